@@ -1,0 +1,46 @@
+"""The speed workloads and their budgets, in ticks per replicate and projected year."""
+
+from typing import Any, NamedTuple
+
+STOCK = {
+    "type": "age_structured",
+    "ages": [1, 20],
+    "natural_mortality": 0.2,
+    "weight": {"w_inf": 5.0, "k": 0.2, "t0": -0.5, "b": 3.0},
+    "maturity": {"a50": 4.0, "a95": 6.0},
+    "selectivity": {"a50": 4.0, "a95": 6.0},
+    "recruitment": {"type": "beverton_holt", "r0": 1e4, "steepness": 0.7, "sigma": 0.4, "rho": 0.3},
+    "history": {"years": 30, "f": {"from": 0.02, "to": 0.35}},
+}
+YEARS = 30
+
+
+class Workload(NamedTuple):
+    budget: int
+    replicates: int
+    observation: dict[str, Any]
+    procedure: dict[str, Any]
+
+    @property
+    def scenario(self) -> dict[str, Any]:
+        return {
+            "replicates": self.replicates,
+            "years": YEARS,
+            "operating_model": STOCK,
+            "observation": self.observation,
+            "procedures": {"procedure": self.procedure},
+        }
+
+
+WORKLOADS = {
+    "no_assessment": Workload(200, 20_000, {}, {"rule": {"type": "constant_catch", "msy": 0.6}}),
+    "production": Workload(
+        4_000,
+        2_000,
+        {"indices": {"survey": {"type": "biomass", "cv": 0.2}}},
+        {
+            "estimator": {"type": "production", "initial_depletion": 1.0},
+            "rule": {"type": "constant_f", "f_msy": 0.75},
+        },
+    ),
+}

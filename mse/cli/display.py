@@ -1,0 +1,85 @@
+"""What the commands print."""
+
+import sys
+from collections.abc import Iterable, Iterator
+from contextlib import contextmanager
+from pathlib import Path
+from typing import TYPE_CHECKING, Any
+
+from rich import box
+from rich.console import Console
+from rich.table import Table
+
+if TYPE_CHECKING:
+    import pandas as pd
+
+    from mse import Assessment, Results
+
+
+def _console() -> Console:
+    # Names are users' text, never markup; and a pipe has no width to wrap to.
+    width = None if sys.stdout.isatty() else 250
+    return Console(markup=False, emoji=False, highlight=False, width=width)
+
+
+@contextmanager
+def announcing_compilation() -> Iterator[None]:
+    """Say why the first use of a method takes a while."""
+    from numba.core import event
+
+    class Announcer(event.Listener):  # type: ignore[misc]
+        said = False
+
+        def on_start(self, _: Any) -> None:
+            if not self.said:
+                self.said = True
+                print("Compiling the kernels that this needs. It is done once.", file=sys.stderr)
+
+        def on_end(self, _: Any) -> None:
+            pass
+
+    with event.install_listener("numba:compile", Announcer()):
+        yield
+
+
+def show_warnings(warnings: Iterable[str]) -> None:
+    for warning in warnings:
+        print(f"Warning: {warning}", file=sys.stderr)
+
+
+def show_json(value: Any) -> None:
+    from mse.io.output import to_json
+
+    print(to_json(value), end="")
+
+
+def show_table(cells: "pd.DataFrame", labels: int = 1) -> None:
+    """Print text whose first `labels` columns name the row."""
+    table = Table(box=box.SIMPLE_HEAD, pad_edge=False, collapse_padding=True)
+    for number, column in enumerate(cells.columns):
+        table.add_column(
+            str(column), justify="left" if number < labels else "right", overflow="fold"
+        )
+    for row in cells.itertuples(index=False):
+        table.add_row(*map(str, row))
+    _console().print(table)
+
+
+def show_results(results: "Results") -> None:
+    from mse.report.tables import headline, run_warnings
+
+    print(results.data.attrs["title"])
+    cells = headline(results)
+    show_table(cells, list(cells.columns).index("Procedure") + 1)
+    show_warnings(run_warnings(results))
+    print(f"Results are in {results.folder}")
+
+
+def show_assessment(assessment: "Assessment", out: Path | None) -> None:
+    from mse.report.tables import estimates
+
+    print(f"Assessment by {assessment.method}: {'' if assessment.converged else 'NOT '}converged")
+    show_table(estimates(assessment))
+    show_warnings(assessment.warnings)
+    if out is not None:
+        print(f"Results are in {out}")

@@ -1,0 +1,62 @@
+"""`mse.assess`."""
+
+from collections.abc import Mapping
+from os import PathLike
+from pathlib import Path
+from typing import Any
+
+from mse.errors import BadKey, InputError, suggestion
+from mse.estimators import AnyEstimator
+from mse.estimators.base import Assessment
+from mse.io.output import to_json, write_csv, write_file
+from mse.io.series import read_series
+from mse.io.tables import TableLike
+from mse.options import plain, type_names, validate
+from mse.scenario.keys import with_values
+
+_ONLY_IN_THE_LOOP = ("perfect", "shortcut", "python")
+
+
+def assess(
+    data: TableLike,
+    method: str,
+    *,
+    set: Mapping[str, Any] | None = None,
+    out: str | PathLike[str] | None = None,
+    seed: int = 1,
+    **options: Any,
+) -> Assessment:
+    """Fit a method to real data: a file or a DataFrame.
+
+    Options are keyword arguments, or dotted keys in `set`. `seed` decides any resampling.
+    """
+    methods = [name for name in type_names(AnyEstimator) if name not in _ONLY_IN_THE_LOOP]
+    if method not in methods:
+        raise InputError(f"'{method}' is not a method for real data. {suggestion(method, methods)}")
+    if not 0 <= seed < 2**63:
+        raise InputError(f"The seed should be from 0 to 2^63 - 1, not {seed}.")
+    table = with_values(plain(options), {**plain(set or {}), "type": method})
+    estimator = validate(AnyEstimator, table)
+    name = str(data) if isinstance(data, str | PathLike) else "the DataFrame"
+    try:
+        assessment = estimator.assess(read_series(data), seed)
+    except BadKey as error:
+        raise InputError(f"{name}: {error}") from None
+    if out is not None:
+        _write(Path(out), assessment, Path(name).name, data)
+    return assessment
+
+
+def _write(folder: Path, assessment: Assessment, name: str, data: object) -> None:
+    from mse.report.assessment import assessment_report  # matplotlib is slow to load
+
+    tables = {"series": assessment.series, "fits": assessment.fits, **assessment.tables}
+    paths = {folder / f"{key}.csv": table for key, table in tables.items()}
+    if (folder / "run.json").exists():
+        raise InputError(f"{folder} holds a run, whose report would be lost. Choose another --out.")
+    if isinstance(data, str | PathLike) and Path(data).resolve() in map(Path.resolve, paths):
+        raise InputError(f"The results would replace {data}. Choose another --out.")
+    write_file(folder / "estimates.json", to_json(assessment.to_dict()))
+    for path, table in paths.items():
+        write_csv(path, table)
+    write_file(folder / "report.html", assessment_report(assessment, name))

@@ -1,0 +1,75 @@
+"""Observed data: all that an estimator or a rule may know of a stock.
+
+Every array has the replicate as its first axis and the year as its second. A user's real data are
+a batch of one. Missing values are NaN.
+"""
+
+from collections.abc import Callable, Mapping
+from dataclasses import dataclass, field, replace
+from typing import Literal, Self
+
+import numpy as np
+
+from mse.errors import BadKey, suggestion
+from operating_models.compiled import Array, Integers
+from operating_models.formulas.life import Biology
+
+IndexKind = Literal["biomass", "ssb", "cpue", "numbers_at_age"]
+
+
+@dataclass(frozen=True)
+class Index:
+    kind: IndexKind
+    values: Array  # (replicate, year), and then age for numbers_at_age
+    season: tuple[float, float] = (0.0, 1.0)
+    first_age: int = 0
+    plus_group: bool = False  # whether the last age includes all older fish
+    lag: int = 0  # years by which it arrives later than the catches
+
+    @property
+    def ages(self) -> Integers:
+        return self.first_age + np.arange(self.values.shape[2])
+
+
+@dataclass(frozen=True)
+class Data:
+    years: Integers
+    catch: Array
+    indices: Mapping[str, Index] = field(default_factory=dict)
+    covariates: Mapping[str, Array] = field(default_factory=dict)
+    first_age: int = 0
+    catch_at_age: Array | None = None  # numbers; the last age is a plus group
+    sample_size: int | None = None  # fish aged each year, if known
+    biology: Biology | None = None  # (replicate or 1, year, age)
+
+    @property
+    def replicates(self) -> int:
+        return len(self.catch)
+
+    def map(self, change: Callable[[Array], Array]) -> Self:
+        """Apply `change` to each array of observations."""
+        return replace(
+            self,
+            catch=change(self.catch),
+            indices={n: replace(i, values=change(i.values)) for n, i in self.indices.items()},
+            covariates={name: change(values) for name, values in self.covariates.items()},
+            catch_at_age=None if self.catch_at_age is None else change(self.catch_at_age),
+        )
+
+    def first(self, count: int) -> Self:
+        """A copy of the first `count` years, as known at their end: late indices are blanked."""
+        count = max(count, 0)
+        known = self.map(lambda values: values[:, :count].copy())
+        for index in known.indices.values():
+            index.values[:, max(count - index.lag, 0) :] = np.nan
+        biology = self.biology and Biology(*(part[:, :count].copy() for part in self.biology))
+        return replace(known, years=self.years[:count].copy(), biology=biology)
+
+    def biomass_indices(self) -> dict[str, Index]:
+        return {name: i for name, i in self.indices.items() if i.kind != "numbers_at_age"}
+
+    def index(self, name: str, key: str) -> Index:
+        """The index that the option `key` names."""
+        if name not in self.indices:
+            raise BadKey(key, f"there is no index '{name}'. {suggestion(name, self.indices)}")
+        return self.indices[name]

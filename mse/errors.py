@@ -1,0 +1,38 @@
+"""The one error that bad input raises, and helpers that word it."""
+
+import difflib
+from collections.abc import Iterable, Iterator
+from contextlib import contextmanager
+
+
+class InputError(ValueError):
+    """A file, key or argument is wrong. The message names the place and the cure."""
+
+
+class BadKey(InputError):
+    """A problem with one key. Each table that it passes through adds its own name in front."""
+
+    def __init__(self, key: str, problem: str) -> None:
+        super().__init__(key, problem)
+        self.key, self.problem = key, problem
+
+    def __str__(self) -> str:
+        return f"{self.key}: {self.problem}" if self.key else self.problem
+
+
+@contextmanager
+def under(table: str) -> Iterator[None]:
+    """Place the keys of any `BadKey` raised inside under `table`."""
+    try:
+        yield
+    except BadKey as error:
+        raise BadKey(f"{table}.{error.key}".rstrip("."), error.problem) from error.__cause__
+
+
+def suggestion(word: object, known: Iterable[str]) -> str:
+    """A sentence that offers the nearest known word, or lists them all."""
+    choices = list(known)
+    near = difflib.get_close_matches(str(word).lower(), choices, n=1, cutoff=0.65)
+    if near:
+        return f"Did you mean '{near[0]}'?"
+    return f"Choose from: {', '.join(choices)}." if choices else "There are none to choose from."

@@ -1,0 +1,69 @@
+"""What every estimator provides, in the loop and on a user's real data."""
+
+from collections.abc import Callable, Mapping
+from dataclasses import dataclass, field
+from typing import Any, ClassVar
+
+import numpy as np
+import pandas as pd
+
+from mse.data import Data
+from mse.errors import BadKey
+from mse.options import Options
+from mse.view import REFERENCE_POINTS, Estimate, View
+from operating_models.compiled import Array, Integers
+
+EVERYTHING = REFERENCE_POINTS | {"biomass", "ssb", "f", "effort"}
+
+
+@dataclass(frozen=True)
+class Assessment:
+    """The fit of one method to one set of real data."""
+
+    method: str
+    converged: bool
+    estimates: Mapping[str, Any]
+    series: pd.DataFrame  # by year
+    fits: pd.DataFrame  # series, year, age if any, observed, fitted, residual
+    warnings: list[str] = field(default_factory=list)
+    tables: Mapping[str, pd.DataFrame] = field(default_factory=dict)  # each becomes <name>.csv
+
+    def __getitem__(self, name: str) -> Any:
+        return self.to_dict()[name]
+
+    def to_dict(self) -> dict[str, Any]:
+        head = {"method": self.method, "converged": self.converged}
+        return {**head, **self.estimates, "warnings": self.warnings}
+
+    def __repr__(self) -> str:
+        state = "converged" if self.converged else "NOT CONVERGED"
+        lines = [f"  {k:<16}{v:.5g}" for k, v in self.estimates.items() if isinstance(v, float)]
+        return "\n".join([f"Assessment by {self.method}, {state}", *lines, *self.warnings])
+
+
+def fit_table(name: str, years: Integers, observed: Array, fitted: Array) -> pd.DataFrame:
+    """Rows of `Assessment.fits` for one series, with residuals in logarithms."""
+    seen = (observed > 0.0) & (fitted > 0.0)
+    residual = np.log(observed, where=seen, out=np.full(observed.shape, np.nan))
+    residual[seen] -= np.log(fitted[seen])
+    columns = {"year": years, "observed": observed, "fitted": fitted, "residual": residual}
+    return pd.DataFrame({"series": name, **columns})
+
+
+class Estimator(Options):
+    reads_data: ClassVar[bool] = True
+    chunk_size: ClassVar[int] = 128  # enough replicates to hide the cost of Python
+
+    def provides(self, data: Data) -> frozenset[str]:
+        """The fields of `Estimate` that it fills, with "f" and "effort" for its two functions."""
+        return EVERYTHING
+
+    def check(self, data: Data) -> None:
+        """Refuse options or data that cannot work in the loop."""
+
+    def start(self, needs: set[str]) -> Callable[[View], Estimate]:
+        """A function to call in each advice year. It may remember its last solution."""
+        raise NotImplementedError
+
+    def assess(self, data: Data, seed: int) -> Assessment:
+        raise BadKey("type", "this estimator works only inside a simulation.")

@@ -1,0 +1,1 @@
+"""The non-equilibrium surplus production model of Prager (1994)."""

@@ -1,0 +1,155 @@
+"""Fit the production model to a batch of data sets, from earlier solutions or from scratch."""
+
+import math
+from typing import NamedTuple
+
+import numpy as np
+
+from mse.estimators.production.objective import (
+    AT_START,
+    LOG_B1,
+    LOG_K,
+    LOG_R,
+    PARAMETERS,
+    Model,
+    Trajectory,
+    new_trajectory,
+    objective,
+)
+from mse.estimators.search import (
+    Search,
+    advance,
+    best_value,
+    converged,
+    copy_into,
+    new_search,
+    on_bound,
+    restart,
+)
+from operating_models.compiled import Array, Flags, kernel
+
+# Cold starts: MSY over biomass at MSY, MSY over the mean catch, and B1/K.
+_STARTS = ((0.2, 1.5, 0.9), (0.06, 1.0, 0.9), (0.5, 1.5, 0.5), (0.2, 3.0, 0.3), (0.25, 1.4, 3.0))
+
+
+class Fits(NamedTuple):
+    """Every field has the replicate as its first axis."""
+
+    theta: Array  # (parameter,)
+    squares: Array
+    converged: Flags
+    on_bound: Flags  # (parameter,)
+    biomass: Array  # (year + 1,) at the start of each year
+    f: Array  # (year,)
+    q: Array  # (series,)
+    fitted: Array  # (series, year)
+
+    @property
+    def r(self) -> Array:
+        return np.exp(self.theta[:, LOG_R].copy())
+
+    @property
+    def k(self) -> Array:
+        return np.exp(self.theta[:, LOG_K].copy())
+
+
+def fit(catch: Array, index: Array, model: Model, earlier: Fits | None = None) -> Fits:
+    """Fit `catch` (replicate, year) and `index` (replicate, series, year).
+
+    `earlier` fits, one for each replicate or one for all, are the starting points.
+    """
+    count, series, years = index.shape
+    out = Fits(
+        np.full((count, PARAMETERS), np.nan),
+        np.full(count, np.nan),
+        np.zeros(count, dtype=bool),
+        np.zeros((count, PARAMETERS), dtype=bool),
+        np.full((count, years + 1), np.nan),
+        np.zeros((count, years)),
+        np.full((count, series), np.nan),
+        np.full((count, series, years), np.nan),
+    )
+    if earlier is not None:
+        out.theta[:] = np.where(earlier.converged[:, None], earlier.theta, np.nan)
+        out.f[:, : earlier.f.shape[1]] = earlier.f
+    _fit_batch(catch, np.log(np.where(index > 0.0, index, np.nan)), model, out)
+    return out
+
+
+@kernel
+def _set_bounds(search: Search, largest_catch: float, model: Model) -> None:
+    m = 1.0 + model.growth.exponent
+    search.lower[LOG_R] = math.log(0.005 * m)
+    search.upper[LOG_R] = math.log((0.75 if model.growth.discrete else 1.5) * m)
+    search.lower[LOG_K] = math.log(0.5 * largest_catch)
+    search.upper[LOG_K] = math.log(1000.0 * largest_catch)
+    search.lower[LOG_B1], search.upper[LOG_B1] = math.log(0.01), math.log(20.0)
+    if not math.isnan(model.initial_depletion):
+        search.lower[LOG_B1] = search.upper[LOG_B1] = math.log(model.initial_depletion)
+
+
+@kernel
+def _descend(
+    search: Search, start: Array, catch: Array, log_index: Array, model: Model, path: Trajectory
+) -> None:
+    restart(search, start)
+    wanted = True
+    while wanted:
+        value = objective(
+            search.trial, catch, log_index, model, path, search.gradient, search.hessian
+        )
+        wanted = advance(search, value)
+
+
+@kernel
+def _keep_if_better(search: Search, path: Trajectory, model: Model, out: Fits, i: int) -> None:
+    """A converged fit beats one that is not, unless it is clearly a worse optimum."""
+    value, margin = best_value(search), 1e-3 * (1.0 + out.squares[i])
+    if converged(search) != out.converged[i]:
+        value += -margin if converged(search) else margin
+    if value >= out.squares[i]:
+        return
+    out.squares[i], out.converged[i] = best_value(search), converged(search)
+    k = math.exp(search.trial[LOG_K])
+    for j in range(PARAMETERS):
+        out.theta[i, j], out.on_bound[i, j] = search.trial[j], on_bound(search, j)
+    copy_into(out.f[i], path.f)
+    for t in range(path.f.size + 1):
+        out.biomass[i, t] = k * path.level[AT_START, t]
+    for s in range(path.log_q.size):
+        q = math.exp(path.log_q[s])
+        out.q[i, s] = q / k
+        for t in range(path.f.size):
+            out.fitted[i, s, t] = q * path.level[model.timing[s], t]
+
+
+@kernel
+def _fit_batch(catch: Array, log_index: Array, model: Model, out: Fits) -> None:
+    count, series, years = log_index.shape
+    search, path = new_search(PARAMETERS, 1e-9, 200), new_trajectory(series, years)
+    start, p = np.zeros(PARAMETERS), model.growth.exponent
+    b_msy = math.exp(-1.0) if p == 0.0 else (1.0 + p) ** (-1.0 / p)
+    for i in range(count):
+        largest = mean = 0.0
+        for t in range(years):
+            largest, mean = max(largest, catch[i, t]), mean + catch[i, t] / years
+        if not mean > 0.0:
+            continue
+        _set_bounds(search, largest, model)
+        if not math.isnan(out.theta[i, 0]):
+            copy_into(path.f, out.f[i])
+            _descend(search, out.theta[i], catch[i], log_index[i], model, path)
+            _keep_if_better(search, path, model, out, i)
+            # On a bound the surface is often flat, and a better optimum may have opened elsewhere.
+            if out.converged[i] and not (out.on_bound[i, LOG_R] or out.on_bound[i, LOG_K]):
+                continue
+        for rate, msy, depletion in _STARTS:
+            if depletion > 1.0 and not math.isnan(model.initial_depletion):
+                continue
+            start[LOG_R] = math.log(rate * (1.0 + p))
+            start[LOG_K] = math.log(max(msy * mean / (rate * b_msy), 3.0 * largest))
+            start[LOG_B1] = math.log(depletion)
+            for t in range(years):
+                path.f[t] = 0.0
+            _descend(search, start, catch[i], log_index[i], model, path)
+            _keep_if_better(search, path, model, out, i)

@@ -1,0 +1,1 @@
+"""Random streams, chunks of replicates, and running them in parallel."""

@@ -1,0 +1,50 @@
+"""The variables of results.nc."""
+
+from typing import Any, NamedTuple
+
+PROJECTED = ("procedure", "replicate", "year")
+PAST = ("replicate", "history_year")
+BIOMASS = "biomass"  # stands for the scenario's own unit
+
+
+class Variable(NamedTuple):
+    dims: tuple[str, ...]  # after "scenario"
+    units: str
+    long_name: str
+    dtype: str = "f8"
+
+    @property
+    def blank(self) -> Any:
+        return float("nan") if self.dtype == "f8" else 0
+
+
+VARIABLES = {
+    "biomass": Variable(PROJECTED, BIOMASS, "exploitable biomass at the start of the year"),
+    "ssb": Variable(PROJECTED, BIOMASS, "spawning stock biomass"),
+    "catch": Variable(PROJECTED, BIOMASS, "true catch"),
+    "quota": Variable(PROJECTED, BIOMASS, "quota; missing under effort control"),
+    "effort": Variable(PROJECTED, "effort", "permitted effort; missing under catch control"),
+    "f": Variable(PROJECTED, "1/year", "fishing mortality"),
+    "ssb_estimate": Variable(PROJECTED, BIOMASS, "this year's SSB as estimated for its advice"),
+    "fit_status": Variable(PROJECTED, "1", "-1 no fit this year, 0 fitted, 1 failed", "i1"),
+    "fit_on_bound": Variable(PROJECTED, "1", "1 if a fitted parameter was on a bound", "i1"),
+    "shortfall": Variable(
+        PROJECTED, "1", "1 if the fleets could not take what they aimed at", "i1"
+    ),
+    "numbers": Variable((*PROJECTED, "age"), "recruits", "numbers at the start of the year"),
+    "f_at_age": Variable((*PROJECTED, "age"), "1/year", "fishing mortality at age"),
+    "history_biomass": Variable(PAST, BIOMASS, "exploitable biomass before management"),
+    "history_ssb": Variable(PAST, BIOMASS, "spawning stock biomass before management"),
+    "history_catch": Variable(PAST, BIOMASS, "catch before management"),
+    "history_f": Variable(PAST, "1/year", "fishing mortality before management"),
+    "unfished": Variable(("replicate",), BIOMASS, "true unfished SSB"),
+    "b_msy": Variable(("replicate",), BIOMASS, "true SSB at MSY"),
+    "f_msy": Variable(("replicate",), "1/year", "true F at MSY"),
+    "msy": Variable(("replicate",), BIOMASS, "true maximum sustainable yield"),
+}
+
+
+def describe(name: str) -> Variable:
+    if name.startswith("environment."):
+        return Variable(("replicate", "year"), "as given", "true value of an environmental driver")
+    return VARIABLES.get(name) or Variable(("replicate",), "as given", "value of a drawn parameter")

@@ -1,0 +1,67 @@
+"""What a run was made from: enough to run it again, and to tell it from any other."""
+
+import hashlib
+import inspect
+import platform
+from collections.abc import Mapping
+from importlib import metadata
+from pathlib import Path
+from typing import Any, NamedTuple
+
+import cloudpickle
+import tomli_w
+
+from mse.io.text import read_bytes
+from mse.scenario.loading import map_paths
+from mse.scenario.plan import Plan
+from mse.version import __version__
+
+INPUTS = "inputs"
+
+
+class Provenance(NamedTuple):
+    scenario: str  # TOML, with its paths pointing into `files`
+    files: dict[str, bytes]  # by path inside the results folder
+    identity: str
+
+
+def versions() -> dict[str, str]:
+    libraries = {name: metadata.version(name) for name in ("numpy", "numba", "scipy")}
+    return {"fishery-mse": __version__, "python": platform.python_version(), **libraries}
+
+
+def _storable(node: Any, hashed: list[bytes]) -> Any:
+    """Name whatever TOML cannot hold, such as a function passed from Python, and hash it."""
+    if isinstance(node, Mapping):
+        return {str(key): _storable(item, hashed) for key, item in node.items()}
+    if isinstance(node, list):
+        return [_storable(item, hashed) for item in node]
+    if isinstance(node, str | int | float):
+        return node
+    hashed.append(cloudpickle.dumps(node))
+    if inspect.isfunction(node):
+        hashed.append(node.__code__.co_code + repr(node.__code__.co_consts).encode())
+    return f"<{getattr(node, '__name__', type(node).__name__)}, passed from Python>"
+
+
+def provenance(plan: Plan) -> Provenance:
+    files: dict[str, bytes] = {}
+    stored: dict[Path, str] = {}
+
+    def keep(name: str) -> str:
+        path = plan.source.locate(name)
+        if not path.exists():
+            return name  # a sweep replaced it
+        if path not in stored:
+            taken = any(other.name == path.name for other in stored)
+            stored[path] = f"{INPUTS}/{f'{len(stored) + 1}/' * taken}{path.name}"
+            files[stored[path]] = read_bytes(path)
+        return stored[path]
+
+    scenario, hashed = plan.scenario, [__version__.encode()]
+    defaults = {key: getattr(scenario, key) for key in ("format_version", "replicates", "years")}
+    table = {**defaults, "seed": scenario.seed, **map_paths(plan.source.table, keep)}
+    text = tomli_w.dumps(_storable(table, hashed))
+    parts = [text.encode(), *files.values(), *hashed]
+    identity = hashlib.sha256(b"".join(hashlib.sha256(part).digest() for part in parts)).hexdigest()
+    return Provenance(text, files, identity)

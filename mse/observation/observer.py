@@ -1,0 +1,165 @@
+"""Collect each year's data from the true stock."""
+
+import copy
+from collections.abc import Mapping
+from dataclasses import dataclass, replace
+from typing import NamedTuple, Self
+
+import numpy as np
+
+from mse.data import Data
+from mse.distributions import values
+from mse.errors import BadKey, suggestion, under
+from mse.execution.streams import Streams
+from mse.observation.indices import Anatomy, Gauge, RealSeries, continued_gauge, simulated_gauge
+from mse.observation.options import Observation
+from mse.observation.sampling import multinomial
+from operating_models.age_structured import AgeYear
+from operating_models.compiled import Array
+from operating_models.environment import sigma_of
+from operating_models.formulas.life import Biology
+from operating_models.stock import Year
+
+
+class Subject(NamedTuple):
+    """What the observer is pointed at."""
+
+    anatomy: Anatomy
+    drivers: Mapping[str, Array]  # (step, replicate)
+    biology: Biology | None = None  # as an assessment would assume it: (replicate or 1, year, age)
+    real: Data | None = None
+    real_series: Mapping[str, RealSeries] = {}
+
+
+@dataclass
+class Observer:
+    """The data of a chunk of replicates so far. Years still to come are NaN."""
+
+    data: Data
+    reporting: Array  # (step, replicate) reported over true catch
+    bias: Array
+    gauges: Mapping[str, Gauge]
+    age_draws: Array | None  # (step, replicate, age): uniform for a sample, else multipliers
+    anchors: dict[str, Array]  # each hyperstable index's first abundance
+
+    def fork(self, detailed: bool) -> Self:
+        """A copy for one procedure. One that reads no data need only be told the catches."""
+        fork = copy.copy(self)
+        if not detailed:
+            fork.data, fork.gauges, fork.age_draws = (
+                Data(self.data.years, self.data.catch),
+                {},
+                None,
+            )
+        fork.data, fork.anchors = fork.data.map(np.copy), dict(self.anchors)
+        return fork
+
+    def observe(self, year: Year, t: int) -> None:
+        self.data.catch[:, t] = year.catch * self.reporting[t]
+        for name, gauge in self.gauges.items():
+            if not np.isnan(gauge.factor[t, 0, 0]):
+                target = self.data.indices[name].values[:, t]
+                target[:] = self._read(name, gauge, year, t).reshape(target.shape)
+        if self.data.catch_at_age is not None and isinstance(year, AgeYear):
+            self.data.catch_at_age[:, t] = self._ages(year, t)
+
+    def _read(self, name: str, gauge: Gauge, year: Year, t: int) -> Array:
+        abundance = gauge.abundance(year, t)
+        if gauge.power is not None:
+            total = abundance.sum(axis=1, keepdims=True)
+            total = np.where(total > 0.0, total, np.nan)
+            anchor = self.anchors.get(name, total)
+            anchor = self.anchors[name] = np.where(np.isnan(anchor), total, anchor)
+            abundance = abundance * np.exp((gauge.power - 1.0) * np.log(total / anchor))
+        reading = abundance * gauge.factor[t]
+        return reading * self.bias[:, None] if gauge.index.kind == "cpue" else reading
+
+    def _ages(self, year: AgeYear, t: int) -> Array:
+        assert self.age_draws is not None
+        if self.data.sample_size is None:
+            return year.catch_at_age * self.age_draws[t] * self.reporting[t][:, None]
+        counts = multinomial(year.catch_at_age, self.data.sample_size, self.age_draws[t])
+        weight = (counts * year.biology.catch_weight).sum(axis=1)
+        return counts * (self.data.catch[:, t] / np.where(weight > 0.0, weight, np.inf))[:, None]
+
+
+def _gauges(options: Observation, subject: Subject, streams: Streams) -> dict[str, Gauge]:
+    real, gauges = subject.real, {}
+    for name, fitted in subject.real_series.items():
+        assert real is not None
+        with under(f"indices.{name}"):
+            gauges[name] = continued_gauge(
+                name,
+                options.indices.get(name),
+                real.indices[name],
+                fitted,
+                subject.anatomy,
+                streams,
+            )
+    for name, index in options.indices.items():
+        if name in gauges:
+            continue
+        with under(f"indices.{name}"):
+            if real is not None and not index.given("type"):
+                hint = suggestion(name, subject.real_series)
+                raise BadKey("", f"no such series was fitted. {hint} A new index needs a type.")
+            first_step = 0 if real is None else streams.timeline.history
+            gauges[name] = simulated_gauge(name, index, subject.anatomy, first_step, streams)
+    return gauges
+
+
+def _covariates(options: Observation, subject: Subject, streams: Streams) -> dict[str, Array]:
+    found, steps = {}, range(streams.timeline.length)
+    for name, observed in options.environment.items():
+        if name not in subject.drivers:
+            hint = suggestion(name, subject.drivers)
+            raise BadKey(f"environment.{name}", f"the operating model has no such driver. {hint}")
+        noise = streams.normal(f"observed.{name}", steps)[:, :, 0] * values(observed.sd)
+        found[name] = np.ascontiguousarray((subject.drivers[name][: len(steps)] + noise).T)
+    for name, series in (subject.real.covariates if subject.real else {}).items():
+        if name in found:
+            found[name][:, : series.shape[1]] = series
+    return found
+
+
+def _age_draws(options: Observation, anatomy: Anatomy, streams: Streams) -> Array | None:
+    if options.catch_at_age is None:
+        return None
+    if anatomy.ages is None:
+        raise BadKey("catch_at_age", "cannot apply: this stock has no ages.")
+    if options.catch_at_age.samples:
+        return streams.uniform("catch_at_age", range(streams.timeline.length), anatomy.ages.size)
+    sigma = sigma_of(values(options.catch_at_age.cv))[:, None]
+    return streams.errors("catch_at_age", sigma, np.zeros((1, 1)), anatomy.ages.size)
+
+
+def make_observer(options: Observation, subject: Subject, streams: Streams) -> Observer:
+    """An observer that holds the real data, if there are any. `options` are already drawn."""
+    timeline, real, ages = streams.timeline, subject.real, subject.anatomy.ages
+
+    def buffer(past: Array | None, *trailing: int) -> Array:
+        blank = np.full((len(streams.replicates), timeline.length, *trailing), np.nan)
+        if past is not None:
+            blank[:, : past.shape[1]] = past
+        return blank
+
+    gauges = _gauges(options, subject, streams)
+    data = Data(
+        timeline.years,
+        buffer(real.catch if real else None),
+        {
+            name: replace(g.index, values=buffer(g.index.values, *g.index.values.shape[2:]))
+            for name, g in gauges.items()
+        },
+        _covariates(options, subject, streams),
+        biology=subject.biology,
+        first_age=0 if ages is None else int(ages[0]),
+    )
+    if ages is not None and options.catch_at_age is not None:
+        at_age = buffer(real.catch_at_age if real else None, ages.size)
+        data = replace(data, catch_at_age=at_age, sample_size=options.catch_at_age.samples)
+    bias = values(options.catch_bias)
+    reporting = bias * streams.series("catch", sigma_of(values(options.catch_cv)), np.zeros(1))
+    return Observer(
+        data, reporting, bias, gauges, _age_draws(options, subject.anatomy, streams), {}
+    )

@@ -1,0 +1,1 @@
+"""From simulated futures to the figures that judge a procedure."""

@@ -1,0 +1,49 @@
+"""The look that all plots share."""
+
+import base64
+import io
+import math
+
+from matplotlib.axes import Axes
+from matplotlib.figure import Figure
+from matplotlib.ticker import FuncFormatter, MaxNLocator
+
+# Okabe and Ito's palette, which readers with any common colour blindness can tell apart.
+BLUE, ORANGE, GREEN, RED, SKY, PURPLE = (
+    "#0072B2",
+    "#E69F00",
+    "#009E73",
+    "#D55E00",
+    "#56B4E9",
+    "#CC79A7",
+)
+GREY = "#555555"
+
+
+def literal(text: object) -> str:
+    """Keep matplotlib from reading a user's dollar signs as mathematics."""
+    return str(text).replace("$", r"\$")
+
+
+def panels(count: int, across: int = 4, share: bool = False) -> tuple[Figure, list[Axes]]:
+    """A grid of plots, as wide as a page."""
+    rows = math.ceil(count / across)
+    columns = math.ceil(count / rows)
+    figure = Figure(figsize=(10, (2.6 if columns > 2 else 3.2) * rows + 0.3), layout="constrained")
+    grid = list(figure.subplots(rows, columns, sharey=share, squeeze=False).flat)
+    for spare in grid[count:]:
+        spare.remove()
+    for axes in grid[:count]:
+        axes.spines[["top", "right"]].set_visible(False)
+        axes.xaxis.set_major_locator(MaxNLocator(4, integer=True, steps=[1, 2, 5, 10]))
+        axes.yaxis.set_major_formatter(FuncFormatter(lambda value, _: f"{value:,.10g}"))
+        axes.grid(axis="y", color="#e6e6e6")
+        axes.set_axisbelow(True)
+    return figure, grid[:count]
+
+
+def embedded(figure: Figure) -> str:
+    """The figure as a data URL, so that a report is one file."""
+    buffer = io.BytesIO()
+    figure.savefig(buffer, format="png", dpi=130, metadata={"Software": None})
+    return "data:image/png;base64," + base64.b64encode(buffer.getvalue()).decode()

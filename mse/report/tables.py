@@ -1,0 +1,63 @@
+"""Results as readable text, for the terminal and for reports."""
+
+import math
+
+import pandas as pd
+
+from mse.estimators.base import Assessment
+from mse.io.folder import Results
+from mse.performance.summary import swept_columns
+from mse.scenario.keys import show
+from mse.scenario.sweeps import short_names
+
+
+def number(value: float, digits: int = 4) -> str:
+    if not math.isfinite(value):
+        return "n/a"
+    return f"{value:,.0f}" if 10 ** (digits - 1) <= abs(value) < 1e15 else f"{value:.{digits}g}"
+
+
+def percent(share: float) -> str:
+    """One decimal, but never rounded to a certainty."""
+    if 0.0 < share < 0.0005:
+        return "<0.1%"
+    return ">99.9%" if 0.9995 <= share < 1.0 else f"{100 * share:.1f}%"
+
+
+def headline(results: Results) -> pd.DataFrame:
+    summary = results.summary
+    names = short_names(list(swept_columns(results.data)))
+    low, high = (summary[f"p_collapse_{end}"].map(percent) for end in ("low", "high"))
+    return pd.DataFrame(
+        {
+            **{name: summary[key].map(show) for key, name in names.items()},
+            "Procedure": summary["procedure"],
+            "Collapse": summary["p_collapse"].map(percent),
+            "95% interval": low.str.rstrip("%") + "-" + high,
+            "Risk 3": summary["risk3"].map(percent),
+            "Mean catch": summary["mean_catch"].map(number),
+            "Catch AAV": summary["catch_aav"].map(percent),
+            "Final SSB/SSB0": summary["final_depletion"].map("{:.2f}".format),
+        }
+    )
+
+
+def run_warnings(results: Results) -> list[str]:
+    found = results.data.attrs["warnings"].splitlines()
+    worst = results.summary.groupby("procedure", sort=False)
+    for column, least, text in (
+        ("fit_failure_rate", 0.01, "failed, and the fallback set the quota"),
+        ("fit_on_bound_rate", 0.2, "had a parameter on a bound of the search"),
+    ):
+        for name, rate in worst[column].max().items():
+            if rate >= least:
+                found.append(f"{name}: up to {percent(rate)} of fits {text}.")
+    return found
+
+
+def estimates(assessment: Assessment) -> pd.DataFrame:
+    scalars = {k: v for k, v in assessment.estimates.items() if isinstance(v, int | float)}
+    table = pd.DataFrame({"Quantity": list(scalars), "Estimate": map(number, scalars.values())})
+    if intervals := assessment.estimates.get("intervals"):
+        table["Interval"] = [" to ".join(map(number, intervals.get(name, []))) for name in scalars]
+    return table

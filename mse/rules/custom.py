@@ -1,0 +1,30 @@
+"""A user's own rule."""
+
+from collections.abc import Callable
+from typing import Literal
+
+from pydantic import Field
+
+from mse.rules.base import Rule
+from mse.user_code import UserFunction
+from mse.view import Estimate, View
+from operating_models.compiled import Array
+
+
+class PythonRule(UserFunction, Rule):
+    """`function(view, estimate, **options)` returns the advice for each replicate."""
+
+    controls = ("catch", "effort")
+    reads_data = True
+
+    uses: list[Literal["unfished", "b_msy", "f_msy", "msy"]] = Field(
+        [], description="Reference points that it reads, so that the estimator works them out."
+    )
+
+    @property
+    def needs(self) -> set[str]:
+        return set(self.uses)
+
+    def start(self) -> Callable[[View, Estimate], Array]:
+        function, what = self.load(), f"The result of {self.label}"
+        return lambda view, estimate: view.by_replicate(function(view, estimate), what)

@@ -1,0 +1,71 @@
+"""Dotted keys into the nested tables of a scenario."""
+
+import re
+import tomllib
+from collections.abc import Iterable, Mapping
+from typing import Any
+
+from mse.errors import BadKey, InputError
+
+Table = dict[str, Any]
+_PART = re.compile(r'"([^"]*)"|([^.\[\]"]+)')
+
+
+def split(key: str) -> list[str]:
+    """The parts of a key such as a.b, a."b.c" or a.links[0].lag."""
+    parts = [quoted or bare.strip() for quoted, bare in _PART.findall(key)]
+    if not parts:
+        raise InputError(f"'{key}' is not a key. Write one like operating_model.sigma.")
+    return parts
+
+
+def with_values(table: Mapping[str, Any], changes: Mapping[str, Any]) -> Table:
+    """A copy of `table` with each dotted key set."""
+    result = _copied(table)
+    for key, value in changes.items():
+        node: Any = result
+        parts = split(key)
+        for depth, part in enumerate(parts, start=1):
+            place: Any = part
+            if isinstance(node, list) and part.isdigit() and int(part) < len(node):
+                place = int(part)
+            elif not isinstance(node, dict):
+                raise BadKey(key, f"'{'.'.join(parts[: depth - 1])}' has no '{part}' to set.")
+            if depth == len(parts):
+                node[place] = _copied(value)
+            else:
+                node = node[place] if isinstance(node, list) else node.setdefault(place, {})
+    return result
+
+
+def _copied(node: Any) -> Any:
+    """Copy tables and lists, but leave a user's functions and objects as they are."""
+    if isinstance(node, Mapping):
+        return {key: _copied(value) for key, value in node.items()}
+    return [_copied(value) for value in node] if isinstance(node, list) else node
+
+
+def parse_settings(settings: Iterable[str]) -> Table:
+    """Read KEY=VALUE pairs, where the value is TOML or else a bare word."""
+    changes = {}
+    for setting in settings:
+        key, equals, text = setting.partition("=")
+        if not equals or not key.strip():
+            raise InputError(f"--set takes KEY=VALUE, not '{setting}'.")
+        try:
+            changes[key.strip()] = tomllib.loads(f"value = {text}")["value"]
+        except tomllib.TOMLDecodeError:
+            if text.lstrip().startswith(("[", "{")):
+                cure = 'Quote its words, as in { type = "ricker" }.'
+                raise InputError(f"--set {key}: '{text}' is not valid TOML. {cure}") from None
+            changes[key.strip()] = text.strip()
+    return changes
+
+
+def show(value: Any) -> str:
+    """A value on one line, much as a scenario would have it."""
+    if isinstance(value, Mapping):
+        return "{" + ", ".join(f"{key}={show(item)}" for key, item in value.items()) + "}"
+    if isinstance(value, list):
+        return "[" + ", ".join(map(show, value)) + "]"
+    return str(value).lower() if isinstance(value, bool) else getattr(value, "__name__", str(value))

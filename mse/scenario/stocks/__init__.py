@@ -1,0 +1,9 @@
+"""The [operating_model] table of each kind of stock. A new kind joins the union below."""
+
+from typing import Annotated
+
+from mse.options import Either
+from mse.scenario.stocks.age_structured import AgeStructuredModel
+from mse.scenario.stocks.production import ProductionModel
+
+AnyOperatingModel = Annotated[ProductionModel | AgeStructuredModel, Either()]

@@ -1,0 +1,72 @@
+"""What every kind of operating model shares."""
+
+from collections.abc import Mapping
+from dataclasses import dataclass, field
+from typing import Any, ClassVar, NamedTuple, Self
+
+from pydantic import Field, model_validator
+
+from mse.data import Data
+from mse.distributions import PositiveValue
+from mse.errors import BadKey
+from mse.execution.streams import Streams
+from mse.observation.observer import Subject
+from mse.options import Options
+from mse.scenario.environment import Driver
+from mse.scenario.history import History
+from mse.timeline import Timeline
+from operating_models.compiled import Array
+from operating_models.stock import State, Stock
+
+
+class Basis(NamedTuple):
+    """Real data and a fit to them, made once for a scenario and shared by all its chunks."""
+
+    data: Data
+    fit: Any
+    warnings: list[str]
+
+
+@dataclass(frozen=True)
+class Start:
+    """A chunk of replicates at the start of history, or with real data at its end."""
+
+    stock: Stock
+    state: State
+    subject: Subject
+    past: Mapping[str, Array] = field(default_factory=dict)  # real history, by (step, replicate)
+    parameters: Mapping[str, Array] = field(default_factory=dict)  # those that a fit drew
+
+
+class OperatingModel(Options):
+    targets: ClassVar[tuple[str, ...]]  # what the environment can act on
+
+    history: History | None = Field(None, description="Simulated fishing before the first year.")
+    start_year: int = Field(1, description="The number of the first projected year.")
+    max_f: float = Field(3.0, gt=0, le=20, description="The fleets cannot exert more than this.")
+    catchability: PositiveValue = Field(1.0, description="F per unit of effort.")
+    environment: dict[str, Driver] = Field({}, description="Drivers, by name.")
+
+    @model_validator(mode="after")
+    def _links_reach_this_stock(self) -> Self:
+        for name, driver in self.environment.items():
+            for number, link in enumerate(driver.links):
+                if link.to not in self.targets:
+                    problem = (
+                        f"this stock has no {link.to}. Choose from: {', '.join(self.targets)}."
+                    )
+                    raise BadKey(f"environment.{name}.links[{number}].to", problem)
+        return self
+
+    def condition(self) -> Basis | None:
+        """Read and fit the real data, if there are any."""
+        return None
+
+    def timeline(self, basis: Basis | None, horizon: int) -> Timeline:
+        if basis is not None:
+            return Timeline(int(basis.data.years[-1]) + 1, basis.data.years.size, horizon)
+        return Timeline(self.start_year, self.history.length if self.history else 0, horizon)
+
+    def build(self, basis: Basis | None, streams: Streams) -> Start:
+        """Make the stock from parameters that have already been drawn."""
+        raise NotImplementedError

@@ -1,0 +1,81 @@
+"""Bring a chunk of replicates of one scenario to the end of its history."""
+
+from collections import deque
+from dataclasses import dataclass
+from typing import NamedTuple
+
+import numpy as np
+
+from mse.distributions import draw
+from mse.errors import under
+from mse.execution.streams import Streams
+from mse.loop import cycle
+from mse.manager import Decision
+from mse.observation.observer import Observer, make_observer
+from mse.scenario.keys import Table
+from mse.scenario.schema import Scenario
+from mse.scenario.stocks.base import Basis, Start
+from mse.timeline import Timeline
+from operating_models.compiled import Array
+from operating_models.stock import State
+
+HISTORY = ("biomass", "ssb", "catch", "f")
+
+
+class Case(NamedTuple):
+    """One scenario of a sweep, validated and conditioned on its data."""
+
+    label: str
+    swept: Table
+    scenario: Scenario
+    basis: Basis | None
+    timeline: Timeline
+
+
+@dataclass(frozen=True)
+class World:
+    """What every procedure starts from, and the luck that each will meet."""
+
+    streams: Streams
+    start: Start
+    states: deque[State]
+    observer: Observer
+    compliance: Array
+    past: dict[str, Array]  # (step, replicate)
+    parameters: dict[str, Array]  # those that differ between replicates
+
+    @property
+    def last_effort(self) -> Array:
+        if not self.streams.timeline.history:
+            return np.full(len(self.streams.replicates), np.nan)
+        return self.start.stock.effort_for(self.past["f"][-1], self.streams.timeline.history - 1)
+
+
+def make_world(case: Case, replicates: range, always_observe: bool = False) -> World:
+    scenario, timeline = case.scenario, case.timeline
+    streams, drawn = Streams(scenario.seed, replicates, timeline), dict[str, Array]()
+    model, observation, implementation = (
+        draw(getattr(scenario, key), key, lambda source: streams.once(source)[:, 0], drawn)
+        for key in ("operating_model", "observation", "implementation")
+    )
+    with under("operating_model"):
+        start = model.build(case.basis, streams)
+    with under("observation"):
+        observer = make_observer(observation, start.subject, streams)
+    procedures = scenario.procedures.values()
+    if not (always_observe or any(procedure.reads_data for procedure in procedures)):
+        observer = observer.fork(detailed=False)
+    states = deque([start.state], maxlen=max(procedure.data_lag for procedure in procedures))
+    past = {name: np.empty((timeline.history, len(replicates))) for name in HISTORY}
+    for name, values in start.past.items():
+        past[name][:] = values
+    if model.history:
+        harvests = model.history.harvests(len(replicates))
+        steps = range(timeline.history)
+        for turn in cycle(
+            start.stock, states, steps, lambda t, _: Decision(harvests[t]), None, observer
+        ):
+            for name in HISTORY:
+                past[name][turn.t] = getattr(turn.year, name)
+    compliance = implementation.compliance(streams)
+    return World(streams, start, states, observer, compliance, past, drawn | dict(start.parameters))

@@ -1,0 +1,176 @@
+"""A stock of cohorts, fished by one or more fleets under Baranov's equation."""
+
+from dataclasses import dataclass, replace
+from functools import cached_property
+from typing import NamedTuple, Self
+
+import numpy as np
+
+from operating_models.compiled import Array
+from operating_models.formulas import cohorts, equilibrium
+from operating_models.formulas.life import Biology, Fishery
+from operating_models.formulas.recruitment import Curve, equilibrium_ssb_batch, recruits_batch
+from operating_models.formulas.reference import ReferencePoints
+from operating_models.stock import Forcing, Harvest, Season
+
+
+class AgeState(NamedTuple):
+    numbers: Array  # (replicate, age)
+    past_ssb: tuple[Array, ...]  # of as many years as the first age, oldest first
+    fleet_f: Array  # (replicate, fleet) last year
+    biomass: Array
+    ssb: Array
+
+
+@dataclass(frozen=True)
+class AgeYear:
+    numbers: Array  # (replicate, age) at the start
+    biomass: Array
+    ssb: Array
+    catch: Array
+    f: Array
+    fleet_f: Array
+    catchability: Array
+    biology: Biology
+    fishery: Fishery
+
+    @property
+    def effort(self) -> Array:
+        return self.f / self.catchability
+
+    @cached_property
+    def f_at_age(self) -> Array:
+        return cohorts.f_at_age(self.fleet_f, self.fishery.selectivity)
+
+    @cached_property
+    def catch_at_age(self) -> Array:
+        return self.f_at_age * self.numbers_in((0.0, 1.0))
+
+    def numbers_in(self, season: Season) -> Array:
+        z = self.f_at_age + self.biology.natural_mortality
+        return cohorts.numbers_in_season(self.numbers, z, *season)
+
+    def exploitable(self, season: Season) -> Array:
+        numbers = self.numbers_in(season)
+        return cohorts.standing_stock(numbers, self.biology, self.fishery, self.fleet_f)[0]
+
+
+def in_year(values: Array, t: int) -> Array:
+    """Year t of an array whose first axis is the year; its last year goes on for ever."""
+    return values[min(t, len(values) - 1)]
+
+
+@dataclass(frozen=True)
+class AgeStructuredStock:
+    """The arrays of `biology` and `fishery` have the year as an extra first axis (see `in_year`).
+
+    Forcing acts on recruitment, natural_mortality, weight and catchability.
+    """
+
+    replicates: int
+    first_age: int
+    biology: Biology
+    fishery: Fishery
+    curve: Curve
+    catchability: Array
+    forcing: Forcing
+    reference_year: int  # whose biology and fleets define the reference points
+
+    @cached_property
+    def reference(self) -> ReferencePoints:
+        points = equilibrium.reference_points(*self.baseline(self.reference_year), self.curve)
+        return ReferencePoints(*(np.resize(point, self.replicates) for point in points))
+
+    def baseline(self, t: int) -> tuple[Biology, Fishery]:
+        """The biology and fleets of year t in the reference environment."""
+        fishery = self.fishery._replace(
+            selectivity=in_year(self.fishery.selectivity, t), share=in_year(self.fishery.share, t)
+        )
+        return Biology(*(in_year(values, t) for values in self.biology)), fishery
+
+    def _conditions(self, t: int) -> tuple[Biology, Fishery]:
+        biology, fishery = self.baseline(t)
+        forced = biology._replace(
+            natural_mortality=self.forcing.on("natural_mortality", biology.natural_mortality, t),
+            weight=self.forcing.on("weight", biology.weight, t),
+            catch_weight=self.forcing.on("weight", biology.catch_weight, t),
+        )
+        return forced, fishery
+
+    def at_equilibrium(self, depletion: Array) -> AgeState:
+        """The first year's state, held at `depletion` of the unfished SSB by a constant F."""
+        biology, fishery = self.baseline(0)
+        spr0 = equilibrium.unfished_ssb_per_recruit(biology, fishery)
+        target = depletion * equilibrium_ssb_batch(self.curve, spr0)
+        f = np.zeros(target.size)
+        if (depletion < 1.0).any():
+            f = np.where(
+                depletion < 1.0, equilibrium.f_for_ssb(target, biology, fishery, self.curve), f
+            )
+        steady = equilibrium.per_recruit(f, biology, fishery)
+        ssb = equilibrium_ssb_batch(self.curve, steady.ssb)
+        everyone = np.arange(self.replicates) % f.size
+        numbers = (steady.numbers * (ssb / steady.ssb)[:, None])[everyone]
+        return self._state(numbers, (ssb[everyone],) * self.first_age, steady.fleet_f[everyone], 0)
+
+    def recruit(
+        self, survivors: Array, past_ssb: tuple[Array, ...], fleet_f: Array, t: int
+    ) -> AgeState:
+        """Open year t by writing its recruits into `survivors`."""
+        if self.first_age > 0:
+            past_ssb = past_ssb[-self.first_age :]
+            parents = past_ssb[0]
+        else:
+            past_ssb = ()
+            parents = self._state(survivors, (), fleet_f, t).ssb
+        survivors[:, 0] = self._recruits(parents, t)
+        return self._state(survivors, past_ssb, fleet_f, t)
+
+    def _recruits(self, ssb: Array, t: int) -> Array:
+        return self.forcing.on("recruitment", recruits_batch(self.curve, ssb), t)
+
+    def _state(
+        self, numbers: Array, past_ssb: tuple[Array, ...], fleet_f: Array, t: int
+    ) -> AgeState:
+        biomass, ssb = cohorts.standing_stock(numbers, *self._conditions(t), fleet_f)
+        return AgeState(numbers, past_ssb, fleet_f, biomass, ssb)
+
+    def fish(self, state: AgeState, t: int, harvest: Harvest) -> tuple[AgeYear, AgeState]:
+        biology, fishery = self._conditions(t)
+        catchability = self.forcing.on("catchability", self.catchability, t)
+        target = harvest.amount * catchability if harvest.unit == "effort" else harvest.amount
+        by_catch, numbers = harvest.unit == "catch", state.numbers
+        fished = cohorts.fish_year(numbers, biology, fishery, target, by_catch, state.fleet_f)
+        if self.first_age == 0:
+            # This year's spawners beget fish that are caught this year, which moves F, which moves
+            # the SSB. A replicate that has settled is left alone, whatever the others need.
+            numbers = numbers.copy()
+            for _ in range(200):
+                newborn = self._recruits(fished.ssb, t)
+                moving = np.abs(newborn - numbers[:, 0]) > 1e-12 * newborn
+                if not moving.any():
+                    break
+                numbers[moving, 0] = newborn[moving]
+                fished = cohorts.fish_year(
+                    numbers, biology, fishery, target, by_catch, state.fleet_f
+                )
+            state = self._state(numbers, (), fished.fleet_f, t)
+        year = AgeYear(
+            numbers=numbers,
+            biomass=state.biomass,
+            ssb=fished.ssb,
+            catch=fished.catch,
+            f=fished.f,
+            fleet_f=fished.fleet_f,
+            catchability=catchability,
+            biology=biology,
+            fishery=fishery,
+        )
+        past_ssb = (*state.past_ssb, fished.ssb)
+        return year, self.recruit(fished.survivors, past_ssb, fished.fleet_f, t + 1)
+
+    def effort_for(self, f: Array, t: int) -> Array:
+        return f / self.forcing.on("catchability", self.catchability, t)
+
+    def unforced(self) -> Self:
+        return replace(self, forcing=Forcing())

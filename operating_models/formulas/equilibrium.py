@@ -1,0 +1,157 @@
+"""Per-recruit sums and equilibria of age-structured stocks, from the equations of the dynamics."""
+
+import math
+from typing import NamedTuple
+
+import numpy as np
+
+from operating_models.compiled import Array, kernel
+from operating_models.formulas.baranov import caught_share
+from operating_models.formulas.fleets import Mortality, exert_f, new_mortality, reported_f
+from operating_models.formulas.life import (
+    Biology,
+    Fishery,
+    biology_of,
+    fishery_of,
+    spawning_biomass,
+)
+from operating_models.formulas.recruitment import Curve, curve_of, equilibrium_ssb
+from operating_models.formulas.reference import ReferencePoints
+
+
+class PerRecruit(NamedTuple):
+    catch: Array  # (replicate,)
+    ssb: Array  # (replicate,)
+    numbers: Array  # (replicate, age)
+    fleet_f: Array  # (replicate, fleet)
+
+
+class _Stock(NamedTuple):
+    """One replicate, with scratch space."""
+
+    biology: Biology
+    fishery: Fishery
+    curve: Curve
+    mortality: Mortality
+    numbers: Array
+
+
+def batch_size(biology: Biology, fishery: Fishery, *others: Array) -> int:
+    """How many replicates differ: 1 when they all agree."""
+    return max(len(part) for part in (*biology, fishery.selectivity, fishery.share, *others))
+
+
+@kernel
+def _per_recruit(
+    f: float, biology: Biology, fishery: Fishery, mortality: Mortality, numbers: Array
+) -> tuple[float, float]:
+    exert_f(f, numbers, biology, fishery, mortality, True)
+    catch = 0.0
+    for age in range(numbers.size):
+        share = caught_share(mortality.at_age[age], biology.natural_mortality[age])
+        catch += numbers[age] * share * biology.catch_weight[age]
+    return catch, spawning_biomass(numbers, mortality.at_age, biology)
+
+
+@kernel
+def per_recruit(f: Array, biology: Biology, fishery: Fishery) -> PerRecruit:
+    """Yield, SSB and numbers per recruit at each reported `f`, one to a replicate."""
+    _, fleets, ages = fishery.selectivity.shape
+    out = PerRecruit(
+        np.empty(f.size), np.empty(f.size), np.empty((f.size, ages)), np.empty((f.size, fleets))
+    )
+    mortality = new_mortality(fleets, ages)
+    for i in range(f.size):
+        life, gear = biology_of(biology, i), fishery_of(fishery, i)
+        out.catch[i], out.ssb[i] = _per_recruit(f[i], life, gear, mortality, out.numbers[i])
+        for fleet in range(fleets):
+            out.fleet_f[i, fleet] = mortality.by_fleet[fleet]
+    return out
+
+
+def unfished_ssb_per_recruit(biology: Biology, fishery: Fishery) -> Array:
+    return per_recruit(np.zeros(batch_size(biology, fishery)), biology, fishery).ssb
+
+
+@kernel
+def _stock(biology: Biology, fishery: Fishery, curve: Curve, i: int) -> _Stock:
+    _, fleets, ages = fishery.selectivity.shape
+    life, gear = biology_of(biology, i), fishery_of(fishery, i)
+    return _Stock(life, gear, curve_of(curve, i), new_mortality(fleets, ages), np.empty(ages))
+
+
+@kernel
+def _yield_and_ssb(f: float, stock: _Stock) -> tuple[float, float]:
+    catch, spr = _per_recruit(f, stock.biology, stock.fishery, stock.mortality, stock.numbers)
+    ssb = equilibrium_ssb(stock.curve, spr)
+    return (catch * ssb / spr if ssb > 0.0 else 0.0), ssb
+
+
+@kernel
+def _highest_f(stock: _Stock) -> float:
+    """The reported F at which some age meets `max_f`."""
+    gear = stock.fishery
+    _yield_and_ssb(gear.max_f, stock)
+    return reported_f(stock.mortality.at_age, gear.fbar_start, gear.fbar_stop)
+
+
+@kernel
+def _f_msy(stock: _Stock) -> float:
+    """Scan down from the highest F, then narrow on the best by golden section.
+
+    The yield curve may end in a cliff (hockey stick, depensation), so no slope is trusted and
+    the best point seen is the one returned.
+    """
+    ratio, top = 0.7, _highest_f(stock)
+    best, most, f = 0.0, 0.0, top
+    for _ in range(28):
+        catch = _yield_and_ssb(f, stock)[0]
+        if catch > most:
+            best, most = f, catch
+        f *= ratio
+    low, high = best * ratio, min(best / ratio, top)
+    golden = (3.0 - math.sqrt(5.0)) / 2.0
+    while high - low > 1e-8 * best:
+        upward = high - best > best - low
+        f = best + golden * (high - best) if upward else best - golden * (best - low)
+        catch = _yield_and_ssb(f, stock)[0]
+        if catch > most:
+            low, high = (best, high) if upward else (low, best)
+            best, most = f, catch
+        else:
+            low, high = (low, f) if upward else (f, high)
+    return best
+
+
+@kernel
+def _reference_points(count: int, biology: Biology, fishery: Fishery, curve: Curve) -> Array:
+    result = np.empty((4, count))
+    for i in range(count):
+        stock = _stock(biology, fishery, curve, i)
+        f_msy = _f_msy(stock)
+        result[0, i] = _yield_and_ssb(0.0, stock)[1]
+        result[3, i], result[1, i] = _yield_and_ssb(f_msy, stock)
+        result[2, i] = f_msy
+    return result
+
+
+def reference_points(biology: Biology, fishery: Fishery, curve: Curve) -> ReferencePoints:
+    count = batch_size(biology, fishery, curve.parameters)
+    return ReferencePoints(*_reference_points(count, biology, fishery, curve))
+
+
+@kernel
+def f_for_ssb(ssb: Array, biology: Biology, fishery: Fishery, curve: Curve) -> Array:
+    """The largest F whose equilibrium SSB is still above `ssb`, one to a replicate."""
+    result = np.empty(ssb.size)
+    for i in range(ssb.size):
+        stock = _stock(biology, fishery, curve, i)
+        low, high = 0.0, _highest_f(stock)
+        for _ in range(55):
+            middle = 0.5 * (low + high)
+            if _yield_and_ssb(middle, stock)[1] > ssb[i]:
+                low = middle
+            else:
+                high = middle
+        result[i] = low
+    return result
