@@ -22,11 +22,21 @@ _IMPORT = re.compile(rb"^from ([\w.]+) import", re.MULTILINE)
 
 
 def kernel(function: _Function) -> _Function:
-    """Compile on first use, release the GIL, and cache the machine code on disk.
+    """Compile on first use, release the GIL, and cache the machine code on disk."""
+    return _compile(function)
 
-    There is no fast-math: results must not depend on how a loop happens to be vectorised.
+
+def inner(function: _Function) -> _Function:
+    """A kernel that neither makes nor returns an array, nor calls one that returns an array.
+
+    It can then skip reference counting, which costs more than the arithmetic of a small kernel.
     """
-    compiled = numba.njit(nogil=True, cache=True, error_model="numpy")(function)
+    return _compile(function, _nrt=False)
+
+
+def _compile(function: _Function, **options: bool) -> _Function:
+    # No fast-math: results must not depend on how a loop happens to be vectorised.
+    compiled = numba.njit(nogil=True, cache=True, error_model="numpy", **options)(function)
     if not numba.config.DISABLE_JIT:
         # Numba stamps a cache with the kernel's own file, and so would go on using machine
         # code that has an outdated callee built in. Stamp it with all that the file imports.

@@ -16,10 +16,10 @@ from typing import NamedTuple
 
 import numpy as np
 
-from operating_models.compiled import Array, kernel
+from operating_models.compiled import Array, inner, kernel
 
 _VALUE, _DAMPING, _PREDICTED, _CALLS, _OUTCOME = range(5)
-_RUNNING, _CONVERGED, _FAILED = 0.0, 1.0, 2.0
+_RUNNING, _CONVERGED, _STALLED, _FAILED = 0.0, 1.0, 2.0, 3.0
 _LEAST_DAMPING = 1e-9
 _LONGEST_STEP = 2.0
 
@@ -60,7 +60,7 @@ def new_search(size: int, tolerance: float, max_calls: int) -> Search:
     )
 
 
-@kernel
+@inner
 def restart(search: Search, start: Array) -> None:
     for j in range(search.trial.size):
         search.trial[j] = min(max(start[j], search.lower[j]), search.upper[j])
@@ -70,30 +70,31 @@ def restart(search: Search, start: Array) -> None:
     search.state[_OUTCOME] = _RUNNING
 
 
-@kernel
+@inner
 def converged(search: Search) -> bool:
     return search.state[_OUTCOME] == _CONVERGED
 
 
-@kernel
-def best_value(search: Search) -> float:
-    return search.state[_VALUE]
+@inner
+def stalled(search: Search) -> bool:
+    """Whether no step, however short, lowered the objective: a minimum only if it has a corner."""
+    return search.state[_OUTCOME] == _STALLED
 
 
-@kernel
+@inner
 def on_bound(search: Search, j: int) -> bool:
     low, high = search.lower[j], search.upper[j]
     return low < high and (search.trial[j] <= low or search.trial[j] >= high)
 
 
-@kernel
+@inner
 def copy_into(target: Array, source: Array) -> None:
     """Copy a vector. Slice assignment compiles far more slowly."""
     for j in range(source.size):
         target[j] = source[j]
 
 
-@kernel
+@inner
 def advance(search: Search, value: float) -> bool:
     """Take the objective at `search.trial`, and return whether it is wanted at a new one."""
     state = search.state
@@ -106,10 +107,7 @@ def advance(search: Search, value: float) -> bool:
             gain = (state[_VALUE] - value) / state[_PREDICTED]
             _damp(search, 0.2 if gain > 0.75 else 1.0 if gain > 0.25 else 2.0)
         state[_VALUE] = value
-        copy_into(search.best, search.trial)
-        copy_into(search.best_gradient, search.gradient)
-        for j in range(search.trial.size):
-            copy_into(search.best_hessian[j], search.hessian[j])
+        _accept(search)
     elif state[_CALLS] == 1.0:
         state[_OUTCOME] = _FAILED
         return False
@@ -122,7 +120,21 @@ def advance(search: Search, value: float) -> bool:
     return not improved
 
 
-@kernel
+@inner
+def _accept(search: Search) -> None:
+    for j in range(search.trial.size):
+        search.best[j], search.best_gradient[j] = search.trial[j], search.gradient[j]
+        copy_into(search.best_hessian[j], search.hessian[j])
+
+
+@inner
+def newton_step(search: Search) -> bool:
+    """For a caller with its own iteration: put the full step from the trial in `search.step`."""
+    _accept(search)
+    return _solve(search, _LEAST_DAMPING)
+
+
+@inner
 def _damp(search: Search, factor: float) -> None:
     damping = search.state[_DAMPING] * factor
     if factor > 1.0:
@@ -134,7 +146,7 @@ def _damp(search: Search, factor: float) -> None:
     search.state[_DAMPING] = max(damping, _LEAST_DAMPING)
 
 
-@kernel
+@inner
 def _propose(search: Search) -> float:
     state = search.state
     small = search.tolerance * (1.0 + abs(state[_VALUE]))
@@ -147,7 +159,7 @@ def _propose(search: Search) -> float:
                     if _expected_fall(search) <= small:
                         return _CONVERGED
                     if expected <= 1e-4 * small:
-                        return _CONVERGED if _steepest(search) < 1e-3 else _FAILED
+                        return _CONVERGED if _steepest(search) < 1e-3 else _STALLED
                     _solve(search, state[_DAMPING])
                 else:
                     return _CONVERGED
@@ -160,13 +172,13 @@ def _propose(search: Search) -> float:
     return _FAILED
 
 
-@kernel
+@inner
 def _is_held(search: Search, j: int) -> bool:
     x, slope = search.best[j], search.best_gradient[j]
     return (x <= search.lower[j] and slope >= 0.0) or (x >= search.upper[j] and slope <= 0.0)
 
 
-@kernel
+@inner
 def _steepest(search: Search) -> float:
     slope = 0.0
     for j in range(search.step.size):
@@ -175,7 +187,7 @@ def _steepest(search: Search) -> float:
     return slope
 
 
-@kernel
+@inner
 def _expected_fall(search: Search) -> float:
     fall = 0.0
     for j in range(search.step.size):
@@ -183,7 +195,7 @@ def _expected_fall(search: Search) -> float:
     return fall
 
 
-@kernel
+@inner
 def _solve(search: Search, damping: float) -> bool:
     """The damped Newton step in the parameters that no bound holds."""
     factor, step, size = search.factor, search.step, search.step.size
@@ -202,7 +214,7 @@ def _solve(search: Search, damping: float) -> bool:
     return math.isfinite(_expected_fall(search))
 
 
-@kernel
+@inner
 def _place_trial(search: Search) -> float:
     """Shorten the step, keep it in bounds, and return the fall that the quadratic model predicts."""
     step, size = search.step, search.step.size
@@ -222,7 +234,7 @@ def _place_trial(search: Search) -> float:
     return fall
 
 
-@kernel
+@inner
 def cholesky(matrix: Array) -> bool:
     """Overwrite the upper triangle with U, where U'U is the matrix. False if there is none.
 
@@ -245,7 +257,7 @@ def cholesky(matrix: Array) -> bool:
     return True
 
 
-@kernel
+@inner
 def back_substitute(factor: Array, vector: Array) -> None:
     """Overwrite `vector` with the x that solves U'U x = vector."""
     size = vector.size

@@ -16,7 +16,7 @@ from numba.extending import intrinsic
 from scipy.special import ndtri
 
 from mse.timeline import Timeline
-from operating_models.compiled import Array, kernel
+from operating_models.compiled import Array, inner, kernel
 from operating_models.environment import autoregressive, lognormal
 
 _MULTIPLIERS = np.uint64(0xD2E7470EE14C6C93), np.uint64(0xCA5A826395121157)
@@ -35,7 +35,7 @@ def _high_product(typing_context: Any, a: Any, b: Any) -> Any:
     return types.uint64(types.uint64, types.uint64), generate
 
 
-@kernel
+@inner
 def _philox(key: tuple[Any, Any], block: int, year: int, replicate: int) -> tuple[Any, ...]:
     k0, k1 = key
     c0, c1, c2, c3 = np.uint64(block), np.uint64(year), np.uint64(replicate), np.uint64(0)

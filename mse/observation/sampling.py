@@ -4,10 +4,10 @@ import math
 
 import numpy as np
 
-from operating_models.compiled import Array, kernel
+from operating_models.compiled import Array, inner, kernel
 
 
-@kernel
+@inner
 def _binomial(trials: int, p: float, uniform: float) -> int:
     """The quantile of a binomial distribution."""
     flipped = p > 0.5

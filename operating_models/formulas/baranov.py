@@ -2,10 +2,10 @@
 
 import math
 
-from operating_models.compiled import Array, kernel
+from operating_models.compiled import Array, inner
 
 
-@kernel
+@inner
 def mean_survival(z: float, survival: float) -> float:
     """Mean share alive during a period of total mortality z, given survival = exp(-z)."""
     if z < 1e-3:
@@ -13,13 +13,13 @@ def mean_survival(z: float, survival: float) -> float:
     return (1.0 - survival) / z
 
 
-@kernel
+@inner
 def caught_share(f: float, m: float) -> float:
     """Share of the fish alive at the start of the year that is caught in it."""
     return f * mean_survival(f + m, math.exp(-f - m))
 
 
-@kernel
+@inner
 def season_survival(z: float, start: float, end: float) -> float:
     """Mean share alive between two times of the year, which may be the same."""
     if end == 0.0:
@@ -28,7 +28,7 @@ def season_survival(z: float, start: float, end: float) -> float:
     return math.exp(-z * start) * mean_survival(during, math.exp(-during))
 
 
-@kernel
+@inner
 def f_for_catch(
     biomass: Array, selectivity: Array, other: Array, catch: float, guess: float, max_f: float
 ) -> float:

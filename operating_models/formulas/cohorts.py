@@ -5,7 +5,7 @@ from typing import NamedTuple
 
 import numpy as np
 
-from operating_models.compiled import Array, kernel, row
+from operating_models.compiled import Array, inner, kernel, row
 from operating_models.formulas.baranov import mean_survival, season_survival
 from operating_models.formulas.fleets import (
     exert_f,
@@ -65,7 +65,7 @@ def fish_year(
     return out
 
 
-@kernel
+@inner
 def _catch_and_age(numbers: Array, f_at_age: Array, biology: Biology, survivors: Array) -> float:
     catch = 0.0
     last = numbers.size - 1

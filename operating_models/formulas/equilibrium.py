@@ -5,7 +5,7 @@ from typing import NamedTuple
 
 import numpy as np
 
-from operating_models.compiled import Array, kernel
+from operating_models.compiled import Array, inner, kernel
 from operating_models.formulas.baranov import caught_share
 from operating_models.formulas.fleets import Mortality, exert_f, new_mortality, reported_f
 from operating_models.formulas.life import (
@@ -41,7 +41,7 @@ def batch_size(biology: Biology, fishery: Fishery, *others: Array) -> int:
     return max(len(part) for part in (*biology, fishery.selectivity, fishery.share, *others))
 
 
-@kernel
+@inner
 def _per_recruit(
     f: float, biology: Biology, fishery: Fishery, mortality: Mortality, numbers: Array
 ) -> tuple[float, float]:
@@ -80,14 +80,14 @@ def _stock(biology: Biology, fishery: Fishery, curve: Curve, i: int) -> _Stock:
     return _Stock(life, gear, curve_of(curve, i), new_mortality(fleets, ages), np.empty(ages))
 
 
-@kernel
+@inner
 def _yield_and_ssb(f: float, stock: _Stock) -> tuple[float, float]:
     catch, spr = _per_recruit(f, stock.biology, stock.fishery, stock.mortality, stock.numbers)
     ssb = equilibrium_ssb(stock.curve, spr)
     return (catch * ssb / spr if ssb > 0.0 else 0.0), ssb
 
 
-@kernel
+@inner
 def _highest_f(stock: _Stock) -> float:
     """The reported F at which some age meets `max_f`."""
     gear = stock.fishery
@@ -95,7 +95,7 @@ def _highest_f(stock: _Stock) -> float:
     return reported_f(stock.mortality.at_age, gear.fbar_start, gear.fbar_stop)
 
 
-@kernel
+@inner
 def _f_msy(stock: _Stock) -> float:
     """Scan down from the highest F, then narrow on the best by golden section.
 

@@ -5,7 +5,7 @@ from typing import NamedTuple
 
 import numpy as np
 
-from operating_models.compiled import Array, kernel
+from operating_models.compiled import Array, inner, kernel
 from operating_models.formulas.baranov import f_for_catch, mean_survival
 from operating_models.formulas.life import Biology, Fishery, survivorship
 
@@ -21,16 +21,16 @@ class Mortality(NamedTuple):
     biomass: Array  # (age,) scratch
     other: Array  # (age,) scratch
     mix: Array  # (fleet,) scratch
+    wanted: Array  # (fleet,) scratch
 
 
 @kernel
 def new_mortality(fleets: int, ages: int) -> Mortality:
-    return Mortality(
-        np.zeros(fleets), np.zeros(ages), np.zeros(ages), np.zeros(ages), np.zeros(fleets)
-    )
+    by_fleet, by_age = np.zeros((3, fleets)), np.zeros((3, ages))
+    return Mortality(by_fleet[0], by_age[0], by_age[1], by_age[2], by_fleet[1], by_fleet[2])
 
 
-@kernel
+@inner
 def sum_over_fleets(by_fleet: Array, selectivity: Array, at_age: Array) -> None:
     for age in range(at_age.size):
         at_age[age] = by_fleet[0] * selectivity[0, age]
@@ -39,7 +39,7 @@ def sum_over_fleets(by_fleet: Array, selectivity: Array, at_age: Array) -> None:
             at_age[age] += by_fleet[fleet] * selectivity[fleet, age]
 
 
-@kernel
+@inner
 def reported_f(at_age: Array, fbar_start: int, fbar_stop: int) -> float:
     """Mean F over a range of ages, or the largest F at age if the range is empty."""
     result = 0.0
@@ -52,7 +52,7 @@ def reported_f(at_age: Array, fbar_start: int, fbar_stop: int) -> float:
     return result
 
 
-@kernel
+@inner
 def _scale(by_fleet: Array, at_age: Array, factor: float, max_f: float) -> None:
     """Multiply every F by `factor`, or by less if an age would then exceed `max_f`."""
     largest = reported_f(at_age, 0, 0)
@@ -64,7 +64,7 @@ def _scale(by_fleet: Array, at_age: Array, factor: float, max_f: float) -> None:
         at_age[age] *= factor
 
 
-@kernel
+@inner
 def take_catch(
     catch: float, numbers: Array, biology: Biology, fishery: Fishery, out: Mortality
 ) -> None:
@@ -96,7 +96,7 @@ def take_catch(
         _scale(f, out.at_age, 1.0, fishery.max_f)
 
 
-@kernel
+@inner
 def exert_f(
     f: float, numbers: Array, biology: Biology, fishery: Fishery, out: Mortality, steady: bool
 ) -> None:
@@ -126,7 +126,7 @@ def exert_f(
         last_change = change
 
 
-@kernel
+@inner
 def _rebalance(
     numbers: Array, biology: Biology, fishery: Fishery, out: Mortality, pace: float
 ) -> float:
@@ -134,15 +134,13 @@ def _rebalance(
     for age in range(numbers.size):
         z = out.at_age[age] + biology.natural_mortality[age]
         out.biomass[age] = numbers[age] * biology.catch_weight[age] * mean_survival(z, math.exp(-z))
-    wanted = np.zeros(out.mix.size)
-    total = 0.0
+    wanted, total = out.wanted, 0.0
     for fleet in range(wanted.size):
         vulnerable = 0.0
         for age in range(numbers.size):
             vulnerable += out.biomass[age] * fishery.selectivity[fleet, age]
-        if vulnerable > 1e-290:
-            wanted[fleet] = fishery.share[fleet] / vulnerable
-            total += wanted[fleet]
+        wanted[fleet] = fishery.share[fleet] / vulnerable if vulnerable > 1e-290 else 0.0
+        total += wanted[fleet]
     change = 0.0
     if total > 0.0:
         for fleet in range(wanted.size):

@@ -3,7 +3,7 @@
 import math
 from typing import NamedTuple
 
-from operating_models.compiled import Array, kernel, row
+from operating_models.compiled import Array, inner, kernel, row
 
 
 class Biology(NamedTuple):
@@ -48,7 +48,7 @@ def fishery_of(batch: Fishery, i: int) -> Fishery:
     return Fishery(selectivity, share, batch.fbar_start, batch.fbar_stop, batch.max_f)
 
 
-@kernel
+@inner
 def spawning_biomass(numbers: Array, f_at_age: Array, biology: Biology) -> float:
     """SSB of one replicate, after the mortality that comes before spawning."""
     total = 0.0
@@ -62,7 +62,7 @@ def spawning_biomass(numbers: Array, f_at_age: Array, biology: Biology) -> float
     return total
 
 
-@kernel
+@inner
 def survivorship(f_at_age: Array, natural_mortality: Array, numbers: Array) -> None:
     """Fill `numbers` with the equilibrium numbers at age from one recruit a year."""
     last = numbers.size - 1

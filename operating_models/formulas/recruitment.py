@@ -6,7 +6,7 @@ from typing import NamedTuple
 import numpy as np
 from numpy.typing import ArrayLike
 
-from operating_models.compiled import Array, kernel, row
+from operating_models.compiled import Array, inner, kernel, row
 
 CURVES = ("beverton_holt", "ricker", "shepherd", "hockey_stick")
 BEVERTON_HOLT, RICKER, SHEPHERD, HOCKEY_STICK = range(4)
@@ -50,7 +50,7 @@ def curve_of(batch: Curve, i: int) -> Curve:
     return Curve(batch.kind, row(batch.parameters, i))
 
 
-@kernel
+@inner
 def _depensation(curve: Curve, ssb: float) -> float:
     half, unfished = curve.parameters[3], curve.parameters[4]
     if half <= 0.0 or ssb >= unfished:
@@ -58,7 +58,7 @@ def _depensation(curve: Curve, ssb: float) -> float:
     return math.expm1(-math.log(2.0) * ssb / half) / math.expm1(-math.log(2.0) * unfished / half)
 
 
-@kernel
+@inner
 def recruits(curve: Curve, ssb: float) -> float:
     a, b, c = curve.parameters[0], curve.parameters[1], curve.parameters[2]
     if curve.kind == BEVERTON_HOLT:
@@ -72,7 +72,7 @@ def recruits(curve: Curve, ssb: float) -> float:
     return expected * _depensation(curve, ssb)
 
 
-@kernel
+@inner
 def _crossing(curve: Curve, ssb_per_recruit: float) -> float:
     b, c = curve.parameters[1], curve.parameters[2]
     slope = curve.parameters[0] * ssb_per_recruit
@@ -87,7 +87,7 @@ def _crossing(curve: Curve, ssb_per_recruit: float) -> float:
     return b * slope
 
 
-@kernel
+@inner
 def equilibrium_ssb(curve: Curve, ssb_per_recruit: float) -> float:
     """The largest SSB at which the curve meets the replacement line; 0 if it never does."""
     ssb = _crossing(curve, ssb_per_recruit)

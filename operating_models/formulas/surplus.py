@@ -10,7 +10,7 @@ from typing import NamedTuple
 
 import numpy as np
 
-from operating_models.compiled import Array, kernel
+from operating_models.compiled import Array, inner, kernel
 from operating_models.formulas.reference import ReferencePoints
 
 EXTINCT = 1e-250
@@ -59,7 +59,7 @@ def f_for(effort: Array, catchability: Array, growth: Growth) -> Array:
     return -np.log1p(-np.minimum(pressure, 1.0 - 1e-16)) if growth.discrete else pressure
 
 
-@kernel
+@inner
 def _exp_ratio(a: float, exp_a: float) -> tuple[float, float]:
     """(exp(a) - 1) / a and its derivative, which are smooth through a = 0."""
     if abs(a) < 1e-2:
@@ -70,7 +70,7 @@ def _exp_ratio(a: float, exp_a: float) -> tuple[float, float]:
     return value, (exp_a - value) * inverse
 
 
-@kernel
+@inner
 def _logistic(x: float, r: float, f: float) -> Path:
     """Prager (1994), eqs 4 and 6, with the cases F = r and F != r in one expression."""
     gain = math.exp(r - f)
@@ -95,7 +95,7 @@ def _logistic(x: float, r: float, f: float) -> Path:
     )
 
 
-@kernel
+@inner
 def _at_time(
     start: float, r: float, f: float, p: float, t: float
 ) -> tuple[float, float, float, float]:
@@ -115,7 +115,7 @@ def _at_time(
     return u ** (-1.0 / p), start * decay / u, -(by_rate + spread) / (p * u), by_rate / u
 
 
-@kernel
+@inner
 def _generalised(x: float, r: float, f: float, p: float) -> Path:
     """Fox and Pella-Tomlinson. The mean has no closed form: Gauss-Legendre panels take it,
     narrow at first where the biomass changes fast, then doubling."""
@@ -139,7 +139,7 @@ def _generalised(x: float, r: float, f: float, p: float) -> Path:
     return Path(end, end_x, end_r, end_f, mean, by_x / mean, by_r / mean, by_f / mean)
 
 
-@kernel
+@inner
 def _discrete(x: float, r: float, f: float, p: float) -> Path:
     power = x**p
     gain = -math.log(x) if p == 0.0 else (1.0 - power) / p
@@ -152,7 +152,7 @@ def _discrete(x: float, r: float, f: float, p: float) -> Path:
     return Path(x * change, by_x, by_r, by_f, x * ratio, 1.0, 0.0, -slope / ratio)
 
 
-@kernel
+@inner
 def path(x: float, r: float, f: float, growth: Growth) -> Path:
     """A year at constant F, from a biomass above EXTINCT. The catch is f x `mean`."""
     if growth.discrete:
@@ -162,7 +162,7 @@ def path(x: float, r: float, f: float, growth: Growth) -> Path:
     return _generalised(x, r, f, growth.exponent)
 
 
-@kernel
+@inner
 def take(
     x: float, r: float, catch: float, guess: float, growth: Growth, tolerance: float
 ) -> tuple[float, float, Path]:

@@ -52,7 +52,7 @@ def _warnings(fits: Fits, max_f: float) -> list[str]:
             f"The first year's biomass is {start:.1f} times K, which the model cannot sustain. "
             "Distrust the first few years, and compare with b1_penalty or a fixed initial_depletion."
         )
-    if fits.f[0].max() >= max_f:
+    if fits.on_bound[0, -1]:
         found.append(f"The fitted stock cannot supply every catch with F below {max_f:g} (max_f).")
     return found
 

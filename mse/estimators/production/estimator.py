@@ -12,7 +12,8 @@ from mse.errors import BadKey, suggestion
 from mse.estimators.base import EVERYTHING, Assessment, Estimator
 from mse.estimators.production.assessment import describe
 from mse.estimators.production.fit import Fits, fit
-from mse.estimators.production.objective import AT_START, MEAN, MEAN_CPUE, Model
+from mse.estimators.production.objective import Model
+from mse.estimators.production.trajectory import AT_START, CPUE, MEAN
 from mse.options import Either, NonNegative, Positive
 from mse.view import Estimate, View
 from operating_models.compiled import Array
@@ -79,7 +80,7 @@ class Production(Estimator):
         declared = not self.given("index_timing") and index.season == (0.0, 0.0)
         if declared or self.index_timing == "start":
             return AT_START
-        return MEAN_CPUE if index.kind == "cpue" and self.time == "continuous" else MEAN
+        return CPUE if index.kind == "cpue" and self.time == "continuous" else MEAN
 
     def effort_series(self, data: Data) -> int | None:
         """The position of the series whose catchability gives effort its units."""

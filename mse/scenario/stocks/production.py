@@ -10,7 +10,7 @@ from mse.errors import BadKey, under
 from mse.estimators.production.bootstrap import bootstrap
 from mse.estimators.production.estimator import Production, Shape, Time
 from mse.estimators.production.fit import Fits
-from mse.estimators.production.objective import AT_START
+from mse.estimators.production.trajectory import AT_START
 from mse.execution.streams import Streams
 from mse.io.series import read_series
 from mse.observation.indices import Anatomy, RealSeries
