@@ -74,7 +74,9 @@ class Lognormal(_Continuous):
     def _cdf(self, x: float) -> float:
         if x <= 0.0:
             return 0.0
-        return float(special.ndtr(math.log(x / self.mean) / self._sigma + self._sigma / 2))
+        return float(
+            special.ndtr((math.log(x) - math.log(self.mean)) / self._sigma + self._sigma / 2)
+        )
 
     def _inverse(self, p: Array) -> Array:
         return self.mean * np.exp(self._sigma * (special.ndtri(p) - self._sigma / 2))

@@ -62,7 +62,7 @@ class Manager:
             self._streams.timeline.year(t),
             procedure.unit,
             self._previous.copy(),
-            tuple(self._set[-gap:]) if gap else (),
+            tuple(Harvest(unit, amount.copy()) for unit, amount in self._set[-gap:] if gap),
             lambda: self._data.first(t - gap),
             self._streams,
         )

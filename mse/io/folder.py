@@ -97,7 +97,7 @@ def open_results(folder: str | PathLike[str]) -> Results:
         raise InputError(f"{path} holds no finished run. Name a folder that mse run wrote.")
     try:
         data = xr.open_dataset(path / DATA, engine="h5netcdf", decode_timedelta=False)
-        summary = pd.read_csv(path / SUMMARY, float_precision="round_trip")
+        summary = pd.read_csv(path / SUMMARY, engine="python")
         if data.attrs["format_version"] > FORMAT_VERSION:
             raise InputError(f"{path} was written by a later fishery-mse. Upgrade to open it.")
         # The file's names are guarded for spreadsheets; the dataset's are exact.

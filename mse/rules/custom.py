@@ -1,8 +1,10 @@
 """A user's own rule."""
 
 from collections.abc import Callable
-from typing import Literal
+from dataclasses import replace
+from typing import Any, Literal
 
+import numpy as np
 from pydantic import Field
 
 from mse.rules.base import Rule
@@ -27,4 +29,12 @@ class PythonRule(UserFunction, Rule):
 
     def start(self) -> Callable[[View, Estimate], Array]:
         function, what = self.load(), f"The result of {self.label}"
-        return lambda view, estimate: view.by_replicate(function(view, estimate), what)
+
+        def advise(view: View, estimate: Estimate) -> Array:
+            # A perfect estimate is the true stock's own arrays, which the user must not alter.
+            own: dict[str, Any] = {
+                k: v.copy() for k, v in vars(estimate).items() if isinstance(v, np.ndarray)
+            }
+            return view.by_replicate(function(view, replace(estimate, **own)), what)
+
+        return advise

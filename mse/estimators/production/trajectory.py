@@ -61,7 +61,7 @@ def project(theta: Array, catch: Array, growth: Growth, solve: bool, out: Trajec
         _keep(partial, t, year, r, f)
         # How ln F must answer a change in ln(catch / mean). It is infinite at the peak catch.
         response = 1.0 / max(1.0 + f * year.mean_f, 1e-9 if solve else 0.02)
-        partial[t, _RESPONSE] = 0.0 if capped or wanted <= 0.0 else response
+        partial[t, _RESPONSE] = 0.0 if capped else response
         partial[t, _UNTAKEN] = 0.0 if solve else -math.log(supply)
         if not end > _SMALLEST:
             end = _SMALLEST
