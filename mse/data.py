@@ -6,12 +6,13 @@ a batch of one. Missing values are NaN.
 
 from collections.abc import Callable, Mapping
 from dataclasses import dataclass, field, replace
-from typing import Literal, Self
+from typing import Literal, NamedTuple, Self
 
 import numpy as np
 
 from mse.errors import BadKey, suggestion
 from operating_models.compiled import Array, Integers
+from operating_models.formulas.delay import Life
 from operating_models.formulas.life import Biology
 
 IndexKind = Literal["biomass", "ssb", "cpue", "numbers_at_age"]
@@ -31,6 +32,17 @@ class Index:
         return self.first_age + np.arange(self.values.shape[2])
 
 
+class Assumptions(NamedTuple):
+    """What an assessment is told of a simulated stock, unless its options say otherwise."""
+
+    curve: str = "beverton_holt"
+    compensation: Array | None = None  # recruits per spawner near the origin over those unfished
+    shepherd_c: Array = np.ones(1)
+    fbar_ages: list[int] | None = None
+    recruitment_age: int | None = None  # this and `life` are for a delay-difference stock
+    life: Life | None = None
+
+
 @dataclass(frozen=True)
 class Data:
     years: Integers
@@ -41,10 +53,17 @@ class Data:
     catch_at_age: Array | None = None  # numbers; the last age is a plus group
     sample_size: int | None = None  # fish aged each year, if known
     biology: Biology | None = None  # (replicate or 1, year, age)
+    assumed: Assumptions = field(default_factory=Assumptions)
+    notes: tuple[str, ...] = ()  # what was left out or assumed in reading the files
 
     @property
     def replicates(self) -> int:
         return len(self.catch)
+
+    @property
+    def ages(self) -> Integers:
+        assert self.biology is not None
+        return self.first_age + np.arange(self.biology.weight.shape[2])
 
     def map(self, change: Callable[[Array], Array]) -> Self:
         """Apply `change` to each array of observations."""
@@ -64,6 +83,13 @@ class Data:
             index.values[:, max(count - index.lag, 0) :] = np.nan
         biology = self.biology and Biology(*(part[:, :count].copy() for part in self.biology))
         return replace(known, years=self.years[:count].copy(), biology=biology)
+
+    def since(self, year: int | None) -> Self:
+        """The data from `year` on."""
+        skipped = int((self.years < year).sum()) if year is not None else 0
+        biology = self.biology and Biology(*(part[:, skipped:] for part in self.biology))
+        later = self.map(lambda values: values[:, skipped:])
+        return replace(later, years=self.years[skipped:], biology=biology)
 
     def biomass_indices(self) -> dict[str, Index]:
         return {name: i for name, i in self.indices.items() if i.kind != "numbers_at_age"}

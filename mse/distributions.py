@@ -189,6 +189,15 @@ def draw(spec: _Spec, key: str, uniform: Callable[[str], Array], drawn: dict[str
     return result
 
 
+def refuse_distributions(spec: Options) -> None:
+    """For a table that borrows the forms of the operating model's but is never drawn."""
+
+    def refuse(key: str) -> Array:
+        raise BadKey(key.lstrip("."), "cannot be a distribution here. Give a number.")
+
+    draw(spec, "", refuse, {})
+
+
 def values(parameter: Any) -> Array:
     """A drawn parameter by replicate, of length 1 when it is a plain number."""
     return np.atleast_1d(np.asarray(parameter, dtype=float))

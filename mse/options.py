@@ -1,5 +1,6 @@
 """The base of every table in a scenario, and validation errors in a user's words."""
 
+import json
 from collections.abc import Iterator, Mapping
 from pathlib import Path
 from types import UnionType
@@ -99,8 +100,8 @@ def _fit(form: Any, value: Any) -> int:
             return 100 * (value.get(tag[0]) in tag[1])
         return len(set(value) & set(_keys(form)))
     if get_origin(form) is Literal:
-        return int(isinstance(value, str))
-    if form is float:
+        return int(isinstance(value, type(get_args(form)[0])))
+    if form in (int, float):
         return int(isinstance(value, int | float) and not isinstance(value, bool))
     return int(isinstance(value, get_origin(form) or form))
 
@@ -111,7 +112,7 @@ def _describe(form: Any) -> str:
     if _is_model(form):
         return "{ " + ", ".join(_keys(form)) + " }"
     if get_origin(form) is Literal:
-        return ", ".join(f'"{word}"' for word in get_args(form))
+        return ", ".join(map(json.dumps, get_args(form)))
     return "a list" if get_origin(form) is list else "a number"
 
 

@@ -83,6 +83,8 @@ class Procedure(Options):
     def check(self, data: Data, history: int) -> None:
         """Refuse a pairing that cannot work. `data` are those of the first advice."""
         with under("estimator"):
+            unused = self.estimator.real_data_only
+            self.estimator.refuse(*unused, because="no rule reads it. It is for mse assess.")
             self.estimator.check(data)
             for need in sorted(self.needs - self.estimator.provides(data)):
                 reason = _LACKING.get(need, f"it gives no {need}. State the rule in other terms.")

@@ -33,6 +33,7 @@ class Estimate:
     on_bound: Flags
     catch_at: Callable[[Array], Array]  # the catch that an F would take in the advice year
     effort_at: Callable[[Array], Array]  # the effort that would exert it
+    z: Array | None = None  # total mortality, from a catch curve
 
 
 @dataclass(frozen=True)

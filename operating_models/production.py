@@ -33,7 +33,7 @@ class ProductionYear(NamedTuple):
 
     @property
     def effort(self) -> Array:
-        return surplus.effort_for(self.f, self.catchability, self.growth)
+        return surplus.effort_for(self.f, self.catchability, self.growth.discrete)
 
     def exploitable(self, season: Season) -> Array:
         return surplus.biomass_in_season(self.biomass, self.r, self.k, self.f, self.growth, season)
@@ -60,7 +60,7 @@ class ProductionStock:
         catchability = self.forcing.on("catchability", self.catchability, t)
         target = harvest.amount
         if harvest.unit == "effort":
-            target = surplus.f_for(target, catchability, self.growth)
+            target = surplus.f_for(target, catchability, self.growth.discrete)
         f, catch, end = surplus.fish_year(
             state.biomass, r, k, target, harvest.unit == "catch", self.growth
         )
@@ -69,7 +69,7 @@ class ProductionStock:
 
     def effort_for(self, f: Array, t: int) -> Array:
         catchability = self.forcing.on("catchability", self.catchability, t)
-        return surplus.effort_for(f, catchability, self.growth)
+        return surplus.effort_for(f, catchability, self.growth.discrete)
 
     def unforced(self) -> Self:
         return replace(self, forcing=Forcing())

@@ -7,9 +7,9 @@ from typing import Any
 
 from mse.errors import BadKey, InputError, suggestion
 from mse.estimators import AnyEstimator
-from mse.estimators.base import Assessment
+from mse.estimators.base import Assessment, Reconstruction
+from mse.estimators.retrospective import with_retrospective
 from mse.io.output import to_json, write_csv, write_file
-from mse.io.series import read_series
 from mse.io.tables import TableLike
 from mse.options import plain, type_names, validate
 from mse.scenario.keys import with_values
@@ -18,7 +18,7 @@ _ONLY_IN_THE_LOOP = ("perfect", "shortcut", "python")
 
 
 def assess(
-    data: TableLike,
+    data: TableLike | Mapping[str, TableLike],
     method: str,
     *,
     set: Mapping[str, Any] | None = None,
@@ -39,7 +39,11 @@ def assess(
     estimator = validate(AnyEstimator, table)
     name = str(data) if isinstance(data, str | PathLike) else "the DataFrame"
     try:
-        assessment = estimator.assess(read_series(data), seed)
+        content = estimator.read(data)
+        estimator.check(content)
+        assessment = estimator.assess(content, seed)
+        if isinstance(estimator, Reconstruction) and assessment.converged:
+            assessment = with_retrospective(assessment, estimator, content)
     except BadKey as error:
         raise InputError(f"{name}: {error}") from None
     if out is not None:

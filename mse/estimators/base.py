@@ -6,9 +6,10 @@ from typing import Any, ClassVar
 
 import numpy as np
 import pandas as pd
+from pydantic import Field
 
 from mse.data import Data
-from mse.errors import BadKey
+from mse.io.series import read_series
 from mse.options import Options
 from mse.view import REFERENCE_POINTS, Estimate, View
 from operating_models.compiled import Array, Integers
@@ -37,7 +38,7 @@ class Assessment:
 
     def __repr__(self) -> str:
         state = "converged" if self.converged else "NOT CONVERGED"
-        lines = [f"  {k:<16}{v:.5g}" for k, v in self.estimates.items() if isinstance(v, float)]
+        lines = [f"  {k:<20} {v:.5g}" for k, v in self.estimates.items() if isinstance(v, float)]
         return "\n".join([f"Assessment by {self.method}, {state}", *lines, *self.warnings])
 
 
@@ -50,20 +51,44 @@ def fit_table(name: str, years: Integers, observed: Array, fitted: Array) -> pd.
     return pd.DataFrame({"series": name, **columns})
 
 
+def yearly(data: Data, biomass: Array, f: Array) -> pd.DataFrame:
+    """`Assessment.series` for a pool of biomass, which runs to the start of the next year."""
+    years = np.append(data.years, data.years[-1] + 1)
+    catch, f = np.append(data.catch[0], np.nan), np.append(f, np.nan)
+    return pd.DataFrame({"year": years, "catch": catch, "biomass": biomass, "f": f})
+
+
 class Estimator(Options):
     reads_data: ClassVar[bool] = True
     chunk_size: ClassVar[int] = 128  # enough replicates to hide the cost of Python
+    real_data_only: ClassVar[tuple[str, ...]] = ()  # options that the loop has no use for
 
     def provides(self, data: Data) -> frozenset[str]:
         """The fields of `Estimate` that it fills, with "f" and "effort" for its two functions."""
         return EVERYTHING
 
     def check(self, data: Data) -> None:
-        """Refuse options or data that cannot work in the loop."""
+        """Refuse options or data that cannot work."""
 
     def start(self, needs: set[str]) -> Callable[[View], Estimate]:
         """A function to call in each advice year. It may remember its last solution."""
         raise NotImplementedError
 
-    def assess(self, data: Data, seed: int) -> Assessment:
-        raise BadKey("type", "this estimator works only inside a simulation.")
+    def read(self, source: Any) -> Any:
+        """A user's real data, in the form that `assess` takes."""
+        return read_series(source)
+
+    def assess(self, data: Any, seed: int) -> Assessment:
+        raise NotImplementedError
+
+
+class Reconstruction(Estimator):
+    """An estimator that rebuilds a stock's history, and so can be checked in hindsight."""
+
+    real_data_only: ClassVar[tuple[str, ...]] = ("retrospective",)
+
+    retrospective: int = Field(5, ge=0, le=30, description="Years to peel off, in `mse assess`.")
+
+    def history(self, data: Data) -> pd.DataFrame | None:
+        """The fitted series by year, or None if the fit fails."""
+        raise NotImplementedError

@@ -7,7 +7,7 @@ from typing import NamedTuple, Self
 
 import numpy as np
 
-from mse.data import Data
+from mse.data import Assumptions, Data
 from mse.distributions import values
 from mse.errors import BadKey, suggestion, under
 from mse.execution.streams import Streams
@@ -27,6 +27,7 @@ class Subject(NamedTuple):
     anatomy: Anatomy
     drivers: Mapping[str, Array]  # (step, replicate)
     biology: Biology | None = None  # as an assessment would assume it: (replicate or 1, year, age)
+    assumed: Assumptions = Assumptions()
     real: Data | None = None
     real_series: Mapping[str, RealSeries] = {}
 
@@ -57,7 +58,7 @@ class Observer:
     def observe(self, year: Year, t: int) -> None:
         self.data.catch[:, t] = year.catch * self.reporting[t]
         for name, gauge in self.gauges.items():
-            if not np.isnan(gauge.factor[t, 0, 0]):
+            if not np.isnan(gauge.factor[t, 0]).all():
                 target = self.data.indices[name].values[:, t]
                 target[:] = self._read(name, gauge, year, t).reshape(target.shape)
         if self.data.catch_at_age is not None and isinstance(year, AgeYear):
@@ -153,6 +154,7 @@ def make_observer(options: Observation, subject: Subject, streams: Streams) -> O
         },
         _covariates(options, subject, streams),
         biology=subject.biology,
+        assumed=subject.assumed,
         first_age=0 if ages is None else int(ages[0]),
     )
     if ages is not None and options.catch_at_age is not None:

@@ -29,6 +29,18 @@ def season_survival(z: float, start: float, end: float) -> float:
 
 
 @inner
+def season_slope(z: float, start: float, end: float) -> tuple[float, float]:
+    """`season_survival`, and the derivative of its logarithm in z."""
+    if end == 0.0:
+        return 1.0, 0.0
+    during = z * (end - start)
+    survival = math.exp(-during)
+    mean = mean_survival(during, survival)
+    slope = (survival / mean - 1.0) / during if during >= 1e-3 else during / 12.0 - 0.5
+    return math.exp(-z * start) * mean if start > 0.0 else mean, slope * (end - start) - start
+
+
+@inner
 def f_for_catch(
     biomass: Array, selectivity: Array, other: Array, catch: float, guess: float, max_f: float
 ) -> float:

@@ -1,6 +1,5 @@
 """Per-recruit sums and equilibria of age-structured stocks, from the equations of the dynamics."""
 
-import math
 from typing import NamedTuple
 
 import numpy as np
@@ -15,7 +14,13 @@ from operating_models.formulas.life import (
     fishery_of,
     spawning_biomass,
 )
-from operating_models.formulas.recruitment import Curve, curve_of, equilibrium_ssb
+from operating_models.formulas.peak import climb, scan
+from operating_models.formulas.recruitment import (
+    Curve,
+    curve_of,
+    equilibrium_ssb,
+    equilibrium_ssb_batch,
+)
 from operating_models.formulas.reference import ReferencePoints
 
 
@@ -96,48 +101,45 @@ def _highest_f(stock: _Stock) -> float:
 
 
 @inner
-def _f_msy(stock: _Stock) -> float:
-    """Scan down from the highest F, then narrow on the best by golden section.
-
-    The yield curve may end in a cliff (hockey stick, depensation), so no slope is trusted and
-    the best point seen is the one returned.
-    """
-    ratio, top = 0.7, _highest_f(stock)
-    best, most, f = 0.0, 0.0, top
-    for _ in range(28):
-        catch = _yield_and_ssb(f, stock)[0]
-        if catch > most:
-            best, most = f, catch
-        f *= ratio
-    low, high = best * ratio, min(best / ratio, top)
-    golden = (3.0 - math.sqrt(5.0)) / 2.0
-    while high - low > 1e-8 * best:
-        upward = high - best > best - low
-        f = best + golden * (high - best) if upward else best - golden * (best - low)
-        catch = _yield_and_ssb(f, stock)[0]
-        if catch > most:
-            low, high = (best, high) if upward else (low, best)
-            best, most = f, catch
-        else:
-            low, high = (low, f) if upward else (f, high)
-    return best
+def _best_f(stock: _Stock, slope_share: float) -> float:
+    """The F at which the yield curve has `slope_share` of its slope at the origin; 0 for MSY."""
+    cost = slope_share * _yield_and_ssb(1e-9, stock)[0] / 1e-9
+    peak = scan(_highest_f(stock), 0.7, 28)
+    while not peak.found:
+        peak = climb(peak, _yield_and_ssb(peak.probe, stock)[0] - cost * peak.probe)
+    return peak.best
 
 
 @kernel
-def _reference_points(count: int, biology: Biology, fishery: Fishery, curve: Curve) -> Array:
-    result = np.empty((4, count))
+def _best_fs(count: int, biology: Biology, fishery: Fishery, curve: Curve, share: float) -> Array:
+    result = np.empty(count)
     for i in range(count):
-        stock = _stock(biology, fishery, curve, i)
-        f_msy = _f_msy(stock)
-        result[0, i] = _yield_and_ssb(0.0, stock)[1]
-        result[3, i], result[1, i] = _yield_and_ssb(f_msy, stock)
-        result[2, i] = f_msy
+        result[i] = _best_f(_stock(biology, fishery, curve, i), share)
     return result
 
 
-def reference_points(biology: Biology, fishery: Fishery, curve: Curve) -> ReferencePoints:
-    count = batch_size(biology, fishery, curve.parameters)
-    return ReferencePoints(*_reference_points(count, biology, fishery, curve))
+def f_at_slope(share: float, biology: Biology, fishery: Fishery, curve: Curve) -> Array:
+    """F at MSY for a share of 0. With constant recruitment that is Fmax, and 0.1 gives F0.1."""
+    return _best_fs(batch_size(biology, fishery, curve.parameters), biology, fishery, curve, share)
+
+
+def yield_and_ssb(
+    f: Array, biology: Biology, fishery: Fishery, curve: Curve
+) -> tuple[Array, Array]:
+    steady = per_recruit(f, biology, fishery)
+    ssb = equilibrium_ssb_batch(curve, steady.ssb)
+    return steady.catch * ssb / np.where(ssb > 0.0, steady.ssb, 1.0), ssb
+
+
+def reference_points(
+    biology: Biology, fishery: Fishery, curve: Curve, proxy: Array | None = None
+) -> ReferencePoints:
+    """The equilibria at no F and at F of MSY, or at a `proxy` for it."""
+    f_msy = f_at_slope(0.0, biology, fishery, curve) if proxy is None else proxy
+    msy, b_msy = yield_and_ssb(f_msy, biology, fishery, curve)
+    return ReferencePoints(
+        yield_and_ssb(0.0 * f_msy, biology, fishery, curve)[1], b_msy, f_msy, msy
+    )
 
 
 @kernel

@@ -8,8 +8,8 @@ from numpy.typing import ArrayLike
 
 from operating_models.compiled import Array, inner, kernel, row
 
-CURVES = ("beverton_holt", "ricker", "shepherd", "hockey_stick")
-BEVERTON_HOLT, RICKER, SHEPHERD, HOCKEY_STICK = range(4)
+CURVES = ("beverton_holt", "ricker", "shepherd", "hockey_stick", "logistic")
+BEVERTON_HOLT, RICKER, SHEPHERD, HOCKEY_STICK, LOGISTIC = range(5)
 
 
 class Curve(NamedTuple):
@@ -35,6 +35,11 @@ def from_steepness(name: str, r0: Array, steepness: Array, spr0: Array, c: Array
     crowding = (steepness - 0.2) / np.maximum(0.2 - steepness * 0.2**c, 1e-15)
     b = crowding / unfished if name == "beverton_holt" else unfished / crowding ** (1.0 / c)
     return make_curve(name, (1.0 + crowding) / spr0, b, c)
+
+
+def constant(recruits: Array) -> Curve:
+    """The same recruitment from any SSB."""
+    return make_curve("hockey_stick", recruits * 1e100, 1e-100)
 
 
 def with_depensation(curve: Curve, depletion: Array, spr0: Array) -> Curve:
@@ -67,9 +72,25 @@ def recruits(curve: Curve, ssb: float) -> float:
         expected = a * ssb * math.exp(-b * ssb)
     elif curve.kind == SHEPHERD:
         expected = a * ssb / (1.0 + (ssb / b) ** c)
-    else:
+    elif curve.kind == HOCKEY_STICK:
         expected = a * min(ssb, b)
+    else:
+        expected = a * ssb * max(1.0 - ssb / b, 0.0)
     return expected * _depensation(curve, ssb)
+
+
+@inner
+def elasticities(kind: int, b: float, c: float, ssb: float) -> tuple[float, float, float]:
+    """ln(R / a) of a curve with no depensation, and its derivatives in ln SSB and ln b."""
+    if kind == BEVERTON_HOLT:
+        crowding = b * ssb / (1.0 + b * ssb)
+        return math.log(ssb / (1.0 + b * ssb)), 1.0 - crowding, -crowding
+    if kind == RICKER:
+        return math.log(ssb) - b * ssb, 1.0 - b * ssb, -b * ssb
+    if kind == SHEPHERD:
+        u = (ssb / b) ** c
+        return math.log(ssb / (1.0 + u)), 1.0 - c * u / (1.0 + u), c * u / (1.0 + u)
+    return (math.log(ssb), 1.0, 0.0) if ssb < b else (math.log(b), 0.0, 1.0)
 
 
 @inner
@@ -84,7 +105,7 @@ def _crossing(curve: Curve, ssb_per_recruit: float) -> float:
         return math.log(slope) / b
     if curve.kind == SHEPHERD:
         return b * (slope - 1.0) ** (1.0 / c)
-    return b * slope
+    return b * slope if curve.kind == HOCKEY_STICK else b * (1.0 - 1.0 / slope)
 
 
 @inner

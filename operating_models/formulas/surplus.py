@@ -49,14 +49,14 @@ def reference_points(r: Array, k: Array, growth: Growth) -> ReferencePoints:
     return ReferencePoints(k, b_msy, -np.log1p(-rate) if growth.discrete else rate, rate * b_msy)
 
 
-def effort_for(f: Array, catchability: Array, growth: Growth) -> Array:
+def effort_for(f: Array, catchability: Array, discrete: bool) -> Array:
     """Effort such that catch = catchability x effort x biomass."""
-    return (-np.expm1(-f) if growth.discrete else f) / catchability
+    return (-np.expm1(-f) if discrete else f) / catchability
 
 
-def f_for(effort: Array, catchability: Array, growth: Growth) -> Array:
+def f_for(effort: Array, catchability: Array, discrete: bool) -> Array:
     pressure = effort * catchability
-    return -np.log1p(-np.minimum(pressure, 1.0 - 1e-16)) if growth.discrete else pressure
+    return -np.log1p(-np.minimum(pressure, 1.0 - 1e-16)) if discrete else pressure
 
 
 @inner

@@ -2,12 +2,11 @@
 
 from typing import TYPE_CHECKING, Any
 
-import numpy as np
 import pandas as pd
 
 from mse.data import Data
 from mse.estimators import resampling
-from mse.estimators.base import Assessment, fit_table
+from mse.estimators.base import Assessment, fit_table, yearly
 from mse.estimators.production.bootstrap import bootstrap
 from mse.estimators.production.fit import Fits
 from mse.execution.streams import Streams
@@ -36,7 +35,7 @@ def _quantities(options: "Production", data: Data, fits: Fits) -> dict[str, Arra
     }
     # With no effort data, the first index is taken as a catch rate.
     found["q"] = fits.q[:, options.effort_series(data) or 0]
-    found["effort_msy"] = surplus.effort_for(points.f_msy, found["q"], growth)
+    found["effort_msy"] = surplus.effort_for(points.f_msy, found["q"], growth.discrete)
     return found
 
 
@@ -63,14 +62,7 @@ def describe(options: "Production", data: Data, seed: int) -> Assessment:
         name: float(values[0]) for name, values in _quantities(options, data, fits).items()
     }
     estimates["sum_of_squares"] = float(fits.squares[0])
-    series = pd.DataFrame(
-        {
-            "year": np.append(data.years, data.years[-1] + 1),
-            "catch": np.append(data.catch[0], np.nan),
-            "biomass": fits.biomass[0],
-            "f": np.append(fits.f[0], np.nan),
-        }
-    )
+    series = yearly(data, fits.biomass[0], fits.f[0])
     series["b_over_b_msy"] = series["biomass"] / estimates["b_msy"]
     series["f_over_f_msy"] = series["f"] / estimates["f_msy"]
     tables, warnings = {}, _warnings(fits, options.max_f)

@@ -5,11 +5,12 @@ from collections.abc import Callable
 from typing import Annotated, Literal, Self
 
 import numpy as np
+import pandas as pd
 from pydantic import Field, model_validator
 
 from mse.data import Data, Index
 from mse.errors import BadKey, suggestion
-from mse.estimators.base import EVERYTHING, Assessment, Estimator
+from mse.estimators.base import EVERYTHING, Assessment, Reconstruction, yearly
 from mse.estimators.production.assessment import describe
 from mse.estimators.production.fit import Fits, fit
 from mse.estimators.production.objective import Model
@@ -24,8 +25,10 @@ Time = Literal["continuous", "discrete"]
 _FEWEST_OBSERVATIONS = 5
 
 
-class Production(Estimator):
+class Production(Reconstruction):
     """A surplus production model fitted to catches and indices of biomass (Prager 1994)."""
+
+    real_data_only = ("retrospective", "bootstrap")
 
     type: Literal["production"]
     shape: Shape = Field("schaefer", description="The growth curve, or Pella and Tomlinson's m.")
@@ -90,7 +93,7 @@ class Production(Estimator):
     def provides(self, data: Data) -> frozenset[str]:
         return EVERYTHING - {"effort"} if self.effort_series(data) is None else EVERYTHING
 
-    def check_data(self, data: Data) -> None:
+    def check(self, data: Data) -> None:
         for name in self.weights:
             if name not in (known := data.biomass_indices()):
                 raise BadKey(f"weights.{name}", f"no such series. {suggestion(name, known)}")
@@ -109,10 +112,6 @@ class Production(Estimator):
             )
         if not data.catch[0].max() > 0.0:
             raise BadKey("", "every catch is 0, so nothing shows how large the stock is.")
-
-    def check(self, data: Data) -> None:
-        self.refuse("bootstrap", because="no rule reads its intervals. It is for mse assess.")
-        self.check_data(data)
 
     def fit(self, data: Data, earlier: Fits | None = None) -> Fits:
         return fit(data.catch, self.observations(data), self.model(data), earlier)
@@ -134,7 +133,7 @@ class Production(Estimator):
         q = np.full(r.size, np.nan) if position is None else fits.q[:, position]
         biomass = fits.biomass[:, -1].copy()
         for unit, amount in view.committed:
-            target = surplus.f_for(amount, q, growth) if unit == "effort" else amount
+            target = surplus.f_for(amount, q, growth.discrete) if unit == "effort" else amount
             biomass = surplus.fish_year(biomass, r, k, target, unit == "catch", growth)[2]
         return Estimate(
             biomass,
@@ -143,9 +142,12 @@ class Production(Estimator):
             converged=fits.converged,
             on_bound=fits.on_bound.sum(axis=1) > 0,
             catch_at=lambda f: surplus.fish_year(biomass, r, k, f, False, growth)[1],
-            effort_at=lambda f: surplus.effort_for(f, q, growth),
+            effort_at=lambda f: surplus.effort_for(f, q, growth.discrete),
         )
 
     def assess(self, data: Data, seed: int) -> Assessment:
-        self.check_data(data)
         return describe(self, data, seed)
+
+    def history(self, data: Data) -> pd.DataFrame | None:
+        fits = self.fit(data)
+        return yearly(data, fits.biomass[0], fits.f[0]) if fits.converged[0] else None

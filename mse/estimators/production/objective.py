@@ -19,6 +19,7 @@ from mse.estimators.production.trajectory import (
     new_trajectory,
     project,
 )
+from mse.estimators.squares import centre, dot, normal_equations
 from operating_models.compiled import Array, Integers, inner, kernel
 from operating_models.formulas.surplus import Growth
 
@@ -76,14 +77,7 @@ def _add_series(problem: Problem, s: int, first: int) -> int:
                 rows[j, stop] = slope[j, t]
             rows[last, stop] = observed[t] - math.log(level[t]) - slope[last, t]
             stop += 1
-    for j in range(last + 1):
-        values, mean = rows[j, first:stop], 0.0
-        for i in range(values.size):
-            mean += values[i]
-        mean /= values.size
-        for i in range(values.size):
-            values[i] = (values[i] - mean) * scale
-        problem.log_q[s] = mean
+    problem.log_q[s] = centre(rows, first, stop, scale)
     return stop
 
 
@@ -108,27 +102,15 @@ def _add_penalties(theta: Array, problem: Problem, solve: bool, row: int) -> int
 
 
 @inner
-def _dot(a: Array, b: Array, size: int) -> float:
-    """Four running sums, so that no addition waits for the one before."""
-    s0 = s1 = s2 = s3 = 0.0
-    for i in range(0, size - 3, 4):
-        s0, s1 = s0 + a[i] * b[i], s1 + a[i + 1] * b[i + 1]
-        s2, s3 = s2 + a[i + 2] * b[i + 2], s3 + a[i + 3] * b[i + 3]
-    for i in range(size - size % 4, size):
-        s0 += a[i] * b[i]
-    return (s0 + s1) + (s2 + s3)
-
-
-@inner
 def _shear(problem: Problem, count: int, allowed: bool) -> None:
     """In an unstable stock every row is nearly a huge multiple of K's. Take that part out before
     forming products, or rounding would leave nothing of the rest."""
     rows, k_row = problem.rows, problem.rows[LOG_K]
-    square = _dot(k_row, k_row, count)
+    square = dot(k_row, k_row, count)
     for j in range(rows.shape[0]):
         problem.shear[j] = 0.0
         if allowed and j != LOG_K and square > 1e4:
-            problem.shear[j] = _dot(k_row, rows[j], count) / square
+            problem.shear[j] = dot(k_row, rows[j], count) / square
             for i in range(count):
                 rows[j, i] -= problem.shear[j] * k_row[i]
 
@@ -149,10 +131,5 @@ def objective(
     for s in range(model.weight.size):
         count = _add_series(problem, s, count)
     count = _add_penalties(theta, problem, solve, count)
-    rows = problem.rows
     _shear(problem, count, not solve)
-    for j in range(last):
-        gradient[j] = -2.0 * _dot(rows[j], rows[last], count)
-        for k in range(j, last):
-            hessian[j, k] = hessian[k, j] = 2.0 * _dot(rows[j], rows[k], count)
-    return _dot(rows[last], rows[last], count)
+    return normal_equations(problem.rows, count, gradient, hessian)

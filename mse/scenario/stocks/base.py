@@ -18,6 +18,8 @@ from mse.timeline import Timeline
 from operating_models.compiled import Array
 from operating_models.stock import State, Stock
 
+NOT_FOR_CONDITIONING = "it is for mse assess. To vary the replicates, set uncertainty beside fit."
+
 
 class Basis(NamedTuple):
     """Real data and a fit to them, made once for a scenario and shared by all its chunks."""

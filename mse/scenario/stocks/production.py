@@ -17,7 +17,7 @@ from mse.observation.indices import Anatomy, RealSeries
 from mse.observation.observer import Subject
 from mse.options import InputPath
 from mse.scenario.environment import drive
-from mse.scenario.stocks.base import Basis, OperatingModel, Start
+from mse.scenario.stocks.base import NOT_FOR_CONDITIONING, Basis, OperatingModel, Start
 from operating_models.compiled import Array
 from operating_models.formulas import surplus
 from operating_models.production import ProductionState, ProductionStock
@@ -68,7 +68,8 @@ class ProductionModel(OperatingModel):
             return None
         data = read_series(self.data)
         with under("fit"):
-            self._fit.refuse("bootstrap", because='write uncertainty = "bootstrap" beside fit.')
+            self._fit.refuse(*self._fit.real_data_only, because=NOT_FOR_CONDITIONING)
+            self._fit.check(data)
             assessment = self._fit.assess(data, 0)
             if not assessment.converged:
                 raise BadKey("", "it did not converge. Look at it with mse assess.")

@@ -1,0 +1,45 @@
+"""The stock-recruit curve that an estimator assumes."""
+
+from typing import Annotated, Literal
+
+import numpy as np
+from pydantic import Field
+
+from mse.data import Data
+from mse.errors import BadKey
+from mse.options import Either, Options, Positive
+from operating_models.compiled import Array
+from operating_models.formulas.recruitment import from_steepness
+
+
+class AssumesRecruitment(Options):
+    curve: Literal["beverton_holt", "ricker", "shepherd", "hockey_stick"] | None = Field(
+        None, description="Of recruitment. Default: the operating model's, or Beverton-Holt."
+    )
+    steepness: Annotated[Literal["estimate"] | Annotated[float, Field(gt=0.2)], Either()] | None = (
+        Field(None, description="Default: the operating model's; estimated from real data.")
+    )
+    shepherd_c: Positive | None = Field(None, description="Default: the operating model's, or 1.")
+
+    def curve_name(self, data: Data) -> str:
+        name = self.curve or data.assumed.curve
+        return "ricker" if name == "logistic" else name  # the nearest curve that can be fitted
+
+    def exponent(self, data: Data) -> Array:
+        if self.curve_name(data) != "shepherd":
+            self.refuse("shepherd_c", because='it is for curve = "shepherd".')
+            return np.ones(1)
+        return data.assumed.shepherd_c if self.shepherd_c is None else np.array([self.shepherd_c])
+
+    def compensation(self, data: Data) -> Array | None:
+        """The curve's a times the unfished SSB per recruit, or None if it is to be estimated."""
+        if self.steepness is None or isinstance(self.steepness, str):
+            return None if self.steepness else data.assumed.compensation
+        name, c, one = self.curve_name(data), self.exponent(data), np.ones(1)
+        highest = np.inf if name == "ricker" else 0.2 ** (1.0 - c.min())
+        if self.steepness > highest:
+            raise BadKey("steepness", f"should be at most {highest:.4g} for this curve.")
+        if name == "hockey_stick":
+            return 5.0 * self.steepness * one
+        steepness = min(self.steepness, 0.999 * highest) * one
+        return from_steepness(name, one, steepness, one, c).parameters[:, 0]

@@ -1,0 +1,1 @@
+"""Estimators that rebuild numbers and F at age from the catch at age."""

@@ -1,0 +1,98 @@
+"""What `mse assess` says of a fit at age."""
+
+from typing import TYPE_CHECKING, Any
+
+import numpy as np
+import pandas as pd
+
+from mse.data import Data
+from mse.estimators.at_age.forecast import proxy_points, reported_f
+from mse.estimators.at_age.inputs import (
+    NUMBERS,
+    AgeFit,
+    Inputs,
+    abundance,
+    fitted_biology,
+    spawning_biomass,
+)
+from mse.estimators.base import Assessment, fit_table
+from mse.estimators.stock_recruit import FEWEST_PAIRS
+
+if TYPE_CHECKING:
+    from mse.estimators.at_age.base import AgeEstimator
+
+
+def stock_series(inputs: Inputs, fit: AgeFit, fbar: slice) -> pd.DataFrame:
+    biology = fitted_biology(inputs, fit)
+    columns = {
+        "catch": (inputs.catch * biology.catch_weight).sum(axis=2),
+        "ssb": spawning_biomass(fit, biology),
+        "f": reported_f(fit.f, fbar),
+        "recruits": fit.numbers[..., 0],
+        "total_biomass": (fit.numbers * biology.weight).sum(axis=2),
+    }
+    return pd.DataFrame({"year": inputs.years, **{k: values[0] for k, values in columns.items()}})
+
+
+def _index_fits(inputs: Inputs, fit: AgeFit) -> pd.DataFrame:
+    fitted, series = abundance(inputs, fit)[0] * np.exp(fit.log_q[0])[:, None], inputs.series
+    parts = [
+        fit_table(inputs.names[series.source[s]], inputs.years, np.exp(observed), fitted[s]).assign(
+            age=inputs.first_age + series.first[s] if series.kind[s] == NUMBERS else np.nan
+        )
+        for s, observed in enumerate(inputs.log_index[0])
+    ]
+    return pd.concat(parts, ignore_index=True) if parts else pd.DataFrame()
+
+
+def _reference_points(
+    options: "AgeEstimator", inputs: Inputs, data: Data, fit: AgeFit, warnings: list[str]
+) -> dict[str, float]:
+    stock = options.outlook(inputs, data, fit)
+    found = {"ssb_next_year": stock.standing()[1]}
+    for proxy in ("f_max", "f_0.1"):
+        found[proxy] = proxy_points(proxy, stock, stock.recruits).f_msy
+    if inputs.years.size - inputs.first_age >= FEWEST_PAIRS:
+        points, curve = options.reference(inputs, data, fit, stock)
+        found |= points._asdict()
+        if curve is not None and curve.on_bound[0]:
+            warnings.append(
+                "The data do not show where the stock-recruit curve bends, so the reference points "
+                "at MSY are not to be trusted. Set steepness or f_msy_proxy."
+            )
+    return {name: float(values[0]) for name, values in found.items()}
+
+
+def describe(options: "AgeEstimator", inputs: Inputs, data: Data, fit: AgeFit) -> Assessment:
+    series, warnings = stock_series(inputs, fit, options.fbar(inputs, data)), list(data.notes)
+    estimates: dict[str, Any] = {
+        name: float(series[name].iloc[-1]) for name in ("ssb", "f", "recruits")
+    }
+    if not fit.converged[0]:
+        warnings.append("The fit did not converge. Do not use these estimates.")
+    else:
+        estimates |= _reference_points(options, inputs, data, fit, warnings)
+    if fit.on_bound[0]:
+        warnings.append("A parameter is on a bound of the search: the data do not determine it.")
+    assert data.biology is not None
+    for key in ("weight", "maturity"):
+        if getattr(options, key) is None and np.isnan(getattr(data.biology, key)).any():
+            warnings.append(
+                f"The data give no {key} at age, so it is taken as 1. You can set {key}."
+            )
+    used = {inputs.names[i] for i in inputs.series.source}
+    if unused := [name for name in inputs.names if name not in used]:
+        warnings.append(f"This method makes no use of {', '.join(unused)}.")
+    kept = slice(inputs.ages.size - (options.plus_group is False))
+    years, ages = np.meshgrid(inputs.years, inputs.ages[kept], indexing="ij")
+    columns = {
+        "year": years,
+        "age": ages,
+        "numbers": fit.numbers[0, :, kept],
+        "f": fit.f[0, :, kept],
+    }
+    at_age = pd.DataFrame({name: values.ravel() for name, values in columns.items()})
+    method, fits = str(options.model_dump(include={"type"})["type"]), _index_fits(inputs, fit)
+    return Assessment(
+        method, bool(fit.converged[0]), estimates, series, fits, warnings, {"at_age": at_age}
+    )

@@ -1,0 +1,154 @@
+"""The `catch_at_age` estimator."""
+
+from dataclasses import replace
+from typing import Literal, Self
+
+import numpy as np
+import pandas as pd
+from pydantic import Field, model_validator
+
+from mse.data import Data
+from mse.errors import BadKey
+from mse.estimators.at_age.base import AgeEstimator
+from mse.estimators.at_age.catch_at_age.fit import Batch, fit, make_batch
+from mse.estimators.at_age.catch_at_age.model import Layout, Structure
+from mse.estimators.at_age.catch_at_age.uncertainty import Optimum, examine
+from mse.estimators.at_age.forecast import reported_f
+from mse.estimators.at_age.inputs import AgeFit, Inputs, fitted_biology, spawning_biomass
+from mse.estimators.base import Assessment, fit_table
+from mse.options import Positive
+from operating_models.environment import sigma_of
+from operating_models.formulas.recruitment import BEVERTON_HOLT, CURVES
+
+_TOTAL_CATCH_CV, _SAMPLE_SIZE, _FREE_AGES = 0.05, 100.0, 7
+
+
+class CatchAtAgeModel(AgeEstimator):
+    """A statistical catch-at-age model: separable F, fitted to catches and any indices."""
+
+    type: Literal["catch_at_age"]
+    selectivity: Literal["free", "logistic"] = Field("free", description="Its form over age.")
+    plateau_age: int | None = Field(
+        None,
+        description="Free selectivity is level from here. Default: the eighth age, or the last "
+        "below the plus group.",
+    )
+    selectivity_blocks: list[int] = Field(
+        [], description="Years in which a new selectivity starts."
+    )
+    likelihood: Literal["lognormal", "multinomial"] | None = Field(
+        None, description="Of the catch at age. Default: multinomial if it is known to be sampled."
+    )
+    sample_size: Positive | None = Field(None, description="Default: the true one, or 100.")
+    catch_cv: Positive | None = Field(
+        None,
+        description="Lognormal: of each age, default estimated. Multinomial: of the total, 0.05.",
+    )
+    index_cv: dict[str, Positive] = Field({}, description="By index; default estimated.")
+    recruitment_sigma: Positive = Field(0.6, description="Of the penalty around the curve.")
+    estimate_m: bool = Field(False, description="Estimate a multiplier on natural mortality.")
+
+    @model_validator(mode="after")
+    def _options_apply(self) -> Self:
+        if self.selectivity == "logistic":
+            self.refuse("plateau_age", because='it is for selectivity = "free".')
+        if self.likelihood == "lognormal":
+            self.refuse("sample_size", because="it is for a multinomial likelihood.")
+        if self.plus_group is False:
+            raise BadKey("plus_group", "cannot be false: this model's last age is a plus group.")
+        if self.selectivity_blocks != sorted(set(self.selectivity_blocks)):
+            raise BadKey("selectivity_blocks", "must rise, with none repeated.")
+        return self
+
+    def check_inputs(self, inputs: Inputs, data: Data) -> None:
+        first, last = inputs.ages[[1, -1]]
+        if self.plateau_age is not None and not first <= self.plateau_age <= last:
+            raise BadKey("plateau_age", f"must be from {first} to {last}.")
+        if self.selectivity_blocks and self.selectivity_blocks[0] <= inputs.years[0]:
+            raise BadKey(
+                "selectivity_blocks", f"the first block starts by itself, in {inputs.years[0]}."
+            )
+        for name in self.index_cv:
+            data.index(name, f"index_cv.{name}")
+        if not (np.isfinite(inputs.log_index[0]).sum(axis=1) > 1).any():
+            cure = "Add a survey or effort, in a scenario under [observation.indices]."
+            raise BadKey("", f"catches at age alone do not show the trend in F. {cure}")
+
+    def structure(self, inputs: Inputs, data: Data) -> Structure:
+        ages = inputs.ages.size
+        plateau = (
+            min(_FREE_AGES, ages - 2)
+            if self.plateau_age is None
+            else self.plateau_age - inputs.first_age
+        )
+        per_block = 2 if self.selectivity == "logistic" else plateau
+        log_m = per_block * (len(self.selectivity_blocks) + 1)
+        initial = log_m + 3 + inputs.series.kind.size
+        samples = self.sample_size or data.sample_size
+        sampled = self.likelihood == "multinomial" or (
+            self.likelihood is None and samples is not None
+        )
+        catch_cv = self.catch_cv or (_TOTAL_CATCH_CV if sampled else np.nan)
+        curve = self.curve_name(data)
+        return Structure(
+            Layout(per_block, log_m, log_m + 1, log_m + 3, initial, initial + ages - 1),
+            self.selectivity == "logistic",
+            np.searchsorted(self.selectivity_blocks, inputs.years, side="right"),
+            inputs.first_age,
+            inputs.series,
+            float(samples or _SAMPLE_SIZE) if sampled else 0.0,
+            sigma_of(
+                np.array([catch_cv, *(self.index_cv.get(name, np.nan) for name in inputs.names)])
+            ),
+            BEVERTON_HOLT if curve == "hockey_stick" else CURVES.index(curve),  # it must be smooth
+            self.recruitment_sigma,
+        )
+
+    def _batch(self, inputs: Inputs, data: Data) -> tuple[Structure, Batch]:
+        structure = self.structure(inputs, data)
+        assumed = self.compensation(data), self.exponent(data)
+        return structure, make_batch(inputs, structure, *assumed, self.estimate_m)
+
+    def fit(self, inputs: Inputs, data: Data, earlier: AgeFit | None) -> AgeFit:
+        return fit(inputs, *self._batch(inputs, data), earlier)
+
+    def optimum(self, inputs: Inputs, data: Data, best: AgeFit) -> Optimum:
+        return examine(*self._batch(inputs, data), best.theta[0])
+
+    def extras(self, inputs: Inputs, data: Data, fit: AgeFit, assessment: Assessment) -> Assessment:
+        optimum = self.optimum(inputs, data, fit)
+        problem, estimates = optimum.problem, dict(assessment.estimates)
+        estimates["negative_log_likelihood"] = optimum.value
+        for name, count, precision in zip(["catch", *inputs.names], *problem.groups[[0, 2]]):
+            if count:
+                estimates[f"sigma_{name}"] = float(precision**-0.5)
+        fitted = problem.stock.catch.copy()
+        catches = [
+            fit_table("catch", inputs.years, inputs.catch[0, :, a], fitted[:, a]).assign(age=age)
+            for a, age in enumerate(inputs.ages)
+        ]
+        # The delta method, by a small step along each principal spread of the parameters.
+        near = optimum.populations(
+            np.vstack([optimum.theta, optimum.theta + 1e-5 * optimum.spread.T])
+        )
+        quantities = {
+            "ssb": spawning_biomass(near, fitted_biology(inputs, near)),
+            "f": reported_f(near.f, self.fbar(inputs, data)),
+            "recruits": near.numbers[..., 0],
+            "m_multiplier": near.m_multiplier[:, None],
+        }
+        errors = {
+            f"{k}_se": np.sqrt(((v[1:] - v[0]) ** 2).sum(axis=0)) / 1e-5
+            for k, v in quantities.items()
+        }
+        m_error = errors.pop("m_multiplier_se")
+        estimates |= {name: float(values[-1]) for name, values in errors.items()}
+        if self.estimate_m:
+            estimates |= {
+                "m_multiplier": float(fit.m_multiplier[0]),
+                "m_multiplier_se": float(m_error[0]),
+            }
+        fits = pd.concat([*catches, assessment.fits], ignore_index=True)
+        return replace(
+            assessment, estimates=estimates, series=assessment.series.assign(**errors), fits=fits
+        )

@@ -1,0 +1,82 @@
+"""Carry a fit at age through the data lag to the advice year, and find its reference points."""
+
+from typing import NamedTuple
+
+import numpy as np
+
+from mse.estimators.at_age.inputs import AgeFit
+from operating_models.compiled import Array
+from operating_models.formulas import cohorts, equilibrium, recruitment
+from operating_models.formulas.life import Biology, Fishery
+from operating_models.formulas.reference import ReferencePoints
+
+_MAX_F = 3.0
+
+
+class Outlook(NamedTuple):
+    """The stock at the start of a year, with recent biology and selectivity, by replicate."""
+
+    numbers: Array
+    recruits: Array
+    biology: Biology
+    fishery: Fishery
+    fleet_f: Array  # last year's
+
+    def fished(self, target: Array, by_catch: bool) -> cohorts.Fished:
+        return cohorts.fish_year(
+            self.numbers, self.biology, self.fishery, target, by_catch, self.fleet_f
+        )
+
+    def after(self, target: Array, by_catch: bool) -> "Outlook":
+        fished = self.fished(target, by_catch)
+        fished.survivors[:, 0] = self.recruits
+        return self._replace(numbers=fished.survivors, fleet_f=fished.fleet_f)
+
+    def standing(self) -> tuple[Array, Array]:
+        return cohorts.standing_stock(self.numbers, self.biology, self.fishery, self.fleet_f)
+
+
+def reported_f(f: Array, fbar: slice) -> Array:
+    """From F with age as its last axis."""
+    return f[..., fbar].mean(axis=-1) if fbar.stop > fbar.start else f.max(axis=-1)
+
+
+def _mean_of_last(values: Array, years: int) -> Array:
+    """Over the second axis, adding in the same order whatever the number of replicates."""
+    recent = values[:, -years:].swapaxes(0, 1)
+    return np.ascontiguousarray(sum(recent[1:], recent[0]) / len(recent))
+
+
+def outlook(
+    fit: AgeFit, biology: Biology, fbar: slice, recent: int, recruitment_years: int
+) -> Outlook:
+    """The year after the data. Its recruits are the geometric mean of the latest ones."""
+    survivors = fit.numbers[:, -1] * np.exp(-fit.f[:, -1] - biology.natural_mortality[:, -1])
+    recruits = np.exp(
+        _mean_of_last(np.log(np.maximum(fit.numbers[..., 0], 1e-300)), recruitment_years)
+    )
+    numbers = np.column_stack([recruits, survivors[:, :-1]])
+    numbers[:, -1] += survivors[:, -1]
+    # Closed years say nothing of selectivity, so they go to the front of the queue.
+    order = np.argsort(fit.f.max(axis=2) > 0.0, axis=1, kind="stable")
+    pattern = _mean_of_last(np.take_along_axis(fit.f, order[:, -recent:, None], axis=1), recent)
+    pattern /= np.maximum(pattern.max(axis=1, keepdims=True), 1e-300)
+    unit = np.maximum(reported_f(pattern, fbar), 1e-300)
+    return Outlook(
+        numbers,
+        recruits,
+        Biology(*(_mean_of_last(part, recent) for part in biology)),
+        Fishery(pattern[:, None].copy(), np.ones((1, 1)), fbar.start, fbar.stop, _MAX_F),
+        (reported_f(fit.f[:, -1], fbar) / unit)[:, None],
+    )
+
+
+def proxy_points(proxy: str | float, stock: Outlook, recruits: Array) -> ReferencePoints:
+    """Reference points from per-recruit values, at Fmax, F0.1, or a share of unfished SSB left."""
+    biology, fishery, curve = stock.biology, stock.fishery, recruitment.constant(recruits)
+    if isinstance(proxy, str):
+        f = equilibrium.f_at_slope(0.1 if proxy == "f_0.1" else 0.0, biology, fishery, curve)
+    else:
+        ssb = proxy * recruits * equilibrium.unfished_ssb_per_recruit(biology, fishery)
+        f = equilibrium.f_for_ssb(ssb, biology, fishery, curve)
+    return equilibrium.reference_points(biology, fishery, curve, f)

@@ -1,0 +1,179 @@
+"""Data at age as the arrays that the kernels take."""
+
+from dataclasses import replace
+from typing import NamedTuple
+
+import numpy as np
+
+from mse.data import Data, Index
+from operating_models.compiled import Array, Flags, Integers
+from operating_models.formulas.cohorts import numbers_in_season
+from operating_models.formulas.life import Biology
+
+NUMBERS, SSB, EXPLOITABLE = range(3)
+
+
+class Series(NamedTuple):
+    """The indices as series by year: one for each age of an index at age."""
+
+    kind: Integers
+    first: Integers  # the positions of the ages that it sums, inclusive
+    last: Integers
+    start: Array  # its season
+    end: Array
+    source: Integers  # the position of the index that it belongs to
+
+
+class Inputs(NamedTuple):
+    """The last age is a plus group."""
+
+    years: Integers
+    first_age: int
+    catch: Array  # (replicate, year, age)
+    biology: Biology  # (replicate or 1, year, age)
+    names: list[str]  # of the indices
+    series: Series
+    log_index: Array  # (replicate, series, year)
+
+    @property
+    def ages(self) -> Integers:
+        return self.first_age + np.arange(self.catch.shape[2])
+
+    def only(self, keep: Flags) -> "Inputs":
+        series = Series._make(part[keep] for part in self.series)
+        return self._replace(series=series, log_index=np.ascontiguousarray(self.log_index[:, keep]))
+
+
+class AgeFit(NamedTuple):
+    """Each field has the replicate as its first axis."""
+
+    numbers: Array  # (year, age) at the start of the year
+    f: Array  # (year, age)
+    log_q: Array  # (series,)
+    converged: Flags
+    on_bound: Flags
+    m_multiplier: Array  # on the assumed natural mortality
+    theta: Array  # (parameter,) whatever else the method wants for its next start
+
+
+def blank_fit(inputs: Inputs, parameters: int = 0) -> AgeFit:
+    count, shape = len(inputs.catch), inputs.catch.shape
+    return AgeFit(
+        np.full(shape, np.nan),
+        np.full(shape, np.nan),
+        np.full(inputs.log_index.shape[:2], np.nan),
+        np.zeros(count, dtype=bool),
+        np.zeros(count, dtype=bool),
+        np.ones(count),
+        np.full((count, parameters), np.nan),
+    )
+
+
+def regrouped(data: Data, size: int) -> Data:
+    """The data with `size` ages. A new plus group averages its biology over the fish caught in it;
+    an extra age is an empty plus group, for data that have none."""
+    catch, biology = data.catch_at_age, data.biology
+    assert catch is not None and biology is not None
+    if size == catch.shape[2]:
+        return data
+    if size > catch.shape[2]:
+        last = ((0, 0), (0, 0), (0, 1))
+        padded = Biology(*(np.pad(part, last, "edge") for part in biology))
+        padded.weight[..., -1] = padded.catch_weight[..., -1] = 0.0
+        indices = {name: replace(index, plus_group=False) for name, index in data.indices.items()}
+        return replace(data, catch_at_age=np.pad(catch, last), biology=padded, indices=indices)
+    old = np.nan_to_num(catch[..., size - 1 :])
+    # With none caught, fall back on a decline of a third with each year of age.
+    old = np.where(old.sum(axis=2, keepdims=True) > 0.0, old, 1.5 ** -np.arange(old.shape[2]))
+    share = old / old.sum(axis=2, keepdims=True)
+
+    def joined(values: Array, oldest: Array) -> Array:
+        young = np.broadcast_to(values[..., : size - 1], (*oldest.shape, size - 1))
+        return np.concatenate([young, oldest[..., None]], axis=2)
+
+    biology = Biology(
+        *(joined(part, (part[..., size - 1 :] * share).sum(axis=2)) for part in biology)
+    )
+    catch = joined(catch, catch[..., size - 1 :].sum(axis=2))
+    return replace(data, catch_at_age=catch, biology=biology)
+
+
+def _columns(index: Index, ages: Integers) -> list[tuple[int, int, int, Array]]:
+    """Kind, first and last position, and values, of each series that the model's ages allow."""
+    top = ages.size - 1
+    if index.kind != "numbers_at_age":
+        return [(SSB if index.kind == "ssb" else EXPLOITABLE, 0, top, index.values)]
+    found = []
+    for column, position in enumerate((index.ages - ages[0]).tolist()):
+        gathers = index.plus_group and (column == index.ages.size - 1 or position == top)
+        if gathers and position <= top:
+            found.append((NUMBERS, position, top, index.values[..., column:].sum(axis=2)))
+        elif position < top:
+            found.append((NUMBERS, position, position, index.values[..., column]))
+    return found
+
+
+def make_inputs(data: Data) -> Inputs:
+    assert data.catch_at_age is not None and data.biology is not None
+    rows, values = [], []
+    for number, index in enumerate(data.indices.values()):
+        for *columns, series in _columns(index, data.ages):
+            rows.append((*columns, *index.season, number))
+            values.append(series)
+    table = np.array(rows, dtype=float).reshape(-1, 6).T
+    kind, first, last, number = (table[i].astype(np.int64) for i in (0, 1, 2, 5))
+    observed = (
+        np.stack(values, axis=1) if values else np.empty((data.replicates, 0, data.years.size))
+    )
+    return Inputs(
+        data.years,
+        data.first_age,
+        np.ascontiguousarray(data.catch_at_age),
+        Biology(*(np.ascontiguousarray(part) for part in data.biology)),
+        list(data.indices),
+        Series(kind, first, last, table[3].copy(), table[4].copy(), number),
+        np.log(np.where(observed > 0.0, observed, np.nan)),
+    )
+
+
+def fitted_biology(inputs: Inputs, fit: AgeFit) -> Biology:
+    mortality = inputs.biology.natural_mortality * fit.m_multiplier[:, None, None]
+    return inputs.biology._replace(natural_mortality=mortality)
+
+
+def spawning_biomass(fit: AgeFit, biology: Biology) -> Array:
+    """By (replicate, year)."""
+    before = (
+        fit.f * biology.f_before_spawning + biology.natural_mortality * biology.m_before_spawning
+    )
+    return (fit.numbers * biology.weight * biology.maturity * np.exp(-before)).sum(axis=2)
+
+
+def in_season(fit: AgeFit, biology: Biology, start: float, end: float) -> Array:
+    """Mean numbers by (replicate, year, age)."""
+    numbers, z = (
+        x.reshape(-1, x.shape[2]) for x in (fit.numbers, fit.f + biology.natural_mortality)
+    )
+    return numbers_in_season(numbers, z, start, end).reshape(fit.f.shape)
+
+
+def selectivity(f: Array) -> Array:
+    """F at age scaled to a maximum of 1. A year with no fishing takes the mean pattern."""
+    largest = f.max(axis=2, keepdims=True)
+    pattern = np.where(largest > 0.0, f, f.sum(axis=1, keepdims=True))
+    return pattern / np.maximum(pattern.max(axis=2, keepdims=True), 1e-300)
+
+
+def abundance(inputs: Inputs, fit: AgeFit) -> Array:
+    """What each series measures, by (replicate, series, year)."""
+    biology, found = fitted_biology(inputs, fit), []
+    seasons = {season: in_season(fit, biology, *season) for season in set(zip(*inputs.series[3:5]))}
+    for kind, first, last, start, end, _ in zip(*inputs.series):
+        numbers = seasons[start, end]
+        if kind == SSB:
+            found.append(spawning_biomass(fit, biology))
+        elif kind == EXPLOITABLE:
+            found.append((numbers * selectivity(fit.f) * biology.catch_weight).sum(axis=2))
+        else:
+            found.append(numbers[..., first : last + 1].sum(axis=2))
+    return np.stack(found, axis=1) if found else np.empty((len(fit.f), 0, inputs.years.size))

@@ -1,0 +1,86 @@
+"""The `vpa` and `cohort` estimators."""
+
+from typing import Annotated, Literal, Self
+
+import numpy as np
+from pydantic import Field, model_validator
+
+from mse.at_age import tabulate
+from mse.data import Data
+from mse.errors import BadKey
+from mse.estimators.at_age import sequential
+from mse.estimators.at_age.backward import guess_f, refuse_missing_catches, without_terminal_zeros
+from mse.estimators.at_age.base import AgeEstimator
+from mse.estimators.at_age.inputs import EXPLOITABLE, AgeFit, Inputs, blank_fit
+from mse.options import Count, Either, Positive
+
+
+class _Sequential(AgeEstimator):
+    terminal_f: Annotated[Positive | list[Positive], Either()] | None = Field(
+        None, description="The last year's F, at each age below the plus group. Default: tuned."
+    )
+    oldest_f: Positive | None = Field(None, description="F of the oldest true age in every year.")
+    oldest_ages: Count = Field(3, description="Or it follows the mean of this many younger ages,")
+    oldest_ratio: Positive = Field(1.0, description="times this.")
+    weights: dict[str, Positive] = Field({}, description="By index; default 1 for each.")
+
+    @model_validator(mode="after")
+    def _options_apply(self) -> Self:
+        if self.oldest_f is not None:
+            self.refuse("oldest_ages", "oldest_ratio", because="oldest_f is given.")
+        if self.terminal_f is not None:
+            self.refuse("weights", because="terminal_f is given, so there is no tuning.")
+        return self
+
+    @property
+    def _method(self) -> int:
+        return sequential.EXACT
+
+    def usable(self, inputs: Inputs) -> Inputs:
+        return inputs.only(inputs.series.kind != EXPLOITABLE)
+
+    def check_inputs(self, inputs: Inputs, data: Data) -> None:
+        refuse_missing_catches(inputs)
+        for name in self.weights:
+            data.index(name, f"weights.{name}")
+        if self.terminal_f is None and not (np.isfinite(inputs.log_index[0]).sum(axis=1) > 1).any():
+            raise BadKey(
+                "terminal_f", "missing, and there is no index at age or of SSB to tune it."
+            )
+        self._settings(inputs)
+
+    def _settings(self, inputs: Inputs) -> sequential.Settings:
+        given = np.nan if self.terminal_f is None else self.terminal_f
+        return sequential.Settings(
+            self._method,
+            self.oldest_ages,
+            self.oldest_ratio,
+            self.oldest_f or np.nan,
+            tabulate(given, inputs.ages[:-1], inputs.years, "terminal_f")[0, 0],
+            inputs.series,
+            np.array([self.weights.get(inputs.names[i], 1.0) for i in inputs.series.source]),
+        )
+
+    def fit(self, inputs: Inputs, data: Data, earlier: AgeFit | None) -> AgeFit:
+        out, catch = blank_fit(inputs), without_terminal_zeros(inputs.catch)
+        guess_f(out, earlier)
+        settings = self._settings(inputs)
+        sequential.sequential_analysis(catch, inputs.biology, inputs.log_index, settings, out)
+        return out
+
+
+class Vpa(_Sequential):
+    """Virtual population analysis, which solves the catch equation exactly."""
+
+    type: Literal["vpa"]
+
+
+class Cohort(_Sequential):
+    """Cohort analysis, which approximates it."""
+
+    type: Literal["cohort"]
+    variant: Literal["pope", "maccall"] = Field("pope", description="Whose approximation.")
+
+    @property
+    def _method(self) -> int:
+        return sequential.POPE if self.variant == "pope" else sequential.MACCALL

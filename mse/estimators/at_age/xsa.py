@@ -1,0 +1,71 @@
+"""The `xsa` estimator."""
+
+from typing import Literal
+
+import numpy as np
+from pydantic import Field
+
+from mse.data import Data
+from mse.errors import BadKey
+from mse.estimators.at_age.backward import guess_f, refuse_missing_catches, without_terminal_zeros
+from mse.estimators.at_age.base import AgeEstimator
+from mse.estimators.at_age.inputs import NUMBERS, AgeFit, Inputs, blank_fit
+from mse.estimators.at_age.survivors import Tuning, extended_survivors
+from mse.options import Count, NonNegative, Positive
+from operating_models.compiled import Array, Integers
+
+
+class Xsa(AgeEstimator):
+    """Extended survivors analysis, tuned to any number of indices at age."""
+
+    type: Literal["xsa"]
+    q_plateau_age: int | None = Field(None, description="Older fish share this age's catchability.")
+    min_se: Positive = Field(0.3, description="Floor on the standard error of an index at an age.")
+    shrinkage_se: Positive = Field(2.0, description="Of the pull toward mean F; small is strong.")
+    shrinkage_years: Count = Field(5, description="In that mean, for the last year.")
+    shrinkage_ages: Count = Field(5, description="In that mean, for the oldest age.")
+    taper_years: Count | None = Field(
+        None, description="Indices this old have no weight. Default 20 if taper_power is set."
+    )
+    taper_power: NonNegative | None = Field(
+        None, description="0 for no taper, which is the default; 3 if taper_years is set."
+    )
+
+    def usable(self, inputs: Inputs) -> Inputs:
+        series = inputs.series
+        return inputs.only((series.kind == NUMBERS) & (series.last < inputs.ages.size - 1))
+
+    def check_inputs(self, inputs: Inputs, data: Data) -> None:
+        refuse_missing_catches(inputs)
+        if not (np.isfinite(inputs.log_index[0]).sum(axis=1) > 1).any():
+            cure = 'Give it a tuning fleet, or in a scenario an index of type "numbers_at_age".'
+            raise BadKey("", f"XSA needs an index at age with at least 2 years. {cure}")
+        first, last = inputs.ages[[0, -2]]
+        if self.q_plateau_age is not None and not first <= self.q_plateau_age <= last:
+            raise BadKey("q_plateau_age", f"must be from {first} to {last}, below the plus group.")
+
+    def _taper(self, years: int) -> Array:
+        power = self.taper_power
+        if power == 0.0 or not self.given("taper_years", "taper_power"):
+            return np.ones(years)
+        age = np.minimum(np.arange(years)[::-1] / (self.taper_years or 20), 1.0)
+        return (1.0 - age ** (power or 3.0)) ** (power or 3.0)
+
+    def _q_from(self, inputs: Inputs) -> Integers:
+        """Above the plateau, the first series of the same index that has reached it."""
+        series, own = inputs.series, np.arange(inputs.series.kind.size)
+        if self.q_plateau_age is None:
+            return own
+        level = inputs.first_age + series.first >= self.q_plateau_age
+        leader = (level & (series.source == series.source[:, None])).argmax(axis=1)
+        return np.where(level, leader, own)
+
+    def fit(self, inputs: Inputs, data: Data, earlier: AgeFit | None) -> AgeFit:
+        out = blank_fit(inputs)
+        guess_f(out, earlier)
+        shrinkage = self.shrinkage_se, self.shrinkage_years, self.shrinkage_ages
+        taper = self._taper(inputs.years.size)
+        tuning = Tuning(inputs.series, self._q_from(inputs), taper, self.min_se, *shrinkage)
+        catch, m = without_terminal_zeros(inputs.catch), inputs.biology.natural_mortality
+        extended_survivors(catch, m, inputs.log_index, tuning, out)
+        return out

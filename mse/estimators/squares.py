@@ -1,0 +1,40 @@
+"""Sums of squares from `rows` (parameter + 1, residual): each prediction's slopes, then its residual."""
+
+from operating_models.compiled import Array, inner
+
+
+@inner
+def dot(a: Array, b: Array, size: int) -> float:
+    """Four running sums, so that no addition waits for the one before."""
+    s0 = s1 = s2 = s3 = 0.0
+    for i in range(0, size - 3, 4):
+        s0, s1 = s0 + a[i] * b[i], s1 + a[i + 1] * b[i + 1]
+        s2, s3 = s2 + a[i + 2] * b[i + 2], s3 + a[i + 3] * b[i + 3]
+    for i in range(size - size % 4, size):
+        s0 += a[i] * b[i]
+    return (s0 + s1) + (s2 + s3)
+
+
+@inner
+def centre(rows: Array, first: int, stop: int, scale: float) -> float:
+    """Concentrate a log catchability out of some residuals, and scale them. Returns its value."""
+    mean = 0.0
+    for j in range(rows.shape[0]):
+        values, mean = rows[j, first:stop], 0.0
+        for i in range(values.size):
+            mean += values[i]
+        mean /= values.size
+        for i in range(values.size):
+            values[i] = (values[i] - mean) * scale
+    return mean
+
+
+@inner
+def normal_equations(rows: Array, count: int, gradient: Array, hessian: Array) -> float:
+    """The sum of the first `count` squares, with its gradient and Gauss-Newton Hessian."""
+    last = rows.shape[0] - 1
+    for j in range(last):
+        gradient[j] = -2.0 * dot(rows[j], rows[last], count)
+        for k in range(j, last):
+            hessian[j, k] = hessian[k, j] = 2.0 * dot(rows[j], rows[k], count)
+    return dot(rows[last], rows[last], count)

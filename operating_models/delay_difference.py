@@ -1,0 +1,66 @@
+"""A stock of recruited fish with one natural mortality, fished in a pulse."""
+
+from dataclasses import dataclass, replace
+from functools import cached_property
+from typing import NamedTuple, Self
+
+import numpy as np
+
+from operating_models.compiled import Array
+from operating_models.formulas import delay, surplus
+from operating_models.formulas.recruitment import Curve
+from operating_models.formulas.reference import ReferencePoints
+from operating_models.stock import Forcing, Harvest, Season
+
+
+class DelayYear(NamedTuple):
+    biomass: Array
+    catch: Array
+    f: Array
+    catchability: Array
+
+    @property
+    def ssb(self) -> Array:
+        return self.biomass
+
+    @property
+    def effort(self) -> Array:
+        return surplus.effort_for(self.f, self.catchability, True)
+
+    def exploitable(self, season: Season) -> Array:
+        """The model has no time within the year but before and after the catch."""
+        return self.biomass if season[1] == 0.0 else self.biomass - self.catch
+
+
+@dataclass(frozen=True)
+class DelayDifferenceStock:
+    """Forcing acts on recruitment, natural_mortality and catchability."""
+
+    life: delay.Life
+    curve: Curve
+    catchability: Array
+    max_f: float
+    forcing: Forcing
+
+    @cached_property
+    def reference(self) -> ReferencePoints:
+        return delay.reference_points(self.life, self.curve, self.max_f)
+
+    def fish(self, state: delay.Pool, t: int, harvest: Harvest) -> tuple[DelayYear, delay.Pool]:
+        catchability, f = self.forcing.on("catchability", self.catchability, t), harvest.amount
+        if harvest.unit == "catch":
+            f = delay.f_for_catch(harvest.amount, state.biomass, self.max_f)
+        elif harvest.unit == "effort":
+            f = surplus.f_for(harvest.amount, catchability, True)
+        f = np.minimum(f, self.max_f)
+        mortality = self.forcing.on("natural_mortality", self.life.natural_mortality, t)
+        luck = self.forcing.on("recruitment", np.ones(f.size), t + 1)
+        life = self.life._replace(natural_mortality=mortality)
+        year = DelayYear(state.biomass, -np.expm1(-f) * state.biomass, f, catchability)
+        return year, delay.advance(state, f, life, self.curve, luck)
+
+    def effort_for(self, f: Array, t: int) -> Array:
+        return surplus.effort_for(f, self.forcing.on("catchability", self.catchability, t), True)
+
+    def unforced(self) -> Self:
+        return replace(self, forcing=Forcing())
