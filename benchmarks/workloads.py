@@ -32,6 +32,11 @@ class Workload(NamedTuple):
         }
 
 
+AGES = {
+    "catch_cv": 0.05,
+    "catch_at_age": {"samples": 500},
+    "indices": {"survey": {"type": "numbers_at_age", "ages": [1, 10], "cv": 0.3}},
+}
 WORKLOADS = {
     "no_assessment": Workload(200, 20_000, {}, {"rule": {"type": "constant_catch", "msy": 0.6}}),
     "production": Workload(
@@ -42,5 +47,20 @@ WORKLOADS = {
             "estimator": {"type": "production", "initial_depletion": 1.0},
             "rule": {"type": "constant_f", "f_msy": 0.75},
         },
+    ),
+    "xsa": Workload(
+        60_000,
+        200,
+        AGES,
+        {
+            "estimator": {"type": "xsa", "plus_group": 12, "q_plateau_age": 8, "shrinkage_se": 1.5},
+            "rule": {"type": "constant_f", "f": 0.15},
+        },
+    ),
+    "catch_at_age": Workload(
+        300_000,
+        50,
+        AGES,
+        {"estimator": {"type": "catch_at_age"}, "rule": {"type": "constant_f", "f_msy": 0.75}},
     ),
 }

@@ -11,6 +11,7 @@ from mse.version import __version__
 
 if TYPE_CHECKING:
     from mse.commands.assess import assess
+    from mse.commands.reference_points import reference_points
     from mse.commands.run import check, run
     from mse.estimators.base import Assessment
     from mse.io.folder import Results, open_results
@@ -24,6 +25,7 @@ _HOMES = {
     "assess": "commands.assess",
     "check": "commands.run",
     "open_results": "io.folder",
+    "reference_points": "commands.reference_points",
     "run": "commands.run",
 }
 
@@ -36,6 +38,7 @@ __all__ = [
     "assess",
     "check",
     "open_results",
+    "reference_points",
     "run",
 ]
 

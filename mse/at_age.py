@@ -64,7 +64,9 @@ class GrowthCurve(Options):
 
     def at(self, ages: Array) -> Array:
         w_inf, k, t0, b = (values(p)[:, None] for p in (self.w_inf, self.k, self.t0, self.b))
-        return w_inf * (-np.expm1(-k * np.maximum(ages - t0, 0.0))) ** b
+        # Not `**`, which rounds differently when there is one exponent than when there are many.
+        length = np.maximum(-np.expm1(-k * (ages - t0).clip(0.0)), 1e-300)
+        return w_inf * np.exp(b * np.log(length))
 
 
 class ByYear(Options, Generic[_Form]):

@@ -47,7 +47,7 @@ def _truth(stock: Stock, states: deque[State], t: int, committed: tuple[Harvest,
     points, state = stock.reference, states[-1]
     known = list(states)[-1 - len(committed) :]
     if len(known) > 1:
-        stock, state = stock.unforced(), known[0]
+        stock, state = stock.foreseen(t - len(known)), known[0]
         for back in range(len(known) - 1, 0, -1):
             state = stock.fish(state, t - back, committed[-back])[1]
     return Estimate(

@@ -16,7 +16,7 @@ from mse.view import Estimate
 from operating_models.compiled import Array
 
 _LACKING = {
-    "effort": 'it has no catchability to turn F into effort. Observe an index of type "cpue".',
+    "effort": 'it has no catchability to turn F into effort. It must fit the first "cpue" index.',
     "f": "it cannot turn an F into a quota. Choose another rule.",
 }
 

@@ -38,6 +38,10 @@ class AgeYear:
     def effort(self) -> Array:
         return self.f / self.catchability
 
+    @property
+    def recruits(self) -> Array:
+        return self.numbers[:, 0]
+
     @cached_property
     def f_at_age(self) -> Array:
         return cohorts.f_at_age(self.fleet_f, self.fishery.selectivity)
@@ -172,5 +176,5 @@ class AgeStructuredStock:
     def effort_for(self, f: Array, t: int) -> Array:
         return f / self.forcing.on("catchability", self.catchability, t)
 
-    def unforced(self) -> Self:
-        return replace(self, forcing=Forcing())
+    def foreseen(self, t: int) -> Self:
+        return replace(self, forcing=self.forcing.foreseen(t))

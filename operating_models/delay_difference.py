@@ -62,5 +62,5 @@ class DelayDifferenceStock:
     def effort_for(self, f: Array, t: int) -> Array:
         return surplus.effort_for(f, self.forcing.on("catchability", self.catchability, t), True)
 
-    def unforced(self) -> Self:
-        return replace(self, forcing=Forcing())
+    def foreseen(self, t: int) -> Self:
+        return replace(self, forcing=self.forcing.foreseen(t))

@@ -71,5 +71,5 @@ class ProductionStock:
         catchability = self.forcing.on("catchability", self.catchability, t)
         return surplus.effort_for(f, catchability, self.growth.discrete)
 
-    def unforced(self) -> Self:
-        return replace(self, forcing=Forcing())
+    def foreseen(self, t: int) -> Self:
+        return replace(self, forcing=self.forcing.foreseen(t))

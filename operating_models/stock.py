@@ -5,7 +5,7 @@ the next state. `t` counts years from the first year of history.
 """
 
 from collections.abc import Mapping
-from dataclasses import dataclass, field
+from dataclasses import dataclass
 from typing import Any, Literal, NamedTuple, Protocol, Self
 
 from operating_models.compiled import Array
@@ -23,16 +23,23 @@ class Harvest(NamedTuple):
 
 @dataclass(frozen=True)
 class Forcing:
-    """Multipliers (year, replicate) on named parts of a model: noise and environment together."""
+    """Multipliers (year, replicate) on named parts of a model."""
 
-    multipliers: Mapping[str, Array] = field(default_factory=dict)
+    environment: Mapping[str, Array]
+    noise: Mapping[str, Array]
+    held_from: int | None = None  # the environment stays as in this year
 
     def on(self, name: str, values: Array, t: int) -> Array:
-        """Apply year t's multiplier to `values`, whose first axis is the replicate."""
-        if name not in self.multipliers:
-            return values
-        factor = self.multipliers[name][t]
-        return values * factor.reshape(-1, *[1] * (values.ndim - 1))
+        """Apply year t's multipliers to `values`, whose first axis is the replicate."""
+        year = t if self.held_from is None else self.held_from
+        for source, step in ((self.environment, year), (self.noise, t)):
+            if name in source:
+                values = values * source[name][step].reshape(-1, *[1] * (values.ndim - 1))
+        return values
+
+    def foreseen(self, t: int) -> "Forcing":
+        """What can be expected at the end of year t: no noise, and no change in the environment."""
+        return Forcing(self.environment, {}, max(t, 0))
 
 
 class State(Protocol):
@@ -70,5 +77,5 @@ class Stock(Protocol):
 
     def effort_for(self, f: Array, t: int) -> Array: ...
 
-    def unforced(self) -> Self:
-        """The same stock with no noise, in its reference environment."""
+    def foreseen(self, t: int) -> Self:
+        """The same stock under `Forcing.foreseen`."""

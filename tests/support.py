@@ -13,6 +13,7 @@ from mse.scenario.world import make_world
 ROOT = Path(__file__).parent.parent
 SCENARIOS = ROOT / "scenarios"
 DATA = SCENARIOS / "data"
+GADOID = DATA / "simulated_gadoid/index.txt"
 SHARED = ROOT.parent / "shared"
 needs_shared = pytest.mark.skipif(not SHARED.is_dir(), reason="others' data are not in ../shared")
 
@@ -25,6 +26,19 @@ AGED = {
     "maturity": {"a50": 3.0, "a95": 5.0},
     "selectivity": {"a50": 3.0, "a95": 4.5},
     "recruitment": {"type": "beverton_holt", "r0": 400.0, "steepness": 0.7},
+}
+DELAYED = {
+    "type": "delay_difference",
+    "natural_mortality": 0.2,
+    "recruitment_age": 3,
+    "growth": {"rho": 0.8, "recruit_weight": 1.5, "weight_before": 0.6},
+    "recruitment": AGED["recruitment"],
+}
+FIN_WHALE = {
+    "type": "delay_difference",
+    "natural_mortality": -np.log(0.96),
+    "recruitment_age": 5,
+    "recruitment": {"type": "logistic", "a": 0.12, "b": 600_000.0},
 }
 HISTORY = {"years": 20, "f": {"from": 0.02, "to": 0.35}}
 SURVEY = {"indices": {"survey": {"type": "biomass", "cv": 0.15}}}
@@ -123,5 +137,10 @@ def aged_stocks(draw):
     return stock
 
 
-stocks = st.one_of(pools(), aged_stocks())
+delayed_stocks = st.builds(
+    lambda curve, age: {**DELAYED, "recruitment": curve, "recruitment_age": age},
+    st.sampled_from(CURVES),
+    st.integers(1, 4),
+)
+stocks = st.one_of(pools(), aged_stocks(), delayed_stocks)
 seeds = st.integers(0, 2**40)

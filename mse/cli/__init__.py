@@ -70,7 +70,7 @@ def check(scenario: ScenarioFile, settings: Settings = None) -> None:
 
 @app.command()
 def assess(
-    data: Annotated[Path, typer.Argument(help="A table of catch and effort or indices.")],
+    data: Annotated[Path, typer.Argument(help="A table, a Lowestoft index file, or a folder.")],
     method: Annotated[str, typer.Option(metavar="NAME", help="Such as production.")],
     settings: Settings = None,
     out: Out = None,
@@ -84,6 +84,19 @@ def assess(
         display.show_json(assessment.to_dict())
     else:
         display.show_assessment(assessment, out)
+
+
+@app.command()
+def reference_points(
+    scenario: ScenarioFile, settings: Settings = None, out: Out = None, as_json: Json = False
+) -> None:
+    """Work out the deterministic reference points of a scenario's stock."""
+    with display.announcing_compilation():
+        found = mse.reference_points(scenario, set=_changes(settings), out=out)
+    if as_json:
+        display.show_json(found.to_dict())
+    else:
+        display.show_assessment(found, out)
 
 
 def main() -> None:

@@ -76,10 +76,12 @@ def show_results(results: "Results") -> None:
 
 
 def show_assessment(assessment: "Assessment", out: Path | None) -> None:
-    from mse.report.tables import estimates
+    from mse.report.tables import estimates, readable
 
-    print(f"Assessment by {assessment.method}: {'' if assessment.converged else 'NOT '}converged")
+    print(assessment.heading)
     show_table(estimates(assessment))
+    if "stock_recruit" in assessment.tables:
+        show_table(readable(assessment.tables["stock_recruit"]))
     show_warnings(assessment.warnings)
     if out is not None:
         print(f"Results are in {out}")

@@ -9,7 +9,7 @@ from mse.errors import BadKey, InputError, suggestion
 from mse.estimators import AnyEstimator
 from mse.estimators.base import Assessment, Reconstruction
 from mse.estimators.retrospective import with_retrospective
-from mse.io.output import to_json, write_csv, write_file
+from mse.io.assessment import write_assessment
 from mse.io.tables import TableLike
 from mse.options import plain, type_names, validate
 from mse.scenario.keys import with_values
@@ -47,20 +47,5 @@ def assess(
     except BadKey as error:
         raise InputError(f"{name}: {error}") from None
     if out is not None:
-        _write(Path(out), assessment, Path(name).name, data)
+        write_assessment(Path(out), assessment, Path(name).name, data)
     return assessment
-
-
-def _write(folder: Path, assessment: Assessment, name: str, data: object) -> None:
-    from mse.report.assessment import assessment_report  # matplotlib is slow to load
-
-    tables = {"series": assessment.series, "fits": assessment.fits, **assessment.tables}
-    paths = {folder / f"{key}.csv": table for key, table in tables.items()}
-    if (folder / "run.json").exists():
-        raise InputError(f"{folder} holds a run, whose report would be lost. Choose another --out.")
-    if isinstance(data, str | PathLike) and Path(data).resolve() in map(Path.resolve, paths):
-        raise InputError(f"The results would replace {data}. Choose another --out.")
-    write_file(folder / "estimates.json", to_json(assessment.to_dict()))
-    for path, table in paths.items():
-        write_csv(path, table)
-    write_file(folder / "report.html", assessment_report(assessment, name))

@@ -3,14 +3,27 @@
 from typing import Annotated
 
 from mse.estimators.at_age.catch_at_age.estimator import CatchAtAgeModel
+from mse.estimators.at_age.catch_curve import CatchCurve
 from mse.estimators.at_age.vpa import Cohort, Vpa
 from mse.estimators.at_age.xsa import Xsa
 from mse.estimators.custom import PythonEstimator
+from mse.estimators.delay_difference.estimator import DelayDifference
+from mse.estimators.length_cohort import LengthCohort
 from mse.estimators.production.estimator import Production
 from mse.estimators.truth import Perfect, Shortcut
 from mse.options import Either
 
 AnyEstimator = Annotated[
-    Perfect | Shortcut | Production | Vpa | Cohort | Xsa | CatchAtAgeModel | PythonEstimator,
+    Perfect
+    | Shortcut
+    | Production
+    | Vpa
+    | Cohort
+    | Xsa
+    | CatchAtAgeModel
+    | DelayDifference
+    | CatchCurve
+    | LengthCohort
+    | PythonEstimator,
     Either(),
 ]

@@ -1,6 +1,6 @@
 """What every estimator provides, in the loop and on a user's real data."""
 
-from collections.abc import Callable, Mapping
+from collections.abc import Callable, Iterable, Mapping
 from dataclasses import dataclass, field
 from typing import Any, ClassVar
 
@@ -36,10 +36,15 @@ class Assessment:
         head = {"method": self.method, "converged": self.converged}
         return {**head, **self.estimates, "warnings": self.warnings}
 
+    @property
+    def heading(self) -> str:
+        if self.method == "reference_points":
+            return "Reference points"
+        return f"Assessment by {self.method}: {'' if self.converged else 'NOT '}converged"
+
     def __repr__(self) -> str:
-        state = "converged" if self.converged else "NOT CONVERGED"
         lines = [f"  {k:<20} {v:.5g}" for k, v in self.estimates.items() if isinstance(v, float)]
-        return "\n".join([f"Assessment by {self.method}, {state}", *lines, *self.warnings])
+        return "\n".join([self.heading, *lines, *self.warnings])
 
 
 def fit_table(name: str, years: Integers, observed: Array, fitted: Array) -> pd.DataFrame:
@@ -49,6 +54,14 @@ def fit_table(name: str, years: Integers, observed: Array, fitted: Array) -> pd.
     residual[seen] -= np.log(fitted[seen])
     columns = {"year": years, "observed": observed, "fitted": fitted, "residual": residual}
     return pd.DataFrame({"series": name, **columns})
+
+
+def fit_warnings(converged: bool, names: Iterable[str], on_bound: Iterable[bool]) -> list[str]:
+    found = [] if converged else ["The fit did not converge. Do not use these estimates."]
+    for name, bounded in zip(names, on_bound):
+        if bounded:
+            found.append(f"{name} is on a bound of the search: the data do not determine it.")
+    return found
 
 
 def yearly(data: Data, biomass: Array, f: Array) -> pd.DataFrame:

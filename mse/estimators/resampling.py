@@ -1,12 +1,19 @@
 """The residual bootstrap and its bias-corrected intervals (Prager 1994, eqs 13a-15)."""
 
-from collections.abc import Mapping
+import math
+from collections.abc import Callable, Mapping
+from typing import Any, TypeVar
 
 import numpy as np
 import pandas as pd
 from scipy.special import ndtr, ndtri
 
+from mse.errors import InputError
+from mse.execution.streams import Streams
 from operating_models.compiled import Array
+
+_Fits = TypeVar("_Fits")
+_ATTEMPTS = 20
 
 
 def resample(observed: Array, fitted: Array, uniform: Array) -> Array:
@@ -21,6 +28,31 @@ def resample(observed: Array, fitted: Array, uniform: Array) -> Array:
         picks = (uniform[:, s, seen] * ratios.size).astype(np.int64)
         result[:, s, seen] = predicted[seen] * ratios[picks]
     return result
+
+
+def refit_until_converged(
+    refit: Callable[[Array], _Fits], shape: tuple[int, ...], streams: Streams
+) -> tuple[_Fits, int]:
+    """One trial for each replicate, and how many had to be drawn again because they failed.
+
+    `refit` takes uniform draws (trial, *shape), and returns a tuple of arrays by trial.
+    """
+    pending, redrawn = np.arange(len(streams.replicates)), 0
+    trials: Any = None
+    for attempt in range(_ATTEMPTS):
+        uniform = streams.once(f"bootstrap.{attempt}", math.prod(shape))[pending]
+        fits: Any = refit(uniform.reshape(-1, *shape))
+        trials = fits if trials is None else trials
+        for whole, part in zip(trials, fits):
+            whole[pending] = part
+        pending = pending[~fits.converged]
+        if pending.size == 0:
+            return trials, redrawn
+        redrawn += pending.size
+    raise InputError(
+        f"The fit failed on {_ATTEMPTS} resamples running. The data hold too little information "
+        "to bootstrap: fix a parameter, or use a simpler model."
+    )
 
 
 def bc_interval(estimate: float, trials: Array, level: float) -> tuple[float, float]:

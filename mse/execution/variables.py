@@ -37,6 +37,7 @@ VARIABLES = {
     "history_ssb": Variable(PAST, BIOMASS, "spawning stock biomass before management"),
     "history_catch": Variable(PAST, BIOMASS, "catch before management"),
     "history_f": Variable(PAST, "1/year", "fishing mortality before management"),
+    "history_recruits": Variable(PAST, "recruits", "recruits before management"),
     "unfished": Variable(("replicate",), BIOMASS, "true unfished SSB"),
     "b_msy": Variable(("replicate",), BIOMASS, "true SSB at MSY"),
     "f_msy": Variable(("replicate",), "1/year", "true F at MSY"),

@@ -10,7 +10,7 @@ import numpy as np
 from mse.data import Data, Index
 from mse.errors import InputError
 from mse.io import age_tables
-from mse.io.age_files import FLEETS, find_files
+from mse.io.age_files import FLEETS, UNREAD, find_files
 from mse.io.lowestoft import AgeTable, Fleet, read_at_age, read_fleets
 from mse.io.tables import TableLike
 from operating_models.compiled import Array
@@ -40,7 +40,7 @@ def _read(source: TableLike | Mapping[str, TableLike], notes: list[str]) -> age_
         return age_tables.read_one(source)
     path = Path(source)
     if files := find_files(path):
-        files.pop("index", None)
+        files = {role: file for role, file in files.items() if not role.startswith(UNREAD)}
         fleets = read_fleets(files.pop(FLEETS), notes) if FLEETS in files else {}
         return {role: read_at_age(file, notes) for role, file in files.items()}, fleets
     return age_tables.read_several(files_of(path)) if path.is_dir() else age_tables.read_one(path)

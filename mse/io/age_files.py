@@ -4,10 +4,10 @@ import re
 from pathlib import Path, PureWindowsPath
 
 from mse.errors import InputError
-from mse.io.lowestoft import file_code
+from mse.io.lowestoft import explain_header, file_code
 from mse.io.text import read_text
 
-FLEETS = "fleets"
+FLEETS, UNREAD = "fleets", "unread "
 _BY_CODE = {
     2: "landings",
     3: "landings_weight",
@@ -47,7 +47,11 @@ def listed_in(index: Path) -> list[str]:
         lines = [line.strip() for line in read_text(index).split("\n")[1:] if line.strip()]
     except InputError:
         return []
-    if len(lines) < 4 or not re.fullmatch(r"\d{1,2}(\s+\D.*)?", lines[0]):
+    if (
+        index.suffix.lower() in (".py", ".csv")
+        or len(lines) < 4
+        or not re.fullmatch(r"\d{1,2}(\s+\D.*)?", lines[0])
+    ):
         return []
     names = [re.match(r'"?(.*?\.[A-Za-z]\w*)(?=$|[\s"])|(\S+)', line) for line in lines[1:]]
     found = [PureWindowsPath(name[1] or name[2]).name for name in names if name]
@@ -79,14 +83,15 @@ def _from_index(index: Path) -> dict[str, Path]:
             )
     for path in paths:
         if file_code(path) is None:
-            raise InputError(
-                f"{path} has no Lowestoft header: a title, codes, then years and ages."
-            )
+            explain_header(path)
     found = _by_code(paths, index)
     fleets = [path for path in beside.values() if file_code(path) == 101]
     if FLEETS not in found and fleets:
         found |= _by_code([p for p in fleets if p.name[:3] == index.name[:3]] or fleets, index)
-    return {"index": index, **found}
+    unread = {
+        f"{UNREAD}{path.name}": path for path in [index, *paths] if path not in found.values()
+    }
+    return found | unread
 
 
 def find_files(path: Path) -> dict[str, Path]:

@@ -110,10 +110,14 @@ def file_code(path: Path) -> int | None:
     try:
         lines = _Lines(path, [])
         found = lines.numbers("its code")
-        if len(found) == 1 and found[0] > 100:
-            return 101
+        fleets = len(found) == 1 and found[0] > 100
+        if fleets:
+            lines.text("a fleet's name")
         lines.span("year", MOST_YEARS)
-        return int(found[1])
+        if fleets:
+            lines.header(4, "a season")
+        lines.span("age", MOST_AGES)
+        return 101 if fleets else int(found[1]) if abs(found[0]) < 10 else None
     except (InputError, IndexError, ValueError):
         return None
 
@@ -140,6 +144,14 @@ def read_at_age(path: Path, notes: list[str]) -> AgeTable:
             "there are more rows than the header calls for. Correct its years or code."
         )
     return AgeTable(str(path), first_year, first_age, values)
+
+
+def explain_header(path: Path) -> None:
+    """Raise the error, with its line, of a file that `file_code` cannot place."""
+    lines = _Lines(path, [])
+    codes = lines.numbers("its code")
+    (read_fleets if len(codes) == 1 and codes[0] > 100 else read_at_age)(path, [])
+    raise lines.error("expected two numbers: 1, and the code for what the file holds.")
 
 
 def read_fleets(path: Path, notes: list[str]) -> dict[str, Fleet]:

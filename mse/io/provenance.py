@@ -11,6 +11,8 @@ from typing import Any, NamedTuple
 import cloudpickle
 import tomli_w
 
+from mse.io.age_data import files_of
+from mse.io.age_files import listed_in
 from mse.io.text import read_bytes
 from mse.scenario.loading import map_paths
 from mse.scenario.plan import Plan
@@ -53,9 +55,12 @@ def provenance(plan: Plan) -> Provenance:
         if not path.exists():
             return name  # a sweep replaced it
         if path not in stored:
-            taken = any(other.name == path.name for other in stored)
+            # An index file gets a folder of its own, to share with the files that it lists.
+            taken = any(other.name == path.name for other in stored) or bool(listed_in(path))
             stored[path] = f"{INPUTS}/{f'{len(stored) + 1}/' * taken}{path.name}"
-            files[stored[path]] = read_bytes(path)
+            for file in files_of(path).values():
+                place = stored[path] if path.is_dir() else stored[path].rpartition("/")[0]
+                files[f"{place}/{file.name}"] = read_bytes(file)
         return stored[path]
 
     scenario, hashed = plan.scenario, [__version__.encode()]

@@ -33,6 +33,7 @@ class Anatomy(NamedTuple):
     ages: Integers | None = None
     fleets: tuple[str, ...] = ()
     season: Season = (0.0, 1.0)  # when a survey of biomass runs, unless it says otherwise
+    spawning: Season = (0.0, 0.0)  # what management is told of an index of SSB
 
 
 class RealSeries(NamedTuple):
@@ -174,7 +175,10 @@ def simulated_gauge(
         plus_group = options.plus_group or ages.stop == anatomy.ages.size
     if options.fleet is not None and options.fleet not in anatomy.fleets:
         raise BadKey("fleet", f"no such fleet. {suggestion(options.fleet, anatomy.fleets)}")
-    start, end = options.season or ((0.0, 0.0) if at_age else anatomy.season)
+    usual = {"numbers_at_age": (0.0, 0.0), "ssb": anatomy.spawning}.get(
+        options.type, anatomy.season
+    )
+    start, end = options.season or usual
     running = options.schedule(timeline, timeline.year(first_step), 1)
     running[:first_step] = False
     q = np.repeat(values(options.catchability)[:, None], size, axis=1)

@@ -1,50 +1,148 @@
-"""The report of an assessment."""
+"""The report of an assessment, or of a stock's reference points."""
 
+import numpy as np
 import pandas as pd
 from matplotlib.figure import Figure
 
 from mse.estimators.base import Assessment
-from mse.report.figures import BLUE, GREY, literal, panels
+from mse.report.figures import BLUE, GREEN, GREY, ORANGE, PURPLE, RED, SKY, literal, panels
 from mse.report.page import Section, render
-from mse.report.tables import estimates
+from mse.report.tables import estimates, readable
 
-_SERIES = {
+_LABELS = {
     "catch": "Catch",
+    "ssb": "SSB",
     "biomass": "Biomass",
+    "recruits": "Recruits",
+    "numbers": "Numbers reaching the class",
+    "z": "Total mortality (per year)",
+    "f": "F (per year)",
     "b_over_b_msy": "Biomass over that at MSY",
     "f_over_f_msy": "F over that at MSY",
+    "yield": "Equilibrium yield",
+    "yield_per_recruit": "Yield per recruit",
+    "ssb_per_recruit": "SSB per recruit",
 }
 
 
-def stock_summary(series: pd.DataFrame) -> Figure:
-    shown = [column for column in _SERIES if column in series]
-    figure, grid = panels(len(shown), across=2)
+def stock_summary(series: pd.DataFrame, peels: pd.DataFrame | None = None) -> Figure:
+    """Each series against the table's first column, with any retrospective fits over it."""
+    x = series.columns[0]
+    shown = [c for c in _LABELS if c != x and c in (series if peels is None else peels)]
+    figure, grid = panels(len(shown), across=2 if len(shown) in (2, 4) else 3, whole_x=x == "year")
+    if peels is not None:
+        recent = series[x].max() - 4 * peels["peel"].max()
+        series, peels = series[series[x] >= recent], peels[peels[x] >= recent]
     for axes, column in zip(grid, shown):
-        axes.plot(series["year"], series[column], color=BLUE)
+        axes.plot(series[x], series[column], color=BLUE)
+        if f"{column}_se" in series:
+            spread = np.exp(1.96 * series[f"{column}_se"] / series[column])
+            axes.fill_between(
+                series[x],
+                series[column] / spread,
+                series[column] * spread,
+                color=BLUE,
+                alpha=0.2,
+                linewidth=0,
+            )
+        for _, peel in peels.groupby("peel") if peels is not None else []:
+            axes.plot(
+                peel[x], peel[column], "-o", color=ORANGE, linewidth=1, markevery=[-1], markersize=4
+            )
         if column.endswith("_msy"):
             axes.axhline(1.0, color=GREY, linestyle="--", linewidth=1)
-        axes.set(xlabel="Year", ylabel=_SERIES[column], ylim=(0, None))
+        axes.set(xlabel=_LABELS.get(x, x.capitalize()), ylabel=_LABELS[column])
+        axes.set_ylim(bottom=min(0.0, series[column].min()))
     return figure
 
 
 def fitted_series(fits: pd.DataFrame) -> Figure:
-    groups = list(fits.groupby("series", sort=False))
+    """Observed and fitted values beside the residuals, which at age are drawn as bubbles."""
+    groups = list(fits.dropna(subset="residual").groupby("series", sort=False))
     figure, grid = panels(2 * len(groups), across=2)
     for (name, rows), left, right in zip(groups, grid[::2], grid[1::2]):
-        left.plot(rows["year"], rows["observed"], "o", color=GREY, markersize=4, label="observed")
-        left.plot(rows["year"], rows["fitted"], color=BLUE, label="fitted")
-        title = f"catch per unit {name}" if str(name).startswith("effort") else name
-        left.set(xlabel="Year", title=literal(title), ylim=(0, None))
-        right.bar(rows["year"], rows["residual"], color=BLUE)
-        right.set(xlabel="Year", title="log residuals")
+        title = literal(f"catch per unit {name}" if str(name).startswith("effort") else name)
+        at_age = "age" in rows and rows["age"].nunique() > 1
+        totals = rows.groupby("year")[["observed", "fitted"]].sum()
+        left.plot(totals["observed"], "o", color=GREY, markersize=4, label="observed")
+        left.plot(totals["fitted"], color=BLUE, label="fitted")
+        left.set(xlabel="Year", title=title + ", summed over ages" * at_age, ylim=(0, None))
+        if at_age:
+            colours = np.where(rows["residual"] > 0.0, BLUE, RED)
+            right.scatter(
+                rows["year"],
+                rows["age"],
+                70 * rows["residual"].abs(),
+                colours,
+                alpha=0.6,
+                linewidths=0,
+            )
+            right.set(ylabel="Age", yticks=rows["age"].unique()[:: 1 + rows["age"].nunique() // 12])
+        else:
+            right.bar(
+                rows["year"], rows["residual"], color=np.where(rows["residual"] > 0.0, BLUE, RED)
+            )
+        right.set(
+            xlabel="Year",
+            title=f"log residuals (root mean square {np.sqrt((rows['residual'] ** 2).mean()):.2f})",
+        )
     grid[0].legend(frameon=False)
     return figure
 
 
+def stock_and_recruits(assessment: Assessment) -> Figure:
+    points, curves = assessment.tables["recruitment"].sort_values("ssb"), assessment.series
+    figure, [axes] = panels(1, whole_x=False)
+    axes.plot(points["ssb"], points["recruits"], "o", color=GREY, markersize=4)
+    for name, colour in zip(points.columns[2:], (BLUE, ORANGE, GREEN, PURPLE)):
+        axes.plot(points["ssb"], points[name], color=colour, label=name.replace("_", " "))
+    for name, colour, style in (("f_msy", SKY, "--"), ("f_med", RED, ":")):
+        if np.isfinite(f := assessment.estimates[name]):
+            slope = np.interp(f, curves["f"], curves["replacement_slope"])
+            axes.axline(
+                (0, 0), slope=slope, color=colour, linestyle=style, label=f"replacement at {name}"
+            )
+    axes.set(xlabel="SSB", ylabel="Recruits", xlim=(0, None), ylim=(0, None))
+    figure.legend(frameon=False, loc="outside right center")
+    return figure
+
+
+def first_capture(table: pd.DataFrame) -> Figure:
+    surface = table.pivot(index="age_at_first_capture", columns="f", values="yield_per_recruit")
+    figure, [axes] = panels(1, whole_x=False)
+    figure.colorbar(
+        axes.contourf(surface.columns, surface.index, surface, 12), label="Yield per recruit"
+    )
+    axes.set(xlabel="F (per year)", ylabel="Age at first capture")
+    return figure
+
+
 def assessment_report(assessment: Assessment, name: str) -> str:
+    series, tables = assessment.series, assessment.tables
+    band = "Bands are 95% intervals." if "ssb_se" in series else ""
     sections = [
         Section("Estimates", table=estimates(assessment)),
-        Section("The stock", figure=stock_summary(assessment.series)),
-        Section("Fit to the data", figure=fitted_series(assessment.fits)),
+        Section(
+            "In equilibrium" if series.columns[0] == "f" else "The stock",
+            band,
+            stock_summary(series),
+        ),
     ]
-    return render(f"{name}, assessed by {assessment.method}", assessment.warnings, sections)
+    if "residual" in assessment.fits and assessment.fits["residual"].notna().any():
+        legend = "Blue residuals are above the fit and red below. A bubble's area is its size."
+        sections.append(Section("Fit to the data", legend, fitted_series(assessment.fits)))
+    if "retrospective" in tables:
+        legend = (
+            "Orange lines leave out the latest years. Mohn's rho is the mean error at the dots."
+        )
+        sections.append(
+            Section("Retrospective", legend, stock_summary(series, tables["retrospective"]))
+        )
+    if "stock_recruit" in tables:
+        table = readable(tables["stock_recruit"])
+        sections.append(Section("Stock and recruitment", "", stock_and_recruits(assessment), table))
+    if "first_capture" in tables:
+        sections.append(
+            Section("Age at first capture", figure=first_capture(tables["first_capture"]))
+        )
+    return render(f"{name}. {assessment.heading}", assessment.warnings, sections)

@@ -25,7 +25,9 @@ def literal(text: object) -> str:
     return str(text).replace("$", r"\$")
 
 
-def panels(count: int, across: int = 4, share: bool = False) -> tuple[Figure, list[Axes]]:
+def panels(
+    count: int, across: int = 4, share: bool = False, whole_x: bool = True
+) -> tuple[Figure, list[Axes]]:
     """A grid of plots, as wide as a page."""
     rows = math.ceil(count / across)
     columns = math.ceil(count / rows)
@@ -35,7 +37,11 @@ def panels(count: int, across: int = 4, share: bool = False) -> tuple[Figure, li
         spare.remove()
     for axes in grid[:count]:
         axes.spines[["top", "right"]].set_visible(False)
-        axes.xaxis.set_major_locator(MaxNLocator(4, integer=True, steps=[1, 2, 5, 10]))
+        axes.xaxis.set_major_locator(
+            MaxNLocator(12 // columns + 1, integer=whole_x, steps=[1, 2, 5, 10])
+        )
+        if not whole_x:
+            axes.xaxis.set_major_formatter(FuncFormatter(lambda value, _: f"{value:,.10g}"))
         axes.yaxis.set_major_formatter(FuncFormatter(lambda value, _: f"{value:,.10g}"))
         axes.grid(axis="y", color="#e6e6e6")
         axes.set_axisbelow(True)

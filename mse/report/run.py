@@ -29,7 +29,13 @@ def fans(results: Results, variable: str, scenario: int) -> Figure:
         _fan(axes, data[f"history_{variable}"], GREY)
         _fan(axes, data[variable].isel(procedure=number), BLUE)
         axes.set_title(literal(data["procedure"].to_numpy()[number]), fontsize=10)
-    grid[0].set_ylim(bottom=0)
+    # A poorly known start of history must not flatten the years that matter.
+    past = data[f"history_{variable}"].median("replicate")
+    top = max(
+        float(data[variable].quantile(0.95, "replicate").max()),
+        np.quantile(past, 0.9) if past.size else 0,
+    )
+    grid[0].set_ylim(0, 1.25 * top or 1.0)
     name = {"ssb": "SSB"}.get(variable, variable.capitalize())
     figure.supylabel(literal(f"{name} ({data[variable].attrs['units']})"), fontsize=10)
     figure.supxlabel("Year", fontsize=10)

@@ -61,3 +61,7 @@ def estimates(assessment: Assessment) -> pd.DataFrame:
     if intervals := assessment.estimates.get("intervals"):
         table["Interval"] = [" to ".join(map(number, intervals.get(name, []))) for name in scalars]
     return table
+
+
+def readable(table: pd.DataFrame) -> pd.DataFrame:
+    return table.map(lambda cell: number(cell) if isinstance(cell, float) else show(cell))

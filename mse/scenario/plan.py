@@ -30,8 +30,7 @@ class Plan:
 
     @property
     def warnings(self) -> list[str]:
-        found = (warning for case in self.cases if case.basis for warning in case.basis.warnings)
-        return [f"In the fit that conditions the stock: {text}" for text in dict.fromkeys(found)]
+        return list(dict.fromkeys(warning for case in self.cases for warning in case.warnings))
 
     def __repr__(self) -> str:
         scenario, timeline = self.scenario, self.cases[0].timeline
@@ -71,11 +70,12 @@ def _case(scenario: Scenario, swept: Table) -> Case:
     timeline = scenario.operating_model.timeline(basis, scenario.years)
     case = Case(sweeps.label(swept), swept, scenario, basis, timeline)
     # The history of one replicate shows what data each procedure will really have.
-    data = make_world(case, range(1), always_observe=True).observer.data
+    world = make_world(case, range(1), always_observe=True)
+    data = world.observer.data
     for name, procedure in scenario.procedures.items():
         with under(f"procedures.{name}"):
             procedure.check(data.first(timeline.history - procedure.data_lag + 1), timeline.history)
-    return case
+    return case._replace(warnings=tuple(world.start.warnings))
 
 
 def make_plan(scenario: ScenarioLike, changes: Mapping[str, Any]) -> Plan:

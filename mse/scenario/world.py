@@ -30,6 +30,7 @@ class Case(NamedTuple):
     scenario: Scenario
     basis: Basis | None
     timeline: Timeline
+    warnings: tuple[str, ...] = ()
 
 
 @dataclass(frozen=True)
@@ -51,11 +52,18 @@ class World:
         return self.start.stock.effort_for(self.past["f"][-1], self.streams.timeline.history - 1)
 
 
-def make_world(case: Case, replicates: range, always_observe: bool = False) -> World:
+def make_world(
+    case: Case, replicates: range, always_observe: bool = False, median: bool = False
+) -> World:
+    """With `median`, every distribution is at its median."""
     scenario, timeline = case.scenario, case.timeline
     streams, drawn = Streams(scenario.seed, replicates, timeline), dict[str, Array]()
+
+    def uniform(source: str) -> Array:
+        return np.full(len(replicates), 0.5) if median else streams.once(source)[:, 0]
+
     model, observation, implementation = (
-        draw(getattr(scenario, key), key, lambda source: streams.once(source)[:, 0], drawn)
+        draw(getattr(scenario, key), key, uniform, drawn)
         for key in ("operating_model", "observation", "implementation")
     )
     with under("operating_model"):
@@ -66,7 +74,8 @@ def make_world(case: Case, replicates: range, always_observe: bool = False) -> W
     if not (always_observe or any(procedure.reads_data for procedure in procedures)):
         observer = observer.fork(detailed=False)
     states = deque([start.state], maxlen=max(procedure.data_lag for procedure in procedures))
-    past = {name: np.empty((timeline.history, len(replicates))) for name in HISTORY}
+    names = HISTORY + ("recruits",) * (start.subject.anatomy.ages is not None)
+    past = {name: np.empty((timeline.history, len(replicates))) for name in names}
     for name, values in start.past.items():
         past[name][:] = values
     if model.history:
@@ -75,7 +84,7 @@ def make_world(case: Case, replicates: range, always_observe: bool = False) -> W
         for turn in cycle(
             start.stock, states, steps, lambda t, _: Decision(harvests[t]), None, observer
         ):
-            for name in HISTORY:
+            for name in names:
                 past[name][turn.t] = getattr(turn.year, name)
     compliance = implementation.compliance(streams)
     return World(streams, start, states, observer, compliance, past, drawn | dict(start.parameters))

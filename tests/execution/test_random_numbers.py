@@ -101,7 +101,7 @@ def test_interval_estimator_and_horizon_change_no_draw(seed, interval, years, es
         survey = {"indices": {"s": {"type": "ssb", "cv": 0.3}}, "catch_cv": 0.1}
         table = scenario(stock, procedure=procedure, observation=survey, years=years, seed=seed)
         world = world_of(table)[1]
-        recruitment = world.start.stock.forcing.multipliers["recruitment"]
+        recruitment = world.start.stock.forcing.noise["recruitment"]
         return [
             x[:23]
             for x in (recruitment, world.observer.gauges["s"].factor, world.observer.reporting)
@@ -125,7 +125,7 @@ def test_procedures_that_fish_differently_meet_the_same_observation_errors():
 def test_a_longer_history_changes_no_projected_draw():
     def luck(history):
         table = scenario({**noisy(POOL), "history": {"years": history, "f": 0.1}})
-        return world_of(table)[1].start.stock.forcing.multipliers["biomass"][-15:]
+        return world_of(table)[1].start.stock.forcing.noise["biomass"][-15:]
 
     np.testing.assert_array_equal(luck(5), luck(30))
 

@@ -14,7 +14,6 @@ from tests.support import (
     aged_stocks,
     lived,
     noisy,
-    pools,
     scenario,
     simulate,
     stocks,
@@ -45,9 +44,7 @@ def test_f_msy_leads_to_b_msy_and_msy_for_every_curve(curve, first, spawning):
     settles_at_msy({**AGED, "ages": [first, 12], "spawning_time": spawning, "recruitment": curve})
 
 
-@given(
-    st.one_of(pools(), aged_stocks().filter(lambda s: s["recruitment"]["type"] != "hockey_stick"))
-)
+@given(stocks.filter(lambda stock: stock.get("recruitment", {}).get("type") != "hockey_stick"))
 def test_f_msy_leads_to_msy_with_any_fleets_or_shape(stock):
     settles_at_msy(stock)
 

@@ -28,17 +28,26 @@ def test_yearly_assessment_makes_swordfish_safer_and_more_productive():
     assert np.unique(results["msy"]).size == 1000
 
 
+def test_leaving_the_assessment_out_understates_how_much_the_gadoids_catch_varies():
+    rows = mse.run(SCENARIOS / "ices_rule.toml", replicates=40).summary.set_index("procedure")
+    assert rows["catch_aav"].idxmin() == "no_assessment"
+    assert rows["fit_failure_rate"].max() < 0.01
+
+
 @needs_shared
 @pytest.mark.parametrize(
-    "name",
-    [
-        "scenarios/stability",
-        "scenarios/swordfish",
-        "benchmarks/no_assessment",
-        "benchmarks/production",
-    ],
+    ("name", "replicates"),
+    {
+        "scenarios/stability": 100,
+        "scenarios/swordfish": 300,
+        "scenarios/plaice": 20,
+        "benchmarks/no_assessment": 300,
+        "benchmarks/production": 300,
+        "benchmarks/xsa": 50,
+        "benchmarks/catch_at_age": 16,
+    }.items(),
 )
-def test_the_shared_scenarios_run_with_under_one_percent_of_fits_failing(name):
-    summary = mse.run(SHARED / f"{name}.toml", replicates=300).summary
+def test_the_shared_scenarios_run_with_under_one_percent_of_fits_failing(name, replicates):
+    summary = mse.run(SHARED / f"{name}.toml", replicates=replicates).summary
     assert summary["fit_failure_rate"].max() < 0.01
     assert (summary["mean_catch"] > 0).all()

@@ -15,7 +15,7 @@ from mse.estimators.at_age.inputs import (
     fitted_biology,
     spawning_biomass,
 )
-from mse.estimators.base import Assessment, fit_table
+from mse.estimators.base import Assessment, fit_table, fit_warnings
 from mse.estimators.stock_recruit import FEWEST_PAIRS
 
 if TYPE_CHECKING:
@@ -68,12 +68,9 @@ def describe(options: "AgeEstimator", inputs: Inputs, data: Data, fit: AgeFit) -
     estimates: dict[str, Any] = {
         name: float(series[name].iloc[-1]) for name in ("ssb", "f", "recruits")
     }
-    if not fit.converged[0]:
-        warnings.append("The fit did not converge. Do not use these estimates.")
-    else:
+    warnings += fit_warnings(fit.converged[0], ["F or M"], fit.on_bound)
+    if fit.converged[0]:
         estimates |= _reference_points(options, inputs, data, fit, warnings)
-    if fit.on_bound[0]:
-        warnings.append("A parameter is on a bound of the search: the data do not determine it.")
     assert data.biology is not None
     for key in ("weight", "maturity"):
         if getattr(options, key) is None and np.isnan(getattr(data.biology, key)).any():

@@ -86,12 +86,13 @@ class AgeEstimator(AssumesRecruitment, Reconstruction):
     def read(self, source: Any) -> Data:
         return read_age_data(source).data
 
-    def inputs(self, data: Data) -> Inputs:
+    def assumed(self, data: Data) -> Data:
+        """The data with this estimator's first year, biology and seasons."""
         if data.catch_at_age is None or data.biology is None:
             raise BadKey("", NO_AGES)
         data = data.since(self.first_year)
         assert data.biology is not None
-        ages, parts = data.ages, data.biology._asdict()
+        ages, parts, indices = data.ages, data.biology._asdict(), dict(data.indices)
         for key in self.given("natural_mortality", "weight", "maturity"):
             table = tabulate(getattr(self, key), ages, data.years, key).swapaxes(0, 1)
             parts[key] = np.broadcast_to(table, (1, data.years.size, ages.size)).copy()
@@ -99,22 +100,24 @@ class AgeEstimator(AssumesRecruitment, Reconstruction):
             parts["catch_weight"] = parts["weight"]
         if self.maturity is not None and ages[0] == 0:
             parts["maturity"][..., 0] = 0.0
-        for name in self.seasons:
-            data.index(name, f"seasons.{name}")
-        indices = {}
-        for name in data.indices if self.indices is None else self.indices:
-            start, end = self.seasons.get(name) or data.index(name, "indices").season
-            indices[name] = replace(data.index(name, "indices"), season=(start, end))
-        size = ages.size + (self.plus_group is False)
+        for name, (start, end) in self.seasons.items():
+            indices[name] = replace(data.index(name, f"seasons.{name}"), season=(start, end))
+        return replace(data, biology=Biology(**parts), indices=indices)
+
+    def inputs(self, data: Data) -> Inputs:
+        data = self.assumed(data)
+        assert data.biology is not None
+        size = data.ages.size + (self.plus_group is False)
         if self.plus_group is not None and self.plus_group is not False:
-            size = positions([int(ages[0]), self.plus_group], ages, "plus_group").stop
+            size = positions([data.first_age, self.plus_group], data.ages, "plus_group").stop
         # Without weights or maturity, biomass is numbers and every fish a spawner.
-        filled = {
-            k: v if k == "natural_mortality" else np.nan_to_num(v, nan=1.0)
-            for k, v in parts.items()
-        }
-        assumed = replace(data, biology=Biology(**filled), indices=indices)
-        return self.usable(make_inputs(regrouped(assumed, size)))
+        m, *others = data.biology
+        data = replace(data, biology=Biology(m, *(np.nan_to_num(part, nan=1.0) for part in others)))
+        if self.indices is not None:
+            data = replace(
+                data, indices={name: data.index(name, "indices") for name in self.indices}
+            )
+        return self.usable(make_inputs(regrouped(data, size)))
 
     def fbar(self, inputs: Inputs, data: Data) -> slice:
         ages = self.fbar_ages or data.assumed.fbar_ages

@@ -6,7 +6,7 @@ import pandas as pd
 
 from mse.data import Data
 from mse.estimators import resampling
-from mse.estimators.base import Assessment, fit_table, yearly
+from mse.estimators.base import Assessment, fit_table, fit_warnings, yearly
 from mse.estimators.production.bootstrap import bootstrap
 from mse.estimators.production.fit import Fits
 from mse.execution.streams import Streams
@@ -39,20 +39,15 @@ def _quantities(options: "Production", data: Data, fits: Fits) -> dict[str, Arra
     return found
 
 
-def _warnings(fits: Fits, max_f: float) -> list[str]:
-    found = []
-    if not fits.converged[0]:
-        found.append("The fit did not converge. Do not use these estimates.")
-    for name, bounded in zip(("r", "K", "B1/K"), fits.on_bound[0]):
-        if bounded:
-            found.append(f"{name} is on a bound of the search: the data do not determine it.")
+def _warnings(fits: Fits) -> list[str]:
+    found = fit_warnings(fits.converged[0], ("r", "K", "B1/K"), fits.on_bound[0])
     if (start := fits.biomass[0, 0] / fits.k[0]) > 1.5:
         found.append(
             f"The first year's biomass is {start:.1f} times K, which the model cannot sustain. "
             "Distrust the first few years, and compare with b1_penalty or a fixed initial_depletion."
         )
     if fits.on_bound[0, -1]:
-        found.append(f"The fitted stock cannot supply every catch with F below {max_f:g} (max_f).")
+        found.append("The fitted stock can barely supply the catches: its F reaches a bound.")
     return found
 
 
@@ -65,7 +60,7 @@ def describe(options: "Production", data: Data, seed: int) -> Assessment:
     series = yearly(data, fits.biomass[0], fits.f[0])
     series["b_over_b_msy"] = series["biomass"] / estimates["b_msy"]
     series["f_over_f_msy"] = series["f"] / estimates["f_msy"]
-    tables, warnings = {}, _warnings(fits, options.max_f)
+    tables, warnings = {}, _warnings(fits)
     if options.bootstrap and fits.converged[0]:
         streams = Streams(seed, range(options.bootstrap), Timeline(0, 0, 0))
         trials, redrawn = bootstrap(data.catch[0], observed, options.model(data), fits, streams)

@@ -9,23 +9,21 @@ import pandas as pd
 from pydantic import Field, model_validator
 
 from mse.data import Data, Index
-from mse.errors import BadKey, suggestion
-from mse.estimators.base import EVERYTHING, Assessment, Reconstruction, yearly
+from mse.estimators.base import Assessment, Reconstruction, yearly
+from mse.estimators.pooled import FitsIndices
 from mse.estimators.production.assessment import describe
 from mse.estimators.production.fit import Fits, fit
 from mse.estimators.production.objective import Model
 from mse.estimators.production.trajectory import AT_START, CPUE, MEAN
-from mse.options import Either, NonNegative, Positive
+from mse.options import Either, Positive
 from mse.view import Estimate, View
-from operating_models.compiled import Array
 from operating_models.formulas import surplus
 
 Shape = Annotated[Literal["schaefer", "fox"] | Annotated[float, Field(ge=0.1, le=10)], Either()]
 Time = Literal["continuous", "discrete"]
-_FEWEST_OBSERVATIONS = 5
 
 
-class Production(Reconstruction):
+class Production(FitsIndices, Reconstruction):
     """A surplus production model fitted to catches and indices of biomass (Prager 1994)."""
 
     real_data_only = ("retrospective", "bootstrap")
@@ -42,9 +40,8 @@ class Production(Reconstruction):
         description="Compare indices with the year's mean biomass, or that at its start. If this "
         "is not set, a simulated index taken at the very start of the year is treated so.",
     )
-    weights: dict[str, NonNegative] = Field({}, description="By series; default 1 for each.")
     max_f: Annotated[float, Field(gt=0, le=10)] = Field(
-        2.0, description="A catch that needs a higher F is penalised instead of taken."
+        3.0, description="A catch that needs a higher F is penalised instead of taken."
     )
     bootstrap: Annotated[int, Field(ge=0, le=1_000_000)] = Field(
         0, description="Trials of the residual bootstrap, in `mse assess`."
@@ -61,21 +58,13 @@ class Production(Reconstruction):
             self.refuse("confidence", because="there are no intervals. Set bootstrap too.")
         return self
 
-    def series(self, data: Data) -> dict[str, Index]:
-        indices = data.biomass_indices().items()
-        return {name: index for name, index in indices if self.weights.get(name, 1.0) > 0.0}
-
-    def observations(self, data: Data) -> Array:
-        """By (replicate, series, year)."""
-        return np.stack([index.values for index in self.series(data).values()], axis=1)
-
     def model(self, data: Data) -> Model:
         series, fixed = self.series(data), self.initial_depletion
         return Model(
             surplus.Growth(surplus.exponent_of(self.shape), self.time == "discrete", self.max_f),
             math.nan if isinstance(fixed, str) else fixed,
             self.b1_penalty and isinstance(fixed, str),
-            np.array([self.weights.get(name, 1.0) for name in series]),
+            self.series_weights(data),
             np.array([self._timing(index) for index in series.values()]),
         )
 
@@ -84,34 +73,6 @@ class Production(Reconstruction):
         if declared or self.index_timing == "start":
             return AT_START
         return CPUE if index.kind == "cpue" and self.time == "continuous" else MEAN
-
-    def effort_series(self, data: Data) -> int | None:
-        """The position of the series whose catchability gives effort its units."""
-        kinds = [index.kind for index in self.series(data).values()]
-        return kinds.index("cpue") if "cpue" in kinds else None
-
-    def provides(self, data: Data) -> frozenset[str]:
-        return EVERYTHING - {"effort"} if self.effort_series(data) is None else EVERYTHING
-
-    def check(self, data: Data) -> None:
-        for name in self.weights:
-            if name not in (known := data.biomass_indices()):
-                raise BadKey(f"weights.{name}", f"no such series. {suggestion(name, known)}")
-        if not self.series(data):
-            raise BadKey(
-                "",
-                "a production model needs effort or an index of biomass. Add a column to the data, "
-                'or in a scenario [observation.indices.survey] with type = "biomass".',
-            )
-        seen = int((self.observations(data)[0] > 0.0).any(axis=0).sum())
-        if seen < _FEWEST_OBSERVATIONS:
-            raise BadKey(
-                "",
-                f"a production model needs at least {_FEWEST_OBSERVATIONS} years with an index or "
-                f"effort, but its first fit has {seen}. Give it a longer history.",
-            )
-        if not data.catch[0].max() > 0.0:
-            raise BadKey("", "every catch is 0, so nothing shows how large the stock is.")
 
     def fit(self, data: Data, earlier: Fits | None = None) -> Fits:
         return fit(data.catch, self.observations(data), self.model(data), earlier)
@@ -129,8 +90,7 @@ class Production(Reconstruction):
     def _forecast(self, fits: Fits, view: View) -> Estimate:
         """Carry the fitted stock through the years whose quotas are already set."""
         growth, r, k = self.model(view.data).growth, fits.r, fits.k
-        position = self.effort_series(view.data)
-        q = np.full(r.size, np.nan) if position is None else fits.q[:, position]
+        q = self.effort_catchability(view.data, fits.q)
         biomass = fits.biomass[:, -1].copy()
         for unit, amount in view.committed:
             target = surplus.f_for(amount, q, growth.discrete) if unit == "effort" else amount

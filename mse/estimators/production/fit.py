@@ -6,7 +6,7 @@ from typing import NamedTuple
 import numpy as np
 
 from mse.estimators.production.approach import approach, too_unstable
-from mse.estimators.production.objective import Model, Problem, new_problem, objective
+from mse.estimators.production.objective import Model, Problem, barrier, new_problem, objective
 from mse.estimators.production.trajectory import AT_START, LOG_B1, LOG_K, LOG_R, PARAMETERS, F
 from mse.estimators.search import (
     Search,
@@ -84,8 +84,9 @@ def _set_bounds(search: Search, largest_catch: float, model: Model) -> None:
 def _descend(search: Search, start: Array, problem: Problem) -> tuple[bool, float]:
     """Search from `start` and the F that the stock holds: whether it found an optimum, and its value."""
     restart(search, start)
-    value = approach(search, problem)
-    settled = not math.isnan(value)
+    # In a collapse F is far past the barrier, and only the exact search can follow it.
+    value = approach(search, problem) if _strain(problem) < 1.05 else math.nan
+    settled = not math.isnan(value) and _strain(problem) < 1.05
     if settled and too_unstable(search):
         objective(search.trial, problem, False, search.gradient, search.hessian)
         return True, value
@@ -95,15 +96,16 @@ def _descend(search: Search, start: Array, problem: Problem) -> tuple[bool, floa
         value = objective(search.trial, problem, True, search.gradient, search.hessian)
         wanted = advance(search, value)
     # The objective has a corner where an F meets its cap, and an optimum may lie on it.
-    return converged(search) or (_meets_cap(problem) and (settled or stalled(search))), value
+    return converged(search) or (_strain(problem) > 0.99 and (settled or stalled(search))), value
 
 
 @inner
-def _meets_cap(problem: Problem) -> bool:
+def _strain(problem: Problem) -> float:
+    """The largest F over the barrier."""
     largest = 0.0
     for t in range(problem.catch.size):
         largest = max(largest, problem.stock.level[F, t])
-    return largest >= 0.98 * problem.model.growth.max_f
+    return largest / barrier(problem.model.growth)
 
 
 @inner
@@ -119,7 +121,7 @@ def _try(search: Search, start: Array, problem: Problem, out: Fits, i: int) -> N
     level, k = problem.stock.level, math.exp(search.trial[LOG_K])
     for j in range(start.size):
         out.theta[i, j], out.on_bound[i, j] = search.trial[j], on_bound(search, j)
-    out.on_bound[i, start.size] = _meets_cap(problem)
+    out.on_bound[i, start.size] = _strain(problem) > 0.99
     copy_into(out.f[i], level[F, :-1])
     for t in range(level.shape[1]):
         out.biomass[i, t] = k * level[AT_START, t]

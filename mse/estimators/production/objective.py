@@ -23,8 +23,7 @@ from mse.estimators.squares import centre, dot, normal_equations
 from operating_models.compiled import Array, Integers, inner, kernel
 from operating_models.formulas.surplus import Growth
 
-# With F as an unknown, its cap is a stiff penalty that starts just below it.
-_CAP_MARGIN, _CAP_WEIGHT = 0.99, 1e3
+_BARRIER_WEIGHT = 1e3
 
 
 class Model(NamedTuple):
@@ -82,10 +81,18 @@ def _add_series(problem: Problem, s: int, first: int) -> int:
 
 
 @inner
+def barrier(growth: Growth) -> float:
+    """With F as an unknown, a stiff penalty starts here. Not far above, the catch stops rising
+    with F, and no longer tells what F is."""
+    return 0.99 * min(growth.max_f, 2.0)
+
+
+@inner
 def _add_penalties(theta: Array, problem: Problem, solve: bool, row: int) -> int:
     rows, level, slope = problem.rows, problem.stock.level, problem.stock.slope
-    last, cap = theta.size, problem.model.growth.max_f * (1.0 if solve else _CAP_MARGIN)
-    kind, scale = (SUPPLY, 1.0) if solve else (F, math.sqrt(_CAP_WEIGHT))
+    growth = problem.model.growth
+    last, cap = theta.size, growth.max_f if solve else barrier(growth)
+    kind, scale = (SUPPLY, 1.0) if solve else (F, math.sqrt(_BARRIER_WEIGHT))
     for t in range(problem.catch.size):
         if level[F, t] >= cap:
             for j in range(last):

@@ -4,6 +4,7 @@ from typing import Annotated
 
 from mse.options import Either
 from mse.scenario.stocks.age_structured import AgeStructuredModel
+from mse.scenario.stocks.delay_difference import DelayDifferenceModel
 from mse.scenario.stocks.production import ProductionModel
 
-AnyOperatingModel = Annotated[ProductionModel | AgeStructuredModel, Either()]
+AnyOperatingModel = Annotated[ProductionModel | AgeStructuredModel | DelayDifferenceModel, Either()]

@@ -17,20 +17,24 @@ from mse.at_age import (
 from mse.distributions import FractionValue, Number, PositiveValue, columns, values, within
 from mse.errors import BadKey, under
 from mse.execution.streams import Streams
+from mse.io.lowestoft import MOST_AGES
 from mse.observation.indices import Anatomy
 from mse.observation.observer import Subject
-from mse.options import AgeRange, Options
+from mse.options import AgeRange, Count, InputPath, Options
 from mse.scenario.environment import drive
+from mse.scenario.stocks.age_history import AgeFitOptions, Past, read_history
 from mse.scenario.stocks.base import Basis, OperatingModel, Start
-from mse.scenario.stocks.recruitment import Recruitment
+from mse.scenario.stocks.recruitment import Recruitment, assumptions
 from mse.timeline import Timeline
-from operating_models.age_structured import AgeStructuredStock, in_year
+from operating_models.age_structured import AgeState, AgeStructuredStock, in_year
 from operating_models.compiled import Array, Integers
 from operating_models.formulas.equilibrium import unfished_ssb_per_recruit
 from operating_models.formulas.life import Biology, Fishery
-from operating_models.stock import Forcing
 
-_MOST_AGES = 300
+_FLAT_RECRUITMENT = (
+    "The data do not show where the stock-recruit curve bends, so the risk at low SSB is not known. "
+    "Try a hockey_stick, or give a steepness."
+)
 
 
 class Fleet(Options):
@@ -41,16 +45,16 @@ class Fleet(Options):
 
 
 class AgeStructuredModel(OperatingModel):
-    """Cohorts under Baranov's equation."""
+    """Cohorts under Baranov's equation. Give ages, biology and selectivity, or data."""
 
     targets = ("recruitment", "natural_mortality", "weight", "catchability")
 
     type: Literal["age_structured"]
-    ages: AgeRange = Field(description="First and last. The last is a plus group.")
-    natural_mortality: RateAtAge = Field(description="Per year.")
-    weight: WeightAtAge = Field(description="In the stock.")
+    ages: AgeRange | None = Field(None, description="First and last. The last is a plus group.")
+    natural_mortality: RateAtAge | None = Field(None, description="Per year.")
+    weight: WeightAtAge | None = Field(None, description="In the stock.")
     catch_weight: WeightAtAge | None = Field(None, description="In the catch; default `weight`.")
-    maturity: ShareAtAge = Field(description="Always 0 at age 0.")
+    maturity: ShareAtAge | None = Field(None, description="Always 0 at age 0.")
     spawning_time: FractionValue = Field(0.0, description="Share of F and M before spawning.")
     f_before_spawning: ShareAtAge | None = Field(None, description="Overrides it for F.")
     m_before_spawning: ShareAtAge | None = Field(None, description="Overrides it for M.")
@@ -63,20 +67,54 @@ class AgeStructuredModel(OperatingModel):
     initial_depletion: Annotated[Number, within(0.0, 1.0, "(]")] = Field(
         1.0, description="Start history in equilibrium at this share of the unfished SSB."
     )
+    data: InputPath | None = Field(
+        None,
+        description="Files at age. Any biology or selectivity given here is then the future's.",
+    )
+    fit: AgeFitOptions = Field("published", description="Their numbers and F, or how to fit them.")
+    uncertainty: Literal["none", "bootstrap", "covariance"] = Field(
+        "none",
+        description="A draw for each replicate: covariance for catch_at_age, else bootstrap.",
+    )
+    recent_years: Count = Field(5, description="The future has their mean biology and selectivity.")
 
     @model_validator(mode="after")
     def _consistent(self) -> Self:
-        self.exactly_one("selectivity", "fleets")
-        if not 1 <= self.ages[1] - self.ages[0] < _MOST_AGES:
-            raise BadKey("ages", f"there must be between 2 and {_MOST_AGES} ages.")
         if len(self.given("f_before_spawning", "m_before_spawning")) == 2:
             self.refuse("spawning_time", because="both of its shares are given separately.")
+        if self.data is None or self.given("selectivity", "fleets"):
+            self.exactly_one("selectivity", "fleets")
+        if self.data is not None:
+            self.refuse(
+                "ages", "history", "start_year", "initial_depletion", because="the data decide it."
+            )
+            kind = getattr(self.fit, "type", None)
+            suited = {None: "none", "catch_at_age": "covariance"}.get(kind, "bootstrap")
+            if self.uncertainty not in ("none", suited):
+                raise BadKey(
+                    "uncertainty", f'cannot apply: with this fit it can only be "{suited}".'
+                )
+            return self
+        self.require("ages", "natural_mortality", "weight", "maturity", because="Give it, or data.")
+        self.refuse("fit", "uncertainty", "recent_years", because="there are no data.")
+        if self.recruitment.fit:
+            raise BadKey("recruitment.fit", "cannot apply: there are no data to fit.")
+        if self.ages and not 1 <= self.ages[1] - self.ages[0] < MOST_AGES:
+            raise BadKey("ages", f"there must be between 2 and {MOST_AGES} ages.")
         return self
 
-    def _biology(self, ages: Integers, years: Integers) -> Biology:
-        def table(*keys: str) -> Array:
-            key = next(key for key in keys if getattr(self, key) is not None)
-            return tabulate(getattr(self, key), ages, years, key)
+    def condition(self) -> Basis | None:
+        return None if self.data is None else read_history(self.data, self.fit, self.uncertainty)
+
+    def _biology(self, ages: Integers, years: Integers, recent: Biology | None) -> Biology:
+        def table(name: str, *others: str) -> Array:
+            if keys := self.given(name, *others):
+                return tabulate(getattr(self, keys[0]), ages, years, keys[0])
+            return (
+                np.zeros((1, 1, ages.size))
+                if recent is None
+                else getattr(recent, name)[None].copy()
+            )
 
         biology = Biology(
             table("natural_mortality"),
@@ -94,31 +132,58 @@ class AgeStructuredModel(OperatingModel):
             biology.maturity[..., 0] = 0.0
         return biology
 
-    def _fishery(self, ages: Integers, years: Integers) -> Fishery:
+    def _fbar(self, ages: Integers) -> slice:
+        return positions(self.fbar_ages, ages, "fbar_ages") if self.fbar_ages else slice(0, 0)
+
+    def _fishery(self, ages: Integers, years: Integers, recent: Fishery | None) -> Fishery:
         forms: dict[str, Any] = {"selectivity": self.selectivity}
-        shares = np.ones((1, 1))
+        shares, fbar = np.ones((1, 1)), self._fbar(ages)
         if self.fleets:
             forms = {f"fleets.{name}.selectivity": f.selectivity for name, f in self.fleets.items()}
             shares = columns([fleet.share for fleet in self.fleets.values()])
-        tables = [scaled_to_one(tabulate(form, ages, years, key)) for key, form in forms.items()]
-        selectivity = np.stack(np.broadcast_arrays(*tables), axis=2)
-        fbar = positions(self.fbar_ages, ages, "fbar_ages") if self.fbar_ages else slice(0, 0)
+        if recent is not None and not self.given("selectivity", "fleets"):
+            selectivity = recent.selectivity[None]
+        else:
+            tables = [
+                scaled_to_one(tabulate(form, ages, years, key)) for key, form in forms.items()
+            ]
+            selectivity = np.stack(np.broadcast_arrays(*tables), axis=2)
         if self.fbar_ages and not selectivity[..., fbar].any():
             raise BadKey("fbar_ages", "no fleet catches these ages, so their F is always 0.")
         share = (shares / shares.sum(axis=1, keepdims=True))[None]
         return Fishery(selectivity, share, fbar.start, fbar.stop, self.max_f)
 
+    def _first_state(self, stock: AgeStructuredStock) -> AgeState:
+        depletion = values(self.initial_depletion)
+        state = stock.at_equilibrium(depletion)
+        if self.given("initial_depletion"):
+            reached = state.ssb / stock.at_equilibrium(np.ones(1)).ssb
+            if (reached > depletion * 1.001).any():
+                problem = f"no steady F holds this stock below {reached.max():.3g}. Use a history."
+                raise BadKey("initial_depletion", problem)
+        return state
+
     def build(self, basis: Basis | None, streams: Streams) -> Start:
-        timeline, ages = streams.timeline, np.arange(self.ages[0], self.ages[1] + 1)
-        biology, fishery = self._biology(ages, timeline.years), self._fishery(ages, timeline.years)
+        timeline, past = streams.timeline, None
+        if basis is None:
+            assert self.ages is not None
+            ages = np.arange(self.ages[0], self.ages[1] + 1)
+        else:
+            ages = basis.data.ages
+            fits = basis.fit.fits(self.uncertainty != "none", streams)
+            past = Past.of(basis.fit, fits, self._fbar(ages), self.recent_years)
+        biology = self._biology(ages, timeline.years, past.recent.biology if past else None)
+        fishery = self._fishery(ages, timeline.years, past.recent.fishery if past else None)
+        first = Biology(*(in_year(part, timeline.history) for part in biology))
+        gear = fishery._replace(selectivity=fishery.selectivity[0], share=fishery.share[0])
+        spr0, found = unfished_ssb_per_recruit(first, gear), None
         with under("recruitment"):
-            first = Biology(*(in_year(part, timeline.history) for part in biology))
-            gear = fishery._replace(selectivity=fishery.selectivity[0], share=fishery.share[0])
-            curve = self.recruitment.curve(unfished_ssb_per_recruit(first, gear))
-        drivers, multipliers = drive(self.environment, streams)
-        sigma, rho = values(self.recruitment.sigma), values(self.recruitment.rho)
-        noise = streams.series("recruitment", sigma, rho)
-        multipliers["recruitment"] = multipliers.get("recruitment", 1.0) * noise
+            if basis and past and self.recruitment.fit:
+                found = self.recruitment.fitted(
+                    past.ssb, past.fits.numbers[..., 0], basis.data, spr0
+                )
+            curve = found.curve if found else self.recruitment.curve(spr0)
+        drivers, links = drive(self.environment, streams)
         stock = AgeStructuredStock(
             replicates=len(streams.replicates),
             first_age=int(ages[0]),
@@ -126,21 +191,29 @@ class AgeStructuredModel(OperatingModel):
             fishery=fishery,
             curve=curve,
             catchability=values(self.catchability),
-            forcing=Forcing(multipliers),
+            forcing=self.recruitment.forcing(links, streams, found),
             reference_year=timeline.history,
         )
-        state = stock.at_equilibrium(values(self.initial_depletion))
-        subject = Subject(
-            Anatomy(ages, tuple(self.fleets or ())), drivers, _declared(stock, timeline)
-        )
-        return Start(stock, state, subject)
+        assumed = assumptions(curve, spr0)._replace(fbar_ages=self.fbar_ages)
+        declared = _declared(stock, timeline, basis.data.biology if basis else None)
+        late = basis or self.given("spawning_time", "f_before_spawning", "m_before_spawning")
+        anatomy = Anatomy(ages, tuple(self.fleets or ()), spawning=(0.0, 1.0 if late else 0.0))
+        subject = Subject(anatomy, drivers, declared, assumed)
+        if basis is None or past is None:
+            return Start(stock, self._first_state(stock), subject)
+        subject = subject._replace(real=basis.data, real_series=basis.fit.real_series(past.fits))
+        warnings = [_FLAT_RECRUITMENT] if found and found.on_bound.any() else []
+        return Start(stock, past.state(stock), subject, past.record(), warnings=warnings)
 
 
-def _declared(stock: AgeStructuredStock, timeline: Timeline) -> Biology:
+def _declared(stock: AgeStructuredStock, timeline: Timeline, real: Biology | None) -> Biology:
     """The biology that an assessment is told: weights as measured, but M without its forcing."""
     parts = {}
     for name, table in stock.biology._asdict().items():
-        if name.endswith("weight") and "weight" in stock.forcing.multipliers:
-            table = table * stock.forcing.multipliers["weight"][: timeline.length, :, None]
+        if name.endswith("weight") and "weight" in stock.forcing.environment:
+            table = table * stock.forcing.environment["weight"][: timeline.length, :, None]
         parts[name] = np.broadcast_to(table, (timeline.length, *table.shape[1:])).swapaxes(0, 1)
+        if real is not None:
+            parts[name] = parts[name].copy()
+            parts[name][:, : timeline.history] = getattr(real, name)
     return Biology(**parts)

@@ -1,6 +1,6 @@
 """What every kind of operating model shares."""
 
-from collections.abc import Mapping
+from collections.abc import Mapping, Sequence
 from dataclasses import dataclass, field
 from typing import Any, ClassVar, NamedTuple, Self
 
@@ -26,7 +26,7 @@ class Basis(NamedTuple):
 
     data: Data
     fit: Any
-    warnings: list[str]
+    warnings: Sequence[str] = ()
 
 
 @dataclass(frozen=True)
@@ -38,6 +38,7 @@ class Start:
     subject: Subject
     past: Mapping[str, Array] = field(default_factory=dict)  # real history, by (step, replicate)
     parameters: Mapping[str, Array] = field(default_factory=dict)  # those that a fit drew
+    warnings: Sequence[str] = ()
 
 
 class OperatingModel(Options):

@@ -73,7 +73,9 @@ class ProductionModel(OperatingModel):
             assessment = self._fit.assess(data, 0)
             if not assessment.converged:
                 raise BadKey("", "it did not converge. Look at it with mse assess.")
-        return Basis(data, self._fit.fit(data), assessment.warnings)
+        return Basis(
+            data, self._fit.fit(data), [f"In the stock's fit: {w}" for w in assessment.warnings]
+        )
 
     def _stock(
         self, r: Array, k: Array, q: Array, streams: Streams
@@ -85,7 +87,7 @@ class ProductionModel(OperatingModel):
         noise = streams.series("process", values(self.sigma), values(self.rho))
         everyone = np.ones(len(streams.replicates))
         growth = surplus.Growth(exponent, discrete, self.max_f)
-        forcing = Forcing({**multipliers, "biomass": noise})
+        forcing = Forcing(multipliers, {"biomass": noise})
         stock = ProductionStock(r * everyone, k * everyone, q * everyone, growth, forcing)
         return stock, Subject(Anatomy(season=(0.0, 0.0 if discrete else 1.0)), drivers)
 
@@ -103,8 +105,8 @@ class ProductionModel(OperatingModel):
             fits, _ = bootstrap(data.catch[0], observed, model, best, streams)
         else:
             fits = Fits(*(np.repeat(part, len(streams.replicates), axis=0) for part in best))
-        effort = options.effort_series(data)
-        q = np.ones(1) if effort is None else fits.q[:, effort]
+        rates = [s for s, index in enumerate(options.series(data).values()) if index.kind == "cpue"]
+        q = fits.q[:, rates[0]] if rates else np.ones(1)
         stock, subject = self._stock(fits.r, fits.k, q, streams)
         series = {}
         for s, (name, index) in enumerate(options.series(data).items()):
@@ -122,4 +124,5 @@ class ProductionModel(OperatingModel):
             subject._replace(real=data, real_series=series),
             past,
             {"operating_model.r": stock.r, "operating_model.k": stock.k},
+            basis.warnings,
         )

@@ -1,0 +1,51 @@
+"""`mse.reference_points`."""
+
+from collections.abc import Mapping
+from os import PathLike
+from pathlib import Path
+from typing import Any
+
+import pandas as pd
+
+from mse.estimators.base import Assessment
+from mse.io.assessment import write_assessment
+from mse.performance.reference_points import find
+from mse.scenario.loading import ScenarioLike, load
+from mse.scenario.plan import make_plan
+from mse.scenario.world import make_world
+
+_UNFISHED = {"unfished": {"rule": {"type": "constant_catch", "catch": 0.0}}}
+
+
+def reference_points(
+    scenario: ScenarioLike,
+    *,
+    set: Mapping[str, Any] | None = None,
+    out: str | PathLike[str] | None = None,
+) -> Assessment:
+    """The reference points of a scenario's stock, at its best fit or its median parameters.
+
+    `series` holds the equilibrium curves over F. The scenario needs no procedures.
+    """
+    changes = dict(set or {})
+    if "procedures" not in load(scenario, changes).table:
+        changes["procedures"] = _UNFISHED
+    plan = make_plan(scenario, changes)
+    case = plan.cases[0]
+    best = case.scenario.operating_model.model_copy(
+        update={"uncertainty": "none"} if case.basis else {}
+    )
+    case = case._replace(scenario=case.scenario.model_copy(update={"operating_model": best}))
+    world = make_world(case, range(1), median=True)
+    values, curves, tables = find(world.start.stock, world.past)
+    warnings = list(world.start.warnings)
+    if len(plan.cases) > 1:
+        warnings.append(
+            f"These are for the sweep's first scenario, {case.label}. Choose with --set."
+        )
+    if case.basis is None and case.timeline.history:
+        warnings.append("The points that rest on the past use one simulated history.")
+    result = Assessment("reference_points", True, values, curves, pd.DataFrame(), warnings, tables)
+    if out is not None:
+        write_assessment(Path(out), result, plan.title, scenario)
+    return result

@@ -1,0 +1,185 @@
+"""Total mortality from the decline of the catch with age."""
+
+import math
+from collections.abc import Callable
+from typing import Any, Literal
+
+import numpy as np
+import pandas as pd
+from pydantic import Field
+
+from mse.at_age import positions
+from mse.data import Data
+from mse.errors import BadKey
+from mse.estimators.at_age.base import NO_AGES
+from mse.estimators.base import Assessment, Estimator, fit_table
+from mse.io.age_data import read_age_data
+from mse.options import AgeRange, Count, Options, Positive
+from mse.view import REFERENCE_POINTS, Estimate, View
+from operating_models.compiled import Array, Integers, inner, kernel
+
+
+@inner
+def _regression(catch: Array) -> tuple[float, float]:
+    count = x = y = xx = xy = 0.0
+    for a in range(catch.size):
+        if catch[a] > 0.0:
+            log_catch = math.log(catch[a])
+            count, x, y, xx, xy = count + 1.0, x + a, y + log_catch, xx + a * a, xy + a * log_catch
+    if count < 2.0:
+        return math.nan, math.nan
+    slope = (count * xy - x * y) / (count * xx - x * x)
+    return -slope, (y - slope * x) / count
+
+
+@inner
+def _poisson(catch: Array, z: float) -> tuple[float, float]:
+    """Newton's method, from `z`, for the decline that has the catch's mean age."""
+    for _ in range(60):
+        total = aged = n = x = xx = 0.0
+        for a in range(catch.size):
+            if catch[a] >= 0.0:
+                share = math.exp(-z * a)
+                total, aged = total + catch[a], aged + a * catch[a]
+                n, x, xx = n + share, x + a * share, xx + a * a * share
+        step = (x / n - aged / total) / (xx / n - (x / n) ** 2)
+        if not abs(step) > 1e-12:
+            return z, math.log(total / n)
+        z += min(max(step, -0.2), 0.2)
+    return math.nan, math.nan
+
+
+@kernel
+def _curves(catch: Array, first: Integers, stop: int, poisson: bool) -> Array:
+    """Z and the log catch at the first age, by (replicate, year)."""
+    result = np.empty((2, catch.shape[0], catch.shape[1]))
+    for i in range(catch.shape[0]):
+        for y in range(catch.shape[1]):
+            z, level = _regression(catch[i, y, first[i] : stop])
+            if poisson and not math.isnan(z):
+                z, level = _poisson(catch[i, y, first[i] : stop], z)
+            result[0, i, y], result[1, i, y] = z, level
+    return result
+
+
+class CatchCurves(Options):
+    ages: AgeRange | None = Field(
+        None, description="Fully selected ages. Default: past the peak catch, below the plus group."
+    )
+    regression: Literal["poisson", "log"] = Field(
+        "poisson", description="Log-linear on counts, or least squares on logs, which drops zeros."
+    )
+
+    def limits(self, data: Data) -> tuple[Integers, int]:
+        """The position of each replicate's first age, and of the age past the last."""
+        if data.catch_at_age is None:
+            raise BadKey("", NO_AGES)
+        if self.ages is not None:
+            span = positions(self.ages, data.ages, "ages")
+            first, stop = np.full(data.replicates, span.start), span.stop
+        else:
+            stop = data.ages.size - 1
+            peak = np.nan_to_num(data.catch_at_age).cumsum(axis=1)[:, -1].argmax(axis=1)
+            first = np.maximum(np.minimum(peak + 1, stop - 3), 0)
+        if stop - first[0] < 2:
+            raise BadKey("ages", "a catch curve needs at least 2 ages.")
+        return first, stop
+
+    def curves(self, data: Data, catch: Array | None = None) -> Array:
+        first, stop = self.limits(data)
+        catch = data.catch_at_age if catch is None else catch
+        return _curves(np.ascontiguousarray(catch), first, stop, self.regression == "poisson")
+
+
+class CatchCurve(CatchCurves, Estimator):
+    """Z from each year's catch at age. With M it gives F, and with the catch a biomass."""
+
+    real_data_only = ("along",)
+
+    type: Literal["catch_curve"]
+    along: Literal["year", "cohort"] = Field(
+        "year", description="Across a year's ages, or a cohort's."
+    )
+    natural_mortality: Positive | None = Field(
+        None, description="Default: the data's, at those ages."
+    )
+    recent_years: Count = Field(3, description="The estimate is the mean of this many curves.")
+
+    def read(self, source: Any) -> Data:
+        return read_age_data(source).data
+
+    def provides(self, data: Data) -> frozenset[str]:
+        return frozenset({"biomass", "f"})
+
+    def check(self, data: Data) -> None:
+        if data.years.size == 0 or not np.isfinite(self.curves(data)[0, 0]).any():
+            raise BadKey("", "no year has a catch at two of the ages, so there is no curve to fit.")
+
+    def _m(self, data: Data) -> Array:
+        assert data.biology is not None
+        if self.natural_mortality is not None:
+            return np.full(data.replicates, self.natural_mortality)
+        (first, stop), position = self.limits(data), np.arange(data.ages.size)
+        used = (position >= first[:, None]) & (position < stop)
+        return (data.biology.natural_mortality[:, -1] * used).sum(axis=1) / used.sum(axis=1)
+
+    def _recent(self, values: Array) -> Array:
+        order = np.argsort(np.isfinite(values), axis=1, kind="stable")[:, -self.recent_years :]
+        chosen = np.take_along_axis(values, order, axis=1)
+        return np.nansum(chosen, axis=1) / np.isfinite(chosen).sum(axis=1)
+
+    def start(self, needs: set[str]) -> Callable[[View], Estimate]:
+        def estimate(view: View) -> Estimate:
+            by_year, m = self.curves(view.data)[0], self._m(view.data)
+            z, catch = self._recent(by_year), self._recent(view.data.catch + 0.0 * by_year)
+
+            def share(f: Array) -> Array:
+                return f / (f + m) * -np.expm1(-f - m)
+
+            biomass, unknown = (
+                np.where(z > m, catch / share(z - m), np.nan),
+                np.full(z.size, np.nan),
+            )
+            return Estimate(
+                biomass,
+                ssb=unknown,
+                **dict.fromkeys(REFERENCE_POINTS, unknown),
+                converged=np.isfinite(z),
+                on_bound=z <= m,
+                catch_at=lambda f: biomass * share(f),
+                effort_at=lambda f: unknown,
+                z=z,
+            )
+
+        return estimate
+
+    def assess(self, data: Data, seed: int) -> Assessment:
+        assert data.catch_at_age is not None
+        (first, stop), catch = self.limits(data), data.catch_at_age
+        ages = range(int(first[0]), stop)
+        if self.along == "cohort":  # each row follows the cohort that has the first age that year
+            later = np.pad(catch, ((0, 0), (0, len(ages)), (0, 0)), constant_values=np.nan)
+            catch = catch.copy()
+            for step, a in enumerate(ages):
+                catch[..., a] = later[:, step : step + data.years.size, a]
+        z, level = self.curves(data, catch)
+        fits = [
+            fit_table("catch", data.years, catch[0, :, a], np.exp(level[0] - z[0] * step)).assign(
+                age=data.ages[a]
+            )
+            for step, a in enumerate(ages)
+        ]
+        m, recent = float(self._m(data)[0]), float(self._recent(z)[0])
+        series = pd.DataFrame({"year": data.years, "z": z[0], "f": z[0] - m}).dropna(
+            axis=1, how="all"
+        )
+        estimates = {
+            "z": recent,
+            "f": recent - m,
+            "first_age": int(data.ages[ages[0]]),
+            "last_age": int(data.ages[ages[-1]]),
+        }
+        warnings = ["Z is below M: these ages are not all fully selected."] if recent < m else []
+        return Assessment(
+            self.type, math.isfinite(recent), estimates, series, pd.concat(fits), warnings
+        )

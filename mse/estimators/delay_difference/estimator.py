@@ -1,0 +1,188 @@
+"""The `delay_difference` estimator."""
+
+import math
+from collections.abc import Callable
+from typing import Literal
+
+import numpy as np
+import pandas as pd
+from pydantic import Field
+
+from mse.data import Data
+from mse.distributions import refuse_distributions
+from mse.errors import BadKey
+from mse.estimators.assumptions import AssumesRecruitment
+from mse.estimators.base import Assessment, Reconstruction, fit_table, fit_warnings, yearly
+from mse.estimators.delay_difference.fit import (
+    BIOMASS,
+    ESCAPEMENT,
+    LOG_M,
+    LOG_SURPLUS,
+    MAX_F,
+    NUMBERS,
+    Fits,
+    Model,
+    fit_batch,
+)
+from mse.estimators.pooled import FitsIndices
+from mse.growth import NO_GROWTH, FordGrowth
+from mse.options import Positive
+from mse.view import Estimate, View
+from operating_models.compiled import Array
+from operating_models.formulas import delay, surplus
+from operating_models.formulas.recruitment import CURVES, Curve, make_curve, recruits_batch
+
+
+def _life_at_age(data: Data) -> tuple[int, delay.Life]:
+    """Sum up a stock with ages: it recruits when half mature, and grows along a Ford-Walford line."""
+    assert data.biology is not None
+    m, _, weight, maturity, *_ = (part[:, -1] for part in data.biology)
+    first = min(int((maturity[0] < 0.5).sum()), weight.shape[1] - 2)
+    before, after = weight[:, first:-1], weight[:, first + 1 :]
+    spread = before - before.mean(axis=1, keepdims=True)
+    rho = np.clip(
+        (spread * after).sum(axis=1) / np.maximum((spread**2).sum(axis=1), 1e-300), 0.0, 1.0
+    )
+    alpha = np.maximum(after.mean(axis=1) - rho * before.mean(axis=1), 0.0)
+    return max(data.first_age + first, 1), delay.Life(
+        m[:, first:].mean(axis=1), alpha, rho, weight[:, first]
+    )
+
+
+class DelayDifference(AssumesRecruitment, FitsIndices, Reconstruction):
+    """A delay-difference model fitted to catches and indices of the biomass before the catch."""
+
+    type: Literal["delay_difference"]
+    natural_mortality: Positive | None = Field(None, description="Default: the operating model's.")
+    recruitment_age: int | None = Field(None, ge=1, le=100, description="Likewise.")
+    growth: FordGrowth | None = Field(
+        None, description="Likewise; with none it is Allen and Clark's."
+    )
+    initial_depletion: Positive = Field(1.0, description="Biomass over unfished in the first year.")
+    estimate_m: bool = Field(False, description="Estimate M, starting from natural_mortality.")
+
+    def model(self, data: Data) -> Model:
+        age, life = data.assumed.recruitment_age, data.assumed.life
+        if life is None and data.biology is not None:
+            age, life = _life_at_age(data)
+        if life is None or age is None:
+            self.require("natural_mortality", "recruitment_age", because="This model assumes it.")
+            age, life = 1, delay.Life(np.ones(1), *NO_GROWTH.coefficients())
+        if self.natural_mortality is not None:
+            life = life._replace(natural_mortality=np.array([self.natural_mortality]))
+        if self.growth is not None:
+            life = delay.Life(life.natural_mortality, *self.growth.coefficients())
+        return Model(
+            life.of(data.replicates),
+            self.recruitment_age or age,
+            CURVES.index(self.curve_name(data)),
+            np.resize(self.exponent(data), data.replicates),
+            self.initial_depletion,
+            self.series_weights(data),
+        )
+
+    def check(self, data: Data) -> None:
+        refuse_distributions(self)
+        super().check(data)
+        if self.model(data).recruitment_age >= data.years.size:
+            raise BadKey("recruitment_age", "no fish born during the data would recruit in them.")
+        self.compensation(data)
+
+    def bounds(self, data: Data, model: Model) -> Array:
+        """Lower bounds, a start, and upper bounds, by (replicate, 3, parameter)."""
+        largest = np.log(np.maximum(data.catch.max(axis=1), 1e-300))[:, None]
+        bounds = np.empty((data.replicates, 3, 3))
+        bounds[..., 0] = largest + np.log([0.5, 20.0, 2000.0])
+        known = self.compensation(data)
+        surplus_ = np.log([0.1, 10.0, 1000.0]) if known is None else np.log(known - 1.0)[:, None]
+        bounds[..., LOG_SURPLUS] = surplus_
+        reach = math.log(10.0) * self.estimate_m * np.array([-1.0, 0.0, 1.0])
+        bounds[..., LOG_M] = np.log(model.life.natural_mortality)[:, None] + reach
+        return bounds
+
+    def fit(self, data: Data, earlier: Fits | None = None) -> Fits:
+        count, model, observed = data.replicates, self.model(data), self.observations(data)
+        out = Fits(
+            np.full((count, 3), np.nan),
+            np.full(count, np.nan),
+            np.zeros(count, dtype=bool),
+            np.zeros((count, 4), dtype=bool),
+            np.full((count, 3, data.years.size + 1), np.nan),
+            np.full((count, 2), np.nan),
+            np.full(observed.shape[:2], np.nan),
+        )
+        if earlier is not None:
+            out.theta[:] = np.where(earlier.converged[:, None], earlier.theta, np.nan)
+        log_index = np.log(np.where(observed > 0.0, observed, np.nan))
+        fit_batch(np.ascontiguousarray(data.catch), log_index, model, self.bounds(data, model), out)
+        return out
+
+    def stock(self, data: Data, fits: Fits) -> tuple[delay.Life, Curve, delay.Pool]:
+        """The fitted stock at the start of the year after the data."""
+        model, (a, b), state = self.model(data), np.exp(fits.log_ab).T, fits.state
+        life = model.life._replace(natural_mortality=np.exp(fits.theta[:, LOG_M].copy()))
+        waiting = tuple(state[:, ESCAPEMENT, t].copy() for t in range(-model.recruitment_age, -1))
+        pool = delay.Pool(state[:, BIOMASS, -1].copy(), state[:, NUMBERS, -1].copy(), waiting)
+        return life, make_curve(self.curve_name(data), a, b, model.shepherd_c), pool
+
+    def start(self, needs: set[str]) -> Callable[[View], Estimate]:
+        fits: Fits | None = None
+
+        def estimate(view: View) -> Estimate:
+            nonlocal fits
+            fits = self.fit(view.data, fits)
+            life, curve, pool = self.stock(view.data, fits)
+            q = self.effort_catchability(view.data, np.exp(fits.log_q))
+            for unit, amount in view.committed:
+                catch = amount * q * pool.biomass if unit == "effort" else amount
+                pool = delay.advance(
+                    pool, delay.f_for_catch(catch, pool.biomass, MAX_F), life, curve, 1.0
+                )
+            return Estimate(
+                pool.biomass,
+                pool.biomass,
+                *delay.reference_points(life, curve, MAX_F),
+                converged=fits.converged,
+                on_bound=fits.on_bound.sum(axis=1) > 0,
+                catch_at=lambda f: -np.expm1(-f) * pool.biomass,
+                effort_at=lambda f: surplus.effort_for(f, q, True),
+            )
+
+        return estimate
+
+    def quantities(self, data: Data, fits: Fits) -> dict[str, Array]:
+        life, curve, pool = self.stock(data, fits)
+        points, q = delay.reference_points(life, curve, MAX_F), np.exp(fits.log_q)
+        whole, fifth = (recruits_batch(curve, share * points.unfished) for share in (1.0, 0.2))
+        return {
+            **points._asdict(),
+            "steepness": fifth / whole,
+            "natural_mortality": life.natural_mortality,
+            "q": q[:, self.effort_series(data) or 0],
+            "escapement_msy": points.b_msy - points.msy,
+            "b_over_b_msy": pool.biomass / points.b_msy,
+            "f_over_f_msy": _f(fits)[:, -1] / points.f_msy,
+        }
+
+    def history(self, data: Data) -> pd.DataFrame | None:
+        fits = self.fit(data)
+        return yearly(data, fits.state[0, BIOMASS], _f(fits)[0]) if fits.converged[0] else None
+
+    def assess(self, data: Data, seed: int) -> Assessment:
+        fits = self.fit(data)
+        estimates = {name: float(values[0]) for name, values in self.quantities(data, fits).items()}
+        estimates["sum_of_squares"] = float(fits.squares[0])
+        series = yearly(data, fits.state[0, BIOMASS], _f(fits)[0])
+        series["b_over_b_msy"] = series["biomass"] / estimates["b_msy"]
+        series["f_over_f_msy"] = series["f"] / estimates["f_msy"]
+        fitted = np.exp(fits.log_q[0])[:, None] * fits.state[0, BIOMASS, :-1]
+        parts = zip(self.series(data), self.observations(data)[0], fitted)
+        table = pd.concat([fit_table(name, data.years, *pair) for name, *pair in parts])
+        warnings = fit_warnings(
+            fits.converged[0], ("The unfished biomass", "Steepness", "M", "F"), fits.on_bound[0]
+        )
+        return Assessment(self.type, bool(fits.converged[0]), estimates, series, table, warnings)
+
+
+def _f(fits: Fits) -> Array:
+    return np.log(fits.state[:, BIOMASS, :-1] / fits.state[:, ESCAPEMENT, :-1])

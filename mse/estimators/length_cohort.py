@@ -1,0 +1,75 @@
+"""Jones's cohort analysis of the catch at length, for a stock in a steady state."""
+
+from typing import Annotated, Any, Literal, NamedTuple
+
+import numpy as np
+import pandas as pd
+from pydantic import Field
+
+from mse.errors import BadKey
+from mse.estimators.base import Assessment, Estimator
+from mse.io.lengths import read_lengths
+from mse.options import Positive
+from operating_models.compiled import Array, kernel
+
+
+class Lengths(NamedTuple):
+    lower: Array  # of each class; the last has no upper end
+    catch: Array
+
+
+@kernel
+def _numbers(catch: Array, half: Array, terminal: float) -> Array:
+    """Those that reach each class (the chapter's eq. 7.19). `half` undoes half its natural deaths."""
+    numbers = np.empty(catch.size)
+    numbers[-1] = catch[-1] / terminal
+    for i in range(catch.size - 2, -1, -1):
+        numbers[i] = (numbers[i + 1] * half[i] + catch[i]) * half[i]
+    return numbers
+
+
+class LengthCohort(Estimator):
+    """Numbers and F by length class, from a table of `length` and `catch`. For `mse assess` only."""
+
+    type: Literal["length_cohort"]
+    l_inf: Positive = Field(description="The asymptotic length of von Bertalanffy's curve.")
+    k: Positive = Field(description="Its growth rate.")
+    natural_mortality: Positive = Field(description="Per year.")
+    terminal_exploitation: Annotated[float, Field(gt=0, lt=1)] = Field(
+        0.5, description="F/Z in the last class."
+    )
+
+    def read(self, source: Any) -> Lengths:
+        return Lengths(*read_lengths(source))
+
+    def check(self, data: Any) -> None:
+        if not isinstance(data, Lengths):
+            raise BadKey(
+                "type", "length_cohort is for mse assess: simulated stocks have no lengths."
+            )
+        if data.lower[-1] >= self.l_inf:
+            raise BadKey(
+                "l_inf", f"must be above the last class, {data.lower[-1]:g}. Or pool the largest."
+            )
+        if data.catch[-1] == 0.0:
+            raise BadKey("", "the last class has no catch to start from. Remove it.")
+
+    def assess(self, data: Lengths, seed: int) -> Assessment:
+        m, room = self.natural_mortality, self.l_inf - data.lower
+        years = np.log(room[:-1] / room[1:]) / self.k
+        numbers = _numbers(data.catch, np.exp(0.5 * m * years), self.terminal_exploitation)
+        deaths = numbers - np.append(numbers[1:], 0.0)
+        f = m * data.catch / (deaths - data.catch)
+        present = deaths / (f + m)
+        columns = {"numbers": numbers, "f": f, "z": f + m, "mean_numbers": present}
+        series = pd.DataFrame({"length": data.lower, "catch": data.catch, **columns})
+        estimates = {
+            "recruits": float(numbers[0]),
+            "mean_numbers": float(present.sum()),
+            "f": float(data.catch.sum() / present.sum()),
+        }
+        wide = (m * years > 0.3).any()
+        warnings = [
+            "M x the years in some class is over 0.3, so the approximation is poor there."
+        ] * int(wide)
+        return Assessment(self.type, True, estimates, series, pd.DataFrame(), warnings)

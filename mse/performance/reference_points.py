@@ -1,0 +1,177 @@
+"""The deterministic reference points of one stock, and the curves that they lie on.
+
+They are those of Table 7.3 of the chapter on single-species assessment.
+"""
+
+import math
+from collections.abc import Callable
+from typing import Any, NamedTuple
+
+import numpy as np
+import pandas as pd
+from scipy.optimize import minimize_scalar
+
+from mse.estimators.stock_recruit import FEWEST_PAIRS, FITTED_CURVES, fit_curve, pairs
+from operating_models.age_structured import AgeStructuredStock
+from operating_models.compiled import Array
+from operating_models.delay_difference import DelayDifferenceStock
+from operating_models.formulas import delay, equilibrium, recruitment, surplus
+from operating_models.formulas.life import Biology, Fishery
+from operating_models.production import ProductionStock
+
+Curves = Callable[[Array], dict[str, Array]]  # from F to yield, ssb and any per-recruit values
+
+
+class Findings(NamedTuple):
+    values: dict[str, Any]
+    curves: pd.DataFrame
+    tables: dict[str, pd.DataFrame]
+
+
+def _age_curves(biology: Biology, fishery: Fishery, curve: recruitment.Curve) -> Curves:
+    def curves(f: Array) -> dict[str, Array]:
+        catch, ssb = equilibrium.yield_and_ssb(f, biology, fishery, curve)
+        steady = equilibrium.per_recruit(f, biology, fishery)
+        per_recruit = {"yield_per_recruit": steady.catch, "ssb_per_recruit": steady.ssb}
+        return {"yield": catch, "ssb": ssb, **per_recruit, "replacement_slope": 1.0 / steady.ssb}
+
+    return curves
+
+
+def _pooled_curves(stock: Any) -> Curves:
+    def delayed(f: Array) -> dict[str, Array]:
+        biomass, _, catch = delay.equilibrium(f, stock.life.of(f.size), stock.curve)
+        return {"yield": catch, "ssb": biomass}
+
+    def produced(f: Array) -> dict[str, Array]:
+        rate, p = surplus.effort_for(f, np.ones(1), stock.growth.discrete), stock.growth.exponent
+        load = rate / stock.r
+        ssb = stock.k * (
+            np.exp(-load) if p == 0.0 else np.maximum(1.0 - p * load, 0.0) ** (1.0 / p)
+        )
+        return {"yield": rate * ssb, "ssb": ssb}
+
+    return delayed if isinstance(stock, DelayDifferenceStock) else produced
+
+
+class _Solver(NamedTuple):
+    curves: Curves
+    max_f: float
+
+    def at(self, name: str, f: float) -> float:
+        return float(self.curves(np.array([f]))[name][0])
+
+    def falls_to(self, name: str, level: float) -> float:
+        """The F at which a falling curve reaches `level`; NaN if none from 0 to max_f does."""
+        low, high = 0.0, self.max_f
+        if not self.at(name, high) <= level <= self.at(name, low):
+            return math.nan
+        for _ in range(55):
+            middle = 0.5 * (low + high)
+            low, high = (middle, high) if self.at(name, middle) > level else (low, middle)
+        return low
+
+    def slope_is(self, name: str, share: float) -> float:
+        """The F at which a curve has `share` of its slope at the origin; NaN if none has."""
+        cost, grid = share * self.at(name, 1e-9) / 1e-9, np.geomspace(1e-4, 1.0, 200) * self.max_f
+        gain = self.curves(grid)[name] - cost * grid
+        best = int(gain.argmax())
+        if gain[best] <= gain[-1]:
+            return math.nan
+        bounds = grid[max(best - 1, 0)], grid[best + 1]
+        found = minimize_scalar(
+            lambda f: cost * f - self.at(name, f), bounds=bounds, options={"xatol": 1e-10}
+        )
+        return float(found.x)
+
+
+def _by_first_capture(stock: AgeStructuredStock, grid: Array) -> pd.DataFrame:
+    """Per-recruit values under knife-edge selection, where F is that of every age that is caught."""
+    biology, fishery = stock.baseline(stock.reference_year)
+    size, tables = biology.weight.shape[1], []
+    for first in range(size):
+        edge = Fishery(
+            (np.arange(size) >= first)[None, None].astype(float),
+            np.ones((1, 1)),
+            0,
+            0,
+            fishery.max_f,
+        )
+        steady = equilibrium.per_recruit(grid, biology, edge)
+        values = {"f": grid, "yield_per_recruit": steady.catch, "ssb_per_recruit": steady.ssb}
+        tables.append(pd.DataFrame({"age_at_first_capture": stock.first_age + first, **values}))
+    return pd.concat(tables, ignore_index=True)
+
+
+def _ssb_for_recruitment(curve: recruitment.Curve, unfished: float, share: float) -> float:
+    """The smallest SSB that gives `share` of the most recruits that the curve can give."""
+    grid = np.geomspace(1e-9, 1e9, 40_001) * unfished
+    recruits = recruitment.recruits_batch(curve, grid)
+    rising = slice(int(recruits.argmax()) + 1)
+    return float(np.interp(share * recruits.max(), recruits[rising], grid[rising]))
+
+
+def _stock_recruit(ssb: Array, recruits: Array) -> dict[str, pd.DataFrame]:
+    rows, points = [], pd.DataFrame({"ssb": ssb[0], "recruits": recruits[0]})
+    for name in FITTED_CURVES:
+        fit = fit_curve(name, ssb, recruits, None, None)
+        a, b, c = fit.curve.parameters[0, :3]
+        shape = {"curve": name, "a": a, "b": b, "c": c if name == "shepherd" else math.nan}
+        noise = {key: float(getattr(fit, key)[0]) for key in ("sigma", "rho", "aic")}
+        rows.append({**shape, **noise, "on_bound": bool(fit.on_bound[0])})
+        points[name] = recruitment.recruits_batch(fit.curve, ssb[0])
+    return {"stock_recruit": pd.DataFrame(rows), "recruitment": points}
+
+
+def _at_age(
+    stock: AgeStructuredStock, solver: _Solver, past: dict[str, Array], found: Findings
+) -> None:
+    values, unfished = found.values, solver.at("ssb_per_recruit", 0.0)
+    values["f_max"] = solver.slope_is("yield_per_recruit", 0.0)
+    values["f_0.1"] = solver.slope_is("yield_per_recruit", 0.1)
+    values["ssb_per_recruit_unfished"] = unfished
+    for percent in (20, 30, 35, 40, 50):
+        values[f"f_{percent}%"] = solver.falls_to("ssb_per_recruit", unfished * percent / 100)
+    for percent in (50, 80):
+        values[f"b_{percent}%r"] = _ssb_for_recruitment(
+            stock.curve, values["unfished"], percent / 100
+        )
+    found.tables["first_capture"] = _by_first_capture(stock, found.curves["f"].to_numpy().copy())
+    if len(past["ssb"]) - stock.first_age >= FEWEST_PAIRS:
+        ssb, recruits = pairs(past["ssb"].T, past["recruits"].T, stock.first_age)
+        for name, below in (("f_low", 0.1), ("f_med", 0.5), ("f_high", 0.9)):
+            survival = float(np.quantile(recruits / np.maximum(ssb, 1e-300), below))
+            values[name] = solver.falls_to("ssb_per_recruit", 1.0 / max(survival, 1e-300))
+        found.tables.update(_stock_recruit(ssb, recruits))
+        values["stock_recruit"] = found.tables["stock_recruit"].set_index("curve").to_dict("index")
+
+
+def find(stock: Any, past: dict[str, Array]) -> Findings:
+    """For a stock of one replicate, and its history by (year, 1)."""
+    if isinstance(stock, AgeStructuredStock):
+        solver = _Solver(
+            _age_curves(*stock.baseline(stock.reference_year), stock.curve), stock.fishery.max_f
+        )
+    else:
+        solver = _Solver(
+            _pooled_curves(stock),
+            stock.growth.max_f if isinstance(stock, ProductionStock) else stock.max_f,
+        )
+    values: dict[str, Any] = {
+        name: float(point[0]) for name, point in stock.reference._asdict().items()
+    }
+    values["f_crash"] = solver.falls_to("ssb", 0.0)
+    values["two_thirds_f_msy"] = values["f_msy"] * 2 / 3
+    if len(past["ssb"]):
+        values["b_loss"] = float(past["ssb"].min())
+        values["f_loss"] = solver.falls_to("ssb", values["b_loss"])
+    top = min(math.ceil(10 * np.nanmax([1.0, 1.1 * values["f_crash"]])) / 10, solver.max_f)
+    grid = np.arange(round(100 * top) + 1) / 100
+    found = Findings(values, pd.DataFrame({"f": grid, **solver.curves(grid)}), {})
+    if isinstance(stock, AgeStructuredStock):
+        _at_age(stock, solver, past, found)
+    else:
+        values["f_0.1"] = solver.slope_is("yield", 0.1)
+    if isinstance(stock, DelayDifferenceStock):
+        values["escapement_msy"] = values["b_msy"] - values["msy"]
+    return found

@@ -1,0 +1,162 @@
+"""The real past of an age-structured stock: a published assessment, or one of our own fits."""
+
+from dataclasses import dataclass, replace
+from typing import Annotated, Literal, NamedTuple
+
+import numpy as np
+from scipy.special import ndtri
+
+from mse.data import Data
+from mse.errors import BadKey, InputError, under
+from mse.estimators.at_age.base import AgeEstimator
+from mse.estimators.at_age.catch_at_age.estimator import CatchAtAgeModel
+from mse.estimators.at_age.catch_at_age.uncertainty import Optimum
+from mse.estimators.at_age.forecast import Outlook, outlook, reported_f
+from mse.estimators.at_age.inputs import (
+    AgeFit,
+    Inputs,
+    abundance,
+    blank_fit,
+    fitted_biology,
+    in_season,
+    make_inputs,
+    selectivity,
+    spawning_biomass,
+)
+from mse.estimators.at_age.vpa import Cohort, Vpa
+from mse.estimators.at_age.xsa import Xsa
+from mse.estimators.resampling import refit_until_converged, resample
+from mse.execution.streams import Streams
+from mse.io.age_data import read_age_data
+from mse.observation.indices import RealSeries
+from mse.options import Either
+from mse.scenario.stocks.base import NOT_FOR_CONDITIONING, Basis
+from operating_models.age_structured import AgeState, AgeStructuredStock
+from operating_models.compiled import Array
+from operating_models.formulas.life import Biology
+
+AgeFitOptions = Annotated[Literal["published"] | Vpa | Cohort | Xsa | CatchAtAgeModel, Either()]
+
+
+@dataclass(frozen=True)
+class AgeHistory:
+    data: Data
+    inputs: Inputs  # with every index, and the biology that the fit assumed
+    best: AgeFit
+    estimator: AgeEstimator | None = None
+    optimum: Optimum | None = None
+
+    def fits(self, uncertain: bool, streams: Streams) -> AgeFit:
+        """The best fit alone, or one draw for each replicate."""
+        if not uncertain or self.estimator is None:
+            return self.best
+        if self.optimum is not None:
+            return self.optimum.draws(ndtri(streams.once("covariance", self.optimum.theta.size)))
+        estimator, own = self.estimator, self.estimator.inputs(self.data)
+        fitted = abundance(own, self.best)[0] * np.exp(self.best.log_q[0])[:, None]
+
+        def refit(uniform: Array) -> AgeFit:
+            log_index = np.log(resample(np.exp(own.log_index[0]), fitted, uniform))
+            trial = own._replace(
+                log_index=log_index, catch=np.repeat(own.catch, len(uniform), axis=0)
+            )
+            return estimator.fit(trial, self.data, self.best)
+
+        return refit_until_converged(refit, fitted.shape, streams)[0]
+
+    def real_series(self, fits: AgeFit) -> dict[str, RealSeries]:
+        """Each index's catchability in each replicate, and its noise about the best fit."""
+        inputs, found = self.inputs, {}
+        with np.errstate(divide="ignore", invalid="ignore"):
+            ratios, best = (
+                inputs.log_index - np.log(abundance(inputs, fit)) for fit in (fits, self.best)
+            )
+            seen = np.isfinite(best)
+            count = seen.sum(axis=2)
+            log_q = np.where(seen, ratios, 0.0).sum(axis=2) / count
+            residuals = np.where(
+                seen, best - (np.where(seen, best, 0.0).sum(axis=2) / count)[..., None], 0.0
+            )
+        sigma = np.sqrt((residuals**2).sum(axis=2) / np.maximum(count - 1, 1))
+        for number, (name, index) in enumerate(self.data.indices.items()):
+            own = inputs.series.source == number
+            found[name] = RealSeries(np.exp(log_q[:, own]), sigma[:, own], index.season)
+        return found
+
+
+class Past(NamedTuple):
+    """The history of a chunk of replicates, with one row when they all share it."""
+
+    fits: AgeFit
+    biology: Biology
+    fbar: slice
+    recent: Outlook
+
+    @classmethod
+    def of(cls, history: AgeHistory, fits: AgeFit, fbar: slice, recent_years: int) -> "Past":
+        biology = history.inputs.biology
+        if (history.best.m_multiplier != 1.0).any():
+            biology = fitted_biology(history.inputs, fits)
+        return cls(fits, biology, fbar, outlook(fits, biology, fbar, recent_years, 1))
+
+    @property
+    def ssb(self) -> Array:
+        return spawning_biomass(self.fits, self.biology)
+
+    def state(self, stock: AgeStructuredStock) -> AgeState:
+        """The start of the first projected year, whose recruits are the first to be drawn."""
+        everyone = np.arange(stock.replicates) % len(self.fits.f)
+        survivors, ssb = self.recent.numbers[everyone], self.ssb[everyone]
+        survivors[:, 0] = 0.0
+        fleet_f = self.recent.fleet_f[everyone] * stock.fishery.share[0]
+        parents = np.pad(ssb, ((0, 0), (stock.first_age, 0)), "edge").T.copy()
+        return stock.recruit(survivors, tuple(parents), fleet_f, stock.reference_year)
+
+    def record(self) -> dict[str, Array]:
+        fits, weight = self.fits, self.biology.catch_weight
+        series = {
+            "biomass": (fits.numbers * selectivity(fits.f) * weight).sum(axis=2),
+            "ssb": self.ssb,
+            "catch": _catch(fits, self.biology),
+            "f": reported_f(fits.f, self.fbar),
+            "recruits": fits.numbers[..., 0],
+        }
+        return {name: values.T for name, values in series.items()}
+
+
+def _catch(fits: AgeFit, biology: Biology) -> Array:
+    return (in_season(fits, biology, 0.0, 1.0) * fits.f * biology.catch_weight).sum(axis=2)
+
+
+def read_history(path: str, fit: AgeFitOptions, uncertainty: str) -> Basis:
+    data, published = read_age_data(path)
+    if isinstance(fit, str):
+        if published is None or np.isnan(published).any():
+            cure = 'Add them, or fit the data here, as in fit = { type = "xsa" }.'
+            raise BadKey("fit", f"{path} has no complete tables of numbers and F at age. {cure}")
+        inputs = make_inputs(data)
+        best = blank_fit(inputs)._replace(numbers=published[0][None], f=published[1][None])
+        history = AgeHistory(data, inputs, best)
+    else:
+        with under("fit"):
+            fit.refuse(*fit.real_data_only, because=NOT_FOR_CONDITIONING)
+            fit.refuse("plus_group", because="the stock has the ages of the data.")
+            fit.check(data)
+        data = fit.assumed(data)
+        data = replace(
+            data, indices={k: i for k, i in data.indices.items() if (i.values > 0.0).any()}
+        )
+        best = fit.fit(fit.inputs(data), data, None)
+        if not best.converged[0]:
+            raise BadKey("fit", "it did not converge. Look at it with mse assess.")
+        optimum = None
+        if isinstance(fit, CatchAtAgeModel) and uncertainty != "none":
+            optimum = fit.optimum(fit.inputs(data), data, best)
+        history = AgeHistory(data, make_inputs(data), best, fit, optimum)
+    for name, values in history.inputs.biology._asdict().items():
+        if np.isnan(values).any():
+            raise InputError(f"{path} has no {name} at age, which a simulated stock needs. Add it.")
+    # A year with no catch data takes the fit's total, so that a rule can start from it.
+    fitted = _catch(best, fitted_biology(history.inputs, best))
+    data = replace(data, catch=np.where(np.isnan(data.catch), fitted, data.catch))
+    return Basis(data, history)

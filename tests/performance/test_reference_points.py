@@ -1,0 +1,132 @@
+import numpy as np
+import pytest
+from scipy.optimize import least_squares
+
+import mse
+from mse.estimators.stock_recruit import fit_curve
+from tests.reference.models import AgeModel
+from tests.support import AGED, CURVES, HISTORY, POOL, noisy, simulate
+
+# The chapter follows a cohort to age 10 and no further, so the plus group weighs nothing.
+BOX_7_6 = {
+    **AGED,
+    "ages": [1, 11],
+    "natural_mortality": 0.2,
+    "weight": [0.6, 0.9, 2.1, 4.1, 6.3, 8.4, 10.0, 11.2, 12.6, 13.5, 0.0],
+    "maturity": 1.0,
+    "selectivity": 1.0,
+}
+SHAPES = {
+    "beverton_holt": lambda s, a, b: a * s / (1 + b * s),
+    "ricker": lambda s, a, b: a * s * np.exp(-b * s),
+    "shepherd": lambda s, a, b, c: a * s / (1 + (s / b) ** c),
+    "hockey_stick": lambda s, a, b: a * np.minimum(s, b),
+}
+
+
+def points(stock):
+    return mse.reference_points({"operating_model": stock})
+
+
+def settled(stock, f):
+    return simulate(stock, {"type": "constant_f", "f": f}, years=600, replicates=1).isel(
+        replicate=0, year=-1
+    )
+
+
+def test_box_7_6_yield_per_recruit():
+    found = points(BOX_7_6)
+    table = found.series.iloc[:101:10]
+    yields = [0, 1.12, 1.36, 1.32, 1.2, 1.08, 0.98, 0.89, 0.83, 0.77, 0.73]
+    biomass = [21.46, 12.94, 8.27, 5.60, 4.00, 3.01, 2.37, 1.93, 1.63, 1.42, 1.26]
+    np.testing.assert_allclose(table["yield_per_recruit"], yields, atol=0.005)
+    exact = np.exp(-np.outer(table["f"] + 0.2, range(11))) @ BOX_7_6["weight"]
+    np.testing.assert_allclose(table["ssb_per_recruit"], exact)
+    # At F = 0.1 to 0.3 the printed values are one in the last digit above that sum.
+    np.testing.assert_allclose(exact.round(2), biomass - 0.01 * np.isin(range(11), [1, 2, 3]))
+    assert (found["f_max"], found["f_0.1"]) == pytest.approx((0.2205, 0.1563), abs=5e-5)
+
+
+def test_box_7_6_the_cohort_at_an_f_of_0_6():
+    stock = {**BOX_7_6, "recruitment": {"type": "hockey_stick", "a": 100.0, "b": 1.0}}
+    rule = {"type": "constant_f", "f": 0.6}
+    numbers = simulate(stock, rule, years=12, output={"at_age": True}).numbers.values[0, -1, :10]
+    np.testing.assert_allclose(numbers[:7], [100, 45, 20, 9, 4, 2, 1], atol=0.5)
+    np.testing.assert_allclose(
+        numbers * BOX_7_6["weight"][:10], [60, 40, 42, 37, 26, 15, 8, 4, 2, 1], atol=0.5
+    )
+
+
+def test_yield_per_recruit_by_age_at_first_capture():
+    table = points(BOX_7_6).tables["first_capture"].set_index(["age_at_first_capture", "f"])
+    ages, weight = np.arange(4, 11), np.array(BOX_7_6["weight"][3:10])
+    expected = (np.exp(-0.6 - 0.7 * (ages - 4)) * 5 / 7 * (1 - np.exp(-0.7)) * weight).sum()
+    assert table.loc[(4, 0.5), "yield_per_recruit"] == pytest.approx(expected)
+
+
+@pytest.mark.parametrize("curve", CURVES)
+def test_the_equilibrium_curves_and_f_crash_are_where_the_dynamics_lead(curve):
+    stock = {**AGED, "recruitment": curve, "selectivity": {"a50": 1.5, "a95": 3.0}}
+    found = points(stock)
+    row, end = found.series.iloc[15], settled(stock, 0.15)
+    assert (row["yield"], row["ssb"]) == pytest.approx((float(end.catch), float(end.ssb)))
+    assert row["replacement_slope"] == pytest.approx(
+        AgeModel(stock).recruits(row["ssb"]) / row["ssb"]
+    )
+    assert settled(stock, 0.9 * found["f_crash"]).ssb > 1.0
+    assert settled(stock, 1.1 * found["f_crash"]).ssb < 0.01
+
+
+def test_the_other_entries_of_table_7_3():
+    early = {**AGED, "selectivity": {"a50": 1.5, "a95": 3.0}}
+    stock = {**noisy(early), "history": HISTORY}
+    found, past = points(stock), simulate(stock, replicates=1).isel(replicate=0)
+    constant = {
+        **early,
+        "recruitment": {"type": "hockey_stick", "a": 1e6, "b": 1e-6},
+    }  # one recruit
+    assert float(settled(constant, found["f_35%"]).ssb) == pytest.approx(
+        0.35 * AgeModel(early).spr0
+    )
+    survival = past.history_recruits.values[1:] / past.history_ssb.values[:-1]
+    for name, above in (("f_low", 0.9), ("f_med", 0.5), ("f_high", 0.1)):
+        replacement = 1 / float(settled(constant, found[name]).ssb)
+        assert (survival > replacement).mean() == pytest.approx(above, abs=1 / survival.size)
+    assert found["b_loss"] == float(past.history_ssb.min())
+    assert float(settled(early, found["f_loss"]).ssb) == pytest.approx(found["b_loss"])
+    most = 4 * 0.7 * 400 / (5 * 0.7 - 1)
+    assert AgeModel(early).recruits(found["b_50%r"]) == pytest.approx(0.5 * most, rel=1e-5)
+
+
+def test_a_schaefer_stock_has_pragers_f_0_1():
+    found = points(POOL)
+    assert (found["f_0.1"], found["f_crash"]) == pytest.approx((0.45 * 0.4, 0.4), rel=1e-6)
+
+
+@pytest.mark.parametrize(
+    ("name", "truth"),
+    [
+        ("beverton_holt", (5, 0.01)),
+        ("ricker", (5, 0.004)),
+        ("shepherd", (5, 200, 2)),
+        ("hockey_stick", (5, 200)),
+    ],
+)
+def test_stock_recruit_fits_match_scipy(name, truth):
+    rng, shape = np.random.default_rng(8), SHAPES[name]
+    ssb = rng.uniform(20, 600, 60)
+    recruits = shape(ssb, *truth) * np.exp(np.convolve(rng.normal(0, 0.2, 61), [1, 1], "valid"))
+    best = least_squares(
+        lambda p: np.log(recruits / shape(ssb, *np.exp(p))), np.log(truth), xtol=1e-14, ftol=1e-14
+    )
+    sigma, residuals = best.fun.std(), best.fun
+    fit = fit_curve(name, ssb[None], recruits[None], None, None)
+    expected = np.exp(best.x) * ([np.exp(sigma**2 / 2)] + [1] * (len(truth) - 1))
+    np.testing.assert_allclose(fit.curve.parameters[0, : len(truth)], expected, rtol=1e-3)
+    assert fit.sigma[0] == pytest.approx(sigma)
+    assert fit.rho[0] == pytest.approx(
+        residuals[1:] @ residuals[:-1] / (residuals @ residuals), abs=1e-4
+    )
+    assert fit.aic[0] == pytest.approx(
+        60 * np.log(2 * np.pi * np.e * sigma**2) + 2 * (len(truth) + 1)
+    )
