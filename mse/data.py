@@ -26,6 +26,7 @@ class Index:
     first_age: int = 0
     plus_group: bool = False  # whether the last age includes all older fish
     lag: int = 0  # years by which it arrives later than the catches
+    effort: Array | None = None  # behind a real catch rate
 
     @property
     def ages(self) -> Integers:
@@ -49,6 +50,8 @@ class Data:
     catch: Array
     indices: Mapping[str, Index] = field(default_factory=dict)
     covariates: Mapping[str, Array] = field(default_factory=dict)
+    leads: Mapping[str, int] = field(default_factory=dict)  # years that a covariate is known ahead
+    outlook: Mapping[str, Array] = field(default_factory=dict)  # its values in those years
     first_age: int = 0
     catch_at_age: Array | None = None  # numbers; the last age is a plus group
     sample_size: int | None = None  # fish aged each year, if known
@@ -70,7 +73,14 @@ class Data:
         return replace(
             self,
             catch=change(self.catch),
-            indices={n: replace(i, values=change(i.values)) for n, i in self.indices.items()},
+            indices={
+                name: replace(
+                    i,
+                    values=change(i.values),
+                    effort=None if i.effort is None else change(i.effort),
+                )
+                for name, i in self.indices.items()
+            },
             covariates={name: change(values) for name, values in self.covariates.items()},
             catch_at_age=None if self.catch_at_age is None else change(self.catch_at_age),
         )
@@ -82,7 +92,11 @@ class Data:
         for index in known.indices.values():
             index.values[:, max(count - index.lag, 0) :] = np.nan
         biology = self.biology and Biology(*(part[:, :count].copy() for part in self.biology))
-        return replace(known, years=self.years[:count].copy(), biology=biology)
+        outlook = {
+            name: values[:, count : count + self.leads.get(name, 0)].copy()
+            for name, values in self.covariates.items()
+        }
+        return replace(known, years=self.years[:count].copy(), biology=biology, outlook=outlook)
 
     def since(self, year: int | None) -> Self:
         """The data from `year` on."""
@@ -90,6 +104,14 @@ class Data:
         biology = self.biology and Biology(*(part[:, skipped:] for part in self.biology))
         later = self.map(lambda values: values[:, skipped:])
         return replace(later, years=self.years[skipped:], biology=biology)
+
+    def effort(self, index: Index) -> Array:
+        """The effort behind an index, taken as a catch rate of the whole fishery unless it is known."""
+        if index.effort is not None:
+            return index.effort
+        return np.where(
+            self.catch == 0.0, 0.0, self.catch / np.where(index.values > 0.0, index.values, np.nan)
+        )
 
     def biomass_indices(self) -> dict[str, Index]:
         return {name: i for name, i in self.indices.items() if i.kind != "numbers_at_age"}

@@ -57,5 +57,5 @@ def _truth(stock: Stock, states: deque[State], t: int, committed: tuple[Harvest,
         converged=np.ones(state.ssb.size, dtype=bool),
         on_bound=np.zeros(state.ssb.size, dtype=bool),
         catch_at=lambda f: stock.fish(state, t, Harvest("f", f))[0].catch,
-        effort_at=lambda f: stock.effort_for(f, t),
+        effort_at=lambda f: stock.effort_for(f, state.biomass, t),
     )

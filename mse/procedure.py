@@ -17,6 +17,7 @@ from operating_models.compiled import Array
 
 _LACKING = {
     "effort": 'it has no catchability to turn F into effort. It must fit the first "cpue" index.',
+    "scale": "it knows no absolute biomass or F. State the rule in msy, f_msy, b_msy or depletion.",
     "f": "it cannot turn an F into a quota. Choose another rule.",
 }
 
@@ -83,9 +84,7 @@ class Procedure(Options):
     def check(self, data: Data, history: int) -> None:
         """Refuse a pairing that cannot work. `data` are those of the first advice."""
         with under("estimator"):
-            unused = self.estimator.real_data_only
-            self.estimator.refuse(*unused, because="no rule reads it. It is for mse assess.")
-            self.estimator.check(data)
+            self.estimator.check_in_loop(data)
             for need in sorted(self.needs - self.estimator.provides(data)):
                 reason = _LACKING.get(need, f"it gives no {need}. State the rule in other terms.")
                 raise BadKey("", f"{self.estimator.type} cannot serve this rule: {reason}")

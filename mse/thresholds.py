@@ -23,8 +23,16 @@ class Threshold(Options):
 
     @property
     def needs(self) -> set[str]:
-        """The reference points that it is measured from."""
-        return {"unfished"} if self.depletion else {"b_msy"} if self.b_msy else set()
+        """What an estimator must provide for it."""
+        return (
+            {"unfished"}
+            if self.depletion
+            else {"b_msy"}
+            if self.b_msy
+            else {"scale"}
+            if self.biomass
+            else set()
+        )
 
     def level(self, unfished: Array, b_msy: Array) -> Array:
         if self.depletion:

@@ -34,6 +34,7 @@ class Estimate:
     catch_at: Callable[[Array], Array]  # the catch that an F would take in the advice year
     effort_at: Callable[[Array], Array]  # the effort that would exert it
     z: Array | None = None  # total mortality, from a catch curve
+    relative: bool = False  # whether a catch rate stands for biomass, and effort for F
 
 
 @dataclass(frozen=True)

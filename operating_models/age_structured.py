@@ -11,7 +11,7 @@ from operating_models.formulas import cohorts, equilibrium
 from operating_models.formulas.life import Biology, Fishery
 from operating_models.formulas.recruitment import Curve, equilibrium_ssb_batch, recruits_batch
 from operating_models.formulas.reference import ReferencePoints
-from operating_models.stock import Forcing, Harvest, Season
+from operating_models.stock import Catchability, Forcing, Harvest, Season
 
 
 class AgeState(NamedTuple):
@@ -76,7 +76,7 @@ class AgeStructuredStock:
     biology: Biology
     fishery: Fishery
     curve: Curve
-    catchability: Array
+    catchability: Catchability
     forcing: Forcing
     reference_year: int  # whose biology and fleets define the reference points
 
@@ -141,7 +141,7 @@ class AgeStructuredStock:
 
     def fish(self, state: AgeState, t: int, harvest: Harvest) -> tuple[AgeYear, AgeState]:
         biology, fishery = self._conditions(t)
-        catchability = self.forcing.on("catchability", self.catchability, t)
+        catchability = self.catchability.at(state.biomass, self.forcing, t)
         target = harvest.amount * catchability if harvest.unit == "effort" else harvest.amount
         by_catch, numbers = harvest.unit == "catch", state.numbers
         fished = cohorts.fish_year(numbers, biology, fishery, target, by_catch, state.fleet_f)
@@ -173,8 +173,8 @@ class AgeStructuredStock:
         past_ssb = (*state.past_ssb, fished.ssb)
         return year, self.recruit(fished.survivors, past_ssb, fished.fleet_f, t + 1)
 
-    def effort_for(self, f: Array, t: int) -> Array:
-        return f / self.forcing.on("catchability", self.catchability, t)
+    def effort_for(self, f: Array, biomass: Array, t: int) -> Array:
+        return f / self.catchability.at(biomass, self.forcing, t)
 
     def foreseen(self, t: int) -> Self:
         return replace(self, forcing=self.forcing.foreseen(t))

@@ -3,6 +3,7 @@
 import hashlib
 import inspect
 import re
+import sys
 from collections.abc import Callable
 from functools import cache
 from pathlib import Path
@@ -10,6 +11,8 @@ from typing import Any, TypeVar
 
 import numba
 import numpy as np
+from numba.core.caching import IndexDataCacheFile
+from numba.extending import register_jitable
 from numpy.typing import NDArray
 
 Array = NDArray[np.float64]
@@ -18,36 +21,45 @@ Integers = NDArray[np.int64]
 
 _Function = TypeVar("_Function", bound=Callable[..., Any])
 _ROOT = Path(__file__).parent.parent
-_IMPORT = re.compile(rb"^from ([\w.]+) import", re.MULTILINE)
-
-
-def kernel(function: _Function) -> _Function:
-    """Compile on first use, release the GIL, and cache the machine code on disk."""
-    return _compile(function)
+_IMPORT = re.compile(rb"^from ([\w.]+) import ([\w, ]*)", re.MULTILINE)
 
 
 def inner(function: _Function) -> _Function:
-    """A kernel that neither makes nor returns an array, nor calls one that returns an array.
+    """A part of kernels that neither makes nor returns an array, nor calls anything that does.
 
-    It can then skip reference counting, which costs more than the arithmetic of a small kernel.
+    It skips reference counting, which costs more than the arithmetic of a small function, and has
+    no entry from Python, which takes longer to compile than the rest. From Python it is interpreted.
     """
-    return _compile(function, _nrt=False)
+    return register_jitable(_nrt=False, error_model="numpy")(function)
 
 
-def _compile(function: _Function, **options: bool) -> _Function:
-    # No fast-math: results must not depend on how a loop happens to be vectorised.
-    compiled = numba.njit(nogil=True, cache=True, error_model="numpy", **options)(function)
+def kernel(function: _Function) -> _Function:
+    """Compile on first use, release the GIL, and cache the machine code on disk.
+
+    There is no fast-math: results must not depend on how a loop happens to be vectorised.
+    """
+    options = {"nogil": True, "error_model": "numpy", "no_cfunc_wrapper": True}
+    compiled = numba.njit(cache=True, **options)(function)
     if not numba.config.DISABLE_JIT:
-        # Numba stamps a cache with the kernel's own file, and so would go on using machine
-        # code that has an outdated callee built in. Stamp it with all that the file imports.
-        compiled._cache._cache_file._source_stamp = _stamp(Path(inspect.getfile(function)))
+        # Numba stamps a cache with the kernel's own file, and so would go on using machine code
+        # that has an outdated callee built in. Stamp it with all that the file imports. The stamp
+        # goes in the name too, since an old cache may mention classes that no longer exist.
+        stamp, store = _stamp(Path(inspect.getfile(function))), compiled._cache
+        name = f"{function.__module__.rpartition('.')[2]}.{function.__name__}.py{sys.hexversion >> 16:x}"
+        store._cache_file = IndexDataCacheFile(store.cache_path, f"{name}.{stamp[:12]}", stamp)
     return compiled
 
 
 @cache
 def _read(file: Path) -> tuple[bytes, list[Path]]:
     source = file.read_bytes()
-    modules = [name.decode().replace(".", "/") + ".py" for name in _IMPORT.findall(source)]
+    found = [
+        (package.decode(), names.decode().split(", ")) for package, names in _IMPORT.findall(source)
+    ]
+    dotted = [
+        name for package, names in found for name in (package, *(f"{package}.{n}" for n in names))
+    ]
+    modules = [name.replace(".", "/") + ".py" for name in dotted if name.islower()]
     imported = [root / module for module in modules for root in (_ROOT, file.parent)]
     return hashlib.sha256(source).digest(), [path for path in imported if path.is_file()]
 

@@ -10,7 +10,7 @@ from operating_models.compiled import Array
 from operating_models.formulas import delay, surplus
 from operating_models.formulas.recruitment import Curve
 from operating_models.formulas.reference import ReferencePoints
-from operating_models.stock import Forcing, Harvest, Season
+from operating_models.stock import Catchability, Forcing, Harvest, Season
 
 
 class DelayYear(NamedTuple):
@@ -38,7 +38,7 @@ class DelayDifferenceStock:
 
     life: delay.Life
     curve: Curve
-    catchability: Array
+    catchability: Catchability
     max_f: float
     forcing: Forcing
 
@@ -47,7 +47,7 @@ class DelayDifferenceStock:
         return delay.reference_points(self.life, self.curve, self.max_f)
 
     def fish(self, state: delay.Pool, t: int, harvest: Harvest) -> tuple[DelayYear, delay.Pool]:
-        catchability, f = self.forcing.on("catchability", self.catchability, t), harvest.amount
+        catchability, f = self.catchability.at(state.biomass, self.forcing, t), harvest.amount
         if harvest.unit == "catch":
             f = delay.f_for_catch(harvest.amount, state.biomass, self.max_f)
         elif harvest.unit == "effort":
@@ -59,8 +59,8 @@ class DelayDifferenceStock:
         year = DelayYear(state.biomass, -np.expm1(-f) * state.biomass, f, catchability)
         return year, delay.advance(state, f, life, self.curve, luck)
 
-    def effort_for(self, f: Array, t: int) -> Array:
-        return surplus.effort_for(f, self.forcing.on("catchability", self.catchability, t), True)
+    def effort_for(self, f: Array, biomass: Array, t: int) -> Array:
+        return surplus.effort_for(f, self.catchability.at(biomass, self.forcing, t), True)
 
     def foreseen(self, t: int) -> Self:
         return replace(self, forcing=self.forcing.foreseen(t))

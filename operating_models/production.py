@@ -4,14 +4,17 @@ from dataclasses import dataclass, replace
 from functools import cached_property
 from typing import NamedTuple, Self
 
+import numpy as np
+
 from operating_models.compiled import Array
 from operating_models.formulas import surplus
 from operating_models.formulas.reference import ReferencePoints
-from operating_models.stock import Forcing, Harvest, Season
+from operating_models.stock import Catchability, Forcing, Harvest, Season
 
 
 class ProductionState(NamedTuple):
     biomass: Array
+    earlier: tuple[Array, ...] = ()  # as many years as production lags, oldest first
 
     @property
     def ssb(self) -> Array:
@@ -41,11 +44,12 @@ class ProductionYear(NamedTuple):
 
 @dataclass(frozen=True)
 class ProductionStock:
-    """Parameters are by replicate. Forcing acts on r, k, catchability and (year-end) biomass."""
+    """Parameters are by replicate. Forcing acts on r, k, both at once (constant_slope),
+    catchability and (year-end) biomass."""
 
     r: Array
     k: Array
-    catchability: Array
+    catchability: Catchability
     growth: surplus.Growth
     forcing: Forcing
 
@@ -53,22 +57,40 @@ class ProductionStock:
     def reference(self) -> ReferencePoints:
         return surplus.reference_points(self.r, self.k, self.growth)
 
+    def _conditions(self, state: ProductionState, t: int) -> tuple[Array, Array, surplus.Growth]:
+        r, k, p = (
+            self.forcing.on("r", self.r, t),
+            self.forcing.on("k", self.k, t),
+            self.growth.exponent,
+        )
+        if "constant_slope" in self.forcing.environment:
+            # Crowding, r / K^p, stays as it is (Fréon 1988, after MacCall).
+            factor = self.forcing.on("constant_slope", np.ones(k.size), t)
+            r, k = r * np.exp(p * np.log(factor)), k * factor
+        if not state.earlier:
+            return r, k, self.growth
+        # An earlier biomass fixes the rate of growth, as in a Schaefer stock with no limit.
+        rate = np.clip(r * surplus.room(state.earlier[0] / k, p), -20.0, 20.0)
+        return np.where(rate == 0.0, 1e-20, rate), 1e30 * k, self.growth._replace(exponent=1.0)
+
     def fish(
         self, state: ProductionState, t: int, harvest: Harvest
     ) -> tuple[ProductionYear, ProductionState]:
-        r, k = self.forcing.on("r", self.r, t), self.forcing.on("k", self.k, t)
-        catchability = self.forcing.on("catchability", self.catchability, t)
+        r, k, growth = self._conditions(state, t)
+        catchability = self.catchability.at(state.biomass, self.forcing, t)
         target = harvest.amount
         if harvest.unit == "effort":
             target = surplus.f_for(target, catchability, self.growth.discrete)
         f, catch, end = surplus.fish_year(
-            state.biomass, r, k, target, harvest.unit == "catch", self.growth
+            state.biomass, r, k, target, harvest.unit == "catch", growth
         )
-        year = ProductionYear(state.biomass, catch, f, r, k, catchability, self.growth)
-        return year, ProductionState(self.forcing.on("biomass", end, t))
+        year = ProductionYear(state.biomass, catch, f, r, k, catchability, growth)
+        return year, ProductionState(
+            self.forcing.on("biomass", end, t), (*state.earlier, state.biomass)[1:]
+        )
 
-    def effort_for(self, f: Array, t: int) -> Array:
-        catchability = self.forcing.on("catchability", self.catchability, t)
+    def effort_for(self, f: Array, biomass: Array, t: int) -> Array:
+        catchability = self.catchability.at(biomass, self.forcing, t)
         return surplus.effort_for(f, catchability, self.growth.discrete)
 
     def foreseen(self, t: int) -> Self:

@@ -8,6 +8,8 @@ from collections.abc import Mapping
 from dataclasses import dataclass
 from typing import Any, Literal, NamedTuple, Protocol, Self
 
+import numpy as np
+
 from operating_models.compiled import Array
 from operating_models.formulas.reference import ReferencePoints
 
@@ -42,6 +44,20 @@ class Forcing:
         return Forcing(self.environment, {}, max(t, 0))
 
 
+class Catchability(NamedTuple):
+    """F per unit of effort, by replicate: base x (biomass / anchor)^power (Fox 1974, eq. 8)."""
+
+    base: Array
+    power: Array | None = None
+    anchor: Array | None = None
+
+    def at(self, biomass: Array, forcing: Forcing, t: int) -> Array:
+        value = forcing.on("catchability", self.base, t)
+        if self.power is None or self.anchor is None:
+            return value
+        return value * np.exp(self.power * np.log(np.maximum(biomass / self.anchor, 1e-12)))
+
+
 class State(Protocol):
     """A stock at the start of a year."""
 
@@ -65,6 +81,9 @@ class Year(State, Protocol):
     @property
     def effort(self) -> Array: ...
 
+    @property
+    def catchability(self) -> Array: ...
+
     def exploitable(self, season: Season) -> Array:
         """Mean exploitable biomass during part of the year."""
 
@@ -75,7 +94,8 @@ class Stock(Protocol):
 
     def fish(self, state: Any, t: int, harvest: Harvest) -> tuple[Year, State]: ...
 
-    def effort_for(self, f: Array, t: int) -> Array: ...
+    def effort_for(self, f: Array, biomass: Array, t: int) -> Array:
+        """The effort that exerts F on a stock that starts year t with this biomass."""
 
     def foreseen(self, t: int) -> Self:
         """The same stock under `Forcing.foreseen`."""

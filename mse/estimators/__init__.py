@@ -10,6 +10,10 @@ from mse.estimators.custom import PythonEstimator
 from mse.estimators.delay_difference.estimator import DelayDifference
 from mse.estimators.length_cohort import LengthCohort
 from mse.estimators.production.estimator import Production
+from mse.estimators.regression.environmental import Environmental
+from mse.estimators.regression.equilibrium import Equilibrium
+from mse.estimators.regression.process_error import ProcessError
+from mse.estimators.regression.yield_mortality import YieldMortality
 from mse.estimators.truth import Perfect, Shortcut
 from mse.options import Either
 
@@ -24,6 +28,10 @@ AnyEstimator = Annotated[
     | DelayDifference
     | CatchCurve
     | LengthCohort
+    | Equilibrium
+    | ProcessError
+    | Environmental
+    | YieldMortality
     | PythonEstimator,
     Either(),
 ]

@@ -35,11 +35,17 @@ class AssumesRecruitment(Options):
         """The curve's a times the unfished SSB per recruit, or None if it is to be estimated."""
         if self.steepness is None or isinstance(self.steepness, str):
             return None if self.steepness else data.assumed.compensation
-        name, c, one = self.curve_name(data), self.exponent(data), np.ones(1)
+        name, c = self.curve_name(data), self.exponent(data)
         highest = np.inf if name == "ricker" else 0.2 ** (1.0 - c.min())
         if self.steepness > highest:
             raise BadKey("steepness", f"should be at most {highest:.4g} for this curve.")
-        if name == "hockey_stick":
-            return 5.0 * self.steepness * one
-        steepness = min(self.steepness, 0.999 * highest) * one
-        return from_steepness(name, one, steepness, one, c).parameters[:, 0]
+        return compensation_of(name, np.array([self.steepness]), c)
+
+
+def compensation_of(name: str, steepness: Array, c: Array) -> Array:
+    if name == "hockey_stick":
+        return 5.0 * steepness
+    highest, one = np.inf if name == "ricker" else 0.999 * 0.2 ** (1.0 - c), np.ones(1)
+    return from_steepness(name, one, np.clip(steepness, 0.2 + 1e-9, highest), one, c).parameters[
+        :, 0
+    ]

@@ -9,12 +9,13 @@ import pandas as pd
 from pydantic import Field
 
 from mse.data import Data
+from mse.errors import BadKey, suggestion
 from mse.io.series import read_series
 from mse.options import Options
 from mse.view import REFERENCE_POINTS, Estimate, View
 from operating_models.compiled import Array, Integers
 
-EVERYTHING = REFERENCE_POINTS | {"biomass", "ssb", "f", "effort"}
+EVERYTHING = REFERENCE_POINTS | {"biomass", "ssb", "f", "effort", "scale"}
 
 
 @dataclass(frozen=True)
@@ -64,6 +65,17 @@ def fit_warnings(converged: bool, names: Iterable[str], on_bound: Iterable[bool]
     return found
 
 
+def check_covariate(data: Data, name: str, key: str) -> None:
+    if name not in data.covariates:
+        hint = suggestion(name, data.covariates)
+        raise BadKey(
+            key, f"no column, or driver under [observation.environment], is '{name}'. {hint}"
+        )
+    known = data.covariates[name][0][np.isfinite(data.covariates[name][0])]
+    if known.size < 3 or np.ptp(known) == 0.0:
+        raise BadKey(key, f"'{name}' is constant, so its effect cannot be estimated.")
+
+
 def yearly(data: Data, biomass: Array, f: Array) -> pd.DataFrame:
     """`Assessment.series` for a pool of biomass, which runs to the start of the next year."""
     years = np.append(data.years, data.years[-1] + 1)
@@ -77,11 +89,16 @@ class Estimator(Options):
     real_data_only: ClassVar[tuple[str, ...]] = ()  # options that the loop has no use for
 
     def provides(self, data: Data) -> frozenset[str]:
-        """The fields of `Estimate` that it fills, with "f" and "effort" for its two functions."""
+        """The fields of `Estimate` that it fills, with "f" and "effort" for its two functions, and
+        "scale" if biomass and F are in the stock's own units."""
         return EVERYTHING
 
     def check(self, data: Data) -> None:
         """Refuse options or data that cannot work."""
+
+    def check_in_loop(self, data: Data) -> None:
+        self.refuse(*self.real_data_only, because="it is for mse assess, not for a scenario.")
+        self.check(data)
 
     def start(self, needs: set[str]) -> Callable[[View], Estimate]:
         """A function to call in each advice year. It may remember its last solution."""

@@ -28,12 +28,12 @@ class PythonEstimator(UserFunction, Estimator):
                 raise InputError(f"{self.label} returned '{key}'. {suggestion(key, _KEYS)}")
         given = {"ssb": result["biomass"], **result} if "biomass" in result else dict(result)
         aliases = {"f": "catch_at" if "catch_at" in given else "biomass", "effort": "catchability"}
-        for key in sorted(aliases.get(need, need) for need in needs):
+        for key in sorted(aliases.get(need, need) for need in needs - {"scale"}):
             if key not in given:
                 raise InputError(f"{self.label} must return '{key}', which the rule needs.")
         catch_at = given.pop("catch_at", None)
         converged = view.by_replicate(given.pop("converged", True), "converged") > 0.0
-        fields = {
+        fields: dict[str, Any] = {
             key: view.by_replicate(given.get(key, np.nan), f"'{key}' from {self.label}")
             for key in _KEYS[:-2]
         }

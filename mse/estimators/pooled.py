@@ -1,15 +1,93 @@
-"""What the estimators of a single pool of biomass share: their series, and the checks on them."""
+"""What the estimators of a single pool of biomass share: their series, checks and warnings."""
+
+from typing import Annotated, Literal, Self
 
 import numpy as np
-from pydantic import Field
+from pydantic import Field, model_validator
 
 from mse.data import Data, Index
 from mse.errors import BadKey, suggestion
 from mse.estimators.base import EVERYTHING, Estimator
-from mse.options import NonNegative
-from operating_models.compiled import Array
+from mse.options import Either, NonNegative, Options
+from mse.view import Estimate, View
+from operating_models.compiled import Array, Flags
+from operating_models.formulas import surplus
 
+ShapeNumber = Annotated[float, Field(ge=0.1, le=10)]
+Shape = Annotated[Literal["schaefer", "fox"] | ShapeNumber, Either()]
+FreeShape = Annotated[Literal["schaefer", "fox", "estimate"] | ShapeNumber, Either()]
+Trials = Annotated[int, Field(ge=0, le=1_000_000)]
 FEWEST_OBSERVATIONS = 5
+NO_INDEX = (
+    "this method needs effort or an index of biomass. Add a column to the data, or in a scenario "
+    '[observation.indices.survey] with type = "biomass".'
+)
+
+
+class GivesIntervals(Options):
+    confidence: Annotated[float, Field(gt=0, lt=1)] = Field(
+        0.8, description="Coverage of intervals."
+    )
+
+    @model_validator(mode="after")
+    def _has_intervals(self) -> Self:
+        if not (getattr(self, "bootstrap", 0) or getattr(self, "posterior", 0)):
+            self.refuse("confidence", because="nothing here makes an interval.")
+        return self
+
+
+def check_series(catch: Array, observed: Array, parameters: int = 0) -> None:
+    """Refuse one replicate's `catch` (year,) and `observed` (series, year) if they are too poor."""
+    seen, fewest = observed > 0.0, max(FEWEST_OBSERVATIONS, parameters + 2)
+    if (years := int(seen.any(axis=0).sum())) < FEWEST_OBSERVATIONS or seen.sum() < fewest:
+        problem = (
+            f"this fit needs at least {fewest} years with an index or effort, but has {years}."
+        )
+        raise BadKey("", f"{problem} Give it a longer history.")
+    if not catch.max() > 0.0:
+        raise BadKey("", "every catch is 0, so nothing shows how large the stock is.")
+    if all(
+        np.ptp(row[has]) <= 1e-9 * row[has].max() for row, has in zip(observed, seen) if has.any()
+    ):
+        raise BadKey("", "the index is constant, so nothing shows how the stock answers fishing.")
+
+
+def contrast_warnings(biomass: Array) -> list[str]:
+    """From the fitted biomass or index by year."""
+    biomass = biomass[np.isfinite(biomass)]
+    if biomass.size and biomass.max() < 1.3 * biomass.min():
+        return ["There is little contrast: the stock changes by under 30%, so its size is a guess."]
+    if biomass.size and (biomass < 1.1 * np.minimum.accumulate(biomass)).all():
+        return [
+            "The data are a one-way trip, with no contrast from a recovery. They can hardly tell a "
+            "large, slow stock from a small, productive one."
+        ]
+    return []
+
+
+def surplus_estimate(
+    view: View,
+    biomass: Array,
+    parameters: tuple[Array, Array, Array],
+    growth: surplus.Growth,
+    flags: tuple[Flags, Flags],
+) -> Estimate:
+    """Carry a production stock with these r, K and q through the years whose quotas are set.
+
+    `flags` say whether each fit converged, and whether it is on a bound.
+    """
+    r, k, q = parameters
+    for unit, amount in view.committed:
+        target = surplus.f_for(amount, q, growth.discrete) if unit == "effort" else amount
+        biomass = surplus.fish_year(biomass, r, k, target, unit == "catch", growth)[2]
+    return Estimate(
+        biomass,
+        biomass,
+        *surplus.reference_points(r, k, growth),
+        *flags,
+        catch_at=lambda f: surplus.fish_year(biomass, r, k, f, False, growth)[1],
+        effort_at=lambda f: surplus.effort_for(f, q, growth.discrete),
+    )
 
 
 class FitsIndices(Estimator):
@@ -18,6 +96,13 @@ class FitsIndices(Estimator):
     def series(self, data: Data) -> dict[str, Index]:
         indices = data.biomass_indices().items()
         return {name: index for name, index in indices if self.weights.get(name, 1.0) > 0.0}
+
+    def position(self, data: Data, name: str | None, key: str) -> int:
+        """Of the series that the option `key` names; by default that of effort, or the first."""
+        names = list(self.series(data))
+        if name is not None and name not in names:
+            raise BadKey(key, f"no such series is fitted. {suggestion(name, names)}")
+        return (self.effort_series(data) or 0) if name is None else names.index(name)
 
     def observations(self, data: Data) -> Array:
         """By (replicate, series, year)."""
@@ -45,25 +130,5 @@ class FitsIndices(Estimator):
             if name not in (known := data.biomass_indices()):
                 raise BadKey(f"weights.{name}", f"no such series. {suggestion(name, known)}")
         if not self.series(data):
-            raise BadKey(
-                "",
-                "this method needs effort or an index of biomass. Add a column to the data, or in a "
-                'scenario [observation.indices.survey] with type = "biomass".',
-            )
-        observed = self.observations(data)[0]
-        if (seen := int((observed > 0.0).any(axis=0).sum())) < FEWEST_OBSERVATIONS:
-            raise BadKey(
-                "",
-                f"this method needs at least {FEWEST_OBSERVATIONS} years with an index or effort, "
-                f"but its first fit has {seen}. Give it a longer history.",
-            )
-        if not data.catch[0].max() > 0.0:
-            raise BadKey("", "every catch is 0, so nothing shows how large the stock is.")
-        if all(
-            np.ptp(values[values > 0.0]) <= 1e-9 * np.nanmax(values)
-            for values in observed
-            if (values > 0.0).any()
-        ):
-            raise BadKey(
-                "", "the index never changes, so nothing shows how the stock answers fishing."
-            )
+            raise BadKey("", NO_INDEX)
+        check_series(data.catch[0], self.observations(data)[0])

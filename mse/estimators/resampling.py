@@ -57,6 +57,9 @@ def refit_until_converged(
 
 def bc_interval(estimate: float, trials: Array, level: float) -> tuple[float, float]:
     """Efron's bias-corrected central interval."""
+    trials = trials[np.isfinite(trials)]
+    if trials.size == 0:
+        return math.nan, math.nan
     below = np.clip(np.mean(trials < estimate), 0.5 / trials.size, 1.0 - 0.5 / trials.size)
     z = ndtri(0.5 + level / 2.0)
     low, high = np.quantile(trials, ndtr(2.0 * ndtri(below) + np.array([-z, z])))
@@ -77,3 +80,7 @@ def summarise(
         rows.append((name, estimate, corrected, low, high, spread))
     columns = ["quantity", "estimate", "bias_corrected", "low", "high", "relative_iqr"]
     return pd.DataFrame(rows, columns=columns)
+
+
+def intervals(table: pd.DataFrame) -> dict[str, list[float]]:
+    return {row.quantity: [row.low, row.high] for row in table.itertuples()}

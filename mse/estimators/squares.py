@@ -1,5 +1,7 @@
 """Sums of squares from `rows` (parameter + 1, residual): each prediction's slopes, then its residual."""
 
+import math
+
 from operating_models.compiled import Array, inner
 
 
@@ -38,3 +40,16 @@ def normal_equations(rows: Array, count: int, gradient: Array, hessian: Array) -
         for k in range(j, last):
             hessian[j, k] = hessian[k, j] = 2.0 * dot(rows[j], rows[k], count)
     return dot(rows[last], rows[last], count)
+
+
+@inner
+def add_priors(theta: Array, penalty: Array, variance: float, rows: Array, row: int) -> int:
+    """Add a row for each prior in `penalty` (2, parameter), weighed against data of this variance."""
+    for j in range(theta.size):
+        if penalty[1, j] > 0.0:
+            for k in range(theta.size):
+                rows[k, row] = 0.0
+            rows[j, row] = penalty[1, j] * math.sqrt(variance)
+            rows[theta.size, row] = (penalty[0, j] - theta[j]) * rows[j, row]
+            row += 1
+    return row

@@ -6,13 +6,24 @@ from typing import Any, NamedTuple
 import numpy as np
 from numpy.typing import NDArray
 
-from mse.execution.variables import PROJECTED, VARIABLES
+from mse.execution.variables import VARIABLES
 from mse.loop import Turn, cycle
 from mse.manager import NO_FIT, Manager
 from mse.procedure import Procedure
 from mse.scenario.world import Case, World, make_world
 from operating_models.compiled import Integers
 
+_ALWAYS = (
+    "biomass",
+    "ssb",
+    "catch",
+    "quota",
+    "f",
+    "ssb_estimate",
+    "fit_status",
+    "fit_on_bound",
+    "shortfall",
+)
 _CAUGHT = 1.0 - 1e-9
 
 
@@ -31,7 +42,7 @@ def project(world: World, procedure: Procedure) -> Iterator[Turn]:
     return cycle(stock, world.states.copy(), steps, manager.decide, world.compliance, observer)
 
 
-def outcome(turn: Turn, at_age: bool) -> dict[str, Any]:
+def outcome(turn: Turn, extras: tuple[str, ...]) -> dict[str, Any]:
     """What is kept of a year, by replicate."""
     year, (advice, estimate, failed) = turn.year, turn.decision
     by_catch = advice.unit == "catch"
@@ -47,28 +58,28 @@ def outcome(turn: Turn, at_age: bool) -> dict[str, Any]:
     if estimate is not None and failed is not None:
         kept["fit_status"] = failed
         kept["fit_on_bound"] = estimate.on_bound & ~failed
-        kept["ssb_estimate"] = np.where(failed, np.nan, estimate.ssb)
-    if at_age:
-        kept |= {name: getattr(year, name) for name in ("numbers", "f_at_age")}
-    return kept
+        kept["ssb_estimate"] = np.where(failed | estimate.relative, np.nan, estimate.ssb)
+    return kept | {name: getattr(year, name) for name in extras}
 
 
 def run_chunk(case: Case, replicates: range) -> Chunk:
     world, scenario, timeline = make_world(case, replicates), case.scenario, case.timeline
     procedures, at_age = scenario.procedures.values(), scenario.output.at_age
     ages = world.start.subject.anatomy.ages if at_age else None
-    by_effort = any(procedure.unit == "effort" for procedure in procedures)
+    extras = scenario.operating_model.extras + ("numbers", "f_at_age") * at_age
+    names = [*_ALWAYS, *extras] + ["effort"] * any(
+        procedure.unit == "effort" for procedure in procedures
+    )
     shape = (len(procedures), timeline.horizon, len(replicates))
     width = 0 if ages is None else ages.size
     # Filled a year at a time, so the year comes before the replicate until the end.
     tracks = {
         name: np.full((*shape, width) if "age" in v.dims else shape, v.blank, v.dtype)
-        for name, v in VARIABLES.items()
-        if (v.dims == PROJECTED and (name != "effort" or by_effort)) or (at_age and "age" in v.dims)
+        for name, v in ((name, VARIABLES[name]) for name in names)
     }
     for number, procedure in enumerate(procedures):
         for turn in project(world, procedure):
-            for name, values in outcome(turn, at_age).items():
+            for name, values in outcome(turn, extras).items():
                 tracks[name][number, turn.t - timeline.history] = values
     variables = {name: track.swapaxes(1, 2) for name, track in tracks.items()}
     variables |= {f"history_{name}": values.T for name, values in world.past.items()}

@@ -31,6 +31,8 @@ VARIABLES = {
     "shortfall": Variable(
         PROJECTED, "1", "1 if the fleets could not take what they aimed at", "i1"
     ),
+    "biomass_1": Variable(PROJECTED, BIOMASS, "biomass of the first of two mixing stocks"),
+    "biomass_2": Variable(PROJECTED, BIOMASS, "biomass of the second of two mixing stocks"),
     "numbers": Variable((*PROJECTED, "age"), "recruits", "numbers at the start of the year"),
     "f_at_age": Variable((*PROJECTED, "age"), "1/year", "fishing mortality at age"),
     "history_biomass": Variable(PAST, BIOMASS, "exploitable biomass before management"),

@@ -12,7 +12,7 @@ from mse.errors import InputError
 from mse.io import age_tables
 from mse.io.age_files import FLEETS, UNREAD, find_files
 from mse.io.lowestoft import AgeTable, Fleet, read_at_age, read_fleets
-from mse.io.tables import TableLike
+from mse.io.tables import TableLike, read_table
 from operating_models.compiled import Array
 from operating_models.formulas.life import Biology
 
@@ -31,6 +31,16 @@ def files_of(path: Path) -> dict[str, Path]:
     if not path.is_dir():
         return {"": path}
     return {file.stem: file for file in sorted(path.iterdir()) if age_tables.is_known(file.stem)}
+
+
+def is_yearly(source: TableLike | Mapping[str, TableLike]) -> bool:
+    """Whether it is one table with a row for each year and a catch, and so holds no ages."""
+    if isinstance(source, Mapping):
+        return False
+    if isinstance(source, str | PathLike) and (Path(source).is_dir() or find_files(Path(source))):
+        return False
+    columns = read_table(source).columns
+    return "age" not in columns and not any(name[-1:].isdigit() for name in columns)
 
 
 def _read(source: TableLike | Mapping[str, TableLike], notes: list[str]) -> age_tables.Found:

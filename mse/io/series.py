@@ -55,8 +55,12 @@ def read_series(source: TableLike) -> Data:
     for fleet, column in roles["effort"].items():
         if fleet not in catches and fleet and (len(roles["effort"]) > 1 or len(catches) > 1):
             raise InputError(f"{table.name}: '{column}' needs a column 'catch_{fleet}' beside it.")
-        rate = catches.get(fleet, total) / _positive(table.numbers(column))[0]
-        indices[f"effort_{fleet}".rstrip("_")] = Index("cpue", _positive(rate))
+        catch, effort = catches.get(fleet, total), _positive(table.numbers(column))
+        idle = np.where(catch == 0.0, 0.0, np.nan)
+        known = np.where(effort > 0.0, effort, idle)
+        indices[f"effort_{fleet}".rstrip("_")] = Index(
+            "cpue", _positive(catch / effort[0]), effort=known
+        )
     for name, column in roles["cpue"].items():
         if name not in roles["effort"]:  # otherwise it would count the same data twice
             indices[column] = Index("cpue", _positive(table.numbers(column)))

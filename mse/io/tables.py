@@ -7,7 +7,7 @@ from dataclasses import dataclass, replace
 from functools import cached_property
 from os import PathLike
 from pathlib import Path
-from typing import Self
+from typing import Self, TypeAlias
 
 import numpy as np
 import pandas as pd
@@ -17,7 +17,7 @@ from mse.io.numbers import decimal_marks, parse_number
 from mse.io.text import read_text
 from operating_models.compiled import Array, Integers
 
-TableLike = str | PathLike[str] | pd.DataFrame
+TableLike: TypeAlias = str | PathLike[str] | pd.DataFrame
 Row = tuple[int, list[str]]  # line number and cells
 
 _YEAR_NAMES = ("year", "years", "yr", "season", "fishing_year")

@@ -23,7 +23,8 @@ from mse.timeline import Timeline
 from operating_models.age_structured import AgeYear, in_year
 from operating_models.compiled import Array, Flags, Integers
 from operating_models.environment import sigma_of
-from operating_models.formulas.fleets import reported_f
+from operating_models.formulas.cohorts import reported_f
+from operating_models.mixing import MixingYear
 from operating_models.stock import Season, Year
 
 
@@ -131,13 +132,15 @@ class Gauge:
         return numbers[:, self.ages]
 
     def _catch_rate(self, year: Any) -> Array:
+        if isinstance(year, MixingYear):
+            return year.catch / np.where(year.effort > 0.0, year.effort, np.nan)
         if not isinstance(year, AgeYear):
             return year.catchability * year.exploitable(self.season)
         catch, f, fishery = year.catch, year.f, year.fishery
         if self.fleet is not None:
             own = year.fleet_f[:, self.fleet, None] * fishery.selectivity[:, self.fleet]
             catch = (own * year.numbers_in((0.0, 1.0)) * year.biology.catch_weight).sum(axis=1)
-            f = np.array([reported_f(ages, fishery.fbar_start, fishery.fbar_stop) for ages in own])
+            f = reported_f(own, slice(fishery.fbar_start, fishery.fbar_stop))
         return year.catchability * catch / np.where(f > 0.0, f, np.nan)
 
 
@@ -222,4 +225,6 @@ def continued_gauge(
     if index.kind == "numbers_at_age" and anatomy.ages is not None:
         ages = positions(list(index.ages[[0, -1]]), anatomy.ages, "")
     factor = _factor(name, options, q, sigma, running, streams)
-    return Gauge(replace(index, lag=options.lag), fitted.season, factor, _power(options), ages)
+    return Gauge(
+        replace(index, lag=options.lag, effort=None), fitted.season, factor, _power(options), ages
+    )

@@ -153,6 +153,7 @@ def make_observer(options: Observation, subject: Subject, streams: Streams) -> O
             for name, g in gauges.items()
         },
         _covariates(options, subject, streams),
+        leads={name: driver.lead for name, driver in options.environment.items()},
         biology=subject.biology,
         assumed=subject.assumed,
         first_age=0 if ages is None else int(ages[0]),

@@ -27,6 +27,10 @@ class ObservedDriver(Options):
     """An environmental driver that management can see."""
 
     sd: NonNegativeValue = Field(0.0, description="Of the normal error added to it.")
+    lead: Annotated[int, Field(ge=0, le=20)] = Field(
+        0,
+        description="Years past the other data for which it is known, or forecast with that error.",
+    )
 
 
 class Observation(Options):

@@ -43,6 +43,10 @@ def _pooled_curves(stock: Any) -> Curves:
         biomass, _, catch = delay.equilibrium(f, stock.life.of(f.size), stock.curve)
         return {"yield": catch, "ssb": biomass}
 
+    def mixed(f: Array) -> dict[str, Array]:
+        catch, ssb = stock.steady(f)
+        return {"yield": catch, "ssb": ssb}
+
     def produced(f: Array) -> dict[str, Array]:
         rate, p = surplus.effort_for(f, np.ones(1), stock.growth.discrete), stock.growth.exponent
         load = rate / stock.r
@@ -51,7 +55,9 @@ def _pooled_curves(stock: Any) -> Curves:
         )
         return {"yield": rate * ssb, "ssb": ssb}
 
-    return delayed if isinstance(stock, DelayDifferenceStock) else produced
+    if isinstance(stock, ProductionStock):
+        return produced
+    return delayed if isinstance(stock, DelayDifferenceStock) else mixed
 
 
 class _Solver(NamedTuple):

@@ -11,6 +11,8 @@ from mse.report.tables import estimates, readable
 
 _LABELS = {
     "catch": "Catch",
+    "effort": "Effort",
+    "cpue": "Catch per unit effort",
     "ssb": "SSB",
     "biomass": "Biomass",
     "recruits": "Recruits",
@@ -19,6 +21,9 @@ _LABELS = {
     "f": "F (per year)",
     "b_over_b_msy": "Biomass over that at MSY",
     "f_over_f_msy": "F over that at MSY",
+    "msy": "MSY",
+    "effort_msy": "Effort at MSY",
+    "r_squared": "r²",
     "yield": "Equilibrium yield",
     "yield_per_recruit": "Yield per recruit",
     "ssb_per_recruit": "SSB per recruit",
@@ -45,28 +50,39 @@ def stock_summary(series: pd.DataFrame, peels: pd.DataFrame | None = None) -> Fi
                 alpha=0.2,
                 linewidth=0,
             )
+        if f"{column}_low" in series:
+            axes.fill_between(
+                series[x],
+                series[f"{column}_low"],
+                series[f"{column}_high"],
+                color=BLUE,
+                alpha=0.2,
+                linewidth=0,
+            )
         for _, peel in peels.groupby("peel") if peels is not None else []:
             axes.plot(
                 peel[x], peel[column], "-o", color=ORANGE, linewidth=1, markevery=[-1], markersize=4
             )
-        if column.endswith("_msy"):
+        if "_over_" in column:
             axes.axhline(1.0, color=GREY, linestyle="--", linewidth=1)
-        axes.set(xlabel=_LABELS.get(x, x.capitalize()), ylabel=_LABELS[column])
+        axes.set(xlabel=literal(_LABELS.get(x, x.capitalize())), ylabel=_LABELS[column])
         axes.set_ylim(bottom=min(0.0, series[column].min()))
     return figure
 
 
-def fitted_series(fits: pd.DataFrame) -> Figure:
+def fitted_series(fits: pd.DataFrame, logged: bool) -> Figure:
     """Observed and fitted values beside the residuals, which at age are drawn as bubbles."""
     groups = list(fits.dropna(subset="residual").groupby("series", sort=False))
     figure, grid = panels(2 * len(groups), across=2)
     for (name, rows), left, right in zip(groups, grid[::2], grid[1::2]):
-        title = literal(f"catch per unit {name}" if str(name).startswith("effort") else name)
+        title = literal(
+            f"catch per unit {name}" if logged and str(name).startswith("effort") else name
+        )
         at_age = "age" in rows and rows["age"].nunique() > 1
         totals = rows.groupby("year")[["observed", "fitted"]].sum()
         left.plot(totals["observed"], "o", color=GREY, markersize=4, label="observed")
         left.plot(totals["fitted"], color=BLUE, label="fitted")
-        left.set(xlabel="Year", title=title + ", summed over ages" * at_age, ylim=(0, None))
+        left.set(xlabel="Year", title=title + ", summed over ages" * at_age)
         if at_age:
             colours = np.where(rows["residual"] > 0.0, BLUE, RED)
             right.scatter(
@@ -84,8 +100,9 @@ def fitted_series(fits: pd.DataFrame) -> Figure:
             )
         right.set(
             xlabel="Year",
-            title=f"log residuals (root mean square {np.sqrt((rows['residual'] ** 2).mean()):.2f})",
+            title=f"residuals (root mean square {np.sqrt((rows['residual'] ** 2).mean()):.2f})",
         )
+        left.set_ylim(bottom=min(0.0, totals.min(axis=None)))
     grid[0].legend(frameon=False)
     return figure
 
@@ -107,6 +124,31 @@ def stock_and_recruits(assessment: Assessment) -> Figure:
     return figure
 
 
+def yield_curve(curve: pd.DataFrame, series: pd.DataFrame) -> Figure:
+    """The equilibrium yield, with the path that the fishery took."""
+    x = curve.columns[0]
+    figure, [axes] = panels(1, whole_x=False)
+    axes.plot(curve[x], curve["yield"], color=BLUE, label="in equilibrium")
+    axes.plot(
+        series[x], series["catch"], "o-", color=GREY, linewidth=0.5, markersize=4, label="each year"
+    )
+    axes.set(xlabel=_LABELS[x], ylabel="Yield", xlim=(0, None), ylim=(0, None))
+    axes.legend(frameon=False)
+    return figure
+
+
+def posterior(draws: pd.DataFrame) -> Figure:
+    shown = [
+        c for c in ("msy", "replacement_yield", "b_over_b_msy", "r", "k", "steepness") if c in draws
+    ]
+    figure, grid = panels(len(shown), across=3, whole_x=False)
+    for axes, column in zip(grid, shown):
+        low, high = draws[column].quantile([0.005, 0.98])
+        axes.hist(draws[column], bins=40, range=(low, high * (1.0 + 1e-9)), color=BLUE)
+        axes.set(xlabel=_LABELS.get(column, column.replace("_", " ")), ylabel="Draws")
+    return figure
+
+
 def first_capture(table: pd.DataFrame) -> Figure:
     surface = table.pivot(index="age_at_first_capture", columns="f", values="yield_per_recruit")
     figure, [axes] = panels(1, whole_x=False)
@@ -119,7 +161,11 @@ def first_capture(table: pd.DataFrame) -> Figure:
 
 def assessment_report(assessment: Assessment, name: str) -> str:
     series, tables = assessment.series, assessment.tables
-    band = "Bands are 95% intervals." if "ssb_se" in series else ""
+    band = (
+        "Bands are 95% intervals."
+        if "ssb_se" in series
+        else "Bands are intervals." * ("intervals" in assessment.estimates)
+    )
     sections = [
         Section("Estimates", table=estimates(assessment)),
         Section(
@@ -130,7 +176,13 @@ def assessment_report(assessment: Assessment, name: str) -> str:
     ]
     if "residual" in assessment.fits and assessment.fits["residual"].notna().any():
         legend = "Blue residuals are above the fit and red below. A bubble's area is its size."
-        sections.append(Section("Fit to the data", legend, fitted_series(assessment.fits)))
+        sections.append(
+            Section(
+                "Fit to the data",
+                legend,
+                fitted_series(assessment.fits, "r_squared" not in assessment.estimates),
+            )
+        )
     if "retrospective" in tables:
         legend = (
             "Orange lines leave out the latest years. Mohn's rho is the mean error at the dots."
@@ -141,6 +193,13 @@ def assessment_report(assessment: Assessment, name: str) -> str:
     if "stock_recruit" in tables:
         table = readable(tables["stock_recruit"])
         sections.append(Section("Stock and recruitment", "", stock_and_recruits(assessment), table))
+    if "curve" in tables:
+        sections.append(Section("The yield curve", figure=yield_curve(tables["curve"], series)))
+    for key, heading in (("environment", "MSY and the environment"), ("profile", "Profile")):
+        if key in tables:
+            sections.append(Section(heading, figure=stock_summary(tables[key])))
+    if "posterior" in tables:
+        sections.append(Section("Posterior distributions", figure=posterior(tables["posterior"])))
     if "first_capture" in tables:
         sections.append(
             Section("Age at first capture", figure=first_capture(tables["first_capture"]))

@@ -58,6 +58,12 @@ def run_warnings(results: Results) -> list[str]:
 def estimates(assessment: Assessment) -> pd.DataFrame:
     scalars = {k: v for k, v in assessment.estimates.items() if isinstance(v, int | float)}
     table = pd.DataFrame({"Quantity": list(scalars), "Estimate": map(number, scalars.values())})
+    for key, title in (
+        ("posterior_median", "Posterior median"),
+        ("standard_errors", "Standard error"),
+    ):
+        if values := assessment.estimates.get(key):
+            table[title] = [number(values[name]) if name in values else "" for name in scalars]
     if intervals := assessment.estimates.get("intervals"):
         table["Interval"] = [" to ".join(map(number, intervals.get(name, []))) for name in scalars]
     return table

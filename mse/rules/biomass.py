@@ -20,7 +20,7 @@ class Proportional(Rule):
 
     @property
     def needs(self) -> set[str]:
-        return {"biomass"}
+        return {"biomass", "scale"}
 
     def advise(self, view: View, estimate: Estimate) -> Array:
         return self.rate * estimate.biomass
@@ -35,7 +35,7 @@ class Escapement(Rule):
 
     @property
     def needs(self) -> set[str]:
-        return {"ssb"} | self.threshold.needs
+        return {"ssb", "scale"} | self.threshold.needs
 
     def advise(self, view: View, estimate: Estimate) -> Array:
         excess = estimate.ssb - self.threshold.level(estimate.unfished, estimate.b_msy)

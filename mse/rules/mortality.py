@@ -26,7 +26,7 @@ class _TargetF(Rule):
 
     @property
     def needs(self) -> set[str]:
-        return {"f", *self.given("f_msy")}
+        return {"f", "scale" if self.f_msy is None else "f_msy"}
 
     def target(self, estimate: Estimate) -> Array | float:
         return (self.f or 0.0) if self.f_msy is None else self.f_msy * estimate.f_msy

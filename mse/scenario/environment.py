@@ -24,7 +24,9 @@ from mse.options import Either, InputPath, Options
 from operating_models import environment
 from operating_models.compiled import Array, Integers
 
-Target = Literal["recruitment", "natural_mortality", "weight", "r", "k", "catchability"]
+Target = Literal[
+    "recruitment", "natural_mortality", "weight", "r", "k", "constant_slope", "catchability"
+]
 Span = Annotated[int, Field(ge=1, le=100)]
 _LONGEST_LAG = 50
 # A multiplier of 0 on K or M would leave the equations undefined.
@@ -34,7 +36,9 @@ _LEAST, _MOST = 1e-6, 1e6
 class Link(Options):
     """A driver V multiplies part of the model by 1 when V is at the reference level."""
 
-    to: Target = Field(description="What it multiplies.")
+    to: Target = Field(
+        description="What it multiplies. constant_slope is K, with r keeping crowding the same."
+    )
     effect: Value = Field(description="The strength of the link.")
     form: Literal["exponential", "linear", "power"] = Field(
         "exponential",

@@ -49,7 +49,8 @@ class World:
     def last_effort(self) -> Array:
         if not self.streams.timeline.history:
             return np.full(len(self.streams.replicates), np.nan)
-        return self.start.stock.effort_for(self.past["f"][-1], self.streams.timeline.history - 1)
+        past, t = self.past, self.streams.timeline.history - 1
+        return self.start.stock.effort_for(past["f"][t], past["biomass"][t], t)
 
 
 def make_world(

@@ -9,8 +9,8 @@ from operating_models.compiled import Array, inner, kernel, row
 from operating_models.formulas.baranov import mean_survival, season_survival
 from operating_models.formulas.fleets import (
     exert_f,
+    headline_f,
     new_mortality,
-    reported_f,
     sum_over_fleets,
     take_catch,
 )
@@ -59,7 +59,7 @@ def fish_year(
             exert_f(target[i], alive, life, gear, mortality, False)
         for fleet in range(fleets):
             out.fleet_f[i, fleet] = mortality.by_fleet[fleet]
-        out.f[i] = reported_f(mortality.at_age, gear.fbar_start, gear.fbar_stop)
+        out.f[i] = headline_f(mortality.at_age, gear.fbar_start, gear.fbar_stop)
         out.ssb[i] = spawning_biomass(alive, mortality.at_age, life)
         out.catch[i] = _catch_and_age(alive, mortality.at_age, life, out.survivors[i])
     return out
@@ -98,7 +98,7 @@ def standing_stock(
         life, gear = biology_of(biology, i), fishery_of(fishery, i)
         if i < max(fishery.share.shape[0], fishery.selectivity.shape[0]):
             sum_over_fleets(gear.share, gear.selectivity, pattern)
-            largest = reported_f(pattern, 0, 0)
+            largest = headline_f(pattern, 0, 0)
         total = 0.0
         for age in range(ages):
             total += numbers[i, age] * life.catch_weight[age] * pattern[age]
@@ -106,6 +106,11 @@ def standing_stock(
         sum_over_fleets(fleet_f[i], gear.selectivity, at_age)
         ssb[i] = spawning_biomass(numbers[i], at_age, life)
     return biomass, ssb
+
+
+def reported_f(f: Array, fbar: slice) -> Array:
+    """`headline_f` for any array with age as its last axis."""
+    return f[..., fbar].mean(axis=-1) if fbar.stop > fbar.start else f.max(axis=-1)
 
 
 @kernel

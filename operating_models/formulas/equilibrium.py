@@ -6,7 +6,7 @@ import numpy as np
 
 from operating_models.compiled import Array, inner, kernel
 from operating_models.formulas.baranov import caught_share
-from operating_models.formulas.fleets import Mortality, exert_f, new_mortality, reported_f
+from operating_models.formulas.fleets import Mortality, exert_f, headline_f, new_mortality
 from operating_models.formulas.life import (
     Biology,
     Fishery,
@@ -97,7 +97,7 @@ def _highest_f(stock: _Stock) -> float:
     """The reported F at which some age meets `max_f`."""
     gear = stock.fishery
     _yield_and_ssb(gear.max_f, stock)
-    return reported_f(stock.mortality.at_age, gear.fbar_start, gear.fbar_stop)
+    return headline_f(stock.mortality.at_age, gear.fbar_start, gear.fbar_stop)
 
 
 @inner

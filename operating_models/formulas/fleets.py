@@ -40,7 +40,7 @@ def sum_over_fleets(by_fleet: Array, selectivity: Array, at_age: Array) -> None:
 
 
 @inner
-def reported_f(at_age: Array, fbar_start: int, fbar_stop: int) -> float:
+def headline_f(at_age: Array, fbar_start: int, fbar_stop: int) -> float:
     """Mean F over a range of ages, or the largest F at age if the range is empty."""
     result = 0.0
     if fbar_stop > fbar_start:
@@ -55,7 +55,7 @@ def reported_f(at_age: Array, fbar_start: int, fbar_stop: int) -> float:
 @inner
 def _scale(by_fleet: Array, at_age: Array, factor: float, max_f: float) -> None:
     """Multiply every F by `factor`, or by less if an age would then exceed `max_f`."""
-    largest = reported_f(at_age, 0, 0)
+    largest = headline_f(at_age, 0, 0)
     if largest * factor > max_f:
         factor = max_f / largest
     for fleet in range(by_fleet.size):
@@ -109,7 +109,7 @@ def exert_f(
     pace, last_change = 1.0, math.inf
     for _ in range(_MAX_ROUNDS):
         sum_over_fleets(out.mix, fishery.selectivity, out.at_age)
-        unit = reported_f(out.at_age, fishery.fbar_start, fishery.fbar_stop)
+        unit = headline_f(out.at_age, fishery.fbar_start, fishery.fbar_stop)
         for fleet in range(out.mix.size):
             out.by_fleet[fleet] = out.mix[fleet]
         _scale(out.by_fleet, out.at_age, f / unit if unit > 0.0 else 0.0, fishery.max_f)

@@ -49,6 +49,25 @@ def reference_points(r: Array, k: Array, growth: Growth) -> ReferencePoints:
     return ReferencePoints(k, b_msy, -np.log1p(-rate) if growth.discrete else rate, rate * b_msy)
 
 
+def room(x: Array, p: float) -> Array:
+    """Growth per unit of biomass and of r."""
+    log_x = np.log(np.maximum(x, EXTINCT))
+    return -log_x if p == 0.0 else -np.expm1(np.minimum(p * log_x, 600.0)) / p
+
+
+def tenth_of_slope(r: Array, k: Array, growth: Growth) -> tuple[Array, Array]:
+    """F0.1 and its yield: where yield rises with effort at a tenth of its first rate."""
+    p = growth.exponent
+    low, high = math.exp(-1.0) if p == 0.0 else (1.0 + p) ** (-1.0 / p), 1.0
+    for _ in range(55):
+        x = 0.5 * (low + high)
+        low, high = (
+            (low, x) if x - float(room(np.array(x), p)) * x ** (1.0 - p) > 0.1 else (x, high)
+        )
+    rate = r * room(np.array(x), p)
+    return f_for(rate, np.ones(1), growth.discrete), rate * x * k
+
+
 def effort_for(f: Array, catchability: Array, discrete: bool) -> Array:
     """Effort such that catch = catchability x effort x biomass."""
     return (-np.expm1(-f) if discrete else f) / catchability

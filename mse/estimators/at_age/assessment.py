@@ -6,7 +6,7 @@ import numpy as np
 import pandas as pd
 
 from mse.data import Data
-from mse.estimators.at_age.forecast import proxy_points, reported_f
+from mse.estimators.at_age.forecast import proxy_points
 from mse.estimators.at_age.inputs import (
     NUMBERS,
     AgeFit,
@@ -17,6 +17,7 @@ from mse.estimators.at_age.inputs import (
 )
 from mse.estimators.base import Assessment, fit_table, fit_warnings
 from mse.estimators.stock_recruit import FEWEST_PAIRS
+from operating_models.formulas.cohorts import reported_f
 
 if TYPE_CHECKING:
     from mse.estimators.at_age.base import AgeEstimator

@@ -30,6 +30,7 @@ from mse.options import AgeRange, Count, Either, Interval
 from mse.view import REFERENCE_POINTS, Estimate, View
 from operating_models.compiled import Array
 from operating_models.formulas import equilibrium
+from operating_models.formulas.cohorts import reported_f
 from operating_models.formulas.life import Biology
 from operating_models.formulas.reference import ReferencePoints
 
@@ -179,7 +180,7 @@ class AgeEstimator(AssumesRecruitment, Reconstruction):
         if not rates:
             return np.full(data.replicates, np.nan)
         per_effort = (rates[0] / data.catch)[:, -inputs.years.size :]
-        ratio = forecast.reported_f(fit.f, self.fbar(inputs, data)) * per_effort
+        ratio = reported_f(fit.f, self.fbar(inputs, data)) * per_effort
         order = np.argsort(ratio > 0.0, axis=1, kind="stable")[:, -self.recent_years :]
         return np.take_along_axis(ratio, order, axis=1).mean(axis=1)
 

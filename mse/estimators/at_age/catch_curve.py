@@ -15,8 +15,9 @@ from mse.estimators.at_age.base import NO_AGES
 from mse.estimators.base import Assessment, Estimator, fit_table
 from mse.io.age_data import read_age_data
 from mse.options import AgeRange, Count, Options, Positive
-from mse.view import REFERENCE_POINTS, Estimate, View
+from mse.view import Estimate, View
 from operating_models.compiled import Array, Integers, inner, kernel
+from operating_models.formulas.reference import ReferencePoints
 
 
 @inner
@@ -109,7 +110,7 @@ class CatchCurve(CatchCurves, Estimator):
         return read_age_data(source).data
 
     def provides(self, data: Data) -> frozenset[str]:
-        return frozenset({"biomass", "f"})
+        return frozenset({"biomass", "f", "scale"})
 
     def check(self, data: Data) -> None:
         if data.years.size == 0 or not np.isfinite(self.curves(data)[0, 0]).any():
@@ -142,8 +143,8 @@ class CatchCurve(CatchCurves, Estimator):
             )
             return Estimate(
                 biomass,
-                ssb=unknown,
-                **dict.fromkeys(REFERENCE_POINTS, unknown),
+                unknown,
+                *ReferencePoints(unknown, unknown, unknown, unknown),
                 converged=np.isfinite(z),
                 on_bound=z <= m,
                 catch_at=lambda f: biomass * share(f),

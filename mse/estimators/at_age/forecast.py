@@ -7,6 +7,7 @@ import numpy as np
 from mse.estimators.at_age.inputs import AgeFit
 from operating_models.compiled import Array
 from operating_models.formulas import cohorts, equilibrium, recruitment
+from operating_models.formulas.cohorts import reported_f
 from operating_models.formulas.life import Biology, Fishery
 from operating_models.formulas.reference import ReferencePoints
 
@@ -34,11 +35,6 @@ class Outlook(NamedTuple):
 
     def standing(self) -> tuple[Array, Array]:
         return cohorts.standing_stock(self.numbers, self.biology, self.fishery, self.fleet_f)
-
-
-def reported_f(f: Array, fbar: slice) -> Array:
-    """From F with age as its last axis."""
-    return f[..., fbar].mean(axis=-1) if fbar.stop > fbar.start else f.max(axis=-1)
 
 
 def _mean_of_last(values: Array, years: int) -> Array:

@@ -2,7 +2,7 @@
 
 import math
 from collections.abc import Callable
-from typing import Literal
+from typing import Any, Literal
 
 import numpy as np
 import pandas as pd
@@ -11,7 +11,7 @@ from pydantic import Field
 from mse.data import Data
 from mse.distributions import refuse_distributions
 from mse.errors import BadKey
-from mse.estimators.assumptions import AssumesRecruitment
+from mse.estimators.assumptions import AssumesRecruitment, compensation_of
 from mse.estimators.base import Assessment, Reconstruction, fit_table, fit_warnings, yearly
 from mse.estimators.delay_difference.fit import (
     BIOMASS,
@@ -24,9 +24,17 @@ from mse.estimators.delay_difference.fit import (
     Model,
     fit_batch,
 )
-from mse.estimators.pooled import FitsIndices
+from mse.estimators.pooled import FitsIndices, GivesIntervals, Trials, contrast_warnings
+from mse.estimators.priors import (
+    Belief,
+    Posterior,
+    Prior,
+    as_penalty,
+    describe_posterior,
+    sample_posterior,
+)
 from mse.growth import NO_GROWTH, FordGrowth
-from mse.options import Positive
+from mse.options import Options, Positive
 from mse.view import Estimate, View
 from operating_models.compiled import Array
 from operating_models.formulas import delay, surplus
@@ -49,8 +57,20 @@ def _life_at_age(data: Data) -> tuple[int, delay.Life]:
     )
 
 
-class DelayDifference(AssumesRecruitment, FitsIndices, Reconstruction):
+class DelayPriors(Options):
+    """Each is a normal, lognormal, uniform or log_uniform distribution."""
+
+    unfished: Prior | None = Field(
+        None, description="Default: log-uniform over the search's bounds."
+    )
+    steepness: Prior | None = Field(None, description="With a prior it is estimated.")
+    natural_mortality: Prior | None = Field(None, description="Likewise.")
+
+
+class DelayDifference(GivesIntervals, AssumesRecruitment, FitsIndices, Reconstruction):
     """A delay-difference model fitted to catches and indices of the biomass before the catch."""
+
+    real_data_only = ("retrospective", "posterior")
 
     type: Literal["delay_difference"]
     natural_mortality: Positive | None = Field(None, description="Default: the operating model's.")
@@ -60,6 +80,22 @@ class DelayDifference(AssumesRecruitment, FitsIndices, Reconstruction):
     )
     initial_depletion: Positive = Field(1.0, description="Biomass over unfished in the first year.")
     estimate_m: bool = Field(False, description="Estimate M, starting from natural_mortality.")
+
+    priors: DelayPriors = Field(DelayPriors(), description="The fit is then their mode.")
+    posterior: Trials = Field(0, description="Draws from the posterior, in `mse assess`.")
+
+    def beliefs(self, data: Data) -> list[Belief]:
+        def log_surplus(steepness: Array) -> Array:
+            return np.log(
+                compensation_of(self.curve_name(data), steepness, self.exponent(data)) - 1.0
+            )
+
+        priors = self.priors.unfished, self.priors.steepness, self.priors.natural_mortality
+        return [
+            Belief(j, p, log_surplus if j == LOG_SURPLUS else np.log)
+            for j, p in enumerate(priors)
+            if p
+        ]
 
     def model(self, data: Data) -> Model:
         age, life = data.assumed.recruitment_age, data.assumed.life
@@ -79,14 +115,27 @@ class DelayDifference(AssumesRecruitment, FitsIndices, Reconstruction):
             np.resize(self.exponent(data), data.replicates),
             self.initial_depletion,
             self.series_weights(data),
+            np.zeros((2, 3)),
+            np.full(data.replicates, 0.04),
         )
 
     def check(self, data: Data) -> None:
-        refuse_distributions(self)
+        refuse_distributions(self.model_copy(update={"priors": None}))
         super().check(data)
         if self.model(data).recruitment_age >= data.years.size:
             raise BadKey("recruitment_age", "no fish born during the data would recruit in them.")
         self.compensation(data)
+        if (prior := self.priors.steepness) is not None:
+            self.refuse("steepness", because="it has a prior.")
+            highest = (
+                np.inf
+                if self.curve_name(data) == "ricker"
+                else 0.2 ** (1.0 - self.exponent(data).min())
+            )
+            if prior.support[0] < 0.2 or prior.support[1] > highest:
+                raise BadKey(
+                    "priors.steepness", f"needs a low of at least 0.2 and a high up to {highest:g}."
+                )
 
     def bounds(self, data: Data, model: Model) -> Array:
         """Lower bounds, a start, and upper bounds, by (replicate, 3, parameter)."""
@@ -100,10 +149,10 @@ class DelayDifference(AssumesRecruitment, FitsIndices, Reconstruction):
         bounds[..., LOG_M] = np.log(model.life.natural_mortality)[:, None] + reach
         return bounds
 
-    def fit(self, data: Data, earlier: Fits | None = None) -> Fits:
-        count, model, observed = data.replicates, self.model(data), self.observations(data)
+    def _search(self, data: Data, model: Model, bounds: Array, start: Array) -> Fits:
+        count, observed = data.replicates, self.observations(data)
         out = Fits(
-            np.full((count, 3), np.nan),
+            start.copy(),
             np.full(count, np.nan),
             np.zeros(count, dtype=bool),
             np.zeros((count, 4), dtype=bool),
@@ -111,11 +160,41 @@ class DelayDifference(AssumesRecruitment, FitsIndices, Reconstruction):
             np.full((count, 2), np.nan),
             np.full(observed.shape[:2], np.nan),
         )
-        if earlier is not None:
-            out.theta[:] = np.where(earlier.converged[:, None], earlier.theta, np.nan)
         log_index = np.log(np.where(observed > 0.0, observed, np.nan))
-        fit_batch(np.ascontiguousarray(data.catch), log_index, model, self.bounds(data, model), out)
+        fit_batch(np.ascontiguousarray(data.catch), log_index, model, bounds, out)
         return out
+
+    def fit(self, data: Data, earlier: Fits | None = None) -> Fits:
+        model, observed = self.model(data), self.observations(data)
+        bounds = self.bounds(data, model)
+        model = model._replace(penalty=as_penalty(self.beliefs(data), bounds[:, ::2]))
+        for _ in range(1 + 3 * bool(model.penalty.any())):
+            start = np.full((data.replicates, 3), np.nan)
+            if earlier is not None:
+                start[earlier.converged] = earlier.theta[earlier.converged]
+            earlier = self._search(data, model, bounds, start)
+            squares = model.weight[:, None] * np.log(observed / fitted_indices(earlier)) ** 2
+            model.variance[:] = np.nansum(squares.reshape(len(start), -1), axis=1) / (
+                observed > 0.0
+            ).sum(axis=(1, 2))
+        assert earlier is not None
+        return earlier
+
+    def at(self, data: Data, thetas: Array) -> tuple[Data, Fits]:
+        """One data set under each of `thetas`."""
+        copies = data.map(lambda values: np.repeat(values, len(thetas), axis=0))
+        return copies, self._search(
+            copies, self.model(copies), np.repeat(thetas[:, None], 3, axis=1), thetas
+        )
+
+    def sampled(self, data: Data, draws: int, seed: int) -> Posterior:
+        def squares(thetas: Array) -> Array:
+            fits = self.at(data, thetas)[1]
+            return np.where(fits.on_bound[:, -1], np.inf, fits.squares)
+
+        bounds, observed = self.bounds(data, self.model(data))[0, ::2], self.observations(data)[0]
+        freedom = int((observed > 0.0).sum()) - len(observed)
+        return sample_posterior(squares, freedom, bounds, self.beliefs(data), draws, seed)
 
     def stock(self, data: Data, fits: Fits) -> tuple[delay.Life, Curve, delay.Pool]:
         """The fitted stock at the start of the year after the data."""
@@ -161,28 +240,56 @@ class DelayDifference(AssumesRecruitment, FitsIndices, Reconstruction):
             "q": q[:, self.effort_series(data) or 0],
             "escapement_msy": points.b_msy - points.msy,
             "b_over_b_msy": pool.biomass / points.b_msy,
-            "f_over_f_msy": _f(fits)[:, -1] / points.f_msy,
+            "f_over_f_msy": fishing_mortality(fits)[:, -1] / points.f_msy,
+            "replacement_yield": _replacement_yield(pool, life, curve),
         }
 
     def history(self, data: Data) -> pd.DataFrame | None:
         fits = self.fit(data)
-        return yearly(data, fits.state[0, BIOMASS], _f(fits)[0]) if fits.converged[0] else None
+        return (
+            yearly(data, fits.state[0, BIOMASS], fishing_mortality(fits)[0])
+            if fits.converged[0]
+            else None
+        )
 
     def assess(self, data: Data, seed: int) -> Assessment:
         fits = self.fit(data)
-        estimates = {name: float(values[0]) for name, values in self.quantities(data, fits).items()}
+        estimates: dict[str, Any] = {
+            name: float(values[0]) for name, values in self.quantities(data, fits).items()
+        }
         estimates["sum_of_squares"] = float(fits.squares[0])
-        series = yearly(data, fits.state[0, BIOMASS], _f(fits)[0])
+        series = yearly(data, fits.state[0, BIOMASS], fishing_mortality(fits)[0])
         series["b_over_b_msy"] = series["biomass"] / estimates["b_msy"]
         series["f_over_f_msy"] = series["f"] / estimates["f_msy"]
-        fitted = np.exp(fits.log_q[0])[:, None] * fits.state[0, BIOMASS, :-1]
-        parts = zip(self.series(data), self.observations(data)[0], fitted)
+        parts = zip(self.series(data), self.observations(data)[0], fitted_indices(fits)[0])
         table = pd.concat([fit_table(name, data.years, *pair) for name, *pair in parts])
         warnings = fit_warnings(
             fits.converged[0], ("The unfished biomass", "Steepness", "M", "F"), fits.on_bound[0]
         )
-        return Assessment(self.type, bool(fits.converged[0]), estimates, series, table, warnings)
+        warnings, tables = warnings + contrast_warnings(fits.state[0, BIOMASS]), {}
+        if self.posterior:
+            posterior = self.sampled(data, self.posterior, seed)
+            draws = self.quantities(*self.at(data, posterior.thetas))
+            found, tables["posterior"] = describe_posterior(posterior, draws, self.confidence)
+            estimates, warnings = estimates | found, warnings + posterior.warnings
+        return Assessment(
+            self.type, bool(fits.converged[0]), estimates, series, table, warnings, tables
+        )
 
 
-def _f(fits: Fits) -> Array:
+def fishing_mortality(fits: Fits) -> Array:
     return np.log(fits.state[:, BIOMASS, :-1] / fits.state[:, ESCAPEMENT, :-1])
+
+
+def fitted_indices(fits: Fits) -> Array:
+    return np.exp(fits.log_q)[:, :, None] * fits.state[:, None, BIOMASS, :-1]
+
+
+def _replacement_yield(pool: delay.Pool, life: delay.Life, curve: Curve) -> Array:
+    """The catch that leaves next year's biomass the same as this year's; 0 if even none would not."""
+    low, high = np.zeros(pool.biomass.size), np.full(pool.biomass.size, MAX_F)
+    for _ in range(45):
+        f = 0.5 * (low + high)
+        grows = delay.advance(pool, f, life, curve, 1.0).biomass > pool.biomass
+        low, high = np.where(grows, f, low), np.where(grows, high, f)
+    return -np.expm1(-low) * pool.biomass

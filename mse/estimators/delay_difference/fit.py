@@ -18,7 +18,7 @@ from mse.estimators.search import (
     restart,
     stalled,
 )
-from mse.estimators.squares import centre, normal_equations
+from mse.estimators.squares import add_priors, centre, normal_equations
 from operating_models.compiled import Array, Flags, inner, kernel
 from operating_models.formulas.delay import Life, per_recruit
 from operating_models.formulas.recruitment import BEVERTON_HOLT, RICKER, SHEPHERD, elasticities
@@ -35,6 +35,8 @@ class Model(NamedTuple):
     shepherd_c: Array  # (replicate,)
     initial_depletion: float
     weight: Array  # (series,)
+    penalty: Array  # (2, parameter) the centre of each prior, and one over its spread
+    variance: Array  # (replicate,) of the data, which the priors are weighed against
 
 
 class Problem(NamedTuple):
@@ -151,6 +153,7 @@ def objective(
                 rows[3, count] = problem.log_index[s, t] - math.log(problem.state[BIOMASS, t])
                 count += 1
         problem.log_q[s] = centre(rows, first, count, math.sqrt(model.weight[s]))
+    count = add_priors(theta, model.penalty, model.variance[i], rows, count)
     return normal_equations(rows, count, gradient, hessian)
 
 
@@ -185,6 +188,8 @@ def fit_batch(catch: Array, log_index: Array, model: Model, bounds: Array, out: 
         copy_into(search.upper, bounds[i, 2])
         if not math.isnan(out.theta[i, 0]):
             _try(search, out.theta[i], model, i, problem, out)
+            if bounds[i, 0, LOG_UNFISHED] == bounds[i, 2, LOG_UNFISHED]:
+                continue
             if out.converged[i] and not (out.on_bound[i, LOG_UNFISHED] or out.on_bound[i, 3]):
                 continue
         for larger in (0.0, 1.5, -1.0):

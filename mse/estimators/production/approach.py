@@ -8,8 +8,8 @@ valley (a lifted Newton method).
 
 import math
 
-from mse.estimators.production.objective import Problem, objective
-from mse.estimators.production.trajectory import LOG_K, F
+from mse.estimators.production.model import LOG_K, F, Problem
+from mse.estimators.production.objective import objective
 from mse.estimators.search import Search, copy_into, newton_step
 from operating_models.compiled import Array, inner
 

@@ -2,13 +2,19 @@
 
 from typing import TYPE_CHECKING, Any
 
+import numpy as np
 import pandas as pd
+from scipy.optimize import minimize_scalar
+from scipy.special import fdtrc
 
 from mse.data import Data
+from mse.errors import BadKey
 from mse.estimators import resampling
-from mse.estimators.base import Assessment, fit_table, fit_warnings, yearly
-from mse.estimators.production.bootstrap import bootstrap
+from mse.estimators.base import Assessment, fit_table, fit_warnings
+from mse.estimators.pooled import contrast_warnings
+from mse.estimators.priors import describe_posterior
 from mse.estimators.production.fit import Fits
+from mse.estimators.production.model import EFFECTS, Model, Observations
 from mse.execution.streams import Streams
 from mse.timeline import Timeline
 from operating_models.compiled import Array
@@ -17,61 +23,165 @@ from operating_models.formulas import surplus
 if TYPE_CHECKING:
     from mse.estimators.production.estimator import Production
 
+_SHAPES = np.geomspace(0.2, 8.0, 12)
+
+
+def with_shape(options: "Production", data: Data) -> "Production":
+    """The options with Pella and Tomlinson's m at its least-squares value, if it is to be estimated."""
+    if options.shape != "estimate":
+        return options
+
+    def squares(m: float) -> float:
+        trial = options.model_copy(update={"shape": m})
+        return float(np.nan_to_num(trial.solve(*trial.setting(data)).squares[0], nan=1e9))
+
+    best = int(np.argmin([squares(m) for m in _SHAPES]))
+    bounds = _SHAPES[max(best - 1, 0)], _SHAPES[min(best + 1, _SHAPES.size - 1)]
+    return options.model_copy(update={"shape": float(minimize_scalar(squares, bounds=bounds).x)})
+
 
 def _quantities(options: "Production", data: Data, fits: Fits) -> dict[str, Array]:
-    growth = options.model(data).growth
-    points = surplus.reference_points(fits.r, fits.k, growth)
-    names = list(options.series(data))
-    found = {
-        "r": fits.r,
-        "k": fits.k,
-        **{f"q_{n}" if len(names) > 1 else "q": fits.q[:, s] for s, n in enumerate(names)},
-        "initial_depletion": fits.biomass[:, 0] / fits.k,
+    growth, r, k, names = options.growth, fits.r, fits.k, list(options.series(data))
+    points, biomass = surplus.reference_points(r, k, growth), fits.biomass[:, -1]
+    q = fits.q[
+        :, options.position(data, None, "")
+    ]  # with no effort, the first index stands for CPUE
+    f_tenth, yield_tenth = surplus.tenth_of_slope(r, k, growth)
+    effects = enumerate(options.effects(data), start=EFFECTS)
+    return {
+        "r": r,
+        "k": k,
+        "q": q,
+        **{f"q_{name}": fits.q[:, s] for s, name in enumerate(names) if len(names) > 1},
+        **{effect.name: effect.value(fits.theta[:, j]) for j, effect in effects if effect.name},
+        "initial_depletion": fits.biomass[:, 0] / k,
         "msy": points.msy,
         "f_msy": points.f_msy,
         "b_msy": points.b_msy,
-        "b_over_b_msy": fits.biomass[:, -1] / points.b_msy,
+        "effort_msy": surplus.effort_for(points.f_msy, q, growth.discrete),
+        "f_0.1": f_tenth,
+        "yield_0.1": yield_tenth,
+        "b_over_b_msy": biomass / points.b_msy,
         "f_over_f_msy": fits.f[:, -1] / points.f_msy,
+        "replacement_yield": r * biomass * surplus.room(biomass / k, growth.exponent),
     }
-    # With no effort data, the first index is taken as a catch rate.
-    found["q"] = fits.q[:, options.effort_series(data) or 0]
-    found["effort_msy"] = surplus.effort_for(points.f_msy, found["q"], growth.discrete)
-    return found
 
 
-def _warnings(fits: Fits) -> list[str]:
-    found = fit_warnings(fits.converged[0], ("r", "K", "B1/K"), fits.on_bound[0])
+def _paths(options: "Production", data: Data, fits: Fits) -> dict[str, Array]:
+    """Each fit's history and projection, by (replicate, year), to the start of the year after."""
+    growth, r, k, q = options.growth, fits.r, fits.k, fits.q[:, options.position(data, None, "")]
+    biomass, f, catch = list(fits.biomass.T), list(fits.f.T), list(fits.catch.T)
+    for amount in options.project_catch or options.project_effort:
+        target = np.full(r.size, float(amount))
+        if options.project_effort:
+            target = surplus.f_for(target, q, growth.discrete)
+        year = surplus.fish_year(
+            biomass[-1].copy(), r, k, target, bool(options.project_catch), growth
+        )
+        for series, value in zip((f, catch, biomass), year):
+            series.append(value)
+    points, unknown = surplus.reference_points(r, k, growth), np.full(r.size, np.nan)
+    paths = {
+        "catch": np.array([*catch, unknown]),
+        "biomass": np.array(biomass),
+        "f": np.array([*f, unknown]),
+    }
+    paths |= {
+        "b_over_b_msy": paths["biomass"] / points.b_msy,
+        "f_over_f_msy": paths["f"] / points.f_msy,
+    }
+    return {name: values.T for name, values in paths.items()}
+
+
+def _freedom(model: Model, data: Observations) -> int:
+    free = (data.bounds[0, 0] < data.bounds[0, 1]).sum() + (~model.absolute).sum()
+    return int(np.isfinite(data.log_index).sum() - free)
+
+
+def _f_ratio(
+    options: "Production", data: Data, model: Model, batch: Observations, fits: Fits
+) -> dict[str, float]:
+    """Prager's eq. 13, against the same model with nothing that changes."""
+    plain = options.model_copy(update={"catchability": [], "r_covariates": [], "reweight": False})
+    simple_model, simple = plain.setting(data)
+    simple.weight[:] = batch.weight
+    residual = _freedom(model, batch)
+    if (extra := _freedom(simple_model, simple) - residual) == 0:
+        return {}
+    gain = max(plain.solve(simple_model, simple).squares[0] - fits.squares[0], 0.0)
+    ratio = gain / extra / max(fits.squares[0] / residual, 1e-300)
+    return {"f_ratio": float(ratio), "f_ratio_p": float(fdtrc(extra, residual, ratio))}
+
+
+def _warnings(options: "Production", data: Data, fits: Fits, freedom: int) -> list[str]:
+    names = ["r", "K", "B1/K", *(effect.name or "q" for effect in options.effects(data))]
+    found = fit_warnings(fits.converged[0], names, fits.on_bound[0])
+    if fits.on_bound[0, -1]:
+        found.append("The fitted stock can barely supply the catches: its F reaches a bound.")
     if (start := fits.biomass[0, 0] / fits.k[0]) > 1.5:
         found.append(
             f"The first year's biomass is {start:.1f} times K, which the model cannot sustain. "
             "Distrust the first few years, and compare with b1_penalty or a fixed initial_depletion."
         )
-    if fits.on_bound[0, -1]:
-        found.append("The fitted stock can barely supply the catches: its F reaches a bound.")
-    return found
+    squares, log_r, log_k = fits.optima[0].T
+    apart = np.hypot(log_r - fits.theta[0, 0], log_k - fits.theta[0, 1]) > 0.2
+    for rival in np.flatnonzero(apart & (squares < fits.squares[0] * (1.0 + 4.0 / freedom)))[:1]:
+        other = f"r = {np.exp(log_r[rival]):.3g} and K = {np.exp(log_k[rival]):.4g}"
+        found.append(f"There are several optima: {other} fit about as well.")
+    return found + contrast_warnings(fits.biomass[0])
+
+
+def _bands(
+    series: pd.DataFrame, paths: dict[str, Array], level: float, corrected: bool
+) -> pd.DataFrame:
+    for name in ("b_over_b_msy", "f_over_f_msy"):
+        ends = [
+            resampling.bc_interval(best, draws, level)
+            if corrected
+            else np.quantile(draws, [0.5 - level / 2, 0.5 + level / 2])
+            for best, draws in zip(series[name], paths[name].T)
+        ]
+        series[[f"{name}_low", f"{name}_high"]] = np.array(ends)
+    return series
 
 
 def describe(options: "Production", data: Data, seed: int) -> Assessment:
-    fits, observed = options.fit(data), options.observations(data)[0]
+    for year in (year for change in options.changes for year in change.blocks):
+        if year > data.years[-1]:
+            raise BadKey("catchability.blocks", f"{year} is after the last year of data.")
+    model, batch = options.setting(data)
+    fits = options.solve(model, batch)
     estimates: dict[str, Any] = {
-        name: float(values[0]) for name, values in _quantities(options, data, fits).items()
+        k: float(v[0]) for k, v in _quantities(options, data, fits).items()
     }
-    estimates["sum_of_squares"] = float(fits.squares[0])
-    series = yearly(data, fits.biomass[0], fits.f[0])
-    series["b_over_b_msy"] = series["biomass"] / estimates["b_msy"]
-    series["f_over_f_msy"] = series["f"] / estimates["f_msy"]
-    tables, warnings = {}, _warnings(fits)
+    estimates |= {"shape": 1.0 + options.growth.exponent, "sum_of_squares": float(fits.squares[0])}
+    estimates |= _f_ratio(options, data, model, batch, fits)
+    if options.reweight:
+        estimates |= {
+            f"weight_{name}": float(w) for name, w in zip(options.series(data), batch.weight[0])
+        }
+    paths = {name: values[0] for name, values in _paths(options, data, fits).items()}
+    series = pd.DataFrame({"year": data.years[0] + np.arange(paths["f"].size), **paths})
+    tables, warnings = {}, _warnings(options, data, fits, _freedom(model, batch))
     if options.bootstrap and fits.converged[0]:
         streams = Streams(seed, range(options.bootstrap), Timeline(0, 0, 0))
-        trials, redrawn = bootstrap(data.catch[0], observed, options.model(data), fits, streams)
+        trials, redrawn = options.resampled(model, batch, fits, streams)
         table = resampling.summarise(
             estimates, _quantities(options, data, trials), options.confidence
         )
-        tables["intervals"] = table
-        estimates["intervals"] = {row.quantity: [row.low, row.high] for row in table.itertuples()}
-        if redrawn:
-            warnings.append(f"{redrawn} bootstrap trials did not converge and were drawn again.")
-    parts = zip(options.series(data), observed, fits.fitted[0])
+        estimates["intervals"], tables["intervals"] = resampling.intervals(table), table
+        series = _bands(series, _paths(options, data, trials), options.confidence, True)
+        warnings += [f"{redrawn} bootstrap trials did not converge and were drawn again."] * (
+            redrawn > 0
+        )
+    if options.posterior:
+        posterior, draws = options.sampled(model, batch, options.posterior, seed)
+        found, tables["posterior"] = describe_posterior(
+            posterior, _quantities(options, data, draws), options.confidence
+        )
+        estimates, warnings = estimates | found, warnings + posterior.warnings
+        series = _bands(series, _paths(options, data, draws), options.confidence, False)
+    parts = zip(options.series(data), options.observations(data)[0], fits.fitted[0])
     table = pd.concat([fit_table(name, data.years, *pair) for name, *pair in parts])
     return Assessment(
         "production", bool(fits.converged[0]), estimates, series, table, warnings, tables

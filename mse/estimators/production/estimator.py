@@ -1,6 +1,5 @@
 """The `production` estimator: its options, and its use in the loop."""
 
-import math
 from collections.abc import Callable
 from typing import Annotated, Literal, Self
 
@@ -9,27 +8,57 @@ import pandas as pd
 from pydantic import Field, model_validator
 
 from mse.data import Data, Index
-from mse.estimators.base import Assessment, Reconstruction, yearly
-from mse.estimators.pooled import FitsIndices
-from mse.estimators.production.assessment import describe
-from mse.estimators.production.fit import Fits, fit
-from mse.estimators.production.objective import Model
-from mse.estimators.production.trajectory import AT_START, CPUE, MEAN
-from mse.options import Either, Positive
+from mse.errors import BadKey
+from mse.estimators.base import Assessment, Reconstruction, check_covariate, yearly
+from mse.estimators.pooled import (
+    FitsIndices,
+    FreeShape,
+    GivesIntervals,
+    Trials,
+    check_series,
+    surplus_estimate,
+)
+from mse.estimators.priors import Belief, Posterior, Prior, as_penalty, sample_posterior
+from mse.estimators.production import assessment
+from mse.estimators.production.effects import Catchability, Effect, on_productivity
+from mse.estimators.production.fit import Fits, evaluate, fit
+from mse.estimators.production.model import (
+    AT_START,
+    CPUE,
+    LOG_B1,
+    LOG_K,
+    LOG_R,
+    MEAN,
+    ON_Q,
+    Model,
+    Observations,
+)
+from mse.estimators.resampling import refit_until_converged, resample
+from mse.execution.streams import Streams
+from mse.options import Either, NonNegative, Options, Positive
 from mse.view import Estimate, View
+from operating_models.compiled import Array
 from operating_models.formulas import surplus
 
-Shape = Annotated[Literal["schaefer", "fox"] | Annotated[float, Field(ge=0.1, le=10)], Either()]
 Time = Literal["continuous", "discrete"]
+_REWEIGHTINGS, _FIRST_VARIANCE = 8, 0.04
 
 
-class Production(FitsIndices, Reconstruction):
+class ProductionPriors(Options):
+    """Each is a normal, lognormal, uniform or log_uniform distribution."""
+
+    r: Prior | None = Field(None, description="Default: log-uniform over the search's bounds.")
+    k: Prior | None = Field(None, description="Likewise.")
+    initial_depletion: Prior | None = Field(None, description="Likewise.")
+
+
+class Production(GivesIntervals, FitsIndices, Reconstruction):
     """A surplus production model fitted to catches and indices of biomass (Prager 1994)."""
 
-    real_data_only = ("retrospective", "bootstrap")
+    real_data_only = ("retrospective", "bootstrap", "posterior", "project_catch", "project_effort")
 
     type: Literal["production"]
-    shape: Shape = Field("schaefer", description="The growth curve, or Pella and Tomlinson's m.")
+    shape: FreeShape = Field("schaefer", description="Or m. Only `mse assess` can estimate it.")
     time: Time = Field("continuous", description="Prager's continuous model, or yearly steps.")
     initial_depletion: Annotated[Literal["estimate"] | Positive, Either()] = Field(
         "estimate", description="B1/K, the biomass at the start of the data."
@@ -40,33 +69,81 @@ class Production(FitsIndices, Reconstruction):
         description="Compare indices with the year's mean biomass, or that at its start. If this "
         "is not set, a simulated index taken at the very start of the year is treated so.",
     )
+    residuals: Literal["effort", "yield"] = Field(
+        "effort", description="The other of the two sets F."
+    )
+    absolute: list[str] = Field([], description="Indices that are estimates of biomass itself.")
+    reweight: bool = Field(False, description="Weight each series by one over its mean square.")
+    catchability: Annotated[Catchability | list[Catchability], Either()] = Field(
+        [], description="Changes in it, for one series or a list."
+    )
+    r_covariates: list[str] = Field([], description="ln r is linear in each of these.")
     max_f: Annotated[float, Field(gt=0, le=10)] = Field(
         3.0, description="A catch that needs a higher F is penalised instead of taken."
     )
-    bootstrap: Annotated[int, Field(ge=0, le=1_000_000)] = Field(
-        0, description="Trials of the residual bootstrap, in `mse assess`."
-    )
-    confidence: Annotated[float, Field(gt=0, lt=1)] = Field(
-        0.8, description="Coverage of the bootstrap's intervals."
-    )
+    priors: ProductionPriors = Field(ProductionPriors(), description="The fit is then their mode.")
+    bootstrap: Trials = Field(0, description="Trials of the residual bootstrap, in `mse assess`.")
+    posterior: Trials = Field(0, description="Draws from the posterior, in `mse assess`.")
+    project_catch: list[NonNegative] = Field([], description="Catches of the years after the data.")
+    project_effort: list[NonNegative] = Field([], description="Or their efforts.")
 
     @model_validator(mode="after")
     def _options_apply(self) -> Self:
-        if self.initial_depletion != "estimate" and self.b1_penalty:
-            self.refuse("b1_penalty", because="initial_depletion is fixed. Remove one of the two.")
-        if not self.bootstrap:
-            self.refuse("confidence", because="there are no intervals. Set bootstrap too.")
+        if self.initial_depletion != "estimate":
+            if self.b1_penalty:
+                self.refuse(
+                    "b1_penalty", because="initial_depletion is fixed. Remove one of the two."
+                )
+            if self.priors.initial_depletion:
+                raise BadKey(
+                    "priors.initial_depletion", "cannot apply: initial_depletion is fixed."
+                )
+        if self.bootstrap:
+            self.refuse("posterior", because="intervals come from the bootstrap or the posterior.")
+        if self.project_catch:
+            self.refuse("project_effort", because="project_catch is given.")
+        if self.residuals == "yield":
+            if self.time == "discrete" or self.index_timing == "start":
+                raise BadKey("residuals", '"yield" needs continuous time and mean biomass.')
+            if any(change.form == "power" for change in self.changes):
+                raise BadKey("residuals", '"yield" cannot be used with a power of biomass.')
         return self
 
-    def model(self, data: Data) -> Model:
-        series, fixed = self.series(data), self.initial_depletion
-        return Model(
-            surplus.Growth(surplus.exponent_of(self.shape), self.time == "discrete", self.max_f),
-            math.nan if isinstance(fixed, str) else fixed,
-            self.b1_penalty and isinstance(fixed, str),
-            self.series_weights(data),
-            np.array([self._timing(index) for index in series.values()]),
-        )
+    @property
+    def changes(self) -> list[Catchability]:
+        return self.catchability if isinstance(self.catchability, list) else [self.catchability]
+
+    @property
+    def growth(self) -> surplus.Growth:
+        return surplus.Growth(surplus.exponent_of(self.shape), self.time == "discrete", self.max_f)
+
+    @property
+    def beliefs(self) -> list[Belief]:
+        priors = self.priors.r, self.priors.k, self.priors.initial_depletion
+        return [Belief(position, prior) for position, prior in enumerate(priors) if prior]
+
+    def check(self, data: Data) -> None:
+        super().check(data)
+        for name in self.absolute:
+            if self.position(data, name, "absolute") == self.effort_series(data):
+                raise BadKey("absolute", f"'{name}' is a catch rate, not an estimate of biomass.")
+        if self.reweight and len(self.series(data)) < 2:
+            raise BadKey("reweight", "cannot apply: there is only one series.")
+        if self.residuals == "yield" and not (self._effort(data)[0] > 0.0).any():
+            raise BadKey("residuals", '"yield" needs the effort behind all of the catch.')
+        for name in self.r_covariates:
+            check_covariate(data, name, "r_covariates")
+        for name in (name for change in self.changes for name in change.covariates):
+            check_covariate(data, name, "catchability.covariates")
+        for year in (year for change in self.changes for year in change.blocks):
+            if year <= data.years[0]:
+                raise BadKey("catchability.blocks", f"{year} is not after the first year of data.")
+        check_series(data.catch[0], self.observations(data)[0], 3 + len(self.effects(data)))
+
+    def check_in_loop(self, data: Data) -> None:
+        if self.shape == "estimate":
+            raise BadKey("shape", "cannot be estimated in a simulation. Give a shape.")
+        super().check_in_loop(data)
 
     def _timing(self, index: Index) -> int:
         declared = not self.given("index_timing") and index.season == (0.0, 0.0)
@@ -74,40 +151,132 @@ class Production(FitsIndices, Reconstruction):
             return AT_START
         return CPUE if index.kind == "cpue" and self.time == "continuous" else MEAN
 
-    def fit(self, data: Data, earlier: Fits | None = None) -> Fits:
-        return fit(data.catch, self.observations(data), self.model(data), earlier)
+    def _effort(self, data: Data) -> Array:
+        """By (replicate, series, year): NaN in a year when it does not account for all the catch."""
+        indices = self.series(data).values()
+        effort = np.nan_to_num(
+            np.stack([data.effort(i) * (i.kind == "cpue") for i in indices], axis=1)
+        )
+        explained = np.nan_to_num(effort * self.observations(data)).sum(axis=1)
+        return np.where(
+            np.isclose(explained, data.catch, rtol=1e-6, atol=0.0)[:, None], effort, np.nan
+        )
+
+    def effects(self, data: Data) -> list[Effect]:
+        found, names = on_productivity(data, self.r_covariates), list(self.series(data))
+        for change in self.changes:
+            s = self.position(data, change.series, "catchability.series")
+            found += change.effects(data, s, f"_{names[s]}" * (len(self.changes) > 1))
+        for s, index in enumerate(self.series(data).values()):
+            if self.residuals == "yield" and index.kind == "cpue":
+                # Here q sets F, and so is a parameter. The middle of its range gives an F of 0.2.
+                middle = np.log(0.2 / np.nanmean(data.effort(index), axis=1))
+                found.append(
+                    Effect("", ON_Q, s, np.ones((1, data.years.size)), middle=middle, reach=7.0)
+                )
+        return found
+
+    def setting(self, data: Data) -> tuple[Model, Observations]:
+        series, effects, count = self.series(data), self.effects(data), data.replicates
+        bounds, design = (
+            np.empty((count, 2, 3 + len(effects))),
+            np.empty((count, len(effects), data.years.size)),
+        )
+        rates = np.array([0.005, 0.75 if self.time == "discrete" else 1.5])
+        bounds[..., LOG_R] = np.log(rates * (1.0 + self.growth.exponent))
+        bounds[..., LOG_K] = np.log(
+            np.maximum(data.catch.max(axis=1), 1e-300)[:, None] * [0.5, 1000.0]
+        )
+        fixed = self.initial_depletion
+        bounds[..., LOG_B1] = np.log([0.01, 20.0] if isinstance(fixed, str) else fixed)
+        for e, effect in enumerate(effects):
+            design[:, e] = effect.design
+            bounds[..., 3 + e] = np.reshape(effect.middle, (-1, 1)) + effect.reach * np.array(
+                [-1.0, 1.0]
+            )
+        by_effort, observed = self.residuals == "yield", self.observations(data)
+        model = Model(
+            self.growth,
+            self.b1_penalty and isinstance(fixed, str) and not self.priors.initial_depletion,
+            by_effort,
+            np.array([self._timing(index) for index in series.values()]),
+            np.array(
+                [n in self.absolute or (by_effort and i.kind == "cpue") for n, i in series.items()]
+            ),
+            np.array([effect.role for effect in effects], dtype=np.int64),
+            np.array([effect.series for effect in effects], dtype=np.int64),
+            as_penalty(self.beliefs, bounds),
+        )
+        return model, Observations(
+            np.ascontiguousarray(data.catch),
+            np.log(np.where(observed > 0.0, observed, np.nan)),
+            self._effort(data) if by_effort else np.empty((count, len(series), 0)),
+            design,
+            np.tile([*self.series_weights(data), _FIRST_VARIANCE], (count, 1)),
+            bounds,
+        )
+
+    def solve(self, model: Model, data: Observations, earlier: Fits | None = None) -> Fits:
+        """Fit, and where weights depend on the residuals, update `data.weight` and fit again."""
+        fits, given = fit(model, data, earlier), data.weight[:, :-1].copy()
+        for _ in range(_REWEIGHTINGS if self.reweight else 3 * bool(model.penalty.any())):
+            squares = (data.log_index - np.log(fits.fitted)) ** 2
+            total, count = np.nansum(squares, axis=2), np.isfinite(squares).sum(axis=2)
+            if self.reweight:
+                # The floor keeps a short series that happens to fit well from taking over.
+                weight = given / np.maximum(total / np.maximum(count, 1), 0.05**2)
+                data.weight[:, :-1] = (
+                    weight * (count.sum(axis=1) / (weight * count).sum(axis=1))[:, None]
+                )
+            data.weight[:, -1] = (data.weight[:, :-1] * total).sum(axis=1) / np.maximum(
+                count.sum(axis=1), 1
+            )
+            fits = fit(model, data, fits)
+        return fits
+
+    def resampled(
+        self, model: Model, data: Observations, best: Fits, streams: Streams
+    ) -> tuple[Fits, int]:
+        """A bootstrap trial for each replicate, and how many were drawn again."""
+
+        def refit(uniform: Array) -> Fits:
+            log_index = np.log(resample(np.exp(data.log_index[0]), best.fitted[0], uniform))
+            batch = Observations(*(np.repeat(part, len(uniform), axis=0) for part in data))
+            return fit(model, batch._replace(log_index=log_index), best)
+
+        return refit_until_converged(refit, data.log_index.shape[1:], streams)
+
+    def sampled(
+        self, model: Model, data: Observations, draws: int, seed: int
+    ) -> tuple[Posterior, Fits]:
+        unpenalised = model._replace(penalty=0.0 * model.penalty)
+
+        def squares(thetas: Array) -> Array:
+            fits = evaluate(unpenalised, data, thetas)
+            return np.where(fits.converged, fits.squares, np.inf)
+
+        freedom = int(np.isfinite(data.log_index).sum() - (~model.absolute).sum())
+        posterior = sample_posterior(squares, freedom, data.bounds[0], self.beliefs, draws, seed)
+        return posterior, evaluate(unpenalised, data, posterior.thetas)
 
     def start(self, needs: set[str]) -> Callable[[View], Estimate]:
         fits: Fits | None = None
 
         def estimate(view: View) -> Estimate:
             nonlocal fits
-            fits = self.fit(view.data, fits)
-            return self._forecast(fits, view)
+            fits = self.solve(*self.setting(view.data), fits)
+            parameters = fits.r, fits.k, self.effort_catchability(view.data, fits.q)
+            flags = fits.converged, fits.on_bound.sum(axis=1) > 0
+            return surplus_estimate(
+                view, fits.biomass[:, -1].copy(), parameters, self.growth, flags
+            )
 
         return estimate
 
-    def _forecast(self, fits: Fits, view: View) -> Estimate:
-        """Carry the fitted stock through the years whose quotas are already set."""
-        growth, r, k = self.model(view.data).growth, fits.r, fits.k
-        q = self.effort_catchability(view.data, fits.q)
-        biomass = fits.biomass[:, -1].copy()
-        for unit, amount in view.committed:
-            target = surplus.f_for(amount, q, growth.discrete) if unit == "effort" else amount
-            biomass = surplus.fish_year(biomass, r, k, target, unit == "catch", growth)[2]
-        return Estimate(
-            biomass,
-            biomass,
-            *surplus.reference_points(r, k, growth),
-            converged=fits.converged,
-            on_bound=fits.on_bound.sum(axis=1) > 0,
-            catch_at=lambda f: surplus.fish_year(biomass, r, k, f, False, growth)[1],
-            effort_at=lambda f: surplus.effort_for(f, q, growth.discrete),
-        )
-
     def assess(self, data: Data, seed: int) -> Assessment:
-        return describe(self, data, seed)
+        return assessment.describe(assessment.with_shape(self, data), data, seed)
 
     def history(self, data: Data) -> pd.DataFrame | None:
-        fits = self.fit(data)
+        options = assessment.with_shape(self, data)
+        fits = options.solve(*options.setting(data))
         return yearly(data, fits.biomass[0], fits.f[0]) if fits.converged[0] else None

@@ -6,8 +6,20 @@ from typing import NamedTuple
 import numpy as np
 
 from mse.estimators.production.approach import approach, too_unstable
-from mse.estimators.production.objective import Model, Problem, barrier, new_problem, objective
-from mse.estimators.production.trajectory import AT_START, LOG_B1, LOG_K, LOG_R, PARAMETERS, F
+from mse.estimators.production.model import (
+    AT_START,
+    EFFECTS,
+    LOG_B1,
+    LOG_K,
+    LOG_R,
+    MEAN,
+    F,
+    Model,
+    Observations,
+    Problem,
+    new_problem,
+)
+from mse.estimators.production.objective import barrier, objective, power_of
 from mse.estimators.search import (
     Search,
     advance,
@@ -33,8 +45,10 @@ class Fits(NamedTuple):
     on_bound: Flags  # (parameter + 1,) the last for F
     biomass: Array  # (year + 1,) at the start of each year
     f: Array  # (year,)
-    q: Array  # (series,)
+    catch: Array  # (year,) which is the observed one unless effort sets F
+    q: Array  # (series,) in the last year
     fitted: Array  # (series, year)
+    optima: Array  # (cold start, 3) squares, ln r and ln K of each that converged
 
     @property
     def r(self) -> Array:
@@ -45,39 +59,49 @@ class Fits(NamedTuple):
         return np.exp(self.theta[:, LOG_K].copy())
 
 
-def fit(catch: Array, index: Array, model: Model, earlier: Fits | None = None) -> Fits:
-    """Fit `catch` (replicate, year) and `index` (replicate, series, year).
+def _blank(count: int, data: Observations) -> Fits:
+    (series, years), size = data.log_index.shape[1:], data.bounds.shape[2]
 
-    `earlier` fits, one for each replicate or one for all, are the starting points.
-    """
-    count, series, years = index.shape
-    out = Fits(
-        np.full((count, PARAMETERS), np.nan),
-        np.full(count, np.nan),
-        np.zeros(count, dtype=bool),
-        np.zeros((count, PARAMETERS + 1), dtype=bool),
-        np.full((count, years + 1), np.nan),
-        np.zeros((count, years)),
-        np.full((count, series), np.nan),
-        np.full((count, series, years), np.nan),
+    def unknown(*shape: int) -> Array:
+        return np.full((count, *shape), np.nan)
+
+    flags = np.zeros(count, dtype=bool), np.zeros((count, size + 1), dtype=bool)
+    paths = unknown(years + 1), np.zeros((count, years)), unknown(years)
+    return Fits(
+        unknown(size),
+        unknown(),
+        *flags,
+        *paths,
+        unknown(series),
+        unknown(series, years),
+        unknown(len(_STARTS), 3),
     )
+
+
+def fit(model: Model, data: Observations, earlier: Fits | None = None) -> Fits:
+    """`earlier` fits, one for each replicate or one for all, are the starting points."""
+    out = _blank(len(data.catch), data)
     if earlier is not None:
         out.theta[:] = np.where(earlier.converged[:, None], earlier.theta, np.nan)
         out.f[:, : earlier.f.shape[1]] = earlier.f
-    _fit_batch(catch, np.log(np.where(index > 0.0, index, np.nan)), model, out)
+    _fit_batch(model, data, out)
+    return out
+
+
+def evaluate(model: Model, data: Observations, thetas: Array) -> Fits:
+    """The first replicate's data under each of `thetas`. One that cannot take a catch has failed."""
+    out = _blank(len(thetas), data)
+    _evaluate_batch(model, data, np.ascontiguousarray(thetas), out)
     return out
 
 
 @inner
-def _set_bounds(search: Search, largest_catch: float, model: Model) -> None:
-    m = 1.0 + model.growth.exponent
-    search.lower[LOG_R] = math.log(0.005 * m)
-    search.upper[LOG_R] = math.log((0.75 if model.growth.discrete else 1.5) * m)
-    search.lower[LOG_K] = math.log(0.5 * largest_catch)
-    search.upper[LOG_K] = math.log(1000.0 * largest_catch)
-    search.lower[LOG_B1], search.upper[LOG_B1] = math.log(0.01), math.log(20.0)
-    if not math.isnan(model.initial_depletion):
-        search.lower[LOG_B1] = search.upper[LOG_B1] = math.log(model.initial_depletion)
+def _strain(problem: Problem) -> float:
+    """The largest F over the barrier."""
+    largest = 0.0
+    for f in problem.stock.level[F]:
+        largest = max(largest, f)
+    return largest / barrier(problem.model.growth)
 
 
 @inner
@@ -85,7 +109,8 @@ def _descend(search: Search, start: Array, problem: Problem) -> tuple[bool, floa
     """Search from `start` and the F that the stock holds: whether it found an optimum, and its value."""
     restart(search, start)
     # In a collapse F is far past the barrier, and only the exact search can follow it.
-    value = approach(search, problem) if _strain(problem) < 1.05 else math.nan
+    liftable = _strain(problem) < 1.05 and not problem.model.by_effort
+    value = approach(search, problem) if liftable else math.nan
     settled = not math.isnan(value) and _strain(problem) < 1.05
     if settled and too_unstable(search):
         objective(search.trial, problem, False, search.gradient, search.hessian)
@@ -100,69 +125,91 @@ def _descend(search: Search, start: Array, problem: Problem) -> tuple[bool, floa
 
 
 @inner
-def _strain(problem: Problem) -> float:
-    """The largest F over the barrier."""
-    largest = 0.0
-    for t in range(problem.catch.size):
-        largest = max(largest, problem.stock.level[F, t])
-    return largest / barrier(problem.model.growth)
+def _record(theta: Array, problem: Problem, out: Fits, i: int) -> None:
+    level, k, growth = problem.stock.level, math.exp(theta[LOG_K]), problem.model.growth
+    copy_into(out.theta[i], theta)
+    for t in range(level.shape[1]):
+        out.biomass[i, t] = k * level[AT_START, t]
+    for t in range(level.shape[1] - 1):
+        f = out.f[i, t] = level[F, t]
+        out.catch[i, t] = (
+            -math.expm1(-f) * out.biomass[i, t] if growth.discrete else f * k * level[MEAN, t]
+        )
+    for s in range(problem.log_q.size):
+        followed, power = level[problem.model.timing[s]], power_of(theta, problem, s)
+        q = math.exp(problem.log_q[s])
+        for t in range(level.shape[1] - 1):
+            out.fitted[i, s, t] = q * followed[t]
+            if theta.size > EFFECTS:
+                out.fitted[i, s, t] *= math.exp(problem.stock.log_q[s, t]) * followed[t] ** (
+                    power - 1.0
+                )
+        out.q[i, s] = out.fitted[i, s, -1] / (k * followed[-2])
 
 
 @inner
-def _try(search: Search, start: Array, problem: Problem, out: Fits, i: int) -> None:
-    """Keep the fit from `start` if it is the best so far, with a slight bias to the converged."""
+def _try(search: Search, start: Array, problem: Problem, out: Fits, i: int) -> float:
+    """Keep the fit from `start` if it is the best so far, with a slight bias to the converged.
+
+    Returns its sum of squares, or NaN if it did not converge.
+    """
     found, squares = _descend(search, start, problem)
     value, margin = squares, 1e-3 * (1.0 + out.squares[i])
     if found != out.converged[i]:
         value += -margin if found else margin
-    if value >= out.squares[i]:
-        return
-    out.squares[i], out.converged[i] = squares, found
-    level, k = problem.stock.level, math.exp(search.trial[LOG_K])
-    for j in range(start.size):
-        out.theta[i, j], out.on_bound[i, j] = search.trial[j], on_bound(search, j)
-    out.on_bound[i, start.size] = _strain(problem) > 0.99
-    copy_into(out.f[i], level[F, :-1])
-    for t in range(level.shape[1]):
-        out.biomass[i, t] = k * level[AT_START, t]
-    for s in range(problem.log_q.size):
-        q = math.exp(problem.log_q[s])
-        out.q[i, s] = q / k
-        for t in range(problem.catch.size):
-            out.fitted[i, s, t] = q * level[problem.model.timing[s], t]
+    if math.isfinite(squares) and not value >= out.squares[i]:
+        out.squares[i], out.converged[i] = squares, found
+        _record(search.trial, problem, out, i)
+        for j in range(start.size):
+            out.on_bound[i, j] = on_bound(search, j)
+        out.on_bound[i, start.size] = _strain(problem) > 0.99
+    return squares if found else math.nan
+
+
+@inner
+def _try_cold(search: Search, start: Array, problem: Problem, out: Fits, i: int) -> None:
+    p, largest, mean = problem.model.growth.exponent, 0.0, 0.0
+    b_msy = math.exp(-1.0) if p == 0.0 else (1.0 + p) ** (-1.0 / p)
+    for catch in problem.data.catch:
+        largest, mean = max(largest, catch), mean + catch / problem.data.catch.size
+    for number, (rate, msy, depletion) in enumerate(_STARTS):
+        if depletion > 1.0 and search.lower[LOG_B1] == search.upper[LOG_B1]:
+            continue
+        start[LOG_R], start[LOG_B1] = math.log(rate * (1.0 + p)), math.log(depletion)
+        start[LOG_K] = math.log(max(msy * mean / (rate * b_msy), 3.0 * largest))
+        for j in range(EFFECTS, start.size):
+            start[j] = 0.5 * (search.lower[j] + search.upper[j])
+        for t in range(problem.data.catch.size):
+            problem.stock.level[F, t] = 0.0
+        out.optima[i, number, 0] = _try(search, start, problem, out, i)
+        out.optima[i, number, 1], out.optima[i, number, 2] = (
+            search.trial[LOG_R],
+            search.trial[LOG_K],
+        )
 
 
 @kernel
-def _fit_batch(catch: Array, log_index: Array, model: Model, out: Fits) -> None:
-    count, series, years = log_index.shape
-    search, problem = (
-        new_search(PARAMETERS, 1e-8, 60),
-        new_problem(model, PARAMETERS, series, years),
-    )
-    start, p, f = np.zeros(PARAMETERS), model.growth.exponent, problem.stock.level[F]
-    b_msy = math.exp(-1.0) if p == 0.0 else (1.0 + p) ** (-1.0 / p)
-    for i in range(count):
-        largest = mean = 0.0
-        for t in range(years):
-            problem.catch[t] = catch[i, t]
-            largest, mean = max(largest, catch[i, t]), mean + catch[i, t] / years
-        for s in range(series):
-            copy_into(problem.log_index[s], log_index[i, s])
-        if not mean > 0.0:
-            continue
-        _set_bounds(search, largest, model)
+def _fit_batch(model: Model, batch: Observations, out: Fits) -> None:
+    size = batch.bounds.shape[2]
+    search, start = new_search(size, 1e-8, 300 if model.by_effort else 60), np.zeros(size)
+    for i in range(batch.catch.shape[0]):
+        problem = new_problem(model, batch, i)
+        copy_into(search.lower, batch.bounds[i, 0])
+        copy_into(search.upper, batch.bounds[i, 1])
         if not math.isnan(out.theta[i, 0]):
-            copy_into(f, out.f[i])
+            copy_into(problem.stock.level[F], out.f[i])
             _try(search, out.theta[i], problem, out, i)
             # On a bound the surface is often flat, and a better optimum may have opened elsewhere.
             if out.converged[i] and not (out.on_bound[i, LOG_R] or out.on_bound[i, LOG_K]):
                 continue
-        for rate, msy, depletion in _STARTS:
-            if depletion > 1.0 and not math.isnan(model.initial_depletion):
-                continue
-            start[LOG_R] = math.log(rate * (1.0 + p))
-            start[LOG_K] = math.log(max(msy * mean / (rate * b_msy), 3.0 * largest))
-            start[LOG_B1] = math.log(depletion)
-            for t in range(years):
-                f[t] = 0.0
-            _try(search, start, problem, out, i)
+        _try_cold(search, start, problem, out, i)
+
+
+@kernel
+def _evaluate_batch(model: Model, batch: Observations, thetas: Array, out: Fits) -> None:
+    problem, search = new_problem(model, batch, 0), new_search(thetas.shape[1], 0.0, 0)
+    for i in range(thetas.shape[0]):
+        copy_into(problem.stock.level[F], out.f[i])
+        out.squares[i] = objective(thetas[i], problem, True, search.gradient, search.hessian)
+        out.converged[i] = _strain(problem) * barrier(model.growth) < 0.999999 * model.growth.max_f
+        _record(thetas[i], problem, out, i)

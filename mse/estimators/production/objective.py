@@ -1,82 +1,66 @@
-"""The sum of squares of a production model conditioned on catch (Prager 1994, eq. 10).
+"""The sum of squares of a production model (Prager 1994, eq. 10).
 
-Each series' catchability has a closed form, and is concentrated out. A residual in log effort is
-one in log CPUE with its sign changed.
+A residual in log effort is one in log CPUE with its sign changed; and when effort sets F, one in log
+yield is one in log CPUE. So every series is an index here.
 """
 
 import math
-from typing import NamedTuple
 
-import numpy as np
-
-from mse.estimators.production.trajectory import (
-    LOG_B1,
-    LOG_K,
-    SUPPLY,
-    F,
-    Trajectory,
-    differentiate,
-    new_trajectory,
-    project,
-)
-from mse.estimators.squares import centre, dot, normal_equations
-from operating_models.compiled import Array, Integers, inner, kernel
+from mse.estimators.production.model import EFFECTS, LOG_B1, LOG_K, ON_R, POWER, SUPPLY, F, Problem
+from mse.estimators.production.trajectory import differentiate, project
+from mse.estimators.squares import add_priors, centre, dot, normal_equations
+from operating_models.compiled import Array, inner
 from operating_models.formulas.surplus import Growth
 
 _BARRIER_WEIGHT = 1e3
 
 
-class Model(NamedTuple):
-    growth: Growth
-    initial_depletion: float  # NaN to estimate it
-    b1_penalty: bool
-    weight: Array  # (series,)
-    timing: Integers  # (series,) which row of `Trajectory.level` it follows
-
-
-class Problem(NamedTuple):
-    """One replicate's data, and what the last evaluation made of them."""
-
-    model: Model
-    catch: Array  # (year,)
-    log_index: Array  # (series, year)
-    stock: Trajectory
-    log_q: Array  # (series,) for biomass in units of K
-    rows: Array  # (parameter + 1, residual) weighted slopes of the predictions, then the residuals
-    shear: Array  # (parameter + 1,) the multiple of K's row that was taken out of each other row
-    last_step: Array  # (parameter,) scratch
-
-
-@kernel
-def new_problem(model: Model, parameters: int, series: int, years: int) -> Problem:
-    rows = np.zeros((parameters + 1, (series + 1) * years + 1))
-    stock = new_trajectory(parameters, years)
-    data = np.zeros(years), np.zeros((series, years))
-    return Problem(
-        model,
-        data[0],
-        data[1],
-        stock,
-        np.zeros(series),
-        rows,
-        np.zeros(parameters + 1),
-        np.zeros(parameters),
-    )
+@inner
+def power_of(theta: Array, problem: Problem, s: int) -> float:
+    """The power of biomass that series s follows."""
+    model, power = problem.model, 1.0
+    for e in range(model.role.size):
+        if model.role[e] == POWER and model.series[e] == s:
+            power += theta[EFFECTS + e]
+    return power
 
 
 @inner
-def _add_series(problem: Problem, s: int, first: int) -> int:
-    """Write one series' rows from `first` on, centred on their means. Returns the next free row."""
-    rows, observed, timing = problem.rows, problem.log_index[s], problem.model.timing[s]
-    level, slope = problem.stock.level[timing], problem.stock.slope[timing]
-    last, stop, scale = rows.shape[0] - 1, first, math.sqrt(problem.model.weight[s])
+def _add_series(theta: Array, problem: Problem, s: int, first: int) -> int:
+    """Write one series' rows from `first` on. Returns the next free row."""
+    model, stock, rows, observed = (
+        problem.model,
+        problem.stock,
+        problem.rows,
+        problem.data.log_index[s],
+    )
+    level, slope, power = (
+        stock.level[model.timing[s]],
+        stock.slope[model.timing[s]],
+        power_of(theta, problem, s),
+    )
+    last, stop, scale = theta.size, first, math.sqrt(problem.data.weight[s])
     for t in range(observed.size):
-        if not math.isnan(observed[t]):
-            for j in range(last):
-                rows[j, stop] = slope[j, t]
-            rows[last, stop] = observed[t] - math.log(level[t]) - slope[last, t]
-            stop += 1
-    problem.log_q[s] = centre(rows, first, stop, scale)
+        if math.isnan(observed[t]):
+            continue
+        log_level = math.log(level[t])
+        for j in range(last):
+            rows[j, stop] = power * slope[j, t]
+        for e in range(model.role.size):
+            if model.series[e] == s and model.role[e] != ON_R:
+                rows[EFFECTS + e, stop] += (
+                    log_level if model.role[e] == POWER else stock.effect[EFFECTS + e, t]
+                )
+        rows[last, stop] = observed[t] - stock.log_q[s, t] - power * (log_level + slope[last, t])
+        stop += 1
+    if not model.absolute[s]:
+        problem.log_q[s] = centre(rows, first, stop, scale)
+        return stop
+    problem.log_q[s] = theta[LOG_K]
+    for row in range(first, stop):
+        rows[LOG_K, row], rows[last, row] = rows[LOG_K, row] + 1.0, rows[last, row] - theta[LOG_K]
+        for j in range(last + 1):
+            rows[j, row] *= scale
     return stop
 
 
@@ -93,7 +77,7 @@ def _add_penalties(theta: Array, problem: Problem, solve: bool, row: int) -> int
     growth = problem.model.growth
     last, cap = theta.size, growth.max_f if solve else barrier(growth)
     kind, scale = (SUPPLY, 1.0) if solve else (F, math.sqrt(_BARRIER_WEIGHT))
-    for t in range(problem.catch.size):
+    for t in range(slope.shape[2]):
         if level[F, t] >= cap:
             for j in range(last):
                 rows[j, row] = scale * slope[kind, j, t]
@@ -105,7 +89,7 @@ def _add_penalties(theta: Array, problem: Problem, solve: bool, row: int) -> int
             rows[j, row] = 1.0 if j == LOG_B1 else 0.0
         rows[last, row] = -theta[LOG_B1]
         row += 1
-    return row
+    return add_priors(theta, problem.model.penalty, problem.data.weight[-1], rows, row)
 
 
 @inner
@@ -131,12 +115,12 @@ def objective(
     Without `solve` the stock keeps the F that it holds, and all three are first-order forecasts of
     what they will be once every F takes its catch, and are in the coordinates of `problem.shear`.
     """
-    model, last, count = problem.model, theta.size, 0
-    project(theta, problem.catch, model.growth, solve, problem.stock)
-    for j in range(last + 1):
-        differentiate(j, model.growth.discrete, problem.stock)
-    for s in range(model.weight.size):
-        count = _add_series(problem, s, count)
+    count = 0
+    project(theta, problem, solve)
+    for j in range(theta.size + 1):
+        differentiate(j, problem)
+    for s in range(problem.log_q.size):
+        count = _add_series(theta, problem, s, count)
     count = _add_penalties(theta, problem, solve, count)
     _shear(problem, count, not solve)
     return normal_equations(problem.rows, count, gradient, hessian)

@@ -1,71 +1,103 @@
-"""The stock that a set of parameters implies, and its exact derivatives, for one replicate.
-
-The parameters are ln r, ln K and ln(B1/K). Derivatives have one more column, the last: the change
-that would follow, to first order, from moving every F to where it takes the observed catch.
-"""
+"""The stock that a set of parameters implies, and its exact derivatives, for one replicate."""
 
 import math
-from typing import NamedTuple
 
-import numpy as np
+from mse.estimators.production.model import (
+    AT_START,
+    CPUE,
+    EFFECTS,
+    LOG_B1,
+    LOG_K,
+    LOG_R,
+    MEAN,
+    ON_R,
+    POWER,
+    SUPPLY,
+    TREND,
+    F,
+    Problem,
+)
+from operating_models.compiled import Array, inner
+from operating_models.formulas.surplus import EXTINCT, path, take
 
-from operating_models.compiled import Array, inner, kernel
-from operating_models.formulas.surplus import EXTINCT, Growth, Path, path, take
-
-LOG_R, LOG_K, LOG_B1 = range(3)
-PARAMETERS = 3
-# Rows of `Trajectory.level`. CPUE differs from the mean only when a catch cannot be taken.
-AT_START, MEAN, CPUE, F, SUPPLY = range(5)
 _END_X, _END_R, _END_F, _MEAN_X, _MEAN_R, _MEAN_F, _RESPONSE, _UNTAKEN = range(8)
 _SMALLEST = 1e30 * EXTINCT
 
 
-class Trajectory(NamedTuple):
-    """Biomass is in units of K. SUPPLY is the model's catch over the observed one."""
-
-    level: Array  # (row, year + 1); the F of one call is the guess or the input of the next
-    slope: Array  # (row, column, year) of the log level
-    partial: Array  # (year, 8) each year's own derivatives, in logarithms
-
-
-@kernel
-def new_trajectory(parameters: int, years: int) -> Trajectory:
-    slope = np.zeros((5, parameters + 1, years))
-    return Trajectory(np.zeros((5, years + 1)), slope, np.zeros((years, 8)))
+@inner
+def _apply_effects(theta: Array, problem: Problem) -> None:
+    model, stock, r = problem.model, problem.stock, math.exp(theta[LOG_R])
+    for t in range(stock.rate.size):
+        stock.rate[t] = r
+    for e in range(model.role.size):
+        for t in range(stock.rate.size):
+            stock.log_q[model.series[e], t] = 0.0
+    for e in range(model.role.size):
+        value, slope, log_q = (
+            theta[EFFECTS + e],
+            stock.effect[EFFECTS + e],
+            stock.log_q[model.series[e]],
+        )
+        for t in range(stock.rate.size):
+            x = slope[t] = problem.data.design[e, t]
+            if model.role[e] == ON_R:
+                stock.rate[t] *= math.exp(value * x)
+            elif model.role[e] == TREND:
+                line = 1.0 + math.expm1(value) * x
+                log_q[t], slope[t] = log_q[t] + math.log(line), math.exp(value) * x / line
+            elif model.role[e] != POWER:
+                log_q[t] += value * x
 
 
 @inner
-def _keep(partial: Array, t: int, year: Path, r: float, f: float) -> None:
-    partial[t, _END_X], partial[t, _MEAN_X] = year.end_x, year.mean_x
-    partial[t, _END_R], partial[t, _MEAN_R] = year.end_r * r, year.mean_r * r
-    partial[t, _END_F], partial[t, _MEAN_F] = year.end_f * f, year.mean_f * f
+def _exert_effort(problem: Problem) -> None:
+    """Prager's eq. 11."""
+    model, stock, effort = problem.model, problem.stock, problem.data.effort
+    for t in range(effort.shape[1]):
+        total = 0.0
+        for s in range(effort.shape[0]):
+            total += math.exp(stock.log_q[s, t]) * effort[s, t]
+        stock.driven[-1, t] = total
+        for e in range(model.role.size):
+            own = math.exp(stock.log_q[model.series[e], t]) * effort[model.series[e], t]
+            acts = total > 0.0 and model.role[e] != ON_R
+            stock.driven[EFFECTS + e, t] = (
+                stock.effect[EFFECTS + e, t] * own / total if acts else 0.0
+            )
 
 
 @inner
-def project(theta: Array, catch: Array, growth: Growth, solve: bool, out: Trajectory) -> None:
+def project(theta: Array, problem: Problem, solve: bool) -> None:
     """Run the stock forward: with `solve` at the F that takes each catch, else at the F it holds."""
-    r, per_k, x = math.exp(theta[LOG_R]), math.exp(-theta[LOG_K]), math.exp(theta[LOG_B1])
-    level, partial = out.level, out.partial
+    growth, stock, catch = problem.model.growth, problem.stock, problem.data.catch
+    _apply_effects(theta, problem)
+    _exert_effort(problem)
+    per_k, x = math.exp(-theta[LOG_K]), math.exp(theta[LOG_B1])
+    level, partial = stock.level, stock.partial
     for t in range(catch.size):
-        wanted, f, correction = catch[t] * per_k, level[F, t], 0.0
-        if not f > 0.0 or (solve and f >= growth.max_f):
+        r, wanted, f, correction = stock.rate[t], catch[t] * per_k, level[F, t], 0.0
+        driven = stock.driven[-1, t] > 0.0
+        if driven:
+            f, wanted = stock.driven[-1, t], 0.0
+        elif not f > 0.0 or (solve and f >= growth.max_f):
             f = min(wanted / x, 1.0)
-        if solve:
+        if solve and not driven:
             f, correction, year = take(x, r, wanted, f, growth, 1e-6)
         else:
             year = path(x, r, f, growth)
         mean = year.mean * (1.0 + year.mean_f * correction)
         end = year.end * (1.0 + year.end_f * correction)
-        capped = solve and f >= growth.max_f
+        capped = solve and not driven and f >= growth.max_f
         supply = f * mean / wanted if wanted > 0.0 and (capped or not solve) else 1.0
-        _keep(partial, t, year, r, f)
+        alive = 1.0 if end > _SMALLEST else 0.0
+        partial[_END_X, t], partial[_MEAN_X, t] = year.end_x * alive, year.mean_x
+        partial[_END_R, t], partial[_MEAN_R, t] = year.end_r * r * alive, year.mean_r * r
+        partial[_END_F, t], partial[_MEAN_F, t] = year.end_f * f * alive, year.mean_f * f
         # How ln F must answer a change in ln(catch / mean). It is infinite at the peak catch.
         response = 1.0 / max(1.0 + f * year.mean_f, 1e-9 if solve else 0.02)
-        partial[t, _RESPONSE] = 0.0 if capped else response
-        partial[t, _UNTAKEN] = 0.0 if solve else -math.log(supply)
-        if not end > _SMALLEST:
-            end = _SMALLEST
-            partial[t, _END_X] = partial[t, _END_R] = partial[t, _END_F] = 0.0
+        partial[_RESPONSE, t] = 0.0 if capped or driven else response
+        partial[_UNTAKEN, t] = 0.0 if solve else -math.log(supply)
+        end = end if end > _SMALLEST else _SMALLEST
         level[AT_START, t], level[F, t], level[SUPPLY, t] = x, f, supply
         level[MEAN, t] = 0.5 * (x + end) if growth.discrete else mean
         level[CPUE, t] = mean / supply if capped else mean
@@ -74,21 +106,28 @@ def project(theta: Array, catch: Array, growth: Growth, solve: bool, out: Trajec
 
 
 @inner
-def differentiate(column: int, discrete: bool, out: Trajectory) -> None:
-    """Fill one column of `out.slope`, holding every catch that can be taken at what was observed."""
-    partial, slope = out.partial, out.slope
-    by_r, by_k = 1.0 if column == LOG_R else 0.0, 1.0 if column == LOG_K else 0.0
-    by_gap = 1.0 if column == slope.shape[1] - 1 else 0.0
-    x = 1.0 if column == LOG_B1 else 0.0
-    for t in range(partial.shape[0]):
-        mean = partial[t, _MEAN_X] * x + partial[t, _MEAN_R] * by_r
-        f = (partial[t, _UNTAKEN] * by_gap - by_k - mean) * partial[t, _RESPONSE]
-        mean += partial[t, _MEAN_F] * f
-        end = partial[t, _END_X] * x + partial[t, _END_R] * by_r + partial[t, _END_F] * f
-        supply = by_k + mean if partial[t, _RESPONSE] == 0.0 else 0.0
+def differentiate(column: int, problem: Problem) -> None:
+    """Fill one column of the slopes, holding each catch that sets F at what was observed."""
+    stock, model = problem.stock, problem.model
+    partial, slope, level = stock.partial, stock.slope, stock.level
+    gap = column == slope.shape[1] - 1
+    by_k, by_gap, x = 1.0 * (column == LOG_K), 1.0 * gap, 1.0 * (column == LOG_B1)
+    on_r = column >= EFFECTS and not gap and model.role[column - EFFECTS] == ON_R
+    for t in range(partial.shape[1]):
+        by_r = stock.effect[column, t] if on_r else 1.0 * (column == LOG_R)
+        response = partial[_RESPONSE, t]
+        # All that does not depend on x comes first, so that each year waits on one multiplication.
+        own_f = (partial[_UNTAKEN, t] * by_gap - by_k - partial[_MEAN_R, t] * by_r) * response
+        own_f += 0.0 if gap else stock.driven[column, t]
+        f_by_x = -partial[_MEAN_X, t] * response
+        own_end = partial[_END_R, t] * by_r + partial[_END_F, t] * own_f
+        end = own_end + (partial[_END_X, t] + partial[_END_F, t] * f_by_x) * x
+        f = own_f + f_by_x * x
+        mean = partial[_MEAN_X, t] * x + partial[_MEAN_R, t] * by_r + partial[_MEAN_F, t] * f
+        supply = by_k + mean if response == 0.0 and level[SUPPLY, t] != 1.0 else 0.0
         slope[AT_START, column, t], slope[F, column, t], slope[SUPPLY, column, t] = x, f, supply
         slope[CPUE, column, t] = mean - supply
-        if discrete:
-            mean = end + 0.5 * out.level[AT_START, t] / out.level[MEAN, t] * (x - end)
+        if model.growth.discrete:
+            mean = end + 0.5 * level[AT_START, t] / level[MEAN, t] * (x - end)
         slope[MEAN, column, t] = mean
         x = end

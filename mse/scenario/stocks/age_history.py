@@ -11,7 +11,7 @@ from mse.errors import BadKey, InputError, under
 from mse.estimators.at_age.base import AgeEstimator
 from mse.estimators.at_age.catch_at_age.estimator import CatchAtAgeModel
 from mse.estimators.at_age.catch_at_age.uncertainty import Optimum
-from mse.estimators.at_age.forecast import Outlook, outlook, reported_f
+from mse.estimators.at_age.forecast import Outlook, outlook
 from mse.estimators.at_age.inputs import (
     AgeFit,
     Inputs,
@@ -30,9 +30,10 @@ from mse.execution.streams import Streams
 from mse.io.age_data import read_age_data
 from mse.observation.indices import RealSeries
 from mse.options import Either
-from mse.scenario.stocks.base import NOT_FOR_CONDITIONING, Basis
+from mse.scenario.stocks.base import Basis
 from operating_models.age_structured import AgeState, AgeStructuredStock
 from operating_models.compiled import Array
+from operating_models.formulas.cohorts import reported_f
 from operating_models.formulas.life import Biology
 
 AgeFitOptions = Annotated[Literal["published"] | Vpa | Cohort | Xsa | CatchAtAgeModel, Either()]
@@ -139,9 +140,8 @@ def read_history(path: str, fit: AgeFitOptions, uncertainty: str) -> Basis:
         history = AgeHistory(data, inputs, best)
     else:
         with under("fit"):
-            fit.refuse(*fit.real_data_only, because=NOT_FOR_CONDITIONING)
             fit.refuse("plus_group", because="the stock has the ages of the data.")
-            fit.check(data)
+            fit.check_in_loop(data)
         data = fit.assumed(data)
         data = replace(
             data, indices={k: i for k, i in data.indices.items() if (i.values > 0.0).any()}

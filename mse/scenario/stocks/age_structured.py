@@ -1,11 +1,13 @@
 """An age-structured stock."""
 
+from dataclasses import replace
 from typing import Annotated, Any, Literal, Self
 
 import numpy as np
 from pydantic import Field, model_validator
 
 from mse.at_age import (
+    ByYear,
     RateAtAge,
     SelectivityAtAge,
     ShareAtAge,
@@ -14,13 +16,20 @@ from mse.at_age import (
     scaled_to_one,
     tabulate,
 )
-from mse.distributions import FractionValue, Number, PositiveValue, columns, values, within
+from mse.distributions import (
+    FractionValue,
+    NonNegativeValue,
+    Number,
+    PositiveValue,
+    values,
+    within,
+)
 from mse.errors import BadKey, under
 from mse.execution.streams import Streams
 from mse.io.lowestoft import MOST_AGES
 from mse.observation.indices import Anatomy
 from mse.observation.observer import Subject
-from mse.options import AgeRange, Count, InputPath, Options
+from mse.options import AgeRange, Count, Either, InputPath, Options
 from mse.scenario.environment import drive
 from mse.scenario.stocks.age_history import AgeFitOptions, Past, read_history
 from mse.scenario.stocks.base import Basis, OperatingModel, Start
@@ -30,6 +39,7 @@ from operating_models.age_structured import AgeState, AgeStructuredStock, in_yea
 from operating_models.compiled import Array, Integers
 from operating_models.formulas.equilibrium import unfished_ssb_per_recruit
 from operating_models.formulas.life import Biology, Fishery
+from operating_models.stock import Catchability
 
 _FLAT_RECRUITMENT = (
     "The data do not show where the stock-recruit curve bends, so the risk at low SSB is not known. "
@@ -41,7 +51,9 @@ class Fleet(Options):
     """One of several fleets."""
 
     selectivity: SelectivityAtAge = Field(description="Scaled to a maximum of 1.")
-    share: PositiveValue = Field(1.0, description="Of the quota, relative to the other fleets'.")
+    share: Annotated[PositiveValue | ByYear[NonNegativeValue], Either()] = Field(
+        1.0, description="Of the quota, relative to the other fleets'."
+    )
 
 
 class AgeStructuredModel(OperatingModel):
@@ -137,10 +149,15 @@ class AgeStructuredModel(OperatingModel):
 
     def _fishery(self, ages: Integers, years: Integers, recent: Fishery | None) -> Fishery:
         forms: dict[str, Any] = {"selectivity": self.selectivity}
-        shares, fbar = np.ones((1, 1)), self._fbar(ages)
+        shares, fbar = np.ones((1, 1, 1)), self._fbar(ages)
         if self.fleets:
             forms = {f"fleets.{name}.selectivity": f.selectivity for name, f in self.fleets.items()}
-            shares = columns([fleet.share for fleet in self.fleets.values()])
+            parts = (
+                tabulate(fleet.share, ages[:1], years, "share") for fleet in self.fleets.values()
+            )
+            shares = np.concatenate(np.broadcast_arrays(*parts), axis=2)
+            if not shares.sum(axis=2).all():
+                raise BadKey("fleets", "in some year no fleet has a share.")
         if recent is not None and not self.given("selectivity", "fleets"):
             selectivity = recent.selectivity[None]
         else:
@@ -150,7 +167,7 @@ class AgeStructuredModel(OperatingModel):
             selectivity = np.stack(np.broadcast_arrays(*tables), axis=2)
         if self.fbar_ages and not selectivity[..., fbar].any():
             raise BadKey("fbar_ages", "no fleet catches these ages, so their F is always 0.")
-        share = (shares / shares.sum(axis=1, keepdims=True))[None]
+        share = shares / shares.sum(axis=2, keepdims=True)
         return Fishery(selectivity, share, fbar.start, fbar.stop, self.max_f)
 
     def _first_state(self, stock: AgeStructuredStock) -> AgeState:
@@ -190,10 +207,15 @@ class AgeStructuredModel(OperatingModel):
             biology=biology,
             fishery=fishery,
             curve=curve,
-            catchability=values(self.catchability),
+            catchability=Catchability(values(self.catchability)),
             forcing=self.recruitment.forcing(links, streams, found),
             reference_year=timeline.history,
         )
+        if self.given("catchability_power"):
+            anchor = (
+                past.record()["biomass"][-1] if past else stock.at_equilibrium(np.ones(1)).biomass
+            )
+            stock = replace(stock, catchability=self.fleet_catchability(anchor))
         assumed = assumptions(curve, spr0)._replace(fbar_ages=self.fbar_ages)
         declared = _declared(stock, timeline, basis.data.biology if basis else None)
         late = basis or self.given("spawning_time", "f_before_spawning", "m_before_spawning")

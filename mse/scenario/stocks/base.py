@@ -2,12 +2,12 @@
 
 from collections.abc import Mapping, Sequence
 from dataclasses import dataclass, field
-from typing import Any, ClassVar, NamedTuple, Self
+from typing import Annotated, Any, ClassVar, NamedTuple, Self
 
 from pydantic import Field, model_validator
 
 from mse.data import Data
-from mse.distributions import PositiveValue
+from mse.distributions import Number, PositiveValue, values, within
 from mse.errors import BadKey
 from mse.execution.streams import Streams
 from mse.observation.observer import Subject
@@ -16,9 +16,7 @@ from mse.scenario.environment import Driver
 from mse.scenario.history import History
 from mse.timeline import Timeline
 from operating_models.compiled import Array
-from operating_models.stock import State, Stock
-
-NOT_FOR_CONDITIONING = "it is for mse assess. To vary the replicates, set uncertainty beside fit."
+from operating_models.stock import Catchability, State, Stock
 
 
 class Basis(NamedTuple):
@@ -43,11 +41,15 @@ class Start:
 
 class OperatingModel(Options):
     targets: ClassVar[tuple[str, ...]]  # what the environment can act on
+    extras: ClassVar[tuple[str, ...]] = ()  # what else is kept of each year
 
     history: History | None = Field(None, description="Simulated fishing before the first year.")
     start_year: int = Field(1, description="The number of the first projected year.")
-    max_f: float = Field(3.0, gt=0, le=20, description="The fleets cannot exert more than this.")
+    max_f: float = Field(3.0, gt=0, le=100, description="The fleets cannot exert more than this.")
     catchability: PositiveValue = Field(1.0, description="F per unit of effort.")
+    catchability_power: Annotated[Number, within(-1.0, 5.0, "(]")] = Field(
+        0.0, description="It goes as biomass to this power, from the unfished or last real biomass."
+    )
     environment: dict[str, Driver] = Field({}, description="Drivers, by name.")
 
     @model_validator(mode="after")
@@ -60,6 +62,10 @@ class OperatingModel(Options):
                     )
                     raise BadKey(f"environment.{name}.links[{number}].to", problem)
         return self
+
+    def fleet_catchability(self, anchor: Array, base: Array | None = None) -> Catchability:
+        power = values(self.catchability_power) if self.given("catchability_power") else None
+        return Catchability(values(self.catchability) if base is None else base, power, anchor)
 
     def condition(self) -> Basis | None:
         """Read and fit the real data, if there are any."""

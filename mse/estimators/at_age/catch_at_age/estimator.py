@@ -13,11 +13,11 @@ from mse.estimators.at_age.base import AgeEstimator
 from mse.estimators.at_age.catch_at_age.fit import Batch, fit, make_batch
 from mse.estimators.at_age.catch_at_age.model import Layout, Structure
 from mse.estimators.at_age.catch_at_age.uncertainty import Optimum, examine
-from mse.estimators.at_age.forecast import reported_f
 from mse.estimators.at_age.inputs import AgeFit, Inputs, fitted_biology, spawning_biomass
 from mse.estimators.base import Assessment, fit_table
 from mse.options import Positive
 from operating_models.environment import sigma_of
+from operating_models.formulas.cohorts import reported_f
 from operating_models.formulas.recruitment import BEVERTON_HOLT, CURVES
 
 _TOTAL_CATCH_CV, _SAMPLE_SIZE, _FREE_AGES = 0.05, 100.0, 7

@@ -8,7 +8,9 @@ from mse.estimators.at_age.catch_at_age.fit import Batch, observed
 from mse.estimators.at_age.catch_at_age.likelihood import Problem, new_problem, objective
 from mse.estimators.at_age.catch_at_age.model import Structure, populate
 from mse.estimators.at_age.inputs import AgeFit
-from operating_models.compiled import Array
+from operating_models.compiled import Array, kernel
+
+_populate, _objective = kernel(populate), kernel(objective)
 
 
 class Optimum(NamedTuple):
@@ -21,7 +23,7 @@ class Optimum(NamedTuple):
         problem, layout = self.problem, self.problem.structure.layout
         numbers, f = np.empty((2, len(thetas), *problem.stock.f.shape))
         for i, theta in enumerate(thetas):
-            populate(theta.copy(), problem.structure, problem.data, problem.stock)
+            _populate(theta.copy(), problem.structure, problem.data, problem.stock)
             numbers[i], f[i] = problem.stock.numbers, problem.stock.f
         log_q, multiplier = (
             thetas[:, layout.log_q : layout.initial],
@@ -41,7 +43,7 @@ def examine(structure: Structure, batch: Batch, theta: Array) -> Optimum:
     """The covariance is the inverse of the expected information, over the free parameters."""
     hessian = np.zeros((theta.size, theta.size))
     problem = new_problem(structure, observed(batch, 0), np.zeros(theta.size), hessian)
-    value = objective(theta, problem)
+    value = _objective(theta, problem)
     free = (batch.lower[0] < theta) & (theta < batch.upper[0]) & (np.diag(hessian) > 0.0)
     information = (hessian + np.triu(hessian, 1).T)[np.ix_(free, free)]
     factor = np.linalg.cholesky(information + 1e-8 * np.eye(free.sum()))

@@ -1,0 +1,1 @@
+"""Estimators that are small nonlinear regressions on yearly data."""

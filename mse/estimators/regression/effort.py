@@ -1,0 +1,98 @@
+"""The parts that regressions on catch rate and effort are made from."""
+
+from typing import NamedTuple
+
+import numpy as np
+from pydantic import Field
+
+from mse.data import Data
+from mse.errors import BadKey, suggestion
+from mse.estimators.base import EVERYTHING
+from mse.estimators.pooled import NO_INDEX
+from mse.estimators.regression.base import Regression, mean_of
+from mse.view import Estimate, View
+from operating_models.compiled import Array, Flags
+
+
+class Rates(NamedTuple):
+    """By (replicate, year), over their means so that every parameter is of the order of 1."""
+
+    cpue: Array
+    effort: Array
+    cpue_unit: Array  # (replicate, 1)
+    effort_unit: Array
+
+
+def power(base: Array, exponent: Array | float) -> Array:
+    """Unlike `**`, this rounds the same way for one replicate as for many."""
+    return np.exp(exponent * np.log(base))
+
+
+def falling_weights(years: int) -> Array:
+    """Fox's weights k, k - 1, ..., 1, for this year and those before it."""
+    return np.arange(years, 0, -1.0)
+
+
+def lagged_mean(values: Array, weights: Array, pad: bool) -> Array:
+    """With `pad`, the first known value stands for the years before it; else those are NaN."""
+    early = np.full((len(values), 1), np.nan)
+    if pad:
+        known = np.isfinite(values)
+        early = np.take_along_axis(values, known.argmax(axis=1)[:, None], axis=1)
+        values = np.where(known.cumsum(axis=1) > 0, values, early)
+    longer, years = np.hstack([early] * (weights.size - 1) + [values]), values.shape[1]
+    parts = (
+        w * longer[:, weights.size - 1 - lag :][:, :years] for lag, w in enumerate(weights) if w
+    )
+    return sum(parts, np.zeros(values.shape)) / weights.sum()
+
+
+def latest(values: Array) -> Array:
+    """The last finite value of each row."""
+    return values[np.arange(len(values)), -1 - np.isfinite(values)[:, ::-1].argmax(axis=1)]
+
+
+def steady_share(load: Array, p: Array | float) -> Array:
+    """Equilibrium biomass over K when F / r is `load`, carried on below 0 as a straight line is."""
+    left = 1.0 - p * load
+    general = np.sign(left) * power(np.abs(left), 1.0 / np.where(p == 0.0, 1.0, p))
+    return np.where(np.abs(p) < 1e-7, np.exp(-load), general)
+
+
+class OnEffort(Regression):
+    series: str | None = Field(None, description="Default: the effort, or else the first index.")
+
+    def index_name(self, data: Data) -> str:
+        indices = data.biomass_indices()
+        if not indices:
+            raise BadKey("", NO_INDEX)
+        if self.series is not None and self.series not in indices:
+            raise BadKey("series", f"no such series. {suggestion(self.series, indices)}")
+        return self.series or max(indices, key=lambda name: indices[name].kind == "cpue")
+
+    def rates(self, data: Data) -> Rates:
+        index = data.indices[self.index_name(data)]
+        cpue, effort = np.where(index.values > 0.0, index.values, np.nan), data.effort(index)
+        return Rates(cpue / mean_of(cpue), effort / mean_of(effort), mean_of(cpue), mean_of(effort))
+
+    def provides(self, data: Data) -> frozenset[str]:
+        rates = [name for name, index in data.indices.items() if index.kind == "cpue"]
+        return EVERYTHING if rates[:1] == [self.index_name(data)] else EVERYTHING - {"effort"}
+
+
+def relative_estimate(
+    view: View, cpue: Array, points: dict[str, Array], flags: tuple[Flags, Flags]
+) -> Estimate:
+    """An estimate with no absolute scale: the catch rate stands for biomass, and effort for F."""
+    return Estimate(
+        cpue,
+        cpue,
+        points["cpue_unfished"],
+        points["cpue_msy"],
+        points["effort_msy"],
+        points["msy"],
+        *flags,
+        catch_at=lambda effort: effort * cpue,
+        effort_at=lambda effort: effort,
+        relative=True,
+    )

@@ -1,0 +1,105 @@
+"""The `process_error` estimator: Schaefer's model as a regression of changes in the catch rate."""
+
+from dataclasses import replace
+from typing import Literal
+
+import numpy as np
+from pydantic import Field
+
+from mse.data import Data
+from mse.estimators.base import Assessment
+from mse.estimators.pooled import contrast_warnings, surplus_estimate
+from mse.estimators.regression.base import Problem
+from mse.estimators.regression.effort import OnEffort, lagged_mean, latest
+from mse.estimators.regression.solver import Solution
+from mse.view import Estimate, View
+from operating_models.compiled import Array, Flags
+from operating_models.formulas import surplus
+
+
+class ProcessError(OnEffort):
+    """Takes the catch rates as exact, and puts all the error in the stock's growth."""
+
+    caution = ("A process-error fit is imprecise if the index is noisy. Compare with production.",)
+
+    type: Literal["process_error"]
+    variant: Literal["walters_hilborn", "schnute"] = Field("walters_hilborn", description="Whose.")
+
+    @property
+    def _growth(self) -> surplus.Growth:
+        return surplus.Growth(1.0, self.variant == "walters_hilborn", 3.0)
+
+    def _biomass(self, data: Data, found: dict[str, Array]) -> Array:
+        """By (replicate, year + 1) at the start of the year, projected where no rate is known."""
+        r, k, rates = found["r"].copy(), found["k"].copy(), self.rates(data)
+        seen, path = rates.cpue * rates.cpue_unit / found["q"][:, None], [k]
+        for level, catch in zip(seen.T, data.catch.T.copy()):
+            if not self._growth.discrete:  # the rate is the year's mean: step half a year back
+                level = level - 0.5 * (r * level * (1.0 - level / k) - catch)
+            path[-1] = np.where(level > 0.0, level, path[-1])
+            path.append(surplus.fish_year(path[-1], r, k, catch, True, self._growth)[2])
+        return np.column_stack(path)
+
+    def formulate(self, data: Data) -> Problem:
+        cpue, effort, cpue_unit, effort_unit = self.rates(data)
+        ratio, weights = cpue / lagged_mean(cpue, np.array([0.0, 1.0]), False), np.array([0.0, 1.0])
+        change = ratio - 1.0
+        if self.variant == "schnute":
+            change, weights = np.log(ratio), np.ones(2)
+        crowding, pressure = lagged_mean(cpue, weights, False), lagged_mean(effort, weights, False)
+
+        def predict(theta: Array) -> Array:
+            return theta[:, :1] - theta[:, 1:2] * crowding - theta[:, 2:] * pressure
+
+        def quantities(theta: Array) -> dict[str, Array]:
+            r, q = theta[:, 0], theta[:, 2] / effort_unit[:, 0]
+            k = r * cpue_unit[:, 0] / (theta[:, 1] * q)
+            # A coefficient of the wrong sign describes no stock.
+            sound = (theta > 0.0).all(axis=1) & (r < 2.0 if self._growth.discrete else True)
+            points = surplus.reference_points(np.where(sound, r, np.nan), k, self._growth)
+            last_f = surplus.f_for(latest(effort) * effort_unit[:, 0], q, self._growth.discrete)
+            found = {
+                "r": r,
+                "k": k,
+                "q": q,
+                "msy": points.msy,
+                "f_msy": points.f_msy,
+                "b_msy": points.b_msy,
+            }
+            return found | {"effort_msy": 0.5 * r / q, "f_over_f_msy": last_f / points.f_msy}
+
+        observed = np.where(np.isfinite(crowding + pressure), change, np.nan)
+        names = ["r", "r / (q K)", "q"]
+        return Problem(
+            "change in catch rate",
+            observed,
+            predict,
+            quantities,
+            names,
+            [(-1e3, 1e3)] * 3,
+            [[0.0] * 3],
+        )
+
+    def estimate(
+        self, view: View, theta: Array, found: dict[str, Array], flags: tuple[Flags, Flags]
+    ) -> Estimate:
+        biomass = self._biomass(view.data, found)[:, -1].copy()
+        return surplus_estimate(
+            view, biomass, (found["r"].copy(), found["k"], found["q"]), self._growth, flags
+        )
+
+    def complete(
+        self, assessment: Assessment, data: Data, problem: Problem, best: Solution
+    ) -> Assessment:
+        biomass = self._biomass(data, problem.quantities(best.theta))[0]
+        if not assessment["msy"] > 0.0:
+            wrong = "The regression gives an impossible r, K or q: there is too little contrast."
+            return replace(assessment, converged=False, warnings=[*assessment.warnings[:-1], wrong])
+        estimates = {**assessment.estimates, "b_over_b_msy": biomass[-1] / assessment["b_msy"]}
+        series, warnings = (
+            assessment.series.assign(biomass=biomass[:-1]),
+            contrast_warnings(biomass),
+        )
+        return replace(
+            assessment, estimates=estimates, series=series, warnings=assessment.warnings + warnings
+        )
