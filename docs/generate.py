@@ -1,12 +1,14 @@
-"""Rewrite the pages that are made from the code: `make docs`. A test checks that they are current."""
+"""Rewrite the pages that are made from the code: `make docs`. Tests check that they are current."""
 
 import re
+import textwrap
 from collections.abc import Iterator
 from pathlib import Path
 from typing import Any
 
 import mse
 from mse.scenario.keys import show
+from tests.published import SOURCES
 
 HEAD = """# Scenario reference
 
@@ -50,7 +52,14 @@ class Reference:
         tag = keys.get("type", keys.get("distribution", {}))
         if "description" not in tag and ("const" in tag or "enum" in tag):
             words = " or ".join(tag.get("enum", [tag.get("const")]))
-            kind = next((k for k in ("Rule", "Estimator", "Model") if name.endswith(k)), "")
+            kind = next(
+                (
+                    k
+                    for k in ("Rule", "Estimator", "Model")
+                    if name.endswith(k) and "AtAge" not in name
+                ),
+                "",
+            )
             return f"{words} {kind.lower()}".strip()
         return (
             "by year"
@@ -86,10 +95,8 @@ class Reference:
         rows = []
         for key, node in table["properties"].items():
             default = node.get("default")
-            if isinstance(default, dict):
-                default = (
-                    {k: v for k, v in default.items() if v is not None} if len(default) < 4 else {}
-                )
+            if isinstance(default, dict):  # a table of its own defaults, unless it is a threshold
+                default = {k: v for k, v in default.items() if v is not None and "b_msy" in default}
             shown = "" if default in (None, "", [], {}) else f"`{show(default)}`"
             if "description" in node:
                 shown = "required" if key in table.get("required", []) else shown
@@ -118,10 +125,31 @@ class Reference:
         return "\n".join(pieces)
 
 
-def pages() -> dict[str, str]:
-    return {"scenario-reference.md": Reference().page()}
+VALIDATION = """# Validation
+
+Made by `make docs` from `tests/published.py`, whose figures are also tests. "Published" is the source's
+value, given to more digits where they can be recomputed from its data. "The chapter" is chapter 7,
+on single-species stock assessment, of the textbook whose boxes and tables are numbered as here.
+"""
+
+
+def validation() -> str:
+    pieces = [VALIDATION]
+    for source in SOURCES:
+        rows = [
+            f"| {f.quantity} | {f.published} | {f.ours:,.7g} | "
+            f"{'last digit' if f.tolerance is None else f'{100 * f.tolerance:g}%'} |"
+            for f in source.figures()
+        ]
+        head = ["| Quantity | Published | Ours | Tested to |", "| --- | ---: | ---: | --- |"]
+        note = [textwrap.fill(source.note, 100), ""] * bool(source.note)
+        pieces.append("\n".join([f"## {source.title}", "", *note, *head, *rows, ""]))
+    return "\n".join(pieces)
 
 
 if __name__ == "__main__":
-    for file, text in pages().items():
+    for file, text in {
+        "scenario-reference.md": Reference().page(),
+        "validation.md": validation(),
+    }.items():
         Path(__file__).with_name(file).write_text(text, encoding="utf-8")

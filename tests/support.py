@@ -40,6 +40,15 @@ FIN_WHALE = {
     "recruitment_age": 5,
     "recruitment": {"type": "logistic", "a": 0.12, "b": 600_000.0},
 }
+# The chapter follows a cohort to age 10 and no further, so the plus group weighs nothing.
+BOX_7_6 = {
+    **AGED,
+    "ages": [1, 11],
+    "natural_mortality": 0.2,
+    "weight": [0.6, 0.9, 2.1, 4.1, 6.3, 8.4, 10.0, 11.2, 12.6, 13.5, 0.0],
+    "maturity": 1.0,
+    "selectivity": 1.0,
+}
 HISTORY = {"years": 20, "f": {"from": 0.02, "to": 0.35}}
 SURVEY = {"indices": {"survey": {"type": "biomass", "cv": 0.15}}}
 CURVES = [

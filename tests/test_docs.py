@@ -1,9 +1,7 @@
-import pytest
-
-from docs.generate import pages
+from docs.generate import Reference
 from tests.support import ROOT
 
 
-@pytest.mark.parametrize(("name", "text"), pages().items(), ids=lambda value: value[:25])
-def test_generated_pages_are_current(name, text):
-    assert (ROOT / "docs" / name).read_text(encoding="utf-8") == text, "run make docs"
+def test_the_scenario_reference_is_current():
+    page = (ROOT / "docs/scenario-reference.md").read_text(encoding="utf-8")
+    assert page == Reference().page(), "run make docs"

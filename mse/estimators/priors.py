@@ -53,7 +53,9 @@ class Posterior(NamedTuple):
 
     @property
     def warnings(self) -> list[str]:
-        text = f"The posterior's independent samples disagree (R-hat {self.r_hat:.3f}). Give firmer priors."
+        text = (
+            f"Independent posterior samples disagree (R-hat {self.r_hat:.3f}). Give firmer priors."
+        )
         return [] if self.r_hat < WORST_R_HAT else [text]
 
 
@@ -78,7 +80,7 @@ class _Particles:
         return self._likelihood(scores.reshape(-1, scores.shape[2])).reshape(scores.shape[:2])
 
     def temper(self) -> None:
-        """Raise the likelihood's power as far as leaves two thirds of the particles in effect."""
+        """Raise the likelihood's power while two thirds of the particles stay in effect."""
         logs, rise = self._logs - self._logs.max(axis=1, keepdims=True), 1.0 - self.heat
         while True:
             weights = np.exp(rise * logs)

@@ -8,7 +8,7 @@ import mse
 from mse.commands.run import simulate as simulate_plan
 from mse.estimators import AnyEstimator
 from mse.estimators.at_age import sequential
-from mse.estimators.at_age.catch_at_age.likelihood import objective
+from mse.estimators.at_age.catch_at_age.uncertainty import _objective as objective
 from mse.io.age_data import read_age_data
 from mse.options import validate
 from operating_models.formulas.life import biology_of
@@ -47,40 +47,17 @@ def assessed(stock, observation, **options):
     return estimator.assess(data, 1), run.isel(replicate=0)
 
 
-def one_cohort(method, **options):
+def test_maccalls_variant_of_box_7_4():
     catch = pd.DataFrame(
         {"year": [1, 2, 3], "1": [70, 50, 50], "2": [50, 90, 50], "3": [50, 50, 80]}
     )
     fit = mse.assess(
-        catch, method, natural_mortality=0.2, terminal_f=0.6, plus_group=False, **options
+        catch, "cohort", variant="maccall", natural_mortality=0.2, terminal_f=0.6, plus_group=False
     )
-    table = fit.tables["at_age"]
-    return table[table["year"] == table["age"]]
-
-
-def test_box_7_3_vpa():
-    cohort = one_cohort("vpa")
-    np.testing.assert_allclose(cohort["numbers"], [486.57, 335.32, 193.70], atol=0.005)
-    np.testing.assert_allclose(cohort["f"], [0.1723, 0.3487, 0.6], atol=5e-5)
-
-
-def test_box_7_4_pope_and_maccall():
-    cohort = one_cohort("cohort")
-    np.testing.assert_allclose(cohort["numbers"], [487.82, 336.05, 193.70], atol=0.005)
-    np.testing.assert_allclose(cohort["f"], [0.1727, 0.3509, 0.6], atol=5e-5)
     lift, numbers = 0.2 / (1 - np.exp(-0.2)), [80 / (0.75 * (1 - np.exp(-0.8)))]
-    for catch in (90, 70):
-        numbers.insert(0, numbers[0] * np.exp(0.2) + catch * lift)
-    np.testing.assert_allclose(one_cohort("cohort", variant="maccall")["numbers"], numbers)
-
-
-def test_box_7_5_length_cohorts():
-    table = pd.DataFrame({"Length (cm)": ["100+", "90-100"], "catch": [25, 30]})
-    fit = mse.assess(
-        table, "length_cohort", l_inf=120, k=0.3, natural_mortality=0.2, terminal_exploitation=0.8
-    )
-    np.testing.assert_allclose(fit.series["numbers"], [75.29, 31.25], atol=0.005)
-    np.testing.assert_allclose(fit.series["f"], [0.427, 0.8], atol=5e-4)
+    for caught in (90, 70):
+        numbers.insert(0, numbers[0] * np.exp(0.2) + caught * lift)
+    np.testing.assert_allclose(fit.tables["at_age"].query("year == age")["numbers"], numbers)
 
 
 def test_length_cohorts_recover_a_steady_stock():
@@ -92,24 +69,6 @@ def test_length_cohorts_recover_a_steady_stock():
     )
     np.testing.assert_allclose(fit.series["numbers"], alive, rtol=2e-3)
     np.testing.assert_allclose(fit.series["f"], 0.5, rtol=5e-3)
-
-
-@needs_shared
-@pytest.mark.parametrize(
-    ("file", "options"),
-    [
-        ("expected-xsa", {"shrinkage_se": 2.0}),
-        (
-            "expected-xsa-tapered",
-            {"shrinkage_se": 0.5, "shrinkage_years": 3, "shrinkage_ages": 3, "taper_years": 20},
-        ),
-    ],
-)
-def test_xsa_matches_flxsa_on_plaice_in_every_cell(file, options):
-    fit = mse.assess(SHARED / "data/plaice", "xsa", q_plateau_age=6, retrospective=0, **options)
-    np.testing.assert_allclose(
-        fit.tables["at_age"], pd.read_csv(SHARED / f"data/plaice/{file}.csv"), rtol=1e-5
-    )
 
 
 @needs_shared

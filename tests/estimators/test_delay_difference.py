@@ -12,10 +12,8 @@ from tests.support import CURVES, DELAYED, FIN_WHALE, HISTORY, noisy, scenario, 
 EXACT = {"indices": {"survey": {"type": "biomass"}}}
 
 
-def test_box_7_1_fin_whales():
+def test_fin_whales_yield_msy_at_the_best_escapement():
     points = mse.reference_points({"operating_model": FIN_WHALE})
-    assert points["unfished"] == pytest.approx(400_000)
-    assert points["escapement_msy"] == pytest.approx(200_000, rel=1e-6)
     run = simulate(FIN_WHALE, {"type": "escapement", "threshold": {"biomass": 200_000}}, years=40)
     assert float(run.catch[0, -1]) == pytest.approx(points["msy"])
 
@@ -34,7 +32,16 @@ def test_the_stock_obeys_schnutes_second_order_equation():
 @given(st.integers(0, 3), st.integers(1, 4), st.floats(0.0, 1.0), st.sampled_from([500.0, 3000.0]))
 def test_the_gradient_matches_finite_differences(curve, age, rho, unfished):
     life = Life(*np.array([[0.2], [0.5], [rho], [1.2]]))
-    model = Model(life, age, curve, np.array([1.4]), 0.9, np.array([1.0, 2.0]))
+    model = Model(
+        life,
+        age,
+        curve,
+        np.array([1.4]),
+        0.9,
+        np.array([1.0, 2.0]),
+        np.ones((2, 3)),
+        np.array([0.04]),
+    )
     problem = new_problem(np.linspace(20, 200, 12), np.random.default_rng(2).normal(size=(2, 12)))
     theta, gradient = np.log([unfished, 6.0, 0.25]), np.zeros(3)
 

@@ -6,13 +6,14 @@ from hypothesis import strategies as st
 from scipy.optimize import least_squares
 
 import mse
-from mse.estimators.production.objective import Model, new_problem, objective
-from operating_models.formulas.surplus import Growth
+from mse.estimators.production.estimator import Production
+from mse.estimators.production.model import new_problem
+from mse.estimators.production.objective import objective
+from mse.io.series import read_series
 from tests.reference import models
-from tests.support import DATA, SHARED, needs_shared
+from tests.support import DATA
 
 SWORDFISH = DATA / "swordfish.csv"
-TABLE_2 = ("r", "k", "q", "msy", "effort_msy", "b_over_b_msy", "f_over_f_msy")
 CATCH = np.array([20, 40, 70, 100, 130, 150, 150, 140, 110, 70, 40, 30, 30, 40, 60, 80.0])
 
 
@@ -23,42 +24,6 @@ def exact_table(m, discrete, depletion):
         rows.append((2000 + year, catch, 0.01 * (biomass if discrete else catch / f)))
         biomass = end
     return pd.DataFrame(rows, columns=["year", "catch", "index"])
-
-
-def test_the_base_row_of_pragers_table_2():
-    fit = mse.assess(SWORDFISH, "production", b1_penalty=False)
-    expected = [0.5137, 107_610, 0.003541, 13_821, 72.55, 0.932, 1.031]
-    assert fit.converged
-    np.testing.assert_allclose([fit[name] for name in TABLE_2], expected, rtol=0.002)
-    assert "4.3 times K" in fit.warnings[0]
-
-
-def test_the_tuned_row_of_pragers_table_2():
-    fit = mse.assess(
-        DATA / "swordfish-tuned.csv", "production", b1_penalty=False, weights={"index": 1.5}
-    )
-    expected = [0.5278, 101_839, 0.003840, 13_438, 68.73, 0.829, 1.184]
-    np.testing.assert_allclose([fit[name] for name in TABLE_2], expected, rtol=0.002)
-
-
-def test_swordfish_with_the_penalty_on_b1():
-    fit = mse.assess(SWORDFISH, "production")
-    np.testing.assert_allclose(
-        [fit["r"], fit["k"], fit["msy"]], [0.4231, 120_089, 12_702], rtol=0.002
-    )
-
-
-def test_the_bootstrap_interval_on_msy_is_near_the_papers():
-    fit = mse.assess(SWORDFISH, "production", b1_penalty=False, bootstrap=1000)
-    np.testing.assert_allclose(fit["intervals"]["msy"], [11_800, 15_100], rtol=0.05)
-
-
-@needs_shared
-def test_albacore_in_discrete_time():
-    options = {"time": "discrete", "initial_depletion": 1.0, "index_timing": "start"}
-    fit = mse.assess(SHARED / "data/production/albacore.csv", "production", **options)
-    found = [fit[name] for name in ("r", "k", "q", "msy")]
-    np.testing.assert_allclose(found, [0.3197, 243.37, 0.2642, 19.45], rtol=0.002)
 
 
 @pytest.mark.parametrize("discrete", [False, True])
@@ -88,32 +53,52 @@ def test_the_optimum_is_the_one_that_scipy_finds_on_the_reference_model():
     np.testing.assert_allclose([fit["r"], fit["k"], fit["q"]], expected, rtol=1e-3)
 
 
-@given(
-    st.sampled_from([0.0, 1.0, -0.3, 1.5]),
-    st.booleans(),
-    st.sampled_from([0.15, 2.0]),
-    st.floats(0.6, 1.6),
-)
-def test_the_gradient_matches_finite_differences(exponent, discrete, max_f, depletion):
-    model = Model(
-        Growth(exponent, discrete, max_f), np.nan, True, np.array([1.0, 2.0, 0.5]), np.arange(3)
-    )
-    problem = new_problem(model, 3, 3, CATCH.size)
-    problem.catch[:] = np.where(np.arange(CATCH.size) == 11, 0.0, CATCH)
-    problem.log_index[:] = np.random.default_rng(1).normal(size=(3, CATCH.size))
-    problem.log_index[1, 4] = np.nan
-    theta, gradient, hessian = np.log([0.6, 1200, depletion + 1e-3]), np.zeros(3), np.zeros((3, 3))
-
-    def value(point):
-        return objective(point, problem, True, gradient, hessian)
-
-    expected = [(value(theta + step) - value(theta - step)) / 2e-5 for step in 1e-5 * np.eye(3)]
-    value(theta)
-    np.testing.assert_allclose(gradient, expected, rtol=1e-4, atol=1e-5)
-
-
 @given(st.sampled_from([1e-6, 1e-3, 1e3, 1e9]))
 def test_the_fit_does_not_depend_on_the_units(scale):
     table = pd.read_csv(SWORDFISH)
     fit = mse.assess(table.assign(catch=table["catch"] * scale), "production")
     assert fit["msy"] / scale == pytest.approx(12_702, rel=1e-3)
+
+
+@given(
+    st.sampled_from(["fox", "schaefer", 0.7, 2.5]),
+    st.sampled_from([{}, {"time": "discrete"}, {"index_timing": "start"}, {"residuals": "yield"}]),
+    st.sampled_from([0.15, 3.0]),
+    st.sampled_from([0.6, 1.6]),
+)
+def test_the_gradient_matches_finite_differences(shape, form, max_f, depletion):
+    noise, years = (
+        np.random.default_rng(1).lognormal(0, 0.3, (4, CATCH.size)),
+        np.arange(CATCH.size),
+    )
+    columns = {
+        "effort": np.where(years == 4, np.nan, 10 * noise[0]),
+        "index_a": noise[1],
+        "index_b": 700 * noise[2],
+    }
+    data = read_series(
+        pd.DataFrame({"year": years, "catch": CATCH * (years != 11), **columns, "v": noise[3]})
+    )
+    changes = [{"blocks": [8], "form": "trend", "covariates": ["v"]}]
+    changes += [{"series": "index_a", "form": "trend" if "residuals" in form else "power"}]
+    priors = {"k": {"distribution": "lognormal", "mean": 900.0, "cv": 0.3}}
+    extras = {
+        "absolute": ["index_b"],
+        "r_covariates": ["v"],
+        "catchability": changes,
+        "priors": priors,
+    }
+    model, batch = Production(
+        type="production", shape=shape, max_f=max_f, **form, **extras
+    ).setting(data)
+    problem, theta = new_problem(model, batch, 0), batch.bounds[0].mean(axis=0) + 0.1
+    theta[:3], gradient = np.log([0.6, 1200, depletion]), np.zeros(theta.size)
+
+    def value(point):
+        return objective(point, problem, True, gradient, np.zeros((theta.size, theta.size)))
+
+    expected = [
+        (value(theta + step) - value(theta - step)) / 2e-5 for step in 1e-5 * np.eye(theta.size)
+    ]
+    value(theta)
+    np.testing.assert_allclose(gradient, expected, rtol=1e-4, atol=1e-5)

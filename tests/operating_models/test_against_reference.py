@@ -4,7 +4,7 @@ from hypothesis import given
 from hypothesis import strategies as st
 
 import mse
-from operating_models.formulas import baranov, surplus
+from operating_models.formulas import surplus
 from tests.reference import models
 from tests.support import POOL, aged_stocks, lived, noisy, pools, scenario, seeds, world_of
 
@@ -53,11 +53,6 @@ def test_the_smaller_of_two_roots_in_f_is_taken_from_any_guess():
         assert surplus.take(0.1, 1.5, catch, guess, growth, 1e-12)[0] == pytest.approx(
             1.2, rel=1e-9
         )
-
-
-def test_box_7_2_catch_equation():
-    assert round(1000 * baranov.season_survival(0.6 * 4, 1.0, 1.0)) == 91
-    assert round(1000 * baranov.caught_share(0.5, 0.1)) == 376
 
 
 def test_collapse_probability_matches_an_independent_simulation():

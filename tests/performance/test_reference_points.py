@@ -5,17 +5,8 @@ from scipy.optimize import least_squares
 import mse
 from mse.estimators.stock_recruit import fit_curve
 from tests.reference.models import AgeModel
-from tests.support import AGED, CURVES, HISTORY, POOL, noisy, simulate
+from tests.support import AGED, BOX_7_6, CURVES, HISTORY, POOL, noisy, simulate
 
-# The chapter follows a cohort to age 10 and no further, so the plus group weighs nothing.
-BOX_7_6 = {
-    **AGED,
-    "ages": [1, 11],
-    "natural_mortality": 0.2,
-    "weight": [0.6, 0.9, 2.1, 4.1, 6.3, 8.4, 10.0, 11.2, 12.6, 13.5, 0.0],
-    "maturity": 1.0,
-    "selectivity": 1.0,
-}
 SHAPES = {
     "beverton_holt": lambda s, a, b: a * s / (1 + b * s),
     "ricker": lambda s, a, b: a * s * np.exp(-b * s),
@@ -34,26 +25,10 @@ def settled(stock, f):
     )
 
 
-def test_box_7_6_yield_per_recruit():
-    found = points(BOX_7_6)
-    table = found.series.iloc[:101:10]
-    yields = [0, 1.12, 1.36, 1.32, 1.2, 1.08, 0.98, 0.89, 0.83, 0.77, 0.73]
-    biomass = [21.46, 12.94, 8.27, 5.60, 4.00, 3.01, 2.37, 1.93, 1.63, 1.42, 1.26]
-    np.testing.assert_allclose(table["yield_per_recruit"], yields, atol=0.005)
-    exact = np.exp(-np.outer(table["f"] + 0.2, range(11))) @ BOX_7_6["weight"]
-    np.testing.assert_allclose(table["ssb_per_recruit"], exact)
-    # At F = 0.1 to 0.3 the printed values are one in the last digit above that sum.
-    np.testing.assert_allclose(exact.round(2), biomass - 0.01 * np.isin(range(11), [1, 2, 3]))
-    assert (found["f_max"], found["f_0.1"]) == pytest.approx((0.2205, 0.1563), abs=5e-5)
-
-
-def test_box_7_6_the_cohort_at_an_f_of_0_6():
-    stock = {**BOX_7_6, "recruitment": {"type": "hockey_stick", "a": 100.0, "b": 1.0}}
-    rule = {"type": "constant_f", "f": 0.6}
-    numbers = simulate(stock, rule, years=12, output={"at_age": True}).numbers.values[0, -1, :10]
-    np.testing.assert_allclose(numbers[:7], [100, 45, 20, 9, 4, 2, 1], atol=0.5)
+def test_biomass_per_recruit_is_the_sum_over_the_cohort():
+    table = points(BOX_7_6).series
     np.testing.assert_allclose(
-        numbers * BOX_7_6["weight"][:10], [60, 40, 42, 37, 26, 15, 8, 4, 2, 1], atol=0.5
+        table["ssb_per_recruit"], np.exp(-np.outer(table["f"] + 0.2, range(11))) @ BOX_7_6["weight"]
     )
 
 

@@ -34,6 +34,64 @@ def test_leaving_the_assessment_out_understates_how_much_the_gadoids_catch_varie
     assert rows["fit_failure_rate"].max() < 0.01
 
 
+def study(name, replicates):
+    """The results, and each metric by (scenario, procedure) in the file's order."""
+    results = mse.run(SCENARIOS / f"{name}.toml", replicates=replicates)
+    shape = results["ssb"].shape[:2]
+    return results, {
+        key: column.to_numpy().reshape(shape) for key, column in results.summary.items()
+    }
+
+
+def test_on_a_one_way_trip_the_equilibrium_fit_is_most_optimistic_and_observation_error_safest():
+    results, metrics = study("tournament", 200)
+    first = results.data.isel(scenario=0, year=0)
+    equilibrium, process, observation = (
+        first.quota.where(first.fit_status == 0) / 0.8 / 75
+    ).median("replicate")
+    assert equilibrium > process > 1.2 and observation == pytest.approx(1.0, abs=0.1)
+    assert (
+        list(np.argsort(metrics["p_collapse"][0])) == [2, 1, 0]
+        and metrics["p_collapse"][0, 2] < 0.05
+    )
+
+
+def test_an_effort_that_is_safe_with_constant_catchability_collapses_a_hyperstable_stock():
+    constant, hyperstable = study("hyperstability", 100)[1]["p_collapse"]
+    assert constant.max() < 0.05 and hyperstable[0] > 0.95 and hyperstable[1] > 0.3
+
+
+def test_a_fit_to_one_of_two_stocks_misses_the_other_unless_they_mix():
+    results, metrics = study("mixing", 60)
+    once = (
+        (results["effort"] / results["f_msy"]).isel(procedure=0, year=0).median("replicate").values
+    )
+    assert once[0] < 0.5 and (np.diff(once) > 0).all()
+    assert (metrics["mean_catch"][:, 2] > metrics["mean_catch"][:, :2].max(axis=1)).all()
+
+
+def test_sardinella_effort_should_follow_abundance_and_a_quota_suits_changing_catchability():
+    metrics = study("sardinella", 60)[1]
+    fixed, high, follows, quota = range(4)
+    (risk, risk_q), (catch, _), (collapse, collapse_q) = (
+        metrics[k] for k in ("risk1", "mean_catch", "p_collapse")
+    )
+    assert risk[follows] < risk[fixed] and catch[follows] > catch[fixed] and collapse[quota] > 0.8
+    assert collapse_q[quota] == risk_q[quota] == 0 and collapse_q[high] > 0.7
+
+
+def test_creep_misleads_a_catch_effort_assessment_but_not_yield_mortality():
+    metrics = study("creeping_catchability", 30)[1]
+    assert metrics["p_collapse"][0].max() < 0.1 and metrics["p_collapse"][1, 0] > 0.7
+    np.testing.assert_array_equal(metrics["mean_catch"][0, 1:], metrics["mean_catch"][1, 1:])
+
+
+def test_an_anchovy_collapses_at_an_equilibrium_msy_and_el_nino_makes_even_less_unsafe():
+    calm, stormy = study("el_nino", 300)[1]["p_collapse"]
+    assert calm[0] > 0.8 and stormy[0] > calm[0]
+    assert calm[1] < 0.05 < 0.4 < stormy[1] and stormy[2] < 0.02
+
+
 @needs_shared
 @pytest.mark.parametrize(
     ("name", "replicates"),

@@ -101,6 +101,8 @@ class Surface(NamedTuple):
         found["effort_coefficient"] = (
             np.exp(self.column(3)) * power(unit, self.p) / (self.rates.effort_unit * y_unit)
         )
+        if self.model == "generalised":
+            found["effort_coefficient"] *= self.p
         if self.model in ("additive", "generalised"):
             found |= (
                 {"additive_scale": unit * self.column(4)}
