@@ -1,13 +1,25 @@
-"""Print the marginal cost of a replicate-year in each workload, on one core."""
+"""Print what each workload costs, and how runs scale with workers and replicates."""
 
+import os
+import subprocess
 import sys
 import tempfile
 import time
+from pathlib import Path
 
+import tomli_w
+from plain import PLAIN
 from workloads import WORKLOADS, YEARS, Workload
 from yardstick import tick
 
 import mse
+
+# Its last line is the peak memory in kB, on Linux.
+COMMAND = """
+import atexit, resource, mse.cli
+atexit.register(lambda: print(resource.getrusage(resource.RUSAGE_SELF).ru_maxrss))
+mse.cli.main()
+"""
 
 
 def timed(workload: Workload, replicates: int) -> tuple[float, float]:
@@ -26,13 +38,62 @@ def marginal(workload: Workload) -> tuple[float, float]:
     return (long[0] - short[0]) / (count * YEARS), short[1]
 
 
-def main(names: list[str]) -> None:
-    unit = tick()
-    print(f"One tick is {unit * 1e9:.1f} ns. Costs are per replicate and projected year.\n")
-    print(f"{'workload':<16}{'ticks':>10}{'budget':>10}{'failed fits':>13}")
-    for name in names or WORKLOADS:
-        seconds, failed = marginal(WORKLOADS[name])
-        print(f"{name:<16}{seconds / unit:>10,.0f}{WORKLOADS[name].budget:>10,}{failed:>13.2%}")
+def commanded(name: str, replicates: int, jobs: int, cold: bool = False) -> tuple[float, float]:
+    """Seconds and peak MB of `mse run` in a process of its own."""
+    with tempfile.TemporaryDirectory() as folder:
+        Path(folder, "run.toml").write_text(tomli_w.dumps(WORKLOADS[name].scenario))
+        flags = ["--no-report", "--jobs", str(jobs), "--replicates", str(replicates)]
+        environment = os.environ | ({"NUMBA_CACHE_DIR": folder} if cold else {})
+        command, start = (
+            [sys.executable, "-c", COMMAND, "run", "run.toml", *flags],
+            time.perf_counter(),
+        )
+        done = subprocess.run(command, cwd=folder, env=environment, capture_output=True, check=True)
+        return time.perf_counter() - start, int(done.stdout.split()[-1]) / 1024
+
+
+def budgets(names: list[str]) -> None:
+    print(f"{'workload':<16}{'ticks':>9}{'budget':>9}{'failed':>8}{'plain loop':>12}{'gain':>7}")
+    for name in names:
+        unit, (seconds, failed) = tick(), marginal(WORKLOADS[name])
+        line = f"{name:<16}{seconds / unit:>9,.0f}{WORKLOADS[name].budget:>9,}{failed:>8.2%}"
+        if name in PLAIN:
+            loop, count = PLAIN[name]
+            start = time.perf_counter()
+            loop(count)
+            plain = (time.perf_counter() - start) / (count * YEARS)
+            line += f"{plain / unit:>12,.0f}{plain / seconds:>6,.1f}x"
+        print(line, flush=True)
+
+
+def cores() -> None:
+    print(f"{'workload':<16}{'replicates':>11}{'1 worker':>10}{'2 workers':>11}{'gain':>7}")
+    for name, count in (("no_assessment", 500_000), ("production", 40_000)):
+        one, two = (commanded(name, count, jobs)[0] for jobs in (1, 2))
+        print(f"{name:<16}{count:>11,}{one:>9.1f}s{two:>10.1f}s{one / two:>6.2f}x", flush=True)
+
+
+def memory() -> None:
+    for count in (100_000, 1_000_000):
+        seconds, peak = commanded("no_assessment", count, 2)
+        print(f"no_assessment, 2 workers, {count:>9,} replicates: {seconds:5.1f} s, {peak:.0f} MB")
+
+
+def start_up() -> None:
+    for name in WORKLOADS:
+        cold, warm = (commanded(name, 1, 1, cold)[0] for cold in (True, False))
+        print(f"{name:<16}one replicate: {cold:5.1f} s with no compiled code, then {warm:.1f} s")
+
+
+def main(chosen: list[str]) -> None:
+    """Name workloads or parts to run only those."""
+    print(f"One tick is {tick() * 1e9:.1f} ns. Costs are per replicate and projected year.\n")
+    if names := [name for name in WORKLOADS if name in chosen or not chosen]:
+        budgets(names)
+    for part in (cores, memory, start_up):
+        if part.__name__ in chosen or not chosen:
+            print()
+            part()
 
 
 if __name__ == "__main__":

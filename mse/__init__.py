@@ -10,23 +10,35 @@ from mse.errors import InputError
 from mse.version import __version__
 
 if TYPE_CHECKING:
+    from mse import plots
     from mse.commands.assess import assess
+    from mse.commands.init import init
     from mse.commands.reference_points import reference_points
+    from mse.commands.replay import replay
+    from mse.commands.report import report
     from mse.commands.run import check, run
+    from mse.commands.tune import tune
     from mse.estimators.base import Assessment
-    from mse.io.folder import Results, open_results
+    from mse.io.folder import open_results
+    from mse.results import Results
     from mse.scenario.schema import Scenario
+    from mse.tuning.result import Tuning
 
 # Loaded on first use, so that `mse --help` need not wait for Numba.
 _HOMES = {
     "Assessment": "estimators.base",
-    "Results": "io.folder",
+    "Results": "results",
     "Scenario": "scenario.schema",
+    "Tuning": "tuning.result",
     "assess": "commands.assess",
     "check": "commands.run",
+    "init": "commands.init",
     "open_results": "io.folder",
     "reference_points": "commands.reference_points",
+    "replay": "commands.replay",
+    "report": "commands.report",
     "run": "commands.run",
+    "tune": "commands.tune",
 }
 
 __all__ = [
@@ -34,16 +46,24 @@ __all__ = [
     "InputError",
     "Results",
     "Scenario",
+    "Tuning",
     "__version__",
     "assess",
     "check",
+    "init",
     "open_results",
+    "plots",
     "reference_points",
+    "replay",
+    "report",
     "run",
+    "tune",
 ]
 
 
 def __getattr__(name: str) -> Any:
+    if name == "plots":
+        return import_module("mse.plots")
     if name not in _HOMES:
         raise AttributeError(f"module 'mse' has no attribute '{name}'")
     return getattr(import_module(f"mse.{_HOMES[name]}"), name)

@@ -22,6 +22,7 @@ class Decision(NamedTuple):
     advice: Harvest
     estimate: Estimate | None = None  # None in a year with no assessment
     failed: Flags | None = None
+    unconstrained: Array | None = None  # what the rule said, before limits and the fallback
 
 
 class Manager:
@@ -75,4 +76,4 @@ class Manager:
             advice = self._rule(view, estimate)
         failed = ~(estimate.converged & np.isfinite(advice))
         quota = procedure.constrain(np.where(failed, np.nan, advice), self._previous, estimate)
-        return Decision(Harvest(procedure.unit, quota), estimate, failed)
+        return Decision(Harvest(procedure.unit, quota), estimate, failed, advice)

@@ -2,6 +2,7 @@
 
 import json
 from collections.abc import Iterator, Mapping
+from functools import cache
 from pathlib import Path
 from types import UnionType
 from typing import Annotated, Any, Literal, TypeVar, Union, get_args, get_origin
@@ -168,6 +169,8 @@ NonNegative = Annotated[float, Field(ge=0, allow_inf_nan=False)]
 Fraction = Annotated[float, Field(ge=0, le=1)]
 Count = Annotated[int, Field(ge=1)]
 AgeRange = Annotated[list[Annotated[int, Field(ge=0)]], AfterValidator(_ordered)]
+YearRange = Annotated[list[Count], AfterValidator(_ordered)]
+Span = Annotated[list[Annotated[float, Field(allow_inf_nan=False)]], AfterValidator(_ordered)]
 Interval = Annotated[list[Fraction], AfterValidator(_ordered)]
 
 
@@ -186,10 +189,15 @@ def plain(value: Any) -> Any:
     return str(value) if isinstance(value, Path) else value
 
 
+@cache
+def _adapter(kind: Any) -> TypeAdapter[Any]:
+    return TypeAdapter(kind)
+
+
 def validate(kind: Any, value: Any) -> Any:
     """Validate `value`, or raise an error with a line for each problem."""
     try:
-        return TypeAdapter(kind).validate_python(value)
+        return _adapter(kind).validate_python(value)
     except ValidationError as error:
         raise InputError("\n".join(_explain(problem) for problem in error.errors())) from None
 

@@ -10,9 +10,10 @@ from pathlib import Path
 from types import ModuleType
 from typing import Annotated, Any, Literal
 
-from pydantic import Field, PlainValidator
+from pydantic import Field, PlainValidator, PrivateAttr
 
 from mse.errors import BadKey, InputError, suggestion
+from mse.io.text import read_bytes
 from mse.options import Options, existing
 
 
@@ -43,6 +44,13 @@ class UserFunction(Options):
     )
     options: dict[str, Any] = Field({}, description="Passed to it as keyword arguments.")
 
+    _source: bytes = PrivateAttr(b"")
+
+    def model_post_init(self, _: Any, /) -> None:
+        # The text travels with the scenario, to workers that cannot see the file.
+        if isinstance(self.function, str):
+            self._source = read_bytes(Path(self.function.rpartition(":")[0]))
+
     @property
     def label(self) -> str:
         return getattr(self.function, "__name__", str(self.function))
@@ -52,7 +60,7 @@ class UserFunction(Options):
         function = self.function
         if isinstance(function, str):
             file, _, name = function.rpartition(":")
-            module = self._guarded(_module, file, Path(file).read_bytes())
+            module = self._guarded(_module, file, self._source)
             function = getattr(module, name, None)
             if not callable(function):
                 known = [key for key, value in vars(module).items() if callable(value)]

@@ -275,6 +275,22 @@ def plaice():
     return found
 
 
+def decisions():
+    cells = [
+        [0.51, 0.63, 0.70, 0.75, 0.78, 0.81],
+        [0.26, 0.45, 0.56, 0.63, 0.69, 0.72],
+        [0.22, 0.26, 0.42, 0.52, 0.59, 0.64],
+    ]
+    weights = np.array(mse.check(SCENARIOS / "hoki.toml").weights)
+    expected = decision_table(pd.DataFrame(cells), weights, "higher")["expectation"]
+    claws = {"seed": {"prior": [1 / 3, 2 / 3], "likelihood": [3 / 4, 1 / 2]}}
+    male = mse.check(scenario(POOL, sweep={"seed": [1, 2]}, weights=claws)).weights[0]
+    return [
+        *listed("expectation at quota", (100, 150, 200), "0.66 0.49 0.34", expected),
+        Figure("chance that the lobster is male, in sevenths", "3.000000", 7 * male),
+    ]
+
+
 SOURCES = [
     Source(
         "Prager (1994), Table 2",
@@ -313,5 +329,6 @@ SOURCES = [
         "The printed biomass per recruit at F = 0.1 to 0.3 is one in the last digit above the exact "
         "sum of the printed weights. The text gives Fmax as 0.23.",
     ),
+    Source("The chapter's Table 7.2 and Box 7.7", decisions),
     Source("FLXSA 2.6.6 on North Sea plaice, 1,220 cells of N and F", plaice, needs_shared=True),
 ]

@@ -7,7 +7,9 @@ import pytest
 from hypothesis import strategies as st
 
 import mse
+from mse.execution import simulation
 from mse.execution.chunk import project
+from mse.execution.runner import Workers
 from mse.scenario.world import make_world
 
 ROOT = Path(__file__).parent.parent
@@ -87,6 +89,10 @@ def scenario(stock, rule=None, *, procedure=None, years=10, replicates=3, **tabl
 def simulate(*arguments, **keywords):
     """The dataset of a one-procedure scenario, by (replicate, year)."""
     return mse.run(scenario(*arguments, **keywords), jobs=1).data.isel(scenario=0, procedure=0)
+
+
+def in_chunks(plan, jobs, chunk_size):
+    return simulation.simulate(plan, Workers(jobs), chunk_size=chunk_size)
 
 
 def world_of(table):

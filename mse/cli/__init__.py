@@ -2,9 +2,10 @@
 
 import sys
 from pathlib import Path
-from typing import Annotated
+from typing import Annotated, Any
 
 import typer
+from typer.core import TyperCommand
 
 import mse
 from mse.cli import display
@@ -22,6 +23,10 @@ Settings = Annotated[
     typer.Option("--set", metavar="KEY=VALUE", help="Set a dotted key to a TOML value or a word."),
 ]
 Out = Annotated[Path | None, typer.Option(metavar="DIR", help="The folder to write.")]
+Folder = Annotated[Path, typer.Argument(metavar="DIR", help="A folder that mse run wrote.")]
+Jobs = Annotated[int | None, typer.Option(help="Workers. Default: every core.")]
+Override = Annotated[int | None, typer.Option(help="Override the scenario's.")]
+Scheduler = Annotated[str | None, typer.Option(metavar="ADDRESS", help="Run on a Dask cluster.")]
 Json = Annotated[bool, typer.Option("--json", help="Print one JSON object and nothing else.")]
 
 
@@ -31,15 +36,44 @@ def _changes(settings: list[str] | None) -> dict[str, object]:
     return parse_settings(settings or [])
 
 
+def _version(asked: bool) -> None:
+    if asked:
+        print(f"fishery-mse {mse.__version__}")
+        raise typer.Exit
+
+
+@app.callback()
+def _options(
+    version: Annotated[
+        bool, typer.Option("--version", callback=_version, is_eager=True, help="Print the version.")
+    ] = False,
+) -> None:
+    pass
+
+
+@app.command()
+def init(
+    example: Annotated[str | None, typer.Argument(help="Leave it out to list them.")] = None,
+    out: Out = None,
+) -> None:
+    """List the worked studies, or copy one here to edit."""
+    if example is None:
+        display.show_studies()
+    else:
+        path = mse.init(example, out=out or ".")
+        print(f"Wrote {path}. Edit it, then: mse run {path}")
+
+
 @app.command()
 def run(
     scenario: ScenarioFile,
     *,
     out: Out = None,
-    jobs: Annotated[int | None, typer.Option(help="Workers. Default: every core.")] = None,
-    replicates: Annotated[int | None, typer.Option(help="Override the scenario's.")] = None,
-    seed: Annotated[int | None, typer.Option(help="Override the scenario's.")] = None,
+    jobs: Jobs = None,
+    replicates: Override = None,
+    seed: Override = None,
     settings: Settings = None,
+    scheduler: Scheduler = None,
     no_report: Annotated[bool, typer.Option("--no-report", help="Skip report.html.")] = False,
     force: Annotated[bool, typer.Option("--force", help="Replace another run in --out.")] = False,
 ) -> None:
@@ -52,6 +86,7 @@ def run(
             replicates=replicates,
             seed=seed,
             set=_changes(settings),
+            scheduler=scheduler,
             report=not no_report,
             force=force,
             progress=True,
@@ -88,15 +123,119 @@ def assess(
 
 @app.command()
 def reference_points(
-    scenario: ScenarioFile, settings: Settings = None, out: Out = None, as_json: Json = False
+    scenario: ScenarioFile,
+    *,
+    risk: Annotated[
+        float | None, typer.Option(help="Add MCY, Flim, Fpa and Bpa at this risk.")
+    ] = None,
+    assessment_cv: Annotated[float, typer.Option(help="For Fpa and Bpa.")] = 0.2,
+    settings: Settings = None,
+    out: Out = None,
+    as_json: Json = False,
 ) -> None:
-    """Work out the deterministic reference points of a scenario's stock."""
+    """Work out the reference points of a scenario's stock."""
     with display.announcing_compilation():
-        found = mse.reference_points(scenario, set=_changes(settings), out=out)
+        found = mse.reference_points(
+            scenario, set=_changes(settings), out=out, risk=risk, assessment_cv=assessment_cv
+        )
     if as_json:
         display.show_json(found.to_dict())
     else:
         display.show_assessment(found, out)
+
+
+class _TakesPairs(TyperCommand):
+    """Typer cannot repeat an option of two values, so each is passed on as two options."""
+
+    def parse_args(self, ctx: Any, args: list[str]) -> list[str]:
+        spread = []
+        for position, argument in enumerate(args):
+            second = position > 1 and args[position - 2] == "--between"
+            spread += ["--between"] * (second and not argument.startswith("--")) + [argument]
+        return super().parse_args(ctx, spread)
+
+
+@app.command(cls=_TakesPairs)
+def tune(
+    scenario: ScenarioFile,
+    *,
+    procedure: Annotated[str, typer.Option(metavar="NAME", help="The procedure to tune.")],
+    vary: Annotated[list[str], typer.Option(metavar="KEY", help="Such as rule.f_msy. Repeatable.")],
+    between: Annotated[
+        list[float],
+        typer.Option(metavar="LOW HIGH", help="For each --vary."),
+    ],
+    target: Annotated[
+        list[str], typer.Option(metavar="METRIC=VALUE", help="Such as risk3=0.05. Repeatable.")
+    ],
+    across: Annotated[
+        str | None, typer.Option(help="Of a sweep's scenarios: worst or weighted.")
+    ] = None,
+    out: Out = None,
+    jobs: Jobs = None,
+    replicates: Override = None,
+    seed: Override = None,
+    settings: Settings = None,
+    scheduler: Scheduler = None,
+    as_json: Json = False,
+) -> None:
+    """Find the value of a key that meets a target; with several, the most catch within them."""
+    with display.announcing_compilation():
+        tuning = mse.tune(
+            scenario,
+            procedure=procedure,
+            vary=vary,
+            between=between,
+            target=target,
+            across=across,
+            out=out,
+            jobs=jobs,
+            replicates=replicates,
+            seed=seed,
+            set=_changes(settings),
+            scheduler=scheduler,
+            progress=True,
+        )
+    if as_json:
+        display.show_json(tuning.to_dict())
+    else:
+        display.show_tuning(tuning, out)
+
+
+@app.command()
+def report(folder: Folder, settings: Settings = None, out: Out = None) -> None:
+    """Rebuild a run's report, or judge it again by other performance.* keys."""
+    print(f"Wrote {mse.report(folder, set=_changes(settings), out=out)}")
+
+
+@app.command()
+def replay(
+    folder: Folder,
+    *,
+    procedure: Annotated[
+        str | None, typer.Option(metavar="NAME", help="If there are several.")
+    ] = None,
+    replicate: Annotated[
+        int | None, typer.Option(help="From 0. Default: the first to collapse.")
+    ] = None,
+    scenario: Annotated[
+        str | None, typer.Option(help="Of a sweep: its name, or number from 0.")
+    ] = None,
+    as_json: Json = False,
+) -> None:
+    """Run one future again, and show it year by year."""
+    with display.announcing_compilation():
+        table = mse.replay(folder, procedure=procedure, replicate=replicate, scenario=scenario)
+    if as_json:
+        display.show_json({**table.attrs, "years": table.reset_index().to_dict("records")})
+    else:
+        display.show_replay(table)
+
+
+@app.command()
+def schema() -> None:
+    """Print the JSON Schema of scenario files, for editors."""
+    display.show_json(mse.Scenario.model_json_schema())
 
 
 def main() -> None:

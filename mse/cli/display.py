@@ -13,7 +13,7 @@ from rich.table import Table
 if TYPE_CHECKING:
     import pandas as pd
 
-    from mse import Assessment, Results
+    from mse import Assessment, Results, Tuning
 
 
 def _console() -> Console:
@@ -66,7 +66,7 @@ def show_table(cells: "pd.DataFrame", labels: int = 1) -> None:
 
 
 def show_results(results: "Results") -> None:
-    from mse.report.tables import headline, run_warnings
+    from mse.reporting.tables import headline, run_warnings
 
     print(results.data.attrs["title"])
     cells = headline(results)
@@ -76,7 +76,7 @@ def show_results(results: "Results") -> None:
 
 
 def show_assessment(assessment: "Assessment", out: Path | None) -> None:
-    from mse.report.tables import estimates, readable
+    from mse.reporting.tables import estimates, readable
 
     print(assessment.heading)
     show_table(estimates(assessment))
@@ -85,3 +85,57 @@ def show_assessment(assessment: "Assessment", out: Path | None) -> None:
     show_warnings(assessment.warnings)
     if out is not None:
         print(f"Results are in {out}")
+
+
+def show_studies() -> None:
+    import pandas as pd
+
+    from mse.commands.init import studies
+
+    show_table(pd.DataFrame(studies().items(), columns=["Study", "Title"]), labels=2)
+    print("Copy one here with: mse init STUDY")
+
+
+def show_tuning(tuning: "Tuning", out: Path | None) -> None:
+    from mse.reporting.tables import readable
+
+    print(repr(tuning))
+    if len(tuning.values) > 1:
+        print("\nThe trade-off frontier:")
+        columns = dict.fromkeys([*tuning.values, *tuning.targets, "mean_catch", "meets"])
+        show_table(readable(tuning.frontier[list(columns)]), labels=0)
+    if out is not None:
+        print(f"Results are in {out}")
+
+
+def show_replay(table: "pd.DataFrame") -> None:
+    from mse.reporting.tables import number
+
+    about = table.attrs
+    fate = (
+        f"collapsed in {about['collapse_year']}" if about["collapse_year"] else "did not collapse"
+    )
+    print(f"Replicate {about['replicate']} of {about['procedure']} ({about['scenario']}) {fate}.")
+    shown = table.loc[about["start_year"] - 5 :]
+    # Series at age, and the rest, are left to --json.
+    observed = [name for name in shown if name.startswith("observed_")][:3]
+    first = [
+        "ssb",
+        *observed,
+        "ssb_estimate",
+        "msy_estimate",
+        "advice",
+        "quota",
+        "effort",
+        "catch",
+        "f",
+    ]
+    cells = shown.filter(items=first).map(number).replace("n/a", "")
+    flags = {"fit_status": "fit failed", "fit_on_bound": "fit on a bound", "shortfall": "shortfall"}
+    raised = shown.filter(items=list(flags)) == 1
+    cells["notes"] = [
+        ", ".join(flags[name] for name in row.index[row]) for _, row in raised.iterrows()
+    ]
+    show_table(cells.rename(columns=lambda name: name.replace("_", " ")).reset_index())
+    if not about["identical"]:
+        show_warnings(["This differs from the stored future. The program or an input has changed."])

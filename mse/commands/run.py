@@ -1,19 +1,18 @@
 """`mse.run` and `mse.check`."""
 
 from collections.abc import Mapping
-from dataclasses import replace
 from os import PathLike
 from pathlib import Path
 from typing import Any
 
-from mse.execution.collector import Collector
-from mse.execution.progress import progress_bar
-from mse.execution.runner import count_workers, execute, make_tasks
+from mse.execution.runner import hired
+from mse.execution.simulation import simulate
+from mse.execution.stores import Checkpoints, Memory, stored_bytes
 from mse.io import folder as folders
-from mse.io.folder import Results
-from mse.io.output import write_file
-from mse.io.provenance import provenance
-from mse.performance.summary import summarise
+from mse.io.output import write_csv, write_file
+from mse.io.provenance import Provenance, provenance
+from mse.performance.summary import Scorecard
+from mse.results import Results
 from mse.scenario.loading import ScenarioLike
 from mse.scenario.plan import Plan, make_plan
 from mse.version import __version__
@@ -24,18 +23,19 @@ def check(scenario: ScenarioLike, *, set: Mapping[str, Any] | None = None) -> Pl
     return make_plan(scenario, set or {})
 
 
-def simulate(
-    plan: Plan, jobs: int | None, progress: bool, chunk_size: int | None = None
-) -> Results:
-    """Run a plan in memory."""
-    workers, collector = count_workers(jobs), Collector(plan)
-    tasks = make_tasks(plan, workers, chunk_size)
-    with progress_bar(len(plan.cases) * plan.scenario.replicates, progress) as advance:
-        for task, chunk in execute(plan, tasks, workers):
-            collector.add(task, chunk)
-            advance(len(task.replicates))
-    data = collector.dataset()
-    return Results(data, summarise(data, [case.scenario.performance for case in plan.cases]))
+def overrides(set: Mapping[str, Any] | None, **keys: int | None) -> dict[str, Any]:
+    return {**(set or {}), **{key: value for key, value in keys.items() if value is not None}}
+
+
+def _attributes(plan: Plan, made_from: Provenance) -> dict[str, Any]:
+    return {
+        "format_version": folders.FORMAT_VERSION,
+        "title": plan.title,
+        "source": f"fishery-mse {__version__}",
+        "scenario": made_from.scenario,
+        "unit": plan.scenario.output.unit,
+        "warnings": "\n".join(plan.warnings),
+    }
 
 
 def run(
@@ -46,6 +46,7 @@ def run(
     replicates: int | None = None,
     seed: int | None = None,
     set: Mapping[str, Any] | None = None,
+    scheduler: str | None = None,
     report: bool = True,
     force: bool = False,
     progress: bool = False,
@@ -53,30 +54,25 @@ def run(
     """Run a scenario: a TOML file, a dict of the same shape, or a `Scenario`.
 
     `out` is the results folder; True means results/<scenario name>, and by default nothing is
-    written. `jobs` defaults to every core. `set` maps dotted keys to the values that replace them.
+    written. What the folder already holds of the same run is not computed again. `jobs` defaults
+    to every core; `scheduler` is the address of a Dask scheduler to use instead. `set` maps dotted
+    keys to the values that replace them.
     """
-    overrides = {"replicates": replicates, "seed": seed}
-    plan = make_plan(
-        scenario, {**(set or {}), **{k: v for k, v in overrides.items() if v is not None}}
-    )
-    made_from, folder = provenance(plan), None
-    count_workers(jobs)
-    if out:
-        name, identity = plan.source.name, made_from.identity
-        folder = folders.default_folder(name, identity) if out is True else Path(out)
-        folders.check_folder(folder, identity, force)
-    results = replace(simulate(plan, jobs, progress), folder=folder)
-    results.data.attrs = {
-        "format_version": folders.FORMAT_VERSION,
-        "title": plan.title,
-        "source": f"fishery-mse {__version__}",
-        "scenario": made_from.scenario,
-        "warnings": "\n".join(plan.warnings),
-    }
-    if folder is not None:
-        folders.write_results(folder, results, made_from)
-        if report:
-            from mse.report.run import run_report  # matplotlib is slow to load
+    plan = make_plan(scenario, overrides(set, replicates=replicates, seed=seed))
+    made_from = provenance(plan)
+    attrs = _attributes(plan, made_from)
+    with hired(jobs, scheduler) as workers:
+        if not out:
+            data = simulate(plan, workers, Memory(plan, attrs), progress)
+            return Results(data, Scorecard(data).summary())
+        folder = folders.default_folder(plan.source.name, made_from) if out is True else Path(out)
+        with folders.claimed(folder, made_from, stored_bytes(plan), force):
+            data = simulate(plan, workers, Checkpoints(plan, attrs, folder), progress)
+            data = folders.loaded_if_small(data)
+            results = Results(data, Scorecard(data).summary(), folder)
+            write_csv(folder / folders.SUMMARY, results.summary)
+            if report:
+                from mse.reporting.run import run_report  # matplotlib is slow to load
 
-            write_file(folder / folders.REPORT, run_report(results))
+                write_file(folder / folders.REPORT, run_report(results))
     return results

@@ -1,14 +1,16 @@
 """Run every procedure of a scenario on one chunk of replicates."""
 
-from collections.abc import Iterator
+from collections.abc import Iterator, Mapping
 from typing import Any, NamedTuple
 
 import numpy as np
 from numpy.typing import NDArray
 
-from mse.execution.variables import VARIABLES
+from mse.execution.variables import VARIABLES, describe
 from mse.loop import Turn, cycle
 from mse.manager import NO_FIT, Manager
+from mse.observation.observer import Observer
+from mse.performance.metrics import score, scored
 from mse.procedure import Procedure
 from mse.scenario.world import Case, World, make_world
 from operating_models.compiled import Integers
@@ -27,6 +29,14 @@ _ALWAYS = (
 _CAUGHT = 1.0 - 1e-9
 
 
+CHUNK_BYTES = 24 * 2**20  # the most that a chunk of several replicates should take
+
+
+class Task(NamedTuple):
+    case: int
+    replicates: range
+
+
 class Chunk(NamedTuple):
     """Arrays with the axes that `variables.describe` gives them."""
 
@@ -34,9 +44,9 @@ class Chunk(NamedTuple):
     ages: Integers | None
 
 
-def project(world: World, procedure: Procedure) -> Iterator[Turn]:
+def project(world: World, procedure: Procedure, observer: Observer | None = None) -> Iterator[Turn]:
     """One procedure's turns through the projected years."""
-    observer, streams = world.observer.fork(procedure.reads_data), world.streams
+    observer, streams = observer or world.observer.fork(procedure.reads_data), world.streams
     manager = Manager(procedure, streams, observer.data, world.last_effort)
     stock, steps = world.start.stock, streams.timeline.projected
     return cycle(stock, world.states.copy(), steps, manager.decide, world.compliance, observer)
@@ -44,7 +54,7 @@ def project(world: World, procedure: Procedure) -> Iterator[Turn]:
 
 def outcome(turn: Turn, extras: tuple[str, ...]) -> dict[str, Any]:
     """What is kept of a year, by replicate."""
-    year, (advice, estimate, failed) = turn.year, turn.decision
+    year, (advice, estimate, failed, _) = turn.year, turn.decision
     by_catch = advice.unit == "catch"
     kept = {
         "biomass": year.biomass,
@@ -62,28 +72,60 @@ def outcome(turn: Turn, extras: tuple[str, ...]) -> dict[str, Any]:
     return kept | {name: getattr(year, name) for name in extras}
 
 
-def run_chunk(case: Case, replicates: range) -> Chunk:
-    world, scenario, timeline = make_world(case, replicates), case.scenario, case.timeline
-    procedures, at_age = scenario.procedures.values(), scenario.output.at_age
-    ages = world.start.subject.anatomy.ages if at_age else None
-    extras = scenario.operating_model.extras + ("numbers", "f_at_age") * at_age
-    names = [*_ALWAYS, *extras] + ["effort"] * any(
-        procedure.unit == "effort" for procedure in procedures
-    )
-    shape = (len(procedures), timeline.horizon, len(replicates))
+def _extras(case: Case) -> tuple[str, ...]:
+    scenario = case.scenario
+    return scenario.operating_model.extras + ("numbers", "f_at_age") * scenario.output.at_age
+
+
+def _blank(case: Case, world: World) -> Chunk:
+    """All that is known before management, and room for the rest."""
+    procedures, timeline = case.scenario.procedures.values(), case.timeline
+    ages = world.start.subject.anatomy.ages if case.scenario.output.at_age else None
+    by_effort = any(procedure.unit == "effort" for procedure in procedures)
+    shape = (len(procedures), len(world.streams.replicates), timeline.horizon)
     width = 0 if ages is None else ages.size
-    # Filled a year at a time, so the year comes before the replicate until the end.
-    tracks = {
+    variables = {
         name: np.full((*shape, width) if "age" in v.dims else shape, v.blank, v.dtype)
-        for name, v in ((name, VARIABLES[name]) for name in names)
+        for name in (*_ALWAYS, *_extras(case), *["effort"] * by_effort)
+        for v in [VARIABLES[name]]
     }
-    for number, procedure in enumerate(procedures):
-        for turn in project(world, procedure):
-            for name, values in outcome(turn, extras).items():
-                tracks[name][number, turn.t - timeline.history] = values
-    variables = {name: track.swapaxes(1, 2) for name, track in tracks.items()}
     variables |= {f"history_{name}": values.T for name, values in world.past.items()}
     variables |= world.start.stock.reference._asdict() | world.parameters
     for name, driver in world.start.subject.drivers.items():
         variables[f"environment.{name}"] = driver[timeline.history : timeline.length].T
     return Chunk(variables, ages)
+
+
+def replicate_bytes(case: Case, kept: bool) -> int:
+    """What one replicate takes while it is computed, or what is `kept` of it."""
+    scenario = case.scenario
+    metrics = len(scored(scenario.performance)) * (1 + len(scenario.performance.periods))
+    scores = len(scenario.procedures) * (8 * metrics + scenario.years)
+    if kept and not scenario.output.trajectories:
+        return scores
+    return scores + sum(
+        v.nbytes for v in _blank(case, make_world(case, range(1))).variables.values()
+    )
+
+
+def by_procedure(variables: Mapping[str, NDArray[Any]]) -> list[Mapping[str, NDArray[Any]]]:
+    """Each procedure's projected years, with what all of them share."""
+    dims = {name: describe(name).dims for name in variables}
+    names = [name for name in variables if not {"history_year", "metric"} & set(dims[name])]
+    return [
+        {n: variables[n][number] if "procedure" in dims[n] else variables[n] for n in names}
+        for number in range(len(variables["ssb"]))
+    ]
+
+
+def run_chunk(case: Case, replicates: range) -> Chunk:
+    first, scenario, timeline = case.first_replicate, case.scenario, case.timeline
+    world = make_world(case, range(first + replicates.start, first + replicates.stop))
+    (variables, ages), extras = _blank(case, world), _extras(case)
+    for number, procedure in enumerate(scenario.procedures.values()):
+        for turn in project(world, procedure):
+            for name, values in outcome(turn, extras).items():
+                variables[name][number, :, turn.t - timeline.history] = values
+    years = timeline.years[timeline.history :]
+    scores = score(by_procedure(variables), years, scenario.performance)
+    return Chunk(variables | scores, ages) if scenario.output.trajectories else Chunk(scores, None)

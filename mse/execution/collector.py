@@ -1,17 +1,23 @@
-"""Assemble finished chunks into one dataset."""
+"""Assemble finished chunks into one dataset, in memory or in a file, and cut one up again."""
 
+from collections.abc import Callable, Iterable, Iterator
+from pathlib import Path
 from typing import Any
 
+import h5netcdf
 import numpy as np
 import xarray as xr
 from numpy.typing import NDArray
 
 from mse.errors import BadKey
-from mse.execution.chunk import Chunk
-from mse.execution.runner import Task
-from mse.execution.variables import BIOMASS, describe
+from mse.execution.chunk import CHUNK_BYTES, Chunk, Task
+from mse.execution.variables import BIOMASS, Variable, describe
+from mse.performance.metrics import scored
+from mse.performance.summary import stored_form
 from mse.scenario.keys import show
 from mse.scenario.plan import Plan
+
+Pieces = Iterable[tuple[Task, Chunk]]
 
 
 def _swept_column(values: list[Any]) -> NDArray[Any]:
@@ -19,47 +25,103 @@ def _swept_column(values: list[Any]) -> NDArray[Any]:
     return np.array(values if numeric else [show(value) for value in values])
 
 
-class Collector:
-    def __init__(self, plan: Plan) -> None:
-        self._plan = plan
-        longest = max((case.timeline for case in plan.cases), key=lambda line: line.history)
-        self._coords: dict[str, Any] = {
-            "scenario": [case.label for case in plan.cases],
-            "procedure": list(plan.scenario.procedures),
-            "replicate": np.arange(plan.scenario.replicates),
-            "year": longest.years[longest.history :],
-            "history_year": longest.years[: longest.history],
-        }
-        self._arrays: dict[str, NDArray[Any]] = {}
+def _skeleton(plan: Plan, count: int) -> xr.Dataset:
+    cases, scenario = plan.cases, plan.scenario
+    longest = max((case.timeline for case in cases), key=lambda line: line.history)
+    coords: dict[str, Any] = {
+        "scenario": [case.label for case in cases],
+        "procedure": list(scenario.procedures),
+        "replicate": np.arange(count),
+        "year": longest.years[longest.history :],
+        "history_year": longest.years[: longest.history],
+        "metric": scored(scenario.performance),
+        "period": list(scenario.performance.spans(scenario.years)),
+        "weight": ("scenario", plan.weights),
+        "performance": ("scenario", [stored_form(case.scenario.performance) for case in cases]),
+    }
+    for key in cases[0].swept:
+        coords[f"sweep.{key}"] = "scenario", _swept_column([case.swept[key] for case in cases])
+    return xr.Dataset(coords=coords)
 
-    def add(self, task: Task, chunk: Chunk) -> None:
+
+def _attributes(plan: Plan, variable: Variable) -> dict[str, str]:
+    unit = plan.scenario.output.unit or "units of the scenario"
+    return {
+        "units": unit if variable.units == BIOMASS else variable.units,
+        "long_name": variable.long_name,
+    }
+
+
+def _fill(
+    pieces: Pieces, sizes: dict[Any, int], create: Callable[[str, tuple[int, ...]], Any]
+) -> NDArray[Any] | None:
+    """Put each piece in the array that `create` makes for its variable. Returns any ages."""
+    arrays, ages = dict[str, Any](), None
+    for task, chunk in pieces:
         if chunk.ages is not None:
-            known = self._coords.setdefault("age", chunk.ages)
-            if not np.array_equal(known, chunk.ages):
+            if ages is not None and not np.array_equal(ages, chunk.ages):
                 raise BadKey("output.at_age", "needs the same ages in every scenario of the sweep.")
+            ages, sizes["age"] = chunk.ages, chunk.ages.size
         for name, values in chunk.variables.items():
-            variable = describe(name)
-            if name not in self._arrays:
-                shape = [len(self._coords[dim]) for dim in ("scenario", *variable.dims)]
-                self._arrays[name] = np.full(shape, variable.blank, variable.dtype)
+            dims = describe(name).dims
+            if name not in arrays:
+                arrays[name] = create(name, tuple(sizes[dim] for dim in ("scenario", *dims)))
             # A shorter history than another scenario's fills the latest years.
             place = [
                 slice(task.replicates.start, task.replicates.stop)
                 if dim == "replicate"
-                else slice(len(self._coords[dim]) - size, None)
-                for dim, size in zip(variable.dims, values.shape)
+                else slice(sizes[dim] - size, sizes[dim])
+                for dim, size in zip(dims, values.shape)
             ]
-            self._arrays[name][task.case, *place] = values
+            if values.size:
+                arrays[name][task.case, *place] = values
+    return ages
 
-    def dataset(self) -> xr.Dataset:
-        cases, unit = self._plan.cases, self._plan.scenario.output.unit or "units of the scenario"
-        variables = {}
-        for name in sorted(self._arrays):
-            dims, units, long_name, _ = describe(name)
-            attrs = {"units": unit if units == BIOMASS else units, "long_name": long_name}
-            variables[name] = xr.Variable(("scenario", *dims), self._arrays[name], attrs)
-        swept = {
-            f"sweep.{key}": ("scenario", _swept_column([case.swept[key] for case in cases]))
-            for key in cases[0].swept
-        }
-        return xr.Dataset(variables, self._coords | swept)
+
+def gather(plan: Plan, count: int, pieces: Pieces) -> xr.Dataset:
+    skeleton, variables = _skeleton(plan, count), {}
+
+    def create(name: str, shape: tuple[int, ...]) -> NDArray[Any]:
+        variable = describe(name)
+        array = np.full(shape, variable.blank, variable.dtype)
+        variables[name] = ("scenario", *variable.dims), array, _attributes(plan, variable)
+        return array
+
+    ages = _fill(pieces, dict(skeleton.sizes), create)
+    data = skeleton.assign(dict(sorted(variables.items())))
+    return data if ages is None else data.assign_coords(age=ages)
+
+
+def gather_to_file(
+    plan: Plan, count: int, pieces: Pieces, attrs: dict[str, Any], path: Path
+) -> None:
+    """As `gather`, holding one piece at a time."""
+    skeleton = _skeleton(plan, count).assign_attrs(attrs)
+    skeleton.to_netcdf(path, engine="h5netcdf")
+    with h5netcdf.File(path, "a") as file:
+
+        def create(name: str, shape: tuple[int, ...]) -> Any:
+            variable = describe(name)
+            if "age" in variable.dims and "age" not in file.dimensions:
+                file.dimensions["age"] = shape[-1]
+            # Blanks cost a second pass over the file, and only differing scenarios leave any.
+            blank = np.nan if len(plan.cases) > 1 and variable.dtype == "f8" else None
+            dims = ("scenario", *variable.dims)
+            stored = file.create_variable(name, dims, variable.dtype, fillvalue=blank)
+            stored.attrs.update(_attributes(plan, variable))
+            return stored
+
+        ages = _fill(pieces, dict(skeleton.sizes), create)
+        if ages is not None:
+            file.create_variable("age", ("age",), data=ages)
+
+
+def pieces_of(data: xr.Dataset) -> Iterator[tuple[Task, Chunk]]:
+    count, cases = data.sizes["replicate"], data.sizes["scenario"]
+    size = max(CHUNK_BYTES * count * cases // data.nbytes, 1)
+    ages = data["age"].to_numpy() if "age" in data.coords else None
+    for case in range(cases):
+        for start in range(0, count, size):
+            place = {"scenario": case, "replicate": slice(start, start + size)}
+            variables = {str(name): data.variables[name].isel(place).to_numpy() for name in data}
+            yield Task(case, range(start, min(start + size, count))), Chunk(variables, ages)

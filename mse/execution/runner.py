@@ -1,63 +1,111 @@
-"""Share a plan's replicates among workers, in chunks."""
+"""Share replicates among workers, in chunks: threads, processes or a cluster."""
 
 import math
-from collections.abc import Iterator
+from collections.abc import Iterable, Iterator
+from concurrent.futures import BrokenExecutor
+from contextlib import contextmanager
 from typing import NamedTuple
 
 import joblib
 
 from mse.errors import InputError
-from mse.execution.chunk import Chunk, run_chunk
+from mse.execution.chunk import CHUNK_BYTES, Chunk, Task, replicate_bytes, run_chunk
+from mse.io.provenance import code_identity
 from mse.scenario.plan import Plan
 from mse.scenario.world import Case
-from mse.user_code import UserFunction
+
+_AGAIN = "Finished chunks are kept in the results folder: give the same command to go on."
 
 
-class Task(NamedTuple):
-    case: int
-    replicates: range
+class Workers(NamedTuple):
+    size: int
+    remote: bool = False
 
 
-def _parts(plan: Plan) -> Iterator[object]:
-    for case in plan.cases:
-        for procedure in case.scenario.procedures.values():
-            yield from (procedure.estimator, procedure.rule)
+@contextmanager
+def _cluster(address: str) -> Iterator[Workers]:
+    try:
+        from distributed import Client, KilledWorker
+    except ImportError:
+        raise InputError('--scheduler needs Dask: pip install "fishery-mse[cluster]".') from None
+    try:
+        client = Client(address, timeout=10)
+    except (OSError, ValueError) as error:
+        cure = "Start one with `dask scheduler`, and give the address that it prints."
+        raise InputError(f"No scheduler answers at {address} ({error}). {cure}") from None
+    # Workers may still be queueing for their nodes, so there is no deadline for the first.
+    with client, joblib.parallel_config(backend="dask", wait_for_workers_timeout=0):
+        client.wait_for_workers(1)
+        try:
+            yield Workers(max(sum(client.nthreads().values()), 1), remote=True)
+        except KilledWorker:
+            raise InputError(f"One chunk's workers kept dying. {_AGAIN}") from None
 
 
-def make_tasks(plan: Plan, workers: int, chunk_size: int | None = None) -> list[Task]:
-    count = plan.scenario.replicates
-    if chunk_size is None:
-        best = min(getattr(part, "chunk_size", count) for part in _parts(plan))
-        pieces: float = math.ceil(count / best)
-        # A multiple of the number of workers keeps them all busy to the end.
-        pieces = math.ceil(pieces * len(plan.cases) / workers) * workers / len(plan.cases)
-        chunk_size = math.ceil(count / pieces)
-    starts = range(0, count, chunk_size)
+@contextmanager
+def hired(jobs: int | None, scheduler: str | None = None) -> Iterator[Workers]:
+    if jobs is not None and jobs < 1 and jobs != -1:
+        raise InputError(f"jobs should be at least 1, not {jobs}. Leave it out to use every core.")
+    if scheduler is None:
+        yield Workers(joblib.cpu_count() if jobs in (None, -1) else jobs)
+    else:
+        with _cluster(scheduler) as workers:
+            yield workers
+
+
+def _best_size(plan: Plan, missing: int, workers: int) -> int:
+    fastest = min(getattr(part, "chunk_size", missing) for part in plan.parts)
+    largest = max(min(fastest, CHUNK_BYTES // replicate_bytes(plan.cases[0], kept=False)), 1)
+    # A multiple of the number of workers keeps them all busy to the end.
+    return math.ceil(missing / (math.ceil(missing / largest / workers) * workers))
+
+
+def make_tasks(
+    plan: Plan, count: int, done: Iterable[Task], workers: int, chunk_size: int | None = None
+) -> list[Task]:
+    """What `done` leaves of the first `count` replicates of each scenario."""
+    finished: list[list[range]] = [[range(count, count)] for _ in plan.cases]
+    for task in done:
+        finished[task.case].append(task.replicates)
+    gaps = []
+    for case, ranges in enumerate(finished):
+        reached = 0
+        for part in sorted(ranges, key=lambda part: part.start):
+            gaps.append(Task(case, range(reached, min(part.start, count))))
+            reached = max(reached, part.stop)
+    missing = sum(len(gap.replicates) for gap in gaps)
+    size = chunk_size or (_best_size(plan, missing, workers) if missing else 1)
     return [
-        Task(case, range(start, min(start + chunk_size, count)))
-        for case in range(len(plan.cases))
-        for start in starts
+        Task(case, gap[start : start + size])
+        for case, gap in gaps
+        for start in range(0, len(gap), size)
     ]
 
 
-def _run(task: Task, case: Case) -> tuple[Task, Chunk]:
+def _run(task: Task, case: Case, code: str) -> tuple[Task, Chunk]:
+    if code != code_identity():
+        libraries = "fishery-mse, NumPy, Numba or SciPy"
+        raise InputError(f"A worker has another version of {libraries}. Install the same on all.")
     return task, run_chunk(case, task.replicates)
 
 
-def count_workers(jobs: int | None) -> int:
-    if jobs is not None and jobs < 1 and jobs != -1:
-        raise InputError(f"jobs should be at least 1, not {jobs}. Leave it out to use every core.")
-    return joblib.cpu_count() if jobs in (None, -1) else jobs
-
-
-def execute(plan: Plan, tasks: list[Task], workers: int) -> Iterator[tuple[Task, Chunk]]:
+def execute(plan: Plan, tasks: list[Task], workers: Workers) -> Iterator[tuple[Task, Chunk]]:
     """Finished chunks, in any order."""
+    if not tasks:
+        return
+    count = -1 if workers.remote else min(workers.size, len(tasks))
     # The kernels release the GIL, so threads serve and start at once. A user's code may hold it.
-    own_code = any(isinstance(part, UserFunction) for part in _parts(plan))
+    processes = plan.runs_own_code and count > 1
+    if processes:
+        run_chunk(plan.cases[0], range(1))  # compiles here, so that each process need not
     parallel = joblib.Parallel(
-        n_jobs=min(workers, len(tasks)),
-        prefer="processes" if own_code else "threads",
+        n_jobs=count,
+        prefer="processes" if processes or workers.remote else "threads",
         return_as="generator_unordered",
         batch_size=1,
     )
-    return parallel(joblib.delayed(_run)(task, plan.cases[task.case]) for task in tasks)
+    code = code_identity()
+    try:
+        yield from parallel(joblib.delayed(_run)(t, plan.cases[t.case], code) for t in tasks)
+    except BrokenExecutor:
+        raise InputError(f"A worker process died, perhaps for lack of memory. {_AGAIN}") from None

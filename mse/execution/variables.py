@@ -31,6 +31,10 @@ VARIABLES = {
     "shortfall": Variable(
         PROJECTED, "1", "1 if the fleets could not take what they aimed at", "i1"
     ),
+    "below_limit": Variable(PROJECTED, "1", "1 if SSB was below performance.limit", "i1"),
+    "score": Variable(
+        ("metric", "period", "procedure", "replicate"), "by metric", "each future's own metrics"
+    ),
     "biomass_1": Variable(PROJECTED, BIOMASS, "biomass of the first of two mixing stocks"),
     "biomass_2": Variable(PROJECTED, BIOMASS, "biomass of the second of two mixing stocks"),
     "numbers": Variable((*PROJECTED, "age"), "recruits", "numbers at the start of the year"),

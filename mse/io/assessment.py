@@ -5,16 +5,16 @@ from pathlib import Path
 
 from mse.errors import InputError
 from mse.estimators.base import Assessment
+from mse.io.folder import refuse_if_run
 from mse.io.output import to_json, write_csv, write_file
 
 
 def write_assessment(folder: Path, assessment: Assessment, name: str, data: object) -> None:
-    from mse.report.assessment import assessment_report  # matplotlib is slow to load
+    from mse.reporting.assessment import assessment_report  # matplotlib is slow to load
 
     tables = {"series": assessment.series, "fits": assessment.fits, **assessment.tables}
     paths = {folder / f"{key}.csv": table for key, table in tables.items() if not table.empty}
-    if (folder / "run.json").exists():
-        raise InputError(f"{folder} holds a run, whose report would be lost. Choose another --out.")
+    refuse_if_run(folder)
     if isinstance(data, str | PathLike) and Path(data).resolve() in map(Path.resolve, paths):
         raise InputError(f"The results would replace {data}. Choose another --out.")
     write_file(folder / "estimates.json", to_json(assessment.to_dict()))

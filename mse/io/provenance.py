@@ -4,6 +4,7 @@ import hashlib
 import inspect
 import platform
 from collections.abc import Mapping
+from functools import cache
 from importlib import metadata
 from pathlib import Path
 from typing import Any, NamedTuple
@@ -24,12 +25,25 @@ INPUTS = "inputs"
 class Provenance(NamedTuple):
     scenario: str  # TOML, with its paths pointing into `files`
     files: dict[str, bytes]  # by path inside the results folder
-    identity: str
+    identity: str  # the same for any number of replicates
+    replicates: int
+    own_code: bool
 
 
+@cache
 def versions() -> dict[str, str]:
     libraries = {name: metadata.version(name) for name in ("numpy", "numba", "scipy")}
     return {"fishery-mse": __version__, "python": platform.python_version(), **libraries}
+
+
+@cache
+def code_identity() -> str:
+    """A hash of this program's source, and of the versions of the libraries that do its sums."""
+    root = Path(__file__).parent.parent.parent
+    files = [file for name in ("mse", "operating_models") for file in (root / name).rglob("*.py")]
+    sources = sorted(hashlib.sha256(file.read_text("utf-8").encode()).digest() for file in files)
+    libraries = [version for name, version in versions().items() if name != "python"]
+    return hashlib.sha256(b"".join(sources) + repr(libraries).encode()).hexdigest()
 
 
 def _storable(node: Any, hashed: list[bytes]) -> Any:
@@ -63,10 +77,12 @@ def provenance(plan: Plan) -> Provenance:
                 files[f"{place}/{file.name}"] = read_bytes(file)
         return stored[path]
 
-    scenario, hashed = plan.scenario, [__version__.encode()]
-    defaults = {key: getattr(scenario, key) for key in ("format_version", "replicates", "years")}
-    table = {**defaults, "seed": scenario.seed, **map_paths(plan.source.table, keep)}
-    text = tomli_w.dumps(_storable(table, hashed))
-    parts = [text.encode(), *files.values(), *hashed]
+    scenario, hashed = plan.scenario, [code_identity().encode()]
+    defaults = {key: getattr(scenario, key) for key in ("format_version", "years", "seed")}
+    table = _storable(defaults | map_paths(plan.source.table, keep), hashed)
+    table.pop("replicates", None)
+    count = {} if scenario.precision else {"replicates": scenario.replicates}
+    parts = [tomli_w.dumps(table).encode(), *files.values(), *hashed]
     identity = hashlib.sha256(b"".join(hashlib.sha256(part).digest() for part in parts)).hexdigest()
-    return Provenance(text, files, identity)
+    text = tomli_w.dumps(count | table)
+    return Provenance(text, files, identity, plan.most_replicates, plan.runs_own_code)

@@ -116,12 +116,14 @@ def _is_data(cells: list[str]) -> bool:
     return numbers > 0 or any(_YEAR.fullmatch(cell) for cell in cells)
 
 
-def _from_rows(name: str, rows: list[Row], delimiter: str, keys: tuple[str, ...]) -> Table | None:
-    """The table under the first row that names one of `keys` beside some other column."""
+def _from_rows(
+    name: str, rows: list[Row], delimiter: str, keys: tuple[str, ...], least: int
+) -> Table | None:
+    """The table under the first row that names one of `keys` among at least `least` columns."""
     for number, (_, header) in enumerate(rows):
         columns = [normal_name(cell) for cell in header]
         body = rows[number + 1 :]
-        if not (set(keys) & set(columns) and sum(map(bool, columns)) > 1):
+        if not (set(keys) & set(columns) and sum(map(bool, columns)) >= least):
             continue
         while body and not _is_data(body[-1][1]):
             body.pop()
@@ -139,13 +141,13 @@ def _from_rows(name: str, rows: list[Row], delimiter: str, keys: tuple[str, ...]
     return None
 
 
-def read_table(source: TableLike, keys: tuple[str, ...] = _YEAR_NAMES) -> Table:
+def read_table(source: TableLike, keys: tuple[str, ...] = _YEAR_NAMES, least: int = 2) -> Table:
     """Read the table whose header has one of `keys`, past any title above and notes below."""
     if isinstance(source, pd.DataFrame):
         name, text = "the DataFrame", source.to_csv(index=any(source.index.names))
     else:
         name, text = str(source), read_text(Path(source))
     for delimiter in ",;\t| ":
-        if table := _from_rows(name, _split(text, delimiter), delimiter, keys):
+        if table := _from_rows(name, _split(text, delimiter), delimiter, keys, least):
             return table
     raise InputError(f"{name} has no table with a '{keys[0]}' column. Add a header row naming it.")

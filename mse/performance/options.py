@@ -1,13 +1,95 @@
-"""The [performance] table."""
+"""The [performance] and [precision] tables."""
 
-from pydantic import Field
+from typing import Annotated, Literal, Self
 
-from mse.options import Options
+from pydantic import Field, model_validator
+
+from mse.errors import BadKey
+from mse.options import Either, NonNegative, Options, Positive, YearRange
 from mse.thresholds import Threshold
+from mse.user_code import UserFunction
+
+WHOLE = "all"  # the period of every projected year
+
+
+class FLimit(Options):
+    """Collapse of the fishery: the quota needs more F than this, or cannot be caught at all."""
+
+    f: Positive = Field(description="The highest F that the fleets can bear.")
+
+    def __str__(self) -> str:
+        return f"the quota cannot be caught with F at or below {self.f:g}"
+
+
+class Objective(Options):
+    """A bound on a metric. Give one of the two keys."""
+
+    max: float | None = Field(None, description="The metric should be at most this.")
+    min: float | None = Field(None, description="Or at least this.")
+
+    @model_validator(mode="after")
+    def _one_bound(self) -> Self:
+        self.exactly_one("max", "min")
+        return self
+
+    @property
+    def bound(self) -> float:
+        return self.max if self.max is not None else self.min or 0.0
+
+    def met(self, value: float) -> bool:
+        return value <= self.bound if self.max is not None else value >= self.bound
+
+
+class OwnMetric(UserFunction):
+    """Your function of `futures`, giving a number for each replicate. Their mean is reported."""
 
 
 class Performance(Options):
-    """The levels that the true SSB is judged against."""
+    """How procedures are judged. Levels of biomass are of the true SSB."""
 
-    collapse: Threshold = Field(Threshold(depletion=0.1), description="For p_collapse.")
+    collapse: Annotated[Threshold | FLimit, Either()] = Field(
+        Threshold(depletion=0.1), description="For p_collapse and time_to_collapse."
+    )
     limit: Threshold = Field(Threshold(depletion=0.2), description="For risk1, risk2 and risk3.")
+    rebuilt: Threshold = Field(Threshold(b_msy=1.0), description="For time_to_rebuild.")
+    discount_rate: NonNegative = Field(0.05, description="A year, for discounted_catch.")
+    periods: dict[str, YearRange] = Field(
+        {}, description="[first, last] projected year, counted from 1, by name."
+    )
+    metrics: dict[str, OwnMetric] = Field({}, description="Your own, by name.")
+    objectives: dict[str, Objective] = Field(
+        {}, description="By column of summary.csv. Default: risk3 = { max = 0.05 }."
+    )
+    across: Literal["worst", "weighted"] = Field(
+        "worst", description="Objectives must hold in every scenario, or in their weighted mean."
+    )
+
+    @model_validator(mode="after")
+    def _plain_names(self) -> Self:
+        for table in ("periods", "metrics"):
+            for name in getattr(self, table):
+                if not name.isidentifier() or name in (WHOLE, "low", "high"):
+                    cure = f"Use letters, digits and _, and none of {WHOLE}, low and high."
+                    raise BadKey(f"{table}.{name}", f"cannot be part of a column name. {cure}")
+        return self
+
+    @property
+    def aims(self) -> dict[str, Objective]:
+        return self.objectives or {"risk3": Objective(max=0.05)}
+
+    def spans(self, years: int) -> dict[str, slice]:
+        """The projected years of each period."""
+        for name, (_, last) in self.periods.items():
+            if last > years:
+                problem = f"ends after the {years} projected years. Count them from 1."
+                raise BadKey(f"periods.{name}", problem)
+        named = {name: slice(first - 1, last) for name, (first, last) in self.periods.items()}
+        return {WHOLE: slice(0, years), **named}
+
+
+class Precision(Options):
+    """In place of `replicates`: add futures until a metric is known well enough in every row."""
+
+    metric: str = Field("p_collapse", description="A column of summary.csv.")
+    half_width: Positive = Field(description="Of its 95% interval, in its own units.")
+    max_replicates: int = Field(ge=2, le=100_000_000, description="The ceiling.")

@@ -1,12 +1,25 @@
-"""The table of metrics, with a row for each scenario and procedure."""
+"""From the stored scores of a run to its metrics."""
 
-from collections.abc import Sequence
+import json
+from functools import cached_property
 
+import numpy as np
 import pandas as pd
 import xarray as xr
 
-from mse.performance.metrics import METRICS, Futures
-from mse.performance.options import Performance
+from mse.options import validate
+from mse.performance import metrics
+from mse.performance.intervals import Measure, expectation
+from mse.performance.metrics import METRICS, Metric
+from mse.performance.options import WHOLE, Performance
+from operating_models.compiled import Array
+
+_FIRST = ("p_collapse", "p_collapse_low", "p_collapse_high")
+
+
+def stored_form(performance: Performance) -> str:
+    """A scenario's [performance] without its code, for the coordinate of that name."""
+    return performance.model_dump_json(exclude={"metrics"}, exclude_none=True)
 
 
 def swept_columns(data: xr.Dataset) -> dict[str, list[object]]:
@@ -14,17 +27,74 @@ def swept_columns(data: xr.Dataset) -> dict[str, list[object]]:
     return {name.removeprefix("sweep."): data[name].to_numpy().tolist() for name in names}
 
 
-def summarise(data: xr.Dataset, performances: Sequence[Performance]) -> pd.DataFrame:
-    rows, swept = [], swept_columns(data)
-    for s, performance in enumerate(performances):
-        for p, procedure in enumerate(data["procedure"].to_numpy()):
-            futures = Futures(data.isel(scenario=s, procedure=p), performance)
-            rows.append(
-                {
-                    "scenario": str(data["scenario"].to_numpy()[s]),
-                    **{key: column[s] for key, column in swept.items()},
-                    "procedure": str(procedure),
-                    **{name: metric(futures) for name, metric in METRICS.items()},
-                }
-            )
-    return pd.DataFrame(rows)
+class Scorecard:
+    """Reads one metric of one scenario at a time, so that a run of any size fits in memory."""
+
+    def __init__(self, data: xr.Dataset) -> None:
+        self.data = data
+        self.scenarios, self.procedures, self._metrics, self._periods = (
+            [str(name) for name in data[dim].to_numpy()]
+            for dim in ("scenario", "procedure", "metric", "period")
+        )
+        self.own = [name for name in self._metrics if name not in METRICS]
+        self.columns = metrics.columns(self.own, self._periods[1:])
+        self.weights: Array = data["weight"].to_numpy()
+
+    def performance(self, scenario: int = 0) -> Performance:
+        return validate(Performance, json.loads(str(self.data["performance"].to_numpy()[scenario])))
+
+    @cached_property
+    def _spans(self) -> dict[str, slice]:
+        return self.performance().spans(self.data.sizes["year"])
+
+    def metric(self, column: str) -> Metric:
+        metrics.known_column(column, self.columns, "")
+        name, period = self.columns[column]
+        metric = metrics.describe(name)
+        return metric._replace(title=metric.title + f" ({period})" * (period != WHOLE))
+
+    def scores(self, column: str, scenario: int) -> Array:
+        """By (procedure, replicate), and for risk3 then by year."""
+        name, period = self.columns[column]
+        if name == "risk3":
+            return self.data.variables["below_limit"][scenario].to_numpy()[..., self._spans[period]]
+        place = scenario, self._metrics.index(name), self._periods.index(period)
+        return self.data.variables["score"][place].to_numpy()
+
+    def measures(self, column: str, scenario: int) -> list[Measure]:
+        """By procedure."""
+        statistic = self.metric(column).statistic
+        return [statistic(scores) for scores in self.scores(column, scenario)]
+
+    def across(self, column: str, how: str, worse: str | None = None) -> list[Measure]:
+        """By procedure: the "weighted" mean over scenarios, or the "worst" of them."""
+        rows = zip(*(self.measures(column, s) for s in range(len(self.scenarios))))
+        if how == "weighted":
+            return [expectation(row, self.weights) for row in rows]
+        better = {"higher": "lower", "lower": "higher", None: self.metric(column).better}[worse]
+        return [max(row, key=lambda m: float(badness(m.value, better))) for row in rows]
+
+    def summary(self) -> pd.DataFrame:
+        count = len(self.procedures)
+        labels: dict[str, list[object]] = {
+            "scenario": list(self.scenarios),
+            **swept_columns(self.data),
+        }
+        table = {
+            key: [cell for cell in cells for _ in range(count)] for key, cells in labels.items()
+        }
+        table["procedure"] = [name for _ in self.scenarios for name in self.procedures]
+        values, ends = {}, {}
+        for column in self.columns:
+            scenarios = range(len(self.scenarios))
+            rows = [m[:3] for scenario in scenarios for m in self.measures(column, scenario)]
+            values[column], ends[f"{column}_low"], ends[f"{column}_high"] = zip(*rows)
+        first = {name: (values | ends)[name] for name in _FIRST}
+        weight = {"weight": np.repeat(self.weights, count)}
+        return pd.DataFrame(table | first | values | ends | weight)
+
+
+def badness(values: Array | float, better: str) -> Array:
+    """The values on a scale on which more is worse."""
+    array = np.asarray(values)
+    return np.abs(array) if better == "nearer 0" else -array if better == "higher" else array

@@ -4,7 +4,7 @@ from collections.abc import Mapping
 from typing import Annotated, Literal, Self
 
 import numpy as np
-from pydantic import Field, model_validator
+from pydantic import Field, PrivateAttr, model_validator
 
 from mse.distributions import (
     Correlation,
@@ -195,11 +195,17 @@ class FromFile(_Driver):
         "replay", description="Repeat the series in order, or draw the projected years from it."
     )
     block: Span = Field(1, description="Resample in runs of this many years.")
+    # Read once, so that it travels to workers that cannot see the file.
+    _record: tuple[Integers, Array] = PrivateAttr()
 
     @model_validator(mode="after")
-    def _blocks_are_resampled(self) -> Self:
+    def _readable(self) -> Self:
         if self.future == "replay":
             self.refuse("block", because='it is for future = "resample".')
+        try:
+            self._record = self._read()
+        except InputError as error:
+            raise BadKey("file", str(error)) from None
         return self
 
     def _read(self) -> tuple[Integers, Array]:
@@ -212,7 +218,7 @@ class FromFile(_Driver):
         return table.years[seen], record[seen]
 
     def series(self, source: str, steps: range, streams: Streams) -> tuple[Array, Array]:
-        (years, record), timeline = self._read(), streams.timeline
+        (years, record), timeline = self._record, streams.timeline
         elapsed = _elapsed(steps, streams)
         # A record from other years than the run's is played from the first projected year.
         apart = years[-1] + 1 < timeline.year(0) or years[0] > timeline.year(timeline.history)

@@ -8,6 +8,8 @@ from typing import Any
 from mse.errors import BadKey, InputError
 
 Table = dict[str, Any]
+_TAGS = ("type", "distribution")
+_ALTERNATIVES = {"depletion", "b_msy", "biomass", "f", "max", "min"}  # each is a table's only key
 _PART = re.compile(r'"([^"]*)"|([^.\[\]"]+)')
 
 
@@ -36,6 +38,21 @@ def with_values(table: Mapping[str, Any], changes: Mapping[str, Any]) -> Table:
             else:
                 node = node[place] if isinstance(node, list) else node.setdefault(place, {})
     return result
+
+
+def merged(base: Mapping[str, Any], changes: Mapping[str, Any]) -> Table:
+    """Lay `changes` over `base`, table by table. A quoted dotted key replaces what it names."""
+    whole = {key: value for key, value in changes.items() if "." in key}
+    return with_values(_overlaid(base, {k: v for k, v in changes.items() if k not in whole}), whole)
+
+
+def _overlaid(base: Any, new: Any) -> Any:
+    if not (isinstance(base, Mapping) and isinstance(new, Mapping)):
+        return new
+    other_kind = any(new.get(tag, base.get(tag)) != base.get(tag) for tag in _TAGS)
+    if other_kind or (len(base) == len(new) == 1 and {*base, *new} <= _ALTERNATIVES):
+        return new
+    return {**base, **{key: _overlaid(base.get(key), value) for key, value in new.items()}}
 
 
 def _copied(node: Any) -> Any:

@@ -6,18 +6,37 @@ from dataclasses import dataclass
 from typing import Any
 
 from mse.errors import BadKey, InputError, under
-from mse.options import validate
+from mse.options import plain, validate
 from mse.scenario import sweeps
-from mse.scenario.keys import Table, with_values
+from mse.scenario.keys import Table, merged, with_values
 from mse.scenario.loading import ScenarioLike, Source, load, map_paths
 from mse.scenario.schema import Scenario
 from mse.scenario.world import Case, make_world
+from mse.user_code import UserFunction
 
 
 @dataclass(frozen=True)
 class Plan:
     source: Source
     cases: list[Case]
+    weights: list[float]
+
+    @property
+    def parts(self) -> Iterator[object]:
+        """Every estimator, rule and metric of a user's own."""
+        for case in self.cases:
+            yield from case.scenario.performance.metrics.values()
+            for procedure in case.scenario.procedures.values():
+                yield from (procedure.estimator, procedure.rule)
+
+    @property
+    def runs_own_code(self) -> bool:
+        return any(isinstance(part, UserFunction) for part in self.parts)
+
+    @property
+    def most_replicates(self) -> int:
+        precision = self.scenario.precision
+        return precision.max_replicates if precision else self.scenario.replicates
 
     @property
     def scenario(self) -> Scenario:
@@ -37,7 +56,8 @@ class Plan:
         return (
             f"{self.title}\n{_count(len(self.cases), 'scenario')} x "
             f"{_count(len(scenario.procedures), 'procedure')} x "
-            f"{_count(scenario.replicates, 'replicate')}, years {timeline.start_year} to "
+            f"{'up to ' * bool(scenario.precision)}{_count(self.most_replicates, 'replicate')}, "
+            f"years {timeline.start_year} to "
             f"{timeline.years[-1]}, after {_count(timeline.history, 'year')} of history"
         )
 
@@ -59,14 +79,18 @@ def _blaming(place: str) -> Iterator[None]:
         raise InputError(message) from error.__cause__
 
 
-def _validated(source: Source, swept: Table) -> Scenario:
-    table = with_values({k: v for k, v in source.table.items() if k != "sweep"}, swept)
+def _validated(source: Source, variant: sweeps.Variant) -> Scenario:
+    base = {key: value for key, value in source.table.items() if key not in sweeps.TABLES}
+    table = with_values(merged(base, variant.case), variant.values)
     return validate(Scenario, map_paths(table, lambda name: str(source.locate(name))))
 
 
-def _case(scenario: Scenario, swept: Table) -> Case:
+def _case(scenario: Scenario, swept: Table, earlier: Case | None) -> Case:
+    """`earlier` lends its fit to the data, if it has the same stock."""
     with under("operating_model"):
-        basis = scenario.operating_model.condition()
+        model = scenario.operating_model
+        same = earlier is not None and plain(earlier.scenario.operating_model) == plain(model)
+        basis = earlier.basis if earlier and same else model.condition()
     timeline = scenario.operating_model.timeline(basis, scenario.years)
     case = Case(sweeps.label(swept), swept, scenario, basis, timeline)
     # The history of one replicate shows what data each procedure will really have.
@@ -78,21 +102,38 @@ def _case(scenario: Scenario, swept: Table) -> Case:
     return case._replace(warnings=tuple(world.start.warnings))
 
 
-def make_plan(scenario: ScenarioLike, changes: Mapping[str, Any]) -> Plan:
-    file = "scenario" if isinstance(scenario, Mapping | Scenario) else str(scenario)
+def _check_alike(case: Case, first: Case) -> None:
+    if list(case.scenario.procedures) != list(first.scenario.procedures):
+        raise BadKey("sweep", "every scenario must have the same procedures.")
+    if case.timeline.start_year != first.timeline.start_year:
+        raise BadKey("sweep", "every scenario must start projecting in the same year.")
+    one, other = case.scenario.performance, first.scenario.performance
+    for key in ("periods", "objectives", "across"):
+        if getattr(one, key) != getattr(other, key):
+            raise BadKey(f"performance.{key}", "must be the same in every scenario.")
+    if list(one.metrics) != list(other.metrics):
+        raise BadKey("performance.metrics", "must have the same names in every scenario.")
+
+
+def make_plan(scenario: ScenarioLike | Plan, changes: Mapping[str, Any]) -> Plan:
+    """A `Plan` is changed without fitting its stocks again."""
+    old = scenario.cases if isinstance(scenario, Plan) else []
+    given = scenario.source if isinstance(scenario, Plan) else scenario
+    file = "scenario" if isinstance(given, Mapping | Scenario | Source) else str(given)
     with _blaming(file):
-        source = load(scenario, changes)
-        combinations = list(sweeps.combinations(sweeps.swept_keys(source.table.get("sweep", {}))))
-    places = [f"{file} ({sweeps.label(swept)})" if swept else file for swept in combinations]
+        source = load(given, changes)
+        design = dict(source.table)
+        if "weights" in design:
+            design["weights"] = map_paths(design["weights"], lambda n: str(source.locate(n)))
+        variants = sweeps.variants(design)
+    places = [f"{file} ({sweeps.label(v.swept)})" if v.swept else file for v in variants]
     scenarios, cases = [], list[Case]()
-    for swept, place in zip(combinations, places):
+    for variant, place in zip(variants, places):
         with _blaming(place):
-            scenarios.append(_validated(source, swept))
-    for swept, place, validated in zip(combinations, places, scenarios):
+            scenarios.append(_validated(source, variant))
+    for number, (variant, place, validated) in enumerate(zip(variants, places, scenarios)):
         with _blaming(place):
-            cases.append(_case(validated, swept))
-            if list(validated.procedures) != list(scenarios[0].procedures):
-                raise BadKey("sweep", "every scenario must have the same procedures.")
-            if cases[-1].timeline.start_year != cases[0].timeline.start_year:
-                raise BadKey("sweep", "every scenario must start projecting in the same year.")
-    return Plan(source, cases)
+            earlier = old[number] if number < len(old) else cases[-1] if cases else None
+            cases.append(_case(validated, variant.swept, earlier))
+            _check_alike(cases[-1], cases[0])
+    return Plan(source, cases, [float(variant.weight) for variant in variants])

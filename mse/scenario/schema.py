@@ -4,13 +4,16 @@ from typing import Annotated, Any, Self
 
 from pydantic import Field, model_validator
 
-from mse.errors import BadKey
+from mse.errors import BadKey, under
 from mse.implementation import Implementation
 from mse.observation.options import Observation
 from mse.options import Options
-from mse.performance.options import Performance
+from mse.performance.metrics import columns, known_column
+from mse.performance.options import FLimit, Performance, Precision
 from mse.procedure import Procedure
 from mse.scenario.stocks import AnyOperatingModel
+from mse.scenario.sweeps import Hypercube
+from mse.scenario.weights import Weights
 
 FORMAT_VERSION = 1
 
@@ -18,8 +21,15 @@ FORMAT_VERSION = 1
 class Output(Options):
     """What is stored."""
 
+    trajectories: bool = Field(True, description="False keeps only each future's metrics.")
     at_age: bool = Field(False, description="Also store numbers and F at age.")
     unit: str = Field("", description='Of biomass and catch, such as "t". It only labels them.')
+
+    @model_validator(mode="after")
+    def _ages_need_years(self) -> Self:
+        if self.at_age and not self.trajectories:
+            raise BadKey("at_age", "cannot apply: trajectories is false.")
+        return self
 
 
 class Scenario(Options):
@@ -28,8 +38,10 @@ class Scenario(Options):
     format_version: Annotated[int, Field(ge=1, le=FORMAT_VERSION)] = Field(
         1, description="Of the scenario format."
     )
+    extends: str | None = Field(None, description="A scenario file to start from.")
     title: str = Field("", description="Heads the report.")
     replicates: int = Field(1000, ge=1, le=100_000_000, description="Futures to simulate.")
+    precision: Precision | None = Field(None, description="Or how well a metric must be known.")
     years: int = Field(30, ge=1, le=1000, description="Years to project.")
     seed: int = Field(1, ge=0, lt=2**63, description="Decides every random number.")
     operating_model: AnyOperatingModel = Field(description="The simulated truth.")
@@ -39,6 +51,31 @@ class Scenario(Options):
     performance: Performance = Field(Performance(), description="How they are judged.")
     output: Output = Field(Output(), description="What is stored.")
     sweep: dict[str, Any] = Field({}, description="Dotted keys with lists; their product is run.")
+    cases: dict[str, dict[str, Any]] = Field(
+        {}, description="Named scenarios: the keys that each changes, and any `weight`."
+    )
+    hypercube: Hypercube | None = Field(None, description="Scenarios spread over ranges of keys.")
+    weights: dict[str, Weights] = Field({}, description="Of the values of each swept key.")
+
+    @property
+    def columns(self) -> dict[str, tuple[str, str]]:
+        return columns(self.performance.metrics, self.performance.periods)
+
+    @model_validator(mode="after")
+    def _can_be_judged(self) -> Self:
+        performance = self.performance
+        with under("performance"):
+            performance.spans(self.years)
+            known, collapse = self.columns, performance.collapse
+            for column in performance.objectives:
+                known_column(column, known, f"objectives.{column}")
+            most = self.operating_model.max_f
+            if isinstance(collapse, FLimit) and isinstance(most, float) and collapse.f > most:
+                raise BadKey("collapse.f", f"is above operating_model.max_f, which is {most:g}.")
+        if self.precision:
+            self.refuse("replicates", because="[precision] decides how many are run.")
+            known_column(self.precision.metric, known, "precision.metric")
+        return self
 
     @model_validator(mode="after")
     def _fits_together(self) -> Self:

@@ -1,46 +1,143 @@
-"""Expand [sweep] into the cases to run."""
+"""Expand [cases], [hypercube] and [sweep] into the scenarios to run: every one with every other."""
 
 import itertools
 import math
-from collections.abc import Iterator, Mapping
-from typing import Any
+from collections.abc import Mapping
+from typing import Annotated, Any, NamedTuple
 
-from mse.errors import BadKey
+import numpy as np
+from pydantic import Field
+
+from mse.errors import BadKey, suggestion, under
+from mse.execution.streams import Streams
+from mse.options import NonNegative, Options, Span, validate
 from mse.scenario.keys import Table, show, split
+from mse.scenario.weights import Weights, probabilities
+from mse.timeline import Timeline
+from operating_models.compiled import Array
 
 MOST_CASES = 10_000
-_WHOLE_RUN = ("replicates", "years", "title", "output", "sweep", "format_version")
+TABLES = ("cases", "hypercube", "sweep", "weights")
+_WHOLE_RUN = ("replicates", "precision", "years", "title", "output", "format_version", "extends")
 
 
-def swept_keys(sweep: Any, prefix: str = "") -> dict[str, list[Any]]:
-    """The sweep as {dotted key: values}. Unquoted dotted keys reach us as nested tables."""
-    if not isinstance(sweep, Mapping):
-        raise BadKey("sweep", 'should be a table such as [sweep] "operating_model.r" = [0.2, 0.4].')
-    found: dict[str, list[Any]] = {}
-    for name, values in sweep.items():
-        key = prefix + name
-        if isinstance(values, Mapping):
-            found |= swept_keys(values, f"{key}.")
-            continue
-        if not isinstance(values, list) or not values:
-            raise BadKey(f'sweep."{key}"', f"should be a list of values, not {values!r}.")
-        if split(key)[0] in _WHOLE_RUN:
-            raise BadKey(f'sweep."{key}"', "cannot be swept: it is the same for a whole run.")
-        if len(set(map(show, values))) < len(values):
-            raise BadKey(f'sweep."{key}"', "lists a value twice.")
-        found[key] = values
+class Hypercube(Options):
+    """A Latin hypercube: each key's range is cut in `samples` parts, and each part is used once."""
+
+    samples: Annotated[int, Field(ge=2, le=MOST_CASES)] = Field(description="Scenarios to make.")
+    ranges: dict[str, Span] = Field(min_length=1, description="[low, high] by dotted key.")
+    seed: int = Field(1, ge=0, lt=2**63, description="Decides how the parts are paired.")
+
+
+class Design(Options):
+    hypercube: Hypercube | None = None
+    cases: dict[str, dict[str, Any]] = Field({})
+    weights: dict[str, Weights] = Field({})
+
+
+class Variant(NamedTuple):
+    """One scenario, as its differences from the base."""
+
+    swept: Table  # what tells it from the others: dotted keys, and "case"
+    case: Table  # what its named case changes
+    weight: float
+
+    @property
+    def values(self) -> Table:
+        """A key inside a swept table comes after the table."""
+        keys = [key for key in self.swept if key != "case"]
+        keys.sort(key=lambda key: len(split(key)))
+        return {key: self.swept[key] for key in keys}
+
+
+def dotted(table: Any, name: str, prefix: str = "") -> Table:
+    """A table by dotted key. Unquoted dotted keys reach us as nested tables."""
+    if not isinstance(table, Mapping):
+        raise BadKey(name, f'should be a table such as [{name}] "operating_model.r" = [0.2, 0.4].')
+    found: Table = {}
+    for key, value in table.items():
+        nested = isinstance(value, Mapping)
+        if nested and not (name == "weights" and {"likelihood", "prior", "column"} & set(value)):
+            found |= dotted(value, name, f"{prefix}{key}.")
+        else:
+            found[prefix + key] = value
     return found
 
 
-def combinations(sweep: Mapping[str, list[Any]]) -> Iterator[Table]:
-    count = math.prod(map(len, sweep.values()))
+def _variable(key: str, place: str) -> None:
+    if split(key)[0] in _WHOLE_RUN + TABLES:
+        raise BadKey(place, "cannot be swept: it is the same for a whole run.")
+
+
+def _swept(key: str, values: Any, design: Design) -> list[Variant]:
+    _variable(key, f'sweep."{key}"')
+    if not isinstance(values, list) or not values:
+        raise BadKey(f'sweep."{key}"', f"should be a list of values, not {values!r}.")
+    if len(set(map(show, values))) < len(values):
+        raise BadKey(f'sweep."{key}"', "lists a value twice.")
+    with under(f'weights."{key}"'):
+        weights = probabilities(design.weights.get(key, [1.0] * len(values)), values)
+    return [Variant({key: value}, {}, weight) for value, weight in zip(values, weights)]
+
+
+def _named(cases: Mapping[str, Table]) -> list[Variant]:
+    weighed = any("weight" in changes for changes in cases.values())
+    for name, changes in cases.items():
+        for key in changes:
+            _variable(key, f"cases.{name}.{key}")
+        if weighed and "weight" not in changes:
+            raise BadKey(f"cases.{name}.weight", "missing. Give every case a weight, or none.")
+    given = {f"cases.{name}.weight": changes.get("weight", 1.0) for name, changes in cases.items()}
+    with under("cases"):
+        weights = probabilities(list(validate(dict[str, NonNegative], given).values()), list(cases))
+    return [
+        Variant({"case": name}, {k: v for k, v in changes.items() if k != "weight"}, weight)
+        for (name, changes), weight in zip(cases.items(), weights)
+    ]
+
+
+def latin(samples: int, names: list[str], seed: int) -> Array:
+    """The middles of the parts of (0, 1), by (sample, name)."""
+    streams = Streams(seed, range(samples), Timeline(0, 0, 0))
+    order = [np.argsort(streams.once(f"hypercube.{name}")[:, 0]) for name in names]
+    return (np.column_stack(order) + 0.5) / samples
+
+
+def _sampled(cube: Hypercube) -> list[Variant]:
+    for key, (low, high) in cube.ranges.items():
+        _variable(key, f'hypercube.ranges."{key}"')
+        if low == high:
+            raise BadKey(f'hypercube.ranges."{key}"', "has no width. Set the key in its own table.")
+    lows, highs = np.transpose(list(cube.ranges.values()))
+    points = lows + (highs - lows) * latin(cube.samples, list(cube.ranges), cube.seed)
+    # Short enough for a label, and fine enough to keep the parts apart.
+    places = [2 - math.floor(math.log10(width / cube.samples)) for width in highs - lows]
+    rows = [[round(float(value), n) for value, n in zip(point, places)] for point in points]
+    return [Variant(dict(zip(cube.ranges, row)), {}, 1.0 / cube.samples) for row in rows]
+
+
+def variants(table: Mapping[str, Any]) -> list[Variant]:
+    sweep = dotted(table.get("sweep", {}), "sweep")
+    design = validate(Design, {key: table[key] for key in Design.model_fields if key in table})
+    for key in design.weights.keys() - sweep.keys():
+        raise BadKey(f'weights."{key}"', f"is not a key of [sweep]. {suggestion(key, sweep)}")
+    axes = [_named(design.cases)] if design.cases else []
+    if design.hypercube:
+        for key in design.hypercube.ranges.keys() & sweep.keys():
+            raise BadKey(f'sweep."{key}"', "is in the hypercube too. Keep it in one.")
+        axes.append(_sampled(design.hypercube))
+    axes += [_swept(key, values, design) for key, values in sweep.items()]
+    count = math.prod(map(len, axes))
     if count > MOST_CASES:
         raise BadKey("sweep", f"makes {count:,} scenarios, and the limit is {MOST_CASES:,}.")
-    # A key inside a swept table is set after the table.
-    order = sorted(sweep, key=lambda key: any(key.startswith(f"{other}.") for other in sweep))
-    for values in itertools.product(*sweep.values()):
-        chosen = dict(zip(sweep, values))
-        yield {key: chosen[key] for key in order}
+    return [
+        Variant(
+            {key: value for part in parts for key, value in part.swept.items()},
+            parts[0].case if parts else {},
+            math.prod(part.weight for part in parts),
+        )
+        for parts in itertools.product(*axes)
+    ]
 
 
 def short_names(keys: list[str]) -> dict[str, str]:
@@ -57,4 +154,5 @@ def short_names(keys: list[str]) -> dict[str, str]:
 
 def label(swept: Table) -> str:
     names = short_names(list(swept))
-    return ", ".join(f"{names[key]}={show(value)}" for key, value in swept.items()) or "base"
+    parts = (f"{names[key]}=" * (key != "case") + show(value) for key, value in swept.items())
+    return ", ".join(parts) or "base"

@@ -31,6 +31,7 @@ class Case(NamedTuple):
     basis: Basis | None
     timeline: Timeline
     warnings: tuple[str, ...] = ()
+    first_replicate: int = 0  # above 0, it meets other futures than the same run from 0
 
 
 @dataclass(frozen=True)

@@ -5,7 +5,6 @@ from hypothesis import given, settings
 from hypothesis import strategies as st
 
 import mse
-from mse.commands.run import simulate as simulate_plan
 from mse.estimators import AnyEstimator
 from mse.estimators.at_age import sequential
 from mse.estimators.at_age.catch_at_age.uncertainty import _objective as objective
@@ -17,6 +16,7 @@ from tests.support import (
     GADOID,
     POOL,
     SHARED,
+    in_chunks,
     needs_shared,
     noisy,
     observed,
@@ -350,9 +350,7 @@ def test_chunks_change_no_bit(method, seed, chunk_size):
             replicates=5,
         )
     )
-    assert simulate_plan(plan, 2, False, chunk_size).data.identical(
-        simulate_plan(plan, 1, False, 5).data
-    )
+    assert in_chunks(plan, 2, chunk_size).identical(in_chunks(plan, 1, 5))
 
 
 @pytest.mark.parametrize("method", METHODS)

@@ -6,7 +6,6 @@ from hypothesis import strategies as st
 from scipy.optimize import minimize_scalar
 
 import mse
-from mse.commands.run import simulate as simulate_plan
 from mse.estimators.regression.links import stage_weights
 from tests.reference import models
 from tests.support import (
@@ -16,6 +15,7 @@ from tests.support import (
     HISTORY,
     POOL,
     SHARED,
+    in_chunks,
     needs_shared,
     noisy,
     scenario,
@@ -329,9 +329,9 @@ def test_each_runs_in_the_loop_the_same_in_any_chunks(estimator, seed, chunk_siz
             stock, procedure=procedure, observation=observation, seed=seed, years=3, replicates=4
         )
     )
-    data = simulate_plan(plan, 1, False, 4).data
+    data = in_chunks(plan, 1, 4)
     assert (data.fit_status == 0).any() and np.isfinite(data.catch).all()
-    assert simulate_plan(plan, 1, False, chunk_size).data.identical(data)
+    assert in_chunks(plan, 1, chunk_size).identical(data)
 
 
 @pytest.mark.parametrize(

@@ -6,7 +6,6 @@ from hypothesis import given, settings
 from hypothesis import strategies as st
 
 import mse
-from mse.commands.run import simulate as simulate_plan
 from mse.execution.streams import Streams
 from mse.timeline import Timeline
 from tests.support import (
@@ -16,6 +15,7 @@ from tests.support import (
     PRODUCTION,
     SCENARIOS,
     assert_same,
+    in_chunks,
     noisy,
     observed,
     scenario,
@@ -64,14 +64,13 @@ def test_the_generator_is_numpys_philox(seed, replicate, t):
 @given(stocks, seeds, st.integers(1, 10), st.integers(1, 3))
 def test_workers_and_chunk_size_change_no_bit(stock, seed, chunk_size, jobs):
     plan = mse.check(busy(stock, seed))
-    whole, parts = simulate_plan(plan, 1, False, 11), simulate_plan(plan, jobs, False, chunk_size)
-    assert parts.data.identical(whole.data)
-    assert parts.summary.equals(whole.summary)
+    whole, parts = in_chunks(plan, 1, 11), in_chunks(plan, jobs, chunk_size)
+    assert parts.identical(whole)
 
 
 def test_a_bootstrapped_stock_is_the_same_in_any_chunks():
     plan = mse.check(SCENARIOS / "swordfish.toml", set={"replicates": 9, "years": 4})
-    assert simulate_plan(plan, 2, False, 2).data.identical(simulate_plan(plan, 1, False, 9).data)
+    assert in_chunks(plan, 2, 2).identical(in_chunks(plan, 1, 9))
 
 
 @given(stocks, seeds, st.permutations(list(PROCEDURES)), st.integers(1, 3))
@@ -138,9 +137,7 @@ def dice(view, estimate, name=""):
 def test_a_users_rule_has_keyed_generators_of_its_own(seed, chunk_size):
     table = scenario(noisy(POOL), {"type": "python", "function": dice}, seed=seed, replicates=6)
     quota = mse.run(table, jobs=1)["quota"].values
-    np.testing.assert_array_equal(
-        simulate_plan(mse.check(table), 1, False, chunk_size)["quota"], quota
-    )
+    np.testing.assert_array_equal(in_chunks(mse.check(table), 1, chunk_size)["quota"], quota)
     assert np.unique(quota).size == quota.size
     renamed = mse.run(table, set={"procedures.a.rule.options.name": "other"}, jobs=1)["quota"]
     assert not np.isin(renamed, quota).any()

@@ -4,9 +4,8 @@ import numpy as np
 import pytest
 
 import mse
-from mse.commands.run import simulate as simulate_plan
 from mse.io.age_data import read_age_data
-from tests.support import GADOID, SHARED, needs_shared, observed, scenario, simulate
+from tests.support import GADOID, SHARED, in_chunks, needs_shared, observed, scenario, simulate
 
 FITTED = {"type": "beverton_holt", "fit": True}
 RULE = {"type": "constant_f", "f": 0.2}
@@ -74,9 +73,9 @@ def test_each_replicate_has_its_own_fit_whatever_the_chunks(fit, uncertainty):
     plan = mse.check(
         scenario(conditioned(fit={"type": fit}, uncertainty=uncertainty), replicates=5)
     )
-    data = simulate_plan(plan, 1, False, 5).data
+    data = in_chunks(plan, 1, 5)
     assert np.unique(data.history_ssb[0, :, -1]).size == np.unique(data.msy).size == 5
-    assert simulate_plan(plan, 2, False, 2).data.identical(data)
+    assert in_chunks(plan, 2, 2).identical(data)
 
 
 def test_future_surveys_and_recruitment_have_the_fits_level_and_noise():

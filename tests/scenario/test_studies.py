@@ -109,3 +109,22 @@ def test_the_shared_scenarios_run_with_under_one_percent_of_fits_failing(name, r
     summary = mse.run(SHARED / f"{name}.toml", replicates=replicates).summary
     assert summary["fit_failure_rate"].max() < 0.01
     assert (summary["mean_catch"] > 0).all()
+
+
+def test_noise_and_catch_raise_collapse_far_more_under_a_fixed_quota():
+    summary = mse.run(SCENARIOS / "catch_and_noise.toml", replicates=300).summary
+    fixed, share = summary["p_collapse"].to_numpy().reshape(3, 4, 2).transpose(2, 0, 1)
+    assert (np.diff(fixed, axis=0) >= 0).all() and (np.diff(fixed, axis=1) >= 0).all()
+    assert fixed[2].min() > 0.3 and share.max() < 0.03
+
+
+def test_faster_cuts_lower_the_roughys_chance_of_collapse():
+    results = mse.run(SCENARIOS / "orange_roughy.toml", replicates=400)
+    assert (np.diff(results.summary["p_collapse"].to_numpy().reshape(3, 5)) < 0).all()
+    assert list(results["quota"][0, 2, 0]) == [21637, 14637, 7637, 7500, 7500]
+
+
+def test_the_hoki_table_falls_with_the_quota_and_rises_with_the_virgin_biomass():
+    table = mse.run(SCENARIOS / "hoki.toml", replicates=200).decision_table("final_depletion")
+    cells = table.to_numpy()[:, :6]
+    assert (np.diff(cells, axis=0) < 0).all() and (np.diff(cells, axis=1) > 0).all()

@@ -1,12 +1,15 @@
 """Results as readable text, for the terminal and for reports."""
 
 import math
+import tomllib
 
 import pandas as pd
 
 from mse.estimators.base import Assessment
-from mse.io.folder import Results
+from mse.performance.intervals import share, worst_year
+from mse.performance.metrics import Metric
 from mse.performance.summary import swept_columns
+from mse.results import Results
 from mse.scenario.keys import show
 from mse.scenario.sweeps import short_names
 
@@ -24,6 +27,29 @@ def percent(share: float) -> str:
     return ">99.9%" if 0.9995 <= share < 1.0 else f"{100 * share:.1f}%"
 
 
+def amount(value: float, unit: str, signed: bool = False) -> str:
+    """A metric's value, as suits its unit."""
+    if not math.isfinite(value):
+        return "n/a"
+    size = abs(value)
+    if unit == "%":
+        text = percent(size)
+    elif unit == "years":
+        text = f"{size:.1f}"
+    else:
+        text = "<0.0001" if unit == "biomass" and 0.0 < size < 1e-4 else number(size)
+    return ("-" if value < 0 else "+" * signed) + text
+
+
+def with_interval(value: float, low: float, high: float, metric: Metric) -> str:
+    """The value, and its interval on a second line."""
+    if metric.statistic in (share, worst_year) and value == 0.0:
+        return f"under {percent(high)}\n(none seen)"
+    least = max(low, 0.0) if metric.unit in ("years", "biomass") else low
+    middle, first, last = (amount(x, metric.unit) for x in (value, least, high))
+    return middle + f"\n({first} to {last})" * (first != last)
+
+
 def headline(results: Results) -> pd.DataFrame:
     summary = results.summary
     names = short_names(list(swept_columns(results.data)))
@@ -32,7 +58,9 @@ def headline(results: Results) -> pd.DataFrame:
         {
             **{name: summary[key].map(show) for key, name in names.items()},
             "Procedure": summary["procedure"],
-            "Collapse": summary["p_collapse"].map(percent),
+            "Collapse": summary["p_collapse"]
+            .map(percent)
+            .where(summary["p_collapse"] > 0, "<" + high),
             "95% interval": low.str.rstrip("%") + "-" + high,
             "Risk 3": summary["risk3"].map(percent),
             "Mean catch": summary["mean_catch"].map(number),
@@ -52,6 +80,11 @@ def run_warnings(results: Results) -> list[str]:
         for name, rate in worst[column].max().items():
             if rate >= least:
                 found.append(f"{name}: up to {percent(rate)} of fits {text}.")
+    if precision := tomllib.loads(results.data.attrs["scenario"]).get("precision"):
+        column = precision.get("metric", "p_collapse")
+        reached = (results.summary[f"{column}_high"] - results.summary[f"{column}_low"]).max() / 2
+        if reached > precision["half_width"]:
+            found.append(f"At the ceiling of replicates, {column} is known only to ±{reached:.3g}.")
     return found
 
 

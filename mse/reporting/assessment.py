@@ -5,9 +5,9 @@ import pandas as pd
 from matplotlib.figure import Figure
 
 from mse.estimators.base import Assessment
-from mse.report.figures import BLUE, GREEN, GREY, ORANGE, PURPLE, RED, SKY, literal, panels
-from mse.report.page import Section, render
-from mse.report.tables import estimates, readable
+from mse.reporting.figures import BLUE, GREEN, GREY, ORANGE, PURPLE, RED, SKY, literal, panels
+from mse.reporting.page import Section, render
+from mse.reporting.tables import estimates, readable
 
 _LABELS = {
     "catch": "Catch",

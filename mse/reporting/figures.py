@@ -3,8 +3,10 @@
 import base64
 import io
 import math
+import textwrap
 
 from matplotlib.axes import Axes
+from matplotlib.axis import Axis
 from matplotlib.figure import Figure
 from matplotlib.ticker import FuncFormatter, MaxNLocator
 
@@ -18,11 +20,33 @@ BLUE, ORANGE, GREEN, RED, SKY, PURPLE = (
     "#CC79A7",
 )
 GREY = "#555555"
+COLOURS = (BLUE, ORANGE, GREEN, RED, SKY, PURPLE, "black")
 
 
 def literal(text: object) -> str:
     """Keep matplotlib from reading a user's dollar signs as mathematics."""
     return str(text).replace("$", r"\$")
+
+
+def caption(name: object, width: int = 26, lines: int = 2) -> str:
+    """A user's name, cut to fit. Matplotlib would hide a label that starts with _."""
+    wrapped = textwrap.wrap(str(name), width, max_lines=lines, placeholder="…")
+    return literal("\n".join(wrapped)).replace("_", " _", str(name).startswith("_"))
+
+
+def as_percent(axis: Axis, from_zero: bool = True) -> None:
+    axis.set_major_formatter(FuncFormatter(lambda value, _: f"{100 * value:.6g}%"))
+    if from_zero:
+        axis.axes.set_ylim(0.0, max(axis.axes.get_ylim()[1], 0.01))
+
+
+def legend(figure: Figure, axes: Axes) -> Figure:
+    handles, labels = axes.get_legend_handles_labels()
+    columns = math.ceil(len(labels) / 10)
+    figure.legend(
+        handles, labels, loc="outside right upper", frameon=False, ncols=columns, fontsize=9
+    )
+    return figure
 
 
 def panels(

@@ -1,0 +1,110 @@
+"""`mse.replay`."""
+
+from os import PathLike
+from typing import Any
+
+import numpy as np
+import pandas as pd
+
+from mse.errors import InputError, suggestion
+from mse.execution.chunk import outcome, project, run_chunk
+from mse.io.folder import SCENARIO, open_results
+from mse.loop import Turn
+from mse.observation.observer import Observer
+from mse.performance.metrics import METRICS
+from mse.performance.summary import Scorecard
+from mse.scenario.plan import make_plan
+from mse.scenario.world import make_world
+
+
+def _position(what: str, choice: str | int | None, names: list[str]) -> int:
+    """A name, or a number counted from 0. It may be left out if there is no choice."""
+    if choice is None and len(names) > 1:
+        raise InputError(f"Say which {what} with --{what}. {suggestion('', names[:20])}")
+    if choice in names:
+        return names.index(str(choice))
+    if str(choice or 0).isdigit() and int(choice or 0) < len(names):
+        return int(choice or 0)
+    raise InputError(f"There is no {what} '{choice}'. {suggestion(choice, names)}")
+
+
+def _row(turn: Turn) -> dict[str, Any]:
+    kept, (_, estimate, _, advice) = outcome(turn, ()), turn.decision
+    row = {name: kept.pop(name) for name in ("biomass", "ssb", "fit_status")}
+    if estimate is not None:
+        row |= {name: kept.pop(name) for name in ("fit_on_bound", "ssb_estimate")}
+        row |= {f"{name}_estimate": getattr(estimate, name) for name in ("b_msy", "f_msy", "msy")}
+        row["advice"] = advice
+    return {name: float(np.ravel(value)[0]) for name, value in (row | kept).items()}
+
+
+def _observed(observer: Observer) -> dict[str, Any]:
+    data = observer.data
+    series = {"observed_catch": data.catch[0]}
+    for name, index in data.indices.items():
+        values = index.values[0]
+        by_age = (
+            {f"{name}_{age}": values[:, a] for a, age in enumerate(index.ages)}
+            if values.ndim > 1
+            else None
+        )
+        series |= {f"observed_{key}": v for key, v in (by_age or {name: values}).items()}
+    return series
+
+
+def replay(
+    folder: str | PathLike[str],
+    *,
+    procedure: str | int | None = None,
+    replicate: int | None = None,
+    scenario: str | int | None = None,
+) -> pd.DataFrame:
+    """Run one future again: by year, the truth, the data, the fit, the advice and the catch.
+
+    The default replicate is the first that collapsed, or else 0. `attrs` of the table say which it
+    was, and whether it is `identical` to the stored one.
+    """
+    results = open_results(folder)
+    card, count = Scorecard(results.data), results.data.sizes["replicate"]
+    s, p = (
+        _position("scenario", scenario, card.scenarios),
+        _position("procedure", procedure, card.procedures),
+    )
+    if replicate is None:
+        replicate = int(card.scores("p_collapse", s)[p].argmax())
+    if not 0 <= replicate < count:
+        raise InputError(f"There is no replicate {replicate}. They run from 0 to {count - 1}.")
+    if "passed from Python>" in results.data.attrs["scenario"]:
+        raise InputError('A function passed from Python is not stored. Give it as "file.py:name".')
+    assert results.folder is not None
+    case = make_plan(results.folder / SCENARIO, {}).cases[s]
+    chosen, timeline = case.scenario.procedures[card.procedures[p]], case.timeline
+    one = range(replicate, replicate + 1)
+    world = make_world(case, one, always_observe=True)
+    observer = world.observer.fork(True)
+    past = pd.DataFrame({name: world.past[name][:, 0] for name in ("biomass", "ssb", "catch", "f")})
+    future = pd.DataFrame([_row(turn) for turn in project(world, chosen, observer)])
+    table = pd.concat([past, future], ignore_index=True).assign(**_observed(observer))
+    order = ["biomass", "ssb", *(name for name in table if name.startswith("observed_"))]
+    order += [name for name in _ORDER if name in table]
+    table = table[order].set_index(pd.Index(timeline.years, name="year"))
+    scores = run_chunk(case, one).variables["score"][:, 0, p, 0]
+    stored = results["score"].isel(scenario=s, period=0, procedure=p, replicate=replicate)
+    before = int(card.scores("time_to_collapse", s)[p, replicate])
+    table.attrs = {
+        "scenario": card.scenarios[s],
+        "procedure": card.procedures[p],
+        "replicate": replicate,
+        "start_year": timeline.start_year,
+        "collapse_year": timeline.start_year + before if before < timeline.horizon else None,
+        "identical": np.array_equal(
+            scores[: len(METRICS) - 1], stored[: len(METRICS) - 1], equal_nan=True
+        ),
+    }
+    return table
+
+
+_ORDER = (
+    *("fit_status", "fit_on_bound", "ssb_estimate", "b_msy_estimate", "f_msy_estimate"),
+    *("msy_estimate", "advice", "quota", "effort", "catch", "f", "shortfall"),
+)

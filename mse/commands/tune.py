@@ -1,0 +1,132 @@
+"""`mse.tune`."""
+
+import math
+import sys
+from collections.abc import Mapping, Sequence
+from functools import partial
+from os import PathLike
+from pathlib import Path
+from typing import Any
+
+import numpy as np
+
+from mse.commands.run import overrides
+from mse.errors import BadKey, InputError
+from mse.execution.runner import hired
+from mse.io.folder import REPORT, refuse_if_run
+from mse.io.output import to_json, write_csv, write_file
+from mse.performance.intervals import Measure
+from mse.performance.options import Objective
+from mse.scenario.keys import parse_settings
+from mse.scenario.loading import ScenarioLike
+from mse.scenario.plan import make_plan
+from mse.tuning.crossing import find_crossing
+from mse.tuning.frontier import frontier, most_catch
+from mse.tuning.result import Tuning
+from mse.tuning.trials import Outcome, Trials
+
+
+def _bounds(vary: str | Sequence[str], between: Sequence[Any]) -> dict[str, tuple[float, float]]:
+    keys = [vary] if isinstance(vary, str) else list(vary)
+    try:
+        pairs = np.asarray(between, dtype=float).reshape(len(set(keys)), 2)
+    except (TypeError, ValueError):
+        raise InputError(
+            "Give one --between LOW HIGH for each --vary, and each key once."
+        ) from None
+    if not (keys and np.isfinite(pairs).all() and (pairs[:, 0] < pairs[:, 1]).all()):
+        raise InputError("--between takes LOW and then a greater HIGH.")
+    return {key: (float(low), float(high)) for key, (low, high) in zip(keys, pairs)}
+
+
+def _targets(target: str | Sequence[str] | Mapping[str, float]) -> dict[str, float]:
+    texts = [target] if isinstance(target, str) else target
+    found = dict(texts) if isinstance(texts, Mapping) else {}
+    if not isinstance(texts, Mapping) and all("=" in text for text in texts):
+        found = parse_settings(texts)
+    if not (found and all(isinstance(v, int | float) and math.isfinite(v) for v in found.values())):
+        raise InputError(f"--target takes METRIC=VALUE, such as risk3=0.05, not {target}.")
+    return found
+
+
+def _agrees(aim: Objective, tuned: Measure, fresh: Measure, limit_only: bool) -> bool:
+    """Whether two independent estimates differ by no more than their joint noise."""
+    if limit_only and aim.met(fresh.value):
+        return True
+    lower, upper = sorted((tuned, fresh), key=lambda measure: measure.value)
+    noise = math.hypot(lower.high - lower.value, upper.value - upper.low)
+    return upper.value - lower.value <= noise + 1e-9 * abs(upper.value)
+
+
+def _plain(outcome: Outcome) -> dict[str, dict[str, float]]:
+    return {c: {"value": m.value, "low": m.low, "high": m.high} for c, m in outcome.items()}
+
+
+def _search(trials: Trials, procedure: str) -> Tuning:
+    single = len(trials.bounds) == len(trials.aims) == 1
+    point, interval, notes = find_crossing(trials) if single else (most_catch(trials), None, [])
+    tuned, fresh = trials.at(point), trials.fresh(point)
+    doubted = [
+        c for c, aim in trials.aims.items() if not _agrees(aim, tuned[c], fresh[c], not single)
+    ]
+    if doubted:
+        notes.append(f"Fresh replicates do NOT confirm {', '.join(doubted)}. Tune on more of them.")
+    return Tuning(
+        procedure,
+        dict(zip(trials.bounds, point)),
+        interval,
+        {column: aim.bound for column, aim in trials.aims.items()},
+        trials.across,
+        trials.replicates,
+        _plain(tuned),
+        _plain(fresh),
+        not doubted,
+        notes,
+        trials.table(),
+        frontier(trials),
+    )
+
+
+def tune(
+    scenario: ScenarioLike,
+    *,
+    procedure: str,
+    vary: str | Sequence[str],
+    between: Sequence[float] | Sequence[Sequence[float]],
+    target: str | Sequence[str] | Mapping[str, float],
+    across: str | None = None,
+    out: str | PathLike[str] | None = None,
+    jobs: int | None = None,
+    replicates: int | None = None,
+    seed: int | None = None,
+    set: Mapping[str, Any] | None = None,
+    scheduler: str | None = None,
+    progress: bool = False,
+) -> Tuning:
+    """Find the value of a procedure's key, such as "rule.f_msy", at which a metric meets a target.
+
+    With several keys or targets, the targets are limits, and the most catch within them is sought.
+    `across` is "worst" or "weighted", of the scenarios of a sweep; the default is `performance.across`.
+    """
+    bounds, targets = _bounds(vary, between), _targets(target)
+    changes = overrides(set, replicates=replicates, seed=seed)
+    plan = make_plan(scenario, changes | ({"performance.across": across} if across else {}))
+    if plan.scenario.precision:
+        raise BadKey(
+            "precision", "cannot apply: every trial needs the same futures. Give --replicates."
+        )
+    if out is not None:
+        refuse_if_run(Path(out))
+    with hired(jobs, scheduler) as workers:
+        announce = partial(print, file=sys.stderr) if progress else None
+        trials = Trials(plan, procedure, bounds, workers, announce)
+        trials.aim_at(targets)
+        tuning = _search(trials, procedure)
+    if out is not None:
+        from mse.reporting.tuning import tuning_report  # matplotlib is slow to load
+
+        write_file(Path(out) / "tuning.json", to_json(tuning.to_dict()))
+        write_csv(Path(out) / "trials.csv", tuning.trials)
+        write_csv(Path(out) / "frontier.csv", tuning.frontier)
+        write_file(Path(out) / REPORT, tuning_report(tuning, plan.title))
+    return tuning

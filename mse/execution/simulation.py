@@ -1,0 +1,56 @@
+"""Run a plan to its number of replicates, or to its precision."""
+
+import math
+
+import numpy as np
+import xarray as xr
+
+from mse.execution.progress import progress_bar
+from mse.execution.runner import Workers, execute, make_tasks
+from mse.execution.stores import Memory, Store
+from mse.performance.summary import Scorecard
+from mse.scenario.plan import Plan
+
+_FIRST_STAGE = 200
+
+
+def _reach(
+    plan: Plan, count: int, store: Store, workers: Workers, progress: bool, chunk_size: int | None
+) -> xr.Dataset:
+    tasks = make_tasks(plan, count, store.done(), workers.size, chunk_size)
+    total = count * len(plan.cases)
+    with progress_bar(total, total - sum(len(t.replicates) for t in tasks), progress) as advance:
+        for task, chunk in execute(plan, tasks, workers):
+            store.add(task, chunk)
+            advance(len(task.replicates))
+    return store.assemble(count)
+
+
+def widest(data: xr.Dataset, column: str) -> float:
+    """The largest half-width of a metric's interval, over the rows that have one."""
+    card = Scorecard(data)
+    rows = (m for scenario in range(len(card.scenarios)) for m in card.measures(column, scenario))
+    return float(np.nanmax([0.0, *((m.high - m.low) / 2 for m in rows)]))
+
+
+def simulate(
+    plan: Plan,
+    workers: Workers,
+    store: Store | None = None,
+    progress: bool = False,
+    chunk_size: int | None = None,
+) -> xr.Dataset:
+    """Each stage's size follows from the stages before it alone, so a resumed run ends the same."""
+    store, precision = store or Memory(plan, {}), plan.scenario.precision
+    if precision is None:
+        return _reach(plan, plan.scenario.replicates, store, workers, progress, chunk_size)
+    count = store.whole or min(_FIRST_STAGE, precision.max_replicates)
+    while True:
+        data = _reach(plan, count, store, workers, progress, chunk_size)
+        excess = widest(data, precision.metric) / precision.half_width
+        if excess <= 1.0 or count >= precision.max_replicates:
+            return data
+        data.close()
+        # Width falls with the root of the count; a rare event's falls faster, hence the cap.
+        growth = min(1.1 * excess**2, 8.0)
+        count = min(100 * math.ceil(count * growth / 100), precision.max_replicates)

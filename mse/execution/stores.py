@@ -1,0 +1,125 @@
+"""Where finished chunks wait until the run is whole: in memory, or as checkpoints on disk."""
+
+import itertools
+import re
+import shutil
+import zipfile
+from collections.abc import Iterator
+from pathlib import Path
+from typing import Any, Protocol
+
+import numpy as np
+import xarray as xr
+
+from mse.errors import InputError
+from mse.execution.chunk import Chunk, Task, replicate_bytes
+from mse.execution.collector import gather, gather_to_file, pieces_of
+from mse.io.folder import CHUNKS, DATA, open_data
+from mse.io.output import replacing
+from mse.scenario.plan import Plan
+
+_NAME = re.compile(r"(\d+)-(\d+)-(\d+)\.npz")
+_UNREADABLE = (OSError, ValueError, EOFError, KeyError, zipfile.BadZipFile)
+
+
+class Store(Protocol):
+    whole: int  # replicates in the dataset that was last assembled
+
+    def done(self) -> list[Task]: ...
+
+    def add(self, task: Task, chunk: Chunk) -> None: ...
+
+    def assemble(self, count: int) -> xr.Dataset: ...
+
+
+def stored_bytes(plan: Plan) -> int:
+    """The size of the results, taking every scenario to be like the first."""
+    return replicate_bytes(plan.cases[0], kept=True) * plan.most_replicates * len(plan.cases)
+
+
+class Memory:
+    LARGEST = 16 * 10**9
+
+    def __init__(self, plan: Plan, attrs: dict[str, Any]) -> None:
+        if (size := stored_bytes(plan)) > self.LARGEST:
+            problem = f"The results would take {size / 1e9:,.0f} GB of memory."
+            raise InputError(f"{problem} Give a folder as `out`, or ask for fewer replicates.")
+        self._plan, self._attrs, self.whole = plan, attrs, 0
+        self._pieces: list[tuple[Task, Chunk]] = []
+        self._data: xr.Dataset | None = None
+
+    def done(self) -> list[Task]:
+        return [Task(case, range(self.whole)) for case in range(len(self._plan.cases))]
+
+    def add(self, task: Task, chunk: Chunk) -> None:
+        self._pieces.append((task, chunk))
+
+    def assemble(self, count: int) -> xr.Dataset:
+        old = () if self._data is None else pieces_of(self._data)
+        new = (self._pieces.pop() for _ in range(len(self._pieces)))
+        self._data = gather(self._plan, count, itertools.chain(old, new)).assign_attrs(self._attrs)
+        self.whole = count
+        return self._data
+
+
+class Checkpoints:
+    """A file for each chunk, whole or absent, until results.nc has taken them all in."""
+
+    def __init__(self, plan: Plan, attrs: dict[str, Any], folder: Path) -> None:
+        self._plan, self._attrs, self._folder, self.whole = plan, attrs, folder, 0
+        self._file, self._tasks = folder / DATA, list[Task]()
+        try:
+            with open_data(self._file) as data:
+                self.whole = data.sizes["replicate"]
+        except _UNREADABLE:
+            self._file.unlink(missing_ok=True)
+        for path in (folder / CHUNKS).glob("*.npz"):
+            if match := _NAME.fullmatch(path.name):
+                task = Task(int(match[1]), range(int(match[2]), int(match[3])))
+                try:
+                    self._read(task)  # checks its CRC
+                    self._tasks.append(task)
+                except _UNREADABLE:
+                    path.unlink()
+
+    def _path(self, task: Task) -> Path:
+        case, replicates = task
+        return self._folder / CHUNKS / f"{case}-{replicates.start}-{replicates.stop}.npz"
+
+    def _read(self, task: Task) -> Chunk:
+        with self._path(task).open("rb") as file, np.load(file, allow_pickle=False) as stored:
+            arrays = dict(stored)
+        return Chunk(arrays, arrays.pop("age", None))
+
+    def done(self) -> list[Task]:
+        return [
+            Task(case, range(self.whole)) for case in range(len(self._plan.cases))
+        ] + self._tasks
+
+    def add(self, task: Task, chunk: Chunk) -> None:
+        arrays: dict[str, Any] = chunk.variables | (
+            {} if chunk.ages is None else {"age": chunk.ages}
+        )
+        with replacing(self._path(task)) as temporary, temporary.open("wb") as file:
+            np.savez(file, **arrays)
+        self._tasks.append(task)
+
+    def _pieces(self) -> Iterator[tuple[Task, Chunk]]:
+        if self.whole:
+            with open_data(self._file) as old:
+                yield from pieces_of(old)
+        for task in sorted(self._tasks, key=lambda task: (task.case, task.replicates.start)):
+            yield task, self._read(task)
+
+    def assemble(self, count: int) -> xr.Dataset:
+        if count > self.whole:
+            with replacing(self._file) as temporary:
+                gather_to_file(self._plan, count, self._pieces(), self._attrs, temporary)
+            self.whole = count
+        for task in self._tasks:
+            if task.replicates.stop <= count:
+                self._path(task).unlink()
+        self._tasks = [task for task in self._tasks if task.replicates.stop > count]
+        if not self._tasks:
+            shutil.rmtree(self._folder / CHUNKS, ignore_errors=True)
+        return open_data(self._file)

@@ -1,0 +1,74 @@
+"""Choosing among procedures: paired differences, objectives and decision tables."""
+
+import itertools
+from collections.abc import Iterator
+from typing import NamedTuple
+
+import numpy as np
+import pandas as pd
+
+from mse.performance.intervals import Measure, difference
+from mse.performance.options import Objective
+from mse.performance.summary import Scorecard, badness
+from operating_models.compiled import Array
+
+
+def within_noise(gap: Measure) -> bool:
+    return not (gap.low > 0.0 or gap.high < 0.0)
+
+
+def differences(card: Scorecard, column: str) -> pd.DataFrame:
+    def rows() -> Iterator[tuple[object, ...]]:
+        for number, scenario in enumerate(card.scenarios):
+            measured = zip(card.procedures, card.measures(column, number))
+            for (one, first), (other, second) in itertools.combinations(measured, 2):
+                gap = difference(first, second)
+                yield scenario, one, other, *gap[:3], within_noise(gap)
+
+    names = ["scenario", "procedure", "against", "difference", "low", "high", "within_noise"]
+    return pd.DataFrame(list(rows()), columns=names)
+
+
+def decision_table(outcomes: pd.DataFrame, weights: Array, better: str) -> pd.DataFrame:
+    """Add the criteria of choice to `outcomes`, which are by (action, hypothesis)."""
+    values = outcomes.to_numpy(dtype=float)
+    bad = badness(values, better)
+    regret = bad - bad.min(axis=0)
+    criteria = {
+        "expectation": values @ weights,
+        "worst_case": values[np.arange(len(values)), bad.argmax(axis=1)],
+        "expected_regret": regret @ weights,
+        "max_regret": regret.max(axis=1),
+    }
+    return pd.concat([outcomes, pd.DataFrame(criteria, index=outcomes.index)], axis=1)
+
+
+class Finding(NamedTuple):
+    column: str
+    objective: Objective
+    measure: Measure
+
+    @property
+    def met(self) -> bool:
+        return self.objective.met(self.measure.value)
+
+    @property
+    def sure(self) -> bool:
+        """Whether the whole interval lies on one side of the bound."""
+        ends = self.measure.low, self.measure.high
+        return all(np.isfinite(end) and self.objective.met(end) == self.met for end in ends)
+
+
+def findings(card: Scorecard) -> list[list[Finding]]:
+    """By procedure, how it stands with each objective."""
+    performance = card.performance()
+    by_objective = [
+        [
+            Finding(column, aim, measure)
+            for measure in card.across(
+                column, performance.across, "lower" if aim.max is None else "higher"
+            )
+        ]
+        for column, aim in performance.aims.items()
+    ]
+    return [list(row) for row in zip(*by_objective)]

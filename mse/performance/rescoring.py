@@ -1,0 +1,62 @@
+"""Score stored futures again, by other levels or periods."""
+
+import json
+from collections.abc import Mapping
+from typing import Any
+
+import numpy as np
+import xarray as xr
+
+from mse.errors import BadKey, InputError, under
+from mse.execution.chunk import by_procedure
+from mse.execution.collector import pieces_of
+from mse.execution.variables import VARIABLES
+from mse.options import plain, validate
+from mse.performance import metrics
+from mse.performance.options import Performance
+from mse.performance.summary import Scorecard, stored_form
+from mse.scenario.keys import split, with_values
+
+
+def _changed(stored: str, changes: Mapping[str, Any]) -> Performance:
+    for key in changes:
+        if split(key)[0] != "performance":
+            raise BadKey(key, "cannot change in stored results. Only performance.* keys can.")
+    table = with_values({"performance": json.loads(stored)}, plain(changes))
+    return validate(dict[str, Performance], table)["performance"]
+
+
+def rescored(data: xr.Dataset, changes: Mapping[str, Any]) -> xr.Dataset:
+    """Stored metrics of the user's own are kept as they are, unless the periods change."""
+    if "ssb" not in data:
+        raise InputError(
+            "This run kept only its summaries. Run it with output.trajectories = true."
+        )
+    card, years = Scorecard(data), data["year"].to_numpy()
+    performances = [_changed(str(stored), changes) for stored in data["performance"].to_numpy()]
+    first = performances[0]
+    same_periods = list(first.periods.items()) == list(card.performance().periods.items())
+    kept = [name for name in card.own if same_periods and name not in first.metrics]
+    with under("performance"):
+        periods = list(first.spans(years.size))
+        known = metrics.columns([*first.metrics, *kept], first.periods)
+        for column in first.objectives:
+            metrics.known_column(column, known, f"objectives.{column}")
+    names = metrics.scored(first)
+    shape = data["below_limit"].shape
+    scores = np.empty((shape[0], len(names) + len(kept), len(periods), *shape[1:3]))
+    below_limit = np.empty(shape, dtype="i1")
+    for (case, replicates), chunk in pieces_of(data):
+        found = metrics.score(by_procedure(chunk.variables), years, performances[case])
+        place = slice(replicates.start, replicates.stop)
+        scores[case, : len(names), ..., place] = found["score"]
+        below_limit[case, :, place] = found["below_limit"]
+    if kept:
+        scores[:, len(names) :] = data["score"].sel(metric=kept)
+    new = {
+        name: xr.Variable(("scenario", *VARIABLES[name].dims), values, data[name].attrs)
+        for name, values in (("score", scores), ("below_limit", below_limit))
+    }
+    stored = ("scenario", [stored_form(performance) for performance in performances])
+    coords = {"metric": names + kept, "period": periods, "performance": stored}
+    return data.drop_vars(["score", "metric", "period"]).assign_coords(coords).assign(new)

@@ -1,0 +1,53 @@
+"""A finished run, and the questions that can be put to it."""
+
+from collections.abc import Mapping
+from dataclasses import dataclass
+from pathlib import Path
+from typing import Any
+
+import pandas as pd
+import xarray as xr
+
+from mse.performance import decisions
+from mse.performance.rescoring import rescored
+from mse.performance.summary import Scorecard
+
+
+@dataclass(frozen=True)
+class Results:
+    """A finished run. `results["ssb"]` is short for `results.data["ssb"]`."""
+
+    data: xr.Dataset
+    summary: pd.DataFrame
+    folder: Path | None = None
+
+    def __getitem__(self, name: str) -> xr.DataArray:
+        return self.data[name]
+
+    def differences(self, metric: str) -> pd.DataFrame:
+        """Each pair of procedures in each scenario, compared on the same futures."""
+        return decisions.differences(Scorecard(self.data), metric)
+
+    def decision_table(self, metric: str) -> pd.DataFrame:
+        """Procedures against scenarios, with the expectation, the worst case and the regret."""
+        card = Scorecard(self.data)
+        better = card.metric(metric).better
+        values = self.summary[metric].to_numpy().reshape(len(card.scenarios), -1).T
+        outcomes = pd.DataFrame(values, pd.Index(card.procedures, name="procedure"), card.scenarios)
+        return decisions.decision_table(outcomes, card.weights, better)
+
+    def rescore(self, set: Mapping[str, Any]) -> "Results":
+        """The same futures under other `performance.*` keys. Nothing is simulated or written."""
+        data = rescored(self.data, set)
+        return Results(data, Scorecard(data).summary())
+
+    def _headline(self) -> pd.DataFrame:
+        from mse.reporting.tables import headline  # which needs this module
+
+        return headline(self)
+
+    def __repr__(self) -> str:
+        return f"{self.data.attrs['title']}\n{self._headline().to_string(index=False, max_rows=60)}"
+
+    def _repr_html_(self) -> str:
+        return self._headline().to_html(index=False, max_rows=60)

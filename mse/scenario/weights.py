@@ -1,0 +1,53 @@
+"""Plausibility weights for the values of a swept key."""
+
+from typing import Annotated, Any
+
+import numpy as np
+from pydantic import Field
+
+from mse.errors import BadKey, InputError
+from mse.io.tables import normal_name, read_table
+from mse.options import Either, InputPath, NonNegative, Options
+from operating_models.compiled import Array
+
+
+class Bayes(Options):
+    """Weights by Bayes' theorem."""
+
+    likelihood: list[NonNegative] = Field(description="Of the data, under each swept value.")
+    prior: list[NonNegative] | None = Field(None, description="Of each value. Default: equal.")
+
+
+class Draws(Options):
+    """Weights from draws of a posterior. Each draw counts for the swept value nearest to it."""
+
+    file: InputPath = Field(description="A table, such as the posterior.csv of mse assess.")
+    column: str = Field(description="The column of draws.")
+
+
+Weights = Annotated[list[NonNegative] | Bayes | Draws, Either()]
+
+
+def _nearest(draws: Draws, values: list[Any]) -> Array:
+    if not all(isinstance(value, int | float) for value in values):
+        raise BadKey("", "draws can weigh only a sweep of numbers.")
+    sample = read_table(draws.file, (normal_name(draws.column),), least=1).numbers(draws.column)
+    if np.isnan(sample).any():
+        raise InputError(f"{draws.file}: '{draws.column}' has missing draws. Remove their rows.")
+    nearest = np.abs(sample[:, None] - np.array(values)).argmin(axis=1)
+    return np.bincount(nearest, minlength=len(values)).astype(float)
+
+
+def probabilities(weights: list[float] | Bayes | Draws, values: list[Any]) -> Array:
+    if isinstance(weights, Draws):
+        factors = [list(_nearest(weights, values))]
+    elif isinstance(weights, Bayes):
+        factors = [weights.likelihood, weights.prior or [1.0] * len(values)]
+    else:
+        factors = [weights]
+    if any(len(factor) != len(values) for factor in factors):
+        raise BadKey("", f"give one number for each of the {len(values)} values.")
+    product = np.prod(factors, axis=0)
+    if not product.sum() > 0.0:
+        raise BadKey("", "at least one weight must be above 0.")
+    return product / product.sum()

@@ -1,0 +1,1 @@
+"""Search for the values of a procedure's keys at which it performs as wanted."""

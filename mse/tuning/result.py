@@ -1,0 +1,48 @@
+"""The answer of `mse.tune`."""
+
+from dataclasses import dataclass
+from typing import Any
+
+import pandas as pd
+
+
+@dataclass(frozen=True)
+class Tuning:
+    """`tuned` and `fresh` give each metric's value, low and high, at `values`."""
+
+    procedure: str
+    values: dict[str, float]
+    interval: tuple[float, float] | None  # of a single key, from Monte Carlo noise
+    targets: dict[str, float]
+    across: str
+    replicates: int
+    tuned: dict[str, dict[str, float]]
+    fresh: dict[str, dict[str, float]]
+    confirmed: bool
+    notes: list[str]
+    trials: pd.DataFrame
+    frontier: pd.DataFrame
+
+    @property
+    def value(self) -> float | dict[str, float]:
+        """The key's value; or by key, if several were varied."""
+        return next(iter(self.values.values())) if len(self.values) == 1 else self.values
+
+    def to_dict(self) -> dict[str, Any]:
+        tables = {name: getattr(self, name).to_dict("records") for name in ("trials", "frontier")}
+        return {"value": self.value, **vars(self), **tables}
+
+    def __repr__(self) -> str:
+        values = ", ".join(f"{key} = {value:.7g}" for key, value in self.values.items())
+        lines = [f"{self.procedure}: {values}"]
+        if self.interval:
+            ends = (f"{end:.4g}" if end == end else "beyond the bracket" for end in self.interval)
+            lines[0] += f" (95% interval: {' to '.join(ends)})"
+        for name, outcome in (("tuning", self.tuned), ("fresh", self.fresh)):
+            lines.append(f"On the {self.replicates:,} {name} replicates:")
+            lines += [
+                f"  {column} = {m['value']:.5g} ({m['low']:.5g} to {m['high']:.5g})"
+                for column, m in outcome.items()
+            ]
+        verdict = "The fresh replicates confirm it, within the noise of the two sets."
+        return "\n".join([*lines, *[verdict] * self.confirmed, *self.notes])

@@ -1,0 +1,61 @@
+"""The reference points that rest on risk: MCY and its F, Flim, Fpa and Bpa."""
+
+import math
+from typing import Any
+
+import numpy as np
+from scipy.special import ndtri
+
+from mse.errors import InputError
+from mse.execution.runner import Workers
+from mse.performance.options import Objective
+from mse.scenario.plan import Plan, make_plan
+from mse.tuning.crossing import find_crossing
+from mse.tuning.trials import Trials
+
+# A closure first lets a depleted stock rebuild, so that the points describe the long term.
+_CLOSED, _YEARS, _JUDGED = 30, 150, 50
+_RISK = "risk1_long"
+
+
+def risk_points(
+    plan: Plan, known: dict[str, Any], risk: float, cv: float, workers: Workers
+) -> tuple[dict[str, Any], list[str]]:
+    """`known` are the deterministic points, and `cv` is that of the assessment."""
+    if not (0.0 < risk < 0.5 and cv >= 0.0):
+        raise InputError("--risk should lie between 0 and 0.5, and --assessment-cv not below 0.")
+    if len(plan.cases) > 1:
+        raise InputError("--risk needs one scenario. Give each swept key one value with --set.")
+    closed, at_f = {"first_quotas": [0.0] * _CLOSED}, {"type": "constant_f", "f": 0.0}
+    procedures = {
+        "mcy": {"rule": {"type": "constant_catch", "catch": 0.0}, **closed},
+        "f_lim": {"rule": at_f, **closed},
+        "f_pa": {"rule": at_f, "estimator": {"type": "shortcut", "cv": cv}, **closed},
+    }
+    limit = plan.scenario.performance.limit
+    performance = {"limit": limit, "periods": {"long": [_YEARS - _JUDGED + 1, _YEARS]}}
+    changes = {"years": _YEARS, "procedures": procedures, "performance": performance}
+    plan = make_plan(plan, changes | {"replicates": plan.scenario.replicates})
+    highest = min(8.0 * known["f_msy"], 3.0)
+    found: dict[str, Any] = {}
+    intervals, warnings = {}, []
+    for name, key, top, target in (
+        ("mcy", "rule.catch", 1.2 * known["msy"], risk),
+        ("f_lim", "rule.f", highest, 0.5),
+        ("f_pa", "rule.f", highest, risk),
+    ):
+        trials = Trials(plan, name, {key: (0.0, top)}, workers)
+        trials.aims = {_RISK: Objective(max=target)}
+        try:
+            point, intervals[name], _ = find_crossing(trials)
+        except InputError as error:
+            found[name] = math.nan
+            warnings.append(f"{name} was not found. {error}")
+            continue
+        found[name] = point[0]
+        if name == "mcy":
+            f = trials.card(point, trajectories=True).data["f"]
+            found["f_mcy"] = float(np.median(f[..., -_JUDGED:]))
+    b_lim = float(limit.level(np.array(known["unfished"]), np.array(known["b_msy"])))
+    margin = math.exp(float(ndtri(1.0 - risk)) * math.sqrt(math.log1p(cv**2)))
+    return found | {"b_limit": b_lim, "b_pa": b_lim * margin, "intervals": intervals}, warnings

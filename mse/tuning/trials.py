@@ -1,0 +1,127 @@
+"""Run one procedure at trial values of its keys, always on the same futures."""
+
+from collections.abc import Callable, Mapping, Sequence
+from dataclasses import replace
+
+import pandas as pd
+
+from mse.errors import BadKey, InputError, suggestion
+from mse.execution.runner import Workers
+from mse.execution.simulation import simulate
+from mse.performance.intervals import Measure
+from mse.performance.metrics import describe, known_column
+from mse.performance.options import Objective
+from mse.performance.summary import Scorecard
+from mse.scenario.keys import split
+from mse.scenario.plan import Plan, make_plan
+
+Point = tuple[float, ...]
+Outcome = dict[str, Measure]
+CATCH = "mean_catch"
+
+
+def _path(procedure: str, key: str) -> list[str]:
+    """A key may be given from the top of the scenario, or from its procedure."""
+    parts = split(key)
+    if parts[:2] == ["procedures", procedure]:
+        return parts
+    return ["procedures", procedure, *parts]
+
+
+class Trials:
+    def __init__(
+        self,
+        plan: Plan,
+        procedure: str,
+        bounds: Mapping[str, tuple[float, float]],
+        workers: Workers,
+        announce: Callable[[str], None] | None = None,
+    ) -> None:
+        names = plan.scenario.procedures
+        if procedure not in names:
+            raise InputError(f"There is no procedure '{procedure}'. {suggestion(procedure, names)}")
+        self.bounds, self._workers, self._announce = bounds, workers, announce
+        self._plan, self._procedure = plan, procedure
+        self._keys = [".".join(f'"{part}"' for part in _path(procedure, key)) for key in bounds]
+        for swept in plan.cases[0].swept:
+            if any(split(swept) == split(key) for key in self._keys):
+                raise BadKey(f'sweep."{swept}"', "is the key to tune. Take it out of the sweep.")
+        self.whole = [self._is_whole(key, ends) for key, ends in zip(self._keys, bounds.values())]
+        self.replicates = plan.scenario.replicates
+        self.aims: dict[str, Objective] = {}
+        self.across = plan.scenario.performance.across
+        self.outcomes: dict[Point, Outcome] = {}
+
+    def aim_at(self, targets: Mapping[str, float]) -> None:
+        """Each target becomes a bound on the side where its metric is better."""
+        for column, value in targets.items():
+            known_column(column, self._plan.scenario.columns, "target")
+            better = describe(self._plan.scenario.columns[column][0]).better
+            side = "min" if better == "higher" else "max"
+            self.aims[column] = Objective.model_validate({side: float(value)})
+
+    def _is_whole(self, key: str, ends: tuple[float, float]) -> bool:
+        """Whether the key takes only whole numbers. Any other trouble with the ends is raised."""
+        try:
+            for end in ends:
+                make_plan(self._plan, {key: float(end)})
+        except InputError:
+            if not all(float(end).is_integer() for end in ends):
+                raise
+            for end in ends:
+                make_plan(self._plan, {key: int(end)})
+            return True
+        return False
+
+    def nearest(self, point: Sequence[float]) -> Point:
+        """The values that the keys can take, short enough to be typed in again."""
+        clipped = (min(max(x, low), high) for x, (low, high) in zip(point, self.bounds.values()))
+        return tuple(
+            round(x) if whole else float(f"{x:.7g}") for x, whole in zip(clipped, self.whole)
+        )
+
+    def card(self, point: Point, first_replicate: int = 0, trajectories: bool = False) -> Scorecard:
+        changes = {"output.at_age": False, "output.trajectories": trajectories}
+        plan = make_plan(self._plan, changes | dict(zip(self._keys, point)))
+        cases = []
+        for case in plan.cases:
+            only = {self._procedure: case.scenario.procedures[self._procedure]}
+            scenario = case.scenario.model_copy(update={"procedures": only})
+            cases.append(case._replace(scenario=scenario, first_replicate=first_replicate))
+        return Scorecard(simulate(replace(plan, cases=cases), self._workers))
+
+    def _measure(self, point: Point, first_replicate: int) -> Outcome:
+        card = self.card(point, first_replicate)
+        worse = {c: "lower" if aim.max is None else "higher" for c, aim in self.aims.items()}
+        columns = dict.fromkeys([*self.aims, CATCH, "fit_failure_rate"])
+        outcome = {c: card.across(c, self.across, worse.get(c))[0] for c in columns}
+        if self._announce:
+            values = ", ".join(f"{key} = {value:.6g}" for key, value in zip(self.bounds, point))
+            found = ", ".join(f"{c} = {outcome[c].value:.4g}" for c in self.aims)
+            self._announce(f"{values}: {found}{' on fresh replicates' * bool(first_replicate)}")
+        return outcome
+
+    def at(self, point: Point) -> Outcome:
+        if point not in self.outcomes:
+            self.outcomes[point] = self._measure(point, 0)
+        return self.outcomes[point]
+
+    def fresh(self, point: Point) -> Outcome:
+        """On as many replicates again, which the search never saw."""
+        return self._measure(point, self.replicates)
+
+    def meets(self, point: Point) -> bool:
+        return all(aim.met(self.at(point)[column].value) for column, aim in self.aims.items())
+
+    def table(self) -> pd.DataFrame:
+        rows = [
+            dict(zip(self.bounds, point))
+            | {
+                column + suffix: number
+                for column, measure in outcome.items()
+                for suffix, number in zip(("", "_low", "_high"), measure)
+            }
+            | {"meets": self.meets(point)}
+            for point, outcome in sorted(self.outcomes.items())
+        ]
+        return pd.DataFrame(rows)

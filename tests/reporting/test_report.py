@@ -1,0 +1,90 @@
+import re
+
+import numpy as np
+import pytest
+from matplotlib.figure import Figure
+
+import mse
+from mse.performance.summary import Scorecard
+from mse.reporting.verdict import verdict
+from tests.support import HISTORY, POOL, PRODUCTION, SURVEY, noisy, scenario
+
+QUOTAS = {f"q{n}": {"rule": {"type": "constant_catch", "catch": 1.0 * n}} for n in (40, 80, 130)}
+THREE = {**scenario(POOL, years=25, replicates=100), "procedures": QUOTAS}
+
+
+def test_the_summary_names_the_best_safe_procedure_and_its_cost():
+    text, table = verdict(Scorecard(mse.run(THREE).data))
+    assert "2 of the 3 procedures" in text and "q80 catches the most: 80 a year" in text
+    assert list(table["Procedure"]) == ["q80", "q40", "q130"]
+    late = {"years": 30, "performance.objectives.mean_catch": {"min": 200}}
+    assert verdict(Scorecard(mse.run(THREE, set=late).data))[0].startswith("No procedure meets")
+    text, table = verdict(Scorecard(mse.run(THREE, replicates=10).data))
+    assert "within simulation noise" in text and "under 27.8%\n(none seen)" in table.to_numpy()
+
+
+def test_each_plot_is_a_figure_of_the_right_numbers():
+    results = mse.run({**THREE, "sweep": {"operating_model.sigma": [0.0, 0.3]}})
+    assert all(isinstance(getattr(mse.plots, n)(results), Figure) for n in mse.plots.__all__)
+    ends = [line.get_ydata()[-1] for line in mse.plots.collapse_over_time(results, 1).axes[0].lines]
+    assert ends == list(results.summary["p_collapse"][3:])
+    cells = mse.plots.risk_map(results).axes[0].images[0].get_array()
+    np.testing.assert_array_equal(cells.T.ravel(), results.summary["p_collapse"])
+    with pytest.raises(mse.InputError, match="no scenario"):
+        mse.plots.fans(results, scenario="other")
+
+
+@pytest.mark.parametrize(
+    "changes",
+    [
+        {"replicates": 1, "years": 1},
+        {"output.trajectories": False, "performance.periods.early": [1, 3]},
+        {
+            "hypercube": {"samples": 16, "ranges": {"operating_model.r": [0.2, 0.5]}},
+            "output.trajectories": False,
+        },
+    ],
+)
+def test_an_odd_run_has_a_report_that_needs_no_network(tmp_path, changes):
+    mse.run(THREE, set=changes, out=tmp_path, report=False)
+    page = mse.report(tmp_path).read_text(encoding="utf-8")
+    assert all(url.startswith("data:") for url in re.findall(r'(?:src|href)="([^"]*)', page))
+    assert "Assumptions" in page and not re.search(r"\bnan\b", re.sub(r'"data:[^"]*"', "", page))
+
+
+def test_check_and_report_run_none_of_a_users_code(tmp_path):
+    code = tmp_path / "mine.py"
+    code.write_text("def low(futures):\n    return futures['ssb'].min(axis=1)\n")
+    table = scenario(
+        POOL, performance={"metrics": {"least": {"type": "python", "function": f"{code}:low"}}}
+    )
+    mse.run(table, out=tmp_path / "run", report=False, jobs=1)
+    for file in (code, tmp_path / "run/inputs/mine.py"):
+        file.write_text("raise SystemExit")
+    mse.check(table)
+    changes = {"performance.limit": {"b_msy": 3.0}}
+    page = mse.report(tmp_path / "run", set=changes, out=tmp_path / "new").read_text("utf-8")
+    assert "least" in page and "300% of the level at MSY" in page
+    with pytest.raises(mse.InputError, match="would run code"):
+        mse.report(tmp_path / "run", set={"performance.metrics.x": {}}, out=tmp_path / "new")
+    with pytest.raises(mse.InputError, match="holds a run"):
+        mse.report(tmp_path / "run", set=changes, out=tmp_path / "run")
+
+
+def test_a_replay_is_the_stored_future(tmp_path):
+    table = scenario(
+        {**noisy(POOL, 0.6), "history": HISTORY},
+        {"type": "constant_f", "f_msy": 1.6},
+        procedure={"estimator": PRODUCTION, "max_change": 0.1, "interval": 2},
+        observation=SURVEY,
+        replicates=12,
+    )
+    results = mse.run(table, out=tmp_path, report=False)
+    story = mse.replay(tmp_path)
+    stored = results.data.isel(scenario=0, procedure=0, replicate=story.attrs["replicate"])
+    for name in ("ssb", "catch", "quota", "f", "ssb_estimate"):
+        np.testing.assert_array_equal(story[name][-10:], stored[name])
+    assert story.attrs["identical"] and story["ssb"][story.attrs["collapse_year"]] < 100
+    assert story["observed_survey"].notna().all() and story["advice"].notna().sum() == 5
+    with pytest.raises(mse.InputError, match="from 0 to 11"):
+        mse.replay(tmp_path, replicate=12)

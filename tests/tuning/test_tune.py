@@ -1,0 +1,100 @@
+"""A Schaefer stock at a constant F settles at B = K (1 - F / r), and yields F B."""
+
+import math
+
+import numpy as np
+import pytest
+
+import mse
+from tests.support import POOL, noisy, scenario
+
+STEADY = scenario(POOL, {"type": "constant_f", "f": 0.1}, years=120, replicates=2)
+STEADY["performance"] = {"periods": {"late": [111, 120]}}
+F = {"procedure": "a", "vary": "rule.f", "between": (0.0, 0.35), "jobs": 1}
+
+
+def test_the_value_is_the_closed_forms_and_lies_on_the_safe_side():
+    found = mse.tune(STEADY, **F, target="final_depletion=0.4")
+    assert 0.24 - 1e-4 < found.value <= 0.24 and found.confirmed and not found.notes
+
+
+@pytest.mark.parametrize(
+    ("across", "f"), [("worst", 0.15), ("weighted", 0.5 / (0.25 / 0.3 + 0.75 / 0.6))]
+)
+def test_a_set_of_scenarios(across, f):
+    table = {
+        **STEADY,
+        "sweep": {"operating_model.r": [0.3, 0.6]},
+        "weights": {"operating_model.r": [1, 3]},
+    }
+    found = mse.tune(table, **F, target={"final_depletion": 0.5}, across=across)
+    assert found.value == pytest.approx(f, abs=1e-4)
+
+
+def test_a_response_that_turns_is_explained_with_its_other_crossing():
+    found = mse.tune(STEADY, **F, target="mean_catch_late=75")
+    assert found.value == pytest.approx(0.1, abs=1e-4)
+    assert "not monotonic" in found.notes[0] and "also crossed at 0." in found.notes[1]
+
+
+@pytest.mark.parametrize(
+    ("changes", "message"),
+    [
+        ({"between": (0, 0.1)}, "outside the bracket.*stays above.*Widen"),
+        ({"target": "mean_catch_late=101"}, "outside the bracket.*not monotonic"),
+        ({"target": "risk"}, "METRIC=VALUE"),
+        ({"target": "risk4=0.1"}, "no metric 'risk4'"),
+        ({"vary": "rule.ff"}, "Did you mean 'f'"),
+        ({"procedure": "z"}, "no procedure 'z'"),
+        ({"between": (1, 0)}, "greater HIGH"),
+    ],
+)
+def test_a_question_with_no_answer_is_explained(changes, message):
+    with pytest.raises(mse.InputError, match=message):
+        mse.tune(STEADY, **{**F, "target": "final_depletion=0.4", **changes})
+
+
+def test_risk_is_tuned_on_the_runs_own_futures_and_checked_on_the_next():
+    table = scenario(noisy(POOL, 0.6), {"type": "constant_f", "f": 0.1}, years=20, replicates=400)
+    found = mse.tune(table, **F, target="risk2=0.1")
+    run = mse.run(table, replicates=800, set={"procedures.a.rule.f": found.value})
+    below = run["below_limit"][0, 0].any("year").to_numpy()
+    assert found.tuned["risk2"]["value"] == below[:400].mean() == 0.1
+    assert found.fresh["risk2"]["value"] == below[400:].mean()
+    assert found.confirmed and found.interval[0] < found.value < found.interval[1]
+
+
+def test_a_key_of_whole_numbers_stays_whole():
+    table = scenario(noisy(POOL, 0.6), years=20, replicates=100)
+    found = mse.tune(table, procedure="a", vary="interval", between=(1, 12), target="risk2=0.3")
+    risks = [
+        mse.run(table, set={"procedures.a.interval": found.value + more}).summary["risk2"][0]
+        for more in (0, 1)
+    ]
+    assert isinstance(found.value, int) and risks[0] <= 0.3 < risks[1]
+
+
+def test_several_keys_find_the_most_catch_that_a_limit_allows(tmp_path):
+    # Whatever the rule, a stock kept at 70% of K yields at most r B (1 - B / K) = 84.
+    rule = {"type": "hockey_stick", "f": 0.1, "trigger": {"depletion": 0.5}}
+    table = {**STEADY, "procedures": {"a": {"rule": rule}}}
+    keys = {"vary": ["rule.f", "rule.trigger.depletion"], "between": [(0.02, 0.3), (0.1, 0.9)]}
+    found = mse.tune(table, procedure="a", **keys, target="final_depletion=0.7", out=tmp_path)
+    run = mse.run(table, set={f"procedures.a.{key}": value for key, value in found.value.items()})
+    assert 83.3 < run.summary["mean_catch_late"][0] <= 84.0
+    assert (np.diff(found.frontier["final_depletion"]) < 0).all() and len(found.frontier) > 5
+    assert {"tuning.json", "frontier.csv", "report.html"} <= {
+        file.name for file in tmp_path.iterdir()
+    }
+
+
+def test_the_risk_based_points_of_a_stock_with_no_noise_have_closed_forms():
+    table = scenario(POOL, replicates=2, performance={"limit": {"depletion": 0.6}})
+    points = mse.reference_points(table, risk=0.05, assessment_cv=0.0)
+    expected = {"mcy": 96.0, "f_mcy": 0.16, "f_lim": 0.16, "f_pa": 0.16, "b_pa": 600.0}
+    assert {name: points[name] for name in expected} == pytest.approx(expected, rel=0.003)
+    noisy_points = mse.reference_points(
+        {**table, "operating_model": noisy(POOL, 0.15)}, risk=0.05, set={"replicates": 100}
+    )
+    assert noisy_points["f_pa"] < noisy_points["f_lim"] and noisy_points["mcy"] < 96.0
+    assert noisy_points["b_pa"] == pytest.approx(600 * math.exp(1.645 * 0.198), rel=1e-3)
