@@ -33,13 +33,21 @@ def inner(function: _Function) -> _Function:
     return register_jitable(_nrt=False, error_model="numpy")(function)
 
 
+def inlined(function: _Function) -> _Function:
+    """As `inner`, and always built into its caller, so that a loop over it can be vectorised."""
+    return register_jitable(_nrt=False, error_model="numpy", forceinline=True)(function)
+
+
 def kernel(function: _Function) -> _Function:
     """Compile on first use, release the GIL, and cache the machine code on disk.
 
     There is no fast-math: results must not depend on how a loop happens to be vectorised.
     """
     options = {"nogil": True, "error_model": "numpy", "no_cfunc_wrapper": True}
-    compiled = numba.njit(cache=True, **options)(function)
+    try:
+        compiled = numba.njit(cache=True, **options)(function)
+    except RuntimeError:  # neither the install nor the user's cache folder can be written
+        return numba.njit(**options)(function)
     if not numba.config.DISABLE_JIT:
         # Numba stamps a cache with the kernel's own file, and so would go on using machine code
         # that has an outdated callee built in. Stamp it with all that the file imports. The stamp

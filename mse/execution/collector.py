@@ -5,6 +5,7 @@ from pathlib import Path
 from typing import Any
 
 import h5netcdf
+import h5py
 import numpy as np
 import xarray as xr
 from numpy.typing import NDArray
@@ -98,7 +99,7 @@ def gather_to_file(
     """As `gather`, holding one piece at a time."""
     skeleton = _skeleton(plan, count).assign_attrs(attrs)
     skeleton.to_netcdf(path, engine="h5netcdf")
-    with h5netcdf.File(path, "a") as file:
+    with h5py.File(path, "a") as raw, h5netcdf.File(raw, "a") as file:
 
         def create(name: str, shape: tuple[int, ...]) -> Any:
             variable = describe(name)
@@ -109,7 +110,7 @@ def gather_to_file(
             dims = ("scenario", *variable.dims)
             stored = file.create_variable(name, dims, variable.dtype, fillvalue=blank)
             stored.attrs.update(_attributes(plan, variable))
-            return stored
+            return raw[name]  # h5netcdf spends a millisecond on each write
 
         ages = _fill(pieces, dict(skeleton.sizes), create)
         if ages is not None:

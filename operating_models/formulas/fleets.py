@@ -5,7 +5,7 @@ from typing import NamedTuple
 
 import numpy as np
 
-from operating_models.compiled import Array, inner, kernel
+from operating_models.compiled import Array, inlined, inner, kernel
 from operating_models.formulas.baranov import f_for_catch, mean_survival
 from operating_models.formulas.life import Biology, Fishery, survivorship
 
@@ -30,7 +30,7 @@ def new_mortality(fleets: int, ages: int) -> Mortality:
     return Mortality(by_fleet[0], by_age[0], by_age[1], by_age[2], by_fleet[1], by_fleet[2])
 
 
-@inner
+@inlined
 def sum_over_fleets(by_fleet: Array, selectivity: Array, at_age: Array) -> None:
     for age in range(at_age.size):
         at_age[age] = by_fleet[0] * selectivity[0, age]
@@ -39,7 +39,7 @@ def sum_over_fleets(by_fleet: Array, selectivity: Array, at_age: Array) -> None:
             at_age[age] += by_fleet[fleet] * selectivity[fleet, age]
 
 
-@inner
+@inlined
 def headline_f(at_age: Array, fbar_start: int, fbar_stop: int) -> float:
     """Mean F over a range of ages, or the largest F at age if the range is empty."""
     result = 0.0

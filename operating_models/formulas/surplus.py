@@ -10,7 +10,8 @@ from typing import NamedTuple
 
 import numpy as np
 
-from operating_models.compiled import Array, inner, kernel
+from operating_models.compiled import Array, inlined, inner, kernel
+from operating_models.formulas.elementary import exp, log
 from operating_models.formulas.reference import ReferencePoints
 
 EXTINCT = 1e-250
@@ -78,26 +79,33 @@ def f_for(effort: Array, catchability: Array, discrete: bool) -> Array:
     return -np.log1p(-np.minimum(pressure, 1.0 - 1e-16)) if discrete else pressure
 
 
-@inner
+@inlined
 def _exp_ratio(a: float, exp_a: float) -> tuple[float, float]:
     """(exp(a) - 1) / a and its derivative, which are smooth through a = 0."""
     if abs(a) < 1e-2:
-        value = 1.0 + a * (1 / 2 + a * (1 / 6 + a * (1 / 24 + a * (1 / 120 + a / 720))))
-        return value, 1 / 2 + a * (1 / 3 + a * (1 / 8 + a * (1 / 30 + a / 144)))
+        value = 1.0 + a * (1 / 2 + a * (1 / 6 + a * (1 / 24 + a * (1 / 120 + a * (1 / 720)))))
+        return value, 1 / 2 + a * (1 / 3 + a * (1 / 8 + a * (1 / 30 + a * (1 / 144))))
     inverse = 1.0 / a
     value = (exp_a - 1.0) * inverse
     return value, (exp_a - value) * inverse
 
 
-@inner
-def _logistic(x: float, r: float, f: float) -> Path:
-    """Prager (1994), eqs 4 and 6, with the cases F = r and F != r in one expression."""
-    gain = math.exp(r - f)
+@inlined
+def logistic_rates(r: float, f: float) -> tuple[float, float, float]:
+    """What a year of Schaefer growth does at any biomass x: it ends at gain x / (1 + r ratio x)."""
+    gain = exp(r - f)
     ratio, slope = _exp_ratio(r - f, gain)
+    return gain, ratio, slope
+
+
+@inlined
+def logistic(x: float, r: float, rates: tuple[float, float, float]) -> Path:
+    """Prager (1994), eqs 4 and 6, with the cases F = r and F != r in one expression."""
+    gain, ratio, slope = rates
     crowding = r * x * ratio
     room = 1.0 / (1.0 + crowding)
     if crowding > 1e-3:
-        total = math.log(1.0 + crowding)
+        total = log(1.0 + crowding)
     else:
         total = crowding * (1.0 - crowding * (1 / 2 - crowding * (1 / 3 - crowding / 4)))
     by_x, by_r, by_f = crowding * room, x * (ratio + r * slope) * room, -r * x * slope * room
@@ -177,7 +185,7 @@ def path(x: float, r: float, f: float, growth: Growth) -> Path:
     if growth.discrete:
         return _discrete(x, r, f, growth.exponent)
     if growth.exponent == 1.0:
-        return _logistic(x, r, f)
+        return logistic(x, r, logistic_rates(r, f))
     return _generalised(x, r, f, growth.exponent)
 
 

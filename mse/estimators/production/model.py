@@ -76,7 +76,7 @@ def new_problem(model: Model, batch: Observations, i: int) -> Problem:
     by_column = np.zeros((2, size + 1, years))
     stock = Trajectory(
         np.zeros((5, years + 1)),
-        np.empty((5, size + 1, years)),
+        np.zeros((5, size + 1, years)),
         np.empty((8, years)),
         np.zeros((series, years)),
         by_column[0],

@@ -10,6 +10,7 @@ from mse.estimators.production.model import EFFECTS, LOG_B1, LOG_K, ON_R, POWER,
 from mse.estimators.production.trajectory import differentiate, project
 from mse.estimators.squares import add_priors, centre, dot, normal_equations
 from operating_models.compiled import Array, inner
+from operating_models.formulas.elementary import log
 from operating_models.formulas.surplus import Growth
 
 _BARRIER_WEIGHT = 1e3
@@ -40,19 +41,26 @@ def _add_series(theta: Array, problem: Problem, s: int, first: int) -> int:
         power_of(theta, problem, s),
     )
     last, stop, scale = theta.size, first, math.sqrt(problem.data.weight[s])
+    # Every year is written, in loops that vectorise, and the missing ones are then closed up.
+    residual, log_q, gap = rows[last, first:], stock.log_q[s], slope[last]
     for t in range(observed.size):
-        if math.isnan(observed[t]):
-            continue
-        log_level = math.log(level[t])
-        for j in range(last):
-            rows[j, stop] = power * slope[j, t]
-        for e in range(model.role.size):
-            if model.series[e] == s and model.role[e] != ON_R:
-                rows[EFFECTS + e, stop] += (
-                    log_level if model.role[e] == POWER else stock.effect[EFFECTS + e, t]
-                )
-        rows[last, stop] = observed[t] - stock.log_q[s, t] - power * (log_level + slope[last, t])
-        stop += 1
+        residual[t] = log(level[t])
+    for j in range(last):
+        target, source = rows[j, first:], slope[j]
+        for t in range(observed.size):
+            target[t] = power * source[t]
+    for e in range(model.role.size):
+        if model.series[e] == s and model.role[e] != ON_R:
+            target = rows[EFFECTS + e, first:]
+            for t in range(observed.size):
+                target[t] += residual[t] if model.role[e] == POWER else stock.effect[EFFECTS + e, t]
+    for t in range(observed.size):
+        residual[t] = observed[t] - log_q[t] - power * (residual[t] + gap[t])
+    for t in range(observed.size):
+        if not math.isnan(observed[t]):
+            for j in range(last + 1 if stop < first + t else 0):
+                rows[j, stop] = rows[j, first + t]
+            stop += 1
     if not model.absolute[s]:
         problem.log_q[s] = centre(rows, first, stop, scale)
         return stop
@@ -118,7 +126,9 @@ def objective(
     count = 0
     project(theta, problem, solve)
     for j in range(theta.size + 1):
-        differentiate(j, problem)
+        # The slopes of a parameter that is fixed stay at 0.
+        if j != LOG_B1 or problem.data.bounds[0, j] < problem.data.bounds[1, j]:
+            differentiate(j, problem)
     for s in range(problem.log_q.size):
         count = _add_series(theta, problem, s, count)
     count = _add_penalties(theta, problem, solve, count)

@@ -16,9 +16,11 @@ from mse.estimators.production.model import (
     TREND,
     F,
     Problem,
+    Trajectory,
 )
 from operating_models.compiled import Array, inner
-from operating_models.formulas.surplus import EXTINCT, path, take
+from operating_models.formulas.elementary import log
+from operating_models.formulas.surplus import EXTINCT, logistic, logistic_rates, path, take
 
 _END_X, _END_R, _END_F, _MEAN_X, _MEAN_R, _MEAN_F, _RESPONSE, _UNTAKEN = range(8)
 _SMALLEST = 1e30 * EXTINCT
@@ -67,6 +69,41 @@ def _exert_effort(problem: Problem) -> None:
 
 
 @inner
+def _hold_logistic(x: float, per_k: float, catch: Array, stock: Trajectory) -> bool:
+    """`project` at given F for the commonest model, in short loops that vectorise.
+
+    False if a year lacks an F or the stock dies, which the general loop then deals with.
+    """
+    level, partial, rate, years = stock.level, stock.partial, stock.rate, catch.size
+    start, f, mean, supply = level[AT_START], level[F], level[MEAN], level[SUPPLY]
+    # Each of these rows is read for the last time just before it is written.
+    gain, ratio, slope = partial[_END_X], partial[_END_R], partial[_END_F]
+    mean_x, mean_r, mean_f = partial[_MEAN_X], partial[_MEAN_R], partial[_MEAN_F]
+    for t in range(years):
+        gain[t], ratio[t], slope[t] = logistic_rates(rate[t], f[t])
+    for t in range(years):
+        if not f[t] > 0.0 and catch[t] > 0.0:
+            f[t] = min(catch[t] * per_k / x, 1.0)
+            gain[t], ratio[t], slope[t] = logistic_rates(rate[t], f[t])
+        start[t], x = x, x * gain[t] / (1.0 + rate[t] * ratio[t] * x)
+        if not x > _SMALLEST:
+            return False
+    start[years] = x
+    for t in range(years):
+        year = logistic(start[t], rate[t], (gain[t], ratio[t], slope[t]))
+        gain[t], ratio[t], slope[t] = year.end_x, year.end_r * rate[t], year.end_f * f[t]
+        mean[t], mean_x[t] = year.mean, year.mean_x
+        mean_r[t], mean_f[t] = year.mean_r * rate[t], year.mean_f * f[t]
+    cpue, response, untaken = level[CPUE], partial[_RESPONSE], partial[_UNTAKEN]
+    for t in range(years):
+        supply[t] = f[t] * mean[t] / (catch[t] * per_k) if catch[t] > 0.0 else 1.0
+        cpue[t], response[t] = mean[t], 1.0 / max(1.0 + mean_f[t], 0.02)
+    for t in range(years):
+        untaken[t] = -log(supply[t])
+    return True
+
+
+@inner
 def project(theta: Array, problem: Problem, solve: bool) -> None:
     """Run the stock forward: with `solve` at the F that takes each catch, else at the F it holds."""
     growth, stock, catch = problem.model.growth, problem.stock, problem.data.catch
@@ -74,6 +111,9 @@ def project(theta: Array, problem: Problem, solve: bool) -> None:
     _exert_effort(problem)
     per_k, x = math.exp(-theta[LOG_K]), math.exp(theta[LOG_B1])
     level, partial = stock.level, stock.partial
+    plain = growth.exponent == 1.0 and not (solve or growth.discrete or problem.model.by_effort)
+    if plain and _hold_logistic(x, per_k, catch, stock):
+        return
     for t in range(catch.size):
         r, wanted, f, correction = stock.rate[t], catch[t] * per_k, level[F, t], 0.0
         driven = stock.driven[-1, t] > 0.0
