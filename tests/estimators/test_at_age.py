@@ -411,3 +411,9 @@ def test_mohns_rho_is_the_mean_relative_error_of_separate_fits_to_fewer_years(tm
     assert full["mohns_rho_ssb"] == pytest.approx(np.mean(errors))
     assert list(pd.read_csv(tmp_path / "at_age.csv")) == ["year", "age", "numbers", "f"]
     assert (tmp_path / "report.html").read_text().count("data:image/png") == 3
+
+
+@pytest.mark.parametrize("age", [-1, 0, 1, 2])
+def test_a_plus_group_that_is_too_young_is_refused(age):
+    with pytest.raises(mse.InputError, match="plus_group: leaves fewer than 3 ages"):
+        mse.assess(GADOID, "xsa", plus_group=age)

@@ -110,6 +110,8 @@ class AgeEstimator(AssumesRecruitment, Reconstruction):
         assert data.biology is not None
         size = data.ages.size + (self.plus_group is False)
         if self.plus_group is not None and self.plus_group is not False:
+            if self.plus_group < (least := data.first_age + 2):
+                raise BadKey("plus_group", f"leaves fewer than 3 ages. Make it {least} or more.")
             size = positions([data.first_age, self.plus_group], data.ages, "plus_group").stop
         # Without weights or maturity, biomass is numbers and every fish a spawner.
         m, *others = data.biology
