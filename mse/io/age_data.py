@@ -40,7 +40,7 @@ def is_yearly(source: TableLike | Mapping[str, TableLike]) -> bool:
     if isinstance(source, str | PathLike) and (Path(source).is_dir() or find_files(Path(source))):
         return False
     columns = read_table(source).columns
-    return "age" not in columns and not any(name[-1:].isdigit() for name in columns)
+    return "age" not in columns and not any(map(age_tables._AGE.fullmatch, columns))
 
 
 def _read(source: TableLike | Mapping[str, TableLike], notes: list[str]) -> age_tables.Found:

@@ -6,7 +6,7 @@ import pandas as pd
 import pytest
 
 import mse
-from mse.io.age_data import read_age_data
+from mse.io.age_data import is_yearly, read_age_data
 from tests.support import GADOID, SHARED, needs_shared
 
 CLEAN = read_age_data(GADOID).data
@@ -161,3 +161,10 @@ def test_the_quirks_of_four_real_stocks():
     assert eggs.kind == "ssb" and list(mackerel.data.years[eggs.values[0] > 0]) == list(
         range(1992, 2014, 3)
     )
+
+
+@pytest.mark.parametrize(
+    ("column", "yearly"), [("nino34", True), ("3", False), ("age_3", False), ("age9plus", False)]
+)
+def test_only_a_column_named_as_an_age_makes_a_table_one_at_age(column, yearly):
+    assert is_yearly(pd.DataFrame({"year": [2000, 2001], column: 1.0})) == yearly
