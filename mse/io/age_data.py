@@ -125,11 +125,19 @@ def _biology(tables: dict[str, AgeTable], catch: AgeTable) -> Biology:
     return Biology(**{role: values[None] for role, values in parts.items()})
 
 
+def _pooled(values: Array) -> Array:
+    """The sum over ages, unknown in a year that lacks an age which at least half the years have."""
+    present = values >= 0.0
+    usual = 2 * present.sum(axis=0) >= present.any(axis=1).sum()
+    total = np.where(present, values, 0.0).sum(axis=1)
+    return np.where(present[:, usual].all(axis=1), total, np.nan)
+
+
 def _index(
     name: str, fleet: Fleet, catch: AgeTable, total: Array, notes: list[str]
 ) -> Index | None:
-    table, values = fleet.table, _window(fleet.table, catch)
-    values = np.where(values > 0.0, values, np.nan)
+    table, recorded = fleet.table, _window(fleet.table, catch)
+    values = np.where(recorded > 0.0, recorded, np.nan)
     if table.last_year > catch.last_year:
         notes.append(
             f"'{name}' runs past the catches. Its years after {catch.last_year} are not used."
@@ -139,7 +147,7 @@ def _index(
         return Index(fleet.kind, series[None], fleet.season) if (series > 0.0).any() else None
     ages = table.first_age + np.arange(values.shape[1])
     if ages[-1] > catch.last_age >= ages[0]:
-        values[:, catch.last_age - ages[0]] = np.nansum(values[:, ages >= catch.last_age], axis=1)
+        values[:, catch.last_age - ages[0]] = _pooled(recorded[:, ages >= catch.last_age])
     seen = np.flatnonzero(
         (values > 0.0).any(axis=0) & (ages >= catch.first_age) & (ages <= catch.last_age)
     )

@@ -168,3 +168,11 @@ def test_the_quirks_of_four_real_stocks():
 )
 def test_only_a_column_named_as_an_age_makes_a_table_one_at_age(column, yearly):
     assert is_yearly(pd.DataFrame({"year": [2000, 2001], column: 1.0})) == yearly
+
+
+def test_a_surveys_plus_group_is_missing_when_one_of_its_usual_ages_is():
+    years = {"year": [2000, 2001, 2002, 2003]}
+    catch = pd.DataFrame({**years, "1": 1.0, "2": 1.0, "3": 1.0})
+    old = {"3": [8, np.nan, 8, 8], "4": [7, 7, 0, 7], "5": [np.nan, np.nan, np.nan, 1]}
+    data = read_age_data({"catch": catch, "survey": pd.DataFrame({**years, "2": 9, **old})}).data
+    np.testing.assert_array_equal(data.indices["survey"].values[0, :, -1], [15, np.nan, 8, 16])
