@@ -111,6 +111,8 @@ def _by_first_capture(stock: AgeStructuredStock, grid: Array) -> pd.DataFrame:
 
 def _ssb_for_recruitment(curve: recruitment.Curve, unfished: float, share: float) -> float:
     """The smallest SSB that gives `share` of the most recruits that the curve can give."""
+    if curve.kind == recruitment.SHEPHERD and curve.parameters[0, 2] < 1.0:
+        return math.nan  # it rises without limit
     grid = np.geomspace(1e-9, 1e9, 40_001) * unfished
     recruits = recruitment.recruits_batch(curve, grid)
     rising = slice(int(recruits.argmax()) + 1)

@@ -105,3 +105,9 @@ def test_stock_recruit_fits_match_scipy(name, truth):
     assert fit.aic[0] == pytest.approx(
         60 * np.log(2 * np.pi * np.e * sigma**2) + 2 * (len(truth) + 1)
     )
+
+
+@pytest.mark.parametrize(("c", "expected"), [(0.8, [np.nan, np.nan]), (1.0, [200.0, 800.0])])
+def test_a_share_of_the_most_recruits_needs_a_curve_with_a_limit(c, expected):
+    found = points({**AGED, "recruitment": {"type": "shepherd", "a": 2.0, "b": 200.0, "c": c}})
+    np.testing.assert_allclose([found["b_50%r"], found["b_80%r"]], expected, rtol=1e-5)
