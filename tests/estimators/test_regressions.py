@@ -260,6 +260,18 @@ def test_yield_mortality_recovers_r_k_and_m(model):
     )
 
 
+@pytest.mark.parametrize("model", ["dynamic", "quadratic", "linearised"])
+def test_the_z_of_an_excluded_year_does_not_bound_m(model):
+    data = yield_and_z(model == "dynamic")
+    data.loc[data["year"] == 1990, "z"] = 0.1
+    fit = mse.assess(
+        data, "yield_mortality", model=model, exclude_years=[1990], profile="natural_mortality"
+    )
+    assert fit["natural_mortality"] == pytest.approx(0.25, rel=1e-4)
+    assert fit.tables["profile"]["natural_mortality"].max() == pytest.approx(0.35 - 0.02)
+    assert not any("left out" in warning for warning in fit.warnings)
+
+
 def test_yield_mortality_with_noise_a_fixed_parameter_a_bootstrap_and_residual_tests():
     data = yield_and_z(False)
     data["catch"] *= np.random.default_rng(0).lognormal(0, 0.05, 25)

@@ -78,9 +78,10 @@ class YieldMortality(CatchCurves, Regression):
         return EVERYTHING if has_effort else EVERYTHING - {"effort"}
 
     def _z(self, data: Data) -> Array:
+        """NaN in an excluded year, whose Z must neither bound M nor predict the next year."""
         z = data.covariates["z"] if "z" in data.covariates else self.curves(data)[0]
         usable = (z > (self.natural_mortality or _LEAST_F) + _LEAST_F) & (data.catch > 0.0)
-        return np.where(usable, z, np.nan)
+        return np.where(usable & ~np.isin(data.years, self.exclude_years), z, np.nan)
 
     def formulate(self, data: Data) -> Problem:
         z, unit = self._z(data), mean_of(data.catch)
@@ -226,7 +227,8 @@ class YieldMortality(CatchCurves, Regression):
                 )
         if np.nanmax(z) - m < 1.5 * (np.nanmin(z) - m):
             warnings.append("There is little contrast: F varies by less than half.")
-        if (lost := int((np.isnan(z) & (data.catch[0] > 0.0)).sum())) > 0:
+        wanted = (data.catch[0] > 0.0) & ~np.isin(data.years, self.exclude_years)
+        if (lost := int((np.isnan(z) & wanted).sum())) > 0:
             warnings.append(f"{lost} years have no Z, or one too near M, and are left out.")
         f = np.linspace(0.0, assessment["r"], 101)
         tables = {
