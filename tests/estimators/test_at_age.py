@@ -417,3 +417,14 @@ def test_mohns_rho_is_the_mean_relative_error_of_separate_fits_to_fewer_years(tm
 def test_a_plus_group_that_is_too_young_is_refused(age):
     with pytest.raises(mse.InputError, match="plus_group: leaves fewer than 3 ages"):
         mse.assess(GADOID, "xsa", plus_group=age)
+
+
+@pytest.mark.parametrize("fbar_ages", [[3, 6], [1, 3]])
+def test_yield_in_numbers_has_no_f_max(fbar_ages):
+    # With equal weights, yield per recruit is the share that is caught, which only rises with F.
+    options = {"type": "vpa", "weight": 1.0, "f_msy_proxy": "f_max", "fbar_ages": fbar_ages}
+    fit, _ = assessed(FLAT_TOP, EXACT, **options)
+    assert np.isnan([fit[name] for name in ("f_max", "f_msy", "b_msy", "msy")]).all()
+    assert any("f_msy_proxy = f_max" in warning for warning in fit.warnings)
+    run = simulate(FLAT_TOP, procedure={"estimator": options}, observation=EXACT, years=1)
+    assert (run.fit_status != 0).all()

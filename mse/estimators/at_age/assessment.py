@@ -56,6 +56,11 @@ def _reference_points(
     if inputs.years.size - inputs.first_age >= FEWEST_PAIRS:
         points, curve = options.reference(inputs, data, fit, stock)
         found |= points._asdict()
+        if curve is None and np.isnan(points.f_msy[0]):
+            warnings.append(
+                f"No F within reach meets f_msy_proxy = {options.f_msy_proxy}, so there are no "
+                "reference points at MSY. Choose another proxy."
+            )
         if curve is not None and curve.on_bound[0]:
             warnings.append(
                 "The data do not show where the stock-recruit curve bends, so the reference points "

@@ -189,14 +189,16 @@ class AgeEstimator(AssumesRecruitment, Reconstruction):
     def _estimate(self, view: View, inputs: Inputs, fit: AgeFit, with_points: bool) -> Estimate:
         stock, q = self.outlook(inputs, view.data, fit), self._catchability(inputs, view.data, fit)
         points = ReferencePoints(*np.full((4, view.replicates), np.nan))
+        converged = fit.converged
         if with_points:
             points, _ = self.reference(inputs, view.data, fit, stock)
+            converged = converged & np.isfinite(points.f_msy)
         for unit, amount in view.committed:
             stock = stock.after(amount * q if unit == "effort" else amount, unit == "catch")
         return Estimate(
             *stock.standing(),
             *points,
-            converged=fit.converged,
+            converged=converged,
             on_bound=fit.on_bound,
             catch_at=lambda f: stock.fished(f, False).catch,
             effort_at=lambda f: f / q,

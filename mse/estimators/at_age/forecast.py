@@ -68,11 +68,17 @@ def outlook(
 
 
 def proxy_points(proxy: str | float, stock: Outlook, recruits: Array) -> ReferencePoints:
-    """Reference points from per-recruit values, at Fmax, F0.1, or a share of unfished SSB left."""
+    """Reference points from per-recruit values, at Fmax, F0.1, or a share of unfished SSB left.
+
+    Where no F that the fleet can exert is the proxy, all but the unfished level are NaN.
+    """
     biology, fishery, curve = stock.biology, stock.fishery, recruitment.constant(recruits)
     if isinstance(proxy, str):
         f = equilibrium.f_at_slope(0.1 if proxy == "f_0.1" else 0.0, biology, fishery, curve)
     else:
         ssb = proxy * recruits * equilibrium.unfished_ssb_per_recruit(biology, fishery)
         f = equilibrium.f_for_ssb(ssb, biology, fishery, curve)
-    return equilibrium.reference_points(biology, fishery, curve, f)
+    fbar = slice(fishery.fbar_start, fishery.fbar_stop)
+    found = f < (1.0 - 1e-6) * fishery.max_f * reported_f(fishery.selectivity[:, 0], fbar)
+    unfished, *at_proxy = equilibrium.reference_points(biology, fishery, curve, f)
+    return ReferencePoints(unfished, *(np.where(found, point, np.nan) for point in at_proxy))
