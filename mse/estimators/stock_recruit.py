@@ -16,6 +16,7 @@ from operating_models.formulas.recruitment import (
     Curve,
     elasticities,
     make_curve,
+    recruits_batch,
 )
 
 FITTED_CURVES = CURVES[:4]
@@ -28,7 +29,7 @@ class CurveFit(NamedTuple):
     curve: Curve
     sigma: Array
     rho: Array
-    last: Array  # the last residual over sigma
+    last: Array  # the last year class's log residual, whether or not it was fitted
     aic: Array
     on_bound: Flags
 
@@ -82,10 +83,20 @@ def _fit(kind: int, a: Array, c: Array, ssb: Array, log_recruits: Array) -> tupl
     return found, residuals
 
 
-def fit_curve(name: str, ssb: Array, recruits: Array, a: Array | None, c: Array | None) -> CurveFit:
-    """Fit pairs (replicate, year class). A given `a`, or Shepherd `c`, is held fixed."""
+def fit_curve(
+    name: str,
+    ssb: Array,
+    recruits: Array,
+    a: Array | None,
+    c: Array | None,
+    used: Flags | None = None,
+) -> CurveFit:
+    """Fit pairs (replicate, year class), or those `used`. A given `a`, or Shepherd `c`, is fixed."""
     count, kind = len(ssb), CURVES.index(name)
     log_recruits = np.log(np.where(recruits > 0.0, recruits, np.nan))
+    last_ssb, last_log_recruits = ssb[:, -1].copy(), log_recruits[:, -1]
+    if used is not None:
+        ssb, log_recruits = ssb[:, used].copy(), log_recruits[:, used].copy()
     free = 1 + (a is None) + (name == "shepherd" and c is None)
     a = np.resize(np.nan if a is None else a, count)
     if c is None and name == "shepherd":
@@ -98,11 +109,13 @@ def fit_curve(name: str, ssb: Array, recruits: Array, a: Array | None, c: Array 
     residuals = seen * (residuals - (residuals.sum(axis=1) / np.maximum(size, 1))[:, None])
     squares = np.maximum((residuals**2).sum(axis=1), 1e-200)
     sigma = np.sqrt(squares / np.maximum(size, 1))
+    curve = make_curve(name, np.exp(log_a), 1.0 / scale if kind <= RICKER else scale, c)
+    median = recruits_batch(curve, last_ssb) * np.exp(-0.5 * sigma**2)
     return CurveFit(
-        make_curve(name, np.exp(log_a), 1.0 / scale if kind <= RICKER else scale, c),
+        curve,
         sigma,
         (residuals[:, 1:] * residuals[:, :-1]).sum(axis=1) / squares,
-        residuals[:, -1] / sigma,
+        np.nan_to_num(last_log_recruits - np.log(np.where(median > 0.0, median, np.nan))),
         size * (np.log(2.0 * np.pi * sigma**2) + 1.0) + 2.0 * (free + 1),
         on_bound > 0.0,
     )

@@ -6,6 +6,7 @@ import pytest
 import mse
 from mse.commands.run import simulate as simulate_plan
 from mse.io.age_data import read_age_data
+from tests.estimators.exact_data import write_stock
 from tests.support import GADOID, SHARED, needs_shared, observed, scenario, simulate
 
 FITTED = {"type": "beverton_holt", "fit": True}
@@ -136,3 +137,13 @@ def test_a_results_folder_keeps_the_files_at_age(tmp_path, part):
 def test_conditioning_that_cannot_work_is_refused(keys, message):
     with pytest.raises(mse.InputError, match=message):
         mse.check(scenario(conditioned(**keys)))
+
+
+def test_recruitment_goes_on_from_the_last_year_whatever_years_are_fitted(tmp_path):
+    def first_recruits(last):
+        write_stock(tmp_path, recruits=1000 * np.exp(np.r_[np.tile([-0.2, 0.2], 14), 0.0, last]))
+        curve = {"type": "hockey_stick", "fit": True, "fit_years": [1992, 2011], "rho": 0.6}
+        stock = conditioned(tmp_path, fit="published", recruitment=curve)
+        return simulate(stock, RULE, years=1, output={"at_age": True}).numbers.sel(age=1)
+
+    np.testing.assert_allclose(first_recruits(-0.5) / first_recruits(0.0), np.exp(0.6 * -0.5))

@@ -101,10 +101,8 @@ class Recruitment(Options):
             shape = values(self.steepness), spr0, np.ones(1) if c is None else c
             a = recruitment.from_steepness(self.type, np.ones(1), *shape).parameters[:, 0]
         count = max(len(part) for part in (ssb, a, c) if part is not None)
-        spawned = (
-            np.resize(x[:, used], (count, used.sum())) for x in pairs(ssb, recruits, data.first_age)
-        )
-        found = fit_curve(self.type, next(spawned), next(spawned), a, c)
+        spawned = (np.resize(x, (count, used.size)) for x in pairs(ssb, recruits, data.first_age))
+        found = fit_curve(self.type, next(spawned), next(spawned), a, c, used)
         return found._replace(curve=self.completed(found.curve, spr0))
 
     def forcing(
@@ -113,7 +111,9 @@ class Recruitment(Options):
         """The environment's multipliers, and this noise."""
         sigma = fit.sigma if fit and not self.given("sigma") else values(self.sigma)
         rho = fit.rho if fit and not self.given("rho") else values(self.rho)
-        noise = streams.series("recruitment", sigma, rho, fit.last if fit else None)
+        # A smaller sigma than the fit's shrinks the last residual, but a larger does not inflate it.
+        last = fit.last / np.maximum(fit.sigma, sigma) if fit else None
+        noise = streams.series("recruitment", sigma, rho, last)
         return Forcing(links, {"recruitment": noise})
 
     def completed(self, curve: recruitment.Curve, spr0: Array) -> recruitment.Curve:
