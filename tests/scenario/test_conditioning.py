@@ -6,10 +6,11 @@ import pytest
 import mse
 from mse.commands.run import simulate as simulate_plan
 from mse.io.age_data import read_age_data
-from tests.estimators.exact_data import write_stock
+from tests.estimators.exact_data import M, write_stock
 from tests.support import GADOID, SHARED, needs_shared, observed, scenario, simulate
 
 FITTED = {"type": "beverton_holt", "fit": True}
+LEVEL = {"type": "hockey_stick", "a": 1000.0, "b": 1.0}
 RULE = {"type": "constant_f", "f": 0.2}
 
 
@@ -147,3 +148,15 @@ def test_recruitment_goes_on_from_the_last_year_whatever_years_are_fitted(tmp_pa
         return simulate(stock, RULE, years=1, output={"at_age": True}).numbers.sel(age=1)
 
     np.testing.assert_allclose(first_recruits(-0.5) / first_recruits(0.0), np.exp(0.6 * -0.5))
+
+
+@pytest.mark.parametrize(
+    "keys",
+    [{}, {"uncertainty": "covariance"}, {"uncertainty": "covariance", "natural_mortality": M}],
+)
+def test_an_estimated_m_is_declared_for_the_past_too(tmp_path, keys):
+    write_stock(tmp_path)
+    precise = {"catch_cv": 1e-5, "index_cv": dict.fromkeys(["survey", "effort", "index"], 1e-5)}
+    fit = {"type": "catch_at_age", "natural_mortality": 0.3, "estimate_m": True, **precise}
+    data, _ = observed(conditioned(tmp_path, fit=fit, recruitment=LEVEL, **keys), {}, years=3)
+    np.testing.assert_allclose(data.biology.natural_mortality, M, rtol=1e-3)

@@ -217,7 +217,7 @@ class AgeStructuredModel(OperatingModel):
             )
             stock = replace(stock, catchability=self.fleet_catchability(anchor))
         assumed = assumptions(curve, spr0)._replace(fbar_ages=self.fbar_ages)
-        declared = _declared(stock, timeline, basis.data.biology if basis else None)
+        declared = _declared(stock, timeline, past.biology if past else None)
         late = basis or self.given("spawning_time", "f_before_spawning", "m_before_spawning")
         anatomy = Anatomy(ages, tuple(self.fleets or ()), spawning=(0.0, 1.0 if late else 0.0))
         subject = Subject(anatomy, drivers, declared, assumed)
@@ -236,6 +236,8 @@ def _declared(stock: AgeStructuredStock, timeline: Timeline, real: Biology | Non
             table = table * stock.forcing.environment["weight"][: timeline.length, :, None]
         parts[name] = np.broadcast_to(table, (timeline.length, *table.shape[1:])).swapaxes(0, 1)
         if real is not None:
-            parts[name] = parts[name].copy()
-            parts[name][:, : timeline.history] = getattr(real, name)
+            before = getattr(real, name)
+            shape = max(len(before), len(parts[name])), *parts[name].shape[1:]
+            parts[name] = np.broadcast_to(parts[name], shape).copy()
+            parts[name][:, : timeline.history] = before
     return Biology(**parts)
