@@ -6,7 +6,7 @@ import pytest
 import mse
 from mse.commands.run import simulate as simulate_plan
 from mse.io.age_data import read_age_data
-from tests.estimators.exact_data import M, write_stock
+from tests.estimators.exact_data import WEIGHT, M, write_stock
 from tests.support import GADOID, SHARED, needs_shared, observed, scenario, simulate
 
 FITTED = {"type": "beverton_holt", "fit": True}
@@ -160,3 +160,14 @@ def test_an_estimated_m_is_declared_for_the_past_too(tmp_path, keys):
     fit = {"type": "catch_at_age", "natural_mortality": 0.3, "estimate_m": True, **precise}
     data, _ = observed(conditioned(tmp_path, fit=fit, recruitment=LEVEL, **keys), {}, years=3)
     np.testing.assert_allclose(data.biology.natural_mortality, M, rtol=1e-3)
+
+
+def test_the_weights_of_a_fit_also_weigh_the_past_catch_and_catch_rate(tmp_path):
+    truth = write_stock(tmp_path, without=["weight"])
+    stock = conditioned(tmp_path, fit={"type": "vpa", "weight": list(WEIGHT)}, recruitment=LEVEL)
+    data, _ = observed(stock, {}, years=1, replicates=1)
+    catch = truth.catch @ WEIGHT
+    np.testing.assert_allclose(data.catch[0], catch)
+    np.testing.assert_allclose(data.indices["effort"].values[0], catch / truth.effort)
+    fits = mse.assess(tmp_path, "catch_at_age", weight=list(WEIGHT), retrospective=0).fits
+    np.testing.assert_allclose(fits.query("series == 'effort'")["observed"], catch / truth.effort)

@@ -85,7 +85,24 @@ class AgeEstimator(AssumesRecruitment, Reconstruction):
         return assessment
 
     def read(self, source: Any) -> Data:
-        return read_age_data(source).data
+        return self.reweighed(read_age_data(source).data)
+
+    def reweighed(self, real: Data) -> Data:
+        """Real data with their total catch, and so their catch rates, in this estimator's weights.
+
+        Simulated totals are reported apart from the catch at age, and so are left alone.
+        """
+        if self.weight is None or real.catch_at_age is None:
+            return real
+        refuse_distributions(self)
+        weight = tabulate(self.weight, real.ages, real.years, "weight").swapaxes(0, 1)
+        catch = (real.catch_at_age * weight).sum(axis=2)
+        change = catch / np.where(real.catch > 0.0, real.catch, np.nan)
+        indices = {
+            name: replace(index, values=index.values * change) if index.kind == "cpue" else index
+            for name, index in real.indices.items()
+        }
+        return replace(real, catch=catch, indices=indices)
 
     def assumed(self, data: Data) -> Data:
         """The data with this estimator's first year, biology and seasons."""

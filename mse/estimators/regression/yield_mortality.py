@@ -65,6 +65,7 @@ class YieldMortality(CatchCurves, Regression):
             return data
         with under("vpa"):
             self.vpa.check(data)
+            data = self.vpa.reweighed(data)
         data = data.since(self.vpa.first_year)
         inputs = self.vpa.inputs(data)
         z = self.vpa.fit(inputs, data, None).f + inputs.biology.natural_mortality

@@ -142,6 +142,7 @@ def read_history(path: str, fit: AgeFitOptions, uncertainty: str) -> Basis:
         with under("fit"):
             fit.refuse("plus_group", because="the stock has the ages of the data.")
             fit.check_in_loop(data)
+            data = fit.reweighed(data)
         data = fit.assumed(data)
         data = replace(
             data, indices={k: i for k, i in data.indices.items() if (i.values > 0.0).any()}
