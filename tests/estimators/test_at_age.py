@@ -12,6 +12,7 @@ from mse.estimators.at_age.catch_at_age.uncertainty import _objective as objecti
 from mse.io.age_data import read_age_data
 from mse.options import validate
 from operating_models.formulas.life import biology_of
+from tests.estimators.exact_data import DOME, YEARS, write_stock
 from tests.support import (
     AGED,
     GADOID,
@@ -428,3 +429,16 @@ def test_yield_in_numbers_has_no_f_max(fbar_ages):
     assert any("f_msy_proxy = f_max" in warning for warning in fit.warnings)
     run = simulate(FLAT_TOP, procedure={"estimator": options}, observation=EXACT, years=1)
     assert (run.fit_status != 0).all()
+
+
+@pytest.mark.parametrize("blocks", [[], [2005]])
+def test_catch_at_age_reports_the_biomass_indices_that_it_fitted(tmp_path, blocks):
+    later = [0.3, 1.5, 1.2, 0.8, 0.5, 0.4, 0.4, 0.4] if blocks else DOME
+    write_stock(tmp_path, np.where(YEARS[:, None] < 2005, DOME, later), closed=[2010])
+    precise = {"catch_cv": 1e-4, "index_cv": dict.fromkeys(["survey", "effort", "index"], 1e-4)}
+    fit = mse.assess(
+        tmp_path, "catch_at_age", selectivity_blocks=blocks, retrospective=0, **precise
+    )
+    rows = fit.fits.query("series in ['effort', 'index'] and observed > 0")
+    assert len(rows) == 59
+    np.testing.assert_allclose(rows["fitted"], rows["observed"], rtol=1e-4)

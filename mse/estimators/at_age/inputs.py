@@ -49,6 +49,7 @@ class AgeFit(NamedTuple):
 
     numbers: Array  # (year, age) at the start of the year
     f: Array  # (year, age)
+    selectivity: Array  # (year, age) on the scale that log_q refers to; NaN if the method has none
     log_q: Array  # (series,)
     converged: Flags
     on_bound: Flags
@@ -59,6 +60,7 @@ class AgeFit(NamedTuple):
 def blank_fit(inputs: Inputs, parameters: int = 0) -> AgeFit:
     count, shape = len(inputs.catch), inputs.catch.shape
     return AgeFit(
+        np.full(shape, np.nan),
         np.full(shape, np.nan),
         np.full(shape, np.nan),
         np.full(inputs.log_index.shape[:2], np.nan),
@@ -164,6 +166,11 @@ def selectivity(f: Array) -> Array:
     return pattern / np.maximum(pattern.max(axis=2, keepdims=True), 1e-300)
 
 
+def fitted_selectivity(fit: AgeFit) -> Array:
+    """The selectivity behind the fit's exploitable biomass."""
+    return np.where(np.isnan(fit.selectivity), selectivity(fit.f), fit.selectivity)
+
+
 def abundance(inputs: Inputs, fit: AgeFit) -> Array:
     """What each series measures, by (replicate, series, year)."""
     biology, found = fitted_biology(inputs, fit), []
@@ -173,7 +180,7 @@ def abundance(inputs: Inputs, fit: AgeFit) -> Array:
         if kind == SSB:
             found.append(spawning_biomass(fit, biology))
         elif kind == EXPLOITABLE:
-            found.append((numbers * selectivity(fit.f) * biology.catch_weight).sum(axis=2))
+            found.append((numbers * fitted_selectivity(fit) * biology.catch_weight).sum(axis=2))
         else:
             found.append(numbers[..., first : last + 1].sum(axis=2))
     return np.stack(found, axis=1) if found else np.empty((len(fit.f), 0, inputs.years.size))

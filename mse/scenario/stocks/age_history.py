@@ -18,6 +18,7 @@ from mse.estimators.at_age.inputs import (
     abundance,
     blank_fit,
     fitted_biology,
+    fitted_selectivity,
     in_season,
     make_inputs,
     selectivity,
@@ -81,7 +82,11 @@ class AgeHistory:
         sigma = np.sqrt((residuals**2).sum(axis=2) / np.maximum(count - 1, 1))
         for number, (name, index) in enumerate(self.data.indices.items()):
             own = inputs.series.source == number
-            found[name] = RealSeries(np.exp(log_q[:, own]), sigma[:, own], index.season)
+            q = np.exp(log_q[:, own])
+            if index.kind in ("biomass", "cpue"):
+                # The stock's selectivity peaks at 1, and a fit's need not.
+                q = q * fitted_selectivity(fits)[:, -1].max(axis=1, keepdims=True)
+            found[name] = RealSeries(q, sigma[:, own], index.season)
         return found
 
 

@@ -163,4 +163,5 @@ def _fit_batch(structure: Structure, batch: Batch, out: AgeFit) -> None:
         for y in range(problem.stock.f.shape[0]):
             copy_into(out.numbers[i, y], problem.stock.numbers[y])
             copy_into(out.f[i, y], problem.stock.f[y])
+            copy_into(out.selectivity[i, y], problem.stock.selectivity[structure.block[y]])
             out.on_bound[i] |= batch.fished[i, y] and on_bound(search, layout.years + 2 * y + 1)

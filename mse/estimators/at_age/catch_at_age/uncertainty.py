@@ -21,16 +21,17 @@ class Optimum(NamedTuple):
 
     def populations(self, thetas: Array) -> AgeFit:
         problem, layout = self.problem, self.problem.structure.layout
-        numbers, f = np.empty((2, len(thetas), *problem.stock.f.shape))
+        numbers, f, selectivity = np.empty((3, len(thetas), *problem.stock.f.shape))
         for i, theta in enumerate(thetas):
             _populate(theta.copy(), problem.structure, problem.data, problem.stock)
             numbers[i], f[i] = problem.stock.numbers, problem.stock.f
+            selectivity[i] = problem.stock.selectivity[problem.structure.block]
         log_q, multiplier = (
             thetas[:, layout.log_q : layout.initial],
             np.exp(thetas[:, layout.log_m].copy()),
         )
         fine = np.ones(len(thetas), dtype=bool)
-        return AgeFit(numbers, f, log_q, fine, ~fine, multiplier, thetas)
+        return AgeFit(numbers, f, selectivity, log_q, fine, ~fine, multiplier, thetas)
 
     def draws(self, normal: Array) -> AgeFit:
         """One for each row of standard normal numbers."""
