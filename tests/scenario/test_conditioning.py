@@ -6,11 +6,16 @@ import pytest
 import mse
 from mse.commands.run import simulate as simulate_plan
 from mse.io.age_data import read_age_data
-from tests.estimators.exact_data import WEIGHT, M, write_stock
+from tests.estimators.exact_data import DOME, WEIGHT, M, Q, write_stock
 from tests.support import GADOID, SHARED, needs_shared, observed, scenario, simulate
 
 FITTED = {"type": "beverton_holt", "fit": True}
 LEVEL = {"type": "hockey_stick", "a": 1000.0, "b": 1.0}
+PRECISE = {
+    "type": "catch_at_age",
+    "catch_cv": 1e-5,
+    "index_cv": dict.fromkeys(["survey", "effort", "index"], 1e-5),
+}
 RULE = {"type": "constant_f", "f": 0.2}
 
 
@@ -156,8 +161,7 @@ def test_recruitment_goes_on_from_the_last_year_whatever_years_are_fitted(tmp_pa
 )
 def test_an_estimated_m_is_declared_for_the_past_too(tmp_path, keys):
     write_stock(tmp_path)
-    precise = {"catch_cv": 1e-5, "index_cv": dict.fromkeys(["survey", "effort", "index"], 1e-5)}
-    fit = {"type": "catch_at_age", "natural_mortality": 0.3, "estimate_m": True, **precise}
+    fit = {**PRECISE, "natural_mortality": 0.3, "estimate_m": True}
     data, _ = observed(conditioned(tmp_path, fit=fit, recruitment=LEVEL, **keys), {}, years=3)
     np.testing.assert_allclose(data.biology.natural_mortality, M, rtol=1e-3)
 
@@ -171,3 +175,24 @@ def test_the_weights_of_a_fit_also_weigh_the_past_catch_and_catch_rate(tmp_path)
     np.testing.assert_allclose(data.indices["effort"].values[0], catch / truth.effort)
     fits = mse.assess(tmp_path, "catch_at_age", weight=list(WEIGHT), retrospective=0).fits
     np.testing.assert_allclose(fits.query("series == 'effort'")["observed"], catch / truth.effort)
+
+
+@pytest.mark.parametrize("keys", [{}, {"fbar_ages": [2, 7]}])
+@pytest.mark.parametrize("fit", ["published", PRECISE])
+def test_effort_and_catch_rates_keep_the_units_of_the_real_data(tmp_path, fit, keys):
+    write_stock(tmp_path, DOME, closed=[2010])
+    stock = conditioned(tmp_path, fit=fit, recruitment=LEVEL, **keys)
+    procedure = {"control": "effort"}
+    data, run = observed(stock, {}, quota=200.0, procedure=procedure, years=3, replicates=1)
+    catch, share = run.catch[0, :2], np.mean(DOME[1:7]) if keys else 1.0
+    np.testing.assert_allclose(run.f, 200 * Q * share, rtol=1e-4)
+    np.testing.assert_allclose(data.indices["effort"].values[0, -2:], catch / 200, rtol=1e-4)
+    exploitable = catch / (200 * Q)
+    np.testing.assert_allclose(data.indices["index"].values[0, -2:], 0.05 * exploitable, rtol=1e-4)
+
+
+def test_catchability_is_refused_when_the_data_have_effort(tmp_path):
+    write_stock(tmp_path)
+    stock = conditioned(tmp_path, fit="published", recruitment=LEVEL, catchability=Q)
+    with pytest.raises(mse.InputError, match=r"operating_model.catchability: cannot apply"):
+        mse.check(scenario(stock))

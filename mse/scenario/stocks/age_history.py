@@ -66,12 +66,35 @@ class AgeHistory:
 
         return refit_until_converged(refit, fitted.shape, streams)[0]
 
-    def real_series(self, fits: AgeFit) -> dict[str, RealSeries]:
+    def fleet_q(self, fits: AgeFit, fbar: slice) -> Array | None:
+        """The geometric mean of reported F over real effort, if the data have any."""
+        rates = [index for index in self.data.indices.values() if index.kind == "cpue"]
+        if not rates:
+            return None
+        with np.errstate(divide="ignore", invalid="ignore"):
+            ratios = np.log(reported_f(fits.f, fbar) / self.data.effort(rates[0]))
+        seen = np.isfinite(ratios)
+        return np.exp(np.where(seen, ratios, 0.0).sum(axis=1) / np.maximum(seen.sum(axis=1), 1))
+
+    def _measured(self, fits: AgeFit, fbar: slice) -> Array:
+        """What the simulated stock's gauges would read, by (replicate, series, year)."""
+        inputs, found = self.inputs, abundance(self.inputs, fits)
+        for number, index in enumerate(self.data.indices.values()):
+            own = inputs.series.source == number
+            if index.kind == "cpue":
+                catch = _catch(fits, fitted_biology(inputs, fits))
+                found[:, own] = (catch / reported_f(fits.f, fbar))[:, None]
+            elif index.kind == "biomass":
+                # The stock's selectivity peaks at 1, and a fit's need not.
+                found[:, own] /= fitted_selectivity(fits)[:, -1].max(axis=1)[:, None, None]
+        return found
+
+    def real_series(self, fits: AgeFit, fbar: slice) -> dict[str, RealSeries]:
         """Each index's catchability in each replicate, and its noise about the best fit."""
-        inputs, found = self.inputs, {}
+        inputs, found, fleet_q = self.inputs, {}, self.fleet_q(fits, fbar)
         with np.errstate(divide="ignore", invalid="ignore"):
             ratios, best = (
-                inputs.log_index - np.log(abundance(inputs, fit)) for fit in (fits, self.best)
+                inputs.log_index - np.log(self._measured(fit, fbar)) for fit in (fits, self.best)
             )
             seen = np.isfinite(best)
             count = seen.sum(axis=2)
@@ -83,9 +106,8 @@ class AgeHistory:
         for number, (name, index) in enumerate(self.data.indices.items()):
             own = inputs.series.source == number
             q = np.exp(log_q[:, own])
-            if index.kind in ("biomass", "cpue"):
-                # The stock's selectivity peaks at 1, and a fit's need not.
-                q = q * fitted_selectivity(fits)[:, -1].max(axis=1, keepdims=True)
+            if index.kind == "cpue" and fleet_q is not None:
+                q = q / fleet_q[:, None]  # its gauge already has the fleet's catchability
             found[name] = RealSeries(q, sigma[:, own], index.season)
         return found
 

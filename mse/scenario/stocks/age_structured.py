@@ -116,7 +116,12 @@ class AgeStructuredModel(OperatingModel):
         return self
 
     def condition(self) -> Basis | None:
-        return None if self.data is None else read_history(self.data, self.fit, self.uncertainty)
+        if self.data is None:
+            return None
+        basis = read_history(self.data, self.fit, self.uncertainty)
+        if any(index.kind == "cpue" for index in basis.data.indices.values()):
+            self.refuse("catchability", because="it comes from the effort in the data.")
+        return basis
 
     def _biology(self, ages: Integers, years: Integers, recent: Biology | None) -> Biology:
         def table(name: str, *others: str) -> Array:
@@ -181,7 +186,7 @@ class AgeStructuredModel(OperatingModel):
         return state
 
     def build(self, basis: Basis | None, streams: Streams) -> Start:
-        timeline, past = streams.timeline, None
+        timeline, past, fleet_q = streams.timeline, None, None
         if basis is None:
             assert self.ages is not None
             ages = np.arange(self.ages[0], self.ages[1] + 1)
@@ -189,6 +194,7 @@ class AgeStructuredModel(OperatingModel):
             ages = basis.data.ages
             fits = basis.fit.fits(self.uncertainty != "none", streams)
             past = Past.of(basis.fit, fits, self._fbar(ages), self.recent_years)
+            fleet_q = basis.fit.fleet_q(fits, past.fbar)
         biology = self._biology(ages, timeline.years, past.recent.biology if past else None)
         fishery = self._fishery(ages, timeline.years, past.recent.fishery if past else None)
         first = Biology(*(in_year(part, timeline.history) for part in biology))
@@ -207,7 +213,7 @@ class AgeStructuredModel(OperatingModel):
             biology=biology,
             fishery=fishery,
             curve=curve,
-            catchability=Catchability(values(self.catchability)),
+            catchability=Catchability(values(self.catchability) if fleet_q is None else fleet_q),
             forcing=self.recruitment.forcing(links, streams, found),
             reference_year=timeline.history,
         )
@@ -215,7 +221,7 @@ class AgeStructuredModel(OperatingModel):
             anchor = (
                 past.record()["biomass"][-1] if past else stock.at_equilibrium(np.ones(1)).biomass
             )
-            stock = replace(stock, catchability=self.fleet_catchability(anchor))
+            stock = replace(stock, catchability=self.fleet_catchability(anchor, fleet_q))
         assumed = assumptions(curve, spr0)._replace(fbar_ages=self.fbar_ages)
         declared = _declared(stock, timeline, past.biology if past else None)
         late = basis or self.given("spawning_time", "f_before_spawning", "m_before_spawning")
@@ -223,7 +229,8 @@ class AgeStructuredModel(OperatingModel):
         subject = Subject(anatomy, drivers, declared, assumed)
         if basis is None or past is None:
             return Start(stock, self._first_state(stock), subject)
-        subject = subject._replace(real=basis.data, real_series=basis.fit.real_series(past.fits))
+        real_series = basis.fit.real_series(past.fits, past.fbar)
+        subject = subject._replace(real=basis.data, real_series=real_series)
         warnings = [_FLAT_RECRUITMENT] if found and found.on_bound.any() else []
         return Start(stock, past.state(stock), subject, past.record(), warnings=warnings)
 
