@@ -9,10 +9,11 @@ from mse.commands.run import simulate as simulate_plan
 from mse.estimators import AnyEstimator
 from mse.estimators.at_age import sequential
 from mse.estimators.at_age.catch_at_age.uncertainty import _objective as objective
+from mse.estimators.at_age.inputs import blank_fit
 from mse.io.age_data import read_age_data
 from mse.options import validate
 from operating_models.formulas.life import biology_of
-from tests.estimators.exact_data import DOME, YEARS, write_stock
+from tests.estimators.exact_data import DOME, FLAT, YEARS, write_stock
 from tests.support import (
     AGED,
     GADOID,
@@ -243,24 +244,15 @@ def test_the_structured_hessian_is_the_true_one_when_the_fit_is_exact(sampling):
 def test_the_vpa_gradient_matches_finite_differences(options):
     estimator, data = busy_problem(1, options, NOISY)
     inputs = estimator.inputs(data)
-    shape, count = inputs.catch.shape[1:], inputs.log_index.shape[1]
-    tables = (
-        np.zeros(shape),
-        np.zeros(shape),
-        np.zeros(count),
-        np.zeros((*shape, 8)),
-        np.zeros((*shape, 8)),
+    life, settings = biology_of(inputs.biology, 0), estimator._settings(inputs)
+    stock = sequential.new_population(
+        inputs.catch[0], life, inputs.log_index[0], settings, blank_fit(inputs), 0
     )
-    life = biology_of(inputs.biology, 0)
-    stock = sequential.Population(
-        inputs.catch[0], life, inputs.log_index[0], *tables, np.zeros((9, 200))
-    )
-    theta, gradient = np.linspace(5, 1, 8), np.zeros(8)
+    stock.unseen[0] = True
+    theta, gradient = np.linspace(5, 1, 9), np.zeros(9)  # 8 ages, and the closed year
 
     def value(point):
-        return sequential.objective(
-            point, stock, estimator._settings(inputs), gradient, np.zeros((8, 8))
-        )
+        return sequential.objective(point, stock, settings, gradient, np.zeros((9, 9)))
 
     expected = differences(value, theta)
     value(theta)
@@ -442,3 +434,30 @@ def test_catch_at_age_reports_the_biomass_indices_that_it_fitted(tmp_path, block
     rows = fit.fits.query("series in ['effort', 'index'] and observed > 0")
     assert len(rows) == 59
     np.testing.assert_allclose(rows["fitted"], rows["observed"], rtol=1e-4)
+
+
+def vpa_numbers(folder, **options):
+    fit = mse.assess(folder, "vpa", retrospective=0, **options)
+    assert fit.converged
+    return fit.tables["at_age"]["numbers"].to_numpy().reshape(YEARS.size, -1)
+
+
+@pytest.mark.parametrize("closed", [[2020], range(2017, 2021), range(2005, 2008)])
+def test_a_vpa_follows_cohorts_through_a_closure(tmp_path, closed):
+    truth = write_stock(tmp_path, closed=closed)
+    numbers = vpa_numbers(tmp_path)
+    np.testing.assert_allclose(numbers[:, 1:], truth.numbers[:, 1:], rtol=1e-4)
+    np.testing.assert_allclose(numbers[:-1, 0], truth.numbers[:-1, 0], rtol=1e-4)
+
+
+@pytest.mark.parametrize("closed", [[2019, 2020], [2005, 2006]])
+def test_an_untuned_vpa_follows_cohorts_through_a_closure(tmp_path, closed):
+    truth = write_stock(tmp_path, closed=closed, without=["survey"], recruits=1000.0)
+    last_f = truth.f[truth.f.any(axis=1)][-1, :-1]
+    numbers = vpa_numbers(tmp_path, terminal_f=list(last_f))
+    np.testing.assert_allclose(numbers, truth.numbers, rtol=1e-3)
+
+
+def test_recruits_that_are_neither_caught_nor_surveyed_are_like_the_year_before(tmp_path):
+    truth = write_stock(tmp_path, [0.0, *FLAT[1:]])
+    assert vpa_numbers(tmp_path)[-1, 0] == pytest.approx(truth.numbers[-2, 0], rel=1e-4)

@@ -1,7 +1,8 @@
 """Virtual population and cohort analysis, and their tuning by least squares.
 
-The parameters are the log survivors of the last year, at the ages below A, the oldest true age.
-Derivatives are carried back along each cohort with the numbers.
+The parameters are the log survivors of the last year, at the ages below A, the oldest true age, and
+then those of A in each year, such as a closed one, whose catches give it no F. Derivatives are
+carried back along each cohort with the numbers.
 """
 
 import math
@@ -10,16 +11,18 @@ from typing import NamedTuple
 import numpy as np
 
 from mse.estimators.at_age.backward import mean_catch, survivors_at
-from mse.estimators.at_age.inputs import SSB, AgeFit, Series
-from mse.estimators.search import advance, converged, new_search, on_bound, restart
+from mse.estimators.at_age.inputs import NUMBERS, SSB, AgeFit, Series
+from mse.estimators.search import advance, converged, copy_into, new_search, on_bound, restart
 from mse.estimators.squares import centre, normal_equations
-from operating_models.compiled import Array, inner, kernel
+from operating_models.compiled import Array, Flags, Integers, inner, kernel
 from operating_models.formulas.baranov import caught_share, mean_survival, season_slope
 from operating_models.formulas.life import Biology, biology_of
 
 EXACT, POPE, MACCALL = range(3)
 # Ages that no index has seen keep last year's selectivity. Elsewhere this pull is negligible.
 _SELECTIVITY_PULL = 0.03
+# A cohort that was neither caught nor surveyed starts like its neighbour.
+_NEIGHBOUR_PULL = 0.03
 
 
 class Settings(NamedTuple):
@@ -44,6 +47,9 @@ class Population(NamedTuple):
     log_n_slope: Array
     f_slope: Array
     rows: Array
+    fished: Integers  # the years with any catch
+    ends: Integers  # (parameter, 2) the year and age that it is the survivors of
+    unseen: Flags  # (parameter,) whether its cohort was neither caught nor surveyed
 
 
 @inner
@@ -69,6 +75,19 @@ def step_back(after: float, catch: float, m: float, method: int) -> tuple[float,
 
 
 @inner
+def _from_survivors(theta: Array, stock: Population, method: int, y: int, a: int, own: int) -> None:
+    """A cell from its survivors: parameter `own`, or if that is -1 the cohort's next cell."""
+    after = math.exp(theta[own]) if own >= 0 else stock.numbers[y + 1, a + 1]
+    m = stock.biology.natural_mortality[y, a]
+    f, by_after = step_back(after, stock.catch[y, a], m, method)
+    stock.f[y, a], stock.numbers[y, a] = f, after * math.exp(f + m)
+    for j in range(theta.size):
+        later = 1.0 * (j == own) if own >= 0 else stock.log_n_slope[y + 1, a + 1, j]
+        stock.f_slope[y, a, j] = by_after * later
+        stock.log_n_slope[y, a, j] = (1.0 + by_after) * later
+
+
+@inner
 def _from_catch(stock: Population, y: int, a: int) -> None:
     """Numbers from the catch equation, for a cell whose F and its slopes are known."""
     f, m = stock.f[y, a], stock.biology.natural_mortality[y, a]
@@ -78,7 +97,7 @@ def _from_catch(stock: Population, y: int, a: int) -> None:
         for j in range(stock.f_slope.shape[2]):
             stock.log_n_slope[y, a, j] = by_f * stock.f_slope[y, a, j]
         return
-    # With no fishing the catch says nothing: borrow from the nearest cohort.
+    # An unfished plus group is projected later, but the first year has only the next to go by.
     near = (y + 1, a) if y + 1 < stock.catch.shape[0] else (y, a - 1)
     stock.numbers[y, a] = stock.numbers[near]
     for j in range(stock.f_slope.shape[2]):
@@ -86,40 +105,59 @@ def _from_catch(stock: Population, y: int, a: int) -> None:
 
 
 @inner
+def _project_plus_group(stock: Population, y: int) -> None:
+    """From the survivors of the year before."""
+    top, f, m = stock.catch.shape[1] - 1, stock.f[y - 1], stock.biology.natural_mortality[y - 1]
+    joining = stock.numbers[y - 1, top - 1] * math.exp(-f[top - 1] - m[top - 1])
+    total = joining + stock.numbers[y - 1, top] * math.exp(-f[top] - m[top])
+    stock.numbers[y, top], share = total, joining / total if total > 0.0 else 0.0
+    for j in range(stock.f_slope.shape[2]):
+        younger = stock.log_n_slope[y - 1, top - 1, j] - stock.f_slope[y - 1, top - 1, j]
+        older = stock.log_n_slope[y - 1, top, j] - stock.f_slope[y - 1, top, j]
+        stock.log_n_slope[y, top, j] = share * younger + (1.0 - share) * older
+
+
+@inner
+def _oldest_rule(settings: Settings, fished: Integers, y: int) -> tuple[float, int]:
+    """The F that is given for age A, or else how many younger ages it follows."""
+    oldest = settings.terminal_f.size - 1
+    terminal = fished.size > 0 and y == fished[-1] and not math.isnan(settings.terminal_f[oldest])
+    given = settings.terminal_f[oldest] if terminal else settings.oldest_f
+    return (0.0, min(settings.oldest_ages, oldest)) if math.isnan(given) else (given, 0)
+
+
+@inner
 def _oldest(stock: Population, settings: Settings, y: int) -> None:
-    oldest = stock.catch.shape[1] - 2
-    last_year = y == stock.catch.shape[0] - 1 and not math.isnan(settings.terminal_f[oldest])
-    given = settings.terminal_f[oldest] if last_year else settings.oldest_f
-    count = min(settings.oldest_ages, oldest) if math.isnan(given) else 0
-    for a in (oldest, oldest + 1):
-        stock.f[y, a] = 0.0 if count or stock.catch[y, oldest] <= 0.0 else given
-        for j in range(oldest):
-            stock.f_slope[y, a, j] = 0.0
-        for younger in range(oldest - count, oldest):
-            share = settings.oldest_ratio / count
-            stock.f[y, a] += share * stock.f[y, younger]
-            for j in range(oldest):
-                stock.f_slope[y, a, j] += share * stock.f_slope[y, younger, j]
-        _from_catch(stock, y, a)
+    oldest, size = stock.catch.shape[1] - 2, stock.f_slope.shape[2]
+    stock.f[y, oldest], count = _oldest_rule(settings, stock.fished, y)
+    for j in range(size):
+        stock.f_slope[y, oldest, j] = 0.0
+    for younger in range(oldest - count, oldest):
+        share = settings.oldest_ratio / count
+        stock.f[y, oldest] += share * stock.f[y, younger]
+        for j in range(size):
+            stock.f_slope[y, oldest, j] += share * stock.f_slope[y, younger, j]
+    _from_catch(stock, y, oldest)
 
 
 @inner
 def rebuild(theta: Array, stock: Population, settings: Settings) -> None:
-    last = stock.catch.shape[0] - 1
+    last, oldest, own = stock.catch.shape[0] - 1, stock.catch.shape[1] - 2, theta.size - 1
     for y in range(last, -1, -1):
-        for a in range(theta.size):
-            after = math.exp(theta[a]) if y == last else stock.numbers[y + 1, a + 1]
-            m, method = (
-                stock.biology.natural_mortality[y, a],
-                EXACT if y == last else settings.method,
-            )
-            f, by_after = step_back(after, stock.catch[y, a], m, method)
-            stock.f[y, a], stock.numbers[y, a] = f, after * math.exp(f + m)
-            for j in range(theta.size):
-                later = 1.0 * (j == a) if y == last else stock.log_n_slope[y + 1, a + 1, j]
-                stock.f_slope[y, a, j] = by_after * later
-                stock.log_n_slope[y, a, j] = (1.0 + by_after) * later
-        _oldest(stock, settings, y)
+        method = EXACT if y == last else settings.method
+        for a in range(oldest):
+            _from_survivors(theta, stock, method, y, a, a if y == last else -1)
+        if own >= oldest and stock.ends[own, 0] == y:
+            _from_survivors(theta, stock, method, y, oldest, own)
+            own -= 1
+        else:
+            _oldest(stock, settings, y)
+        stock.f[y, oldest + 1] = stock.f[y, oldest]
+        copy_into(stock.f_slope[y, oldest + 1], stock.f_slope[y, oldest])
+        _from_catch(stock, y, oldest + 1)
+    for y in range(1, last + 1):
+        if stock.f[y, oldest + 1] <= 0.0:
+            _project_plus_group(stock, y)
 
 
 @inner
@@ -145,6 +183,41 @@ def _add_observation(stock: Population, series: Series, s: int, y: int, row: int
 
 
 @inner
+def _pull_selectivity(stock: Population, y: int, earlier: int, first: int) -> int:
+    """Add rows from `first` on that keep the pattern of F as it was. Returns the next free row."""
+    rows, size, count = stock.rows, stock.rows.shape[0] - 1, first
+    for a in range(stock.catch.shape[1] - 2):
+        now, before = stock.f[y, a], stock.f[earlier, a]
+        if now > 0.0 and before > 0.0:
+            for j in range(size):
+                rows[j, count] = (
+                    stock.f_slope[y, a, j] / now - stock.f_slope[earlier, a, j] / before
+                )
+            rows[size, count] = math.log(before / now)
+            count += 1
+    if count > first:
+        centre(rows, first, count, _SELECTIVITY_PULL)
+    return count
+
+
+@inner
+def _pull_to_neighbour(stock: Population, own: int, row: int) -> None:
+    """Compare a cohort's first cell with the year before, or with the next until fishing starts."""
+    rows, size, age = (
+        stock.rows,
+        stock.rows.shape[0] - 1,
+        min(stock.ends[own, 0], stock.ends[own, 1]),
+    )
+    y, a = stock.ends[own, 0] - age, stock.ends[own, 1] - age
+    near = y + 1 if y == 0 or (stock.fished.size > 0 and y < stock.fished[0]) else y - 1
+    for j in range(size):
+        rows[j, row] = _NEIGHBOUR_PULL * (
+            stock.log_n_slope[y, a, j] - stock.log_n_slope[near, a, j]
+        )
+    rows[size, row] = _NEIGHBOUR_PULL * math.log(stock.numbers[near, a] / stock.numbers[y, a])
+
+
+@inner
 def objective(
     theta: Array, stock: Population, settings: Settings, gradient: Array, hessian: Array
 ) -> float:
@@ -157,18 +230,86 @@ def objective(
                 _add_observation(stock, settings.series, s, y, count)
                 count += math.isfinite(rows[theta.size, count])
         stock.log_q[s] = centre(rows, first, count, math.sqrt(settings.weight[s]))
-    first = count
-    for a in range(theta.size):
-        now, before = stock.f[last, a], stock.f[last - 1, a]
-        if now > 0.0 and before > 0.0:
-            for j in range(theta.size):
-                rows[j, count] = (
-                    stock.f_slope[last, a, j] / now - stock.f_slope[last - 1, a, j] / before
-                )
-            rows[theta.size, count] = math.log(before / now)
-            count += 1
-    centre(rows, first, count, _SELECTIVITY_PULL)
+    fished = stock.fished
+    for k in range(1, fished.size):
+        if k == fished.size - 1 or fished[k + 1] > fished[k] + 1:  # the last, or before a closure
+            count = _pull_selectivity(stock, fished[k], fished[k - 1], count)
+    for j in range(theta.size):
+        if stock.unseen[j]:
+            _pull_to_neighbour(stock, j, count)
+            count += math.isfinite(rows[theta.size, count])
     return normal_equations(rows, count, gradient, hessian)
+
+
+@inner
+def _any_caught(catch: Array) -> bool:
+    return mean_catch(catch) > 0.0
+
+
+@inner
+def _is_unseen(catch: Array, log_index: Array, settings: Settings, year: int, age: int) -> bool:
+    series = settings.series
+    for back in range(min(year, age) + 1):
+        y, a = year - back, age - back
+        if catch[y, a] > 0.0:
+            return False
+        for s in range(settings.weight.size):
+            of_this_age = series.kind[s] == NUMBERS and series.first[s] == a == series.last[s]
+            if of_this_age and settings.weight[s] > 0.0 and not math.isnan(log_index[s, y]):
+                return False
+    return True
+
+
+@kernel
+def new_population(
+    catch: Array, biology: Biology, log_index: Array, settings: Settings, out: AgeFit, i: int
+) -> Population:
+    """Replicate i with its own parameters. Its numbers, F and catchabilities are those of `out`."""
+    years, ages = catch.shape
+    oldest, fished, count = ages - 2, np.zeros(years, dtype=np.int64), 0
+    for y in range(years):
+        fished[count] = y
+        count += _any_caught(catch[y])
+    fished, ends, size = fished[:count], np.zeros((oldest + years, 2), dtype=np.int64), oldest
+    for a in range(oldest):
+        ends[a, 0], ends[a, 1] = years - 1, a
+    for y in range(years):
+        count = _oldest_rule(settings, fished, y)[1]
+        if not (
+            _any_caught(catch[y, oldest - count : oldest]) if count else catch[y, oldest] > 0.0
+        ):
+            ends[size, 0], ends[size, 1] = y, oldest
+            size += 1
+    unseen, slopes = np.zeros(size, dtype=np.bool_), np.zeros((2, years, ages, size))
+    for j in range(size):
+        unseen[j] = _is_unseen(catch, log_index, settings, ends[j, 0], ends[j, 1])
+    rows = np.zeros((size + 1, (len(log_index) + oldest) * years + size + 1))
+    return Population(
+        catch, biology, log_index, out.numbers[i], out.f[i], out.log_q[i], slopes[0], slopes[1],
+        rows, fished, ends[:size], unseen,
+    )  # fmt: skip
+
+
+@inner
+def _start(stock: Population, settings: Settings, j: int) -> tuple[float, float, float]:
+    """A parameter's first value and its bounds, from its cohort's last catch."""
+    y, a, mortality = stock.ends[j, 0], stock.ends[j, 1], stock.biology.natural_mortality
+    since = 0.0  # natural mortality after that catch
+    while stock.catch[y, a] <= 0.0 and y > 0 and a > 0:
+        since += mortality[y, a]
+        y, a = y - 1, a - 1
+    catch, m = stock.catch[y, a], mortality[y, a]
+    if not catch > 0.0:
+        guess = math.log(survivors_at(0.3, m, mean_catch(stock.catch))) - since
+        return guess, guess - 20.0, guess + 20.0
+    if y == stock.fished[-1] and not math.isnan(settings.terminal_f[a]):
+        given = math.log(survivors_at(settings.terminal_f[a], m, catch)) - since
+        return given, given, given
+    return (
+        math.log(survivors_at(stock.f[y, a], m, catch)) - since,
+        math.log(survivors_at(5.0, m, catch)) - since,
+        math.log(survivors_at(1e-5, m, catch)) - since,
+    )
 
 
 @kernel
@@ -176,36 +317,17 @@ def sequential_analysis(
     catch: Array, biology: Biology, log_index: Array, settings: Settings, out: AgeFit
 ) -> None:
     """Fit each replicate, starting from the F in `out`."""
-    count, years, ages = catch.shape
-    size, tuned = ages - 2, math.isnan(settings.terminal_f[0])
-    slopes = np.zeros((2, years, ages, size))
-    rows = np.zeros((size + 1, log_index.shape[1] * years + size + 1))
-    search, start = new_search(size, 1e-10, 200), np.zeros(size)
-    for i in range(count):
-        life = biology_of(biology, i)
-        stock = Population(
-            catch[i],
-            life,
-            log_index[i],
-            out.numbers[i],
-            out.f[i],
-            out.log_q[i],
-            slopes[0],
-            slopes[1],
-            rows,
-        )
-        for a in range(size):
-            m, last = life.natural_mortality[-1, a], catch[i, -1, a]
-            f = (out.f[i, -1, a] if tuned else settings.terminal_f[a]) if last > 0.0 else 0.3
-            last = last if last > 0.0 else mean_catch(catch[i])
-            start[a] = math.log(survivors_at(f, m, last))
-            search.lower[a] = math.log(survivors_at(5.0, m, last)) if tuned else start[a]
-            search.upper[a] = math.log(survivors_at(1e-5, m, last)) if tuned else start[a]
+    for i in range(len(catch)):
+        stock = new_population(catch[i], biology_of(biology, i), log_index[i], settings, out, i)
+        size = stock.unseen.size
+        search, start = new_search(size, 1e-10, 200), np.zeros(size)
+        for j in range(size):
+            start[j], search.lower[j], search.upper[j] = _start(stock, settings, j)
         restart(search, start)
         while advance(
             search, objective(search.trial, stock, settings, search.gradient, search.hessian)
         ):
             pass
         out.converged[i] = converged(search) and math.isfinite(mean_catch(stock.numbers))
-        for a in range(size):
-            out.on_bound[i] |= on_bound(search, a)
+        for j in range(size):
+            out.on_bound[i] |= on_bound(search, j)

@@ -51,6 +51,7 @@ class _Sequential(AgeEstimator):
 
     def _settings(self, inputs: Inputs) -> sequential.Settings:
         given = np.nan if self.terminal_f is None else self.terminal_f
+        usual = 1.0 if self.terminal_f is None else 0.0  # with no tuning the indices have no say
         return sequential.Settings(
             self._method,
             self.oldest_ages,
@@ -58,7 +59,7 @@ class _Sequential(AgeEstimator):
             self.oldest_f or np.nan,
             tabulate(given, inputs.ages[:-1], inputs.years, "terminal_f")[0, 0],
             inputs.series,
-            np.array([self.weights.get(inputs.names[i], 1.0) for i in inputs.series.source]),
+            np.array([self.weights.get(inputs.names[i], usual) for i in inputs.series.source]),
         )
 
     def fit(self, inputs: Inputs, data: Data, earlier: AgeFit | None) -> AgeFit:
