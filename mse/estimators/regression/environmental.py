@@ -68,7 +68,7 @@ class Surface(NamedTuple):
         """The peak of the yield curve in a steady environment, in the data's units."""
         g, y, p = self.g(v), self.y(v_catchability), self.p
         if self.model == "additive":  # the yield rises again, without end, if the stock is rich
-            root = lambertw(-np.e * g / self.column(4))
+            root = lambertw(-np.exp(1.0) * g / self.column(4))
             load = np.where(root.imag == 0.0, 1.0 - root.real, np.nan)
         else:
             load = np.where(g > 0.0, power(np.abs(g), p) / (1.0 + p), 0.0)
