@@ -8,9 +8,11 @@ import mse
 from mse.estimators import AnyEstimator
 from mse.estimators.at_age import sequential
 from mse.estimators.at_age.catch_at_age.uncertainty import _objective as objective
+from mse.estimators.at_age.inputs import blank_fit
 from mse.io.age_data import read_age_data
 from mse.options import validate
 from operating_models.formulas.life import biology_of
+from tests.estimators.exact_data import DOME, FLAT, YEARS, write_stock
 from tests.support import (
     AGED,
     GADOID,
@@ -242,24 +244,15 @@ def test_the_structured_hessian_is_the_true_one_when_the_fit_is_exact(sampling):
 def test_the_vpa_gradient_matches_finite_differences(options):
     estimator, data = busy_problem(1, options, NOISY)
     inputs = estimator.inputs(data)
-    shape, count = inputs.catch.shape[1:], inputs.log_index.shape[1]
-    tables = (
-        np.zeros(shape),
-        np.zeros(shape),
-        np.zeros(count),
-        np.zeros((*shape, 8)),
-        np.zeros((*shape, 8)),
+    life, settings = biology_of(inputs.biology, 0), estimator._settings(inputs)
+    stock = sequential.new_population(
+        inputs.catch[0], life, inputs.log_index[0], settings, blank_fit(inputs), 0
     )
-    life = biology_of(inputs.biology, 0)
-    stock = sequential.Population(
-        inputs.catch[0], life, inputs.log_index[0], *tables, np.zeros((9, 200))
-    )
-    theta, gradient = np.linspace(5, 1, 8), np.zeros(8)
+    stock.unseen[0] = True
+    theta, gradient = np.linspace(5, 1, 9), np.zeros(9)  # 8 ages, and the closed year
 
     def value(point):
-        return sequential.objective(
-            point, stock, estimator._settings(inputs), gradient, np.zeros((8, 8))
-        )
+        return sequential.objective(point, stock, settings, gradient, np.zeros((9, 9)))
 
     expected = differences(value, theta)
     value(theta)
@@ -409,3 +402,60 @@ def test_mohns_rho_is_the_mean_relative_error_of_separate_fits_to_fewer_years(tm
     assert full["mohns_rho_ssb"] == pytest.approx(np.mean(errors))
     assert list(pd.read_csv(tmp_path / "at_age.csv")) == ["year", "age", "numbers", "f"]
     assert (tmp_path / "report.html").read_text().count("data:image/png") == 3
+
+
+@pytest.mark.parametrize("age", [-1, 0, 1, 2])
+def test_a_plus_group_that_is_too_young_is_refused(age):
+    with pytest.raises(mse.InputError, match="plus_group: leaves fewer than 3 ages"):
+        mse.assess(GADOID, "xsa", plus_group=age)
+
+
+@pytest.mark.parametrize("fbar_ages", [[3, 6], [1, 3]])
+def test_yield_in_numbers_has_no_f_max(fbar_ages):
+    # With equal weights, yield per recruit is the share that is caught, which only rises with F.
+    options = {"type": "vpa", "weight": 1.0, "f_msy_proxy": "f_max", "fbar_ages": fbar_ages}
+    fit, _ = assessed(FLAT_TOP, EXACT, **options)
+    assert np.isnan([fit[name] for name in ("f_max", "f_msy", "b_msy", "msy")]).all()
+    assert any("f_msy_proxy = f_max" in warning for warning in fit.warnings)
+    run = simulate(FLAT_TOP, procedure={"estimator": options}, observation=EXACT, years=1)
+    assert (run.fit_status != 0).all()
+
+
+@pytest.mark.parametrize("blocks", [[], [2005]])
+def test_catch_at_age_reports_the_biomass_indices_that_it_fitted(tmp_path, blocks):
+    later = [0.3, 1.5, 1.2, 0.8, 0.5, 0.4, 0.4, 0.4] if blocks else DOME
+    write_stock(tmp_path, np.where(YEARS[:, None] < 2005, DOME, later), closed=[2010])
+    precise = {"catch_cv": 1e-4, "index_cv": dict.fromkeys(["survey", "effort", "index"], 1e-4)}
+    fit = mse.assess(
+        tmp_path, "catch_at_age", selectivity_blocks=blocks, retrospective=0, **precise
+    )
+    rows = fit.fits.query("series in ['effort', 'index'] and observed > 0")
+    assert len(rows) == 59
+    np.testing.assert_allclose(rows["fitted"], rows["observed"], rtol=1e-4)
+
+
+def vpa_numbers(folder, **options):
+    fit = mse.assess(folder, "vpa", retrospective=0, **options)
+    assert fit.converged
+    return fit.tables["at_age"]["numbers"].to_numpy().reshape(YEARS.size, -1)
+
+
+@pytest.mark.parametrize("closed", [[2020], range(2017, 2021), range(2005, 2008)])
+def test_a_vpa_follows_cohorts_through_a_closure(tmp_path, closed):
+    truth = write_stock(tmp_path, closed=closed)
+    numbers = vpa_numbers(tmp_path)
+    np.testing.assert_allclose(numbers[:, 1:], truth.numbers[:, 1:], rtol=1e-4)
+    np.testing.assert_allclose(numbers[:-1, 0], truth.numbers[:-1, 0], rtol=1e-4)
+
+
+@pytest.mark.parametrize("closed", [[2019, 2020], [2005, 2006]])
+def test_an_untuned_vpa_follows_cohorts_through_a_closure(tmp_path, closed):
+    truth = write_stock(tmp_path, closed=closed, without=["survey"], recruits=1000.0)
+    last_f = truth.f[truth.f.any(axis=1)][-1, :-1]
+    numbers = vpa_numbers(tmp_path, terminal_f=list(last_f))
+    np.testing.assert_allclose(numbers, truth.numbers, rtol=1e-3)
+
+
+def test_recruits_that_are_neither_caught_nor_surveyed_are_like_the_year_before(tmp_path):
+    truth = write_stock(tmp_path, [0.0, *FLAT[1:]])
+    assert vpa_numbers(tmp_path)[-1, 0] == pytest.approx(truth.numbers[-2, 0], rel=1e-4)

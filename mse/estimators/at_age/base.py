@@ -85,7 +85,24 @@ class AgeEstimator(AssumesRecruitment, Reconstruction):
         return assessment
 
     def read(self, source: Any) -> Data:
-        return read_age_data(source).data
+        return self.reweighed(read_age_data(source).data)
+
+    def reweighed(self, real: Data) -> Data:
+        """Real data with their total catch, and so their catch rates, in this estimator's weights.
+
+        Simulated totals are reported apart from the catch at age, and so are left alone.
+        """
+        if self.weight is None or real.catch_at_age is None:
+            return real
+        refuse_distributions(self)
+        weight = tabulate(self.weight, real.ages, real.years, "weight").swapaxes(0, 1)
+        catch = (real.catch_at_age * weight).sum(axis=2)
+        change = catch / np.where(real.catch > 0.0, real.catch, np.nan)
+        indices = {
+            name: replace(index, values=index.values * change) if index.kind == "cpue" else index
+            for name, index in real.indices.items()
+        }
+        return replace(real, catch=catch, indices=indices)
 
     def assumed(self, data: Data) -> Data:
         """The data with this estimator's first year, biology and seasons."""
@@ -110,6 +127,8 @@ class AgeEstimator(AssumesRecruitment, Reconstruction):
         assert data.biology is not None
         size = data.ages.size + (self.plus_group is False)
         if self.plus_group is not None and self.plus_group is not False:
+            if self.plus_group < (least := data.first_age + 2):
+                raise BadKey("plus_group", f"leaves fewer than 3 ages. Make it {least} or more.")
             size = positions([data.first_age, self.plus_group], data.ages, "plus_group").stop
         # Without weights or maturity, biomass is numbers and every fish a spawner.
         m, *others = data.biology
@@ -187,14 +206,16 @@ class AgeEstimator(AssumesRecruitment, Reconstruction):
     def _estimate(self, view: View, inputs: Inputs, fit: AgeFit, with_points: bool) -> Estimate:
         stock, q = self.outlook(inputs, view.data, fit), self._catchability(inputs, view.data, fit)
         points = ReferencePoints(*np.full((4, view.replicates), np.nan))
+        converged = fit.converged
         if with_points:
             points, _ = self.reference(inputs, view.data, fit, stock)
+            converged = converged & np.isfinite(points.f_msy)
         for unit, amount in view.committed:
             stock = stock.after(amount * q if unit == "effort" else amount, unit == "catch")
         return Estimate(
             *stock.standing(),
             *points,
-            converged=fit.converged,
+            converged=converged,
             on_bound=fit.on_bound,
             catch_at=lambda f: stock.fished(f, False).catch,
             effort_at=lambda f: f / q,

@@ -55,6 +55,7 @@ class ProductionPriors(Options):
 class Production(GivesIntervals, FitsIndices, Reconstruction):
     """A surplus production model fitted to catches and indices of biomass (Prager 1994)."""
 
+    chunk_size = 512
     real_data_only = ("retrospective", "bootstrap", "posterior", "project_catch", "project_effort")
 
     type: Literal["production"]
