@@ -14,10 +14,11 @@ from yardstick import tick
 
 import mse
 
-# Its last line is the peak memory in kB, on Linux.
+# Its last line is the peak memory in kB. This part needs Linux.
 COMMAND = """
-import atexit, resource, mse.cli
-atexit.register(lambda: print(resource.getrusage(resource.RUSAGE_SELF).ru_maxrss))
+import atexit, pathlib, mse.cli
+status = pathlib.Path("/proc/self/status")
+atexit.register(lambda: print(status.read_text().split("VmHWM:")[1].split()[0]))
 mse.cli.main()
 """
 
@@ -31,11 +32,11 @@ def timed(workload: Workload, replicates: int) -> tuple[float, float]:
 
 
 def marginal(workload: Workload) -> tuple[float, float]:
-    """Seconds per replicate-year, from the difference between the full run and one twice as long."""
+    """Seconds per replicate-year, from the full run and one three times as long."""
     count = workload.replicates
     timed(workload, 1)
-    short, long = (min(timed(workload, size) for _ in range(3)) for size in (count, 2 * count))
-    return (long[0] - short[0]) / (count * YEARS), short[1]
+    short, long = (min(timed(workload, size) for _ in range(2)) for size in (count, 3 * count))
+    return (long[0] - short[0]) / (2 * count * YEARS), short[1]
 
 
 def commanded(name: str, replicates: int, jobs: int, cold: bool = False) -> tuple[float, float]:
@@ -68,7 +69,7 @@ def budgets(names: list[str]) -> None:
 
 def cores() -> None:
     print(f"{'workload':<16}{'replicates':>11}{'1 worker':>10}{'2 workers':>11}{'gain':>7}")
-    for name, count in (("no_assessment", 500_000), ("production", 40_000)):
+    for name, count in (("no_assessment", 500_000), ("production", 30_000)):
         one, two = (commanded(name, count, jobs)[0] for jobs in (1, 2))
         print(f"{name:<16}{count:>11,}{one:>9.1f}s{two:>10.1f}s{one / two:>6.2f}x", flush=True)
 

@@ -16,7 +16,7 @@ from operating_models.environment import sigma_of
 
 class SeesTruth(Estimator):
     reads_data = False
-    chunk_size = 2048
+    chunk_size = 8192
 
     def perception(self, streams: Streams) -> Callable[[Estimate, int], Estimate]:
         """A function from the truth in step t to what management believes."""

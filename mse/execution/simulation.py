@@ -5,6 +5,7 @@ import math
 import numpy as np
 import xarray as xr
 
+from mse.execution.collector import Pieces
 from mse.execution.progress import progress_bar
 from mse.execution.runner import Workers, execute, make_tasks
 from mse.execution.stores import Memory, Store
@@ -20,10 +21,13 @@ def _reach(
     tasks = make_tasks(plan, count, store.done(), workers.size, chunk_size)
     total = count * len(plan.cases)
     with progress_bar(total, total - sum(len(t.replicates) for t in tasks), progress) as advance:
-        for task, chunk in execute(plan, tasks, workers):
-            store.add(task, chunk)
-            advance(len(task.replicates))
-    return store.assemble(count)
+
+        def fresh() -> Pieces:
+            for task, chunk in execute(plan, tasks, workers):
+                yield task, chunk
+                advance(len(task.replicates))
+
+        return store.assemble(count, fresh())
 
 
 def widest(data: xr.Dataset, column: str) -> float:

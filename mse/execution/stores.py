@@ -1,4 +1,4 @@
-"""Where finished chunks wait until the run is whole: in memory, or as checkpoints on disk."""
+"""Where finished chunks go: into memory, or to disk with checkpoints."""
 
 import itertools
 import re
@@ -13,7 +13,7 @@ import xarray as xr
 
 from mse.errors import InputError
 from mse.execution.chunk import Chunk, Task, replicate_bytes
-from mse.execution.collector import gather, gather_to_file, pieces_of
+from mse.execution.collector import Pieces, gather, gather_to_file, pieces_of
 from mse.io.folder import CHUNKS, DATA, open_data
 from mse.io.output import replacing
 from mse.scenario.plan import Plan
@@ -27,9 +27,8 @@ class Store(Protocol):
 
     def done(self) -> list[Task]: ...
 
-    def add(self, task: Task, chunk: Chunk) -> None: ...
-
-    def assemble(self, count: int) -> xr.Dataset: ...
+    def assemble(self, count: int, fresh: Pieces) -> xr.Dataset:
+        """The first `count` replicates, from what is done and from `fresh` as it comes."""
 
 
 def stored_bytes(plan: Plan) -> int:
@@ -45,19 +44,16 @@ class Memory:
             problem = f"The results would take {size / 1e9:,.0f} GB of memory."
             raise InputError(f"{problem} Give a folder as `out`, or ask for fewer replicates.")
         self._plan, self._attrs, self.whole = plan, attrs, 0
-        self._pieces: list[tuple[Task, Chunk]] = []
         self._data: xr.Dataset | None = None
 
     def done(self) -> list[Task]:
         return [Task(case, range(self.whole)) for case in range(len(self._plan.cases))]
 
-    def add(self, task: Task, chunk: Chunk) -> None:
-        self._pieces.append((task, chunk))
-
-    def assemble(self, count: int) -> xr.Dataset:
+    def assemble(self, count: int, fresh: Pieces) -> xr.Dataset:
         old = () if self._data is None else pieces_of(self._data)
-        new = (self._pieces.pop() for _ in range(len(self._pieces)))
-        self._data = gather(self._plan, count, itertools.chain(old, new)).assign_attrs(self._attrs)
+        self._data = gather(self._plan, count, itertools.chain(old, fresh)).assign_attrs(
+            self._attrs
+        )
         self.whole = count
         return self._data
 
@@ -96,7 +92,7 @@ class Checkpoints:
             Task(case, range(self.whole)) for case in range(len(self._plan.cases))
         ] + self._tasks
 
-    def add(self, task: Task, chunk: Chunk) -> None:
+    def _keep(self, task: Task, chunk: Chunk) -> None:
         arrays: dict[str, Any] = chunk.variables | (
             {} if chunk.ages is None else {"age": chunk.ages}
         )
@@ -104,17 +100,23 @@ class Checkpoints:
             np.savez(file, **arrays)
         self._tasks.append(task)
 
-    def _pieces(self) -> Iterator[tuple[Task, Chunk]]:
+    def _pieces(self, count: int, fresh: Pieces) -> Iterator[tuple[Task, Chunk]]:
         if self.whole:
             with open_data(self._file) as old:
                 yield from pieces_of(old)
-        for task in sorted(self._tasks, key=lambda task: (task.case, task.replicates.start)):
-            yield task, self._read(task)
+        for task in self._tasks:
+            if task.replicates.stop <= count:
+                yield task, self._read(task)
+        for task, chunk in fresh:
+            self._keep(task, chunk)
+            yield task, chunk
 
-    def assemble(self, count: int) -> xr.Dataset:
+    def assemble(self, count: int, fresh: Pieces) -> xr.Dataset:
         if count > self.whole:
             with replacing(self._file) as temporary:
-                gather_to_file(self._plan, count, self._pieces(), self._attrs, temporary)
+                gather_to_file(
+                    self._plan, count, self._pieces(count, fresh), self._attrs, temporary
+                )
             self.whole = count
         for task in self._tasks:
             if task.replicates.stop <= count:

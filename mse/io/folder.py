@@ -65,7 +65,7 @@ def _is_repeat(folder: Path, made_from: Provenance) -> bool:
 
 
 def _check_room(folder: Path, made_from: Provenance, size: int) -> None:
-    """The chunks and the file that they are gathered into are on disk together for a moment."""
+    """The chunks and the file that they are gathered into are on disk together until the end."""
     files = [*folder.glob(f"*{DATA}*"), *(folder / CHUNKS).glob("*.npz")]
     needed = 2 * size - sum(file.stat().st_size for file in files)
     free = shutil.disk_usage(folder).free

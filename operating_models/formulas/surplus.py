@@ -179,7 +179,7 @@ def _discrete(x: float, r: float, f: float, p: float) -> Path:
     return Path(x * change, by_x, by_r, by_f, x * ratio, 1.0, 0.0, -slope / ratio)
 
 
-@inner
+@inlined
 def path(x: float, r: float, f: float, growth: Growth) -> Path:
     """A year at constant F, from a biomass above EXTINCT. The catch is f x `mean`."""
     if growth.discrete:
@@ -189,7 +189,7 @@ def path(x: float, r: float, f: float, growth: Growth) -> Path:
     return _generalised(x, r, f, growth.exponent)
 
 
-@inner
+@inlined
 def take(
     x: float, r: float, catch: float, guess: float, growth: Growth, tolerance: float
 ) -> tuple[float, float, Path]:

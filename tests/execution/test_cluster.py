@@ -38,7 +38,7 @@ def test_a_cluster_with_no_shared_files_survives_a_killed_worker(tmp_path, monke
     }
     stock = {**noisy(POOL), "environment": {"sst": driver}}
     table = scenario(
-        stock, {"type": "python", "function": f"{code}:rule"}, replicates=9000, years=3
+        stock, {"type": "python", "function": f"{code}:rule"}, replicates=30_000, years=3
     )
     local, real = mse.run(table, jobs=1), running.simulate
 

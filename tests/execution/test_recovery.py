@@ -17,7 +17,7 @@ from mse.execution import runner
 from tests.support import AGED, HISTORY, POOL, noisy, scenario
 
 MSE = [sys.executable, "-c", "from mse.cli import main; main()"]
-SMALL = scenario(noisy(POOL), replicates=5000, years=3)
+SMALL = scenario(noisy(POOL), replicates=20_000, years=3)
 # While the file "hold" exists, a process gets through two chunks and then waits, or dies.
 RULE = """
 import os, pathlib, time
@@ -57,7 +57,7 @@ def computed(monkeypatch):
 def held(tmp_path):
     (tmp_path / "rule.py").write_text(RULE)
     rule = {"type": "python", "function": "rule.py:rule", "options": {"folder": str(tmp_path)}}
-    table = scenario(noisy(POOL), rule, replicates=8 * 2048, years=3)
+    table = scenario(noisy(POOL), rule, replicates=8 * 8192, years=3)
     (tmp_path / "held.toml").write_text(tomli_w.dumps(table))
     (tmp_path / "hold").touch()
     return tmp_path / "held.toml"
@@ -90,7 +90,7 @@ def test_a_stopped_run_goes_on_from_its_finished_chunks(held, tmp_path, computed
     first, *others = (out / ".chunks").glob("*.npz")
     first.write_bytes(first.read_bytes()[:5000])
     resumed = mse.run(held, out=out, jobs=1, report=False)
-    assert others and sum(computed) == (8 - len(others)) * 2048
+    assert others and sum(computed) == (8 - len(others)) * 8192
     xr.testing.assert_identical(resumed.data, mse.run(held, jobs=1).data)
 
 
@@ -135,7 +135,7 @@ def test_another_version_is_never_mixed_in(tmp_path, monkeypatch):
 
 
 def test_a_run_too_large_for_the_disk_is_refused_and_summaries_alone_fit(tmp_path, monkeypatch):
-    usage = shutil.disk_usage(tmp_path)._replace(free=2 * 10**6)
+    usage = shutil.disk_usage(tmp_path)._replace(free=8 * 10**6)
     monkeypatch.setattr(shutil, "disk_usage", lambda _: usage)
     with pytest.raises(mse.InputError, match=r"would take \d+\.\d+ GB.*trajectories=false"):
         mse.run(SMALL, replicates=10**7, out=tmp_path)

@@ -11,7 +11,7 @@ import math
 from mse.estimators.production.model import LOG_K, F, Problem
 from mse.estimators.production.objective import objective
 from mse.estimators.search import Search, copy_into, newton_step
-from operating_models.compiled import Array, inner
+from operating_models.compiled import Array, inlined, inner
 
 _ROUNDS = 40
 
@@ -33,7 +33,7 @@ def _relaxation(step: Array, earlier: Array, relaxation: float) -> float:
     )
 
 
-@inner
+@inlined
 def _shape_step(search: Search, shear: Array, relaxation: float) -> None:
     """Scale and bound the other parameters' steps, then let K, the valley's wall, follow them."""
     step, theta, longest = search.step, search.trial, 0.7
@@ -53,7 +53,7 @@ def _shape_step(search: Search, shear: Array, relaxation: float) -> None:
     )
 
 
-@inner
+@inlined
 def _move(search: Search, problem: Problem) -> float:
     """Take the step, shortened if it would change any F by much. Returns the largest change."""
     step, level, slope = search.step, problem.stock.level, problem.stock.slope
@@ -75,7 +75,7 @@ def _move(search: Search, problem: Problem) -> float:
     return largest
 
 
-@inner
+@inlined
 def too_unstable(search: Search) -> bool:
     """Whether rounding in K alone would spoil a stock that was made to take each catch in turn."""
     return search.hessian[LOG_K, LOG_K] > 1e7

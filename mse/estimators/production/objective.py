@@ -9,14 +9,14 @@ import math
 from mse.estimators.production.model import EFFECTS, LOG_B1, LOG_K, ON_R, POWER, SUPPLY, F, Problem
 from mse.estimators.production.trajectory import differentiate, project
 from mse.estimators.squares import add_priors, centre, dot, normal_equations
-from operating_models.compiled import Array, inner
+from operating_models.compiled import Array, inlined, inner
 from operating_models.formulas.elementary import log
 from operating_models.formulas.surplus import Growth
 
 _BARRIER_WEIGHT = 1e3
 
 
-@inner
+@inlined
 def power_of(theta: Array, problem: Problem, s: int) -> float:
     """The power of biomass that series s follows."""
     model, power = problem.model, 1.0
@@ -26,7 +26,7 @@ def power_of(theta: Array, problem: Problem, s: int) -> float:
     return power
 
 
-@inner
+@inlined
 def _add_series(theta: Array, problem: Problem, s: int, first: int) -> int:
     """Write one series' rows from `first` on. Returns the next free row."""
     model, stock, rows, observed = (
@@ -79,7 +79,7 @@ def barrier(growth: Growth) -> float:
     return 0.99 * min(growth.max_f, 2.0)
 
 
-@inner
+@inlined
 def _add_penalties(theta: Array, problem: Problem, solve: bool, row: int) -> int:
     rows, level, slope = problem.rows, problem.stock.level, problem.stock.slope
     growth = problem.model.growth
@@ -100,7 +100,7 @@ def _add_penalties(theta: Array, problem: Problem, solve: bool, row: int) -> int
     return add_priors(theta, problem.model.penalty, problem.data.weight[-1], rows, row)
 
 
-@inner
+@inlined
 def _shear(problem: Problem, count: int, allowed: bool) -> None:
     """In an unstable stock every row is nearly a huge multiple of K's. Take that part out before
     forming products, or rounding would leave nothing of the rest."""

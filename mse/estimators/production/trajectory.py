@@ -18,7 +18,7 @@ from mse.estimators.production.model import (
     Problem,
     Trajectory,
 )
-from operating_models.compiled import Array, inner
+from operating_models.compiled import Array, inlined
 from operating_models.formulas.elementary import log
 from operating_models.formulas.surplus import EXTINCT, logistic, logistic_rates, path, take
 
@@ -26,7 +26,7 @@ _END_X, _END_R, _END_F, _MEAN_X, _MEAN_R, _MEAN_F, _RESPONSE, _UNTAKEN = range(8
 _SMALLEST = 1e30 * EXTINCT
 
 
-@inner
+@inlined
 def _apply_effects(theta: Array, problem: Problem) -> None:
     model, stock, r = problem.model, problem.stock, math.exp(theta[LOG_R])
     for t in range(stock.rate.size):
@@ -51,7 +51,7 @@ def _apply_effects(theta: Array, problem: Problem) -> None:
                 log_q[t] += value * x
 
 
-@inner
+@inlined
 def _exert_effort(problem: Problem) -> None:
     """Prager's eq. 11."""
     model, stock, effort = problem.model, problem.stock, problem.data.effort
@@ -68,7 +68,7 @@ def _exert_effort(problem: Problem) -> None:
             )
 
 
-@inner
+@inlined
 def _hold_logistic(x: float, per_k: float, catch: Array, stock: Trajectory) -> bool:
     """`project` at given F for the commonest model, in short loops that vectorise.
 
@@ -103,7 +103,7 @@ def _hold_logistic(x: float, per_k: float, catch: Array, stock: Trajectory) -> b
     return True
 
 
-@inner
+@inlined
 def project(theta: Array, problem: Problem, solve: bool) -> None:
     """Run the stock forward: with `solve` at the F that takes each catch, else at the F it holds."""
     growth, stock, catch = problem.model.growth, problem.stock, problem.data.catch
@@ -145,7 +145,7 @@ def project(theta: Array, problem: Problem, solve: bool) -> None:
     level[AT_START, catch.size] = x
 
 
-@inner
+@inlined
 def differentiate(column: int, problem: Problem) -> None:
     """Fill one column of the slopes, holding each catch that sets F at what was observed."""
     stock, model = problem.stock, problem.model
