@@ -15,6 +15,9 @@ HEAD = """# Scenario reference
 Made from the schema by `make docs`. Paths are relative to the scenario file. "Varies" marks a number
 that can be a [distribution](#distributions), and a value at age can be one number for all ages or a
 list with one for each. A key that cannot apply is refused.
+
+`mse schema > scenario.schema.json` writes the JSON Schema. Editors with TOML support use it for a file
+whose first line is `#:schema scenario.schema.json`.
 """
 # Each part of the page, and the path in the schema to the tables that open it.
 PARTS = {

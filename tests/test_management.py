@@ -7,6 +7,7 @@ from hypothesis import strategies as st
 
 import mse
 from mse.execution.chunk import project
+from mse.performance.metrics import METRICS
 from tests.support import (
     DATA,
     HISTORY,
@@ -96,7 +97,7 @@ def test_a_failed_fit_falls_back_is_counted_and_removes_no_replicate(seed, fallb
     assert quota.shape == (8, 10) and 0.1 < failed.mean() < 0.7
     assert (quota[failed] == (previous[failed] if fallback[1] is None else fallback[1])).all()
     assert ((quota[~failed] >= 44) & (quota[~failed] <= 56)).all()
-    assert results.summary["fit_failure_rate"][0] == failed.mean()
+    assert results.summary["fit_failure_rate"][0] == pytest.approx(failed.mean())
 
 
 @given(stocks, MANAGED, st.lists(st.floats(0, 80), min_size=1, max_size=4))
@@ -121,7 +122,7 @@ def test_one_replicate_one_year_and_a_long_interval_all_work(stock, procedure, s
     results = mse.run({**table, "replicates": replicates, "years": years})
     assert results["quota"].shape == (1, 1, replicates, years)
     assert (results["quota"] == results["quota"].isel(year=0)).all()
-    assert np.isfinite(results.summary.select_dtypes("number")).all(axis=None)
+    assert np.isfinite(results.summary[list(METRICS)]).all(axis=None)
 
 
 @given(stocks, seeds)

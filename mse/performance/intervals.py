@@ -88,7 +88,7 @@ def worst_year(flags: Array) -> Measure:
 
 
 def difference(first: Measure, second: Measure) -> Measure:
-    """Paired by replicate. Shares get one more discordant pair, after Agresti and Min (2005)."""
+    """Paired by replicate. Shares get one more discordant pair, lest a handful look decisive."""
     return _student(
         first.value - second.value, first.influence - second.influence, float(first.is_share)
     )

@@ -2,6 +2,7 @@
 
 import json
 from functools import cached_property
+from typing import Any
 
 import numpy as np
 import pandas as pd
@@ -14,6 +15,7 @@ from mse.performance.metrics import METRICS, Metric
 from mse.performance.options import WHOLE, Performance
 from operating_models.compiled import Array
 
+_SMALL = 32 * 2**20
 _FIRST = ("p_collapse", "p_collapse_low", "p_collapse_high")
 
 
@@ -31,7 +33,7 @@ class Scorecard:
     """Reads one metric of one scenario at a time, so that a run of any size fits in memory."""
 
     def __init__(self, data: xr.Dataset) -> None:
-        self.data = data
+        self.data, self._read = data, dict[str, Any]()
         self.scenarios, self.procedures, self._metrics, self._periods = (
             [str(name) for name in data[dim].to_numpy()]
             for dim in ("scenario", "procedure", "metric", "period")
@@ -57,9 +59,16 @@ class Scorecard:
         """By (procedure, replicate), and for risk3 then by year."""
         name, period = self.columns[column]
         if name == "risk3":
-            return self.data.variables["below_limit"][scenario].to_numpy()[..., self._spans[period]]
+            return np.asarray(self._variable("below_limit")[scenario])[..., self._spans[period]]
         place = scenario, self._metrics.index(name), self._periods.index(period)
-        return self.data.variables["score"][place].to_numpy()
+        return np.asarray(self._variable("score")[place])
+
+    def _variable(self, name: str) -> Any:
+        """A small one is read whole, once: each read from a file has a cost of its own."""
+        if name not in self._read:
+            variable = self.data.variables[name]
+            self._read[name] = variable.to_numpy() if variable.nbytes <= _SMALL else variable
+        return self._read[name]
 
     def measures(self, column: str, scenario: int) -> list[Measure]:
         """By procedure."""

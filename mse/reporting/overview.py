@@ -34,14 +34,15 @@ def _spaced(heights: np.ndarray, gap: float) -> np.ndarray:
 
 
 def trade_off(results: Results, x: str | None = None, y: str = "mean_catch") -> Figure:
-    """Two metrics with their intervals, over scenarios as `performance.across` says.
+    """Two metrics with their intervals, as weighted means over scenarios.
 
-    `x` defaults to the metric of the first objective.
+    A metric with an objective is shown as it is judged. `x` defaults to the metric of the first objective.
     """
     card = Scorecard(results.data)
     performance, count = card.performance(), len(card.procedures)
     x = x or next((column for column in performance.aims if column != y), "risk3")
-    xs, ys = (np.array([m[:3] for m in card.across(c, performance.across)]).T for c in (x, y))
+    hows = {c: performance.across if c in performance.aims else "weighted" for c in (x, y)}
+    xs, ys = (np.array([m[:3] for m in card.across(c, hows[c])]).T for c in (x, y))
     figure, (axes,) = panels(1, whole_x=False)
     figure.set_size_inches(10, max(3.8, 0.27 * count + 1))
     bars = {name: np.nan_to_num(np.abs(v[1:] - v[0])) for name, v in (("xerr", xs), ("yerr", ys))}
@@ -149,7 +150,7 @@ def risk_map(
     )
     if about.unit == "%":
         as_percent(bar.ax.yaxis, from_zero=False)
-    figure.supxlabel(literal(names[keys[0]]), fontsize=10)
-    if len(keys) > 1:
-        figure.supylabel(literal(names[keys[1]]), fontsize=10)
+    for axes in grid:
+        axes.set_xlabel(literal(names[keys[0]]))
+        axes.set_ylabel(literal(names[keys[1]]) if len(keys) > 1 else "")
     return figure

@@ -155,11 +155,7 @@ def run_report(results: Results) -> str:
     sections += _performance(results, card)
     if len(card.procedures) > 1:
         text = "Bars are 95% intervals, and a dashed line is an objective."
-        worst = card.performance().across == "worst"
-        text += (
-            f" Each value is the {'worst' if worst else 'weighted mean'} of the scenarios."
-            * several
-        )
+        text += " Values over scenarios are combined as in the summary." * several
         sections += [Section("Trade-off", text, plots.trade_off(results)), _differences(card)]
     if several:
         text = "It is a weighted mean over the other swept keys." * (

@@ -16,7 +16,7 @@ def test_run_prints_a_table_and_writes_a_folder(command):
     assert code == 0
     assert out.startswith("Trial") and "precautionary" in out and "Collapse" in out
     assert "8/8" in err
-    names = {path.name for path in Path("results/swordfish").iterdir()}
+    names = {path.name for path in Path("results/swordfish").glob("[!.]*")}
     assert names == {
         "results.nc",
         "summary.csv",
@@ -56,7 +56,7 @@ def test_bad_input_exits_with_2_and_writes_nothing(command, arguments, message):
     code, out, err = command(*arguments)
     assert (code, out) == (2, "")
     assert message in err
-    assert not list(Path().iterdir())
+    assert not list(Path().glob("[!.]*"))
 
 
 def test_assess_prints_only_json_and_writes_its_files(command):

@@ -1,0 +1,56 @@
+"""A fit that starts from last year's must end where a tight fit from scratch would."""
+
+import numpy as np
+import pytest
+from scipy.optimize import least_squares
+
+import mse
+from benchmarks.workloads import WORKLOADS
+from mse.execution.chunk import project
+from mse.scenario.world import make_world
+
+
+def last_year(name, replicates, years):
+    """The estimator, the last estimate of a run, and the view that it was made from."""
+    views = []
+    table = WORKLOADS[name].scenario | {"replicates": replicates, "years": years}
+    case = mse.check(table).cases[0]
+    procedure = case.scenario.procedures["procedure"]
+
+    class Spy(type(procedure.rule)):
+        def start(self):
+            rule = procedure.rule.start()
+            return lambda view, estimate: views.append((view, view.data)) or rule(view, estimate)
+
+    spying = procedure.model_copy(
+        update={"rule": Spy(**procedure.rule.model_dump(exclude_none=True))}
+    )
+    *_, turn = project(make_world(case, range(replicates)), spying)
+    return procedure, turn.decision.estimate, views[-1][0]
+
+
+@pytest.mark.parametrize(
+    ("name", "replicates"), [("production", 200), ("xsa", 8), ("catch_at_age", 4)]
+)
+def test_a_warm_fit_is_the_cold_one(name, replicates):
+    procedure, warm, view = last_year(name, replicates, 12)
+    cold = procedure.estimator.start(procedure.needs)(view)
+    assert warm.converged.all() and cold.converged.all()
+    np.testing.assert_allclose(warm.ssb, cold.ssb, rtol=2e-3)
+
+
+def test_a_warm_production_fit_is_where_scipy_settles():
+    from mse.estimators.production.fit import evaluate
+
+    procedure, warm, view = last_year("production", 10, 12)
+    model, batch = procedure.estimator.setting(view.data)
+    for i in range(10):
+        one = type(batch)(*(part[i : i + 1] for part in batch))
+
+        def residuals(x, one=one):
+            fitted = evaluate(model, one, np.array([[*x, 0.0]])).fitted
+            return (one.log_index - np.log(fitted)).ravel()
+
+        start = np.log([2 * warm.f_msy[i], warm.unfished[i]])
+        tight = least_squares(residuals, start + 0.02, xtol=1e-14, ftol=1e-14, diff_step=1e-5)
+        np.testing.assert_allclose(start, tight.x, atol=2e-3)
