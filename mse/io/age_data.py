@@ -10,9 +10,9 @@ import numpy as np
 from mse.data import Data, Index
 from mse.errors import InputError
 from mse.io import age_tables
-from mse.io.age_files import FLEETS, UNREAD, find_files
+from mse.io.age_files import FLEETS, UNREAD, find_files, listed_in, visible_files
 from mse.io.lowestoft import AgeTable, Fleet, read_at_age, read_fleets
-from mse.io.tables import TableLike, read_table
+from mse.io.tables import TableLike, normal_name, read_table
 from operating_models.compiled import Array
 from operating_models.formulas.life import Biology
 
@@ -30,7 +30,29 @@ def files_of(path: Path) -> dict[str, Path]:
         return lowestoft
     if not path.is_dir():
         return {"": path}
-    return {file.stem: file for file in sorted(path.iterdir()) if age_tables.is_known(file.stem)}
+    found: dict[str, Path] = {}
+    for file in visible_files(path):
+        name = normal_name(file.stem)
+        if age_tables.is_known(name) and found.setdefault(name, file) != file:
+            raise InputError(f"{path} has both {found[name].name} and {file.name}. Keep one.")
+    return found
+
+
+def unused(source: TableLike | Mapping[str, TableLike]) -> list[str]:
+    """The columns of tables, or the files that an index lists, which are left unread."""
+    if isinstance(source, str | PathLike):
+        path = Path(source)
+        if files := find_files(path):
+            unread = [file for role, file in files.items() if role.startswith(UNREAD)]
+            return [file.name for file in unread if not listed_in(file)]
+        source = files_of(path) if path.is_dir() else path
+    if not isinstance(source, Mapping):
+        return age_tables.unused(source)
+    return [
+        f"{column} in {name}"
+        for name, table in source.items()
+        for column in age_tables.unused(table, name)
+    ]
 
 
 def is_yearly(source: TableLike | Mapping[str, TableLike]) -> bool:
@@ -39,8 +61,7 @@ def is_yearly(source: TableLike | Mapping[str, TableLike]) -> bool:
         return False
     if isinstance(source, str | PathLike) and (Path(source).is_dir() or find_files(Path(source))):
         return False
-    columns = read_table(source).columns
-    return "age" not in columns and not any(map(age_tables._AGE.fullmatch, columns))
+    return not age_tables.has_ages(read_table(source))
 
 
 def _read(source: TableLike | Mapping[str, TableLike], notes: list[str]) -> age_tables.Found:

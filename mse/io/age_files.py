@@ -37,23 +37,28 @@ SAM_NAMES = {
 }
 
 
-def _files(folder: Path) -> list[Path]:
-    return sorted(p for p in folder.iterdir() if p.is_file() and not p.name.startswith("."))
+def visible_files(folder: Path) -> list[Path]:
+    """Without hidden files, or the lock file that Excel keeps beside an open workbook."""
+    try:
+        return sorted(p for p in folder.iterdir() if p.is_file() and p.name[0] not in ".~")
+    except OSError as error:
+        raise InputError(f"{folder} cannot be read: {error.strerror}.") from None
 
 
 def listed_in(index: Path) -> list[str]:
     """The file names in an index file; none if it is some other kind of file."""
     try:
-        lines = [line.strip() for line in read_text(index).split("\n")[1:] if line.strip()]
+        lines = [line.strip() for line in read_text(index).split("\n", 200)[1:200]]
     except InputError:
         return []
+    lines = [line.rstrip(",;") for line in lines if line[:1] not in ("", "#", "!")]
     if (
         index.suffix.lower() in (".py", ".csv")
         or len(lines) < 4
-        or not re.fullmatch(r"\d{1,2}(\s+\D.*)?", lines[0])
+        or not re.fullmatch(r"\d{1,2}((\s+\D|[#!]).*)?", lines[0])
     ):
         return []
-    names = [re.match(r'"?(.*?\.[A-Za-z]\w*)(?=$|[\s"])|(\S+)', line) for line in lines[1:]]
+    names = [re.match(r'"?(.*?\.[A-Za-z]\w*)(?=$|[\s"#!,;])|(\S+)', line) for line in lines[1:]]
     found = [PureWindowsPath(name[1] or name[2]).name for name in names if name]
     return found if not any(re.fullmatch(r"[-\d.,]+", name) for name in found[:3]) else []
 
@@ -72,7 +77,7 @@ def _by_code(paths: list[Path], where: Path) -> dict[str, Path]:
 
 
 def _from_index(index: Path) -> dict[str, Path]:
-    beside = {path.name.lower(): path for path in _files(index.parent)}
+    beside = {path.name.lower(): path for path in visible_files(index.parent)}
     paths = []
     for position, name in enumerate(listed_in(index)):
         if name.lower() in beside:
@@ -98,7 +103,7 @@ def find_files(path: Path) -> dict[str, Path]:
     """The files of an index file or a folder by what they hold, or none if they are not Lowestoft."""
     if not path.is_dir():
         return _from_index(path) if listed_in(path) else {}
-    files = _files(path)
+    files = visible_files(path)
     named = {SAM_NAMES[p.stem.lower()]: p for p in files if p.stem.lower() in SAM_NAMES}
     if "catch" in named and file_code(named["catch"]) is not None:
         return named

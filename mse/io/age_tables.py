@@ -21,8 +21,8 @@ ROLES = {
     **dict.fromkeys(("numbers", "stock_n"), "numbers"),
     **{"m": "natural_mortality", "mat": "maturity", "f": "f", "harvest": "f"},
 }
-_INDEX = re.compile(r"(index|survey)(_.+)?")
-_AGE = re.compile(r"(?:age_?|a|x)?(\d+)(?:_?plus)?")
+_INDEX = re.compile(r"(?!.*_(cv|se|sd|var)$)(index|survey)(_.+)?")
+_AGE = re.compile(r"(?:age_?|a|x)?(\d{1,4})(?:_?(?:plus|gp))?")
 
 
 def _check_size(table: Table, years: int, ages: int) -> None:
@@ -37,6 +37,8 @@ def _wide(table: Table) -> AgeTable:
     columns = {int(match[1]): name for name in table.columns if (match := _AGE.fullmatch(name))}
     if not columns or len(columns) != max(columns) - min(columns) + 1:
         raise InputError(f"{table.name} needs an 'age' column, or a column for every age in turn.")
+    if len(columns) < sum(bool(_AGE.fullmatch(name)) for name in table.columns):
+        raise InputError(f"{table.name} has two columns for the same age. Keep one.")
     _check_size(table, 0, len(columns))
     values = np.column_stack([table.numbers(columns[age]) for age in sorted(columns)])
     return AgeTable(
@@ -69,11 +71,15 @@ def _long(table: Table, columns: list[str]) -> dict[str, AgeTable]:
     return found
 
 
+def _is_yearly_series(column: str) -> bool:
+    return column == "effort" or column.startswith("ssb") or bool(_INDEX.fullmatch(column))
+
+
 def _yearly(table: Table) -> dict[str, Fleet]:
     """Effort, and indices of SSB or exploitable biomass, from a table with a row for each year."""
     table, fleets = table.by_year(), {}
     for column in table.columns:
-        if column == "effort" or column.startswith("ssb") or _INDEX.fullmatch(column):
+        if _is_yearly_series(column):
             series = AgeTable(table.name, int(table.years[0]), -1, table.numbers(column)[:, None])
             if column == "effort":
                 fleets[column] = Fleet(series, "cpue", (0.0, 1.0))
@@ -90,13 +96,35 @@ def is_known(name: str) -> bool:
 
 
 def _sorted(grids: Mapping[str, AgeTable]) -> Found:
-    tables = {ROLES[name]: grid for name, grid in grids.items() if name in ROLES}
+    tables: dict[str, AgeTable] = {}
+    for name, grid in grids.items():
+        if name in ROLES and (first := tables.setdefault(ROLES[name], grid)) is not grid:
+            raise InputError(f"{first.source} and {grid.source} both hold {ROLES[name]}. Keep one.")
     return tables, {name: Fleet(grid) for name, grid in grids.items() if name not in ROLES}
+
+
+def has_ages(table: Table) -> bool:
+    return "age" in table.columns or any(map(_AGE.fullmatch, table.columns))
+
+
+def _table(source: TableLike) -> Table:
+    return read_table(source, suits=has_ages)
+
+
+def unused(source: TableLike, name: str = "") -> list[str]:
+    """The columns left unread in a table, which is named for what it holds if it is one of several."""
+    table, name = _table(source), normal_name(name)
+    if name == "yearly":
+        return table.unused(filter(_is_yearly_series, table.columns))
+    if "age" not in table.columns:
+        return table.unused(filter(_AGE.fullmatch, table.columns))
+    used = [name, "data", "value"] if name else filter(is_known, table.columns)
+    return table.unused(["age", *used])
 
 
 def read_one(source: TableLike) -> Found:
     """A long table of everything, or a wide one of the catch."""
-    table = read_table(source)
+    table = _table(source)
     if "age" not in table.columns:
         return {"catch": _wide(table)}, {}
     return _sorted(_long(table, [column for column in table.columns if is_known(column)]))
@@ -108,7 +136,7 @@ def read_several(sources: Mapping[str, TableLike]) -> Found:
     for given, source in sources.items():
         if not is_known(given):
             raise InputError(f"'{given}' is no kind of table at age. {suggestion(given, ROLES)}")
-        name, table = normal_name(given), read_table(source)
+        name, table = normal_name(given), _table(source)
         if name == "yearly":
             yearly = _yearly(table)
         elif "age" in table.columns:

@@ -1,6 +1,7 @@
 """Read single files in the Lowestoft format: tables at age, and tuning fleets."""
 
 import re
+from functools import cached_property
 from pathlib import Path
 from typing import NamedTuple
 
@@ -8,7 +9,8 @@ import numpy as np
 
 from mse.data import IndexKind
 from mse.errors import InputError
-from mse.io.numbers import parse_number
+from mse.io.numbers import decimal_marks, is_ambiguous, parse_number
+from mse.io.rows import MOST_LINES
 from mse.io.text import read_text
 from operating_models.compiled import Array
 
@@ -41,14 +43,35 @@ class _Lines:
 
     def __init__(self, path: Path, notes: list[str]) -> None:
         self.path, self.notes, self.number = path, notes, 1
-        lines = enumerate(read_text(path).split("\n")[1:], start=2)
-        self.left = [(n, text) for n, text in lines if text.strip(" \t,;")[:1] not in ("", "#")][
-            ::-1
-        ]
+        content = read_text(path)
+        if content.count("\n") > MOST_LINES:
+            raise InputError(f"{path} has more than the limit of {MOST_LINES:,} lines.")
+        lines = enumerate(content.split("\n")[1:], start=2)
+        self.left = [
+            (n, text) for n, text in lines if text.strip(" \t,;")[:1] not in ("", "#", "!")
+        ][::-1]
         # A comma is a decimal mark unless it also parts the whole numbers of the header.
         self.commas_part = any(
-            re.match(r"\s*\d{4}\s*,\s*\d{4}", text) for _, text in self.left[-4:]
+            re.match(r'[\s"]*\d{4}[\s"]*,[\s"]*\d{4}', text) for _, text in self.left[-4:]
         )
+        self.written = [text for _, text in self.left]
+
+    @cached_property
+    def _votes(self) -> dict[str, int]:
+        words = (word for text in self.written for word in self._words(text))
+        return decimal_marks(words)
+
+    def _words(self, text: str) -> list[str]:
+        text = re.split(r"#(?!N/A)|!|//", text)[0].strip().strip(" \t,;")
+        parts = re.split(r"\s*[,;]\s*|\s+" if self.commas_part else r"\s*;\s*|\s+", text)
+        return [word.strip('"') for word in parts]
+
+    def _number(self, word: str) -> float | None:
+        if not is_ambiguous(word):
+            return parse_number(word) if parse_number(word) is not None else parse_number(word, ",")
+        if "," in word and self._votes["."] == self._votes[","]:
+            raise self.error(f"'{word}' could be thousands or a decimal. Write it with no comma.")
+        return parse_number(word, "," if self._votes[","] > self._votes["."] else ".")
 
     def error(self, problem: str) -> InputError:
         return InputError(f"{self.path}, line {self.number}: {problem}")
@@ -62,9 +85,9 @@ class _Lines:
         return text
 
     def numbers(self, what: str) -> list[float]:
-        text, found = self.text(what).strip(" \t,;"), []
-        for word in re.split(r"\s*[,;]\s*|\s+" if self.commas_part else r"\s*;\s*|\s+", text):
-            value = parse_number(word.strip('"').replace(",", "."))
+        found = []
+        for word in self._words(self.text(what)):
+            value = self._number(word)
             if value is None:
                 if word[0].isdigit():
                     raise self.error(f"'{word}' is not a number. Correct it, or write NA.")
@@ -118,7 +141,7 @@ def file_code(path: Path) -> int | None:
             lines.header(4, "a season")
         lines.span("age", MOST_AGES)
         return 101 if fleets else int(found[1]) if abs(found[0]) < 10 else None
-    except (InputError, IndexError, ValueError):
+    except (IndexError, ValueError):
         return None
 
 

@@ -1,28 +1,46 @@
 """Read a table of yearly catch, effort and indices."""
 
 import re
+from collections.abc import Collection
 
 import numpy as np
 
 from mse.data import Data, Index
 from mse.errors import InputError
-from mse.io.tables import Table, TableLike, read_table
+from mse.io.tables import YEAR_NAMES, Table, TableLike, read_table
 from operating_models.compiled import Array
 
 _ROLES = {
-    "catch": "catch|catches|yield|landings|total_catch",
-    "effort": "effort|fishing_effort",
-    "index": "index|abundance_index|survey",
-    "cpue": "cpue",
+    "cpue": "cpue|lpue|catch_rates?|(?:catch|landings)_per_(?:unit_(?:of_)?)?[a-z]+",
+    "catch": "(?:total_)?(?:catch|catches|yield|landings)",
+    "effort": "(?:total_|fishing_)?effort",
+    "index": "(?:abundance_|biomass_|survey_)?index|survey",
 }
+# What follows the role in "Catch, tonnes" or "catch_total" is not the name of a fleet.
+_NO_NAME = re.compile(r"total|(in_)?((1?000|thousand)_?)?(t|mt|kt|kg|tonnes|tons|days|hours)")
+_PRECISION = re.compile(r".*_(cv|se|sd|var|variance|ci|lower|upper|lwr|upr)")
+
+
+def _role(column: str) -> tuple[str, str]:
+    """A column's role, and the name after it: "" for catch, "north" for catch_north."""
+    for role, names in _ROLES.items():
+        match = re.fullmatch(rf"(?:{names})(?:_(.+)|(\d+))?", column)
+        if match and not _PRECISION.fullmatch(column):
+            name = match[1] or match[2] or ""
+            return role, "" if _NO_NAME.fullmatch(name) else name
+    return "", ""
+
+
+def _table(source: TableLike) -> Table:
+    return read_table(source, suits=lambda t: any(_role(c)[0] == "catch" for c in t.columns))
 
 
 def _columns(table: Table, role: str) -> dict[str, str]:
-    """The columns with a role, by the name after it: "" for catch, "north" for catch_north."""
+    """The columns with a role, by name."""
     found: dict[str, str] = {}
     for column in table.columns:
-        if match := re.fullmatch(rf"(?:{_ROLES[role]})(?:_(.+)|(\d+))?", column):
-            name = match[1] or match[2] or ""
+        own, name = _role(column)
+        if own == role:
             if name in found:
                 problem = f"both '{found[name]}' and '{column}' could be the {role}"
                 raise InputError(f"{table.name}: {problem}. Keep one, or name them {role}_<name>.")
@@ -45,7 +63,7 @@ def _positive(values: Array) -> Array:
 
 def read_series(source: TableLike) -> Data:
     """Each effort series becomes an index of catch per unit effort, under the effort's name."""
-    table = read_table(source).by_year()
+    table = _table(source).by_year()
     roles = {role: _columns(table, role) for role in _ROLES}
     if not roles["catch"]:
         table.find("catch")
@@ -63,7 +81,7 @@ def read_series(source: TableLike) -> Data:
         )
     for name, column in roles["cpue"].items():
         if name not in roles["effort"]:  # otherwise it would count the same data twice
-            indices[column] = Index("cpue", _positive(table.numbers(column)))
+            indices[f"cpue_{name}".rstrip("_")] = Index("cpue", _positive(table.numbers(column)))
     for name, column in roles["index"].items():
         indices[f"index_{name}".rstrip("_")] = Index("biomass", _positive(table.numbers(column)))
     indices = {name: index for name, index in indices.items() if (index.values > 0.0).any()}
@@ -74,9 +92,29 @@ def read_series(source: TableLike) -> Data:
 def _covariates(table: Table, used: set[str]) -> dict[str, Array]:
     found = {}
     for column in table.columns:
-        if column and column not in used | {"year"}:
+        if column and column not in used | set(YEAR_NAMES):
             try:
                 found[column] = table.numbers(column)[None]
             except InputError:
                 continue  # a column of notes
     return found
+
+
+def unused(source: TableLike, named: Collection[str]) -> list[str]:
+    """The columns that are neither a series nor among the `named` covariates."""
+    table, data = _table(source), read_series(source)
+    roles = {column: _role(column) for column in table.columns}
+    used = [
+        column
+        for column, (role, name) in roles.items()
+        if role == "catch" or f"{role}_{name}".rstrip("_") in data.indices
+    ]
+    return table.unused([*used, *named])
+
+
+def check_numbers(source: TableLike, named: Collection[str]) -> None:
+    """Raise the error, with its line, that kept a `named` column from being a covariate."""
+    table = _table(source)
+    for column in table.columns:
+        if column in named and column not in YEAR_NAMES:
+            table.numbers(column)

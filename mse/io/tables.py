@@ -1,8 +1,7 @@
-"""Find the table in a text file or DataFrame, and read its columns as numbers."""
+"""Find the table in a text file, workbook or DataFrame, and read its columns as numbers."""
 
-import csv
-import io
 import re
+from collections.abc import Callable, Iterable
 from dataclasses import dataclass, replace
 from functools import cached_property
 from os import PathLike
@@ -13,22 +12,27 @@ import numpy as np
 import pandas as pd
 
 from mse.errors import InputError, suggestion
-from mse.io.numbers import decimal_marks, parse_number
-from mse.io.text import read_text
+from mse.io.numbers import decimal_marks, is_ambiguous, parse_number
+from mse.io.rows import Row, find_table, split
+from mse.io.rows import normal_name as normal_name
+from mse.io.text import decode, read_bytes
+from mse.io.workbooks import is_workbook, read_sheets
 from operating_models.compiled import Array, Integers
 
 TableLike: TypeAlias = str | PathLike[str] | pd.DataFrame
-Row = tuple[int, list[str]]  # line number and cells
 
-_YEAR_NAMES = ("year", "years", "yr", "season", "fishing_year")
-_YEAR = re.compile(r"(-?\d{1,4})(?:[.,]0*|\s*[/\u2013-]\s*\d{2,4})?", re.ASCII)
+YEAR_NAMES = ("year", "years", "yr", "season", "fishing_year", "fishing_season")
+_SEASON = re.compile(r"(\d{1,4})\s*[/\u2013-]\s*\d{1,4}", re.ASCII)
 _LONGEST_SERIES = 1000
+_CODES = (-99.0, -99.9, -99.99, -999.0, -999.9, -999.99, -9999.0, -99999.0)
+_SHEET = ""  # the delimiter of a table from a workbook
 
 
-def normal_name(header: str) -> str:
-    """A header without its units, capitals and spaces: "Catch (t)" becomes "catch"."""
-    bare = re.sub(r"\(.*\)|\[.*\]", " ", header).lower()
-    return re.sub(r"[\W_]+", "_", bare).strip("_")
+def _without_codes(values: Array) -> Array:
+    """A code such as -999 is missing, unless other values come near it, as anomalies can."""
+    coded = np.isin(values, _CODES)
+    lowest = np.nanmin(np.append(values[~coded], 0.0))
+    return np.where(coded & (values / 10.0 < lowest), np.nan, values)
 
 
 @dataclass(frozen=True)
@@ -39,7 +43,9 @@ class Table:
     delimiter: str = ","
 
     def error(self, line: int, problem: str) -> InputError:
-        return InputError(f"{self.name}, line {line}: {problem}")
+        return InputError(
+            f"{self.name}, {'row' if self.delimiter == _SHEET else 'line'} {line}: {problem}"
+        )
 
     def find(self, *names: str) -> str:
         """The one column that has any of these names."""
@@ -60,6 +66,15 @@ class Table:
             return max(votes, key=votes.__getitem__)
         return "." if self.delimiter == "," else None
 
+    def _in_doubt(self, text: str) -> bool:
+        """Semicolons and numbers stored as text suggest a country where 1.500 can be 1500."""
+        suspect = "," in text or ("." in text and self.delimiter in (";", _SHEET))
+        return self._decimal is None and suspect and ("," in text or is_ambiguous(text))
+
+    def unused(self, used: Iterable[str]) -> list[str]:
+        known = {"", *used, *YEAR_NAMES}
+        return [column for column in self.columns if column not in known]
+
     def numbers(self, column: str) -> Array:
         position, result = self.columns.index(self.find(column)), []
         for line, cells in self.rows:
@@ -68,25 +83,29 @@ class Table:
             if number is None:
                 cure = "Correct it, or leave it blank if it is missing."
                 raise self.error(line, f"'{text}' in '{column}' is not a number. {cure}")
-            if self._decimal is None and "," in text:
+            if self._in_doubt(text):
                 cure = "Save the file with no thousands separators and a decimal point."
                 raise self.error(line, f"'{text}' could be thousands or a decimal. {cure}")
             result.append(number)
-        return np.array(result)
+        return _without_codes(np.array(result))
 
     @cached_property
     def years(self) -> Integers:
         """The year of each row. A season such as 1989/90 counts as its first year."""
-        position, years = self.columns.index(self.find(*_YEAR_NAMES)), []
+        position, years = self.columns.index(self.find(*YEAR_NAMES)), []
         for line, cells in self.rows:
-            match = _YEAR.fullmatch(cells[position])
-            if not match:
-                raise self.error(line, f"'{cells[position]}' is not a year. Write it like 1989.")
-            years.append(int(match[1]))
+            text = cells[position]
+            season = _SEASON.fullmatch(text)
+            year = float(season[1]) if season else parse_number(text, self._decimal or ".")
+            if year is None or not year.is_integer() or abs(year) > 9999:
+                raise self.error(line, f"'{text}' is not a year. Write it like 1989.")
+            years.append(int(year))
         return np.array(years)
 
     def by_year(self) -> Self:
         """The table in order of year, checked to have one row for each."""
+        if len(self.rows) > _LONGEST_SERIES:
+            raise InputError(f"{self.name} has more than the limit of {_LONGEST_SERIES} years.")
         order = np.argsort(self.years, kind="stable")
         years, rows = self.years[order], [self.rows[i] for i in order]
         for before, year, (line, _) in zip(years, years[1:], rows[1:]):
@@ -94,60 +113,77 @@ class Table:
                 raise self.error(line, f"the year {year} appears twice. Keep one row for it.")
             if year != before + 1:
                 raise self.error(line, f"there is no row for {before + 1}. Give every year a row.")
-        if years.size > _LONGEST_SERIES:
-            raise InputError(f"{self.name} has more than the limit of {_LONGEST_SERIES} years.")
         return replace(self, rows=rows)
 
 
-def _split(text: str, delimiter: str) -> list[Row]:
-    if delimiter == " ":
-        text = "\n".join(line.strip() for line in text.replace("\t", " ").split("\n"))
-    reader = csv.reader(io.StringIO(text), delimiter=delimiter, skipinitialspace=True)
-    try:
-        rows = [(reader.line_num, [cell.strip() for cell in cells]) for cells in reader]
-    except csv.Error:
-        return []
-    return [(line, cells) for line, cells in rows if any(cells) and not cells[0].startswith("#")]
-
-
-def _is_data(cells: list[str]) -> bool:
-    """Whether a row holds more than a note would."""
-    numbers = sum(bool(cell) and parse_number(cell.replace(",", "")) is not None for cell in cells)
-    return numbers > 0 or any(_YEAR.fullmatch(cell) for cell in cells)
-
-
 def _from_rows(
-    name: str, rows: list[Row], delimiter: str, keys: tuple[str, ...], least: int
+    name: str, rows: Iterable[Row], delimiter: str, keys: tuple[str, ...], least: int
 ) -> Table | None:
-    """The table under the first row that names one of `keys` among at least `least` columns."""
-    for number, (_, header) in enumerate(rows):
-        columns = [normal_name(cell) for cell in header]
-        body = rows[number + 1 :]
-        if not (set(keys) & set(columns) and sum(map(bool, columns)) >= least):
-            continue
-        while body and not _is_data(body[-1][1]):
-            body.pop()
-        if not body or not _is_data(body[0][1]):
-            continue
-        if all(len(cells) == len(columns) + 1 and cells[-1] for _, cells in body):
-            columns = ["", *columns]  # R writes no header over its row names
-        table = Table(name, columns, [], delimiter)
-        for line, cells in body:
-            if any(cells[len(columns) :]) or (delimiter == " " and len(cells) < len(columns)):
-                problem = f"{len(cells)} values under {len(columns)} headers."
-                raise table.error(line, f"{problem} Write NA for a missing one, and quote commas.")
-            table.rows.append((line, cells + [""] * (len(columns) - len(cells))))
-        return table
+    if not (found := find_table(rows, keys, least)):
+        return None
+    columns, body = found
+    table = Table(name, columns, [], delimiter)
+    for line, cells in body:
+        if any(cells[len(columns) :]) or (delimiter == " " and len(cells) < len(columns)):
+            problem = f"{len(cells)} values under {len(columns)} headers."
+            raise table.error(line, f"{problem} Write NA for a missing one, and quote commas.")
+        table.rows.append((line, cells + [""] * (len(columns) - len(cells))))
+    return table
+
+
+def _from_text(name: str, text: str, keys: tuple[str, ...], least: int) -> Table | None:
+    """A fault seen with one delimiter counts only if no other delimiter gives a table."""
+    faults: list[InputError] = []
+    for delimiter in ",;\t| ":
+        if delimiter == " " and faults:
+            break  # spaces would cut up the cells of a table that has another delimiter
+        try:
+            if table := _from_rows(name, split(name, text, delimiter), delimiter, keys, least):
+                return table
+        except InputError as fault:
+            faults.append(fault)
+    if faults:
+        raise faults[0]
     return None
 
 
-def read_table(source: TableLike, keys: tuple[str, ...] = _YEAR_NAMES, least: int = 2) -> Table:
-    """Read the table whose header has one of `keys`, past any title above and notes below."""
+def _from_workbook(
+    name: str, raw: bytes, keys: tuple[str, ...], least: int, suits: Callable[[Table], bool]
+) -> Table | None:
+    tables = {
+        sheet: table
+        for sheet, rows in read_sheets(name, raw).items()
+        if (table := _from_rows(f"{name}, sheet '{sheet}'", rows, _SHEET, keys, least))
+    }
+    tables = {sheet: table for sheet, table in tables.items() if suits(table)} or tables
+    if len(tables) > 1:
+        cure = "Hide all but one, or save that one as a file of its own."
+        raise InputError(f"{name} has a matching table on the sheets {list(tables)}. {cure}")
+    return next(iter(tables.values()), None)
+
+
+def read_table(
+    source: TableLike,
+    keys: tuple[str, ...] = YEAR_NAMES,
+    least: int = 2,
+    suits: Callable[[Table], bool] = lambda table: True,
+) -> Table:
+    """Read the table whose header has one of `keys`, past any title above and notes below.
+
+    Among the sheets of a workbook, those whose table `suits` come first.
+    """
     if isinstance(source, pd.DataFrame):
-        name, text = "the DataFrame", source.to_csv(index=any(source.index.names))
+        name = "the DataFrame"
+        table = _from_text(name, source.to_csv(index=any(source.index.names)), keys, least)
+    elif not isinstance(source, str | PathLike):
+        raise InputError(
+            f"Give one table, as a file or a DataFrame, not a {type(source).__name__}."
+        )
+    elif is_workbook(raw := read_bytes(Path(source))):
+        table = _from_workbook(name := str(source), raw, keys, least, suits)
     else:
-        name, text = str(source), read_text(Path(source))
-    for delimiter in ",;\t| ":
-        if table := _from_rows(name, _split(text, delimiter), delimiter, keys, least):
-            return table
-    raise InputError(f"{name} has no table with a '{keys[0]}' column. Add a header row naming it.")
+        table = _from_text(name := str(source), decode(Path(source), raw), keys, least)
+    if table is None:
+        cure = "Put a header row that names it above the rows of data."
+        raise InputError(f"{name} has no table with a '{keys[0]}' column. {cure}")
+    return table

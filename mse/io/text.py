@@ -16,6 +16,8 @@ _MARKS = (
 
 
 def read_bytes(path: Path) -> bytes:
+    if "\0" in str(path):
+        raise InputError(f"{str(path)!r} is not a file name. Write / between folders.")
     try:
         if path.is_dir():
             raise InputError(f"{path} is a folder. Name a file in it.")
@@ -42,12 +44,16 @@ def _encodings(raw: bytes) -> list[str]:
 
 def read_text(path: Path) -> str:
     """The file's text, with every line ending in a plain newline."""
-    raw = read_bytes(path)
+    return decode(path, read_bytes(path))
+
+
+def decode(path: Path, raw: bytes) -> str:
     for encoding in _encodings(raw):
         try:
             text = raw.decode(encoding)
         except UnicodeDecodeError:
             continue
         if "\0" not in text:
+            text = text.lstrip("\ufeff")
             return text.replace("\r\n", "\n").replace("\r", "\n").rstrip("\x1a")
     raise InputError(f"{path} is not a text file. Save it as plain text, such as CSV in UTF-8.")

@@ -60,6 +60,8 @@ def test_format_code_5_and_effort(folder):
         (lambda text: re.sub(r"(?<=\d) (?=\d)", ",", text), "cp1252"),
         (lambda text: re.sub(r"(?<=\d)\.(?=\d)", ",", text), "utf-8"),
         (lambda text: re.sub(r"(?m)^([\d. e+]+)$", r"\1  # checked 2024", text), "utf-8"),
+        (lambda text: re.sub(r"(?m)(?<=[\dt])$", "!checked", text), "utf-8"),
+        (lambda text: re.sub(r"\b(\d)(\d{3}\.\d)", r"\1,\2", text), "utf-8"),
         (lambda text: re.sub(r"(?m)^((?:[\d.e+]+ ){5})(?=\d)", "\\1\n", text), "utf-8"),
     ],
 )

@@ -39,11 +39,24 @@ def test_any_encoding_and_line_end(tmp_path, encoding, newline):
         '"","year","catch","effort"\n"1",1989,1500.5,10\n"2",1990,2000,NA\n"3",1991,2500,20\n',
         "Catch by year,,\n,,\nSeason,Catch,Effort\n1989/90,1500.5,10\n"
         "1990/91,2000,\n1991/92,2500,20\n,,\nSource: logbooks,,\n",
+        CLEAN + "Total,6000.5,30\nSource: logbooks, 2020\n",
+        CLEAN.replace("effort\n", "effort\n,t,days\n"),
+        "Year,2020\nSamples,30\n" + CLEAN,
+        "# year catch effort\n1989 1500.5 10\n1990 2000 NA\n1991 2500 20\n",
+        "Year Catch (t) Effort (sea days)\n1989 1500.5 10\n1990 2000 -\n1991 2500 20\n",
+        CLEAN.replace("catch,effort", '"Catch, tonnes",effort_days'),
         " year  catch effort\n 1989 1500.5     10\n 1990   2000     NA\n 1991   2500     20\n",
     ],
 )
 def test_an_ordinary_file_reads_like_a_clean_one(tmp_path, text):
     assert_clean(read(tmp_path, text))
+
+
+def test_rates_errors_and_totals_are_not_added_to_the_catch(tmp_path):
+    header = "year,catch_a,catch_total,catch_se,Catch per unit effort,index_cv,sst"
+    data = read(tmp_path, f"{header}\n2000,6,6,1,3,0.2,-999\n")
+    assert data.catch[0, 0] == 6 and list(data.indices) == ["cpue"]
+    assert np.isnan(data.covariates["sst"]).all()
 
 
 def test_a_dataframe_with_the_year_as_a_column_or_its_index():
@@ -77,6 +90,10 @@ def test_several_fleets_indices_and_covariates(tmp_path):
         (CLEAN + "1992,12x,1\n", "line 5: '12x' in 'catch' is not a number"),
         (CLEAN + "1992,1,500,1\n", "line 5: 4 values under 3 headers"),
         ("year;catch\n1989;1,500\n", "line 2: '1,500' could be thousands or a decimal"),
+        ("year;catch\n1989;1.500\n", "line 2: '1.500' could be thousands or a decimal"),
+        ("year,catch\n1989,1,500\n1990,2,300\n", "line 2: 3 values under 2 headers"),
+        ('year,catch,note\n1989,1,"new\n1990,2,\n', "line 2: a quotation mark is not closed"),
+        (CLEAN + "l992,1,1\n", "line 5: 'l992' is not a year"),
         ("year,cath\n1989,1\n", "no column 'catch'"),
         ("year,catch,landings\n1989,1,1\n", "both 'catch' and 'landings'"),
         ("", "no table with a 'year' column"),
