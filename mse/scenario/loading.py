@@ -1,5 +1,6 @@
 """Read a scenario from a file, a dict or a schema object into plain tables."""
 
+import re
 import tomllib
 from collections.abc import Callable, Mapping
 from os import PathLike
@@ -7,6 +8,7 @@ from pathlib import Path
 from typing import Any, NamedTuple
 
 from mse.errors import BadKey, InputError
+from mse.io.paths import locate, with_literal_paths
 from mse.io.text import read_text
 from mse.options import plain
 from mse.scenario.keys import Table, merged, split, with_values
@@ -25,7 +27,7 @@ class Source(NamedTuple):
     folder: Path
 
     def locate(self, name: str) -> Path:
-        return (self.folder / Path(name).expanduser()).resolve()
+        return locate(self.folder, name)
 
 
 def map_paths(node: Any, change: Callable[[str], str], key: str = "") -> Any:
@@ -48,10 +50,14 @@ def map_paths(node: Any, change: Callable[[str], str], key: str = "") -> Any:
 
 def _read(path: Path) -> Table:
     try:
-        return tomllib.loads(read_text(path))
+        return tomllib.loads(with_literal_paths(read_text(path)))
     except tomllib.TOMLDecodeError as error:
         cure = "Words need quotes, and a key or table may appear only once."
+        if re.search(r"Unescaped|hex value|Unicode scalar|Illegal character", str(error)):
+            cure = "Close each string, and write a path with / or in single quotes: 'C:\\data'."
         raise InputError(f"{path} is not valid TOML: {error}. {cure}") from None
+    except RecursionError:
+        raise InputError(f"{path} nests its brackets too deeply.") from None
 
 
 def _whole(source: Source, depth: int = 0) -> Table:
