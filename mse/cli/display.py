@@ -78,6 +78,8 @@ def show_results(results: "Results") -> None:
 def show_assessment(assessment: "Assessment", out: Path | None) -> None:
     from mse.reporting.tables import estimates, readable
 
+    if assessment.read:
+        print(assessment.read)
     print(assessment.heading)
     show_table(estimates(assessment))
     if "stock_recruit" in assessment.tables:

@@ -29,12 +29,14 @@ class Assessment:
     fits: pd.DataFrame  # series, year, age if any, observed, fitted, residual
     warnings: list[str] = field(default_factory=list)
     tables: Mapping[str, pd.DataFrame] = field(default_factory=dict)  # each becomes <name>.csv
+    read: str = ""  # the years and series found in the data, and what was left unused
 
     def __getitem__(self, name: str) -> Any:
         return self.to_dict()[name]
 
     def to_dict(self) -> dict[str, Any]:
         head = {"method": self.method, "converged": self.converged}
+        head |= {"read": self.read} if self.read else {}
         return {**head, **self.estimates, "warnings": self.warnings}
 
     @property
