@@ -36,7 +36,7 @@ def _spaced(heights: np.ndarray, gap: float) -> np.ndarray:
 def trade_off(results: Results, x: str | None = None, y: str = "mean_catch") -> Figure:
     """Two metrics with their intervals, as weighted means over scenarios.
 
-    A metric with an objective is shown as it is judged. `x` defaults to the metric of the first objective.
+    A metric with an objective is shown as it is judged. `x` defaults to the first such.
     """
     card = Scorecard(results.data)
     performance, count = card.performance(), len(card.procedures)

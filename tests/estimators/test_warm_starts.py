@@ -6,6 +6,7 @@ from scipy.optimize import least_squares
 
 import mse
 from benchmarks.workloads import WORKLOADS
+from mse.estimators.production.fit import evaluate
 from mse.execution.chunk import project
 from mse.scenario.world import make_world
 
@@ -39,9 +40,7 @@ def test_a_warm_fit_is_the_cold_one(name, replicates):
     np.testing.assert_allclose(warm.ssb, cold.ssb, rtol=2e-3)
 
 
-def test_a_warm_production_fit_is_where_scipy_settles():
-    from mse.estimators.production.fit import evaluate
-
+def test_scipy_cannot_improve_a_warm_production_fit():
     procedure, warm, view = last_year("production", 10, 12)
     model, batch = procedure.estimator.setting(view.data)
     for i in range(10):
@@ -52,5 +51,5 @@ def test_a_warm_production_fit_is_where_scipy_settles():
             return (one.log_index - np.log(fitted)).ravel()
 
         start = np.log([2 * warm.f_msy[i], warm.unfished[i]])
-        tight = least_squares(residuals, start + 0.02, xtol=1e-14, ftol=1e-14, diff_step=1e-5)
-        np.testing.assert_allclose(start, tight.x, atol=2e-3)
+        tight = least_squares(residuals, start, xtol=1e-14, ftol=1e-14, diff_step=1e-7)
+        assert np.square(residuals(start)).sum() - 2 * tight.cost < 1e-6

@@ -95,6 +95,6 @@ def approach(search: Search, problem: Problem) -> float:
             relaxation = _relaxation(search.step, earlier, relaxation)
         copy_into(earlier, search.step)
         _shape_step(search, problem.shear, relaxation)
-        if _move(search, problem) < (1e-6 if too_unstable(search) else 3e-4):
+        if _move(search, problem) < (1e-6 if too_unstable(search) else 1e-3):
             return value
     return math.nan

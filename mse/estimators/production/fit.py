@@ -200,7 +200,9 @@ def _fit_batch(model: Model, batch: Observations, out: Fits) -> None:
             copy_into(problem.stock.level[F], out.f[i])
             _try(search, out.theta[i], problem, out, i)
             # On a bound the surface is often flat, and a better optimum may have opened elsewhere.
-            if out.converged[i] and not (out.on_bound[i, LOG_R] or out.on_bound[i, LOG_K]):
+            # A small stock fished very hard is an optimum of its own, which new data never dislodge.
+            trapped = out.on_bound[i, LOG_R] or out.on_bound[i, LOG_K] or _strain(problem) > 0.7
+            if out.converged[i] and not trapped:
                 continue
         _try_cold(search, start, problem, out, i)
 
