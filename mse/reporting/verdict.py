@@ -50,6 +50,7 @@ def objectives_in_words(card: Scorecard) -> str:
         f"{opening} {_listed(aims)}{f', {scope} the {count} scenarios' * (count > 1)}. "
         f"Risk is the chance that {below} {performance.limit}. "
         f"Collapse means that {'' if hasattr(collapse, 'f') else 'it falls below '}{collapse}."
+        f"{' Catch is the weighted mean over scenarios.' * (count > 1)}"
     )
 
 
