@@ -20,28 +20,33 @@ def dot(a: Array, b: Array, size: int) -> float:
     return (s0 + s1) + (s2 + s3)
 
 
-@inner
+@inlined
 def centre(rows: Array, first: int, stop: int, scale: float) -> float:
     """Concentrate a log catchability out of some residuals, and scale them. Returns its value."""
     mean = 0.0
     for j in range(rows.shape[0]):
-        values, mean = rows[j, first:stop], 0.0
-        for i in range(values.size):
-            mean += values[i]
-        mean /= values.size
+        values = rows[j, first:stop]
+        even = odd = 0.0
+        for i in range(values.size // 2):
+            even, odd = even + values[2 * i], odd + values[2 * i + 1]
+        mean = (even + odd + (values[-1] if values.size % 2 else 0.0)) / values.size
         for i in range(values.size):
             values[i] = (values[i] - mean) * scale
     return mean
 
 
-@inner
+@inlined
 def normal_equations(rows: Array, count: int, gradient: Array, hessian: Array) -> float:
     """The sum of the first `count` squares, with its gradient and Gauss-Newton Hessian."""
     last = rows.shape[0] - 1
     for j in range(last):
-        gradient[j] = -2.0 * dot(rows[j], rows[last], count)
-        for k in range(j, last):
-            hessian[j, k] = hessian[k, j] = 2.0 * dot(rows[j], rows[k], count)
+        hessian[j, j] = 2.0 * dot(rows[j], rows[j], count)
+    for j in range(last):
+        # A parameter that is fixed has a row of zeros.
+        gradient[j] = -2.0 * dot(rows[j], rows[last], count if hessian[j, j] else 0)
+        for k in range(j + 1, last):
+            size = count if hessian[j, j] and hessian[k, k] else 0
+            hessian[j, k] = hessian[k, j] = 2.0 * dot(rows[j], rows[k], size)
     return dot(rows[last], rows[last], count)
 
 

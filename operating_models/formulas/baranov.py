@@ -22,13 +22,13 @@ def caught_share(f: float, m: float) -> float:
     return f * mean_survival(f + m, math.exp(-f - m))
 
 
-@inner
+@inlined
 def season_survival(z: float, start: float, end: float) -> float:
     """Mean share alive between two times of the year, which may be the same."""
     if end == 0.0:
         return 1.0
     during = z * (end - start)
-    return math.exp(-z * start) * mean_survival(during, math.exp(-during))
+    return exp(-z * start) * mean_survival(during, exp(-during))
 
 
 @inner

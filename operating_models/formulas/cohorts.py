@@ -238,8 +238,7 @@ def f_at_age(fleet_f: Array, selectivity: Array) -> Array:
 @kernel
 def numbers_in_season(numbers: Array, z: Array, start: float, end: float) -> Array:
     """Mean numbers (replicate, age) between two times of the year."""
-    result = np.empty(numbers.shape)
-    for i in range(numbers.shape[0]):
-        for age in range(numbers.shape[1]):
-            result[i, age] = numbers[i, age] * season_survival(z[i, age], start, end)
-    return result
+    alive, mortality, result = numbers.ravel(), z.ravel(), np.empty(numbers.size)
+    for cell in range(result.size):
+        result[cell] = alive[cell] * season_survival(mortality[cell], start, end)
+    return result.reshape(numbers.shape)

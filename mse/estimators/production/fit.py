@@ -32,8 +32,9 @@ from mse.estimators.search import (
 )
 from operating_models.compiled import Array, Flags, inner, kernel
 
-# Cold starts: MSY over biomass at MSY, MSY over the mean catch, and B1/K.
-_STARTS = ((0.2, 1.5, 0.9), (0.06, 1.0, 0.9), (0.5, 1.5, 0.5), (0.2, 3.0, 0.3), (0.25, 1.4, 3.0))
+# Cold starts: MSY over biomass at MSY, MSY over the mean catch, and B1/K. The first two are
+# the slowest stock and the fastest.
+_STARTS = ((0.06, 1.0, 0.9), (0.5, 1.5, 0.5), (0.2, 1.5, 0.9), (0.2, 3.0, 0.3), (0.25, 1.4, 3.0))
 
 
 class Fits(NamedTuple):
@@ -105,13 +106,18 @@ def _strain(problem: Problem) -> float:
 
 
 @inner
-def _descend(search: Search, start: Array, problem: Problem) -> tuple[bool, float]:
-    """Search from `start` and the F that the stock holds: whether it found an optimum, and its value."""
+def _descend(search: Search, start: Array, problem: Problem, patient: bool) -> tuple[bool, float]:
+    """Search from `start` and the F that the stock holds: whether it found an optimum, and its value.
+
+    Unless `patient`, it gives up where only a long crawl by the exact search could go on.
+    """
     restart(search, start)
     # In a collapse F is far past the barrier, and only the exact search can follow it.
     liftable = _strain(problem) < 1.05 and not problem.model.by_effort
     value = approach(search, problem) if liftable else math.nan
     settled = not math.isnan(value) and _strain(problem) < 1.05
+    if liftable and not (settled or patient):
+        return False, math.nan
     if settled and too_unstable(search):
         objective(search.trial, problem, False, search.gradient, search.hessian)
         return True, value
@@ -153,7 +159,7 @@ def _try(search: Search, start: Array, problem: Problem, out: Fits, i: int) -> f
 
     Returns its sum of squares, or NaN if it did not converge.
     """
-    found, squares = _descend(search, start, problem)
+    found, squares = _descend(search, start, problem, not out.converged[i])
     value, margin = squares, 1e-3 * (1.0 + out.squares[i])
     if found != out.converged[i]:
         value += -margin if found else margin
@@ -167,12 +173,21 @@ def _try(search: Search, start: Array, problem: Problem, out: Fits, i: int) -> f
 
 
 @inner
+def _agree(one: Array, other: Array) -> bool:
+    return abs(one[0] - other[0]) < 1e-5 and abs(one[1] - other[1]) < 0.01
+
+
+@inner
 def _try_cold(search: Search, start: Array, problem: Problem, out: Fits, i: int) -> None:
     p, largest, mean = problem.model.growth.exponent, 0.0, 0.0
     b_msy = math.exp(-1.0) if p == 0.0 else (1.0 + p) ** (-1.0 / p)
     for catch in problem.data.catch:
         largest, mean = max(largest, catch), mean + catch / problem.data.catch.size
+    plain = start.size == EFFECTS and search.lower[LOG_B1] == search.upper[LOG_B1]
     for number, (rate, msy, depletion) in enumerate(_STARTS):
+        # With only r and K to find, an optimum that both extremes reach has no rival between them.
+        if number == 2 and plain and _agree(out.optima[i, 0], out.optima[i, 1]):
+            break
         if depletion > 1.0 and search.lower[LOG_B1] == search.upper[LOG_B1]:
             continue
         start[LOG_R], start[LOG_B1] = math.log(rate * (1.0 + p)), math.log(depletion)
