@@ -1,7 +1,7 @@
 """Share replicates among workers, in chunks: threads, processes or a cluster."""
 
 import math
-from collections.abc import Iterable, Iterator
+from collections.abc import Callable, Iterable, Iterator
 from concurrent.futures import BrokenExecutor
 from contextlib import contextmanager
 from typing import NamedTuple
@@ -14,6 +14,8 @@ from mse.io.provenance import code_identity
 from mse.scenario.plan import Plan
 from mse.scenario.world import Case
 
+Keep = Callable[[Task, Chunk], None]
+_BACKLOG = 192 * 2**20  # bytes of finished chunks that may wait to be written
 _AGAIN = "Finished chunks are kept in the results folder: give the same command to go on."
 
 
@@ -82,30 +84,48 @@ def make_tasks(
     ]
 
 
-def _run(task: Task, case: Case, code: str) -> tuple[Task, Chunk]:
+def _run(task: Task, case: Case, code: str, keep: Keep | None) -> tuple[Task, Chunk]:
     if code != code_identity():
         libraries = "fishery-mse, NumPy, Numba or SciPy"
         raise InputError(f"A worker has another version of {libraries}. Install the same on all.")
-    return task, run_chunk(case, task.replicates)
+    chunk = run_chunk(case, task.replicates)
+    if keep:
+        keep(task, chunk)
+    return task, chunk
 
 
-def execute(plan: Plan, tasks: list[Task], workers: Workers) -> Iterator[tuple[Task, Chunk]]:
-    """Finished chunks, in any order."""
+def _waves(plan: Plan, tasks: list[Task], workers: int) -> list[list[Task]]:
+    """joblib would let finished chunks pile up without end behind a slow disk."""
+    largest = max(len(task.replicates) for task in tasks) * replicate_bytes(
+        plan.cases[0], kept=True
+    )
+    size = workers * max(2, _BACKLOG // (largest * workers))
+    return [tasks[start : start + size] for start in range(0, len(tasks), size)]
+
+
+def execute(
+    plan: Plan, tasks: list[Task], workers: Workers, keep: Keep
+) -> Iterator[tuple[Task, Chunk]]:
+    """Finished chunks, in any order, each once `keep` has had it."""
     if not tasks:
         return
     count = -1 if workers.remote else min(workers.size, len(tasks))
     # The kernels release the GIL, so threads serve and start at once. A user's code may hold it.
-    processes = plan.runs_own_code and count > 1
-    if processes:
+    apart = workers.remote or (plan.runs_own_code and count > 1)
+    if apart and not workers.remote:
         run_chunk(plan.cases[0], range(1))  # compiles here, so that each process need not
-    parallel = joblib.Parallel(
-        n_jobs=count,
-        prefer="processes" if processes or workers.remote else "threads",
-        return_as="generator_unordered",
-        batch_size=1,
-    )
-    code = code_identity()
+    shared = code_identity(), None if apart else keep
+    prefer = "processes" if apart else "threads"
     try:
-        yield from parallel(joblib.delayed(_run)(t, plan.cases[t.case], code) for t in tasks)
+        for wave in _waves(plan, tasks, workers.size):
+            parallel = joblib.Parallel(
+                count, prefer=prefer, return_as="generator_unordered", batch_size=1
+            )
+            for task, chunk in parallel(
+                joblib.delayed(_run)(t, plan.cases[t.case], *shared) for t in wave
+            ):
+                if apart:
+                    keep(task, chunk)
+                yield task, chunk
     except BrokenExecutor:
         raise InputError(f"A worker process died, perhaps for lack of memory. {_AGAIN}") from None

@@ -23,7 +23,7 @@ def _reach(
     with progress_bar(total, total - sum(len(t.replicates) for t in tasks), progress) as advance:
 
         def fresh() -> Pieces:
-            for task, chunk in execute(plan, tasks, workers):
+            for task, chunk in execute(plan, tasks, workers, store.keep):
                 yield task, chunk
                 advance(len(task.replicates))
 

@@ -27,6 +27,9 @@ class Store(Protocol):
 
     def done(self) -> list[Task]: ...
 
+    def keep(self, task: Task, chunk: Chunk) -> None:
+        """Make a chunk safe. Any thread may call this."""
+
     def assemble(self, count: int, fresh: Pieces) -> xr.Dataset:
         """The first `count` replicates, from what is done and from `fresh` as it comes."""
 
@@ -48,6 +51,9 @@ class Memory:
 
     def done(self) -> list[Task]:
         return [Task(case, range(self.whole)) for case in range(len(self._plan.cases))]
+
+    def keep(self, task: Task, chunk: Chunk) -> None:
+        """Nothing in memory outlives the run."""
 
     def assemble(self, count: int, fresh: Pieces) -> xr.Dataset:
         old = () if self._data is None else pieces_of(self._data)
@@ -92,7 +98,7 @@ class Checkpoints:
             Task(case, range(self.whole)) for case in range(len(self._plan.cases))
         ] + self._tasks
 
-    def _keep(self, task: Task, chunk: Chunk) -> None:
+    def keep(self, task: Task, chunk: Chunk) -> None:
         arrays: dict[str, Any] = chunk.variables | (
             {} if chunk.ages is None else {"age": chunk.ages}
         )
@@ -107,9 +113,7 @@ class Checkpoints:
         for task in self._tasks:
             if task.replicates.stop <= count:
                 yield task, self._read(task)
-        for task, chunk in fresh:
-            self._keep(task, chunk)
-            yield task, chunk
+        yield from fresh
 
     def assemble(self, count: int, fresh: Pieces) -> xr.Dataset:
         if count > self.whole:
