@@ -116,16 +116,14 @@ def execute(
         run_chunk(plan.cases[0], range(1))  # compiles here, so that each process need not
     shared = code_identity(), None if apart else keep
     prefer = "processes" if apart else "threads"
+    parallel = joblib.Parallel(count, prefer=prefer, return_as="generator_unordered", batch_size=1)
     try:
-        for wave in _waves(plan, tasks, workers.size):
-            parallel = joblib.Parallel(
-                count, prefer=prefer, return_as="generator_unordered", batch_size=1
-            )
-            for task, chunk in parallel(
-                joblib.delayed(_run)(t, plan.cases[t.case], *shared) for t in wave
-            ):
-                if apart:
-                    keep(task, chunk)
-                yield task, chunk
+        with parallel:
+            for wave in _waves(plan, tasks, workers.size):
+                calls = (joblib.delayed(_run)(t, plan.cases[t.case], *shared) for t in wave)
+                for task, chunk in parallel(calls):
+                    if apart:
+                        keep(task, chunk)
+                    yield task, chunk
     except BrokenExecutor:
         raise InputError(f"A worker process died, perhaps for lack of memory. {_AGAIN}") from None
