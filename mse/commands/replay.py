@@ -16,6 +16,11 @@ from mse.performance.summary import Scorecard
 from mse.scenario.plan import make_plan
 from mse.scenario.world import make_world
 
+_ORDER = (
+    *("fit_status", "fit_on_bound", "ssb_estimate", "b_msy_estimate", "f_msy_estimate"),
+    *("msy_estimate", "advice", "quota", "effort", "catch", "f", "shortfall"),
+)
+
 
 def _position(what: str, choice: str | int | None, names: list[str]) -> int:
     """A name, or a number counted from 0. It may be left out if there is no choice."""
@@ -102,9 +107,3 @@ def replay(
         ),
     }
     return table
-
-
-_ORDER = (
-    *("fit_status", "fit_on_bound", "ssb_estimate", "b_msy_estimate", "f_msy_estimate"),
-    *("msy_estimate", "advice", "quota", "effort", "catch", "f", "shortfall"),
-)

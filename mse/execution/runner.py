@@ -29,7 +29,9 @@ def _cluster(address: str) -> Iterator[Workers]:
     try:
         from distributed import Client, KilledWorker
     except ImportError:
-        raise InputError('--scheduler needs Dask: pip install "fishery-mse[cluster]".') from None
+        raise InputError(
+            '--scheduler needs the extra cluster: pip install "dask[distributed]".'
+        ) from None
     try:
         client = Client(address, timeout=10)
     except (OSError, ValueError) as error:

@@ -1,6 +1,8 @@
 import subprocess
 import sys
 
+from operating_models.compiled import kernel
+
 
 def test_a_cached_kernel_sees_a_change_in_one_that_it_calls_from_another_file(tmp_path):
     head = "from operating_models.compiled import kernel\n"
@@ -15,3 +17,8 @@ def test_a_cached_kernel_sees_a_change_in_one_that_it_calls_from_another_file(tm
         return subprocess.check_output(command, cwd=tmp_path, text=True).split()
 
     assert [result(1), result(1), result(5)] == [["2", "0"], ["2", "1"], ["10", "0"]]
+
+
+def test_a_kernel_works_with_nowhere_to_cache_it(monkeypatch):
+    monkeypatch.setattr("numba.core.caching.CacheImpl._locator_classes", [])
+    assert kernel(lambda x: 2 * x)(21) == 42
