@@ -135,6 +135,30 @@ def newton_step(search: Search) -> bool:
 
 
 @inner
+def coast(search: Search, value: float) -> bool:
+    """After `newton_step`, take a value and gradient at a new trial, and put the step by the old
+    Hessian in `search.step`. False if the trial is no better, or a bound has come into play."""
+    if not value < search.state[_VALUE]:
+        return False
+    search.state[_VALUE], same = value, True
+    for j in range(search.trial.size):
+        held = _is_held(search, j)
+        search.best[j], search.best_gradient[j] = search.trial[j], search.gradient[j]
+        search.step[j], same = (
+            0.0 if held else -search.gradient[j],
+            same and held == _is_held(search, j),
+        )
+    back_substitute(search.factor, search.step)
+    return same
+
+
+@inner
+def is_settled(search: Search) -> bool:
+    """Whether the step from `coast` promises less than the tolerance."""
+    return _expected_fall(search) <= search.tolerance * (1.0 + abs(search.state[_VALUE]))
+
+
+@inner
 def _damp(search: Search, factor: float) -> None:
     damping = search.state[_DAMPING] * factor
     if factor > 1.0:

@@ -31,15 +31,20 @@ def season_survival(z: float, start: float, end: float) -> float:
     return exp(-z * start) * mean_survival(during, exp(-during))
 
 
+@inlined
+def mean_slope(z: float, survival: float) -> tuple[float, float]:
+    """`mean_survival`, and the derivative of its logarithm in z."""
+    mean = mean_survival(z, survival)
+    return mean, (survival / mean - 1.0) / z if z >= 1e-3 else z / 12.0 - 0.5
+
+
 @inner
 def season_slope(z: float, start: float, end: float) -> tuple[float, float]:
     """`season_survival`, and the derivative of its logarithm in z."""
     if end == 0.0:
         return 1.0, 0.0
     during = z * (end - start)
-    survival = math.exp(-during)
-    mean = mean_survival(during, survival)
-    slope = (survival / mean - 1.0) / during if during >= 1e-3 else during / 12.0 - 0.5
+    mean, slope = mean_slope(during, math.exp(-during))
     return math.exp(-z * start) * mean if start > 0.0 else mean, slope * (end - start) - start
 
 

@@ -210,9 +210,10 @@ def test_the_catch_at_age_gradient_matches_finite_differences(
     inputs = estimator.inputs(data)
     optimum = estimator.optimum(inputs, data, estimator.fit(inputs, data, None))
     theta = optimum.theta + np.random.default_rng(0).normal(0, 0.1, optimum.theta.size)
-    expected = differences(lambda point: objective(point, optimum.problem), theta)
-    objective(theta, optimum.problem)
-    np.testing.assert_allclose(optimum.problem.work.gradient, expected, rtol=1e-5, atol=1e-5)
+    expected = differences(lambda point: objective(point, optimum.problem, False), theta)
+    for curved in (False, True):
+        objective(theta, optimum.problem, curved)
+        np.testing.assert_allclose(optimum.problem.gradient, expected, rtol=1e-5, atol=1e-5)
 
 
 @pytest.mark.parametrize("sampling", [{}, {"sample_size": 1e8}])
@@ -230,8 +231,8 @@ def test_the_structured_hessian_is_the_true_one_when_the_fit_is_exact(sampling):
     hessian = np.triu(optimum.problem.work.hessian)
 
     def gradient(point):
-        objective(point, optimum.problem)
-        return optimum.problem.work.gradient.copy()
+        objective(point, optimum.problem, False)
+        return optimum.problem.gradient.copy()
 
     np.testing.assert_allclose(
         hessian, np.triu(differences(gradient, optimum.theta)), atol=1e-5 * hessian.max()

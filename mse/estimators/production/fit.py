@@ -146,10 +146,9 @@ def _record(theta: Array, problem: Problem, out: Fits, i: int) -> None:
         q = math.exp(problem.log_q[s])
         for t in range(level.shape[1] - 1):
             out.fitted[i, s, t] = q * followed[t]
-            if theta.size > EFFECTS:
-                out.fitted[i, s, t] *= math.exp(problem.stock.log_q[s, t]) * followed[t] ** (
-                    power - 1.0
-                )
+        for t in range(level.shape[1] - 1 if theta.size > EFFECTS else 0):
+            effect = math.exp(problem.stock.log_q[s, t]) * followed[t] ** (power - 1.0)
+            out.fitted[i, s, t] *= effect
         out.q[i, s] = out.fitted[i, s, -1] / (k * followed[-2])
 
 

@@ -1,4 +1,4 @@
-"""Assemble the gradient and Gauss-Newton Hessian, using the structure of cohorts.
+"""Assemble the Gauss-Newton Hessian, using the structure of cohorts.
 
 Every observation's log prediction has the slopes  D + u E + v e_M,  where D is the slope of ln N in
 its cell, and E that of ln F, which has at most three entries. Going on to the cohort's next cell
@@ -17,41 +17,40 @@ from mse.estimators.at_age.catch_at_age.model import (
     SHARE,
     Population,
     Structure,
+    add_own,
+    joining_share,
     year_position,
 )
-from operating_models.compiled import Array, inner, kernel
+from operating_models.compiled import Array, inlined, inner, kernel
 
-# Sums over a cell's observations: w is the weight, and g the weight times the residual.
-_W, _WU, _WV, _WUU, _WUV, _WVV, _G, _GU, _GV = range(9)
+# Sums over a cell's observations, where w is the weight.
+_W, _WU, _WV, _WUU, _WUV, _WVV = range(6)
 _BATCH = 4
 
 
 class Assembly(NamedTuple):
     slopes: Array  # (age, parameter) D of this year's cells: a ring of cohorts, then the plus group
-    sums: Array  # (year, age, 9)
+    sums: Array  # (year, age, 6)
     half: Array  # (parameter, parameter) which is added to the Hessian with its transpose
     rows: Array  # (_BATCH, parameter) waiting for their outer products
     weights: Array  # (_BATCH + 1,) of those rows, then how many there are
-    gradient: Array
     hessian: Array
 
 
 @kernel
-def new_assembly(years: int, ages: int, gradient: Array, hessian: Array) -> Assembly:
-    size = gradient.size
-    slopes, sums, half = np.zeros((ages, size)), np.zeros((years, ages, 9)), np.zeros((size, size))
-    return Assembly(
-        slopes, sums, half, np.zeros((_BATCH, size)), np.zeros(_BATCH + 1), gradient, hessian
-    )
+def new_assembly(years: int, ages: int, hessian: Array) -> Assembly:
+    size = len(hessian)
+    slopes, sums, half = np.zeros((ages, size)), np.zeros((years, ages, 6)), np.zeros((size, size))
+    return Assembly(slopes, sums, half, np.zeros((_BATCH, size)), np.zeros(_BATCH + 1), hessian)
 
 
-@inner
-def _zero(values: Array) -> None:
+@inlined
+def zero(values: Array) -> None:
     for i in range(values.size):
         values.flat[i] = 0.0
 
 
-@inner
+@inlined
 def _add(target: Array, multiple: float, source: Array, size: int) -> None:
     for j in range(size):
         target[j] += multiple * source[j]
@@ -59,24 +58,23 @@ def _add(target: Array, multiple: float, source: Array, size: int) -> None:
 
 @inner
 def begin(work: Assembly) -> None:
-    _zero(work.slopes)
-    _zero(work.sums)
-    _zero(work.half)
-    _zero(work.rows)
-    _zero(work.weights)
-    _zero(work.gradient)
-    _zero(work.hessian)
+    zero(work.slopes)
+    zero(work.sums)
+    zero(work.half)
+    zero(work.rows)
+    zero(work.weights)
+    zero(work.hessian)
 
 
-@inner
+@inlined
 def _slot(work: Assembly, y: int, a: int) -> int:
     top = work.slopes.shape[0] - 1
     return top if a == top else (y + top - a) % top
 
 
-@inner
-def note(work: Assembly, y: int, a: int, weight: float, pull: float, u: float, v: float) -> None:
-    """Count an observation of one cell, where `pull` is its weight times its residual."""
+@inlined
+def note(work: Assembly, y: int, a: int, weight: float, u: float, v: float) -> None:
+    """Count an observation of one cell."""
     sums = work.sums[y, a]
     sums[_W] += weight
     sums[_WU] += weight * u
@@ -84,9 +82,6 @@ def note(work: Assembly, y: int, a: int, weight: float, pull: float, u: float, v
     sums[_WUU] += weight * u * u
     sums[_WUV] += weight * u * v
     sums[_WVV] += weight * v * v
-    sums[_G] += pull
-    sums[_GU] += pull * u
-    sums[_GV] += pull * v
 
 
 @inner
@@ -96,7 +91,7 @@ def link_cohorts(work: Assembly, structure: Structure, stock: Population) -> Non
     for y in range(years - 1, -1, -1):
         for a in range(top):
             if y + 1 < years and a + 1 < top:
-                note(work, y, a, work.sums[y + 1, a + 1, _W], 0.0, -stock.f[y, a], -stock.m[y, a])
+                note(work, y, a, work.sums[y + 1, a + 1, _W], -stock.f[y, a], -stock.m[y, a])
             if a == 0 or y == 0:
                 birth = year_position(layout, y) if a == 0 else layout.initial + a - 1
                 work.hessian[birth, birth] += work.sums[y, a, _W]
@@ -105,19 +100,7 @@ def link_cohorts(work: Assembly, structure: Structure, stock: Population) -> Non
     work.slopes[_slot(work, 0, 0), layout.years] = 1.0
 
 
-@inner
-def _add_own(
-    target: Array, structure: Structure, stock: Population, y: int, a: int, u: float, v: float
-) -> None:
-    """target += u E + v e_M."""
-    block = structure.block[y]
-    target[year_position(structure.layout, y) + 1] += u
-    target[stock.position[block, a, 0]] += u * stock.slope[block, a, 0]
-    target[stock.position[block, a, 1]] += u * stock.slope[block, a, 1]
-    target[structure.layout.log_m] += v
-
-
-@inner
+@inlined
 def add_terms(
     target: Array,
     work: Assembly,
@@ -134,7 +117,7 @@ def add_terms(
         if share != 0.0:
             _add(target, share, work.slopes[_slot(work, y, a)], size)
             u, v = share * stock.terms[BY_LOG_F, a], share * stock.terms[BY_LOG_M, a]
-            _add_own(target, structure, stock, y, a, u, v)
+            add_own(target, structure, stock, y, a, u, v)
 
 
 @inner
@@ -149,21 +132,20 @@ def _flush(work: Assembly, size: int) -> None:
             r0, r1, r2, r3 = rows[0, j:size], rows[1, j:size], rows[2, j:size], rows[3, j:size]
             for k in range(target.size):
                 target[k] += (c0 * r0[k] + c1 * r1[k]) + (c2 * r2[k] + c3 * r3[k])
-    _zero(rows)
-    _zero(weights)
+    zero(rows)
+    zero(weights)
 
 
-@inner
+@inlined
 def free_row(work: Assembly) -> int:
     """Which of `work.rows` is zero and waiting to be filled."""
     return int(work.weights[_BATCH])
 
 
 @inner
-def commit(work: Assembly, weight: float, pull: float, size: int) -> None:
+def commit(work: Assembly, weight: float, size: int) -> None:
     """Count the row just filled, which like all before it is zero from `size` on."""
     row = free_row(work)
-    _add(work.gradient, -pull, work.rows[row], size)
     work.weights[row], work.weights[_BATCH] = weight, row + 1.0
     if row + 1 == _BATCH:
         _flush(work, size)
@@ -176,37 +158,28 @@ def add_cells(work: Assembly, structure: Structure, stock: Population, y: int, r
     size = year_position(layout, y + 1)
     for a in range(top + 1):
         sums, slopes = work.sums[y, a], work.slopes[_slot(work, y, a)]
-        _add(work.gradient, -sums[_G], slopes, size)
-        _add_own(work.gradient, structure, stock, y, a, -sums[_GU], -sums[_GV])
         for k in range(3):
             j = size - 1 if k == 2 else stock.position[block, a, k]
             entry = 1.0 if k == 2 else stock.slope[block, a, k]
             if entry != 0.0:
                 _add(work.half[j], entry * sums[_WU], slopes, size)
-                _add_own(
-                    work.half[j],
-                    structure,
-                    stock,
-                    y,
-                    a,
-                    0.5 * entry * sums[_WUU],
-                    entry * sums[_WUV],
-                )
+                u, v = 0.5 * entry * sums[_WUU], entry * sums[_WUV]
+                add_own(work.half[j], structure, stock, y, a, u, v)
         _add(work.half[layout.log_m], sums[_WV], slopes, size)
         work.half[layout.log_m, layout.log_m] += 0.5 * sums[_WVV]
     _add(work.rows[free_row(work)], 1.0, work.slopes[top], size)
-    commit(work, work.sums[y, top, _W], 0.0, reach)
+    commit(work, work.sums[y, top, _W], reach)
 
 
 @inner
 def next_year(work: Assembly, structure: Structure, stock: Population, y: int) -> None:
     top, size = stock.f.shape[1] - 1, year_position(structure.layout, y + 1)
     for a in range(top + 1):
-        _add_own(
+        add_own(
             work.slopes[_slot(work, y, a)], structure, stock, y, a, -stock.f[y, a], -stock.m[y, a]
         )
     plus, joining = work.slopes[top], work.slopes[_slot(work, y, top - 1)]
-    share = stock.numbers[y, top - 1] * stock.survival[y, top - 1] / stock.numbers[y + 1, top]
+    share = joining_share(stock, y)
     for j in range(size):
         plus[j] += share * (joining[j] - plus[j])
         joining[j] = 0.0
@@ -215,7 +188,7 @@ def next_year(work: Assembly, structure: Structure, stock: Population, y: int) -
 
 @inner
 def finish(work: Assembly) -> None:
-    size = work.gradient.size
+    size = len(work.hessian)
     _flush(work, size)
     for j in range(size):
         for k in range(j, size):

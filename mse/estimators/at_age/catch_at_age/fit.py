@@ -5,6 +5,7 @@ from typing import NamedTuple
 
 import numpy as np
 
+from mse.estimators.at_age.acceleration import Memory, accelerate, forget, new_memory
 from mse.estimators.at_age.catch_at_age.likelihood import (
     Problem,
     find_residuals,
@@ -13,13 +14,25 @@ from mse.estimators.at_age.catch_at_age.likelihood import (
 )
 from mse.estimators.at_age.catch_at_age.model import Observed, Structure
 from mse.estimators.at_age.inputs import AgeFit, Inputs, blank_fit
-from mse.estimators.search import advance, converged, copy_into, new_search, on_bound, restart
+from mse.estimators.search import (
+    Search,
+    advance,
+    coast,
+    converged,
+    copy_into,
+    is_settled,
+    new_search,
+    newton_step,
+    on_bound,
+    restart,
+)
 from operating_models.compiled import Array, Flags, inner, kernel
 from operating_models.formulas.life import Biology, biology_of
 from operating_models.formulas.recruitment import RICKER, SHEPHERD
 
 _USUAL_COMPENSATION = 12.0  # a Beverton-Holt steepness of 0.75
 _FIRST_F, _UNSELECTED = 0.25, -12.0
+_COASTS = 12
 
 
 class Batch(NamedTuple):
@@ -140,22 +153,45 @@ def _centre_catchability(theta: Array, problem: Problem) -> None:
         theta[problem.structure.layout.log_q + s] += total / max(count, 1.0)
 
 
+@inner
+def _follow(search: Search, memory: Memory, problem: Problem) -> bool:
+    """Reach an optimum that is near on one Hessian, which costs as much as several gradients.
+
+    If that fails, the trial is left at the best point found.
+    """
+    forget(memory)
+    for round_ in range(_COASTS):
+        value = objective(search.trial, problem, round_ == 0)
+        if (round_ == 0 and not newton_step(search)) or not coast(search, value):
+            break
+        if is_settled(search):
+            return True
+        for j in range(search.step.size):
+            search.step[j] += search.trial[j]
+        accelerate(memory, search.trial, search.step)
+        for j in range(search.step.size):
+            search.trial[j] = min(max(search.trial[j], search.lower[j]), search.upper[j])
+    restart(search, search.best)
+    return False
+
+
 @kernel
 def _fit_batch(structure: Structure, batch: Batch, out: AgeFit) -> None:
     layout, size = structure.layout, batch.cold.shape[1]
-    search = new_search(size, 1e-9, 300)
+    search, memory = new_search(size, 1e-9, 300), new_memory(size)
     for i in range(batch.cold.shape[0]):
         problem = new_problem(structure, observed(batch, i), search.gradient, search.hessian)
         copy_into(search.lower, batch.lower[i])
         copy_into(search.upper, batch.upper[i])
-        for start in (out.theta[i], batch.cold[i]):
+        for warm, start in ((True, out.theta[i]), (False, batch.cold[i])):
             if math.isnan(start[0]) or out.converged[i]:
                 continue
             restart(search, start)
             _centre_catchability(search.trial, problem)
-            while advance(search, objective(search.trial, problem)):
+            followed = warm and _follow(search, memory, problem)
+            while not followed and advance(search, objective(search.trial, problem, True)):
                 pass
-            out.converged[i] = converged(search)
+            out.converged[i] = followed or converged(search)
         copy_into(out.theta[i], search.trial)
         copy_into(out.log_q[i], search.trial[layout.log_q : layout.initial])
         out.m_multiplier[i] = math.exp(search.trial[layout.log_m])

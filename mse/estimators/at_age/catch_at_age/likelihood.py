@@ -17,7 +17,9 @@ from mse.estimators.at_age.catch_at_age.curvature import (
     new_assembly,
     next_year,
     note,
+    zero,
 )
+from mse.estimators.at_age.catch_at_age.gradient import add_pull, pull_back
 from mse.estimators.at_age.catch_at_age.model import (
     BY_LOG_F,
     BY_LOG_M,
@@ -33,7 +35,8 @@ from mse.estimators.at_age.catch_at_age.model import (
     year_position,
 )
 from mse.estimators.at_age.inputs import EXPLOITABLE
-from operating_models.compiled import Array, inner, kernel
+from operating_models.compiled import Array, inlined, inner, kernel
+from operating_models.formulas.baranov import season_slope
 from operating_models.formulas.recruitment import elasticities
 
 # An estimated variance is the mean square plus this floor squared, or the likelihood would be
@@ -48,6 +51,8 @@ class Problem(NamedTuple):
     structure: Structure
     data: Observed
     stock: Population
+    gradient: Array
+    pulls: Array
     work: Assembly
     residuals: Array  # (series, year) NaN where nothing was seen
     catch_residuals: Array  # (year, age)
@@ -57,12 +62,10 @@ class Problem(NamedTuple):
 @kernel
 def new_problem(structure: Structure, data: Observed, gradient: Array, hessian: Array) -> Problem:
     years, ages = data.catch.shape
-    stock, work = (
-        new_population(years, ages, structure.block[-1] + 1),
-        new_assembly(years, ages, gradient, hessian),
-    )
-    residuals, groups = np.zeros(data.log_index.shape), np.zeros((3, structure.sigma.size))
-    return Problem(structure, data, stock, work, residuals, np.zeros((years, ages)), groups)
+    stock, pulls = new_population(years, ages, structure.block[-1] + 1), np.zeros((3, years, ages))
+    work, groups = new_assembly(years, ages, hessian), np.zeros((3, structure.sigma.size))
+    by_index, by_age = np.zeros(data.log_index.shape), np.zeros((years, ages))
+    return Problem(structure, data, stock, gradient, pulls, work, by_index, by_age, groups)
 
 
 @inner
@@ -111,7 +114,7 @@ def _lognormal(problem: Problem) -> float:
     return value
 
 
-@inner
+@inlined
 def _total(catch: Array, weight: Array, in_weight: bool) -> float:
     total = 0.0
     for a in range(catch.size):
@@ -119,103 +122,117 @@ def _total(catch: Array, weight: Array, in_weight: bool) -> float:
     return total
 
 
+@inlined
+def _add_sum(
+    problem: Problem, y: int, ages: range, scale: float, pull: float, curved: bool
+) -> None:
+    """Start on a prediction that is `scale` times the log of the sum in `stock.terms`.
+
+    `pull` is its weight times its residual. If `curved`, its slopes go to the row for `commit`.
+    """
+    work, terms = problem.work, problem.stock.terms
+    for a in ages:
+        share = pull * scale * terms[SHARE, a]
+        add_pull(problem.pulls, y, a, share, terms[BY_LOG_F, a], terms[BY_LOG_M, a])
+    if curved:
+        add_terms(work.rows[free_row(work)], work, problem.structure, problem.stock, y, ages, scale)
+
+
+@inlined
+def _add_direct(problem: Problem, j: int, slope: float, pull: float, curved: bool) -> None:
+    """Go on with that prediction: it has this slope of its own in parameter j."""
+    problem.gradient[j] -= pull * slope
+    if curved:
+        problem.work.rows[free_row(problem.work), j] += slope
+
+
 @inner
-def _note_catches(problem: Problem, y: int) -> float:
+def _note_catches(problem: Problem, y: int, curved: bool) -> float:
     """Returns the year's multinomial deviance, halved."""
     data, stock, samples = problem.data, problem.stock, problem.structure.sample_size
     caught, value = _total(data.catch[y], data.catch[y], False), 0.0
     landed(data, stock, y, False)
     for a in range(data.catch.shape[1]):
-        u, v, residual = (
-            stock.terms[BY_LOG_F, a],
-            stock.terms[BY_LOG_M, a],
-            problem.catch_residuals[y, a],
-        )
+        residual = problem.catch_residuals[y, a]
         if not math.isnan(residual):
-            note(problem.work, y, a, problem.groups[2, 0], problem.groups[2, 0] * residual, u, v)
+            weight, pull = problem.groups[2, 0], problem.groups[2, 0] * residual
         elif samples > 0.0 and caught > 0.0:
-            seen, expected = samples * data.catch[y, a] / caught, samples * stock.terms[SHARE, a]
-            note(problem.work, y, a, expected, seen - expected, u, v)
-            value += seen * math.log(seen / expected) if seen > 0.0 else 0.0
+            seen, weight = samples * data.catch[y, a] / caught, samples * stock.terms[SHARE, a]
+            value += seen * math.log(seen / weight) if seen > 0.0 else 0.0
+            pull = seen - weight
+        else:
+            continue
+        u, v = stock.terms[BY_LOG_F, a], stock.terms[BY_LOG_M, a]
+        add_pull(problem.pulls, y, a, pull, u, v)
+        if curved:
+            note(problem.work, y, a, weight, u, v)
     return value
 
 
 @inner
-def _add_catch_totals(problem: Problem, y: int, reach: int) -> float:
+def _add_catch_totals(problem: Problem, y: int, reach: int, curved: bool) -> float:
     """For a multinomial: that the shares sum to 1, and the total catch in weight."""
     structure, data, stock, work = problem.structure, problem.data, problem.stock, problem.work
-    observed, ages = (
-        _total(data.catch[y], data.biology.catch_weight[y], True),
-        range(data.catch.shape[1]),
-    )
     if not (structure.sample_size > 0.0 and _total(data.catch[y], data.catch[y], False) > 0.0):
         return 0.0
-    landed(data, stock, y, False)
-    add_terms(work.rows[free_row(work)], work, structure, stock, y, ages, 1.0)
-    commit(work, -structure.sample_size, 0.0, reach)
+    observed = _total(data.catch[y], data.biology.catch_weight[y], True)
+    ages, precision = range(data.catch.shape[1]), problem.groups[2, 0]
+    if curved:
+        landed(data, stock, y, False)
+        _add_sum(problem, y, ages, 1.0, 0.0, curved)
+        commit(work, -structure.sample_size, reach)
     if not observed > 0.0:
         return 0.0
-    residual, precision = math.log(observed / landed(data, stock, y, True)), problem.groups[2, 0]
-    add_terms(work.rows[free_row(work)], work, structure, stock, y, ages, 1.0)
-    commit(work, precision, precision * residual, reach)
+    residual = math.log(observed / landed(data, stock, y, True))
+    _add_sum(problem, y, ages, 1.0, precision * residual, curved)
+    if curved:
+        commit(work, precision, reach)
     return 0.5 * precision * residual**2
 
 
 @inner
-def _is_one_cell(structure: Structure, s: int) -> bool:
-    return structure.series.first[s] == structure.series.last[s]
-
-
-@inner
-def _note_indices(problem: Problem, y: int) -> None:
-    structure, terms = problem.structure, problem.stock.terms
+def _note_indices(problem: Problem, y: int, curved: bool) -> None:
+    """The series that measure one cell."""
+    series, stock = problem.structure.series, problem.stock
     for s in range(problem.residuals.shape[0]):
-        residual, a = problem.residuals[s, y], structure.series.first[s]
-        if _is_one_cell(structure, s) and not math.isnan(residual):
-            measure(structure, problem.data, problem.stock, s, y)
-            weight = problem.groups[2, 1 + structure.series.source[s]]
-            note(
-                problem.work,
-                y,
-                a,
-                weight,
-                weight * residual,
-                terms[BY_LOG_F, a],
-                terms[BY_LOG_M, a],
-            )
+        residual, a = problem.residuals[s, y], series.first[s]
+        if a == series.last[s] and not math.isnan(residual):
+            f, m, weight = stock.f[y, a], stock.m[y, a], problem.groups[2, 1 + series.source[s]]
+            _, by_z = season_slope(f + m, series.start[s], series.end[s])
+            add_pull(problem.pulls, y, a, weight * residual, f * by_z, m * by_z)
+            problem.gradient[problem.structure.layout.log_q + s] -= weight * residual
+            if curved:
+                note(problem.work, y, a, weight, f * by_z, m * by_z)
 
 
 @inner
-def _add_indices(problem: Problem, y: int, reach: int) -> None:
-    structure, stock, work, series = (
-        problem.structure,
-        problem.stock,
-        problem.work,
-        problem.structure.series,
-    )
+def _add_indices(problem: Problem, y: int, reach: int, curved: bool) -> None:
+    structure, stock, work = problem.structure, problem.stock, problem.work
+    series = structure.series
     for s in range(problem.residuals.shape[0]):
         residual, weight = problem.residuals[s, y], problem.groups[2, 1 + series.source[s]]
-        if math.isnan(residual):
+        noted = series.first[s] == series.last[s]
+        if math.isnan(residual) or (noted and not curved):
             continue
         q, ages = structure.layout.log_q + s, range(series.first[s], series.last[s] + 1)
         measure(structure, problem.data, stock, s, y)
-        if _is_one_cell(structure, s):  # already noted, but for its catchability
+        if noted:  # but for the curvature of its catchability
             add_terms(work.half[q], work, structure, stock, y, ages, weight)
             work.hessian[q, q] += weight
-            work.gradient[q] -= weight * residual
             continue
-        row = work.rows[free_row(work)]
-        add_terms(row, work, structure, stock, y, ages, 1.0)
-        row[q] = 1.0
+        pull = weight * residual
+        _add_sum(problem, y, ages, 1.0, pull, curved)
+        _add_direct(problem, q, 1.0, pull, curved)
         if series.kind[s] == EXPLOITABLE:
-            row[year_position(structure.layout, y) + 1] -= 1.0
-        commit(work, weight, weight * residual, reach)
+            _add_direct(problem, year_position(structure.layout, y) + 1, -1.0, pull, curved)
+        if curved:
+            commit(work, weight, reach)
 
 
 @inner
-def _add_recruitment(theta: Array, problem: Problem, y: int, reach: int) -> float:
+def _add_recruitment(theta: Array, problem: Problem, y: int, reach: int, curved: bool) -> float:
     """The penalty on year y's offspring. The first SSB also stands in for those before it."""
-    structure, stock, work = problem.structure, problem.stock, problem.work
+    structure, stock = problem.structure, problem.stock
     layout, value, (years, ages) = structure.layout, 0.0, stock.f.shape
     ssb, precision = spawners(problem.data, stock, y), 1.0 / structure.recruitment_sigma**2
     if not ssb > 0.0:
@@ -223,19 +240,20 @@ def _add_recruitment(theta: Array, problem: Problem, y: int, reach: int) -> floa
     b = math.exp(theta[layout.log_a + 1])
     shape, by_ssb, by_b = elasticities(structure.curve, b, problem.data.shepherd_c, ssb)
     for year in range(y + structure.first_age if y else 0, min(y + structure.first_age + 1, years)):
-        position, row = year_position(layout, year), work.rows[free_row(work)]
+        position = year_position(layout, year)
         residual = theta[position] - theta[layout.log_a] - shape
-        add_terms(row, work, structure, stock, y, range(ages), by_ssb)
-        row[layout.log_a], row[layout.log_a + 1] = 1.0, by_b
-        row[position] -= 1.0
-        commit(work, precision, precision * residual, reach)
+        _add_sum(problem, y, range(ages), by_ssb, precision * residual, curved)
+        for j, slope in ((layout.log_a, 1.0), (layout.log_a + 1, by_b), (position, -1.0)):
+            _add_direct(problem, j, slope, precision * residual, curved)
+        if curved:
+            commit(problem.work, precision, reach)
         value += 0.5 * precision * residual**2
     return value
 
 
 @inner
-def _add_first_year(problem: Problem, reach: int) -> float:
-    stock, work, terms = problem.stock, problem.work, problem.stock.terms
+def _add_first_year(problem: Problem, reach: int, curved: bool) -> float:
+    stock, terms = problem.stock, problem.stock.terms
     top, value, precision = terms.shape[1] - 1, 0.0, 1.0 / _INITIAL_SD**2
     for a in range(1, top + 1):
         expected = stock.numbers[0, a - 1] * stock.survival[0, a - 1]
@@ -247,60 +265,62 @@ def _add_first_year(problem: Problem, reach: int) -> float:
             expected *= 1.0 + odds
             terms[BY_LOG_F, a], terms[BY_LOG_M, a] = odds * stock.f[0, a], odds * stock.m[0, a]
         residual = math.log(stock.numbers[0, a] / expected)
-        add_terms(
-            work.rows[free_row(work)], work, problem.structure, stock, 0, range(a - 1, a + 1), 1.0
-        )
-        commit(work, precision, precision * residual, reach)
+        _add_sum(problem, 0, range(a - 1, a + 1), 1.0, precision * residual, curved)
+        if curved:
+            commit(problem.work, precision, reach)
         value += 0.5 * precision * residual**2
     return value
 
 
 @inner
-def _add_priors(theta: Array, problem: Problem) -> float:
-    data, work, layout = problem.data, problem.work, problem.structure.layout
+def _add_priors(theta: Array, problem: Problem, curved: bool) -> float:
+    data, layout = problem.data, problem.structure.layout
+    gradient, hessian = problem.gradient, problem.work.hessian
     gap = (theta[layout.log_a] - data.usual_log_a) / _LOG_A_SD
-    work.gradient[layout.log_a] += gap / _LOG_A_SD
-    work.hessian[layout.log_a, layout.log_a] += 1.0 / _LOG_A_SD**2
+    gradient[layout.log_a] += gap / _LOG_A_SD
+    hessian[layout.log_a, layout.log_a] += curved / _LOG_A_SD**2
     value, precision = 0.5 * gap**2, 1.0 / _MISSING_F_SD**2
+    now = _total(data.catch[0], data.catch[0], False)
     for y in range(1, data.catch.shape[0]):
-        known = _total(data.catch[y - 1], data.catch[y], False) + _total(
-            data.catch[y], data.catch[y], False
-        )
-        if math.isnan(known) and data.fished[y - 1] and data.fished[y]:
+        before, now = now, _total(data.catch[y], data.catch[y], False)
+        if math.isnan(before + now) and data.fished[y - 1] and data.fished[y]:
             j, k = year_position(layout, y - 1) + 1, year_position(layout, y) + 1
             value += 0.5 * precision * (theta[k] - theta[j]) ** 2
-            work.gradient[k] += precision * (theta[k] - theta[j])
-            work.gradient[j] -= precision * (theta[k] - theta[j])
-            work.hessian[j, j] += precision
-            work.hessian[k, k] += precision
-            work.hessian[j, k] -= precision
+            gradient[k] += precision * (theta[k] - theta[j])
+            gradient[j] -= precision * (theta[k] - theta[j])
+            hessian[j, j] += curved * precision
+            hessian[k, k] += curved * precision
+            hessian[j, k] -= curved * precision
     return value
 
 
 @inner
-def objective(theta: Array, problem: Problem) -> float:
-    """The value. The gradient, and the Hessian's upper triangle, are left in `problem.work`."""
-    structure, stock, work, years = (
-        problem.structure,
-        problem.stock,
-        problem.work,
-        problem.stock.f.shape[0],
-    )
+def objective(theta: Array, problem: Problem, curved: bool) -> float:
+    """The value. It fills in the gradient, and if `curved` the Hessian's upper triangle."""
+    structure, stock, work = problem.structure, problem.stock, problem.work
     find_residuals(theta, problem)
-    value = _lognormal(problem)
-    begin(work)
+    value, years = _lognormal(problem), len(stock.f)
+    zero(problem.gradient)
+    zero(problem.pulls)
+    if curved:
+        begin(work)
     for y in range(years):
-        value += _note_catches(problem, y)
-        _note_indices(problem, y)
-    link_cohorts(work, structure, stock)
+        value += _note_catches(problem, y, curved)
+        _note_indices(problem, y, curved)
+    if curved:
+        link_cohorts(work, structure, stock)
     for y in range(years):
         reach = year_position(structure.layout, min(y + structure.first_age + 1, years))
         if y == 0:
-            value += _add_first_year(problem, reach)
-        add_cells(work, structure, stock, y, reach)
-        _add_indices(problem, y, reach)
-        value += _add_catch_totals(problem, y, reach) + _add_recruitment(theta, problem, y, reach)
-        if y + 1 < years:
+            value += _add_first_year(problem, reach, curved)
+        _add_indices(problem, y, reach, curved)
+        value += _add_catch_totals(problem, y, reach, curved)
+        value += _add_recruitment(theta, problem, y, reach, curved)
+        if curved:
+            add_cells(work, structure, stock, y, reach)
+        if curved and y + 1 < years:
             next_year(work, structure, stock, y)
-    finish(work)
-    return value + _add_priors(theta, problem)
+    if curved:
+        finish(work)
+    pull_back(problem.pulls, structure, stock, problem.gradient)
+    return value + _add_priors(theta, problem, curved)

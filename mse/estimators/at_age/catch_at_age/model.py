@@ -11,8 +11,9 @@ from typing import NamedTuple
 import numpy as np
 
 from mse.estimators.at_age.inputs import EXPLOITABLE, SSB, Series
-from operating_models.compiled import Array, Flags, Integers, inner, kernel
-from operating_models.formulas.baranov import season_slope
+from operating_models.compiled import Array, Flags, Integers, inlined, inner, kernel
+from operating_models.formulas.baranov import mean_slope, season_slope
+from operating_models.formulas.elementary import exp
 from operating_models.formulas.life import Biology
 
 SHARE, BY_LOG_F, BY_LOG_M = range(3)
@@ -78,7 +79,7 @@ def new_population(years: int, ages: int, blocks: int) -> Population:
     return Population(t[0], t[1], t[2], t[3], t[4], t[5], by_block, position, slope, terms)
 
 
-@inner
+@inlined
 def year_position(layout: Layout, y: int) -> int:
     """Of the year's ln recruits. Its ln F follows."""
     return layout.years + 2 * y
@@ -103,31 +104,61 @@ def _select(theta: Array, structure: Structure, stock: Population) -> None:
             stock.selectivity[block, a] = value
 
 
+@inlined
+def _per_fish(stock: Population) -> None:
+    """Survival and catch for one fish in each cell, in a single loop that vectorises."""
+    for i in range(stock.f.size):
+        f, z = stock.f.flat[i], stock.f.flat[i] + stock.m.flat[i]
+        survival = exp(-z)
+        mean, slope = mean_slope(z, survival)
+        stock.survival.flat[i], stock.catch.flat[i] = survival, f * mean
+        stock.catch_by_z.flat[i] = slope
+
+
 @inner
 def populate(theta: Array, structure: Structure, data: Observed, stock: Population) -> None:
     layout, (years, ages) = structure.layout, stock.f.shape
     _select(theta, structure, stock)
     multiplier = math.exp(theta[layout.log_m])
     for y in range(years):
-        numbers, position = stock.numbers[y], year_position(layout, y)
-        numbers[0] = math.exp(theta[position])
-        for a in range(1, ages):
-            if y == 0:
-                numbers[a] = math.exp(theta[layout.initial + a - 1])
-            else:
-                numbers[a] = stock.numbers[y - 1, a - 1] * stock.survival[y - 1, a - 1]
-        if y > 0:
-            numbers[-1] += stock.numbers[y - 1, -1] * stock.survival[y - 1, -1]
-        level = math.exp(theta[position + 1]) if data.fished[y] else 0.0
+        level = math.exp(theta[year_position(layout, y) + 1]) if data.fished[y] else 0.0
+        selectivity, f, m = stock.selectivity[structure.block[y]], stock.f[y], stock.m[y]
         for a in range(ages):
-            f = level * stock.selectivity[structure.block[y], a]
-            m = multiplier * data.biology.natural_mortality[y, a]
-            mean, stock.catch_by_z[y, a] = season_slope(f + m, 0.0, 1.0)
-            stock.f[y, a], stock.m[y, a], stock.catch[y, a] = f, m, numbers[a] * f * mean
-            stock.survival[y, a] = math.exp(-f - m)
+            f[a], m[a] = level * selectivity[a], multiplier * data.biology.natural_mortality[y, a]
+    _per_fish(stock)
+    for a in range(1, ages):
+        stock.numbers[0, a] = math.exp(theta[layout.initial + a - 1])
+    for y in range(years):
+        numbers, catch = stock.numbers[y], stock.catch[y]
+        numbers[0] = math.exp(theta[year_position(layout, y)])
+        if y > 0:
+            before, survival = stock.numbers[y - 1], stock.survival[y - 1]
+            for a in range(ages - 1):
+                numbers[a + 1] = before[a] * survival[a]
+            numbers[-1] += before[-1] * survival[-1]
+        for a in range(ages):
+            catch[a] *= numbers[a]
 
 
-@inner
+@inlined
+def joining_share(stock: Population, y: int) -> float:
+    """The share of next year's plus group that is new to it."""
+    return stock.numbers[y, -2] * stock.survival[y, -2] / stock.numbers[y + 1, -1]
+
+
+@inlined
+def add_own(
+    target: Array, structure: Structure, stock: Population, y: int, a: int, u: float, v: float
+) -> None:
+    """Add u times the slopes of the cell's ln F in the parameters, and v times those of ln M."""
+    block = structure.block[y]
+    target[year_position(structure.layout, y) + 1] += u
+    target[stock.position[block, a, 0]] += u * stock.slope[block, a, 0]
+    target[stock.position[block, a, 1]] += u * stock.slope[block, a, 1]
+    target[structure.layout.log_m] += v
+
+
+@inlined
 def normalise(terms: Array, first: int, last: int) -> float:
     total = 0.0
     for a in range(first, last + 1):
@@ -162,7 +193,7 @@ def landed(data: Observed, stock: Population, y: int, in_weight: bool) -> float:
     return normalise(terms, 0, terms.shape[1] - 1)
 
 
-@inner
+@inlined
 def measure(structure: Structure, data: Observed, stock: Population, s: int, y: int) -> float:
     """What series s measures. `stock.terms` gets each age's share of it, and the derivatives of
     the log of that age's part in ln F and ln M of the same cell."""

@@ -44,7 +44,7 @@ def examine(structure: Structure, batch: Batch, theta: Array) -> Optimum:
     """The covariance is the inverse of the expected information, over the free parameters."""
     hessian = np.zeros((theta.size, theta.size))
     problem = new_problem(structure, observed(batch, 0), np.zeros(theta.size), hessian)
-    value = _objective(theta, problem)
+    value = _objective(theta, problem, True)
     free = (batch.lower[0] < theta) & (theta < batch.upper[0]) & (np.diag(hessian) > 0.0)
     information = (hessian + np.triu(hessian, 1).T)[np.ix_(free, free)]
     factor = np.linalg.cholesky(information + 1e-8 * np.eye(free.sum()))
