@@ -179,7 +179,7 @@ def draw(spec: _Spec, key: str, uniform: Callable[[str], Array], drawn: dict[str
     if isinstance(spec, Distribution):
         result = drawn[key] = spec.quantile(uniform(key))
     elif isinstance(spec, BaseModel):
-        given = spec.model_fields_set
+        given = sorted(spec.model_fields_set)
         parts = {name: draw(getattr(spec, name), f"{key}.{name}", uniform, drawn) for name in given}
         result = spec.model_copy(update=parts)
     elif isinstance(spec, dict):

@@ -45,7 +45,8 @@ def _targets(target: str | Sequence[str] | Mapping[str, float]) -> dict[str, flo
     if not isinstance(texts, Mapping) and all("=" in text for text in texts):
         found = parse_settings(texts)
     if not (found and all(isinstance(v, int | float) and math.isfinite(v) for v in found.values())):
-        raise InputError(f"--target takes METRIC=VALUE, such as risk3=0.05, not {target}.")
+        given = texts if isinstance(texts, Mapping) else " ".join(map(str, texts))
+        raise InputError(f"--target takes METRIC=VALUE, such as risk3=0.05, not {given}.")
     return found
 
 
@@ -71,6 +72,12 @@ def _search(trials: Trials, procedure: str) -> Tuning:
     ]
     if doubted:
         notes.append(f"Fresh replicates do NOT confirm {', '.join(doubted)}. Tune on more of them.")
+    if trials.scenarios > 1:
+        how = "worst" if trials.across == "worst" else "weighted mean"
+        notes.append(
+            f"A metric with a target is the {how} of {trials.scenarios} scenarios. "
+            "Any other is their weighted mean."
+        )
     return Tuning(
         procedure,
         dict(zip(trials.bounds, point)),

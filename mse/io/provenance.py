@@ -60,6 +60,25 @@ def _storable(node: Any, hashed: list[bytes]) -> Any:
     return f"<{getattr(node, '__name__', type(node).__name__)}, passed from Python>"
 
 
+def _inline(node: Any) -> str:
+    if isinstance(node, Mapping):
+        return (
+            f"{{ {', '.join(f'{_inline(key)} = {_inline(item)}' for key, item in node.items())} }}"
+        )
+    if isinstance(node, list):
+        return f"[{', '.join(map(_inline, node))}]"
+    return tomli_w.dumps({"x": node}).removeprefix("x = ").removesuffix("\n")
+
+
+def _toml(table: Mapping[str, Any]) -> str:
+    """The order of a sweep's keys is that of its scenarios, and tomli_w would not keep it."""
+    lines = [
+        f"{_inline(key)} = {_inline(values)}\n" for key, values in table.get("sweep", {}).items()
+    ]
+    rest = tomli_w.dumps({key: value for key, value in table.items() if key != "sweep"})
+    return rest + "\n[sweep]\n" * bool(lines) + "".join(lines)
+
+
 def provenance(plan: Plan) -> Provenance:
     files: dict[str, bytes] = {}
     stored: dict[Path, str] = {}
@@ -82,7 +101,10 @@ def provenance(plan: Plan) -> Provenance:
     table = _storable(defaults | map_paths(plan.source.table, keep), hashed)
     table.pop("replicates", None)
     count = {} if scenario.precision else {"replicates": scenario.replicates}
-    parts = [tomli_w.dumps(table).encode(), *files.values(), *hashed]
+    # A higher ceiling, like more replicates, continues the same run.
+    aim = {k: v for k, v in table.get("precision", {}).items() if k != "max_replicates"}
+    parts = [_toml(table | {"precision": aim}).encode(), *files.values(), *hashed]
     identity = hashlib.sha256(b"".join(hashlib.sha256(part).digest() for part in parts)).hexdigest()
-    text = tomli_w.dumps(count | table)
-    return Provenance(text, files, identity, plan.most_replicates, plan.runs_own_code)
+    return Provenance(
+        _toml(count | table), files, identity, plan.most_replicates, plan.runs_own_code
+    )

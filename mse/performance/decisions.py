@@ -9,7 +9,7 @@ import pandas as pd
 
 from mse.performance.intervals import Measure, difference
 from mse.performance.options import Objective
-from mse.performance.summary import Scorecard, badness
+from mse.performance.summary import Scorecard
 from operating_models.compiled import Array
 
 
@@ -32,7 +32,7 @@ def differences(card: Scorecard, column: str) -> pd.DataFrame:
 def decision_table(outcomes: pd.DataFrame, weights: Array, better: str) -> pd.DataFrame:
     """Add the criteria of choice to `outcomes`, which are by (action, hypothesis)."""
     values = outcomes.to_numpy(dtype=float)
-    bad = badness(values, better)
+    bad = np.abs(values) if better == "nearer 0" else -values if better == "higher" else values
     regret = bad - bad.min(axis=0)
     criteria = {
         "expectation": values @ weights,
@@ -61,14 +61,8 @@ class Finding(NamedTuple):
 
 def findings(card: Scorecard) -> list[list[Finding]]:
     """By procedure, how it stands with each objective."""
-    performance = card.performance()
     by_objective = [
-        [
-            Finding(column, aim, measure)
-            for measure in card.across(
-                column, performance.across, "lower" if aim.max is None else "higher"
-            )
-        ]
-        for column, aim in performance.aims.items()
+        [Finding(column, aim, measure) for measure in card.against(column, aim)]
+        for column, aim in card.performance().aims.items()
     ]
     return [list(row) for row in zip(*by_objective)]

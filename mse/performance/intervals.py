@@ -24,6 +24,7 @@ class Measure(NamedTuple):
     high: float
     influence: Array
     is_share: bool = False
+    inflation: float = 0.0  # by how much picking the worst year may have raised the value
 
 
 def wilson(share: float, trials: float, z: float = _Z) -> tuple[float, float]:
@@ -33,6 +34,11 @@ def wilson(share: float, trials: float, z: float = _Z) -> tuple[float, float]:
     scale = 1 + z**2 / trials
     low, high = (middle - half) / scale, (middle + half) / scale
     return 0.0 if share == 0 else min(low, share), 1.0 if share == 1 else max(high, share)
+
+
+def _bonferroni(count: int) -> float:
+    """The normal quantile at which `count` intervals all hold at once."""
+    return float(ndtri(1.0 - 0.025 / count))
 
 
 def _student(value: float, influence: Array, extra: float = 0.0) -> Measure:
@@ -45,17 +51,28 @@ def _student(value: float, influence: Array, extra: float = 0.0) -> Measure:
 
 
 def _bounded(value: float, influence: Array) -> Measure:
-    """Wilson's interval, for as many independent trials as would give the same variance."""
-    value, variance = min(value, 1.0), float(np.square(influence).mean())
-    trials = float(influence.size)
-    if variance > 1e-24:
-        trials *= max(value * (1.0 - value) / variance, 1.0)
-    return Measure(value, *wilson(value, trials), influence, is_share=True)
+    """Wilson's interval, for as many independent trials as would give the same variance.
+
+    The variance of a rare event is mostly unseen, so each end allows for a replicate at its extreme.
+    """
+    value, squares, count = min(value, 1.0), float(np.square(influence).sum()), influence.size
+
+    def ends(extreme: float) -> tuple[float, float]:
+        variance = max(squares + (extreme - value) ** 2, 1e-300) / count
+        return wilson(value, count * max(value * (1.0 - value) / variance, 1.0))
+
+    return Measure(value, ends(0.0)[0], ends(1.0)[1], influence, is_share=True)
 
 
 def mean(values: Array) -> Measure:
     value = float(values.mean())
     return _student(value, values - value)
+
+
+def waiting_time(values: Array) -> Measure:
+    """A mean of years before an event, whose lower end allows for an early one that is rare."""
+    measure = mean(values)
+    return measure._replace(low=_student(measure.value, measure.influence, measure.value**2).low)
 
 
 def share(values: Array) -> Measure:
@@ -74,6 +91,7 @@ def median(values: Array) -> Measure:
     outer = max(round((count - 1 - _Z * math.sqrt(count)) / 2), 0)
     low, high = float(known[outer]), float(known[-1 - outer])
     spread = (high - low) / (2 * _Z) * values.size / math.sqrt(count)
+    low, high = (low, high) if count > 1 else (math.nan, math.nan)
     return Measure(value, low, high, spread * np.nan_to_num(np.sign(values - value)))
 
 
@@ -82,21 +100,42 @@ def worst_year(flags: Array) -> Measure:
 
     Picking the worst year flatters the lower bound, so that is widened as Bonferroni would.
     """
-    worst = share(flags[:, np.argmax(flags.sum(axis=0, dtype=np.int64))].astype(float))
-    low, _ = wilson(worst.value, len(flags), float(ndtri(1.0 - 0.025 / flags.shape[1])))
-    return worst._replace(low=low)
+    yearly = flags.sum(axis=0, dtype=np.int64) / len(flags)
+    worst = share(flags[:, np.argmax(yearly)].astype(float))
+    low, _ = wilson(worst.value, len(flags), _bonferroni(yearly.size))
+    return worst._replace(low=low, inflation=float(np.mean(worst.value - yearly[yearly >= low])))
 
 
 def difference(first: Measure, second: Measure) -> Measure:
     """Paired by replicate. Shares get one more discordant pair, lest a handful look decisive."""
-    return _student(
-        first.value - second.value, first.influence - second.influence, float(first.is_share)
-    )
+    extra = float(first.is_share and second.is_share)
+    gap = _student(first.value - second.value, first.influence - second.influence, extra)
+    return gap._replace(low=gap.low - first.inflation, high=gap.high + second.inflation)
 
 
 def expectation(measures: Sequence[Measure], weights: Array) -> Measure:
     if len(measures) == 1:
         return measures[0]
-    value = float(sum(weight * m.value for weight, m in zip(weights, measures)))
+    value, low, inflation = (
+        float(sum(weight * getattr(m, part) for weight, m in zip(weights, measures)))
+        for part in ("value", "low", "inflation")
+    )
     influence = sum((w * m.influence for w, m in zip(weights, measures)), np.zeros(1))
-    return (_bounded if measures[0].is_share else _student)(value, influence)
+    found = (_bounded if all(m.is_share for m in measures) else _student)(value, influence)
+    # Noise averages out over scenarios, but the flattery of picking each one's worst year does not.
+    return found._replace(low=min(low, found.low), inflation=inflation) if inflation else found
+
+
+def extreme(measures: Sequence[Measure], highest: bool) -> Measure:
+    """The highest or lowest. Any of the others may truly be so, and the pick flatters its inner end."""
+    sign, widening = 1.0 if highest else -1.0, _bonferroni(len(measures)) / _Z
+    values, lows, highs = sign * np.transpose([m[:3] for m in measures])
+    inner, outer = (lows, highs) if highest else (highs, lows)
+    known = ~np.isnan(values)
+    if len(measures) == 1 or not known.any():
+        return measures[0]
+    found, inner = measures[int(np.nanargmax(values))], values - widening * (values - inner)
+    low, high = sorted(sign * float(ends[known].max()) for ends in (inner, outer))
+    if all(m.is_share for m in measures):
+        low, high = max(low, 0.0), min(high, 1.0)
+    return found._replace(low=low, high=high)

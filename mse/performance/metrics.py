@@ -136,7 +136,7 @@ METRICS: dict[str, Metric] = {
     "time_to_collapse": Metric(
         "Time before collapse",
         lambda f: _years_before(f.collapsed),
-        intervals.mean,
+        intervals.waiting_time,
         "higher",
         "years",
     ),
@@ -164,6 +164,14 @@ def own_statistic(values: Array) -> Measure:
 
 def describe(name: str) -> Metric:
     return METRICS.get(name) or Metric(name, None, own_statistic, "higher", "")
+
+
+def judged(column: str, known: Mapping[str, tuple[str, str]], performance: Performance) -> Metric:
+    """A column's metric. More of a user's own is better, unless an objective caps it."""
+    name = known[column][0]
+    aims = [aim for c, aim in performance.objectives.items() if known[c][0] == name]
+    capped = name not in METRICS and any(aim.max is not None for aim in aims)
+    return describe(name)._replace(better="lower") if capped else describe(name)
 
 
 def columns(own: Iterable[str], periods: Iterable[str]) -> dict[str, tuple[str, str]]:

@@ -36,6 +36,10 @@ class Objective(Options):
     def bound(self) -> float:
         return self.max if self.max is not None else self.min or 0.0
 
+    @property
+    def better(self) -> Literal["lower", "higher"]:
+        return "higher" if self.max is None else "lower"
+
     def met(self, value: float) -> bool:
         return value <= self.bound if self.max is not None else value >= self.bound
 

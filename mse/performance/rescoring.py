@@ -1,5 +1,6 @@
 """Score stored futures again, by other levels or periods."""
 
+import itertools
 import json
 from collections.abc import Mapping
 from typing import Any
@@ -14,8 +15,8 @@ from mse.execution.variables import VARIABLES
 from mse.options import plain, validate
 from mse.performance import metrics
 from mse.performance.options import Performance
-from mse.performance.summary import Scorecard, stored_form
-from mse.scenario.keys import split, with_values
+from mse.performance.summary import Scorecard, stored_form, swept_columns
+from mse.scenario.keys import lies_in, show, split, with_values
 
 
 def _changed(stored: str, changes: Mapping[str, Any]) -> Performance:
@@ -32,6 +33,9 @@ def rescored(data: xr.Dataset, changes: Mapping[str, Any]) -> xr.Dataset:
         raise InputError(
             "This run kept only its summaries. Run it with output.trajectories = true."
         )
+    for key, swept in itertools.product(changes, swept_columns(data)):
+        if lies_in(key, swept) or lies_in(swept, key):
+            raise BadKey(key, f"cannot change: the scenarios are told apart by {swept}.")
     card, years = Scorecard(data), data["year"].to_numpy()
     performances = [_changed(str(stored), changes) for stored in data["performance"].to_numpy()]
     first = performances[0]
@@ -59,4 +63,6 @@ def rescored(data: xr.Dataset, changes: Mapping[str, Any]) -> xr.Dataset:
     }
     stored = ("scenario", [stored_form(performance) for performance in performances])
     coords = {"metric": names + kept, "period": periods, "performance": stored}
-    return data.drop_vars(["score", "metric", "period"]).assign_coords(coords).assign(new)
+    data = data.drop_vars(["score", "metric", "period"]).assign_coords(coords).assign(new)
+    lines = [f"{key} = {show(value)}\n" for key, value in plain(changes).items()]
+    return data.assign_attrs(rescored=data.attrs.get("rescored", "") + "".join(lines))

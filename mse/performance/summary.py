@@ -10,9 +10,9 @@ import xarray as xr
 
 from mse.options import validate
 from mse.performance import metrics
-from mse.performance.intervals import Measure, expectation
+from mse.performance.intervals import Measure, expectation, extreme
 from mse.performance.metrics import METRICS, Metric
-from mse.performance.options import WHOLE, Performance
+from mse.performance.options import WHOLE, Objective, Performance
 from operating_models.compiled import Array
 
 _SMALL = 32 * 2**20
@@ -46,20 +46,21 @@ class Scorecard:
         return validate(Performance, json.loads(str(self.data["performance"].to_numpy()[scenario])))
 
     @cached_property
-    def _spans(self) -> dict[str, slice]:
-        return self.performance().spans(self.data.sizes["year"])
+    def _shared(self) -> Performance:
+        """For the periods and objectives, which are the same in every scenario."""
+        return self.performance()
 
     def metric(self, column: str) -> Metric:
         metrics.known_column(column, self.columns, "")
-        name, period = self.columns[column]
-        metric = metrics.describe(name)
+        metric, period = metrics.judged(column, self.columns, self._shared), self.columns[column][1]
         return metric._replace(title=metric.title + f" ({period})" * (period != WHOLE))
 
     def scores(self, column: str, scenario: int) -> Array:
         """By (procedure, replicate), and for risk3 then by year."""
         name, period = self.columns[column]
         if name == "risk3":
-            return np.asarray(self._variable("below_limit")[scenario])[..., self._spans[period]]
+            span = self._shared.spans(self.data.sizes["year"])[period]
+            return np.asarray(self._variable("below_limit")[scenario])[..., span]
         place = scenario, self._metrics.index(name), self._periods.index(period)
         return np.asarray(self._variable("score")[place])
 
@@ -75,13 +76,18 @@ class Scorecard:
         statistic = self.metric(column).statistic
         return [statistic(scores) for scores in self.scores(column, scenario)]
 
-    def across(self, column: str, how: str, worse: str | None = None) -> list[Measure]:
-        """By procedure: the "weighted" mean over scenarios, or the "worst" of them."""
-        rows = zip(*(self.measures(column, s) for s in range(len(self.scenarios))))
-        if how == "weighted":
-            return [expectation(row, self.weights) for row in rows]
-        better = {"higher": "lower", "lower": "higher", None: self.metric(column).better}[worse]
-        return [max(row, key=lambda m: float(badness(m.value, better))) for row in rows]
+    def weighted(self, column: str) -> list[Measure]:
+        """By procedure, the weighted mean over scenarios."""
+        return [expectation(row, self.weights) for row in self._by_procedure(column)]
+
+    def against(self, column: str, aim: Objective) -> list[Measure]:
+        """By procedure, what must meet an objective: that mean, or the worst of the scenarios."""
+        if self._shared.across == "weighted":
+            return self.weighted(column)
+        return [extreme(row, aim.better == "lower") for row in self._by_procedure(column)]
+
+    def _by_procedure(self, column: str) -> list[tuple[Measure, ...]]:
+        return list(zip(*(self.measures(column, s) for s in range(len(self.scenarios)))))
 
     def summary(self) -> pd.DataFrame:
         count = len(self.procedures)
@@ -101,9 +107,3 @@ class Scorecard:
         first = {name: (values | ends)[name] for name in _FIRST}
         weight = {"weight": np.repeat(self.weights, count)}
         return pd.DataFrame(table | first | values | ends | weight)
-
-
-def badness(values: Array | float, better: str) -> Array:
-    """The values on a scale on which more is worse."""
-    array = np.asarray(values)
-    return np.abs(array) if better == "nearer 0" else -array if better == "higher" else array

@@ -39,17 +39,17 @@ def trade_off(results: Results, x: str | None = None, y: str = "mean_catch") -> 
     A metric with an objective is shown as it is judged. `x` defaults to the first such.
     """
     card = Scorecard(results.data)
-    performance, count = card.performance(), len(card.procedures)
-    x = x or next((column for column in performance.aims if column != y), "risk3")
-    hows = {c: performance.across if c in performance.aims else "weighted" for c in (x, y)}
-    xs, ys = (np.array([m[:3] for m in card.across(c, hows[c])]).T for c in (x, y))
+    aims, count = card.performance().aims, len(card.procedures)
+    x = x or next((column for column in aims if column != y), "risk3")
+    shown = (card.against(c, aims[c]) if c in aims else card.weighted(c) for c in (x, y))
+    xs, ys = (np.array([m[:3] for m in measures]).T for measures in shown)
     figure, (axes,) = panels(1, whole_x=False)
     figure.set_size_inches(10, max(3.8, 0.27 * count + 1))
     bars = {name: np.nan_to_num(np.abs(v[1:] - v[0])) for name, v in (("xerr", xs), ("yerr", ys))}
     axes.errorbar(xs[0], ys[0], fmt="o", color=BLUE, linewidth=1, **bars)
     for column, axis, line in ((x, axes.xaxis, axes.axvline), (y, axes.yaxis, axes.axhline)):
-        if column in performance.aims:
-            line(performance.aims[column].bound, color="black", ls="--", linewidth=1)
+        if column in aims:
+            line(aims[column].bound, color="black", ls="--", linewidth=1)
         if card.metric(column).unit == "%":
             as_percent(axis, from_zero=False)
         axis.set_label_text(literal(axis_label(card, column)))

@@ -43,7 +43,7 @@ def _by_scenario(results: Results, card: Scorecard, columns: list[str]) -> pd.Da
 def _by_procedure(card: Scorecard, columns: list[str]) -> pd.DataFrame:
     table = {"Procedure": card.procedures}
     for column in columns:
-        metric, measures = card.metric(column), card.across(column, "weighted")
+        metric, measures = card.metric(column), card.weighted(column)
         table[axis_label(card, column)] = [with_interval(*m[:3], metric) for m in measures]
     return pd.DataFrame(table)
 
@@ -73,11 +73,11 @@ def _performance(results: Results, card: Scorecard) -> Iterator[Section]:
 
 
 def _differences(card: Scorecard) -> Section:
-    catches = card.across("mean_catch", "weighted")
+    catches = card.weighted("mean_catch")
     best = int(np.argmax([catch.value for catch in catches]))
     table = {"Procedure": card.procedures}
     for column in dict.fromkeys([*card.performance().aims, "p_collapse", "mean_catch"]):
-        unit, measures = card.metric(column).unit, card.across(column, "weighted")
+        unit, measures = card.metric(column).unit, card.weighted(column)
         gaps = [difference(measure, measures[best]) for measure in measures]
         table[axis_label(card, column)] = [
             f"{amount(gap.value, unit, signed=True)}\n"
@@ -158,9 +158,8 @@ def run_report(results: Results) -> str:
         text += " Values over scenarios are combined as in the summary." * several
         sections += [Section("Trade-off", text, plots.trade_off(results)), _differences(card)]
     if several:
-        text = "It is a weighted mean over the other swept keys." * (
-            len(swept_columns(card.data)) > 2
-        )
+        text = "A cell is a weighted mean over the other swept keys; a dot is one scenario."
+        text *= len(swept_columns(card.data)) > 2
         sections += [Section("Risk map", text, plots.risk_map(results)), *_decisions(results, card)]
     chosen = _chosen(results, card)
     for number, role in zip(chosen, ("A typical one of the most plausible", "The riskiest", "")):
@@ -178,4 +177,6 @@ def run_report(results: Results) -> str:
     )
     text = "The scenario as it was run. The results hold only if the real fishery is like it."
     sections.append(Section("Assumptions", text, listing=results.data.attrs["scenario"]))
+    if changes := results.data.attrs.get("rescored"):
+        sections.append(Section("Judged again, with these changes", listing=changes, level=3))
     return render(results.data.attrs["title"], run_warnings(results), sections)

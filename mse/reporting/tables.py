@@ -27,6 +27,12 @@ def percent(share: float) -> str:
     return ">99.9%" if 0.9995 <= share < 1.0 else f"{100 * share:.1f}%"
 
 
+def upper_bound(share: float) -> str:
+    """Rounded up, so that it is still a bound."""
+    places = max(1, -math.floor(math.log10(100 * share)))
+    return f"{math.ceil(100 * share * 10**places) / 10**places:.{places}f}%"
+
+
 def amount(value: float, unit: str, signed: bool = False) -> str:
     """A metric's value, as suits its unit."""
     if not math.isfinite(value):
@@ -44,7 +50,7 @@ def amount(value: float, unit: str, signed: bool = False) -> str:
 def with_interval(value: float, low: float, high: float, metric: Metric) -> str:
     """The value, and its interval on a second line."""
     if metric.statistic in (share, worst_year) and value == 0.0:
-        return f"under {percent(high)}\n(none seen)"
+        return f"under {upper_bound(high)}\n(none seen)"
     least = max(low, 0.0) if metric.unit in ("years", "biomass") else low
     middle, first, last = (amount(x, metric.unit) for x in (value, least, high))
     return middle + f"\n({first} to {last})" * (first != last)
@@ -53,7 +59,7 @@ def with_interval(value: float, low: float, high: float, metric: Metric) -> str:
 def headline(results: Results) -> pd.DataFrame:
     summary = results.summary
     names = short_names(list(swept_columns(results.data)))
-    low, high = (summary[f"p_collapse_{end}"].map(percent) for end in ("low", "high"))
+    low, high = summary["p_collapse_low"].map(percent), summary["p_collapse_high"].map(upper_bound)
     return pd.DataFrame(
         {
             **{name: summary[key].map(show) for key, name in names.items()},
@@ -61,7 +67,9 @@ def headline(results: Results) -> pd.DataFrame:
             "Collapse": summary["p_collapse"]
             .map(percent)
             .where(summary["p_collapse"] > 0, "<" + high),
-            "95% interval": low.str.rstrip("%") + "-" + high,
+            "95% interval": low.str.rstrip("%")
+            + "-"
+            + high.where(summary["p_collapse"] == 0, summary["p_collapse_high"].map(percent)),
             "Risk 3": summary["risk3"].map(percent),
             "Mean catch": summary["mean_catch"].map(number),
             "Catch AAV": summary["catch_aav"].map(percent),
@@ -80,10 +88,11 @@ def run_warnings(results: Results) -> list[str]:
         for name, rate in worst[column].max().items():
             if rate >= least:
                 found.append(f"{name}: up to {percent(rate)} of fits {text}.")
-    if precision := tomllib.loads(results.data.attrs["scenario"]).get("precision"):
-        column = precision.get("metric", "p_collapse")
+    precision = tomllib.loads(results.data.attrs["scenario"]).get("precision", {})
+    if precision and (column := precision.get("metric", "p_collapse")) in results.summary:
         reached = (results.summary[f"{column}_high"] - results.summary[f"{column}_low"]).max() / 2
-        if reached > precision["half_width"]:
+        capped = results.data.sizes["replicate"] >= precision["max_replicates"]
+        if capped and reached > precision["half_width"]:
             found.append(f"At the ceiling of replicates, {column} is known only to ±{reached:.3g}.")
     return found
 

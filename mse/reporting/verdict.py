@@ -6,6 +6,7 @@ from mse.performance.decisions import Finding, findings, within_noise
 from mse.performance.intervals import Measure, difference
 from mse.performance.summary import Scorecard
 from mse.reporting.tables import amount, with_interval
+from mse.thresholds import Threshold
 
 _STANDING = {
     (True, True): "Yes",
@@ -32,6 +33,11 @@ def _listed(names: list[str]) -> str:
     return names[0] if len(names) == 1 else f"{', '.join(names[:-1])} and {names[-1]}"
 
 
+def _either(levels: list[str]) -> str:
+    shown = levels if len(levels) <= 3 else [levels[0], "others"]
+    return " or ".join(shown) + ", by scenario" * (len(levels) > 1)
+
+
 def objectives_in_words(card: Scorecard) -> str:
     performance, count = card.performance(), len(card.scenarios)
     aims = [
@@ -44,18 +50,24 @@ def objectives_in_words(card: Scorecard) -> str:
     if not performance.objectives:
         opening = "The scenario states no objectives, so the usual one is applied:"
     scope = "in each of" if performance.across == "worst" else "on weighted average over"
-    collapse = performance.collapse
-    below = "the spawning stock (SSB) falls below"
+    each = [card.performance(number) for number in range(count)]
+    limits = list(dict.fromkeys(str(own.limit) for own in each))
+    collapses = list(
+        dict.fromkeys(
+            f"{'it falls below ' * isinstance(own.collapse, Threshold)}{own.collapse}"
+            for own in each
+        )
+    )
     return (
         f"{opening} {_listed(aims)}{f', {scope} the {count} scenarios' * (count > 1)}. "
-        f"Risk is the chance that {below} {performance.limit}. "
-        f"Collapse means that {'' if hasattr(collapse, 'f') else 'it falls below '}{collapse}."
+        f"Risk is the chance that the spawning stock (SSB) falls below {_either(limits)}. "
+        f"Collapse means that {_either(collapses)}."
         f"{' Catch is the weighted mean over scenarios.' * (count > 1)}"
     )
 
 
 def verdict(card: Scorecard) -> tuple[str, pd.DataFrame]:
-    rows, catches, names = findings(card), card.across("mean_catch", "weighted"), card.procedures
+    rows, catches, names = findings(card), card.weighted("mean_catch"), card.procedures
     standings, unit = [_standing(row) for row in rows], card.data.attrs["unit"]
     order = sorted(range(len(names)), key=lambda p: (not standings[p][0], -catches[p].value))
     best = max(catches, key=lambda catch: catch.value)
@@ -63,6 +75,8 @@ def verdict(card: Scorecard) -> tuple[str, pd.DataFrame]:
     aims = "the objective" if len(rows[0]) == 1 else "all the objectives"
     if not passing:
         text = f"No procedure meets {aims}."
+        if near := [names[p] for p in order if not standings[p][1]]:
+            text += f" For {_listed(near)} the miss is within simulation noise: run more futures."
     else:
         first = passing[0]
         catch = f"{amount(catches[first].value, 'biomass')} {unit}".strip() + " a year"

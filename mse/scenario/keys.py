@@ -21,6 +21,15 @@ def split(key: str) -> list[str]:
     return parts
 
 
+def joined(parts: Iterable[str]) -> str:
+    return ".".join(part if re.fullmatch(r"[\w-]+", part) else f'"{part}"' for part in parts)
+
+
+def lies_in(key: str, table: str) -> bool:
+    """Whether a key is `table` or a key inside it, however the two are spelt."""
+    return split(key)[: len(split(table))] == split(table)
+
+
 def with_values(table: Mapping[str, Any], changes: Mapping[str, Any]) -> Table:
     """A copy of `table` with each dotted key set."""
     result = _copied(table)
@@ -42,7 +51,8 @@ def with_values(table: Mapping[str, Any], changes: Mapping[str, Any]) -> Table:
 
 def merged(base: Mapping[str, Any], changes: Mapping[str, Any]) -> Table:
     """Lay `changes` over `base`, table by table. A quoted dotted key replaces what it names."""
-    whole = {key: value for key, value in changes.items() if "." in key}
+    quoted = sorted((key for key in changes if "." in key), key=lambda key: len(split(key)))
+    whole = {key: changes[key] for key in quoted}
     return with_values(_overlaid(base, {k: v for k, v in changes.items() if k not in whole}), whole)
 
 

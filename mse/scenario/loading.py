@@ -11,9 +11,9 @@ from mse.errors import BadKey, InputError
 from mse.io.paths import locate, with_literal_paths
 from mse.io.text import read_text
 from mse.options import plain
-from mse.scenario.keys import Table, merged, split, with_values
+from mse.scenario.keys import Table, merged, split
+from mse.scenario.overrides import check_extension, overridden, with_dotted_keys, without_rival
 from mse.scenario.schema import Scenario
-from mse.scenario.sweeps import dotted
 
 DEEPEST = 20  # files that may extend one another
 ScenarioLike = str | PathLike[str] | Mapping[str, Any] | Scenario
@@ -62,12 +62,7 @@ def _read(path: Path) -> Table:
 
 def _whole(source: Source, depth: int = 0) -> Table:
     """A scenario's tables laid over those of the file that it extends."""
-    table = dict(source.table)
-    for name in ("sweep", "weights"):
-        if name in table:
-            table[name] = dotted(table[name], name)
-    if isinstance(cube := table.get("hypercube"), Mapping) and "ranges" in cube:
-        table["hypercube"] = {**cube, "ranges": dotted(cube["ranges"], "hypercube.ranges")}
+    table = with_dotted_keys(source.table)
     name = table.pop("extends", None)
     if name is None:
         return table
@@ -78,25 +73,13 @@ def _whole(source: Source, depth: int = 0) -> Table:
     path = source.locate(name)
     parent = Source(path.stem, _read(path), path.parent)
     base = map_paths(_whole(parent, depth + 1), lambda name: str(parent.locate(name)))
-    return merged(_without_rival(base, table), table)
-
-
-def _without_rival(table: Table, changes: Mapping[str, Any]) -> Table:
-    """A count of replicates takes the place of an earlier precision, and the other way round."""
-    tops = {split(key)[0] for key in changes}
-    rivals = {"replicates": "precision", "precision": "replicates"}
-    return {key: value for key, value in table.items() if rivals.get(key) not in tops}
-
-
-def _sets(case: Table, key: str) -> bool:
-    node: Any = case
-    for part in split(key):
-        node = node.get(part) if isinstance(node, Mapping) else None
-    return key in case or node is not None
+    whole = merged(without_rival(base, table), table)
+    check_extension(base, table, whole)
+    return whole
 
 
 def load(scenario: ScenarioLike | Source, changes: Mapping[str, Any]) -> Source:
-    """Read a scenario and apply `changes`. which hold in every scenario of a sweep."""
+    """Read a scenario and apply `changes`, which hold in every scenario of a sweep."""
     if isinstance(scenario, Source):
         source = scenario
     elif isinstance(scenario, Mapping | Scenario):
@@ -104,14 +87,5 @@ def load(scenario: ScenarioLike | Source, changes: Mapping[str, Any]) -> Source:
     else:
         path = Path(scenario)
         source = Source(path.stem, _read(path), path.resolve().parent)
-    table, changes = with_values(_without_rival(_whole(source), changes), {}), plain(changes)
-    cube = table.get("hypercube")
-    ranges = cube.get("ranges", {}) if isinstance(cube, Mapping) else {}
-    for varied in (table.get("sweep", {}), table.get("weights", {}), ranges):
-        for key in changes:
-            varied.pop(key, None)
-    cases = table.get("cases")
-    for case in cases.values() if isinstance(cases, Mapping) else ():
-        if isinstance(case, dict):
-            case.update({key: value for key, value in changes.items() if _sets(case, key)})
-    return source._replace(table=_whole(source._replace(table=with_values(table, changes))))
+    changed = source._replace(table=overridden(_whole(source), plain(changes)))
+    return source._replace(table=_whole(changed))  # a change may be to `extends`

@@ -11,8 +11,8 @@ from pydantic import Field
 from mse.errors import BadKey, suggestion, under
 from mse.execution.streams import Streams
 from mse.options import NonNegative, Options, Span, validate
-from mse.scenario.keys import Table, show, split
-from mse.scenario.weights import Weights, probabilities
+from mse.scenario.keys import Table, lies_in, show, split
+from mse.scenario.weights import Draws, Weights, joint_shares, probabilities
 from mse.timeline import Timeline
 from operating_models.compiled import Array
 
@@ -64,6 +64,14 @@ def dotted(table: Any, name: str, prefix: str = "") -> Table:
     return found
 
 
+def sets(changes: Mapping[str, Any], key: str) -> bool:
+    """Whether a case or a file gives this key a value, or any key inside it."""
+    node: Any = changes
+    for part in split(key):
+        node = node.get(part) if isinstance(node, Mapping) else None
+    return node is not None or any(lies_in(own, key) for own in changes)
+
+
 def _variable(key: str, place: str) -> None:
     if split(key)[0] in _WHOLE_RUN + TABLES:
         raise BadKey(place, "cannot be swept: it is the same for a whole run.")
@@ -75,16 +83,24 @@ def _swept(key: str, values: Any, design: Design) -> list[Variant]:
         raise BadKey(f'sweep."{key}"', f"should be a list of values, not {values!r}.")
     if len(set(map(show, values))) < len(values):
         raise BadKey(f'sweep."{key}"', "lists a value twice.")
+    given = design.weights.get(key, [1.0] * len(values))
     with under(f'weights."{key}"'):
-        weights = probabilities(design.weights.get(key, [1.0] * len(values)), values)
+        weights = np.ones(len(values)) if isinstance(given, Draws) else probabilities(given, values)
     return [Variant({key: value}, {}, weight) for value, weight in zip(values, weights)]
 
 
-def _named(cases: Mapping[str, Table]) -> list[Variant]:
+def _named(cases: Mapping[str, Table], varied: list[str]) -> list[Variant]:
     weighed = any("weight" in changes for changes in cases.values())
     for name, changes in cases.items():
         for key in changes:
             _variable(key, f"cases.{name}.{key}")
+            if "." in key and sets({k: v for k, v in changes.items() if "." not in k}, key):
+                problem = "is given both in quotes and without. Write it one way throughout."
+                raise BadKey(f"cases.{name}.{key}", problem)
+        for key in varied:
+            if sets(changes, key):
+                problem = "is swept too, which would undo this. Keep it in one place."
+                raise BadKey(f"cases.{name}.{key}", problem)
         if weighed and "weight" not in changes:
             raise BadKey(f"cases.{name}.weight", "missing. Give every case a weight, or none.")
     given = {f"cases.{name}.weight": changes.get("weight", 1.0) for name, changes in cases.items()}
@@ -121,7 +137,8 @@ def variants(table: Mapping[str, Any]) -> list[Variant]:
     design = validate(Design, {key: table[key] for key in Design.model_fields if key in table})
     for key in design.weights.keys() - sweep.keys():
         raise BadKey(f'weights."{key}"', f"is not a key of [sweep]. {suggestion(key, sweep)}")
-    axes = [_named(design.cases)] if design.cases else []
+    varied = [*sweep, *(design.hypercube.ranges if design.hypercube else ())]
+    axes = [_named(design.cases, varied)] if design.cases else []
     if design.hypercube:
         for key in design.hypercube.ranges.keys() & sweep.keys():
             raise BadKey(f'sweep."{key}"', "is in the hypercube too. Keep it in one.")
@@ -130,14 +147,12 @@ def variants(table: Mapping[str, Any]) -> list[Variant]:
     count = math.prod(map(len, axes))
     if count > MOST_CASES:
         raise BadKey("sweep", f"makes {count:,} scenarios, and the limit is {MOST_CASES:,}.")
-    return [
-        Variant(
-            {key: value for part in parts for key, value in part.swept.items()},
-            parts[0].case if parts else {},
-            math.prod(part.weight for part in parts),
-        )
-        for parts in itertools.product(*axes)
-    ]
+    posterior, found = joint_shares(design.weights, sweep), []
+    for parts in itertools.product(*axes):
+        swept = {key: value for part in parts for key, value in part.swept.items()}
+        weight = math.prod(part.weight for part in parts) * posterior(swept)
+        found.append(Variant(swept, parts[0].case if parts else {}, weight))
+    return found
 
 
 def short_names(keys: list[str]) -> dict[str, str]:

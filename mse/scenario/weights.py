@@ -1,11 +1,14 @@
 """Plausibility weights for the values of a swept key."""
 
+import math
+from collections import Counter
+from collections.abc import Callable, Mapping
 from typing import Annotated, Any
 
 import numpy as np
 from pydantic import Field
 
-from mse.errors import BadKey, InputError
+from mse.errors import BadKey, InputError, under
 from mse.io.tables import normal_name, read_table
 from mse.options import Either, InputPath, NonNegative, Options
 from operating_models.compiled import Array
@@ -19,7 +22,10 @@ class Bayes(Options):
 
 
 class Draws(Options):
-    """Weights from draws of a posterior. Each draw counts for the swept value nearest to it."""
+    """Weights from draws of a posterior. Each draw counts for the swept value nearest to it.
+
+    Keys that share a file are counted jointly, so that their correlation is kept.
+    """
 
     file: InputPath = Field(description="A table, such as the posterior.csv of mse assess.")
     column: str = Field(description="The column of draws.")
@@ -28,20 +34,32 @@ class Draws(Options):
 Weights = Annotated[list[NonNegative] | Bayes | Draws, Either()]
 
 
-def _nearest(draws: Draws, values: list[Any]) -> Array:
+def _nearest(draws: Draws, values: list[Any]) -> list[float]:
     if not all(isinstance(value, int | float) for value in values):
         raise BadKey("", "draws can weigh only a sweep of numbers.")
     sample = read_table(draws.file, (normal_name(draws.column),), least=1).numbers(draws.column)
     if np.isnan(sample).any():
         raise InputError(f"{draws.file}: '{draws.column}' has missing draws. Remove their rows.")
-    nearest = np.abs(sample[:, None] - np.array(values)).argmin(axis=1)
-    return np.bincount(nearest, minlength=len(values)).astype(float)
+    return [values[i] for i in np.abs(sample[:, None] - np.array(values)).argmin(axis=1)]
 
 
-def probabilities(weights: list[float] | Bayes | Draws, values: list[Any]) -> Array:
-    if isinstance(weights, Draws):
-        factors = [list(_nearest(weights, values))]
-    elif isinstance(weights, Bayes):
+def joint_shares(
+    weights: Mapping[str, Weights], sweep: Mapping[str, list[Any]]
+) -> Callable[[Mapping[str, Any]], float]:
+    """For the swept values of a scenario, the share of each posterior's draws that is nearest."""
+    files: dict[str, dict[str, list[float]]] = {}
+    for key, draws in weights.items():
+        if isinstance(draws, Draws):
+            with under(f'weights."{key}"'):
+                files.setdefault(draws.file, {})[key] = _nearest(draws, sweep[key])
+    tallies = [(list(keys), Counter(zip(*keys.values()))) for keys in files.values()]
+    return lambda swept: math.prod(
+        tally[tuple(swept[key] for key in keys)] / tally.total() for keys, tally in tallies
+    )
+
+
+def probabilities(weights: list[float] | Bayes, values: list[Any]) -> Array:
+    if isinstance(weights, Bayes):
         factors = [weights.likelihood, weights.prior or [1.0] * len(values)]
     else:
         factors = [weights]

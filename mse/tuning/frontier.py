@@ -26,17 +26,24 @@ def most_catch(trials: Trials) -> Point:
         return trials.nearest(list(lows + (highs - lows) * unit))
 
     def slacks(point: Point) -> Array:
+        if not trials.allows(point):
+            return np.full(len(trials.aims), -1.0)
         outcome = trials.at(point)
         return np.array([_slack(aim, outcome[c].value) for c, aim in trials.aims.items()])
 
+    def catch(point: Point) -> float:
+        return trials.at(point)[CATCH].value if trials.allows(point) else 0.0
+
     def merit(point: Point) -> tuple[float, float]:
-        return min(float(slacks(point).min()), 0.0), trials.at(point)[CATCH].value
+        return min(float(slacks(point).min()), 0.0), catch(point)
 
     spread = latin(_SPREAD * lows.size, list(trials.bounds), seed=1)
-    start = max(spread, key=lambda unit: merit(place(unit)))
+    allowed = [unit for unit in spread if trials.allows(place(unit))] or [spread[0]]
+    trials.at(place(allowed[0]))  # says what is wrong, if none is allowed
+    start = max(allowed, key=lambda unit: merit(place(unit)))
     scale = max(outcome[CATCH].value for outcome in trials.outcomes.values()) or 1.0
     minimize(
-        lambda unit: -trials.at(place(unit))[CATCH].value / scale,
+        lambda unit: -catch(place(unit)) / scale,
         start,
         method="COBYLA",
         bounds=[(0.0, 1.0)] * lows.size,

@@ -9,10 +9,10 @@ from mse.errors import BadKey, InputError, suggestion
 from mse.execution.runner import Workers
 from mse.execution.simulation import simulate
 from mse.performance.intervals import Measure
-from mse.performance.metrics import describe, known_column
+from mse.performance.metrics import judged, known_column
 from mse.performance.options import Objective
 from mse.performance.summary import Scorecard
-from mse.scenario.keys import split
+from mse.scenario.keys import joined, lies_in, split
 from mse.scenario.plan import Plan, make_plan
 
 Point = tuple[float, ...]
@@ -42,36 +42,48 @@ class Trials:
             raise InputError(f"There is no procedure '{procedure}'. {suggestion(procedure, names)}")
         self.bounds, self._workers, self._announce = bounds, workers, announce
         self._plan, self._procedure = plan, procedure
-        self._keys = [".".join(f'"{part}"' for part in _path(procedure, key)) for key in bounds]
+        self._keys = [joined(_path(procedure, key)) for key in bounds]
         for swept in plan.cases[0].swept:
-            if any(split(swept) == split(key) for key in self._keys):
+            if any(lies_in(swept, key) for key in self._keys):
                 raise BadKey(f'sweep."{swept}"', "is the key to tune. Take it out of the sweep.")
         self.whole = [self._is_whole(key, ends) for key, ends in zip(self._keys, bounds.values())]
         self.replicates = plan.scenario.replicates
         self.aims: dict[str, Objective] = {}
-        self.across = plan.scenario.performance.across
+        self.across, self.scenarios = plan.scenario.performance.across, len(plan.cases)
         self.outcomes: dict[Point, Outcome] = {}
 
     def aim_at(self, targets: Mapping[str, float]) -> None:
         """Each target becomes a bound on the side where its metric is better."""
         for column, value in targets.items():
             known_column(column, self._plan.scenario.columns, "target")
-            better = describe(self._plan.scenario.columns[column][0]).better
+            scenario = self._plan.scenario
+            better = judged(column, scenario.columns, scenario.performance).better
             side = "min" if better == "higher" else "max"
             self.aims[column] = Objective.model_validate({side: float(value)})
 
-    def _is_whole(self, key: str, ends: tuple[float, float]) -> bool:
-        """Whether the key takes only whole numbers. Any other trouble with the ends is raised."""
+    def _fault(self, values: Mapping[str, float]) -> InputError | None:
         try:
-            for end in ends:
-                make_plan(self._plan, {key: float(end)})
-        except InputError:
-            if not all(float(end).is_integer() for end in ends):
-                raise
-            for end in ends:
-                make_plan(self._plan, {key: int(end)})
-            return True
-        return False
+            make_plan(self._plan, values)
+        except InputError as error:
+            return error
+        return None
+
+    def _is_whole(self, key: str, ends: tuple[float, float]) -> bool:
+        """Whether the key takes only whole numbers. Any other trouble with the ends is raised.
+
+        With several keys one end will do, since another key may make room for the other.
+        """
+        faults = [self._fault({key: float(end)}) for end in ends]
+        whole = all(faults) and all(float(end).is_integer() for end in ends)
+        if whole:
+            faults = [self._fault({key: int(end)}) for end in ends]
+        if (found := list(filter(None, faults))) and (len(found) > 1 or len(self.bounds) == 1):
+            raise found[0]
+        return whole
+
+    def allows(self, point: Point) -> bool:
+        """Whether these values go together, as a limit above its trigger would not."""
+        return point in self.outcomes or self._fault(dict(zip(self._keys, point))) is None
 
     def nearest(self, point: Sequence[float]) -> Point:
         """The values that the keys can take, short enough to be typed in again."""
@@ -92,9 +104,8 @@ class Trials:
 
     def _measure(self, point: Point, first_replicate: int) -> Outcome:
         card = self.card(point, first_replicate)
-        worse = {c: "lower" if aim.max is None else "higher" for c, aim in self.aims.items()}
-        columns = dict.fromkeys([*self.aims, CATCH, "fit_failure_rate"])
-        outcome = {c: card.across(c, self.across, worse.get(c))[0] for c in columns}
+        outcome = {c: card.against(c, aim)[0] for c, aim in self.aims.items()}
+        outcome |= {c: card.weighted(c)[0] for c in (CATCH, "fit_failure_rate") if c not in outcome}
         if self._announce:
             values = ", ".join(f"{key} = {value:.6g}" for key, value in zip(self.bounds, point))
             found = ", ".join(f"{c} = {outcome[c].value:.4g}" for c in self.aims)

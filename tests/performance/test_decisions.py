@@ -4,7 +4,8 @@ import pytest
 from scipy import stats
 
 import mse
-from mse.performance.decisions import decision_table
+from mse.performance.decisions import decision_table, findings
+from mse.performance.summary import Scorecard
 from tests.support import POOL, noisy, scenario
 
 TABLE = scenario(noisy(POOL, 0.6), {"type": "constant_catch", "msy": 1.0}, replicates=60, years=20)
@@ -58,6 +59,18 @@ def test_a_users_metric_has_periods_and_outlives_rescoring():
     assert list(rescored["discounted_catch"]) == pytest.approx(20 * rescored["mean_catch"])
 
 
+def test_an_objective_says_which_way_a_users_metric_is_better_and_a_count_is_no_share():
+    own = {"type": "python", "function": lambda futures: futures.below_limit.sum(axis=1)}
+    performance = {"metrics": {"bad": own}, "objectives": {"bad": {"max": 1}}, "across": "weighted"}
+    sweep = {"operating_model.r": [1.5, 0.1]}
+    quota = {"type": "constant_catch", "catch": 120.0}
+    results = mse.run(scenario(POOL, quota, years=20, performance=performance, sweep=sweep), jobs=1)
+    safe, risky = results["below_limit"].sum("year").mean("replicate").to_numpy().ravel()
+    assert safe == 0 and risky > 2
+    assert results.decision_table("bad")["worst_case"].item() == risky
+    assert findings(Scorecard(results.data))[0][0].measure.value == risky / 2
+
+
 def test_a_precision_adds_replicates_until_it_is_met_or_the_ceiling_is(tmp_path):
     table = {key: value for key, value in TABLE.items() if key != "replicates"}
     results = mse.run(
@@ -71,7 +84,9 @@ def test_a_precision_adds_replicates_until_it_is_met_or_the_ceiling_is(tmp_path)
     assert (summary["p_collapse_high"] - summary["p_collapse_low"]).max() <= 0.06
     assert count < 1.5 * 1.96**2 * p * (1 - p) / 0.03**2
     assert summary.equals(mse.run(table, replicates=count).summary)
-    capped = mse.run(table, set={"precision": {"half_width": 0.001, "max_replicates": 300}})
+    for ceiling in (250, 300):
+        precision = {"half_width": 0.001, "max_replicates": ceiling}
+        capped = mse.run(table, set={"precision": precision}, out=tmp_path / "c", report=False)
     assert capped.data.sizes["replicate"] == 300
     assert "At the ceiling" in mse.report(capped, out=tmp_path / "capped").read_text("utf-8")
 

@@ -67,3 +67,45 @@ def test_whole_runs_cover_a_chance_of_collapse_that_has_a_closed_form():
     summary = mse.run(table, jobs=1).summary
     covered = (summary["p_collapse_low"] <= truth) & (truth <= summary["p_collapse_high"])
     assert 0.92 <= covered.mean() <= 0.98
+
+
+def test_a_weighted_share_allows_for_events_that_the_likeliest_scenario_has_not_shown():
+    weights, chances = np.array([0.005, 0.995]), (0.2, 0.002)
+
+    def make(random):
+        luck = random.random(200)
+        return intervals.expectation([intervals.share(1.0 * (luck < p)) for p in chances], weights)
+
+    assert coverage(make, weights @ chances) >= 0.93
+
+
+def test_a_rare_share_of_years_and_a_rare_early_collapse_are_covered():
+    def spells(random):
+        return (random.random(500) < 0.004) * random.beta(0.5, 1.5, 500)
+
+    assert coverage(lambda r: intervals.share(spells(r)), 0.001) >= 0.93
+    assert coverage(lambda r: intervals.waiting_time(30 - 30 * spells(r)), 29.97) >= 0.93
+
+
+def test_worst_years_hold_when_averaged_over_scenarios_or_compared():
+    def flat(random):
+        return intervals.worst_year(random.random((400, 30)) < 0.05)
+
+    def peaked(random):
+        return intervals.worst_year(random.random((400, 30)) < 0.05 * (np.arange(30) == 29))
+
+    thirds = np.full(3, 1 / 3)
+    assert (
+        coverage(lambda r: intervals.expectation([flat(r) for _ in thirds], thirds), 0.05) >= 0.93
+    )
+    assert coverage(lambda r: intervals.difference(flat(r), peaked(r)), 0.0) >= 0.93
+
+
+@pytest.mark.parametrize("sign", [1, -1])
+@pytest.mark.parametrize("scenarios", [[(0.9, 0.01), (1.0, 3.0)], [(1.0, 1.0)] * 10])
+def test_the_worst_of_a_set_allows_for_every_scenario(sign, scenarios):
+    def make(random):
+        measures = [intervals.mean(random.normal(sign * m, sd, 100)) for m, sd in scenarios]
+        return intervals.extreme(measures, highest=sign > 0)
+
+    assert coverage(make, sign) >= 0.93

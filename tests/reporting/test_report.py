@@ -6,7 +6,8 @@ from matplotlib.figure import Figure
 
 import mse
 from mse.performance.summary import Scorecard
-from mse.reporting.verdict import verdict
+from mse.reporting.tables import upper_bound
+from mse.reporting.verdict import objectives_in_words, verdict
 from tests.support import HISTORY, POOL, PRODUCTION, SURVEY, noisy, scenario
 
 QUOTAS = {f"q{n}": {"rule": {"type": "constant_catch", "catch": 1.0 * n}} for n in (40, 80, 130)}
@@ -21,6 +22,22 @@ def test_the_summary_names_the_best_safe_procedure_and_its_cost():
     assert verdict(Scorecard(mse.run(THREE, set=late).data))[0].startswith("No procedure meets")
     text, table = verdict(Scorecard(mse.run(THREE, replicates=10).data))
     assert "within simulation noise" in text and "under 27.8%\n(none seen)" in table.to_numpy()
+
+
+def test_the_summary_owns_up_to_noise_and_to_levels_that_differ():
+    table = scenario(noisy(POOL, 0.6), replicates=20)
+    results = mse.run({**table, "sweep": {"performance.limit.depletion": [0.1, 0.4]}})
+    assert "10% of the unfished level or 40% of" in objectives_in_words(Scorecard(results.data))
+    with pytest.raises(mse.InputError, match="told apart by"):
+        results.rescore({"performance.limit": {"b_msy": 1.0}})
+    results = mse.run(table)
+    near = {"performance.objectives.mean_catch": {"min": results.summary["mean_catch"][0] + 0.01}}
+    assert "miss is within simulation noise" in verdict(Scorecard(results.rescore(near).data))[0]
+    assert [upper_bound(share) for share in (0.00148, 0.000384, 0.2771)] == [
+        "0.2%",
+        "0.04%",
+        "27.8%",
+    ]
 
 
 def test_each_plot_is_a_figure_of_the_right_numbers():
@@ -65,6 +82,7 @@ def test_check_and_report_run_none_of_a_users_code(tmp_path):
     changes = {"performance.limit": {"b_msy": 3.0}}
     page = mse.report(tmp_path / "run", set=changes, out=tmp_path / "new").read_text("utf-8")
     assert "least" in page and "300% of the level at MSY" in page
+    assert "performance.limit = {b_msy=3.0}" in page
     with pytest.raises(mse.InputError, match="would run code"):
         mse.report(tmp_path / "run", set={"performance.metrics.x": {}}, out=tmp_path / "new")
     with pytest.raises(mse.InputError, match="holds a run"):

@@ -1,9 +1,12 @@
 import shutil
+import tomllib
 
 import numpy as np
 import pytest
+import tomli_w
 
 import mse
+from mse.io.provenance import provenance
 from tests.support import DATA, POOL, SCENARIOS, noisy, scenario
 
 BASE = scenario(noisy(POOL))
@@ -40,6 +43,65 @@ def test_draws_of_a_posterior_weigh_the_nearest_values(tmp_path):
     weights = {K: {"file": tmp_path / "draws.csv", "column": "k"}}
     plan = mse.check({**BASE, "sweep": {K: [500, 900]}, "weights": weights})
     np.testing.assert_allclose(plan.weights, [0.4, 0.6])
+
+
+def test_keys_from_one_posterior_keep_their_correlation(tmp_path):
+    (tmp_path / "draws.csv").write_text("r,K\n0.2,900\n0.25,880\n0.22,950\n0.6,500\n")
+    sweep = {"operating_model.r": [0.2, 0.6], K: [500, 900]}
+    weights = {key: {"file": tmp_path / "draws.csv", "column": key[-1]} for key in sweep}
+    assert mse.check({**BASE, "sweep": sweep, "weights": weights}).weights == [0, 0.75, 0.25, 0]
+
+
+RULE, AT_F = "procedures.a.rule", {"type": "constant_f", "f": 0.3}
+
+
+@pytest.mark.parametrize(
+    "changes", [{f"{RULE}.f": 0.05}, {'"procedures"."a".rule.f': 0.05}, {RULE: AT_F | {"f": 0.05}}]
+)
+@pytest.mark.parametrize(
+    "design",
+    [
+        {"cases": {"x": {}, "y": {f"{RULE}.f": 0.2}}},
+        {"cases": {"x": {}, "y": {RULE: AT_F}}},
+        {"cases": {"x": {}, "y": {"procedures": {"a": {"rule": AT_F}}}}},
+        {"sweep": {f"{RULE}.f": [0.1, 0.2]}},
+        {"sweep": {"procedures.a": [{"rule": AT_F}, {"rule": AT_F, "interval": 2}]}},
+        {"hypercube": {"samples": 2, "ranges": {f"{RULE}.f": [0.1, 0.2], K: [500, 900]}}},
+    ],
+)
+def test_a_key_that_is_set_holds_in_every_scenario_and_in_the_stored_one(design, changes):
+    plan = mse.check(scenario(POOL, AT_F, **design), set=changes)
+    for found in (plan, mse.check(tomllib.loads(provenance(plan).scenario))):
+        assert {case.scenario.procedures["a"].rule.f for case in found.cases} == {0.05}
+
+
+def test_the_order_of_a_sweep_is_stored_and_is_part_of_the_run(tmp_path):
+    sweep = {"operating_model.history": [{"catch": [c] * 40} for c in (1.0, 9.0)], K: [500, 900]}
+    mse.run({**BASE, "sweep": sweep}, out=tmp_path, report=False)
+    assert mse.replay(tmp_path, scenario=1).attrs["identical"]
+    with pytest.raises(mse.InputError, match="different run"):
+        mse.run({**BASE, "sweep": dict(reversed(sweep.items()))}, out=tmp_path, replicates=9)
+
+
+@pytest.mark.parametrize(
+    ("own", "message"),
+    [
+        ({"operating_model": {"k": 5.0}}, "varied by the file that this one extends"),
+        ({"sweep": {K: [900, 1200]}}, "for the values swept before"),
+        ({"cases": {"y": {"operating_model": {"r": 0.5}}}}, "both in quotes and without"),
+        ({"cases": {"y": {K: 5.0}}}, "swept too"),
+    ],
+)
+def test_what_an_inherited_design_would_undo_is_refused(tmp_path, own, message):
+    design = {
+        "sweep": {K: [500, 900]},
+        "weights": {K: [1, 9]},
+        "cases": {"y": {"operating_model.r": 0.2}},
+    }
+    (tmp_path / "base.toml").write_text(tomli_w.dumps(BASE | design))
+    with pytest.raises(mse.InputError, match=message):
+        mse.check({"extends": tmp_path / "base.toml", **own})
+    mse.check({"extends": tmp_path / "base.toml", "sweep": {K: [1, 2]}, "weights": {K: [1, 9]}})
 
 
 def test_a_scenario_extends_one_in_another_folder(tmp_path):

@@ -29,6 +29,25 @@ def test_a_set_of_scenarios(across, f):
     }
     found = mse.tune(table, **F, target={"final_depletion": 0.5}, across=across)
     assert found.value == pytest.approx(f, abs=1e-4)
+    summary = mse.run(table, set={"procedures.a.rule.f": found.value}).summary
+    assert found.tuned["mean_catch"]["value"] == pytest.approx(
+        summary["mean_catch"] @ summary["weight"]
+    )
+
+
+def test_a_case_that_sets_the_key_is_tuned_too():
+    cases = {"good": {}, "poor": {"operating_model.r": 0.3, "procedures.a.rule.f": 0.02}}
+    found = mse.tune({**STEADY, "cases": cases}, **F, target="final_depletion=0.5")
+    assert found.value == pytest.approx(0.15, abs=1e-4)
+
+
+def test_values_that_cannot_go_together_are_passed_over():
+    rule = {"type": "hockey_stick", "f": 0.3, "trigger": {"b_msy": 1.0}, "limit": {"b_msy": 0.5}}
+    keys = {"vary": ["rule.trigger.b_msy", "rule.limit.b_msy"], "between": [(0.4, 2), (0, 1.2)]}
+    table = scenario(POOL, rule, years=20, replicates=2)
+    found = mse.tune(table, procedure="a", **keys, target="final_depletion=0.5", jobs=1)
+    assert (found.trials["rule.limit.b_msy"] <= found.trials["rule.trigger.b_msy"]).all()
+    assert found.tuned["final_depletion"]["value"] >= 0.5
 
 
 def test_a_response_that_turns_is_explained_with_its_other_crossing():

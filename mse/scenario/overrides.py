@@ -1,0 +1,92 @@
+"""Change a scenario's keys so that no sweep or case undoes the change unnoticed."""
+
+from collections.abc import Iterator, Mapping
+from typing import Any
+
+from mse.errors import BadKey
+from mse.scenario.keys import Table, joined, lies_in, split, with_values
+from mse.scenario.sweeps import TABLES, dotted, sets
+
+
+def with_dotted_keys(table: Mapping[str, Any]) -> Table:
+    """A copy in which the sweep, its weights and the hypercube's ranges are each one flat table."""
+    flat = with_values(table, {})
+    for name in ("sweep", "weights"):
+        if name in flat:
+            flat[name] = dotted(flat[name], name)
+    if isinstance(cube := flat.get("hypercube"), dict) and "ranges" in cube:
+        cube["ranges"] = dotted(cube["ranges"], "hypercube.ranges")
+    return flat
+
+
+def without_rival(table: Table, changes: Mapping[str, Any]) -> Table:
+    """A count of replicates takes the place of an earlier precision, and the other way round."""
+    tops = {split(key)[0] for key in changes}
+    rivals = {"replicates": "precision", "precision": "replicates"}
+    return {key: value for key, value in table.items() if rivals.get(key) not in tops}
+
+
+def _varied(table: Table) -> Iterator[Table]:
+    yield table.get("sweep", {})
+    if isinstance(cube := table.get("hypercube"), dict):
+        yield cube.get("ranges", {})
+
+
+def _force_in_case(case: Table, key: str, value: Any) -> None:
+    *above, last = split(key)
+    node: Any = case
+    for part in above:
+        node = node.get(part) if isinstance(node, dict) else None
+    if isinstance(node, dict):
+        node.pop(last, None)
+    for own in [own for own in case if lies_in(own, key)]:
+        del case[own]
+    # What is left may replace a table that holds the key.
+    if any(split(own)[0] in above[:1] for own in case):
+        case[joined(split(key))] = value
+
+
+def _force(table: Table, key: str, value: Any) -> None:
+    for varied in (*_varied(table), table.get("weights", {})):
+        for own in [own for own in varied if lies_in(own, key)]:
+            del varied[own]
+    sweep = table.get("sweep", {})
+    around = [own for own in sweep if lies_in(key, own) and isinstance(sweep[own], list)]
+    for own in around:
+        inner = joined(["value", *split(key)[len(split(own)) :]])
+        sweep[own] = [with_values({"value": v}, {inner: value})["value"] for v in sweep[own]]
+    if not around and isinstance(cases := table.get("cases"), dict):
+        for case in cases.values():
+            if isinstance(case, dict):
+                _force_in_case(case, key, value)
+
+
+def _check_weights(old: Table, new: Table, changes: Table) -> None:
+    """Listed weights go by position, and so are of no use for other values."""
+    for key, weights in old.get("weights", {}).items():
+        kept = key in new.get("weights", {}) and key not in changes.get("weights", {})
+        listed = not (isinstance(weights, Mapping) and "file" in weights)
+        if kept and listed and old.get("sweep", {}).get(key) != new.get("sweep", {}).get(key):
+            raise BadKey(f'weights."{key}"', "are for the values swept before. Give them again.")
+
+
+def overridden(table: Table, changes: Mapping[str, Any]) -> Table:
+    """A copy of `table` in every scenario of which `changes` hold."""
+    result = with_dotted_keys(without_rival(table, changes))
+    for key, value in changes.items():
+        if split(key)[0] not in TABLES:
+            _force(result, key, value)
+    result = with_dotted_keys(with_values(result, changes))
+    design = {key: value for key, value in changes.items() if split(key)[0] == "weights"}
+    _check_weights(table, result, with_dotted_keys(with_values({}, design)))
+    return result
+
+
+def check_extension(base: Table, own: Table, whole: Table) -> None:
+    """Refuse what a file sets in vain, because of the sweep that it inherits."""
+    restated = [key for varied in _varied(own) for key in varied]
+    for key in (key for varied in _varied(whole) for key in varied if key not in restated):
+        if sets(own, key):
+            cure = f'Remove it here, or give its values under [sweep] "{key}".'
+            raise BadKey(key, f"is varied by the file that this one extends. {cure}")
+    _check_weights(base, whole, own)
