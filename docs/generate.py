@@ -98,8 +98,11 @@ class Reference:
         rows = []
         for key, node in table["properties"].items():
             default = node.get("default")
-            if isinstance(default, dict):  # a table of its own defaults, unless it is a threshold
-                default = {k: v for k, v in default.items() if v is not None and "b_msy" in default}
+            if isinstance(
+                default, dict
+            ):  # a table of its own defaults, unless it is a level or a method
+                told = "b_msy" in default or "type" in default
+                default = {k: v for k, v in default.items() if v is not None and told}
             shown = "" if default in (None, "", [], {}) else f"`{show(default)}`"
             if "description" in node:
                 shown = "required" if key in table.get("required", []) else shown

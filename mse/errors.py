@@ -35,4 +35,5 @@ def suggestion(word: object, known: Iterable[str]) -> str:
     near = difflib.get_close_matches(str(word).lower(), choices, n=1, cutoff=0.65)
     if near:
         return f"Did you mean '{near[0]}'?"
-    return f"Choose from: {', '.join(choices)}." if choices else "There are none to choose from."
+    between = "; " if any(", " in choice for choice in choices) else ", "
+    return f"Choose from: {between.join(choices)}." if choices else "There are none to choose from."

@@ -210,7 +210,11 @@ def _explain(problem: ErrorDetails) -> str:
     elif problem["type"] == "missing":
         text = "missing. Add this key."
     elif problem["type"] in ("model_type", "dict_type"):
-        text = f"should be a table of keys, not {problem['input']!r}."
+        level = problem.get("ctx", {}).get("class_name") == "Threshold"
+        form = "{ biomass = 80000 } or { depletion = 0.2 }" if level else "{ key = value }"
+        text = f"should be a table of keys, such as {form}, not {problem['input']!r}."
+    elif problem["type"] == "list_type":
+        text = f"should be a list in brackets, such as [2, 4], not {problem['input']!r}."
     else:
         text = f"{problem['msg'].removeprefix('Input ')}, not {problem['input']!r}."
     return str(BadKey(place.strip("."), text))

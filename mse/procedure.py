@@ -26,7 +26,10 @@ class Procedure(Options):
     """A way of setting quotas. Under effort control, read "effort" for "quota" throughout."""
 
     rule: AnyRule = Field(description="From the estimate to the advice.")
-    estimator: AnyEstimator = Field(Perfect(type="perfect"), description="From the data to that.")
+    estimator: AnyEstimator = Field(
+        Perfect(type="perfect"),
+        description="From the data to that. The default knows the true stock.",
+    )
     control: Literal["catch", "effort"] | None = Field(
         None, description='What is regulated. Default "catch", but "effort" for constant_effort.'
     )

@@ -75,4 +75,7 @@ class UserFunction(Options):
             theirs = [frame for frame in frames if frame.filename != __file__]
             line = f" at line {theirs[0].lineno}" if theirs else ""
             message = f"{self.label} failed{line}: {type(error).__name__}: {error}"
+            if "truth value of an array" in message:
+                message = f"{self.label} failed{line}: `if` was given all replicates at once. "
+                message += "Use np.where(condition, one value, the other)."
             raise InputError(message) from error

@@ -47,6 +47,7 @@ def test_a_rule_cannot_spoil_the_data_of_later_years():
     ("function", "message"),
     [
         (lambda view, estimate: 1 / 0, r"failed at line \d+: ZeroDivisionError"),
+        (lambda view, estimate: 1 if estimate.ssb > 0 else 0, r"Use np\.where"),
         (lambda view, estimate: None, "must be a number or an array"),
         (lambda view, estimate: np.ones((3, 2)), r"not shape \(3, 2\)"),
     ],
@@ -67,3 +68,13 @@ def test_a_broken_rule_is_explained(function, message):
 def test_an_estimator_that_returns_the_wrong_thing_is_explained(result, message):
     with pytest.raises(mse.InputError, match=message):
         simulate(POOL, procedure={"estimator": {"type": "python", "function": lambda view: result}})
+
+
+@pytest.mark.parametrize("axis", [None, 1])
+def test_a_rule_that_pools_the_replicates_is_found_out(axis):
+    def rule(view, estimate):
+        return 0.1 * np.mean(view.data.indices["survey"].values[:, -2:], axis=axis)
+
+    stock = {**noisy(POOL), "history": HISTORY}
+    run = simulate(stock, {"type": "python", "function": rule}, observation=SURVEY)
+    assert ("changes when others are run" in run.attrs["warnings"]) == (axis is None)

@@ -129,6 +129,7 @@ def reference_points(
         float | None, typer.Option(help="Add MCY, Flim, Fpa and Bpa at this risk.")
     ] = None,
     assessment_cv: Annotated[float, typer.Option(help="For Fpa and Bpa.")] = 0.2,
+    jobs: Jobs = None,
     settings: Settings = None,
     out: Out = None,
     as_json: Json = False,
@@ -136,7 +137,12 @@ def reference_points(
     """Work out the reference points of a scenario's stock."""
     with display.announcing_compilation():
         found = mse.reference_points(
-            scenario, set=_changes(settings), out=out, risk=risk, assessment_cv=assessment_cv
+            scenario,
+            set=_changes(settings),
+            out=out,
+            risk=risk,
+            assessment_cv=assessment_cv,
+            jobs=jobs,
         )
     if as_json:
         display.show_json(found.to_dict())

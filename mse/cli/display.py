@@ -66,11 +66,15 @@ def show_table(cells: "pd.DataFrame", labels: int = 1) -> None:
 
 
 def show_results(results: "Results") -> None:
+    from mse.performance.summary import Scorecard
     from mse.reporting.tables import headline, run_warnings
+    from mse.reporting.verdict import objectives_in_words, verdict
 
     print(results.data.attrs["title"])
     cells = headline(results)
     show_table(cells, list(cells.columns).index("Procedure") + 1)
+    card = Scorecard(results.data)
+    print(objectives_in_words(card), verdict(card)[0], sep="\n", flush=True)
     show_warnings(run_warnings(results))
     print(f"Results are in {results.folder}")
 
@@ -106,6 +110,7 @@ def show_tuning(tuning: "Tuning", out: Path | None) -> None:
         print("\nThe trade-off frontier:")
         columns = dict.fromkeys([*tuning.values, *tuning.targets, "mean_catch", "meets"])
         show_table(readable(tuning.frontier[list(columns)]), labels=0)
+    show_warnings(tuning.warnings)
     if out is not None:
         print(f"Results are in {out}")
 
@@ -119,8 +124,11 @@ def show_replay(table: "pd.DataFrame") -> None:
     )
     print(f"Replicate {about['replicate']} of {about['procedure']} ({about['scenario']}) {fate}.")
     shown = table.loc[about["start_year"] - 5 :]
-    # Series at age, and the rest, are left to --json.
-    observed = [name for name in shown if name.startswith("observed_")][:3]
+    # Of a survey at age, the other ages are left to --json.
+    series = [name for name in shown if name.startswith("observed_") and shown[name].notna().any()]
+    observed = list({name.rstrip("0123456789"): name for name in reversed(series)}.values())[::-1][
+        :4
+    ]
     first = [
         "ssb",
         *observed,

@@ -26,6 +26,7 @@ def reference_points(
     out: str | PathLike[str] | None = None,
     risk: float | None = None,
     assessment_cv: float = 0.2,
+    jobs: int | None = None,
 ) -> Assessment:
     """The reference points of a scenario's stock, at its best fit or its median parameters.
 
@@ -51,7 +52,7 @@ def reference_points(
     if case.basis is None and case.timeline.history:
         warnings.append("The points that rest on the past use one simulated history.")
     if risk is not None:
-        with hired(None) as workers:
+        with hired(jobs) as workers:
             more, doubts = risk_points(plan, dict(values), risk, assessment_cv, workers)
         values, warnings = {**values, **more}, warnings + doubts
     result = Assessment("reference_points", True, values, curves, pd.DataFrame(), warnings, tables)

@@ -5,6 +5,7 @@ from os import PathLike
 from pathlib import Path
 from typing import Any
 
+from mse.execution.independence import dependence_warnings
 from mse.execution.runner import hired
 from mse.execution.simulation import simulate
 from mse.execution.stores import Checkpoints, Memory, stored_bytes
@@ -34,7 +35,7 @@ def _attributes(plan: Plan, made_from: Provenance) -> dict[str, Any]:
         "source": f"fishery-mse {__version__}",
         "scenario": made_from.scenario,
         "unit": plan.scenario.output.unit,
-        "warnings": "\n".join(plan.warnings),
+        "warnings": "\n".join([*dependence_warnings(plan), *plan.warnings]),
     }
 
 

@@ -12,6 +12,7 @@ import numpy as np
 
 from mse.commands.run import overrides
 from mse.errors import BadKey, InputError
+from mse.execution.independence import dependence_warnings
 from mse.execution.runner import hired
 from mse.io.folder import REPORT, refuse_if_run
 from mse.io.output import to_json, write_csv, write_file
@@ -63,7 +64,7 @@ def _plain(outcome: Outcome) -> dict[str, dict[str, float]]:
     return {c: {"value": m.value, "low": m.low, "high": m.high} for c, m in outcome.items()}
 
 
-def _search(trials: Trials, procedure: str) -> Tuning:
+def _search(trials: Trials, procedure: str, warnings: list[str]) -> Tuning:
     single = len(trials.bounds) == len(trials.aims) == 1
     point, interval, notes = find_crossing(trials) if single else (most_catch(trials), None, [])
     tuned, fresh = trials.at(point), trials.fresh(point)
@@ -72,6 +73,9 @@ def _search(trials: Trials, procedure: str) -> Tuning:
     ]
     if doubted:
         notes.append(f"Fresh replicates do NOT confirm {', '.join(doubted)}. Tune on more of them.")
+    for (key, (low, high)), value in zip(trials.bounds.items(), point):
+        if not single and min(value - low, high - value) <= 0.01 * (high - low):
+            notes.append(f"{key} is at an end of its range. A wider --between may give more catch.")
     if trials.scenarios > 1:
         how = "worst" if trials.across == "worst" else "weighted mean"
         notes.append(
@@ -89,6 +93,7 @@ def _search(trials: Trials, procedure: str) -> Tuning:
         _plain(fresh),
         not doubted,
         notes,
+        warnings,
         trials.table(),
         frontier(trials),
     )
@@ -128,7 +133,7 @@ def tune(
         announce = partial(print, file=sys.stderr) if progress else None
         trials = Trials(plan, procedure, bounds, workers, announce)
         trials.aim_at(targets)
-        tuning = _search(trials, procedure)
+        tuning = _search(trials, procedure, [*dependence_warnings(plan), *plan.warnings])
     if out is not None:
         from mse.reporting.tuning import tuning_report  # matplotlib is slow to load
 

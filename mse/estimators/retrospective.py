@@ -10,6 +10,7 @@ from mse.errors import InputError
 from mse.estimators.base import Assessment, Reconstruction
 
 _QUANTITIES = ("ssb", "biomass", "f", "recruits")
+_LARGEST_RHO = 0.15
 
 
 def with_retrospective(assessment: Assessment, estimator: Reconstruction, data: Data) -> Assessment:
@@ -36,6 +37,12 @@ def with_retrospective(assessment: Assessment, estimator: Reconstruction, data: 
     if not peels:
         return replace(assessment, warnings=warnings)
     rho = {f"mohns_rho_{name}": float(value) for name, value in pd.DataFrame(errors).mean().items()}
+    size = rho.get("mohns_rho_ssb", rho.get("mohns_rho_biomass", 0.0))
+    if abs(size) > _LARGEST_RHO:
+        warnings.append(
+            f"With fewer years of data, the last year's stock was put {abs(size):.0%} too "
+            f"{'high' if size > 0.0 else 'low'} on average (Mohn's rho). Distrust the latest years."
+        )
     return replace(
         assessment,
         estimates={**assessment.estimates, **rho},

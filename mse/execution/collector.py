@@ -17,6 +17,7 @@ from mse.performance.metrics import scored
 from mse.performance.summary import stored_form
 from mse.scenario.keys import show
 from mse.scenario.plan import Plan
+from mse.scenario.settings import settings
 
 Pieces = Iterable[tuple[Task, Chunk]]
 
@@ -38,6 +39,7 @@ def _skeleton(plan: Plan, count: int) -> xr.Dataset:
         "metric": scored(scenario.performance),
         "period": list(scenario.performance.spans(scenario.years)),
         "weight": ("scenario", plan.weights),
+        "setting": (("scenario", "procedure"), settings([case.scenario for case in cases])),
         "performance": ("scenario", [stored_form(case.scenario.performance) for case in cases]),
     }
     for key in cases[0].swept:

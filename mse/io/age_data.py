@@ -11,8 +11,8 @@ from mse.data import Data, Index
 from mse.errors import InputError
 from mse.io import age_tables
 from mse.io.age_files import FLEETS, UNREAD, find_files, listed_in, visible_files
-from mse.io.lowestoft import AgeTable, Fleet, read_at_age, read_fleets
-from mse.io.tables import TableLike, normal_name, read_table
+from mse.io.lowestoft import AgeTable, Fleet, file_code, read_at_age, read_fleets
+from mse.io.tables import TableLike, normal_name, read_table, sheets_of
 from operating_models.compiled import Array
 from operating_models.formulas.life import Biology
 
@@ -38,17 +38,30 @@ def files_of(path: Path) -> dict[str, Path]:
     return found
 
 
+def _tables_in(path: Path) -> TableLike | Mapping[str, TableLike]:
+    """A folder's files or a workbook's sheets, if they are named for what they hold."""
+    if path.is_dir():
+        return files_of(path)
+    sheets = {name: sheet for name, sheet in sheets_of(path).items() if age_tables.is_known(name)}
+    if file_code(path) is not None:
+        raise InputError(f"{path} is one of a set of Lowestoft files. Name their folder.")
+    return sheets if len(sheets) > 1 else path
+
+
 def unused(source: TableLike | Mapping[str, TableLike]) -> list[str]:
     """The columns of tables, or the files that an index lists, which are left unread."""
+    sheets = []
     if isinstance(source, str | PathLike):
         path = Path(source)
         if files := find_files(path):
             unread = [file for role, file in files.items() if role.startswith(UNREAD)]
             return [file.name for file in unread if not listed_in(file)]
-        source = files_of(path) if path.is_dir() else path
+        source = _tables_in(path)
+        if isinstance(source, Mapping) and not path.is_dir():
+            sheets = [f"sheet {name}" for name in sheets_of(path) if name not in source]
     if not isinstance(source, Mapping):
         return age_tables.unused(source)
-    return [
+    return sheets + [
         f"{column} in {name}"
         for name, table in source.items()
         for column in age_tables.unused(table, name)
@@ -59,22 +72,23 @@ def is_yearly(source: TableLike | Mapping[str, TableLike]) -> bool:
     """Whether it is one table with a row for each year and a catch, and so holds no ages."""
     if isinstance(source, Mapping):
         return False
-    if isinstance(source, str | PathLike) and (Path(source).is_dir() or find_files(Path(source))):
+    if isinstance(source, str | PathLike) and (
+        find_files(Path(source)) or isinstance(_tables_in(Path(source)), Mapping)
+    ):
         return False
     return not age_tables.has_ages(read_table(source))
 
 
 def _read(source: TableLike | Mapping[str, TableLike], notes: list[str]) -> age_tables.Found:
+    if isinstance(source, str | PathLike):
+        if files := find_files(Path(source)):
+            files = {role: file for role, file in files.items() if not role.startswith(UNREAD)}
+            fleets = read_fleets(files.pop(FLEETS), notes) if FLEETS in files else {}
+            return {role: read_at_age(file, notes) for role, file in files.items()}, fleets
+        source = _tables_in(Path(source))
     if isinstance(source, Mapping):
         return age_tables.read_several(source)
-    if not isinstance(source, str | PathLike):
-        return age_tables.read_one(source)
-    path = Path(source)
-    if files := find_files(path):
-        files = {role: file for role, file in files.items() if not role.startswith(UNREAD)}
-        fleets = read_fleets(files.pop(FLEETS), notes) if FLEETS in files else {}
-        return {role: read_at_age(file, notes) for role, file in files.items()}, fleets
-    return age_tables.read_several(files_of(path)) if path.is_dir() else age_tables.read_one(path)
+    return age_tables.read_one(source)
 
 
 def _window(table: AgeTable, like: AgeTable) -> Array:
@@ -194,6 +208,9 @@ def read_age_data(source: TableLike | Mapping[str, TableLike]) -> AgeData:
         raise InputError(f"{name} holds no catch numbers at age. {cure}")
     catch = tables["catch"]
     biology = _biology(tables, catch)
+    ratio = np.nansum(biology.catch_weight) / max(np.nansum(biology.weight), 1e-300)
+    if ratio > 20.0 or 0.0 < ratio < 0.05:
+        notes.append(f"Weights in the catch are {ratio:.4g} times the stock's. Give both one unit.")
     total = (catch.values * np.nan_to_num(biology.catch_weight[0], nan=1.0)).sum(axis=1)
     indices = {name: _index(name, fleet, catch, total, notes) for name, fleet in fleets.items()}
     notes += [

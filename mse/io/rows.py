@@ -28,6 +28,13 @@ def normal_name(header: str) -> str:
     return re.sub(r"[\W_]+", "_", bare).strip("_")
 
 
+def unit_in(header: str) -> str:
+    """What a header gives in brackets, with the usual spellings of tonnes as "t"."""
+    found = _UNITS.search(header[:200])
+    unit = found[0][1:-1].strip().lower() if found else ""
+    return re.sub(r"\b(metric )?(tonnes?|tons?|mt)\b", "t", unit)
+
+
 def split(name: str, text: str, delimiter: str) -> Iterator[Row]:
     if text.count("\n") > MOST_LINES:
         raise InputError(f"{name} has more than the limit of {MOST_LINES:,} lines.")
@@ -82,7 +89,10 @@ def _start(body: list[Row], key: int, keys: tuple[str, ...]) -> int | None:
 def find_table(
     rows: Iterable[Row], keys: tuple[str, ...], least: int
 ) -> tuple[list[str], list[Row]] | None:
-    """The first header that names one of `keys` among at least `least` columns, and its data."""
+    """The first header that names one of `keys` among at least `least` columns, and its data.
+
+    It has a cell for each column, even where the file has none.
+    """
     rest = (row for row in rows if any(row[1]))
     top = list(islice(rest, 2 * LONGEST_TITLE))
     for number, (_, header) in enumerate(top[:LONGEST_TITLE]):
@@ -91,17 +101,17 @@ def find_table(
             continue
         body = _body(top[number + 1 :])
         if header[0] == "#" and body and len(body[0][1]) < len(columns):
-            columns = columns[1:]  # a header written as a comment
+            header, columns = header[1:], columns[1:]  # a header written as a comment
         key = min(columns.index(name) for name in keys if name in columns)
         if _has_row_names([row for row in body if not _is_note(row[1], key + 1)], len(columns)):
-            columns, key = ["", *columns], key + 1
+            header, key = ["", *header], key + 1
         start = _start(body, key, keys)
         if start is None or _is_fact(header, body[start][1], key):
             continue
         body = body[start:] + _body(rest)
         while _is_note(body[-1][1], key):
             body.pop()
-        return columns, body
+        return header, body
     return None
 
 

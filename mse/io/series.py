@@ -2,11 +2,15 @@
 
 import re
 from collections.abc import Collection
+from os import PathLike
+from pathlib import Path
 
 import numpy as np
 
 from mse.data import Data, Index
 from mse.errors import InputError
+from mse.io.age_files import find_files
+from mse.io.rows import unit_in
 from mse.io.tables import YEAR_NAMES, Table, TableLike, read_table
 from operating_models.compiled import Array
 
@@ -18,20 +22,25 @@ _ROLES = {
 }
 # What follows the role in "Catch, tonnes" or "catch_total" is not the name of a fleet.
 _NO_NAME = re.compile(r"total|(in_)?((1?000|thousand)_?)?(t|mt|kt|kg|tonnes|tons|days|hours)")
-_PRECISION = re.compile(r".*_(cv|se|sd|var|variance|ci|lower|upper|lwr|upr)")
+_NOT_A_SERIES = re.compile(
+    r".*_(cv|se|sd|var|variance|ci|lower|upper|lwr|upr|2_5|97_5|tac|quota|limit|advice)"
+)
 
 
 def _role(column: str) -> tuple[str, str]:
     """A column's role, and the name after it: "" for catch, "north" for catch_north."""
     for role, names in _ROLES.items():
         match = re.fullmatch(rf"(?:{names})(?:_(.+)|(\d+))?", column)
-        if match and not _PRECISION.fullmatch(column):
+        if match and not _NOT_A_SERIES.fullmatch(column):
             name = match[1] or match[2] or ""
             return role, "" if _NO_NAME.fullmatch(name) else name
     return "", ""
 
 
 def _table(source: TableLike) -> Table:
+    if isinstance(source, str | PathLike) and find_files(Path(source)):
+        cure = "Choose a method at age, or give a table of year, catch, and effort or index."
+        raise InputError(f"{source} holds data at age, which this method cannot use. {cure}")
     return read_table(source, suits=lambda t: any(_role(c)[0] == "catch" for c in t.columns))
 
 
@@ -40,7 +49,8 @@ def _columns(table: Table, role: str) -> dict[str, str]:
     found: dict[str, str] = {}
     for column in table.columns:
         own, name = _role(column)
-        if own == role:
+        # Beside the catch, landings are only the part of it that was kept.
+        if own == role and not (column == "landings" and "catch" in table.columns):
             if name in found:
                 problem = f"both '{found[name]}' and '{column}' could be the {role}"
                 raise InputError(f"{table.name}: {problem}. Keep one, or name them {role}_<name>.")
@@ -56,6 +66,22 @@ def _catch(table: Table, column: str) -> Array:
     return catch
 
 
+def _total_catch(table: Table) -> list[str]:
+    """The column of the whole catch, or those that add up to it."""
+    columns = _columns(table, "catch") or {"": table.find("catch")}
+    if "" in columns:
+        return [columns[""]]
+    catches = {column: _catch(table, column) for column in columns.values()}
+    for column, values in catches.items() if len(catches) > 2 else ():
+        if np.allclose(values, sum(catches.values()) - values, rtol=0.01):
+            return [column]
+    units = {unit_in(header) for header, c in zip(table.headers, table.columns) if c in catches}
+    if len(units - {""}) > 1:
+        problem = f"the catches are in {' and '.join(sorted(units - {''}))}, and so cannot be added"
+        raise InputError(f"{table.name}: {problem}. Convert them, or add a total named 'catch'.")
+    return list(catches)
+
+
 def _positive(values: Array) -> Array:
     """Zeros and negative codes carry no information on a logarithmic scale."""
     return np.where(values > 0.0, values, np.nan)[None]
@@ -65,15 +91,14 @@ def read_series(source: TableLike) -> Data:
     """Each effort series becomes an index of catch per unit effort, under the effort's name."""
     table = _table(source).by_year()
     roles = {role: _columns(table, role) for role in _ROLES}
-    if not roles["catch"]:
-        table.find("catch")
-    catches = {fleet: _catch(table, column) for fleet, column in roles["catch"].items()}
-    total = catches.get("", sum(catches.values(), np.zeros(table.years.size)))
+    catches = roles["catch"]
+    total = np.sum([_catch(table, column) for column in _total_catch(table)], axis=0)
     indices = {}
     for fleet, column in roles["effort"].items():
         if fleet not in catches and fleet and (len(roles["effort"]) > 1 or len(catches) > 1):
             raise InputError(f"{table.name}: '{column}' needs a column 'catch_{fleet}' beside it.")
-        catch, effort = catches.get(fleet, total), _positive(table.numbers(column))
+        catch = _catch(table, catches[fleet]) if fleet in catches else total
+        effort = _positive(table.numbers(column))
         idle = np.where(catch == 0.0, 0.0, np.nan)
         known = np.where(effort > 0.0, effort, idle)
         indices[f"effort_{fleet}".rstrip("_")] = Index(
@@ -107,9 +132,14 @@ def unused(source: TableLike, named: Collection[str]) -> list[str]:
     used = [
         column
         for column, (role, name) in roles.items()
-        if role == "catch" or f"{role}_{name}".rstrip("_") in data.indices
+        if f"{role}_{name}".rstrip("_") in data.indices
+        or (role == "catch" and f"effort_{name}" in data.indices)
     ]
-    return table.unused([*used, *named])
+    return table.unused([*used, *catch_columns(source), *named])
+
+
+def catch_columns(source: TableLike) -> list[str]:
+    return _total_catch(_table(source).by_year())
 
 
 def check_numbers(source: TableLike, named: Collection[str]) -> None:

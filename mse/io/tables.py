@@ -6,20 +6,29 @@ from dataclasses import dataclass, replace
 from functools import cached_property
 from os import PathLike
 from pathlib import Path
-from typing import Self, TypeAlias
+from typing import NamedTuple, Self, TypeAlias
 
 import numpy as np
 import pandas as pd
 
 from mse.errors import InputError, suggestion
+from mse.io.layouts import years_across, years_as_row_names
 from mse.io.numbers import decimal_marks, is_ambiguous, parse_number
 from mse.io.rows import Row, find_table, split
 from mse.io.rows import normal_name as normal_name
-from mse.io.text import decode, read_bytes
+from mse.io.text import read_bytes, read_text
 from mse.io.workbooks import is_workbook, read_sheets
 from operating_models.compiled import Array, Integers
 
-TableLike: TypeAlias = str | PathLike[str] | pd.DataFrame
+
+class Sheet(NamedTuple):
+    """One sheet of a workbook that has been read."""
+
+    name: str
+    rows: list[Row]
+
+
+TableLike: TypeAlias = str | PathLike[str] | pd.DataFrame | Sheet
 
 YEAR_NAMES = ("year", "years", "yr", "season", "fishing_year", "fishing_season")
 _SEASON = re.compile(r"(\d{1,4})\s*[/\u2013-]\s*\d{1,4}", re.ASCII)
@@ -38,14 +47,17 @@ def _without_codes(values: Array) -> Array:
 @dataclass(frozen=True)
 class Table:
     name: str
-    columns: list[str]  # normal names
+    headers: list[str]  # as written
     rows: list[Row]
-    delimiter: str = ","
+    delimiter: str
+    place: str  # what the number of a row counts in the file
+
+    @cached_property
+    def columns(self) -> list[str]:
+        return [normal_name(header) for header in self.headers]
 
     def error(self, line: int, problem: str) -> InputError:
-        return InputError(
-            f"{self.name}, {'row' if self.delimiter == _SHEET else 'line'} {line}: {problem}"
-        )
+        return InputError(f"{self.name}, {self.place} {line}: {problem}")
 
     def find(self, *names: str) -> str:
         """The one column that has any of these names."""
@@ -116,29 +128,35 @@ class Table:
         return replace(self, rows=rows)
 
 
-def _from_rows(
-    name: str, rows: Iterable[Row], delimiter: str, keys: tuple[str, ...], least: int
-) -> Table | None:
-    if not (found := find_table(rows, keys, least)):
+class _Wanted(NamedTuple):
+    keys: tuple[str, ...]
+    least: int
+    suits: Callable[[Table], bool]
+    arrange: Callable[[Iterable[Row]], Iterable[Row]] = iter
+
+
+def _from_rows(name: str, rows: Iterable[Row], delimiter: str, wanted: _Wanted) -> Table | None:
+    if not (found := find_table(wanted.arrange(rows), wanted.keys, wanted.least)):
         return None
-    columns, body = found
-    table = Table(name, columns, [], delimiter)
+    headers, body = found
+    place = "column" if wanted.arrange is years_across else "row" if delimiter == _SHEET else "line"
+    table = Table(name, headers, [], delimiter, place)
     for line, cells in body:
-        if any(cells[len(columns) :]) or (delimiter == " " and len(cells) < len(columns)):
-            problem = f"{len(cells)} values under {len(columns)} headers."
+        if any(cells[len(headers) :]) or (delimiter == " " and len(cells) < len(headers)):
+            problem = f"{len(cells)} values under {len(headers)} headers."
             raise table.error(line, f"{problem} Write NA for a missing one, and quote commas.")
-        table.rows.append((line, cells + [""] * (len(columns) - len(cells))))
+        table.rows.append((line, cells + [""] * (len(headers) - len(cells))))
     return table
 
 
-def _from_text(name: str, text: str, keys: tuple[str, ...], least: int) -> Table | None:
+def _from_text(name: str, text: str, wanted: _Wanted) -> Table | None:
     """A fault seen with one delimiter counts only if no other delimiter gives a table."""
     faults: list[InputError] = []
     for delimiter in ",;\t| ":
         if delimiter == " " and faults:
             break  # spaces would cut up the cells of a table that has another delimiter
         try:
-            if table := _from_rows(name, split(name, text, delimiter), delimiter, keys, least):
+            if table := _from_rows(name, split(name, text, delimiter), delimiter, wanted):
                 return table
         except InputError as fault:
             faults.append(fault)
@@ -147,19 +165,49 @@ def _from_text(name: str, text: str, keys: tuple[str, ...], least: int) -> Table
     return None
 
 
-def _from_workbook(
-    name: str, raw: bytes, keys: tuple[str, ...], least: int, suits: Callable[[Table], bool]
-) -> Table | None:
+def _from_sheets(name: str, sheets: dict[str, Sheet], wanted: _Wanted) -> Table | None:
     tables = {
-        sheet: table
-        for sheet, rows in read_sheets(name, raw).items()
-        if (table := _from_rows(f"{name}, sheet '{sheet}'", rows, _SHEET, keys, least))
+        title: table
+        for title, sheet in sheets.items()
+        if (table := _from_rows(sheet.name, sheet.rows, _SHEET, wanted))
     }
-    tables = {sheet: table for sheet, table in tables.items() if suits(table)} or tables
+    tables = {title: table for title, table in tables.items() if wanted.suits(table)} or tables
     if len(tables) > 1:
         cure = "Hide all but one, or save that one as a file of its own."
         raise InputError(f"{name} has a matching table on the sheets {list(tables)}. {cure}")
     return next(iter(tables.values()), None)
+
+
+def sheets_of(path: Path) -> dict[str, Sheet]:
+    """The visible sheets by their titles, or none if it is not a workbook."""
+    raw = read_bytes(path)
+    sheets = read_sheets(str(path), raw) if is_workbook(raw) else {}
+    return {title: Sheet(f"{path}, sheet '{title}'", rows) for title, rows in sheets.items()}
+
+
+def _content(source: TableLike) -> tuple[str, str | dict[str, Sheet]]:
+    if isinstance(source, Sheet):
+        return source.name, {"": source}
+    if isinstance(source, pd.DataFrame):
+        unnamed = isinstance(source.index, pd.RangeIndex) and source.index.start == 0
+        by_name = any(source.index.names) or not (unnamed or _has_year(source))
+        return "the DataFrame", source.to_csv(index=by_name)
+    if not isinstance(source, str | PathLike):
+        raise InputError(
+            f"Give one table, as a file or a DataFrame, not a {type(source).__name__}."
+        )
+    return str(source), sheets_of(Path(source)) or read_text(Path(source))
+
+
+def _has_year(frame: pd.DataFrame) -> bool:
+    return any(normal_name(str(column)) in YEAR_NAMES for column in frame.columns)
+
+
+def _opening(content: str | dict[str, Sheet]) -> str:
+    if not isinstance(content, str):
+        rows = (cells for sheet in content.values() for _, cells in sheet.rows if any(cells))
+        content = ", ".join(next(rows, []))
+    return content.strip().partition("\n")[0][:80]
 
 
 def read_table(
@@ -172,18 +220,15 @@ def read_table(
 
     Among the sheets of a workbook, those whose table `suits` come first.
     """
-    if isinstance(source, pd.DataFrame):
-        name = "the DataFrame"
-        table = _from_text(name, source.to_csv(index=any(source.index.names)), keys, least)
-    elif not isinstance(source, str | PathLike):
-        raise InputError(
-            f"Give one table, as a file or a DataFrame, not a {type(source).__name__}."
-        )
-    elif is_workbook(raw := read_bytes(Path(source))):
-        table = _from_workbook(name := str(source), raw, keys, least, suits)
-    else:
-        table = _from_text(name := str(source), decode(Path(source), raw), keys, least)
-    if table is None:
-        cure = "Put a header row that names it above the rows of data."
-        raise InputError(f"{name} has no table with a '{keys[0]}' column. {cure}")
-    return table
+    name, content = _content(source)
+    plain = _Wanted(keys, least, suits)
+    rearranged = [plain._replace(arrange=way) for way in (years_as_row_names, years_across)]
+    for wanted in [plain, *rearranged * (keys == YEAR_NAMES)]:
+        if isinstance(content, str):
+            table = _from_text(name, content, wanted)
+        else:
+            table = _from_sheets(name, content, wanted)
+        if table is not None:
+            return table
+    problem = f"{name} has no table with a '{keys[0]}' column: it begins {_opening(content)!r}."
+    raise InputError(f"{problem} Put a header row that has that word above the rows of data.")

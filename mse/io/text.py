@@ -44,10 +44,7 @@ def _encodings(raw: bytes) -> list[str]:
 
 def read_text(path: Path) -> str:
     """The file's text, with every line ending in a plain newline."""
-    return decode(path, read_bytes(path))
-
-
-def decode(path: Path, raw: bytes) -> str:
+    raw = read_bytes(path)
     for encoding in _encodings(raw):
         try:
             text = raw.decode(encoding)

@@ -43,6 +43,22 @@ class RealSeries(NamedTuple):
     median_q: Array
     sigma: Array
     season: Season
+    residuals: Array  # (year, age or 1) of the logs about the best fit; NaN where not seen
+
+    def _latest(self, count: int) -> Array:
+        return self.residuals[np.isfinite(self.residuals).any(axis=1)][-count:]
+
+    def recent_level(self, count: int) -> Array:
+        """By age, its last observations over the fit's."""
+        latest = self._latest(count)
+        return np.exp(np.nansum(latest, axis=0) / np.maximum(np.isfinite(latest).sum(axis=0), 1))
+
+    def step(self) -> float | None:
+        """Its last five observations over the fit's, if that is far from 1 and beyond chance."""
+        yearly = np.nanmean(self._latest(len(self.residuals)), axis=1)
+        mean = float(yearly[-5:].mean())
+        stands_out = abs(mean) > max(0.2, 2.5 * np.sqrt(np.mean(yearly**2) / 5))
+        return float(np.exp(mean)) if stands_out else None
 
 
 class IndexOptions(Options):
@@ -52,6 +68,9 @@ class IndexOptions(Options):
     cv: NonNegativeValue = Field(0.0, description="For a real series, default from its residuals.")
     rho: Correlation = Field(0.0, description="Correlation of the errors from year to year.")
     catchability: PositiveValue = Field(1.0, description="Index over abundance.")
+    recent_years: Count | None = Field(
+        None, description="A real series takes its catchability from this many last observations."
+    )
     season: Interval | None = Field(
         None,
         description="Start and end as shares of the year. Default [0, 0] for numbers at age and "
@@ -162,6 +181,7 @@ def simulated_gauge(
 ) -> Gauge:
     """A new index, simulated from `first_step` on."""
     timeline, at_age = streams.timeline, options.type == "numbers_at_age"
+    options.refuse("recent_years", because="it is for a series in the real data.")
     if not options.given("cv"):
         options.refuse("rho", because="there is no error to correlate. Set cv too.")
     ages, selectivity, first_age, size, plus_group = slice(None), None, 0, 1, False
@@ -221,6 +241,8 @@ def continued_gauge(
     sigma = sigma_of(values(options.cv))[:, None] if options.given("cv") else fitted.sigma
     # A fit to logarithms finds the median, and the errors have mean 1. This keeps the series level.
     q = fitted.median_q * np.exp(0.5 * sigma**2)
+    if options.recent_years:
+        q = q * fitted.recent_level(options.recent_years)
     ages = slice(None)
     if index.kind == "numbers_at_age" and anatomy.ages is not None:
         ages = positions(list(index.ages[[0, -1]]), anatomy.ages, "")

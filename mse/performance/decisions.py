@@ -60,7 +60,7 @@ class Finding(NamedTuple):
 
 
 def findings(card: Scorecard) -> list[list[Finding]]:
-    """By procedure, how it stands with each objective."""
+    """By candidate, how it stands with each objective."""
     by_objective = [
         [Finding(column, aim, measure) for measure in card.against(column, aim)]
         for column, aim in card.performance().aims.items()

@@ -193,6 +193,14 @@ def known_column(column: str, known: Iterable[str], key: str) -> None:
         raise BadKey(key, f"there is no metric '{column}'. {suggestion(column, known)}")
 
 
+def check_bound(column: str, known: Mapping[str, tuple[str, str]], bound: float, key: str) -> None:
+    """Refuse an objective or target on no metric, or one that is a percentage."""
+    known_column(column, known, key)
+    metric = describe(known[column][0])
+    if metric.unit == "%" and bound > (2.0 if metric.statistic is intervals.median else 1.0):
+        raise BadKey(key, f"{column} is a share. For {bound:g}% write {bound / 100:g}.")
+
+
 def scored(performance: Performance) -> list[str]:
     """The metrics along the `metric` dimension of the scores."""
     return [*(name for name, metric in METRICS.items() if metric.score), *performance.metrics]

@@ -44,8 +44,8 @@ def rescored(data: xr.Dataset, changes: Mapping[str, Any]) -> xr.Dataset:
     with under("performance"):
         periods = list(first.spans(years.size))
         known = metrics.columns([*first.metrics, *kept], first.periods)
-        for column in first.objectives:
-            metrics.known_column(column, known, f"objectives.{column}")
+        for column, aim in first.objectives.items():
+            metrics.check_bound(column, known, aim.bound, f"objectives.{column}")
     names = metrics.scored(first)
     shape = data["below_limit"].shape
     scores = np.empty((shape[0], len(names) + len(kept), len(periods), *shape[1:3]))

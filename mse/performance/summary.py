@@ -2,7 +2,7 @@
 
 import json
 from functools import cached_property
-from typing import Any
+from typing import Any, NamedTuple
 
 import numpy as np
 import pandas as pd
@@ -13,7 +13,7 @@ from mse.performance import metrics
 from mse.performance.intervals import Measure, expectation, extreme
 from mse.performance.metrics import METRICS, Metric
 from mse.performance.options import WHOLE, Objective, Performance
-from operating_models.compiled import Array
+from operating_models.compiled import Array, Integers
 
 _SMALL = 32 * 2**20
 _FIRST = ("p_collapse", "p_collapse_low", "p_collapse_high")
@@ -27,6 +27,12 @@ def stored_form(performance: Performance) -> str:
 def swept_columns(data: xr.Dataset) -> dict[str, list[object]]:
     names = [str(name) for name in data.coords if str(name).startswith("sweep.")]
     return {name.removeprefix("sweep."): data[name].to_numpy().tolist() for name in names}
+
+
+class Candidate(NamedTuple):
+    name: str
+    procedure: int
+    scenarios: Integers
 
 
 class Scorecard:
@@ -76,18 +82,38 @@ class Scorecard:
         statistic = self.metric(column).statistic
         return [statistic(scores) for scores in self.scores(column, scenario)]
 
+    @cached_property
+    def candidates(self) -> list[Candidate]:
+        """What a manager can choose between: each procedure, at each of its swept settings."""
+        found = []
+        for p, name in enumerate(self.procedures):
+            settings = self.data["setting"].to_numpy()[:, p]
+            for setting in dict.fromkeys(settings):
+                label = f"{name} ({setting})" if setting else name
+                found.append(Candidate(label, p, np.flatnonzero(settings == setting)))
+        return found
+
+    @property
+    def names(self) -> list[str]:
+        return [candidate.name for candidate in self.candidates]
+
     def weighted(self, column: str) -> list[Measure]:
-        """By procedure, the weighted mean over scenarios."""
-        return [expectation(row, self.weights) for row in self._by_procedure(column)]
+        """By candidate, the weighted mean over its scenarios."""
+        found = []
+        for candidate, row in zip(self.candidates, self._by_candidate(column)):
+            weights = self.weights[candidate.scenarios] + 1e-300
+            found.append(expectation(row, weights / weights.sum()))
+        return found
 
     def against(self, column: str, aim: Objective) -> list[Measure]:
-        """By procedure, what must meet an objective: that mean, or the worst of the scenarios."""
+        """By candidate, what must meet an objective: that mean, or the worst of its scenarios."""
         if self._shared.across == "weighted":
             return self.weighted(column)
-        return [extreme(row, aim.better == "lower") for row in self._by_procedure(column)]
+        return [extreme(row, aim.better == "lower") for row in self._by_candidate(column)]
 
-    def _by_procedure(self, column: str) -> list[tuple[Measure, ...]]:
-        return list(zip(*(self.measures(column, s) for s in range(len(self.scenarios)))))
+    def _by_candidate(self, column: str) -> list[list[Measure]]:
+        table = [self.measures(column, s) for s in range(len(self.scenarios))]
+        return [[table[s][p] for s in scenarios] for _, p, scenarios in self.candidates]
 
     def summary(self) -> pd.DataFrame:
         count = len(self.procedures)

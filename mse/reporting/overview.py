@@ -39,7 +39,7 @@ def trade_off(results: Results, x: str | None = None, y: str = "mean_catch") -> 
     A metric with an objective is shown as it is judged. `x` defaults to the first such.
     """
     card = Scorecard(results.data)
-    aims, count = card.performance().aims, len(card.procedures)
+    aims, count = card.performance().aims, len(card.names)
     x = x or next((column for column in aims if column != y), "risk3")
     shown = (card.against(c, aims[c]) if c in aims else card.weighted(c) for c in (x, y))
     xs, ys = (np.array([m[:3] for m in measures]).T for measures in shown)
@@ -55,7 +55,7 @@ def trade_off(results: Results, x: str | None = None, y: str = "mean_catch") -> 
         axis.set_label_text(literal(axis_label(card, column)))
     bottom, top = axes.get_ylim()
     heights = _spaced(np.nan_to_num((ys[0] - bottom) / (top - bottom)), min(0.075, 1 / count))
-    for name, point, height in zip(card.procedures, zip(xs[0], ys[0]), heights):
+    for name, point, height in zip(card.names, zip(xs[0], ys[0]), heights):
         leader = {"arrowstyle": "-", "color": "#bbbbbb", "lw": 0.6, "relpos": (0, 0.5)}
         text = caption(name, width=45, lines=1)
         axes.annotate(

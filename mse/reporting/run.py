@@ -41,7 +41,7 @@ def _by_scenario(results: Results, card: Scorecard, columns: list[str]) -> pd.Da
 
 
 def _by_procedure(card: Scorecard, columns: list[str]) -> pd.DataFrame:
-    table = {"Procedure": card.procedures}
+    table = {"Procedure": card.names}
     for column in columns:
         metric, measures = card.metric(column), card.weighted(column)
         table[axis_label(card, column)] = [with_interval(*m[:3], metric) for m in measures]
@@ -75,7 +75,7 @@ def _performance(results: Results, card: Scorecard) -> Iterator[Section]:
 def _differences(card: Scorecard) -> Section:
     catches = card.weighted("mean_catch")
     best = int(np.argmax([catch.value for catch in catches]))
-    table = {"Procedure": card.procedures}
+    table = {"Procedure": card.names}
     for column in dict.fromkeys([*card.performance().aims, "p_collapse", "mean_catch"]):
         unit, measures = card.metric(column).unit, card.weighted(column)
         gaps = [difference(measure, measures[best]) for measure in measures]
@@ -85,7 +85,7 @@ def _differences(card: Scorecard) -> Section:
             for gap in gaps
         ]
     text = (
-        f"Each procedure minus {card.procedures[best]}, which catches the most, future by future"
+        f"Each procedure minus {card.names[best]}, which catches the most, future by future"
         f"{', as a weighted mean over scenarios' * (len(card.scenarios) > 1)}. Differences of "
         "percentages are in points. One within noise could be down to the luck of the simulation."
     )
@@ -153,14 +153,17 @@ def run_report(results: Results) -> str:
     (answer, standings), several = verdict(card), len(card.scenarios) > 1
     sections = [Section("Summary", objectives_in_words(card), table=standings, lead=answer)]
     sections += _performance(results, card)
-    if len(card.procedures) > 1:
+    if len(card.names) > 1:
         text = "Bars are 95% intervals, and a dashed line is an objective."
         text += " Values over scenarios are combined as in the summary." * several
         sections += [Section("Trade-off", text, plots.trade_off(results)), _differences(card)]
     if several:
         text = "A cell is a weighted mean over the other swept keys; a dot is one scenario."
         text *= len(swept_columns(card.data)) > 2
-        sections += [Section("Risk map", text, plots.risk_map(results)), *_decisions(results, card)]
+        sections += [
+            Section("Risk map: the chance of collapse", text, plots.risk_map(results)),
+            *_decisions(results, card),
+        ]
     chosen = _chosen(results, card)
     for number, role in zip(chosen, ("A typical one of the most plausible", "The riskiest", "")):
         text = f"{role} of the {len(card.scenarios)} scenarios." * (

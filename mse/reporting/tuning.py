@@ -45,4 +45,4 @@ def tuning_report(tuning: Tuning, title: str) -> str:
     text = "No trial beats one on the frontier on both catch and the targets."
     shown = tuning.frontier[list(dict.fromkeys([*tuning.values, *tuning.targets, CATCH, "meets"]))]
     sections.append(Section("Trade-off frontier", text, _frontier(tuning), readable(shown)))
-    return render(f"{title}: tuning {tuning.procedure}", [], sections)
+    return render(f"{title}: tuning {tuning.procedure}", tuning.warnings, sections)

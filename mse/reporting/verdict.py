@@ -50,6 +50,8 @@ def objectives_in_words(card: Scorecard) -> str:
     if not performance.objectives:
         opening = "The scenario states no objectives, so the usual one is applied:"
     scope = "in each of" if performance.across == "worst" else "on weighted average over"
+    split = len(card.names) > len(card.procedures)
+    scenarios = "scenarios with that setting" if split else f"{count} scenarios"
     each = [card.performance(number) for number in range(count)]
     limits = list(dict.fromkeys(str(own.limit) for own in each))
     collapses = list(
@@ -59,7 +61,7 @@ def objectives_in_words(card: Scorecard) -> str:
         )
     )
     return (
-        f"{opening} {_listed(aims)}{f', {scope} the {count} scenarios' * (count > 1)}. "
+        f"{opening} {_listed(aims)}{f', {scope} the {scenarios}' * (count > 1)}. "
         f"Risk is the chance that the spawning stock (SSB) falls below {_either(limits)}. "
         f"Collapse means that {_either(collapses)}."
         f"{' Catch is the weighted mean over scenarios.' * (count > 1)}"
@@ -67,7 +69,7 @@ def objectives_in_words(card: Scorecard) -> str:
 
 
 def verdict(card: Scorecard) -> tuple[str, pd.DataFrame]:
-    rows, catches, names = findings(card), card.weighted("mean_catch"), card.procedures
+    rows, catches, names = findings(card), card.weighted("mean_catch"), card.names
     standings, unit = [_standing(row) for row in rows], card.data.attrs["unit"]
     order = sorted(range(len(names)), key=lambda p: (not standings[p][0], -catches[p].value))
     best = max(catches, key=lambda catch: catch.value)

@@ -30,6 +30,10 @@ def lies_in(key: str, table: str) -> bool:
     return split(key)[: len(split(table))] == split(table)
 
 
+def _rivals(old: Mapping[str, Any], new: Mapping[str, Any]) -> bool:
+    return len(old) == len(new) == 1 and {*old, *new} <= _ALTERNATIVES
+
+
 def with_values(table: Mapping[str, Any], changes: Mapping[str, Any]) -> Table:
     """A copy of `table` with each dotted key set."""
     result = _copied(table)
@@ -43,6 +47,8 @@ def with_values(table: Mapping[str, Any], changes: Mapping[str, Any]) -> Table:
             elif not isinstance(node, dict):
                 raise BadKey(key, f"'{'.'.join(parts[: depth - 1])}' has no '{part}' to set.")
             if depth == len(parts):
+                if isinstance(node, dict) and _rivals(node, {part: value}):
+                    node.clear()
                 node[place] = _copied(value)
             else:
                 node = node[place] if isinstance(node, list) else node.setdefault(place, {})
@@ -60,7 +66,7 @@ def _overlaid(base: Any, new: Any) -> Any:
     if not (isinstance(base, Mapping) and isinstance(new, Mapping)):
         return new
     other_kind = any(new.get(tag, base.get(tag)) != base.get(tag) for tag in _TAGS)
-    if other_kind or (len(base) == len(new) == 1 and {*base, *new} <= _ALTERNATIVES):
+    if other_kind or _rivals(base, new):
         return new
     return {**base, **{key: _overlaid(base.get(key), value) for key, value in new.items()}}
 

@@ -8,6 +8,7 @@ from typing import Any
 from mse.errors import BadKey, InputError, under
 from mse.options import plain, validate
 from mse.scenario import sweeps
+from mse.scenario.cautions import cautions
 from mse.scenario.keys import Table, merged, with_values
 from mse.scenario.loading import ScenarioLike, Source, load, map_paths
 from mse.scenario.schema import Scenario
@@ -99,7 +100,7 @@ def _case(scenario: Scenario, swept: Table, earlier: Case | None) -> Case:
     for name, procedure in scenario.procedures.items():
         with under(f"procedures.{name}"):
             procedure.check(data.first(timeline.history - procedure.data_lag + 1), timeline.history)
-    return case._replace(warnings=tuple(world.start.warnings))
+    return case._replace(warnings=(*world.start.warnings, *cautions(scenario, world)))
 
 
 def _check_alike(case: Case, first: Case) -> None:

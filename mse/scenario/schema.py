@@ -8,7 +8,7 @@ from mse.errors import BadKey, under
 from mse.implementation import Implementation
 from mse.observation.options import Observation
 from mse.options import Options
-from mse.performance.metrics import columns, known_column
+from mse.performance.metrics import check_bound, columns, known_column
 from mse.performance.options import FLimit, Performance, Precision
 from mse.procedure import Procedure
 from mse.scenario.stocks import AnyOperatingModel
@@ -67,8 +67,8 @@ class Scenario(Options):
         with under("performance"):
             performance.spans(self.years)
             known, collapse = self.columns, performance.collapse
-            for column in performance.objectives:
-                known_column(column, known, f"objectives.{column}")
+            for column, aim in performance.objectives.items():
+                check_bound(column, known, aim.bound, f"objectives.{column}")
             most = self.operating_model.max_f
             if isinstance(collapse, FLimit) and isinstance(most, float) and collapse.f > most:
                 raise BadKey("collapse.f", f"is above operating_model.max_f, which is {most:g}.")

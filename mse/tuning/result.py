@@ -20,6 +20,7 @@ class Tuning:
     fresh: dict[str, dict[str, float]]
     confirmed: bool
     notes: list[str]
+    warnings: list[str]  # about the scenario
     trials: pd.DataFrame
     frontier: pd.DataFrame
 

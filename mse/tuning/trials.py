@@ -9,7 +9,7 @@ from mse.errors import BadKey, InputError, suggestion
 from mse.execution.runner import Workers
 from mse.execution.simulation import simulate
 from mse.performance.intervals import Measure
-from mse.performance.metrics import judged, known_column
+from mse.performance.metrics import check_bound, judged
 from mse.performance.options import Objective
 from mse.performance.summary import Scorecard
 from mse.scenario.keys import joined, lies_in, split
@@ -54,9 +54,9 @@ class Trials:
 
     def aim_at(self, targets: Mapping[str, float]) -> None:
         """Each target becomes a bound on the side where its metric is better."""
+        scenario = self._plan.scenario
         for column, value in targets.items():
-            known_column(column, self._plan.scenario.columns, "target")
-            scenario = self._plan.scenario
+            check_bound(column, scenario.columns, value, "target")
             better = judged(column, scenario.columns, scenario.performance).better
             side = "min" if better == "higher" else "max"
             self.aims[column] = Objective.model_validate({side: float(value)})
@@ -100,7 +100,9 @@ class Trials:
             only = {self._procedure: case.scenario.procedures[self._procedure]}
             scenario = case.scenario.model_copy(update={"procedures": only})
             cases.append(case._replace(scenario=scenario, first_replicate=first_replicate))
-        return Scorecard(simulate(replace(plan, cases=cases), self._workers))
+        data = simulate(replace(plan, cases=cases), self._workers)
+        # The target must hold over any other settings that are swept.
+        return Scorecard(data.assign_coords(setting=data["setting"].where(False, "")))
 
     def _measure(self, point: Point, first_replicate: int) -> Outcome:
         card = self.card(point, first_replicate)

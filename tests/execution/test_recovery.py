@@ -26,7 +26,7 @@ calls = []
 def rule(view, estimate, folder):
     calls.append(view.replicates)
     hold = pathlib.Path(folder, "hold")
-    while sum(count > 1 for count in calls) > 2 * 3 and hold.exists():
+    while sum(count > 2 for count in calls) > 2 * 3 and hold.exists():
         if hold.read_text() == "die":
             time.sleep(0.5)
             os._exit(1)

@@ -95,7 +95,7 @@ def test_several_fleets_indices_and_covariates(tmp_path):
         ('year,catch,note\n1989,1,"new\n1990,2,\n', "line 2: a quotation mark is not closed"),
         (CLEAN + "l992,1,1\n", "line 5: 'l992' is not a year"),
         ("year,cath\n1989,1\n", "no column 'catch'"),
-        ("year,catch,landings\n1989,1,1\n", "both 'catch' and 'landings'"),
+        ("year,catch,yield\n1989,1,1\n", "both 'catch' and 'yield'"),
         ("", "no table with a 'year' column"),
     ],
 )

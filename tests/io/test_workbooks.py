@@ -4,7 +4,7 @@ import openpyxl
 import pytest
 
 import mse
-from mse.io.age_data import files_of, read_age_data
+from mse.io.age_data import files_of, read_age_data, unused
 from mse.io.series import read_series
 from tests.io.test_series import assert_clean
 
@@ -68,3 +68,13 @@ def test_a_folder_of_workbooks_that_are_open_in_excel(tmp_path):
     (tmp_path / "catch.csv").write_text("year,1,2\n2000,7,8\n")
     with pytest.raises(mse.InputError, match=r"both Catch\.xlsx and catch\.csv"):
         read_age_data(tmp_path)
+
+
+def test_a_sheet_for_each_table_at_age(tmp_path):
+    def table(*values):
+        return [["Year", 1, 2], [2000, *values]]
+
+    file = workbook(tmp_path / "a.xlsx", Catch=table(5, 6), Maturity=table(0, 1), Notes=[["mine"]])
+    data = read_age_data(file).data
+    assert data.catch_at_age.tolist() == [[[5, 6]]] and data.biology.maturity.tolist() == [[[0, 1]]]
+    assert unused(file) == ["sheet Sheet", "sheet Notes"]

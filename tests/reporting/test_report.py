@@ -24,6 +24,15 @@ def test_the_summary_names_the_best_safe_procedure_and_its_cost():
     assert "within simulation noise" in text and "under 27.8%\n(none seen)" in table.to_numpy()
 
 
+def test_a_swept_quota_is_a_choice_if_it_is_tried_in_every_world():
+    key, table = "procedures.a.rule.catch", scenario(POOL, QUOTAS["q40"]["rule"], years=25)
+    sweep = {key: [40.0, 80.0, 130.0], "operating_model.r": [0.4, 0.5]}
+    text, rows = verdict(Scorecard(mse.run({**table, "sweep": sweep}).data))
+    assert "a (catch=80.0) catches the most: 80 a year" in text and len(rows) == 3
+    cases = {"good": {key: 80.0}, "poor": {key: 40.0, "operating_model.r": 0.1}}
+    assert Scorecard(mse.run({**table, "cases": cases}).data).names == ["a"]
+
+
 def test_the_summary_owns_up_to_noise_and_to_levels_that_differ():
     table = scenario(noisy(POOL, 0.6), replicates=20)
     results = mse.run({**table, "sweep": {"performance.limit.depletion": [0.1, 0.4]}})

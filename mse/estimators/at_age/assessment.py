@@ -62,9 +62,10 @@ def _reference_points(
                 "reference points at MSY. Choose another proxy."
             )
         if curve is not None and curve.on_bound[0]:
+            cure = "Set f_msy_proxy." if options.steepness else "Set steepness or f_msy_proxy."
             warnings.append(
                 "The data do not show where the stock-recruit curve bends, so the reference points "
-                "at MSY are not to be trusted. Set steepness or f_msy_proxy."
+                f"at MSY are not to be trusted. {cure}"
             )
     return {name: float(values[0]) for name, values in found.items()}
 

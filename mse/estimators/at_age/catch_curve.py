@@ -86,6 +86,15 @@ class CatchCurves(Options):
             raise BadKey("ages", "a catch curve needs at least 2 ages.")
         return first, stop
 
+    def takes_last_age(self, data: Data) -> bool:
+        return data.catch_at_age is not None and self.limits(data)[1] == data.ages.size
+
+    def refuse_plus_group(self, data: Data) -> None:
+        if self.takes_last_age(data):
+            raise BadKey(
+                "ages", "takes in the plus group, which flattens the curve. End it earlier."
+            )
+
     def curves(self, data: Data, catch: Array | None = None) -> Array:
         first, stop = self.limits(data)
         catch = data.catch_at_age if catch is None else catch
@@ -115,6 +124,10 @@ class CatchCurve(CatchCurves, Estimator):
     def check(self, data: Data) -> None:
         if data.years.size == 0 or not np.isfinite(self.curves(data)[0, 0]).any():
             raise BadKey("", "no year has a catch at two of the ages, so there is no curve to fit.")
+
+    def check_in_loop(self, data: Data) -> None:
+        self.refuse_plus_group(data)
+        super().check_in_loop(data)
 
     def _m(self, data: Data) -> Array:
         assert data.biology is not None
@@ -181,6 +194,8 @@ class CatchCurve(CatchCurves, Estimator):
             "last_age": int(data.ages[ages[-1]]),
         }
         warnings = ["Z is below M: these ages are not all fully selected."] if recent < m else []
+        if self.takes_last_age(data):
+            warnings.append(f"If age {data.ages[-1]} is a plus group, Z is too low. Leave it out.")
         return Assessment(
             self.type, math.isfinite(recent), estimates, series, pd.concat(fits), warnings
         )

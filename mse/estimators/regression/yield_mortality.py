@@ -78,6 +78,10 @@ class YieldMortality(CatchCurves, Regression):
         has_effort = any(index.kind == "cpue" for index in data.indices.values())
         return EVERYTHING if has_effort else EVERYTHING - {"effort"}
 
+    def check_in_loop(self, data: Data) -> None:
+        self.refuse_plus_group(data)
+        super().check_in_loop(data)
+
     def _z(self, data: Data) -> Array:
         """NaN in an excluded year, whose Z must neither bound M nor predict the next year."""
         z = data.covariates["z"] if "z" in data.covariates else self.curves(data)[0]

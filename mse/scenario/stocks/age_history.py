@@ -38,6 +38,10 @@ from operating_models.formulas.cohorts import reported_f
 from operating_models.formulas.life import Biology
 
 AgeFitOptions = Annotated[Literal["published"] | Vpa | Cohort | Xsa | CatchAtAgeModel, Either()]
+_POOR_DRAWS = (
+    "Draws from the fit's covariance match the data far worse than they should, so some futures start "
+    'from a stock that the data rule out. Simplify the fit, or use uncertainty = "none".'
+)
 
 
 @dataclass(frozen=True)
@@ -99,16 +103,15 @@ class AgeHistory:
             seen = np.isfinite(best)
             count = seen.sum(axis=2)
             log_q = np.where(seen, ratios, 0.0).sum(axis=2) / count
-            residuals = np.where(
-                seen, best - (np.where(seen, best, 0.0).sum(axis=2) / count)[..., None], 0.0
-            )
-        sigma = np.sqrt((residuals**2).sum(axis=2) / np.maximum(count - 1, 1))
+            mean = np.where(seen, best, 0.0).sum(axis=2) / count
+            residuals = np.where(seen, best - mean[..., None], np.nan)
+        sigma = np.sqrt(np.nansum(residuals**2, axis=2) / np.maximum(count - 1, 1))
         for number, (name, index) in enumerate(self.data.indices.items()):
             own = inputs.series.source == number
             q = np.exp(log_q[:, own])
             if index.kind == "cpue" and fleet_q is not None:
                 q = q / fleet_q[:, None]  # its gauge already has the fleet's catchability
-            found[name] = RealSeries(q, sigma[:, own], index.season)
+            found[name] = RealSeries(q, sigma[:, own], index.season, residuals[0, own].T)
         return found
 
 
@@ -157,7 +160,7 @@ def _catch(fits: AgeFit, biology: Biology) -> Array:
 
 
 def read_history(path: str, fit: AgeFitOptions, uncertainty: str) -> Basis:
-    data, published = read_age_data(path)
+    (data, published), warnings = read_age_data(path), []
     if isinstance(fit, str):
         if published is None or np.isnan(published).any():
             cure = 'Add them, or fit the data here, as in fit = { type = "xsa" }.'
@@ -180,6 +183,7 @@ def read_history(path: str, fit: AgeFitOptions, uncertainty: str) -> Basis:
         optimum = None
         if isinstance(fit, CatchAtAgeModel) and uncertainty != "none":
             optimum = fit.optimum(fit.inputs(data), data, best)
+            warnings += [_POOR_DRAWS] * (not optimum.misfit_of_draws() < 3.0)
         history = AgeHistory(data, make_inputs(data), best, fit, optimum)
     for name, values in history.inputs.biology._asdict().items():
         if np.isnan(values).any():
@@ -187,4 +191,4 @@ def read_history(path: str, fit: AgeFitOptions, uncertainty: str) -> Basis:
     # A year with no catch data takes the fit's total, so that a rule can start from it.
     fitted = _catch(best, fitted_biology(history.inputs, best))
     data = replace(data, catch=np.where(np.isnan(data.catch), fitted, data.catch))
-    return Basis(data, history)
+    return Basis(data, history, [*data.notes, *warnings])

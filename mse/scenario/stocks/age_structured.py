@@ -43,7 +43,7 @@ from operating_models.stock import Catchability
 
 _FLAT_RECRUITMENT = (
     "The data do not show where the stock-recruit curve bends, so the risk at low SSB is not known. "
-    "Try a hockey_stick, or give a steepness."
+    "Try other curves, given by a and b, to see how much that matters."
 )
 
 
@@ -231,7 +231,7 @@ class AgeStructuredModel(OperatingModel):
             return Start(stock, self._first_state(stock), subject)
         real_series = basis.fit.real_series(past.fits, past.fbar)
         subject = subject._replace(real=basis.data, real_series=real_series)
-        warnings = [_FLAT_RECRUITMENT] if found and found.on_bound.any() else []
+        warnings = [*basis.warnings, *[_FLAT_RECRUITMENT] * bool(found and found.on_bound.any())]
         return Start(stock, past.state(stock), subject, past.record(), warnings=warnings)
 
 

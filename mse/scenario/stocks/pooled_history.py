@@ -45,8 +45,10 @@ def real_series(
     found = {}
     for s, (name, index) in enumerate(indices.items()):
         seen = index.values[0] > 0.0
-        residuals = np.log(index.values[0, seen] / fitted[s, seen])
-        sigma = np.sqrt((residuals**2).sum() / max(residuals.size - 1, 1))
+        residuals = np.log(np.where(seen, index.values[0] / np.where(seen, fitted[s], 1.0), np.nan))
+        sigma = np.sqrt(np.nansum(residuals**2) / max(seen.sum() - 1, 1))
         own = q[:, s] / (fleet_q(indices, q) if index.kind == "cpue" else 1.0)
-        found[name] = RealSeries(own[:, None], np.full((1, 1), sigma), seasons[s])
+        found[name] = RealSeries(
+            own[:, None], np.full((1, 1), sigma), seasons[s], residuals[:, None]
+        )
     return found

@@ -72,8 +72,8 @@ class Recruitment(Options):
             self.require("c", because="With steepness, a Shepherd curve needs its exponent.")
         highest = np.inf if self.type == "ricker" else 0.2 ** (1.0 - support(self.c or 1.0)[0])
         if support(self.steepness or 0.0)[1] > highest:
-            cure = "Give a distribution a high."
-            raise BadKey("steepness", f"should be at most {highest:.4g} for this curve. {cure}")
+            cure = " Give its distribution a high." * (not isinstance(self.steepness, float))
+            raise BadKey("steepness", f"should be at most {highest:.4g} for this curve.{cure}")
         return self
 
     def curve(self, spr0: Array) -> recruitment.Curve:

@@ -127,20 +127,14 @@ class CatchAtAgeModel(AgeEstimator):
             fit_table("catch", inputs.years, inputs.catch[0, :, a], fitted[:, a]).assign(age=age)
             for a, age in enumerate(inputs.ages)
         ]
-        # The delta method, by a small step along each principal spread of the parameters.
-        near = optimum.populations(
-            np.vstack([optimum.theta, optimum.theta + 1e-5 * optimum.spread.T])
+        errors = optimum.errors(
+            lambda near: {
+                "ssb_se": spawning_biomass(near, fitted_biology(inputs, near)),
+                "f_se": reported_f(near.f, self.fbar(inputs, data)),
+                "recruits_se": near.numbers[..., 0],
+                "m_multiplier_se": near.m_multiplier[:, None],
+            }
         )
-        quantities = {
-            "ssb": spawning_biomass(near, fitted_biology(inputs, near)),
-            "f": reported_f(near.f, self.fbar(inputs, data)),
-            "recruits": near.numbers[..., 0],
-            "m_multiplier": near.m_multiplier[:, None],
-        }
-        errors = {
-            f"{k}_se": np.sqrt(((v[1:] - v[0]) ** 2).sum(axis=0)) / 1e-5
-            for k, v in quantities.items()
-        }
         m_error = errors.pop("m_multiplier_se")
         estimates |= {name: float(values[-1]) for name, values in errors.items()}
         if self.estimate_m:
@@ -149,6 +143,9 @@ class CatchAtAgeModel(AgeEstimator):
                 "m_multiplier_se": float(m_error[0]),
             }
         fits = pd.concat([*catches, assessment.fits], ignore_index=True)
-        return replace(
-            assessment, estimates=estimates, series=assessment.series.assign(**errors), fits=fits
-        )
+        series, warnings = assessment.series.assign(**errors), list(assessment.warnings)
+        if (cv := estimates["ssb_se"] / estimates["ssb"]) > 0.5:
+            warnings.append(
+                f"The data hardly show the size of the stock: SSB has a CV of {cv:.2g}."
+            )
+        return replace(assessment, estimates=estimates, series=series, fits=fits, warnings=warnings)

@@ -32,7 +32,7 @@ from operating_models.formulas.recruitment import RICKER, SHEPHERD
 
 _USUAL_COMPENSATION = 12.0  # a Beverton-Holt steepness of 0.75
 _FIRST_F, _UNSELECTED = 0.25, -12.0
-_COASTS = 12
+_COASTS, _NEGLIGIBLE_F = 12, 0.005
 
 
 class Batch(NamedTuple):
@@ -75,7 +75,7 @@ def make_batch(
     numbers = _equilibrium(life.natural_mortality, _FIRST_F * pattern)
     typical = np.maximum(by_age.sum(axis=1), 1e-300)
     numbers *= (1.3 * typical / (_FIRST_F * numbers * pattern).sum(axis=1))[:, None]
-    mature = life.weight * life.maturity
+    mature = life.weight * life.maturity * np.exp(-life.natural_mortality * life.m_before_spawning)
     spr0 = (_equilibrium(life.natural_mortality, 0.0 * pattern) * mature).sum(axis=1)
     ssb = np.maximum((numbers * mature).sum(axis=1), 1e-300)
     log_a = np.log(
@@ -154,6 +154,15 @@ def _centre_catchability(theta: Array, problem: Problem) -> None:
 
 
 @inner
+def _feels_fishing(problem: Problem) -> bool:
+    """With little data the stock can grow without limit, until the likelihood is merely flat."""
+    largest = 0.0
+    for f in problem.stock.f.flat:
+        largest = max(largest, f)
+    return largest > _NEGLIGIBLE_F
+
+
+@inner
 def _follow(search: Search, memory: Memory, problem: Problem) -> bool:
     """Reach an optimum that is near on one Hessian, which costs as much as several gradients.
 
@@ -191,7 +200,7 @@ def _fit_batch(structure: Structure, batch: Batch, out: AgeFit) -> None:
             followed = warm and _follow(search, memory, problem)
             while not followed and advance(search, objective(search.trial, problem, True)):
                 pass
-            out.converged[i] = followed or converged(search)
+            out.converged[i] = (followed or converged(search)) and _feels_fishing(problem)
         copy_into(out.theta[i], search.trial)
         copy_into(out.log_q[i], search.trial[layout.log_q : layout.initial])
         out.m_multiplier[i] = math.exp(search.trial[layout.log_m])

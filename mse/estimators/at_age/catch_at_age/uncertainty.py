@@ -1,5 +1,6 @@
 """The covariance of a fit to one data set, and the populations that go with other parameters."""
 
+from collections.abc import Callable, Mapping
 from typing import NamedTuple
 
 import numpy as np
@@ -8,9 +9,10 @@ from mse.estimators.at_age.catch_at_age.fit import Batch, observed
 from mse.estimators.at_age.catch_at_age.likelihood import Problem, new_problem, objective
 from mse.estimators.at_age.catch_at_age.model import Structure, populate
 from mse.estimators.at_age.inputs import AgeFit
-from operating_models.compiled import Array, kernel
+from operating_models.compiled import Array, Flags, kernel
 
 _populate, _objective = kernel(populate), kernel(objective)
+_VAGUEST = 2.0  # standard error of a log, past which a normal distribution says nothing of it
 
 
 class Optimum(NamedTuple):
@@ -39,15 +41,57 @@ class Optimum(NamedTuple):
             np.array([self.theta + (self.spread * z).sum(axis=1) for z in normal])
         )
 
+    def errors(self, quantities: Callable[[AgeFit], Mapping[str, Array]]) -> dict[str, Array]:
+        """Standard errors, by the delta method, of arrays by (replicate, element)."""
+        steps = 1e-6 * np.eye(self.theta.size + 1, self.theta.size, -1)
+        return {
+            name: np.linalg.norm(self.spread.T @ (near[1:] - near[0]) / 1e-6, axis=0)
+            for name, near in quantities(self.populations(self.theta + steps)).items()
+        }
+
+    def misfit_of_draws(self) -> float:
+        """How much worse a typical draw fits than a normal distribution foretells; 1 is as foretold."""
+        normal = np.random.default_rng(0).standard_normal((21, self.theta.size))
+        values = [_objective(self.theta + self.spread @ z, self.problem, False) for z in normal]
+        return 2.0 * (float(np.median(values)) - self.value) / self.spread.any(axis=0).sum()
+
+
+def _evaluated(structure: Structure, batch: Batch, theta: Array) -> tuple[float, Problem]:
+    hessian = np.zeros((theta.size, theta.size))
+    problem = new_problem(structure, observed(batch, 0), np.zeros(theta.size), hessian)
+    return _objective(theta, problem, True), problem
+
+
+def _spread(information: Array, free: Flags) -> Array:
+    factor = np.linalg.cholesky(information[np.ix_(free, free)] + 1e-8 * np.eye(free.sum()))
+    spread = np.zeros_like(information)
+    spread[np.ix_(free, free)] = np.linalg.inv(factor).T
+    return spread
+
 
 def examine(structure: Structure, batch: Batch, theta: Array) -> Optimum:
     """The covariance is the inverse of the expected information, over the free parameters."""
-    hessian = np.zeros((theta.size, theta.size))
-    problem = new_problem(structure, observed(batch, 0), np.zeros(theta.size), hessian)
-    value = _objective(theta, problem, True)
-    free = (batch.lower[0] < theta) & (theta < batch.upper[0]) & (np.diag(hessian) > 0.0)
-    information = (hessian + np.triu(hessian, 1).T)[np.ix_(free, free)]
-    factor = np.linalg.cholesky(information + 1e-8 * np.eye(free.sum()))
-    spread = np.zeros_like(hessian)
-    spread[np.ix_(free, free)] = np.linalg.inv(factor).T
-    return Optimum(theta, value, problem, spread)
+
+    def information(variances: Array) -> Array:
+        upper = _evaluated(structure._replace(sigma=variances**0.5), batch, theta)[1].work.hessian
+        return upper + np.triu(upper, 1).T
+
+    value, problem = _evaluated(structure, batch, theta)
+    counts, squares, precisions = problem.groups
+    fitted, variances = information(1.0 / precisions), 1.0 / precisions
+    free = (batch.lower[0] < theta) & (theta < batch.upper[0]) & (np.diag(fitted) > 0.0)
+    spread = _spread(fitted, free)
+    # Residuals are smaller than errors, by as many parameters as each kind of data has decided.
+    for group in np.flatnonzero(np.isnan(structure.sigma) & (counts > 0.0)):
+        own = information(1.0 / (precisions * (1.0 + (np.arange(counts.size) == group)))) - fitted
+        freedom = max(counts[group] - np.trace(spread.T @ own @ spread), 1.0)
+        variances[group] = max(variances[group], squares[group] / freedom)
+    corrected, position = information(variances), np.arange(theta.size)
+    # A knife edge, or an age that is hardly caught, leaves a log of selectivity free to fall.
+    logs = (position < structure.layout.log_m) & ~(structure.logistic & (position % 2 == 0))
+    while True:
+        spread = _spread(corrected, free)
+        vagueness = np.linalg.norm(spread, axis=1) * logs
+        if vagueness.max() <= _VAGUEST:
+            return Optimum(theta, value, problem, spread)
+        free[vagueness.argmax()] = False

@@ -1,0 +1,94 @@
+"""Warn of a scenario that is valid, but is probably not what its author meant."""
+
+from collections.abc import Iterator, Mapping
+from typing import Any
+
+import numpy as np
+
+from mse.options import Options
+from mse.scenario.schema import Scenario
+from mse.scenario.world import World
+from mse.thresholds import Threshold
+
+_SHARES = ("cv", "catch_cv", "max_change", "max_increase", "discount_rate")
+_MULTIPLIERS = ("bias", "catch_bias")
+
+
+def _given(node: Any, key: str = "") -> Iterator[tuple[str, Any]]:
+    """Every table and value that the user wrote, by dotted key."""
+    yield key.lstrip("."), node
+    if isinstance(node, Options):
+        node = {name: getattr(node, name) for name in sorted(node.model_fields_set - {"options"})}
+    for name, part in node.items() if isinstance(node, Mapping) else ():
+        yield from _given(part, f"{key}.{name}")
+
+
+def _level(threshold: Threshold, world: World) -> float:
+    points = world.start.stock.reference
+    return float(threshold.level(points.unfished, points.b_msy)[0])
+
+
+def _slips_of_scale(scenario: Scenario, world: World) -> Iterator[str]:
+    unfished = float(world.start.stock.reference.unfished[0])
+    for key, value in _given(scenario):
+        name, is_number = key.rpartition(".")[2], isinstance(value, float)
+        if is_number and name in _SHARES and value > 2.0:
+            yield f"{key} is {value:g}, which means {value:,.0%}. For {value:g}% write {value / 100:g}."
+        if is_number and name in _MULTIPLIERS and 0.0 < value <= 0.3:
+            yield f"{key} multiplies by {value:g}. For {value:.0%} more, write {1 + value:g}."
+        if isinstance(value, Threshold) and unfished > 0.0:
+            share = _level(value, world) / unfished
+            if share > 2.0 or 0.0 < share < 0.002:
+                yield f"{key} is {share:.2g} times the unfished SSB. Check its units."
+
+
+def _flattering_defaults(scenario: Scenario, world: World) -> Iterator[str]:
+    model = scenario.operating_model
+    noise: Any = getattr(model, "recruitment", model)
+    from_fit = model.type == "age_structured" and noise.fit
+    if not (noise.given("sigma") or from_fit or model.environment or scenario.replicates == 1):
+        key = "sigma" if noise is model else "recruitment.sigma"
+        yield f"The stock has no process noise, so its risks are too low. Set operating_model.{key}."
+    for name, index in scenario.observation.indices.items():
+        if not (index.given("cv") or name in world.start.subject.real_series):
+            yield f"The index {name} is observed with no error. Set its cv, if only to 0."
+    knowing = [
+        name
+        for name, procedure in scenario.procedures.items()
+        if not procedure.given("estimator") and procedure.rule.needs
+    ]
+    if knowing:
+        yield (
+            f"With no estimator, the true stock is known to {', '.join(knowing)}, as it is to no real "
+            'manager. If that is meant, write estimator = { type = "perfect" }.'
+        )
+
+
+def _collapsed_at_the_start(scenario: Scenario, world: World) -> Iterator[str]:
+    collapse, limit = scenario.performance.collapse, scenario.performance.limit
+    if isinstance(collapse, Threshold):
+        if world.states[-1].ssb[0] < _level(collapse, world):
+            yield (
+                f"The stock starts below performance.collapse ({collapse}), so a future counts as "
+                "collapsed even if it recovers. Lower that level, or judge a later period."
+            )
+        elif _level(collapse, world) > _level(limit, world):
+            yield f"performance.collapse ({collapse}) is above performance.limit. Set it lower."
+
+
+def _drifting_series(scenario: Scenario, world: World) -> Iterator[str]:
+    for name, fitted in world.start.subject.real_series.items():
+        options, step = scenario.observation.indices.get(name), fitted.step()
+        runs_on = np.isfinite(world.observer.gauges[name].factor).any()
+        if step and runs_on and not (options and options.recent_years):
+            yield (
+                f"In its last years {name} was {step:.2g} times its fitted level, to which its "
+                "simulated values will jump. To go on at the recent level, set "
+                f'observation.indices."{name}".recent_years = 5.'
+            )
+
+
+def cautions(scenario: Scenario, world: World) -> list[str]:
+    """`world` is the first replicate, with every series observed."""
+    checks = _slips_of_scale, _flattering_defaults, _collapsed_at_the_start, _drifting_series
+    return [caution for check in checks for caution in check(scenario, world)]
