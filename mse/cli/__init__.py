@@ -1,5 +1,7 @@
 """The `mse` command. Heavy imports wait until a command needs them."""
 
+import atexit
+import gc
 import sys
 from pathlib import Path
 from typing import Annotated, Any
@@ -245,6 +247,9 @@ def schema() -> None:
 
 
 def main() -> None:
+    # Searching the libraries' lasting objects for garbage would take a third of a short command.
+    gc.set_threshold(50_000)
+    atexit.register(gc.freeze)
     try:
         app(prog_name="mse")
     except mse.InputError as error:
