@@ -1,6 +1,7 @@
 """Print what each workload costs, and how runs scale with workers and replicates."""
 
 import os
+import statistics
 import subprocess
 import sys
 import tempfile
@@ -68,9 +69,11 @@ def budgets(names: list[str]) -> None:
 
 
 def cores() -> None:
+    """Medians of three rounds: the gain in any one is at the mercy of the machine."""
     print(f"{'workload':<16}{'replicates':>11}{'1 worker':>10}{'2 workers':>11}{'gain':>7}")
-    for name, count in (("no_assessment", 500_000), ("production", 30_000)):
-        one, two = (commanded(name, count, jobs)[0] for jobs in (1, 2))
+    for name, count in (("no_assessment", 500_000), ("production", 60_000)):
+        rounds = [[commanded(name, count, jobs)[0] for jobs in (1, 2)] for _ in range(3)]
+        one, two = map(statistics.median, zip(*rounds))
         print(f"{name:<16}{count:>11,}{one:>9.1f}s{two:>10.1f}s{one / two:>6.2f}x", flush=True)
 
 
