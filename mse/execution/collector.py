@@ -13,6 +13,7 @@ from numpy.typing import NDArray
 from mse.errors import BadKey
 from mse.execution.chunk import CHUNK_BYTES, Chunk, Task
 from mse.execution.variables import BIOMASS, Variable, describe
+from mse.io.output import PatientFile
 from mse.performance.metrics import scored
 from mse.performance.summary import stored_form
 from mse.scenario.keys import show
@@ -95,13 +96,8 @@ def gather(plan: Plan, count: int, pieces: Pieces) -> xr.Dataset:
     return data if ages is None else data.assign_coords(age=ages)
 
 
-def gather_to_file(
-    plan: Plan, count: int, pieces: Pieces, attrs: dict[str, Any], path: Path
-) -> None:
-    """As `gather`, holding one piece at a time."""
-    skeleton = _skeleton(plan, count).assign_attrs(attrs)
-    skeleton.to_netcdf(path, engine="h5netcdf")
-    with h5py.File(path, "a") as raw, h5netcdf.File(raw, "a") as file:
+def _append(plan: Plan, pieces: Pieces, sizes: dict[Any, int], disk: PatientFile) -> None:
+    with h5py.File(disk, "r+") as raw, h5netcdf.File(raw, "a") as file:
 
         def create(name: str, shape: tuple[int, ...]) -> Any:
             variable = describe(name)
@@ -114,9 +110,25 @@ def gather_to_file(
             stored.attrs.update(_attributes(plan, variable))
             return raw[name]  # h5netcdf spends a millisecond on each write
 
-        ages = _fill(pieces, dict(skeleton.sizes), create)
+        def while_writable() -> Pieces:
+            for piece in pieces:
+                yield piece
+                disk.check()
+
+        ages = _fill(while_writable(), sizes, create)
         if ages is not None:
             file.create_variable("age", ("age",), data=ages)
+
+
+def gather_to_file(
+    plan: Plan, count: int, pieces: Pieces, attrs: dict[str, Any], path: Path
+) -> None:
+    """As `gather`, holding one piece at a time."""
+    skeleton = _skeleton(plan, count).assign_attrs(attrs)
+    with PatientFile(path, "w+") as disk:
+        skeleton.to_netcdf(disk, engine="h5netcdf")
+        disk.check()
+        _append(plan, pieces, dict(skeleton.sizes), disk)
 
 
 def pieces_of(data: xr.Dataset) -> Iterator[tuple[Task, Chunk]]:
@@ -125,6 +137,7 @@ def pieces_of(data: xr.Dataset) -> Iterator[tuple[Task, Chunk]]:
     ages = data["age"].to_numpy() if "age" in data.coords else None
     for case in range(cases):
         for start in range(0, count, size):
-            place = {"scenario": case, "replicate": slice(start, start + size)}
+            stop = min(start + size, count)
+            place = {"scenario": case, "replicate": slice(start, stop)}
             variables = {str(name): data.variables[name].isel(place).to_numpy() for name in data}
-            yield Task(case, range(start, min(start + size, count))), Chunk(variables, ages)
+            yield Task(case, range(start, stop)), Chunk(variables, ages)

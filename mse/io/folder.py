@@ -166,7 +166,10 @@ def open_results(folder: str | PathLike[str]) -> Results:
         data = open_data(path / DATA)
         if data.attrs["format_version"] > FORMAT_VERSION:
             raise InputError(f"{path} was written by a later fishery-mse. Upgrade to open it.")
-        data, summary = loaded_if_small(data), pd.read_csv(path / SUMMARY, engine="python")
+        data = loaded_if_small(data)
+        summary = pd.read_csv(path / SUMMARY, dtype=object)
+        # Some versions of pandas would lose the last bit of a number that they parsed themselves.
+        summary = summary.astype(dict.fromkeys(summary.loc[:, "p_collapse":], float))
         # The file's names are guarded for spreadsheets; the dataset's are exact.
         procedures = [str(name) for name in data["procedure"].to_numpy()]
         labels = {"scenario": [str(name) for name in data["scenario"].to_numpy()]}

@@ -1,5 +1,6 @@
 """Write files so that an interruption loses nothing, and text stays text."""
 
+import io
 import json
 import math
 import os
@@ -31,6 +32,39 @@ def replacing(path: Path) -> Iterator[Path]:
         reason = os.strerror(error.errno) if error.errno else error
         cure = "Free some space, close any program that has it open, or choose another --out."
         raise InputError(f"{path} cannot be written: {reason}. {cure}") from None
+
+
+class PatientFile(io.FileIO):
+    """Keeps a failure to write until `check` or its end, and meanwhile drops what it is given.
+
+    The HDF5 library, once told that a disk is full, cannot close its file and crashes the process.
+    """
+
+    _failure: BaseException | None = None
+
+    def write(self, content: Any) -> int:
+        whole = rest = memoryview(content).cast("B")
+        try:
+            while rest and not self._failure:
+                rest = rest[super().write(rest) :]
+        except (OSError, KeyboardInterrupt) as failure:
+            self._failure = failure
+        return len(whole)
+
+    def truncate(self, size: int | None = None) -> int:
+        try:
+            return super().truncate(size)
+        except OSError as failure:
+            self._failure = self._failure or failure
+            return 0
+
+    def check(self) -> None:
+        if self._failure:
+            raise self._failure
+
+    def __exit__(self, *_: object) -> None:
+        self.close()
+        self.check()
 
 
 def write_file(path: Path, content: str | bytes) -> None:

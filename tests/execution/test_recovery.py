@@ -16,7 +16,9 @@ import mse
 from mse.execution import runner
 from tests.support import AGED, HISTORY, POOL, noisy, scenario
 
-MSE = [sys.executable, "-c", "from mse.cli import main; main()"]
+# A shell may start the tests with Ctrl-C ignored, and their processes would inherit that.
+HEED = "import signal; signal.signal(signal.SIGINT, signal.default_int_handler)"
+MSE = [sys.executable, "-c", f"{HEED}; from mse.cli import main; main()"]
 SMALL = scenario(noisy(POOL), replicates=20_000, years=3)
 # While the file "hold" exists, a process gets through two chunks and then waits, or dies.
 RULE = """
@@ -109,6 +111,21 @@ def test_a_full_disk_loses_nothing(tmp_path, computed, monkeypatch):
     resumed = mse.run(SMALL, out=tmp_path, jobs=1, report=False)
     assert len(computed) == 4
     xr.testing.assert_identical(resumed.data, mse.run(SMALL).data)
+
+
+@pytest.mark.parametrize("share", [0.01, 0.7])
+def test_results_that_the_system_stops_short_give_an_error_and_no_crash(tmp_path, share):
+    pytest.importorskip("resource")
+    study, out = tmp_path / "study.toml", tmp_path / "out"
+    study.write_text(tomli_w.dumps(SMALL))
+    whole = mse.run(study, out=tmp_path / "whole", report=False)
+    largest = int(share * (whole.folder / "results.nc").stat().st_size)
+    limit = f"import resource; resource.setrlimit(resource.RLIMIT_FSIZE, ({largest}, {largest}))"
+    command = [*MSE[:2], f"{limit}; {MSE[2]}", "run", study, "--out", out]
+    stopped = subprocess.run(command, capture_output=True, text=True)
+    assert stopped.returncode == 2 and "Traceback" not in stopped.stderr
+    assert "results.nc cannot be written" in stopped.stderr
+    xr.testing.assert_identical(mse.run(study, out=out, report=False).data, whole.data)
 
 
 def test_more_replicates_compute_only_the_new_ones(tmp_path, computed):
