@@ -6,6 +6,7 @@ from typing import Any, NamedTuple
 import numpy as np
 from numpy.typing import NDArray
 
+from mse.execution.interrupts import safe_place
 from mse.execution.variables import VARIABLES, describe
 from mse.loop import Turn, cycle
 from mse.manager import NO_FIT, Manager
@@ -124,6 +125,7 @@ def run_chunk(case: Case, replicates: range) -> Chunk:
     (variables, ages), extras = _blank(case, world), _extras(case)
     for number, procedure in enumerate(scenario.procedures.values()):
         for turn in project(world, procedure):
+            safe_place()
             for name, values in outcome(turn, extras).items():
                 variables[name][number, :, turn.t - timeline.history] = values
     years = timeline.years[timeline.history :]

@@ -6,6 +6,7 @@ import numpy as np
 import xarray as xr
 
 from mse.execution.collector import Pieces
+from mse.execution.interrupts import held_back, safe_place
 from mse.execution.progress import progress_bar
 from mse.execution.runner import Workers, execute, make_tasks
 from mse.execution.stores import Memory, Store
@@ -20,12 +21,14 @@ def _reach(
 ) -> xr.Dataset:
     tasks = make_tasks(plan, count, store.done(), workers.size, chunk_size)
     total = count * len(plan.cases)
-    with progress_bar(total, total - sum(len(t.replicates) for t in tasks), progress) as advance:
+    done = total - sum(len(task.replicates) for task in tasks)
+    with held_back(), progress_bar(total, done, progress) as advance:
 
         def fresh() -> Pieces:
             for task, chunk in execute(plan, tasks, workers, store.keep):
                 yield task, chunk
                 advance(len(task.replicates))
+                safe_place()
 
         return store.assemble(count, fresh())
 

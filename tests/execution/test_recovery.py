@@ -96,6 +96,28 @@ def test_a_stopped_run_goes_on_from_its_finished_chunks(held, tmp_path, computed
     xr.testing.assert_identical(resumed.data, mse.run(held, jobs=1).data)
 
 
+def test_ctrl_c_waits_for_the_end_of_the_year_and_leaves_nothing_behind():
+    years = []
+
+    def rule(view, estimate):
+        if view.replicates == 7 and not years:
+            signal.raise_signal(signal.SIGINT)
+        years.extend([view.year] * (view.replicates == 7))
+        return 0.1 * estimate.biomass
+
+    table = scenario(POOL, {"type": "python", "function": rule}, replicates=7, years=3)
+    before = signal.signal(signal.SIGINT, signal.default_int_handler)
+    try:
+        with pytest.raises(KeyboardInterrupt):
+            mse.run(table, jobs=1)
+        assert len(years) == 1
+        assert signal.getsignal(signal.SIGINT) is signal.default_int_handler
+        mse.run(table, jobs=1)
+        assert len(years) == 1 + 3
+    finally:
+        signal.signal(signal.SIGINT, before)
+
+
 def test_a_full_disk_loses_nothing(tmp_path, computed, monkeypatch):
     real = np.savez
 
