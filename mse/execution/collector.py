@@ -126,7 +126,9 @@ def gather_to_file(
     """As `gather`, holding one piece at a time."""
     skeleton = _skeleton(plan, count).assign_attrs(attrs)
     with PatientFile(path, "w+") as disk:
-        skeleton.to_netcdf(disk, engine="h5netcdf")
+        # `to_netcdf` would ask any dask scheduler in use to lock the file, which it cannot reach.
+        with h5netcdf.File(disk, "w") as file:
+            skeleton.dump_to_store(xr.backends.H5NetCDFStore(file))
         disk.check()
         _append(plan, pieces, dict(skeleton.sizes), disk)
 
