@@ -3,6 +3,7 @@
 from collections.abc import Callable, Iterable, Iterator
 from pathlib import Path
 from typing import Any
+from urllib.parse import unquote
 
 import h5netcdf
 import h5py
@@ -12,7 +13,7 @@ from numpy.typing import NDArray
 
 from mse.errors import BadKey
 from mse.execution.chunk import CHUNK_BYTES, Chunk, Task
-from mse.execution.variables import BIOMASS, Variable, describe
+from mse.execution.variables import BIOMASS, Variable, describe, stored_name
 from mse.io.output import PatientFile
 from mse.performance.metrics import scored
 from mse.performance.summary import stored_form
@@ -44,7 +45,8 @@ def _skeleton(plan: Plan, count: int) -> xr.Dataset:
         "performance": ("scenario", [stored_form(case.scenario.performance) for case in cases]),
     }
     for key in cases[0].swept:
-        coords[f"sweep.{key}"] = "scenario", _swept_column([case.swept[key] for case in cases])
+        column = _swept_column([case.swept[key] for case in cases])
+        coords[stored_name(f"sweep.{key}")] = "scenario", column
     return xr.Dataset(coords=coords)
 
 
@@ -69,7 +71,8 @@ def _fill(
         for name, values in chunk.variables.items():
             dims = describe(name).dims
             if name not in arrays:
-                arrays[name] = create(name, tuple(sizes[dim] for dim in ("scenario", *dims)))
+                shape = tuple(sizes[dim] for dim in ("scenario", *dims))
+                arrays[name] = create(stored_name(name), shape)
             # A shorter history than another scenario's fills the latest years.
             place = [
                 slice(task.replicates.start, task.replicates.stop)
@@ -141,5 +144,7 @@ def pieces_of(data: xr.Dataset) -> Iterator[tuple[Task, Chunk]]:
         for start in range(0, count, size):
             stop = min(start + size, count)
             place = {"scenario": case, "replicate": slice(start, stop)}
-            variables = {str(name): data.variables[name].isel(place).to_numpy() for name in data}
+            variables = {
+                unquote(str(name)): data.variables[name].isel(place).to_numpy() for name in data
+            }
             yield Task(case, range(start, stop)), Chunk(variables, ages)

@@ -1,6 +1,8 @@
 """The variables of results.nc."""
 
+import re
 from typing import Any, NamedTuple
+from urllib.parse import quote
 
 PROJECTED = ("procedure", "replicate", "year")
 PAST = ("replicate", "history_year")
@@ -49,6 +51,11 @@ VARIABLES = {
     "f_msy": Variable(("replicate",), "1/year", "true F at MSY"),
     "msy": Variable(("replicate",), BIOMASS, "true maximum sustainable yield"),
 }
+
+
+def stored_name(name: str) -> str:
+    """NetCDF allows no slash in a name, nor a space in a coordinate's. `unquote` undoes this."""
+    return re.sub(r"[\s/%]", lambda found: quote(found[0], safe=""), name)
 
 
 def describe(name: str) -> Variable:

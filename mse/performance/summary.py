@@ -3,6 +3,7 @@
 import json
 from functools import cached_property
 from typing import Any, NamedTuple
+from urllib.parse import unquote
 
 import numpy as np
 import pandas as pd
@@ -26,7 +27,7 @@ def stored_form(performance: Performance) -> str:
 
 def swept_columns(data: xr.Dataset) -> dict[str, list[object]]:
     names = [str(name) for name in data.coords if str(name).startswith("sweep.")]
-    return {name.removeprefix("sweep."): data[name].to_numpy().tolist() for name in names}
+    return {unquote(name).removeprefix("sweep."): data[name].to_numpy().tolist() for name in names}
 
 
 class Candidate(NamedTuple):

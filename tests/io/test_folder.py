@@ -25,6 +25,21 @@ def test_a_folder_holds_the_results_and_all_that_is_needed_to_run_again(tmp_path
     xr.testing.assert_identical(again.data, first.data)
 
 
+@pytest.mark.parametrize("name", ["ICES rule", "F/2", "20% cut %20"])
+def test_any_name_can_be_swept_stored_and_extended(tmp_path, name):
+    key = f'procedures."{name}".rule.catch'
+    driver = {"type": "ar1", "links": [{"to": "r", "effect": 0.1}]}
+    table = scenario({**noisy(POOL), "environment": {name: driver}}) | {
+        "procedures": {name: {"rule": {"type": "constant_catch", "catch": 1.0}}},
+        "sweep": {key: [40.0, 60.0]},
+    }
+    mse.run(table, out=tmp_path, report=False)
+    mse.run(table, replicates=5, out=tmp_path, report=False)
+    stored = mse.open_results(tmp_path)
+    xr.testing.assert_identical(stored.data, mse.run(table, replicates=5).data)
+    assert stored.summary[key].tolist() == [40.0, 60.0]
+
+
 def test_default_folders_are_numbered_for_different_runs(tmp_path, monkeypatch):
     monkeypatch.chdir(tmp_path)
     names = [mse.run(SMALL, seed=seed, out=True, report=False).folder.name for seed in (1, 2, 1, 2)]
