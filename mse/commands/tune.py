@@ -140,5 +140,5 @@ def tune(
         write_file(Path(out) / "tuning.json", to_json(tuning.to_dict()))
         write_csv(Path(out) / "trials.csv", tuning.trials)
         write_csv(Path(out) / "frontier.csv", tuning.frontier)
-        write_file(Path(out) / REPORT, tuning_report(tuning, plan.title))
+        write_file(Path(out) / REPORT, tuning_report(tuning, plan))
     return tuning

@@ -3,12 +3,15 @@
 import base64
 import io
 import math
+import re
 import textwrap
 
 from matplotlib.axes import Axes
 from matplotlib.axis import Axis
 from matplotlib.figure import Figure
 from matplotlib.ticker import FuncFormatter, MaxNLocator
+
+from mse.performance.metrics import Metric
 
 # Okabe and Ito's palette, which readers with any common colour blindness can tell apart.
 BLUE, ORANGE, GREEN, RED, SKY, PURPLE = (
@@ -30,8 +33,15 @@ def literal(text: object) -> str:
 
 def caption(name: object, width: int = 26, lines: int = 2) -> str:
     """A user's name, cut to fit. Matplotlib would hide a label that starts with _."""
-    wrapped = textwrap.wrap(str(name), width, max_lines=lines, placeholder="…")
-    return literal("\n".join(wrapped)).replace("_", " _", str(name).startswith("_"))
+    # textwrap breaks only at spaces, so a long name gets one after the last _ that fits.
+    text = re.sub(rf"^(?=\S{{{width + 1}}})(\S{{1,{width - 1}}}_)", r"\1 ", str(name))
+    wrapped = textwrap.wrap(text, width, max_lines=lines, placeholder="…")
+    return literal("\n".join(wrapped)).replace("_", " _", text.startswith("_"))
+
+
+def titled(metric: Metric, biomass_unit: str) -> str:
+    unit = {"biomass": biomass_unit, "years": "years"}.get(metric.unit)
+    return metric.title + f" ({unit})" * bool(unit)
 
 
 def as_percent(axis: Axis, from_zero: bool = True) -> None:

@@ -129,11 +129,15 @@ def estimates(results: Results, scenario: int | str = 0) -> Figure:
     data, (figure, grid) = scene.data, scene.panels()
     ratios = (data["ssb_estimate"] / data["ssb"].where(data["ssb"] > 0.0)).to_numpy()
     top = max(_fan(axes, data["year"], ratio, BLUE) for axes, ratio in zip(grid, ratios))
+    years = data["year"].to_numpy()
     for axes, ratio in zip(grid, ratios):
+        axes.set_xlim(years[0] - 1, years[-1] + 1)
         axes.axhline(1.0, color=GREY, linewidth=0.8)
         if np.isnan(ratio).all():
             axes.text(0.5, 0.25, "no estimate of SSB", ha="center", transform=axes.transAxes)
-    grid[0].set_ylim(0, min(max(1.1 * top, 2.0), 4.0))
+    # The bands may run off the top, but no median.
+    medians = [np.median(v[np.isfinite(v)]) for r in ratios for v in r.T if np.isfinite(v).any()]
+    grid[0].set_ylim(0, min(max(1.1 * top, 2.0), 1.1 * max([3.6, *medians])))
     return _labelled(figure, "Year", "Estimated SSB over true SSB")
 
 

@@ -10,7 +10,7 @@ from matplotlib.figure import Figure
 
 from mse.errors import InputError, suggestion
 from mse.performance.summary import Scorecard, swept_columns
-from mse.reporting.figures import BLUE, GREY, as_percent, caption, literal, panels
+from mse.reporting.figures import BLUE, GREY, as_percent, caption, literal, panels, titled
 from mse.results import Results
 from mse.scenario.keys import show
 from mse.scenario.sweeps import short_names
@@ -20,9 +20,7 @@ _SHADES = "YlOrBr"  # from light to dark, so it needs no colour vision
 
 
 def axis_label(card: Scorecard, column: str) -> str:
-    metric = card.metric(column)
-    unit = {"biomass": card.data.attrs["unit"], "years": "years"}.get(metric.unit)
-    return metric.title + f" ({unit})" * bool(unit)
+    return titled(card.metric(column), card.data.attrs["unit"])
 
 
 def _spaced(heights: np.ndarray, gap: float) -> np.ndarray:
