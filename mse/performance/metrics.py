@@ -168,10 +168,11 @@ def describe(name: str) -> Metric:
 
 def judged(column: str, known: Mapping[str, tuple[str, str]], performance: Performance) -> Metric:
     """A column's metric. More of a user's own is better, unless an objective caps it."""
-    name = known[column][0]
+    name, period = known[column]
     aims = [aim for c, aim in performance.objectives.items() if known[c][0] == name]
     capped = name not in METRICS and any(aim.max is not None for aim in aims)
-    return describe(name)._replace(better="lower") if capped else describe(name)
+    metric = describe(name)._replace(better="lower") if capped else describe(name)
+    return metric._replace(title=metric.title + f" ({period})" * (period != WHOLE))
 
 
 def columns(own: Iterable[str], periods: Iterable[str]) -> dict[str, tuple[str, str]]:

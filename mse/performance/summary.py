@@ -13,7 +13,7 @@ from mse.options import validate
 from mse.performance import metrics
 from mse.performance.intervals import Measure, expectation, extreme
 from mse.performance.metrics import METRICS, Metric
-from mse.performance.options import WHOLE, Objective, Performance
+from mse.performance.options import Objective, Performance
 from operating_models.compiled import Array, Integers
 
 _SMALL = 32 * 2**20
@@ -59,8 +59,7 @@ class Scorecard:
 
     def metric(self, column: str) -> Metric:
         metrics.known_column(column, self.columns, "")
-        metric, period = metrics.judged(column, self.columns, self._shared), self.columns[column][1]
-        return metric._replace(title=metric.title + f" ({period})" * (period != WHOLE))
+        return metrics.judged(column, self.columns, self._shared)
 
     def scores(self, column: str, scenario: int) -> Array:
         """By (procedure, replicate), and for risk3 then by year."""

@@ -50,6 +50,12 @@ def as_percent(axis: Axis, from_zero: bool = True) -> None:
         axis.axes.set_ylim(0.0, max(axis.axes.get_ylim()[1], 0.01))
 
 
+def label_metric(axis: Axis, metric: Metric, biomass_unit: str) -> None:
+    axis.set_label_text(literal(titled(metric, biomass_unit)))
+    if metric.unit == "%":
+        as_percent(axis, from_zero=False)
+
+
 def legend(figure: Figure, axes: Axes) -> Figure:
     handles, labels = axes.get_legend_handles_labels()
     columns = math.ceil(len(labels) / 10)

@@ -10,7 +10,16 @@ from matplotlib.figure import Figure
 
 from mse.errors import InputError, suggestion
 from mse.performance.summary import Scorecard, swept_columns
-from mse.reporting.figures import BLUE, GREY, as_percent, caption, literal, panels, titled
+from mse.reporting.figures import (
+    BLUE,
+    GREY,
+    as_percent,
+    caption,
+    label_metric,
+    literal,
+    panels,
+    titled,
+)
 from mse.results import Results
 from mse.scenario.keys import show
 from mse.scenario.sweeps import short_names
@@ -48,9 +57,7 @@ def trade_off(results: Results, x: str | None = None, y: str = "mean_catch") -> 
     for column, axis, line in ((x, axes.xaxis, axes.axvline), (y, axes.yaxis, axes.axhline)):
         if column in aims:
             line(aims[column].bound, color="black", ls="--", linewidth=1)
-        if card.metric(column).unit == "%":
-            as_percent(axis, from_zero=False)
-        axis.set_label_text(literal(axis_label(card, column)))
+        label_metric(axis, card.metric(column), card.data.attrs["unit"])
     bottom, top = axes.get_ylim()
     heights = _spaced(np.nan_to_num((ys[0] - bottom) / (top - bottom)), min(0.075, 1 / count))
     for name, point, height in zip(card.names, zip(xs[0], ys[0]), heights):

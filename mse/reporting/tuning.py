@@ -1,11 +1,9 @@
 """The report of a tuning."""
 
-from matplotlib.axis import Axis
 from matplotlib.figure import Figure
 
-from mse.performance.metrics import describe
-from mse.performance.options import WHOLE
-from mse.reporting.figures import BLUE, GREY, RED, as_percent, legend, literal, panels, titled
+from mse.performance.metrics import Metric, judged
+from mse.reporting.figures import BLUE, GREY, RED, label_metric, legend, literal, panels, titled
 from mse.reporting.page import Section, render
 from mse.reporting.tables import readable
 from mse.scenario.plan import Plan
@@ -13,18 +11,7 @@ from mse.tuning.result import Tuning
 from mse.tuning.trials import CATCH
 
 
-def _title(plan: Plan, column: str) -> str:
-    name, period = plan.scenario.columns[column]
-    return titled(describe(name), plan.scenario.output.unit) + f", {period}" * (period != WHOLE)
-
-
-def _label(axis: Axis, plan: Plan, column: str) -> None:
-    axis.set_label_text(literal(_title(plan, column)))
-    if describe(plan.scenario.columns[column][0]).unit == "%":
-        as_percent(axis, from_zero=False)
-
-
-def _response(tuning: Tuning, plan: Plan) -> Figure:
+def _response(tuning: Tuning, metrics: dict[str, Metric], unit: str) -> Figure:
     ((key, value),), trials = tuning.values.items(), tuning.trials
     columns = list(dict.fromkeys([*tuning.targets, CATCH]))
     figure, grid = panels(len(columns), whole_x=False)
@@ -36,11 +23,11 @@ def _response(tuning: Tuning, plan: Plan) -> Figure:
         if column in tuning.targets:
             axes.axhline(tuning.targets[column], color="black", ls="--", linewidth=1)
         axes.set_xlabel(literal(key))
-        _label(axes.yaxis, plan, column)
+        label_metric(axes.yaxis, metrics[column], unit)
     return figure
 
 
-def _frontier(tuning: Tuning, plan: Plan) -> Figure:
+def _frontier(tuning: Tuning, metrics: dict[str, Metric], unit: str) -> Figure:
     figure, grid = panels(len(tuning.targets), whole_x=False)
     for axes, (column, limit) in zip(grid, tuning.targets.items()):
         trials, best = tuning.trials, tuning.frontier
@@ -49,18 +36,21 @@ def _frontier(tuning: Tuning, plan: Plan) -> Figure:
         chosen = (tuning.tuned[name]["value"] for name in (column, CATCH))
         axes.plot(*chosen, "*", color=RED, markersize=13, label="Chosen")
         axes.axvline(limit, color="black", ls="--", linewidth=1)
-        _label(axes.xaxis, plan, column)
-        _label(axes.yaxis, plan, CATCH)
+        label_metric(axes.xaxis, metrics[column], unit)
+        label_metric(axes.yaxis, metrics[CATCH], unit)
     return legend(figure, grid[0])
 
 
 def tuning_report(tuning: Tuning, plan: Plan) -> str:
-    terms = " ".join(f"{column}: {_title(plan, column)}." for column in tuning.tuned)
+    scenario, unit = plan.scenario, plan.scenario.output.unit
+    metrics = {c: judged(c, scenario.columns, scenario.performance) for c in tuning.tuned}
+    terms = " ".join(f"{column}: {titled(metric, unit)}." for column, metric in metrics.items())
     sections = [Section("Answer", terms, listing=repr(tuning))]
     if len(tuning.values) == 1:
         text = "Dots are trials, with their 95% intervals. The dashed line is the target."
-        sections.append(Section("Response", text, _response(tuning, plan)))
+        sections.append(Section("Response", text, _response(tuning, metrics, unit)))
     text = "No trial beats one on the frontier on both catch and the targets."
     shown = tuning.frontier[list(dict.fromkeys([*tuning.values, *tuning.targets, CATCH, "meets"]))]
-    sections.append(Section("Trade-off frontier", text, _frontier(tuning, plan), readable(shown)))
+    figure = _frontier(tuning, metrics, unit)
+    sections.append(Section("Trade-off frontier", text, figure, readable(shown)))
     return render(f"{plan.title}: tuning {tuning.procedure}", tuning.warnings, sections)
