@@ -71,6 +71,11 @@ class Data:
         return len(self.catch)
 
     @property
+    def notes(self) -> tuple[str, ...]:
+        """What was doubtful in reading a user's files. Simulated data have none."""
+        return tuple(self.ledger.warnings) if self.ledger else ()
+
+    @property
     def ages(self) -> Integers:
         assert self.biology is not None
         return self.first_age + np.arange(self.biology.weight.shape[2])

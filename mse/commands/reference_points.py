@@ -60,8 +60,7 @@ def reference_points(
     case = plan.cases[0]
     world = at_best_fit(case)
     values, curves, tables = find(world.start.stock, world.past)
-    ledger = case.basis and case.basis.data.ledger
-    warnings = [*(ledger.warnings if ledger else ()), *world.start.warnings]
+    warnings = [*(case.basis.data.notes if case.basis else ()), *world.start.warnings]
     warnings += _discards_in_yield(case, world)
     if world.start.extrapolated[0]:
         if risk is not None:

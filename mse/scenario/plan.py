@@ -130,10 +130,8 @@ def _case(scenario: Scenario, swept: Table, earlier: Case | None, sets_quotas: b
         warnings.insert(0, far)
     if far == EXTRAPOLATED and sets_quotas:
         refuse_quotas_from_it(scenario)
-    ledger = basis and basis.data.ledger
-    return case._replace(
-        warnings=(*(ledger.warnings if ledger else ()), *warnings), extrapolation=far
-    )
+    notes = basis.data.notes if basis else ()
+    return case._replace(warnings=(*notes, *warnings), extrapolation=far)
 
 
 def _statements(case: Case) -> Iterator[str]:

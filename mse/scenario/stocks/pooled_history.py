@@ -27,8 +27,7 @@ def read_and_check(path: str, where: Where, fit: Estimator) -> tuple[Data, list[
         fit.check_in_loop(data)
         if not assessment.converged:
             raise BadKey("", f"it did not converge. {' '.join(assessment.warnings)}")
-    doubts = data.ledger.warnings
-    return data, [f"In the stock's fit: {w}" for w in assessment.warnings if w not in doubts]
+    return data, [f"In the stock's fit: {w}" for w in assessment.warnings if w not in data.notes]
 
 
 def picks(count: int, streams: Streams) -> Integers:
