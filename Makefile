@@ -15,7 +15,7 @@ test: $(READY)
 # Made afresh each time, since what the lowest versions themselves depend on keeps changing.
 test-lowest:
 	$(PYTHON) -m venv --clear $(LOWEST)
-	$(PYTHON) tests/floors.py > $(LOWEST)/floors.txt
+	$(PYTHON) scripts/floors.py > $(LOWEST)/floors.txt
 	PIP_CONSTRAINT=$(LOWEST)/floors.txt $(LOWEST)/bin/python -m pip install --quiet --editable ".[dev]"
 	NUMBA_CACHE_DIR="$(CURDIR)/$(LOWEST)/numba" $(LOWEST)/bin/pytest --numprocesses $(JOBS) --dist loadfile
 
@@ -23,6 +23,7 @@ lint: $(READY)
 	$(BIN)/ruff check .
 	$(BIN)/ruff format --check .
 	$(BIN)/mypy
+	$(BIN)/lint-imports --no-cache
 
 bench: $(READY)
 	$(BIN)/python benchmarks/run.py
@@ -32,7 +33,7 @@ validate: $(READY)
 	$(BIN)/python benchmarks/self_test.py
 
 docs: $(READY)
-	$(BIN)/python -m docs.generate
+	$(BIN)/python -m scripts.generate_docs
 
 $(READY): pyproject.toml
 	@$(PYTHON) -c 'import sys; sys.exit(sys.version_info < (3, 11) and "Python 3.11 or later is needed: try make PYTHON=python3.11")'

@@ -6,7 +6,7 @@ The names in `__all__` are the public interface. Every submodule is internal.
 from importlib import import_module
 from typing import TYPE_CHECKING, Any
 
-from mse.errors import InputError
+from mse.core.errors import InputError
 from mse.version import __version__
 
 if TYPE_CHECKING:
@@ -19,21 +19,21 @@ if TYPE_CHECKING:
     from mse.commands.run import check, run
     from mse.commands.tune import tune
     from mse.estimators.base import Assessment
-    from mse.io.folder import open_results
-    from mse.results import Results
+    from mse.results.finished import Results
+    from mse.results.folder import open_results
     from mse.scenario.schema import Scenario
     from mse.tuning.result import Tuning
 
 # Loaded on first use, so that `mse --help` need not wait for Numba.
 _HOMES = {
     "Assessment": "estimators.base",
-    "Results": "results",
+    "Results": "results.finished",
     "Scenario": "scenario.schema",
     "Tuning": "tuning.result",
     "assess": "commands.assess",
     "check": "commands.run",
     "init": "commands.init",
-    "open_results": "io.folder",
+    "open_results": "results.folder",
     "reference_points": "commands.reference_points",
     "replay": "commands.replay",
     "report": "commands.report",

@@ -7,9 +7,9 @@ from typing import NamedTuple
 
 import numpy as np
 
-from mse.manager import Decision, Oracle
+from mse.core.estimate import Estimate
+from mse.management.manager import Decision, Oracle
 from mse.observation.observer import Observer
-from mse.view import Estimate
 from operating_models.compiled import Array
 from operating_models.stock import Harvest, State, Stock, Year
 

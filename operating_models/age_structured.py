@@ -11,7 +11,7 @@ from operating_models.formulas import cohorts, equilibrium
 from operating_models.formulas.life import Biology, Fishery
 from operating_models.formulas.recruitment import Curve, equilibrium_ssb_batch, recruits_batch
 from operating_models.formulas.reference import ReferencePoints
-from operating_models.stock import Catchability, Forcing, Harvest, Season
+from operating_models.stock import Catchability, Forcing, Harvest, Season, in_year
 
 
 class AgeState(NamedTuple):
@@ -50,18 +50,28 @@ class AgeYear:
     def catch_at_age(self) -> Array:
         return self.f_at_age * self.numbers_in((0.0, 1.0))
 
-    def numbers_in(self, season: Season) -> Array:
+    def numbers_in(self, season: Season, selectivity: Array | None = None) -> Array:
         z = self.f_at_age + self.biology.natural_mortality
-        return cohorts.numbers_in_season(self.numbers, z, *season)
+        numbers = cohorts.numbers_in_season(self.numbers, z, *season)
+        return numbers if selectivity is None else numbers * selectivity
+
+    def biomass_in(self, season: Season, selectivity: Array) -> Array:
+        return (self.numbers_in(season, selectivity) * self.biology.weight).sum(axis=1)
+
+    def weight_of(self, caught: Array) -> Array:
+        return (caught * self.biology.catch_weight).sum(axis=1)
 
     def exploitable(self, season: Season) -> Array:
         numbers = self.numbers_in(season)
         return cohorts.standing_stock(numbers, self.biology, self.fishery, self.fleet_f)[0]
 
-
-def in_year(values: Array, t: int) -> Array:
-    """Year t of an array whose first axis is the year; its last year goes on for ever."""
-    return values[min(t, len(values) - 1)]
+    def catch_rate(self, season: Season, fleet: int | None) -> Array:
+        catch, f, fishery = self.catch, self.f, self.fishery
+        if fleet is not None:
+            f_at_age = self.fleet_f[:, fleet, None] * fishery.selectivity[:, fleet]
+            catch = self.weight_of(f_at_age * self.numbers_in((0.0, 1.0)))
+            f = cohorts.reported_f(f_at_age, slice(fishery.fbar_start, fishery.fbar_stop))
+        return self.catchability * catch / np.where(f > 0.0, f, np.nan)
 
 
 @dataclass(frozen=True)
@@ -84,6 +94,13 @@ class AgeStructuredStock:
     def reference(self) -> ReferencePoints:
         points = equilibrium.reference_points(*self.baseline(self.reference_year), self.curve)
         return ReferencePoints(*(np.resize(point, self.replicates) for point in points))
+
+    @property
+    def max_f(self) -> float:
+        return self.fishery.max_f
+
+    def steady(self, f: Array) -> tuple[Array, Array]:
+        return equilibrium.yield_and_ssb(f, *self.baseline(self.reference_year), self.curve)
 
     def baseline(self, t: int) -> tuple[Biology, Fishery]:
         """The biology and fleets of year t in the reference environment."""

@@ -31,6 +31,9 @@ class DelayYear(NamedTuple):
         """The model has no time within the year but before and after the catch."""
         return self.biomass if season[1] == 0.0 else self.biomass - self.catch
 
+    def catch_rate(self, season: Season, fleet: int | None) -> Array:
+        return self.catchability * self.exploitable(season)
+
 
 @dataclass(frozen=True)
 class DelayDifferenceStock:
@@ -45,6 +48,10 @@ class DelayDifferenceStock:
     @cached_property
     def reference(self) -> ReferencePoints:
         return delay.reference_points(self.life, self.curve, self.max_f)
+
+    def steady(self, f: Array) -> tuple[Array, Array]:
+        biomass, _, catch = delay.equilibrium(f, self.life.of(f.size), self.curve)
+        return catch, biomass
 
     def fish(self, state: delay.Pool, t: int, harvest: Harvest) -> tuple[DelayYear, delay.Pool]:
         catchability, f = self.catchability.at(state.biomass, self.forcing, t), harvest.amount

@@ -7,11 +7,10 @@ from typing import NamedTuple, Self
 
 import numpy as np
 
-from operating_models.age_structured import in_year
 from operating_models.compiled import Array, inner, kernel
 from operating_models.formulas.peak import climb, scan
 from operating_models.formulas.reference import ReferencePoints
-from operating_models.stock import Catchability, Forcing, Harvest, Season
+from operating_models.stock import Catchability, Forcing, Harvest, Season, in_year
 
 Pair = tuple[float, float]
 
@@ -171,9 +170,12 @@ class MixingYear(NamedTuple):
         return self.f / self.catchability
 
     def exploitable(self, season: Season) -> Array:
-        return _in_season(
-            np.column_stack([self.biomass_1, self.biomass_2]), self.f, self.stocks, season
-        )
+        both = np.column_stack([self.biomass_1, self.biomass_2])
+        return _in_season(both, self.f, self.stocks, season)
+
+    def catch_rate(self, season: Season, fleet: int | None) -> Array:
+        """It follows each stock by that stock's share of the effort, and not their sum."""
+        return self.catch / np.where(self.effort > 0.0, self.effort, np.nan)
 
 
 @dataclass(frozen=True)
@@ -196,9 +198,9 @@ class MixingStock:
         f_msy, msy, b_msy = _equilibria(top, self._in_year(self.reference_year), True)
         return ReferencePoints(self.stocks.k.sum(axis=1), b_msy, f_msy, msy)
 
-    def steady(self, f: Array) -> Array:
-        """Equilibrium yield and biomass at each F."""
-        return _equilibria(f, self._in_year(self.reference_year), False)[1:]
+    def steady(self, f: Array) -> tuple[Array, Array]:
+        _, catch, biomass = _equilibria(f, self._in_year(self.reference_year), False)
+        return catch, biomass
 
     def fish(self, state: MixingState, t: int, harvest: Harvest) -> tuple[MixingYear, MixingState]:
         stocks, q = self._in_year(t), self.catchability.at(state.biomass, self.forcing, t)

@@ -41,6 +41,9 @@ class ProductionYear(NamedTuple):
     def exploitable(self, season: Season) -> Array:
         return surplus.biomass_in_season(self.biomass, self.r, self.k, self.f, self.growth, season)
 
+    def catch_rate(self, season: Season, fleet: int | None) -> Array:
+        return self.catchability * self.exploitable(season)
+
 
 @dataclass(frozen=True)
 class ProductionStock:
@@ -56,6 +59,17 @@ class ProductionStock:
     @cached_property
     def reference(self) -> ReferencePoints:
         return surplus.reference_points(self.r, self.k, self.growth)
+
+    @property
+    def max_f(self) -> float:
+        return self.growth.max_f
+
+    def steady(self, f: Array) -> tuple[Array, Array]:
+        harvest_rate = surplus.effort_for(f, np.ones(1), self.growth.discrete)
+        load, p = harvest_rate / self.r, self.growth.exponent
+        depletion = np.exp(-load) if p == 0.0 else np.maximum(1.0 - p * load, 0.0) ** (1.0 / p)
+        biomass = self.k * depletion
+        return harvest_rate * biomass, biomass
 
     def _conditions(self, state: ProductionState, t: int) -> tuple[Array, Array, surplus.Growth]:
         r, k, p = (

@@ -10,10 +10,15 @@ from typing import Any, Literal, NamedTuple, Protocol, Self
 
 import numpy as np
 
-from operating_models.compiled import Array
+from operating_models.compiled import Array, Integers
 from operating_models.formulas.reference import ReferencePoints
 
 Season = tuple[float, float]
+
+
+def in_year(values: Array, t: int) -> Array:
+    """Year t of an array whose first axis is the year; its last year goes on for ever."""
+    return values[min(t, len(values) - 1)]
 
 
 class Harvest(NamedTuple):
@@ -58,6 +63,15 @@ class Catchability(NamedTuple):
         return value * np.exp(self.power * np.log(np.maximum(biomass / self.anchor, 1e-12)))
 
 
+class Anatomy(NamedTuple):
+    """What a stock can show. One that has `ages` lives each year as an `AgedYear`."""
+
+    ages: Integers | None = None
+    fleets: tuple[str, ...] = ()
+    season: Season = (0.0, 1.0)  # when a survey of biomass runs, unless it says otherwise
+    spawning: Season = (0.0, 0.0)  # what management is told of an index of SSB
+
+
 class State(Protocol):
     """A stock at the start of a year."""
 
@@ -87,10 +101,37 @@ class Year(State, Protocol):
     def exploitable(self, season: Season) -> Array:
         """Mean exploitable biomass during part of the year."""
 
+    def catch_rate(self, season: Season, fleet: int | None) -> Array:
+        """Catch per unit of effort, of one of `Anatomy.fleets` or of all. A stock with no catch
+        equation of its own for it gives the rate during `season`."""
+
+
+class AgedYear(Year, Protocol):
+    """What more a stock with ages can show. Tables are by (replicate, age)."""
+
+    @property
+    def catch_at_age(self) -> Array:
+        """In numbers."""
+
+    def numbers_in(self, season: Season, selectivity: Array | None = None) -> Array:
+        """Mean numbers during part of the year, as a gear of this selectivity finds them."""
+
+    def biomass_in(self, season: Season, selectivity: Array) -> Array:
+        """The weight of those fish, by replicate."""
+
+    def weight_of(self, caught: Array) -> Array:
+        """What these numbers of fish weigh in the catch, by replicate."""
+
 
 class Stock(Protocol):
     @property
     def reference(self) -> ReferencePoints: ...
+
+    @property
+    def max_f(self) -> float: ...
+
+    def steady(self, f: Array) -> tuple[Array, Array]:
+        """For a stock of one replicate, the equilibrium yield and SSB at each F."""
 
     def fish(self, state: Any, t: int, harvest: Harvest) -> tuple[Year, State]: ...
 

@@ -9,7 +9,7 @@ from hypothesis import HealthCheck, Phase, settings
 
 from mse.cli import main
 from mse.execution import runner
-from mse.io import access
+from mse.results import access
 
 # No deadline: the first example to reach a kernel waits for it to compile.
 settings.register_profile(

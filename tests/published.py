@@ -7,7 +7,7 @@ import numpy as np
 import pandas as pd
 
 import mse
-from mse.performance.decisions import decision_table
+from mse.results.decisions import decision_table
 from operating_models.formulas import baranov
 from tests.support import BOX_7_6, DATA, FIN_WHALE, POOL, SCENARIOS, SHARED, scenario, simulate
 

@@ -16,7 +16,6 @@ from mse.scenario.world import make_world
 ROOT = Path(__file__).parent.parent
 SCENARIOS = ROOT / "scenarios"
 DATA = SCENARIOS / "data"
-FAULTS = ROOT / "tests/fixtures/faults"
 GADOID = DATA / "simulated_gadoid/index.txt"
 FAULTS = ROOT / "tests/fixtures/faults"
 SHARED = ROOT.parent / "shared"

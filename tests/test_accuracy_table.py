@@ -5,7 +5,7 @@ from typing import get_args
 import pytest
 
 from benchmarks.self_test import TRIALS, row
-from mse.estimators import AnyEstimator
+from mse.estimators.registry import AnyEstimator
 from mse.estimators.regression.yield_mortality import YieldMortality
 from tests.support import ROOT
 

@@ -4,7 +4,7 @@ from pathlib import Path
 
 import pytest
 
-from docs.generate import Reference
+from scripts.generate_docs import Reference
 from tests.support import ROOT
 
 

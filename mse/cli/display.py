@@ -51,7 +51,7 @@ def show_warnings(warnings: Iterable[str]) -> None:
 
 
 def show_json(value: Any) -> None:
-    from mse.io.output import to_json
+    from mse.results.output import to_json
 
     print(to_json(value), end="")
 
@@ -69,12 +69,13 @@ def show_table(cells: "pd.DataFrame", labels: int = 1) -> None:
 
 
 def show_results(results: "Results") -> None:
-    from mse.performance.summary import Scorecard, swept_columns
-    from mse.reporting.tables import headline, run_warnings
+    from mse.reporting.tables import run_warnings
     from mse.reporting.verdict import objectives_in_words, verdict
+    from mse.results.headline import headline
+    from mse.results.scorecard import Scorecard, swept_columns
 
     print(*filter(None, map(results.data.attrs.get, ("title", "read"))), sep="\n")
-    cells = headline(results)
+    cells = headline(results.data, results.summary)
     show_table(cells, len(swept_columns(results.data)) + 1)
     card = Scorecard(results.data)
     answer, standings = verdict(card)
@@ -124,7 +125,7 @@ def show_tuning(tuning: "Tuning", out: Path | None) -> None:
 
 
 def show_replay(table: "pd.DataFrame") -> None:
-    from mse.reporting.tables import number
+    from mse.performance.wording import number
 
     about = table.attrs
     fate = (

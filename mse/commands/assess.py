@@ -7,15 +7,15 @@ from typing import Any
 
 from pydantic import Field
 
-from mse.errors import BadKey, InputError, suggestion
-from mse.estimators import AnyEstimator
+from mse.core.errors import BadKey, InputError, suggestion
+from mse.core.ledger import RowChoice
+from mse.core.options import Options, plain, type_names, validate
 from mse.estimators.base import Assessment, Reconstruction
 from mse.estimators.examination import examined
+from mse.estimators.registry import AnyEstimator
 from mse.estimators.retrospective import with_retrospective
-from mse.io.assessment import write_assessment
-from mse.io.ledger import RowChoice
-from mse.io.tables import Source, name_of
-from mse.options import Options, plain, type_names, validate
+from mse.readers.tables.finding import Source, name_of
+from mse.reporting.assessment_folder import write_assessment
 from mse.scenario.keys import with_values
 
 _ONLY_IN_THE_LOOP = ("perfect", "shortcut", "python")

@@ -4,9 +4,9 @@ import tomllib
 from os import PathLike
 from pathlib import Path
 
-from mse.errors import InputError, suggestion
-from mse.io.output import write_file
-from mse.io.text import read_bytes, read_text
+from mse.core.errors import InputError, suggestion
+from mse.core.text import read_bytes, read_text
+from mse.results.output import write_file
 from mse.scenario.loading import map_paths
 
 _PACKAGE = Path(__file__).parent.parent

@@ -8,11 +8,11 @@ from typing import Any
 
 import pandas as pd
 
-from mse.errors import InputError
+from mse.core.errors import InputError
 from mse.estimators.base import Assessment
 from mse.execution.runner import hired
-from mse.io.assessment import write_assessment
 from mse.performance.reference_points import at_most_landings, find
+from mse.reporting.assessment_folder import write_assessment
 from mse.scenario.extrapolation import EXTRAPOLATED
 from mse.scenario.loading import ScenarioLike, load
 from mse.scenario.plan import make_plan

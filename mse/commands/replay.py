@@ -6,13 +6,13 @@ from typing import Any
 import numpy as np
 import pandas as pd
 
-from mse.errors import InputError, suggestion
+from mse.core.errors import InputError, suggestion
 from mse.execution.chunk import outcome, project, run_chunk
-from mse.io.folder import SCENARIO, open_results
 from mse.loop import Turn
 from mse.observation.observer import Observer
 from mse.performance.metrics import METRICS
-from mse.performance.summary import Scorecard
+from mse.results.folder import SCENARIO, open_results
+from mse.results.scorecard import Scorecard
 from mse.scenario.plan import make_plan
 from mse.scenario.world import make_world
 

@@ -5,12 +5,12 @@ from os import PathLike
 from pathlib import Path
 from typing import Any
 
-from mse.errors import BadKey, InputError
-from mse.io.access import refuse_if_in_use
-from mse.io.folder import REPORT, SUMMARY, open_results, refuse_if_run
-from mse.io.output import write_csv, write_file
+from mse.core.errors import BadKey, InputError
 from mse.reporting.run import run_report
-from mse.results import Results
+from mse.results.access import refuse_if_in_use
+from mse.results.finished import Results
+from mse.results.folder import REPORT, SUMMARY, open_results, refuse_if_run
+from mse.results.output import write_csv, write_file
 from mse.scenario.keys import split
 
 

@@ -9,11 +9,11 @@ from mse.execution.independence import dependence_warnings
 from mse.execution.runner import Workers, hired
 from mse.execution.simulation import simulate
 from mse.execution.stores import Checkpoints, Memory, stored_bytes
-from mse.io import folder as folders
-from mse.io.output import legible, write_csv, write_file
-from mse.io.provenance import Provenance, provenance
-from mse.performance.summary import Scorecard
-from mse.results import Results
+from mse.results import folder as folders
+from mse.results.finished import Results
+from mse.results.output import legible, write_csv, write_file
+from mse.results.provenance import Provenance, provenance
+from mse.results.scorecard import Scorecard
 from mse.scenario.loading import ScenarioLike
 from mse.scenario.plan import Plan, make_plan
 from mse.version import __version__

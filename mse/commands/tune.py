@@ -11,14 +11,14 @@ from typing import Any
 import numpy as np
 
 from mse.commands.run import overrides
-from mse.errors import BadKey, InputError
+from mse.core.errors import BadKey, InputError
 from mse.execution.independence import dependence_warnings
 from mse.execution.runner import hired
-from mse.io.access import refuse_if_in_use
-from mse.io.folder import REPORT, refuse_if_run
-from mse.io.output import to_json, write_csv, write_file
 from mse.performance.intervals import Measure
 from mse.performance.options import Objective
+from mse.results.access import refuse_if_in_use
+from mse.results.folder import REPORT, refuse_if_run
+from mse.results.output import to_json, write_csv, write_file
 from mse.scenario.keys import parse_settings
 from mse.scenario.loading import ScenarioLike
 from mse.scenario.plan import make_plan

@@ -5,9 +5,9 @@ from typing import Annotated, Literal
 import numpy as np
 from pydantic import Field
 
-from mse.data import Data
-from mse.errors import BadKey
-from mse.options import Either, Options, Positive
+from mse.core.data import Data
+from mse.core.errors import BadKey
+from mse.core.options import Either, Options, Positive
 from operating_models.compiled import Array
 from operating_models.formulas.recruitment import from_steepness
 

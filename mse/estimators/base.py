@@ -8,13 +8,14 @@ import numpy as np
 import pandas as pd
 from pydantic import Field
 
-from mse.data import Data
-from mse.errors import BadKey, suggestion
+from mse.core.data import Data
+from mse.core.errors import BadKey, suggestion
+from mse.core.estimate import REFERENCE_POINTS, Estimate
+from mse.core.ledger import Ledger, Where
+from mse.core.options import Options
+from mse.core.view import View
 from mse.estimators.plausibility import beyond_the_catches, failing
-from mse.io.ledger import Ledger, Where
-from mse.io.series import read_series
-from mse.options import Options
-from mse.view import REFERENCE_POINTS, Estimate, View
+from mse.readers.yearly.series import read_series
 from operating_models.compiled import Array, Integers
 
 EVERYTHING = REFERENCE_POINTS | {"biomass", "ssb", "f", "effort", "scale"}

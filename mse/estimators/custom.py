@@ -5,10 +5,11 @@ from typing import Any
 
 import numpy as np
 
-from mse.errors import InputError, suggestion
+from mse.core.errors import InputError, suggestion
+from mse.core.estimate import REFERENCE_POINTS, Estimate
+from mse.core.user_code import UserFunction
+from mse.core.view import View
 from mse.estimators.base import Estimator
-from mse.user_code import UserFunction
-from mse.view import REFERENCE_POINTS, Estimate, View
 
 _KEYS = ("biomass", "ssb", *sorted(REFERENCE_POINTS), "catchability", "converged", "catch_at")
 

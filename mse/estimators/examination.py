@@ -6,8 +6,10 @@ from typing import Any
 import numpy as np
 import pandas as pd
 
-from mse.data import Data, Index
-from mse.errors import BadKey
+from mse.core.data import Data, Index
+from mse.core.errors import BadKey
+from mse.core.ledger import Ledger
+from mse.core.places import cells
 from mse.estimators.base import Assessment, Estimator
 from mse.estimators.plausibility import (
     DOUBTFUL_POINT,
@@ -17,8 +19,6 @@ from mse.estimators.plausibility import (
     largest,
     stock_size,
 )
-from mse.io.ledger import Ledger
-from mse.io.places import cells
 from operating_models.compiled import Flags
 
 _NO_SIGNAL = (

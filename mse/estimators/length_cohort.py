@@ -6,11 +6,11 @@ import numpy as np
 import pandas as pd
 from pydantic import Field
 
-from mse.errors import BadKey
+from mse.core.errors import BadKey
+from mse.core.ledger import Where
+from mse.core.options import Positive
 from mse.estimators.base import Assessment, Estimator
-from mse.io.ledger import Where
-from mse.io.lengths import Lengths, read_lengths
-from mse.options import Positive
+from mse.readers.lengths import Lengths, read_lengths
 from operating_models.compiled import Array, kernel
 
 

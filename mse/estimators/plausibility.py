@@ -8,8 +8,8 @@ from typing import NamedTuple
 
 import numpy as np
 
-from mse.data import Data
-from mse.view import Estimate
+from mse.core.data import Data
+from mse.core.estimate import Estimate
 from operating_models.compiled import Array, Flags
 
 # Catches show a stock's size only by denting it, and none dents a stock this many times larger.

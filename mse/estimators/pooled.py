@@ -5,14 +5,15 @@ from typing import Annotated, Literal, Self
 import numpy as np
 from pydantic import Field, model_validator
 
-from mse.data import Data, Index
-from mse.errors import BadKey, suggestion
+from mse.core.data import Data, Index
+from mse.core.errors import BadKey, suggestion
+from mse.core.estimate import Estimate
+from mse.core.ledger import Ledger
+from mse.core.options import Either, NonNegative, Options
+from mse.core.places import spans
+from mse.core.view import View
 from mse.estimators.base import EVERYTHING, Estimator
 from mse.estimators.plausibility import Doubt
-from mse.io.ledger import Ledger
-from mse.io.places import spans
-from mse.options import Either, NonNegative, Options
-from mse.view import Estimate, View
 from operating_models.compiled import Array, Flags
 from operating_models.formulas import surplus
 

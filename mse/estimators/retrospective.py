@@ -5,8 +5,8 @@ from dataclasses import replace
 import numpy as np
 import pandas as pd
 
-from mse.data import Data
-from mse.errors import InputError
+from mse.core.data import Data
+from mse.core.errors import InputError
 from mse.estimators.base import Assessment, Reconstruction
 from mse.estimators.plausibility import LARGEST_STOCK
 

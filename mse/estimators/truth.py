@@ -7,10 +7,10 @@ from typing import Annotated, Literal, Self
 import numpy as np
 from pydantic import Field, model_validator
 
+from mse.core.estimate import Estimate
+from mse.core.options import NonNegative, Positive
+from mse.core.streams import Streams
 from mse.estimators.base import Estimator
-from mse.execution.streams import Streams
-from mse.options import NonNegative, Positive
-from mse.view import Estimate
 from operating_models.environment import sigma_of
 
 

@@ -1,1 +1,1 @@
-"""Random streams, chunks of replicates, and running them in parallel."""
+"""Run chunks of replicates in parallel, and keep checkpoints."""

@@ -1,21 +1,21 @@
 """Run every procedure of a scenario on one chunk of replicates."""
 
-from collections.abc import Iterator, Mapping
-from typing import Any, NamedTuple
+from collections.abc import Iterator
+from typing import Any
 
 import numpy as np
-from numpy.typing import NDArray
 
+from mse.core.estimate import NO_FIT
 from mse.execution.interrupts import safe_place
-from mse.execution.variables import VARIABLES, describe
 from mse.loop import Turn, cycle
-from mse.manager import NO_FIT, Decision, Manager, Oracle
+from mse.management.manager import Decision, Manager, Oracle
+from mse.management.procedure import Procedure
 from mse.observation.observer import Observer
 from mse.performance.metrics import score, scored
-from mse.procedure import Procedure
+from mse.results.pieces import Chunk, by_procedure
+from mse.results.variables import VARIABLES
 from mse.scenario.extrapolation import withholding
 from mse.scenario.world import Case, World, make_world
-from operating_models.compiled import Integers
 
 _ALWAYS = (
     "biomass",
@@ -29,21 +29,6 @@ _ALWAYS = (
     "shortfall",
 )
 _CAUGHT = 1.0 - 1e-9
-
-
-CHUNK_BYTES = 24 * 2**20  # the most that a chunk of several replicates should take
-
-
-class Task(NamedTuple):
-    case: int
-    replicates: range
-
-
-class Chunk(NamedTuple):
-    """Arrays with the axes that `variables.describe` gives them."""
-
-    variables: dict[str, NDArray[Any]]
-    ages: Integers | None
 
 
 def project(world: World, procedure: Procedure, observer: Observer | None = None) -> Iterator[Turn]:
@@ -114,16 +99,6 @@ def replicate_bytes(case: Case, kept: bool) -> int:
     return scores + sum(
         v.nbytes for v in _blank(case, make_world(case, range(1))).variables.values()
     )
-
-
-def by_procedure(variables: Mapping[str, NDArray[Any]]) -> list[Mapping[str, NDArray[Any]]]:
-    """Each procedure's projected years, with what all of them share."""
-    dims = {name: describe(name).dims for name in variables}
-    names = [name for name in variables if not {"history_year", "metric"} & set(dims[name])]
-    return [
-        {n: variables[n][number] if "procedure" in dims[n] else variables[n] for n in names}
-        for number in range(len(variables["ssb"]))
-    ]
 
 
 def run_chunk(case: Case, replicates: range) -> Chunk:

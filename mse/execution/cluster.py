@@ -12,7 +12,7 @@ from concurrent.futures import CancelledError
 from contextlib import contextmanager
 from typing import Any
 
-from mse.errors import InputError
+from mse.core.errors import InputError
 from mse.execution.interrupts import safe_place
 
 AGAIN = "Finished chunks are kept in the results folder: give the same command to go on."

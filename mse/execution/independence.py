@@ -5,12 +5,12 @@ from itertools import islice
 
 import numpy as np
 
+from mse.core.user_code import UserFunction
 from mse.execution.chunk import project
 from mse.execution.runner import Workers
-from mse.procedure import Procedure
+from mse.management.procedure import Procedure
 from mse.scenario.plan import Plan
 from mse.scenario.world import Case, make_world
-from mse.user_code import UserFunction
 
 
 def _first_advice(case: Case, procedure: Procedure, company: int) -> list[float]:

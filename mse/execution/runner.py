@@ -11,10 +11,11 @@ from typing import Any, NamedTuple, TypeVar
 import cloudpickle
 import joblib
 
-from mse.errors import InputError
-from mse.execution.chunk import CHUNK_BYTES, Chunk, Task, replicate_bytes, run_chunk
+from mse.core.errors import InputError
+from mse.execution.chunk import replicate_bytes, run_chunk
 from mse.execution.cluster import AGAIN, Cluster, connected
-from mse.io.provenance import code_identity
+from mse.results.pieces import CHUNK_BYTES, Chunk, Task
+from mse.results.provenance import code_identity
 from mse.scenario.plan import Plan
 from mse.scenario.world import Case
 

@@ -5,12 +5,12 @@ import math
 import numpy as np
 import xarray as xr
 
-from mse.execution.collector import Pieces
 from mse.execution.interrupts import held_back, safe_place
 from mse.execution.progress import progress_bar
 from mse.execution.runner import Workers, execute, make_tasks
 from mse.execution.stores import Memory, Store
-from mse.performance.summary import Scorecard
+from mse.results.pieces import Pieces
+from mse.results.scorecard import Scorecard
 from mse.scenario.plan import Plan
 
 _FIRST_STAGE = 200

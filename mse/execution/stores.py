@@ -11,12 +11,13 @@ from typing import Any, Protocol
 import numpy as np
 import xarray as xr
 
-from mse.errors import InputError
-from mse.execution.chunk import Chunk, Task, replicate_bytes
-from mse.execution.collector import Pieces, gather, gather_to_file, pieces_of
-from mse.io.access import Damaged, reading
-from mse.io.folder import CHUNKS, DATA, chunk_files, open_data
-from mse.io.output import replacing
+from mse.core.errors import InputError
+from mse.execution.chunk import replicate_bytes
+from mse.results.access import Damaged, reading
+from mse.results.collector import gather, gather_to_file
+from mse.results.folder import CHUNKS, DATA, chunk_files, open_data
+from mse.results.output import replacing
+from mse.results.pieces import Chunk, Pieces, Task, pieces_of
 from mse.scenario.plan import Plan
 
 _NAME = re.compile(r"(\d+)-(\d+)-(\d+)\.npz")

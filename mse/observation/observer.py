@@ -1,48 +1,22 @@
 """Collect each year's data from the true stock."""
 
-import copy
 from collections.abc import Mapping
 from dataclasses import dataclass, replace
-from typing import NamedTuple, Self
+from typing import Self, cast
 
 import numpy as np
 
-from mse.data import Assumptions, Data
-from mse.distributions import values
-from mse.errors import BadKey, suggestion, under
-from mse.execution.streams import Streams
-from mse.observation.indices import Anatomy, Gauge, RealSeries, continued_gauge, simulated_gauge
+from mse.core.data import Data
+from mse.core.distributions import values
+from mse.core.errors import BadKey, suggestion, under
+from mse.core.streams import Streams
+from mse.observation.gauges import Gauge, MortalityGauge, continued_gauge, simulated_gauge
 from mse.observation.options import Observation
 from mse.observation.sampling import multinomial
-from operating_models.age_structured import AgeYear
+from mse.observation.subject import Subject
 from operating_models.compiled import Array
 from operating_models.environment import sigma_of
-from operating_models.formulas.life import Biology
-from operating_models.stock import Season, Year
-
-
-class Subject(NamedTuple):
-    """What the observer is pointed at."""
-
-    anatomy: Anatomy
-    drivers: Mapping[str, Array]  # (step, replicate)
-    biology: Biology | None = None  # as an assessment would assume it: (replicate or 1, year, age)
-    assumed: Assumptions = Assumptions()
-    real: Data | None = None
-    real_series: Mapping[str, RealSeries] = {}
-
-
-class MortalityGauge(NamedTuple):
-    """Reads Z = M + Y/B (Defeo and Caddy 2001, eq. 3), with B the biomass that the fleet meets."""
-
-    natural_mortality: Array
-    season: Season
-    errors: Array  # (step, replicate)
-
-    def read(self, year: Year, t: int) -> Array:
-        biomass = year.exploitable(self.season)
-        f = year.catch / np.where(biomass > 0.0, biomass, np.nan)
-        return (self.natural_mortality + f) * self.errors[t]
+from operating_models.stock import AgedYear, Anatomy, Year
 
 
 @dataclass
@@ -59,16 +33,11 @@ class Observer:
 
     def fork(self, detailed: bool) -> Self:
         """A copy for one procedure. One that reads no data need only be told the catches."""
-        fork = copy.copy(self)
+        fork = self
         if not detailed:
-            fork.data, fork.gauges, fork.age_draws = (
-                Data(self.data.years, self.data.catch),
-                {},
-                None,
-            )
-            fork.mortality = None
-        fork.data, fork.anchors = fork.data.map(np.copy), dict(self.anchors)
-        return fork
+            catches = Data(self.data.years, self.data.catch)
+            fork = replace(self, data=catches, gauges={}, age_draws=None, mortality=None)
+        return replace(fork, data=fork.data.map(np.copy), anchors=dict(self.anchors))
 
     def observe(self, year: Year, t: int) -> None:
         self.data.catch[:, t] = year.catch * self.reporting[t]
@@ -76,8 +45,8 @@ class Observer:
             if not np.isnan(gauge.factor[t, 0]).all():
                 target = self.data.indices[name].values[:, t]
                 target[:] = self._read(name, gauge, year, t).reshape(target.shape)
-        if self.data.catch_at_age is not None and isinstance(year, AgeYear):
-            self.data.catch_at_age[:, t] = self._ages(year, t)
+        if self.data.catch_at_age is not None:  # asked only of a stock whose anatomy has ages
+            self.data.catch_at_age[:, t] = self._ages(cast(AgedYear, year), t)
         if self.mortality is not None:
             self.data.covariates["z"][:, t] = self.mortality.read(year, t)
 
@@ -92,12 +61,12 @@ class Observer:
         reading = abundance * gauge.factor[t]
         return reading * self.bias[:, None] if gauge.index.kind == "cpue" else reading
 
-    def _ages(self, year: AgeYear, t: int) -> Array:
+    def _ages(self, year: AgedYear, t: int) -> Array:
         assert self.age_draws is not None
         if self.data.sample_size is None:
             return year.catch_at_age * self.age_draws[t] * self.reporting[t][:, None]
         counts = multinomial(year.catch_at_age, self.data.sample_size, self.age_draws[t])
-        weight = (counts * year.biology.catch_weight).sum(axis=1)
+        weight = year.weight_of(counts)
         return counts * (self.data.catch[:, t] / np.where(weight > 0.0, weight, np.inf))[:, None]
 
 

@@ -2,11 +2,81 @@
 
 from typing import Annotated, Self
 
+import numpy as np
 from pydantic import Field, model_validator
 
-from mse.distributions import NonNegativeValue, PositiveValue
-from mse.observation.indices import IndexOptions
-from mse.options import Options
+from mse.core.at_age import SelectivityAtAge
+from mse.core.data import IndexKind
+from mse.core.distributions import (
+    Correlation,
+    NonNegativeValue,
+    Number,
+    PositiveValue,
+    within,
+)
+from mse.core.errors import BadKey
+from mse.core.options import AgeRange, Count, Interval, Options
+from mse.core.timeline import Timeline
+from operating_models.compiled import Flags
+
+
+class IndexOptions(Options):
+    """A survey or catch rate. One named after a series in the real data carries that series on."""
+
+    type: IndexKind = Field("biomass", description="What it measures.")
+    cv: NonNegativeValue = Field(0.0, description="For a real series, default from its residuals.")
+    rho: Correlation = Field(0.0, description="Correlation of the errors from year to year.")
+    catchability: PositiveValue = Field(1.0, description="Index over abundance.")
+    recent_years: Count | None = Field(
+        None, description="A real series takes its catchability from this many last observations."
+    )
+    season: Interval | None = Field(
+        None,
+        description="Start and end as shares of the year. Default [0, 0] for numbers at age and "
+        "in discrete time, else [0, 1].",
+    )
+    ages: AgeRange | None = Field(None, description="For numbers at age; default all.")
+    plus_group: bool = Field(False, description="Whether its last age takes in all older fish.")
+    selectivity: SelectivityAtAge | None = Field(
+        None, description="Over all the stock's ages. Default: the fishery's for biomass, else 1."
+    )
+    fleet: str | None = Field(None, description="Whose catch rate it is; default all fleets'.")
+    lag: Annotated[int, Field(ge=0)] = Field(0, description="Years of delay beyond `data_lag`.")
+    every: Count | None = Field(None, description="It runs once in this many years.")
+    first_year: int | None = Field(None, description="Default: the start of history.")
+    last_year: int | None = Field(None, description="Default: it never stops.")
+    missing_years: list[int] = Field([], description="Years with no observation.")
+    creep: Annotated[Number, within(-0.5, 0.5)] = Field(
+        0.0, description="Yearly growth of catchability, compounded from its first simulated year."
+    )
+    hyperstability: PositiveValue = Field(
+        1.0, description="The index follows abundance to this power; below 1 it hides a decline."
+    )
+
+    @model_validator(mode="after")
+    def _keys_fit_the_type(self) -> Self:
+        if self.type != "numbers_at_age":
+            self.refuse("ages", "plus_group", because='it is for type = "numbers_at_age".')
+        if self.type == "cpue":
+            self.refuse("season", "selectivity", "catchability", because="CPUE has the fleet's.")
+        else:
+            self.refuse("fleet", because='it is for type = "cpue".')
+        if self.type == "ssb":
+            self.refuse("season", "selectivity", because="SSB is measured at spawning.")
+        return self
+
+    def schedule(self, timeline: Timeline, first: int, every: int) -> Flags:
+        """Whether it runs in each step, counting off its years from `first` unless it says."""
+        years = timeline.years
+        for year in set(self.missing_years) - set(years):
+            raise BadKey("missing_years", f"{year} is outside the run, {years[0]} to {years[-1]}.")
+        first = first if self.first_year is None else self.first_year
+        last = years[-1] if self.last_year is None else self.last_year
+        running = (years >= first) & (years <= last) & ~np.isin(years, self.missing_years)
+        running &= (years - first) % (self.every or every) == 0
+        if not running.any():
+            raise BadKey("", f"it runs in none of the years {years[0]} to {years[-1]}.")
+        return running
 
 
 class CatchAtAge(Options):

@@ -8,13 +8,13 @@ from typing import Any, Literal, NamedTuple
 import numpy as np
 from numpy.typing import NDArray
 
-from mse.errors import BadKey, InputError, suggestion
-from mse.manager import FIT_FAILED, NO_FIT
-from mse.named import UnknownName
+from mse.core.errors import BadKey, InputError, suggestion
+from mse.core.estimate import FIT_FAILED, NO_FIT
+from mse.core.named import UnknownName
+from mse.core.thresholds import Threshold
 from mse.performance import intervals
 from mse.performance.intervals import Measure
 from mse.performance.options import WHOLE, FLimit, OwnMetric, Performance
-from mse.thresholds import Threshold
 from operating_models.compiled import Array, Flags, Integers
 
 # A stock held exactly at its reference point is not put outside it by rounding.

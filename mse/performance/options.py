@@ -4,10 +4,10 @@ from typing import Annotated, Literal, Self
 
 from pydantic import Field, model_validator
 
-from mse.errors import BadKey
-from mse.options import Either, NonNegative, Options, Positive, YearRange
-from mse.thresholds import Threshold
-from mse.user_code import UserFunction
+from mse.core.errors import BadKey
+from mse.core.options import Either, NonNegative, Options, Positive, YearRange
+from mse.core.thresholds import Threshold
+from mse.core.user_code import UserFunction
 
 WHOLE = "all"  # the period of every projected year
 

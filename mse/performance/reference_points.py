@@ -5,6 +5,7 @@ They are those of Table 7.3 of the chapter on single-species assessment.
 
 import math
 from collections.abc import Callable
+from functools import partial
 from typing import Any, NamedTuple
 
 import numpy as np
@@ -15,9 +16,9 @@ from mse.estimators.stock_recruit import FEWEST_PAIRS, FITTED_CURVES, fit_curve,
 from operating_models.age_structured import AgeStructuredStock
 from operating_models.compiled import Array
 from operating_models.delay_difference import DelayDifferenceStock
-from operating_models.formulas import delay, equilibrium, recruitment, surplus
-from operating_models.formulas.life import Biology, Fishery
-from operating_models.production import ProductionStock
+from operating_models.formulas import equilibrium, recruitment
+from operating_models.formulas.life import Fishery
+from operating_models.stock import Stock
 
 Curves = Callable[[Array], dict[str, Array]]  # from F to yield, ssb and any per-recruit values
 
@@ -28,36 +29,15 @@ class Findings(NamedTuple):
     tables: dict[str, pd.DataFrame]
 
 
-def _age_curves(biology: Biology, fishery: Fishery, curve: recruitment.Curve) -> Curves:
-    def curves(f: Array) -> dict[str, Array]:
-        catch, ssb = equilibrium.yield_and_ssb(f, biology, fishery, curve)
-        steady = equilibrium.per_recruit(f, biology, fishery)
-        per_recruit = {"yield_per_recruit": steady.catch, "ssb_per_recruit": steady.ssb}
-        return {"yield": catch, "ssb": ssb, **per_recruit, "replacement_slope": 1.0 / steady.ssb}
-
+def _curves(stock: Stock, f: Array) -> dict[str, Array]:
+    catch, ssb = stock.steady(f)
+    curves = {"yield": catch, "ssb": ssb}
+    if isinstance(stock, AgeStructuredStock):
+        recruit = equilibrium.per_recruit(f, *stock.baseline(stock.reference_year))
+        curves["yield_per_recruit"] = recruit.catch
+        curves["ssb_per_recruit"] = recruit.ssb
+        curves["replacement_slope"] = 1.0 / recruit.ssb
     return curves
-
-
-def _pooled_curves(stock: Any) -> Curves:
-    def delayed(f: Array) -> dict[str, Array]:
-        biomass, _, catch = delay.equilibrium(f, stock.life.of(f.size), stock.curve)
-        return {"yield": catch, "ssb": biomass}
-
-    def mixed(f: Array) -> dict[str, Array]:
-        catch, ssb = stock.steady(f)
-        return {"yield": catch, "ssb": ssb}
-
-    def produced(f: Array) -> dict[str, Array]:
-        rate, p = surplus.effort_for(f, np.ones(1), stock.growth.discrete), stock.growth.exponent
-        load = rate / stock.r
-        ssb = stock.k * (
-            np.exp(-load) if p == 0.0 else np.maximum(1.0 - p * load, 0.0) ** (1.0 / p)
-        )
-        return {"yield": rate * ssb, "ssb": ssb}
-
-    if isinstance(stock, ProductionStock):
-        return produced
-    return delayed if isinstance(stock, DelayDifferenceStock) else mixed
 
 
 class _Solver(NamedTuple):
@@ -162,17 +142,9 @@ def at_most_landings(stock: AgeStructuredStock, landed_share: Array) -> tuple[fl
     return float(points.f_msy[0]), float(points.msy[0])
 
 
-def find(stock: Any, past: dict[str, Array]) -> Findings:
+def find(stock: Stock, past: dict[str, Array]) -> Findings:
     """For a stock of one replicate, and its history by (year, 1)."""
-    if isinstance(stock, AgeStructuredStock):
-        solver = _Solver(
-            _age_curves(*stock.baseline(stock.reference_year), stock.curve), stock.fishery.max_f
-        )
-    else:
-        solver = _Solver(
-            _pooled_curves(stock),
-            stock.growth.max_f if isinstance(stock, ProductionStock) else stock.max_f,
-        )
+    solver = _Solver(partial(_curves, stock), stock.max_f)
     values: dict[str, Any] = {
         name: float(point[0]) for name, point in stock.reference._asdict().items()
     }

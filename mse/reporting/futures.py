@@ -9,10 +9,10 @@ import xarray as xr
 from matplotlib.axes import Axes
 from matplotlib.figure import Figure
 
-from mse.errors import InputError, suggestion
-from mse.options import validate
+from mse.core.errors import InputError, suggestion
+from mse.core.options import validate
+from mse.management.rules.registry import AnyRule
 from mse.performance.options import FLimit
-from mse.performance.summary import Scorecard
 from mse.reporting.figures import (
     BLUE,
     COLOURS,
@@ -26,8 +26,8 @@ from mse.reporting.figures import (
     literal,
     panels,
 )
-from mse.results import Results
-from mse.rules import AnyRule
+from mse.results.finished import Results
+from mse.results.scorecard import Scorecard
 from mse.scenario.settings import SEES_TRUTH, stored_scenarios
 
 DRAWN = 2000  # replicates; more would change no line that an eye can see

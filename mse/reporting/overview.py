@@ -8,9 +8,9 @@ from matplotlib.cm import ScalarMappable
 from matplotlib.colors import Normalize
 from matplotlib.figure import Figure
 
-from mse.errors import InputError, suggestion
+from mse.core.errors import InputError, suggestion
 from mse.performance.metrics import Metric
-from mse.performance.summary import Scorecard, swept_columns
+from mse.performance.wording import stated, upper_bound
 from mse.reporting.figures import (
     BLUE,
     GREY,
@@ -21,9 +21,10 @@ from mse.reporting.figures import (
     panels,
     titled,
 )
-from mse.reporting.tables import stated, upper_bound, with_ends
 from mse.reporting.verdict import verdict
-from mse.results import Results
+from mse.results.finished import Results
+from mse.results.headline import with_ends
+from mse.results.scorecard import Scorecard, swept_columns
 from mse.scenario.keys import show
 from mse.scenario.settings import decides
 from mse.scenario.sweeps import label, short_names

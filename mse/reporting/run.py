@@ -5,17 +5,27 @@ from collections.abc import Iterator
 import numpy as np
 import pandas as pd
 
-from mse import plots
-from mse.performance.decisions import within_noise, world_weights
 from mse.performance.intervals import Measure, difference, expectation
 from mse.performance.options import WHOLE
-from mse.performance.summary import Candidate, Scorecard, swept_columns
-from mse.reporting.futures import DRAWN, estimating
-from mse.reporting.overview import MOST_NAMED, axis_label
+from mse.performance.wording import gap, percent, stated, with_interval
+from mse.reporting.futures import (
+    DRAWN,
+    collapse_over_time,
+    convergence,
+    estimates,
+    estimating,
+    failed_fits,
+    fans,
+    kobe,
+)
+from mse.reporting.overview import MOST_NAMED, axis_label, risk_map, trade_off
 from mse.reporting.page import Section, render
-from mse.reporting.tables import from_columns, gap, percent, run_warnings, stated, with_interval
+from mse.reporting.tables import run_warnings
 from mse.reporting.verdict import objectives_in_words, verdict
-from mse.results import Results
+from mse.results.decisions import within_noise, world_weights
+from mse.results.finished import Results
+from mse.results.headline import from_columns
+from mse.results.scorecard import Candidate, Scorecard, swept_columns
 
 _MAIN = ("p_collapse", "risk3", "p_green", "mean_catch", "catch_aav", "final_depletion")
 _MORE = ["risk1", "risk2", "shortfall_rate", "closure_rate", "discounted_catch"]
@@ -131,11 +141,11 @@ def _decisions(results: Results, card: Scorecard) -> Iterator[Section]:
 def _risk_maps(results: Results, card: Scorecard) -> Iterator[Section]:
     text = "A cell or a dot is a weighted mean over any other swept keys that are not settings."
     text *= len(swept_columns(card.data)) > 2 and len(card.worlds) > 1
-    yield Section("Risk map: the chance of collapse", text, plots.risk_map(results))
+    yield Section("Risk map: the chance of collapse", text, risk_map(results))
     for column in card.performance().aims:
         if column != "p_collapse":
             heading = f"Map of an objective: {card.metric(column).title}"
-            yield Section(heading, text, plots.risk_map(results, column), level=3)
+            yield Section(heading, text, risk_map(results, column), level=3)
 
 
 def _chosen(results: Results, card: Scorecard, leader: Candidate) -> dict[int, str]:
@@ -173,25 +183,25 @@ def _futures(results: Results, card: Scorecard, number: int) -> Iterator[Section
         text += f" The first {DRAWN:,} futures are drawn." * (
             results.data.sizes["replicate"] > DRAWN
         )
-        yield Section("Spawning stock", text, plots.fans(results, "ssb", number), level=3)
-        yield Section("Catch", "", plots.fans(results, "catch", number), level=3)
+        yield Section("Spawning stock", text, fans(results, "ssb", number), level=3)
+        yield Section("Catch", "", fans(results, "catch", number), level=3)
         text = (
             "Each dot is a future in the last year. The line is the median path, ending at the ring. "
             "Lower right is the green zone (shaded blue); upper left is overfished and being "
             "overfished. F above 3 times its level at MSY is drawn at 3."
         )
-        yield Section("Kobe plot", text, plots.kobe(results, number), level=3)
+        yield Section("Kobe plot", text, kobe(results, number), level=3)
         errors = rows.filter(["estimation_bias", "estimation_bias_low", "estimation_bias_high"])
         if (errors.iloc[estimating(results, number)].abs() > 1e-9).any(axis=None):
             text = "Above 1, managers thought that there were more fish than there were."
-            yield Section("Estimate against truth", text, plots.estimates(results, number), level=3)
+            yield Section("Estimate against truth", text, estimates(results, number), level=3)
         if rows["fit_failure_rate"].any():
             text = (
                 "After a failed fit, the procedure's fallback set the quota. No future is dropped."
             )
-            yield Section("Failed fits", text, plots.failed_fits(results, number), level=3)
+            yield Section("Failed fits", text, failed_fits(results, number), level=3)
     if rows["p_collapse"].any():
-        yield Section("Collapse over time", "", plots.collapse_over_time(results, number), level=3)
+        yield Section("Collapse over time", "", collapse_over_time(results, number), level=3)
 
 
 def run_report(results: Results) -> str:
@@ -203,7 +213,7 @@ def run_report(results: Results) -> str:
         text = "Bars are 95% intervals, and a dashed line is an objective."
         text += " Values over scenarios are combined as in the summary." * (len(card.worlds) > 1)
         text += f" The first {MOST_NAMED} of the summary are named." * (len(standings) > MOST_NAMED)
-        sections += [Section("Trade-off", text, plots.trade_off(results)), _differences(card)]
+        sections += [Section("Trade-off", text, trade_off(results)), _differences(card)]
     if several:
         sections += _risk_maps(results, card)
     if len(card.worlds) > 1:
@@ -218,7 +228,7 @@ def run_report(results: Results) -> str:
     text += f", for {card.scenarios[first]}." if several else "."
     text += " No fit failed in this run." * (not results.summary["fit_failure_rate"].any())
     sections.append(
-        Section("Were there enough futures?", text, plots.convergence(results, metric, first))
+        Section("Were there enough futures?", text, convergence(results, metric, first))
     )
     text = "The scenario as it was run. The results hold only if the real fishery is like it."
     sections.append(Section("Assumptions", text, listing=results.data.attrs["scenario"]))

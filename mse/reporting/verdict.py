@@ -2,13 +2,14 @@
 
 import pandas as pd
 
-from mse.io.places import all_of
-from mse.performance.decisions import Finding, findings, within_noise
+from mse.core.places import all_of
+from mse.core.thresholds import Threshold
 from mse.performance.intervals import Measure, difference
 from mse.performance.options import Objective
-from mse.performance.summary import Scorecard
-from mse.reporting.tables import amount, from_columns, in_full, percent, with_interval
-from mse.thresholds import Threshold
+from mse.performance.wording import amount, in_full, percent, with_interval
+from mse.results.decisions import Finding, findings, within_noise
+from mse.results.headline import from_columns
+from mse.results.scorecard import Scorecard
 
 _MOST_NAMED = 4
 _STANDING = {

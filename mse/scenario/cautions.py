@@ -5,12 +5,12 @@ from typing import Any
 
 import numpy as np
 
+from mse.core.options import Options
+from mse.core.thresholds import Threshold
 from mse.estimators.regression.yield_mortality import LAGGING_Z, YieldMortality
-from mse.options import Options
 from mse.scenario.keys import joined, last_key
 from mse.scenario.schema import Scenario
 from mse.scenario.world import World
-from mse.thresholds import Threshold
 
 _SHARES = ("cv", "catch_cv", "max_change", "max_increase", "discount_rate")
 _MULTIPLIERS = ("bias", "catch_bias")

@@ -4,13 +4,13 @@ from dataclasses import replace
 
 import numpy as np
 
-from mse.errors import BadKey
+from mse.core.errors import BadKey
+from mse.core.estimate import Estimate
 from mse.estimators.plausibility import FARTHEST_POINT
 from mse.estimators.truth import SeesTruth
-from mse.manager import Oracle
+from mse.management.manager import Oracle
 from mse.scenario.keys import joined
 from mse.scenario.schema import Scenario
-from mse.view import Estimate
 from operating_models.compiled import Flags
 from operating_models.stock import Harvest
 

@@ -5,7 +5,7 @@ import tomllib
 from collections.abc import Iterable, Mapping, Sequence
 from typing import Any
 
-from mse.errors import BadKey, InputError
+from mse.core.errors import BadKey, InputError
 
 Table = dict[str, Any]
 _TAGS = ("type", "distribution")

@@ -7,10 +7,10 @@ from os import PathLike
 from pathlib import Path
 from typing import Any, NamedTuple
 
-from mse.errors import BadKey, InputError
-from mse.io.paths import locate, with_literal_paths
-from mse.io.text import read_text
-from mse.options import plain
+from mse.core.errors import BadKey, InputError
+from mse.core.options import plain
+from mse.core.text import read_text
+from mse.readers.paths import locate, with_literal_paths
 from mse.scenario.keys import Table, holds_names, last_key, merged, split
 from mse.scenario.overrides import check_extension, overridden, with_dotted_keys, without_rival
 from mse.scenario.schema import Scenario

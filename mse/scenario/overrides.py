@@ -3,7 +3,7 @@
 from collections.abc import Iterator, Mapping
 from typing import Any
 
-from mse.errors import BadKey
+from mse.core.errors import BadKey
 from mse.scenario.keys import Table, joined, lies_in, split, with_values
 from mse.scenario.sweeps import TABLES, dotted, sets
 

@@ -6,17 +6,17 @@ from dataclasses import dataclass
 from pathlib import Path
 from typing import Any
 
-from mse.errors import BadKey, InputError, under
-from mse.options import plain, validate
+from mse.core.errors import BadKey, InputError, under
+from mse.core.options import plain, validate
+from mse.core.user_code import UserFunction
 from mse.scenario import sweeps
 from mse.scenario.cautions import cautions
-from mse.scenario.environment import FromFile
 from mse.scenario.extrapolation import EXTRAPOLATED, SOME_EXTRAPOLATED, refuse_quotas_from_it
 from mse.scenario.keys import Table, joined, merged, with_values
 from mse.scenario.loading import ScenarioLike, Source, load, map_paths
 from mse.scenario.schema import Scenario
 from mse.scenario.world import Case, at_best_fit, make_world
-from mse.user_code import UserFunction
+from mse.stocks.environment import FromFile
 
 _DRAWS_TRIED = 50  # of an uncertain stock, to see whether some are far outside the data
 

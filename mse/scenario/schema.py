@@ -4,16 +4,16 @@ from typing import Annotated, Any, Self
 
 from pydantic import Field, model_validator
 
-from mse.errors import BadKey, under
-from mse.implementation import Implementation
+from mse.core.errors import BadKey, under
+from mse.core.options import Options
+from mse.management.implementation import Implementation
+from mse.management.procedure import Procedure
 from mse.observation.options import Observation
-from mse.options import Options
 from mse.performance.metrics import check_bound, columns, known_column
 from mse.performance.options import FLimit, Performance, Precision
-from mse.procedure import Procedure
-from mse.scenario.stocks import AnyOperatingModel
 from mse.scenario.sweeps import Hypercube
 from mse.scenario.weights import Weights
+from mse.stocks.registry import AnyOperatingModel
 
 FORMAT_VERSION = 1
 

@@ -9,12 +9,12 @@ from typing import Annotated, Any, NamedTuple
 import numpy as np
 from pydantic import Field
 
-from mse.errors import BadKey, suggestion, under
-from mse.execution.streams import Streams
-from mse.options import NonNegative, Options, Span, validate
+from mse.core.errors import BadKey, suggestion, under
+from mse.core.options import NonNegative, Options, Span, validate
+from mse.core.streams import Streams
+from mse.core.timeline import Timeline
 from mse.scenario.keys import Table, holds_names, joined, lies_in, show, split
 from mse.scenario.weights import Draws, Weights, joint_shares, probabilities
-from mse.timeline import Timeline
 from operating_models.compiled import Array
 
 MOST_CASES = 10_000

@@ -8,11 +8,11 @@ from typing import Annotated, Any
 import numpy as np
 from pydantic import Field
 
-from mse.errors import BadKey, InputError, under
-from mse.io.ledger import Ledger
-from mse.io.rows import normal_name
-from mse.io.tables import read_table
-from mse.options import Either, InputPath, NonNegative, Options
+from mse.core.errors import BadKey, InputError, under
+from mse.core.ledger import Ledger
+from mse.core.options import Either, InputPath, NonNegative, Options
+from mse.readers.tables.finding import read_table
+from mse.readers.tables.rows import normal_name
 from operating_models.compiled import Array
 
 

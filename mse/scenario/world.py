@@ -6,16 +6,16 @@ from typing import NamedTuple
 
 import numpy as np
 
-from mse.distributions import draw
-from mse.errors import under
-from mse.execution.streams import Streams
+from mse.core.distributions import draw
+from mse.core.errors import under
+from mse.core.streams import Streams
+from mse.core.timeline import Timeline
 from mse.loop import cycle
-from mse.manager import Decision
+from mse.management.manager import Decision
 from mse.observation.observer import Observer, make_observer
 from mse.scenario.keys import Table
 from mse.scenario.schema import Scenario
-from mse.scenario.stocks.base import Basis, Start
-from mse.timeline import Timeline
+from mse.stocks.base import Basis, Start
 from operating_models.compiled import Array
 from operating_models.stock import State
 

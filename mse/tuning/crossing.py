@@ -6,9 +6,9 @@ from typing import NamedTuple
 
 import numpy as np
 
-from mse.errors import InputError
-from mse.performance.decisions import within_noise
+from mse.core.errors import InputError
 from mse.performance.intervals import Measure, difference
+from mse.results.decisions import within_noise
 from mse.tuning.trials import Point, Trials
 
 _SCAN = 7

@@ -4,7 +4,7 @@ import numpy as np
 import pandas as pd
 from scipy.optimize import minimize
 
-from mse.errors import InputError
+from mse.core.errors import InputError
 from mse.performance.options import Objective
 from mse.scenario.sweeps import latin
 from mse.tuning.trials import CATCH, Point, Trials

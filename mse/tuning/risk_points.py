@@ -6,7 +6,7 @@ from typing import Any
 import numpy as np
 from scipy.special import ndtri
 
-from mse.errors import InputError
+from mse.core.errors import InputError
 from mse.execution.runner import Workers
 from mse.performance.options import Objective
 from mse.scenario.plan import Plan, make_plan

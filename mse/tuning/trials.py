@@ -6,14 +6,14 @@ from dataclasses import replace
 
 import pandas as pd
 
-from mse.errors import BadKey, InputError, suggestion
+from mse.core.errors import BadKey, InputError, suggestion
+from mse.core.options import plain
 from mse.execution.runner import Workers
 from mse.execution.simulation import simulate
-from mse.options import plain
 from mse.performance.intervals import Measure, extreme
 from mse.performance.metrics import check_bound, judged
 from mse.performance.options import Objective
-from mse.performance.summary import Scorecard
+from mse.results.scorecard import Scorecard
 from mse.scenario.keys import joined, lies_in, split
 from mse.scenario.plan import Plan, make_plan
 from mse.scenario.world import Case

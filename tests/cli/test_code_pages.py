@@ -13,7 +13,8 @@ import pytest
 import tomli_w
 
 import mse
-from mse.cli import app, main
+from mse.cli import main
+from mse.cli.command import app
 from tests.support import DATA, POOL, ROOT, noisy, scenario
 
 TITLE, NAME, FOLDER = "Dorsz bałtycki, 真鱈, треска", "reguła", "połów 漁"

@@ -2,8 +2,8 @@
 
 import numpy as np
 
-from mse.estimators import AnyEstimator
-from mse.options import validate
+from mse.core.options import validate
+from mse.estimators.registry import AnyEstimator
 from tests.support import (
     AGED,
     noisy,

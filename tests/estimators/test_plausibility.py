@@ -8,7 +8,7 @@ import mse
 from mse.estimators import retrospective
 from mse.estimators.retrospective import rho_warnings
 from tests.estimators.aged import METHODS
-from tests.io.stocks import aged, named, pooled, write_sam
+from tests.readers.stocks import aged, named, pooled, write_sam
 from tests.support import DATA, FAULTS, POOL, SHARED, needs_shared, scenario, simulate
 
 STOCK = aged()

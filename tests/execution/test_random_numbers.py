@@ -6,8 +6,8 @@ from hypothesis import given, settings
 from hypothesis import strategies as st
 
 import mse
-from mse.execution.streams import Streams
-from mse.timeline import Timeline
+from mse.core.streams import Streams
+from mse.core.timeline import Timeline
 from tests.support import (
     AGED,
     HISTORY,

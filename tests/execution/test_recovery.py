@@ -149,7 +149,7 @@ def test_more_replicates_compute_only_the_new_ones(tmp_path, computed):
 
 def test_another_version_is_never_mixed_in(tmp_path, monkeypatch):
     mse.run(SMALL, replicates=3, out=tmp_path, report=False)
-    monkeypatch.setattr("mse.io.provenance.code_identity", lambda: "later")
+    monkeypatch.setattr("mse.results.provenance.code_identity", lambda: "later")
     with pytest.raises(mse.InputError, match="different run"):
         mse.run(SMALL, replicates=6, out=tmp_path)
 

@@ -5,9 +5,9 @@ import pytest
 from matplotlib.figure import Figure
 
 import mse
-from mse.performance.summary import Scorecard
-from mse.reporting.tables import upper_bound
+from mse.performance.wording import upper_bound
 from mse.reporting.verdict import objectives_in_words, verdict
+from mse.results.scorecard import Scorecard
 from tests.support import HISTORY, POOL, PRODUCTION, SURVEY, noisy, scenario
 
 QUOTAS = {f"q{n}": {"rule": {"type": "constant_catch", "catch": 1.0 * n}} for n in (40, 80, 130)}

@@ -9,9 +9,10 @@ from scipy import stats
 import mse
 from mse.performance.metrics import METRICS
 from mse.performance.options import Objective
-from mse.performance.summary import Scorecard
-from mse.reporting.tables import frontier_table, in_full, stated
+from mse.performance.wording import in_full, stated
+from mse.reporting.tables import frontier_table
 from mse.reporting.verdict import verdict
+from mse.results.scorecard import Scorecard
 from tests.support import AGED, FAULTS, HISTORY, POOL, ROOT, SURVEY, noisy, scenario
 
 RECOVERING = FAULTS / "console-risk/s.toml"

@@ -4,8 +4,8 @@ import numpy as np
 import pytest
 
 import mse
-from mse.performance.summary import Scorecard
 from mse.reporting.verdict import verdict
+from mse.results.scorecard import Scorecard
 from mse.scenario.settings import layout, stored_scenarios
 from tests.support import FAULTS, HISTORY, POOL, PRODUCTION, SURVEY, noisy, scenario
 

@@ -6,7 +6,7 @@ import pytest
 import tomli_w
 
 import mse
-from mse.io.provenance import provenance
+from mse.results.provenance import provenance
 from tests.support import DATA, POOL, SCENARIOS, noisy, scenario
 
 BASE = scenario(noisy(POOL))

@@ -1,11 +1,11 @@
 """What `mse assess` says of a fit at age."""
 
-from typing import TYPE_CHECKING, Any
+from typing import Any
 
 import numpy as np
 import pandas as pd
 
-from mse.data import Data
+from mse.core.data import Data
 from mse.estimators.at_age.forecast import proxy_points
 from mse.estimators.at_age.inputs import (
     NUMBERS,
@@ -15,13 +15,11 @@ from mse.estimators.at_age.inputs import (
     fitted_biology,
     spawning_biomass,
 )
+from mse.estimators.at_age.options import AgeOptions
 from mse.estimators.base import Assessment, fit_table, fit_warnings
 from mse.estimators.plausibility import DOUBTFUL_POINT
 from mse.estimators.stock_recruit import FEWEST_PAIRS
 from operating_models.formulas.cohorts import reported_f
-
-if TYPE_CHECKING:
-    from mse.estimators.at_age.base import AgeEstimator
 
 
 def stock_series(inputs: Inputs, fit: AgeFit, fbar: slice) -> pd.DataFrame:
@@ -47,7 +45,7 @@ def _index_fits(inputs: Inputs, fit: AgeFit) -> pd.DataFrame:
     return pd.concat(parts, ignore_index=True) if parts else pd.DataFrame()
 
 
-def _curve_warnings(options: "AgeEstimator", reach: float, on_bound: bool) -> list[str]:
+def _curve_warnings(options: AgeOptions, reach: float, on_bound: bool) -> list[str]:
     """`reach` is the SSB at MSY over the largest in the data, or NaN if it has been withheld."""
     cure = "Set f_msy_proxy." if options.steepness else "Set steepness or f_msy_proxy."
     unbent = "The data do not show where the stock-recruit curve bends, so the reference points"
@@ -65,7 +63,7 @@ def _curve_warnings(options: "AgeEstimator", reach: float, on_bound: bool) -> li
 
 
 def _reference_points(
-    options: "AgeEstimator", inputs: Inputs, data: Data, fit: AgeFit, warnings: list[str]
+    options: AgeOptions, inputs: Inputs, data: Data, fit: AgeFit, warnings: list[str]
 ) -> dict[str, float]:
     stock = options.outlook(inputs, data, fit)
     found = {"ssb_next_year": stock.standing()[1]}
@@ -86,7 +84,7 @@ def _reference_points(
 
 
 def describe(
-    options: "AgeEstimator", inputs: Inputs, data: Data, fit: AgeFit, warnings: list[str]
+    options: AgeOptions, inputs: Inputs, data: Data, fit: AgeFit, warnings: list[str]
 ) -> Assessment:
     series = stock_series(inputs, fit, options.fbar(inputs, data))
     estimates: dict[str, Any] = {

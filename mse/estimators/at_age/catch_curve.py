@@ -8,17 +8,18 @@ import numpy as np
 import pandas as pd
 from pydantic import Field
 
-from mse.at_age import positions
-from mse.data import Data
-from mse.errors import BadKey
-from mse.estimators.at_age.base import NO_AGES
+from mse.core.at_age import positions
+from mse.core.data import Data
+from mse.core.errors import BadKey
+from mse.core.estimate import Estimate
+from mse.core.ledger import Ledger, Where
+from mse.core.options import AgeRange, Count, Options, Positive
+from mse.core.places import ages_named, cells
+from mse.core.view import View
+from mse.estimators.at_age.options import NO_AGES
 from mse.estimators.base import Assessment, Estimator, fit_table
-from mse.io.age_data import read_age_data
-from mse.io.age_extent import Request
-from mse.io.ledger import Ledger, Where
-from mse.io.places import ages_named, cells
-from mse.options import AgeRange, Count, Options, Positive
-from mse.view import Estimate, View
+from mse.readers.at_age.data import read_age_data
+from mse.readers.at_age.extent import Request
 from operating_models.compiled import Array, Integers, inner, kernel
 from operating_models.formulas.reference import ReferencePoints
 

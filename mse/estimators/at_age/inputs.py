@@ -4,7 +4,7 @@ from typing import NamedTuple
 
 import numpy as np
 
-from mse.data import Data, Index
+from mse.core.data import Data, Index
 from operating_models.compiled import Array, Flags, Integers
 from operating_models.formulas.cohorts import numbers_in_season
 from operating_models.formulas.life import Biology

@@ -2,14 +2,14 @@
 
 import numpy as np
 
-from mse.data import Data
-from mse.errors import BadKey
+from mse.core.data import Data
+from mse.core.errors import BadKey
+from mse.core.ledger import Ledger
+from mse.core.places import cells
 from mse.estimators.at_age.base import AgeEstimator
 from mse.estimators.at_age.inputs import AgeFit, Inputs, spawning_biomass
 from mse.estimators.plausibility import Doubt
-from mse.io.age_extent import FEWEST_AGES
-from mse.io.ledger import Ledger
-from mse.io.places import cells
+from mse.readers.at_age.extent import FEWEST_AGES
 from operating_models.compiled import Array, Flags
 
 _MANY_ZEROS = 0.2  # of the years; with more at the oldest true age, made-up catches decide the fit

@@ -12,8 +12,15 @@ import numpy as np
 
 from mse.estimators.at_age.backward import mean_catch, survivors_at
 from mse.estimators.at_age.inputs import NUMBERS, SSB, AgeFit, Series
-from mse.estimators.search import advance, converged, copy_into, new_search, on_bound, restart
-from mse.estimators.squares import centre, normal_equations
+from mse.estimators.fitting.search import (
+    advance,
+    converged,
+    copy_into,
+    new_search,
+    on_bound,
+    restart,
+)
+from mse.estimators.fitting.squares import centre, normal_equations
 from operating_models.compiled import Array, Flags, Integers, inner, kernel
 from operating_models.formulas.baranov import caught_share, mean_survival, season_slope
 from operating_models.formulas.life import Biology, biology_of

@@ -9,9 +9,9 @@ from typing import NamedTuple
 
 import numpy as np
 
-from mse.estimators.at_age.acceleration import accelerate, forget, new_memory
 from mse.estimators.at_age.backward import mean_catch, survivors_at
 from mse.estimators.at_age.inputs import AgeFit, Series
+from mse.estimators.fitting.acceleration import accelerate, forget, new_memory
 from operating_models.compiled import Array, Integers, inner, kernel, row
 from operating_models.formulas.baranov import caught_share, season_survival
 

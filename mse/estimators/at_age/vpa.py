@@ -5,15 +5,15 @@ from typing import Annotated, Literal, Self
 import numpy as np
 from pydantic import Field, model_validator
 
-from mse.at_age import tabulate
-from mse.data import Data
-from mse.errors import BadKey
+from mse.core.at_age import tabulate
+from mse.core.data import Data
+from mse.core.errors import BadKey
+from mse.core.ledger import Ledger
+from mse.core.options import Count, Either, Positive
 from mse.estimators.at_age import sequential
 from mse.estimators.at_age.backward import guess_f
 from mse.estimators.at_age.inputs import EXPLOITABLE, AgeFit, Inputs, blank_fit
 from mse.estimators.at_age.last_catches import FromLastCatches
-from mse.io.ledger import Ledger
-from mse.options import Count, Either, Positive
 
 
 class _Sequential(FromLastCatches):

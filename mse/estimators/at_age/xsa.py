@@ -5,13 +5,13 @@ from typing import Literal
 import numpy as np
 from pydantic import Field
 
-from mse.data import Data
-from mse.errors import BadKey
+from mse.core.data import Data
+from mse.core.errors import BadKey
+from mse.core.options import Count, NonNegative, Positive
 from mse.estimators.at_age.backward import guess_f
 from mse.estimators.at_age.inputs import NUMBERS, AgeFit, Inputs, blank_fit
 from mse.estimators.at_age.last_catches import FromLastCatches
 from mse.estimators.at_age.survivors import Tuning, extended_survivors
-from mse.options import Count, NonNegative, Positive
 from operating_models.compiled import Array, Integers
 
 

@@ -8,9 +8,13 @@ import numpy as np
 import pandas as pd
 from pydantic import Field
 
-from mse.data import Data
-from mse.distributions import refuse_distributions
-from mse.errors import BadKey
+from mse.core.data import Data
+from mse.core.distributions import refuse_distributions
+from mse.core.errors import BadKey
+from mse.core.estimate import Estimate
+from mse.core.growth import NO_GROWTH, FordGrowth
+from mse.core.options import Options, Positive
+from mse.core.view import View
 from mse.estimators.assumptions import AssumesRecruitment, compensation_of
 from mse.estimators.base import Assessment, Reconstruction, fit_table, fit_warnings, yearly
 from mse.estimators.delay_difference.fit import (
@@ -24,14 +28,7 @@ from mse.estimators.delay_difference.fit import (
     Model,
     fit_batch,
 )
-from mse.estimators.pooled import (
-    FitsIndices,
-    GivesIntervals,
-    Trials,
-    contrast_warnings,
-    shortfall,
-)
-from mse.estimators.priors import (
+from mse.estimators.fitting.priors import (
     Belief,
     Posterior,
     Prior,
@@ -39,9 +36,13 @@ from mse.estimators.priors import (
     describe_posterior,
     sample_posterior,
 )
-from mse.growth import NO_GROWTH, FordGrowth
-from mse.options import Options, Positive
-from mse.view import Estimate, View
+from mse.estimators.pooled import (
+    FitsIndices,
+    GivesIntervals,
+    Trials,
+    contrast_warnings,
+    shortfall,
+)
 from operating_models.compiled import Array
 from operating_models.formulas import delay, surplus
 from operating_models.formulas.recruitment import CURVES, Curve, make_curve, recruits_batch

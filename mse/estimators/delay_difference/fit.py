@@ -8,7 +8,7 @@ from typing import NamedTuple
 
 import numpy as np
 
-from mse.estimators.search import (
+from mse.estimators.fitting.search import (
     Search,
     advance,
     converged,
@@ -18,7 +18,7 @@ from mse.estimators.search import (
     restart,
     stalled,
 )
-from mse.estimators.squares import add_priors, centre, normal_equations
+from mse.estimators.fitting.squares import add_priors, centre, normal_equations
 from operating_models.compiled import Array, Flags, inner, kernel
 from operating_models.formulas.delay import Life, per_recruit
 from operating_models.formulas.recruitment import BEVERTON_HOLT, RICKER, SHEPHERD, elasticities

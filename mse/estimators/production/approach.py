@@ -8,9 +8,9 @@ valley (a lifted Newton method).
 
 import math
 
+from mse.estimators.fitting.search import Search, copy_into, newton_step
 from mse.estimators.production.model import LOG_K, F, Problem
 from mse.estimators.production.objective import objective
-from mse.estimators.search import Search, copy_into, newton_step
 from operating_models.compiled import Array, inlined, inner
 
 _ROUNDS = 40

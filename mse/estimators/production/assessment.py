@@ -1,32 +1,30 @@
 """What `mse assess` says of a production fit."""
 
-from typing import TYPE_CHECKING, Any
+from typing import Any
 
 import numpy as np
 import pandas as pd
 from scipy.optimize import minimize_scalar
 from scipy.special import fdtrc
 
-from mse.data import Data
-from mse.errors import BadKey
-from mse.estimators import resampling
+from mse.core.data import Data
+from mse.core.errors import BadKey
+from mse.core.streams import Streams
+from mse.core.timeline import Timeline
 from mse.estimators.base import Assessment, fit_table, fit_warnings
+from mse.estimators.fitting import resampling
+from mse.estimators.fitting.priors import describe_posterior
 from mse.estimators.pooled import contrast_warnings, shortfall
-from mse.estimators.priors import describe_posterior
 from mse.estimators.production.fit import Fits
 from mse.estimators.production.model import EFFECTS, Model, Observations
-from mse.execution.streams import Streams
-from mse.timeline import Timeline
+from mse.estimators.production.options import ProductionOptions
 from operating_models.compiled import Array
 from operating_models.formulas import surplus
-
-if TYPE_CHECKING:
-    from mse.estimators.production.estimator import Production
 
 _SHAPES = np.geomspace(0.2, 8.0, 12)
 
 
-def with_shape(options: "Production", data: Data) -> "Production":
+def with_shape(options: ProductionOptions, data: Data) -> ProductionOptions:
     """The options with Pella and Tomlinson's m at its least-squares value, if it is to be estimated."""
     if options.shape != "estimate":
         return options
@@ -40,7 +38,7 @@ def with_shape(options: "Production", data: Data) -> "Production":
     return options.model_copy(update={"shape": float(minimize_scalar(squares, bounds=bounds).x)})
 
 
-def _quantities(options: "Production", data: Data, fits: Fits) -> dict[str, Array]:
+def _quantities(options: ProductionOptions, data: Data, fits: Fits) -> dict[str, Array]:
     growth, r, k, names = options.growth, fits.r, fits.k, list(options.series(data))
     points, biomass = surplus.reference_points(r, k, growth), fits.biomass[:, -1]
     q = fits.q[
@@ -67,7 +65,7 @@ def _quantities(options: "Production", data: Data, fits: Fits) -> dict[str, Arra
     }
 
 
-def _paths(options: "Production", data: Data, fits: Fits) -> dict[str, Array]:
+def _paths(options: ProductionOptions, data: Data, fits: Fits) -> dict[str, Array]:
     """Each fit's history and projection, by (replicate, year), to the start of the year after."""
     growth, r, k, q = options.growth, fits.r, fits.k, fits.q[:, options.position(data, None, "")]
     biomass, f, catch = list(fits.biomass.T), list(fits.f.T), list(fits.catch.T)
@@ -99,7 +97,7 @@ def _freedom(model: Model, data: Observations) -> int:
 
 
 def _f_ratio(
-    options: "Production", data: Data, model: Model, batch: Observations, fits: Fits
+    options: ProductionOptions, data: Data, model: Model, batch: Observations, fits: Fits
 ) -> dict[str, float]:
     """Prager's eq. 13, against the same model with nothing that changes."""
     plain = options.model_copy(update={"catchability": [], "r_covariates": [], "reweight": False})
@@ -113,7 +111,7 @@ def _f_ratio(
     return {"f_ratio": float(ratio), "f_ratio_p": float(fdtrc(extra, residual, ratio))}
 
 
-def _warnings(options: "Production", data: Data, fits: Fits, freedom: int) -> list[str]:
+def _warnings(options: ProductionOptions, data: Data, fits: Fits, freedom: int) -> list[str]:
     names = ["r", "K", "B1/K", *(effect.name or "q" for effect in options.effects(data))]
     found = fit_warnings(fits.converged[0], names, fits.on_bound[0])
     if fits.on_bound[0, -1]:
@@ -145,7 +143,7 @@ def _bands(
     return series
 
 
-def describe(options: "Production", data: Data, seed: int) -> Assessment:
+def describe(options: ProductionOptions, data: Data, seed: int) -> Assessment:
     for year in (year for change in options.changes for year in change.blocks):
         if year > data.years[-1]:
             raise BadKey("catchability.blocks", f"{year} is after the last year of data.")

@@ -5,10 +5,10 @@ from typing import Literal, NamedTuple, Self
 import numpy as np
 from pydantic import Field, model_validator
 
-from mse.data import Data
-from mse.errors import BadKey
+from mse.core.data import Data
+from mse.core.errors import BadKey
+from mse.core.options import Options
 from mse.estimators.production.model import ON_Q, ON_R, POWER, TREND
-from mse.options import Options
 from operating_models.compiled import Array
 
 

@@ -5,6 +5,16 @@ from typing import NamedTuple
 
 import numpy as np
 
+from mse.estimators.fitting.search import (
+    Search,
+    advance,
+    converged,
+    copy_into,
+    new_search,
+    on_bound,
+    restart,
+    stalled,
+)
 from mse.estimators.production.approach import approach, too_unstable
 from mse.estimators.production.model import (
     AT_START,
@@ -20,16 +30,6 @@ from mse.estimators.production.model import (
     new_problem,
 )
 from mse.estimators.production.objective import barrier, objective, power_of
-from mse.estimators.search import (
-    Search,
-    advance,
-    converged,
-    copy_into,
-    new_search,
-    on_bound,
-    restart,
-    stalled,
-)
 from operating_models.compiled import Array, Flags, inner, kernel
 
 # Cold starts: MSY over biomass at MSY, MSY over the mean catch, and B1/K. The first two are

@@ -8,17 +8,18 @@ import numpy as np
 import pandas as pd
 from pydantic import Field
 
-from mse.data import Data
-from mse.errors import BadKey
-from mse.estimators import resampling
+from mse.core.data import Data
+from mse.core.errors import BadKey
+from mse.core.estimate import Estimate
+from mse.core.ledger import Ledger
+from mse.core.places import spans
+from mse.core.streams import Streams
+from mse.core.timeline import Timeline
+from mse.core.view import View
 from mse.estimators.base import Assessment, Estimator, fit_warnings
+from mse.estimators.fitting import resampling
 from mse.estimators.pooled import FEWEST_OBSERVATIONS, GivesIntervals, Trials
 from mse.estimators.regression.solver import Solution, best_of, minimise
-from mse.execution.streams import Streams
-from mse.io.ledger import Ledger
-from mse.io.places import spans
-from mse.timeline import Timeline
-from mse.view import Estimate, View
 from operating_models.compiled import Array, Flags
 
 

@@ -5,13 +5,14 @@ from typing import NamedTuple
 import numpy as np
 from pydantic import Field
 
-from mse.data import Data
-from mse.errors import BadKey, suggestion
+from mse.core.data import Data
+from mse.core.errors import BadKey, suggestion
+from mse.core.estimate import Estimate
+from mse.core.ledger import Ledger
+from mse.core.view import View
 from mse.estimators.base import EVERYTHING
 from mse.estimators.pooled import NO_INDEX
 from mse.estimators.regression.base import Regression, mean_of
-from mse.io.ledger import Ledger
-from mse.view import Estimate, View
 from operating_models.compiled import Array, Flags
 
 

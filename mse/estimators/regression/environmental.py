@@ -12,8 +12,13 @@ import pandas as pd
 from pydantic import Field, model_validator
 from scipy.special import lambertw
 
-from mse.data import Data
-from mse.errors import BadKey
+from mse.core.data import Data
+from mse.core.errors import BadKey
+from mse.core.estimate import Estimate
+from mse.core.ledger import Ledger
+from mse.core.options import AgeRange, Count, Fraction, NonNegative, Positive
+from mse.core.places import listed
+from mse.core.view import View
 from mse.estimators.base import Assessment, check_covariate
 from mse.estimators.pooled import ShapeNumber
 from mse.estimators.regression.base import Problem, mean_of
@@ -29,10 +34,6 @@ from mse.estimators.regression.effort import (
 )
 from mse.estimators.regression.links import NEED_POSITIVE, Form, Link, stage_weights
 from mse.estimators.regression.solver import Solution
-from mse.io.ledger import Ledger
-from mse.io.places import listed
-from mse.options import AgeRange, Count, Fraction, NonNegative, Positive
-from mse.view import Estimate, View
 from operating_models.compiled import Array, Flags
 
 

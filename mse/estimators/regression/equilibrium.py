@@ -11,8 +11,11 @@ import numpy as np
 import pandas as pd
 from pydantic import Field
 
-from mse.data import Data
-from mse.errors import BadKey
+from mse.core.data import Data
+from mse.core.errors import BadKey
+from mse.core.estimate import Estimate
+from mse.core.options import Count, Either
+from mse.core.view import View
 from mse.estimators.base import Assessment
 from mse.estimators.pooled import FreeShape, contrast_warnings
 from mse.estimators.regression.base import Problem
@@ -26,8 +29,6 @@ from mse.estimators.regression.effort import (
     steady_share,
 )
 from mse.estimators.regression.solver import Solution
-from mse.options import Count, Either
-from mse.view import Estimate, View
 from operating_models.compiled import Array, Flags
 from operating_models.formulas.surplus import exponent_of
 

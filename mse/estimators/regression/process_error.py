@@ -6,13 +6,14 @@ from typing import Literal
 import numpy as np
 from pydantic import Field
 
-from mse.data import Data
+from mse.core.data import Data
+from mse.core.estimate import Estimate
+from mse.core.view import View
 from mse.estimators.base import Assessment
 from mse.estimators.pooled import contrast_warnings, surplus_estimate
 from mse.estimators.regression.base import Problem
 from mse.estimators.regression.effort import OnEffort, lagged_mean, latest
 from mse.estimators.regression.solver import Solution
-from mse.view import Estimate, View
 from operating_models.compiled import Array, Flags
 from operating_models.formulas import surplus
 

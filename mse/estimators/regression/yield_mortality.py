@@ -9,9 +9,13 @@ import pandas as pd
 from pydantic import Field, model_validator
 from scipy.special import chdtrc
 
-from mse.at_age import positions
-from mse.data import Data
-from mse.errors import BadKey, under
+from mse.core.at_age import positions
+from mse.core.data import Data
+from mse.core.errors import BadKey, under
+from mse.core.estimate import Estimate
+from mse.core.ledger import Where
+from mse.core.options import Either, Positive
+from mse.core.view import View
 from mse.estimators.at_age.catch_curve import CatchCurves
 from mse.estimators.at_age.inputs import AgeFit
 from mse.estimators.at_age.vpa import Cohort, Vpa
@@ -21,13 +25,10 @@ from mse.estimators.examination import examined
 from mse.estimators.regression.base import Problem, Regression, mean_of
 from mse.estimators.regression.effort import lagged_mean, latest
 from mse.estimators.regression.solver import Solution
-from mse.io.age_data import read_age_data
-from mse.io.age_extent import Request
-from mse.io.ledger import Where
-from mse.io.series import read_series
-from mse.io.series_sources import is_yearly
-from mse.options import Either, Positive
-from mse.view import Estimate, View
+from mse.readers.at_age.data import read_age_data
+from mse.readers.at_age.extent import Request
+from mse.readers.yearly.series import read_series
+from mse.readers.yearly.sources import is_yearly
 from operating_models.compiled import Array, Flags
 
 _PARAMETERS = ("r", "k", "natural_mortality")

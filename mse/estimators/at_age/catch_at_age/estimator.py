@@ -7,17 +7,17 @@ import numpy as np
 import pandas as pd
 from pydantic import Field, model_validator
 
-from mse.data import Data
-from mse.errors import BadKey
+from mse.core.data import Data
+from mse.core.errors import BadKey
+from mse.core.ledger import Ledger
+from mse.core.options import Positive
+from mse.core.places import cells
 from mse.estimators.at_age.base import AgeEstimator
 from mse.estimators.at_age.catch_at_age.fit import Batch, fit, make_batch
 from mse.estimators.at_age.catch_at_age.model import Layout, Structure
 from mse.estimators.at_age.catch_at_age.uncertainty import Optimum, examine
 from mse.estimators.at_age.inputs import AgeFit, Inputs, fitted_biology, spawning_biomass
 from mse.estimators.base import Assessment, fit_table
-from mse.io.ledger import Ledger
-from mse.io.places import cells
-from mse.options import Positive
 from operating_models.environment import sigma_of
 from operating_models.formulas.cohorts import reported_f
 from operating_models.formulas.recruitment import BEVERTON_HOLT, CURVES

@@ -5,7 +5,6 @@ from typing import NamedTuple
 
 import numpy as np
 
-from mse.estimators.at_age.acceleration import Memory, accelerate, forget, new_memory
 from mse.estimators.at_age.catch_at_age.likelihood import (
     Problem,
     find_residuals,
@@ -14,7 +13,8 @@ from mse.estimators.at_age.catch_at_age.likelihood import (
 )
 from mse.estimators.at_age.catch_at_age.model import Observed, Structure
 from mse.estimators.at_age.inputs import AgeFit, Inputs, blank_fit
-from mse.estimators.search import (
+from mse.estimators.fitting.acceleration import Memory, accelerate, forget, new_memory
+from mse.estimators.fitting.search import (
     Search,
     advance,
     coast,

@@ -1,0 +1,269 @@
+"""The commands and their flags. Heavy imports wait until a command needs them."""
+
+import atexit
+import gc
+import io
+import sys
+from pathlib import Path
+from typing import Annotated, Any
+
+import typer
+from typer.core import TyperCommand
+
+import mse
+from mse.cli import display
+
+app = typer.Typer(
+    help="Management strategy evaluation for fisheries, with the assessment in the loop.",
+    no_args_is_help=True,
+    add_completion=False,
+    pretty_exceptions_enable=False,
+)
+
+ScenarioFile = Annotated[Path, typer.Argument(metavar="SCENARIO", help="A scenario file (TOML).")]
+Settings = Annotated[
+    list[str] | None,
+    typer.Option("--set", metavar="KEY=VALUE", help="Set a dotted key to a TOML value or a word."),
+]
+Out = Annotated[Path | None, typer.Option(metavar="DIR", help="The folder to write.")]
+Folder = Annotated[Path, typer.Argument(metavar="DIR", help="A folder that mse run wrote.")]
+Jobs = Annotated[int | None, typer.Option(help="Workers. Default: every core.")]
+Override = Annotated[int | None, typer.Option(help="Override the scenario's.")]
+Scheduler = Annotated[str | None, typer.Option(metavar="ADDRESS", help="Run on a Dask cluster.")]
+Json = Annotated[bool, typer.Option("--json", help="Print one JSON object and nothing else.")]
+
+
+def _changes(settings: list[str] | None) -> dict[str, object]:
+    from mse.scenario.keys import parse_settings
+
+    return parse_settings(settings or [])
+
+
+def _version(asked: bool) -> None:
+    if asked:
+        print(f"fishery-mse {mse.__version__}")
+        raise typer.Exit
+
+
+@app.callback()
+def _options(
+    version: Annotated[
+        bool, typer.Option("--version", callback=_version, is_eager=True, help="Print the version.")
+    ] = False,
+) -> None:
+    pass
+
+
+@app.command()
+def init(
+    example: Annotated[str | None, typer.Argument(help="Leave it out to list them.")] = None,
+    out: Out = None,
+) -> None:
+    """List the worked studies, or copy one here to edit."""
+    if example is None:
+        display.show_studies()
+    else:
+        path = mse.init(example, out=out or ".")
+        print(f"Wrote {path}. Edit it, then: mse run {path}")
+
+
+@app.command()
+def run(
+    scenario: ScenarioFile,
+    *,
+    out: Out = None,
+    jobs: Jobs = None,
+    replicates: Override = None,
+    seed: Override = None,
+    settings: Settings = None,
+    scheduler: Scheduler = None,
+    no_report: Annotated[bool, typer.Option("--no-report", help="Skip report.html.")] = False,
+    force: Annotated[bool, typer.Option("--force", help="Replace another run in --out.")] = False,
+) -> None:
+    """Simulate a scenario's procedures, and write results/<scenario name>."""
+    with display.announcing_compilation():
+        results = mse.run(
+            scenario,
+            out=out or True,
+            jobs=jobs,
+            replicates=replicates,
+            seed=seed,
+            set=_changes(settings),
+            scheduler=scheduler,
+            report=not no_report,
+            force=force,
+            progress=True,
+        )
+    display.show_results(results)
+
+
+@app.command()
+def check(scenario: ScenarioFile, settings: Settings = None) -> None:
+    """Validate a scenario and its data without running it."""
+    with display.announcing_compilation():
+        plan = mse.check(scenario, set=_changes(settings))
+    print(*filter(None, [plan.read, repr(plan), f"{scenario} is valid."]), sep="\n")
+    display.show_warnings(plan.warnings)
+
+
+@app.command()
+def assess(
+    data: Annotated[
+        list[Path],
+        typer.Argument(help="One table or several, a Lowestoft index file, or a folder."),
+    ],
+    method: Annotated[str, typer.Option(metavar="NAME", help="Such as production.")],
+    settings: Settings = None,
+    out: Out = None,
+    seed: Annotated[int, typer.Option(help="For any resampling.")] = 1,
+    as_json: Json = False,
+) -> None:
+    """Fit an assessment method to real data."""
+    with display.announcing_compilation():
+        assessment = mse.assess([*data], method, set=_changes(settings), out=out, seed=seed)
+    if as_json:
+        display.show_json(assessment.to_dict())
+    else:
+        display.show_assessment(assessment, out)
+
+
+@app.command()
+def reference_points(
+    scenario: ScenarioFile,
+    *,
+    risk: Annotated[
+        float | None,
+        typer.Option(
+            help="Add MCY, Flim, Fpa and Bpa at this risk. This Fpa is the textbook chapter's. "
+            "ICES's is Fp.05 with the advice rule."
+        ),
+    ] = None,
+    assessment_cv: Annotated[float, typer.Option(help="For Fpa and Bpa.")] = 0.2,
+    jobs: Jobs = None,
+    settings: Settings = None,
+    out: Out = None,
+    as_json: Json = False,
+) -> None:
+    """Work out the reference points of a scenario's stock."""
+    with display.announcing_compilation():
+        found = mse.reference_points(
+            scenario,
+            set=_changes(settings),
+            out=out,
+            risk=risk,
+            assessment_cv=assessment_cv,
+            jobs=jobs,
+        )
+    if as_json:
+        display.show_json(found.to_dict())
+    else:
+        display.show_assessment(found, out)
+
+
+class _TakesPairs(TyperCommand):
+    """Typer cannot repeat an option of two values, so each is passed on as two options."""
+
+    def parse_args(self, ctx: Any, args: list[str]) -> list[str]:
+        spread = []
+        for position, argument in enumerate(args):
+            second = position > 1 and args[position - 2] == "--between"
+            spread += ["--between"] * (second and not argument.startswith("--")) + [argument]
+        return super().parse_args(ctx, spread)
+
+
+@app.command(cls=_TakesPairs)
+def tune(
+    scenario: ScenarioFile,
+    *,
+    procedure: Annotated[str, typer.Option(metavar="NAME", help="The procedure to tune.")],
+    vary: Annotated[list[str], typer.Option(metavar="KEY", help="Such as rule.f_msy. Repeatable.")],
+    between: Annotated[
+        list[float],
+        typer.Option(metavar="LOW HIGH", help="For each --vary."),
+    ],
+    target: Annotated[
+        list[str], typer.Option(metavar="METRIC=VALUE", help="Such as risk3=0.05. Repeatable.")
+    ],
+    across: Annotated[
+        str | None, typer.Option(help="Of a sweep's scenarios: worst or weighted.")
+    ] = None,
+    out: Out = None,
+    jobs: Jobs = None,
+    replicates: Override = None,
+    seed: Override = None,
+    settings: Settings = None,
+    scheduler: Scheduler = None,
+    as_json: Json = False,
+) -> None:
+    """Find the value of a key that meets a target; with several, the most catch within them."""
+    with display.announcing_compilation():
+        tuning = mse.tune(
+            scenario,
+            procedure=procedure,
+            vary=vary,
+            between=between,
+            target=target,
+            across=across,
+            out=out,
+            jobs=jobs,
+            replicates=replicates,
+            seed=seed,
+            set=_changes(settings),
+            scheduler=scheduler,
+            progress=True,
+        )
+    if as_json:
+        display.show_json(tuning.to_dict())
+    else:
+        display.show_tuning(tuning, out)
+
+
+@app.command()
+def report(folder: Folder, settings: Settings = None, out: Out = None) -> None:
+    """Rebuild a run's report, or judge it again by other performance.* keys."""
+    print(f"Wrote {mse.report(folder, set=_changes(settings), out=out)}")
+
+
+@app.command()
+def replay(
+    folder: Folder,
+    *,
+    procedure: Annotated[
+        str | None, typer.Option(metavar="NAME", help="If there are several.")
+    ] = None,
+    replicate: Annotated[
+        int | None, typer.Option(help="From 0. Default: the first to collapse.")
+    ] = None,
+    scenario: Annotated[
+        str | None, typer.Option(help="Of a sweep: its name, or number from 0.")
+    ] = None,
+    as_json: Json = False,
+) -> None:
+    """Run one future again, and show it year by year."""
+    with display.announcing_compilation():
+        table = mse.replay(folder, procedure=procedure, replicate=replicate, scenario=scenario)
+    if as_json:
+        display.show_json({**table.attrs, "years": table.reset_index().to_dict("records")})
+    else:
+        display.show_replay(table)
+
+
+@app.command()
+def schema() -> None:
+    """Print the JSON Schema of scenario files, for editors."""
+    display.show_json(mse.Scenario.model_json_schema())
+
+
+def main() -> None:
+    # Windows gives redirected output a code page, which may lack a letter of a title or a path.
+    for stream in (sys.stdout, sys.stderr):
+        if isinstance(stream, io.TextIOWrapper):
+            stream.reconfigure(errors="backslashreplace")
+    # Searching the libraries' lasting objects for garbage would take a third of a short command.
+    gc.set_threshold(50_000)
+    atexit.register(gc.freeze)
+    try:
+        app(prog_name="mse")
+    except mse.InputError as error:
+        print(f"Error: {error}", file=sys.stderr)
+        sys.exit(2)

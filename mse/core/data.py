@@ -1,0 +1,165 @@
+"""Observed data: all that an estimator or a rule may know of a stock.
+
+Every array has the replicate as its first axis and the year as its second. A user's real data are
+a batch of one. Missing values are NaN.
+"""
+
+from collections.abc import Callable, Mapping
+from dataclasses import dataclass, field, replace
+from typing import Literal, NamedTuple, Self
+
+import numpy as np
+
+from mse.core.errors import BadKey, suggestion
+from mse.core.ledger import Ledger
+from mse.core.named import Named
+from operating_models.compiled import Array, Integers
+from operating_models.formulas.delay import Life
+from operating_models.formulas.life import Biology
+
+IndexKind = Literal["biomass", "ssb", "cpue", "numbers_at_age"]
+
+
+@dataclass(frozen=True)
+class Index:
+    kind: IndexKind
+    values: Array  # (replicate, year), and then age for numbers_at_age
+    season: tuple[float, float] = (0.0, 1.0)
+    first_age: int = 0
+    plus_group: bool = False  # whether the last age includes all older fish
+    lag: int = 0  # years by which it arrives later than the catches
+    effort: Array | None = None  # behind a real catch rate
+
+    @property
+    def ages(self) -> Integers:
+        return self.first_age + np.arange(self.values.shape[2])
+
+
+class Assumptions(NamedTuple):
+    """What an assessment is told of a simulated stock, unless its options say otherwise."""
+
+    curve: str = "beverton_holt"
+    compensation: Array | None = None  # recruits per spawner near the origin over those unfished
+    shepherd_c: Array = np.ones(1)
+    fbar_ages: list[int] | None = None
+    recruitment_age: int | None = None  # this and `life` are for a delay-difference stock
+    life: Life | None = None
+
+
+@dataclass(frozen=True)
+class Data:
+    years: Integers
+    catch: Array
+    indices: Mapping[str, Index] = field(default_factory=dict)
+    covariates: Mapping[str, Array] = field(default_factory=dict)
+    leads: Mapping[str, int] = field(default_factory=dict)  # years that a covariate is known ahead
+    outlook: Mapping[str, Array] = field(default_factory=dict)  # its values in those years
+    first_age: int = 0
+    catch_at_age: Array | None = None  # numbers; the last age is a plus group
+    sample_size: int | None = None  # fish aged each year, if known
+    biology: Biology | None = None  # (replicate or 1, year, age)
+    assumed: Assumptions = field(default_factory=Assumptions)
+    ledger: Ledger | None = None  # of a user's data, to which the options have been applied
+
+    def __post_init__(self) -> None:
+        for table in ("indices", "covariates", "leads", "outlook"):
+            kind = "index" if table == "indices" else "covariate"
+            object.__setattr__(self, table, Named(getattr(self, table), kind))
+
+    @property
+    def replicates(self) -> int:
+        return len(self.catch)
+
+    @property
+    def notes(self) -> tuple[str, ...]:
+        """What was doubtful in reading a user's files. Simulated data have none."""
+        return tuple(self.ledger.warnings) if self.ledger else ()
+
+    @property
+    def ages(self) -> Integers:
+        assert self.biology is not None
+        return self.first_age + np.arange(self.biology.weight.shape[2])
+
+    def map(self, change: Callable[[Array], Array]) -> Self:
+        """Apply `change` to each array of observations."""
+        return replace(
+            self,
+            catch=change(self.catch),
+            indices={
+                name: replace(
+                    i,
+                    values=change(i.values),
+                    effort=None if i.effort is None else change(i.effort),
+                )
+                for name, i in self.indices.items()
+            },
+            covariates={name: change(values) for name, values in self.covariates.items()},
+            catch_at_age=None if self.catch_at_age is None else change(self.catch_at_age),
+        )
+
+    def first(self, count: int) -> Self:
+        """A copy of the first `count` years, as known at their end: late indices are blanked."""
+        count = max(count, 0)
+        known = self.map(lambda values: values[:, :count].copy())
+        for index in known.indices.values():
+            index.values[:, max(count - index.lag, 0) :] = np.nan
+        biology = self.biology and Biology(*(part[:, :count].copy() for part in self.biology))
+        outlook = {
+            name: values[:, count : count + self.leads.get(name, 0)].copy()
+            for name, values in self.covariates.items()
+        }
+        return replace(known, years=self.years[:count].copy(), biology=biology, outlook=outlook)
+
+    def since(self, year: int | None) -> Self:
+        """The data from `year` on."""
+        skipped = int((self.years < year).sum()) if year is not None else 0
+        biology = self.biology and Biology(*(part[:, skipped:] for part in self.biology))
+        later = self.map(lambda values: values[:, skipped:])
+        return replace(later, years=self.years[skipped:], biology=biology)
+
+    def with_ages(self, size: int) -> Self:
+        """The data with `size` ages. A new plus group averages its biology over the fish caught in it;
+        an extra age is an empty plus group, for data that have none."""
+        catch, biology = self.catch_at_age, self.biology
+        assert catch is not None and biology is not None
+        if size == catch.shape[2]:
+            return self
+        if size > catch.shape[2]:
+            last = ((0, 0), (0, 0), (0, 1))
+            padded = Biology(*(np.pad(part, last, "edge") for part in biology))
+            padded.weight[..., -1] = padded.catch_weight[..., -1] = 0.0
+            indices = {
+                name: replace(index, plus_group=False) for name, index in self.indices.items()
+            }
+            return replace(self, catch_at_age=np.pad(catch, last), biology=padded, indices=indices)
+        old = np.nan_to_num(catch[..., size - 1 :])
+        # With none caught, fall back on a decline of a third with each year of age.
+        old = np.where(old.sum(axis=2, keepdims=True) > 0.0, old, 1.5 ** -np.arange(old.shape[2]))
+        share = old / old.sum(axis=2, keepdims=True)
+
+        def joined(values: Array, oldest: Array) -> Array:
+            young = np.broadcast_to(values[..., : size - 1], (*oldest.shape, size - 1))
+            return np.concatenate([young, oldest[..., None]], axis=2)
+
+        biology = Biology(
+            *(joined(part, (part[..., size - 1 :] * share).sum(axis=2)) for part in biology)
+        )
+        catch = joined(catch, catch[..., size - 1 :].sum(axis=2))
+        return replace(self, catch_at_age=catch, biology=biology)
+
+    def effort(self, index: Index) -> Array:
+        """The effort behind an index, taken as a catch rate of the whole fishery unless it is known."""
+        if index.effort is not None:
+            return index.effort
+        return np.where(
+            self.catch == 0.0, 0.0, self.catch / np.where(index.values > 0.0, index.values, np.nan)
+        )
+
+    def biomass_indices(self) -> dict[str, Index]:
+        return {name: i for name, i in self.indices.items() if i.kind != "numbers_at_age"}
+
+    def index(self, name: str, key: str) -> Index:
+        """The index that the option `key` names."""
+        if name not in self.indices:
+            raise BadKey(key, f"there is no index '{name}'. {suggestion(name, self.indices)}")
+        return self.indices[name]

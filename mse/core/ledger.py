@@ -1,0 +1,97 @@
+"""The account of one reading of a user's data, from which the "Read" statement is written.
+
+Whatever opens a folder, workbook or table enters all that it finds there as not used. A reader gets
+numbers into the data only by `Grid.entered`, which strikes their origins off that list and says what
+was done to them on the way. So whatever a reader overlooks is reported, not lost.
+"""
+
+from collections.abc import Iterable, Mapping
+from dataclasses import dataclass, field
+from typing import NamedTuple
+
+from mse.core.errors import BadKey
+from mse.core.places import listed
+
+Where = Mapping[str, str | int | float]  # by column, the value of the rows to read
+RowChoice = dict[str, str | int | float]  # the same, as a key of a scenario
+
+
+class Note(NamedTuple):
+    subject: str  # a file, column or series
+    text: str
+    doubtful: bool = False  # whether it is also a warning
+
+
+@dataclass
+class Ledger:
+    where: Where | None = None  # the rows that the user chose; None if they have no way to choose
+    matched: set[str] = field(default_factory=set)  # the keys of `where` that some table has
+    _span: str = ""
+    _read: dict[str, str] = field(default_factory=dict)  # each series, and its facts
+    _found: dict[str, str] = field(default_factory=dict)  # with any reason for not using it
+    _used: set[str] = field(default_factory=set)
+    _notes: list[Note] = field(default_factory=list)
+
+    def found(self, items: Iterable[str]) -> None:
+        for item in items:
+            self._found.setdefault(item, "")
+
+    def use(self, *items: str) -> None:
+        """For what serves the reading but is no series, such as a column of years."""
+        self._used.update(items)
+
+    def set_aside(self, item: str, why: str = "") -> None:
+        """Give the reason for not using something, even if it has been taken."""
+        self._found[item] = why
+        self._used.discard(item)
+        self._read.pop(item, None)
+
+    def take(self, years: range, origins: Iterable[str], notes: Iterable[Note]) -> None:
+        """Record where a series came from, and what was done to it on the way."""
+        self._span = self._span or f"{years[0]} to {years[-1]}: "
+        self.use(*origins)
+        self._notes += notes
+
+    def enter(self, title: str, facts: str = "") -> None:
+        self._read[title] = facts
+
+    def say(self, text: str, subject: str = "", *, doubtful: bool = False) -> None:
+        self._notes.append(Note(subject, text, doubtful))
+
+    def check_where(self) -> None:
+        for key in set(self.where or {}) - self.matched:
+            raise BadKey(f"where.{key}", "no table has such a column. Correct it, or remove it.")
+
+    def _sentences(self, notes: Iterable[Note]) -> list[str]:
+        """What is said of several files is said once."""
+        subjects: dict[str, dict[str, None]] = {}
+        for subject, text, _ in notes:
+            subjects.setdefault(text, {})[subject] = None
+        return [
+            f"{listed(list(about))}: {text}" if any(about) else text
+            for text, about in subjects.items()
+        ]
+
+    @property
+    def warnings(self) -> list[str]:
+        return self._sentences(note for note in self._notes if note.doubtful)
+
+    @property
+    def unused(self) -> str:
+        """A sentence, or nothing if all was used."""
+        left = {item: why for item, why in self._found.items() if item not in self._used}
+        # The columns of a table that is not used at all go without saying.
+        left = {
+            i: why
+            for i, why in left.items()
+            if " in " not in i or i.split(" in ", 1)[1] not in left
+        }
+        items = ", ".join(f"{item} ({why})" if why else item for item, why in left.items())
+        return f"Not used: {items}." if items else ""
+
+    @property
+    def statement(self) -> str:
+        series = ", ".join(title + facts for title, facts in self._read.items())
+        notes = self._sentences(self._notes)
+        parts = filter(None, [f"Read {self._span}{series}.", *notes, self.unused])
+        return ("\n" if notes else " ").join(parts)

@@ -1,0 +1,225 @@
+"""The base of every table in a scenario, and validation errors in a user's words."""
+
+import json
+from collections.abc import Iterator, Mapping
+from functools import cache
+from pathlib import Path
+from types import UnionType
+from typing import Annotated, Any, Literal, TypeVar, Union, get_args, get_origin
+
+import numpy as np
+from pydantic import (
+    AfterValidator,
+    BaseModel,
+    ConfigDict,
+    Field,
+    GetCoreSchemaHandler,
+    TypeAdapter,
+    ValidationError,
+    model_validator,
+)
+from pydantic_core import CoreSchema, ErrorDetails, core_schema
+
+from mse.core.errors import BadKey, InputError, suggestion
+
+_T = TypeVar("_T")
+_TAGS = ("type", "distribution")
+
+
+class Options(BaseModel):
+    """A frozen table of keys that refuses any key it does not know."""
+
+    model_config = ConfigDict(
+        frozen=True, strict=True, extra="forbid", allow_inf_nan=False, defer_build=True
+    )
+
+    @model_validator(mode="before")
+    @classmethod
+    def _refuse_unknown_keys(cls, table: Any) -> Any:
+        if isinstance(table, Mapping):
+            known = _keys(cls)
+            for key in table:
+                if key not in known:
+                    raise BadKey(str(key), f"unknown key. {suggestion(key, known)}")
+        return table
+
+    def given(self, *keys: str) -> list[str]:
+        """Which of these keys the user set."""
+        return [k for k in keys if k in self.model_fields_set and getattr(self, k) is not None]
+
+    def exactly_one(self, *keys: str) -> None:
+        if len(self.given(*keys)) != 1:
+            raise BadKey("", f"give exactly one of {', '.join(keys)}.")
+
+    def require(self, *keys: str, because: str) -> None:
+        for key in keys:
+            if getattr(self, key) is None:
+                raise BadKey(key, f"missing. {because}")
+
+    def refuse(self, *keys: str, because: str) -> None:
+        for key in self.given(*keys):
+            raise BadKey(key, f"cannot apply: {because}")
+
+
+def _keys(model: type[BaseModel]) -> list[str]:
+    return [field.alias or name for name, field in model.model_fields.items()]
+
+
+def _is_model(kind: Any) -> bool:
+    return get_origin(kind) is None and isinstance(kind, type) and issubclass(kind, BaseModel)
+
+
+def _forms(kind: Any) -> Iterator[Any]:
+    """The plain types inside nested unions and annotations."""
+    if get_origin(kind) is Annotated:
+        yield from _forms(get_args(kind)[0])
+    elif get_origin(kind) in (Union, UnionType):
+        for member in get_args(kind):
+            yield from _forms(member)
+    else:
+        yield kind
+
+
+def _tag(form: Any) -> tuple[str, tuple[str, ...]] | None:
+    for key in _TAGS:
+        if _is_model(form) and key in form.model_fields:
+            return key, get_args(form.model_fields[key].annotation)
+    return None
+
+
+def type_names(union: Any) -> list[str]:
+    """Every `type` that a union of tables accepts."""
+    return [name for form in _forms(union) if (tag := _tag(form)) for name in tag[1]]
+
+
+def _fit(form: Any, value: Any) -> int:
+    """How surely `value` was meant as `form`; 0 for not at all."""
+    if _is_model(form):
+        if not isinstance(value, Mapping):
+            return int(isinstance(value, form))
+        if tag := _tag(form):
+            return 100 * (value.get(tag[0]) in tag[1])
+        return len(set(value) & set(_keys(form)))
+    if get_origin(form) is Literal:
+        return int(isinstance(value, type(get_args(form)[0])))
+    if form in (int, float):
+        return int(isinstance(value, int | float) and not isinstance(value, bool))
+    return int(isinstance(value, get_origin(form) or form))
+
+
+def _describe(form: Any) -> str:
+    if tag := _tag(form):
+        return f'{{ {tag[0]} = "...", ... }}'
+    if _is_model(form):
+        return "{ " + ", ".join(_keys(form)) + " }"
+    if get_origin(form) is Literal:
+        return ", ".join(map(json.dumps, get_args(form)))
+    return "a list" if get_origin(form) is list else "a number"
+
+
+def _no_fit(union: Any, value: Any) -> BadKey:
+    tags = [tag for form in _forms(union) if (tag := _tag(form))]
+    for key in dict(tags):
+        names = [name for tag in tags if tag[0] == key for name in tag[1]]
+        if isinstance(value, Mapping) and key in value:
+            return BadKey(key, f"{value[key]!r} is not known. {suggestion(value[key], names)}")
+        if isinstance(value, Mapping) and len(tags) == len(list(_forms(union))):
+            return BadKey(key, f"missing. Choose from: {', '.join(names)}.")
+    expected = dict.fromkeys(_describe(form) for form in _forms(union))
+    return BadKey("", f"expected {' or '.join(expected)}, not {value!r}.")
+
+
+class Either:
+    """Marks a union: validate a value as the one member that its shape or its `type` points to.
+
+    Pydantic would otherwise report a failure for every member, which no user can read.
+    """
+
+    def __get_pydantic_core_schema__(self, union: Any, handler: GetCoreSchemaHandler) -> CoreSchema:
+        members = [(member, list(_forms(member))) for member in get_args(union)]
+        adapters: dict[int, TypeAdapter[Any]] = {}
+
+        def choose(value: Any, _: Any) -> Any:
+            fits = [max(_fit(form, value) for form in forms) for _, forms in members]
+            if max(fits) == 0:
+                raise _no_fit(union, value)
+            best = fits.index(max(fits))
+            if best not in adapters:
+                adapters[best] = TypeAdapter(members[best][0])
+            return adapters[best].validate_python(value, strict=True)
+
+        return core_schema.no_info_wrap_validator_function(choose, handler(union))
+
+
+def existing(path: str) -> str:
+    if not Path(path).exists():
+        raise BadKey("", f"there is no {path}. Paths are relative to the scenario file.")
+    return path
+
+
+def _ordered(pair: list[_T]) -> list[_T]:
+    if len(pair) != 2 or not pair[0] <= pair[1]:  # type: ignore[operator]
+        raise BadKey("", f"expected [first, last] with the smaller first, not {pair}.")
+    return pair
+
+
+InputPath = Annotated[str, AfterValidator(existing)]
+Positive = Annotated[float, Field(gt=0, allow_inf_nan=False)]
+NonNegative = Annotated[float, Field(ge=0, allow_inf_nan=False)]
+Fraction = Annotated[float, Field(ge=0, le=1)]
+Count = Annotated[int, Field(ge=1)]
+AgeRange = Annotated[list[Annotated[int, Field(ge=0)]], AfterValidator(_ordered)]
+YearRange = Annotated[list[Count], AfterValidator(_ordered)]
+Span = Annotated[list[Annotated[float, Field(allow_inf_nan=False)]], AfterValidator(_ordered)]
+Interval = Annotated[list[Fraction], AfterValidator(_ordered)]
+
+
+def plain(value: Any) -> Any:
+    """Turn schema objects, NumPy values and paths into what TOML would have held."""
+    if isinstance(value, BaseModel):
+        fields = type(value).model_fields
+        given = [name for name in fields if name in value.model_fields_set]
+        return plain({fields[name].alias or name: getattr(value, name) for name in given})
+    if isinstance(value, Mapping):
+        return {key: plain(item) for key, item in value.items() if item is not None}
+    if isinstance(value, list | tuple | range):
+        return [plain(item) for item in value]
+    if isinstance(value, np.ndarray | np.generic):
+        return value.tolist()
+    return str(value) if isinstance(value, Path) else value
+
+
+@cache
+def _adapter(kind: Any) -> TypeAdapter[Any]:
+    return TypeAdapter(kind)
+
+
+def validate(kind: Any, value: Any) -> Any:
+    """Validate `value`, or raise an error with a line for each problem."""
+    try:
+        return _adapter(kind).validate_python(value)
+    except ValidationError as error:
+        raise InputError("\n".join(_explain(problem) for problem in error.errors())) from None
+
+
+def _explain(problem: ErrorDetails) -> str:
+    parts = problem["loc"]
+    # A name with a dot is quoted, as in a file. A table of dotted keys has them at its top.
+    place = "".join(
+        f"[{p}]" if isinstance(p, int) else f'."{p}"' if "." in p and depth else f".{p}"
+        for depth, p in enumerate(parts)
+    )
+    cause = problem.get("ctx", {}).get("error")
+    if isinstance(cause, BadKey):
+        place, text = f"{place}.{cause.key}", cause.problem
+    elif problem["type"] == "missing":
+        text = "missing. Add this key."
+    elif problem["type"] in ("model_type", "dict_type"):
+        level = problem.get("ctx", {}).get("class_name") == "Threshold"
+        form = "{ biomass = 80000 } or { depletion = 0.2 }" if level else "{ key = value }"
+        text = f"should be a table of keys, such as {form}, not {problem['input']!r}."
+    elif problem["type"] == "list_type":
+        text = f"should be a list in brackets, such as [2, 4], not {problem['input']!r}."
+    else:
+        text = f"{problem['msg'].removeprefix('Input ')}, not {problem['input']!r}."
+    return str(BadKey(place.strip("."), text))

@@ -1,0 +1,111 @@
+"""Keyed random numbers: a draw depends only on (seed, replicate, source of error, year).
+
+The generator is Philox4x64-10 (Salmon et al. 2011), which maps a key and a counter straight to
+random bits. It is NumPy's `Philox`, compiled here because a NumPy generator for each replicate
+and year would cost more than the year itself. Years count from the first projected one.
+"""
+
+import hashlib
+from dataclasses import dataclass
+from typing import Any
+
+import numpy as np
+from llvmlite import ir
+from numba import types
+from numba.extending import intrinsic
+from scipy.special import ndtri
+
+from mse.core.timeline import Timeline
+from operating_models.compiled import Array, inner, kernel
+from operating_models.environment import autoregressive, lognormal
+
+_MULTIPLIERS = np.uint64(0xD2E7470EE14C6C93), np.uint64(0xCA5A826395121157)
+_KEY_STEPS = np.uint64(0x9E3779B97F4A7C15), np.uint64(0xBB67AE8584CAA73B)
+
+
+@intrinsic  # type: ignore[untyped-decorator]
+def _high_product(typing_context: Any, a: Any, b: Any) -> Any:
+    """The top 64 bits of a 128-bit product."""
+
+    def generate(context: Any, builder: Any, signature: Any, arguments: Any) -> Any:
+        wide = ir.IntType(128)
+        product = builder.mul(*(builder.zext(argument, wide) for argument in arguments))
+        return builder.trunc(builder.lshr(product, wide(64)), ir.IntType(64))
+
+    return types.uint64(types.uint64, types.uint64), generate
+
+
+@inner
+def _philox(key: tuple[Any, Any], block: int, year: int, replicate: int) -> tuple[Any, ...]:
+    k0, k1 = key
+    c0, c1, c2, c3 = np.uint64(block), np.uint64(year), np.uint64(replicate), np.uint64(0)
+    m0, m1 = _MULTIPLIERS
+    for _ in range(10):
+        high0, high1 = _high_product(m0, c0), _high_product(m1, c2)
+        c0, c1, c2, c3 = high1 ^ c1 ^ k0, m1 * c2, high0 ^ c3 ^ k1, m0 * c0
+        k0, k1 = k0 + _KEY_STEPS[0], k1 + _KEY_STEPS[1]
+    return c0, c1, c2, c3
+
+
+@kernel
+def _fill(key: tuple[Any, Any], first_year: int, first_replicate: int, out: Array) -> None:
+    years, replicates, size = out.shape
+    for t in range(years):
+        for i in range(replicates):
+            for block in range((size + 3) // 4):
+                bits = _philox(key, block + 1, first_year + t, first_replicate + i)
+                for j in range(min(4, size - 4 * block)):
+                    # The middle of one of 2^52 cells, so never 0 or 1.
+                    out[t, i, 4 * block + j] = (np.int64(bits[j] >> np.uint64(12)) + 0.5) * 2.0**-52
+
+
+@dataclass(frozen=True)
+class Streams:
+    """The random numbers of a chunk of replicates."""
+
+    seed: int
+    replicates: range
+    timeline: Timeline
+
+    def _key(self, source: str) -> tuple[np.uint64, np.uint64]:
+        digest = hashlib.blake2b(source.encode(), digest_size=8).digest()
+        return np.uint64(self.seed), np.uint64(int.from_bytes(digest, "little"))
+
+    def uniform(self, source: str, steps: range, size: int = 1) -> Array:
+        """Draws in (0, 1) by (step, replicate, element)."""
+        out = np.empty((len(steps), len(self.replicates), size))
+        _fill(self._key(source), steps.start - self.timeline.history, self.replicates.start, out)
+        return out
+
+    def normal(self, source: str, steps: range, size: int = 1) -> Array:
+        return ndtri(self.uniform(source, steps, size))
+
+    def once(self, source: str, size: int = 1) -> Array:
+        """Uniform draws by (replicate, element) that belong to no year."""
+        origin = self.timeline.history
+        return self.uniform(source, range(origin, origin + 1), size)[0]
+
+    def errors(
+        self, source: str, sigma: Array, rho: Array, size: int = 1, last: Array | None = None
+    ) -> Array:
+        """Autocorrelated lognormal multipliers of mean 1, by (step, replicate, element).
+
+        There is one step past the horizon, for the state that the last year leaves. `sigma` and
+        `rho` are by (replicate or 1, element or 1); `last` is the final historical standard score.
+        """
+        steps = range(self.timeline.length + 1)
+        if not sigma.any():
+            return np.ones((len(steps), len(self.replicates), size))
+        normal = self.normal(source, steps, size)
+        return lognormal(autoregressive(normal, rho, self.timeline.history, last), sigma)
+
+    def series(self, source: str, sigma: Array, rho: Array, last: Array | None = None) -> Array:
+        """As `errors`, by (step, replicate), for parameters by replicate."""
+        start = None if last is None else last[:, None]
+        return self.errors(source, sigma[:, None], rho[:, None], last=start)[:, :, 0]
+
+    def generators(self, source: str, t: int) -> list[np.random.Generator]:
+        """A NumPy generator for each replicate in step t."""
+        year, key = (t - self.timeline.history) % 2**64, np.array(self._key(source))
+        counters = (np.array([0, year, i, 0], dtype=np.uint64) for i in self.replicates)
+        return [np.random.Generator(np.random.Philox(counter=c, key=key)) for c in counters]

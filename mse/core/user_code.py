@@ -1,0 +1,125 @@
+"""A user's own function, named in a scenario or passed from Python."""
+
+import dis
+import hashlib
+import importlib.util
+import inspect
+import os
+import sys
+import traceback
+from collections.abc import Callable
+from functools import cache, partial
+from pathlib import Path
+from types import FunctionType, MethodType, ModuleType
+from typing import Annotated, Any, Literal
+
+from pydantic import Field, PlainValidator, PrivateAttr
+
+from mse.core.errors import BadKey, InputError, suggestion
+from mse.core.named import Named, UnknownName
+from mse.core.options import Options, existing
+from mse.core.text import read_bytes
+
+
+def _reference(value: Any) -> Any:
+    if callable(value):
+        return value
+    file, _, name = str(value).rpartition(":")
+    if not file.endswith(".py") or not name.isidentifier():
+        raise BadKey("", f'should look like "my_file.py:my_function", not {value!r}.')
+    return f"{existing(file)}:{name}"
+
+
+@cache
+def _module(file: str, source: bytes) -> ModuleType:
+    """Run a file once for each version of its text."""
+    name = f"_mse_user_{hashlib.sha256(os.fsencode(file) + source).hexdigest()[:16]}"
+    spec = importlib.util.spec_from_file_location(name, file)
+    assert spec is not None
+    module = sys.modules[name] = importlib.util.module_from_spec(spec)
+    exec(compile(source, file, "exec"), module.__dict__)
+    return module
+
+
+def _cause(error: Exception) -> str:
+    if isinstance(error, UnknownName):
+        return str(error)
+    if "truth value of an array" in str(error):
+        cure = "Use np.where(condition, one value, the other)."
+        return f"`if` was given all replicates at once. {cure}"
+    text = f"{type(error).__name__}: {error}"
+    if isinstance(error, AttributeError) and type(error.obj).__module__.startswith("mse."):
+        known = [name for name in dir(error.obj) if not name.startswith("_")]
+        if isinstance(error.obj, Named):
+            known = [f'["{name}"]' for name in error.obj]
+        return f"{text}. Choose from: {', '.join(known)}."
+    return text
+
+
+def _reads(function: Callable[..., Any], position: int) -> bool:
+    """Whether a function's code mentions the argument at `position`. If in doubt, it does."""
+    if isinstance(function, partial):
+        return _reads(function.func, position + len(function.args))
+    if isinstance(function, MethodType):
+        return _reads(function.__func__, position + 1)
+    if not isinstance(function, FunctionType):
+        call = type(function).__call__
+        return not isinstance(call, FunctionType) or _reads(call, position + 1)
+    code = function.__code__
+    names = inspect.getargs(code)
+    name = names.args[position] if position < code.co_argcount else names.varargs
+    if name is None or {"locals", "vars", "eval", "exec"} & set(code.co_names):
+        return True
+    return name in code.co_cellvars or any(
+        name in (step.argval if isinstance(step.argval, tuple) else (step.argval,))
+        for step in dis.get_instructions(code)
+        if "LOAD_FAST" in step.opname
+    )
+
+
+class UserFunction(Options):
+    type: Literal["python"]
+    function: Annotated[Any, PlainValidator(_reference, json_schema_input_type=str)] = Field(
+        description='"file.py:name", or from Python the function itself.'
+    )
+    options: dict[str, Any] = Field({}, description="Passed to it as keyword arguments.")
+
+    _source: bytes = PrivateAttr(b"")
+
+    def model_post_init(self, _: Any, /) -> None:
+        # The text travels with the scenario, to workers that cannot see the file.
+        if isinstance(self.function, str):
+            self._source = read_bytes(Path(self.function.rpartition(":")[0]))
+
+    @property
+    def label(self) -> str:
+        return getattr(self.function, "__name__", str(self.function))
+
+    def _found(self) -> Callable[..., Any]:
+        function = self.function
+        if isinstance(function, str):
+            file, _, name = function.rpartition(":")
+            module = self._guarded(_module, file, self._source)
+            function = getattr(module, name, None)
+            if not callable(function):
+                known = [key for key, value in vars(module).items() if callable(value)]
+                raise InputError(f"{file} has no function '{name}'. {suggestion(name, known)}")
+        return function
+
+    def load(self) -> Callable[..., Any]:
+        """The function with its options. Whatever it raises is reported with its line."""
+        function = self._found()
+        return lambda *arguments: self._guarded(function, *arguments, **self.options)
+
+    def reads_argument(self, position: int) -> bool:
+        """Told from the code and not from a call, so that it is the same for every chunk."""
+        return _reads(self._found(), position)
+
+    def _guarded(self, function: Callable[..., Any], /, *arguments: Any, **options: Any) -> Any:
+        try:
+            return function(*arguments, **options)
+        except Exception as error:
+            frames = traceback.extract_tb(error.__traceback__)
+            theirs = [frame for frame in frames if frame.filename != __file__]
+            line = f" at line {theirs[0].lineno}" if theirs else ""
+            raise InputError(f"{self.label} failed{line}: {_cause(error)}") from error

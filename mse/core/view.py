@@ -1,0 +1,58 @@
+"""What management sees in a year when advice is due."""
+
+from collections.abc import Callable
+from dataclasses import dataclass
+from functools import cached_property
+from typing import Literal
+
+import numpy as np
+
+from mse.core.data import Data
+from mse.core.errors import InputError
+from mse.core.estimate import Estimate
+from mse.core.streams import Streams
+from operating_models.compiled import Array
+from operating_models.stock import Harvest
+
+
+@dataclass(frozen=True)
+class View:
+    """The argument of every estimator and rule."""
+
+    year: int  # the year being advised on
+    control: Literal["catch", "effort"]
+    previous: Array  # last year's quota, or effort under effort control; NaN if there was none
+    committed: tuple[Harvest, ...]  # what was set for each year between the data and `year`
+    _data: Callable[[], Data]
+    _streams: Streams
+
+    @cached_property
+    def data(self) -> Data:
+        return self._data()
+
+    @property
+    def replicates(self) -> int:
+        return len(self.previous)
+
+    def generators(self, name: str = "") -> list[np.random.Generator]:
+        """A generator for each replicate, keyed by the seed, replicate, year and `name`."""
+        t = self.year - self._streams.timeline.year(0)
+        return self._streams.generators(f"user.{name}", t)
+
+    def by_replicate(self, value: object, what: str) -> Array:
+        """A number, or one for each replicate, as an array of our own."""
+        try:
+            if value is not None:
+                return np.broadcast_to(np.asarray(value, dtype=float), self.replicates).copy()
+        except (TypeError, ValueError):
+            pass
+        found = f"shape {value.shape}" if isinstance(value, np.ndarray) else type(value).__name__
+        raise InputError(
+            f"{what} must be a number or an array of shape ({self.replicates},), "
+            f"one value for each replicate, not {found}."
+        )
+
+    def advice_at(self, f: Array | float, estimate: Estimate) -> Array:
+        """The quota, or under effort control the effort, that is expected to exert F."""
+        convert = estimate.catch_at if self.control == "catch" else estimate.effort_at
+        return convert(self.by_replicate(f, "F"))

@@ -1,0 +1,162 @@
+"""What the estimators at age assume, and the inputs and forecast that follow from it."""
+
+from collections.abc import Callable
+from dataclasses import replace
+from typing import Annotated, ClassVar, Literal
+
+import numpy as np
+from pydantic import Field
+
+from mse.core.at_age import RateAtAge, ShareAtAge, WeightAtAge, positions, tabulate
+from mse.core.data import Data
+from mse.core.distributions import refuse_distributions
+from mse.core.errors import BadKey
+from mse.core.ledger import Where
+from mse.core.options import AgeRange, Count, Either, Interval
+from mse.estimators.assumptions import AssumesRecruitment
+from mse.estimators.at_age import forecast, support
+from mse.estimators.at_age.inputs import (
+    AgeFit,
+    Inputs,
+    fitted_biology,
+    make_inputs,
+    spawning_biomass,
+)
+from mse.estimators.base import Reconstruction
+from mse.estimators.stock_recruit import CurveFit, fit_curve, pairs
+from mse.readers.at_age.extent import FEWEST_AGES, Request
+from operating_models.compiled import Array, Integers
+from operating_models.formulas import equilibrium
+from operating_models.formulas.life import Biology
+from operating_models.formulas.reference import ReferencePoints
+
+NO_AGES = (
+    "this method needs the catch at age. In a scenario, use an age_structured stock and add "
+    "catch_at_age = { samples = 500 } or { cv = 0.1 } under [observation]."
+)
+_REPLACEABLE = ("natural_mortality", "weight", "maturity")
+
+
+class AgeOptions(AssumesRecruitment, Reconstruction):
+    needs_every_catch: ClassVar[bool] = False
+
+    first_year: int | None = Field(None, description="Leave out the data before this.")
+    natural_mortality: RateAtAge | None = Field(None, description="In place of the data's.")
+    weight: WeightAtAge | None = Field(None, description="In place of the stock and catch weights.")
+    maturity: ShareAtAge | None = Field(None, description="In place of the data's.")
+    plus_group: Annotated[int | Literal[False], Either()] | None = Field(
+        None, description="Pool the ages from this one up; false if the last age is no plus group."
+    )
+    fbar_ages: AgeRange | None = Field(
+        None,
+        description="F is their mean. Default: the operating model's, or the largest F at age.",
+    )
+    indices: list[str] | None = Field(None, description="Which to use; default all that it can.")
+    seasons: dict[str, Interval] = Field({}, description="By index, in place of the data's.")
+    recent_years: Count = Field(
+        3, description="The forecast averages their biology and selectivity."
+    )
+    recruitment_years: Count = Field(
+        10, description="It takes the geometric mean of their recruits."
+    )
+    f_msy_proxy: (
+        Annotated[Literal["f_max", "f_0.1"] | Annotated[float, Field(gt=0, lt=1)], Either()] | None
+    ) = Field(
+        None,
+        description="Reference points from per-recruit values and mean recruitment instead of a "
+        "curve. A number is the share of unfished SSB per recruit to leave.",
+    )
+
+    def usable(self, inputs: Inputs) -> Inputs:
+        """Drop the series that the method cannot use."""
+        return inputs
+
+    def request(self, where: Where) -> Request:
+        refuse_distributions(self)
+
+        def replacement(key: str) -> Callable[[Integers, Integers], Array]:
+            def table(ages: Integers, years: Integers) -> Array:
+                values = tabulate(getattr(self, key), ages, years, key)[:, 0]
+                return np.broadcast_to(values, (years.size, ages.size))
+
+            return table
+
+        return Request(
+            where,
+            self.first_year,
+            self.plus_group,
+            {key: replacement(key) for key in self.given(*_REPLACEABLE)},
+            frozenset(self.seasons),
+            every_catch=self.needs_every_catch,
+            has_options=True,
+        )
+
+    def _with_own_biology(self, data: Data) -> Data:
+        """Simulated data from this estimator's first year, and with its biology."""
+        data = data.since(self.first_year)
+        assert data.biology is not None
+        ages, parts = data.ages, data.biology._asdict()
+        for key in self.given(*_REPLACEABLE):
+            table = tabulate(getattr(self, key), ages, data.years, key).swapaxes(0, 1)
+            parts[key] = np.broadcast_to(table, (1, data.years.size, ages.size)).copy()
+        if self.weight is not None:
+            parts["catch_weight"] = parts["weight"]
+        if ages[0] == 0 and not isinstance(self.maturity, list | None):
+            parts["maturity"][..., 0] = 0.0  # as the same curve gives a simulated stock
+        return replace(data, biology=Biology(**parts))
+
+    def _pooled(self, data: Data) -> Data:
+        """Simulated data with this estimator's plus group."""
+        if self.plus_group is None or self.plus_group is False:
+            return data
+        if self.plus_group < (least := data.first_age + FEWEST_AGES - 1):
+            raise BadKey("plus_group", f"leaves fewer than 3 ages. Make it {least} or more.")
+        kept = positions([data.first_age, self.plus_group], data.ages, "plus_group")
+        return data.with_ages(kept.stop)
+
+    def assumed(self, data: Data) -> Data:
+        """The data with this estimator's options. Real data have had most applied as they were read."""
+        if data.catch_at_age is None or data.biology is None:
+            raise BadKey("", NO_AGES)
+        if data.ledger is None:
+            data = self._pooled(self._with_own_biology(data))
+        indices = dict(data.indices)
+        for name, (start, end) in self.seasons.items():
+            indices[name] = replace(data.index(name, f"seasons.{name}"), season=(start, end))
+        return replace(data, indices=indices)
+
+    def inputs(self, data: Data) -> Inputs:
+        data = self.assumed(data)
+        assert data.biology is not None
+        # Without weights or maturity, biomass is numbers and every fish a spawner.
+        m, *others = data.biology
+        data = replace(data, biology=Biology(m, *(np.nan_to_num(part, nan=1.0) for part in others)))
+        if self.indices is not None:
+            data = replace(
+                data, indices={name: data.index(name, "indices") for name in self.indices}
+            )
+        if self.plus_group is False:
+            data = data.with_ages(data.ages.size + 1)
+        return self.usable(make_inputs(data))
+
+    def fbar(self, inputs: Inputs, data: Data) -> slice:
+        ages = self.fbar_ages or data.assumed.fbar_ages
+        return positions(ages, inputs.ages, "fbar_ages") if ages else slice(0, 0)
+
+    def outlook(self, inputs: Inputs, data: Data, fit: AgeFit) -> forecast.Outlook:
+        biology, fbar = fitted_biology(inputs, fit), self.fbar(inputs, data)
+        return forecast.outlook(fit, biology, fbar, self.recent_years, self.recruitment_years)
+
+    def reference(
+        self, inputs: Inputs, data: Data, fit: AgeFit, stock: forecast.Outlook
+    ) -> tuple[ReferencePoints, CurveFit | None]:
+        recruits = fit.numbers[..., 0].copy()
+        if self.f_msy_proxy is not None:
+            return forecast.proxy_points(self.f_msy_proxy, stock, recruits.mean(axis=1)), None
+        ssb, slope = spawning_biomass(fit, fitted_biology(inputs, fit)), self.compensation(data)
+        if slope is not None:
+            slope = slope / equilibrium.unfished_ssb_per_recruit(stock.biology, stock.fishery)
+        spawned = pairs(ssb, recruits, inputs.first_age)
+        found = fit_curve(self.curve_name(data), *spawned, slope, self.exponent(data))
+        points = equilibrium.reference_points(stock.biology, stock.fishery, found.curve)
+        return support.within_reach(points, ssb, knows_shape=slope is not None), found

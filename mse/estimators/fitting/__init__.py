@@ -1,0 +1,1 @@
+"""Searches, priors and resampling that know nothing of any one model."""

@@ -1,0 +1,37 @@
+"""Every estimator. A new one joins the union below."""
+
+from typing import Annotated
+
+from mse.core.options import Either
+from mse.estimators.at_age.catch_at_age.estimator import CatchAtAgeModel
+from mse.estimators.at_age.catch_curve import CatchCurve
+from mse.estimators.at_age.vpa import Cohort, Vpa
+from mse.estimators.at_age.xsa import Xsa
+from mse.estimators.custom import PythonEstimator
+from mse.estimators.delay_difference.estimator import DelayDifference
+from mse.estimators.length_cohort import LengthCohort
+from mse.estimators.production.estimator import Production
+from mse.estimators.regression.environmental import Environmental
+from mse.estimators.regression.equilibrium import Equilibrium
+from mse.estimators.regression.process_error import ProcessError
+from mse.estimators.regression.yield_mortality import YieldMortality
+from mse.estimators.truth import Perfect, Shortcut
+
+AnyEstimator = Annotated[
+    Perfect
+    | Shortcut
+    | Production
+    | Vpa
+    | Cohort
+    | Xsa
+    | CatchAtAgeModel
+    | DelayDifference
+    | CatchCurve
+    | LengthCohort
+    | Equilibrium
+    | ProcessError
+    | Environmental
+    | YieldMortality
+    | PythonEstimator,
+    Either(),
+]

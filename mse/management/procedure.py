@@ -1,0 +1,118 @@
+"""A management procedure: an estimator, a rule, and the conventions around them."""
+
+from typing import Annotated, Literal, Self
+
+import numpy as np
+from pydantic import Field, model_validator
+
+from mse.core.data import Data
+from mse.core.errors import BadKey, under
+from mse.core.estimate import Estimate
+from mse.core.options import Count, Either, Fraction, NonNegative, Options
+from mse.estimators.registry import AnyEstimator
+from mse.estimators.truth import Perfect
+from mse.management.rules.mortality import HockeyStick
+from mse.management.rules.registry import AnyRule
+from operating_models.compiled import Array
+
+_LACKING = {
+    "effort": 'it has no catchability to turn F into effort. It must fit the first "cpue" index.',
+    "scale": "it knows no absolute biomass or F. State the rule in msy, f_msy, b_msy or depletion.",
+    "f": "it cannot turn an F into a quota. Choose another rule.",
+}
+
+
+class Procedure(Options):
+    """A way of setting quotas. Under effort control, read "effort" for "quota" throughout."""
+
+    rule: AnyRule = Field(description="From the estimate to the advice.")
+    estimator: AnyEstimator = Field(
+        Perfect(type="perfect"),
+        description="From the data to that. The default knows the true stock.",
+    )
+    control: Literal["catch", "effort"] | None = Field(
+        None, description='What is regulated. Default "catch", but "effort" for constant_effort.'
+    )
+    interval: Count = Field(1, description="Years from one advice to the next.")
+    data_lag: Annotated[int, Field(ge=1, le=20)] = Field(
+        1, description="The quota for year y uses data through the end of y - data_lag."
+    )
+    max_change: NonNegative | None = Field(
+        None, description="Largest rise or fall, as a share of the last quota, unless that was 0."
+    )
+    max_increase: NonNegative | None = Field(None, description="Overrides max_change upward.")
+    max_decrease: Fraction | None = Field(None, description="Overrides max_change downward.")
+    lift_below_trigger: bool = Field(
+        False, description="Drop those limits while the estimate is below the rule's trigger."
+    )
+    min_quota: NonNegative | None = Field(None, description="A floor, applied after those limits.")
+    max_quota: NonNegative | None = Field(None, description="A cap, applied after those limits.")
+    previous_quota: NonNegative | None = Field(
+        None, description="Of the year before the first. Default: that year's reported catch."
+    )
+    first_quotas: list[NonNegative] = Field([], description="Already agreed for the first years.")
+    fallback: Annotated[Literal["last_quota", "close"] | NonNegative, Either()] = Field(
+        "last_quota", description="The quota after a failed fit; a number is a fixed quota."
+    )
+
+    @model_validator(mode="after")
+    def _consistent(self) -> Self:
+        if self.unit not in self.rule.controls:
+            raise BadKey("control", f'a {self.rule.type} rule sets "{self.rule.controls[0]}".')
+        if self.lift_below_trigger and not isinstance(self.rule, HockeyStick):
+            raise BadKey("lift_below_trigger", "cannot apply: only hockey_stick has a trigger.")
+        if not self.given("max_change", "max_increase", "max_decrease") and self.lift_below_trigger:
+            raise BadKey("lift_below_trigger", "cannot apply: there is no max_change to lift.")
+        if len(self.given("max_increase", "max_decrease")) == 2:
+            self.refuse("max_change", because="max_increase and max_decrease override it.")
+        if self.max_quota is not None and (self.min_quota or 0.0) > self.max_quota:
+            raise BadKey("min_quota", "must not be above max_quota.")
+        if self.first_quotas:
+            self.refuse("previous_quota", because="first_quotas come between it and the advice.")
+        return self
+
+    @property
+    def unit(self) -> Literal["catch", "effort"]:
+        return self.control or self.rule.controls[0]
+
+    @property
+    def needs(self) -> set[str]:
+        needs = self.rule.needs
+        return (needs - {"f"}) | {"effort"} if self.unit == "effort" and "f" in needs else needs
+
+    @property
+    def reads_data(self) -> bool:
+        return self.estimator.reads_data or self.rule.reads_data
+
+    def check(self, data: Data, history: int) -> None:
+        """Refuse a pairing that cannot work. `data` are those of the first advice."""
+        with under("estimator"):
+            self.estimator.check_in_loop(data)
+            for need in sorted(self.needs - self.estimator.provides(data)):
+                reason = _LACKING.get(need, f"it gives no {need}. State the rule in other terms.")
+                raise BadKey("", f"{self.estimator.type} cannot serve this rule: {reason}")
+        with under("rule"):
+            self.rule.check(data)
+        unanchored = history == 0 and self.previous_quota is None and not self.first_quotas
+        if self.rule.needs_previous and unanchored:
+            raise BadKey("previous_quota", "missing. With no history, this rule starts from it.")
+
+    def constrain(self, advice: Array, previous: Array, estimate: Estimate) -> Array:
+        """Apply the fallback where `advice` is NaN, and the limits on change, floor and cap."""
+        quota = np.maximum(advice, 0.0)
+        up = self.max_change if self.max_increase is None else self.max_increase
+        down = self.max_change if self.max_decrease is None else self.max_decrease
+        # No share of a closed fishery's quota could ever reopen it.
+        limited = previous > 0.0
+        if self.lift_below_trigger and isinstance(self.rule, HockeyStick):
+            limited &= estimate.ssb >= self.rule.trigger_level(estimate)
+        if up is not None:
+            quota = np.where(limited, np.minimum(quota, (1.0 + up) * previous), quota)
+        if down is not None:
+            quota = np.where(limited, np.maximum(quota, (1.0 - down) * previous), quota)
+        failed = np.isnan(advice)
+        if failed.any():
+            named: dict[str, Array | float] = {"last_quota": np.nan_to_num(previous), "close": 0.0}
+            fallback = named[self.fallback] if isinstance(self.fallback, str) else self.fallback
+            quota = np.where(failed, fallback, quota)
+        return np.clip(quota, self.min_quota or 0.0, self.max_quota)

@@ -1,0 +1,24 @@
+"""Every harvest rule. A new one joins the union below."""
+
+from typing import Annotated
+
+from mse.core.options import Either
+from mse.management.rules.biomass import Escapement, Proportional
+from mse.management.rules.custom import PythonRule
+from mse.management.rules.empirical import IndexRatio, IndexSlope
+from mse.management.rules.fixed import ConstantCatch, ConstantEffort, PhasedReduction
+from mse.management.rules.mortality import ConstantF, HockeyStick
+
+AnyRule = Annotated[
+    ConstantCatch
+    | Proportional
+    | ConstantF
+    | ConstantEffort
+    | Escapement
+    | HockeyStick
+    | PhasedReduction
+    | IndexSlope
+    | IndexRatio
+    | PythonRule,
+    Either(),
+]

@@ -1,0 +1,168 @@
+"""Surveys and catch rates, ready to read the true stock."""
+
+from dataclasses import dataclass, replace
+from typing import NamedTuple, cast
+
+import numpy as np
+
+from mse.core.at_age import positions, scaled_to_one, tabulate
+from mse.core.data import Index
+from mse.core.distributions import (
+    values,
+)
+from mse.core.errors import BadKey, suggestion
+from mse.core.streams import Streams
+from mse.observation.options import IndexOptions
+from mse.observation.subject import RealSeries
+from operating_models.compiled import Array, Flags, Integers
+from operating_models.environment import sigma_of
+from operating_models.stock import AgedYear, Anatomy, Season, Year, in_year
+
+
+@dataclass(frozen=True)
+class Gauge:
+    """An index, ready to read a chunk of replicates."""
+
+    index: Index  # what management is told of it; the values are blank or real
+    season: Season
+    factor: Array  # (step, replicate, age or 1): catchability x error, NaN in years off
+    power: Array | None
+    ages: slice
+    selectivity: Array | None = None  # (year or 1, replicate or 1, age)
+    fleet: int | None = None
+
+    def abundance(self, year: Year, t: int) -> Array:
+        """What it would read with no error and a catchability of 1, by (replicate, age or 1)."""
+        kind = self.index.kind
+        if kind == "cpue":
+            rate = year.catch_rate(self.season, self.fleet)
+            return np.where(year.catch > 0.0, rate, np.nan)[:, None]
+        if kind == "ssb":
+            return year.ssb[:, None]
+        if kind == "biomass" and self.selectivity is None:
+            return year.exploitable(self.season)[:, None]
+        return self._from_ages(cast(AgedYear, year), t)  # its anatomy has vouched for them
+
+    def _from_ages(self, year: AgedYear, t: int) -> Array:
+        selectivity = None if self.selectivity is None else in_year(self.selectivity, t)
+        if self.index.kind == "biomass" and selectivity is not None:
+            return year.biomass_in(self.season, selectivity)[:, None]
+        numbers = year.numbers_in(self.season, selectivity)
+        if self.index.plus_group:
+            oldest = self.ages.stop - 1
+            numbers[:, oldest] = numbers[:, oldest:].sum(axis=1)
+        return numbers[:, self.ages]
+
+
+def _factor(
+    name: str, options: IndexOptions, q: Array, sigma: Array, running: Flags, streams: Streams
+) -> Array:
+    errors = streams.errors(f"index.{name}", sigma, values(options.rho)[:, None], q.shape[1])[:-1]
+    elapsed = np.arange(running.size) - running.argmax()
+    creep = np.exp(elapsed[:, None] * np.log1p(values(options.creep)))[:, :, None]
+    return np.where(running[:, None, None], q * creep * errors, np.nan)
+
+
+def _power(options: IndexOptions) -> Array | None:
+    return values(options.hyperstability)[:, None] if options.given("hyperstability") else None
+
+
+def _gear(options: IndexOptions, anatomy: Anatomy, years: Integers) -> Array | None:
+    """The selectivity that an index was given, by (year or 1, replicate or 1, age)."""
+    if anatomy.ages is None:
+        options.refuse("selectivity", because="this stock has no ages.")
+    elif options.selectivity is not None:
+        return scaled_to_one(tabulate(options.selectivity, anatomy.ages, years, "selectivity"))
+    return None
+
+
+def _blank_index(options: IndexOptions, anatomy: Anatomy, years: int) -> tuple[Index, slice]:
+    """A new index with no values for its first `years`, and which of the stock's ages it reports."""
+    usual = {"numbers_at_age": (0.0, 0.0), "ssb": anatomy.spawning}
+    start, end = options.season or usual.get(options.type, anatomy.season)
+    index = Index(options.type, np.full((1, years), np.nan), (start, end), lag=options.lag)
+    if options.type != "numbers_at_age":
+        return index, slice(None)
+    if anatomy.ages is None:
+        raise BadKey("type", 'this stock has no ages. Use "biomass" or "cpue".')
+    ages = positions(options.ages or list(anatomy.ages[[0, -1]]), anatomy.ages, "ages")
+    index = replace(
+        index,
+        values=np.full((1, years, ages.stop - ages.start), np.nan),
+        first_age=int(anatomy.ages[ages.start]),
+        plus_group=options.plus_group or ages.stop == anatomy.ages.size,
+    )
+    return index, ages
+
+
+def _fleet(name: str | None, anatomy: Anatomy) -> int | None:
+    if name is not None and name not in anatomy.fleets:
+        raise BadKey("fleet", f"no such fleet. {suggestion(name, anatomy.fleets)}")
+    return None if name is None else anatomy.fleets.index(name)
+
+
+def simulated_gauge(
+    name: str, options: IndexOptions, anatomy: Anatomy, first_step: int, streams: Streams
+) -> Gauge:
+    """A new index, simulated from `first_step` on."""
+    timeline = streams.timeline
+    options.refuse("recent_years", because="it is for a series in the real data.")
+    if not options.given("cv"):
+        options.refuse("rho", because="there is no error to correlate. Set cv too.")
+    selectivity = _gear(options, anatomy, timeline.years)
+    index, ages = _blank_index(options, anatomy, first_step)
+    fleet = _fleet(options.fleet, anatomy)
+    running = options.schedule(timeline, timeline.year(first_step), 1)
+    running[:first_step] = False
+    columns = index.ages.size if index.kind == "numbers_at_age" else 1
+    q = np.repeat(values(options.catchability)[:, None], columns, axis=1)
+    factor = _factor(name, options, q, sigma_of(values(options.cv))[:, None], running, streams)
+    return Gauge(index, index.season, factor, _power(options), ages, selectivity, fleet)
+
+
+def continued_gauge(
+    name: str,
+    options: IndexOptions | None,
+    index: Index,
+    fitted: RealSeries,
+    anatomy: Anatomy,
+    streams: Streams,
+) -> Gauge:
+    """A real index. It goes on at its own rhythm if it is still running or has `options`."""
+    timeline = streams.timeline
+    seen = np.flatnonzero((index.values[0].reshape(timeline.history, -1) > 0.0).any(axis=1))
+    gaps = np.diff(seen[-4:])
+    every = int(gaps[0]) if gaps.size == 3 and (gaps == gaps[0]).all() else 1
+    ended = options is None and seen[-1] + every < timeline.history
+    options = options or IndexOptions()
+    fixed = ("catchability", "season", "ages", "plus_group", "selectivity", "fleet")
+    options.refuse(*fixed, because="this series is in the real data, which decide it.")
+    if options.given("type") and options.type != index.kind:
+        raise BadKey("type", f'in the real data this series is "{index.kind}". Remove this key.')
+    running = options.schedule(timeline, timeline.year(int(seen[-1])), every)
+    running[: timeline.length if ended else timeline.history] = False
+    sigma = sigma_of(values(options.cv))[:, None] if options.given("cv") else fitted.sigma
+    # A fit to logarithms finds the median, and the errors have mean 1. This keeps the series level.
+    q = fitted.median_q * np.exp(0.5 * sigma**2)
+    if options.recent_years:
+        q = q * fitted.recent_level(options.recent_years)
+    ages = slice(None)
+    if index.kind == "numbers_at_age" and anatomy.ages is not None:
+        ages = positions(list(index.ages[[0, -1]]), anatomy.ages, "")
+    factor = _factor(name, options, q, sigma, running, streams)
+    return Gauge(
+        replace(index, lag=options.lag, effort=None), fitted.season, factor, _power(options), ages
+    )
+
+
+class MortalityGauge(NamedTuple):
+    """Reads Z = M + Y/B (Defeo and Caddy 2001, eq. 3), with B the biomass that the fleet meets."""
+
+    natural_mortality: Array
+    season: Season
+    errors: Array  # (step, replicate)
+
+    def read(self, year: Year, t: int) -> Array:
+        biomass = year.exploitable(self.season)
+        f = year.catch / np.where(biomass > 0.0, biomass, np.nan)
+        return (self.natural_mortality + f) * self.errors[t]

@@ -1,0 +1,46 @@
+"""What the observer is pointed at: a stock, and any real series that it is to carry on."""
+
+from collections.abc import Mapping
+from typing import NamedTuple
+
+import numpy as np
+
+from mse.core.data import Assumptions, Data
+from operating_models.compiled import Array
+from operating_models.formulas.life import Biology
+from operating_models.stock import Anatomy, Season
+
+
+class RealSeries(NamedTuple):
+    """What a fit to real data found of one index. Axes are (replicate or 1, age or 1)."""
+
+    median_q: Array
+    sigma: Array
+    season: Season
+    residuals: Array  # (year, age or 1) of the logs about the best fit; NaN where not seen
+
+    def _latest(self, count: int) -> Array:
+        return self.residuals[np.isfinite(self.residuals).any(axis=1)][-count:]
+
+    def recent_level(self, count: int) -> Array:
+        """By age, its last observations over the fit's."""
+        latest = self._latest(count)
+        return np.exp(np.nansum(latest, axis=0) / np.maximum(np.isfinite(latest).sum(axis=0), 1))
+
+    def step(self) -> float | None:
+        """Its last five observations over the fit's, if that is far from 1 and beyond chance."""
+        yearly = np.nanmean(self._latest(len(self.residuals)), axis=1)
+        mean = float(yearly[-5:].mean())
+        stands_out = abs(mean) > max(0.2, 2.5 * np.sqrt(np.mean(yearly**2) / 5))
+        return float(np.exp(mean)) if stands_out else None
+
+
+class Subject(NamedTuple):
+    """What the observer is pointed at."""
+
+    anatomy: Anatomy
+    drivers: Mapping[str, Array]  # (step, replicate)
+    biology: Biology | None = None  # as an assessment would assume it: (replicate or 1, year, age)
+    assumed: Assumptions = Assumptions()
+    real: Data | None = None
+    real_series: Mapping[str, RealSeries] = {}

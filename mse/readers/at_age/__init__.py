@@ -1,0 +1,1 @@
+"""Data at age: Lowestoft and SAM files, and tables by year and age."""

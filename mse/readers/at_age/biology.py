@@ -1,0 +1,232 @@
+"""A stock's weights, maturity and natural mortality, on the years and ages of its catch."""
+
+from contextlib import suppress
+
+import numpy as np
+
+from mse.core.errors import BadKey
+from mse.core.places import listed
+from mse.readers.at_age.catch import Catch
+from mse.readers.at_age.extent import Extent, Request
+from mse.readers.at_age.sources import Shelf
+from mse.readers.grid import Grid, combined
+from mse.readers.oddities import usual_by_age, with_biology_checked
+from operating_models.compiled import Array, Flags
+from operating_models.formulas.life import Biology
+
+_SHARES = ("maturity", "f_before_spawning", "m_before_spawning")
+_OTHER_UNIT = 20.0  # no real weights differ by this factor, between tables or between years
+_HIGHEST_M = 5.0  # as the median over ages; more is a percentage, or another table
+_NEGLIGIBLE = 0.05  # a part with less of an age's catch often has no weight of its own
+_FOR_THE_CATCH = "with no weights in the catch given, these stand for them too."
+
+
+def _refuse_other_ages(grid: Grid, extent: Extent, has_options: bool) -> None:
+    """A table may have more ages than the catch, but not one for the whole of the catch's plus group."""
+    beyond = grid.look(extent.years, range(extent.top, max(grid.ages.stop, extent.top + 1)))
+    differs = ((beyond[:, 1:] > 0.0) & (beyond[:, 1:] != beyond[:, :1])).any()
+    unknown_mix = differs and extent.top == extent.written_ages[-1]
+    if grid.ages[0] > extent.ages[0] or grid.ages[-1] < extent.top or unknown_mix:
+        younger = min(grid.ages[-1], extent.top - 1)
+        pools = has_options and grid.ages[0] <= extent.ages[0] < younger - 1
+        cure = f", or set plus_group = {younger}" * pools
+        own, wanted = (f"{ages[0]} to {ages[-1]}" for ages in (grid.ages, extent.ages))
+        grid.refuse(
+            np.ones(1, bool), f"has the ages {own}, but the catch has {wanted}. Match them{cure}."
+        )
+
+
+def _on_extent(grid: Grid, extent: Extent) -> Grid:
+    """A row that stops short within the plus group ends with the value for all of its older fish."""
+    grid = extent.of(grid)
+    last = len(grid.ages) - 1 - grid.known[:, ::-1].argmax(axis=1, keepdims=True)
+    short = (np.arange(len(grid.ages)) > last) & (last >= extent.top_column)
+    why = "there is no value for {cells}, so that of the last age given stands for the plus group."
+    return grid.changed(short, np.take_along_axis(grid.values, last, axis=1), why)
+
+
+def _refuse_gaps(grid: Grid, needed: Flags, role: str, request: Request) -> None:
+    if not (missing := needed & ~grid.known).any():
+        return
+    cures, last = ["Fill it in"], grid.years[np.flatnonzero(missing.any(axis=1))[-1]]
+    if request.has_options and last < grid.years[-1] - 2:
+        cures.append(f"set first_year = {last + 1}")
+    if request.has_options and missing[missing.any(axis=1), -1].all():
+        age = grid.ages[missing.any(axis=0).argmax()] - 1
+        cures += [f"set plus_group = {age}"] * (age > grid.ages[0] + 1)
+    if request.has_options and not role.endswith("spawning"):
+        cures.append(f"set {role.removeprefix('catch_')} in its place")
+    grid.refuse(missing, f"has no value for {{cells}}. {', or '.join(cures)}.")
+
+
+def _checked_weights(grid: Grid, needed: Flags) -> Grid:
+    """`needed` are the cells whose weight counts for something."""
+    zero = needed & (grid.values == 0.0)
+    whole = ~grid.positive.any(axis=1, keepdims=True) & zero.any(axis=1, keepdims=True)
+    grid.refuse(whole, "has only weights of 0 for {cells}. Fill them in.")
+    why = "the weight is 0 for {cells}, where the fish then count for nothing. Check it."
+    grid = grid.noting(why, zero, doubtful=True)
+    usual = usual_by_age(grid)
+    odd = (grid.values > _OTHER_UNIT * usual) | (
+        grid.positive & (grid.values < usual / _OTHER_UNIT)
+    )
+    why = f"the weights for {{cells}} are over {_OTHER_UNIT:g} times off those of other years."
+    return grid.noting(f"{why} Check their unit.", odd & needed, doubtful=True)
+
+
+class _Assembly:
+    def __init__(self, shelf: Shelf, catch: Catch, request: Request) -> None:
+        self.shelf, self.catch, self.request, self.extent = shelf, catch, request, catch.extent
+        self.everywhere = np.ones(catch.numbers.values.shape, dtype=bool)
+
+    def table(self, role: str) -> Grid | None:
+        if (grid := self.shelf.get(role)) is None:
+            return None
+        _refuse_other_ages(grid, self.extent, self.request.has_options)
+        return _on_extent(grid, self.extent)
+
+    def replacement(self, role: str) -> Array:
+        """An option's values, which may be listed for the ages as written or for those that count."""
+        tabulate, (years, ages, _, written) = self.request.replaced[role], self.extent
+        self.shelf.ledger.say("as set, in place of any in the data.", role)
+        with suppress(BadKey):
+            kept = slice(ages.start - written.start, ages.stop - written.start)
+            return tabulate(np.array(written), np.array(years))[:, kept]
+        return tabulate(np.array(ages), np.array(years))
+
+    def plain(self, role: str) -> Grid | None:
+        if (grid := self.table(role)) is None:
+            return None
+        _refuse_gaps(grid, self.everywhere, role, self.request)
+        if role in _SHARES:
+            problem = f"has a {role} of {grid.values.max():g}. It should be 0 to 1"
+            grid.refuse(grid.values > 1.0, f"{problem}, but is more for {{cells}}.")
+        if role == "natural_mortality" and np.median(grid.values) > _HIGHEST_M:
+            problem = (
+                f"has a natural mortality of {np.median(grid.values):g}, which no stock survives."
+            )
+            grid.refuse(self.everywhere, f"{problem} Give it as a rate per year, such as 0.2.")
+        if role in ("maturity", "natural_mortality") and grid.positive.any():
+            none = ~np.asarray(grid.positive.any(axis=1, keepdims=True))
+            grid.refuse(none, f"has a {role} of 0 at every age in {{cells}}. Fill it in.")
+        return with_biology_checked(grid, role)
+
+    def weight_of_parts(self, needed: Flags) -> Grid | None:
+        """The mean weight of the landings and discards, or of the fleets, if each has its own."""
+        numbers, weights = list[Array](), list[Grid]()
+        for grid, role in self.catch.parts:
+            if not (grid.positive & needed).any() and numbers:
+                continue
+            if (weight := self.table(role)) is None:
+                return None
+            _refuse_gaps(weight, grid.positive & needed, "catch_weight", self.request)
+            numbers.append(grid.values)
+            matters = grid.values > _NEGLIGIBLE * self.catch.numbers.values
+            weights.append(_checked_weights(weight, matters & needed))
+        if len(weights) < 2:
+            return weights[0] if weights else None
+        counts, own = np.array(numbers), np.array([weight.values for weight in weights])
+        shared = np.isfinite(counts).all(axis=0) & (counts > 0.0).any(axis=0)
+        mean = weights[0].values.copy()
+        np.divide(
+            (counts * own).sum(axis=0, where=counts > 0.0), counts.sum(axis=0), mean, where=shared
+        )
+        how = f"the mean of {listed([weight.name for weight in weights])} over the fish caught."
+        why = f"the shares are not known for {{cells}}, so {weights[0].name} is used."
+        mixed = combined(weights, mean, "catch_weight", how)
+        return mixed.noting(why, ~shared & self.catch.numbers.positive, doubtful=True)
+
+    def any_parts_weight(self) -> Grid | None:
+        roles = [part.weight_role for part in self.catch.parts] * self.catch.is_summed
+        weights = [weight for role in roles if (weight := self.table(role))]
+        if not weights:
+            return None
+        text = (
+            "some part of the catch has no weights, so these stand for the whole. Add the others."
+        )
+        return weights[0].noting(text, doubtful=True)
+
+    def catch_weight(self) -> Grid | None:
+        caught = self.catch.numbers.positive
+        if self.catch.is_summed and (mean := self.weight_of_parts(caught)):
+            return mean
+        if (grid := self.table("catch_weight")) is None:
+            grid = self.weight_of_parts(caught) or self.any_parts_weight()
+        elif (gaps := caught & ~grid.known).any() and (mean := self.weight_of_parts(gaps)):
+            grid = grid.changed(gaps, mean, "there is no value for {cells}, so its parts' is used.")
+        if grid is None:
+            return None
+        _refuse_gaps(grid, caught, "catch_weight", self.request)
+        return _checked_weights(grid, caught)
+
+    def weights(self, mature: Flags) -> dict[str, Grid]:
+        """Each stands for the other if that is not given."""
+        stock, catch = self.plain("weight"), self.catch_weight()
+        if catch is None:
+            if stock is None:
+                return {}
+            stock = _checked_weights(stock, mature | self.catch.numbers.positive)
+            catch = stock.noting(_FOR_THE_CATCH)
+        elif stock is None:
+            _refuse_gaps(catch, self.everywhere, "weight", self.request)
+            stock = catch.noting("with no weights in the stock given, these stand for them too.")
+        else:
+            why = "there is no value, and no catch, for {cells}, so the stock's weight is used."
+            stock, catch = _checked_weights(stock, mature), catch.changed(~catch.known, stock, why)
+            ratio = catch.values.sum() / max(stock.values.sum(), 1e-300)
+            if ratio > _OTHER_UNIT or 0.0 < ratio < 1.0 / _OTHER_UNIT:
+                text = (
+                    f"weights in the catch are {ratio:.4g} times the stock's. Give both one unit."
+                )
+                catch = catch.noting(text, doubtful=True)
+        return {"weight": stock, "catch_weight": catch}
+
+    def lenient(self, role: str) -> Grid | None:
+        """A table as far as it is known, for a method that can do without."""
+        grid = self.shelf.get(role)
+        return grid and _on_extent(grid, self.extent)
+
+    def only_catch_weight(self) -> Grid | None:
+        """For a method that only adds up the catch."""
+        grid, caught = self.catch_weight(), self.catch.numbers.positive
+        if grid is None and (grid := self.table("weight")):
+            _refuse_gaps(grid, caught, "weight", self.request)
+            grid = _checked_weights(grid, caught).noting(_FOR_THE_CATCH)
+        if grid is None:
+            self.shelf.ledger.say(
+                "The data give no weights, so the yield is in numbers.", doubtful=True
+            )
+        return grid and grid.changed(
+            ~grid.known, 0.0, "there is no value, and no catch, for {cells}."
+        )
+
+
+def read_biology(shelf: Shelf, catch: Catch, request: Request) -> Biology:
+    """What is not given at all is NaN, except that spawning is then at the start of the year."""
+    assembly, ledger = _Assembly(shelf, catch, request), shelf.ledger
+    found = {role: assembly.replacement(role) for role in request.replaced}
+    if "weight" in found:
+        found["catch_weight"] = found["weight"]
+    wanted = [role for role in request.biology if role not in found]
+    if request.biology == Biology._fields:
+        plain = {role: assembly.plain(role) for role in wanted if not role.endswith("weight")}
+        grids = {role: grid for role, grid in plain.items() if grid}
+        if "weight" in wanted:
+            maturity = (
+                grids["maturity"].values if "maturity" in grids else found.get("maturity", 1.0)
+            )
+            grids |= assembly.weights(assembly.everywhere & (maturity > 0.0))
+    else:
+        partial = {
+            role: assembly.only_catch_weight() if role == "catch_weight" else assembly.lenient(role)
+            for role in wanted
+        }
+        grids = {role: grid for role, grid in partial.items() if grid}
+    for role in wanted:
+        if role in grids:
+            found[role] = grids[role].entered(ledger, role, with_ages=False)
+        elif role.endswith("spawning"):
+            ledger.say("not given, and so taken as 0.", role)
+    shape = assembly.everywhere.shape
+    absent = {role: 0.0 if role.endswith("spawning") else np.nan for role in Biology._fields}
+    return Biology(**{role: np.full((1, *shape), part) for role, part in (absent | found).items()})

@@ -1,0 +1,132 @@
+"""Settle which years and ages of a stock's tables count, before any of their cells is judged."""
+
+from collections.abc import Callable, Mapping
+from typing import Literal, NamedTuple
+
+import numpy as np
+
+from mse.core.errors import BadKey
+from mse.core.ledger import Where
+from mse.core.places import ages_named
+from mse.readers.at_age.sources import Shelf
+from mse.readers.grid import Grid, spanning, within, years_that_count
+from operating_models.compiled import Array, Flags, Integers
+from operating_models.formulas.life import Biology
+
+FEWEST_AGES = 3
+
+
+class Request(NamedTuple):
+    """What a method wants of data at age, and the options that cut or replace them."""
+
+    where: Where | None = None
+    first_year: int | None = None
+    plus_group: int | Literal[False] | None = None
+    replaced: Mapping[str, Callable[[Integers, Integers], Array]] = {}  # from ages and years
+    timed: frozenset[str] = frozenset()  # the indices whose season an option gives
+    biology: tuple[str, ...] = Biology._fields  # the parts that it uses
+    every_catch: bool = False  # whether it cannot cross a missing catch
+    published: bool = False  # whether it wants the numbers and F of an assessment
+    has_options: bool = False  # whether the user can set first_year, plus_group and the biology
+
+
+class Extent(NamedTuple):
+    years: range
+    ages: range
+    top: int  # the age of the plus group, once any older ones are pooled
+    written_ages: range  # of the catch table, with any that are empty
+
+    @property
+    def pooled(self) -> Flags:
+        """By age, whether it is above the plus group's first."""
+        return np.array(self.ages) > self.top
+
+    @property
+    def top_column(self) -> int:
+        return self.top - self.ages[0]
+
+    def of(self, grid: Grid) -> Grid:
+        """A grid on these years and ages."""
+        return grid.cut(self.years, self.ages)
+
+
+def _has(grid: Grid | None, years: range, ages: range) -> Flags:
+    """By (year, age), whether it has a value above 0."""
+    if grid is None:
+        return np.zeros((len(years), len(ages)), dtype=bool)
+    return grid.look(years, ages) > 0.0
+
+
+def _alive(shelf: Shelf, request: Request, years: range, ages: range) -> Flags:
+    """By (year, age), whether the biology that is given has a fish that weighs something and can die."""
+    alive = np.ones((len(years), len(ages)), dtype=bool)
+    for role in {"natural_mortality", "weight"} - set(request.replaced):
+        if grid := shelf.peek(role):
+            alive &= _has(grid, years, ages)
+    return alive
+
+
+def _years(catch: Array, years: range, ages: range, shelf: Shelf, request: Request) -> range:
+    """A year at either end counts if it has a catch, a closure, or a survey that can be used."""
+    surveyed = np.zeros(len(years), dtype=bool)
+    for fleet in shelf.fleets.values():
+        surveyed |= _has(fleet.grid, years, fleet.grid.ages).any(axis=1)
+    closed = np.isfinite(catch).any(axis=(0, 2))
+    real = _alive(shelf, request, years, ages).any(axis=1)
+    usable = closed | (surveyed & (not request.every_catch))
+    return years_that_count(years, (catch > 0.0).any(axis=(0, 2)) | (real & usable), shelf.ledger)
+
+
+def _ages(catch: Array, years: range, ages: range, shelf: Shelf, request: Request) -> range:
+    """The oldest age is the last that is caught. A young one may be there without being caught."""
+    caught = np.asarray((catch > 0.0).any(axis=(0, 1)))
+    if request.published:
+        caught |= _has(shelf.get("numbers"), years, ages).any(axis=0)
+    surveyed = np.zeros(len(ages), dtype=bool)
+    for fleet in shelf.fleets.values():
+        if fleet.kind == "numbers_at_age":
+            surveyed |= _has(fleet.grid, years, ages).any(axis=0)
+    uncaught = np.isfinite(catch).any(axis=(0, 1)) | surveyed
+    young = uncaught & _alive(shelf, request, years, ages).any(axis=0)
+    return range(within(ages, caught | young).start, within(ages, caught).stop)
+
+
+def _top(request: Request, ages: range, written: range) -> int:
+    if request.plus_group is None or request.plus_group is False:
+        return ages[-1]
+    if request.plus_group < (least := ages[0] + FEWEST_AGES - 1):
+        raise BadKey("plus_group", f"leaves fewer than 3 ages. Make it {least} or more.")
+    if request.plus_group > written[-1]:
+        raise BadKey("plus_group", f"is above the oldest age in the data, {written[-1]}.")
+    return min(request.plus_group, ages[-1])
+
+
+def find_extent(catches: list[Grid], years: range, shelf: Shelf, request: Request) -> Extent:
+    """`catches` are the tables that the catch may come from, within `years`."""
+    ledger = shelf.ledger
+    written = spanning(grid.ages for grid in catches)
+    if request.first_year is not None and request.first_year > years[0]:
+        if request.first_year > years[-1]:
+            raise BadKey("first_year", f"is after the last year of catch, {years[-1]}.")
+        years = range(request.first_year, years.stop)
+    kept = _years(
+        np.array([g.look(years, written) for g in catches]), years, written, shelf, request
+    )
+    ages = _ages(np.array([g.look(kept, written) for g in catches]), kept, written, shelf, request)
+    if young := written[: ages.start - written.start]:
+        ledger.say(f"There is no catch at {ages_named(young)}, so the first age is {ages[0]}.")
+    if old := written[ages.stop - written.start :]:
+        pooled = request.plus_group is False or (request.plus_group or old[0]) < old[0]
+        effect = (
+            "which the data are read without"
+            if pooled
+            else f"so they are read as with plus_group={ages[-1]}"
+        )
+        ledger.say(f"The data have no catch at {ages_named(old)}, {effect}.", doubtful=not pooled)
+    top = _top(request, ages, written)
+    if top < ages[-1]:
+        ledger.say(
+            f"Ages {top} to {ages[-1]} are pooled as the plus group, whose weights, maturity and "
+            "natural mortality are their means over the fish caught."
+        )
+    return Extent(kept, ages, top, written)

@@ -1,0 +1,195 @@
+"""Work out what each of a stock's Lowestoft files holds."""
+
+import re
+from pathlib import Path, PureWindowsPath
+from typing import NamedTuple
+
+from mse.core.errors import InputError
+from mse.core.places import listed
+from mse.core.text import read_text
+from mse.readers.at_age.lowestoft import Heading, explain_header, heading
+
+_BY_CODE = {
+    1: "landings_tonnage",
+    2: "landings",
+    3: "landings_weight",
+    4: "weight",
+    5: "natural_mortality",
+    6: "maturity",
+    7: "f_before_spawning",
+    8: "m_before_spawning",
+    12: "f",
+    13: "numbers",
+    22: "discards",
+    23: "discards_weight",
+    24: "catch_tonnage",
+    25: "catch",
+    26: "catch_weight",
+    27: "f",
+    28: "numbers",
+}
+_OLDER_CODES = (12, 13)  # also used for a VPA's starting values, so 27 and 28 come first
+# SAM's files are known by name, since their codes are often all the same.
+SAM_NAMES = {
+    "cn": "catch",
+    "cw": "catch_weight",
+    "sw": "weight",
+    "mo": "maturity",
+    "nm": "natural_mortality",
+    "pf": "f_before_spawning",
+    "pm": "m_before_spawning",
+    "lf": "landed_share",
+    "lw": "landed_weight",
+}
+_SAM_FILE = re.compile(rf"(.*?)({'|'.join(SAM_NAMES)})(?:[_.-](.+))?")
+_FLEET_LABEL = re.compile(r"0\d+|\d{1,2}|[a-z]|sum")
+_FEWEST_ALIKE = 3  # files that must share a prefix before it counts as one
+
+
+class StockFiles(NamedTuple):
+    tables: dict[str, Path]  # by role, and for one fleet of several by "<role> <fleet>"
+    fleets: list[Path]  # of tuning fleets
+    present: list[Path]  # all that the folder holds or the index lists, used or not
+    index_file: Path | None = None
+
+
+def visible_files(folder: Path) -> list[Path]:
+    """Without hidden files, or the lock file that Excel keeps beside an open workbook."""
+    try:
+        return sorted(p for p in folder.iterdir() if p.is_file() and p.name[0] not in ".~")
+    except OSError as error:
+        raise InputError(f"{folder} cannot be read: {error.strerror}.") from None
+
+
+def listed_in(index: Path) -> list[str]:
+    """The file names in an index file; none if it is some other kind of file."""
+    try:
+        lines = [line.strip() for line in read_text(index).split("\n", 200)[1:200]]
+    except InputError:
+        return []
+    lines = [line.rstrip(",;") for line in lines if line[:1] not in ("", "#", "!")]
+    if (
+        index.suffix.lower() in (".py", ".csv")
+        or len(lines) < 4
+        or not re.fullmatch(r"\d{1,2}((\s+\D|[#!]).*)?", lines[0])
+    ):
+        return []
+    names = [re.match(r'"?(.*?\.[A-Za-z]\w*)(?=$|[\s"#!,;])|(\S+)', line) for line in lines[1:]]
+    found = [PureWindowsPath(name[1] or name[2]).name for name in names if name]
+    return found if not any(re.fullmatch(r"[-\d.,]+", name) for name in found[:3]) else []
+
+
+def _by_code(headings: dict[Path, Heading], where: Path) -> dict[str, Path]:
+    found: dict[str, Path] = {}
+    for path, (_, code, form) in sorted(headings.items(), key=lambda p: p[1].code in _OLDER_CODES):
+        role = _BY_CODE.get(code or 0)
+        if role is None or (code in _OLDER_CODES and (role in found or form != 1)):
+            continue
+        if role.endswith("tonnage") and (role in found or form != 5):
+            continue  # it serves only as a check
+        if role in found:
+            cure = "Correct the code on the second line of one, or move it away."
+            raise InputError(
+                f"{where}: {found[role].name} and {path.name} both hold {role}. {cure}"
+            )
+        found[role] = path
+    return found
+
+
+def _headings(files: list[Path]) -> dict[Path, Heading]:
+    return {file: found for file in files if (found := heading(file))}
+
+
+def _fleet_files(headings: dict[Path, Heading], prefix: str) -> list[Path]:
+    """Those that start like the stock's other files, or else all."""
+    fleets = [path for path, found in headings.items() if found.holds_fleets]
+    return [path for path in fleets if path.name.lower().startswith(prefix.lower())] or fleets
+
+
+def _from_index(index: Path) -> StockFiles:
+    beside = {path.name.lower(): path for path in visible_files(index.parent)}
+    paths = []
+    for position, name in enumerate(listed_in(index)):
+        if name.lower() in beside:
+            paths.append(beside[name.lower()])
+        elif position < 8 or "." in name:  # later places may hold a mark for "none"
+            raise InputError(
+                f"{index} lists {name}, which is not beside it. Add it, or correct the name."
+            )
+    headings = _headings(paths)
+    for path in paths:
+        if path not in headings:
+            explain_header(path)
+        if not headings[path].holds_fleets and headings[path].code is None:
+            problem = "expected two numbers: 1, and the code for what the file holds."
+            raise InputError(f"{path}, line 2: {problem}")
+    fleets = _fleet_files(headings, "")
+    fleets = fleets or _fleet_files(_headings(list(beside.values())), index.name[:3])
+    return StockFiles(_by_code(headings, index), fleets, paths, index)
+
+
+def _sam_sets(files: list[Path]) -> dict[str, dict[tuple[str, str], Path]]:
+    """For each prefix that has a catch file, its files by SAM's name and what follows that."""
+    sets: dict[str, dict[tuple[str, str], Path]] = {}
+    # Of cn.dat and cn.bak, the first is meant.
+    for file in sorted(files, key=lambda file: file.suffix.lower() != ".dat"):
+        if match := _SAM_FILE.fullmatch(file.stem.lower()):
+            sets.setdefault(match[1], {}).setdefault((match[2], match[3] or ""), file)
+    return {
+        prefix: named
+        for prefix, named in sets.items()
+        if any(name == "cn" and heading(file) for (name, _), file in named.items())
+        and (not prefix or len(named) >= _FEWEST_ALIKE)
+    }
+
+
+def _sam_tables(folder: Path, named: dict[tuple[str, str], Path]) -> dict[str, Path]:
+    tables = {}
+    for name, role in SAM_NAMES.items():
+        own = {label: file for (key, label), file in named.items() if key == name}
+        by_fleet = all(map(_FLEET_LABEL.fullmatch, own))
+        if "" in own or (
+            len(own) == 1 and not (by_fleet and name == "cw" and "catch" not in tables)
+        ):
+            tables[role] = own.get("") or next(iter(own.values()))
+        elif by_fleet and name in ("cn", "cw"):
+            tables |= {f"{role} {label}": file for label, file in own.items()}
+        elif own and name not in ("lf", "lw"):
+            cure = "Keep one."
+            if name in ("cn", "cw"):
+                cure += (
+                    f" If they are fleets, name them {name}_00001.dat, {name}_00002.dat and so on."
+                )
+            names = listed([file.name for file in own.values()])
+            raise InputError(f"{folder}: {names} could each be the {role}. {cure}")
+    return tables
+
+
+def _from_sam(files: list[Path], prefix: str, tables: dict[str, Path]) -> StockFiles:
+    surveys = [file for file in files if file.stem.lower() == f"{prefix}survey"]
+    surveys.sort(key=lambda file: file.suffix.lower() != ".dat")
+    return StockFiles(tables, surveys[:1] or _fleet_files(_headings(files), prefix), files)
+
+
+def find_files(path: Path) -> StockFiles | None:
+    """The files of an index file or a folder, or None if they are not Lowestoft files."""
+    if not path.is_dir():
+        return _from_index(path) if listed_in(path) else None
+    files = visible_files(path)
+    sets = _sam_sets(files)
+    indexes = [] if ("cn", "") in sets.get("", {}) else [file for file in files if listed_in(file)]
+    if len(indexes) > 1:
+        raise InputError(
+            f"{path} has the index files {[p.name for p in indexes]}. Name one of them."
+        )
+    if indexes:
+        return _from_index(indexes[0])._replace(present=files)
+    if len(sets) > 1 and "" not in sets:
+        problem = f"{path} holds several stocks, whose files start with {listed(list(sets))}."
+        raise InputError(f"{problem} Give each a folder of its own.")
+    if sets:
+        prefix = min(sets)
+        return _from_sam(files, prefix, _sam_tables(path, sets[prefix]))
+    headings = _headings(files)
+    tables = _by_code(headings, path)
+    return StockFiles(tables, _fleet_files(headings, ""), files) if tables else None

@@ -1,0 +1,90 @@
+"""Notice a catch table whose plus group, in some years or all, is younger than its last age."""
+
+from collections.abc import Iterator
+from typing import NamedTuple
+
+import numpy as np
+
+from mse.core.errors import InputError
+from mse.core.places import ages_named, runs, spans
+from mse.readers.at_age.extent import FEWEST_AGES, Extent, Request
+from mse.readers.grid import Grid
+from operating_models.compiled import Array, Flags
+
+_FEWEST_YEARS = 3  # of zeros in a row; a year or two may lack old fish by chance
+_LEAST_SHARE = 0.001  # of the catch in numbers; a smaller heap is a few stray fish
+_FAIR_SHARE = 0.01  # an age with this much would have older ones behind it
+_CLEAR_HEAP = 1.3  # a plus group this many times its first age can be told from it
+_CLIFF = 0.005  # to leave so few older fish, total mortality would have to be over 5
+
+
+def _is_heaped(catch: Array, own: Flags, others: Flags, last: int) -> bool:
+    """Whether, beside the age below, position `last` looks more like the others' sum from there up
+    than like their single age."""
+    others = others & (catch[:, last - 1] > 0.0) & (catch[:, last] > 0.0)
+    own = own & (catch[:, last - 1] > 0.0)
+    if not (own.any() and others.any()):
+        return False
+    older = catch[:, last:].sum(axis=1, where=catch[:, last:] > 0.0)
+    found = np.median(catch[own, last] / catch[own, last - 1])
+    single = np.median(catch[others, last] / catch[others, last - 1])
+    pooled = np.median(older[others] / catch[others, last - 1])
+    return bool(pooled > _CLEAR_HEAP * single and found**2 > single * pooled)
+
+
+def _before_a_cliff(catch: Grid, top: int) -> int | None:
+    """The position of an age with a fair share of the catch, above which there is next to none."""
+    by_age = catch.values.sum(axis=0, where=catch.positive)
+    for last in range(FEWEST_AGES - 1, top):
+        fair = by_age[last] > _LEAST_SHARE * by_age.sum()
+        if fair and by_age[last + 1 :].sum() < _CLIFF * by_age[last]:
+            return last
+    return None
+
+
+class _Suspect(NamedTuple):
+    """An age that may have been the plus group."""
+
+    age: int
+    problem: str
+    clear: bool
+    then: str = ""  # another cure
+
+
+def _short_years(catch: Grid, top: int) -> Iterator[_Suspect]:
+    """Runs of years whose catch ends at the same age, below the plus group."""
+    fished, totals = catch.positive.any(axis=1), catch.values.sum(axis=1, where=catch.positive)
+    oldest = len(catch.ages) - 1 - catch.positive[:, ::-1].argmax(axis=1)  # by year, as a position
+    for last in range(FEWEST_AGES - 1, top):
+        for run in runs(np.flatnonzero(fished & (oldest == last))):
+            own = np.isin(np.arange(len(catch.years)), run)
+            share = catch.values[own, last].sum() / totals[own].sum()
+            heaped = _is_heaped(catch.values, own, fished & (oldest > last), last)
+            if share > (_LEAST_SHARE if heaped else _FAIR_SHARE):
+                blank = not catch.known[own, last + 1 :].any()
+                years = catch.years[run.start : run.stop]
+                yield _Suspect(
+                    catch.ages[last],
+                    f"has no catch above age {catch.ages[last]} in {spans(years)}",
+                    heaped and len(run) >= _FEWEST_YEARS - blank,
+                    f", or first_year = {years.stop}" * (run.start == 0),
+                )
+
+
+def with_plus_groups_checked(catch: Grid, extent: Extent, request: Request) -> Grid:
+    """Read as a single age, a year's plus group makes its cohort too large all the way back."""
+    top = extent.top_column
+    suspects = list(_short_years(catch, top))
+    if (cliff := _before_a_cliff(catch, top)) is not None:
+        problem = f"has next to no catch at {ages_named(catch.ages[cliff + 1 :])}"
+        suspects.insert(0, _Suspect(catch.ages[cliff], problem, clear=True))
+    if not suspects:
+        return catch
+    age, problem, clear, then = max(suspects, key=lambda suspect: suspect.clear)
+    if clear and request.has_options and request.plus_group is None:
+        raise InputError(
+            f"{catch.source} {problem}, so age {age} seems to have been the plus group. Set "
+            f"plus_group = {age}{then}. If it was not, set plus_group = {extent.top}."
+        )
+    cure = f"set plus_group = {age}" if request.has_options else "pool the older ages into it"
+    return catch.noting(f"it {problem}. If age {age} was the plus group, {cure}.", doubtful=True)

@@ -1,0 +1,169 @@
+"""Find what a file, folder, workbook or dict holds at age, without yet judging any of it."""
+
+from collections.abc import Callable, Iterable, Mapping
+from contextlib import suppress
+from dataclasses import dataclass, field, replace
+from functools import cache, partial
+from os import PathLike
+from pathlib import Path
+
+from mse.core.errors import BadKey, InputError, suggestion
+from mse.core.ledger import Ledger
+from mse.readers.at_age import tables as age_tables
+from mse.readers.at_age.files import StockFiles, find_files, visible_files
+from mse.readers.at_age.lowestoft import Fleet, heading, read_at_age, read_fleets
+from mse.readers.grid import Grid
+from mse.readers.tables.finding import Source, TableLike, read_table, sheets_of
+from mse.readers.tables.rows import normal_name
+from mse.readers.tables.table import Table
+
+
+@dataclass
+class Shelf:
+    """A stock's tables by role. Each is parsed when it is first asked for, so that a fault in one
+    that an option replaces stops nothing."""
+
+    ledger: Ledger
+    fleets: dict[str, Fleet] = field(default_factory=dict)
+    _tables: dict[str, Callable[[], Grid]] = field(default_factory=dict)
+    _names: dict[str, str] = field(default_factory=dict)
+
+    @property
+    def roles(self) -> list[str]:
+        return list(self._tables)
+
+    def get(self, role: str) -> Grid | None:
+        """None if there is no such table, or it has no values."""
+        grid = self._tables[role]() if role in self._tables else None
+        if grid is not None and not grid.known.any():
+            self.ledger.set_aside(grid.name, "it has no values")
+            return None
+        return grid
+
+    def peek(self, role: str) -> Grid | None:
+        """As `get`, for a table that can be done without. None if it has a fault."""
+        with suppress(InputError):
+            return self.get(role)
+        return None
+
+    def put(self, role: str, name: str, load: Callable[[], Grid]) -> None:
+        if role in self._tables:
+            raise InputError(f"{self._names[role]} and {name} both hold {role}. Keep one.")
+        self._tables[role], self._names[role] = cache(load), name
+
+    def put_named(self, name: str, place: str, load: Callable[[], Grid]) -> None:
+        """A table whose name says what it holds."""
+        if name in age_tables.ROLES:
+            self.put(age_tables.ROLES[name], place, load)
+        else:
+            self.put_fleets({name: Fleet(load())})
+
+    def put_fleets(self, fleets: Mapping[str, Fleet]) -> None:
+        for name, fleet in fleets.items():
+            if name in self.fleets:
+                both = f"{self.fleets[name].grid.source} and {fleet.grid.source}"
+                raise InputError(f"{both} have the same name. Keep one, or rename it.")
+            self.fleets[name] = fleet
+
+
+def _numbers_at_age(path: Path) -> Grid:
+    found = heading(path)
+    if found and found.form == 5 and len(read_at_age(path).ages) > 1:
+        problem = "has one value for each year (format code 5), and so is no catch at age."
+        raise InputError(f"{path} {problem} Correct its codes, or give the numbers at age.")
+    return read_at_age(path)
+
+
+def _from_lowestoft(files: StockFiles, shelf: Shelf) -> None:
+    shelf.ledger.found(file.name for file in files.present if file != files.index_file)
+    for role, file in files.tables.items():
+        caught = role.partition(" ")[0] in ("catch", "landings", "discards")
+        shelf.put(role, str(file), partial(_numbers_at_age if caught else read_at_age, file))
+    for file in files.fleets:
+        fleets, claimed = read_fleets(file)
+        shelf.put_fleets(fleets)
+        if claimed not in (None, len(fleets)):
+            text = f"its header counts {claimed} fleet{'s' * (claimed != 1)}, but it holds"
+            shelf.ledger.say(f"{text} {len(fleets)}. All are read.", file.name)
+
+
+def named_files(folder: Path) -> dict[str, Path]:
+    """The files of a folder that are named for a table at age."""
+    found: dict[str, Path] = {}
+    for file in visible_files(folder):
+        name = normal_name(file.stem)
+        if age_tables.is_known(name) and found.setdefault(name, file) != file:
+            raise InputError(f"{folder} has both {found[name].name} and {file.name}. Keep one.")
+    return found
+
+
+def _table(source: TableLike, ledger: Ledger, label: str = "") -> Table:
+    return read_table(source, ledger, suits=age_tables.has_ages, label=label)
+
+
+def _named_table(source: TableLike, ledger: Ledger, name: str, label: str) -> Grid:
+    grid = age_tables.named(_table(source, ledger, label), name)
+    return replace(grid, origins=(label, *grid.origins))
+
+
+def _from_named(sources: Iterable[tuple[str, str, TableLike]], shelf: Shelf) -> None:
+    """Each source comes with the name that says what it holds, and its label."""
+    ledger, seen = shelf.ledger, dict[str, str]()
+    for written, label, source in sources:
+        ledger.found([label])
+        if (first := seen.setdefault(name := normal_name(written), label)) != label:
+            raise BadKey(
+                "", f"{first} and {label} both hold {name}. Keep one, or rename the other."
+            )
+        if name == age_tables.YEARLY:
+            ledger.use(label)
+            shelf.put_fleets(age_tables.yearly_fleets(_table(source, ledger, label)))
+        else:
+            shelf.put_named(name, label, partial(_named_table, source, ledger, name, label))
+
+
+def _from_one(source: TableLike, shelf: Shelf, label: str = "") -> None:
+    table = _table(source, shelf.ledger, label)
+    for name, load in age_tables.everything_in(table, shelf.ledger).items():
+        shelf.put_named(name, f"'{name}' in {table.name}", load)
+
+
+def _from_path(path: Path, shelf: Shelf, label: str = "") -> None:
+    if files := find_files(path):
+        _from_lowestoft(files, shelf)
+    elif path.is_dir():
+        shelf.ledger.found(file.name for file in visible_files(path))
+        _from_named(((name, file.name, file) for name, file in named_files(path).items()), shelf)
+    elif heading(path):
+        raise InputError(f"{path} is one of a set of Lowestoft files. Name their folder.")
+    elif sum(map(age_tables.is_known, sheets := sheets_of(path))) > 1:
+        shelf.ledger.found(f"sheet {title}" for title in sheets)
+        known = filter(age_tables.is_known, sheets)
+        _from_named(((title, f"sheet {title}", sheets[title]) for title in known), shelf)
+    elif label and age_tables.is_known(path.stem) and not _holds_several(path):
+        _from_named([(path.stem, label, path)], shelf)
+    else:
+        _from_one(path, shelf, label)
+
+
+def _holds_several(path: Path) -> bool:
+    table = _table(path, Ledger())
+    return age_tables.holds_slots(table) or sum(map(age_tables.is_known, table.columns)) > 1
+
+
+def gather(source: Source, ledger: Ledger) -> Shelf:
+    shelf = Shelf(ledger)
+    if isinstance(source, Mapping):
+        for name in source:
+            if not age_tables.is_known(name):
+                hint = suggestion(name, age_tables.ROLES)
+                raise InputError(f"'{name}' is no kind of table at age. {hint}")
+        _from_named(((name, name, table) for name, table in source.items()), shelf)
+        return shelf
+    parts = source if isinstance(source, list) else [source]
+    for number, part in enumerate(parts, start=1):
+        if isinstance(part, str | PathLike):
+            _from_path(Path(part), shelf, Path(part).name * (len(parts) > 1))
+        else:
+            _from_one(part, shelf, f"table {number}" * (len(parts) > 1))
+    return shelf

@@ -1,0 +1,18 @@
+"""The files behind a path that a scenario names, so that a run can keep copies."""
+
+from pathlib import Path
+
+from mse.readers.at_age.files import find_files
+from mse.readers.at_age.sources import named_files
+from mse.readers.yearly.sources import is_yearly, table_files
+
+
+def files_of(path: Path) -> list[Path]:
+    """Every file that reading `path` needs."""
+    if found := find_files(path):
+        index = found.index_file
+        listed = [index, *(find_files(index) or found).present] if index else []
+        return list(dict.fromkeys([*found.fleets, *found.tables.values(), *listed]))
+    if not path.is_dir():
+        return [path]
+    return table_files(path) if is_yearly(path) else list(named_files(path).values())

@@ -1,0 +1,1 @@
+"""Yearly catch, effort and indices."""

@@ -1,0 +1,201 @@
+"""Find the yearly columns in one table or several, such as a file of catch beside one of indices."""
+
+from collections.abc import Iterator, Mapping
+from dataclasses import replace
+from os import PathLike
+from pathlib import Path
+from typing import NamedTuple
+
+from mse.core.errors import InputError
+from mse.core.ledger import Ledger
+from mse.core.places import listed
+from mse.readers.at_age.files import find_files, visible_files
+from mse.readers.at_age.tables import has_ages
+from mse.readers.grid import Grid, spanning
+from mse.readers.tables.column_names import (
+    ERRORS,
+    Meaning,
+    is_detail,
+    meaning,
+    role_of_file,
+    unit_in_name,
+)
+from mse.readers.tables.finding import NoTable, Source, TableLike, name_of, read_table, sheets_of
+from mse.readers.tables.rows import normal_name
+from mse.readers.tables.table import Table
+
+_TABLE_FILES = (".csv", ".tsv", ".txt", ".dat", ".prn", ".xlsx", ".xls", ".ods")
+
+
+class Column(NamedTuple):
+    name: str
+    meaning: Meaning
+    tables: list[Table]  # several, if each holds some of its years
+
+    @property
+    def item(self) -> str:
+        return self.tables[0].item(self.name)
+
+    @property
+    def unit(self) -> str:
+        return self.tables[0].unit(self.name) or unit_in_name(self.name)
+
+    def grid(self) -> Grid:
+        if len(units := {t.unit(self.name): t for t in self.tables if t.unit(self.name)}) > 1:
+            places = listed([f"in {unit} in {table.name}" for unit, table in units.items()])
+            raise InputError(f"'{self.name}' is {places}. Convert them to one unit.")
+        grids = [table.series(self.name) for table in self.tables]
+        years = spanning(grid.years for grid in grids)
+        whole = grids[0].cut(years)
+        for grid in (grid.cut(years) for grid in grids[1:]):
+            if (clash := whole.known & grid.known & (whole.values != grid.values)).any():
+                raise InputError(
+                    f"{whole.source} and {grid.source} both have '{self.name}', and differ in "
+                    f"{whole.cells(clash)}. Keep one, or rename it if it is another series."
+                )
+            why = f"{grid.name} has the same values for {{cells}}, and they are counted once."
+            whole = whole.noting(
+                why, whole.positive & grid.known, doubtful=self.meaning.role == "catch"
+            )
+            why = f"the values for {{cells}} are from {grid.name}."
+            whole = whole.changed(grid.known & ~whole.known, grid, why).drawing_on([grid])
+            whole = replace(whole, lines={**grid.lines, **whole.lines})
+        return whole
+
+
+class _Named(NamedTuple):
+    label: str
+    role: str  # by its name
+    source: TableLike
+    needed: bool = True  # whether it is an error for it to hold no table
+
+
+def _has_catch(table: Table) -> bool:
+    return any(meaning(column).role in ("catch", "landings") for column in table.columns)
+
+
+def table_files(folder: Path) -> list[Path]:
+    return [file for file in visible_files(folder) if file.suffix.lower() in _TABLE_FILES]
+
+
+def _in_path(path: Path, ledger: Ledger, alone: bool) -> Iterator[_Named]:
+    if path.is_dir():
+        ledger.found(file.name for file in visible_files(path))
+        for file in table_files(path):
+            yield _Named(file.name, role_of_file(file.stem), file, needed=False)
+        return
+    sheets = {title: (role_of_file(title), sheet) for title, sheet in sheets_of(path).items()}
+    roles = {role for role, _ in sheets.values()}
+    if roles & {"catch", "landings"} and roles & {"cpue", "index", "effort"} and _is_split(path):
+        for title, (role, sheet) in sheets.items():
+            yield _Named(f"sheet {title}", role, sheet, needed=False)
+    else:
+        yield _Named("", "", path) if alone else _Named(path.name, role_of_file(path.stem), path)
+
+
+def _is_split(workbook: Path) -> bool:
+    """Whether no one sheet has both the catch and something to fit."""
+    try:
+        table = read_table(workbook, Ledger(), suits=_has_catch)
+    except InputError:
+        return True
+    roles = {meaning(column).role for column in table.columns}
+    return not (_has_catch(table) and roles & {"cpue", "index", "effort"})
+
+
+def _sources(source: Source, ledger: Ledger) -> Iterator[_Named]:
+    if isinstance(source, Mapping):
+        yield from (_Named(name, role_of_file(name), table) for name, table in source.items())
+        return
+    parts = source if isinstance(source, list) else [source]
+    for number, part in enumerate(parts, start=1):
+        if isinstance(part, str | PathLike):
+            yield from _in_path(Path(part), ledger, len(parts) == 1)
+        else:
+            yield _Named(f"table {number}" * (len(parts) > 1), "", part)
+
+
+def _tables(source: Source, ledger: Ledger) -> Iterator[tuple[Table, str]]:
+    """Each table, with the role that its name gives."""
+    for label, role, content, needed in _sources(source, ledger):
+        if role == ERRORS:
+            ledger.set_aside(label, "its name marks errors")
+            continue
+        ledger.found([label] * bool(label))
+        try:
+            table = read_table(content, ledger, suits=_has_catch, label=label)
+        except InputError as fault:
+            if needed or role:
+                raise
+            ledger.set_aside(label, "" if isinstance(fault, NoTable) else "it cannot be read")
+            continue
+        ledger.use(label)
+        yield table, role
+
+
+def _is_lowestoft(source: Source) -> bool:
+    parts = source if isinstance(source, list) else [source]
+    return any(isinstance(part, str | PathLike) and find_files(Path(part)) for part in parts)
+
+
+def _is_at_age(table: Table, role: str) -> bool:
+    """An 'age' column, or columns of ages in place of a catch."""
+    if "age" in table.columns:
+        return len(set(table.years)) < len(table.rows)
+    return has_ages(table) and not _has_catch(table) and role in ("", "catch", "landings")
+
+
+def is_yearly(source: Source) -> bool:
+    """Whether it holds tables with a row for each year, and nothing at age."""
+    if _is_lowestoft(source):
+        return False
+    return not any(_is_at_age(*pair) for pair in _tables(source, Ledger({})))
+
+
+def _is_numeric(table: Table, column: str) -> bool:
+    """A column with a slip in it still has more numbers than words."""
+    texts = [text for text in table.texts(column) if text]
+    return 2 * sum(any(map(str.isdigit, text[:2])) for text in texts) >= len(texts)
+
+
+def _meanings(table: Table, role: str, ledger: Ledger) -> dict[str, Meaning]:
+    chosen = set(map(normal_name, ledger.where or {}))
+    columns = [c for c in table.columns if c and c != table.year_column and c not in chosen]
+    if any(meaning(column).role for column in columns):
+        role = ""  # the columns say what they are
+    found = {c: meaning(c, role if role and _is_numeric(table, c) else "") for c in columns}
+    detail = Meaning(why_not="its name marks a detail of another column; rename it if it is not")
+    return {c: detail if m.role and is_detail(c, columns) else m for c, m in found.items()}
+
+
+def _refuse_mixed_units(table: Table) -> None:
+    for column in {"unit", "units"} & set(table.columns):
+        units = [text.lower() for text in table.texts(column)]
+        first = next(filter(None, units), "")
+        for (line, _), unit in zip(table.rows, units):
+            if unit not in ("", first):
+                problem = f"the unit changes from {first} to {unit}."
+                raise table.error(line, f"{problem} Convert the values to one unit.")
+
+
+def gather(source: Source, ledger: Ledger) -> list[Column]:
+    tables = [] if _is_lowestoft(source) else list(_tables(source, ledger))
+    at_age = [table for table, role in tables if _is_at_age(table, role)]
+    tables = [(table, role) for table, role in tables if not any(table is t for t in at_age)]
+    if not tables:
+        if not (at_age or _is_lowestoft(source)):
+            raise InputError(f"{name_of(source)} holds no table with a year column. Name a file.")
+        cure = "Choose a method at age, or give a table of year, catch, and effort or index."
+        raise InputError(
+            f"{name_of(source)} holds data at age, which this method cannot use. {cure}"
+        )
+    columns: dict[tuple[str, Meaning], Column] = {}
+    for table, role in tables:
+        table.check_yearly()
+        _refuse_mixed_units(table)
+        ledger.use(table.item(table.year_column))
+        for name, meant in _meanings(table, role, ledger).items():
+            columns.setdefault((name, meant), Column(name, meant, [])).tables.append(table)
+            if meant.why_not:
+                ledger.set_aside(table.item(name), meant.why_not)
+    return list(columns.values())

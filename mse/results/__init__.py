@@ -1,0 +1,1 @@
+"""A finished run: its variables, its folder, its scores and its provenance."""

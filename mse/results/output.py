@@ -1,0 +1,115 @@
+"""Write files so that an interruption loses nothing, and text stays text."""
+
+import filecmp
+import io
+import json
+import math
+import os
+from collections.abc import Iterator, Mapping
+from contextlib import contextmanager, suppress
+from pathlib import Path
+from typing import Any
+
+import numpy as np
+import pandas as pd
+
+from mse.core.errors import InputError
+from mse.results.access import in_use, patiently
+
+_FORMULA_STARTS = ("=", "+", "-", "@", "\t", "\r")
+
+
+def _take_place(temporary: Path, path: Path) -> None:
+    try:
+        patiently(lambda: temporary.replace(path))
+    except PermissionError:
+        with suppress(OSError):
+            if filecmp.cmp(temporary, path, shallow=False):
+                return  # whoever has it open already has this content
+        raise in_use(path) from None
+
+
+@contextmanager
+def replacing(path: Path) -> Iterator[Path]:
+    """A temporary path that takes the place of `path` only once it is whole."""
+    temporary = path.with_name(f".{path.name}.{os.getpid()}.part")
+    try:
+        path.parent.mkdir(parents=True, exist_ok=True)
+        try:
+            yield temporary
+            _take_place(temporary, path)
+        finally:
+            with suppress(OSError):
+                temporary.unlink()
+    except OSError as error:
+        reason = os.strerror(error.errno) if error.errno else error
+        cure = "Free some space, close any program that has it open, or choose another --out."
+        raise InputError(f"{path} cannot be written: {reason}. {cure}") from None
+
+
+class PatientFile(io.FileIO):
+    """Keeps a failure to write until `check` or its end, and meanwhile drops what it is given.
+
+    The HDF5 library, once told that a disk is full, cannot close its file and crashes the process.
+    """
+
+    _failure: BaseException | None = None
+
+    def write(self, content: Any) -> int:
+        whole = rest = memoryview(content).cast("B")
+        try:
+            while rest and not self._failure:
+                rest = rest[super().write(rest) :]
+        except (OSError, KeyboardInterrupt) as failure:
+            self._failure = failure
+        return len(whole)
+
+    def truncate(self, size: int | None = None) -> int:
+        try:
+            return super().truncate(size)
+        except OSError as failure:
+            self._failure = self._failure or failure
+            return 0
+
+    def check(self) -> None:
+        if self._failure:
+            raise self._failure
+
+    def __exit__(self, *_: object) -> None:
+        self.close()
+        self.check()
+
+
+def legible(text: str) -> str:
+    """Text that UTF-8 can hold, even if it quotes a file name that the system could not decode."""
+    return text.encode("utf-8", "surrogateescape").decode("utf-8", "replace")
+
+
+def write_file(path: Path, content: str | bytes) -> None:
+    with replacing(path) as temporary:
+        temporary.write_bytes(legible(content).encode() if isinstance(content, str) else content)
+
+
+def as_text(cell: Any) -> Any:
+    """A spreadsheet would run text that starts like a formula; an apostrophe stops it."""
+    return f"'{cell}" if isinstance(cell, str) and cell.startswith(_FORMULA_STARTS) else cell
+
+
+def write_csv(path: Path, table: pd.DataFrame) -> None:
+    safe = table.map(as_text).rename(columns=as_text)
+    write_file(path, safe.to_csv(index=False, lineterminator="\n"))
+
+
+def _jsonable(value: Any) -> Any:
+    if isinstance(value, np.ndarray | np.generic):
+        value = value.tolist()
+    if isinstance(value, Mapping):
+        return {str(key): _jsonable(item) for key, item in value.items()}
+    if isinstance(value, list | tuple):
+        return [_jsonable(item) for item in value]
+    return None if isinstance(value, float) and not math.isfinite(value) else value
+
+
+def to_json(value: Any) -> str:
+    """Strict JSON, with null for what is not a finite number."""
+    return json.dumps(_jsonable(value), indent=2) + "\n"

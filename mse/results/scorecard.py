@@ -1,0 +1,175 @@
+"""From the stored scores of a run to its metrics."""
+
+import json
+from collections.abc import Iterable
+from functools import cached_property
+from typing import Any, NamedTuple
+from urllib.parse import unquote
+
+import numpy as np
+import pandas as pd
+import xarray as xr
+
+from mse.core.options import validate
+from mse.performance import metrics
+from mse.performance.intervals import Measure, expectation, extreme
+from mse.performance.metrics import METRICS, Metric
+from mse.performance.options import Objective, Performance
+from mse.scenario.settings import Layout, layout, stored_scenarios
+from operating_models.compiled import Array, Integers
+
+_SMALL = 32 * 2**20
+_FIRST = ("p_collapse", "p_collapse_low", "p_collapse_high")
+
+
+def stored_form(performance: Performance) -> str:
+    """A scenario's [performance] without its code, for the coordinate of that name."""
+    return performance.model_dump_json(exclude={"metrics"}, exclude_none=True)
+
+
+def swept_columns(data: xr.Dataset) -> dict[str, list[object]]:
+    names = [str(name) for name in data.coords if str(name).startswith("sweep.")]
+    return {unquote(name).removeprefix("sweep."): data[name].to_numpy().tolist() for name in names}
+
+
+class Candidate(NamedTuple):
+    """A procedure at one of its settings, with a scenario for each world in which it was tried."""
+
+    name: str
+    procedure: int
+    scenarios: Integers
+    weights: Array  # of those worlds; they add up to 1
+
+
+class Scorecard:
+    """Reads one metric of one scenario at a time, so that a run of any size fits in memory."""
+
+    def __init__(self, data: xr.Dataset) -> None:
+        self.data, self._read = data, dict[str, Any]()
+        self.scenarios, self.procedures, self._metrics, self._periods = (
+            [str(name) for name in data[dim].to_numpy()]
+            for dim in ("scenario", "procedure", "metric", "period")
+        )
+        self.own = [name for name in self._metrics if name not in METRICS]
+        self.columns = metrics.columns(self.own, self._periods[1:])
+        self.weights: Array = data["weight"].to_numpy()
+
+    def performance(self, scenario: int = 0) -> Performance:
+        return validate(Performance, json.loads(str(self.data["performance"].to_numpy()[scenario])))
+
+    @cached_property
+    def _shared(self) -> Performance:
+        """For the periods and objectives, which are the same in every scenario."""
+        return self.performance()
+
+    def metric(self, column: str) -> Metric:
+        metrics.known_column(column, self.columns, "")
+        return metrics.judged(column, self.columns, self._shared)
+
+    def scores(self, column: str, scenario: int) -> Array:
+        """By (procedure, replicate), and for risk3 then by year."""
+        name, period = self.columns[column]
+        if name == "risk3":
+            span = self._shared.spans(self.data.sizes["year"])[period]
+            return np.asarray(self._variable("below_limit")[scenario])[..., span]
+        place = scenario, self._metrics.index(name), self._periods.index(period)
+        return np.asarray(self._variable("score")[place])
+
+    def _variable(self, name: str) -> Any:
+        """A small one is read whole, once: each read from a file has a cost of its own."""
+        if name not in self._read:
+            variable = self.data.variables[name]
+            self._read[name] = variable.to_numpy() if variable.nbytes <= _SMALL else variable
+        return self._read[name]
+
+    def measures(self, column: str, scenario: int) -> list[Measure]:
+        """By procedure."""
+        statistic = self.metric(column).statistic
+        return [statistic(scores) for scores in self.scores(column, scenario)]
+
+    @cached_property
+    def layout(self) -> Layout:
+        """Results that name no worlds have it worked out from their scenario."""
+        if "world" not in self.data.coords:
+            return layout(*stored_scenarios(self.data.attrs["scenario"]))
+        return Layout(*(self.data[name].to_numpy().tolist() for name in ("setting", "world")))
+
+    @cached_property
+    def worlds(self) -> dict[str, float]:
+        """The weight of each way that the fishery may be: a scenario, less any swept settings."""
+        found = dict.fromkeys(self.layout.worlds, 0.0)
+        for world, weight in zip(self.layout.worlds, self.weights):
+            found[world] += weight
+        return found
+
+    def pooled(self, scenarios: Iterable[int]) -> tuple[Integers, Array]:
+        """One of these scenarios for each world among them, and the shares of those worlds."""
+        alike: dict[str, list[int]] = {}
+        for scenario in scenarios:
+            alike.setdefault(self.layout.worlds[scenario], []).append(scenario)
+        weights = np.array([self.weights[group].sum() for group in alike.values()])
+        if not weights.any():
+            weights = np.array([self.worlds[world] for world in alike])
+        weights += 1e-300
+        return np.array([group[0] for group in alike.values()]), weights / weights.sum()
+
+    @cached_property
+    def candidates(self) -> list[Candidate]:
+        """What a manager can choose between: each procedure, at each of its swept settings."""
+        found = []
+        for p, name in enumerate(self.procedures):
+            tried: dict[str, list[int]] = {}
+            for scenario, settings in enumerate(self.layout.settings):
+                tried.setdefault(settings[p], []).append(scenario)
+            for setting, scenarios in tried.items():
+                label = f"{name} ({setting})" if setting else name
+                found.append(Candidate(label, p, *self.pooled(scenarios)))
+        return found
+
+    @property
+    def names(self) -> list[str]:
+        return [candidate.name for candidate in self.candidates]
+
+    @property
+    def has_settings(self) -> bool:
+        return len(self.candidates) > len(self.procedures)
+
+    @property
+    def comparable(self) -> bool:
+        """Whether every candidate was tried in every world."""
+        return all(c.scenarios.size == len(self.worlds) for c in self.candidates)
+
+    def weighted(self, column: str) -> list[Measure]:
+        """By candidate, the weighted mean over its worlds."""
+        rows = zip(self.by_candidate(column), self.candidates)
+        return [expectation(row, candidate.weights) for row, candidate in rows]
+
+    def against(self, column: str, aim: Objective) -> list[Measure]:
+        """By candidate, what must meet an objective: that mean, or the worst of its worlds."""
+        if self._shared.across == "weighted":
+            return self.weighted(column)
+        return [extreme(row, aim.better == "lower") for row in self.by_candidate(column)]
+
+    def by_candidate(self, column: str) -> list[list[Measure]]:
+        """By candidate, and then in the order of its scenarios."""
+        table = [self.measures(column, s) for s in range(len(self.scenarios))]
+        return [[table[s][c.procedure] for s in c.scenarios] for c in self.candidates]
+
+    def summary(self) -> pd.DataFrame:
+        count = len(self.procedures)
+        labels: dict[str, list[object]] = {
+            "scenario": list(self.scenarios),
+            **swept_columns(self.data),
+        }
+        table = {
+            key: [cell for cell in cells for _ in range(count)] for key, cells in labels.items()
+        }
+        table["procedure"] = [name for _ in self.scenarios for name in self.procedures]
+        values, ends = {}, {}
+        for column in self.columns:
+            scenarios = range(len(self.scenarios))
+            rows = [m[:3] for scenario in scenarios for m in self.measures(column, scenario)]
+            values[column], ends[f"{column}_low"], ends[f"{column}_high"] = zip(*rows)
+        first = {name: (values | ends)[name] for name in _FIRST}
+        weight = {"weight": np.repeat(self.weights, count)}
+        return pd.DataFrame(table | first | values | ends | weight)

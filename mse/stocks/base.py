@@ -1,0 +1,94 @@
+"""What every kind of operating model shares."""
+
+from collections.abc import Mapping, Sequence
+from dataclasses import dataclass, field
+from typing import Annotated, Any, ClassVar, NamedTuple, Self
+
+import numpy as np
+from pydantic import Field, model_validator
+
+from mse.core.data import Data
+from mse.core.distributions import Number, PositiveValue, values, within
+from mse.core.errors import BadKey
+from mse.core.ledger import RowChoice
+from mse.core.options import Options
+from mse.core.streams import Streams
+from mse.core.timeline import Timeline
+from mse.observation.subject import Subject
+from mse.stocks.environment import Driver
+from mse.stocks.history import History
+from operating_models.compiled import Array, Flags
+from operating_models.stock import Catchability, State, Stock
+
+
+class Basis(NamedTuple):
+    """Real data and a fit to them, made once for a scenario and shared by all its chunks."""
+
+    data: Data
+    fit: Any
+    warnings: Sequence[str] = ()
+
+
+@dataclass(frozen=True)
+class Start:
+    """A chunk of replicates at the start of history, or with real data at its end."""
+
+    stock: Stock
+    state: State
+    subject: Subject
+    past: Mapping[str, Array] = field(default_factory=dict)  # real history, by (step, replicate)
+    parameters: Mapping[str, Array] = field(default_factory=dict)  # those that a fit drew
+    warnings: Sequence[str] = ()
+    # By replicate, whether MSY is far from the stock's past.
+    extrapolated: Flags = field(default_factory=lambda: np.zeros(1, bool))
+
+
+class OperatingModel(Options):
+    targets: ClassVar[tuple[str, ...]]  # what the environment can act on
+    extras: ClassVar[tuple[str, ...]] = ()  # what else is kept of each year
+
+    history: History | None = Field(None, description="Simulated fishing before the first year.")
+    start_year: int = Field(1, description="The number of the first projected year.")
+    max_f: float = Field(3.0, gt=0, le=100, description="The fleets cannot exert more than this.")
+    catchability: PositiveValue = Field(1.0, description="F per unit of effort.")
+    catchability_power: Annotated[Number, within(-1.0, 5.0, "(]")] = Field(
+        0.0, description="It goes as biomass to this power, from the unfished or last real biomass."
+    )
+    environment: dict[str, Driver] = Field({}, description="Drivers, by name.")
+    where: RowChoice = Field(
+        {}, description='Read only these rows of the data, as in { stock = "north" }.'
+    )
+
+    @model_validator(mode="after")
+    def _has_rows_to_choose(self) -> Self:
+        if getattr(self, "data", None) is None:
+            self.refuse("where", because="there are no data to choose from.")
+        return self
+
+    @model_validator(mode="after")
+    def _links_reach_this_stock(self) -> Self:
+        for name, driver in self.environment.items():
+            for number, link in enumerate(driver.links):
+                if link.to not in self.targets:
+                    problem = (
+                        f"this stock has no {link.to}. Choose from: {', '.join(self.targets)}."
+                    )
+                    raise BadKey(f"environment.{name}.links[{number}].to", problem)
+        return self
+
+    def fleet_catchability(self, anchor: Array, base: Array | None = None) -> Catchability:
+        power = values(self.catchability_power) if self.given("catchability_power") else None
+        return Catchability(values(self.catchability) if base is None else base, power, anchor)
+
+    def condition(self) -> Basis | None:
+        """Read and fit the real data, if there are any."""
+        return None
+
+    def timeline(self, basis: Basis | None, horizon: int) -> Timeline:
+        if basis is not None:
+            return Timeline(int(basis.data.years[-1]) + 1, basis.data.years.size, horizon)
+        return Timeline(self.start_year, self.history.length if self.history else 0, horizon)
+
+    def build(self, basis: Basis | None, streams: Streams) -> Start:
+        """Make the stock from parameters that have already been drawn."""
+        raise NotImplementedError

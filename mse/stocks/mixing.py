@@ -1,0 +1,74 @@
+"""Two stocks that mix."""
+
+from typing import Annotated, Any, Literal
+
+import numpy as np
+from pydantic import Field
+
+from mse.core.at_age import ByYear, tabulate
+from mse.core.distributions import (
+    Correlation,
+    FractionValue,
+    NonNegativeValue,
+    PositiveValue,
+    Spread,
+    columns,
+    values,
+)
+from mse.core.options import Either
+from mse.core.streams import Streams
+from mse.observation.subject import Subject
+from mse.stocks.base import Basis, OperatingModel, Start
+from mse.stocks.environment import drive
+from operating_models.compiled import Array
+from operating_models.mixing import MixingState, MixingStock, Stocks
+from operating_models.stock import Anatomy, Forcing
+
+_TWO = Field(min_length=2, max_length=2)
+Positives = Annotated[PositiveValue | Annotated[list[PositiveValue], _TWO], Either()]
+
+
+class MixingModel(OperatingModel):
+    """Two logistic stocks that exchange fish. A key takes one value for both, or a list of two."""
+
+    targets = ("r", "k", "catchability")
+    extras = ("biomass_1", "biomass_2")
+
+    type: Literal["mixing"]
+    r: Positives = Field(description="Intrinsic rates of increase.")
+    k: Positives = Field(description="Carrying capacities.")
+    transfer: Annotated[NonNegativeValue | Annotated[list[NonNegativeValue], _TWO], Either()] = (
+        Field(description="Yearly rates from each stock to the other, when that is empty.")
+    )
+    effort_split: Annotated[FractionValue | ByYear[FractionValue], Either()] = Field(
+        0.5, description="The share of effort on the first stock."
+    )
+    initial_depletion: Positives = Field(1.0, description="B/K at the start of history.")
+    max_f: float = Field(
+        20.0, gt=0, le=100, description="On F, which is the sum of the two stocks'."
+    )
+    sigma: Spread = Field(0.0, description="Of each stock's own log process error.")
+    rho: Correlation = Field(0.0, description="Its correlation from year to year.")
+
+    def build(self, basis: Basis | None, streams: Streams) -> Start:
+        everyone, timeline = np.ones((len(streams.replicates), 2)), streams.timeline
+
+        def both(value: Any) -> Array:
+            return everyone * columns(value if isinstance(value, list) else [value])
+
+        first = tabulate(
+            self.effort_split, np.zeros(1, dtype=np.int64), timeline.years, "effort_split"
+        )
+        split = everyone * np.concatenate([first, 1.0 - first], axis=2)
+        stocks = Stocks(both(self.r), both(self.k), both(self.transfer), split)
+        drivers, links = drive(self.environment, streams)
+        noise = {
+            name: streams.series(name, values(self.sigma), values(self.rho)) for name in self.extras
+        }
+        catchability = self.fleet_catchability(stocks.k.sum(axis=1))
+        stock = MixingStock(
+            stocks, catchability, self.max_f, Forcing(links, noise), timeline.history
+        )
+        return Start(
+            stock, MixingState(both(self.initial_depletion) * stocks.k), Subject(Anatomy(), drivers)
+        )
