@@ -1,5 +1,6 @@
 """A stock of cohorts, fished by one or more fleets under Baranov's equation."""
 
+from collections.abc import Callable
 from dataclasses import dataclass, replace
 from functools import cached_property
 from typing import NamedTuple, Self
@@ -12,6 +13,8 @@ from operating_models.formulas.life import Biology, Fishery
 from operating_models.formulas.recruitment import Curve, equilibrium_ssb_batch, recruits_batch
 from operating_models.formulas.reference import ReferencePoints
 from operating_models.stock import Catchability, Forcing, Harvest, Season, in_year
+
+_SETTLED, _MOST_ROUNDS = 1e-12, 200  # for recruits at age 0
 
 
 class AgeState(NamedTuple):
@@ -156,29 +159,43 @@ class AgeStructuredStock:
         biomass, ssb = cohorts.standing_stock(numbers, *self._conditions(t), fleet_f)
         return AgeState(numbers, past_ssb, fleet_f, biomass, ssb)
 
+    def _with_newborn(
+        self, numbers: Array, caught_from: Callable[[Array], cohorts.Fished], t: int
+    ) -> tuple[Array, cohorts.Fished]:
+        """Settle the numbers at age 0, and the year's fishing.
+
+        This year's spawners beget fish that are caught this year, which moves F, which moves the SSB.
+        A replicate that has settled is left alone, whatever the others need.
+        """
+        numbers = numbers.copy()
+        fished = caught_from(numbers)
+        for _ in range(_MOST_ROUNDS):
+            newborn = self._recruits(fished.ssb, t)
+            moving = np.abs(newborn - numbers[:, 0]) > _SETTLED * newborn
+            if not moving.any():
+                break
+            numbers[moving, 0] = newborn[moving]
+            fished = caught_from(numbers)
+        return numbers, fished
+
     def fish(self, state: AgeState, t: int, harvest: Harvest) -> tuple[AgeYear, AgeState]:
         biology, fishery = self._conditions(t)
         catchability = self.catchability.at(state.biomass, self.forcing, t)
         target = harvest.amount * catchability if harvest.unit == "effort" else harvest.amount
-        by_catch, numbers = harvest.unit == "catch", state.numbers
-        fished = cohorts.fish_year(numbers, biology, fishery, target, by_catch, state.fleet_f)
-        if self.first_age == 0:
-            # This year's spawners beget fish that are caught this year, which moves F, which moves
-            # the SSB. A replicate that has settled is left alone, whatever the others need.
-            numbers = numbers.copy()
-            for _ in range(200):
-                newborn = self._recruits(fished.ssb, t)
-                moving = np.abs(newborn - numbers[:, 0]) > 1e-12 * newborn
-                if not moving.any():
-                    break
-                numbers[moving, 0] = newborn[moving]
-                fished = cohorts.fish_year(
-                    numbers, biology, fishery, target, by_catch, state.fleet_f
-                )
-            state = self._state(numbers, (), fished.fleet_f, t)
+
+        def caught_from(numbers: Array) -> cohorts.Fished:
+            by_catch = harvest.unit == "catch"
+            return cohorts.fish_year(numbers, biology, fishery, target, by_catch, state.fleet_f)
+
+        numbers, biomass, past_ssb = state.numbers, state.biomass, state.past_ssb
+        if self.first_age > 0:
+            fished = caught_from(numbers)
+        else:
+            numbers, fished = self._with_newborn(numbers, caught_from, t)
+            biomass, past_ssb = self._state(numbers, (), fished.fleet_f, t).biomass, ()
         year = AgeYear(
             numbers=numbers,
-            biomass=state.biomass,
+            biomass=biomass,
             ssb=fished.ssb,
             catch=fished.catch,
             f=fished.f,
@@ -187,8 +204,7 @@ class AgeStructuredStock:
             biology=biology,
             fishery=fishery,
         )
-        past_ssb = (*state.past_ssb, fished.ssb)
-        return year, self.recruit(fished.survivors, past_ssb, fished.fleet_f, t + 1)
+        return year, self.recruit(fished.survivors, (*past_ssb, fished.ssb), fished.fleet_f, t + 1)
 
     def effort_for(self, f: Array, biomass: Array, t: int) -> Array:
         return f / self.catchability.at(biomass, self.forcing, t)

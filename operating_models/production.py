@@ -72,11 +72,9 @@ class ProductionStock:
         return harvest_rate * biomass, biomass
 
     def _conditions(self, state: ProductionState, t: int) -> tuple[Array, Array, surplus.Growth]:
-        r, k, p = (
-            self.forcing.on("r", self.r, t),
-            self.forcing.on("k", self.k, t),
-            self.growth.exponent,
-        )
+        r = self.forcing.on("r", self.r, t)
+        k = self.forcing.on("k", self.k, t)
+        p = self.growth.exponent
         if "constant_slope" in self.forcing.environment:
             # Crowding, r / K^p, stays as it is (Fréon 1988, after MacCall).
             factor = self.forcing.on("constant_slope", np.ones(k.size), t)

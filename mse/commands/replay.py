@@ -5,6 +5,7 @@ from typing import Any
 
 import numpy as np
 import pandas as pd
+import xarray as xr
 
 from mse.core.errors import InputError, suggestion
 from mse.execution.chunk import outcome, project, run_chunk
@@ -14,7 +15,7 @@ from mse.performance.metrics import METRICS
 from mse.results.folder import SCENARIO, open_results
 from mse.results.scorecard import Scorecard
 from mse.scenario.plan import make_plan
-from mse.scenario.world import make_world
+from mse.scenario.world import HISTORY, Case, make_world
 
 _ORDER = (
     *("fit_status", "fit_on_bound", "ssb_estimate", "b_msy_estimate", "f_msy_estimate"),
@@ -58,6 +59,27 @@ def _observed(observer: Observer) -> dict[str, Any]:
     return series
 
 
+def _lived_again(case: Case, procedure: str, replicate: int) -> pd.DataFrame:
+    world = make_world(case, range(replicate, replicate + 1), always_observe=True)
+    observer = world.observer.fork(detailed=True)
+    past = pd.DataFrame({name: world.past[name][:, 0] for name in HISTORY})
+    turns = project(world, case.scenario.procedures[procedure], observer)
+    future = pd.DataFrame([_row(turn) for turn in turns])
+    observed = _observed(observer)
+    table = pd.concat([past, future], ignore_index=True).assign(**observed)
+    order = ["biomass", "ssb", *observed, *(name for name in _ORDER if name in table)]
+    return table[order].set_index(pd.Index(case.timeline.years, name="year"))
+
+
+def _is_identical(case: Case, stored: xr.DataArray, procedure: int, replicate: int) -> bool:
+    """Whether a future has the scores that were `stored` for its scenario, over the whole run."""
+    scores = run_chunk(case, range(replicate, replicate + 1)).variables["score"][:, 0, procedure, 0]
+    # Earlier results also give a bias for an estimate that no rule used.
+    compared = np.flatnonzero(~np.isnan(scores[: len(METRICS) - 1]))
+    own = stored.isel(period=0, procedure=procedure, replicate=replicate)
+    return np.array_equal(scores[compared], own[compared])
+
+
 def replay(
     folder: str | PathLike[str],
     *,
@@ -72,10 +94,8 @@ def replay(
     """
     results = open_results(folder)
     card, count = Scorecard(results.data), results.data.sizes["replicate"]
-    s, p = (
-        _position("scenario", scenario, card.scenarios),
-        _position("procedure", procedure, card.procedures),
-    )
+    s = _position("scenario", scenario, card.scenarios)
+    p = _position("procedure", procedure, card.procedures)
     if replicate is None:
         replicate = int(card.scores("p_collapse", s)[p].argmax())
     if not 0 <= replicate < count:
@@ -84,20 +104,7 @@ def replay(
         raise InputError('A function passed from Python is not stored. Give it as "file.py:name".')
     assert results.folder is not None
     case = make_plan(results.folder / SCENARIO, {}).cases[s]
-    chosen, timeline = case.scenario.procedures[card.procedures[p]], case.timeline
-    one = range(replicate, replicate + 1)
-    world = make_world(case, one, always_observe=True)
-    observer = world.observer.fork(True)
-    past = pd.DataFrame({name: world.past[name][:, 0] for name in ("biomass", "ssb", "catch", "f")})
-    future = pd.DataFrame([_row(turn) for turn in project(world, chosen, observer)])
-    table = pd.concat([past, future], ignore_index=True).assign(**_observed(observer))
-    order = ["biomass", "ssb", *(name for name in table if name.startswith("observed_"))]
-    order += [name for name in _ORDER if name in table]
-    table = table[order].set_index(pd.Index(timeline.years, name="year"))
-    scores = run_chunk(case, one).variables["score"][:, 0, p, 0]
-    stored = results["score"].isel(scenario=s, period=0, procedure=p, replicate=replicate)
-    # Earlier results also give a bias for an estimate that no rule used.
-    compared = np.flatnonzero(~np.isnan(scores[: len(METRICS) - 1]))
+    table, timeline = _lived_again(case, card.procedures[p], replicate), case.timeline
     before = int(card.scores("time_to_collapse", s)[p, replicate])
     table.attrs = {
         "scenario": card.scenarios[s],
@@ -105,6 +112,6 @@ def replay(
         "replicate": replicate,
         "start_year": timeline.start_year,
         "collapse_year": timeline.start_year + before if before < timeline.horizon else None,
-        "identical": np.array_equal(scores[compared], stored[compared]),
+        "identical": _is_identical(case, results["score"].isel(scenario=s), p, replicate),
     }
     return table

@@ -14,18 +14,15 @@ from mse.commands.run import overrides
 from mse.core.errors import BadKey, InputError
 from mse.execution.independence import dependence_warnings
 from mse.execution.runner import hired
-from mse.performance.intervals import Measure
-from mse.performance.options import Objective
 from mse.results.access import refuse_if_in_use
 from mse.results.folder import REPORT, refuse_if_run
 from mse.results.output import to_json, write_csv, write_file
 from mse.scenario.keys import parse_settings
 from mse.scenario.loading import ScenarioLike
 from mse.scenario.plan import make_plan
-from mse.tuning.crossing import find_crossing
-from mse.tuning.frontier import frontier, most_catch
 from mse.tuning.result import Tuning
-from mse.tuning.trials import Outcome, Trials
+from mse.tuning.search import search
+from mse.tuning.trials import Trials
 
 
 def _bounds(vary: str | Sequence[str], between: Sequence[Any]) -> dict[str, tuple[float, float]]:
@@ -50,59 +47,6 @@ def _targets(target: str | Sequence[str] | Mapping[str, float]) -> dict[str, flo
         given = texts if isinstance(texts, Mapping) else " ".join(map(str, texts))
         raise InputError(f"--target takes METRIC=VALUE, such as risk3=0.05, not {given}.")
     return found
-
-
-def _agrees(aim: Objective, tuned: Measure, fresh: Measure, limit_only: bool) -> bool:
-    """Whether two independent estimates differ by no more than their joint noise."""
-    if limit_only and aim.met(fresh.value):
-        return True
-    lower, upper = sorted((tuned, fresh), key=lambda measure: measure.value)
-    noise = math.hypot(lower.high - lower.value, upper.value - upper.low)
-    return upper.value - lower.value <= noise + 1e-9 * abs(upper.value)
-
-
-def _plain(outcome: Outcome) -> dict[str, dict[str, float]]:
-    return {c: {"value": m.value, "low": m.low, "high": m.high} for c, m in outcome.items()}
-
-
-def _search(trials: Trials, procedure: str, warnings: list[str]) -> Tuning:
-    single = len(trials.bounds) == len(trials.aims) == 1
-    point, interval, notes = find_crossing(trials) if single else (most_catch(trials), None, [])
-    tuned, fresh = trials.at(point), trials.fresh(point)
-    doubted = [
-        c for c, aim in trials.aims.items() if not _agrees(aim, tuned[c], fresh[c], not single)
-    ]
-    if doubted:
-        notes.append(f"Fresh replicates do NOT confirm {', '.join(doubted)}. Tune on more of them.")
-    for (key, (low, high)), value in zip(trials.bounds.items(), point):
-        if not single and min(value - low, high - value) <= 0.01 * (high - low):
-            notes.append(f"{key} is at an end of its range. A wider --between may give more catch.")
-    if trials.scenarios > 1:
-        how = "worst" if trials.across == "worst" else "weighted mean"
-        notes.append(
-            f"A metric with a target is the {how} of {trials.scenarios} scenarios. "
-            "Any other is their weighted mean."
-        )
-    if trials.settings > 1:
-        notes.append(
-            f"{procedure} has {trials.settings} other swept settings, and each metric is that of "
-            "the worst. To tune one of them, give its values with --set."
-        )
-    return Tuning(
-        procedure,
-        dict(zip(trials.bounds, point)),
-        interval,
-        {column: aim.bound for column, aim in trials.aims.items()},
-        trials.across,
-        trials.replicates,
-        _plain(tuned),
-        _plain(fresh),
-        not doubted,
-        notes,
-        warnings,
-        trials.table(),
-        frontier(trials),
-    )
 
 
 def tune(
@@ -142,7 +86,7 @@ def tune(
         announce = partial(print, file=sys.stderr) if progress else None
         trials = Trials(plan, procedure, bounds, workers, announce)
         trials.aim_at(targets)
-        tuning = _search(trials, procedure, [*dependence_warnings(plan, workers), *plan.warnings])
+        tuning = search(trials, procedure, [*dependence_warnings(plan, workers), *plan.warnings])
     if out is not None:
         from mse.reporting.tuning import tuning_report  # matplotlib is slow to load
 

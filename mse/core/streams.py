@@ -7,7 +7,7 @@ and year would cost more than the year itself. Years count from the first projec
 
 import hashlib
 from dataclasses import dataclass
-from typing import Any
+from typing import Any, Self
 
 import numpy as np
 from llvmlite import ir
@@ -66,6 +66,11 @@ class Streams:
     seed: int
     replicates: range
     timeline: Timeline
+
+    @classmethod
+    def of_trials(cls, seed: int, count: int) -> Self:
+        """For draws outside any run, such as the trials of a bootstrap."""
+        return cls(seed, range(count), Timeline(0, 0, 0))
 
     def _key(self, source: str) -> tuple[np.uint64, np.uint64]:
         digest = hashlib.blake2b(source.encode(), digest_size=8).digest()

@@ -103,6 +103,11 @@ class Estimator(Options):
     chunk_size: ClassVar[int] = 128  # enough replicates to hide the cost of Python
     real_data_only: ClassVar[tuple[str, ...]] = ()  # options that the loop has no use for
 
+    @property
+    def method(self) -> str:
+        """Its `type`, which each kind of estimator declares for itself."""
+        return str(self.model_dump(include={"type"})["type"])
+
     def provides(self, data: Data) -> frozenset[str]:
         """The fields of `Estimate` that it fills, with "f" and "effort" for its two functions, and
         "scale" if biomass and F are in the stock's own units."""

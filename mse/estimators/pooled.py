@@ -1,8 +1,10 @@
 """What the estimators of a single pool of biomass share: their series, checks and warnings."""
 
+from dataclasses import replace
 from typing import Annotated, Literal, Self
 
 import numpy as np
+import pandas as pd
 from pydantic import Field, model_validator
 
 from mse.core.data import Data, Index
@@ -12,7 +14,8 @@ from mse.core.ledger import Ledger
 from mse.core.options import Either, NonNegative, Options
 from mse.core.places import spans
 from mse.core.view import View
-from mse.estimators.base import EVERYTHING, Estimator
+from mse.estimators.base import EVERYTHING, Assessment, Estimator, fit_table
+from mse.estimators.fitting.priors import Posterior
 from mse.estimators.plausibility import Doubt
 from operating_models.compiled import Array, Flags
 from operating_models.formulas import surplus
@@ -22,6 +25,9 @@ Shape = Annotated[Literal["schaefer", "fox"] | ShapeNumber, Either()]
 FreeShape = Annotated[Literal["schaefer", "fox", "estimate"] | ShapeNumber, Either()]
 Trials = Annotated[int, Field(ge=0, le=1_000_000)]
 FEWEST_OBSERVATIONS = 5
+# Priors are weighed against the data's variance, which is first taken as that of a CV of 0.2, and is
+# then found again from the residuals so many times.
+FIRST_VARIANCE, VARIANCE_UPDATES = 0.04, 3
 _SLIGHT_SHORTFALL = 0.1  # of a year's catch: a penalty lets a fit fall a little short at its limit
 _LARGEST_SHORTFALL = 0.1  # of all the catch ever taken
 NO_INDEX = (
@@ -71,15 +77,37 @@ def contrast_warnings(biomass: Array) -> list[str]:
     return []
 
 
-def shortfall(data: Data, taken: Array) -> list[Doubt]:
-    """`taken` is what the fitted stock could supply of each year's catch."""
+def with_shortfall(assessment: Assessment, data: Data, taken: Array) -> Assessment:
+    """Judge a fit by `taken`, which is what its stock could supply of each year's catch."""
     catch = data.catch[0]
     short = taken < (1.0 - _SLIGHT_SHORTFALL) * catch
     if not short.any():
-        return []
+        return assessment
     cause = f"its stock is too small to have supplied the catch of {spans(data.years[short])}."
     fatal = bool((catch - taken)[short].sum() > _LARGEST_SHORTFALL * catch.sum())
-    return [Doubt(f"{cause} Check those catches, and the indices that follow them.", fatal)]
+    doubt = Doubt(f"{cause} Check those catches, and the indices that follow them.", fatal)
+    warnings = [str(doubt), *assessment.warnings]
+    return replace(assessment, converged=assessment.converged and not fatal, warnings=warnings)
+
+
+def with_posterior(
+    assessment: Assessment, posterior: Posterior, draws: dict[str, Array], level: float
+) -> Assessment:
+    """`draws` are the quantities that each of the posterior's draws gives."""
+    table = pd.DataFrame(draws)
+    ends = table.quantile([0.5 - level / 2.0, 0.5 + level / 2.0])
+    found = {
+        "r_hat": posterior.r_hat,
+        "effective_draws": posterior.effective_draws,
+        "posterior_median": table.median().to_dict(),
+        "intervals": {name: ends[name].tolist() for name in table},
+    }
+    return replace(
+        assessment,
+        estimates={**assessment.estimates, **found},
+        tables={**assessment.tables, "posterior": table},
+        warnings=assessment.warnings + posterior.warnings,
+    )
 
 
 def surplus_estimate(
@@ -124,6 +152,15 @@ class FitsIndices(Estimator):
     def observations(self, data: Data) -> Array:
         """By (replicate, series, year)."""
         return np.stack([index.values for index in self.series(data).values()], axis=1)
+
+    def log_observations(self, data: Data) -> Array:
+        observed = self.observations(data)
+        return np.log(np.where(observed > 0.0, observed, np.nan))
+
+    def fit_tables(self, data: Data, fitted: Array) -> pd.DataFrame:
+        """`Assessment.fits`, from the fitted values (series, year)."""
+        parts = zip(self.series(data), self.observations(data)[0], fitted)
+        return pd.concat([fit_table(name, data.years, *pair) for name, *pair in parts])
 
     def series_weights(self, data: Data) -> Array:
         return np.array([self.weights.get(name, 1.0) for name in self.series(data)])

@@ -1,5 +1,6 @@
 """Refit with the latest years peeled off, and measure the revisions by Mohn's rho."""
 
+from collections.abc import Iterable
 from dataclasses import replace
 
 import numpy as np
@@ -33,11 +34,9 @@ def _is_supported(estimator: Reconstruction, series: pd.DataFrame, data: Data) -
     return bool(series["biomass"].max() <= LARGEST_STOCK * data.catch.max())
 
 
-def with_retrospective(assessment: Assessment, estimator: Reconstruction, data: Data) -> Assessment:
-    """Rho is the mean, over the peels, of the relative error in each one's last year of data."""
-    full = assessment.series.set_index("year")
-    names = [name for name in _QUANTITIES if name in full]
-    peels, errors = [], []
+def _peels(estimator: Reconstruction, data: Data) -> dict[int, pd.DataFrame]:
+    """By the number of years left out, the history of each refit that succeeded."""
+    found = {}
     for peel in range(1, estimator.retrospective + 1):
         shorter = data.first(data.years.size - peel)
         try:
@@ -46,26 +45,36 @@ def with_retrospective(assessment: Assessment, estimator: Reconstruction, data: 
             break
         series = estimator.history(shorter)
         if series is not None and _is_supported(estimator, series, shorter):
-            series = series.set_index("year").loc[: shorter.years[-1], names]
-            peels.append(series.reset_index().assign(peel=peel))
-            last = shorter.years[-1]
-            errors.append(series.loc[last] / full.loc[last, names].replace(0.0, np.nan) - 1.0)
-    warnings = list(assessment.warnings)
-    if len(peels) < estimator.retrospective:
-        warnings.append(
-            f"Only {len(peels)} of {estimator.retrospective} retrospective fits succeeded."
-        )
+            found[peel] = series.set_index("year").loc[: shorter.years[-1]]
+    return found
+
+
+def _mohns_rho(full: pd.DataFrame, peels: Iterable[pd.DataFrame]) -> dict[str, float]:
+    """The mean, over the peels, of the relative error in each one's last year of data."""
+    errors = [peel.iloc[-1] / full.loc[peel.index[-1]].replace(0.0, np.nan) - 1.0 for peel in peels]
+    return {f"mohns_rho_{name}": float(rho) for name, rho in pd.DataFrame(errors).mean().items()}
+
+
+def _is_short_lived(estimator: Reconstruction, data: Data) -> bool:
+    if estimator.short_lived is not None:
+        return estimator.short_lived
+    return round(estimator.adult_mortality(data), 6) >= _SHORT_LIVED_M
+
+
+def with_retrospective(assessment: Assessment, estimator: Reconstruction, data: Data) -> Assessment:
+    names = [name for name in _QUANTITIES if name in assessment.series]
+    peels = {peel: series[names] for peel, series in _peels(estimator, data).items()}
+    warnings, wanted = list(assessment.warnings), estimator.retrospective
+    if len(peels) < wanted:
+        warnings.append(f"Only {len(peels)} of {wanted} retrospective fits succeeded.")
     if not peels:
         return replace(assessment, warnings=warnings)
-    rho = {f"mohns_rho_{name}": float(value) for name, value in pd.DataFrame(errors).mean().items()}
-    size = rho.get("mohns_rho_ssb", rho.get("mohns_rho_biomass", 0.0))
-    short_lived = estimator.short_lived
-    if short_lived is None:
-        short_lived = round(estimator.adult_mortality(data), 6) >= _SHORT_LIVED_M
-    warnings += rho_warnings(size, short_lived)
+    rho = _mohns_rho(assessment.series.set_index("year")[names], peels.values())
+    of_stock = rho.get("mohns_rho_ssb", rho.get("mohns_rho_biomass", 0.0))
+    tables = [series.reset_index().assign(peel=peel) for peel, series in peels.items()]
     return replace(
         assessment,
         estimates={**assessment.estimates, **rho},
-        tables={**assessment.tables, "retrospective": pd.concat(peels, ignore_index=True)},
-        warnings=warnings,
+        tables={**assessment.tables, "retrospective": pd.concat(tables, ignore_index=True)},
+        warnings=warnings + rho_warnings(of_stock, _is_short_lived(estimator, data)),
     )

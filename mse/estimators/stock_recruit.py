@@ -4,15 +4,16 @@ import math
 from typing import NamedTuple
 
 import numpy as np
-from scipy.optimize import minimize_scalar
 
-from operating_models.compiled import Array, Flags, inner, kernel
+from mse.estimators.fitting.scalar import least_along
+from operating_models.compiled import Array, Flags, Integers, inner, kernel
 from operating_models.formulas.peak import climb, scan
 from operating_models.formulas.recruitment import (
     BEVERTON_HOLT,
     CURVES,
     HOCKEY_STICK,
     RICKER,
+    SHEPHERD,
     Curve,
     elasticities,
     make_curve,
@@ -21,6 +22,9 @@ from operating_models.formulas.recruitment import (
 
 FITTED_CURVES = CURVES[:4]
 FEWEST_PAIRS = 5
+_BEND_REACH = 1e-3, 100.0  # times the largest SSB, between which a curve may bend
+_SCAN, _CORNER_SCAN = 24, 200  # points: a hockey stick's misfit has a kink at every SSB
+_SHEPHERD_CS = np.geomspace(0.2, 8.0, 17)
 
 
 class CurveFit(NamedTuple):
@@ -67,8 +71,8 @@ def _fit(kind: int, a: Array, c: Array, ssb: Array, log_recruits: Array) -> tupl
                 least, most = min(least, value), max(most, value)
         # The data cannot place a hockey stick's corner outside their own range.
         inside = kind == HOCKEY_STICK and math.isnan(a[i])
-        low, high = (least, most) if inside else (1e-3 * most, 100.0 * most)
-        points = 200 if inside else 24
+        low, high = (least, most) if inside else (_BEND_REACH[0] * most, _BEND_REACH[1] * most)
+        points = _CORNER_SCAN if inside else _SCAN
         peak = scan(high, (low / high) ** (1.0 / (points - 1)), points)
         while not peak.found:
             mean, variance = _residuals(
@@ -103,31 +107,27 @@ def fit_curve(
         c = np.array([_best_c(a[[i]], ssb[[i]], log_recruits[[i]]) for i in range(count)])
     c = np.resize(1.0 if c is None else c, count)
     (log_a, scale, on_bound), residuals = _fit(kind, a, c, ssb, log_recruits)
-    seen = np.isfinite(residuals)
-    size = seen.sum(axis=1)
-    residuals = np.where(seen, residuals, 0.0)
-    residuals = seen * (residuals - (residuals.sum(axis=1) / np.maximum(size, 1))[:, None])
-    squares = np.maximum((residuals**2).sum(axis=1), 1e-200)
-    sigma = np.sqrt(squares / np.maximum(size, 1))
+    size, sigma, rho = _scatter(residuals)
     curve = make_curve(name, np.exp(log_a), 1.0 / scale if kind <= RICKER else scale, c)
     median = recruits_batch(curve, last_ssb) * np.exp(-0.5 * sigma**2)
-    return CurveFit(
-        curve,
-        sigma,
-        (residuals[:, 1:] * residuals[:, :-1]).sum(axis=1) / squares,
-        np.nan_to_num(last_log_recruits - np.log(np.where(median > 0.0, median, np.nan))),
-        size * (np.log(2.0 * np.pi * sigma**2) + 1.0) + 2.0 * (free + 1),
-        on_bound > 0.0,
-    )
+    last = np.nan_to_num(last_log_recruits - np.log(np.where(median > 0.0, median, np.nan)))
+    aic = size * (np.log(2.0 * np.pi * sigma**2) + 1.0) + 2.0 * (free + 1)
+    return CurveFit(curve, sigma, rho, last, aic, on_bound > 0.0)
+
+
+def _scatter(residuals: Array) -> tuple[Integers, Array, Array]:
+    """Of each replicate's known residuals: the count, the spread and the lag-1 correlation."""
+    seen = np.isfinite(residuals)
+    size, known = seen.sum(axis=1), np.where(seen, residuals, 0.0)
+    centred = seen * (known - (known.sum(axis=1) / np.maximum(size, 1))[:, None])
+    squares = np.maximum((centred**2).sum(axis=1), 1e-200)
+    rho = (centred[:, 1:] * centred[:, :-1]).sum(axis=1) / squares
+    return size, np.sqrt(squares / np.maximum(size, 1)), rho
 
 
 def _best_c(a: Array, ssb: Array, log_recruits: Array) -> float:
     def misfit(c: float) -> float:
-        return float(
-            np.nanvar(_fit(CURVES.index("shepherd"), a, np.array([c]), ssb, log_recruits)[1])
-        )
+        _, residuals = _fit(SHEPHERD, a, np.array([c]), ssb, log_recruits)
+        return float(np.nanvar(residuals))
 
-    grid = np.geomspace(0.2, 8.0, 17)
-    best = int(np.argmin([misfit(c) for c in grid]))
-    bounds = grid[max(best - 1, 0)], grid[min(best + 1, grid.size - 1)]
-    return float(minimize_scalar(misfit, bounds=bounds, method="bounded").x)
+    return least_along(misfit, _SHEPHERD_CS)

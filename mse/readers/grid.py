@@ -104,10 +104,8 @@ class Grid:
     def look(self, years: range, ages: range | None = None) -> Array:
         """The values on other years and ages, NaN where it has none. For judging them, not for use."""
         ages = self.ages if ages is None else ages
-        (rows, new_rows), (columns, new_columns) = (
-            _overlap(self.years, years),
-            _overlap(self.ages, ages),
-        )
+        rows, new_rows = _overlap(self.years, years)
+        columns, new_columns = _overlap(self.ages, ages)
         values = np.full((len(years), len(ages)), np.nan)
         values[new_rows, new_columns] = self.values[rows, columns]
         return values

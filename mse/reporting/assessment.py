@@ -1,7 +1,10 @@
 """The report of an assessment, or of a stock's reference points."""
 
+from collections.abc import Iterator
+
 import numpy as np
 import pandas as pd
+from matplotlib.axes import Axes
 from matplotlib.figure import Figure
 
 from mse.estimators.base import Assessment
@@ -30,6 +33,16 @@ _LABELS = {
 }
 
 
+def _band(series: pd.DataFrame, column: str) -> tuple[pd.Series, pd.Series] | None:
+    """A column's interval: its own ends, or the lognormal 95% of its standard error."""
+    if f"{column}_low" in series:
+        return series[f"{column}_low"], series[f"{column}_high"]
+    if f"{column}_se" in series:
+        spread = np.exp(1.96 * series[f"{column}_se"] / series[column])
+        return series[column] / spread, series[column] * spread
+    return None
+
+
 def stock_summary(series: pd.DataFrame, peels: pd.DataFrame | None = None) -> Figure:
     """Each series against the table's first column, with any retrospective fits over it."""
     x = series.columns[0]
@@ -40,29 +53,10 @@ def stock_summary(series: pd.DataFrame, peels: pd.DataFrame | None = None) -> Fi
         series, peels = series[series[x] >= recent], peels[peels[x] >= recent]
     for axes, column in zip(grid, shown):
         axes.plot(series[x], series[column], color=BLUE)
-        if f"{column}_se" in series:
-            spread = np.exp(1.96 * series[f"{column}_se"] / series[column])
-            axes.fill_between(
-                series[x],
-                series[column] / spread,
-                series[column] * spread,
-                color=BLUE,
-                alpha=0.2,
-                linewidth=0,
-            )
-        if f"{column}_low" in series:
-            axes.fill_between(
-                series[x],
-                series[f"{column}_low"],
-                series[f"{column}_high"],
-                color=BLUE,
-                alpha=0.2,
-                linewidth=0,
-            )
+        if band := _band(series, column):
+            axes.fill_between(series[x], *band, color=BLUE, alpha=0.2, linewidth=0)
         for _, peel in peels.groupby("peel") if peels is not None else []:
-            axes.plot(
-                peel[x], peel[column], "-o", color=ORANGE, linewidth=1, markevery=[-1], markersize=4
-            )
+            axes.plot(peel[x], peel[column], "-o", color=ORANGE, lw=1, markevery=[-1], markersize=4)
         if "_over_" in column:
             axes.axhline(1.0, color=GREY, linestyle="--", linewidth=1)
         axes.set(xlabel=literal(_LABELS.get(x, x.capitalize())), ylabel=_LABELS[column])
@@ -70,39 +64,32 @@ def stock_summary(series: pd.DataFrame, peels: pd.DataFrame | None = None) -> Fi
     return figure
 
 
+def _residuals(axes: Axes, rows: pd.DataFrame, at_age: bool) -> None:
+    year, residual = rows["year"], rows["residual"]
+    colours = np.where(residual > 0.0, BLUE, RED)
+    if at_age:
+        axes.scatter(year, rows["age"], 70 * residual.abs(), colours, alpha=0.6, linewidths=0)
+        axes.set(ylabel="Age", yticks=rows["age"].unique()[:: 1 + rows["age"].nunique() // 12])
+    else:
+        axes.bar(year, residual, color=colours)
+    size = np.sqrt((residual**2).mean())
+    axes.set(xlabel="Year", title=f"residuals (root mean square {size:.2f})")
+
+
 def fitted_series(fits: pd.DataFrame, logged: bool) -> Figure:
     """Observed and fitted values beside the residuals, which at age are drawn as bubbles."""
     groups = list(fits.dropna(subset="residual").groupby("series", sort=False))
     figure, grid = panels(2 * len(groups), across=2)
     for (name, rows), left, right in zip(groups, grid[::2], grid[1::2]):
-        title = literal(
-            f"catch per unit {name}" if logged and str(name).startswith("effort") else name
-        )
+        is_rate = logged and str(name).startswith("effort")
+        title = literal(f"catch per unit {name}" if is_rate else name)
         at_age = "age" in rows and rows["age"].nunique() > 1
         totals = rows.groupby("year")[["observed", "fitted"]].sum()
         left.plot(totals["observed"], "o", color=GREY, markersize=4, label="observed")
         left.plot(totals["fitted"], color=BLUE, label="fitted")
         left.set(xlabel="Year", title=title + ", summed over ages" * at_age)
-        if at_age:
-            colours = np.where(rows["residual"] > 0.0, BLUE, RED)
-            right.scatter(
-                rows["year"],
-                rows["age"],
-                70 * rows["residual"].abs(),
-                colours,
-                alpha=0.6,
-                linewidths=0,
-            )
-            right.set(ylabel="Age", yticks=rows["age"].unique()[:: 1 + rows["age"].nunique() // 12])
-        else:
-            right.bar(
-                rows["year"], rows["residual"], color=np.where(rows["residual"] > 0.0, BLUE, RED)
-            )
-        right.set(
-            xlabel="Year",
-            title=f"residuals (root mean square {np.sqrt((rows['residual'] ** 2).mean()):.2f})",
-        )
         left.set_ylim(bottom=min(0.0, totals.min(axis=None)))
+        _residuals(right, rows, at_age)
     grid[0].legend(frameon=False)
     return figure
 
@@ -159,51 +146,42 @@ def first_capture(table: pd.DataFrame) -> Figure:
     return figure
 
 
-def assessment_report(assessment: Assessment, name: str) -> str:
-    series, tables = assessment.series, assessment.tables
-    band = (
-        "Bands are 95% intervals."
-        if "ssb_se" in series
-        else "Bands are intervals." * ("intervals" in assessment.estimates)
-    )
-    sections = [
-        Section("Estimates", table=estimates(assessment)),
-        Section(
-            "In equilibrium" if series.columns[0] == "f" else "The stock",
-            band,
-            stock_summary(series),
-        ),
-    ]
+def _main_sections(assessment: Assessment) -> Iterator[Section]:
+    series, fits = assessment.series, assessment.fits
+    yield Section("Estimates", table=estimates(assessment))
     if assessment.read:
-        sections.insert(1, Section("What was read", listing=assessment.read))
-    if "residual" in assessment.fits and assessment.fits["residual"].notna().any():
+        yield Section("What was read", listing=assessment.read)
+    bands = "Bands are intervals." * ("intervals" in assessment.estimates)
+    legend = "Bands are 95% intervals." if "ssb_se" in series else bands
+    heading = "In equilibrium" if series.columns[0] == "f" else "The stock"
+    yield Section(heading, legend, stock_summary(series))
+    if "residual" in fits and fits["residual"].notna().any():
         legend = "Blue residuals are above the fit and red below. A bubble's area is its size."
-        sections.append(
-            Section(
-                "Fit to the data",
-                legend,
-                fitted_series(assessment.fits, "r_squared" not in assessment.estimates),
-            )
-        )
+        logged = "r_squared" not in assessment.estimates
+        yield Section("Fit to the data", legend, fitted_series(fits, logged))
+
+
+def _method_sections(assessment: Assessment) -> Iterator[Section]:
+    """One for each table that only some methods give."""
+    series, tables = assessment.series, assessment.tables
     if "retrospective" in tables:
-        legend = (
-            "Orange lines leave out the latest years. Mohn's rho is the mean error at the dots."
-        )
-        sections.append(
-            Section("Retrospective", legend, stock_summary(series, tables["retrospective"]))
-        )
+        text = "Orange lines leave out the latest years. Mohn's rho is the mean error at the dots."
+        yield Section("Retrospective", text, stock_summary(series, tables["retrospective"]))
     if "stock_recruit" in tables:
         table = readable(tables["stock_recruit"])
-        sections.append(Section("Stock and recruitment", "", stock_and_recruits(assessment), table))
+        yield Section("Stock and recruitment", "", stock_and_recruits(assessment), table)
     if "curve" in tables:
-        sections.append(Section("The yield curve", figure=yield_curve(tables["curve"], series)))
-    for key, heading in (("environment", "MSY and the environment"), ("profile", "Profile")):
+        yield Section("The yield curve", figure=yield_curve(tables["curve"], series))
+    for key, heading, plot in (
+        ("environment", "MSY and the environment", stock_summary),
+        ("profile", "Profile", stock_summary),
+        ("posterior", "Posterior distributions", posterior),
+        ("first_capture", "Age at first capture", first_capture),
+    ):
         if key in tables:
-            sections.append(Section(heading, figure=stock_summary(tables[key])))
-    if "posterior" in tables:
-        sections.append(Section("Posterior distributions", figure=posterior(tables["posterior"])))
-    if "first_capture" in tables:
-        sections.append(
-            Section("Age at first capture", figure=first_capture(tables["first_capture"]))
-        )
+            yield Section(heading, figure=plot(tables[key]))
+
+
+def assessment_report(assessment: Assessment, name: str) -> str:
+    sections = [*_main_sections(assessment), *_method_sections(assessment)]
     return render(f"{name}. {assessment.heading}", assessment.warnings, sections)

@@ -122,10 +122,8 @@ def _grid(
         row, column = rows.index(y), columns.index(x)
         table[row, column] = value
         if len(columns) <= 8 and np.isfinite(value):
-            text, colour = (
-                stated(value, low, high, metric),
-                "white" if scale(value) > 0.6 else "black",
-            )
+            text = stated(value, low, high, metric)
+            colour = "white" if scale(value) > 0.6 else "black"
             size = 8 if len(columns) <= 4 or len(axes.figure.axes) < 3 else 40 / len(columns)
             axes.text(column, row, text, ha="center", va="center", color=colour, fontsize=size)
     axes.imshow(table, cmap=_SHADES, norm=scale, aspect="auto", origin="lower")

@@ -26,42 +26,55 @@ def _changed(stored: str, changes: Mapping[str, Any]) -> Performance:
     return validate(dict[str, Performance], table)["performance"]
 
 
-def rescored(data: xr.Dataset, changes: Mapping[str, Any]) -> xr.Dataset:
-    """Stored metrics of the user's own are kept as they are, unless the periods change."""
+def _refuse_if_fixed(data: xr.Dataset, changes: Mapping[str, Any]) -> None:
     if "ssb" not in data:
-        raise InputError(
-            "This run kept only its summaries. Run it with output.trajectories = true."
-        )
+        cure = "Run it with output.trajectories = true."
+        raise InputError(f"This run kept only its summaries. {cure}")
     for key, swept in itertools.product(changes, swept_columns(data)):
         if lies_in(key, swept) or lies_in(swept, key):
             raise BadKey(key, f"cannot change: the scenarios are told apart by {swept}.")
-    card, years = Scorecard(data), data["year"].to_numpy()
-    performances = [_changed(str(stored), changes) for stored in data["performance"].to_numpy()]
-    first = performances[0]
-    same_periods = list(first.periods.items()) == list(card.performance().periods.items())
-    kept = [name for name in card.own if same_periods and name not in first.metrics]
-    with under("performance"):
-        periods = list(first.spans(years.size))
-        known = metrics.columns([*first.metrics, *kept], first.periods)
-        for column, aim in first.objectives.items():
-            metrics.check_bound(column, known, aim.bound, f"objectives.{column}")
-    names = metrics.scored(first)
-    shape = data["below_limit"].shape
-    scores = np.empty((shape[0], len(names) + len(kept), len(periods), *shape[1:3]))
-    below_limit = np.empty(shape, dtype="i1")
-    for (case, replicates), chunk in pieces_of(data):
+
+
+def _kept_metrics(card: Scorecard, new: Performance) -> list[str]:
+    """Stored metrics of the user's own are kept as they are, unless the periods change."""
+    same_periods = list(new.periods.items()) == list(card.performance().periods.items())
+    return [name for name in card.own if same_periods and name not in new.metrics]
+
+
+def _scored_again(
+    data: xr.Dataset, performances: list[Performance], kept: list[str]
+) -> dict[str, xr.Variable]:
+    """`performances` are by scenario. The `kept` metrics follow those that are worked out."""
+    years, fresh = data["year"].to_numpy(), len(metrics.scored(performances[0]))
+    scenarios, procedures, replicates, _ = data["below_limit"].shape
+    periods = len(performances[0].spans(years.size))
+    scores = np.empty((scenarios, fresh + len(kept), periods, procedures, replicates))
+    below_limit = np.empty(data["below_limit"].shape, dtype="i1")
+    for (case, part), chunk in pieces_of(data):
         found = metrics.score(by_procedure(chunk.variables), years, performances[case])
-        place = slice(replicates.start, replicates.stop)
-        scores[case, : len(names), ..., place] = found["score"]
-        below_limit[case, :, place] = found["below_limit"]
+        scores[case, :fresh, ..., part.start : part.stop] = found["score"]
+        below_limit[case, :, part.start : part.stop] = found["below_limit"]
     if kept:
-        scores[:, len(names) :] = data["score"].sel(metric=kept)
-    new = {
+        scores[:, fresh:] = data["score"].sel(metric=kept)
+    return {
         name: xr.Variable(("scenario", *VARIABLES[name].dims), values, data[name].attrs)
         for name, values in (("score", scores), ("below_limit", below_limit))
     }
+
+
+def rescored(data: xr.Dataset, changes: Mapping[str, Any]) -> xr.Dataset:
+    _refuse_if_fixed(data, changes)
+    performances = [_changed(str(stored), changes) for stored in data["performance"].to_numpy()]
+    first = performances[0]
+    kept = _kept_metrics(Scorecard(data), first)
+    with under("performance"):
+        periods = list(first.spans(data.sizes["year"]))
+        known = metrics.columns([*first.metrics, *kept], first.periods)
+        for column, aim in first.objectives.items():
+            metrics.check_bound(column, known, aim.bound, f"objectives.{column}")
+    new = _scored_again(data, performances, kept)
     stored = ("scenario", [stored_form(performance) for performance in performances])
-    coords = {"metric": names + kept, "period": periods, "performance": stored}
+    coords = {"metric": metrics.scored(first) + kept, "period": periods, "performance": stored}
     data = data.drop_vars(["score", "metric", "period"]).assign_coords(coords).assign(new)
     lines = [f"{key} = {show(value)}\n" for key, value in plain(changes).items()]
     return data.assign_attrs(rescored=data.attrs.get("rescored", "") + "".join(lines))

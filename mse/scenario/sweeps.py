@@ -12,7 +12,6 @@ from pydantic import Field
 from mse.core.errors import BadKey, suggestion, under
 from mse.core.options import NonNegative, Options, Span, validate
 from mse.core.streams import Streams
-from mse.core.timeline import Timeline
 from mse.scenario.keys import Table, holds_names, joined, lies_in, show, split
 from mse.scenario.weights import Draws, Weights, joint_shares, probabilities
 from operating_models.compiled import Array
@@ -125,7 +124,7 @@ def _named(cases: Mapping[str, Table], varied: list[str]) -> list[Variant]:
 
 def latin(samples: int, names: list[str], seed: int) -> Array:
     """The middles of the parts of (0, 1), by (sample, name)."""
-    streams = Streams(seed, range(samples), Timeline(0, 0, 0))
+    streams = Streams.of_trials(seed, samples)
     order = [np.argsort(streams.once(f"hypercube.{name}")[:, 0]) for name in names]
     return (np.column_stack(order) + 0.5) / samples
 

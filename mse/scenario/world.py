@@ -16,6 +16,7 @@ from mse.observation.observer import Observer, make_observer
 from mse.scenario.keys import Table
 from mse.scenario.schema import Scenario
 from mse.stocks.base import Basis, Start
+from mse.stocks.history import History
 from operating_models.compiled import Array
 from operating_models.stock import State
 
@@ -55,6 +56,29 @@ class World:
         return self.start.stock.effort_for(past["f"][t], past["biomass"][t], t)
 
 
+def _past(
+    history: History | None,
+    start: Start,
+    states: deque[State],
+    observer: Observer,
+    streams: Streams,
+) -> dict[str, Array]:
+    """The real past, or a simulated one. Living through that moves `states` and `observer` on."""
+    years, replicates = streams.timeline.history, len(streams.replicates)
+    names = HISTORY + ("recruits",) * (start.subject.anatomy.ages is not None)
+    past = {name: np.empty((years, replicates)) for name in names}
+    for name, values in start.past.items():
+        past[name][:] = values
+    if history:
+        decisions = [Decision(harvest) for harvest in history.harvests(replicates)]
+        for turn in cycle(
+            start.stock, states, range(years), lambda t, _: decisions[t], None, observer
+        ):
+            for name in names:
+                past[name][turn.t] = getattr(turn.year, name)
+    return past
+
+
 def make_world(
     case: Case, replicates: range, always_observe: bool = False, median: bool = False
 ) -> World:
@@ -77,18 +101,7 @@ def make_world(
     if not (always_observe or any(procedure.reads_data for procedure in procedures)):
         observer = observer.fork(detailed=False)
     states = deque([start.state], maxlen=max(procedure.data_lag for procedure in procedures))
-    names = HISTORY + ("recruits",) * (start.subject.anatomy.ages is not None)
-    past = {name: np.empty((timeline.history, len(replicates))) for name in names}
-    for name, values in start.past.items():
-        past[name][:] = values
-    if model.history:
-        harvests = model.history.harvests(len(replicates))
-        steps = range(timeline.history)
-        for turn in cycle(
-            start.stock, states, steps, lambda t, _: Decision(harvests[t]), None, observer
-        ):
-            for name in names:
-                past[name][turn.t] = getattr(turn.year, name)
+    past = _past(model.history, start, states, observer, streams)
     compliance = implementation.compliance(streams)
     return World(streams, start, states, observer, compliance, past, drawn | dict(start.parameters))
 

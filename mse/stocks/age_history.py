@@ -45,6 +45,7 @@ _POOR_DRAWS = (
     "Draws from the fit's covariance match the data far worse than they should, so some futures start "
     'from a stock that the data rule out. Simplify the fit, or use uncertainty = "none".'
 )
+_POOR_MISFIT = 3.0  # times what a normal distribution of the parameters foretells
 _OTHER_CATCH = 2.0  # no assessment misses a year's catch by this factor
 
 
@@ -123,6 +124,7 @@ class AgeHistory:
 class Past(NamedTuple):
     """The history of a chunk of replicates, with one row when they all share it."""
 
+    history: AgeHistory
     fits: AgeFit
     biology: Biology
     fbar: slice
@@ -133,11 +135,18 @@ class Past(NamedTuple):
         biology = history.inputs.biology
         if (history.best.m_multiplier != 1.0).any():
             biology = fitted_biology(history.inputs, fits)
-        return cls(fits, biology, fbar, outlook(fits, biology, fbar, recent_years, 1))
+        return cls(history, fits, biology, fbar, outlook(fits, biology, fbar, recent_years, 1))
 
     @property
     def ssb(self) -> Array:
         return spawning_biomass(self.fits, self.biology)
+
+    @property
+    def recruits(self) -> Array:
+        return self.fits.numbers[..., 0]
+
+    def fleet_q(self) -> Array | None:
+        return self.history.fleet_q(self.fits, self.fbar)
 
     def state(self, stock: AgeStructuredStock) -> AgeState:
         """The start of the first projected year, whose recruits are the first to be drawn."""
@@ -155,7 +164,7 @@ class Past(NamedTuple):
             "ssb": self.ssb,
             "catch": _catch(fits, self.biology),
             "f": reported_f(fits.f, self.fbar),
-            "recruits": fits.numbers[..., 0],
+            "recruits": self.recruits,
         }
         return {name: values.T for name, values in series.items()}
 
@@ -253,5 +262,5 @@ def read_history(path: str, where: Where, fit: AgeFitOptions, uncertainty: str) 
     if (unknown := np.isnan(data.catch)).any():
         ledger.say(f"The whole catch of {spans(data.years[unknown[0]])} is the fitted stock's.")
     data = replace(history.data, catch=np.where(unknown, fitted, data.catch))
-    poor = history.optimum is not None and not history.optimum.misfit_of_draws() < 3.0
+    poor = history.optimum is not None and not history.optimum.misfit_of_draws() < _POOR_MISFIT
     return Basis(data, history, [_POOR_DRAWS] * poor)

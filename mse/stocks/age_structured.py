@@ -29,6 +29,7 @@ from mse.core.options import AgeRange, Count, Either, InputPath, Options
 from mse.core.streams import Streams
 from mse.core.timeline import Timeline
 from mse.estimators.plausibility import FARTHEST_POINT
+from mse.estimators.stock_recruit import CurveFit
 from mse.observation.subject import Subject
 from mse.readers.grid import MOST_AGES
 from mse.stocks.age_history import AgeFitOptions, Past, read_history
@@ -39,6 +40,7 @@ from operating_models.age_structured import AgeState, AgeStructuredStock
 from operating_models.compiled import Array, Integers
 from operating_models.formulas.equilibrium import unfished_ssb_per_recruit
 from operating_models.formulas.life import Biology, Fishery
+from operating_models.formulas.recruitment import Curve
 from operating_models.stock import Anatomy, Catchability, in_year
 
 _FLAT_RECRUITMENT = (
@@ -127,11 +129,9 @@ class AgeStructuredModel(OperatingModel):
         def table(name: str, *others: str) -> Array:
             if keys := self.given(name, *others):
                 return tabulate(getattr(self, keys[0]), ages, years, keys[0])
-            return (
-                np.zeros((1, 1, ages.size))
-                if recent is None
-                else getattr(recent, name)[None].copy()
-            )
+            if recent is None:
+                return np.zeros((1, 1, ages.size))
+            return getattr(recent, name)[None].copy()
 
         biology = Biology(
             table("natural_mortality"),
@@ -185,27 +185,35 @@ class AgeStructuredModel(OperatingModel):
                 raise BadKey("initial_depletion", problem)
         return state
 
-    def build(self, basis: Basis | None, streams: Streams) -> Start:
-        timeline, past, fleet_q = streams.timeline, None, None
-        if basis is None:
-            assert self.ages is not None
-            ages = np.arange(self.ages[0], self.ages[1] + 1)
-        else:
-            ages = basis.data.ages
-            fits = basis.fit.fits(self.uncertainty != "none", streams)
-            past = Past.of(basis.fit, fits, self._fbar(ages), self.recent_years)
-            fleet_q = basis.fit.fleet_q(fits, past.fbar)
+    def _curve(self, spr0: Array, past: Past | None) -> tuple[Curve, CurveFit | None]:
+        """The stock-recruit curve, and any fit to the past that gave it."""
+        with under("recruitment"):
+            if past is None or not self.recruitment.fit:
+                return self.recruitment.curve(spr0), None
+            fit = self.recruitment.fitted(past.ssb, past.recruits, past.history.data, spr0)
+            return fit.curve, fit
+
+    def _with_catchability_power(
+        self, stock: AgeStructuredStock, past: Past | None
+    ) -> AgeStructuredStock:
+        """Catchability has its base value at the last real biomass, or else the unfished one."""
+        if not self.given("catchability_power"):
+            return stock
+        anchor = past.record()["biomass"][-1] if past else stock.at_equilibrium(np.ones(1)).biomass
+        return replace(stock, catchability=self.fleet_catchability(anchor, stock.catchability.base))
+
+    def _anatomy(self, ages: Integers) -> Anatomy:
+        late = self.given("data", "spawning_time", "f_before_spawning", "m_before_spawning")
+        return Anatomy(ages, tuple(self.fleets or ()), spawning=(0.0, 1.0 if late else 0.0))
+
+    def _stock(
+        self, ages: Integers, past: Past | None, streams: Streams
+    ) -> tuple[AgeStructuredStock, Subject, CurveFit | None]:
+        timeline, fleet_q = streams.timeline, past.fleet_q() if past else None
         biology = self._biology(ages, timeline.years, past.recent.biology if past else None)
         fishery = self._fishery(ages, timeline.years, past.recent.fishery if past else None)
-        first = Biology(*(in_year(part, timeline.history) for part in biology))
-        gear = fishery._replace(selectivity=fishery.selectivity[0], share=fishery.share[0])
-        spr0, found = unfished_ssb_per_recruit(first, gear), None
-        with under("recruitment"):
-            if basis and past and self.recruitment.fit:
-                found = self.recruitment.fitted(
-                    past.ssb, past.fits.numbers[..., 0], basis.data, spr0
-                )
-            curve = found.curve if found else self.recruitment.curve(spr0)
+        spr0 = _unfished_ssb_per_recruit(biology, fishery, timeline.history)
+        curve, fit = self._curve(spr0, past)
         drivers, links = drive(self.environment, streams)
         stock = AgeStructuredStock(
             replicates=len(streams.replicates),
@@ -214,28 +222,41 @@ class AgeStructuredModel(OperatingModel):
             fishery=fishery,
             curve=curve,
             catchability=Catchability(values(self.catchability) if fleet_q is None else fleet_q),
-            forcing=self.recruitment.forcing(links, streams, found),
+            forcing=self.recruitment.forcing(links, streams, fit),
             reference_year=timeline.history,
         )
-        if self.given("catchability_power"):
-            anchor = (
-                past.record()["biomass"][-1] if past else stock.at_equilibrium(np.ones(1)).biomass
-            )
-            stock = replace(stock, catchability=self.fleet_catchability(anchor, fleet_q))
         assumed = assumptions(curve, spr0)._replace(fbar_ages=self.fbar_ages)
         declared = _declared(stock, timeline, past.biology if past else None)
-        late = basis or self.given("spawning_time", "f_before_spawning", "m_before_spawning")
-        anatomy = Anatomy(ages, tuple(self.fleets or ()), spawning=(0.0, 1.0 if late else 0.0))
-        subject = Subject(anatomy, drivers, declared, assumed)
-        if basis is None or past is None:
-            return Start(stock, self._first_state(stock), subject)
-        real_series = basis.fit.real_series(past.fits, past.fbar)
-        subject = subject._replace(real=basis.data, real_series=real_series)
-        warnings = [*basis.warnings, *[_FLAT_RECRUITMENT] * bool(found and found.on_bound.any())]
-        far = (stock.reference.b_msy > FARTHEST_POINT * past.ssb.max(axis=1)) & self.recruitment.fit
+        subject = Subject(self._anatomy(ages), drivers, declared, assumed)
+        return self._with_catchability_power(stock, past), subject, fit
+
+    def build(self, basis: Basis | None, streams: Streams) -> Start:
+        if basis is not None:
+            return self._from_data(basis, streams)
+        assert self.ages is not None
+        stock, subject, _ = self._stock(np.arange(self.ages[0], self.ages[1] + 1), None, streams)
+        return Start(stock, self._first_state(stock), subject)
+
+    def _from_data(self, basis: Basis, streams: Streams) -> Start:
+        ages, fits = basis.data.ages, basis.fit.fits(self.uncertainty != "none", streams)
+        past = Past.of(basis.fit, fits, self._fbar(ages), self.recent_years)
+        stock, subject, curve_fit = self._stock(ages, past, streams)
+        unbent = curve_fit is not None and bool(curve_fit.on_bound.any())
+        far = stock.reference.b_msy > FARTHEST_POINT * past.ssb.max(axis=1)
         return Start(
-            stock, past.state(stock), subject, past.record(), warnings=warnings, extrapolated=far
+            stock,
+            past.state(stock),
+            subject._replace(real=basis.data, real_series=basis.fit.real_series(fits, past.fbar)),
+            past.record(),
+            warnings=[*basis.warnings, *[_FLAT_RECRUITMENT] * unbent],
+            extrapolated=far & self.recruitment.fit,
         )
+
+
+def _unfished_ssb_per_recruit(biology: Biology, fishery: Fishery, t: int) -> Array:
+    """With the biology of year t. Any year's fleets will do, since they take nothing."""
+    idle = fishery._replace(selectivity=fishery.selectivity[0], share=fishery.share[0])
+    return unfished_ssb_per_recruit(Biology(*(in_year(part, t) for part in biology)), idle)
 
 
 def _declared(stock: AgeStructuredStock, timeline: Timeline, real: Biology | None) -> Biology:

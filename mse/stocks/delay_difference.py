@@ -144,11 +144,9 @@ class DelayDifferenceModel(OperatingModel):
             thetas = best.theta if self.uncertainty == "none" else thetas
             thetas = thetas[picks(len(thetas), streams)]
         copies, fits = options.at(data, thetas)
-        indices, q, biomass = (
-            options.series(data),
-            np.exp(fits.log_q),
-            fits.state[:, BIOMASS, :-1].T,
-        )
+        indices = options.series(data)
+        q = np.exp(fits.log_q)
+        biomass = fits.state[:, BIOMASS, :-1].T
         life, curve, pool = options.stock(copies, fits)
         start = self._start(
             life, curve, pool, self.fleet_catchability(biomass[-1], fleet_q(indices, q)), streams

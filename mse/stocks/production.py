@@ -91,10 +91,8 @@ class ProductionModel(OperatingModel):
             raise BadKey("r", f"in discrete time it must stay below {1.0 + growth.exponent:g}.")
         drivers, multipliers = drive(self.environment, streams)
         noise = streams.series("process", values(self.sigma), values(self.rho))
-        everyone, forcing = (
-            np.ones(len(streams.replicates)),
-            Forcing(multipliers, {"biomass": noise}),
-        )
+        everyone = np.ones(len(streams.replicates))
+        forcing = Forcing(multipliers, {"biomass": noise})
         stock = ProductionStock(r * everyone, k * everyone, catchability, growth, forcing)
         return stock, Subject(Anatomy(season=(0.0, 0.0 if growth.discrete else 1.0)), drivers)
 
@@ -107,18 +105,14 @@ class ProductionModel(OperatingModel):
         return Start(stock, ProductionState(biomass, (biomass,) * self.lag), subject)
 
     def _from_fit(self, basis: Basis, streams: Streams) -> Start:
-        data, indices, (model, batch, best, pool) = (
-            basis.data,
-            self._fit.series(basis.data),
-            basis.fit,
-        )
+        data, indices = basis.data, self._fit.series(basis.data)
+        model, batch, best, posterior = basis.fit
         if self.uncertainty == "bootstrap":
             fits, _ = self._fit.resampled(model, batch, best, streams)
         else:
-            chosen = picks(len(pool.theta), streams) * (self.uncertainty == "posterior")
-            fits = Fits._make(
-                part[chosen] for part in (best if self.uncertainty == "none" else pool)
-            )
+            pool = posterior if self.uncertainty == "posterior" else best
+            chosen = picks(len(pool.theta), streams)
+            fits = Fits._make(part[chosen] for part in pool)
         biomass = fits.biomass.T.copy()
         catchability = self.fleet_catchability(biomass[-2], fleet_q(indices, fits.q))
         stock, subject = self._stock(fits.r, fits.k, catchability, streams)

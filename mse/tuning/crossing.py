@@ -13,6 +13,7 @@ from mse.tuning.trials import Point, Trials
 
 _SCAN = 7
 _TOLERANCE = 2e-4  # of the bracket
+_NEAR = 0.01  # of the target
 
 
 class Crossing(NamedTuple):
@@ -57,38 +58,52 @@ def _edge(trials: Trials, column: str, point: Point, direction: int) -> float:
     return math.nan  # beyond the bracket
 
 
-def find_crossing(trials: Trials) -> Crossing:
-    ((key, (low, high)),), ((column, aim),) = trials.bounds.items(), trials.aims.items()
-    scan = sorted({trials.nearest([value]) for value in np.linspace(low, high, _SCAN)})
-    turns, seen = _turns([trials.at(p)[column] for p in scan]), _listed(trials, scan, column)
-    notes = [f"{column} is not monotonic in {key}: it is {seen}."] * turns
-    brackets = [
+def _brackets(trials: Trials, scan: list[Point]) -> list[tuple[Point, Point]]:
+    """Neighbours on either side of the target, with the one that meets it first."""
+    return [
         (a, b) if trials.meets(a) else (b, a)
         for a, b in itertools.pairwise(scan)
         if trials.meets(a) != trials.meets(b)
     ]
-    if not brackets:
-        values = [trials.at(p)[column].value for p in scan]
-        side = "above" if min(values) > aim.bound else "at or below"
-        cure = (
-            f"{key} makes no difference to it here."
-            if min(values) == max(values)
-            else "It is not monotonic: narrow --between to where it comes nearest."
-            if turns
-            else "Widen --between on the side where it comes nearest."
-        )
-        raise InputError(
-            f"The target {column} = {aim.bound:g} is outside the bracket: for {key} from {low:g} "
-            f"to {high:g} it stays {side} the target ({seen}). {cure}"
-        )
-    found = [_bisect(trials, *bracket, _TOLERANCE * (high - low)) for bracket in brackets]
-    good, bad = found[0]
-    if len(found) > 1:
-        others = ", ".join(f"{point[0]:.6g}" for point, _ in found[1:])
-        notes.append(f"The target is also crossed at {others}. This is the lowest crossing.")
+
+
+def _out_of_reach(trials: Trials, scan: list[Point], turns: bool) -> InputError:
+    [(key, (low, high))], [(column, aim)] = trials.bounds.items(), trials.aims.items()
+    values = [trials.at(point)[column].value for point in scan]
+    side = "above" if min(values) > aim.bound else "at or below"
+    if min(values) == max(values):
+        cure = f"{key} makes no difference to it here."
+    elif turns:
+        cure = "It is not monotonic: narrow --between to where it comes nearest."
+    else:
+        cure = "Widen --between on the side where it comes nearest."
+    return InputError(
+        f"The target {column} = {aim.bound:g} is outside the bracket: for {key} from {low:g} "
+        f"to {high:g} it stays {side} the target ({_listed(trials, scan, column)}). {cure}"
+    )
+
+
+def _jump(trials: Trials, column: str, good: Point, bad: Point) -> list[str]:
+    """A note if even the nearest value leaves the metric well short of its target."""
     measure, beyond = trials.at(good)[column], trials.at(bad)[column]
-    slack = 0.01 * abs(aim.bound)
-    if not measure.low - slack <= aim.bound <= measure.high + slack:
-        step = f"from {measure.value:.4g} to {beyond.value:.4g}"
-        notes.append(f"{column} jumps past the target, {step}. This value is on the safe side.")
-    return Crossing(good, (_edge(trials, column, good, -1), _edge(trials, column, good, 1)), notes)
+    target = trials.aims[column].bound
+    slack = _NEAR * abs(target)
+    if measure.low - slack <= target <= measure.high + slack:
+        return []
+    step = f"from {measure.value:.4g} to {beyond.value:.4g}"
+    return [f"{column} jumps past the target, {step}. This value is on the safe side."]
+
+
+def find_crossing(trials: Trials) -> Crossing:
+    [(key, (low, high))], [column] = trials.bounds.items(), trials.aims
+    scan = sorted({trials.nearest([value]) for value in np.linspace(low, high, _SCAN)})
+    turns = _turns([trials.at(point)[column] for point in scan])
+    if not (brackets := _brackets(trials, scan)):
+        raise _out_of_reach(trials, scan, turns)
+    (good, bad), *later = (_bisect(trials, *ends, _TOLERANCE * (high - low)) for ends in brackets)
+    notes = [f"{column} is not monotonic in {key}: it is {_listed(trials, scan, column)}."] * turns
+    if later:
+        others = ", ".join(f"{point[0]:.6g}" for point, _ in later)
+        notes.append(f"The target is also crossed at {others}. This is the lowest crossing.")
+    interval = _edge(trials, column, good, -1), _edge(trials, column, good, 1)
+    return Crossing(good, interval, notes + _jump(trials, column, good, bad))

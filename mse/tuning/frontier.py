@@ -11,6 +11,8 @@ from mse.tuning.trials import CATCH, Point, Trials
 from operating_models.compiled import Array
 
 _SPREAD, _REFINED = 15, 25  # trials for each key
+_INSIDE = 0.002  # of a target: the climb ends on either side of a limit, so it aims a little inside
+_FIRST_STEP, _LAST_STEP = 0.15, 1e-3  # of each key's range
 
 
 def _slack(aim: Objective, value: float) -> float:
@@ -18,40 +20,53 @@ def _slack(aim: Objective, value: float) -> float:
     return margin / (abs(aim.bound) or 1.0)
 
 
-def most_catch(trials: Trials) -> Point:
-    """Spread trials over the box, then climb from the best with COBYLA, which needs no gradient."""
+def _slacks(trials: Trials, point: Point) -> Array:
+    """By target, the share of it that is to spare. It is negative where the target is missed."""
+    if not trials.allows(point):
+        return np.full(len(trials.aims), -1.0)
+    outcome = trials.at(point)
+    return np.array([_slack(aim, outcome[column].value) for column, aim in trials.aims.items()])
+
+
+def _catch(trials: Trials, point: Point) -> float:
+    return trials.at(point)[CATCH].value if trials.allows(point) else 0.0
+
+
+def _merit(trials: Trials, point: Point) -> tuple[float, float]:
+    """Meeting the targets comes first, and then the catch."""
+    return min(float(_slacks(trials, point).min()), 0.0), _catch(trials, point)
+
+
+def _place(trials: Trials, shares: Array) -> Point:
+    """The point at these shares of each key's range."""
     lows, highs = np.transpose(list(trials.bounds.values()))
+    return trials.nearest(list(lows + (highs - lows) * shares))
 
-    def place(unit: Array) -> Point:
-        return trials.nearest(list(lows + (highs - lows) * unit))
 
-    def slacks(point: Point) -> Array:
-        if not trials.allows(point):
-            return np.full(len(trials.aims), -1.0)
-        outcome = trials.at(point)
-        return np.array([_slack(aim, outcome[c].value) for c, aim in trials.aims.items()])
+def _best_of_spread(trials: Trials) -> Array:
+    spread = latin(_SPREAD * len(trials.bounds), list(trials.bounds), seed=1)
+    allowed = [shares for shares in spread if trials.allows(_place(trials, shares))] or [spread[0]]
+    trials.at(_place(trials, allowed[0]))  # says what is wrong, if none is allowed
+    return max(allowed, key=lambda shares: _merit(trials, _place(trials, shares)))
 
-    def catch(point: Point) -> float:
-        return trials.at(point)[CATCH].value if trials.allows(point) else 0.0
 
-    def merit(point: Point) -> tuple[float, float]:
-        return min(float(slacks(point).min()), 0.0), catch(point)
-
-    spread = latin(_SPREAD * lows.size, list(trials.bounds), seed=1)
-    allowed = [unit for unit in spread if trials.allows(place(unit))] or [spread[0]]
-    trials.at(place(allowed[0]))  # says what is wrong, if none is allowed
-    start = max(allowed, key=lambda unit: merit(place(unit)))
+def _climb(trials: Trials, start: Array) -> None:
+    """By COBYLA, which needs no gradient. `trials` remembers all that it finds."""
     scale = max(outcome[CATCH].value for outcome in trials.outcomes.values()) or 1.0
     minimize(
-        lambda unit: -catch(place(unit)) / scale,
+        lambda shares: -_catch(trials, _place(trials, shares)) / scale,
         start,
         method="COBYLA",
-        bounds=[(0.0, 1.0)] * lows.size,
-        # It ends on either side of a constraint, so aim a little inside.
-        constraints={"type": "ineq", "fun": lambda unit: slacks(place(unit)) - 0.002},
-        options={"rhobeg": 0.15, "tol": 1e-3, "maxiter": _REFINED * lows.size},
+        bounds=[(0.0, 1.0)] * start.size,
+        constraints={"type": "ineq", "fun": lambda x: _slacks(trials, _place(trials, x)) - _INSIDE},
+        options={"rhobeg": _FIRST_STEP, "tol": _LAST_STEP, "maxiter": _REFINED * start.size},
     )
-    best = max(trials.outcomes, key=merit)
+
+
+def most_catch(trials: Trials) -> Point:
+    """Spread trials over the keys' ranges, then climb from the best."""
+    _climb(trials, _best_of_spread(trials))
+    best = max(trials.outcomes, key=lambda point: _merit(trials, point))
     if not trials.meets(best):
         values = ", ".join(f"{key} = {value:g}" for key, value in zip(trials.bounds, best))
         found = ", ".join(f"{c} = {trials.at(best)[c].value:.4g}" for c in trials.aims)

@@ -15,11 +15,26 @@ from mse.tuning.trials import Trials
 
 # A closure first lets a depleted stock rebuild, so that the points describe the long term.
 _CLOSED, _YEARS, _JUDGED = 30, 150, 50
+_TIMES_MSY, _TIMES_F_MSY, _HIGHEST_F = 1.2, 8.0, 3.0  # the tops of the ranges that are searched
 _RISK = "risk1_long"
 _NOT_ICES = (
     "f_pa is the textbook chapter's precautionary F: a constant target F with this risk. "
     "It is not ICES's Fpa, which is Fp.05 with the advice rule."
 )
+
+
+def _long_term(plan: Plan, cv: float) -> Plan:
+    """The same stock, with a procedure to tune for each point."""
+    closed, at_f = {"first_quotas": [0.0] * _CLOSED}, {"type": "constant_f", "f": 0.0}
+    procedures = {
+        "mcy": {"rule": {"type": "constant_catch", "catch": 0.0}, **closed},
+        "f_lim": {"rule": at_f, **closed},
+        "f_pa": {"rule": at_f, "estimator": {"type": "shortcut", "cv": cv}, **closed},
+    }
+    limit = plan.scenario.performance.limit
+    performance = {"limit": limit, "periods": {"long": [_YEARS - _JUDGED + 1, _YEARS]}}
+    changes = {"years": _YEARS, "procedures": procedures, "performance": performance}
+    return make_plan(plan, changes | {"replicates": plan.scenario.replicates})
 
 
 def risk_points(
@@ -30,21 +45,12 @@ def risk_points(
         raise InputError("--risk should lie between 0 and 0.5, and --assessment-cv not below 0.")
     if len(plan.cases) > 1:
         raise InputError("--risk needs one scenario. Give each swept key one value with --set.")
-    closed, at_f = {"first_quotas": [0.0] * _CLOSED}, {"type": "constant_f", "f": 0.0}
-    procedures = {
-        "mcy": {"rule": {"type": "constant_catch", "catch": 0.0}, **closed},
-        "f_lim": {"rule": at_f, **closed},
-        "f_pa": {"rule": at_f, "estimator": {"type": "shortcut", "cv": cv}, **closed},
-    }
-    limit = plan.scenario.performance.limit
-    performance = {"limit": limit, "periods": {"long": [_YEARS - _JUDGED + 1, _YEARS]}}
-    changes = {"years": _YEARS, "procedures": procedures, "performance": performance}
-    plan = make_plan(plan, changes | {"replicates": plan.scenario.replicates})
-    highest = min(8.0 * known["f_msy"], 3.0)
+    plan = _long_term(plan, cv)
+    highest = min(_TIMES_F_MSY * known["f_msy"], _HIGHEST_F)
     found: dict[str, Any] = {}
     intervals, warnings = {}, [_NOT_ICES]
     for name, key, top, target in (
-        ("mcy", "rule.catch", 1.2 * known["msy"], risk),
+        ("mcy", "rule.catch", _TIMES_MSY * known["msy"], risk),
         ("f_lim", "rule.f", highest, 0.5),
         ("f_pa", "rule.f", highest, risk),
     ):
@@ -60,6 +66,7 @@ def risk_points(
         if name == "mcy":
             f = trials.card(point, trajectories=True).data["f"]
             found["f_mcy"] = float(np.median(f[..., -_JUDGED:]))
+    limit = plan.scenario.performance.limit
     b_lim = float(limit.level(np.array(known["unfished"]), np.array(known["b_msy"])))
     margin = math.exp(float(ndtri(1.0 - risk)) * math.sqrt(math.log1p(cv**2)))
     return found | {"b_limit": b_lim, "b_pa": b_lim * margin, "intervals": intervals}, warnings

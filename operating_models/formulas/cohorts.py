@@ -211,10 +211,8 @@ def _exploitable(
     shares, gears, largest = len(fishery.share), len(fishery.selectivity), 0.0
     for i in range(out.size):
         if i < max(shares, gears):
-            share, selectivity = (
-                fishery.share[min(i, shares - 1)],
-                fishery.selectivity[min(i, gears - 1)],
-            )
+            share = fishery.share[min(i, shares - 1)]
+            selectivity = fishery.selectivity[min(i, gears - 1)]
             sum_over_fleets(share, selectivity, pattern)
             largest = headline_f(pattern, 0, 0)
         total = _weighed(numbers[i], weight[min(i, len(weight) - 1)], pattern)

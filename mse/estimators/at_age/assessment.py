@@ -105,7 +105,6 @@ def describe(
         "f": fit.f[0, :, kept],
     }
     at_age = pd.DataFrame({name: values.ravel() for name, values in columns.items()})
-    method, fits = str(options.model_dump(include={"type"})["type"]), _index_fits(inputs, fit)
-    return Assessment(
-        method, bool(fit.converged[0]), estimates, series, fits, warnings, {"at_age": at_age}
-    )
+    fits, converged = _index_fits(inputs, fit), bool(fit.converged[0])
+    tables = {"at_age": at_age}
+    return Assessment(options.method, converged, estimates, series, fits, warnings, tables)

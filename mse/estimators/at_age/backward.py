@@ -8,16 +8,16 @@ from mse.estimators.at_age.inputs import AgeFit
 from operating_models.compiled import Array, inner
 from operating_models.formulas.baranov import caught_share
 
-_FIRST_F = 0.3
+USUAL_F = 0.3  # to start from, where nothing is known
 
 
 def guess_f(out: AgeFit, earlier: AgeFit | None) -> None:
     """Fill `out.f` from an earlier fit, whose last year also stands for any new ones."""
-    out.f[:] = _FIRST_F
+    out.f[:] = USUAL_F
     if earlier is not None:
         years = np.minimum(np.arange(out.f.shape[1]), earlier.f.shape[1] - 1)
         usable = earlier.converged[:, None, None] & (earlier.f[:, years] > 0.0)
-        out.f[:] = np.where(usable, earlier.f[:, years], _FIRST_F)
+        out.f[:] = np.where(usable, earlier.f[:, years], USUAL_F)
 
 
 @inner

@@ -175,10 +175,8 @@ class CatchCurve(CatchCurves, Estimator):
             def share(f: Array) -> Array:
                 return f / (f + m) * -np.expm1(-f - m)
 
-            biomass, unknown = (
-                np.where(z > m, catch / share(z - m), np.nan),
-                np.full(z.size, np.nan),
-            )
+            biomass = np.where(z > m, catch / share(z - m), np.nan)
+            unknown = np.full(z.size, np.nan)
             return Estimate(
                 biomass,
                 unknown,
@@ -192,36 +190,43 @@ class CatchCurve(CatchCurves, Estimator):
 
         return estimate
 
+    def _warnings(self, data: Data, z: float, m: float) -> list[str]:
+        if z <= 0.0:
+            cure = "Check that the table's ages are ages, and set ages to the fully selected ones."
+            return [f"The catch does not fall with age, so it shows no mortality. {cure}"]
+        warnings = ["Z is below M: these ages are not all fully selected."] if z < m else []
+        if self.takes_last_age(data):
+            warnings.append(f"If age {data.ages[-1]} is a plus group, Z is too low. Leave it out.")
+        return warnings
+
     def assess(self, data: Data, seed: int) -> Assessment:
         assert data.catch_at_age is not None
         (first, stop), catch = self.limits(data), data.catch_at_age
         ages = range(int(first[0]), stop)
-        if self.along == "cohort":  # each row follows the cohort that has the first age that year
-            later = np.pad(catch, ((0, 0), (0, len(ages)), (0, 0)), constant_values=np.nan)
-            catch = catch.copy()
-            for step, a in enumerate(ages):
-                catch[..., a] = later[:, step : step + data.years.size, a]
+        if self.along == "cohort":
+            catch = _along_cohorts(catch, ages)
         z, level = self.curves(data, catch)
-        fits = [
-            fit_table("catch", data.years, catch[0, :, a], np.exp(level[0] - z[0] * step)).assign(
-                age=data.ages[a]
-            )
-            for step, a in enumerate(ages)
-        ]
+        fits = []
+        for step, a in enumerate(ages):
+            table = fit_table("catch", data.years, catch[0, :, a], np.exp(level[0] - z[0] * step))
+            fits.append(table.assign(age=data.ages[a]))
         m, recent = float(self._m(data)[0]), float(self._recent(z)[0])
-        series = pd.DataFrame({"year": data.years, "z": z[0], "f": z[0] - m}).dropna(
-            axis=1, how="all"
+        youngest, oldest = data.ages[[ages[0], ages[-1]]].tolist()
+        by_year = pd.DataFrame({"year": data.years, "z": z[0], "f": z[0] - m})
+        return Assessment(
+            self.type,
+            converged=recent > 0.0,
+            estimates={"z": recent, "f": recent - m, "first_age": youngest, "last_age": oldest},
+            series=by_year.dropna(axis=1, how="all"),
+            fits=pd.concat(fits),
+            warnings=self._warnings(data, recent, m),
         )
-        estimates = {
-            "z": recent,
-            "f": recent - m,
-            "first_age": int(data.ages[ages[0]]),
-            "last_age": int(data.ages[ages[-1]]),
-        }
-        warnings = ["Z is below M: these ages are not all fully selected."] if recent < m else []
-        if self.takes_last_age(data):
-            warnings.append(f"If age {data.ages[-1]} is a plus group, Z is too low. Leave it out.")
-        if recent <= 0.0:
-            cure = "Check that the table's ages are ages, and set ages to the fully selected ones."
-            warnings = [f"The catch does not fall with age, so it shows no mortality. {cure}"]
-        return Assessment(self.type, recent > 0.0, estimates, series, pd.concat(fits), warnings)
+
+
+def _along_cohorts(catch: Array, ages: range) -> Array:
+    """Each year's row follows the cohort that then has the first of `ages`, as far as the data go."""
+    later = np.pad(catch, ((0, 0), (0, len(ages)), (0, 0)), constant_values=np.nan)
+    followed, years = catch.copy(), catch.shape[1]
+    for step, a in enumerate(ages):
+        followed[..., a] = later[:, step : step + years, a]
+    return followed

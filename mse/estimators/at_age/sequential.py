@@ -10,7 +10,7 @@ from typing import NamedTuple
 
 import numpy as np
 
-from mse.estimators.at_age.backward import mean_catch, survivors_at
+from mse.estimators.at_age.backward import USUAL_F, mean_catch, survivors_at
 from mse.estimators.at_age.inputs import NUMBERS, SSB, AgeFit, Series
 from mse.estimators.fitting.search import (
     advance,
@@ -30,6 +30,9 @@ EXACT, POPE, MACCALL = range(3)
 _SELECTIVITY_PULL = 0.03
 # A cohort that was neither caught nor surveyed starts like its neighbour.
 _NEIGHBOUR_PULL = 0.03
+# Survivors are bounded by the F of their cohort's last catch, or with no catch around their start.
+_LEAST_F, _MOST_F, _LOG_REACH = 1e-5, 5.0, 20.0
+_TOLERANCE, _MOST_STEPS = 1e-10, 200
 
 
 class Settings(NamedTuple):
@@ -210,11 +213,9 @@ def _pull_selectivity(stock: Population, y: int, earlier: int, first: int) -> in
 @inner
 def _pull_to_neighbour(stock: Population, own: int, row: int) -> None:
     """Compare a cohort's first cell with the year before, or with the next until fishing starts."""
-    rows, size, age = (
-        stock.rows,
-        stock.rows.shape[0] - 1,
-        min(stock.ends[own, 0], stock.ends[own, 1]),
-    )
+    rows = stock.rows
+    size = stock.rows.shape[0] - 1
+    age = min(stock.ends[own, 0], stock.ends[own, 1])
     y, a = stock.ends[own, 0] - age, stock.ends[own, 1] - age
     near = y + 1 if y == 0 or (stock.fished.size > 0 and y < stock.fished[0]) else y - 1
     for j in range(size):
@@ -307,15 +308,15 @@ def _start(stock: Population, settings: Settings, j: int) -> tuple[float, float,
         y, a = y - 1, a - 1
     catch, m = stock.catch[y, a], mortality[y, a]
     if not catch > 0.0:
-        guess = math.log(survivors_at(0.3, m, mean_catch(stock.catch))) - since
-        return guess, guess - 20.0, guess + 20.0
+        guess = math.log(survivors_at(USUAL_F, m, mean_catch(stock.catch))) - since
+        return guess, guess - _LOG_REACH, guess + _LOG_REACH
     if y == stock.fished[-1] and not math.isnan(settings.terminal_f[a]):
         given = math.log(survivors_at(settings.terminal_f[a], m, catch)) - since
         return given, given, given
     return (
         math.log(survivors_at(stock.f[y, a], m, catch)) - since,
-        math.log(survivors_at(5.0, m, catch)) - since,
-        math.log(survivors_at(1e-5, m, catch)) - since,
+        math.log(survivors_at(_MOST_F, m, catch)) - since,
+        math.log(survivors_at(_LEAST_F, m, catch)) - since,
     )
 
 
@@ -327,7 +328,7 @@ def sequential_analysis(
     for i in range(len(catch)):
         stock = new_population(catch[i], biology_of(biology, i), log_index[i], settings, out, i)
         size = stock.unseen.size
-        search, start = new_search(size, 1e-10, 200), np.zeros(size)
+        search, start = new_search(size, _TOLERANCE, _MOST_STEPS), np.zeros(size)
         for j in range(size):
             start[j], search.lower[j], search.upper[j] = _start(stock, settings, j)
         restart(search, start)

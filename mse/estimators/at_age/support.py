@@ -78,10 +78,8 @@ def _size_doubts(inputs: Inputs, fit: AgeFit) -> list[Doubt]:
 
 def _f_doubts(inputs: Inputs, fit: AgeFit) -> list[Doubt]:
     """A last F that leaves next to no fish comes from a wrong catch, or one that drops away with age."""
-    f, caught = (
-        fit.f[0, -1],
-        np.nan_to_num(inputs.catch[0, -1] * inputs.biology.catch_weight[0, -1]),
-    )
+    f = fit.f[0, -1]
+    caught = np.nan_to_num(inputs.catch[0, -1] * inputs.biology.catch_weight[0, -1])
     if not f.max() > _HIGH_F:
         return []
     cause = (

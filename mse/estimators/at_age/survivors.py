@@ -9,10 +9,10 @@ from typing import NamedTuple
 
 import numpy as np
 
-from mse.estimators.at_age.backward import mean_catch, survivors_at
+from mse.estimators.at_age.backward import USUAL_F, mean_catch, survivors_at
 from mse.estimators.at_age.inputs import AgeFit, Series
 from mse.estimators.fitting.acceleration import accelerate, forget, new_memory
-from operating_models.compiled import Array, Integers, inner, kernel, row
+from operating_models.compiled import Array, Integers, inlined, inner, kernel, row
 from operating_models.formulas.baranov import caught_share, season_survival
 
 _TOLERANCE, _ACCELERATED_ROUNDS, _ROUNDS = 1e-8, 150, 3000
@@ -61,35 +61,53 @@ def _pope(log_survivors: Array, stock: _Cohorts) -> None:
             stock.unfished[y, a], log_after = escaped / alive, log_alive
 
 
+@inlined
+def _find_residuals(
+    stock: _Cohorts, log_index: Array, tuning: Tuning, s: int
+) -> tuple[float, float]:
+    """Leave ln of series s over the numbers that it met in `stock.residuals`.
+
+    Returns their tapered count and total.
+    """
+    series, taper, residuals = tuning.series, tuning.taper, stock.residuals
+    a, start, end = series.first[s], series.start[s], series.end[s]
+    count = total = 0.0
+    for y in range(taper.size):
+        residuals[y] = log_index[s, y] - stock.log_numbers[y, a] if taper[y] > 0.0 else math.nan
+        if not math.isnan(residuals[y]):
+            if end > 0.0:
+                z = stock.f[y, a] + stock.m[y, a]
+                residuals[y] -= math.log(season_survival(z, start, end))
+            count, total = count + taper[y], total + taper[y] * residuals[y]
+    return count, total
+
+
+@inlined
+def _centre(residuals: Array, tuning: Tuning, log_q: float, count: float) -> float:
+    """Take the catchability out of the residuals. Returns the precision of one as a prediction."""
+    squares = 0.0
+    for y in range(residuals.size):
+        if not math.isnan(residuals[y]):
+            residuals[y] -= log_q
+            squares += tuning.taper[y] * residuals[y] ** 2
+    return 1.0 / max(squares / (count - 1.0) * (1.0 + 1.0 / count), tuning.min_se**2)
+
+
 @inner
 def _tune(stock: _Cohorts, log_index: Array, tuning: Tuning, log_q: Array) -> None:
     """Add every observation's estimate of its cohort's survivors."""
-    series, taper, residuals = tuning.series, tuning.taper, stock.residuals
-    oldest = stock.catch.shape[1] - 2
+    oldest, residuals = stock.catch.shape[1] - 2, stock.residuals
     for s in range(log_q.size):
-        a, start, end = series.first[s], series.start[s], series.end[s]
-        count = total = squares = 0.0
-        for y in range(taper.size):
-            residuals[y] = log_index[s, y] - stock.log_numbers[y, a] if taper[y] > 0.0 else math.nan
-            if not math.isnan(residuals[y]):
-                if end > 0.0:
-                    residuals[y] -= math.log(
-                        season_survival(stock.f[y, a] + stock.m[y, a], start, end)
-                    )
-                count, total = count + taper[y], total + taper[y] * residuals[y]
+        count, total = _find_residuals(stock, log_index, tuning, s)
         log_q[s] = total / count
         if not math.isnan(log_q[tuning.q_from[s]]):
             log_q[s] = log_q[tuning.q_from[s]]
         if count <= 1.0:
             continue
-        for y in range(taper.size):
+        a, precision = tuning.series.first[s], _centre(residuals, tuning, log_q[s], count)
+        for y in range(residuals.size):
             if not math.isnan(residuals[y]):
-                residuals[y] -= log_q[s]
-                squares += taper[y] * residuals[y] ** 2
-        precision = 1.0 / max(squares / (count - 1.0) * (1.0 + 1.0 / count), tuning.min_se**2)
-        for y in range(taper.size):
-            if not math.isnan(residuals[y]):
-                weight = taper[y] * precision * stock.unfished[y, a]
+                weight = tuning.taper[y] * precision * stock.unfished[y, a]
                 stock.total[y + oldest - a] += weight * residuals[y]
                 stock.weight[y + oldest - a] += weight
 
@@ -156,7 +174,8 @@ def _start(stock: _Cohorts, log_survivors: Array) -> None:
     for cohort in range(log_survivors.size):
         y = min(cohort, years - 1)
         a = y + oldest - cohort
-        catch, f = (stock.catch[y, a], stock.f[y, a]) if stock.catch[y, a] > 0.0 else (typical, 0.3)
+        caught = stock.catch[y, a] > 0.0
+        catch, f = (stock.catch[y, a], stock.f[y, a]) if caught else (typical, USUAL_F)
         log_survivors[cohort] = math.log(survivors_at(f, stock.m[y, a], catch))
     for y in range(years):
         for a in range(oldest + 1):

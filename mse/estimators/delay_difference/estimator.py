@@ -2,7 +2,7 @@
 
 import math
 from collections.abc import Callable
-from typing import Any, Literal
+from typing import Literal
 
 import numpy as np
 import pandas as pd
@@ -16,36 +16,45 @@ from mse.core.growth import NO_GROWTH, FordGrowth
 from mse.core.options import Options, Positive
 from mse.core.view import View
 from mse.estimators.assumptions import AssumesRecruitment, compensation_of
-from mse.estimators.base import Assessment, Reconstruction, fit_table, fit_warnings, yearly
+from mse.estimators.base import Assessment, Reconstruction, fit_warnings, yearly
 from mse.estimators.delay_difference.fit import (
     BIOMASS,
     ESCAPEMENT,
     LOG_M,
     LOG_SURPLUS,
+    LOG_UNFISHED,
     MAX_F,
     NUMBERS,
+    PARAMETERS,
     Fits,
     Model,
-    fit_batch,
+    fit,
 )
 from mse.estimators.fitting.priors import (
     Belief,
     Posterior,
     Prior,
     as_penalty,
-    describe_posterior,
     sample_posterior,
 )
 from mse.estimators.pooled import (
+    FIRST_VARIANCE,
+    VARIANCE_UPDATES,
     FitsIndices,
     GivesIntervals,
     Trials,
     contrast_warnings,
-    shortfall,
+    with_posterior,
+    with_shortfall,
 )
 from operating_models.compiled import Array
 from operating_models.formulas import delay, surplus
 from operating_models.formulas.recruitment import CURVES, Curve, make_curve, recruits_batch
+
+# The lower bound, cold start and upper bound of the search.
+_UNFISHED = 0.5, 20.0, 2000.0  # times the largest catch
+_SURPLUS = 0.1, 10.0, 1000.0  # compensation less 1
+_LOG_M_REACH = math.log(10.0)  # either way from the assumed M
 
 
 def _life_at_age(data: Data) -> tuple[int, delay.Life]:
@@ -55,13 +64,11 @@ def _life_at_age(data: Data) -> tuple[int, delay.Life]:
     first = min(int((maturity[0] < 0.5).sum()), weight.shape[1] - 2)
     before, after = weight[:, first:-1], weight[:, first + 1 :]
     spread = before - before.mean(axis=1, keepdims=True)
-    rho = np.clip(
-        (spread * after).sum(axis=1) / np.maximum((spread**2).sum(axis=1), 1e-300), 0.0, 1.0
-    )
+    slope = (spread * after).sum(axis=1) / np.maximum((spread**2).sum(axis=1), 1e-300)
+    rho = np.clip(slope, 0.0, 1.0)
     alpha = np.maximum(after.mean(axis=1) - rho * before.mean(axis=1), 0.0)
-    return max(data.first_age + first, 1), delay.Life(
-        m[:, first:].mean(axis=1), alpha, rho, weight[:, first]
-    )
+    life = delay.Life(m[:, first:].mean(axis=1), alpha, rho, weight[:, first])
+    return max(data.first_age + first, 1), life
 
 
 class DelayPriors(Options):
@@ -123,14 +130,14 @@ class DelayDifference(GivesIntervals, AssumesRecruitment, FitsIndices, Reconstru
         if self.growth is not None:
             life = delay.Life(life.natural_mortality, *self.growth.coefficients())
         return Model(
-            life.of(data.replicates),
-            self.recruitment_age or age,
-            CURVES.index(self.curve_name(data)),
-            np.resize(self.exponent(data), data.replicates),
-            self.initial_depletion,
-            self.series_weights(data),
-            np.zeros((2, 3)),
-            np.full(data.replicates, 0.04),
+            life=life.of(data.replicates),
+            recruitment_age=self.recruitment_age or age,
+            curve=CURVES.index(self.curve_name(data)),
+            shepherd_c=np.resize(self.exponent(data), data.replicates),
+            initial_depletion=self.initial_depletion,
+            weight=self.series_weights(data),
+            penalty=np.zeros((2, PARAMETERS)),
+            variance=np.full(data.replicates, FIRST_VARIANCE),
         )
 
     def check(self, data: Data) -> None:
@@ -153,53 +160,42 @@ class DelayDifference(GivesIntervals, AssumesRecruitment, FitsIndices, Reconstru
 
     def bounds(self, data: Data, model: Model) -> Array:
         """Lower bounds, a start, and upper bounds, by (replicate, 3, parameter)."""
-        largest = np.log(np.maximum(data.catch.max(axis=1), 1e-300))[:, None]
-        bounds = np.empty((data.replicates, 3, 3))
-        bounds[..., 0] = largest + np.log([0.5, 20.0, 2000.0])
+        log_catch = np.log(np.maximum(data.catch.max(axis=1), 1e-300))[:, None]
         known = self.compensation(data)
-        surplus_ = np.log([0.1, 10.0, 1000.0]) if known is None else np.log(known - 1.0)[:, None]
-        bounds[..., LOG_SURPLUS] = surplus_
-        reach = math.log(10.0) * self.estimate_m * np.array([-1.0, 0.0, 1.0])
+        reach = _LOG_M_REACH * self.estimate_m * np.array([-1.0, 0.0, 1.0])
+        bounds = np.empty((data.replicates, 3, PARAMETERS))
+        bounds[..., LOG_UNFISHED] = log_catch + np.log(_UNFISHED)
+        bounds[..., LOG_SURPLUS] = (
+            np.log(_SURPLUS) if known is None else np.log(known - 1.0)[:, None]
+        )
         bounds[..., LOG_M] = np.log(model.life.natural_mortality)[:, None] + reach
         return bounds
 
     def _search(self, data: Data, model: Model, bounds: Array, start: Array) -> Fits:
-        count, observed = data.replicates, self.observations(data)
-        out = Fits(
-            start.copy(),
-            np.full(count, np.nan),
-            np.zeros(count, dtype=bool),
-            np.zeros((count, 4), dtype=bool),
-            np.full((count, 3, data.years.size + 1), np.nan),
-            np.full((count, 2), np.nan),
-            np.full(observed.shape[:2], np.nan),
+        return fit(
+            np.ascontiguousarray(data.catch), self.log_observations(data), model, bounds, start
         )
-        log_index = np.log(np.where(observed > 0.0, observed, np.nan))
-        fit_batch(np.ascontiguousarray(data.catch), log_index, model, bounds, out)
-        return out
 
     def fit(self, data: Data, earlier: Fits | None = None) -> Fits:
         model, observed = self.model(data), self.observations(data)
         bounds = self.bounds(data, model)
         model = model._replace(penalty=as_penalty(self.beliefs(data), bounds[:, ::2]))
-        for _ in range(1 + 3 * bool(model.penalty.any())):
-            start = np.full((data.replicates, 3), np.nan)
+        for _ in range(1 + VARIANCE_UPDATES * model.penalty.any()):
+            start = np.full((data.replicates, PARAMETERS), np.nan)
             if earlier is not None:
                 start[earlier.converged] = earlier.theta[earlier.converged]
             earlier = self._search(data, model, bounds, start)
             squares = model.weight[:, None] * np.log(observed / fitted_indices(earlier)) ** 2
-            model.variance[:] = np.nansum(squares.reshape(len(start), -1), axis=1) / (
-                observed > 0.0
-            ).sum(axis=(1, 2))
+            total = np.nansum(squares.reshape(data.replicates, -1), axis=1)
+            model.variance[:] = total / (observed > 0.0).sum(axis=(1, 2))
         assert earlier is not None
         return earlier
 
     def at(self, data: Data, thetas: Array) -> tuple[Data, Fits]:
         """One data set under each of `thetas`."""
         copies = data.map(lambda values: np.repeat(values, len(thetas), axis=0))
-        return copies, self._search(
-            copies, self.model(copies), np.repeat(thetas[:, None], 3, axis=1), thetas
-        )
+        no_room = np.repeat(thetas[:, None], 3, axis=1)  # as both bounds, and as the start
+        return copies, self._search(copies, self.model(copies), no_room, thetas)
 
     def sampled(self, data: Data, draws: int, seed: int) -> Posterior:
         def squares(thetas: Array) -> Array:
@@ -260,38 +256,33 @@ class DelayDifference(GivesIntervals, AssumesRecruitment, FitsIndices, Reconstru
 
     def history(self, data: Data) -> pd.DataFrame | None:
         fits = self.fit(data)
-        return (
-            yearly(data, fits.state[0, BIOMASS], fishing_mortality(fits)[0])
-            if fits.converged[0]
-            else None
-        )
+        return _series(data, fits) if fits.converged[0] else None
+
+    def _best_fit(self, data: Data, fits: Fits) -> Assessment:
+        estimates = {name: float(x[0]) for name, x in self.quantities(data, fits).items()}
+        estimates["sum_of_squares"] = float(fits.squares[0])
+        series, converged = _series(data, fits), bool(fits.converged[0])
+        series["b_over_b_msy"] = series["biomass"] / estimates["b_msy"]
+        series["f_over_f_msy"] = series["f"] / estimates["f_msy"]
+        names = "The unfished biomass", "Steepness", "M", "F"
+        warnings = fit_warnings(converged, names, fits.on_bound[0])
+        warnings += contrast_warnings(fits.state[0, BIOMASS])
+        table = self.fit_tables(data, fitted_indices(fits)[0])
+        return Assessment(self.type, converged, estimates, series, table, warnings)
 
     def assess(self, data: Data, seed: int) -> Assessment:
         fits = self.fit(data)
-        estimates: dict[str, Any] = {
-            name: float(values[0]) for name, values in self.quantities(data, fits).items()
-        }
-        estimates["sum_of_squares"] = float(fits.squares[0])
-        series = yearly(data, fits.state[0, BIOMASS], fishing_mortality(fits)[0])
-        series["b_over_b_msy"] = series["biomass"] / estimates["b_msy"]
-        series["f_over_f_msy"] = series["f"] / estimates["f_msy"]
-        parts = zip(self.series(data), self.observations(data)[0], fitted_indices(fits)[0])
-        table = pd.concat([fit_table(name, data.years, *pair) for name, *pair in parts])
-        warnings = fit_warnings(
-            fits.converged[0], ("The unfished biomass", "Steepness", "M", "F"), fits.on_bound[0]
-        )
-        warnings, tables = warnings + contrast_warnings(fits.state[0, BIOMASS]), {}
+        found = self._best_fit(data, fits)
         if self.posterior:
             posterior = self.sampled(data, self.posterior, seed)
             draws = self.quantities(*self.at(data, posterior.thetas))
-            found, tables["posterior"] = describe_posterior(posterior, draws, self.confidence)
-            estimates, warnings = estimates | found, warnings + posterior.warnings
+            found = with_posterior(found, posterior, draws, self.confidence)
         before, after = fits.state[0, [BIOMASS, ESCAPEMENT], :-1]
-        short = shortfall(data, before - after)
-        converged = bool(fits.converged[0]) and not any(doubt.fatal for doubt in short)
-        return Assessment(
-            self.type, converged, estimates, series, table, [*map(str, short), *warnings], tables
-        )
+        return with_shortfall(found, data, before - after)
+
+
+def _series(data: Data, fits: Fits) -> pd.DataFrame:
+    return yearly(data, fits.state[0, BIOMASS], fishing_mortality(fits)[0])
 
 
 def fishing_mortality(fits: Fits) -> Array:

@@ -19,13 +19,19 @@ from mse.estimators.fitting.search import (
     stalled,
 )
 from mse.estimators.fitting.squares import add_priors, centre, normal_equations
-from operating_models.compiled import Array, Flags, inner, kernel
+from operating_models.compiled import Array, Flags, inlined, inner, kernel
 from operating_models.formulas.delay import Life, per_recruit
 from operating_models.formulas.recruitment import BEVERTON_HOLT, RICKER, SHEPHERD, elasticities
 
-LOG_UNFISHED, LOG_SURPLUS, LOG_M = range(3)
+LOG_UNFISHED, LOG_SURPLUS, LOG_M, PARAMETERS = range(4)
+# What follows the parameters in a row: the value after its slopes, or the flag for F after theirs.
+VALUE = AT_MAX_F = PARAMETERS
 BIOMASS, NUMBERS, ESCAPEMENT = range(3)
+LOG_A, LOG_B = range(2)
 MAX_F = 3.0
+_NEAR_CAP = 1.02  # of the least escapement
+_TOLERANCE, _MOST_STEPS = 1e-9, 1000
+_LARGER = 0.0, 1.5, -1.0  # added to ln of the unfished biomass in each cold start
 
 
 class Model(NamedTuple):
@@ -66,75 +72,102 @@ class Fits(NamedTuple):
 @kernel
 def new_problem(catch: Array, log_index: Array) -> Problem:
     series, years = log_index.shape
-    state, slope = np.zeros((3, years + 1)), np.zeros((3, years + 1, 3))
-    rows = np.zeros((4, (series + 1) * years + 3))
-    return Problem(catch, log_index, state, slope, np.zeros((2, 4)), rows, np.zeros(series))
+    state, slope = np.zeros((3, years + 1)), np.zeros((3, years + 1, PARAMETERS))
+    curve = np.zeros((2, PARAMETERS + 1))
+    rows = np.zeros((PARAMETERS + 1, (series + 1) * years + PARAMETERS))
+    return Problem(catch, log_index, state, slope, curve, rows, np.zeros(series))
+
+
+@inlined
+def _set_curve(
+    theta: Array, kind: int, c: float, spr: float, spr_by_m: float, curve: Array
+) -> None:
+    """The curve that has this unfished biomass and compensation. `spr` is biomass per recruit."""
+    surplus = math.exp(theta[LOG_SURPLUS])
+    log_compensation, by_surplus = math.log1p(surplus), surplus / (1.0 + surplus)
+    a, b = curve[LOG_A], curve[LOG_B]
+    a[LOG_SURPLUS], a[LOG_M], a[VALUE] = by_surplus, -spr_by_m, log_compensation - math.log(spr)
+    # First b for an unfished biomass of 1, and its slope.
+    if kind == BEVERTON_HOLT:
+        b[VALUE], b[LOG_SURPLUS] = theta[LOG_SURPLUS], 1.0
+    elif kind == RICKER:
+        b[VALUE], b[LOG_SURPLUS] = math.log(log_compensation), by_surplus / log_compensation
+    elif kind == SHEPHERD:
+        b[VALUE], b[LOG_SURPLUS] = -theta[LOG_SURPLUS] / c, -1.0 / c
+    else:
+        b[VALUE], b[LOG_SURPLUS] = -log_compensation, -by_surplus
+    # In the first two curves b is one over a biomass, and in the others a biomass.
+    b[LOG_UNFISHED] = -1.0 if kind in (BEVERTON_HOLT, RICKER) else 1.0
+    b[VALUE] += b[LOG_UNFISHED] * theta[LOG_UNFISHED]
 
 
 @inner
 def _open(theta: Array, model: Model, i: int, problem: Problem) -> None:
-    """The curve that has this unfished biomass and compensation, and the first year's stock."""
+    """The stock-recruit curve, and the first year's stock."""
     alpha, rho, m = model.life.alpha[i], model.life.rho[i], math.exp(theta[LOG_M])
     biomass, numbers = per_recruit(0.0, m, alpha, rho, model.life.recruit_weight[i])
-    survival, surplus = math.exp(-m), math.exp(theta[LOG_SURPLUS])
+    survival = math.exp(-m)
     numbers_by_m = -m * survival * numbers
     biomass_by_m = -m * survival * (alpha * numbers**2 / biomass + rho) / (1.0 - rho * survival)
-    log_compensation, by_surplus = math.log1p(surplus), surplus / (1.0 + surplus)
-    a, b = problem.curve[0], problem.curve[1]
-    a[0], a[1], a[2], a[3] = 0.0, by_surplus, -biomass_by_m, log_compensation - math.log(biomass)
-    if model.curve == BEVERTON_HOLT:
-        b[0], b[1], b[3] = -1.0, 1.0, theta[LOG_SURPLUS]
-    elif model.curve == RICKER:
-        b[0], b[1], b[3] = -1.0, by_surplus / log_compensation, math.log(log_compensation)
-    elif model.curve == SHEPHERD:
-        b[0], b[1], b[3] = (
-            1.0,
-            -1.0 / model.shepherd_c[i],
-            -theta[LOG_SURPLUS] / model.shepherd_c[i],
-        )
-    else:
-        b[0], b[1], b[3] = 1.0, -by_surplus, -log_compensation
-    b[3] += b[0] * theta[LOG_UNFISHED]
+    _set_curve(theta, model.curve, model.shepherd_c[i], biomass, biomass_by_m, problem.curve)
     problem.state[BIOMASS, 0] = model.initial_depletion * math.exp(theta[LOG_UNFISHED])
     problem.state[NUMBERS, 0] = problem.state[BIOMASS, 0] * numbers / biomass
     problem.slope[BIOMASS, 0, LOG_UNFISHED] = problem.slope[NUMBERS, 0, LOG_UNFISHED] = 1.0
     problem.slope[NUMBERS, 0, LOG_M] = numbers_by_m - biomass_by_m
 
 
+@inlined
+def _take_catch(problem: Problem, t: int, row: int) -> int:
+    """Find year t's escapement. A catch that cannot be taken fills a `row` of penalty.
+
+    Returns the next free row.
+    """
+    state, slope, least = problem.state, problem.slope, math.exp(-MAX_F)
+    biomass, catch = state[BIOMASS, t], problem.catch[t]
+    capped = catch > (1.0 - least) * biomass
+    escaped = state[ESCAPEMENT, t] = least * biomass if capped else biomass - catch
+    for j in range(PARAMETERS):
+        slope[ESCAPEMENT, t, j] = slope[BIOMASS, t, j] * (1.0 if capped else biomass / escaped)
+        problem.rows[j, row] = slope[BIOMASS, t, j]
+    if not capped:
+        return row
+    problem.rows[VALUE, row] = math.log(catch / ((1.0 - least) * biomass))
+    return row + 1
+
+
+@inlined
+def _renew(model: Model, i: int, problem: Problem, t: int, m: float, b: float) -> None:
+    """Year t + 1: the survivors, a year heavier, and the recruits. Then the slopes of both."""
+    state, slope, curve = problem.state, problem.slope, problem.curve
+    alpha, rho, weight = model.life.alpha[i], model.life.rho[i], model.life.recruit_weight[i]
+    biomass, numbers = state[BIOMASS, t], state[NUMBERS, t]
+    born = t + 1 - model.recruitment_age
+    source, year = (ESCAPEMENT, born) if born >= 0 else (BIOMASS, 0)
+    shape, by_spawners, by_b = elasticities(
+        model.curve, b, model.shepherd_c[i], state[source, year]
+    )
+    recruits = math.exp(curve[LOG_A, VALUE] + shape)
+    survival = math.exp(-m) * state[ESCAPEMENT, t] / biomass
+    state[BIOMASS, t + 1] = survival * (alpha * numbers + rho * biomass) + weight * recruits
+    state[NUMBERS, t + 1] = survival * numbers + recruits
+    for j in range(PARAMETERS):
+        by_curve = curve[LOG_A, j] + by_b * curve[LOG_B, j]
+        new = recruits * (by_curve + by_spawners * slope[source, year, j])
+        kept = slope[ESCAPEMENT, t, j] - slope[BIOMASS, t, j] - (m if j == LOG_M else 0.0)
+        old_numbers = survival * numbers * (kept + slope[NUMBERS, t, j])
+        old_biomass = survival * biomass * (kept + slope[BIOMASS, t, j])
+        grown = alpha * old_numbers + rho * old_biomass + weight * new
+        slope[BIOMASS, t + 1, j] = grown / state[BIOMASS, t + 1]
+        slope[NUMBERS, t + 1, j] = (old_numbers + new) / state[NUMBERS, t + 1]
+
+
 @inner
 def _project(theta: Array, model: Model, i: int, problem: Problem) -> int:
     """Returns how many rows of penalty there are, one for each catch that cannot be taken."""
-    state, slope, curve, count = problem.state, problem.slope, problem.curve, 0
-    alpha, rho, weight = model.life.alpha[i], model.life.rho[i], model.life.recruit_weight[i]
-    m, b, least = math.exp(theta[LOG_M]), math.exp(curve[1, 3]), math.exp(-MAX_F)
+    m, b, count = math.exp(theta[LOG_M]), math.exp(problem.curve[LOG_B, VALUE]), 0
     for t in range(problem.catch.size):
-        biomass, numbers = state[BIOMASS, t], state[NUMBERS, t]
-        capped = problem.catch[t] > (1.0 - least) * biomass
-        escaped = state[ESCAPEMENT, t] = least * biomass if capped else biomass - problem.catch[t]
-        for j in range(3):
-            slope[ESCAPEMENT, t, j] = slope[BIOMASS, t, j] * (1.0 if capped else biomass / escaped)
-            problem.rows[j, count] = slope[BIOMASS, t, j]
-        if capped:
-            problem.rows[3, count] = math.log(problem.catch[t] / ((1.0 - least) * biomass))
-            count += 1
-        born = t + 1 - model.recruitment_age
-        source, year = (ESCAPEMENT, born) if born >= 0 else (BIOMASS, 0)
-        shape, by_spawners, by_b = elasticities(
-            model.curve, b, model.shepherd_c[i], state[source, year]
-        )
-        recruits, survival = math.exp(curve[0, 3] + shape), math.exp(-m) * escaped / biomass
-        state[BIOMASS, t + 1] = survival * (alpha * numbers + rho * biomass) + weight * recruits
-        state[NUMBERS, t + 1] = survival * numbers + recruits
-        for j in range(3):
-            new = recruits * (
-                curve[0, j] + by_b * curve[1, j] + by_spawners * slope[source, year, j]
-            )
-            kept = slope[ESCAPEMENT, t, j] - slope[BIOMASS, t, j] - (m if j == LOG_M else 0.0)
-            old_numbers = survival * numbers * (kept + slope[NUMBERS, t, j])
-            old_biomass = survival * biomass * (kept + slope[BIOMASS, t, j])
-            grown = alpha * old_numbers + rho * old_biomass + weight * new
-            slope[BIOMASS, t + 1, j] = grown / state[BIOMASS, t + 1]
-            slope[NUMBERS, t + 1, j] = (old_numbers + new) / state[NUMBERS, t + 1]
+        count = _take_catch(problem, t, count)
+        _renew(model, i, problem, t, m, b)
     return count
 
 
@@ -148,9 +181,9 @@ def objective(
         first = count
         for t in range(problem.catch.size):
             if not math.isnan(problem.log_index[s, t]):
-                for j in range(3):
+                for j in range(PARAMETERS):
                     rows[j, count] = problem.slope[BIOMASS, t, j]
-                rows[3, count] = problem.log_index[s, t] - math.log(problem.state[BIOMASS, t])
+                rows[VALUE, count] = problem.log_index[s, t] - math.log(problem.state[BIOMASS, t])
                 count += 1
         problem.log_q[s] = centre(rows, first, count, math.sqrt(model.weight[s]))
     count = add_priors(theta, model.penalty, model.variance[i], rows, count)
@@ -166,22 +199,24 @@ def _try(search: Search, start: Array, model: Model, i: int, problem: Problem, o
         wanted = advance(search, value)
     capped = False
     for t in range(problem.catch.size):
-        capped |= problem.state[ESCAPEMENT, t] < 1.02 * math.exp(-MAX_F) * problem.state[BIOMASS, t]
+        capped |= (
+            problem.state[ESCAPEMENT, t] < _NEAR_CAP * math.exp(-MAX_F) * problem.state[BIOMASS, t]
+        )
     found = converged(search) or (capped and stalled(search))
     if out.converged[i] and not (found and value < out.squares[i]):
         return
-    out.squares[i], out.converged[i], out.on_bound[i, 3] = value, found, capped
-    for j in range(3):
+    out.squares[i], out.converged[i], out.on_bound[i, AT_MAX_F] = value, found, capped
+    for j in range(PARAMETERS):
         out.theta[i, j], out.on_bound[i, j] = search.trial[j], on_bound(search, j)
         copy_into(out.state[i, j], problem.state[j])
-    out.log_ab[i, 0], out.log_ab[i, 1] = problem.curve[0, 3], problem.curve[1, 3]
+    out.log_ab[i, LOG_A] = problem.curve[LOG_A, VALUE]
+    out.log_ab[i, LOG_B] = problem.curve[LOG_B, VALUE]
     copy_into(out.log_q[i], problem.log_q)
 
 
 @kernel
-def fit_batch(catch: Array, log_index: Array, model: Model, bounds: Array, out: Fits) -> None:
-    """`bounds` holds lower bounds, a cold start and upper bounds; `out.theta` any warm start."""
-    search, start = new_search(3, 1e-9, 1000), np.zeros(3)
+def _fit_batch(catch: Array, log_index: Array, model: Model, bounds: Array, out: Fits) -> None:
+    search, start = new_search(PARAMETERS, _TOLERANCE, _MOST_STEPS), np.zeros(PARAMETERS)
     for i in range(catch.shape[0]):
         problem = new_problem(catch[i], log_index[i])
         copy_into(search.lower, bounds[i, 0])
@@ -190,9 +225,27 @@ def fit_batch(catch: Array, log_index: Array, model: Model, bounds: Array, out: 
             _try(search, out.theta[i], model, i, problem, out)
             if bounds[i, 0, LOG_UNFISHED] == bounds[i, 2, LOG_UNFISHED]:
                 continue
-            if out.converged[i] and not (out.on_bound[i, LOG_UNFISHED] or out.on_bound[i, 3]):
+            if out.converged[i] and not (
+                out.on_bound[i, LOG_UNFISHED] or out.on_bound[i, AT_MAX_F]
+            ):
                 continue
-        for larger in (0.0, 1.5, -1.0):
+        for larger in _LARGER:
             copy_into(start, bounds[i, 1])
             start[LOG_UNFISHED] += larger
             _try(search, start, model, i, problem, out)
+
+
+def fit(catch: Array, log_index: Array, model: Model, bounds: Array, warm: Array) -> Fits:
+    """`bounds` holds lower bounds, a cold start and upper bounds. `warm` is NaN where there is none."""
+    count, series, years = log_index.shape
+    out = Fits(
+        theta=warm.copy(),
+        squares=np.full(count, np.nan),
+        converged=np.zeros(count, dtype=bool),
+        on_bound=np.zeros((count, PARAMETERS + 1), dtype=bool),
+        state=np.full((count, 3, years + 1), np.nan),
+        log_ab=np.full((count, 2), np.nan),
+        log_q=np.full((count, series), np.nan),
+    )
+    _fit_batch(catch, log_index, model, bounds, out)
+    return out

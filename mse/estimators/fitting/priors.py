@@ -4,18 +4,20 @@ from collections.abc import Callable
 from typing import Annotated, NamedTuple
 
 import numpy as np
-import pandas as pd
 from scipy.special import ndtr
 
 from mse.core.distributions import Lognormal, Normal, Uniform, within
 from mse.core.options import Either
 from mse.core.streams import Streams
-from mse.core.timeline import Timeline
 from operating_models.compiled import Array
 
 Prior = Annotated[Normal | Lognormal | Uniform, Either(), within(0.0, np.inf, "()")]
-WORST_R_HAT = 1.02
-_POPULATIONS, _PARTICLES, _MOVES = 16, 256, 12
+_AIMED_R_HAT = 1.01  # sampling goes on until it is reached
+WORST_R_HAT = 1.02  # above it there is a warning
+_POPULATIONS, _PARTICLES = 16, 256
+_MOVES = 12  # of every particle, between one tempering or sample and the next
+_SPARE_ROUNDS = 20  # for the populations to come to agree
+_IMPOSSIBLE = -1e200  # a log likelihood
 
 
 class Belief(NamedTuple):
@@ -66,6 +68,11 @@ def _diagnose(scores: Array) -> tuple[float, float]:
     return float(np.sqrt(1.0 + between / inside).max()), float(effective)
 
 
+def _in_effect(weights: Array) -> float:
+    """The effective number of particles in a population, on average."""
+    return float((weights.sum(axis=1) ** 2 / (weights**2).sum(axis=1)).mean())
+
+
 class _Particles:
     """Independent populations, led from the prior to the posterior by tempering the likelihood."""
 
@@ -82,21 +89,19 @@ class _Particles:
     def temper(self) -> None:
         """Raise the likelihood's power while two thirds of the particles stay in effect."""
         logs, rise = self._logs - self._logs.max(axis=1, keepdims=True), 1.0 - self.heat
-        while True:
-            weights = np.exp(rise * logs)
-            if (weights.sum(axis=1) ** 2 / (weights**2).sum(axis=1)).mean() > (logs > -1e100).sum(
-                axis=1
-            ).mean() / 1.5:
-                break
+        possible = (logs > 0.5 * _IMPOSSIBLE).sum(axis=1).mean()
+        while not _in_effect(np.exp(rise * logs)) > possible / 1.5:
             rise *= 0.8
         self.heat += rise
+        self._resample(np.exp(rise * logs))
+
+    def _resample(self, weights: Array) -> None:
+        """Systematically, within each population."""
         for population, edges in enumerate(weights.cumsum(axis=1)):
             spokes = (self._random.uniform() + self._random.permutation(_PARTICLES)) / _PARTICLES
             kept = np.searchsorted(edges, spokes * edges[-1])
-            self.scores[population], self._logs[population] = (
-                self.scores[population, kept],
-                self._logs[population, kept],
-            )
+            self.scores[population] = self.scores[population, kept]
+            self._logs[population] = self._logs[population, kept]
 
     def move(self) -> None:
         """A Metropolis step along differences between members of the other half (ter Braak)."""
@@ -110,6 +115,26 @@ class _Particles:
             gain = self.heat * (found - logs) - 0.5 * (proposal**2 - here**2).sum(axis=2)
             accepted = gain > -random.exponential(size=logs.shape)
             here[accepted], logs[accepted] = proposal[accepted], found[accepted]
+
+    def mix(self) -> None:
+        for _ in range(_MOVES):
+            self.move()
+
+    def sample(self, draws: int) -> Posterior:
+        """Reach the posterior, and then take draws from it, as scores of the priors."""
+        while self.heat < 1.0 - 1e-12:
+            self.temper()
+            self.mix()
+        size, kept = _POPULATIONS * _PARTICLES, []
+        for round_ in range(_SPARE_ROUNDS + draws // size):
+            self.mix()
+            kept.append(self.scores.reshape(size, -1).copy())
+            r_hat, effective = _diagnose(self.scores)
+            if r_hat < _AIMED_R_HAT and round_ * size >= draws:
+                break
+        latest = np.concatenate(kept[-1 - draws // size :])
+        chosen = self._random.choice(len(latest), draws, replace=False)
+        return Posterior(latest[chosen], r_hat, effective)
 
 
 def sample_posterior(
@@ -138,39 +163,9 @@ def sample_posterior(
 
     def log_likelihood(scores: Array) -> Array:
         found = squares(thetas(scores))
-        return np.where(
-            np.isfinite(found), -0.5 * freedom * np.log(np.maximum(found, 1e-300)), -1e200
-        )
+        logs = -0.5 * freedom * np.log(np.maximum(found, 1e-300))
+        return np.where(np.isfinite(found), logs, _IMPOSSIBLE)
 
-    random = Streams(seed, range(1), Timeline(0, 0, 0)).generators("posterior", 0)[0]
-    particles, kept = _Particles(log_likelihood, len(stated), random), []
-    while particles.heat < 1.0 - 1e-12:
-        particles.temper()
-        for _ in range(_MOVES):
-            particles.move()
-    for round_ in range(20 + draws // particles.scores[..., 0].size):
-        for _ in range(_MOVES):
-            particles.move()
-        kept.append(particles.scores.reshape(-1, len(stated)).copy())
-        r_hat, effective = _diagnose(particles.scores)
-        if r_hat < 1.01 and round_ * len(kept[0]) >= draws:
-            break
-    pooled = np.concatenate(kept[-1 - draws // len(kept[0]) :])
-    return Posterior(
-        thetas(pooled[random.choice(len(pooled), draws, replace=False)]), r_hat, effective
-    )
-
-
-def describe_posterior(
-    posterior: Posterior, draws: dict[str, Array], level: float
-) -> tuple[dict[str, object], pd.DataFrame]:
-    """What to add to an assessment's estimates, and the table of draws."""
-    table = pd.DataFrame(draws)
-    ends = table.quantile([0.5 - level / 2.0, 0.5 + level / 2.0])
-    found = {
-        "r_hat": posterior.r_hat,
-        "effective_draws": posterior.effective_draws,
-        "posterior_median": table.median().to_dict(),
-        "intervals": {name: ends[name].tolist() for name in table},
-    }
-    return found, table
+    random = Streams.of_trials(seed, 1).generators("posterior", 0)[0]
+    scores, r_hat, effective = _Particles(log_likelihood, len(stated), random).sample(draws)
+    return Posterior(thetas(scores), r_hat, effective)

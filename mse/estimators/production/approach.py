@@ -14,6 +14,12 @@ from mse.estimators.production.objective import objective
 from operating_models.compiled import Array, inlined, inner
 
 _ROUNDS = 40
+_RELAXATIONS = 0.05, 4.0  # the least and the most that a step is multiplied by
+# In logarithms: the longest step in a parameter other than K, and the largest change in anything.
+_LONGEST_STEP, _LARGEST_CHANGE = 0.7, 0.8
+_UNSTABLE_CURVATURE = 1e7
+# It has settled when nothing changes by this much. In an unstable stock no exact search can follow.
+_SETTLED, _SETTLED_IF_UNSTABLE = 1e-3, 1e-6
 
 
 @inner
@@ -26,24 +32,23 @@ def _relaxation(step: Array, earlier: Array, relaxation: float) -> float:
             square += (earlier[j] - step[j]) ** 2
     if square == 0.0:
         return 1.0
-    return (
-        min(max(relaxation * along / square, 0.05), 4.0)
-        if along > 0.0
-        else 2.0 * min(relaxation, 2.0)
-    )
+    least, most = _RELAXATIONS
+    if along > 0.0:
+        return min(max(relaxation * along / square, least), most)
+    return min(2.0 * relaxation, most)
 
 
 @inlined
 def _shape_step(search: Search, shear: Array, relaxation: float) -> None:
     """Scale and bound the other parameters' steps, then let K, the valley's wall, follow them."""
-    step, theta, longest = search.step, search.trial, 0.7
+    step, theta, longest = search.step, search.trial, _LONGEST_STEP
     for j in range(step.size):
         if j != LOG_K:
             longest = max(longest, abs(relaxation * step[j]))
     pull, step_k = search.gradient[LOG_K], shear[step.size]
     for j in range(step.size):
         if j != LOG_K:
-            moved = theta[j] + step[j] * relaxation * 0.7 / longest
+            moved = theta[j] + step[j] * relaxation * _LONGEST_STEP / longest
             step[j] = min(max(moved, search.lower[j]), search.upper[j]) - theta[j]
             pull += search.hessian[LOG_K, j] * step[j]
             step_k -= shear[j] * step[j]
@@ -64,7 +69,7 @@ def _move(search: Search, problem: Problem) -> float:
             change[t] += slope[F, j, t] * step[j]
     for t in range(change.size):
         largest = max(largest, abs(change[t]))
-    share = min(1.0, 0.8 / largest)
+    share = min(1.0, _LARGEST_CHANGE / largest)
     for j in range(step.size):
         search.trial[j] = min(
             max(search.trial[j] + share * step[j], search.lower[j]), search.upper[j]
@@ -78,7 +83,7 @@ def _move(search: Search, problem: Problem) -> float:
 @inlined
 def too_unstable(search: Search) -> bool:
     """Whether rounding in K alone would spoil a stock that was made to take each catch in turn."""
-    return search.hessian[LOG_K, LOG_K] > 1e7
+    return search.hessian[LOG_K, LOG_K] > _UNSTABLE_CURVATURE
 
 
 @inner
@@ -95,6 +100,6 @@ def approach(search: Search, problem: Problem) -> float:
             relaxation = _relaxation(search.step, earlier, relaxation)
         copy_into(earlier, search.step)
         _shape_step(search, problem.shear, relaxation)
-        if _move(search, problem) < (1e-6 if too_unstable(search) else 1e-3):
+        if _move(search, problem) < (_SETTLED_IF_UNSTABLE if too_unstable(search) else _SETTLED):
             return value
     return math.nan

@@ -1,27 +1,29 @@
 """What `mse assess` says of a production fit."""
 
-from typing import Any
+from dataclasses import replace
 
 import numpy as np
 import pandas as pd
-from scipy.optimize import minimize_scalar
 from scipy.special import fdtrc
 
 from mse.core.data import Data
 from mse.core.errors import BadKey
 from mse.core.streams import Streams
-from mse.core.timeline import Timeline
-from mse.estimators.base import Assessment, fit_table, fit_warnings
+from mse.estimators.base import Assessment, fit_warnings
 from mse.estimators.fitting import resampling
-from mse.estimators.fitting.priors import describe_posterior
-from mse.estimators.pooled import contrast_warnings, shortfall
+from mse.estimators.fitting.scalar import least_along
+from mse.estimators.pooled import contrast_warnings, with_posterior, with_shortfall
 from mse.estimators.production.fit import Fits
-from mse.estimators.production.model import EFFECTS, Model, Observations
+from mse.estimators.production.model import EFFECTS, LOG_K, LOG_R, Model, Observations
 from mse.estimators.production.options import ProductionOptions
 from operating_models.compiled import Array
 from operating_models.formulas import surplus
 
 _SHAPES = np.geomspace(0.2, 8.0, 12)
+_FAR_ABOVE_K = 1.5
+# Another optimum is a rival if it is this far away in ln r and ln K, and its sum of squares is worse
+# by less than so many variances, which is about the 95% point of chi-squared.
+_APART, _AS_GOOD = 0.2, 4.0
 
 
 def with_shape(options: ProductionOptions, data: Data) -> ProductionOptions:
@@ -33,17 +35,14 @@ def with_shape(options: ProductionOptions, data: Data) -> ProductionOptions:
         trial = options.model_copy(update={"shape": m})
         return float(np.nan_to_num(trial.solve(*trial.setting(data)).squares[0], nan=1e9))
 
-    best = int(np.argmin([squares(m) for m in _SHAPES]))
-    bounds = _SHAPES[max(best - 1, 0)], _SHAPES[min(best + 1, _SHAPES.size - 1)]
-    return options.model_copy(update={"shape": float(minimize_scalar(squares, bounds=bounds).x)})
+    return options.model_copy(update={"shape": least_along(squares, _SHAPES)})
 
 
 def _quantities(options: ProductionOptions, data: Data, fits: Fits) -> dict[str, Array]:
     growth, r, k, names = options.growth, fits.r, fits.k, list(options.series(data))
     points, biomass = surplus.reference_points(r, k, growth), fits.biomass[:, -1]
-    q = fits.q[
-        :, options.position(data, None, "")
-    ]  # with no effort, the first index stands for CPUE
+    # With no effort, the first index stands for CPUE.
+    q = fits.q[:, options.position(data, None, "")]
     f_tenth, yield_tenth = surplus.tenth_of_slope(r, k, growth)
     effects = enumerate(options.effects(data), start=EFFECTS)
     return {
@@ -116,14 +115,16 @@ def _warnings(options: ProductionOptions, data: Data, fits: Fits, freedom: int) 
     found = fit_warnings(fits.converged[0], names, fits.on_bound[0])
     if fits.on_bound[0, -1]:
         found.append("The fitted stock can barely supply the catches: its F reaches a bound.")
-    if (start := fits.biomass[0, 0] / fits.k[0]) > 1.5:
+    if (start := fits.biomass[0, 0] / fits.k[0]) > _FAR_ABOVE_K:
         found.append(
             f"The first year's biomass is {start:.1f} times K, which the model cannot sustain. "
             "Distrust the first few years, and compare with b1_penalty or a fixed initial_depletion."
         )
     squares, log_r, log_k = fits.optima[0].T
-    apart = np.hypot(log_r - fits.theta[0, 0], log_k - fits.theta[0, 1]) > 0.2
-    for rival in np.flatnonzero(apart & (squares < fits.squares[0] * (1.0 + 4.0 / freedom)))[:1]:
+    apart = np.hypot(log_r - fits.theta[0, LOG_R], log_k - fits.theta[0, LOG_K]) > _APART
+    for rival in np.flatnonzero(apart & (squares < fits.squares[0] * (1.0 + _AS_GOOD / freedom)))[
+        :1
+    ]:
         other = f"r = {np.exp(log_r[rival]):.3g} and K = {np.exp(log_k[rival]):.4g}"
         found.append(f"There are several optima: {other} fit about as well.")
     return found + contrast_warnings(fits.biomass[0])
@@ -132,6 +133,7 @@ def _warnings(options: ProductionOptions, data: Data, fits: Fits, freedom: int) 
 def _bands(
     series: pd.DataFrame, paths: dict[str, Array], level: float, corrected: bool
 ) -> pd.DataFrame:
+    series = series.copy()
     for name in ("b_over_b_msy", "f_over_f_msy"):
         ends = [
             resampling.bc_interval(best, draws, level)
@@ -143,47 +145,57 @@ def _bands(
     return series
 
 
+def _best_fit(
+    options: ProductionOptions, data: Data, model: Model, batch: Observations, fits: Fits
+) -> Assessment:
+    estimates = {name: float(x[0]) for name, x in _quantities(options, data, fits).items()}
+    estimates |= {"shape": 1.0 + options.growth.exponent, "sum_of_squares": float(fits.squares[0])}
+    estimates |= _f_ratio(options, data, model, batch, fits)
+    if options.reweight:
+        for name, weight in zip(options.series(data), batch.weight[0]):
+            estimates[f"weight_{name}"] = float(weight)
+    paths = {name: values[0] for name, values in _paths(options, data, fits).items()}
+    return Assessment(
+        options.method,
+        bool(fits.converged[0]),
+        estimates,
+        series=pd.DataFrame({"year": data.years[0] + np.arange(paths["f"].size), **paths}),
+        fits=options.fit_tables(data, fits.fitted[0]),
+        warnings=_warnings(options, data, fits, _freedom(model, batch)),
+    )
+
+
+def _with_bootstrap(
+    assessment: Assessment, options: ProductionOptions, data: Data, trials: Fits, redrawn: int
+) -> Assessment:
+    estimates, level = dict(assessment.estimates), options.confidence
+    table = resampling.summarise(estimates, _quantities(options, data, trials), level)
+    again = [f"{redrawn} bootstrap trials did not converge and were drawn again."] * (redrawn > 0)
+    return replace(
+        assessment,
+        estimates=estimates | {"intervals": resampling.intervals(table)},
+        series=_bands(assessment.series, _paths(options, data, trials), level, corrected=True),
+        tables={"intervals": table},
+        warnings=assessment.warnings + again,
+    )
+
+
 def describe(options: ProductionOptions, data: Data, seed: int) -> Assessment:
     for year in (year for change in options.changes for year in change.blocks):
         if year > data.years[-1]:
             raise BadKey("catchability.blocks", f"{year} is after the last year of data.")
     model, batch = options.setting(data)
-    fits = options.solve(model, batch)
-    estimates: dict[str, Any] = {
-        k: float(v[0]) for k, v in _quantities(options, data, fits).items()
-    }
-    estimates |= {"shape": 1.0 + options.growth.exponent, "sum_of_squares": float(fits.squares[0])}
-    estimates |= _f_ratio(options, data, model, batch, fits)
-    if options.reweight:
-        estimates |= {
-            f"weight_{name}": float(w) for name, w in zip(options.series(data), batch.weight[0])
-        }
-    paths = {name: values[0] for name, values in _paths(options, data, fits).items()}
-    series = pd.DataFrame({"year": data.years[0] + np.arange(paths["f"].size), **paths})
-    tables, warnings = {}, _warnings(options, data, fits, _freedom(model, batch))
-    if options.bootstrap and fits.converged[0]:
-        streams = Streams(seed, range(options.bootstrap), Timeline(0, 0, 0))
-        trials, redrawn = options.resampled(model, batch, fits, streams)
-        table = resampling.summarise(
-            estimates, _quantities(options, data, trials), options.confidence
-        )
-        estimates["intervals"], tables["intervals"] = resampling.intervals(table), table
-        series = _bands(series, _paths(options, data, trials), options.confidence, True)
-        warnings += [f"{redrawn} bootstrap trials did not converge and were drawn again."] * (
-            redrawn > 0
+    fits, level = options.solve(model, batch), options.confidence
+    found = _best_fit(options, data, model, batch, fits)
+    if options.bootstrap and found.converged:
+        streams = Streams.of_trials(seed, options.bootstrap)
+        found = _with_bootstrap(
+            found, options, data, *options.resampled(model, batch, fits, streams)
         )
     if options.posterior:
         posterior, draws = options.sampled(model, batch, options.posterior, seed)
-        found, tables["posterior"] = describe_posterior(
-            posterior, _quantities(options, data, draws), options.confidence
-        )
-        estimates, warnings = estimates | found, warnings + posterior.warnings
-        series = _bands(series, _paths(options, data, draws), options.confidence, False)
-    parts = zip(options.series(data), options.observations(data)[0], fits.fitted[0])
-    table = pd.concat([fit_table(name, data.years, *pair) for name, *pair in parts])
-    by_effort = options.residuals == "yield"  # then the catch is fitted, and need not be met
-    short = [] if by_effort else shortfall(data, fits.catch[0])
-    converged = bool(fits.converged[0]) and not any(doubt.fatal for doubt in short)
-    return Assessment(
-        "production", converged, estimates, series, table, [*map(str, short), *warnings], tables
-    )
+        series = _bands(found.series, _paths(options, data, draws), level, corrected=False)
+        quantities = _quantities(options, data, draws)
+        found = with_posterior(replace(found, series=series), posterior, quantities, level)
+    # When effort sets F the catch is fitted, and need not be met.
+    return found if model.by_effort else with_shortfall(found, data, fits.catch[0])

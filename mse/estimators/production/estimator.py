@@ -18,6 +18,7 @@ from mse.estimators.pooled import (
 )
 from mse.estimators.production import assessment
 from mse.estimators.production.fit import Fits
+from mse.estimators.production.model import EFFECTS
 from mse.estimators.production.options import (
     ProductionOptions,
 )
@@ -68,7 +69,7 @@ class Production(ProductionOptions):
         for year in (year for change in self.changes for year in change.blocks):
             if year <= data.years[0]:
                 raise BadKey("catchability.blocks", f"{year} is not after the first year of data.")
-        check_series(data.catch[0], self.observations(data)[0], 3 + len(self.effects(data)))
+        check_series(data.catch[0], self.observations(data)[0], EFFECTS + len(self.effects(data)))
 
     def check_in_loop(self, data: Data) -> None:
         if self.shape == "estimate":

@@ -35,6 +35,11 @@ from operating_models.compiled import Array, Flags, inner, kernel
 # Cold starts: MSY over biomass at MSY, MSY over the mean catch, and B1/K. The first two are
 # the slowest stock and the fastest.
 _STARTS = ((0.06, 1.0, 0.9), (0.5, 1.5, 0.5), (0.2, 1.5, 0.9), (0.2, 3.0, 0.3), (0.25, 1.4, 3.0))
+# Levels of `_strain`: a stock fished so hard that it may be a false optimum; one whose F is on its
+# bound; and a collapse, which only the exact search can follow.
+_HARD_FISHED, _ON_BOUND, _COLLAPSED = 0.7, 0.99, 1.05
+_TOLERANCE = 1e-8
+_MOST_STEPS, _MOST_STEPS_BY_EFFORT = 60, 300  # with effort there is no `approach` to start it off
 
 
 class Fits(NamedTuple):
@@ -66,16 +71,17 @@ def _blank(count: int, data: Observations) -> Fits:
     def unknown(*shape: int) -> Array:
         return np.full((count, *shape), np.nan)
 
-    flags = np.zeros(count, dtype=bool), np.zeros((count, size + 1), dtype=bool)
-    paths = unknown(years + 1), np.zeros((count, years)), unknown(years)
     return Fits(
-        unknown(size),
-        unknown(),
-        *flags,
-        *paths,
-        unknown(series),
-        unknown(series, years),
-        unknown(len(_STARTS), 3),
+        theta=unknown(size),
+        squares=unknown(),
+        converged=np.zeros(count, dtype=bool),
+        on_bound=np.zeros((count, size + 1), dtype=bool),
+        biomass=unknown(years + 1),
+        f=np.zeros((count, years)),
+        catch=unknown(years),
+        q=unknown(series),
+        fitted=unknown(series, years),
+        optima=unknown(len(_STARTS), 3),
     )
 
 
@@ -112,10 +118,9 @@ def _descend(search: Search, start: Array, problem: Problem, patient: bool) -> t
     Unless `patient`, it gives up where only a long crawl by the exact search could go on.
     """
     restart(search, start)
-    # In a collapse F is far past the barrier, and only the exact search can follow it.
-    liftable = _strain(problem) < 1.05 and not problem.model.by_effort
+    liftable = _strain(problem) < _COLLAPSED and not problem.model.by_effort
     value = approach(search, problem) if liftable else math.nan
-    settled = not math.isnan(value) and _strain(problem) < 1.05
+    settled = not math.isnan(value) and _strain(problem) < _COLLAPSED
     if liftable and not (settled or patient):
         return False, math.nan
     if settled and too_unstable(search):
@@ -127,7 +132,9 @@ def _descend(search: Search, start: Array, problem: Problem, patient: bool) -> t
         value = objective(search.trial, problem, True, search.gradient, search.hessian)
         wanted = advance(search, value)
     # The objective has a corner where an F meets its cap, and an optimum may lie on it.
-    return converged(search) or (_strain(problem) > 0.99 and (settled or stalled(search))), value
+    return converged(search) or (
+        _strain(problem) > _ON_BOUND and (settled or stalled(search))
+    ), value
 
 
 @inner
@@ -167,7 +174,7 @@ def _try(search: Search, start: Array, problem: Problem, out: Fits, i: int) -> f
         _record(search.trial, problem, out, i)
         for j in range(start.size):
             out.on_bound[i, j] = on_bound(search, j)
-        out.on_bound[i, start.size] = _strain(problem) > 0.99
+        out.on_bound[i, start.size] = _strain(problem) > _ON_BOUND
     return squares if found else math.nan
 
 
@@ -196,16 +203,15 @@ def _try_cold(search: Search, start: Array, problem: Problem, out: Fits, i: int)
         for t in range(problem.data.catch.size):
             problem.stock.level[F, t] = 0.0
         out.optima[i, number, 0] = _try(search, start, problem, out, i)
-        out.optima[i, number, 1], out.optima[i, number, 2] = (
-            search.trial[LOG_R],
-            search.trial[LOG_K],
-        )
+        out.optima[i, number, 1] = search.trial[LOG_R]
+        out.optima[i, number, 2] = search.trial[LOG_K]
 
 
 @kernel
 def _fit_batch(model: Model, batch: Observations, out: Fits) -> None:
     size = batch.bounds.shape[2]
-    search, start = new_search(size, 1e-8, 300 if model.by_effort else 60), np.zeros(size)
+    steps = _MOST_STEPS_BY_EFFORT if model.by_effort else _MOST_STEPS
+    search, start = new_search(size, _TOLERANCE, steps), np.zeros(size)
     for i in range(batch.catch.shape[0]):
         problem = new_problem(model, batch, i)
         copy_into(search.lower, batch.bounds[i, 0])
@@ -215,7 +221,8 @@ def _fit_batch(model: Model, batch: Observations, out: Fits) -> None:
             _try(search, out.theta[i], problem, out, i)
             # On a bound the surface is often flat, and a better optimum may have opened elsewhere.
             # A small stock fished very hard is an optimum of its own, which new data never dislodge.
-            trapped = out.on_bound[i, LOG_R] or out.on_bound[i, LOG_K] or _strain(problem) > 0.7
+            bounded = out.on_bound[i, LOG_R] or out.on_bound[i, LOG_K]
+            trapped = bounded or _strain(problem) > _HARD_FISHED
             if out.converged[i] and not trapped:
                 continue
         _try_cold(search, start, problem, out, i)

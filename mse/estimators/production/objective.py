@@ -27,22 +27,13 @@ def power_of(theta: Array, problem: Problem, s: int) -> float:
 
 
 @inlined
-def _add_series(theta: Array, problem: Problem, s: int, first: int) -> int:
-    """Write one series' rows from `first` on. Returns the next free row."""
-    model, stock, rows, observed = (
-        problem.model,
-        problem.stock,
-        problem.rows,
-        problem.data.log_index[s],
-    )
-    level, slope, power = (
-        stock.level[model.timing[s]],
-        stock.slope[model.timing[s]],
-        power_of(theta, problem, s),
-    )
-    last, stop, scale = theta.size, first, math.sqrt(problem.data.weight[s])
-    # Every year is written, in loops that vectorise, and the missing ones are then closed up.
-    residual, log_q, gap = rows[last, first:], stock.log_q[s], slope[last]
+def _write_years(theta: Array, problem: Problem, s: int, first: int) -> None:
+    """A row for every year of a series, missing or not, in loops that vectorise."""
+    model, stock, rows = problem.model, problem.stock, problem.rows
+    observed, log_q = problem.data.log_index[s], stock.log_q[s]
+    level, slope = stock.level[model.timing[s]], stock.slope[model.timing[s]]
+    power, last = power_of(theta, problem, s), theta.size
+    residual, gap = rows[last, first:], slope[last]
     for t in range(observed.size):
         residual[t] = log(level[t])
     for j in range(last):
@@ -56,19 +47,41 @@ def _add_series(theta: Array, problem: Problem, s: int, first: int) -> int:
                 target[t] += residual[t] if model.role[e] == POWER else stock.effect[EFFECTS + e, t]
     for t in range(observed.size):
         residual[t] = observed[t] - log_q[t] - power * (residual[t] + gap[t])
+
+
+@inlined
+def _close_up(rows: Array, observed: Array, first: int) -> int:
+    """Drop the rows of the years that were not observed. Returns the next free row."""
+    stop = first
     for t in range(observed.size):
         if not math.isnan(observed[t]):
-            for j in range(last + 1 if stop < first + t else 0):
+            for j in range(rows.shape[0] if stop < first + t else 0):
                 rows[j, stop] = rows[j, first + t]
             stop += 1
-    if not model.absolute[s]:
-        problem.log_q[s] = centre(rows, first, stop, scale)
-        return stop
-    problem.log_q[s] = theta[LOG_K]
+    return stop
+
+
+@inlined
+def _scale_by_k(log_k: float, rows: Array, first: int, stop: int, scale: float) -> None:
+    """Biomass is in units of K, so an estimate of biomass itself has a q of K."""
     for row in range(first, stop):
-        rows[LOG_K, row], rows[last, row] = rows[LOG_K, row] + 1.0, rows[last, row] - theta[LOG_K]
-        for j in range(last + 1):
+        rows[LOG_K, row] += 1.0
+        rows[rows.shape[0] - 1, row] -= log_k
+        for j in range(rows.shape[0]):
             rows[j, row] *= scale
+
+
+@inlined
+def _add_series(theta: Array, problem: Problem, s: int, first: int) -> int:
+    """Write one series' rows from `first` on, and find its q. Returns the next free row."""
+    _write_years(theta, problem, s, first)
+    stop = _close_up(problem.rows, problem.data.log_index[s], first)
+    scale = math.sqrt(problem.data.weight[s])
+    if problem.model.absolute[s]:
+        problem.log_q[s] = theta[LOG_K]
+        _scale_by_k(theta[LOG_K], problem.rows, first, stop, scale)
+    else:
+        problem.log_q[s] = centre(problem.rows, first, stop, scale)
     return stop
 
 

@@ -12,12 +12,20 @@ from mse.core.streams import Streams
 from mse.estimators.base import Reconstruction
 from mse.estimators.fitting.priors import Belief, Posterior, Prior, as_penalty, sample_posterior
 from mse.estimators.fitting.resampling import refit_until_converged, resample
-from mse.estimators.pooled import FitsIndices, FreeShape, GivesIntervals, Trials
+from mse.estimators.pooled import (
+    FIRST_VARIANCE,
+    VARIANCE_UPDATES,
+    FitsIndices,
+    FreeShape,
+    GivesIntervals,
+    Trials,
+)
 from mse.estimators.production.effects import Catchability, Effect, on_productivity
 from mse.estimators.production.fit import Fits, evaluate, fit
 from mse.estimators.production.model import (
     AT_START,
     CPUE,
+    EFFECTS,
     LOG_B1,
     LOG_K,
     LOG_R,
@@ -30,7 +38,14 @@ from operating_models.compiled import Array
 from operating_models.formulas import surplus
 
 Time = Literal["continuous", "discrete"]
-_REWEIGHTINGS, _FIRST_VARIANCE = 8, 0.04
+_REWEIGHTINGS = 8
+_LEAST_SD = 0.05  # keeps a short series that happens to fit well from taking all the weight
+
+# The bounds of the search. F at MSY is r / m, and yearly steps are unstable from 1 up.
+_F_MSY_BOUNDS = {"continuous": (0.005, 1.5), "discrete": (0.005, 0.75)}
+_K_BOUNDS = 0.5, 1000.0  # times the largest catch
+_B1_BOUNDS = 0.01, 20.0  # times K
+_USUAL_F, _LOG_Q_REACH = 0.2, 7.0  # a q that sets F is sought this far around one that gives that F
 
 
 class ProductionPriors(Options):
@@ -115,14 +130,11 @@ class ProductionOptions(GivesIntervals, FitsIndices, Reconstruction):
 
     def driving_effort(self, data: Data) -> Array:
         """By (replicate, series, year): NaN in a year when it does not account for all the catch."""
-        indices = self.series(data).values()
-        effort = np.nan_to_num(
-            np.stack([data.effort(i) * (i.kind == "cpue") for i in indices], axis=1)
-        )
+        efforts = [data.effort(i) * (i.kind == "cpue") for i in self.series(data).values()]
+        effort = np.nan_to_num(np.stack(efforts, axis=1))
         explained = np.nan_to_num(effort * self.observations(data)).sum(axis=1)
-        return np.where(
-            np.isclose(explained, data.catch, rtol=1e-6, atol=0.0)[:, None], effort, np.nan
-        )
+        whole = np.isclose(explained, data.catch, rtol=1e-6, atol=0.0)
+        return np.where(whole[:, None], effort, np.nan)
 
     def effects(self, data: Data) -> list[Effect]:
         found, names = on_productivity(data, self.r_covariates), list(self.series(data))
@@ -131,68 +143,72 @@ class ProductionOptions(GivesIntervals, FitsIndices, Reconstruction):
             found += change.effects(data, s, f"_{names[s]}" * (len(self.changes) > 1))
         for s, index in enumerate(self.series(data).values()):
             if self.residuals == "yield" and index.kind == "cpue":
-                # Here q sets F, and so is a parameter. The middle of its range gives an F of 0.2.
-                middle = np.log(0.2 / np.nanmean(data.effort(index), axis=1))
-                found.append(
-                    Effect("", ON_Q, s, np.ones((1, data.years.size)), middle=middle, reach=7.0)
-                )
+                # Here q sets F, and so is a parameter.
+                middle = np.log(_USUAL_F / np.nanmean(data.effort(index), axis=1))
+                every_year = np.ones((1, data.years.size))
+                found.append(Effect("", ON_Q, s, every_year, middle=middle, reach=_LOG_Q_REACH))
         return found
 
+    def _bounds(self, data: Data, effects: list[Effect]) -> Array:
+        """By (replicate, lower or upper, parameter)."""
+        bounds = np.empty((data.replicates, 2, EFFECTS + len(effects)))
+        largest_catch = np.maximum(data.catch.max(axis=1), 1e-300)[:, None]
+        first = self.initial_depletion
+        bounds[..., LOG_R] = np.log(
+            np.array(_F_MSY_BOUNDS[self.time]) * (1.0 + self.growth.exponent)
+        )
+        bounds[..., LOG_K] = np.log(largest_catch * _K_BOUNDS)
+        bounds[..., LOG_B1] = np.log(_B1_BOUNDS if isinstance(first, str) else first)
+        for j, effect in enumerate(effects, start=EFFECTS):
+            either_way = effect.reach * np.array([-1.0, 1.0])
+            bounds[..., j] = np.reshape(effect.middle, (-1, 1)) + either_way
+        return bounds
+
+    def _model(self, data: Data, effects: list[Effect], penalty: Array) -> Model:
+        series, by_effort = self.series(data), self.residuals == "yield"
+        b1_is_free = self.initial_depletion == "estimate" and not self.priors.initial_depletion
+        sets_f = [name for name, index in series.items() if by_effort and index.kind == "cpue"]
+        return Model(
+            self.growth,
+            b1_penalty=self.b1_penalty and b1_is_free,
+            by_effort=by_effort,
+            timing=np.array([self._timing(index) for index in series.values()]),
+            absolute=np.array([name in self.absolute or name in sets_f for name in series]),
+            role=np.array([effect.role for effect in effects], dtype=np.int64),
+            series=np.array([effect.series for effect in effects], dtype=np.int64),
+            penalty=penalty,
+        )
+
     def setting(self, data: Data) -> tuple[Model, Observations]:
-        series, effects, count = self.series(data), self.effects(data), data.replicates
-        bounds, design = (
-            np.empty((count, 2, 3 + len(effects))),
-            np.empty((count, len(effects), data.years.size)),
-        )
-        rates = np.array([0.005, 0.75 if self.time == "discrete" else 1.5])
-        bounds[..., LOG_R] = np.log(rates * (1.0 + self.growth.exponent))
-        bounds[..., LOG_K] = np.log(
-            np.maximum(data.catch.max(axis=1), 1e-300)[:, None] * [0.5, 1000.0]
-        )
-        fixed = self.initial_depletion
-        bounds[..., LOG_B1] = np.log([0.01, 20.0] if isinstance(fixed, str) else fixed)
+        """The model and the data, as the kernels take them."""
+        effects, log_index = self.effects(data), self.log_observations(data)
+        bounds = self._bounds(data, effects)
+        model = self._model(data, effects, as_penalty(self.beliefs, bounds))
+        design = np.empty((data.replicates, len(effects), data.years.size))
         for e, effect in enumerate(effects):
             design[:, e] = effect.design
-            bounds[..., 3 + e] = np.reshape(effect.middle, (-1, 1)) + effect.reach * np.array(
-                [-1.0, 1.0]
-            )
-        by_effort, observed = self.residuals == "yield", self.observations(data)
-        model = Model(
-            self.growth,
-            self.b1_penalty and isinstance(fixed, str) and not self.priors.initial_depletion,
-            by_effort,
-            np.array([self._timing(index) for index in series.values()]),
-            np.array(
-                [n in self.absolute or (by_effort and i.kind == "cpue") for n, i in series.items()]
-            ),
-            np.array([effect.role for effect in effects], dtype=np.int64),
-            np.array([effect.series for effect in effects], dtype=np.int64),
-            as_penalty(self.beliefs, bounds),
-        )
+        no_effort = np.empty((*log_index.shape[:2], 0))
         return model, Observations(
-            np.ascontiguousarray(data.catch),
-            np.log(np.where(observed > 0.0, observed, np.nan)),
-            self.driving_effort(data) if by_effort else np.empty((count, len(series), 0)),
-            design,
-            np.tile([*self.series_weights(data), _FIRST_VARIANCE], (count, 1)),
-            bounds,
+            catch=np.ascontiguousarray(data.catch),
+            log_index=log_index,
+            effort=self.driving_effort(data) if model.by_effort else no_effort,
+            design=design,
+            weight=np.tile([*self.series_weights(data), FIRST_VARIANCE], (data.replicates, 1)),
+            bounds=bounds,
         )
 
     def solve(self, model: Model, data: Observations, earlier: Fits | None = None) -> Fits:
         """Fit, and where weights depend on the residuals, update `data.weight` and fit again."""
-        fits, given = fit(model, data, earlier), data.weight[:, :-1].copy()
-        for _ in range(_REWEIGHTINGS if self.reweight else 3 * bool(model.penalty.any())):
+        fits = fit(model, data, earlier)
+        weights, variance = data.weight[:, :-1], data.weight[:, -1]  # views, changed in place
+        given = weights.copy()
+        for _ in range(_REWEIGHTINGS if self.reweight else VARIANCE_UPDATES * model.penalty.any()):
             squares = (data.log_index - np.log(fits.fitted)) ** 2
             total, count = np.nansum(squares, axis=2), np.isfinite(squares).sum(axis=2)
-            if self.reweight:
-                # The floor keeps a short series that happens to fit well from taking over.
-                weight = given / np.maximum(total / np.maximum(count, 1), 0.05**2)
-                data.weight[:, :-1] = (
-                    weight * (count.sum(axis=1) / (weight * count).sum(axis=1))[:, None]
-                )
-            data.weight[:, -1] = (data.weight[:, :-1] * total).sum(axis=1) / np.maximum(
-                count.sum(axis=1), 1
-            )
+            if self.reweight:  # by precision, scaled to a mean of 1 over the observations
+                raw = given / np.maximum(total / np.maximum(count, 1), _LEAST_SD**2)
+                weights[:] = raw * (count.sum(axis=1) / (raw * count).sum(axis=1))[:, None]
+            variance[:] = (weights * total).sum(axis=1) / np.maximum(count.sum(axis=1), 1)
             fits = fit(model, data, fits)
         return fits
 

@@ -20,10 +20,16 @@ from mse.estimators.production.model import (
 )
 from operating_models.compiled import Array, inlined
 from operating_models.formulas.elementary import log
-from operating_models.formulas.surplus import EXTINCT, logistic, logistic_rates, path, take
+from operating_models.formulas.surplus import EXTINCT, Path, logistic, logistic_rates, path, take
 
+# Rows of `Trajectory.partial`: the slopes of a year's log end and log mean biomass in ln of its
+# starting biomass x, ln r and ln F; how ln F answers ln(catch / mean); and ln of what is left uncaught.
 _END_X, _END_R, _END_F, _MEAN_X, _MEAN_R, _MEAN_F, _RESPONSE, _UNTAKEN = range(8)
 _SMALLEST = 1e30 * EXTINCT
+# The response of F is infinite at the peak catch. It is held to 50 in a step toward the catch, and
+# only kept finite once the catch is taken.
+_STEPPING_FLOOR, _SOLVED_FLOOR = 0.02, 1e-9
+_CATCH_TOLERANCE = 1e-6  # the rest is corrected to first order
 
 
 @inlined
@@ -35,11 +41,9 @@ def _apply_effects(theta: Array, problem: Problem) -> None:
         for t in range(stock.rate.size):
             stock.log_q[model.series[e], t] = 0.0
     for e in range(model.role.size):
-        value, slope, log_q = (
-            theta[EFFECTS + e],
-            stock.effect[EFFECTS + e],
-            stock.log_q[model.series[e]],
-        )
+        value = theta[EFFECTS + e]
+        slope = stock.effect[EFFECTS + e]
+        log_q = stock.log_q[model.series[e]]
         for t in range(stock.rate.size):
             x = slope[t] = problem.data.design[e, t]
             if model.role[e] == ON_R:
@@ -97,10 +101,48 @@ def _hold_logistic(x: float, per_k: float, catch: Array, stock: Trajectory) -> b
     cpue, response, untaken = level[CPUE], partial[_RESPONSE], partial[_UNTAKEN]
     for t in range(years):
         supply[t] = f[t] * mean[t] / (catch[t] * per_k) if catch[t] > 0.0 else 1.0
-        cpue[t], response[t] = mean[t], 1.0 / max(1.0 + mean_f[t], 0.02)
+        cpue[t], response[t] = mean[t], 1.0 / max(1.0 + mean_f[t], _STEPPING_FLOOR)
     for t in range(years):
         untaken[t] = -log(supply[t])
     return True
+
+
+@inlined
+def _store_slopes(partial: Array, t: int, year: Path, r: float, f: float, alive: float) -> None:
+    partial[_END_X, t], partial[_MEAN_X, t] = year.end_x * alive, year.mean_x
+    partial[_END_R, t], partial[_MEAN_R, t] = year.end_r * r * alive, year.mean_r * r
+    partial[_END_F, t], partial[_MEAN_F, t] = year.end_f * f * alive, year.mean_f * f
+
+
+@inlined
+def _live_year(x: float, wanted: float, t: int, problem: Problem, solve: bool) -> float:
+    """Record year t, which starts at x and whose catch is `wanted`. Returns the biomass at its end."""
+    growth, stock = problem.model.growth, problem.stock
+    level, partial, r = stock.level, stock.partial, stock.rate[t]
+    f, correction, driven = level[F, t], 0.0, stock.driven[-1, t] > 0.0
+    if driven:  # by effort
+        f, wanted = stock.driven[-1, t], 0.0
+    elif not f > 0.0 or (solve and f >= growth.max_f):
+        f = min(wanted / x, 1.0)
+    if solve and not driven:
+        f, correction, year = take(x, r, wanted, f, growth, _CATCH_TOLERANCE)
+    else:
+        year = path(x, r, f, growth)
+    mean = year.mean * (1.0 + year.mean_f * correction)
+    end = year.end * (1.0 + year.end_f * correction)
+    capped = solve and not driven and f >= growth.max_f
+    supply = f * mean / wanted if wanted > 0.0 and (capped or not solve) else 1.0
+
+    _store_slopes(partial, t, year, r, f, 1.0 if end > _SMALLEST else 0.0)
+    response = 1.0 / max(1.0 + f * year.mean_f, _SOLVED_FLOOR if solve else _STEPPING_FLOOR)
+    partial[_RESPONSE, t] = 0.0 if capped or driven else response
+    partial[_UNTAKEN, t] = 0.0 if solve else -math.log(supply)
+
+    end = end if end > _SMALLEST else _SMALLEST
+    level[AT_START, t], level[F, t], level[SUPPLY, t] = x, f, supply
+    level[MEAN, t] = 0.5 * (x + end) if growth.discrete else mean
+    level[CPUE, t] = mean / supply if capped else mean
+    return end
 
 
 @inlined
@@ -110,39 +152,12 @@ def project(theta: Array, problem: Problem, solve: bool) -> None:
     _apply_effects(theta, problem)
     _exert_effort(problem)
     per_k, x = math.exp(-theta[LOG_K]), math.exp(theta[LOG_B1])
-    level, partial = stock.level, stock.partial
     plain = growth.exponent == 1.0 and not (solve or growth.discrete or problem.model.by_effort)
     if plain and _hold_logistic(x, per_k, catch, stock):
         return
     for t in range(catch.size):
-        r, wanted, f, correction = stock.rate[t], catch[t] * per_k, level[F, t], 0.0
-        driven = stock.driven[-1, t] > 0.0
-        if driven:
-            f, wanted = stock.driven[-1, t], 0.0
-        elif not f > 0.0 or (solve and f >= growth.max_f):
-            f = min(wanted / x, 1.0)
-        if solve and not driven:
-            f, correction, year = take(x, r, wanted, f, growth, 1e-6)
-        else:
-            year = path(x, r, f, growth)
-        mean = year.mean * (1.0 + year.mean_f * correction)
-        end = year.end * (1.0 + year.end_f * correction)
-        capped = solve and not driven and f >= growth.max_f
-        supply = f * mean / wanted if wanted > 0.0 and (capped or not solve) else 1.0
-        alive = 1.0 if end > _SMALLEST else 0.0
-        partial[_END_X, t], partial[_MEAN_X, t] = year.end_x * alive, year.mean_x
-        partial[_END_R, t], partial[_MEAN_R, t] = year.end_r * r * alive, year.mean_r * r
-        partial[_END_F, t], partial[_MEAN_F, t] = year.end_f * f * alive, year.mean_f * f
-        # How ln F must answer a change in ln(catch / mean). It is infinite at the peak catch.
-        response = 1.0 / max(1.0 + f * year.mean_f, 1e-9 if solve else 0.02)
-        partial[_RESPONSE, t] = 0.0 if capped or driven else response
-        partial[_UNTAKEN, t] = 0.0 if solve else -math.log(supply)
-        end = end if end > _SMALLEST else _SMALLEST
-        level[AT_START, t], level[F, t], level[SUPPLY, t] = x, f, supply
-        level[MEAN, t] = 0.5 * (x + end) if growth.discrete else mean
-        level[CPUE, t] = mean / supply if capped else mean
-        x = end
-    level[AT_START, catch.size] = x
+        x = _live_year(x, catch[t] * per_k, t, problem, solve)
+    stock.level[AT_START, catch.size] = x
 
 
 @inlined

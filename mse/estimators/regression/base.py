@@ -1,7 +1,7 @@
-"""What the regressions share: fitting, the forms of residual, resampling and the report."""
+"""What the regressions share: their checks, their use in the loop, resampling and the report."""
 
 from collections.abc import Callable
-from dataclasses import dataclass, replace
+from dataclasses import replace
 from typing import Any, ClassVar
 
 import numpy as np
@@ -14,76 +14,13 @@ from mse.core.estimate import Estimate
 from mse.core.ledger import Ledger
 from mse.core.places import spans
 from mse.core.streams import Streams
-from mse.core.timeline import Timeline
 from mse.core.view import View
 from mse.estimators.base import Assessment, Estimator, fit_warnings
 from mse.estimators.fitting import resampling
 from mse.estimators.pooled import FEWEST_OBSERVATIONS, GivesIntervals, Trials
-from mse.estimators.regression.solver import Solution, best_of, minimise
+from mse.estimators.regression.problem import Problem
+from mse.estimators.regression.solver import Solution
 from operating_models.compiled import Array, Flags
-
-
-def mean_of(values: Array) -> Array:
-    """Of what is finite in each row, as a column."""
-    seen = np.isfinite(values)
-    return np.where(seen, values, 0.0).sum(axis=1, keepdims=True) / seen.sum(axis=1, keepdims=True)
-
-
-@dataclass(frozen=True)
-class Problem:
-    """A regression for each replicate. Functions of theta also take many thetas for one data set."""
-
-    response: str
-    observed: Array  # (replicate, year), NaN where it is not used
-    predict: Callable[[Array], Array]
-    quantities: Callable[[Array], dict[str, Array]]
-    names: list[str]
-    bounds: list[tuple[Any, Any]]  # numbers, or columns by replicate
-    starts: list[list[Any]]  # likewise
-    proportional: bool = False
-    simpler: "Problem | None" = None  # whose solution is the first start
-    scale: Callable[[Array], Array] | None = None  # of the residuals; default the mean response
-
-    def table(self, values: list[Any]) -> Array:
-        return np.hstack(
-            [np.broadcast_to(value, (len(self.observed), 1)) for value in values]
-        ).astype(float)
-
-    def residuals(self, theta: Array) -> Array:
-        fitted = self.predict(theta)
-        scale = (
-            self.scale(theta)
-            if self.scale
-            else fitted
-            if self.proportional
-            else mean_of(np.abs(self.observed))
-        )
-        return np.where(np.isnan(self.observed), 0.0, (self.observed - fitted) / scale)
-
-    def solve(self, earlier: Solution | None = None) -> Solution:
-        """From the earlier solution, and where that fails or there is none, from every start."""
-        lower, upper = (self.table(list(ends)) for ends in zip(*self.bounds))
-        starts, wanted = (
-            [self.table(start) for start in self.starts],
-            np.ones(len(lower), dtype=bool),
-        )
-        if earlier is None:
-            starts = [self.simpler.solve().theta, *starts] if self.simpler else starts
-            best = minimise(self.residuals, starts.pop(0), lower, upper, wanted)
-        else:
-            warm = np.where(earlier.converged[:, None], earlier.theta, starts[0])
-            best = minimise(self.residuals, warm, lower, upper, wanted)
-            wanted = ~best.converged | best.on_bound.any(axis=1)
-        for start in starts if wanted.any() else []:
-            best = best_of(best, minimise(self.residuals, start, lower, upper, wanted), wanted)
-        return best
-
-    def r_squared(self, fitted: Array) -> float:
-        seen = np.isfinite(self.observed[0])
-        observed = self.observed[0, seen]
-        return float(
-            1.0 - ((observed - fitted[seen]) ** 2).sum() / ((observed - observed.mean()) ** 2).sum()
-        )
 
 
 class Regression(GivesIntervals, Estimator):
@@ -110,17 +47,14 @@ class Regression(GivesIntervals, Estimator):
         raise NotImplementedError
 
     def problem(self, data: Data) -> Problem:
-        problem = self.formulate(data)
-        return replace(
-            problem,
-            observed=np.where(np.isin(data.years, self.exclude_years), np.nan, problem.observed),
-        )
+        problem, excluded = self.formulate(data), np.isin(data.years, self.exclude_years)
+        return replace(problem, observed=np.where(excluded, np.nan, problem.observed))
 
     def check(self, data: Data) -> None:
         with np.errstate(all="ignore"):
             problem = self.problem(data)
         observed = problem.observed[0][np.isfinite(problem.observed[0])]
-        if observed.size < (fewest := max(FEWEST_OBSERVATIONS, len(problem.names) + 2)):
+        if observed.size < (fewest := max(FEWEST_OBSERVATIONS, len(problem.parameters) + 2)):
             raise BadKey(
                 "", f"this fit needs at least {fewest} usable years, but has {observed.size}."
             )
@@ -155,38 +89,32 @@ class Regression(GivesIntervals, Estimator):
 
     def _resampled(self, problem: Problem, best: Solution, seed: int) -> dict[str, Array]:
         fitted, seen = problem.predict(best.theta)[0], np.isfinite(problem.observed[0])
-        errors = (problem.observed[0] - fitted)[seen] / (
-            fitted[seen] if problem.proportional else 1.0
-        )
+        scale = fitted if problem.proportional else np.ones(fitted.size)
+        errors = (problem.observed[0] - fitted)[seen] / scale[seen]
 
         def refit(uniform: Array) -> Solution:
             drawn = errors[(uniform * errors.size).astype(np.int64)]
-            observed = np.where(
-                seen, fitted + drawn * (fitted if problem.proportional else 1.0), np.nan
-            )
+            observed = np.where(seen, fitted + drawn * scale, np.nan)
             return replace(problem, observed=observed).solve(best)
 
-        streams = Streams(seed, range(self.bootstrap), Timeline(0, 0, 0))
-        return problem.quantities(
-            resampling.refit_until_converged(refit, seen.shape, streams)[0].theta
-        )
+        streams = Streams.of_trials(seed, self.bootstrap)
+        trials, _ = resampling.refit_until_converged(refit, seen.shape, streams)
+        return problem.quantities(trials.theta)
 
     def _jackknife(
         self, problem: Problem, best: Solution, data: Data
     ) -> tuple[dict[str, Any], pd.DataFrame]:
+        """One trial for each year, which is left out of the fit and then predicted from it."""
         left_out = np.flatnonzero(np.isfinite(problem.observed[0]))
-        without = np.where(
-            np.arange(data.years.size) == left_out[:, None], np.nan, problem.observed
-        )
-        theta = replace(problem, observed=without).solve(best).theta
-        table, foreseen = pd.DataFrame(problem.quantities(theta)), np.full(data.years.size, np.nan)
-        foreseen[left_out] = problem.predict(theta)[np.arange(left_out.size), left_out]
+        hidden = np.arange(data.years.size) == left_out[:, None]  # (trial, year)
+        trials = replace(problem, observed=np.where(hidden, np.nan, problem.observed)).solve(best)
+        foreseen = np.full(data.years.size, np.nan)
+        foreseen[left_out] = problem.predict(trials.theta)[hidden]
+        table = pd.DataFrame(problem.quantities(trials.theta))
         errors = (table.std(ddof=0, skipna=False) * np.sqrt(left_out.size - 1)).to_dict()
         table.insert(0, "year_left_out", data.years[left_out])
-        return {
-            "jackknife_r_squared": problem.r_squared(foreseen),
-            "standard_errors": errors,
-        }, table
+        found = {"jackknife_r_squared": problem.r_squared(foreseen), "standard_errors": errors}
+        return found, table
 
     def assess(self, data: Data, seed: int) -> Assessment:
         for year in set(self.exclude_years) - set(data.years):
@@ -194,39 +122,35 @@ class Regression(GivesIntervals, Estimator):
         with np.errstate(all="ignore"):
             problem = self.problem(data)
             best = problem.solve()
-            return self.complete(self._assessment(problem, best, data, seed), data, problem, best)
+            assessment = self._assessment(problem, best, data)
+            if best.converged[0]:
+                assessment = self._with_uncertainty(assessment, problem, best, data, seed)
+            return self.complete(assessment, data, problem, best)
 
-    def _assessment(self, problem: Problem, best: Solution, data: Data, seed: int) -> Assessment:
-        observed, fitted, tables = problem.observed[0], problem.predict(best.theta)[0], {}
-        estimates: dict[str, Any] = {
-            k: float(v[0]) for k, v in problem.quantities(best.theta).items()
-        }
+    def _assessment(self, problem: Problem, best: Solution, data: Data) -> Assessment:
+        observed, fitted = problem.observed[0], problem.predict(best.theta)[0]
+        estimates = {name: float(x[0]) for name, x in problem.quantities(best.theta).items()}
         estimates["r_squared"] = problem.r_squared(fitted)
         estimates["sum_of_squares"] = float(np.nansum((observed - fitted) ** 2))
-        warnings = [
-            *fit_warnings(best.converged[0], problem.names, best.on_bound[0]),
-            *self.caution,
-        ]
-        has_peak = estimates["msy"] > 0.0
-        if best.converged[0] and not has_peak:
+        converged, has_peak = bool(best.converged[0]), estimates["msy"] > 0.0
+        names = [parameter.name for parameter in problem.parameters]
+        warnings = [*fit_warnings(converged, names, best.on_bound[0]), *self.caution]
+        if converged and not has_peak:
             warnings.append("The fitted yield has no maximum, so there is no MSY.")
-        if self.bootstrap and best.converged[0]:
-            table = resampling.summarise(
-                estimates, self._resampled(problem, best, seed), self.confidence
-            )
-            estimates["intervals"], tables["intervals"] = resampling.intervals(table), table
-        if self.jackknife and best.converged[0]:
+        fits = pd.DataFrame({"series": problem.response, "year": data.years, "observed": observed})
+        fits = fits.assign(fitted=fitted, residual=observed - fitted)
+        series = pd.DataFrame({"year": data.years, "catch": data.catch[0]})
+        return Assessment(self.method, converged and has_peak, estimates, series, fits, warnings)
+
+    def _with_uncertainty(
+        self, assessment: Assessment, problem: Problem, best: Solution, data: Data, seed: int
+    ) -> Assessment:
+        estimates, tables = dict(assessment.estimates), {}
+        if self.bootstrap:
+            trials = self._resampled(problem, best, seed)
+            tables["intervals"] = resampling.summarise(estimates, trials, self.confidence)
+            estimates["intervals"] = resampling.intervals(tables["intervals"])
+        if self.jackknife:
             found, tables["jackknife"] = self._jackknife(problem, best, data)
             estimates |= found
-        columns = {
-            "year": data.years,
-            "observed": observed,
-            "fitted": fitted,
-            "residual": observed - fitted,
-        }
-        fits = pd.DataFrame({"series": problem.response, **columns})
-        series = pd.DataFrame({"year": data.years, "catch": data.catch[0]})
-        method = str(self.model_dump(include={"type"})["type"])
-        return Assessment(
-            method, bool(best.converged[0]) and has_peak, estimates, series, fits, warnings, tables
-        )
+        return replace(assessment, estimates=estimates, tables=tables)

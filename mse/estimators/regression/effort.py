@@ -12,8 +12,11 @@ from mse.core.ledger import Ledger
 from mse.core.view import View
 from mse.estimators.base import EVERYTHING
 from mse.estimators.pooled import NO_INDEX
-from mse.estimators.regression.base import Regression, mean_of
+from mse.estimators.regression.base import Regression
+from mse.estimators.regression.problem import mean_of
 from operating_models.compiled import Array, Flags
+
+SHAPE_EXPONENTS = -0.9, 9.0  # the range of p = m - 1 that a shape may take
 
 
 class Rates(NamedTuple):
@@ -47,6 +50,11 @@ def lagged_mean(values: Array, weights: Array, pad: bool) -> Array:
         w * longer[:, weights.size - 1 - lag :][:, :years] for lag, w in enumerate(weights) if w
     )
     return sum(parts, np.zeros(values.shape)) / weights.sum()
+
+
+def year_before(values: Array) -> Array:
+    """NaN in the first year."""
+    return lagged_mean(values, np.array([0.0, 1.0]), pad=False)
 
 
 def latest(values: Array) -> Array:

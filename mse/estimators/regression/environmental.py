@@ -1,16 +1,11 @@
-"""The `environmental` estimator (Fréon 1988).
-
-CPUE = y(V') x [ g(mean V), lowered by the mean of y(V') x effort ], where g is the link to abundance,
-y that to catchability, and the model says how effort lowers it.
-"""
+"""The `environmental` estimator (Fréon 1988): a `Surface` fitted to catch rates."""
 
 from dataclasses import replace
-from typing import Annotated, Literal, NamedTuple, Self
+from typing import Annotated, Literal, Self
 
 import numpy as np
 import pandas as pd
 from pydantic import Field, model_validator
-from scipy.special import lambertw
 
 from mse.core.data import Data
 from mse.core.errors import BadKey
@@ -21,98 +16,19 @@ from mse.core.places import listed
 from mse.core.view import View
 from mse.estimators.base import Assessment, check_covariate
 from mse.estimators.pooled import ShapeNumber
-from mse.estimators.regression.base import Problem, mean_of
 from mse.estimators.regression.effort import (
+    SHAPE_EXPONENTS,
     OnEffort,
-    Rates,
     falling_weights,
     lagged_mean,
     latest,
-    power,
     relative_estimate,
-    steady_share,
 )
 from mse.estimators.regression.links import NEED_POSITIVE, Form, Link, stage_weights
+from mse.estimators.regression.problem import Parameter, Problem, mean_of
 from mse.estimators.regression.solver import Solution
+from mse.estimators.regression.surface import Course, Surface
 from operating_models.compiled import Array, Flags
-
-
-class Surface(NamedTuple):
-    """A model with its parameters, which are columns by replicate, in the units of `rates`."""
-
-    model: str
-    abundance: Link
-    catchability: Link
-    rates: Rates
-    theta: Array  # g's level and parameter, y's parameter, ln of the pressure of effort, p or A
-
-    def column(self, j: int) -> Array:
-        return self.theta[:, j : j + 1].copy()
-
-    def g(self, v: Array) -> Array:
-        return self.abundance(v, self.column(0), self.column(1))
-
-    def y(self, v: Array) -> Array:
-        return self.catchability(v, 1.0, self.column(2))
-
-    @property
-    def p(self) -> Array | float:
-        return self.column(4) if self.model == "generalised" else float(self.model == "linear")
-
-    def fished(self, g: Array, effective_effort: Array) -> Array:
-        load = np.exp(self.column(3)) * effective_effort
-        if self.model == "additive":
-            return g + self.column(4) * np.exp(-load)
-        if self.model == "generalised":
-            return g * steady_share(load / power(g, self.p), self.p)
-        return g - load if self.model == "linear" else g * np.exp(-load)
-
-    def optimum(self, v: Array, v_catchability: Array) -> dict[str, Array]:
-        """The peak of the yield curve in a steady environment, in the data's units."""
-        g, y, p = self.g(v), self.y(v_catchability), self.p
-        if self.model == "additive":  # the yield rises again, without end, if the stock is rich
-            root = lambertw(-np.exp(1.0) * g / self.column(4))
-            load = np.where(root.imag == 0.0, 1.0 - root.real, np.nan)
-        else:
-            load = np.where(g > 0.0, power(np.abs(g), p) / (1.0 + p), 0.0)
-        effective = np.maximum(load, 0.0) / np.exp(self.column(3))
-        effort, unit = effective / y * self.rates.effort_unit, y * self.rates.cpue_unit
-        cpue = np.maximum(self.fished(g, effective), 0.0) * unit
-        unfished = self.fished(g, 0.0 * effective) * unit
-        return {
-            "msy": effort * cpue,
-            "effort_msy": effort,
-            "cpue_msy": cpue,
-            "cpue_unfished": unfished,
-        }
-
-    def coefficients(self) -> dict[str, Array]:
-        """In the paper's form, where y reads V or V^c and g takes up its constant."""
-        y_unit, c = self.catchability.natural_unit(self.column(2)), self.column(2)
-        unit = self.rates.cpue_unit / y_unit
-        found = {
-            f"abundance_{k}": v
-            for k, v in self.abundance.coefficients(self.column(0), self.column(1), unit).items()
-        }
-        if self.catchability.bounds[1]:
-            own = self.catchability.coefficients(np.ones(1), c, y_unit)
-            found |= {
-                f"catchability_{k}": v
-                for k, v in own.items()
-                if self.catchability.form != "power" or k == "c"
-            }
-        found["effort_coefficient"] = (
-            np.exp(self.column(3)) * power(unit, self.p) / (self.rates.effort_unit * y_unit)
-        )
-        if self.model == "generalised":
-            found["effort_coefficient"] *= self.p
-        if self.model in ("additive", "generalised"):
-            found |= (
-                {"additive_scale": unit * self.column(4)}
-                if self.model == "additive"
-                else {"shape": 1.0 + self.column(4)}
-            )
-        return found
 
 
 class Environmental(OnEffort):
@@ -219,59 +135,44 @@ class Environmental(OnEffort):
     def provides(self, data: Data) -> frozenset[str]:
         return super().provides(data) - {"scale"}
 
+    def _course(self, data: Data) -> Course:
+        surface, (v, v_catchability) = self._surface(data, np.empty(0)), self._variables(data)
+        rates, rivals = surface.rates, sum(self._rivals(data).values(), np.zeros(v.shape))
+        per_cpue = rates.effort * rates.effort_unit if self.response == "catch" else 1.0
+        return Course(
+            surface,
+            lagged_mean(v, self._weights, pad=True),
+            v_catchability,
+            # The first known effort stands for the years before it, each under its own catchability.
+            effort=lagged_mean(rates.effort, np.ones(1), pad=True),
+            other_effort=self.other_fleets * rivals / rates.effort_unit,
+            effort_weights=falling_weights(self._effort_years),
+            unit=rates.cpue_unit * per_cpue,
+        )
+
+    def _parameters(self, surface: Surface) -> list[Parameter]:
+        """The three starts have no effect of the environment, and opposed effects either way."""
+        decay = None if self.decay is None else np.log(self.decay * surface.rates.effort_unit)
+        shape = Parameter("The shape", *SHAPE_EXPONENTS, starts=[1.0] * 3)
+        if self.model == "additive":  # then it is a scale, in mean catch rates
+            shape = shape._replace(lower=0.0, upper=100.0)
+        elif self.model != "generalised":
+            shape = shape.fixed_at(0.0)
+        elif self.shape is not None:
+            shape = shape.fixed_at(self.shape - 1.0)
+        return [
+            Parameter("Abundance", -100.0, 100.0, starts=[1.5] * 3),  # in mean catch rates
+            surface.abundance.parameter("Its link", starts=[0.0, 0.7, -0.7]),
+            surface.catchability.parameter("The link to catchability", starts=[0.0, -0.7, 0.7]),
+            Parameter("The effect of effort", -12.0, 5.0, starts=[-1.0] * 3).fixed_at(decay),
+            shape,
+        ]
+
     def formulate(self, data: Data) -> Problem:
-        blank, (v, v_catchability) = self._surface(data, np.empty(0)), self._variables(data)
-        rates, mean_v = blank.rates, lagged_mean(v, self._weights, pad=True)
-        weights, rivals = falling_weights(self._effort_years), self._rivals(data).values()
-        others = self.other_fleets * sum(rivals, np.zeros(v.shape)) / rates.effort_unit
-        # The first known effort stands for the years before it, each under its own catchability.
-        own = lagged_mean(rates.effort, np.ones(1), pad=True)
-        factor = rates.cpue_unit * (
-            rates.effort * rates.effort_unit if self.response == "catch" else 1.0
-        )
-
-        def predict(theta: Array) -> Array:
-            surface = blank._replace(theta=theta)
-            y = surface.y(v_catchability)
-            effective = lagged_mean(y * own + mean_of(y) * others, weights, pad=True)
-            return factor * y * surface.fished(surface.g(mean_v), effective)
-
-        def quantities(theta: Array) -> dict[str, Array]:
-            surface = blank._replace(theta=theta)
-            found = (
-                surface.optimum(blank.abundance.mean, blank.catchability.mean)
-                | surface.coefficients()
-            )
-            return {name: np.broadcast_to(x, (len(theta), 1))[:, 0] for name, x in found.items()}
-
-        pressure = (
-            (-12.0, 5.0) if self.decay is None else (np.log(self.decay * rates.effort_unit),) * 2
-        )
-        shape = (-0.9, 9.0) if self.shape is None else (self.shape - 1.0,) * 2
-        last = {"additive": (0.0, 100.0), "generalised": shape}.get(self.model, (0.0, 0.0))
-        usable = np.isfinite(mean_v + v_catchability + lagged_mean(own + others, weights, pad=True))
-        return Problem(
-            self.response,
-            np.where(usable, factor * rates.cpue, np.nan),
-            predict,
-            quantities,
-            [
-                "Abundance",
-                "Its link",
-                "The link to catchability",
-                "The effect of effort",
-                "The shape",
-            ],
-            [
-                (-100.0, 100.0),
-                blank.abundance.bounds,
-                blank.catchability.bounds,
-                (pressure[0], pressure[1]),
-                (last[0], last[1]),
-            ],
-            [[1.5, c, -c, -1.0, 1.0] for c in (0.0, 0.7, -0.7)],
-            proportional=self.residuals == "proportional",
-        )
+        course = self._course(data)
+        parameters = self._parameters(course.surface)
+        proportional = self.residuals == "proportional"
+        return Problem(self.response, course.observed, course, parameters, proportional)
 
     def _foreseen(self, view: View, name: str) -> Array:
         """A variable through the advice year: as observed, then decaying toward its mean."""
@@ -291,41 +192,38 @@ class Environmental(OnEffort):
         surface = self._surface(view.data, theta)
         v = lagged_mean(self._foreseen(view, self.variable), self._weights, pad=True)
         v_catchability = self._foreseen(view, self.catchability_variable or self.variable)
-        points = {
-            name: x[:, 0] for name, x in surface.optimum(v[:, -1:], v_catchability[:, -1:]).items()
-        }
+        optimum = surface.optimum(v[:, -1:], v_catchability[:, -1:])
         # The last catch rate, moved by what the environment has done since to catchability.
         y = surface.y(v_catchability)
-        cpue = (
-            latest(surface.rates.cpue / y[:, : view.data.years.size])
-            * (y[:, -1:] * surface.rates.cpue_unit)[:, 0]
-        )
-        return relative_estimate(view, cpue, points, flags)
+        abundance = latest(surface.rates.cpue / y[:, : view.data.years.size])
+        cpue = abundance * (y[:, -1:] * surface.rates.cpue_unit)[:, 0]
+        return relative_estimate(view, cpue, {name: x[:, 0] for name, x in optimum.items()}, flags)
+
+    def _r_squared_without(self, data: Data) -> float:
+        """Of the same model with no environment."""
+        plain = self.model_copy(update={"abundance": "none", "catchability": "none"}).problem(data)
+        return plain.r_squared(plain.predict(plain.solve().theta)[0])
+
+    def _across_its_range(self, surface: Surface, v: Array) -> pd.DataFrame:
+        """MSY and its effort if the variable stayed at each of its values."""
+        grid = np.linspace(np.nanmin(v), np.nanmax(v), 41)[None]
+        v_catchability = surface.catchability.mean if self.catchability_variable else grid
+        return pd.DataFrame({self.variable: grid[0], **_at_msy(surface, grid, v_catchability)})
 
     def complete(
         self, assessment: Assessment, data: Data, problem: Problem, best: Solution
     ) -> Assessment:
-        plain = self.model_copy(update={"abundance": "none", "catchability": "none"}).problem(data)
-        estimates = {
-            **assessment.estimates,
-            "r_squared_without": plain.r_squared(plain.predict(plain.solve().theta)[0]),
-        }
         surface, (v, v_catchability) = self._surface(data, best.theta), self._variables(data)
-        yearly = surface.optimum(lagged_mean(v, self._weights, pad=True), v_catchability)
+        yearly = _at_msy(surface, lagged_mean(v, self._weights, pad=True), v_catchability)
         effort = (surface.rates.effort * surface.rates.effort_unit)[0]
-        series = assessment.series.assign(
-            effort=effort, msy=yearly["msy"][0], effort_msy=yearly["effort_msy"][0]
-        )
-        grid = np.linspace(np.nanmin(v), np.nanmax(v), 41)[None]
-        across = surface.optimum(
-            grid, surface.catchability.mean if self.catchability_variable else grid
-        )
-        table = pd.DataFrame(
-            {self.variable: grid[0], "msy": across["msy"][0], "effort_msy": across["effort_msy"][0]}
-        )
         return replace(
             assessment,
-            estimates=estimates,
-            series=series,
-            tables={**assessment.tables, "environment": table},
+            estimates={**assessment.estimates, "r_squared_without": self._r_squared_without(data)},
+            series=assessment.series.assign(effort=effort, **yearly),
+            tables={**assessment.tables, "environment": self._across_its_range(surface, v)},
         )
+
+
+def _at_msy(surface: Surface, v: Array, v_catchability: Array) -> dict[str, Array]:
+    optimum = surface.optimum(v, v_catchability)
+    return {name: optimum[name][0] for name in ("msy", "effort_msy")}

@@ -5,7 +5,7 @@ CPUE = U0 x^(1 + beta) and effort = f0 x^-beta (1 - x^p) / p, where p = m - 1.
 """
 
 from dataclasses import replace
-from typing import Annotated, Literal
+from typing import Annotated, Literal, NamedTuple
 
 import numpy as np
 import pandas as pd
@@ -18,9 +18,10 @@ from mse.core.options import Count, Either
 from mse.core.view import View
 from mse.estimators.base import Assessment
 from mse.estimators.pooled import FreeShape, contrast_warnings
-from mse.estimators.regression.base import Problem
 from mse.estimators.regression.effort import (
+    SHAPE_EXPONENTS,
     OnEffort,
+    Rates,
     falling_weights,
     lagged_mean,
     latest,
@@ -28,6 +29,7 @@ from mse.estimators.regression.effort import (
     relative_estimate,
     steady_share,
 )
+from mse.estimators.regression.problem import Parameter, Problem
 from mse.estimators.regression.solver import Solution
 from operating_models.compiled import Array, Flags
 from operating_models.formulas.surplus import exponent_of
@@ -53,16 +55,85 @@ def _share(load: Array, p: Array, beta: Array) -> Array:
     if not beta.any():
         return steady_share(load, p)
     low, high = np.log(np.nan_to_num(_turning(p, beta), nan=1e-30)) + 0.0 * load, 0.0 * load
-    for _ in range(58):
+    for _ in range(58):  # bisect ln x down to its last bit
         middle = 0.5 * (low + high)
         above = _load(np.exp(middle), p, beta) < load
         low, high = np.where(above, low, middle), np.where(above, middle, high)
     return np.exp(high)
 
 
-def _parts(theta: Array) -> tuple[Array, Array, Array, Array]:
-    log_cpue, log_effort, p, beta = (column.copy() for column in theta.T[:, :, None])
-    return np.exp(log_cpue), np.exp(log_effort), p, beta
+class _Curve(NamedTuple):
+    """One set of parameters for each row, as columns, in the units of `Rates`."""
+
+    top: Array  # U0
+    reach: Array  # f0
+    p: Array
+    beta: Array
+
+    @classmethod
+    def of(cls, theta: Array) -> "_Curve":
+        log_top, log_reach, p, beta = (column.copy() for column in theta.T[:, :, None])
+        return cls(np.exp(log_top), np.exp(log_reach), p, beta)
+
+    def point(self, x: Array, rates: Rates) -> tuple[Array, Array]:
+        """The catch rate and the effort that hold the stock at x, in the data's units."""
+        cpue = rates.cpue_unit * self.top * power(x, 1.0 + self.beta)
+        return cpue, rates.effort_unit * self.reach * _load(x, self.p, self.beta)
+
+
+class _Steady(NamedTuple):
+    """Each year as a point on the curve."""
+
+    rates: Rates
+    effort: Array  # averaged over the years that the stock is taken to have felt
+    response: str
+    can_collapse: bool  # whether some effort may be more than the stock can bear
+
+    @property
+    def unit(self) -> Array:
+        """What turns a scaled catch rate, or effort if that is the response, into the response."""
+        _, effort, cpue_unit, effort_unit = self.rates
+        if self.response == "catch":
+            return cpue_unit * effort_unit * effort
+        return effort_unit if self.response == "effort" else cpue_unit
+
+    @property
+    def observed(self) -> Array:
+        scaled = self.effort if self.response == "effort" else self.rates.cpue
+        return np.where(np.isfinite(self.rates.cpue + self.effort), self.unit * scaled, np.nan)
+
+    def predict(self, theta: Array) -> Array:
+        top, reach, p, beta = _Curve.of(theta)
+        if self.response == "effort":
+            x = power(self.rates.cpue / top, 1.0 / (1.0 + beta))
+            return self.unit * reach * _load(x, p, beta)
+        x = _share(self.effort / reach, p, beta)
+        return self.unit * top * (x * power(x, beta) if beta.any() else x)
+
+    def _status(self, cpue_msy: Array, effort_msy: Array, beta: Array) -> dict[str, Array]:
+        cpue, effort, cpue_unit, effort_unit = self.rates
+        relative_cpue = latest(cpue)[:, None] * cpue_unit / cpue_msy
+        relative_effort = latest(effort)[:, None] * effort_unit / effort_msy
+        biomass = power(relative_cpue, 1.0 / (1.0 + beta))
+        return {"b_over_b_msy": biomass, "f_over_f_msy": relative_effort * relative_cpue / biomass}
+
+    def quantities(self, theta: Array) -> dict[str, Array]:
+        curve = _Curve.of(theta)
+        cpue_msy, effort_msy = curve.point(_turning(curve.p, -np.ones(1)), self.rates)
+        cpue_critical, effort_critical = curve.point(_turning(curve.p, curve.beta), self.rates)
+        found = {
+            "cpue_unfished": self.rates.cpue_unit * curve.top,
+            "shape": 1.0 + curve.p,
+            "beta": curve.beta,
+            "cpue_msy": cpue_msy,
+            "effort_msy": effort_msy,
+            "cpue_critical": cpue_critical,
+            "effort_critical": effort_critical,
+            "msy": cpue_msy * effort_msy,
+            "yield_critical": cpue_critical * effort_critical,
+            **self._status(cpue_msy, effort_msy, curve.beta),
+        }
+        return {k: v[:, 0] for k, v in found.items() if self.can_collapse or "critical" not in k}
 
 
 class Equilibrium(OnEffort):
@@ -96,57 +167,25 @@ class Equilibrium(OnEffort):
         if np.nanmax(effort) - np.nanmin(effort) <= 1e-9:
             raise BadKey("", "the effort is constant, so nothing shows how the stock answers it.")
 
-    def formulate(self, data: Data) -> Problem:
-        cpue, own, cpue_unit, effort_unit = self.rates(data)
-        effort = lagged_mean(own, falling_weights(self.averaging_years), pad=False)
-        response = self.response or ("cpue" if self.beta == 0.0 else "effort")
-        factor = {"cpue": cpue_unit, "catch": cpue_unit * effort_unit * own, "effort": effort_unit}[
-            response
+    def _parameters(self, rates: Rates) -> list[Parameter]:
+        """The search starts a little above the highest catch rate, from a steep curve and a flat one."""
+        log_top = np.log(np.nanmax(rates.cpue, axis=1, keepdims=True)) + 0.1
+        p = None if self.shape == "estimate" else exponent_of(self.shape)
+        beta = None if isinstance(self.beta, str) else self.beta
+        return [
+            Parameter("The unfished catch rate", -5.0, 5.0, starts=[log_top, log_top]),  # ln U0
+            Parameter("The effort at MSY", -5.0, 7.0, starts=[1.5, 3.0]),  # ln f0
+            Parameter("The shape", *SHAPE_EXPONENTS, starts=[1.0, 1.0]).fixed_at(p),
+            Parameter("beta", -0.95, 5.0, starts=[0.1, 0.1]).fixed_at(beta),
         ]
 
-        def predict(theta: Array) -> Array:
-            top, reach, p, beta = _parts(theta)
-            if response == "effort":
-                return factor * reach * _load(power(cpue / top, 1.0 / (1.0 + beta)), p, beta)
-            x = _share(effort / reach, p, beta)
-            return factor * top * (x * power(x, beta) if beta.any() else x)
-
-        def quantities(theta: Array) -> dict[str, Array]:
-            top, reach, p, beta = _parts(theta)
-            found = {"cpue_unfished": cpue_unit * top, "shape": 1.0 + p, "beta": beta}
-            for name, x in (("msy", _turning(p, -np.ones(1))), ("critical", _turning(p, beta))):
-                found[f"cpue_{name}"] = cpue_unit * top * power(x, 1.0 + beta)
-                found[f"effort_{name}"] = effort_unit * reach * _load(x, p, beta)
-            found["msy"] = found["cpue_msy"] * found["effort_msy"]
-            found["yield_critical"] = found["cpue_critical"] * found["effort_critical"]
-            relative = latest(cpue)[:, None] * cpue_unit / found["cpue_msy"]
-            found["b_over_b_msy"] = power(relative, 1.0 / (1.0 + beta))
-            found["f_over_f_msy"] = (
-                latest(own)[:, None]
-                * effort_unit
-                / found["effort_msy"]
-                * relative
-                / found["b_over_b_msy"]
-            )
-            critical = self.beta == "estimate" or float(self.beta) < 0.0
-            return {k: v[:, 0] for k, v in found.items() if critical or "critical" not in k}
-
-        p = (-0.9, 9.0) if self.shape == "estimate" else (exponent_of(self.shape),) * 2
-        beta = (-0.95, 5.0) if isinstance(self.beta, str) else (self.beta,) * 2
-        top = np.log(np.nanmax(cpue, axis=1, keepdims=True))
-        return Problem(
-            response,
-            np.where(
-                np.isfinite(cpue + effort),
-                factor * (effort if response == "effort" else cpue),
-                np.nan,
-            ),
-            predict,
-            quantities,
-            ["The unfished catch rate", "The effort at MSY", "The shape", "beta"],
-            [(-5.0, 5.0), (-5.0, 7.0), (p[0], p[1]), (beta[0], beta[1])],
-            [[top + 0.1, reach, 1.0, 0.1] for reach in (1.5, 3.0)],
-        )
+    def formulate(self, data: Data) -> Problem:
+        rates = self.rates(data)
+        effort = lagged_mean(rates.effort, falling_weights(self.averaging_years), pad=False)
+        response = self.response or ("cpue" if self.beta == 0.0 else "effort")
+        can_collapse = self.beta == "estimate" or float(self.beta) < 0.0
+        model = _Steady(rates, effort, response, can_collapse)
+        return Problem(response, model.observed, model, self._parameters(rates))
 
     def estimate(
         self, view: View, theta: Array, found: dict[str, Array], flags: tuple[Flags, Flags]
@@ -157,25 +196,23 @@ class Equilibrium(OnEffort):
     def complete(
         self, assessment: Assessment, data: Data, problem: Problem, best: Solution
     ) -> Assessment:
-        rates, (top, reach, p, beta) = self.rates(data), _parts(best.theta)
-        effort, x = (rates.effort * rates.effort_unit)[0], np.linspace(1.0, 0.01, 199)
-        series = assessment.series.assign(effort=effort, cpue=(rates.cpue * rates.cpue_unit)[0])
-        on_curve = (rates.effort_unit * reach * _load(x, p, beta))[0]
-        curve = pd.DataFrame(
-            {
-                "effort": on_curve,
-                "yield": on_curve * (rates.cpue_unit * top * power(x, 1.0 + beta))[0],
-            }
-        )
-        warnings = assessment.warnings + contrast_warnings(
-            problem.predict(best.theta)[0] if problem.response == "cpue" else rates.cpue[0]
-        )
+        rates = self.rates(data)
+        effort, cpue = (rates.effort * rates.effort_unit)[0], (rates.cpue * rates.cpue_unit)[0]
+        trend = problem.predict(best.theta)[0] if problem.response == "cpue" else rates.cpue[0]
+        warnings = assessment.warnings + contrast_warnings(trend)
         if np.nanmax(effort) > assessment.estimates.get("effort_critical", np.inf):
-            warnings.append(
-                "Effort has been above the critical level, where the stock cannot persist."
-            )
-        tables = {
-            **assessment.tables,
-            "curve": curve[on_curve < 2.0 * max(np.nanmax(effort), assessment["effort_msy"])],
-        }
-        return replace(assessment, series=series, tables=tables, warnings=warnings)
+            text = "Effort has been above the critical level, where the stock cannot persist."
+            warnings.append(text)
+        widest = 2.0 * max(np.nanmax(effort), assessment["effort_msy"])
+        return replace(
+            assessment,
+            series=assessment.series.assign(effort=effort, cpue=cpue),
+            tables={**assessment.tables, "curve": _yield_curve(best.theta, rates, widest)},
+            warnings=warnings,
+        )
+
+
+def _yield_curve(theta: Array, rates: Rates, widest: float) -> pd.DataFrame:
+    """From the unfished stock down to 1% of it, or as far as an effort of `widest`."""
+    [cpue], [effort] = _Curve.of(theta).point(np.linspace(1.0, 0.01, 199), rates)
+    return pd.DataFrame({"effort": effort, "yield": effort * cpue})[effort < widest]

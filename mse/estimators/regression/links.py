@@ -4,12 +4,13 @@ from typing import Literal, NamedTuple
 
 import numpy as np
 
-from mse.estimators.regression.base import mean_of
 from mse.estimators.regression.effort import power
+from mse.estimators.regression.problem import Parameter, mean_of
 from operating_models.compiled import Array
 
 Form = Literal["none", "proportional", "power", "linear", "parabolic", "ricker", "exponential"]
 NEED_POSITIVE = ("proportional", "power", "parabolic", "ricker")
+_STRONGEST = 30.0  # a bound on the parameter c, far beyond any real effect
 
 
 class Link(NamedTuple):
@@ -24,8 +25,13 @@ class Link(NamedTuple):
         return cls(form, mean_of(values), np.sqrt(mean_of((values - mean_of(values)) ** 2)))
 
     @property
-    def bounds(self) -> tuple[float, float]:
-        return (0.0, 0.0) if self.form in ("none", "proportional") else (-30.0, 30.0)
+    def has_parameter(self) -> bool:
+        return self.form not in ("none", "proportional")
+
+    def parameter(self, name: str, starts: list[float]) -> Parameter:
+        return Parameter(name, -_STRONGEST, _STRONGEST, starts).fixed_at(
+            None if self.has_parameter else 0.0
+        )
 
     def __call__(self, v: Array, level: Array | float, c: Array) -> Array:
         if self.form == "none":

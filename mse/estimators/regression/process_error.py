@@ -1,7 +1,7 @@
 """The `process_error` estimator: Schaefer's model as a regression of changes in the catch rate."""
 
 from dataclasses import replace
-from typing import Literal
+from typing import Literal, NamedTuple
 
 import numpy as np
 from pydantic import Field
@@ -11,12 +11,13 @@ from mse.core.estimate import Estimate
 from mse.core.view import View
 from mse.estimators.base import Assessment
 from mse.estimators.pooled import contrast_warnings, surplus_estimate
-from mse.estimators.regression.base import Problem
-from mse.estimators.regression.effort import OnEffort, lagged_mean, latest
+from mse.estimators.regression.effort import OnEffort, Rates, lagged_mean, latest, year_before
+from mse.estimators.regression.problem import Parameter, Problem
 from mse.estimators.regression.solver import Solution
 from operating_models.compiled import Array, Flags
 from operating_models.formulas import surplus
 
+_UNBOUNDED = 1e3  # the regression is linear, and needs no bounds
 _UNSTABLE_R = 2.0  # from here up, an unfished stock that grows in yearly steps never settles
 _TOO_FAST = (
     f"The regression gives an impossible r, of {_UNSTABLE_R:g} or more. Noise in the catch rate "
@@ -26,6 +27,39 @@ _WRONG_SIGN = (
     "The regression gives an impossible r, K or q, which is not above 0. Too little contrast, a "
     "noisy catch rate or years of collapse can each do this. Use production."
 )
+
+
+class _Changes(NamedTuple):
+    """The catch rate changes by r, less r / (q K) times itself, less q times the effort."""
+
+    rates: Rates
+    crowding: Array  # the catch rate behind each year's change
+    pressure: Array  # and the effort
+    growth: surplus.Growth
+
+    def predict(self, theta: Array) -> Array:
+        r, by_crowding, by_pressure = theta.T[:, :, None]
+        return r - by_crowding * self.crowding - by_pressure * self.pressure
+
+    def quantities(self, theta: Array) -> dict[str, Array]:
+        r, by_crowding, by_pressure = theta.T
+        effort_unit, discrete = self.rates.effort_unit[:, 0], self.growth.discrete
+        q = by_pressure / effort_unit
+        k = r * self.rates.cpue_unit[:, 0] / (by_crowding * q)
+        # A coefficient of the wrong sign describes no stock.
+        sound = (theta > 0.0).all(axis=1) & (r < _UNSTABLE_R if discrete else True)
+        points = surplus.reference_points(np.where(sound, r, np.nan), k, self.growth)
+        last_f = surplus.f_for(latest(self.rates.effort) * effort_unit, q, discrete)
+        return {
+            "r": r,
+            "k": k,
+            "q": q,
+            "msy": points.msy,
+            "f_msy": points.f_msy,
+            "b_msy": points.b_msy,
+            "effort_msy": 0.5 * r / q,
+            "f_over_f_msy": last_f / points.f_msy,
+        }
 
 
 class ProcessError(OnEffort):
@@ -52,43 +86,19 @@ class ProcessError(OnEffort):
         return np.column_stack(path)
 
     def formulate(self, data: Data) -> Problem:
-        cpue, effort, cpue_unit, effort_unit = self.rates(data)
-        ratio, weights = cpue / lagged_mean(cpue, np.array([0.0, 1.0]), False), np.array([0.0, 1.0])
-        change = ratio - 1.0
-        if self.variant == "schnute":
+        rates = self.rates(data)
+        ratio = rates.cpue / year_before(rates.cpue)
+        if self.variant == "schnute":  # the log change, against the means of the two years
             change, weights = np.log(ratio), np.ones(2)
-        crowding, pressure = lagged_mean(cpue, weights, False), lagged_mean(effort, weights, False)
-
-        def predict(theta: Array) -> Array:
-            return theta[:, :1] - theta[:, 1:2] * crowding - theta[:, 2:] * pressure
-
-        def quantities(theta: Array) -> dict[str, Array]:
-            r, q = theta[:, 0], theta[:, 2] / effort_unit[:, 0]
-            k = r * cpue_unit[:, 0] / (theta[:, 1] * q)
-            # A coefficient of the wrong sign describes no stock.
-            sound = (theta > 0.0).all(axis=1) & (r < _UNSTABLE_R if self._growth.discrete else True)
-            points = surplus.reference_points(np.where(sound, r, np.nan), k, self._growth)
-            last_f = surplus.f_for(latest(effort) * effort_unit[:, 0], q, self._growth.discrete)
-            found = {
-                "r": r,
-                "k": k,
-                "q": q,
-                "msy": points.msy,
-                "f_msy": points.f_msy,
-                "b_msy": points.b_msy,
-            }
-            return found | {"effort_msy": 0.5 * r / q, "f_over_f_msy": last_f / points.f_msy}
-
-        observed = np.where(np.isfinite(crowding + pressure), change, np.nan)
-        names = ["r", "r / (q K)", "q"]
+        else:  # the relative change, against the year before
+            change, weights = ratio - 1.0, np.array([0.0, 1.0])
+        crowding = lagged_mean(rates.cpue, weights, pad=False)
+        pressure = lagged_mean(rates.effort, weights, pad=False)
         return Problem(
             "change in catch rate",
-            observed,
-            predict,
-            quantities,
-            names,
-            [(-1e3, 1e3)] * 3,
-            [[0.0] * 3],
+            np.where(np.isfinite(crowding + pressure), change, np.nan),
+            _Changes(rates, crowding, pressure, self._growth),
+            [Parameter(name, -_UNBOUNDED, _UNBOUNDED, [0.0]) for name in ("r", "r / (q K)", "q")],
         )
 
     def estimate(
@@ -107,10 +117,8 @@ class ProcessError(OnEffort):
             wrong = _TOO_FAST if (best.theta > 0.0).all() else _WRONG_SIGN
             return replace(assessment, converged=False, warnings=[*assessment.warnings[:-1], wrong])
         estimates = {**assessment.estimates, "b_over_b_msy": biomass[-1] / assessment["b_msy"]}
-        series, warnings = (
-            assessment.series.assign(biomass=biomass[:-1]),
-            contrast_warnings(biomass),
-        )
+        series = assessment.series.assign(biomass=biomass[:-1])
+        warnings = contrast_warnings(biomass)
         return replace(
             assessment, estimates=estimates, series=series, warnings=assessment.warnings + warnings
         )

@@ -1,6 +1,6 @@
 """The `yield_mortality` estimator (Defeo and Caddy 2001): yield against total mortality Z."""
 
-from collections.abc import Callable
+from collections.abc import Callable, Iterator
 from dataclasses import replace
 from typing import Annotated, Any, Literal, Self
 
@@ -22,8 +22,16 @@ from mse.estimators.at_age.vpa import Cohort, Vpa
 from mse.estimators.at_age.xsa import Xsa
 from mse.estimators.base import EVERYTHING, Assessment
 from mse.estimators.examination import examined
-from mse.estimators.regression.base import Problem, Regression, mean_of
-from mse.estimators.regression.effort import lagged_mean, latest
+from mse.estimators.regression.base import Regression
+from mse.estimators.regression.effort import latest
+from mse.estimators.regression.mortality_model import (
+    LEAST_F,
+    LEAST_M,
+    YieldsAndZ,
+    filtered_biomass,
+    next_year,
+)
+from mse.estimators.regression.problem import Problem
 from mse.estimators.regression.solver import Solution
 from mse.readers.at_age.data import read_age_data
 from mse.readers.at_age.extent import Request
@@ -32,9 +40,9 @@ from mse.readers.yearly.sources import is_yearly
 from operating_models.compiled import Array, Flags
 
 _PARAMETERS = ("r", "k", "natural_mortality")
-_TRUST = 0.5
-_LEAST_F = 0.01  # biomass is yield over F, which means nothing as F nears 0
-_LEAST_M = 1e-3
+_PROFILE_POINTS = 25
+_NEAR_LEAST_Z = 0.8  # of which the linearised model's M must stay short
+_ENOUGH_CONTRAST = 1.5  # the highest F over the lowest
 LAGGING_Z = (
     "The dynamic model needs each year's own Z, but a catch curve lags it by years, so the biomass "
     'can be far too low. Set vpa, or model = "quadratic".'
@@ -139,68 +147,19 @@ class YieldMortality(CatchCurves, Regression):
     def _z(self, data: Data) -> Array:
         """NaN in an excluded year, whose Z must neither bound M nor predict the next year."""
         z = data.covariates["z"] if "z" in data.covariates else self.curves(data)[0]
-        usable = (z > (self.natural_mortality or _LEAST_F) + _LEAST_F) & (data.catch > 0.0)
+        usable = (z > (self.natural_mortality or LEAST_F) + LEAST_F) & (data.catch > 0.0)
         return np.where(usable & ~np.isin(data.years, self.exclude_years), z, np.nan)
 
     def formulate(self, data: Data) -> Problem:
-        z, unit = self._z(data), mean_of(data.catch)
-        catch, least = data.catch / unit, np.fmin.reduce(z, axis=1, keepdims=True)
-        z_before, before = (lagged_mean(x, np.array([0.0, 1.0]), False) for x in (z, catch))
-
-        def parts(theta: Array) -> tuple[Array, Array, Array]:
-            return np.exp(theta[:, :1].copy()), np.exp(theta[:, 1:2].copy()), theta[:, 2:]
-
-        def predict(theta: Array) -> Array:
-            r, k, m = parts(theta)
-            if self.model != "dynamic":
-                return unit * k * (z - m) * (1.0 - (z - m) / r)
-            biomass = before / (z_before - m)
-            return unit * (z - m) * (biomass + r * biomass * (1.0 - biomass / k) - before)
-
-        def spread(theta: Array) -> Array:
-            """Eq. 8 regresses yield over F, and chooses M for the highest r squared."""
-            f = z - theta[:, 2:]
-            return unit * f * np.sqrt(mean_of((catch / f - mean_of(catch / f)) ** 2))
-
-        def quantities(theta: Array) -> dict[str, Array]:
-            r, k, m = (part[:, 0] for part in parts(theta))
-            k = k * unit[:, 0]
-            f, last = latest(z) - m, latest(data.catch + 0.0 * z)
-            biomass = np.maximum(last / f * (1.0 + r * (1.0 - last / f / k)) - last, 0.0)
-            found = {
-                "r": r,
-                "k": k,
-                "natural_mortality": m,
-                "msy": r * k / 4,
-                "f_msy": r / 2,
-                "b_msy": k / 2,
-            }
-            return found | {
-                "z_msy": m + r / 2,
-                "b_over_b_msy": biomass / (k / 2),
-                "f_over_f_msy": f / (r / 2),
-            }
-
-        fixed = self.r and np.log(self.r), self.k and np.log(self.k / unit), self.natural_mortality
-        free = (np.log(0.01), np.log(10.0)), (-3.0, 10.0), (_LEAST_M, least - _LEAST_F)
-        static = self.model_copy(update={"model": "quadratic"})
-        typical = mean_of(z) - 0.5 * least
-        starts = [
-            [np.log(times * typical), np.log(4.0 / (times * typical)), 0.5 * least]
-            for times in (2.0, 5.0)
-        ]
+        model = YieldsAndZ.of(data.catch, self._z(data), dynamic=self.model == "dynamic")
+        steady = self.model_copy(update={"model": "quadratic"})
         return Problem(
             "catch",
-            np.where(
-                np.isfinite(z + z_before if self.model == "dynamic" else z), data.catch, np.nan
-            ),
-            predict,
-            quantities,
-            ["r", "K", "M"],
-            [ends if value is None else (value, value) for value, ends in zip(fixed, free)],
-            starts,
-            simpler=static.problem(data) if self.model == "dynamic" else None,
-            scale=spread if self.model == "linearised" else None,
+            model.observed,
+            model,
+            model.parameters(self.r, self.k, self.natural_mortality),
+            simpler=steady.problem(data) if model.dynamic else None,
+            scale=model.linearised_scale if self.model == "linearised" else None,
         )
 
     def estimate(
@@ -210,23 +169,9 @@ class YieldMortality(CatchCurves, Regression):
         rates = [index for index in data.indices.values() if index.kind == "cpue"]
         f = self._z(data) - found["natural_mortality"][:, None]
         q = latest(f / data.effort(rates[0])) if rates else np.full(r.size, np.nan)
-        biomass = np.full(r.size, np.nan)
-        for catch, own in zip(data.catch.T, f.T):
-            # Yield over F alone would feed on itself: a catch curve is slow to show a cut in F, so a
-            # cut in catch looks like a fall in the stock. It only nudges the model's own prediction.
-            trust = np.nan_to_num(_TRUST * np.minimum(own / found["f_msy"], 1.0) ** 2)
-            seen = np.where(own > 0.0, catch / own, np.fmin(biomass, k))
-            biomass = np.where(
-                np.isnan(biomass), np.minimum(seen, k), biomass + trust * (seen - biomass)
-            )
-            biomass = np.maximum(
-                biomass + r * biomass * (1.0 - biomass / k) - catch, 0.01 * biomass
-            )
+        biomass = filtered_biomass(data.catch, f, r, k)
         for unit, amount in view.committed:
-            taken = amount * q * biomass if unit == "effort" else amount
-            biomass = np.maximum(
-                biomass + r * biomass * (1.0 - biomass / k) - taken, 0.01 * biomass
-            )
+            biomass = next_year(biomass, r, k, amount * q * biomass if unit == "effort" else amount)
         points = k, found["b_msy"], found["f_msy"], found["msy"]
         return Estimate(
             biomass,
@@ -237,74 +182,66 @@ class YieldMortality(CatchCurves, Regression):
             effort_at=lambda f: f / q,
         )
 
-    def _profile(self, data: Data, name: str, assessment: Assessment) -> pd.DataFrame:
-        top = np.nanmin(self._z(data)) - 2 * _LEAST_F
-        values = (
-            np.linspace(0.02, 1.0, 25) * top
-            if name == "natural_mortality"
-            else assessment[name] * np.geomspace(0.2, 5.0, 25)
-        )
+    def _profile(self, data: Data, name: str, best: float) -> pd.DataFrame:
+        """Refits with M held at up to the least Z, or r or K at a fifth to five times its best."""
+        if name == "natural_mortality":
+            highest = np.nanmin(self._z(data)) - 2 * LEAST_F
+            values = np.linspace(0.02, 1.0, _PROFILE_POINTS) * highest
+        else:
+            values = best * np.geomspace(0.2, 5.0, _PROFILE_POINTS)
         rows = []
         for value in values:
             problem = self.model_copy(update={name: float(value)}).problem(data)
             theta = problem.solve().theta
-            found = {
-                key: x[0]
-                for key, x in problem.quantities(theta).items()
-                if key in (*_PARAMETERS, "msy")
-            }
-            rows.append(
-                {name: value, **found, "r_squared": problem.r_squared(problem.predict(theta)[0])}
-            )
+            found = problem.quantities(theta)
+            row = {name: value} | {key: found[key][0] for key in (*_PARAMETERS, "msy")}
+            rows.append(row | {"r_squared": problem.r_squared(problem.predict(theta)[0])})
         return pd.DataFrame(rows)
+
+    def _warnings(self, data: Data, z: Array, m: float) -> Iterator[str]:
+        if self.natural_mortality is None and m <= LEAST_M:
+            yield _NO_ROOM_FOR_M
+        if self.z_lags(data):
+            yield LAGGING_Z
+        if self.model == "linearised" and m > _NEAR_LEAST_Z * np.nanmin(z):
+            yield "M is near the smallest Z, where the linearised model must not be used."
+        if np.nanmax(z) - m < _ENOUGH_CONTRAST * (np.nanmin(z) - m):
+            yield "There is little contrast: F varies by less than half."
+        wanted = (data.catch[0] > 0.0) & ~np.isin(data.years, self.exclude_years)
+        if (lost := int((np.isnan(z) & wanted).sum())) > 0:
+            yield f"{lost} years have no Z, or one too near M, and are left out."
 
     def complete(
         self, assessment: Assessment, data: Data, problem: Problem, best: Solution
     ) -> Assessment:
-        from scipy.stats import shapiro  # slow to load
-
-        z, m, residuals = (
-            self._z(data)[0],
-            assessment["natural_mortality"],
-            assessment.fits["residual"],
-        )
-        errors, count = residuals - residuals.mean(), int(residuals.count())
-        lag_one = float((errors * errors.shift()).sum() / (errors**2).sum())
-        tests = {
-            "shapiro_wilk_p": float(shapiro(errors.dropna()).pvalue)
-            if errors.std() > 0.0
-            else np.nan,
-            "autocorrelation": lag_one,
-            "ljung_box_p": float(chdtrc(1, count * (count + 2) * lag_one**2 / (count - 1))),
-        }
-        warnings = list(assessment.warnings)
-        if self.natural_mortality is None and m <= _LEAST_M:
-            warnings.append(_NO_ROOM_FOR_M)
-        if self.z_lags(data):
-            warnings.append(LAGGING_Z)
+        z, residuals = self._z(data)[0], assessment.fits["residual"]
+        r, k, m = (assessment[name] for name in _PARAMETERS)
+        estimates = {**assessment.estimates, **_residual_tests(residuals)}
         if self.model == "linearised":
-            tests["r_squared"] = 1.0 - float(best.squares[0]) / count
-            if m > 0.8 * np.nanmin(z):
-                warnings.append(
-                    "M is near the smallest Z, where the linearised model must not be used."
-                )
-        if np.nanmax(z) - m < 1.5 * (np.nanmin(z) - m):
-            warnings.append("There is little contrast: F varies by less than half.")
-        wanted = (data.catch[0] > 0.0) & ~np.isin(data.years, self.exclude_years)
-        if (lost := int((np.isnan(z) & wanted).sum())) > 0:
-            warnings.append(f"{lost} years have no Z, or one too near M, and are left out.")
-        f = np.linspace(0.0, assessment["r"], 101)
-        tables = {
-            **assessment.tables,
-            "curve": pd.DataFrame({"z": m + f, "yield": assessment["k"] * f * (1.0 - f / f[-1])}),
-        }
+            estimates["r_squared"] = 1.0 - float(best.squares[0]) / int(residuals.count())
+        f = np.linspace(0.0, r, 101)
+        curve = pd.DataFrame({"z": m + f, "yield": k * f * (1.0 - f / r)})
+        tables = {**assessment.tables, "curve": curve}
         if self.profile is not None:
-            tables["profile"] = self._profile(data, self.profile, assessment)
-        series = assessment.series.assign(z=z, f=z - m, biomass=data.catch[0] / (z - m))
+            tables["profile"] = self._profile(data, self.profile, assessment[self.profile])
         return replace(
             assessment,
-            estimates={**assessment.estimates, **tests},
-            series=series,
+            estimates=estimates,
+            series=assessment.series.assign(z=z, f=z - m, biomass=data.catch[0] / (z - m)),
             tables=tables,
-            warnings=warnings,
+            warnings=[*assessment.warnings, *self._warnings(data, z, m)],
         )
+
+
+def _residual_tests(residuals: pd.Series) -> dict[str, float]:
+    """Of whether they are normal, and independent from year to year."""
+    from scipy.stats import shapiro  # slow to load
+
+    errors, count = residuals - residuals.mean(), int(residuals.count())
+    normality = float(shapiro(errors.dropna()).pvalue) if errors.std() > 0.0 else np.nan
+    lag_one = float((errors * errors.shift()).sum() / (errors**2).sum())
+    return {
+        "shapiro_wilk_p": normality,
+        "autocorrelation": lag_one,
+        "ljung_box_p": float(chdtrc(1, count * (count + 2) * lag_one**2 / (count - 1))),
+    }

@@ -191,6 +191,26 @@ def _to_last_age(grid: Grid, ages: int) -> Grid:
     return kept.without_negatives()
 
 
+def _check_width(rows: Array, width: int, path: Path) -> None:
+    if rows.shape[1] < width:
+        problem = "its rows start with the year, and lack an age."
+        raise InputError(f"{path}: {problem} Correct the header.")
+    if len(set((rows[:, width:] > 0.0).sum(axis=1))) > 2:
+        raise InputError(
+            f"{path}: its rows have many different numbers of values, where the header calls for "
+            f"{width}. Remove any spaces inside numbers, or correct the header."
+        )
+
+
+def _for_every_age(rows: Array, ages: int, form: float, path: Path) -> Array:
+    if (np.isfinite(rows[:, 1:]) & (rows[:, 1:] != rows[:, :1])).any():
+        raise InputError(
+            f"{path}: its format code of {form:g} means one value for all ages, but it has several. "
+            "Write 1 for a row each year, or 2 for one row."
+        )
+    return np.repeat(rows[:, :1], ages, axis=1)
+
+
 def read_at_age(path: Path) -> Grid:
     lines = _Lines(path)
     lines.code_line(0)
@@ -208,24 +228,9 @@ def read_at_age(path: Path) -> Grid:
         )
     labelled = _starts_with_years(rows, first_year)
     rows = rows[:, int(labelled) :]
-    if rows.shape[1] < width:
-        raise InputError(
-            f"{path}: its rows start with the year, and lack an age. Correct the header."
-        )
-    if len(set((rows[:, width:] > 0.0).sum(axis=1))) > 2:
-        problem = (
-            f"its rows have many different numbers of values, where the header calls for {width}."
-        )
-        raise InputError(
-            f"{path}: {problem} Remove any spaces inside numbers, or correct the header."
-        )
+    _check_width(rows, width, path)
     if not by_age:
-        if (np.isfinite(rows[:, 1:]) & (rows[:, 1:] != rows[:, :1])).any():
-            problem = (
-                f"its format code of {form:g} means one value for all ages, but it has several."
-            )
-            raise InputError(f"{path}: {problem} Write 1 for a row each year, or 2 for one row.")
-        rows = np.repeat(rows[:, :1], ages, axis=1)
+        rows = _for_every_age(rows, ages, form, path)
     values = np.broadcast_to(rows, (years, rows.shape[1])).copy()
     grid = Grid(str(path), path.name, first_year, first_age, values, (path.name,))
     if labelled:

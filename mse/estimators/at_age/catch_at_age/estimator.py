@@ -13,16 +13,19 @@ from mse.core.ledger import Ledger
 from mse.core.options import Positive
 from mse.core.places import cells
 from mse.estimators.at_age.base import AgeEstimator
-from mse.estimators.at_age.catch_at_age.fit import Batch, fit, make_batch
+from mse.estimators.at_age.catch_at_age.fit import fit
 from mse.estimators.at_age.catch_at_age.model import Layout, Structure
+from mse.estimators.at_age.catch_at_age.start import Batch, make_batch
 from mse.estimators.at_age.catch_at_age.uncertainty import Optimum, examine
 from mse.estimators.at_age.inputs import AgeFit, Inputs, fitted_biology, spawning_biomass
 from mse.estimators.base import Assessment, fit_table
+from operating_models.compiled import Array
 from operating_models.environment import sigma_of
 from operating_models.formulas.cohorts import reported_f
 from operating_models.formulas.recruitment import BEVERTON_HOLT, CURVES
 
-_TOTAL_CATCH_CV, _SAMPLE_SIZE, _FREE_AGES = 0.05, 100.0, 7
+_TOTAL_CATCH_CV, _SAMPLE_SIZE, _FREE_AGES = 0.05, 100.0, 7  # defaults, as the keys describe them
+_VAGUE_CV = 0.5  # of the last SSB
 
 
 class CatchAtAgeModel(AgeEstimator):
@@ -86,38 +89,45 @@ class CatchAtAgeModel(AgeEstimator):
             place = cells(np.isnan(catch), *labels)
             ledger.say(f"there is no value for {place}, so the model's own is used.", "catch")
         zeros = (catch == 0.0) & (catch > 0.0).any(axis=1, keepdims=True)
-        if zeros.any() and not self.structure(inputs, data).sample_size:
+        if zeros.any() and not self._sample_size(data):
             text = f"the zeros for {cells(zeros, *labels)} have no logarithm, and are left out."
             ledger.say(f'{text} With likelihood = "multinomial" they count.', "catch")
 
-    def structure(self, inputs: Inputs, data: Data) -> Structure:
+    def _layout(self, inputs: Inputs) -> Layout:
         ages = inputs.ages.size
-        plateau = (
-            min(_FREE_AGES, ages - 2)
-            if self.plateau_age is None
-            else self.plateau_age - inputs.first_age
-        )
-        per_block = 2 if self.selectivity == "logistic" else plateau
+        if self.selectivity == "logistic":
+            per_block = 2
+        elif self.plateau_age is None:
+            per_block = min(_FREE_AGES, ages - 2)
+        else:
+            per_block = self.plateau_age - inputs.first_age
         log_m = per_block * (len(self.selectivity_blocks) + 1)
-        initial = log_m + 3 + inputs.series.kind.size
+        log_a = log_m + 1
+        log_q = log_a + 2  # after ln a and ln b
+        initial = log_q + inputs.series.kind.size
+        return Layout(per_block, log_m, log_a, log_q, initial, years=initial + ages - 1)
+
+    def _sample_size(self, data: Data) -> float:
+        """0 for a lognormal likelihood."""
         samples = self.sample_size or data.sample_size
-        sampled = self.likelihood == "multinomial" or (
-            self.likelihood is None and samples is not None
-        )
-        catch_cv = self.catch_cv or (_TOTAL_CATCH_CV if sampled else np.nan)
-        curve = self.curve_name(data)
+        likelihood = self.likelihood or ("lognormal" if samples is None else "multinomial")
+        return float(samples or _SAMPLE_SIZE) if likelihood == "multinomial" else 0.0
+
+    def structure(self, inputs: Inputs, data: Data) -> Structure:
+        sample_size, curve = self._sample_size(data), self.curve_name(data)
+        catch_cv = self.catch_cv or (_TOTAL_CATCH_CV if sample_size else np.nan)
+        index_cvs = [self.index_cv.get(name, np.nan) for name in inputs.names]
         return Structure(
-            Layout(per_block, log_m, log_m + 1, log_m + 3, initial, initial + ages - 1),
-            self.selectivity == "logistic",
-            np.searchsorted(self.selectivity_blocks, inputs.years, side="right"),
-            inputs.first_age,
-            inputs.series,
-            float(samples or _SAMPLE_SIZE) if sampled else 0.0,
-            sigma_of(
-                np.array([catch_cv, *(self.index_cv.get(name, np.nan) for name in inputs.names)])
-            ),
-            BEVERTON_HOLT if curve == "hockey_stick" else CURVES.index(curve),  # it must be smooth
-            self.recruitment_sigma,
+            self._layout(inputs),
+            logistic=self.selectivity == "logistic",
+            block=np.searchsorted(self.selectivity_blocks, inputs.years, side="right"),
+            first_age=inputs.first_age,
+            series=inputs.series,
+            sample_size=sample_size,
+            sigma=sigma_of(np.array([catch_cv, *index_cvs])),
+            # The curve must be smooth.
+            curve=BEVERTON_HOLT if curve == "hockey_stick" else CURVES.index(curve),
+            recruitment_sigma=self.recruitment_sigma,
         )
 
     def _batch(self, inputs: Inputs, data: Data) -> tuple[Structure, Batch]:
@@ -131,37 +141,46 @@ class CatchAtAgeModel(AgeEstimator):
     def optimum(self, inputs: Inputs, data: Data, best: AgeFit) -> Optimum:
         return examine(*self._batch(inputs, data), best.theta[0])
 
+    def _standard_errors(self, inputs: Inputs, data: Data, optimum: Optimum) -> dict[str, Array]:
+        def quantities(fit: AgeFit) -> dict[str, Array]:
+            return {
+                "ssb_se": spawning_biomass(fit, fitted_biology(inputs, fit)),
+                "f_se": reported_f(fit.f, self.fbar(inputs, data)),
+                "recruits_se": fit.numbers[..., 0],
+                "m_multiplier_se": fit.m_multiplier[:, None],
+            }
+
+        return optimum.errors(quantities)
+
     def extras(self, inputs: Inputs, data: Data, fit: AgeFit, assessment: Assessment) -> Assessment:
         optimum = self.optimum(inputs, data, fit)
-        problem, estimates = optimum.problem, dict(assessment.estimates)
-        estimates["negative_log_likelihood"] = optimum.value
-        for name, count, precision in zip(["catch", *inputs.names], *problem.groups[[0, 2]]):
-            if count:
-                estimates[f"sigma_{name}"] = float(precision**-0.5)
-        fitted = problem.stock.catch.copy()
-        catches = [
-            fit_table("catch", inputs.years, inputs.catch[0, :, a], fitted[:, a]).assign(age=age)
-            for a, age in enumerate(inputs.ages)
-        ]
-        errors = optimum.errors(
-            lambda near: {
-                "ssb_se": spawning_biomass(near, fitted_biology(inputs, near)),
-                "f_se": reported_f(near.f, self.fbar(inputs, data)),
-                "recruits_se": near.numbers[..., 0],
-                "m_multiplier_se": near.m_multiplier[:, None],
-            }
-        )
-        m_error = errors.pop("m_multiplier_se")
-        estimates |= {name: float(values[-1]) for name, values in errors.items()}
+        estimates = {**assessment.estimates, "negative_log_likelihood": optimum.value}
+        estimates |= _sigmas(inputs, optimum)
+        # Finding the errors moves the optimum's own stock, so its catches are read first.
+        fits = pd.concat([*_catch_fits(inputs, optimum), assessment.fits], ignore_index=True)
+        by_year = self._standard_errors(inputs, data, optimum)
+        m_error = by_year.pop("m_multiplier_se")
+        estimates |= {name: float(errors[-1]) for name, errors in by_year.items()}
         if self.estimate_m:
-            estimates |= {
-                "m_multiplier": float(fit.m_multiplier[0]),
-                "m_multiplier_se": float(m_error[0]),
-            }
-        fits = pd.concat([*catches, assessment.fits], ignore_index=True)
-        series, warnings = assessment.series.assign(**errors), list(assessment.warnings)
-        if (cv := estimates["ssb_se"] / estimates["ssb"]) > 0.5:
-            warnings.append(
-                f"The data hardly show the size of the stock: SSB has a CV of {cv:.2g}."
-            )
+            estimates["m_multiplier"] = float(fit.m_multiplier[0])
+            estimates["m_multiplier_se"] = float(m_error[0])
+        series, warnings = assessment.series.assign(**by_year), list(assessment.warnings)
+        if (cv := estimates["ssb_se"] / estimates["ssb"]) > _VAGUE_CV:
+            text = f"The data hardly show the size of the stock: SSB has a CV of {cv:.2g}."
+            warnings.append(text)
         return replace(assessment, estimates=estimates, series=series, fits=fits, warnings=warnings)
+
+
+def _sigmas(inputs: Inputs, optimum: Optimum) -> dict[str, float]:
+    """Of the log errors in the catch, and in each index that has any observations."""
+    counts, _, precisions = optimum.problem.groups
+    groups = zip(["catch", *inputs.names], counts, precisions)
+    return {f"sigma_{name}": float(precision**-0.5) for name, count, precision in groups if count}
+
+
+def _catch_fits(inputs: Inputs, optimum: Optimum) -> list[pd.DataFrame]:
+    observed, fitted = inputs.catch[0], optimum.problem.stock.catch.copy()
+    return [
+        fit_table("catch", inputs.years, observed[:, a], fitted[:, a]).assign(age=age)
+        for a, age in enumerate(inputs.ages)
+    ]

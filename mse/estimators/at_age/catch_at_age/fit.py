@@ -1,7 +1,6 @@
-"""Starting values, bounds and the search, for a batch of replicates."""
+"""Search for each replicate's optimum, from last year's solution or from a cold start."""
 
 import math
-from typing import NamedTuple
 
 import numpy as np
 
@@ -12,6 +11,7 @@ from mse.estimators.at_age.catch_at_age.likelihood import (
     objective,
 )
 from mse.estimators.at_age.catch_at_age.model import Observed, Structure
+from mse.estimators.at_age.catch_at_age.start import Batch
 from mse.estimators.at_age.inputs import AgeFit, Inputs, blank_fit
 from mse.estimators.fitting.acceleration import Memory, accelerate, forget, new_memory
 from mse.estimators.fitting.search import (
@@ -26,99 +26,12 @@ from mse.estimators.fitting.search import (
     on_bound,
     restart,
 )
-from operating_models.compiled import Array, Flags, inner, kernel
-from operating_models.formulas.life import Biology, biology_of
-from operating_models.formulas.recruitment import RICKER, SHEPHERD
+from operating_models.compiled import Array, inner, kernel
+from operating_models.formulas.life import biology_of
 
-_USUAL_COMPENSATION = 12.0  # a Beverton-Holt steepness of 0.75
-_FIRST_F, _UNSELECTED = 0.25, -12.0
-_COASTS, _NEGLIGIBLE_F = 12, 0.005
-
-
-class Batch(NamedTuple):
-    """By replicate."""
-
-    catch: Array
-    biology: Biology
-    log_index: Array
-    fished: Flags
-    shepherd_c: Array
-    usual_log_a: Array
-    cold: Array  # (parameter,) a start that needs no earlier fit
-    lower: Array
-    upper: Array
-
-
-def _equilibrium(m: Array, f: Array) -> Array:
-    """Numbers per recruit, by (replicate, age)."""
-    z = m + f
-    numbers = np.exp(z - np.cumsum(z, axis=1))
-    numbers[:, -1] /= -np.expm1(-z[:, -1])
-    return numbers
-
-
-def make_batch(
-    inputs: Inputs, structure: Structure, compensation: Array | None, c: Array, estimate_m: bool
-) -> Batch:
-    """The cold start is a stock in equilibrium under a moderate F that yields the mean catch."""
-    layout, (count, years, ages) = structure.layout, inputs.catch.shape
-    life = Biology(*(np.broadcast_to(part[:, -1], (count, ages)) for part in inputs.biology))
-    catch = np.nan_to_num(inputs.catch)
-    by_age, by_year = sum(catch.swapaxes(0, 1)) / years + 0.0 * catch[:, 0], catch.sum(axis=2)
-    peak = by_age.argmax(axis=1)[:, None]
-    # Up to the peak of the catch curve, selectivity is roughly the catch over the survivors.
-    pattern = by_age * np.exp(np.cumsum(life.natural_mortality, axis=1)) + 1e-300
-    pattern = np.where(
-        np.arange(ages) < peak, pattern / np.take_along_axis(pattern, peak, axis=1), 1.0
-    )
-    pattern = np.clip(pattern, math.exp(_UNSELECTED), 1.0)
-    numbers = _equilibrium(life.natural_mortality, _FIRST_F * pattern)
-    typical = np.maximum(by_age.sum(axis=1), 1e-300)
-    numbers *= (1.3 * typical / (_FIRST_F * numbers * pattern).sum(axis=1))[:, None]
-    mature = life.weight * life.maturity * np.exp(-life.natural_mortality * life.m_before_spawning)
-    spr0 = (_equilibrium(life.natural_mortality, 0.0 * pattern) * mature).sum(axis=1)
-    ssb = np.maximum((numbers * mature).sum(axis=1), 1e-300)
-    log_a = np.log(
-        (_USUAL_COMPENSATION if compensation is None else compensation) / np.maximum(spr0, 1e-300)
-    )
-
-    cold = np.zeros((count, layout.years + 2 * years))
-    lower, upper = cold - 1e3, cold + 1e3
-    selectivity, blocks = slice(layout.log_m), layout.log_m // layout.per_block
-    if structure.logistic:
-        cold[:, selectivity] = np.tile(np.column_stack([peak - 1.0, np.full(count, -0.7)]), blocks)
-        lower[:, selectivity], upper[:, selectivity] = (
-            np.tile([-3, -3], blocks),
-            np.tile([ages, 2], blocks),
-        )
-    else:
-        cold[:, selectivity] = np.tile(np.log(pattern[:, : layout.per_block]), blocks)
-        caught = np.tile(by_age[:, : layout.per_block] > 0.0, blocks)
-        lower[:, selectivity], upper[:, selectivity] = (
-            _UNSELECTED,
-            np.where(caught, 4.0, _UNSELECTED),
-        )
-    lower[:, layout.log_m], upper[:, layout.log_m] = (
-        (-math.log(5.0), math.log(5.0)) if estimate_m else (0, 0)
-    )
-    cold[:, layout.log_a] = log_a
-    if compensation is not None:
-        lower[:, layout.log_a] = upper[:, layout.log_a] = log_a
-    crowding = np.log(np.clip(np.exp(log_a) * ssb / numbers[:, 0] - 1.0, 0.5, 1e3))
-    crowding = crowding if structure.curve != RICKER else np.log(np.log1p(np.exp(crowding)))
-    log_b = np.log(ssb) - crowding / c if structure.curve == SHEPHERD else crowding - np.log(ssb)
-    cold[:, layout.log_a + 1] = log_b
-    lower[:, layout.log_a + 1], upper[:, layout.log_a + 1] = log_b - 10.0, log_b + 10.0
-    cold[:, layout.initial : layout.years] = np.log(numbers[:, 1:])
-    cold[:, layout.years :: 2] = np.log(numbers[:, :1])
-    relative = np.where(by_year > 0.0, by_year / typical[:, None], 1.0)
-    cold[:, layout.years + 1 :: 2] = np.log(_FIRST_F * np.clip(relative, 0.01, 1.5))
-    lower[:, layout.years + 1 :: 2], upper[:, layout.years + 1 :: 2] = math.log(1e-9), math.log(5.0)
-    fished = ~(inputs.catch == 0.0).all(axis=2)
-    c = np.resize(c, count)
-    return Batch(
-        inputs.catch, inputs.biology, inputs.log_index, fished, c, log_a, cold, lower, upper
-    )
+_COASTS = 12  # steps on one Hessian, before a warm start falls back on the full search
+_NEGLIGIBLE_F = 0.005
+_TOLERANCE, _MOST_STEPS = 1e-9, 300
 
 
 def fit(inputs: Inputs, structure: Structure, batch: Batch, earlier: AgeFit | None) -> AgeFit:
@@ -187,7 +100,7 @@ def _follow(search: Search, memory: Memory, problem: Problem) -> bool:
 @kernel
 def _fit_batch(structure: Structure, batch: Batch, out: AgeFit) -> None:
     layout, size = structure.layout, batch.cold.shape[1]
-    search, memory = new_search(size, 1e-9, 300), new_memory(size)
+    search, memory = new_search(size, _TOLERANCE, _MOST_STEPS), new_memory(size)
     for i in range(batch.cold.shape[0]):
         problem = new_problem(structure, observed(batch, i), search.gradient, search.hessian)
         copy_into(search.lower, batch.lower[i])

@@ -45,6 +45,9 @@ _CATCH_FLOOR, _INDEX_FLOOR = 0.05, 0.1
 # Weak priors, as standard deviations of logs: of a first-year age class about its younger
 # neighbour's survivors, of F about its neighbour's where a catch is missing, and of recruitment's a.
 _INITIAL_SD, _MISSING_F_SD, _LOG_A_SD = 2.0, 1.0, 1.5
+# The rows of `Problem.groups`, and the group of the catch. Those of the indices follow it.
+COUNT, SQUARES, PRECISION = range(3)
+_CATCH = 0
 
 
 class Problem(NamedTuple):
@@ -89,8 +92,8 @@ def find_residuals(theta: Array, problem: Problem) -> None:
 def _tally(groups: Array, group: int, residuals: Array) -> None:
     for residual in residuals.flat:
         if not math.isnan(residual):
-            groups[0, group] += 1.0
-            groups[1, group] += residual * residual
+            groups[COUNT, group] += 1.0
+            groups[SQUARES, group] += residual * residual
 
 
 @inner
@@ -98,20 +101,26 @@ def _lognormal(problem: Problem) -> float:
     """The lognormal parts, with each unknown variance at its optimum. Sets the precisions."""
     groups, sigma, value = problem.groups, problem.structure.sigma, 0.0
     for group in range(sigma.size):
-        groups[0, group] = groups[1, group] = 0.0
-    _tally(groups, 0, problem.catch_residuals)
+        groups[COUNT, group] = groups[SQUARES, group] = 0.0
+    _tally(groups, _CATCH, problem.catch_residuals)
     for s in range(problem.residuals.shape[0]):
         _tally(groups, 1 + problem.structure.series.source[s], problem.residuals[s])
     for group in range(sigma.size):
-        count, squares = groups[0, group], groups[1, group]
+        count, squares = groups[COUNT, group], groups[SQUARES, group]
         if math.isnan(sigma[group]):
-            variance = squares / max(count, 1.0) + (_INDEX_FLOOR if group else _CATCH_FLOOR) ** 2
+            floor = _CATCH_FLOOR if group == _CATCH else _INDEX_FLOOR
+            variance = squares / max(count, 1.0) + floor**2
             value += 0.5 * count * math.log(variance)
         else:
             variance = sigma[group] ** 2
             value += 0.5 * squares / variance
-        groups[2, group] = 1.0 / variance
+        groups[PRECISION, group] = 1.0 / variance
     return value
+
+
+@inlined
+def _index_precision(problem: Problem, s: int) -> float:
+    return problem.groups[PRECISION, 1 + problem.structure.series.source[s]]
 
 
 @inlined
@@ -155,7 +164,8 @@ def _note_catches(problem: Problem, y: int, curved: bool) -> float:
     for a in range(data.catch.shape[1]):
         residual = problem.catch_residuals[y, a]
         if not math.isnan(residual):
-            weight, pull = problem.groups[2, 0], problem.groups[2, 0] * residual
+            weight = problem.groups[PRECISION, _CATCH]
+            pull = weight * residual
         elif samples > 0.0 and caught > 0.0:
             seen, weight = samples * data.catch[y, a] / caught, samples * stock.terms[SHARE, a]
             value += seen * math.log(seen / weight) if seen > 0.0 else 0.0
@@ -176,7 +186,7 @@ def _add_catch_totals(problem: Problem, y: int, reach: int, curved: bool) -> flo
     if not (structure.sample_size > 0.0 and _total(data.catch[y], data.catch[y], False) > 0.0):
         return 0.0
     observed = _total(data.catch[y], data.biology.catch_weight[y], True)
-    ages, precision = range(data.catch.shape[1]), problem.groups[2, 0]
+    ages, precision = range(data.catch.shape[1]), problem.groups[PRECISION, _CATCH]
     if curved:
         landed(data, stock, y, False)
         _add_sum(problem, y, ages, 1.0, 0.0, curved)
@@ -197,7 +207,7 @@ def _note_indices(problem: Problem, y: int, curved: bool) -> None:
     for s in range(problem.residuals.shape[0]):
         residual, a = problem.residuals[s, y], series.first[s]
         if a == series.last[s] and not math.isnan(residual):
-            f, m, weight = stock.f[y, a], stock.m[y, a], problem.groups[2, 1 + series.source[s]]
+            f, m, weight = stock.f[y, a], stock.m[y, a], _index_precision(problem, s)
             _, by_z = season_slope(f + m, series.start[s], series.end[s])
             add_pull(problem.pulls, y, a, weight * residual, f * by_z, m * by_z)
             problem.gradient[problem.structure.layout.log_q + s] -= weight * residual
@@ -210,7 +220,7 @@ def _add_indices(problem: Problem, y: int, reach: int, curved: bool) -> None:
     structure, stock, work = problem.structure, problem.stock, problem.work
     series = structure.series
     for s in range(problem.residuals.shape[0]):
-        residual, weight = problem.residuals[s, y], problem.groups[2, 1 + series.source[s]]
+        residual, weight = problem.residuals[s, y], _index_precision(problem, s)
         noted = series.first[s] == series.last[s]
         if math.isnan(residual) or (noted and not curved):
             continue

@@ -29,6 +29,15 @@ class Layout(NamedTuple):
     initial: int
     years: int
 
+    @property
+    def recruits(self) -> slice:
+        return slice(self.years, None, 2)
+
+    @property
+    def fishing(self) -> slice:
+        """The ln F of each year."""
+        return slice(self.years + 1, None, 2)
+
 
 class Structure(NamedTuple):
     """What is the same for every replicate."""
@@ -71,11 +80,9 @@ class Population(NamedTuple):
 @kernel
 def new_population(years: int, ages: int, blocks: int) -> Population:
     t, position = np.zeros((6, years, ages)), np.zeros((blocks, ages, 2), dtype=np.int64)
-    by_block, slope, terms = (
-        np.zeros((blocks, ages)),
-        np.zeros((blocks, ages, 2)),
-        np.zeros((3, ages)),
-    )
+    by_block = np.zeros((blocks, ages))
+    slope = np.zeros((blocks, ages, 2))
+    terms = np.zeros((3, ages))
     return Population(t[0], t[1], t[2], t[3], t[4], t[5], by_block, position, slope, terms)
 
 

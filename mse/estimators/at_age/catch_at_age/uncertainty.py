@@ -1,13 +1,15 @@
 """The covariance of a fit to one data set, and the populations that go with other parameters."""
 
 from collections.abc import Callable, Mapping
+from functools import partial
 from typing import NamedTuple
 
 import numpy as np
 
-from mse.estimators.at_age.catch_at_age.fit import Batch, observed
-from mse.estimators.at_age.catch_at_age.likelihood import Problem, new_problem, objective
+from mse.estimators.at_age.catch_at_age.fit import observed
+from mse.estimators.at_age.catch_at_age.likelihood import PRECISION, Problem, new_problem, objective
 from mse.estimators.at_age.catch_at_age.model import Structure, populate
+from mse.estimators.at_age.catch_at_age.start import Batch
 from mse.estimators.at_age.inputs import AgeFit
 from operating_models.compiled import Array, Flags, kernel
 
@@ -28,10 +30,8 @@ class Optimum(NamedTuple):
             _populate(theta.copy(), problem.structure, problem.data, problem.stock)
             numbers[i], f[i] = problem.stock.numbers, problem.stock.f
             selectivity[i] = problem.stock.selectivity[problem.structure.block]
-        log_q, multiplier = (
-            thetas[:, layout.log_q : layout.initial],
-            np.exp(thetas[:, layout.log_m].copy()),
-        )
+        log_q = thetas[:, layout.log_q : layout.initial]
+        multiplier = np.exp(thetas[:, layout.log_m].copy())
         fine = np.ones(len(thetas), dtype=bool)
         return AgeFit(numbers, f, selectivity, log_q, fine, ~fine, multiplier, thetas)
 
@@ -69,29 +69,50 @@ def _spread(information: Array, free: Flags) -> Array:
     return spread
 
 
-def examine(structure: Structure, batch: Batch, theta: Array) -> Optimum:
-    """The covariance is the inverse of the expected information, over the free parameters."""
+def _information(structure: Structure, batch: Batch, theta: Array, variances: Array) -> Array:
+    """`variances` are those of the catch and of each index."""
+    upper = _evaluated(structure._replace(sigma=variances**0.5), batch, theta)[1].work.hessian
+    return upper + np.triu(upper, 1).T
 
-    def information(variances: Array) -> Array:
-        upper = _evaluated(structure._replace(sigma=variances**0.5), batch, theta)[1].work.hessian
-        return upper + np.triu(upper, 1).T
 
-    value, problem = _evaluated(structure, batch, theta)
+def _unbiased_variances(
+    problem: Problem, information: Callable[[Array], Array], fitted: Array, free: Flags
+) -> Array:
+    """Residuals are smaller than errors, by as many parameters as each kind of data has decided."""
     counts, squares, precisions = problem.groups
-    fitted, variances = information(1.0 / precisions), 1.0 / precisions
-    free = (batch.lower[0] < theta) & (theta < batch.upper[0]) & (np.diag(fitted) > 0.0)
-    spread = _spread(fitted, free)
-    # Residuals are smaller than errors, by as many parameters as each kind of data has decided.
-    for group in np.flatnonzero(np.isnan(structure.sigma) & (counts > 0.0)):
-        own = information(1.0 / (precisions * (1.0 + (np.arange(counts.size) == group)))) - fitted
-        freedom = max(counts[group] - np.trace(spread.T @ own @ spread), 1.0)
-        variances[group] = max(variances[group], squares[group] / freedom)
-    corrected, position = information(variances), np.arange(theta.size)
-    # A knife edge, or an age that is hardly caught, leaves a log of selectivity free to fall.
+    variances, spread = 1.0 / precisions, _spread(fitted, free)
+    for group in np.flatnonzero(np.isnan(problem.structure.sigma) & (counts > 0.0)):
+        # Doubling a group's weight adds just its own information.
+        doubled = precisions * (1.0 + (np.arange(counts.size) == group))
+        own = information(1.0 / doubled) - fitted
+        decided = np.trace(spread.T @ own @ spread)
+        variances[group] = max(variances[group], squares[group] / max(counts[group] - decided, 1.0))
+    return variances
+
+
+def _spread_without_vague(information: Array, free: Flags, structure: Structure) -> Array:
+    """A knife edge, or an age that is hardly caught, leaves a log of selectivity free to fall.
+
+    Such parameters are held where they are, the vaguest first.
+    """
+    free, position = free.copy(), np.arange(free.size)
     logs = (position < structure.layout.log_m) & ~(structure.logistic & (position % 2 == 0))
     while True:
-        spread = _spread(corrected, free)
+        spread = _spread(information, free)
         vagueness = np.linalg.norm(spread, axis=1) * logs
         if vagueness.max() <= _VAGUEST:
-            return Optimum(theta, value, problem, spread)
+            return spread
         free[vagueness.argmax()] = False
+
+
+def examine(structure: Structure, batch: Batch, theta: Array) -> Optimum:
+    """The covariance is the inverse of the expected information, over the free parameters."""
+    value, problem = _evaluated(structure, batch, theta)
+    information, precisions = (
+        partial(_information, structure, batch, theta),
+        problem.groups[PRECISION],
+    )
+    fitted = information(1.0 / precisions)
+    free = (batch.lower[0] < theta) & (theta < batch.upper[0]) & (np.diag(fitted) > 0.0)
+    corrected = information(_unbiased_variances(problem, information, fitted, free))
+    return Optimum(theta, value, problem, _spread_without_vague(corrected, free, structure))
