@@ -156,7 +156,6 @@ class CatchAtAgeModel(AgeEstimator):
         optimum = self.optimum(inputs, data, fit)
         estimates = {**assessment.estimates, "negative_log_likelihood": optimum.value}
         estimates |= _sigmas(inputs, optimum)
-        # Finding the errors moves the optimum's own stock, so its catches are read first.
         fits = pd.concat([*_catch_fits(inputs, optimum), assessment.fits], ignore_index=True)
         by_year = self._standard_errors(inputs, data, optimum)
         m_error = by_year.pop("m_multiplier_se")
@@ -179,7 +178,7 @@ def _sigmas(inputs: Inputs, optimum: Optimum) -> dict[str, float]:
 
 
 def _catch_fits(inputs: Inputs, optimum: Optimum) -> list[pd.DataFrame]:
-    observed, fitted = inputs.catch[0], optimum.problem.stock.catch.copy()
+    observed, fitted = inputs.catch[0], optimum.problem.stock.catch
     return [
         fit_table("catch", inputs.years, observed[:, a], fitted[:, a]).assign(age=age)
         for a, age in enumerate(inputs.ages)

@@ -8,7 +8,7 @@ import numpy as np
 
 from mse.estimators.at_age.catch_at_age.fit import observed
 from mse.estimators.at_age.catch_at_age.likelihood import PRECISION, Problem, new_problem, objective
-from mse.estimators.at_age.catch_at_age.model import Structure, populate
+from mse.estimators.at_age.catch_at_age.model import Population, Structure, populate
 from mse.estimators.at_age.catch_at_age.start import Batch
 from mse.estimators.at_age.inputs import AgeFit
 from operating_models.compiled import Array, Flags, kernel
@@ -24,12 +24,14 @@ class Optimum(NamedTuple):
     spread: Array  # (parameter, parameter) times its own transpose is the covariance
 
     def populations(self, thetas: Array) -> AgeFit:
-        problem, layout = self.problem, self.problem.structure.layout
-        numbers, f, selectivity = np.empty((3, len(thetas), *problem.stock.f.shape))
+        structure, layout = self.problem.structure, self.problem.structure.layout
+        numbers, f, selectivity = np.empty((3, len(thetas), *self.problem.stock.f.shape))
+        # Every thread of a run draws from this one optimum, so each call works on a stock of its own.
+        stock = Population._make(part.copy() for part in self.problem.stock)
         for i, theta in enumerate(thetas):
-            _populate(theta.copy(), problem.structure, problem.data, problem.stock)
-            numbers[i], f[i] = problem.stock.numbers, problem.stock.f
-            selectivity[i] = problem.stock.selectivity[problem.structure.block]
+            _populate(theta.copy(), structure, self.problem.data, stock)
+            numbers[i], f[i] = stock.numbers, stock.f
+            selectivity[i] = stock.selectivity[structure.block]
         log_q = thetas[:, layout.log_q : layout.initial]
         multiplier = np.exp(thetas[:, layout.log_m].copy())
         fine = np.ones(len(thetas), dtype=bool)
