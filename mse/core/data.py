@@ -6,7 +6,7 @@ a batch of one. Missing values are NaN.
 
 from collections.abc import Callable, Mapping
 from dataclasses import dataclass, field, replace
-from typing import Literal, NamedTuple, Self
+from typing import Any, Literal, NamedTuple, Self
 
 import numpy as np
 
@@ -29,6 +29,7 @@ class Index:
     plus_group: bool = False  # whether the last age includes all older fish
     lag: int = 0  # years by which it arrives later than the catches
     effort: Array | None = None  # behind a real catch rate
+    in_year: bool = False  # whether it arrives a year ahead of the catches
 
     @property
     def ages(self) -> Integers:
@@ -44,6 +45,8 @@ class Assumptions(NamedTuple):
     fbar_ages: list[int] | None = None
     recruitment_age: int | None = None  # this and `life` are for a delay-difference stock
     life: Life | None = None
+    sam_config: Any = None  # the model.cfg of its own assessment
+    sam_fleets: tuple[str, ...] = ()  # the surveys that the file has rows for
 
 
 @dataclass(frozen=True)
@@ -60,6 +63,7 @@ class Data:
     biology: Biology | None = None  # (replicate or 1, year, age)
     assumed: Assumptions = field(default_factory=Assumptions)
     ledger: Ledger | None = None  # of a user's data, to which the options have been applied
+    early: "Data | None" = None  # the year after these, with only the surveys that have arrived
 
     def __post_init__(self) -> None:
         for table in ("indices", "covariates", "leads", "outlook"):
@@ -97,8 +101,25 @@ class Data:
             catch_at_age=None if self.catch_at_age is None else change(self.catch_at_age),
         )
 
-    def first(self, count: int) -> Self:
-        """A copy of the first `count` years, as known at their end: late indices are blanked."""
+    def _early(self, t: int) -> "Data | None":
+        arrived = {
+            name: replace(index, values=index.values[:, t : t + 1].copy(), effort=None)
+            for name, index in self.indices.items()
+            if index.in_year and np.isfinite(index.values[:, t]).any()
+        }
+        if not arrived:
+            return None
+        biology = self.biology and Biology(*(part[:, t : t + 1].copy() for part in self.biology))
+        no_catch = np.full((self.replicates, 1), np.nan)
+        return Data(
+            self.years[t : t + 1], no_catch, arrived, first_age=self.first_age, biology=biology
+        )
+
+    def first(self, count: int, early: bool = True) -> Self:
+        """A copy of the first `count` years, as known at their end: late indices are blanked.
+
+        With `early`, it is as known a little later, when the in-year surveys have been made.
+        """
         count = max(count, 0)
         known = self.map(lambda values: values[:, :count].copy())
         for index in known.indices.values():
@@ -108,7 +129,27 @@ class Data:
             name: values[:, count : count + self.leads.get(name, 0)].copy()
             for name, values in self.covariates.items()
         }
-        return replace(known, years=self.years[:count].copy(), biology=biology, outlook=outlook)
+        ahead = self._early(count) if count < self.years.size else self.early
+        years = self.years[:count].copy()
+        return replace(
+            known, years=years, biology=biology, outlook=outlook, early=ahead if early else None
+        )
+
+    def with_early(self) -> Self:
+        """With the early year, if there is one, as a last year in which the rest is missing."""
+        if (early := self.early) is None:
+            return self
+        longer = self.map(lambda x: np.concatenate([x, np.full_like(x[:, :1], np.nan)], axis=1))
+        for name, index in early.indices.items():
+            longer.indices[name].values[:, -1:] = index.values
+        biology = self.biology
+        if biology is not None and early.biology is not None:
+            biology = Biology(
+                *(np.concatenate(pair, axis=1) for pair in zip(biology, early.biology))
+            )
+        return replace(
+            longer, years=np.append(self.years, early.years), biology=biology, early=None
+        )
 
     def since(self, year: int | None) -> Self:
         """The data from `year` on."""

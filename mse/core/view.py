@@ -36,8 +36,11 @@ class View:
 
     def generators(self, name: str = "") -> list[np.random.Generator]:
         """A generator for each replicate, keyed by the seed, replicate, year and `name`."""
-        t = self.year - self._streams.timeline.year(0)
-        return self._streams.generators(f"user.{name}", t)
+        return self._generators(f"user.{name}")
+
+    def _generators(self, source: str) -> list[np.random.Generator]:
+        """As `generators`, for a built-in method."""
+        return self._streams.generators(source, self.year - self._streams.timeline.year(0))
 
     def by_replicate(self, value: object, what: str) -> Array:
         """A number, or one for each replicate, as an array of our own."""

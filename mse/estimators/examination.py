@@ -116,7 +116,7 @@ def examined(estimator: Estimator, data: Any, seed: int) -> Assessment:
     assessment = estimator.assess(data, seed)
     estimator.account(data, ledger)
     if isinstance(data, Data):
-        audit(estimator, data, assessment.fits, ledger)
+        audit(estimator, data.with_early(), assessment.fits, ledger)
         if estimator.sized_by_catches:
             assessment = _judged_by_catches(assessment, data)
     return replace(

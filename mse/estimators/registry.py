@@ -5,6 +5,7 @@ from typing import Annotated
 from mse.core.options import Either
 from mse.estimators.at_age.catch_at_age.estimator import CatchAtAgeModel
 from mse.estimators.at_age.catch_curve import CatchCurve
+from mse.estimators.at_age.sam.estimator import Sam
 from mse.estimators.at_age.vpa import Cohort, Vpa
 from mse.estimators.at_age.xsa import Xsa
 from mse.estimators.custom import PythonEstimator
@@ -25,6 +26,7 @@ AnyEstimator = Annotated[
     | Cohort
     | Xsa
     | CatchAtAgeModel
+    | Sam
     | DelayDifference
     | CatchCurve
     | LengthCohort

@@ -63,7 +63,7 @@ class Manager:
             procedure.unit,
             self._previous.copy(),
             tuple(Harvest(unit, amount.copy()) for unit, amount in self._set[-gap:] if gap),
-            lambda: self._data.first(t - gap),
+            lambda: procedure.known(self._data, t),
             self._streams,
         )
         # Failed fits leave NaN behind them, which is dealt with below.

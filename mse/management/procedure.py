@@ -18,6 +18,7 @@ from operating_models.compiled import Array
 _LACKING = {
     "effort": 'it has no catchability to turn F into effort. It must fit the first "cpue" index.',
     "scale": "it knows no absolute biomass or F. State the rule in msy, f_msy, b_msy or depletion.",
+    "percentile": 'it gives no percentiles. Use spict, or sam with forecast = "stochastic".',
     "f": "it cannot turn an F into a quota. Choose another rule.",
 }
 
@@ -83,6 +84,10 @@ class Procedure(Options):
     @property
     def reads_data(self) -> bool:
         return self.estimator.reads_data or self.rule.reads_data
+
+    def known(self, data: Data, t: int) -> Data:
+        """What has arrived when step t is advised on. With a lag of 1, an in-year survey has not."""
+        return data.first(t - self.data_lag + 1, early=self.data_lag > 1)
 
     def check(self, data: Data, history: int) -> None:
         """Refuse a pairing that cannot work. `data` are those of the first advice."""

@@ -15,7 +15,7 @@ _SETTING = re.compile(r"""((?:"[^"]*"|(?<![^.])'[^']*'(?=[.=])|[^=])*)=(.*)""", 
 # The keys of these tables are a user's own names, such as those of procedures, and mean nothing.
 BY_NAME = frozenset(
     {"procedures", "cases", "indices", "environment", "fleets", "periods", "metrics", "objectives"}
-    | {"sweep", "ranges", "weights", "seasons", "index_cv", "options", "where"}
+    | {"sweep", "ranges", "weights", "seasons", "index_cv", "options", "where", "fixed", "times"}
 )
 
 

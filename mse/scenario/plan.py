@@ -124,7 +124,7 @@ def _case(scenario: Scenario, swept: Table, earlier: Case | None, sets_quotas: b
     data = world.observer.data
     for name, procedure in scenario.procedures.items():
         with under(joined(["procedures", name])):
-            procedure.check(data.first(timeline.history - procedure.data_lag + 1), timeline.history)
+            procedure.check(procedure.known(data, timeline.history), timeline.history)
     warnings = [*world.start.warnings, *cautions(scenario, world)]
     if far := _extrapolation(case, earlier if same else None):
         warnings.insert(0, far)

@@ -62,7 +62,7 @@ def _curve_warnings(options: AgeOptions, reach: float, on_bound: bool) -> list[s
     return []
 
 
-def _reference_points(
+def reference_points(
     options: AgeOptions, inputs: Inputs, data: Data, fit: AgeFit, warnings: list[str]
 ) -> dict[str, float]:
     stock = options.outlook(inputs, data, fit)
@@ -83,28 +83,34 @@ def _reference_points(
     return {name: float(values[0]) for name, values in found.items()}
 
 
+def at_age_table(inputs: Inputs, fit: AgeFit, ages: int | None = None) -> pd.DataFrame:
+    """Of the first `ages`, or of all."""
+    year, age = np.meshgrid(inputs.years, inputs.ages[:ages], indexing="ij")
+    columns = {
+        "year": year,
+        "age": age,
+        "numbers": fit.numbers[0, :, :ages],
+        "f": fit.f[0, :, :ages],
+    }
+    return pd.DataFrame({name: values.ravel() for name, values in columns.items()})
+
+
 def describe(
     options: AgeOptions, inputs: Inputs, data: Data, fit: AgeFit, warnings: list[str]
 ) -> Assessment:
     series = stock_series(inputs, fit, options.fbar(inputs, data))
-    estimates: dict[str, Any] = {
-        name: float(series[name].iloc[-1]) for name in ("ssb", "f", "recruits")
-    }
+    at_age = at_age_table(inputs, fit, inputs.ages.size - (options.plus_group is False))
+    last = series.iloc[-1 - inputs.early]
+    if inputs.early:  # nothing in the data shows that year's F
+        for table in (series, at_age):
+            table.loc[table["year"] == inputs.years[-1], "f"] = np.nan
+    estimates: dict[str, Any] = {name: float(last[name]) for name in ("ssb", "f", "recruits")}
     warnings += fit_warnings(fit.converged[0], ["F or M"], fit.on_bound)
     if fit.converged[0]:
-        estimates |= _reference_points(options, inputs, data, fit, warnings)
+        estimates |= reference_points(options, inputs, data, fit, warnings)
     used = {inputs.names[i] for i in inputs.series.source}
     if unused := [name for name in inputs.names if name not in used]:
         warnings.append(f"This method makes no use of {', '.join(unused)}.")
-    kept = slice(inputs.ages.size - (options.plus_group is False))
-    years, ages = np.meshgrid(inputs.years, inputs.ages[kept], indexing="ij")
-    columns = {
-        "year": years,
-        "age": ages,
-        "numbers": fit.numbers[0, :, kept],
-        "f": fit.f[0, :, kept],
-    }
-    at_age = pd.DataFrame({name: values.ravel() for name, values in columns.items()})
     fits, converged = _index_fits(inputs, fit), bool(fit.converged[0])
     tables = {"at_age": at_age}
     return Assessment(options.method, converged, estimates, series, fits, warnings, tables)

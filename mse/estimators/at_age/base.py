@@ -21,7 +21,7 @@ from mse.estimators.at_age.inputs import (
 from mse.estimators.at_age.options import AgeOptions
 from mse.estimators.base import EVERYTHING, Assessment
 from mse.estimators.plausibility import Doubt
-from mse.readers.at_age.data import read_age_data
+from mse.readers.at_age.data import AgeData, read_age_data
 from operating_models.compiled import Array, Flags
 from operating_models.formulas.cohorts import reported_f
 from operating_models.formulas.reference import ReferencePoints
@@ -63,8 +63,12 @@ class AgeEstimator(AgeOptions):
         """The catch at age as the method takes it."""
         return inputs.catch
 
+    def read_all(self, source: Any, where: Where) -> AgeData:
+        """As `read`, with all else that the reader found."""
+        return read_age_data(source, self.request(where))
+
     def read(self, source: Any, where: Where) -> Data:
-        return read_age_data(source, self.request(where)).data
+        return self.read_all(source, where).data
 
     def account(self, data: Data, ledger: Ledger) -> None:
         assert data.biology is not None
@@ -72,7 +76,10 @@ class AgeEstimator(AgeOptions):
             if np.isnan(getattr(data.biology, key)).any():
                 text = f"The data give no {key} at age, so it is taken as 1. You can set {key}."
                 ledger.say(f"{text} If a table has it, name that '{key}'.", doubtful=True)
-        inputs = self.inputs(data)
+        if self.takes_early and self.given("in_year_survey") and data.early is None:
+            text = "no survey has a value in the year after the last catch."
+            ledger.say(text, "in_year_survey", doubtful=True)
+        inputs = self.inputs(data).through_last_catch()
         changed = (self.fitted_catch(inputs) != inputs.catch)[0] & np.isfinite(inputs.catch[0])
         if changed.any():
             self.account_for_catch(changed, inputs, ledger)
@@ -89,6 +96,14 @@ class AgeEstimator(AgeOptions):
     def provides(self, data: Data) -> frozenset[str]:
         has_effort = any(index.kind == "cpue" for index in data.indices.values())
         return EVERYTHING if has_effort else EVERYTHING - {"effort"}
+
+    def check_in_loop(self, data: Data) -> None:
+        if self.takes_early and self.given("in_year_survey") and data.ledger is None:
+            in_year = any(index.in_year for index in data.indices.values())
+            if not in_year or data.early is None:
+                cure = "Give an index in_year = true, and the procedure a data_lag of 2 or more."
+                raise BadKey("in_year_survey", f"cannot apply: no such survey has arrived. {cure}")
+        super().check_in_loop(data)
 
     def check(self, data: Data) -> None:
         refuse_distributions(self)
@@ -123,24 +138,30 @@ class AgeEstimator(AgeOptions):
 
         return estimate
 
-    def _catchability(self, inputs: Inputs, data: Data, fit: AgeFit) -> Array:
+    def catchability(self, inputs: Inputs, data: Data, fit: AgeFit) -> Array:
         """Reported F per unit of effort, over the latest years with any."""
         rates = [index.values for index in data.indices.values() if index.kind == "cpue"]
         if not rates:
             return np.full(data.replicates, np.nan)
-        per_effort = (rates[0] / data.catch)[:, -inputs.years.size :]
-        ratio = reported_f(fit.f, self.fbar(inputs, data)) * per_effort
+        years = inputs.years.size - inputs.early
+        per_effort = (rates[0] / data.catch)[:, -years:]
+        ratio = reported_f(fit.f[:, :years], self.fbar(inputs, data)) * per_effort
         order = np.argsort(ratio > 0.0, axis=1, kind="stable")[:, -self.recent_years :]
         return np.take_along_axis(ratio, order, axis=1).mean(axis=1)
 
+    def needed_points(
+        self, inputs: Inputs, data: Data, fit: AgeFit, needed: set[str]
+    ) -> tuple[ReferencePoints, Flags]:
+        """NaN if none is needed. Also whether the fit converged, and gives those that are."""
+        if not needed:
+            return ReferencePoints(*np.full((4, data.replicates), np.nan)), fit.converged
+        points, _ = self.reference(inputs, data, fit, self.outlook(inputs, data, fit))
+        given = [np.isfinite(getattr(points, name)) for name in needed | {"f_msy"}]
+        return points, fit.converged & np.all(given, axis=0)
+
     def _estimate(self, view: View, inputs: Inputs, fit: AgeFit, needed: set[str]) -> Estimate:
-        stock, q = self.outlook(inputs, view.data, fit), self._catchability(inputs, view.data, fit)
-        points = ReferencePoints(*np.full((4, view.replicates), np.nan))
-        converged = fit.converged
-        if needed:
-            points, _ = self.reference(inputs, view.data, fit, stock)
-            for name in needed | {"f_msy"}:
-                converged = converged & np.isfinite(getattr(points, name))
+        stock, q = self.outlook(inputs, view.data, fit), self.catchability(inputs, view.data, fit)
+        points, converged = self.needed_points(inputs, view.data, fit, needed)
         for unit, amount in view.committed:
             stock = stock.after(amount * q if unit == "effort" else amount, unit == "catch")
         return Estimate(

@@ -33,10 +33,22 @@ class Inputs(NamedTuple):
     names: list[str]  # of the indices
     series: Series
     log_index: Array  # (replicate, series, year)
+    early: bool = False  # whether the last year has surveys but no catch yet
 
     @property
     def ages(self) -> Integers:
         return self.first_age + np.arange(self.catch.shape[2])
+
+    def through_last_catch(self) -> "Inputs":
+        if not self.early:
+            return self
+        return self._replace(
+            years=self.years[:-1],
+            catch=self.catch[:, :-1].copy(),
+            biology=Biology(*(part[:, :-1].copy() for part in self.biology)),
+            log_index=self.log_index[..., :-1].copy(),
+            early=False,
+        )
 
     def only(self, keep: Flags) -> "Inputs":
         series = Series._make(part[keep] for part in self.series)
@@ -54,6 +66,13 @@ class AgeFit(NamedTuple):
     on_bound: Flags
     m_multiplier: Array  # on the assumed natural mortality
     theta: Array  # (parameter,) whatever else the method wants for its next start
+
+    def first(self, years: int) -> "AgeFit":
+        return self._replace(
+            numbers=self.numbers[:, :years],
+            f=self.f[:, :years],
+            selectivity=self.selectivity[:, :years],
+        )
 
 
 def blank_fit(inputs: Inputs, parameters: int = 0) -> AgeFit:

@@ -67,6 +67,11 @@ class AgeOptions(AssumesRecruitment, Reconstruction):
         "curve. A number is the share of unfished SSB per recruit to leave.",
     )
 
+    @property
+    def takes_early(self) -> bool:
+        """Only some methods have this option."""
+        return getattr(self, "in_year_survey", False)
+
     def usable(self, inputs: Inputs) -> Inputs:
         """Drop the series that the method cannot use."""
         return inputs
@@ -89,6 +94,7 @@ class AgeOptions(AssumesRecruitment, Reconstruction):
             frozenset(self.seasons),
             every_catch=self.needs_every_catch,
             has_options=True,
+            early=self.takes_early,
         )
 
     def _with_own_biology(self, data: Data) -> Data:
@@ -126,7 +132,8 @@ class AgeOptions(AssumesRecruitment, Reconstruction):
         return replace(data, indices=indices)
 
     def inputs(self, data: Data) -> Inputs:
-        data = self.assumed(data)
+        early = self.takes_early and data.early is not None
+        data = self.assumed(data.with_early() if early else data)
         assert data.biology is not None
         # Without weights or maturity, biomass is numbers and every fish a spawner.
         m, *others = data.biology
@@ -137,15 +144,19 @@ class AgeOptions(AssumesRecruitment, Reconstruction):
             )
         if self.plus_group is False:
             data = data.with_ages(data.ages.size + 1)
-        return self.usable(make_inputs(data))
+        return self.usable(make_inputs(data)._replace(early=early))
 
     def fbar(self, inputs: Inputs, data: Data) -> slice:
         ages = self.fbar_ages or data.assumed.fbar_ages
         return positions(ages, inputs.ages, "fbar_ages") if ages else slice(0, 0)
 
     def outlook(self, inputs: Inputs, data: Data, fit: AgeFit) -> forecast.Outlook:
-        biology, fbar = fitted_biology(inputs, fit), self.fbar(inputs, data)
-        return forecast.outlook(fit, biology, fbar, self.recent_years, self.recruitment_years)
+        """The year after the last catch."""
+        past = inputs.through_last_catch()
+        fished, fbar = fit.first(past.years.size), self.fbar(inputs, data)
+        biology = fitted_biology(past, fished)
+        stock = forecast.outlook(fished, biology, fbar, self.recent_years, self.recruitment_years)
+        return stock._replace(numbers=fit.numbers[:, -1].copy()) if inputs.early else stock
 
     def reference(
         self, inputs: Inputs, data: Data, fit: AgeFit, stock: forecast.Outlook

@@ -39,6 +39,10 @@ def _refuse_other_ages(grid: Grid, extent: Extent, has_options: bool) -> None:
 def _on_extent(grid: Grid, extent: Extent) -> Grid:
     """A row that stops short within the plus group ends with the value for all of its older fish."""
     grid = extent.of(grid)
+    if extent.ends_early:
+        early = np.arange(len(grid.years))[:, None] == len(grid.years) - 1
+        why = "there is no value for {cells}, so that of the year before is used."
+        grid = grid.changed(early & ~grid.has_year & grid.known[-2], grid.values[-2], why)
     last = len(grid.ages) - 1 - grid.known[:, ::-1].argmax(axis=1, keepdims=True)
     short = (np.arange(len(grid.ages)) > last) & (last >= extent.top_column)
     why = "there is no value for {cells}, so that of the last age given stands for the plus group."
@@ -87,7 +91,7 @@ class _Assembly:
 
     def replacement(self, role: str) -> Array:
         """An option's values, which may be listed for the ages as written or for those that count."""
-        tabulate, (years, ages, _, written) = self.request.replaced[role], self.extent
+        tabulate, (years, ages, _, written, _) = self.request.replaced[role], self.extent
         self.shelf.ledger.say("as set, in place of any in the data.", role)
         with suppress(BadKey):
             kept = slice(ages.start - written.start, ages.stop - written.start)

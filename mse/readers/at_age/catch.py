@@ -200,3 +200,15 @@ def whole_catch(shelf: Shelf, request: Request, name: str) -> Catch:
         raise InputError(f"{name}: the table of catch at age has no values. Fill it in.")
     cure = "Give a Lowestoft index file, a folder with cn.dat or catch.csv, or a 'catch' column."
     raise InputError(f"{name} holds no catch numbers at age. {cure} {shelf.ledger.unused}".strip())
+
+
+def through_early_year(catch: Catch, shelf: Shelf) -> Catch:
+    """On years that end with the one after the last catch, if that has a survey."""
+    years, uncaught = catch.extent.years, not catch.numbers.has_year[-1, 0]
+    years = years if uncaught else range(years.start, years.stop + 1)
+    surveys = [fleet.grid for fleet in shelf.fleets.values() if fleet.kind != "cpue"]
+    if not any((grid.look(years[-1:]) > 0.0).any() for grid in surveys):
+        return catch
+    extent = catch.extent._replace(years=years, ends_early=True)
+    parts = [part._replace(numbers=extent.of(part.numbers)) for part in catch.parts]
+    return Catch(extent.of(catch.numbers), parts, extent, catch.is_summed)

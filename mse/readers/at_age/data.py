@@ -1,5 +1,6 @@
 """Assemble a stock's data at age, from Lowestoft files or tables."""
 
+from dataclasses import replace
 from typing import NamedTuple
 
 import numpy as np
@@ -8,7 +9,7 @@ from mse.core.data import Data
 from mse.core.ledger import Ledger
 from mse.core.places import spans
 from mse.readers.at_age.biology import read_biology
-from mse.readers.at_age.catch import Catch, whole_catch
+from mse.readers.at_age.catch import Catch, through_early_year, whole_catch
 from mse.readers.at_age.extent import Request
 from mse.readers.at_age.indices import read_indices
 from mse.readers.at_age.sources import Shelf, gather
@@ -23,6 +24,7 @@ class AgeData(NamedTuple):
     data: Data
     published: tuple[Array, Array] | None  # numbers and F by (year, age)
     landed_share: Array | None  # of the catch in weight by (year, age), if some is discarded
+    fleets: tuple[str, ...] = ()  # every survey in the files, used or not
 
 
 def _published(shelf: Shelf, catch: Catch) -> tuple[Array, Array] | None:
@@ -92,11 +94,21 @@ def _compare_with_tonnage(shelf: Shelf, catch: Catch, total: Array) -> None:
         shelf.ledger.say(text, given.name, doubtful=True)
 
 
+def _with_last_year_early(data: Data) -> Data:
+    """The surveys that have a value in it are those that arrive within the year."""
+    indices = {
+        name: replace(index, in_year=bool((index.values[0, -1] > 0.0).any()))
+        for name, index in data.indices.items()
+    }
+    return replace(data, indices=indices).first(data.years.size - 1)
+
+
 def read_age_data(source: Source, request: Request | None = None) -> AgeData:
     """The data as the request cuts, pools and replaces them, on the years and ages of the catch."""
     request = request or Request()
     shelf = gather(source, Ledger(request.where))
     catch = whole_catch(shelf, request, name_of(source))
+    catch = through_early_year(catch, shelf) if request.early else catch
     ledger, extent = shelf.ledger, catch.extent
     numbers = catch.numbers.entered(ledger, "catch")
     biology = read_biology(shelf, catch, request)
@@ -124,4 +136,7 @@ def read_age_data(source: Source, request: Request | None = None) -> AgeData:
         with np.errstate(invalid="ignore"):
             oldest = (old * landed[:, size - 1 :]).sum(axis=1) / old.sum(axis=1)
         landed = np.column_stack([landed[:, : size - 1], np.fmin(oldest, 1.0)])
-    return AgeData(data.with_ages(size), published, landed)
+    data = data.with_ages(size)
+    if extent.ends_early:
+        data, landed = _with_last_year_early(data), None if landed is None else landed[:-1]
+    return AgeData(data, published, landed, tuple(shelf.fleets))

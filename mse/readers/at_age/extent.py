@@ -28,6 +28,9 @@ class Request(NamedTuple):
     every_catch: bool = False  # whether it cannot cross a missing catch
     published: bool = False  # whether it wants the numbers and F of an assessment
     has_options: bool = False  # whether the user can set first_year, plus_group and the biology
+    early: bool = False  # whether it wants the surveys of the year after the last catch
+    all_surveys: bool = False  # whether surveys count that are earlier or younger than any catch
+    at_most_age: int | None = None  # a plus group that applies only if the data have older ages
 
 
 class Extent(NamedTuple):
@@ -35,6 +38,7 @@ class Extent(NamedTuple):
     ages: range
     top: int  # the age of the plus group, once any older ones are pooled
     written_ages: range  # of the catch table, with any that are empty
+    ends_early: bool = False  # whether the last year has surveys but no catch yet
 
     @property
     def pooled(self) -> Flags:
@@ -93,7 +97,7 @@ def _ages(catch: Array, years: range, ages: range, shelf: Shelf, request: Reques
 
 def _top(request: Request, ages: range, written: range) -> int:
     if request.plus_group is None or request.plus_group is False:
-        return ages[-1]
+        return min(ages[-1], max(request.at_most_age or ages[-1], ages[0] + FEWEST_AGES - 1))
     if request.plus_group < (least := ages[0] + FEWEST_AGES - 1):
         raise BadKey("plus_group", f"leaves fewer than 3 ages. Make it {least} or more.")
     if request.plus_group > written[-1]:
@@ -105,6 +109,10 @@ def find_extent(catches: list[Grid], years: range, shelf: Shelf, request: Reques
     """`catches` are the tables that the catch may come from, within `years`."""
     ledger = shelf.ledger
     written = spanning(grid.ages for grid in catches)
+    for fleet in shelf.fleets.values() if request.all_surveys else ():
+        years = range(min(years.start, fleet.grid.years.start), years.stop)
+        if fleet.kind == "numbers_at_age":
+            written = range(min(written.start, fleet.grid.ages.start), written.stop)
     if request.first_year is not None and request.first_year > years[0]:
         if request.first_year > years[-1]:
             raise BadKey("first_year", f"is after the last year of catch, {years[-1]}.")

@@ -1,0 +1,77 @@
+"""What `mse assess` says of a SAM fit."""
+
+from collections.abc import Iterator
+from typing import Any
+
+import numpy as np
+import pandas as pd
+
+from mse.core.places import listed
+from mse.estimators.at_age.sam.fit import SamFit
+from mse.estimators.at_age.sam.forecast import Forecast
+from mse.estimators.base import fit_table
+from mse.estimators.laplace.diagnostics import engine_doubts
+from mse.estimators.laplace.inference import Optimum
+from mse.estimators.laplace.residuals import one_step_ahead
+from mse.estimators.plausibility import Doubt
+
+_STANDARD_ERRORS = 2.0  # either way, as SAM reports its intervals
+
+
+def doubts(fit: SamFit, optimum: Optimum) -> Iterator[Doubt]:
+    names = np.array(fit.names)
+    if (exact := fit.vanished("logSdLogObs")[0]).any():
+        keys = [int(name.rpartition("_")[2]) for name in names[exact]]
+        rows = zip(fit.setting.fleets, fit.setting.config.variance)
+        fleets = [fleet.name for fleet, row in rows if np.isin(row[fleet.ages], keys).any()]
+        yield Doubt(
+            f"it is degenerate. The error in {listed(fleets)} has run to 0, as it does when the data "
+            f"are another model's output. Hold {listed(list(names[exact]))} with the option fixed.",
+            fatal=True,
+        )
+    if (steady := fit.vanished("logSd")[0] & ~exact).any():
+        cause = f"a process error has run to 0 ({listed(list(names[steady]))})"
+        yield Doubt(f"{cause}, so its intervals are too narrow.", fatal=False)
+    yield from engine_doubts(optimum, explained=fit.vanished("logSd")[0])
+
+
+def intervals(fit: SamFit, optimum: Optimum, fbar: slice) -> dict[str, Any]:
+    """By year, the low and high ends of SSB, F and the recruits."""
+    equations, year, found = fit.observations.equations, fit.observations.now, {}
+    ages = year.f[fbar] if fbar.stop else [year.f[fit.best.f[0, -1].argmax()]]
+    logs = {"ssb": np.log(year.ssb), "f": np.log(sum(ages) / len(ages)), "recruits": year.log_n[0]}
+    for name, expression in logs.items():
+        quantity = optimum.quantity(equations, expression)
+        reach = _STANDARD_ERRORS * optimum.errors(quantity)
+        found[f"{name}_low"] = np.exp(quantity.values - reach)
+        found[f"{name}_high"] = np.exp(quantity.values + reach)
+    return found
+
+
+def fits(fit: SamFit, optimum: Optimum, ahead: bool) -> pd.DataFrame:
+    """With `ahead`, also the residuals of predictions in the order of year, fleet and age."""
+    setting, tables = fit.setting, []
+    residuals = one_step_ahead(optimum, lambda _, years: years) if ahead else {}
+    for number, fleet in enumerate(setting.fleets):
+        for a, column in setting.columns(number):
+            log_fitted = optimum.value(
+                fit.observations.equations, fit.observations.predictions[number, a]
+            )
+            observed = fleet.values[0, :, column]
+            table = fit_table(fleet.name, setting.inputs.years, observed, np.exp(log_fitted))
+            table["age"] = np.nan if fleet.is_ssb else setting.inputs.ages[a]
+            if ahead:
+                table["one_step_ahead"] = residuals[number, a]
+            tables.append(table)
+    return pd.concat(tables, ignore_index=True)
+
+
+def forecast_row(year: int, stock: Forecast) -> dict[str, float]:
+    """Medians, and with draws their 2.5% and 97.5% quantiles."""
+    row: dict[str, float] = {"year": year}
+    quantities = {"f": stock.reported_f, "recruits": stock.numbers[..., 0], "ssb": stock.ssb}
+    for name, [draws] in (quantities | {"catch": stock.catch}).items():
+        row[name] = float(np.median(draws))
+        if stock.chance is not None:
+            row[f"{name}_low"], row[f"{name}_high"] = np.quantile(draws, [0.025, 0.975])
+    return row

@@ -1,0 +1,259 @@
+"""Which of SAM's parameters each fleet and age has: from a model.cfg, or by SAM's defaults.
+
+A key numbers a parameter from 0, equal keys share one, and -1 means none.
+"""
+
+from collections.abc import Sequence
+from typing import NamedTuple
+
+import numpy as np
+
+from mse.core.places import ages_named, listed
+from mse.estimators.at_age.inputs import Inputs
+from mse.estimators.at_age.sam.fleets import Fleet
+from mse.readers.at_age.sam_config import ConfigFile
+from operating_models.compiled import Flags, Integers
+
+INDEPENDENT, SYMMETRIC, AUTOREGRESSIVE = range(3)  # how the steps in F are correlated between ages
+RANDOM_WALK, RICKER, BEVERTON_HOLT = range(3)
+NO_FILE = ConfigFile("SAM's default configuration", {})
+
+
+class Configuration(NamedTuple):
+    """The comments give the names in model.cfg."""
+
+    plus_group: Flags  # (fleet,) maxAgePlusGroup
+    f_state: Integers  # (age,) keyLogFsta
+    f_correlation: int  # corFlag
+    f_variance: Integers  # (F state,) keyVarF
+    n_variance: Integers  # (age,) keyVarLogN
+    recruitment: int  # stockRecruitmentModelCode
+    catchability: Integers  # (fleet, age) keyLogFpar
+    power: Integers  # (fleet, age) keyQpow
+    variance: Integers  # (fleet, age) keyVarObs
+    distance: Integers  # (fleet, gap between ages) keyCorObs; -1 throughout unless it is AR
+    scale: Integers  # (year, age) keyParScaledYA
+    weight_is_variance: Flags  # (fleet,) fixVarToWeight
+
+
+def _oldest_two_shared(count: int) -> Integers:
+    return np.minimum(np.arange(count), max(count - 2, 0))
+
+
+def usual_fbar(inputs: Inputs) -> list[int]:
+    """The ages between the quartiles of SAM's score: summed log catches times summed weights."""
+    catch, years = inputs.catch[0], inputs.years.size - inputs.early
+    log_catch = np.log(catch, where=catch > 0.0, out=np.zeros(catch.shape))
+    score = log_catch.sum(axis=0) * inputs.biology.catch_weight[0, :years].sum(axis=0)
+    from_young, from_old = (np.cumsum(s) >= 0.25 * score.sum() for s in (score, score[::-1]))
+    return sorted(
+        [int(inputs.ages[from_young.argmax()]), int(inputs.ages[::-1][from_old.argmax()])]
+    )
+
+
+class _Settler:
+    """`written` are the fleets that the file has rows for, of which `fleets` are fitted."""
+
+    def __init__(
+        self, file: ConfigFile, inputs: Inputs, fleets: list[Fleet], written: Sequence[str]
+    ) -> None:
+        self.file, self.inputs, self.fleets, self.written = file, inputs, fleets, written
+        self.rows = [written.index(fleet.name) for fleet in fleets]
+        self.ages = inputs.ages.size
+
+    def numbers(self, option: str, allowed: Sequence[int] = ()) -> list[list[int]]:
+        def number(word: str) -> int:
+            if word != "NA" and not word.removeprefix("-").isdecimal():
+                raise self.file.error(option, f"has '{word}'. It takes whole numbers, or NA.")
+            if allowed and (word == "NA" or int(word) not in allowed):
+                known = ", ".join(map(str, allowed))
+                problem = f"is {word}, which this program cannot do. It can be one of {known}."
+                raise self.file.error(option, problem)
+            return -1 if word == "NA" else max(int(word), -1)
+
+        return [list(map(number, row)) for row in self.file.entries[option].rows]
+
+    def vector(self, option: str, default: Sequence[int], allowed: Sequence[int] = ()) -> Integers:
+        if option not in self.file.entries:
+            return np.array(default, dtype=np.int64)
+        found = [number for row in self.numbers(option, allowed) for number in row]
+        if len(found) != len(default):
+            raise self.file.error(option, f"has {len(found)} values, but needs {len(default)}.")
+        return np.array(found)
+
+    def table(self, option: str, rows: int, columns: int, of: str) -> Integers:
+        found = self.numbers(option)
+        if len(found) != rows or {len(row) for row in found} != {columns}:
+            lengths = " or ".join(map(str, sorted({len(row) for row in found})))
+            needed = f"{rows} of {columns}, for {of}"
+            raise self.file.error(
+                option, f"has {len(found)} rows of {lengths}, but needs {needed}."
+            )
+        return np.array(found)
+
+    def by_fleet(self, option: str, default: Integers) -> Integers:
+        if option not in self.file.entries:
+            return default
+        ages = f"ages {self.inputs.ages[0]} to {self.inputs.ages[-1]}"
+        of = f"{listed(self.written)} at {ages}"
+        return self.table(option, len(self.written), default.shape[1], of)[self.rows]
+
+    def for_each_fleet(self, option: str, default: list[int], allowed: Sequence[int]) -> Integers:
+        if option not in self.file.entries:
+            return np.array(default)
+        return self.vector(option, [0] * len(self.written), allowed)[self.rows]
+
+    def is_lone(self, option: str) -> bool:
+        return option in self.file.entries and len(self.file.entries[option].words) == 1
+
+    def require(self, option: str, keys: Integers, needed: Flags, whose: str = "") -> None:
+        if (lacking := needed & (keys < 0)).any():
+            ages = ages_named(self.inputs.ages[: keys.size][lacking].tolist())
+            raise self.file.error(option, f"has no key for {whose}{ages}. Give it one.")
+
+    def check_ages(self) -> None:
+        for option, age in (("minAge", self.inputs.ages[0]), ("maxAge", self.inputs.ages[-1])):
+            if (given := self.vector(option, [age])[0]) != age:
+                span = f"{self.inputs.ages[0]} to {self.inputs.ages[-1]}"
+                raise self.file.error(
+                    option, f"is {given}, but the data have ages {span}. Match them."
+                )
+
+    def plus_groups(self) -> Flags:
+        option, flags = "maxAgePlusGroup", [int(fleet.plus_group) for fleet in self.fleets]
+        if self.is_lone(option):
+            flags[0] = self.vector(option, [1], (0, 1))[0]
+            reaching = [fleet.ages[-1] == self.ages - 1 for fleet in self.fleets]
+            return np.where(reaching, flags[0], flags) > 0
+        found = self.for_each_fleet(option, flags, (0, 1))
+        for fleet, flag in zip(self.fleets, found):
+            if fleet.ages[-1] == self.ages - 1 and flag != found[0]:
+                problem = (
+                    f"should be {found[0]} for {fleet.name}, which has the catch's oldest age."
+                )
+                raise self.file.error(option, problem)
+        return found > 0
+
+    def blank(self, columns: int | None = None) -> Integers:
+        return np.full((len(self.fleets), columns or self.ages), -1)
+
+    def f_states(self) -> Integers:
+        default, caught = self.blank(), (self.inputs.catch > 0.0).any(axis=(0, 1))
+        default[0, caught] = _oldest_two_shared(int(caught.sum()))
+        keys = self.by_fleet("keyLogFsta", default)
+        if (keys[1:] >= 0).any():
+            problem = "gives F to a second fleet. This program has one: add the catches up."
+            raise self.file.error("keyLogFsta", problem)
+        used = np.unique(keys[0, keys[0] >= 0])
+        if used.size == 0 or used[-1] != used.size - 1:
+            raise self.file.error(
+                "keyLogFsta", "must number its states from 0, with none left out."
+            )
+        return keys[0]
+
+    def f_variances(self, f_state: Integers) -> Integers:
+        keys = self.by_fleet("keyVarF", 0 * self.blank())[0]
+        youngest = [int(np.argmax(f_state == state)) for state in range(f_state.max() + 1)]
+        self.require("keyVarF", keys, np.isin(np.arange(self.ages), youngest))
+        return keys[youngest]
+
+    def n_variances(self) -> Integers:
+        keys = self.vector("keyVarLogN", [0] + [1] * (self.ages - 1))
+        self.require("keyVarLogN", keys, np.ones(self.ages, dtype=bool))
+        return keys
+
+    def catchabilities(self) -> Integers:
+        default = self.blank()
+        for row, fleet in zip(default[1:], self.fleets[1:]):
+            row[fleet.ages] = default.max() + 1 + _oldest_two_shared(fleet.ages.size)
+        return self.by_fleet("keyLogFpar", default)
+
+    def variances(self, f_state: Integers) -> Integers:
+        keys = self.by_fleet("keyVarObs", self.blank() + 1 + np.arange(len(self.fleets))[:, None])
+        for row, fleet in zip(keys, self.fleets):
+            needed = np.isin(
+                np.arange(self.ages), fleet.ages[(fleet.values > 0.0).any(axis=(0, 1))]
+            )
+            fished = f_state >= 0 if fleet is self.fleets[0] else True
+            self.require("keyVarObs", row, needed & fished, f"{fleet.name} at ")
+        return keys
+
+    def distances(self) -> Integers:
+        option = "obsCorStruct"
+        words = self.file.entries[option].words if option in self.file.entries else None
+        if words is None:
+            return self.blank(self.ages - 1)
+        for word in set(words) - {"ID", "AR", "NA"}:
+            problem = f'is "{word}", which this program cannot do. It can be "ID" or "AR".'
+            raise self.file.error(option, problem)
+        if len(words) != len(self.written):
+            raise self.file.error(option, f"needs a value for each of {listed(self.written)}.")
+        keys = self.by_fleet("keyCorObs", self.blank(self.ages - 1))
+        for row, fleet, place in zip(keys, self.fleets, self.rows):
+            gaps = np.isin(np.arange(self.ages - 1), np.arange(fleet.ages[0], fleet.ages[-1]))
+            gaps &= words[place] == "AR"
+            self.require("keyCorObs", row, gaps, f"the gap in {fleet.name} after ")
+            row[~gaps] = -1
+        return keys
+
+    def scales(self) -> Integers:
+        found = np.full((self.inputs.years.size, self.ages), -1)
+        if count := self.vector("noScaledYears", [0])[0]:
+            if not {"keyScaledYears", "keyParScaledYA"} <= set(self.file.entries):
+                raise self.file.error("noScaledYears", "needs keyScaledYears and keyParScaledYA.")
+            years = self.vector("keyScaledYears", [0] * count)
+            keys = self.table("keyParScaledYA", count, self.ages, "the scaled years at each age")
+            inside = np.isin(years, self.inputs.years)
+            found[years[inside] - self.inputs.years[0]] = keys[inside]
+        return found
+
+    def weight_is_variance(self) -> Flags:
+        option, fleets = "fixVarToWeight", len(self.fleets)
+        if self.is_lone(option):
+            return np.repeat(self.vector(option, [0], (0, 1)), fleets) > 0
+        return self.for_each_fleet(option, [0] * fleets, (0, 1)) > 0
+
+    def check_biomass(self) -> None:
+        usual = [0 if fleet.is_ssb else -1 for fleet in self.fleets]
+        for fleet, given, own in zip(
+            self.fleets, self.for_each_fleet("keyBiomassTreat", usual, ()), usual
+        ):
+            if given != own and (fleet.is_ssb or given > 0):
+                problem = f"is {given} for {fleet.name}, which this program cannot do."
+                raise self.file.error(
+                    "keyBiomassTreat", f"{problem} It has only 0, an index of SSB."
+                )
+
+
+def settled(
+    file: ConfigFile, inputs: Inputs, fleets: list[Fleet], written: Sequence[str]
+) -> Configuration:
+    """`written` names the fleets that the file has rows for, the catch first."""
+    settler = _Settler(file, inputs, fleets, written)
+    settler.check_ages()
+    settler.check_biomass()
+    f_state = settler.f_states()
+    return Configuration(
+        plus_group=settler.plus_groups(),
+        f_state=f_state,
+        f_correlation=int(settler.vector("corFlag", [AUTOREGRESSIVE], range(3))[0]),
+        f_variance=settler.f_variances(f_state),
+        n_variance=settler.n_variances(),
+        recruitment=int(settler.vector("stockRecruitmentModelCode", [RANDOM_WALK], range(3))[0]),
+        catchability=settler.catchabilities(),
+        power=settler.by_fleet("keyQpow", settler.blank()),
+        variance=settler.variances(f_state),
+        distance=settler.distances(),
+        scale=settler.scales(),
+        weight_is_variance=settler.weight_is_variance(),
+    )
+
+
+def whole_numbers(file: ConfigFile, option: str, count: int) -> list[int] | None:
+    """An entry that is needed before the data are known, if the file has it."""
+    if option not in file.entries:
+        return None
+    words = file.entries[option].words
+    if len(words) != count or not all(map(str.isdecimal, words)):
+        raise file.error(option, f"should be {'an age' if count == 1 else 'two ages'}.")
+    return list(map(int, words))

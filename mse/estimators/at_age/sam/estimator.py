@@ -1,0 +1,284 @@
+"""The `sam` estimator."""
+
+from collections.abc import Callable, Iterator
+from dataclasses import replace
+from os import PathLike
+from pathlib import Path
+from typing import Any, Literal, Self
+
+import numpy as np
+import pandas as pd
+from pydantic import Field, PrivateAttr, model_validator
+
+from mse.core.at_age import positions
+from mse.core.data import Data
+from mse.core.errors import BadKey, InputError, suggestion
+from mse.core.estimate import REFERENCE_POINTS, Estimate
+from mse.core.ledger import Ledger, Where
+from mse.core.options import Count, InputPath, NonNegative, Options, Positive, YearRange
+from mse.core.places import ages_named, cells
+from mse.core.streams import Streams
+from mse.core.view import View
+from mse.estimators.at_age import support
+from mse.estimators.at_age.assessment import at_age_table, reference_points, stock_series
+from mse.estimators.at_age.base import AgeEstimator
+from mse.estimators.at_age.inputs import EXPLOITABLE, AgeFit, Inputs
+from mse.estimators.at_age.sam import assessment
+from mse.estimators.at_age.sam.configuration import NO_FILE, settled, usual_fbar, whole_numbers
+from mse.estimators.at_age.sam.fit import SamFit, fit_sam, model_of
+from mse.estimators.at_age.sam.fleets import CATCH, fleets_of
+from mse.estimators.at_age.sam.forecast import Forecast, base_year
+from mse.estimators.at_age.sam.unknowns import Setting
+from mse.estimators.base import Assessment
+from mse.estimators.laplace.diagnostics import parameter_table
+from mse.estimators.laplace.fit import IN_LOOP, ON_REAL_DATA
+from mse.estimators.laplace.inference import Optimum
+from mse.estimators.plausibility import Doubt
+from mse.readers.at_age.data import AgeData, read_age_data
+from mse.readers.at_age.sam_config import ConfigFile, config_beside, read_config
+from operating_models.compiled import Array
+
+
+class Weight(Options):
+    """It divides the variance of some observations, or replaces it under fixVarToWeight."""
+
+    fleet: str = Field(description='"catch", or the name of a survey.')
+    years: YearRange = Field(description="First and last.")
+    weight: Positive = Field(description="Of every age in those years.")
+
+
+class Target(Options):
+    """What a year of a forecast is fished at. Give one of the three keys."""
+
+    f: NonNegative | None = Field(None, description="The median F.")
+    catch: NonNegative | None = Field(None, description="The median catch.")
+    f_multiple: NonNegative | None = Field(None, description="A factor on the F so far.")
+
+    @model_validator(mode="after")
+    def _one_target(self) -> Self:
+        self.exactly_one("f", "catch", "f_multiple")
+        return self
+
+    def met(self, stock: Forecast) -> Forecast:
+        if self.catch is not None:
+            return stock.at_catch(np.array([self.catch]))
+        if self.f is not None:
+            return stock.at_f(np.array([self.f]))
+        return stock.times(np.array([self.f_multiple]))
+
+
+class Sam(AgeEstimator):
+    """The state-space assessment model, in which survival and F at age are random walks."""
+
+    chunk_size = 64
+    real_data_only = (*AgeEstimator.real_data_only, "project")
+
+    type: Literal["sam"]
+    config: InputPath | None = Field(
+        None,
+        description="A model.cfg. Default: the one with the data, or the operating model's, or else "
+        "SAM's own defaults.",
+    )
+    in_year_survey: bool = Field(True, description="Use surveys of the year after the last catch.")
+    fixed: dict[str, float] = Field(
+        {}, description="Parameters to hold, by SAM's name and key, as in { logSdLogN_1 = -3.0 }."
+    )
+    observation_weights: list[Weight] = Field([], description="Default: none.")
+    recent_years: Count = Field(5, description="The forecast averages their biology.")
+    recruitment_years: Count = Field(10, description="It averages or resamples their recruits.")
+    forecast: Literal["deterministic", "stochastic"] = Field(
+        "deterministic", description="One path with no noise, or the medians of many."
+    )
+    forecast_draws: int = Field(1000, ge=10, le=100_000, description="Of a stochastic forecast.")
+    project: list[Target] = Field(
+        [], description="A forecast for `mse assess`: one for each year from the fit's last."
+    )
+
+    _file: ConfigFile | None = PrivateAttr(None)
+
+    @model_validator(mode="after")
+    def _options_apply(self) -> Self:
+        if self.plus_group is False:
+            raise BadKey("plus_group", "cannot be false. Set maxAgePlusGroup to 0 in model.cfg.")
+        if self.forecast == "deterministic":
+            self.refuse("forecast_draws", because='it is for forecast = "stochastic".')
+        if self.config is not None:
+            try:
+                self._file = read_config(Path(self.config))
+            except InputError as error:
+                raise BadKey("config", str(error)) from None
+        return self
+
+    def _file_for(self, data: Data) -> ConfigFile:
+        return self._file or data.assumed.sam_config or NO_FILE
+
+    def read_all(self, source: Any, where: Where) -> AgeData:
+        beside = config_beside(Path(source)) if isinstance(source, str | PathLike) else None
+        file = self._file or (read_config(beside) if beside else NO_FILE)
+        oldest = whole_numbers(file, "maxAge", 1)
+        request = self.request(where)._replace(
+            all_surveys=True, at_most_age=oldest[0] if oldest else None
+        )
+        found = read_age_data(source, request)
+        data, ledger = found.data, found.data.ledger
+        assert ledger is not None
+        ledger.use(Path(file.name).name)
+        ledger.say(f"The model is that of {file.name}.")
+        assumed = data.assumed._replace(sam_config=file, sam_fleets=found.fleets)
+        return found._replace(data=replace(data, assumed=assumed))
+
+    def usable(self, inputs: Inputs) -> Inputs:
+        return inputs.only(inputs.series.kind != EXPLOITABLE)
+
+    def _weights(self, inputs: Inputs) -> dict[str, Array]:
+        found: dict[str, Array] = {}
+        for own in self.observation_weights:
+            if own.fleet not in (names := [CATCH, *inputs.names]):
+                hint = suggestion(own.fleet, names)
+                raise BadKey("observation_weights", f"there is no fleet '{own.fleet}'. {hint}")
+            weights = found.setdefault(own.fleet, np.full(inputs.years.size, np.nan))
+            weights[(inputs.years >= own.years[0]) & (inputs.years <= own.years[1])] = own.weight
+        return found
+
+    def setting(self, inputs: Inputs, data: Data) -> Setting:
+        file, fleets = self._file_for(data), fleets_of(inputs)
+        # A file's rows are for every survey that its data had, or else for just those that are fitted.
+        fitted, written = [fleet.name for fleet in fleets], [CATCH, *data.assumed.sam_fleets]
+        rows = {len(file.entries[k].rows) for k in ("keyLogFpar", "keyVarObs") if k in file.entries}
+        if not set(fitted) <= set(written) or rows == {len(fitted)}:
+            written = fitted
+        return Setting(
+            inputs, fleets, settled(file, inputs, fleets, written), self._weights(inputs)
+        )
+
+    def fbar(self, inputs: Inputs, data: Data) -> slice:
+        """In the loop, F means what it does in the operating model, unless this says otherwise."""
+        if self.fbar_ages or (data.ledger is None and self._file is None):
+            return super().fbar(inputs, data)
+        file = self._file_for(data)
+        ages = whole_numbers(file, "fbarRange", 2)
+        if ages is None:
+            return (
+                positions(usual_fbar(inputs), inputs.ages, "")
+                if data.ledger
+                else super().fbar(inputs, data)
+            )
+        if not inputs.ages[0] <= ages[0] <= ages[1] <= inputs.ages[-1]:
+            raise file.error("fbarRange", "should be two of the model's ages, the younger first.")
+        return positions(ages, inputs.ages, "")
+
+    def provides(self, data: Data) -> frozenset[str]:
+        found = super().provides(data) | (
+            {"percentile"} if self.forecast == "stochastic" else set()
+        )
+        has_plus_group = self.setting(self.inputs(data), data).config.plus_group[0]
+        return found if has_plus_group else found - REFERENCE_POINTS
+
+    def check_inputs(self, inputs: Inputs, data: Data) -> None:
+        if not (inputs.biology.natural_mortality > 0.0).all():
+            raise BadKey("natural_mortality", "must be above 0 at every age.")
+        if not (np.isfinite(inputs.log_index[0]).sum(axis=1) > 1).any():
+            cure = 'Add a survey, in a scenario of type "numbers_at_age" or "ssb".'
+            raise BadKey("", f"SAM needs an index at age or of SSB, with at least 2 years. {cure}")
+        if CATCH in inputs.names:
+            raise BadKey("", f"a survey is named '{CATCH}', as the catch is. Rename it.")
+        model_of(self.setting(inputs, data), self.fixed)
+
+    def account(self, data: Data, ledger: Ledger) -> None:
+        super().account(data, ledger)
+        inputs = self.inputs(data)
+        fished, years = self.setting(inputs, data).config.f_state >= 0, data.years.tolist()
+        catch, fbar = inputs.catch[0, : len(years)], inputs.ages[self.fbar(inputs, data)]
+        if (unseen := ~(catch > 0.0) & fished).any():
+            place = cells(unseen, years, inputs.ages.tolist())
+            ledger.say(f"the values for {place} are 0 or missing, and are left out.", CATCH)
+        if (ignored := (catch > 0.0).any(axis=0) & ~fished).any():
+            ages = ages_named(inputs.ages[ignored].tolist())
+            ledger.say(f"keyLogFsta gives no F at {ages}, so it is left out.", CATCH, doubtful=True)
+        ledger.say(f"F is the mean over {ages_named(fbar.tolist())}.")
+
+    def fit(self, inputs: Inputs, data: Data, earlier: AgeFit | None) -> AgeFit:
+        return fit_sam(self.setting(inputs, data), self.fixed, IN_LOOP).best
+
+    def examined(self, data: Data) -> tuple[SamFit, Optimum, list[Doubt]]:
+        """The fit to a user's data, and every doubt about it."""
+        inputs = self.inputs(data)
+        fit = fit_sam(self.setting(inputs, data), self.fixed, ON_REAL_DATA)
+        optimum = Optimum(fit.laplace)
+        return fit, optimum, [*assessment.doubts(fit, optimum), *support.doubts(inputs, fit.best)]
+
+    def _base_year(self, fit: SamFit, fbar: slice, generators: Callable[[], Any]) -> Forecast:
+        random = generators() if self.forecast == "stochastic" else None
+        recent = self.recent_years, self.recruitment_years
+        return base_year(fit, fbar, recent, self.forecast_draws, random)
+
+    def _advice_year(self, view: View, fit: SamFit, q: Array) -> Forecast:
+        """The years since the last catch are crossed with the quotas that were set for them."""
+        inputs = fit.setting.inputs
+        stock = self._base_year(fit, self.fbar(inputs, view.data), lambda: view._generators("sam"))
+        stock = stock if inputs.early else stock.next_year()
+        for unit, amount in view.committed:
+            stock = (
+                stock.at_f(amount * q) if unit == "effort" else stock.at_catch(amount)
+            ).next_year()
+        return stock
+
+    def start(self, needs: set[str]) -> Callable[[View], Estimate]:
+        fit: SamFit | None = None
+
+        def estimate(view: View) -> Estimate:
+            nonlocal fit
+            inputs = self.inputs(view.data)
+            fit = fit_sam(self.setting(inputs, view.data), self.fixed, IN_LOOP, fit)
+            best = fit.best
+            points, converged = self.needed_points(
+                inputs, view.data, best, needs & REFERENCE_POINTS
+            )
+            q = self.catchability(inputs, view.data, best)
+            stock = self._advice_year(view, fit, q)
+
+            def at_percentile(percent: float) -> Estimate:
+                def among_draws(draws: Array) -> Array:
+                    return np.percentile(draws, percent, axis=1)
+
+                return Estimate(
+                    among_draws(stock.exploitable),
+                    among_draws(stock.ssb),
+                    *points,
+                    converged=converged & ~support.unsupported(inputs, best),
+                    on_bound=best.on_bound,
+                    catch_at=lambda f: np.where(f == 0.0, 0.0, among_draws(stock.at_f(f).catch)),
+                    effort_at=lambda f: f / q,
+                    _at_percentile=None if stock.chance is None else at_percentile,
+                )
+
+            return at_percentile(50.0)
+
+        return estimate
+
+    def _projection(self, fit: SamFit, fbar: slice, seed: int) -> Iterator[dict[str, float]]:
+        stock = self._base_year(fit, fbar, lambda: Streams.of_trials(seed, 1).generators("sam", 0))
+        for year, target in enumerate(self.project, start=int(fit.setting.inputs.years[-1])):
+            stock = target.met(stock)
+            yield assessment.forecast_row(year, stock)
+            stock = stock.next_year()
+
+    def assess(self, data: Data, seed: int) -> Assessment:
+        if not self.project:
+            self.refuse("forecast", because="there is nothing to forecast. Set project too.")
+        fit, optimum, doubts = self.examined(data)
+        inputs, best, warnings = fit.setting.inputs, fit.best, list(map(str, doubts))
+        converged, fbar = not any(doubt.fatal for doubt in doubts), self.fbar(inputs, data)
+        with np.errstate(all="ignore"):
+            series = stock_series(inputs, best, fbar)
+            estimates = {name: float(series[name].iloc[-1]) for name in ("ssb", "f", "recruits")}
+            estimates["negative_log_likelihood"] = float(fit.laplace.solution.value[0])
+            tables = {"at_age": at_age_table(inputs, best), "parameters": parameter_table(optimum)}
+            if converged:
+                series = series.assign(**assessment.intervals(fit, optimum, fbar))
+            if converged and fit.setting.config.plus_group[0]:
+                estimates |= reference_points(self, inputs, data, best, warnings)
+            if converged and self.project:
+                tables["forecast"] = pd.DataFrame(self._projection(fit, fbar, seed))
+            fits = assessment.fits(fit, optimum, ahead=converged)
+        return Assessment(self.type, converged, estimates, series, fits, warnings, tables)

@@ -1,0 +1,38 @@
+"""What any state-space fit says of its parameters, and of whether it can be trusted."""
+
+from collections.abc import Iterator
+
+import numpy as np
+import pandas as pd
+
+from mse.core.places import listed
+from mse.estimators.laplace.inference import Optimum
+from mse.estimators.plausibility import Doubt
+from operating_models.compiled import Flags
+
+_VAGUE = 5.0  # the standard error of a logarithm that the data say nothing of
+
+
+def _names(optimum: Optimum, chosen: Flags) -> str:
+    return listed([p.name for p, own in zip(optimum.fit.model.parameters, chosen) if own])
+
+
+def parameter_table(optimum: Optimum) -> pd.DataFrame:
+    """A parameter that is held, or is on a bound, has no standard error."""
+    errors = np.where(optimum.free, np.sqrt(np.diag(optimum.parameter_covariance)), np.nan)
+    names = [parameter.name for parameter in optimum.fit.model.parameters]
+    return pd.DataFrame({"parameter": names, "estimate": optimum.theta, "se": errors})
+
+
+def engine_doubts(optimum: Optimum, explained: Flags | bool = False) -> Iterator[Doubt]:
+    """`explained` are the parameters of which the model has something better to say."""
+    others, variances = ~np.asarray(explained), np.diag(optimum.parameter_covariance)
+    if not optimum.fit.solution.converged[0]:
+        yield Doubt("the search found no optimum. Simplify the model, or check the data.", True)
+    elif np.isnan(variances).any():
+        cause = "the likelihood is flat in some direction, so it has no standard errors."
+        yield Doubt(f"it is degenerate: {cause} Simplify the model, or hold a parameter.", True)
+    if (bounded := optimum.fit.on_bound[0] & others).any():
+        yield Doubt(f"the search ended on a bound of {_names(optimum, bounded)}.", False)
+    if (vague := (variances > _VAGUE**2) & others).any():
+        yield Doubt(f"the data do not determine {_names(optimum, vague)}.", False)

@@ -1,0 +1,107 @@
+"""Read SAM's model.cfg, and refuse by name whatever in it this program cannot do."""
+
+import re
+from collections.abc import Mapping
+from pathlib import Path
+from typing import NamedTuple
+
+from mse.core.errors import InputError, suggestion
+from mse.core.text import read_text
+from mse.readers.at_age.files import visible_files
+
+OPTIONS = (
+    *("minAge", "maxAge", "maxAgePlusGroup", "keyLogFsta", "corFlag", "keyLogFpar", "keyQpow"),
+    *(
+        "keyVarF",
+        "keyVarLogN",
+        "keyVarObs",
+        "obsCorStruct",
+        "keyCorObs",
+        "stockRecruitmentModelCode",
+    ),
+    *("noScaledYears", "keyScaledYears", "keyParScaledYA", "keyBiomassTreat", "fixVarToWeight"),
+    "fbarRange",
+)
+# SAM's other options, each with the values that turn it off.
+_OFF = {
+    **dict.fromkeys(("fracMixF", "fracMixN", "fracMixObs", "logNMeanAssumption", "initState"), "0"),
+    **dict.fromkeys(("stockWeightModel", "catchWeightModel", "matureModel", "mortalityModel"), "0"),
+    "recruitmentAutocorrelation": "0",
+    "obsLikelihoodFlag": "LN",
+    "predVarObsLink": "-1",
+    "keyXtraSd": "",
+}
+# These act in SAM only through options that are refused.
+_DETAILS = re.compile(
+    r"key(StockWeight|CatchWeight|Mature|Mortality)(Mean|ObsVar)|keyVarLogP|constRecBreaks"
+    r"|hockeyStickCurve"
+)
+
+
+class Entry(NamedTuple):
+    line: int
+    rows: list[list[str]]
+
+    @property
+    def words(self) -> list[str]:
+        return [word for row in self.rows for word in row]
+
+
+class ConfigFile(NamedTuple):
+    name: str
+    entries: Mapping[str, Entry]  # only those that have values
+
+    def error(self, option: str, problem: str) -> InputError:
+        line = f", line {self.entries[option].line}" if option in self.entries else ""
+        return InputError(f"{self.name}{line}: {option} {problem}")
+
+
+def _plain(word: str) -> str:
+    """Without quotes, and a whole number without its decimals."""
+    return re.sub(r"^(-?\d+)\.0*$", r"\1", word.strip("\"'“”").replace("\u2212", "-"))
+
+
+def _entries(path: Path) -> dict[str, Entry]:
+    found: dict[str, Entry] = {}
+    rows: list[list[str]] | None = None
+    for number, line in enumerate(read_text(path).split("\n"), start=1):
+        words = [_plain(word) for word in re.findall(r"[^\s,;]+", line.partition("#")[0])]
+        if words and words[0].startswith("$"):
+            if (name := words.pop(0)[1:]) in found:
+                problem = f"{name} is also given on line {found[name].line}. Keep one."
+                raise InputError(f"{path}, line {number}: {problem}")
+            rows = []
+            found[name] = Entry(number, rows)
+        if words and rows is None:
+            cure = (
+                "Use the file that SAM's saveConf() writes, in which each entry opens with $name."
+            )
+            raise InputError(f"{path}, line {number}: these values belong to no entry. {cure}")
+        if words and rows is not None:
+            rows.append(words)
+    if not found:
+        raise InputError(f"{path} has no entries, such as $minAge. Name a model.cfg of SAM's.")
+    return found
+
+
+def read_config(path: Path) -> ConfigFile:
+    config = ConfigFile(str(path), {k: entry for k, entry in _entries(path).items() if entry.rows})
+    for name, entry in config.entries.items():
+        used = sorted(set(entry.words) - {"NA", _OFF.get(name)})
+        if name in OPTIONS or _DETAILS.fullmatch(name) or not used:
+            continue
+        if name not in _OFF:
+            hint = suggestion(name, [*OPTIONS, *_OFF])
+            raise config.error(name, f"is no option that this program has. Remove it. {hint}")
+        cure = f"Set it to {_OFF[name]}" if _OFF[name] else "Leave it empty"
+        problem = f"is {used[0]}, which this program cannot do."
+        raise config.error(name, f"{problem} {cure}, if the stock can be assessed without it.")
+    return config
+
+
+def config_beside(data: Path) -> Path | None:
+    """In a folder of data, or beside an index file. SAM's own layout has it in ../conf."""
+    folder = data if data.is_dir() else data.parent
+    places = [folder] + [folder.parent / "conf"] * (folder.name == "data")
+    files = (file for place in places if place.is_dir() for file in visible_files(place))
+    return next((file for file in files if file.name.lower() == "model.cfg"), None)
