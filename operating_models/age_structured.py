@@ -81,7 +81,7 @@ class AgeYear:
 class AgeStructuredStock:
     """The arrays of `biology` and `fishery` have the year as an extra first axis (see `in_year`).
 
-    Forcing acts on recruitment, natural_mortality, weight and catchability.
+    Forcing acts on recruitment, natural_mortality, weight and catchability, and by age on survival.
     """
 
     replicates: int
@@ -135,25 +135,26 @@ class AgeStructuredStock:
         ssb = equilibrium_ssb_batch(self.curve, steady.ssb)
         everyone = np.arange(self.replicates) % f.size
         numbers = (steady.numbers * (ssb / steady.ssb)[:, None])[everyone]
-        return self._state(numbers, (ssb[everyone],) * self.first_age, steady.fleet_f[everyone], 0)
+        return self.opened(numbers, (ssb[everyone],) * self.first_age, steady.fleet_f[everyone], 0)
 
     def recruit(
         self, survivors: Array, past_ssb: tuple[Array, ...], fleet_f: Array, t: int
     ) -> AgeState:
-        """Open year t by writing its recruits into `survivors`."""
+        """Open year t from the last one's `survivors`, into which it may write the recruits."""
+        survivors = self.forcing.noise_on("survival", survivors, t)
         if self.first_age > 0:
             past_ssb = past_ssb[-self.first_age :]
             parents = past_ssb[0]
         else:
             past_ssb = ()
-            parents = self._state(survivors, (), fleet_f, t).ssb
+            parents = self.opened(survivors, (), fleet_f, t).ssb
         survivors[:, 0] = self._recruits(parents, t)
-        return self._state(survivors, past_ssb, fleet_f, t)
+        return self.opened(survivors, past_ssb, fleet_f, t)
 
     def _recruits(self, ssb: Array, t: int) -> Array:
         return self.forcing.on("recruitment", recruits_batch(self.curve, ssb), t)
 
-    def _state(
+    def opened(
         self, numbers: Array, past_ssb: tuple[Array, ...], fleet_f: Array, t: int
     ) -> AgeState:
         biomass, ssb = cohorts.standing_stock(numbers, *self._conditions(t), fleet_f)
@@ -192,7 +193,7 @@ class AgeStructuredStock:
             fished = caught_from(numbers)
         else:
             numbers, fished = self._with_newborn(numbers, caught_from, t)
-            biomass, past_ssb = self._state(numbers, (), fished.fleet_f, t).biomass, ()
+            biomass, past_ssb = self.opened(numbers, (), fished.fleet_f, t).biomass, ()
         year = AgeYear(
             numbers=numbers,
             biomass=biomass,

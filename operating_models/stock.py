@@ -44,6 +44,10 @@ class Forcing:
                 values = values * source[name][step].reshape(-1, *[1] * (values.ndim - 1))
         return values
 
+    def noise_on(self, name: str, values: Array, t: int) -> Array:
+        """For noise that has a second axis of its own, such as age."""
+        return values * self.noise[name][t] if name in self.noise else values
+
     def foreseen(self, t: int) -> "Forcing":
         """What can be expected at the end of year t: no noise, and no change in the environment."""
         return Forcing(self.environment, {}, max(t, 0))

@@ -91,17 +91,26 @@ class Streams:
         return self.uniform(source, range(origin, origin + 1), size)[0]
 
     def errors(
-        self, source: str, sigma: Array, rho: Array, size: int = 1, last: Array | None = None
+        self,
+        source: str,
+        sigma: Array,
+        rho: Array,
+        size: int = 1,
+        last: Array | None = None,
+        between: Array | None = None,
     ) -> Array:
         """Autocorrelated lognormal multipliers of mean 1, by (step, replicate, element).
 
         There is one step past the horizon, for the state that the last year leaves. `sigma` and
         `rho` are by (replicate or 1, element or 1); `last` is the final historical standard score.
+        `between` is the correlation of each element with the next, by (replicate or 1, element - 1).
         """
         steps = range(self.timeline.length + 1)
         if not sigma.any():
             return np.ones((len(steps), len(self.replicates), size))
         normal = self.normal(source, steps, size)
+        for k, link in enumerate(() if between is None else between.T):
+            normal[..., k + 1] = link * normal[..., k] + np.sqrt(1.0 - link**2) * normal[..., k + 1]
         return lognormal(autoregressive(normal, rho, self.timeline.history, last), sigma)
 
     def series(self, source: str, sigma: Array, rho: Array, last: Array | None = None) -> Array:

@@ -174,6 +174,10 @@ class Reconstruction(Estimator):
         """NaN if the method has none."""
         return np.nan
 
+    def last_estimated(self, data: Data) -> int:
+        """The year in which a refit is compared with the whole."""
+        return int(data.years[-1])
+
     def history(self, data: Data) -> pd.DataFrame | None:
         """The fitted series by year, or None if the fit fails."""
         raise NotImplementedError

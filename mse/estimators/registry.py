@@ -16,12 +16,14 @@ from mse.estimators.regression.environmental import Environmental
 from mse.estimators.regression.equilibrium import Equilibrium
 from mse.estimators.regression.process_error import ProcessError
 from mse.estimators.regression.yield_mortality import YieldMortality
+from mse.estimators.spict.estimator import Spict
 from mse.estimators.truth import Perfect, Shortcut
 
 AnyEstimator = Annotated[
     Perfect
     | Shortcut
     | Production
+    | Spict
     | Vpa
     | Cohort
     | Xsa

@@ -9,9 +9,10 @@ import pandas as pd
 from mse.core.data import Data
 from mse.core.errors import InputError
 from mse.estimators.base import Assessment, Reconstruction
-from mse.estimators.plausibility import LARGEST_STOCK
+from mse.estimators.plausibility import LARGEST_STOCK, largest
 
-_QUANTITIES = ("ssb", "biomass", "f", "recruits")
+_QUANTITIES = ("ssb", "biomass", "f", "recruits", "b_over_b_msy", "f_over_f_msy")
+_OF_STOCK = ("ssb", "b_over_b_msy", "biomass")  # the first that a method has is judged
 # Hurtado-Ferro et al. (2015) give these limits, for longer-lived and for short-lived stocks.
 _USUAL_RHO = {False: (-0.15, 0.20), True: (-0.22, 0.30)}
 _SHORT_LIVED_M = 0.4  # our own line: at this M, under 2% of adults live ten more years
@@ -31,7 +32,7 @@ def rho_warnings(rho: float, short_lived: bool) -> list[str]:
 def _is_supported(estimator: Reconstruction, series: pd.DataFrame, data: Data) -> bool:
     if not estimator.sized_by_catches:
         return True
-    return bool(series["biomass"].max() <= LARGEST_STOCK * data.catch.max())
+    return bool(series["biomass"].max() <= LARGEST_STOCK * largest(data.catch[0]))
 
 
 def _peels(estimator: Reconstruction, data: Data) -> dict[int, pd.DataFrame]:
@@ -45,7 +46,7 @@ def _peels(estimator: Reconstruction, data: Data) -> dict[int, pd.DataFrame]:
             break
         series = estimator.history(shorter)
         if series is not None and _is_supported(estimator, series, shorter):
-            found[peel] = series.set_index("year").loc[: shorter.years[-1]]
+            found[peel] = series.set_index("year").loc[: estimator.last_estimated(shorter)]
     return found
 
 
@@ -62,15 +63,16 @@ def _is_short_lived(estimator: Reconstruction, data: Data) -> bool:
 
 
 def with_retrospective(assessment: Assessment, estimator: Reconstruction, data: Data) -> Assessment:
-    names = [name for name in _QUANTITIES if name in assessment.series]
-    peels = {peel: series[names] for peel, series in _peels(estimator, data).items()}
+    peels = _peels(estimator, data)
+    names = [n for n in _QUANTITIES if all(n in t for t in (assessment.series, *peels.values()))]
+    peels = {peel: series[names] for peel, series in peels.items()}
     warnings, wanted = list(assessment.warnings), estimator.retrospective
     if len(peels) < wanted:
         warnings.append(f"Only {len(peels)} of {wanted} retrospective fits succeeded.")
     if not peels:
         return replace(assessment, warnings=warnings)
     rho = _mohns_rho(assessment.series.set_index("year")[names], peels.values())
-    of_stock = rho.get("mohns_rho_ssb", rho.get("mohns_rho_biomass", 0.0))
+    of_stock = next(rho[k] for n in _OF_STOCK if (k := f"mohns_rho_{n}") in rho)
     tables = [series.reset_index().assign(peel=peel) for peel, series in peels.items()]
     return replace(
         assessment,

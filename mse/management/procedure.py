@@ -60,6 +60,8 @@ class Procedure(Options):
     def _consistent(self) -> Self:
         if self.unit not in self.rule.controls:
             raise BadKey("control", f'a {self.rule.type} rule sets "{self.rule.controls[0]}".')
+        if self.unit == "effort" and getattr(self.rule, "percentile", None):
+            raise BadKey("rule.percentile", "cannot apply: it is of a catch, and effort is set.")
         if self.lift_below_trigger and not isinstance(self.rule, HockeyStick):
             raise BadKey("lift_below_trigger", "cannot apply: only hockey_stick has a trigger.")
         if not self.given("max_change", "max_increase", "max_decrease") and self.lift_below_trigger:

@@ -12,6 +12,7 @@ from mse.core.distributions import (
 )
 from mse.core.errors import BadKey, suggestion
 from mse.core.streams import Streams
+from mse.core.timeline import Timeline
 from mse.observation.options import IndexOptions
 from mse.observation.subject import RealSeries
 from operating_models.compiled import Array, Flags, Integers
@@ -30,6 +31,7 @@ class Gauge:
     ages: slice
     selectivity: Array | None = None  # (year or 1, replicate or 1, age)
     fleet: int | None = None
+    age_power: Array | None = None  # (replicate or 1, age or 1) which a fit gave to each abundance
 
     def abundance(self, year: Year, t: int) -> Array:
         """What it would read with no error and a catchability of 1, by (replicate, age or 1)."""
@@ -55,9 +57,16 @@ class Gauge:
 
 
 def _factor(
-    name: str, options: IndexOptions, q: Array, sigma: Array, running: Flags, streams: Streams
+    name: str,
+    options: IndexOptions,
+    q: Array,
+    sigma: Array,
+    running: Flags,
+    streams: Streams,
+    between: Array | None = None,
 ) -> Array:
-    errors = streams.errors(f"index.{name}", sigma, values(options.rho)[:, None], q.shape[1])[:-1]
+    rho = values(options.rho)[:, None]
+    errors = streams.errors(f"index.{name}", sigma, rho, q.shape[1], between=between)[:-1]
     elapsed = np.arange(running.size) - running.argmax()
     creep = np.exp(elapsed[:, None] * np.log1p(values(options.creep)))[:, :, None]
     return np.where(running[:, None, None], q * creep * errors, np.nan)
@@ -80,7 +89,8 @@ def _blank_index(options: IndexOptions, anatomy: Anatomy, years: int) -> tuple[I
     """A new index with no values for its first `years`, and which of the stock's ages it reports."""
     usual = {"numbers_at_age": (0.0, 0.0), "ssb": anatomy.spawning}
     start, end = options.season or usual.get(options.type, anatomy.season)
-    index = Index(options.type, np.full((1, years), np.nan), (start, end), lag=options.lag)
+    blank = np.full((1, years), np.nan)
+    index = Index(options.type, blank, (start, end), lag=options.lag, in_year=bool(options.in_year))
     if options.type != "numbers_at_age":
         return index, slice(None)
     if anatomy.ages is None:
@@ -120,27 +130,32 @@ def simulated_gauge(
     return Gauge(index, index.season, factor, _power(options), ages, selectivity, fleet)
 
 
+def _still_running(options: IndexOptions | None, index: Index, timeline: Timeline) -> Flags:
+    """By step. A real index goes on at its own rhythm if it has not ended, or has `options`."""
+    seen = np.flatnonzero((index.values[0].reshape(index.values.shape[1], -1) > 0.0).any(axis=1))
+    gaps = np.diff(seen[-4:])
+    every = int(gaps[0]) if gaps.size == 3 and (gaps == gaps[0]).all() else 1
+    ended = options is None and seen[-1] + every < timeline.history
+    running = (options or IndexOptions()).schedule(timeline, timeline.year(int(seen[-1])), every)
+    running[: timeline.length if ended else max(timeline.history, seen[-1] + 1)] = False
+    return running
+
+
 def continued_gauge(
     name: str,
-    options: IndexOptions | None,
+    given: IndexOptions | None,
     index: Index,
     fitted: RealSeries,
     anatomy: Anatomy,
     streams: Streams,
 ) -> Gauge:
-    """A real index. It goes on at its own rhythm if it is still running or has `options`."""
-    timeline = streams.timeline
-    seen = np.flatnonzero((index.values[0].reshape(timeline.history, -1) > 0.0).any(axis=1))
-    gaps = np.diff(seen[-4:])
-    every = int(gaps[0]) if gaps.size == 3 and (gaps == gaps[0]).all() else 1
-    ended = options is None and seen[-1] + every < timeline.history
-    options = options or IndexOptions()
+    """A real index, which may have a value in the first projected year already."""
+    options = given or IndexOptions()
     fixed = ("catchability", "season", "ages", "plus_group", "selectivity", "fleet")
     options.refuse(*fixed, because="this series is in the real data, which decide it.")
     if options.given("type") and options.type != index.kind:
         raise BadKey("type", f'in the real data this series is "{index.kind}". Remove this key.')
-    running = options.schedule(timeline, timeline.year(int(seen[-1])), every)
-    running[: timeline.length if ended else timeline.history] = False
+    running = _still_running(given, index, streams.timeline)
     sigma = sigma_of(values(options.cv))[:, None] if options.given("cv") else fitted.sigma
     # A fit to logarithms finds the median, and the errors have mean 1. This keeps the series level.
     q = fitted.median_q * np.exp(0.5 * sigma**2)
@@ -149,9 +164,14 @@ def continued_gauge(
     ages = slice(None)
     if index.kind == "numbers_at_age" and anatomy.ages is not None:
         ages = positions(list(index.ages[[0, -1]]), anatomy.ages, "")
-    factor = _factor(name, options, q, sigma, running, streams)
+    in_year = index.in_year and not options.lag if options.in_year is None else options.in_year
     return Gauge(
-        replace(index, lag=options.lag, effort=None), fitted.season, factor, _power(options), ages
+        replace(index, lag=options.lag, effort=None, in_year=in_year),
+        fitted.season,
+        _factor(name, options, q, sigma, running, streams, fitted.between),
+        _power(options),
+        ages,
+        age_power=fitted.power,
     )
 
 

@@ -52,6 +52,8 @@ class Observer:
 
     def _read(self, name: str, gauge: Gauge, year: Year, t: int) -> Array:
         abundance = gauge.abundance(year, t)
+        if gauge.age_power is not None:
+            abundance = np.exp(gauge.age_power * np.log(np.maximum(abundance, 1e-300)))
         if gauge.power is not None:
             total = abundance.sum(axis=1, keepdims=True)
             total = np.where(total > 0.0, total, np.nan)
@@ -71,7 +73,7 @@ class Observer:
 
 
 def _gauges(options: Observation, subject: Subject, streams: Streams) -> dict[str, Gauge]:
-    real, gauges = subject.real, {}
+    real, gauges = subject.real and subject.real.with_early(), {}
     for name, fitted in subject.real_series.items():
         assert real is not None
         with under(f"indices.{name}"):
@@ -111,9 +113,18 @@ def _covariates(options: Observation, subject: Subject, streams: Streams) -> dic
     return found
 
 
-def _age_draws(options: Observation, anatomy: Anatomy, streams: Streams) -> Array | None:
+def _reporting(options: Observation, subject: Subject, streams: Streams) -> Array:
+    """The error in the reported catch, by (step, replicate)."""
+    if subject.real_catch and subject.anatomy.ages is None and not options.given("catch_cv"):
+        return subject.real_catch.errors("catch", streams)[:, :, 0]
+    return streams.series("catch", sigma_of(values(options.catch_cv)), np.zeros(1))
+
+
+def _age_draws(options: Observation, subject: Subject, streams: Streams) -> Array | None:
+    anatomy = subject.anatomy
     if options.catch_at_age is None:
-        return None
+        fitted = None if anatomy.ages is None else subject.real_catch
+        return None if fitted is None else fitted.errors("catch_at_age", streams)
     if anatomy.ages is None:
         raise BadKey("catch_at_age", "cannot apply: this stock has no ages.")
     if options.catch_at_age.samples:
@@ -161,11 +172,12 @@ def make_observer(options: Observation, subject: Subject, streams: Streams) -> O
         assumed=subject.assumed,
         first_age=0 if ages is None else int(ages[0]),
     )
-    if ages is not None and options.catch_at_age is not None:
+    age_draws = _age_draws(options, subject, streams)
+    if ages is not None and age_draws is not None:
         at_age = buffer(real.catch_at_age if real else None, ages.size)
-        data = replace(data, catch_at_age=at_age, sample_size=options.catch_at_age.samples)
+        samples = options.catch_at_age.samples if options.catch_at_age else None
+        data = replace(data, catch_at_age=at_age, sample_size=samples)
     bias = values(options.catch_bias)
-    reporting = bias * streams.series("catch", sigma_of(values(options.catch_cv)), np.zeros(1))
-    age_draws = _age_draws(options, subject.anatomy, streams)
+    reporting = bias * _reporting(options, subject, streams)
     mortality = _mortality(options, subject.anatomy, streams)
     return Observer(data, reporting, bias, gauges, age_draws, {}, mortality)

@@ -42,6 +42,11 @@ class IndexOptions(Options):
     )
     fleet: str | None = Field(None, description="Whose catch rate it is; default all fleets'.")
     lag: Annotated[int, Field(ge=0)] = Field(0, description="Years of delay beyond `data_lag`.")
+    in_year: bool | None = Field(
+        None,
+        description="It arrives a year ahead of the catches, as a first-quarter survey does. Default: "
+        "only if the stock's fit used it so.",
+    )
     every: Count | None = Field(None, description="It runs once in this many years.")
     first_year: int | None = Field(None, description="Default: the start of history.")
     last_year: int | None = Field(None, description="Default: it never stops.")
@@ -61,6 +66,8 @@ class IndexOptions(Options):
             self.refuse("season", "selectivity", "catchability", because="CPUE has the fleet's.")
         else:
             self.refuse("fleet", because='it is for type = "cpue".')
+        if self.in_year and (self.lag or self.type == "cpue"):
+            raise BadKey("in_year", "cannot apply to a catch rate, or to an index with a lag.")
         if self.type == "ssb":
             self.refuse("season", "selectivity", because="SSB is measured at spawning.")
         return self
@@ -113,11 +120,15 @@ class TotalMortality(Options):
 class Observation(Options):
     """What is measured, and how well."""
 
-    catch_cv: NonNegativeValue = Field(0.0, description="Of the error in the reported catch.")
+    catch_cv: NonNegativeValue = Field(
+        0.0, description="Of the error in the reported catch. After a SPiCT fit, default from it."
+    )
     catch_bias: PositiveValue = Field(
         1.0, description="Reported over true catch, and CPUE; 0.8 means a fifth goes unreported."
     )
-    catch_at_age: CatchAtAge | None = Field(None, description="Default: not observed.")
+    catch_at_age: CatchAtAge | None = Field(
+        None, description="Default: not observed, or after a SAM fit with its errors."
+    )
     total_mortality: TotalMortality | None = Field(
         None, description="For `yield_mortality`. Default: not observed."
     )

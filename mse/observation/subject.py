@@ -6,6 +6,7 @@ from typing import NamedTuple
 import numpy as np
 
 from mse.core.data import Assumptions, Data
+from mse.core.streams import Streams
 from operating_models.compiled import Array
 from operating_models.formulas.life import Biology
 from operating_models.stock import Anatomy, Season
@@ -18,6 +19,14 @@ class RealSeries(NamedTuple):
     sigma: Array
     season: Season
     residuals: Array  # (year, age or 1) of the logs about the best fit; NaN where not seen
+    between: Array | None = None  # the correlation of each age's error with the next age's
+    power: Array | None = None  # of the abundance that it follows
+
+    def errors(self, source: str, streams: Streams) -> Array:
+        """By (step, replicate, age or 1). They have median 1, as the fit to logarithms took them to."""
+        size = self.sigma.shape[1]
+        errors = streams.errors(source, self.sigma, np.zeros((1, 1)), size, between=self.between)
+        return errors * np.exp(0.5 * self.sigma**2)
 
     def _latest(self, count: int) -> Array:
         return self.residuals[np.isfinite(self.residuals).any(axis=1)][-count:]
@@ -44,3 +53,4 @@ class Subject(NamedTuple):
     assumed: Assumptions = Assumptions()
     real: Data | None = None
     real_series: Mapping[str, RealSeries] = {}
+    real_catch: RealSeries | None = None  # if the fit found errors in the catch, at age or in all

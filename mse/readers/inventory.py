@@ -3,12 +3,17 @@
 from pathlib import Path
 
 from mse.readers.at_age.files import find_files
+from mse.readers.at_age.sam_config import config_beside
 from mse.readers.at_age.sources import named_files
 from mse.readers.yearly.sources import is_yearly, table_files
 
 
 def files_of(path: Path) -> list[Path]:
     """Every file that reading `path` needs."""
+    return list(dict.fromkeys([*_data_files(path), *filter(None, [config_beside(path)])]))
+
+
+def _data_files(path: Path) -> list[Path]:
     if found := find_files(path):
         index = found.index_file
         listed = [index, *(find_files(index) or found).present] if index else []

@@ -7,11 +7,12 @@ from mse.core.errors import InputError
 
 _TOKEN = re.compile(
     r"""\#[^\n]*|'''.*?'''|\"\"\".*?\"\"\"|'[^'\n]*'|\u00a0"""
-    r"""|(?P<key>\b(?:data|file|extends)[ \t]*=[ \t]*)?"(?P<text>(?:[^"\\\n]|\\[^\n])*)\"""",
+    r"""|(?P<key>\b(?:data|file|extends|config|draws)[ \t]*=[ \t]*)?"""
+    r""""(?P<text>(?:[^"\\\n]|\\[^\n])*)\"""",
     re.DOTALL,
 )
 _PATH = re.compile(
-    r"[a-z]:\\.*|.*\.(csv|tsv|txt|dat|idx|ind|xls[xm]?|ods|nc|toml|py:\w+)", re.IGNORECASE
+    r"[a-z]:\\.*|.*\.(csv|tsv|txt|dat|idx|ind|xls[xm]?|ods|nc|cfg|toml|py:\w+)", re.IGNORECASE
 )
 _MEANT = re.compile(r'\\\\|\\"|\\u[0-9a-fA-F]{4}|\\U[0-9a-fA-F]{8}')
 

@@ -47,7 +47,10 @@ def _slips_of_scale(scenario: Scenario, world: World) -> Iterator[str]:
 def _flattering_defaults(scenario: Scenario, world: World) -> Iterator[str]:
     model = scenario.operating_model
     noise: Any = getattr(model, "recruitment", model)
-    from_fit = model.type == "age_structured" and noise.fit
+    fitted = getattr(getattr(model, "fit", None), "type", None) in ("sam", "spict")
+    from_fit = fitted or (
+        model.type == "age_structured" and (noise.fit or model.given("survival_sigma"))
+    )
     if not (noise.given("sigma") or from_fit or model.environment or scenario.replicates == 1):
         key = "sigma" if noise is model else "recruitment.sigma"
         yield f"The stock has no process noise, so its risks are too low. Set operating_model.{key}."
@@ -97,6 +100,11 @@ def _lagging_mortality(scenario: Scenario, world: World) -> Iterator[str]:
             yield f"In {name}: {LAGGING_Z}"
 
 
+def _too_few_draws(scenario: Scenario, world: World) -> Iterator[str]:
+    if (count := world.start.draws) and scenario.replicates > count:
+        yield f"There are only {count:,} draws, so each starts several futures. Supply more."
+
+
 def cautions(scenario: Scenario, world: World) -> list[str]:
     """`world` is the first replicate, with every series observed."""
     checks = (
@@ -105,5 +113,6 @@ def cautions(scenario: Scenario, world: World) -> list[str]:
         _collapsed_at_the_start,
         _drifting_series,
         _lagging_mortality,
+        _too_few_draws,
     )
     return [caution for check in checks for caution in check(scenario, world)]

@@ -1,59 +1,40 @@
-"""The real past of an age-structured stock: a published assessment, or one of our own fits."""
+"""The real past of an age-structured stock: its numbers and F, and what they say of its surveys."""
 
-from dataclasses import dataclass, replace
-from typing import Annotated, Literal, NamedTuple
+from dataclasses import dataclass
+from typing import NamedTuple
 
 import numpy as np
 from scipy.special import ndtri
 
 from mse.core.data import Data
-from mse.core.errors import BadKey, InputError, under
-from mse.core.ledger import Ledger, Where
-from mse.core.options import Either
-from mse.core.places import listed, spans
 from mse.core.streams import Streams
 from mse.estimators.at_age.base import AgeEstimator
-from mse.estimators.at_age.catch_at_age.estimator import CatchAtAgeModel
 from mse.estimators.at_age.catch_at_age.uncertainty import Optimum
 from mse.estimators.at_age.forecast import Outlook, outlook
 from mse.estimators.at_age.inputs import (
     AgeFit,
     Inputs,
     abundance,
-    blank_fit,
     fitted_biology,
     fitted_selectivity,
     in_season,
-    make_inputs,
     selectivity,
     spawning_biomass,
 )
-from mse.estimators.at_age.vpa import Cohort, Vpa
-from mse.estimators.at_age.xsa import Xsa
 from mse.estimators.fitting.resampling import refit_until_converged, resample
 from mse.observation.subject import RealSeries
-from mse.readers.at_age.data import AgeData, read_age_data
-from mse.readers.at_age.extent import Request
-from mse.stocks.base import Basis
+from mse.readers.at_age.draws import Draws
 from operating_models.age_structured import AgeState, AgeStructuredStock
 from operating_models.compiled import Array
 from operating_models.formulas.cohorts import reported_f
 from operating_models.formulas.life import Biology
-
-AgeFitOptions = Annotated[Literal["published"] | Vpa | Cohort | Xsa | CatchAtAgeModel, Either()]
-_POOR_DRAWS = (
-    "Draws from the fit's covariance match the data far worse than they should, so some futures start "
-    'from a stock that the data rule out. Simplify the fit, or use uncertainty = "none".'
-)
-_POOR_MISFIT = 3.0  # times what a normal distribution of the parameters foretells
-_OTHER_CATCH = 2.0  # no assessment misses a year's catch by this factor
 
 
 @dataclass(frozen=True)
 class AgeHistory:
     data: Data
     inputs: Inputs  # with every index, and the biology that the fit assumed
-    best: AgeFit
+    best: AgeFit  # it and any draws may run on into a year that has only surveys
     estimator: AgeEstimator | None = None
     optimum: Optimum | None = None
     landed_share: Array | None = None  # of the catch in weight by (year, age), if some is discarded
@@ -76,6 +57,18 @@ class AgeHistory:
 
         return refit_until_converged(refit, fitted.shape, streams)[0]
 
+    def past(self, fits: AgeFit) -> AgeFit:
+        """Through the last catch."""
+        return fits.first(self.data.years.size)
+
+    def survival_sigma(self, fits: AgeFit) -> Array | None:
+        """By (replicate or 1, age), if the fit has process error."""
+        return None
+
+    def real_catch(self, fits: AgeFit) -> RealSeries | None:
+        """The errors in the catch at age, if they are to be carried on."""
+        return None
+
     def fleet_q(self, fits: AgeFit, fbar: slice) -> Array | None:
         """The geometric mean of reported F over real effort, if the data have any."""
         rates = [index for index in self.data.indices.values() if index.kind == "cpue"]
@@ -92,7 +85,7 @@ class AgeHistory:
         for number, index in enumerate(self.data.indices.values()):
             own = inputs.series.source == number
             if index.kind == "cpue":
-                catch = _catch(fits, fitted_biology(inputs, fits))
+                catch = implied_catch(fits, fitted_biology(inputs, fits))
                 found[:, own] = (catch / reported_f(fits.f, fbar))[:, None]
             elif index.kind == "biomass":
                 # The stock's selectivity peaks at 1, and a fit's need not.
@@ -104,7 +97,8 @@ class AgeHistory:
         inputs, found, fleet_q = self.inputs, {}, self.fleet_q(fits, fbar)
         with np.errstate(divide="ignore", invalid="ignore"):
             ratios, best = (
-                inputs.log_index - np.log(self._measured(fit, fbar)) for fit in (fits, self.best)
+                inputs.log_index - np.log(self._measured(fit, fbar))
+                for fit in (fits, self.past(self.best))
             )
             seen = np.isfinite(best)
             count = seen.sum(axis=2)
@@ -121,6 +115,18 @@ class AgeHistory:
         return found
 
 
+@dataclass(frozen=True, kw_only=True)
+class DrawnHistory(AgeHistory):
+    """Replicate i has draw i, and the draws start again if there are too few."""
+
+    draws: Draws
+
+    def fits(self, uncertain: bool, streams: Streams) -> AgeFit:
+        chosen = np.array(streams.replicates) % len(self.draws.f)
+        blank = AgeFit._make(np.repeat(part, chosen.size, axis=0) for part in self.best)
+        return blank._replace(numbers=self.draws.numbers[chosen], f=self.draws.f[chosen])
+
+
 class Past(NamedTuple):
     """The history of a chunk of replicates, with one row when they all share it."""
 
@@ -129,13 +135,17 @@ class Past(NamedTuple):
     biology: Biology
     fbar: slice
     recent: Outlook
+    opening: Array | None  # the numbers of the year after, if the fit has them
 
     @classmethod
     def of(cls, history: AgeHistory, fits: AgeFit, fbar: slice, recent_years: int) -> "Past":
-        biology = history.inputs.biology
+        opening = fits.numbers[:, -1] if fits.f.shape[1] > history.data.years.size else None
+        biology, fits = history.inputs.biology, history.past(fits)
         if (history.best.m_multiplier != 1.0).any():
             biology = fitted_biology(history.inputs, fits)
-        return cls(history, fits, biology, fbar, outlook(fits, biology, fbar, recent_years, 1))
+        return cls(
+            history, fits, biology, fbar, outlook(fits, biology, fbar, recent_years, 1), opening
+        )
 
     @property
     def ssb(self) -> Array:
@@ -149,118 +159,28 @@ class Past(NamedTuple):
         return self.history.fleet_q(self.fits, self.fbar)
 
     def state(self, stock: AgeStructuredStock) -> AgeState:
-        """The start of the first projected year, whose recruits are the first to be drawn."""
+        """The start of the first projected year. Unless the fit has its recruits, they are drawn."""
         everyone = np.arange(stock.replicates) % len(self.fits.f)
         survivors, ssb = self.recent.numbers[everyone], self.ssb[everyone]
         survivors[:, 0] = 0.0
         fleet_f = self.recent.fleet_f[everyone] * stock.fishery.share[0]
         parents = np.pad(ssb, ((0, 0), (stock.first_age, 0)), "edge").T.copy()
-        return stock.recruit(survivors, tuple(parents), fleet_f, stock.reference_year)
+        if self.opening is None:
+            return stock.recruit(survivors, tuple(parents), fleet_f, stock.reference_year)
+        waiting = tuple(parents[len(parents) - stock.first_age :])
+        return stock.opened(self.opening[everyone], waiting, fleet_f, stock.reference_year)
 
     def record(self) -> dict[str, Array]:
         fits, weight = self.fits, self.biology.catch_weight
         series = {
             "biomass": (fits.numbers * selectivity(fits.f) * weight).sum(axis=2),
             "ssb": self.ssb,
-            "catch": _catch(fits, self.biology),
+            "catch": implied_catch(fits, self.biology),
             "f": reported_f(fits.f, self.fbar),
             "recruits": self.recruits,
         }
         return {name: values.T for name, values in series.items()}
 
 
-def _catch(fits: AgeFit, biology: Biology) -> Array:
+def implied_catch(fits: AgeFit, biology: Biology) -> Array:
     return (in_season(fits, biology, 0.0, 1.0) * fits.f * biology.catch_weight).sum(axis=2)
-
-
-def _without_infant_spawners(data: Data, ledger: Ledger) -> Data:
-    """A simulated year class cannot help to spawn itself."""
-    assert data.biology is not None
-    maturity = data.biology.maturity.copy()
-    if data.first_age > 0 or not (maturity[..., 0] > 0.0).any():
-        return data
-    ledger.say(
-        f"Maturity at age 0 is up to {maturity[..., 0].max():g} in the data, but fish of age 0 cannot "
-        "spawn in a simulated stock. Its SSB leaves them out, in the past too, and so is below that "
-        "of mse assess. Set thresholds accordingly.",
-        doubtful=True,
-    )
-    maturity[..., 0] = 0.0
-    return replace(data, biology=data.biology._replace(maturity=maturity))
-
-
-def _check_catches(history: AgeHistory, fitted: Array, path: str, ledger: Ledger) -> None:
-    """`fitted` (1, year) is the catch in weight that the numbers and F imply."""
-    years, catch = history.data.years, history.data.catch[0]
-    ratio = fitted[0] / np.where(catch > 0.0, catch, np.nan)
-    odd = (ratio > _OTHER_CATCH) | (ratio < 1.0 / _OTHER_CATCH)
-    if not odd.any():
-        return
-    problem = (
-        f"The stock's numbers and F give about {np.median(ratio[odd]):.3g} times the catch in the data "
-        f"for {spans(years[odd])}. Check their units, and that the catch has any discards that F has."
-    )
-    # The future starts from the last year. A unit that is the same throughout does it no harm.
-    if history.estimator is None and odd[-1] and 2 * odd.sum() < np.isfinite(ratio).sum():
-        raise InputError(f"{path}: {problem}")
-    ledger.say(problem, doubtful=True)
-
-
-def _published(path: str, found: AgeData, data: Data) -> AgeHistory:
-    if found.published is None:
-        cure = 'Add them, or fit the data here, as in fit = { type = "xsa" }.'
-        raise BadKey("fit", f"{path} has no complete tables of numbers and F at age. {cure}")
-    inputs, (numbers, f) = make_inputs(data), found.published
-    best = blank_fit(inputs)._replace(numbers=numbers[None], f=f[None])
-    return AgeHistory(data, inputs, best, landed_share=found.landed_share)
-
-
-def _fitted(
-    fit: AgeEstimator, found: AgeData, data: Data, ledger: Ledger, uncertainty: str
-) -> AgeHistory:
-    with under("fit"):
-        fit.check_in_loop(data)
-    fit.account(data, ledger)
-    data = fit.assumed(data)
-    inputs = fit.inputs(data)
-    best, doubts = fit.judged(inputs, data)
-    if not best.converged[0]:
-        raise BadKey(
-            "fit", f"it did not converge. {' '.join(doubts) or 'Look at it with mse assess.'}"
-        )
-    if unfitted := set(data.indices) - {inputs.names[i] for i in inputs.series.source}:
-        ledger.say("not fitted, but carried on from the fit.", listed(sorted(unfitted)))
-    for warning in doubts:
-        ledger.say(warning, doubtful=True)
-    optimum = None
-    if isinstance(fit, CatchAtAgeModel) and uncertainty != "none":
-        optimum = fit.optimum(inputs, data, best)
-    return AgeHistory(data, make_inputs(data), best, fit, optimum, found.landed_share)
-
-
-def read_history(path: str, where: Where, fit: AgeFitOptions, uncertainty: str) -> Basis:
-    if isinstance(fit, str):
-        found = read_age_data(path, Request(where, published=True))
-    else:
-        with under("fit"):
-            if fit.plus_group is False:
-                raise BadKey("plus_group", "cannot be false: a stock's last age is a plus group.")
-            found = read_age_data(path, fit.request(where))
-    ledger, biology = found.data.ledger, found.data.biology
-    assert ledger is not None and biology is not None
-    for name, values in biology._asdict().items():
-        if np.isnan(values).any():
-            raise InputError(f"{path} has no {name} at age, which a simulated stock needs. Add it.")
-    data = _without_infant_spawners(found.data, ledger)
-    if isinstance(fit, str):
-        history = _published(path, found, data)
-    else:
-        history = _fitted(fit, found, data, ledger, uncertainty)
-    fitted = _catch(history.best, fitted_biology(history.inputs, history.best))
-    _check_catches(history, fitted, path, ledger)
-    # A year with no catch data takes the fit's total, so that a rule can start from it.
-    if (unknown := np.isnan(data.catch)).any():
-        ledger.say(f"The whole catch of {spans(data.years[unknown[0]])} is the fitted stock's.")
-    data = replace(history.data, catch=np.where(unknown, fitted, data.catch))
-    poor = history.optimum is not None and not history.optimum.misfit_of_draws() < _POOR_MISFIT
-    return Basis(data, history, [_POOR_DRAWS] * poor)

@@ -21,6 +21,7 @@ from mse.core.distributions import (
     NonNegativeValue,
     Number,
     PositiveValue,
+    Spread,
     values,
     within,
 )
@@ -32,7 +33,8 @@ from mse.estimators.plausibility import FARTHEST_POINT
 from mse.estimators.stock_recruit import CurveFit
 from mse.observation.subject import Subject
 from mse.readers.grid import MOST_AGES
-from mse.stocks.age_history import AgeFitOptions, Past, read_history
+from mse.stocks.age_conditioning import AgeFitOptions, read_history
+from mse.stocks.age_history import Past
 from mse.stocks.base import Basis, OperatingModel, Start
 from mse.stocks.environment import drive
 from mse.stocks.recruitment import Recruitment, assumptions
@@ -41,7 +43,7 @@ from operating_models.compiled import Array, Integers
 from operating_models.formulas.equilibrium import unfished_ssb_per_recruit
 from operating_models.formulas.life import Biology, Fishery
 from operating_models.formulas.recruitment import Curve
-from operating_models.stock import Anatomy, Catchability, in_year
+from operating_models.stock import Anatomy, Catchability, Forcing, in_year
 
 _FLAT_RECRUITMENT = (
     "The data do not show where the stock-recruit curve bends, so the risk at low SSB is not known. "
@@ -77,6 +79,11 @@ class AgeStructuredModel(OperatingModel):
     fbar_ages: AgeRange | None = Field(
         None, description="Report and target the mean F of these ages, not the largest."
     )
+    survival_sigma: Annotated[Spread | list[Spread], Either()] | None = Field(
+        None,
+        description="Of a log error each year in the numbers that reach each age above the first. "
+        "Default: none, or that of a SAM fit.",
+    )
     recruitment: Recruitment = Field(description="Recruits of the first age.")
     initial_depletion: Annotated[Number, within(0.0, 1.0, "(]")] = Field(
         1.0, description="Start history in equilibrium at this share of the unfished SSB."
@@ -88,7 +95,10 @@ class AgeStructuredModel(OperatingModel):
     fit: AgeFitOptions = Field("published", description="Their numbers and F, or how to fit them.")
     uncertainty: Literal["none", "bootstrap", "covariance"] = Field(
         "none",
-        description="A draw for each replicate: covariance for catch_at_age, else bootstrap.",
+        description="A draw for each replicate: covariance for catch_at_age and sam, else bootstrap.",
+    )
+    draws: InputPath | None = Field(
+        None, description="Or a table of replicate, year, age, numbers and f, made elsewhere."
     )
     recent_years: Count = Field(5, description="The future has their mean biology and selectivity.")
 
@@ -102,15 +112,19 @@ class AgeStructuredModel(OperatingModel):
             self.refuse(
                 "ages", "history", "start_year", "initial_depletion", because="the data decide it."
             )
+            if self.draws is not None:
+                self.refuse("fit", "uncertainty", because="the draws take its place.")
             kind = getattr(self.fit, "type", None)
-            suited = {None: "none", "catch_at_age": "covariance"}.get(kind, "bootstrap")
+            suited = {None: "none", "catch_at_age": "covariance", "sam": "covariance"}.get(
+                kind, "bootstrap"
+            )
             if self.uncertainty not in ("none", suited):
                 raise BadKey(
                     "uncertainty", f'cannot apply: with this fit it can only be "{suited}".'
                 )
             return self
         self.require("ages", "natural_mortality", "weight", "maturity", because="Give it, or data.")
-        self.refuse("fit", "uncertainty", "recent_years", because="there are no data.")
+        self.refuse("fit", "uncertainty", "draws", "recent_years", because="there are no data.")
         if self.recruitment.fit:
             raise BadKey("recruitment.fit", "cannot apply: there are no data to fit.")
         if self.ages and not 1 <= self.ages[1] - self.ages[0] < MOST_AGES:
@@ -120,7 +134,7 @@ class AgeStructuredModel(OperatingModel):
     def condition(self) -> Basis | None:
         if self.data is None:
             return None
-        basis = read_history(self.data, self.where, self.fit, self.uncertainty)
+        basis = read_history(self.data, self.where, self.fit, self.uncertainty, self.draws)
         if any(index.kind == "cpue" for index in basis.data.indices.values()):
             self.refuse("catchability", because="it comes from the effort in the data.")
         return basis
@@ -202,6 +216,23 @@ class AgeStructuredModel(OperatingModel):
         anchor = past.record()["biomass"][-1] if past else stock.at_equilibrium(np.ones(1)).biomass
         return replace(stock, catchability=self.fleet_catchability(anchor, stock.catchability.base))
 
+    def _with_survival(
+        self, forcing: Forcing, ages: Integers, past: Past | None, streams: Streams
+    ) -> Forcing:
+        """The error has mean 1, unless it is a fit's, which took it to have median 1."""
+        fitted = past.history.survival_sigma(past.fits) if past else None
+        if self.survival_sigma is not None:
+            sigma, level = (
+                tabulate(self.survival_sigma, ages, ages, "survival_sigma")[0],
+                np.ones(1),
+            )
+        elif fitted is not None:
+            sigma, level = fitted, np.exp(0.5 * fitted**2)
+        else:
+            return forcing
+        errors = level * streams.errors("survival", sigma, np.zeros((1, 1)), ages.size)
+        return replace(forcing, noise={**forcing.noise, "survival": errors})
+
     def _anatomy(self, ages: Integers) -> Anatomy:
         late = self.given("data", "spawning_time", "f_before_spawning", "m_before_spawning")
         return Anatomy(ages, tuple(self.fleets or ()), spawning=(0.0, 1.0 if late else 0.0))
@@ -215,6 +246,7 @@ class AgeStructuredModel(OperatingModel):
         spr0 = _unfished_ssb_per_recruit(biology, fishery, timeline.history)
         curve, fit = self._curve(spr0, past)
         drivers, links = drive(self.environment, streams)
+        forcing = self.recruitment.forcing(links, streams, fit)
         stock = AgeStructuredStock(
             replicates=len(streams.replicates),
             first_age=int(ages[0]),
@@ -222,7 +254,7 @@ class AgeStructuredModel(OperatingModel):
             fishery=fishery,
             curve=curve,
             catchability=Catchability(values(self.catchability) if fleet_q is None else fleet_q),
-            forcing=self.recruitment.forcing(links, streams, fit),
+            forcing=self._with_survival(forcing, ages, past, streams),
             reference_year=timeline.history,
         )
         assumed = assumptions(curve, spr0)._replace(fbar_ages=self.fbar_ages)
@@ -243,12 +275,22 @@ class AgeStructuredModel(OperatingModel):
         stock, subject, curve_fit = self._stock(ages, past, streams)
         unbent = curve_fit is not None and bool(curve_fit.on_bound.any())
         far = stock.reference.b_msy > FARTHEST_POINT * past.ssb.max(axis=1)
+        told = basis.data.assumed
+        subject = subject._replace(
+            assumed=subject.assumed._replace(
+                sam_config=told.sam_config, sam_fleets=told.sam_fleets
+            ),
+            real=basis.data,
+            real_series=past.history.real_series(past.fits, past.fbar),
+            real_catch=past.history.real_catch(past.fits),
+        )
         return Start(
             stock,
             past.state(stock),
-            subject._replace(real=basis.data, real_series=basis.fit.real_series(fits, past.fbar)),
+            subject,
             past.record(),
             warnings=[*basis.warnings, *[_FLAT_RECRUITMENT] * unbent],
+            draws=len(basis.fit.draws.f) if self.draws else 0,
             extrapolated=far & self.recruitment.fit,
         )
 

@@ -39,6 +39,7 @@ class Start:
     past: Mapping[str, Array] = field(default_factory=dict)  # real history, by (step, replicate)
     parameters: Mapping[str, Array] = field(default_factory=dict)  # those that a fit drew
     warnings: Sequence[str] = ()
+    draws: int = 0  # how many different pasts there are, if a table gives them
     # By replicate, whether MSY is far from the stock's past.
     extrapolated: Flags = field(default_factory=lambda: np.zeros(1, bool))
 

@@ -1,19 +1,20 @@
 """A production stock, from parameters or from a fit to real data."""
 
-from typing import Literal, Self
+from typing import Annotated, Literal, Self
 
 import numpy as np
 from pydantic import Field, model_validator
 
 from mse.core.distributions import Correlation, PositiveValue, Spread, values
 from mse.core.errors import BadKey
-from mse.core.options import InputPath
+from mse.core.options import Either, InputPath
 from mse.core.streams import Streams
 from mse.estimators.pooled import Shape
 from mse.estimators.production.estimator import Production
 from mse.estimators.production.fit import Fits
 from mse.estimators.production.model import AT_START
 from mse.estimators.production.options import Time
+from mse.estimators.spict.estimator import Spict
 from mse.observation.subject import Subject
 from mse.stocks.base import Basis, OperatingModel, Start
 from mse.stocks.environment import drive
@@ -25,8 +26,10 @@ from mse.stocks.pooled_history import (
     read_and_check,
     real_series,
 )
+from mse.stocks.spict_history import SpictHistory, read_spict_history
 from operating_models.compiled import Array
 from operating_models.production import ProductionState, ProductionStock
+from operating_models.stochastic_production import Pool, StochasticProductionStock
 from operating_models.stock import Anatomy, Catchability, Forcing
 
 
@@ -47,9 +50,12 @@ class ProductionModel(OperatingModel):
     sigma: Spread = Field(0.0, description="Of the log process error in year-end biomass.")
     rho: Correlation = Field(0.0, description="Its correlation from year to year.")
     data: InputPath | None = Field(None, description="A table of catch and effort or indices.")
-    fit: Production | None = Field(None, description="How to fit it; default as `mse assess`.")
-    uncertainty: Literal["none", "bootstrap", "posterior"] = Field(
-        "none", description="Every replicate has the best fit, or each a draw of its own."
+    fit: Annotated[Production | Spict, Either()] | None = Field(
+        None, description="How to fit it; default `production`, as in `mse assess`."
+    )
+    uncertainty: Literal["none", "bootstrap", "posterior", "covariance"] = Field(
+        "none",
+        description="Every replicate has the best fit, or each a draw: covariance for spict.",
     )
 
     @model_validator(mode="after")
@@ -68,13 +74,35 @@ class ProductionModel(OperatingModel):
                 )
         return self
 
+    @model_validator(mode="after")
+    def _suits_the_fit(self) -> Self:
+        suited = ["covariance"] if isinstance(self.fit, Spict) else ["bootstrap", "posterior"]
+        if self.uncertainty not in ("none", *suited):
+            choices = " or ".join(f'"{name}"' for name in suited)
+            raise BadKey("uncertainty", f"cannot apply: with this fit it can only be {choices}.")
+        if isinstance(self.fit, Spict):
+            self.refuse(
+                "lag", "rho", because="a stock that SPiCT has fitted follows its equations."
+            )
+            if any(
+                link.to == "constant_slope" for d in self.environment.values() for link in d.links
+            ):
+                raise BadKey(
+                    "environment", "with a SPiCT fit, link to r or k and not constant_slope."
+                )
+        return self
+
     @property
     def _fit(self) -> Production:
-        return self.fit or Production(type="production", shape=self.shape, time=self.time)
+        if isinstance(self.fit, Production):
+            return self.fit
+        return Production(type="production", shape=self.shape, time=self.time)
 
     def condition(self) -> Basis | None:
         if self.data is None:
             return None
+        if isinstance(self.fit, Spict):
+            return read_spict_history(self.data, self.where, self.fit, self.uncertainty != "none")
         data, warnings = read_and_check(self.data, self.where, self._fit)
         model, batch = self._fit.setting(data)
         best = pool = self._fit.solve(model, batch)
@@ -98,7 +126,8 @@ class ProductionModel(OperatingModel):
 
     def build(self, basis: Basis | None, streams: Streams) -> Start:
         if basis is not None:
-            return self._from_fit(basis, streams)
+            from_basis = self._from_spict if isinstance(self.fit, Spict) else self._from_fit
+            return from_basis(basis, streams)
         k = values(self.k)
         stock, subject = self._stock(values(self.r), k, self.fleet_catchability(k), streams)
         biomass = values(self.initial_depletion) * stock.k
@@ -128,3 +157,41 @@ class ProductionModel(OperatingModel):
             {"operating_model.r": stock.r, "operating_model.k": stock.k},
             basis.warnings,
         )
+
+    def _from_spict(self, basis: Basis, streams: Streams) -> Start:
+        history: SpictHistory = basis.fit
+        drawn, steps = history.drawn(self.uncertainty != "none", streams), history.grid.steps
+        sigma = values(self.sigma) if self.given("sigma") else np.exp(drawn.stock.log_sd_b)
+        shocks = streams.errors("process", sigma[:, None] / np.sqrt(steps), np.zeros((1, 1)), steps)
+        drivers, multipliers = drive(self.environment, streams)
+        biomass, indices = drawn.biomass.T.copy(), history.indices(basis.data)
+        stock = StochasticProductionStock(
+            r=np.exp(drawn.stock.log_r),
+            k=np.exp(drawn.stock.log_k),
+            p=drawn.stock.p,
+            steps=steps,
+            catchability=self.fleet_catchability(biomass[-2], fleet_q(indices, drawn.q)),
+            max_f=self.max_f,
+            forcing=Forcing(multipliers, {"shocks": shocks}),
+        )
+        subject = Subject(
+            Anatomy(),
+            drivers,
+            real=basis.data,
+            real_series=history.real_series(basis.data, drawn),
+            real_catch=drawn.catch_errors(),
+        )
+        past = {
+            "biomass": biomass[:-1],
+            "ssb": biomass[:-1],
+            "catch": drawn.catch.T,
+            "f": drawn.f.T,
+        }
+        found = {
+            "r": stock.r,
+            "k": stock.k,
+            "shape": 1.0 + stock.p,
+            "sigma": np.resize(sigma, stock.r.size),
+        }
+        parameters = {f"operating_model.{name}": value for name, value in found.items()}
+        return Start(stock, Pool(biomass[-1]), subject, past, parameters, basis.warnings)

@@ -46,6 +46,7 @@ class FromLastCatches(AgeEstimator):
     needs_every_catch = True
 
     def check_inputs(self, inputs: Inputs, data: Data) -> None:
+        inputs = inputs.through_last_catch()
         if (missing := np.isnan(inputs.catch[0])).any():
             place = cells(missing, inputs.years.tolist(), inputs.ages.tolist())
             after = inputs.years[missing.any(axis=1)][-1] + 1
@@ -63,7 +64,7 @@ class FromLastCatches(AgeEstimator):
     def doubts(self, inputs: Inputs, data: Data, fit: AgeFit) -> list[Doubt]:
         """A fit that hangs on the catches put in place of zeros is not the data's."""
         found, catch = super().doubts(inputs, data, fit), self.fitted_catch(inputs)
-        made_up = catch != inputs.catch
+        made_up = catch > inputs.catch
         if not (fit.converged[0] and made_up.any()):
             return found
         other = self.fit(inputs._replace(catch=np.where(made_up, 0.1 * catch, catch)), data, None)
@@ -77,7 +78,9 @@ class FromLastCatches(AgeEstimator):
         return [*found, Doubt(f"{cause} {cure}", bool(shift > _LARGEST_SHIFT))]
 
     def fitted_catch(self, inputs: Inputs) -> Array:
-        return without_terminal_zeros(inputs.catch)
+        catch, years = inputs.catch.copy(), inputs.years.size - inputs.early
+        catch[:, :years] = without_terminal_zeros(catch[:, :years])
+        return catch
 
     def account_for_catch(self, changed: Flags, inputs: Inputs, ledger: Ledger) -> None:
         place = cells(changed, inputs.years.tolist(), inputs.ages.tolist())

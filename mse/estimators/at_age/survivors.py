@@ -93,6 +93,18 @@ def _centre(residuals: Array, tuning: Tuning, log_q: float, count: float) -> flo
     return 1.0 / max(squares / (count - 1.0) * (1.0 + 1.0 / count), tuning.min_se**2)
 
 
+@inlined
+def _tune_early(stock: _Cohorts, series: Series, s: int, log_seen: float, precision: float) -> None:
+    """A survey in the year after the last catch sees survivors, which go on dying as in that last."""
+    if math.isnan(log_seen):
+        return
+    last, oldest, a = stock.catch.shape[0] - 1, stock.catch.shape[1] - 2, series.first[s]
+    log_survivors = stock.log_numbers[last, a - 1] - stock.f[last, a - 1] - stock.m[last, a - 1]
+    alive = season_survival(stock.f[last, a] + stock.m[last, a], series.start[s], series.end[s])
+    stock.total[last + oldest - a + 1] += precision * (log_seen - log_survivors - math.log(alive))
+    stock.weight[last + oldest - a + 1] += precision
+
+
 @inner
 def _tune(stock: _Cohorts, log_index: Array, tuning: Tuning, log_q: Array) -> None:
     """Add every observation's estimate of its cohort's survivors."""
@@ -110,6 +122,8 @@ def _tune(stock: _Cohorts, log_index: Array, tuning: Tuning, log_q: Array) -> No
                 weight = tuning.taper[y] * precision * stock.unfished[y, a]
                 stock.total[y + oldest - a] += weight * residuals[y]
                 stock.weight[y + oldest - a] += weight
+        if log_index.shape[1] > residuals.size and a > 0:
+            _tune_early(stock, tuning.series, s, log_index[s, -1] - log_q[s], precision)
 
 
 @inner
@@ -186,7 +200,7 @@ def _start(stock: _Cohorts, log_survivors: Array) -> None:
 def extended_survivors(
     catch: Array, m: Array, log_index: Array, tuning: Tuning, out: AgeFit
 ) -> None:
-    """Fit each replicate, starting from the F in `out`."""
+    """Fit each replicate, starting from the F in `out`. `log_index` may run a year past the catch."""
     count, years, ages = catch.shape
     tables, by_cohort = np.zeros((3, years, ages)), np.zeros((3, years + ages - 2))
     residuals, log_survivors, memory = np.zeros(years), by_cohort[2], new_memory(years + ages - 2)

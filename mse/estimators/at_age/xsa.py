@@ -9,7 +9,7 @@ from mse.core.data import Data
 from mse.core.errors import BadKey
 from mse.core.options import Count, NonNegative, Positive
 from mse.estimators.at_age.backward import guess_f
-from mse.estimators.at_age.inputs import NUMBERS, AgeFit, Inputs, blank_fit
+from mse.estimators.at_age.inputs import NUMBERS, AgeFit, Inputs, abundance, blank_fit
 from mse.estimators.at_age.last_catches import FromLastCatches
 from mse.estimators.at_age.survivors import Tuning, extended_survivors
 from operating_models.compiled import Array, Integers
@@ -30,6 +30,7 @@ class Xsa(FromLastCatches):
     taper_power: NonNegative | None = Field(
         None, description="0 for no taper, which is the default; 3 if taper_years is set."
     )
+    in_year_survey: bool = Field(False, description="Use surveys of the year after the last catch.")
 
     def usable(self, inputs: Inputs) -> Inputs:
         series = inputs.series
@@ -61,11 +62,44 @@ class Xsa(FromLastCatches):
         return np.where(level, leader, own)
 
     def fit(self, inputs: Inputs, data: Data, earlier: AgeFit | None) -> AgeFit:
-        out = blank_fit(inputs)
-        guess_f(out, earlier)
+        past = inputs.through_last_catch()
+        out = blank_fit(past)
+        guess_f(out, earlier and earlier.first(earlier.f.shape[1] - inputs.early))
         shrinkage = self.shrinkage_se, self.shrinkage_years, self.shrinkage_ages
-        taper = self._taper(inputs.years.size)
+        taper = self._taper(past.years.size)
         tuning = Tuning(inputs.series, self._q_from(inputs), taper, self.min_se, *shrinkage)
-        catch, m = self.fitted_catch(inputs), inputs.biology.natural_mortality
+        catch, m = self.fitted_catch(past), past.biology.natural_mortality
         extended_survivors(catch, m, inputs.log_index, tuning, out)
-        return out
+        return self._with_early_year(inputs, out, taper) if inputs.early else out
+
+    def _with_early_year(self, inputs: Inputs, fit: AgeFit, taper: Array) -> AgeFit:
+        """It has the survivors, the last F, and the recruits that the surveys and the past suggest."""
+        left = fit.numbers[:, -1] * np.exp(-fit.f[:, -1] - inputs.biology.natural_mortality[:, -2])
+        numbers = np.column_stack([np.ones(len(left)), left[:, :-1]])
+        numbers[:, -1] += left[:, -1]
+        longer = fit._replace(
+            numbers=np.concatenate([fit.numbers, numbers[:, None]], axis=1),
+            f=np.concatenate([fit.f, fit.f[:, -1:]], axis=1),
+            selectivity=np.full(inputs.catch.shape, np.nan),
+        )
+        longer.numbers[:, -1, 0] = self._early_recruits(inputs, longer, taper)
+        return longer
+
+    def _early_recruits(self, inputs: Inputs, fit: AgeFit, taper: Array) -> Array:
+        """The mean, by precision, of the logs that each survey and the recent recruits give.
+
+        `fit` has one recruit in that year, so a survey's last residual is its estimate.
+        """
+        youngest = inputs.series.first == 0
+        residuals = (inputs.log_index - np.log(abundance(inputs, fit)) - fit.log_q[..., None])[
+            :, youngest
+        ]
+        earlier, estimates = residuals[..., :-1], residuals[..., -1]
+        count = (taper * np.isfinite(earlier)).sum(axis=2)
+        variances = np.nansum(taper * earlier**2, axis=2) / np.maximum(count - 1.0, 1e-9)
+        variances = np.maximum(variances * (1.0 + 1.0 / np.maximum(count, 1.0)), self.min_se**2)
+        weights = np.where(np.isfinite(estimates) & (count > 1.0), 1.0 / variances, 0.0)
+        recent = np.log(fit.numbers[:, -1 - self.recruitment_years : -1, 0].copy())
+        usual = 1.0 / np.maximum(recent.var(axis=1), self.min_se**2)
+        total = usual * recent.mean(axis=1) + (weights * np.nan_to_num(estimates)).sum(axis=1)
+        return np.exp(total / (usual + weights.sum(axis=1)))

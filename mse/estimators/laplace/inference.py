@@ -30,6 +30,8 @@ from mse.estimators.laplace.model import Equations
 from mse.estimators.laplace.program import Program
 from operating_models.compiled import Array, Flags, Integers, kernel
 
+_VAGUEST = 3.0  # standard error of a log, past which a normal distribution says nothing of it
+
 
 @kernel
 def _solved(program: Program, given: Array, theta: Array, states: Array, rows: Array) -> Array:
@@ -85,11 +87,15 @@ class Normal(NamedTuple):
 class Optimum:
     """One replicate of a fit."""
 
-    def __init__(self, fit: Fit, replicate: int = 0) -> None:
+    def __init__(self, fit: Fit, replicate: int = 0, held: Flags | bool = False) -> None:
         self.fit, self._replicate = fit, replicate
         self.theta, self.states = fit.solution.theta[replicate], fit.solution.states[replicate]
         lower, upper = fit.bounds[:, replicate]
-        self.free: Flags = (lower < self.theta) & (self.theta < upper)
+        self.free: Flags = (lower < self.theta) & (self.theta < upper) & ~np.asarray(held)
+
+    def without_vague(self) -> "Optimum":
+        """For draws. A parameter that the data leave free to run off is held where it is."""
+        return Optimum(self.fit, self._replicate, np.diag(self.parameter_covariance) > _VAGUEST**2)
 
     @cached_property
     def parameter_covariance(self) -> Array:

@@ -82,7 +82,7 @@ def one_step_ahead(optimum: Optimum, when: Callable[[Any, Integers], Any]) -> di
     shocks = np.concatenate([rows.residuals for rows in prior])
     surprises = np.concatenate([rows.residuals for rows in observed])[order]
     surprises -= shocks @ effects[: shocks.size]
-    root = np.linalg.qr(np.vstack([effects, np.eye(order.size)]), mode="r").T
+    root = linalg.qr(np.vstack([effects, np.eye(order.size)]), mode="r")[0][: order.size].T
     found = linalg.solve_triangular(root, surprises, lower=True) * np.sign(np.diag(root))
     found[np.diag(root) ** 2 > _UNFORESEEN] = np.nan
 

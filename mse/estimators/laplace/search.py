@@ -21,6 +21,8 @@ from operating_models.compiled import Array, Flags, Integers, inlined, inner, ke
 _LONGEST_STEP = 1.0  # in any parameter
 _SHORTEST_SHARE = 1e-5  # of a step
 _DIFFERENCE = 1e-4  # in a parameter, for the curvature
+_MEASURING = 1e-12  # how far the states settle for it
+_FINE = 1e-9  # a search to a finer tolerance takes its differences on both sides
 # Steps on the carried curvature before it is measured again, and then between two measurements.
 _WARM_STEPS, _STEPS, _MEASUREMENTS = 25, 150, 5
 # The states need to settle only to within this share of what the parameters still have to gain.
@@ -215,29 +217,37 @@ def _descend(work: Work, search: _Search, tolerance: float, steps: int) -> int:
 
 
 @inner
-def _measure(work: Work, search: _Search) -> bool:
+def _add_difference(work: Work, search: _Search, j: int, shift: float, weight: float) -> bool:
+    """Add to row j of the curvature the change in the gradient when parameter j is shifted."""
+    for k in range(search.theta.size):
+        search.step[k] = shift if k == j else 0.0
+        search.trial[k] = search.theta[k] + search.step[k]
+    response(work, search.step, search.following)
+    if math.isnan(_evaluate(work, search, 1.0, _MEASURING)[0]):
+        return False
+    for k in range(search.theta.size):
+        search.curvature[j, k] += weight * (search.trial_gradient[k] - search.gradient[k]) / shift
+    return True
+
+
+@inner
+def _measure(work: Work, search: _Search, sides: int) -> bool:
     """The curvature, by differences of the exact gradient. It ends evaluated where it stands."""
-    curvature, size, settled = search.curvature, search.theta.size, 1e-8 * _DIFFERENCE**2
-    if not _stand(work, search, settled):
+    curvature, size = search.curvature, search.theta.size
+    if not _stand(work, search, _MEASURING):
         return False
     for j in range(size):
         for k in range(size):
-            curvature[j, k], search.trial[k], search.step[k] = 0.0, search.theta[k], 0.0
-        if search.lower[j] == search.upper[j]:
-            continue
-        search.step[j] = _DIFFERENCE
-        search.trial[j] += _DIFFERENCE
-        response(work, search.step, search.following)
-        if math.isnan(_evaluate(work, search, 1.0, settled)[0]):
-            return False
-        for k in range(size):
-            curvature[j, k] = (search.trial_gradient[k] - search.gradient[k]) / _DIFFERENCE
+            curvature[j, k] = 0.0
+        for side in range(sides if search.lower[j] < search.upper[j] else 0):
+            if not _add_difference(work, search, j, (1 - 2 * side) * _DIFFERENCE, 1.0 / sides):
+                return False
     for j in range(size):
         for k in range(j):
             fixed = search.lower[j] == search.upper[j] or search.lower[k] == search.upper[k]
             mean = 0.0 if fixed else 0.5 * (curvature[j, k] + curvature[k, j])
             curvature[j, k] = curvature[k, j] = mean
-    return _stand(work, search, settled)
+    return _stand(work, search, _MEASURING)
 
 
 @inner
@@ -248,7 +258,7 @@ def _optimise(work: Work, search: _Search, tolerance: float, warm: bool, measure
     if _descend(work, search, tolerance, _WARM_STEPS if warm else _STEPS) >= 0 and not measured:
         return True
     for _ in range(_MEASUREMENTS):
-        if not _measure(work, search):
+        if not _measure(work, search, 2 if tolerance < _FINE else 1):
             return False
         taken = _descend(work, search, tolerance, _STEPS)
         if taken == 0 or (taken > 0 and not measured):

@@ -20,8 +20,8 @@ class PythonRule(UserFunction, Rule):
     controls = ("catch", "effort")
     reads_data = True
 
-    uses: list[Literal["unfished", "b_msy", "f_msy", "msy"]] = Field(
-        [], description="Reference points that it reads, so that the estimator works them out."
+    uses: list[Literal["unfished", "b_msy", "f_msy", "msy", "percentile"]] = Field(
+        [], description="Reference points that it reads, and whether it asks for a percentile."
     )
 
     @property

@@ -1,6 +1,6 @@
 """Rules that choose an F, which the estimate then turns into a quota or an effort."""
 
-from typing import Literal, Self
+from typing import Annotated, Literal, Self
 
 import numpy as np
 from pydantic import Field, model_validator
@@ -19,15 +19,25 @@ class _TargetF(Rule):
 
     f: NonNegative | None = Field(None, description="The target F.")
     f_msy: NonNegative | None = Field(None, description="Or the target as a multiple of F at MSY.")
+    percentile: Annotated[float, Field(gt=0, lt=100)] | None = Field(
+        None, description="The quota is this percentile of the catch at that F, such as 35."
+    )
 
     @model_validator(mode="after")
     def _one_target(self) -> Self:
         self.exactly_one("f", "f_msy")
+        if self.percentile is not None and self.percentile < 1.0:
+            raise BadKey("percentile", f"is out of 100. Write {100 * self.percentile:g}.")
         return self
 
     @property
     def needs(self) -> set[str]:
-        return {"f", "scale" if self.f_msy is None else "f_msy"}
+        needs = {"f", "scale" if self.f_msy is None else "f_msy"}
+        return needs if self.percentile is None else needs | {"percentile"}
+
+    def advice_at(self, f: Array | float, view: View, estimate: Estimate) -> Array:
+        wary = estimate if self.percentile is None else estimate.at_percentile(self.percentile)
+        return view.advice_at(f, wary)
 
     def target(self, estimate: Estimate) -> Array | float:
         return (self.f or 0.0) if self.f_msy is None else self.f_msy * estimate.f_msy
@@ -39,7 +49,7 @@ class ConstantF(_TargetF):
     type: Literal["constant_f"]
 
     def advise(self, view: View, estimate: Estimate) -> Array:
-        return view.advice_at(self.target(estimate), estimate)
+        return self.advice_at(self.target(estimate), view, estimate)
 
 
 class HockeyStick(_TargetF):
@@ -48,6 +58,9 @@ class HockeyStick(_TargetF):
     type: Literal["hockey_stick"]
     trigger: Threshold = Field(description="F is reduced below this SSB.")
     limit: Threshold | None = Field(None, description="The fishery closes below this; default 0.")
+    close_below: Threshold | None = Field(
+        None, description="It also closes below this, which leaves the line above it as it is."
+    )
 
     @model_validator(mode="after")
     def _limit_below_trigger(self) -> Self:
@@ -59,7 +72,8 @@ class HockeyStick(_TargetF):
 
     @property
     def needs(self) -> set[str]:
-        return super().needs | {"ssb"} | self.trigger.needs | (self.limit or self.trigger).needs
+        levels = filter(None, [self.trigger, self.limit, self.close_below])
+        return super().needs.union({"ssb"}, *(level.needs for level in levels))
 
     def trigger_level(self, estimate: Estimate) -> Array:
         return self.trigger.level(estimate.unfished, estimate.b_msy)
@@ -69,4 +83,6 @@ class HockeyStick(_TargetF):
         # If the two levels meet or cross, the ramp is a step at the limit.
         width = np.maximum(self.trigger_level(estimate) - limit, 1e-100)
         ramp = np.clip(estimate.ssb - limit, 0.0, width) / width
-        return view.advice_at(self.target(estimate) * ramp, estimate)
+        if self.close_below is not None:
+            ramp *= estimate.ssb >= self.close_below.level(estimate.unfished, estimate.b_msy)
+        return self.advice_at(self.target(estimate) * ramp, view, estimate)

@@ -7,7 +7,7 @@ from typing import NamedTuple
 
 from mse.core.errors import InputError, suggestion
 from mse.core.text import read_text
-from mse.readers.at_age.files import visible_files
+from mse.readers.at_age.files import listed_in, visible_files
 
 OPTIONS = (
     *("minAge", "maxAge", "maxAgePlusGroup", "keyLogFsta", "corFlag", "keyLogFpar", "keyQpow"),
@@ -101,6 +101,8 @@ def read_config(path: Path) -> ConfigFile:
 
 def config_beside(data: Path) -> Path | None:
     """In a folder of data, or beside an index file. SAM's own layout has it in ../conf."""
+    if not (data.is_dir() or listed_in(data)):
+        return None
     folder = data if data.is_dir() else data.parent
     places = [folder] + [folder.parent / "conf"] * (folder.name == "data")
     files = (file for place in places if place.is_dir() for file in visible_files(place))

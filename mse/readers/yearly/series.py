@@ -127,6 +127,11 @@ def _years(catches: list[Grid], others: list[Column], ledger: Ledger) -> range:
     return years_that_count(years, seen, ledger)
 
 
+def _years_of_any(grids: list[Grid], ledger: Ledger) -> range:
+    years = spanning(grid.years for grid in grids)
+    return years_that_count(years, np.any([g.look(years) > 0.0 for g in grids], axis=0), ledger)
+
+
 def _complete(grid: Grid, column: Column, years: range) -> Grid:
     grid = grid.cut(years)
     for year in np.array(years)[~grid.known[:, 0]].tolist():
@@ -231,8 +236,10 @@ def _covariates(
     return found
 
 
-def read_series(source: Source, named: Collection[str] = (), where: Where | None = None) -> Data:
-    """`named` are the covariates that will be used."""
+def read_series(
+    source: Source, named: Collection[str] = (), where: Where | None = None, with_gaps: bool = False
+) -> Data:
+    """`named` are the covariates that will be used. Only `with_gaps` may a year lack its catch."""
     ledger = Ledger(where)
     columns = gather(source, ledger)
     ledger.check_where()
@@ -242,10 +249,13 @@ def read_series(source: Source, named: Collection[str] = (), where: Where | None
         raise InputError(f"{name_of(source)} has no column 'catch'. {cure}")
     added = _added(catches)
     grids = [column.grid().without_negatives() for column in added]
-    years = _years(
-        grids, [c for c in columns if c.meaning.role in ("effort", "cpue", "index")], ledger
-    )
-    grids = [_complete(grid, column, years) for grid, column in zip(grids, added)]
+    observed = [column for column in columns if column.meaning.role in ("effort", "cpue", "index")]
+    if with_gaps:
+        years = _years_of_any([*grids, *(column.grid() for column in observed)], ledger)
+        grids = [grid.cut(years) for grid in grids]
+    else:
+        years = _years(grids, observed, ledger)
+        grids = [_complete(grid, column, years) for grid, column in zip(grids, added)]
     title = " + ".join(column.name for column in added)
     total = with_scale_checked(
         combined(grids, np.sum([grid.values for grid in grids], axis=0), title, "")

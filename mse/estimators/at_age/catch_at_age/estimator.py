@@ -52,6 +52,7 @@ class CatchAtAgeModel(AgeEstimator):
     index_cv: dict[str, Positive] = Field({}, description="By index; default estimated.")
     recruitment_sigma: Positive = Field(0.6, description="Of the penalty around the curve.")
     estimate_m: bool = Field(False, description="Estimate a multiplier on natural mortality.")
+    in_year_survey: bool = Field(False, description="Use surveys of the year after the last catch.")
 
     @model_validator(mode="after")
     def _options_apply(self) -> Self:
@@ -83,7 +84,7 @@ class CatchAtAgeModel(AgeEstimator):
 
     def account(self, data: Data, ledger: Ledger) -> None:
         super().account(data, ledger)
-        inputs = self.inputs(data)
+        inputs = self.inputs(data).through_last_catch()
         catch, labels = inputs.catch[0], (inputs.years.tolist(), inputs.ages.tolist())
         if np.isnan(catch).any():
             place = cells(np.isnan(catch), *labels)
@@ -159,7 +160,7 @@ class CatchAtAgeModel(AgeEstimator):
         fits = pd.concat([*_catch_fits(inputs, optimum), assessment.fits], ignore_index=True)
         by_year = self._standard_errors(inputs, data, optimum)
         m_error = by_year.pop("m_multiplier_se")
-        estimates |= {name: float(errors[-1]) for name, errors in by_year.items()}
+        estimates |= {name: float(errors[-1 - inputs.early]) for name, errors in by_year.items()}
         if self.estimate_m:
             estimates["m_multiplier"] = float(fit.m_multiplier[0])
             estimates["m_multiplier_se"] = float(m_error[0])

@@ -200,6 +200,9 @@ class Sam(AgeEstimator):
     def fit(self, inputs: Inputs, data: Data, earlier: AgeFit | None) -> AgeFit:
         return fit_sam(self.setting(inputs, data), self.fixed, IN_LOOP).best
 
+    def last_estimated(self, data: Data) -> int:
+        return int(self.inputs(data).years[-1])
+
     def examined(self, data: Data) -> tuple[SamFit, Optimum, list[Doubt]]:
         """The fit to a user's data, and every doubt about it."""
         inputs = self.inputs(data)

@@ -1,0 +1,132 @@
+"""What `mse assess` says of a SPiCT fit."""
+
+from collections.abc import Iterator
+from typing import Any
+
+import numpy as np
+import pandas as pd
+
+from mse.estimators.base import fit_table
+from mse.estimators.laplace.diagnostics import engine_doubts
+from mse.estimators.laplace.inference import Optimum
+from mse.estimators.laplace.model import Equations
+from mse.estimators.laplace.residuals import one_step_ahead
+from mse.estimators.plausibility import Doubt
+from mse.estimators.spict import forecast
+from mse.estimators.spict.equations import stock_in
+from mse.estimators.spict.fit import SpictFit
+from operating_models.compiled import Array, Integers
+
+_STANDARD_ERRORS = 1.96  # either way
+# The ICES rule for category 2: the percentile, and shares of B at MSY below which F falls, and is 0.
+_PERCENTILE, _TRIGGER, _LIMIT = 35.0, 0.5, 0.3
+_WIDEST = 100.0  # the high end of a status over its low end, past which it says nothing
+_PLAUSIBLE_PEAK = 0.1, 0.9  # B at MSY over K
+
+
+def _with_ends(optimum: Optimum, equations: Equations, value: Any) -> Array:
+    """The estimate and its interval, by (3, case)."""
+    log = optimum.quantity(equations, np.log(value))
+    return np.exp(log.values + np.outer([0.0, -1.0, 1.0], _STANDARD_ERRORS * optimum.errors(log)))
+
+
+def series(fit: SpictFit, optimum: Optimum, years: Integers) -> pd.DataFrame:
+    """On each 1 January, through that of the year after the data."""
+    grid, opening = fit.setting.grid, Equations(years.size + 1)
+    biomass, f = (np.exp(opening.state(at(grid.openings))) for at in (grid.log_b, grid.log_f))
+    points = stock_in(opening).points()
+    status = {"b_over_b_msy": biomass / points["b_msy"], "f_over_f_msy": f / points["f_msy"]}
+    table = pd.DataFrame({"year": np.append(years, years[-1] + 1)})
+    table["catch"] = np.append(fit.setting.catch[0], np.nan)
+    for name, value in {"biomass": biomass, "f": f, **status}.items():
+        table[[name, f"{name}_low", f"{name}_high"]] = _with_ends(optimum, opening, value).T
+    return table
+
+
+def estimates(fit: SpictFit, optimum: Optimum) -> dict[str, Any]:
+    """With their `intervals`."""
+    grid, once = fit.setting.grid, Equations(1)
+    stock = stock_in(once)
+    points, last_year = stock.points(), np.arange(grid.last - grid.steps, grid.last)
+    mean_f = (
+        sum(np.exp(once.state(np.array([place]))) for place in grid.log_f(last_year)) / grid.steps
+    )
+    values = {
+        **points,
+        **{f"{name}_deterministic": x for name, x in stock.deterministic_points().items()},
+        "r": np.exp(stock.log_r),
+        "b_over_b_msy": np.exp(once.state(np.array([grid.log_b(grid.last)]))) / points["b_msy"],
+        "f_over_f_msy": mean_f / points["f_msy"],
+    }
+    for place, parameter in enumerate(fit.laplace.model.parameters):
+        values[parameter.name.removeprefix("log_")] = np.exp(once.parameter(place))
+    found = {name: _with_ends(optimum, once, x)[:, 0].tolist() for name, x in values.items()}
+    intervals = {name: ends for name, (_, *ends) in found.items()}
+    return {name: own[0] for name, own in found.items()} | {"intervals": intervals}
+
+
+def advice(fit: SpictFit, node: int, first_year: int, years: int) -> pd.DataFrame:
+    """For each of some years, if F stayed as it is until then."""
+    stock, rows = forecast.outlook(fit, node, uncertain_years=years), []
+    points = {name: np.log(point) for name, point in stock.stock.points().items()}
+    f_msy = forecast.median(points["f_msy"])
+    for year in range(first_year, first_year + years):
+        status, pressure = stock.log_b - points["b_msy"], stock.log_f - points["f_msy"]
+        share = np.minimum(forecast.median(status) / _TRIGGER, 1.0)
+        f = np.where(forecast.median(status) < _LIMIT, 0.0, share * f_msy)
+        catch = stock.at_f(f).fished()[0]
+        # The earlier rule is cautious about the biomass and about F as well, but has no limit.
+        wary_share = np.minimum(forecast.percentile(status, _PERCENTILE) / _TRIGGER, 1.0)
+        wary_f = f_msy * forecast.percentile(pressure, _PERCENTILE) / forecast.median(pressure)
+        wary_catch = stock.at_f(wary_share * wary_f).fished()[0]
+        row = {
+            "b_over_b_msy": forecast.median(status),
+            "f": f,
+            "median_catch": forecast.median(catch) * (f > 0.0),
+            "log_se": forecast.log_error(catch),
+            "tac": forecast.percentile(catch, _PERCENTILE) * (f > 0.0),
+            "tac_all_fractiles": forecast.percentile(wary_catch, _PERCENTILE),
+        }
+        rows.append({"year": year} | {name: float(value[0]) for name, value in row.items()})
+        stock = stock.fished()[1]
+    return pd.DataFrame(rows)
+
+
+def fits(fit: SpictFit, optimum: Optimum, years: Integers, ahead: bool) -> pd.DataFrame:
+    """With `ahead`, also the residuals of predictions. A catch is known at the end of its year."""
+    setting, states = fit.setting, optimum.states
+    tables = [fit_table("catch", years, setting.catch[0], states[setting.grid.catches.totals])]
+    for (name, (values, times)), q in zip(setting.indices.items(), fit.q[0]):
+        biomass = np.exp(states[setting.grid.log_b(setting.grid.nearest(times))])
+        tables.append(fit_table(name, years, values[0], q * biomass))
+    if ahead:
+        times_of = [np.ones(years.size), *(index.times for index in setting.indices.values())]
+        residuals = one_step_ahead(optimum, lambda number, cases: cases + times_of[number][cases])
+        tables = [table.assign(one_step_ahead=residuals[n]) for n, table in enumerate(tables)]
+    return pd.concat(tables, ignore_index=True)
+
+
+def doubts(fit: SpictFit, optimum: Optimum, found: dict[str, Any]) -> Iterator[Doubt]:
+    """`found` are its estimates."""
+    yield from engine_doubts(optimum)
+    if not fit.laplace.solution.converged[0]:
+        return
+    if not fit.has_points[0]:
+        cause = "its process error is so large that a stochastic reference point is negative."
+        yield Doubt(f"it is degenerate: {cause} Give sd_b or r a prior.", fatal=True)
+    cure = 'Set shape = "schaefer", or give n a firmer prior.'
+    if (
+        not _PLAUSIBLE_PEAK[0]
+        < (peak := found["b_msy_deterministic"] / found["k"])
+        < _PLAUSIBLE_PEAK[1]
+    ):
+        yield Doubt(f"its production peaks at {peak:.0%} of K. {cure}", fatal=False)
+    elif found["n"] < 1.0:
+        cause = (
+            f"its shape n is {found['n']:.2g}, and the stochastic reference points hold above 1."
+        )
+        yield Doubt(f"{cause} {cure}", fatal=False)
+    for name, words in (("b_over_b_msy", "biomass"), ("f_over_f_msy", "F")):
+        if (width := np.divide(*found["intervals"][name][::-1])) > _WIDEST:
+            cause = f"the interval of {words} over that at MSY spans a factor of {width:.2g}."
+            yield Doubt(f"{cause} Add priors, or a longer series.", fatal=False)

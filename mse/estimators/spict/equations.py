@@ -1,0 +1,177 @@
+"""SPiCT's equations, on a grid of nodes through the years."""
+
+import math
+from collections.abc import Iterator, Mapping
+from typing import Any, NamedTuple
+
+import numpy as np
+
+from mse.estimators.laplace.model import Equations, Model, Parameter, Sums
+from mse.estimators.spict.dynamics import STOCK, Stock
+from operating_models.compiled import Array, Integers
+
+# The R package's likelihood has this from a prior on a parameter that only effort data use.
+_UNUSED_PRIOR = 3.223926
+_LOG_SDS = math.log(1e-4), math.log(20.0)
+_SHAPES = 0.01, 50.0
+_REACH = 12.0  # of ln m and ln K, either way from their start
+_FIRST_SD = 0.2
+
+
+class Grid(NamedTuple):
+    """The states are ln B and ln F of each node, and after each year's nodes its catch."""
+
+    years: int
+    steps: int  # in a year
+
+    @property
+    def last(self) -> int:
+        """The node that opens the year after the data."""
+        return self.years * self.steps
+
+    @property
+    def openings(self) -> Integers:
+        """The node of each 1 January."""
+        return np.arange(self.years + 1) * self.steps
+
+    def log_b(self, nodes: Any) -> Any:
+        return 2 * (nodes + nodes // self.steps)
+
+    def log_f(self, nodes: Any) -> Any:
+        return self.log_b(nodes) + 1
+
+    @property
+    def catches(self) -> Sums:
+        next_year = self.log_b(self.openings[1:])
+        return Sums(totals=next_year - 1, multipliers=next_year - 2)
+
+    def nearest(self, times: Array) -> Integers:
+        """For a share of each year, the nearest node, or the earlier of two."""
+        return self.openings[:-1] + np.ceil(np.round(times * self.steps - 0.5, 9)).astype(np.int64)
+
+
+class Series(NamedTuple):
+    values: Array  # (replicate, year)
+    times: Array  # (year,) as shares of it
+
+
+class Setting(NamedTuple):
+    grid: Grid
+    catch: Array  # (replicate, year)
+    indices: Mapping[str, Series]
+    priors: Mapping[str, tuple[float, float]]  # the mean and standard deviation of each logarithm
+    fixed: Mapping[str, float]
+
+
+def _usual(values: Array) -> tuple[Array, Array]:
+    """The mean and the largest of what was seen, by replicate."""
+    seen = np.where(values > 0.0, values, 0.0)
+    mean = seen.sum(axis=1) / np.maximum((seen > 0.0).sum(axis=1), 1)
+    return np.maximum(mean, 1e-100), np.maximum(seen.max(axis=1), 1e-100)
+
+
+def _parameters(setting: Setting) -> Iterator[Parameter]:
+    mean, largest = _usual(setting.catch)
+    log_m, log_k, log_sd = np.log(mean), np.log(4.0 * largest), math.log(_FIRST_SD)
+    yield Parameter("log_m", log_m, 0.15, log_m - _REACH, log_m + _REACH)
+    yield Parameter("log_k", log_k, 0.2, log_k - _REACH, log_k + _REACH)
+    yield Parameter("log_n", math.log(2.0), 0.4, *np.log(_SHAPES))
+    for name in ("sd_b", "sd_f", "sd_c"):
+        yield Parameter(f"log_{name}", log_sd, 0.3, *_LOG_SDS)
+    for name, series in setting.indices.items():
+        yield Parameter(f"log_q_{name}", np.log(_usual(series.values)[1]) - log_k, 0.2)
+        yield Parameter(f"log_sd_{name}", log_sd, 0.2, *_LOG_SDS)
+
+
+def names(setting: Setting) -> list[str]:
+    """Of the parameters, as a user fixes them."""
+    return [parameter.name.removeprefix("log_") for parameter in _parameters(setting)]
+
+
+def _first_states(setting: Setting, log_k: Array) -> Array:
+    """Half of K throughout, under the F that takes each catch from it."""
+    grid, nodes = setting.grid, np.arange(setting.grid.last + 1)
+    catch = np.where(setting.catch > 0.0, setting.catch, _usual(setting.catch)[0][:, None])
+    log_b, states = (
+        log_k[:, None] + math.log(0.5),
+        np.zeros((len(catch), grid.log_f(grid.last) + 1)),
+    )
+    states[:, grid.log_b(nodes)] = log_b
+    states[:, grid.log_f(nodes)] = (np.log(catch) - log_b)[
+        :, np.minimum(nodes // grid.steps, grid.years - 1)
+    ]
+    return states
+
+
+def stock_in(equations: Equations) -> Stock:
+    return Stock._make(map(equations.parameter, range(STOCK)))
+
+
+def _process(model: Model, grid: Grid) -> None:
+    nodes, h = np.arange(grid.last), 1.0 / grid.steps
+    steps = model.equations(nodes.size)
+    stock, log_root_h = stock_in(steps), 0.5 * math.log(h)
+    log_b, next_log_b = steps.state(grid.log_b(nodes)), steps.state(grid.log_b(nodes + 1))
+    log_f, next_log_f = steps.state(grid.log_f(nodes)), steps.state(grid.log_f(nodes + 1))
+    steps.normal(next_log_b - log_b, h * stock.drift(log_b, log_f), stock.log_sd_b + log_root_h)
+    steps.normal(next_log_f - log_f, 0.0, stock.log_sd_f + log_root_h)
+
+
+def _catches(model: Model, setting: Setting) -> None:
+    grid, nodes = setting.grid, np.arange(setting.grid.last)
+    steps = model.summands(nodes.size)
+    caught = np.exp(steps.state(grid.log_b(nodes)) + steps.state(grid.log_f(nodes))) / grid.steps
+    model.add_up(steps, caught, grid.catches, joins=nodes // grid.steps)
+    years = model.equations(grid.years)
+    log_catch, seen = years.observations(setting.catch)
+    predicted = np.log(years.state(grid.catches.totals))
+    years.normal(log_catch, predicted, stock_in(years).log_sd_c, seen, observes=0)
+
+
+def _indices(model: Model, setting: Setting) -> None:
+    for number, series in enumerate(setting.indices.values()):
+        years = model.equations(setting.grid.years)
+        log_q, log_sd = (years.parameter(STOCK + 2 * number + k) for k in (0, 1))
+        log_b = years.state(setting.grid.log_b(setting.grid.nearest(series.times)))
+        log_index, seen = years.observations(series.values)
+        years.normal(log_index, log_q + log_b, log_sd, seen, observes=1 + number)
+
+
+def _priors(model: Model, setting: Setting) -> None:
+    once = model.equations(1)
+    stock, first = stock_in(once), np.zeros(1, dtype=np.int64)
+    index_sds = [once.parameter(STOCK + 2 * k + 1) for k in range(len(setting.indices))]
+    subjects = {
+        "n": [stock.log_n],
+        "alpha": [log_sd - stock.log_sd_b for log_sd in index_sds],
+        "beta": [stock.log_sd_c - stock.log_sd_f],
+        "initial_depletion": [once.state(setting.grid.log_b(first)) - stock.log_k],
+        "initial_f": [once.state(setting.grid.log_f(first))],
+        "r": [stock.log_r],
+        "k": [stock.log_k],
+        "m": [stock.log_m],
+        "q": [once.parameter(STOCK)],
+        "sd_b": [stock.log_sd_b],
+        "sd_f": [stock.log_sd_f],
+        "sd_c": [stock.log_sd_c],
+        "sd_i": index_sds,
+    }
+    for name, (mean, sd) in setting.priors.items():
+        for subject in subjects[name]:
+            once.normal(subject, mean, math.log(sd))
+    model.constant = _UNUSED_PRIOR
+
+
+def model_of(setting: Setting) -> Model:
+    parameters = [
+        parameter.fixed_at(math.log(setting.fixed[name])) if name in setting.fixed else parameter
+        for name, parameter in zip(names(setting), _parameters(setting))
+    ]
+    model = Model(
+        parameters, _first_states(setting, np.resize(parameters[1].start, len(setting.catch)))
+    )
+    _process(model, setting.grid)
+    _catches(model, setting)
+    _indices(model, setting)
+    _priors(model, setting)
+    return model

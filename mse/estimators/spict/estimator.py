@@ -1,0 +1,251 @@
+"""The `spict` estimator."""
+
+import math
+from collections.abc import Callable
+from dataclasses import replace
+from typing import Annotated, Any, Literal, Self
+
+import numpy as np
+import pandas as pd
+from pydantic import Field, model_validator
+
+from mse.core.data import Data, Index
+from mse.core.errors import BadKey, suggestion
+from mse.core.estimate import Estimate
+from mse.core.ledger import Ledger, Where
+from mse.core.options import Either, Fraction, Options, Positive
+from mse.core.places import spans
+from mse.core.view import View
+from mse.estimators.base import EVERYTHING, Assessment, Reconstruction, yearly
+from mse.estimators.laplace.diagnostics import parameter_table
+from mse.estimators.laplace.fit import IN_LOOP, ON_REAL_DATA
+from mse.estimators.laplace.inference import Optimum
+from mse.estimators.pooled import NO_INDEX, ShapeNumber, check_series, contrast_warnings
+from mse.estimators.spict import assessment, forecast
+from mse.estimators.spict.equations import Grid, Series, Setting, names
+from mse.estimators.spict.fit import SpictFit, fit_spict
+from mse.readers.yearly.series import read_series
+from mse.readers.yearly.times import observation_times
+from operating_models.compiled import Array
+
+_FIRST_NODE = math.exp(-0.2234)  # the R package's 0.8, as it rounds it
+
+
+class LogPrior(Options):
+    """A normal prior on the logarithm of a quantity."""
+
+    median: Positive = Field(description="Of the quantity itself.")
+    sd: Positive = Field(description="Of its logarithm.")
+
+
+Prior = Annotated[LogPrior | Literal[False], Either()]
+
+
+class SpictPriors(Options):
+    """False removes one."""
+
+    n: Prior = Field(LogPrior(median=2.0, sd=2.0), description="The shape.")
+    alpha: Prior = Field(LogPrior(median=1.0, sd=2.0), description="Each index's error over sd_b.")
+    beta: Prior = Field(LogPrior(median=1.0, sd=2.0), description="sd_c over sd_f.")
+    initial_depletion: Prior = Field(
+        LogPrior(median=_FIRST_NODE, sd=10.0), description="First B/K."
+    )
+    initial_f: Prior = Field(LogPrior(median=_FIRST_NODE, sd=10.0), description="The first F.")
+    r: Prior = Field(False, description="The rate of increase.")
+    k: Prior = Field(False, description="The carrying capacity.")
+    m: Prior = Field(False, description="The deterministic MSY.")
+    q: Prior = Field(False, description="The first index's catchability.")
+    sd_b: Prior = Field(False, description="The process error in biomass.")
+    sd_f: Prior = Field(False, description="The yearly step of ln F.")
+    sd_c: Prior = Field(False, description="The error in a catch.")
+    sd_i: Prior = Field(False, description="The error in each index.")
+
+
+class Spict(Reconstruction):
+    """A production model in continuous time, with errors in biomass, F, catches and indices."""
+
+    chunk_size = 64
+    real_data_only = (*Reconstruction.real_data_only, "intermediate_years")
+
+    type: Literal["spict"]
+    shape: Annotated[Literal["estimate", "schaefer"] | ShapeNumber, Either()] = Field(
+        "estimate", description="Or Pella and Tomlinson's n, which cannot be 1."
+    )
+    steps_per_year: int = Field(16, ge=1, le=64, description="Of the grid in time.")
+    index_timing: Literal["mean", "start"] = Field(
+        "mean",
+        description="Indices are of mid-year, or of 1 January. If this is not set, one that is "
+        "simulated or has a column of times is of its own time.",
+    )
+    times: dict[str, Fraction] = Field({}, description="By index, its time as a share of the year.")
+    indices: list[str] | None = Field(None, min_length=1, description="Which to use; default all.")
+    priors: SpictPriors = Field(SpictPriors(), description="The defaults are the R package's.")
+    fixed: dict[str, Positive] = Field(
+        {}, description="Parameters to hold: m, k, sd_b, sd_f, sd_c, q_<index> and sd_<index>."
+    )
+    intermediate_years: int = Field(
+        0, ge=0, le=10, description="At the last F, between the data and the year of `tac`."
+    )
+
+    @model_validator(mode="after")
+    def _options_apply(self) -> Self:
+        if "n" in self.fixed:
+            self.refuse("shape", because="n is in `fixed`.")
+        if abs(self._fixed.get("n", 2.0) - 1.0) < 1e-3:
+            key = "fixed.n" if "n" in self.fixed else "shape"
+            raise BadKey(
+                key, "cannot be 1, where the model has no value. For Fox's curve use 1.01."
+            )
+        return self
+
+    @property
+    def _fixed(self) -> dict[str, float]:
+        if self.shape == "estimate":
+            return self.fixed
+        return self.fixed | {"n": 2.0 if isinstance(self.shape, str) else self.shape}
+
+    @property
+    def sized_by_catches(self) -> bool:
+        scaled = any(name == "k" or name.startswith("q_") for name in self.fixed)
+        return not (scaled or self.priors.k or self.priors.q)
+
+    def series(self, data: Data) -> dict[str, Index]:
+        known = data.biomass_indices()
+        for key, chosen in (("indices", self.indices or []), ("times", self.times)):
+            for name in set(chosen) - set(known):
+                raise BadKey(key, f"there is no index '{name}'. {suggestion(name, known)}")
+        return {name: index for name, index in known.items() if name in (self.indices or known)}
+
+    def read(self, source: Any, where: Where) -> Data:
+        """An index's season is the time that it is taken to be of."""
+        data = read_series(source, where=where, with_gaps=True)
+        indices = {
+            name: replace(index, season=(float(self._times(data, name).mean()),) * 2)
+            for name, index in data.indices.items()
+        }
+        return replace(data, indices=indices)
+
+    def _times(self, data: Data, name: str) -> Array:
+        if name in self.times:
+            return np.full(data.years.size, self.times[name])
+        if self.given("index_timing"):
+            return np.full(data.years.size, 0.5 if self.index_timing == "mean" else 0.0)
+        if data.ledger is not None and (own := observation_times(data, name)) is not None:
+            return own
+        return np.full(data.years.size, sum(data.indices[name].season) / 2)
+
+    def setting(self, data: Data) -> Setting:
+        series = {n: Series(i.values, self._times(data, n)) for n, i in self.series(data).items()}
+        priors = {name: (math.log(p.median), p.sd) for name, p in self.priors if p}
+        return Setting(
+            Grid(data.years.size, self.steps_per_year), data.catch, series, priors, self._fixed
+        )
+
+    def check(self, data: Data) -> None:
+        if not (series := self.series(data)):
+            raise BadKey("", NO_INDEX)
+        observed = np.array([index.values[0] for index in series.values()])
+        check_series(np.nan_to_num(data.catch[0]), observed)
+        if len(set(known := names(self.setting(data)))) < len(known):
+            raise BadKey("", "an index is named b, c or f, like another of its errors. Rename it.")
+        for name in set(self.fixed) - set(known):
+            raise BadKey(f"fixed.{name}", f"there is no such parameter. {suggestion(name, known)}")
+
+    def account(self, data: Data, ledger: Ledger) -> None:
+        if years := spans(data.years[~(data.catch[0] > 0.0)]):
+            ledger.say(f"it is 0 or missing in {years}, so the model's own is used.", "catch")
+        for name, (values, times) in self.setting(data).indices.items():
+            first, last = (end(times[values[0] > 0.0]) for end in (np.min, np.max))
+            when = f"{first:.3g}" + f" to {last:.3g}" * bool(last - first > 1e-9)
+            ledger.say(f"taken at {when} of the way through the year.", name)
+
+    def _effort_series(self, data: Data) -> int | None:
+        """The position of the data's first catch rate, which gives effort its units, if it is used."""
+        rates, used = (
+            [n for n, i in data.indices.items() if i.kind == "cpue"],
+            list(self.series(data)),
+        )
+        return used.index(rates[0]) if rates and rates[0] in used else None
+
+    def provides(self, data: Data) -> frozenset[str]:
+        lacking = {"effort"} if self._effort_series(data) is None else set()
+        return (EVERYTHING | {"percentile"}) - lacking
+
+    def _estimate(self, view: View, fit: SpictFit, uncertain: bool) -> Estimate:
+        position, grid = self._effort_series(view.data), fit.setting.grid
+        q = np.full(view.replicates, np.nan) if position is None else fit.q[:, position]
+        stock, rates = forecast.outlook(fit, grid.last), []
+        for unit, amount in view.committed:
+            rates.append(amount * q if unit == "effort" else stock.f_for_catch(amount))
+            stock = stock.at_f(rates[-1]).fished()[1]
+
+        def with_quantities(start: forecast.Outlook, of: Callable[[Any], Array]) -> dict[str, Any]:
+            def catch_at(f: Array) -> Array:
+                return np.where(f == 0.0, 0.0, of(start.at_f(f).fished()[0]))
+
+            return {"biomass": of(start.log_b), "ssb": of(start.log_b), "catch_at": catch_at}
+
+        def at_percentile(percent: float) -> Estimate:
+            start = forecast.outlook(fit, grid.last, uncertain_years=len(rates) + 1)
+            for f in rates:
+                start = start.at_f(f).fished()[1]
+            return replace(
+                found, **with_quantities(start, lambda x: forecast.percentile(x, percent))
+            )
+
+        found = Estimate(
+            **with_quantities(stock, forecast.median),
+            **fit.stock.points(),
+            unfished=np.exp(fit.stock.log_k),
+            converged=fit.laplace.solution.converged & fit.has_points,
+            on_bound=np.asarray(fit.laplace.on_bound.any(axis=1)),
+            effort_at=lambda f: f / q,
+            _at_percentile=at_percentile if uncertain else None,
+        )
+        return found
+
+    def start(self, needs: set[str]) -> Callable[[View], Estimate]:
+        fit: SpictFit | None = None
+        uncertain = "percentile" in needs
+
+        def estimate(view: View) -> Estimate:
+            nonlocal fit
+            fit = fit_spict(self.setting(view.data), IN_LOOP, fit, measured=uncertain)
+            return self._estimate(view, fit, uncertain)
+
+        return estimate
+
+    def _advice(self, fit: SpictFit, data: Data) -> pd.DataFrame:
+        """It starts with the first year that no observation lies within."""
+        later = [(v[0, -1] > 0.0) and times[-1] > 0.0 for v, times in fit.setting.indices.values()]
+        opening = data.years.size - (np.isnan(data.catch[0, -1]) and not any(later))
+        node, year = int(fit.setting.grid.openings[opening]), int(data.years[0] + opening)
+        return assessment.advice(fit, node, year, self.intermediate_years + 1)
+
+    def assess(self, data: Data, seed: int) -> Assessment:
+        fit = fit_spict(self.setting(data), ON_REAL_DATA)
+        optimum = Optimum(fit.laplace)
+        with np.errstate(all="ignore"):
+            estimates = assessment.estimates(fit, optimum)
+            estimates["negative_log_likelihood"] = float(fit.laplace.solution.value[0])
+            doubts = list(assessment.doubts(fit, optimum, estimates))
+            converged = not any(doubt.fatal for doubt in doubts)
+            series = assessment.series(fit, optimum, data.years)
+            tables = {"parameters": parameter_table(optimum)}
+            if converged:
+                tables["advice"] = self._advice(fit, data)
+                estimates |= tables["advice"][["tac", "tac_all_fractiles"]].iloc[-1].to_dict()
+            fits = assessment.fits(fit, optimum, data.years, ahead=converged)
+        warnings = [*map(str, doubts), *contrast_warnings(series["biomass"].to_numpy())]
+        return Assessment(self.type, converged, estimates, series, fits, warnings, tables)
+
+    def history(self, data: Data) -> pd.DataFrame | None:
+        fit = fit_spict(self.setting(data), IN_LOOP)
+        if not (fit.laplace.solution.converged[0] and fit.has_points[0]):
+            return None
+        grid, [states], points = fit.setting.grid, fit.laplace.solution.states, fit.stock.points()
+        biomass, f = (np.exp(states[at(grid.openings)]) for at in (grid.log_b, grid.log_f))
+        table = yearly(data, biomass, f[:-1])
+        return table.assign(
+            b_over_b_msy=biomass / points["b_msy"], f_over_f_msy=f / points["f_msy"]
+        )

@@ -1,0 +1,93 @@
+"""Carry a SPiCT fit into the years after its data, with the standard error of what follows.
+
+Those years have no data, so their mode is the path with no noise. Errors are carried along it as tiny
+imaginary parts, one for each independent source of error, which is the delta method made exact.
+"""
+
+from typing import NamedTuple, Self
+
+import numpy as np
+from numpy.typing import NDArray
+from scipy.special import ndtri
+
+from mse.estimators.laplace.inference import Optimum
+from mse.estimators.spict.dynamics import STOCK, Stock
+from mse.estimators.spict.fit import SpictFit
+from operating_models.compiled import Array
+
+Uncertain = NDArray[
+    np.complex128
+]  # (replicate, source of error); plain numbers have one, and no error
+_TINY = 1e-30
+_LEAST_F, _MAX_F = 1e-12, 3.0
+_CATCH_TOLERANCE, _MOST_ROUNDS = 1e-9, 60
+
+
+def median(log: Uncertain) -> Array:
+    return np.exp(log[:, 0].real.copy())
+
+
+def log_error(log: Uncertain) -> Array:
+    return np.sqrt(((log.imag / _TINY) ** 2).sum(axis=1))
+
+
+def percentile(log: Uncertain, percent: float) -> Array:
+    return median(log) * np.exp(ndtri(percent / 100.0) * log_error(log))
+
+
+class Outlook(NamedTuple):
+    """The start of a year."""
+
+    log_b: Uncertain
+    log_f: Uncertain
+    stock: Stock
+    steps: int
+    unused: int  # the first source of error that is free for the noise to come; 0 if none is kept
+
+    def at_f(self, f: Array) -> Self:
+        """F is multiplied by what brings its median there, and keeps its error."""
+        log_target = np.log(np.maximum(f, _LEAST_F))[:, None]
+        return self._replace(log_f=self.log_f - self.log_f[:, :1].real + log_target)
+
+    def fished(self) -> tuple[Uncertain, Self]:
+        """The log of the year's catch, and the next year."""
+        log_b, log_f, unused, h = self.log_b, self.log_f, self.unused, 1.0 / self.steps
+        catch = 0.0 * log_b
+        for _ in range(self.steps):
+            catch = catch + h * np.exp(log_b + log_f)
+            log_b, log_f = log_b + h * self.stock.drift(log_b, log_f), log_f.copy()
+            if unused:
+                for state, log_sd in ((log_b, self.stock.log_sd_b), (log_f, self.stock.log_sd_f)):
+                    state[:, unused] += 1j * _TINY * np.sqrt(h) * median(log_sd)
+                    unused += 1
+        return np.log(catch), self._replace(log_b=log_b, log_f=log_f, unused=unused)
+
+    def f_for_catch(self, target: Array) -> Array:
+        """By the secant method from below, which reaches the smaller root first."""
+        last_f, last_gap, f = np.zeros(target.size), -target, np.full(target.size, 1e-4)
+        for _ in range(_MOST_ROUNDS):
+            gap = median(self.at_f(f).fished()[0]) - target
+            moving = (np.abs(gap) > _CATCH_TOLERANCE * target) & (gap != last_gap) & (target > 0.0)
+            if not moving.any():
+                break
+            secant = f - gap * (f - last_f) / np.where(moving, gap - last_gap, 1.0)
+            last_f, last_gap, f = f, gap, np.where(moving, np.clip(secant, 0.0, _MAX_F), f)
+        return np.where(target > 0.0, f, 0.0)
+
+
+def outlook(fit: SpictFit, node: int, uncertain_years: int = 0) -> Outlook:
+    """From a node that no data follow. Errors are kept for so many years, or not at all."""
+    grid, solution = fit.setting.grid, fit.laplace.solution
+    places = np.array([grid.log_b(node), grid.log_f(node)])
+    values = np.hstack([solution.states[:, places], solution.theta[:, :STOCK]])[:, :, None]
+    known = 2 + STOCK
+    if uncertain_years:
+        errors = np.zeros((*values.shape[:2], known + 2 * grid.steps * uncertain_years))
+        for i in np.flatnonzero(solution.converged).tolist():
+            optimum = Optimum(fit.laplace, i)
+            errors[i, :, :known] = optimum.distribution(optimum.unknowns(places)).root[
+                :known, :known
+            ]
+        values = values + 1j * _TINY * errors
+    log_b, log_f, *parameters = np.ascontiguousarray(values.swapaxes(0, 1))
+    return Outlook(log_b, log_f, Stock(*parameters), grid.steps, known if uncertain_years else 0)

@@ -1,0 +1,73 @@
+"""Read draws of a stock's numbers and F that another program made."""
+
+from typing import NamedTuple
+
+import numpy as np
+
+from mse.core.errors import InputError
+from mse.core.ledger import Ledger
+from mse.core.places import ages_named, spans
+from mse.readers.tables.finding import read_table
+from mse.readers.tables.table import Table
+from operating_models.compiled import Array, Integers
+
+_COLUMNS = (
+    ("replicate", "iter", "iteration", "draw"),
+    ("year",),
+    ("age",),
+    ("numbers", "stock_n", "n"),
+    ("f", "harvest"),
+)
+
+
+class Draws(NamedTuple):
+    """By (draw, year, age). They may have the year after the last catch, whose F is not needed."""
+
+    numbers: Array
+    f: Array
+
+
+def _whole_numbers(table: Table, column: str) -> Integers:
+    values = table.numbers(column)
+    for row in np.flatnonzero(~(np.abs(values) < 1e15) | (values != np.round(values)))[:1]:
+        raise table.error(table.rows[row][0], f"'{column}' should be a whole number.")
+    return values.astype(np.int64)
+
+
+def _laid_out(
+    table: Table, places: tuple[Integers, ...], column: str, shape: tuple[int, ...]
+) -> Array:
+    values = np.full(shape, np.nan)
+    inside = np.all([(place >= 0) & (place < size) for place, size in zip(places, shape)], axis=0)
+    values[tuple(place[inside] for place in places)] = table.numbers(column)[inside]
+    return values
+
+
+def read_draws(path: str, years: Integers, ages: Integers, ledger: Ledger) -> Draws:
+    """A long table with the columns replicate, year, age, numbers and f."""
+    own = Ledger()
+    table = read_table(path, own)
+    columns = {names[0]: table.find(*names) for names in _COLUMNS}
+    replicate, year, age = (_whole_numbers(table, columns[k]) for k in ("replicate", "year", "age"))
+    labels, draw = np.unique(replicate, return_inverse=True)
+    keys, counts = np.unique(np.column_stack([replicate, year, age]), axis=0, return_counts=True)
+    for key in keys[counts > 1][:1].tolist():
+        raise InputError(
+            f"{path} has replicate {key[0]}, year {key[1]}, age {key[2]} twice. Keep one."
+        )
+    if other := sorted(set(age.tolist()) - set(ages.tolist())):
+        cure = f"Give it the ages of the catch, {ages[0]} to {ages[-1]}, with the same plus group."
+        raise InputError(f"{path} has {ages_named(other)}. {cure}")
+    shape = labels.size, years.size + bool((year == years[-1] + 1).any()), ages.size
+    if unused := set(year.tolist()) - set(range(years[0], years[0] + shape[1])):
+        ledger.say(f"{spans(unused)} lie outside the data, and are not used.", table.name)
+    places = draw, year - years[0], age - ages[0]
+    numbers, f = (_laid_out(table, places, columns[role], shape) for role in ("numbers", "f"))
+    for role, wrong in (("numbers", ~(numbers > 0.0)), ("f", ~(f[:, : years.size] >= 0.0))):
+        for d, y, a in np.argwhere(wrong)[:1]:
+            place = f"replicate {labels[d]}, year {years[0] + y}, age {ages[a]}"
+            cure = "Every replicate needs numbers above 0, and an F, in each year and age of the catch."
+            raise InputError(f"{path} has no usable {role} for {place}. {cure}")
+    own.use(*columns.values())
+    ledger.say(f"{labels.size:,} draws of numbers and F. {own.unused}".strip(), table.name)
+    return Draws(numbers, f)

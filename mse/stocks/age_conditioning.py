@@ -1,0 +1,147 @@
+"""Read a stock's data at age, and find its past in them: published, drawn elsewhere, or fitted here."""
+
+from dataclasses import replace
+from typing import Annotated, Literal
+
+import numpy as np
+
+from mse.core.data import Data
+from mse.core.errors import BadKey, InputError, under
+from mse.core.ledger import Ledger, Where
+from mse.core.options import Either
+from mse.core.places import listed, spans
+from mse.estimators.at_age.base import AgeEstimator
+from mse.estimators.at_age.catch_at_age.estimator import CatchAtAgeModel
+from mse.estimators.at_age.inputs import blank_fit, fitted_biology, make_inputs
+from mse.estimators.at_age.sam.estimator import Sam
+from mse.estimators.at_age.vpa import Cohort, Vpa
+from mse.estimators.at_age.xsa import Xsa
+from mse.readers.at_age.data import AgeData, read_age_data
+from mse.readers.at_age.draws import read_draws
+from mse.readers.at_age.extent import Request
+from mse.stocks.age_history import AgeHistory, DrawnHistory, implied_catch
+from mse.stocks.base import Basis
+from mse.stocks.sam_history import sam_history
+from operating_models.compiled import Array
+
+AgeFitOptions = Annotated[
+    Literal["published"] | Vpa | Cohort | Xsa | CatchAtAgeModel | Sam, Either()
+]
+_POOR_DRAWS = (
+    "Draws from the fit's covariance match the data far worse than they should, so some futures start "
+    'from a stock that the data rule out. Simplify the fit, or use uncertainty = "none".'
+)
+_POOR_MISFIT = 3.0  # times what a normal distribution of the parameters foretells
+_OTHER_CATCH = 2.0  # no assessment misses a year's catch by this factor
+
+
+def _without_infant_spawners(data: Data, ledger: Ledger) -> Data:
+    """A simulated year class cannot help to spawn itself."""
+    assert data.biology is not None
+    maturity = data.biology.maturity.copy()
+    if data.first_age > 0 or not (maturity[..., 0] > 0.0).any():
+        return data
+    ledger.say(
+        f"Maturity at age 0 is up to {maturity[..., 0].max():g} in the data, but fish of age 0 cannot "
+        "spawn in a simulated stock. Its SSB leaves them out, in the past too, and so is below that "
+        "of mse assess. Set thresholds accordingly.",
+        doubtful=True,
+    )
+    maturity[..., 0] = 0.0
+    if data.early is not None and data.early.biology is not None:
+        data.early.biology.maturity[..., 0] = 0.0
+    return replace(data, biology=data.biology._replace(maturity=maturity))
+
+
+def _check_catches(history: AgeHistory, fitted: Array, path: str, ledger: Ledger) -> None:
+    """`fitted` (1, year) is the catch in weight that the numbers and F imply."""
+    years, catch = history.data.years, history.data.catch[0]
+    ratio = fitted[0] / np.where(catch > 0.0, catch, np.nan)
+    odd = (ratio > _OTHER_CATCH) | (ratio < 1.0 / _OTHER_CATCH)
+    if not odd.any():
+        return
+    problem = (
+        f"The stock's numbers and F give about {np.median(ratio[odd]):.3g} times the catch in the data "
+        f"for {spans(years[odd])}. Check their units, and that the catch has any discards that F has."
+    )
+    # The future starts from the last year. A unit that is the same throughout does it no harm.
+    if history.estimator is None and odd[-1] and 2 * odd.sum() < np.isfinite(ratio).sum():
+        raise InputError(f"{path}: {problem}")
+    ledger.say(problem, doubtful=True)
+
+
+def _published(path: str, found: AgeData, data: Data) -> AgeHistory:
+    if found.published is None:
+        cure = 'Add them, or fit the data here, as in fit = { type = "xsa" }.'
+        raise BadKey("fit", f"{path} has no complete tables of numbers and F at age. {cure}")
+    inputs, (numbers, f) = make_inputs(data), found.published
+    best = blank_fit(inputs)._replace(numbers=numbers[None], f=f[None])
+    return AgeHistory(data, inputs, best, landed_share=found.landed_share)
+
+
+def _drawn(path: str, found: AgeData, data: Data, ledger: Ledger) -> AgeHistory:
+    """Their geometric mean stands for the best fit."""
+    draws, inputs = read_draws(path, data.years, data.ages, ledger), make_inputs(data)
+    with np.errstate(divide="ignore"):
+        numbers, f = (np.exp(np.log(part).mean(axis=0, keepdims=True)) for part in draws)
+    best = blank_fit(inputs)._replace(numbers=numbers, f=f)
+    return DrawnHistory(data, inputs, best, landed_share=found.landed_share, draws=draws)
+
+
+def _fitted(
+    fit: AgeEstimator, found: AgeData, data: Data, ledger: Ledger, uncertainty: str
+) -> AgeHistory:
+    with under("fit"):
+        fit.check_in_loop(data)
+    fit.account(data, ledger)
+    data = fit.assumed(data)
+    inputs = fit.inputs(data)
+    if unfitted := set(data.indices) - {inputs.names[i] for i in inputs.series.source}:
+        ledger.say("not fitted, but carried on from the fit.", listed(sorted(unfitted)))
+    if isinstance(fit, Sam):
+        history = sam_history(fit, data, ledger, uncertainty != "none")
+        return replace(history, landed_share=found.landed_share)
+    best, doubts = fit.judged(inputs, data)
+    if not best.converged[0]:
+        raise BadKey(
+            "fit", f"it did not converge. {' '.join(doubts) or 'Look at it with mse assess.'}"
+        )
+    for warning in doubts:
+        ledger.say(warning, doubtful=True)
+    optimum = None
+    if isinstance(fit, CatchAtAgeModel) and uncertainty != "none":
+        optimum = fit.optimum(inputs, data, best)
+    return AgeHistory(data, make_inputs(data), best, fit, optimum, found.landed_share)
+
+
+def read_history(
+    path: str, where: Where, fit: AgeFitOptions, uncertainty: str, draws: str | None
+) -> Basis:
+    if isinstance(fit, str):
+        found = read_age_data(path, Request(where, published=draws is None))
+    else:
+        with under("fit"):
+            if fit.plus_group is False:
+                raise BadKey("plus_group", "cannot be false: a stock's last age is a plus group.")
+            found = fit.read_all(path, where)
+    ledger, biology = found.data.ledger, found.data.biology
+    assert ledger is not None and biology is not None
+    for name, values in biology._asdict().items():
+        if np.isnan(values).any():
+            raise InputError(f"{path} has no {name} at age, which a simulated stock needs. Add it.")
+    data = _without_infant_spawners(found.data, ledger)
+    if draws is not None:
+        history = _drawn(draws, found, data, ledger)
+    elif isinstance(fit, str):
+        history = _published(path, found, data)
+    else:
+        history = _fitted(fit, found, data, ledger, uncertainty)
+    best = history.past(history.best)
+    fitted = implied_catch(best, fitted_biology(history.inputs, best))
+    _check_catches(history, fitted, path, ledger)
+    # A year with no catch data takes the fit's total, so that a rule can start from it.
+    if (unknown := np.isnan(data.catch)).any():
+        ledger.say(f"The whole catch of {spans(data.years[unknown[0]])} is the fitted stock's.")
+    data = replace(history.data, catch=np.where(unknown, fitted, data.catch))
+    poor = history.optimum is not None and not history.optimum.misfit_of_draws() < _POOR_MISFIT
+    return Basis(data, history, [_POOR_DRAWS] * poor)
