@@ -10,7 +10,7 @@ from mse.estimators.laplace.search import Solution, search_batch
 from operating_models.compiled import Array, Flags, Integers
 
 # A search ends when the parameters are within the root of this of the optimum, in standard errors.
-IN_LOOP, ON_REAL_DATA = 1e-6, 1e-11
+IN_LOOP, ON_REAL_DATA = 1e-5, 1e-11
 
 
 class Fit(NamedTuple):

@@ -6,7 +6,6 @@ from typing import Any, NamedTuple
 import numpy as np
 from scipy import sparse
 
-from mse.estimators.fitting.search import copy_into
 from mse.estimators.laplace.banded import solve
 from mse.estimators.laplace.expressions import (
     ARITHMETIC,
@@ -27,7 +26,7 @@ from mse.estimators.laplace.marginal import (
     set_parameters,
 )
 from mse.estimators.laplace.model import Equations
-from mse.estimators.laplace.program import Program
+from mse.estimators.laplace.program import Program, from_engine, to_engine
 from operating_models.compiled import Array, Flags, Integers, kernel
 
 _VAGUEST = 3.0  # standard error of a log, past which a normal distribution says nothing of it
@@ -39,15 +38,18 @@ def _solved(program: Program, given: Array, theta: Array, states: Array, rows: A
     work, responses = new_work(program), np.zeros((theta.size, states.size))
     load(work, given)
     set_parameters(work, theta)
-    copy_into(work.states, states)
+    to_engine(program, states, work.states)
     joint(work)
     factor_hessian(work, 0.0)
     for k in range(len(rows)):
-        solve(program.pattern, work.factor, rows[k])
+        to_engine(program, rows[k], work.step)
+        solve(program.pattern, work.factor, work.step)
+        from_engine(program, work.step, rows[k])
     shift = np.zeros(theta.size)
     for j in range(theta.size):
         shift[j] = 1.0
-        response(work, shift, responses[j])
+        response(work, shift, work.step)
+        from_engine(program, work.step, responses[j])
         shift[j] = 0.0
     return responses
 

@@ -56,6 +56,7 @@ class Program(NamedTuple):
     places: Places  # in memory, for loading and storing
     stretches: Integers  # where each starts in memory, and last the size of it all
     given: Places  # where a replicate's data and the constants go
+    ranks: Integers  # (state,) where each of the model's states lies in the engine's own order
     pattern: Pattern
     totals: Integers
     multipliers: Integers
@@ -68,8 +69,28 @@ def _derived(part: Equations) -> Derivation:
     return derive(tuple(part.graph.nodes), part.objective.node, part.is_tie, summand)
 
 
+def _ranks(model: Model) -> Integers:
+    """From both ends of time by turns, toward the middle.
+
+    Eliminating a state must wait for its neighbour, so two fronts take little longer than one. A sum
+    and its multiplier follow the last of its terms.
+    """
+    places = np.arange(model.states)
+    turns = np.minimum(2.0 * places, 2.0 * places[::-1] + 1.0)
+    latest = np.zeros(model.states)
+    for part in model.parts:
+        if part.summand is not None:
+            term, sums = part.summand
+            for node in part.graph.ancestry([term]):
+                if part.graph.nodes[node].kind == STATE:
+                    np.maximum.at(latest, sums, turns[part.inputs[node]])
+    totals, multipliers = model.sums
+    turns[multipliers], turns[totals] = latest[totals] + 0.25, latest[totals] + 0.5
+    return np.argsort(np.argsort(turns, kind="stable"))
+
+
 def _linked(
-    parts: list[tuple[Equations, Derivation]], states: int
+    parts: list[tuple[Equations, Derivation]], ranks: Integers
 ) -> tuple[Pattern, list[_Entries]]:
     """The Hessian's pattern, and for each part the entries of each pair of its states."""
     pairs = [[r.place for r in found.results if len(r.place) == 2] for _, found in parts]
@@ -79,7 +100,7 @@ def _linked(
         )
         for k in (0, 1)
     )
-    pattern, entries = pattern_of(states, first, second)
+    pattern, entries = pattern_of(ranks.size, ranks[first], ranks[second])
     blocks = np.split(entries, np.cumsum([len(own) * p.cases for (p, _), own in zip(parts, pairs)]))
     return pattern, [
         dict(zip(own, block.reshape(len(own), part.cases)))
@@ -88,7 +109,8 @@ def _linked(
 
 
 class _Assembler:
-    def __init__(self, stretches: Integers, replicates: int) -> None:
+    def __init__(self, stretches: Integers, ranks: Integers, replicates: int) -> None:
+        self.ranks = ranks
         self.stretches, self.size, self.replicates = stretches, int(stretches[-1]), replicates
         self.code: list[list[Integers]] = [[] for _ in range(STAGES)]
         self.places: list[Integers] = []
@@ -97,6 +119,8 @@ class _Assembler:
         self.values: list[Array] = []
 
     def _place(self, stretch: int, places: Integers) -> int:
+        if STATES <= stretch <= PULLS:
+            places = self.ranks[places]
         self.places.append(self.stretches[stretch] + places)
         self.placed += places.size
         return self.placed - places.size
@@ -144,27 +168,41 @@ def _own_places(part: Equations, result: Result) -> Integers:
 def assemble(model: Model) -> tuple[Program, Array]:
     """The program, and what is given to it by (replicate, place in `Program.given`)."""
     parts = [(part, _derived(part)) for part in model.parts if part.cases]
-    pattern, entries = _linked(parts, model.states)
+    ranks = _ranks(model)
+    pattern, entries = _linked(parts, ranks)
     sizes = [1, *[model.states] * 4, *[pattern.rows.size] * 2, *[len(model.parameters)] * 3]
-    assembler = _Assembler(np.cumsum([0, *sizes]), model.replicates)
+    assembler = _Assembler(np.cumsum([0, *sizes]), ranks, model.replicates)
     for (part, found), own in zip(parts, entries):
         assembler.add(part, found, own)
     stages = [np.concatenate(stage) for stage in assembler.code]
     is_free = np.ones(model.states)
-    is_free[np.concatenate(model.sums)] = 0.0
+    is_free[ranks[np.concatenate(model.sums)]] = 0.0
     program = Program(
         code=np.concatenate(stages),
         stages=np.cumsum([0, *map(len, stages)]),
         places=np.concatenate(assembler.places).astype(np.uint32),
         stretches=np.append(assembler.stretches, assembler.size),
         given=np.concatenate(assembler.given).astype(np.uint32),
+        ranks=ranks,
         pattern=pattern,
-        totals=model.sums.totals,
-        multipliers=model.sums.multipliers,
+        totals=ranks[model.sums.totals],
+        multipliers=ranks[model.sums.multipliers],
         is_free=is_free,
         constant=model.constant - float(is_free.sum()) * LOG_ROOT_TWO_PI,
     )
     return program, np.concatenate(assembler.values, axis=1)
+
+
+@inlined
+def to_engine(program: Program, states: Array, out: Array) -> None:
+    for j in range(states.size):
+        out[program.ranks[j]] = states[j]
+
+
+@inlined
+def from_engine(program: Program, states: Array, out: Array) -> None:
+    for j in range(states.size):
+        out[j] = states[program.ranks[j]]
 
 
 @inlined

@@ -30,7 +30,8 @@ class _Rows(NamedTuple):
 
 def _through_sums(optimum: Optimum) -> Any:
     """How every state moves with those that are free."""
-    size, moves = optimum.states.size, sparse.diags_array(optimum.fit.program.is_free).tocsr()
+    size, program = optimum.states.size, optimum.fit.program
+    moves = sparse.diags_array(program.is_free[program.ranks]).tocsr()
     for equations in optimum.fit.model.parts:
         if equations.summand is not None:
             node, totals = equations.summand

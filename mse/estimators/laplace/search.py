@@ -15,7 +15,7 @@ from mse.estimators.laplace.marginal import (
     new_work,
     response,
 )
-from mse.estimators.laplace.program import Program
+from mse.estimators.laplace.program import Program, from_engine, to_engine
 from operating_models.compiled import Array, Flags, Integers, inlined, inner, kernel
 
 _LONGEST_STEP = 1.0  # in any parameter
@@ -24,9 +24,9 @@ _DIFFERENCE = 1e-4  # in a parameter, for the curvature
 _MEASURING = 1e-12  # how far the states settle for it
 _FINE = 1e-9  # a search to a finer tolerance takes its differences on both sides
 # Steps on the carried curvature before it is measured again, and then between two measurements.
-_WARM_STEPS, _STEPS, _MEASUREMENTS = 25, 150, 5
+_WARM_STEPS, _STEPS, _MEASUREMENTS = 25, 100, 4
 # The states need to settle only to within this share of what the parameters still have to gain.
-_STATES_SHARE, _LOOSEST_STATES = 1e-2, 1e-2
+_STATES_SHARE, _LOOSEST_STATES = 5e-2, 0.1
 
 
 class Solution(NamedTuple):
@@ -41,7 +41,7 @@ class Solution(NamedTuple):
 
 
 class _Search(NamedTuple):
-    """Where one replicate stands. Its first three are that replicate's rows of the solution."""
+    """Where one replicate stands. Its theta and curvature are that replicate's rows of the solution."""
 
     theta: Array
     states: Array
@@ -266,6 +266,18 @@ def _optimise(work: Work, search: _Search, tolerance: float, warm: bool, measure
     return False
 
 
+@inner
+def _finish(work: Work, search: _Search) -> None:
+    """The last step is too short to need checking, and takes away most of the error that is left."""
+    _shorten(search)
+    for j in range(search.step.size):
+        moved = min(max(search.theta[j] + search.step[j], search.lower[j]), search.upper[j])
+        search.step[j], search.theta[j] = moved - search.theta[j], moved
+    response(work, search.step, search.following)
+    for j in range(search.states.size):
+        search.states[j] += search.following[j]
+
+
 @kernel
 def search_batch(
     program: Program, given: Array, bounds: Array, tolerance: float, warm: bool, measured: bool,
@@ -274,13 +286,18 @@ def search_batch(
     """Start from what `out` holds. `bounds` are by (lower or upper, replicate, parameter)."""
     work, size = new_work(program), out.theta.shape[1]
     v, factor = np.zeros((5, size)), np.zeros((size, size))
+    states = np.zeros(out.states.shape[1])
     for i in range(len(given)):
         load(work, given[i])
         search = _Search(
-            out.theta[i], out.states[i], out.curvature[i], bounds[0, i], bounds[1, i],
-            v[0], v[1], v[2], v[3], v[4], factor, np.zeros(out.states.shape[1]), np.zeros(3),
+            out.theta[i], states, out.curvature[i], bounds[0, i], bounds[1, i],
+            v[0], v[1], v[2], v[3], v[4], factor, np.zeros(states.size), np.zeros(3),
         )  # fmt: skip
         search.status[_VALUE] = math.nan
+        to_engine(program, out.states[i], states)
         out.converged[i] = _optimise(work, search, tolerance, warm, measured)
+        if out.converged[i]:
+            _finish(work, search)
+        from_engine(program, states, out.states[i])
         out.value[i] = search.status[_VALUE]
         out.evaluations[i] += int(search.status[_EVALUATIONS])

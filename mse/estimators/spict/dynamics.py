@@ -8,7 +8,7 @@ import numpy as np
 class Stock(NamedTuple):
     """The first parameters of the model."""
 
-    log_m: Any  # the deterministic MSY
+    log_f_msy: Any  # the deterministic F at MSY, which a search can bound as it cannot m
     log_k: Any
     log_n: Any  # Pella and Tomlinson's shape
     log_sd_b: Any  # of the process error in biomass, over a year
@@ -21,7 +21,12 @@ class Stock(NamedTuple):
 
     @property
     def log_r(self) -> Any:
-        return self.log_m - self.log_k + self.log_n * (1.0 + 1.0 / self.p)
+        return self.log_f_msy + self.log_n
+
+    @property
+    def log_m(self) -> Any:
+        """The deterministic MSY."""
+        return self.log_f_msy + self.log_k - self.log_n / self.p
 
     def drift(self, log_b: Any, log_f: Any) -> Any:
         """The expected change in ln B in a year."""
@@ -30,8 +35,8 @@ class Stock(NamedTuple):
         return growth - 0.5 * np.exp(2.0 * self.log_sd_b) - np.exp(log_f)
 
     def deterministic_points(self) -> dict[str, Any]:
-        b_msy, msy = np.exp(self.log_k - self.log_n / self.p), np.exp(self.log_m)
-        return {"msy": msy, "b_msy": b_msy, "f_msy": msy / b_msy}
+        msy, f_msy = np.exp(self.log_m), np.exp(self.log_f_msy)
+        return {"msy": msy, "b_msy": msy / f_msy, "f_msy": f_msy}
 
     def points(self) -> dict[str, Any]:
         """The stochastic ones, which much process error can make negative."""

@@ -14,7 +14,7 @@ from operating_models.compiled import Array, Integers
 _UNUSED_PRIOR = 3.223926
 _LOG_SDS = math.log(1e-4), math.log(20.0)
 _SHAPES = 0.01, 50.0
-_REACH = 12.0  # of ln m and ln K, either way from their start
+_REACH = 12.0  # of ln K either way from its start, and of ln F at MSY below 0
 _FIRST_SD = 0.2
 
 
@@ -61,6 +61,7 @@ class Setting(NamedTuple):
     indices: Mapping[str, Series]
     priors: Mapping[str, tuple[float, float]]  # the mean and standard deviation of each logarithm
     fixed: Mapping[str, float]
+    max_f_msy: float
 
 
 def _usual(values: Array) -> tuple[Array, Array]:
@@ -72,8 +73,11 @@ def _usual(values: Array) -> tuple[Array, Array]:
 
 def _parameters(setting: Setting) -> Iterator[Parameter]:
     mean, largest = _usual(setting.catch)
-    log_m, log_k, log_sd = np.log(mean), np.log(4.0 * largest), math.log(_FIRST_SD)
-    yield Parameter("log_m", log_m, 0.15, log_m - _REACH, log_m + _REACH)
+    log_k, log_sd = np.log(4.0 * largest), math.log(_FIRST_SD)
+    log_f_msy = np.log(2.0 * mean) - log_k  # at which MSY is the mean catch
+    yield Parameter(
+        "log_f_msy_deterministic", log_f_msy, 0.15, -_REACH, math.log(setting.max_f_msy)
+    )
     yield Parameter("log_k", log_k, 0.2, log_k - _REACH, log_k + _REACH)
     yield Parameter("log_n", math.log(2.0), 0.4, *np.log(_SHAPES))
     for name in ("sd_b", "sd_f", "sd_c"):

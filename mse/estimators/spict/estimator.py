@@ -29,6 +29,9 @@ from mse.readers.yearly.times import observation_times
 from operating_models.compiled import Array
 
 _FIRST_NODE = math.exp(-0.2234)  # the R package's 0.8, as it rounds it
+# Noisy recruitment can look like a tiny stock that renews itself many times a year. A scientist would
+# reject such a fit, but in the loop no one looks. The stochastic reference points break down at 2.
+_MAX_F_MSY = 1.5
 
 
 class LogPrior(Options):
@@ -81,7 +84,11 @@ class Spict(Reconstruction):
     indices: list[str] | None = Field(None, min_length=1, description="Which to use; default all.")
     priors: SpictPriors = Field(SpictPriors(), description="The defaults are the R package's.")
     fixed: dict[str, Positive] = Field(
-        {}, description="Parameters to hold: m, k, sd_b, sd_f, sd_c, q_<index> and sd_<index>."
+        {},
+        description="To hold: k, f_msy_deterministic, sd_b, sd_f, sd_c, q_<index>, sd_<index>.",
+    )
+    max_f_msy: Positive | None = Field(
+        None, description="A bound on the search. Default: 1.5 in the loop, and none on real data."
     )
     intermediate_years: int = Field(
         0, ge=0, le=10, description="At the last F, between the data and the year of `tac`."
@@ -136,9 +143,15 @@ class Spict(Reconstruction):
 
     def setting(self, data: Data) -> Setting:
         series = {n: Series(i.values, self._times(data, n)) for n, i in self.series(data).items()}
+        usual = _MAX_F_MSY if data.ledger is None else math.inf
         priors = {name: (math.log(p.median), p.sd) for name, p in self.priors if p}
         return Setting(
-            Grid(data.years.size, self.steps_per_year), data.catch, series, priors, self._fixed
+            Grid(data.years.size, self.steps_per_year),
+            data.catch,
+            series,
+            priors,
+            self._fixed,
+            self.max_f_msy or usual,
         )
 
     def check(self, data: Data) -> None:
