@@ -30,7 +30,7 @@ bench: $(READY)
 
 validate: $(READY)
 	$(BIN)/python validation/studies.py
-	$(BIN)/python benchmarks/self_test.py
+	$(BIN)/python -m benchmarks.self_test
 
 docs: $(READY)
 	$(BIN)/python -m scripts.generate_docs

@@ -15,6 +15,7 @@ from yardstick import tick
 
 import mse
 
+AVAILABLE = [name for name, workload in WORKLOADS.items() if workload.has_its_data]
 # Its last line is the peak memory in kB. This part needs Linux.
 COMMAND = """
 import atexit, pathlib, mse.cli
@@ -37,7 +38,7 @@ def marginal(workload: Workload) -> tuple[float, float]:
     count = workload.replicates
     timed(workload, 1)
     short, long = (min(timed(workload, size) for _ in range(2)) for size in (count, 3 * count))
-    return (long[0] - short[0]) / (2 * count * YEARS), short[1]
+    return (long[0] - short[0]) / (2 * count * workload.years), short[1]
 
 
 def commanded(name: str, replicates: int, jobs: int, cold: bool = False) -> tuple[float, float]:
@@ -84,7 +85,7 @@ def memory() -> None:
 
 
 def start_up() -> None:
-    for name in WORKLOADS:
+    for name in AVAILABLE:
         cold, warm = (commanded(name, 1, 1, cold)[0] for cold in (True, False))
         print(f"{name:<16}one replicate: {cold:5.1f} s with no compiled code, then {warm:.1f} s")
 
@@ -92,7 +93,9 @@ def start_up() -> None:
 def main(chosen: list[str]) -> None:
     """Name workloads or parts to run only those."""
     print(f"One tick is {tick() * 1e9:.1f} ns. Costs are per replicate and projected year.\n")
-    if names := [name for name in WORKLOADS if name in chosen or not chosen]:
+    for name in WORKLOADS.keys() - AVAILABLE:
+        print(f"{name} is left out: its data are not at {WORKLOADS[name].stock['data']}.\n")
+    if names := [name for name in AVAILABLE if name in chosen or not chosen]:
         budgets(names)
     for part in (cores, memory, start_up):
         if part.__name__ in chosen or not chosen:

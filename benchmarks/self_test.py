@@ -9,6 +9,7 @@ import pandas as pd
 
 import mse
 from operating_models.compiled import Array
+from tests.reference.state_space import SURVEY_TIME, simulate_sam, simulate_spict
 
 Table = dict[str, Any]
 Noise = Callable[[float, int], Array]  # from a CV and a count to lognormal errors of mean 1
@@ -19,6 +20,8 @@ R, K, M = 0.5, 1000.0, 0.2
 RECRUITMENT = {"type": "beverton_holt", "r0": 1000.0, "steepness": 0.7}
 POOL = {"type": "production", "r": R, "k": K}
 STEPPED = {**POOL, "time": "discrete", "sigma": 0.05}
+NOISY_POOL = {**POOL, "sigma": 0.08}
+SAM_SURVEY = {"seasons": {"index_survey": [SURVEY_TIME, SURVEY_TIME]}}
 AGED = {
     "type": "age_structured",
     "ages": [1, 12],
@@ -52,6 +55,7 @@ class Outcome(NamedTuple):
     quantity: str
     ratio: Array
     f_ratio: Array | None = None  # the F that the quota exerts, over the F that was meant
+    covered: Array | None = None  # 1 where the fit's own interval holds the truth
 
 
 def in_the_loop(stock: Table, observation: Table, estimator: Table, count: int) -> Outcome:
@@ -127,19 +131,36 @@ def steady_lengths(noise: Noise) -> Sample:
     return Sample(table, {"l_inf": l_inf, "k": growth, "natural_mortality": M}, "f", M)
 
 
+def with_intervals(
+    column: str, simulate: Callable[[int], Any], estimator: Table, count: int
+) -> Outcome:
+    """The last row of `mse.assess`'s series, on data from the model's own equations."""
+    own = {key: value for key, value in estimator.items() if key != "type"}
+    found = np.full((count, 2), np.nan)
+    for seed in range(count):
+        table, truth = simulate(seed)
+        fit = mse.assess(table, estimator["type"], retrospective=0, **own)
+        if fit.converged:
+            estimate, low, high = fit.series.iloc[-1][[column, f"{column}_low", f"{column}_high"]]
+            found[seed] = estimate / truth[-1], low < truth[-1] < high
+    return Outcome("SSB" if column == "ssb" else "Biomass", found[:, 0], covered=found[:, 1])
+
+
 class Trial(NamedTuple):
     method: str
     run: Callable[[Table, int], Outcome]  # of an estimator, on this many data sets
     options: Mapping[str, Any] = {}
+    note: str = ""
 
     @property
     def label(self) -> str:
-        model = f", {self.options['model']}" if "model" in self.options else ""
-        return f"`{self.method}`{model}"
+        return ", ".join(filter(None, [f"`{self.method}`", self.options.get("model"), self.note]))
 
 
 TRIALS = [
     Trial("production", partial(in_the_loop, POOL, POOLED)),
+    Trial("spict", partial(in_the_loop, NOISY_POOL, POOLED | {"catch_cv": 0.1})),
+    Trial("spict", partial(with_intervals, "biomass", simulate_spict), note="own model"),
     Trial("delay_difference", partial(in_the_loop, DELAYED, POOLED)),
     Trial("equilibrium", partial(from_tables, steady_effort)),
     Trial("process_error", partial(in_the_loop, STEPPED, EXACT_CPUE)),
@@ -151,6 +172,8 @@ TRIALS = [
     Trial("cohort", partial(in_the_loop, AGED, AT_AGE)),
     Trial("xsa", partial(in_the_loop, AGED, AT_AGE)),
     Trial("catch_at_age", partial(in_the_loop, AGED, AT_AGE)),
+    Trial("sam", partial(in_the_loop, AGED | {"survival_sigma": 0.1}, AT_AGE)),
+    Trial("sam", partial(with_intervals, "ssb", simulate_sam), SAM_SURVEY, "own model"),
     Trial("catch_curve", partial(in_the_loop, STEADY, AT_AGE)),
     Trial("length_cohort", partial(from_tables, steady_lengths)),
     Trial("perfect", partial(in_the_loop, AGED, {})),
@@ -166,13 +189,15 @@ def _errors(ratio: Array | None) -> list[str]:
 
 
 def row(trial: Trial, count: int = DATA_SETS) -> str:
-    quantity, ratio, f_ratio = trial.run({"type": trial.method, **trial.options}, count)
-    failed = f"{np.isnan(ratio).mean():.1%}"
-    return f"| {' | '.join([trial.label, quantity, *_errors(ratio), *_errors(f_ratio), failed])} |"
+    quantity, ratio, f_ratio, covered = trial.run({"type": trial.method, **trial.options}, count)
+    coverage = "" if covered is None else f"{np.nanmean(covered):.1%}"
+    cells = [trial.label, quantity, *_errors(ratio), *_errors(f_ratio), coverage]
+    return f"| {' | '.join(cells)} | {np.isnan(ratio).mean():.1%} |"
 
 
 if __name__ == "__main__":
-    print("| Method | Of | Median error | 90% range | F exerted: error | 90% range | Failed |")
-    print("| --- " * 7 + "|")
+    errors = "Median error | 90% range | F exerted: error | 90% range"
+    print(f"| Method | Of | {errors} | Interval covers | Failed |")
+    print("| --- " * 8 + "|")
     for each in TRIALS:
         print(row(each), flush=True)

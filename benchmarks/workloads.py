@@ -1,5 +1,6 @@
 """The speed workloads and their budgets, in ticks per replicate and projected year."""
 
+from pathlib import Path
 from typing import Any, NamedTuple
 
 STOCK = {
@@ -12,6 +13,15 @@ STOCK = {
     "recruitment": {"type": "beverton_holt", "r0": 1e4, "steepness": 0.7, "sigma": 0.4, "rho": 0.3},
     "history": {"years": 30, "f": {"from": 0.02, "to": 0.35}},
 }
+# North Sea cod, whose files are not ours to ship.
+COD = {
+    "type": "age_structured",
+    "data": str(Path(__file__).resolve().parents[2] / "shared/data/cod2018"),
+    "fit": {"type": "sam"},
+    "uncertainty": "covariance",
+    "fbar_ages": [2, 4],
+    "recruitment": {"type": "hockey_stick", "fit": True},
+}
 YEARS = 30
 
 
@@ -20,13 +30,19 @@ class Workload(NamedTuple):
     replicates: int
     observation: dict[str, Any]
     procedure: dict[str, Any]
+    stock: dict[str, Any] = STOCK
+    years: int = YEARS
+
+    @property
+    def has_its_data(self) -> bool:
+        return Path(self.stock.get("data", ".")).exists()
 
     @property
     def scenario(self) -> dict[str, Any]:
         return {
             "replicates": self.replicates,
-            "years": YEARS,
-            "operating_model": STOCK,
+            "years": self.years,
+            "operating_model": self.stock,
             "observation": self.observation,
             "procedures": {"procedure": self.procedure},
         }
@@ -62,5 +78,23 @@ WORKLOADS = {
         50,
         AGES,
         {"estimator": {"type": "catch_at_age"}, "rule": {"type": "constant_f", "f_msy": 0.75}},
+    ),
+    "sam": Workload(
+        500_000,
+        50,
+        {},
+        {
+            "estimator": {"type": "sam"},
+            "rule": {"type": "hockey_stick", "f": 0.31, "trigger": {"biomass": 150_000.0}},
+            "data_lag": 2,
+        },
+        stock=COD,
+        years=20,
+    ),
+    "spict": Workload(
+        200_000,
+        50,
+        {"catch_cv": 0.1, "indices": {"survey": {"type": "biomass", "cv": 0.2}}},
+        {"estimator": {"type": "spict"}, "rule": {"type": "constant_f", "f_msy": 0.75}},
     ),
 }

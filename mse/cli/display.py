@@ -96,8 +96,9 @@ def show_assessment(assessment: "Assessment", out: Path | None) -> None:
         print(assessment.read)
     print(assessment.heading)
     show_table(estimates(assessment))
-    if "stock_recruit" in assessment.tables:
-        show_table(readable(assessment.tables["stock_recruit"]))
+    for key in ("stock_recruit", "forecast", "advice"):
+        if key in assessment.tables:
+            show_table(readable(assessment.tables[key]))
     show_warnings(assessment.warnings)
     if out is not None:
         print(f"Results are in {out}")

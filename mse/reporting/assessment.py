@@ -31,6 +31,10 @@ _LABELS = {
     "yield_per_recruit": "Yield per recruit",
     "ssb_per_recruit": "SSB per recruit",
 }
+_ONE_STEP_AHEAD = (
+    "On the right, each observation is compared with its prediction from all earlier ones, in standard "
+    "deviations. Blue is above it and red below. They should be about 1 in size, with no pattern."
+)
 
 
 def _band(series: pd.DataFrame, column: str) -> tuple[pd.Series, pd.Series] | None:
@@ -65,15 +69,24 @@ def stock_summary(series: pd.DataFrame, peels: pd.DataFrame | None = None) -> Fi
 
 
 def _residuals(axes: Axes, rows: pd.DataFrame, at_age: bool) -> None:
-    year, residual = rows["year"], rows["residual"]
+    ahead = "one_step_ahead" in rows
+    year, residual = rows["year"], rows["one_step_ahead" if ahead else "residual"].fillna(0.0)
     colours = np.where(residual > 0.0, BLUE, RED)
     if at_age:
-        axes.scatter(year, rows["age"], 70 * residual.abs(), colours, alpha=0.6, linewidths=0)
+        axes.scatter(
+            year,
+            rows["age"],
+            (20 if ahead else 70) * residual.abs(),
+            colours,
+            alpha=0.6,
+            linewidths=0,
+        )
         axes.set(ylabel="Age", yticks=rows["age"].unique()[:: 1 + rows["age"].nunique() // 12])
     else:
         axes.bar(year, residual, color=colours)
-    size = np.sqrt((residual**2).mean())
-    axes.set(xlabel="Year", title=f"residuals (root mean square {size:.2f})")
+    size = np.sqrt((rows[residual.name] ** 2).mean())
+    name = "one step ahead" if ahead else "residuals"
+    axes.set(xlabel="Year", title=f"{name} (root mean square {size:.2f})")
 
 
 def fitted_series(fits: pd.DataFrame, logged: bool) -> Figure:
@@ -147,16 +160,18 @@ def first_capture(table: pd.DataFrame) -> Figure:
 
 
 def _main_sections(assessment: Assessment) -> Iterator[Section]:
-    series, fits = assessment.series, assessment.fits
+    series, fits, tables = assessment.series, assessment.fits, assessment.tables
     yield Section("Estimates", table=estimates(assessment))
     if assessment.read:
         yield Section("What was read", listing=assessment.read)
     bands = "Bands are intervals." * ("intervals" in assessment.estimates)
-    legend = "Bands are 95% intervals." if "ssb_se" in series else bands
+    legend = "Bands are 95% intervals." if "ssb_se" in series or "parameters" in tables else bands
     heading = "In equilibrium" if series.columns[0] == "f" else "The stock"
     yield Section(heading, legend, stock_summary(series))
     if "residual" in fits and fits["residual"].notna().any():
         legend = "Blue residuals are above the fit and red below. A bubble's area is its size."
+        if "one_step_ahead" in fits:
+            legend = _ONE_STEP_AHEAD
         logged = "r_squared" not in assessment.estimates
         yield Section("Fit to the data", legend, fitted_series(fits, logged))
 
@@ -164,6 +179,9 @@ def _main_sections(assessment: Assessment) -> Iterator[Section]:
 def _method_sections(assessment: Assessment) -> Iterator[Section]:
     """One for each table that only some methods give."""
     series, tables = assessment.series, assessment.tables
+    for key in ("forecast", "advice"):
+        if key in tables:
+            yield Section(key.capitalize(), table=readable(tables[key]))
     if "retrospective" in tables:
         text = "Orange lines leave out the latest years. Mohn's rho is the mean error at the dots."
         yield Section("Retrospective", text, stock_summary(series, tables["retrospective"]))
@@ -180,6 +198,8 @@ def _method_sections(assessment: Assessment) -> Iterator[Section]:
     ):
         if key in tables:
             yield Section(heading, figure=plot(tables[key]))
+    if "parameters" in tables:
+        yield Section("Parameters", table=readable(tables["parameters"]))
 
 
 def assessment_report(assessment: Assessment, name: str) -> str:

@@ -21,6 +21,8 @@ STOCKS = {
     f"{name} {uncertainty}": stock | {"uncertainty": uncertainty}
     for name, stock, kinds in [
         ("catch_at_age", AT_AGE | {"fit": {"type": "catch_at_age"}}, ["covariance"]),
+        ("sam", AT_AGE | {"fit": {"type": "sam"}}, ["covariance"]),
+        ("spict", POOLED | {"fit": {"type": "spict"}}, ["covariance"]),
         ("xsa", AT_AGE | {"fit": {"type": "xsa"}}, ["bootstrap"]),
         ("vpa", AT_AGE | {"fit": {"type": "vpa"}}, ["bootstrap"]),
         ("production", POOLED, ["bootstrap", "posterior"]),

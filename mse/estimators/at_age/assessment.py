@@ -67,6 +67,8 @@ def reference_points(
 ) -> dict[str, float]:
     stock = options.outlook(inputs, data, fit)
     found = {"ssb_next_year": stock.standing()[1]}
+    if inputs.early:  # that year's own biology is known
+        found["ssb_next_year"] = spawning_biomass(fit, fitted_biology(inputs, fit))[:, -1]
     for proxy in ("f_max", "f_0.1"):
         found[proxy] = proxy_points(proxy, stock, stock.recruits).f_msy
     if inputs.years.size - inputs.first_age >= FEWEST_PAIRS:

@@ -61,7 +61,7 @@ def estimates(fit: SpictFit, optimum: Optimum) -> dict[str, Any]:
     for place, parameter in enumerate(fit.laplace.model.parameters):
         values[parameter.name.removeprefix("log_")] = np.exp(once.parameter(place))
     found = {name: _with_ends(optimum, once, x)[:, 0].tolist() for name, x in values.items()}
-    intervals = {name: ends for name, (_, *ends) in found.items()}
+    intervals = {name: ends for name, (_, *ends) in found.items() if ends[0] != ends[1]}
     return {name: own[0] for name, own in found.items()} | {"intervals": intervals}
 
 
@@ -127,6 +127,6 @@ def doubts(fit: SpictFit, optimum: Optimum, found: dict[str, Any]) -> Iterator[D
         )
         yield Doubt(f"{cause} {cure}", fatal=False)
     for name, words in (("b_over_b_msy", "biomass"), ("f_over_f_msy", "F")):
-        if (width := np.divide(*found["intervals"][name][::-1])) > _WIDEST:
+        if (width := np.divide(*found["intervals"].get(name, [1.0, 1.0])[::-1])) > _WIDEST:
             cause = f"the interval of {words} over that at MSY spans a factor of {width:.2g}."
             yield Doubt(f"{cause} Add priors, or a longer series.", fatal=False)

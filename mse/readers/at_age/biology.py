@@ -18,6 +18,7 @@ _SHARES = ("maturity", "f_before_spawning", "m_before_spawning")
 _OTHER_UNIT = 20.0  # no real weights differ by this factor, between tables or between years
 _HIGHEST_M = 5.0  # as the median over ages; more is a percentage, or another table
 _NEGLIGIBLE = 0.05  # a part with less of an age's catch often has no weight of its own
+_RECENT = 4  # years
 _FOR_THE_CATCH = "with no weights in the catch given, these stand for them too."
 
 
@@ -36,13 +37,20 @@ def _refuse_other_ages(grid: Grid, extent: Extent, has_options: bool) -> None:
         )
 
 
+def _with_early_year(grid: Grid) -> Grid:
+    """A table that stops with the catch goes on at its recent mean, as it does in SAM's forecast."""
+    recent, known = grid.values[-1 - _RECENT : -1], grid.known[-1 - _RECENT : -1]
+    mean = recent.sum(axis=0, where=known) / np.maximum(known.sum(axis=0), 1)
+    early = np.arange(len(grid.years))[:, None] == len(grid.years) - 1
+    why = f"there is no value for {{cells}}, so the mean of the {len(recent)} years before is used."
+    return grid.changed(early & ~grid.has_year & known.any(axis=0), mean, why)
+
+
 def _on_extent(grid: Grid, extent: Extent) -> Grid:
     """A row that stops short within the plus group ends with the value for all of its older fish."""
     grid = extent.of(grid)
     if extent.ends_early:
-        early = np.arange(len(grid.years))[:, None] == len(grid.years) - 1
-        why = "there is no value for {cells}, so that of the year before is used."
-        grid = grid.changed(early & ~grid.has_year & grid.known[-2], grid.values[-2], why)
+        grid = _with_early_year(grid)
     last = len(grid.ages) - 1 - grid.known[:, ::-1].argmax(axis=1, keepdims=True)
     short = (np.arange(len(grid.ages)) > last) & (last >= extent.top_column)
     why = "there is no value for {cells}, so that of the last age given stands for the plus group."

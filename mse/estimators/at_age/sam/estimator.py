@@ -38,6 +38,8 @@ from mse.readers.at_age.data import AgeData, read_age_data
 from mse.readers.at_age.sam_config import ConfigFile, config_beside, read_config
 from operating_models.compiled import Array
 
+_HEADLINE = ("ssb", "f", "recruits")
+
 
 class Weight(Options):
     """It divides the variance of some observations, or replaces it under fixVarToWeight."""
@@ -123,7 +125,7 @@ class Sam(AgeEstimator):
         data, ledger = found.data, found.data.ledger
         assert ledger is not None
         ledger.use(Path(file.name).name)
-        ledger.say(f"The model is that of {file.name}.")
+        ledger.say(f"The model is that of {Path(file.name).name}.")
         assumed = data.assumed._replace(sam_config=file, sam_fleets=found.fleets)
         return found._replace(data=replace(data, assumed=assumed))
 
@@ -274,11 +276,13 @@ class Sam(AgeEstimator):
         converged, fbar = not any(doubt.fatal for doubt in doubts), self.fbar(inputs, data)
         with np.errstate(all="ignore"):
             series = stock_series(inputs, best, fbar)
-            estimates = {name: float(series[name].iloc[-1]) for name in ("ssb", "f", "recruits")}
+            estimates: dict[str, Any] = {name: float(series[name].iloc[-1]) for name in _HEADLINE}
             estimates["negative_log_likelihood"] = float(fit.laplace.solution.value[0])
             tables = {"at_age": at_age_table(inputs, best), "parameters": parameter_table(optimum)}
             if converged:
                 series = series.assign(**assessment.intervals(fit, optimum, fbar))
+                ends = {name: [f"{name}_low", f"{name}_high"] for name in _HEADLINE}
+                estimates["intervals"] = {n: series[e].iloc[-1].tolist() for n, e in ends.items()}
             if converged and fit.setting.config.plus_group[0]:
                 estimates |= reference_points(self, inputs, data, best, warnings)
             if converged and self.project:

@@ -49,9 +49,11 @@ class SamFit(NamedTuple):
     def best(self) -> AgeFit:
         """A fit that takes some fleet's data to be exact is degenerate, and has not converged."""
         solution = self.laplace.solution
+        # Steps in F that are perfectly correlated are no fault: selectivity is then constant.
+        bounded = self.laplace.on_bound & ~np.char.startswith(self.names, "itrans_rho")
         return self.stock(solution.states, solution.theta)._replace(
             converged=solution.converged & ~self.vanished("logSdLogObs").any(axis=1),
-            on_bound=np.asarray((self.laplace.on_bound | self.vanished("logSd")).any(axis=1)),
+            on_bound=np.asarray((bounded | self.vanished("logSd")).any(axis=1)),
         )
 
 

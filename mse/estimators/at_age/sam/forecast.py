@@ -141,9 +141,6 @@ def base_year(
     inputs, best, chance = setting.inputs, fit.best, None
     usual = Biology(*(_mean_of(part[:, -biology_years:]) for part in inputs.biology))
     last = Biology(*(part[:, -1:] for part in inputs.biology))
-    if inputs.early:  # that year has no catch, and so no weights in it
-        weight = _mean_of(inputs.biology.catch_weight[:, -max(biology_years, 2) : -1])
-        usual, last = usual._replace(catch_weight=weight), last._replace(catch_weight=weight)
     numbers, f, recruits = best.numbers[:, -1:], best.f[:, -1:], best.numbers[:, -recruit_years:, 0]
     if generators is not None:
         survival_sd = np.exp(fit.values("logSdLogN", setting.config.n_variance, best.theta))
