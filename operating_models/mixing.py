@@ -10,6 +10,7 @@ import numpy as np
 from operating_models.compiled import Array, inner, kernel
 from operating_models.formulas.peak import climb, scan
 from operating_models.formulas.reference import ReferencePoints
+from operating_models.formulas.secant import ROUNDS, first_f, next_f
 from operating_models.stock import Catchability, Forcing, Harvest, Season, in_year
 
 Pair = tuple[float, float]
@@ -64,16 +65,13 @@ def _catch(p1: float, p2: float, f: float, s: Stocks, i: int) -> float:
 
 @inner
 def _f_for_catch(p1: float, p2: float, wanted: float, max_f: float, s: Stocks, i: int) -> float:
-    """The secant method from below, which on a concave curve reaches the smaller root first."""
-    before, taken_before, f = 0.0, 0.0, min(1e-3, max_f) if wanted > 0.0 else 0.0
-    for _ in range(200):
+    before, taken_before, f = 0.0, 0.0, first_f(wanted, max_f)
+    for _ in range(ROUNDS):
         taken = _catch(p1, p2, f, s, i)
-        if abs(taken - wanted) <= 1e-11 * wanted:
-            return f
-        if taken < wanted and (f >= max_f or (f > before and taken <= taken_before)):
-            break
-        step = (wanted - taken) * (f - before) / (taken - taken_before)
-        before, taken_before, f = f, taken, min(max(f + step, 0.0), max_f)
+        then, is_answer = next_f(before, taken_before, f, taken, wanted, max_f)
+        if is_answer:
+            return then
+        before, taken_before, f = f, taken, then
     return max_f
 
 

@@ -9,6 +9,7 @@ import numpy as np
 
 from operating_models.compiled import Array, inner, kernel
 from operating_models.formulas.reference import ReferencePoints
+from operating_models.formulas.secant import ROUNDS, first_f, next_f
 from operating_models.stock import Catchability, Forcing, Harvest, Season
 
 _LEAST = 1e-100  # of K
@@ -69,16 +70,13 @@ def _live(path: Array, r: float, k: float, p: float, f: float, shocks: Array) ->
 def _f_for_catch(
     path: Array, r: float, k: float, p: float, wanted: float, max_f: float, shocks: Array
 ) -> float:
-    """The secant method from below, which on a concave curve reaches the smaller root first."""
-    before, taken_before, f = 0.0, 0.0, min(1e-3, max_f) if wanted > 0.0 else 0.0
-    for _ in range(200):
+    before, taken_before, f = 0.0, 0.0, first_f(wanted, max_f)
+    for _ in range(ROUNDS):
         taken = _live(path, r, k, p, f, shocks)
-        if abs(taken - wanted) <= 1e-11 * wanted:
-            return f
-        if taken < wanted and (f >= max_f or (f > before and taken <= taken_before)):
-            break
-        step = (wanted - taken) * (f - before) / (taken - taken_before)
-        before, taken_before, f = f, taken, min(max(f + step, 0.0), max_f)
+        then, is_answer = next_f(before, taken_before, f, taken, wanted, max_f)
+        if is_answer:
+            return then
+        before, taken_before, f = f, taken, then
     return max_f
 
 

@@ -16,13 +16,13 @@ SD = {"f": 0.12, "recruits": 0.35, "survival": 0.12, "catch": 0.15, "survey": 0.
 RHO = 0.8
 
 
-def simulate_sam(seed, years=40, first_year=1981):
+def simulate_sam(seed, years=40, first_year=1981, sd=SD):
     """A long table whose survey runs a year past the catch, and the true SSB by year.
 
     It follows SAM's default configuration, in which the two oldest ages share their F.
     """
     random, lags = np.random.default_rng(seed), np.abs(np.subtract.outer(range(5), range(5)))
-    steps = random.multivariate_normal(np.zeros(5), SD["f"] ** 2 * RHO**lags, years + 1)
+    steps = random.multivariate_normal(np.zeros(5), sd["f"] ** 2 * RHO**lags, years + 1)
     f = (np.array([0.08, 0.25, 0.35, 0.35, 0.3]) * np.exp(steps.cumsum(axis=0)))[
         :, [0, 1, 2, 3, 4, 4]
     ]
@@ -31,10 +31,10 @@ def simulate_sam(seed, years=40, first_year=1981):
     for y in range(1, years + 1):
         left = numbers[y - 1] * np.exp(-z[y - 1])
         expected = [numbers[y - 1, 0], *left[:-2], left[-2:].sum()]
-        numbers[y] = expected * random.lognormal(0, [SD["recruits"]] + [SD["survival"]] * 5)
-    catch = numbers * f / z * -np.expm1(-z) * random.lognormal(0, SD["catch"], f.shape)
+        numbers[y] = expected * random.lognormal(0, [sd["recruits"]] + [sd["survival"]] * 5)
+    catch = numbers * f / z * -np.expm1(-z) * random.lognormal(0, sd["catch"], f.shape)
     survey = np.append(Q, np.nan) * numbers * np.exp(-SURVEY_TIME * z)
-    survey *= random.lognormal(0, SD["survey"], f.shape)
+    survey *= random.lognormal(0, sd["survey"], f.shape)
     catch[-1] = np.nan
     year, age = np.meshgrid(first_year + np.arange(years + 1), AGES, indexing="ij")
     columns = {"year": year, "age": age, "catch": catch, "index_survey": survey}

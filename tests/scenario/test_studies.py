@@ -34,6 +34,20 @@ def test_leaving_the_assessment_out_understates_how_much_the_gadoids_catch_varie
     assert rows["fit_failure_rate"].max() < 0.01
 
 
+def test_this_years_survey_steadies_sams_advice():
+    results = mse.run(SCENARIOS / "first_quarter_survey.toml", replicates=16)
+    rows = results.summary.set_index("procedure")
+    error = np.log(results["ssb_estimate"] / results["ssb"])[0].std(("replicate", "year"))
+    assert error[0] < error[1] and rows["fit_failure_rate"].max() < 0.01
+    assert rows.loc["sam", "catch_aav"] < rows.loc["sam_without_it", "catch_aav"]
+
+
+def test_each_safeguard_of_the_spict_rule_costs_catch_and_leaves_more_swordfish():
+    rows = mse.run(SCENARIOS / "spict_rule.toml", replicates=40).summary
+    assert rows["mean_catch"].is_monotonic_increasing
+    assert rows["final_depletion"].is_monotonic_decreasing
+
+
 def study(name, replicates):
     """The results, and each metric by (scenario, procedure) in the file's order."""
     results = mse.run(SCENARIOS / f"{name}.toml", replicates=replicates)
@@ -134,6 +148,8 @@ def test_an_anchovy_collapses_at_an_equilibrium_msy_and_el_nino_makes_even_less_
         "benchmarks/production": 300,
         "benchmarks/xsa": 50,
         "benchmarks/catch_at_age": 16,
+        "benchmarks/sam": 8,
+        "benchmarks/spict": 32,
     }.items(),
 )
 def test_the_shared_scenarios_run_with_under_one_percent_of_fits_failing(name, replicates):

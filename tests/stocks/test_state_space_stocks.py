@@ -45,7 +45,7 @@ def sam_stock(tmp_path):
 
 @pytest.fixture
 def spict_stock(tmp_path):
-    data = saved(simulate_spict(1)[0], tmp_path / "ling.csv")
+    data = saved(simulate_spict(7)[0], tmp_path / "ling.csv")
     return {"type": "production", "data": data, "fit": {"type": "spict", "shape": "schaefer"}}
 
 

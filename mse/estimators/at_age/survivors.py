@@ -83,26 +83,25 @@ def _find_residuals(
 
 
 @inlined
-def _centre(residuals: Array, tuning: Tuning, log_q: float, count: float) -> float:
+def _early_residual(stock: _Cohorts, log_index: Array, series: Series, s: int) -> float:
+    """A survey in the year after the last catch sees survivors, which go on dying as in that last."""
+    last, a = stock.catch.shape[0] - 1, series.first[s]
+    if log_index.shape[1] == last + 1 or a == 0:
+        return math.nan
+    log_survivors = stock.log_numbers[last, a - 1] - stock.f[last, a - 1] - stock.m[last, a - 1]
+    alive = season_survival(stock.f[last, a] + stock.m[last, a], series.start[s], series.end[s])
+    return log_index[s, -1] - log_survivors - math.log(alive)
+
+
+@inlined
+def _centre(residuals: Array, early: float, tuning: Tuning, log_q: float, count: float) -> float:
     """Take the catchability out of the residuals. Returns the precision of one as a prediction."""
-    squares = 0.0
+    squares = 0.0 if math.isnan(early) else (early - log_q) ** 2
     for y in range(residuals.size):
         if not math.isnan(residuals[y]):
             residuals[y] -= log_q
             squares += tuning.taper[y] * residuals[y] ** 2
     return 1.0 / max(squares / (count - 1.0) * (1.0 + 1.0 / count), tuning.min_se**2)
-
-
-@inlined
-def _tune_early(stock: _Cohorts, series: Series, s: int, log_seen: float, precision: float) -> None:
-    """A survey in the year after the last catch sees survivors, which go on dying as in that last."""
-    if math.isnan(log_seen):
-        return
-    last, oldest, a = stock.catch.shape[0] - 1, stock.catch.shape[1] - 2, series.first[s]
-    log_survivors = stock.log_numbers[last, a - 1] - stock.f[last, a - 1] - stock.m[last, a - 1]
-    alive = season_survival(stock.f[last, a] + stock.m[last, a], series.start[s], series.end[s])
-    stock.total[last + oldest - a + 1] += precision * (log_seen - log_survivors - math.log(alive))
-    stock.weight[last + oldest - a + 1] += precision
 
 
 @inner
@@ -111,19 +110,24 @@ def _tune(stock: _Cohorts, log_index: Array, tuning: Tuning, log_q: Array) -> No
     oldest, residuals = stock.catch.shape[1] - 2, stock.residuals
     for s in range(log_q.size):
         count, total = _find_residuals(stock, log_index, tuning, s)
+        # Left out of the catchability, the early year would push the whole stock up or down.
+        early = _early_residual(stock, log_index, tuning.series, s)
+        if not math.isnan(early):
+            count, total = count + 1.0, total + early
         log_q[s] = total / count
         if not math.isnan(log_q[tuning.q_from[s]]):
             log_q[s] = log_q[tuning.q_from[s]]
         if count <= 1.0:
             continue
-        a, precision = tuning.series.first[s], _centre(residuals, tuning, log_q[s], count)
+        a, precision = tuning.series.first[s], _centre(residuals, early, tuning, log_q[s], count)
         for y in range(residuals.size):
             if not math.isnan(residuals[y]):
                 weight = tuning.taper[y] * precision * stock.unfished[y, a]
                 stock.total[y + oldest - a] += weight * residuals[y]
                 stock.weight[y + oldest - a] += weight
-        if log_index.shape[1] > residuals.size and a > 0:
-            _tune_early(stock, tuning.series, s, log_index[s, -1] - log_q[s], precision)
+        if not math.isnan(early):
+            stock.total[residuals.size + oldest - a] += precision * (early - log_q[s])
+            stock.weight[residuals.size + oldest - a] += precision
 
 
 @inner

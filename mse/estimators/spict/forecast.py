@@ -10,17 +10,16 @@ import numpy as np
 from numpy.typing import NDArray
 from scipy.special import ndtri
 
+from mse.estimators.fitting.secant import f_for_catch
 from mse.estimators.laplace.inference import Optimum
 from mse.estimators.spict.dynamics import STOCK, Stock
 from mse.estimators.spict.fit import SpictFit
 from operating_models.compiled import Array
 
-Uncertain = NDArray[
-    np.complex128
-]  # (replicate, source of error); plain numbers have one, and no error
+# By (replicate, source of error). Plain numbers have one source, and no error.
+Uncertain = NDArray[np.complex128]
 _TINY = 1e-30
-_LEAST_F, _MAX_F = 1e-12, 3.0
-_CATCH_TOLERANCE, _MOST_ROUNDS = 1e-9, 60
+_LEAST_F = 1e-12
 
 
 def median(log: Uncertain) -> Array:
@@ -63,16 +62,7 @@ class Outlook(NamedTuple):
         return np.log(catch), self._replace(log_b=log_b, log_f=log_f, unused=unused)
 
     def f_for_catch(self, target: Array) -> Array:
-        """By the secant method from below, which reaches the smaller root first."""
-        last_f, last_gap, f = np.zeros(target.size), -target, np.full(target.size, 1e-4)
-        for _ in range(_MOST_ROUNDS):
-            gap = median(self.at_f(f).fished()[0]) - target
-            moving = (np.abs(gap) > _CATCH_TOLERANCE * target) & (gap != last_gap) & (target > 0.0)
-            if not moving.any():
-                break
-            secant = f - gap * (f - last_f) / np.where(moving, gap - last_gap, 1.0)
-            last_f, last_gap, f = f, gap, np.where(moving, np.clip(secant, 0.0, _MAX_F), f)
-        return np.where(target > 0.0, f, 0.0)
+        return f_for_catch(lambda f: median(self.at_f(f).fished()[0]), target)
 
 
 def outlook(fit: SpictFit, node: int, uncertain_years: int = 0) -> Outlook:

@@ -30,6 +30,7 @@ class Request(NamedTuple):
     has_options: bool = False  # whether the user can set first_year, plus_group and the biology
     early: bool = False  # whether it wants the surveys of the year after the last catch
     all_surveys: bool = False  # whether surveys count that are earlier or younger than any catch
+    late_surveys: bool = True  # whether a survey makes a year count that is after the last catch
     at_most_age: int | None = None  # a plus group that applies only if the data have older ages
 
 
@@ -75,7 +76,9 @@ def _years(catch: Array, years: range, ages: range, shelf: Shelf, request: Reque
     surveyed = np.zeros(len(years), dtype=bool)
     for fleet in shelf.fleets.values():
         surveyed |= _has(fleet.grid, years, fleet.grid.ages).any(axis=1)
-    closed = np.isfinite(catch).any(axis=(0, 2))
+    closed = np.asarray(np.isfinite(catch).any(axis=(0, 2)))
+    if not request.late_surveys:
+        surveyed &= np.cumsum(closed[::-1])[::-1] > 0
     real = _alive(shelf, request, years, ages).any(axis=1)
     usable = closed | (surveyed & (not request.every_catch))
     return years_that_count(years, (catch > 0.0).any(axis=(0, 2)) | (real & usable), shelf.ledger)

@@ -10,6 +10,8 @@ from tests.support import AGED, noisy, observed, scenario, simulate
 
 STOCK = {**noisy(AGED, 0.7, 0.0), "history": {"years": 25, "f": 0.25}}
 SURVEY = {"type": "numbers_at_age", "ages": [1, 8], "cv": 0.1, "season": [0.1, 0.2]}
+# Under a steady F, XSA needs a plateau to tell the stock's size.
+ANCHORED = {"xsa": {"q_plateau_age": 3, "min_se": 0.1}, "catch_at_age": {}, "sam": {}}
 RULE = {"type": "constant_f", "f": 0.2}
 
 
@@ -60,10 +62,11 @@ def test_exact_data_give_the_true_numbers_of_the_surveys_year(method, options):
 
 
 @pytest.mark.parametrize("method", ["xsa", "catch_at_age"])
-def test_a_higher_survey_raises_the_stock_only_with_the_option(method):
+def test_a_higher_survey_raises_the_stock_and_a_missing_one_is_said(method):
     table, _ = exact_table()
     higher = table.assign(index=table["index"] * np.where(table["year"] == 2020, 1.5, 1.0))
-    on = [mse.assess(t, method, in_year_survey=True)["ssb_next_year"] for t in (table, higher)]
+    options = ANCHORED[method] | {"in_year_survey": True}
+    on = [mse.assess(t, method, **options)["ssb_next_year"] for t in (table, higher)]
     assert on[1] > 1.05 * on[0]
     none = mse.assess(table[table["year"] < 2020], method, in_year_survey=True)
     assert any("no survey has a value in the year after" in warning for warning in none.warnings)
@@ -72,7 +75,8 @@ def test_a_higher_survey_raises_the_stock_only_with_the_option(method):
 @pytest.mark.parametrize("method", ["xsa", "catch_at_age", "sam"])
 def test_it_sharpens_the_estimate_in_the_loop(method):
     def error(option):
-        procedure = {"estimator": {"type": method, "in_year_survey": option}, "data_lag": 2}
+        estimator = {"type": method, "in_year_survey": option, **ANCHORED[method]}
+        procedure = {"estimator": estimator, "data_lag": 2}
         stock = STOCK | {"maturity": {"a50": 2.0, "a95": 3.0}}
         run = simulate(
             stock,

@@ -119,7 +119,9 @@ class Sam(AgeEstimator):
         file = self._file or (read_config(beside) if beside else NO_FILE)
         oldest = whole_numbers(file, "maxAge", 1)
         request = self.request(where)._replace(
-            all_surveys=True, at_most_age=oldest[0] if oldest else None
+            all_surveys=True,
+            late_surveys=self.in_year_survey,
+            at_most_age=oldest[0] if oldest else None,
         )
         found = read_age_data(source, request)
         data, ledger = found.data, found.data.ledger

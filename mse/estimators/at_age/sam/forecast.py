@@ -6,12 +6,10 @@ import numpy as np
 
 from mse.estimators.at_age.sam.configuration import AUTOREGRESSIVE
 from mse.estimators.at_age.sam.fit import SamFit
+from mse.estimators.fitting.secant import f_for_catch
 from mse.estimators.laplace.inference import Optimum
 from operating_models.compiled import Array
 from operating_models.formulas.life import Biology
-
-_MAX_F = 3.0  # the most that a median F is raised to, for a catch that cannot be taken
-_CATCH_TOLERANCE, _MOST_ROUNDS = 1e-10, 60
 
 
 class Chance(NamedTuple):
@@ -69,17 +67,9 @@ class Forecast(NamedTuple):
         return self.times(target / np.median(self.reported_f, axis=1))
 
     def at_catch(self, target: Array) -> Self:
-        """With that median catch. The catch is concave in F, so the secant method rises to it."""
+        """With that median catch."""
         unit = self.at_f(np.ones(target.size))
-        last_f, last_gap, f = np.zeros(target.size), -target, np.full(target.size, 1e-4)
-        for _ in range(_MOST_ROUNDS):
-            gap = np.median(unit.times(f).catch, axis=1) - target
-            moving = (np.abs(gap) > _CATCH_TOLERANCE * target) & (gap != last_gap)
-            if not moving.any():
-                break
-            secant = f - gap * (f - last_f) / np.where(moving, gap - last_gap, 1.0)
-            last_f, last_gap, f = f, gap, np.where(moving, np.clip(secant, 0.0, _MAX_F), f)
-        return unit.times(f)
+        return unit.times(f_for_catch(lambda f: np.median(unit.times(f).catch, axis=1), target))
 
     def next_year(self) -> Self:
         """As in SAM, fish survive the old year's F but the new year's M."""

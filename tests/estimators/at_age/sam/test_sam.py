@@ -45,6 +45,9 @@ def assert_like(fit, by_year, parameters):
     assert fit.converged
     np.testing.assert_allclose(fit.series[expected.columns], expected, rtol=1e-4)
     expected, found = pd.read_csv(parameters), fit.tables["parameters"]
+    for value in expected.query("name == 'marginal_nll'")["estimate"]:
+        assert fit["negative_log_likelihood"] == pytest.approx(value, abs=1e-5)
+    expected = expected.query("name != 'marginal_nll'")
     assert list(found["parameter"]) == [
         f"{n}_{k}" for n, k in zip(expected["name"], expected["index"])
     ]
@@ -104,14 +107,8 @@ def test_a_fit_to_another_models_output_is_flagged_as_degenerate():
 
 
 def test_exact_catches_are_flagged_as_degenerate_without_the_shared_data():
-    table, _ = simulate_sam(1)
-    smooth = assess(table).fits.query("series == 'catch'").sort_values(["year", "age"])
-    numbers = assess(table, fixed={"logSdLogN_1": -9.0}).fits.query("series == 'catch'")
-    table["catch"] = np.where(
-        smooth["observed"] > 0, numbers.sort_values(["year", "age"])["fitted"], np.nan
-    )
-    fit = assess(table)
-    assert not fit.converged and any("degenerate" in warning for warning in fit.warnings)
+    fit = assess(simulate_sam(1, sd=SD | {"catch": 0.0, "survival": 0.0})[0])
+    assert not fit.converged and "degenerate. The error in catch has run to 0" in fit.warnings[0]
 
 
 @pytest.mark.parametrize(
@@ -161,7 +158,7 @@ def test_its_own_models_errors_are_recovered_and_its_residuals_are_standard_and_
     assert (
         np.abs(found["estimate"][names] - np.log([*SD.values()])) < 3 * found["se"][names]
     ).all()
-    assert 0.88 < ((fit.series["ssb_low"] < ssb) & (ssb < fit.series["ssb_high"])).mean()
+    assert ((fit.series["ssb_low"] < ssb) & (ssb < fit.series["ssb_high"])).mean() > 0.88
     ahead = fit.fits.pivot(index="year", columns=["series", "age"], values="one_step_ahead")
     assert ahead.stack([0, 1], future_stack=True).std() == pytest.approx(1.0, abs=0.05)
     assert abs(ahead.corrwith(ahead.shift()).mean()) < 0.06
