@@ -23,6 +23,7 @@ class AgeState(NamedTuple):
     fleet_f: Array  # (replicate, fleet) last year
     biomass: Array
     ssb: Array
+    is_recruited: bool = False  # whether fish of age 0 are known, and do not await this year's SSB
 
 
 @dataclass(frozen=True)
@@ -189,7 +190,7 @@ class AgeStructuredStock:
             return cohorts.fish_year(numbers, biology, fishery, target, by_catch, state.fleet_f)
 
         numbers, biomass, past_ssb = state.numbers, state.biomass, state.past_ssb
-        if self.first_age > 0:
+        if self.first_age > 0 or state.is_recruited:
             fished = caught_from(numbers)
         else:
             numbers, fished = self._with_newborn(numbers, caught_from, t)

@@ -47,6 +47,7 @@ class Assumptions(NamedTuple):
     life: Life | None = None
     sam_config: Any = None  # the model.cfg of its own assessment
     sam_fleets: tuple[str, ...] = ()  # the surveys that the file has rows for
+    unknown_catches: tuple[int, ...] = ()  # real years whose catch SPiCT took as missing
 
 
 @dataclass(frozen=True)

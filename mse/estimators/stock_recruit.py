@@ -37,6 +37,16 @@ class CurveFit(NamedTuple):
     aic: Array
     on_bound: Flags
 
+    def residual(self, ssb: Array, recruits: Array) -> Array:
+        """Of one more year class, by replicate."""
+        ssb, log_recruits = (np.resize(x, self.sigma.size) for x in (ssb, np.log(recruits)))
+        return _about_median(self.curve, self.sigma, ssb, log_recruits)
+
+
+def _about_median(curve: Curve, sigma: Array, ssb: Array, log_recruits: Array) -> Array:
+    median = recruits_batch(curve, ssb) * np.exp(-0.5 * sigma**2)
+    return np.nan_to_num(log_recruits - np.log(np.where(median > 0.0, median, np.nan)))
+
 
 def pairs(ssb: Array, recruits: Array, first_age: int) -> tuple[Array, Array]:
     """Each year class with the SSB that spawned it, by (replicate, year class)."""
@@ -109,8 +119,7 @@ def fit_curve(
     (log_a, scale, on_bound), residuals = _fit(kind, a, c, ssb, log_recruits)
     size, sigma, rho = _scatter(residuals)
     curve = make_curve(name, np.exp(log_a), 1.0 / scale if kind <= RICKER else scale, c)
-    median = recruits_batch(curve, last_ssb) * np.exp(-0.5 * sigma**2)
-    last = np.nan_to_num(last_log_recruits - np.log(np.where(median > 0.0, median, np.nan)))
+    last = _about_median(curve, sigma, last_ssb, last_log_recruits)
     aic = size * (np.log(2.0 * np.pi * sigma**2) + 1.0) + 2.0 * (free + 1)
     return CurveFit(curve, sigma, rho, last, aic, on_bound > 0.0)
 

@@ -168,7 +168,18 @@ class Past(NamedTuple):
         if self.opening is None:
             return stock.recruit(survivors, tuple(parents), fleet_f, stock.reference_year)
         waiting = tuple(parents[len(parents) - stock.first_age :])
-        return stock.opened(self.opening[everyone], waiting, fleet_f, stock.reference_year)
+        state = stock.opened(self.opening[everyone], waiting, fleet_f, stock.reference_year)
+        return state._replace(is_recruited=True)
+
+    def opening_pair(self) -> tuple[Array, Array] | None:
+        """The SSB that spawned the first projected year's recruits, and those, if the fit has them."""
+        if self.opening is None:
+            return None
+        if first_age := self.history.data.first_age:
+            return self.ssb[:, -first_age].copy(), self.opening[:, 0].copy()
+        year = self.fits._replace(numbers=self.opening[:, None], f=self.fits.f[:, -1:])
+        last = Biology(*(part[:, -1:] for part in self.biology))
+        return spawning_biomass(year, last)[:, 0], self.opening[:, 0].copy()
 
     def record(self) -> dict[str, Array]:
         fits, weight = self.fits, self.biology.catch_weight

@@ -246,7 +246,9 @@ class AgeStructuredModel(OperatingModel):
         spr0 = _unfished_ssb_per_recruit(biology, fishery, timeline.history)
         curve, fit = self._curve(spr0, past)
         drivers, links = drive(self.environment, streams)
-        forcing = self.recruitment.forcing(links, streams, fit)
+        forcing = self.recruitment.forcing(
+            links, streams, fit, past.opening_pair() if past else None
+        )
         stock = AgeStructuredStock(
             replicates=len(streams.replicates),
             first_age=int(ages[0]),

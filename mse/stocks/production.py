@@ -180,6 +180,7 @@ class ProductionModel(OperatingModel):
             real=basis.data,
             real_series=history.real_series(basis.data, drawn),
             real_catch=drawn.catch_errors(),
+            assumed=basis.data.assumed,
         )
         past = {
             "biomass": biomass[:-1],

@@ -114,14 +114,24 @@ class Recruitment(Options):
         return found._replace(curve=self.completed(found.curve, spr0))
 
     def forcing(
-        self, links: Mapping[str, Array], streams: Streams, fit: CurveFit | None = None
+        self,
+        links: Mapping[str, Array],
+        streams: Streams,
+        fit: CurveFit | None = None,
+        opening: tuple[Array, Array] | None = None,
     ) -> Forcing:
-        """The environment's multipliers, and this noise."""
+        """The environment's multipliers, and this noise.
+
+        `opening` is the SSB and the recruits of the first projected year class, if they are known.
+        """
         sigma = fit.sigma if fit and not self.given("sigma") else values(self.sigma)
         rho = fit.rho if fit and not self.given("rho") else values(self.rho)
         # A smaller sigma than the fit's shrinks the last residual, but a larger does not inflate it.
         last = fit.last / np.maximum(fit.sigma, sigma) if fit else None
         noise = streams.series("recruitment", sigma, rho, last)
+        if fit and opening:
+            score = fit.residual(*opening) / np.maximum(fit.sigma, sigma)
+            noise = _through(noise, streams.timeline.history, sigma * score - 0.5 * sigma**2, rho)
         return Forcing(links, {"recruitment": noise})
 
     def completed(self, curve: recruitment.Curve, spr0: Array) -> recruitment.Curve:
@@ -130,6 +140,15 @@ class Recruitment(Options):
             least = 1.0 / spr0.min()
             raise BadKey("a", f"even unfished the stock dies out. It must be above {least:.4g}.")
         return recruitment.with_depensation(curve, values(self.depensation), spr0)
+
+
+def _through(noise: Array, t: int, log_error: Array, rho: Array) -> Array:
+    """The same autocorrelated errors (step, replicate), given that in step t the log was this."""
+    noise, shift = noise.copy(), log_error - np.log(noise[t])
+    for errors in noise[t:]:
+        errors *= np.exp(shift)
+        shift = rho * shift
+    return noise
 
 
 def assumptions(curve: recruitment.Curve, spr0: Array) -> Assumptions:

@@ -111,6 +111,32 @@ def test_sam_in_the_loop_has_the_stocks_configuration_and_a_run_keeps_a_copy(sam
     assert mse.replay(tmp_path / "run").attrs["identical"]
 
 
+@pytest.mark.parametrize("first_age", [0, 1])
+def test_the_surveys_year_class_is_the_fits_and_the_next_follows_on_from_it(tmp_path, first_age):
+    table = simulate_sam(3)[0].assign(age=lambda t: t["age"] + first_age - 1)
+    table.loc[(table["year"] == 2021) & (table["age"] == first_age), "index_survey"] *= 0.1
+    stock = {"type": "age_structured", "data": saved(table, tmp_path / "cod.csv")}
+    stock |= {"fit": {"type": "sam", **TIMED}}
+    stock["recruitment"] = {"type": "hockey_stick", "fit": True, "rho": 0.999999}
+    run = simulate(stock, RULE, replicates=2, years=2, **AT_AGE)
+    known = assessed(stock)["recruits"]
+    np.testing.assert_allclose(run.numbers[:, 0, 0], known, rtol=1e-6)
+    # With a perfect autocorrelation, the next year class differs only as its spawners do.
+    parents = np.append(run.history_ssb[0, -1], run.ssb[0])[1 - first_age :]
+    change = float(run.numbers[0, 1, 0]) / known
+    assert min(1, parents[1] / parents[0]) - 0.02 < change < max(1, parents[1] / parents[0]) + 0.02
+
+
+def test_spict_in_the_loop_does_not_take_a_filled_catch_as_observed(spict_stock):
+    table = pd.read_csv(spict_stock["data"])
+    table.loc[[5, 20, 21, 30], "catch"] = np.nan, np.nan, 0.0, np.nan
+    saved(table, spict_stock["data"])
+    rule = {"type": "constant_f", "f_msy": 1.0}
+    run = simulate(spict_stock, rule, procedure={"estimator": spict_stock["fit"]}, years=1)
+    series = assessed(spict_stock).series
+    assert run.ssb_estimate[0, 0] == pytest.approx(series["biomass"].iloc[-1], rel=1e-3)
+
+
 def test_spict_draws_have_the_fits_intervals(spict_stock):
     run = simulate(spict_stock | {"uncertainty": "covariance"}, RULE, replicates=3000, years=1)
     fit = assessed(spict_stock)

@@ -39,6 +39,11 @@ class Inputs(NamedTuple):
     def ages(self) -> Integers:
         return self.first_age + np.arange(self.catch.shape[2])
 
+    @property
+    def fished(self) -> Flags:
+        """By (replicate, year), whether the fishery was open."""
+        return np.asarray(~(self.catch == 0.0).all(axis=2))
+
     def through_last_catch(self) -> "Inputs":
         if not self.early:
             return self

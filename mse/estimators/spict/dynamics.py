@@ -28,11 +28,11 @@ class Stock(NamedTuple):
         """The deterministic MSY."""
         return self.log_f_msy + self.log_k - self.log_n / self.p
 
-    def drift(self, log_b: Any, log_f: Any) -> Any:
+    def drift(self, log_b: Any, f: Any) -> Any:
         """The expected change in ln B in a year."""
         rate, p = np.exp(self.log_r) / self.p, self.p
         growth = rate * (1.0 - np.exp(p * (log_b - self.log_k)))
-        return growth - 0.5 * np.exp(2.0 * self.log_sd_b) - np.exp(log_f)
+        return growth - 0.5 * np.exp(2.0 * self.log_sd_b) - f
 
     def deterministic_points(self) -> dict[str, Any]:
         msy, f_msy = np.exp(self.log_m), np.exp(self.log_f_msy)

@@ -62,6 +62,7 @@ class Setting(NamedTuple):
     priors: Mapping[str, tuple[float, float]]  # the mean and standard deviation of each logarithm
     fixed: Mapping[str, float]
     max_f_msy: float
+    knows_closures: bool  # whether a catch of 0 means no fishing, where SPiCT takes it as missing
 
 
 def _usual(values: Array) -> tuple[Array, Array]:
@@ -111,13 +112,17 @@ def stock_in(equations: Equations) -> Stock:
     return Stock._make(map(equations.parameter, range(STOCK)))
 
 
-def _process(model: Model, grid: Grid) -> None:
+def _process(model: Model, setting: Setting) -> None:
+    grid = setting.grid
     nodes, h = np.arange(grid.last), 1.0 / grid.steps
     steps = model.equations(nodes.size)
     stock, log_root_h = stock_in(steps), 0.5 * math.log(h)
     log_b, next_log_b = steps.state(grid.log_b(nodes)), steps.state(grid.log_b(nodes + 1))
     log_f, next_log_f = steps.state(grid.log_f(nodes)), steps.state(grid.log_f(nodes + 1))
-    steps.normal(next_log_b - log_b, h * stock.drift(log_b, log_f), stock.log_sd_b + log_root_h)
+    f = np.exp(log_f)
+    if setting.knows_closures:  # through which the random walk goes on unseen
+        f = f * steps.data(1.0 * (setting.catch != 0.0)[:, nodes // grid.steps])
+    steps.normal(next_log_b - log_b, h * stock.drift(log_b, f), stock.log_sd_b + log_root_h)
     steps.normal(next_log_f - log_f, 0.0, stock.log_sd_f + log_root_h)
 
 
@@ -174,7 +179,7 @@ def model_of(setting: Setting) -> Model:
     model = Model(
         parameters, _first_states(setting, np.resize(parameters[1].start, len(setting.catch)))
     )
-    _process(model, setting.grid)
+    _process(model, setting)
     _catches(model, setting)
     _indices(model, setting)
     _priors(model, setting)

@@ -147,11 +147,12 @@ class Spict(Reconstruction):
         priors = {name: (math.log(p.median), p.sd) for name, p in self.priors if p}
         return Setting(
             Grid(data.years.size, self.steps_per_year),
-            data.catch,
+            np.where(np.isin(data.years, data.assumed.unknown_catches), np.nan, data.catch),
             series,
             priors,
             self._fixed,
             self.max_f_msy or usual,
+            knows_closures=data.ledger is None,
         )
 
     def check(self, data: Data) -> None:
@@ -166,7 +167,10 @@ class Spict(Reconstruction):
 
     def account(self, data: Data, ledger: Ledger) -> None:
         if years := spans(data.years[~(data.catch[0] > 0.0)]):
-            ledger.say(f"it is 0 or missing in {years}, so the model's own is used.", "catch")
+            closed = bool((data.catch == 0.0).any())
+            text = f"it is 0 or missing in {years}, so the model's own is used."
+            cure = " If the fishery was closed, use the method production." * closed
+            ledger.say(text + cure, "catch", doubtful=closed)
         for name, (values, times) in self.setting(data).indices.items():
             first, last = (end(times[values[0] > 0.0]) for end in (np.min, np.max))
             when = f"{first:.3g}" + f" to {last:.3g}" * bool(last - first > 1e-9)

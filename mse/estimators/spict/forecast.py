@@ -54,7 +54,7 @@ class Outlook(NamedTuple):
         catch = 0.0 * log_b
         for _ in range(self.steps):
             catch = catch + h * np.exp(log_b + log_f)
-            log_b, log_f = log_b + h * self.stock.drift(log_b, log_f), log_f.copy()
+            log_b, log_f = log_b + h * self.stock.drift(log_b, np.exp(log_f)), log_f.copy()
             if unused:
                 for state, log_sd in ((log_b, self.stock.log_sd_b), (log_f, self.stock.log_sd_f)):
                     state[:, unused] += 1j * _TINY * np.sqrt(h) * median(log_sd)

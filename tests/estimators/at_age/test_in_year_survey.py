@@ -72,6 +72,14 @@ def test_a_higher_survey_raises_the_stock_and_a_missing_one_is_said(method):
     assert any("no survey has a value in the year after" in warning for warning in none.warnings)
 
 
+def test_a_low_late_survey_is_not_explained_away_by_that_years_f():
+    table, _ = exact_table()
+    lower = table.assign(index=table["index"] * np.where(table["year"] == 2020, 0.5, 1.0))
+    options = {"in_year_survey": True, "seasons": {"index": [0.4, 0.6]}, "index_cv": {"index": 0.1}}
+    on = [mse.assess(t, "catch_at_age", **options)["ssb_next_year"] for t in (table, lower)]
+    assert on[1] < 0.9 * on[0]
+
+
 @pytest.mark.parametrize("method", ["xsa", "catch_at_age", "sam"])
 def test_it_sharpens_the_estimate_in_the_loop(method):
     def error(option):

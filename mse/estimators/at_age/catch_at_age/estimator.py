@@ -129,6 +129,7 @@ class CatchAtAgeModel(AgeEstimator):
             # The curve must be smooth.
             curve=BEVERTON_HOLT if curve == "hockey_stick" else CURVES.index(curve),
             recruitment_sigma=self.recruitment_sigma,
+            ends_early=inputs.early,
         )
 
     def _batch(self, inputs: Inputs, data: Data) -> tuple[Structure, Batch]:

@@ -45,6 +45,8 @@ _CATCH_FLOOR, _INDEX_FLOOR = 0.05, 0.1
 # Weak priors, as standard deviations of logs: of a first-year age class about its younger
 # neighbour's survivors, of F about its neighbour's where a catch is missing, and of recruitment's a.
 _INITIAL_SD, _MISSING_F_SD, _LOG_A_SD = 2.0, 1.0, 1.5
+# A year that has only a survey keeps the last F. If that were free, it would explain the survey away.
+_EARLY_F_SD = 0.01
 # The rows of `Problem.groups`, and the group of the catch. Those of the indices follow it.
 COUNT, SQUARES, PRECISION = range(3)
 _CATCH = 0
@@ -294,6 +296,8 @@ def _add_priors(theta: Array, problem: Problem, curved: bool) -> float:
     for y in range(1, data.catch.shape[0]):
         before, now = now, _total(data.catch[y], data.catch[y], False)
         if math.isnan(before + now) and data.fished[y - 1] and data.fished[y]:
+            if problem.structure.ends_early and y == data.catch.shape[0] - 1:
+                precision = 1.0 / _EARLY_F_SD**2
             j, k = year_position(layout, y - 1) + 1, year_position(layout, y) + 1
             value += 0.5 * precision * (theta[k] - theta[j]) ** 2
             gradient[k] += precision * (theta[k] - theta[j])

@@ -51,6 +51,7 @@ class Structure(NamedTuple):
     sigma: Array  # of the catch, then of each index; NaN to estimate
     curve: int
     recruitment_sigma: float
+    ends_early: bool  # whether the last year has surveys but no catch yet
 
 
 class Observed(NamedTuple):

@@ -174,11 +174,15 @@ def make_batch(
     _set_recruitment_curve(theta, structure, stock, compensation, c)
     _set_history(theta, layout, stock, catch)
 
+    fished = inputs.fished
+    if inputs.early:
+        theta.start[:, -1], fished[:, -1] = theta.start[:, -3], fished[:, -2]
+
     return Batch(
         inputs.catch,
         inputs.biology,
         inputs.log_index,
-        fished=~(inputs.catch == 0.0).all(axis=2),
+        fished=fished,
         shepherd_c=np.resize(c, replicates),
         usual_log_a=theta.start[:, layout.log_a].copy(),
         cold=theta.start,

@@ -137,8 +137,9 @@ class _Settler:
     def blank(self, columns: int | None = None) -> Integers:
         return np.full((len(self.fleets), columns or self.ages), -1)
 
-    def f_states(self) -> Integers:
-        default, caught = self.blank(), (self.inputs.catch > 0.0).any(axis=(0, 1))
+    def f_states(self, simulated: bool) -> Integers:
+        """Simulated replicates share one model, which so cannot depend on what each has caught."""
+        default, caught = self.blank(), (self.inputs.catch[0] > 0.0).any(axis=0) | simulated
         default[0, caught] = _oldest_two_shared(int(caught.sum()))
         keys = self.by_fleet("keyLogFsta", default)
         if (keys[1:] >= 0).any():
@@ -226,13 +227,13 @@ class _Settler:
 
 
 def settled(
-    file: ConfigFile, inputs: Inputs, fleets: list[Fleet], written: Sequence[str]
+    file: ConfigFile, inputs: Inputs, fleets: list[Fleet], written: Sequence[str], simulated: bool
 ) -> Configuration:
     """`written` names the fleets that the file has rows for, the catch first."""
     settler = _Settler(file, inputs, fleets, written)
     settler.check_ages()
     settler.check_biomass()
-    f_state = settler.f_states()
+    f_state = settler.f_states(simulated)
     return Configuration(
         plus_group=settler.plus_groups(),
         f_state=f_state,

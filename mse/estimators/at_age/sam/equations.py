@@ -18,6 +18,8 @@ from mse.estimators.laplace.expressions import Expression
 from mse.estimators.laplace.model import Equations, Model
 from operating_models.compiled import Array, Integers
 
+_LOG_UNSEEN_F = math.log(1e-6)
+
 
 class Year:
     """The stock in one year for each case of some equations. Lists are by age."""
@@ -26,7 +28,10 @@ class Year:
         self._biology, self._equations, self._years = setting.inputs.biology, equations, years
         states = [equations.state(years * setting.width + k) for k in range(setting.width)]
         self.log_n, self.log_f = states[: setting.ages], states[setting.ages :]
-        self.f = [np.exp(self.log_f[key]) if key >= 0 else 0.0 for key in setting.config.f_state]
+        # The random walk goes on unseen through a closure.
+        fished = equations.data(setting.fished[:, years]) if setting.knows_closures else 1.0
+        keys = setting.config.f_state
+        self.f = [fished * np.exp(self.log_f[key]) if key >= 0 else 0.0 for key in keys]
         self.z = [f + m for f, m in zip(self.f, self._by_age(self._biology.natural_mortality))]
 
     def _by_age(self, table: Array) -> list[Expression]:
@@ -162,12 +167,22 @@ class Observations(_Writer):
             younger, explained = a, explained + seen * (1.0 - explained)
 
 
+def _hold_unseen_f(model: Model, setting: Setting) -> None:
+    """An F state whose ages were never caught has nothing to give it a level, and is put near 0."""
+    once, caught = model.equations(1), np.asarray((setting.inputs.catch > 0.0).any(axis=1))
+    for key in range(setting.config.f_variance.size):
+        unseen = ~caught[:, setting.config.f_state == key].any(axis=1, keepdims=True)
+        log_f = once.state(np.array([setting.ages + key]))
+        once.normal(log_f, _LOG_UNSEEN_F, 0.0, once.data(np.where(unseen, 1.0, 0.0)))
+
+
 def write(model: Model, setting: Setting) -> Observations:
     """The first year's states have no prior."""
     years = np.arange(setting.inputs.years.size)
     transitions = _Transitions(model, setting, years[1:])
     transitions.numbers()
     transitions.fishing()
+    _hold_unseen_f(model, setting)
     return Observations(model, setting, years)
 
 

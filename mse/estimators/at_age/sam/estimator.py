@@ -16,7 +16,7 @@ from mse.core.errors import BadKey, InputError, suggestion
 from mse.core.estimate import REFERENCE_POINTS, Estimate
 from mse.core.ledger import Ledger, Where
 from mse.core.options import Count, InputPath, NonNegative, Options, Positive, YearRange
-from mse.core.places import ages_named, cells
+from mse.core.places import ages_named, cells, spans
 from mse.core.streams import Streams
 from mse.core.view import View
 from mse.estimators.at_age import support
@@ -150,10 +150,10 @@ class Sam(AgeEstimator):
         fitted, written = [fleet.name for fleet in fleets], [CATCH, *data.assumed.sam_fleets]
         rows = {len(file.entries[k].rows) for k in ("keyLogFpar", "keyVarObs") if k in file.entries}
         if not set(fitted) <= set(written) or rows == {len(fitted)}:
-            written = fitted
-        return Setting(
-            inputs, fleets, settled(file, inputs, fleets, written), self._weights(inputs)
-        )
+            written = sorted(fitted, key=[*written, *data.indices].index)
+        simulated = data.ledger is None
+        config = settled(file, inputs, fleets, written, simulated)
+        return Setting(inputs, fleets, config, self._weights(inputs), knows_closures=simulated)
 
     def fbar(self, inputs: Inputs, data: Data) -> slice:
         """In the loop, F means what it does in the operating model, unless this says otherwise."""
@@ -196,6 +196,9 @@ class Sam(AgeEstimator):
         if (unseen := ~(catch > 0.0) & fished).any():
             place = cells(unseen, years, inputs.ages.tolist())
             ledger.say(f"the values for {place} are 0 or missing, and are left out.", CATCH)
+        if closed := spans(inputs.years[~inputs.fished[0]]):
+            text = f"SAM takes the zeros of {closed} as missing, and goes on fishing through them."
+            ledger.say(f"{text} If the fishery was closed, use catch_at_age.", CATCH, doubtful=True)
         if (ignored := (catch > 0.0).any(axis=0) & ~fished).any():
             ages = ages_named(inputs.ages[ignored].tolist())
             ledger.say(f"keyLogFsta gives no F at {ages}, so it is left out.", CATCH, doubtful=True)

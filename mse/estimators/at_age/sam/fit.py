@@ -42,6 +42,7 @@ class SamFit(NamedTuple):
     def stock(self, states: Array, theta: Array) -> AgeFit:
         """One for each row of states and parameters."""
         numbers, f = self.setting.at_age(states.reshape(len(states), -1, self.setting.width))
+        f *= self.setting.fished[..., None]
         fine, no_q = np.ones(len(f), dtype=bool), np.empty((len(f), 0))
         return AgeFit(numbers, f, np.full(f.shape, np.nan), no_q, fine, ~fine, 1.0 * fine, theta)
 

@@ -11,6 +11,8 @@ from mse.estimators.laplace.inference import Optimum
 from operating_models.compiled import Array
 from operating_models.formulas.life import Biology
 
+_TRACE = 1e-30  # of F, which keeps the selectivity through a closed year
+
 
 class Chance(NamedTuple):
     """What a stochastic forecast draws from, by replicate."""
@@ -59,12 +61,11 @@ class Forecast(NamedTuple):
         return (self.numbers * self.f * self.biology.catch_weight).sum(axis=2) / self.f.max(axis=2)
 
     def times(self, factor: Array) -> Self:
-        # A trace of F keeps the selectivity through a closed year.
-        return self._replace(f=self.f * np.maximum(factor, 1e-100)[:, None, None])
+        return self._replace(f=self.f * np.maximum(factor, _TRACE)[:, None, None])
 
     def at_f(self, target: Array) -> Self:
         """With that median F."""
-        return self.times(target / np.median(self.reported_f, axis=1))
+        return self.times(np.maximum(target, _TRACE) / np.median(self.reported_f, axis=1))
 
     def at_catch(self, target: Array) -> Self:
         """With that median catch."""
@@ -131,10 +132,12 @@ def base_year(
     inputs, best, chance = setting.inputs, fit.best, None
     usual = Biology(*(_mean_of(part[:, -biology_years:]) for part in inputs.biology))
     last = Biology(*(part[:, -1:] for part in inputs.biology))
-    numbers, f, recruits = best.numbers[:, -1:], best.f[:, -1:], best.numbers[:, -recruit_years:, 0]
+    recruits = best.numbers[:, -recruit_years:, 0]
+    numbers, f = setting.at_age(fit.laplace.solution.states[:, None, -setting.width :])
     if generators is not None:
         survival_sd = np.exp(fit.values("logSdLogN", setting.config.n_variance, best.theta))
         chance = Chance(generators, recruits, survival_sd, _f_root(fit))
         numbers, f = setting.at_age(_last_states(fit, chance, draws))
     plus_group = bool(setting.config.plus_group[0])
-    return Forecast(numbers, f, last, usual, _mean_of(recruits)[:, 0], fbar, plus_group, chance)
+    year = Forecast(numbers, f, last, usual, _mean_of(recruits)[:, 0], fbar, plus_group, chance)
+    return year.times(setting.fished[:, -1])

@@ -32,6 +32,12 @@ class Setting(NamedTuple):
     fleets: list[Fleet]
     config: Configuration
     weights: Mapping[str, Array]  # of some fleets' observations, by year; NaN where there is none
+    knows_closures: bool  # whether a year of zeros had no fishing, where SAM takes it as missing
+
+    @property
+    def fished(self) -> Array:
+        """By (replicate, year), 1 or 0."""
+        return (self.inputs.fished | (not self.knows_closures)).astype(float)
 
     @property
     def ages(self) -> int:

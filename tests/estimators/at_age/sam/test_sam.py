@@ -175,6 +175,15 @@ def test_the_survey_after_the_last_catch_is_used_unless_that_is_turned_off():
     assert assess(doubled, in_year_survey=False)["ssb"] == pytest.approx(without["ssb"], rel=1e-6)
 
 
+def test_the_order_of_the_chosen_surveys_does_not_change_their_rows(tmp_path):
+    table, _ = simulate_sam(1)
+    table["index_other"] = table["index_survey"] * np.random.default_rng(1).lognormal(0, 0.4, 246)
+    file = config(tmp_path, keyVarObs="0 0 0 0 0 0\n0 0 0 0 0 0\n1 1 1 1 1 1")
+    names = ["index_survey", "index_other"]
+    one, other = (assess(table, config=file, indices=order) for order in (names, names[::-1]))
+    assert other["ssb"] == pytest.approx(one["ssb"], rel=1e-5)
+
+
 def test_a_weight_divides_the_variance():
     table, _ = simulate_sam(1)
     weights = [{"fleet": "catch", "years": [1981, 2020], "weight": 4.0}]
