@@ -9,7 +9,7 @@ import pandas as pd
 
 import mse
 from operating_models.compiled import Array
-from tests.reference.state_space import SURVEY_TIME, simulate_sam, simulate_spict
+from tests.reference.state_space import STOCK, SURVEY_TIME, simulate_sam, simulate_spict
 
 Table = dict[str, Any]
 Noise = Callable[[float, int], Array]  # from a CV and a count to lognormal errors of mean 1
@@ -143,7 +143,15 @@ def with_intervals(
         if fit.converged:
             estimate, low, high = fit.series.iloc[-1][[column, f"{column}_low", f"{column}_high"]]
             found[seed] = estimate / truth[-1], low < truth[-1] < high
-    return Outcome("SSB" if column == "ssb" else "Biomass", found[:, 0], covered=found[:, 1])
+    quantity = {"ssb": "SSB", "biomass": "Biomass", "b_over_b_msy": "B/Bmsy"}[column]
+    return Outcome(quantity, found[:, 0], covered=found[:, 1])
+
+
+def spict_status(seed: int) -> tuple[pd.DataFrame, Array]:
+    """The truth is over the stochastic B at MSY, as Pedersen and Berg give it for Schaefer's curve."""
+    (table, biomass), f_msy = simulate_spict(seed), 2.0 * STOCK["m"] / STOCK["k"]
+    b_msy = STOCK["k"] / 2 * (1.0 - STOCK["sd_b"] ** 2 / (f_msy * (2.0 - f_msy) ** 2))
+    return table, biomass / b_msy
 
 
 class Trial(NamedTuple):
@@ -161,6 +169,7 @@ TRIALS = [
     Trial("production", partial(in_the_loop, POOL, POOLED)),
     Trial("spict", partial(in_the_loop, NOISY_POOL, POOLED | {"catch_cv": 0.1})),
     Trial("spict", partial(with_intervals, "biomass", simulate_spict), note="own model"),
+    Trial("spict", partial(with_intervals, "b_over_b_msy", spict_status), note="own model, status"),
     Trial("delay_difference", partial(in_the_loop, DELAYED, POOLED)),
     Trial("equilibrium", partial(from_tables, steady_effort)),
     Trial("process_error", partial(in_the_loop, STEPPED, EXACT_CPUE)),

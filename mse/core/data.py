@@ -47,6 +47,7 @@ class Assumptions(NamedTuple):
     life: Life | None = None
     sam_config: Any = None  # the model.cfg of its own assessment
     sam_fleets: tuple[str, ...] = ()  # the surveys that the file has rows for
+    idle_sam_config: str | None = None  # a model.cfg that lies with its data, but did not shape it
     unknown_catches: tuple[int, ...] = ()  # real years whose catch SPiCT took as missing
 
 

@@ -153,7 +153,7 @@ class Either:
 
 def existing(path: str) -> str:
     if not Path(path).exists():
-        raise BadKey("", f"there is no {path}. Paths are relative to the scenario file.")
+        raise BadKey("", f"there is no {path}. In a scenario, paths are relative to its file.")
     return path
 
 

@@ -1,6 +1,7 @@
 """Read a stock's data at age, and find its past in them: published, drawn elsewhere, or fitted here."""
 
 from dataclasses import replace
+from pathlib import Path
 from typing import Annotated, Literal
 
 import numpy as np
@@ -19,6 +20,7 @@ from mse.estimators.at_age.xsa import Xsa
 from mse.readers.at_age.data import AgeData, read_age_data
 from mse.readers.at_age.draws import read_draws
 from mse.readers.at_age.extent import Request
+from mse.readers.at_age.sam_config import config_beside
 from mse.stocks.age_history import AgeHistory, DrawnHistory, implied_catch
 from mse.stocks.base import Basis
 from mse.stocks.sam_history import sam_history
@@ -143,5 +145,7 @@ def read_history(
     if (unknown := np.isnan(data.catch)).any():
         ledger.say(f"The whole catch of {spans(data.years[unknown[0]])} is the fitted stock's.")
     data = replace(history.data, catch=np.where(unknown, fitted, data.catch))
+    if not isinstance(fit, Sam) and (beside := config_beside(Path(path))):
+        data = replace(data, assumed=data.assumed._replace(idle_sam_config=beside.name))
     poor = history.optimum is not None and not history.optimum.misfit_of_draws() < _POOR_MISFIT
     return Basis(data, history, [_POOR_DRAWS] * poor)

@@ -280,7 +280,9 @@ class AgeStructuredModel(OperatingModel):
         told = basis.data.assumed
         subject = subject._replace(
             assumed=subject.assumed._replace(
-                sam_config=told.sam_config, sam_fleets=told.sam_fleets
+                sam_config=told.sam_config,
+                sam_fleets=told.sam_fleets,
+                idle_sam_config=told.idle_sam_config,
             ),
             real=basis.data,
             real_series=past.history.real_series(past.fits, past.fbar),

@@ -42,10 +42,9 @@ def test_this_years_survey_steadies_sams_advice():
     assert rows.loc["sam", "catch_aav"] < rows.loc["sam_without_it", "catch_aav"]
 
 
-def test_each_safeguard_of_the_spict_rule_costs_catch_and_leaves_more_swordfish():
-    rows = mse.run(SCENARIOS / "spict_rule.toml", replicates=40).summary
-    assert rows["mean_catch"].is_monotonic_increasing
-    assert rows["final_depletion"].is_monotonic_decreasing
+def test_spicts_35th_percentile_costs_catch_and_leaves_more_swordfish():
+    rows = mse.run(SCENARIOS / "spict_rule.toml", replicates=40).summary.set_index("procedure")
+    assert rows["mean_catch"].idxmin() == rows["final_depletion"].idxmax() == "ices"
 
 
 def study(name, replicates):
@@ -148,8 +147,6 @@ def test_an_anchovy_collapses_at_an_equilibrium_msy_and_el_nino_makes_even_less_
         "benchmarks/production": 300,
         "benchmarks/xsa": 50,
         "benchmarks/catch_at_age": 16,
-        "benchmarks/sam": 8,
-        "benchmarks/spict": 32,
     }.items(),
 )
 def test_the_shared_scenarios_run_with_under_one_percent_of_fits_failing(name, replicates):

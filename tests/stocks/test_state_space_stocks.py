@@ -13,7 +13,7 @@ from tests.reference.state_space import (
     simulate_sam,
     simulate_spict,
 )
-from tests.support import AGED, in_chunks, observed, scenario, simulate
+from tests.support import AGED, SHARED, in_chunks, needs_shared, observed, scenario, simulate
 
 TIMED = {"seasons": {"index_survey": [SURVEY_TIME, SURVEY_TIME]}}
 LEVEL = {"type": "hockey_stick", "a": 1e3, "b": 100.0}
@@ -218,6 +218,14 @@ def test_draws_made_elsewhere_give_each_replicate_its_past(drawn):
     spawners = left[:, :-1] @ (WEIGHT * MATURITY)[1:] + left[:, -1] * WEIGHT[-1]
     np.testing.assert_allclose(results["ssb"].squeeze(), spawners)
     assert "only 3 draws" in results.data.attrs["warnings"]
+
+
+@needs_shared
+def test_sam_in_the_loop_does_not_pass_over_the_stocks_model_cfg():
+    stock = {"type": "age_structured", "data": str(SHARED / "data/cod2018"), "recruitment": LEVEL}
+    stock["fit"] = {"type": "catch_at_age"}
+    with pytest.raises(mse.InputError, match=r"config: missing: .* come with a model\.cfg"):
+        mse.check(scenario(stock, RULE, procedure={"estimator": {"type": "sam"}}))
 
 
 @pytest.mark.parametrize(

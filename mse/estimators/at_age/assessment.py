@@ -47,11 +47,12 @@ def _index_fits(inputs: Inputs, fit: AgeFit) -> pd.DataFrame:
 
 def _curve_warnings(options: AgeOptions, reach: float, on_bound: bool) -> list[str]:
     """`reach` is the SSB at MSY over the largest in the data, or NaN if it has been withheld."""
-    cure = "Set f_msy_proxy." if options.steepness else "Set steepness or f_msy_proxy."
+    proxy = 'f_msy_proxy: "f_0.1", "f_max", or the share of unfished SSB per recruit to leave.'
+    cure = f"Set {proxy}" if options.steepness else f"Set steepness or {proxy}"
     unbent = "The data do not show where the stock-recruit curve bends, so the reference points"
     if np.isnan(reach):
         return [
-            f"{unbent} that rest on it would lie far outside them, and are not given. Set f_msy_proxy."
+            f"{unbent} that rest on it would lie far outside them, and are not given. Set {proxy}"
         ]
     if on_bound:
         return [f"{unbent} at MSY are not to be trusted. {cure}"]

@@ -14,7 +14,7 @@ from mse.core.errors import BadKey, suggestion
 from mse.core.estimate import Estimate
 from mse.core.ledger import Ledger, Where
 from mse.core.options import Either, Fraction, Options, Positive
-from mse.core.places import spans
+from mse.core.places import listed, spans
 from mse.core.view import View
 from mse.estimators.base import EVERYTHING, Assessment, Reconstruction, yearly
 from mse.estimators.laplace.diagnostics import parameter_table
@@ -163,7 +163,7 @@ class Spict(Reconstruction):
         if len(set(known := names(self.setting(data)))) < len(known):
             raise BadKey("", "an index is named b, c or f, like another of its errors. Rename it.")
         for name in set(self.fixed) - set(known):
-            raise BadKey(f"fixed.{name}", f"there is no such parameter. {suggestion(name, known)}")
+            raise BadKey(f"fixed.{name}", f"there is no such parameter. It has {listed(known)}.")
 
     def account(self, data: Data, ledger: Ledger) -> None:
         if years := spans(data.years[~(data.catch[0] > 0.0)]):
@@ -174,7 +174,10 @@ class Spict(Reconstruction):
         for name, (values, times) in self.setting(data).indices.items():
             first, last = (end(times[values[0] > 0.0]) for end in (np.min, np.max))
             when = f"{first:.3g}" + f" to {last:.3g}" * bool(last - first > 1e-9)
-            ledger.say(f"taken at {when} of the way through the year.", name)
+            rate = "the catch over it is the index, " * name.startswith("effort")
+            ledger.say(f"{rate}taken at {when} of the way through the year.", name)
+        year = data.years[-1]
+        ledger.say(f"The latest biomass is that of 1 January {year + 1}, and F the mean of {year}.")
 
     def _effort_series(self, data: Data) -> int | None:
         """The position of the data's first catch rate, which gives effort its units, if it is used."""

@@ -69,5 +69,9 @@ def read_draws(path: str, years: Integers, ages: Integers, ledger: Ledger) -> Dr
             cure = "Every replicate needs numbers above 0, and an F, in each year and age of the catch."
             raise InputError(f"{path} has no usable {role} for {place}. {cure}")
     own.use(*columns.values())
-    ledger.say(f"{labels.size:,} draws of numbers and F. {own.unused}".strip(), table.name)
+    start = f"their numbers for {years[-1] + 1}"
+    if shape[1] == years.size:
+        start = f"the survivors of {years[-1]} and new recruits, as they have no {years[-1] + 1}"
+    text = f"{labels.size:,} draws of numbers and F. Each future starts from {start}. {own.unused}"
+    ledger.say(text.strip(), table.name)
     return Draws(numbers, f)

@@ -32,7 +32,8 @@ def doubts(fit: SamFit, optimum: Optimum) -> Iterator[Doubt]:
     if (steady := fit.vanished("logSd")[0] & ~exact).any():
         cause = f"a process error has run to 0 ({listed(list(names[steady]))})"
         yield Doubt(f"{cause}, so its intervals are too narrow.", fatal=False)
-    yield from engine_doubts(optimum, explained=fit.vanished("logSd")[0])
+    explained = fit.vanished("logSd") | fit.constant_selectivity
+    yield from engine_doubts(optimum, explained[0])
 
 
 def intervals(fit: SamFit, optimum: Optimum, fbar: slice) -> dict[str, Any]:

@@ -116,7 +116,7 @@ class _Settler:
             if (given := self.vector(option, [age])[0]) != age:
                 span = f"{self.inputs.ages[0]} to {self.inputs.ages[-1]}"
                 raise self.file.error(
-                    option, f"is {given}, but the data have ages {span}. Match them."
+                    option, f"is {given}, but the data have ages {span}. Is it this stock's file?"
                 )
 
     def plus_groups(self) -> Flags:

@@ -112,6 +112,9 @@ class Sam(AgeEstimator):
         return self
 
     def _file_for(self, data: Data) -> ConfigFile:
+        if self._file is None and (idle := data.assumed.idle_sam_config):
+            problem = f"the stock's data come with a {idle}, but the stock was not fitted with it."
+            raise BadKey("config", f"missing: {problem} Name that file here, or another.")
         return self._file or data.assumed.sam_config or NO_FILE
 
     def read_all(self, source: Any, where: Where) -> AgeData:
@@ -203,6 +206,8 @@ class Sam(AgeEstimator):
             ages = ages_named(inputs.ages[ignored].tolist())
             ledger.say(f"keyLogFsta gives no F at {ages}, so it is left out.", CATCH, doubtful=True)
         ledger.say(f"F is the mean over {ages_named(fbar.tolist())}.")
+        unseen_f = " It has surveys but no catch, so its F rests on the year before." * inputs.early
+        ledger.say(f"The fit's last year is {inputs.years[-1]}.{unseen_f}")
 
     def fit(self, inputs: Inputs, data: Data, earlier: AgeFit | None) -> AgeFit:
         return fit_sam(self.setting(inputs, data), self.fixed, IN_LOOP).best
@@ -290,6 +295,8 @@ class Sam(AgeEstimator):
                 estimates["intervals"] = {n: series[e].iloc[-1].tolist() for n, e in ends.items()}
             if converged and fit.setting.config.plus_group[0]:
                 estimates |= reference_points(self, inputs, data, best, warnings)
+            if inputs.early:  # `ssb` is already that of the year after the last catch
+                estimates.pop("ssb_next_year", None)
             if converged and self.project:
                 tables["forecast"] = pd.DataFrame(self._projection(fit, fbar, seed))
             fits = assessment.fits(fit, optimum, ahead=converged)

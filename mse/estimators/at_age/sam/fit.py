@@ -39,6 +39,12 @@ class SamFit(NamedTuple):
         named = np.char.startswith(self.names, prefix)
         return named & (lower < upper) & (self.laplace.solution.theta < _VANISHED)
 
+    @property
+    def constant_selectivity(self) -> Flags:
+        """By (replicate, parameter), a correlation of 1 between the steps in F, which is no fault."""
+        high = self.laplace.on_bound & (self.laplace.solution.theta > 0.0)
+        return high & np.char.startswith(self.names, "itrans_rho")
+
     def stock(self, states: Array, theta: Array) -> AgeFit:
         """One for each row of states and parameters."""
         numbers, f = self.setting.at_age(states.reshape(len(states), -1, self.setting.width))
@@ -50,8 +56,7 @@ class SamFit(NamedTuple):
     def best(self) -> AgeFit:
         """A fit that takes some fleet's data to be exact is degenerate, and has not converged."""
         solution = self.laplace.solution
-        # Steps in F that are perfectly correlated are no fault: selectivity is then constant.
-        bounded = self.laplace.on_bound & ~np.char.startswith(self.names, "itrans_rho")
+        bounded = self.laplace.on_bound & ~self.constant_selectivity
         return self.stock(solution.states, solution.theta)._replace(
             converged=solution.converged & ~self.vanished("logSdLogObs").any(axis=1),
             on_bound=np.asarray((bounded | self.vanished("logSd")).any(axis=1)),
