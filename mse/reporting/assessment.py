@@ -33,7 +33,7 @@ _LABELS = {
 }
 _ONE_STEP_AHEAD = (
     "On the right, each observation is compared with its prediction from all earlier ones, in standard "
-    "deviations. Blue is above it and orange below. They should be about 1 in size, with no pattern."
+    "deviations. Blue is above it and red below. They should be about 1 in size, with no pattern."
 )
 
 
@@ -169,7 +169,7 @@ def _main_sections(assessment: Assessment) -> Iterator[Section]:
     heading = "In equilibrium" if series.columns[0] == "f" else "The stock"
     yield Section(heading, legend, stock_summary(series))
     if "residual" in fits and fits["residual"].notna().any():
-        legend = "Blue residuals are above the fit and orange below. A bubble's area is its size."
+        legend = "Blue residuals are above the fit and red below. A bubble's area is its size."
         if "one_step_ahead" in fits:
             legend = _ONE_STEP_AHEAD
         logged = "r_squared" not in assessment.estimates

@@ -122,7 +122,7 @@ def doubts(fit: SpictFit, optimum: Optimum, found: dict[str, Any]) -> Iterator[D
     ):
         yield Doubt(f"its production peaks at {peak:.0%} of K. {cure}", fatal=False)
     elif found["n"] < 1.0:
-        cause = f"its shape n is {found['n']:.2g}, and the stochastic reference points hold only above 1."
+        cause = f"its shape n is {found['n']:.2g}, but the stochastic reference points need over 1."
         yield Doubt(f"{cause} {cure}", fatal=False)
     for name, words in (("b_over_b_msy", "biomass"), ("f_over_f_msy", "F")):
         if (width := np.divide(*found["intervals"].get(name, [1.0, 1.0])[::-1])) > _WIDEST:
