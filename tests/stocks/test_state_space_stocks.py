@@ -224,8 +224,9 @@ def test_draws_made_elsewhere_give_each_replicate_its_past(drawn):
 def test_sam_in_the_loop_does_not_pass_over_the_stocks_model_cfg():
     stock = {"type": "age_structured", "data": str(SHARED / "data/cod2018"), "recruitment": LEVEL}
     stock["fit"] = {"type": "catch_at_age"}
+    procedure, observation = {"estimator": {"type": "sam"}}, {"catch_at_age": {"cv": 0.1}}
     with pytest.raises(mse.InputError, match=r"config: missing: .* come with a model\.cfg"):
-        mse.check(scenario(stock, RULE, procedure={"estimator": {"type": "sam"}}))
+        mse.check(scenario(stock, RULE, procedure=procedure, observation=observation))
 
 
 @pytest.mark.parametrize(

@@ -130,7 +130,10 @@ def test_data_that_show_nothing_are_flagged():
     ("options", "message"),
     [
         ({"shape": 1.0}, "cannot be 1"),
-        ({"fixed": {"sdb": 0.1}}, "fixed.sdb: there is no such parameter. Did you mean 'sd_b'"),
+        (
+            {"fixed": {"sdb": 0.1}},
+            "fixed.sdb: there is no such parameter. It has .* sd_b, sd_f, sd_c, q_index and sd_index",
+        ),
         ({"times": {"survey": 0.1}}, "times: there is no index 'survey'"),
         ({"priors": {"r": {"mean": 0.3, "sd": 0.2}}}, "priors.r.mean: unknown key"),
     ],
