@@ -16,7 +16,7 @@ test: $(READY)
 test-lowest:
 	$(PYTHON) -m venv --clear $(LOWEST)
 	$(PYTHON) scripts/floors.py > $(LOWEST)/floors.txt
-	PIP_CONSTRAINT=$(LOWEST)/floors.txt $(LOWEST)/bin/python -m pip install --quiet --editable ".[dev]"
+	PIP_CONSTRAINT=$(LOWEST)/floors.txt $(LOWEST)/bin/python -m pip install --quiet --editable ".[test]"
 	NUMBA_CACHE_DIR="$(CURDIR)/$(LOWEST)/numba" $(LOWEST)/bin/pytest --numprocesses $(JOBS) --dist loadfile
 
 lint: $(READY)
