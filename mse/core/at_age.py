@@ -89,6 +89,9 @@ _Weight = Annotated[NonNegativeValue | list[NonNegativeValue] | GrowthCurve, Eit
 _Share = Annotated[FractionValue | list[FractionValue] | Ogive, Either()]
 _Selectivity = Annotated[NonNegativeValue | list[NonNegativeValue] | Ogive | Dome, Either()]
 
+# Each kind of `ByYear` is made here, at the top level: one made in a class cannot always be pickled.
+FractionByYear = Annotated[FractionValue | ByYear[FractionValue], Either()]
+PositiveByYear = Annotated[PositiveValue | ByYear[NonNegativeValue], Either()]
 RateAtAge = Annotated[_Rate | ByYear[_Rate], Either()]
 WeightAtAge = Annotated[_Weight | ByYear[_Weight], Either()]
 ShareAtAge = Annotated[_Share | ByYear[_Share], Either()]

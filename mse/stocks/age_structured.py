@@ -7,7 +7,7 @@ import numpy as np
 from pydantic import Field, model_validator
 
 from mse.core.at_age import (
-    ByYear,
+    PositiveByYear,
     RateAtAge,
     SelectivityAtAge,
     ShareAtAge,
@@ -18,9 +18,7 @@ from mse.core.at_age import (
 )
 from mse.core.distributions import (
     FractionValue,
-    NonNegativeValue,
     Number,
-    PositiveValue,
     Spread,
     values,
     within,
@@ -55,9 +53,7 @@ class Fleet(Options):
     """One of several fleets."""
 
     selectivity: SelectivityAtAge = Field(description="Scaled to a maximum of 1.")
-    share: Annotated[PositiveValue | ByYear[NonNegativeValue], Either()] = Field(
-        1.0, description="Of the quota, relative to the other fleets'."
-    )
+    share: PositiveByYear = Field(1.0, description="Of the quota, relative to the other fleets'.")
 
 
 class AgeStructuredModel(OperatingModel):

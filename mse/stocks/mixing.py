@@ -5,10 +5,9 @@ from typing import Annotated, Any, Literal
 import numpy as np
 from pydantic import Field
 
-from mse.core.at_age import ByYear, tabulate
+from mse.core.at_age import FractionByYear, tabulate
 from mse.core.distributions import (
     Correlation,
-    FractionValue,
     NonNegativeValue,
     PositiveValue,
     Spread,
@@ -40,9 +39,7 @@ class MixingModel(OperatingModel):
     transfer: Annotated[NonNegativeValue | Annotated[list[NonNegativeValue], _TWO], Either()] = (
         Field(description="Yearly rates from each stock to the other, when that is empty.")
     )
-    effort_split: Annotated[FractionValue | ByYear[FractionValue], Either()] = Field(
-        0.5, description="The share of effort on the first stock."
-    )
+    effort_split: FractionByYear = Field(0.5, description="The share of effort on the first stock.")
     initial_depletion: Positives = Field(1.0, description="B/K at the start of history.")
     max_f: float = Field(
         20.0, gt=0, le=100, description="On F, which is the sum of the two stocks'."
