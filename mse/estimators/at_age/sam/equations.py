@@ -1,7 +1,6 @@
 """SAM's equations. Each line holds for every year at once."""
 
 import math
-from collections.abc import Mapping
 from functools import cached_property
 from typing import Any
 
@@ -184,8 +183,3 @@ def write(model: Model, setting: Setting) -> Observations:
     transitions.fishing()
     _hold_unseen_f(model, setting)
     return Observations(model, setting, years)
-
-
-def by_name(model: Model, theta: Array) -> Mapping[str, Array]:
-    """Parameters (replicate, parameter) by SAM's names."""
-    return {parameter.name: column.copy() for parameter, column in zip(model.parameters, theta.T)}

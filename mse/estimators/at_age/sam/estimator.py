@@ -249,6 +249,7 @@ class Sam(AgeEstimator):
             points, converged = self.needed_points(
                 inputs, view.data, best, needs & REFERENCE_POINTS
             )
+            converged = converged & ~support.unsupported(inputs, best)
             q = self.catchability(inputs, view.data, best)
             stock = self._advice_year(view, fit, q)
 
@@ -260,7 +261,7 @@ class Sam(AgeEstimator):
                     among_draws(stock.exploitable),
                     among_draws(stock.ssb),
                     *points,
-                    converged=converged & ~support.unsupported(inputs, best),
+                    converged=converged,
                     on_bound=best.on_bound,
                     catch_at=lambda f: np.where(f == 0.0, 0.0, among_draws(stock.at_f(f).catch)),
                     effort_at=lambda f: f / q,
