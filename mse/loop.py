@@ -1,13 +1,13 @@
 """The annual cycle: advise, implement, fish, observe."""
 
 from collections import deque
-from collections.abc import Callable, Iterator
+from collections.abc import Callable, Iterable, Iterator
 from functools import partial
 from typing import NamedTuple
 
 import numpy as np
 
-from mse.core.estimate import Estimate
+from mse.core.estimate import Estimate, years_back
 from mse.management.manager import Decision, Oracle
 from mse.observation.observer import Observer
 from operating_models.compiled import Array
@@ -23,33 +23,54 @@ class Turn(NamedTuple):
     year: Year
 
 
+class Lived(NamedTuple):
+    """What a forecast needs of a year that is over."""
+
+    ssb: Array
+    f: Array
+
+
 def cycle(
     stock: Stock,
     states: deque[State],
     steps: range,
     decide: Callable[[int, Oracle], Decision],
-    compliance: Array | None,
-    observer: Observer,
+    compliance: Array | None = None,
+    observer: Observer | None = None,
+    before: Iterable[Lived] = (),
 ) -> Iterator[Turn]:
     """Live through `steps`. `states` holds the latest few, and ends with the present one."""
+    lived = deque(before, maxlen=states.maxlen)
     for t in steps:
-        decision = decide(t, partial(_truth, stock, states, t))
-        unit, amount = decision.advice
+        decision = decide(t, partial(_truth, stock, states, lived, t))
+        unit, amount = decision.aim
         attempt = Harvest(unit, amount if compliance is None else amount * compliance[t])
         year, state = stock.fish(states[-1], t, attempt)
-        observer.observe(year, t)
+        if observer is not None:
+            observer.observe(year, t)
         states.append(state)
+        lived.append(Lived(year.ssb, year.f))
         yield Turn(t, decision, attempt, year)
 
 
-def _truth(stock: Stock, states: deque[State], t: int, committed: tuple[Harvest, ...]) -> Estimate:
+def _truth(
+    stock: Stock, states: deque[State], lived: deque[Lived], t: int, committed: tuple[Harvest, ...]
+) -> Estimate:
     """The true stock when the data end, carried with no surprises through the committed years."""
-    points, state = stock.reference, states[-1]
-    known = list(states)[-1 - len(committed) :]
-    if len(known) > 1:
-        stock, state = stock.foreseen(t - len(known)), known[0]
-        for back in range(len(known) - 1, 0, -1):
-            state = stock.fish(state, t - back, committed[-back])[1]
+    points, known = stock.reference, list(states)[-1 - len(committed) :]
+    past = list(lived)[-1 - len(committed) :]
+    ssb, state, expected = [year.ssb for year in past], known[0], stock.foreseen(t - len(known))
+    for back in range(len(known) - 1, 0, -1):
+        unit, amount = harvest = committed[-back]
+        harvest = Harvest("f", amount * past[0].f) if unit == "f_multiple" else harvest
+        year, state = expected.fish(state, t - back, harvest)
+        ssb[-back] = year.ssb
+    stock = expected if len(known) > 1 else stock
+
+    def landings_at(f: Array) -> Array:
+        year = stock.fish(state, t, Harvest("landing_f", f))[0]
+        return getattr(year, "landings", year.catch)
+
     return Estimate(
         state.biomass,
         state.ssb,
@@ -58,4 +79,7 @@ def _truth(stock: Stock, states: deque[State], t: int, committed: tuple[Harvest,
         on_bound=np.zeros(state.ssb.size, dtype=bool),
         catch_at=lambda f: stock.fish(state, t, Harvest("f", f))[0].catch,
         effort_at=lambda f: stock.effort_for(f, state.biomass, t),
+        _landings_at=landings_at,
+        ssb_before=years_back(ssb),
+        next_ssb_at=lambda f: expected.fish(state, t, Harvest("f", f))[1].ssb,
     )

@@ -8,6 +8,7 @@ from mse.reporting.futures import (
     fans,
     kobe,
 )
+from mse.reporting.grid import grid
 from mse.reporting.overview import risk_map, trade_off
 
 __all__ = [
@@ -16,6 +17,7 @@ __all__ = [
     "estimates",
     "failed_fits",
     "fans",
+    "grid",
     "kobe",
     "risk_map",
     "trade_off",

@@ -1,18 +1,20 @@
 """A stock of cohorts, fished by one or more fleets under Baranov's equation."""
 
-from collections.abc import Callable
-from dataclasses import dataclass, replace
+from collections.abc import Callable, Mapping
+from dataclasses import dataclass, field, replace
 from functools import cached_property
 from typing import NamedTuple, Self
 
 import numpy as np
 
+from operating_models.age_year import AgeYear, Conditions
 from operating_models.compiled import Array
 from operating_models.formulas import cohorts, equilibrium
+from operating_models.formulas.discards import Fates, Yield
 from operating_models.formulas.life import Biology, Fishery
 from operating_models.formulas.recruitment import Curve, equilibrium_ssb_batch, recruits_batch
 from operating_models.formulas.reference import ReferencePoints
-from operating_models.stock import Catchability, Forcing, Harvest, Season, in_year
+from operating_models.stock import Catchability, Forcing, Harvest, Resampled, in_year
 
 _SETTLED, _MOST_ROUNDS = 1e-12, 200  # for recruits at age 0
 
@@ -27,60 +29,8 @@ class AgeState(NamedTuple):
 
 
 @dataclass(frozen=True)
-class AgeYear:
-    numbers: Array  # (replicate, age) at the start
-    biomass: Array
-    ssb: Array
-    catch: Array
-    f: Array
-    fleet_f: Array
-    catchability: Array
-    biology: Biology
-    fishery: Fishery
-
-    @property
-    def effort(self) -> Array:
-        return self.f / self.catchability
-
-    @property
-    def recruits(self) -> Array:
-        return self.numbers[:, 0]
-
-    @cached_property
-    def f_at_age(self) -> Array:
-        return cohorts.f_at_age(self.fleet_f, self.fishery.selectivity)
-
-    @cached_property
-    def catch_at_age(self) -> Array:
-        return self.f_at_age * self.numbers_in((0.0, 1.0))
-
-    def numbers_in(self, season: Season, selectivity: Array | None = None) -> Array:
-        z = self.f_at_age + self.biology.natural_mortality
-        numbers = cohorts.numbers_in_season(self.numbers, z, *season)
-        return numbers if selectivity is None else numbers * selectivity
-
-    def biomass_in(self, season: Season, selectivity: Array) -> Array:
-        return (self.numbers_in(season, selectivity) * self.biology.weight).sum(axis=1)
-
-    def weight_of(self, caught: Array) -> Array:
-        return (caught * self.biology.catch_weight).sum(axis=1)
-
-    def exploitable(self, season: Season) -> Array:
-        numbers = self.numbers_in(season)
-        return cohorts.standing_stock(numbers, self.biology, self.fishery, self.fleet_f)[0]
-
-    def catch_rate(self, season: Season, fleet: int | None) -> Array:
-        catch, f, fishery = self.catch, self.f, self.fishery
-        if fleet is not None:
-            f_at_age = self.fleet_f[:, fleet, None] * fishery.selectivity[:, fleet]
-            catch = self.weight_of(f_at_age * self.numbers_in((0.0, 1.0)))
-            f = cohorts.reported_f(f_at_age, slice(fishery.fbar_start, fishery.fbar_stop))
-        return self.catchability * catch / np.where(f > 0.0, f, np.nan)
-
-
-@dataclass(frozen=True)
 class AgeStructuredStock:
-    """The arrays of `biology` and `fishery` have the year as an extra first axis (see `in_year`).
+    """The arrays of `biology`, `fishery` and `fates` have the year first (see `in_year`).
 
     Forcing acts on recruitment, natural_mortality, weight and catchability, and by age on survival.
     """
@@ -88,39 +38,69 @@ class AgeStructuredStock:
     replicates: int
     first_age: int
     biology: Biology
-    fishery: Fishery
+    fishery: Fishery  # with the selectivity of capture
     curve: Curve
     catchability: Catchability
     forcing: Forcing
     reference_year: int  # whose biology and fleets define the reference points
+    fates: Fates | None = None
+    # By the name of a field of those three, what takes its place in the years as they are lived.
+    resampled: Mapping[str, Resampled] = field(default_factory=dict)
+
+    def _points(self, part: Yield) -> ReferencePoints:
+        points = equilibrium.reference_points(*self.baseline(self.reference_year, part), self.curve)
+        return ReferencePoints(*(np.resize(point, self.replicates) for point in points))
 
     @cached_property
     def reference(self) -> ReferencePoints:
-        points = equilibrium.reference_points(*self.baseline(self.reference_year), self.curve)
-        return ReferencePoints(*(np.resize(point, self.replicates) for point in points))
+        return self._points("catch")
+
+    @property
+    def landings_reference(self) -> ReferencePoints:
+        return self._points("landings")
 
     @property
     def max_f(self) -> float:
         return self.fishery.max_f
 
-    def steady(self, f: Array) -> tuple[Array, Array]:
-        return equilibrium.yield_and_ssb(f, *self.baseline(self.reference_year), self.curve)
+    def steady(self, f: Array, part: Yield = "catch") -> tuple[Array, Array]:
+        return equilibrium.yield_and_ssb(f, *self.baseline(self.reference_year, part), self.curve)
 
-    def baseline(self, t: int) -> tuple[Biology, Fishery]:
-        """The biology and fleets of year t in the reference environment."""
-        fishery = self.fishery._replace(
-            selectivity=in_year(self.fishery.selectivity, t), share=in_year(self.fishery.share, t)
-        )
-        return Biology(*(in_year(values, t) for values in self.biology)), fishery
+    def _tabled(self, t: int, resampled: Mapping[str, Resampled]) -> Conditions:
+        def own(name: str, values: Array) -> Array:
+            return resampled[name].in_year(t) if name in resampled else in_year(values, t)
 
-    def _conditions(self, t: int) -> tuple[Biology, Fishery]:
-        biology, fishery = self.baseline(t)
-        forced = biology._replace(
-            natural_mortality=self.forcing.on("natural_mortality", biology.natural_mortality, t),
-            weight=self.forcing.on("weight", biology.weight, t),
-            catch_weight=self.forcing.on("weight", biology.catch_weight, t),
+        return Conditions(
+            Biology._make(map(own, Biology._fields, self.biology)),
+            self.fishery._replace(
+                selectivity=own("selectivity", self.fishery.selectivity),
+                share=in_year(self.fishery.share, t),
+            ),
+            self.fates and Fates._make(map(own, Fates._fields, self.fates)),
         )
-        return forced, fishery
+
+    def baseline(self, t: int, part: Yield = "catch") -> tuple[Biology, Fishery]:
+        """The biology and fleets of year t, with no resampling and in the reference environment."""
+        return self._tabled(t, {}).counting(part)
+
+    @cached_property
+    def _latest(self) -> dict[int, Conditions]:
+        return {}
+
+    def _conditions(self, t: int) -> Conditions:
+        """Each year's are wanted as it opens and again as it is fished, so the latest are kept."""
+        if t not in self._latest:
+            found = self._tabled(t, self.resampled)
+            biology, on = found.biology, self.forcing.on
+            forced = biology._replace(
+                natural_mortality=on("natural_mortality", biology.natural_mortality, t),
+                weight=on("weight", biology.weight, t),
+                catch_weight=on("weight", biology.catch_weight, t),
+            )
+            for other in [year for year in self._latest if abs(year - t) > 1]:
+                del self._latest[other]
+            self._latest[t] = found._replace(biology=forced)
+        return self._latest[t]
 
     def at_equilibrium(self, depletion: Array) -> AgeState:
         """The first year's state, held at `depletion` of the unfished SSB by a constant F."""
@@ -158,7 +138,7 @@ class AgeStructuredStock:
     def opened(
         self, numbers: Array, past_ssb: tuple[Array, ...], fleet_f: Array, t: int
     ) -> AgeState:
-        biomass, ssb = cohorts.standing_stock(numbers, *self._conditions(t), fleet_f)
+        biomass, ssb = self._conditions(t).standing(numbers, fleet_f)
         return AgeState(numbers, past_ssb, fleet_f, biomass, ssb)
 
     def _with_newborn(
@@ -181,12 +161,13 @@ class AgeStructuredStock:
         return numbers, fished
 
     def fish(self, state: AgeState, t: int, harvest: Harvest) -> tuple[AgeYear, AgeState]:
-        biology, fishery = self._conditions(t)
+        conditions, by_landings = self._conditions(t), harvest.unit in ("landings", "landing_f")
+        biology, fishery = conditions.counting("landings" if by_landings else "catch")
         catchability = self.catchability.at(state.biomass, self.forcing, t)
-        target = harvest.amount * catchability if harvest.unit == "effort" else harvest.amount
+        target = harvest.as_f(catchability).amount
 
         def caught_from(numbers: Array) -> cohorts.Fished:
-            by_catch = harvest.unit == "catch"
+            by_catch = harvest.unit in ("catch", "landings")
             return cohorts.fish_year(numbers, biology, fishery, target, by_catch, state.fleet_f)
 
         numbers, biomass, past_ssb = state.numbers, state.biomass, state.past_ssb
@@ -199,12 +180,11 @@ class AgeStructuredStock:
             numbers=numbers,
             biomass=biomass,
             ssb=fished.ssb,
-            catch=fished.catch,
             f=fished.f,
             fleet_f=fished.fleet_f,
             catchability=catchability,
-            biology=biology,
-            fishery=fishery,
+            conditions=conditions,
+            known_catch=None if by_landings or fishery.counted.size else fished.catch,
         )
         return year, self.recruit(fished.survivors, (*past_ssb, fished.ssb), fished.fleet_f, t + 1)
 
@@ -212,4 +192,4 @@ class AgeStructuredStock:
         return f / self.catchability.at(biomass, self.forcing, t)
 
     def foreseen(self, t: int) -> Self:
-        return replace(self, forcing=self.forcing.foreseen(t))
+        return replace(self, forcing=self.forcing.foreseen(t), resampled={})

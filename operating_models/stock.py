@@ -11,6 +11,7 @@ from typing import Any, Literal, NamedTuple, Protocol, Self
 import numpy as np
 
 from operating_models.compiled import Array, Integers
+from operating_models.formulas.discards import Fates
 from operating_models.formulas.reference import ReferencePoints
 
 Season = tuple[float, float]
@@ -24,8 +25,26 @@ def in_year(values: Array, t: int) -> Array:
 class Harvest(NamedTuple):
     """What the fleets set out to do in a year, by replicate."""
 
-    unit: Literal["catch", "f", "effort"]
+    # With "f", fleets keep their shares of the catch, and with "landing_f" those of the landings.
+    # Only a forecast is given "f_multiple", which is of the F of the last year of data.
+    unit: Literal["catch", "landings", "effort", "f", "landing_f", "f_multiple"]
     amount: Array
+
+    def as_f(self, catchability: Array) -> "Harvest":
+        """With F in place of any effort."""
+        return Harvest("f", self.amount * catchability) if self.unit == "effort" else self
+
+
+class Resampled(NamedTuple):
+    """A value that each replicate takes, in each year, from one of some past years."""
+
+    table: Array  # (past year, replicate or 1, ...)
+    picks: Integers  # (year, replicate)
+
+    def in_year(self, t: int) -> Array:
+        if self.table.shape[1] == 1:
+            return self.table[:, 0].take(self.picks[t], axis=0)
+        return self.table[self.picks[t], np.arange(self.table.shape[1])]
 
 
 @dataclass(frozen=True)
@@ -74,6 +93,7 @@ class Anatomy(NamedTuple):
     fleets: tuple[str, ...] = ()
     season: Season = (0.0, 1.0)  # when a survey of biomass runs, unless it says otherwise
     spawning: Season = (0.0, 0.0)  # what management is told of an index of SSB
+    has_discards: bool = False  # if so, it lives each year as a `DiscardingYear`
 
 
 class State(Protocol):
@@ -125,6 +145,17 @@ class AgedYear(Year, Protocol):
 
     def weight_of(self, caught: Array) -> Array:
         """What these numbers of fish weigh in the catch, by replicate."""
+
+
+class DiscardingYear(AgedYear, Protocol):
+    """What more a stock can show if not all of its catch is landed."""
+
+    @property
+    def landings(self) -> Array: ...
+
+    @property
+    def fates(self) -> Fates:
+        """Of all the fleets' catch, by (replicate, age)."""
 
 
 class Stock(Protocol):

@@ -71,6 +71,9 @@ def init(
 def run(
     scenario: ScenarioFile,
     *,
+    procedure: Annotated[
+        list[str] | None, typer.Option(metavar="NAME", help="Run only this one. Repeatable.")
+    ] = None,
     out: Out = None,
     jobs: Jobs = None,
     replicates: Override = None,
@@ -92,6 +95,7 @@ def run(
             scheduler=scheduler,
             report=not no_report,
             force=force,
+            procedure=procedure,
             progress=True,
         )
     display.show_results(results)
@@ -131,11 +135,14 @@ def assess(
 def reference_points(
     scenario: ScenarioFile,
     *,
+    ices: Annotated[
+        bool, typer.Option("--ices", help="Give ICES's points, by the scenario's ices table.")
+    ] = False,
     risk: Annotated[
         float | None,
         typer.Option(
             help="Add MCY, Flim, Fpa and Bpa at this risk. This Fpa is the textbook chapter's. "
-            "ICES's is Fp.05 with the advice rule."
+            "For ICES's, use --ices."
         ),
     ] = None,
     assessment_cv: Annotated[float, typer.Option(help="For Fpa and Bpa.")] = 0.2,
@@ -151,6 +158,7 @@ def reference_points(
             set=_changes(settings),
             out=out,
             risk=risk,
+            ices=ices,
             assessment_cv=assessment_cv,
             jobs=jobs,
         )
@@ -184,6 +192,10 @@ def tune(
     target: Annotated[
         list[str], typer.Option(metavar="METRIC=VALUE", help="Such as risk3=0.05. Repeatable.")
     ],
+    maximise: Annotated[
+        str | None,
+        typer.Option(metavar="METRIC", help="Within the targets. Default: performance.maximise."),
+    ] = None,
     across: Annotated[
         str | None, typer.Option(help="Of a sweep's scenarios: worst or weighted.")
     ] = None,
@@ -195,7 +207,7 @@ def tune(
     scheduler: Scheduler = None,
     as_json: Json = False,
 ) -> None:
-    """Find the value of a key that meets a target; with several, the most catch within them."""
+    """Find the value of a key that meets a target; with several, the best within them."""
     with display.announcing_compilation():
         tuning = mse.tune(
             scenario,
@@ -203,6 +215,7 @@ def tune(
             vary=vary,
             between=between,
             target=target,
+            maximise=maximise,
             across=across,
             out=out,
             jobs=jobs,

@@ -95,7 +95,10 @@ def show_assessment(assessment: "Assessment", out: Path | None) -> None:
     if assessment.read:
         print(assessment.read)
     print(assessment.heading)
-    show_table(estimates(assessment))
+    if "ices" in assessment.tables:
+        show_table(assessment.tables["ices"], labels=4)
+    else:
+        show_table(estimates(assessment))
     for key in ("stock_recruit", "forecast", "advice"):
         if key in assessment.tables:
             show_table(readable(assessment.tables[key]))
@@ -119,7 +122,7 @@ def show_tuning(tuning: "Tuning", out: Path | None) -> None:
     print(repr(tuning))
     if len(tuning.values) > 1:
         print("\nThe trade-off frontier:")
-        show_table(frontier_table(tuning.frontier, tuning.values, tuning.targets), labels=0)
+        show_table(frontier_table(tuning), labels=0)
     show_warnings(tuning.warnings)
     if out is not None:
         print(f"Results are in {out}")
@@ -144,8 +147,10 @@ def show_replay(table: "pd.DataFrame") -> None:
         "msy_estimate",
         "advice",
         "quota",
+        "transfer",
         "effort",
         "catch",
+        "landings",
         "f",
     ]
     cells = shown.filter(items=first).map(number).replace("n/a", "")

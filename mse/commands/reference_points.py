@@ -2,6 +2,7 @@
 
 import math
 from collections.abc import Mapping
+from dataclasses import replace
 from os import PathLike
 from pathlib import Path
 from typing import Any
@@ -11,32 +12,62 @@ import pandas as pd
 from mse.core.errors import InputError
 from mse.estimators.base import Assessment
 from mse.execution.runner import hired
-from mse.performance.reference_points import at_most_landings, find
+from mse.ices.sequence import ices_points
+from mse.performance.reference_points import find
 from mse.reporting.assessment_folder import write_assessment
 from mse.scenario.extrapolation import EXTRAPOLATED
 from mse.scenario.loading import ScenarioLike, load
-from mse.scenario.plan import make_plan
-from mse.scenario.world import Case, World, at_best_fit
+from mse.scenario.plan import Plan, blaming, make_plan, name_of
+from mse.scenario.world import at_best_fit
 from mse.tuning.risk_points import risk_points
-from operating_models.age_structured import AgeStructuredStock
 
 _UNFISHED = {"unfished": {"rule": {"type": "constant_catch", "catch": 0.0}}}
+_ANY_CURVE = {"type": "hockey_stick", "fit": True, "other_curves": ["ricker", "beverton_holt"]}
 _FROM_THE_CURVE = ("unfished", "b_msy", "msy", "f_msy", "two_thirds_f_msy", "b_50%r", "b_80%r")
 
 
-def _discards_in_yield(case: Case, world: World) -> list[str]:
-    model, stock = case.scenario.operating_model, world.start.stock
-    if not (
-        case.basis and model.type == "age_structured" and isinstance(stock, AgeStructuredStock)
-    ):
-        return []
-    if (share := case.basis.fit.landed_share) is None:
+def _two_yields(values: Mapping[str, Any]) -> list[str]:
+    if "msy_landings" not in values:
         return []
     said = "Yield and MSY here are the whole catch, discards included, and f_msy is the F for that."
+    landings, f = values["msy_landings"], values["f_msy_landings"]
+    peak = f" Landings alone are greatest, at {landings:,.6g}, when F is {f:.3f}."
+    return [said + peak * (not math.isnan(f))]
+
+
+def _in_equilibrium(
+    plan: Plan, risk: float | None, assessment_cv: float, jobs: int | None
+) -> Assessment:
+    case = plan.cases[0]
+    world = at_best_fit(case)
+    values, curves, tables = find(world.start.stock, world.past)
+    warnings = list(world.start.warnings)
     if world.start.extrapolated[0]:
-        return [said]
-    f, landings = at_most_landings(stock, share[-model.recent_years :].mean(axis=0))
-    return [f"{said} Landings alone are greatest, at {landings:,.6g}, when F is {f:.3f}."]
+        if risk is not None:
+            raise InputError(f"--risk needs reference points. {EXTRAPOLATED}")
+        values |= dict.fromkeys(_FROM_THE_CURVE, math.nan)
+        values |= {name: math.nan for name in values if name.endswith("_landings")}
+        curves = curves.drop(columns=["yield", "ssb", "landings"], errors="ignore")
+        warnings.insert(0, f"{EXTRAPOLATED} Until then they are not given.")
+    warnings += _two_yields(values)
+    if case.basis is None and case.timeline.history:
+        warnings.append("The points that rest on the past use one simulated history.")
+    if risk is not None:
+        with hired(jobs) as workers:
+            more, doubts = risk_points(plan, dict(values), risk, assessment_cv, workers)
+        values, warnings = {**values, **more}, warnings + doubts
+    return Assessment(
+        "reference_points", True, values, curves, pd.DataFrame(), warnings, tables, plan.read
+    )
+
+
+def _stand_ins(table: Mapping[str, Any], ices: bool) -> dict[str, Any]:
+    """For what a run would need, and the reference points do not."""
+    changes: dict[str, Any] = {} if "procedures" in table else {"procedures": _UNFISHED}
+    model = table.get("operating_model")
+    if ices and isinstance(model, Mapping) and "data" in model and "recruitment" not in model:
+        changes["operating_model.recruitment"] = _ANY_CURVE
+    return changes
 
 
 def reference_points(
@@ -47,40 +78,31 @@ def reference_points(
     risk: float | None = None,
     assessment_cv: float = 0.2,
     jobs: int | None = None,
+    ices: bool = False,
 ) -> Assessment:
     """The reference points of a scenario's stock, at its best fit or its median parameters.
 
     `series` holds the equilibrium curves over F. The scenario needs no procedures. With `risk`,
-    the points that rest on it are found too, by tuning.
+    the points that rest on it are found too, by tuning. With `ices` they are ICES's instead, from the
+    scenario's [ices] table, and `series` holds the long-term percentiles over F.
     """
+    if ices and risk is not None:
+        raise InputError("--ices and --risk define Flim and Fpa in different ways. Choose one.")
     changes = dict(set or {})
-    if "procedures" not in load(scenario, changes).table:
-        changes["procedures"] = _UNFISHED
+    changes |= _stand_ins(load(scenario, changes).table, ices)
     plan = make_plan(scenario, changes, sets_quotas=False)
     case = plan.cases[0]
-    world = at_best_fit(case)
-    values, curves, tables = find(world.start.stock, world.past)
-    warnings = [*(case.basis.data.notes if case.basis else ()), *world.start.warnings]
-    warnings += _discards_in_yield(case, world)
-    if world.start.extrapolated[0]:
-        if risk is not None:
-            raise InputError(f"--risk needs reference points. {EXTRAPOLATED}")
-        values |= dict.fromkeys(_FROM_THE_CURVE, math.nan)
-        curves = curves.drop(columns=["yield", "ssb"])
-        warnings.insert(0, f"{EXTRAPOLATED} Until then they are not given.")
+    if ices:
+        with blaming(name_of(scenario)):
+            result = ices_points(case, plan.read)
+    else:
+        result = _in_equilibrium(plan, risk, assessment_cv, jobs)
+    warnings = [*(case.basis.data.notes if case.basis else ()), *result.warnings]
     if len(plan.cases) > 1:
         warnings.append(
             f"These are for the sweep's first scenario, {case.label}. Choose with --set."
         )
-    if case.basis is None and case.timeline.history:
-        warnings.append("The points that rest on the past use one simulated history.")
-    if risk is not None:
-        with hired(jobs) as workers:
-            more, doubts = risk_points(plan, dict(values), risk, assessment_cv, workers)
-        values, warnings = {**values, **more}, warnings + doubts
-    result = Assessment(
-        "reference_points", True, values, curves, pd.DataFrame(), warnings, tables, plan.read
-    )
+    result = replace(result, warnings=warnings)
     if out is not None:
         write_assessment(Path(out), result, plan.title, scenario)
     return result

@@ -8,10 +8,11 @@ import pandas as pd
 import xarray as xr
 
 from mse.core.errors import InputError, suggestion
-from mse.execution.chunk import outcome, project, run_chunk
+from mse.execution.chunk import discard_parts, outcome, project, run_chunk
 from mse.loop import Turn
 from mse.observation.observer import Observer
-from mse.performance.metrics import METRICS
+from mse.performance.catalogue import Catalogue
+from mse.performance.metrics import FIRST_METRICS
 from mse.results.folder import SCENARIO, open_results
 from mse.results.scorecard import Scorecard
 from mse.scenario.plan import make_plan
@@ -19,7 +20,18 @@ from mse.scenario.world import HISTORY, Case, make_world
 
 _ORDER = (
     *("fit_status", "fit_on_bound", "ssb_estimate", "b_msy_estimate", "f_msy_estimate"),
-    *("msy_estimate", "advice", "quota", "effort", "catch", "f", "shortfall"),
+    *(
+        "msy_estimate",
+        "advice",
+        "quota",
+        "transfer",
+        "effort",
+        "catch",
+        "landings",
+        "discards",
+        "f",
+        "shortfall",
+    ),
 )
 
 
@@ -34,13 +46,13 @@ def _position(what: str, choice: str | int | None, names: list[str]) -> int:
     raise InputError(f"There is no {what} '{choice}'. {suggestion(choice, names)}")
 
 
-def _row(turn: Turn) -> dict[str, Any]:
-    kept, (_, estimate, _, advice) = outcome(turn, ()), turn.decision
+def _row(turn: Turn, extras: tuple[str, ...]) -> dict[str, Any]:
+    kept, estimate = outcome(turn, extras), turn.decision.estimate
     row = {name: kept.pop(name) for name in ("biomass", "ssb", "fit_status")}
     if estimate is not None:
         row |= {name: kept.pop(name) for name in ("fit_on_bound", "ssb_estimate")}
         row |= {f"{name}_estimate": getattr(estimate, name) for name in ("b_msy", "f_msy", "msy")}
-        row["advice"] = advice
+        row["advice"] = turn.decision.unconstrained
     return {name: float(np.ravel(value)[0]) for name, value in (row | kept).items()}
 
 
@@ -64,7 +76,7 @@ def _lived_again(case: Case, procedure: str, replicate: int) -> pd.DataFrame:
     observer = world.observer.fork(detailed=True)
     past = pd.DataFrame({name: world.past[name][:, 0] for name in HISTORY})
     turns = project(world, case.scenario.procedures[procedure], observer)
-    future = pd.DataFrame([_row(turn) for turn in turns])
+    future = pd.DataFrame([_row(turn, discard_parts(world)) for turn in turns])
     observed = _observed(observer)
     table = pd.concat([past, future], ignore_index=True).assign(**observed)
     order = ["biomass", "ssb", *observed, *(name for name in _ORDER if name in table)]
@@ -74,10 +86,11 @@ def _lived_again(case: Case, procedure: str, replicate: int) -> pd.DataFrame:
 def _is_identical(case: Case, stored: xr.DataArray, procedure: int, replicate: int) -> bool:
     """Whether a future has the scores that were `stored` for its scenario, over the whole run."""
     scores = run_chunk(case, range(replicate, replicate + 1)).variables["score"][:, 0, procedure, 0]
+    now = zip(Catalogue.of(case.scenario.performance).scored, scores)
     # Earlier results also give a bias for an estimate that no rule used.
-    compared = np.flatnonzero(~np.isnan(scores[: len(METRICS) - 1]))
-    own = stored.isel(period=0, procedure=procedure, replicate=replicate)
-    return np.array_equal(scores[compared], own[compared])
+    compared = {name: score for name, score in now if name in FIRST_METRICS and not np.isnan(score)}
+    own = stored.isel(period=0, procedure=procedure, replicate=replicate).sel(metric=list(compared))
+    return np.array_equal(list(compared.values()), own)
 
 
 def replay(

@@ -1,6 +1,6 @@
 """`mse.run` and `mse.check`."""
 
-from collections.abc import Mapping
+from collections.abc import Mapping, Sequence
 from os import PathLike
 from pathlib import Path
 from typing import Any
@@ -52,15 +52,17 @@ def run(
     report: bool = True,
     force: bool = False,
     progress: bool = False,
+    procedure: str | Sequence[str] | None = None,
 ) -> Results:
     """Run a scenario: a TOML file, a dict of the same shape, or a `Scenario`.
 
     `out` is the results folder; True means results/<scenario name>, and by default nothing is
     written. What the folder already holds of the same run is not computed again. `jobs` defaults
     to every core; `scheduler` is the address of a Dask scheduler to use instead. `set` maps dotted
-    keys to the values that replace them.
+    keys to the values that replace them. `procedure` names the only ones to run.
     """
-    plan = make_plan(scenario, overrides(set, replicates=replicates, seed=seed))
+    only = [procedure] if isinstance(procedure, str) else procedure or ()
+    plan = make_plan(scenario, overrides(set, replicates=replicates, seed=seed), only=only)
     made_from = provenance(plan)
     with hired(jobs, scheduler) as workers:
         attrs = _attributes(plan, made_from, workers)

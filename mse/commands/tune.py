@@ -56,6 +56,7 @@ def tune(
     vary: str | Sequence[str],
     between: Sequence[float] | Sequence[Sequence[float]],
     target: str | Sequence[str] | Mapping[str, float],
+    maximise: str | None = None,
     across: str | None = None,
     out: str | PathLike[str] | None = None,
     jobs: int | None = None,
@@ -67,12 +68,14 @@ def tune(
 ) -> Tuning:
     """Find the value of a procedure's key, such as "rule.f_msy", at which a metric meets a target.
 
-    With several keys or targets, the targets are limits, and the most catch within them is sought.
+    With several keys or targets, or with `maximise`, the targets are limits, and the most of that
+    metric is sought within them. Its default is `performance.maximise`.
     `across` is "worst" or "weighted", of the scenarios of a sweep; the default is `performance.across`.
     """
     bounds, targets = _bounds(vary, between), _targets(target)
     changes = overrides(set, replicates=replicates, seed=seed)
-    plan = make_plan(scenario, changes | ({"performance.across": across} if across else {}))
+    judging = {"performance.across": across, "performance.maximise": maximise}
+    plan = make_plan(scenario, changes | {key: value for key, value in judging.items() if value})
     if plan.scenario.precision:
         raise BadKey(
             "precision", "cannot apply: every trial needs the same futures. Give --replicates."
@@ -86,7 +89,8 @@ def tune(
         announce = partial(print, file=sys.stderr) if progress else None
         trials = Trials(plan, procedure, bounds, workers, announce)
         trials.aim_at(targets)
-        tuning = search(trials, procedure, [*dependence_warnings(plan, workers), *plan.warnings])
+        warnings = [*dependence_warnings(plan, workers), *plan.warnings]
+        tuning = search(trials, procedure, warnings, maximising=bool(maximise))
     if out is not None:
         from mse.reporting.tuning import tuning_report  # matplotlib is slow to load
 

@@ -15,6 +15,7 @@ from mse.core.ledger import Ledger
 from mse.core.named import Named
 from operating_models.compiled import Array, Integers
 from operating_models.formulas.delay import Life
+from operating_models.formulas.discards import Fates
 from operating_models.formulas.life import Biology
 
 IndexKind = Literal["biomass", "ssb", "cpue", "numbers_at_age"]
@@ -66,6 +67,8 @@ class Data:
     assumed: Assumptions = field(default_factory=Assumptions)
     ledger: Ledger | None = None  # of a user's data, to which the options have been applied
     early: "Data | None" = None  # the year after these, with only the surveys that have arrived
+    landings: Array | None = None  # the part of the catch that is kept, if some is discarded
+    fates: Fates | None = None  # of the catch at age, if some is discarded
 
     def __post_init__(self) -> None:
         for table in ("indices", "covariates", "leads", "outlook"):
@@ -75,6 +78,10 @@ class Data:
     @property
     def replicates(self) -> int:
         return len(self.catch)
+
+    @property
+    def discards(self) -> Array | None:
+        return None if self.landings is None else self.catch - self.landings
 
     @property
     def notes(self) -> tuple[str, ...]:
@@ -101,6 +108,8 @@ class Data:
             },
             covariates={name: change(values) for name, values in self.covariates.items()},
             catch_at_age=None if self.catch_at_age is None else change(self.catch_at_age),
+            landings=None if self.landings is None else change(self.landings),
+            fates=self.fates and Fates._make(map(change, self.fates)),
         )
 
     def _early(self, t: int) -> "Data | None":
@@ -144,6 +153,8 @@ class Data:
         longer = self.map(lambda x: np.concatenate([x, np.full_like(x[:, :1], np.nan)], axis=1))
         for name, index in early.indices.items():
             longer.indices[name].values[:, -1:] = index.values
+        for part in longer.fates or ():
+            part[:, -1] = part[:, -2]
         biology = self.biology
         if biology is not None and early.biology is not None:
             biology = Biology(
@@ -163,8 +174,8 @@ class Data:
     def with_ages(self, size: int) -> Self:
         """The data with `size` ages. A new plus group averages its biology over the fish caught in it;
         an extra age is an empty plus group, for data that have none."""
+        assert self.catch_at_age is not None and self.biology is not None
         catch, biology = self.catch_at_age, self.biology
-        assert catch is not None and biology is not None
         if size == catch.shape[2]:
             return self
         if size > catch.shape[2]:
@@ -174,7 +185,9 @@ class Data:
             indices = {
                 name: replace(index, plus_group=False) for name, index in self.indices.items()
             }
-            return replace(self, catch_at_age=np.pad(catch, last), biology=padded, indices=indices)
+            fates = self.fates and Fates(*(np.pad(part, last, "edge") for part in self.fates))
+            catch = np.pad(catch, last)
+            return replace(self, catch_at_age=catch, biology=padded, indices=indices, fates=fates)
         old = np.nan_to_num(catch[..., size - 1 :])
         # With none caught, fall back on a decline of a third with each year of age.
         old = np.where(old.sum(axis=2, keepdims=True) > 0.0, old, 1.5 ** -np.arange(old.shape[2]))
@@ -187,8 +200,15 @@ class Data:
         biology = Biology(
             *(joined(part, (part[..., size - 1 :] * share).sum(axis=2)) for part in biology)
         )
+        if (fates := self.fates) is not None:
+            oldest = Fates(*(part[..., size - 1 :] for part in fates))
+            weight = self.biology.catch_weight[..., size - 1 :]
+            with np.errstate(divide="ignore", invalid="ignore"):
+                relative = np.nan_to_num(weight / biology.catch_weight[..., -1:], nan=1.0)
+            oldest = oldest._replace(landed_size=oldest.landed_size * relative)
+            fates = Fates._make(map(joined, fates, oldest.pooled(share, axis=2)))
         catch = joined(catch, catch[..., size - 1 :].sum(axis=2))
-        return replace(self, catch_at_age=catch, biology=biology)
+        return replace(self, catch_at_age=catch, biology=biology, fates=fates)
 
     def effort(self, index: Index) -> Array:
         """The effort behind an index, taken as a catch rate of the whole fishery unless it is known."""

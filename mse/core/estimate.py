@@ -1,6 +1,6 @@
 """What an estimator hands to a rule."""
 
-from collections.abc import Callable
+from collections.abc import Callable, Sequence
 from dataclasses import dataclass
 
 from mse.core.errors import InputError
@@ -8,6 +8,11 @@ from operating_models.compiled import Array, Flags
 
 REFERENCE_POINTS = frozenset({"unfished", "b_msy", "f_msy", "msy"})
 NO_FIT, FIT_OK, FIT_FAILED = -1, 0, 1  # a year's `fit_status`
+
+
+def _no_outlook(_: object) -> Array:
+    cure = "Use perfect, shortcut, spict, or a method at age."
+    raise InputError(f"This estimator gives the SSB of the advice year alone. {cure}")
 
 
 @dataclass(frozen=True)
@@ -30,6 +35,14 @@ class Estimate:
     z: Array | None = None  # total mortality, from a catch curve
     relative: bool = False  # whether a catch rate stands for biomass, and effort for F
     _at_percentile: "Callable[[float], Estimate] | None" = None
+    _landings_at: Callable[[Array], Array] | None = None  # None if it knows of no discards
+    # The SSB so many years before the advice year, back to the last year of data.
+    ssb_before: Callable[[int], Array] = _no_outlook
+    next_ssb_at: Callable[[Array], Array] = _no_outlook  # what an F leaves for the year after
+
+    def landings_at(self, f: Array) -> Array:
+        """The part of `catch_at` that would be kept."""
+        return (self._landings_at or self.catch_at)(f)
 
     def at_percentile(self, percent: float) -> "Estimate":
         """The same with the biomass, the SSB and each catch at that percentile of their uncertainty."""
@@ -37,3 +50,14 @@ class Estimate:
             cure = 'Use spict, or sam with forecast = "stochastic".'
             raise InputError(f"This estimator gives no percentiles. {cure}")
         return self._at_percentile(percent)
+
+
+def years_back(ssb: Sequence[Array]) -> Callable[[int], Array]:
+    """`Estimate.ssb_before`, from the SSB of the last year of data and each before the advice year."""
+
+    def ssb_before(years: int) -> Array:
+        if years not in range(1, len(ssb) + 1):
+            raise InputError(f"ssb_before takes 1 to {len(ssb)} years here, not {years}.")
+        return ssb[-years].copy()
+
+    return ssb_before

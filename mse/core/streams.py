@@ -16,7 +16,7 @@ from numba.extending import intrinsic
 from scipy.special import ndtri
 
 from mse.core.timeline import Timeline
-from operating_models.compiled import Array, inner, kernel
+from operating_models.compiled import Array, Integers, inner, kernel
 from operating_models.environment import autoregressive, lognormal
 
 _MULTIPLIERS = np.uint64(0xD2E7470EE14C6C93), np.uint64(0xCA5A826395121157)
@@ -66,6 +66,7 @@ class Streams:
     seed: int
     replicates: range
     timeline: Timeline
+    median_one: bool = False  # whether lognormal errors have a median of 1, and not a mean
 
     @classmethod
     def of_trials(cls, seed: int, count: int) -> Self:
@@ -99,7 +100,7 @@ class Streams:
         last: Array | None = None,
         between: Array | None = None,
     ) -> Array:
-        """Autocorrelated lognormal multipliers of mean 1, by (step, replicate, element).
+        """Autocorrelated lognormal multipliers, by (step, replicate, element).
 
         There is one step past the horizon, for the state that the last year leaves. `sigma` and
         `rho` are by (replicate or 1, element or 1); `last` is the final historical standard score.
@@ -111,12 +112,22 @@ class Streams:
         normal = self.normal(source, steps, size)
         for k, link in enumerate(() if between is None else between.T):
             normal[..., k + 1] = link * normal[..., k] + np.sqrt(1.0 - link**2) * normal[..., k + 1]
-        return lognormal(autoregressive(normal, rho, self.timeline.history, last), sigma)
+        standard = autoregressive(normal, rho, self.timeline.history, last)
+        return np.exp(sigma * standard) if self.median_one else lognormal(standard, sigma)
+
+    def log_median(self, sigma: Array) -> Array:
+        """Of the `errors` that have this sigma."""
+        return (0.0 if self.median_one else -0.5) * sigma**2
 
     def series(self, source: str, sigma: Array, rho: Array, last: Array | None = None) -> Array:
         """As `errors`, by (step, replicate), for parameters by replicate."""
         start = None if last is None else last[:, None]
         return self.errors(source, sigma[:, None], rho[:, None], last=start)[:, :, 0]
+
+    def picks(self, source: str, count: int) -> Integers:
+        """One of `count` positions, each as likely, for the same steps and replicates as `series`."""
+        uniform = self.uniform(source, range(self.timeline.length + 1))[:, :, 0]
+        return (uniform * count).astype(np.int64)
 
     def generators(self, source: str, t: int) -> list[np.random.Generator]:
         """A NumPy generator for each replicate in step t."""

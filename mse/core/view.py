@@ -1,9 +1,9 @@
 """What management sees in a year when advice is due."""
 
 from collections.abc import Callable
-from dataclasses import dataclass
+from dataclasses import dataclass, field
 from functools import cached_property
-from typing import Literal
+from typing import Any, Literal
 
 import numpy as np
 
@@ -14,17 +14,20 @@ from mse.core.streams import Streams
 from operating_models.compiled import Array
 from operating_models.stock import Harvest
 
+Control = Literal["catch", "landings", "effort"]
+
 
 @dataclass(frozen=True)
 class View:
     """The argument of every estimator and rule."""
 
     year: int  # the year being advised on
-    control: Literal["catch", "effort"]
+    control: Control
     previous: Array  # last year's quota, or effort under effort control; NaN if there was none
     committed: tuple[Harvest, ...]  # what was set for each year between the data and `year`
     _data: Callable[[], Data]
     _streams: Streams
+    memory: dict[str, Any] = field(default_factory=dict)  # kept from year to year, by replicate
 
     @cached_property
     def data(self) -> Data:
@@ -57,5 +60,9 @@ class View:
 
     def advice_at(self, f: Array | float, estimate: Estimate) -> Array:
         """The quota, or under effort control the effort, that is expected to exert F."""
-        convert = estimate.catch_at if self.control == "catch" else estimate.effort_at
-        return convert(self.by_replicate(f, "F"))
+        convert: dict[str, Callable[[Array], Array]] = {
+            "catch": estimate.catch_at,
+            "landings": estimate.landings_at,
+            "effort": estimate.effort_at,
+        }
+        return convert[self.control](self.by_replicate(f, "F"))

@@ -45,8 +45,8 @@ class Assessment:
 
     @property
     def heading(self) -> str:
-        if self.method == "reference_points":
-            return "Reference points"
+        if self.method.endswith("reference_points"):
+            return "ICES reference points" if self.method.startswith("ices") else "Reference points"
         return f"Assessment by {self.method}: {'' if self.converged else 'NOT '}converged"
 
     def __repr__(self) -> str:
@@ -101,7 +101,11 @@ def _named_columns(options: Any, key: str = "") -> list[str]:
 class Estimator(Options):
     reads_data: ClassVar[bool] = True
     chunk_size: ClassVar[int] = 128  # enough replicates to hide the cost of Python
+    is_costly: ClassVar[bool] = (
+        False  # if so, a search over several keys is sparing with its trials
+    )
     real_data_only: ClassVar[tuple[str, ...]] = ()  # options that the loop has no use for
+    forecasts_landings: ClassVar[bool] = False  # or else it is told, and tells, only of catches
 
     @property
     def method(self) -> str:
@@ -109,8 +113,9 @@ class Estimator(Options):
         return str(self.model_dump(include={"type"})["type"])
 
     def provides(self, data: Data) -> frozenset[str]:
-        """The fields of `Estimate` that it fills, with "f" and "effort" for its two functions, and
-        "scale" if biomass and F are in the stock's own units."""
+        """The fields of `Estimate` that it fills, with "f" and "effort" for its two functions,
+        "scale" if biomass and F are in the stock's own units, and "outlook" if it gives the SSB of
+        other years and can cross a year at the last F."""
         return EVERYTHING
 
     def check(self, data: Data) -> None:

@@ -28,24 +28,21 @@ _SHEPHERD_CS = np.geomspace(0.2, 8.0, 17)
 
 
 class CurveFit(NamedTuple):
-    """By replicate. The curve gives mean recruitment, so that the errors around it have mean 1."""
+    """By replicate."""
 
     curve: Curve
     sigma: Array
     rho: Array
-    last: Array  # the last year class's log residual, whether or not it was fitted
+    lift: Array  # the log of the curve over the median, so that errors of mean 1 can go around it
     aic: Array
     on_bound: Flags
 
-    def residual(self, ssb: Array, recruits: Array) -> Array:
-        """Of one more year class, by replicate."""
-        ssb, log_recruits = (np.resize(x, self.sigma.size) for x in (ssb, np.log(recruits)))
-        return _about_median(self.curve, self.sigma, ssb, log_recruits)
-
-
-def _about_median(curve: Curve, sigma: Array, ssb: Array, log_recruits: Array) -> Array:
-    median = recruits_batch(curve, ssb) * np.exp(-0.5 * sigma**2)
-    return np.nan_to_num(log_recruits - np.log(np.where(median > 0.0, median, np.nan)))
+    def residuals(self, ssb: Array, recruits: Array) -> Array:
+        """Of any pairs (replicate, year class), in logs about the median. One with no fish has 0."""
+        median = np.column_stack([recruits_batch(self.curve, own.copy()) for own in ssb.T])
+        median *= np.exp(-self.lift)[:, None]
+        seen, expected = (np.log(np.where(x > 0.0, x, np.nan)) for x in (recruits, median))
+        return np.nan_to_num(seen - expected)
 
 
 def pairs(ssb: Array, recruits: Array, first_age: int) -> tuple[Array, Array]:
@@ -68,12 +65,16 @@ def _residuals(
 
 
 @kernel
-def _fit(kind: int, a: Array, c: Array, ssb: Array, log_recruits: Array) -> tuple[Array, Array]:
-    """Search the SSB at which the curve bends. `a` is NaN where it is to be estimated.
+def _fit(
+    kind: int, held: Array, raised: float, ssb: Array, log_recruits: Array
+) -> tuple[Array, Array]:
+    """Search the SSB at which the curve bends. `held` has rows for a, that SSB and c, with NaN
+    for what is to be estimated. The curve lies above the median by `raised` times the variance.
 
     Returns ln a, that SSB and whether it is on a bound, and the residuals for a = 1.
     """
     found, residuals = np.empty((3, ssb.shape[0])), np.empty(ssb.shape)
+    a, bend, c = held[0], held[1], held[2]
     for i in range(ssb.shape[0]):
         least, most = math.inf, 0.0
         for value in ssb[i]:
@@ -83,17 +84,19 @@ def _fit(kind: int, a: Array, c: Array, ssb: Array, log_recruits: Array) -> tupl
         inside = kind == HOCKEY_STICK and math.isnan(a[i])
         low, high = (least, most) if inside else (_BEND_REACH[0] * most, _BEND_REACH[1] * most)
         points = _CORNER_SCAN if inside else _SCAN
+        if not math.isnan(bend[i]):
+            low, high, points = bend[i], bend[i], 2
         peak = scan(high, (low / high) ** (1.0 / (points - 1)), points)
         while not peak.found:
             mean, variance = _residuals(
                 kind, peak.probe, c[i], ssb[i], log_recruits[i], residuals[i]
             )
-            offset = 0.0 if math.isnan(a[i]) else mean + 0.5 * variance - math.log(a[i])
+            offset = 0.0 if math.isnan(a[i]) else mean + raised * variance - math.log(a[i])
             peak = climb(peak, -variance - offset**2)
         mean, variance = _residuals(kind, peak.best, c[i], ssb[i], log_recruits[i], residuals[i])
-        found[0, i] = mean + 0.5 * variance if math.isnan(a[i]) else math.log(a[i])
+        found[0, i] = mean + raised * variance if math.isnan(a[i]) else math.log(a[i])
         found[1, i] = peak.best
-        found[2, i] = not low * 1.001 < peak.best < high * 0.999
+        found[2, i] = math.isnan(bend[i]) and not low * 1.001 < peak.best < high * 0.999
     return found, residuals
 
 
@@ -103,25 +106,27 @@ def fit_curve(
     recruits: Array,
     a: Array | None,
     c: Array | None,
-    used: Flags | None = None,
+    *,
+    corner: Array | None = None,
+    median: bool = False,
 ) -> CurveFit:
-    """Fit pairs (replicate, year class), or those `used`. A given `a`, or Shepherd `c`, is fixed."""
-    count, kind = len(ssb), CURVES.index(name)
+    """Fit pairs (replicate, year class). A given `a`, Shepherd `c` or hockey stick's `corner` is held.
+
+    The curve gives mean recruitment, or the `median`.
+    """
+    count, kind, raised = len(ssb), CURVES.index(name), 0.0 if median else 0.5
     log_recruits = np.log(np.where(recruits > 0.0, recruits, np.nan))
-    last_ssb, last_log_recruits = ssb[:, -1].copy(), log_recruits[:, -1]
-    if used is not None:
-        ssb, log_recruits = ssb[:, used].copy(), log_recruits[:, used].copy()
-    free = 1 + (a is None) + (name == "shepherd" and c is None)
-    a = np.resize(np.nan if a is None else a, count)
+    free = (corner is None) + (a is None) + (name == "shepherd" and c is None)
+    given = (a, np.nan), (corner, np.nan), (c, 1.0)
+    held = np.array([np.resize(usual if own is None else own, count) for own, usual in given])
     if c is None and name == "shepherd":
-        c = np.array([_best_c(a[[i]], ssb[[i]], log_recruits[[i]]) for i in range(count)])
-    c = np.resize(1.0 if c is None else c, count)
-    (log_a, scale, on_bound), residuals = _fit(kind, a, c, ssb, log_recruits)
+        for i in range(count):
+            held[2, i] = _best_c(held[0, i], raised, ssb[[i]], log_recruits[[i]])
+    (log_a, scale, on_bound), residuals = _fit(kind, held, raised, ssb, log_recruits)
     size, sigma, rho = _scatter(residuals)
-    curve = make_curve(name, np.exp(log_a), 1.0 / scale if kind <= RICKER else scale, c)
-    last = _about_median(curve, sigma, last_ssb, last_log_recruits)
+    curve = make_curve(name, np.exp(log_a), 1.0 / scale if kind <= RICKER else scale, held[2])
     aic = size * (np.log(2.0 * np.pi * sigma**2) + 1.0) + 2.0 * (free + 1)
-    return CurveFit(curve, sigma, rho, last, aic, on_bound > 0.0)
+    return CurveFit(curve, sigma, rho, raised * sigma**2, aic, on_bound > 0.0)
 
 
 def _scatter(residuals: Array) -> tuple[Integers, Array, Array]:
@@ -134,9 +139,9 @@ def _scatter(residuals: Array) -> tuple[Integers, Array, Array]:
     return size, np.sqrt(squares / np.maximum(size, 1)), rho
 
 
-def _best_c(a: Array, ssb: Array, log_recruits: Array) -> float:
+def _best_c(a: float, raised: float, ssb: Array, log_recruits: Array) -> float:
     def misfit(c: float) -> float:
-        _, residuals = _fit(SHEPHERD, a, np.array([c]), ssb, log_recruits)
+        _, residuals = _fit(SHEPHERD, np.array([[a], [np.nan], [c]]), raised, ssb, log_recruits)
         return float(np.nanvar(residuals))
 
     return least_along(misfit, _SHEPHERD_CS)

@@ -7,6 +7,7 @@ from typing import Annotated, Literal, Self
 import numpy as np
 from pydantic import Field, model_validator
 
+from mse.core.data import Data
 from mse.core.estimate import Estimate
 from mse.core.options import NonNegative, Positive
 from mse.core.streams import Streams
@@ -17,6 +18,10 @@ from operating_models.environment import sigma_of
 class SeesTruth(Estimator):
     reads_data = False
     chunk_size = 8192
+    forecasts_landings = True
+
+    def provides(self, data: Data) -> frozenset[str]:
+        return super().provides(data) | {"outlook"}
 
     def perception(self, streams: Streams) -> Callable[[Estimate, int], Estimate]:
         """A function from the truth in step t to what management believes."""
@@ -33,7 +38,7 @@ class Shortcut(SeesTruth):
     """The truth with an error in the size of the stock, in place of an assessment."""
 
     type: Literal["shortcut"]
-    bias: Positive = Field(1.0, description="Mean of estimate over truth.")
+    bias: Positive = Field(1.0, description="Estimate over truth, before the error.")
     cv: NonNegative = Field(0.0, description="Of the lognormal error.")
     rho: Annotated[float, Field(gt=-1, lt=1)] = Field(0.0, description="Its yearly correlation.")
 
@@ -53,6 +58,9 @@ class Shortcut(SeesTruth):
                 biomass=truth.biomass * errors[t],
                 ssb=truth.ssb * errors[t],
                 catch_at=lambda f: truth.catch_at(f) * errors[t],
+                _landings_at=lambda f: truth.landings_at(f) * errors[t],
+                ssb_before=lambda years: truth.ssb_before(years) * errors[t],
+                next_ssb_at=lambda f: truth.next_ssb_at(f) * errors[t],
             )
 
         return perceive

@@ -7,14 +7,16 @@ import numpy as np
 
 from mse.core.estimate import NO_FIT
 from mse.execution.interrupts import safe_place
-from mse.loop import Turn, cycle
+from mse.loop import Lived, Turn, cycle
 from mse.management.manager import Decision, Manager, Oracle
 from mse.management.procedure import Procedure
 from mse.observation.observer import Observer
-from mse.performance.metrics import score, scored
+from mse.performance.catalogue import Catalogue
+from mse.performance.scoring import score
 from mse.results.pieces import Chunk, by_procedure
-from mse.results.variables import VARIABLES
+from mse.results.variables import MOST_SAMPLED, SAMPLE_PREFIX, VARIABLES
 from mse.scenario.extrapolation import withholding
+from mse.scenario.schema import Scenario
 from mse.scenario.world import Case, World, make_world
 
 _ALWAYS = (
@@ -42,22 +44,24 @@ def project(world: World, procedure: Procedure, observer: Observer | None = None
         return manager.decide(t, withholding(oracle, far, procedure.needs))
 
     decide = guarded if far.any() else manager.decide
-    return cycle(stock, world.states.copy(), steps, decide, world.compliance, observer)
+    before = map(Lived, world.past["ssb"], world.past["f"])
+    return cycle(stock, world.states.copy(), steps, decide, world.compliance, observer, before)
 
 
 def outcome(turn: Turn, extras: tuple[str, ...]) -> dict[str, Any]:
     """What is kept of a year, by replicate."""
-    year, (advice, estimate, failed, _) = turn.year, turn.decision
-    by_catch = advice.unit == "catch"
+    year, (advice, estimate, failed, _, transfer, _) = turn.year, turn.decision
     kept = {
         "biomass": year.biomass,
         "ssb": year.ssb,
         "catch": year.catch,
         "f": year.f,
-        "quota" if by_catch else "effort": advice.amount,
-        "shortfall": (year.catch if by_catch else year.effort) < _CAUGHT * turn.attempt.amount,
+        "effort" if advice.unit == "effort" else "quota": advice.amount,
+        "shortfall": getattr(year, advice.unit) < _CAUGHT * turn.attempt.amount,
         "fit_status": NO_FIT,
     }
+    if transfer is not None:
+        kept["transfer"] = transfer
     if estimate is not None and failed is not None:
         kept["fit_status"] = failed
         kept["fit_on_bound"] = estimate.on_bound & ~failed
@@ -65,9 +69,13 @@ def outcome(turn: Turn, extras: tuple[str, ...]) -> dict[str, Any]:
     return kept | {name: getattr(year, name) for name in extras}
 
 
-def _extras(case: Case) -> tuple[str, ...]:
-    scenario = case.scenario
-    return scenario.operating_model.extras + ("numbers", "f_at_age") * scenario.output.at_age
+def discard_parts(world: World) -> tuple[str, ...]:
+    return ("landings", "discards", "dead_discards") * world.start.subject.anatomy.has_discards
+
+
+def _extras(case: Case, world: World) -> tuple[str, ...]:
+    at_age = ("numbers", "f_at_age") * case.scenario.output.at_age
+    return case.scenario.operating_model.extras + discard_parts(world) + at_age
 
 
 def _blank(case: Case, world: World) -> Chunk:
@@ -75,11 +83,17 @@ def _blank(case: Case, world: World) -> Chunk:
     procedures, timeline = case.scenario.procedures.values(), case.timeline
     ages = world.start.subject.anatomy.ages if case.scenario.output.at_age else None
     by_effort = any(procedure.unit == "effort" for procedure in procedures)
+    banks = any(procedure.banking for procedure in procedures)
     shape = (len(procedures), len(world.streams.replicates), timeline.horizon)
     width = 0 if ages is None else ages.size
     variables = {
         name: np.full((*shape, width) if "age" in v.dims else shape, v.blank, v.dtype)
-        for name in (*_ALWAYS, *_extras(case), *["effort"] * by_effort)
+        for name in (
+            *_ALWAYS,
+            *_extras(case, world),
+            *["effort"] * by_effort,
+            *["transfer"] * banks,
+        )
         for v in [VARIABLES[name]]
     }
     variables |= {f"history_{name}": values.T for name, values in world.past.items()}
@@ -89,27 +103,41 @@ def _blank(case: Case, world: World) -> Chunk:
     return Chunk(variables, ages)
 
 
-def replicate_bytes(case: Case, kept: bool) -> int:
-    """What one replicate takes while it is computed, or what is `kept` of it."""
-    scenario = case.scenario
-    metrics = len(scored(scenario.performance)) * (1 + len(scenario.performance.periods))
-    scores = len(scenario.procedures) * (8 * metrics + scenario.years)
-    if kept and not scenario.output.trajectories:
-        return scores
-    return scores + sum(
-        v.nbytes for v in _blank(case, make_world(case, range(1))).variables.values()
-    )
+def _sample(variables: dict[str, Any], count: int) -> dict[str, Any]:
+    """What the pooled metrics need of a chunk's first `count` replicates."""
+    names = [name for name in variables if SAMPLE_PREFIX + name in VARIABLES]
+    found = {SAMPLE_PREFIX + name: variables[name][:, :count].copy() for name in names}
+    if (past := variables["history_catch"]).size:
+        found["sampled_last_catch"] = past[:count, -1].copy()
+    return found
+
+
+def _score_bytes(scenario: Scenario) -> int:
+    periods = 1 + len(scenario.performance.periods)
+    metrics = len(Catalogue.of(scenario.performance).scored) * periods
+    return len(scenario.procedures) * (8 * metrics + scenario.years)
+
+
+def replicate_bytes(case: Case, kept: bool, among: int = 1) -> int:
+    """What one replicate takes while it is computed, or on average is `kept` of one `among` so many."""
+    variables, share = _blank(case, make_world(case, range(1))).variables, 1.0
+    if kept and not case.scenario.output.trajectories:
+        variables, share = _sample(variables, 1), min(MOST_SAMPLED / among, 1.0)
+    return _score_bytes(case.scenario) + round(share * sum(v.nbytes for v in variables.values()))
 
 
 def run_chunk(case: Case, replicates: range) -> Chunk:
     first, scenario, timeline = case.first_replicate, case.scenario, case.timeline
     world = make_world(case, range(first + replicates.start, first + replicates.stop))
-    (variables, ages), extras = _blank(case, world), _extras(case)
+    (variables, ages), extras = _blank(case, world), _extras(case, world)
     for number, procedure in enumerate(scenario.procedures.values()):
         for turn in project(world, procedure):
             safe_place()
             for name, values in outcome(turn, extras).items():
                 variables[name][number, :, turn.t - timeline.history] = values
     years = timeline.years[timeline.history :]
-    scores = score(by_procedure(variables), years, scenario.performance)
-    return Chunk(variables | scores, ages) if scenario.output.trajectories else Chunk(scores, None)
+    names = Catalogue.of(scenario.performance).scored
+    scores = score(by_procedure(variables), years, scenario.performance, names)
+    if scenario.output.trajectories:
+        return Chunk(variables | scores, ages)
+    return Chunk(_sample(variables, max(MOST_SAMPLED - replicates.start, 0)) | scores, None)

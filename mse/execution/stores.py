@@ -37,7 +37,8 @@ class Store(Protocol):
 
 def stored_bytes(plan: Plan) -> int:
     """The size of the results, taking every scenario to be like the first."""
-    return replicate_bytes(plan.cases[0], kept=True) * plan.most_replicates * len(plan.cases)
+    count = plan.most_replicates
+    return replicate_bytes(plan.cases[0], kept=True, among=count) * count * len(plan.cases)
 
 
 class Memory:

@@ -10,7 +10,11 @@ from mse.core.estimate import Estimate
 from mse.core.streams import Streams
 from mse.core.view import View
 from mse.estimators.truth import SeesTruth
+from mse.management.banking import Account
+from mse.management.landings import by_recent_share
+from mse.management.memory import Memory, kept, lent
 from mse.management.procedure import Procedure
+from mse.management.rules.base import Advice
 from operating_models.compiled import Array, Flags
 from operating_models.stock import Harvest
 
@@ -22,6 +26,14 @@ class Decision(NamedTuple):
     estimate: Estimate | None = None  # None in a year with no assessment
     failed: Flags | None = None
     unconstrained: Array | None = None  # what the rule said, before limits and the fallback
+    transfer: Array | None = None  # borrowed from next year's quota, or below 0 banked for it
+    transferred: Array | None = None  # the quota, with this year's transfer and less last year's
+
+    @property
+    def aim(self) -> Harvest:
+        if self.transferred is None:
+            return self.advice
+        return Harvest(self.advice.unit, self.transferred)
 
 
 class Manager:
@@ -29,50 +41,71 @@ class Manager:
         """`data` hold the history and go on filling; `effort` is that of its last year."""
         self._procedure, self._streams, self._data = procedure, streams, data
         self._rule = procedure.rule.start()
-        estimator = procedure.estimator
+        self._memory: Memory = {}
+        estimator, timeline = procedure.estimator, streams.timeline
         if isinstance(estimator, SeesTruth):
             self._perceive = estimator.perception(streams)
         else:
             self._estimate = estimator.in_loop(procedure.needs)
-        history = streams.timeline.history
+            if data.landings is not None and not estimator.forecasts_landings:
+                self._estimate = by_recent_share(self._estimate)
         # Reported catches stand in for the quotas of the past.
-        bridged = range(max(history - procedure.data_lag, 0), history)
-        self._set = [Harvest("catch", data.catch[:, t].copy()) for t in bridged]
-        self._previous = self._set[-1].amount if history and procedure.unit == "catch" else effort
+        bridged = range(max(timeline.history - procedure.data_lag, 0), timeline.history)
+        self._aims = [Harvest("catch", data.catch[:, t].copy()) for t in bridged]
+        self._previous = effort
+        if timeline.history and procedure.unit != "effort":
+            self._previous = getattr(data, procedure.unit)[:, timeline.history - 1].copy()
         if procedure.previous_quota is not None:
             self._previous = np.full(effort.size, procedure.previous_quota)
+        first_advice = timeline.start_year + len(procedure.first_quotas)
+        self._account = procedure.banking and Account(procedure.banking, first_advice, effort.size)
 
     def decide(self, t: int, oracle: Oracle) -> Decision:
         """Set step t's quota. Only `perfect` and `shortcut` are let near the oracle."""
-        procedure, step = self._procedure, t - self._streams.timeline.history
-        agreed = procedure.first_quotas
+        procedure, timeline = self._procedure, self._streams.timeline
+        agreed, step = procedure.first_quotas, t - timeline.history
         if step < len(agreed):
             decision = Decision(Harvest(procedure.unit, np.full(self._previous.size, agreed[step])))
         elif step % procedure.interval == 0 or step == len(agreed):
             decision = self._advise(t, oracle)
         else:
             decision = Decision(Harvest(procedure.unit, self._previous))
-        self._set = [*self._set, decision.advice][-procedure.data_lag :]
+        if self._account:
+            aim = self._account.settle(timeline.year(t), decision.advice.amount)
+            decision = decision._replace(transfer=self._account.transfer, transferred=aim)
+        self._aims = [*self._aims, decision.aim][-procedure.data_lag :]
         self._previous = decision.advice.amount
         return decision
 
-    def _advise(self, t: int, oracle: Oracle) -> Decision:
+    def _view(self, t: int) -> View:
         procedure, gap = self._procedure, self._procedure.data_lag - 1
-        view = View(
+        committed = [Harvest(unit, amount.copy()) for unit, amount in self._aims[-gap:] if gap]
+        if procedure.intermediate_year == "status_quo":
+            committed = [Harvest("f_multiple", np.ones(self._previous.size)) for _ in committed]
+        return View(
             self._streams.timeline.year(t),
             procedure.unit,
             self._previous.copy(),
-            tuple(Harvest(unit, amount.copy()) for unit, amount in self._set[-gap:] if gap),
+            tuple(committed),
             lambda: procedure.known(self._data, t),
             self._streams,
+            lent(self._memory),
         )
+
+    def _advise(self, t: int, oracle: Oracle) -> Decision:
+        procedure, view = self._procedure, self._view(t)
         # Failed fits leave NaN behind them, which is dealt with below.
         with np.errstate(all="ignore"):
             if isinstance(procedure.estimator, SeesTruth):
                 estimate = self._perceive(oracle(view.committed), t)
             else:
                 estimate = self._estimate(view)
-            advice = self._rule(view, estimate)
-        failed = ~(estimate.converged & np.isfinite(advice))
-        quota = procedure.constrain(np.where(failed, np.nan, advice), self._previous, estimate)
-        return Decision(Harvest(procedure.unit, quota), estimate, failed, advice)
+            said = self._rule(view, estimate)
+            advice = said if isinstance(said, Advice) else Advice(said)
+            failed = ~(estimate.converged & np.isfinite(advice.amount))
+            usable = advice._replace(amount=np.where(failed, np.nan, advice.amount))
+            quota = procedure.constrain(usable, self._previous, estimate)
+            if self._account:
+                self._account.suspended = procedure.suspends(quota, view, estimate, failed)
+        self._memory = kept(self._memory, view.memory, ~estimate.converged)
+        return Decision(Harvest(procedure.unit, quota), estimate, failed, advice.amount)

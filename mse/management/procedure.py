@@ -9,16 +9,21 @@ from mse.core.data import Data
 from mse.core.errors import BadKey, under
 from mse.core.estimate import Estimate
 from mse.core.options import Count, Either, Fraction, NonNegative, Options
+from mse.core.view import Control, View
 from mse.estimators.registry import AnyEstimator
 from mse.estimators.truth import Perfect
+from mse.management.banking import Banking, SafeLimits
+from mse.management.rules.base import Advice
 from mse.management.rules.mortality import HockeyStick
 from mse.management.rules.registry import AnyRule
-from operating_models.compiled import Array
+from operating_models.compiled import Array, Flags
 
 _LACKING = {
     "effort": 'it has no catchability to turn F into effort. It must fit the first "cpue" index.',
     "scale": "it knows no absolute biomass or F. State the rule in msy, f_msy, b_msy or depletion.",
     "percentile": 'it gives no percentiles. Use spict, or sam with forecast = "stochastic".',
+    "outlook": "it gives the SSB of no other year, and cannot hold F as it was. Use perfect, "
+    "shortcut, spict, or a method at age.",
     "f": "it cannot turn an F into a quota. Choose another rule.",
 }
 
@@ -31,12 +36,16 @@ class Procedure(Options):
         Perfect(type="perfect"),
         description="From the data to that. The default knows the true stock.",
     )
-    control: Literal["catch", "effort"] | None = Field(
+    control: Control | None = Field(
         None, description='What is regulated. Default "catch", but "effort" for constant_effort.'
     )
     interval: Count = Field(1, description="Years from one advice to the next.")
     data_lag: Annotated[int, Field(ge=1, le=20)] = Field(
         1, description="The quota for year y uses data through the end of y - data_lag."
+    )
+    intermediate_year: Literal["quota", "status_quo"] = Field(
+        "quota",
+        description="A forecast crosses the years since the data at their quotas, or at the last F.",
     )
     max_change: NonNegative | None = Field(
         None, description="Largest rise or fall, as a share of the last quota, unless that was 0."
@@ -49,12 +58,13 @@ class Procedure(Options):
     min_quota: NonNegative | None = Field(None, description="A floor, applied after those limits.")
     max_quota: NonNegative | None = Field(None, description="A cap, applied after those limits.")
     previous_quota: NonNegative | None = Field(
-        None, description="Of the year before the first. Default: that year's reported catch."
+        None, description="Of the year before the first. Default: that year's catch or landings."
     )
     first_quotas: list[NonNegative] = Field([], description="Already agreed for the first years.")
     fallback: Annotated[Literal["last_quota", "close"] | NonNegative, Either()] = Field(
         "last_quota", description="The quota after a failed fit; a number is a fixed quota."
     )
+    banking: Banking | None = Field(None, description="Of quota between years. Default: none.")
 
     @model_validator(mode="after")
     def _consistent(self) -> Self:
@@ -74,13 +84,33 @@ class Procedure(Options):
             self.refuse("previous_quota", because="first_quotas come between it and the advice.")
         return self
 
+    @model_validator(mode="after")
+    def _years_and_units_agree(self) -> Self:
+        if self.intermediate_year == "status_quo" and self.data_lag == 1:
+            raise BadKey("intermediate_year", "cannot apply: there is none. Set data_lag = 2.")
+        if self._ssb_lag > self.data_lag:
+            raise BadKey("rule.ssb_lag", f"should be at most the data_lag, {self.data_lag}.")
+        if self.unit == "landings" and self.rule.given("msy"):
+            raise BadKey("rule.msy", "cannot apply: it includes discards. Give the quota as catch.")
+        if self.unit == "effort":
+            self.refuse("banking", because="it moves quota, and effort is set.")
+        by_trigger = self.banking and self.banking.suspend == "below_trigger"
+        if by_trigger and not isinstance(self.rule, HockeyStick):
+            raise BadKey("banking.suspend", "cannot apply: only hockey_stick has a trigger.")
+        return self
+
     @property
-    def unit(self) -> Literal["catch", "effort"]:
+    def _ssb_lag(self) -> int:
+        return self.rule.ssb_lag if isinstance(self.rule, HockeyStick) else 0
+
+    @property
+    def unit(self) -> Control:
         return self.control or self.rule.controls[0]
 
     @property
     def needs(self) -> set[str]:
-        needs = self.rule.needs
+        needs = self.rule.needs | (self.banking.needs if self.banking else set())
+        needs |= {"outlook"} if self.intermediate_year == "status_quo" else set()
         return (needs - {"f"}) | {"effort"} if self.unit == "effort" and "f" in needs else needs
 
     @property
@@ -93,6 +123,14 @@ class Procedure(Options):
 
     def check(self, data: Data, history: int) -> None:
         """Refuse a pairing that cannot work. `data` are those of the first advice."""
+        if self.unit == "landings" and data.landings is None:
+            cure = "Give an age_structured stock a retention, or data that have its landings."
+            raise BadKey("control", f"cannot apply: this stock has no discards. {cure}")
+        looks_back = self.intermediate_year == "status_quo" or self._ssb_lag > 0
+        if looks_back and history + len(self.first_quotas) < self.data_lag:
+            raise BadKey(
+                "data_lag", "reaches back before the history. Give the stock a longer one."
+            )
         with under("estimator"):
             self.estimator.check_in_loop(data)
             for need in sorted(self.needs - self.estimator.provides(data)):
@@ -104,20 +142,29 @@ class Procedure(Options):
         if self.rule.needs_previous and unanchored:
             raise BadKey("previous_quota", "missing. With no history, this rule starts from it.")
 
-    def constrain(self, advice: Array, previous: Array, estimate: Estimate) -> Array:
+    def suspends(self, quota: Array, view: View, estimate: Estimate, failed: Flags) -> Flags:
+        """Where no transfer is made. A failed fit cannot show that one is safe."""
+        when = self.banking and self.banking.suspend
+        if isinstance(when, SafeLimits):
+            return failed | when.broken(quota, view, estimate)
+        if when and isinstance(self.rule, HockeyStick):
+            return failed | ~self.rule.reaches_trigger(estimate)
+        return np.zeros_like(failed)
+
+    def constrain(self, advice: Advice, previous: Array, estimate: Estimate) -> Array:
         """Apply the fallback where `advice` is NaN, and the limits on change, floor and cap."""
-        quota = np.maximum(advice, 0.0)
+        quota = np.maximum(advice.amount, 0.0)
         up = self.max_change if self.max_increase is None else self.max_increase
         down = self.max_change if self.max_decrease is None else self.max_decrease
         # No share of a closed fishery's quota could ever reopen it.
-        limited = previous > 0.0
+        limited = (previous > 0.0) & ~np.asarray(advice.lifted)
         if self.lift_below_trigger and isinstance(self.rule, HockeyStick):
-            limited &= estimate.ssb >= self.rule.trigger_level(estimate)
+            limited &= self.rule.reaches_trigger(estimate)
         if up is not None:
             quota = np.where(limited, np.minimum(quota, (1.0 + up) * previous), quota)
         if down is not None:
             quota = np.where(limited, np.maximum(quota, (1.0 - down) * previous), quota)
-        failed = np.isnan(advice)
+        failed = np.isnan(advice.amount)
         if failed.any():
             named: dict[str, Array | float] = {"last_quota": np.nan_to_num(previous), "close": 0.0}
             fallback = named[self.fallback] if isinstance(self.fallback, str) else self.fallback

@@ -157,8 +157,8 @@ def continued_gauge(
         raise BadKey("type", f'in the real data this series is "{index.kind}". Remove this key.')
     running = _still_running(given, index, streams.timeline)
     sigma = sigma_of(values(options.cv))[:, None] if options.given("cv") else fitted.sigma
-    # A fit to logarithms finds the median, and the errors have mean 1. This keeps the series level.
-    q = fitted.median_q * np.exp(0.5 * sigma**2)
+    # A fit to logarithms finds the median, so this keeps the series level.
+    q = fitted.median_q * np.exp(-streams.log_median(sigma))
     if options.recent_years:
         q = q * fitted.recent_level(options.recent_years)
     ages = slice(None)

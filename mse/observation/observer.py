@@ -16,7 +16,8 @@ from mse.observation.sampling import multinomial
 from mse.observation.subject import Subject
 from operating_models.compiled import Array
 from operating_models.environment import sigma_of
-from operating_models.stock import AgedYear, Anatomy, Year
+from operating_models.formulas.discards import Fates
+from operating_models.stock import AgedYear, Anatomy, DiscardingYear, Year
 
 
 @dataclass
@@ -35,12 +36,14 @@ class Observer:
         """A copy for one procedure. One that reads no data need only be told the catches."""
         fork = self
         if not detailed:
-            catches = Data(self.data.years, self.data.catch)
+            catches = Data(self.data.years, self.data.catch, landings=self.data.landings)
             fork = replace(self, data=catches, gauges={}, age_draws=None, mortality=None)
         return replace(fork, data=fork.data.map(np.copy), anchors=dict(self.anchors))
 
     def observe(self, year: Year, t: int) -> None:
         self.data.catch[:, t] = year.catch * self.reporting[t]
+        if self.data.landings is not None:  # asked only of a stock whose anatomy has discards
+            self._parts(cast(DiscardingYear, year), t)
         for name, gauge in self.gauges.items():
             if not np.isnan(gauge.factor[t, 0]).all():
                 target = self.data.indices[name].values[:, t]
@@ -49,6 +52,14 @@ class Observer:
             self.data.catch_at_age[:, t] = self._ages(cast(AgedYear, year), t)
         if self.mortality is not None:
             self.data.covariates["z"][:, t] = self.mortality.read(year, t)
+
+    def _parts(self, year: DiscardingYear, t: int) -> None:
+        """The landed shares are known without error."""
+        assert self.data.landings is not None
+        self.data.landings[:, t] = year.landings * self.reporting[t]
+        if self.data.fates is not None:
+            for known, part in zip(self.data.fates, year.fates):
+                known[:, t] = part
 
     def _read(self, name: str, gauge: Gauge, year: Year, t: int) -> Array:
         abundance = gauge.abundance(year, t)
@@ -172,11 +183,22 @@ def make_observer(options: Observation, subject: Subject, streams: Streams) -> O
         assumed=subject.assumed,
         first_age=0 if ages is None else int(ages[0]),
     )
+    if options.biology == "mean":
+        if subject.mean_biology is None:
+            raise BadKey("biology", "cannot apply: the stock's biology is not resampled.")
+        data = replace(data, biology=subject.mean_biology)
+    if subject.anatomy.has_discards:
+        known = real.landings if real else None
+        data = replace(data, landings=data.catch.copy() if known is None else buffer(known))
     age_draws = _age_draws(options, subject, streams)
     if ages is not None and age_draws is not None:
         at_age = buffer(real.catch_at_age if real else None, ages.size)
         samples = options.catch_at_age.samples if options.catch_at_age else None
         data = replace(data, catch_at_age=at_age, sample_size=samples)
+        if subject.anatomy.has_discards:
+            landed = np.ones((1, timeline.history if real else 0, 1))
+            fates = (real and real.fates) or Fates(landed, landed, 0.0 * landed)
+            data = replace(data, fates=Fates(*(buffer(part, ages.size) for part in fates)))
     bias = values(options.catch_bias)
     reporting = bias * _reporting(options, subject, streams)
     mortality = _mortality(options, subject.anatomy, streams)

@@ -1,6 +1,6 @@
 """The [observation] table."""
 
-from typing import Annotated, Self
+from typing import Annotated, Literal, Self
 
 import numpy as np
 from pydantic import Field, model_validator
@@ -128,6 +128,10 @@ class Observation(Options):
     )
     catch_at_age: CatchAtAge | None = Field(
         None, description="Default: not observed, or after a SAM fit with its errors."
+    )
+    biology: Literal["measured", "mean"] = Field(
+        "measured",
+        description="Of resampled biology, assessments get each year's, or only the mean.",
     )
     total_mortality: TotalMortality | None = Field(
         None, description="For `yield_mortality`. Default: not observed."

@@ -26,7 +26,7 @@ class RealSeries(NamedTuple):
         """By (step, replicate, age or 1). They have median 1, as the fit to logarithms took them to."""
         size = self.sigma.shape[1]
         errors = streams.errors(source, self.sigma, np.zeros((1, 1)), size, between=self.between)
-        return errors * np.exp(0.5 * self.sigma**2)
+        return errors * np.exp(-streams.log_median(self.sigma))
 
     def _latest(self, count: int) -> Array:
         return self.residuals[np.isfinite(self.residuals).any(axis=1)][-count:]
@@ -54,3 +54,4 @@ class Subject(NamedTuple):
     real: Data | None = None
     real_series: Mapping[str, RealSeries] = {}
     real_catch: RealSeries | None = None  # if the fit found errors in the catch, at age or in all
+    mean_biology: Biology | None = None  # `biology` without the resampling of the years to come

@@ -5,7 +5,7 @@ from collections.abc import Callable, Sequence
 from typing import NamedTuple
 
 import numpy as np
-from scipy.special import betaincinv, ndtri, stdtrit
+from scipy.special import bdtr, betaincinv, ndtri, stdtrit
 
 from operating_models.compiled import Array
 
@@ -122,6 +122,19 @@ def median(values: Array) -> Measure:
     spread = (high - low) / (2 * _Z) * values.size / math.sqrt(count)
     low, high = (low, high) if count > 1 else (math.nan, math.nan)
     return Measure(value, low, high, spread * np.nan_to_num(np.sign(values - value)))
+
+
+def quantile(values: Array, share: float) -> Measure:
+    """Between two order statistics. An end that the replicates are too few to place is missing."""
+    known, count = np.sort(values), values.size
+    value = float(np.quantile(known, share))
+    chances = bdtr(np.arange(count + 1), count, share)  # of at most so many below the true quantile
+    first, last = (int(np.searchsorted(chances, tail)) for tail in (_TAIL, 1.0 - _TAIL))
+    low, high = float(known[max(first - 1, 0)]), float(known[min(last, count - 1)])
+    spread = (high - low) / (2 * _Z) * math.sqrt(count / (share * (1.0 - share)))
+    above = (values > value) + 0.5 * (values == value)
+    ends = low if first > 0 else math.nan, high if last < count else math.nan
+    return Measure(value, *ends, spread * (above - above.mean()))
 
 
 def worst_year(flags: Array) -> Measure:

@@ -1,6 +1,6 @@
 """The metrics. Each gives every replicate a score, and a statistic sums the scores up."""
 
-from collections.abc import Callable, Iterable, Iterator, Mapping
+from collections.abc import Callable, Iterator, Mapping
 from dataclasses import dataclass
 from functools import cached_property
 from typing import Any, Literal, NamedTuple
@@ -8,17 +8,18 @@ from typing import Any, Literal, NamedTuple
 import numpy as np
 from numpy.typing import NDArray
 
-from mse.core.errors import BadKey, InputError, suggestion
 from mse.core.estimate import FIT_FAILED, NO_FIT
 from mse.core.named import UnknownName
 from mse.core.thresholds import Threshold
 from mse.performance import intervals
 from mse.performance.intervals import Measure
-from mse.performance.options import WHOLE, FLimit, OwnMetric, Performance
+from mse.performance.options import FLimit, Performance
+from mse.performance.pooled import pooled_median
 from operating_models.compiled import Array, Flags, Integers
 
 # A stock held exactly at its reference point is not put outside it by rounding.
 _ROUNDING = 1e-9
+Stored = Callable[[str], Any]  # gives a variable by its name, or None if there is none
 
 
 @dataclass(frozen=True)
@@ -72,7 +73,7 @@ class Futures:
 
 class Metric(NamedTuple):
     title: str
-    score: Callable[[Futures], Any] | None  # None for risk3, which needs every year
+    score: Callable[[Futures], Any] | None  # None for one that needs every year
     statistic: Callable[[Array], Measure]
     better: Literal["lower", "higher", "nearer 0"]
     unit: Literal["%", "biomass", "years", ""]
@@ -115,6 +116,17 @@ def _bias(futures: Futures) -> Array:
     # An error relative to an extinct stock is taken relative to a millionth of the unfished one.
     relative = (estimate - truth) / np.maximum(truth, 1e-6 * futures["unfished"][:, 0])
     return np.where(known.any(axis=1), relative, np.nan)
+
+
+def _landings(stored: Stored) -> Array:
+    """A scenario with no discards has none stored."""
+    landings = stored("landings")
+    return stored("catch") if landings is None or np.isnan(landings).all() else landings
+
+
+def _discard_rate(futures: Futures) -> Array:
+    catch, landings = futures["catch"].sum(axis=1), _landings(futures.get).sum(axis=1)
+    return (catch - landings) / np.where(catch > 0.0, catch, 1.0)
 
 
 def _share(title: str, score: Callable[[Futures], Any]) -> Metric:
@@ -170,87 +182,44 @@ METRICS: dict[str, Metric] = {
     ),
     "estimation_bias": Metric("Bias of the SSB estimate", _bias, intervals.median, "nearer 0", "%"),
 }
+FIRST_METRICS = frozenset(METRICS)  # of the first release; a user's own may have any other's name
+METRICS |= {
+    "mean_landings": Metric(
+        "Mean landings",
+        lambda f: _landings(f.get).mean(axis=1),
+        intervals.mean,
+        "higher",
+        "biomass",
+    ),
+    "discard_rate": _share("Share of the catch discarded", _discard_rate),
+    "median_catch": Metric("Median catch", None, pooled_median, "higher", "biomass"),
+    "median_landings": Metric("Median landings", None, pooled_median, "higher", "biomass"),
+    "median_ssb": Metric("Median SSB", None, pooled_median, "higher", "biomass"),
+    "median_f": Metric("Median F", None, pooled_median, "lower", ""),
+    "catch_iav": Metric("Median yearly change in catch", None, pooled_median, "lower", "%"),
+}
+
+
+def _yearly_change(stored: Stored) -> Array:
+    """Over the year before's catch. A reopening counts as 100%, as a closure does."""
+    catch, before = stored("catch"), stored("last_catch")
+    if before is None or np.isnan(before).all():
+        # With no history the first year has no change to count, and a lone year counts as steady.
+        before = np.full(len(catch), np.nan) if catch.shape[1] > 1 else catch[:, 0]
+    last = np.column_stack([before, catch[:, :-1]])
+    change = np.abs(catch - last) / np.where(last > 0.0, last, np.where(catch > 0.0, catch, 1.0))
+    return np.where(change <= _ROUNDING, 0.0, change)
+
+
+# What each pooled metric is the median of, by (replicate, year).
+POOLED: dict[str, Callable[[Stored], Array]] = {
+    "median_catch": lambda stored: stored("catch"),
+    "median_landings": _landings,
+    "median_ssb": lambda stored: stored("ssb"),
+    "median_f": lambda stored: stored("f"),
+    "catch_iav": _yearly_change,
+}
 
 
 def own_statistic(values: Array) -> Measure:
     return (intervals.rate if np.isin(values, (0.0, 1.0)).all() else intervals.mean)(values)
-
-
-def describe(name: str) -> Metric:
-    return METRICS.get(name) or Metric(name, None, own_statistic, "higher", "")
-
-
-def judged(column: str, known: Mapping[str, tuple[str, str]], performance: Performance) -> Metric:
-    """A column's metric. More of a user's own is better, unless an objective caps it."""
-    name, period = known[column]
-    aims = [aim for c, aim in performance.objectives.items() if known[c][0] == name]
-    capped = name not in METRICS and any(aim.max is not None for aim in aims)
-    metric = describe(name)._replace(better="lower") if capped else describe(name)
-    return metric._replace(title=metric.title + f" ({period})" * (period != WHOLE))
-
-
-def columns(own: Iterable[str], periods: Iterable[str]) -> dict[str, tuple[str, str]]:
-    """The metric and period behind each column of summary.csv, intervals aside."""
-    names = [*METRICS, *own]
-    pairs = [(name, period) for period in (WHOLE, *periods) for name in names]
-    found = {
-        name if period == WHOLE else f"{name}_{period}": (name, period) for name, period in pairs
-    }
-    taken = {"scenario", "procedure", "weight", "case"}
-    taken |= {f"{column}_{end}" for column in found for end in ("low", "high")}
-    if len(found) < len(pairs) or taken & set(found):
-        raise BadKey("metrics", "two columns of summary.csv would have one name. Rename yours.")
-    return found
-
-
-def known_column(column: str, known: Iterable[str], key: str) -> None:
-    if column not in known:
-        raise BadKey(key, f"there is no metric '{column}'. {suggestion(column, known)}")
-
-
-def check_bound(column: str, known: Mapping[str, tuple[str, str]], bound: float, key: str) -> None:
-    """Refuse an objective or target on no metric, or one that is a percentage."""
-    known_column(column, known, key)
-    metric = describe(known[column][0])
-    if metric.unit == "%" and bound > (2.0 if metric.statistic is intervals.median else 1.0):
-        raise BadKey(key, f"{column} is a share. For {bound:g}% write {bound / 100:g}.")
-
-
-def scored(performance: Performance) -> list[str]:
-    """The metrics along the `metric` dimension of the scores."""
-    return [*(name for name, metric in METRICS.items() if metric.score), *performance.metrics]
-
-
-def _own_score(name: str, metric: OwnMetric, futures: Futures) -> Array:
-    value, count = metric.load()(futures), len(futures["ssb"])
-    try:
-        scores = np.asarray(value, dtype=float)
-    except (TypeError, ValueError):
-        scores = np.empty(0)
-    if scores.shape != (count,) or not np.isfinite(scores).all():
-        cure = 'Reduce over the years alone, as in futures["catch"].mean(axis=1).'
-        raise InputError(f"The metric {name} must give a finite number for each replicate. {cure}")
-    return scores
-
-
-def score(
-    procedures: list[Mapping[str, NDArray[Any]]], years: Integers, performance: Performance
-) -> dict[str, NDArray[Any]]:
-    """The stored variables from which every metric follows."""
-    spans, names = performance.spans(years.size), scored(performance)
-    shape = (len(procedures), len(procedures[0]["ssb"]))
-    scores = np.empty((len(names), len(spans), *shape))
-    below_limit = np.empty((*shape, years.size), dtype="i1")
-    for p, variables in enumerate(procedures):
-        for number, span in enumerate(spans.values()):
-            futures = Futures(variables, years, span, performance)
-            for m, name in enumerate(names):
-                built_in = describe(name).score
-                scores[m, number, p] = (
-                    built_in(futures)
-                    if built_in
-                    else _own_score(name, performance.metrics[name], futures)
-                )
-            if number == 0:
-                below_limit[p] = futures.below_limit
-    return {"score": scores, "below_limit": below_limit}

@@ -47,6 +47,10 @@ class Objective(Options):
 class OwnMetric(UserFunction):
     """Your function of `futures`, giving a number for each replicate. Their mean is reported."""
 
+    quantile: Annotated[float, Field(gt=0, lt=1)] | None = Field(
+        None, description="Or report this quantile of them: 0.5 is the median."
+    )
+
 
 class Performance(Options):
     """How procedures are judged. Levels of biomass are of the true SSB."""
@@ -64,6 +68,9 @@ class Performance(Options):
     objectives: dict[str, Objective] = Field(
         {}, description="By column of summary.csv. Default: risk3 = { max = 0.05 }."
     )
+    maximise: str = Field(
+        "mean_catch", description="The column that ranks the procedures which meet the objectives."
+    )
     across: Literal["worst", "weighted"] = Field(
         "worst", description="Objectives must hold in every scenario, or in their weighted mean."
     )
@@ -80,6 +87,11 @@ class Performance(Options):
     @property
     def aims(self) -> dict[str, Objective]:
         return self.objectives or {"risk3": Objective(max=0.05)}
+
+    @property
+    def own(self) -> dict[str, float | None]:
+        """Any quantile of each of the user's metrics."""
+        return {name: metric.quantile for name, metric in self.metrics.items()}
 
     def spans(self, years: int) -> dict[str, slice]:
         """The projected years of each period."""

@@ -37,6 +37,8 @@ def _curves(stock: Stock, f: Array) -> dict[str, Array]:
         curves["yield_per_recruit"] = recruit.catch
         curves["ssb_per_recruit"] = recruit.ssb
         curves["replacement_slope"] = 1.0 / recruit.ssb
+        if stock.fates is not None:
+            curves["landings"] = stock.steady(f, "landings")[0]
     return curves
 
 
@@ -115,6 +117,9 @@ def _at_age(
     stock: AgeStructuredStock, solver: _Solver, past: dict[str, Array], found: Findings
 ) -> None:
     values, unfished = found.values, solver.at("ssb_per_recruit", 0.0)
+    if stock.fates is not None:
+        landed = stock.landings_reference._asdict()
+        values |= {f"{name}_landings": float(landed[name][0]) for name in ("b_msy", "f_msy", "msy")}
     values["f_max"] = solver.slope_is("yield_per_recruit", 0.0)
     values["f_0.1"] = solver.slope_is("yield_per_recruit", 0.1)
     values["ssb_per_recruit_unfished"] = unfished
@@ -132,14 +137,6 @@ def _at_age(
             values[name] = solver.falls_to("ssb_per_recruit", 1.0 / max(survival, 1e-300))
         found.tables.update(_stock_recruit(ssb, recruits))
         values["stock_recruit"] = found.tables["stock_recruit"].set_index("curve").to_dict("index")
-
-
-def at_most_landings(stock: AgeStructuredStock, landed_share: Array) -> tuple[float, float]:
-    """The F at which the landings alone peak, and that peak, from the share (age,) that is landed."""
-    biology, fishery = stock.baseline(stock.reference_year)
-    landed = biology._replace(catch_weight=biology.catch_weight * landed_share)
-    points = equilibrium.reference_points(landed, fishery, stock.curve)
-    return float(points.f_msy[0]), float(points.msy[0])
 
 
 def find(stock: Stock, past: dict[str, Array]) -> Findings:

@@ -9,11 +9,13 @@ from matplotlib.figure import Figure
 
 from mse.estimators.base import Assessment
 from mse.reporting.figures import BLUE, GREEN, GREY, ORANGE, PURPLE, RED, SKY, literal, panels
+from mse.reporting.ices import ices_sections
 from mse.reporting.page import Section, render
 from mse.reporting.tables import estimates, readable
 
 _LABELS = {
     "catch": "Catch",
+    "landings": "Landings",
     "effort": "Effort",
     "cpue": "Catch per unit effort",
     "ssb": "SSB",
@@ -203,5 +205,8 @@ def _method_sections(assessment: Assessment) -> Iterator[Section]:
 
 
 def assessment_report(assessment: Assessment, name: str) -> str:
-    sections = [*_main_sections(assessment), *_method_sections(assessment)]
+    if "ices" in assessment.tables:
+        sections = list(ices_sections(assessment))
+    else:
+        sections = [*_main_sections(assessment), *_method_sections(assessment)]
     return render(f"{name}. {assessment.heading}", assessment.warnings, sections)

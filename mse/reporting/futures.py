@@ -204,9 +204,10 @@ def convergence(results: Results, metric: str = "p_collapse", scenario: int | st
     """A metric and its 95% interval as replicates are added."""
     scene = _Scene.of(results, scenario)
     (figure, grid), about = scene.panels(whole_x=False), scene.card.metric(metric)
-    total = results.data.sizes["replicate"]
+    by_procedure = scene.card.scores(metric, scene.number)
+    total = by_procedure.shape[1]
     counts = np.unique(np.linspace(max(total / 40, 1), total, 40).astype(int))
-    for axes, scores in zip(grid, scene.card.scores(metric, scene.number)):
+    for axes, scores in zip(grid, by_procedure):
         value, low, high = np.transpose([about.statistic(scores[:n])[:3] for n in counts])
         axes.fill_between(counts, low, high, color=BLUE, alpha=0.2, linewidth=0)
         axes.plot(counts, value, color=BLUE, marker="o" if counts.size == 1 else "")

@@ -18,13 +18,14 @@ from mse.reporting.futures import (
     fans,
     kobe,
 )
+from mse.reporting.grid import grid, gridded
 from mse.reporting.overview import MOST_NAMED, axis_label, risk_map, trade_off
 from mse.reporting.page import Section, render
 from mse.reporting.tables import run_warnings
-from mse.reporting.verdict import objectives_in_words, verdict
+from mse.reporting.verdict import Maximised, objectives_in_words, verdict
 from mse.results.decisions import within_noise, world_weights
 from mse.results.finished import Results
-from mse.results.headline import from_columns
+from mse.results.headline import from_columns, has_discards
 from mse.results.scorecard import Candidate, Scorecard, swept_columns
 
 _MAIN = ("p_collapse", "risk3", "p_green", "mean_catch", "catch_aav", "final_depletion")
@@ -58,6 +59,32 @@ def _by_procedure(card: Scorecard, columns: list[str]) -> pd.DataFrame:
     return from_columns(table)
 
 
+def _more_tables(results: Results, card: Scorecard) -> Iterator[Section]:
+    """The pooled medians of each period, and the parts of the catch."""
+    discards = has_discards(card, results.summary)
+    for period in (WHOLE, *card.performance().periods):
+        own = [column for column, (_, of) in card.columns.items() if of == period]
+        pooled = [
+            c for c in own if card.catalogue.is_pooled(c) and (discards or "landings" not in c)
+        ]
+        if pooled:
+            heading = "Medians over years and futures" + f": {period}" * (period != WHOLE)
+            yield Section(heading, table=_by_procedure(card, pooled), level=3)
+    if discards:
+        text = "Every catch in this report includes the discards."
+        table = _by_procedure(card, ["mean_catch", "mean_landings", "discard_rate"])
+        yield Section("Landings and discards", text, table=table, level=3)
+
+
+def _grids(results: Results, card: Scorecard) -> Iterator[Section]:
+    text = (
+        "Each cell is one setting. Hatched cells miss an objective, and the ring is on the best of "
+        "the others."
+    )
+    for name in gridded(card):
+        yield Section(f"The settings of {name}", text, grid(results, name))
+
+
 def _performance(results: Results, card: Scorecard) -> Iterator[Section]:
     count, several = results.data.sizes["replicate"], len(card.worlds) > 1
     pooled = len(results.summary) > _MOST_ROWS or (card.has_settings and not several)
@@ -72,7 +99,8 @@ def _performance(results: Results, card: Scorecard) -> Iterator[Section]:
     def table(period: str) -> pd.DataFrame:
         own = {name: column for column, (name, p) in card.columns.items() if p == period}
         columns = [own[name] for name in (*_MAIN, *card.own)]
-        columns += [c for c in performance.aims if c in own.values() and c not in columns]
+        judged = dict.fromkeys([*performance.aims, card.maximised])
+        columns += [c for c in judged if c in own.values() and c not in columns]
         return (_by_procedure if pooled else _by_scenario)(card, columns)
 
     whole = " This table is of all the projected years." * bool(performance.periods)
@@ -81,6 +109,7 @@ def _performance(results: Results, card: Scorecard) -> Iterator[Section]:
         yield Section(f"Years {first} to {last} of management", table=table(period), level=3)
     mean = "This table and the next are weighted means over scenarios." * several
     yield Section("More on risk and catch", mean, table=_by_procedure(card, _MORE), level=3)
+    yield from _more_tables(results, card)
     note = "A future in which the event never comes counts with the full length of the run."
     yield Section("Timing and low points", note, table=_by_procedure(card, _TIMING), level=3)
 
@@ -93,15 +122,15 @@ def _difference(found: Measure, unit: str) -> str:
 
 
 def _differences(card: Scorecard) -> Section:
-    catches = card.weighted("mean_catch")
+    catches = card.weighted(card.maximised)
     best = int(np.argmax([catch.value for catch in catches]))
     table = [("Procedure", card.names)]
-    for column in dict.fromkeys([*card.performance().aims, "p_collapse", "mean_catch"]):
+    for column in dict.fromkeys([*card.performance().aims, "p_collapse", card.maximised]):
         unit, measures = card.metric(column).unit, card.weighted(column)
         cells = [_difference(difference(measure, measures[best]), unit) for measure in measures]
         table.append((axis_label(card, column), cells))
     text = (
-        f"Each procedure minus {card.names[best]}, which catches the most, future by future"
+        f"Each procedure minus {card.names[best]}, which {Maximised.of(card).leads}, future by future"
         f"{', as a weighted mean over scenarios' * (len(card.worlds) > 1)}. Differences of "
         "percentages are in points. One within noise could be down to the luck of the simulation."
     )
@@ -133,7 +162,7 @@ def _decisions(results: Results, card: Scorecard) -> Iterator[Section]:
     heads = [name + f"\n({percent(w)})" * shared for name, w in zip(card.worlds, weights[0])]
     heads = ["Procedure", *heads * (len(heads) <= _MOST_COLUMNS)]
     heads += ["Expectation", "Worst case", "Expected regret", "Greatest regret"]
-    for column in dict.fromkeys([*card.performance().aims, "final_depletion", "mean_catch"]):
+    for column in dict.fromkeys([*card.performance().aims, "final_depletion", card.maximised]):
         table = pd.DataFrame(_decision_rows(results, card, column), columns=heads)
         yield Section(axis_label(card, column), table=table, level=3)
 
@@ -208,12 +237,15 @@ def run_report(results: Results) -> str:
     card = Scorecard(results.data)
     (answer, standings), several = verdict(card), len(card.scenarios) > 1
     sections = [Section("Summary", objectives_in_words(card), table=standings, lead=answer)]
-    sections += _performance(results, card)
+    sections += [*_grids(results, card), *_performance(results, card)]
     if len(card.names) > 1:
         text = "Bars are 95% intervals, and a dashed line is an objective."
         text += " Values over scenarios are combined as in the summary." * (len(card.worlds) > 1)
         text += f" The first {MOST_NAMED} of the summary are named." * (len(standings) > MOST_NAMED)
-        sections += [Section("Trade-off", text, trade_off(results)), _differences(card)]
+        sections += [
+            Section("Trade-off", text, trade_off(results, y=card.maximised)),
+            _differences(card),
+        ]
     if several:
         sections += _risk_maps(results, card)
     if len(card.worlds) > 1:

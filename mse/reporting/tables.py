@@ -1,7 +1,6 @@
 """Results as readable text, for the terminal and for reports."""
 
 import tomllib
-from collections.abc import Iterable
 
 import pandas as pd
 
@@ -12,6 +11,7 @@ from mse.performance.wording import number, percent, rarity
 from mse.results.finished import Results
 from mse.results.headline import with_ends
 from mse.scenario.keys import show
+from mse.tuning.result import Tuning
 
 
 def run_warnings(results: Results) -> list[str]:
@@ -51,11 +51,12 @@ def readable(table: pd.DataFrame) -> pd.DataFrame:
     return table.map(lambda cell: number(cell) if isinstance(cell, float) else show(cell))
 
 
-def frontier_table(
-    trials: pd.DataFrame, keys: Iterable[str], targets: Iterable[str]
-) -> pd.DataFrame:
-    """Trials of a tuning. A share that was 0 or 1 in every future is given by its bound."""
-    table = readable(trials[list(dict.fromkeys([*keys, *targets, "mean_catch", "meets"]))])
+def frontier_table(tuning: Tuning) -> pd.DataFrame:
+    """A share that was 0 or 1 in every future is given by its bound."""
+    trials, targets = tuning.frontier, tuning.targets
+    table = readable(
+        trials[list(dict.fromkeys([*tuning.values, *targets, tuning.maximised, "meets"]))]
+    )
     as_share = Metric("", None, share, "lower", "")
     for column in targets:
         bounds = [rarity(v, low, high, as_share) for v, low, high in with_ends(trials, column)]

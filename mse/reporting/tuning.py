@@ -2,18 +2,18 @@
 
 from matplotlib.figure import Figure
 
-from mse.performance.metrics import Metric, judged
+from mse.performance.catalogue import Catalogue
+from mse.performance.metrics import Metric
 from mse.reporting.figures import BLUE, GREY, RED, label_metric, legend, literal, panels, titled
 from mse.reporting.page import Section, render
 from mse.reporting.tables import frontier_table
 from mse.scenario.plan import Plan
 from mse.tuning.result import Tuning
-from mse.tuning.trials import CATCH
 
 
 def _response(tuning: Tuning, metrics: dict[str, Metric], unit: str) -> Figure:
     ((key, value),), trials = tuning.values.items(), tuning.trials
-    columns = list(dict.fromkeys([*tuning.targets, CATCH]))
+    columns = list(dict.fromkeys([*tuning.targets, tuning.maximised]))
     figure, grid = panels(len(columns), whole_x=False)
     for axes, column in zip(grid, columns):
         low, high = trials[f"{column}_low"], trials[f"{column}_high"]
@@ -31,26 +31,32 @@ def _frontier(tuning: Tuning, metrics: dict[str, Metric], unit: str) -> Figure:
     figure, grid = panels(len(tuning.targets), whole_x=False)
     for axes, (column, limit) in zip(grid, tuning.targets.items()):
         trials, best = tuning.trials, tuning.frontier
-        axes.plot(trials[column], trials[CATCH], ".", color=GREY, alpha=0.5, label="Trials")
-        axes.plot(best[column], best[CATCH], "s", color=BLUE, markersize=4, label="Frontier")
-        chosen = (tuning.tuned[name]["value"] for name in (column, CATCH))
+        axes.plot(
+            trials[column], trials[tuning.maximised], ".", color=GREY, alpha=0.5, label="Trials"
+        )
+        axes.plot(
+            best[column], best[tuning.maximised], "s", color=BLUE, markersize=4, label="Frontier"
+        )
+        chosen = (tuning.tuned[name]["value"] for name in (column, tuning.maximised))
         axes.plot(*chosen, "*", color=RED, markersize=13, label="Chosen")
         axes.axvline(limit, color="black", ls="--", linewidth=1)
         label_metric(axes.xaxis, metrics[column], unit)
-        label_metric(axes.yaxis, metrics[CATCH], unit)
+        label_metric(axes.yaxis, metrics[tuning.maximised], unit)
     return legend(figure, grid[0])
 
 
 def tuning_report(tuning: Tuning, plan: Plan) -> str:
     scenario, unit = plan.scenario, plan.scenario.output.unit
-    metrics = {c: judged(c, scenario.columns, scenario.performance) for c in tuning.tuned}
+    metrics = {
+        c: Catalogue.of(scenario.performance).judged(c, scenario.performance) for c in tuning.tuned
+    }
     terms = " ".join(f"{column}: {titled(metric, unit)}." for column, metric in metrics.items())
     sections = [Section("Answer", terms, listing=repr(tuning))]
     if len(tuning.values) == 1:
         text = "Dots are trials, with their 95% intervals. The dashed line is the target."
         sections.append(Section("Response", text, _response(tuning, metrics, unit)))
-    text = "No trial beats one on the frontier on both catch and the targets."
-    shown = frontier_table(tuning.frontier, tuning.values, tuning.targets)
+    text = f"No trial beats one on the frontier on both {tuning.maximised} and the targets."
+    shown = frontier_table(tuning)
     figure = _frontier(tuning, metrics, unit)
     sections.append(Section("Trade-off frontier", text, figure, shown))
     return render(f"{plan.title}: tuning {tuning.procedure}", tuning.warnings, sections)

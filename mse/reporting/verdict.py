@@ -1,12 +1,15 @@
 """The plain summary that leads a report: which procedures meet the objectives, and at what cost."""
 
+import math
+from typing import NamedTuple
+
 import pandas as pd
 
 from mse.core.places import all_of
 from mse.core.thresholds import Threshold
 from mse.performance.intervals import Measure, difference
 from mse.performance.options import Objective
-from mse.performance.wording import amount, in_full, percent, with_interval
+from mse.performance.wording import amount, in_full, number, percent, with_interval
 from mse.results.decisions import Finding, findings, within_noise
 from mse.results.headline import from_columns
 from mse.results.scorecard import Scorecard
@@ -31,13 +34,20 @@ def _said(row: list[Finding]) -> str:
     return _STANDING[met, sure] if sure or all(f.known for f in row) else "Cannot be judged"
 
 
-def _cost(catch: Measure, best: Measure) -> str:
-    if catch is best:
+def _height(measure: Measure) -> float:
+    return -math.inf if math.isnan(measure.value) else measure.value
+
+
+def _cost(own: Measure, best: Measure) -> str:
+    if own is best:
         return "the most"
-    if catch.value >= best.value:
+    if own.value >= best.value:
         return "the same"
-    less = f"{percent(1 - catch.value / best.value)} less"
-    return less + ", within noise" * within_noise(difference(catch, best))
+    share = best.value > 0.0 <= own.value
+    less = (
+        f"{percent(1 - own.value / best.value) if share else number(best.value - own.value)} less"
+    )
+    return less + ", within noise" * within_noise(difference(own, best))
 
 
 def _listed(names: list[str], most: int | None = None) -> str:
@@ -51,12 +61,38 @@ def _either(levels: list[str]) -> str:
     return " or ".join(shown) + ", by scenario" * (len(levels) > 1)
 
 
+def in_words(card: Scorecard, column: str) -> str:
+    """Its title, as it stands inside a sentence."""
+    title = card.metric(column).title
+    return title if card.columns[column][0] in card.own else title[0].lower() + title[1:]
+
+
 def _aim_in_words(card: Scorecard, column: str, aim: Objective) -> str:
-    metric = card.metric(column)
-    own = card.columns[column][0] in card.own
-    title = metric.title if own else metric.title[0].lower() + metric.title[1:]
     side = "least" if aim.max is None else "most"
-    return f"{title} of at {side} {in_full(aim.bound, metric.unit)}"
+    return f"{in_words(card, column)} of at {side} {in_full(aim.bound, card.metric(column).unit)}"
+
+
+class Maximised(NamedTuple):
+    """Words for the metric that is maximised."""
+
+    noun: str
+    leads: str
+    has: str  # comes before the amount
+    unit: str  # and this after it
+    heading: str
+
+    @classmethod
+    def of(cls, card: Scorecard) -> "Maximised":
+        metric, unit = card.metric(card.maximised), card.data.attrs["unit"]
+        if card.maximised == "mean_catch":
+            heading = f"Yearly catch{f' ({unit})' * bool(unit)}"
+            return cls("catch", "catches the most", "catches", f"{unit} a year".strip(), heading)
+        noun, unit = (
+            in_words(card, card.maximised),
+            {"biomass": unit, "years": "years"}.get(metric.unit),
+        )
+        heading = metric.title + f", {unit}" * bool(unit)
+        return cls(noun, f"has the highest {noun}", f"its {noun} is", unit or "", heading)
 
 
 def objectives_in_words(card: Scorecard) -> str:
@@ -67,7 +103,7 @@ def objectives_in_words(card: Scorecard) -> str:
         opening = "The scenario states no objectives, so the usual one is applied:"
     scope = "in each of" if performance.across == "worst" else "on weighted average over"
     scenarios = f"{count} scenarios" if card.comparable else "scenarios with that setting"
-    judged = {card.columns[column][1] for column in performance.aims}
+    judged = {card.columns[column][1] for column in (*performance.aims, card.maximised)}
     periods = [
         f"The period {name} is years {first} to {last} of management. "
         for name, (first, last) in performance.periods.items()
@@ -81,17 +117,19 @@ def objectives_in_words(card: Scorecard) -> str:
             for own in each
         )
     )
+    noun = "Catch" if card.maximised == "mean_catch" else card.metric(card.maximised).title
+    weighted = f" {noun} is the weighted mean over scenarios."
     return (
         f"{opening} {_listed(aims)}{f', {scope} the {scenarios}' * (count > 1)}. {''.join(periods)}"
         f"Risk is the chance that the spawning stock (SSB) falls below {_either(limits)}. "
         f"Collapse means that {_either(collapses)}."
-        f"{' Catch is the weighted mean over scenarios.' * (count > 1)}"
+        f"{weighted * (count > 1)}"
         f"{' Each swept setting is judged as a procedure of its own.' * card.has_settings}"
     )
 
 
 def _answer(
-    card: Scorecard, rows: list[list[Finding]], catches: list[Measure], order: list[int], aims: str
+    card: Scorecard, rows: list[list[Finding]], gains: list[Measure], order: list[int], aims: str
 ) -> str:
     names, said = card.names, [_said(row) for row in rows]
     passing = [p for p in order if _standing(rows[p])[0]]
@@ -101,20 +139,20 @@ def _answer(
             text += f" For {_listed(near, _MOST_NAMED)} the miss is within simulation noise: "
             text += "run more futures."
         return text
-    first, best = passing[0], max(catches, key=lambda catch: catch.value)
-    catch = f"{amount(catches[first].value, 'biomass')} {card.data.attrs['unit']}".strip()
-    text = f"{names[first]} meets {aims}, and catches {catch} a year."
+    first, best, words = passing[0], max(gains, key=_height), Maximised.of(card)
+    size = f"{amount(gains[first].value, card.metric(card.maximised).unit)} {words.unit}".strip()
+    text = f"{names[first]} meets {aims}, and {words.has} {size}."
     if len(passing) > 1:
         text = f"{len(passing)} of the {len(names)} procedures meet {aims}. "
-        text += f"Of these, {names[first]} catches the most: {catch} a year."
-        close = [p for p in passing[1:] if within_noise(difference(catches[first], catches[p]))]
+        text += f"Of these, {names[first]} {words.leads}: {size}."
+        close = [p for p in passing[1:] if within_noise(difference(gains[first], gains[p]))]
         if close:
             rivals = _listed([names[p] for p in close], _MOST_NAMED)
-            text += f" Its catch cannot be told from that of {rivals}."
-    if catches[first].value < best.value:
-        rival = next(name for name, catch in zip(names, catches) if catch is best)
-        text += f" Against {rival}, which catches the most of all but falls short, "
-        text += f"that is {_cost(catches[first], best)}."
+            text += f" Its {words.noun} cannot be told from that of {rivals}."
+    if gains[first].value < best.value:
+        rival = next(name for name, own in zip(names, gains) if own is best)
+        text += f" Against {rival}, which {words.leads} of all but falls short, "
+        text += f"that is {_cost(gains[first], best)}."
     if not _standing(rows[first])[1]:
         text += " Its margin is within simulation noise: run more futures to be sure."
     return text
@@ -122,11 +160,11 @@ def _answer(
 
 def verdict(card: Scorecard) -> tuple[str, pd.DataFrame]:
     """The answer, and the candidates from best to worst. The table's index is their number."""
-    rows, catches, names = findings(card), card.weighted("mean_catch"), card.names
-    order = sorted(range(len(names)), key=lambda p: (not _standing(rows[p])[0], -catches[p].value))
-    best, unit = max(catches, key=lambda catch: catch.value), card.data.attrs["unit"]
+    rows, gains, names = findings(card), card.weighted(card.maximised), card.names
+    order = sorted(range(len(names)), key=lambda p: (not _standing(rows[p])[0], -_height(gains[p])))
+    best, words = max(gains, key=_height), Maximised.of(card)
     aims = "the objective" if len(rows[0]) == 1 else "all the objectives"
-    text = _answer(card, rows, catches, order, aims)
+    text = _answer(card, rows, gains, order, aims)
     table = [("Procedure", names), (f"Meets {aims}", [_said(row) for row in rows])]
     for found in zip(*rows):
         metric = card.metric(found[0].column)
@@ -137,12 +175,9 @@ def verdict(card: Scorecard) -> tuple[str, pd.DataFrame]:
     if not card.comparable:
         text += " The settings were not all tried in the same scenarios, so a setting may owe its "
         text += "place to an easier one. To compare them fairly, list them under [sweep]."
-    catch = card.metric("mean_catch")
+    metric = card.metric(card.maximised)
     table += [
-        (
-            f"Yearly catch{f' ({unit})' * bool(unit)}",
-            [with_interval(*c[:3], catch) for c in catches],
-        ),
-        ("Against the largest catch", [_cost(catch, best) for catch in catches]),
+        (words.heading, [with_interval(*own[:3], metric) for own in gains]),
+        (f"Against the largest {words.noun}", [_cost(own, best) for own in gains]),
     ]
     return text, from_columns(table).iloc[order]

@@ -12,11 +12,11 @@ from numpy.typing import NDArray
 
 from mse.core.errors import BadKey
 from mse.core.options import plain
-from mse.performance.metrics import scored
+from mse.performance.catalogue import Catalogue
 from mse.results.output import PatientFile
 from mse.results.pieces import Pieces
-from mse.results.scorecard import stored_form
-from mse.results.variables import BIOMASS, Variable, describe, stored_name
+from mse.results.scorecard import metric_coordinates, stored_form
+from mse.results.variables import BIOMASS, MOST_SAMPLED, SAMPLED, Variable, describe, stored_name
 from mse.scenario.keys import show
 from mse.scenario.plan import Plan
 from mse.scenario.settings import layout
@@ -42,7 +42,7 @@ def _skeleton(plan: Plan, count: int) -> xr.Dataset:
         "replicate": np.arange(count),
         "year": longest.years[longest.history :],
         "history_year": longest.years[: longest.history],
-        "metric": scored(scenario.performance),
+        **metric_coordinates(Catalogue.of(scenario.performance)),
         "period": list(scenario.performance.spans(scenario.years)),
         "weight": ("scenario", plan.weights),
         "setting": (("scenario", "procedure"), settings),
@@ -69,6 +69,7 @@ def _fill(
 ) -> NDArray[Any] | None:
     """Put each piece in the array that `create` makes for its variable. Returns any ages."""
     arrays, ages = dict[str, Any](), None
+    sizes[SAMPLED] = min(sizes["replicate"], MOST_SAMPLED)
     for task, chunk in pieces:
         if chunk.ages is not None:
             if ages is not None and not np.array_equal(ages, chunk.ages):
@@ -81,8 +82,8 @@ def _fill(
                 arrays[name] = create(stored_name(name), shape)
             # A shorter history than another scenario's fills the latest years.
             place = [
-                slice(task.replicates.start, task.replicates.stop)
-                if dim == "replicate"
+                slice(task.replicates.start, task.replicates.start + size)
+                if dim in ("replicate", SAMPLED)
                 else slice(sizes[dim] - size, sizes[dim])
                 for dim, size in zip(dims, values.shape)
             ]
@@ -110,8 +111,9 @@ def _append(plan: Plan, pieces: Pieces, sizes: dict[Any, int], disk: PatientFile
 
         def create(name: str, shape: tuple[int, ...]) -> Any:
             variable = describe(name)
-            if "age" in variable.dims and "age" not in file.dimensions:
-                file.dimensions["age"] = shape[-1]
+            for dim, size in zip(variable.dims, shape[1:]):
+                if dim not in file.dimensions:
+                    file.dimensions[dim] = size
             # Blanks cost a second pass over the file, and only differing scenarios leave any.
             blank = np.nan if len(plan.cases) > 1 and variable.dtype == "f8" else None
             dims = ("scenario", *variable.dims)

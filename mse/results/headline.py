@@ -29,17 +29,22 @@ def _collapse_interval(value: float, low: float, high: float) -> str:
     return f"{first.rstrip('%')}-{upper_bound(high) if value == 0.0 else percent(high)}"
 
 
+def has_discards(card: Scorecard, summary: pd.DataFrame) -> bool:
+    built_in = card.catalogue.metrics.keys() - card.own
+    return {"mean_landings", "discard_rate"} <= built_in and bool(summary["discard_rate"].any())
+
+
 def headline(data: xr.Dataset, summary: pd.DataFrame) -> pd.DataFrame:
-    """The main metrics and every one with an objective, each over the period that is judged."""
+    """The main metrics and every one that is judged, each over the period that is judged."""
     card = Scorecard(data)
     aims, names = card.performance().aims, short_names(list(swept_columns(data)))
     table = [(name, list(summary[key].map(show))) for key, name in names.items()]
     table.append(("Procedure", list(summary["procedure"])))
-    judged = [card.columns[column][0] for column in aims]
-    for name in dict.fromkeys([*_HEADS, *judged]):
-        # The verdict always ranks by the catch of the whole run.
-        columns = [name] * (name not in judged or name == "mean_catch")
-        columns += [column for column in aims if card.columns[column][0] == name]
+    shown = [card.maximised, *aims]
+    judged = [card.columns[column][0] for column in shown]
+    for name in dict.fromkeys([*_HEADS, *["mean_landings"] * has_discards(card, summary), *judged]):
+        columns = [name] * (name not in judged)
+        columns += [column for column in shown if card.columns[column][0] == name]
         for column in dict.fromkeys(columns):
             metric, rows = card.metric(column), with_ends(summary, column)
             period = f" ({card.columns[column][1]})" * (column != name)

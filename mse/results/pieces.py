@@ -7,7 +7,7 @@ from urllib.parse import unquote
 import xarray as xr
 from numpy.typing import NDArray
 
-from mse.results.variables import describe
+from mse.results.variables import SAMPLED, describe
 from operating_models.compiled import Integers
 
 CHUNK_BYTES = 24 * 2**20  # the most that a chunk of several replicates should take
@@ -45,8 +45,11 @@ def pieces_of(data: xr.Dataset) -> Iterator[tuple[Task, Chunk]]:
     for case in range(cases):
         for start in range(0, count, size):
             stop = min(start + size, count)
-            place = {"scenario": case, "replicate": slice(start, stop)}
+            place = {"scenario": case, **dict.fromkeys(("replicate", SAMPLED), slice(start, stop))}
             variables = {
-                unquote(str(name)): data.variables[name].isel(place).to_numpy() for name in data
+                unquote(str(name)): data.variables[name]
+                .isel(place, missing_dims="ignore")
+                .to_numpy()
+                for name in data
             }
             yield Task(case, range(start, stop)), Chunk(variables, ages)

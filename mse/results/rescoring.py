@@ -10,10 +10,16 @@ import xarray as xr
 
 from mse.core.errors import BadKey, InputError, under
 from mse.core.options import plain, validate
-from mse.performance import metrics
+from mse.performance.catalogue import Catalogue
 from mse.performance.options import Performance
+from mse.performance.scoring import score
 from mse.results.pieces import by_procedure, pieces_of
-from mse.results.scorecard import Scorecard, stored_form, swept_columns
+from mse.results.scorecard import (
+    Scorecard,
+    metric_coordinates,
+    stored_form,
+    swept_columns,
+)
 from mse.results.variables import VARIABLES
 from mse.scenario.keys import lies_in, show, split, with_values
 
@@ -35,23 +41,24 @@ def _refuse_if_fixed(data: xr.Dataset, changes: Mapping[str, Any]) -> None:
             raise BadKey(key, f"cannot change: the scenarios are told apart by {swept}.")
 
 
-def _kept_metrics(card: Scorecard, new: Performance) -> list[str]:
+def _kept_metrics(card: Scorecard, new: Performance) -> dict[str, float | None]:
     """Stored metrics of the user's own are kept as they are, unless the periods change."""
     same_periods = list(new.periods.items()) == list(card.performance().periods.items())
-    return [name for name in card.own if same_periods and name not in new.metrics]
+    own = card.catalogue.own.items()
+    return {name: quantile for name, quantile in own if same_periods and name not in new.metrics}
 
 
 def _scored_again(
-    data: xr.Dataset, performances: list[Performance], kept: list[str]
+    data: xr.Dataset, performances: list[Performance], names: list[str], kept: list[str]
 ) -> dict[str, xr.Variable]:
-    """`performances` are by scenario. The `kept` metrics follow those that are worked out."""
-    years, fresh = data["year"].to_numpy(), len(metrics.scored(performances[0]))
+    """`performances` are by scenario. The `kept` metrics are the last of the `names`."""
+    years, fresh = data["year"].to_numpy(), len(names) - len(kept)
     scenarios, procedures, replicates, _ = data["below_limit"].shape
     periods = len(performances[0].spans(years.size))
     scores = np.empty((scenarios, fresh + len(kept), periods, procedures, replicates))
     below_limit = np.empty(data["below_limit"].shape, dtype="i1")
     for (case, part), chunk in pieces_of(data):
-        found = metrics.score(by_procedure(chunk.variables), years, performances[case])
+        found = score(by_procedure(chunk.variables), years, performances[case], names[:fresh])
         scores[case, :fresh, ..., part.start : part.stop] = found["score"]
         below_limit[case, :, part.start : part.stop] = found["below_limit"]
     if kept:
@@ -69,12 +76,11 @@ def rescored(data: xr.Dataset, changes: Mapping[str, Any]) -> xr.Dataset:
     kept = _kept_metrics(Scorecard(data), first)
     with under("performance"):
         periods = list(first.spans(data.sizes["year"]))
-        known = metrics.columns([*first.metrics, *kept], first.periods)
-        for column, aim in first.objectives.items():
-            metrics.check_bound(column, known, aim.bound, f"objectives.{column}")
-    new = _scored_again(data, performances, kept)
+        known = Catalogue(first.own | kept, first.periods)
+        known.check_aims(first)
+    new = _scored_again(data, performances, known.scored, list(kept))
     stored = ("scenario", [stored_form(performance) for performance in performances])
-    coords = {"metric": metrics.scored(first) + kept, "period": periods, "performance": stored}
-    data = data.drop_vars(["score", "metric", "period"]).assign_coords(coords).assign(new)
+    coords = metric_coordinates(known) | {"period": periods, "performance": stored}
+    data = data.drop_dims("metric").drop_vars("period").assign_coords(coords).assign(new)
     lines = [f"{key} = {show(value)}\n" for key, value in plain(changes).items()]
     return data.assign_attrs(rescored=data.attrs.get("rescored", "") + "".join(lines))

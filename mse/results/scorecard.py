@@ -1,8 +1,8 @@
 """From the stored scores of a run to its metrics."""
 
 import json
-from collections.abc import Iterable
-from functools import cached_property
+from collections.abc import Iterable, Iterator
+from functools import cached_property, partial
 from typing import Any, NamedTuple
 from urllib.parse import unquote
 
@@ -11,20 +11,40 @@ import pandas as pd
 import xarray as xr
 
 from mse.core.options import validate
-from mse.performance import metrics
+from mse.performance.catalogue import Catalogue
 from mse.performance.intervals import Measure, expectation, extreme
-from mse.performance.metrics import METRICS, Metric
+from mse.performance.metrics import FIRST_METRICS, POOLED, Metric
 from mse.performance.options import Objective, Performance
+from mse.performance.pooled import median_of_blocks
+from mse.results.variables import SAMPLE_PREFIX, SAMPLED
 from mse.scenario.settings import Layout, layout, stored_scenarios
 from operating_models.compiled import Array, Integers
 
 _SMALL = 32 * 2**20
+_BLOCK = 2**20  # yearly values that are read at a time
 _FIRST = ("p_collapse", "p_collapse_low", "p_collapse_high")
 
 
 def stored_form(performance: Performance) -> str:
     """A scenario's [performance] without its code, for the coordinate of that name."""
     return performance.model_dump_json(exclude={"metrics"}, exclude_none=True)
+
+
+def metric_coordinates(catalogue: Catalogue) -> dict[str, Any]:
+    """`statistic` is blank for a built-in metric, and for a user's own is "mean" or the quantile."""
+    own = {name: str(quantile or "mean") for name, quantile in catalogue.own.items()}
+    names = catalogue.scored
+    return {"metric": names, "statistic": ("metric", [own.get(name, "") for name in names])}
+
+
+def _catalogue(data: xr.Dataset, names: list[str], periods: list[str]) -> Catalogue:
+    if "statistic" not in data.coords:  # as in the first release
+        own = dict.fromkeys(name for name in names if name not in FIRST_METRICS)
+        return Catalogue(own, periods, first_only=True)
+    stated = zip(names, map(str, data["statistic"].to_numpy()))
+    return Catalogue(
+        {n: None if how == "mean" else float(how) for n, how in stated if how}, periods
+    )
 
 
 def swept_columns(data: xr.Dataset) -> dict[str, list[object]]:
@@ -50,8 +70,8 @@ class Scorecard:
             [str(name) for name in data[dim].to_numpy()]
             for dim in ("scenario", "procedure", "metric", "period")
         )
-        self.own = [name for name in self._metrics if name not in METRICS]
-        self.columns = metrics.columns(self.own, self._periods[1:])
+        self.catalogue = _catalogue(data, self._metrics, self._periods[1:])
+        self.own, self.columns = list(self.catalogue.own), self.catalogue.columns
         self.weights: Array = data["weight"].to_numpy()
 
     def performance(self, scenario: int = 0) -> Performance:
@@ -62,16 +82,49 @@ class Scorecard:
         """For the periods and objectives, which are the same in every scenario."""
         return self.performance()
 
+    @property
+    def maximised(self) -> str:
+        return self._shared.maximise
+
     def metric(self, column: str) -> Metric:
-        metrics.known_column(column, self.columns, "")
-        return metrics.judged(column, self.columns, self._shared)
+        return self.catalogue.judged(column, self._shared)
+
+    def _span(self, column: str) -> slice:
+        return self._shared.spans(self.data.sizes["year"])[self.columns[column][1]]
+
+    def _stored(self, name: str, scenario: int, procedure: int, part: slice) -> Array | None:
+        """A variable of some replicates, from its sample if the run kept only summaries."""
+        if (
+            name == "last_catch"
+            and self.data.sizes["history_year"]
+            and "history_catch" in self.data
+        ):
+            return np.asarray(self._variable("history_catch")[scenario, part, -1])
+        name = SAMPLE_PREFIX + name if SAMPLED in self.data.dims else name
+        if name not in self.data.variables:
+            return None
+        place = (
+            (scenario, procedure) if "procedure" in self.data.variables[name].dims else (scenario,)
+        )
+        return np.asarray(self._variable(name)[*place, part])
+
+    def _yearly(self, column: str, scenario: int, procedure: int) -> Iterator[Array]:
+        """The values behind a pooled metric, in blocks by (replicate, year)."""
+        sizes, name = self.data.sizes, self.columns[column][0]
+        size = max(_BLOCK // sizes["year"], 1)
+        for start in range(0, sizes.get(SAMPLED, sizes["replicate"]), size):
+            part = slice(start, start + size)
+            stored = partial(self._stored, scenario=scenario, procedure=procedure, part=part)
+            yield POOLED[name](stored)[:, self._span(column)]
 
     def scores(self, column: str, scenario: int) -> Array:
-        """By (procedure, replicate), and for risk3 then by year."""
+        """By (procedure, replicate), and for risk3 or a pooled metric then by year."""
         name, period = self.columns[column]
+        if self.catalogue.is_pooled(column):
+            procedures = range(len(self.procedures))
+            return np.array([np.vstack([*self._yearly(column, scenario, p)]) for p in procedures])
         if name == "risk3":
-            span = self._shared.spans(self.data.sizes["year"])[period]
-            return np.asarray(self._variable("below_limit")[scenario])[..., span]
+            return np.asarray(self._variable("below_limit")[scenario])[..., self._span(column)]
         place = scenario, self._metrics.index(name), self._periods.index(period)
         return np.asarray(self._variable("score")[place])
 
@@ -85,6 +138,11 @@ class Scorecard:
     def measures(self, column: str, scenario: int) -> list[Measure]:
         """By procedure."""
         statistic = self.metric(column).statistic
+        if self.catalogue.is_pooled(column):
+            blocks = (
+                partial(self._yearly, column, scenario, p) for p in range(len(self.procedures))
+            )
+            return [median_of_blocks(own) for own in blocks]
         return [statistic(scores) for scores in self.scores(column, scenario)]
 
     @cached_property

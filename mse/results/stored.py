@@ -21,6 +21,7 @@ from xarray.core import indexing
 
 from mse.core.errors import InputError
 from mse.results.access import patiently, reading
+from mse.results.variables import SAMPLED
 
 _SMALL = 32 * 2**20
 _SAMPLE = 16  # replicates whose scores are compared, since a user's code can change unseen
@@ -116,7 +117,7 @@ class _Backend(BackendEntrypoint):
                 source = _Source(path, raw.sizes["replicate"], identity)
                 _sources.add(source)
             for name, variable in raw.variables.items():
-                if source and name in raw.data_vars and "replicate" in variable.dims:
+                if source and name in raw.data_vars and {"replicate", SAMPLED} & set(variable.dims):
                     on_disk: Any = indexing.LazilyIndexedArray(_OnDisk(source, str(name), variable))
                     variable.data = on_disk
                 else:

@@ -6,6 +6,8 @@ from urllib.parse import quote
 
 PROJECTED = ("procedure", "replicate", "year")
 PAST = ("replicate", "history_year")
+# A run that keeps only summaries has what the pooled metrics need of this many replicates, the first.
+SAMPLED, MOST_SAMPLED, SAMPLE_PREFIX = "sampled_replicate", 10_000, "sampled_"
 BIOMASS = "biomass"  # stands for the scenario's own unit
 
 
@@ -24,7 +26,13 @@ VARIABLES = {
     "biomass": Variable(PROJECTED, BIOMASS, "exploitable biomass at the start of the year"),
     "ssb": Variable(PROJECTED, BIOMASS, "spawning stock biomass"),
     "catch": Variable(PROJECTED, BIOMASS, "true catch"),
+    "landings": Variable(PROJECTED, BIOMASS, "the part of the catch that is kept"),
+    "discards": Variable(
+        PROJECTED, BIOMASS, "the part of the catch that is returned, dead or alive"
+    ),
+    "dead_discards": Variable(PROJECTED, BIOMASS, "the part of the discards that dies"),
     "quota": Variable(PROJECTED, BIOMASS, "quota; missing under effort control"),
+    "transfer": Variable(PROJECTED, BIOMASS, "borrowed from next year's quota; negative if banked"),
     "effort": Variable(PROJECTED, "effort", "permitted effort; missing under catch control"),
     "f": Variable(PROJECTED, "1/year", "fishing mortality"),
     "ssb_estimate": Variable(PROJECTED, BIOMASS, "this year's SSB as estimated for its advice"),
@@ -44,13 +52,21 @@ VARIABLES = {
     "history_biomass": Variable(PAST, BIOMASS, "exploitable biomass before management"),
     "history_ssb": Variable(PAST, BIOMASS, "spawning stock biomass before management"),
     "history_catch": Variable(PAST, BIOMASS, "catch before management"),
+    "history_landings": Variable(PAST, BIOMASS, "landings before management"),
     "history_f": Variable(PAST, "1/year", "fishing mortality before management"),
     "history_recruits": Variable(PAST, "recruits", "recruits before management"),
     "unfished": Variable(("replicate",), BIOMASS, "true unfished SSB"),
     "b_msy": Variable(("replicate",), BIOMASS, "true SSB at MSY"),
     "f_msy": Variable(("replicate",), "1/year", "true F at MSY"),
     "msy": Variable(("replicate",), BIOMASS, "true maximum sustainable yield"),
+    "f_msy_landings": Variable(("replicate",), "1/year", "true F at the most sustainable landings"),
+    "msy_landings": Variable(("replicate",), BIOMASS, "true maximum sustainable landings"),
 }
+VARIABLES |= {
+    SAMPLE_PREFIX + name: VARIABLES[name]._replace(dims=("procedure", SAMPLED, "year"))
+    for name in ("catch", "landings", "ssb", "f")
+}
+VARIABLES["sampled_last_catch"] = Variable((SAMPLED,), BIOMASS, "catch in the last year of history")
 
 
 def stored_name(name: str) -> str:

@@ -1,6 +1,6 @@
 """Check a scenario in full, so that nothing is computed for a run that cannot work."""
 
-from collections.abc import Iterator, Mapping
+from collections.abc import Iterator, Mapping, Sequence
 from contextlib import contextmanager
 from dataclasses import dataclass
 from pathlib import Path
@@ -15,6 +15,7 @@ from mse.scenario.extrapolation import EXTRAPOLATED, SOME_EXTRAPOLATED, refuse_q
 from mse.scenario.keys import Table, joined, merged, with_values
 from mse.scenario.loading import ScenarioLike, Source, load, map_paths
 from mse.scenario.schema import Scenario
+from mse.scenario.selection import with_only
 from mse.scenario.world import Case, at_best_fit, make_world
 from mse.stocks.environment import FromFile
 
@@ -77,8 +78,12 @@ def _count(number: int, noun: str) -> str:
     return f"{number:,} {noun}{'s' * (number != 1)}"
 
 
+def name_of(scenario: ScenarioLike | Source) -> str:
+    return "scenario" if isinstance(scenario, Mapping | Scenario | Source) else str(scenario)
+
+
 @contextmanager
-def _blaming(place: str) -> Iterator[None]:
+def blaming(place: str) -> Iterator[None]:
     """Start each line of an error with the scenario that it is in."""
     try:
         yield
@@ -88,6 +93,13 @@ def _blaming(place: str) -> Iterator[None]:
             line if line.startswith(place) else f"{place}: {line}" for line in lines
         )
         raise InputError(message) from error.__cause__
+
+
+def _variants(source: Source) -> list[sweeps.Variant]:
+    design = dict(source.table)
+    if "weights" in design:
+        design["weights"] = map_paths(design["weights"], lambda name: str(source.locate(name)))
+    return sweeps.variants(design)
 
 
 def _validated(source: Source, variant: sweeps.Variant) -> Scenario:
@@ -151,34 +163,40 @@ def _check_alike(case: Case, first: Case) -> None:
     if case.timeline.start_year != first.timeline.start_year:
         raise BadKey("sweep", "every scenario must start projecting in the same year.")
     one, other = case.scenario.performance, first.scenario.performance
-    for key in ("periods", "objectives", "across"):
+    for key in ("periods", "objectives", "maximise", "across"):
         if getattr(one, key) != getattr(other, key):
             raise BadKey(f"performance.{key}", "must be the same in every scenario.")
-    if list(one.metrics) != list(other.metrics):
-        raise BadKey("performance.metrics", "must have the same names in every scenario.")
+    if list(one.own.items()) != list(other.own.items()):
+        raise BadKey(
+            "performance.metrics", "must have the same names and quantiles in every scenario."
+        )
 
 
 def make_plan(
-    scenario: ScenarioLike | Plan, changes: Mapping[str, Any], *, sets_quotas: bool = True
+    scenario: ScenarioLike | Plan,
+    changes: Mapping[str, Any],
+    *,
+    sets_quotas: bool = True,
+    only: Sequence[str] = (),
 ) -> Plan:
     """A `Plan` is changed without fitting its stocks again. Without `sets_quotas`, only its stock is
-    wanted."""
+    wanted. `only` names the procedures to keep."""
     old = scenario.cases if isinstance(scenario, Plan) else []
     given = scenario.source if isinstance(scenario, Plan) else scenario
-    file = "scenario" if isinstance(given, Mapping | Scenario | Source) else str(given)
-    with _blaming(file):
+    file = name_of(given)
+    with blaming(file):
         source = load(given, changes)
-        design = dict(source.table)
-        if "weights" in design:
-            design["weights"] = map_paths(design["weights"], lambda n: str(source.locate(n)))
-        variants = sweeps.variants(design)
+        if only:
+            known = list(_validated(source, _variants(source)[0]).procedures)
+            source = source._replace(table=with_only(source.table, only, known))
+        variants = _variants(source)
     places = [f"{file} ({sweeps.label(v.swept)})" if v.swept else file for v in variants]
     scenarios, cases = [], list[Case]()
     for variant, place in zip(variants, places):
-        with _blaming(place):
+        with blaming(place):
             scenarios.append(_validated(source, variant))
     for number, (variant, place, validated) in enumerate(zip(variants, places, scenarios)):
-        with _blaming(place):
+        with blaming(place):
             earlier = old[number] if number < len(old) else cases[-1] if cases else None
             cases.append(_case(validated, variant.swept, earlier, sets_quotas))
             _check_alike(cases[-1], cases[0])

@@ -1,6 +1,6 @@
 """The top level of a scenario file."""
 
-from typing import Annotated, Any, Self
+from typing import Annotated, Any, Literal, Self
 
 from pydantic import Field, model_validator
 
@@ -9,7 +9,8 @@ from mse.core.options import Options
 from mse.management.implementation import Implementation
 from mse.management.procedure import Procedure
 from mse.observation.options import Observation
-from mse.performance.metrics import check_bound, columns, known_column
+from mse.performance.catalogue import Catalogue
+from mse.performance.ices import Ices
 from mse.performance.options import FLimit, Performance, Precision
 from mse.scenario.sweeps import Hypercube
 from mse.scenario.weights import Weights
@@ -44,11 +45,15 @@ class Scenario(Options):
     precision: Precision | None = Field(None, description="Or how well a metric must be known.")
     years: int = Field(30, ge=1, le=1000, description="Years to project.")
     seed: int = Field(1, ge=0, lt=2**63, description="Decides every random number.")
+    errors: Literal["mean_one", "median_one"] = Field(
+        "mean_one", description="Whether every lognormal error has a mean of 1, or a median of 1."
+    )
     operating_model: AnyOperatingModel = Field(description="The simulated truth.")
     observation: Observation = Field(Observation(), description="What is measured.")
     implementation: Implementation = Field(Implementation(), description="How advice is followed.")
     procedures: dict[str, Procedure] = Field(min_length=1, description="To compare, by name.")
     performance: Performance = Field(Performance(), description="How they are judged.")
+    ices: Ices | None = Field(None, description="For `mse reference-points --ices`.")
     output: Output = Field(Output(), description="What is stored.")
     sweep: dict[str, Any] = Field({}, description="Dotted keys with lists; their product is run.")
     cases: dict[str, dict[str, Any]] = Field(
@@ -59,22 +64,21 @@ class Scenario(Options):
 
     @property
     def columns(self) -> dict[str, tuple[str, str]]:
-        return columns(self.performance.metrics, self.performance.periods)
+        return Catalogue.of(self.performance).columns
 
     @model_validator(mode="after")
     def _can_be_judged(self) -> Self:
         performance = self.performance
         with under("performance"):
             performance.spans(self.years)
-            known, collapse = self.columns, performance.collapse
-            for column, aim in performance.objectives.items():
-                check_bound(column, known, aim.bound, f"objectives.{column}")
+            known, collapse = Catalogue.of(performance), performance.collapse
+            known.check_aims(performance)
             most = self.operating_model.max_f
             if isinstance(collapse, FLimit) and isinstance(most, float) and collapse.f > most:
                 raise BadKey("collapse.f", f"is above operating_model.max_f, which is {most:g}.")
         if self.precision:
             self.refuse("replicates", because="[precision] decides how many are run.")
-            known_column(self.precision.metric, known, "precision.metric")
+            known.check(self.precision.metric, "precision.metric")
         return self
 
     @model_validator(mode="after")

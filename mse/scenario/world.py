@@ -65,10 +65,13 @@ def _past(
 ) -> dict[str, Array]:
     """The real past, or a simulated one. Living through that moves `states` and `observer` on."""
     years, replicates = streams.timeline.history, len(streams.replicates)
-    names = HISTORY + ("recruits",) * (start.subject.anatomy.ages is not None)
+    anatomy = start.subject.anatomy
+    names = (
+        HISTORY + ("recruits",) * (anatomy.ages is not None) + ("landings",) * anatomy.has_discards
+    )
     past = {name: np.empty((years, replicates)) for name in names}
-    for name, values in start.past.items():
-        past[name][:] = values
+    for name in past.keys() & start.past.keys():
+        past[name][:] = start.past[name]
     if history:
         decisions = [Decision(harvest) for harvest in history.harvests(replicates)]
         for turn in cycle(
@@ -84,7 +87,8 @@ def make_world(
 ) -> World:
     """With `median`, every distribution is at its median."""
     scenario, timeline = case.scenario, case.timeline
-    streams, drawn = Streams(scenario.seed, replicates, timeline), dict[str, Array]()
+    streams = Streams(scenario.seed, replicates, timeline, scenario.errors == "median_one")
+    drawn = dict[str, Array]()
 
     def uniform(source: str) -> Array:
         return np.full(len(replicates), 0.5) if median else streams.once(source)[:, 0]
@@ -109,6 +113,6 @@ def make_world(
 def at_best_fit(case: Case) -> World:
     """One replicate, with the stock at its best fit or its median parameters."""
     model = case.scenario.operating_model
-    best = model.model_copy(update={"uncertainty": "none"} if case.basis else {})
+    best = model.at_best_fit() if case.basis else model
     scenario = case.scenario.model_copy(update={"operating_model": best})
     return make_world(case._replace(scenario=scenario), range(1), median=True)

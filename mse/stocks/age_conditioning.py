@@ -78,21 +78,19 @@ def _published(path: str, found: AgeData, data: Data) -> AgeHistory:
         raise BadKey("fit", f"{path} has no complete tables of numbers and F at age. {cure}")
     inputs, (numbers, f) = make_inputs(data), found.published
     best = blank_fit(inputs)._replace(numbers=numbers[None], f=f[None])
-    return AgeHistory(data, inputs, best, landed_share=found.landed_share)
+    return AgeHistory(data, inputs, best)
 
 
-def _drawn(path: str, found: AgeData, data: Data, ledger: Ledger) -> AgeHistory:
+def _drawn(path: str, data: Data, ledger: Ledger) -> AgeHistory:
     """Their geometric mean stands for the best fit."""
     draws, inputs = read_draws(path, data.years, data.ages, ledger), make_inputs(data)
     with np.errstate(divide="ignore"):
         numbers, f = (np.exp(np.log(part).mean(axis=0, keepdims=True)) for part in draws)
     best = blank_fit(inputs)._replace(numbers=numbers, f=f)
-    return DrawnHistory(data, inputs, best, landed_share=found.landed_share, draws=draws)
+    return DrawnHistory(data, inputs, best, draws=draws)
 
 
-def _fitted(
-    fit: AgeEstimator, found: AgeData, data: Data, ledger: Ledger, uncertainty: str
-) -> AgeHistory:
+def _fitted(fit: AgeEstimator, data: Data, ledger: Ledger, uncertainty: str) -> AgeHistory:
     with under("fit"):
         fit.check_in_loop(data)
     fit.account(data, ledger)
@@ -101,8 +99,7 @@ def _fitted(
     if unfitted := set(data.indices) - {inputs.names[i] for i in inputs.series.source}:
         ledger.say("not fitted, but carried on from the fit.", listed(sorted(unfitted)))
     if isinstance(fit, Sam):
-        history = sam_history(fit, data, ledger, uncertainty != "none")
-        return replace(history, landed_share=found.landed_share)
+        return sam_history(fit, data, ledger, uncertainty != "none")
     best, doubts = fit.judged(inputs, data)
     if not best.converged[0]:
         raise BadKey(
@@ -113,7 +110,7 @@ def _fitted(
     optimum = None
     if isinstance(fit, CatchAtAgeModel) and uncertainty != "none":
         optimum = fit.optimum(inputs, data, best)
-    return AgeHistory(data, make_inputs(data), best, fit, optimum, found.landed_share)
+    return AgeHistory(data, make_inputs(data), best, fit, optimum)
 
 
 def read_history(
@@ -133,11 +130,11 @@ def read_history(
             raise InputError(f"{path} has no {name} at age, which a simulated stock needs. Add it.")
     data = _without_infant_spawners(found.data, ledger)
     if draws is not None:
-        history = _drawn(draws, found, data, ledger)
+        history = _drawn(draws, data, ledger)
     elif isinstance(fit, str):
         history = _published(path, found, data)
     else:
-        history = _fitted(fit, found, data, ledger, uncertainty)
+        history = _fitted(fit, data, ledger, uncertainty)
     best = history.past(history.best)
     fitted = implied_catch(best, fitted_biology(history.inputs, best))
     _check_catches(history, fitted, path, ledger)
@@ -145,6 +142,9 @@ def read_history(
     if (unknown := np.isnan(data.catch)).any():
         ledger.say(f"The whole catch of {spans(data.years[unknown[0]])} is the fitted stock's.")
     data = replace(history.data, catch=np.where(unknown, fitted, data.catch))
+    if data.landings is not None:
+        landed = implied_catch(best, fitted_biology(history.inputs, best), data.fates)
+        data = replace(data, landings=np.where(unknown, landed, data.landings))
     if not isinstance(fit, Sam) and (beside := config_beside(Path(path))):
         data = replace(data, assumed=data.assumed._replace(idle_sam_config=beside.name))
     poor = history.optimum is not None and not history.optimum.misfit_of_draws() < _POOR_MISFIT

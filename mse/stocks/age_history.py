@@ -10,7 +10,7 @@ from mse.core.data import Data
 from mse.core.streams import Streams
 from mse.estimators.at_age.base import AgeEstimator
 from mse.estimators.at_age.catch_at_age.uncertainty import Optimum
-from mse.estimators.at_age.forecast import Outlook, outlook
+from mse.estimators.at_age.forecast import Averaging, Outlook, outlook
 from mse.estimators.at_age.inputs import (
     AgeFit,
     Inputs,
@@ -22,11 +22,14 @@ from mse.estimators.at_age.inputs import (
     spawning_biomass,
 )
 from mse.estimators.fitting.resampling import refit_until_converged, resample
+from mse.estimators.stock_recruit import pairs
 from mse.observation.subject import RealSeries
 from mse.readers.at_age.draws import Draws
+from mse.stocks.recruitment_fit import YearClasses
 from operating_models.age_structured import AgeState, AgeStructuredStock
 from operating_models.compiled import Array
 from operating_models.formulas.cohorts import reported_f
+from operating_models.formulas.discards import Fates
 from operating_models.formulas.life import Biology
 
 
@@ -37,7 +40,6 @@ class AgeHistory:
     best: AgeFit  # it and any draws may run on into a year that has only surveys
     estimator: AgeEstimator | None = None
     optimum: Optimum | None = None
-    landed_share: Array | None = None  # of the catch in weight by (year, age), if some is discarded
 
     def fits(self, uncertain: bool, streams: Streams) -> AgeFit:
         """The best fit alone, or one draw for each replicate."""
@@ -132,7 +134,7 @@ class Past(NamedTuple):
 
     history: AgeHistory
     fits: AgeFit
-    biology: Biology
+    biology: Biology  # as in `Inputs`
     fbar: slice
     recent: Outlook
     opening: Array | None  # the numbers of the year after, if the fit has them
@@ -144,7 +146,12 @@ class Past(NamedTuple):
         if (history.best.m_multiplier != 1.0).any():
             biology = fitted_biology(history.inputs, fits)
         return cls(
-            history, fits, biology, fbar, outlook(fits, biology, fbar, recent_years, 1), opening
+            history,
+            fits,
+            biology,
+            fbar,
+            outlook(fits, biology, fbar, Averaging(recent_years, recent_years, 1)),
+            opening,
         )
 
     @property
@@ -154,6 +161,18 @@ class Past(NamedTuple):
     @property
     def recruits(self) -> Array:
         return self.fits.numbers[..., 0]
+
+    @property
+    def measured(self) -> Biology:
+        """With the weight of each fish that was caught, whether or not it died."""
+        assert self.history.data.biology is not None
+        return self.biology._replace(catch_weight=self.history.data.biology.catch_weight)
+
+    def capture(self, at_best_fit: bool = False) -> Array:
+        """F, with the discards that survived it, by (replicate or 1, year, age)."""
+        history, fates = self.history, self.history.data.fates
+        f = history.past(history.best).f if at_best_fit else self.fits.f
+        return f if fates is None else f / fates.dying
 
     def fleet_q(self) -> Array | None:
         return self.history.fleet_q(self.fits, self.fbar)
@@ -171,27 +190,37 @@ class Past(NamedTuple):
         state = stock.opened(self.opening[everyone], waiting, fleet_f, stock.reference_year)
         return state._replace(is_recruited=True)
 
-    def opening_pair(self) -> tuple[Array, Array] | None:
-        """The SSB that spawned the first projected year's recruits, and those, if the fit has them."""
-        if self.opening is None:
-            return None
-        if first_age := self.history.data.first_age:
-            return self.ssb[:, -first_age].copy(), self.opening[:, 0].copy()
-        year = self.fits._replace(numbers=self.opening[:, None], f=self.fits.f[:, -1:])
-        last = Biology(*(part[:, -1:] for part in self.biology))
-        return spawning_biomass(year, last)[:, 0], self.opening[:, 0].copy()
+    def year_classes(self) -> YearClasses:
+        """With that of the first projected year, if the fit has it."""
+        data, ssb, recruits = self.history.data, self.ssb, self.recruits
+        if self.opening is not None:
+            # Its SSB matters only at a first age of 0, where last year's F is supposed to go on.
+            year = self.fits._replace(numbers=self.opening[:, None], f=self.fits.f[:, -1:])
+            last = Biology(*(part[:, -1:] for part in self.biology))
+            ssb = np.hstack([ssb, spawning_biomass(year, last)])
+            recruits = np.hstack([recruits, self.opening[:, :1]])
+        return YearClasses(
+            data.years[0] + np.arange(data.first_age, ssb.shape[1]),
+            data.first_age,
+            *pairs(ssb, recruits, data.first_age),
+            self.ssb.min(axis=1),
+            self.opening is not None,
+        )
 
     def record(self) -> dict[str, Array]:
-        fits, weight = self.fits, self.biology.catch_weight
+        fits, weight, fates = self.fits, self.measured.catch_weight, self.history.data.fates
         series = {
-            "biomass": (fits.numbers * selectivity(fits.f) * weight).sum(axis=2),
+            "biomass": (fits.numbers * selectivity(self.capture()) * weight).sum(axis=2),
             "ssb": self.ssb,
             "catch": implied_catch(fits, self.biology),
+            "landings": implied_catch(fits, self.biology, fates),
             "f": reported_f(fits.f, self.fbar),
             "recruits": self.recruits,
         }
         return {name: values.T for name, values in series.items()}
 
 
-def implied_catch(fits: AgeFit, biology: Biology) -> Array:
-    return (in_season(fits, biology, 0.0, 1.0) * fits.f * biology.catch_weight).sum(axis=2)
+def implied_catch(fits: AgeFit, biology: Biology, fates: Fates | None = None) -> Array:
+    """By (replicate, year). With `fates`, it is the part that is landed."""
+    weight = biology.catch_weight if fates is None else biology.catch_weight * fates.landed_share
+    return (in_season(fits, biology, 0.0, 1.0) * fits.f * weight).sum(axis=2)

@@ -37,7 +37,7 @@ class Start:
     state: State
     subject: Subject
     past: Mapping[str, Array] = field(default_factory=dict)  # real history, by (step, replicate)
-    parameters: Mapping[str, Array] = field(default_factory=dict)  # those that a fit drew
+    parameters: Mapping[str, Array] = field(default_factory=dict)  # by replicate, to be stored
     warnings: Sequence[str] = ()
     draws: int = 0  # how many different pasts there are, if a table gives them
     # By replicate, whether MSY is far from the stock's past.
@@ -84,6 +84,10 @@ class OperatingModel(Options):
     def condition(self) -> Basis | None:
         """Read and fit the real data, if there are any."""
         return None
+
+    def at_best_fit(self) -> Self:
+        """For a stock that has data: the same, with no draws from the uncertainty of their fit."""
+        return self.model_copy(update={"uncertainty": "none"})
 
     def timeline(self, basis: Basis | None, horizon: int) -> Timeline:
         if basis is not None:

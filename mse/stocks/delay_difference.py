@@ -31,7 +31,7 @@ from mse.stocks.pooled_history import (
     read_and_check,
     real_series,
 )
-from mse.stocks.recruitment import Recruitment, assumptions
+from mse.stocks.recruitment import OF_A_FIT, Recruitment, assumptions
 from operating_models.compiled import Array
 from operating_models.delay_difference import DelayDifferenceStock
 from operating_models.formulas import delay
@@ -88,7 +88,7 @@ class DelayDifferenceModel(OperatingModel):
             self.refuse("catchability", "history", "start_year", because="it comes from the data.")
             with under("recruitment"):
                 self.recruitment.refuse(
-                    "fit_years", "depensation", because="the fit does not have it."
+                    *OF_A_FIT, "depensation", because="the fit does not have it."
                 )
         return self
 
@@ -120,7 +120,7 @@ class DelayDifferenceModel(OperatingModel):
         stock = DelayDifferenceStock(
             life, curve, q, self.max_f, self.recruitment.forcing(links, streams)
         )
-        assumed = assumptions(curve, delay.unfished_per_recruit(life))
+        assumed = assumptions(self.recruitment.type, curve, delay.unfished_per_recruit(life))
         assumed = assumed._replace(recruitment_age=self.recruitment_age, life=life)
         return Start(stock, pool, Subject(Anatomy(season=(0.0, 0.0)), drivers, assumed=assumed))
 

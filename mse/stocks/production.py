@@ -1,5 +1,6 @@
 """A production stock, from parameters or from a fit to real data."""
 
+from dataclasses import replace
 from typing import Annotated, Literal, Self
 
 import numpy as np
@@ -162,7 +163,8 @@ class ProductionModel(OperatingModel):
         history: SpictHistory = basis.fit
         drawn, steps = history.drawn(self.uncertainty != "none", streams), history.grid.steps
         sigma = values(self.sigma) if self.given("sigma") else np.exp(drawn.stock.log_sd_b)
-        shocks = streams.errors("process", sigma[:, None] / np.sqrt(steps), np.zeros((1, 1)), steps)
+        own = replace(streams, median_one=False)  # a mean of 1 is part of SPiCT's equation
+        shocks = own.errors("process", sigma[:, None] / np.sqrt(steps), np.zeros((1, 1)), steps)
         drivers, multipliers = drive(self.environment, streams)
         biomass, indices = drawn.biomass.T.copy(), history.indices(basis.data)
         stock = StochasticProductionStock(

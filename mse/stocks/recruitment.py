@@ -6,7 +6,7 @@ from typing import Annotated, Literal, Self
 import numpy as np
 from pydantic import Field, model_validator
 
-from mse.core.data import Assumptions, Data
+from mse.core.data import Assumptions
 from mse.core.distributions import (
     Correlation,
     Number,
@@ -17,14 +17,33 @@ from mse.core.distributions import (
     within,
 )
 from mse.core.errors import BadKey
-from mse.core.options import Options
+from mse.core.options import Either, Options, Positive
 from mse.core.streams import Streams
-from mse.estimators.stock_recruit import FEWEST_PAIRS, CurveFit, fit_curve, pairs
-from operating_models.compiled import Array
+from mse.estimators.stock_recruit import FEWEST_PAIRS, fit_curve
+from mse.stocks.recruitment_fit import (
+    FittedRecruitment,
+    YearClasses,
+    bootstrapped,
+    likeliest,
+    resampled_errors,
+    serial_correlation,
+)
+from operating_models.compiled import Array, Flags
 from operating_models.formulas import recruitment
 from operating_models.stock import Forcing
 
 CurveName = Literal["beverton_holt", "ricker", "shepherd", "hockey_stick", "logistic"]
+RivalCurve = Literal["beverton_holt", "ricker", "hockey_stick"]
+FitYears = Annotated[list[int], Field(min_length=2, max_length=2)]
+# The keys that only a fit to a past at age can honour.
+OF_A_FIT = (
+    "fit_years",
+    "omit_year_classes",
+    "breakpoint",
+    "other_curves",
+    "bootstrap",
+    "residuals",
+)
 
 
 class Recruitment(Options):
@@ -41,11 +60,25 @@ class Recruitment(Options):
     fit: bool = Field(
         False, description="Fit the curve to the real history, and by default the noise."
     )
-    fit_years: Annotated[list[int], Field(min_length=2, max_length=2)] | None = Field(
+    fit_years: FitYears | None = Field(
         None, description="The first and last year of recruitment to fit; default all."
+    )
+    omit_year_classes: list[int] = Field([], description="Not to fit, by the year of their birth.")
+    breakpoint: Annotated[Positive | Literal["b_loss"], Either()] | None = Field(
+        None, description="Hold a fitted hockey stick's corner at this SSB, or at the lowest seen."
+    )
+    other_curves: list[RivalCurve] = Field(
+        [], description="Fit these too. Each replicate keeps the curve that fits it best."
+    )
+    bootstrap: bool = Field(
+        False, description="Each replicate fits year classes that are drawn with replacement."
+    )
+    residuals: Literal["lognormal", "resampled", "smoothed"] = Field(
+        "lognormal", description="Or draw the errors from the fit's own, as they are or smoothed."
     )
     sigma: Spread = Field(0.0, description="Marginal standard deviation of log recruitment.")
     rho: Correlation = Field(0.0, description="Its correlation from year to year.")
+    clip: Positive | None = Field(None, description="Keep a log error within this many sigma.")
     depensation: Annotated[Number, within(0.0, 0.5)] = Field(
         0.0, description="The share of unfished SSB at which recruitment is about halved."
     )
@@ -60,12 +93,13 @@ class Recruitment(Options):
                 raise BadKey("fit", "cannot apply: a logistic curve is given by a and b.")
             if self.type == "hockey_stick":
                 self.refuse("steepness", because="a hockey stick has none.")
-            return self._steepness_in_range()
-        self.refuse("fit_years", because="it is for fit = true.")
+            return self._one_kind_of_fit()._steepness_in_range()
+        self.refuse(*OF_A_FIT, because="it is for fit = true.")
         if self.type == "shepherd":
             self.require("c", because="A Shepherd curve needs its exponent.")
         if not self.given("sigma"):
             self.refuse("rho", because="there is no error to correlate. Set sigma too.")
+            self.refuse("clip", because="there is no error to clip. Set sigma too.")
         if self.type in ("hockey_stick", "logistic"):
             self.refuse("r0", "steepness", because="this curve is given by a and b.")
         if not self.given("r0", "steepness"):
@@ -74,6 +108,19 @@ class Recruitment(Options):
         self.refuse("a", "b", because="give a and b, or r0 and steepness, but not both.")
         self.require("r0", "steepness", because="r0 and steepness go together.")
         return self._steepness_in_range()
+
+    @property
+    def curves(self) -> list[str]:
+        return list(dict.fromkeys([self.type, *self.other_curves]))
+
+    def _one_kind_of_fit(self) -> Self:
+        if "hockey_stick" not in self.curves:
+            self.refuse("breakpoint", because="only a hockey stick has one.")
+        if self.other_curves:
+            self.refuse("steepness", because="it belongs to one curve, and there are other_curves.")
+        if self.residuals != "lognormal":
+            self.refuse("sigma", "rho", "clip", because="the errors are drawn from the residuals.")
+        return self
 
     def _steepness_in_range(self) -> Self:
         if self.type == "shepherd" and self.steepness is not None:
@@ -97,41 +144,70 @@ class Recruitment(Options):
             curve = recruitment.make_curve(self.type, values(self.a), values(self.b), c)
         return self.completed(curve, spr0)
 
-    def fitted(self, ssb: Array, recruits: Array, data: Data, spr0: Array) -> CurveFit:
-        """Fit the history (replicate or 1, year), holding any steepness or exponent that is given."""
-        first, last = self.fit_years or data.years[[0, -1]]
-        years = data.years[data.first_age :]
-        used = (years >= first) & (years <= last)
+    def fitted_years(self, classes: YearClasses) -> tuple[Flags, Flags]:
+        """Which year classes lie within `fit_years`, and which of those are not omitted."""
+        years, born = classes.years, classes.years - classes.first_age
+        first, last = self.fit_years or (years[0], years[-1] - classes.ends_ahead)
+        within = (years >= first) & (years <= last)
+        for year in sorted(set(self.omit_year_classes) - set(born[within])):
+            raise BadKey("omit_year_classes", f"{year} is not among those that would be fitted.")
+        used = within & ~np.isin(born, self.omit_year_classes)
         if used.sum() < FEWEST_PAIRS:
             raise BadKey("fit", f"it needs at least {FEWEST_PAIRS} year classes, not {used.sum()}.")
-        a, c = None, None if self.c is None else values(self.c)
+        return within, used
+
+    def fitted(self, classes: YearClasses, spr0: Array, streams: Streams) -> FittedRecruitment:
+        """Fit the past, holding any steepness, exponent or breakpoint that is given."""
+        (within, used), c = self.fitted_years(classes), None if self.c is None else values(self.c)
+        a, corner = None, None
         if self.steepness is not None:
             shape = values(self.steepness), spr0, np.ones(1) if c is None else c
             a = recruitment.from_steepness(self.type, np.ones(1), *shape).parameters[:, 0]
-        count = max(len(part) for part in (ssb, a, c) if part is not None)
-        spawned = (np.resize(x, (count, used.size)) for x in pairs(ssb, recruits, data.first_age))
-        found = fit_curve(self.type, next(spawned), next(spawned), a, c, used)
-        return found._replace(curve=self.completed(found.curve, spr0))
+        if self.breakpoint is not None:
+            corner = classes.lowest_ssb if self.breakpoint == "b_loss" else values(self.breakpoint)
+        count = max(len(part) for part in (classes.ssb, a, c) if part is not None)
+        shape_of_all = len(streams.replicates) if self.bootstrap else count, used.size
+        ssb, recruits = (np.resize(x, shape_of_all) for x in (classes.ssb, classes.recruits))
+        sample = ssb[:, used].copy(), recruits[:, used].copy()
+        sample = bootstrapped(*sample, streams) if self.bootstrap else sample
+        corners = {"hockey_stick": corner}
+        best = likeliest(
+            [
+                fit_curve(name, *sample, a, c, corner=corners.get(name), median=streams.median_one)
+                for name in self.curves
+            ]
+        )
+        residuals, rho = best.residuals(ssb, recruits), best.rho
+        if self.bootstrap or self.omit_year_classes:  # the sample is then no series
+            rho = serial_correlation(residuals[:, within].copy())
+        return FittedRecruitment(
+            best.curve,
+            best.sigma,
+            rho,
+            best.lift,
+            residuals[:, used].copy(),
+            last=residuals[:, -1 - classes.ends_ahead],
+            opening=residuals[:, -1] if classes.ends_ahead else None,
+            on_bound=bool(best.on_bound.any()) and not self.bootstrap,
+        )
 
     def forcing(
-        self,
-        links: Mapping[str, Array],
-        streams: Streams,
-        fit: CurveFit | None = None,
-        opening: tuple[Array, Array] | None = None,
+        self, links: Mapping[str, Array], streams: Streams, fit: FittedRecruitment | None = None
     ) -> Forcing:
-        """The environment's multipliers, and this noise.
-
-        `opening` is the SSB and the recruits of the first projected year class, if they are known.
-        """
+        """The environment's multipliers, and this noise."""
+        if fit and self.residuals != "lognormal":
+            noise = resampled_errors(fit, self.residuals == "smoothed", streams)
+            return Forcing(links, {"recruitment": noise})
         sigma = fit.sigma if fit and not self.given("sigma") else values(self.sigma)
         rho = fit.rho if fit and not self.given("rho") else values(self.rho)
         # A smaller sigma than the fit's shrinks the last residual, but a larger does not inflate it.
         last = fit.last / np.maximum(fit.sigma, sigma) if fit else None
-        noise = streams.series("recruitment", sigma, rho, last)
-        if fit and opening:
-            score = fit.residual(*opening) / np.maximum(fit.sigma, sigma)
-            noise = _through(noise, streams.timeline.history, sigma * score - 0.5 * sigma**2, rho)
+        noise, middle = streams.series("recruitment", sigma, rho, last), streams.log_median(sigma)
+        if fit and fit.opening is not None:
+            score = fit.opening / np.maximum(fit.sigma, sigma)
+            noise = _through(noise, streams.timeline.history, sigma * score + middle, rho)
+        if self.clip is not None:
+            noise = np.clip(noise, *(np.exp(middle + end * self.clip * sigma) for end in (-1, 1)))
         return Forcing(links, {"recruitment": noise})
 
     def completed(self, curve: recruitment.Curve, spr0: Array) -> recruitment.Curve:
@@ -151,7 +227,7 @@ def _through(noise: Array, t: int, log_error: Array, rho: Array) -> Array:
     return noise
 
 
-def assumptions(curve: recruitment.Curve, spr0: Array) -> Assumptions:
+def assumptions(name: str, curve: recruitment.Curve, spr0: Array) -> Assumptions:
     """The shape of the true curve, without its scale."""
     a, _, c = curve.parameters[:, :3].T
-    return Assumptions(recruitment.CURVES[curve.kind], a * spr0, c.copy())
+    return Assumptions(name, a * spr0, c.copy())

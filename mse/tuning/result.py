@@ -23,6 +23,7 @@ class Tuning:
     warnings: list[str]  # about the scenario
     trials: pd.DataFrame
     frontier: pd.DataFrame
+    maximised: str = "mean_catch"
 
     @property
     def value(self) -> float | dict[str, float]:

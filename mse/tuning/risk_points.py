@@ -19,7 +19,7 @@ _TIMES_MSY, _TIMES_F_MSY, _HIGHEST_F = 1.2, 8.0, 3.0  # the tops of the ranges t
 _RISK = "risk1_long"
 _NOT_ICES = (
     "f_pa is the textbook chapter's precautionary F: a constant target F with this risk. "
-    "It is not ICES's Fpa, which is Fp.05 with the advice rule."
+    "It is not ICES's Fpa, which is Fp.05 with the advice rule, and which --ices gives."
 )
 
 

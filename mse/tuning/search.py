@@ -5,7 +5,7 @@ import math
 from mse.performance.intervals import Measure
 from mse.performance.options import Objective
 from mse.tuning.crossing import find_crossing
-from mse.tuning.frontier import frontier, most_catch
+from mse.tuning.frontier import best_within_limits, frontier
 from mse.tuning.result import Tuning
 from mse.tuning.trials import Outcome, Point, Trials
 
@@ -27,7 +27,7 @@ def _caveats(trials: Trials, procedure: str, point: Point, single: bool) -> list
     notes = []
     for (key, (low, high)), value in zip(trials.bounds.items(), point):
         if not single and min(value - low, high - value) <= 0.01 * (high - low):
-            notes.append(f"{key} is at an end of its range. A wider --between may give more catch.")
+            notes.append(f"{key} is at an end of its range. A wider --between may do better.")
     if trials.scenarios > 1:
         how = "worst" if trials.across == "worst" else "weighted mean"
         notes.append(
@@ -42,9 +42,12 @@ def _caveats(trials: Trials, procedure: str, point: Point, single: bool) -> list
     return notes
 
 
-def search(trials: Trials, procedure: str, warnings: list[str]) -> Tuning:
-    single = len(trials.bounds) == len(trials.aims) == 1
-    point, interval, notes = find_crossing(trials) if single else (most_catch(trials), None, [])
+def search(trials: Trials, procedure: str, warnings: list[str], maximising: bool) -> Tuning:
+    """One key is brought to one target, unless it is `maximising` a metric within that."""
+    single = len(trials.bounds) == len(trials.aims) == 1 and not maximising
+    point, interval, notes = (
+        find_crossing(trials) if single else (best_within_limits(trials), None, [])
+    )
     tuned, fresh = trials.at(point), trials.fresh(point)
     doubted = [
         c for c, aim in trials.aims.items() if not _agrees(aim, tuned[c], fresh[c], not single)
@@ -65,4 +68,5 @@ def search(trials: Trials, procedure: str, warnings: list[str]) -> Tuning:
         warnings=warnings,
         trials=trials.table(),
         frontier=frontier(trials),
+        maximised=trials.maximised,
     )

@@ -2,6 +2,7 @@
 
 from collections import defaultdict
 from collections.abc import Callable, Mapping, Sequence
+from copy import copy
 from dataclasses import replace
 
 import pandas as pd
@@ -10,9 +11,10 @@ from mse.core.errors import BadKey, InputError, suggestion
 from mse.core.options import plain
 from mse.execution.runner import Workers
 from mse.execution.simulation import simulate
+from mse.performance.catalogue import Catalogue
 from mse.performance.intervals import Measure, extreme
-from mse.performance.metrics import check_bound, judged
 from mse.performance.options import Objective
+from mse.performance.wording import number
 from mse.results.scorecard import Scorecard
 from mse.scenario.keys import joined, lies_in, split
 from mse.scenario.plan import Plan, make_plan
@@ -20,7 +22,6 @@ from mse.scenario.world import Case
 
 Point = tuple[float, ...]
 Outcome = dict[str, Measure]
-CATCH = "mean_catch"
 
 
 def _path(procedure: str, key: str) -> list[str]:
@@ -53,6 +54,8 @@ class Trials:
         self.replicates = plan.scenario.replicates
         self.aims: dict[str, Objective] = {}
         self.across = plan.scenario.performance.across
+        self.maximised = plan.scenario.performance.maximise
+        self._catalogue = Catalogue.of(plan.scenario.performance)
         self.scenarios = self.settings = 1  # each trial counts them
         self.outcomes: dict[Point, Outcome] = {}
 
@@ -60,12 +63,30 @@ class Trials:
         """Each target becomes a bound on the side where its metric is better."""
         scenario = self._plan.scenario
         for column, value in targets.items():
-            check_bound(column, scenario.columns, value, "target")
+            self._catalogue.check_bound(column, value, "target")
             if column in (*self.bounds, "meets"):
                 raise BadKey("target", f"{column} names another column of the trials. Rename it.")
-            better = judged(column, scenario.columns, scenario.performance).better
+            better = self._catalogue.judged(column, scenario.performance).better
             side = "min" if better == "higher" else "max"
             self.aims[column] = Objective.model_validate({side: float(value)})
+
+    @property
+    def are_costly(self) -> bool:
+        return any(
+            case.scenario.procedures[self._procedure].estimator.is_costly
+            for case in self._plan.cases
+        )
+
+    def on_fewer(self, replicates: int) -> "Trials":
+        """Other trials of the same kind, on the first of the same futures."""
+        rough = copy(self)
+        rough._plan = make_plan(self._plan, {"replicates": replicates})
+        rough.replicates, rough.outcomes = replicates, {}
+        if announce := self._announce:
+            rough._announce = lambda text: announce(
+                f"{text} on the first {replicates:,} replicates"
+            )
+        return rough
 
     def _fault(self, values: Mapping[str, float]) -> InputError | None:
         try:
@@ -121,11 +142,16 @@ class Trials:
         outcome = {
             c: extreme(card.against(c, aim), aim.better == "lower") for c, aim in self.aims.items()
         }
-        for column, highest in ((CATCH, False), ("fit_failure_rate", True)):
+        for column, highest in (
+            (self.maximised, False),
+            ("mean_catch", False),
+            ("fit_failure_rate", True),
+        ):
             outcome.setdefault(column, extreme(card.weighted(column), highest))
         if self._announce:
             values = ", ".join(f"{key} = {value:.6g}" for key, value in zip(self.bounds, point))
-            found = ", ".join(f"{c} = {outcome[c].value:.4g}" for c in self.aims)
+            shown = dict.fromkeys([*self.aims, *[self.maximised] * (len(self.bounds) > 1)])
+            found = ", ".join(f"{c} = {number(outcome[c].value)}" for c in shown)
             self._announce(f"{values}: {found}{' on fresh replicates' * bool(first_replicate)}")
         return outcome
 
@@ -145,9 +171,9 @@ class Trials:
         rows = [
             dict(zip(self.bounds, point))
             | {
-                column + suffix: number
+                column + suffix: value
                 for column, measure in outcome.items()
-                for suffix, number in zip(("", "_low", "_high"), measure)
+                for suffix, value in zip(("", "_low", "_high"), measure)
             }
             | {"meets": self.meets(point)}
             for point, outcome in sorted(self.outcomes.items())

@@ -36,7 +36,7 @@ _LANES = 64
 class Fished(NamedTuple):
     fleet_f: Array  # (replicate, fleet)
     f: Array  # (replicate,) as reported
-    catch: Array  # (replicate,) in weight
+    catch: Array  # (replicate,) in weight, taking no account of `Fishery.counted`
     ssb: Array  # (replicate,)
     survivors: Array  # (replicate, age) a year older, with no recruits yet
 

@@ -6,7 +6,13 @@ import numpy as np
 
 from operating_models.compiled import Array, inner, kernel
 from operating_models.formulas.baranov import caught_share
-from operating_models.formulas.fleets import Mortality, exert_f, headline_f, new_mortality
+from operating_models.formulas.fleets import (
+    Mortality,
+    counted_at_age,
+    exert_f,
+    headline_f,
+    new_mortality,
+)
 from operating_models.formulas.life import (
     Biology,
     Fishery,
@@ -43,7 +49,8 @@ class _Stock(NamedTuple):
 
 def batch_size(biology: Biology, fishery: Fishery, *others: Array) -> int:
     """How many replicates differ: 1 when they all agree."""
-    return max(len(part) for part in (*biology, fishery.selectivity, fishery.share, *others))
+    gear = fishery.selectivity, fishery.share, fishery.counted
+    return max(len(part) for part in (*biology, *gear, *others))
 
 
 @inner
@@ -54,7 +61,8 @@ def _per_recruit(
     catch = 0.0
     for age in range(numbers.size):
         share = caught_share(mortality.at_age[age], biology.natural_mortality[age])
-        catch += numbers[age] * share * biology.catch_weight[age]
+        weight = biology.catch_weight[age] * counted_at_age(fishery, mortality, age)
+        catch += numbers[age] * share * weight
     return catch, spawning_biomass(numbers, mortality.at_age, biology)
 
 

@@ -7,7 +7,7 @@ import numpy as np
 
 from operating_models.compiled import Array, inlined, inner, kernel
 from operating_models.formulas.baranov import f_for_catch, mean_survival
-from operating_models.formulas.life import Biology, Fishery, survivorship
+from operating_models.formulas.life import Biology, Fishery, counted_share, survivorship
 
 _TOLERANCE = 1e-13
 _MAX_ROUNDS = 2000
@@ -74,8 +74,6 @@ def take_catch(
     share stops at `max_f`; if the sum at some age is still above that, all are scaled down alike.
     """
     f, selectivity = out.by_fleet, fishery.selectivity
-    for age in range(numbers.size):
-        out.biomass[age] = numbers[age] * biology.catch_weight[age]
     for _ in range(_MAX_ROUNDS):
         settled = True
         for fleet in range(f.size):
@@ -84,6 +82,8 @@ def take_catch(
             sum_over_fleets(f, selectivity, out.other)
             for age in range(numbers.size):
                 out.other[age] += biology.natural_mortality[age]
+                weight = biology.catch_weight[age] * counted_share(fishery, fleet, age)
+                out.biomass[age] = numbers[age] * weight
             own = catch * fishery.share[fleet]
             f[fleet] = f_for_catch(
                 out.biomass, selectivity[fleet], out.other, own, before, fishery.max_f
@@ -138,7 +138,8 @@ def _rebalance(
     for fleet in range(wanted.size):
         vulnerable = 0.0
         for age in range(numbers.size):
-            vulnerable += out.biomass[age] * fishery.selectivity[fleet, age]
+            yielded = fishery.selectivity[fleet, age] * counted_share(fishery, fleet, age)
+            vulnerable += out.biomass[age] * yielded
         wanted[fleet] = fishery.share[fleet] / vulnerable if vulnerable > 1e-290 else 0.0
         total += wanted[fleet]
     change = 0.0
@@ -148,3 +149,15 @@ def _rebalance(
             change = max(change, abs(gap))
             out.mix[fleet] += pace * gap
     return change
+
+
+@inner
+def counted_at_age(fishery: Fishery, mortality: Mortality, age: int) -> float:
+    """`Fishery.counted`, averaged over the fleets by the deaths that each causes."""
+    if not (fishery.counted.size and mortality.at_age[age] > 0.0):
+        return 1.0
+    total = 0.0
+    for fleet in range(mortality.by_fleet.size):
+        f = mortality.by_fleet[fleet] * fishery.selectivity[fleet, age]
+        total += f * fishery.counted[fleet, age]
+    return total / mortality.at_age[age]

@@ -3,7 +3,9 @@
 import math
 from typing import NamedTuple
 
-from operating_models.compiled import Array, inner, kernel, row
+import numpy as np
+
+from operating_models.compiled import Array, inlined, inner, kernel, row
 
 
 class Biology(NamedTuple):
@@ -21,13 +23,20 @@ class Biology(NamedTuple):
 
 
 class Fishery(NamedTuple):
-    """The fleets. In a batch both arrays have a leading axis for the replicate, as in `Biology`."""
+    """The fleets. In a batch the arrays have a leading axis for the replicate, as in `Biology`."""
 
     selectivity: Array  # (fleet, age), each fleet's at most 1
-    share: Array  # (fleet,), of the catch in weight
+    share: Array  # (fleet,), of the yield in weight
     fbar_start: int  # reported F is the mean over positions fbar_start:fbar_stop,
     fbar_stop: int  # or the largest F at age when that range is empty
     max_f: float
+    # (fleet, age): the yield for each unit of weight that dies. Empty if that is 1 throughout.
+    counted: Array = np.empty((1, 0, 0))
+
+
+@inlined
+def counted_share(fishery: Fishery, fleet: int, age: int) -> float:
+    return fishery.counted[fleet, age] if fishery.counted.size else 1.0
 
 
 @kernel
@@ -45,7 +54,8 @@ def biology_of(batch: Biology, i: int) -> Biology:
 @kernel
 def fishery_of(batch: Fishery, i: int) -> Fishery:
     selectivity, share = row(batch.selectivity, i), row(batch.share, i)
-    return Fishery(selectivity, share, batch.fbar_start, batch.fbar_stop, batch.max_f)
+    counted = row(batch.counted, i)
+    return Fishery(selectivity, share, batch.fbar_start, batch.fbar_stop, batch.max_f, counted)
 
 
 @inner

@@ -6,10 +6,11 @@ from typing import NamedTuple
 import numpy as np
 from numpy.typing import ArrayLike
 
-from operating_models.compiled import Array, inner, kernel, row
+from operating_models.compiled import Array, Integers, inner, kernel, row
 
 CURVES = ("beverton_holt", "ricker", "shepherd", "hockey_stick", "logistic")
 BEVERTON_HOLT, RICKER, SHEPHERD, HOCKEY_STICK, LOGISTIC = range(5)
+MIXED = -1  # a batch whose replicates each have their own kind, as a last parameter
 
 
 class Curve(NamedTuple):
@@ -23,6 +24,13 @@ def make_curve(name: str, a: ArrayLike, b: ArrayLike, c: ArrayLike = 1.0) -> Cur
     """A batch of curves with no depensation."""
     columns = np.broadcast_arrays(np.atleast_1d(a), b, c, 0.0, 0.0)
     return Curve(CURVES.index(name), np.stack(columns, axis=1).astype(float))
+
+
+def chosen_among(curves: list[Curve], choice: Integers) -> Curve:
+    """A batch in which each replicate has its own curve from the batch at this position."""
+    own = np.array([curve.parameters for curve in curves])[choice, np.arange(choice.size)]
+    kinds = np.array([curve.kind for curve in curves])[choice]
+    return Curve(MIXED, np.column_stack([own, kinds]))
 
 
 def from_steepness(name: str, r0: Array, steepness: Array, spr0: Array, c: Array) -> Curve:
@@ -45,14 +53,15 @@ def constant(recruits: Array) -> Curve:
 def with_depensation(curve: Curve, depletion: Array, spr0: Array) -> Curve:
     """Lower recruitment at small SSB, by about half at `depletion`, leaving the unfished state."""
     unfished = equilibrium_ssb_batch(curve, spr0)
-    a, b, c = curve.parameters[:, :3].T
-    columns = np.broadcast_arrays(a, b, c, depletion * unfished, unfished)
+    a, b, c, _, _, *kind = curve.parameters.T
+    columns = np.broadcast_arrays(a, b, c, depletion * unfished, unfished, *kind)
     return Curve(curve.kind, np.stack(columns, axis=1))
 
 
 @kernel
 def curve_of(batch: Curve, i: int) -> Curve:
-    return Curve(batch.kind, row(batch.parameters, i))
+    own = row(batch.parameters, i)
+    return Curve(int(own[-1]) if batch.kind == MIXED else batch.kind, own)
 
 
 @inner

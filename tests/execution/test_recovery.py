@@ -12,6 +12,7 @@ import tomli_w
 import xarray as xr
 
 import mse
+from mse.performance.metrics import POOLED
 from tests.support import AGED, HISTORY, POOL, noisy, scenario, until
 
 # A shell may start the tests with Ctrl-C ignored, and their processes would inherit that.
@@ -160,4 +161,8 @@ def test_a_run_too_large_for_the_disk_is_refused_and_summaries_alone_fit(tmp_pat
     with pytest.raises(mse.InputError, match=r"would take \d+\.\d+ GB.*trajectories=false"):
         mse.run(SMALL, replicates=10**7, out=tmp_path)
     lean = mse.run(SMALL, set={"output.trajectories": False}, out=tmp_path, report=False)
-    assert "ssb" not in lean.data and lean.summary.equals(mse.run(SMALL).summary)
+    whole = mse.run(SMALL).summary
+    pooled = [column for column in whole if column.startswith(tuple(POOLED))]
+    assert "ssb" not in lean.data
+    assert lean.summary.drop(columns=pooled).equals(whole.drop(columns=pooled))
+    assert lean.summary[pooled].equals(mse.run(SMALL, replicates=10_000).summary[pooled])

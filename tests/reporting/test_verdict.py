@@ -73,7 +73,7 @@ def test_a_frontier_gives_the_bound_of_a_risk_that_no_trial_saw():
     table = scenario(POOL, QUOTA, replicates=100)
     keys = {"vary": "rule.catch", "between": (1, 9), "target": ["risk3=0.05", "risk2=0.1"]}
     found = mse.tune(table, procedure="a", **keys, jobs=1)
-    assert set(frontier_table(found.frontier, found.values, found.targets)["risk3"]) == {"<0.037"}
+    assert set(frontier_table(found)["risk3"]) == {"<0.037"}
 
 
 @pytest.mark.parametrize(

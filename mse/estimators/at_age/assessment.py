@@ -31,6 +31,10 @@ def stock_series(inputs: Inputs, fit: AgeFit, fbar: slice) -> pd.DataFrame:
         "recruits": fit.numbers[..., 0],
         "total_biomass": (fit.numbers * biology.weight).sum(axis=2),
     }
+    if inputs.fates is not None:
+        landed = inputs.catch * biology.catch_weight * inputs.fates.landed_share
+        columns["landings"] = landed.sum(axis=2)
+        columns["discards"] = columns["catch"] - columns["landings"]
     return pd.DataFrame({"year": inputs.years, **{k: values[0] for k, values in columns.items()}})
 
 
@@ -75,6 +79,9 @@ def reference_points(
     if inputs.years.size - inputs.first_age >= FEWEST_PAIRS:
         points, curve = options.reference(inputs, data, fit, stock)
         found |= points._asdict()
+        if stock.landed_share is not None:
+            landed, _ = options.reference(inputs, data, fit, stock.for_landings())
+            found |= {"f_msy_landings": landed.f_msy, "msy_landings": landed.msy}
         if curve is None and np.isnan(points.f_msy[0]):
             warnings.append(
                 f"No F within reach meets f_msy_proxy = {options.f_msy_proxy}, so there are no "

@@ -9,7 +9,7 @@ import pandas as pd
 from mse.core.data import Data
 from mse.core.distributions import refuse_distributions
 from mse.core.errors import BadKey
-from mse.core.estimate import REFERENCE_POINTS, Estimate
+from mse.core.estimate import REFERENCE_POINTS, Estimate, years_back
 from mse.core.ledger import Ledger, Where
 from mse.core.view import View
 from mse.estimators.at_age import support
@@ -17,6 +17,7 @@ from mse.estimators.at_age.assessment import describe, stock_series
 from mse.estimators.at_age.inputs import (
     AgeFit,
     Inputs,
+    last_ssb,
 )
 from mse.estimators.at_age.options import AgeOptions
 from mse.estimators.base import EVERYTHING, Assessment
@@ -25,10 +26,12 @@ from mse.readers.at_age.data import AgeData, read_age_data
 from operating_models.compiled import Array, Flags
 from operating_models.formulas.cohorts import reported_f
 from operating_models.formulas.reference import ReferencePoints
+from operating_models.stock import Harvest
 
 
 class AgeEstimator(AgeOptions):
     chunk_size = 16
+    forecasts_landings = True
 
     def fit(self, inputs: Inputs, data: Data, earlier: AgeFit | None) -> AgeFit:
         raise NotImplementedError
@@ -95,7 +98,7 @@ class AgeEstimator(AgeOptions):
 
     def provides(self, data: Data) -> frozenset[str]:
         has_effort = any(index.kind == "cpue" for index in data.indices.values())
-        return EVERYTHING if has_effort else EVERYTHING - {"effort"}
+        return (EVERYTHING if has_effort else EVERYTHING - {"effort"}) | {"outlook"}
 
     def check_in_loop(self, data: Data) -> None:
         if self.takes_early and self.given("in_year_survey") and data.ledger is None:
@@ -122,6 +125,8 @@ class AgeEstimator(AgeOptions):
             raise BadKey("", "every catch is 0, so nothing shows how large the stock is.")
         for name in set(self.indices or []) - {inputs.names[i] for i in inputs.series.source}:
             raise BadKey("indices", f"this method cannot use '{name}'. Leave it out.")
+        if self.recruitment_from is not None and self.recruitment_from > (last := data.years[-1]):
+            raise BadKey("recruitment_from", f"is after {last}, the last year of the first fit.")
         self.fbar(inputs, data)
         self.exponent(data)
         self.compensation(data)
@@ -162,15 +167,21 @@ class AgeEstimator(AgeOptions):
     def _estimate(self, view: View, inputs: Inputs, fit: AgeFit, needed: set[str]) -> Estimate:
         stock, q = self.outlook(inputs, view.data, fit), self.catchability(inputs, view.data, fit)
         points, converged = self.needed_points(inputs, view.data, fit, needed)
-        for unit, amount in view.committed:
-            stock = stock.after(amount * q if unit == "effort" else amount, unit == "catch")
+        ssb = [last_ssb(inputs, fit)]
+        for harvest in view.committed:
+            fished = stock.fished(harvest.as_f(q))
+            stock = stock.after(fished)
+            ssb.append(fished.ssb)
         return Estimate(
             *stock.standing(),
             *points,
             converged=converged,
             on_bound=fit.on_bound,
-            catch_at=lambda f: stock.fished(f, False).catch,
+            catch_at=lambda f: stock.fished(Harvest("f", f)).catch,
             effort_at=lambda f: f / q,
+            _landings_at=lambda f: stock.fished(Harvest("landing_f", f)).catch,
+            ssb_before=years_back(ssb),
+            next_ssb_at=lambda f: stock.after(stock.fished(Harvest("f", f))).standing()[1],
         )
 
     def assess(self, data: Data, seed: int) -> Assessment:

@@ -10,8 +10,17 @@ from operating_models.formulas import cohorts, equilibrium, recruitment
 from operating_models.formulas.cohorts import reported_f
 from operating_models.formulas.life import Biology, Fishery
 from operating_models.formulas.reference import ReferencePoints
+from operating_models.stock import Harvest
 
 _MAX_F = 3.0
+
+
+class Averaging(NamedTuple):
+    """Over how many of the latest years a forecast averages each thing."""
+
+    biology: int
+    selectivity: int
+    recruits: int
 
 
 class Outlook(NamedTuple):
@@ -22,14 +31,25 @@ class Outlook(NamedTuple):
     biology: Biology
     fishery: Fishery
     fleet_f: Array  # last year's
+    landed_share: Array | None = None  # of the catch in weight, by (replicate, age)
 
-    def fished(self, target: Array, by_catch: bool) -> cohorts.Fished:
-        return cohorts.fish_year(
-            self.numbers, self.biology, self.fishery, target, by_catch, self.fleet_f
-        )
+    def for_landings(self) -> "Outlook":
+        """The same, with landings for its yield."""
+        if self.landed_share is None:
+            return self
+        biology = self.biology._replace(catch_weight=self.biology.catch_weight * self.landed_share)
+        return self._replace(biology=biology, landed_share=None)
 
-    def after(self, target: Array, by_catch: bool) -> "Outlook":
-        fished = self.fished(target, by_catch)
+    def fished(self, harvest: Harvest) -> cohorts.Fished:
+        (unit, target), fishery = harvest, self.fishery
+        biology = (self.for_landings() if unit in ("landings", "landing_f") else self).biology
+        if unit == "f_multiple":
+            fbar = slice(fishery.fbar_start, fishery.fbar_stop)
+            target = target * self.fleet_f[:, 0] * reported_f(fishery.selectivity[:, 0], fbar)
+        by_catch = unit in ("catch", "landings")
+        return cohorts.fish_year(self.numbers, biology, fishery, target, by_catch, self.fleet_f)
+
+    def after(self, fished: cohorts.Fished) -> "Outlook":
         fished.survivors[:, 0] = self.recruits
         return self._replace(numbers=fished.survivors, fleet_f=fished.fleet_f)
 
@@ -37,31 +57,34 @@ class Outlook(NamedTuple):
         return cohorts.standing_stock(self.numbers, self.biology, self.fishery, self.fleet_f)
 
 
-def _mean_of_last(values: Array, years: int) -> Array:
+def mean_of_last(values: Array, years: int) -> Array:
     """Over the second axis, adding in the same order whatever the number of replicates."""
     recent = values[:, -years:].swapaxes(0, 1)
     return np.ascontiguousarray(sum(recent[1:], recent[0]) / len(recent))
 
 
-def outlook(
-    fit: AgeFit, biology: Biology, fbar: slice, recent: int, recruitment_years: int
-) -> Outlook:
+def recent_selectivity(f: Array, years: int) -> Array:
+    """The mean F at age of the latest years with any, by (replicate, age), with a maximum of 1."""
+    # Closed years say nothing of selectivity, so they go to the front of the queue.
+    order = np.argsort(f.max(axis=2) > 0.0, axis=1, kind="stable")
+    pattern = mean_of_last(np.take_along_axis(f, order[:, -years:, None], axis=1), years)
+    return pattern / np.maximum(pattern.max(axis=1, keepdims=True), 1e-300)
+
+
+def outlook(fit: AgeFit, biology: Biology, fbar: slice, recent: Averaging) -> Outlook:
     """The year after the data. Its recruits are the geometric mean of the latest ones."""
     survivors = fit.numbers[:, -1] * np.exp(-fit.f[:, -1] - biology.natural_mortality[:, -1])
     recruits = np.exp(
-        _mean_of_last(np.log(np.maximum(fit.numbers[..., 0], 1e-300)), recruitment_years)
+        mean_of_last(np.log(np.maximum(fit.numbers[..., 0], 1e-300)), recent.recruits)
     )
     numbers = np.column_stack([recruits, survivors[:, :-1]])
     numbers[:, -1] += survivors[:, -1]
-    # Closed years say nothing of selectivity, so they go to the front of the queue.
-    order = np.argsort(fit.f.max(axis=2) > 0.0, axis=1, kind="stable")
-    pattern = _mean_of_last(np.take_along_axis(fit.f, order[:, -recent:, None], axis=1), recent)
-    pattern /= np.maximum(pattern.max(axis=1, keepdims=True), 1e-300)
+    pattern = recent_selectivity(fit.f, recent.selectivity)
     unit = np.maximum(reported_f(pattern, fbar), 1e-300)
     return Outlook(
         numbers,
         recruits,
-        Biology(*(_mean_of_last(part, recent) for part in biology)),
+        Biology(*(mean_of_last(part, recent.biology) for part in biology)),
         Fishery(pattern[:, None].copy(), np.ones((1, 1)), fbar.start, fbar.stop, _MAX_F),
         (reported_f(fit.f[:, -1], fbar) / unit)[:, None],
     )

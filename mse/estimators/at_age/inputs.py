@@ -7,6 +7,7 @@ import numpy as np
 from mse.core.data import Data, Index
 from operating_models.compiled import Array, Flags, Integers
 from operating_models.formulas.cohorts import numbers_in_season
+from operating_models.formulas.discards import Fates
 from operating_models.formulas.life import Biology
 
 NUMBERS, SSB, EXPLOITABLE = range(3)
@@ -24,7 +25,8 @@ class Series(NamedTuple):
 
 
 class Inputs(NamedTuple):
-    """The last age is a plus group."""
+    """The last age is a plus group. The catch is of the fish that die, and each of them stands for
+    the weight in the catch of itself and of those that were discarded alive with it."""
 
     years: Integers
     first_age: int
@@ -34,6 +36,7 @@ class Inputs(NamedTuple):
     series: Series
     log_index: Array  # (replicate, series, year)
     early: bool = False  # whether the last year has surveys but no catch yet
+    fates: Fates | None = None  # (replicate, year, age)
 
     @property
     def ages(self) -> Integers:
@@ -53,7 +56,15 @@ class Inputs(NamedTuple):
             biology=Biology(*(part[:, :-1].copy() for part in self.biology)),
             log_index=self.log_index[..., :-1].copy(),
             early=False,
+            fates=self.fates and Fates(*(part[:, :-1] for part in self.fates)),
         )
+
+    def recent_fates(self, years: slice) -> Fates | None:
+        """By (replicate, age), over all the fish caught in the years at these positions."""
+        if self.fates is None:
+            return None
+        own = Fates(*(part[:, years] for part in self.fates))
+        return own.pooled(self.catch[:, years] / own.dying, axis=1)
 
     def only(self, keep: Flags) -> "Inputs":
         series = Series._make(part[keep] for part in self.series)
@@ -121,14 +132,19 @@ def make_inputs(data: Data) -> Inputs:
     observed = (
         np.stack(values, axis=1) if values else np.empty((data.replicates, 0, data.years.size))
     )
+    catch, biology = data.catch_at_age, data.biology
+    if data.fates is not None and data.fates.survival.any():
+        dying = data.fates.dying
+        catch, biology = catch * dying, biology._replace(catch_weight=biology.catch_weight / dying)
     return Inputs(
         data.years,
         data.first_age,
-        np.ascontiguousarray(data.catch_at_age),
-        Biology(*(np.ascontiguousarray(part) for part in data.biology)),
+        np.ascontiguousarray(catch),
+        Biology(*(np.ascontiguousarray(part) for part in biology)),
         list(data.indices),
         Series(kind, first, last, table[3].copy(), table[4].copy(), number),
         np.log(np.where(observed > 0.0, observed, np.nan)),
+        fates=data.fates,
     )
 
 
@@ -143,6 +159,15 @@ def spawning_biomass(fit: AgeFit, biology: Biology) -> Array:
         fit.f * biology.f_before_spawning + biology.natural_mortality * biology.m_before_spawning
     )
     return (fit.numbers * biology.weight * biology.maturity * np.exp(-before)).sum(axis=2)
+
+
+def last_ssb(inputs: Inputs, fit: AgeFit) -> Array:
+    """That of the last year with a catch, by replicate."""
+    year = [-1 - inputs.early]
+    biology = Biology(*(part[:, year] for part in fitted_biology(inputs, fit)))
+    return spawning_biomass(fit._replace(numbers=fit.numbers[:, year], f=fit.f[:, year]), biology)[
+        :, 0
+    ]
 
 
 def in_season(fit: AgeFit, biology: Biology, start: float, end: float) -> Array:

@@ -2,10 +2,10 @@
 
 from collections.abc import Callable
 from dataclasses import replace
-from typing import Annotated, ClassVar, Literal
+from typing import Annotated, ClassVar, Literal, Self
 
 import numpy as np
-from pydantic import Field
+from pydantic import Field, model_validator
 
 from mse.core.at_age import RateAtAge, ShareAtAge, WeightAtAge, positions, tabulate
 from mse.core.data import Data
@@ -44,6 +44,9 @@ class AgeOptions(AssumesRecruitment, Reconstruction):
     natural_mortality: RateAtAge | None = Field(None, description="In place of the data's.")
     weight: WeightAtAge | None = Field(None, description="In place of the stock and catch weights.")
     maturity: ShareAtAge | None = Field(None, description="In place of the data's.")
+    discard_survival: ShareAtAge | None = Field(
+        None, description="The share of discards that lives. Default: the operating model's, or 0."
+    )
     plus_group: Annotated[int | Literal[False], Either()] | None = Field(
         None, description="Pool the ages from this one up; false if the last age is no plus group."
     )
@@ -56,9 +59,13 @@ class AgeOptions(AssumesRecruitment, Reconstruction):
     recent_years: Count = Field(
         3, description="The forecast averages their biology and selectivity."
     )
+    selectivity_years: Count | None = Field(
+        None, description="Or it averages selectivity and the landed share over this many."
+    )
     recruitment_years: Count = Field(
         10, description="It takes the geometric mean of their recruits."
     )
+    recruitment_from: int | None = Field(None, description="Or of all recruits since this year.")
     f_msy_proxy: (
         Annotated[Literal["f_max", "f_0.1"] | Annotated[float, Field(gt=0, lt=1)], Either()] | None
     ) = Field(
@@ -66,6 +73,12 @@ class AgeOptions(AssumesRecruitment, Reconstruction):
         description="Reference points from per-recruit values and mean recruitment instead of a "
         "curve. A number is the share of unfished SSB per recruit to leave.",
     )
+
+    @model_validator(mode="after")
+    def _one_span_of_recruits(self) -> Self:
+        if self.recruitment_from is not None:
+            self.refuse("recruitment_years", because="recruitment_from says which years to use.")
+        return self
 
     @property
     def takes_early(self) -> bool:
@@ -111,6 +124,13 @@ class AgeOptions(AssumesRecruitment, Reconstruction):
             parts["maturity"][..., 0] = 0.0  # as the same curve gives a simulated stock
         return replace(data, biology=Biology(**parts))
 
+    def _with_own_survival(self, data: Data) -> Data:
+        if data.fates is None:
+            raise BadKey("discard_survival", "cannot apply: the data show no discards.")
+        table = tabulate(self.discard_survival, data.ages, data.years, "discard_survival")
+        survival = np.broadcast_to(table.swapaxes(0, 1), data.fates.survival.shape).copy()
+        return replace(data, fates=data.fates._replace(survival=survival))
+
     def _pooled(self, data: Data) -> Data:
         """Simulated data with this estimator's plus group."""
         if self.plus_group is None or self.plus_group is False:
@@ -126,6 +146,8 @@ class AgeOptions(AssumesRecruitment, Reconstruction):
             raise BadKey("", NO_AGES)
         if data.ledger is None:
             data = self._pooled(self._with_own_biology(data))
+        if self.discard_survival is not None:
+            data = self._with_own_survival(data)
         indices = dict(data.indices)
         for name, (start, end) in self.seasons.items():
             indices[name] = replace(data.index(name, f"seasons.{name}"), season=(start, end))
@@ -150,12 +172,27 @@ class AgeOptions(AssumesRecruitment, Reconstruction):
         ages = self.fbar_ages or data.assumed.fbar_ages
         return positions(ages, inputs.ages, "fbar_ages") if ages else slice(0, 0)
 
+    def averaging(self, inputs: Inputs) -> forecast.Averaging:
+        recruits = self.recruitment_years
+        if self.recruitment_from is not None:
+            recruits = int((inputs.years >= self.recruitment_from).sum())
+        return forecast.Averaging(
+            self.recent_years, self.selectivity_years or self.recent_years, recruits
+        )
+
+    def landed_share(self, inputs: Inputs) -> Array | None:
+        """Of the forecast's catch in weight, by (replicate, age)."""
+        years = slice(-self.averaging(inputs).selectivity, None)
+        fates = inputs.through_last_catch().recent_fates(years)
+        return None if fates is None else fates.landed_share
+
     def outlook(self, inputs: Inputs, data: Data, fit: AgeFit) -> forecast.Outlook:
         """The year after the last catch."""
         past = inputs.through_last_catch()
         fished, fbar = fit.first(past.years.size), self.fbar(inputs, data)
         biology = fitted_biology(past, fished)
-        stock = forecast.outlook(fished, biology, fbar, self.recent_years, self.recruitment_years)
+        stock = forecast.outlook(fished, biology, fbar, self.averaging(past))
+        stock = stock._replace(landed_share=self.landed_share(inputs))
         return stock._replace(numbers=fit.numbers[:, -1].copy()) if inputs.early else stock
 
     def reference(

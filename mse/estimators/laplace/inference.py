@@ -157,6 +157,14 @@ class Optimum:
         whole = slopes[:, size:] + by_states @ responses.T
         return by_states @ solved.T + _product(_product(whole, self.parameter_covariance), whole.T)
 
+    def of_states(self, chosen: Integers) -> Normal:
+        """As `distribution` for these states alone, without the cost of sparse matrices."""
+        solved, given = np.zeros((chosen.size, self.states.size)), self.fit.given[self._replicate]
+        solved[np.arange(chosen.size), chosen] = 1.0
+        slopes = _solved(self.fit.program, given, self.theta, self.states, solved)[:, chosen].T
+        added = _product(_product(slopes, self.parameter_covariance), slopes.T)
+        return Normal.of(self.states[chosen], solved[:, chosen] + added)
+
     def errors(self, quantities: Linearised) -> Array:
         return np.sqrt(np.diag(self.covariance(quantities)))
 

@@ -11,7 +11,7 @@ from pydantic import Field, model_validator
 
 from mse.core.data import Data, Index
 from mse.core.errors import BadKey, suggestion
-from mse.core.estimate import Estimate
+from mse.core.estimate import Estimate, years_back
 from mse.core.ledger import Ledger, Where
 from mse.core.options import Either, Fraction, Options, Positive
 from mse.core.places import listed, spans
@@ -68,6 +68,7 @@ class Spict(Reconstruction):
     """A production model in continuous time, with errors in biomass, F, catches and indices."""
 
     chunk_size = 64
+    is_costly = True
     real_data_only = (*Reconstruction.real_data_only, "intermediate_years")
 
     type: Literal["spict"]
@@ -189,21 +190,27 @@ class Spict(Reconstruction):
 
     def provides(self, data: Data) -> frozenset[str]:
         lacking = {"effort"} if self._effort_series(data) is None else set()
-        return (EVERYTHING | {"percentile"}) - lacking
+        return (EVERYTHING | {"percentile", "outlook"}) - lacking
 
     def _estimate(self, view: View, fit: SpictFit, uncertain: bool) -> Estimate:
         position, grid = self._effort_series(view.data), fit.setting.grid
         q = np.full(view.replicates, np.nan) if position is None else fit.q[:, position]
         stock, rates = forecast.outlook(fit, grid.last), []
-        for unit, amount in view.committed:
-            rates.append(amount * q if unit == "effort" else stock.f_for_catch(amount))
+        ssb = [np.exp(fit.laplace.solution.states[:, grid.log_b(grid.openings[-2])].copy())]
+        for harvest in view.committed:
+            ssb.append(forecast.median(stock.log_b))
+            rates.append(stock.f_for(harvest.as_f(q)))
             stock = stock.at_f(rates[-1]).fished()[1]
 
         def with_quantities(start: forecast.Outlook, of: Callable[[Any], Array]) -> dict[str, Any]:
             def catch_at(f: Array) -> Array:
                 return np.where(f == 0.0, 0.0, of(start.at_f(f).fished()[0]))
 
-            return {"biomass": of(start.log_b), "ssb": of(start.log_b), "catch_at": catch_at}
+            return {
+                **dict.fromkeys(("biomass", "ssb"), of(start.log_b)),
+                "catch_at": catch_at,
+                "next_ssb_at": lambda f: of(start.at_f(f).fished()[1].log_b),
+            }
 
         def at_percentile(percent: float) -> Estimate:
             start = forecast.outlook(fit, grid.last, uncertain_years=len(rates) + 1)
@@ -220,6 +227,7 @@ class Spict(Reconstruction):
             converged=fit.laplace.solution.converged & fit.has_points,
             on_bound=np.asarray(fit.laplace.on_bound.any(axis=1)),
             effort_at=lambda f: f / q,
+            ssb_before=years_back(ssb),
             _at_percentile=at_percentile if uncertain else None,
         )
         return found

@@ -15,6 +15,7 @@ from mse.estimators.laplace.inference import Optimum
 from mse.estimators.spict.dynamics import STOCK, Stock
 from mse.estimators.spict.fit import SpictFit
 from operating_models.compiled import Array
+from operating_models.stock import Harvest
 
 # By (replicate, source of error). Plain numbers have one source, and no error.
 Uncertain = NDArray[np.complex128]
@@ -61,7 +62,10 @@ class Outlook(NamedTuple):
                     unused += 1
         return np.log(catch), self._replace(log_b=log_b, log_f=log_f, unused=unused)
 
-    def f_for_catch(self, target: Array) -> Array:
+    def f_for(self, harvest: Harvest) -> Array:
+        unit, target = harvest
+        if unit != "catch":
+            return target * median(self.log_f) if unit == "f_multiple" else target
         return f_for_catch(lambda f: median(self.at_f(f).fished()[0]), target)
 
 

@@ -1,19 +1,26 @@
 """What every harvest rule provides."""
 
 from collections.abc import Callable
-from typing import ClassVar, Literal
+from typing import ClassVar, NamedTuple
 
 from mse.core.data import Data
 from mse.core.estimate import Estimate
 from mse.core.options import Options
-from mse.core.view import View
-from operating_models.compiled import Array
+from mse.core.view import Control, View
+from operating_models.compiled import Array, Flags
+
+ANY_CONTROL: tuple[Control, ...] = ("catch", "landings", "effort")
+
+
+class Advice(NamedTuple):
+    """What a rule may return in place of the bare amounts."""
+
+    amount: Array
+    lifted: Flags | bool = False  # where the procedure's limits on change do not apply
 
 
 class Rule(Options):
-    controls: ClassVar[tuple[Literal["catch", "effort"], ...]] = (
-        "catch",
-    )  # the first is the default
+    controls: ClassVar[tuple[Control, ...]] = ("catch", "landings")  # the first is the default
     reads_data: ClassVar[bool] = False
 
     @property
@@ -33,7 +40,7 @@ class Rule(Options):
     def check(self, data: Data) -> None:
         """Refuse data that it cannot work with."""
 
-    def start(self) -> Callable[[View, Estimate], Array]:
+    def start(self) -> Callable[[View, Estimate], Array | Advice]:
         return self.advise
 
     def advise(self, view: View, estimate: Estimate) -> Array:

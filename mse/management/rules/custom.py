@@ -1,23 +1,23 @@
 """A user's own rule."""
 
-from collections.abc import Callable
+from collections.abc import Callable, Mapping
 from dataclasses import replace
 from typing import Any, Literal
 
 import numpy as np
 from pydantic import Field
 
+from mse.core.errors import InputError
 from mse.core.estimate import Estimate
 from mse.core.user_code import UserFunction
 from mse.core.view import View
-from mse.management.rules.base import Rule
-from operating_models.compiled import Array
+from mse.management.rules.base import ANY_CONTROL, Advice, Rule
 
 
 class PythonRule(UserFunction, Rule):
     """`function(view, estimate, **options)` returns the advice for each replicate."""
 
-    controls = ("catch", "effort")
+    controls = ANY_CONTROL
     reads_data = True
 
     uses: list[Literal["unfished", "b_msy", "f_msy", "msy", "percentile"]] = Field(
@@ -31,14 +31,23 @@ class PythonRule(UserFunction, Rule):
     def reads_stock(self) -> bool:
         return self.reads_argument(1)
 
-    def start(self) -> Callable[[View, Estimate], Array]:
-        function, what = self.load(), f"The result of {self.label}"
+    def _advice(self, view: View, result: Any) -> Advice:
+        what = f"The result of {self.label}"
+        if not isinstance(result, Mapping):
+            return Advice(view.by_replicate(result, what))
+        if "advice" not in result or not set(result) <= {"advice", "lift_limits"}:
+            raise InputError(f"{what} should have the key 'advice', and at most 'lift_limits' too.")
+        lifted = view.by_replicate(result.get("lift_limits", False), f"{what}, 'lift_limits',")
+        return Advice(view.by_replicate(result["advice"], what), lifted > 0.0)
 
-        def advise(view: View, estimate: Estimate) -> Array:
+    def start(self) -> Callable[[View, Estimate], Advice]:
+        function = self.load()
+
+        def advise(view: View, estimate: Estimate) -> Advice:
             # A perfect estimate is the true stock's own arrays, which the user must not alter.
             own: dict[str, Any] = {
                 k: v.copy() for k, v in vars(estimate).items() if isinstance(v, np.ndarray)
             }
-            return view.by_replicate(function(view, replace(estimate, **own)), what)
+            return self._advice(view, function(view, replace(estimate, **own)))
 
         return advise

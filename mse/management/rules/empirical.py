@@ -10,12 +10,12 @@ from mse.core.errors import BadKey
 from mse.core.estimate import Estimate
 from mse.core.options import Count, NonNegative
 from mse.core.view import View
-from mse.management.rules.base import Rule
+from mse.management.rules.base import ANY_CONTROL, Rule
 from operating_models.compiled import Array
 
 
 class _IndexRule(Rule):
-    controls = ("catch", "effort")
+    controls = ANY_CONTROL
     reads_data = True
 
     index: str | None = Field(None, description="Which index to follow, if there are several.")

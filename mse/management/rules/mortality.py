@@ -1,5 +1,6 @@
 """Rules that choose an F, which the estimate then turns into a quota or an effort."""
 
+from collections.abc import Callable
 from typing import Annotated, Literal, Self
 
 import numpy as np
@@ -7,15 +8,17 @@ from pydantic import Field, model_validator
 
 from mse.core.errors import BadKey
 from mse.core.estimate import Estimate
-from mse.core.options import NonNegative
+from mse.core.options import Fraction, NonNegative
 from mse.core.thresholds import Threshold
 from mse.core.view import View
-from mse.management.rules.base import Rule
-from operating_models.compiled import Array
+from mse.management.rules.base import ANY_CONTROL, Rule
+from operating_models.compiled import Array, Flags
+
+_HALVINGS = 20  # which find an F to a millionth of itself
 
 
 class _TargetF(Rule):
-    controls = ("catch", "effort")
+    controls = ANY_CONTROL
 
     f: NonNegative | None = Field(None, description="The target F.")
     f_msy: NonNegative | None = Field(None, description="Or the target as a multiple of F at MSY.")
@@ -52,6 +55,32 @@ class ConstantF(_TargetF):
         return self.advice_at(self.target(estimate), view, estimate)
 
 
+class BelowBLim(Threshold):
+    """Blim, and what is done below it. Give one of share, floor and rebuild."""
+
+    share: Fraction | None = Field(None, description="F is this share of the target. 0 closes.")
+    floor: Fraction | None = Field(None, description="F is at least this share of the target.")
+    rebuild: Literal[True] | None = Field(
+        None, description="F is cut until the next SSB reaches Blim. If no F would do, it is 0."
+    )
+
+    @model_validator(mode="after")
+    def _one_action(self) -> Self:
+        self.exactly_one("share", "floor", "rebuild")
+        return self
+
+
+def _rebuilding(f: Array, b_lim: Array, next_ssb_at: Callable[[Array], Array]) -> Array:
+    """The largest F up to `f` that leaves `b_lim` for the year after, or 0 if none does."""
+    enough = next_ssb_at(f) >= b_lim
+    low, high = np.where(enough, f, 0.0), np.where(next_ssb_at(0.0 * f) >= b_lim, f, 0.0)
+    for _ in range(_HALVINGS if (high > low).any() else 0):
+        middle = 0.5 * (low + high)
+        enough = next_ssb_at(middle) >= b_lim
+        low, high = np.where(enough, middle, low), np.where(enough, high, middle)
+    return low
+
+
 class HockeyStick(_TargetF):
     """The target F above a trigger, falling in a straight line to 0 at a limit."""
 
@@ -61,6 +90,12 @@ class HockeyStick(_TargetF):
     close_below: Threshold | None = Field(
         None, description="It also closes below this, which leaves the line above it as it is."
     )
+    below_b_lim: BelowBLim | None = Field(
+        None, description="Or another F applies below this level."
+    )
+    ssb_lag: Annotated[int, Field(ge=0)] = Field(
+        0, description="It reads the SSB of this many years before the advice year, up to data_lag."
+    )
 
     @model_validator(mode="after")
     def _limit_below_trigger(self) -> Self:
@@ -68,21 +103,46 @@ class HockeyStick(_TargetF):
             trigger, limit = getattr(self.trigger, key), getattr(self.limit, key, None)
             if trigger is not None and limit is not None and limit > trigger:
                 raise BadKey("limit", "must not be above the trigger.")
+        if self.below_b_lim is not None:
+            self.refuse("close_below", because="below_b_lim says what is done at low SSB.")
         return self
 
     @property
     def needs(self) -> set[str]:
-        levels = filter(None, [self.trigger, self.limit, self.close_below])
-        return super().needs.union({"ssb"}, *(level.needs for level in levels))
+        below = self.below_b_lim
+        levels = filter(None, [self.trigger, self.limit, self.close_below, below])
+        own = {"ssb", "outlook"} if self.ssb_lag or (below and below.rebuild) else {"ssb"}
+        return super().needs.union(own, *(level.needs for level in levels))
 
-    def trigger_level(self, estimate: Estimate) -> Array:
+    def _ssb(self, estimate: Estimate) -> Array:
+        return estimate.ssb_before(self.ssb_lag) if self.ssb_lag else estimate.ssb
+
+    def _trigger(self, estimate: Estimate) -> Array:
         return self.trigger.level(estimate.unfished, estimate.b_msy)
 
+    def reaches_trigger(self, estimate: Estimate) -> Flags:
+        return self._ssb(estimate) >= self._trigger(estimate)
+
+    def _below_b_lim(self, below: BelowBLim, ssb: Array, f: Array, estimate: Estimate) -> Array:
+        b_lim, target = below.level(estimate.unfished, estimate.b_msy), self.target(estimate)
+        is_below = ssb < b_lim
+        if below.share is not None:
+            return np.where(is_below, below.share * target, f)
+        if below.floor is not None:
+            return np.where(is_below, np.maximum(f, below.floor * target), f)
+        if not is_below.any():
+            return f
+        return _rebuilding(f, np.where(is_below, b_lim, 0.0), estimate.next_ssb_at)
+
     def advise(self, view: View, estimate: Estimate) -> Array:
+        ssb = self._ssb(estimate)
         limit = self.limit.level(estimate.unfished, estimate.b_msy) if self.limit else 0.0
         # If the two levels meet or cross, the ramp is a step at the limit.
-        width = np.maximum(self.trigger_level(estimate) - limit, 1e-100)
-        ramp = np.clip(estimate.ssb - limit, 0.0, width) / width
+        width = np.maximum(self._trigger(estimate) - limit, 1e-100)
+        ramp = np.clip(ssb - limit, 0.0, width) / width
         if self.close_below is not None:
-            ramp *= estimate.ssb >= self.close_below.level(estimate.unfished, estimate.b_msy)
-        return self.advice_at(self.target(estimate) * ramp, view, estimate)
+            ramp *= ssb >= self.close_below.level(estimate.unfished, estimate.b_msy)
+        f = self.target(estimate) * ramp
+        if self.below_b_lim is not None:
+            f = self._below_b_lim(self.below_b_lim, ssb, f, estimate)
+        return self.advice_at(f, view, estimate)

@@ -12,18 +12,18 @@ from mse.readers.at_age.biology import read_biology
 from mse.readers.at_age.catch import Catch, through_early_year, whole_catch
 from mse.readers.at_age.extent import Request
 from mse.readers.at_age.indices import read_indices
+from mse.readers.at_age.landings import read_fates, say_discards
 from mse.readers.at_age.sources import Shelf, gather
 from mse.readers.tables.finding import Source, name_of
 from operating_models.compiled import Array
+from operating_models.formulas.life import Biology
 
-_RECENT_YEARS, _LEAST_DISCARDS, _MOST_DISCARDS = 5, 0.005, 0.95
 _OTHER_TOTAL = 1.25  # sums of products commonly miss the official total by a tenth
 
 
 class AgeData(NamedTuple):
     data: Data
     published: tuple[Array, Array] | None  # numbers and F by (year, age)
-    landed_share: Array | None  # of the catch in weight by (year, age), if some is discarded
     fleets: tuple[str, ...] = ()  # every survey in the files, used or not
 
 
@@ -42,39 +42,6 @@ def _published(shelf: Shelf, catch: Catch) -> tuple[Array, Array] | None:
         grid = grid.noting(f"it {text}", none, doubtful=True)
         found.append(grid.entered(shelf.ledger, role, with_ages=False))
     return found[0], found[1]
-
-
-def _landed_weight(shelf: Shelf, catch: Catch, catch_weight: Array) -> Array | None:
-    """By (year, age). It serves only to say how much of the catch is discarded."""
-    years, ages = catch.extent[:2]
-    if len(catch.parts) > 1 and catch.parts[0].weight_role == "landings_weight":
-        landed, weight = catch.parts[0].numbers.values, shelf.peek("landings_weight")
-    elif share := shelf.peek("landed_share"):
-        landed, weight = share.look(years, ages), shelf.peek("landed_weight")
-        if not (landed > 1.001).any():  # some stocks give the numbers landed instead
-            landed = landed * catch.numbers.values
-    else:
-        return None
-    own = weight.look(years, ages) if weight else catch_weight
-    return np.multiply(landed, own, out=0.0 * landed, where=landed > 0.0)
-
-
-def _landed_share(shelf: Shelf, catch: Catch, catch_weight: Array) -> Array | None:
-    if (landed := _landed_weight(shelf, catch, catch_weight)) is None:
-        return None
-    whole = catch.numbers.values * catch_weight
-    both = np.isfinite(landed) & (whole > 0.0)
-    recent = slice(-_RECENT_YEARS, None)
-    kept, caught = (part[recent].sum(where=both[recent]) for part in (landed, whole))
-    if not kept < (1.0 - _LEAST_DISCARDS) * caught:
-        return None
-    too_many = bool(kept < (1.0 - _MOST_DISCARDS) * caught)
-    shelf.ledger.say(
-        f"Discards are {1.0 - kept / caught:.0%} of the catch's weight in its last years. They count "
-        "in every catch, yield, MSY and quota." + " Check their unit." * too_many,
-        doubtful=too_many,
-    )
-    return np.divide(landed, whole, out=np.ones(whole.shape), where=both)
 
 
 def _compare_with_tonnage(shelf: Shelf, catch: Catch, total: Array) -> None:
@@ -128,15 +95,13 @@ def read_age_data(source: Source, request: Request | None = None) -> AgeData:
         ledger=ledger,
     )
     published = _published(shelf, catch) if request.published else None
-    landed = _landed_share(shelf, catch, weight) if "catch_weight" in request.biology else None
+    own_weight = None if "weight" in request.replaced else weight
+    if request.biology == Biology._fields and (fates := read_fates(shelf, catch, own_weight)):
+        landings = (numbers * weight * fates.landed_share).sum(axis=2)
+        say_discards(shelf, total, landings[0])
+        data = replace(data, landings=landings, fates=fates)
     ledger.check_where()
-    size = extent.top_column + 1
-    if landed is not None and size < len(extent.ages):
-        old = (numbers * weight)[:, size - 1 :]
-        with np.errstate(invalid="ignore"):
-            oldest = (old * landed[:, size - 1 :]).sum(axis=1) / old.sum(axis=1)
-        landed = np.column_stack([landed[:, : size - 1], np.fmin(oldest, 1.0)])
-    data = data.with_ages(size)
+    data = data.with_ages(extent.top_column + 1)
     if extent.ends_early:
-        data, landed = _with_last_year_early(data), None if landed is None else landed[:-1]
-    return AgeData(data, published, landed, tuple(shelf.fleets))
+        data = _with_last_year_early(data)
+    return AgeData(data, published, tuple(shelf.fleets))

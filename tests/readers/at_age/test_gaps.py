@@ -238,6 +238,6 @@ def test_a_reader_that_forgets_a_column_or_file_reports_it(tmp_path):
 
 
 @needs_shared
-def test_cods_files_of_landings_are_listed_and_its_fleet_count_is_said():
+def test_cods_file_of_discard_weights_is_listed_and_its_fleet_count_is_said():
     read = fit(SHARED / "data/cod", "xsa").read
-    assert "Not used: dw.dat, lf.dat, lw.dat." in read and "but it holds 2" in read
+    assert "Not used: dw.dat." in read and "but it holds 2" in read

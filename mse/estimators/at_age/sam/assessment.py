@@ -70,8 +70,11 @@ def fits(fit: SamFit, optimum: Optimum, ahead: bool) -> pd.DataFrame:
 def forecast_row(year: int, stock: Forecast) -> dict[str, float]:
     """Medians, and with draws their 2.5% and 97.5% quantiles."""
     row: dict[str, float] = {"year": year}
-    quantities = {"f": stock.reported_f, "recruits": stock.numbers[..., 0], "ssb": stock.ssb}
-    for name, [draws] in (quantities | {"catch": stock.catch}).items():
+    quantities = {"f": stock.reported_f, "recruits": stock.numbers[:, 0], "ssb": stock.ssb}
+    quantities["catch"] = stock.catch
+    if stock.usual.landed_share is not None:
+        quantities |= {"landings": stock.landings, "discards": stock.catch - stock.landings}
+    for name, [draws] in quantities.items():
         row[name] = float(np.median(draws))
         if stock.chance is not None:
             row[f"{name}_low"], row[f"{name}_high"] = np.quantile(draws, [0.025, 0.975])

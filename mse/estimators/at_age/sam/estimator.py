@@ -12,7 +12,7 @@ from pydantic import Field, PrivateAttr, model_validator
 
 from mse.core.at_age import positions
 from mse.core.data import Data
-from mse.core.errors import BadKey, InputError, suggestion
+from mse.core.errors import BadKey, InputError, suggestion, under
 from mse.core.estimate import REFERENCE_POINTS, Estimate
 from mse.core.ledger import Ledger, Where
 from mse.core.options import Count, InputPath, NonNegative, Options, Positive, YearRange
@@ -22,12 +22,14 @@ from mse.core.view import View
 from mse.estimators.at_age import support
 from mse.estimators.at_age.assessment import at_age_table, reference_points, stock_series
 from mse.estimators.at_age.base import AgeEstimator
-from mse.estimators.at_age.inputs import EXPLOITABLE, AgeFit, Inputs
+from mse.estimators.at_age.inputs import EXPLOITABLE, AgeFit, Inputs, last_ssb
 from mse.estimators.at_age.sam import assessment
+from mse.estimators.at_age.sam.ahead import Ahead
+from mse.estimators.at_age.sam.chance import Chance
 from mse.estimators.at_age.sam.configuration import NO_FILE, settled, usual_fbar, whole_numbers
 from mse.estimators.at_age.sam.fit import SamFit, fit_sam, model_of
 from mse.estimators.at_age.sam.fleets import CATCH, fleets_of
-from mse.estimators.at_age.sam.forecast import Forecast, base_year
+from mse.estimators.at_age.sam.forecast import Forecast, base_year, usual_of
 from mse.estimators.at_age.sam.unknowns import Setting
 from mse.estimators.base import Assessment
 from mse.estimators.laplace.diagnostics import parameter_table
@@ -37,6 +39,7 @@ from mse.estimators.plausibility import Doubt
 from mse.readers.at_age.data import AgeData, read_age_data
 from mse.readers.at_age.sam_config import ConfigFile, config_beside, read_config
 from operating_models.compiled import Array
+from operating_models.stock import Harvest
 
 _HEADLINE = ("ssb", "f", "recruits")
 
@@ -50,29 +53,29 @@ class Weight(Options):
 
 
 class Target(Options):
-    """What a year of a forecast is fished at. Give one of the three keys."""
+    """What a year of a forecast is fished at. Give one of the four keys."""
 
     f: NonNegative | None = Field(None, description="The median F.")
     catch: NonNegative | None = Field(None, description="The median catch.")
+    landings: NonNegative | None = Field(None, description="The median landings.")
     f_multiple: NonNegative | None = Field(None, description="A factor on the F so far.")
 
     @model_validator(mode="after")
     def _one_target(self) -> Self:
-        self.exactly_one("f", "catch", "f_multiple")
+        self.exactly_one(*type(self).model_fields)
         return self
 
-    def met(self, stock: Forecast) -> Forecast:
-        if self.catch is not None:
-            return stock.at_catch(np.array([self.catch]))
-        if self.f is not None:
-            return stock.at_f(np.array([self.f]))
-        return stock.times(np.array([self.f_multiple]))
+    @property
+    def harvest(self) -> Harvest:
+        unit: Any = self.given(*type(self).model_fields)[0]
+        return Harvest(unit, np.array([getattr(self, unit)]))
 
 
 class Sam(AgeEstimator):
     """The state-space assessment model, in which survival and F at age are random walks."""
 
     chunk_size = 64
+    is_costly = True
     real_data_only = (*AgeEstimator.real_data_only, "project")
 
     type: Literal["sam"]
@@ -87,11 +90,21 @@ class Sam(AgeEstimator):
     )
     observation_weights: list[Weight] = Field([], description="Default: none.")
     recent_years: Count = Field(5, description="The forecast averages their biology.")
+    selectivity_years: Count | None = Field(
+        None, description="It averages the selectivity of this many. Default: it keeps the last."
+    )
     recruitment_years: Count = Field(10, description="It averages or resamples their recruits.")
     forecast: Literal["deterministic", "stochastic"] = Field(
         "deterministic", description="One path with no noise, or the medians of many."
     )
     forecast_draws: int = Field(1000, ge=10, le=100_000, description="Of a stochastic forecast.")
+    forecast_f_noise: bool = Field(
+        True, description="Whether F goes on with its random walk in it."
+    )
+    forecast_ssb: Literal["median", "median_numbers"] = Field(
+        "median",
+        description="The rule gets its median SSB, or the SSB of each age's median numbers.",
+    )
     project: list[Target] = Field(
         [], description="A forecast for `mse assess`: one for each year from the fit's last."
     )
@@ -103,7 +116,8 @@ class Sam(AgeEstimator):
         if self.plus_group is False:
             raise BadKey("plus_group", "cannot be false. Set maxAgePlusGroup to 0 in model.cfg.")
         if self.forecast == "deterministic":
-            self.refuse("forecast_draws", because='it is for forecast = "stochastic".')
+            keys = "forecast_draws", "forecast_f_noise", "forecast_ssb"
+            self.refuse(*keys, because='it is for forecast = "stochastic".')
         if self.config is not None:
             try:
                 self._file = read_config(Path(self.config))
@@ -223,63 +237,50 @@ class Sam(AgeEstimator):
         return fit, optimum, [*assessment.doubts(fit, optimum), *support.doubts(inputs, fit.best)]
 
     def _base_year(self, fit: SamFit, fbar: slice, generators: Callable[[], Any]) -> Forecast:
-        random = generators() if self.forecast == "stochastic" else None
-        recent = self.recent_years, self.recruitment_years
-        return base_year(fit, fbar, recent, self.forecast_draws, random)
-
-    def _advice_year(self, view: View, fit: SamFit, q: Array) -> Forecast:
-        """The years since the last catch are crossed with the quotas that were set for them."""
-        inputs = fit.setting.inputs
-        stock = self._base_year(fit, self.fbar(inputs, view.data), lambda: view._generators("sam"))
-        stock = stock if inputs.early else stock.next_year()
-        for unit, amount in view.committed:
-            stock = (
-                stock.at_f(amount * q) if unit == "effort" else stock.at_catch(amount)
-            ).next_year()
-        return stock
+        inputs, chance = fit.setting.inputs, None
+        recent = self.averaging(inputs)
+        if self.forecast == "stochastic":
+            recruits = fit.best.numbers[:, -recent.recruits :, 0]
+            chance = Chance.of(
+                fit, generators(), self.forecast_draws, recruits, self.forecast_f_noise
+            )
+        usual = usual_of(fit, recent, self.selectivity_years is not None, self.landed_share(inputs))
+        return base_year(fit, fbar, usual, chance)
 
     def start(self, needs: set[str]) -> Callable[[View], Estimate]:
         fit: SamFit | None = None
 
         def estimate(view: View) -> Estimate:
             nonlocal fit
-            inputs = self.inputs(view.data)
-            fit = fit_sam(self.setting(inputs, view.data), self.fixed, IN_LOOP, fit)
+            inputs, data = self.inputs(view.data), view.data
+            fit = fit_sam(self.setting(inputs, data), self.fixed, IN_LOOP, fit)
             best = fit.best
-            points, converged = self.needed_points(
-                inputs, view.data, best, needs & REFERENCE_POINTS
+            points, converged = self.needed_points(inputs, data, best, needs & REFERENCE_POINTS)
+            base = self._base_year(fit, self.fbar(inputs, data), lambda: view._generators("sam"))
+            ahead = Ahead.of(
+                base if inputs.early else base.next_year(),
+                view.committed,
+                self.catchability(inputs, data, best),
+                last_ssb(inputs, best),
+                self.forecast_ssb == "median_numbers",
             )
-            converged = converged & ~support.unsupported(inputs, best)
-            q = self.catchability(inputs, view.data, best)
-            stock = self._advice_year(view, fit, q)
-
-            def at_percentile(percent: float) -> Estimate:
-                def among_draws(draws: Array) -> Array:
-                    return np.percentile(draws, percent, axis=1)
-
-                return Estimate(
-                    among_draws(stock.exploitable),
-                    among_draws(stock.ssb),
-                    *points,
-                    converged=converged,
-                    on_bound=best.on_bound,
-                    catch_at=lambda f: np.where(f == 0.0, 0.0, among_draws(stock.at_f(f).catch)),
-                    effort_at=lambda f: f / q,
-                    _at_percentile=None if stock.chance is None else at_percentile,
-                )
-
-            return at_percentile(50.0)
+            flags = converged & ~support.unsupported(inputs, best), best.on_bound
+            return ahead.estimate(points, flags)
 
         return estimate
 
     def _projection(self, fit: SamFit, fbar: slice, seed: int) -> Iterator[dict[str, float]]:
         stock = self._base_year(fit, fbar, lambda: Streams.of_trials(seed, 1).generators("sam", 0))
         for year, target in enumerate(self.project, start=int(fit.setting.inputs.years[-1])):
-            stock = target.met(stock)
+            if stock.usual.landed_share is None:
+                with under("project"):
+                    target.refuse("landings", because="the data show no discards. Give catch.")
+            stock = stock.meeting(target.harvest)
             yield assessment.forecast_row(year, stock)
             stock = stock.next_year()
 
     def assess(self, data: Data, seed: int) -> Assessment:
+        self.refuse("forecast_ssb", because="it is for a rule to read, in a scenario.")
         if not self.project:
             self.refuse("forecast", because="there is nothing to forecast. Set project too.")
         fit, optimum, doubts = self.examined(data)

@@ -54,11 +54,11 @@ class Setting(NamedTuple):
             if self.config.variance[fleet, a] >= 0 and (fleet or self.config.f_state[a] >= 0):
                 yield a, column
 
-    def at_age(self, states: Array) -> tuple[Array, Array]:
-        """Numbers and F, from states whose last axis holds one year's."""
+    def at_age(self, states: Array, axis: int = 2) -> tuple[Array, Array]:
+        """Numbers and F, from three axes of states, of which `axis` holds one year's."""
         keys = self.config.f_state
-        f = np.exp(states[..., self.ages + keys].copy()) * (keys >= 0)
-        return np.exp(states[..., : self.ages].copy()), f
+        log_n, log_f = (states.take(own, axis) for own in (np.arange(self.ages), self.ages + keys))
+        return np.exp(log_n), np.exp(log_f) * (keys >= 0).reshape(-1, *[1] * (2 - axis))
 
 
 def _mean_of_known(values: Array, otherwise: float = np.nan) -> Array:

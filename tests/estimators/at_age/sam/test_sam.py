@@ -84,7 +84,7 @@ def test_the_r_packages_fits_and_forecasts_are_reproduced(case):
         np.testing.assert_allclose(table, pd.read_csv(folder / file, index_col=0), rtol=1e-4)
     if (folder / "forecast.csv").exists():
         np.testing.assert_allclose(
-            fit.tables["forecast"], pd.read_csv(folder / "forecast.csv"), 1e-5
+            fit.tables["forecast"].iloc[:, :5], pd.read_csv(folder / "forecast.csv"), 1e-5
         )
 
 

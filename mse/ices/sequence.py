@@ -1,0 +1,130 @@
+"""ICES's sequence of reference points, for stocks of categories 1 and 2."""
+
+import math
+from collections.abc import Iterator
+from typing import NamedTuple
+
+import numpy as np
+import pandas as pd
+
+from mse.core.errors import BadKey
+from mse.estimators.base import Assessment
+from mse.ices.scan import Errors, Experiment
+from mse.ices.stock import Setting
+from mse.ices.tables import advice_table, curve_tables
+from mse.scenario.world import Case
+
+METHOD = "ices_reference_points"
+_FINE = 200  # values of F to which the median yield is interpolated
+_PRETTY_GOOD = 0.95  # of the greatest yield, at the ends of the range
+_USUAL_MARGIN, _Z95 = 1.4, 1.645  # from Blim to Bpa
+
+
+class Peak(NamedTuple):
+    f: float
+    lower: float
+    upper: float
+    height: float
+
+
+def peak_of(scan: pd.DataFrame, part: str) -> Peak:
+    """Of the median catch or landings."""
+    fine = np.linspace(scan["f"].iloc[0], scan["f"].iloc[-1], _FINE)
+    medians = np.interp(fine, scan["f"], scan[f"{part}_p50"])
+    good = fine[medians >= _PRETTY_GOOD * medians.max()]
+    return Peak(*map(float, (fine[medians.argmax()], good[0], good[-1], medians.max())))
+
+
+def f_at_risk(scan: pd.DataFrame, level: float) -> float:
+    """The highest F at which the risk rises through `level`, or NaN if the scan does not show one."""
+    f, risk = scan["f"].to_numpy(), scan["risk"].to_numpy()
+    rising = np.flatnonzero((risk[:-1] < level) & (risk[1:] >= level))
+    if not rising.size:
+        return math.nan
+    ends = slice(rising[-1], rising[-1] + 2)
+    return float(np.interp(level, risk[ends], f[ends]))
+
+
+def _b_pa(setting: Setting) -> float:
+    options = setting.options
+    margin = _USUAL_MARGIN if options.b_sigma is None else math.exp(_Z95 * options.b_sigma)
+    b_pa = options.b_pa or margin * setting.b_lim
+    if b_pa < setting.b_lim:
+        raise BadKey("ices.b_pa", f"should not be below Blim, which is {setting.b_lim:,.6g}.")
+    return b_pa
+
+
+def _scan_doubts(points: dict[str, float], top: float, never_safe: bool) -> Iterator[str]:
+    end, wider = f"F = {top:g}, where the scan ends", "Raise ices.f_scan.to."
+    if max(points["f_msy_catch"], points["f_msy_landings"]) == top:
+        yield f"The yield is still rising at {end}, so FMSY is not found. {wider}"
+    elif points["f_upper_landings"] == top:
+        yield f"The range of FMSY goes on past {end}. {wider}"
+    if never_safe:
+        yield (
+            "The risk of being below Blim is over 5% at every F of the scan. So there is no Fp.05, and "
+            "no FMSY that is precautionary. Check Blim, and that the scan starts at 0."
+        )
+    elif math.isnan(points["f_p05"]):
+        yield f"The risk is under 5% at {end}. So Fp.05 is not found, and caps nothing. {wider}"
+    if math.isnan(points["f_lim"]):
+        yield "Flim is not found: the risk does not pass 50% within the scan. Widen ices.f_scan."
+    elif points["f_p05"] > points["f_lim"]:
+        yield "Fp.05 is above Flim, which has its own stock-recruit curve and no advice rule."
+
+
+def _setting_doubts(setting: Setting) -> Iterator[str]:
+    yield from setting.warnings
+    if not setting.options.given("f_cv"):
+        cure = "Working groups often set f_cv = 0.212 and f_phi = 0.423."
+        yield f"F has no advice error, which flatters Fp.05. {cure}"
+    if setting.model.fbar_ages is None:
+        yield "F is the largest at any age. For ICES's Fbar, set operating_model.fbar_ages."
+    low, high = setting.past.ssb.min(), setting.past.ssb.max()
+    if not 0.1 * low < setting.b_lim < 2.0 * high:
+        yield f"Blim is far from the stock's SSB, of {low:,.6g} to {high:,.6g}. Check its units."
+
+
+def ices_points(case: Case, read: str) -> Assessment:
+    if (options := case.scenario.ices) is None:
+        raise BadKey("ices", "missing. Add an [ices] table, with at least b_lim.")
+    setting, grid = Setting.of(case, options), options.f_scan.grid
+    b_lim, b_pa = setting.b_lim, _b_pa(setting)
+    averaged, cornered = setting.recruitment(), setting.recruitment(for_f_lim=True)
+    fit = setting.fitted(averaged)
+    exact = Experiment(
+        setting.stock(averaged, fit), options.years, float(setting.past.recruits.mean()), b_lim
+    )
+    with_error = exact._replace(errors=Errors.of(options, setting.streams))
+    at_b_lim = exact._replace(stock=setting.stock(cornered, setting.fitted(cornered)))
+    limit_risks, scan = at_b_lim.risks_around(0.5, grid), with_error.table(grid)
+    catch, landings = peak_of(scan, "catch"), peak_of(scan, "landings")
+    b_msy_p05 = float(np.percentile(exact.ssb_at(landings.f), 5.0))
+    trigger = b_pa if options.b_trigger is None else options.b_trigger
+    trigger = max(b_pa, b_msy_p05) if isinstance(trigger, str) else trigger
+    rule_risks = with_error._replace(trigger=trigger).risks_around(0.05, grid)
+    f_p05, never_safe = f_at_risk(rule_risks, 0.05), bool((rule_risks["risk"] >= 0.05).all())
+    capped = [math.nan if never_safe else float(np.fmin(f, f_p05)) for f in landings[:3]]
+    points = {
+        "b_lim": b_lim,
+        "b_pa": b_pa,
+        "msy_b_trigger": trigger,
+        "f_lim": f_at_risk(limit_risks, 0.5),
+        "f_pa": f_p05,
+        "f_p05": f_p05,
+        **dict(zip(("f_msy", "f_msy_lower", "f_msy_upper"), capped)),
+        "b_msy_p05": b_msy_p05,
+    }
+    for part, peak in (("catch", catch), ("landings", landings)):
+        points |= dict(zip((f"{n}_{part}" for n in ("f_msy", "f_lower", "f_upper", "msy")), peak))
+    for percent in (5, 10, 50):
+        points[f"f_p{percent:02}_no_trigger"] = f_at_risk(scan, percent / 100)
+    tables = {
+        "ices": advice_table(points, options),
+        **curve_tables(setting, averaged, fit),
+        "risk_with_trigger": rule_risks,
+        "risk_for_f_lim": limit_risks,
+    }
+    warnings = [*_scan_doubts(points, float(grid[-1]), never_safe), *_setting_doubts(setting)]
+    read = "\n".join([read, setting.statement(averaged)])
+    return Assessment(METHOD, True, points, scan, pd.DataFrame(), warnings, tables, read)

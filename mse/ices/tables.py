@@ -1,0 +1,97 @@
+"""The tables that go with ICES's reference points."""
+
+import math
+
+import numpy as np
+import pandas as pd
+
+from mse.ices.stock import Setting
+from mse.performance.ices import Ices
+from mse.performance.wording import number
+from mse.stocks.recruitment import Recruitment
+from mse.stocks.recruitment_fit import FittedRecruitment
+from operating_models.formulas.recruitment import CURVES, MIXED, recruits_batch
+
+_POINTS = 60  # of SSB, at which the curves are drawn
+_DRAWS = 10  # of recruits from each replicate's curve, for the band around them
+
+
+def _shown(name: str, value: float) -> str:
+    if math.isnan(value):
+        return "not found"
+    return f"{value:.3f}" if name.startswith("f_") else number(value)
+
+
+def _biomass_bases(points: dict[str, float], options: Ices) -> dict[str, str]:
+    b_pa = "1.4 times Blim"
+    if options.given("b_pa", "b_sigma"):
+        b_pa = "As given" if options.b_pa else f"Blim times exp(1.645 x {options.b_sigma:g})"
+    trigger = (
+        "As given" if isinstance(options.b_trigger, float) else "5th percentile of SSB at FMSY"
+    )
+    return {
+        "b_lim": "Lowest SSB in the data (Bloss)" if options.b_lim == "b_loss" else "As given",
+        "b_pa": b_pa,
+        "msy_b_trigger": "Bpa" if points["msy_b_trigger"] == points["b_pa"] else trigger,
+    }
+
+
+def advice_table(points: dict[str, float], options: Ices) -> pd.DataFrame:
+    """In the layout of ICES's advice sheets."""
+
+    def capped(name: str, uncapped: str, basis: str) -> str:
+        if points[name] == points[uncapped]:
+            return basis
+        return f"Capped by Fp.05. Uncapped, it is {points[uncapped]:.3f}"
+
+    most, ends = "Most median landings at a constant F", "95% of those landings"
+    bases = _biomass_bases(points, options) | {
+        "f_msy": capped("f_msy", "f_msy_landings", most),
+        "f_msy_lower": capped("f_msy_lower", "f_lower_landings", ends),
+        "f_msy_upper": capped("f_msy_upper", "f_upper_landings", ends),
+        "f_lim": "The constant F with a 50% chance of SSB below Blim",
+        "f_pa": "Fp.05: the F with a 5% chance of SSB below Blim, under the advice rule",
+    }
+    rows = (
+        ("MSY approach", "MSY Btrigger", "msy_b_trigger"),
+        ("MSY approach", "FMSY", "f_msy"),
+        ("MSY approach", "FMSY lower", "f_msy_lower"),
+        ("MSY approach", "FMSY upper", "f_msy_upper"),
+        ("Precautionary approach", "Blim", "b_lim"),
+        ("Precautionary approach", "Bpa", "b_pa"),
+        ("Precautionary approach", "Flim", "f_lim"),
+        ("Precautionary approach", "Fpa", "f_pa"),
+    )
+    return pd.DataFrame(
+        [(frame, title, _shown(name, points[name]), bases[name]) for frame, title, name in rows],
+        columns=["Framework", "Reference point", "Value", "Technical basis"],
+    )
+
+
+def curve_tables(
+    setting: Setting, recruitment: Recruitment, fit: FittedRecruitment
+) -> dict[str, pd.DataFrame]:
+    """Each curve's fit to all the pairs and its share of the futures; those pairs; and the curves."""
+    classes, curve = setting.past.year_classes(), fit.curve
+    kinds = curve.parameters[:, -1] if curve.kind == MIXED else np.array([curve.kind])
+    ssb = np.linspace(0.0, 1.05 * max(classes.ssb.max(), setting.b_lim), _POINTS)
+    rows, lines = [], {"ssb": ssb}
+    for name in recruitment.curves:
+        alone = {"type": name, "other_curves": [], "bootstrap": False}
+        own = setting.fitted(recruitment.model_copy(update=alone))
+        a, b = own.curve.parameters[0, :2]
+        share = (kinds == CURVES.index(name)).mean()
+        rows.append({"curve": name, "a": a, "b": b, "sigma": own.sigma[0], "share": share})
+        lines[name] = recruits_batch(own.curve, ssb)
+    errors = np.exp(fit.sigma * setting.streams.normal("ices.band", range(_DRAWS))[..., 0])
+    drawn = [recruits_batch(curve, np.full(fit.sigma.size, own)) * errors for own in ssb]
+    for percent in (5, 50, 95):
+        lines[f"p{percent}"] = np.percentile(drawn, percent, axis=(1, 2))
+    pairs = {
+        "year_class": classes.years - classes.first_age,
+        "ssb": classes.ssb[0],
+        "recruits": classes.recruits[0],
+        "fitted": recruitment.fitted_years(classes)[1],
+    }
+    tables = {"stock_recruit": rows, "year_classes": pairs, "recruitment_curves": lines}
+    return {name: pd.DataFrame(table) for name, table in tables.items()}

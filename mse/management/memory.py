@@ -1,0 +1,45 @@
+"""What a user's rule or estimator remembers from one advice to the next."""
+
+from typing import Any
+
+import numpy as np
+from numpy.typing import NDArray
+
+from mse.core.errors import InputError
+from operating_models.compiled import Flags
+
+Memory = dict[str, NDArray[Any]]  # every array has the replicate as its first axis
+
+
+def lent(memory: Memory) -> dict[str, Any]:
+    """A copy that may be changed in place."""
+    return {name: values.copy() for name, values in memory.items()}
+
+
+def _by_replicate(name: str, value: Any, replicates: int) -> NDArray[Any]:
+    try:
+        values = np.array(value)
+    except ValueError:
+        values = np.array(None)
+    if values.dtype.kind not in "biuf" or values.shape[:1] not in ((), (replicates,)):
+        raise InputError(
+            f"view.memory[{name!r}] must be a number, or an array of numbers whose first axis is the "
+            f"replicate, of length {replicates} here. Keep several years as its columns."
+        )
+    return values if values.ndim else np.full(replicates, values)
+
+
+def kept(before: Memory, after: dict[str, Any], failed: Flags) -> Memory:
+    """`after`, except that a replicate whose fit has `failed` remembers only what it did `before`.
+
+    It has NaN for an entry that is new, or 0 if that is of whole numbers. An entry that has changed
+    its shape cannot be put back.
+    """
+    found = {name: _by_replicate(name, value, failed.size) for name, value in after.items()}
+    for name, values in found.items():
+        if name not in before:
+            values[failed] = np.nan if values.dtype.kind == "f" else 0
+        elif before[name].shape == values.shape:
+            found[name] = values = values.astype(np.result_type(values, before[name]))
+            values[failed] = before[name][failed]
+    return found

@@ -1,0 +1,94 @@
+"""The metrics of one run, built in and a user's own, and the columns of summary.csv that they fill."""
+
+from collections.abc import Iterable, Mapping
+from functools import partial
+from typing import Self
+
+from mse.core.errors import BadKey, suggestion
+from mse.performance import intervals
+from mse.performance.metrics import FIRST_METRICS, METRICS, POOLED, Metric, own_statistic
+from mse.performance.options import WHOLE, Performance
+
+_LABELS = frozenset({"scenario", "procedure", "weight", "case"})
+
+
+def _columns(names: Iterable[str], periods: list[str]) -> list[tuple[str, tuple[str, str]]]:
+    pairs = [(name, period) for period in (WHOLE, *periods) for name in names]
+    return [
+        (name if period == WHOLE else f"{name}_{period}", (name, period)) for name, period in pairs
+    ]
+
+
+def _heads(names: list[str], periods: list[str]) -> list[str]:
+    """Every column that these metrics fill, with those of their intervals."""
+    return [column + end for column, _ in _columns(names, periods) for end in ("", "_low", "_high")]
+
+
+def _own(name: str, quantile: float | None) -> Metric:
+    if quantile is None:
+        return Metric(name, None, own_statistic, "higher", "")
+    title = f"{name}, {'median' if quantile == 0.5 else f'{100 * quantile:g}% quantile'}"
+    return Metric(title, None, partial(intervals.quantile, share=quantile), "higher", "")
+
+
+class Catalogue:
+    def __init__(
+        self, own: Mapping[str, float | None], periods: Iterable[str], first_only: bool = False
+    ) -> None:
+        """`own` has any quantile of each of the user's metrics. Results of the first release hold
+        only the `FIRST_METRICS` beside those."""
+        periods, first = list(periods), [name for name in METRICS if name in FIRST_METRICS]
+        taken = [*_LABELS, *_heads([*first, *own], periods)]
+        if len(set(taken)) < len(taken):
+            raise BadKey("metrics", "two columns of summary.csv would have one name. Rename yours.")
+        self.own = dict(own)
+        self.metrics = {
+            name: metric
+            for name, metric in METRICS.items()
+            if name in first or (not first_only and set(taken).isdisjoint(_heads([name], periods)))
+        } | {name: _own(name, quantile) for name, quantile in own.items()}
+        # The metric and period behind each column, intervals aside.
+        self.columns = dict(_columns(self.metrics, periods))
+
+    @classmethod
+    def of(cls, performance: Performance) -> Self:
+        return cls(performance.own, performance.periods)
+
+    @property
+    def scored(self) -> list[str]:
+        """The metrics along the `metric` dimension of the scores."""
+        return [name for name, metric in self.metrics.items() if metric.score or name in self.own]
+
+    def is_pooled(self, column: str) -> bool:
+        name = self.columns[column][0]
+        return name in POOLED and name not in self.own
+
+    def judged(self, column: str, performance: Performance) -> Metric:
+        """A column's metric. More of a user's own is better, unless an objective caps it."""
+        self.check(column, "")
+        name, period = self.columns[column]
+        aims = [aim for c, aim in performance.objectives.items() if self.columns[c][0] == name]
+        metric = self.metrics[name]
+        if name in self.own and any(aim.max is not None for aim in aims):
+            metric = metric._replace(better="lower")
+        return metric._replace(title=metric.title + f" ({period})" * (period != WHOLE))
+
+    def check(self, column: str, key: str) -> None:
+        if column not in self.columns:
+            raise BadKey(key, f"there is no metric '{column}'. {suggestion(column, self.columns)}")
+
+    def check_bound(self, column: str, bound: float, key: str) -> None:
+        """Refuse an objective or target on no metric, or one that is a percentage."""
+        self.check(column, key)
+        metric = self.metrics[self.columns[column][0]]
+        is_ratio = metric.statistic is intervals.median or self.is_pooled(column)
+        if metric.unit == "%" and bound > (2.0 if is_ratio else 1.0):
+            raise BadKey(key, f"{column} is a share. For {bound:g}% write {bound / 100:g}.")
+
+    def check_aims(self, performance: Performance) -> None:
+        for column, aim in performance.objectives.items():
+            self.check_bound(column, aim.bound, f"objectives.{column}")
+        self.check(performance.maximise, "maximise")
+        if self.metrics[self.columns[performance.maximise][0]].better != "higher":
+            problem = f"more of {performance.maximise} is not better."
+            raise BadKey("maximise", f"{problem} Give it a bound under objectives instead.")

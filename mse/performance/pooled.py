@@ -1,0 +1,78 @@
+"""The median of all years of all replicates, which may be too many to hold at once."""
+
+import math
+from collections.abc import Callable, Iterable
+from typing import NamedTuple
+
+import numpy as np
+
+from mse.performance.intervals import Measure, mean
+from operating_models.compiled import Array, Integers
+
+Blocks = Callable[[], Iterable[Array]]  # each call gives the same arrays by (replicate, year)
+# Over the root of the first block's replicates: six standard errors of a share, at the least.
+_MARGIN = 3.0
+
+
+class _Middle(NamedTuple):
+    """The values around the median, in order and without repeats."""
+
+    values: Array
+    reached: Integers  # how many of all the values are at most each of them
+    below: int  # how many are below the first
+    total: int
+
+    def quantile(self, share: float) -> float:
+        """As NumPy's, or NaN if it lies outside these values."""
+        place = min(max(share, 0.0), 1.0) * (self.total - 1)
+        ranks = math.floor(place), math.ceil(place)
+        if not (self.values.size and self.below <= ranks[0] and ranks[1] < self.reached[-1]):
+            return math.nan
+        low, high = self.values[np.searchsorted(self.reached, ranks, side="right")]
+        return float(low + (high - low) * (place - ranks[0]))
+
+
+def _middle(blocks: Blocks, whole: bool) -> _Middle:
+    """The first block shows where to look, unless the `whole` range is wanted."""
+    low, high, below, total, parts = -math.inf, math.inf, 0, 0, list[tuple[Array, Integers]]()
+    for block in blocks():
+        known, margin = block[~np.isnan(block)], _MARGIN / math.sqrt(len(block))
+        if known.size and margin < 0.5 and not (whole or parts):
+            low, high = np.quantile(known, [0.5 - margin, 0.5 + margin])
+        below, total = below + int(np.count_nonzero(known < low)), total + known.size
+        parts.append(np.unique(known[(known >= low) & (known <= high)], return_counts=True))
+    values, places = np.unique(np.concatenate([part[0] for part in parts]), return_inverse=True)
+    counts = np.bincount(places, np.concatenate([part[1] for part in parts]), values.size)
+    return _Middle(values, below + counts.astype(np.int64).cumsum(), below, total)
+
+
+def _share_below(block: Array, value: float) -> Array:
+    """By replicate. A year at the value counts half."""
+    below, equal, known = (
+        np.count_nonzero(x, axis=1) for x in (block < value, block == value, ~np.isnan(block))
+    )
+    return (below + 0.5 * equal) / np.maximum(known, 1)
+
+
+def median_of_blocks(blocks: Blocks, whole: bool = False) -> Measure:
+    """Of the values that are not missing, with Woodruff's interval.
+
+    A replicate's years are not independent. So the interval is found for the mean of the replicates'
+    shares of years below the median, and then turned back into values.
+    """
+    middle = _middle(blocks, whole)
+    value = middle.quantile(0.5)
+    share = mean(np.concatenate([_share_below(block, value) for block in blocks()]))
+    reach = share.high - share.value
+    if math.isnan(reach) or not middle.total:
+        return Measure(value, math.nan, math.nan, np.zeros(share.influence.size))
+    low, high = middle.quantile(0.5 - reach), middle.quantile(0.5 + reach)
+    if math.isnan(value + low + high) and not whole:
+        return median_of_blocks(blocks, whole=True)
+    slope = (high - low) / (2.0 * reach) if reach > 0.0 else 0.0
+    return Measure(value, low, high, -slope * share.influence)
+
+
+def pooled_median(values: Array) -> Measure:
+    """`values` are by (replicate, year)."""
+    return median_of_blocks(lambda: [values])

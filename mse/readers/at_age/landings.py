@@ -1,0 +1,93 @@
+"""How much of a stock's catch at age was landed, and what those fish weighed."""
+
+from dataclasses import replace
+
+import numpy as np
+
+from mse.readers.at_age.catch import Catch
+from mse.readers.at_age.sources import Shelf
+from mse.readers.grid import Grid
+from operating_models.compiled import Array
+from operating_models.formulas.discards import Fates
+
+_RECENT_YEARS, _LEAST_DISCARDS, _MOST_DISCARDS = 5, 0.005, 0.95
+_ROUNDING = 1.001  # by which a part may exceed its whole
+_NO_SHARE = 1.5
+_OTHER_UNIT = 20.0  # no landed fish differ by this factor from the whole catch of their age
+
+
+def _ratio(grid: Grid, whole: Array) -> Grid:
+    """1 where there is no whole to be a part of."""
+    ones = np.ones(whole.shape)
+    return replace(grid, values=np.divide(grid.values, whole, out=ones, where=whole > 0.0))
+
+
+def _given_retention(shelf: Shelf, catch: Catch) -> tuple[Grid, str] | None:
+    """With the role of the landed fish's weights."""
+    caught = catch.numbers.values
+    if len(catch.parts) > 1 and catch.parts[0].weight_role == "landings_weight":
+        return _ratio(catch.parts[0].numbers, caught), "landings_weight"
+    if share := shelf.peek("landed_share"):
+        share = catch.extent.of(share)
+        is_numbers = (share.values > _NO_SHARE).any()  # as some stocks give in its place
+        return _ratio(share, caught) if is_numbers else share, "landed_weight"
+    if not (catch.parts or catch.is_summed) and (landed := shelf.peek("landings")):
+        return _ratio(catch.extent.of(landed), caught), "landings_weight"
+    return None
+
+
+def _completed(retention: Grid, catch: Catch) -> Grid:
+    unknown, caught = ~retention.known, catch.numbers.positive
+    why = "there is no value for {cells}, where all of the catch is taken to be landed."
+    retention = retention.changed(unknown & caught, 1.0, why, doubtful=True)
+    why = "more is landed than caught for {cells}, so the landings are taken to be the whole catch."
+    retention = retention.noting(why, retention.values > _ROUNDING, doubtful=True)
+    return replace(retention, values=np.fmin(retention.values, 1.0))
+
+
+def _landed_size(shelf: Shelf, catch: Catch, role: str, landed: Array, weight: Array) -> Array:
+    """`landed` is the retention, and `weight` that of the whole catch."""
+    if (own := shelf.peek(role)) is None:
+        shelf.ledger.say("The landed fish have no weights of their own, and take the catch's.")
+        return np.ones(weight.shape)
+    size = _ratio(catch.extent.of(own), weight)
+    counts = catch.numbers.positive & (landed > 0.0)
+    why = "there is no weight for {cells}, so that of the whole catch is used for the landings."
+    size = size.noting(why, counts & ~size.positive)
+    odd = (size.values > _OTHER_UNIT) | (size.positive & (size.values < 1.0 / _OTHER_UNIT))
+    why = f"the weights for {{cells}} are over {_OTHER_UNIT:g} times off the catch's. Check their unit."
+    size = size.noting(why, counts & odd, doubtful=True)
+    why = "the landings outweigh the catch for {cells}, and are cut to its weight."
+    size = size.noting(why, counts & (landed * size.values > 1.02))
+    values = size.entered(shelf.ledger, "landed_weight", with_ages=False)
+    values[~size.positive] = 1.0
+    return values
+
+
+def read_fates(shelf: Shelf, catch: Catch, weight: Array | None) -> Fates | None:
+    """By (1, year, age), or None if no discards are known. `weight` is that of the catch, unless an
+    option has replaced the data's."""
+    if (found := _given_retention(shelf, catch)) is None:
+        return None
+    retention, caught = _completed(found[0], catch), catch.numbers
+    landed = retention.entered(shelf.ledger, "landed_share", with_ages=False)
+    if not (caught.positive & (landed < 1.0 / _ROUNDING)).any():
+        return None
+    size = np.ones(landed.shape)
+    if weight is not None:
+        size = _landed_size(shelf, catch, found[1], landed, weight)
+    return Fates(landed[None], size[None], np.zeros((1, *landed.shape)))
+
+
+def say_discards(shelf: Shelf, catch: Array, landings: Array) -> None:
+    """Both are by year."""
+    recent = np.flatnonzero(catch > 0.0)[-_RECENT_YEARS:]
+    share = 1.0 - landings[recent].sum() / catch[recent].sum() if recent.size else 0.0
+    if share > _LEAST_DISCARDS:
+        shelf.ledger.say(
+            f"Discards are {share:.0%} of the catch's weight in its last years. They count in every "
+            "catch, yield, MSY and quota that is not said to be of landings."
+            + " Check their unit."
+            * bool(share > _MOST_DISCARDS),
+            doubtful=bool(share > _MOST_DISCARDS),
+        )

@@ -1,0 +1,148 @@
+"""The keys of an age-structured stock."""
+
+from typing import Annotated, Literal, Self
+
+from pydantic import Field, model_validator
+
+from mse.core.at_age import (
+    PositiveByYear,
+    RateAtAge,
+    SelectivityAtAge,
+    ShareAtAge,
+    WeightAtAge,
+    positions,
+)
+from mse.core.distributions import (
+    FractionValue,
+    Number,
+    Spread,
+    within,
+)
+from mse.core.errors import BadKey
+from mse.core.options import AgeRange, Count, Either, InputPath, Options, YearRange
+from mse.readers.grid import MOST_AGES
+from mse.stocks.age_conditioning import AgeFitOptions
+from mse.stocks.base import OperatingModel
+from mse.stocks.recruitment import Recruitment
+from operating_models.compiled import Integers
+
+
+class Fleet(Options):
+    """One of several fleets."""
+
+    selectivity: SelectivityAtAge = Field(description="Scaled to a maximum of 1.")
+    share: PositiveByYear = Field(1.0, description="Of the quota, relative to the other fleets'.")
+    retention: ShareAtAge | None = Field(None, description="In place of the stock's.")
+    discard_survival: ShareAtAge | None = Field(None, description="In place of the stock's.")
+
+
+class AgeKeys(OperatingModel):
+    targets = ("recruitment", "natural_mortality", "weight", "catchability")
+
+    type: Literal["age_structured"]
+    ages: AgeRange | None = Field(None, description="First and last. The last is a plus group.")
+    natural_mortality: RateAtAge | None = Field(None, description="Per year.")
+    weight: WeightAtAge | None = Field(None, description="In the stock.")
+    catch_weight: WeightAtAge | None = Field(None, description="In the catch; default `weight`.")
+    maturity: ShareAtAge | None = Field(None, description="Always 0 at age 0.")
+    spawning_time: FractionValue = Field(0.0, description="Share of F and M before spawning.")
+    f_before_spawning: ShareAtAge | None = Field(None, description="Overrides it for F.")
+    m_before_spawning: ShareAtAge | None = Field(None, description="Overrides it for M.")
+    selectivity: SelectivityAtAge | None = Field(None, description="Of the only fleet.")
+    fleets: dict[str, Fleet] | None = Field(None, min_length=1, description="Or several, by name.")
+    retention: ShareAtAge | None = Field(
+        None,
+        description="The share of the fish caught that is landed. Default: the data's, or all.",
+    )
+    landed_weight: WeightAtAge | None = Field(
+        None, description="Default: the data's, or with a retention that of the whole catch."
+    )
+    discard_survival: ShareAtAge | None = Field(
+        None, description="The share of discards that lives. Default: what the fit assumed, or 0."
+    )
+    fbar_ages: AgeRange | None = Field(
+        None, description="Report and target the mean F of these ages, not the largest."
+    )
+    survival_sigma: Annotated[Spread | list[Spread], Either()] | None = Field(
+        None,
+        description="Of a log error each year in the numbers that reach each age above the first. "
+        "Default: none, or that of a SAM fit.",
+    )
+    recruitment: Recruitment = Field(description="Recruits of the first age.")
+    initial_depletion: Annotated[Number, within(0.0, 1.0, "(]")] = Field(
+        1.0, description="Start history in equilibrium at this share of the unfished SSB."
+    )
+    data: InputPath | None = Field(
+        None,
+        description="Files at age. Any biology or selectivity given here is then the future's.",
+    )
+    fit: AgeFitOptions = Field("published", description="Their numbers and F, or how to fit them.")
+    uncertainty: Literal["none", "bootstrap", "covariance"] = Field(
+        "none",
+        description="A draw for each replicate: covariance for catch_at_age and sam, else bootstrap.",
+    )
+    draws: InputPath | None = Field(
+        None, description="Or a table of replicate, year, age, numbers and f, made elsewhere."
+    )
+    recent_years: Count = Field(5, description="The future has their mean biology and selectivity.")
+    biology_years: YearRange | None = Field(
+        None, description="Or the first and last year to take weights, maturity and M from."
+    )
+    selectivity_years: YearRange | None = Field(
+        None, description="The same for selectivity and retention."
+    )
+    resample: list[Literal["biology", "selectivity"]] = Field(
+        [], description="Each future year has that of one of those years, in place of their mean."
+    )
+    shared_selectivity: bool = Field(
+        False, description="Every replicate takes it from the best fit, and not from its own draw."
+    )
+
+    @model_validator(mode="after")
+    def _consistent(self) -> Self:
+        if len(self.given("f_before_spawning", "m_before_spawning")) == 2:
+            self.refuse("spawning_time", because="both of its shares are given separately.")
+        if self.data is None or self.given("selectivity", "fleets"):
+            self.exactly_one("selectivity", "fleets")
+        if self.data is not None:
+            self.refuse(
+                "ages", "history", "start_year", "initial_depletion", because="the data decide it."
+            )
+            if self.draws is not None:
+                self.refuse("fit", "uncertainty", because="the draws take its place.")
+            kind = getattr(self.fit, "type", None)
+            suited = {None: "none", "catch_at_age": "covariance", "sam": "covariance"}.get(
+                kind, "bootstrap"
+            )
+            if self.uncertainty not in ("none", suited):
+                raise BadKey(
+                    "uncertainty", f'cannot apply: with this fit it can only be "{suited}".'
+                )
+            return self
+        self.require("ages", "natural_mortality", "weight", "maturity", because="Give it, or data.")
+        of_data = (
+            "recent_years",
+            "biology_years",
+            "selectivity_years",
+            "resample",
+            "shared_selectivity",
+        )
+        self.refuse("fit", "uncertainty", "draws", *of_data, because="there are no data.")
+        if self.recruitment.fit:
+            raise BadKey("recruitment.fit", "cannot apply: there are no data to fit.")
+        if self.ages and not 1 <= self.ages[1] - self.ages[0] < MOST_AGES:
+            raise BadKey("ages", f"there must be between 2 and {MOST_AGES} ages.")
+        return self
+
+    @model_validator(mode="after")
+    def _recent_years_apply(self) -> Self:
+        if self.biology_years and self.selectivity_years:
+            self.refuse("recent_years", because="biology_years and selectivity_years replace it.")
+        if self.given("selectivity", "fleets"):
+            self.refuse("shared_selectivity", because="the selectivity is given.")
+            if "selectivity" in self.resample:
+                raise BadKey("resample", "cannot apply to the selectivity, which is given.")
+        return self
+
+    def fbar(self, ages: Integers) -> slice:
+        return positions(self.fbar_ages, ages, "fbar_ages") if self.fbar_ages else slice(0, 0)

@@ -1,0 +1,79 @@
+"""Fit stock-recruit curves to a stock's real past, and draw the recruits' errors from what is left."""
+
+from typing import NamedTuple
+
+import numpy as np
+
+from mse.core.streams import Streams
+from mse.estimators.stock_recruit import CurveFit
+from operating_models.compiled import Array, Integers
+from operating_models.formulas.recruitment import Curve, chosen_among
+
+_MOST_RHO = 0.99
+
+
+class YearClasses(NamedTuple):
+    """The recruits of each year with the SSB that spawned them, by (replicate or 1, year class)."""
+
+    years: Integers  # of recruitment
+    first_age: int
+    ssb: Array
+    recruits: Array
+    lowest_ssb: Array  # of all the past, by replicate or 1
+    ends_ahead: bool  # whether the last of them recruits in the first projected year
+
+
+class FittedRecruitment(NamedTuple):
+    """By replicate. Residuals are in logs, about the median."""
+
+    curve: Curve
+    sigma: Array
+    rho: Array
+    lift: Array  # the log of the curve over that median
+    residuals: Array  # (replicate, year class) of those that were fitted
+    last: Array  # the residual of the last year of history, whether or not it was fitted
+    opening: Array | None  # that of the first projected year, if its recruits are known
+    on_bound: bool
+
+
+def bootstrapped(ssb: Array, recruits: Array, streams: Streams) -> tuple[Array, Array]:
+    """As many pairs again for each replicate, drawn from its own with replacement."""
+    count = ssb.shape[1]
+    chosen = (streams.once("recruitment.bootstrap", count) * count).astype(np.int64)
+    return np.take_along_axis(ssb, chosen, axis=1), np.take_along_axis(recruits, chosen, axis=1)
+
+
+def likeliest(fits: list[CurveFit]) -> CurveFit:
+    """In each replicate, the curve with the least scatter."""
+    if len(fits) == 1:
+        return fits[0]
+    choice = np.argmin([fit.sigma for fit in fits], axis=0)
+    curves, *parts = zip(*fits)
+    chosen = (np.array(part)[choice, np.arange(choice.size)] for part in parts)
+    return CurveFit(chosen_among(list(curves), choice), *chosen)
+
+
+def serial_correlation(residuals: Array) -> Array:
+    """Pearson's, between each replicate's residuals and those of the year before."""
+    later, earlier = (x - x.mean(axis=1)[:, None] for x in (residuals[:, 1:], residuals[:, :-1]))
+    spread = np.sqrt((later**2).sum(axis=1) * (earlier**2).sum(axis=1))
+    return np.clip(
+        (later * earlier).sum(axis=1) / np.maximum(spread, 1e-200), -_MOST_RHO, _MOST_RHO
+    )
+
+
+def _bandwidth(residuals: Array) -> Array:
+    """Silverman's rule of thumb, by replicate."""
+    spread = residuals.std(axis=1, ddof=1)
+    lower, upper = np.percentile(residuals, [25.0, 75.0], axis=1)
+    robust = np.where(upper > lower, np.minimum(spread, (upper - lower) / 1.34), spread)
+    return 0.9 * robust * residuals.shape[1] ** -0.2
+
+
+def resampled_errors(fit: FittedRecruitment, smoothed: bool, streams: Streams) -> Array:
+    """Multipliers on the curve by (step, replicate), each from one of that replicate's residuals."""
+    picks = streams.picks("recruitment.residual", fit.residuals.shape[1])
+    logs = fit.residuals[np.arange(picks.shape[1]) % len(fit.residuals), picks]
+    if smoothed:
+        logs += _bandwidth(fit.residuals) * streams.normal("recruitment", range(len(picks)))[..., 0]
+    return np.exp(logs - fit.lift)

@@ -1,0 +1,128 @@
+"""One year of a stock of cohorts: its conditions, and all that can be asked of what happened."""
+
+from dataclasses import dataclass
+from functools import cached_property
+from typing import NamedTuple
+
+import numpy as np
+
+from operating_models.compiled import Array
+from operating_models.formulas import cohorts
+from operating_models.formulas.discards import Fates, Yield, counting
+from operating_models.formulas.life import Biology, Fishery
+from operating_models.stock import Season
+
+
+class Conditions(NamedTuple):
+    """A year's biology and fleets, by replicate."""
+
+    biology: Biology
+    gear: Fishery  # with the selectivity of capture
+    fates: Fates | None  # (replicate, fleet, age); None if all is landed
+
+    def counting(self, part: Yield = "catch") -> tuple[Biology, Fishery]:
+        return counting(part, *self)
+
+    @property
+    def spares_some(self) -> bool:
+        return self.fates is not None and bool(self.fates.survival.any())
+
+    def standing(self, numbers: Array, fleet_f: Array) -> tuple[Array, Array]:
+        """Exploitable biomass, and the SSB if the fleets fish at `fleet_f`."""
+        biomass, ssb = cohorts.standing_stock(numbers, self.biology, self.gear, fleet_f)
+        if self.spares_some:
+            ssb = cohorts.standing_stock(numbers, *self.counting(), fleet_f)[1]
+        return biomass, ssb
+
+
+@dataclass(frozen=True)
+class AgeYear:
+    numbers: Array  # (replicate, age) at the start
+    biomass: Array
+    ssb: Array
+    f: Array
+    fleet_f: Array
+    catchability: Array
+    conditions: Conditions
+    known_catch: Array | None  # if the year's fishing has already added it up
+
+    @property
+    def biology(self) -> Biology:
+        return self.conditions.biology
+
+    @property
+    def effort(self) -> Array:
+        return self.f / self.catchability
+
+    @property
+    def recruits(self) -> Array:
+        return self.numbers[:, 0]
+
+    @cached_property
+    def f_at_age(self) -> Array:
+        """Of the fish that die."""
+        return cohorts.f_at_age(self.fleet_f, self.conditions.counting()[1].selectivity)
+
+    @cached_property
+    def _mean_numbers(self) -> Array:
+        return self.numbers_in((0.0, 1.0))
+
+    def _caught(self, share: Array | float = 1.0) -> Array:
+        """The numbers caught at age, times a share by (replicate, fleet, age)."""
+        selectivity = self.conditions.gear.selectivity * share
+        return cohorts.f_at_age(self.fleet_f, selectivity) * self._mean_numbers
+
+    @cached_property
+    def catch_at_age(self) -> Array:
+        return self._caught()
+
+    @cached_property
+    def catch(self) -> Array:
+        return self.weight_of(self.catch_at_age) if self.known_catch is None else self.known_catch
+
+    @cached_property
+    def landings(self) -> Array:
+        fates = self.conditions.fates
+        return self.catch if fates is None else np.maximum(self.catch - self.discards, 0.0)
+
+    @cached_property
+    def discards(self) -> Array:
+        if (fates := self.conditions.fates) is None:
+            return np.zeros(self.f.size)
+        return self.weight_of(self._caught(1.0 - fates.landed_share))
+
+    @property
+    def dead_discards(self) -> Array:
+        if (fates := self.conditions.fates) is None or not fates.survival.any():
+            return self.discards
+        return self.weight_of(self._caught((1.0 - fates.landed_share) * (1.0 - fates.survival)))
+
+    @property
+    def fates(self) -> Fates:
+        assert self.conditions.fates is not None
+        caught = self.fleet_f[..., None] * self.conditions.gear.selectivity
+        return self.conditions.fates.pooled(caught, axis=1)
+
+    def numbers_in(self, season: Season, selectivity: Array | None = None) -> Array:
+        z = self.f_at_age + self.biology.natural_mortality
+        numbers = cohorts.numbers_in_season(self.numbers, z, *season)
+        return numbers if selectivity is None else numbers * selectivity
+
+    def biomass_in(self, season: Season, selectivity: Array) -> Array:
+        return (self.numbers_in(season, selectivity) * self.biology.weight).sum(axis=1)
+
+    def weight_of(self, caught: Array) -> Array:
+        return (caught * self.biology.catch_weight).sum(axis=1)
+
+    def exploitable(self, season: Season) -> Array:
+        return self.conditions.standing(self.numbers_in(season), self.fleet_f)[0]
+
+    def catch_rate(self, season: Season, fleet: int | None) -> Array:
+        catch, f, gear = self.catch, self.f, self.conditions.gear
+        if fleet is not None:
+            f_at_age = self.fleet_f[:, fleet, None] * gear.selectivity[:, fleet]
+            catch = self.weight_of(f_at_age * self._mean_numbers)
+            if self.conditions.fates is not None:
+                f_at_age = f_at_age * self.conditions.fates.dying[:, fleet]
+            f = cohorts.reported_f(f_at_age, slice(gear.fbar_start, gear.fbar_stop))
+        return self.catchability * catch / np.where(f > 0.0, f, np.nan)
