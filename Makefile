@@ -31,6 +31,7 @@ bench: $(READY)
 validate: $(READY)
 	$(BIN)/python validation/studies.py
 	$(BIN)/python -m benchmarks.self_test
+	$(BIN)/python validation/north_sea_cod.py
 
 docs: $(READY)
 	$(BIN)/python -m scripts.generate_docs
