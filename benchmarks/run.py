@@ -6,11 +6,12 @@ import subprocess
 import sys
 import tempfile
 import time
+import timeit
 from pathlib import Path
 
 import tomli_w
 from plain import PLAIN
-from workloads import WORKLOADS, YEARS, Workload
+from workloads import SAITHE, WORKLOADS, YEARS, Workload
 from yardstick import tick
 
 import mse
@@ -84,6 +85,18 @@ def memory() -> None:
         print(f"no_assessment, 2 workers, {count:>9,} replicates: {seconds:5.1f} s, {peak:.0f} MB")
 
 
+def ices() -> None:
+    """The whole sequence of reference points on North Sea saithe, on one core."""
+    if not Path(SAITHE["operating_model"]["data"]).exists():
+        print(f"ices is left out: its data are not at {SAITHE['operating_model']['data']}.")
+        return
+    mse.reference_points(SAITHE, ices=True)
+    seconds = min(
+        timeit.repeat(lambda: mse.reference_points(SAITHE, ices=True), number=1, repeat=3)
+    )
+    print(f"ICES reference points of saithe: {seconds:.1f} s")
+
+
 def start_up() -> None:
     for name in AVAILABLE:
         cold, warm = (commanded(name, 1, 1, cold)[0] for cold in (True, False))
@@ -97,7 +110,7 @@ def main(chosen: list[str]) -> None:
         print(f"{name} is left out: its data are not at {WORKLOADS[name].stock['data']}.\n")
     if names := [name for name in AVAILABLE if name in chosen or not chosen]:
         budgets(names)
-    for part in (cores, memory, start_up):
+    for part in (ices, cores, memory, start_up):
         if part.__name__ in chosen or not chosen:
             print()
             part()

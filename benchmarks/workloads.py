@@ -1,5 +1,6 @@
 """The speed workloads and their budgets, in ticks per replicate and projected year."""
 
+import tomllib
 from pathlib import Path
 from typing import Any, NamedTuple
 
@@ -21,6 +22,25 @@ COD = {
     "uncertainty": "covariance",
     "fbar_ages": [2, 4],
     "recruitment": {"type": "hockey_stick", "fit": True},
+}
+COD_STUDY = tomllib.loads(
+    (Path(__file__).resolve().parents[1] / "validation/north_sea_cod.toml").read_text("utf-8")
+)
+SAITHE = {
+    "operating_model": {
+        "type": "age_structured",
+        "data": str(Path(COD["data"]).with_name("saithe.csv")),
+        "fbar_ages": [3, 6],
+    },
+    "ices": {
+        "b_lim": 106_000,
+        "curves": ["ricker", "hockey_stick"],
+        "biology_years": [2004, 2013],
+        "selectivity_years": [2004, 2013],
+        "f_cv": 0.24,
+        "f_phi": 0.42,
+        "f_scan": {"from": 0.0, "to": 1.2, "values": 40},
+    },
 }
 YEARS = 30
 
@@ -90,6 +110,14 @@ WORKLOADS = {
         },
         stock=COD,
         years=20,
+    ),
+    "cod_study": Workload(
+        800_000,
+        64,
+        COD_STUDY["observation"],
+        COD_STUDY["procedures"]["A"],
+        stock=COD_STUDY["operating_model"] | {"data": COD["data"]},
+        years=COD_STUDY["years"],
     ),
     "spict": Workload(
         200_000,

@@ -7,6 +7,7 @@ import numpy as np
 import pandas as pd
 
 import mse
+from benchmarks.workloads import SAITHE
 from mse.results.decisions import decision_table
 from operating_models.formulas import baranov
 from tests.support import BOX_7_6, DATA, FIN_WHALE, POOL, SCENARIOS, SHARED, scenario, simulate
@@ -292,6 +293,24 @@ def decisions():
     ]
 
 
+def saithe():
+    found = mse.reference_points(SAITHE, ices=True)
+    fs = {"f_msy_catch": "0.3075", "f_lower_catch": "0.1930", "f_upper_catch": "0.4101"}
+    fs |= {
+        f"f_p{p}_no_trigger": f for p, f in (("05", "0.3746"), ("10", "0.4027"), ("50", "0.5045"))
+    }
+    ricker, segmented = (row for _, row in found.tables["stock_recruit"].iterrows())
+    return [
+        *(Figure(name, f, found[name], round(0.015 / float(f), 3)) for name, f in fs.items()),
+        Figure("msy_catch", "129,109", found["msy_catch"], 0.01),
+        *named(
+            ricker, {"a": "1.443935", "b": "0.000003743708", "sigma": "0.5207246"}, 1e-4, "Ricker "
+        ),
+        Figure("Segmented sigma", "0.4917162", segmented["sigma"], 1e-3),
+        Figure("Segmented share of futures", "0.873", segmented["share"], 0.04),
+    ]
+
+
 SOURCES = [
     Source(
         "Prager (1994), Table 2",
@@ -332,4 +351,11 @@ SOURCES = [
     ),
     Source("The chapter's Table 7.2 and Box 7.7", decisions),
     Source("FLXSA 2.6.6 on North Sea plaice, 1,220 cells of N and F", plaice, needs_shared=True),
+    Source(
+        "EqSim on North Sea saithe, from the README of ICES's R package msy",
+        saithe,
+        "Each F is tested to 0.015. The segmented curve's likelihood is nearly flat: the package's "
+        "local search puts its corner at 106,215, and ours finds the slightly better 109,016.",
+        True,
+    ),
 ]

@@ -17,7 +17,16 @@ BLOCK = re.compile(r"```(\w+)\n(.*?)```", re.DOTALL)
 
 
 @pytest.mark.parametrize(
-    "page", ["tutorial-catch-and-effort", "tutorial-ices", "own-code", "results", "state-space"]
+    "page",
+    [
+        "tutorial-catch-and-effort",
+        "tutorial-ices",
+        "own-code",
+        "results",
+        "state-space",
+        "discards",
+        "procedures",
+    ],
 )
 def test_a_pages_examples_run(page, command):
     """A block that starts with a file's name is saved, and `mse` commands and Python are run."""

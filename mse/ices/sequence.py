@@ -45,6 +45,11 @@ def f_at_risk(scan: pd.DataFrame, level: float) -> float:
     return float(np.interp(level, risk[ends], f[ends]))
 
 
+def _capped(f: float, f_p05: float, top: float) -> float:
+    """A point at the `top` of the scan may lie beyond it, and so is known only if Fp.05 caps it."""
+    return float(np.fmin(f, f_p05)) if f < top else f_p05
+
+
 def _b_pa(setting: Setting) -> float:
     options = setting.options
     margin = _USUAL_MARGIN if options.b_sigma is None else math.exp(_Z95 * options.b_sigma)
@@ -104,7 +109,7 @@ def ices_points(case: Case, read: str) -> Assessment:
     trigger = max(b_pa, b_msy_p05) if isinstance(trigger, str) else trigger
     rule_risks = with_error._replace(trigger=trigger).risks_around(0.05, grid)
     f_p05, never_safe = f_at_risk(rule_risks, 0.05), bool((rule_risks["risk"] >= 0.05).all())
-    capped = [math.nan if never_safe else float(np.fmin(f, f_p05)) for f in landings[:3]]
+    capped = [math.nan if never_safe else _capped(f, f_p05, grid[-1]) for f in landings[:3]]
     points = {
         "b_lim": b_lim,
         "b_pa": b_pa,

@@ -7,7 +7,7 @@ import numpy as np
 
 from mse.core.errors import BadKey, under
 from mse.core.options import validate
-from mse.core.places import all_of
+from mse.core.places import ages_named, all_of
 from mse.core.streams import Streams
 from mse.core.timeline import Timeline
 from mse.performance.ices import Ices
@@ -78,24 +78,21 @@ class Setting:
         inherited = [name for name in own.curves if name in _CURVES and own.fit]
         first, *others = ["hockey_stick"] if for_f_lim else options.curves or inherited or _CURVES
         corner = "b_lim" if for_f_lim else options.breakpoint
-        if corner is None and "hockey_stick" in (first, *others):
-            corner = own.breakpoint
-        omitted = (
-            own.omit_year_classes
-            if options.omit_year_classes is None
-            else options.omit_year_classes
-        )
+        if "hockey_stick" in (first, *others):
+            corner = corner or own.breakpoint
+        elif corner is not None:
+            raise BadKey("ices.breakpoint", "cannot apply: no hockey_stick is among the curves.")
+        omitted = options.omit_year_classes
         table = {
             "type": first,
             "other_curves": others,
             "breakpoint": self.b_lim if corner == "b_lim" else corner,
             "fit_years": options.fit_years or own.fit_years,
-            "omit_year_classes": omitted,
+            "omit_year_classes": own.omit_year_classes if omitted is None else omitted,
             "rho": None if options.autocorrelation else 0.0,
         }
         given = {key: value for key, value in table.items() if value is not None}
-        with under("ices"):
-            return validate(Recruitment, given | {"fit": True, "bootstrap": True, "clip": _CLIP})
+        return validate(Recruitment, given | {"fit": True, "bootstrap": True, "clip": _CLIP})
 
     @property
     def spr0(self) -> Array:
@@ -116,11 +113,16 @@ class Setting:
             for name in ("biology", "selectivity")
             for window in [getattr(model, f"{name}_years")]
         ]
-        return (
-            f"Each F has {options.replicates:,} futures of {options.years} years. {' '.join(windows)} "
+        ages = model.fbar_ages
+        f = "F is the largest at any age."
+        if ages:
+            f = f"F is the mean over {ages_named(range(ages[0], ages[1] + 1))}."
+        size = f"Each F has {options.replicates:,} futures of {options.years} years."
+        curves = (
             f"Each future bootstraps the recruits of {max(first, years[0])} to {min(last, years[-1])}, "
             f"and fits {all_of(recruitment.curves)}."
         )
+        return "\n".join([f"{f} {size}", " ".join(windows), curves])
 
     def stock(self, recruitment: Recruitment, fit: FittedRecruitment) -> AgeStructuredStock:
         return AgeStructuredStock(

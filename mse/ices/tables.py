@@ -40,7 +40,7 @@ def advice_table(points: dict[str, float], options: Ices) -> pd.DataFrame:
     """In the layout of ICES's advice sheets."""
 
     def capped(name: str, uncapped: str, basis: str) -> str:
-        if points[name] == points[uncapped]:
+        if not points[name] < points[uncapped]:
             return basis
         return f"Capped by Fp.05. Uncapped, it is {points[uncapped]:.3f}"
 

@@ -12,6 +12,7 @@ from mse.reporting.page import Section
 from mse.reporting.tables import estimates, readable
 
 _F = "Target F"
+_CURVES = {"ricker": "Ricker", "hockey_stick": "Hockey stick", "beverton_holt": "Beverton-Holt"}
 
 
 def _mark(axes: Axes, f: float, colour: str, style: str, label: str) -> None:
@@ -26,7 +27,7 @@ def recruitment(found: Assessment) -> Figure:
     axes.fill_between(*band, color=BLUE, alpha=0.15, linewidth=0, label="90% of simulated recruits")
     axes.plot(lines["ssb"], lines["p50"], color=BLUE, linewidth=2.5, label="Their median")
     for row, colour in zip(found.tables["stock_recruit"].itertuples(), (ORANGE, GREEN, PURPLE)):
-        label = f"{row.curve.replace('_', ' ').capitalize()}: {row.share:.0%} of futures"
+        label = f"{_CURVES[row.curve]}: {row.share:.0%} of futures"
         axes.plot(lines["ssb"], lines[row.curve], "--", color=colour, label=label)
     for fitted, own in pairs.groupby("fitted"):
         label, face = ("Year classes", GREY) if fitted else ("Not fitted", "none")
@@ -66,11 +67,13 @@ def yield_range(found: Assessment) -> Figure:
 def risk(found: Assessment) -> Figure:
     figure, [axes] = panels(1, whole_x=False)
     axes.plot(found.series["f"], found.series["risk"], color=BLUE, label="Constant F, with error")
-    for key, colour, label in (
-        ("risk_with_trigger", ORANGE, "The advice rule, with error"),
-        ("risk_for_f_lim", RED, "No error, and the corner at Blim"),
+    for key, mark, colour, label in (
+        ("risk_with_trigger", "o", ORANGE, "The advice rule, with error"),
+        ("risk_for_f_lim", "x", RED, "No error, and the corner at Blim"),
     ):
-        axes.plot(found.tables[key]["f"], found.tables[key]["risk"], "o", color=colour, label=label)
+        axes.plot(
+            found.tables[key]["f"], found.tables[key]["risk"], mark, color=colour, label=label
+        )
     _mark(axes, found["f_p05"], ORANGE, "--", "Fp.05")
     _mark(axes, found["f_lim"], RED, ":", "Flim")
     for level in (0.05, 0.5):

@@ -153,7 +153,8 @@ class Recruitment(Options):
             raise BadKey("omit_year_classes", f"{year} is not among those that would be fitted.")
         used = within & ~np.isin(born, self.omit_year_classes)
         if used.sum() < FEWEST_PAIRS:
-            raise BadKey("fit", f"it needs at least {FEWEST_PAIRS} year classes, not {used.sum()}.")
+            key = "fit_years" if self.fit_years else "fit"
+            raise BadKey(key, f"it needs at least {FEWEST_PAIRS} year classes, not {used.sum()}.")
         return within, used
 
     def fitted(self, classes: YearClasses, spr0: Array, streams: Streams) -> FittedRecruitment:

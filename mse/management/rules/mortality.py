@@ -60,13 +60,14 @@ class BelowBLim(Threshold):
 
     share: Fraction | None = Field(None, description="F is this share of the target. 0 closes.")
     floor: Fraction | None = Field(None, description="F is at least this share of the target.")
-    rebuild: Literal[True] | None = Field(
-        None, description="F is cut until the next SSB reaches Blim. If no F would do, it is 0."
+    rebuild: bool = Field(
+        False, description="F is cut until the next SSB reaches Blim. If no F would do, it is 0."
     )
 
     @model_validator(mode="after")
     def _one_action(self) -> Self:
-        self.exactly_one("share", "floor", "rebuild")
+        if len(self.given("share", "floor")) + self.rebuild != 1:
+            raise BadKey("", "give exactly one of share, floor, rebuild = true.")
         return self
 
 

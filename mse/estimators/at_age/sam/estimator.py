@@ -209,7 +209,7 @@ class Sam(AgeEstimator):
         super().account(data, ledger)
         inputs = self.inputs(data)
         fished, years = self.setting(inputs, data).config.f_state >= 0, data.years.tolist()
-        catch, fbar = inputs.catch[0, : len(years)], inputs.ages[self.fbar(inputs, data)]
+        catch = inputs.catch[0, : len(years)]
         if (unseen := ~(catch > 0.0) & fished).any():
             place = cells(unseen, years, inputs.ages.tolist())
             ledger.say(f"the values for {place} are 0 or missing, and are left out.", CATCH)
@@ -219,7 +219,6 @@ class Sam(AgeEstimator):
         if (ignored := (catch > 0.0).any(axis=0) & ~fished).any():
             ages = ages_named(inputs.ages[ignored].tolist())
             ledger.say(f"keyLogFsta gives no F at {ages}, so it is left out.", CATCH, doubtful=True)
-        ledger.say(f"F is the mean over {ages_named(fbar.tolist())}.")
         unseen_f = " It has surveys but no catch, so its F rests on the year before." * inputs.early
         ledger.say(f"The fit's last year is {inputs.years[-1]}.{unseen_f}")
 
@@ -286,6 +285,8 @@ class Sam(AgeEstimator):
         fit, optimum, doubts = self.examined(data)
         inputs, best, warnings = fit.setting.inputs, fit.best, list(map(str, doubts))
         converged, fbar = not any(doubt.fatal for doubt in doubts), self.fbar(inputs, data)
+        if data.ledger is not None:  # a stock that is conditioned on the fit has its own fbar_ages
+            data.ledger.say(f"F is the mean over {ages_named(inputs.ages[fbar].tolist())}.")
         with np.errstate(all="ignore"):
             series = stock_series(inputs, best, fbar)
             estimates: dict[str, Any] = {name: float(series[name].iloc[-1]) for name in _HEADLINE}

@@ -1,0 +1,184 @@
+"""A future that resamples the past: its biology, its selectivity and its recruits."""
+
+import numpy as np
+import pandas as pd
+import pytest
+from scipy import stats
+
+import mse
+from tests.estimators.aged import FLAT_TOP
+from tests.reference.stock import AGES, YEARS, invented_stock, pairs_of
+from tests.support import POOL, in_chunks, lived, observed, scenario, simulate, world_of
+
+RULE = {"type": "constant_f", "f": 0.2}
+CURVE = {"type": "hockey_stick", "fit": True}
+WINDOWS = {"biology_years": [2015, 2018], "selectivity_years": [2010, 2012]}
+BOTH = {**WINDOWS, "resample": ["biology", "selectivity"]}
+
+
+@pytest.fixture(scope="module")
+def real(tmp_path_factory):
+    """Tables by (year, age), and a stock that reads them."""
+    path = tmp_path_factory.mktemp("stock") / "stock.csv"
+    tables = invented_stock(path)
+    return tables, {
+        "type": "age_structured",
+        "data": str(path),
+        "fbar_ages": [2, 4],
+        "recruitment": CURVE,
+    }
+
+
+def years_of(rows, table):
+    """The year of the table that each row is."""
+    same = np.isclose(rows[:, None], table, rtol=1e-9).all(axis=2)
+    assert (same.sum(axis=1) == 1).all()
+    return YEARS[same.argmax(axis=1)]
+
+
+def test_each_year_has_one_past_years_biology_and_anothers_fleet(real):
+    tables, stock = real
+    years = [turn.year for turn in lived(scenario(stock | BOTH, RULE, replicates=150, years=8))]
+
+    def rows(of):
+        return np.vstack([of(year) for year in years])
+
+    lived_as = years_of(rows(lambda year: year.biology.weight), tables["weight"])
+    for name in ("natural_mortality", "maturity", "catch_weight"):
+        own = rows(lambda year, name=name: getattr(year.biology, name))
+        np.testing.assert_array_equal(years_of(own, tables[name]), lived_as)
+    pattern = tables["f"] / tables["f"][:, 1:4].mean(axis=1, keepdims=True)
+    fished_as = years_of(rows(lambda year: year.f_at_age / year.f[:, None]), pattern)
+    kept_as = years_of(rows(lambda year: year.fates.retention), tables["landed_share"])
+    np.testing.assert_array_equal(kept_as, fished_as)
+    counts = pd.crosstab(lived_as, fished_as)
+    assert list(counts.index) == [2015, 2016, 2017, 2018] and list(counts) == [2010, 2011, 2012]
+    assert stats.chisquare(counts.to_numpy().ravel()).pvalue > 0.01
+
+
+def test_reference_points_and_an_unresampled_future_have_the_mean_of_those_years(real):
+    tables, stock = real
+    year = lived(scenario(stock | WINDOWS, RULE))[0].year
+    np.testing.assert_allclose(year.biology.weight[0], tables["weight"][-5:-1].mean(axis=0))
+    plain, drawn = (simulate(stock | keys, RULE) for keys in (WINDOWS, BOTH))
+    assert (plain.msy == drawn.msy).all() and (plain.ssb != drawn.ssb).all()
+
+
+def test_an_assessment_is_told_each_years_biology_or_only_the_mean(real):
+    tables, stock = real
+    measured, mean = (
+        observed(stock | BOTH, {"biology": told}, quota=1.0)[0].biology.weight
+        for told in ("measured", "mean")
+    )
+    assert (
+        len(set(years_of(measured[:, YEARS.size :].reshape(-1, AGES.size), tables["weight"]))) == 4
+    )
+    np.testing.assert_allclose(mean[0, : YEARS.size], tables["weight"])
+    np.testing.assert_allclose(mean[:, YEARS.size :] / tables["weight"][-5:-1].mean(axis=0), 1.0)
+
+
+def test_what_the_scenario_gives_is_not_resampled(real):
+    stock = real[1] | BOTH | {"natural_mortality": 0.3, "retention": 1.0}
+    year = lived(scenario(stock, RULE, replicates=20))[0].year
+    assert (year.biology.natural_mortality == 0.3).all() and not year.discards.any()
+    assert np.ptp(year.biology.weight[:, 0]) > 0
+
+
+def test_a_weight_of_nothing_takes_its_ages_mean_and_is_said(real, tmp_path):
+    table = pd.read_csv(real[1]["data"])
+    table.loc[(table["year"] == 2016) & (table["age"] == 3), "weight"] = 0.0
+    table.to_csv(tmp_path / "gap.csv", index=False)
+    table = scenario(real[1] | BOTH | {"data": str(tmp_path / "gap.csv")}, RULE, replicates=40)
+    assert lived(table)[0].year.biology.weight.all()
+    assert any("uses that age's mean" in warning for warning in mse.check(table).warnings)
+
+
+def recruitment_of(stock, replicates=2000, errors="median_one", **keys):
+    """The curve's parameters by replicate, and the log errors by (year, replicate)."""
+    table = scenario(
+        stock | {"recruitment": CURVE | keys}, RULE, replicates=replicates, errors=errors
+    )
+    built = world_of(table)[1].start.stock
+    return built.curve, np.log(built.forcing.noise["recruitment"][YEARS.size :])
+
+
+@pytest.mark.parametrize("corner", [300.0, "b_loss"])
+def test_a_fixed_breakpoint_leaves_the_geometric_mean_slope(real, corner):
+    ssb, recruits, lowest = pairs_of(real[0])
+    curve, _ = recruitment_of(real[1], 1, breakpoint=corner, omit_year_classes=[1995])
+    b = lowest if corner == "b_loss" else corner
+    a = stats.gmean(np.delete(recruits / np.minimum(ssb, b), 5))
+    np.testing.assert_allclose(curve.parameters[0, :2], [a, b])
+
+
+@pytest.mark.parametrize("errors", ["mean_one", "median_one"])
+def test_resampled_errors_are_the_residuals_and_smoothed_ones_add_silvermans_spread(real, errors):
+    ssb, recruits, _ = pairs_of(real[0])
+    logs = np.log(recruits / np.minimum(ssb, 300.0))
+    curve, plain = recruitment_of(real[1], errors=errors, breakpoint=300.0, residuals="resampled")
+    np.testing.assert_allclose(np.unique(plain) + np.log(curve.parameters[0, 0]), np.sort(logs))
+    _, smoothed = recruitment_of(real[1], errors=errors, breakpoint=300.0, residuals="smoothed")
+    width = 0.9 * min(logs.std(ddof=1), stats.iqr(logs) / 1.34) * logs.size**-0.2
+    assert (smoothed - plain).std() == pytest.approx(width, rel=0.02)
+
+
+def test_a_bootstrap_has_the_spread_of_a_mean_and_mixes_the_curves(real):
+    ssb, recruits, _ = pairs_of(real[0])
+    logs = np.log(recruits / np.minimum(ssb, 300.0))
+    curve, _ = recruitment_of(real[1], breakpoint=300.0, bootstrap=True)
+    assert np.log(curve.parameters[:, 0]).std() == pytest.approx(
+        logs.std() / logs.size**0.5, rel=0.05
+    )
+    mixed, _ = recruitment_of(
+        real[1], 200, bootstrap=True, other_curves=["ricker", "beverton_holt"]
+    )
+    assert set(mixed.parameters[:, -1]) == {0, 1, 3}
+
+
+def test_errors_are_clipped(real):
+    _, logs = recruitment_of(real[1], sigma=0.5, rho=0.0, clip=1.0)
+    assert np.abs(logs).max() == pytest.approx(0.5)
+    assert np.isclose(np.abs(logs), 0.5).mean() == pytest.approx(0.317, abs=0.01)
+
+
+def test_the_median_curve_with_errors_of_median_one_is_the_same_stock(real):
+    mean, median = (simulate(real[1], RULE, errors=errors) for errors in ("mean_one", "median_one"))
+    np.testing.assert_allclose(median.ssb, mean.ssb, rtol=1e-9)
+    assert (median.msy < mean.msy).all()
+
+
+def test_every_error_can_have_a_median_of_one():
+    tables = {
+        "implementation": {"cv": 0.5},
+        "observation": {"indices": {"survey": {"type": "biomass", "cv": 0.5}}},
+        "errors": "median_one",
+    }
+    _, world = world_of(scenario({**POOL, "sigma": 0.5}, replicates=4000, **tables))
+    [process] = world.start.stock.forcing.noise.values()
+    for errors in (process, world.compliance, world.observer.gauges["survey"].factor):
+        assert np.median(errors) == pytest.approx(1.0, abs=0.01) and errors.mean() > 1.1
+
+
+@pytest.mark.parametrize("noise", [{"residuals": "smoothed"}, {"clip": 3.0}])
+def test_chunks_and_the_horizon_change_no_bit(real, noise):
+    curve = CURVE | {"bootstrap": True, "other_curves": ["ricker"]} | noise
+    table = scenario(real[1] | BOTH | {"recruitment": curve}, RULE, replicates=5)
+    whole = in_chunks(mse.check(table), 1, 5)
+    assert whole.identical(in_chunks(mse.check(table), 2, 1))
+    np.testing.assert_array_equal(mse.run(table, set={"years": 4})["ssb"], whole.ssb[..., :4])
+
+
+@pytest.mark.parametrize(
+    ("keys", "message"),
+    [
+        ({"biology_years": [2015, 2020]}, "biology_years: should lie within 1990 to 2019"),
+        ({"resample": ["selectivity"], "selectivity": 1.0}, "resample: cannot apply"),
+        ({"recruitment": CURVE | {"type": "ricker", "breakpoint": 5.0}}, "only a hockey stick"),
+        ({"recruitment": CURVE | {"residuals": "resampled", "sigma": 0.3}}, "sigma: cannot apply"),
+        ({"recruitment": CURVE | {"omit_year_classes": [1970]}}, "1970 is not among"),
+        ({"recruitment": FLAT_TOP["recruitment"] | {"bootstrap": True}}, "it is for fit = true"),
+    ],
+)
+def test_what_cannot_apply_is_refused(real, keys, message):
+    with pytest.raises(mse.InputError, match=message):
+        mse.check(scenario(real[1] | keys, RULE))
