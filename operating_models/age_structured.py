@@ -46,6 +46,8 @@ class AgeStructuredStock:
     fates: Fates | None = None
     # By the name of a field of those three, what takes its place in the years as they are lived.
     resampled: Mapping[str, Resampled] = field(default_factory=dict)
+    # One year's retention of another year's landed fish can outweigh the catch. EqSim lets it.
+    caps_landings: bool = True
 
     def _points(self, part: Yield) -> ReferencePoints:
         points = equilibrium.reference_points(*self.baseline(self.reference_year, part), self.curve)
@@ -70,13 +72,14 @@ class AgeStructuredStock:
         def own(name: str, values: Array) -> Array:
             return resampled[name].in_year(t) if name in resampled else in_year(values, t)
 
+        fates = self.fates and Fates._make(map(own, Fates._fields, self.fates))
         return Conditions(
             Biology._make(map(own, Biology._fields, self.biology)),
             self.fishery._replace(
                 selectivity=own("selectivity", self.fishery.selectivity),
                 share=in_year(self.fishery.share, t),
             ),
-            self.fates and Fates._make(map(own, Fates._fields, self.fates)),
+            fates.within_the_catch() if fates and self.caps_landings else fates,
         )
 
     def baseline(self, t: int, part: Yield = "catch") -> tuple[Biology, Fishery]:

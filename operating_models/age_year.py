@@ -81,21 +81,25 @@ class AgeYear:
         return self.weight_of(self.catch_at_age) if self.known_catch is None else self.known_catch
 
     @cached_property
-    def landings(self) -> Array:
-        fates = self.conditions.fates
-        return self.catch if fates is None else np.maximum(self.catch - self.discards, 0.0)
-
-    @cached_property
-    def discards(self) -> Array:
+    def _unlanded(self) -> Array:
         if (fates := self.conditions.fates) is None:
             return np.zeros(self.f.size)
         return self.weight_of(self._caught(1.0 - fates.landed_share))
 
     @property
+    def landings(self) -> Array:
+        return np.maximum(self.catch - self._unlanded, 0.0)
+
+    @property
+    def discards(self) -> Array:
+        return np.maximum(self._unlanded, 0.0)
+
+    @property
     def dead_discards(self) -> Array:
         if (fates := self.conditions.fates) is None or not fates.survival.any():
             return self.discards
-        return self.weight_of(self._caught((1.0 - fates.landed_share) * (1.0 - fates.survival)))
+        dead = np.maximum(1.0 - fates.landed_share, 0.0) * (1.0 - fates.survival)
+        return self.weight_of(self._caught(dead))
 
     @property
     def fates(self) -> Fates:

@@ -8,6 +8,7 @@ import numpy as np
 import pandas as pd
 
 from mse.core.errors import BadKey
+from mse.core.places import all_of
 from mse.estimators.base import Assessment
 from mse.ices.scan import Errors, Experiment
 from mse.ices.stock import Setting
@@ -80,6 +81,8 @@ def _scan_doubts(points: dict[str, float], top: float, never_safe: bool) -> Iter
 
 def _setting_doubts(setting: Setting) -> Iterator[str]:
     yield from setting.warnings
+    if unused := setting.unused:
+        yield f"These points follow EqSim, and so make no use of the stock's {all_of(unused)}."
     if not setting.options.given("f_cv"):
         cure = "Working groups often set f_cv = 0.212 and f_phi = 0.423."
         yield f"F has no advice error, which flatters Fp.05. {cure}"

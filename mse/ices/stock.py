@@ -5,6 +5,7 @@ from typing import Any, Self
 
 import numpy as np
 
+from mse.core.distributions import draw
 from mse.core.errors import BadKey, under
 from mse.core.options import validate
 from mse.core.places import ages_named, all_of
@@ -25,6 +26,18 @@ from operating_models.stock import Catchability
 _CURVES = ["ricker", "hockey_stick", "beverton_holt"]
 _WINDOW = 5  # years, which end with the one before the last
 _CLIP = 3.0  # sigma
+_NOT_OF_EQSIM = (
+    "a",
+    "b",
+    "c",
+    "r0",
+    "steepness",
+    "sigma",
+    "rho",
+    "residuals",
+    "clip",
+    "depensation",
+)
 _NO_CAP = 100.0  # on F
 
 
@@ -39,9 +52,12 @@ def _model(case: Case, options: Ices) -> AgeStructuredModel:
         key: getattr(options, key) or getattr(model, key) or usual
         for key in ("biology_years", "selectivity_years")
     }
-    return model.at_best_fit().model_copy(
-        update=keys | {"resample": options.resample, "max_f": _NO_CAP}
-    )
+    fleet_is_given = model.given("selectivity", "fleets")
+    keys["resample"] = [
+        part for part in options.resample if part == "biology" or not fleet_is_given
+    ]
+    at_medians = draw(model.at_best_fit(), "", lambda _: np.array([0.5]), {})
+    return at_medians.model_copy(update=keys | {"max_f": _NO_CAP})
 
 
 @dataclass(frozen=True)
@@ -64,8 +80,16 @@ class Setting:
         past = model.past(case.basis, case.basis.fit.best)
         with under("ices"):
             recent = recent_of(model, past, streams)
-        tables = tables_of(model, case.basis.data.ages, timeline.years, recent)
+        with under("operating_model"):
+            tables = tables_of(model, case.basis.data.ages, timeline.years, recent)
         return cls(options, model, past, streams, tables, recent.warnings)
+
+    @property
+    def unused(self) -> list[str]:
+        """The stock's keys that were given, and that EqSim has no place for."""
+        curve = self.model.recruitment.given(*_NOT_OF_EQSIM)
+        stock = self.model.given("survival_sigma", "environment")
+        return [*(f"recruitment.{key}" for key in curve), *stock]
 
     @property
     def b_lim(self) -> float:
@@ -108,9 +132,10 @@ class Setting:
         years = self.past.year_classes().years
         first, last = recruitment.fit_years or (years[0], self.past.history.data.years[-1])
         windows = [
-            f"{name.capitalize()} is {'resampled from' if name in options.resample else 'the mean of'} "
+            f"{name.capitalize()} is {'resampled from' if name in model.resample else 'the mean of'} "
             f"{window[0]} to {window[1]}."
             for name in ("biology", "selectivity")
+            if name == "biology" or not model.given("selectivity", "fleets")
             for window in [getattr(model, f"{name}_years")]
         ]
         ages = model.fbar_ages
@@ -132,5 +157,6 @@ class Setting:
             catchability=Catchability(np.ones(1)),
             forcing=recruitment.forcing({}, self.streams, fit),
             reference_year=0,
+            caps_landings=False,
             **self.tables._asdict(),
         )

@@ -177,7 +177,7 @@ class Past(NamedTuple):
     def fleet_q(self) -> Array | None:
         return self.history.fleet_q(self.fits, self.fbar)
 
-    def state(self, stock: AgeStructuredStock) -> AgeState:
+    def state(self, stock: AgeStructuredStock, from_survivors: bool) -> AgeState:
         """The start of the first projected year. Unless the fit has its recruits, they are drawn."""
         everyone = np.arange(stock.replicates) % len(self.fits.f)
         survivors, ssb = self.recent.numbers[everyone], self.ssb[everyone]
@@ -187,7 +187,12 @@ class Past(NamedTuple):
         if self.opening is None:
             return stock.recruit(survivors, tuple(parents), fleet_f, stock.reference_year)
         waiting = tuple(parents[len(parents) - stock.first_age :])
-        state = stock.opened(self.opening[everyone], waiting, fleet_f, stock.reference_year)
+        numbers = self.opening[everyone]
+        if from_survivors:
+            numbers[:, 1:] = stock.forcing.noise_on("survival", survivors, stock.reference_year)[
+                :, 1:
+            ]
+        state = stock.opened(numbers, waiting, fleet_f, stock.reference_year)
         return state._replace(is_recruited=True)
 
     def year_classes(self) -> YearClasses:

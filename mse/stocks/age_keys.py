@@ -84,6 +84,11 @@ class AgeKeys(OperatingModel):
     draws: InputPath | None = Field(
         None, description="Or a table of replicate, year, age, numbers and f, made elsewhere."
     )
+    opening_numbers: Literal["fitted", "survivors"] = Field(
+        "fitted",
+        description="If the fit has numbers for the first projected year: start from all of them, or "
+        "from its recruits and the survivors of the year before.",
+    )
     recent_years: Count = Field(5, description="The future has their mean biology and selectivity.")
     biology_years: YearRange | None = Field(
         None, description="Or the first and last year to take weights, maturity and M from."
@@ -127,7 +132,9 @@ class AgeKeys(OperatingModel):
             "resample",
             "shared_selectivity",
         )
-        self.refuse("fit", "uncertainty", "draws", *of_data, because="there are no data.")
+        self.refuse(
+            "fit", "uncertainty", "draws", "opening_numbers", *of_data, because="there are no data."
+        )
         if self.recruitment.fit:
             raise BadKey("recruitment.fit", "cannot apply: there are no data to fit.")
         if self.ages and not 1 <= self.ages[1] - self.ages[0] < MOST_AGES:

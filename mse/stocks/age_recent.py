@@ -116,4 +116,7 @@ def recent_of(keys: AgeKeys, past: Past, streams: Streams) -> Recent:
     else:
         selectivity = recent_selectivity(past.capture(keys.shared_selectivity), keys.recent_years)
     mean = Biology(*(mean_of_last(part, part.shape[1]) for part in biology))
-    return Recent(mean, selectivity, past.history.inputs.recent_fates(fished), resampled, warnings)
+    fates, weighed = (past.history.inputs.recent_fates(years) for years in (fished, lived))
+    if fates and weighed:
+        fates = fates._replace(landed_size=weighed.landed_size)
+    return Recent(mean, selectivity, fates, resampled, warnings)

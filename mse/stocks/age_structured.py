@@ -149,6 +149,8 @@ class AgeStructuredModel(AgeKeys):
 
     def _from_data(self, basis: Basis, streams: Streams) -> Start:
         past = self.past(basis, basis.fit.fits(self.uncertainty != "none", streams))
+        if past.opening is None:
+            self.refuse("opening_numbers", because="the fit has none for the first projected year.")
         stock, subject, warnings = self._stock(basis.data.ages, past, streams)
         far = stock.reference.b_msy > FARTHEST_POINT * past.ssb.max(axis=1)
         told = basis.data.assumed
@@ -164,7 +166,7 @@ class AgeStructuredModel(AgeKeys):
         )
         return Start(
             stock,
-            past.state(stock),
+            past.state(stock, self.opening_numbers == "survivors"),
             subject,
             past.record(),
             _for_landings(stock),

@@ -17,7 +17,8 @@ from operating_models.stock import Resampled, in_year
 
 # The keys that give each table. The first that is set counts.
 _KEYS = {
-    **{name: (name,) for name in ("natural_mortality", "weight", "maturity", "retention")},
+    **{name: (name,) for name in ("natural_mortality", "weight", "maturity")},
+    "retention": ("retention", "fleets"),
     "catch_weight": ("catch_weight", "weight"),
     "f_before_spawning": ("f_before_spawning", "spawning_time"),
     "m_before_spawning": ("m_before_spawning", "spawning_time"),
@@ -140,4 +141,8 @@ def tables_of(keys: AgeKeys, ages: Integers, years: Integers, recent: Recent | N
         for name, own in (recent.resampled if recent else {}).items()
         if not keys.given(*_KEYS[name])
     }
+    if "catch_weight" in resampled:
+        keys.refuse(
+            "landed_weight", because="the catch's weights are resampled. Give catch_weight too."
+        )
     return Tables(biology, tabulator.fishery(), tabulator.fates(biology.catch_weight), resampled)

@@ -5,6 +5,7 @@ from collections.abc import Callable, Mapping, Sequence
 from copy import copy
 from dataclasses import replace
 
+import numpy as np
 import pandas as pd
 
 from mse.core.errors import BadKey, InputError, suggestion
@@ -19,6 +20,7 @@ from mse.results.scorecard import Scorecard
 from mse.scenario.keys import joined, lies_in, split
 from mse.scenario.plan import Plan, make_plan
 from mse.scenario.world import Case
+from operating_models.compiled import Array
 
 Point = tuple[float, ...]
 Outcome = dict[str, Measure]
@@ -30,6 +32,11 @@ def _path(procedure: str, key: str) -> list[str]:
     if parts[:2] == ["procedures", procedure]:
         return parts
     return ["procedures", procedure, *parts]
+
+
+def _slack(aim: Objective, value: float) -> float:
+    margin = value - aim.bound if aim.max is None else aim.bound - value
+    return margin / (abs(aim.bound) or 1.0)
 
 
 class Trials:
@@ -79,6 +86,8 @@ class Trials:
 
     def on_fewer(self, replicates: int) -> "Trials":
         """Other trials of the same kind, on the first of the same futures."""
+        if replicates >= self.replicates:
+            return self
         rough = copy(self)
         rough._plan = make_plan(self._plan, {"replicates": replicates})
         rough.replicates, rough.outcomes = replicates, {}
@@ -118,6 +127,15 @@ class Trials:
         return tuple(
             round(x) if whole else float(f"{x:.7g}") for x, whole in zip(clipped, self.whole)
         )
+
+    def place(self, shares: Array) -> Point:
+        """The point at these shares of each key's range."""
+        lows, highs = np.transpose(list(self.bounds.values()))
+        return self.nearest(list(lows + (highs - lows) * shares))
+
+    def shares(self, point: Point) -> Array:
+        lows, highs = np.transpose(list(self.bounds.values()))
+        return (point - lows) / (highs - lows)
 
     def card(self, point: Point, first_replicate: int = 0, trajectories: bool = False) -> Scorecard:
         changes = {"output.at_age": False, "output.trajectories": trajectories}
@@ -166,6 +184,27 @@ class Trials:
 
     def meets(self, point: Point) -> bool:
         return all(aim.met(self.at(point)[column].value) for column, aim in self.aims.items())
+
+    def slacks(self, point: Point) -> Array:
+        """By target, the share of it that is to spare. It is negative where the target is missed."""
+        if not self.allows(point):
+            return np.full(len(self.aims), -1.0)
+        outcome = self.at(point)
+        return np.array([_slack(aim, outcome[column].value) for column, aim in self.aims.items()])
+
+    def gain(self, point: Point) -> float:
+        """Values that cannot go together gain nothing, and never more than any that were tried."""
+        if self.allows(point):
+            return self.at(point)[self.maximised].value
+        return min([0.0, *(outcome[self.maximised].value for outcome in self.outcomes.values())])
+
+    def merit(self, point: Point) -> tuple[float, float]:
+        """Meeting the targets comes first, and then what is maximised."""
+        return min(float(self.slacks(point).min()), 0.0), self.gain(point)
+
+    @property
+    def best(self) -> Point:
+        return max(self.outcomes, key=self.merit)
 
     def table(self) -> pd.DataFrame:
         rows = [

@@ -22,7 +22,11 @@ class Fates(NamedTuple):
     @property
     def landed_share(self) -> Array:
         """Of the catch in weight."""
-        return np.minimum(self.retention * self.landed_size, 1.0)
+        return self.retention * self.landed_size
+
+    def within_the_catch(self) -> "Fates":
+        """With the landed fish made lighter wherever they would outweigh the whole catch."""
+        return self._replace(landed_size=self.landed_size / np.maximum(self.landed_share, 1.0))
 
     @property
     def dying(self) -> Array:

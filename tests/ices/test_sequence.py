@@ -157,3 +157,18 @@ def test_what_cannot_work_is_refused(real):
     ]:
         with pytest.raises(mse.InputError, match=message):
             mse.reference_points(table, ices=True)
+
+
+def test_the_scenarios_own_fleets_and_distributions_are_used_and_the_rest_is_named(real):
+    stock = real[1] | {
+        "fleets": {name: {"selectivity": 1.0, "retention": 0.25} for name in "ab"},
+        "natural_mortality": {"distribution": "uniform", "low": 0.2, "high": 0.4},
+        "recruitment": {"type": "hockey_stick", "fit": True, "sigma": 1.0},
+    }
+    found = points(stock, **QUICK)
+    assert found["msy_landings"] == pytest.approx(0.25 * found["msy_catch"])
+    assert found["msy_catch"] == pytest.approx(
+        points(stock | {"natural_mortality": 0.3}, **QUICK)["msy_catch"]
+    )
+    assert "Selectivity is" not in found.read
+    assert any("no use of the stock's recruitment.sigma" in warning for warning in found.warnings)

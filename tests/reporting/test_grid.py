@@ -100,4 +100,4 @@ def test_a_costly_estimator_is_tuned_as_well_in_fewer_trials(monkeypatch, comput
     thrifty = mse.tune(STUDY, **keys)
     best = full.tuned["median_catch_long"]
     assert best["low"] < thrifty.tuned["median_catch_long"]["value"] and thrifty.confirmed
-    assert sum(computed) - futures <= 39_000 < futures
+    assert sum(computed) - futures <= 35_000 < futures

@@ -8,7 +8,18 @@ from scipy import stats
 import mse
 from tests.estimators.aged import FLAT_TOP
 from tests.reference.stock import AGES, YEARS, invented_stock, pairs_of
-from tests.support import POOL, in_chunks, lived, observed, scenario, simulate, world_of
+from tests.support import (
+    POOL,
+    ROOT,
+    SHARED,
+    in_chunks,
+    lived,
+    needs_shared,
+    observed,
+    scenario,
+    simulate,
+    world_of,
+)
 
 RULE = {"type": "constant_f", "f": 0.2}
 CURVE = {"type": "hockey_stick", "fit": True}
@@ -172,6 +183,8 @@ def test_chunks_and_the_horizon_change_no_bit(real, noise):
     ("keys", "message"),
     [
         ({"biology_years": [2015, 2020]}, "biology_years: should lie within 1990 to 2019"),
+        (BOTH | {"landed_weight": 0.1}, "landed_weight: cannot apply"),
+        ({"opening_numbers": "survivors"}, "opening_numbers: cannot apply"),
         ({"resample": ["selectivity"], "selectivity": 1.0}, "resample: cannot apply"),
         ({"recruitment": CURVE | {"type": "ricker", "breakpoint": 5.0}}, "only a hockey stick"),
         ({"recruitment": CURVE | {"residuals": "resampled", "sigma": 0.3}}, "sigma: cannot apply"),
@@ -182,3 +195,36 @@ def test_chunks_and_the_horizon_change_no_bit(real, noise):
 def test_what_cannot_apply_is_refused(real, keys, message):
     with pytest.raises(mse.InputError, match=message):
         mse.check(scenario(real[1] | keys, RULE))
+
+
+def test_landings_never_outweigh_the_catch_and_their_weights_go_with_the_biology(real, tmp_path):
+    table = pd.read_csv(real[1]["data"])
+    table.loc[table["year"] <= 2012, "landed_share"] = 0.95
+    table.loc[table["year"] > 2012, "landed_weight"] *= 1.05
+    table.to_csv(tmp_path / "changed.csv", index=False)
+    for keys in (WINDOWS, BOTH):
+        run = simulate(real[1] | keys | {"data": str(tmp_path / "changed.csv")}, RULE)
+        np.testing.assert_allclose(run.landings, run.catch, rtol=1e-12)
+
+
+@needs_shared
+def test_cod_can_open_from_its_survivors_and_gets_the_published_first_advice():
+    best = {"uncertainty": "none", "survival_sigma": 0.0}
+    changes = {f"operating_model.{key}": value for key, value in best.items()}
+    changes |= {"years": 2, "performance": {}, "output.at_age": True}
+    changes["procedures.A.estimator.forecast_draws"] = 20_000
+    fit = (
+        mse.assess(SHARED / "data/cod2018", "sam", retrospective=0)
+        .tables["at_age"]
+        .set_index("year")
+    )
+    m = np.loadtxt(SHARED / "data/cod2018/nm.dat", skiprows=5)[-2]
+    left = (fit.loc[2017, "numbers"] * np.exp(-fit.loc[2017, "f"] - m)).to_numpy()
+    study = ROOT / "validation/north_sea_cod.toml"
+    run = mse.run(study, set=changes, procedure="A", replicates=1).data.squeeze()
+    opening = [fit.loc[2018, "numbers"].iloc[0], *left[:-2], left[-2:].sum()]
+    np.testing.assert_allclose(run.numbers[0], opening, rtol=1e-6)
+    assert float(run.ssb_estimate[1]) == pytest.approx(113_800, rel=0.01)
+    assert float(run.quota[1]) == pytest.approx(
+        29_870, abs=2 * 260
+    )  # the original forecast's noise

@@ -76,7 +76,7 @@ def read_fates(shelf: Shelf, catch: Catch, weight: Array | None) -> Fates | None
     size = np.ones(landed.shape)
     if weight is not None:
         size = _landed_size(shelf, catch, found[1], landed, weight)
-    return Fates(landed[None], size[None], np.zeros((1, *landed.shape)))
+    return Fates(landed[None], size[None], np.zeros((1, *landed.shape))).within_the_catch()
 
 
 def say_discards(shelf: Shelf, catch: Array, landings: Array) -> None:

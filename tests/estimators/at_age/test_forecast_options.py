@@ -5,6 +5,7 @@ import pytest
 
 import mse
 from tests.estimators.aged import CONSTANT_F, EXACT, FLAT_TOP, NOISY, assessed
+from tests.reference.stock import invented_stock
 from tests.support import PRODUCTION, SURVEY, in_chunks, lived, noisy, scenario, simulate
 
 # With recruitment independent of the stock, a forecast from an exact fit is exact.
@@ -145,3 +146,25 @@ def test_sam_with_every_look_ahead_is_the_same_in_any_chunks():
     whole = in_chunks(plan, 1, 5)
     assert whole.identical(in_chunks(plan, 2, 1))
     assert 0 < float((whole.ssb_estimate < 420.0).mean()) < 1
+
+
+@pytest.mark.parametrize("in_year", [True, False])
+def test_sams_status_quo_after_a_closure_is_no_fishing(in_year):
+    def estimate(crossing):
+        table = sam_study({}, first_quotas=[0.0, 0.0], intermediate_year=crossing)
+        changes = {"observation.indices.survey.in_year": in_year, "replicates": 1}
+        return float(mse.run(table, set=changes).data.ssb_estimate.squeeze()[2])
+
+    assert estimate("status_quo") == pytest.approx(estimate("quota"), rel=1e-9)
+
+
+def test_a_stock_inherits_the_survival_that_its_fit_assumed(tmp_path):
+    tables = invented_stock(tmp_path / "stock.csv")
+    fit = {"type": "vpa", "terminal_f": 0.3, "discard_survival": 0.5}
+    curve = {"type": "hockey_stick", "fit": True}
+    stock = {"type": "age_structured", "data": str(tmp_path / "stock.csv"), "fit": fit}
+    run = simulate(stock | {"recruitment": curve}, CONSTANT_F, replicates=1).squeeze()
+    landed = tables["catch"] * tables["landed_share"] * tables["landed_weight"]
+    np.testing.assert_allclose(run.history_catch, (tables["catch"] * tables["catch_weight"]).sum(1))
+    np.testing.assert_allclose(run.history_landings, landed.sum(axis=1))
+    np.testing.assert_allclose(run.dead_discards, 0.5 * run.discards)

@@ -135,4 +135,5 @@ def base_year(fit: SamFit, fbar: slice, usual: Usual, chance: Chance | None) -> 
     plus_group = bool(setting.config.plus_group[0])
     year = Forecast(*setting.at_age(states, axis=1), last, usual, fbar, plus_group, chance)
     year = year.with_usual_selectivity() if setting.inputs.early else year
-    return year.times(setting.fished[:, -1])
+    # After a closed year the status quo is no fishing, whatever the random walk in F says.
+    return year.times(setting.fished[:, -1 - setting.inputs.early])
