@@ -190,8 +190,11 @@ def tune(
         typer.Option(metavar="LOW HIGH", help="For each --vary."),
     ],
     target: Annotated[
-        list[str], typer.Option(metavar="METRIC=VALUE", help="Such as risk3=0.05. Repeatable.")
-    ],
+        list[str] | None,
+        typer.Option(
+            metavar="METRIC=VALUE", help="Such as risk3=0.05. Repeatable. Default: the objectives."
+        ),
+    ] = None,
     maximise: Annotated[
         str | None,
         typer.Option(metavar="METRIC", help="Within the targets. Default: performance.maximise."),
@@ -214,7 +217,7 @@ def tune(
             procedure=procedure,
             vary=vary,
             between=between,
-            target=target,
+            target=target or None,
             maximise=maximise,
             across=across,
             out=out,

@@ -9,7 +9,7 @@ from typing import Any
 
 import pandas as pd
 
-from mse.core.errors import InputError
+from mse.core.errors import BadKey, InputError
 from mse.estimators.base import Assessment
 from mse.execution.runner import hired
 from mse.ices.sequence import ices_points
@@ -65,7 +65,10 @@ def _stand_ins(table: Mapping[str, Any], ices: bool) -> dict[str, Any]:
     """For what a run would need, and the reference points do not."""
     changes: dict[str, Any] = {} if "procedures" in table else {"procedures": _UNFISHED}
     model = table.get("operating_model")
-    if ices and isinstance(model, Mapping) and "data" in model and "recruitment" not in model:
+    has_no_curve = isinstance(model, Mapping) and "data" in model and "recruitment" not in model
+    if has_no_curve and (ices or "ices" in table):
+        if not ices:
+            raise BadKey("operating_model.recruitment", "missing. Add it, or ask for --ices.")
         changes["operating_model.recruitment"] = _ANY_CURVE
     return changes
 
@@ -89,7 +92,8 @@ def reference_points(
     if ices and risk is not None:
         raise InputError("--ices and --risk define Flim and Fpa in different ways. Choose one.")
     changes = dict(set or {})
-    changes |= _stand_ins(load(scenario, changes).table, ices)
+    with blaming(name_of(scenario)):
+        changes |= _stand_ins(load(scenario, changes).table, ices)
     plan = make_plan(scenario, changes, sets_quotas=False)
     case = plan.cases[0]
     if ices:

@@ -16,7 +16,7 @@ from mse.performance.metrics import FIRST_METRICS
 from mse.results.folder import SCENARIO, open_results
 from mse.results.scorecard import Scorecard
 from mse.scenario.plan import make_plan
-from mse.scenario.world import HISTORY, Case, make_world
+from mse.scenario.world import Case, make_world
 
 _ORDER = (
     *("fit_status", "fit_on_bound", "ssb_estimate", "b_msy_estimate", "f_msy_estimate"),
@@ -74,7 +74,7 @@ def _observed(observer: Observer) -> dict[str, Any]:
 def _lived_again(case: Case, procedure: str, replicate: int) -> pd.DataFrame:
     world = make_world(case, range(replicate, replicate + 1), always_observe=True)
     observer = world.observer.fork(detailed=True)
-    past = pd.DataFrame({name: world.past[name][:, 0] for name in HISTORY})
+    past = pd.DataFrame({name: world.past[name][:, 0] for name in world.past if name != "recruits"})
     turns = project(world, case.scenario.procedures[procedure], observer)
     future = pd.DataFrame([_row(turn, discard_parts(world)) for turn in turns])
     observed = _observed(observer)

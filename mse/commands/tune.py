@@ -55,7 +55,7 @@ def tune(
     procedure: str,
     vary: str | Sequence[str],
     between: Sequence[float] | Sequence[Sequence[float]],
-    target: str | Sequence[str] | Mapping[str, float],
+    target: str | Sequence[str] | Mapping[str, float] | None = None,
     maximise: str | None = None,
     across: str | None = None,
     out: str | PathLike[str] | None = None,
@@ -69,10 +69,11 @@ def tune(
     """Find the value of a procedure's key, such as "rule.f_msy", at which a metric meets a target.
 
     With several keys or targets, or with `maximise`, the targets are limits, and the most of that
-    metric is sought within them. Its default is `performance.maximise`.
+    metric is sought within them. Its default is `performance.maximise`, and that of `target` is the
+    scenario's objectives.
     `across` is "worst" or "weighted", of the scenarios of a sweep; the default is `performance.across`.
     """
-    bounds, targets = _bounds(vary, between), _targets(target)
+    bounds, targets = _bounds(vary, between), None if target is None else _targets(target)
     changes = overrides(set, replicates=replicates, seed=seed)
     judging = {"performance.across": across, "performance.maximise": maximise}
     plan = make_plan(scenario, changes | {key: value for key, value in judging.items() if value})
@@ -88,7 +89,10 @@ def tune(
     with hired(jobs, scheduler) as workers:
         announce = partial(print, file=sys.stderr) if progress else None
         trials = Trials(plan, procedure, bounds, workers, announce)
-        trials.aim_at(targets)
+        if targets is None:
+            trials.aims = dict(plan.scenario.performance.aims)
+        else:
+            trials.aim_at(targets)
         warnings = [*dependence_warnings(plan, workers), *plan.warnings]
         tuning = search(trials, procedure, warnings, maximising=bool(maximise))
     if out is not None:

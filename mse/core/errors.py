@@ -37,3 +37,8 @@ def suggestion(word: object, known: Iterable[str]) -> str:
         return f"Did you mean '{near[0]}'?"
     between = "; " if any(", " in choice for choice in choices) else ", "
     return f"Choose from: {between.join(choices)}." if choices else "There are none to choose from."
+
+
+def as_share(value: float) -> str:
+    """A sentence to add if a number that should be at most 1 looks like a percentage."""
+    return f" For {value:g}% write {value / 100:g}." if 2.0 <= value <= 100.0 else ""

@@ -11,6 +11,7 @@ import numpy as np
 from pydantic import (
     AfterValidator,
     BaseModel,
+    BeforeValidator,
     ConfigDict,
     Field,
     GetCoreSchemaHandler,
@@ -20,7 +21,7 @@ from pydantic import (
 )
 from pydantic_core import CoreSchema, ErrorDetails, core_schema
 
-from mse.core.errors import BadKey, InputError, suggestion
+from mse.core.errors import BadKey, InputError, as_share, suggestion
 
 _T = TypeVar("_T")
 _TAGS = ("type", "distribution")
@@ -163,6 +164,12 @@ def _ordered(pair: list[_T]) -> list[_T]:
     return pair
 
 
+def _calendar(pair: Any) -> Any:
+    if not isinstance(pair, list) or any(isinstance(year, int) and year < 1 for year in pair):
+        raise BadKey("", f"should be the first and last year, such as [2013, 2017], not {pair!r}.")
+    return pair
+
+
 InputPath = Annotated[str, AfterValidator(existing)]
 Positive = Annotated[float, Field(gt=0, allow_inf_nan=False)]
 NonNegative = Annotated[float, Field(ge=0, allow_inf_nan=False)]
@@ -170,6 +177,7 @@ Fraction = Annotated[float, Field(ge=0, le=1)]
 Count = Annotated[int, Field(ge=1)]
 AgeRange = Annotated[list[Annotated[int, Field(ge=0)]], AfterValidator(_ordered)]
 YearRange = Annotated[list[Count], AfterValidator(_ordered)]
+CalendarYears = Annotated[YearRange, BeforeValidator(_calendar)]
 Span = Annotated[list[Annotated[float, Field(allow_inf_nan=False)]], AfterValidator(_ordered)]
 Interval = Annotated[list[Fraction], AfterValidator(_ordered)]
 
@@ -222,4 +230,6 @@ def _explain(problem: ErrorDetails) -> str:
         text = f"should be a list in brackets, such as [2, 4], not {problem['input']!r}."
     else:
         text = f"{problem['msg'].removeprefix('Input ')}, not {problem['input']!r}."
+        most = problem.get("ctx", {}).get("le", problem.get("ctx", {}).get("lt"))
+        text += as_share(problem["input"]) if most == 1 else ""
     return str(BadKey(place.strip("."), text))

@@ -14,10 +14,12 @@ from mse.ices.scan import Errors, Experiment
 from mse.ices.stock import Setting
 from mse.ices.tables import advice_table, curve_tables
 from mse.scenario.world import Case
+from operating_models.compiled import Array
 
 METHOD = "ices_reference_points"
 _FINE = 200  # values of F to which the median yield is interpolated
 _PRETTY_GOOD = 0.95  # of the greatest yield, at the ends of the range
+_COARSE = 1 / 3  # of FMSY, as a step of the scan
 _USUAL_MARGIN, _Z95 = 1.4, 1.645  # from Blim to Bpa
 
 
@@ -46,9 +48,19 @@ def f_at_risk(scan: pd.DataFrame, level: float) -> float:
     return float(np.interp(level, risk[ends], f[ends]))
 
 
-def _capped(f: float, f_p05: float, top: float) -> float:
-    """A point at the `top` of the scan may lie beyond it, and so is known only if Fp.05 caps it."""
-    return float(np.fmin(f, f_p05)) if f < top else f_p05
+def _advised(peak: Peak, f_p05: float, grid: Array) -> dict[str, float]:
+    """FMSY and its range under the cap of Fp.05, or NaN for what the scan is too short to show."""
+    bottom, top = grid[[0, -1]]
+    points = {"f_msy": peak.f, "f_msy_lower": peak.lower, "f_msy_upper": peak.upper}
+
+    def advised(f: float) -> float:
+        if bottom in (f, peak.f):
+            return math.nan
+        if top in (f, peak.f):  # it is at least this, which tells only if the cap is lower still
+            return f_p05 if f_p05 <= f else math.nan
+        return float(np.fmin(f, f_p05))
+
+    return {name: advised(f) for name, f in points.items()}
 
 
 def _b_pa(setting: Setting) -> float:
@@ -60,19 +72,30 @@ def _b_pa(setting: Setting) -> float:
     return b_pa
 
 
-def _scan_doubts(points: dict[str, float], top: float, never_safe: bool) -> Iterator[str]:
-    end, wider = f"F = {top:g}, where the scan ends", "Raise ices.f_scan.to."
-    if max(points["f_msy_catch"], points["f_msy_landings"]) == top:
-        yield f"The yield is still rising at {end}, so FMSY is not found. {wider}"
+def _yield_doubts(points: dict[str, float], grid: Array) -> Iterator[str]:
+    bottom, top, step = grid[0], grid[-1], grid[1] - grid[0]
+    if top in (points["f_msy_catch"], points["f_msy_landings"]):
+        yield f"The yield is still rising at F = {top:g}, where the scan ends. Raise ices.f_scan.to."
     elif points["f_upper_landings"] == top:
-        yield f"The range of FMSY goes on past {end}. {wider}"
+        yield f"The range of FMSY goes past F = {top:g}, where the scan ends. Raise ices.f_scan.to."
+    if points["f_lower_landings"] == bottom:
+        yield f"The range of FMSY starts below the scan's F = {bottom:g}. Lower ices.f_scan.from."
+    elif step > _COARSE * points["f_msy_landings"]:
+        cure = "Raise ices.f_scan.values, or lower its end."
+        yield f"The scan's step of {step:.3g} is coarse beside FMSY, so the points are rough. {cure}"
+
+
+def _risk_doubts(points: dict[str, float], grid: Array, never_safe: bool) -> Iterator[str]:
     if never_safe:
-        yield (
-            "The risk of being below Blim is over 5% at every F of the scan. So there is no Fp.05, and "
-            "no FMSY that is precautionary. Check Blim, and that the scan starts at 0."
-        )
+        cure = "Start ices.f_scan from 0." if grid[0] else "Check Blim."
+        yield f"The risk is over 5% at every F of the scan, so neither Fp.05 nor FMSY is given. {cure}"
     elif math.isnan(points["f_p05"]):
-        yield f"The risk is under 5% at {end}. So Fp.05 is not found, and caps nothing. {wider}"
+        yield (
+            f"The risk is under 5% at F = {grid[-1]:g}, where the scan ends. So Fp.05 is not found, "
+            "and caps nothing. Raise ices.f_scan.to."
+        )
+    if 0.0 < points["msy_b_trigger"] < points["b_lim"]:
+        yield "MSY Btrigger is below Blim. Check ices.b_trigger."
     if math.isnan(points["f_lim"]):
         yield "Flim is not found: the risk does not pass 50% within the scan. Widen ices.f_scan."
     elif points["f_p05"] > points["f_lim"]:
@@ -112,7 +135,7 @@ def ices_points(case: Case, read: str) -> Assessment:
     trigger = max(b_pa, b_msy_p05) if isinstance(trigger, str) else trigger
     rule_risks = with_error._replace(trigger=trigger).risks_around(0.05, grid)
     f_p05, never_safe = f_at_risk(rule_risks, 0.05), bool((rule_risks["risk"] >= 0.05).all())
-    capped = [math.nan if never_safe else _capped(f, f_p05, grid[-1]) for f in landings[:3]]
+    advised = _advised(landings, f_p05, grid)
     points = {
         "b_lim": b_lim,
         "b_pa": b_pa,
@@ -120,7 +143,7 @@ def ices_points(case: Case, read: str) -> Assessment:
         "f_lim": f_at_risk(limit_risks, 0.5),
         "f_pa": f_p05,
         "f_p05": f_p05,
-        **dict(zip(("f_msy", "f_msy_lower", "f_msy_upper"), capped)),
+        **(dict.fromkeys(advised, math.nan) if never_safe else advised),
         "b_msy_p05": b_msy_p05,
     }
     for part, peak in (("catch", catch), ("landings", landings)):
@@ -133,6 +156,7 @@ def ices_points(case: Case, read: str) -> Assessment:
         "risk_with_trigger": rule_risks,
         "risk_for_f_lim": limit_risks,
     }
-    warnings = [*_scan_doubts(points, float(grid[-1]), never_safe), *_setting_doubts(setting)]
+    warnings = [*_yield_doubts(points, grid), *_risk_doubts(points, grid, never_safe)]
+    warnings += _setting_doubts(setting)
     read = "\n".join([read, setting.statement(averaged)])
     return Assessment(METHOD, True, points, scan, pd.DataFrame(), warnings, tables, read)

@@ -142,7 +142,11 @@ class Setting:
         f = "F is the largest at any age."
         if ages:
             f = f"F is the mean over {ages_named(range(ages[0], ages[1] + 1))}."
-        size = f"Each F has {options.replicates:,} futures of {options.years} years."
+        low, second, *_, high = options.f_scan.grid
+        size = (
+            f"It is tried from {low:g} to {high:g} in steps of {second - low:.3g}, "
+            f"on {options.replicates:,} futures of {options.years} years."
+        )
         curves = (
             f"Each future bootstraps the recruits of {max(first, years[0])} to {min(last, years[-1])}, "
             f"and fits {all_of(recruitment.curves)}."

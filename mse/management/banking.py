@@ -6,7 +6,7 @@ import numpy as np
 from pydantic import Field
 
 from mse.core.estimate import Estimate
-from mse.core.options import Either, Options, Positive
+from mse.core.options import Either, Options
 from mse.core.thresholds import Threshold
 from mse.core.view import View
 from mse.estimators.fitting.secant import f_for_catch
@@ -17,7 +17,7 @@ class SafeLimits(Options):
     """Suspend below Bpa, if the quota also needs more than Fpa or leaves the next SSB below Bpa."""
 
     b_pa: Threshold = Field(description="Of the SSB in the advice year and the year after.")
-    f_pa: Positive = Field(description="Of the F that takes the quota.")
+    f_pa: float = Field(gt=0, le=5, description="Of the F that takes the quota.")
 
     def broken(self, quota: Array, view: View, estimate: Estimate) -> Flags:
         b_pa = self.b_pa.level(estimate.unfished, estimate.b_msy)

@@ -17,13 +17,10 @@ def lent(memory: Memory) -> dict[str, Any]:
 
 
 def _by_replicate(name: str, value: Any, replicates: int) -> NDArray[Any]:
-    try:
-        values = np.array(value)
-    except ValueError:
-        values = np.array(None)
+    values = np.array(value if isinstance(value, np.ndarray | np.generic | int | float) else None)
     if values.dtype.kind not in "biuf" or values.shape[:1] not in ((), (replicates,)):
         raise InputError(
-            f"view.memory[{name!r}] must be a number, or an array of numbers whose first axis is the "
+            f"view.memory[{name!r}] must be a number, or a NumPy array whose first axis is the "
             f"replicate, of length {replicates} here. Keep several years as its columns."
         )
     return values if values.ndim else np.full(replicates, values)

@@ -14,6 +14,7 @@ from mse.estimators.registry import AnyEstimator
 from mse.estimators.truth import Perfect
 from mse.management.banking import Banking, SafeLimits
 from mse.management.rules.base import Advice
+from mse.management.rules.custom import PythonRule
 from mse.management.rules.mortality import HockeyStick
 from mse.management.rules.registry import AnyRule
 from operating_models.compiled import Array, Flags
@@ -88,6 +89,9 @@ class Procedure(Options):
     def _years_and_units_agree(self) -> Self:
         if self.intermediate_year == "status_quo" and self.data_lag == 1:
             raise BadKey("intermediate_year", "cannot apply: there is none. Set data_lag = 2.")
+        forecasts = self.needs != {"outlook"} or isinstance(self.rule, PythonRule)
+        if self.intermediate_year == "status_quo" and not forecasts:
+            raise BadKey("intermediate_year", "cannot apply: this rule makes no use of a forecast.")
         if self._ssb_lag > self.data_lag:
             raise BadKey("rule.ssb_lag", f"should be at most the data_lag, {self.data_lag}.")
         if self.unit == "landings" and self.rule.given("msy"):

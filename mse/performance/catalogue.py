@@ -27,7 +27,7 @@ def _heads(names: list[str], periods: list[str]) -> list[str]:
 def _own(name: str, quantile: float | None) -> Metric:
     if quantile is None:
         return Metric(name, None, own_statistic, "higher", "")
-    title = f"{name}, {'median' if quantile == 0.5 else f'{100 * quantile:g}% quantile'}"
+    title = f"{'median' if quantile == 0.5 else f'{100 * quantile:g}% quantile'} of {name}"
     return Metric(title, None, partial(intervals.quantile, share=quantile), "higher", "")
 
 

@@ -6,7 +6,7 @@ import numpy as np
 from pydantic import Field, model_validator
 
 from mse.core.errors import BadKey
-from mse.core.options import Either, NonNegative, Options, Positive, YearRange
+from mse.core.options import CalendarYears, Either, NonNegative, Options, Positive
 from operating_models.compiled import Array
 
 POOLED_YEARS = 50  # the last of each projection
@@ -53,17 +53,17 @@ class Ices(Options):
     breakpoint: Annotated[Positive | Literal["b_lim", "b_loss"], Either()] | None = Field(
         None, description="Of the hockey stick. Default: as in the stock's recruitment, or fitted."
     )
-    fit_years: YearRange | None = Field(
+    fit_years: CalendarYears | None = Field(
         None, description="First and last year of recruitment to fit. Default: the stock's, or all."
     )
     omit_year_classes: list[int] | None = Field(
         None, description="Not to fit, by the year of their SSB. Default: the stock's, or none."
     )
     autocorrelation: bool = Field(True, description="False makes the recruits' errors independent.")
-    biology_years: YearRange | None = Field(
+    biology_years: CalendarYears | None = Field(
         None, description="First and last. Default: the stock's, or the five years before the last."
     )
-    selectivity_years: YearRange | None = Field(None, description="Likewise.")
+    selectivity_years: CalendarYears | None = Field(None, description="Likewise.")
     resample: list[Literal["biology", "selectivity"]] = Field(
         ["biology", "selectivity"],
         description="What is left out of this is averaged over its years.",

@@ -5,7 +5,7 @@ from typing import Any, NamedTuple
 import numpy as np
 from matplotlib.axes import Axes
 from matplotlib.figure import Figure
-from matplotlib.patches import FancyBboxPatch, Patch, Rectangle
+from matplotlib.patches import Patch, Rectangle
 
 from mse.core.errors import InputError, suggestion
 from mse.performance.metrics import Metric
@@ -118,8 +118,8 @@ def _draw(
                 weight=weight,
             )
         if cell is best:
-            ring = FancyBboxPatch((x - 0.36, y - 0.34), 0.72, 0.68, boxstyle="round,pad=0.12")
-            ring.set(fill=False, linewidth=2, zorder=3, clip_on=False, gid="best")
+            ring = Rectangle((x - 0.48, y - 0.46), 0.96, 0.92, joinstyle="round", gid="best")
+            ring.set(fill=False, linewidth=2.5, zorder=3, clip_on=False)
             axes.add_patch(ring)
     axes.set(xlim=(-0.5, len(columns) - 0.5), ylim=(-0.5, len(rows) - 0.5))
     axes.set_xticks(

@@ -48,6 +48,9 @@ def long_term(found: Assessment) -> Figure:
         _mark(axes, found["f_msy"], GREEN, "-", "FMSY")
         _mark(axes, found["f_p05"], ORANGE, "--", "Fp.05")
         axes.set(xlabel=_F, ylabel=title, ylim=(0, None))
+    # The unfished SSB can dwarf all that matters.
+    shown = 4.0 * max(found["b_pa"], np.interp(found["f_msy_landings"], scan["f"], scan["ssb_p50"]))
+    grid[1].set_ylim(0.0, min(shown, grid[1].get_ylim()[1]))
     grid[1].axhline(found["b_lim"], color=RED, linestyle=":", label="Blim")
     return legend(figure, grid[1])
 
@@ -56,9 +59,10 @@ def yield_range(found: Assessment) -> Figure:
     scan, (figure, grid) = found.series, panels(2, whole_x=False)
     for axes, part in zip(grid, ("landings", "catch")):
         ends = found[f"f_lower_{part}"], found[f"f_upper_{part}"]
-        axes.axvspan(*ends, color=GREEN, alpha=0.15, linewidth=0, label="Within 5% of the most")
-        axes.plot(scan["f"], scan[f"{part}_p50"], ".-", color=BLUE)
-        _mark(axes, found[f"f_msy_{part}"], GREEN, "-", "The most")
+        axes.plot(scan["f"], scan[f"{part}_p50"], ".-", color=BLUE, label="Median")
+        if scan["f"].min() < found[f"f_msy_{part}"] < scan["f"].max():
+            axes.axvspan(*ends, color=GREEN, alpha=0.15, linewidth=0, label="Within 5% of the most")
+            _mark(axes, found[f"f_msy_{part}"], GREEN, "-", "The most")
         _mark(axes, found["f_p05"], ORANGE, "--", "Fp.05")
         axes.set(xlabel=_F, ylabel=f"Median {part}", ylim=(0, None))
     return legend(figure, grid[0])
@@ -68,8 +72,8 @@ def risk(found: Assessment) -> Figure:
     figure, [axes] = panels(1, whole_x=False)
     axes.plot(found.series["f"], found.series["risk"], color=BLUE, label="Constant F, with error")
     for key, mark, colour, label in (
-        ("risk_with_trigger", "o", ORANGE, "The advice rule, with error"),
-        ("risk_for_f_lim", "x", RED, "No error, and the corner at Blim"),
+        ("risk_with_trigger", "o-", ORANGE, "The advice rule, with error"),
+        ("risk_for_f_lim", "x-", RED, "No error, and the corner at Blim"),
     ):
         axes.plot(
             found.tables[key]["f"], found.tables[key]["risk"], mark, color=colour, label=label

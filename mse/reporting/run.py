@@ -79,7 +79,7 @@ def _more_tables(results: Results, card: Scorecard) -> Iterator[Section]:
 def _grids(results: Results, card: Scorecard) -> Iterator[Section]:
     text = (
         "Each cell is one setting. Hatched cells miss an objective, and the ring is on the best of "
-        "the others."
+        "the others. If that is at an edge, a wider grid may hold a better one."
     )
     for name in gridded(card):
         yield Section(f"The settings of {name}", text, grid(results, name))
@@ -214,6 +214,8 @@ def _futures(results: Results, card: Scorecard, number: int) -> Iterator[Section
         )
         yield Section("Spawning stock", text, fans(results, "ssb", number), level=3)
         yield Section("Catch", "", fans(results, "catch", number), level=3)
+        if has_discards(card, rows):
+            yield Section("Landings", "", fans(results, "landings", number), level=3)
         text = (
             "Each dot is a future in the last year. The line is the median path, ending at the ring. "
             "Lower right is the green zone (shaded blue); upper left is overfished and being "

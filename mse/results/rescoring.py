@@ -72,11 +72,15 @@ def _scored_again(
 def rescored(data: xr.Dataset, changes: Mapping[str, Any]) -> xr.Dataset:
     _refuse_if_fixed(data, changes)
     performances = [_changed(str(stored), changes) for stored in data["performance"].to_numpy()]
-    first = performances[0]
-    kept = _kept_metrics(Scorecard(data), first)
+    first, card = performances[0], Scorecard(data)
+    kept = _kept_metrics(card, first)
     with under("performance"):
         periods = list(first.spans(data.sizes["year"]))
         known = Catalogue(first.own | kept, first.periods)
+        for column in (*first.objectives, first.maximise):
+            if column in card.columns and card.columns[column][0] in set(card.own) - set(known.own):
+                cure = "Run the study again with them, or judge it without that metric."
+                raise BadKey("periods", f"cannot change, since {column} would be lost. {cure}")
         known.check_aims(first)
     new = _scored_again(data, performances, known.scored, list(kept))
     stored = ("scenario", [stored_form(performance) for performance in performances])

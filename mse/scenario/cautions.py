@@ -8,12 +8,14 @@ import numpy as np
 from mse.core.options import Options
 from mse.core.thresholds import Threshold
 from mse.estimators.regression.yield_mortality import LAGGING_Z, YieldMortality
+from mse.management.rules.mortality import HockeyStick
 from mse.scenario.keys import joined, last_key
 from mse.scenario.schema import Scenario
 from mse.scenario.world import World
 
 _SHARES = ("cv", "catch_cv", "max_change", "max_increase", "discount_rate")
 _MULTIPLIERS = ("bias", "catch_bias")
+_COUNTS, _CALENDAR_YEAR = ("recent_years", "selectivity_years", "recruitment_years"), 1000
 
 
 def _given(node: Any, path: tuple[str, ...] = ()) -> Iterator[tuple[tuple[str, ...], Any]]:
@@ -38,6 +40,10 @@ def _slips_of_scale(scenario: Scenario, world: World) -> Iterator[str]:
             yield f"{key} is {value:g}, which means {value:,.0%}. For {value:g}% write {value / 100:g}."
         if is_number and name in _MULTIPLIERS and 0.0 < value <= 0.3:
             yield f"{key} multiplies by {value:g}. For {value:.0%} more, write {1 + value:g}."
+        if name in _COUNTS and isinstance(value, int) and value >= _CALENDAR_YEAR:
+            yield f"{key} is a count of years, so {value} takes all of them. For the last 5 write 5."
+        if name == "recruitment_from" and value < (first := world.streams.timeline.year(0)):
+            yield f"{key} is before {first}, so all the recruits are used. It is a calendar year."
         if isinstance(value, Threshold) and unfished > 0.0:
             share = _level(value, world) / unfished
             if share > 2.0 or 0.0 < share < 0.002:
@@ -100,6 +106,30 @@ def _lagging_mortality(scenario: Scenario, world: World) -> Iterator[str]:
             yield f"In {name}: {LAGGING_Z}"
 
 
+def _blunted_rules(scenario: Scenario, world: World) -> Iterator[str]:
+    for name, procedure in scenario.procedures.items():
+        rule = procedure.rule
+        if not isinstance(rule, HockeyStick) or not (level := rule.below_b_lim or rule.close_below):
+            continue
+        fall = procedure.max_change if procedure.max_decrease is None else procedure.max_decrease
+        if fall is not None and fall < 1.0 and not procedure.lift_below_trigger:
+            yield (
+                f"In {name}, the quota can fall by only {fall:.0%} at a time, even below {level}. "
+                "To let the rule act there, set lift_below_trigger = true."
+            )
+        if rule.below_b_lim and _level(level, world) > _level(rule.trigger, world):
+            yield f"In {name}, below_b_lim is above the trigger. Check them both."
+
+
+def _ranked_by_catch(scenario: Scenario, world: World) -> Iterator[str]:
+    by_landings = any(procedure.unit == "landings" for procedure in scenario.procedures.values())
+    if by_landings and not scenario.performance.given("maximise"):
+        yield (
+            "Quotas are on landings, but procedures are ranked by their whole catch, discards "
+            'included. To rank by landings, set performance.maximise = "mean_landings".'
+        )
+
+
 def _too_few_draws(scenario: Scenario, world: World) -> Iterator[str]:
     if (count := world.start.draws) and scenario.replicates > count:
         yield f"There are only {count:,} draws, so each starts several futures. Supply more."
@@ -113,6 +143,8 @@ def cautions(scenario: Scenario, world: World) -> list[str]:
         _collapsed_at_the_start,
         _drifting_series,
         _lagging_mortality,
+        _blunted_rules,
+        _ranked_by_catch,
         _too_few_draws,
     )
     return [caution for check in checks for caution in check(scenario, world)]

@@ -15,7 +15,7 @@ Leaves = dict[tuple[str, ...], str]
 SEES_TRUTH = ("perfect", "shortcut")
 _ASSUMED = frozenset(
     {"natural_mortality", "weight", "maturity", "growth", "recruitment_age", "l_inf"}
-    | {"curve", "steepness", "shepherd_c"}
+    | {"curve", "steepness", "shepherd_c", "discard_survival"}
 )
 
 

@@ -19,7 +19,7 @@ from mse.core.distributions import (
     within,
 )
 from mse.core.errors import BadKey
-from mse.core.options import AgeRange, Count, Either, InputPath, Options, YearRange
+from mse.core.options import AgeRange, CalendarYears, Count, Either, InputPath, Options
 from mse.readers.grid import MOST_AGES
 from mse.stocks.age_conditioning import AgeFitOptions
 from mse.stocks.base import OperatingModel
@@ -90,10 +90,10 @@ class AgeKeys(OperatingModel):
         "from its recruits and the survivors of the year before.",
     )
     recent_years: Count = Field(5, description="The future has their mean biology and selectivity.")
-    biology_years: YearRange | None = Field(
+    biology_years: CalendarYears | None = Field(
         None, description="Or the first and last year to take weights, maturity and M from."
     )
-    selectivity_years: YearRange | None = Field(
+    selectivity_years: CalendarYears | None = Field(
         None, description="The same for selectivity and retention."
     )
     resample: list[Literal["biology", "selectivity"]] = Field(

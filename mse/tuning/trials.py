@@ -168,7 +168,7 @@ class Trials:
             outcome.setdefault(column, extreme(card.weighted(column), highest))
         if self._announce:
             values = ", ".join(f"{key} = {value:.6g}" for key, value in zip(self.bounds, point))
-            shown = dict.fromkeys([*self.aims, *[self.maximised] * (len(self.bounds) > 1)])
+            shown = dict.fromkeys([*self.aims, self.maximised])
             found = ", ".join(f"{c} = {number(outcome[c].value)}" for c in shown)
             self._announce(f"{values}: {found}{' on fresh replicates' * bool(first_replicate)}")
         return outcome

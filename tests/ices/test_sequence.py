@@ -121,12 +121,18 @@ def test_a_peak_and_a_crossing_are_interpolated():
     assert math.isnan(f_at_risk(scan.assign(risk=0.01), 0.05))
 
 
-def test_a_scan_that_ends_too_soon_and_a_blim_out_of_reach_are_explained(real):
+def test_a_scan_that_ends_too_soon_and_a_blim_out_of_reach_are_explained(real, found):
     short = points(real[1], replicates=50, f_scan={"to": 0.05, "values": 3})
-    assert math.isnan(short["f_p05"]) and math.isnan(short["f_lim"]) and len(short.warnings) == 3
-    assert math.isnan(short["f_msy"]) and "still rising" in short.warnings[0]
+    assert all(math.isnan(short[name]) for name in ("f_p05", "f_lim", "f_msy", "f_msy_lower"))
+    assert "still rising" in short.warnings[0] and "Flim is not found" in short.warnings[-1]
+    late = points(real[1], replicates=50, f_scan={"from": found["f_msy"] - 0.03, "values": 99})
+    assert (
+        math.isnan(late["f_msy_lower"]) and late["f_msy"] > 0 and "starts below" in late.warnings[0]
+    )
+    assert "is coarse" in points(real[1], replicates=50, f_scan={"values": 9}).warnings[0]
+    assert found.warnings == []
     hopeless = points(real[1], **QUICK, b_lim=1e6)
-    assert math.isnan(hopeless["f_msy"]) and "over 5% at every F" in hopeless.warnings[0]
+    assert math.isnan(hopeless["f_msy"]) and "over 5% at every F" in "".join(hopeless.warnings)
 
 
 def test_the_command_prints_a_table_or_the_fixed_names_and_draws_a_report(real, command):
@@ -146,6 +152,7 @@ def test_the_command_prints_a_table_or_the_fixed_names_and_draws_a_report(real, 
 def test_what_cannot_work_is_refused(real):
     for table, message in [
         ({"operating_model": real[1]}, r"ices: missing. Add an \[ices\] table"),
+        ({"operating_model": real[1], "ices": ICES | {"biology_years": [-5, -1]}}, "such as .2013"),
         ({"operating_model": AGED, "ices": ICES}, "needs a real past at age"),
         ({"operating_model": real[1], "ices": ICES | {"b_pa": 100.0}}, "ices.b_pa: should not be"),
         ({"operating_model": real[1], "ices": ICES | {"curves": ["ricker"]}}, "ices.breakpoint"),
@@ -172,3 +179,5 @@ def test_the_scenarios_own_fleets_and_distributions_are_used_and_the_rest_is_nam
     )
     assert "Selectivity is" not in found.read
     assert any("no use of the stock's recruitment.sigma" in warning for warning in found.warnings)
+    with pytest.raises(mse.InputError, match=r"recruitment: missing. Add it, or ask for --ices"):
+        mse.reference_points({"operating_model": real[1], "ices": ICES})

@@ -81,6 +81,11 @@ def test_a_failed_fit_suspends_only_what_needs_an_estimate():
         ({"banking": SHARES, "control": "effort"}, "banking: cannot apply"),
         ({"banking": SHARES | {"suspend": "below_trigger"}}, "only hockey_stick has a trigger"),
         ({"banking": {"shares": [-10, 10]}}, r"shares\[0\]"),
+        ({"max_decrease": 20}, "For 20% write 0.2"),
+        (
+            {"intermediate_year": "status_quo", "data_lag": 2, "rule": {"type": "index_ratio"}},
+            "makes no use of a forecast",
+        ),
         ({"intermediate_year": "status_quo"}, "there is none. Set data_lag = 2"),
         (
             {"intermediate_year": "status_quo", "data_lag": 2, "estimator": PRODUCTION},

@@ -102,3 +102,9 @@ def test_a_users_metric_keeps_a_name_that_a_later_built_in_one_has(tmp_path, nam
     expected = float(results["catch"].min("year").mean())
     for found in (results, mse.open_results(tmp_path).rescore({})):
         assert found.summary[f"{name}_{period}"][0] == pytest.approx(expected)
+
+
+def test_other_periods_are_refused_if_a_users_metric_is_judged():
+    performance = {"metrics": {"lean": OWN}, "maximise": "lean"}
+    with pytest.raises(mse.InputError, match="periods: cannot change, since lean would be lost"):
+        mse.run(scenario(STOCK, performance=performance)).rescore({"performance.periods.a": [1, 2]})

@@ -94,7 +94,7 @@ def test_tuning_finds_the_peak_of_the_metric_that_is_named(command):
 
 def test_a_costly_estimator_is_tuned_as_well_in_fewer_trials(monkeypatch, computed):
     keys = {"vary": ["rule.f", "rule.trigger.biomass"], "between": [(0.1, 0.5), (100, 500)]}
-    keys |= {"procedure": "a", "target": "risk3_long=0.05", "replicates": 1000, "jobs": 1}
+    keys |= {"procedure": "a", "replicates": 1000, "jobs": 1}
     full, futures = mse.tune(STUDY, **keys), sum(computed)
     monkeypatch.setattr(Perfect, "is_costly", True)
     thrifty = mse.tune(STUDY, **keys)

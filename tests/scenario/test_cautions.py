@@ -3,6 +3,7 @@ import pandas as pd
 import pytest
 
 import mse
+from tests.estimators.aged import FLAT_TOP, NOISY
 from tests.support import DATA, POOL, SCENARIOS, SURVEY, noisy, observed, scenario
 
 SOUND = scenario(noisy(POOL), procedure={"estimator": {"type": "perfect"}}, observation=SURVEY)
@@ -52,3 +53,29 @@ def test_a_survey_that_has_drifted_is_warned_of_and_can_go_on_at_its_recent_leve
     data, run = observed(stock, recent, quota=10_000.0, years=2)
     mean = run.catch[0, 0] / run.f[0, 0]
     assert data.indices["index_late"].values[0, -1] == pytest.approx(0.5 * float(mean), rel=1e-3)
+
+
+CLOSING = {
+    "type": "hockey_stick",
+    "f": 0.2,
+    "trigger": {"depletion": 0.4},
+    "below_b_lim": {"depletion": 0.2, "share": 0.0},
+}
+
+
+@pytest.mark.parametrize(
+    ("procedure", "warning"),
+    [
+        ({"max_change": 0.2}, "can fall by only 20% at a time, even below 20% of the unfished"),
+        ({"rule": CLOSING | {"trigger": {"depletion": 0.1}}}, "below_b_lim is above the trigger"),
+        ({"control": "landings"}, "ranked by their whole catch"),
+        ({"estimator": {"type": "xsa", "recruitment_years": 1998}}, "is a count of years"),
+        ({"estimator": {"type": "xsa", "recruitment_from": 10}}, "is before 2005"),
+        ({"max_change": 0.2, "lift_below_trigger": True}, None),
+    ],
+)
+def test_a_procedure_that_would_not_do_what_it_seems_to_is_doubted(procedure, warning):
+    stock = {**noisy(FLAT_TOP), "retention": 0.8, "start_year": 2030}
+    procedure = {"estimator": {"type": "perfect"}, **procedure}
+    found = mse.check(scenario(stock, CLOSING, procedure=procedure, observation=NOISY)).warnings
+    assert [warning in text for text in found] == [True] * bool(warning)
