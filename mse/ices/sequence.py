@@ -12,7 +12,7 @@ from mse.core.places import all_of
 from mse.estimators.base import Assessment
 from mse.ices.scan import Errors, Experiment
 from mse.ices.stock import Setting
-from mse.ices.tables import advice_table, curve_tables
+from mse.ices.tables import advice_table, assumptions, curve_tables
 from mse.scenario.world import Case
 from operating_models.compiled import Array
 
@@ -158,5 +158,5 @@ def ices_points(case: Case, read: str) -> Assessment:
     }
     warnings = [*_yield_doubts(points, grid), *_risk_doubts(points, grid, never_safe)]
     warnings += _setting_doubts(setting)
-    read = "\n".join([read, setting.statement(averaged)])
+    read = "\n".join([read, *assumptions(setting, averaged)])
     return Assessment(METHOD, True, points, scan, pd.DataFrame(), warnings, tables, read)

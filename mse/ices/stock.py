@@ -8,7 +8,6 @@ import numpy as np
 from mse.core.distributions import draw
 from mse.core.errors import BadKey, under
 from mse.core.options import validate
-from mse.core.places import ages_named, all_of
 from mse.core.streams import Streams
 from mse.core.timeline import Timeline
 from mse.performance.ices import Ices
@@ -26,18 +25,8 @@ from operating_models.stock import Catchability
 _CURVES = ["ricker", "hockey_stick", "beverton_holt"]
 _WINDOW = 5  # years, which end with the one before the last
 _CLIP = 3.0  # sigma
-_NOT_OF_EQSIM = (
-    "a",
-    "b",
-    "c",
-    "r0",
-    "steepness",
-    "sigma",
-    "rho",
-    "residuals",
-    "clip",
-    "depensation",
-)
+_OF_THE_CURVE = ("a", "b", "c", "r0", "steepness", "depensation")
+_OF_ITS_ERRORS = ("sigma", "rho", "residuals", "clip")
 _NO_CAP = 100.0  # on F
 
 
@@ -87,7 +76,7 @@ class Setting:
     @property
     def unused(self) -> list[str]:
         """The stock's keys that were given, and that EqSim has no place for."""
-        curve = self.model.recruitment.given(*_NOT_OF_EQSIM)
+        curve = self.model.recruitment.given(*_OF_THE_CURVE, *_OF_ITS_ERRORS)
         stock = self.model.given("survival_sigma", "environment")
         return [*(f"recruitment.{key}" for key in curve), *stock]
 
@@ -125,33 +114,6 @@ class Setting:
     def fitted(self, recruitment: Recruitment) -> FittedRecruitment:
         with under("ices"):
             return recruitment.fitted(self.past.year_classes(), self.spr0, self.streams)
-
-    def statement(self, recruitment: Recruitment) -> str:
-        """What was assumed, defaults included."""
-        options, model = self.options, self.model
-        years = self.past.year_classes().years
-        first, last = recruitment.fit_years or (years[0], self.past.history.data.years[-1])
-        windows = [
-            f"{name.capitalize()} is {'resampled from' if name in model.resample else 'the mean of'} "
-            f"{window[0]} to {window[1]}."
-            for name in ("biology", "selectivity")
-            if name == "biology" or not model.given("selectivity", "fleets")
-            for window in [getattr(model, f"{name}_years")]
-        ]
-        ages = model.fbar_ages
-        f = "F is the largest at any age."
-        if ages:
-            f = f"F is the mean over {ages_named(range(ages[0], ages[1] + 1))}."
-        low, second, *_, high = options.f_scan.grid
-        size = (
-            f"It is tried from {low:g} to {high:g} in steps of {second - low:.3g}, "
-            f"on {options.replicates:,} futures of {options.years} years."
-        )
-        curves = (
-            f"Each future bootstraps the recruits of {max(first, years[0])} to {min(last, years[-1])}, "
-            f"and fits {all_of(recruitment.curves)}."
-        )
-        return "\n".join([f"{f} {size}", " ".join(windows), curves])
 
     def stock(self, recruitment: Recruitment, fit: FittedRecruitment) -> AgeStructuredStock:
         return AgeStructuredStock(

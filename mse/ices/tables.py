@@ -1,10 +1,11 @@
-"""The tables that go with ICES's reference points."""
+"""The tables and sentences that go with ICES's reference points."""
 
 import math
 
 import numpy as np
 import pandas as pd
 
+from mse.core.places import ages_named, all_of, spans
 from mse.ices.stock import Setting
 from mse.performance.ices import Ices
 from mse.performance.wording import number
@@ -95,3 +96,35 @@ def curve_tables(
     }
     tables = {"stock_recruit": rows, "year_classes": pairs, "recruitment_curves": lines}
     return {name: pd.DataFrame(table) for name, table in tables.items()}
+
+
+def _of_f(setting: Setting) -> str:
+    options, ages = setting.options, setting.model.fbar_ages
+    meaning = (
+        f"the mean over {ages_named(range(ages[0], ages[1] + 1))}" if ages else "the largest at age"
+    )
+    low, second, *_, high = options.f_scan.grid
+    return (
+        f"F is {meaning}. It is tried from {low:g} to {high:g} in steps of {second - low:.3g}, "
+        f"on {options.replicates:,} futures of {options.years} years."
+    )
+
+
+def _of_years(setting: Setting, part: str) -> str:
+    first, last = getattr(setting.model, f"{part}_years")
+    how = "resampled from" if part in setting.model.resample else "the mean of"
+    return f"{part.capitalize()} is {how} {first} to {last}."
+
+
+def assumptions(setting: Setting, recruitment: Recruitment) -> list[str]:
+    """In sentences, defaults included."""
+    classes = setting.past.year_classes()
+    years = spans(classes.years[recruitment.fitted_years(classes)[1]])
+    parts = (
+        ["biology"] if setting.model.given("selectivity", "fleets") else ["biology", "selectivity"]
+    )
+    return [
+        _of_f(setting),
+        " ".join(_of_years(setting, part) for part in parts),
+        f"Each future bootstraps the recruits of {years}, and fits {all_of(recruitment.curves)}.",
+    ]

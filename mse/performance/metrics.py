@@ -19,6 +19,7 @@ from operating_models.compiled import Array, Flags, Integers
 
 # A stock held exactly at its reference point is not put outside it by rounding.
 _ROUNDING = 1e-9
+_TINY = 1e-300
 Stored = Callable[[str], Any]  # gives a variable by its name, or None if there is none
 
 
@@ -207,8 +208,9 @@ def _yearly_change(stored: Stored) -> Array:
         # With no history the first year has no change to count, and a lone year counts as steady.
         before = np.full(len(catch), np.nan) if catch.shape[1] > 1 else catch[:, 0]
     last = np.column_stack([before, catch[:, :-1]])
-    change = np.abs(catch - last) / np.where(last > 0.0, last, np.where(catch > 0.0, catch, 1.0))
-    return np.where(change <= _ROUNDING, 0.0, change)
+    change = np.abs(catch - last) / (np.where(last > 0.0, last, catch) + _TINY)
+    change[change <= _ROUNDING] = 0.0
+    return change
 
 
 # What each pooled metric is the median of, by (replicate, year).

@@ -10,8 +10,8 @@ from mse.performance.intervals import Measure, mean
 from operating_models.compiled import Array, Integers
 
 Blocks = Callable[[], Iterable[Array]]  # each call gives the same arrays by (replicate, year)
-# Over the root of the first block's replicates: six standard errors of a share, at the least.
-_MARGIN = 3.0
+# Over the root of the replicates that are sampled: six standard errors of a share, at the least.
+_MARGIN, _MOST_SAMPLED = 3.0, 4000
 
 
 class _Middle(NamedTuple):
@@ -32,15 +32,25 @@ class _Middle(NamedTuple):
         return float(low + (high - low) * (place - ranks[0]))
 
 
+def _bracket(block: Array) -> tuple[float, float]:
+    """Two values that the median and its interval will almost surely lie between."""
+    sample = block[:_MOST_SAMPLED]
+    if (margin := _MARGIN / math.sqrt(len(sample))) >= 0.5:
+        return -math.inf, math.inf
+    low, high = np.quantile(sample[~np.isnan(sample)], [0.5 - margin, 0.5 + margin])
+    return float(low), float(high)
+
+
 def _middle(blocks: Blocks, whole: bool) -> _Middle:
     """The first block shows where to look, unless the `whole` range is wanted."""
     low, high, below, total, parts = -math.inf, math.inf, 0, 0, list[tuple[Array, Integers]]()
     for block in blocks():
-        known, margin = block[~np.isnan(block)], _MARGIN / math.sqrt(len(block))
-        if known.size and margin < 0.5 and not (whole or parts):
-            low, high = np.quantile(known, [0.5 - margin, 0.5 + margin])
-        below, total = below + int(np.count_nonzero(known < low)), total + known.size
-        parts.append(np.unique(known[(known >= low) & (known <= high)], return_counts=True))
+        known = block.size - int(np.count_nonzero(np.isnan(block)))
+        if known and not (whole or parts):
+            low, high = _bracket(block)
+        is_above = block >= low
+        below, total = below + known - int(np.count_nonzero(is_above)), total + known
+        parts.append(np.unique(block[is_above & (block <= high)], return_counts=True))
     values, places = np.unique(np.concatenate([part[0] for part in parts]), return_inverse=True)
     counts = np.bincount(places, np.concatenate([part[1] for part in parts]), values.size)
     return _Middle(values, below + counts.astype(np.int64).cumsum(), below, total)
@@ -48,14 +58,13 @@ def _middle(blocks: Blocks, whole: bool) -> _Middle:
 
 def _share_below(block: Array, value: float) -> Array:
     """By replicate. A year at the value counts half."""
-    below, equal, known = (
-        np.count_nonzero(x, axis=1) for x in (block < value, block == value, ~np.isnan(block))
-    )
-    return (below + 0.5 * equal) / np.maximum(known, 1)
+    known = block.shape[1] - np.count_nonzero(np.isnan(block[0]))
+    sides = (block < value).view(np.uint8) + (block <= value).view(np.uint8)
+    return np.einsum("ij->i", sides, dtype=np.int64) / (2.0 * max(known, 1))
 
 
 def median_of_blocks(blocks: Blocks, whole: bool = False) -> Measure:
-    """Of the values that are not missing, with Woodruff's interval.
+    """With Woodruff's interval. A year may be missing, in all replicates alike.
 
     A replicate's years are not independent. So the interval is found for the mean of the replicates'
     shares of years below the median, and then turned back into values.

@@ -176,7 +176,7 @@ def grid(
     groups: dict[str, list[_Cell]] = {}
     for cell in every:
         others = {key: value for key, value in cell.settings.items() if key not in keys}
-        title = ", ".join(filter(None, [name, titled(about, unit), label(others) * bool(others)]))
+        title = f"{name}: " * bool(name) + titled(about, unit) + f", {label(others)}" * bool(others)
         groups.setdefault(title, []).append(cell)
     figure, frames = panels(min(len(groups), _MOST_PANELS), across=1)
     figure.set_size_inches(

@@ -213,6 +213,13 @@ class Scorecard:
         table = [self.measures(column, s) for s in range(len(self.scenarios))]
         return [[table[s][c.procedure] for s in c.scenarios] for c in self.candidates]
 
+    def _same_as(self, column: str) -> str:
+        """With no discards, the median landings need not be found anew."""
+        twin = column.replace("median_landings", "median_catch", 1)
+        pooled = all(c in self.columns and self.catalogue.is_pooled(c) for c in (column, twin))
+        has_landings = {"landings", f"{SAMPLE_PREFIX}landings"} & set(self.data.variables)
+        return twin if pooled and not has_landings else column
+
     def summary(self) -> pd.DataFrame:
         count = len(self.procedures)
         labels: dict[str, list[object]] = {
@@ -223,11 +230,13 @@ class Scorecard:
             key: [cell for cell in cells for _ in range(count)] for key, cells in labels.items()
         }
         table["procedure"] = [name for _ in self.scenarios for name in self.procedures]
-        values, ends = {}, {}
+        values, ends, found = {}, {}, dict[str, list[Any]]()
         for column in self.columns:
             scenarios = range(len(self.scenarios))
-            rows = [m[:3] for scenario in scenarios for m in self.measures(column, scenario)]
-            values[column], ends[f"{column}_low"], ends[f"{column}_high"] = zip(*rows)
+            found[column] = found.get(self._same_as(column)) or [
+                m[:3] for scenario in scenarios for m in self.measures(column, scenario)
+            ]
+            values[column], ends[f"{column}_low"], ends[f"{column}_high"] = zip(*found[column])
         first = {name: (values | ends)[name] for name in _FIRST}
         weight = {"weight": np.repeat(self.weights, count)}
         return pd.DataFrame(table | first | values | ends | weight)
