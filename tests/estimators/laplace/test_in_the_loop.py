@@ -172,3 +172,25 @@ def test_a_rule_closes_below_its_level_and_keeps_its_line_above():
         simulate(POOL | {"initial_depletion": x}, rule, years=1).f[0, 0] for x in (0.29, 0.31, 0.6)
     ]
     np.testing.assert_allclose(found, [0.0, 0.2 * 310 / 500, 0.2], atol=1e-9)
+
+
+@pytest.mark.parametrize(("estimator", "size"), [({"type": "sam"}, "ssb"), (SPICT, "biomass")])
+def test_the_years_around_the_advice_join_up_at_status_quo_f(estimator, size):
+    """Both lags advise on the same data, which end with year 0."""
+
+    def first_advice(lag):
+        keys = {
+            "data_lag": lag,
+            "first_quotas": [40.0] * (lag - 1),
+            "intermediate_year": "status_quo",
+        }
+        case, world = world_of(study(estimator, replicates=1, years=3, **keys))
+        procedure, observer = case.scenario.procedures["a"], world.observer
+        estimate = list(project(world, procedure, observer))[lag - 1].decision.estimate
+        data = procedure.known(observer.data, case.timeline.history + lag - 1)
+        return estimate, procedure.estimator.history(data).set_index("year")[size]
+
+    (near, fitted), (far, _) = first_advice(2), first_advice(3)
+    assert far.ssb_before(1) == pytest.approx(near.ssb, rel=1e-6)
+    assert [near.ssb_before(2)[0], far.ssb_before(3)[0]] == pytest.approx([fitted[0]] * 2, rel=1e-6)
+    assert near.next_ssb_at(np.array([0.6])) < far.ssb < near.next_ssb_at(np.array([0.0]))
