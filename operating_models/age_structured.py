@@ -164,14 +164,15 @@ class AgeStructuredStock:
         return numbers, fished
 
     def fish(self, state: AgeState, t: int, harvest: Harvest) -> tuple[AgeYear, AgeState]:
-        conditions, by_landings = self._conditions(t), harvest.unit in ("landings", "landing_f")
-        biology, fishery = conditions.counting("landings" if by_landings else "catch")
+        conditions = self._conditions(t)
+        biology, fishery = conditions.counting(harvest.part)
         catchability = self.catchability.at(state.biomass, self.forcing, t)
         target = harvest.as_f(catchability).amount
 
         def caught_from(numbers: Array) -> cohorts.Fished:
-            by_catch = harvest.unit in ("catch", "landings")
-            return cohorts.fish_year(numbers, biology, fishery, target, by_catch, state.fleet_f)
+            return cohorts.fish_year(
+                numbers, biology, fishery, target, harvest.is_yield, state.fleet_f
+            )
 
         numbers, biomass, past_ssb = state.numbers, state.biomass, state.past_ssb
         if self.first_age > 0 or state.is_recruited:
@@ -187,7 +188,9 @@ class AgeStructuredStock:
             fleet_f=fished.fleet_f,
             catchability=catchability,
             conditions=conditions,
-            known_catch=None if by_landings or fishery.counted.size else fished.catch,
+            known_catch=None
+            if harvest.part == "landings" or fishery.counted.size
+            else fished.catch,
         )
         return year, self.recruit(fished.survivors, (*past_ssb, fished.ssb), fished.fleet_f, t + 1)
 

@@ -23,14 +23,10 @@ class Conditions(NamedTuple):
     def counting(self, part: Yield = "catch") -> tuple[Biology, Fishery]:
         return counting(part, *self)
 
-    @property
-    def spares_some(self) -> bool:
-        return self.fates is not None and bool(self.fates.survival.any())
-
     def standing(self, numbers: Array, fleet_f: Array) -> tuple[Array, Array]:
         """Exploitable biomass, and the SSB if the fleets fish at `fleet_f`."""
         biomass, ssb = cohorts.standing_stock(numbers, self.biology, self.gear, fleet_f)
-        if self.spares_some:
+        if self.fates and self.fates.spares_some:
             ssb = cohorts.standing_stock(numbers, *self.counting(), fleet_f)[1]
         return biomass, ssb
 
@@ -96,7 +92,7 @@ class AgeYear:
 
     @property
     def dead_discards(self) -> Array:
-        if (fates := self.conditions.fates) is None or not fates.survival.any():
+        if (fates := self.conditions.fates) is None or not fates.spares_some:
             return self.discards
         dead = np.maximum(1.0 - fates.landed_share, 0.0) * (1.0 - fates.survival)
         return self.weight_of(self._caught(dead))

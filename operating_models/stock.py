@@ -11,7 +11,7 @@ from typing import Any, Literal, NamedTuple, Protocol, Self
 import numpy as np
 
 from operating_models.compiled import Array, Integers
-from operating_models.formulas.discards import Fates
+from operating_models.formulas.discards import Fates, Yield
 from operating_models.formulas.reference import ReferencePoints
 
 Season = tuple[float, float]
@@ -29,6 +29,16 @@ class Harvest(NamedTuple):
     # Only a forecast is given "f_multiple", which is of the F of the last year of data.
     unit: Literal["catch", "landings", "effort", "f", "landing_f", "f_multiple"]
     amount: Array
+
+    @property
+    def part(self) -> Yield:
+        """What the fleets share out."""
+        return "landings" if self.unit in ("landings", "landing_f") else "catch"
+
+    @property
+    def is_yield(self) -> bool:
+        """Whether the amount is a weight of that part, for which F must be found."""
+        return self.unit == self.part
 
     def as_f(self, catchability: Array) -> "Harvest":
         """With F in place of any effort."""

@@ -20,18 +20,8 @@ from mse.scenario.world import Case, make_world
 
 _ORDER = (
     *("fit_status", "fit_on_bound", "ssb_estimate", "b_msy_estimate", "f_msy_estimate"),
-    *(
-        "msy_estimate",
-        "advice",
-        "quota",
-        "transfer",
-        "effort",
-        "catch",
-        "landings",
-        "discards",
-        "f",
-        "shortfall",
-    ),
+    *("msy_estimate", "advice", "quota", "transfer", "effort"),
+    *("catch", "landings", "discards", "f", "shortfall"),
 )
 
 

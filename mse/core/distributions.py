@@ -8,7 +8,7 @@ import numpy as np
 from pydantic import AfterValidator, BaseModel, Field, model_validator
 from scipy import special
 
-from mse.core.errors import BadKey, as_share
+from mse.core.errors import BadKey, if_percentage
 from mse.core.options import Either, Options, Positive
 from operating_models.compiled import Array
 
@@ -156,7 +156,9 @@ def within(low: float, high: float, ends: str = "[]") -> AfterValidator:
         elif least <= smallest and largest <= most:
             return value
         if isinstance(value, float):
-            raise BadKey("", f"should be {wanted}, not {value:g}.{as_share(value) * (high == 1.0)}")
+            raise BadKey(
+                "", f"should be {wanted}, not {value:g}.{if_percentage(value) * (high == 1.0)}"
+            )
         raise BadKey("", f"every draw should be {wanted}. Narrow it, or set low and high.")
 
     return AfterValidator(check)

@@ -39,6 +39,11 @@ def suggestion(word: object, known: Iterable[str]) -> str:
     return f"Choose from: {between.join(choices)}." if choices else "There are none to choose from."
 
 
-def as_share(value: float) -> str:
-    """A sentence to add if a number that should be at most 1 looks like a percentage."""
-    return f" For {value:g}% write {value / 100:g}." if 2.0 <= value <= 100.0 else ""
+def as_share(percent: float) -> str:
+    """The cure for a percentage where a share belongs."""
+    return f"For {percent:g}% write {percent / 100:g}."
+
+
+def if_percentage(value: float) -> str:
+    """That cure, to add to a sentence, if a number that should be at most 1 looks like one."""
+    return f" {as_share(value)}" if 2.0 <= value <= 100.0 else ""

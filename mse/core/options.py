@@ -21,7 +21,7 @@ from pydantic import (
 )
 from pydantic_core import CoreSchema, ErrorDetails, core_schema
 
-from mse.core.errors import BadKey, InputError, as_share, suggestion
+from mse.core.errors import BadKey, InputError, if_percentage, suggestion
 
 _T = TypeVar("_T")
 _TAGS = ("type", "distribution")
@@ -231,5 +231,5 @@ def _explain(problem: ErrorDetails) -> str:
     else:
         text = f"{problem['msg'].removeprefix('Input ')}, not {problem['input']!r}."
         most = problem.get("ctx", {}).get("le", problem.get("ctx", {}).get("lt"))
-        text += as_share(problem["input"]) if most == 1 else ""
+        text += if_percentage(problem["input"]) if most == 1 else ""
     return str(BadKey(place.strip("."), text))

@@ -1,7 +1,7 @@
 """Fit stock-recruit curves by least squares on log recruitment."""
 
 import math
-from typing import NamedTuple
+from typing import Literal, NamedTuple
 
 import numpy as np
 
@@ -21,6 +21,7 @@ from operating_models.formulas.recruitment import (
 )
 
 FITTED_CURVES = CURVES[:4]
+RivalCurve = Literal["beverton_holt", "ricker", "hockey_stick"]  # those of two parameters
 FEWEST_PAIRS = 5
 _BEND_REACH = 1e-3, 100.0  # times the largest SSB, between which a curve may bend
 _SCAN, _CORNER_SCAN = 24, 200  # points: a hockey stick's misfit has a kink at every SSB

@@ -4,7 +4,7 @@ from collections.abc import Iterable, Mapping
 from functools import partial
 from typing import Self
 
-from mse.core.errors import BadKey, suggestion
+from mse.core.errors import BadKey, as_share, suggestion
 from mse.performance import intervals
 from mse.performance.metrics import FIRST_METRICS, METRICS, POOLED, Metric, own_statistic
 from mse.performance.options import WHOLE, Performance
@@ -83,7 +83,7 @@ class Catalogue:
         metric = self.metrics[self.columns[column][0]]
         is_ratio = metric.statistic is intervals.median or self.is_pooled(column)
         if metric.unit == "%" and bound > (2.0 if is_ratio else 1.0):
-            raise BadKey(key, f"{column} is a share. For {bound:g}% write {bound / 100:g}.")
+            raise BadKey(key, f"{column} is a share. {as_share(bound)}")
 
     def check_aims(self, performance: Performance) -> None:
         for column, aim in performance.objectives.items():

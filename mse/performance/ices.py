@@ -7,6 +7,7 @@ from pydantic import Field, model_validator
 
 from mse.core.errors import BadKey
 from mse.core.options import CalendarYears, Either, NonNegative, Options, Positive
+from mse.estimators.stock_recruit import RivalCurve
 from operating_models.compiled import Array
 
 POOLED_YEARS = 50  # the last of each projection
@@ -45,7 +46,7 @@ class Ices(Options):
         description="MSY Btrigger. Default: Bpa. With b_msy_p05 it is the 5th percentile of SSB at "
         "FMSY, if that is higher.",
     )
-    curves: list[Literal["beverton_holt", "ricker", "hockey_stick"]] | None = Field(
+    curves: list[RivalCurve] | None = Field(
         None,
         min_length=1,
         description="To average. Default: those that the stock fits, or all three.",

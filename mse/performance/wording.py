@@ -48,6 +48,11 @@ def amount(value: float, unit: str, signed: bool = False) -> str:
     return ("-" if value < 0 else "+" * signed) + text
 
 
+def unit_of(metric: Metric, biomass_unit: str) -> str:
+    """What to write beside its values, if anything."""
+    return {"biomass": biomass_unit, "years": "years"}.get(metric.unit, "")
+
+
 def gap(value: float, unit: str, signed: bool = False) -> str:
     """A difference or a regret. One of nothing must not read as a chance of 0%."""
     return "0" if value == 0.0 else amount(value, unit, signed)

@@ -12,6 +12,7 @@ from matplotlib.figure import Figure
 from matplotlib.ticker import FuncFormatter, MaxNLocator
 
 from mse.performance.metrics import Metric
+from mse.performance.wording import unit_of
 
 # Okabe and Ito's palette, which readers with any common colour blindness can tell apart.
 BLUE, ORANGE, GREEN, RED, SKY, PURPLE = (
@@ -40,7 +41,7 @@ def caption(name: object, width: int = 26, lines: int = 2) -> str:
 
 
 def titled(metric: Metric, biomass_unit: str) -> str:
-    unit = {"biomass": biomass_unit, "years": "years"}.get(metric.unit)
+    unit = unit_of(metric, biomass_unit)
     return metric.title + f" ({unit})" * bool(unit)
 
 

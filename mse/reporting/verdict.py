@@ -9,7 +9,7 @@ from mse.core.places import all_of
 from mse.core.thresholds import Threshold
 from mse.performance.intervals import Measure, difference
 from mse.performance.options import Objective
-from mse.performance.wording import amount, in_full, number, percent, with_interval
+from mse.performance.wording import amount, in_full, number, percent, unit_of, with_interval
 from mse.results.decisions import Finding, findings, within_noise
 from mse.results.headline import from_columns
 from mse.results.scorecard import Scorecard
@@ -61,7 +61,7 @@ def _either(levels: list[str]) -> str:
     return " or ".join(shown) + ", by scenario" * (len(levels) > 1)
 
 
-def in_words(card: Scorecard, column: str) -> str:
+def _in_words(card: Scorecard, column: str) -> str:
     """Its title, as it stands inside a sentence."""
     title = card.metric(column).title
     return title if card.columns[column][0] in card.own else title[0].lower() + title[1:]
@@ -69,7 +69,7 @@ def in_words(card: Scorecard, column: str) -> str:
 
 def _aim_in_words(card: Scorecard, column: str, aim: Objective) -> str:
     side = "least" if aim.max is None else "most"
-    return f"{in_words(card, column)} of at {side} {in_full(aim.bound, card.metric(column).unit)}"
+    return f"{_in_words(card, column)} of at {side} {in_full(aim.bound, card.metric(column).unit)}"
 
 
 class Maximised(NamedTuple):
@@ -87,12 +87,9 @@ class Maximised(NamedTuple):
         if card.maximised == "mean_catch":
             heading = f"Yearly catch{f' ({unit})' * bool(unit)}"
             return cls("catch", "catches the most", "catches", f"{unit} a year".strip(), heading)
-        noun, unit = (
-            in_words(card, card.maximised),
-            {"biomass": unit, "years": "years"}.get(metric.unit),
-        )
+        noun, unit = _in_words(card, card.maximised), unit_of(metric, unit)
         heading = metric.title + f", {unit}" * bool(unit)
-        return cls(noun, f"has the highest {noun}", f"its {noun} is", unit or "", heading)
+        return cls(noun, f"has the highest {noun}", f"its {noun} is", unit, heading)
 
 
 def objectives_in_words(card: Scorecard) -> str:

@@ -5,6 +5,7 @@ from typing import Any
 
 import numpy as np
 
+from mse.core.errors import as_share
 from mse.core.options import Options
 from mse.core.thresholds import Threshold
 from mse.estimators.regression.yield_mortality import LAGGING_Z, YieldMortality
@@ -37,7 +38,7 @@ def _slips_of_scale(scenario: Scenario, world: World) -> Iterator[str]:
     for path, value in _given(scenario):
         key, name, is_number = joined(path), last_key(path), isinstance(value, float)
         if is_number and name in _SHARES and value > 2.0:
-            yield f"{key} is {value:g}, which means {value:,.0%}. For {value:g}% write {value / 100:g}."
+            yield f"{key} is {value:g}, which means {value:,.0%}. {as_share(value)}"
         if is_number and name in _MULTIPLIERS and 0.0 < value <= 0.3:
             yield f"{key} multiplies by {value:g}. For {value:.0%} more, write {1 + value:g}."
         if name in _COUNTS and isinstance(value, int) and value >= _CALENDAR_YEAR:

@@ -189,9 +189,8 @@ class Past(NamedTuple):
         waiting = tuple(parents[len(parents) - stock.first_age :])
         numbers = self.opening[everyone]
         if from_survivors:
-            numbers[:, 1:] = stock.forcing.noise_on("survival", survivors, stock.reference_year)[
-                :, 1:
-            ]
+            survivors = stock.forcing.noise_on("survival", survivors, stock.reference_year)
+            numbers[:, 1:] = survivors[:, 1:]
         state = stock.opened(numbers, waiting, fleet_f, stock.reference_year)
         return state._replace(is_recruited=True)
 
@@ -214,11 +213,12 @@ class Past(NamedTuple):
 
     def record(self) -> dict[str, Array]:
         fits, weight, fates = self.fits, self.measured.catch_weight, self.history.data.fates
+        catch = implied_catch(fits, self.biology)
         series = {
             "biomass": (fits.numbers * selectivity(self.capture()) * weight).sum(axis=2),
             "ssb": self.ssb,
-            "catch": implied_catch(fits, self.biology),
-            "landings": implied_catch(fits, self.biology, fates),
+            "catch": catch,
+            "landings": catch if fates is None else implied_catch(fits, self.biology, fates),
             "f": reported_f(fits.f, self.fbar),
             "recruits": self.recruits,
         }

@@ -19,7 +19,7 @@ from mse.core.distributions import (
 from mse.core.errors import BadKey
 from mse.core.options import Either, Options, Positive
 from mse.core.streams import Streams
-from mse.estimators.stock_recruit import FEWEST_PAIRS, fit_curve
+from mse.estimators.stock_recruit import FEWEST_PAIRS, RivalCurve, fit_curve
 from mse.stocks.recruitment_fit import (
     FittedRecruitment,
     YearClasses,
@@ -33,8 +33,6 @@ from operating_models.formulas import recruitment
 from operating_models.stock import Forcing
 
 CurveName = Literal["beverton_holt", "ricker", "shepherd", "hockey_stick", "logistic"]
-RivalCurve = Literal["beverton_holt", "ricker", "hockey_stick"]
-FitYears = Annotated[list[int], Field(min_length=2, max_length=2)]
 # The keys that only a fit to a past at age can honour.
 OF_A_FIT = (
     "fit_years",
@@ -60,7 +58,7 @@ class Recruitment(Options):
     fit: bool = Field(
         False, description="Fit the curve to the real history, and by default the noise."
     )
-    fit_years: FitYears | None = Field(
+    fit_years: Annotated[list[int], Field(min_length=2, max_length=2)] | None = Field(
         None, description="The first and last year of recruitment to fit; default all."
     )
     omit_year_classes: list[int] = Field([], description="Not to fit, by the year of their birth.")

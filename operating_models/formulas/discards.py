@@ -29,6 +29,10 @@ class Fates(NamedTuple):
         return self._replace(landed_size=self.landed_size / np.maximum(self.landed_share, 1.0))
 
     @property
+    def spares_some(self) -> bool:
+        return bool(self.survival.any())
+
+    @property
     def dying(self) -> Array:
         """The share of the fish caught that dies."""
         return np.maximum(1.0 - (1.0 - self.retention) * self.survival, _LEAST_DYING)
@@ -60,7 +64,7 @@ def counting(
 
     The `gear` has the selectivity of capture, and its `fates` are by (replicate, fleet, age).
     """
-    if fates is None or (part == "catch" and not fates.survival.any()):
+    if fates is None or (part == "catch" and not fates.spares_some):
         return biology, gear
     dying = fates.dying
     counted = (fates.landed_share if part == "landings" else 1.0) / dying

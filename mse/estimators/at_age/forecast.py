@@ -42,12 +42,13 @@ class Outlook(NamedTuple):
 
     def fished(self, harvest: Harvest) -> cohorts.Fished:
         (unit, target), fishery = harvest, self.fishery
-        biology = (self.for_landings() if unit in ("landings", "landing_f") else self).biology
+        biology = (self.for_landings() if harvest.part == "landings" else self).biology
         if unit == "f_multiple":
             fbar = slice(fishery.fbar_start, fishery.fbar_stop)
             target = target * self.fleet_f[:, 0] * reported_f(fishery.selectivity[:, 0], fbar)
-        by_catch = unit in ("catch", "landings")
-        return cohorts.fish_year(self.numbers, biology, fishery, target, by_catch, self.fleet_f)
+        return cohorts.fish_year(
+            self.numbers, biology, fishery, target, harvest.is_yield, self.fleet_f
+        )
 
     def after(self, fished: cohorts.Fished) -> "Outlook":
         fished.survivors[:, 0] = self.recruits

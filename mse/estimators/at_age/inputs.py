@@ -133,7 +133,7 @@ def make_inputs(data: Data) -> Inputs:
         np.stack(values, axis=1) if values else np.empty((data.replicates, 0, data.years.size))
     )
     catch, biology = data.catch_at_age, data.biology
-    if data.fates is not None and data.fates.survival.any():
+    if data.fates is not None and data.fates.spares_some:
         dying = data.fates.dying
         catch, biology = catch * dying, biology._replace(catch_weight=biology.catch_weight / dying)
     return Inputs(
@@ -165,9 +165,8 @@ def last_ssb(inputs: Inputs, fit: AgeFit) -> Array:
     """That of the last year with a catch, by replicate."""
     year = [-1 - inputs.early]
     biology = Biology(*(part[:, year] for part in fitted_biology(inputs, fit)))
-    return spawning_biomass(fit._replace(numbers=fit.numbers[:, year], f=fit.f[:, year]), biology)[
-        :, 0
-    ]
+    then = fit._replace(numbers=fit.numbers[:, year], f=fit.f[:, year])
+    return spawning_biomass(then, biology)[:, 0]
 
 
 def in_season(fit: AgeFit, biology: Biology, start: float, end: float) -> Array:

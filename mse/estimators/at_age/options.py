@@ -182,8 +182,8 @@ class AgeOptions(AssumesRecruitment, Reconstruction):
 
     def landed_share(self, inputs: Inputs) -> Array | None:
         """Of the forecast's catch in weight, by (replicate, age)."""
-        years = slice(-self.averaging(inputs).selectivity, None)
-        fates = inputs.through_last_catch().recent_fates(years)
+        end = inputs.years.size - inputs.early
+        fates = inputs.recent_fates(slice(max(end - self.averaging(inputs).selectivity, 0), end))
         return None if fates is None else fates.landed_share
 
     def outlook(self, inputs: Inputs, data: Data, fit: AgeFit) -> forecast.Outlook:

@@ -235,15 +235,19 @@ class Sam(AgeEstimator):
         optimum = Optimum(fit.laplace)
         return fit, optimum, [*assessment.doubts(fit, optimum), *support.doubts(inputs, fit.best)]
 
-    def _base_year(self, fit: SamFit, fbar: slice, generators: Callable[[], Any]) -> Forecast:
+    def _base_year(
+        self, fit: SamFit, best: AgeFit, fbar: slice, generators: Callable[[], Any]
+    ) -> Forecast:
         inputs, chance = fit.setting.inputs, None
         recent = self.averaging(inputs)
         if self.forecast == "stochastic":
-            recruits = fit.best.numbers[:, -recent.recruits :, 0]
+            recruits = best.numbers[:, -recent.recruits :, 0]
             chance = Chance.of(
                 fit, generators(), self.forecast_draws, recruits, self.forecast_f_noise
             )
-        usual = usual_of(fit, recent, self.selectivity_years is not None, self.landed_share(inputs))
+        usual = usual_of(
+            inputs, best, recent, self.selectivity_years is not None, self.landed_share(inputs)
+        )
         return base_year(fit, fbar, usual, chance)
 
     def start(self, needs: set[str]) -> Callable[[View], Estimate]:
@@ -255,7 +259,9 @@ class Sam(AgeEstimator):
             fit = fit_sam(self.setting(inputs, data), self.fixed, IN_LOOP, fit)
             best = fit.best
             points, converged = self.needed_points(inputs, data, best, needs & REFERENCE_POINTS)
-            base = self._base_year(fit, self.fbar(inputs, data), lambda: view._generators("sam"))
+            base = self._base_year(
+                fit, best, self.fbar(inputs, data), lambda: view._generators("sam")
+            )
             ahead = Ahead.of(
                 base if inputs.early else base.next_year(),
                 view.committed,
@@ -269,7 +275,9 @@ class Sam(AgeEstimator):
         return estimate
 
     def _projection(self, fit: SamFit, fbar: slice, seed: int) -> Iterator[dict[str, float]]:
-        stock = self._base_year(fit, fbar, lambda: Streams.of_trials(seed, 1).generators("sam", 0))
+        stock = self._base_year(
+            fit, fit.best, fbar, lambda: Streams.of_trials(seed, 1).generators("sam", 0)
+        )
         for year, target in enumerate(self.project, start=int(fit.setting.inputs.years[-1])):
             if stock.usual.landed_share is None:
                 with under("project"):

@@ -5,6 +5,7 @@ from typing import NamedTuple, Self
 import numpy as np
 
 from mse.estimators.at_age.forecast import Averaging, mean_of_last, recent_selectivity
+from mse.estimators.at_age.inputs import AgeFit, Inputs
 from mse.estimators.at_age.sam.chance import Chance, Shocks
 from mse.estimators.at_age.sam.fit import SamFit
 from mse.estimators.fitting.secant import f_for_catch
@@ -115,9 +116,10 @@ class Forecast(NamedTuple):
         return later.with_usual_selectivity()
 
 
-def usual_of(fit: SamFit, recent: Averaging, averaged: bool, landed_share: Array | None) -> Usual:
+def usual_of(
+    inputs: Inputs, best: AgeFit, recent: Averaging, averaged: bool, landed_share: Array | None
+) -> Usual:
     """Selectivity is that of the fit's last year, unless it is `averaged`."""
-    inputs, best = fit.setting.inputs, fit.best
     with_catch = best.f[:, : inputs.years.size - inputs.early]
     return Usual(
         Biology(*(mean_of_last(part, recent.biology)[..., None] for part in inputs.biology)),
