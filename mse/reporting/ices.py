@@ -33,6 +33,7 @@ def recruitment(found: Assessment) -> Figure:
         label, face = ("Year classes", GREY) if fitted else ("Not fitted", "none")
         axes.plot(own["ssb"], own["recruits"], "o", color=GREY, mfc=face, markersize=4, label=label)
     _mark(axes, found["b_lim"], RED, ":", "Blim")
+    axes.locator_params(axis="x", nbins=7)  # the legend leaves too little room for more
     axes.set(xlabel="SSB", ylabel="Recruits", xlim=(0, None), ylim=(0, None))
     return legend(figure, axes)
 
