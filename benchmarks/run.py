@@ -11,7 +11,7 @@ from pathlib import Path
 
 import tomli_w
 from plain import PLAIN
-from workloads import SAITHE, WORKLOADS, YEARS, Workload
+from workloads import HAKE, SAITHE, WORKLOADS, YEARS, Workload
 from yardstick import tick
 
 import mse
@@ -97,6 +97,19 @@ def ices() -> None:
     print(f"ICES reference points of saithe: {seconds:.1f} s")
 
 
+def report() -> None:
+    """Reading the hake's report and living its history again, as `mse check` does."""
+    if "hake" not in AVAILABLE:
+        return
+    scenario = WORKLOADS["hake"].scenario
+    # Another run loads the compiled code, and puts the hake out of memory.
+    other = HAKE | {"data": str(Path(HAKE["data"]).with_name("big_skate"))}
+    mse.reference_points({"operating_model": other})
+    seconds = timeit.timeit(lambda: mse.check(scenario), number=1)
+    whole, peak = commanded("hake", 1, 1)
+    print(f"Reading the hake: {seconds:.1f} s. A whole command: {whole:.1f} s and {peak:.0f} MB.")
+
+
 def start_up() -> None:
     for name in AVAILABLE:
         cold, warm = (commanded(name, 1, 1, cold)[0] for cold in (True, False))
@@ -110,7 +123,7 @@ def main(chosen: list[str]) -> None:
         print(f"{name} is left out: its data are not at {WORKLOADS[name].stock['data']}.\n")
     if names := [name for name in AVAILABLE if name in chosen or not chosen]:
         budgets(names)
-    for part in (ices, cores, memory, start_up):
+    for part in (ices, report, cores, memory, start_up):
         if part.__name__ in chosen or not chosen:
             print()
             part()

@@ -42,6 +42,17 @@ SAITHE = {
         "f_scan": {"from": 0.0, "to": 1.2, "values": 40},
     },
 }
+# Southern hake: 2 sexes, 2 times of settlement, 4 seasons, 4 fleets and 6 indices.
+HAKE = {
+    "type": "age_structured",
+    "data": str(Path(COD["data"]).parent / "synthesis/southern_hake"),
+}
+HAKE_RULE = {
+    "type": "index_target",
+    "indices": {"SpSurv": 1.0, "SpCPUE_trawlers": 1.0},
+    "reference_years": [2016, 2020],
+    "catch": 12_000.0,
+}
 YEARS = 30
 
 
@@ -118,6 +129,10 @@ WORKLOADS = {
         COD_STUDY["procedures"]["A"],
         stock=COD_STUDY["operating_model"] | {"data": COD["data"]},
         years=COD_STUDY["years"],
+    ),
+    "hake": Workload(3_000, 2_000, {}, {"rule": HAKE_RULE}, stock=HAKE),
+    "hake_by_shares": Workload(
+        3_000, 2_000, {}, {"rule": HAKE_RULE}, stock=HAKE | {"shares_of": "catch"}
     ),
     "spict": Workload(
         200_000,

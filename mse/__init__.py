@@ -11,6 +11,8 @@ from mse.version import __version__
 
 if TYPE_CHECKING:
     from mse import plots
+    from mse.advice.result import Advice
+    from mse.commands.advise import advise
     from mse.commands.assess import assess
     from mse.commands.init import init
     from mse.commands.reference_points import reference_points
@@ -26,10 +28,12 @@ if TYPE_CHECKING:
 
 # Loaded on first use, so that `mse --help` need not wait for Numba.
 _HOMES = {
+    "Advice": "advice.result",
     "Assessment": "estimators.base",
     "Results": "results.finished",
     "Scenario": "scenario.schema",
     "Tuning": "tuning.result",
+    "advise": "commands.advise",
     "assess": "commands.assess",
     "check": "commands.run",
     "init": "commands.init",
@@ -42,12 +46,14 @@ _HOMES = {
 }
 
 __all__ = [
+    "Advice",
     "Assessment",
     "InputError",
     "Results",
     "Scenario",
     "Tuning",
     "__version__",
+    "advise",
     "assess",
     "check",
     "init",

@@ -65,6 +65,14 @@ class AgeStructuredStock:
     def max_f(self) -> float:
         return self.fishery.max_f
 
+    @property
+    def recruitment_lag(self) -> int:
+        return self.first_age
+
+    def per_recruit(self, f: Array) -> tuple[Array, Array]:
+        """Yield and SSB."""
+        return equilibrium.per_recruit(f, *self.baseline(self.reference_year))[:2]
+
     def steady(self, f: Array, part: Yield = "catch") -> tuple[Array, Array]:
         return equilibrium.yield_and_ssb(f, *self.baseline(self.reference_year, part), self.curve)
 

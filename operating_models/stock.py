@@ -10,8 +10,9 @@ from typing import Any, Literal, NamedTuple, Protocol, Self
 
 import numpy as np
 
-from operating_models.compiled import Array, Integers
+from operating_models.compiled import Array, Flags, Integers
 from operating_models.formulas.discards import Fates, Yield
+from operating_models.formulas.life import Biology
 from operating_models.formulas.reference import ReferencePoints
 
 Season = tuple[float, float]
@@ -104,6 +105,18 @@ class Anatomy(NamedTuple):
     season: Season = (0.0, 1.0)  # when a survey of biomass runs, unless it says otherwise
     spawning: Season = (0.0, 0.0)  # what management is told of an index of SSB
     has_discards: bool = False  # if so, it lives each year as a `DiscardingYear`
+    areas: tuple[str, ...] = ()  # a stock that has any is a `DividedStock`, even with one
+    seasons: int = 1
+    idle_fleets: tuple[str, ...] = ()  # those that take no catch, and only lend a survey their gear
+
+
+class Site(NamedTuple):
+    """Where an observation is made. What is None takes in all."""
+
+    area: int | None = None
+    fleet: int | None = None  # whose catch is sampled, or whose gear a survey uses
+    period: Season | None = None  # of the catch
+    in_numbers: bool = False  # whether fish are counted, and not weighed
 
 
 class State(Protocol):
@@ -168,6 +181,17 @@ class DiscardingYear(AgedYear, Protocol):
         """Of all the fleets' catch, by (replicate, age)."""
 
 
+class DividedYear(AgedYear, Protocol):
+    """What more a stock can show if it has areas, seasons or sexes. By age, it pools them."""
+
+    @property
+    def biology(self) -> Biology:
+        """By (replicate, age), of the mixture that there is this year."""
+
+    def at(self, site: Site) -> Self:
+        """The same year, which answers for that site alone."""
+
+
 class Stock(Protocol):
     @property
     def reference(self) -> ReferencePoints: ...
@@ -185,3 +209,8 @@ class Stock(Protocol):
 
     def foreseen(self, t: int) -> Self:
         """The same stock under `Forcing.foreseen`."""
+
+
+class DividedStock(Stock, Protocol):
+    def closing(self, closed: Flags) -> Self:
+        """The same stock, with no fishing from now on where `closed` (season, area) says."""

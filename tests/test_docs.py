@@ -26,6 +26,9 @@ BLOCK = re.compile(r"```(\w+)\n(.*?)```", re.DOTALL)
         "state-space",
         "discards",
         "procedures",
+        "structured-stocks",
+        "advice",
+        "tutorial-tuna",
     ],
 )
 def test_a_pages_examples_run(page, command):

@@ -199,6 +199,10 @@ def tune(
         str | None,
         typer.Option(metavar="METRIC", help="Within the targets. Default: performance.maximise."),
     ] = None,
+    period: Annotated[
+        list[str] | None,
+        typer.Option(metavar="NAME", help="The target must hold in each. Repeatable."),
+    ] = None,
     across: Annotated[
         str | None, typer.Option(help="Of a sweep's scenarios: worst or weighted.")
     ] = None,
@@ -220,6 +224,7 @@ def tune(
             target=target or None,
             maximise=maximise,
             across=across,
+            period=period or (),
             out=out,
             jobs=jobs,
             replicates=replicates,
@@ -232,6 +237,47 @@ def tune(
         display.show_json(tuning.to_dict())
     else:
         display.show_tuning(tuning, out)
+
+
+@app.command()
+def advise(
+    scenario: ScenarioFile,
+    *,
+    procedure: Annotated[str, typer.Option(metavar="NAME", help="The one that was adopted.")],
+    data: Annotated[
+        list[Path] | None,
+        typer.Option(metavar="PATH", help="Real data, beside any that the stock has. Repeatable."),
+    ] = None,
+    results: Annotated[
+        Path | None,
+        typer.Option(metavar="DIR", help="Its tests, to check for exceptional circumstances."),
+    ] = None,
+    year: Annotated[
+        int | None, typer.Option(help="To advise on. Default: the data's last, plus data_lag.")
+    ] = None,
+    replicate: Annotated[
+        int | None, typer.Option(help="Take the assumptions and random numbers of this future.")
+    ] = None,
+    settings: Settings = None,
+    out: Out = None,
+    as_json: Json = False,
+) -> None:
+    """Apply a procedure to real data, and show each step from them to the quota."""
+    with display.announcing_compilation():
+        advice = mse.advise(
+            scenario,
+            procedure=procedure,
+            data=[*data] if data else None,
+            results=results,
+            year=year,
+            replicate=replicate,
+            set=_changes(settings),
+            out=out,
+        )
+    if as_json:
+        display.show_json(advice.to_dict())
+    else:
+        display.show_advice(advice, out)
 
 
 @app.command()
@@ -253,11 +299,16 @@ def replay(
     scenario: Annotated[
         str | None, typer.Option(help="Of a sweep: its name, or number from 0.")
     ] = None,
+    out: Annotated[
+        Path | None, typer.Option(metavar="DIR", help="Write its data here, for mse advise.")
+    ] = None,
     as_json: Json = False,
 ) -> None:
     """Run one future again, and show it year by year."""
     with display.announcing_compilation():
-        table = mse.replay(folder, procedure=procedure, replicate=replicate, scenario=scenario)
+        table = mse.replay(
+            folder, procedure=procedure, replicate=replicate, scenario=scenario, out=out
+        )
     if as_json:
         display.show_json({**table.attrs, "years": table.reset_index().to_dict("records")})
     else:

@@ -14,7 +14,7 @@ from rich.table import Table
 if TYPE_CHECKING:
     import pandas as pd
 
-    from mse import Assessment, Results, Tuning
+    from mse import Advice, Assessment, Results, Tuning
 
 _MOST_RANKED = 10  # the report lists them all
 
@@ -68,12 +68,13 @@ def show_table(cells: "pd.DataFrame", labels: int = 1) -> None:
     _console().print(table)
 
 
-def show_results(results: "Results") -> None:
+def show_results(whole: "Results") -> None:
     from mse.reporting.tables import run_warnings
     from mse.reporting.verdict import objectives_in_words, verdict
     from mse.results.headline import headline
     from mse.results.scorecard import Scorecard, swept_columns
 
+    results = whole.reference
     print(*filter(None, map(results.data.attrs.get, ("title", "read"))), sep="\n")
     cells = headline(results.data, results.summary)
     show_table(cells, len(swept_columns(results.data)) + 1)
@@ -85,7 +86,11 @@ def show_results(results: "Results") -> None:
         print(f"As judged{cut}:")
         show_table(standings[:_MOST_RANKED].map(lambda cell: cell.replace("\n", " ")), labels=2)
     print(objectives_in_words(card), answer, sep="\n", flush=True)
-    show_warnings(run_warnings(results))
+    for name, part in whole.robustness.items():
+        answer, standings = verdict(Scorecard(part.data))
+        print(f"\nRobustness case {name}, which does not count in that verdict: {answer}")
+        show_table(standings[:_MOST_RANKED].map(lambda cell: cell.replace("\n", " ")), labels=2)
+    show_warnings(run_warnings(whole))
     print(f"Results are in {results.folder}")
 
 
@@ -124,6 +129,19 @@ def show_tuning(tuning: "Tuning", out: Path | None) -> None:
         print("\nThe trade-off frontier:")
         show_table(frontier_table(tuning), labels=0)
     show_warnings(tuning.warnings)
+    if out is not None:
+        print(f"Results are in {out}")
+
+
+def show_advice(advice: "Advice", out: Path | None) -> None:
+    from mse.reporting.tables import checks_table, steps_table
+
+    print(advice.read)
+    show_table(steps_table(advice))
+    if advice.checks is not None and not advice.checks.empty:
+        show_table(checks_table(advice), labels=3)
+    print(*filter(None, [advice.answer, advice.verdict]), sep="\n", flush=True)
+    show_warnings(advice.warnings)
     if out is not None:
         print(f"Results are in {out}")
 

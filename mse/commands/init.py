@@ -30,7 +30,7 @@ def _files(study: Path) -> list[Path]:
         path = _STUDIES / name
         # Data at age are a folder of files, named by their index.
         whole = path if path.is_dir() else path.parent if path.suffix == ".txt" else None
-        found.extend(sorted(whole.iterdir()) if whole else [path])
+        found.extend(sorted(filter(Path.is_file, whole.rglob("*"))) if whole else [path])
         return name
 
     map_paths(table, note)

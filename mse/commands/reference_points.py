@@ -14,9 +14,10 @@ from mse.estimators.base import Assessment
 from mse.execution.runner import hired
 from mse.ices.sequence import ices_points
 from mse.performance.reference_points import find
+from mse.readers.synthesis.files import report_at
 from mse.reporting.assessment_folder import write_assessment
 from mse.scenario.extrapolation import EXTRAPOLATED
-from mse.scenario.loading import ScenarioLike, load
+from mse.scenario.loading import ScenarioLike, Source, load
 from mse.scenario.plan import Plan, blaming, make_plan, name_of
 from mse.scenario.world import at_best_fit
 from mse.tuning.risk_points import risk_points
@@ -26,10 +27,15 @@ _ANY_CURVE = {"type": "hockey_stick", "fit": True, "other_curves": ["ricker", "b
 _FROM_THE_CURVE = ("unfished", "b_msy", "msy", "f_msy", "two_thirds_f_msy", "b_50%r", "b_80%r")
 
 
-def _two_yields(values: Mapping[str, Any]) -> list[str]:
+def _two_yields(values: Mapping[str, Any], only_dead: bool) -> list[str]:
     if "msy_landings" not in values:
         return []
-    said = "Yield and MSY here are the whole catch, discards included, and f_msy is the F for that."
+    catch = (
+        "the landings and the discards that die"
+        if only_dead
+        else "the whole catch, discards included"
+    )
+    said = f"Yield and MSY here are {catch}, and f_msy is the F for that."
     landings, f = values["msy_landings"], values["f_msy_landings"]
     peak = f" Landings alone are greatest, at {landings:,.6g}, when F is {f:.3f}."
     return [said + peak * (not math.isnan(f))]
@@ -40,7 +46,9 @@ def _in_equilibrium(
 ) -> Assessment:
     case = plan.cases[0]
     world = at_best_fit(case)
-    values, curves, tables = find(world.start.stock, world.past)
+    values, curves, tables = find(
+        world.start.stock, world.past, world.start.subject.anatomy.has_discards
+    )
     warnings = list(world.start.warnings)
     if world.start.extrapolated[0]:
         if risk is not None:
@@ -49,7 +57,9 @@ def _in_equilibrium(
         values |= {name: math.nan for name in values if name.endswith("_landings")}
         curves = curves.drop(columns=["yield", "ssb", "landings"], errors="ignore")
         warnings.insert(0, f"{EXTRAPOLATED} Until then they are not given.")
-    warnings += _two_yields(values)
+    warnings += _two_yields(
+        values, getattr(case.scenario.operating_model, "counts_the_dead", False)
+    )
     if case.basis is None and case.timeline.history:
         warnings.append("The points that rest on the past use one simulated history.")
     if risk is not None:
@@ -61,11 +71,15 @@ def _in_equilibrium(
     )
 
 
-def _stand_ins(table: Mapping[str, Any], ices: bool) -> dict[str, Any]:
+def _stand_ins(source: Source, ices: bool) -> dict[str, Any]:
     """For what a run would need, and the reference points do not."""
+    table = source.table
     changes: dict[str, Any] = {} if "procedures" in table else {"procedures": _UNFISHED}
     model = table.get("operating_model")
     has_no_curve = isinstance(model, Mapping) and "data" in model and "recruitment" not in model
+    has_no_curve = has_no_curve and not report_at(
+        source.locate(str(table["operating_model"]["data"]))
+    )
     if has_no_curve and (ices or "ices" in table):
         if not ices:
             raise BadKey("operating_model.recruitment", "missing. Add it, or ask for --ices.")
@@ -91,9 +105,9 @@ def reference_points(
     """
     if ices and risk is not None:
         raise InputError("--ices and --risk define Flim and Fpa in different ways. Choose one.")
-    changes = dict(set or {})
+    changes: dict[str, Any] = {**(set or {}), "robustness": {}}
     with blaming(name_of(scenario)):
-        changes |= _stand_ins(load(scenario, changes).table, ices)
+        changes |= _stand_ins(load(scenario, changes), ices)
     plan = make_plan(scenario, changes, sets_quotas=False)
     case = plan.cases[0]
     if ices:

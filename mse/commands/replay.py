@@ -1,19 +1,22 @@
 """`mse.replay`."""
 
 from os import PathLike
+from pathlib import Path
 from typing import Any
 
 import numpy as np
 import pandas as pd
 import xarray as xr
 
+from mse.advice.export import tables_of
+from mse.core.data import Data
 from mse.core.errors import InputError, suggestion
 from mse.execution.chunk import discard_parts, outcome, project, run_chunk
 from mse.loop import Turn
-from mse.observation.observer import Observer
 from mse.performance.catalogue import Catalogue
 from mse.performance.metrics import FIRST_METRICS
-from mse.results.folder import SCENARIO, open_results
+from mse.results.folder import SCENARIO, open_results, refuse_if_run
+from mse.results.output import write_csv
 from mse.results.scorecard import Scorecard
 from mse.scenario.plan import make_plan
 from mse.scenario.world import Case, make_world
@@ -46,31 +49,23 @@ def _row(turn: Turn, extras: tuple[str, ...]) -> dict[str, Any]:
     return {name: float(np.ravel(value)[0]) for name, value in (row | kept).items()}
 
 
-def _observed(observer: Observer) -> dict[str, Any]:
-    data = observer.data
+def _observed(data: Data) -> dict[str, Any]:
     series = {"observed_catch": data.catch[0]}
-    for name, index in data.indices.items():
-        values = index.values[0]
-        by_age = (
-            {f"{name}_{age}": values[:, a] for a, age in enumerate(index.ages)}
-            if values.ndim > 1
-            else None
-        )
-        for key, observed in (by_age or {name: values}).items():
-            series[f"observed_{'index_' * (f'observed_{key}' in series)}{key}"] = observed
+    for key, values in data.series().items():
+        series[f"observed_{'index_' * (f'observed_{key}' in series)}{key}"] = values[0]
     return series
 
 
-def _lived_again(case: Case, procedure: str, replicate: int) -> pd.DataFrame:
+def _lived_again(case: Case, procedure: str, replicate: int) -> tuple[pd.DataFrame, Data]:
     world = make_world(case, range(replicate, replicate + 1), always_observe=True)
     observer = world.observer.fork(detailed=True)
     past = pd.DataFrame({name: world.past[name][:, 0] for name in world.past if name != "recruits"})
     turns = project(world, case.scenario.procedures[procedure], observer)
     future = pd.DataFrame([_row(turn, discard_parts(world)) for turn in turns])
-    observed = _observed(observer)
+    observed = _observed(observer.data)
     table = pd.concat([past, future], ignore_index=True).assign(**observed)
     order = ["biomass", "ssb", *observed, *(name for name in _ORDER if name in table)]
-    return table[order].set_index(pd.Index(case.timeline.years, name="year"))
+    return table[order].set_index(pd.Index(case.timeline.years, name="year")), observer.data
 
 
 def _is_identical(case: Case, stored: xr.DataArray, procedure: int, replicate: int) -> bool:
@@ -89,11 +84,13 @@ def replay(
     procedure: str | int | None = None,
     replicate: int | None = None,
     scenario: str | int | None = None,
+    out: str | PathLike[str] | None = None,
 ) -> pd.DataFrame:
     """Run one future again: by year, the truth, the data, the fit, the advice and the catch.
 
     The default replicate is the first that collapsed, or else 0. `attrs` of the table say which it
-    was, and whether it is `identical` to the stored one.
+    was, and whether it is `identical` to the stored one. `out` is a folder for its simulated data,
+    as `advise` reads them.
     """
     results = open_results(folder)
     card, count = Scorecard(results.data), results.data.sizes["replicate"]
@@ -107,7 +104,12 @@ def replay(
         raise InputError('A function passed from Python is not stored. Give it as "file.py:name".')
     assert results.folder is not None
     case = make_plan(results.folder / SCENARIO, {}).cases[s]
-    table, timeline = _lived_again(case, card.procedures[p], replicate), case.timeline
+    (table, data), timeline = _lived_again(case, card.procedures[p], replicate), case.timeline
+    if out is not None:
+        refuse_if_run(Path(out))
+        quotas = table["quota" if "quota" in table else "effort"].to_numpy()
+        for name, content in tables_of(data, quotas).items():
+            write_csv(Path(out) / name, content)
     before = int(card.scores("time_to_collapse", s)[p, replicate])
     table.attrs = {
         "scenario": card.scenarios[s],

@@ -65,6 +65,7 @@ def tune(
     set: Mapping[str, Any] | None = None,
     scheduler: str | None = None,
     progress: bool = False,
+    period: str | Sequence[str] = (),
 ) -> Tuning:
     """Find the value of a procedure's key, such as "rule.f_msy", at which a metric meets a target.
 
@@ -72,9 +73,10 @@ def tune(
     metric is sought within them. Its default is `performance.maximise`, and that of `target` is the
     scenario's objectives.
     `across` is "worst" or "weighted", of the scenarios of a sweep; the default is `performance.across`.
+    With `period`, a target must hold in each of the periods named. Robustness cases are left out.
     """
     bounds, targets = _bounds(vary, between), None if target is None else _targets(target)
-    changes = overrides(set, replicates=replicates, seed=seed)
+    changes = overrides({**(set or {}), "robustness": {}}, replicates=replicates, seed=seed)
     judging = {"performance.across": across, "performance.maximise": maximise}
     plan = make_plan(scenario, changes | {key: value for key, value in judging.items() if value})
     if plan.scenario.precision:
@@ -93,6 +95,7 @@ def tune(
             trials.aims = dict(plan.scenario.performance.aims)
         else:
             trials.aim_at(targets)
+        trials.aim_within([period] if isinstance(period, str) else period)
         warnings = [*dependence_warnings(plan, workers), *plan.warnings]
         tuning = search(trials, procedure, warnings, maximising=bool(maximise))
     if out is not None:

@@ -23,6 +23,16 @@ from operating_models.compiled import Array, Integers
 _Form = TypeVar("_Form")
 
 
+def logistic(x: Array, half: Array, most: Array) -> Array:
+    """It is 0.5 at `half`, and 0.95 at `most`."""
+    exponent = -math.log(19.0) * (x - half) / (most - half)
+    return 1.0 / (1.0 + np.exp(np.minimum(exponent, 700.0)))
+
+
+def bells(x: Array, peak: Array, sd_below: Array, sd_above: Array) -> Array:
+    return np.exp(-0.5 * ((x - peak) / np.where(x < peak, sd_below, sd_above)) ** 2)
+
+
 class Ogive(Options):
     """A logistic curve over age."""
 
@@ -36,9 +46,7 @@ class Ogive(Options):
         return self
 
     def at(self, ages: Array) -> Array:
-        a50, a95 = values(self.a50)[:, None], values(self.a95)[:, None]
-        exponent = -math.log(19.0) * (ages - a50) / (a95 - a50)
-        return 1.0 / (1.0 + np.exp(np.minimum(exponent, 700.0)))
+        return logistic(ages, values(self.a50)[:, None], values(self.a95)[:, None])
 
 
 class Dome(Options):
@@ -49,9 +57,7 @@ class Dome(Options):
     sd_above: PositiveValue = Field(description="Width of the falling side, in years.")
 
     def at(self, ages: Array) -> Array:
-        past = ages - values(self.peak)[:, None]
-        sd = np.where(past < 0.0, values(self.sd_below)[:, None], values(self.sd_above)[:, None])
-        return np.exp(-0.5 * (past / sd) ** 2)
+        return bells(ages, *(values(p)[:, None] for p in (self.peak, self.sd_below, self.sd_above)))
 
 
 class GrowthCurve(Options):
@@ -86,16 +92,16 @@ class ByYear(Options, Generic[_Form]):
 
 _Rate = Annotated[NonNegativeValue | list[NonNegativeValue], Either()]
 _Weight = Annotated[NonNegativeValue | list[NonNegativeValue] | GrowthCurve, Either()]
-_Share = Annotated[FractionValue | list[FractionValue] | Ogive, Either()]
-_Selectivity = Annotated[NonNegativeValue | list[NonNegativeValue] | Ogive | Dome, Either()]
+PlainShare = Annotated[FractionValue | list[FractionValue] | Ogive, Either()]
+PlainSelectivity = Annotated[NonNegativeValue | list[NonNegativeValue] | Ogive | Dome, Either()]
 
 # Each kind of `ByYear` is made here, at the top level: one made in a class cannot always be pickled.
 FractionByYear = Annotated[FractionValue | ByYear[FractionValue], Either()]
 PositiveByYear = Annotated[PositiveValue | ByYear[NonNegativeValue], Either()]
 RateAtAge = Annotated[_Rate | ByYear[_Rate], Either()]
 WeightAtAge = Annotated[_Weight | ByYear[_Weight], Either()]
-ShareAtAge = Annotated[_Share | ByYear[_Share], Either()]
-SelectivityAtAge = Annotated[_Selectivity | ByYear[_Selectivity], Either()]
+ShareAtAge = Annotated[PlainShare | ByYear[PlainShare], Either()]
+SelectivityAtAge = Annotated[PlainSelectivity | ByYear[PlainSelectivity], Either()]
 
 
 def _one_year(form: Any, ages: Integers, key: str) -> Array:

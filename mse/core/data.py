@@ -93,6 +93,22 @@ class Data:
         assert self.biology is not None
         return self.first_age + np.arange(self.biology.weight.shape[2])
 
+    def year_at(self, position: int) -> int:
+        """The position may lie before the data."""
+        return int(self.years[:1].sum() + position)
+
+    def series(self) -> dict[str, Array]:
+        """Every index by (replicate, year). One at age has a series for each, as in survey_3."""
+        found = {}
+        for name, index in self.indices.items():
+            if index.kind != "numbers_at_age":
+                found[name] = index.values
+                continue
+            for column, age in enumerate(index.ages):
+                own = f"{name}_{age}"
+                found[own + "_at_age" * (own in self.indices)] = index.values[..., column]
+        return found
+
     def map(self, change: Callable[[Array], Array]) -> Self:
         """Apply `change` to each array of observations."""
         return replace(

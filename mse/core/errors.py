@@ -39,6 +39,13 @@ def suggestion(word: object, known: Iterable[str]) -> str:
     return f"Choose from: {between.join(choices)}." if choices else "There are none to choose from."
 
 
+def position(name: str, known: Iterable[str], kind: str, key: str) -> int:
+    """Of the name that `key` gives, among those `known`. A blank one is no name."""
+    if name not in (names := [own for own in known if own]):
+        raise BadKey(key, f"no such {kind}. {suggestion(name, names)}")
+    return names.index(name)
+
+
 def as_share(percent: float) -> str:
     """The cure for a percentage where a share belongs."""
     return f"For {percent:g}% write {percent / 100:g}."

@@ -3,6 +3,8 @@
 from collections.abc import Callable, Sequence
 from dataclasses import dataclass
 
+import numpy as np
+
 from mse.core.errors import InputError
 from operating_models.compiled import Array, Flags
 
@@ -61,3 +63,11 @@ def years_back(ssb: Sequence[Array]) -> Callable[[int], Array]:
         return ssb[-years].copy()
 
     return ssb_before
+
+
+def unknown(replicates: int) -> Estimate:
+    """For a rule that needs none, where there is no truth to give it."""
+    blank, yes = np.full(replicates, np.nan), np.ones(replicates, dtype=bool)
+    return Estimate(
+        blank, blank, blank, blank, blank, blank, yes, ~yes, lambda _: blank, lambda _: blank
+    )

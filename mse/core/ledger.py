@@ -73,6 +73,10 @@ class Ledger:
         ]
 
     @property
+    def remarks(self) -> list[str]:
+        return self._sentences(self._notes)
+
+    @property
     def warnings(self) -> list[str]:
         return self._sentences(note for note in self._notes if note.doubtful)
 
@@ -92,6 +96,6 @@ class Ledger:
     @property
     def statement(self) -> str:
         series = ", ".join(title + facts for title, facts in self._read.items())
-        notes = self._sentences(self._notes)
+        notes = self.remarks
         parts = filter(None, [f"Read {self._span}{series}.", *notes, self.unused])
         return ("\n" if notes else " ").join(parts)

@@ -44,6 +44,11 @@ class Options(BaseModel):
                     raise BadKey(str(key), f"unknown key. {suggestion(key, known)}")
         return table
 
+    @classmethod
+    def claims(cls, table: Mapping[str, Any]) -> bool:
+        """Whether a table is this one, and not another that has the same `type`."""
+        return False
+
     def given(self, *keys: str) -> list[str]:
         """Which of these keys the user set."""
         return [k for k in keys if k in self.model_fields_set and getattr(self, k) is not None]
@@ -99,7 +104,7 @@ def _fit(form: Any, value: Any) -> int:
         if not isinstance(value, Mapping):
             return int(isinstance(value, form))
         if tag := _tag(form):
-            return 100 * (value.get(tag[0]) in tag[1])
+            return 100 + form.claims(value) if value.get(tag[0]) in tag[1] else 0
         return len(set(value) & set(_keys(form)))
     if get_origin(form) is Literal:
         return int(isinstance(value, type(get_args(form)[0])))
@@ -121,7 +126,7 @@ def _describe(form: Any) -> str:
 def _no_fit(union: Any, value: Any) -> BadKey:
     tags = [tag for form in _forms(union) if (tag := _tag(form))]
     for key in dict(tags):
-        names = [name for tag in tags if tag[0] == key for name in tag[1]]
+        names = list(dict.fromkeys(name for tag in tags if tag[0] == key for name in tag[1]))
         if isinstance(value, Mapping) and key in value:
             return BadKey(key, f"{value[key]!r} is not known. {suggestion(value[key], names)}")
         if isinstance(value, Mapping) and len(tags) == len(list(_forms(union))):
@@ -175,8 +180,11 @@ Positive = Annotated[float, Field(gt=0, allow_inf_nan=False)]
 NonNegative = Annotated[float, Field(ge=0, allow_inf_nan=False)]
 Fraction = Annotated[float, Field(ge=0, le=1)]
 Count = Annotated[int, Field(ge=1)]
+# A report's areas are known by their numbers, which need no quotes.
+AreaName = Annotated[str, BeforeValidator(lambda name: str(name) if type(name) is int else name)]
 AgeRange = Annotated[list[Annotated[int, Field(ge=0)]], AfterValidator(_ordered)]
 YearRange = Annotated[list[Count], AfterValidator(_ordered)]
+Years = Annotated[list[int], AfterValidator(_ordered)]  # of a stock whose years may be 0 or less
 CalendarYears = Annotated[YearRange, BeforeValidator(_calendar)]
 Span = Annotated[list[Annotated[float, Field(allow_inf_nan=False)]], AfterValidator(_ordered)]
 Interval = Annotated[list[Fraction], AfterValidator(_ordered)]

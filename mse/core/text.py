@@ -1,6 +1,8 @@
 """Read a text file however it was saved."""
 
 import codecs
+from collections.abc import Iterator
+from contextlib import contextmanager
 from pathlib import Path
 
 from mse.core.errors import InputError
@@ -15,17 +17,17 @@ _MARKS = (
 )
 
 
-def read_bytes(path: Path) -> bytes:
+@contextmanager
+def opening(path: Path, limit: int = LARGEST_FILE) -> Iterator[None]:
+    """Refuse what is no file or is too large, and word any failure to read it."""
     if "\0" in str(path):
         raise InputError(f"{str(path)!r} is not a file name. Write / between folders.")
     try:
         if path.is_dir():
             raise InputError(f"{path} is a folder. Name a file in it.")
-        if path.stat().st_size > LARGEST_FILE:
-            raise InputError(
-                f"{path} is over the limit of {LARGEST_FILE // 2**20} MB for an input."
-            )
-        return path.read_bytes()
+        if path.stat().st_size > limit:
+            raise InputError(f"{path} is over the limit of {limit // 2**20} MB for an input.")
+        yield
     except FileNotFoundError:
         raise InputError(f"{path} does not exist. Check its name and folder.") from None
     except OSError as error:
@@ -34,7 +36,12 @@ def read_bytes(path: Path) -> bytes:
         raise InputError(f"{path} cannot be read: {error.strerror}.{cure}") from None
 
 
-def _encodings(raw: bytes) -> list[str]:
+def read_bytes(path: Path, limit: int = LARGEST_FILE) -> bytes:
+    with opening(path, limit):
+        return path.read_bytes()
+
+
+def encodings(raw: bytes) -> list[str]:
     marked = [encoding for mark, encoding in _MARKS if raw.startswith(mark)]
     if marked:
         return marked[:1]
@@ -47,7 +54,7 @@ def _encodings(raw: bytes) -> list[str]:
 def read_text(path: Path) -> str:
     """The file's text, with every line ending in a plain newline."""
     raw = read_bytes(path)
-    for encoding in _encodings(raw):
+    for encoding in encodings(raw):
         try:
             text = raw.decode(encoding)
         except UnicodeDecodeError:

@@ -28,6 +28,7 @@ class View:
     _data: Callable[[], Data]
     _streams: Streams
     memory: dict[str, Any] = field(default_factory=dict)  # kept from year to year, by replicate
+    _notes: list[tuple[str, Array | float]] | None = None  # the working, if it is to be shown
 
     @cached_property
     def data(self) -> Data:
@@ -36,6 +37,11 @@ class View:
     @property
     def replicates(self) -> int:
         return len(self.previous)
+
+    def note(self, label: str, value: Array | float) -> None:
+        """Add a step to the working that `mse advise` shows. In a simulation it does nothing."""
+        if self._notes is not None:
+            self._notes.append((label, np.array(value)))
 
     def generators(self, name: str = "") -> list[np.random.Generator]:
         """A generator for each replicate, keyed by the seed, replicate, year and `name`."""

@@ -89,12 +89,12 @@ def yearly(data: Data, biomass: Array, f: Array) -> pd.DataFrame:
     return pd.DataFrame({"year": years, "catch": catch, "biomass": biomass, "f": f})
 
 
-def _named_columns(options: Any, key: str = "") -> list[str]:
+def named_columns(options: Any, key: str = "") -> list[str]:
     """The covariates that a method's options ask for."""
     if isinstance(options, Mapping):
-        return [name for k, item in options.items() for name in _named_columns(item, k)]
+        return [name for k, item in options.items() for name in named_columns(item, k)]
     if isinstance(options, list | tuple):
-        return [name for item in options for name in _named_columns(item, key)]
+        return [name for item in options for name in named_columns(item, key)]
     return [options] if isinstance(options, str) and key.endswith(_COLUMN_KEYS) else []
 
 
@@ -150,7 +150,7 @@ class Estimator(Options):
 
     def read(self, source: Any, where: Where) -> Any:
         """A user's real data, with their `ledger`, in the form that `assess` takes."""
-        return read_series(source, _named_columns(self.model_dump()), where)
+        return read_series(source, named_columns(self.model_dump()), where)
 
     def account(self, data: Any, ledger: Ledger) -> None:
         """Say what it fills in, changes or chooses between as it prepares real data."""

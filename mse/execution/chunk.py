@@ -5,19 +5,24 @@ from typing import Any
 
 import numpy as np
 
+from mse.core.data import Data
 from mse.core.estimate import NO_FIT
 from mse.execution.interrupts import safe_place
 from mse.loop import Lived, Turn, cycle
+from mse.management.closures import under_closures
 from mse.management.manager import Decision, Manager, Oracle
 from mse.management.procedure import Procedure
 from mse.observation.observer import Observer
+from mse.observation.sites import seen_from
 from mse.performance.catalogue import Catalogue
 from mse.performance.scoring import score
 from mse.results.pieces import Chunk, by_procedure
-from mse.results.variables import MOST_SAMPLED, SAMPLE_PREFIX, VARIABLES
+from mse.results.variables import MOST_SAMPLED, SAMPLE_PREFIX, VARIABLES, describe
 from mse.scenario.extrapolation import withholding
 from mse.scenario.schema import Scenario
 from mse.scenario.world import Case, World, make_world
+from operating_models.compiled import Array
+from operating_models.stock import Site
 
 _ALWAYS = (
     "biomass",
@@ -37,7 +42,8 @@ def project(world: World, procedure: Procedure, observer: Observer | None = None
     """One procedure's turns through the projected years."""
     observer, streams = observer or world.observer.fork(procedure.reads_data), world.streams
     manager = Manager(procedure, streams, observer.data, world.last_effort)
-    stock, steps = world.start.stock, streams.timeline.projected
+    stock = under_closures(world.start.stock, procedure.closed, world.start.subject.anatomy)
+    steps = streams.timeline.projected
     far = world.start.extrapolated
 
     def guarded(t: int, oracle: Oracle) -> Decision:
@@ -69,6 +75,26 @@ def outcome(turn: Turn, extras: tuple[str, ...]) -> dict[str, Any]:
     return kept | {name: getattr(year, name) for name in extras}
 
 
+def _sites(case: Case, world: World) -> dict[str, tuple[Site, str]]:
+    """The variables that are of one area or fleet, each with its place and what is asked there."""
+    anatomy, found = world.start.subject.anatomy, dict[str, tuple[Site, str]]()
+    for area, name in enumerate(anatomy.areas if len(anatomy.areas) > 1 else ()):
+        found |= {f"area_{what}.{name}": (Site(area), what) for what in ("ssb", "catch")}
+    for fleet, name in enumerate(anatomy.fleets if case.scenario.output.by_fleet else ()):
+        if name not in anatomy.idle_fleets:
+            found[f"fleet_catch.{name}"] = Site(fleet=fleet), "catch"
+    return found
+
+
+def _observations(case: Case, data: Data) -> dict[str, Array]:
+    """In the projected years."""
+    if not case.scenario.output.observations:
+        return {}
+    found = {f"index.{name}": values for name, values in data.series().items()}
+    found["observed_catch"] = data.catch
+    return {name: values[:, case.timeline.history :] for name, values in found.items()}
+
+
 def discard_parts(world: World) -> tuple[str, ...]:
     return ("landings", "discards", "dead_discards") * world.start.subject.anatomy.has_discards
 
@@ -93,8 +119,10 @@ def _blank(case: Case, world: World) -> Chunk:
             *_extras(case, world),
             *["effort"] * by_effort,
             *["transfer"] * banks,
+            *_sites(case, world),
+            *_observations(case, world.observer.data),
         )
-        for v in [VARIABLES[name]]
+        for v in [describe(name)]
     }
     variables |= {f"history_{name}": values.T for name, values in world.past.items()}
     variables |= world.start.stock.reference._asdict() | world.parameters
@@ -130,11 +158,18 @@ def run_chunk(case: Case, replicates: range) -> Chunk:
     first, scenario, timeline = case.first_replicate, case.scenario, case.timeline
     world = make_world(case, range(first + replicates.start, first + replicates.stop))
     (variables, ages), extras = _blank(case, world), _extras(case, world)
+    sites = _sites(case, world)
     for number, procedure in enumerate(scenario.procedures.values()):
-        for turn in project(world, procedure):
+        observer = world.observer.fork(procedure.reads_data or scenario.output.observations)
+        for turn in project(world, procedure, observer):
             safe_place()
-            for name, values in outcome(turn, extras).items():
+            parts = {
+                n: getattr(seen_from(site, turn.year), what) for n, (site, what) in sites.items()
+            }
+            for name, values in (outcome(turn, extras) | parts).items():
                 variables[name][number, :, turn.t - timeline.history] = values
+        for name, values in _observations(case, observer.data).items():
+            variables[name][number] = values
     years = timeline.years[timeline.history :]
     names = Catalogue.of(scenario.performance).scored
     scores = score(by_procedure(variables), years, scenario.performance, names)

@@ -66,7 +66,8 @@ def hired(jobs: int | None, scheduler: str | None = None) -> Iterator[Workers]:
 
 
 def _best_size(plan: Plan, missing: int, workers: int) -> int:
-    fastest = min(getattr(part, "chunk_size", missing) for part in plan.parts)
+    parts = *plan.parts, *(case.scenario.operating_model for case in plan.cases)
+    fastest = min(missing, *(getattr(part, "chunk_size", missing) for part in parts))
     largest = max(min(fastest, CHUNK_BYTES // replicate_bytes(plan.cases[0], kept=False)), 1)
     # A multiple of the number of workers keeps them all busy to the end.
     return math.ceil(missing / (math.ceil(missing / largest / workers) * workers))

@@ -33,7 +33,7 @@ _NO_CAP = 100.0  # on F
 def _model(case: Case, options: Ices) -> AgeStructuredModel:
     model = case.scenario.operating_model
     if not isinstance(model, AgeStructuredModel) or case.basis is None:
-        cure = "Use an age_structured stock with data."
+        cure = "Use an age_structured stock with data at age. A Stock Synthesis run will not do."
         raise BadKey("operating_model", f"--ices needs a real past at age. {cure}")
     first, last = (int(year) for year in case.basis.data.years[[0, -1]])
     usual = [max(last - _WINDOW, first), last - 1]

@@ -42,6 +42,7 @@ class Manager:
         self._procedure, self._streams, self._data = procedure, streams, data
         self._rule = procedure.rule.start()
         self._memory: Memory = {}
+        self.notes: list[tuple[str, Array | float]] | None = None  # a list here gets the working
         estimator, timeline = procedure.estimator, streams.timeline
         if isinstance(estimator, SeesTruth):
             self._perceive = estimator.perception(streams)
@@ -52,44 +53,51 @@ class Manager:
         # Reported catches stand in for the quotas of the past.
         bridged = range(max(timeline.history - procedure.data_lag, 0), timeline.history)
         self._aims = [Harvest("catch", data.catch[:, t].copy()) for t in bridged]
-        self._previous = effort
+        self.previous = effort
         if timeline.history and procedure.unit != "effort":
-            self._previous = getattr(data, procedure.unit)[:, timeline.history - 1].copy()
+            self.previous = getattr(data, procedure.unit)[:, timeline.history - 1].copy()
         if procedure.previous_quota is not None:
-            self._previous = np.full(effort.size, procedure.previous_quota)
+            self.previous = np.full(effort.size, procedure.previous_quota)
         first_advice = timeline.start_year + len(procedure.first_quotas)
         self._account = procedure.banking and Account(procedure.banking, first_advice, effort.size)
 
-    def decide(self, t: int, oracle: Oracle) -> Decision:
-        """Set step t's quota. Only `perfect` and `shortcut` are let near the oracle."""
+    def decide(self, t: int, oracle: Oracle, adopted: float | None = None) -> Decision:
+        """Set step t's quota. Only `perfect` and `shortcut` are let near the oracle.
+
+        A quota that was really `adopted` takes the place of the procedure's.
+        """
         procedure, timeline = self._procedure, self._streams.timeline
         agreed, step = procedure.first_quotas, t - timeline.history
         if step < len(agreed):
-            decision = Decision(Harvest(procedure.unit, np.full(self._previous.size, agreed[step])))
-        elif step % procedure.interval == 0 or step == len(agreed):
+            decision = Decision(Harvest(procedure.unit, np.full(self.previous.size, agreed[step])))
+        elif procedure.is_due(step):
             decision = self._advise(t, oracle)
         else:
-            decision = Decision(Harvest(procedure.unit, self._previous))
+            decision = Decision(Harvest(procedure.unit, self.previous))
+        if adopted is not None:
+            real = Harvest(procedure.unit, np.full(self.previous.size, adopted))
+            decision = decision._replace(advice=real)
         if self._account:
             aim = self._account.settle(timeline.year(t), decision.advice.amount)
             decision = decision._replace(transfer=self._account.transfer, transferred=aim)
         self._aims = [*self._aims, decision.aim][-procedure.data_lag :]
-        self._previous = decision.advice.amount
+        self.previous = decision.advice.amount
         return decision
 
     def _view(self, t: int) -> View:
         procedure, gap = self._procedure, self._procedure.data_lag - 1
         committed = [Harvest(unit, amount.copy()) for unit, amount in self._aims[-gap:] if gap]
         if procedure.intermediate_year == "status_quo":
-            committed = [Harvest("f_multiple", np.ones(self._previous.size)) for _ in committed]
+            committed = [Harvest("f_multiple", np.ones(self.previous.size)) for _ in committed]
         return View(
             self._streams.timeline.year(t),
             procedure.unit,
-            self._previous.copy(),
+            self.previous.copy(),
             tuple(committed),
             lambda: procedure.known(self._data, t),
             self._streams,
             lent(self._memory),
+            self.notes,
         )
 
     def _advise(self, t: int, oracle: Oracle) -> Decision:
@@ -102,9 +110,10 @@ class Manager:
                 estimate = self._estimate(view)
             said = self._rule(view, estimate)
             advice = said if isinstance(said, Advice) else Advice(said)
+            view.note("The rule's advice", advice.amount)
             failed = ~(estimate.converged & np.isfinite(advice.amount))
             usable = advice._replace(amount=np.where(failed, np.nan, advice.amount))
-            quota = procedure.constrain(usable, self._previous, estimate)
+            quota = procedure.constrain(usable, view, self.previous, estimate)
             if self._account:
                 self._account.suspended = procedure.suspends(quota, view, estimate, failed)
         self._memory = kept(self._memory, view.memory, ~estimate.converged)

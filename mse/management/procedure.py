@@ -13,12 +13,14 @@ from mse.core.view import Control, View
 from mse.estimators.registry import AnyEstimator
 from mse.estimators.truth import Perfect
 from mse.management.banking import Banking, SafeLimits
+from mse.management.closures import Closure
 from mse.management.rules.base import Advice
 from mse.management.rules.custom import PythonRule
 from mse.management.rules.mortality import HockeyStick
 from mse.management.rules.registry import AnyRule
 from operating_models.compiled import Array, Flags
 
+_ROUNDING = 1e-12  # a change of exactly the smallest size is made
 _LACKING = {
     "effort": 'it has no catchability to turn F into effort. It must fit the first "cpue" index.',
     "scale": "it knows no absolute biomass or F. State the rule in msy, f_msy, b_msy or depletion.",
@@ -41,6 +43,10 @@ class Procedure(Options):
         None, description='What is regulated. Default "catch", but "effort" for constant_effort.'
     )
     interval: Count = Field(1, description="Years from one advice to the next.")
+    count_interval_from: Literal["first_year", "first_advice"] = Field(
+        "first_year",
+        description="The first projected year, or the year after the first_quotas.",
+    )
     data_lag: Annotated[int, Field(ge=1, le=20)] = Field(
         1, description="The quota for year y uses data through the end of y - data_lag."
     )
@@ -56,6 +62,10 @@ class Procedure(Options):
     lift_below_trigger: bool = Field(
         False, description="Drop those limits while the estimate is below the rule's trigger."
     )
+    min_change: Fraction | None = Field(
+        None, description="A change below this share of the last quota is not made."
+    )
+    min_change_amount: NonNegative | None = Field(None, description="Or one below this amount.")
     min_quota: NonNegative | None = Field(None, description="A floor, applied after those limits.")
     max_quota: NonNegative | None = Field(None, description="A cap, applied after those limits.")
     previous_quota: NonNegative | None = Field(
@@ -66,6 +76,7 @@ class Procedure(Options):
         "last_quota", description="The quota after a failed fit; a number is a fixed quota."
     )
     banking: Banking | None = Field(None, description="Of quota between years. Default: none.")
+    closed: list[Closure] = Field([], description="Areas or seasons of a structured stock.")
 
     @model_validator(mode="after")
     def _consistent(self) -> Self:
@@ -83,6 +94,10 @@ class Procedure(Options):
             raise BadKey("min_quota", "must not be above max_quota.")
         if self.first_quotas:
             self.refuse("previous_quota", because="first_quotas come between it and the advice.")
+        elif self.count_interval_from == "first_advice":
+            raise BadKey("count_interval_from", "cannot apply: there are no first_quotas.")
+        if self.min_change is not None:
+            self.refuse("min_change_amount", because="min_change is given.")
         return self
 
     @model_validator(mode="after")
@@ -121,12 +136,24 @@ class Procedure(Options):
     def reads_data(self) -> bool:
         return self.estimator.reads_data or self.rule.reads_data
 
+    @property
+    def limits_change(self) -> bool:
+        keys = "max_change", "max_increase", "max_decrease", "min_change", "min_change_amount"
+        return bool(self.given(*keys))
+
+    def is_due(self, step: int) -> bool:
+        """Whether the rule gives advice for the projected year at this position."""
+        agreed = len(self.first_quotas)
+        counted = step - agreed * (self.count_interval_from == "first_advice")
+        return step == agreed or (step > agreed and counted % self.interval == 0)
+
     def known(self, data: Data, t: int) -> Data:
         """What has arrived when step t is advised on. With a lag of 1, an in-year survey has not."""
         return data.first(t - self.data_lag + 1, early=self.data_lag > 1)
 
-    def check(self, data: Data, history: int) -> None:
-        """Refuse a pairing that cannot work. `data` are those of the first advice."""
+    def check(self, whole: Data, history: int) -> None:
+        """Refuse a pairing that cannot work, on data whose first `history` years are the past."""
+        data = self.known(whole, history)
         if self.unit == "landings" and data.landings is None:
             cure = "Give an age_structured stock a retention, or data that have its landings."
             raise BadKey("control", f"cannot apply: this stock has no discards. {cure}")
@@ -141,7 +168,7 @@ class Procedure(Options):
                 reason = _LACKING.get(need, f"it gives no {need}. State the rule in other terms.")
                 raise BadKey("", f"{self.estimator.type} cannot serve this rule: {reason}")
         with under("rule"):
-            self.rule.check(data)
+            self.rule.check(self.known(whole, history + len(self.first_quotas)))
         unanchored = history == 0 and self.previous_quota is None and not self.first_quotas
         if self.rule.needs_previous and unanchored:
             raise BadKey("previous_quota", "missing. With no history, this rule starts from it.")
@@ -155,7 +182,7 @@ class Procedure(Options):
             return failed | ~self.rule.reaches_trigger(estimate)
         return np.zeros_like(failed)
 
-    def constrain(self, advice: Advice, previous: Array, estimate: Estimate) -> Array:
+    def constrain(self, advice: Advice, view: View, previous: Array, estimate: Estimate) -> Array:
         """Apply the fallback where `advice` is NaN, and the limits on change, floor and cap."""
         quota = np.maximum(advice.amount, 0.0)
         up = self.max_change if self.max_increase is None else self.max_increase
@@ -168,9 +195,20 @@ class Procedure(Options):
             quota = np.where(limited, np.minimum(quota, (1.0 + up) * previous), quota)
         if down is not None:
             quota = np.where(limited, np.maximum(quota, (1.0 - down) * previous), quota)
+        if up is not None or down is not None:
+            view.note("After the limits on change", quota)
+        if self.given("min_change", "min_change_amount"):
+            least = self.min_change_amount or (self.min_change or 0.0) * previous
+            is_slight = np.abs(quota - previous) < least * (1.0 - _ROUNDING)
+            quota = np.where(limited & is_slight & (quota > 0.0), previous, quota)
+            view.note("After the smallest change worth making", quota)
         failed = np.isnan(advice.amount)
         if failed.any():
             named: dict[str, Array | float] = {"last_quota": np.nan_to_num(previous), "close": 0.0}
             fallback = named[self.fallback] if isinstance(self.fallback, str) else self.fallback
             quota = np.where(failed, fallback, quota)
-        return np.clip(quota, self.min_quota or 0.0, self.max_quota)
+            view.note("The fallback, since there is no usable advice", quota)
+        quota = np.clip(quota, self.min_quota or 0.0, self.max_quota)
+        if self.given("min_quota", "max_quota"):
+            view.note("After the floor and the cap", quota)
+        return quota

@@ -10,14 +10,15 @@ from mse.core.data import Index
 from mse.core.distributions import (
     values,
 )
-from mse.core.errors import BadKey, suggestion
+from mse.core.errors import BadKey, position
 from mse.core.streams import Streams
 from mse.core.timeline import Timeline
 from mse.observation.options import IndexOptions
+from mse.observation.sites import index_site, seen_from
 from mse.observation.subject import RealSeries
 from operating_models.compiled import Array, Flags, Integers
 from operating_models.environment import sigma_of
-from operating_models.stock import AgedYear, Anatomy, Season, Year, in_year
+from operating_models.stock import AgedYear, Anatomy, Season, Site, Year, in_year
 
 
 @dataclass(frozen=True)
@@ -32,10 +33,11 @@ class Gauge:
     selectivity: Array | None = None  # (year or 1, replicate or 1, age)
     fleet: int | None = None
     age_power: Array | None = None  # (replicate or 1, age or 1) which a fit gave to each abundance
+    site: Site | None = None
 
     def abundance(self, year: Year, t: int) -> Array:
         """What it would read with no error and a catchability of 1, by (replicate, age or 1)."""
-        kind = self.index.kind
+        kind, year = self.index.kind, seen_from(self.site, year)
         if kind == "cpue":
             rate = year.catch_rate(self.season, self.fleet)
             return np.where(year.catch > 0.0, rate, np.nan)[:, None]
@@ -105,12 +107,6 @@ def _blank_index(options: IndexOptions, anatomy: Anatomy, years: int) -> tuple[I
     return index, ages
 
 
-def _fleet(name: str | None, anatomy: Anatomy) -> int | None:
-    if name is not None and name not in anatomy.fleets:
-        raise BadKey("fleet", f"no such fleet. {suggestion(name, anatomy.fleets)}")
-    return None if name is None else anatomy.fleets.index(name)
-
-
 def simulated_gauge(
     name: str, options: IndexOptions, anatomy: Anatomy, first_step: int, streams: Streams
 ) -> Gauge:
@@ -121,13 +117,16 @@ def simulated_gauge(
         options.refuse("rho", because="there is no error to correlate. Set cv too.")
     selectivity = _gear(options, anatomy, timeline.years)
     index, ages = _blank_index(options, anatomy, first_step)
-    fleet = _fleet(options.fleet, anatomy)
+    site = index_site(options, anatomy)
+    fleet = (
+        None if options.fleet is None else position(options.fleet, anatomy.fleets, "fleet", "fleet")
+    )
     running = options.schedule(timeline, timeline.year(first_step), 1)
     running[:first_step] = False
     columns = index.ages.size if index.kind == "numbers_at_age" else 1
     q = np.repeat(values(options.catchability)[:, None], columns, axis=1)
     factor = _factor(name, options, q, sigma_of(values(options.cv))[:, None], running, streams)
-    return Gauge(index, index.season, factor, _power(options), ages, selectivity, fleet)
+    return Gauge(index, index.season, factor, _power(options), ages, selectivity, fleet, site=site)
 
 
 def _still_running(options: IndexOptions | None, index: Index, timeline: Timeline) -> Flags:
@@ -151,7 +150,16 @@ def continued_gauge(
 ) -> Gauge:
     """A real index, which may have a value in the first projected year already."""
     options = given or IndexOptions()
-    fixed = ("catchability", "season", "ages", "plus_group", "selectivity", "fleet")
+    fixed = (
+        "catchability",
+        "season",
+        "ages",
+        "plus_group",
+        "selectivity",
+        "fleet",
+        "area",
+        "in_numbers",
+    )
     options.refuse(*fixed, because="this series is in the real data, which decide it.")
     if options.given("type") and options.type != index.kind:
         raise BadKey("type", f'in the real data this series is "{index.kind}". Remove this key.')
@@ -172,6 +180,7 @@ def continued_gauge(
         _power(options),
         ages,
         age_power=fitted.power,
+        site=fitted.site,
     )
 
 

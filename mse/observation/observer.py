@@ -13,11 +13,13 @@ from mse.core.streams import Streams
 from mse.observation.gauges import Gauge, MortalityGauge, continued_gauge, simulated_gauge
 from mse.observation.options import Observation
 from mse.observation.sampling import multinomial
+from mse.observation.sites import sample_site, seen_from
 from mse.observation.subject import Subject
 from operating_models.compiled import Array
 from operating_models.environment import sigma_of
 from operating_models.formulas.discards import Fates
-from operating_models.stock import AgedYear, Anatomy, DiscardingYear, Year
+from operating_models.formulas.life import Biology
+from operating_models.stock import AgedYear, Anatomy, DiscardingYear, DividedYear, Site, Year
 
 
 @dataclass
@@ -31,6 +33,8 @@ class Observer:
     age_draws: Array | None  # (step, replicate, age): uniform for a sample, else multipliers
     anchors: dict[str, Array]  # each hyperstable index's first abundance
     mortality: MortalityGauge | None = None  # fills the covariate z
+    sampled: Site | None = None  # the part of the catch that is aged, if not all
+    is_mixture: bool = False  # whether the biology at age is that of a mixture, and so is measured
 
     def fork(self, detailed: bool) -> Self:
         """A copy for one procedure. One that reads no data need only be told the catches."""
@@ -38,12 +42,25 @@ class Observer:
         if not detailed:
             catches = Data(self.data.years, self.data.catch, landings=self.data.landings)
             fork = replace(self, data=catches, gauges={}, age_draws=None, mortality=None)
-        return replace(fork, data=fork.data.map(np.copy), anchors=dict(self.anchors))
+        data = fork.data.map(np.copy)
+        if self.is_mixture and data.biology is not None:
+            data = replace(data, biology=Biology._make(map(np.copy, data.biology)))
+        return replace(fork, data=data, anchors=dict(self.anchors))
 
     def observe(self, year: Year, t: int) -> None:
         self.data.catch[:, t] = year.catch * self.reporting[t]
         if self.data.landings is not None:  # asked only of a stock whose anatomy has discards
-            self._parts(cast(DiscardingYear, year), t)
+            self.data.landings[:, t] = cast(DiscardingYear, year).landings * self.reporting[t]
+        self.sample(year, t)
+
+    def sample(self, year: Year, t: int) -> None:
+        """All but the catch in weight. The landed shares and the biology are known without error."""
+        if self.data.fates is not None:
+            for known, part in zip(self.data.fates, cast(DiscardingYear, year).fates):
+                known[:, t] = part
+        if self.is_mixture and self.data.biology is not None:
+            for known, part in zip(self.data.biology, cast(DividedYear, year).biology):
+                known[:, t] = part
         for name, gauge in self.gauges.items():
             if not np.isnan(gauge.factor[t, 0]).all():
                 target = self.data.indices[name].values[:, t]
@@ -52,14 +69,6 @@ class Observer:
             self.data.catch_at_age[:, t] = self._ages(cast(AgedYear, year), t)
         if self.mortality is not None:
             self.data.covariates["z"][:, t] = self.mortality.read(year, t)
-
-    def _parts(self, year: DiscardingYear, t: int) -> None:
-        """The landed shares are known without error."""
-        assert self.data.landings is not None
-        self.data.landings[:, t] = year.landings * self.reporting[t]
-        if self.data.fates is not None:
-            for known, part in zip(self.data.fates, year.fates):
-                known[:, t] = part
 
     def _read(self, name: str, gauge: Gauge, year: Year, t: int) -> Array:
         abundance = gauge.abundance(year, t)
@@ -76,11 +85,18 @@ class Observer:
 
     def _ages(self, year: AgedYear, t: int) -> Array:
         assert self.age_draws is not None
-        if self.data.sample_size is None:
-            return year.catch_at_age * self.age_draws[t] * self.reporting[t][:, None]
-        counts = multinomial(year.catch_at_age, self.data.sample_size, self.age_draws[t])
-        weight = year.weight_of(counts)
-        return counts * (self.data.catch[:, t] / np.where(weight > 0.0, weight, np.inf))[:, None]
+        caught = cast(AgedYear, seen_from(self.sampled, year)).catch_at_age
+        if self.data.sample_size is None and self.sampled is None:
+            return caught * self.age_draws[t] * self.reporting[t][:, None]
+        errors = self.age_draws[t]
+        if self.data.sample_size is not None:
+            everyone = caught * np.ones((len(errors), 1))
+            caught, errors = multinomial(everyone, self.data.sample_size, errors), np.ones(1)
+        weight, whole = year.weight_of(caught), self.data.catch[:, t]
+        raised = whole / np.where(weight > 0.0, weight, np.inf)
+        if self.sampled is not None:  # a catch of which nothing was sampled has no ages
+            raised[(weight == 0.0) & (whole > 0.0)] = np.nan
+        return caught * raised[:, None] * errors
 
 
 def _gauges(options: Observation, subject: Subject, streams: Streams) -> dict[str, Gauge]:
@@ -103,7 +119,7 @@ def _gauges(options: Observation, subject: Subject, streams: Streams) -> dict[st
             if real is not None and not index.given("type"):
                 hint = suggestion(name, subject.real_series)
                 raise BadKey("", f"no such series was fitted. {hint} A new index needs a type.")
-            first_step = 0 if real is None else streams.timeline.history
+            first_step = 0 if real is None or subject.past_years else streams.timeline.history
             gauges[name] = simulated_gauge(name, index, subject.anatomy, first_step, streams)
     return gauges
 
@@ -202,4 +218,17 @@ def make_observer(options: Observation, subject: Subject, streams: Streams) -> O
     bias = values(options.catch_bias)
     reporting = bias * _reporting(options, subject, streams)
     mortality = _mortality(options, subject.anatomy, streams)
-    return Observer(data, reporting, bias, gauges, age_draws, {}, mortality)
+    with under("catch_at_age"):
+        sampled = sample_site(options.catch_at_age, subject.anatomy)
+    if is_mixture := bool(subject.anatomy.areas) and age_draws is not None:
+        assert ages is not None
+        data = replace(data, biology=Biology(*(buffer(None, ages.size) for _ in Biology._fields)))
+    observer = Observer(
+        data, reporting, bias, gauges, age_draws, {}, mortality, sampled, is_mixture
+    )
+    # What the real data lack is simulated from the stock's past, whose catch has no further error.
+    reporting[: len(subject.past_years)] = 1.0
+    if age_draws is not None or gauges.keys() - subject.real_series.keys():
+        for t, year in enumerate(subject.past_years):
+            observer.sample(year, t)
+    return observer

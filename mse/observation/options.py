@@ -15,7 +15,7 @@ from mse.core.distributions import (
     within,
 )
 from mse.core.errors import BadKey
-from mse.core.options import AgeRange, Count, Interval, Options
+from mse.core.options import AgeRange, AreaName, Count, Interval, Options
 from mse.core.timeline import Timeline
 from operating_models.compiled import Flags
 
@@ -40,7 +40,15 @@ class IndexOptions(Options):
     selectivity: SelectivityAtAge | None = Field(
         None, description="Over all the stock's ages. Default: the fishery's for biomass, else 1."
     )
-    fleet: str | None = Field(None, description="Whose catch rate it is; default all fleets'.")
+    fleet: str | None = Field(
+        None,
+        description="Whose catch rate it is; default all fleets'. In a structured stock, a survey "
+        "finds what this fleet's gear would keep.",
+    )
+    area: AreaName | None = Field(None, description="In a structured stock. Default: all.")
+    in_numbers: bool = Field(
+        False, description="In a structured stock, it counts the fish and does not weigh them."
+    )
     lag: Annotated[int, Field(ge=0)] = Field(0, description="Years of delay beyond `data_lag`.")
     in_year: bool | None = Field(
         None,
@@ -63,13 +71,16 @@ class IndexOptions(Options):
         if self.type != "numbers_at_age":
             self.refuse("ages", "plus_group", because='it is for type = "numbers_at_age".')
         if self.type == "cpue":
-            self.refuse("season", "selectivity", "catchability", because="CPUE has the fleet's.")
-        else:
-            self.refuse("fleet", because='it is for type = "cpue".')
+            self.refuse("selectivity", "catchability", because="CPUE has the fleet's.")
+        if self.fleet is not None:
+            self.refuse("selectivity", because="it has the fleet's.")
+        if self.type == "numbers_at_age":
+            self.refuse("in_numbers", because="it is in numbers already.")
         if self.in_year and (self.lag or self.type == "cpue"):
             raise BadKey("in_year", "cannot apply to a catch rate, or to an index with a lag.")
         if self.type == "ssb":
-            self.refuse("season", "selectivity", because="SSB is measured at spawning.")
+            of_gear = "season", "selectivity", "fleet", "in_numbers"
+            self.refuse(*of_gear, because="SSB is measured at spawning.")
         return self
 
     def schedule(self, timeline: Timeline, first: int, every: int) -> Flags:
@@ -87,12 +98,18 @@ class IndexOptions(Options):
 
 
 class CatchAtAge(Options):
-    """How the ages in the catch are observed. Give one of the two keys."""
+    """How the ages in the catch are observed. Give samples or cv.
+
+    In a structured stock they may come from a part of the catch, which is raised to the whole.
+    """
 
     samples: Annotated[int, Field(ge=1, le=10_000_000)] | None = Field(
         None, description="Fish aged each year, raised to the reported catch."
     )
     cv: NonNegativeValue | None = Field(None, description="Of a lognormal error on each age.")
+    fleet: str | None = Field(None, description="Only this one's catch is sampled.")
+    area: AreaName | None = Field(None, description="Only the catch from here.")
+    season: Interval | None = Field(None, description="Only that between these shares of the year.")
 
     @model_validator(mode="after")
     def _one_kind(self) -> Self:

@@ -1,6 +1,6 @@
 """What the observer is pointed at: a stock, and any real series that it is to carry on."""
 
-from collections.abc import Mapping
+from collections.abc import Mapping, Sequence
 from typing import NamedTuple
 
 import numpy as np
@@ -9,7 +9,7 @@ from mse.core.data import Assumptions, Data
 from mse.core.streams import Streams
 from operating_models.compiled import Array
 from operating_models.formulas.life import Biology
-from operating_models.stock import Anatomy, Season
+from operating_models.stock import Anatomy, Season, Site, Year
 
 
 class RealSeries(NamedTuple):
@@ -21,6 +21,7 @@ class RealSeries(NamedTuple):
     residuals: Array  # (year, age or 1) of the logs about the best fit; NaN where not seen
     between: Array | None = None  # the correlation of each age's error with the next age's
     power: Array | None = None  # of the abundance that it follows
+    site: Site | None = None
 
     def errors(self, source: str, streams: Streams) -> Array:
         """By (step, replicate, age or 1). They have median 1, as the fit to logarithms took them to."""
@@ -55,3 +56,4 @@ class Subject(NamedTuple):
     real_series: Mapping[str, RealSeries] = {}
     real_catch: RealSeries | None = None  # if the fit found errors in the catch, at age or in all
     mean_biology: Biology | None = None  # `biology` without the resampling of the years to come
+    past_years: Sequence[Year] = ()  # the real past, of one replicate, if it can be observed anew

@@ -1,6 +1,6 @@
 """The metrics of one run, built in and a user's own, and the columns of summary.csv that they fill."""
 
-from collections.abc import Iterable, Mapping
+from collections.abc import Collection, Iterable, Mapping
 from functools import partial
 from typing import Self
 
@@ -33,10 +33,13 @@ def _own(name: str, quantile: float | None) -> Metric:
 
 class Catalogue:
     def __init__(
-        self, own: Mapping[str, float | None], periods: Iterable[str], first_only: bool = False
+        self,
+        own: Mapping[str, float | None],
+        periods: Iterable[str],
+        later: Collection[str] = METRICS.keys(),
     ) -> None:
-        """`own` has any quantile of each of the user's metrics. Results of the first release hold
-        only the `FIRST_METRICS` beside those."""
+        """`own` has any quantile of each of the user's metrics. Stored results hold the
+        `FIRST_METRICS`, and may lack some of the `later` ones."""
         periods, first = list(periods), [name for name in METRICS if name in FIRST_METRICS]
         taken = [*_LABELS, *_heads([*first, *own], periods)]
         if len(set(taken)) < len(taken):
@@ -45,7 +48,7 @@ class Catalogue:
         self.metrics = {
             name: metric
             for name, metric in METRICS.items()
-            if name in first or (not first_only and set(taken).isdisjoint(_heads([name], periods)))
+            if name in first or (name in later and set(taken).isdisjoint(_heads([name], periods)))
         } | {name: _own(name, quantile) for name, quantile in own.items()}
         # The metric and period behind each column, intervals aside.
         self.columns = dict(_columns(self.metrics, periods))
@@ -81,7 +84,9 @@ class Catalogue:
         """Refuse an objective or target on no metric, or one that is a percentage."""
         self.check(column, key)
         metric = self.metrics[self.columns[column][0]]
-        is_ratio = metric.statistic is intervals.median or self.is_pooled(column)
+        is_ratio = metric.statistic in (intervals.median, intervals.largest) or self.is_pooled(
+            column
+        )
         if metric.unit == "%" and bound > (2.0 if is_ratio else 1.0):
             raise BadKey(key, f"{column} is a share. {as_share(bound)}")
 

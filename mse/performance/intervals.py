@@ -124,6 +124,12 @@ def median(values: Array) -> Measure:
     return Measure(value, low, high, spread * np.nan_to_num(np.sign(values - value)))
 
 
+def largest(values: Array) -> Measure:
+    """The largest that was seen. It has no interval, and can only grow with more replicates."""
+    value = float(values.max())
+    return Measure(value, value, value, np.zeros(values.size))
+
+
 def quantile(values: Array, share: float) -> Measure:
     """Between two order statistics. An end that the replicates are too few to place is missing."""
     known, count = np.sort(values), values.size

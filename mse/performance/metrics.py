@@ -71,6 +71,41 @@ class Futures:
     def below_limit(self) -> Flags:
         return self.below(self.performance.limit)
 
+    @cached_property
+    def _overfished(self) -> Flags:
+        return self.below(Threshold(b_msy=1.0))
+
+    @cached_property
+    def _overfishing(self) -> Flags:
+        return ~(self["f"] <= self["f_msy"] * (1.0 + _ROUNDING))
+
+    @cached_property
+    def _quotas(self) -> Array:
+        """Of every projected year, and under effort control the effort."""
+        quota = self._variables["quota"]
+        return self._variables["effort"] if np.isnan(quota[0]).all() else quota
+
+    @cached_property
+    def _advised(self) -> Integers:
+        """The positions among all the projected years of those in which the rule gave advice."""
+        return np.flatnonzero(self._variables["fit_status"][0] != NO_FIT)
+
+    @cached_property
+    def _quota_changes(self) -> Array:
+        """In order of size, at each advice of the period that follows an earlier one."""
+        later = self._advised[1:]
+        steps = later[(later >= self._span.start) & (later < self._span.stop)]
+        if not steps.size:
+            return np.zeros((len(self._quotas), 1))
+        return np.sort(_relative_change(self._quotas[:, steps], self._quotas[:, steps - 1]))
+
+
+def _relative_change(new: Array, old: Array) -> Array:
+    """A reopening counts as 100%, as a closure does."""
+    change = np.abs(new - old) / (np.where(old > 0.0, old, new) + _TINY)
+    change[change <= _ROUNDING] = 0.0
+    return change
+
 
 class Metric(NamedTuple):
     title: str
@@ -84,9 +119,21 @@ def _years_before(flags: Flags) -> Integers:
     return np.where(flags.any(axis=1), flags.argmax(axis=1), flags.shape[1])
 
 
-def _green(futures: Futures) -> Array:
-    within = futures["f"] <= futures["f_msy"] * (1.0 + _ROUNDING)
-    return np.mean(within & ~futures.below(Threshold(b_msy=1.0)), axis=1)
+def _quadrant(overfished: bool, overfishing: bool) -> Callable[[Futures], Array]:
+    """The share of years in one quadrant of the Kobe plot."""
+    return lambda f: ((f._overfished == overfished) & (f._overfishing == overfishing)).mean(axis=1)
+
+
+def _first_quota(futures: Futures) -> Array:
+    """The period's first, not counting those that were agreed before the rule began."""
+    start, stop = futures._span.start, futures._span.stop
+    first = futures._advised[0] if futures._advised.size else start
+    return futures._quotas[:, first if start < first < stop else start]
+
+
+def _quota_change(futures: Futures) -> Array:
+    changes = futures._quota_changes
+    return 0.5 * (changes[:, (changes.shape[1] - 1) // 2] + changes[:, changes.shape[1] // 2])
 
 
 def _catch_aav(futures: Futures) -> Array:
@@ -97,11 +144,6 @@ def _catch_aav(futures: Futures) -> Array:
 
 def _share_of_fits(futures: Futures, flagged: Flags) -> Array:
     return flagged.sum(axis=1) / np.maximum((futures["fit_status"] != NO_FIT).sum(axis=1), 1)
-
-
-def _closed(futures: Futures) -> Array:
-    quota = futures["quota"]
-    return ((futures["effort"] if np.isnan(quota).all() else quota) == 0.0).mean(axis=1)
 
 
 def _discounted(futures: Futures) -> Array:
@@ -141,7 +183,9 @@ METRICS: dict[str, Metric] = {
     "risk1": _share("Mean yearly risk", lambda f: f.below_limit.mean(axis=1)),
     "risk2": _share("Risk of ever being below the limit", lambda f: f.below_limit.any(axis=1)),
     "risk3": Metric("Risk in the worst year", None, intervals.worst_year, "lower", "%"),
-    "p_green": Metric("Years in the green zone", _green, intervals.rate, "higher", "%"),
+    "p_green": Metric(
+        "Years in the green zone", _quadrant(False, False), intervals.rate, "higher", "%"
+    ),
     "mean_catch": Metric(
         "Mean catch", lambda f: f["catch"].mean(axis=1), intervals.mean, "higher", "biomass"
     ),
@@ -174,7 +218,7 @@ METRICS: dict[str, Metric] = {
         "lower",
         "years",
     ),
-    "closure_rate": _share("Years closed", _closed),
+    "closure_rate": _share("Years closed", lambda f: (f._quotas[:, f._span] == 0.0).mean(axis=1)),
     "lowest_ssb": Metric(
         "Lowest SSB", lambda f: f["ssb"].min(axis=1), intervals.median, "higher", "biomass"
     ),
@@ -198,19 +242,42 @@ METRICS |= {
     "median_ssb": Metric("Median SSB", None, pooled_median, "higher", "biomass"),
     "median_f": Metric("Median F", None, pooled_median, "lower", ""),
     "catch_iav": Metric("Median yearly change in catch", None, pooled_median, "lower", "%"),
+    "p_orange": _share("Years overfishing, but not overfished", _quadrant(False, True)),
+    "p_yellow": _share("Years overfished, but not overfishing", _quadrant(True, False)),
+    "p_red": _share("Years overfished and overfishing", _quadrant(True, True)),
+    "p_not_overfishing": Metric(
+        "Years not overfishing",
+        lambda f: (~f._overfishing).mean(axis=1),
+        intervals.rate,
+        "higher",
+        "%",
+    ),
+    "first_quota": Metric("First quota", _first_quota, intervals.median, "higher", "biomass"),
+    "average_quota": Metric(
+        "Average quota",
+        lambda f: f._quotas[:, f._span].mean(axis=1),
+        intervals.median,
+        "higher",
+        "biomass",
+    ),
+    "quota_change": Metric("Change between cycles", _quota_change, intervals.median, "lower", "%"),
+    "max_quota_change": Metric(
+        "Largest change between cycles",
+        lambda f: f._quota_changes[:, -1],
+        intervals.largest,
+        "lower",
+        "%",
+    ),
 }
 
 
 def _yearly_change(stored: Stored) -> Array:
-    """Over the year before's catch. A reopening counts as 100%, as a closure does."""
+    """Over the year before's catch."""
     catch, before = stored("catch"), stored("last_catch")
     if before is None or np.isnan(before).all():
         # With no history the first year has no change to count, and a lone year counts as steady.
         before = np.full(len(catch), np.nan) if catch.shape[1] > 1 else catch[:, 0]
-    last = np.column_stack([before, catch[:, :-1]])
-    change = np.abs(catch - last) / (np.where(last > 0.0, last, catch) + _TINY)
-    change[change <= _ROUNDING] = 0.0
-    return change
+    return _relative_change(catch, np.column_stack([before, catch[:, :-1]]))
 
 
 # What each pooled metric is the median of, by (replicate, year).

@@ -8,6 +8,7 @@ from mse.core.errors import BadKey
 from mse.core.options import Either, NonNegative, Options, Positive, YearRange
 from mse.core.thresholds import Threshold
 from mse.core.user_code import UserFunction
+from operating_models.compiled import Integers
 
 WHOLE = "all"  # the period of every projected year
 
@@ -62,7 +63,8 @@ class Performance(Options):
     rebuilt: Threshold = Field(Threshold(b_msy=1.0), description="For time_to_rebuild.")
     discount_rate: NonNegative = Field(0.05, description="A year, for discounted_catch.")
     periods: dict[str, YearRange] = Field(
-        {}, description="[first, last] projected year, counted from 1, by name."
+        {},
+        description="By name: [first, last], as calendar years or as projected years counted from 1.",
     )
     metrics: dict[str, OwnMetric] = Field({}, description="Your own, by name.")
     objectives: dict[str, Objective] = Field(
@@ -93,14 +95,20 @@ class Performance(Options):
         """Any quantile of each of the user's metrics."""
         return {name: metric.quantile for name, metric in self.metrics.items()}
 
-    def spans(self, years: int) -> dict[str, slice]:
-        """The projected years of each period."""
-        for name, (_, last) in self.periods.items():
-            if last > years:
-                problem = f"ends after the {years} projected years. Count them from 1."
-                raise BadKey(f"periods.{name}", problem)
-        named = {name: slice(first - 1, last) for name, (first, last) in self.periods.items()}
-        return {WHOLE: slice(0, years), **named}
+    def is_calendar(self, period: str, count: int) -> bool:
+        """Numbers that could count the `count` projected years do so."""
+        return self.periods[period][1] > count
+
+    def spans(self, years: Integers) -> dict[str, slice]:
+        """The positions of each period among the projected `years`."""
+        found = {WHOLE: slice(0, years.size)}
+        for name, (first, last) in self.periods.items():
+            origin = int(years[0]) if self.is_calendar(name, years.size) else 1
+            found[name] = slice(first - origin, last - origin + 1)
+            if first < origin or last - origin >= years.size:
+                problem = f"is outside the {years.size} projected years, {years[0]} to {years[-1]}."
+                raise BadKey(f"periods.{name}", f"{problem} Count them from 1, or name them.")
+        return found
 
 
 class Precision(Options):
@@ -109,3 +117,14 @@ class Precision(Options):
     metric: str = Field("p_collapse", description="A column of summary.csv.")
     half_width: Positive = Field(description="Of its 95% interval, in its own units.")
     max_replicates: int = Field(ge=2, le=100_000_000, description="The ceiling.")
+
+
+class Exceptional(Options):
+    """When real data are flagged as outside what was tested."""
+
+    envelope: Annotated[float, Field(gt=0, lt=1)] = Field(
+        0.95, description="The middle share of the simulated values in which a real one should lie."
+    )
+    overshoot: NonNegative = Field(
+        0.2, description="The share by which a catch may exceed its quota."
+    )

@@ -19,7 +19,9 @@ from operating_models.delay_difference import DelayDifferenceStock
 from operating_models.formulas import equilibrium, recruitment
 from operating_models.formulas.life import Fishery
 from operating_models.stock import Stock
+from operating_models.structured import StructuredStock
 
+Aged = AgeStructuredStock | StructuredStock
 Curves = Callable[[Array], dict[str, Array]]  # from F to yield, ssb and any per-recruit values
 
 
@@ -29,15 +31,17 @@ class Findings(NamedTuple):
     tables: dict[str, pd.DataFrame]
 
 
-def _curves(stock: Stock, f: Array) -> dict[str, Array]:
+def _curves(stock: Stock, has_discards: bool, f: Array) -> dict[str, Array]:
     catch, ssb = stock.steady(f)
     curves = {"yield": catch, "ssb": ssb}
-    if isinstance(stock, AgeStructuredStock):
-        recruit = equilibrium.per_recruit(f, *stock.baseline(stock.reference_year))
-        curves["yield_per_recruit"] = recruit.catch
-        curves["ssb_per_recruit"] = recruit.ssb
-        curves["replacement_slope"] = 1.0 / recruit.ssb
-        if stock.fates is not None:
+    if isinstance(stock, Aged):
+        catch, ssb = stock.per_recruit(f)
+        curves |= {
+            "yield_per_recruit": catch,
+            "ssb_per_recruit": ssb,
+            "replacement_slope": 1.0 / ssb,
+        }
+        if has_discards:
             curves["landings"] = stock.steady(f, "landings")[0]
     return curves
 
@@ -113,11 +117,9 @@ def _stock_recruit(ssb: Array, recruits: Array) -> dict[str, pd.DataFrame]:
     return {"stock_recruit": pd.DataFrame(rows), "recruitment": points}
 
 
-def _at_age(
-    stock: AgeStructuredStock, solver: _Solver, past: dict[str, Array], found: Findings
-) -> None:
+def _at_age(stock: Aged, solver: _Solver, past: dict[str, Array], found: Findings) -> None:
     values, unfished = found.values, solver.at("ssb_per_recruit", 0.0)
-    if stock.fates is not None:
+    if "landings" in found.curves:
         landed = stock.landings_reference._asdict()
         values |= {f"{name}_landings": float(landed[name][0]) for name in ("b_msy", "f_msy", "msy")}
     values["f_max"] = solver.slope_is("yield_per_recruit", 0.0)
@@ -129,9 +131,12 @@ def _at_age(
         values[f"b_{percent}%r"] = _ssb_for_recruitment(
             stock.curve, values["unfished"], percent / 100
         )
-    found.tables["first_capture"] = _by_first_capture(stock, found.curves["f"].to_numpy().copy())
-    if len(past["ssb"]) - stock.first_age >= FEWEST_PAIRS:
-        ssb, recruits = pairs(past["ssb"].T, past["recruits"].T, stock.first_age)
+    if isinstance(stock, AgeStructuredStock):
+        found.tables["first_capture"] = _by_first_capture(
+            stock, found.curves["f"].to_numpy().copy()
+        )
+    if len(past["ssb"]) - stock.recruitment_lag >= FEWEST_PAIRS:
+        ssb, recruits = pairs(past["ssb"].T, past["recruits"].T, stock.recruitment_lag)
         for name, below in (("f_low", 0.1), ("f_med", 0.5), ("f_high", 0.9)):
             survival = float(np.quantile(recruits / np.maximum(ssb, 1e-300), below))
             values[name] = solver.falls_to("ssb_per_recruit", 1.0 / max(survival, 1e-300))
@@ -139,9 +144,9 @@ def _at_age(
         values["stock_recruit"] = found.tables["stock_recruit"].set_index("curve").to_dict("index")
 
 
-def find(stock: Stock, past: dict[str, Array]) -> Findings:
+def find(stock: Stock, past: dict[str, Array], has_discards: bool = False) -> Findings:
     """For a stock of one replicate, and its history by (year, 1)."""
-    solver = _Solver(partial(_curves, stock), stock.max_f)
+    solver = _Solver(partial(_curves, stock, has_discards), stock.max_f)
     values: dict[str, Any] = {
         name: float(point[0]) for name, point in stock.reference._asdict().items()
     }
@@ -153,7 +158,7 @@ def find(stock: Stock, past: dict[str, Array]) -> Findings:
     top = min(math.ceil(10 * np.nanmax([1.0, 1.1 * values["f_crash"]])) / 10, solver.max_f)
     grid = np.arange(round(100 * top) + 1) / 100
     found = Findings(values, pd.DataFrame({"f": grid, **solver.curves(grid)}), {})
-    if isinstance(stock, AgeStructuredStock):
+    if isinstance(stock, Aged):
         _at_age(stock, solver, past, found)
     else:
         values["f_0.1"] = solver.slope_is("yield", 0.1)

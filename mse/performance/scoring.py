@@ -32,7 +32,7 @@ def score(
     names: list[str],
 ) -> dict[str, NDArray[Any]]:
     """The stored variables from which the metrics follow, with scores for these `names`."""
-    spans, metrics = performance.spans(years.size), Catalogue.of(performance).metrics
+    spans, metrics = performance.spans(years), Catalogue.of(performance).metrics
     shape = (len(procedures), len(procedures[0]["ssb"]))
     scores = np.empty((len(names), len(spans), *shape))
     below_limit = np.empty((*shape, years.size), dtype="i1")

@@ -15,6 +15,11 @@ def number(value: float, digits: int = 4) -> str:
     return f"{value:,.0f}" if 10 ** (digits - 1) <= abs(value) < 1e15 else f"{value:.{digits}g}"
 
 
+def exact(value: float) -> str:
+    """To about five digits, for a sum that a reader may repeat."""
+    return f"{value:,.5g}" if abs(value) < 1e4 else number(value)
+
+
 def percent(share: float) -> str:
     """One decimal, but never rounded to a certainty."""
     if 0.0 < share < 0.0005:

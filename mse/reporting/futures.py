@@ -110,7 +110,8 @@ def fans(results: Results, variable: str = "ssb", scenario: int | str = 0) -> Fi
                 )
     grid[0].set_ylim(0, 1.2 * top or 1.0)
     unit = data[variable].attrs["units"].replace("units of the scenario", "the scenario's units")
-    return _labelled(figure, "Year", f"{_NAMES.get(variable, variable.capitalize())} ({unit})")
+    kind = variable.partition(".")[0].rpartition("_")[2] if "." in variable else variable
+    return _labelled(figure, "Year", f"{_NAMES.get(kind, kind.capitalize())} ({unit})")
 
 
 def kobe(results: Results, scenario: int | str = 0) -> Figure:

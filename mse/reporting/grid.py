@@ -165,6 +165,7 @@ def grid(
     Cells that miss an objective are hatched, and the best of the rest is ringed. Any further
     settings have a panel each. If no procedure has a grid of settings, all stand in one column.
     """
+    results = results.reference
     card, unit = Scorecard(results.data), results.data.attrs["unit"]
     known, column = gridded(card), metric or card.maximised
     if (procedure and procedure not in known) or ((x or y) and not known):

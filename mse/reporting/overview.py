@@ -52,6 +52,7 @@ def trade_off(results: Results, x: str | None = None, y: str = "mean_catch") -> 
     A metric with an objective is shown as it is judged. `x` defaults to the first such.
     Of very many procedures, only those that lead the verdict are named.
     """
+    results = results.reference
     card = Scorecard(results.data)
     aims, named = card.performance().aims, verdict(card)[1].index[:MOST_NAMED].sort_values()
     count = len(named)
@@ -169,6 +170,7 @@ def risk_map(
 
     Other swept settings of a procedure are never averaged: each has a panel of its own.
     """
+    results = results.reference
     card, swept = Scorecard(results.data), swept_columns(results.data)
     about, names = card.metric(metric), short_names(list(swept))
     keys = list(dict.fromkeys([*filter(None, (x, y)), *swept]))[:2]

@@ -1,6 +1,7 @@
 """The report of a run."""
 
 from collections.abc import Iterator
+from urllib.parse import unquote
 
 import numpy as np
 import pandas as pd
@@ -30,6 +31,8 @@ from mse.results.scorecard import Candidate, Scorecard, swept_columns
 
 _MAIN = ("p_collapse", "risk3", "p_green", "mean_catch", "catch_aav", "final_depletion")
 _MORE = ["risk1", "risk2", "shortfall_rate", "closure_rate", "discounted_catch"]
+_KOBE = ["p_green", "p_orange", "p_yellow", "p_red", "p_not_overfishing", "risk2"]
+_QUOTAS = ["first_quota", "average_quota", "quota_change", "max_quota_change"]
 _TIMING = ["time_to_collapse", "time_to_rebuild", "lowest_ssb"]
 _MOST_ROWS, _MOST_COLUMNS, _MOST_PANELS = 30, 7, 24
 _TERMS = (
@@ -76,6 +79,19 @@ def _more_tables(results: Results, card: Scorecard) -> Iterator[Section]:
         yield Section("Landings and discards", text, table=table, level=3)
 
 
+def _status_and_quotas(card: Scorecard) -> Iterator[Section]:
+    text = "A cycle runs from one advice to the next. Under effort control, a quota is an effort."
+    for heading, names in (("Kobe quadrants", _KOBE), ("Quotas", _QUOTAS)):
+        if not set(names) <= card.catalogue.metrics.keys() - card.own:
+            continue  # earlier results lack them
+        periods = WHOLE, *card.performance().periods
+        tables = [_by_procedure(card, [n + f"_{p}" * (p != WHOLE) for n in names]) for p in periods]
+        table = pd.concat([own.set_axis(tables[0].columns, axis=1) for own in tables])
+        if len(periods) > 1:
+            table.insert(1, "Period", np.repeat(periods, len(card.names)))
+        yield Section(heading, text * (names is _QUOTAS), table=table, level=3)
+
+
 def _grids(results: Results, card: Scorecard) -> Iterator[Section]:
     text = (
         "Each cell is one setting. Hatched cells miss an objective, and the ring is on the best of "
@@ -105,10 +121,11 @@ def _performance(results: Results, card: Scorecard) -> Iterator[Section]:
 
     whole = " This table is of all the projected years." * bool(performance.periods)
     yield Section("Performance", f"{text}{whole} {_TERMS}", table=table(WHOLE))
-    for period, (first, last) in performance.periods.items():
-        yield Section(f"Years {first} to {last} of management", table=table(period), level=3)
+    for period in performance.periods:
+        yield Section(card.period_in_words(period).capitalize(), table=table(period), level=3)
     mean = "This table and the next are weighted means over scenarios." * several
     yield Section("More on risk and catch", mean, table=_by_procedure(card, _MORE), level=3)
+    yield from _status_and_quotas(card)
     yield from _more_tables(results, card)
     note = "A future in which the event never comes counts with the full length of the run."
     yield Section("Timing and low points", note, table=_by_procedure(card, _TIMING), level=3)
@@ -213,6 +230,10 @@ def _futures(results: Results, card: Scorecard, number: int) -> Iterator[Section
             results.data.sizes["replicate"] > DRAWN
         )
         yield Section("Spawning stock", text, fans(results, "ssb", number), level=3)
+        for name in (str(own) for own in results.data if str(own).startswith("area_ssb.")):
+            if results[name][number, 0, 0].notnull().any():
+                heading = f"Spawning stock in {unquote(name).partition('.')[2]}"
+                yield Section(heading, "", fans(results, name, number), level=3)
         yield Section("Catch", "", fans(results, "catch", number), level=3)
         if has_discards(card, rows):
             yield Section("Landings", "", fans(results, "landings", number), level=3)
@@ -235,7 +256,17 @@ def _futures(results: Results, card: Scorecard, number: int) -> Iterator[Section
         yield Section("Collapse over time", "", collapse_over_time(results, number), level=3)
 
 
-def run_report(results: Results) -> str:
+def _robustness(whole: Results) -> Iterator[Section]:
+    if cases := whole.robustness:
+        text = "These cases are harder or less plausible. They count in no verdict, table or plot above."
+        yield Section("Robustness cases", text)
+    for name, part in cases.items():
+        answer, standings = verdict(Scorecard(part.data))
+        yield Section(name, answer, table=standings, level=3)
+
+
+def run_report(whole: Results) -> str:
+    results = whole.reference
     card = Scorecard(results.data)
     (answer, standings), several = verdict(card), len(card.scenarios) > 1
     sections = [Section("Summary", objectives_in_words(card), table=standings, lead=answer)]
@@ -264,10 +295,11 @@ def run_report(results: Results) -> str:
     sections.append(
         Section("Were there enough futures?", text, convergence(results, metric, first))
     )
+    sections += _robustness(whole)
     text = "The scenario as it was run. The results hold only if the real fishery is like it."
     sections.append(Section("Assumptions", text, listing=results.data.attrs["scenario"]))
     if read := results.data.attrs.get("read"):
         sections.append(Section("What was read", listing=read, level=3))
     if changes := results.data.attrs.get("rescored"):
         sections.append(Section("Judged again, with these changes", listing=changes, level=3))
-    return render(results.data.attrs["title"], run_warnings(results), sections)
+    return render(results.data.attrs["title"], run_warnings(whole), sections)

@@ -4,10 +4,11 @@ import tomllib
 
 import pandas as pd
 
+from mse.advice.result import Advice
 from mse.estimators.base import Assessment
 from mse.performance.intervals import share
 from mse.performance.metrics import Metric
-from mse.performance.wording import number, percent, rarity
+from mse.performance.wording import exact, number, percent, rarity
 from mse.results.finished import Results
 from mse.results.headline import with_ends
 from mse.scenario.keys import show
@@ -62,3 +63,25 @@ def frontier_table(tuning: Tuning) -> pd.DataFrame:
         bounds = [rarity(v, low, high, as_share) for v, low, high in with_ends(trials, column)]
         table[column] = [bound or text for bound, text in zip(bounds, table[column])]
     return table
+
+
+def steps_table(advice: Advice) -> pd.DataFrame:
+    values = [exact(value) for value in advice.steps["value"]]
+    return pd.DataFrame({"Step": advice.steps["step"], "Value": values})
+
+
+def checks_table(advice: Advice) -> pd.DataFrame:
+    assert advice.checks is not None
+    rows = [
+        (
+            row.series,
+            str(row.year),
+            row.finding + " (flagged)" * row.flagged,
+            number(row.value),
+            f"quota {number(row.high)}"
+            if row.check == "catch"
+            else f"{number(row.low)} to {number(row.high)}",
+        )
+        for row in advice.checks.itertuples()
+    ]
+    return pd.DataFrame(rows, columns=["Series", "Year", "Finding", "Real", "Expected"])

@@ -102,8 +102,8 @@ def objectives_in_words(card: Scorecard) -> str:
     scenarios = f"{count} scenarios" if card.comparable else "scenarios with that setting"
     judged = {card.columns[column][1] for column in (*performance.aims, card.maximised)}
     periods = [
-        f"The period {name} is years {first} to {last} of management. "
-        for name, (first, last) in performance.periods.items()
+        f"The period {name} is {card.period_in_words(name)}. "
+        for name in performance.periods
         if name in judged
     ]
     each = [card.performance(number) for number in range(len(card.scenarios))]

@@ -1,6 +1,7 @@
 """Assemble finished chunks into one dataset, in memory or in a file."""
 
 from collections.abc import Callable
+from itertools import groupby
 from pathlib import Path
 from typing import Any
 
@@ -13,13 +14,22 @@ from numpy.typing import NDArray
 from mse.core.errors import BadKey
 from mse.core.options import plain
 from mse.performance.catalogue import Catalogue
+from mse.performance.options import WHOLE
 from mse.results.output import PatientFile
 from mse.results.pieces import Pieces
 from mse.results.scorecard import metric_coordinates, stored_form
-from mse.results.variables import BIOMASS, MOST_SAMPLED, SAMPLED, Variable, describe, stored_name
+from mse.results.variables import (
+    BIOMASS,
+    MOST_SAMPLED,
+    SAMPLED,
+    WEIGHT_WITHIN,
+    Variable,
+    describe,
+    stored_name,
+)
 from mse.scenario.keys import show
 from mse.scenario.plan import Plan
-from mse.scenario.settings import layout
+from mse.scenario.settings import Layout, layout
 
 
 def _swept_column(values: list[Any]) -> NDArray[Any]:
@@ -27,14 +37,24 @@ def _swept_column(values: list[Any]) -> NDArray[Any]:
     return np.array(values if numeric else [show(value) for value in values])
 
 
+def _layout(plan: Plan) -> Layout:
+    """Each robustness case is laid out by itself."""
+    found = Layout([], [])
+    for _, pairs in groupby(zip(plan.robustness, plan.cases), key=lambda pair: pair[0]):
+        cases = [case for _, case in pairs]
+        own = layout(
+            [plain(c.scenario) for c in cases],
+            [c.swept for c in cases],
+            [c.scenario.model_dump(by_alias=True, warnings=False) for c in cases],
+        )
+        found = Layout(found.settings + own.settings, found.worlds + own.worlds)
+    return found
+
+
 def _skeleton(plan: Plan, count: int) -> xr.Dataset:
     cases, scenario = plan.cases, plan.scenario
     longest = max((case.timeline for case in cases), key=lambda line: line.history)
-    settings, worlds = layout(
-        [plain(c.scenario) for c in cases],
-        [c.swept for c in cases],
-        [c.scenario.model_dump(by_alias=True, warnings=False) for c in cases],
-    )
+    settings, worlds = _layout(plan)
     reads_stock = [[p.rule.reads_stock() for p in c.scenario.procedures.values()] for c in cases]
     coords: dict[str, Any] = {
         "scenario": [case.label for case in cases],
@@ -43,13 +63,16 @@ def _skeleton(plan: Plan, count: int) -> xr.Dataset:
         "year": longest.years[longest.history :],
         "history_year": longest.years[: longest.history],
         **metric_coordinates(Catalogue.of(scenario.performance)),
-        "period": list(scenario.performance.spans(scenario.years)),
+        "period": [WHOLE, *scenario.performance.periods],
         "weight": ("scenario", plan.weights),
         "setting": (("scenario", "procedure"), settings),
         "world": ("scenario", worlds),
         "reads_stock": (("scenario", "procedure"), np.array(reads_stock, dtype=np.int8)),
         "performance": ("scenario", [stored_form(case.scenario.performance) for case in cases]),
     }
+    if any(plan.robustness):
+        coords["weight"] = "scenario", np.where(list(map(bool, plan.robustness)), 0.0, plan.weights)
+        coords[WEIGHT_WITHIN] = "scenario", plan.weights
     for key in cases[0].swept:
         column = _swept_column([case.swept[key] for case in cases])
         coords[stored_name(f"sweep.{key}")] = "scenario", column

@@ -5,6 +5,7 @@ from dataclasses import dataclass
 from pathlib import Path
 from typing import Any
 
+import numpy as np
 import pandas as pd
 import xarray as xr
 
@@ -12,6 +13,10 @@ from mse.results import decisions
 from mse.results.headline import headline
 from mse.results.rescoring import rescored
 from mse.results.scorecard import Scorecard
+from mse.results.variables import WEIGHT_WITHIN
+from mse.scenario.sweeps import ROBUSTNESS
+
+_ROBUSTNESS = f"sweep.{ROBUSTNESS}"
 
 
 @dataclass(frozen=True)
@@ -25,6 +30,29 @@ class Results:
     def __getitem__(self, name: str) -> xr.DataArray:
         return self.data[name]
 
+    def _part(self, name: str) -> "Results":
+        own = np.flatnonzero(self.data[_ROBUSTNESS] == name)
+        span, rows = slice(own[0], own[-1] + 1), self.data.sizes["procedure"]
+        data = self.data.isel(scenario=span)
+        weights = data[WEIGHT_WITHIN].to_numpy()
+        data = data.assign_coords(weight=("scenario", weights)).drop_vars(
+            [_ROBUSTNESS, WEIGHT_WITHIN]
+        )
+        summary = self.summary[span.start * rows : span.stop * rows].drop(columns=ROBUSTNESS)
+        summary = summary.assign(weight=np.repeat(weights, rows)).reset_index(drop=True)
+        return Results(data, summary, self.folder)
+
+    @property
+    def reference(self) -> "Results":
+        """Without any robustness cases. These are the scenarios that are judged."""
+        return self._part("") if _ROBUSTNESS in self.data.coords else self
+
+    @property
+    def robustness(self) -> dict[str, "Results"]:
+        """Each robustness case by itself."""
+        names = self.data[_ROBUSTNESS].to_numpy() if _ROBUSTNESS in self.data.coords else ()
+        return {name: self._part(name) for name in dict.fromkeys(map(str, names)) if name}
+
     def differences(self, metric: str) -> pd.DataFrame:
         """Each pair of procedures in each scenario, compared on the same futures."""
         return decisions.differences(Scorecard(self.data), metric)
@@ -32,11 +60,11 @@ class Results:
     def decision_table(self, metric: str) -> pd.DataFrame:
         """Procedures against scenarios, with the expectation, the worst case and the regret.
 
-        Each swept setting of a procedure is a row, and never a column.
+        Each swept setting of a procedure is a row, and never a column. Robustness cases are left out.
         """
-        card = Scorecard(self.data)
+        card = Scorecard(self.reference.data)
         better = card.metric(metric).better
-        values = self.summary[metric].to_numpy().reshape(len(card.scenarios), -1)
+        values = self.reference.summary[metric].to_numpy().reshape(len(card.scenarios), -1)
         outcomes = pd.DataFrame(
             decisions.by_world(card, values),
             pd.Index(card.names, name="procedure"),

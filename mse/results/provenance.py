@@ -17,6 +17,7 @@ from mse.core.errors import InputError
 from mse.core.text import read_bytes
 from mse.readers.at_age.files import listed_in
 from mse.readers.inventory import files_of
+from mse.readers.synthesis.files import packed, report_at
 from mse.results.output import legible
 from mse.scenario.loading import map_paths
 from mse.scenario.plan import Plan
@@ -95,7 +96,11 @@ def provenance(plan: Plan) -> Provenance:
         path = plan.source.locate(name)
         if not path.exists():
             return name  # a sweep replaced it
-        if path not in stored:
+        if path not in stored and (report := report_at(path)):
+            name, content = packed(report)
+            stored[path] = f"{INPUTS}/{len(stored) + 1}/{name}"
+            files[stored[path]] = content
+        elif path not in stored:
             # An index file gets a folder of its own, to share with the files that it lists.
             # So does a name that differs from another only in case, which Windows ignores.
             names = {other.name.casefold() for other in stored}

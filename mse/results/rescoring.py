@@ -54,7 +54,7 @@ def _scored_again(
     """`performances` are by scenario. The `kept` metrics are the last of the `names`."""
     years, fresh = data["year"].to_numpy(), len(names) - len(kept)
     scenarios, procedures, replicates, _ = data["below_limit"].shape
-    periods = len(performances[0].spans(years.size))
+    periods = len(performances[0].spans(years))
     scores = np.empty((scenarios, fresh + len(kept), periods, procedures, replicates))
     below_limit = np.empty(data["below_limit"].shape, dtype="i1")
     for (case, part), chunk in pieces_of(data):
@@ -75,7 +75,7 @@ def rescored(data: xr.Dataset, changes: Mapping[str, Any]) -> xr.Dataset:
     first, card = performances[0], Scorecard(data)
     kept = _kept_metrics(card, first)
     with under("performance"):
-        periods = list(first.spans(data.sizes["year"]))
+        periods = list(first.spans(data["year"].to_numpy()))
         known = Catalogue(first.own | kept, first.periods)
         for column in (*first.objectives, first.maximise):
             if column in card.columns and card.columns[column][0] in set(card.own) - set(known.own):

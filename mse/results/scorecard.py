@@ -40,11 +40,10 @@ def metric_coordinates(catalogue: Catalogue) -> dict[str, Any]:
 def _catalogue(data: xr.Dataset, names: list[str], periods: list[str]) -> Catalogue:
     if "statistic" not in data.coords:  # as in the first release
         own = dict.fromkeys(name for name in names if name not in FIRST_METRICS)
-        return Catalogue(own, periods, first_only=True)
+        return Catalogue(own, periods, ())
     stated = zip(names, map(str, data["statistic"].to_numpy()))
-    return Catalogue(
-        {n: None if how == "mean" else float(how) for n, how in stated if how}, periods
-    )
+    own = {name: None if how == "mean" else float(how) for name, how in stated if how}
+    return Catalogue(own, periods, [*names, *POOLED])
 
 
 def swept_columns(data: xr.Dataset) -> dict[str, list[object]]:
@@ -90,7 +89,16 @@ class Scorecard:
         return self.catalogue.judged(column, self._shared)
 
     def _span(self, column: str) -> slice:
-        return self._shared.spans(self.data.sizes["year"])[self.columns[column][1]]
+        return self._spans[self.columns[column][1]]
+
+    @cached_property
+    def _spans(self) -> dict[str, slice]:
+        return self._shared.spans(self.data["year"].to_numpy())
+
+    def period_in_words(self, name: str) -> str:
+        first, last = self._shared.periods[name]
+        is_calendar = self._shared.is_calendar(name, self.data.sizes["year"])
+        return f"{first} to {last}" if is_calendar else f"years {first} to {last} of management"
 
     def _stored(self, name: str, scenario: int, procedure: int, part: slice) -> Array | None:
         """A variable of some replicates, from its sample if the run kept only summaries."""

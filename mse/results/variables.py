@@ -8,6 +8,8 @@ PROJECTED = ("procedure", "replicate", "year")
 PAST = ("replicate", "history_year")
 # A run that keeps only summaries has what the pooled metrics need of this many replicates, the first.
 SAMPLED, MOST_SAMPLED, SAMPLE_PREFIX = "sampled_replicate", 10_000, "sampled_"
+# A scenario's weight within its robustness case. Its `weight` is 0.
+WEIGHT_WITHIN = "weight_in_case"
 BIOMASS = "biomass"  # stands for the scenario's own unit
 
 
@@ -47,6 +49,7 @@ VARIABLES = {
     ),
     "biomass_1": Variable(PROJECTED, BIOMASS, "biomass of the first of two mixing stocks"),
     "biomass_2": Variable(PROJECTED, BIOMASS, "biomass of the second of two mixing stocks"),
+    "observed_catch": Variable(PROJECTED, BIOMASS, "catch as it was reported"),
     "numbers": Variable((*PROJECTED, "age"), "recruits", "numbers at the start of the year"),
     "f_at_age": Variable((*PROJECTED, "age"), "1/year", "fishing mortality at age"),
     "history_biomass": Variable(PAST, BIOMASS, "exploitable biomass before management"),
@@ -67,6 +70,17 @@ VARIABLES |= {
     for name in ("catch", "landings", "ssb", "f")
 }
 VARIABLES["sampled_last_catch"] = Variable((SAMPLED,), BIOMASS, "catch in the last year of history")
+# Each of these is followed by a dot and a name of the user's.
+_NAMED = {
+    "environment": Variable(
+        ("replicate", "year"), "as given", "true value of an environmental driver"
+    ),
+    "index": Variable(PROJECTED, "as given", "an index as it was observed"),
+    "area_ssb": Variable(PROJECTED, BIOMASS, "spawning stock biomass in one area"),
+    "area_catch": Variable(PROJECTED, BIOMASS, "true catch in one area"),
+    "area_unfished": Variable(("replicate",), BIOMASS, "true unfished SSB in one area"),
+    "fleet_catch": Variable(PROJECTED, BIOMASS, "true catch of one fleet"),
+}
 
 
 def stored_name(name: str) -> str:
@@ -75,7 +89,5 @@ def stored_name(name: str) -> str:
 
 
 def describe(name: str) -> Variable:
-    if name.startswith("environment."):
-        return Variable(("replicate", "year"), "as given", "true value of an environmental driver")
     parameter = Variable(("replicate",), "as given", "true value of a drawn or fitted parameter")
-    return VARIABLES.get(name) or parameter
+    return VARIABLES.get(name) or _NAMED.get(name.partition(".")[0], parameter)

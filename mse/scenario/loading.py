@@ -11,9 +11,11 @@ from mse.core.errors import BadKey, InputError
 from mse.core.options import plain
 from mse.core.text import read_text
 from mse.readers.paths import locate, with_literal_paths
-from mse.scenario.keys import Table, holds_names, last_key, merged, split
+from mse.scenario.keys import Table, holds_names, last_key, lies_in, merged, split
 from mse.scenario.overrides import check_extension, overridden, with_dotted_keys, without_rival
+from mse.scenario.runs import with_runs
 from mse.scenario.schema import Scenario
+from mse.scenario.sweeps import DATA
 
 DEEPEST = 20  # files that may extend one another
 ScenarioLike = str | PathLike[str] | Mapping[str, Any] | Scenario
@@ -32,7 +34,7 @@ class Source(NamedTuple):
 
 def _inside(path: list[str], name: str) -> list[str]:
     """Where the key `name` of the table at `path` points. A sweep's and a case's are dotted."""
-    if path == ["sweep"] or (len(path) == 2 and path[0] == "cases"):
+    if path == ["sweep"] or (len(path) == 2 and path[0] in ("cases", "robustness")):
         parts = split(name or "_")
         return parts[:-1] if parts[-1].isdigit() and not holds_names(parts[:-1]) else parts
     return [*path, name]
@@ -97,4 +99,7 @@ def load(scenario: ScenarioLike | Source, changes: Mapping[str, Any]) -> Source:
         path = Path(scenario)
         source = Source(path.stem, _read(path), path.resolve().parent)
     changed = source._replace(table=overridden(_whole(source), plain(changes)))
-    return source._replace(table=_whole(changed))  # a change may be to `extends`
+    whole = _whole(changed)  # a change may be to `extends`
+    return source._replace(
+        table=with_runs(whole, source.locate, any(lies_in(DATA, k) for k in changes))
+    )

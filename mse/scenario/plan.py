@@ -3,22 +3,25 @@
 from collections.abc import Iterator, Mapping, Sequence
 from contextlib import contextmanager
 from dataclasses import dataclass
+from itertools import islice
 from pathlib import Path
 from typing import Any
 
 from mse.core.errors import BadKey, InputError, under
 from mse.core.options import plain, validate
 from mse.core.user_code import UserFunction
+from mse.management.closures import under_closures
 from mse.scenario import sweeps
 from mse.scenario.cautions import cautions
 from mse.scenario.extrapolation import EXTRAPOLATED, SOME_EXTRAPOLATED, refuse_quotas_from_it
-from mse.scenario.keys import Table, joined, merged, with_values
+from mse.scenario.keys import Table, joined
 from mse.scenario.loading import ScenarioLike, Source, load, map_paths
 from mse.scenario.schema import Scenario
 from mse.scenario.selection import with_only
 from mse.scenario.world import Case, at_best_fit, make_world
 from mse.stocks.environment import FromFile
 
+_SEARCHED = 20  # earlier cases with the same data, for one with the same stock
 _DRAWS_TRIED = 50  # of an uncertain stock, to see whether some are far outside the data
 
 
@@ -26,7 +29,9 @@ _DRAWS_TRIED = 50  # of an uncertain stock, to see whether some are far outside 
 class Plan:
     source: Source
     cases: list[Case]
-    weights: list[float]
+    weights: list[
+        float
+    ]  # they add up to 1 over the reference scenarios, and over each robustness case
 
     @property
     def parts(self) -> Iterator[object]:
@@ -51,6 +56,11 @@ class Plan:
         return self.cases[0].scenario
 
     @property
+    def robustness(self) -> list[str]:
+        """By case, the name of its robustness case. It is blank for the reference scenarios."""
+        return [case.swept.get(sweeps.ROBUSTNESS, "") for case in self.cases]
+
+    @property
     def title(self) -> str:
         return self.scenario.title or self.source.name
 
@@ -61,7 +71,15 @@ class Plan:
     @property
     def read(self) -> str:
         """What was read from the scenario's data files, and what was made of it."""
-        return "\n".join(dict.fromkeys(text for case in self.cases for text in _statements(case)))
+        said = dict.fromkeys(pair for case in self.cases for pair in _statements(case))
+        runs = {case.swept.get(sweeps.RUN) for case in self.cases}
+        of_runs = [text.splitlines() for name, text in said if name in runs]
+        if len(of_runs) < 2:
+            return "\n".join(f"{name}: {text}" for name, text in said)
+        shared = [line for line in of_runs[0] if all(line in lines for lines in of_runs)]
+        own = ((n, [x for x in text.splitlines() if x not in shared]) for n, text in said)
+        parts = [("Every run", shared), *own]
+        return "\n".join(f"{name}: " + "\n".join(lines) for name, lines in parts if lines)
 
     def __repr__(self) -> str:
         scenario, timeline = self.scenario, self.cases[0].timeline
@@ -95,7 +113,7 @@ def blaming(place: str) -> Iterator[None]:
         raise InputError(message) from error.__cause__
 
 
-def _variants(source: Source) -> list[sweeps.Variant]:
+def variants_of(source: Source) -> list[sweeps.Variant]:
     design = dict(source.table)
     if "weights" in design:
         design["weights"] = map_paths(design["weights"], lambda name: str(source.locate(name)))
@@ -103,8 +121,7 @@ def _variants(source: Source) -> list[sweeps.Variant]:
 
 
 def _validated(source: Source, variant: sweeps.Variant) -> Scenario:
-    base = {key: value for key, value in source.table.items() if key not in sweeps.TABLES}
-    table = with_values(merged(base, variant.case), variant.values)
+    table = variant.applied(source.table)
     return validate(Scenario, map_paths(table, lambda name: str(source.locate(name))))
 
 
@@ -117,44 +134,58 @@ def _extrapolation(case: Case, same_stock: Case | None) -> str:
         return ""
     if at_best_fit(case).start.extrapolated[0]:
         return EXTRAPOLATED
-    if model.uncertainty == "none":
+    if getattr(model, "uncertainty", "none") == "none":
         return ""
     some = make_world(case, range(_DRAWS_TRIED)).start.extrapolated.any()
     return SOME_EXTRAPOLATED if some else ""
 
 
+def _with_the_stock(scenario: Scenario, cases: list[Case]) -> Case | None:
+    """The first that has the same stock. One without data has nothing to lend."""
+    model = scenario.operating_model
+    if (data := getattr(model, "data", None)) is None:
+        return None
+    alike = (c for c in cases if getattr(c.scenario.operating_model, "data", None) == data)
+    wanted = plain(model)
+    return next(
+        (c for c in islice(alike, _SEARCHED) if plain(c.scenario.operating_model) == wanted), None
+    )
+
+
 def _case(scenario: Scenario, swept: Table, earlier: Case | None, sets_quotas: bool) -> Case:
-    """`earlier` lends its fit to the data, if it has the same stock."""
+    """An `earlier` case of the same stock lends its fit to the data."""
     with under("operating_model"):
-        model = scenario.operating_model
-        same = earlier is not None and plain(earlier.scenario.operating_model) == plain(model)
-        basis = earlier.basis if earlier and same else model.condition()
+        basis = earlier.basis if earlier else scenario.operating_model.condition()
     timeline = scenario.operating_model.timeline(basis, scenario.years)
+    with under("performance"):
+        scenario.performance.spans(timeline.years[timeline.history :])
     case = Case(sweeps.label(swept), swept, scenario, basis, timeline)
     # The history of one replicate shows what data each procedure will really have.
     world = make_world(case, range(1), always_observe=True)
     data = world.observer.data
     for name, procedure in scenario.procedures.items():
         with under(joined(["procedures", name])):
-            procedure.check(procedure.known(data, timeline.history), timeline.history)
+            procedure.check(data, timeline.history)
+            under_closures(world.start.stock, procedure.closed, world.start.subject.anatomy)
     warnings = [*world.start.warnings, *cautions(scenario, world)]
-    if far := _extrapolation(case, earlier if same else None):
+    if far := _extrapolation(case, earlier):
         warnings.insert(0, far)
     if far == EXTRAPOLATED and sets_quotas:
         refuse_quotas_from_it(scenario)
-    notes = basis.data.notes if basis else ()
+    whose = f"{swept[sweeps.RUN]}: " if sweeps.RUN in swept else ""
+    notes = [whose + note for note in (basis.data.notes if basis else ())]
     return case._replace(warnings=(*notes, *warnings), extrapolation=far)
 
 
-def _statements(case: Case) -> Iterator[str]:
-    """What was read from each of the user's files."""
+def _statements(case: Case) -> Iterator[tuple[str, str]]:
+    """The name of each of the user's files or runs, and what was read from it."""
     model: Any = case.scenario.operating_model
     if case.basis is not None and (ledger := case.basis.data.ledger) is not None:
         ledger.use(*case.scenario.observation.environment)  # their real values are the past's
-        yield f"{Path(model.data).name}: {ledger.statement}"
+        yield case.swept.get(sweeps.RUN) or Path(model.data).name, ledger.statement
     for driver in model.environment.values():
         if isinstance(driver, FromFile):
-            yield f"{Path(driver.file).name}: {driver.statement(case.timeline)}"
+            yield Path(driver.file).name, driver.statement(case.timeline)
 
 
 def _check_alike(case: Case, first: Case) -> None:
@@ -173,23 +204,24 @@ def _check_alike(case: Case, first: Case) -> None:
 
 
 def make_plan(
-    scenario: ScenarioLike | Plan,
+    scenario: ScenarioLike | Source | Plan,
     changes: Mapping[str, Any],
     *,
     sets_quotas: bool = True,
     only: Sequence[str] = (),
+    blame: str = "",
 ) -> Plan:
     """A `Plan` is changed without fitting its stocks again. Without `sets_quotas`, only its stock is
-    wanted. `only` names the procedures to keep."""
+    wanted. `only` names the procedures to keep, and `blame` the file that a `Source` came from."""
     old = scenario.cases if isinstance(scenario, Plan) else []
     given = scenario.source if isinstance(scenario, Plan) else scenario
-    file = name_of(given)
+    file = blame or name_of(given)
     with blaming(file):
         source = load(given, changes)
         if only:
-            known = list(_validated(source, _variants(source)[0]).procedures)
+            known = list(_validated(source, variants_of(source)[0]).procedures)
             source = source._replace(table=with_only(source.table, only, known))
-        variants = _variants(source)
+        variants = variants_of(source)
     places = [f"{file} ({sweeps.label(v.swept)})" if v.swept else file for v in variants]
     scenarios, cases = [], list[Case]()
     for variant, place in zip(variants, places):
@@ -197,7 +229,7 @@ def make_plan(
             scenarios.append(_validated(source, variant))
     for number, (variant, place, validated) in enumerate(zip(variants, places, scenarios)):
         with blaming(place):
-            earlier = old[number] if number < len(old) else cases[-1] if cases else None
+            earlier = _with_the_stock(validated, [*old[number : number + 1], *cases[::-1]])
             cases.append(_case(validated, variant.swept, earlier, sets_quotas))
             _check_alike(cases[-1], cases[0])
     return Plan(source, cases, [float(variant.weight) for variant in variants])

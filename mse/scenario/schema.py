@@ -11,8 +11,8 @@ from mse.management.procedure import Procedure
 from mse.observation.options import Observation
 from mse.performance.catalogue import Catalogue
 from mse.performance.ices import Ices
-from mse.performance.options import FLimit, Performance, Precision
-from mse.scenario.sweeps import Hypercube
+from mse.performance.options import Exceptional, FLimit, Performance, Precision
+from mse.scenario.sweeps import Hypercube, RunOptions
 from mse.scenario.weights import Weights
 from mse.stocks.registry import AnyOperatingModel
 
@@ -24,12 +24,19 @@ class Output(Options):
 
     trajectories: bool = Field(True, description="False keeps only each future's metrics.")
     at_age: bool = Field(False, description="Also store numbers and F at age.")
+    observations: bool = Field(
+        False, description="Also store the simulated indices and reported catch, for `mse advise`."
+    )
+    by_fleet: bool = Field(
+        False, description="Also store each fleet's catch, in a structured stock."
+    )
     unit: str = Field("", description='Of biomass and catch, such as "t". It only labels them.')
 
     @model_validator(mode="after")
     def _ages_need_years(self) -> Self:
-        if self.at_age and not self.trajectories:
-            raise BadKey("at_age", "cannot apply: trajectories is false.")
+        for key in ("at_age", "observations", "by_fleet"):
+            if getattr(self, key) and not self.trajectories:
+                raise BadKey(key, "cannot apply: trajectories is false.")
         return self
 
 
@@ -54,10 +61,17 @@ class Scenario(Options):
     procedures: dict[str, Procedure] = Field(min_length=1, description="To compare, by name.")
     performance: Performance = Field(Performance(), description="How they are judged.")
     ices: Ices | None = Field(None, description="For `mse reference-points --ices`.")
+    exceptional: Exceptional = Field(Exceptional(), description="For `mse advise --results`.")
     output: Output = Field(Output(), description="What is stored.")
     sweep: dict[str, Any] = Field({}, description="Dotted keys with lists; their product is run.")
     cases: dict[str, dict[str, Any]] = Field(
         {}, description="Named scenarios: the keys that each changes, and any `weight`."
+    )
+    runs: dict[str, RunOptions] = Field(
+        {}, description="Of a reference set, by name: each one's weight, or its data and weight."
+    )
+    robustness: dict[str, dict[str, Any]] = Field(
+        {}, description="Named cases that are reported apart, and never judged or tuned on."
     )
     hypercube: Hypercube | None = Field(None, description="Scenarios spread over ranges of keys.")
     weights: dict[str, Weights] = Field({}, description="Of the values of each swept key.")
@@ -70,7 +84,6 @@ class Scenario(Options):
     def _can_be_judged(self) -> Self:
         performance = self.performance
         with under("performance"):
-            performance.spans(self.years)
             known, collapse = Catalogue.of(performance), performance.collapse
             known.check_aims(performance)
             most = self.operating_model.max_f
@@ -89,4 +102,8 @@ class Scenario(Options):
                 raise BadKey(f"procedures.{name}.first_quotas", problem)
         if self.output.at_age and self.operating_model.type != "age_structured":
             raise BadKey("output.at_age", "cannot apply: this stock has no ages.")
+        if self.output.by_fleet and not self.operating_model.is_structured:
+            raise BadKey(
+                "output.by_fleet", "cannot apply: this stock has no groups, seasons or areas."
+            )
         return self

@@ -5,6 +5,7 @@ from typing import Any
 
 from mse.core.errors import InputError, suggestion
 from mse.scenario.keys import Table, split
+from mse.scenario.sweeps import NAMED
 
 
 def _pruned(node: Any, path: list[str], names: Sequence[str]) -> Any:
@@ -31,6 +32,9 @@ def with_only(table: Table, names: Sequence[str], known: Sequence[str]) -> Table
         table[key] = _pruned(table[key], [], names)
     if "cases" in table:
         table["cases"] = {name: _pruned(case, [], names) for name, case in table["cases"].items()}
+    if "robustness" in table:
+        harder = {name: _pruned(case, [], names) for name, case in table["robustness"].items()}
+        table["robustness"] = {n: case for n, case in harder.items() if set(case) - set(NAMED)}
     if cube := table.pop("hypercube", None):
         ranges = _pruned(cube["ranges"], [], names)
         table |= {"hypercube": cube | {"ranges": ranges}} if ranges else {}

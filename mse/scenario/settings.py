@@ -5,8 +5,8 @@ import tomllib
 from collections.abc import Mapping, Sequence
 from typing import Any, NamedTuple
 
-from mse.scenario.keys import Table, joined, merged, show, split, with_values
-from mse.scenario.sweeps import TABLES, label, short_names, variants
+from mse.scenario.keys import Table, joined, show, split
+from mse.scenario.sweeps import NAMED, label, short_names, variants
 
 Leaves = dict[tuple[str, ...], str]
 
@@ -88,7 +88,7 @@ def layout(tables: Sequence[Table], swept: Sequence[Table], full: Sequence[Table
         for name, procedure in table["procedures"].items():
             kind = procedure.get("estimator", {}).get("type", "perfect")
             row["procedures", name, "estimator", "type"] = kind
-    keys = [split(key) for key in swept[0] if key != "case"]
+    keys = [split(key) for key in swept[0] if key not in NAMED]
     chosen = [_chosen(rows, name, keys) for name in tables[0]["procedures"]]
     by_procedure = [_labels(rows, paths) if paths else [""] * len(rows) for paths in chosen]
     settings = [list(row) for row in zip(*by_procedure)]
@@ -104,6 +104,5 @@ def layout(tables: Sequence[Table], swept: Sequence[Table], full: Sequence[Table
 def stored_scenarios(toml: str) -> tuple[list[Table], list[Table]]:
     """The arguments of `layout`, from the scenario in a results file. No other file is read."""
     table = tomllib.loads(toml)
-    base = {key: value for key, value in table.items() if key not in TABLES}
     found = variants({key: value for key, value in table.items() if key != "weights"})
-    return [with_values(merged(base, v.case), v.values) for v in found], [v.swept for v in found]
+    return [variant.applied(table) for variant in found], [variant.swept for variant in found]

@@ -4,20 +4,24 @@ import itertools
 import math
 import re
 from collections.abc import Mapping
+from types import MappingProxyType
 from typing import Annotated, Any, NamedTuple
 
 import numpy as np
 from pydantic import Field
 
-from mse.core.errors import BadKey, suggestion, under
-from mse.core.options import NonNegative, Options, Span, validate
+from mse.core.errors import BadKey, position, suggestion, under
+from mse.core.options import Either, NonNegative, Options, Span, validate
 from mse.core.streams import Streams
-from mse.scenario.keys import Table, holds_names, joined, lies_in, show, split
+from mse.scenario.keys import Table, holds_names, joined, lies_in, merged, show, split, with_values
 from mse.scenario.weights import Draws, Weights, joint_shares, probabilities
 from operating_models.compiled import Array
 
 MOST_CASES = 10_000
-TABLES = ("cases", "hypercube", "sweep", "weights")
+TABLES = ("cases", "hypercube", "sweep", "weights", "runs", "robustness")
+# These tell scenarios apart by a name, and are no keys.
+NAMED = CASE, RUN, ROBUSTNESS = "case", "run", "robustness"
+DATA = "operating_model.data"
 _WHOLE_RUN = ("replicates", "precision", "years", "title", "output", "format_version", "extends")
 
 
@@ -29,7 +33,21 @@ class Hypercube(Options):
     seed: int = Field(1, ge=0, lt=2**63, description="Decides how the parts are paired.")
 
 
+class Run(Options):
+    """One run of a reference set."""
+
+    data: str | None = Field(
+        None, description="Default: the run of this name in the folder of runs."
+    )
+    weight: NonNegative = Field(1.0, description="Relative to the other runs'.")
+
+
+RunOptions = Annotated[NonNegative | Run, Either()]
+
+
 class Design(Options):
+    runs: dict[str, Run] = Field({})  # as `with_runs` leaves them
+    robustness: dict[str, dict[str, Any]] = Field({})
     hypercube: Hypercube | None = None
     cases: dict[str, dict[str, Any]] = Field({})
     weights: dict[str, Weights] = Field({})
@@ -38,16 +56,22 @@ class Design(Options):
 class Variant(NamedTuple):
     """One scenario, as its differences from the base."""
 
-    swept: Table  # what tells it from the others: dotted keys, and "case"
-    case: Table  # what its named case changes
-    weight: float
+    swept: Table  # what tells it from the others: dotted keys, and any of `NAMED`
+    case: Table  # what its named case and its run change
+    weight: float  # among the reference scenarios, or among those of its robustness case
+    harder: Mapping[str, Any] = MappingProxyType({})  # what its robustness case changes
 
     @property
     def values(self) -> Table:
         """A key inside a swept table comes after the table."""
-        keys = [key for key in self.swept if key != "case"]
+        keys = [key for key in self.swept if key not in NAMED]
         keys.sort(key=lambda key: len(split(key)))
         return {key: self.swept[key] for key in keys}
+
+    def applied(self, table: Mapping[str, Any]) -> Table:
+        """Its scenario, from the whole file's tables."""
+        base = {key: value for key, value in table.items() if key not in TABLES}
+        return merged(with_values(merged(base, self.case), self.values), self.harder)
 
 
 def _are_weights(key: str, table: Mapping[str, Any]) -> bool:
@@ -117,8 +141,52 @@ def _named(cases: Mapping[str, Table], varied: list[str]) -> list[Variant]:
     with under("cases"):
         weights = probabilities(list(validate(dict[str, NonNegative], given).values()), list(cases))
     return [
-        Variant({"case": name}, {k: v for k, v in changes.items() if k != "weight"}, weight)
+        Variant({CASE: name}, {k: v for k, v in changes.items() if k != "weight"}, weight)
         for (name, changes), weight in zip(cases.items(), weights)
+    ]
+
+
+def _runs(runs: Mapping[str, Run], design: Design, varied: list[str]) -> list[Variant]:
+    for place, changes in {"sweep": dict.fromkeys(varied, 0), **design.cases}.items():
+        if sets(changes, DATA):
+            raise BadKey("runs", f"cannot apply: {place} sets {DATA} too. Keep it in one place.")
+    with under("runs"):
+        weights = probabilities([run.weight for run in runs.values()], list(runs))
+    return [Variant({RUN: n}, {DATA: run.data}, w) for (n, run), w in zip(runs.items(), weights)]
+
+
+def _value(changes: Mapping[str, Any], key: str) -> Any:
+    node: Any = merged({}, changes)
+    for part in split(key):
+        node = node.get(part) if isinstance(node, Mapping) else None
+    return node
+
+
+def _harder(name: str, table: Mapping[str, Any], reference: list[Variant]) -> list[Variant]:
+    """A robustness case is laid over every reference scenario, or those of the run or case it names.
+
+    Scenarios that differ only in what it sets become one.
+    """
+    changes = {key: value for key, value in table.items() if key not in (CASE, RUN)}
+    for key in changes:
+        _variable(key, f"robustness.{name}.{key}")
+    for key in (CASE, RUN) & table.keys():
+        known = dict.fromkeys(str(own.swept[key]) for own in reference if key in own.swept)
+        position(str(table[key]), known, key, f"robustness.{name}.{key}")
+        reference = [own for own in reference if own.swept[key] == str(table[key])]
+    if not changes:
+        raise BadKey(f"robustness.{name}", "changes nothing. Give it the keys that differ.")
+    found: dict[str, Variant] = {}
+    for own in reference:
+        fixed = {key: _value(changes, DATA if key == RUN else key) for key in own.swept}
+        fixed = {k: name if k == RUN else v for k, v in fixed.items() if v is not None}
+        swept = own.swept | fixed | {ROBUSTNESS: name}
+        earlier = found.get(show(swept), own._replace(weight=0.0))
+        found[show(swept)] = Variant(swept, own.case, earlier.weight + own.weight, changes)
+    total = sum(own.weight for own in found.values())
+    return [
+        own._replace(weight=own.weight / total if total else 1 / len(found))
+        for own in found.values()
     ]
 
 
@@ -148,24 +216,30 @@ def variants(table: Mapping[str, Any]) -> list[Variant]:
     for key in design.weights.keys() - sweep.keys():
         raise BadKey(f'weights."{key}"', f"is not a key of [sweep]. {suggestion(key, sweep)}")
     varied = [*sweep, *(design.hypercube.ranges if design.hypercube else ())]
-    for key in varied:
+    for key in varied + [RUN] * bool(design.runs) + [ROBUSTNESS] * bool(design.robustness):
         if sets(table, f"performance.metrics.{joined([key])}"):
             raise BadKey(f"performance.metrics.{key}", "is the name of a swept key too. Rename it.")
     axes = [_named(design.cases, varied)] if design.cases else []
+    axes += [_runs(design.runs, design, varied)] if design.runs else []
     if design.hypercube:
         for key in design.hypercube.ranges.keys() & sweep.keys():
             raise BadKey(f'sweep."{key}"', "is in the hypercube too. Keep it in one.")
         axes.append(_sampled(design.hypercube))
     axes += [_swept(key, values, design) for key, values in sweep.items()]
-    count = math.prod(map(len, axes))
+    count = math.prod(map(len, axes)) * (1 + len(design.robustness))
     if count > MOST_CASES:
         raise BadKey("sweep", f"makes {count:,} scenarios, and the limit is {MOST_CASES:,}.")
     posterior, found = joint_shares(design.weights, sweep), []
     for parts in itertools.product(*axes):
         swept = {key: value for part in parts for key, value in part.swept.items()}
         weight = math.prod(part.weight for part in parts) * posterior(swept)
-        found.append(Variant(swept, parts[0].case if parts else {}, weight))
-    return found
+        changes = {key: value for part in parts for key, value in part.case.items()}
+        found.append(
+            Variant(swept | {ROBUSTNESS: ""} if design.robustness else swept, changes, weight)
+        )
+    if "" in design.robustness:
+        raise BadKey("robustness", "one of its cases has no name. Give it one.")
+    return found + [v for name, own in design.robustness.items() for v in _harder(name, own, found)]
 
 
 def short_names(keys: list[str]) -> dict[str, str]:
@@ -182,5 +256,5 @@ def short_names(keys: list[str]) -> dict[str, str]:
 
 def label(swept: Table) -> str:
     names = short_names(list(swept))
-    parts = (f"{names[key]}=" * (key != "case") + show(value) for key, value in swept.items())
-    return ", ".join(parts) or "base"
+    parts = (f"{names[key]}=" * (key not in NAMED) + show(value) for key, value in swept.items())
+    return ", ".join(filter(None, parts)) or "base"

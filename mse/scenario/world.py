@@ -102,7 +102,8 @@ def make_world(
     with under("observation"):
         observer = make_observer(observation, start.subject, streams)
     procedures = scenario.procedures.values()
-    if not (always_observe or any(procedure.reads_data for procedure in procedures)):
+    is_wanted = always_observe or scenario.output.observations
+    if not (is_wanted or any(procedure.reads_data for procedure in procedures)):
         observer = observer.fork(detailed=False)
     states = deque([start.state], maxlen=max(procedure.data_lag for procedure in procedures))
     past = _past(model.history, start, states, observer, streams)
@@ -110,9 +111,9 @@ def make_world(
     return World(streams, start, states, observer, compliance, past, drawn | dict(start.parameters))
 
 
-def at_best_fit(case: Case) -> World:
+def at_best_fit(case: Case, always_observe: bool = False) -> World:
     """One replicate, with the stock at its best fit or its median parameters."""
     model = case.scenario.operating_model
     best = model.at_best_fit() if case.basis else model
     scenario = case.scenario.model_copy(update={"operating_model": best})
-    return make_world(case._replace(scenario=scenario), range(1), median=True)
+    return make_world(case._replace(scenario=scenario), range(1), always_observe, median=True)

@@ -1,7 +1,9 @@
 """The keys of an age-structured stock."""
 
-from typing import Annotated, Literal, Self
+from collections.abc import Callable
+from typing import Annotated, Literal, Self, TypeVar
 
+import numpy as np
 from pydantic import Field, model_validator
 
 from mse.core.at_age import (
@@ -11,20 +13,26 @@ from mse.core.at_age import (
     ShareAtAge,
     WeightAtAge,
     positions,
+    tabulate,
 )
 from mse.core.distributions import (
     FractionValue,
     Number,
     Spread,
+    values,
     within,
 )
 from mse.core.errors import BadKey
 from mse.core.options import AgeRange, CalendarYears, Count, Either, InputPath, Options
+from mse.core.streams import Streams
 from mse.readers.grid import MOST_AGES
 from mse.stocks.age_conditioning import AgeFitOptions
 from mse.stocks.base import OperatingModel
 from mse.stocks.recruitment import Recruitment
-from operating_models.compiled import Integers
+from operating_models.compiled import Array, Integers
+from operating_models.stock import State
+
+_State = TypeVar("_State", bound=State)
 
 
 class Fleet(Options):
@@ -36,10 +44,53 @@ class Fleet(Options):
     discard_survival: ShareAtAge | None = Field(None, description="In place of the stock's.")
 
 
-class AgeKeys(OperatingModel):
+class CohortKeys(OperatingModel):
+    """What a plain and a structured stock have in common."""
+
     targets = ("recruitment", "natural_mortality", "weight", "catchability")
 
     type: Literal["age_structured"]
+    fbar_ages: AgeRange | None = Field(
+        None, description="Report and target the mean F of these ages, not the largest."
+    )
+    survival_sigma: Annotated[Spread | list[Spread], Either()] | None = Field(
+        None,
+        description="Of a log error each year in the numbers that reach each age above the first. "
+        "Default: none, or that of a SAM fit.",
+    )
+    recruitment: Recruitment = Field(description="Recruits of the first age.")
+    initial_depletion: Annotated[Number, within(0.0, 1.0, "(]")] = Field(
+        1.0, description="Start history in equilibrium at this share of the unfished SSB."
+    )
+
+    def check_without_data(self, ages: list[int] | None) -> None:
+        if self.recruitment.fit:
+            raise BadKey("recruitment.fit", "cannot apply: there are no data to fit.")
+        if ages and not 1 <= ages[1] - ages[0] < MOST_AGES:
+            raise BadKey("ages", f"there must be between 2 and {MOST_AGES} ages.")
+
+    def fbar(self, ages: Integers) -> slice:
+        return positions(self.fbar_ages, ages, "fbar_ages") if self.fbar_ages else slice(0, 0)
+
+    def survival_errors(self, ages: Integers, streams: Streams) -> Array | None:
+        """By (step, replicate, age), if `survival_sigma` is given."""
+        if self.survival_sigma is None:
+            return None
+        sigma = tabulate(self.survival_sigma, ages, ages, "survival_sigma")[0]
+        return streams.errors("survival", sigma, np.zeros((1, 1)), ages.size)
+
+    def first_state(self, at_equilibrium: Callable[[Array], _State]) -> _State:
+        depletion = values(self.initial_depletion)
+        state = at_equilibrium(depletion)
+        if self.given("initial_depletion"):
+            reached = state.ssb / at_equilibrium(np.ones(1)).ssb
+            if (reached > depletion * 1.001).any():
+                problem = f"no steady F holds this stock below {reached.max():.3g}. Use a history."
+                raise BadKey("initial_depletion", problem)
+        return state
+
+
+class AgeKeys(CohortKeys):
     ages: AgeRange | None = Field(None, description="First and last. The last is a plus group.")
     natural_mortality: RateAtAge | None = Field(None, description="Per year.")
     weight: WeightAtAge | None = Field(None, description="In the stock.")
@@ -59,18 +110,6 @@ class AgeKeys(OperatingModel):
     )
     discard_survival: ShareAtAge | None = Field(
         None, description="The share of discards that lives. Default: what the fit assumed, or 0."
-    )
-    fbar_ages: AgeRange | None = Field(
-        None, description="Report and target the mean F of these ages, not the largest."
-    )
-    survival_sigma: Annotated[Spread | list[Spread], Either()] | None = Field(
-        None,
-        description="Of a log error each year in the numbers that reach each age above the first. "
-        "Default: none, or that of a SAM fit.",
-    )
-    recruitment: Recruitment = Field(description="Recruits of the first age.")
-    initial_depletion: Annotated[Number, within(0.0, 1.0, "(]")] = Field(
-        1.0, description="Start history in equilibrium at this share of the unfished SSB."
     )
     data: InputPath | None = Field(
         None,
@@ -135,10 +174,7 @@ class AgeKeys(OperatingModel):
         self.refuse(
             "fit", "uncertainty", "draws", "opening_numbers", *of_data, because="there are no data."
         )
-        if self.recruitment.fit:
-            raise BadKey("recruitment.fit", "cannot apply: there are no data to fit.")
-        if self.ages and not 1 <= self.ages[1] - self.ages[0] < MOST_AGES:
-            raise BadKey("ages", f"there must be between 2 and {MOST_AGES} ages.")
+        self.check_without_data(self.ages)
         return self
 
     @model_validator(mode="after")
@@ -150,6 +186,3 @@ class AgeKeys(OperatingModel):
             if "selectivity" in self.resample:
                 raise BadKey("resample", "cannot apply to the selectivity, which is given.")
         return self
-
-    def fbar(self, ages: Integers) -> slice:
-        return positions(self.fbar_ages, ages, "fbar_ages") if self.fbar_ages else slice(0, 0)

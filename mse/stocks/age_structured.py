@@ -5,13 +5,10 @@ from typing import Self
 
 import numpy as np
 
-from mse.core.at_age import (
-    tabulate,
-)
 from mse.core.distributions import (
     values,
 )
-from mse.core.errors import BadKey, under
+from mse.core.errors import under
 from mse.core.streams import Streams
 from mse.core.timeline import Timeline
 from mse.estimators.at_age.inputs import AgeFit
@@ -22,20 +19,15 @@ from mse.stocks.age_history import Past
 from mse.stocks.age_keys import AgeKeys
 from mse.stocks.age_recent import recent_of
 from mse.stocks.age_tables import tables_of
-from mse.stocks.base import Basis, Start
+from mse.stocks.base import Basis, Start, landings_points
 from mse.stocks.environment import drive
 from mse.stocks.recruitment import assumptions
-from mse.stocks.recruitment_fit import FittedRecruitment
-from operating_models.age_structured import AgeState, AgeStructuredStock
+from mse.stocks.recruitment_fit import FLAT_RECRUITMENT, FittedRecruitment
+from operating_models.age_structured import AgeStructuredStock
 from operating_models.compiled import Array, Integers
 from operating_models.formulas.life import Biology
 from operating_models.formulas.recruitment import Curve
 from operating_models.stock import Anatomy, Catchability, Forcing
-
-_FLAT_RECRUITMENT = (
-    "The data do not show where the stock-recruit curve bends, so the risk at low SSB is not known. "
-    "Try other curves, given by a and b, to see how much that matters."
-)
 
 
 class AgeStructuredModel(AgeKeys):
@@ -48,16 +40,6 @@ class AgeStructuredModel(AgeKeys):
         if any(index.kind == "cpue" for index in basis.data.indices.values()):
             self.refuse("catchability", because="it comes from the effort in the data.")
         return basis
-
-    def _first_state(self, stock: AgeStructuredStock) -> AgeState:
-        depletion = values(self.initial_depletion)
-        state = stock.at_equilibrium(depletion)
-        if self.given("initial_depletion"):
-            reached = state.ssb / stock.at_equilibrium(np.ones(1)).ssb
-            if (reached > depletion * 1.001).any():
-                problem = f"no steady F holds this stock below {reached.max():.3g}. Use a history."
-                raise BadKey("initial_depletion", problem)
-        return state
 
     def _curve(
         self, spr0: Array, past: Past | None, streams: Streams
@@ -83,16 +65,11 @@ class AgeStructuredModel(AgeKeys):
     ) -> Forcing:
         """An error that is a fit's has a median of 1, as the fit took it to."""
         fitted = past.history.survival_sigma(past.fits) if past else None
-        if self.survival_sigma is not None:
-            sigma, level = (
-                tabulate(self.survival_sigma, ages, ages, "survival_sigma")[0],
-                np.ones(1),
-            )
-        elif fitted is not None:
-            sigma, level = fitted, np.exp(-streams.log_median(fitted))
-        else:
-            return forcing
-        errors = level * streams.errors("survival", sigma, np.zeros((1, 1)), ages.size)
+        if (errors := self.survival_errors(ages, streams)) is None:
+            if fitted is None:
+                return forcing
+            level = np.exp(-streams.log_median(fitted))
+            errors = level * streams.errors("survival", fitted, np.zeros((1, 1)), ages.size)
         return replace(forcing, noise={**forcing.noise, "survival": errors})
 
     def _anatomy(self, ages: Integers, has_discards: bool) -> Anatomy:
@@ -129,7 +106,7 @@ class AgeStructuredModel(AgeKeys):
         if past and "biology" in self.resample:
             known = timeline.history + (past.history.data.early is not None)
             subject = subject._replace(mean_biology=_declared(stock, timeline, past, known))
-        warnings = [_FLAT_RECRUITMENT] if fit and fit.on_bound else []
+        warnings = [FLAT_RECRUITMENT] if fit and fit.on_bound else []
         warnings += recent.warnings if recent else []
         return self._with_catchability_power(stock, past), subject, warnings
 
@@ -145,7 +122,9 @@ class AgeStructuredModel(AgeKeys):
             return self._from_data(basis, streams)
         assert self.ages is not None
         stock, subject, _ = self._stock(np.arange(self.ages[0], self.ages[1] + 1), None, streams)
-        return Start(stock, self._first_state(stock), subject, parameters=_for_landings(stock))
+        return Start(
+            stock, self.first_state(stock.at_equilibrium), subject, parameters=_for_landings(stock)
+        )
 
     def _from_data(self, basis: Basis, streams: Streams) -> Start:
         past = self.past(basis, basis.fit.fits(self.uncertainty != "none", streams))
@@ -177,10 +156,7 @@ class AgeStructuredModel(AgeKeys):
 
 
 def _for_landings(stock: AgeStructuredStock) -> dict[str, Array]:
-    if stock.fates is None:
-        return {}
-    points = stock.landings_reference
-    return {"f_msy_landings": points.f_msy, "msy_landings": points.msy}
+    return {} if stock.fates is None else landings_points(stock.landings_reference)
 
 
 def _declared(

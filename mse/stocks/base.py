@@ -18,6 +18,7 @@ from mse.observation.subject import Subject
 from mse.stocks.environment import Driver
 from mse.stocks.history import History
 from operating_models.compiled import Array, Flags
+from operating_models.formulas.reference import ReferencePoints
 from operating_models.stock import Catchability, State, Stock
 
 
@@ -44,9 +45,16 @@ class Start:
     extrapolated: Flags = field(default_factory=lambda: np.zeros(1, bool))
 
 
+def landings_points(points: ReferencePoints) -> dict[str, Array]:
+    """Among the `Start.parameters` of a stock with discards."""
+    return {"f_msy_landings": points.f_msy, "msy_landings": points.msy}
+
+
 class OperatingModel(Options):
     targets: ClassVar[tuple[str, ...]]  # what the environment can act on
     extras: ClassVar[tuple[str, ...]] = ()  # what else is kept of each year
+    is_structured: ClassVar[bool] = False
+    chunk_size: ClassVar[int] = 2**31  # the most replicates that should be stepped together
 
     history: History | None = Field(None, description="Simulated fishing before the first year.")
     start_year: int = Field(1, description="The number of the first projected year.")

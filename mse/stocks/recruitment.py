@@ -191,16 +191,23 @@ class Recruitment(Options):
         )
 
     def forcing(
-        self, links: Mapping[str, Array], streams: Streams, fit: FittedRecruitment | None = None
+        self,
+        links: Mapping[str, Array],
+        streams: Streams,
+        fit: FittedRecruitment | None = None,
+        last: Array | None = None,
     ) -> Forcing:
-        """The environment's multipliers, and this noise."""
+        """The environment's multipliers, and this noise.
+
+        With no `fit`, `last` is any known standard score of the last year of history.
+        """
         if fit and self.residuals != "lognormal":
             noise = resampled_errors(fit, self.residuals == "smoothed", streams)
             return Forcing(links, {"recruitment": noise})
         sigma = fit.sigma if fit and not self.given("sigma") else values(self.sigma)
         rho = fit.rho if fit and not self.given("rho") else values(self.rho)
         # A smaller sigma than the fit's shrinks the last residual, but a larger does not inflate it.
-        last = fit.last / np.maximum(fit.sigma, sigma) if fit else None
+        last = fit.last / np.maximum(fit.sigma, sigma) if fit else last
         noise, middle = streams.series("recruitment", sigma, rho, last), streams.log_median(sigma)
         if fit and fit.opening is not None:
             score = fit.opening / np.maximum(fit.sigma, sigma)

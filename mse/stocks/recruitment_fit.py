@@ -11,6 +11,11 @@ from operating_models.formulas.recruitment import Curve, chosen_among
 
 _MOST_RHO = 0.99
 
+FLAT_RECRUITMENT = (
+    "The data do not show where the stock-recruit curve bends, so the risk at low SSB is not known. "
+    "Try other curves, given by a and b, to see how much that matters."
+)
+
 
 class YearClasses(NamedTuple):
     """The recruits of each year with the SSB that spawned them, by (replicate or 1, year class)."""

@@ -7,7 +7,9 @@ from mse.stocks.age_structured import AgeStructuredModel
 from mse.stocks.delay_difference import DelayDifferenceModel
 from mse.stocks.mixing import MixingModel
 from mse.stocks.production import ProductionModel
+from mse.stocks.structured.model import StructuredModel
 
 AnyOperatingModel = Annotated[
-    ProductionModel | AgeStructuredModel | DelayDifferenceModel | MixingModel, Either()
+    ProductionModel | AgeStructuredModel | StructuredModel | DelayDifferenceModel | MixingModel,
+    Either(),
 ]

@@ -2,6 +2,7 @@
 
 import math
 
+from mse.core.places import all_of
 from mse.performance.intervals import Measure
 from mse.performance.options import Objective
 from mse.tuning.crossing import find_crossing
@@ -34,6 +35,8 @@ def _caveats(trials: Trials, procedure: str, point: Point, single: bool) -> list
             f"A metric with a target is the {how} of {trials.scenarios} scenarios. "
             "Any other is their weighted mean."
         )
+    if trials.periods:
+        notes.append(f"A target that names no period is of the worst of {all_of(trials.periods)}.")
     if trials.settings > 1:
         notes.append(
             f"{procedure} has {trials.settings} other swept settings, and each metric is that of "

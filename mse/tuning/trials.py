@@ -4,17 +4,18 @@ from collections import defaultdict
 from collections.abc import Callable, Mapping, Sequence
 from copy import copy
 from dataclasses import replace
+from typing import Any
 
 import numpy as np
 import pandas as pd
 
-from mse.core.errors import BadKey, InputError, suggestion
+from mse.core.errors import BadKey, InputError, position, suggestion
 from mse.core.options import plain
 from mse.execution.runner import Workers
 from mse.execution.simulation import simulate
 from mse.performance.catalogue import Catalogue
 from mse.performance.intervals import Measure, extreme
-from mse.performance.options import Objective
+from mse.performance.options import WHOLE, Objective
 from mse.performance.wording import number
 from mse.results.scorecard import Scorecard
 from mse.scenario.keys import joined, lies_in, split
@@ -60,6 +61,7 @@ class Trials:
         self.whole = [self._is_whole(key, ends) for key, ends in zip(self._keys, bounds.values())]
         self.replicates = plan.scenario.replicates
         self.aims: dict[str, Objective] = {}
+        self.periods: list[str] = []  # if there are any, a target must hold in each
         self.across = plan.scenario.performance.across
         self.maximised = plan.scenario.performance.maximise
         self._catalogue = Catalogue.of(plan.scenario.performance)
@@ -76,6 +78,22 @@ class Trials:
             better = self._catalogue.judged(column, scenario.performance).better
             side = "min" if better == "higher" else "max"
             self.aims[column] = Objective.model_validate({side: float(value)})
+
+    def aim_within(self, periods: Sequence[str]) -> None:
+        """Judge each target on the whole run by the worst of these periods instead."""
+        for period in periods:
+            position(period, self._plan.scenario.performance.periods, "period", "--period")
+        if periods and all(self._catalogue.columns[column][1] != WHOLE for column in self.aims):
+            raise InputError("--period needs a target that names no period, such as p_green=0.6.")
+        self.periods = list(dict.fromkeys(periods))
+
+    def _judged(self, card: Scorecard, column: str, aim: Objective) -> Measure:
+        """Any other settings that are swept are choices still open, so the worst of them counts."""
+        is_whole = self._catalogue.columns[column][1] == WHOLE
+        columns = [f"{column}_{period}" for period in self.periods if is_whole] or [column]
+        return extreme(
+            [m for own in columns for m in card.against(own, aim)], aim.better == "lower"
+        )
 
     @property
     def are_costly(self) -> bool:
@@ -138,7 +156,7 @@ class Trials:
         return (point - lows) / (highs - lows)
 
     def card(self, point: Point, first_replicate: int = 0, trajectories: bool = False) -> Scorecard:
-        changes = {"output.at_age": False, "output.trajectories": trajectories}
+        changes: dict[str, Any] = {"output": {"trajectories": trajectories}}
         plan = make_plan(self._plan, changes | dict(zip(self._keys, point)))
         # Scenarios that differ only in other procedures are one and the same to this one.
         cases, weights = dict[str, Case](), defaultdict[str, float](float)
@@ -156,10 +174,7 @@ class Trials:
     def _measure(self, point: Point, first_replicate: int) -> Outcome:
         card = self.card(point, first_replicate)
         self.scenarios, self.settings = len(card.worlds), len(card.candidates)
-        # Any other settings that are swept are choices still open, so the worst of them counts.
-        outcome = {
-            c: extreme(card.against(c, aim), aim.better == "lower") for c, aim in self.aims.items()
-        }
+        outcome = {column: self._judged(card, column, aim) for column, aim in self.aims.items()}
         for column, highest in (
             (self.maximised, False),
             ("mean_catch", False),

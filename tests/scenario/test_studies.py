@@ -183,3 +183,25 @@ def test_the_hoki_table_falls_with_the_quota_and_rises_with_the_virgin_biomass()
     table = mse.run(SCENARIOS / "hoki.toml", replicates=200).decision_table("final_depletion")
     cells = table.to_numpy()[:, :6]
     assert (np.diff(cells, axis=0) < 0).all() and (np.diff(cells, axis=1) > 0).all()
+
+
+def test_two_areas_can_be_managed_as_one_only_if_the_fish_mix():
+    rows = mse.run(SCENARIOS / "two_areas.toml", replicates=100, jobs=1).summary
+    risk = rows.set_index(["case", "procedure"])["worst_area_risk"]
+    assert rows["risk1"].max() < 0.01 and risk["much_mixing"].max() < 0.01
+    little = risk["little_mixing"]
+    assert little["offshore_survey"] > little["whole_survey"] > 0.08
+    assert little[["inshore_survey", "inshore_closed"]].max() < 0.03
+
+
+def test_two_billfish_rules_meet_the_objectives_but_not_when_catches_go_unreported():
+    results = mse.run(SCENARIOS / "billfish.toml", replicates=100)
+
+    def lowest(part):
+        periods = (
+            part.decision_table(f"p_green_{p}")["expectation"] for p in ("short", "medium", "long")
+        )
+        return list(np.min(list(periods), axis=0) > 0.6)
+
+    assert lowest(results.reference) == [True, True, False]
+    assert lowest(results.robustness["unreported_catch"]) == [False] * 3

@@ -22,6 +22,7 @@ class Advice(NamedTuple):
 class Rule(Options):
     controls: ClassVar[tuple[Control, ...]] = ("catch", "landings")  # the first is the default
     reads_data: ClassVar[bool] = False
+    reads_catch: ClassVar[bool] = False
 
     @property
     def needs(self) -> set[str]:
@@ -36,6 +37,10 @@ class Rule(Options):
     def needs_previous(self) -> bool:
         """Whether its first advice is reckoned from an earlier quota."""
         return False
+
+    def follows(self, data: Data) -> list[str]:
+        """The indices that it reads."""
+        return list(data.indices) if self.reads_data else []
 
     def check(self, data: Data) -> None:
         """Refuse data that it cannot work with."""

@@ -5,16 +5,23 @@ from typing import Annotated, Literal
 import numpy as np
 from pydantic import Field
 
-from mse.core.data import Data, Index
+from mse.core.data import Data
 from mse.core.errors import BadKey
 from mse.core.estimate import Estimate
 from mse.core.options import Count, NonNegative
 from mse.core.view import View
 from mse.management.rules.base import ANY_CONTROL, Rule
-from operating_models.compiled import Array
+from operating_models.compiled import Array, Flags, Integers
 
 
-class _IndexRule(Rule):
+def latest_steps(seen: Flags, count: int) -> Integers:
+    """By replicate, the positions of the last `count` years that were `seen`. If there are fewer, some
+    are of years that were not, or are below 0."""
+    seen = np.pad(seen, ((0, 0), (count, 0)))
+    return np.argsort(seen, axis=1, kind="stable")[:, -count:] - count
+
+
+class IndexRule(Rule):
     controls = ANY_CONTROL
     reads_data = True
 
@@ -24,31 +31,34 @@ class _IndexRule(Rule):
     def needs_previous(self) -> bool:
         return True
 
-    def _index(self, data: Data) -> Index:
+    def follows(self, data: Data) -> list[str]:
         candidates = data.biomass_indices()
         if self.index is None and len(candidates) == 1:
-            return next(iter(candidates.values()))
+            return list(candidates)
         if not candidates:
             raise BadKey("", "needs an index of biomass. Add one under [observation.indices].")
         if self.index is None:
             raise BadKey("index", f"missing. Choose from: {', '.join(candidates)}.")
         if data.index(self.index, "index").kind == "numbers_at_age":
             raise BadKey("index", "is at age, but this rule follows an index of biomass.")
-        return candidates[self.index]
+        return [self.index]
 
     def check(self, data: Data) -> None:
-        self._index(data)
+        self.follows(data)
 
-    def latest(self, data: Data, count: int) -> tuple[Array, Array]:
+    def latest(self, view: View, count: int) -> tuple[Array, Array]:
         """The last `count` observations and their years by replicate, or NaN if there are fewer."""
-        values = self._index(data).values
-        values = np.pad(values, ((0, 0), (count, 0)), constant_values=np.nan)
-        steps = np.argsort(values > 0.0, axis=1, kind="stable")[:, -count:]
-        chosen = np.take_along_axis(values, steps, axis=1)
-        return np.where(chosen > 0.0, chosen, np.nan), steps.astype(float)
+        [name] = self.follows(view.data)
+        whole = np.pad(view.data.indices[name].values, ((0, 0), (0, 1)), constant_values=np.nan)
+        steps = latest_steps(whole[:, :-1] > 0.0, count)
+        values = np.take_along_axis(whole, steps.clip(-1), axis=1)
+        values = np.where(values > 0.0, values, np.nan)
+        for own, step in zip(values.T, steps.T):
+            view.note(f"{name} in {view.data.year_at(step[0])}", own)
+        return values, (steps + count).astype(float)
 
 
-class IndexSlope(_IndexRule):
+class IndexSlope(IndexRule):
     """Last quota x (1 + gain x the yearly slope of the log index)."""
 
     type: Literal["index_slope"]
@@ -57,16 +67,17 @@ class IndexSlope(_IndexRule):
     gain_down: NonNegative | None = Field(None, description="To a falling slope; default `gain`.")
 
     def advise(self, view: View, estimate: Estimate) -> Array:
-        values, years = self.latest(view.data, self.years)
+        values, years = self.latest(view, self.years)
         years -= years.mean(axis=1, keepdims=True)
         slope = (years * np.log(values)).sum(axis=1) / (years**2).sum(axis=1)
         gain = np.where(
             slope < 0.0, self.gain if self.gain_down is None else self.gain_down, self.gain
         )
+        view.note("Yearly slope of its logarithm", slope)
         return view.previous * np.maximum(1.0 + gain * slope, 0.0)
 
 
-class IndexRatio(_IndexRule):
+class IndexRatio(IndexRule):
     """Last quota x the mean of the latest observations over the mean of those before them."""
 
     type: Literal["index_ratio"]
@@ -74,6 +85,7 @@ class IndexRatio(_IndexRule):
     earlier: Count = Field(3, description="Observations in the denominator.")
 
     def advise(self, view: View, estimate: Estimate) -> Array:
-        values, _ = self.latest(view.data, self.recent + self.earlier)
+        values, _ = self.latest(view, self.recent + self.earlier)
         earlier, recent = values[:, : self.earlier], values[:, self.earlier :]
+        view.note("Recent mean over earlier mean", recent.mean(axis=1) / earlier.mean(axis=1))
         return view.previous * recent.mean(axis=1) / earlier.mean(axis=1)

@@ -39,6 +39,7 @@ class _TargetF(Rule):
         return needs if self.percentile is None else needs | {"percentile"}
 
     def advice_at(self, f: Array | float, view: View, estimate: Estimate) -> Array:
+        view.note("F that is advised", f)
         wary = estimate if self.percentile is None else estimate.at_percentile(self.percentile)
         return view.advice_at(f, wary)
 
@@ -83,11 +84,15 @@ def _rebuilding(f: Array, b_lim: Array, next_ssb_at: Callable[[Array], Array]) -
 
 
 class HockeyStick(_TargetF):
-    """The target F above a trigger, falling in a straight line to 0 at a limit."""
+    """The target F above a trigger, falling in a straight line to 0, or to a floor, at a limit."""
 
     type: Literal["hockey_stick"]
     trigger: Threshold = Field(description="F is reduced below this SSB.")
-    limit: Threshold | None = Field(None, description="The fishery closes below this; default 0.")
+    limit: Threshold | None = Field(
+        None, description="F is 0, or its floor, below this; default 0."
+    )
+    floor_f: NonNegative | None = Field(None, description="The line ends at this F, and not at 0.")
+    floor_f_msy: NonNegative | None = Field(None, description="Or at this multiple of F at MSY.")
     close_below: Threshold | None = Field(
         None, description="It also closes below this, which leaves the line above it as it is."
     )
@@ -104,6 +109,11 @@ class HockeyStick(_TargetF):
             trigger, limit = getattr(self.trigger, key), getattr(self.limit, key, None)
             if trigger is not None and limit is not None and limit > trigger:
                 raise BadKey("limit", "must not be above the trigger.")
+        if self.floor_f is not None:
+            self.refuse("floor_f_msy", because="floor_f is given.")
+        for key in ("f", "f_msy"):
+            if (getattr(self, f"floor_{key}") or 0.0) > (getattr(self, key) or np.inf):
+                raise BadKey(f"floor_{key}", "must not be above the target.")
         if self.below_b_lim is not None:
             self.refuse("close_below", because="below_b_lim says what is done at low SSB.")
         return self
@@ -113,6 +123,7 @@ class HockeyStick(_TargetF):
         below = self.below_b_lim
         levels = filter(None, [self.trigger, self.limit, self.close_below, below])
         own = {"ssb", "outlook"} if self.ssb_lag or (below and below.rebuild) else {"ssb"}
+        own |= {"f_msy"} if self.floor_f_msy else {"scale"} if self.floor_f else set()
         return super().needs.union(own, *(level.needs for level in levels))
 
     def _ssb(self, estimate: Estimate) -> Array:
@@ -141,9 +152,14 @@ class HockeyStick(_TargetF):
         # If the two levels meet or cross, the ramp is a step at the limit.
         width = np.maximum(self._trigger(estimate) - limit, 1e-100)
         ramp = np.clip(ssb - limit, 0.0, width) / width
+        target = self.target(estimate)
+        floor = self.floor_f_msy * estimate.f_msy if self.floor_f_msy else self.floor_f or 0.0
+        f = target * ramp + np.minimum(floor, target) * (1.0 - ramp)
         if self.close_below is not None:
-            ramp *= ssb >= self.close_below.level(estimate.unfished, estimate.b_msy)
-        f = self.target(estimate) * ramp
+            f *= ssb >= self.close_below.level(estimate.unfished, estimate.b_msy)
+        view.note("SSB that the rule reads", ssb)
+        view.note("Trigger", self._trigger(estimate))
+        view.note("Target F", target)
         if self.below_b_lim is not None:
             f = self._below_b_lim(self.below_b_lim, ssb, f, estimate)
         return self.advice_at(f, view, estimate)

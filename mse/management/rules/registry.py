@@ -8,6 +8,7 @@ from mse.management.rules.custom import PythonRule
 from mse.management.rules.empirical import IndexRatio, IndexSlope
 from mse.management.rules.fixed import ConstantCatch, ConstantEffort, PhasedReduction
 from mse.management.rules.mortality import ConstantF, HockeyStick
+from mse.management.rules.relative import ConstantExploitation, IndexSteps, IndexTarget
 
 AnyRule = Annotated[
     ConstantCatch
@@ -19,6 +20,9 @@ AnyRule = Annotated[
     | PhasedReduction
     | IndexSlope
     | IndexRatio
+    | IndexTarget
+    | IndexSteps
+    | ConstantExploitation
     | PythonRule,
     Either(),
 ]

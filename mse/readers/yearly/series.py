@@ -41,7 +41,7 @@ def _by_name(columns: list[Column], role: str) -> dict[str, Column]:
     return found
 
 
-def _catches(columns: list[Column], ledger: Ledger) -> dict[str, Column]:
+def catch_columns(columns: list[Column], ledger: Ledger) -> dict[str, Column]:
     """By fleet. Beside a catch, landings are only the part of it that was kept."""
     catches, landings = _by_name(columns, "catch"), _by_name(columns, "landings")
     for column in catches.values() if "" in landings else ():
@@ -102,7 +102,7 @@ def _refuse_subtotals(columns: list[Column]) -> None:
                 )
 
 
-def _added(catches: dict[str, Column]) -> list[Column]:
+def added_up(catches: dict[str, Column]) -> list[Column]:
     """The column of the whole catch, or those that add up to it."""
     if total := _total_among(catches):
         return [total]
@@ -222,7 +222,7 @@ def _indices(
     return found
 
 
-def _covariates(
+def covariates_of(
     columns: list[Column], named: Collection[str], years: range, ledger: Ledger
 ) -> dict[str, Array]:
     """Every other column of numbers, so that a wrong name can be met with the right ones."""
@@ -236,26 +236,10 @@ def _covariates(
     return found
 
 
-def read_series(
-    source: Source, named: Collection[str] = (), where: Where | None = None, with_gaps: bool = False
-) -> Data:
-    """`named` are the covariates that will be used. Only `with_gaps` may a year lack its catch."""
-    ledger = Ledger(where)
-    columns = gather(source, ledger)
-    ledger.check_where()
-    if not (catches := _catches(columns, ledger)):
-        names = listed([column.name for column in columns])
-        cure = f"Give that name to the one that holds it, among {names}." if names else "Add one."
-        raise InputError(f"{name_of(source)} has no column 'catch'. {cure}")
-    added = _added(catches)
+def whole_catch(added: list[Column], years: range, with_gaps: bool) -> tuple[Grid, str]:
+    """The sum of the columns, and its title."""
     grids = [column.grid().without_negatives() for column in added]
-    observed = [column for column in columns if column.meaning.role in ("effort", "cpue", "index")]
-    if with_gaps:
-        years = _years_of_any([*grids, *(column.grid() for column in observed)], ledger)
-        grids = [grid.cut(years) for grid in grids]
-    else:
-        years = _years(grids, observed, ledger)
-        grids = [_complete(grid, column, years) for grid, column in zip(grids, added)]
+    grids = [g.cut(years) if with_gaps else _complete(g, c, years) for g, c in zip(grids, added)]
     title = " + ".join(column.name for column in added)
     total = with_scale_checked(
         combined(grids, np.sum([grid.values for grid in grids], axis=0), title, "")
@@ -263,8 +247,36 @@ def read_series(
     if len({column.tables[0].name for column in added}) > 1:
         text = f"{listed([column.item for column in added])} are added, as different fleets."
         total = total.noting(text, doubtful=True)
+    return total, title
+
+
+def indices_of(
+    columns: list[Column], catches: dict[str, Column], total: Grid, ledger: Ledger
+) -> dict[str, Index]:
+    rates = _efforts(columns, catches, total, ledger)
+    return rates | _indices(columns, rates, total.years, ledger)
+
+
+def read_series(
+    source: Source, named: Collection[str] = (), where: Where | None = None, with_gaps: bool = False
+) -> Data:
+    """`named` are the covariates that will be used. Only `with_gaps` may a year lack its catch."""
+    ledger = Ledger(where)
+    columns = gather(source, ledger)
+    ledger.check_where()
+    if not (catches := catch_columns(columns, ledger)):
+        names = listed([column.name for column in columns])
+        cure = f"Give that name to the one that holds it, among {names}." if names else "Add one."
+        raise InputError(f"{name_of(source)} has no column 'catch'. {cure}")
+    added = added_up(catches)
+    grids = [column.grid().without_negatives() for column in added]
+    observed = [column for column in columns if column.meaning.role in ("effort", "cpue", "index")]
+    if with_gaps:
+        years = _years_of_any([*grids, *(column.grid() for column in observed)], ledger)
+    else:
+        years = _years(grids, observed, ledger)
+    total, title = whole_catch(added, years, with_gaps)
     catch = with_closures_said(total).entered(ledger, title).T
-    indices = _efforts(columns, catches, total, ledger)
-    indices |= _indices(columns, indices, years, ledger)
-    covariates = _covariates(columns, named, years, ledger)
+    indices = indices_of(columns, catches, total, ledger)
+    covariates = covariates_of(columns, named, years, ledger)
     return Data(np.array(years), catch, indices, covariates, ledger=ledger)

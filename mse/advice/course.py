@@ -1,0 +1,251 @@
+"""Take a procedure through real years with the manager of the simulation, to the year of the advice.
+
+If the data reach back before the operating model's first projected year, it starts there, so that its
+cycle, memory, account and fits stand as they would in a simulation. Otherwise it starts afresh.
+"""
+
+from collections.abc import Mapping
+from typing import NamedTuple
+
+import numpy as np
+
+from mse.advice.setting import Setting
+from mse.core.data import Data
+from mse.core.errors import BadKey, InputError
+from mse.core.estimate import Estimate, unknown
+from mse.core.ledger import Ledger
+from mse.core.places import spans
+from mse.core.streams import Streams
+from mse.core.timeline import Timeline
+from mse.estimators.at_age.base import AgeEstimator
+from mse.estimators.truth import SeesTruth
+from mse.management.manager import Decision, Manager
+from mse.management.procedure import Procedure
+from mse.management.rules.custom import PythonRule
+from operating_models.compiled import Array
+
+
+class Course(NamedTuple):
+    decision: Decision  # of the advice year
+    previous: float
+    notes: list[tuple[str, Array | float]]
+    aims: dict[int, float]  # what the fleets were allowed in each earlier year
+    next_advice: int
+
+
+def last_with(data: Data, values: Array) -> int | None:
+    """The last year that has any of these values, which start with the data."""
+    seen = np.flatnonzero(np.isfinite(values[0]).any(axis=tuple(range(1, values.ndim - 1))))
+    return int(data.years[seen[-1]]) if seen.size else None
+
+
+def needs_catch(procedure: Procedure, data: Data) -> bool:
+    """A user's rule may do without, if there is none."""
+    is_own = isinstance(procedure.rule, PythonRule) and last_with(data, data.catch) is None
+    return procedure.estimator.reads_data or (procedure.rule.reads_catch and not is_own)
+
+
+def last_data_year(procedure: Procedure, data: Data) -> int:
+    """That of the last catch; or if the procedure needs none, that of the last catch or index."""
+    years = [last_with(data, data.catch)]
+    if not needs_catch(procedure, data):
+        for index in data.indices.values():
+            year = last_with(data, index.values)
+            years.append(
+                year if year is None else year - (index.in_year and procedure.data_lag > 1)
+            )
+    if not (known := [year for year in years if year is not None]):
+        raise InputError(
+            "The data have no catch, which this procedure needs. Add a column 'catch'."
+        )
+    return max(known)
+
+
+def _with_its_catches(procedure: Procedure, data: Data, last: int, ledger: Ledger) -> Data:
+    if not needs_catch(procedure, data):
+        return data
+    first = int(data.years[np.isfinite(data.catch[0])][0])
+    if any(
+        np.isfinite(index.values[0, data.years < first]).any() for index in data.indices.values()
+    ):
+        ledger.say(
+            f"The indices before {first}, which is the first year with a catch, are not used."
+        )
+    data = data.since(first)
+    series = {"catch": data.catch, "landings": data.landings}
+    if isinstance(procedure.estimator, AgeEstimator) and data.catch_at_age is not None:
+        # Each such method deals with gaps in its own way, but none can do without its last years.
+        aged = data.years <= (last_with(data, data.catch_at_age) or first)
+        series = {"catch at age": np.where(aged, 0.0, np.nan)[None]}
+    for name, values in series.items():
+        if (
+            values is not None
+            and (missing := data.years[np.isnan(values[0]) & (data.years <= last)]).size
+        ):
+            cure = "Add it with --data, or advise on an earlier --year."
+            raise InputError(f"This procedure needs the {name} of {spans(missing)}. {cure}")
+    return data
+
+
+def _stand_in(
+    year: int, quotas: Mapping[int, float], data: Data, procedure: Procedure
+) -> tuple[float, str]:
+    """For a year whose quota is not known, and where it comes from."""
+    if quotas:
+        nearest = min(quotas, key=lambda own: abs(own - year))
+        return quotas[nearest], f"that of {nearest}"
+    caught = None if procedure.unit == "effort" else getattr(data, procedure.unit)
+    if (
+        caught is not None
+        and (last := last_with(data, caught[:, : year - data.years[0] + 1])) is not None
+    ):
+        return float(caught[0, last - data.years[0]]), f"the {procedure.unit} of {last}"
+    return np.nan, "unknown"
+
+
+def _quotas_for(
+    years: range, quotas: Mapping[int, float], data: Data, procedure: Procedure, ledger: Ledger
+) -> list[float]:
+    found, forecasts = [], bool(procedure.needs) and procedure.data_lag > 1
+    matters = forecasts or procedure.rule.needs_previous or procedure.limits_change
+    for year in years:
+        quota, origin = (
+            (quotas[year], "") if year in quotas else _stand_in(year, quotas, data, procedure)
+        )
+        cure = "Give it in a column 'quota' of the data, or as the procedure's previous_quota."
+        if matters and np.isnan(quota):
+            raise InputError(f"This procedure needs the quota of {year}. {cure}")
+        if matters and origin:
+            ledger.say(
+                f"The quota of {year} is taken to be {origin}, {quota:,.6g}. {cure}", doubtful=True
+            )
+        found.append(quota)
+    return found
+
+
+def _stated(procedure: Procedure, start: int) -> dict[int, float]:
+    """The quotas that the scenario gives, if its first projected year is `start`."""
+    previous = {} if procedure.previous_quota is None else {start - 1: procedure.previous_quota}
+    return previous | dict(enumerate(procedure.first_quotas, start))
+
+
+def _afresh(
+    procedure: Procedure, data: Data, year: int, adopted: Mapping[int, float], ledger: Ledger
+) -> tuple[Procedure, int, dict[int, float]]:
+    """The same with the years since the data as its first quotas; its first year; and known quotas."""
+    quotas = _stated(procedure, year - len(procedure.first_quotas)) | dict(adopted)
+    start = year - procedure.data_lag + 1
+    *between, last = _quotas_for(range(min(start, year - 1), year), quotas, data, procedure, ledger)
+    keys: dict[str, object] = {
+        "first_quotas": [*between, last] if start < year else [],
+        "count_interval_from": "first_advice",
+    }
+    keys |= {"previous_quota": last if start == year else None}
+    return procedure.model_copy(update=keys), start, quotas
+
+
+def _from_the_start(
+    procedure: Procedure, data: Data, start: int, adopted: Mapping[int, float], ledger: Ledger
+) -> tuple[Procedure, Data]:
+    """As in a simulation, the catches of the past stand for its quotas, and here the reverse too."""
+    quotas, history = _stated(procedure, start) | dict(adopted), start - int(data.years[0])
+    data = data.map(np.copy)
+    for t in range(max(history - procedure.data_lag + 1 + len(procedure.first_quotas), 0), history):
+        for series in (data.catch, data.landings):
+            if series is not None and np.isnan(series[0, t]):
+                year = int(data.years[t])
+                [series[0, t]] = _quotas_for(range(year, year + 1), quotas, data, procedure, ledger)
+    if procedure.first_quotas:
+        return procedure, data
+    caught = (
+        np.nan
+        if procedure.unit == "effort" or not history
+        else getattr(data, procedure.unit)[0, history - 1]
+    )
+    if start - 1 not in quotas and np.isfinite(caught):
+        return procedure, data
+    earlier = {year: quota for year, quota in quotas.items() if year < start}
+    [previous] = _quotas_for(range(start - 1, start), earlier, data, procedure, ledger)
+    return procedure.model_copy(update={"previous_quota": previous}), data
+
+
+def _can_start(procedure: Procedure, data: Data, start: int | None, year: int) -> bool:
+    if start is None or not data.years[0] <= start <= year:
+        return False
+    history = start - int(data.years[0])
+    try:
+        procedure.model_copy(update={"previous_quota": 0.0}).check(data, history)
+    except BadKey:
+        return False
+    return True
+
+
+def _no_truth(_: object) -> Estimate:
+    return unknown(1)
+
+
+def follow(
+    setting: Setting, data: Data, year: int, adopted: Mapping[int, float], ledger: Ledger
+) -> Course:
+    """`data` run through `year`, and `adopted` are the quotas that were set before it."""
+    procedure, start = setting.procedure, setting.start_year
+    if isinstance(procedure.estimator, SeesTruth) and (
+        procedure.needs or procedure.rule.reads_stock()
+    ):
+        cure = "Give the procedure an estimator that is fitted to data, and test it with that."
+        raise BadKey(
+            "estimator",
+            f"{procedure.estimator.type} needs the true stock, which no one knows. {cure}",
+        )
+    is_agreed = start is not None and 0 <= year - start < len(procedure.first_quotas)
+    data = _with_its_catches(procedure, data, year - procedure.data_lag, ledger)
+    history = year - int(data.years[0])
+    if not is_agreed:
+        procedure.model_copy(update={"previous_quota": 0.0, "first_quotas": []}).check(
+            data, history
+        )
+    if start is not None and (is_agreed or _can_start(procedure, data, start, year)):
+        (procedure, data), aims = (
+            _from_the_start(procedure, data, start, adopted, ledger),
+            dict(adopted),
+        )
+    else:
+        if procedure.interval > 1 or procedure.banking:
+            ledger.say(
+                f"The procedure starts afresh, so {year} opens its cycle, with nothing banked."
+            )
+        procedure, start, aims = _afresh(procedure, data, year, adopted, ledger)
+    timeline = Timeline(start, start - int(data.years[0]), year - start + 1)
+    streams = Streams(setting.keys.seed, range(setting.replicate, setting.replicate + 1), timeline)
+    manager, own = Manager(procedure, streams, data, np.full(1, np.nan)), []
+    for t in timeline.projected[:-1]:
+        decision, then = (
+            manager.decide(t, _no_truth, adopted.get(timeline.year(t))),
+            timeline.year(t),
+        )
+        if decision.estimate is not None and then not in adopted:
+            own.append(then)
+        if then in aims or start == setting.start_year:
+            aims[then] = float(decision.aim.amount[0])
+    if own:
+        ledger.say(
+            f"The quota of {spans(own)} is taken to be what the procedure gives on these data. If "
+            "another was set, give it in a column 'quota'.",
+            doubtful=True,
+        )
+    previous, manager.notes = float(manager.previous[0]), []
+    decision = manager.decide(timeline.length - 1, _no_truth)
+    wait = next(n for n in range(1, 2000) if procedure.is_due(year - start + n))
+    return Course(decision, previous, manager.notes, aims, year + wait)
+
+
+def say_what_is_stale(procedure: Procedure, data: Data, year: int, ledger: Ledger) -> None:
+    """A rule or a fit goes on from an index's last values, however old they are."""
+    known = procedure.known(data, year - int(data.years[0]))
+    for name in known.indices if procedure.estimator.reads_data else procedure.rule.follows(known):
+        index, due = known.indices[name], year - procedure.data_lag - known.indices[name].lag
+        if (last := last_with(known, index.values)) is None:
+            ledger.say("the data have no value of it.", name, doubtful=True)
+        elif last < due:
+            text = f"its last value is of {last}, and the advice could use that of {due}."
+            ledger.say(text, name, doubtful=not procedure.estimator.reads_data)

@@ -1,0 +1,119 @@
+"""Read the user's files, and give their series the names and timing of the procedure's tests."""
+
+import re
+from collections.abc import Iterator, Mapping
+from dataclasses import replace
+from os import PathLike
+from pathlib import Path
+from typing import Any, NamedTuple
+
+from mse.advice.setting import Setting
+from mse.core.data import Data, Index
+from mse.core.errors import InputError
+from mse.core.ledger import Ledger
+from mse.estimators.base import named_columns
+from mse.observation.options import IndexOptions
+from mse.readers.at_age.data import read_age_data
+from mse.readers.at_age.extent import Request
+from mse.readers.synthesis.files import report_at
+from mse.readers.tables.finding import Source
+from mse.readers.tables.rows import normal_name
+from mse.readers.yearly.sources import is_yearly
+from mse.readers.yearly.updates import read_updates
+
+
+class Files(NamedTuple):
+    data: list[Data]  # a later one overrides an earlier
+    quotas: Mapping[int, float]
+    ledgers: list[Ledger]
+
+
+def _mentioned(setting: Setting) -> Iterator[str]:
+    """The indices that the scenario has a name for."""
+    if setting.template is not None:
+        yield from setting.template.indices
+        return
+    yield from setting.keys.observation.indices
+    for part in (setting.procedure.rule, setting.procedure.estimator):
+        for key in ("index", "indices", "weights", "seasons"):
+            names = getattr(part, key, None) or ()
+            yield from [names] if isinstance(names, str) else names
+
+
+def _bare(name: str) -> str:
+    return re.sub(r"^(index|cpue)(_|$)", "", normal_name(name))
+
+
+def _match(name: str, known: list[str], alone: bool) -> str | None:
+    """`alone` says that the files have no other index, so that one called just "index" is plain."""
+    for same in (normal_name, _bare):
+        if alike := [own for own in known if same(own) == same(name)]:
+            return alike[0] if len(alike) == 1 else None
+    return known[0] if alone and len(known) == 1 and not _bare(name) else None
+
+
+def _as_tested(name: str, index: Index, setting: Setting) -> Index:
+    if setting.template is None:
+        options = setting.keys.observation.indices.get(name) or IndexOptions()
+        start, end = options.season or index.season
+        in_year = index.in_year if options.in_year is None else options.in_year
+        return replace(index, season=(start, end), lag=options.lag, in_year=in_year)
+    tested = setting.template.indices[name]
+    if (tested.kind == "numbers_at_age") != (index.kind == "numbers_at_age"):
+        form = "at age" if tested.kind == "numbers_at_age" else "with one value a year"
+        raise InputError(f"The procedure was tested with {name} as an index {form}. Give it so.")
+    if tested.kind == "numbers_at_age" and tested.ages.tolist() != index.ages.tolist():
+        tested = replace(tested, first_age=index.first_age, plus_group=index.plus_group)
+    return replace(tested, values=index.values)
+
+
+def _renamed(data: Data, setting: Setting, ledger: Ledger) -> Data:
+    known, found = list(dict.fromkeys(_mentioned(setting))), dict[str, Index]()
+    for title, index in data.indices.items():
+        name = _match(title, known, len(data.indices) == 1)
+        if name is None and setting.template is not None:
+            ledger.set_aside(title, f"the scenario's indices are {', '.join(known) or 'none'}")
+            continue
+        if (name := name or title) in found:
+            raise InputError(f"Two series in the data could be the index {name}. Keep one.")
+        if _bare(name) != _bare(title):
+            ledger.say(f"taken as the scenario's {name}.", title)
+        found[name] = _as_tested(name, index, setting)
+    return replace(data, indices=found, ledger=None)
+
+
+def read_files(source: Source | None, setting: Setting) -> Files:
+    parts: list[Any] = [] if source is None else source if isinstance(source, list) else [source]
+    for part in parts:
+        if isinstance(part, str | PathLike) and report_at(Path(part)):
+            cure = f"To use a newer run's data, give it with --set operating_model.data={part}."
+            raise InputError(f"{part} is a Stock Synthesis run, and no table. {cure}")
+    flags = [is_yearly(part) for part in parts]
+    yearly, at_age = (
+        [p for p, flag in zip(parts, flags) if flag == wanted] for wanted in (True, False)
+    )
+    estimator, names, found = (
+        setting.procedure.estimator,
+        list(_mentioned(setting)),
+        Files([], {}, []),
+    )
+    if at_age:
+        timed = {
+            form for name in names for form in (name, normal_name(name), f"index_{_bare(name)}")
+        }
+        every_catch = getattr(estimator, "needs_every_catch", False)
+        request = Request(timed=frozenset(timed), every_catch=every_catch, early=True)
+        data = read_age_data(at_age if len(at_age) > 1 else at_age[0], request).data
+        assert data.ledger is not None
+        found.ledgers.append(data.ledger)
+        found.data.append(_renamed(data.with_early(), setting, data.ledger))
+    if not yearly:
+        return found
+    covariates = [
+        *named_columns(estimator.model_dump()),
+        *(setting.template.covariates if setting.template else ()),
+    ]
+    ledger, wanted = Ledger(), {normal_name(name): name for name in covariates}
+    data, quotas = read_updates(yearly if len(yearly) > 1 else yearly[0], ledger, names, wanted)
+    data = replace(data, covariates={wanted.get(k, k): v for k, v in data.covariates.items()})
+    return Files([*found.data, _renamed(data, setting, ledger)], quotas, [*found.ledgers, ledger])

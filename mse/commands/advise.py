@@ -1,0 +1,120 @@
+"""`mse.advise`."""
+
+from collections.abc import Mapping
+from os import PathLike
+from pathlib import Path
+from typing import Any
+
+import numpy as np
+import pandas as pd
+
+from mse.advice import exceptional
+from mse.advice.course import follow, last_data_year, say_what_is_stale
+from mse.advice.files import read_files
+from mse.advice.record import joined
+from mse.advice.result import Advice, working
+from mse.advice.setting import Setting, read_setting
+from mse.core.data import Data
+from mse.core.errors import InputError, under
+from mse.core.ledger import Ledger
+from mse.readers.tables.finding import Source
+from mse.results.access import refuse_if_in_use
+from mse.results.finished import Results
+from mse.results.folder import REPORT, open_results, refuse_if_run
+from mse.results.output import to_json, write_csv, write_file
+from mse.scenario.keys import joined as dotted
+from mse.scenario.loading import ScenarioLike
+from mse.scenario.plan import blaming, name_of
+
+_FARTHEST = 50  # years after the data
+
+
+def _record(
+    setting: Setting, parts: list[Data], year: int | None, ledger: Ledger
+) -> tuple[Data, int]:
+    """All the real data, and the year to advise on."""
+    if not parts:
+        raise InputError("There are no real data in the scenario. Give them with --data.")
+    procedure = setting.procedure
+    last = last_data_year(procedure, joined(parts, setting.template, -10_000, Ledger()))
+    year = last + procedure.data_lag if year is None else year
+    first = min(int(part.years[0]) for part in parts) + procedure.data_lag
+    if not first <= year <= last + _FARTHEST:
+        raise InputError(f"--year should be from {first} to {last + _FARTHEST} with these data.")
+    if setting.real is not None:
+        years = setting.real.years
+        ledger.say(f"The operating model's own real data give {years[0]} to {years[-1]}.")
+    if setting.world and procedure.estimator.reads_data:
+        ledger.say(f"What the estimator assumes is from the scenario {setting.world}.")
+    ledger.say(f"The advice for {year} rests on the data through {year - procedure.data_lag}.")
+    return joined(parts, setting.template, year, ledger), year
+
+
+def _write(folder: Path, advice: Advice, title: str) -> None:
+    from mse.reporting.advice import advice_report  # matplotlib is slow to load
+
+    write_file(folder / "advice.json", to_json(advice.to_dict()))
+    write_csv(folder / "steps.csv", advice.steps)
+    checks = pd.DataFrame(columns=exceptional.Check._fields)
+    write_csv(folder / "checks.csv", checks if advice.checks is None else advice.checks)
+    write_file(folder / REPORT, advice_report(advice, title))
+
+
+def advise(
+    scenario: ScenarioLike,
+    *,
+    procedure: str,
+    data: Source | None = None,
+    results: str | PathLike[str] | Results | None = None,
+    year: int | None = None,
+    replicate: int | None = None,
+    set: Mapping[str, Any] | None = None,
+    out: str | PathLike[str] | None = None,
+) -> Advice:
+    """Apply a procedure to real data: those of the scenario's stock, and any in `data`.
+
+    `year` is the one to advise on, by default the last of the data plus the procedure's `data_lag`.
+    With the `results` of its tests, the data are checked for exceptional circumstances. `replicate`
+    takes the assumptions and random numbers of that simulated future.
+    """
+    if out is not None:
+        refuse_if_run(Path(out))
+        refuse_if_in_use(Path(out) / n for n in ("advice.json", "steps.csv", "checks.csv", REPORT))
+    if replicate is not None and not 0 <= replicate < 2**62:
+        raise InputError(f"There is no replicate {replicate}. They are counted from 0.")
+    setting, ledger = read_setting(scenario, procedure, set or {}, replicate), Ledger()
+    files = read_files(list(data) or None if isinstance(data, list | tuple) else data, setting)
+    record, year = _record(setting, [*filter(None, [setting.real]), *files.data], year, ledger)
+    adopted = {own: quota for own, quota in files.quotas.items() if own < year}
+    with blaming(name_of(scenario)), under(dotted(["procedures", procedure])):
+        course = follow(setting, record, year, adopted, ledger)
+        say_what_is_stale(setting.procedure, record, year, ledger)
+    checks, ranges = None, {}
+    if results is not None:
+        run = results if isinstance(results, Results) else open_results(results)
+        futures = exceptional.simulated(run, setting, ledger)
+        ranges = exceptional.envelopes(futures, setting.keys.exceptional.envelope)
+        checks = exceptional.checks(setting, record, year, course, futures, ranges)
+    real = pd.DataFrame({name: own[0] for name, own in record.series().items()}, record.years)
+    decision = course.decision
+    advice = Advice(
+        procedure,
+        year,
+        float(decision.advice.amount[0]),
+        decision.advice.unit,
+        due=decision.estimate is not None,
+        failed=bool(np.any(decision.failed)),
+        next_advice_year=course.next_advice,
+        steps=pd.DataFrame(working(course, year), columns=["step", "value"]),
+        checks=checks,
+        read="\n".join([*(own.statement for own in files.ledgers), *ledger.remarks]),
+        warnings=[warning for own in (*files.ledgers, ledger) for warning in own.warnings],
+        unit=setting.keys.output.unit,
+        envelopes={
+            name: own.join(real.reindex(columns=[name])[name].rename("observed"), how="outer")
+            for name, own in ranges.items()
+        },
+    )
+    if out is not None:
+        _write(Path(out), advice, setting.keys.title or procedure)
+    return advice

@@ -1,0 +1,47 @@
+"""Areas and seasons that a procedure closes."""
+
+from typing import Self, cast
+
+import numpy as np
+from pydantic import Field, model_validator
+
+from mse.core.errors import BadKey, position
+from mse.core.options import AreaName, Count, Options
+from operating_models.compiled import Flags
+from operating_models.stock import Anatomy, DividedStock, Stock
+
+
+class Closure(Options):
+    """An area, a season, or one area in one season. The quota is taken where fishing is open."""
+
+    area: AreaName | None = Field(None, description="Default: every area.")
+    season: Count | None = Field(None, description="Counted from 1. Default: all year.")
+
+    @model_validator(mode="after")
+    def _closes_something(self) -> Self:
+        if not self.given("area", "season"):
+            raise BadKey("", "give an area, a season, or both.")
+        return self
+
+
+def closed_cells(closures: list[Closure], anatomy: Anatomy) -> Flags:
+    """By (season, area)."""
+    if not anatomy.areas:
+        raise BadKey("closed", "cannot apply: this stock has no areas or seasons.")
+    closed = np.zeros((anatomy.seasons, len(anatomy.areas)), dtype=bool)
+    for number, (area, season) in enumerate((own.area, own.season) for own in closures):
+        if (season or 1) > anatomy.seasons:
+            raise BadKey(f"closed[{number}].season", f"the stock has only {anatomy.seasons}.")
+        key = f"closed[{number}].area"
+        where = slice(None) if area is None else position(area, anatomy.areas, "area", key)
+        closed[slice(None) if season is None else season - 1, where] = True
+    if closed.all():
+        raise BadKey("closed", "leaves nothing open. To stop all fishing, set a quota of 0.")
+    return closed
+
+
+def under_closures(stock: Stock, closures: list[Closure], anatomy: Anatomy) -> Stock:
+    if not closures:
+        return stock
+    closed = closed_cells(closures, anatomy)
+    return cast(DividedStock, stock).closing(closed)

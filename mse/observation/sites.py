@@ -1,0 +1,46 @@
+"""Where in a stock an index or a sample comes from."""
+
+from typing import cast
+
+from mse.core.errors import BadKey, position
+from mse.observation.options import CatchAtAge, IndexOptions
+from operating_models.stock import Anatomy, DividedYear, Site, Year
+
+_UNDIVIDED = "this stock has no groups, seasons or areas."
+
+
+def _site(options: IndexOptions | CatchAtAge, anatomy: Anatomy, of_catch: bool) -> Site:
+    area = None if options.area is None else position(options.area, anatomy.areas, "area", "area")
+    fleet = (
+        None if options.fleet is None else position(options.fleet, anatomy.fleets, "fleet", "fleet")
+    )
+    if of_catch and options.fleet in anatomy.idle_fleets:
+        raise BadKey("fleet", f"{options.fleet} has no share, and so no catch. Choose another.")
+    period = (options.season[0], options.season[1]) if of_catch and options.season else None
+    return Site(area, fleet, period, getattr(options, "in_numbers", False))
+
+
+def index_site(options: IndexOptions, anatomy: Anatomy) -> Site | None:
+    is_rate = options.type == "cpue"
+    if anatomy.areas:
+        return _site(options, anatomy, of_catch=is_rate)
+    options.refuse("area", "in_numbers", because=_UNDIVIDED)
+    if is_rate:
+        options.refuse("season", because="CPUE has the fleet's.")
+    else:
+        options.refuse("fleet", because='it is for type = "cpue".')
+    return None
+
+
+def sample_site(options: CatchAtAge | None, anatomy: Anatomy) -> Site | None:
+    """None if the whole catch is sampled."""
+    if options is None or not options.given("fleet", "area", "season"):
+        return None
+    if not anatomy.areas:
+        options.refuse("fleet", "area", "season", because=_UNDIVIDED)
+    return _site(options, anatomy, of_catch=True)
+
+
+def seen_from(site: Site | None, year: Year) -> Year:
+    """Only a stock whose anatomy has areas is given a site."""
+    return year if site is None else cast(DividedYear, year).at(site)

@@ -1,0 +1,1 @@
+"""Read the report of a Stock Synthesis 3.30 run."""

@@ -1,0 +1,106 @@
+"""A run's natural mortality, fecundity, weights and movement.
+
+An axis of years has the history, and then one more entry for the benchmark settings.
+"""
+
+import numpy as np
+
+from mse.core.errors import InputError
+from mse.readers.synthesis.layout import Layout, at_start
+from mse.readers.synthesis.sections import AGAIN, Report, Rows, Section
+from operating_models.compiled import Array
+
+
+def with_benchmark(rows: Rows, layout: Layout, axes: tuple[str, ...], what: str) -> Array:
+    """By year and `axes`. A run that found no reference points has its last year's in their place."""
+    history = rows.spread(layout.axes("yr", *axes), what=what)
+    benchmark = rows.spread(layout.axes("yr", *axes, years=[layout.benchmark]))
+    is_given = np.isfinite(benchmark).all() and benchmark.any()
+    return np.concatenate([history, benchmark if is_given else history[-1:]])
+
+
+def _by_kind(rows: Rows, layout: Layout, axes: tuple[str, ...]) -> Array:
+    """With morph and age last. Platoons share their M, and only one of them may be listed."""
+    found = []
+    for morph in layout.morphs:
+        own = rows.where(gp=morph.gp, sex=morph.sex, settlement=morph.settlement)
+        what = f"M of morph {morph.morph}"
+        if "yr" in rows:
+            found.append(with_benchmark(own, layout, axes, what))
+        else:
+            found.append(own.spread(layout.axes(*axes), what=what))
+    return np.stack(found, axis=-2)
+
+
+def _mortality_rows(section: Section) -> Rows:
+    return section.table("seas", "gp", "sex", "settlement")
+
+
+def natural_mortality(report: Report, layout: Layout) -> Array:
+    """By (year, season, area, morph, age). Up to 3.30.19 a report has it for one year only."""
+    rows = _mortality_rows(report["Natural_Mortality"])
+    if "yr" in rows:
+        found = _by_kind(rows, layout, ("seas", "area"))
+    else:
+        first = _by_kind(rows, layout, ("seas",))
+        last = _by_kind(
+            _mortality_rows(report.get("Natural_Mortality_Bmark") or report["Natural_Mortality"]),
+            layout,
+            ("seas",),
+        )
+        yearly = np.stack([first] * len(layout.years) + [last if last.any() else first])
+        found = np.repeat(yearly[:, :, None], layout.areas, axis=2)
+    if found.shape[-1] != layout.ages or not (found[..., -1].sum(axis=1) > 0.0).all():
+        raise InputError(f"{rows.place} has no M above 0 for the plus group. {AGAIN}")
+    return found
+
+
+def fecundity(selex: Rows, layout: Layout) -> Array:
+    """By (year, morph, age). Males have none."""
+    females = [own for own in layout.morphs if own.sex == 1]
+    own = with_benchmark(
+        selex.where(factor="Fecund"), layout._replace(morphs=females), ("morph",), "Fecund"
+    )
+    found = np.zeros((len(own), len(layout.morphs), layout.ages))
+    found[:, [morph.sex == 1 for morph in layout.morphs]] = own
+    return found
+
+
+def female_share(report: Report, layout: Layout, both: float, ssb: float) -> float:
+    """A run of one sex may count only its females in SSB, and does not say so.
+
+    `both` is about what all of its fish would give in a year whose SSB is `ssb`.
+    """
+    share = report.labelled("PARAMETERS", 1).get("fracfemale_gp_1", 0.5)
+    one_sex = all(morph.sex == 1 for morph in layout.morphs)
+    return share if one_sex and abs(both * share - ssb) < abs(both - ssb) else 1.0
+
+
+def stock_weight(report: Report, layout: Layout, numbers: Array, otherwise: Array) -> Array:
+    """By (year, season, morph, age), at the start of the season.
+
+    `numbers` have an axis for the area too. Where they show nothing, it is `otherwise`.
+    """
+    found, alive = otherwise[:-1].copy(), numbers.sum(axis=2)
+    if "BIOMASS_AT_AGE" in report:
+        axes = layout.axes("yr", "seas", "area", "morph")
+        biomass = at_start(report, "BIOMASS_AT_AGE").spread(axes).sum(axis=2)
+        np.divide(biomass, alive, out=found, where=(alive > 0.0) & (biomass > 0.0))
+    return np.concatenate([found, found[-1:]])
+
+
+def movement(report: Report, layout: Layout) -> Array:
+    """By (season, from, to, morph, age). A report has it for one year only."""
+    seasons, areas = layout.durations.size, range(1, layout.areas + 1)
+    found = np.zeros((seasons, layout.areas, layout.areas, len(layout.morphs), layout.ages))
+    if layout.areas > 1:
+        rows = report["MOVEMENT"].table("seas", "gp", "source_area", "dest_area")
+        axes = {**layout.axes("seas"), "source_area": areas, "dest_area": areas}
+        for position, morph in enumerate(layout.morphs):
+            shares = rows.where(gp=morph.gp).spread(axes)
+            np.copyto(found[..., position, :], shares, where=np.isfinite(shares))
+    # Staying is what is left, so that no fish is lost to the rounding of the printed shares.
+    for area in range(layout.areas):
+        found[:, area, area] = 0.0
+        found[:, area, area] = np.maximum(1.0 - found[:, area].sum(axis=1), 0.0)
+    return found / found.sum(axis=2, keepdims=True)

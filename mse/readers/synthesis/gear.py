@@ -1,0 +1,117 @@
+"""What each fleet of a run selects, keeps and kills, year by year.
+
+`Asel2` and `bodywt` say what is caught, in every year. The key to lengths, which is for one year,
+only divides that into what is kept and what dies, and moves a survey to its own part of the season.
+"""
+
+from dataclasses import dataclass
+from typing import Self
+
+import numpy as np
+
+from mse.core.errors import InputError
+from mse.readers.synthesis.biology import with_benchmark
+from mse.readers.synthesis.layout import Fleet, Layout
+from mse.readers.synthesis.lengths import Lengths
+from mse.readers.synthesis.sections import AGAIN, Rows
+from operating_models.compiled import Array
+from operating_models.formulas.netting import Netting, Sizes
+
+_ONE = np.ones((1, 1, 1, 1, 1))
+_NEXT_TO_NONE = 1e-4  # a share that is discarded, of whose fate six digits say nothing
+
+
+def _ratio(above: Array, below: Array, otherwise: Array | float) -> Array:
+    found = otherwise + np.zeros(np.broadcast_shapes(above.shape, below.shape))
+    return np.divide(above, below, out=found, where=below > 0.0)
+
+
+def _carried(rows: Rows | None, factor: str, layout: Layout) -> Array | None:
+    """By (year, morph, class), from rows by sex that skip the years in which nothing changed."""
+    if rows is None or not len(own := rows.where(factor=factor)):
+        return None
+    found = own.spread(layout.axes("yr", "sex", years=[*layout.years, layout.benchmark]))
+    found = found[:, [morph.sex - 1 for morph in layout.morphs]]
+    for year in range(1, len(found)):
+        if not (np.isfinite(found[year]).all() and (found[year].any() or year < len(found) - 1)):
+            found[year] = found[year - 1]
+    if not np.isfinite(found).all():
+        raise InputError(f"{rows.place} has no usable {factor} for {layout.years[0]}. {AGAIN}")
+    return found
+
+
+@dataclass(frozen=True)
+class Gear:
+    """One fleet's. The first axis is the year, with the benchmark last."""
+
+    selected: Array  # (year, season, morph, age)
+    weight: Array  # likewise, of the fish that are caught
+    at_age: tuple[Array, Array] | None  # retention and discard mortality, by (year, morph, age)
+    at_length: (
+        tuple[Array, Array, Array] | None
+    )  # selectivity and those two, by (year, morph, class)
+    lengths: Lengths | None
+    sub_season: int | None  # of a survey, from 0
+
+    @classmethod
+    def read(
+        cls, fleet: Fleet, tables: tuple[Rows, Rows | None], layout: Layout, lengths: Lengths | None
+    ) -> Self:
+        """`tables` are AGE_SELEX and any LEN_SELEX."""
+        by_age, by_length = (
+            t if t is None else t[t.numbers("fleet") == fleet.number] for t in tables
+        )
+        assert by_age is not None
+        axes, weights = ("seas", "morph"), by_age.where(factor="bodywt")
+        selected = with_benchmark(
+            by_age.where(factor="Asel2"), layout, axes, f"Asel2 of {fleet.name}"
+        )
+        # The mean weight of no fish is not a number.
+        weights = Rows(weights.place, weights.frame.replace(r"(?i).*(nan|#).*", 0.0, regex=True))
+        weights.frame.fillna(dict.fromkeys(weights.classes, 0.0), inplace=True)
+        weight = with_benchmark(weights, layout, axes, f"bodywt of {fleet.name}")
+        retention, mortality = (_carried(by_age, factor, layout) for factor in ("Aret", "Amort"))
+        at_age = None if retention is None or mortality is None else (retention, mortality)
+        at_length = _at_length(by_length, layout) if lengths else None
+        return cls(selected, weight, at_age, at_length, lengths, None)
+
+    @property
+    def discards_at_length(self) -> bool:
+        return self.at_length is not None and bool((self.at_length[1] < 1.0).any())
+
+    def is_as_before(self, year: int) -> bool:
+        parts = self.selected, self.weight, *(self.at_age or ()), *(self.at_length or ())
+        return year > 0 and all(np.array_equal(part[year], part[year - 1]) for part in parts)
+
+    def netting(self, year: int, with_lengths: bool = False) -> Netting:
+        selected, weight = (part[year][None, ..., None] for part in (self.selected, self.weight))
+        found = Netting(Sizes(_ONE, weight), selected, _ONE, _ONE)
+        needs_lengths = with_lengths or self.discards_at_length or self.sub_season is not None
+        if self.lengths and self.at_length and needs_lengths:
+            selectivity, *fate = (part[year][None, None, :, None] for part in self.at_length)
+            sizes = self.lengths.sizes(self.lengths.middle)
+            keyed, weighed = (sizes.mean(selectivity * x)[..., None] for x in (1.0, sizes.weight))
+            if self.sub_season is not None:
+                sizes = self.lengths.sizes(self.sub_season)
+            scale = _ratio(weight * keyed, weighed * (weight > 0.0), 1.0)
+            sizes = sizes._replace(weight=sizes.weight * scale)
+            found = Netting(sizes, selectivity * _ratio(selected, keyed, 0.0), *fate)
+        if self.at_age is None:
+            return found
+        retention, mortality = (part[year][None, None, ..., None] for part in self.at_age)
+        return found._replace(
+            retention=found.retention * retention, mortality=found.mortality * mortality
+        )
+
+
+def _at_length(rows: Rows | None, layout: Layout) -> tuple[Array, Array, Array] | None:
+    selected, kept, dead, mortality = (
+        _carried(rows, factor, layout) for factor in ("Lsel", "Keep", "Dead", "Mort")
+    )
+    if selected is None:
+        return None
+    if kept is None or dead is None:
+        return selected, np.ones_like(selected), np.ones_like(selected)
+    discarded = (selected - kept) * (selected - kept > _NEXT_TO_NONE * selected)
+    dying = _ratio(dead - kept, discarded, 1.0 if mortality is None else mortality)
+    return selected, np.minimum(_ratio(kept, selected, 1.0), 1.0), dying.clip(0.0, 1.0)

@@ -1,0 +1,103 @@
+"""A run's real indices of abundance, with what it expected of them."""
+
+from collections.abc import Iterator
+from typing import NamedTuple
+
+import numpy as np
+
+from mse.core.ledger import Ledger
+from mse.core.places import spans
+from mse.readers.synthesis.layout import Fleet, Layout
+from mse.readers.synthesis.sections import Report, Rows
+from operating_models.compiled import Array
+from operating_models.formulas.seasons import edges_of
+
+IN_NUMBERS, IN_WEIGHT, SPAWNERS = 0, 1, 30  # the units of a survey that are abundance
+_OTHER_UNITS = {2: "effort", 33: "recruitment", 34: "depletion"}
+
+
+class ReportedIndex(NamedTuple):
+    name: str
+    fleet: Fleet
+    period: tuple[float, float]  # as shares of the year, when it was last observed
+    sub_season: int | None  # from 0
+    power: float  # of the abundance that it follows
+    observed: Array  # this and the next two are by year, and NaN where it was not observed
+    expected: Array
+    vulnerable: Array  # in the years when it had its last timing
+
+
+def _timing(rows: Rows, fleet: Fleet, layout: Layout) -> Array:
+    """By (row, start and end)."""
+    edges, season = edges_of(layout.durations), rows.whole("seas") - 1
+    start, end = edges[season], edges[season + 1]
+    if fleet.timing < 0.0:
+        return np.column_stack([start, end])
+    time = (rows.numbers("month") - 1.0) / 12.0 if "month" in rows else rows.numbers("time") % 1.0
+    return np.column_stack([time.clip(start, end - 1e-4)] * 2)
+
+
+def _series(rows: Rows, fleet: Fleet, ledger: Ledger) -> Iterator[tuple[str, Rows]]:
+    """A fleet that is observed in several seasons of a year has a series for each season."""
+    seasons, years = rows.whole("seas"), rows.whole("yr")
+    if np.unique(years).size == years.size:
+        yield fleet.name, rows
+        return
+    ledger.say("each season's observations are a series of their own.", fleet.name)
+    for season in np.unique(seasons):
+        yield f"{fleet.name}_season{season}", rows[seasons == season]
+
+
+def _usable(rows: Rows, fleet: Fleet, layout: Layout, ledger: Ledger) -> Rows:
+    years = rows.whole("yr")
+    reasons = {
+        "are outside the history": ~np.isin(years, layout.years),
+        "were not fitted in the run": rows.numbers("use") < 0.0,
+        "are not above 0": ~((rows.numbers("obs") > 0.0) & (rows.numbers("exp") > 0.0)),
+    }
+    left_out = np.zeros(len(rows), dtype=bool)
+    for reason, flags in reasons.items():
+        if (flags & ~left_out).any():
+            where = spans(set(years[flags & ~left_out]))
+            ledger.say(f"the values for {where} {reason}, and are not used.", fleet.name)
+        left_out |= flags
+    return rows[~left_out]
+
+
+def read_indices(report: Report, layout: Layout, ledger: Ledger) -> list[ReportedIndex]:
+    if "INDEX_2" not in report:
+        ledger.say("The report has no section INDEX_2, and so no real indices.", doubtful=True)
+        return []
+    table, found = report["INDEX_2"].table("fleet", "yr", "vuln_bio", "obs", width=12), []
+    parameters = report.labelled("PARAMETERS", 1)
+    for fleet in layout.fleets:
+        if not len(rows := table.where(fleet=fleet.number)):
+            continue
+        if fleet.survey_units not in (IN_NUMBERS, IN_WEIGHT, SPAWNERS):
+            what = _OTHER_UNITS.get(fleet.survey_units, "a deviation")
+            ledger.set_aside(fleet.name, f"it is an index of {what}, and not of abundance")
+            continue
+        own = [
+            v for k, v in parameters.items() if k.startswith("q_power") and f"({fleet.number})" in k
+        ]
+        for name, part in _series(_usable(rows, fleet, layout, ledger), fleet, ledger):
+            if not len(part):
+                continue
+            last, timing = int(part.whole("yr").argmax()), _timing(part, fleet, layout)
+            observed, expected = part.spread(layout.axes("yr"), ["obs", "exp"]).T
+            alike = part[np.isclose(timing, timing[last]).all(axis=1)]
+            if len(alike) < len(part):
+                ledger.say("its time of year has changed, and it goes on at the latest.", name)
+            found.append(
+                ReportedIndex(
+                    name,
+                    fleet,
+                    tuple(timing[last].tolist()),
+                    int(part.whole("subseas")[last]) - 1 if "subseas" in part else None,
+                    1.0 + sum(own[:1]),
+                    observed,
+                    expected,
+                    alike.spread(layout.axes("yr"), ["vuln_bio"])[:, 0],
+                )
+            )
+    return found

@@ -1,0 +1,207 @@
+"""Assemble all that is needed of a run to live its history again, and to go on from it."""
+
+from dataclasses import replace
+from functools import lru_cache
+from pathlib import Path
+from typing import NamedTuple
+
+import numpy as np
+
+from mse.core.errors import InputError
+from mse.core.ledger import Ledger
+from mse.readers.synthesis import biology
+from mse.readers.synthesis.gear import Gear
+from mse.readers.synthesis.indices import IN_WEIGHT, ReportedIndex, read_indices
+from mse.readers.synthesis.layout import SURVEY, Fleet, Layout, at_start, read_layout, time_series
+from mse.readers.synthesis.lengths import Lengths, read_lengths
+from mse.readers.synthesis.recruits import (
+    ReportedCurve,
+    Settling,
+    YearClasses,
+    read_curve,
+    read_settling,
+    read_year_classes,
+)
+from mse.readers.synthesis.sections import AGAIN, Report, Rows, read_sections
+from operating_models.compiled import Array
+from operating_models.formulas.netting import CAUGHT, KEPT
+
+_ROUNDING = 1e-5
+
+
+class Fishing(NamedTuple):
+    """Of each fleet in the layout. A survey's are 0."""
+
+    f: Array  # (year, fleet, season) per year
+    catch: Array  # (year, fleet, season, fate, measure) as the run has them
+    observed: Array  # (year, fleet, season) the landings in the data, in the fleet's own unit
+    benchmark: Array | None  # (fleet, season): F at the report's MSY
+
+
+class Run(NamedTuple):
+    """Where there is an axis of years, `biology` and `gear` say what it holds."""
+
+    path: Path
+    layout: Layout
+    numbers: Array  # (year, season, area, morph, age) at the start of the season
+    ssb: Array
+    natural_mortality: Array
+    fecundity: Array
+    weight: Array
+    movement: Array
+    lengths: Lengths | None
+    gears: list[Gear]
+    fishing: Fishing
+    curve: ReportedCurve
+    year_classes: YearClasses
+    settling: Settling
+    indices: list[ReportedIndex]
+    points: dict[str, float]  # those of virgin, unfished, b_msy and msy that it gives
+    ledger: Ledger
+
+
+def _benchmark_f(selex: Rows, layout: Layout, gears: list[Gear]) -> Array | None:
+    rows, axes = (
+        selex.where(factor="F"),
+        layout.axes("yr", "seas", "morph", years=[layout.benchmark]),
+    )
+    found = np.zeros((len(gears), layout.durations.size))
+    for own, fleet, gear in zip(found, layout.fleets, gears):
+        if fleet.kind != SURVEY:
+            f = rows[rows.numbers("fleet") == fleet.number].spread(axes)[0].sum(axis=(1, 2))
+            own[:] = f / np.maximum(gear.selected[-1].sum(axis=(1, 2)), 1e-300)
+    return found if np.isfinite(found).all() and found.any() else None
+
+
+def _fishing(series: Rows, layout: Layout, benchmark: Array | None) -> Fishing:
+    found = np.zeros((len(layout.years), len(layout.fleets), layout.durations.size, 8))
+    parts = [f"{fate}({unit})" for fate in ("sel", "dead", "retain") for unit in "nb"]
+    parts += ["obs_cat", "hrate" if layout.pope else "f"]
+    for position, fleet in enumerate(layout.fleets):
+        if fleet.kind != SURVEY:
+            rows, columns = (
+                series.where(area=fleet.area + 1),
+                [f"{p}:_{fleet.number}" for p in parts],
+            )
+            found[:, position] = rows.spread(layout.axes("yr", "seas"), columns, f"{fleet.name}")
+    per_year = 1.0 / layout.durations if layout.pope else 1.0
+    return Fishing(
+        found[..., 7] * per_year,
+        found[..., :6].reshape(*found.shape[:3], 3, 2),
+        found[..., 6],
+        None if benchmark is None else benchmark * per_year,
+    )
+
+
+def _refuse_unexplained_discards(report: Report, fleet: Fleet, gear: Gear, catch: Array) -> None:
+    discards = (catch[..., KEPT, :] < (1.0 - _ROUNDING) * catch[..., CAUGHT, :]).any()
+    if discards and gear.at_age is None and not gear.discards_at_length:
+        raise InputError(
+            f"{report.path}: {fleet.name} discards fish, but the report does not say which. That needs "
+            f"LEN_SELEX, BIOLOGY and AGE_LENGTH_KEY, or the rows Aret and Amort in AGE_SELEX. {AGAIN}"
+        )
+
+
+def _gears(
+    report: Report,
+    selex: Rows,
+    layout: Layout,
+    lengths: Lengths | None,
+    indices: list[ReportedIndex],
+) -> list[Gear]:
+    by_length = (
+        report["LEN_SELEX"].table("yr", "factor", "fleet") if "LEN_SELEX" in report else None
+    )
+    weights_are_data = any(report["DEFINITIONS"].after("^ *Empirical_wt_at_age"))
+    timed = {index.fleet: index.sub_season for index in indices if index.fleet.kind == SURVEY}
+    found = []
+    for fleet in layout.fleets:
+        gear = Gear.read(fleet, (selex, by_length), layout, lengths)
+        found.append(gear if weights_are_data else replace(gear, sub_season=timed.get(fleet)))
+    return found
+
+
+def _points(report: Report) -> dict[str, float]:
+    derived = report.labelled("DERIVED_QUANTITIES")
+    labels = {"ssb_unfished": "unfished", "ssb_msy": "b_msy", "ssb_virgin": "virgin"}
+    labels |= {"spb_virgin": "virgin", "dead_catch_msy": "msy", "totyield_msy": "msy"}
+    return {name: derived[label] for label, name in labels.items() if derived.get(label, 0.0) > 0.0}
+
+
+def _read(report: Report) -> Run:
+    series, alive, ledger = time_series(report), at_start(report, "NUMBERS_AT_AGE"), Ledger()
+    layout = read_layout(report, series, alive)
+    indices = read_indices(report, layout, ledger)
+    # A survey of something other than abundance has no gear to speak of.
+    fleets = [f for f in layout.fleets if f.kind != SURVEY or f.survey_units <= IN_WEIGHT]
+    layout = layout._replace(fleets=fleets)
+    numbers = alive.spread(layout.axes("yr", "seas", "area", "morph"), what="numbers")
+    spawning = series.where(seas=layout.spawning_season + 1)
+    ssb = spawning.spread(layout.axes("yr", "area"), ["spawnbio"], "SpawnBio").sum(axis=(1, 2))
+    selex, lengths = (
+        report["AGE_SELEX"].table("yr", "factor", "morph"),
+        read_lengths(report, layout),
+    )
+    gears = _gears(report, selex, layout, lengths, indices)
+    fishing = _fishing(series, layout, _benchmark_f(selex, layout, gears))
+    for position, (fleet, gear) in enumerate(zip(fleets, gears)):
+        _refuse_unexplained_discards(report, fleet, gear, fishing.catch[:, position])
+    if not fishing.f.any():
+        raise report.refuse("no fishing in any year")
+    m, classes = biology.natural_mortality(report, layout), read_year_classes(report, layout)
+    fecundity, season = biology.fecundity(selex, layout), layout.spawning_season
+    spawners = numbers[0, season] * np.exp(-m[0, season] * layout.spawning_time)
+    fecundity *= biology.female_share(
+        report, layout, float((spawners * fecundity[0]).sum()), ssb[0]
+    )
+    return Run(
+        report.path,
+        layout,
+        numbers,
+        ssb,
+        m,
+        fecundity,
+        biology.stock_weight(report, layout, numbers, np.max([g.weight for g in gears], axis=0)),
+        biology.movement(report, layout),
+        lengths,
+        gears,
+        fishing,
+        read_curve(report),
+        classes,
+        read_settling(report, layout, numbers, m[-1], classes.recruits),
+        indices,
+        _points(report),
+        ledger,
+    )
+
+
+def _stamp(path: Path) -> tuple[int, int]:
+    status = path.stat()
+    return status.st_size, status.st_mtime_ns
+
+
+@lru_cache(maxsize=1)
+def _latest_report(path: Path, _: tuple[int, int]) -> Report:
+    return read_sections(path)
+
+
+@lru_cache(maxsize=10_000)
+def _curve(path: Path, stamp: tuple[int, int]) -> ReportedCurve:
+    return read_curve(_latest_report(path, stamp))
+
+
+@lru_cache(maxsize=1)
+def _run(path: Path, stamp: tuple[int, int]) -> Run:
+    found = _read(_latest_report(path, stamp))
+    _latest_report.cache_clear()
+    return found
+
+
+def curve_in(path: Path) -> ReportedCurve:
+    """A scenario is validated many times, so this is remembered for as long as the file is the same."""
+    return _curve(path.resolve(), _stamp(path))
+
+
+def read_run(path: Path) -> Run:
+    """The latest is remembered, for the scenarios of a sweep. It must not be changed."""
+    return _run(path.resolve(), _stamp(path))

@@ -1,0 +1,129 @@
+"""The shape of a structured stock, and what it is like before the scenario's values are laid over it."""
+
+from collections.abc import Iterable, Mapping, Sequence
+from typing import Any, NamedTuple
+
+import numpy as np
+
+from mse.core.distributions import columns
+from mse.core.errors import BadKey, position
+from mse.stocks.structured.keys import StructuredKeys
+from operating_models.compiled import Array, Integers
+from operating_models.formulas.netting import Netting, Sizes
+from operating_models.formulas.seasons import Calendar, edges_of, moment
+
+BLANK = np.full((1, 1, 1, 1), np.nan)  # what the scenario must give
+ALL = np.ones((1, 1, 1, 1))
+
+
+class Morph(NamedTuple):
+    """Sizes are by (replicate, season, age, class), and the rest as their names in `Life`, by age."""
+
+    group: str
+    natural_mortality: Array  # (1, season, area, age)
+    weight: Array  # (replicate, season, age) at the start of each season
+    at_spawning: Sizes  # with one season
+    fecundity: Array | None  # (1, age); None if it follows from maturity
+    spawns: bool  # whether the stock's maturity applies to it
+
+
+class Fleet(NamedTuple):
+    nettings: list[Netting]  # by morph, with the axes of `Morph`
+    pattern: Array  # (season, area)
+    effort: float  # its share, if the shares are of effort
+    catch: float  # or of the catch
+    is_survey: bool = False
+
+
+class Blueprint(NamedTuple):
+    ages: Integers
+    calendar: Calendar
+    areas: tuple[str, ...]
+    morphs: list[Morph]
+    settlement: Array  # (replicate, season, area, morph)
+    movement: Array  # (season, from, to, morph, age)
+    fleets: Mapping[str, Fleet]
+
+    @property
+    def groups(self) -> list[str]:
+        return list(dict.fromkeys(morph.group for morph in self.morphs))
+
+
+def by_season(shares: Sequence[float], seasons: int, key: str) -> Array:
+    if len(shares) != seasons:
+        raise BadKey(
+            key, f"lists {len(shares)} values. Give one for each of the {seasons} seasons."
+        )
+    return np.array(shares) / sum(shares)
+
+
+def staying(seasons: int, areas: int, morphs: int, ages: int) -> Array:
+    """A `Blueprint.movement` in which no fish moves."""
+    return np.eye(areas)[:, :, None, None] * np.ones((seasons, 1, 1, morphs, ages))
+
+
+def _sizes(keys: StructuredKeys, group: str, ages: Array) -> Sizes:
+    """At these ages in years, which are by (season, age)."""
+
+    def own(key: str) -> Any:
+        return getattr(keys.groups.get(group), key, None) or getattr(keys, key)
+
+    growth, relation = own("growth"), own("length_weight")
+    if growth is None:
+        if relation is not None:
+            raise BadKey("growth", "missing. A length_weight needs the lengths at age.")
+        return Sizes(ALL, BLANK)
+    chance, length = growth.classes(ages)
+    return Sizes(chance, BLANK if relation is None else relation.at(length), length)
+
+
+def _settlement(keys: StructuredKeys, kinds: list[tuple[str, int]], timing: Array) -> Array:
+    def shares(parts: Iterable[Any], key: str) -> Array:
+        return columns(
+            [1.0 if getattr(p, key) is None else getattr(p, key) for p in parts] or [1.0]
+        )
+
+    groups, areas = shares(keys.groups.values(), "share"), shares(keys.areas.values(), "recruits")
+    if not areas.sum(axis=1).all():
+        raise BadKey("areas", "none has any recruits.")
+    groups, areas = (part / part.sum(axis=1, keepdims=True) for part in (groups, areas))
+    found = np.zeros((max(len(groups), len(areas)), timing.size, areas.shape[1], len(kinds)))
+    for morph, (name, season) in enumerate(kinds):
+        group, where = keys.groups.get(name), areas
+        if group and group.area is not None:
+            home = position(group.area, keys.areas, "area", f"groups.{name}.area")
+            where = np.eye(areas.shape[1])[home]
+        found[:, season, :, morph] = (
+            groups[:, [[*keys.groups, ""].index(name)]] * timing[season] * where
+        )
+    return found
+
+
+def stated(keys: StructuredKeys) -> Blueprint:
+    """Each group has a morph for each season in which recruits settle, and those of a later one are
+    younger by as much."""
+    assert keys.ages is not None
+    ages, durations = np.arange(keys.ages[0], keys.ages[1] + 1), keys.durations
+    seasons, starts, areas = durations.size, edges_of(durations)[:-1], tuple(keys.areas) or ("",)
+    timing = by_season(keys.settlement or [1.0] + [0.0] * (seasons - 1), seasons, "settlement")
+    kinds = [(name, s) for name in keys.groups or [""] for s in np.flatnonzero(timing).tolist()]
+    morphs, nettings = [], []
+    for group, season in kinds:
+        at_start, in_middle, at_spawning = (
+            _sizes(keys, group, ages + times[:, None] - starts[season])
+            for times in (starts, starts + durations / 2.0, np.array([keys.spawning_time]))
+        )
+        morphs.append(Morph(group, BLANK, at_start.mean(at_start.weight), at_spawning, None, True))
+        nettings.append(Netting(in_middle, BLANK, ALL, ALL))
+    first = np.zeros(len(kinds), dtype=np.int64)
+    spawning, still = moment(durations, keys.spawning_time), np.zeros(seasons, dtype=bool)
+    fleet = Fleet(nettings, np.ones((seasons, len(areas))), 1.0, 1.0)
+    return Blueprint(
+        ages,
+        Calendar(durations, *spawning, first, first + ages[0], still),
+        areas,
+        morphs,
+        _settlement(keys, kinds, timing),
+        staying(seasons, len(areas), len(kinds), ages.size),
+        dict.fromkeys(keys.fleets or [""], fleet),
+    )

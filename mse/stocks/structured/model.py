@@ -1,0 +1,186 @@
+"""An age-structured stock with groups, seasons, areas or lengths."""
+
+from collections.abc import Mapping
+from dataclasses import replace
+from typing import Self
+
+import numpy as np
+
+from mse.core.distributions import values
+from mse.core.errors import BadKey, under
+from mse.core.streams import Streams
+from mse.estimators.plausibility import FARTHEST_POINT
+from mse.estimators.stock_recruit import pairs
+from mse.observation.subject import Subject
+from mse.stocks.base import Basis, Start, landings_points
+from mse.stocks.environment import drive
+from mse.stocks.recruitment import assumptions
+from mse.stocks.recruitment_fit import FLAT_RECRUITMENT, FittedRecruitment, YearClasses
+from mse.stocks.structured.blueprint import Blueprint, stated
+from mse.stocks.structured.conditions import by_effort, conditions_by_step, is_idle
+from mse.stocks.structured.keys import StructuredKeys
+from mse.stocks.structured.past import ReportedPast, read_past
+from mse.stocks.structured.reported import with_shares_of_recruits
+from operating_models.compiled import Array
+from operating_models.formulas.life import Biology
+from operating_models.formulas.netting import CAUGHT, KEPT
+from operating_models.formulas.recruitment import equilibrium_ssb_batch
+from operating_models.stock import Anatomy, Forcing, Site
+from operating_models.structured import StructuredState, StructuredStock, unfished
+from operating_models.structured_year import Conditions, StructuredYear
+
+
+class StructuredModel(StructuredKeys):
+    """An `age_structured` stock that has any key which the plain one lacks, or a Stock Synthesis run."""
+
+    chunk_size = 512
+    is_structured = True
+
+    def condition(self) -> Basis | None:
+        if self.data is None:
+            return None
+        basis = read_past(self)
+        if basis.data.ledger is not None:
+            basis.data.ledger.say(self._shares_in_words(basis.fit.plan))
+        return basis
+
+    def _shares_in_words(self, plan: Blueprint) -> str:
+        if not by_effort(self):
+            return (
+                "The fleets have shares of the catch. One that is given none has its part of the last "
+                f"{self.recent_years} years', where the whole is 1."
+            )
+        return "The fleets keep their proportions of F, and so have no fixed shares of the quota."
+
+    def at_best_fit(self) -> Self:
+        recruitment = self.recruitment.model_copy(update={"bootstrap": False})
+        return self.model_copy(update={"recruitment": recruitment})
+
+    def _anatomy(self, plan: Blueprint, first: Conditions, past: ReportedPast | None) -> Anatomy:
+        owners = {"": self} | {f"fleets.{name}.": fleet for name, fleet in self.fleets.items()}
+        gears = [first.gear, *(year.conditions.gear for year in (past.years if past else ()))]
+        discards = any(owner.given("retention") for owner in owners.values()) or any(
+            (gear[KEPT] < gear[CAUGHT] * (1.0 - 1e-6)).any() for gear in gears
+        )
+        for path, owner in owners.items() if not discards else ():
+            for key in owner.given("discard_survival", "catch_counts"):
+                raise BadKey(path + key, "cannot apply: nothing is discarded. Set retention too.")
+        calendar = first.calendar
+        is_late = calendar.spawning_season > 0 or calendar.spawning_time > 0.0
+        return Anatomy(
+            plan.ages,
+            tuple(filter(None, plan.fleets)),
+            spawning=(0.0, float(is_late)),
+            has_discards=discards,
+            areas=plan.areas,
+            seasons=calendar.durations.size,
+            idle_fleets=tuple(
+                n for n, own in plan.fleets.items() if is_idle(self.fleets.get(n), own)
+            ),
+        )
+
+    def _fit(
+        self, basis: Basis | None, lag: int, spr0: Array, streams: Streams
+    ) -> FittedRecruitment | None:
+        if basis is None or not self.recruitment.fit:
+            return None
+        ssb, recruits = basis.fit.record["ssb"].T, basis.fit.record["recruits"].T
+        years = basis.data.years[lag:]
+        classes = YearClasses(years, lag, *pairs(ssb, recruits, lag), ssb.min(axis=1), False)
+        return self.recruitment.fitted(classes, spr0, streams)
+
+    def _forcing(
+        self,
+        links: Mapping[str, Array],
+        plan: Blueprint,
+        past: ReportedPast | None,
+        fit: FittedRecruitment | None,
+        streams: Streams,
+    ) -> Forcing:
+        lag, last = int(plan.calendar.delay.min()), None
+        if past is not None:
+            sigma = np.maximum(values(self.recruitment.sigma), max(past.sigma, 1e-9))
+            last = past.year_classes.deviation[-1 - lag :][0] / sigma
+        forcing = self.recruitment.forcing(links, streams, fit, last)
+        noise = dict(forcing.noise)
+        if past is not None:  # a year class that has partly settled is known
+            classes, known = past.year_classes, len(past.years) - lag
+            noise["recruitment"][lag : len(past.years)] = (classes.recruits / classes.expected)[
+                :known, None
+            ]
+        if (errors := self.survival_errors(plan.ages, streams)) is not None:
+            noise["survival"] = errors
+        return replace(forcing, noise=noise)
+
+    def build(self, basis: Basis | None, streams: Streams) -> Start:
+        past: ReportedPast | None = basis and basis.fit
+        plan = with_shares_of_recruits(past.plan, self) if past else stated(self)
+        timeline, conditions = streams.timeline, conditions_by_step(self, plan, streams.timeline)
+        first = conditions(timeline.history)
+        if self.fbar_ages and not first.fleets().f_at_age[..., first.fbar].any():
+            raise BadKey("fbar_ages", "no fleet catches these ages, so their F is always 0.")
+        pristine = unfished(first)
+        with under("recruitment"):
+            fit = self._fit(basis, int(plan.calendar.delay.min()), pristine.ssb, streams)
+            keys = self.recruitment
+            curve = keys.completed(fit.curve, pristine.ssb) if fit else keys.curve(pristine.ssb)
+        drivers, links = drive(self.environment, streams)
+        stock = StructuredStock(
+            len(streams.replicates),
+            conditions,
+            curve,
+            self.fleet_catchability(past.record["biomass"][-1] if past else np.ones(1)),
+            self._forcing(links, plan, past, fit, streams),
+            timeline.history,
+        )
+        if self.given("catchability_power") and not past:
+            anchor = stock.at_equilibrium(np.ones(1)).biomass
+            stock = replace(stock, catchability=self.fleet_catchability(anchor))
+        subject = Subject(
+            self._anatomy(plan, first, past),
+            drivers,
+            _declared(pristine, timeline.length),
+            assumptions(keys.type, curve, pristine.ssb)._replace(fbar_ages=self.fbar_ages),
+        )
+        parameters = _by_area(
+            plan, pristine, equilibrium_ssb_batch(curve, pristine.ssb), stock.replicates
+        )
+        if subject.anatomy.has_discards:
+            parameters |= landings_points(stock.landings_reference)
+        if basis is None or past is None:
+            return Start(
+                stock, self.first_state(stock.at_equilibrium), subject, parameters=parameters
+            )
+        return Start(
+            stock,
+            _state_after(past, stock),
+            subject._replace(real=basis.data, real_series=past.series, past_years=past.years),
+            past.record,
+            parameters,
+            warnings=[FLAT_RECRUITMENT] * bool(fit and fit.on_bound),
+            extrapolated=keys.fit
+            & (stock.reference.b_msy > FARTHEST_POINT * past.record["ssb"].max()),
+        )
+
+
+def _state_after(past: ReportedPast, stock: StructuredStock) -> StructuredState:
+    lived, ssb = past.last.lived, past.record["ssb"]
+    survivors, fleet_f = (
+        np.repeat(x, stock.replicates, axis=0) for x in (lived.survivors, lived.fleet_f)
+    )
+    waited = int(past.plan.calendar.delay.max())
+    parents = np.pad(ssb, ((waited, 0), (0, 0)), "edge") * np.ones(stock.replicates)
+    return stock.recruit(survivors, tuple(parents), fleet_f, stock.reference_year)
+
+
+def _declared(pristine: StructuredYear, years: int) -> Biology:
+    """What a method is told in a year whose catch is not aged: the biology of the unfished mixture."""
+    return Biology(*(np.repeat(part[:, None], years, axis=1) for part in pristine.biology))
+
+
+def _by_area(plan: Blueprint, pristine: StructuredYear, ssb: Array, count: int) -> dict[str, Array]:
+    """Each area's part of the unfished `ssb`, if there are several."""
+    return {
+        f"area_unfished.{name}": np.resize(ssb * pristine.at(Site(area)).ssb / pristine.ssb, count)
+        for area, name in enumerate(plan.areas if len(plan.areas) > 1 else ())
+    }

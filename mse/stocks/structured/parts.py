@@ -1,0 +1,85 @@
+"""The tables inside a structured stock: its groups, areas, movement and fleets."""
+
+from typing import Annotated, Self
+
+from pydantic import BeforeValidator, Field, model_validator
+
+from mse.core.at_age import ByYear, RateAtAge, ShareAtAge, WeightAtAge
+from mse.core.at_length import LengthAtAge, LengthWeight, SelectivityAtSize, ShareAtSize
+from mse.core.distributions import NonNegativeValue, PositiveValue
+from mse.core.errors import BadKey
+from mse.core.options import AreaName, Count, Either, NonNegative, Options
+
+QuotaShare = Annotated[NonNegativeValue | ByYear[NonNegativeValue], Either()]
+
+
+def _some_above_zero(shares: list[float]) -> list[float]:
+    if isinstance(shares, list) and not any(shares):
+        raise BadKey("", "at least one share must be above 0.")
+    return shares
+
+
+BySeason = Annotated[list[NonNegative], BeforeValidator(_some_above_zero)]
+
+
+class Group(Options):
+    """A sex or a growth pattern. What it does not give is the stock's."""
+
+    share: PositiveValue | None = Field(
+        None, description="Of the recruits, relative to the other groups'. Default: equal."
+    )
+    area: AreaName | None = Field(None, description="Its recruits all settle here.")
+    natural_mortality: RateAtAge | None = Field(None, description="Per year.")
+    growth: LengthAtAge | None = Field(None, description="In length.")
+    length_weight: LengthWeight | None = Field(None, description="From length to weight.")
+    weight: WeightAtAge | None = Field(None, description="Or weight at age.")
+    catch_weight: WeightAtAge | None = Field(None, description="In the catch; default `weight`.")
+    maturity: ShareAtSize | None = Field(None, description="0 leaves the group out of SSB.")
+
+    @model_validator(mode="after")
+    def _one_weight(self) -> Self:
+        if self.weight is not None:
+            self.refuse("length_weight", because="the weight at age is given.")
+        return self
+
+
+class Area(Options):
+    """One of several areas."""
+
+    recruits: NonNegativeValue | None = Field(
+        None, description="Its share of them, relative to the other areas'. Default: equal."
+    )
+
+
+class Move(Options):
+    """Fish that move from one area to another as a season ends. At the year's end they age first."""
+
+    source: AreaName = Field(alias="from", description="The area that they leave.")
+    to: AreaName = Field(description="The area that they reach.")
+    share: ShareAtAge = Field(description="Of the fish there, each time.")
+    seasons: list[Count] | None = Field(
+        None, min_length=1, description="Counted from 1. Default: the last, so once a year."
+    )
+    groups: list[str] | None = Field(None, min_length=1, description="Default: all.")
+
+    @model_validator(mode="after")
+    def _goes_somewhere(self) -> Self:
+        if self.source == self.to:
+            raise BadKey("to", "is the area that they leave. Those that do not move stay.")
+        return self
+
+
+class StructuredFleet(Options):
+    """A fleet of a structured stock. With a share of 0, it only lends its gear to a survey."""
+
+    share: QuotaShare | None = Field(None, description="Relative to the other fleets'. Default: 1.")
+    area: AreaName | None = Field(None, description="Default: it exerts the same F in every area.")
+    effort_by_season: BySeason | None = Field(
+        None, description="The shares of its year's effort. Default: as the seasons' lengths."
+    )
+    selectivity: SelectivityAtSize | None = Field(None, description="In place of the stock's.")
+    selectivity_by_group: dict[str, SelectivityAtSize] = Field(
+        {}, description="In place of that, by the name of a group."
+    )
+    retention: ShareAtSize | None = Field(None, description="In place of the stock's.")
+    discard_survival: ShareAtSize | None = Field(None, description="In place of the stock's.")

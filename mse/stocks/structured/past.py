@@ -1,0 +1,96 @@
+"""The past of a stock that starts from a Stock Synthesis run. It is worked out once for a scenario."""
+
+from copy import deepcopy
+from pathlib import Path
+from typing import NamedTuple
+
+import numpy as np
+
+from mse.core.errors import InputError
+from mse.core.ledger import Ledger
+from mse.core.places import all_of
+from mse.core.timeline import Timeline
+from mse.observation.subject import RealSeries
+from mse.readers.synthesis.files import report_at
+from mse.readers.synthesis.recruits import YearClasses
+from mse.readers.synthesis.run import Run, read_run
+from mse.stocks.base import Basis
+from mse.stocks.recruitment import Recruitment
+from mse.stocks.structured import replay
+from mse.stocks.structured.blueprint import Blueprint
+from mse.stocks.structured.conditions import conditions_by_step
+from mse.stocks.structured.keys import StructuredKeys
+from mse.stocks.structured.real_data import real_data
+from mse.stocks.structured.reported import reported
+from operating_models.compiled import Array
+from operating_models.stock import Catchability, Forcing
+from operating_models.structured import StructuredStock, replayed, unfished
+from operating_models.structured_year import Conditions, StructuredYear
+
+# These say how a stock is reported, and so hold for its past too.
+_OF_REPORTING = ("fbar_ages", "catch_unit", "catch_counts", "recent_years")
+_OTHER_REGIME = 0.01
+
+
+class ReportedPast(NamedTuple):
+    plan: Blueprint
+    years: list[StructuredYear]
+    record: dict[str, Array]  # by (step, 1)
+    last: StructuredYear  # from the report's own numbers, and not from those of `years`
+    series: dict[str, RealSeries]
+    year_classes: YearClasses
+    sigma: float
+
+
+def _as_reported(keys: StructuredKeys, plan: Blueprint, kept: tuple[str, ...]) -> Conditions:
+    """With only the `kept` keys of the scenario's."""
+    own = {key: getattr(keys, key) for key in ("type", "data", "recruitment", *keys.given(*kept))}
+    return conditions_by_step(StructuredKeys.model_construct(**own), plan, Timeline(0, 0, 1))(0)
+
+
+def _counted(count: int, noun: str, plural: str = "") -> str:
+    return f"{count} {noun if count == 1 else plural or noun + 's'}"
+
+
+def _describe(run: Run, plan: Blueprint, gaps: dict[str, Array], ledger: Ledger) -> None:
+    fleets = [name for name, fleet in plan.fleets.items() if not fleet.is_survey]
+    ledger.say(
+        f"The run has ages 0 to {plan.ages[-1]}, {_counted(plan.calendar.durations.size, 'season')} and "
+        f"{_counted(len(plan.areas), 'area')}. Its groups are {all_of(plan.groups)}, and its fleets "
+        f"{all_of(fleets)}. The future has the biology and selectivity of its reference points."
+    )
+    worst = max(float(gap.max()) for gap in gaps.values())
+    ledger.say(f"Our dynamics give its SSB and each fleet's catches to within {100 * worst:.1g}%.")
+    for text in replay.history_mismatches(run, gaps):
+        ledger.say(text, doubtful=True)
+    classes = run.year_classes
+    if abs((shift := classes.with_regime[-1] / classes.expected[-1]) - 1.0) > _OTHER_REGIME:
+        text = f"A regime multiplies the run's last recruits by {shift:.3g}, but no later ones."
+        ledger.say(f"{text} To keep it, link a driver to recruitment.", doubtful=True)
+
+
+def _compare_points(run: Run, benchmark: Conditions, ledger: Ledger) -> None:
+    if run.curve.lacking:
+        return
+    curve = Recruitment.model_validate(run.curve.keys).curve(unfished(benchmark).ssb)
+    stock = StructuredStock(
+        1, lambda _: benchmark, curve, Catchability(np.ones(1)), Forcing({}, {}), 0
+    )
+    for text in replay.point_mismatches(run, benchmark, curve, stock.reference):
+        ledger.say(text, doubtful=True)
+
+
+def read_past(keys: StructuredKeys) -> Basis:
+    if (path := report_at(Path(keys.data or ""))) is None:
+        raise InputError(f"{keys.data} holds no report any more. Put it back.")
+    run = read_run(path)
+    plan, ledger = reported(run, keys.recent_years), deepcopy(run.ledger)
+    years = replay.live_again(run, _as_reported(keys, plan, _OF_REPORTING))
+    _describe(run, plan, replay.history_gaps(run, years), ledger)
+    _compare_points(run, _as_reported(keys, plan, ()), ledger)
+    data, series = real_data(run, years, ledger)
+    names = "biomass", "ssb", "catch", "landings", "f", "recruits"
+    record = {name: np.array([getattr(year, name) for year in years]) for name in names}
+    last = replayed(years[-1].conditions, replay.opening_numbers(run, -1), years[-1].lived.fleet_f)
+    sigma = run.curve.keys["sigma"]
+    return Basis(data, ReportedPast(plan, years, record, last, series, run.year_classes, sigma))

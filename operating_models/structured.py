@@ -1,0 +1,229 @@
+"""A stock of cohorts with sexes or growth patterns, seasons, areas, and fleets that share a quota."""
+
+from collections.abc import Callable
+from dataclasses import dataclass, replace
+from functools import cached_property
+from typing import NamedTuple, Self
+
+import numpy as np
+
+from operating_models.compiled import Array, Flags
+from operating_models.formulas import peak
+from operating_models.formulas.allocation import FLEET_F, QUOTA, TARGET_F, Lived, Opening, live
+from operating_models.formulas.discards import Yield
+from operating_models.formulas.netting import WEIGHT
+from operating_models.formulas.recruitment import (
+    Curve,
+    constant,
+    equilibrium_ssb_batch,
+    recruits_batch,
+)
+from operating_models.formulas.reference import ReferencePoints
+from operating_models.stock import Catchability, Forcing, Harvest
+from operating_models.structured_year import Conditions, StructuredYear
+
+_NO_CURVE = constant(np.ones(1))  # for a year whose recruits are given
+
+
+class StructuredState(NamedTuple):
+    numbers: Array  # (replicate, area, cell) before any of the year's recruits have settled
+    recruits: Array  # (replicate, morph) the year classes that were spawned earlier and settle now
+    past_ssb: tuple[Array, ...]  # of as many years as the longest delay, oldest first
+    biomass: Array
+    ssb: Array
+
+
+def _rows(conditions: Conditions) -> int:
+    """How many replicates differ: 1 when they all agree."""
+    return max(map(len, (*conditions.life, conditions.gear[0, 0], conditions.share)))
+
+
+def _known(
+    conditions: Conditions, numbers: Array, given: int, target: Array, part: Yield, steady: bool
+) -> Lived:
+    """A year with no forcing, in which the settlement gives the recruits themselves."""
+    ones, morphs = np.ones(len(numbers)), conditions.calendar.entry.size
+    opening = Opening(numbers, np.ones((ones.size, morphs)), np.nan * ones, ones, ones)
+    life, fleets = conditions.life, conditions.fleets(part)
+    return live(conditions.calendar, life, fleets, _NO_CURVE, opening, given, target, steady)
+
+
+def replayed(conditions: Conditions, numbers: Array, fleet_f: Array) -> StructuredYear:
+    """A real year of one replicate, whose `settlement` is in fish."""
+    lived = _known(conditions, numbers, FLEET_F, fleet_f, "catch", False)
+    return StructuredYear(conditions, lived, np.ones(1), np.ones(1))
+
+
+def per_recruit(
+    conditions: Conditions, f: Array, part: Yield = "catch", given: int = TARGET_F
+) -> StructuredYear:
+    """The equilibrium of one recruit a year at each reported `f`, one to a replicate."""
+    numbers = np.empty((len(f), *conditions.life.natural_mortality.shape[2:]))
+    lived = _known(conditions, numbers, given, np.array(f).reshape(len(f), -1), part, True)
+    return StructuredYear(conditions, lived, np.ones(1), np.ones(1), part)
+
+
+def unfished(conditions: Conditions) -> StructuredYear:
+    """For one recruit a year."""
+    idle = np.zeros((_rows(conditions), len(conditions.pattern)))
+    return per_recruit(conditions, idle, given=FLEET_F)
+
+
+def spread_of(conditions: Conditions) -> Array:
+    """`Conditions.spread`."""
+    numbers = unfished(conditions).lived.numbers
+    by_age = numbers.reshape(*numbers.shape[:2], -1, conditions.ages)
+    return (by_age / np.maximum(by_age.sum(axis=2, keepdims=True), 1e-300)).reshape(numbers.shape)
+
+
+@dataclass(frozen=True)
+class StructuredStock:
+    """Forcing acts on recruitment, natural_mortality, weight and catchability, and by age on survival.
+
+    A year class has the error of the year in which the first of it settles.
+    """
+
+    replicates: int
+    conditions: Callable[[int], Conditions]  # by step
+    curve: Curve
+    catchability: Catchability
+    forcing: Forcing
+    reference_year: int  # whose conditions define the reference points
+
+    @cached_property
+    def baseline(self) -> Conditions:
+        return self.conditions(self.reference_year)
+
+    @property
+    def max_f(self) -> float:
+        return self.baseline.max_f
+
+    @property
+    def recruitment_lag(self) -> int:
+        """Years from spawning until the first of a year class settle."""
+        return int(self.baseline.calendar.delay.min())
+
+    def per_recruit(self, f: Array, part: Yield = "catch") -> tuple[Array, Array]:
+        """Yield and SSB."""
+        lived = per_recruit(self.baseline, f, part).lived
+        return lived.counted, lived.ssb
+
+    def steady(self, f: Array, part: Yield = "catch") -> tuple[Array, Array]:
+        catch, spr = self.per_recruit(f, part)
+        ssb = equilibrium_ssb_batch(self.curve, spr)
+        return catch * ssb / np.where(ssb > 0.0, spr, 1.0), ssb
+
+    def _highest_f(self, conditions: Conditions, count: int) -> Array:
+        """The reported F at which some cell meets `max_f`."""
+        return per_recruit(conditions, np.full(count, conditions.max_f)).f
+
+    def _points(self, part: Yield) -> ReferencePoints:
+        count = max(_rows(self.baseline), len(self.curve.parameters))
+        peaks = [peak.scan(top, 0.7, 28) for top in self._highest_f(self.baseline, count).tolist()]
+        while not all(own.found for own in peaks):
+            yields = self.steady(np.array([own.probe for own in peaks]), part)[0].tolist()
+            peaks = [own if own.found else peak.climb(own, y) for own, y in zip(peaks, yields)]
+        f_msy = np.array([own.best for own in peaks])
+        msy, b_msy = self.steady(f_msy, part)
+        points = self.steady(0.0 * f_msy)[1], b_msy, f_msy, msy
+        return ReferencePoints(*(np.resize(point, self.replicates) for point in points))
+
+    @cached_property
+    def reference(self) -> ReferencePoints:
+        return self._points("catch")
+
+    @property
+    def landings_reference(self) -> ReferencePoints:
+        return self._points("landings")
+
+    def at_equilibrium(self, depletion: Array) -> StructuredState:
+        """The first year's state, held at `depletion` of the unfished SSB by a constant F."""
+        first = self.conditions(0)
+        target = depletion * equilibrium_ssb_batch(self.curve, unfished(first).ssb)
+        low = np.zeros(target.size)
+        high = np.where(depletion < 1.0, self._highest_f(first, target.size), low)
+        for _ in range(55 * bool(high.any())):
+            middle = 0.5 * (low + high)
+            above = equilibrium_ssb_batch(self.curve, per_recruit(first, middle).ssb) > target
+            low, high = np.where(above, middle, low), np.where(above, high, middle)
+        steady, everyone = per_recruit(first, low).lived, np.arange(self.replicates) % low.size
+        ssb = equilibrium_ssb_batch(self.curve, steady.ssb)
+        numbers = (steady.survivors * (ssb / steady.ssb)[:, None, None])[everyone]
+        parents = (ssb[everyone],) * int(first.calendar.delay.max())
+        recruits = np.outer(ssb / steady.ssb, np.ones(first.calendar.entry.size))[everyone]
+        return self._opened(numbers, recruits, parents, steady.fleet_f[everyone], 0)
+
+    def _lived(
+        self, start: tuple[Array, Array], t: int, given: int, target: Array, part: Yield = "catch"
+    ) -> StructuredYear:
+        """From the `numbers` and `recruits` of a state. Given FLEET_F, it goes only until spawning."""
+        whole, ones = self.conditions(t), np.ones(self.replicates)
+        conditions = whole.until_spawning if given == FLEET_F else whole
+        luck, m_factor, weight = (
+            self.forcing.on(name, ones, t)
+            for name in ("recruitment", "natural_mortality", "weight")
+        )
+        if given == QUOTA and conditions.measure == WEIGHT:
+            target = target / weight
+        calendar = conditions.calendar
+        opening = Opening(*start, np.nan * ones if calendar.delay.all() else luck, m_factor, weight)
+        target = np.array(target, dtype=float).reshape(self.replicates, -1)
+        fleets = conditions.fleets(part)
+        lived = live(calendar, conditions.life, fleets, self.curve, opening, given, target, False)
+        return StructuredYear(whole, lived, ones, weight, part)
+
+    def _opened(
+        self, numbers: Array, recruits: Array, past_ssb: tuple[Array, ...], fleet_f: Array, t: int
+    ) -> StructuredState:
+        """Its SSB, if spawning is late, supposes that the fleets go on at `fleet_f`."""
+        year = self._lived((numbers, recruits), t, FLEET_F, fleet_f)
+        return StructuredState(numbers, recruits, past_ssb, year.biomass, year.ssb)
+
+    def recruit(
+        self, survivors: Array, past_ssb: tuple[Array, ...], fleet_f: Array, t: int
+    ) -> StructuredState:
+        """Open year t from the last one's `survivors`."""
+        delay = self.conditions(t).calendar.delay
+        recruits = np.zeros((self.replicates, delay.size))
+        for years in set(delay.tolist()) - {0}:
+            born, first = recruits_batch(self.curve, past_ssb[-years]), t - years + int(delay.min())
+            recruits[:, delay == years] = self.forcing.on("recruitment", born, max(first, 0))[
+                :, None
+            ]
+        if (errors := self.forcing.noise.get("survival")) is not None:
+            survivors = survivors * np.tile(errors[t], delay.size)[:, None]
+        waiting = past_ssb[len(past_ssb) - int(delay.max()) :]
+        return self._opened(survivors, recruits, waiting, fleet_f, t)
+
+    def fish(
+        self, state: StructuredState, t: int, harvest: Harvest
+    ) -> tuple[StructuredYear, StructuredState]:
+        catchability = self.catchability.at(state.biomass, self.forcing, t)
+        given, target = QUOTA if harvest.is_yield else TARGET_F, harvest.as_f(catchability).amount
+        year = self._lived(state[:2], t, given, target, harvest.part)
+        lived, parents = year.lived, (*state.past_ssb, year.ssb)
+        after = self.recruit(lived.survivors, parents, lived.fleet_f, t + 1)
+        return replace(year, catchability=catchability), after
+
+    def effort_for(self, f: Array, biomass: Array, t: int) -> Array:
+        return f / self.catchability.at(biomass, self.forcing, t)
+
+    def foreseen(self, t: int) -> Self:
+        return replace(self, forcing=self.forcing.foreseen(t))
+
+    def closing(self, closed: Flags) -> Self:
+        """With no fishing in these cells (season, area) from the reference year on.
+
+        The reference points stay those of the open fishery.
+        """
+        latest: list[Conditions] = []  # open, and then closed
+
+        def conditions(t: int) -> Conditions:
+            usual = self.conditions(t)
+            if not latest or latest[0] is not usual:
+                latest[:] = usual, replace(usual, closed=closed)
+            return latest[t >= self.reference_year]
+
+        stock = replace(self, conditions=conditions)
+        vars(stock).update(baseline=self.baseline, reference=self.reference)
+        return stock

@@ -1,0 +1,200 @@
+import gzip
+import re
+
+import numpy as np
+import pandas as pd
+import pytest
+
+import mse
+from mse.readers.synthesis import files
+from scripts.write_report import billfish
+from tests.support import DATA, SHARED, needs_shared
+from tests.synthesis import RUNS, saved, study, text_of
+
+QUIET = {"recruitment": {"sigma": 0.0}}
+PERFECT = {"estimator": {"type": "perfect"}}
+
+
+def run_of(report, years=3, **keywords):
+    table = study(report, stock=QUIET, procedure=PERFECT, replicates=1, years=years, **keywords)
+    results = mse.run(table, jobs=1).data
+    return results.isel(scenario=0, procedure=0, replicate=0), results.attrs["warnings"]
+
+
+def assert_is_the_run(found, run):
+    catch = np.array([np.sum(year["catch"], axis=(0, 1)) for year in run.history])
+    np.testing.assert_allclose(found["history_ssb"], [y["ssb"].sum() for y in run.history], 3e-5)
+    np.testing.assert_allclose(found["history_catch"], catch[:, 1, 1], 3e-5)
+    if "history_landings" in found:
+        np.testing.assert_allclose(found["history_landings"], catch[:, 2, 1], 3e-5)
+    points = [float(found[name]) for name in ("unfished", "msy", "b_msy")]
+    np.testing.assert_allclose(points, [run.unfished, *run.equilibrium(run.effort_at_msy)], 1e-4)
+
+
+@pytest.mark.parametrize("name", RUNS)
+def test_a_run_is_lived_again_and_f_of_msy_leads_to_its_ssb(name, tmp_path):
+    found, warnings = run_of(saved(tmp_path, name), years=200)
+    assert_is_the_run(found, RUNS[name])
+    assert warnings == ""
+    assert float(found["ssb"][-1]) == pytest.approx(float(found["b_msy"]), rel=1e-6)
+    assert float(found["catch"][-1]) == pytest.approx(float(found["msy"]), rel=1e-6)
+
+
+@pytest.mark.parametrize("name", ["divided", "late", "two_delays", "pope"])
+def test_the_future_goes_on_as_the_run_would_have(name, tmp_path):
+    run, rule = RUNS[name], {"type": "constant_catch", "catch": 0.0}
+    found, _ = run_of(saved(tmp_path, name), years=6, rule=rule)
+    numbers, classes = run.history[-1]["after"], [year["recruits"] for year in run.history]
+    if name == "late":  # the last year class has not been seen, and is drawn afresh
+        classes[-1] = run.curve(run.history[-1]["ssb"].sum())
+    for ssb in found["ssb"].to_numpy():
+        lived = run.year(numbers, 0.0 * run.pattern, classes, run.curve)
+        numbers, classes = lived["after"], [*classes, lived["recruits"]]
+        assert ssb == pytest.approx(lived["ssb"].sum(), rel=3e-5)
+
+
+@pytest.mark.parametrize("version", [1, 12, 15, 18, 25])
+@pytest.mark.parametrize("name", ["divided", "one_sex"])
+def test_other_versions_read_alike(name, version, tmp_path):
+    found, _ = run_of(saved(tmp_path, name, version))
+    assert_is_the_run(found, RUNS[name])
+
+
+@pytest.mark.parametrize(
+    "without",
+    [
+        ("AGE_LENGTH_KEY",),
+        ("Biology_at_age_in_endyr", "BIOMASS_AT_AGE"),
+        ("DERIVED_QUANTITIES", "INDEX_2"),
+    ],
+)
+def test_what_can_be_done_without_may_be_absent(without, tmp_path):
+    assert_is_the_run(run_of(saved(tmp_path, "divided", without=without))[0], RUNS["divided"])
+
+
+SAVINGS = {
+    "Report.sso.gz": lambda text: gzip.compress(text.encode()),
+    "REPORT.SSO": lambda text: text.replace("\n", "\r\n").encode("utf-8-sig"),
+    "Report.sso": lambda text: gzip.compress(text.replace("\n", " \r").replace(" ", "\t").encode()),
+    "base_Report.sso": lambda text: text.encode("utf-16"),
+    "run.txt": lambda text: ("#V3.30.22 \xe9\n" + text).encode("cp1252"),
+}
+
+
+@pytest.mark.parametrize("name", SAVINGS)
+def test_a_report_reads_alike_however_it_was_saved(name, tmp_path):
+    (tmp_path / name).write_bytes(SAVINGS[name](text_of()))
+    (tmp_path / "CompReport.sso").write_text("other", encoding="utf-8")
+    for path in (tmp_path / name, tmp_path)[: 1 + (name != "run.txt")]:
+        assert_is_the_run(run_of(path)[0], RUNS["plain"])
+
+
+@pytest.mark.parametrize(
+    ("change", "message"),
+    [
+        (lambda t: t.replace("Function: 3", "Function: 7"), r"curve 7 \(survival\).*recruitment ="),
+        (lambda t: t.replace("Function: 3", "Function: 6"), "curve 6"),
+        (lambda t: t.replace("FracFemale_GP_1", "Herm_Infl_age"), "hermaphroditism"),
+        (lambda t: t.replace("Durations: 0.25 0.5 0.25", "Durations: 0.25"), "seasons as years"),
+        (lambda t: t.replace("#V3.30.22", "#V3.24Z"), "Stock Synthesis 3.24"),
+        (lambda t: t[: t.index("\nNUMBERS_AT_AGE")], "no section NUMBERS_AT_AGE, or is cut short"),
+        (lambda t: t[: t.index("\nBIOMASS_AT_AGE") - 900], "no usable numbers for yr 20"),
+        (lambda t: t.replace("\nLEN_SELEX", "\nOTHER"), "north discards fish.*LEN_SELEX"),
+        (lambda t: t.replace("\nMOVEMENT", "\nOTHER"), "no section MOVEMENT"),
+        (lambda t: re.sub(r"(2010 B TIME \S+) \S+", r"\1 oops", t), r"line \d+: 'oops' is not a"),
+        (lambda t: "year,catch\n2001,3\n", "not the report of a Stock Synthesis run"),
+    ],
+)
+def test_what_cannot_be_represented_or_read_is_refused_by_name(change, message, tmp_path):
+    with pytest.raises(mse.InputError, match=rf"Report\.sso.*{message}"):
+        mse.check(study(saved(tmp_path, "divided", change=change)))
+
+
+def test_a_curve_that_is_lacking_can_be_replaced(tmp_path):
+    report = saved(tmp_path, change=lambda text: text.replace("Function: 3", "Function: 6"))
+    stock = {"recruitment": {"type": "beverton_holt", "steepness": 0.8}}
+    found = mse.reference_points(study(report, stock=stock))
+    assert found["b_msy"] == pytest.approx(
+        RUNS["plain"].equilibrium(RUNS["plain"].effort_at_msy)[1], 1e-4
+    )
+
+
+@pytest.mark.parametrize(
+    ("code", "second", "recruits"),
+    [
+        (2, 0.9, lambda x: x * np.exp(0.9 * (1 - x))),
+        (4, 0.9, lambda x: 1.0),
+    ],
+)
+def test_other_curves_are_those_of_stock_synthesis(code, second, recruits, tmp_path):
+    def change(text):
+        return text.replace("Function: 3", f"Function: {code}").replace(
+            "steep 0.8", f"steep {second}"
+        )
+
+    run = RUNS["plain"]
+    table = study(saved(tmp_path, change=change), stock=QUIET, years=1, output={"at_age": True})
+    found = mse.run(table, jobs=1).data.isel(scenario=0, procedure=0, replicate=0, year=0)
+    expected = run.r0 * recruits(float(found["ssb"]) / run.unfished)
+    assert float(found["numbers"][0]) == pytest.approx(expected, rel=2e-5)
+
+
+def test_a_mismatch_is_warned_of_and_the_future_starts_from_the_report(tmp_path):
+    def still(text):
+        start, end = text.index("\nMOVEMENT"), text.index("\nTIME_SERIES")
+        return text[:start] + text[start:end].replace(" 0.1", " 0.6") + text[end:]
+
+    found, warnings = run_of(saved(tmp_path / "a", "divided", change=still))
+    right, _ = run_of(saved(tmp_path / "b", "divided"))
+    assert re.search(r"SSB differs from the report's in 200\d to 2020, by up to [\d.]+%", warnings)
+    drift = abs(float(found["history_ssb"][-1] / right["history_ssb"][-1]) - 1)
+    assert (
+        abs(float(found["ssb"][0] / right["ssb"][0]) - 1) < 0.5 * drift
+    )  # one year's error, not all
+
+
+def test_the_limit_on_size_holds_for_what_a_compressed_file_unpacks_to(tmp_path, monkeypatch):
+    monkeypatch.setattr(files, "LARGEST_REPORT", 2**20)
+    for name, content in {"a.sso.gz": b"#" * 2**21, "b.sso.gz": b"\n" * 2**16}.items():
+        (tmp_path / name).write_bytes(gzip.compress(text_of().encode() + content))
+        with pytest.raises(mse.InputError, match="more than the limit of 1 MB"):
+            mse.check(study(tmp_path / name))
+    (tmp_path / "c.sso.gz").write_bytes(gzip.compress(text_of().encode())[:-500])
+    with pytest.raises(mse.InputError, match="cut short or damaged"):
+        mse.check(study(tmp_path / "c.sso.gz"))
+
+
+def test_the_shipped_runs_are_what_the_script_writes():
+    def numbers(text):
+        return np.array(re.findall(r"(?<!\S)-?\d[\d.e+-]*(?!\S)", text), dtype=float)
+
+    for name, text in billfish().items():
+        shipped = gzip.decompress((DATA / f"invented_billfish/{name}/Report.sso.gz").read_bytes())
+        np.testing.assert_allclose(numbers(shipped.decode()), numbers(text), rtol=1e-4, atol=1e-12)
+
+
+@needs_shared
+@pytest.mark.parametrize(
+    ("name", "points"),
+    [
+        ("big_skate", (2524.55, 944.409, 702.689)),
+        ("southern_hake", (244302, 43475.8, 16819.1)),
+        ("two_areas", (98944, 30142, 6859.85)),
+    ],
+)
+def test_real_runs(name, points):
+    folder = SHARED / "data/synthesis" / name
+    found, warnings = run_of(folder, years=500)
+    series = pd.read_csv(folder / "series.csv")
+    theirs = {
+        "ssb": "ssb",
+        "catch": "dead_catch",
+        "landings": "retained_catch",
+        "recruits": "recruits",
+    }
+    for ours, column in theirs.items():
+        if f"history_{ours}" in found:
+            np.testing.assert_allclose(found[f"history_{ours}"], series[column], rtol=1e-4)
+    np.testing.assert_allclose([found[key] for key in ("unfished", "b_msy", "msy")], points, 1e-3)
+    assert float(found["ssb"][-1]) == pytest.approx(float(found["b_msy"]), rel=1e-6)
+    assert ("those of a proxy" in warnings) == (name == "two_areas") == bool(warnings)
