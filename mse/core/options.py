@@ -181,7 +181,12 @@ NonNegative = Annotated[float, Field(ge=0, allow_inf_nan=False)]
 Fraction = Annotated[float, Field(ge=0, le=1)]
 Count = Annotated[int, Field(ge=1)]
 # A report's areas are known by their numbers, which need no quotes.
-AreaName = Annotated[str, BeforeValidator(lambda name: str(name) if type(name) is int else name)]
+AreaName = Annotated[
+    str,
+    BeforeValidator(
+        lambda name: str(name) if type(name) is int else name, json_schema_input_type=str | int
+    ),
+]
 AgeRange = Annotated[list[Annotated[int, Field(ge=0)]], AfterValidator(_ordered)]
 YearRange = Annotated[list[Count], AfterValidator(_ordered)]
 Years = Annotated[list[int], AfterValidator(_ordered)]  # of a stock whose years may be 0 or less

@@ -156,8 +156,10 @@ def test_another_version_is_never_mixed_in(tmp_path, monkeypatch):
 
 
 def test_a_run_too_large_for_the_disk_is_refused_and_summaries_alone_fit(tmp_path, monkeypatch):
-    usage = shutil.disk_usage(tmp_path)._replace(free=8 * 10**6)
+    usage = shutil.disk_usage(tmp_path)._replace(free=13 * 10**6)
     monkeypatch.setattr(shutil, "disk_usage", lambda _: usage)
+    with pytest.raises(mse.InputError, match="would take"):
+        mse.run(SMALL, out=tmp_path)
     with pytest.raises(mse.InputError, match=r"would take \d+\.\d+ GB.*trajectories=false"):
         mse.run(SMALL, replicates=10**7, out=tmp_path)
     lean = mse.run(SMALL, set={"output.trajectories": False}, out=tmp_path, report=False)

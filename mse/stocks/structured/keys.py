@@ -5,7 +5,7 @@ from pathlib import Path
 from typing import Annotated, Any, Literal, Self
 
 import numpy as np
-from pydantic import Field, model_validator
+from pydantic import ConfigDict, Field, model_validator
 
 from mse.core.at_age import RateAtAge, WeightAtAge
 from mse.core.at_length import LengthAtAge, LengthWeight, SelectivityAtSize, ShareAtSize
@@ -14,6 +14,7 @@ from mse.core.options import AgeRange, Count, Either, Fraction, InputPath, Posit
 from mse.readers.synthesis.files import report_at
 from mse.readers.synthesis.run import curve_in
 from mse.stocks.age_keys import AgeKeys, CohortKeys, Fleet
+from mse.stocks.recruitment import Recruitment
 from mse.stocks.structured.parts import Area, BySeason, Group, Move, StructuredFleet
 from operating_models.compiled import Array
 
@@ -46,7 +47,20 @@ def _over_reported(own: dict[str, Any], report: Path) -> dict[str, Any]:
     return {key: value for key, value in keys.items() if key not in replaced} | own
 
 
+def _with_optional_recruitment(schema: dict[str, Any]) -> None:
+    """Tell editors that beside a report, any or all of the recruitment keys can be left out."""
+    schema["required"].remove("recruitment")
+    some = {"type": "object", "propertyNames": {"enum": list(Recruitment.model_fields)}}
+    whole = {"$ref": schema["properties"]["recruitment"]["$ref"]}
+    schema["properties"]["recruitment"] = {
+        "anyOf": [whole, some],
+        "description": "Recruits of the first age. Required, unless a report gives them.",
+    }
+
+
 class StructuredKeys(CohortKeys):
+    model_config = ConfigDict(json_schema_extra=_with_optional_recruitment)
+
     ages: AgeRange | None = Field(None, description="First and last. The last is a plus group.")
     seasons: Annotated[Count | list[Positive], Either()] = Field(
         1, description="How many equal ones, or their lengths as shares of a year or in months."
