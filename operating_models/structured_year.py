@@ -88,7 +88,12 @@ class Conditions:
 
     @cached_property
     def open_pattern(self) -> Array:
-        return self.pattern if self.closed is None else self.pattern * ~self.closed
+        """A fleet's effort moves from what is closed to the rest of its seasons and areas."""
+        if self.closed is None:
+            return self.pattern
+        durations, left = self.calendar.durations[:, None], self.pattern * ~self.closed
+        usual, now = (_total(pattern * durations) for pattern in (self.pattern, left))
+        return left * _ratio(usual, now, 0.0)[:, None, None]
 
     def _peak(self, fleet: int) -> Array:
         rates = self.open_pattern[fleet] * self.calendar.durations[:, None]

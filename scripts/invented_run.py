@@ -66,6 +66,7 @@ class Invented:
     sigma: float = 0.35
     moving: float = 0.1  # the share that goes on to the next area as each season ends
     pope: bool = False
+    eggs: float = 1.0  # for a unit of a mature female's weight
     catches: tuple[float, ...] = ()  # by year, in equal parts by fleet. Default: a rising F.
 
     @cached_property
@@ -127,7 +128,7 @@ class Invented:
 
     @cached_property
     def fecundity(self) -> Array:
-        found = self.keys[0, self.spawning_season] @ (MATURE * WEIGHT)
+        found = self.keys[0, self.spawning_season] @ (MATURE * WEIGHT * self.eggs)
         return found * np.array([[m.sex == 0] for m in self.morphs]) * (np.arange(self.ages) > 0)
 
     @cached_property

@@ -15,9 +15,9 @@ from scripts.invented_run import LOWER, MATURE, MIDDLE, WEIGHT, Array, Invented
 
 _AT_AGE = "Area Bio_Pattern Sex BirthSeas Settlement Platoon Morph Yr Seas Time Beg/Mid Era"
 _SECTIONS = (
-    "DEFINITIONS PARAMETERS DERIVED_QUANTITIES RECRUITMENT_DIST MOVEMENT TIME_SERIES SPAWN_RECRUIT "
-    "INDEX_2 LEN_SELEX AGE_SELEX NUMBERS_AT_AGE BIOMASS_AT_AGE BIOLOGY Natural_Mortality "
-    "Biology_at_age_in_endyr AGE_LENGTH_KEY"
+    "DEFINITIONS PARAMETERS DERIVED_QUANTITIES RECRUITMENT_DIST RECRUITMENT_DIST_Bmark MOVEMENT "
+    "TIME_SERIES SPAWN_RECRUIT INDEX_2 LEN_SELEX AGE_SELEX NUMBERS_AT_AGE BIOMASS_AT_AGE BIOLOGY "
+    "Natural_Mortality Biology_at_age_in_endyr AGE_LENGTH_KEY"
 )
 _FATES = [f"{fate}({unit})" for unit in "BN" for fate in ("sel", "dead", "retain")]
 Lines = Iterator[str]
@@ -109,6 +109,8 @@ class Writer:
             yield line(
                 number, timing, 1, own.area + 1, *when, [own.share / abs(run.sexes)] * len(shares)
             )
+
+    recruitment_dist_bmark = recruitment_dist
 
     def movement(self) -> Lines:
         yield line("Seas GP Source_area Dest_area minage maxage", self.ages)
@@ -218,7 +220,8 @@ class Writer:
         old = "GP Bin Low Mean_Size Wt_len_F Mat_len Spawn Wt_len_M Fecundity"
         yield old if self.version < 20 else "GP Bin Len_lo Len_mean Wt_F Mat Mat*Fec Wt_M Fec"
         for number, (low, middle, w, mature) in enumerate(zip(LOWER, MIDDLE, WEIGHT, MATURE), 1):
-            yield line(1, number, low, middle, w, mature, mature * w, [w] * abs(self.run.sexes))
+            eggs, males = w * self.run.eggs, [w] * (self.run.sexes == 2)
+            yield line(1, number, low, middle, w, mature, mature * eggs, males, eggs)
 
     def natural_mortality(self) -> Lines:
         run = self.run
@@ -235,11 +238,12 @@ class Writer:
 
     def biology_at_age_in_endyr(self) -> Lines:
         kind = "Seas Morph Bio_Pattern Sex Settlement Platoon"
-        yield f"{kind} int_Age Real_Age Age_Beg Age_Mid M Len_Beg Len_Mid SD_Beg SD_Mid"
+        yield f"{kind} int_Age Real_Age Age_Beg Age_Mid M Len_Beg Len_Mid SD_Beg SD_Mid Wt_Beg"
         for s, (i, own) in ((s, pair) for s in self.seasons for pair in self.morphs):
             sizes = np.array([self.run.lengths(own, s, share) for share in (0.0, 0.5)]).T
+            weight = self.run.keys[0, s, i - 1] @ WEIGHT
             yield from (
-                line(s + 1, i, 1, own.sex + 1, 1, 1, a, a, a, a, 0, sizes[a].ravel())
+                line(s + 1, i, 1, own.sex + 1, 1, 1, a, a, a, a, 0, sizes[a].ravel(), weight[a])
                 for a in self.ages
             )
 

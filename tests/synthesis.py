@@ -35,6 +35,8 @@ RUNS = {
     "platoons": Invented(YEARS, platoons=(0.15, 0.7, 0.15), fleets=(Fleet("all", 99.0), SURVEY)),
     "one_sex": Invented(YEARS, sexes=1),
     "females": Invented(YEARS, sexes=-1),
+    "eggs": Invented(YEARS, eggs=0.002),
+    "one_sex_eggs": Invented(YEARS, sexes=-1, eggs=30.0),
 }
 
 

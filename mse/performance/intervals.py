@@ -30,6 +30,7 @@ class Measure(NamedTuple):
     is_share: bool = False
     inflation: float = 0.0  # by how much picking the worst year may have raised the value
     wary: bool = False  # whether `low` allows for something that `influence` does not show
+    is_largest: bool = False  # which over several scenarios is the largest in any, and no mean
 
 
 def wilson(share: float, trials: float, z: float = _Z) -> tuple[float, float]:
@@ -127,7 +128,7 @@ def median(values: Array) -> Measure:
 def largest(values: Array) -> Measure:
     """The largest that was seen. It has no interval, and can only grow with more replicates."""
     value = float(values.max())
-    return Measure(value, value, value, np.zeros(values.size))
+    return Measure(value, value, value, np.zeros(values.size), is_largest=True)
 
 
 def quantile(values: Array, share: float) -> Measure:
@@ -166,6 +167,9 @@ def difference(first: Measure, second: Measure) -> Measure:
 def expectation(measures: Sequence[Measure], weights: Array) -> Measure:
     if len(measures) == 1:
         return measures[0]
+    if measures[0].is_largest:
+        counted = (m for m, weight in zip(measures, weights) if weight > 1e-200)
+        return max(counted, key=lambda measure: measure.value)
     value, low, inflation = (
         float(sum(weight * getattr(m, part) for weight, m in zip(weights, measures)))
         for part in ("value", "low", "inflation")

@@ -9,6 +9,7 @@ from mse.core.errors import as_share
 from mse.core.options import Options
 from mse.core.thresholds import Threshold
 from mse.estimators.regression.yield_mortality import LAGGING_Z, YieldMortality
+from mse.management.rules.empirical import IndexRule
 from mse.management.rules.mortality import HockeyStick
 from mse.scenario.keys import joined, last_key
 from mse.scenario.schema import Scenario
@@ -100,6 +101,28 @@ def _drifting_series(scenario: Scenario, world: World) -> Iterator[str]:
             )
 
 
+def _stopped_series(scenario: Scenario, world: World) -> Iterator[str]:
+    data, history = world.observer.data, world.streams.timeline.history
+    stopped = [
+        name
+        for name in world.start.subject.real_series
+        if not np.isfinite(world.observer.gauges[name].factor[history:]).any()
+    ]
+    for name, procedure in scenario.procedures.items():
+        followed = procedure.rule.follows(data) if isinstance(procedure.rule, IndexRule) else []
+        for index in (own for own in followed if own in stopped):
+            yield (
+                f"{name} follows {index}, which has stopped, so it never sees a new value of it. To "
+                f'take that series up again, set observation.indices."{index}".every = 1.'
+            )
+    if stopped and len(stopped) == len(data.indices):
+        for name in (n for n, own in scenario.procedures.items() if own.estimator.reads_data):
+            yield (
+                f"Every index has stopped, so the fits of {name} never see a new value. To take one "
+                "up again, name it under [observation.indices]."
+            )
+
+
 def _lagging_mortality(scenario: Scenario, world: World) -> Iterator[str]:
     for name, procedure in scenario.procedures.items():
         estimator = procedure.estimator
@@ -143,6 +166,7 @@ def cautions(scenario: Scenario, world: World) -> list[str]:
         _flattering_defaults,
         _collapsed_at_the_start,
         _drifting_series,
+        _stopped_series,
         _lagging_mortality,
         _blunted_rules,
         _ranked_by_catch,

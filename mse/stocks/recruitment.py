@@ -196,10 +196,11 @@ class Recruitment(Options):
         streams: Streams,
         fit: FittedRecruitment | None = None,
         last: Array | None = None,
+        ahead: int = 0,
     ) -> Forcing:
         """The environment's multipliers, and this noise.
 
-        With no `fit`, `last` is any known standard score of the last year of history.
+        With no `fit`, `last` is any known standard score, of `ahead` years after the last of history.
         """
         if fit and self.residuals != "lognormal":
             noise = resampled_errors(fit, self.residuals == "smoothed", streams)
@@ -212,6 +213,9 @@ class Recruitment(Options):
         if fit and fit.opening is not None:
             score = fit.opening / np.maximum(fit.sigma, sigma)
             noise = _through(noise, streams.timeline.history, sigma * score + middle, rho)
+        if not fit and last is not None and ahead:
+            known = min(streams.timeline.history + ahead, len(noise)) - 1
+            noise = _through(noise, known, sigma * last + middle, rho)
         if self.clip is not None:
             noise = np.clip(noise, *(np.exp(middle + end * self.clip * sigma) for end in (-1, 1)))
         return Forcing(links, {"recruitment": noise})

@@ -2,6 +2,7 @@ import numpy as np
 import pytest
 
 import mse
+from mse.results.scorecard import Scorecard
 from tests.support import HISTORY, POOL, SURVEY, noisy, scenario
 
 STOCK = {**noisy(POOL, 0.6), "history": HISTORY, "start_year": 2023}
@@ -50,6 +51,14 @@ def test_calendar_years_and_counted_years_mean_the_same(results):
     assert counted.summary.equals(results.summary)
     with pytest.raises(mse.InputError, match="outside the 20 projected years, 2023 to 2042"):
         mse.check(study({"early": [2020, 2030]}))
+
+
+def test_the_largest_change_of_a_weighted_set_is_the_largest_in_any_scenario():
+    found = mse.run(study() | {"sweep": {"seed": [1, 2, 3]}}, replicates=5, jobs=1)
+    [judged] = Scorecard(found.data).weighted("max_quota_change")
+    each = found.summary["max_quota_change"]
+    assert each.nunique() > 1
+    assert judged.value == each.max()
 
 
 def test_tuning_brings_the_lowest_period_to_the_target():

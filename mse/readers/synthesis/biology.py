@@ -6,6 +6,7 @@ An axis of years has the history, and then one more entry for the benchmark sett
 import numpy as np
 
 from mse.core.errors import InputError
+from mse.core.ledger import Ledger
 from mse.readers.synthesis.layout import Layout, at_start
 from mse.readers.synthesis.sections import AGAIN, Report, Rows, Section
 from operating_models.compiled import Array
@@ -76,7 +77,18 @@ def female_share(report: Report, layout: Layout, both: float, ssb: float) -> flo
     return share if one_sex and abs(both * share - ssb) < abs(both - ssb) else 1.0
 
 
-def stock_weight(report: Report, layout: Layout, numbers: Array, otherwise: Array) -> Array:
+def _last_weight(report: Report, layout: Layout) -> Array | None:
+    """By (season, morph, age), at the start of each season of the last year."""
+    if (section := report.get("Biology_at_age_in_endyr")) is None:
+        return None
+    rows = section.table("seas", "morph", "int_age", width=15)
+    axes = {**layout.axes("seas", "morph"), "int_age": range(layout.ages)}
+    return rows.spread(axes, ["wt_beg"], "weight")[..., 0] if "wt_beg" in rows else None
+
+
+def stock_weight(
+    report: Report, layout: Layout, numbers: Array, otherwise: Array, ledger: Ledger
+) -> Array:
     """By (year, season, morph, age), at the start of the season.
 
     `numbers` have an axis for the area too. Where they show nothing, it is `otherwise`.
@@ -86,6 +98,17 @@ def stock_weight(report: Report, layout: Layout, numbers: Array, otherwise: Arra
         axes = layout.axes("yr", "seas", "area", "morph")
         biomass = at_start(report, "BIOMASS_AT_AGE").spread(axes).sum(axis=2)
         np.divide(biomass, alive, out=found, where=(alive > 0.0) & (biomass > 0.0))
+    elif (last := _last_weight(report, layout)) is not None:
+        found[:] = last
+        ledger.say(
+            "The report has no BIOMASS_AT_AGE, so the stock always has its last year's weights."
+        )
+    else:
+        ledger.say(
+            "The report has no BIOMASS_AT_AGE or Wt_Beg, so the stock is given the weights of the "
+            f"catch. That affects an assessment at age, and any new index of biomass. {AGAIN}",
+            doubtful=True,
+        )
     return np.concatenate([found, found[-1:]])
 
 

@@ -8,7 +8,7 @@ from scipy.special import ndtr
 
 from mse.core.errors import InputError
 from mse.readers.synthesis.layout import Layout
-from mse.readers.synthesis.sections import AGAIN, Report, Section
+from mse.readers.synthesis.sections import AGAIN, Report, Rows, Section
 from operating_models.compiled import Array
 from operating_models.formulas.netting import Sizes
 
@@ -17,6 +17,7 @@ class Lengths(NamedTuple):
     chance: Array  # (sub-season, season, morph, age, class)
     weight: Array  # (morph, 1, class)
     length: Array  # (class,) midpoints
+    output: Array  # (morph, class): what a mature female adds to SSB, over her weight
 
     @property
     def middle(self) -> int:
@@ -64,6 +65,14 @@ def _normal_keys(section: Section, layout: Layout, lower: Array) -> Array:
     return np.diff(ndtr((lower[1:] - mean) / np.maximum(sd, 1e-9)), prepend=0.0, append=1.0)
 
 
+def _output(rows: Rows, bins: dict[str, list[int]]) -> Array:
+    """Fecundity is a row's last value, which with one sex stands under the males' weight."""
+    columns = [name for name in ("wt_f", "wt_m", "fec") if name in rows]
+    found = rows.spread(bins, columns)
+    weight, eggs = found[:, 0], found[:, np.isfinite(found).any(axis=0)][:, -1]
+    return np.divide(eggs, weight, out=np.ones(eggs.size), where=(weight > 0.0) & (eggs >= 0.0))
+
+
 def read_lengths(report: Report, layout: Layout) -> Lengths | None:
     if "BIOLOGY" not in report:
         return None
@@ -81,4 +90,5 @@ def read_lengths(report: Report, layout: Layout) -> Lengths | None:
         rows.where(gp=morph.gp).spread(bins, ["wt_f" if morph.sex == 1 else "wt_m"], "weight").T
         for morph in layout.morphs
     ]
-    return Lengths(chance, np.array(weight), first.numbers("len_mean"))
+    output = [_output(rows.where(gp=morph.gp), bins) for morph in layout.morphs]
+    return Lengths(chance, np.array(weight), first.numbers("len_mean"), np.array(output))

@@ -85,12 +85,13 @@ class Settling(NamedTuple):
     shares: Array  # (season, area, morph) of a year class, under the benchmark settings
 
 
-def _events(report: Report) -> Rows:
+def _events(report: Report) -> tuple[Rows, bool]:
+    """The settlements, and whether their shares are the benchmark's and not the first year's."""
     for name in ("RECRUITMENT_DIST_Bmark", "RECRUITMENT_DIST"):
         if name in report or name == "RECRUITMENT_DIST":
             rows = report[name].table("gp", "settle_timing#", "area", "recr_dist_f")
             if rows.numbers("recr_dist_f").sum() > 0.0:
-                return rows
+                return rows, name != "RECRUITMENT_DIST"
     raise InputError(f"{report.path}: RECRUITMENT_DIST has no recruits. {AGAIN}")
 
 
@@ -109,7 +110,7 @@ def read_settling(
     report: Report, layout: Layout, numbers: Array, m: Array, born: Array
 ) -> Settling:
     """`numbers` are by (year, season, area, morph, age), and the benchmark's `m` by the last four."""
-    events, count = _events(report), len(layout.morphs)
+    (events, has_benchmark), count = _events(report), len(layout.morphs)
     females = events.numbers("recr_dist_f").sum()
     spawning_month = [*report["DEFINITIONS"].after("^ *Spawn_month"), 0.0][0]
     entry, delay = np.zeros((2, count), dtype=np.int64)
@@ -135,6 +136,8 @@ def read_settling(
         usual = int(own.numbers("settle_month")[0] < spawning_month)
         arrived = arrivals[..., position].sum(axis=(1, 2))
         entry[position], delay[position] = age, _delay(arrived, born, usual, age)
+    if not has_benchmark and delay.max() < born.size and born[-1 - delay].all():
+        return Settling(entry, delay, arrivals, arrivals[-1] / born[-1 - delay])
     kinds, totals = [morph[1:4] for morph in layout.morphs], arrivals.sum(axis=(0, 1, 2))
     platoons = np.array([totals[[other == kind for other in kinds]].sum() for kind in kinds])
     shares *= np.divide(totals, platoons, out=np.ones(count), where=platoons > 0.0)

@@ -47,6 +47,7 @@ class Run(NamedTuple):
     ssb: Array
     natural_mortality: Array
     fecundity: Array
+    female_share: float  # by which that has been multiplied
     weight: Array
     movement: Array
     lengths: Lengths | None
@@ -151,17 +152,17 @@ def _read(report: Report) -> Run:
     m, classes = biology.natural_mortality(report, layout), read_year_classes(report, layout)
     fecundity, season = biology.fecundity(selex, layout), layout.spawning_season
     spawners = numbers[0, season] * np.exp(-m[0, season] * layout.spawning_time)
-    fecundity *= biology.female_share(
-        report, layout, float((spawners * fecundity[0]).sum()), ssb[0]
-    )
+    females = biology.female_share(report, layout, float((spawners * fecundity[0]).sum()), ssb[0])
+    in_catch = np.max([gear.weight for gear in gears], axis=0)
     return Run(
         report.path,
         layout,
         numbers,
         ssb,
         m,
-        fecundity,
-        biology.stock_weight(report, layout, numbers, np.max([g.weight for g in gears], axis=0)),
+        fecundity * females,
+        females,
+        biology.stock_weight(report, layout, numbers, in_catch, ledger),
         biology.movement(report, layout),
         lengths,
         gears,

@@ -33,6 +33,7 @@ _SYNONYMS = {
     **{"year": "yr", "gender": "sex", "spawn_bio": "spawnbio", "yr.frac": "time"},
     **{"low": "len_lo", "mean_size": "len_mean", "wt_len_f": "wt_f", "wt_len_m": "wt_m"},
     **{"frac/sex": "recr_dist_f", "g_pattern": "gp", "bio_pattern": "gp", "supr_per": "suprper"},
+    "fecundity": "fec",
 }
 _BLANK = re.compile(r"_|-|NA|XX|[-+]?(nan.*|1\.#.*)", re.IGNORECASE)
 AGAIN = "Run Stock Synthesis again, with the full report asked for in starter.ss."

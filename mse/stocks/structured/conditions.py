@@ -10,9 +10,17 @@ from pydantic import BaseModel
 
 from mse.core.at_age import ByYear, tabulate
 from mse.core.at_length import at_sizes, is_at_length
+from mse.core.distributions import columns
 from mse.core.errors import BadKey, position
 from mse.core.timeline import Timeline
-from mse.stocks.structured.blueprint import Blueprint, Fleet, Morph, by_season, staying
+from mse.stocks.structured.blueprint import (
+    Blueprint,
+    Fleet,
+    Morph,
+    by_season,
+    staying,
+    with_the_rest,
+)
 from mse.stocks.structured.keys import StructuredKeys
 from mse.stocks.structured.parts import StructuredFleet
 from operating_models.compiled import Array, Flags
@@ -74,7 +82,8 @@ class _Overlay(NamedTuple):
         calendar, sizes, weight = self.plan.calendar, morph.at_spawning, self._weight_at_age(morph)
         owners = self._owners(morph) | ({} if morph.spawns else {"": None})
         if (maturity := self._given("maturity", owners, sizes.length)) is not None:
-            found = sizes.mean(maturity * (sizes.weight if weight is None else weight))[:, 0]
+            mature = maturity * (sizes.weight if weight is None else weight)
+            found = sizes.mean(mature * morph.output_per_weight)[:, 0]
         elif morph.fecundity is None:
             found = self._missing("maturity", np.full(1, np.nan), morph)
         elif weight is None:
@@ -149,11 +158,13 @@ class _Overlay(NamedTuple):
 
     def _nettings(self, name: str) -> Iterator[Netting]:
         usual, fleet = self.plan.fleets[name], self.keys.fleets.get(name) or StructuredFleet()
-        owners = {f"fleets.{name}.": fleet, "": None if is_idle(fleet, usual) else self.keys}
+        fishes = not is_idle(fleet, usual)
+        owners = {f"fleets.{name}.": fleet, "": self.keys if fishes else None}
         selectivities = self._selectivities(name, fleet, usual.nettings)
         for morph, netting, selectivity in zip(self.plan.morphs, usual.nettings, selectivities):
             sizes = netting.sizes
-            weights = self._given("catch_weight", self._owners(morph)), self._weight_at_age(morph)
+            in_catch = self._given("catch_weight", self._owners(morph)) if fishes else None
+            weights = in_catch, self._weight_at_age(morph)
             retention, survival = (
                 self._given(key, owners, sizes.length) for key in ("retention", "discard_survival")
             )
@@ -182,16 +193,17 @@ class _Overlay(NamedTuple):
         return np.outer(when, where)
 
     def _shares(self) -> Array:
-        found = []
-        for name, usual in self.plan.fleets.items():
-            given = getattr(self.keys.fleets.get(name), "share", None)
-            share = (
-                (usual.effort if by_effort(self.keys) else usual.catch) if given is None else given
-            )
-            found.append(
-                tabulate(share, self.plan.ages[:1], np.array([self.year]), "share")[0, :, 0]
-            )
-        shares = np.stack(np.broadcast_arrays(*found), axis=1)
+        fleets, given = self.plan.fleets, list[Array | None]()
+        usual = np.array([[f.effort if by_effort(self.keys) else f.catch for f in fleets.values()]])
+        for name in fleets:
+            share = getattr(self.keys.fleets.get(name), "share", None)
+            if share is not None:
+                share = tabulate(share, self.plan.ages[:1], np.array([self.year]), "share")[0, :, 0]
+            given.append(share)
+        if self.keys.data is None:
+            shares = columns([1.0 if share is None else share for share in given])
+        else:
+            shares = with_the_rest(given, usual, "fleets")
         if not shares.sum(axis=1).all():
             raise BadKey("fleets", f"no fleet has a share in {self.year}.")
         return shares / shares.sum(axis=1, keepdims=True)

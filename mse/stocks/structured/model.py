@@ -6,7 +6,6 @@ from typing import Self
 
 import numpy as np
 
-from mse.core.distributions import values
 from mse.core.errors import BadKey, under
 from mse.core.streams import Streams
 from mse.estimators.plausibility import FARTHEST_POINT
@@ -21,10 +20,11 @@ from mse.stocks.structured.conditions import by_effort, conditions_by_step, is_i
 from mse.stocks.structured.keys import StructuredKeys
 from mse.stocks.structured.past import ReportedPast, read_past
 from mse.stocks.structured.reported import with_shares_of_recruits
-from operating_models.compiled import Array
+from mse.stocks.structured.year_classes import forcing_after, moved_curve
+from operating_models.compiled import Array, Integers
 from operating_models.formulas.life import Biology
 from operating_models.formulas.netting import CAUGHT, KEPT
-from operating_models.formulas.recruitment import equilibrium_ssb_batch
+from operating_models.formulas.recruitment import Curve, equilibrium_ssb_batch
 from operating_models.stock import Anatomy, Forcing, Site
 from operating_models.structured import StructuredState, StructuredStock, unfished
 from operating_models.structured_year import Conditions, StructuredYear
@@ -47,8 +47,8 @@ class StructuredModel(StructuredKeys):
     def _shares_in_words(self, plan: Blueprint) -> str:
         if not by_effort(self):
             return (
-                "The fleets have shares of the catch. One that is given none has its part of the last "
-                f"{self.recent_years} years', where the whole is 1."
+                "The fleets have shares of the catch. Those that are given none divide what is left "
+                f"as they did in the last {self.recent_years} years."
             )
         return "The fleets keep their proportions of F, and so have no fixed shares of the quota."
 
@@ -92,24 +92,18 @@ class StructuredModel(StructuredKeys):
     def _forcing(
         self,
         links: Mapping[str, Array],
-        plan: Blueprint,
+        ages: Integers,
         past: ReportedPast | None,
+        curve: Curve,
         fit: FittedRecruitment | None,
         streams: Streams,
     ) -> Forcing:
-        lag, last = int(plan.calendar.delay.min()), None
-        if past is not None:
-            sigma = np.maximum(values(self.recruitment.sigma), max(past.sigma, 1e-9))
-            last = past.year_classes.deviation[-1 - lag :][0] / sigma
-        forcing = self.recruitment.forcing(links, streams, fit, last)
-        noise = dict(forcing.noise)
-        if past is not None:  # a year class that has partly settled is known
-            classes, known = past.year_classes, len(past.years) - lag
-            noise["recruitment"][lag : len(past.years)] = (classes.recruits / classes.expected)[
-                :known, None
-            ]
-        if (errors := self.survival_errors(plan.ages, streams)) is not None:
-            noise["survival"] = errors
+        if past is None:
+            forcing = self.recruitment.forcing(links, streams)
+        else:
+            forcing = forcing_after(past, self.recruitment, curve, fit, links, streams)
+        errors = self.survival_errors(ages, streams)
+        noise = forcing.noise if errors is None else {**forcing.noise, "survival": errors}
         return replace(forcing, noise=noise)
 
     def build(self, basis: Basis | None, streams: Streams) -> Start:
@@ -130,7 +124,7 @@ class StructuredModel(StructuredKeys):
             conditions,
             curve,
             self.fleet_catchability(past.record["biomass"][-1] if past else np.ones(1)),
-            self._forcing(links, plan, past, fit, streams),
+            self._forcing(links, plan.ages, past, curve, fit, streams),
             timeline.history,
         )
         if self.given("catchability_power") and not past:
@@ -157,7 +151,8 @@ class StructuredModel(StructuredKeys):
             subject._replace(real=basis.data, real_series=past.series, past_years=past.years),
             past.record,
             parameters,
-            warnings=[FLAT_RECRUITMENT] * bool(fit and fit.on_bound),
+            warnings=[FLAT_RECRUITMENT] * bool(fit and fit.on_bound)
+            + [*moved_curve(past, keys, pristine.ssb)],
             extrapolated=keys.fit
             & (stock.reference.b_msy > FARTHEST_POINT * past.record["ssb"].max()),
         )

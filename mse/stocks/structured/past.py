@@ -40,6 +40,7 @@ class ReportedPast(NamedTuple):
     series: dict[str, RealSeries]
     year_classes: YearClasses
     sigma: float
+    spr0: Array  # the unfished SSB per recruit, under the run's own benchmark settings
 
 
 def _as_reported(keys: StructuredKeys, plan: Blueprint, kept: tuple[str, ...]) -> Conditions:
@@ -87,10 +88,11 @@ def read_past(keys: StructuredKeys) -> Basis:
     plan, ledger = reported(run, keys.recent_years), deepcopy(run.ledger)
     years = replay.live_again(run, _as_reported(keys, plan, _OF_REPORTING))
     _describe(run, plan, replay.history_gaps(run, years), ledger)
-    _compare_points(run, _as_reported(keys, plan, ()), ledger)
+    benchmark = _as_reported(keys, plan, ())
+    _compare_points(run, benchmark, ledger)
     data, series = real_data(run, years, ledger)
     names = "biomass", "ssb", "catch", "landings", "f", "recruits"
     record = {name: np.array([getattr(year, name) for year in years]) for name in names}
     last = replayed(years[-1].conditions, replay.opening_numbers(run, -1), years[-1].lived.fleet_f)
-    sigma = run.curve.keys["sigma"]
-    return Basis(data, ReportedPast(plan, years, record, last, series, run.year_classes, sigma))
+    recruitment = run.year_classes, run.curve.keys["sigma"], unfished(benchmark).ssb
+    return Basis(data, ReportedPast(plan, years, record, last, series, *recruitment))

@@ -56,8 +56,9 @@ def _series(
     """It goes on with the catchability of its last observation."""
     units, fleets = index.fleet.survey_units, run.layout.fleets
     if units == SPAWNERS:
-        site = Site()
-        ours = np.concatenate([year.ssb for year in years])
+        is_local = run.layout.areas > 1 and index.fleet.area >= 0
+        site = Site(index.fleet.area if is_local else None)
+        ours = np.concatenate([year.at(site).ssb for year in years])
     else:
         site = Site(fleet=fleets.index(index.fleet), in_numbers=units == IN_NUMBERS)
         ours = np.concatenate([year.at(site).exploitable(index.period) for year in years])

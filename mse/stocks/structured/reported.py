@@ -4,11 +4,10 @@ from collections.abc import Iterator
 
 import numpy as np
 
-from mse.core.distributions import columns
 from mse.core.errors import BadKey
 from mse.readers.synthesis.layout import SURVEY, Layout
 from mse.readers.synthesis.run import Run
-from mse.stocks.structured.blueprint import ALL, Blueprint, Fleet, Morph
+from mse.stocks.structured.blueprint import ALL, Blueprint, Fleet, Morph, with_the_rest
 from mse.stocks.structured.keys import StructuredKeys
 from operating_models.compiled import Array
 from operating_models.formulas.netting import DEAD, WEIGHT, Sizes
@@ -39,7 +38,8 @@ def _morphs(run: Run) -> Iterator[Morph]:
             run.natural_mortality[-1, None, :, :, number],
             run.fecundity[-1, None, number],
         )
-        yield Morph(group, m, weight, sizes, fecundity, layout.morphs[number].sex == 1)
+        output = run.female_share * (run.lengths.output[number] if run.lengths else 1.0)
+        yield Morph(group, m, weight, sizes, fecundity, layout.morphs[number].sex == 1, output)
 
 
 def patterns_of(run: Run, f: Array, otherwise: Array | None = None) -> tuple[Array, Array]:
@@ -107,7 +107,7 @@ def _reshared(settlement: Array, members: Array, given: dict[str, object], key: 
         return settlement
     total = settlement.sum(axis=(1, 2, 3))
     before = np.stack([(settlement * own).sum(axis=(1, 2, 3)) / total for own in members], axis=1)
-    after = columns([old if new is None else new for old, new in zip(before.T, given.values())])
+    after = with_the_rest(list(given.values()), before, key.partition(".")[0])
     for name in np.array(list(given))[((before == 0.0) & (after > 0.0)).any(axis=0)]:
         raise BadKey(key.format(name), "cannot apply: no recruits settle there in the run.")
     if not after.sum(axis=1).all():

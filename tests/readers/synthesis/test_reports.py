@@ -7,8 +7,9 @@ import pytest
 
 import mse
 from mse.readers.synthesis import files
+from scripts.invented_run import WEIGHT
 from scripts.write_report import billfish
-from tests.support import DATA, SHARED, needs_shared
+from tests.support import DATA, SHARED, needs_shared, observed
 from tests.synthesis import RUNS, saved, study, text_of
 
 QUIET = {"recruitment": {"sigma": 0.0}}
@@ -45,12 +46,51 @@ def test_the_future_goes_on_as_the_run_would_have(name, tmp_path):
     run, rule = RUNS[name], {"type": "constant_catch", "catch": 0.0}
     found, _ = run_of(saved(tmp_path, name), years=6, rule=rule)
     numbers, classes = run.history[-1]["after"], [year["recruits"] for year in run.history]
-    if name == "late":  # the last year class has not been seen, and is drawn afresh
-        classes[-1] = run.curve(run.history[-1]["ssb"].sum())
     for ssb in found["ssb"].to_numpy():
         lived = run.year(numbers, 0.0 * run.pattern, classes, run.curve)
         numbers, classes = lived["after"], [*classes, lived["recruits"]]
         assert ssb == pytest.approx(lived["ssb"].sum(), rel=3e-5)
+
+
+def test_a_year_class_that_has_yet_to_settle_is_drawn_only_if_the_run_did_not_estimate_it(tmp_path):
+    def unknown(text):
+        return re.sub(r"(?m)^(2020( \S+){5}) \S+( 1 Main)", r"\1 0\3", text)
+
+    run, keys = RUNS["late"], {"years": 3, "replicates": 4000, "output": {"at_age": True}}
+    stock = {"recruitment": {"steepness": 1.0, "rho": 0.8}}
+    kept, drawn = (
+        mse.run(study(saved(tmp_path / name, "late", change=change), stock=stock, **keys), jobs=1)
+        .data["numbers"][0, 0, :, :, 1]
+        .to_numpy()
+        / np.exp(0.1 * run.mortality[:, 1]).mean()
+        for name, change in (("kept", str), ("drawn", unknown))
+    )
+    np.testing.assert_allclose(kept[:, 0], run.history[-1]["recruits"], rtol=2e-5)
+    for first, last in ((kept[:, 1], run.deviations[-1]), (drawn[:, 0], run.deviations[-2])):
+        errors = np.log(first / run.r0) + run.sigma**2 / 2
+        assert errors.mean() == pytest.approx(0.8 * last, abs=0.012)
+        assert errors.std() == pytest.approx(0.6 * run.sigma, rel=0.05)
+
+
+@pytest.mark.parametrize("name", ["divided", "two_delays", "late", "platoons"])
+def test_with_no_benchmark_the_recruits_have_the_last_years_shares(name, tmp_path):
+    def other_first_year(text):
+        return text.replace(" 0 0 0.25\n", " 0 0 0.9\n")
+
+    report = saved(tmp_path, name, without=("RECRUITMENT_DIST_Bmark",), change=other_first_year)
+    assert name != "divided" or "0 0 0.9" in report.read_text(encoding="utf-8")
+    assert_is_the_run(run_of(report)[0], RUNS[name])
+
+
+def test_with_no_biomass_at_age_the_stock_has_its_printed_weights_or_a_warning(tmp_path):
+    run, index = RUNS["plain"], {"type": "biomass", "selectivity": 1.0, "season": [0.0, 0.0]}
+    report = saved(tmp_path / "a", without=("BIOMASS_AT_AGE",))
+    data, _ = observed(study(report)["operating_model"], {"indices": {"all": index}})
+    weight = run.keys[0, 0] @ WEIGHT
+    expected = [(year["numbers"][0] * weight).sum() for year in run.history]
+    np.testing.assert_allclose(data.indices["all"].values[0, : len(expected)], expected, 3e-5)
+    report = saved(tmp_path / "b", without=("BIOMASS_AT_AGE", "Biology_at_age_in_endyr"))
+    assert "given the weights of the catch" in run_of(report)[1]
 
 
 @pytest.mark.parametrize("version", [1, 12, 15, 18, 25])

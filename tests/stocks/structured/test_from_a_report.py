@@ -1,3 +1,5 @@
+import re
+
 import numpy as np
 import pytest
 
@@ -101,6 +103,64 @@ def test_given_shares_divide_the_quota_and_define_the_reference_points(tmp_path)
     )
     np.testing.assert_allclose(found["fleet_catch.north"], 0.25 * found["quota"], rtol=1e-9)
     np.testing.assert_allclose(found["ssb"][:, -1], found["b_msy"], rtol=1e-6)
+
+
+def test_those_with_no_share_divide_what_is_left(tmp_path):
+    stock = {**QUIET, "fleets": {"north": {"share": 0.4}}, "areas": {"1": {"recruits": 0.9}}}
+    report = saved(tmp_path, "divided")
+    found = one(study(report, None, stock, output={"by_fleet": True}))
+    np.testing.assert_allclose(found["fleet_catch.north"], 0.4 * found["quota"], rtol=1e-9)
+    stock["areas"]["2"] = {"recruits": 0.1}
+    np.testing.assert_allclose(one(study(report, None, stock))["ssb"], found["ssb"], rtol=1e-9)
+    with pytest.raises(mse.InputError, match=r"fleets: .* add up to 40.*Write 40% as 0\.4"):
+        mse.check(study(report, stock={"fleets": {"north": {"share": 40.0}}}))
+
+
+@pytest.mark.parametrize("name", ["plain", "females", "eggs", "one_sex_eggs"])
+def test_a_maturity_that_is_given_leaves_ssb_in_the_runs_unit(name, tmp_path):
+    stock = {"maturity": {"l50": 140.0, "l95": 140.0 + 10.0 * np.log(19.0)}}
+    found = mse.reference_points(study(saved(tmp_path, name), stock=stock))
+    assert found["unfished"] == pytest.approx(RUNS[name].unfished, rel=3e-5)
+
+
+def test_other_biology_moves_the_curve_with_a_warning_that_says_how_to_keep_it(tmp_path):
+    run, report, stock = RUNS["plain"], saved(tmp_path), {"natural_mortality": 0.15}
+    warning = "".join(mse.check(study(report, stock=stock)).warnings)
+    a, b = map(float, re.findall(r"recruitment\.[ab] = (\S+\d)", warning))
+    stock["recruitment"] = {"a": a, "b": b, "sigma": 0.0}
+    table = study(report, stock=stock, output={"at_age": True})
+    assert "steepness" not in "".join(mse.check(table).warnings)
+    found = one(table).isel(replicate=0, year=0)
+    assert float(found["numbers"][0]) == pytest.approx(run.curve(float(found["ssb"])), rel=3e-5)
+
+
+def test_an_index_of_ssb_follows_its_own_area(tmp_path):
+    report = saved(tmp_path, "divided", change=lambda t: t.replace("1 0 survey", "30 0 survey"))
+    keys = {"observation": {"indices": {"survey": {"cv": 0.0}}}, "output": {"observations": True}}
+    found = one(study(report, procedure={"closed": [{"area": 1}]}, **keys))
+    ratio = (found["index.survey"] / found["area_ssb.2"]).to_numpy()
+    np.testing.assert_allclose(ratio, ratio[0, 0], rtol=1e-9)
+
+
+def test_a_survey_does_not_take_the_weights_of_the_catch(tmp_path):
+    rule, report = {"type": "constant_catch", "catch": 0.0}, saved(tmp_path, "divided")
+    usual, other = (
+        one(study(report, rule, stock, output={"observations": True}))["index.survey"]
+        for stock in ({}, {"catch_weight": 500.0})
+    )
+    np.testing.assert_allclose(other, usual, rtol=1e-12)
+
+
+def test_following_an_index_that_has_stopped_is_warned_of(tmp_path):
+    def stopped(text):
+        return re.sub(r"(?m)^3 survey 2 20(19|20) .*\n", "", text)
+
+    report, rule = saved(tmp_path, "divided", change=stopped), {"type": "index_slope"}
+    assert "follows survey, which has stopped" in "".join(mse.check(study(report, rule)).warnings)
+    fitted = study(report, procedure={"estimator": {"type": "production"}})
+    assert "Every index has stopped" in "".join(mse.check(fitted).warnings)
+    again = study(report, rule, observation={"indices": {"survey": {"every": 1}}})
+    assert "stopped" not in "".join(mse.check(again).warnings)
 
 
 def test_the_catch_can_be_counted_whole_or_in_numbers(tmp_path):

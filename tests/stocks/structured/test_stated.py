@@ -296,6 +296,18 @@ def test_a_closure_moves_the_catch_and_leaves_the_past():
     np.testing.assert_allclose(closed["ssb"], late["ssb"], rtol=1e-10)
 
 
+def test_a_closure_moves_a_fleets_effort_to_its_other_seasons():
+    def stock(first, second):
+        fleets = {"a": {"effort_by_season": first}, "b": {"effort_by_season": second, "share": 2.0}}
+        return {**AGED, "seasons": 2, "shares_of": "effort", "fleets": fleets}
+
+    rule, keys = {"type": "constant_catch", "catch": 30.0}, {"output": {"by_fleet": True}}
+    closed = simulate(
+        stock([0.9, 0.1], [0.2, 0.8]), rule, procedure={"closed": [{"season": 1}]}, **keys
+    )
+    np.testing.assert_allclose(closed["fleet_catch.a"], 10.0, rtol=1e-9)
+
+
 def test_samples_come_from_their_fleet_and_are_raised_to_the_whole_catch():
     fleets = {
         "young": {"selectivity": [1.0] * 3 + [0.0] * 7},
