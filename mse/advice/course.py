@@ -61,6 +61,20 @@ def last_data_year(procedure: Procedure, data: Data) -> int:
     return max(known)
 
 
+def say_what_waits_for_a_catch(procedure: Procedure, data: Data, last: int, ledger: Ledger) -> None:
+    """`last` is the `last_data_year`. An in-year survey is meant to be a year ahead of that."""
+    newest = max(
+        (last_with(data, own.values) or last for own in data.indices.values()), default=last
+    )
+    is_ahead = any(own.in_year for own in data.indices.values()) and newest == last + 1
+    if needs_catch(procedure, data) and newest > last and not is_ahead:
+        ledger.say(
+            f"The indices reach {newest}, but the catch only {last}. For the advice of "
+            f"{newest + procedure.data_lag}, add the catch of {spans(range(last + 1, newest + 1))}.",
+            doubtful=True,
+        )
+
+
 def _with_its_catches(procedure: Procedure, data: Data, last: int, ledger: Ledger) -> Data:
     if not needs_catch(procedure, data):
         return data
@@ -245,7 +259,7 @@ def say_what_is_stale(procedure: Procedure, data: Data, year: int, ledger: Ledge
     for name in known.indices if procedure.estimator.reads_data else procedure.rule.follows(known):
         index, due = known.indices[name], year - procedure.data_lag - known.indices[name].lag
         if (last := last_with(known, index.values)) is None:
-            ledger.say("the data have no value of it.", name, doubtful=True)
+            ledger.say("the data have no value.", name, doubtful=True)
         elif last < due:
-            text = f"its last value is of {last}, and the advice could use that of {due}."
+            text = f"the last value is of {last}, and the advice could use that of {due}."
             ledger.say(text, name, doubtful=not procedure.estimator.reads_data)

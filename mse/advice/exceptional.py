@@ -8,7 +8,8 @@ from urllib.parse import unquote
 import numpy as np
 import pandas as pd
 
-from mse.advice.course import Course, last_with
+from mse.advice.course import Course, last_data_year, last_with
+from mse.advice.scale import changes_of_scale
 from mse.advice.setting import Setting
 from mse.core.data import Data
 from mse.core.errors import InputError, suggestion
@@ -86,10 +87,19 @@ def simulated(whole: Results, setting: Setting, ledger: Ledger) -> Simulated:
     return Simulated(results, names.index(name), same or list(range(len(tables))))
 
 
-def envelopes(futures: Simulated, share: float) -> dict[str, pd.DataFrame]:
-    """Of each index, by its name in `Data.series`."""
+def envelopes(
+    futures: Simulated, setting: Setting, data: Data, ledger: Ledger
+) -> dict[str, pd.DataFrame]:
+    """Of each index, by its name in `Data.series`, and on the scale that it has in the `data`."""
+    share = setting.keys.exceptional.envelope
     stored = [str(name) for name in futures.results.data if str(name).startswith("index.")]
-    return {unquote(name).removeprefix("index."): futures.envelope(name, share) for name in stored}
+    found = {unquote(name).removeprefix("index."): futures.envelope(name, share) for name in stored}
+    for name, ratio in changes_of_scale(data, setting.real).items():
+        if name in found:
+            found[name] *= ratio
+            text = f"its old years are typically {ratio:.4g} times those that were tested"
+            ledger.say(f"{text}, so its simulated values are multiplied by as much.", name)
+    return found
 
 
 def _placed(check: str, name: str, year: int, value: float, ends: pd.Series) -> Check:
@@ -166,6 +176,8 @@ def checks(
         *_indices(setting, data, last, ranges),
         *_catches(setting, data, last, int(years[0]), course),
     ]
+    if last < last_data_year(setting.procedure, data):  # an earlier year was asked for
+        found = [check for check in found if check.year <= last]
     estimate, failed = course.decision.estimate, course.decision.failed
     if estimate and failed is not None and setting.procedure.estimator.reads_data and year in years:
         ends = futures.envelope("ssb_estimate", setting.keys.exceptional.envelope).loc[year]

@@ -20,6 +20,7 @@ from mse.readers.tables.finding import Source
 from mse.readers.tables.rows import normal_name
 from mse.readers.yearly.sources import is_yearly
 from mse.readers.yearly.updates import read_updates
+from mse.stocks.structured.past import read_data
 
 
 class Files(NamedTuple):
@@ -82,12 +83,16 @@ def _renamed(data: Data, setting: Setting, ledger: Ledger) -> Data:
     return replace(data, indices=found, ledger=None)
 
 
+def _add(data: Data, setting: Setting, files: Files) -> None:
+    assert data.ledger is not None
+    files.ledgers.append(data.ledger)
+    files.data.append(_renamed(data.with_early(), setting, data.ledger))
+
+
 def read_files(source: Source | None, setting: Setting) -> Files:
     parts: list[Any] = [] if source is None else source if isinstance(source, list) else [source]
-    for part in parts:
-        if isinstance(part, str | PathLike) and report_at(Path(part)):
-            cure = f"To use a newer run's data, give it with --set operating_model.data={part}."
-            raise InputError(f"{part} is a Stock Synthesis run, and no table. {cure}")
+    reports = [report_at(Path(p)) if isinstance(p, str | PathLike) else None for p in parts]
+    parts = [part for part, report in zip(parts, reports) if report is None]
     flags = [is_yearly(part) for part in parts]
     yearly, at_age = (
         [p for p, flag in zip(parts, flags) if flag == wanted] for wanted in (True, False)
@@ -97,16 +102,15 @@ def read_files(source: Source | None, setting: Setting) -> Files:
         list(_mentioned(setting)),
         Files([], {}, []),
     )
+    for report in filter(None, reports):
+        _add(read_data(report, setting.stock), setting, found)
     if at_age:
         timed = {
             form for name in names for form in (name, normal_name(name), f"index_{_bare(name)}")
         }
         every_catch = getattr(estimator, "needs_every_catch", False)
         request = Request(timed=frozenset(timed), every_catch=every_catch, early=True)
-        data = read_age_data(at_age if len(at_age) > 1 else at_age[0], request).data
-        assert data.ledger is not None
-        found.ledgers.append(data.ledger)
-        found.data.append(_renamed(data.with_early(), setting, data.ledger))
+        _add(read_age_data(at_age if len(at_age) > 1 else at_age[0], request).data, setting, found)
     if not yearly:
         return found
     covariates = [

@@ -12,7 +12,7 @@ from operating_models.compiled import Array, Integers
 from operating_models.formulas.discards import Fates
 from operating_models.formulas.life import Biology
 
-_REVISED = 1e-3  # a smaller difference is rounding
+_ROUNDING, _RESCALED = 1e-3, 0.01  # differences worth a remark, and that may mean a new scale
 Dated = tuple[Integers, Array | None]  # years, and any values by (1, year, ...)
 
 
@@ -37,8 +37,8 @@ def _laid(years: Integers, parts: Sequence[Dated]) -> Array | None:
     return found
 
 
-def _revised(years: Integers, old: Array, new: Array) -> Integers:
-    differs = np.abs(new - old) > _REVISED * np.abs(old)
+def _revised(years: Integers, old: Array, new: Array, least: float = _ROUNDING) -> Integers:
+    differs = np.abs(new - old) > least * np.abs(old)
     return years[differs[0].reshape(years.size, -1).any(axis=1)]
 
 
@@ -52,12 +52,19 @@ def _index(name: str, years: Integers, parts: Sequence[Data], ledger: Ledger) ->
         index, old = part.indices[name], found.values
         new = _on(years, part.years, index.values)
         is_other = old.shape != new.shape or index.first_age != found.first_age
-        if is_other or _revised(years, old, new).size:
-            lost = years[_seen(old) > _seen(new)]
-            text = "it differs from the stock's own data, and takes their place."
-            gap = f" Their values for {spans(lost)} are not used, since the scale may differ."
+        changed = years[:0] if is_other else _revised(years, old, new, _RESCALED)
+        if is_other or changed.size:
+            lost, when = years[_seen(old) > _seen(new)], f" in {spans(changed)}" * (not is_other)
+            text = f"the new values differ from the stock's own{when}, and take their place."
+            gap = (
+                f" The old ones for {spans(lost)} are not used, since the scale may differ. Give "
+                "either the whole series or only its new years."
+            )
             ledger.say(text + gap * bool(lost.size), name, doubtful=bool(lost.size))
         else:
+            if (slight := _revised(years, old, new)).size:
+                text = f"the values for {spans(slight)} are the file's, and differ by under 1%."
+                ledger.say(text, name)
             new = np.where(np.isnan(new), old, new)
         found = replace(index, values=new, effort=None)
     return found

@@ -57,7 +57,10 @@ class Advice:
         text = f"{self.procedure} sets the {what} for {self.year} at {amount}."
         if not self.due:
             text = f"No advice is due for {self.year}: the {what} stands at {amount}."
-        text += " The rule gave no usable advice, so this is its fallback." * self.failed
+        text += (
+            " The fit failed or the rule gave no usable advice, so this is the fallback."
+            * self.failed
+        )
         return f"{text} The next advice is for {self.next_advice_year}."
 
     @property
@@ -86,7 +89,8 @@ def working(course: Course, year: int) -> Iterator[tuple[str, float]]:
     decision = course.decision
     if np.isfinite(course.previous):
         yield f"Quota of {year - 1}", course.previous
-    for name, title in _ESTIMATES.items() if decision.estimate else ():
+    is_usable = decision.estimate is not None and bool(np.all(decision.estimate.converged))
+    for name, title in _ESTIMATES.items() if is_usable else ():
         if np.isfinite(value := float(getattr(decision.estimate, name)[0])):
             is_relative = decision.estimate and decision.estimate.relative and "msy" not in name[:3]
             yield title + ", in the units of the index" * bool(is_relative), value

@@ -42,6 +42,7 @@ class Setting(NamedTuple):
     )
     real: Data | None = None
     start_year: int | None = None
+    stock: object = None  # its keys
     world: str = ""  # which scenario it is, if there are several
 
     @property
@@ -85,6 +86,7 @@ def read_setting(
     return setting._replace(
         template=world.observer.data,
         real=real,
+        stock=case.scenario.operating_model,
         start_year=case.timeline.start_year,
         world=label(chosen.swept) if len(variants) > 1 else "",
     )

@@ -1,6 +1,7 @@
 """`mse.advise`."""
 
-from collections.abc import Mapping
+from collections.abc import Iterator, Mapping
+from contextlib import contextmanager
 from os import PathLike
 from pathlib import Path
 from typing import Any
@@ -9,14 +10,16 @@ import numpy as np
 import pandas as pd
 
 from mse.advice import exceptional
-from mse.advice.course import follow, last_data_year, say_what_is_stale
+from mse.advice.course import follow, last_data_year, say_what_is_stale, say_what_waits_for_a_catch
 from mse.advice.files import read_files
 from mse.advice.record import joined
 from mse.advice.result import Advice, working
+from mse.advice.scale import say_what_is_out_of_scale
 from mse.advice.setting import Setting, read_setting
 from mse.core.data import Data
 from mse.core.errors import InputError, under
 from mse.core.ledger import Ledger
+from mse.core.places import spans
 from mse.readers.tables.finding import Source
 from mse.results.access import refuse_if_in_use
 from mse.results.finished import Results
@@ -36,18 +39,33 @@ def _record(
     if not parts:
         raise InputError("There are no real data in the scenario. Give them with --data.")
     procedure = setting.procedure
-    last = last_data_year(procedure, joined(parts, setting.template, -10_000, Ledger()))
-    year = last + procedure.data_lag if year is None else year
+    whole = joined(parts, setting.template, -10_000, Ledger())
+    last = last_data_year(procedure, whole)
+    if year is None:
+        year = last + procedure.data_lag
+        say_what_waits_for_a_catch(procedure, whole, last, ledger)
     first = min(int(part.years[0]) for part in parts) + procedure.data_lag
     if not first <= year <= last + _FARTHEST:
         raise InputError(f"--year should be from {first} to {last + _FARTHEST} with these data.")
     if setting.real is not None:
         years = setting.real.years
         ledger.say(f"The operating model's own real data give {years[0]} to {years[-1]}.")
+    if setting.start_year is not None and procedure.first_quotas:
+        agreed = range(setting.start_year, setting.start_year + len(procedure.first_quotas))
+        ledger.say(f"In the scenario, the first_quotas are those of {spans(agreed)}.")
     if setting.world and procedure.estimator.reads_data:
         ledger.say(f"What the estimator assumes is from the scenario {setting.world}.")
     ledger.say(f"The advice for {year} rests on the data through {year - procedure.data_lag}.")
     return joined(parts, setting.template, year, ledger), year
+
+
+@contextmanager
+def _explained(ledger: Ledger) -> Iterator[None]:
+    """A procedure may lack data because of how they were joined, so an error tells of that too."""
+    try:
+        yield
+    except InputError as error:
+        raise InputError("\n".join([str(error), *ledger.warnings])) from error.__cause__
 
 
 def _write(folder: Path, advice: Advice, title: str) -> None:
@@ -84,16 +102,20 @@ def advise(
         raise InputError(f"There is no replicate {replicate}. They are counted from 0.")
     setting, ledger = read_setting(scenario, procedure, set or {}, replicate), Ledger()
     files = read_files(list(data) or None if isinstance(data, list | tuple) else data, setting)
-    record, year = _record(setting, [*filter(None, [setting.real]), *files.data], year, ledger)
+    parts = [*filter(None, [setting.real]), *files.data]
+    record, year = _record(setting, parts, year, ledger)
     adopted = {own: quota for own, quota in files.quotas.items() if own < year}
-    with blaming(name_of(scenario)), under(dotted(["procedures", procedure])):
+    say_what_is_out_of_scale(
+        record, parts[0], {} if setting.procedure.unit == "effort" else adopted, ledger
+    )
+    with _explained(ledger), blaming(name_of(scenario)), under(dotted(["procedures", procedure])):
         course = follow(setting, record, year, adopted, ledger)
         say_what_is_stale(setting.procedure, record, year, ledger)
     checks, ranges = None, {}
     if results is not None:
         run = results if isinstance(results, Results) else open_results(results)
         futures = exceptional.simulated(run, setting, ledger)
-        ranges = exceptional.envelopes(futures, setting.keys.exceptional.envelope)
+        ranges = exceptional.envelopes(futures, setting, record, ledger)
         checks = exceptional.checks(setting, record, year, course, futures, ranges)
     real = pd.DataFrame({name: own[0] for name, own in record.series().items()}, record.years)
     decision = course.decision

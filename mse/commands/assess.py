@@ -14,6 +14,7 @@ from mse.estimators.base import Assessment, Reconstruction
 from mse.estimators.examination import examined
 from mse.estimators.registry import AnyEstimator
 from mse.estimators.retrospective import with_retrospective
+from mse.readers.synthesis.files import report_at
 from mse.readers.tables.finding import Source, name_of
 from mse.reporting.assessment_folder import write_assessment
 from mse.scenario.keys import with_values
@@ -49,6 +50,10 @@ def assess(
     estimator = validate(AnyEstimator, table)
     if isinstance(data, list | tuple):
         data = data[0] if len(data) == 1 else list(data)
+    for part in data if isinstance(data, list) else [data]:
+        if isinstance(part, str | PathLike) and Path(part).is_file() and report_at(Path(part)):
+            cure = "To start a study from it, give it as the data of an age_structured stock."
+            raise InputError(f"{part} is a Stock Synthesis report, and no table of data. {cure}")
     try:
         content = estimator.read(data, where)
         assessment = examined(estimator, content, seed)

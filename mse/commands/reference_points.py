@@ -19,6 +19,7 @@ from mse.reporting.assessment_folder import write_assessment
 from mse.scenario.extrapolation import EXTRAPOLATED
 from mse.scenario.loading import ScenarioLike, Source, load
 from mse.scenario.plan import Plan, blaming, make_plan, name_of
+from mse.scenario.sweeps import RUN
 from mse.scenario.world import at_best_fit
 from mse.tuning.risk_points import risk_points
 
@@ -117,9 +118,13 @@ def reference_points(
         result = _in_equilibrium(plan, risk, assessment_cv, jobs)
     warnings = [*(case.basis.data.notes if case.basis else ()), *result.warnings]
     if len(plan.cases) > 1:
-        warnings.append(
-            f"These are for the sweep's first scenario, {case.label}. Choose with --set."
-        )
+        if RUN in case.swept:
+            cure = "For another run, give its folder with --set operating_model.data=FOLDER."
+            warnings.append(f"These are for the first scenario, {case.label}. {cure}")
+        else:
+            warnings.append(
+                f"These are for the sweep's first scenario, {case.label}. Choose with --set."
+            )
     result = replace(result, warnings=warnings)
     if out is not None:
         write_assessment(Path(out), result, plan.title, scenario)

@@ -175,6 +175,20 @@ def _calendar(pair: Any) -> Any:
     return pair
 
 
+def _within_a_year(time: Any) -> Any:
+    if isinstance(time, int | float) and 1 < time <= 12:
+        problem = f"is a share of the year. For the start of month {time:g}, write"
+        raise BadKey("", f"{problem} {(time - 1) / 12:.3g}.")
+    return time
+
+
+def _part_of_a_year(pair: Any) -> Any:
+    if not isinstance(pair, list) or any(isinstance(end, int | float) and end > 1 for end in pair):
+        example = "such as [0.25, 0.5] for the second quarter"
+        raise BadKey("", f"should be a start and an end as shares of the year, {example}.")
+    return pair
+
+
 InputPath = Annotated[str, AfterValidator(existing)]
 Positive = Annotated[float, Field(gt=0, allow_inf_nan=False)]
 NonNegative = Annotated[float, Field(ge=0, allow_inf_nan=False)]
@@ -193,6 +207,8 @@ Years = Annotated[list[int], AfterValidator(_ordered)]  # of a stock whose years
 CalendarYears = Annotated[YearRange, BeforeValidator(_calendar)]
 Span = Annotated[list[Annotated[float, Field(allow_inf_nan=False)]], AfterValidator(_ordered)]
 Interval = Annotated[list[Fraction], AfterValidator(_ordered)]
+TimeOfYear = Annotated[Fraction, BeforeValidator(_within_a_year)]
+PartOfYear = Annotated[Interval, BeforeValidator(_part_of_a_year)]
 
 
 def plain(value: Any) -> Any:

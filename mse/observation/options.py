@@ -15,7 +15,7 @@ from mse.core.distributions import (
     within,
 )
 from mse.core.errors import BadKey
-from mse.core.options import AgeRange, AreaName, Count, Interval, Options
+from mse.core.options import AgeRange, AreaName, Count, Options, PartOfYear
 from mse.core.timeline import Timeline
 from operating_models.compiled import Flags
 
@@ -30,7 +30,7 @@ class IndexOptions(Options):
     recent_years: Count | None = Field(
         None, description="A real series takes its catchability from this many last observations."
     )
-    season: Interval | None = Field(
+    season: PartOfYear | None = Field(
         None,
         description="Start and end as shares of the year. Default [0, 0] for numbers at age and "
         "in discrete time, else [0, 1].",
@@ -109,7 +109,9 @@ class CatchAtAge(Options):
     cv: NonNegativeValue | None = Field(None, description="Of a lognormal error on each age.")
     fleet: str | None = Field(None, description="Only this one's catch is sampled.")
     area: AreaName | None = Field(None, description="Only the catch from here.")
-    season: Interval | None = Field(None, description="Only that between these shares of the year.")
+    season: PartOfYear | None = Field(
+        None, description="Only that between these shares of the year."
+    )
 
     @model_validator(mode="after")
     def _one_kind(self) -> Self:

@@ -15,6 +15,7 @@ from mse.results.headline import from_columns
 from mse.results.scorecard import Scorecard
 
 _MOST_NAMED = 4
+_MANY_FAILURES = 0.2
 _STANDING = {
     (True, True): "Yes",
     (True, False): "Yes, but within noise",
@@ -150,6 +151,9 @@ def _answer(
         rival = next(name for name, own in zip(names, gains) if own is best)
         text += f" Against {rival}, which {words.leads} of all but falls short, "
         text += f"that is {_cost(gains[first], best)}."
+    if (failed := card.weighted("fit_failure_rate")[first].value) >= _MANY_FAILURES:
+        text += f" But {percent(failed)} of the fits of {names[first]} failed, and then its "
+        text += "fallback set the quota."
     if not _standing(rows[first])[1]:
         text += " Its margin is within simulation noise: run more futures to be sure."
     return text

@@ -9,8 +9,8 @@ from mse.core.errors import as_share
 from mse.core.options import Options
 from mse.core.thresholds import Threshold
 from mse.estimators.regression.yield_mortality import LAGGING_Z, YieldMortality
-from mse.management.rules.empirical import IndexRule
 from mse.management.rules.mortality import HockeyStick
+from mse.scenario.blind_spots import empty_ages, empty_sites, stopped_series
 from mse.scenario.keys import joined, last_key
 from mse.scenario.schema import Scenario
 from mse.scenario.world import World
@@ -101,25 +101,20 @@ def _drifting_series(scenario: Scenario, world: World) -> Iterator[str]:
             )
 
 
-def _stopped_series(scenario: Scenario, world: World) -> Iterator[str]:
-    data, history = world.observer.data, world.streams.timeline.history
-    stopped = [
-        name
-        for name in world.start.subject.real_series
-        if not np.isfinite(world.observer.gauges[name].factor[history:]).any()
-    ]
-    for name, procedure in scenario.procedures.items():
-        followed = procedure.rule.follows(data) if isinstance(procedure.rule, IndexRule) else []
-        for index in (own for own in followed if own in stopped):
+def _shares_beside_defaults(scenario: Scenario, world: World) -> Iterator[str]:
+    model: Any = scenario.operating_model
+    fleets = getattr(model, "fleets", None) or {}
+    if (
+        model.type != "age_structured"
+        or model.data
+        or all(f.given("share") for f in fleets.values())
+    ):
+        return
+    for name, fleet in fleets.items():
+        if isinstance(fleet.share, float) and 0.0 < fleet.share < 1.0:
             yield (
-                f"{name} follows {index}, which has stopped, so it never sees a new value of it. To "
-                f'take that series up again, set observation.indices."{index}".every = 1.'
-            )
-    if stopped and len(stopped) == len(data.indices):
-        for name in (n for n, own in scenario.procedures.items() if own.estimator.reads_data):
-            yield (
-                f"Every index has stopped, so the fits of {name} never see a new value. To take one "
-                "up again, name it under [observation.indices]."
+                f"The share of {name} is {fleet.share:g}, but that is relative to the other fleets', "
+                "which are 1 unless they are given. Give every fleet a share."
             )
 
 
@@ -166,7 +161,10 @@ def cautions(scenario: Scenario, world: World) -> list[str]:
         _flattering_defaults,
         _collapsed_at_the_start,
         _drifting_series,
-        _stopped_series,
+        stopped_series,
+        empty_sites,
+        empty_ages,
+        _shares_beside_defaults,
         _lagging_mortality,
         _blunted_rules,
         _ranked_by_catch,

@@ -13,7 +13,7 @@ from mse.core.text import read_text
 from mse.readers.paths import locate, with_literal_paths
 from mse.scenario.keys import Table, holds_names, last_key, lies_in, merged, split
 from mse.scenario.overrides import check_extension, overridden, with_dotted_keys, without_rival
-from mse.scenario.runs import with_runs
+from mse.scenario.runs import passed_over, with_runs
 from mse.scenario.schema import Scenario
 from mse.scenario.sweeps import DATA
 
@@ -27,6 +27,7 @@ class Source(NamedTuple):
     name: str
     table: Table
     folder: Path
+    warnings: tuple[str, ...] = ()  # of what was passed over in a folder of runs
 
     def locate(self, name: str) -> Path:
         return locate(self.folder, name)
@@ -101,5 +102,6 @@ def load(scenario: ScenarioLike | Source, changes: Mapping[str, Any]) -> Source:
     changed = source._replace(table=overridden(_whole(source), plain(changes)))
     whole = _whole(changed)  # a change may be to `extends`
     return source._replace(
-        table=with_runs(whole, source.locate, any(lies_in(DATA, k) for k in changes))
+        table=with_runs(whole, source.locate, any(lies_in(DATA, k) for k in changes)),
+        warnings=(*source.warnings, *passed_over(whole, source.locate)),
     )

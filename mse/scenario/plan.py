@@ -66,7 +66,8 @@ class Plan:
 
     @property
     def warnings(self) -> list[str]:
-        return list(dict.fromkeys(warning for case in self.cases for warning in case.warnings))
+        of_cases = (warning for case in self.cases for warning in case.warnings)
+        return list(dict.fromkeys([*self.source.warnings, *of_cases]))
 
     @property
     def read(self) -> str:
@@ -78,13 +79,22 @@ class Plan:
             return "\n".join(f"{name}: {text}" for name, text in said)
         shared = [line for line in of_runs[0] if all(line in lines for lines in of_runs)]
         own = ((n, [x for x in text.splitlines() if x not in shared]) for n, text in said)
-        parts = [("Every run", shared), *own]
+        parts = [("The runs and their weights", [self._runs]), ("Every run", shared), *own]
         return "\n".join(f"{name}: " + "\n".join(lines) for name, lines in parts if lines)
+
+    @property
+    def _runs(self) -> str:
+        runs = self.source.table["runs"]
+        total = sum(run.get("weight", 1.0) for run in runs.values())
+        each = (f"{name} {run.get('weight', 1.0) / total:.3g}" for name, run in runs.items())
+        return f"{', '.join(each)}."
 
     def __repr__(self) -> str:
         scenario, timeline = self.scenario, self.cases[0].timeline
+        harder = sum(map(bool, self.robustness))
         return (
-            f"{self.title}\n{_count(len(self.cases), 'scenario')} x "
+            f"{self.title}\n{_count(len(self.cases), 'scenario')}"
+            f"{f' ({harder:,} of them in robustness cases)' * bool(harder)} x "
             f"{_count(len(scenario.procedures), 'procedure')} x "
             f"{'up to ' * bool(scenario.precision)}{_count(self.most_replicates, 'replicate')}, "
             f"years {timeline.start_year} to "
@@ -191,8 +201,10 @@ def _statements(case: Case) -> Iterator[tuple[str, str]]:
 def _check_alike(case: Case, first: Case) -> None:
     if list(case.scenario.procedures) != list(first.scenario.procedures):
         raise BadKey("sweep", "every scenario must have the same procedures.")
-    if case.timeline.start_year != first.timeline.start_year:
-        raise BadKey("sweep", "every scenario must start projecting in the same year.")
+    if (own := case.timeline.start_year) != (usual := first.timeline.start_year):
+        problem = "every scenario must start projecting in the same year."
+        years = f"This one starts in {own}, and {first.label} in {usual}. Study them apart."
+        raise BadKey("runs" if sweeps.RUN in case.swept else "sweep", f"{problem} {years}")
     one, other = case.scenario.performance, first.scenario.performance
     for key in ("periods", "objectives", "maximise", "across"):
         if getattr(one, key) != getattr(other, key):

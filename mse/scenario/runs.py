@@ -1,7 +1,8 @@
 """Turn a folder of Stock Synthesis runs into a weighted reference set."""
 
-from collections.abc import Callable
+from collections.abc import Callable, Iterator
 from pathlib import Path
+from typing import Any
 
 import numpy as np
 
@@ -10,7 +11,7 @@ from mse.core.ledger import Ledger
 from mse.core.options import validate
 from mse.core.places import listed
 from mse.readers.paths import locate
-from mse.readers.synthesis.files import runs_in
+from mse.readers.synthesis.files import runs_in, unfinished_in
 from mse.readers.tables.finding import read_table
 from mse.scenario.keys import Table, joined
 from mse.scenario.sweeps import Run, RunOptions
@@ -34,13 +35,32 @@ def _listed_weights(folder: Path, names: list[str]) -> dict[str, float]:
     return found
 
 
+def _data_of(table: Table) -> Any:
+    model = table.get("operating_model")
+    return model.get("data") if isinstance(model, dict) else None
+
+
+def passed_over(table: Table, find: Callable[[str], Path]) -> Iterator[str]:
+    """Warnings of what lies in a folder of runs, looks like a part of the set, and is not used."""
+    if not isinstance(data := _data_of(table), str) or not runs_in(folder := find(data)):
+        return
+    if names := [path.relative_to(folder).as_posix() for path in unfinished_in(folder)]:
+        yield (
+            f"In {folder.name}, there is no report for {listed(names)}, so the reference set is "
+            "without it. Run it again, or move it away."
+        )
+    if not locate(folder, _WEIGHTS).is_file() and not table.get("runs"):
+        for file in sorted(path for path in folder.iterdir() if "weight" in path.name.lower()):
+            if file.is_file():
+                yield f"{file.name} is not read, so the runs have equal weights. Save it as {_WEIGHTS}."
+
+
 def with_runs(table: Table, find: Callable[[str], Path], is_chosen: bool) -> Table:
     """A copy in which [runs] has the data and weight of every run, and the stock has no data.
 
     If its data are one run that `is_chosen` by an override, that takes the place of the set.
     """
-    model = table.get("operating_model")
-    data = model.get("data") if isinstance(model, dict) else None
+    model, data = table.get("operating_model"), _data_of(table)
     reports = runs_in(find(data)) if isinstance(data, str) else {}
     given = validate(dict[str, dict[str, RunOptions]], {"runs": table.get("runs", {})})["runs"]
     if not (reports or given) or not isinstance(model, dict):

@@ -30,10 +30,11 @@ def _caveats(trials: Trials, procedure: str, point: Point, single: bool) -> list
         if not single and min(value - low, high - value) <= 0.01 * (high - low):
             notes.append(f"{key} is at an end of its range. A wider --between may do better.")
     if trials.scenarios > 1:
-        how = "worst" if trials.across == "worst" else "weighted mean"
         notes.append(
-            f"A metric with a target is the {how} of {trials.scenarios} scenarios. "
+            f"A metric with a target is the worst of {trials.scenarios} scenarios. "
             "Any other is their weighted mean."
+            if trials.across == "worst"
+            else f"Each metric is the weighted mean of {trials.scenarios} scenarios."
         )
     if trials.periods:
         notes.append(f"A target that names no period is of the worst of {all_of(trials.periods)}.")

@@ -8,9 +8,11 @@ import pytest
 import mse
 from mse.core.options import type_names
 from mse.estimators.registry import AnyEstimator
+from scripts.invented_run import Invented
+from scripts.write_report import Writer, observations
 from tests.stocks.structured.test_stated import DIVIDED
 from tests.support import AGED, GADOID, HISTORY, POOL, PRODUCTION, SURVEY, noisy, scenario
-from tests.synthesis import saved, study
+from tests.synthesis import RUNS, saved, study
 
 SWORDFISH = """
 [procedures.MCC11]
@@ -260,7 +262,88 @@ def test_other_settings_and_a_revised_index_are_warned_of(adopted):
     revised = pd.DataFrame({"year": range(2018, 2021), "survey": [10.0, 20.0, 30.0]})
     found = mse.advise(table, procedure="a", data=revised)
     assert found.advice == pytest.approx(6000.0 * 1.5)
-    assert "Their values for 2010 to 2017 are not used" in found.warnings[0]
+    assert "The old ones for 2010 to 2017 are not used" in found.warnings[0]
+
+
+@pytest.mark.parametrize(
+    ("changes", "message"),
+    [
+        (
+            {"survey": [100.0, 120.0]},
+            "survey: the values for 2021 and 2022 differ more than tenfold from",
+        ),
+        (
+            {"catch": [6.0, 5.0]},
+            "catch: the values for 2021 and 2022 differ more than tenfold from",
+        ),
+        (
+            {"quota": [6000.0, 5.0]},
+            "quota: the values for 2022 differ more than tenfold from the catches",
+        ),
+    ],
+)
+def test_new_years_in_another_unit_are_warned_of(adopted, changes, message):
+    table, results = adopted
+    [warning] = mse.advise(table, procedure="a", data=news(results, **changes)).warnings
+    assert warning.startswith(message)
+
+
+def test_a_series_on_a_new_scale_has_the_same_advice_and_checks(adopted):
+    table, results = adopted
+    old = pd.DataFrame(
+        {"year": RUNS["plain"].years, "survey": observations(RUNS["plain"])["survey"]}
+    )
+    whole = pd.concat([old, news(results, survey=[1e-3, 0.8])])
+    usual, scaled = (
+        mse.advise(table, procedure="a", data=data, results=results)
+        for data in (whole, whole.assign(survey=100.0 * whole["survey"]))
+    )
+    assert scaled.advice == pytest.approx(usual.advice, rel=1e-5)
+    assert list(scaled.checks["finding"]) == list(usual.checks["finding"])
+    assert {"inside", "below"} <= set(usual.checks["finding"])
+    assert "typically 100 times those that were tested" in scaled.read
+
+
+def test_an_old_year_that_is_repeated_may_be_rounded_but_not_changed(adopted):
+    table, results = adopted
+    last, usual = observations(RUNS["plain"])["survey"][-1], news(results)
+
+    def advice(factor):
+        data = pd.concat([pd.DataFrame({"year": [2020], "survey": [factor * last]}), usual])
+        keys = {"procedures.a.rule.reference_years": [2015, 2017]}
+        return mse.advise(table, procedure="a", data=data, set=keys)
+
+    assert advice(1.005).warnings == []
+    with pytest.raises(mse.InputError, match=r"(?s)own in 2020.*or only its new years"):
+        advice(1.2)
+
+
+def test_an_earlier_year_is_not_checked_on_later_data(adopted):
+    table, results = adopted
+    data = news(results, survey=[1.0, 50.0])
+    found = mse.advise(table, procedure="a", data=data, results=results, year=2023)
+    assert set(found.checks["year"]) == {2021}
+
+
+def test_indices_that_wait_for_a_catch_are_warned_of(adopted):
+    table, results = adopted
+    rule = {"type": "constant_exploitation", "reference_years": [2018, 2020], "index": "survey"}
+    table = table | {"procedures": {"a": {"rule": rule}}}
+    found = mse.advise(table, procedure="a", data=news(results).drop(columns="catch"))
+    assert found.year == 2021
+    assert "For the advice of 2023, add the catch of 2021 and 2022" in found.warnings[0]
+
+
+def test_a_newer_run_gives_its_data_and_leaves_the_cycle(adopted, tmp_path):
+    table, newer = adopted[0], Invented(range(2005, 2023))
+    (tmp_path / "Report.sso").write_text(Writer(newer).text(), encoding="utf-8")
+    quotas, survey = (
+        pd.DataFrame({"year": [2022], "quota": [5000.0]}),
+        observations(newer)["survey"],
+    )
+    found = mse.advise(table, procedure="a", data=[tmp_path, quotas])
+    assert (found.year, found.due) == (2024, True)
+    assert found.advice == pytest.approx(5000.0 * survey[-1] / survey[-5:-2].mean(), rel=1e-5)
 
 
 def test_with_no_operating_model_it_fits_what_mse_assess_fits():

@@ -106,6 +106,16 @@ def test_an_objective_with_no_value_is_not_blamed_on_noise():
     assert rows.iloc[0, 1] == "Cannot be judged"
 
 
+def test_a_verdict_says_when_the_leader_runs_on_its_fallback():
+    def said(years):
+        rule, stock = {"type": "index_slope", "years": years}, {**POOL, "history": HISTORY}
+        table = scenario(stock, rule, observation=SURVEY, procedure={"fallback": 1.0})
+        return verdict(Scorecard(mse.run(table, jobs=1).data))[0]
+
+    assert "of the fits of a failed, and then its fallback" in said(200)
+    assert "fallback" not in said(3)
+
+
 def test_a_lead_in_catch_that_is_noise_is_called_so():
     table = scenario(POOL, QUOTA, replicates=100)
     table["procedures"]["twin"] = table["procedures"]["a"]

@@ -107,3 +107,12 @@ def test_an_override_leaves_what_a_robustness_case_changes():
 def test_a_faulty_robustness_case_is_refused(case, message):
     with pytest.raises(mse.InputError, match=f"robustness.bad.*{message}"):
         mse.check(swept(robustness={"bad": case}))
+
+
+def test_the_runs_are_listed_and_what_is_passed_over_is_warned_of(tmp_path):
+    saved(tmp_path / "a"), saved(tmp_path / "b"), (tmp_path / "crashed").mkdir()
+    (tmp_path / "crashed/starter.ss").touch(), (tmp_path / "grid_weights.csv").touch()
+    plan = mse.check(study(tmp_path))
+    assert "no report for crashed" in plan.warnings[0]
+    assert "grid_weights.csv is not read" in plan.warnings[1]
+    assert "weights: a 0.75, b 0.25." in mse.check(study(tmp_path, runs={"a": 3})).read

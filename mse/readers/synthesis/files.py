@@ -57,6 +57,12 @@ def report_at(path: Path) -> Path | None:
     return found[0] if len(found) == 1 else None
 
 
+def is_model_input(path: Path) -> bool:
+    """Whether it is a file that a run starts from, or a folder of those."""
+    files = _listing(path) if path.is_dir() else [path]
+    return any(file.suffix.lower() in (".ss", ".ss_new") for file in files)
+
+
 def runs_in(folder: Path, depth: int = _DEEPEST) -> dict[str, Path]:
     """The reports in a folder of runs, by the name of their own folder or file."""
     if not folder.is_dir() or report_at(folder):
@@ -68,6 +74,15 @@ def runs_in(folder: Path, depth: int = _DEEPEST) -> dict[str, Path]:
         elif depth > 1:
             found |= {f"{inner.name}/{n}": file for n, file in runs_in(inner, depth - 1).items()}
     return found
+
+
+def unfinished_in(folder: Path, depth: int = _DEEPEST) -> Iterator[Path]:
+    """The folders below it that have a model's input, and no report in or under them."""
+    for inner in (path for path in _listing(folder) if path.is_dir() and not report_at(path)):
+        if is_model_input(inner) and not runs_in(inner):
+            yield inner
+        elif depth > 1:
+            yield from unfinished_in(inner, depth - 1)
 
 
 def lines_of(path: Path) -> Iterator[str]:

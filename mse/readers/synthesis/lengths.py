@@ -45,7 +45,10 @@ def _printed_keys(section: Section, layout: Layout, classes: int) -> Array | Non
             blocks[tuple(map(int, head.groups()))] = block[::-1].T  # the longest come first
     parts = range(1, 1 + max((sub_season for _, sub_season, _ in blocks), default=1))
     seasons = layout.axes("seas")["seas"]
-    if not all((s, 1 + len(parts) // 2, m) in blocks for s in seasons for m in morphs):
+    # A season has an even number of parts, so any other is from a report that was cut short.
+    if len(parts) % 2 or any(
+        (s, 1 + len(parts) // 2, m) not in blocks for s in seasons for m in morphs
+    ):
         return None
 
     def key(season: int, part: int, morph: int) -> Array:

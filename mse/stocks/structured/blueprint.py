@@ -1,6 +1,6 @@
 """The shape of a structured stock, and what it is like before the scenario's values are laid over it."""
 
-from collections.abc import Iterable, Mapping, Sequence
+from collections.abc import Mapping, Sequence
 from typing import Any, NamedTuple
 
 import numpy as np
@@ -92,12 +92,11 @@ def _sizes(keys: StructuredKeys, group: str, ages: Array) -> Sizes:
 
 
 def _settlement(keys: StructuredKeys, kinds: list[tuple[str, int]], timing: Array) -> Array:
-    def shares(parts: Iterable[Any], key: str) -> Array:
-        return columns(
-            [1.0 if getattr(p, key) is None else getattr(p, key) for p in parts] or [1.0]
-        )
+    def shares(table: str, key: str) -> Array:
+        given = [getattr(part, key) for part in getattr(keys, table).values()] or [None]
+        return with_the_rest(given, np.ones((1, len(given))), table)
 
-    groups, areas = shares(keys.groups.values(), "share"), shares(keys.areas.values(), "recruits")
+    groups, areas = shares("groups", "share"), shares("areas", "recruits")
     if not areas.sum(axis=1).all():
         raise BadKey("areas", "none has any recruits.")
     groups, areas = (part / part.sum(axis=1, keepdims=True) for part in (groups, areas))

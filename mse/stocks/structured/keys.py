@@ -10,8 +10,8 @@ from pydantic import ConfigDict, Field, model_validator
 from mse.core.at_age import RateAtAge, WeightAtAge
 from mse.core.at_length import LengthAtAge, LengthWeight, SelectivityAtSize, ShareAtSize
 from mse.core.errors import BadKey, InputError
-from mse.core.options import AgeRange, Count, Either, Fraction, InputPath, Positive, plain
-from mse.readers.synthesis.files import report_at
+from mse.core.options import AgeRange, Count, Either, InputPath, Positive, TimeOfYear, plain
+from mse.readers.synthesis.files import is_model_input, report_at
 from mse.readers.synthesis.run import curve_in
 from mse.stocks.age_keys import AgeKeys, CohortKeys, Fleet
 from mse.stocks.recruitment import Recruitment
@@ -30,6 +30,12 @@ def _mentions_length(node: Any) -> bool:
 
 def _report(table: Mapping[str, Any]) -> Path | None:
     return report_at(Path(data)) if isinstance(data := table.get("data"), str) else None
+
+
+def _lacks_its_report(table: Mapping[str, Any]) -> bool:
+    data, curve = table.get("data"), table.get("recruitment")
+    has_curve = isinstance(curve, Mapping) and "type" in curve
+    return isinstance(data, str) and not has_curve and is_model_input(Path(data))
 
 
 def _over_reported(own: dict[str, Any], report: Path) -> dict[str, Any]:
@@ -65,7 +71,7 @@ class StructuredKeys(CohortKeys):
     seasons: Annotated[Count | list[Positive], Either()] = Field(
         1, description="How many equal ones, or their lengths as shares of a year or in months."
     )
-    spawning_time: Fraction = Field(0.0, description="As a share of the year.")
+    spawning_time: TimeOfYear = Field(0.0, description="As a share of the year.")
     settlement: BySeason | None = Field(
         None,
         description="The shares of the recruits that arrive as each season starts. Default: "
@@ -125,6 +131,7 @@ class StructuredKeys(CohortKeys):
             or set().union(*inner) & (set(StructuredFleet.model_fields) - set(Fleet.model_fields))
             or _mentions_length(table)
             or _report(table)
+            or _lacks_its_report(table)
         )
 
     @model_validator(mode="before")
@@ -132,6 +139,9 @@ class StructuredKeys(CohortKeys):
     def _with_the_reports_recruitment(cls, table: Any) -> Any:
         if not isinstance(table, Mapping):
             return table
+        if _lacks_its_report(table) and not _report(table):
+            cure = "Name the Report.sso that a finished run writes, or its folder."
+            raise BadKey("data", f"is the input of a Stock Synthesis run. {cure}")
         if "data" in table and Path(str(table["data"])).exists() and not _report(table):
             problem = "is no Stock Synthesis report, and other data at age show no sexes, seasons,"
             raise BadKey("data", f"{problem} areas or lengths. Remove the keys that state them.")

@@ -17,6 +17,7 @@ from mse.stocks.recruitment import assumptions
 from mse.stocks.recruitment_fit import FLAT_RECRUITMENT, FittedRecruitment, YearClasses
 from mse.stocks.structured.blueprint import Blueprint, stated
 from mse.stocks.structured.conditions import by_effort, conditions_by_step, is_idle
+from mse.stocks.structured.doubts import lengths_in_another_unit
 from mse.stocks.structured.keys import StructuredKeys
 from mse.stocks.structured.past import ReportedPast, read_past
 from mse.stocks.structured.reported import with_shares_of_recruits
@@ -141,18 +142,18 @@ class StructuredModel(StructuredKeys):
         )
         if subject.anatomy.has_discards:
             parameters |= landings_points(stock.landings_reference)
+        warnings = [*lengths_in_another_unit(self, plan)]
         if basis is None or past is None:
-            return Start(
-                stock, self.first_state(stock.at_equilibrium), subject, parameters=parameters
-            )
+            state = self.first_state(stock.at_equilibrium)
+            return Start(stock, state, subject, parameters=parameters, warnings=warnings)
+        warnings += [FLAT_RECRUITMENT] * bool(fit and fit.on_bound)
         return Start(
             stock,
             _state_after(past, stock),
             subject._replace(real=basis.data, real_series=past.series, past_years=past.years),
             past.record,
             parameters,
-            warnings=[FLAT_RECRUITMENT] * bool(fit and fit.on_bound)
-            + [*moved_curve(past, keys, pristine.ssb)],
+            warnings=[*warnings, *moved_curve(past, keys, pristine.ssb)],
             extrapolated=keys.fit
             & (stock.reference.b_msy > FARTHEST_POINT * past.record["ssb"].max()),
         )

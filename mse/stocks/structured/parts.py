@@ -26,7 +26,7 @@ class Group(Options):
     """A sex or a growth pattern. What it does not give is the stock's."""
 
     share: PositiveValue | None = Field(
-        None, description="Of the recruits, relative to the other groups'. Default: equal."
+        None, description="Of the recruits. Groups with none divide what is left of 1."
     )
     area: AreaName | None = Field(None, description="Its recruits all settle here.")
     natural_mortality: RateAtAge | None = Field(None, description="Per year.")
@@ -47,7 +47,7 @@ class Area(Options):
     """One of several areas."""
 
     recruits: NonNegativeValue | None = Field(
-        None, description="Its share of them, relative to the other areas'. Default: equal."
+        None, description="Its share of them. Areas with none divide what is left of 1."
     )
 
 
@@ -72,7 +72,11 @@ class Move(Options):
 class StructuredFleet(Options):
     """A fleet of a structured stock. With a share of 0, it only lends its gear to a survey."""
 
-    share: QuotaShare | None = Field(None, description="Relative to the other fleets'. Default: 1.")
+    share: QuotaShare | None = Field(
+        None,
+        description="Relative to the other fleets'. Default: 1, or in a report its part of what "
+        "the given shares leave of 1.",
+    )
     area: AreaName | None = Field(None, description="Default: it exerts the same F in every area.")
     effort_by_season: BySeason | None = Field(
         None, description="The shares of its year's effort. Default: as the seasons' lengths."

@@ -6,8 +6,10 @@ from typing import NamedTuple
 
 import numpy as np
 
+from mse.core.data import Data
 from mse.core.errors import InputError
 from mse.core.ledger import Ledger
+from mse.core.options import plain
 from mse.core.places import all_of
 from mse.core.timeline import Timeline
 from mse.observation.subject import RealSeries
@@ -79,6 +81,18 @@ def _compare_points(run: Run, benchmark: Conditions, ledger: Ledger) -> None:
     )
     for text in replay.point_mismatches(run, benchmark, curve, stock.reference):
         ledger.say(text, doubtful=True)
+
+
+def read_data(report: Path, stock: object) -> Data:
+    """A run's real catches and indices, counted as those of this `stock` are."""
+    run, curve = read_run(report), Recruitment.model_construct(type="beverton_holt")
+    counting = plain(stock) if isinstance(stock, StructuredKeys) else {}
+    counting = {key: counting[key] for key in ("catch_unit", "catch_counts") if key in counting}
+    keys = StructuredKeys.model_construct(
+        type="age_structured", data=str(report), recruitment=curve, **counting
+    )
+    conditions = _as_reported(keys, reported(run, keys.recent_years), _OF_REPORTING)
+    return real_data(run, replay.live_again(run, conditions), deepcopy(run.ledger))[0]
 
 
 def read_past(keys: StructuredKeys) -> Basis:

@@ -7,10 +7,10 @@ import pytest
 
 import mse
 from mse.readers.synthesis import files
-from scripts.invented_run import WEIGHT
-from scripts.write_report import billfish
+from scripts.invented_run import WEIGHT, Fleet, Invented
+from scripts.write_report import Writer, billfish
 from tests.support import DATA, SHARED, needs_shared, observed
-from tests.synthesis import RUNS, saved, study, text_of
+from tests.synthesis import RUNS, YEARS, saved, study, text_of
 
 QUIET = {"recruitment": {"sigma": 0.0}}
 PERFECT = {"estimator": {"type": "perfect"}}
@@ -148,6 +148,24 @@ def test_a_report_reads_alike_however_it_was_saved(name, tmp_path):
 def test_what_cannot_be_represented_or_read_is_refused_by_name(change, message, tmp_path):
     with pytest.raises(mse.InputError, match=rf"Report\.sso.*{message}"):
         mse.check(study(saved(tmp_path, "divided", change=change)))
+
+
+def test_a_key_that_is_cut_short_is_not_taken_for_a_whole_one(tmp_path):
+    def cut(text):
+        return text[: text.index("Seas: 1 Sub_Seas: 2")]
+
+    run = Invented(YEARS, fleets=(Fleet("all", 110.0, keeps_from=120.0),))
+    (tmp_path / "Report.sso").write_text(cut(Writer(run).text()), encoding="utf-8")
+    assert_is_the_run(run_of(tmp_path)[0], run)
+
+
+def test_the_wrong_file_of_a_run_is_named_as_such(tmp_path):
+    (tmp_path / "data.ss").write_text("#V3.30.22\n1971\n", encoding="utf-8")
+    for path in (tmp_path, tmp_path / "data.ss"):
+        with pytest.raises(mse.InputError, match=r"is the input of a Stock.*Report\.sso"):
+            mse.check(study(path))
+    with pytest.raises(mse.InputError, match="is a Stock Synthesis report, and no table"):
+        mse.assess(saved(tmp_path), "production")
 
 
 def test_a_curve_that_is_lacking_can_be_replaced(tmp_path):

@@ -50,7 +50,7 @@ DIVIDED = {
     },
 }
 ALIKE = {
-    "sexes": {"groups": {"female": {"share": 2.0}, "male": {}}},
+    "sexes": {"groups": {"female": {"share": 0.6}, "male": {}}},
     "seasons": {"seasons": [0.2, 0.5, 0.3]},
     "areas": {
         "areas": AREAS,
@@ -296,6 +296,15 @@ def test_a_closure_moves_the_catch_and_leaves_the_past():
     np.testing.assert_allclose(closed["ssb"], late["ssb"], rtol=1e-10)
 
 
+def test_a_group_with_no_share_has_what_is_left():
+    def unfished(male):
+        groups = {"female": {"share": 0.6}, "male": {"maturity": 0.0, **male}}
+        return mse.reference_points(scenario({**AGED, "groups": groups}))["unfished"]
+
+    whole = mse.reference_points(scenario(AGED))["unfished"]
+    assert [unfished({}), unfished({"share": 0.4})] == pytest.approx([0.6 * whole] * 2)
+
+
 def test_a_closure_moves_a_fleets_effort_to_its_other_seasons():
     def stock(first, second):
         fleets = {"a": {"effort_by_season": first}, "b": {"effort_by_season": second, "share": 2.0}}
@@ -374,6 +383,8 @@ def test_estimators_work_on_the_pooled_data(estimator):
         ({"operating_model.length_weight": None}, "weight: missing"),
         ({"operating_model.natural_mortality": None}, "natural_mortality: missing.*female"),
         ({"operating_model.weight": 1.0}, "length_weight: cannot apply"),
+        ({"operating_model.spawning_time": 4}, "start of month 4, write 0.25"),
+        ({"observation.indices.x": {"season": [1, 2]}}, "as shares of the year"),
         ({"procedures.a.closed": [{"season": 4}]}, r"closed\[0\].season"),
         ({"procedures.a.closed": [{"area": "north"}, {"area": "south"}]}, "leaves nothing open"),
         ({"observation.indices.x": {"type": "cpue", "fleet": "gear"}}, "gear has no share"),
