@@ -20,7 +20,8 @@ from operating_models.formulas.recruitment import (
 )
 from operating_models.formulas.reference import ReferencePoints
 from operating_models.stock import Catchability, Forcing, Harvest
-from operating_models.structured_year import Conditions, StructuredYear
+from operating_models.structured_conditions import Conditions
+from operating_models.structured_year import StructuredYear
 
 _NO_CURVE = constant(np.ones(1))  # for a year whose recruits are given
 
@@ -158,7 +159,7 @@ class StructuredStock:
     ) -> StructuredYear:
         """From the `numbers` and `recruits` of a state. Given FLEET_F, it goes only until spawning."""
         whole, ones = self.conditions(t), np.ones(self.replicates)
-        conditions = whole.until_spawning if given == FLEET_F else whole
+        conditions = whole.until_spawning if given == FLEET_F else whole.crew.conditions
         luck, m_factor, weight = (
             self.forcing.on(name, ones, t)
             for name in ("recruitment", "natural_mortality", "weight")
@@ -170,6 +171,8 @@ class StructuredStock:
         target = np.array(target, dtype=float).reshape(self.replicates, -1)
         fleets = conditions.fleets(part)
         lived = live(calendar, conditions.life, fleets, self.curve, opening, given, target, False)
+        if given != FLEET_F:
+            lived = lived._replace(fleet_f=whole.crew.of_each_fleet(lived.fleet_f))
         return StructuredYear(whole, lived, ones, weight, part)
 
     def _opened(

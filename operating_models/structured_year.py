@@ -1,169 +1,25 @@
-"""One year of a stock with morphs, seasons and areas: its conditions, and what can be asked of it.
+"""One year of a stock with morphs, seasons and areas, and what can be asked of it.
 
 Whatever is asked by age is pooled over morphs, and over the areas, fleets and seasons of a `Site`.
 """
 
-from collections.abc import Iterator
-from dataclasses import dataclass, field, replace
+from dataclasses import dataclass, replace
 from functools import cached_property
 from typing import Self
 
 import numpy as np
 
-from operating_models.compiled import Array, Flags
+from operating_models.compiled import Array
 from operating_models.formulas import cohorts
-from operating_models.formulas.allocation import Fleets, Lived
+from operating_models.formulas.allocation import Lived
 from operating_models.formulas.discards import Fates, Yield
 from operating_models.formulas.life import Biology
 from operating_models.formulas.netting import CAUGHT, DEAD, KEPT, NUMBERS, WEIGHT
 from operating_models.formulas.pooling import add_present, taken
-from operating_models.formulas.seasons import Calendar, Life, edges_of, moment
 from operating_models.stock import Season, Site
+from operating_models.structured_conditions import Conditions, ratio, total
 
 _WHOLE = Site()
-
-
-def _ratio(above: Array, below: Array, otherwise: Array | float) -> Array:
-    return np.where(below > 0.0, above / np.where(below > 0.0, below, 1.0), otherwise)
-
-
-def _total(values: Array) -> Array:
-    """By replicate, added in the same order for any number of them."""
-    return np.ascontiguousarray(values).reshape(len(values), -1).sum(axis=1)
-
-
-@dataclass(frozen=True)
-class Conditions:
-    """A year's biology and fleets. Arrays by replicate have one row when all agree."""
-
-    calendar: Calendar
-    life: Life
-    weight: Array  # (replicate, season, cell) at the start of the season
-    gear: Array  # (fate, measure, replicate, fleet, season, cell), as `netting.gears` gives it
-    pattern: Array  # this and the next two as in `Fleets`
-    share: Array
-    by_effort: bool
-    fbar: slice
-    max_f: float
-    fate: int = CAUGHT  # of the fish that count as the catch
-    measure: int = WEIGHT  # of the catch
-    # (replicate, season, area, cell): how each age is spread in the unfished stock. These weights
-    # pool F and M, so that the reported F is in proportion to effort.
-    spread: Array = field(default_factory=lambda: np.ones((1, 1, 1, 1)))
-    closed: Flags | None = None  # (season, area)
-
-    @property
-    def ages(self) -> int:
-        return self.weight.shape[2] // self.calendar.entry.size
-
-    def by_age(self, values: Array) -> Array:
-        """From (replicate, ..., cell) to the sum by (replicate, age)."""
-        return np.ascontiguousarray(values).reshape(len(values), -1, self.ages).sum(axis=1)
-
-    def _yearly(self, rates: Array) -> Array:
-        """A rate by (replicate, season, area, cell), pooled by (replicate, age)."""
-        return self.by_age(rates * self.spread * self.calendar.durations[:, None, None])
-
-    @cached_property
-    def spares_some(self) -> bool:
-        return not np.allclose(self.gear[DEAD], self.gear[CAUGHT], rtol=1e-12, atol=0.0)
-
-    @cached_property
-    def until_spawning(self) -> "Conditions":
-        """A year that ends with the spawning season, which is enough to give its biomass and SSB."""
-        calendar, own = self.calendar, slice(self.calendar.spawning_season + 1)
-        by_season = self.life._replace(fecundity=self.life.fecundity[:, None])
-        life = Life._make(np.ascontiguousarray(part[:, own]) for part in by_season)
-        return replace(
-            self,
-            calendar=calendar._replace(
-                durations=calendar.durations[own], moves=calendar.moves[own]
-            ),
-            life=life._replace(fecundity=self.life.fecundity),
-            gear=np.ascontiguousarray(self.gear[..., own, :]),
-            pattern=np.ascontiguousarray(self.open_pattern[:, own]),
-            spread=self.spread[:, own],
-            closed=None,
-        )
-
-    @cached_property
-    def open_pattern(self) -> Array:
-        """A fleet's effort moves from what is closed to the rest of its seasons and areas."""
-        if self.closed is None:
-            return self.pattern
-        durations, left = self.calendar.durations[:, None], self.pattern * ~self.closed
-        usual, now = (_total(pattern * durations) for pattern in (self.pattern, left))
-        return left * _ratio(usual, now, 0.0)[:, None, None]
-
-    def _peak(self, fleet: int) -> Array:
-        rates = self.open_pattern[fleet] * self.calendar.durations[:, None]
-        yearly = (self.gear[CAUGHT, NUMBERS, :, fleet, :, None] * rates[..., None]).cumsum(axis=1)
-        return yearly[:, -1].max(axis=(1, 2))
-
-    @cached_property
-    def _fleets(self) -> Fleets:
-        pattern, dying, share = self.open_pattern, self.gear[DEAD, NUMBERS], self.share
-        if self.closed is not None:  # a fleet with nowhere to go leaves its share to the others
-            share = share * pattern.any(axis=(1, 2))
-            share = _ratio(share, _total(share)[:, None], 0.0)
-        each = range(len(pattern))
-        return Fleets(
-            pattern,
-            dying,
-            self.gear[self.fate, self.measure],
-            np.stack([self._yearly(dying[:, f, :, None] * pattern[f, ..., None]) for f in each], 1),
-            np.stack([self._peak(fleet) for fleet in each], axis=1),
-            share,
-            self.by_effort,
-            self.fbar.start,
-            self.fbar.stop,
-            self.max_f,
-        )
-
-    def fleets(self, part: Yield = "catch") -> Fleets:
-        landed = self.gear[KEPT, self.measure]
-        return self._fleets if part == "catch" else self._fleets._replace(counted=landed)
-
-    @cached_property
-    def exploitable(self) -> Array:
-        """By (measure, replicate, season, area, cell).
-
-        It weights the selectivities of an area's fleets by their shares, to a maximum of 1. An area
-        with no fleet takes them all. Closures make no difference.
-        """
-        shares = self.share[..., None] * (self.pattern.max(axis=1) > 0.0)
-        shares = np.where(shares.any(axis=1, keepdims=True), shares, self.share[..., None])
-        mixed = np.zeros(1)
-        for fleet in range(len(self.pattern)):
-            own = self.gear[CAUGHT, :, :, fleet, :, None]
-            mixed = mixed + own * shares[:, fleet, None, :, None]
-        return _ratio(mixed, mixed[NUMBERS].max(axis=(1, 3), keepdims=True), 0.0)
-
-    @cached_property
-    def natural_mortality(self) -> Array:
-        return self._yearly(self.life.natural_mortality)
-
-    @cached_property
-    def edges(self) -> Array:
-        return edges_of(self.calendar.durations)
-
-    def stretches(self, period: Season) -> Iterator[tuple[int, float, float, float]]:
-        """Each season that a part of the year meets: its share of that part, and the times within it."""
-        (start, end), edges = period, self.edges
-        if end == start:
-            season, time = moment(self.calendar.durations, start)
-            yield season, 1.0, time, time
-            return
-        for season in range(edges.size - 1):
-            first, last = max(start, edges[season]), min(end, edges[season + 1])
-            if last > first:
-                share = (last - first) / (end - start)
-                yield (
-                    season,
-                    float(share),
-                    float(first - edges[season]),
-                    float(last - edges[season]),
-                )
 
 
 @dataclass(frozen=True)
@@ -184,9 +40,7 @@ class StructuredYear:
             return self.lived.ssb
         calendar, fecundity = self.conditions.calendar, self.conditions.life.fecundity
         numbers, z = (x[:, calendar.spawning_season, self.site.area] for x in self.lived[:2])
-        return self.weight_factor * _total(
-            numbers * fecundity * np.exp(-z * calendar.spawning_time)
-        )
+        return self.weight_factor * total(numbers * fecundity * np.exp(-z * calendar.spawning_time))
 
     @property
     def f(self) -> Array:
@@ -206,7 +60,7 @@ class StructuredYear:
 
     @property
     def recruits(self) -> Array:
-        return _total(self.lived.recruits[:, None, None] * self.conditions.life.settlement)
+        return total(self.lived.recruits[:, None, None] * self.conditions.life.settlement)
 
     @property
     def f_at_age(self) -> Array:
@@ -282,10 +136,10 @@ class StructuredYear:
     def fates(self) -> Fates:
         conditions = self.conditions
         caught, dead, kept = (self._typical(f, NUMBERS) for f in (conditions.fate, DEAD, KEPT))
-        landed = _ratio(self._typical(KEPT, conditions.measure), kept, 0.0)
-        size = _ratio(landed, np.where(kept > 0.0, self.biology.catch_weight, 0.0), 1.0)
-        survival = _ratio(caught - dead, caught - kept, 0.0)
-        return Fates(np.minimum(_ratio(kept, caught, 1.0), 1.0), size, survival.clip(0.0, 1.0))
+        landed = ratio(self._typical(KEPT, conditions.measure), kept, 0.0)
+        size = ratio(landed, np.where(kept > 0.0, self.biology.catch_weight, 0.0), 1.0)
+        survival = ratio(caught - dead, caught - kept, 0.0)
+        return Fates(np.minimum(ratio(kept, caught, 1.0), 1.0), size, survival.clip(0.0, 1.0))
 
     @cached_property
     def biology(self) -> Biology:
@@ -294,7 +148,7 @@ class StructuredYear:
         # An age that has no fish yet, or none left, is taken to be spread as it usually is.
         numbers = self.lived.numbers[:, 0] + 1e-200 * conditions.spread.cumsum(axis=1)[:, -1]
         biomass = conditions.by_age(numbers * conditions.weight[:, :1])
-        weight = self._scaled(_ratio(biomass, conditions.by_age(numbers), 0.0), WEIGHT)
+        weight = self._scaled(ratio(biomass, conditions.by_age(numbers), 0.0), WEIGHT)
         eggs = conditions.by_age(numbers * conditions.life.fecundity[:, None])
         caught = (self._typical(conditions.fate, m) for m in (conditions.measure, NUMBERS))
         ones = np.ones_like(weight)
@@ -304,8 +158,8 @@ class StructuredYear:
         return Biology(
             conditions.natural_mortality * ones,
             weight,
-            _ratio(next(caught), next(caught), weight if conditions.measure == WEIGHT else 1.0),
-            _ratio(eggs, biomass, 0.0),
+            ratio(next(caught), next(caught), weight if conditions.measure == WEIGHT else 1.0),
+            ratio(eggs, biomass, 0.0),
             before,
             before,
         )
@@ -320,13 +174,11 @@ class StructuredYear:
         """
         lived, there = self.lived, np.zeros(self.conditions.life.natural_mortality.shape[1:])
         there[:, slice(None) if self.site.area is None else self.site.area] = 1.0
-        value, total = (
-            np.ascontiguousarray(value * there),
-            np.zeros((len(lived.z), self.conditions.ages)),
-        )
+        value = np.ascontiguousarray(value * there)
+        found = np.zeros((len(lived.z), self.conditions.ages))
         for stretch in self.conditions.stretches(period):
-            add_present(lived.numbers, lived.z, value, stretch, total)
-        return total
+            add_present(lived.numbers, lived.z, value, stretch, found)
+        return found
 
     def _selected(self, measure: int) -> Array:
         """What the site's fleet would keep, in the areas that it fishes."""

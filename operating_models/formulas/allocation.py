@@ -83,14 +83,24 @@ class _Replicate(NamedTuple):
 
 
 @inner
-def _try(own: _Replicate, fleet_f: Array) -> None:
+def _over_fleets(fleet_f: Array, values: Array) -> float:
+    """Added in order, so that an idle fleet changes no bit by being there."""
+    total = 0.0
+    for fleet in range(fleet_f.size):
+        total += fleet_f[fleet] * values[fleet]
+    return total
+
+
+@inner
+def _try(own: _Replicate, fleet_f: Array, is_first: bool) -> None:
     """Live the year at this F, and see what each fleet finds."""
     calendar, life, fleets, year = own.calendar, own.life, own.fleets, own.year
     fishing = fleet_f, fleets.pattern, fleets.dying
     set_mortality(calendar, life.natural_mortality, own.m_factor, fishing, year)
+    spawns_late = calendar.spawning_season > 0 or calendar.spawning_time > 0.0
     if own.steady:
         steady_numbers(calendar, life, year, own.square, own.start)
-    elif not math.isnan(own.luck):
+    elif (is_first or spawns_late) and not math.isnan(own.luck):
         # The newborn do not spawn, so the SSB is known before they are.
         follow(calendar, life, own.start, own.recruits, calendar.spawning_season + 1, year)
         born = recruits(own.curve, own.weight_factor * spawners(calendar, life.fecundity, year))
@@ -121,7 +131,7 @@ def _hold_to_max_f(own: _Replicate, fleet_f: Array, everywhere: bool) -> bool:
     Returns whether any was.
     """
     fleets, yearly, durations = own.fleets, own.year.staying, own.calendar.durations
-    if dot(fleet_f, fleets.peak) <= fleets.max_f:
+    if _over_fleets(fleet_f, fleets.peak) <= fleets.max_f:
         return False
     for area in range(yearly.shape[0]):
         for cell in range(yearly.shape[1]):
@@ -156,7 +166,7 @@ def _wanted(own: _Replicate, given: int, target: float, highest: Array, fleet_f:
         largest = max(largest, fleet_f[fleet])
     for fleet in range(fleet_f.size):
         fleet_f[fleet] = fleet_f[fleet] / largest if largest > 0.0 else fleets.share[fleet]
-    unit = dot(fleet_f, vulnerable) if given == QUOTA else _reported(own, fleet_f)
+    unit = _over_fleets(fleet_f, vulnerable) if given == QUOTA else _reported(own, fleet_f)
     scale = min(target / unit, 1e100) if target > 0.0 and (unit > 0.0 or given == QUOTA) else 0.0
     for fleet in range(fleet_f.size):
         fleet_f[fleet] *= scale if fleets.peak[fleet] > 0.0 else 0.0
@@ -240,8 +250,8 @@ def live(
         restart(search, 1.0)
         is_last = given == FLEET_F
         for round_ in range(_MOST_ROUNDS):
-            _try(own, fleet_f)
-            out.counted[i] = dot(fleet_f, vulnerable)
+            _try(own, fleet_f, round_ == 0)
+            out.counted[i] = _over_fleets(fleet_f, vulnerable)
             if is_last:
                 break
             _wanted(own, given, target[i, 0], highest, wanted)

@@ -4,6 +4,7 @@ import numpy as np
 
 from operating_models.compiled import Array, inner, kernel, row
 from operating_models.formulas.baranov import season_survival
+from operating_models.formulas.elementary import exp
 from operating_models.formulas.seasons import add_fishing
 
 
@@ -49,6 +50,10 @@ def add_present(
             alive, dying, worth = numbers[i, season, area], z[i, season, area], own[season, area]
             for cell in range(by_cell.size):
                 by_cell[cell] = share * alive[cell] * worth[cell]
-            for cell in range(by_cell.size if end > 0.0 else 0):
-                by_cell[cell] *= season_survival(dying[cell], start, end)
+            if end > start:
+                for cell in range(by_cell.size):
+                    by_cell[cell] *= season_survival(dying[cell], start, end)
+            elif end > 0.0:
+                for cell in range(by_cell.size):
+                    by_cell[cell] *= exp(-dying[cell] * end)
             _add_by_age(by_cell, into[i])

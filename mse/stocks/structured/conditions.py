@@ -27,7 +27,7 @@ from operating_models.compiled import Array, Flags
 from operating_models.formulas.netting import CAUGHT, DEAD, NUMBERS, WEIGHT, Netting, gears
 from operating_models.formulas.seasons import Life, moment
 from operating_models.structured import spread_of
-from operating_models.structured_year import Conditions
+from operating_models.structured_conditions import Conditions
 
 Owners = dict[str, Any]  # tables that may have a key, by the start of its path; the first counts
 

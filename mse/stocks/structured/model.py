@@ -28,7 +28,8 @@ from operating_models.formulas.netting import CAUGHT, KEPT
 from operating_models.formulas.recruitment import Curve, equilibrium_ssb_batch
 from operating_models.stock import Anatomy, Forcing, Site
 from operating_models.structured import StructuredState, StructuredStock, unfished
-from operating_models.structured_year import Conditions, StructuredYear
+from operating_models.structured_conditions import Conditions
+from operating_models.structured_year import StructuredYear
 
 
 class StructuredModel(StructuredKeys):

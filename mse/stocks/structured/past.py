@@ -27,7 +27,8 @@ from mse.stocks.structured.reported import reported
 from operating_models.compiled import Array
 from operating_models.stock import Catchability, Forcing
 from operating_models.structured import StructuredStock, replayed, unfished
-from operating_models.structured_year import Conditions, StructuredYear
+from operating_models.structured_conditions import Conditions
+from operating_models.structured_year import StructuredYear
 
 # These say how a stock is reported, and so hold for its past too.
 _OF_REPORTING = ("fbar_ages", "catch_unit", "catch_counts", "recent_years")

@@ -17,7 +17,8 @@ from operating_models.formulas.reference import ReferencePoints
 from operating_models.formulas.seasons import Life
 from operating_models.stock import Site
 from operating_models.structured import per_recruit, replayed
-from operating_models.structured_year import Conditions, StructuredYear
+from operating_models.structured_conditions import Conditions
+from operating_models.structured_year import StructuredYear
 
 _HISTORY, _POINTS = 1e-4, 1e-3  # six printed digits allow a third of the first
 _SLIGHT = 1e-3  # of a year's catch: a fleet that takes less is judged against this
