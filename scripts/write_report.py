@@ -218,6 +218,8 @@ class Writer:
 
     def biology(self) -> Lines:
         old = "GP Bin Low Mean_Size Wt_len_F Mat_len Spawn Wt_len_M Fecundity"
+        if self.run.sexes != 2 and 15 < self.version < 20:
+            old = "GP Bin Low Mean_Size Wt_len Mat_len Spawn Fecundity"
         yield old if self.version < 20 else "GP Bin Len_lo Len_mean Wt_F Mat Mat*Fec Wt_M Fec"
         for number, (low, middle, w, mature) in enumerate(zip(LOWER, MIDDLE, WEIGHT, MATURE), 1):
             eggs, males = w * self.run.eggs, [w] * (self.run.sexes == 2)

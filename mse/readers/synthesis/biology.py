@@ -67,16 +67,6 @@ def fecundity(selex: Rows, layout: Layout) -> Array:
     return found
 
 
-def female_share(report: Report, layout: Layout, both: float, ssb: float) -> float:
-    """A run of one sex may count only its females in SSB, and does not say so.
-
-    `both` is about what all of its fish would give in a year whose SSB is `ssb`.
-    """
-    share = report.labelled("PARAMETERS", 1).get("fracfemale_gp_1", 0.5)
-    one_sex = all(morph.sex == 1 for morph in layout.morphs)
-    return share if one_sex and abs(both * share - ssb) < abs(both - ssb) else 1.0
-
-
 def _last_weight(report: Report, layout: Layout) -> Array | None:
     """By (season, morph, age), at the start of each season of the last year."""
     if (section := report.get("Biology_at_age_in_endyr")) is None:
@@ -113,10 +103,11 @@ def stock_weight(
 
 
 def movement(report: Report, layout: Layout) -> Array:
-    """By (season, from, to, morph, age). A report has it for one year only."""
+    """By (season, from, to, morph, age). A report has it for one year only, and not at all if
+    no fish move."""
     seasons, areas = layout.durations.size, range(1, layout.areas + 1)
     found = np.zeros((seasons, layout.areas, layout.areas, len(layout.morphs), layout.ages))
-    if layout.areas > 1:
+    if layout.areas > 1 and "MOVEMENT" in report:
         rows = report["MOVEMENT"].table("seas", "gp", "source_area", "dest_area")
         axes = {**layout.axes("seas"), "source_area": areas, "dest_area": areas}
         for position, morph in enumerate(layout.morphs):

@@ -20,7 +20,8 @@ class ReportedIndex(NamedTuple):
     name: str
     fleet: Fleet
     period: tuple[float, float]  # as shares of the year, when it was last observed
-    sub_season: int | None  # from 0
+    sub_season: int | None  # from 0, if it is printed
+    within: float  # the share of its season that has passed by the middle of that period
     power: float  # of the abundance that it follows
     observed: Array  # this and the next two are by year, and NaN where it was not observed
     expected: Array
@@ -88,12 +89,15 @@ def read_indices(report: Report, layout: Layout, ledger: Ledger) -> list[Reporte
             alike = part[np.isclose(timing, timing[last]).all(axis=1)]
             if len(alike) < len(part):
                 ledger.say("its time of year has changed, and it goes on at the latest.", name)
+            season = part.whole("seas")[last] - 1
+            passed = timing[last].mean() - edges_of(layout.durations)[season]
             found.append(
                 ReportedIndex(
                     name,
                     fleet,
                     tuple(timing[last].tolist()),
                     int(part.whole("subseas")[last]) - 1 if "subseas" in part else None,
+                    float(passed / layout.durations[season]),
                     1.0 + sum(own[:1]),
                     observed,
                     expected,

@@ -37,7 +37,7 @@ class Layout(NamedTuple):
     ages: int  # how many, from 0
     durations: Array
     spawning_season: int  # from 0
-    spawning_time: float
+    spawning_time: float  # NaN if it is not printed, until it has been worked out
     pope: bool
     areas: int
     morphs: list[Morph]
@@ -116,7 +116,7 @@ def read_layout(report: Report, series: Rows, numbers: Rows) -> Layout:
             raise InputError(f"{rows.place} has no years of history. {AGAIN}")
     spawning = series[np.isfinite(series.numbers("spawnbio"))].whole("seas")
     season = [*definitions.after("^ *Spawn_seas"), *spawning, 1][0]
-    time = [*definitions.after(r"^ *(?:Spawn_timing_in_season|spawntiming as frac\. of year)"), 0.0]
+    time = definitions.after(r"^ *(?:Spawn_timing_in_season|spawntiming as frac\. of year)")
     kinds = np.unique(np.column_stack([numbers.whole(name) for name in Morph._fields]), axis=0)
     years = series.whole("yr")
     layout = Layout(
@@ -124,7 +124,7 @@ def read_layout(report: Report, series: Rows, numbers: Rows) -> Layout:
         len(numbers.classes),
         durations,
         int(season) - 1,
-        time[0],
+        time[0] if time else np.nan,
         any(name.startswith("hrate") for name in series.frame),
         int(max([*definitions.after("^ *N_areas"), series.whole("area").max()])),
         [Morph(*row) for row in kinds.tolist()],

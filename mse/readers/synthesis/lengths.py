@@ -12,6 +12,8 @@ from mse.readers.synthesis.sections import AGAIN, Report, Rows, Section
 from operating_models.compiled import Array
 from operating_models.formulas.netting import Sizes
 
+_PLACEHOLDER = 0.5  # printed for the fecundity at length of a run that is given it at age
+
 
 class Lengths(NamedTuple):
     chance: Array  # (sub-season, season, morph, age, class)
@@ -73,6 +75,8 @@ def _output(rows: Rows, bins: dict[str, list[int]]) -> Array:
     columns = [name for name in ("wt_f", "wt_m", "fec") if name in rows]
     found = rows.spread(bins, columns)
     weight, eggs = found[:, 0], found[:, np.isfinite(found).any(axis=0)][:, -1]
+    if (eggs == _PLACEHOLDER).all():
+        return np.ones(eggs.size)
     return np.divide(eggs, weight, out=np.ones(eggs.size), where=(weight > 0.0) & (eggs >= 0.0))
 
 

@@ -49,6 +49,12 @@ def read_curve(report: Report) -> ReportedCurve:
     return ReportedCurve(_at_benchmark(keys, report.labelled("DERIVED_QUANTITIES")), "")
 
 
+def changing_parameters(report: Report) -> list[str]:
+    """Those that give the curve blocks, trends or deviations. A regime is no change of the curve."""
+    text = "".join(report["PARAMETERS"].lines)
+    return re.findall(r"(?im)^\s*\d+\s+(SR_(?!regime)\S+_(?:BLK|ENV|DEV|Trend)\S*)", text)
+
+
 def _at_benchmark(keys: dict[str, Any], derived: dict[str, float]) -> dict[str, Any]:
     """Most runs keep R0 and steepness when the biology changes. One that does not keeps its curve."""
     r0, ssb = derived.get("recr_unfished", 0.0), derived.get("ssb_unfished", 0.0)

@@ -9,6 +9,7 @@ import numpy as np
 
 from mse.core.errors import InputError
 from mse.core.ledger import Ledger
+from mse.core.places import listed
 from mse.readers.synthesis import biology
 from mse.readers.synthesis.gear import Gear
 from mse.readers.synthesis.indices import IN_WEIGHT, ReportedIndex, read_indices
@@ -18,11 +19,13 @@ from mse.readers.synthesis.recruits import (
     ReportedCurve,
     Settling,
     YearClasses,
+    changing_parameters,
     read_curve,
     read_settling,
     read_year_classes,
 )
 from mse.readers.synthesis.sections import AGAIN, Report, Rows, read_sections
+from mse.readers.synthesis.spawning import spawners, time_and_share
 from operating_models.compiled import Array
 from operating_models.formulas.netting import CAUGHT, KEPT
 
@@ -114,7 +117,14 @@ def _gears(
         report["LEN_SELEX"].table("yr", "factor", "fleet") if "LEN_SELEX" in report else None
     )
     weights_are_data = any(report["DEFINITIONS"].after("^ *Empirical_wt_at_age"))
-    timed = {index.fleet: index.sub_season for index in indices if index.fleet.kind == SURVEY}
+    parts = len(lengths.chance) if lengths else 2
+    timed = {
+        index.fleet: int(parts * index.within + 1e-3)
+        if index.sub_season is None
+        else index.sub_season
+        for index in indices
+        if index.fleet.kind == SURVEY
+    }
     found = []
     for fleet in layout.fleets:
         gear = Gear.read(fleet, (selex, by_length), layout, lengths)
@@ -127,6 +137,19 @@ def _points(report: Report) -> dict[str, float]:
     labels = {"ssb_unfished": "unfished", "ssb_msy": "b_msy", "ssb_virgin": "virgin"}
     labels |= {"spb_virgin": "virgin", "dead_catch_msy": "msy", "totyield_msy": "msy"}
     return {name: derived[label] for label, name in labels.items() if derived.get(label, 0.0) > 0.0}
+
+
+def _say_what_is_assumed(report: Report, layout: Layout, time: float, ledger: Ledger) -> None:
+    if time > 0.0 and np.isnan(layout.spawning_time):
+        ledger.say(f"Its SSB shows that the fish spawn {time:.3g} years into their season.")
+    if layout.areas > 1 and "MOVEMENT" not in report:
+        ledger.say("The report has no section MOVEMENT, so no fish move between its areas.")
+    if labels := changing_parameters(report):
+        ledger.say(
+            f"The run's stock-recruit curve changes over time, by {listed(labels)}. The future has "
+            "its base parameters. To use others, set recruitment.r0 and recruitment.steepness.",
+            doubtful=True,
+        )
 
 
 def _read(report: Report) -> Run:
@@ -151,8 +174,11 @@ def _read(report: Report) -> Run:
         raise report.refuse("no fishing in any year")
     m, classes = biology.natural_mortality(report, layout), read_year_classes(report, layout)
     fecundity, season = biology.fecundity(selex, layout), layout.spawning_season
-    spawners = numbers[0, season] * np.exp(-m[0, season] * layout.spawning_time)
-    females = biology.female_share(report, layout, float((spawners * fecundity[0]).sum()), ssb[0])
+    output = numbers[:, season] * fecundity[:-1, None]
+    known = spawners(layout, output, m, (gears, fishing.f), ssb)
+    time, females = time_and_share(report, layout, known)
+    _say_what_is_assumed(report, layout, time, ledger)
+    layout = layout._replace(spawning_time=time)
     in_catch = np.max([gear.weight for gear in gears], axis=0)
     return Run(
         report.path,

@@ -33,7 +33,7 @@ _SYNONYMS = {
     **{"year": "yr", "gender": "sex", "spawn_bio": "spawnbio", "yr.frac": "time"},
     **{"low": "len_lo", "mean_size": "len_mean", "wt_len_f": "wt_f", "wt_len_m": "wt_m"},
     **{"frac/sex": "recr_dist_f", "g_pattern": "gp", "bio_pattern": "gp", "supr_per": "suprper"},
-    "fecundity": "fec",
+    **{"fecundity": "fec", "wt_len": "wt_f"},
 }
 _BLANK = re.compile(r"_|-|NA|XX|[-+]?(nan.*|1\.#.*)", re.IGNORECASE)
 AGAIN = "Run Stock Synthesis again, with the full report asked for in starter.ss."
@@ -137,7 +137,11 @@ class Section:
             io.BytesIO(text), sep=r"\s+", quoting=csv.QUOTE_NONE, low_memory=False, na_values=["_"]
         )
         frame = frame.set_axis(header, axis=1).set_axis(list(rows))
-        return Rows(self.place, frame.loc[:, ~frame.columns.duplicated()])
+        frame = frame.loc[:, ~frame.columns.duplicated()]
+        if "fleet_name" in header:  # which may look like a blank or a number
+            place = header.index("fleet_name")
+            frame = frame.assign(fleet_name=[row.split()[place] for row in rows.values()])
+        return Rows(self.place, frame)
 
     def labelled(self, position: int = 0) -> dict[str, float]:
         """The number that follows the word at this position in each line, by that word in lower case."""

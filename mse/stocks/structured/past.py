@@ -64,7 +64,9 @@ def _describe(run: Run, plan: Blueprint, gaps: dict[str, Array], ledger: Ledger)
         f"{all_of(fleets)}. The future has the biology and selectivity of its reference points."
     )
     worst = max(float(gap.max()) for gap in gaps.values())
-    ledger.say(f"Our dynamics give its SSB and each fleet's catches to within {100 * worst:.1g}%.")
+    ledger.say(
+        f"Our dynamics give its SSB and each fleet's catches to within {replay.in_per_cent(worst, 1)}."
+    )
     for text in replay.history_mismatches(run, gaps):
         ledger.say(text, doubtful=True)
     classes = run.year_classes

@@ -68,6 +68,10 @@ def _gap(ours: Array, theirs: Array, least: Array | float = 0.0) -> Array:
     return np.abs(ours - theirs) / np.maximum(np.maximum(theirs, least), 1e-300)
 
 
+def in_per_cent(gap: float, digits: int) -> str:
+    return f"{np.format_float_positional(100 * gap, digits, fractional=False, trim='-')}%"
+
+
 def history_gaps(run: Run, years: list[StructuredYear]) -> dict[str, Array]:
     """By year, the relative differences from the report."""
     found = {"SSB": _gap(np.concatenate([year.ssb for year in years]), run.ssb)}
@@ -89,10 +93,10 @@ def history_mismatches(run: Run, gaps: dict[str, Array]) -> Iterator[str]:
     for name in ("SSB", max(list(gaps)[1:], key=lambda name: gaps[name].max())):
         if (off := ~(gaps[name] <= _HISTORY)).any():
             yield (
-                f"With our dynamics, {name} differs from the report's in "
-                f"{spans(np.array(run.layout.years)[off])}, by up to {100 * gaps[name].max():.2g}%. "
-                "The run has something that its report does not give by year, such as changing "
-                "movement or growth. The future starts from the report's last numbers."
+                f"With our dynamics, {name} differs from the report's by up to "
+                f"{in_per_cent(gaps[name].max(), 2)}, in {spans(np.array(run.layout.years)[off])}. "
+                "The run has something that its report leaves out or does not give by year, such as "
+                "movement or changing growth. The future starts from the report's last numbers."
             )
 
 

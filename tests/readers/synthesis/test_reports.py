@@ -1,5 +1,6 @@
 import gzip
 import re
+from dataclasses import replace
 
 import numpy as np
 import pandas as pd
@@ -96,8 +97,50 @@ def test_with_no_biomass_at_age_the_stock_has_its_printed_weights_or_a_warning(t
 @pytest.mark.parametrize("version", [1, 12, 15, 18, 25])
 @pytest.mark.parametrize("name", ["divided", "one_sex"])
 def test_other_versions_read_alike(name, version, tmp_path):
-    found, _ = run_of(saved(tmp_path, name, version))
+    found, warnings = run_of(saved(tmp_path, name, version))
     assert_is_the_run(found, RUNS[name])
+    assert "Vuln_bio" not in warnings and "With our dynamics" not in warnings
+
+
+@pytest.mark.parametrize("version", [1, 22])
+@pytest.mark.parametrize("sexes", [1, -1, 2])
+def test_when_and_how_many_spawn_is_found_from_the_ssb(sexes, version, tmp_path):
+    catches = (30_000.0, 12_000.0, 3000.0, 3000.0, 5000.0, 4000.0)
+    run = Invented(range(2001, 2007), sexes=sexes, spawning_time=0.8, catches=catches)
+    (tmp_path / "Report.sso").write_text(Writer(run, version).text(), encoding="utf-8")
+    found, _ = run_of(tmp_path)
+    np.testing.assert_allclose(found["history_ssb"], [y["ssb"].sum() for y in run.history], 3e-5)
+    assert float(found["unfished"]) == pytest.approx(run.unfished, rel=3e-5)
+
+
+@pytest.mark.parametrize("moving", [0.0, 0.1])
+def test_with_no_section_on_movement_none_move_and_a_mismatch_is_warned_of(moving, tmp_path):
+    run = replace(RUNS["divided"], moving=moving)
+    (tmp_path / "Report.sso").write_text(Writer(run).text(("MOVEMENT",)), encoding="utf-8")
+    found, warnings = run_of(tmp_path)
+    assert ("such as movement" in warnings) == bool(moving)
+    if not moving:
+        assert_is_the_run(found, run)
+
+
+@pytest.mark.parametrize(
+    ("label", "is_named"),
+    [
+        ("SR_BH_steep_BLK1repl_2010", True),
+        ("SR_LN(R0)_ENV_add", True),
+        ("SR_regime_BLK2add_2004", False),
+    ],
+)
+def test_a_curve_that_changes_over_time_is_warned_of(label, is_named, tmp_path):
+    report = saved(
+        tmp_path, change=lambda t: t.replace("autocorr 0\n", f"autocorr 0\n7 {label} 0.4\n")
+    )
+    assert (label in run_of(report)[1]) == is_named
+
+
+def test_a_fleet_keeps_a_name_that_looks_like_a_blank(tmp_path):
+    report = saved(tmp_path, change=lambda text: text.replace("longline", "NA"))
+    assert "its fleets NA and coastal" in mse.check(study(report)).read
 
 
 @pytest.mark.parametrize(
@@ -140,7 +183,6 @@ def test_a_report_reads_alike_however_it_was_saved(name, tmp_path):
         (lambda t: t[: t.index("\nNUMBERS_AT_AGE")], "no section NUMBERS_AT_AGE, or is cut short"),
         (lambda t: t[: t.index("\nBIOMASS_AT_AGE") - 900], "no usable numbers for yr 20"),
         (lambda t: t.replace("\nLEN_SELEX", "\nOTHER"), "north discards fish.*LEN_SELEX"),
-        (lambda t: t.replace("\nMOVEMENT", "\nOTHER"), "no section MOVEMENT"),
         (lambda t: re.sub(r"(2010 B TIME \S+) \S+", r"\1 oops", t), r"line \d+: 'oops' is not a"),
         (lambda t: "year,catch\n2001,3\n", "not the report of a Stock Synthesis run"),
     ],
@@ -204,7 +246,7 @@ def test_a_mismatch_is_warned_of_and_the_future_starts_from_the_report(tmp_path)
 
     found, warnings = run_of(saved(tmp_path / "a", "divided", change=still))
     right, _ = run_of(saved(tmp_path / "b", "divided"))
-    assert re.search(r"SSB differs from the report's in 200\d to 2020, by up to [\d.]+%", warnings)
+    assert re.search(r"SSB differs from the report's by up to [\d.]+%, in 200\d to 2020", warnings)
     drift = abs(float(found["history_ssb"][-1] / right["history_ssb"][-1]) - 1)
     assert (
         abs(float(found["ssb"][0] / right["ssb"][0]) - 1) < 0.5 * drift

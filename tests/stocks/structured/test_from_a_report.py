@@ -123,6 +123,16 @@ def test_a_maturity_that_is_given_leaves_ssb_in_the_runs_unit(name, tmp_path):
     assert found["unfished"] == pytest.approx(RUNS[name].unfished, rel=3e-5)
 
 
+def test_a_placeholder_for_fecundity_at_length_is_not_taken_for_eggs(tmp_path):
+    def blanked(text):
+        head, rows = text.split("Mat*Fec Wt_M Fec\n")
+        return f"{head}Mat*Fec Wt_M Fec\n" + re.sub(r"(?m) \S+$", " 0.5", rows, count=25)
+
+    stock = {"maturity": {"l50": 140.0, "l95": 140.0 + 10.0 * np.log(19.0)}}
+    found = mse.reference_points(study(saved(tmp_path, change=blanked), stock=stock))
+    assert found["unfished"] == pytest.approx(RUNS["plain"].unfished, rel=3e-5)
+
+
 def test_other_biology_moves_the_curve_with_a_warning_that_says_how_to_keep_it(tmp_path):
     run, report, stock = RUNS["plain"], saved(tmp_path), {"natural_mortality": 0.15}
     warning = "".join(mse.check(study(report, stock=stock)).warnings)

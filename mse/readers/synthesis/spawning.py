@@ -1,0 +1,62 @@
+"""What a report may leave unsaid about its SSB, found from the SSB that it prints."""
+
+import math
+from typing import NamedTuple
+
+import numpy as np
+from scipy.optimize import minimize_scalar
+
+from mse.readers.synthesis.gear import Gear
+from mse.readers.synthesis.layout import Layout
+from mse.readers.synthesis.sections import Report
+from operating_models.compiled import Array
+from operating_models.formulas.netting import DEAD, NUMBERS
+
+_YEARS_TRIED = 6
+_ROUNDING = 2e-5
+
+
+class Spawners(NamedTuple):
+    """Of some years. The first two are by (year, area, morph, age), as the spawning season starts."""
+
+    output: Array
+    z: Array
+    ssb: Array  # as printed
+
+    def misfit(self, time: float, share: float) -> float:
+        ours = share * (self.output * np.exp(-self.z * time)).sum(axis=(1, 2, 3))
+        return float(np.mean((ours / self.ssb - 1.0) ** 2))
+
+    def best_time(self, share: float) -> float:
+        if self.misfit(0.0, share) < _ROUNDING**2:
+            return 0.0
+        options = {"xatol": 1e-9}
+        return float(minimize_scalar(self.misfit, None, (0.0, 1.0), (share,), options=options).x)
+
+
+def spawners(
+    layout: Layout, output: Array, m: Array, fishing: tuple[list[Gear], Array], ssb: Array
+) -> Spawners:
+    """`output` is numbers times fecundity, and `fishing` has F by (year, fleet, season)."""
+    (gears, f), season = fishing, layout.spawning_season
+    years = np.unique(np.linspace(0, ssb.size - 1, _YEARS_TRIED).astype(int))
+    years = years[ssb[years] > 0.0]
+    rate, d = np.zeros_like(output[years]), layout.durations[season]
+    for own, year in zip(rate, years):
+        for number in np.flatnonzero(f[year, :, season]):
+            dying = gears[number].netting(year).gear()[DEAD, NUMBERS, 0, season]
+            own[layout.fleets[number].area] += f[year, number, season] * dying
+    rate = -np.log1p(-np.minimum(rate * d, 0.95)) / d if layout.pope else rate
+    return Spawners(output[years], m[years, season] + rate, ssb[years])
+
+
+def time_and_share(report: Report, layout: Layout, known: Spawners) -> tuple[float, float]:
+    """When in their season the fish spawn, which up to 3.30.11 is not printed; and the share of them
+    that count, since a run of one sex may count only its females."""
+    females = report.labelled("PARAMETERS", 1).get("fracfemale_gp_1", 0.5)
+    shares = (1.0, females) if all(morph.sex == 1 for morph in layout.morphs) else (1.0,)
+    printed = layout.spawning_time
+    tried = [
+        (known.best_time(share) if math.isnan(printed) else printed, share) for share in shares
+    ]
+    return min(tried, key=lambda pair: known.misfit(*pair))
