@@ -69,7 +69,8 @@ class Rows:
         """NaN where the report has a blank."""
         if column not in self:
             raise InputError(f"{self.place} has no column {column}. {AGAIN}")
-        cells = self.frame[column]
+        if (cells := self.frame[column]).dtype.kind in "fi":
+            return np.array(cells.to_numpy(), dtype=float)
         found = pd.to_numeric(cells, errors="coerce")
         for line, cell in cells[found.isna() & cells.notna()].items():
             if not _BLANK.fullmatch(str(cell)):
