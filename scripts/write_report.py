@@ -17,7 +17,7 @@ _AT_AGE = "Area Bio_Pattern Sex BirthSeas Settlement Platoon Morph Yr Seas Time 
 _SECTIONS = (
     "DEFINITIONS PARAMETERS DERIVED_QUANTITIES RECRUITMENT_DIST RECRUITMENT_DIST_Bmark MOVEMENT "
     "TIME_SERIES SPAWN_RECRUIT INDEX_2 LEN_SELEX AGE_SELEX NUMBERS_AT_AGE BIOMASS_AT_AGE BIOLOGY "
-    "Natural_Mortality Biology_at_age_in_endyr AGE_LENGTH_KEY"
+    "Natural_Mortality MEAN_BODY_WT(Begin) Biology_at_age_in_endyr AGE_LENGTH_KEY"
 )
 _FATES = [f"{fate}({unit})" for unit in "BN" for fate in ("sel", "dead", "retain")]
 Lines = Iterator[str]
@@ -178,6 +178,9 @@ class Writer:
     def age_selex(self) -> Lines:
         run, benchmark = self.run, {"f": self.run.pattern * self.run.effort_at_msy}
         yield line("Asel_is_age_selectivity_alone\nFactor Fleet Yr Seas Sex Morph Label", self.ages)
+        for (f, _), year in ((pair, run.years[0] - y) for pair in self.fleets for y in (3, 0)):
+            for sex in range(abs(run.sexes)):
+                yield line("Asel", f, year, 1, sex + 1, 1, "label", np.ones(run.ages))
         for year, lived in zip([run.years[0] - 3, *run.years], [benchmark, *run.history]):
             for i, morph in self.morphs:
                 if morph.sex == 0:
@@ -238,6 +241,11 @@ class Writer:
                 for s in self.seasons
             )
 
+    def mean_body_wt(self) -> Lines:
+        yield line("Morph Yr Seas", self.ages)
+        for s, (i, _) in ((s, pair) for s in self.seasons for pair in self.morphs):
+            yield line(i, self.run.years[0] - 3, s + 1, self.run.keys[0, s, i - 1] @ WEIGHT)
+
     def biology_at_age_in_endyr(self) -> Lines:
         kind = "Seas Morph Bio_Pattern Sex Settlement Platoon"
         yield f"{kind} int_Age Real_Age Age_Beg Age_Mid M Len_Beg Len_Mid SD_Beg SD_Mid Wt_Beg"
@@ -267,7 +275,7 @@ class Writer:
             if name not in without:
                 curve = " Function: 3" * (name == "SPAWN_RECRUIT" and self.version < 24)
                 lines += ["", name + f" report:{number}" * (self.version > 15) + curve]
-                lines += getattr(self, name.lower())()
+                lines += getattr(self, name.lower().removesuffix("(begin)"))()
         return "\n".join(lines) + "\n"
 
 

@@ -3,6 +3,9 @@
 An axis of years has the history, and then one more entry for the benchmark settings.
 """
 
+import re
+from dataclasses import replace
+
 import numpy as np
 
 from mse.core.errors import InputError
@@ -34,7 +37,12 @@ def _by_kind(rows: Rows, layout: Layout, axes: tuple[str, ...]) -> Array:
 
 
 def _mortality_rows(section: Section) -> Rows:
-    return section.table("seas", "gp", "sex", "settlement")
+    """Some builds print two eras in the benchmark's rows."""
+    lines = [
+        re.sub(r"BENCH\s+TIME", "BENCH", line) if "BENCH" in line else line
+        for line in section.lines
+    ]
+    return replace(section, lines=lines).table("seas", "gp", "sex", "settlement")
 
 
 def natural_mortality(report: Report, layout: Layout) -> Array:
@@ -76,6 +84,15 @@ def _last_weight(report: Report, layout: Layout) -> Array | None:
     return rows.spread(axes, ["wt_beg"], "weight")[..., 0] if "wt_beg" in rows else None
 
 
+def _benchmark_weight(report: Report, layout: Layout, otherwise: Array) -> Array:
+    if (section := report.get("MEAN_BODY_WT(Begin)")) is None:
+        return otherwise
+    axes = layout.axes("yr", "seas", "morph", years=[layout.benchmark])
+    found = section.table("yr", "morph", "seas").spread(axes)
+    is_given = found.shape == otherwise.shape and np.isfinite(found).all() and found.any()
+    return found if is_given else otherwise
+
+
 def stock_weight(
     report: Report, layout: Layout, numbers: Array, otherwise: Array, ledger: Ledger
 ) -> Array:
@@ -99,7 +116,7 @@ def stock_weight(
             f"catch. That affects an assessment at age, and any new index of biomass. {AGAIN}",
             doubtful=True,
         )
-    return np.concatenate([found, found[-1:]])
+    return np.concatenate([found, _benchmark_weight(report, layout, found[-1:])])
 
 
 def movement(report: Report, layout: Layout) -> Array:

@@ -2,22 +2,26 @@
 
 `Asel2` and `bodywt` say what is caught, in every year. The key to lengths, which is for one year,
 only divides that into what is kept and what dies, and moves a survey to its own part of the season.
+
+The benchmark's `Asel2` can be a mean over the years of its biology, and not over those of its
+selectivity. So where selectivity changes, the future's is built from the benchmark's `Asel` and `Lsel`.
 """
 
-from dataclasses import dataclass
+from dataclasses import dataclass, replace
 from typing import Self
 
 import numpy as np
 
 from mse.core.errors import InputError
 from mse.readers.synthesis.biology import with_benchmark
-from mse.readers.synthesis.layout import Fleet, Layout
+from mse.readers.synthesis.layout import SURVEY, Fleet, Layout
 from mse.readers.synthesis.lengths import Lengths
 from mse.readers.synthesis.sections import AGAIN, Rows
 from operating_models.compiled import Array
 from operating_models.formulas.netting import Netting, Sizes
 
 _ONE = np.ones((1, 1, 1, 1, 1))
+_SAME = 3e-5  # in six printed digits
 _NEXT_TO_NONE = 1e-4  # a share that is discarded, of whose fate six digits say nothing
 
 
@@ -52,6 +56,9 @@ class Gear:
     )  # selectivity and those two, by (year, morph, class)
     lengths: Lengths | None
     sub_season: int | None  # of a survey, from 0
+    in_f_rows: (
+        Array  # (season, morph, age): the selectivity that the benchmark's F rows are made with
+    )
 
     @classmethod
     def read(
@@ -73,7 +80,47 @@ class Gear:
         retention, mortality = (_carried(by_age, factor, layout) for factor in ("Aret", "Amort"))
         at_age = None if retention is None or mortality is None else (retention, mortality)
         at_length = _at_length(by_length, layout) if lengths else None
-        return cls(selected, weight, at_age, at_length, lengths, None)
+        found = cls(selected, weight, at_age, at_length, lengths, None, selected[-1])
+        if fleet.kind == SURVEY:
+            return found._as_last_used()
+        printed = by_age.where(factor="Asel2", yr=layout.benchmark).spread(layout.axes(*axes))
+        can_build = (printed > 0.0).any() and len(by_age.where(factor="Asel", yr=layout.years[0]))
+        alone = _carried(by_age, "Asel", layout) if can_build else None
+        return found if alone is None else found._rebuilt(alone)
+
+    def _as_last_used(self) -> Self:
+        """A survey goes on with the gear of the last year, whatever the benchmark's years are."""
+
+        def held(part: Array) -> Array:
+            return np.concatenate([part[:-1], part[-2:-1]])
+
+        at_length = self.at_length and (held(self.at_length[0]), *self.at_length[1:])
+        return replace(self, selected=held(self.selected), at_length=at_length)
+
+    def _rebuilt(self, alone: Array) -> Self:
+        """`alone` is Asel by (year, morph, age). The last year shows how far the key is out."""
+        parts = [alone, *(self.at_length or ())[:1]]
+        if all(np.allclose(part, part[-1], rtol=_SAME, atol=0.0) for part in parts):
+            return self
+        keyed = weighed = np.ones((2, 1, 1, 1))  # in the last year, and in the benchmark
+        if self.lengths and self.at_length:
+            sizes, at_length = self.lengths.sizes(self.lengths.middle), self.at_length[0][-2:]
+            keyed, weighed = (
+                sizes.mean(at_length[:, None, :, None] * x) for x in (1.0, sizes.weight)
+            )
+        built = alone[-2:, None] * keyed
+        selected = built[1] * _ratio(self.selected[-2], built[0], 1.0)
+        if np.allclose(selected, self.selected[-1], rtol=_SAME, atol=_SAME * selected.max()):
+            return self
+        weight = self.weight[-1]
+        if self.at_length and not np.allclose(self.at_length[0], self.at_length[0][-1], _SAME, 0.0):
+            mean = _ratio(weighed, keyed, 0.0)
+            weight = mean[1] * _ratio(self.weight[-2], mean[0] * (self.weight[-2] > 0.0), 1.0)
+        return replace(
+            self,
+            selected=np.concatenate([self.selected[:-1], selected[None]]),
+            weight=np.concatenate([self.weight[:-1], weight[None]]),
+        )
 
     @property
     def discards_at_length(self) -> bool:

@@ -23,6 +23,7 @@ class ReportedIndex(NamedTuple):
     sub_season: int | None  # from 0, if it is printed
     within: float  # the share of its season that has passed by the middle of that period
     power: float  # of the abundance that it follows
+    at_last: float  # what the run expects of it in the year of its last value alone
     observed: Array  # this and the next two are by year, and NaN where it was not observed
     expected: Array
     vulnerable: Array  # in the years when it had its last timing
@@ -39,14 +40,21 @@ def _timing(rows: Rows, fleet: Fleet, layout: Layout) -> Array:
 
 
 def _series(rows: Rows, fleet: Fleet, ledger: Ledger) -> Iterator[tuple[str, Rows]]:
-    """A fleet that is observed in several seasons of a year has a series for each season."""
+    """A fleet that is observed in several seasons of a year has a series for each season,
+    and for each part of a season in which it is observed more than once."""
     seasons, years = rows.whole("seas"), rows.whole("yr")
     if np.unique(years).size == years.size:
         yield fleet.name, rows
         return
     ledger.say("each season's observations are a series of their own.", fleet.name)
     for season in np.unique(seasons):
-        yield f"{fleet.name}_season{season}", rows[seasons == season]
+        own, name = rows[seasons == season], f"{fleet.name}_season{season}"
+        turn = own.frame.groupby("yr").cumcount().to_numpy() + 1
+        parts = own.whole("subseas") if "subseas" in own else turn
+        if turn.max() == 1:
+            yield name, own
+        else:
+            yield from ((f"{name}_part{part}", own[parts == part]) for part in np.unique(parts))
 
 
 def _usable(rows: Rows, fleet: Fleet, layout: Layout, ledger: Ledger) -> Rows:
@@ -89,7 +97,13 @@ def read_indices(report: Report, layout: Layout, ledger: Ledger) -> list[Reporte
             alike = part[np.isclose(timing, timing[last]).all(axis=1)]
             if len(alike) < len(part):
                 ledger.say("its time of year has changed, and it goes on at the latest.", name)
-            season = part.whole("seas")[last] - 1
+            season, power = part.whole("seas")[last] - 1, 1.0 + sum(own[:1])
+            at_last = part.numbers("exp")[last]
+            if "suprper" in part and "suprper" in part.texts("suprper")[last].lower():
+                ledger.say(
+                    "its last value is a mean of several years, but it goes on yearly.", name
+                )
+                at_last = part.numbers("calc_q")[last] * part.numbers("vuln_bio")[last] ** power
             passed = timing[last].mean() - edges_of(layout.durations)[season]
             found.append(
                 ReportedIndex(
@@ -98,7 +112,8 @@ def read_indices(report: Report, layout: Layout, ledger: Ledger) -> list[Reporte
                     tuple(timing[last].tolist()),
                     int(part.whole("subseas")[last]) - 1 if "subseas" in part else None,
                     float(passed / layout.durations[season]),
-                    1.0 + sum(own[:1]),
+                    power,
+                    float(at_last),
                     observed,
                     expected,
                     alike.spread(layout.axes("yr"), ["vuln_bio"])[:, 0],

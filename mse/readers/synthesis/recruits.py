@@ -139,7 +139,8 @@ def read_settling(
             )
         arrivals[:, season, :, position] = numbers[:, season, :, position, age]
         shares[season, areas, position] = share
-        usual = int(own.numbers("settle_month")[0] < spawning_month)
+        month = own.numbers("settle_month")[0]
+        usual = int(max(month - 1.0, 0.0) // 12.0) + int(month < spawning_month)
         arrived = arrivals[..., position].sum(axis=(1, 2))
         entry[position], delay[position] = age, _delay(arrived, born, usual, age)
     if not has_benchmark and delay.max() < born.size and born[-1 - delay].all():

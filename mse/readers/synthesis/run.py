@@ -73,7 +73,7 @@ def _benchmark_f(selex: Rows, layout: Layout, gears: list[Gear]) -> Array | None
     for own, fleet, gear in zip(found, layout.fleets, gears):
         if fleet.kind != SURVEY:
             f = rows[rows.numbers("fleet") == fleet.number].spread(axes)[0].sum(axis=(1, 2))
-            own[:] = f / np.maximum(gear.selected[-1].sum(axis=(1, 2)), 1e-300)
+            own[:] = f / np.maximum(gear.in_f_rows.sum(axis=(1, 2)), 1e-300)
     return found if np.isfinite(found).all() and found.any() else None
 
 

@@ -19,7 +19,8 @@ from operating_models.compiled import Array, Flags, Integers
 _READ = (
     "DEFINITIONS PARAMETERS DERIVED_QUANTITIES RECRUITMENT_DIST RECRUITMENT_DIST_Bmark MOVEMENT "
     "TIME_SERIES SPAWN_RECRUIT INDEX_2 LEN_SELEX AGE_SELEX NUMBERS_AT_AGE BIOMASS_AT_AGE BIOLOGY "
-    "Natural_Mortality Natural_Mortality_Bmark AGE_LENGTH_KEY Biology_at_age_in_endyr"
+    "Natural_Mortality Natural_Mortality_Bmark AGE_LENGTH_KEY Biology_at_age_in_endyr "
+    "MEAN_BODY_WT(Begin)"
 )
 # Early versions do not number their sections, so those that follow ours must be known by name.
 _SKIPPED = (

@@ -69,7 +69,7 @@ def _series(
         ledger.say(f"{text} from the report's Vuln_bio.", index.name, doubtful=True)
     residuals = np.log(index.observed / index.expected)
     return RealSeries(
-        np.full((1, 1), index.expected[last] / max(ours[last], 1e-300) ** index.power),
+        np.full((1, 1), index.at_last / max(ours[last], 1e-300) ** index.power),
         np.full((1, 1), np.sqrt(np.nanmean(residuals**2))),
         index.period,
         residuals[:, None],

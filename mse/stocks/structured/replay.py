@@ -6,7 +6,7 @@ from dataclasses import replace
 import numpy as np
 
 from mse.core.places import spans
-from mse.readers.synthesis.layout import SURVEY
+from mse.readers.synthesis.layout import BYCATCH, SURVEY
 from mse.readers.synthesis.run import Run
 from mse.stocks.structured.reported import patterns_of
 from operating_models.compiled import Array
@@ -90,13 +90,15 @@ def history_gaps(run: Run, years: list[StructuredYear]) -> dict[str, Array]:
 
 def history_mismatches(run: Run, gaps: dict[str, Array]) -> Iterator[str]:
     """One for SSB, and one for the worst of the catches."""
+    at_age = any(gear.at_age and (gear.at_age[0] < 1.0).any() for gear in run.gears)
+    other = " Or it treats its discards at age otherwise than we do." * at_age
     for name in ("SSB", max(list(gaps)[1:], key=lambda name: gaps[name].max())):
         if (off := ~(gaps[name] <= _HISTORY)).any():
             yield (
                 f"With our dynamics, {name} differs from the report's by up to "
                 f"{in_per_cent(gaps[name].max(), 2)}, in {spans(np.array(run.layout.years)[off])}. "
                 "The run has something that its report leaves out or does not give by year, such as "
-                "movement or changing growth. The future starts from the report's last numbers."
+                f"movement or changing growth.{other} The future starts from the report's last numbers."
             )
 
 
@@ -132,5 +134,10 @@ def point_mismatches(
         {"b_msy": ssb, "msy": ssb * float(steady.counted[0] / steady.ssb[0])}, "b_msy", "msy"
     ):
         yield f"{both} Our dynamics do not give the report's figures at its own F either."
+    elif any(own.kind == BYCATCH and f[n] > 0.0 for n, own in enumerate(run.layout.fleets)):
+        yield (
+            f"{both} We find the report's figures at its own F. It may hold the F of its bycatch "
+            "fixed, which we scale with that of the other fleets, or its MSY may be a proxy."
+        )
     else:
         yield f"{both} We find the report's figures at its own F, so they are those of a proxy."

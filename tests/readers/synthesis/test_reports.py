@@ -138,6 +138,70 @@ def test_a_curve_that_changes_over_time_is_warned_of(label, is_named, tmp_path):
     assert (label in run_of(report)[1]) == is_named
 
 
+def with_rows(text, pattern, other):
+    """With the lines that match taken from another report."""
+    new = iter(re.findall(rf"(?m)^{pattern}.*$", other))
+    return re.sub(rf"(?m)^{pattern}.*$", lambda _: next(new), text)
+
+
+def test_the_future_has_the_benchmarks_selectivity_and_not_its_mean_over_other_years(tmp_path):
+    past, later = (
+        Invented(YEARS, fleets=(Fleet("all", l50), Fleet("survey", l50 - 30.0, month=2.0)))
+        for l50 in (90.0, 150.0)
+    )
+    text = with_rows(Writer(past).text(), r"(?:Lsel|Dead|Keep) \d 2002 ", Writer(later).text())
+    (tmp_path / "Report.sso").write_text(text, encoding="utf-8")
+    rule, keys = {"type": "constant_catch", "catch": 0.0}, {"output": {"observations": True}}
+    found, _ = run_of(tmp_path, rule=rule, **keys)
+    points = [float(found[name]) for name in ("msy", "b_msy")]
+    np.testing.assert_allclose(points, later.equilibrium(later.effort_at_msy), 1e-4)
+    (tmp_path / "same.sso").write_text(Writer(past).text(), encoding="utf-8")
+    same, _ = run_of(tmp_path / "same.sso", rule=rule, **keys)
+    np.testing.assert_allclose(found["index.survey"], same["index.survey"], rtol=1e-9)
+
+
+def test_a_benchmarks_selectivity_at_age_is_that_of_its_asel(tmp_path):
+    def spared(text):
+        return re.sub(r"(?m)^(Asel [12] 2002 .* label)( 1){4}", r"\1 0 0 0 0", text)
+
+    found, _ = run_of(saved(tmp_path, change=spared), output={"at_age": True})
+    assert not found["f_at_age"][:, :4].any() and found["f_at_age"][:, 4:].all()
+
+
+def test_the_future_has_the_benchmarks_weights(tmp_path):
+    def lighter(text):
+        head, rest = text.split("\nBIOMASS_AT_AGE")
+        return f"{head}\nBIOMASS_AT_AGE" + re.sub(
+            r"(2020 B TIME)( \S+){13}", r"\1" + " 1" * 13, rest, count=2
+        )
+
+    stock = {"maturity": {"l50": 140.0, "l95": 140.0 + 10.0 * np.log(19.0)}}
+    found = mse.reference_points(study(saved(tmp_path, change=lighter), stock=stock))
+    assert found["unfished"] == pytest.approx(RUNS["plain"].unfished, rel=3e-5)
+
+
+def test_two_observations_in_a_season_are_two_series(tmp_path):
+    def twice(text):
+        return re.sub(r"(?m)^(4 survey 1 \d+ 1) 1 2 (.*)$", r"\g<0>\n\1 2 11 \2", text)
+
+    read = mse.check(study(saved(tmp_path, change=twice))).read
+    assert all(f"survey_season1_part{part} (11 values to 2020" in read for part in (1, 2))
+
+
+def test_a_value_that_is_a_mean_of_years_does_not_change_the_catchability(tmp_path):
+    def pooled(text):
+        row = r"(?m)^(4 survey 1 2020( \S+){6}) \S+(( \S+){3}) _ 1$"
+        return re.sub(row, r"\1 9\3 end_SuprPer 1", text)
+
+    keys = {"observation": {"indices": {"survey": {"cv": 0.0}}}, "output": {"observations": True}}
+    (usual, _), (found, _) = (
+        run_of(saved(tmp_path / name, change=change), **keys)
+        for name, change in (("a", str), ("b", pooled))
+    )
+    assert "end_SuprPer" in (tmp_path / "b/Report.sso").read_text(encoding="utf-8")
+    np.testing.assert_allclose(found["index.survey"], usual["index.survey"], rtol=2e-5)
+
+
 def test_a_fleet_keeps_a_name_that_looks_like_a_blank(tmp_path):
     report = saved(tmp_path, change=lambda text: text.replace("longline", "NA"))
     assert "its fleets NA and coastal" in mse.check(study(report)).read
