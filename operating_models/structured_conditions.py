@@ -9,14 +9,11 @@ import numpy as np
 
 from operating_models.compiled import Array, Flags, Integers
 from operating_models.formulas.allocation import Fleets
+from operating_models.formulas.arithmetic import ratio
 from operating_models.formulas.discards import Yield
 from operating_models.formulas.netting import CAUGHT, DEAD, KEPT, NUMBERS, WEIGHT
 from operating_models.formulas.seasons import Calendar, Life, edges_of, moment
 from operating_models.stock import Season
-
-
-def ratio(above: Array, below: Array, otherwise: Array | float) -> Array:
-    return np.where(below > 0.0, above / np.where(below > 0.0, below, 1.0), otherwise)
 
 
 def total(values: Array) -> Array:

@@ -12,12 +12,13 @@ import numpy as np
 from operating_models.compiled import Array
 from operating_models.formulas import cohorts
 from operating_models.formulas.allocation import Lived
+from operating_models.formulas.arithmetic import ratio
 from operating_models.formulas.discards import Fates, Yield
 from operating_models.formulas.life import Biology
 from operating_models.formulas.netting import CAUGHT, DEAD, KEPT, NUMBERS, WEIGHT
 from operating_models.formulas.pooling import add_present, taken
 from operating_models.stock import Season, Site
-from operating_models.structured_conditions import Conditions, ratio, total
+from operating_models.structured_conditions import Conditions, total
 
 _WHOLE = Site()
 

@@ -14,6 +14,10 @@ def all_of(words: Sequence[str]) -> str:
     return " and ".join(filter(None, [", ".join(words[:-1]), *words[-1:]]))
 
 
+def counted(number: int, noun: str) -> str:
+    return f"{number:,} {noun}{'s' * (number != 1)}"
+
+
 def listed(words: Sequence[str]) -> str:
     """As `all_of`, but cut short if there are many."""
     return all_of([*words[: _MOST_NAMED - 1], "more"] if len(words) > _MOST_NAMED else words)

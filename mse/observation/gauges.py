@@ -10,11 +10,11 @@ from mse.core.data import Index
 from mse.core.distributions import (
     values,
 )
-from mse.core.errors import BadKey, position
+from mse.core.errors import BadKey
 from mse.core.streams import Streams
 from mse.core.timeline import Timeline
 from mse.observation.options import IndexOptions
-from mse.observation.sites import index_site, seen_from
+from mse.observation.sites import fleet_of, index_site, seen_from
 from mse.observation.subject import RealSeries
 from operating_models.compiled import Array, Flags, Integers
 from operating_models.environment import sigma_of
@@ -118,9 +118,7 @@ def simulated_gauge(
     selectivity = _gear(options, anatomy, timeline.years)
     index, ages = _blank_index(options, anatomy, first_step)
     site = index_site(options, anatomy)
-    fleet = (
-        None if options.fleet is None else position(options.fleet, anatomy.fleets, "fleet", "fleet")
-    )
+    fleet = fleet_of(options.fleet, anatomy)
     running = options.schedule(timeline, timeline.year(first_step), 1)
     running[:first_step] = False
     columns = index.ages.size if index.kind == "numbers_at_age" else 1

@@ -9,11 +9,13 @@ from operating_models.stock import Anatomy, DividedYear, Site, Year
 _UNDIVIDED = "this stock has no groups, seasons or areas."
 
 
+def fleet_of(name: str | None, anatomy: Anatomy) -> int | None:
+    return None if name is None else position(name, anatomy.fleets, "fleet", "fleet")
+
+
 def _site(options: IndexOptions | CatchAtAge, anatomy: Anatomy, of_catch: bool) -> Site:
     area = None if options.area is None else position(options.area, anatomy.areas, "area", "area")
-    fleet = (
-        None if options.fleet is None else position(options.fleet, anatomy.fleets, "fleet", "fleet")
-    )
+    fleet = fleet_of(options.fleet, anatomy)
     if of_catch and options.fleet in anatomy.idle_fleets:
         raise BadKey("fleet", f"{options.fleet} has no share, and so no catch. Choose another.")
     period = (options.season[0], options.season[1]) if of_catch and options.season else None

@@ -62,9 +62,10 @@ class Results:
 
         Each swept setting of a procedure is a row, and never a column. Robustness cases are left out.
         """
-        card = Scorecard(self.reference.data)
+        judged = self.reference
+        card = Scorecard(judged.data)
         better = card.metric(metric).better
-        values = self.reference.summary[metric].to_numpy().reshape(len(card.scenarios), -1)
+        values = judged.summary[metric].to_numpy().reshape(len(card.scenarios), -1)
         outcomes = pd.DataFrame(
             decisions.by_world(card, values),
             pd.Index(card.names, name="procedure"),

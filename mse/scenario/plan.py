@@ -9,6 +9,7 @@ from typing import Any
 
 from mse.core.errors import BadKey, InputError, under
 from mse.core.options import plain, validate
+from mse.core.places import counted
 from mse.core.user_code import UserFunction
 from mse.management.closures import under_closures
 from mse.scenario import sweeps
@@ -29,9 +30,8 @@ _DRAWS_TRIED = 50  # of an uncertain stock, to see whether some are far outside 
 class Plan:
     source: Source
     cases: list[Case]
-    weights: list[
-        float
-    ]  # they add up to 1 over the reference scenarios, and over each robustness case
+    # They add up to 1 over the reference scenarios, and over each robustness case.
+    weights: list[float]
 
     @property
     def parts(self) -> Iterator[object]:
@@ -93,17 +93,13 @@ class Plan:
         scenario, timeline = self.scenario, self.cases[0].timeline
         harder = sum(map(bool, self.robustness))
         return (
-            f"{self.title}\n{_count(len(self.cases), 'scenario')}"
+            f"{self.title}\n{counted(len(self.cases), 'scenario')}"
             f"{f' ({harder:,} of them in robustness cases)' * bool(harder)} x "
-            f"{_count(len(scenario.procedures), 'procedure')} x "
-            f"{'up to ' * bool(scenario.precision)}{_count(self.most_replicates, 'replicate')}, "
+            f"{counted(len(scenario.procedures), 'procedure')} x "
+            f"{'up to ' * bool(scenario.precision)}{counted(self.most_replicates, 'replicate')}, "
             f"years {timeline.start_year} to "
-            f"{timeline.years[-1]}, after {_count(timeline.history, 'year')} of history"
+            f"{timeline.years[-1]}, after {counted(timeline.history, 'year')} of history"
         )
-
-
-def _count(number: int, noun: str) -> str:
-    return f"{number:,} {noun}{'s' * (number != 1)}"
 
 
 def name_of(scenario: ScenarioLike | Source) -> str:

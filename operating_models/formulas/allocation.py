@@ -6,7 +6,8 @@ from typing import NamedTuple
 import numpy as np
 
 from operating_models.compiled import Array, inner, kernel, row
-from operating_models.formulas.broyden import is_solved, new_search, restart
+from operating_models.formulas.arithmetic import dot, dot_in_order
+from operating_models.formulas.broyden import Search, is_solved, new_search, restart
 from operating_models.formulas.fleets import headline_f, sum_over_fleets
 from operating_models.formulas.recruitment import Curve, curve_of, recruits
 from operating_models.formulas.seasons import (
@@ -14,7 +15,6 @@ from operating_models.formulas.seasons import (
     Life,
     Seasons,
     add_fishing,
-    dot,
     follow,
     set_mortality,
     spawners,
@@ -83,15 +83,6 @@ class _Replicate(NamedTuple):
 
 
 @inner
-def _over_fleets(fleet_f: Array, values: Array) -> float:
-    """Added in order, so that an idle fleet changes no bit by being there."""
-    total = 0.0
-    for fleet in range(fleet_f.size):
-        total += fleet_f[fleet] * values[fleet]
-    return total
-
-
-@inner
 def _try(own: _Replicate, fleet_f: Array, is_first: bool) -> None:
     """Live the year at this F, and see what each fleet finds."""
     calendar, life, fleets, year = own.calendar, own.life, own.fleets, own.year
@@ -114,7 +105,8 @@ def _try(own: _Replicate, fleet_f: Array, is_first: bool) -> None:
             for area in range(own.start.shape[0]):
                 rate = fleets.pattern[fleet, season, area]
                 if rate > 0.0:
-                    total += rate * dot(year.exposed[season, area], fleets.counted[fleet, season])
+                    exposed = year.exposed[season, area]
+                    total += rate * dot(exposed, fleets.counted[fleet, season], exposed.size)
         own.vulnerable[fleet] = total
 
 
@@ -131,7 +123,7 @@ def _hold_to_max_f(own: _Replicate, fleet_f: Array, everywhere: bool) -> bool:
     Returns whether any was.
     """
     fleets, yearly, durations = own.fleets, own.year.staying, own.calendar.durations
-    if _over_fleets(fleet_f, fleets.peak) <= fleets.max_f:
+    if dot_in_order(fleet_f, fleets.peak) <= fleets.max_f:
         return False
     for area in range(yearly.shape[0]):
         for cell in range(yearly.shape[1]):
@@ -166,11 +158,41 @@ def _wanted(own: _Replicate, given: int, target: float, highest: Array, fleet_f:
         largest = max(largest, fleet_f[fleet])
     for fleet in range(fleet_f.size):
         fleet_f[fleet] = fleet_f[fleet] / largest if largest > 0.0 else fleets.share[fleet]
-    unit = _over_fleets(fleet_f, vulnerable) if given == QUOTA else _reported(own, fleet_f)
+    unit = dot_in_order(fleet_f, vulnerable) if given == QUOTA else _reported(own, fleet_f)
     scale = min(target / unit, 1e100) if target > 0.0 and (unit > 0.0 or given == QUOTA) else 0.0
     for fleet in range(fleet_f.size):
         fleet_f[fleet] *= scale if fleets.peak[fleet] > 0.0 else 0.0
     _hold_to_max_f(own, fleet_f, True)
+
+
+@inner
+def _fish(
+    own: _Replicate, given: int, target: Array, search: Search, scratch: Array, fleet_f: Array
+) -> float:
+    """Find `fleet_f`, and leave the year as it is lived at that. Returns the yield."""
+    fleets, wanted, highest = own.fleets, scratch[0], scratch[1]
+    fleet_by_fleet = given == QUOTA and not fleets.by_effort
+    for fleet in range(fleet_f.size):
+        capped = fleets.max_f / fleets.peak[fleet] if fleets.peak[fleet] > 0.0 else 0.0
+        highest[fleet] = capped if fleet_by_fleet else math.inf
+        fleet_f[fleet] = target[fleet] if given == FLEET_F else 0.0
+    if given == TARGET_F and fleets.by_effort:  # which needs no knowledge of the fish
+        _wanted(own, given, target[0], highest, fleet_f)
+    # From no fishing the search rises to the least F that will do, whatever last year's was.
+    restart(search, 1.0)
+    is_last, counted = given == FLEET_F, 0.0
+    for round_ in range(_MOST_ROUNDS):
+        _try(own, fleet_f, round_ == 0)
+        counted = dot_in_order(fleet_f, own.vulnerable)
+        if is_last:
+            break
+        _wanted(own, given, target[0], highest, wanted)
+        if is_solved(search, fleet_f, wanted, highest) or round_ == _MOST_ROUNDS - 2:
+            is_last = True
+            held = fleet_by_fleet and _hold_to_max_f(own, fleet_f, False)
+            if not (held or round_ == _MOST_ROUNDS - 2):
+                break
+    return counted
 
 
 @kernel
@@ -204,8 +226,6 @@ def live(
     rates, staying = np.empty((2, shape[1], areas, cells)), np.empty((areas, cells))
     at_age, square = np.empty(fleets.f_at_age.shape[2]), np.empty((areas + 1, areas))
     by_fleet, search = np.zeros((3, size)), new_search(size)
-    vulnerable, wanted, highest = by_fleet[0], by_fleet[1], by_fleet[2]
-    fleet_by_fleet = given == QUOTA and not fleets.by_effort
     for i in range(count):
         own = _Replicate(
             calendar,
@@ -235,31 +255,12 @@ def live(
                 out.survivors[i],
                 staying,
             ),
-            vulnerable,
+            by_fleet[0],
             at_age,
             square,
         )
-        fleet_f, peak = out.fleet_f[i], own.fleets.peak
-        for fleet in range(size):
-            capped = fleets.max_f / peak[fleet] if peak[fleet] > 0.0 else 0.0
-            highest[fleet] = capped if fleet_by_fleet else math.inf
-            fleet_f[fleet] = target[i, fleet] if given == FLEET_F else 0.0
-        if given == TARGET_F and fleets.by_effort:  # which needs no knowledge of the fish
-            _wanted(own, given, target[i, 0], highest, fleet_f)
-        # From no fishing the search rises to the least F that will do, whatever last year's was.
-        restart(search, 1.0)
-        is_last = given == FLEET_F
-        for round_ in range(_MOST_ROUNDS):
-            _try(own, fleet_f, round_ == 0)
-            out.counted[i] = _over_fleets(fleet_f, vulnerable)
-            if is_last:
-                break
-            _wanted(own, given, target[i, 0], highest, wanted)
-            if is_solved(search, fleet_f, wanted, highest) or round_ == _MOST_ROUNDS - 2:
-                is_last = True
-                held = fleet_by_fleet and _hold_to_max_f(own, fleet_f, False)
-                if not (held or round_ == _MOST_ROUNDS - 2):
-                    break
+        fleet_f = out.fleet_f[i]
+        out.counted[i] = _fish(own, given, target[i], search, by_fleet[1:], fleet_f)
         out.f[i] = _reported(own, fleet_f)
         out.ssb[i] = own.weight_factor * spawners(calendar, own.life.fecundity, own.year)
     return out

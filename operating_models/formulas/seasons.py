@@ -10,6 +10,7 @@ from typing import NamedTuple
 import numpy as np
 
 from operating_models.compiled import Array, Flags, Integers, inlined, inner
+from operating_models.formulas.arithmetic import dot
 from operating_models.formulas.baranov import mean_survival
 from operating_models.formulas.elementary import exp
 
@@ -170,21 +171,6 @@ def follow(
             _move(year.staying, life.movement[season], year.survivors)
 
 
-@inlined
-def dot(first: Array, second: Array) -> float:
-    """In four running sums, since one would wait on each addition."""
-    a = b = c = d = 0.0
-    whole = first.size - first.size % 4
-    for i in range(0, whole, 4):
-        a += first[i] * second[i]
-        b += first[i + 1] * second[i + 1]
-        c += first[i + 2] * second[i + 2]
-        d += first[i + 3] * second[i + 3]
-    for i in range(whole, first.size):
-        a += first[i] * second[i]
-    return (a + b) + (c + d)
-
-
 @inner
 def spawners(calendar: Calendar, fecundity: Array, year: Seasons) -> float:
     """The SSB of a year that has been followed into its spawning season."""
@@ -192,7 +178,7 @@ def spawners(calendar: Calendar, fecundity: Array, year: Seasons) -> float:
     for area in range(year.numbers.shape[1]):
         numbers, z = year.numbers[season, area], year.z[season, area]
         if time == 0.0:
-            total += dot(numbers, fecundity)
+            total += dot(numbers, fecundity, numbers.size)
             continue
         for cell in range(numbers.size):
             total += numbers[cell] * fecundity[cell] * exp(-z[cell] * time)

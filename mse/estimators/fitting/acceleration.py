@@ -6,8 +6,8 @@ from typing import NamedTuple
 import numpy as np
 
 from mse.estimators.fitting.search import back_substitute, cholesky
-from mse.estimators.fitting.squares import dot
 from operating_models.compiled import Array, inner, kernel
+from operating_models.formulas.arithmetic import dot
 
 _DEPTH = 8
 

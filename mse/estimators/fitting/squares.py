@@ -2,22 +2,8 @@
 
 import math
 
-import numpy as np
-
 from operating_models.compiled import Array, inlined, inner
-
-
-@inlined
-def dot(a: Array, b: Array, size: int) -> float:
-    """Four running sums, so that no addition waits for the one before."""
-    s0 = s1 = s2 = s3 = 0.0
-    for block in range(size // 4):
-        i = np.uint32(4 * block)  # unsigned, so that no index is tested for counting from the end
-        s0, s1 = s0 + a[i] * b[i], s1 + a[i + 1] * b[i + 1]
-        s2, s3 = s2 + a[i + 2] * b[i + 2], s3 + a[i + 3] * b[i + 3]
-    for rest in range(size - size % 4, size):
-        s0 += a[rest] * b[rest]
-    return (s0 + s1) + (s2 + s3)
+from operating_models.formulas.arithmetic import dot
 
 
 @inlined

@@ -21,6 +21,7 @@ from mse.estimators.laplace.program import (
     run,
 )
 from operating_models.compiled import Array, inlined, inner, kernel
+from operating_models.formulas.arithmetic import dot_in_order
 
 _MOST_STEPS = 100
 _LONGEST_STEP = 2.0  # in any state, each of which is a logarithm
@@ -64,14 +65,6 @@ def new_work(program: Program) -> Work:
 def _clear(values: Array) -> None:
     for i in range(values.size):
         values[i] = 0.0
-
-
-@inner
-def dot(x: Array, y: Array) -> float:
-    total = 0.0
-    for i in range(x.size):
-        total += x[i] * y[i]
-    return total
 
 
 @inner
@@ -124,7 +117,7 @@ def _newton_step(work: Work) -> float:
     for j in range(gradient.size):
         work.step[j] = -gradient[j]
     solve(work.program.pattern, work.factor, work.step)
-    return -dot(gradient, work.step)
+    return -dot_in_order(gradient, work.step)
 
 
 @inner
@@ -182,7 +175,7 @@ def marginal(work: Work, theta: Array, tolerance: float, gradient: Array) -> tup
     slopes = work.state_slopes
     _clear(slopes)
     run(program, work.memory, BY_STATES)
-    value += dot(slopes, work.step) - 0.5 * fall
+    value += dot_in_order(slopes, work.step) - 0.5 * fall
     solve(pattern, work.factor, slopes)
     states = work.states
     for j in range(pulls.size):

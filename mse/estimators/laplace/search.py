@@ -9,7 +9,6 @@ from mse.estimators.fitting.search import copy_into
 from mse.estimators.laplace.marginal import (
     ROUNDING,
     Work,
-    dot,
     load,
     marginal,
     new_work,
@@ -17,6 +16,7 @@ from mse.estimators.laplace.marginal import (
 )
 from mse.estimators.laplace.program import Program, from_engine, to_engine
 from operating_models.compiled import Array, Flags, Integers, inlined, inner, kernel
+from operating_models.formulas.arithmetic import dot_in_order
 
 _LONGEST_STEP = 1.0  # in any parameter
 _SHORTEST_SHARE = 1e-5  # of a step
@@ -76,7 +76,7 @@ def _cholesky(search: _Search, ridge: float) -> bool:
         held = _is_held(search, j)
         for k in range(j + 1):
             total = 0.0 if held or _is_held(search, k) else search.curvature[j, k]
-            total -= dot(factor[j, :k], factor[k, :k])
+            total -= dot_in_order(factor[j, :k], factor[k, :k])
             if k < j:
                 factor[j, k] = total / factor[k, k]
             elif held or total + ridge > 0.0:
@@ -103,8 +103,8 @@ def _aim(search: _Search) -> float:
         _cholesky(search, 0.0)
     for j in range(step.size):
         pull = 0.0 if _is_held(search, j) else -search.gradient[j]
-        step[j] = (pull - dot(factor[j, :j], step[:j])) / factor[j, j]
-    fall = dot(step, step)
+        step[j] = (pull - dot_in_order(factor[j, :j], step[:j])) / factor[j, j]
+    fall = dot_in_order(step, step)
     for j in range(step.size - 1, -1, -1):
         step[j] /= factor[j, j]
         for k in range(j):
@@ -148,8 +148,8 @@ def _learn(search: _Search) -> None:
         step[j] = search.trial[j] - search.theta[j]
         seen[j] = search.trial_gradient[j] - seen[j]
     for j in range(step.size):
-        expected[j] = dot(search.curvature[j], step)
-    along_expected, along_seen = dot(step, expected), dot(step, seen)
+        expected[j] = dot_in_order(search.curvature[j], step)
+    along_expected, along_seen = dot_in_order(step, expected), dot_in_order(step, seen)
     if not along_expected > 0.0:
         return
     if along_seen < 0.2 * along_expected:
@@ -183,7 +183,7 @@ def _advance(work: Work, search: _Search, fall: float, tolerance: float) -> bool
     _shorten(search)
     response(work, search.step, search.following)
     settled = _STATES_SHARE * max(tolerance, min(0.1 * fall, _LOOSEST_STATES))
-    share, start, slope = 1.0, search.status[_VALUE], dot(search.gradient, search.step)
+    share, start, slope = 1.0, search.status[_VALUE], dot_in_order(search.gradient, search.step)
     while share > _SHORTEST_SHARE:
         for j in range(search.step.size):
             moved = search.theta[j] + share * search.step[j]

@@ -6,10 +6,11 @@ yield is one in log CPUE. So every series is an index here.
 
 import math
 
-from mse.estimators.fitting.squares import add_priors, centre, dot, normal_equations
+from mse.estimators.fitting.squares import add_priors, centre, normal_equations
 from mse.estimators.production.model import EFFECTS, LOG_B1, LOG_K, ON_R, POWER, SUPPLY, F, Problem
 from mse.estimators.production.trajectory import differentiate, project
 from operating_models.compiled import Array, inlined, inner
+from operating_models.formulas.arithmetic import dot
 from operating_models.formulas.elementary import log
 from operating_models.formulas.surplus import Growth
 

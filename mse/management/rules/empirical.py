@@ -86,6 +86,6 @@ class IndexRatio(IndexRule):
 
     def advise(self, view: View, estimate: Estimate) -> Array:
         values, _ = self.latest(view, self.recent + self.earlier)
-        earlier, recent = values[:, : self.earlier], values[:, self.earlier :]
-        view.note("Recent mean over earlier mean", recent.mean(axis=1) / earlier.mean(axis=1))
-        return view.previous * recent.mean(axis=1) / earlier.mean(axis=1)
+        earlier, recent = (part.mean(axis=1) for part in np.hsplit(values, [self.earlier]))
+        view.note("Recent mean over earlier mean", recent / earlier)
+        return view.previous * recent / earlier

@@ -150,7 +150,8 @@ class HockeyStick(_TargetF):
         ssb = self._ssb(estimate)
         limit = self.limit.level(estimate.unfished, estimate.b_msy) if self.limit else 0.0
         # If the two levels meet or cross, the ramp is a step at the limit.
-        width = np.maximum(self._trigger(estimate) - limit, 1e-100)
+        trigger = self._trigger(estimate)
+        width = np.maximum(trigger - limit, 1e-100)
         ramp = np.clip(ssb - limit, 0.0, width) / width
         target = self.target(estimate)
         floor = self.floor_f_msy * estimate.f_msy if self.floor_f_msy else self.floor_f or 0.0
@@ -158,7 +159,7 @@ class HockeyStick(_TargetF):
         if self.close_below is not None:
             f *= ssb >= self.close_below.level(estimate.unfished, estimate.b_msy)
         view.note("SSB that the rule reads", ssb)
-        view.note("Trigger", self._trigger(estimate))
+        view.note("Trigger", trigger)
         view.note("Target F", target)
         if self.below_b_lim is not None:
             f = self._below_b_lim(self.below_b_lim, ssb, f, estimate)

@@ -18,16 +18,12 @@ from mse.readers.synthesis.layout import SURVEY, Fleet, Layout
 from mse.readers.synthesis.lengths import Lengths
 from mse.readers.synthesis.sections import AGAIN, Rows
 from operating_models.compiled import Array
+from operating_models.formulas.arithmetic import ratio
 from operating_models.formulas.netting import Netting, Sizes
 
 _ONE = np.ones((1, 1, 1, 1, 1))
 _SAME = 3e-5  # in six printed digits
 _NEXT_TO_NONE = 1e-4  # a share that is discarded, of whose fate six digits say nothing
-
-
-def _ratio(above: Array, below: Array, otherwise: Array | float) -> Array:
-    found = otherwise + np.zeros(np.broadcast_shapes(above.shape, below.shape))
-    return np.divide(above, below, out=found, where=below > 0.0)
 
 
 def _carried(rows: Rows | None, factor: str, layout: Layout) -> Array | None:
@@ -109,13 +105,13 @@ class Gear:
                 sizes.mean(at_length[:, None, :, None] * x) for x in (1.0, sizes.weight)
             )
         built = alone[-2:, None] * keyed
-        selected = built[1] * _ratio(self.selected[-2], built[0], 1.0)
+        selected = built[1] * ratio(self.selected[-2], built[0], 1.0)
         if np.allclose(selected, self.selected[-1], rtol=_SAME, atol=_SAME * selected.max()):
             return self
         weight = self.weight[-1]
         if self.at_length and not np.allclose(self.at_length[0], self.at_length[0][-1], _SAME, 0.0):
-            mean = _ratio(weighed, keyed, 0.0)
-            weight = mean[1] * _ratio(self.weight[-2], mean[0] * (self.weight[-2] > 0.0), 1.0)
+            mean = ratio(weighed, keyed, 0.0)
+            weight = mean[1] * ratio(self.weight[-2], mean[0] * (self.weight[-2] > 0.0), 1.0)
         return replace(
             self,
             selected=np.concatenate([self.selected[:-1], selected[None]]),
@@ -140,9 +136,9 @@ class Gear:
             keyed, weighed = (sizes.mean(selectivity * x)[..., None] for x in (1.0, sizes.weight))
             if self.sub_season is not None:
                 sizes = self.lengths.sizes(self.sub_season)
-            scale = _ratio(weight * keyed, weighed * (weight > 0.0), 1.0)
+            scale = ratio(weight * keyed, weighed * (weight > 0.0), 1.0)
             sizes = sizes._replace(weight=sizes.weight * scale)
-            found = Netting(sizes, selectivity * _ratio(selected, keyed, 0.0), *fate)
+            found = Netting(sizes, selectivity * ratio(selected, keyed, 0.0), *fate)
         if self.at_age is None:
             return found
         retention, mortality = (part[year][None, None, ..., None] for part in self.at_age)
@@ -160,5 +156,5 @@ def _at_length(rows: Rows | None, layout: Layout) -> tuple[Array, Array, Array] 
     if kept is None or dead is None:
         return selected, np.ones_like(selected), np.ones_like(selected)
     discarded = (selected - kept) * (selected - kept > _NEXT_TO_NONE * selected)
-    dying = _ratio(dead - kept, discarded, 1.0 if mortality is None else mortality)
-    return selected, np.minimum(_ratio(kept, selected, 1.0), 1.0), dying.clip(0.0, 1.0)
+    dying = ratio(dead - kept, discarded, 1.0 if mortality is None else mortality)
+    return selected, np.minimum(ratio(kept, selected, 1.0), 1.0), dying.clip(0.0, 1.0)

@@ -10,7 +10,7 @@ from mse.core.data import Data
 from mse.core.errors import InputError
 from mse.core.ledger import Ledger
 from mse.core.options import plain
-from mse.core.places import all_of
+from mse.core.places import all_of, counted
 from mse.core.timeline import Timeline
 from mse.observation.subject import RealSeries
 from mse.readers.synthesis.files import report_at
@@ -52,15 +52,11 @@ def _as_reported(keys: StructuredKeys, plan: Blueprint, kept: tuple[str, ...]) -
     return conditions_by_step(StructuredKeys.model_construct(**own), plan, Timeline(0, 0, 1))(0)
 
 
-def _counted(count: int, noun: str, plural: str = "") -> str:
-    return f"{count} {noun if count == 1 else plural or noun + 's'}"
-
-
 def _describe(run: Run, plan: Blueprint, gaps: dict[str, Array], ledger: Ledger) -> None:
     fleets = [name for name, fleet in plan.fleets.items() if not fleet.is_survey]
     ledger.say(
-        f"The run has ages 0 to {plan.ages[-1]}, {_counted(plan.calendar.durations.size, 'season')} and "
-        f"{_counted(len(plan.areas), 'area')}. Its groups are {all_of(plan.groups)}, and its fleets "
+        f"The run has ages 0 to {plan.ages[-1]}, {counted(plan.calendar.durations.size, 'season')} and "
+        f"{counted(len(plan.areas), 'area')}. Its groups are {all_of(plan.groups)}, and its fleets "
         f"{all_of(fleets)}. The future has the biology and selectivity of its reference points."
     )
     worst = max(float(gap.max()) for gap in gaps.values())
@@ -75,10 +71,10 @@ def _describe(run: Run, plan: Blueprint, gaps: dict[str, Array], ledger: Ledger)
         ledger.say(f"{text} To keep it, link a driver to recruitment.", doubtful=True)
 
 
-def _compare_points(run: Run, benchmark: Conditions, ledger: Ledger) -> None:
+def _compare_points(run: Run, benchmark: Conditions, spr0: Array, ledger: Ledger) -> None:
     if run.curve.lacking:
         return
-    curve = Recruitment.model_validate(run.curve.keys).curve(unfished(benchmark).ssb)
+    curve = Recruitment.model_validate(run.curve.keys).curve(spr0)
     stock = StructuredStock(
         1, lambda _: benchmark, curve, Catchability(np.ones(1)), Forcing({}, {}), 0
     )
@@ -106,10 +102,11 @@ def read_past(keys: StructuredKeys) -> Basis:
     years = replay.live_again(run, _as_reported(keys, plan, _OF_REPORTING))
     _describe(run, plan, replay.history_gaps(run, years), ledger)
     benchmark = _as_reported(keys, plan, ())
-    _compare_points(run, benchmark, ledger)
+    spr0 = unfished(benchmark).ssb
+    _compare_points(run, benchmark, spr0, ledger)
     data, series = real_data(run, years, ledger)
     names = "biomass", "ssb", "catch", "landings", "f", "recruits"
     record = {name: np.array([getattr(year, name) for year in years]) for name in names}
     last = replayed(years[-1].conditions, replay.opening_numbers(run, -1), years[-1].lived.fleet_f)
-    recruitment = run.year_classes, run.curve.keys["sigma"], unfished(benchmark).ssb
+    recruitment = run.year_classes, run.curve.keys["sigma"], spr0
     return Basis(data, ReportedPast(plan, years, record, last, series, *recruitment))
