@@ -2,8 +2,8 @@
 
 from collections.abc import Callable
 from dataclasses import dataclass, replace
-from functools import cached_property
-from typing import NamedTuple, Self
+from functools import cached_property, partial
+from typing import Self
 
 import numpy as np
 
@@ -19,6 +19,7 @@ from operating_models.formulas.recruitment import (
     recruits_batch,
 )
 from operating_models.formulas.reference import ReferencePoints
+from operating_models.formulas.undivided import live_undivided
 from operating_models.stock import Catchability, Forcing, Harvest
 from operating_models.structured_conditions import Conditions
 from operating_models.structured_year import StructuredYear
@@ -26,17 +27,37 @@ from operating_models.structured_year import StructuredYear
 _NO_CURVE = constant(np.ones(1))  # for a year whose recruits are given
 
 
-class StructuredState(NamedTuple):
+@dataclass(frozen=True)
+class StructuredState:
     numbers: Array  # (replicate, area, cell) before any of the year's recruits have settled
     recruits: Array  # (replicate, morph) the year classes that were spawned earlier and settle now
     past_ssb: tuple[Array, ...]  # of as many years as the longest delay, oldest first
-    biomass: Array
-    ssb: Array
+    look_ahead: Callable[[], StructuredYear]  # as far as spawning; most years never need it
+
+    @cached_property
+    def _sizes(self) -> tuple[Array, Array]:
+        year = self.look_ahead()
+        return year.biomass, year.ssb
+
+    @property
+    def biomass(self) -> Array:
+        return self._sizes[0]
+
+    @property
+    def ssb(self) -> Array:
+        return self._sizes[1]
 
 
 def _rows(conditions: Conditions) -> int:
     """How many replicates differ: 1 when they all agree."""
     return max(map(len, (*conditions.life, conditions.gear[0, 0], conditions.share)))
+
+
+def _kernel(conditions: Conditions) -> Callable[..., Lived]:
+    calendar = conditions.calendar
+    is_undivided = conditions.pattern.size == calendar.entry.size == 1
+    is_plain = is_undivided and calendar.delay[0] > 0 and not (calendar.entry[0] or calendar.pope)
+    return live_undivided if is_plain else live
 
 
 def _known(
@@ -46,7 +67,8 @@ def _known(
     ones, morphs = np.ones(len(numbers)), conditions.calendar.entry.size
     opening = Opening(numbers, np.ones((ones.size, morphs)), np.nan * ones, ones, ones)
     life, fleets = conditions.life, conditions.fleets(part)
-    return live(conditions.calendar, life, fleets, _NO_CURVE, opening, given, target, steady)
+    stock = conditions.calendar, life, fleets, _NO_CURVE
+    return _kernel(conditions)(*stock, opening, given, target, steady)
 
 
 def replayed(conditions: Conditions, numbers: Array, fleet_f: Array) -> StructuredYear:
@@ -169,8 +191,8 @@ class StructuredStock:
         calendar = conditions.calendar
         opening = Opening(*start, np.nan * ones if calendar.delay.all() else luck, m_factor, weight)
         target = np.array(target, dtype=float).reshape(self.replicates, -1)
-        fleets = conditions.fleets(part)
-        lived = live(calendar, conditions.life, fleets, self.curve, opening, given, target, False)
+        stock = calendar, conditions.life, conditions.fleets(part), self.curve
+        lived = _kernel(whole)(*stock, opening, given, target, False)
         if given != FLEET_F:
             lived = lived._replace(fleet_f=whole.crew.of_each_fleet(lived.fleet_f))
         return StructuredYear(whole, lived, ones, weight, part)
@@ -179,8 +201,8 @@ class StructuredStock:
         self, numbers: Array, recruits: Array, past_ssb: tuple[Array, ...], fleet_f: Array, t: int
     ) -> StructuredState:
         """Its SSB, if spawning is late, supposes that the fleets go on at `fleet_f`."""
-        year = self._lived((numbers, recruits), t, FLEET_F, fleet_f)
-        return StructuredState(numbers, recruits, past_ssb, year.biomass, year.ssb)
+        ahead = partial(self._lived, (numbers, recruits), t, FLEET_F, fleet_f)
+        return StructuredState(numbers, recruits, past_ssb, ahead)
 
     def recruit(
         self, survivors: Array, past_ssb: tuple[Array, ...], fleet_f: Array, t: int
@@ -201,9 +223,10 @@ class StructuredStock:
     def fish(
         self, state: StructuredState, t: int, harvest: Harvest
     ) -> tuple[StructuredYear, StructuredState]:
-        catchability = self.catchability.at(state.biomass, self.forcing, t)
+        size = np.ones(self.replicates) if self.catchability.power is None else state.biomass
+        catchability = self.catchability.at(size, self.forcing, t)
         given, target = QUOTA if harvest.is_yield else TARGET_F, harvest.as_f(catchability).amount
-        year = self._lived(state[:2], t, given, target, harvest.part)
+        year = self._lived((state.numbers, state.recruits), t, given, target, harvest.part)
         lived, parents = year.lived, (*state.past_ssb, year.ssb)
         after = self.recruit(lived.survivors, parents, lived.fleet_f, t + 1)
         return replace(year, catchability=catchability), after
