@@ -12,6 +12,7 @@ import numpy as np
 
 from operating_models.compiled import Array, Flags, Integers
 from operating_models.formulas.discards import Fates, Yield
+from operating_models.formulas.lengths import SizeLimit, Sizing
 from operating_models.formulas.life import Biology
 from operating_models.formulas.reference import ReferencePoints
 
@@ -108,6 +109,7 @@ class Anatomy(NamedTuple):
     areas: tuple[str, ...] = ()  # a stock that has any is a `DividedStock`, even with one
     seasons: int = 1
     idle_fleets: tuple[str, ...] = ()  # those that take no catch, and only lend a survey their gear
+    longest: float | None = None  # of its fish. A stock that has lengths lives as a `SizedYear`
 
 
 class Site(NamedTuple):
@@ -192,6 +194,22 @@ class DividedYear(AgedYear, Protocol):
         """The same year, which answers for that site alone."""
 
 
+class SizedYear(DividedYear, Protocol):
+    """What more a stock can show if its lengths are known. Answers are by (replicate, bin)."""
+
+    @property
+    def sizing(self) -> Sizing:
+        """It makes the keys below, and is the same object for as long as they hold."""
+
+    @property
+    def fate_of_catch(self) -> int: ...
+
+    def caught_at_length(self, fate: int, key: Array) -> Array: ...
+
+    def found_at_length(self, season: Season, key: Array) -> Array:
+        """By a survey, which has the gear of the site's fleet if it has one."""
+
+
 class Stock(Protocol):
     @property
     def reference(self) -> ReferencePoints: ...
@@ -214,3 +232,6 @@ class Stock(Protocol):
 class DividedStock(Stock, Protocol):
     def closing(self, closed: Flags) -> Self:
         """The same stock, with no fishing from now on where `closed` (season, area) says."""
+
+    def limiting(self, limit: SizeLimit) -> Self:
+        """The same stock, which must have lengths, with a minimum size from now on."""

@@ -11,6 +11,7 @@ from operating_models.compiled import Array, Flags
 from operating_models.formulas import peak
 from operating_models.formulas.allocation import FLEET_F, QUOTA, TARGET_F, Lived, Opening, live
 from operating_models.formulas.discards import Yield
+from operating_models.formulas.lengths import SizeLimit
 from operating_models.formulas.netting import WEIGHT
 from operating_models.formulas.recruitment import (
     Curve,
@@ -224,7 +225,7 @@ class StructuredStock:
         self, state: StructuredState, t: int, harvest: Harvest
     ) -> tuple[StructuredYear, StructuredState]:
         size = np.ones(self.replicates) if self.catchability.power is None else state.biomass
-        catchability = self.catchability.at(size, self.forcing, t)
+        catchability = self._catchability(size, t)
         given, target = QUOTA if harvest.is_yield else TARGET_F, harvest.as_f(catchability).amount
         year = self._lived((state.numbers, state.recruits), t, given, target, harvest.part)
         lived, parents = year.lived, (*state.past_ssb, year.ssb)
@@ -232,24 +233,31 @@ class StructuredStock:
         return replace(year, catchability=catchability), after
 
     def effort_for(self, f: Array, biomass: Array, t: int) -> Array:
-        return f / self.catchability.at(biomass, self.forcing, t)
+        return f / self._catchability(biomass, t)
+
+    def _catchability(self, biomass: Array, t: int) -> Array:
+        return self.catchability.at(biomass, self.forcing, t) * self.conditions(t).spared
 
     def foreseen(self, t: int) -> Self:
         return replace(self, forcing=self.forcing.foreseen(t))
 
-    def closing(self, closed: Flags) -> Self:
-        """With no fishing in these cells (season, area) from the reference year on.
-
-        The reference points stay those of the open fishery.
-        """
-        latest: list[Conditions] = []  # open, and then closed
+    def _managed(self, change: Callable[[Conditions], Conditions]) -> Self:
+        """From the reference year on. The reference points stay as they are."""
+        latest: list[Conditions] = []  # as usual, and then changed
 
         def conditions(t: int) -> Conditions:
             usual = self.conditions(t)
             if not latest or latest[0] is not usual:
-                latest[:] = usual, replace(usual, closed=closed)
+                latest[:] = usual, change(usual)
             return latest[t >= self.reference_year]
 
         stock = replace(self, conditions=conditions)
         vars(stock).update(baseline=self.baseline, reference=self.reference)
         return stock
+
+    def closing(self, closed: Flags) -> Self:
+        """With no fishing in these cells (season, area)."""
+        return self._managed(lambda usual: replace(usual, closed=closed))
+
+    def limiting(self, limit: SizeLimit) -> Self:
+        return self._managed(lambda usual: usual.with_limit(limit))

@@ -10,8 +10,10 @@ import numpy as np
 from operating_models.compiled import Array, Flags, Integers
 from operating_models.formulas.allocation import Fleets
 from operating_models.formulas.arithmetic import ratio
+from operating_models.formulas.cohorts import reported_f
 from operating_models.formulas.discards import Yield
-from operating_models.formulas.netting import CAUGHT, DEAD, KEPT, NUMBERS, WEIGHT
+from operating_models.formulas.lengths import SizeLimit, Sizing, limited
+from operating_models.formulas.netting import CAUGHT, DEAD, KEPT, NUMBERS, WEIGHT, gears
 from operating_models.formulas.seasons import Calendar, Life, edges_of, moment
 from operating_models.stock import Season
 
@@ -40,10 +42,34 @@ class Conditions:
     # pool F and M, so that the reported F is in proportion to effort.
     spread: Array = field(default_factory=lambda: np.ones((1, 1, 1, 1)))
     closed: Flags | None = None  # (season, area)
+    sizing: Sizing | None = None  # if the lengths at age are known
+    unlimited: "Conditions | None" = None  # these without their minimum size, if they have one
 
     @property
     def ages(self) -> int:
         return self.weight.shape[2] // self.calendar.entry.size
+
+    @property
+    def usual(self) -> "Conditions":
+        """Without any minimum size, which neither surveys nor the exploitable stock heed."""
+        return self.unlimited or self
+
+    def with_limit(self, limit: SizeLimit) -> "Conditions":
+        assert self.sizing is not None
+        nettings = [[limited(netting, limit) for netting in own] for own in self.sizing.nettings]
+        gear = gears(nettings, self.sizing.seasons, self.ages)
+        return replace(self, gear=gear, sizing=self.sizing._replace(limit=limit), unlimited=self)
+
+    @cached_property
+    def spared(self) -> Array:
+        """By replicate, what a minimum size leaves of the reported F that an effort exerts."""
+        if self.unlimited is None:
+            return np.ones(1)
+        now, before = (
+            reported_f((own.share[..., None] * own.f_at_age).sum(axis=1), self.fbar)
+            for own in (self.fleets(), self.unlimited.fleets())
+        )
+        return ratio(now, before, 1.0)
 
     def by_age(self, values: Array) -> Array:
         """From (replicate, ..., cell) to the sum by (replicate, age)."""
@@ -146,6 +172,8 @@ class Conditions:
         It weights the selectivities of an area's fleets by their shares, to a maximum of 1. An area
         with no fleet takes them all. Closures make no difference.
         """
+        if self.unlimited is not None:
+            return self.unlimited.exploitable
         shares = self.share[..., None] * (self.pattern.max(axis=1) > 0.0)
         shares = np.where(shares.any(axis=1, keepdims=True), shares, self.share[..., None])
         mixed = np.zeros(1)

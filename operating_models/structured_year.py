@@ -14,6 +14,7 @@ from operating_models.formulas import cohorts
 from operating_models.formulas.allocation import Lived
 from operating_models.formulas.arithmetic import ratio
 from operating_models.formulas.discards import Fates, Yield
+from operating_models.formulas.lengths import Sizing, at_length
 from operating_models.formulas.life import Biology
 from operating_models.formulas.netting import CAUGHT, DEAD, KEPT, NUMBERS, WEIGHT
 from operating_models.formulas.pooling import add_present, taken
@@ -183,7 +184,7 @@ class StructuredYear:
 
     def _selected(self, measure: int) -> Array:
         """What the site's fleet would keep, in the areas that it fishes."""
-        gear, pattern, fleet = self.conditions.gear, self.conditions.pattern, self.site.fleet
+        gear, pattern, fleet = self.conditions.usual.gear, self.conditions.pattern, self.site.fleet
         return gear[KEPT, measure, :, fleet, :, None] * (pattern[fleet].max(axis=0) > 0.0)[:, None]
 
     def numbers_in(self, season: Season, selectivity: Array | None = None) -> Array:
@@ -211,3 +212,31 @@ class StructuredYear:
             own = replace(self.conditions, pattern=there._pattern, closed=None).fleets().f_at_age
             f = cohorts.reported_f(cohorts.f_at_age(self.lived.fleet_f, own), self.conditions.fbar)
         return self.catchability * there.catch / np.where(f > 0.0, f, np.nan)
+
+    @property
+    def sizing(self) -> Sizing:
+        assert self.conditions.sizing is not None
+        return self.conditions.sizing
+
+    @property
+    def fate_of_catch(self) -> int:
+        return self.conditions.fate
+
+    def caught_at_length(self, fate: int, key: Array) -> Array:
+        rates = self.lived.fleet_f[:, :, None, None] * self._pattern
+        return at_length(rates, self.lived.exposed, self.conditions.gear[fate, NUMBERS], key)
+
+    def found_at_length(self, season: Season, key: Array) -> Array:
+        (area, fleet, _, _), lived, conditions = self.site, self.lived, self.conditions
+        fish = np.zeros_like(lived.numbers)
+        for own, share, start, end in conditions.stretches(season):
+            z = lived.z[:, own]
+            during = ratio(-np.expm1(-z * (end - start)), z * (end - start), 1.0)
+            fish[:, own] = share * lived.numbers[:, own] * np.exp(-z * start) * during
+        rates, gear = np.ones((1, 1, *fish.shape[1:3])), np.ones((1, *key.shape[1:4]))
+        if fleet is not None:
+            rates *= conditions.pattern[fleet].max(axis=0) > 0.0
+            gear, key = (x[:, [fleet]] for x in (conditions.usual.gear[KEPT, NUMBERS], key))
+        if area is not None:
+            rates[..., np.arange(rates.shape[3]) != area] = 0.0
+        return at_length(rates, fish, np.ascontiguousarray(gear), np.ascontiguousarray(key))

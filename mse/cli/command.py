@@ -106,7 +106,12 @@ def check(scenario: ScenarioFile, settings: Settings = None) -> None:
     """Validate a scenario and its data without running it."""
     with display.announcing_compilation():
         plan = mse.check(scenario, set=_changes(settings))
-    print(*filter(None, [plan.read, repr(plan), f"{scenario} is valid."]), sep="\n")
+    if plan.read:
+        print(plan.read)
+    if (derived := plan.derived) is not None:
+        print("At the medians of any distributions, the first scenario's stock has:")
+        display.show_table(derived.map("{:.6g}".format))
+    print(repr(plan), f"{scenario} is valid.", sep="\n")
     display.show_warnings(plan.warnings)
 
 

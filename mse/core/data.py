@@ -37,6 +37,36 @@ class Index:
         return self.first_age + np.arange(self.values.shape[2])
 
 
+@dataclass(frozen=True)
+class Lengths:
+    """Samples of the lengths of a catch or a survey."""
+
+    lower: Array  # of each class, in rising order
+    counts: Array  # (replicate, year, class), NaN in a year with no sample
+    by_midpoint: bool = False  # whether a user's table names each class by its middle
+
+    @property
+    def middle(self) -> Array:
+        """The last class is taken to be as wide as the one before."""
+        widths = np.diff(self.lower)
+        return self.lower + 0.5 * np.append(widths, widths[-1])
+
+    @property
+    def labels(self) -> Array:
+        return self.middle if self.by_midpoint else self.lower
+
+
+class LifeValues(NamedTuple):
+    """The medians of a stock's life history."""
+
+    l_inf: float
+    k: float
+    natural_mortality: float  # of the adults
+    l50: float
+    l95: float
+    a50: float
+
+
 class Assumptions(NamedTuple):
     """What an assessment is told of a simulated stock, unless its options say otherwise."""
 
@@ -50,6 +80,7 @@ class Assumptions(NamedTuple):
     sam_fleets: tuple[str, ...] = ()  # the surveys that the file has rows for
     idle_sam_config: str | None = None  # a model.cfg that lies with its data, but did not shape it
     unknown_catches: tuple[int, ...] = ()  # real years whose catch SPiCT took as missing
+    life_history: LifeValues | None = None
 
 
 @dataclass(frozen=True)
@@ -69,8 +100,10 @@ class Data:
     early: "Data | None" = None  # the year after these, with only the surveys that have arrived
     landings: Array | None = None  # the part of the catch that is kept, if some is discarded
     fates: Fates | None = None  # of the catch at age, if some is discarded
+    lengths: Mapping[str, Lengths] = field(default_factory=dict)
 
     def __post_init__(self) -> None:
+        object.__setattr__(self, "lengths", Named(self.lengths, "sample of lengths"))
         for table in ("indices", "covariates", "leads", "outlook"):
             kind = "index" if table == "indices" else "covariate"
             object.__setattr__(self, table, Named(getattr(self, table), kind))
@@ -126,6 +159,7 @@ class Data:
             catch_at_age=None if self.catch_at_age is None else change(self.catch_at_age),
             landings=None if self.landings is None else change(self.landings),
             fates=self.fates and Fates._make(map(change, self.fates)),
+            lengths={n: replace(own, counts=change(own.counts)) for n, own in self.lengths.items()},
         )
 
     def _early(self, t: int) -> "Data | None":
@@ -148,7 +182,11 @@ class Data:
         With `early`, it is as known a little later, when the in-year surveys have been made.
         """
         count = max(count, 0)
-        known = self.map(lambda values: values[:, :count].copy())
+        known = replace(self, lengths={}).map(lambda values: values[:, :count].copy())
+        # These are too many to copy each year.
+        lengths = {n: replace(own, counts=own.counts[:, :count]) for n, own in self.lengths.items()}
+        for own in lengths.values():
+            own.counts.flags.writeable = False
         for index in known.indices.values():
             index.values[:, max(count - index.lag, 0) :] = np.nan
         biology = self.biology and Biology(*(part[:, :count].copy() for part in self.biology))
@@ -158,9 +196,8 @@ class Data:
         }
         ahead = self._early(count) if count < self.years.size else self.early
         years = self.years[:count].copy()
-        return replace(
-            known, years=years, biology=biology, outlook=outlook, early=ahead if early else None
-        )
+        known = replace(known, years=years, biology=biology, outlook=outlook, lengths=lengths)
+        return replace(known, early=ahead if early else None)
 
     def with_early(self) -> Self:
         """With the early year, if there is one, as a last year in which the rest is missing."""

@@ -103,6 +103,33 @@ class Uniform(_Continuous):
         return self.low * (self.high / self.low) ** p
 
 
+class Beta(_Continuous):
+    """A beta distribution, for a share between 0 and 1."""
+
+    distribution: Literal["beta"]
+    mean: float = Field(gt=0, lt=1, description="Before any truncation.")
+    sd: Positive = Field(description="Standard deviation.")
+
+    @property
+    def _shapes(self) -> tuple[float, float]:
+        most = math.sqrt(self.mean * (1.0 - self.mean))
+        if self.sd >= most:
+            raise BadKey("sd", f"should be below {most:.3g} with this mean.")
+        size = (most / self.sd) ** 2 - 1.0
+        return self.mean * size, (1.0 - self.mean) * size
+
+    @property
+    def support(self) -> tuple[float, float]:
+        low, high = super().support
+        return max(low, 0.0), min(high, 1.0)
+
+    def _cdf(self, x: float) -> float:
+        return float(special.betainc(*self._shapes, min(max(x, 0.0), 1.0)))
+
+    def _inverse(self, p: Array) -> Array:
+        return special.betaincinv(*self._shapes, p)
+
+
 class Choice(Options):
     """One of a list of values."""
 
@@ -125,7 +152,7 @@ class Choice(Options):
         return np.array(self.values)[np.searchsorted(edges, p * edges[-1])]
 
 
-Distribution = Normal | Lognormal | Uniform | Choice
+Distribution = Normal | Lognormal | Uniform | Beta | Choice
 Number = Annotated[float | Distribution, Either()]
 
 
@@ -149,7 +176,7 @@ def within(low: float, high: float, ends: str = "[]") -> AfterValidator:
 
     def check(value: float | Distribution) -> float | Distribution:
         smallest, largest = support(value)
-        if isinstance(value, Normal | Lognormal):
+        if isinstance(value, Normal | Lognormal | Beta):
             kept = max(smallest, least), min(largest, most)
             if value.mass(*kept) >= 0.99 * value.mass(smallest, largest):
                 return value.model_copy(update={"low": kept[0], "high": kept[1]})
@@ -168,6 +195,7 @@ Value = Annotated[Number, within(-math.inf, math.inf, "()")]
 PositiveValue = Annotated[Number, within(0.0, math.inf, "()")]
 NonNegativeValue = Annotated[Number, within(0.0, math.inf, "[)")]
 FractionValue = Annotated[Number, within(0.0, 1.0)]
+OpenShare = Annotated[Number, within(0.0, 1.0, "()")]
 Spread = Annotated[Number, within(0.0, 5.0)]
 Correlation = Annotated[Number, within(-1.0, 1.0, "()")]
 
@@ -190,6 +218,15 @@ def draw(spec: _Spec, key: str, uniform: Callable[[str], Array], drawn: dict[str
     elif isinstance(spec, list):
         result = [draw(part, f"{key}.{i}", uniform, drawn) for i, part in enumerate(spec)]
     return result
+
+
+def at_medians(spec: _Spec) -> _Spec:
+    """As `draw`, for one replicate that has the median of each distribution."""
+    return draw(spec, "", lambda _: np.array([0.5]), {})
+
+
+def quantiles(value: float | Distribution, p: Array) -> Array:
+    return np.full(p.shape, value) if isinstance(value, int | float) else value.quantile(p)
 
 
 def refuse_distributions(spec: Options) -> None:

@@ -17,7 +17,7 @@ from mse.observation.sites import seen_from
 from mse.performance.catalogue import Catalogue
 from mse.performance.scoring import score
 from mse.results.pieces import Chunk, by_procedure
-from mse.results.variables import MOST_SAMPLED, SAMPLE_PREFIX, VARIABLES, describe
+from mse.results.variables import MOST_SAMPLED, OF_CONDITIONING, SAMPLE_PREFIX, VARIABLES, describe
 from mse.scenario.extrapolation import withholding
 from mse.scenario.schema import Scenario
 from mse.scenario.world import Case, World, make_world
@@ -175,4 +175,5 @@ def run_chunk(case: Case, replicates: range) -> Chunk:
     scores = score(by_procedure(variables), years, scenario.performance, names)
     if scenario.output.trajectories:
         return Chunk(variables | scores, ages)
+    scores |= {name: variables[name] for name in OF_CONDITIONING if name in variables}
     return Chunk(_sample(variables, max(MOST_SAMPLED - replicates.start, 0)) | scores, None)

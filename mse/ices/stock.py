@@ -5,7 +5,7 @@ from typing import Any, Self
 
 import numpy as np
 
-from mse.core.distributions import draw
+from mse.core.distributions import at_medians
 from mse.core.errors import BadKey, under
 from mse.core.options import validate
 from mse.core.streams import Streams
@@ -45,8 +45,7 @@ def _model(case: Case, options: Ices) -> AgeStructuredModel:
     keys["resample"] = [
         part for part in options.resample if part == "biology" or not fleet_is_given
     ]
-    at_medians = draw(model.at_best_fit(), "", lambda _: np.array([0.5]), {})
-    return at_medians.model_copy(update=keys | {"max_f": _NO_CAP})
+    return at_medians(model.at_best_fit()).model_copy(update=keys | {"max_f": _NO_CAP})
 
 
 @dataclass(frozen=True)

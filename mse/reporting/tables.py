@@ -9,6 +9,7 @@ from mse.estimators.base import Assessment
 from mse.performance.intervals import share
 from mse.performance.metrics import Metric
 from mse.performance.wording import exact, number, percent, rarity
+from mse.results.conditioning import conditioning_warnings
 from mse.results.finished import Results
 from mse.results.headline import with_ends
 from mse.scenario.keys import show
@@ -16,7 +17,7 @@ from mse.tuning.result import Tuning
 
 
 def run_warnings(results: Results) -> list[str]:
-    found = results.data.attrs["warnings"].splitlines()
+    found = [*results.data.attrs["warnings"].splitlines(), *conditioning_warnings(results.data)]
     worst = results.summary.groupby("procedure", sort=False)
     for column, least, text in (
         ("fit_failure_rate", 0.01, "failed, and the fallback set the quota"),

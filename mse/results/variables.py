@@ -64,7 +64,12 @@ VARIABLES = {
     "msy": Variable(("replicate",), BIOMASS, "true maximum sustainable yield"),
     "f_msy_landings": Variable(("replicate",), "1/year", "true F at the most sustainable landings"),
     "msy_landings": Variable(("replicate",), BIOMASS, "true maximum sustainable landings"),
+    "opening_depletion": Variable(("replicate",), "1", "true depletion as history ends"),
+    "depletion_missed": Variable(("replicate",), "1", "1 if that is not the one asked for", "i1"),
+    "size_unfitted": Variable(("replicate",), "1", "1 if the indices gave the stock no size", "i1"),
 }
+# A run that keeps only summaries has these too, so that it can warn of them.
+OF_CONDITIONING = ("opening_depletion", "depletion_missed", "size_unfitted")
 VARIABLES |= {
     SAMPLE_PREFIX + name: VARIABLES[name]._replace(dims=("procedure", SAMPLED, "year"))
     for name in ("catch", "landings", "ssb", "f")

@@ -7,6 +7,8 @@ from itertools import islice
 from pathlib import Path
 from typing import Any
 
+import pandas as pd
+
 from mse.core.errors import BadKey, InputError, under
 from mse.core.options import plain, validate
 from mse.core.places import counted
@@ -81,6 +83,11 @@ class Plan:
         own = ((n, [x for x in text.splitlines() if x not in shared]) for n, text in said)
         parts = [("The runs and their weights", [self._runs]), ("Every run", shared), *own]
         return "\n".join(f"{name}: " + "\n".join(lines) for name, lines in parts if lines)
+
+    @property
+    def derived(self) -> pd.DataFrame | None:
+        """By age, what the first scenario's life history comes to at its median."""
+        return self.scenario.operating_model.derived_at_age(self.cases[0].timeline)
 
     @property
     def _runs(self) -> str:
@@ -189,6 +196,7 @@ def _statements(case: Case) -> Iterator[tuple[str, str]]:
     if case.basis is not None and (ledger := case.basis.data.ledger) is not None:
         ledger.use(*case.scenario.observation.environment)  # their real values are the past's
         yield case.swept.get(sweeps.RUN) or Path(model.data).name, ledger.statement
+    yield from model.statements(case.timeline)
     for driver in model.environment.values():
         if isinstance(driver, FromFile):
             yield Path(driver.file).name, driver.statement(case.timeline)

@@ -15,10 +15,10 @@ from mse.management.manager import Decision
 from mse.observation.observer import Observer, make_observer
 from mse.scenario.keys import Table
 from mse.scenario.schema import Scenario
-from mse.stocks.base import Basis, Start
-from mse.stocks.history import History
+from mse.stocks.base import Basis, OperatingModel, Start
+from mse.stocks.depletion import depleted, depletion_reached
 from operating_models.compiled import Array
-from operating_models.stock import State
+from operating_models.stock import Harvest, State
 
 HISTORY = ("biomass", "ssb", "catch", "f")
 
@@ -57,7 +57,7 @@ class World:
 
 
 def _past(
-    history: History | None,
+    harvests: list[Harvest],
     start: Start,
     states: deque[State],
     observer: Observer,
@@ -72,14 +72,25 @@ def _past(
     past = {name: np.empty((years, replicates)) for name in names}
     for name in past.keys() & start.past.keys():
         past[name][:] = start.past[name]
-    if history:
-        decisions = [Decision(harvest) for harvest in history.harvests(replicates)]
+    if harvests:
+        decisions = [Decision(harvest) for harvest in harvests]
         for turn in cycle(
             start.stock, states, range(years), lambda t, _: decisions[t], None, observer
         ):
             for name in names:
                 past[name][turn.t] = getattr(turn.year, name)
     return past
+
+
+def _begun(
+    model: OperatingModel, basis: Basis | None, streams: Streams
+) -> tuple[Start, list[Harvest]]:
+    """The stock, and any fishing that it has yet to live through before management."""
+    history = None if basis else model.past_fishing
+    harvests = history.harvests(len(streams.replicates)) if history else []
+    if harvests and model.depletion is not None:
+        return depleted(model, lambda own: own.build(None, streams), harvests)
+    return model.build(basis, streams), harvests
 
 
 def make_world(
@@ -98,7 +109,7 @@ def make_world(
         for key in ("operating_model", "observation", "implementation")
     )
     with under("operating_model"):
-        start = model.build(case.basis, streams)
+        start, harvests = _begun(model, case.basis, streams)
     with under("observation"):
         observer = make_observer(observation, start.subject, streams)
     procedures = scenario.procedures.values()
@@ -106,9 +117,12 @@ def make_world(
     if not (is_wanted or any(procedure.reads_data for procedure in procedures)):
         observer = observer.fork(detailed=False)
     states = deque([start.state], maxlen=max(procedure.data_lag for procedure in procedures))
-    past = _past(model.history, start, states, observer, streams)
+    past = _past(harvests, start, states, observer, streams)
     compliance = implementation.compliance(streams)
-    return World(streams, start, states, observer, compliance, past, drawn | dict(start.parameters))
+    parameters = drawn | dict(start.parameters)
+    if model.depletion is not None:
+        parameters |= depletion_reached(model.depletion, start.stock, states[-1])
+    return World(streams, start, states, observer, compliance, past, parameters)
 
 
 def at_best_fit(case: Case, always_observe: bool = False) -> World:

@@ -69,6 +69,9 @@ class CohortKeys(OperatingModel):
         if ages and not 1 <= ages[1] - ages[0] < MOST_AGES:
             raise BadKey("ages", f"there must be between 2 and {MOST_AGES} ages.")
 
+    def resized(self, factor: Array) -> Self:
+        return self.model_copy(update={"recruitment": self.recruitment.resized(factor)})
+
     def fbar(self, ages: Integers) -> slice:
         return positions(self.fbar_ages, ages, "fbar_ages") if self.fbar_ages else slice(0, 0)
 

@@ -1,14 +1,15 @@
 """What every kind of operating model shares."""
 
-from collections.abc import Mapping, Sequence
+from collections.abc import Iterator, Mapping, Sequence
 from dataclasses import dataclass, field
 from typing import Annotated, Any, ClassVar, NamedTuple, Self
 
 import numpy as np
+import pandas as pd
 from pydantic import Field, model_validator
 
 from mse.core.data import Data
-from mse.core.distributions import Number, PositiveValue, values, within
+from mse.core.distributions import Number, OpenShare, PositiveValue, values, within
 from mse.core.errors import BadKey
 from mse.core.ledger import RowChoice
 from mse.core.options import Options
@@ -16,7 +17,7 @@ from mse.core.streams import Streams
 from mse.core.timeline import Timeline
 from mse.observation.subject import Subject
 from mse.stocks.environment import Driver
-from mse.stocks.history import History
+from mse.stocks.history import RISING_F, History
 from operating_models.compiled import Array, Flags
 from operating_models.formulas.reference import ReferencePoints
 from operating_models.stock import Catchability, State, Stock
@@ -57,6 +58,11 @@ class OperatingModel(Options):
     chunk_size: ClassVar[int] = 2**31  # the most replicates that should be stepped together
 
     history: History | None = Field(None, description="Simulated fishing before the first year.")
+    depletion: OpenShare | None = Field(
+        None,
+        description="SSB over the unfished SSB as history ends. The history's F or effort is scaled to "
+        "reach it, or with catches the size of the stock.",
+    )
     start_year: int = Field(1, description="The number of the first projected year.")
     max_f: float = Field(3.0, gt=0, le=100, description="The fleets cannot exert more than this.")
     catchability: PositiveValue = Field(1.0, description="F per unit of effort.")
@@ -73,6 +79,39 @@ class OperatingModel(Options):
         if getattr(self, "data", None) is None:
             self.refuse("where", because="there are no data to choose from.")
         return self
+
+    @property
+    def has_a_fitted_past(self) -> bool:
+        return getattr(self, "data", None) is not None
+
+    @model_validator(mode="after")
+    def _can_be_depleted(self) -> Self:
+        if self.has_a_fitted_past:
+            self.refuse("depletion", because="the fit to the data decides it.")
+        return self
+
+    @property
+    def past_fishing(self) -> History | None:
+        """That of a stock with no data."""
+        if self.history is None and self.depletion is not None:
+            return History.model_validate(RISING_F)
+        return self.history
+
+    def resized(self, factor: Array) -> Self:
+        """From parameters that have been drawn, a stock that is so many times as large."""
+        raise NotImplementedError
+
+    def statements(self, timeline: Timeline) -> Iterator[tuple[str, str]]:
+        """Keys from which something was derived, and what that was."""
+        if self.depletion is not None and not (self.history or getattr(self, "data", None)):
+            years = RISING_F["years"]
+            yield (
+                "depletion",
+                f"With no history given, F rises evenly for {years} years to reach it.",
+            )
+
+    def derived_at_age(self, timeline: Timeline) -> pd.DataFrame | None:
+        return None
 
     @model_validator(mode="after")
     def _links_reach_this_stock(self) -> Self:
@@ -100,7 +139,8 @@ class OperatingModel(Options):
     def timeline(self, basis: Basis | None, horizon: int) -> Timeline:
         if basis is not None:
             return Timeline(int(basis.data.years[-1]) + 1, basis.data.years.size, horizon)
-        return Timeline(self.start_year, self.history.length if self.history else 0, horizon)
+        history = self.past_fishing
+        return Timeline(self.start_year, history.length if history else 0, horizon)
 
     def build(self, basis: Basis | None, streams: Streams) -> Start:
         """Make the stock from parameters that have already been drawn."""

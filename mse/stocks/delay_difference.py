@@ -113,6 +113,9 @@ class DelayDifferenceModel(OperatingModel):
         posterior = self._fit.sampled(data, POSTERIOR_DRAWS, POSTERIOR_SEED)
         return Basis(data, (self._fit, best, posterior.thetas), posterior.warnings)
 
+    def resized(self, factor: Array) -> Self:
+        return self.model_copy(update={"recruitment": self.recruitment.resized(factor)})
+
     def _start(
         self, life: delay.Life, curve: Curve, pool: delay.Pool, q: Catchability, streams: Streams
     ) -> Start:

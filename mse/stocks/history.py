@@ -8,6 +8,7 @@ from pydantic import Field, model_validator
 from mse.core.distributions import NonNegativeValue, columns, values
 from mse.core.errors import BadKey
 from mse.core.options import Either, Options
+from operating_models.compiled import Array
 from operating_models.stock import Harvest
 
 
@@ -59,3 +60,14 @@ class History(Options):
             start, end = map(values, ends)
             table = start + np.linspace(0.0, 1.0, self.length)[:, None] * (end - start)
         return [Harvest(unit, amount) for amount in table * np.ones(replicates)]
+
+
+# Only its shape counts, since it is scaled to reach a depletion.
+RISING_F = {"years": 50, "f": {"from": 0.004, "to": 0.2}}
+
+
+def rescaled(size: Any, factor: Array, key: str) -> Array:
+    """A drawn key that gives a stock its size, which its catches have overruled."""
+    if isinstance(size, np.ndarray):
+        raise BadKey(key, "cannot be a distribution: the catches decide the size. Give a number.")
+    return size * factor

@@ -1,6 +1,6 @@
 """Two stocks that mix."""
 
-from typing import Annotated, Any, Literal
+from typing import Annotated, Any, Literal, Self
 
 import numpy as np
 from pydantic import Field
@@ -19,6 +19,7 @@ from mse.core.streams import Streams
 from mse.observation.subject import Subject
 from mse.stocks.base import Basis, OperatingModel, Start
 from mse.stocks.environment import drive
+from mse.stocks.history import rescaled
 from operating_models.compiled import Array
 from operating_models.mixing import MixingState, MixingStock, Stocks
 from operating_models.stock import Anatomy, Forcing
@@ -46,6 +47,10 @@ class MixingModel(OperatingModel):
     )
     sigma: Spread = Field(0.0, description="Of each stock's own log process error.")
     rho: Correlation = Field(0.0, description="Its correlation from year to year.")
+
+    def resized(self, factor: Array) -> Self:
+        sizes = self.k if isinstance(self.k, list) else [self.k] * 2
+        return self.model_copy(update={"k": [rescaled(k, factor, "k") for k in sizes]})
 
     def build(self, basis: Basis | None, streams: Streams) -> Start:
         everyone, timeline = np.ones((len(streams.replicates), 2)), streams.timeline

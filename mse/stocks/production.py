@@ -19,6 +19,7 @@ from mse.estimators.spict.estimator import Spict
 from mse.observation.subject import Subject
 from mse.stocks.base import Basis, OperatingModel, Start
 from mse.stocks.environment import drive
+from mse.stocks.history import rescaled
 from mse.stocks.pooled_history import (
     POSTERIOR_DRAWS,
     POSTERIOR_SEED,
@@ -111,6 +112,9 @@ class ProductionModel(OperatingModel):
             posterior, pool = self._fit.sampled(model, batch, POSTERIOR_DRAWS, POSTERIOR_SEED)
             warnings = posterior.warnings
         return Basis(data, (model, batch, best, pool), warnings)
+
+    def resized(self, factor: Array) -> Self:
+        return self.model_copy(update={"k": rescaled(self.k, factor, "k")})
 
     def _stock(
         self, r: Array, k: Array, catchability: Catchability, streams: Streams

@@ -20,6 +20,7 @@ from mse.core.errors import BadKey
 from mse.core.options import Either, Options, Positive
 from mse.core.streams import Streams
 from mse.estimators.stock_recruit import FEWEST_PAIRS, RivalCurve, fit_curve
+from mse.stocks.history import rescaled
 from mse.stocks.recruitment_fit import (
     FittedRecruitment,
     YearClasses,
@@ -52,6 +53,7 @@ class Recruitment(Options):
     b: PositiveValue | None = Field(None, description="The curve's density dependence.")
     c: PositiveValue | None = Field(None, description="The exponent of a Shepherd curve.")
     r0: PositiveValue | None = Field(None, description="Recruits of the unfished stock.")
+    unfished: PositiveValue | None = Field(None, description="Or its SSB, in place of r0.")
     steepness: Annotated[Number, within(0.2, np.inf, "()")] | None = Field(
         None, description="Share of r0 that a fifth of the unfished SSB gives."
     )
@@ -86,7 +88,7 @@ class Recruitment(Options):
         if self.type != "shepherd":
             self.refuse("c", because="only a Shepherd curve has it.")
         if self.fit:
-            self.refuse("a", "b", "r0", because="it is fitted.")
+            self.refuse("a", "b", "r0", "unfished", because="it is fitted.")
             if self.type == "logistic":
                 raise BadKey("fit", "cannot apply: a logistic curve is given by a and b.")
             if self.type == "hockey_stick":
@@ -99,12 +101,15 @@ class Recruitment(Options):
             self.refuse("rho", because="there is no error to correlate. Set sigma too.")
             self.refuse("clip", because="there is no error to clip. Set sigma too.")
         if self.type in ("hockey_stick", "logistic"):
-            self.refuse("r0", "steepness", because="this curve is given by a and b.")
-        if not self.given("r0", "steepness"):
+            self.refuse("r0", "unfished", "steepness", because="this curve is given by a and b.")
+        if not self.given("r0", "unfished", "steepness"):
             self.require("a", "b", because="Give a and b, or r0 and steepness.")
             return self
         self.refuse("a", "b", because="give a and b, or r0 and steepness, but not both.")
-        self.require("r0", "steepness", because="r0 and steepness go together.")
+        if self.unfished is not None:
+            self.refuse("r0", because="unfished gives the stock its size.")
+        size = "r0" if self.unfished is None else "unfished"
+        self.require(size, "steepness", because=f"{size} and steepness go together.")
         return self._steepness_in_range()
 
     @property
@@ -134,13 +139,21 @@ class Recruitment(Options):
         if not (spr0 > 0.0).all():
             raise BadKey("", "the stock has no spawners. Check its weight and maturity.")
         c = values(1.0 if self.c is None else self.c)
-        if self.r0 is not None:
-            curve = recruitment.from_steepness(
-                self.type, values(self.r0), values(self.steepness), spr0, c
-            )
+        if self.steepness is not None:
+            r0 = values(self.unfished) / spr0 if self.r0 is None else values(self.r0)
+            curve = recruitment.from_steepness(self.type, r0, values(self.steepness), spr0, c)
         else:
             curve = recruitment.make_curve(self.type, values(self.a), values(self.b), c)
         return self.completed(curve, spr0)
+
+    def resized(self, factor: Array) -> Self:
+        """The drawn curve of a stock that is so many times as large."""
+        [key, *_] = self.given("r0", "unfished", "b")
+        is_inverse = key == "b" and self.type in ("beverton_holt", "ricker")
+        own = 1.0 / factor if is_inverse else factor
+        return self.model_copy(
+            update={key: rescaled(getattr(self, key), own, f"recruitment.{key}")}
+        )
 
     def fitted_years(self, classes: YearClasses) -> tuple[Flags, Flags]:
         """Which year classes lie within `fit_years`, and which of those are not omitted."""

@@ -92,6 +92,8 @@ def live_undivided(
         at_age = fleets.f_at_age[_own(fleets.f_at_age, i), 0]
         fleet_f[i, 0], f[i] = own, own * headline_f(at_age, fleets.fbar_start, fleets.fbar_stop)
         caught[i] = own * dot(exposed, counted, ages)
-        ssb[i] = opening.weight_factor[i] * dot(spare, life.fecundity[_own(life.fecundity, i)], ages)
+        ssb[i] = opening.weight_factor[i] * dot(
+            spare, life.fecundity[_own(life.fecundity, i)], ages
+        )
     recruits = opening.recruits.copy()
     return Lived(all_numbers, all_z, all_exposed, survivors, recruits, fleet_f, f, caught, ssb)

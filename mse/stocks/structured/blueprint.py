@@ -8,6 +8,7 @@ import numpy as np
 from mse.core.distributions import columns
 from mse.core.errors import BadKey, position
 from mse.stocks.structured.keys import StructuredKeys
+from mse.stocks.structured.life_history import LifeHistory
 from operating_models.compiled import Array, Integers
 from operating_models.formulas.netting import Netting, Sizes
 from operating_models.formulas.seasons import Calendar, edges_of, moment
@@ -112,11 +113,23 @@ def _settlement(keys: StructuredKeys, kinds: list[tuple[str, int]], timing: Arra
     return found
 
 
+def _living(
+    keys: StructuredKeys, life: LifeHistory, ages: Integers, spawning_time: float
+) -> tuple[Morph, Netting]:
+    """Its fish have the size of the time of spawning all year."""
+    sizes = life.sizes(ages + spawning_time)
+    weight = sizes.mean(sizes.weight)
+    m = BLANK if keys.natural_mortality is not None else life.natural_mortality(ages)[:, None, None]
+    morph = Morph("", m, weight, sizes, weight[:, 0] * life.maturity(ages + spawning_time), True)
+    return morph, Netting(sizes, life.selectivity(ages)[:, None, :, None], ALL, ALL)
+
+
 def stated(keys: StructuredKeys) -> Blueprint:
     """Each group has a morph for each season in which recruits settle, and those of a later one are
     younger by as much."""
-    assert keys.ages is not None
-    ages, durations = np.arange(keys.ages[0], keys.ages[1] + 1), keys.durations
+    (youngest, oldest), life = keys.age_range, keys.life_history
+    ages, durations = np.arange(youngest, oldest + 1), keys.durations
+    time = life.spawning_time if life and not keys.given("spawning_time") else keys.spawning_time
     seasons, starts, areas = durations.size, edges_of(durations)[:-1], tuple(keys.areas) or ("",)
     timing = by_season(keys.settlement or [1.0] + [0.0] * (seasons - 1), seasons, "settlement")
     kinds = [(name, s) for name in keys.groups or [""] for s in np.flatnonzero(timing).tolist()]
@@ -124,12 +137,14 @@ def stated(keys: StructuredKeys) -> Blueprint:
     for group, season in kinds:
         at_start, in_middle, at_spawning = (
             _sizes(keys, group, ages + times[:, None] - starts[season])
-            for times in (starts, starts + durations / 2.0, np.array([keys.spawning_time]))
+            for times in (starts, starts + durations / 2.0, np.array([time]))
         )
         morphs.append(Morph(group, BLANK, at_start.mean(at_start.weight), at_spawning, None, True))
         nettings.append(Netting(in_middle, BLANK, ALL, ALL))
+    if life is not None:
+        morphs[0], nettings[0] = _living(keys, life, ages, time)
     first = np.zeros(len(kinds), dtype=np.int64)
-    spawning, still = moment(durations, keys.spawning_time), np.zeros(seasons, dtype=bool)
+    spawning, still = moment(durations, time), np.zeros(seasons, dtype=bool)
     fleet = Fleet(nettings, np.ones((seasons, len(areas))), 1.0, 1.0)
     return Blueprint(
         ages,

@@ -24,6 +24,7 @@ from mse.stocks.structured.blueprint import (
 from mse.stocks.structured.keys import StructuredKeys
 from mse.stocks.structured.parts import StructuredFleet
 from operating_models.compiled import Array, Flags
+from operating_models.formulas.lengths import Sizing
 from operating_models.formulas.netting import CAUGHT, DEAD, NUMBERS, WEIGHT, Netting, gears
 from operating_models.formulas.seasons import Life, moment
 from operating_models.structured import spread_of
@@ -225,11 +226,13 @@ class _Overlay(NamedTuple):
             plan.settlement,
             movement,
         )
+        nettings = [list(self._nettings(name)) for name in plan.fleets]
+        is_sized = all(own.sizes.length is not None for fleet in nettings for own in fleet)
         return Conditions(
             calendar._replace(moves=moves),
             Life._make(map(np.ascontiguousarray, life)),
             weight,
-            gears([list(self._nettings(name)) for name in plan.fleets], seasons, plan.ages.size),
+            gears(nettings, seasons, plan.ages.size),
             np.array([self._pattern(name) for name in plan.fleets]),
             self._shares(),
             by_effort(keys),
@@ -237,6 +240,7 @@ class _Overlay(NamedTuple):
             keys.max_f,
             DEAD if keys.counts_the_dead else CAUGHT,
             NUMBERS if keys.catch_unit == "numbers" else WEIGHT,
+            sizing=Sizing(nettings, seasons) if is_sized else None,
         )
 
 

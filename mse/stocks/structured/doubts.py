@@ -8,8 +8,10 @@ from pydantic import BaseModel
 from mse.core.at_length import LengthDome, LengthOgive
 from mse.core.distributions import values
 from mse.stocks.structured.blueprint import Blueprint
+from mse.stocks.structured.keys import StructuredKeys
 
 _FAR_TOO_LONG = 2.0  # times the mean length of the oldest fish
+_IN_CM = 3.0, 250.0  # an l_inf outside these is more likely in metres or mm
 
 
 def _lengths(node: Any, key: str) -> Iterator[tuple[str, float]]:
@@ -24,7 +26,15 @@ def _lengths(node: Any, key: str) -> Iterator[tuple[str, float]]:
             yield from _lengths(part, key)
 
 
-def lengths_in_another_unit(keys: BaseModel, plan: Blueprint) -> Iterator[str]:
+def lengths_in_another_unit(keys: StructuredKeys, plan: Blueprint) -> Iterator[str]:
+    life = keys.medians.life_history
+    if life and life.mortality != "jensen" and keys.natural_mortality is None:
+        l_inf = float(values(life.l_inf)[0])
+        if not _IN_CM[0] <= l_inf <= _IN_CM[1]:
+            yield (
+                f"operating_model.life_history.l_inf is {l_inf:.4g}, and the relation for M takes "
+                "that to be in cm. If it is not, convert it, or give the natural_mortality."
+            )
     sizes = [morph.at_spawning for morph in plan.morphs]
     means = [own.mean(own.length)[0].max() for own in sizes if own.length is not None]
     for key, length in _lengths(keys, "operating_model") if means else ():

@@ -5,21 +5,25 @@ from pathlib import Path
 from typing import Annotated, Any, Literal, Self
 
 import numpy as np
-from pydantic import ConfigDict, Field, model_validator
+from pydantic import ConfigDict, Field, PrivateAttr, model_validator
 
 from mse.core.at_age import RateAtAge, WeightAtAge
 from mse.core.at_length import LengthAtAge, LengthWeight, SelectivityAtSize, ShareAtSize
+from mse.core.distributions import at_medians
 from mse.core.errors import BadKey, InputError
 from mse.core.options import AgeRange, Count, Either, InputPath, Positive, TimeOfYear, plain
 from mse.readers.synthesis.files import is_model_input, report_at
 from mse.readers.synthesis.run import curve_in
+from mse.readers.yearly.sources import is_yearly
 from mse.stocks.age_keys import AgeKeys, CohortKeys, Fleet
 from mse.stocks.recruitment import Recruitment
+from mse.stocks.structured.life_history import RECRUITMENT, LifeHistory
 from mse.stocks.structured.parts import Area, BySeason, Group, Move, StructuredFleet
 from operating_models.compiled import Array
 
 _MOST_SEASONS, _MOST_CELLS = 52, 200_000
 _FROM_THE_REPORT = ("ages", "seasons", "settlement", "growth", "length_weight")
+_BY_THE_RUN = "the run decides it. Change it there, and run it again."
 
 
 def _mentions_length(node: Any) -> bool:
@@ -30,6 +34,17 @@ def _mentions_length(node: Any) -> bool:
 
 def _report(table: Mapping[str, Any]) -> Path | None:
     return report_at(Path(data)) if isinstance(data := table.get("data"), str) else None
+
+
+def _has_catches(table: Mapping[str, Any]) -> bool:
+    """Whether its data are a yearly table, beside keys that state the stock."""
+    data = table.get("data")
+    if not (isinstance(data, str) and {"life_history", "ages"} & set(table)) or _report(table):
+        return False
+    try:
+        return "life_history" in table or is_yearly(data)
+    except InputError:
+        return False
 
 
 def _lacks_its_report(table: Mapping[str, Any]) -> bool:
@@ -44,11 +59,17 @@ def _over_reported(own: dict[str, Any], report: Path) -> dict[str, Any]:
     if lacking and "type" not in own:
         cure = 'Give another, as in recruitment = { type = "beverton_holt", steepness = 0.8 }.'
         raise InputError(f"{report} has {lacking}, which cannot be simulated here. {cure}")
+    return _completed(own, keys)
+
+
+def _completed(own: dict[str, Any], keys: Mapping[str, Any]) -> dict[str, Any]:
     kind, replaced = own.get("type", keys.get("type")), set[str]()
     if own.get("fit"):
         replaced |= set(keys) - {"type"}
     if {"a", "b"} & set(own) or kind in ("hockey_stick", "logistic"):
-        replaced |= {"r0", "steepness"}
+        replaced |= {"r0", "unfished", "steepness"}
+    if {"r0", "unfished"} & set(own):
+        replaced |= {"r0", "unfished"}
     replaced |= set() if kind == "shepherd" else {"c"}
     return {key: value for key, value in keys.items() if key not in replaced} | own
 
@@ -60,13 +81,16 @@ def _with_optional_recruitment(schema: dict[str, Any]) -> None:
     whole = {"$ref": schema["properties"]["recruitment"]["$ref"]}
     schema["properties"]["recruitment"] = {
         "anyOf": [whole, some],
-        "description": "Recruits of the first age. Required, unless a report gives them.",
+        "description": "Recruits of the first age. Required, without a report or a life_history.",
     }
 
 
 class StructuredKeys(CohortKeys):
     model_config = ConfigDict(json_schema_extra=_with_optional_recruitment)
 
+    life_history: LifeHistory | None = Field(
+        None, description="It gives whatever the other keys do not."
+    )
     ages: AgeRange | None = Field(None, description="First and last. The last is a plus group.")
     seasons: Annotated[Count | list[Positive], Either()] = Field(
         1, description="How many equal ones, or their lengths as shares of a year or in months."
@@ -112,11 +136,17 @@ class StructuredKeys(CohortKeys):
     data: InputPath | None = Field(
         None,
         description="A Stock Synthesis report, its folder, or a folder of runs. Any key beside it "
-        "overrides the report's value from the first projected year.",
+        "overrides the report's value from the first projected year. Or, beside a life_history or "
+        "ages, a table of yearly catches and any indices.",
+    )
+    uncertainty: Literal["none", "bootstrap"] = Field(
+        "none", description="Each replicate is fitted to those indices, or to its own resample."
     )
     recent_years: Count = Field(
         3, description="Fleets keep their shares of these last years, if a report gives no others."
     )
+
+    _medians: Any = PrivateAttr(None)  # these keys, with each distribution at its median
 
     @classmethod
     def claims(cls, table: Mapping[str, Any]) -> bool:
@@ -130,6 +160,7 @@ class StructuredKeys(CohortKeys):
             set(table) & (set(cls.model_fields) - set(AgeKeys.model_fields))
             or set().union(*inner) & (set(StructuredFleet.model_fields) - set(Fleet.model_fields))
             or _mentions_length(table)
+            or _has_catches(table)
             or _report(table)
             or _lacks_its_report(table)
         )
@@ -142,17 +173,21 @@ class StructuredKeys(CohortKeys):
         if _lacks_its_report(table) and not _report(table):
             cure = "Name the Report.sso that a finished run writes, or its folder."
             raise BadKey("data", f"is the input of a Stock Synthesis run. {cure}")
-        if "data" in table and Path(str(table["data"])).exists() and not _report(table):
+        is_known = _report(table) or _has_catches(table)
+        if "data" in table and Path(str(table["data"])).exists() and not is_known:
             problem = "is no Stock Synthesis report, and other data at age show no sexes, seasons,"
             raise BadKey("data", f"{problem} areas or lengths. Remove the keys that state them.")
         for key in set(table) & (set(AgeKeys.model_fields) - set(cls.model_fields)):
             raise BadKey(
                 key, "cannot apply to a report, or to a stock with groups, seasons or areas."
             )
-        if not (report := _report(table)) or not isinstance(
-            own := plain(table.get("recruitment", {})), dict
-        ):
+        if not isinstance(own := plain(table.get("recruitment", {})), dict):
             return table
+        if not (report := _report(table)):
+            usual = RECRUITMENT if table.get("life_history") is not None else None
+            return {**table, "recruitment": _completed(own, usual)} if usual else table
+        for key in {"life_history", "ages"} & {key for key in table if table[key] is not None}:
+            raise BadKey(key, f"cannot apply: {_BY_THE_RUN}")
         try:
             return {**table, "recruitment": _over_reported(own, report)}
         except InputError as error:
@@ -160,7 +195,17 @@ class StructuredKeys(CohortKeys):
 
     @property
     def counts_the_dead(self) -> bool:
-        return self.catch_counts == "dead" if self.catch_counts else self.data is not None
+        return self.catch_counts == "dead" if self.catch_counts else self.has_a_fitted_past
+
+    @property
+    def has_a_fitted_past(self) -> bool:
+        """Whether it starts from a report."""
+        return self.data is not None and not self.given("life_history", "ages")
+
+    @property
+    def medians(self) -> Self:
+        """They are the same in every chunk, whatever has been drawn."""
+        return self._medians or self
 
     @property
     def durations(self) -> Array:
@@ -171,15 +216,26 @@ class StructuredKeys(CohortKeys):
     def _has_a_shape(self) -> Self:
         if self.weight is not None:
             self.refuse("length_weight", because="the weight at age is given.")
-        if self.data is not None:
+        if self.has_a_fitted_past:
             decided = *_FROM_THE_REPORT, "history", "start_year", "initial_depletion", "where"
-            self.refuse(*decided, because="the run decides it. Change it there, and run it again.")
+            self.refuse(*decided, because=_BY_THE_RUN)
+            self.refuse("uncertainty", because="a report has one past. Give several runs.")
             for name, group in self.groups.items():
                 for key in group.given("area", "growth", "length_weight"):
                     raise BadKey(f"groups.{name}.{key}", "cannot apply: the run decides it.")
             return self
-        self.require("ages", because="Give it, or data.")
-        self.refuse("recent_years", because="there are no data.")
+        if self.life_history is None:
+            self.require("ages", because="Give it, a life_history, or data.")
+        else:
+            shape = "seasons", "settlement", "groups", "growth", "length_weight"
+            self.refuse(*shape, because="a life_history has one season and one growth curve.")
+        if self.data is None:
+            self.refuse("recent_years", "uncertainty", because="there are no data.")
+        else:
+            self.refuse("recent_years", because="it is for a report.")
+            self.refuse("history", "start_year", "catchability", because="the data decide it.")
+        if self.depletion is not None:
+            self.refuse("uncertainty", because="with a depletion, no index is fitted.")
         self.check_without_data(self.ages)
         total = 1.0 if isinstance(self.seasons, int) else sum(self.seasons)
         if min(abs(total - 1.0), abs(total / 12.0 - 1.0)) > 0.011:
@@ -187,9 +243,15 @@ class StructuredKeys(CohortKeys):
         count = self.seasons if isinstance(self.seasons, int) else len(self.seasons)
         if count > _MOST_SEASONS:
             raise BadKey("seasons", f"there can be at most {_MOST_SEASONS}.")
-        assert self.ages is not None
+        first, last = self.age_range
         morphs = max(len(self.groups), 1) * np.count_nonzero(self.settlement or [1])
-        cells = count * morphs * (self.ages[1] - self.ages[0] + 1)
+        cells = count * morphs * (last - first + 1)
         if cells * max(len(self.areas) ** 2, len(self.fleets), 1) > _MOST_CELLS:
             raise BadKey("", "has too many ages, groups, seasons, areas and fleets. Join some.")
+        self._medians = at_medians(self)
         return self
+
+    @property
+    def age_range(self) -> list[int]:
+        """Of a stock that has no report."""
+        return self.ages or (self.life_history.ages if self.life_history else [])

@@ -1,13 +1,15 @@
 """An age-structured stock with groups, seasons, areas or lengths."""
 
-from collections.abc import Mapping
+from collections.abc import Iterator, Mapping
 from dataclasses import replace
 from typing import Self
 
 import numpy as np
+import pandas as pd
 
 from mse.core.errors import BadKey, under
 from mse.core.streams import Streams
+from mse.core.timeline import Timeline
 from mse.estimators.plausibility import FARTHEST_POINT
 from mse.estimators.stock_recruit import pairs
 from mse.observation.subject import Subject
@@ -16,7 +18,9 @@ from mse.stocks.environment import drive
 from mse.stocks.recruitment import assumptions
 from mse.stocks.recruitment_fit import FLAT_RECRUITMENT, FittedRecruitment, YearClasses
 from mse.stocks.structured.blueprint import Blueprint, stated
+from mse.stocks.structured.catch_past import read_catches, start_after_catches
 from mse.stocks.structured.conditions import by_effort, conditions_by_step, is_idle
+from mse.stocks.structured.derived import derive, in_words
 from mse.stocks.structured.doubts import lengths_in_another_unit
 from mse.stocks.structured.keys import StructuredKeys
 from mse.stocks.structured.past import ReportedPast, read_past
@@ -41,6 +45,8 @@ class StructuredModel(StructuredKeys):
     def condition(self) -> Basis | None:
         if self.data is None:
             return None
+        if not self.has_a_fitted_past:
+            return read_catches(self)
         basis = read_past(self)
         if basis.data.ledger is not None:
             basis.data.ledger.say(self._shares_in_words(basis.fit.plan))
@@ -56,7 +62,22 @@ class StructuredModel(StructuredKeys):
 
     def at_best_fit(self) -> Self:
         recruitment = self.recruitment.model_copy(update={"bootstrap": False})
-        return self.model_copy(update={"recruitment": recruitment})
+        return super().at_best_fit().model_copy(update={"recruitment": recruitment})
+
+    def statements(self, timeline: Timeline) -> Iterator[tuple[str, str]]:
+        if self.life_history is not None:
+            yield "life_history", in_words(self, derive(self, timeline.start_year))
+        yield from super().statements(timeline)
+
+    def derived_at_age(self, timeline: Timeline) -> pd.DataFrame | None:
+        return self.life_history and derive(self, timeline.start_year).at_age
+
+    def _longest(self, plan: Blueprint, first: Conditions) -> float | None:
+        if first.sizing is None:
+            return None
+        typical = plan if self.has_a_fitted_past else stated(self.medians)
+        sizes = (own.sizes for fleet in typical.fleets.values() for own in fleet.nettings)
+        return max(float(own.length.max()) for own in sizes if own.length is not None)
 
     def _anatomy(self, plan: Blueprint, first: Conditions, past: ReportedPast | None) -> Anatomy:
         owners = {"": self} | {f"fleets.{name}.": fleet for name, fleet in self.fleets.items()}
@@ -79,6 +100,7 @@ class StructuredModel(StructuredKeys):
             idle_fleets=tuple(
                 n for n, own in plan.fleets.items() if is_idle(self.fleets.get(n), own)
             ),
+            longest=self._longest(plan, first),
         )
 
     def _fit(
@@ -109,6 +131,8 @@ class StructuredModel(StructuredKeys):
         return replace(forcing, noise=noise)
 
     def build(self, basis: Basis | None, streams: Streams) -> Start:
+        if basis is not None and not self.has_a_fitted_past:
+            return start_after_catches(self, basis, streams)
         past: ReportedPast | None = basis and basis.fit
         plan = with_shares_of_recruits(past.plan, self) if past else stated(self)
         timeline, conditions = streams.timeline, conditions_by_step(self, plan, streams.timeline)
@@ -136,7 +160,10 @@ class StructuredModel(StructuredKeys):
             self._anatomy(plan, first, past),
             drivers,
             _declared(pristine, timeline.length),
-            assumptions(keys.type, curve, pristine.ssb)._replace(fbar_ages=self.fbar_ages),
+            assumptions(keys.type, curve, pristine.ssb)._replace(
+                fbar_ages=self.fbar_ages,
+                life_history=self.life_history and derive(self, timeline.start_year).assumed,
+            ),
         )
         parameters = _by_area(
             plan, pristine, equilibrium_ssb_batch(curve, pristine.ssb), stock.replicates
