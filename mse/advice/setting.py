@@ -84,7 +84,7 @@ def read_setting(
         world = make_world(case, range(replicate, replicate + 1), always_observe=True)
     real = case.basis and replace(case.basis.data.with_early(), ledger=None)
     return setting._replace(
-        template=world.observer.data,
+        template=world.observer_for(setting.procedure, detailed=True).data,
         real=real,
         stock=case.scenario.operating_model,
         start_year=case.timeline.start_year,

@@ -58,10 +58,10 @@ def _observed(data: Data) -> dict[str, Any]:
 
 def _lived_again(case: Case, procedure: str, replicate: int) -> tuple[pd.DataFrame, Data]:
     world = make_world(case, range(replicate, replicate + 1), always_observe=True)
-    observer = world.observer.fork(detailed=True)
+    observer = world.observer_for(case.scenario.procedures[procedure], detailed=True)
     past = pd.DataFrame({name: world.past[name][:, 0] for name in world.past if name != "recruits"})
     turns = project(world, case.scenario.procedures[procedure], observer)
-    future = pd.DataFrame([_row(turn, discard_parts(world)) for turn in turns])
+    future = pd.DataFrame([_row(turn, discard_parts(case, world)) for turn in turns])
     observed = _observed(observer.data)
     table = pd.concat([past, future], ignore_index=True).assign(**observed)
     order = ["biomass", "ssb", *observed, *(name for name in _ORDER if name in table)]

@@ -19,6 +19,7 @@ from operating_models.formulas.discards import Fates
 from operating_models.formulas.life import Biology
 
 IndexKind = Literal["biomass", "ssb", "cpue", "numbers_at_age"]
+MOST_CLASSES = 1000  # of length
 
 
 @dataclass(frozen=True)
@@ -65,6 +66,10 @@ class LifeValues(NamedTuple):
     l50: float
     l95: float
     a50: float
+
+    @property
+    def m_over_k(self) -> float:
+        return self.natural_mortality / self.k
 
 
 class Assumptions(NamedTuple):
@@ -279,3 +284,28 @@ class Data:
         if name not in self.indices:
             raise BadKey(key, f"there is no index '{name}'. {suggestion(name, self.indices)}")
         return self.indices[name]
+
+    def sample_named(self, name: str | None) -> str:
+        """The sample of lengths that a method's option `lengths` names, or else the only one."""
+        if name is None and len(self.lengths) == 1:
+            return next(iter(self.lengths))
+        if not self.lengths:
+            cure = "Simulate them under [observation.lengths], or give a table of year, length and catch."
+            raise BadKey("", f"needs lengths. {cure}")
+        if name is None:
+            raise BadKey("lengths", f"missing. Choose from: {', '.join(self.lengths)}.")
+        if name not in self.lengths:
+            raise BadKey(
+                "lengths", f"there is no sample '{name}'. {suggestion(name, self.lengths)}"
+            )
+        return name
+
+    def life_value(self, options: object, key: str) -> float | None:
+        """A method's option, or else the median of the simulated stock's life history."""
+        own: float | None = getattr(options, key)
+        return getattr(self.assumed.life_history, key, None) if own is None else own
+
+    def required_life_value(self, options: object, key: str) -> float:
+        if (value := self.life_value(options, key)) is None:
+            raise BadKey(key, "missing. Only a stock with a life_history gives it a default.")
+        return value

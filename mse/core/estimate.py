@@ -41,6 +41,8 @@ class Estimate:
     # The SSB so many years before the advice year, back to the last year of data.
     ssb_before: Callable[[int], Array] = _no_outlook
     next_ssb_at: Callable[[Array], Array] = _no_outlook  # what an F leaves for the year after
+    spr: Array | None = None  # the spawning potential ratio, from lengths
+    f_over_m: Array | None = None
 
     def landings_at(self, f: Array) -> Array:
         """The part of `catch_at` that would be kept."""

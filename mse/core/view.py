@@ -43,6 +43,13 @@ class View:
         if self._notes is not None:
             self._notes.append((label, np.array(value)))
 
+    def _frozen(self, name: str, fresh: Callable[[], Array]) -> Array:
+        """By replicate, the first value that `fresh` was able to give."""
+        known: Array = self.memory.get(name, np.full(self.replicates, np.nan))
+        if np.isnan(known).any():
+            known = self.memory[name] = np.where(np.isnan(known), fresh(), known)
+        return known
+
     def generators(self, name: str = "") -> list[np.random.Generator]:
         """A generator for each replicate, keyed by the seed, replicate, year and `name`."""
         return self._generators(f"user.{name}")

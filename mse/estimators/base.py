@@ -1,6 +1,6 @@
 """What every estimator provides, in the loop and on a user's real data."""
 
-from collections.abc import Callable, Iterable, Mapping
+from collections.abc import Callable, Iterable, Iterator, Mapping
 from dataclasses import dataclass, field
 from typing import Any, ClassVar
 
@@ -99,7 +99,7 @@ def named_columns(options: Any, key: str = "") -> list[str]:
 
 
 class Estimator(Options):
-    reads_data: ClassVar[bool] = True
+    reads: ClassVar[tuple[str, ...]] = ("catch", "indices")  # or "lengths"
     chunk_size: ClassVar[int] = 128  # enough replicates to hide the cost of Python
     is_costly: ClassVar[bool] = (
         False  # if so, a search over several keys is sparing with its trials
@@ -111,6 +111,18 @@ class Estimator(Options):
     def method(self) -> str:
         """Its `type`, which each kind of estimator declares for itself."""
         return str(self.model_dump(include={"type"})["type"])
+
+    @property
+    def reads_data(self) -> bool:
+        return bool(self.reads)
+
+    def measures(self, data: Data) -> list[str]:
+        """The samples of lengths that it needs."""
+        return []
+
+    def doubts(self, data: Data) -> Iterator[str]:
+        """What the user of a procedure should know of it, with these data."""
+        return iter(())
 
     def provides(self, data: Data) -> frozenset[str]:
         """The fields of `Estimate` that it fills, with "f" and "effort" for its two functions,

@@ -16,7 +16,7 @@ from operating_models.environment import sigma_of
 
 
 class SeesTruth(Estimator):
-    reads_data = False
+    reads = ()
     chunk_size = 8192
     forecasts_landings = True
 

@@ -9,7 +9,7 @@ from mse.core.data import Data
 from mse.core.estimate import NO_FIT
 from mse.execution.interrupts import safe_place
 from mse.loop import Lived, Turn, cycle
-from mse.management.closures import under_closures
+from mse.management.measures import under_measures
 from mse.management.manager import Decision, Manager, Oracle
 from mse.management.procedure import Procedure
 from mse.observation.observer import Observer
@@ -40,9 +40,9 @@ _CAUGHT = 1.0 - 1e-9
 
 def project(world: World, procedure: Procedure, observer: Observer | None = None) -> Iterator[Turn]:
     """One procedure's turns through the projected years."""
-    observer, streams = observer or world.observer.fork(procedure.reads_data), world.streams
+    observer, streams = observer or world.observer_for(procedure), world.streams
     manager = Manager(procedure, streams, observer.data, world.last_effort)
-    stock = under_closures(world.start.stock, procedure.closed, world.start.subject.anatomy)
+    stock = under_measures(world.start.stock, procedure, world.start.subject.anatomy)
     steps = streams.timeline.projected
     far = world.start.extrapolated
 
@@ -95,13 +95,15 @@ def _observations(case: Case, data: Data) -> dict[str, Array]:
     return {name: values[:, case.timeline.history :] for name, values in found.items()}
 
 
-def discard_parts(world: World) -> tuple[str, ...]:
-    return ("landings", "discards", "dead_discards") * world.start.subject.anatomy.has_discards
+def discard_parts(case: Case, world: World) -> tuple[str, ...]:
+    by_size = any(procedure.minimum_size for procedure in case.scenario.procedures.values())
+    any_discards = by_size or world.start.subject.anatomy.has_discards
+    return ("landings", "discards", "dead_discards") * any_discards
 
 
 def _extras(case: Case, world: World) -> tuple[str, ...]:
     at_age = ("numbers", "f_at_age") * case.scenario.output.at_age
-    return case.scenario.operating_model.extras + discard_parts(world) + at_age
+    return case.scenario.operating_model.extras + discard_parts(case, world) + at_age
 
 
 def _blank(case: Case, world: World) -> Chunk:
@@ -160,7 +162,7 @@ def run_chunk(case: Case, replicates: range) -> Chunk:
     (variables, ages), extras = _blank(case, world), _extras(case, world)
     sites = _sites(case, world)
     for number, procedure in enumerate(scenario.procedures.values()):
-        observer = world.observer.fork(procedure.reads_data or scenario.output.observations)
+        observer = world.observer_for(procedure, scenario.output.observations)
         for turn in project(world, procedure, observer):
             safe_place()
             parts = {

@@ -15,7 +15,7 @@ from mse.scenario.world import Case, make_world
 
 def _first_advice(case: Case, procedure: Procedure, company: int) -> list[float]:
     """The first replicate's, until futures that share a real history have had time to part."""
-    years = len(procedure.first_quotas) + procedure.data_lag + procedure.interval + 2
+    years = len(procedure.first_quotas) + procedure.data_lag + procedure.cycle + 2
     turns = islice(project(make_world(case, range(1 + company)), procedure), years)
     said = (turn.decision.unconstrained for turn in turns)
     return [float(advice[0]) for advice in said if advice is not None]

@@ -1,6 +1,6 @@
 """Areas and seasons that a procedure closes."""
 
-from typing import Self, cast
+from typing import Self
 
 import numpy as np
 from pydantic import Field, model_validator
@@ -8,7 +8,7 @@ from pydantic import Field, model_validator
 from mse.core.errors import BadKey, position
 from mse.core.options import AreaName, Count, Options
 from operating_models.compiled import Flags
-from operating_models.stock import Anatomy, DividedStock, Stock
+from operating_models.stock import Anatomy
 
 
 class Closure(Options):
@@ -38,10 +38,3 @@ def closed_cells(closures: list[Closure], anatomy: Anatomy) -> Flags:
     if closed.all():
         raise BadKey("closed", "leaves nothing open. To stop all fishing, set a quota of 0.")
     return closed
-
-
-def under_closures(stock: Stock, closures: list[Closure], anatomy: Anatomy) -> Stock:
-    if not closures:
-        return stock
-    closed = closed_cells(closures, anatomy)
-    return cast(DividedStock, stock).closing(closed)

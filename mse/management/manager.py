@@ -58,6 +58,8 @@ class Manager:
             self.previous = getattr(data, procedure.unit)[:, timeline.history - 1].copy()
         if procedure.previous_quota is not None:
             self.previous = np.full(effort.size, procedure.previous_quota)
+        elif procedure.previous_catch is not None:
+            self.previous = procedure.recent_catch(data, timeline.history)
         first_advice = timeline.start_year + len(procedure.first_quotas)
         self._account = procedure.banking and Account(procedure.banking, first_advice, effort.size)
 

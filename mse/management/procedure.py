@@ -1,14 +1,16 @@
 """A management procedure: an estimator, a rule, and the conventions around them."""
 
-from typing import Annotated, Literal, Self
+from collections.abc import Iterator, Mapping
+from typing import Annotated, Any, Literal, Self
 
 import numpy as np
-from pydantic import Field, model_validator
+from pydantic import ConfigDict, Field, model_validator
 
 from mse.core.data import Data
 from mse.core.errors import BadKey, under
 from mse.core.estimate import Estimate
-from mse.core.options import Count, Either, Fraction, NonNegative, Options
+from mse.core.indicators import window_mean
+from mse.core.options import Count, Either, Fraction, NonNegative, Options, Positive
 from mse.core.view import Control, View
 from mse.estimators.registry import AnyEstimator
 from mse.estimators.truth import Perfect
@@ -28,13 +30,29 @@ _LACKING = {
     "outlook": "it gives the SSB of no other year, and cannot hold F as it was. Use perfect, "
     "shortcut, spict, or a method at age.",
     "f": "it cannot turn an F into a quota. Choose another rule.",
+    "spr": "it gives no SPR. Use lbspr, or mean_length with natural_mortality, l50 and l95.",
 }
+
+
+class RecentCatch(Options):
+    """A share of the mean catch, or landings, in the last years that are known at the start."""
+
+    years: Count = Field(description="How many are averaged.")
+    share: Positive = Field(1.0, description="Below 1, the procedure starts with a cut.")
+
+
+def _with_optional_rule(schema: dict[str, Any]) -> None:
+    schema.pop("required")
 
 
 class Procedure(Options):
     """A way of setting quotas. Under effort control, read "effort" for "quota" throughout."""
 
-    rule: AnyRule = Field(description="From the estimate to the advice.")
+    model_config = ConfigDict(json_schema_extra=_with_optional_rule)
+
+    rule: AnyRule = Field(
+        description="From the estimate to the advice. With only a minimum_size, effort stays as it was."
+    )
     estimator: AnyEstimator = Field(
         Perfect(type="perfect"),
         description="From the data to that. The default knows the true stock.",
@@ -42,7 +60,7 @@ class Procedure(Options):
     control: Control | None = Field(
         None, description='What is regulated. Default "catch", but "effort" for constant_effort.'
     )
-    interval: Count = Field(1, description="Years from one advice to the next.")
+    interval: Count = Field(1, description="Years from one advice to the next; 2 for rfb and rb.")
     count_interval_from: Literal["first_year", "first_advice"] = Field(
         "first_year",
         description="The first projected year, or the year after the first_quotas.",
@@ -71,12 +89,37 @@ class Procedure(Options):
     previous_quota: NonNegative | None = Field(
         None, description="Of the year before the first. Default: that year's catch or landings."
     )
+    previous_catch: RecentCatch | None = Field(None, description="Or recent catches stand for it.")
     first_quotas: list[NonNegative] = Field([], description="Already agreed for the first years.")
     fallback: Annotated[Literal["last_quota", "close"] | NonNegative, Either()] = Field(
         "last_quota", description="The quota after a failed fit; a number is a fixed quota."
     )
     banking: Banking | None = Field(None, description="Of quota between years. Default: none.")
     closed: list[Closure] = Field([], description="Areas or seasons of a structured stock.")
+    minimum_size: Positive | None = Field(None, description="Shorter fish are released.")
+    release_mortality: Fraction | None = Field(
+        None, description="The share of those that dies. They count as catch, but not as landings."
+    )
+
+    @model_validator(mode="before")
+    @classmethod
+    def _with_a_rule(cls, table: Any) -> Any:
+        if isinstance(table, Mapping) and "minimum_size" in table and "rule" not in table:
+            return {**table, "rule": {"type": "constant_effort", "current": 1.0}}
+        return table
+
+    @model_validator(mode="after")
+    def _starts_and_releases(self) -> Self:
+        if self.minimum_size is None:
+            self.refuse("release_mortality", because="there is no minimum_size.")
+        else:
+            self.require("release_mortality", because="Give the share of released fish that dies.")
+        for key in ("previous_quota", "first_quotas"):
+            if getattr(self, key) not in (None, []):
+                self.refuse("previous_catch", because=f"{key} is given.")
+        if self.unit == "effort":
+            self.refuse("previous_catch", because="effort is set.")
+        return self
 
     @model_validator(mode="after")
     def _consistent(self) -> Self:
@@ -141,11 +184,35 @@ class Procedure(Options):
         keys = "max_change", "max_increase", "max_decrease", "min_change", "min_change_amount"
         return bool(self.given(*keys))
 
+    @property
+    def cycle(self) -> int:
+        """Years from one advice to the next."""
+        return self.interval if self.given("interval") else self.rule.lasts
+
+    def follows(self, data: Data) -> list[str]:
+        """The indices that it reads."""
+        return list(data.indices) if "indices" in self.estimator.reads else self.rule.follows(data)
+
+    def measures(self, data: Data) -> list[str]:
+        """The samples of lengths that it needs."""
+        return list(dict.fromkeys([*self.estimator.measures(data), *self.rule.measures(data)]))
+
+    def doubts(self, data: Data) -> Iterator[str]:
+        """What its user should know of it, with these data."""
+        yield from self.estimator.doubts(data)
+        yield from self.rule.doubts(data)
+
+    def recent_catch(self, data: Data, history: int) -> Array:
+        """What `previous_catch` comes to, by replicate."""
+        assert self.previous_catch is not None
+        last, own = np.full(data.replicates, history - self.data_lag), self.previous_catch
+        return own.share * window_mean(getattr(data, self.unit), last, own.years)
+
     def is_due(self, step: int) -> bool:
         """Whether the rule gives advice for the projected year at this position."""
         agreed = len(self.first_quotas)
         counted = step - agreed * (self.count_interval_from == "first_advice")
-        return step == agreed or (step > agreed and counted % self.interval == 0)
+        return step == agreed or (step > agreed and counted % self.cycle == 0)
 
     def known(self, data: Data, t: int) -> Data:
         """What has arrived when step t is advised on. With a lag of 1, an in-year survey has not."""
@@ -169,6 +236,8 @@ class Procedure(Options):
                 raise BadKey("", f"{self.estimator.type} cannot serve this rule: {reason}")
         with under("rule"):
             self.rule.check(self.known(whole, history + len(self.first_quotas)))
+        if self.previous_catch and np.isnan(self.recent_catch(whole, history)[0]):
+            raise BadKey("previous_catch", "there is no catch in those years. Give previous_quota.")
         unanchored = history == 0 and self.previous_quota is None and not self.first_quotas
         if self.rule.needs_previous and unanchored:
             raise BadKey("previous_quota", "missing. With no history, this rule starts from it.")

@@ -13,7 +13,7 @@ from mse.core.distributions import (
 from mse.core.errors import BadKey
 from mse.core.streams import Streams
 from mse.core.timeline import Timeline
-from mse.observation.options import IndexOptions
+from mse.observation.options import IndexOptions, schedule
 from mse.observation.sites import fleet_of, index_site, seen_from
 from mse.observation.subject import RealSeries
 from operating_models.compiled import Array, Flags, Integers
@@ -119,7 +119,7 @@ def simulated_gauge(
     index, ages = _blank_index(options, anatomy, first_step)
     site = index_site(options, anatomy)
     fleet = fleet_of(options.fleet, anatomy)
-    running = options.schedule(timeline, timeline.year(first_step), 1)
+    running = schedule(options, timeline, timeline.year(first_step), 1)
     running[:first_step] = False
     columns = index.ages.size if index.kind == "numbers_at_age" else 1
     q = np.repeat(values(options.catchability)[:, None], columns, axis=1)
@@ -133,7 +133,7 @@ def _still_running(options: IndexOptions | None, index: Index, timeline: Timelin
     gaps = np.diff(seen[-4:])
     every = int(gaps[0]) if gaps.size == 3 and (gaps == gaps[0]).all() else 1
     ended = options is None and seen[-1] + every < timeline.history
-    running = (options or IndexOptions()).schedule(timeline, timeline.year(int(seen[-1])), every)
+    running = schedule(options or IndexOptions(), timeline, timeline.year(int(seen[-1])), every)
     running[: timeline.length if ended else max(timeline.history, seen[-1] + 1)] = False
     return running
 

@@ -1,7 +1,7 @@
 """Collect each year's data from the true stock."""
 
 from collections.abc import Mapping
-from dataclasses import dataclass, replace
+from dataclasses import dataclass, field, replace
 from typing import Self, cast
 
 import numpy as np
@@ -11,6 +11,7 @@ from mse.core.distributions import values
 from mse.core.errors import BadKey, suggestion, under
 from mse.core.streams import Streams
 from mse.observation.gauges import Gauge, MortalityGauge, continued_gauge, simulated_gauge
+from mse.observation.lengths import LengthGauge, length_gauge
 from mse.observation.options import Observation
 from mse.observation.sampling import multinomial
 from mse.observation.sites import sample_site, seen_from
@@ -35,14 +36,20 @@ class Observer:
     mortality: MortalityGauge | None = None  # fills the covariate z
     sampled: Site | None = None  # the part of the catch that is aged, if not all
     is_mixture: bool = False  # whether the biology at age is that of a mixture, and so is measured
+    measurers: Mapping[str, LengthGauge] = field(default_factory=dict)
 
-    def fork(self, detailed: bool) -> Self:
-        """A copy for one procedure. One that reads no data need only be told the catches."""
+    def fork(self, detailed: bool, discarding: bool = False) -> Self:
+        """A copy for one procedure. One that reads no data need only be told the catches. One that is
+        `discarding` is told the landings too, even if all fish were landed until now."""
         fork = self
         if not detailed:
             catches = Data(self.data.years, self.data.catch, landings=self.data.landings)
-            fork = replace(self, data=catches, gauges={}, age_draws=None, mortality=None)
+            fork = replace(
+                self, data=catches, gauges={}, age_draws=None, mortality=None, measurers={}
+            )
         data = fork.data.map(np.copy)
+        if discarding and data.landings is None:
+            data = _all_landed(data)
         if self.is_mixture and data.biology is not None:
             data = replace(data, biology=Biology._make(map(np.copy, data.biology)))
         return replace(fork, data=data, anchors=dict(self.anchors))
@@ -67,6 +74,9 @@ class Observer:
                 target[:] = self._read(name, gauge, year, t).reshape(target.shape)
         if self.data.catch_at_age is not None:  # asked only of a stock whose anatomy has ages
             self.data.catch_at_age[:, t] = self._ages(cast(AgedYear, year), t)
+        for name, measurer in self.measurers.items():
+            if measurer.running[t]:
+                self.data.lengths[name].counts[:, t] = measurer.read(year, t)
         if self.mortality is not None:
             self.data.covariates["z"][:, t] = self.mortality.read(year, t)
 
@@ -97,6 +107,21 @@ class Observer:
         if self.sampled is not None:  # a catch of which nothing was sampled has no ages
             raised[(weight == 0.0) & (whole > 0.0)] = np.nan
         return caught * raised[:, None] * errors
+
+
+def _all_landed(data: Data) -> Data:
+    if data.catch_at_age is not None:
+        landed = np.where(np.isnan(data.catch), np.nan, 1.0)[..., None] * np.ones(data.ages.size)
+        data = replace(data, fates=Fates(landed, landed.copy(), 0.0 * landed))
+    return replace(data, landings=data.catch.copy())
+
+
+def _measurers(options: Observation, anatomy: Anatomy, streams: Streams) -> dict[str, LengthGauge]:
+    found = {}
+    for name, sample in options.lengths.items():
+        with under(f"lengths.{name}"):
+            found[name] = length_gauge(name, sample, anatomy, streams)
+    return found
 
 
 def _gauges(options: Observation, subject: Subject, streams: Streams) -> dict[str, Gauge]:
@@ -186,6 +211,7 @@ def make_observer(options: Observation, subject: Subject, streams: Streams) -> O
         return blank
 
     gauges = _gauges(options, subject, streams)
+    measurers = _measurers(options, subject.anatomy, streams)
     data = Data(
         timeline.years,
         buffer(real.catch if real else None),
@@ -198,6 +224,7 @@ def make_observer(options: Observation, subject: Subject, streams: Streams) -> O
         biology=subject.biology,
         assumed=subject.assumed,
         first_age=0 if ages is None else int(ages[0]),
+        lengths={name: measurer.blank() for name, measurer in measurers.items()},
     )
     if options.biology == "mean":
         if subject.mean_biology is None:
@@ -224,11 +251,11 @@ def make_observer(options: Observation, subject: Subject, streams: Streams) -> O
         assert ages is not None
         data = replace(data, biology=Biology(*(buffer(None, ages.size) for _ in Biology._fields)))
     observer = Observer(
-        data, reporting, bias, gauges, age_draws, {}, mortality, sampled, is_mixture
+        data, reporting, bias, gauges, age_draws, {}, mortality, sampled, is_mixture, measurers
     )
     # What the real data lack is simulated from the stock's past, whose catch has no further error.
     reporting[: len(subject.past_years)] = 1.0
-    if age_draws is not None or gauges.keys() - subject.real_series.keys():
+    if age_draws is not None or measurers or gauges.keys() - subject.real_series.keys():
         for t, year in enumerate(subject.past_years):
             observer.sample(year, t)
     return observer

@@ -6,6 +6,7 @@ import numpy as np
 from pydantic import Field, model_validator
 
 from mse.core.at_age import SelectivityAtAge
+from mse.core.at_length import LengthDome, LengthOgive
 from mse.core.data import IndexKind
 from mse.core.distributions import (
     Correlation,
@@ -15,7 +16,7 @@ from mse.core.distributions import (
     within,
 )
 from mse.core.errors import BadKey
-from mse.core.options import AgeRange, AreaName, Count, Options, PartOfYear
+from mse.core.options import AgeRange, AreaName, Count, Either, Options, PartOfYear, Positive
 from mse.core.timeline import Timeline
 from operating_models.compiled import Flags
 
@@ -83,18 +84,53 @@ class IndexOptions(Options):
             self.refuse(*of_gear, because="SSB is measured at spawning.")
         return self
 
-    def schedule(self, timeline: Timeline, first: int, every: int) -> Flags:
-        """Whether it runs in each step, counting off its years from `first` unless it says."""
-        years = timeline.years
-        for year in set(self.missing_years) - set(years):
-            raise BadKey("missing_years", f"{year} is outside the run, {years[0]} to {years[-1]}.")
-        first = first if self.first_year is None else self.first_year
-        last = years[-1] if self.last_year is None else self.last_year
-        running = (years >= first) & (years <= last) & ~np.isin(years, self.missing_years)
-        running &= (years - first) % (self.every or every) == 0
-        if not running.any():
-            raise BadKey("", f"it runs in none of the years {years[0]} to {years[-1]}.")
-        return running
+
+class LengthSample(Options):
+    """Fish that are measured each year. The stock needs a life_history, growth, or a report's lengths."""
+
+    type: Literal["catch", "landings", "survey"] = Field(
+        "catch", description="Whose fish they are."
+    )
+    samples: Annotated[int, Field(ge=1, le=10_000_000)] = Field(
+        description="Fish measured in a year, as if each were drawn alone: the effective sample size."
+    )
+    bin_width: Positive = Field(description="Of the length classes, which start at 0.")
+    largest: Positive | None = Field(
+        None,
+        description="The class with this length takes all longer fish. Default: beyond any fish.",
+    )
+    selectivity: Annotated[LengthOgive | LengthDome, Either()] | None = Field(
+        None, description="Of a survey. Default: it finds fish of every length alike."
+    )
+    fleet: str | None = Field(None, description="Only this one's catch. A survey has its gear.")
+    area: AreaName | None = Field(None, description="Default: all.")
+    season: PartOfYear | None = Field(None, description="Start and end as shares of the year.")
+    every: Count | None = Field(None, description="It is taken once in this many years.")
+    first_year: int | None = Field(None, description="Default: the start of history.")
+    last_year: int | None = Field(None, description="Default: it never stops.")
+    missing_years: list[int] = Field([], description="Years with no sample.")
+
+    @model_validator(mode="after")
+    def _has_one_gear(self) -> Self:
+        if self.type != "survey" or self.fleet is not None:
+            self.refuse("selectivity", because="it has the fleet's.")
+        return self
+
+
+def schedule(
+    options: IndexOptions | LengthSample, timeline: Timeline, first: int, every: int
+) -> Flags:
+    """Whether it runs in each step, counting off its years from `first` unless it says."""
+    years = timeline.years
+    for year in set(options.missing_years) - set(years):
+        raise BadKey("missing_years", f"{year} is outside the run, {years[0]} to {years[-1]}.")
+    first = first if options.first_year is None else options.first_year
+    last = years[-1] if options.last_year is None else options.last_year
+    running = (years >= first) & (years <= last) & ~np.isin(years, options.missing_years)
+    running &= (years - first) % (options.every or every) == 0
+    if not running.any():
+        raise BadKey("", f"it runs in none of the years {years[0]} to {years[-1]}.")
+    return running
 
 
 class CatchAtAge(Options):
@@ -156,4 +192,5 @@ class Observation(Options):
         None, description="For `yield_mortality`. Default: not observed."
     )
     indices: dict[str, IndexOptions] = Field({}, description="Surveys and catch rates, by name.")
+    lengths: dict[str, LengthSample] = Field({}, description="Samples of lengths, by name.")
     environment: dict[str, ObservedDriver] = Field({}, description="By the name of the driver.")

@@ -1,4 +1,4 @@
-"""Age samples from the catch, by inversion, so that like catches give like samples."""
+"""Samples of ages or lengths, by inversion, so that like catches give like samples."""
 
 import math
 

@@ -3,7 +3,7 @@
 from typing import cast
 
 from mse.core.errors import BadKey, position
-from mse.observation.options import CatchAtAge, IndexOptions
+from mse.observation.options import CatchAtAge, IndexOptions, LengthSample
 from operating_models.stock import Anatomy, DividedYear, Site, Year
 
 _UNDIVIDED = "this stock has no groups, seasons or areas."
@@ -13,7 +13,9 @@ def fleet_of(name: str | None, anatomy: Anatomy) -> int | None:
     return None if name is None else position(name, anatomy.fleets, "fleet", "fleet")
 
 
-def _site(options: IndexOptions | CatchAtAge, anatomy: Anatomy, of_catch: bool) -> Site:
+def site_of(
+    options: IndexOptions | CatchAtAge | LengthSample, anatomy: Anatomy, of_catch: bool
+) -> Site:
     area = None if options.area is None else position(options.area, anatomy.areas, "area", "area")
     fleet = fleet_of(options.fleet, anatomy)
     if of_catch and options.fleet in anatomy.idle_fleets:
@@ -25,7 +27,7 @@ def _site(options: IndexOptions | CatchAtAge, anatomy: Anatomy, of_catch: bool) 
 def index_site(options: IndexOptions, anatomy: Anatomy) -> Site | None:
     is_rate = options.type == "cpue"
     if anatomy.areas:
-        return _site(options, anatomy, of_catch=is_rate)
+        return site_of(options, anatomy, of_catch=is_rate)
     options.refuse("area", "in_numbers", because=_UNDIVIDED)
     if is_rate:
         options.refuse("season", because="CPUE has the fleet's.")
@@ -40,7 +42,7 @@ def sample_site(options: CatchAtAge | None, anatomy: Anatomy) -> Site | None:
         return None
     if not anatomy.areas:
         options.refuse("fleet", "area", "season", because=_UNDIVIDED)
-    return _site(options, anatomy, of_catch=True)
+    return site_of(options, anatomy, of_catch=True)
 
 
 def seen_from(site: Site | None, year: Year) -> Year:

@@ -5,7 +5,7 @@ from collections.abc import Iterator
 import numpy as np
 
 from mse.estimators.at_age.base import AgeEstimator
-from mse.management.closures import under_closures
+from mse.management.measures import under_measures
 from mse.management.procedure import Procedure
 from mse.management.rules.empirical import IndexRule
 from mse.scenario.schema import Scenario
@@ -31,11 +31,19 @@ def stopped_series(scenario: Scenario, world: World) -> Iterator[str]:
                 f"{name} follows {index}, which has stopped, so it never sees a new value of it. To "
                 f'go on with it, set observation.indices."{index}".every = 1, with no last_year.'
             )
-        if stopped and len(stopped) == len(gauges) and procedure.estimator.reads_data:
+        if stopped and len(stopped) == len(gauges) and "indices" in procedure.estimator.reads:
             yield (
                 f"Every index has stopped, so the fits of {name} never see a new value. To go on with "
                 "one, name it under [observation.indices], with no last_year."
             )
+
+
+def stopped_samples(scenario: Scenario, world: World) -> Iterator[str]:
+    history = world.streams.timeline.history
+    for name, procedure in scenario.procedures.items():
+        for sample in procedure.measures(world.observer.data):
+            if not world.observer.measurers[sample].running[history:].any():
+                yield f"{name} reads the lengths of {sample}, which has stopped. Remove its last_year."
 
 
 def _first_year(stock: Stock, world: World) -> tuple[bool, set[str]]:
@@ -55,11 +63,13 @@ def empty_sites(scenario: Scenario, world: World) -> Iterator[str]:
     for index in sorted(never):
         yield f"The index {index} finds no fish. Check that its fleet works in its area and season."
     for name, procedure in scenario.procedures.items():
-        if not procedure.closed:
+        if not (procedure.closed or procedure.minimum_size):
             continue
-        is_fished, blank = _first_year(under_closures(stock, procedure.closed, anatomy), world)
-        used = blank if procedure.estimator.reads_data else _followed(procedure, world)
-        if not is_fished:
+        is_fished, blank = _first_year(under_measures(stock, procedure, anatomy), world)
+        used = blank if "indices" in procedure.estimator.reads else _followed(procedure, world)
+        if not is_fished and not procedure.closed:
+            yield f"The minimum_size of {name} is above every fish that the fleets meet, so nothing is caught."
+        elif not is_fished:
             yield f"{name} closes every place and season in which a fleet works, so nothing is caught."
         for index in sorted((blank - never).intersection(used)) if is_fished else ():
             yield (

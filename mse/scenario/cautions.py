@@ -10,7 +10,7 @@ from mse.core.options import Options
 from mse.core.thresholds import Threshold
 from mse.estimators.regression.yield_mortality import LAGGING_Z, YieldMortality
 from mse.management.rules.mortality import HockeyStick
-from mse.scenario.blind_spots import empty_ages, empty_sites, stopped_series
+from mse.scenario.blind_spots import empty_ages, empty_sites, stopped_samples, stopped_series
 from mse.scenario.keys import joined, last_key
 from mse.scenario.schema import Scenario
 from mse.scenario.world import World
@@ -140,11 +140,19 @@ def _blunted_rules(scenario: Scenario, world: World) -> Iterator[str]:
             yield f"In {name}, below_b_lim is above the trigger. Check them both."
 
 
+def _doubts_of_methods(scenario: Scenario, world: World) -> Iterator[str]:
+    for name, procedure in scenario.procedures.items():
+        known = procedure.known(world.observer.data, world.streams.timeline.history)
+        yield from (f"In {name}: {doubt}" for doubt in procedure.doubts(known))
+
+
 def _ranked_by_catch(scenario: Scenario, world: World) -> Iterator[str]:
+    releases_die = any(procedure.release_mortality for procedure in scenario.procedures.values())
     by_landings = any(procedure.unit == "landings" for procedure in scenario.procedures.values())
-    if by_landings and not scenario.performance.given("maximise"):
+    if (by_landings or releases_die) and not scenario.performance.given("maximise"):
+        cause = "Quotas are on landings" if by_landings else "Some undersized fish die"
         yield (
-            "Quotas are on landings, but procedures are ranked by their whole catch, discards "
+            f"{cause}, but procedures are ranked by their whole catch, discards "
             'included. To rank by landings, set performance.maximise = "mean_landings".'
         )
 
@@ -162,11 +170,13 @@ def cautions(scenario: Scenario, world: World) -> list[str]:
         _collapsed_at_the_start,
         _drifting_series,
         stopped_series,
+        stopped_samples,
         empty_sites,
         empty_ages,
         _shares_beside_defaults,
         _lagging_mortality,
         _blunted_rules,
+        _doubts_of_methods,
         _ranked_by_catch,
         _too_few_draws,
     )

@@ -13,7 +13,7 @@ from mse.core.errors import BadKey, InputError, under
 from mse.core.options import plain, validate
 from mse.core.places import counted
 from mse.core.user_code import UserFunction
-from mse.management.closures import under_closures
+from mse.management.measures import under_measures
 from mse.scenario import sweeps
 from mse.scenario.cautions import cautions
 from mse.scenario.extrapolation import EXTRAPOLATED, SOME_EXTRAPOLATED, refuse_quotas_from_it
@@ -175,11 +175,10 @@ def _case(scenario: Scenario, swept: Table, earlier: Case | None, sets_quotas: b
     case = Case(sweeps.label(swept), swept, scenario, basis, timeline)
     # The history of one replicate shows what data each procedure will really have.
     world = make_world(case, range(1), always_observe=True)
-    data = world.observer.data
     for name, procedure in scenario.procedures.items():
         with under(joined(["procedures", name])):
-            procedure.check(data, timeline.history)
-            under_closures(world.start.stock, procedure.closed, world.start.subject.anatomy)
+            procedure.check(world.observer_for(procedure, detailed=True).data, timeline.history)
+            under_measures(world.start.stock, procedure, world.start.subject.anatomy)
     warnings = [*world.start.warnings, *cautions(scenario, world)]
     if far := _extrapolation(case, earlier):
         warnings.insert(0, far)

@@ -12,6 +12,7 @@ from mse.core.streams import Streams
 from mse.core.timeline import Timeline
 from mse.loop import cycle
 from mse.management.manager import Decision
+from mse.management.procedure import Procedure
 from mse.observation.observer import Observer, make_observer
 from mse.scenario.keys import Table
 from mse.scenario.schema import Scenario
@@ -47,6 +48,9 @@ class World:
     compliance: Array
     past: dict[str, Array]  # (step, replicate)
     parameters: dict[str, Array]  # those that differ between replicates
+
+    def observer_for(self, procedure: Procedure, detailed: bool = False) -> Observer:
+        return self.observer.fork(detailed or procedure.reads_data, bool(procedure.minimum_size))
 
     @property
     def last_effort(self) -> Array:

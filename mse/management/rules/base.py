@@ -1,6 +1,6 @@
 """What every harvest rule provides."""
 
-from collections.abc import Callable
+from collections.abc import Callable, Iterator
 from typing import ClassVar, NamedTuple
 
 from mse.core.data import Data
@@ -23,6 +23,8 @@ class Rule(Options):
     controls: ClassVar[tuple[Control, ...]] = ("catch", "landings")  # the first is the default
     reads_data: ClassVar[bool] = False
     reads_catch: ClassVar[bool] = False
+    columns: ClassVar[tuple[str, ...]] = ()  # the covariates that it looks for in real data
+    lasts: ClassVar[int] = 1  # the years of one advice, unless the procedure says
 
     @property
     def needs(self) -> set[str]:
@@ -42,8 +44,18 @@ class Rule(Options):
         """The indices that it reads."""
         return list(data.indices) if self.reads_data else []
 
+    def measures(self, data: Data) -> list[str]:
+        """The samples of lengths that it needs."""
+        return []
+
     def check(self, data: Data) -> None:
         """Refuse data that it cannot work with."""
+
+    def doubts(self, data: Data) -> Iterator[str]:
+        return iter(())
+
+    def refuse_for_good(self, data: Data) -> None:
+        """It gave no advice on these real data. Refuse them, if no fallback should cover for that."""
 
     def start(self) -> Callable[[View, Estimate], Array | Advice]:
         return self.advise

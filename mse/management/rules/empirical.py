@@ -21,6 +21,12 @@ def latest_steps(seen: Flags, count: int) -> Integers:
     return np.argsort(seen, axis=1, kind="stable")[:, -count:] - count
 
 
+def response(gap: Array, gain: float, gain_down: float | None) -> Array:
+    """1 + gain x gap, but not below 0."""
+    own = np.where(gap < 0.0, gain if gain_down is None else gain_down, gain)
+    return np.maximum(1.0 + own * gap, 0.0)
+
+
 class IndexRule(Rule):
     controls = ANY_CONTROL
     reads_data = True
@@ -46,6 +52,15 @@ class IndexRule(Rule):
     def check(self, data: Data) -> None:
         self.follows(data)
 
+    def observed(self, data: Data) -> Array:
+        """Its one index by (replicate, year), with any value that came ahead of the catches."""
+        [name] = self.follows(data)
+        parts = [
+            own.indices[name].values for own in (data, data.early) if own and name in own.indices
+        ]
+        values = np.concatenate(parts, axis=1)
+        return np.where(values > 0.0, values, np.nan)
+
     def latest(self, view: View, count: int) -> tuple[Array, Array]:
         """The last `count` observations and their years by replicate, or NaN if there are fewer."""
         [name] = self.follows(view.data)
@@ -70,11 +85,8 @@ class IndexSlope(IndexRule):
         values, years = self.latest(view, self.years)
         years -= years.mean(axis=1, keepdims=True)
         slope = (years * np.log(values)).sum(axis=1) / (years**2).sum(axis=1)
-        gain = np.where(
-            slope < 0.0, self.gain if self.gain_down is None else self.gain_down, self.gain
-        )
         view.note("Yearly slope of its logarithm", slope)
-        return view.previous * np.maximum(1.0 + gain * slope, 0.0)
+        return view.previous * response(slope, self.gain, self.gain_down)
 
 
 class IndexRatio(IndexRule):

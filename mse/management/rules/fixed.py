@@ -42,17 +42,24 @@ class ConstantEffort(Rule):
     type: Literal["constant_effort"]
     effort: NonNegative | None = Field(None, description="In the units of the catchability.")
     effort_msy: NonNegative | None = Field(None, description="Or a multiple of effort at MSY.")
+    current: NonNegative | None = Field(None, description="Or a multiple of the previous effort.")
 
     @model_validator(mode="after")
     def _one_level(self) -> Self:
-        self.exactly_one("effort", "effort_msy")
+        self.exactly_one("effort", "effort_msy", "current")
         return self
 
     @property
     def needs(self) -> set[str]:
         return set() if self.effort_msy is None else {"f", "f_msy"}
 
+    @property
+    def needs_previous(self) -> bool:
+        return self.current is not None
+
     def advise(self, view: View, estimate: Estimate) -> Array:
+        if self.current is not None:
+            return self.current * view._frozen("effort", lambda: view.previous)
         if self.effort_msy is not None:
             return self.effort_msy * estimate.effort_at(estimate.f_msy)
         return np.full(view.replicates, self.effort)

@@ -11,7 +11,7 @@ from mse.core.errors import BadKey
 from mse.core.estimate import Estimate
 from mse.core.options import Count, Fraction, NonNegative, Positive, Years
 from mse.core.view import View
-from mse.management.rules.empirical import IndexRule, latest_steps
+from mse.management.rules.empirical import IndexRule, latest_steps, response
 from operating_models.compiled import Array, Integers
 
 _ROUNDING = 1e-12  # a ratio that is on a step is not put below it
@@ -107,11 +107,7 @@ class IndexTarget(_RelativeRule):
         return self.catch is None
 
     def advise(self, view: View, estimate: Estimate) -> Array:
-        gap = self.ratio(view)[0] / self.target - 1.0
-        gain = np.where(
-            gap < 0.0, self.gain if self.gain_down is None else self.gain_down, self.gain
-        )
-        factor = np.maximum(1.0 + gain * gap, 0.0)
+        factor = response(self.ratio(view)[0] / self.target - 1.0, self.gain, self.gain_down)
         view.note("1 + gain x (r / target - 1)", factor)
         return self.multiplier * (view.previous if self.catch is None else self.catch) * factor
 

@@ -1,0 +1,71 @@
+"""What data-limited methods read from a series or from samples of lengths. All are by replicate."""
+
+import numpy as np
+
+from mse.core.data import Lengths
+from mse.core.errors import BadKey
+from operating_models.compiled import Array, Integers, kernel
+
+POOLED_YEARS = 5  # for a length at first capture
+_FAR_ABOVE, _FAR_BELOW = 1.3, 0.15  # times l_inf, for the mean length and the longest
+
+
+@kernel
+def last_seen(values: Array) -> Integers:
+    """The position of the last value above 0, or -1."""
+    found = np.full(len(values), -1)
+    for i in range(len(values)):
+        for t in range(values.shape[1] - 1, -1, -1):
+            if values[i, t] > 0.0:
+                found[i] = t
+                break
+    return found
+
+
+@kernel
+def window_mean(values: Array, last: Integers, count: int) -> Array:
+    """Over the `count` years up to the position `last`, skipping any that are missing."""
+    found = np.empty(len(values))
+    for i in range(len(values)):
+        total, known = 0.0, 0.0
+        for t in range(max(last[i] - count + 1, 0), min(last[i] + 1, values.shape[1])):
+            if values[i, t] >= 0.0:
+                total, known = total + values[i, t], known + 1.0
+        found[i] = total / known
+    return found
+
+
+def last_sampled(sample: Lengths) -> Integers:
+    return last_seen(sample.counts[:, :, 0] + 1.0)
+
+
+def pooled(sample: Lengths, last: Integers, count: int) -> Array:
+    """The fish in each class, over the `count` years up to the position `last`."""
+    total = np.zeros((len(last), sample.lower.size))
+    for back in range(min(count, sample.counts.shape[1])):
+        own = sample.counts[np.arange(len(last)), np.maximum(last - back, 0)]
+        total += np.where((last >= back)[:, None] & (own > 0.0), own, 0.0)
+    return total
+
+
+def first_class(sample: Lengths, share: float) -> Integers:
+    """The first that has this share of the modal number, in the latest years together."""
+    fish = pooled(sample, last_sampled(sample), POOLED_YEARS)
+    return (fish >= share * fish.max(axis=1, keepdims=True)).argmax(axis=1)
+
+
+def mean_length(counts: Array, lengths: Array, least: Array) -> Array:
+    """Of the classes whose `lengths` are at `least` so long. `counts` are by (replicate, ..., class)."""
+    fish = counts * (lengths >= least.reshape(-1, *[1] * (counts.ndim - 1)) * (1.0 - 1e-12))
+    number = fish.sum(axis=-1)
+    return (fish * lengths).sum(axis=-1) / np.where(number > 0.0, number, np.nan)
+
+
+def check_unit(sample: Lengths, l_inf: float) -> None:
+    """Refuse lengths that cannot be in the unit of `l_inf`."""
+    fish = np.nansum(sample.counts[0], axis=0)
+    if fish.any():
+        mean, longest = fish @ sample.middle / fish.sum(), sample.middle[fish > 0.0][-1]
+        if mean > _FAR_ABOVE * l_inf or longest < _FAR_BELOW * l_inf:
+            problem = f"is {l_inf:g}, but the fish average {mean:.3g} and reach {longest:.3g}."
+            raise BadKey("l_inf", f"{problem} Give it in the unit of the lengths.")

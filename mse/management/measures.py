@@ -1,0 +1,24 @@
+"""The stock as it is fished under a procedure's closures and minimum size."""
+
+from typing import cast
+
+from mse.core.errors import BadKey
+from mse.management.closures import closed_cells
+from mse.management.procedure import Procedure
+from operating_models.formulas.lengths import SizeLimit
+from operating_models.stock import Anatomy, DividedStock, Stock
+
+
+def under_measures(stock: Stock, procedure: Procedure, anatomy: Anatomy) -> Stock:
+    if procedure.closed:
+        closed = closed_cells(procedure.closed, anatomy)
+        stock = cast(DividedStock, stock).closing(closed)
+    if (length := procedure.minimum_size) is None:
+        return stock
+    if anatomy.longest is None:
+        cure = "Give an age_structured stock a life_history or its growth."
+        raise BadKey("minimum_size", f"cannot apply: this stock has no lengths. {cure}")
+    if length >= anatomy.longest:
+        problem = f"is above the longest fish, which is about {anatomy.longest:.3g}."
+        raise BadKey("minimum_size", f"{problem} Give it in the unit of the stock's growth.")
+    return cast(DividedStock, stock).limiting(SizeLimit(length, procedure.release_mortality or 0.0))
