@@ -45,6 +45,7 @@ class Lengths:
     lower: Array  # of each class, in rising order
     counts: Array  # (replicate, year, class), NaN in a year with no sample
     by_midpoint: bool = False  # whether a user's table names each class by its middle
+    plus_group: bool = False  # whether the last class includes all longer fish
 
     @property
     def middle(self) -> Array:

@@ -8,8 +8,12 @@ from mse.estimators.at_age.catch_curve import CatchCurve
 from mse.estimators.at_age.sam.estimator import Sam
 from mse.estimators.at_age.vpa import Cohort, Vpa
 from mse.estimators.at_age.xsa import Xsa
+from mse.estimators.catch_only.catch_msy import CatchMsy
+from mse.estimators.catch_only.depletion_based import Dbsra, Dcac
 from mse.estimators.custom import PythonEstimator
 from mse.estimators.delay_difference.estimator import DelayDifference
+from mse.estimators.from_lengths.lbspr import Lbspr
+from mse.estimators.from_lengths.mean_length import MeanLength
 from mse.estimators.length_cohort import LengthCohort
 from mse.estimators.production.estimator import Production
 from mse.estimators.regression.environmental import Environmental
@@ -32,6 +36,11 @@ AnyEstimator = Annotated[
     | DelayDifference
     | CatchCurve
     | LengthCohort
+    | Lbspr
+    | MeanLength
+    | Dcac
+    | Dbsra
+    | CatchMsy
     | Equilibrium
     | ProcessError
     | Environmental

@@ -34,7 +34,7 @@ class LengthGauge:
 
     def blank(self) -> Lengths:
         shape = len(self.streams.replicates), self.running.size, self.lower.size
-        return Lengths(self.lower, np.full(shape, np.nan))
+        return Lengths(self.lower, np.full(shape, np.nan), plus_group=True)
 
     def _fate(self, year: SizedYear) -> int:
         return year.fate_of_catch if self.options.type == "catch" else KEPT

@@ -1,0 +1,109 @@
+"""What the methods that have only catches share: their draws, and a warning about their depletion."""
+
+from collections.abc import Iterator
+from dataclasses import replace
+from typing import Any, ClassVar
+
+import numpy as np
+import pandas as pd
+from pydantic import Field
+
+from mse.core.data import Data
+from mse.core.errors import BadKey
+from mse.core.places import spans
+from mse.core.streams import Streams
+from mse.estimators.base import Assessment, Estimator
+from operating_models.compiled import Array
+
+INTERVAL = [0.025, 0.975]
+_FEWEST_YEARS = 3
+_TRIED = (0.5, 1.0, 1.5)  # times the assumed depletion
+_HIGHEST = 0.99  # that a depletion is raised to
+
+
+def spread_evenly(seed: int, source: str, count: int) -> Array:
+    """One uniform draw from each of `count` equal strata, in random order: a Latin hypercube's side."""
+    order, within = Streams.of_trials(seed, count).once(f"catch_only.{source}", 2).T
+    return (np.argsort(order) + within) / count
+
+
+def scaled(depletion: Array, times: float) -> Array:
+    return np.minimum(times * depletion, np.maximum(depletion, _HIGHEST))
+
+
+def summary(draws: dict[str, Array]) -> dict[str, Any]:
+    """Medians, and the intervals of whatever varies. With no draws, all are NaN."""
+    medians = {name: float(np.median(own)) if own.size else np.nan for name, own in draws.items()}
+    varied = {name: own for name, own in draws.items() if own.size and np.ptp(own) > 0.0}
+    intervals = {name: np.quantile(own, INTERVAL).tolist() for name, own in varied.items()}
+    return {**medians, "intervals": intervals} if intervals else medians
+
+
+class CatchOnly(Estimator):
+    reads = ("catch",)
+    answers: ClassVar[dict[str, str]]  # the estimates that advice rests on, and their names in prose
+    draws: ClassVar[tuple[int, int]] = (5000, 200)  # by default, on real data and in the loop
+
+    depletion_year: int | None = Field(
+        None, description="The depletion is after this year's catch. Default: the last at first use."
+    )
+    samples: int | None = Field(
+        None, ge=1, le=1_000_000, description="Draws. Default 5,000, but 200 in the loop."
+    )
+
+    @property
+    def sized_by_catches(self) -> bool:
+        return False
+
+    def count(self, in_loop: bool) -> int:
+        return self.samples or self.draws[in_loop]
+
+    def history(self, data: Data) -> Array:
+        """The catches that led to the depletion, by (replicate, year)."""
+        return data.catch if self.depletion_year is None else data.catch[:, data.years <= self.depletion_year]
+
+    def check(self, data: Data) -> None:
+        if self.depletion_year is not None and self.depletion_year not in data.years:
+            raise BadKey("depletion_year", "must be a year of the catches that are known at first use.")
+        if (missing := data.years[np.isnan(data.catch[0])]).size:
+            raise BadKey("", f"{self.method} needs every year's catch, and lacks {spans(missing)}.")
+        if np.count_nonzero(self.history(data)[0]) < _FEWEST_YEARS:
+            problem = f"{self.method} needs a history with a catch in at least {_FEWEST_YEARS} years."
+            raise BadKey("", f"{problem} Give it all the catches since fishing began.")
+
+    def assessed(self, data: Data, seed: int, count: int, times: float) -> Assessment:
+        """With the depletion `times` what is assumed, whose median is among the estimates."""
+        raise NotImplementedError
+
+    def _sensitivity(self, data: Data, seed: int, count: int) -> tuple[Assessment, pd.DataFrame]:
+        tried = [self.assessed(data, seed, count, times) for times in _TRIED]
+        keys = ["assumed_depletion", *self.answers]
+        return tried[1], pd.DataFrame([{key: own[key] for key in keys} for own in tried])
+
+    def _dependence(self, table: pd.DataFrame) -> str:
+        low, assumed, high = (row for _, row in table.iterrows())
+
+        def change(other: pd.Series) -> str:
+            ratios = {name: other[key] / assumed[key] - 1.0 for key, name in self.answers.items()}
+            if not np.isfinite(list(ratios.values())).all():
+                return "no stock would fit the catches"
+            return " and ".join(
+                f"{name} would be {abs(ratio):.0%} {'higher' if ratio > 0.0 else 'lower'}"
+                for name, ratio in ratios.items()
+            )
+
+        depletion = "assumed_depletion"
+        text = f"The answer rests on the assumed depletion of {assumed[depletion]:.2g}, which catches cannot test."
+        if assumed.isna().any():
+            return f"{text} No stock that took these catches ends there, so there is no answer."
+        return f"{text} At {low[depletion]:.2g}, {change(low)}. At {high[depletion]:.2g}, {change(high)}."
+
+    def doubts(self, data: Data) -> Iterator[str]:
+        if np.isfinite(data.catch[0]).all() and np.count_nonzero(self.history(data)[0]):
+            first = Data(data.years, data.catch[:1], assumed=data.assumed)
+            yield self._dependence(self._sensitivity(first, 1, self.count(in_loop=True))[1])
+
+    def assess(self, data: Data, seed: int) -> Assessment:
+        found, table = self._sensitivity(data, seed, self.count(in_loop=False))
+        warnings = [*found.warnings, self._dependence(table)]
+        return replace(found, warnings=warnings, tables={**found.tables, "sensitivity": table})

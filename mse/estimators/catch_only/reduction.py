@@ -1,0 +1,124 @@
+"""Stock reduction: keep the pools that end at the assumed depletion, and follow them from there."""
+
+from collections.abc import Callable
+from dataclasses import replace
+
+import numpy as np
+import pandas as pd
+
+from mse.core.data import Data
+from mse.core.estimate import REFERENCE_POINTS, Estimate, unknown
+from mse.core.view import View
+from mse.estimators.base import Assessment
+from mse.estimators.catch_only.base import INTERVAL, CatchOnly, summary
+from mse.estimators.catch_only.pools import Pools, State
+from operating_models.compiled import Array
+
+_FEW_KEPT = 100
+_MANY_REJECTED = 0.5
+
+
+def medians(values: Array) -> Array:
+    """Over each replicate's draws that are not NaN."""
+    ordered, count = np.sort(values, axis=1), np.isfinite(values).sum(axis=1, keepdims=True)
+    middle = np.take_along_axis(ordered, np.hstack([(count - 1) // 2, count // 2]), axis=1)
+    return middle.mean(axis=1)
+
+
+class StockReduction(CatchOnly):
+    answers = {"msy": "MSY", "ofl": "the catch at Fmsy"}  # noqa: RUF012
+
+    def provides(self, data: Data) -> frozenset[str]:
+        return REFERENCE_POINTS | {"biomass", "ssb", "f", "scale"}
+
+    def pools(self, data: Data, seed: int, count: int, times: float, most: int) -> tuple[Pools, float]:
+        """Those that end at `times` the depletion, of which `most` are needed; and its median."""
+        raise NotImplementedError
+
+    def typical_msy(self, msy: Array) -> Array:
+        return medians(msy)
+
+    def particulars(self, pools: Pools) -> dict[str, Array]:
+        """The method's own estimates, by (1, draw)."""
+        return {}
+
+    def _points(self, pools: Pools) -> Estimate:
+        kept = 0.0 * pools.unfished
+        msy = self.typical_msy(pools.msy)
+        return replace(
+            unknown(len(kept)),
+            unfished=medians(pools.unfished),
+            b_msy=medians(pools.b_msy_over_k * pools.unfished),
+            f_msy=medians(pools.f_msy + kept),
+            msy=msy,
+            converged=np.isfinite(msy),
+        )
+
+    def start(self, needs: set[str]) -> Callable[[View], Estimate]:
+        known: list[tuple[State, Estimate]] = []
+
+        def estimate(view: View) -> Estimate:
+            data = view.data
+            if not known:
+                pools, _ = self.pools(data, view._streams.seed, self.count(in_loop=True), 1.0, 500)
+                known.append((pools.unexploited(), self._points(pools)))
+            state, points = known[0]
+            state, pools = state.after(data.catch[:, state.years :]), state.pools
+            known[0] = state, points
+            for unit, amount in view.committed:
+                state = state.after(amount[:, None] if unit == "catch" else data.catch[:, -1:])
+            biomass = state.depletion * pools.unfished
+
+            def catch_at(f: Array) -> Array:
+                """Each draw is fished at the same multiple of its own Fmsy."""
+                return medians(biomass * pools.taken_by((f / points.f_msy)[:, None] * pools.f_msy))
+
+            middle = medians(biomass)
+            return replace(points, biomass=middle, ssb=middle, catch_at=catch_at)
+
+        return estimate
+
+    def assessed(self, data: Data, seed: int, count: int, times: float) -> Assessment:
+        pools, assumed = self.pools(data, seed, count, times, count)
+        kept, states = np.isfinite(pools.unfished[0]), [pools.unexploited()]
+        path = [states[0].depletion[0, kept]]
+        for t in range(data.years.size):
+            states[0] = states[0].after(data.catch[:, t : t + 1])
+            path.append(states[0].depletion[0, kept])
+        biomass = states[0].depletion * pools.unfished
+        every = {
+            "msy": pools.msy,
+            "ofl": biomass * pools.taken_by(pools.f_msy),
+            "k": pools.unfished,
+            "b_msy": pools.b_msy_over_k * pools.unfished,
+            "f_msy": pools.f_msy,
+            "u_msy": pools.taken_by(pools.f_msy),
+            **self.particulars(pools),
+            "biomass": biomass,
+            "depletion": states[0].depletion,
+        }
+        draws = {name: np.broadcast_to(own, biomass.shape)[0, kept] for name, own in every.items()}
+        tried = self.tried(count)
+        estimates = summary(draws) | {"assumed_depletion": assumed}
+        estimates |= {"draws": tried, "kept": int(kept.sum())}
+        series = pd.DataFrame({"year": np.append(data.years, data.years[-1] + 1)})
+        series["catch"] = np.append(data.catch[0], np.nan)
+        if not kept.any():
+            warning = "No draw takes these catches and ends at that depletion. Widen what is assumed."
+            return Assessment(self.method, False, estimates, series, pd.DataFrame(), [warning])
+        estimates["msy"] = float(self.typical_msy(pools.msy)[0])
+        ends = np.quantile(np.array(path) * draws["k"], [0.5, *INTERVAL], axis=1)
+        names = ["biomass", "biomass_low", "biomass_high"][: 3 if tried > 1 else 1]
+        tables = {"draws": pd.DataFrame(draws)} if kept.sum() > 1 else {}
+        series = series.assign(**dict(zip(names, ends)))
+        warnings = self._rejections(int(kept.sum()), tried)
+        return Assessment(self.method, True, estimates, series, pd.DataFrame(), warnings, tables)
+
+    def tried(self, count: int) -> int:
+        """How many draws are made, if `count` are asked for."""
+        return count
+
+    def _rejections(self, kept: int, tried: int) -> list[str]:
+        if kept < min(_FEW_KEPT, _MANY_REJECTED * tried):
+            return [f"Only {kept} of {tried:,} draws were kept, so the answer is rough. Raise samples."]
+        return []

@@ -1,0 +1,176 @@
+"""The length-based spawning potential ratio (Hordyk et al. 2016)."""
+
+import math
+from collections.abc import Callable
+from dataclasses import replace
+from typing import Literal, NamedTuple
+
+import numpy as np
+from pydantic import Field
+
+from mse.core.data import MOST_CLASSES, Data
+from mse.core.errors import BadKey
+from mse.core.estimate import Estimate, unknown
+from mse.core.options import Positive
+from mse.core.places import spans
+from mse.core.view import View
+from mse.estimators.base import Assessment, fit_warnings
+from mse.estimators.from_lengths.base import LengthEstimator, dated, ogive
+from mse.estimators.from_lengths.groups import Groups, catch_shares, eggs_per_recruit, fit
+from operating_models.compiled import Array, Flags
+import pandas as pd
+
+_FEWEST_GROUPS = 13
+_MOST_GROUPS = 1000
+_FEWEST_CLASSES = 4  # with fish in them, for three parameters
+_HIGH_F_OVER_M = 5.0
+_NOTABLE = 0.005  # of the fish
+
+
+class _Layout(NamedTuple):
+    groups: Groups
+    first: int  # the position of the sample's first class among the model's, which start at 0
+    l_inf: float
+    lower: Array  # of the classes that are observed
+
+
+class _Fits(NamedTuple):
+    parameters: Array
+    objective: Array
+    on_bound: Flags
+    spr: Array
+
+    @property
+    def f_over_m(self) -> Array:
+        return np.where(np.isnan(self.spr), np.nan, np.exp(self.parameters[:, 2]))
+
+
+def spawning_potential(groups: Groups, parameters: Array) -> Array:
+    unfished = eggs_per_recruit(groups, np.array([[0.0, 0.0, -np.inf]]))
+    return eggs_per_recruit(groups, parameters) / unfished
+
+
+def _fitted(layout: _Layout, fish: Array) -> _Fits:
+    total, observed = fish.sum(axis=1), np.zeros((len(fish), layout.groups.classes))
+    enough = (fish > 0.0).sum(axis=1) >= _FEWEST_CLASSES
+    observed[enough, layout.first : layout.first + fish.shape[1]] = fish[enough] / total[enough, None]
+    parameters, objective, on_bound = fit(layout.groups, observed)
+    spr = np.where(np.isnan(objective), np.nan, spawning_potential(layout.groups, parameters))
+    return _Fits(parameters, objective * total, on_bound, spr)
+
+
+class Lbspr(LengthEstimator):
+    """Selectivity, F/M and the spawning potential ratio, from the lengths of the catch."""
+
+    type: Literal["lbspr"]
+    m_over_k: Positive | None = Field(
+        None, description="Natural mortality over the growth rate. Default: the life_history's."
+    )
+    cv_l_inf: float = Field(0.1, ge=0, lt=0.5, description="How much fish differ in their l_inf.")
+
+    def provides(self, data: Data) -> frozenset[str]:
+        return frozenset({"spr"})
+
+    def check(self, data: Data) -> None:
+        super().check(data)
+        self.layout(data)
+
+    def layout(self, data: Data) -> _Layout:
+        """The sample's classes, with more below and above to cover every length of the model."""
+        l_inf, m_over_k, l50, l95 = (
+            data.required_life_value(self, key) for key in ("l_inf", "m_over_k", "l50", "l95")
+        )
+        sample, sd = self.sample(data), self.cv_l_inf * l_inf
+        widths, start = np.diff(sample.lower), float(sample.lower[0])
+        if (odd := ~np.isclose(widths, width := float(np.median(widths)), rtol=1e-3)).any():
+            problem = f"the class at {sample.lower[:-1][odd][0]:g} is not {width:g} wide like the rest."
+            raise BadKey("", f"{problem} lbspr needs classes of one width. Regroup them.")
+        first = math.ceil(start / width - 1e-6)
+        above = max(math.ceil((l_inf + 2.0 * sd - start) / width), sample.lower.size)
+        if first + above > 5 * MOST_CLASSES:
+            raise BadKey("", f"classes {width:g} wide are too narrow for this l_inf. Regroup them.")
+        edges = np.maximum(start + width * np.arange(-first, above + 1), 0.0)
+        count = min(max(_FEWEST_GROUPS, math.ceil((4.0 * sd + 1.0) / width)), _MOST_GROUPS)
+        scores = np.linspace(-2.0, 2.0, count)
+        own, recruits = l_inf + sd * scores, np.exp(-0.5 * scores**2)
+        room, middle = own - edges[:, None], 0.5 * (edges[1:] + edges[:-1])[:, None]
+        outgrows = room[1:] > 0.0
+        left = np.divide(room[1:], room[:-1], out=np.ones(outgrows.shape), where=outgrows)
+        mature = ogive(middle, l50 * own / l_inf, l95 * own / l_inf)
+        classes = first + (sample.lower.size if sample.plus_group else above)
+        groups = Groups(
+            middle[:, 0] / l_inf,
+            (edges[:-1] - 0.5 * width) / l_inf,
+            recruits / recruits.sum(),
+            np.log(left),
+            1.0 * outgrows,
+            mature * (middle / l_inf) ** self.fecundity_power,
+            m_over_k,
+            classes,
+        )
+        return _Layout(groups, first, l_inf, edges[:classes])
+
+    def start(self, needs: set[str]) -> Callable[[View], Estimate]:
+        made: list[_Layout] = []
+
+        def estimate(view: View) -> Estimate:
+            made[:] = made or [self.layout(view.data)]
+            fits = _fitted(made[0], self.latest(view.data))
+            view.note("F/M", fits.f_over_m)
+            view.note("SPR", fits.spr)
+            return replace(
+                unknown(view.replicates),
+                spr=fits.spr,
+                f_over_m=fits.f_over_m,
+                converged=np.isfinite(fits.spr),
+                on_bound=fits.on_bound.any(axis=1),
+            )
+
+        return estimate
+
+    def _cautions(self, layout: _Layout, fish: Array, fits: _Fits) -> list[str]:
+        """About the last sample."""
+        if np.count_nonzero(fish) < _FEWEST_CLASSES:
+            return [f"A fit needs fish in at least {_FEWEST_CLASSES} classes. Do not use this one."]
+        names = "sl50", "sl95", "f_over_m"
+        found = fit_warnings(bool(np.isfinite(fits.spr[-1])), names, fits.on_bound[-1])
+        longest = layout.l_inf * (1.0 + 2.0 * self.cv_l_inf)
+        beyond = fish[layout.lower[layout.first :][: fish.size] >= longest].sum() / fish.sum()
+        if beyond > _NOTABLE:
+            found.append(
+                f"{beyond:.1%} of the fish are longer than any in the model, which ends at {longest:.4g}, "
+                "and have no say in the fit. Check l_inf and cv_l_inf."
+            )
+        if fits.f_over_m[-1] > _HIGH_F_OVER_M:
+            found.append(
+                f"F/M is {fits.f_over_m[-1]:.3g}, which is seldom real. Check l_inf, and whether the "
+                "gear misses the longest fish."
+            )
+        return found
+
+    def assess(self, data: Data, seed: int) -> Assessment:
+        layout, (years, fish) = self.layout(data), self.by_year(data)
+        fits = _fitted(layout, fish)
+        fitted = np.where(np.isnan(fits.spr), np.nan, 1.0)[:, None]
+        half, width, _ = (layout.l_inf * np.exp(fits.parameters) * fitted).T
+        columns = {"spr": fits.spr, "f_over_m": fits.f_over_m, "sl50": half, "sl95": half + width}
+        columns |= {"objective": fits.objective, "fish": fish.sum(axis=1)}
+        expected = catch_shares(layout.groups, fits.parameters) * fitted * columns["fish"][:, None]
+        observed = np.zeros(expected.shape)
+        observed[:, layout.first : layout.first + fish.shape[1]] = fish
+        classes = {"length": np.tile(layout.lower, years.size)}
+        classes |= {"observed": observed.ravel(), "fitted": expected.ravel()}
+        warnings = self._cautions(layout, fish[-1], fits)
+        if (failed := years[:-1][np.isnan(fits.spr[:-1])]).size:
+            warnings.append(f"There is no fit for {spans(failed)}.")
+        assert data.ledger is not None
+        data.ledger.say(self.scope(years))
+        return Assessment(
+            self.type,
+            bool(np.isfinite(fits.spr[-1])),
+            {name: float(values[-1]) for name, values in columns.items()},
+            dated(years, columns),
+            pd.DataFrame(),
+            warnings,
+            {"lengths": dated(np.repeat(years, layout.lower.size), classes)},
+        )

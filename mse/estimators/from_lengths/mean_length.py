@@ -1,0 +1,110 @@
+"""Total mortality from the mean length of the catch (Beverton and Holt 1956)."""
+
+from collections.abc import Callable
+from dataclasses import replace
+from typing import Literal
+
+import numpy as np
+import pandas as pd
+from pydantic import Field
+
+from mse.core import indicators
+from mse.core.data import Data
+from mse.core.errors import BadKey
+from mse.core.estimate import Estimate, unknown
+from mse.core.options import Positive
+from mse.core.view import View
+from mse.estimators.base import Assessment
+from mse.estimators.from_lengths.base import LengthEstimator, dated, ogive
+from operating_models.compiled import Array
+
+_EDGES = np.linspace(0.0, 1.0, 201)  # of the steps in which eggs are summed, below lc and above it
+_FOR_SPR = "natural_mortality", "l50", "l95"
+
+
+class MeanLength(LengthEstimator):
+    """Z from the mean length above lc. With M it gives F/M, and with maturity too the SPR."""
+
+    type: Literal["mean_length"]
+    k: Positive | None = Field(None, description="The growth rate. Default: the life_history's.")
+    natural_mortality: Positive | None = Field(None, description="Default: the same, or none.")
+    lc: Positive | None = Field(
+        None, description="All fish from this length are selected. Default: the modal class's start."
+    )
+
+    def provides(self, data: Data) -> frozenset[str]:
+        return frozenset(["spr"] * all(data.life_value(self, key) for key in _FOR_SPR))
+
+    def check(self, data: Data) -> None:
+        super().check(data)
+        data.required_life_value(self, "k")
+        if self.given("l50", "l95"):
+            for key in _FOR_SPR:
+                data.required_life_value(self, key)
+        if self.lc and self.lc >= (l_inf := data.required_life_value(self, "l_inf")):
+            raise BadKey("lc", f"should be below l_inf, which is {l_inf:g}.")
+
+    def _first_capture(self, data: Data) -> Array:
+        sample = self.sample(data)
+        modal = sample.lower[indicators.first_class(sample, 1.0)]
+        modal = np.where(indicators.last_sampled(sample) >= 0, modal, np.nan)
+        return modal if self.lc is None else np.full(data.replicates, self.lc)
+
+    def _spr(self, data: Data, lc: Array, m_over_k: float, z_over_k: Array) -> Array:
+        l_inf, l50, l95 = (data.required_life_value(self, key) for key in ("l_inf", "l50", "l95"))
+
+        def eggs(low: Array | float, high: Array | float, rate: Array | float) -> Array:
+            """Laid between two lengths, for each fish that reaches the first."""
+            edges = low + (high - low) * _EDGES
+            alive = np.maximum((l_inf - edges) / (l_inf - low), 0.0) ** rate
+            middle = 0.5 * (edges[:, 1:] + edges[:, :-1])
+            each = ogive(middle, l50, l95) * middle**self.fecundity_power
+            return (-np.diff(alive) / rate * each).sum(axis=1)
+
+        young, reach = eggs(0.0, lc[:, None], m_over_k), (1.0 - lc / l_inf) ** m_over_k
+        fished, unfished = (eggs(lc[:, None], l_inf, rate) for rate in (z_over_k[:, None], m_over_k))
+        return (young + reach * fished) / (young + reach * unfished)
+
+    def _estimates(self, data: Data, fish: Array, lc: Array) -> dict[str, Array]:
+        l_inf, k = (data.required_life_value(self, key) for key in ("l_inf", "k"))
+        mean = indicators.mean_length(fish, self.sample(data).middle, lc)
+        usable = np.where((lc < mean) & (mean < l_inf), mean, np.nan)
+        found = {"z": k * (l_inf - usable) / (usable - lc), "mean_length": mean, "lc": lc}
+        if m := data.life_value(self, "natural_mortality"):
+            found["f"] = np.maximum(found["z"] - m, 0.0)
+            found["f_over_m"] = found["f"] / m
+            if self.provides(data):
+                below = np.where(lc < l_inf, lc, np.nan)
+                found["spr"] = self._spr(data, below, m / k, (m + found["f"]) / k)
+        return found
+
+    def start(self, needs: set[str]) -> Callable[[View], Estimate]:
+        def estimate(view: View) -> Estimate:
+            lc = view._frozen("mean_length.lc", lambda: self._first_capture(view.data))
+            found = self._estimates(view.data, self.latest(view.data), lc)
+            for key, label in (("lc", "lc"), ("mean_length", "Mean length"), ("z", "Z"), ("spr", "SPR")):
+                if key in found:
+                    view.note(label, found[key])
+            return replace(
+                unknown(view.replicates),
+                z=found["z"],
+                spr=found.get("spr"),
+                f_over_m=found.get("f_over_m"),
+                converged=np.isfinite(found["z"]),
+            )
+
+        return estimate
+
+    def assess(self, data: Data, seed: int) -> Assessment:
+        years, fish = self.by_year(data)
+        found = self._estimates(data, fish, np.repeat(self._first_capture(data), years.size))
+        estimates, warnings = {name: float(own[-1]) for name, own in found.items()}, []
+        if np.isnan(estimates["z"]):
+            problem = f"The fish from {estimates['lc']:g} up have no mean length between that and l_inf,"
+            warnings.append(f"{problem} so there is no Z. Check lc and l_inf.")
+        elif estimates.get("f") == 0.0:
+            warnings.append("Z is below natural_mortality, so F is given as 0. Check l_inf, k and M.")
+        assert data.ledger is not None
+        data.ledger.say(self.scope(years))
+        converged = bool(np.isfinite(estimates["z"]))
+        return Assessment(self.type, converged, estimates, dated(years, found), pd.DataFrame(), warnings)
