@@ -11,7 +11,7 @@ import numpy as np
 
 from mse.advice.setting import Setting
 from mse.core.data import Data
-from mse.core.errors import BadKey, InputError
+from mse.core.errors import BadKey, InputError, under
 from mse.core.estimate import Estimate, unknown
 from mse.core.ledger import Ledger
 from mse.core.places import spans
@@ -42,11 +42,12 @@ def last_with(data: Data, values: Array) -> int | None:
 def needs_catch(procedure: Procedure, data: Data) -> bool:
     """A user's rule may do without, if there is none."""
     is_own = isinstance(procedure.rule, PythonRule) and last_with(data, data.catch) is None
-    return procedure.estimator.reads_data or (procedure.rule.reads_catch and not is_own)
+    return "catch" in procedure.estimator.reads or (procedure.rule.reads_catch and not is_own)
 
 
 def last_data_year(procedure: Procedure, data: Data) -> int:
-    """That of the last catch; or if the procedure needs none, that of the last catch or index."""
+    """That of the last catch; or if the procedure needs none, that of the last catch or index.
+    Lengths count only if it follows no index."""
     years = [last_with(data, data.catch)]
     if not needs_catch(procedure, data):
         for index in data.indices.values():
@@ -54,6 +55,8 @@ def last_data_year(procedure: Procedure, data: Data) -> int:
             years.append(
                 year if year is None else year - (index.in_year and procedure.data_lag > 1)
             )
+        if not (data.indices and procedure.follows(data)):
+            years += [last_with(data, own.counts) for own in data.lengths.values()]
     if not (known := [year for year in years if year is not None]):
         raise InputError(
             "The data have no catch, which this procedure needs. Add a column 'catch'."
@@ -149,12 +152,17 @@ def _afresh(
     """The same with the years since the data as its first quotas; its first year; and known quotas."""
     quotas = _stated(procedure, year - len(procedure.first_quotas)) | dict(adopted)
     start = year - procedure.data_lag + 1
+    if procedure.previous_catch and year - 1 not in quotas:
+        recent = float(procedure.recent_catch(data, year - int(data.years[0]))[0])
+        if np.isfinite(recent):
+            quotas[year - 1] = recent
+            ledger.say(f"With no quota for {year - 1} in the data, previous_catch stands for it.")
     *between, last = _quotas_for(range(min(start, year - 1), year), quotas, data, procedure, ledger)
     keys: dict[str, object] = {
         "first_quotas": [*between, last] if start < year else [],
         "count_interval_from": "first_advice",
     }
-    keys |= {"previous_quota": last if start == year else None}
+    keys |= {"previous_quota": last if start == year else None, "previous_catch": None}
     return procedure.model_copy(update=keys), start, quotas
 
 
@@ -169,7 +177,7 @@ def _from_the_start(
             if series is not None and np.isnan(series[0, t]):
                 year = int(data.years[t])
                 [series[0, t]] = _quotas_for(range(year, year + 1), quotas, data, procedure, ledger)
-    if procedure.first_quotas:
+    if procedure.first_quotas or procedure.previous_catch:
         return procedure, data
     caught = (
         np.nan
@@ -215,16 +223,15 @@ def follow(
     data = _with_its_catches(procedure, data, year - procedure.data_lag, ledger)
     history = year - int(data.years[0])
     if not is_agreed:
-        procedure.model_copy(update={"previous_quota": 0.0, "first_quotas": []}).check(
-            data, history
-        )
+        anchored = {"previous_quota": 0.0, "previous_catch": None, "first_quotas": []}
+        procedure.model_copy(update=anchored).check(data, history)
     if start is not None and (is_agreed or _can_start(procedure, data, start, year)):
         (procedure, data), aims = (
             _from_the_start(procedure, data, start, adopted, ledger),
             dict(adopted),
         )
     else:
-        if procedure.interval > 1 or procedure.banking:
+        if procedure.cycle > 1 or procedure.banking:
             ledger.say(
                 f"The procedure starts afresh, so {year} opens its cycle, with nothing banked."
             )
@@ -249,17 +256,32 @@ def follow(
         )
     previous, manager.notes = float(manager.previous[0]), []
     decision = manager.decide(timeline.length - 1, _no_truth)
+    if decision.estimate is not None:
+        if np.any(decision.failed):
+            with under("rule"):
+                procedure.rule.refuse_for_good(procedure.known(data, history))
+        # What is assumed at first use is judged on the data of that time.
+        first_use = timeline.history + len(procedure.first_quotas)
+        for doubt in procedure.doubts(procedure.known(data, first_use)):
+            ledger.say(doubt, doubtful=True)
     wait = next(n for n in range(1, 2000) if procedure.is_due(year - start + n))
     return Course(decision, previous, manager.notes, aims, year + wait)
 
 
 def say_what_is_stale(procedure: Procedure, data: Data, year: int, ledger: Ledger) -> None:
-    """A rule or a fit goes on from an index's last values, however old they are."""
+    """A rule or a fit goes on from the last index or lengths, however old they are."""
     known = procedure.known(data, year - int(data.years[0]))
-    for name in known.indices if procedure.estimator.reads_data else procedure.rule.follows(known):
+    for name in procedure.follows(known):
         index, due = known.indices[name], year - procedure.data_lag - known.indices[name].lag
         if (last := last_with(known, index.values)) is None:
             ledger.say("the data have no value.", name, doubtful=True)
         elif last < due:
             text = f"the last value is of {last}, and the advice could use that of {due}."
-            ledger.say(text, name, doubtful=not procedure.estimator.reads_data)
+            ledger.say(text, name, doubtful="indices" not in procedure.estimator.reads)
+    for name in procedure.measures(known):
+        last, due = last_with(known, known.lengths[name].counts), year - procedure.data_lag
+        if last is None:
+            ledger.say(f"There are no lengths up to {due}.", doubtful=True)
+        elif last < due:
+            text = f"The last lengths are of {last}, and the advice could use those of {due}."
+            ledger.say(text, doubtful=True)

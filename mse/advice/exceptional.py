@@ -115,7 +115,7 @@ def _indices(
 ) -> Iterator[Check]:
     """`last` is the latest year whose data should have arrived."""
     procedure, real = setting.procedure, data.series()
-    used = set(data.indices if procedure.estimator.reads_data else procedure.rule.follows(data))
+    used = set(procedure.follows(data))
     for name, envelope in ranges.items():
         source = name if name in data.indices else name.removesuffix("_at_age").rpartition("_")[0]
         index, values = data.indices.get(source), dict(zip(data.years, real.get(name, [[]])[0]))

@@ -26,6 +26,12 @@ def tables_of(data: Data, quotas: Array) -> dict[str, pd.DataFrame]:
         name: own[0] for name, own in (yearly | dict(data.covariates)).items() if own is not None
     }
     found = {"yearly.csv": pd.DataFrame({"year": data.years, **columns})}
+    for name, sample in data.lengths.items():
+        classes = [f"{lower:.12g}" for lower in sample.lower]
+        classes[-1] += "+" * sample.plus_group
+        rows = pd.MultiIndex.from_product([data.years, classes], names=["year", "length"])
+        table = pd.DataFrame({"catch": sample.counts[0].ravel()}, rows)
+        found[f"lengths_{normal_name(name)}.csv"] = table.dropna().reset_index()
     if data.catch_at_age is None or data.biology is None:
         return found
     at_age = {"catch": data.catch_at_age, **data.biology._asdict()}

@@ -15,10 +15,12 @@ from mse.estimators.base import named_columns
 from mse.observation.options import IndexOptions
 from mse.readers.at_age.data import read_age_data
 from mse.readers.at_age.extent import Request
+from mse.readers.lengths import find_lengths, sample_of
 from mse.readers.synthesis.files import report_at
+from mse.readers.tables.at_length import read_cells
 from mse.readers.tables.finding import Source
 from mse.readers.tables.rows import normal_name
-from mse.readers.yearly.sources import is_yearly
+from mse.readers.yearly.sources import has_series, is_yearly
 from mse.readers.yearly.updates import read_updates
 from mse.stocks.structured.past import read_data
 
@@ -89,6 +91,53 @@ def _add(data: Data, setting: Setting, files: Files) -> None:
     files.data.append(_renamed(data.with_early(), setting, data.ledger))
 
 
+def _sample_name(title: str, setting: Setting, alone: bool) -> str:
+    """The scenario's name for a table of lengths, if it has one."""
+    procedure, template = setting.procedure, setting.template
+    named = [getattr(part, "lengths", None) for part in (procedure.rule, procedure.estimator)]
+    wanted = list(dict.fromkeys(filter(None, named)))
+    known = [*wanted, *(template.lengths if template else setting.keys.observation.lengths)]
+    for name in known:
+        if normal_name(title) in (own := normal_name(name), f"lengths_{own}", f"{own}_lengths"):
+            return name
+    return known[0] if alone and len(wanted or known) == 1 else title
+
+
+def _add_lengths(source: Source, setting: Setting, files: Files) -> bool:
+    """Whether there were any that the procedure could read."""
+    parts = setting.procedure.rule, setting.procedure.estimator
+    if not any("lengths" in type(part).model_fields or part.type == "python" for part in parts):
+        return False
+    tables, names = list(find_lengths(source)), set()
+    for title, table, label in tables:
+        ledger, name = Ledger(), _sample_name(title, setting, len(tables) == 1)
+        if (cells := read_cells(table, ledger, label)).years is None:
+            raise InputError(
+                f"{cells.table.name} does not say which year it is of. Add a column 'year'."
+            )
+        if name in names:
+            raise InputError(f"Two tables in the data could be the lengths of {name}. Keep one.")
+        names.add(name)
+        for other in files.ledgers:
+            other.use(label, cells.table.name)
+        files.data.append(sample_of(cells, ledger, name, label))
+        files.ledgers.append(ledger)
+    return bool(tables)
+
+
+def _with_yearly(source: Source, setting: Setting, found: Files) -> Files:
+    procedure, template = setting.procedure, setting.template
+    covariates = [
+        *named_columns(procedure.estimator.model_dump()),
+        *procedure.rule.columns,
+        *(template.covariates if template else ()),
+    ]
+    ledger, wanted = Ledger(), {normal_name(name): name for name in covariates}
+    data, quotas = read_updates(source, ledger, list(_mentioned(setting)), wanted)
+    data = replace(data, covariates={wanted.get(k, k): v for k, v in data.covariates.items()})
+    return Files([*found.data, _renamed(data, setting, ledger)], quotas, [*found.ledgers, ledger])
+
+
 def read_files(source: Source | None, setting: Setting) -> Files:
     parts: list[Any] = [] if source is None else source if isinstance(source, list) else [source]
     reports = [report_at(Path(p)) if isinstance(p, str | PathLike) else None for p in parts]
@@ -111,13 +160,11 @@ def read_files(source: Source | None, setting: Setting) -> Files:
         every_catch = getattr(estimator, "needs_every_catch", False)
         request = Request(timed=frozenset(timed), every_catch=every_catch, early=True)
         _add(read_age_data(at_age if len(at_age) > 1 else at_age[0], request).data, setting, found)
-    if not yearly:
-        return found
-    covariates = [
-        *named_columns(estimator.model_dump()),
-        *(setting.template.covariates if setting.template else ()),
-    ]
-    ledger, wanted = Ledger(), {normal_name(name): name for name in covariates}
-    data, quotas = read_updates(yearly if len(yearly) > 1 else yearly[0], ledger, names, wanted)
-    data = replace(data, covariates={wanted.get(k, k): v for k, v in data.covariates.items()})
-    return Files([*found.data, _renamed(data, setting, ledger)], quotas, [*found.ledgers, ledger])
+    rest = yearly[0] if len(yearly) == 1 else yearly
+    if is_read := bool(yearly) and has_series(rest):
+        found = _with_yearly(rest, setting, found)
+    has_lengths = bool(parts) and _add_lengths(
+        parts[0] if len(parts) == 1 else parts, setting, found
+    )
+    # What has neither series nor lengths is read only for the error that says so.
+    return found if is_read or has_lengths or not yearly else _with_yearly(rest, setting, found)

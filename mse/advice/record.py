@@ -137,6 +137,11 @@ def joined(parts: Sequence[Data], template: Data | None, last_year: int, ledger:
         landings=_laid(years, [(part.years, part.landings) for part in parts]),
         indices={name: _index(name, years, parts, ledger) for name in names},
         covariates={name: values for name, values in covariates.items() if values is not None},
+        lengths={
+            name: replace(sample, counts=_on(years, part.years, sample.counts))
+            for part in parts
+            for name, sample in part.lengths.items()
+        },
     )
     if template is None:
         return replace(

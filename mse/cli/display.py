@@ -104,7 +104,7 @@ def show_assessment(assessment: "Assessment", out: Path | None) -> None:
         show_table(assessment.tables["ices"], labels=4)
     else:
         show_table(estimates(assessment))
-    for key in ("stock_recruit", "forecast", "advice"):
+    for key in ("stock_recruit", "forecast", "advice", "sensitivity"):
         if key in assessment.tables:
             show_table(readable(assessment.tables[key]))
     show_warnings(assessment.warnings)

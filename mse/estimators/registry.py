@@ -12,9 +12,9 @@ from mse.estimators.catch_only.catch_msy import CatchMsy
 from mse.estimators.catch_only.depletion_based import Dbsra, Dcac
 from mse.estimators.custom import PythonEstimator
 from mse.estimators.delay_difference.estimator import DelayDifference
+from mse.estimators.from_lengths.cohort import LengthCohort
 from mse.estimators.from_lengths.lbspr import Lbspr
 from mse.estimators.from_lengths.mean_length import MeanLength
-from mse.estimators.length_cohort import LengthCohort
 from mse.estimators.production.estimator import Production
 from mse.estimators.regression.environmental import Environmental
 from mse.estimators.regression.equilibrium import Equilibrium

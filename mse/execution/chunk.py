@@ -9,8 +9,8 @@ from mse.core.data import Data
 from mse.core.estimate import NO_FIT
 from mse.execution.interrupts import safe_place
 from mse.loop import Lived, Turn, cycle
-from mse.management.measures import under_measures
 from mse.management.manager import Decision, Manager, Oracle
+from mse.management.measures import under_measures
 from mse.management.procedure import Procedure
 from mse.observation.observer import Observer
 from mse.observation.sites import seen_from

@@ -86,7 +86,7 @@ class IndexOptions(Options):
 
 
 class LengthSample(Options):
-    """Fish that are measured each year. The stock needs a life_history, growth, or a report's lengths."""
+    """Fish that are measured. The stock needs a life_history, growth, or a report's lengths."""
 
     type: Literal["catch", "landings", "survey"] = Field(
         "catch", description="Whose fish they are."

@@ -1,37 +1,159 @@
-"""Read a table of catch by length class."""
+"""Read tables of fish by length class: as one catch for a cohort analysis, or as yearly samples."""
 
-import re
+from collections.abc import Iterator, Mapping
+from dataclasses import replace
+from os import PathLike
+from pathlib import Path
 from typing import NamedTuple
 
 import numpy as np
 
-from mse.core.errors import InputError
+from mse.core.data import MOST_CLASSES, Data, Lengths
+from mse.core.errors import BadKey, InputError, suggestion
 from mse.core.ledger import Ledger, Where
-from mse.readers.tables.finding import TableLike, read_table
-from mse.readers.tables.numbers import parse_number
-from mse.readers.tables.table import Table
+from mse.core.places import listed, spans
+from mse.readers.at_age.files import visible_files
+from mse.readers.tables.at_length import Cells, length_tables, read_cells
+from mse.readers.tables.finding import Source, TableLike, name_of
+from mse.readers.yearly.sources import table_files
 from operating_models.compiled import Array
 
-MOST_CLASSES = 1000
-_NAMES = ("length", "length_group", "length_class")
-_CATCH = ("catch", "catches", "numbers", "number", "number_caught")
+UNDATED = 0  # the year of a sample whose table names none
+_ROUNDING = 0.01  # of a class's width, in a length as it is written
 
 
-class Lengths(NamedTuple):
+class CatchAtLength(NamedTuple):
     lower: Array  # of each class, in rising order; the last has no upper end
     catch: Array
     ledger: Ledger
 
 
-def _bounds(table: Table, column: str) -> Array:
-    """Lower and upper, by (row, 2). A class may be written 90, 90-100 or 100+."""
-    bounds = []
-    for (line, _), text in zip(table.rows, table.texts(column)):
-        ends = [parse_number(end.replace(",", ".")) for end in re.split(r"[-+\u2013]", text)]
-        if ends[0] is None or not ends[0] >= 0.0:
-            raise table.error(line, f"'{text}' is not a length class. Write it like 90 or 90-100.")
-        bounds.append([*ends, None][:2])
-    return np.array(bounds, dtype=float)
+class Found(NamedTuple):
+    title: str  # of its file or sheet
+    source: TableLike
+    label: str  # in the ledger
+
+
+def find_lengths(source: Source) -> Iterator[Found]:
+    """The tables of lengths among files, folders, sheets and DataFrames."""
+    parts = source if isinstance(source, list) else [source]
+    titled = source.items() if isinstance(source, Mapping) else (("", part) for part in parts)
+    for number, (title, part) in enumerate(titled, start=1):
+        if not isinstance(part, str | PathLike):
+            label = title or f"table {number}"
+            yield from (Found(own, table, label) for own, table, _ in length_tables(part, label))
+            continue
+        for file in table_files(path) if (path := Path(part)).is_dir() else [path]:
+            for own, table, _ in length_tables(file, title or file.stem):
+                yield Found(own, table, (title or file.name) if table is file else f"sheet {own}")
+
+
+def _chosen(source: Source, ledger: Ledger, name: str | None) -> tuple[str, Cells]:
+    """The one table that a method on real data is to read, and its title."""
+    parts = source if isinstance(source, list) else [source]
+    paths = [Path(part) for part in parts if isinstance(part, str | PathLike)]
+    found = {own.title: own for own in find_lengths(source)}
+    is_one = not isinstance(source, list | Mapping) and not any(path.is_dir() for path in paths)
+    if is_one and len(found) < 2:
+        assert not isinstance(source, list | Mapping)
+        cells = read_cells(source, ledger)
+    elif not found:
+        raise InputError(
+            f"{name_of(source)} holds no table of lengths. Give one of length and catch."
+        )
+    elif name not in found and len(found) > 1:
+        problem = "missing." if name is None else f"there is no table '{name}'."
+        raise BadKey("lengths", f"{problem} {suggestion(name or '', found)}")
+    else:
+        own = found.get(name or "") or next(iter(found.values()))
+        files = [
+            file for path in paths for file in (visible_files(path) if path.is_dir() else [path])
+        ]
+        ledger.found(
+            [*(file.name for file in files if not is_one), *(f.label for f in found.values())]
+        )
+        ledger.use(own.label)
+        cells = read_cells(own.source, ledger, own.label)
+    ledger.check_where()
+    return name or "lengths", cells
+
+
+def _counted(cells: Cells, ledger: Ledger, subject: str) -> Cells:
+    """With 0 for a blank, and without the years that have no fish."""
+    for line in cells.lines[cells.counts < 0.0]:
+        raise cells.table.error(line, "a number of fish is negative. Write 0 if there were none.")
+    sampled = (cells.counts > 0.0).any(axis=1)
+    if not sampled.any() or cells.lower.size < 2:
+        raise InputError(f"{cells.table.name} needs a catch in at least 2 length classes.")
+    if cells.years is not None and not sampled.all():
+        ledger.say(f"There are no fish in {spans(cells.years[~sampled])}, so no sample.", subject)
+    counts, lines = cells.counts[sampled], cells.lines[sampled]
+    if (blank := np.isnan(counts)).any():
+        place = f"{cells.table.place}{'s' * (np.ptp(lines[blank]) > 0)} {spans(set(lines[blank]))}"
+        ledger.say(f"A blank is taken as no fish, on {place}.", subject)
+        counts[blank] = 0.0
+    years = None if cells.years is None else cells.years[sampled]
+    return cells._replace(years=years, counts=counts, lines=lines)
+
+
+def _width(cells: Cells) -> float | None:
+    """That of the classes, if they lie on one grid, on which some may be absent."""
+    steps = np.diff(cells.lower)
+    multiples = steps / steps.min()
+    width = float(np.ptp(cells.lower) / multiples.round().sum())
+    is_wider = (cells.upper - cells.lower)[:-1] > (1.0 + _ROUNDING) * width
+    if np.abs(steps / width - multiples.round()).max() <= 2.0 * _ROUNDING and not is_wider.any():
+        return width
+    if cells.by_midpoint:
+        cure = "Give each class's lower bound, in a column 'length'."
+        raise InputError(f"{cells.table.name} has midpoints that are not evenly spaced. {cure}")
+    return None
+
+
+def _starts(cells: Cells) -> Array:
+    return cells.lower - (0.5 * (_width(cells) or 0.0) if cells.by_midpoint else 0.0)
+
+
+def _with_every_class(cells: Cells, ledger: Ledger, subject: str) -> Cells:
+    width, lower = _width(cells), cells.lower
+    if width is None or np.ptp(lower) / width >= MOST_CLASSES:
+        ledger.say("The classes differ in width. Each is taken to run up to the next.", subject)
+        return cells
+    places = ((lower - lower[0]) / width).round().astype(int)
+    every, counts = (
+        lower[0] + width * np.arange(places[-1] + 1),
+        np.zeros((len(cells.counts), places[-1] + 1)),
+    )
+    if absent := [f"{length:g}" for length in np.delete(every, places)]:
+        text = f"The classes are taken to be {width:g} wide, with no fish at {listed(absent)}."
+        ledger.say(text, subject)
+    every[places], counts[:, places] = lower, cells.counts
+    upper = np.append(np.full(every.size - 1, np.nan), cells.upper[-1])
+    return cells._replace(lower=every, upper=upper, counts=counts)
+
+
+def sample_of(cells: Cells, ledger: Ledger, name: str, subject: str = "") -> Data:
+    """Data that have nothing but this sample."""
+    cells = _with_every_class(_counted(cells, ledger, subject), ledger, subject)
+    sampled = np.array([UNDATED]) if cells.years is None else cells.years
+    years = np.arange(sampled[0], sampled[-1] + 1)
+    counts = np.full((1, years.size, cells.lower.size), np.nan)
+    counts[0, sampled - sampled[0]] = cells.counts
+    when = "" if cells.years is None else f" of {spans(sampled)}"
+    ends = "midpoints" if cells.by_midpoint else "lower bounds"
+    classes = (
+        f"{cells.lower.size} classes with {ends} from {cells.lower[0]:g} to {cells.lower[-1]:g}"
+    )
+    ledger.enter(subject or "lengths", f"{when} in {classes}")
+    sample = Lengths(_starts(cells), counts, cells.by_midpoint, bool(cells.upper[-1] == np.inf))
+    return Data(years, np.full((1, years.size), np.nan), lengths={name: sample})
+
+
+def read_sample(source: Source, where: Where | None = None, name: str | None = None) -> Data:
+    """Of several tables, the one whose file or sheet has this `name`."""
+    ledger = Ledger(where)
+    name, cells = _chosen(source, ledger, name)
+    return replace(sample_of(cells, ledger, name), ledger=ledger)
 
 
 def _say_widths(lower: Array, upper: Array, ledger: Ledger) -> None:
@@ -46,28 +168,36 @@ def _say_widths(lower: Array, upper: Array, ledger: Ledger) -> None:
         ledger.say("The last class is taken to include all larger fish.")
 
 
-def read_lengths(source: TableLike, where: Where | None = None) -> Lengths:
+def _mean_catch(cells: Cells, ledger: Ledger, years: list[int] | None) -> Array:
+    if years is None and len(cells.counts) == 1:
+        return cells.counts[0]
+    cells = _counted(cells, ledger, "")
+    if cells.years is None:
+        raise BadKey("years", "cannot apply: the table has none.")
+    first, last = years or cells.years[[0, -1]]
+    if not (chosen := (first <= cells.years) & (cells.years <= last)).any():
+        raise BadKey("years", f"has none of the table's, which are {spans(cells.years)}.")
+    ledger.say(f"The catch is the mean of {spans(cells.years[chosen])}.")
+    return cells.counts[chosen].mean(axis=0)
+
+
+def read_lengths(
+    source: Source, where: Where | None = None, years: list[int] | None = None
+) -> CatchAtLength:
+    """A table of several years gives the mean of them all, or of those from `years[0]` to `years[1]`."""
     ledger = Ledger(where)
-    table = read_table(source, ledger, _NAMES)
-    ledger.check_where()
-    columns = table.find(*_NAMES), table.find(*_CATCH)
-    bounds = _bounds(table, columns[0])
-    table.refuse_repeats([f"the length class {lower:g}" for lower in bounds[:, 0]])
-    if len(table.rows) > MOST_CLASSES:
-        raise InputError(f"{table.name} has more than the limit of {MOST_CLASSES} length classes.")
-    order = np.argsort(bounds[:, 0])
-    catch = table.numbers(columns[1])[order]
+    _, cells = _chosen(source, ledger, None)
+    catch = _mean_catch(cells, ledger, years)
     if (caught := np.flatnonzero(catch > 0.0)).size < 2:
-        raise InputError(f"{table.name} needs a catch in at least 2 length classes.")
+        raise InputError(f"{cells.table.name} needs a catch in at least 2 length classes.")
     kept = slice(caught[0], caught[-1] + 1)
-    for row in order[kept][~(catch[kept] >= 0.0)]:
-        raise table.error(table.rows[row][0], "the catch is missing. Write 0 if there was none.")
-    lower, upper = bounds[order][kept].T.copy()
-    ledger.use(*columns)
+    for line in cells.lines[0, kept][~(catch[kept] >= 0.0)]:
+        raise cells.table.error(line, "the catch is missing. Write 0 if there was none.")
+    lower = _starts(cells)[kept].copy()
     ledger.enter(f"the catch in {lower.size} length classes, from {lower[0]:g} to {lower[-1]:g}")
-    if lower.size < order.size:
+    if lower.size < catch.size:
         ledger.say(
-            f"The {order.size - lower.size} outside that range have no catch, and are left out."
+            f"The {catch.size - lower.size} outside that range have no catch, and are left out."
         )
-    _say_widths(lower, upper, ledger)
-    return Lengths(lower, catch[kept].copy(), ledger)
+    _say_widths(lower, cells.upper[kept], ledger)
+    return CatchAtLength(lower, catch[kept].copy(), ledger)

@@ -24,6 +24,10 @@ _LABELS = {
     "numbers": "Numbers reaching the class",
     "z": "Total mortality (per year)",
     "f": "F (per year)",
+    "mean_length": "Mean length",
+    "f_over_m": "F over M",
+    "spr": "Spawning potential ratio",
+    "sl50": "Length at 50% selection",
     "b_over_b_msy": "Biomass over that at MSY",
     "f_over_f_msy": "F over that at MSY",
     "msy": "MSY",
@@ -33,6 +37,7 @@ _LABELS = {
     "yield_per_recruit": "Yield per recruit",
     "ssb_per_recruit": "SSB per recruit",
 }
+_MOST_SAMPLES = 12  # of lengths, in one figure
 _ONE_STEP_AHEAD = (
     "On the right, each observation is compared with its prediction from all earlier ones, in standard "
     "deviations. Blue is above it and red below. They should be about 1 in size, with no pattern."
@@ -151,6 +156,20 @@ def posterior(draws: pd.DataFrame) -> Figure:
     return figure
 
 
+def fitted_lengths(table: pd.DataFrame) -> Figure:
+    """The latest samples, over the classes that have fish."""
+    used = table.loc[table["observed"] > 0.0, "length"]
+    width = table["length"].drop_duplicates().diff().median()
+    table = table[table["length"].between(used.min() - 2 * width, used.max() + 2 * width)]
+    samples = list(table.groupby("year"))[-_MOST_SAMPLES:] if "year" in table else [("", table)]
+    figure, grid = panels(len(samples), across=3, whole_x=False)
+    for axes, (year, rows) in zip(grid, samples):
+        axes.bar(rows["length"], rows["observed"], width, align="edge", color=GREY, alpha=0.5)
+        axes.plot(rows["length"] + width / 2, rows["fitted"], color=BLUE)
+        axes.set(xlabel="Length", ylabel="Fish", title=str(year))
+    return figure
+
+
 def first_capture(table: pd.DataFrame) -> Figure:
     surface = table.pivot(index="age_at_first_capture", columns="f", values="yield_per_recruit")
     figure, [axes] = panels(1, whole_x=False)
@@ -169,7 +188,8 @@ def _main_sections(assessment: Assessment) -> Iterator[Section]:
     bands = "Bands are intervals." * ("intervals" in assessment.estimates)
     legend = "Bands are 95% intervals." if "ssb_se" in series or "parameters" in tables else bands
     heading = "In equilibrium" if series.columns[0] == "f" else "The stock"
-    yield Section(heading, legend, stock_summary(series))
+    if len(series) > 1:
+        yield Section(heading, legend, stock_summary(series))
     if "residual" in fits and fits["residual"].notna().any():
         legend = "Blue residuals are above the fit and red below. A bubble's area is its size."
         if "one_step_ahead" in fits:
@@ -184,6 +204,12 @@ def _method_sections(assessment: Assessment) -> Iterator[Section]:
     for key in ("forecast", "advice"):
         if key in tables:
             yield Section(key.capitalize(), table=readable(tables[key]))
+    if "sensitivity" in tables:
+        text = "The same method, with half and with one and a half times the depletion."
+        yield Section("What the depletion decides", text, table=readable(tables["sensitivity"]))
+    if "lengths" in tables:
+        text = "Bars are the sample, and the line is the fit."
+        yield Section("Fit to the lengths", text, fitted_lengths(tables["lengths"]))
     if "retrospective" in tables:
         text = "Orange lines leave out the latest years. Mohn's rho is the mean error at the dots."
         yield Section("Retrospective", text, stock_summary(series, tables["retrospective"]))
@@ -196,6 +222,7 @@ def _method_sections(assessment: Assessment) -> Iterator[Section]:
         ("environment", "MSY and the environment", stock_summary),
         ("profile", "Profile", stock_summary),
         ("posterior", "Posterior distributions", posterior),
+        ("draws", "The draws that were kept", posterior),
         ("first_capture", "Age at first capture", first_capture),
     ):
         if key in tables:

@@ -68,7 +68,7 @@ def empty_sites(scenario: Scenario, world: World) -> Iterator[str]:
         is_fished, blank = _first_year(under_measures(stock, procedure, anatomy), world)
         used = blank if "indices" in procedure.estimator.reads else _followed(procedure, world)
         if not is_fished and not procedure.closed:
-            yield f"The minimum_size of {name} is above every fish that the fleets meet, so nothing is caught."
+            yield f"The minimum_size of {name} is above every fish, so nothing is caught."
         elif not is_fished:
             yield f"{name} closes every place and season in which a fleet works, so nothing is caught."
         for index in sorted((blank - never).intersection(used)) if is_fished else ():

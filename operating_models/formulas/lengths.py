@@ -54,7 +54,7 @@ def _binned(amounts: Array, length: Array, edges: Array) -> Array:
 
 
 def limited(netting: Netting, limit: SizeLimit) -> Netting:
-    """Undersized fish that would have been kept are released. Those that live are no part of the catch."""
+    """Undersized fish are released. Those that live are no part of the catch."""
     assert netting.sizes.length is not None
     bounds = _bounds(netting.sizes.length)
     lower, width = bounds[..., :-1], np.diff(bounds)

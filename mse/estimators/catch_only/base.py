@@ -41,11 +41,14 @@ def summary(draws: dict[str, Array]) -> dict[str, Any]:
 
 class CatchOnly(Estimator):
     reads = ("catch",)
-    answers: ClassVar[dict[str, str]]  # the estimates that advice rests on, and their names in prose
+    answers: ClassVar[
+        dict[str, str]
+    ]  # the estimates that advice rests on, and their names in prose
     draws: ClassVar[tuple[int, int]] = (5000, 200)  # by default, on real data and in the loop
 
     depletion_year: int | None = Field(
-        None, description="The depletion is after this year's catch. Default: the last at first use."
+        None,
+        description="The depletion is after this year's catch. Default: the last at first use.",
     )
     samples: int | None = Field(
         None, ge=1, le=1_000_000, description="Draws. Default 5,000, but 200 in the loop."
@@ -60,15 +63,23 @@ class CatchOnly(Estimator):
 
     def history(self, data: Data) -> Array:
         """The catches that led to the depletion, by (replicate, year)."""
-        return data.catch if self.depletion_year is None else data.catch[:, data.years <= self.depletion_year]
+        return (
+            data.catch
+            if self.depletion_year is None
+            else data.catch[:, data.years <= self.depletion_year]
+        )
 
     def check(self, data: Data) -> None:
         if self.depletion_year is not None and self.depletion_year not in data.years:
-            raise BadKey("depletion_year", "must be a year of the catches that are known at first use.")
+            raise BadKey(
+                "depletion_year", "must be a year of the catches that are known at first use."
+            )
         if (missing := data.years[np.isnan(data.catch[0])]).size:
             raise BadKey("", f"{self.method} needs every year's catch, and lacks {spans(missing)}.")
         if np.count_nonzero(self.history(data)[0]) < _FEWEST_YEARS:
-            problem = f"{self.method} needs a history with a catch in at least {_FEWEST_YEARS} years."
+            problem = (
+                f"{self.method} needs a history with a catch in at least {_FEWEST_YEARS} years."
+            )
             raise BadKey("", f"{problem} Give it all the catches since fishing began.")
 
     def assessed(self, data: Data, seed: int, count: int, times: float) -> Assessment:

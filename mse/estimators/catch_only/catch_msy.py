@@ -35,13 +35,16 @@ class CatchMsy(StockReduction):
         None, description="Sets the range of r: 0.015 to 0.1, 0.05 to 0.5, 0.2 to 1, or 0.6 to 1.5."
     )
     r: Span | None = Field(None, description="Or that range itself.")
-    k: Span | None = Field(None, description="Of the unfished biomass. Default: 1 to 50 largest catches.")
+    k: Span | None = Field(
+        None, description="Of the unfished biomass. Default: 1 to 50 largest catches."
+    )
     initial_depletion: Annotated[Span | float, Either()] | None = Field(
         None,
         description="Default [0.5, 0.9], or [0.3, 0.6] if the first catch is half the largest or more.",
     )
     depletion: Span | None = Field(
-        None, description="Default [0.01, 0.4], or [0.3, 0.7] if the last catch is over half the largest."
+        None,
+        description="Default [0.01, 0.4], or [0.3, 0.7] if the last catch is over half the largest.",
     )
     samples: int | None = Field(
         None, ge=1, le=1_000_000, description="Draws. Default 100,000, but 20,000 in the loop."
@@ -50,12 +53,21 @@ class CatchMsy(StockReduction):
     @model_validator(mode="after")
     def _in_range(self) -> Self:
         self.exactly_one("resilience", "r")
-        for key, most in (("r", 1.99), ("k", np.inf), ("initial_depletion", 1.0), ("depletion", 1.0)):
+        for key, most in (
+            ("r", 1.99),
+            ("k", np.inf),
+            ("initial_depletion", 1.0),
+            ("depletion", 1.0),
+        ):
             ends = np.atleast_1d(getattr(self, key) if self.given(key) else most)
             if ends[0] < 0.0 or (ends[0] == 0.0 and key != "depletion") or ends[-1] > most:
-                raise BadKey(key, "should be above 0" + f" and at most {most:g}" * (key != "k") + ".")
+                raise BadKey(
+                    key, "should be above 0" + f" and at most {most:g}" * (key != "k") + "."
+                )
         if self.depletion and self.depletion[0] == self.depletion[1]:
-            raise BadKey("depletion", "is a range in which draws may end. Widen it, as in [0.2, 0.4].")
+            raise BadKey(
+                "depletion", "is a range in which draws may end. Widen it, as in [0.2, 0.4]."
+            )
         return self
 
     def typical_msy(self, msy: Array) -> Array:
@@ -78,10 +90,16 @@ class CatchMsy(StockReduction):
         return tuple(np.asarray(ends) * np.ones(2) for ends in ranges)
 
     def account(self, data: Data, ledger: Ledger) -> None:
-        r, k, first, last = (f"{low:.6g} to {high:.6g}" for low, high in self._ranges(self.history(data)[0]))
-        ledger.say(f"The ranges are {r} for r, {k} for k, {first} for initial_depletion and {last} for depletion.")
+        r, k, first, last = (
+            f"{low:.6g} to {high:.6g}" for low, high in self._ranges(self.history(data)[0])
+        )
+        ledger.say(
+            f"The ranges are {r} for r, {k} for k, {first} for initial_depletion and {last} for depletion."
+        )
 
-    def pools(self, data: Data, seed: int, count: int, times: float, most: int) -> tuple[Pools, float]:
+    def pools(
+        self, data: Data, seed: int, count: int, times: float, most: int
+    ) -> tuple[Pools, float]:
         shares = [spread_evenly(seed, key, count)[None] for key in ("r", "k", "initial_depletion")]
         found, middles = np.full((3, data.replicates, min(most, count)), np.nan), []
         for i, catch in enumerate(self.history(data)):

@@ -33,8 +33,12 @@ class _Beliefs(NamedTuple):
 
 
 class _DepletionBased(CatchOnly):
-    depletion: OpenShare = Field(description="The biomass after the last catch, over that unfished.")
-    natural_mortality: PositiveValue | None = Field(None, description="Default: the life_history's.")
+    depletion: OpenShare = Field(
+        description="The biomass after the last catch, over that unfished."
+    )
+    natural_mortality: PositiveValue | None = Field(
+        None, description="Default: the life_history's."
+    )
     f_msy_over_m: PositiveValue = Field(0.8, description="F at MSY over M.")
     b_msy_over_k: Annotated[Number, within(0.02, 0.98)] = Field(
         0.4, description="The biomass at MSY over that unfished."
@@ -50,7 +54,9 @@ class _DepletionBased(CatchOnly):
 
     def _beliefs(self, data: Data, seed: int, count: int, times: float) -> _Beliefs:
         found = _Beliefs._make(
-            quantiles(data.required_life_value(self, key), spread_evenly(seed, key, self.tried(count)))[None]
+            quantiles(
+                data.required_life_value(self, key), spread_evenly(seed, key, self.tried(count))
+            )[None]
             for key in _Beliefs._fields
         )
         return found._replace(depletion=scaled(found.depletion, times))
@@ -85,9 +91,13 @@ class Dcac(_DepletionBased):
 
         def estimate(view: View) -> Estimate:
             if not known:
-                beliefs = self._beliefs(view.data, view._streams.seed, self.count(in_loop=True), 1.0)
+                beliefs = self._beliefs(
+                    view.data, view._streams.seed, self.count(in_loop=True), 1.0
+                )
                 dcac = medians(self._corrected(view.data, beliefs))
-                known.append(replace(unknown(view.replicates), msy=dcac, converged=np.isfinite(dcac)))
+                known.append(
+                    replace(unknown(view.replicates), msy=dcac, converged=np.isfinite(dcac))
+                )
             return known[0]
 
         return estimate
@@ -141,7 +151,9 @@ class Dbsra(_DepletionBased, StockReduction):
     def particulars(self, pools: Pools) -> dict[str, Array]:
         return {"n": pools.curve.power}
 
-    def pools(self, data: Data, seed: int, count: int, times: float, most: int) -> tuple[Pools, float]:
+    def pools(
+        self, data: Data, seed: int, count: int, times: float, most: int
+    ) -> tuple[Pools, float]:
         m, f_msy_over_m, peak, depletion = self._beliefs(data, seed, count, times)
         catch, one = self.history(data), np.ones_like(m)
         pools = Pools(one, one, peak, f_msy_over_m * m, m, Curve(*[one] * 5), self._delay(data))
@@ -151,7 +163,9 @@ class Dbsra(_DepletionBased, StockReduction):
         high = 2.0 * catch.sum(axis=1, keepdims=True) / (1.0 - depletion)
         for _ in range(_HALVINGS):
             middle = np.sqrt(low * high)
-            is_small = replace(pools, unfished=middle).unexploited().after(catch).depletion < depletion
+            is_small = (
+                replace(pools, unfished=middle).unexploited().after(catch).depletion < depletion
+            )
             low, high = np.where(is_small, middle, low), np.where(is_small, high, middle)
         end = replace(pools, unfished=high).unexploited().after(catch)
         kept = (np.abs(end.depletion / depletion - 1.0) < _MISS) & (end.peak <= 1.0 + 1e-12)

@@ -21,7 +21,9 @@ class Curve(NamedTuple):
 
 
 @inner
-def _pella_tomlinson(x: Array, rate: Array, power: Array, join: Array, base: Array, slope: Array) -> None:
+def _pella_tomlinson(
+    x: Array, rate: Array, power: Array, join: Array, base: Array, slope: Array
+) -> None:
     for d in range(x.size):
         upper = rate[d] * (x[d] - exp(power[d] * log(max(x[d], 1e-300))))
         x[d] = x[d] * (base[d] + slope[d] * x[d]) if x[d] < join[d] else upper
@@ -29,7 +31,13 @@ def _pella_tomlinson(x: Array, rate: Array, power: Array, join: Array, base: Arr
 
 @kernel
 def _advance(
-    recent: Array, peak: Array, first: int, catch: Array, unfished: Array, curve: Curve, logistic: bool
+    recent: Array,
+    peak: Array,
+    first: int,
+    catch: Array,
+    unfished: Array,
+    curve: Curve,
+    logistic: bool,
 ) -> None:
     """`recent` (replicate, delay, draw) holds the biomass of year t at t modulo the delay."""
     delay, draws = recent.shape[1:]
@@ -39,7 +47,11 @@ def _advance(
         power, join = row(curve.power, i), row(curve.join, i)
         base, slope = row(curve.base, i), row(curve.slope, i)
         for t in range(first, first + catch.shape[1]):
-            now, parents, taken = recent[i, t % delay], recent[i, (t + 1) % delay], catch[i, t - first]
+            now, parents, taken = (
+                recent[i, t % delay],
+                recent[i, (t + 1) % delay],
+                catch[i, t - first],
+            )
             if logistic:
                 for d in range(draws):
                     grown[d] = rate[d] * parents[d] * (1.0 - parents[d])
@@ -95,5 +107,7 @@ class State(NamedTuple):
     def after(self, catch: Array) -> Self:
         """`catch` is by (replicate, year)."""
         pools, recent, peak = self.pools, self.recent.copy(), self.peak.copy()
-        _advance(recent, peak, self.years, catch.copy(), pools.unfished, pools.curve, pools.logistic)
+        _advance(
+            recent, peak, self.years, catch.copy(), pools.unfished, pools.curve, pools.logistic
+        )
         return self._replace(recent=recent, peak=peak, years=self.years + catch.shape[1])

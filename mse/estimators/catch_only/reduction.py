@@ -31,7 +31,9 @@ class StockReduction(CatchOnly):
     def provides(self, data: Data) -> frozenset[str]:
         return REFERENCE_POINTS | {"biomass", "ssb", "f", "scale"}
 
-    def pools(self, data: Data, seed: int, count: int, times: float, most: int) -> tuple[Pools, float]:
+    def pools(
+        self, data: Data, seed: int, count: int, times: float, most: int
+    ) -> tuple[Pools, float]:
         """Those that end at `times` the depletion, of which `most` are needed; and its median."""
         raise NotImplementedError
 
@@ -104,7 +106,9 @@ class StockReduction(CatchOnly):
         series = pd.DataFrame({"year": np.append(data.years, data.years[-1] + 1)})
         series["catch"] = np.append(data.catch[0], np.nan)
         if not kept.any():
-            warning = "No draw takes these catches and ends at that depletion. Widen what is assumed."
+            warning = (
+                "No draw takes these catches and ends at that depletion. Widen what is assumed."
+            )
             return Assessment(self.method, False, estimates, series, pd.DataFrame(), [warning])
         estimates["msy"] = float(self.typical_msy(pools.msy)[0])
         ends = np.quantile(np.array(path) * draws["k"], [0.5, *INTERVAL], axis=1)
@@ -120,5 +124,7 @@ class StockReduction(CatchOnly):
 
     def _rejections(self, kept: int, tried: int) -> list[str]:
         if kept < min(_FEW_KEPT, _MANY_REJECTED * tried):
-            return [f"Only {kept} of {tried:,} draws were kept, so the answer is rough. Raise samples."]
+            return [
+                f"Only {kept} of {tried:,} draws were kept, so the answer is rough. Raise samples."
+            ]
         return []

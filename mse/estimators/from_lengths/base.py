@@ -13,7 +13,7 @@ from mse.core.ledger import Where
 from mse.core.options import Count, Positive
 from mse.core.places import spans
 from mse.estimators.base import Estimator
-from mse.readers.lengths.samples import UNDATED, read_samples
+from mse.readers.lengths import UNDATED, read_sample
 from operating_models.compiled import Array, Integers
 
 _STEADY_STATE = (
@@ -51,7 +51,7 @@ class LengthEstimator(Estimator):
         return data.lengths[data.sample_named(self.lengths)]
 
     def read(self, source: Any, where: Where) -> Data:
-        return read_samples(source, where, self.lengths)
+        return read_sample(source, where, self.lengths)
 
     def check(self, data: Data) -> None:
         sample, l_inf = self.sample(data), data.required_life_value(self, "l_inf")

@@ -6,6 +6,7 @@ from dataclasses import replace
 from typing import Literal, NamedTuple
 
 import numpy as np
+import pandas as pd
 from pydantic import Field
 
 from mse.core.data import MOST_CLASSES, Data
@@ -18,7 +19,6 @@ from mse.estimators.base import Assessment, fit_warnings
 from mse.estimators.from_lengths.base import LengthEstimator, dated, ogive
 from mse.estimators.from_lengths.groups import Groups, catch_shares, eggs_per_recruit, fit
 from operating_models.compiled import Array, Flags
-import pandas as pd
 
 _FEWEST_GROUPS = 13
 _MOST_GROUPS = 1000
@@ -53,7 +53,9 @@ def spawning_potential(groups: Groups, parameters: Array) -> Array:
 def _fitted(layout: _Layout, fish: Array) -> _Fits:
     total, observed = fish.sum(axis=1), np.zeros((len(fish), layout.groups.classes))
     enough = (fish > 0.0).sum(axis=1) >= _FEWEST_CLASSES
-    observed[enough, layout.first : layout.first + fish.shape[1]] = fish[enough] / total[enough, None]
+    observed[enough, layout.first : layout.first + fish.shape[1]] = (
+        fish[enough] / total[enough, None]
+    )
     parameters, objective, on_bound = fit(layout.groups, observed)
     spr = np.where(np.isnan(objective), np.nan, spawning_potential(layout.groups, parameters))
     return _Fits(parameters, objective * total, on_bound, spr)
@@ -83,7 +85,9 @@ class Lbspr(LengthEstimator):
         sample, sd = self.sample(data), self.cv_l_inf * l_inf
         widths, start = np.diff(sample.lower), float(sample.lower[0])
         if (odd := ~np.isclose(widths, width := float(np.median(widths)), rtol=1e-3)).any():
-            problem = f"the class at {sample.lower[:-1][odd][0]:g} is not {width:g} wide like the rest."
+            problem = (
+                f"the class at {sample.lower[:-1][odd][0]:g} is not {width:g} wide like the rest."
+            )
             raise BadKey("", f"{problem} lbspr needs classes of one width. Regroup them.")
         first = math.ceil(start / width - 1e-6)
         above = max(math.ceil((l_inf + 2.0 * sd - start) / width), sample.lower.size)

@@ -29,7 +29,8 @@ class MeanLength(LengthEstimator):
     k: Positive | None = Field(None, description="The growth rate. Default: the life_history's.")
     natural_mortality: Positive | None = Field(None, description="Default: the same, or none.")
     lc: Positive | None = Field(
-        None, description="All fish from this length are selected. Default: the modal class's start."
+        None,
+        description="All fish from this length are selected. Default: the modal class's start.",
     )
 
     def provides(self, data: Data) -> frozenset[str]:
@@ -62,7 +63,9 @@ class MeanLength(LengthEstimator):
             return (-np.diff(alive) / rate * each).sum(axis=1)
 
         young, reach = eggs(0.0, lc[:, None], m_over_k), (1.0 - lc / l_inf) ** m_over_k
-        fished, unfished = (eggs(lc[:, None], l_inf, rate) for rate in (z_over_k[:, None], m_over_k))
+        fished, unfished = (
+            eggs(lc[:, None], l_inf, rate) for rate in (z_over_k[:, None], m_over_k)
+        )
         return (young + reach * fished) / (young + reach * unfished)
 
     def _estimates(self, data: Data, fish: Array, lc: Array) -> dict[str, Array]:
@@ -82,7 +85,12 @@ class MeanLength(LengthEstimator):
         def estimate(view: View) -> Estimate:
             lc = view._frozen("mean_length.lc", lambda: self._first_capture(view.data))
             found = self._estimates(view.data, self.latest(view.data), lc)
-            for key, label in (("lc", "lc"), ("mean_length", "Mean length"), ("z", "Z"), ("spr", "SPR")):
+            for key, label in (
+                ("lc", "lc"),
+                ("mean_length", "Mean length"),
+                ("z", "Z"),
+                ("spr", "SPR"),
+            ):
                 if key in found:
                     view.note(label, found[key])
             return replace(
@@ -100,11 +108,17 @@ class MeanLength(LengthEstimator):
         found = self._estimates(data, fish, np.repeat(self._first_capture(data), years.size))
         estimates, warnings = {name: float(own[-1]) for name, own in found.items()}, []
         if np.isnan(estimates["z"]):
-            problem = f"The fish from {estimates['lc']:g} up have no mean length between that and l_inf,"
+            problem = (
+                f"The fish from {estimates['lc']:g} up have no mean length between that and l_inf,"
+            )
             warnings.append(f"{problem} so there is no Z. Check lc and l_inf.")
         elif estimates.get("f") == 0.0:
-            warnings.append("Z is below natural_mortality, so F is given as 0. Check l_inf, k and M.")
+            warnings.append(
+                "Z is below natural_mortality, so F is given as 0. Check l_inf, k and M."
+            )
         assert data.ledger is not None
         data.ledger.say(self.scope(years))
         converged = bool(np.isfinite(estimates["z"]))
-        return Assessment(self.type, converged, estimates, dated(years, found), pd.DataFrame(), warnings)
+        return Assessment(
+            self.type, converged, estimates, dated(years, found), pd.DataFrame(), warnings
+        )

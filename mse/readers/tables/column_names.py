@@ -38,6 +38,12 @@ _FILE_ROLES = {
 }
 _FILE_OF_ERRORS = ("se", "cv", "sd")
 ERRORS = "errors"
+MIDDLES = ("mid_length", "midlength", "length_mid", "mid_point", "midpoint", "lmids", "lmid")
+# The names of a column of length classes. The first three are the usual ones.
+LENGTHS = (
+    *("length", "length_group", "length_class", "length_cm", "length_mm", "length_bin", "lengths"),
+    *("lngtclass", "size_class", *MIDDLES),
+)
 
 
 class Meaning(NamedTuple):

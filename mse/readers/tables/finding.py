@@ -93,6 +93,10 @@ def _from_sheets(name: str, sheets: dict[str, Sheet], wanted: _Wanted) -> Table 
         for title, sheet in sheets.items()
         if (table := _from_rows(sheet.name, sheet.rows, SHEET, wanted))
     }
+    if wanted.keys == YEAR_NAMES:
+        tables = {
+            title: table for title, table in tables.items() if not table.is_at_length
+        } or tables
     tables = {title: table for title, table in tables.items() if wanted.suits(table)} or tables
     if len(tables) > 1:
         cure = "Hide all but one, or save that one as a file of its own."

@@ -14,6 +14,7 @@ from mse.core.errors import BadKey, InputError, suggestion
 from mse.core.ledger import Ledger
 from mse.core.places import listed
 from mse.readers.grid import MOST_YEARS, Grid
+from mse.readers.tables.column_names import LENGTHS
 from mse.readers.tables.numbers import decimal_marks, is_ambiguous, parse_number
 from mse.readers.tables.rows import Row, normal_name, unit_in
 from operating_models.compiled import Array, Flags, Integers
@@ -152,6 +153,14 @@ class Table:
                 raise self.error(line, f"'{text}' is not a year. Write it like 1989.")
             years.append(int(year))
         return np.array(years)
+
+    @property
+    def is_at_length(self) -> bool:
+        """Whether its rows are length classes, and not years or ages that each have a length."""
+        if "age" in self.columns or not set(LENGTHS) & set(self.columns):
+            return False
+        dates = [i for i, column in enumerate(self.columns) if column in YEAR_NAMES]
+        return len({tuple(cells[i] for i in dates) for _, cells in self.rows}) < len(self.rows)
 
     def _parting(self, keys: Sequence[Hashable]) -> dict[str, list[str]]:
         """The one or two columns of labels that tell apart the rows with the same key."""

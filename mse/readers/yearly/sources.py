@@ -12,6 +12,7 @@ from mse.core.places import listed
 from mse.readers.at_age.files import find_files, visible_files
 from mse.readers.at_age.tables import has_ages
 from mse.readers.grid import Grid, spanning
+from mse.readers.tables.at_length import length_tables
 from mse.readers.tables.column_names import (
     ERRORS,
     Meaning,
@@ -115,6 +116,20 @@ def _sources(source: Source, ledger: Ledger) -> Iterator[_Named]:
             yield _Named(f"table {number}" * (len(parts) > 1), "", part)
 
 
+def _has_only_lengths(content: TableLike, label: str) -> bool:
+    title = Path(content).stem if isinstance(content, str | PathLike) else label
+    if not (names := [name for _, _, name in length_tables(content, title)]):
+        return False
+    try:
+        return read_table(content, Ledger(), suits=_has_catch).name in names
+    except InputError as fault:
+        return isinstance(fault, NoTable) or len(names) >= len(_sheets(content))
+
+
+def _sheets(content: TableLike) -> Mapping[str, TableLike]:
+    return sheets_of(Path(content)) if isinstance(content, str | PathLike) else {}
+
+
 def _tables(source: Source, ledger: Ledger) -> Iterator[tuple[Table, str]]:
     """Each table, with the role that its name gives."""
     for label, role, content, needed in _sources(source, ledger):
@@ -122,6 +137,9 @@ def _tables(source: Source, ledger: Ledger) -> Iterator[tuple[Table, str]]:
             ledger.set_aside(label, "its name marks errors")
             continue
         ledger.found([label] * bool(label))
+        if _has_only_lengths(content, label):
+            ledger.set_aside(label or name_of(content), "it holds lengths")
+            continue
         try:
             table = read_table(content, ledger, suits=_has_catch, label=label)
         except InputError as fault:
@@ -150,6 +168,10 @@ def is_yearly(source: Source) -> bool:
     if _is_lowestoft(source):
         return False
     return not any(_is_at_age(*pair) for pair in _tables(source, Ledger({})))
+
+
+def has_series(source: Source) -> bool:
+    return any(_tables(source, Ledger({})))
 
 
 def _is_numeric(table: Table, column: str) -> bool:
@@ -184,7 +206,9 @@ def gather(source: Source, ledger: Ledger) -> list[Column]:
     tables = [(table, role) for table, role in tables if not any(table is t for t in at_age)]
     if not tables:
         if not (at_age or _is_lowestoft(source)):
-            raise InputError(f"{name_of(source)} holds no table with a year column. Name a file.")
+            raise InputError(
+                f"{name_of(source)} holds no table with a row for each year. Name one."
+            )
         cure = "Choose a method at age, or give a table of year, catch, and effort or index."
         raise InputError(
             f"{name_of(source)} holds data at age, which this method cannot use. {cure}"

@@ -8,9 +8,9 @@ from pydantic import Field
 
 from mse.core.errors import BadKey
 from mse.core.ledger import Where
-from mse.core.options import Positive
+from mse.core.options import Positive, Years
 from mse.estimators.base import Assessment, Estimator
-from mse.readers.lengths import Lengths, read_lengths
+from mse.readers.lengths import CatchAtLength, read_lengths
 from operating_models.compiled import Array, kernel
 
 
@@ -34,21 +34,20 @@ class LengthCohort(Estimator):
     terminal_exploitation: Annotated[float, Field(gt=0, lt=1)] = Field(
         0.5, description="F/Z in the last class."
     )
+    years: Years | None = Field(None, description="The first and last to average. Default: all.")
 
-    def read(self, source: Any, where: Where) -> Lengths:
-        return read_lengths(source, where)
+    def read(self, source: Any, where: Where) -> CatchAtLength:
+        return read_lengths(source, where, self.years)
 
     def check(self, data: Any) -> None:
-        if not isinstance(data, Lengths):
-            raise BadKey(
-                "type", "length_cohort is for mse assess: simulated stocks have no lengths."
-            )
+        if not isinstance(data, CatchAtLength):
+            raise BadKey("type", "length_cohort is for mse assess. Use lbspr or mean_length here.")
         if data.lower[-1] >= self.l_inf:
             raise BadKey(
                 "l_inf", f"must be above the last class, {data.lower[-1]:g}. Or pool the largest."
             )
 
-    def assess(self, data: Lengths, seed: int) -> Assessment:
+    def assess(self, data: CatchAtLength, seed: int) -> Assessment:
         m, room = self.natural_mortality, self.l_inf - data.lower
         years = np.log(room[:-1] / room[1:]) / self.k
         numbers = _numbers(data.catch, np.exp(0.5 * m * years), self.terminal_exploitation)

@@ -1,0 +1,184 @@
+"""Find a table of fish by length class, and read its cells: long, or with a column for each year."""
+
+import re
+from collections.abc import Iterator
+from contextlib import suppress
+from os import PathLike
+from pathlib import Path
+from typing import NamedTuple
+
+import numpy as np
+
+from mse.core.data import MOST_CLASSES
+from mse.core.errors import InputError
+from mse.core.ledger import Ledger
+from mse.readers.grid import MOST_YEARS
+from mse.readers.tables.column_names import LENGTHS, MIDDLES
+from mse.readers.tables.finding import NoTable, TableLike, read_table, sheets_of
+from mse.readers.tables.numbers import parse_number
+from mse.readers.tables.table import YEAR_NAMES, Table
+from operating_models.compiled import Array, Integers
+
+_CATCH = ("catch", "catches", "numbers", "number", "number_caught")
+_COUNTS = (
+    "count",
+    "counts",
+    "frequency",
+    "freq",
+    "catch_numbers",
+    "catch_n",
+    "sampled",
+    "fish",
+    "n",
+)
+_YEAR = re.compile(r"(?:[a-z]+_?)?((?:1[6-9]|2[0-2])\d\d)(?:_\d{2,4})?")  # as in x2014 or 2014_15
+_CLASS = re.compile(r"(?:[A-Za-z]+[_ ]?)?(\d[\d.,]*\s*(?:\+|[-\u2013]\s*\d[\d.,]*)?)")
+_FILE = re.compile(r"length|(?<![a-z])(lfd?|lfq|size)s?(?![a-z])", re.IGNORECASE)
+_FEWEST_COLUMNS = 3  # of lengths, in a table with a row for each year
+
+
+class Cells(NamedTuple):
+    table: Table
+    years: Integers | None  # in rising order
+    lower: Array  # of each class as it is written, in rising order
+    upper: Array  # NaN if it is not written, and infinite for a class such as 100+
+    counts: Array  # (year or 1, class): NaN if blank, and 0 if the table has no such row
+    lines: Integers  # the same shape: where each stands, or 0
+    by_midpoint: bool
+
+
+def _bounds(table: Table, line: int, text: str) -> tuple[float, float]:
+    """A class may be written 90, 90-100, [90,100) or 100+."""
+    cut = re.fullmatch(r"[\[(]([\d.]+), ?([\d.]+)[\])]", text)
+    parts = cut.groups() if cut else re.split(r"[-+\u2013]", text)
+    ends = [parse_number(end.replace(",", ".")) for end in parts]
+    if ends[0] is None or not ends[0] >= 0.0:
+        raise table.error(line, f"'{text}' is not a length class. Write it like 90 or 90-100.")
+    upper = np.inf if text.endswith("+") else [*ends, None][1]
+    return ends[0], np.nan if upper is None else upper
+
+
+def _column(table: Table, usual: tuple[str, ...], others: tuple[str, ...]) -> str:
+    """One with a `usual` name, or else the first of the `others` that it has."""
+    rare = [name for name in others if name in table.columns]
+    return table.find(*(usual if set(usual) & set(table.columns) or not rare else rare[:1]))
+
+
+def _year_columns(table: Table) -> dict[str, int]:
+    if set(_CATCH) & set(table.columns):
+        return {}
+    return {name: int(match[1]) for name in table.columns if (match := _YEAR.fullmatch(name))}
+
+
+def _class_columns(table: Table) -> dict[str, str]:
+    matches = zip(table.columns, map(_CLASS.fullmatch, table.headers))
+    return {name: match[1].replace(" ", "") for name, match in matches if match}
+
+
+def _years_of_rows(table: Table) -> Integers | None:
+    """A table of one period, such as 1990-1995, has none."""
+    if not set(YEAR_NAMES) & set(table.columns):
+        return None
+    if len(set(table.texts(table.year_column))) > 1:
+        return table.years
+    with suppress(InputError):
+        return table.years
+    return None
+
+
+def _laid_out(
+    table: Table, years: Integers | None, bounds: Array, counts: Array, by_midpoint: bool = False
+) -> Cells:
+    """`years` and `bounds` (..., 2) broadcast against `counts`, which are by (row, column)."""
+    lower, first, across = np.unique(bounds[..., 0], return_index=True, return_inverse=True)
+    dates, down = np.unique(0 if years is None else years, return_inverse=True)
+    if lower.size > MOST_CLASSES:
+        raise InputError(f"{table.name} has more than the limit of {MOST_CLASSES} length classes.")
+    if np.ptp(dates) >= MOST_YEARS:
+        raise InputError(
+            f"{table.name} runs from {dates[0]} to {dates[-1]}. Check those two years."
+        )
+    laid, lines = (
+        np.zeros((dates.size, lower.size)),
+        np.zeros((dates.size, lower.size), dtype=np.int64),
+    )
+    place = down.reshape(np.shape(years)), across.reshape(bounds.shape[:-1])
+    laid[place], lines[place] = counts, np.array([[line] for line, _ in table.rows])
+    upper = bounds[..., 1].ravel()[first]
+    return Cells(table, None if years is None else dates, lower, upper, laid, lines, by_midpoint)
+
+
+def _classes_down(table: Table, ledger: Ledger) -> Cells:
+    name = _column(table, LENGTHS[:3], LENGTHS[3:])
+    columns = _year_columns(table) or {_column(table, _CATCH, _COUNTS): 0}
+    bounds = np.array(
+        [[_bounds(table, row[0], text)] for row, text in zip(table.rows, table.texts(name))]
+    )
+    keys, years = [f"the length class {lower:g}" for lower in bounds[:, 0, 0]], None
+    if any(columns.values()):
+        years = np.array([list(columns.values())])
+        if len(set(columns.values())) < len(columns):
+            raise InputError(
+                f"{table.name} has two columns for one year. Keep one, or add them up."
+            )
+    elif (of_rows := _years_of_rows(table)) is not None:
+        years, keys = of_rows[:, None], [f"{key} of {year}" for key, year in zip(keys, of_rows)]
+        ledger.use(table.item(table.year_column))
+    table.refuse_repeats(keys)
+    ledger.use(*map(table.item, [name, *columns]))
+    counts = np.column_stack([table.numbers(column) for column in columns])
+    return _laid_out(table, years, bounds, counts, name in MIDDLES)
+
+
+def _classes_across(table: Table, ledger: Ledger) -> Cells:
+    columns = _class_columns(table)
+    table.check_yearly()
+    ledger.use(*map(table.item, [table.year_column, *columns]))
+    bounds = np.array([[_bounds(table, table.rows[0][0] - 1, text) for text in columns.values()]])
+    if np.unique(bounds[..., 0]).size < len(columns):
+        raise InputError(f"{table.name} has two columns for one length. Keep one, or add them up.")
+    counts = np.column_stack([table.numbers(column) for column in columns])
+    return _laid_out(table, table.years[:, None], bounds, counts)
+
+
+def _across(source: TableLike) -> Table | None:
+    """A table with a row for each year, and numbers for its other headers."""
+    with suppress(InputError):
+        if len(_class_columns(table := read_table(source, Ledger()))) >= _FEWEST_COLUMNS:
+            return table
+    return None
+
+
+def read_cells(source: TableLike, ledger: Ledger, label: str = "") -> Cells:
+    try:
+        table = read_table(source, ledger, LENGTHS, suits=lambda own: own.is_at_length, label=label)
+    except NoTable:
+        if _across(source) is None:
+            raise
+        return _classes_across(read_table(source, ledger, label=label), ledger)
+    return _classes_down(table, ledger)
+
+
+def _name_if_lengths(source: TableLike, title: str) -> str | None:
+    """A table whose columns are numbers could be of ages, so there its title decides."""
+    try:
+        table = read_table(source, Ledger(), LENGTHS)
+    except NoTable:
+        found = _across(source) if _FILE.search(title) and "age" not in title.lower() else None
+        return found and found.name
+    except InputError:
+        return title if _FILE.search(title) else None  # reading it will say what is wrong
+    has_counts = bool(_year_columns(table) or {*_CATCH, *_COUNTS} & set(table.columns))
+    return table.name if table.is_at_length and (has_counts or _FILE.search(title)) else None
+
+
+def length_tables(source: TableLike, title: str) -> Iterator[tuple[str, TableLike, str]]:
+    """Each table of lengths in a file or DataFrame: its title, itself, and its name in messages."""
+    parts: dict[str, TableLike] = {title: source}
+    if isinstance(source, str | PathLike):
+        with suppress(InputError):
+            sheets = sheets_of(Path(source))
+            parts = dict(sheets) if len(sheets) > 1 else parts
+    for own, part in parts.items():
+        if name := _name_if_lengths(part, own):
+            yield own, part, name
