@@ -223,7 +223,7 @@ def follow(
     data = _with_its_catches(procedure, data, year - procedure.data_lag, ledger)
     history = year - int(data.years[0])
     if not is_agreed:
-        anchored = {"previous_quota": 0.0, "previous_catch": None, "first_quotas": []}
+        anchored = {"previous_quota": 0.0, "previous_catch": None, "first_quotas": list[float]()}
         procedure.model_copy(update=anchored).check(data, history)
     if start is not None and (is_agreed or _can_start(procedure, data, start, year)):
         (procedure, data), aims = (
@@ -262,7 +262,7 @@ def follow(
                 procedure.rule.refuse_for_good(procedure.known(data, history))
         # What is assumed at first use is judged on the data of that time.
         first_use = timeline.history + len(procedure.first_quotas)
-        for doubt in procedure.doubts(procedure.known(data, first_use)):
+        for doubt in procedure.caveats(procedure.known(data, first_use)):
             ledger.say(doubt, doubtful=True)
     wait = next(n for n in range(1, 2000) if procedure.is_due(year - start + n))
     return Course(decision, previous, manager.notes, aims, year + wait)

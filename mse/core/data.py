@@ -291,7 +291,9 @@ class Data:
         if name is None and len(self.lengths) == 1:
             return next(iter(self.lengths))
         if not self.lengths:
-            cure = "Simulate them under [observation.lengths], or give a table of year, length and catch."
+            cure = (
+                "Set [observation.lengths], or give real ones as a table of year, length and catch."
+            )
             raise BadKey("", f"needs lengths. {cure}")
         if name is None:
             raise BadKey("lengths", f"missing. Choose from: {', '.join(self.lengths)}.")

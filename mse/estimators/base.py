@@ -120,7 +120,7 @@ class Estimator(Options):
         """The samples of lengths that it needs."""
         return []
 
-    def doubts(self, data: Data) -> Iterator[str]:
+    def caveats(self, data: Data) -> Iterator[str]:
         """What the user of a procedure should know of it, with these data."""
         return iter(())
 

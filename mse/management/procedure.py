@@ -197,10 +197,10 @@ class Procedure(Options):
         """The samples of lengths that it needs."""
         return list(dict.fromkeys([*self.estimator.measures(data), *self.rule.measures(data)]))
 
-    def doubts(self, data: Data) -> Iterator[str]:
+    def caveats(self, data: Data) -> Iterator[str]:
         """What its user should know of it, with these data."""
-        yield from self.estimator.doubts(data)
-        yield from self.rule.doubts(data)
+        yield from self.estimator.caveats(data)
+        yield from self.rule.caveats(data)
 
     def recent_catch(self, data: Data, history: int) -> Array:
         """What `previous_catch` comes to, by replicate."""

@@ -85,7 +85,7 @@ def length_gauge(
     return LengthGauge(
         name,
         options,
-        options.bin_width * np.arange(classes),
+        options.bin_width * np.arange(classes, dtype=float),
         site_of(options, anatomy, of_catch=options.type != "survey"),
         schedule(options, timeline, timeline.year(0), 1),
         streams,

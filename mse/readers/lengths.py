@@ -89,7 +89,7 @@ def _counted(cells: Cells, ledger: Ledger, subject: str) -> Cells:
         ledger.say(f"There are no fish in {spans(cells.years[~sampled])}, so no sample.", subject)
     counts, lines = cells.counts[sampled], cells.lines[sampled]
     if (blank := np.isnan(counts)).any():
-        place = f"{cells.table.place}{'s' * (np.ptp(lines[blank]) > 0)} {spans(set(lines[blank]))}"
+        place = f"{cells.table.place}{'s' * bool(np.ptp(lines[blank]))} {spans(set(lines[blank]))}"
         ledger.say(f"A blank is taken as no fish, on {place}.", subject)
         counts[blank] = 0.0
     years = None if cells.years is None else cells.years[sampled]

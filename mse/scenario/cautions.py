@@ -143,7 +143,7 @@ def _blunted_rules(scenario: Scenario, world: World) -> Iterator[str]:
 def _doubts_of_methods(scenario: Scenario, world: World) -> Iterator[str]:
     for name, procedure in scenario.procedures.items():
         known = procedure.known(world.observer.data, world.streams.timeline.history)
-        yield from (f"In {name}: {doubt}" for doubt in procedure.doubts(known))
+        yield from (f"In {name}: {doubt}" for doubt in procedure.caveats(known))
 
 
 def _ranked_by_catch(scenario: Scenario, world: World) -> Iterator[str]:

@@ -58,7 +58,9 @@ def limited(netting: Netting, limit: SizeLimit) -> Netting:
     assert netting.sizes.length is not None
     bounds = _bounds(netting.sizes.length)
     lower, width = bounds[..., :-1], np.diff(bounds)
-    undersized = ratio(limit.length - lower, width, 1.0 * (lower < limit.length)).clip(0.0, 1.0)
+    undersized = ratio(limit.length - lower, width, np.where(lower < limit.length, 1.0, 0.0)).clip(
+        0.0, 1.0
+    )
     released, usual = undersized * netting.retention, 1.0 - netting.retention
     lost, kept = released * limit.mortality, netting.retention - released
     caught = kept + usual + lost
@@ -90,8 +92,9 @@ class Sizing(NamedTuple):
         (sizes, selectivity, retention, mortality), limit = netting, self.limit
         assert sizes.length is not None
         met = sizes.chance * selectivity
-        share = {CAUGHT: 1.0, KEPT: retention}.get(fate, retention + (1.0 - retention) * mortality)
-        found = _binned(met * share, sizes.length, edges)
+        dead = retention + (1.0 - retention) * mortality
+        taken = met if fate == CAUGHT else met * (retention if fate == KEPT else dead)
+        found = _binned(taken, sizes.length, edges)
         if limit is not None:
             released = _binned(met * retention, sizes.length, np.minimum(edges, limit.length))
             found = found - released * (1.0 if fate == KEPT else 1.0 - limit.mortality)

@@ -103,13 +103,13 @@ class CatchOnly(Estimator):
                 for name, ratio in ratios.items()
             )
 
-        depletion = "assumed_depletion"
-        text = f"The answer rests on the assumed depletion of {assumed[depletion]:.2g}, which catches cannot test."
+        lower, own, higher = (f"{value:.2g}" for value in table["assumed_depletion"])
+        text = f"The answer rests on the assumed depletion of {own}, which catches cannot test."
         if assumed.isna().any():
             return f"{text} No stock that took these catches ends there, so there is no answer."
-        return f"{text} At {low[depletion]:.2g}, {change(low)}. At {high[depletion]:.2g}, {change(high)}."
+        return f"{text} At {lower}, {change(low)}. At {higher}, {change(high)}."
 
-    def doubts(self, data: Data) -> Iterator[str]:
+    def caveats(self, data: Data) -> Iterator[str]:
         if np.isfinite(data.catch[0]).all() and np.count_nonzero(self.history(data)[0]):
             first = Data(data.years, data.catch[:1], assumed=data.assumed)
             yield self._dependence(self._sensitivity(first, 1, self.count(in_loop=True))[1])

@@ -1,5 +1,6 @@
 """Catch-MSY (Martell and Froese 2013): the Schaefer stocks that could have given these catches."""
 
+from dataclasses import replace
 from typing import Annotated, Literal, Self
 
 import numpy as np
@@ -9,6 +10,7 @@ from mse.core.data import Data
 from mse.core.errors import BadKey
 from mse.core.ledger import Ledger
 from mse.core.options import Either, Span
+from mse.estimators.base import Assessment
 from mse.estimators.catch_only.base import scaled, spread_evenly
 from mse.estimators.catch_only.pools import Curve, Pools
 from mse.estimators.catch_only.reduction import StockReduction
@@ -78,6 +80,13 @@ class CatchMsy(StockReduction):
     def particulars(self, pools: Pools) -> dict[str, Array]:
         return {"r": pools.curve.rate, "initial_depletion": pools.start}
 
+    def assessed(self, data: Data, seed: int, count: int, times: float) -> Assessment:
+        found = super().assessed(data, seed, count, times)
+        if "draws" not in found.tables:
+            return found
+        spread = float(np.log(found.tables["draws"]["msy"]).std())
+        return replace(found, estimates={**found.estimates, "msy_sd_log": spread})
+
     def _ranges(self, catch: Array) -> tuple[Array, ...]:
         """Of r, K, the first depletion and the last, for one series."""
         half = 0.5 * catch.max()
@@ -93,9 +102,7 @@ class CatchMsy(StockReduction):
         r, k, first, last = (
             f"{low:.6g} to {high:.6g}" for low, high in self._ranges(self.history(data)[0])
         )
-        ledger.say(
-            f"The ranges are {r} for r, {k} for k, {first} for initial_depletion and {last} for depletion."
-        )
+        ledger.say(f"The ranges are: r {r}; k {k}; initial_depletion {first}; depletion {last}.")
 
     def pools(
         self, data: Data, seed: int, count: int, times: float, most: int

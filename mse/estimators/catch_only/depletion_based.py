@@ -79,12 +79,12 @@ class Dcac(_DepletionBased):
 
     def _unsuited(self, data: Data) -> list[str]:
         m = quantiles(data.required_life_value(self, "natural_mortality"), np.array([0.5]))[0]
-        text = f"DCAC is meant for an M up to {_HIGH_M}. At {m:.2g} it is little more than the mean catch."
+        text = f"DCAC is meant for an M up to {_HIGH_M}. At {m:.2g} it is close to the mean catch."
         return [text] * bool(m > _HIGH_M)
 
-    def doubts(self, data: Data) -> Iterator[str]:
+    def caveats(self, data: Data) -> Iterator[str]:
         yield from self._unsuited(data)
-        yield from super().doubts(data)
+        yield from super().caveats(data)
 
     def start(self, needs: set[str]) -> Callable[[View], Estimate]:
         known: list[Estimate] = []

@@ -107,7 +107,7 @@ class Lbspr(LengthEstimator):
             (edges[:-1] - 0.5 * width) / l_inf,
             recruits / recruits.sum(),
             np.log(left),
-            1.0 * outgrows,
+            outgrows.astype(float),
             mature * (middle / l_inf) ** self.fecundity_power,
             m_over_k,
             classes,
@@ -127,7 +127,7 @@ class Lbspr(LengthEstimator):
                 spr=fits.spr,
                 f_over_m=fits.f_over_m,
                 converged=np.isfinite(fits.spr),
-                on_bound=fits.on_bound.any(axis=1),
+                on_bound=fits.on_bound.sum(axis=1) > 0,
             )
 
         return estimate
@@ -142,7 +142,7 @@ class Lbspr(LengthEstimator):
         beyond = fish[layout.lower[layout.first :][: fish.size] >= longest].sum() / fish.sum()
         if beyond > _NOTABLE:
             found.append(
-                f"{beyond:.1%} of the fish are longer than any in the model, which ends at {longest:.4g}, "
+                f"{beyond:.1%} of the fish are longer than the model's longest, {longest:.4g}, "
                 "and have no say in the fit. Check l_inf and cv_l_inf."
             )
         if fits.f_over_m[-1] > _HIGH_F_OVER_M:

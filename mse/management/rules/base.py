@@ -51,7 +51,7 @@ class Rule(Options):
     def check(self, data: Data) -> None:
         """Refuse data that it cannot work with."""
 
-    def doubts(self, data: Data) -> Iterator[str]:
+    def caveats(self, data: Data) -> Iterator[str]:
         return iter(())
 
     def refuse_for_good(self, data: Data) -> None:

@@ -145,7 +145,7 @@ class Rfb(_WithLengths):
     def _m(self, data: Data) -> float:
         return self.multiplier or (0.95 if data.required_life_value(self, "k") < _SLOW else 0.9)
 
-    def doubts(self, data: Data) -> Iterator[str]:
+    def caveats(self, data: Data) -> Iterator[str]:
         if (k := data.life_value(self, "k") or 0.0) >= _MODERATE:
             yield f"ICES uses rfb only for a k below {_MODERATE}, and this stock's is {k:.3g}."
 
@@ -183,7 +183,7 @@ class Chr(_WithLengths):
     def measures(self, data: Data) -> list[str]:
         return [] if self.harvest_rate else super().measures(data)
 
-    def doubts(self, data: Data) -> Iterator[str]:
+    def caveats(self, data: Data) -> Iterator[str]:
         if (k := data.life_value(self, "k")) is not None and not _MODERATE <= k <= _FAST:
             yield f"ICES uses chr for a k of {_MODERATE} to {_FAST}, and this stock's is {k:.3g}."
 

@@ -91,18 +91,17 @@ def _laid_out(
 ) -> Cells:
     """`years` and `bounds` (..., 2) broadcast against `counts`, which are by (row, column)."""
     lower, first, across = np.unique(bounds[..., 0], return_index=True, return_inverse=True)
-    dates, down = np.unique(0 if years is None else years, return_inverse=True)
+    dated = np.zeros((1, 1), dtype=np.int64) if years is None else years
+    dates, down = np.unique(dated, return_inverse=True)
     if lower.size > MOST_CLASSES:
         raise InputError(f"{table.name} has more than the limit of {MOST_CLASSES} length classes.")
     if np.ptp(dates) >= MOST_YEARS:
         raise InputError(
             f"{table.name} runs from {dates[0]} to {dates[-1]}. Check those two years."
         )
-    laid, lines = (
-        np.zeros((dates.size, lower.size)),
-        np.zeros((dates.size, lower.size), dtype=np.int64),
-    )
-    place = down.reshape(np.shape(years)), across.reshape(bounds.shape[:-1])
+    laid = np.zeros((dates.size, lower.size))
+    lines = np.zeros(laid.shape, dtype=np.int64)
+    place = down.reshape(dated.shape), across.reshape(bounds.shape[:-1])
     laid[place], lines[place] = counts, np.array([[line] for line, _ in table.rows])
     upper = bounds[..., 1].ravel()[first]
     return Cells(table, None if years is None else dates, lower, upper, laid, lines, by_midpoint)
@@ -165,7 +164,7 @@ def _name_if_lengths(source: TableLike, title: str) -> str | None:
         table = read_table(source, Ledger(), LENGTHS)
     except NoTable:
         found = _across(source) if _FILE.search(title) and "age" not in title.lower() else None
-        return found and found.name
+        return found.name if found else None
     except InputError:
         return title if _FILE.search(title) else None  # reading it will say what is wrong
     has_counts = bool(_year_columns(table) or {*_CATCH, *_COUNTS} & set(table.columns))

@@ -117,10 +117,11 @@ def _living(
     keys: StructuredKeys, life: LifeHistory, ages: Integers, spawning_time: float
 ) -> tuple[Morph, Netting]:
     """Its fish have the size of the time of spawning all year."""
-    sizes = life.sizes(ages + spawning_time)
+    at_spawning = ages.astype(float) + spawning_time
+    sizes = life.sizes(at_spawning)
     weight = sizes.mean(sizes.weight)
     m = BLANK if keys.natural_mortality is not None else life.natural_mortality(ages)[:, None, None]
-    morph = Morph("", m, weight, sizes, weight[:, 0] * life.maturity(ages + spawning_time), True)
+    morph = Morph("", m, weight, sizes, weight[:, 0] * life.maturity(at_spawning), True)
     return morph, Netting(sizes, life.selectivity(ages)[:, None, :, None], ALL, ALL)
 
 

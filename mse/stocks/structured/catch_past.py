@@ -6,7 +6,7 @@ lie on the curve, and the stock's size is the one parameter.
 
 from collections.abc import Mapping
 from dataclasses import replace
-from typing import NamedTuple
+from typing import Any, NamedTuple
 
 import numpy as np
 
@@ -164,7 +164,7 @@ def start_after_catches(keys: StructuredKeys, basis: Basis, streams: Streams) ->
     if start.subject.anatomy.has_discards:
         landed = record["landings"].T
         data = replace(data, landings=landed)
-    fitted = {
+    fitted: dict[str, Any] = {
         "opening_depletion": steps[-1].after.ssb / stock.reference.unfished,
         "size_unfitted": unfitted.astype(np.int8),
     }

@@ -50,7 +50,7 @@ def derive(whole: StructuredKeys, first_year: int) -> Derived:
     )
     at_age = {
         "age": plan.ages,
-        "length": keys.life_history.length(plan.ages + time)[0].clip(0.0),
+        "length": keys.life_history.length(plan.ages.astype(float) + time)[0].clip(0.0),
         "weight": weight,
         "natural_mortality": m,
         "maturity": conditions.life.fecundity[0] / np.maximum(weight, 1e-300),

@@ -115,7 +115,7 @@ class LifeHistory(Options):
             return 1.5 * k * np.ones(ages.size)
         if self.mortality == "then":
             return 4.118 * np.exp(0.73 * np.log(k) - 0.33 * log_l_inf) * np.ones(ages.size)
-        if not ((length := self.length(ages + 0.5)) > 0.0).all():
+        if not ((length := self.length(ages.astype(float) + 0.5)) > 0.0).all():
             problem = f"leaves fish of age {ages[0]} with no length, and so no M."
             raise BadKey("life_history.t0", f"{problem} Lower it, or start the ages later.")
         return k * np.exp(0.55 - 1.61 * np.log(length) + 1.44 * log_l_inf)

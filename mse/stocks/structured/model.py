@@ -162,7 +162,9 @@ class StructuredModel(StructuredKeys):
             _declared(pristine, timeline.length),
             assumptions(keys.type, curve, pristine.ssb)._replace(
                 fbar_ages=self.fbar_ages,
-                life_history=self.life_history and derive(self, timeline.start_year).assumed,
+                life_history=derive(self, timeline.start_year).assumed
+                if self.life_history
+                else None,
             ),
         )
         parameters = _by_area(
