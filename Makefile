@@ -30,6 +30,7 @@ bench: $(READY)
 
 validate: $(READY)
 	$(BIN)/python validation/studies.py
+	$(BIN)/python validation/life_histories.py
 	$(BIN)/python -m benchmarks.self_test
 	$(BIN)/python validation/north_sea_cod.py
 

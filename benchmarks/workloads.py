@@ -53,6 +53,13 @@ HAKE_RULE = {
     "reference_years": [2016, 2020],
     "catch": 12_000.0,
 }
+LIVING = {
+    "type": "age_structured",
+    "life_history": {"l_inf": 80.0, "k": 0.16, "l50": 42.0, "a": 0.01},
+    "depletion": 0.3,
+    "history": STOCK["history"],
+}
+LENGTHS = {"lengths": {"port": {"samples": 1000, "bin_width": 2.0}}}
 YEARS = 30
 
 
@@ -133,6 +140,20 @@ WORKLOADS = {
     "hake": Workload(3_000, 2_000, {}, {"rule": HAKE_RULE}, stock=HAKE),
     "hake_by_shares": Workload(
         3_000, 2_000, {}, {"rule": HAKE_RULE}, stock=HAKE | {"shares_of": "catch"}
+    ),
+    "rfb": Workload(
+        1_500,
+        5_000,
+        LENGTHS | {"indices": {"survey": {"type": "biomass", "cv": 0.2}}},
+        {"rule": {"type": "rfb"}},
+        stock=LIVING,
+    ),
+    "lbspr": Workload(
+        30_000,
+        1_000,
+        LENGTHS,
+        {"estimator": {"type": "lbspr"}, "rule": {"type": "spr_target"}},
+        stock=LIVING,
     ),
     "spict": Workload(
         200_000,

@@ -16,15 +16,18 @@ from mse.estimators.base import Assessment, Estimator
 from operating_models.compiled import Array
 
 INTERVAL = [0.025, 0.975]
+_STRIDES = 1.1673039782614187 ** -np.arange(1.0, 5.0)  # powers of the root of x^5 = x + 1
 _FEWEST_YEARS = 3
 _TRIED = (0.5, 1.0, 1.5)  # times the assumed depletion
 _HIGHEST = 0.99  # that a depletion is raised to
 
 
-def spread_evenly(seed: int, source: str, count: int) -> Array:
-    """One uniform draw from each of `count` equal strata, in random order: a Latin hypercube's side."""
-    order, within = Streams.of_trials(seed, count).once(f"catch_only.{source}", 2).T
-    return (np.argsort(order) + within) / count
+def spread_evenly(seed: int, count: int) -> Array:
+    """Uniform draws by (4, 1, draw). They are a Kronecker sequence from a random start, which fills the
+    space more evenly than independent draws do, and so gives steadier medians."""
+    start = Streams.of_trials(seed, 1).once("catch_only", _STRIDES.size)[0]
+    points = (start[:, None] + _STRIDES[:, None] * np.arange(count)) % 1.0
+    return np.maximum(points, 2.0**-53)[:, None]
 
 
 def scaled(depletion: Array, times: float) -> Array:

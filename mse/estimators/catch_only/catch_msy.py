@@ -107,7 +107,7 @@ class CatchMsy(StockReduction):
     def pools(
         self, data: Data, seed: int, count: int, times: float, most: int
     ) -> tuple[Pools, float]:
-        shares = [spread_evenly(seed, key, count)[None] for key in ("r", "k", "initial_depletion")]
+        shares = spread_evenly(seed, count)
         found, middles = np.full((3, data.replicates, min(most, count)), np.nan), []
         for i, catch in enumerate(self.history(data)):
             *ranges, last = self._ranges(catch)

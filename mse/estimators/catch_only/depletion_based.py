@@ -53,12 +53,8 @@ class _DepletionBased(CatchOnly):
         return 1 if is_fixed else count
 
     def _beliefs(self, data: Data, seed: int, count: int, times: float) -> _Beliefs:
-        found = _Beliefs._make(
-            quantiles(
-                data.required_life_value(self, key), spread_evenly(seed, key, self.tried(count))
-            )[None]
-            for key in _Beliefs._fields
-        )
+        stated = (data.required_life_value(self, key) for key in _Beliefs._fields)
+        found = _Beliefs._make(map(quantiles, stated, spread_evenly(seed, self.tried(count))))
         return found._replace(depletion=scaled(found.depletion, times))
 
 

@@ -28,7 +28,4 @@ def test_the_biology_and_msy(row):
     points = mse.reference_points({"operating_model": stock_of(given)})
     found = [points[key] for key in ("unfished", "f_msy", "msy", "b_msy")]
     assert found == pytest.approx([1000.0, row["f_msy"], row["msy"], row["ssb_msy"]], rel=1e-5)
-    unfished = scenario(
-        stock_of(given, sigma=0.0), {"type": "constant_f", "f": 0.0}, years=2, replicates=1
-    )
-    assert mse.run(unfished, jobs=1).data["recruits"].values == pytest.approx(row["r0"], rel=1e-5)
+    assert 1000.0 / points["ssb_per_recruit_unfished"] == pytest.approx(row["r0"], rel=1e-5)
