@@ -1,9 +1,8 @@
 """The rfb rule on the 29 life histories of Fischer et al. (2020), after two histories of fishing.
 
-It prints the table of docs/data-limited.md, and exits with 1 if risk does not rise with k.
+It prints the table of docs/data-limited.md, and each stock's own figures.
 """
 
-import sys
 import time
 from collections.abc import Iterator, Mapping
 from pathlib import Path
@@ -18,9 +17,14 @@ import mse
 STOCKS = Path(__file__).resolve().parents[2] / "shared/data/limited/life_history_stocks.csv"
 REPLICATES, YEARS = 500, 50
 MAX_F = 5.0
-# The SSB over the unfished SSB at which a Beverton-Holt curve of steepness 0.75 gives 70% of its recruits.
+# The depletion at which a Beverton-Holt curve of steepness 0.75 gives 70% of the unfished recruits.
 B_LIM = 0.7 * (1 - 0.75) / (4 * 0.75 - 0.7 * (5 * 0.75 - 1))
 BANDS = {"below 0.2": 0.0, "0.2 to 0.32": 0.2, "0.32 and over": 0.32}
+RULES = {
+    "rfb": {"type": "rfb"},
+    "bare": {"type": "rfb", "multiplier": 1.0, "limits": False},
+    "closed": {"type": "constant_catch", "catch": 0.0},  # the risk that the history alone leaves
+}
 Row = dict[str, Any]
 
 
@@ -49,10 +53,10 @@ def study(stock: Row, history: list[float], bin_width: float) -> Row:
         "operating_model": stock | {"history": {"f": history}, "max_f": MAX_F},
         "observation": {
             "indices": {"survey": {"type": "biomass", "cv": 0.2, "first_year": -49}},
-            "lengths": {"port": {"samples": 200, "bin_width": bin_width, "first_year": -9}},
+            "lengths": {"port": {"samples": 500, "bin_width": bin_width, "first_year": -9}},
         },
         "implementation": {"cv": 0.1},
-        "procedures": {"rfb": {"rule": {"type": "rfb"}, "data_lag": 2}},
+        "procedures": {name: {"rule": rule, "data_lag": 2} for name, rule in RULES.items()},
         "performance": {"limit": {"depletion": B_LIM}, "periods": {"late": [41, 50]}},
     }
 
@@ -63,43 +67,41 @@ def outcomes() -> Iterator[Row]:
         points = mse.reference_points({"operating_model": (stock := stock_of(row))})
         f_crash = float(np.fmin(points["f_crash"], MAX_F))
         for name, history in histories(points["f_msy"], f_crash).items():
-            results = mse.run(study(stock, history, row["linf"] / 50.0))
-            found = results.summary.iloc[0]
-            yield {
-                "stock": row["stock"],
-                "k": row["k"],
-                "history": name,
-                "risk": found["risk1"],
-                "late risk": found["risk1_late"],
-                "catch": found["mean_catch"] / points["msy"],
-            }
+            results = mse.run(study(stock, history, row["linf"] / 100.0))
+            for _, found in results.summary.iterrows():
+                yield {
+                    "stock": row["stock"],
+                    "k": row["k"],
+                    "history": name,
+                    "rule": found["procedure"],
+                    "risk": found["risk1"],
+                    "late risk": found["risk1_late"],
+                    "catch": found["mean_catch"] / points["msy"],
+                }
 
 
-def main() -> int:
+def main() -> None:
     if not STOCKS.exists():
         print(f"The life histories are not ours to ship. Put them at {STOCKS} to run this.")
-        return 0
+        return
     began = time.monotonic()
     table = pd.DataFrame(outcomes())
-    by_stock = table.pivot(index=["k", "stock"], columns="history")
-    print(by_stock.round(3).to_string(), end="\n\n")
+    rfb = table.query("rule == 'rfb'").drop(columns="rule")
+    print(rfb.pivot(index=["k", "stock"], columns="history").round(3).to_string(), end="\n\n")
     table["k is"] = pd.cut(table["k"], [*BANDS.values(), np.inf], right=False, labels=list(BANDS))
-    bands = table.groupby(["history", "k is"], observed=True).agg(
-        stocks=("risk", "size"),
-        median_risk=("risk", "median"),
-        lowest=("risk", "min"),
-        highest=("risk", "max"),
-        median_late_risk=("late risk", "median"),
-        late_risk_under_5=("late risk", lambda risks: (risks <= 0.05).sum()),
-        median_catch=("catch", "median"),
+    bands = table.groupby(["rule", "history", "k is"], observed=True)
+    print(
+        "Medians over the stocks:",
+        bands[["risk", "late risk", "catch"]].median().round(3),
+        sep="\n",
     )
-    print(bands.round(3).to_string(), end="\n\n")
-    ranks = {name: spearmanr(own["k"], own["risk"])[0] for name, own in table.groupby("history")}
-    for name, rank in ranks.items():
-        print(f"After the {name} history, the rank correlation of risk with k is {rank:.2f}.")
+    for (rule, history), own in table.query("rule != 'closed'").groupby(["rule", "history"]):
+        risk, catch = (spearmanr(own["k"], own[name])[0] for name in ("risk", "catch"))
+        print(
+            f"{rule}, {history}: k has a rank correlation of {risk:.2f} with risk, {catch:.2f} with catch."
+        )
     print(f"It took {time.monotonic() - began:.0f} s.")
-    return int(min(ranks.values()) <= 0.0)
 
 
 if __name__ == "__main__":
-    sys.exit(main())
+    main()

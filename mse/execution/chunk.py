@@ -150,7 +150,11 @@ def _score_bytes(scenario: Scenario) -> int:
 
 def replicate_bytes(case: Case, kept: bool, among: int = 1) -> int:
     """What one replicate takes while it is computed, or on average is `kept` of one `among` so many."""
-    variables, share = _blank(case, make_world(case, range(1))).variables, 1.0
+    world = make_world(case, range(1))
+    variables, share = _blank(case, world).variables, 1.0
+    if not kept:  # samples of lengths can outweigh the rest
+        samples = world.observer.data.lengths.items()
+        variables |= {f"lengths.{name}": own.counts for name, own in samples}
     if kept and not case.scenario.output.trajectories:
         variables, share = _sample(variables, 1), min(MOST_SAMPLED / among, 1.0)
     return _score_bytes(case.scenario) + round(share * sum(v.nbytes for v in variables.values()))

@@ -55,7 +55,6 @@ class OperatingModel(Options):
     targets: ClassVar[tuple[str, ...]]  # what the environment can act on
     extras: ClassVar[tuple[str, ...]] = ()  # what else is kept of each year
     is_structured: ClassVar[bool] = False
-    chunk_size: ClassVar[int] = 2**31  # the most replicates that should be stepped together
 
     history: History | None = Field(None, description="Simulated fishing before the first year.")
     depletion: OpenShare | None = Field(
@@ -79,6 +78,11 @@ class OperatingModel(Options):
         if getattr(self, "data", None) is None:
             self.refuse("where", because="there are no data to choose from.")
         return self
+
+    @property
+    def chunk_size(self) -> int:
+        """The most replicates that should be stepped together."""
+        return 2**31
 
     @property
     def has_a_fitted_past(self) -> bool:

@@ -10,6 +10,7 @@ from mse.core.options import type_names
 from mse.estimators.registry import AnyEstimator
 from scripts.invented_run import Invented
 from scripts.write_report import Writer, observations
+from tests.limited import LIVING, MONITORED
 from tests.stocks.structured.test_stated import DIVIDED
 from tests.support import AGED, GADOID, HISTORY, POOL, PRODUCTION, SURVEY, noisy, scenario
 from tests.synthesis import RUNS, saved, study
@@ -76,6 +77,8 @@ AGE_DATA = {
 }
 AT_MSY, AT_F = {"type": "constant_f", "f_msy": 0.7}, {"type": "constant_f", "f": 0.15}
 DISCARDING = {**noisy(AGED), **PAST, "retention": {"a50": 3.0, "a95": 4.0}, "discard_survival": 0.3}
+LITTLE_KNOWN = {**LIVING, **PAST, "depletion": 0.3, "retention": {"l50": 25.0, "l95": 30.0}}
+GUESSED = {"natural_mortality": 0.2, "depletion": {"distribution": "beta", "mean": 0.4, "sd": 0.1}}
 
 
 def own_estimator(view):
@@ -116,6 +119,11 @@ ESTIMATORS = {
         {"type": "catch_curve"},
         {"type": "python", "function": "test_advise.py:by_z"},
     ),
+    "lbspr": (LITTLE_KNOWN, {"type": "lbspr", "years": 2}, {"type": "spr_target"}),
+    "mean_length": (LITTLE_KNOWN, {"type": "mean_length"}, {"type": "spr_target"}),
+    "dcac": (POOLED, {"type": "dcac", **GUESSED}, {"type": "constant_catch", "msy": 1.0}),
+    "dbsra": (LITTLE_KNOWN, {"type": "dbsra", **GUESSED}, AT_MSY),
+    "catch_msy": (POOLED, {"type": "catch_msy", "resilience": "medium"}, AT_MSY),
     "python": (
         DISCARDING,
         {"type": "python", "function": "test_advise.py:own_estimator"},
@@ -146,7 +154,7 @@ def test_on_a_replicates_own_data_it_gives_that_replicates_quota(name, tmp_path,
         "banking": {"shares": [0.1, -0.1]},
     }
     procedure |= {} if stock is POOLED else {"control": "landings"}
-    observation = POOL_DATA if stock is POOLED else AGE_DATA
+    observation = POOL_DATA if stock is POOLED else MONITORED if stock is LITTLE_KNOWN else AGE_DATA
     table = scenario(
         stock, rule, procedure=procedure, observation=observation, years=4, replicates=2
     )

@@ -20,8 +20,9 @@ from mse.estimators.fitting.search import (
 from operating_models.compiled import Array, Flags, inner, kernel
 from operating_models.formulas.elementary import exp
 
-LOWEST = np.log([1e-3, 1e-4, 1e-6])
-HIGHEST = np.log([2.0, 5.0, 1e3])
+_LOWEST = np.log([1e-3, 1e-4, 1e-6])
+_HIGHEST = np.log([2.0, 5.0, 1e3])
+NEVER = -1e9
 _LN19 = math.log(19.0)
 _TINY = 1e-15  # added to each share, so that a fish which the model cannot have is no error
 _FISH = 1000.0  # each sample is scaled to this, so that one tolerance serves for all
@@ -31,27 +32,53 @@ class Groups(NamedTuple):
     middle: Array  # by class, over Linf
     entry: Array  # where the selectivity that sets each class's mortality is read
     recruits: Array  # by group
-    log_room: Array  # (class, group): ln of the share of its growth that a fish has left at the end
-    outgrows: Array  # (class, group): 1, or 0 if the group never leaves the class
+    # By class and then group, ln of the share of the growth left at its start that is left at its end.
+    # It is `NEVER` where the group does not get that far.
+    log_room: Array
     eggs: Array  # (class, group)
     m_over_k: float
     classes: int  # that are observed; the last of them takes in the rest
 
 
-@inner
-def _selected(length: float, half: float, width: float) -> tuple[float, float, float]:
-    """The selectivity, and the slopes of its logarithm in the first two parameters."""
-    x = _LN19 * (length - half) / width
-    share = 1.0 / (1.0 + exp(-x))
-    return share, -(1.0 - share) * _LN19 * half / width, -(1.0 - share) * x
+class _Room(NamedTuple):
+    """To work in."""
+
+    gear: Array  # (2, class): the selectivity at the entry and at the middle
+    z: Array  # over k, by class
+    survival: Array  # as `log_room`
+    alive: Array  # (4, group): the survivors, and their slope in each parameter
+
+
+@kernel
+def _room(groups: Groups) -> _Room:
+    classes, count = groups.middle.size, groups.recruits.size
+    gear, z = np.empty((2, classes)), np.empty(classes)
+    return _Room(gear, z, np.empty(classes * count), np.empty((4, count)))
 
 
 @inner
-def _shares(groups: Groups, at: Array, alive: Array, out: Array) -> None:
-    """Fill `out` (4, class) with the shares of the catch and their three slopes. `alive` (4, group) is
-    room for the survivors and theirs."""
-    half, width, f_over_m = math.exp(at[0]), math.exp(at[1]), math.exp(at[2])
-    n, n1, n2, n3 = alive[0], alive[1], alive[2], alive[3]
+def _survive(groups: Groups, at: Array, room: _Room) -> None:
+    """All the exponentials, in loops that are long enough to be vectorised."""
+    half, steepness, f_over_m = math.exp(at[0]), _LN19 / math.exp(at[1]), math.exp(at[2])
+    for gear, length in ((room.gear[0], groups.entry), (room.gear[1], groups.middle)):
+        for i in range(gear.size):
+            gear[i] = 1.0 / (1.0 + exp(steepness * (half - length[i])))
+    survival, log_room, count = room.survival, groups.log_room, groups.recruits.size
+    for i in range(room.z.size):
+        room.z[i] = groups.m_over_k * (1.0 + f_over_m * room.gear[0, i])
+        own = survival[i * count :]
+        for g in range(count):
+            own[g] = room.z[i]
+    for j in range(survival.size):
+        survival[j] = exp(survival[j] * log_room[j])
+
+
+@inner
+def _shares(groups: Groups, at: Array, room: _Room, out: Array) -> None:
+    """Fill `out` (4, class) with the shares of the catch, and their slope in each parameter."""
+    _survive(groups, at, room)
+    half, steepness = math.exp(at[0]), _LN19 / math.exp(at[1])
+    n, n1, n2, n3 = room.alive[0], room.alive[1], room.alive[2], room.alive[3]
     for g in range(n.size):
         n[g], n1[g], n2[g], n3[g] = groups.recruits[g], 0.0, 0.0, 0.0
     for j in range(4):
@@ -59,28 +86,33 @@ def _shares(groups: Groups, at: Array, alive: Array, out: Array) -> None:
             out[j, i] = 0.0
     before, before1, before2, before3 = 1.0, 0.0, 0.0, 0.0
     for i in range(groups.middle.size):
-        s, s1, s2 = _selected(groups.entry[i], half, width)
-        fished = groups.m_over_k * f_over_m * s
-        z, z1, z2 = groups.m_over_k + fished, fished * s1, fished * s2
-        room, outgrows = groups.log_room[i], groups.outgrows[i]
-        for g in range(n.size):
-            survival = exp(z * room[g]) * outgrows[g]
-            n[g] *= survival
-            slope = n[g] * room[g]
-            n1[g] = n1[g] * survival + slope * z1
-            n2[g] = n2[g] * survival + slope * z2
-            n3[g] = n3[g] * survival + slope * fished
+        z, z3 = room.z[i], room.z[i] - groups.m_over_k
+        falls = -z3 * steepness * (1.0 - room.gear[0, i])
+        z1, z2 = falls * half, falls * (groups.entry[i] - half)
+        survival, log_room = room.survival[i * n.size :], groups.log_room[i * n.size :]
         after = after1 = after2 = after3 = 0.0
         for g in range(n.size):
-            after, after1 = after + n[g], after1 + n1[g]
-            after2, after3 = after2 + n2[g], after3 + n3[g]
-        s, s1, s2 = _selected(groups.middle[i], half, width)
-        caught, own = s * max(before - after, 0.0) / z, min(i, groups.classes - 1)
+            left = n[g] * survival[g]
+            slope = left * log_room[g]
+            n[g], n1[g] = left, n1[g] * survival[g] + slope * z1
+            n2[g], n3[g] = n2[g] * survival[g] + slope * z2, n3[g] * survival[g] + slope * z3
+            after, after1, after2, after3 = (
+                after + left,
+                after1 + n1[g],
+                after2 + n2[g],
+                after3 + n3[g],
+            )
+        kept, falls = room.gear[1, i] / z, -steepness * (1.0 - room.gear[1, i])
+        caught, own = kept * max(before - after, 0.0), min(i, groups.classes - 1)
         out[0, own] += caught
-        out[1, own] += s * (before1 - after1) / z + caught * (s1 - z1 / z)
-        out[2, own] += s * (before2 - after2) / z + caught * (s2 - z2 / z)
-        out[3, own] += s * (before3 - after3) / z - caught * fished / z
+        out[1, own] += kept * (before1 - after1) + caught * (falls * half - z1 / z)
+        out[2, own] += kept * (before2 - after2) + caught * (
+            falls * (groups.middle[i] - half) - z2 / z
+        )
+        out[3, own] += kept * (before3 - after3) - caught * z3 / z
         before, before1, before2, before3 = after, after1, after2, after3
+        if after == 0.0:
+            break
     whole = _sum(out[0])
     for j in range(4):
         slope = _sum(out[j]) / whole if j else 0.0
@@ -118,29 +150,24 @@ def _misfit(observed: Array, shares: Array, search: Search) -> float:
 @kernel
 def catch_shares(groups: Groups, parameters: Array) -> Array:
     """By (sample, class), for parameters by (sample, 3)."""
-    alive, out = np.empty((4, groups.recruits.size)), np.empty((len(parameters), 4, groups.classes))
+    room, out = _room(groups), np.empty((len(parameters), 4, groups.classes))
     for i in range(len(parameters)):
-        _shares(groups, parameters[i], alive, out[i])
+        _shares(groups, parameters[i], room, out[i])
     return out[:, 0]
 
 
 @kernel
 def eggs_per_recruit(groups: Groups, parameters: Array) -> Array:
-    found, n = np.zeros(len(parameters)), np.empty(groups.recruits.size)
-    laid = np.empty(n.size)
+    found, room, count = np.zeros(len(parameters)), _room(groups), groups.recruits.size
     for row in range(len(parameters)):
-        at = parameters[row]
-        half, width, f_over_m = math.exp(at[0]), math.exp(at[1]), math.exp(at[2])
-        for g in range(n.size):
-            n[g], laid[g] = groups.recruits[g], 0.0
+        _survive(groups, parameters[row], room)
+        n = groups.recruits.copy()
         for i in range(groups.middle.size):
-            z = groups.m_over_k * (1.0 + f_over_m * _selected(groups.entry[i], half, width)[0])
-            room, outgrows, eggs = groups.log_room[i], groups.outgrows[i], groups.eggs[i]
-            for g in range(n.size):
-                left = n[g] * exp(z * room[g]) * outgrows[g]
-                laid[g] += (n[g] - left) * eggs[g] / z
-                n[g] = left
-        found[row] = _sum(laid)
+            survival, eggs, laid = room.survival[i * count :], groups.eggs[i], 0.0
+            for g in range(count):
+                laid += n[g] * (1.0 - survival[g]) * eggs[g]
+                n[g] *= survival[g]
+            found[row] += laid / room.z[i]
     return found
 
 
@@ -150,10 +177,10 @@ def fit(groups: Groups, observed: Array) -> tuple[Array, Array, Flags]:
     failed, and which parameters are on a bound."""
     parameters, value = np.empty((len(observed), 3)), np.empty(len(observed))
     bounded = np.zeros((len(observed), 3), dtype=np.bool_)
-    alive, shares = np.empty((4, groups.recruits.size)), np.empty((4, groups.classes))
+    room, shares = _room(groups), np.empty((4, groups.classes))
     search = new_search(3, 1e-11, 400)
     for j in range(3):
-        search.lower[j], search.upper[j] = LOWEST[j], HIGHEST[j]
+        search.lower[j], search.upper[j] = _LOWEST[j], _HIGHEST[j]
     for i in range(len(observed)):
         own, at, mode = observed[i], parameters[i], 0
         for c in range(own.size):
@@ -163,7 +190,7 @@ def fit(groups: Groups, observed: Array) -> tuple[Array, Array, Flags]:
         restart(search, at)
         is_running = own[mode] > 0.0
         while is_running:
-            _shares(groups, search.trial, alive, shares)
+            _shares(groups, search.trial, room, shares)
             value[i] = _misfit(own, shares, search)
             is_running = advance(search, value[i])
         value[i] = value[i] / _FISH if converged(search) or stalled(search) else math.nan

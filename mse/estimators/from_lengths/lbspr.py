@@ -17,7 +17,7 @@ from mse.core.places import spans
 from mse.core.view import View
 from mse.estimators.base import Assessment, fit_warnings
 from mse.estimators.from_lengths.base import LengthEstimator, dated, ogive
-from mse.estimators.from_lengths.groups import Groups, catch_shares, eggs_per_recruit, fit
+from mse.estimators.from_lengths.groups import NEVER, Groups, catch_shares, eggs_per_recruit, fit
 from operating_models.compiled import Array, Flags
 
 _FEWEST_GROUPS = 13
@@ -106,8 +106,7 @@ class Lbspr(LengthEstimator):
             middle[:, 0] / l_inf,
             (edges[:-1] - 0.5 * width) / l_inf,
             recruits / recruits.sum(),
-            np.log(left),
-            outgrows.astype(float),
+            np.where(outgrows, np.log(left), NEVER).ravel(),
             mature * (middle / l_inf) ** self.fecundity_power,
             m_over_k,
             classes,

@@ -39,8 +39,15 @@ from operating_models.structured_year import StructuredYear
 class StructuredModel(StructuredKeys):
     """An `age_structured` stock that has any key which the plain one lacks, or a Stock Synthesis run."""
 
-    chunk_size = 512
     is_structured = True
+
+    @property
+    def chunk_size(self) -> int:
+        return (
+            512
+            if self.has_a_fitted_past or self.groups or self.areas or self.seasons != 1
+            else 2048
+        )
 
     def condition(self) -> Basis | None:
         if self.data is None:

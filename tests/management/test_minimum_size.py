@@ -1,0 +1,78 @@
+import numpy as np
+import pytest
+
+import mse
+from tests.limited import LIVING, SIZED
+from tests.support import AGED, BOX_7_6, HISTORY, scenario, simulate
+
+GROWTH = {"l_inf": 100.0, "k": 0.15, "t0": 0.0, "cv": 0.0}
+ONE_RECRUIT = {"type": "hockey_stick", "a": 1e6, "b": 1e-6}
+
+
+def limit(length, dying):
+    return {"minimum_size": length, "release_mortality": dying}
+
+
+@pytest.mark.parametrize("dying", [0.0, 0.4])
+@pytest.mark.parametrize("first", [1, 3, 6])
+def test_it_gives_the_yield_per_recruit_of_that_age_at_first_capture(first, dying):
+    """Box 7.6's cohort, whose fish are caught at the length that they have in mid-year."""
+    stock, f = {**BOX_7_6, "growth": GROWTH, "recruitment": ONE_RECRUIT}, 0.6
+    procedure = limit(100.0 * -np.expm1(-0.15 * first), dying)
+    data = simulate(stock, {"type": "constant_effort", "effort": f}, procedure=procedure, years=15)
+    alive, landed, lost = 1.0, 0.0, 0.0
+    for age, weight in enumerate(BOX_7_6["weight"], start=1):
+        own = f if age >= first else dying * f
+        caught = alive * weight * own / (own + 0.2) * -np.expm1(-own - 0.2)
+        landed, lost = (landed + caught, lost) if age >= first else (landed, lost + caught)
+        alive *= np.exp(-own - 0.2)
+    last = data.isel(replicate=0, year=-1)
+    assert [last["landings"], last["dead_discards"]] == pytest.approx([landed, lost], rel=1e-9)
+
+
+def test_alone_it_leaves_effort_as_it_was():
+    table = scenario({**SIZED, "history": HISTORY}, years=30)
+    table["procedures"] = {
+        "same": {"rule": {"type": "constant_effort", "current": 1.0}},
+        "size": limit(50.0, 0.1),
+    }
+    data = mse.run(table, jobs=1).data.isel(scenario=0, replicate=0)
+    np.testing.assert_allclose(data["effort"], 0.35)
+    assert data["ssb"][1, -1] > 1.2 * data["ssb"][0, -1]
+    assert (data["discards"][0] == 0).all() and (data["discards"][1] > 0).all()
+
+
+@pytest.mark.parametrize("control", ["catch", "landings"])
+def test_a_quota_beside_it_is_met_in_its_own_unit(control):
+    procedure = {**limit(45.0, 0.5), "control": control}
+    data = simulate(LIVING, {"type": "constant_catch", "catch": 30.0}, procedure=procedure)
+    np.testing.assert_allclose(data[control], 30.0, rtol=1e-8)
+    np.testing.assert_allclose(data["landings"] + data["dead_discards"], data["catch"], rtol=1e-9)
+
+
+def test_if_every_released_fish_dies_the_stock_gains_nothing():
+    rule = {"type": "constant_effort", "effort": 0.3}
+    free, limited = (simulate(LIVING, rule, procedure=own) for own in ({}, limit(50.0, 1.0)))
+    np.testing.assert_allclose(limited["ssb"], free["ssb"], rtol=1e-9)
+    assert (limited["landings"] < 0.9 * free["catch"]).all()
+
+
+def test_it_does_not_touch_another_procedure():
+    table = scenario({**LIVING, "depletion": 0.3})
+    alone = mse.run(table, jobs=1)["catch"].values[0, 0]
+    table["procedures"] = {"size": limit(45.0, 0.2), **table["procedures"]}
+    np.testing.assert_array_equal(mse.run(table, jobs=1)["catch"].values[0, 1], alone)
+
+
+@pytest.mark.parametrize(
+    ("stock", "procedure", "message"),
+    [
+        (AGED, limit(40.0, 0.1), "minimum_size: cannot apply: this stock has no lengths"),
+        (LIVING, limit(400.0, 0.1), "minimum_size: is above the longest fish"),
+        (LIVING, {"minimum_size": 40.0}, "release_mortality: missing"),
+        (LIVING, {"release_mortality": 0.1}, "there is no minimum_size"),
+    ],
+)
+def test_one_that_cannot_apply_is_refused(stock, procedure, message):
+    with pytest.raises(mse.InputError, match=message):
+        mse.check(scenario(stock, procedure=procedure))

@@ -1,0 +1,127 @@
+"""A past that ends at a stated depletion, or that is fitted to catches and an index."""
+
+import numpy as np
+import pandas as pd
+import pytest
+
+import mse
+from tests.limited import LIFE, LIVING, SIZED
+from tests.stocks.structured.test_stated import DIVIDED
+from tests.support import AGED, DELAYED, HISTORY, POOL, noisy, scenario, simulate
+
+DOUBTED = {"distribution": "uniform", "low": 0.1, "high": 0.6}
+MIXING = {"type": "mixing", "r": 0.4, "k": [600.0, 400.0], "mixing": 0.1}
+STEADY = {**LIVING, "recruitment": {"sigma": 0.0}, "spawning_time": 0.0}
+NONE = {"type": "constant_f", "f": 0.0}
+CATCH = np.interp(range(30), [0, 12, 20, 29], [5.0, 110.0, 70.0, 30.0])
+
+
+def drawn(data):
+    return data["parameter"].sel(name="operating_model.depletion")
+
+
+@pytest.mark.parametrize(
+    "history", [None, HISTORY, {"years": 25, "effort": 1.0}, {"catch": [*CATCH]}]
+)
+@pytest.mark.parametrize(
+    "stock",
+    [noisy(POOL), noisy(AGED), noisy(DELAYED), noisy(SIZED), {**LIVING, "spawning_time": 0.0}],
+    ids=["pool", "aged", "delayed", "sized", "living"],
+)
+def test_each_replicate_ends_its_history_at_its_own_depletion(stock, history):
+    stock = {**stock, "depletion": DOUBTED, **({"history": history} if history else {})}
+    data = simulate(stock, NONE, replicates=40, years=1)
+    reached = data["depletion_missed"].values == 0
+    assert reached.mean() > 0.8 and np.unique(drawn(data)).size == 40
+    share = data["ssb"][:, 0] / data["unfished"]
+    np.testing.assert_allclose(share[reached], drawn(data)[reached], rtol=1e-6)
+    if "catch" in (history or {}):
+        np.testing.assert_allclose(data["history_catch"], np.tile(CATCH, (40, 1)), rtol=1e-8)
+
+
+@pytest.mark.parametrize("stock", [noisy(DIVIDED), MIXING, LIVING])
+def test_so_do_stocks_with_areas_or_late_spawning(stock):
+    table = scenario(
+        {**stock, "depletion": 0.3}, {"type": "constant_effort", "current": 1.0}, years=1
+    )
+    data = mse.run(table, jobs=1).data.isel(scenario=0, procedure=0)
+    np.testing.assert_allclose(data["ssb"][:, 0] / data["unfished"], 0.3, rtol=1e-6)
+
+
+def test_the_history_keeps_its_shape():
+    f = simulate({**noisy(AGED), "history": HISTORY, "depletion": 0.25}, years=1)[
+        "history_f"
+    ].values
+    ramp = np.linspace(0.02, 0.35, 20)
+    np.testing.assert_allclose(f / f[:, -1:], np.tile(ramp / ramp[-1], (3, 1)), rtol=1e-9)
+    assert np.unique(f[:, -1]).size == 3
+
+
+def test_a_replicate_that_cannot_get_there_is_kept_and_reported():
+    stock = {**noisy(AGED, sigma=0.8), "history": HISTORY, "depletion": 0.95}
+    results = mse.run(scenario(stock, replicates=30, years=2), jobs=1)
+    missed, reached = (
+        results["depletion_missed"].values[0] == 1,
+        results["opening_depletion"].values[0],
+    )
+    assert 0 < missed.sum() < 30 and (reached[missed] < 0.95).all()
+    assert any(f"{missed.sum()} of 30" in text and "depletion" in text for text in results.warnings)
+
+
+def real_past(tmp_path, **columns):
+    table = pd.DataFrame({"year": range(1991, 2021), "catch": CATCH, **columns})
+    table.to_csv(tmp_path / "stock.csv", index=False)
+    return str(tmp_path / "stock.csv")
+
+
+def test_real_catches_give_the_stock_its_size(tmp_path):
+    stock = {**LIVING, "spawning_time": 0.0, "data": real_past(tmp_path), "depletion": DOUBTED}
+    data = simulate(stock, NONE, replicates=20, years=1)
+    assert data["year"].values.tolist() == [2021] and not data["depletion_missed"].any()
+    np.testing.assert_allclose(data["ssb"][:, 0] / data["unfished"], drawn(data), rtol=1e-6)
+    np.testing.assert_allclose(data["history_catch"], np.tile(CATCH, (20, 1)), rtol=1e-8)
+
+
+@pytest.fixture(scope="module")
+def true_index():
+    """The mean exploitable biomass of each year is its catch over its F."""
+    stock = {
+        **STEADY,
+        "recruitment": {"sigma": 0.0, "unfished": 1300.0},
+        "history": {"catch": [*CATCH]},
+    }
+    return 0.01 * CATCH / simulate(stock, replicates=1, years=1)["history_f"].values[0]
+
+
+def test_an_exact_index_gives_back_the_size(tmp_path, true_index):
+    data = simulate({**STEADY, "data": real_past(tmp_path, index=true_index)}, years=1)
+    np.testing.assert_allclose(data["unfished"], 1300.0, rtol=1e-5)
+
+
+def test_a_bootstrap_spreads_the_size_about_the_fit(tmp_path, true_index):
+    index = true_index * np.random.default_rng(1).lognormal(0.0, 0.15, 30)
+    stock = {**STEADY, "data": real_past(tmp_path, index=index), "uncertainty": "bootstrap"}
+    sizes = simulate(stock, replicates=60, years=1)["unfished"].values
+    assert np.quantile(sizes, 0.02) < 1300.0 < np.quantile(sizes, 0.98) < 1700.0
+
+
+def test_catches_that_cannot_show_a_size_need_a_depletion(tmp_path):
+    with pytest.raises(mse.InputError, match="depletion: missing. Catches alone"):
+        mse.check(scenario({**LIVING, "data": real_past(tmp_path)}))
+    with pytest.raises(mse.InputError, match="depletion: missing. The indices do not fall"):
+        mse.check(scenario({**LIVING, "data": real_past(tmp_path, index=np.arange(1.0, 31.0))}))
+
+
+@pytest.mark.parametrize(
+    ("keys", "message"),
+    [
+        ({"depletion": 40}, "depletion: should be above 0 and below 1"),
+        ({"depletion": 0.4, "history": {"years": 5, "f": 0.0}}, "no fishing"),
+        ({"life_history": {**LIFE, "l50": 85.0}}, "l50: must be below"),
+        ({"life_history": {**LIFE, "k": 0.002}}, "k: is so small"),
+        ({"seasons": 4}, "seasons: cannot apply"),
+    ],
+)
+def test_what_cannot_work_is_refused(keys, message):
+    with pytest.raises(mse.InputError, match=message):
+        mse.check(scenario({**LIVING, **keys}))
