@@ -133,6 +133,8 @@ def kobe(results: Results, scenario: int | str = 0) -> Figure:
 
 def _advises_by_estimate(procedure: Mapping[str, Any], reads_stock: bool) -> bool:
     """From a stored table. A user's rule is not run: `reads_stock` is what the run found of it."""
+    if "rule" not in procedure:  # it has only a minimum size
+        return False
     if procedure["rule"]["type"] == "python":
         return reads_stock
     rule = validate(AnyRule, procedure["rule"])

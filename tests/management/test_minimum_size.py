@@ -39,7 +39,7 @@ def test_alone_it_leaves_effort_as_it_was():
     data = mse.run(table, jobs=1).data.isel(scenario=0, replicate=0)
     np.testing.assert_allclose(data["effort"], 0.35)
     assert data["ssb"][1, -1] > 1.2 * data["ssb"][0, -1]
-    assert (data["discards"][0] == 0).all() and (data["discards"][1] > 0).all()
+    assert (data["discards"][0] < 1e-9).all() and (data["discards"][1] > 1.0).all()
 
 
 @pytest.mark.parametrize("control", ["catch", "landings"])

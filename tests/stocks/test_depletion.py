@@ -5,19 +5,20 @@ import pandas as pd
 import pytest
 
 import mse
+from mse.results.conditioning import conditioning_warnings
 from tests.limited import LIFE, LIVING, SIZED
 from tests.stocks.structured.test_stated import DIVIDED
 from tests.support import AGED, DELAYED, HISTORY, POOL, noisy, scenario, simulate
 
 DOUBTED = {"distribution": "uniform", "low": 0.1, "high": 0.6}
-MIXING = {"type": "mixing", "r": 0.4, "k": [600.0, 400.0], "mixing": 0.1}
+MIXING = {"type": "mixing", "r": 0.4, "k": [600.0, 400.0], "transfer": 0.1}
 STEADY = {**LIVING, "recruitment": {"sigma": 0.0}, "spawning_time": 0.0}
 NONE = {"type": "constant_f", "f": 0.0}
 CATCH = np.interp(range(30), [0, 12, 20, 29], [5.0, 110.0, 70.0, 30.0])
 
 
 def drawn(data):
-    return data["parameter"].sel(name="operating_model.depletion")
+    return data["operating_model.depletion"]
 
 
 @pytest.mark.parametrize(
@@ -39,7 +40,7 @@ def test_each_replicate_ends_its_history_at_its_own_depletion(stock, history):
         np.testing.assert_allclose(data["history_catch"], np.tile(CATCH, (40, 1)), rtol=1e-8)
 
 
-@pytest.mark.parametrize("stock", [noisy(DIVIDED), MIXING, LIVING])
+@pytest.mark.parametrize("stock", [{**noisy(DIVIDED), "spawning_time": 0.0}, MIXING, LIVING])
 def test_so_do_stocks_with_areas_or_late_spawning(stock):
     table = scenario(
         {**stock, "depletion": 0.3}, {"type": "constant_effort", "current": 1.0}, years=1
@@ -65,7 +66,10 @@ def test_a_replicate_that_cannot_get_there_is_kept_and_reported():
         results["opening_depletion"].values[0],
     )
     assert 0 < missed.sum() < 30 and (reached[missed] < 0.95).all()
-    assert any(f"{missed.sum()} of 30" in text and "depletion" in text for text in results.warnings)
+    assert any(
+        f"{missed.sum()} of 30" in text and "depletion" in text
+        for text in conditioning_warnings(results.data)
+    )
 
 
 def real_past(tmp_path, **columns):
@@ -98,11 +102,14 @@ def test_an_exact_index_gives_back_the_size(tmp_path, true_index):
     np.testing.assert_allclose(data["unfished"], 1300.0, rtol=1e-5)
 
 
-def test_a_bootstrap_spreads_the_size_about_the_fit(tmp_path, true_index):
-    index = true_index * np.random.default_rng(1).lognormal(0.0, 0.15, 30)
-    stock = {**STEADY, "data": real_past(tmp_path, index=index), "uncertainty": "bootstrap"}
-    sizes = simulate(stock, replicates=60, years=1)["unfished"].values
-    assert np.quantile(sizes, 0.02) < 1300.0 < np.quantile(sizes, 0.98) < 1700.0
+def test_a_bootstrap_spreads_the_size_as_fresh_surveys_would(tmp_path, true_index):
+    sizes = []
+    for errors in np.random.default_rng(1).lognormal(0.0, 0.15, (10, 30)):
+        data = real_past(tmp_path, index=true_index * errors)
+        stock = {**STEADY, "data": data, "uncertainty": "bootstrap"}
+        sizes.append(simulate(stock, replicates=20, years=1)["unfished"].values)
+    within, between = np.std(sizes, axis=1).mean(), np.median(sizes, axis=1).std(ddof=1)
+    assert 0.5 < within / between < 2.0 and abs(np.mean(sizes) - 1300.0) < between
 
 
 def test_catches_that_cannot_show_a_size_need_a_depletion(tmp_path):

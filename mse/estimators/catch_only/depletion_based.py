@@ -75,7 +75,7 @@ class Dcac(_DepletionBased):
 
     def _unsuited(self, data: Data) -> list[str]:
         m = quantiles(data.required_life_value(self, "natural_mortality"), np.array([0.5]))[0]
-        text = f"DCAC is meant for an M up to {_HIGH_M}. At {m:.2g} it is close to the mean catch."
+        text = f"DCAC corrects the mean catch too little above an M of {_HIGH_M}, and M is {m:.3g}."
         return [text] * bool(m > _HIGH_M)
 
     def caveats(self, data: Data) -> Iterator[str]:
