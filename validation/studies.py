@@ -1,4 +1,4 @@
-"""Rerun three studies with one thing changed at a time, to show what their results rest on.
+"""Rerun four studies with one thing changed at a time, to show what their results rest on.
 
 The tables that it prints are those that docs/studies.md quotes.
 """
@@ -73,6 +73,24 @@ def roughy_refitted() -> Iterator[Row]:
         yield {"M": m, "median biomass": float(start.median()), **risks}
 
 
+def worth_of_a_survey() -> Iterator[Row]:
+    """The landings of little_data's index rules, each tuned to a risk of 5% with either index."""
+    study = tomllib.loads((SCENARIOS / "little_data.toml").read_text(encoding="utf-8"))
+    tuned = {
+        "rfb": ("multiplier", 0.7, 1.2),
+        "chr": ("multiplier", 0.3, 1.5),
+        "itarget": ("share", 0.5, 2),
+    }
+    for name, (key, *between) in tuned.items():
+        for case, keys in study["cases"].items():
+            own = {**study, "cases": {case: keys}, "replicates": 2000}
+            found = mse.tune(
+                own, procedure=name, vary=f"rule.{key}", between=between, target="risk3=0.05"
+            )
+            fresh = {metric: values["value"] for metric, values in found.fresh.items()}
+            yield {"rule": name, "index": case, "key": key, "value": found.value, **fresh}
+
+
 if __name__ == "__main__":
-    for table in (sources_of_z, process_error_failures, roughy_refitted):
+    for table in (sources_of_z, process_error_failures, roughy_refitted, worth_of_a_survey):
         print(table.__doc__, pd.DataFrame(table()).round(3).to_string(index=False), "", sep="\n")

@@ -205,3 +205,12 @@ def test_two_billfish_rules_meet_the_objectives_but_not_when_catches_go_unreport
 
     assert lowest(results.reference) == [True, True, False]
     assert lowest(results.robustness["unreported_catch"]) == [False] * 3
+
+
+def test_with_little_data_a_survey_makes_rfb_safe_and_a_minimum_size_lands_most():
+    rows = mse.run(SCENARIOS / "little_data.toml").summary.set_index(["case", "procedure"])
+    without, surveyed = rows.loc["catch rate"], rows.loc["survey"]
+    assert surveyed.loc["rfb", "risk3"] < 0.05 < without.loc["rfb", "risk3"]
+    assert surveyed.loc["rfb", "mean_landings"] > 1.05 * without.loc["rfb", "mean_landings"]
+    assert surveyed.query("risk3 <= 0.05")["mean_landings"].idxmax() == "minimum_size"
+    assert surveyed.loc["lbspr_quota", "p_collapse"] > 0.2 > 5 * surveyed.loc["lbspr", "p_collapse"]

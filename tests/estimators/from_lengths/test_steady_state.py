@@ -1,0 +1,125 @@
+import numpy as np
+import pandas as pd
+import pytest
+from scipy import integrate, optimize, stats
+
+import mse
+from tests.limited import LENGTHS, SIZED
+from tests.reference.lengths import logistic
+from tests.support import HISTORY, simulate
+
+LIFE = {"l_inf": 60.0, "m_over_k": 1.4, "l50": 33.0, "l95": 39.0}
+
+
+def by_groups(width, sl50, sl95, f_over_m, l_inf, m_over_k, l50, l95):
+    """Hordyk's catch shares and eggs, one group at a time."""
+    edges = np.arange(0.0, 1.3 * l_inf + width, width)
+    middle, fish, eggs = edges[:-1] + width / 2, 0.0, 0.0
+    z = m_over_k * (1 + f_over_m * logistic(edges[:-1] - width / 2, sl50, sl95))
+    for own in np.linspace(
+        0.8 * l_inf, 1.2 * l_inf, max(13, int(np.ceil((0.4 * l_inf + 1) / width)))
+    ):
+        room = np.maximum(own - edges, 0.0)
+        alive = np.cumprod(
+            [stats.norm.pdf(own, l_inf, 0.1 * l_inf), *(room[1:] / room[:-1].clip(1e-99)) ** z]
+        )
+        present = -np.diff(alive) / z
+        fish = fish + present
+        eggs += present @ (middle**3 * logistic(middle, l50 * own / l_inf, l95 * own / l_inf))
+    caught = fish * logistic(middle, sl50, sl95)
+    return edges[:-1], caught / caught.sum(), eggs
+
+
+@pytest.mark.parametrize("truth", [(25.0, 31.0, 0.2), (36.0, 38.0, 1.5), (15.0, 30.0, 4.0)])
+@pytest.mark.parametrize("width", [1.0, 3.0])
+def test_lbspr_recovers_the_stock_behind_exact_lengths(width, truth):
+    lower, shares, eggs = by_groups(width, *truth, **LIFE)
+    found = mse.assess(pd.DataFrame({"length": lower, "catch": 1e6 * shares}), "lbspr", **LIFE)
+    spr = eggs / by_groups(width, *truth[:2], 0.0, **LIFE)[2]
+    assert [found[key] for key in ("sl50", "sl95", "f_over_m", "spr")] == pytest.approx(
+        [*truth, spr], rel=1e-4
+    )
+
+
+def test_a_last_class_with_a_plus_takes_in_the_longer_fish():
+    lower, shares, _ = by_groups(2.0, 25.0, 31.0, 0.8, **LIFE)
+    classes = [*(f"{length:g}" for length in lower[:22]), "44+"]
+    table = pd.DataFrame({"length": classes, "catch": [*shares[:22], shares[22:].sum()]})
+    assert mse.assess(table, "lbspr", **LIFE)["f_over_m"] == pytest.approx(0.8, rel=1e-4)
+
+
+@pytest.mark.parametrize("seed", range(4))
+def test_on_a_small_sample_it_is_as_good_as_scipy(seed):
+    lower, shares, _ = by_groups(3.0, 25.0, 31.0, 1.0, **LIFE)
+    fish = np.random.default_rng(seed).multinomial(150, shares)
+
+    def misfit(at):
+        p = by_groups(3.0, np.exp(at[0]), np.exp(at[:2]).sum(), np.exp(at[2]), **LIFE)[1]
+        return -fish @ np.log((p + 1e-15) / (fish / 150 + 1e-15))
+
+    best = optimize.minimize(misfit, np.log([25.0, 6.0, 1.0]))
+    found = mse.assess(pd.DataFrame({"length": lower, "catch": fish}), "lbspr", **LIFE)
+    assert [found["objective"], found["f_over_m"]] == pytest.approx(
+        [best.fun, np.exp(best.x[2])], rel=1e-3
+    )
+
+
+def test_each_year_is_fitted_alone_and_the_report_shows_the_fits(tmp_path):
+    lower = by_groups(2.0, 25.0, 31.0, 0.5, **LIFE)[0]
+    years = {
+        str(year): 500 * by_groups(2.0, 25.0, 31.0, f, **LIFE)[1]
+        for year, f in ((2018, 0.5), (2020, 2.0))
+    }
+    table = pd.DataFrame({"length": lower, **years, "2019": 1.0 * (lower == 30)})
+    found = mse.assess(table, "lbspr", out=tmp_path, **LIFE)
+    np.testing.assert_allclose(found.series["f_over_m"], [0.5, np.nan, 2.0], rtol=1e-4)
+    assert found["f_over_m"] == pytest.approx(2.0, rel=1e-4) and found.warnings == [
+        "There is no fit for 2019."
+    ]
+    assert "Fit to the lengths" in (tmp_path / "report.html").read_text(encoding="utf-8")
+
+
+def test_it_warns_of_fish_that_the_model_cannot_have():
+    lower, shares, _ = by_groups(2.0, 25.0, 31.0, 0.3, **LIFE)
+    found = mse.assess(
+        pd.DataFrame({"length": lower, "catch": shares}), "lbspr", **LIFE | {"l_inf": 45.0}
+    )
+    assert any("longer than the model's longest, 54" in text for text in found.warnings)
+
+
+def test_mean_length_gives_the_z_and_spr_of_a_knife_edge_fishery():
+    m, k, f, lc = 0.3, 0.2, 0.4, 25.0
+    edges = np.linspace(lc, 60.0, 701)
+    table = pd.DataFrame(
+        {"length": edges[:-1], "catch": -np.diff(((60 - edges) / (60 - lc)) ** ((m + f) / k))}
+    )
+    found = mse.assess(
+        table, "mean_length", l_inf=60.0, k=k, natural_mortality=m, l50=33.0, l95=39.0
+    )
+
+    def eggs(f, first=-np.log(1 - lc / 60) / k):
+        def at(age):
+            length = 60 * (1 - np.exp(-k * age))
+            return np.exp(-m * age - f * max(age - first, 0)) * length**3 * logistic(length, 33, 39)
+
+        return integrate.quad(at, 0, 150, points=[first], limit=200)[0]
+
+    assert [found["z"], found["spr"]] == pytest.approx([m + f, eggs(f) / eggs(0.0)], rel=1e-4)
+
+
+@pytest.mark.parametrize("target", [0.3, 0.5])
+def test_in_the_loop_effort_settles_near_the_spr_that_is_aimed_at(target):
+    """The stock has ages and not growth groups, so the method is not exact for it."""
+    stock = {**SIZED, "history": HISTORY}
+    estimator = {"type": "lbspr", "l_inf": 80.0, "m_over_k": 1.25, "l50": 42.0, "l95": 50.0}
+    procedure, rule = (
+        {"estimator": estimator, "control": "effort"},
+        {"type": "spr_target", "target": target},
+    )
+    data = simulate(stock, rule, procedure=procedure, observation=LENGTHS, years=80)
+    curves = mse.reference_points({"operating_model": SIZED}).series
+    spr = (
+        np.interp(data["f"][:, -20:].mean(), curves["f"], curves["ssb_per_recruit"])
+        / curves["ssb_per_recruit"][0]
+    )
+    assert spr == pytest.approx(target, abs=0.06) and (data["fit_status"] == 0).all()
