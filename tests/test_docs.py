@@ -29,6 +29,9 @@ BLOCK = re.compile(r"```(\w+)\n(.*?)```", re.DOTALL)
         "structured-stocks",
         "advice",
         "tutorial-tuna",
+        "life-history",
+        "data-limited",
+        "tutorial-little-data",
     ],
 )
 def test_a_pages_examples_run(page, command):

@@ -100,7 +100,7 @@ def test_advice_finds_the_lengths_among_other_tables(form):
     procedure = {**RFB, "rule": {**RFB["rule"], "lc": 10.0}}
     for data in (files, files[::-1], "all"):
         found = advice(data, procedure)
-        assert found.advice == expected and found.year == 2017 and "Not used" not in found.read
+        assert found.advice == expected and found.year == 2017 and "holds lengths" not in found.read
     assert "lengths.csv (it holds lengths)" in read_series("all").ledger.statement
 
 

@@ -52,7 +52,7 @@ def test_the_curve_is_smooth_where_it_becomes_foxs():
 def test_a_depletion_that_only_a_collapse_could_give_has_no_answer():
     table = pd.DataFrame({"year": range(40), "catch": [100.0] * 5 + [0.0] * 35})
     found = mse.assess(table, "dbsra", natural_mortality=0.9, age_at_maturity=1, depletion=0.01)
-    assert not found.converged and found["kept"] == 0 and "No draw" in found.warnings[0]
+    assert not found.converged and found["kept"] == 0 and "No draw" in " ".join(found.warnings)
 
 
 def test_dcac_over_draws_has_the_quantiles_of_its_depletion():
