@@ -49,7 +49,7 @@ def cycle(
         if observer is not None:
             observer.observe(year, t)
         states.append(state)
-        lived.append(Lived(year.ssb, year.f))
+        lived.append(Lived(year.ssb, getattr(year, "exerted", year.f)))
         yield Turn(t, decision, attempt, year)
 
 

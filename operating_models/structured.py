@@ -178,9 +178,19 @@ class StructuredStock:
         return self._opened(numbers, recruits, parents, steady.fleet_f[everyone], 0)
 
     def _lived(
-        self, start: tuple[Array, Array], t: int, given: int, target: Array, part: Yield = "catch"
+        self,
+        start: tuple[Array, Array],
+        t: int,
+        given: int,
+        target: Array,
+        part: Yield = "catch",
+        is_effort: bool = False,
     ) -> StructuredYear:
-        """From the `numbers` and `recruits` of a state. Given FLEET_F, it goes only until spawning."""
+        """From the `numbers` and `recruits` of a state. Given FLEET_F, it goes only until spawning.
+
+        Under a minimum size, a TARGET_F is what the fleets would exert without it. If that `is_effort`,
+        their shares are of the fish that they meet, so that none makes up for what it releases.
+        """
         whole, ones = self.conditions(t), np.ones(self.replicates)
         conditions = whole.until_spawning if given == FLEET_F else whole.crew.conditions
         luck, m_factor, weight = (
@@ -192,11 +202,17 @@ class StructuredStock:
         calendar = conditions.calendar
         opening = Opening(*start, np.nan * ones if calendar.delay.all() else luck, m_factor, weight)
         target = np.array(target, dtype=float).reshape(self.replicates, -1)
-        stock = calendar, conditions.life, conditions.fleets(part), self.curve
+        fleets, is_limited = conditions.fleets(part), given == TARGET_F and whole.usual is not whole
+        if is_limited:
+            usual = whole.usual.crew.conditions.fleets(part)
+            counted = usual.counted if is_effort else fleets.counted
+            fleets = usual._replace(dying=fleets.dying, counted=counted)
+        stock = calendar, conditions.life, fleets, self.curve
         lived = _kernel(whole)(*stock, opening, given, target, False)
         if given != FLEET_F:
             lived = lived._replace(fleet_f=whole.crew.of_each_fleet(lived.fleet_f))
-        return StructuredYear(whole, lived, ones, weight, part)
+        year = StructuredYear(whole, lived, ones, weight, part)
+        return year.recounted() if is_limited else year
 
     def _opened(
         self, numbers: Array, recruits: Array, past_ssb: tuple[Array, ...], fleet_f: Array, t: int
@@ -225,18 +241,16 @@ class StructuredStock:
         self, state: StructuredState, t: int, harvest: Harvest
     ) -> tuple[StructuredYear, StructuredState]:
         size = np.ones(self.replicates) if self.catchability.power is None else state.biomass
-        catchability = self._catchability(size, t)
+        catchability = self.catchability.at(size, self.forcing, t)
         given, target = QUOTA if harvest.is_yield else TARGET_F, harvest.as_f(catchability).amount
-        year = self._lived((state.numbers, state.recruits), t, given, target, harvest.part)
+        start = state.numbers, state.recruits
+        year = self._lived(start, t, given, target, harvest.part, harvest.unit == "effort")
         lived, parents = year.lived, (*state.past_ssb, year.ssb)
         after = self.recruit(lived.survivors, parents, lived.fleet_f, t + 1)
         return replace(year, catchability=catchability), after
 
     def effort_for(self, f: Array, biomass: Array, t: int) -> Array:
-        return f / self._catchability(biomass, t)
-
-    def _catchability(self, biomass: Array, t: int) -> Array:
-        return self.catchability.at(biomass, self.forcing, t) * self.conditions(t).spared
+        return f / self.catchability.at(biomass, self.forcing, t)
 
     def foreseen(self, t: int) -> Self:
         return replace(self, forcing=self.forcing.foreseen(t))

@@ -10,7 +10,6 @@ import numpy as np
 from operating_models.compiled import Array, Flags, Integers
 from operating_models.formulas.allocation import Fleets
 from operating_models.formulas.arithmetic import ratio
-from operating_models.formulas.cohorts import reported_f
 from operating_models.formulas.discards import Yield
 from operating_models.formulas.lengths import SizeLimit, Sizing, limited
 from operating_models.formulas.netting import CAUGHT, DEAD, KEPT, NUMBERS, WEIGHT, gears
@@ -51,7 +50,7 @@ class Conditions:
 
     @property
     def usual(self) -> "Conditions":
-        """Without any minimum size, which neither surveys nor the exploitable stock heed."""
+        """Without any minimum size. Effort, surveys and the exploitable stock are reckoned so."""
         return self.unlimited or self
 
     def with_limit(self, limit: SizeLimit) -> "Conditions":
@@ -59,17 +58,6 @@ class Conditions:
         nettings = [[limited(netting, limit) for netting in own] for own in self.sizing.nettings]
         gear = gears(nettings, self.sizing.seasons, self.ages)
         return replace(self, gear=gear, sizing=self.sizing._replace(limit=limit), unlimited=self)
-
-    @cached_property
-    def spared(self) -> Array:
-        """By replicate, what a minimum size leaves of the reported F that an effort exerts."""
-        if self.unlimited is None:
-            return np.ones(1)
-        now, before = (
-            reported_f((own.share[..., None] * own.f_at_age).sum(axis=1), self.fbar)
-            for own in (self.fleets(), self.unlimited.fleets())
-        )
-        return ratio(now, before, 1.0)
 
     def by_age(self, values: Array) -> Array:
         """From (replicate, ..., cell) to the sum by (replicate, age)."""

@@ -48,9 +48,27 @@ class StructuredYear:
     def f(self) -> Array:
         return self.lived.f
 
+    def _reported(self, conditions: Conditions) -> Array:
+        at_age = cohorts.f_at_age(self.lived.fleet_f, conditions.fleets().f_at_age)
+        return cohorts.reported_f(at_age, conditions.fbar)
+
+    @property
+    def exerted(self) -> Array:
+        """What F would have been with no minimum size."""
+        unlimited = self.conditions.unlimited
+        return self.f if unlimited is None else self._reported(unlimited)
+
     @property
     def effort(self) -> Array:
-        return self.f / self.catchability
+        return self.exerted / self.catchability
+
+    def recounted(self) -> Self:
+        """With the F and yield of its own gear, after the fleets' F was found with another."""
+        conditions = self.conditions
+        gear = conditions.fleets(self.counted).counted
+        found = taken(self.lived.fleet_f, self._pattern, self.lived.exposed, gear, conditions.ages)
+        lived = self.lived._replace(f=self._reported(conditions), counted=found.sum(axis=1))
+        return replace(self, lived=lived)
 
     @cached_property
     def biomass(self) -> Array:
@@ -207,10 +225,9 @@ class StructuredYear:
 
     def catch_rate(self, season: Season, fleet: int | None) -> Array:
         there = self.at(self.site._replace(fleet=fleet))
-        f = self.f
+        f = self.exerted
         if there.site[:3] != _WHOLE[:3]:
-            own = replace(self.conditions, pattern=there._pattern, closed=None).fleets().f_at_age
-            f = cohorts.reported_f(cohorts.f_at_age(self.lived.fleet_f, own), self.conditions.fbar)
+            f = self._reported(replace(self.conditions.usual, pattern=there._pattern, closed=None))
         return self.catchability * there.catch / np.where(f > 0.0, f, np.nan)
 
     @property

@@ -97,9 +97,7 @@ def main() -> None:
     )
     for (rule, history), own in table.query("rule != 'closed'").groupby(["rule", "history"]):
         risk, catch = (spearmanr(own["k"], own[name])[0] for name in ("risk", "catch"))
-        print(
-            f"{rule}, {history}: k has a rank correlation of {risk:.2f} with risk, {catch:.2f} with catch."
-        )
+        print(f"{rule}, {history}: k's rank correlation: risk {risk:.2f}, catch {catch:.2f}.")
     print(f"It took {time.monotonic() - began:.0f} s.")
 
 

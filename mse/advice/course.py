@@ -235,6 +235,12 @@ def follow(
             ledger.say(
                 f"The procedure starts afresh, so {year} opens its cycle, with nothing banked."
             )
+        if keys := procedure.set_at_first_use:
+            ledger.say(
+                f"This is taken as the procedure's first use, so it sets {', '.join(keys)} from these "
+                "data. For later advice, write what it found into the scenario, or it will drift.",
+                doubtful=True,
+            )
         procedure, start, aims = _afresh(procedure, data, year, adopted, ledger)
     timeline = Timeline(start, start - int(data.years[0]), year - start + 1)
     streams = Streams(setting.keys.seed, range(setting.replicate, setting.replicate + 1), timeline)

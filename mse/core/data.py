@@ -72,6 +72,10 @@ class LifeValues(NamedTuple):
     def m_over_k(self) -> float:
         return self.natural_mortality / self.k
 
+    @property
+    def age_at_maturity(self) -> int:
+        return max(round(self.a50), 1)
+
 
 class Assumptions(NamedTuple):
     """What an assessment is told of a simulated stock, unless its options say otherwise."""
@@ -87,6 +91,7 @@ class Assumptions(NamedTuple):
     idle_sam_config: str | None = None  # a model.cfg that lies with its data, but did not shape it
     unknown_catches: tuple[int, ...] = ()  # real years whose catch SPiCT took as missing
     life_history: LifeValues | None = None
+    minimum_size: float | None = None  # the procedure's own
 
 
 @dataclass(frozen=True)

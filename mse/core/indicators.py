@@ -48,10 +48,18 @@ def pooled(sample: Lengths, last: Integers, count: int) -> Array:
     return total
 
 
-def first_class(sample: Lengths, share: float) -> Integers:
-    """The first that has this share of the modal number, in the latest years together."""
+def first_legal(sample: Lengths, minimum_size: float | None) -> int:
+    """The first class that has no undersized fish. Only from there up are the samples from before and
+    after a minimum size alike."""
+    return int((sample.lower[:-1] < (minimum_size or 0.0) * (1.0 - 1e-12)).sum())
+
+
+def first_class(sample: Lengths, share: float, minimum_size: float | None) -> Integers:
+    """The first that is legal and has reached this share of the modal number, in the latest years
+    together."""
     fish = pooled(sample, last_sampled(sample), POOLED_YEARS)
-    return (fish >= share * fish.max(axis=1, keepdims=True)).argmax(axis=1)
+    found = (fish >= share * fish.max(axis=1, keepdims=True)).argmax(axis=1)
+    return np.maximum(found, first_legal(sample, minimum_size))
 
 
 def mean_length(counts: Array, lengths: Array, least: Array) -> Array:

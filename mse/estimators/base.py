@@ -106,6 +106,8 @@ class Estimator(Options):
     )
     real_data_only: ClassVar[tuple[str, ...]] = ()  # options that the loop has no use for
     forecasts_landings: ClassVar[bool] = False  # or else it is told, and tells, only of catches
+    frozen: ClassVar[tuple[str, ...]] = ()  # keys that default to what the data show at first use
+    life_keys: ClassVar[tuple[str, ...]] = ()  # keys that default to the stock's life history
 
     @property
     def method(self) -> str:

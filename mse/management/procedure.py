@@ -1,6 +1,7 @@
 """A management procedure: an estimator, a rule, and the conventions around them."""
 
 from collections.abc import Iterator, Mapping
+from dataclasses import replace
 from typing import Annotated, Any, Literal, Self
 
 import numpy as np
@@ -201,6 +202,26 @@ class Procedure(Options):
         """What its user should know of it, with these data."""
         yield from self.estimator.caveats(data)
         yield from self.rule.caveats(data)
+        for part in (self.estimator, self.rule):
+            if self.minimum_size and 0.0 < (getattr(part, "lc", None) or 0.0) < self.minimum_size:
+                yield (
+                    "lc is below the minimum_size, so releasing fish raises the mean length as "
+                    "lighter fishing would. Raise lc, or leave it out."
+                )
+
+    @property
+    def set_at_first_use(self) -> list[str]:
+        """The keys that it leaves to be set from the data once, and then kept."""
+        parts = {"estimator": self.estimator, "rule": self.rule}
+        return [
+            f"{n}.{key}" for n, own in parts.items() for key in own.frozen if not own.given(key)
+        ]
+
+    @property
+    def from_life_history(self) -> list[str]:
+        """The keys that it leaves to the medians of the stock's life history."""
+        parts = self.estimator, self.rule
+        return [key for own in parts for key in own.life_keys if not own.given(key)]
 
     def recent_catch(self, data: Data, history: int) -> Array:
         """What `previous_catch` comes to, by replicate."""
@@ -216,7 +237,10 @@ class Procedure(Options):
 
     def known(self, data: Data, t: int) -> Data:
         """What has arrived when step t is advised on. With a lag of 1, an in-year survey has not."""
-        return data.first(t - self.data_lag + 1, early=self.data_lag > 1)
+        known = data.first(t - self.data_lag + 1, early=self.data_lag > 1)
+        if self.minimum_size is None:
+            return known
+        return replace(known, assumed=known.assumed._replace(minimum_size=self.minimum_size))
 
     def check(self, whole: Data, history: int) -> None:
         """Refuse a pairing that cannot work, on data whose first `history` years are the past."""

@@ -1,6 +1,6 @@
 """Warn of a scenario that is valid, but is probably not what its author meant."""
 
-from collections.abc import Iterator, Mapping
+from collections.abc import Iterator, Mapping, Sequence
 from typing import Any
 
 import numpy as np
@@ -13,7 +13,7 @@ from mse.management.rules.mortality import HockeyStick
 from mse.scenario.blind_spots import empty_ages, empty_sites, stopped_samples, stopped_series
 from mse.scenario.keys import joined, last_key
 from mse.scenario.schema import Scenario
-from mse.scenario.world import World
+from mse.scenario.world import Case, World
 
 _SHARES = ("cv", "catch_cv", "max_change", "max_increase", "discount_rate")
 _MULTIPLIERS = ("bias", "catch_bias")
@@ -181,3 +181,17 @@ def cautions(scenario: Scenario, world: World) -> list[str]:
         _too_few_draws,
     )
     return [caution for check in checks for caution in check(scenario, world)]
+
+
+def told_each_case(cases: Sequence[Case]) -> Iterator[str]:
+    """A procedure that follows the life history from case to case is never wrong about it."""
+    for name in cases[0].scenario.procedures:
+        told: dict[str, set[float]] = {}
+        for case in (own for own in cases if own.life):
+            for key in case.scenario.procedures[name].from_life_history:
+                told.setdefault(key, set()).add(getattr(case.life, key))
+        if keys := [key for key, values in told.items() if len(values) > 1]:
+            yield (
+                f"{name} is told each scenario's own {', '.join(keys)}, so it is never wrong about "
+                "the life history. To test that, give the procedure values of its own."
+            )

@@ -15,7 +15,7 @@ from mse.core.places import counted
 from mse.core.user_code import UserFunction
 from mse.management.measures import under_measures
 from mse.scenario import sweeps
-from mse.scenario.cautions import cautions
+from mse.scenario.cautions import cautions, told_each_case
 from mse.scenario.extrapolation import EXTRAPOLATED, SOME_EXTRAPOLATED, refuse_quotas_from_it
 from mse.scenario.keys import Table, joined
 from mse.scenario.loading import ScenarioLike, Source, load, map_paths
@@ -69,7 +69,7 @@ class Plan:
     @property
     def warnings(self) -> list[str]:
         of_cases = (warning for case in self.cases for warning in case.warnings)
-        return list(dict.fromkeys([*self.source.warnings, *of_cases]))
+        return list(dict.fromkeys([*self.source.warnings, *of_cases, *told_each_case(self.cases)]))
 
     @property
     def read(self) -> str:
@@ -186,7 +186,8 @@ def _case(scenario: Scenario, swept: Table, earlier: Case | None, sets_quotas: b
         refuse_quotas_from_it(scenario)
     whose = f"{swept[sweeps.RUN]}: " if sweeps.RUN in swept else ""
     notes = [whose + note for note in (basis.data.notes if basis else ())]
-    return case._replace(warnings=(*notes, *warnings), extrapolation=far)
+    life = world.start.subject.assumed.life_history
+    return case._replace(warnings=(*notes, *warnings), extrapolation=far, life=life)
 
 
 def _statements(case: Case) -> Iterator[tuple[str, str]]:

@@ -6,6 +6,7 @@ from typing import NamedTuple
 
 import numpy as np
 
+from mse.core.data import LifeValues
 from mse.core.distributions import draw
 from mse.core.errors import under
 from mse.core.streams import Streams
@@ -35,6 +36,7 @@ class Case(NamedTuple):
     warnings: tuple[str, ...] = ()
     first_replicate: int = 0  # above 0, it meets other futures than the same run from 0
     extrapolation: str = ""  # the warning, if its stock's MSY is far outside the data
+    life: LifeValues | None = None  # what its procedures are told
 
 
 @dataclass(frozen=True)

@@ -1,11 +1,13 @@
 import numpy as np
+import pandas as pd
 import pytest
 
 import mse
-from tests.limited import LIVING, SIZED
-from tests.support import AGED, BOX_7_6, HISTORY, scenario, simulate
+from tests.limited import LIVING, MONITORED, SIZED
+from tests.support import AGED, BOX_7_6, HISTORY, lived, scenario, simulate
 
 GROWTH = {"l_inf": 100.0, "k": 0.15, "t0": 0.0, "cv": 0.0}
+BIOLOGY = {"l_inf": 80.0, "k": 0.2, "natural_mortality": 0.25, "l50": 42.0, "l95": 50.0}
 ONE_RECRUIT = {"type": "hockey_stick", "a": 1e6, "b": 1e-6}
 
 
@@ -55,6 +57,70 @@ def test_if_every_released_fish_dies_the_stock_gains_nothing():
     free, limited = (simulate(LIVING, rule, procedure=own) for own in ({}, limit(50.0, 1.0)))
     np.testing.assert_allclose(limited["ssb"], free["ssb"], rtol=1e-9)
     assert (limited["landings"] < 0.9 * free["catch"]).all()
+
+
+TWO_FLEETS = {
+    **{key: own for key, own in SIZED.items() if key != "selectivity"},
+    "history": HISTORY,
+    "fleets": {
+        "inshore": {"selectivity": [0.5, 1.0, 1.0, 0.3] + [0.02] * 16},
+        "offshore": {"selectivity": {"l50": 50.0, "l95": 58.0}},
+    },
+}
+
+
+@pytest.mark.parametrize("shares_of", ["catch", "effort"])
+def test_no_fleet_fishes_harder_to_make_up_for_what_it_releases(shares_of):
+    stock, rule = {**TWO_FLEETS, "shares_of": shares_of}, {"type": "constant_effort", "effort": 0.3}
+    free, limited = (
+        lived(scenario(stock, rule, procedure=own))[0].year for own in ({}, limit(50.0, 0.0))
+    )
+    # The inshore fleet meets a few more fish, because it no longer thins them.
+    np.testing.assert_allclose(limited.lived.fleet_f, free.lived.fleet_f, rtol=0.15)
+    np.testing.assert_allclose(limited.effort, 0.3, rtol=1e-8)
+    assert (limited.lived.survivors >= 0.97 * free.lived.survivors).all()
+    np.testing.assert_allclose(limited.catch, limited.weight_of(limited.catch_at_age), rtol=1e-9)
+
+
+@pytest.mark.parametrize("control", ["catch", "effort"])
+def test_the_f_of_a_rule_is_on_the_scale_of_the_fishery_with_no_limit(control):
+    """The limit spares most fish of the ages that F is averaged over, but no age is fished harder."""
+    stock, rule = {**SIZED, "fbar_ages": [2, 4]}, {"type": "constant_f", "f": 0.2}
+    free, limited = (
+        lived(scenario(stock, rule, procedure={"control": control, **own}))[0].year
+        for own in ({}, limit(55.0, 0.0))
+    )
+    np.testing.assert_allclose(limited.f_at_age[:, -1], free.f_at_age[:, -1], rtol=1e-2)
+    assert (limited.f_at_age <= free.f_at_age * (1.0 + 1e-7)).all() and (limited.f < 0.02).all()
+
+
+@pytest.mark.parametrize(
+    "procedure",
+    [
+        {"rule": {"type": "rfb", "limits": False, "multiplier": 1.0, "i_trigger": 1.0}},
+        {"rule": {"type": "ltarget"}},
+        {"rule": {"type": "spr_target"}, "estimator": {"type": "mean_length", **BIOLOGY}},
+    ],
+    ids=["rfb", "ltarget", "mean_length"],
+)
+def test_releasing_the_small_fish_does_not_pass_for_lighter_fishing(procedure):
+    """The stock is the same in both sets of samples, but the last of one lacks its undersized fish."""
+    years, lengths = np.arange(2012, 2022), np.arange(20.0, 70.0, 2.0)
+    series = pd.DataFrame({"year": years, "catch": 100.0, "index": 2.0})
+    every = pd.DataFrame({"length": lengths, **dict.fromkeys(map(str, years), 80.0 - lengths)})
+    legal = every.assign(**{"2021": every["2021"] * (lengths >= 40.0)})
+    if procedure["rule"]["type"] == "rfb":
+        procedure = {"rule": {**procedure["rule"], "l_inf": 80.0}}
+    table = {"procedures": {"a": {**procedure, **limit(40.0, 0.0), "previous_quota": 100.0}}}
+    before, after = (mse.advise(table, procedure="a", data=[series, own]) for own in (every, legal))
+    assert after.advice == pytest.approx(before.advice, rel=1e-12) and before.advice != 100.0
+
+
+def test_an_lc_below_it_gets_a_warning():
+    rule = {"type": "rfb", "lc": 30.0}
+    table = scenario({**LIVING, "depletion": 0.3}, rule, procedure=limit(45.0, 0.1))
+    warnings = mse.check({**table, "observation": MONITORED}).warnings
+    assert any("lc is below the minimum_size" in text for text in warnings)
 
 
 def test_it_does_not_touch_another_procedure():

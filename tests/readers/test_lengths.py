@@ -13,8 +13,8 @@ COUNTS = [[5, 9, 0, 2], [1, 7, 4, 3]]
 LONG = "year,length,catch\n2014,10,5\n2014,15,9\n2014,25,2\n2016,10,1\n2016,15,7\n2016,20,4\n2016,25,3\n"
 FORMS = {
     "long": LONG,
-    "long, shuffled": "Length (cm);Numbers;Year\r\n25;3,0;2016\r\n10;5;2014\r\n15;9;2014\r\n25;2;2014\r\n"
-    "10;1;2016\r\n20;4;2016\r\n15;7;2016\r\n",
+    "long, shuffled": "Length (cm);Numbers;Year\r\n25;3,0;2016\r\n10;5;2014\r\n15;9;2014\r\n"
+    "25;2;2014\r\n10;1;2016\r\n20;4;2016\r\n15;7;2016\r\n",
     "wide": "length,2014,2016\n10,5,1\n15,9,7\n20,0,4\n25,2,3\n",
     "wide from R": '"length" "X2016" "X2014"\n"1" 10 1 5\n"2" 15 7 9\n"3" 20 4 NA\n"4" 25 3 2\n',
     "with a title and totals": "Port samples\n\nLength class,2014,2015,2016,Total\n10-14,5,,1,6\n"
@@ -127,7 +127,7 @@ def test_of_several_samples_one_must_be_named():
         saved(LONG, "all/north.csv"),
         saved(LONG, "all/south.csv"),
     ]
-    with pytest.raises(mse.InputError, match="lengths: missing. Choose from: north, south"):
+    with pytest.raises(mse.InputError, match=r"lengths: missing\. Choose from: north, south"):
         advice("all")
     assert (
         advice("all", {**RFB, "rule": {**RFB["rule"], "lengths": "south"}}).advice

@@ -1,4 +1,4 @@
-"""The lengths of a steady stock, by fine sums over age and length. It shares no code with the package."""
+"""The lengths of a steady stock, by fine sums over age and length. It uses none of the package."""
 
 import numpy as np
 from scipy.stats import norm

@@ -113,9 +113,9 @@ def test_a_bootstrap_spreads_the_size_as_fresh_surveys_would(tmp_path, true_inde
 
 
 def test_catches_that_cannot_show_a_size_need_a_depletion(tmp_path):
-    with pytest.raises(mse.InputError, match="depletion: missing. Catches alone"):
+    with pytest.raises(mse.InputError, match=r"depletion: missing\. Catches alone"):
         mse.check(scenario({**LIVING, "data": real_past(tmp_path)}))
-    with pytest.raises(mse.InputError, match="depletion: missing. The indices do not fall"):
+    with pytest.raises(mse.InputError, match=r"depletion: missing\. The indices do not fall"):
         mse.check(scenario({**LIVING, "data": real_past(tmp_path, index=np.arange(1.0, 31.0))}))
 
 

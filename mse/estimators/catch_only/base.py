@@ -44,6 +44,7 @@ def summary(draws: dict[str, Array]) -> dict[str, Any]:
 
 class CatchOnly(Estimator):
     reads = ("catch",)
+    frozen = ("depletion_year",)
     answers: ClassVar[
         dict[str, str]
     ]  # the estimates that advice rests on, and their names in prose

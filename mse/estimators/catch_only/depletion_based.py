@@ -2,7 +2,7 @@
 
 from collections.abc import Callable, Iterator
 from dataclasses import replace
-from typing import Annotated, Literal, NamedTuple
+from typing import Annotated, ClassVar, Literal, NamedTuple
 
 import numpy as np
 import pandas as pd
@@ -33,6 +33,8 @@ class _Beliefs(NamedTuple):
 
 
 class _DepletionBased(CatchOnly):
+    life_keys: ClassVar[tuple[str, ...]] = ("natural_mortality",)
+
     depletion: OpenShare = Field(
         description="The biomass after the last catch, over that unfished."
     )
@@ -130,14 +132,14 @@ def _hybrid(peak: Array, msy_over_k: Array) -> Curve:
 class Dbsra(_DepletionBased, StockReduction):
     """The size of stock that the catches would bring to the assumed depletion, and from it MSY."""
 
+    life_keys = ("natural_mortality", "age_at_maturity")
+
     type: Literal["dbsra"]
     age_at_maturity: int | None = Field(
         None, ge=1, le=100, description="Production lags by this. Default: the life_history's a50."
     )
 
     def _delay(self, data: Data) -> int:
-        if self.age_at_maturity is None and (life := data.assumed.life_history):
-            return max(round(life.a50), 1)
         return int(data.required_life_value(self, "age_at_maturity"))
 
     def check(self, data: Data) -> None:

@@ -64,6 +64,8 @@ def _fitted(layout: _Layout, fish: Array) -> _Fits:
 class Lbspr(LengthEstimator):
     """Selectivity, F/M and the spawning potential ratio, from the lengths of the catch."""
 
+    life_keys = ("l_inf", "m_over_k", "l50", "l95")
+
     type: Literal["lbspr"]
     m_over_k: Positive | None = Field(
         None, description="Natural mortality over the growth rate. Default: the life_history's."

@@ -1,6 +1,6 @@
 """Total mortality from the mean length of the catch (Beverton and Holt 1956)."""
 
-from collections.abc import Callable
+from collections.abc import Callable, Iterator
 from dataclasses import replace
 from typing import Literal
 
@@ -25,6 +25,9 @@ _FOR_SPR = "natural_mortality", "l50", "l95"
 class MeanLength(LengthEstimator):
     """Z from the mean length above lc. With M it gives F/M, and with maturity too the SPR."""
 
+    frozen = ("lc",)
+    life_keys = ("l_inf", "k", *_FOR_SPR)
+
     type: Literal["mean_length"]
     k: Positive | None = Field(None, description="The growth rate. Default: the life_history's.")
     natural_mortality: Positive | None = Field(None, description="Default: the same, or none.")
@@ -45,9 +48,22 @@ class MeanLength(LengthEstimator):
         if self.lc and self.lc >= (l_inf := data.required_life_value(self, "l_inf")):
             raise BadKey("lc", f"should be below l_inf, which is {l_inf:g}.")
 
+    def caveats(self, data: Data) -> Iterator[str]:
+        sample = self.sample(data)
+        if (
+            self.lc is None
+            or not (used := sample.lower[sample.middle >= self.lc * (1.0 - 1e-12)]).size
+        ):
+            return
+        if not np.isclose(used[0], self.lc):
+            yield (
+                f"lc is {self.lc:g}, but the averaged classes start at {used[0]:g}, which makes "
+                f"Z too {'high' if used[0] < self.lc else 'low'}. Set lc to the start of a class."
+            )
+
     def _first_capture(self, data: Data) -> Array:
         sample = self.sample(data)
-        modal = sample.lower[indicators.first_class(sample, 1.0)]
+        modal = sample.lower[indicators.first_class(sample, 1.0, data.assumed.minimum_size)]
         modal = np.where(indicators.last_sampled(sample) >= 0, modal, np.nan)
         return modal if self.lc is None else np.full(data.replicates, self.lc)
 
@@ -116,6 +132,7 @@ class MeanLength(LengthEstimator):
             warnings.append(
                 "Z is below natural_mortality, so F is given as 0. Check l_inf, k and M."
             )
+        warnings += self.caveats(data)
         assert data.ledger is not None
         data.ledger.say(self.scope(years))
         converged = bool(np.isfinite(estimates["z"]))

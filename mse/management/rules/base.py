@@ -25,6 +25,8 @@ class Rule(Options):
     reads_catch: ClassVar[bool] = False
     columns: ClassVar[tuple[str, ...]] = ()  # the covariates that it looks for in real data
     lasts: ClassVar[int] = 1  # the years of one advice, unless the procedure says
+    frozen: ClassVar[tuple[str, ...]] = ()  # keys that default to what the data show at first use
+    life_keys: ClassVar[tuple[str, ...]] = ()  # keys that default to the stock's life history
 
     @property
     def needs(self) -> set[str]:

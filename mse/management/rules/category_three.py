@@ -4,7 +4,7 @@ Their reference levels are set from the data at first use, and then frozen.
 """
 
 from collections.abc import Iterator
-from typing import Annotated, Literal, Self
+from typing import Annotated, ClassVar, Literal, Self
 
 import numpy as np
 from pydantic import Field, model_validator
@@ -49,6 +49,8 @@ def _check_limits(limits: list[float] | Literal[False]) -> None:
 
 class _Guarded(IndexRule):
     """What rfb, rb and chr share."""
+
+    frozen: ClassVar[tuple[str, ...]] = ("i_trigger",)
 
     k: Positive | None = Field(None, description="Growth rate. Default: the life_history's.")
     l_inf: Positive | None = Field(
@@ -120,7 +122,9 @@ class _WithLengths(_Guarded):
         sample = view.data.lengths[view.data.sample_named(self.lengths)]
 
         def first_capture() -> Array:
-            found = sample.labels[indicators.first_class(sample, 0.5)]
+            found = sample.labels[
+                indicators.first_class(sample, 0.5, view.data.assumed.minimum_size)
+            ]
             return np.where(last_sampled(sample) >= 0, found, np.nan)
 
         lc = np.full(view.replicates, self.lc) if self.lc else view._frozen("lc", first_capture)
@@ -139,6 +143,8 @@ class Rfb(_WithLengths):
     """Last advice x r x f x b x m: the index's trend, mean length over l_ref, and two precautions."""
 
     lasts = 2
+    frozen = ("i_trigger", "lc")
+    life_keys = ("l_inf", "k")
 
     type: Literal["rfb"]
 
@@ -173,6 +179,8 @@ class Chr(_WithLengths):
 
     controls = ("catch", "landings")
     reads_catch = True
+    frozen = ("i_trigger", "harvest_rate")
+    life_keys = ("l_inf",)
 
     type: Literal["chr"]
     harvest_rate: Positive | None = Field(
@@ -209,6 +217,8 @@ class Chr(_WithLengths):
 
 class OneOverTwo(IndexRule):
     """Last advice x the latest index over the mean of the two before x b, for short-lived stocks."""
+
+    frozen = ("i_stat",)
 
     type: Literal["one_over_two"]
     i_stat: Positive | None = Field(

@@ -24,6 +24,7 @@ class _Target(Rule):
     """Geromont and Butterworth (2015). u is the mean of five years over that of ten historical ones."""
 
     reads_data = reads_catch = True
+    frozen = ("last_historical_year",)
 
     target: Positive
     threshold: Positive
@@ -109,7 +110,8 @@ class Ltarget(_Target):
     def _series(self, data: Data) -> Array:
         for name in self.measures(data):
             sample = data.lengths[name]
-            return indicators.mean_length(sample.counts, sample.middle, np.zeros(1))
+            least = sample.lower[[indicators.first_legal(sample, data.assumed.minimum_size)]]
+            return indicators.mean_length(sample.counts, sample.middle, least)
         means = data.covariates[_MEAN_LENGTH]
         return np.where(means > 0.0, means, np.nan)
 

@@ -97,7 +97,9 @@ def test_mean_length_gives_the_z_and_spr_of_a_knife_edge_fishery():
         table, "mean_length", l_inf=60.0, k=k, natural_mortality=m, l50=33.0, l95=39.0
     )
 
-    def eggs(f, first=-np.log(1 - lc / 60) / k):
+    first = -np.log(1 - lc / 60) / k
+
+    def eggs(f):
         def at(age):
             length = 60 * (1 - np.exp(-k * age))
             return np.exp(-m * age - f * max(age - first, 0)) * length**3 * logistic(length, 33, 39)
@@ -105,6 +107,13 @@ def test_mean_length_gives_the_z_and_spr_of_a_knife_edge_fishery():
         return integrate.quad(at, 0, 150, points=[first], limit=200)[0]
 
     assert [found["z"], found["spr"]] == pytest.approx([m + f, eggs(f) / eggs(0.0)], rel=1e-4)
+
+
+@pytest.mark.parametrize(("lc", "bias"), [(20.0, None), (22.0, "high"), (24.0, "low")])
+def test_mean_length_warns_of_an_lc_inside_a_class(lc, bias):
+    table = pd.DataFrame({"length": [15, 20, 25, 30, 35], "catch": [5, 40, 25, 12, 4]})
+    warnings = mse.assess(table, "mean_length", l_inf=50.0, k=0.2, lc=lc).warnings
+    assert [f"Z too {bias}" in text for text in warnings] == [True] * bool(bias)
 
 
 @pytest.mark.parametrize("target", [0.3, 0.5])

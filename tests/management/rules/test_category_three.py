@@ -29,6 +29,19 @@ def test_the_limits_hold_only_at_or_above_the_trigger():
     )
 
 
+def test_advice_that_starts_afresh_names_the_levels_to_write_down():
+    index = [4.0, 4.0, 4.0, 2.0, 2.0]
+    assert "sets rule.i_trigger from these data" in " ".join(advice({"type": "rb"}, index).warnings)
+    assert "first use" not in " ".join(advice({"type": "rb", "i_trigger": 2.0}, index).warnings)
+
+
+def test_a_rule_that_is_told_each_scenario_s_growth_gets_a_warning():
+    sweep = {"operating_model.life_history.l_inf": [70.0, 80.0]}
+    for keys, count in (({}, 1), ({"l_inf": 80.0}, 0)):
+        table = scenario(FISHED, {"type": "rfb", **keys}, observation=MONITORED, sweep=sweep)
+        assert sum("each scenario's own l_inf," in w for w in mse.check(table).warnings) == count
+
+
 def test_means_skip_a_missing_year_and_do_not_reach_back_for_another():
     rule = {"type": "rb", "i_trigger": 1.0, "limits": False}
     assert advice(rule, [9.0, 2.0, None, 4.0, None, 6.0]).advice == pytest.approx(100 * 2.0 * 0.5)
