@@ -9,14 +9,14 @@ import pandas as pd
 
 import mse
 from operating_models.compiled import Array
+from tests.reference.lengths import by_groups
 from tests.reference.state_space import STOCK, SURVEY_TIME, simulate_sam, simulate_spict
 
 Table = dict[str, Any]
-Noise = Callable[[float, int], Array]  # from a CV and a count to lognormal errors of mean 1
 
 DATA_SETS, YEARS, TARGET_F = 1000, np.arange(40), 0.2
 F = np.interp(YEARS, [0, 24, 32, 39], [0.02, 0.45, 0.15, 0.2])
-R, K, M = 0.5, 1000.0, 0.2
+R, K, M, FISH = 0.5, 1000.0, 0.2, 500
 RECRUITMENT = {"type": "beverton_holt", "r0": 1000.0, "steepness": 0.7}
 POOL = {"type": "production", "r": R, "k": K}
 STEPPED = {**POOL, "time": "discrete", "sigma": 0.05}
@@ -75,6 +75,19 @@ def in_the_loop(stock: Table, observation: Table, estimator: Table, count: int) 
     return Outcome("SSB", (run.ssb_estimate / run.ssb).to_numpy(), f_ratio)
 
 
+class Noise:
+    def __init__(self) -> None:
+        self.generator = np.random.default_rng(1)
+
+    def __call__(self, cv: float, size: int) -> Array:
+        """Lognormal errors of mean 1."""
+        variance = np.log1p(cv**2)
+        return self.generator.lognormal(-variance / 2, np.sqrt(variance), size)
+
+    def measured(self, lower: Array, shares: Array) -> pd.DataFrame:
+        return pd.DataFrame({"length": lower, "catch": self.generator.multinomial(FISH, shares)})
+
+
 class Sample(NamedTuple):
     """A table for `mse.assess`, the options that it needs, and the truth of one estimate."""
 
@@ -85,19 +98,14 @@ class Sample(NamedTuple):
 
 
 def from_tables(sample: Callable[[Noise], Sample], estimator: Table, count: int) -> Outcome:
-    """For methods that assume a steady state, which no simulated fishery is in."""
-    generator, ratios = np.random.default_rng(1), []
-
-    def noise(cv: float, size: int) -> Array:
-        variance = np.log1p(cv**2)
-        return generator.lognormal(-variance / 2, np.sqrt(variance), size)
-
+    """For methods that assume a steady state or a known depletion, as no simulated fishery has."""
+    noise, ratios = Noise(), []
     own = {key: value for key, value in estimator.items() if key != "type"}
     for _ in range(count):
         table, options, key, truth = sample(noise)
         fit = mse.assess(table, estimator["type"], **options, **own)
         ratios.append(fit[key] / truth if fit.converged else np.nan)
-    return Outcome(key.upper(), np.array(ratios))
+    return Outcome({"dcac": "MSY"}.get(key, key.upper()), np.array(ratios))
 
 
 def _steady_yield(noise: Noise, capacity: Array | float = K) -> pd.DataFrame:
@@ -129,6 +137,41 @@ def steady_lengths(noise: Noise) -> Sample:
     catch = 0.5 * (alive - np.append(alive[1:], 0.0))
     table = pd.DataFrame({"length": lower, "catch": catch * noise(0.15, lower.size)})
     return Sample(table, {"l_inf": l_inf, "k": growth, "natural_mortality": M}, "f", M)
+
+
+def steady_groups(noise: Noise) -> Sample:
+    life = {"l_inf": 100.0, "m_over_k": 1.5, "l50": 55.0, "l95": 65.0}
+    lower, shares, eggs = by_groups(4.0, 45.0, 55.0, 1.0, **life)
+    spr = eggs / by_groups(4.0, 45.0, 55.0, 0.0, **life)[2]
+    return Sample(noise.measured(lower, shares), life, "spr", spr)
+
+
+def knife_edge(noise: Noise) -> Sample:
+    edges, z = np.arange(40.0, 101.0, 2.0), 2.0 * M
+    shares = -np.diff(((100.0 - edges) / 60.0) ** (z / 0.2))
+    return Sample(
+        noise.measured(edges[:-1], shares), {"l_inf": 100.0, "k": 0.2, "lc": 40.0}, "z", z
+    )
+
+
+def only_catches(method: str, noise: Noise) -> Sample:
+    """Schaefer's stock in yearly steps. The method is told its depletion and its productivity."""
+    biomass, catch = K, []
+    for rate in F:
+        catch.append(rate * biomass)
+        biomass += R * biomass * (1.0 - biomass / K) - catch[-1]
+    table = pd.DataFrame({"year": 1981 + YEARS, "catch": catch * noise(0.2, YEARS.size)})
+    told = {"depletion": biomass / K, "f_msy_over_m": 1.0, "b_msy_over_k": 0.5}
+    options = {
+        "dcac": told | {"natural_mortality": R / 2},
+        "dbsra": told | {"natural_mortality": -np.log(1.0 - R) / 2, "age_at_maturity": 1},
+        "catch_msy": {
+            "resilience": "medium",
+            "initial_depletion": [0.9, 1.0],
+            "depletion": [biomass / K - 0.1, biomass / K + 0.1],
+        },
+    }
+    return Sample(table, options[method], "dcac" if method == "dcac" else "msy", R * K / 4)
 
 
 def with_intervals(
@@ -185,6 +228,11 @@ TRIALS = [
     Trial("sam", partial(with_intervals, "ssb", simulate_sam), SAM_SURVEY, "own model"),
     Trial("catch_curve", partial(in_the_loop, STEADY, AT_AGE)),
     Trial("length_cohort", partial(from_tables, steady_lengths)),
+    Trial("lbspr", partial(from_tables, steady_groups)),
+    Trial("mean_length", partial(from_tables, knife_edge)),
+    Trial("dcac", partial(from_tables, partial(only_catches, "dcac"))),
+    Trial("dbsra", partial(from_tables, partial(only_catches, "dbsra"))),
+    Trial("catch_msy", partial(from_tables, partial(only_catches, "catch_msy"))),
     Trial("perfect", partial(in_the_loop, AGED, {})),
     Trial("shortcut", partial(in_the_loop, AGED, {}), {"cv": 0.2}),
 ]

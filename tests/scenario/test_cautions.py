@@ -30,8 +30,10 @@ def test_a_likely_slip_gets_one_warning(changes, message):
 
 @pytest.mark.parametrize("study", sorted(SCENARIOS.glob("*.toml")), ids=lambda path: path.stem)
 def test_the_studies_have_none(study):
+    """But catch-only methods always warn, and little_data tries chr outside its range on purpose."""
+    meant = ("In dcac:", "In dbsra:", "In catch_msy:", "In chr:") * (study.stem == "little_data")
     warnings = mse.check(study).warnings
-    assert all(warning.startswith("In the stock's fit") for warning in warnings)
+    assert all(warning.startswith(("In the stock's fit", *meant)) for warning in warnings)
 
 
 def test_a_percentage_for_a_share_is_refused():

@@ -1,33 +1,14 @@
 import numpy as np
 import pandas as pd
 import pytest
-from scipy import integrate, optimize, stats
+from scipy import integrate, optimize
 
 import mse
 from tests.limited import LENGTHS, SIZED
-from tests.reference.lengths import logistic
+from tests.reference.lengths import by_groups, logistic
 from tests.support import HISTORY, simulate
 
 LIFE = {"l_inf": 60.0, "m_over_k": 1.4, "l50": 33.0, "l95": 39.0}
-
-
-def by_groups(width, sl50, sl95, f_over_m, l_inf, m_over_k, l50, l95):
-    """Hordyk's catch shares and eggs, one group at a time."""
-    edges = np.arange(0.0, 1.3 * l_inf + width, width)
-    middle, fish, eggs = edges[:-1] + width / 2, 0.0, 0.0
-    z = m_over_k * (1 + f_over_m * logistic(edges[:-1] - width / 2, sl50, sl95))
-    for own in np.linspace(
-        0.8 * l_inf, 1.2 * l_inf, max(13, int(np.ceil((0.4 * l_inf + 1) / width)))
-    ):
-        room = np.maximum(own - edges, 0.0)
-        alive = np.cumprod(
-            [stats.norm.pdf(own, l_inf, 0.1 * l_inf), *(room[1:] / room[:-1].clip(1e-99)) ** z]
-        )
-        present = -np.diff(alive) / z
-        fish = fish + present
-        eggs += present @ (middle**3 * logistic(middle, l50 * own / l_inf, l95 * own / l_inf))
-    caught = fish * logistic(middle, sl50, sl95)
-    return edges[:-1], caught / caught.sum(), eggs
 
 
 @pytest.mark.parametrize("truth", [(25.0, 31.0, 0.2), (36.0, 38.0, 1.5), (15.0, 30.0, 4.0)])
