@@ -131,7 +131,8 @@ def _quotas_for(
         )
         cure = "Give it in a column 'quota' of the data, or as the procedure's previous_quota."
         if matters and np.isnan(quota):
-            raise InputError(f"This procedure needs the quota of {year}. {cure}")
+            what = "effort" if procedure.unit == "effort" else "quota"
+            raise InputError(f"This procedure needs the {what} of {year}. {cure}")
         if matters and origin:
             ledger.say(
                 f"The quota of {year} is taken to be {origin}, {quota:,.6g}. {cure}", doubtful=True

@@ -49,8 +49,12 @@ def _bare(name: str) -> str:
 
 def _match(name: str, known: list[str], alone: bool) -> str | None:
     """`alone` says that the files have no other index, so that one called just "index" is plain."""
-    for same in (normal_name, _bare):
-        if alike := [own for own in known if same(own) == same(name)]:
+    for alike in (
+        [own for own in known if normal_name(own) == normal_name(name)],
+        [own for own in known if f"index_{normal_name(own)}" == normal_name(name)],
+        [own for own in known if _bare(own) == _bare(name)],
+    ):
+        if alike:
             return alike[0] if len(alike) == 1 else None
     return known[0] if alone and len(known) == 1 and not _bare(name) else None
 

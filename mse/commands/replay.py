@@ -60,6 +60,8 @@ def _lived_again(case: Case, procedure: str, replicate: int) -> tuple[pd.DataFra
     world = make_world(case, range(replicate, replicate + 1), always_observe=True)
     observer = world.observer_for(case.scenario.procedures[procedure], detailed=True)
     past = pd.DataFrame({name: world.past[name][:, 0] for name in world.past if name != "recruits"})
+    if case.timeline.history and case.scenario.procedures[procedure].unit == "effort":
+        past.loc[past.index[-1], "effort"] = world.last_effort[0]  # where the rule starts from
     turns = project(world, case.scenario.procedures[procedure], observer)
     future = pd.DataFrame([_row(turn, discard_parts(case, world)) for turn in turns])
     observed = _observed(observer.data)

@@ -1,5 +1,7 @@
 """What data-limited methods read from a series or from samples of lengths. All are by replicate."""
 
+from collections.abc import Iterator
+
 import numpy as np
 
 from mse.core.data import Lengths
@@ -8,6 +10,7 @@ from operating_models.compiled import Array, Integers, kernel
 
 POOLED_YEARS = 5  # for a length at first capture
 _FAR_ABOVE, _FAR_BELOW = 1.3, 0.15  # times l_inf, for the mean length and the longest
+_FEW_FISH, _NOTABLE = 30, 0.01
 
 
 @kernel
@@ -77,3 +80,19 @@ def check_unit(sample: Lengths, l_inf: float) -> None:
         if mean > _FAR_ABOVE * l_inf or longest < _FAR_BELOW * l_inf:
             problem = f"is {l_inf:g}, but the fish average {mean:.3g} and reach {longest:.3g}."
             raise BadKey("l_inf", f"{problem} Give it in the unit of the lengths.")
+
+
+def doubts(sample: Lengths, minimum_size: float | None, by_mean: bool = True) -> Iterator[str]:
+    """Why the first replicate's latest sample may mislead a method, which may go `by_mean` length."""
+    fish = pooled(sample, last_sampled(sample)[:1], 1)[0]
+    if not (count := fish.sum()) > 0.0:
+        return
+    if count < _FEW_FISH and (fish == fish.round()).all():
+        yield f"The latest sample has only {count:g} fish, so it says little about the stock."
+    if by_mean and sample.plus_group and fish[-1] > _NOTABLE * count:
+        yield (
+            f"{fish[-1] / count:.0%} of the latest fish are in the class {sample.lower[-1]:g}+. It is "
+            "taken to be as wide as the one before, so the mean length is too low. Split it."
+        )
+    if minimum_size and minimum_size > sample.lower[-1]:
+        yield f"The minimum_size is above the last class, {sample.lower[-1]:g}. Check its unit."

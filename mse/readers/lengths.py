@@ -20,6 +20,8 @@ from operating_models.compiled import Array
 
 UNDATED = 0  # the year of a sample whose table names none
 _ROUNDING = 0.01  # of a class's width, in a length as it is written
+_PATTERN = 6  # classes with fish, from which their spacing is no accident
+_STRAY = 1.5  # times the next longest class
 
 
 class CatchAtLength(NamedTuple):
@@ -132,9 +134,39 @@ def _with_every_class(cells: Cells, ledger: Ledger, subject: str) -> Cells:
     return cells._replace(lower=every, upper=upper, counts=counts)
 
 
+def _oddities(cells: Cells) -> Iterator[str]:
+    """Classes that can be read, but are probably not as they were meant."""
+    lower, upper, has_fish = cells.lower, cells.upper, cells.counts > 0.0
+    held = np.flatnonzero(has_fish.any(axis=0))
+    if held.size >= _PATTERN and lower[held[-1]] > _STRAY * lower[held[-2]]:
+        line = cells.lines[has_fish[:, held[-1]], held[-1]][0]
+        yield (
+            f"The class {lower[held[-1]]:g}, on {cells.table.place} {line}, is far above the next "
+            f"longest, {lower[held[-2]]:g}. Check that it is no slip."
+        )
+    if (width := _width(cells)) is None:
+        return
+    if (short := np.flatnonzero(lower + width - upper > 1.0 + _ROUNDING)).size:
+        yield (
+            f"The class {lower[short[0]]:g}-{upper[short[0]]:g} is taken to be {width:g} wide, like "
+            "the others. If the classes between them had no fish, add those with 0."
+        )
+    places = ((lower - lower[0]) / width).round().astype(int)
+    steps = [np.diff(places[own]) for own in has_fish]
+    coarse = [own.size >= _PATTERN and np.median(own) == np.gcd.reduce(own) > 1 for own in steps]
+    if any(coarse) and cells.years is not None:
+        yield (
+            f"The fish of {spans(cells.years[coarse])} seem to be in wider classes, but all are taken "
+            f"to be {width:g} wide, which makes them too short. Regroup every year to one width."
+        )
+
+
 def sample_of(cells: Cells, ledger: Ledger, name: str, subject: str = "") -> Data:
     """Data that have nothing but this sample."""
-    cells = _with_every_class(_counted(cells, ledger, subject), ledger, subject)
+    cells = _counted(cells, ledger, subject)
+    for text in _oddities(cells):
+        ledger.say(text, subject, doubtful=True)
+    cells = _with_every_class(cells, ledger, subject)
     sampled = np.array([UNDATED]) if cells.years is None else cells.years
     years = np.arange(sampled[0], sampled[-1] + 1)
     counts = np.full((1, years.size, cells.lower.size), np.nan)

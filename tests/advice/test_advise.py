@@ -170,6 +170,17 @@ def test_on_a_replicates_own_data_it_gives_that_replicates_quota(name, tmp_path,
         assert found.advice == pytest.approx(float(results["quota"].sel(year=year)), rel=1e-6)
 
 
+@pytest.mark.parametrize("name", ["cpue", "cpue_north", "index"])
+def test_an_effort_is_rehearsed_too_whatever_its_index_is_called(name, tmp_path, monkeypatch):
+    monkeypatch.chdir(tmp_path)
+    observation, procedure = {"indices": {name: {"cv": 0.2}}}, {"control": "effort"}
+    table = scenario(POOLED, {"type": "index_slope"}, procedure=procedure, observation=observation)
+    effort = mse.run(table, out="run", report=False, jobs=1)["effort"].sel(year=2024)
+    mse.replay("run", replicate=1, out="data")
+    found = mse.advise(table, procedure="a", data="data", year=2024, replicate=1)
+    assert found.advice == pytest.approx(effort.values[0, 0, 1], rel=1e-6)
+
+
 RULE = {"type": "index_target", "reference_years": [2018, 2020], "index": "survey", "recent": 1}
 CYCLE = {
     "first_quotas": [6000.0],

@@ -116,6 +116,13 @@ def test_releasing_the_small_fish_does_not_pass_for_lighter_fishing(procedure):
     assert after.advice == pytest.approx(before.advice, rel=1e-12) and before.advice != 100.0
 
 
+def test_an_spr_beside_it_gets_a_warning():
+    procedure = {**limit(45.0, 0.1), "estimator": {"type": "lbspr"}}
+    table = scenario({**LIVING, "depletion": 0.3}, {"type": "spr_target"}, procedure=procedure)
+    warnings = mse.check({**table, "observation": MONITORED}).warnings
+    assert any("lbspr does not see released fish die" in text for text in warnings)
+
+
 def test_an_lc_below_it_gets_a_warning():
     rule = {"type": "rfb", "lc": 30.0}
     table = scenario({**LIVING, "depletion": 0.3}, rule, procedure=limit(45.0, 0.1))

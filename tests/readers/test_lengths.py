@@ -20,6 +20,10 @@ FORMS = {
     "with a title and totals": "Port samples\n\nLength class,2014,2015,2016,Total\n10-14,5,,1,6\n"
     "15-19,9,,7,16\n20-24,,,4,4\n25-29,2,,3,5\nTotal,16,,15,31\n",
     "midpoints": "mid_length,2014,2016\n12.5,5,1\n17.5,9,7\n22.5,0,4\n27.5,2,3\n",
+    "midpoints in brackets": "Length (cm, midpoint);2014;2016\n12,5;5;1\n17,5;9;7\n22,5;0;4\n27,5;2;3\n",
+    "not midpoints": "Length (midwater trawl),2014,2016\n10,5,1\n15,9,7\n20,0,4\n25,2,3\n",
+    "ranges under mid_length": "mid_length,2014,2016\n10-15,5,1\n15-20,9,7\n20-25,0,4\n25-30,2,3\n",
+    "cut across": 'year,"[10, 15)","[15, 20)","[20, 25)",>=25\n2014,5,9,0,2\n2016,1,7,4,3\n',
     "a row for each year": "year,10,15,20,25\n2014,5,9,0,2\n2016,1,7,4,3\n",
 }
 SERIES = "year,catch,index\n" + "".join(f"{2010 + t},100,{9 - t}\n" for t in range(7))
@@ -148,3 +152,65 @@ def test_advice_warns_of_old_lengths_and_refuses_another_unit_or_no_year():
         advice([series, "lengths.csv"], {**RFB, "rule": {**RFB["rule"], "l_inf": 400.0}})
     with pytest.raises(mse.InputError, match="does not say which year"):
         advice([series, saved("length,catch\n10,5\n15,9\n")])
+
+
+def by_class(lengths, last="", fish=20):
+    return "length,2016\n" + "\n".join(f"{length},{fish}" for length in lengths) + last
+
+
+EVERY = range(10, 26, 2)
+MIXED = "year,length,catch\n" + "".join(
+    f"{year},{length},9\n"
+    for year, step in ((2015, 1), (2016, 2))
+    for length in range(10, 26, step)
+)
+
+
+@pytest.mark.parametrize(
+    ("text", "warning"),
+    [
+        (by_class(EVERY), None),
+        (by_class(f"{length}-{length + 1}" for length in EVERY), None),
+        (
+            by_class(f"{length}-{length + 2}" for length in range(10, 30, 4)),
+            "10-12 is taken to be 4",
+        ),
+        (by_class(EVERY, "\n120,1"), "The class 120, on line 10, is far above"),
+        (by_class(EVERY, "\n26+,40"), "20% of the latest fish are in the class 26+"),
+        (by_class(EVERY, fish=2), "only 16 fish"),
+        (MIXED, "The fish of 2016 seem to be in wider classes"),
+    ],
+)
+def test_a_sample_that_may_mislead_gets_a_warning_in_a_fit_and_in_advice(text, warning):
+    fit = mse.assess(saved(text), "mean_length", l_inf=40.0, k=0.2)
+    rule = {**RFB["rule"], "lc": 10.0, "i_trigger": 1.0}
+    advised = advice([saved(SERIES, "series.csv"), "lengths.csv"], {**RFB, "rule": rule})
+    for found in (fit.warnings, advised.warnings):
+        assert [warning in own for own in found] == [True] * bool(warning)
+
+
+@pytest.mark.parametrize(
+    ("text", "cure"),
+    [
+        ("Length (upper bound),2016\n10,5\n15,9\n", "Give each class's lower bound"),
+        ("year,<15,15,20,25\n2016,1,7,4,3\n", "'<15' has no lower bound"),
+        ("year,length\n2016,10.2\n2016,14.1\n", "count the fish into classes"),
+        ("length,catch_f,catch_m\n10,5,4\n15,9,3\n", "add up those that are parts"),
+    ],
+)
+def test_classes_that_would_be_misread_are_refused(text, cure):
+    with pytest.raises(mse.InputError, match=cure):
+        read_sample(saved(text))
+
+
+def test_columns_that_cannot_be_ages_are_lengths_whatever_the_file_is_called():
+    series, text = saved(SERIES, "series.csv"), "year,10,15,20,25,30\n2016,10,70,40,30,5\n"
+    assert advice([series, saved(text, "port.csv")]).advice == advice([series, saved(text)]).advice
+
+
+@pytest.mark.parametrize("slip", [{"i_trigger": 4200.0}, {"lc": 1.5}, {"l_ref": 210.0}])
+def test_a_level_in_another_unit_gets_a_warning(slip):
+    data = [saved(SERIES, "series.csv"), saved(by_class(EVERY))]
+    [(key, value)] = slip.items()
+    warnings = advice(data, {**RFB, "rule": {**RFB["rule"], **slip}}).warnings
+    assert any(f"{key} is {value:g}, but" in text for text in warnings)

@@ -132,3 +132,22 @@ def test_catches_that_cannot_show_a_size_need_a_depletion(tmp_path):
 def test_what_cannot_work_is_refused(keys, message):
     with pytest.raises(mse.InputError, match=message):
         mse.check(scenario({**LIVING, **keys}))
+
+
+def test_a_size_that_the_catches_override_gets_a_warning(tmp_path):
+    for past in ({"data": real_past(tmp_path)}, {"history": {"catch": [*CATCH]}}):
+        for keys in ({"sigma": 0.3}, {"unfished": 5000.0}):
+            stock = {**LIVING, **past, "depletion": 0.3, "recruitment": keys}
+            warnings = " ".join(mse.check(scenario(stock)).warnings)
+            assert ("recruitment.unfished is not used" in warnings) == ("unfished" in keys)
+
+
+def test_a_stock_that_matures_before_its_first_age_gets_a_warning():
+    stock = {**LIVING, "life_history": {"l_inf": 20.0, "k": 1.2, "l50": 12.0, "a": 0.01}}
+    assert "but the first age is 1" in " ".join(mse.check(scenario(stock)).warnings)
+
+
+def test_a_dataframe_in_place_of_a_file_is_refused():
+    table = pd.DataFrame({"year": 1991 + np.arange(CATCH.size), "catch": CATCH})
+    with pytest.raises(mse.InputError, match=r"operating_model\.data"):
+        mse.check(scenario({**LIVING, "data": table, "depletion": 0.3}))

@@ -1,10 +1,11 @@
 """What the methods that read a sample of lengths share."""
 
-from typing import Any
+from collections.abc import Iterator
+from typing import Any, ClassVar, Self
 
 import numpy as np
 import pandas as pd
-from pydantic import Field
+from pydantic import Field, model_validator
 
 from mse.core import indicators
 from mse.core.data import Data, Lengths
@@ -16,6 +17,7 @@ from mse.estimators.base import Estimator
 from mse.readers.lengths import UNDATED, read_sample
 from operating_models.compiled import Array, Integers
 
+_MOST_POOLED = 200
 _STEADY_STATE = (
     "The method takes recruitment and F to have been steady, and the longest fish to be fully selected. "
     "An l_inf that is too high makes fishing look heavier than it is."
@@ -30,6 +32,7 @@ def ogive(length: Array, half: Array | float, most: Array | float) -> Array:
 class LengthEstimator(Estimator):
     reads = ("lengths",)
     chunk_size = 512
+    by_mean: ClassVar[bool] = False
 
     l_inf: Positive | None = Field(
         None, description="In the unit of the lengths. Default: the life_history's."
@@ -39,6 +42,12 @@ class LengthEstimator(Estimator):
     fecundity_power: float = Field(3.0, gt=0, le=10, description="Eggs go as length to this power.")
     lengths: str | None = Field(None, description="Which sample to read, if there are several.")
     years: Count = Field(1, description="The samples of this many years are added together.")
+
+    @model_validator(mode="after")
+    def _years_are_a_count(self) -> Self:
+        if self.years > _MOST_POOLED:
+            raise BadKey("years", "is a count of years. For the last three together, write 3.")
+        return self
 
     @property
     def sized_by_catches(self) -> bool:
@@ -61,6 +70,14 @@ class LengthEstimator(Estimator):
             raise BadKey("l50", f"should be below l_inf, which is {l_inf:g}.")
         if l50 is not None and l95 is not None and l95 <= l50:
             raise BadKey("l95", f"should be above l50, which is {l50:g}.")
+
+    def caveats(self, data: Data) -> Iterator[str]:
+        yield from indicators.doubts(self.sample(data), data.assumed.minimum_size, self.by_mean)
+        if data.assumed.minimum_size:
+            yield (
+                f"{self.method} does not see released fish die, and is less sure when few lengths are "
+                "legal. A rule that steers by it may raise fishing until the minimum size does harm."
+            )
 
     def latest(self, data: Data) -> Array:
         """The fish to fit in the loop, by (replicate, class)."""

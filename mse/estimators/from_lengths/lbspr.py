@@ -165,7 +165,7 @@ class Lbspr(LengthEstimator):
         observed[:, layout.first : layout.first + fish.shape[1]] = fish
         classes = {"length": np.tile(layout.lower, years.size)}
         classes |= {"observed": observed.ravel(), "fitted": expected.ravel()}
-        warnings = self._cautions(layout, fish[-1], fits)
+        warnings = [*self._cautions(layout, fish[-1], fits), *self.caveats(data)]
         if (failed := years[:-1][np.isnan(fits.spr[:-1])]).size:
             warnings.append(f"There is no fit for {spans(failed)}.")
         assert data.ledger is not None

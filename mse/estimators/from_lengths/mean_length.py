@@ -25,6 +25,7 @@ _FOR_SPR = "natural_mortality", "l50", "l95"
 class MeanLength(LengthEstimator):
     """Z from the mean length above lc. With M it gives F/M, and with maturity too the SPR."""
 
+    by_mean = True
     frozen = ("lc",)
     life_keys = ("l_inf", "k", *_FOR_SPR)
 
@@ -49,6 +50,7 @@ class MeanLength(LengthEstimator):
             raise BadKey("lc", f"should be below l_inf, which is {l_inf:g}.")
 
     def caveats(self, data: Data) -> Iterator[str]:
+        yield from super().caveats(data)
         sample = self.sample(data)
         if (
             self.lc is None

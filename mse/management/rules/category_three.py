@@ -22,6 +22,7 @@ from operating_models.compiled import Array, Integers
 _TRIGGER = 1.4  # times the lowest index
 _SLOW, _MODERATE, _FAST = 0.2, 0.32, 0.45  # the k at which the guideline changes its advice
 _FIFTH_PERCENTILE = 1.645
+_ANOTHER_UNIT = 10.0  # times beyond the range of an index
 
 
 def _level(view: View, name: str, given: float | None, fresh: Array) -> Array:
@@ -42,6 +43,17 @@ def _safeguard(view: View, latest: Array, trigger: Array) -> Array:
     return b
 
 
+def _doubts_of_index(index: Array, window: int, key: str, level: float | None) -> Iterator[str]:
+    """Of the first replicate, whose trend is taken over a `window` of years."""
+    if (last := int(last_seen(index)[0])) < 0:
+        return
+    low, high = np.nanmin(index[0]), np.nanmax(index[0])
+    if level and not low / _ANOTHER_UNIT < level < high * _ANOTHER_UNIT:
+        yield f"{key} is {level:g}, but the index runs from {low:.3g} to {high:.3g}. Check its unit."
+    if 2 * (count := int((index[0, : last + 1][-window:] > 0.0).sum())) < window:
+        yield f"The index has a value in only {count} of the {window} years that give its trend."
+
+
 def _check_limits(limits: list[float] | Literal[False]) -> None:
     if limits and not 0.0 <= limits[0] <= 1.0 <= limits[1]:
         raise BadKey("limits", "are multiples of the last advice, around 1, such as [0.7, 1.2].")
@@ -51,6 +63,7 @@ class _Guarded(IndexRule):
     """What rfb, rb and chr share."""
 
     frozen: ClassVar[tuple[str, ...]] = ("i_trigger",)
+    window: ClassVar[int] = 5  # the years of index that one advice reads
 
     k: Positive | None = Field(None, description="Growth rate. Default: the life_history's.")
     l_inf: Positive | None = Field(
@@ -68,6 +81,9 @@ class _Guarded(IndexRule):
     def _limits_surround_one(self) -> Self:
         _check_limits(self.limits)
         return self
+
+    def caveats(self, data: Data) -> Iterator[str]:
+        return _doubts_of_index(self.observed(data), self.window, "i_trigger", self.i_trigger)
 
     def _m(self, data: Data) -> float:
         return self.multiplier or 0.5
@@ -117,6 +133,16 @@ class _WithLengths(_Guarded):
             if self.l_ref is None:
                 indicators.check_unit(data.lengths[name], data.required_life_value(self, "l_inf"))
 
+    def caveats(self, data: Data) -> Iterator[str]:
+        yield from super().caveats(data)
+        for sample in (data.lengths[name] for name in self.measures(data)):
+            yield from indicators.doubts(sample, data.assumed.minimum_size)
+            held = sample.labels[(sample.counts[0] > 0.0).any(axis=0)]
+            for key in self.given("lc", "l_ref") if held.size else ():
+                if not 0.5 * held[0] <= getattr(self, key) <= held[-1]:
+                    span = f"the fish are in classes from {held[0]:g} to {held[-1]:g}"
+                    yield f"{key} is {getattr(self, key):g}, but {span}. Check its unit."
+
     def _references(self, view: View) -> tuple[Lengths, Array, Array]:
         """The sample, lc and l_ref."""
         sample = view.data.lengths[view.data.sample_named(self.lengths)]
@@ -152,6 +178,7 @@ class Rfb(_WithLengths):
         return self.multiplier or (0.95 if data.required_life_value(self, "k") < _SLOW else 0.9)
 
     def caveats(self, data: Data) -> Iterator[str]:
+        yield from super().caveats(data)
         if (k := data.life_value(self, "k") or 0.0) >= _MODERATE:
             yield f"ICES uses rfb only for a k below {_MODERATE}, and this stock's is {k:.3g}."
 
@@ -181,6 +208,7 @@ class Chr(_WithLengths):
     reads_catch = True
     frozen = ("i_trigger", "harvest_rate")
     life_keys = ("l_inf",)
+    window = 1
 
     type: Literal["chr"]
     harvest_rate: Positive | None = Field(
@@ -192,6 +220,7 @@ class Chr(_WithLengths):
         return [] if self.harvest_rate else super().measures(data)
 
     def caveats(self, data: Data) -> Iterator[str]:
+        yield from super().caveats(data)
         if (k := data.life_value(self, "k")) is not None and not _MODERATE <= k <= _FAST:
             yield f"ICES uses chr for a k of {_MODERATE} to {_FAST}, and this stock's is {k:.3g}."
 
@@ -232,6 +261,9 @@ class OneOverTwo(IndexRule):
     def _limits_surround_one(self) -> Self:
         _check_limits(self.limits)
         return self
+
+    def caveats(self, data: Data) -> Iterator[str]:
+        return _doubts_of_index(self.observed(data), 3, "i_stat", self.i_stat)
 
     def advise(self, view: View, estimate: Estimate) -> Array:
         index = self.observed(view.data)

@@ -1,5 +1,6 @@
 """Rules that steer an index, the mean length or the SPR toward a target."""
 
+from collections.abc import Iterator
 from typing import Literal, Self
 
 import numpy as np
@@ -106,6 +107,10 @@ class Ltarget(_Target):
     def measures(self, data: Data) -> list[str]:
         is_given = self.lengths is None and _MEAN_LENGTH in data.covariates
         return [] if is_given else [data.sample_named(self.lengths)]
+
+    def caveats(self, data: Data) -> Iterator[str]:
+        for name in self.measures(data):
+            yield from indicators.doubts(data.lengths[name], data.assumed.minimum_size)
 
     def _series(self, data: Data) -> Array:
         for name in self.measures(data):

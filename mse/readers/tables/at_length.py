@@ -12,6 +12,7 @@ import numpy as np
 from mse.core.data import MOST_CLASSES
 from mse.core.errors import InputError
 from mse.core.ledger import Ledger
+from mse.core.places import listed
 from mse.readers.grid import MOST_YEARS
 from mse.readers.tables.column_names import LENGTHS, MIDDLES
 from mse.readers.tables.finding import NoTable, TableLike, read_table, sheets_of
@@ -32,9 +33,19 @@ _COUNTS = (
     "n",
 )
 _YEAR = re.compile(r"(?:[a-z]+_?)?((?:1[6-9]|2[0-2])\d\d)(?:_\d{2,4})?")  # as in x2014 or 2014_15
-_CLASS = re.compile(r"(?:[A-Za-z]+[_ ]?)?(\d[\d.,]*\s*(?:\+|[-\u2013]\s*\d[\d.,]*)?)")
+_CUT = r"[\[(]([\d.]+), ?([\d.]+)[\])]"
+_OVER, _UNDER = r"(?:>=?|\u2265)", r"(?:<=?|\u2264)"
+_CLASS = re.compile(
+    rf"(?:[A-Za-z]+[_ ]?)?((?:{_OVER}|{_UNDER})? ?\d[\d.,]*\s*(?:\+|[-\u2013]\s*\d[\d.,]*)?|{_CUT})"
+)
+_MIDDLE = re.compile(
+    r"mid[- ]?(point|class|length)|\b(mid|middle|centre|center)\s*($|[,;)\]])", re.I
+)
+_UPPER = re.compile(r"\bupper[- ]?(bound|limit|edge|end)|\b(upper|max)\s*($|[,;)\]])", re.I)
+_AGES = re.compile(r"(?<![a-z])(at)?ages?(?![a-z])", re.IGNORECASE)
 _FILE = re.compile(r"length|(?<![a-z])(lfd?|lfq|size)s?(?![a-z])", re.IGNORECASE)
 _FEWEST_COLUMNS = 3  # of lengths, in a table with a row for each year
+_FEWEST_UNLIKE_AGES = 5
 
 
 class Cells(NamedTuple):
@@ -48,8 +59,11 @@ class Cells(NamedTuple):
 
 
 def _bounds(table: Table, line: int, text: str) -> tuple[float, float]:
-    """A class may be written 90, 90-100, [90,100) or 100+."""
-    cut = re.fullmatch(r"[\[(]([\d.]+), ?([\d.]+)[\])]", text)
+    """A class may be written 90, 90-100, [90,100), 100+ or >=100."""
+    if re.match(_UNDER, text):
+        raise table.error(line, f"the class '{text}' has no lower bound. Write it like 90-100.")
+    text = re.sub(rf"^{_OVER}\s*(.*)", r"\1+", text)
+    cut = re.fullmatch(_CUT, text)
     parts = cut.groups() if cut else re.split(r"[-+\u2013]", text)
     ends = [parse_number(end.replace(",", ".")) for end in parts]
     if ends[0] is None or not ends[0] >= 0.0:
@@ -64,15 +78,37 @@ def _column(table: Table, usual: tuple[str, ...], others: tuple[str, ...]) -> st
     return table.find(*(usual if set(usual) & set(table.columns) or not rare else rare[:1]))
 
 
+def _count_column(table: Table) -> str:
+    if not {*_CATCH, *_COUNTS} & set(table.columns):
+        raise InputError(
+            f"{table.name} has no column 'catch' for the number of fish, only {listed(table.headers)}. "
+            "Rename one, or add up those that are parts of it. If each row is one fish, count the "
+            "fish into classes."
+        )
+    return _column(table, _CATCH, _COUNTS)
+
+
+def _are_midpoints(table: Table, name: str, bounds: Array) -> bool:
+    """By the column's header, unless the classes are written with both their ends."""
+    header = f"{table.headers[table.columns.index(name)]} {table.unit(name)}"
+    if np.isfinite(bounds[..., 1]).any():
+        return False
+    if _UPPER.search(header):
+        cure = "Give each class's lower bound, or write it like 90-100."
+        raise InputError(f"{table.name} names its classes by their upper bounds. {cure}")
+    return name in MIDDLES or bool(_MIDDLE.search(header))
+
+
 def _year_columns(table: Table) -> dict[str, int]:
     if set(_CATCH) & set(table.columns):
         return {}
     return {name: int(match[1]) for name in table.columns if (match := _YEAR.fullmatch(name))}
 
 
-def _class_columns(table: Table) -> dict[str, str]:
+def _class_columns(table: Table) -> list[tuple[str, str]]:
+    """The name of each, and its class."""
     matches = zip(table.columns, map(_CLASS.fullmatch, table.headers))
-    return {name: match[1].replace(" ", "") for name, match in matches if match}
+    return [(name, match[1].replace(" ", "")) for name, match in matches if match]
 
 
 def _years_of_rows(table: Table) -> Integers | None:
@@ -109,7 +145,7 @@ def _laid_out(
 
 def _classes_down(table: Table, ledger: Ledger) -> Cells:
     name = _column(table, LENGTHS[:3], LENGTHS[3:])
-    columns = _year_columns(table) or {_column(table, _CATCH, _COUNTS): 0}
+    columns = _year_columns(table) or {_count_column(table): 0}
     bounds = np.array(
         [[_bounds(table, row[0], text)] for row, text in zip(table.rows, table.texts(name))]
     )
@@ -126,14 +162,14 @@ def _classes_down(table: Table, ledger: Ledger) -> Cells:
     table.refuse_repeats(keys)
     ledger.use(*map(table.item, [name, *columns]))
     counts = np.column_stack([table.numbers(column) for column in columns])
-    return _laid_out(table, years, bounds, counts, name in MIDDLES)
+    return _laid_out(table, years, bounds, counts, _are_midpoints(table, name, bounds))
 
 
 def _classes_across(table: Table, ledger: Ledger) -> Cells:
-    columns = _class_columns(table)
+    columns, classes = zip(*_class_columns(table))
     table.check_yearly()
     ledger.use(*map(table.item, [table.year_column, *columns]))
-    bounds = np.array([[_bounds(table, table.rows[0][0] - 1, text) for text in columns.values()]])
+    bounds = np.array([[_bounds(table, table.rows[0][0] - 1, text) for text in classes]])
     if np.unique(bounds[..., 0]).size < len(columns):
         raise InputError(f"{table.name} has two columns for one length. Keep one, or add them up.")
     counts = np.column_stack([table.numbers(column) for column in columns])
@@ -158,13 +194,19 @@ def read_cells(source: TableLike, ledger: Ledger, label: str = "") -> Cells:
     return _classes_down(table, ledger)
 
 
+def _could_be_ages(table: Table) -> bool:
+    starts = [re.search(r"\d+([.,]\d+)?", text) for _, text in _class_columns(table)]
+    steps = np.diff([float(own[0].replace(",", ".")) for own in starts if own])
+    return steps.size < _FEWEST_UNLIKE_AGES - 1 or bool((np.abs(steps) == 1.0).any())
+
+
 def _name_if_lengths(source: TableLike, title: str) -> str | None:
-    """A table whose columns are numbers could be of ages, so there its title decides."""
+    """If its columns are numbers that could be ages, a table's title decides."""
     try:
         table = read_table(source, Ledger(), LENGTHS)
     except NoTable:
-        found = _across(source) if _FILE.search(title) and "age" not in title.lower() else None
-        return found.name if found else None
+        found = None if _AGES.search(title) else _across(source)
+        return found.name if found and (_FILE.search(title) or not _could_be_ages(found)) else None
     except InputError:
         return title if _FILE.search(title) else None  # reading it will say what is wrong
     has_counts = bool(_year_columns(table) or {*_CATCH, *_COUNTS} & set(table.columns))

@@ -42,7 +42,8 @@ MIDDLES = ("mid_length", "midlength", "length_mid", "mid_point", "midpoint", "lm
 # The names of a column of length classes. The first three are the usual ones.
 LENGTHS = (
     *("length", "length_group", "length_class", "length_cm", "length_mm", "length_bin", "lengths"),
-    *("lngtclass", "size_class", *MIDDLES),
+    *("lngtclass", "size_class", "total_length", "fork_length", "standard_length"),
+    *MIDDLES,
 )
 
 

@@ -72,19 +72,23 @@ def _from_rows(name: str, rows: Iterable[Row], delimiter: str, wanted: _Wanted) 
 
 
 def _from_text(name: str, text: str, wanted: _Wanted) -> Table | None:
-    """A fault seen with one delimiter counts only if no other delimiter gives a table."""
+    """A fault seen with one delimiter counts only if no other delimiter gives a table. Nor
+    does a table whose header is cut inside brackets, as by the comma of "Length (cm, midpoint)"."""
     faults: list[InputError] = []
+    cut: list[Table] = []
     for delimiter in _DELIMITERS:
-        if delimiter == " " and faults:
+        if delimiter == " " and (faults or cut):
             break  # spaces would cut up the cells of a table that has another delimiter
         try:
             if table := _from_rows(name, split(name, text, delimiter), delimiter, wanted):
-                return table
+                if all(own.count("(") == own.count(")") for own in table.headers):
+                    return table
+                cut.append(table)
         except InputError as fault:
             faults.append(fault)
-    if faults:
+    if faults and not cut:
         raise faults[0]
-    return None
+    return next(iter(cut), None)
 
 
 def _from_sheets(name: str, sheets: dict[str, Sheet], wanted: _Wanted) -> Table | None:

@@ -66,6 +66,8 @@ def in_words(keys: StructuredKeys, derived: Derived) -> str:
     life, curve, ages = keys.life_history, keys.medians.recruitment, derived.at_age["age"]
     assert life is not None
     source = "as given" if keys.given("natural_mortality") else f"by {RELATIONS[life.mortality]}"
+    if not keys.given("natural_mortality") and life.mortality != "jensen":
+        source += ", which takes the lengths to be in cm"
     said = [
         f"The ages are {ages.min()} to {ages.max()}, and spawning is at {derived.spawning_time:.4g} "
         "of the year.",
@@ -78,11 +80,10 @@ def in_words(keys: StructuredKeys, derived: Derived) -> str:
     if not keys.given("selectivity") and not any(
         f.given("selectivity") for f in keys.fleets.values()
     ):
-        said.append("The fishery selects fish as they mature.")
+        said.append("Selectivity is full at maturity, and a half two years earlier.")
     steep = "" if curve.steepness is None else f"steepness {_first(curve.steepness):.3g} and "
     said.append(f"Recruitment is {curve.type}, with {steep}sigma {_first(curve.sigma):.3g}.")
-    has_catches = keys.history is not None and keys.history.catch is not None
-    if not (keys.data or (has_catches and keys.depletion is not None)):
+    if not keys.has_a_solved_size:
         spr0 = np.array([derived.spr0])
         ssb = float(equilibrium_ssb_batch(curve.curve(spr0), spr0)[0])
         said.append(f"The unfished SSB is {ssb:,.6g}, from {ssb / derived.spr0:,.6g} recruits.")

@@ -9,6 +9,7 @@ from mse.core.at_length import LengthDome, LengthOgive
 from mse.core.distributions import values
 from mse.stocks.structured.blueprint import Blueprint
 from mse.stocks.structured.keys import StructuredKeys
+from mse.stocks.structured.life_history import RECRUITMENT
 
 _FAR_TOO_LONG = 2.0  # times the mean length of the oldest fish
 _IN_CM = 3.0, 250.0  # an l_inf outside these is more likely in metres or mm
@@ -43,3 +44,22 @@ def lengths_in_another_unit(keys: StructuredKeys, plan: Blueprint) -> Iterator[s
                 f"{key} is at a length of {length:.4g}, but the oldest fish have a mean of "
                 f"{max(means):.4g}. Check its unit."
             )
+
+
+def no_young_fish(keys: StructuredKeys) -> Iterator[str]:
+    life, first = keys.medians.life_history, keys.age_range[:1]
+    if life and (a50 := float(life.age_at_maturity[0, 0])) < first[0]:
+        yield (
+            f"Half of the fish are mature at age {a50:.2g}, but the first age is {first[0]}. No younger "
+            "fish are caught or measured, so lengths show little and a minimum size does little. To "
+            "have them, state the stock with growth, seasons and ages from 0."
+        )
+
+
+def size_not_used(keys: StructuredKeys) -> Iterator[str]:
+    """Other stocks cannot be stated without a size, so only a life history's is worth a warning."""
+    stated = keys.medians
+    if stated.life_history and stated.has_a_solved_size:
+        for key in stated.recruitment.given("r0", "unfished"):
+            if values(getattr(stated.recruitment, key)).flat[0] != RECRUITMENT.get(key):
+                yield f"recruitment.{key} is not used, because the catches give the stock its size."

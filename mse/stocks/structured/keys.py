@@ -174,7 +174,11 @@ class StructuredKeys(CohortKeys):
             cure = "Name the Report.sso that a finished run writes, or its folder."
             raise BadKey("data", f"is the input of a Stock Synthesis run. {cure}")
         is_known = _report(table) or _has_catches(table)
-        if "data" in table and Path(str(table["data"])).exists() and not is_known:
+        if (
+            isinstance(data := table.get("data"), str | Path)
+            and Path(data).exists()
+            and not is_known
+        ):
             problem = "is no Stock Synthesis report, and other data at age show no sexes, seasons,"
             raise BadKey("data", f"{problem} areas or lengths. Remove the keys that state them.")
         for key in set(table) & (set(AgeKeys.model_fields) - set(cls.model_fields)):
@@ -201,6 +205,12 @@ class StructuredKeys(CohortKeys):
     def has_a_fitted_past(self) -> bool:
         """Whether it starts from a report."""
         return self.data is not None and not self.given("life_history", "ages")
+
+    @property
+    def has_a_solved_size(self) -> bool:
+        """Of a stock that has no report."""
+        has_catches = self.history is not None and self.history.catch is not None
+        return self.data is not None or (has_catches and self.depletion is not None)
 
     @property
     def medians(self) -> Self:

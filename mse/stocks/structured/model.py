@@ -21,7 +21,7 @@ from mse.stocks.structured.blueprint import Blueprint, stated
 from mse.stocks.structured.catch_past import read_catches, start_after_catches
 from mse.stocks.structured.conditions import by_effort, conditions_by_step, is_idle
 from mse.stocks.structured.derived import derive, in_words
-from mse.stocks.structured.doubts import lengths_in_another_unit
+from mse.stocks.structured.doubts import lengths_in_another_unit, no_young_fish, size_not_used
 from mse.stocks.structured.keys import StructuredKeys
 from mse.stocks.structured.past import ReportedPast, read_past
 from mse.stocks.structured.reported import with_shares_of_recruits
@@ -179,7 +179,11 @@ class StructuredModel(StructuredKeys):
         )
         if subject.anatomy.has_discards:
             parameters |= landings_points(stock.landings_reference)
-        warnings = [*lengths_in_another_unit(self, plan)]
+        warnings = [
+            *lengths_in_another_unit(self, plan),
+            *no_young_fish(self),
+            *size_not_used(self),
+        ]
         if basis is None or past is None:
             state = self.first_state(stock.at_equilibrium)
             return Start(stock, state, subject, parameters=parameters, warnings=warnings)

@@ -35,6 +35,11 @@ def test_advice_that_starts_afresh_names_the_levels_to_write_down():
     assert "first use" not in " ".join(advice({"type": "rb", "i_trigger": 2.0}, index).warnings)
 
 
+def test_a_trend_from_few_years_gets_a_warning():
+    found = advice({"type": "rb", "i_trigger": 1.0}, [2.0, 2.0, None, None, None, 3.0])
+    assert "a value in only 2 of the 5 years" in " ".join(found.warnings)
+
+
 def test_a_rule_that_is_told_each_scenario_s_growth_gets_a_warning():
     sweep = {"operating_model.life_history.l_inf": [70.0, 80.0]}
     for keys, count in (({}, 1), ({"l_inf": 80.0}, 0)):
