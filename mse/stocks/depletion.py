@@ -15,7 +15,7 @@ _Model = TypeVar("_Model", bound=OperatingModel)
 # The unfished SSB is sought up to this many times the largest catch, which then leaves no mark.
 LARGEST_SIZE = 1000.0
 _USUAL_SIZE = 10.0
-_SOLVED, _REACHED = 1e-9, 1e-6  # relative errors: what the search aims at, and what counts
+_SOLVED, _REACHED = 1e-7, 1e-6  # relative errors: what the search aims at, and what counts
 _CAUGHT = 1.0 - 1e-9
 _MOST_ROUNDS = 150
 
@@ -36,11 +36,11 @@ def relived(start: Start, harvests: list[Harvest], scale: Array | float = 1.0) -
 
 
 def _crossing(gap: Callable[[Array], Array], least: Array, first: Array) -> Array:
-    """Where `gap` falls through 0, by a secant kept within a bracket, or else as near as it comes from
-    above. A replicate stands still once it is solved, so that its answer is its own."""
+    """Where `gap` falls through 0, by inverse interpolation kept within a bracket, or else as near as it
+    comes from above. A replicate stands still once it is solved, so its answer is its own."""
     low, high, x = least, np.full(least.size, np.inf), first
     before, gap_before = least, gap(least)
-    done = ~(gap_before > _SOLVED)
+    done, slope_before, gap_earlier = ~(gap_before > _SOLVED), np.nan * least, np.nan * least
     for _ in range(_MOST_ROUNDS):
         if done.all():
             break
@@ -49,11 +49,14 @@ def _crossing(gap: Callable[[Array], Array], least: Array, first: Array) -> Arra
         low = np.where(~done & (is_solved | (now > 0.0)), x, low)
         high = np.where(now > 0.0, high, x)
         done = done | is_solved | (is_open & (now == gap_before)) | (high - low < 1e-12 * low)
-        secant = x - now * (x - before) / (now - gap_before)
-        is_sound = (secant > low) & (secant < high)
+        slope = (x - before) / (now - gap_before)
+        bent = x - now * (slope - gap_before * (slope - slope_before) / (now - gap_earlier))
+        guess = np.where((bent > low) & (bent < high), bent, x - now * slope)
+        slope_before, gap_earlier = slope, gap_before
+        is_sound = (guess > low) & (guess < high)
         is_sound &= np.isinf(high) | (np.abs(now) < 0.7 * np.abs(gap_before))
         safe = np.where(np.isinf(high), 4.0 * x, 0.5 * (low + high))
-        before, gap_before, x = x, now, np.where(is_sound, np.minimum(secant, 8.0 * x), safe)
+        before, gap_before, x = x, now, np.where(is_sound, np.minimum(guess, 8.0 * x), safe)
         x = np.where(done, low, x)
     return low
 

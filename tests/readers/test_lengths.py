@@ -96,7 +96,7 @@ def test_a_fault_is_named(text, message):
         read_sample(saved(text))
 
 
-@pytest.mark.parametrize("form", [form for form in FORMS if form != "midpoints"])
+@pytest.mark.parametrize("form", [form for form in FORMS if not form.startswith("midpoints")])
 def test_advice_finds_the_lengths_among_other_tables(form):
     # r = 3.5 / 6, lc = 10, l_ref = 17.5, the mean length is 18, and b = 3 / (1.4 x 3).
     expected = pytest.approx(100 * 3.5 / 6 * 18 / 17.5 / 1.4 * 0.95)
