@@ -24,6 +24,9 @@ def in_year(values: Array, t: int) -> Array:
     return values[min(t, len(values) - 1)]
 
 
+FULFILLED = 1.0 - 1e-9  # of a harvest. Any less is a shortfall
+
+
 class Harvest(NamedTuple):
     """What the fleets set out to do in a year, by replicate."""
 

@@ -143,11 +143,8 @@ class StructuredStock:
 
     def _points(self, part: Yield) -> ReferencePoints:
         count = max(_rows(self.baseline), len(self.curve.parameters))
-        peaks = [peak.scan(top, 0.7, 28) for top in self._highest_f(self.baseline, count).tolist()]
-        while not all(own.found for own in peaks):
-            yields = self.steady(np.array([own.probe for own in peaks]), part)[0].tolist()
-            peaks = [own if own.found else peak.climb(own, y) for own, y in zip(peaks, yields)]
-        f_msy = np.array([own.best for own in peaks])
+        tops = self._highest_f(self.baseline, count)
+        f_msy = peak.of_each(lambda f: self.steady(f, part)[0], tops, 0.7, 28)
         msy, b_msy = self.steady(f_msy, part)
         points = self.steady(0.0 * f_msy)[1], b_msy, f_msy, msy
         return ReferencePoints(*(np.resize(point, self.replicates) for point in points))

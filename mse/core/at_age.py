@@ -23,7 +23,7 @@ from operating_models.compiled import Array, Integers
 _Form = TypeVar("_Form")
 
 
-def logistic(x: Array, half: Array, most: Array) -> Array:
+def logistic(x: Array, half: Array | float, most: Array | float) -> Array:
     """It is 0.5 at `half`, and 0.95 at `most`."""
     exponent = -math.log(19.0) * (x - half) / (most - half)
     return 1.0 / (1.0 + np.exp(np.minimum(exponent, 700.0)))

@@ -57,12 +57,16 @@ def first_legal(sample: Lengths, minimum_size: float | None) -> int:
     return int((sample.lower[:-1] < (minimum_size or 0.0) * (1.0 - 1e-12)).sum())
 
 
-def first_class(sample: Lengths, share: float, minimum_size: float | None) -> Integers:
-    """The first that is legal and has reached this share of the modal number, in the latest years
-    together."""
-    fish = pooled(sample, last_sampled(sample), POOLED_YEARS)
+def first_capture(
+    sample: Lengths, lengths: Array, share: float, minimum_size: float | None
+) -> Array:
+    """Of the classes' `lengths`, the first that is legal and has reached this share of the modal number,
+    in the latest years together. It is NaN if there is no sample."""
+    fish = pooled(sample, last := last_sampled(sample), POOLED_YEARS)
     found = (fish >= share * fish.max(axis=1, keepdims=True)).argmax(axis=1)
-    return np.maximum(found, first_legal(sample, minimum_size))
+    return np.where(
+        last >= 0, lengths[np.maximum(found, first_legal(sample, minimum_size))], np.nan
+    )
 
 
 def mean_length(counts: Array, lengths: Array, least: Array) -> Array:

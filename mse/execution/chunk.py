@@ -22,7 +22,7 @@ from mse.scenario.extrapolation import withholding
 from mse.scenario.schema import Scenario
 from mse.scenario.world import Case, World, make_world
 from operating_models.compiled import Array
-from operating_models.stock import Site
+from operating_models.stock import FULFILLED, Site
 
 _ALWAYS = (
     "biomass",
@@ -35,7 +35,6 @@ _ALWAYS = (
     "fit_on_bound",
     "shortfall",
 )
-_CAUGHT = 1.0 - 1e-9
 
 
 def project(world: World, procedure: Procedure, observer: Observer | None = None) -> Iterator[Turn]:
@@ -63,7 +62,7 @@ def outcome(turn: Turn, extras: tuple[str, ...]) -> dict[str, Any]:
         "catch": year.catch,
         "f": year.f,
         "effort" if advice.unit == "effort" else "quota": advice.amount,
-        "shortfall": getattr(year, advice.unit) < _CAUGHT * turn.attempt.amount,
+        "shortfall": getattr(year, advice.unit) < FULFILLED * turn.attempt.amount,
         "fit_status": NO_FIT,
     }
     if transfer is not None:

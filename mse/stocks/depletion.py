@@ -9,14 +9,13 @@ from mse.core.distributions import values
 from mse.core.errors import BadKey
 from mse.stocks.base import OperatingModel, Start
 from operating_models.compiled import Array, Flags
-from operating_models.stock import Harvest, State, Stock, Year
+from operating_models.stock import FULFILLED, Harvest, State, Stock, Year
 
 _Model = TypeVar("_Model", bound=OperatingModel)
 # The unfished SSB is sought up to this many times the largest catch, which then leaves no mark.
 LARGEST_SIZE = 1000.0
 _USUAL_SIZE = 10.0
 _SOLVED, _REACHED = 1e-7, 1e-6  # relative errors: what the search aims at, and what counts
-_CAUGHT = 1.0 - 1e-9
 _MOST_ROUNDS = 150
 
 
@@ -31,7 +30,7 @@ def relived(start: Start, harvests: list[Harvest], scale: Array | float = 1.0) -
     for t, (unit, amount) in enumerate(harvests):
         year, state = start.stock.fish(state, t, Harvest(unit, amount * scale))
         if unit == "catch":
-            fell_short = fell_short | (year.catch < _CAUGHT * amount * scale)
+            fell_short = fell_short | (year.catch < FULFILLED * amount * scale)
         yield Step(year, state, fell_short)
 
 

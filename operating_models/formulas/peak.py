@@ -9,9 +9,12 @@ answer, `peak.best`, is the best point seen, so a curve may end in a cliff.
 """
 
 import math
+from collections.abc import Callable
 from typing import NamedTuple
 
-from operating_models.compiled import inner
+import numpy as np
+
+from operating_models.compiled import Array, inner
 
 _GOLDEN = (3.0 - math.sqrt(5.0)) / 2.0
 
@@ -47,3 +50,12 @@ def climb(peak: Peak, value: float) -> Peak:
         low, high = max(best * ratio, low), min(best / ratio, high)
     probe = best + _GOLDEN * (high - best if high - best > best - low else low - best)
     return Peak(probe, best, height, low, high, ratio, 0, not high - low > 1e-8 * best)
+
+
+def of_each(curves: Callable[[Array], Array], tops: Array, ratio: float, points: int) -> Array:
+    """From Python, for curves that are reckoned together: one probe and one height for each."""
+    peaks = [scan(top, ratio, points) for top in tops.tolist()]
+    while not all(own.found for own in peaks):
+        heights = curves(np.array([own.probe for own in peaks])).tolist()
+        peaks = [own if own.found else climb(own, y) for own, y in zip(peaks, heights)]
+    return np.array([own.best for own in peaks])

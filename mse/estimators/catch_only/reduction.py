@@ -82,12 +82,12 @@ class StockReduction(CatchOnly):
 
     def assessed(self, data: Data, seed: int, count: int, times: float) -> Assessment:
         pools, assumed = self.pools(data, seed, count, times, count)
-        kept, states = np.isfinite(pools.unfished[0]), [pools.unexploited()]
-        path = [states[0].depletion[0, kept]]
+        kept, state = np.isfinite(pools.unfished[0]), pools.unexploited()
+        path = [state.depletion[0, kept]]
         for t in range(data.years.size):
-            states[0] = states[0].after(data.catch[:, t : t + 1])
-            path.append(states[0].depletion[0, kept])
-        biomass = states[0].depletion * pools.unfished
+            state = state.after(data.catch[:, t : t + 1])
+            path.append(state.depletion[0, kept])
+        biomass = state.depletion * pools.unfished
         every = {
             "msy": pools.msy,
             "ofl": biomass * pools.taken_by(pools.f_msy),
@@ -97,7 +97,7 @@ class StockReduction(CatchOnly):
             "u_msy": pools.taken_by(pools.f_msy),
             **self.particulars(pools),
             "biomass": biomass,
-            "depletion": states[0].depletion,
+            "depletion": state.depletion,
         }
         draws = {name: np.broadcast_to(own, biomass.shape)[0, kept] for name, own in every.items()}
         tried = self.tried(count)

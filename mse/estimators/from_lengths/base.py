@@ -24,11 +24,6 @@ _STEADY_STATE = (
 )
 
 
-def ogive(length: Array, half: Array | float, most: Array | float) -> Array:
-    """0.5 at the length `half`, and 0.95 at `most`."""
-    return 0.5 + 0.5 * np.tanh(0.5 * np.log(19.0) * (length - half) / (most - half))
-
-
 class LengthEstimator(Estimator):
     reads = ("lengths",)
     chunk_size = 512

@@ -9,6 +9,7 @@ import numpy as np
 import pandas as pd
 from pydantic import Field
 
+from mse.core.at_age import logistic
 from mse.core.data import MOST_CLASSES, Data
 from mse.core.errors import BadKey
 from mse.core.estimate import Estimate, unknown
@@ -16,7 +17,7 @@ from mse.core.options import Positive
 from mse.core.places import spans
 from mse.core.view import View
 from mse.estimators.base import Assessment, fit_warnings
-from mse.estimators.from_lengths.base import LengthEstimator, dated, ogive
+from mse.estimators.from_lengths.base import LengthEstimator, dated
 from mse.estimators.from_lengths.groups import NEVER, Groups, catch_shares, eggs_per_recruit, fit
 from operating_models.compiled import Array, Flags
 
@@ -102,7 +103,7 @@ class Lbspr(LengthEstimator):
         room, middle = own - edges[:, None], 0.5 * (edges[1:] + edges[:-1])[:, None]
         outgrows = room[1:] > 0.0
         left = np.divide(room[1:], room[:-1], out=np.ones(outgrows.shape), where=outgrows)
-        mature = ogive(middle, l50 * own / l_inf, l95 * own / l_inf)
+        mature = logistic(middle, l50 * own / l_inf, l95 * own / l_inf)
         classes = first + (sample.lower.size if sample.plus_group else above)
         groups = Groups(
             middle[:, 0] / l_inf,

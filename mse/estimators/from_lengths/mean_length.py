@@ -9,13 +9,14 @@ import pandas as pd
 from pydantic import Field
 
 from mse.core import indicators
+from mse.core.at_age import logistic
 from mse.core.data import Data
 from mse.core.errors import BadKey
 from mse.core.estimate import Estimate, unknown
 from mse.core.options import Positive
 from mse.core.view import View
 from mse.estimators.base import Assessment
-from mse.estimators.from_lengths.base import LengthEstimator, dated, ogive
+from mse.estimators.from_lengths.base import LengthEstimator, dated
 from operating_models.compiled import Array
 
 _EDGES = np.linspace(0.0, 1.0, 201)  # of the steps in which eggs are summed, below lc and above it
@@ -64,10 +65,10 @@ class MeanLength(LengthEstimator):
             )
 
     def _first_capture(self, data: Data) -> Array:
+        if self.lc is not None:
+            return np.full(data.replicates, self.lc)
         sample = self.sample(data)
-        modal = sample.lower[indicators.first_class(sample, 1.0, data.assumed.minimum_size)]
-        modal = np.where(indicators.last_sampled(sample) >= 0, modal, np.nan)
-        return modal if self.lc is None else np.full(data.replicates, self.lc)
+        return indicators.first_capture(sample, sample.lower, 1.0, data.assumed.minimum_size)
 
     def _spr(self, data: Data, lc: Array, m_over_k: float, z_over_k: Array) -> Array:
         l_inf, l50, l95 = (data.required_life_value(self, key) for key in ("l_inf", "l50", "l95"))
@@ -77,7 +78,7 @@ class MeanLength(LengthEstimator):
             edges = low + (high - low) * _EDGES
             alive = np.maximum((l_inf - edges) / (l_inf - low), 0.0) ** rate
             middle = 0.5 * (edges[:, 1:] + edges[:, :-1])
-            each = ogive(middle, l50, l95) * middle**self.fecundity_power
+            each = logistic(middle, l50, l95) * middle**self.fecundity_power
             return (-np.diff(alive) / rate * each).sum(axis=1)
 
         young, reach = eggs(0.0, lc[:, None], m_over_k), (1.0 - lc / l_inf) ** m_over_k

@@ -3,17 +3,17 @@
 Their reference levels are set from the data at first use, and then frozen.
 """
 
-from collections.abc import Iterator
+from collections.abc import Callable, Iterator
 from typing import Annotated, ClassVar, Literal, Self
 
 import numpy as np
-from pydantic import Field, model_validator
+from pydantic import AfterValidator, Field, model_validator
 
 from mse.core import indicators
 from mse.core.data import Data, Lengths
 from mse.core.errors import BadKey
 from mse.core.estimate import Estimate
-from mse.core.indicators import last_sampled, last_seen, window_mean
+from mse.core.indicators import first_capture, last_sampled, last_seen, window_mean
 from mse.core.options import Either, Positive, Span
 from mse.core.view import View
 from mse.management.rules.empirical import IndexRule
@@ -25,8 +25,8 @@ _FIFTH_PERCENTILE = 1.645
 _ANOTHER_UNIT = 10.0  # times beyond the range of an index
 
 
-def _level(view: View, name: str, given: float | None, fresh: Array) -> Array:
-    level = view._frozen(name, lambda: fresh) if given is None else np.full(view.replicates, given)
+def _level(view: View, name: str, given: float | None, fresh: Callable[[], Array]) -> Array:
+    level = view._frozen(name, fresh) if given is None else np.full(view.replicates, given)
     view.note(name, level)
     return level
 
@@ -43,6 +43,13 @@ def _safeguard(view: View, latest: Array, trigger: Array) -> Array:
     return b
 
 
+def _fifth_percentile(index: Array) -> Array:
+    logs, count = np.log(index), (index > 0.0).sum(axis=1)
+    mean = np.nansum(logs, axis=1) / count
+    spread = np.sqrt(np.nansum((logs - mean[:, None]) ** 2, axis=1) / (count - 1))
+    return np.exp(mean - _FIFTH_PERCENTILE * spread)
+
+
 def _doubts_of_index(index: Array, window: int, key: str, level: float | None) -> Iterator[str]:
     """Of the first replicate, whose trend is taken over a `window` of years."""
     if (last := int(last_seen(index)[0])) < 0:
@@ -54,9 +61,13 @@ def _doubts_of_index(index: Array, window: int, key: str, level: float | None) -
         yield f"The index has a value in only {count} of the {window} years that give its trend."
 
 
-def _check_limits(limits: list[float] | Literal[False]) -> None:
+def _around_one(limits: list[float] | Literal[False]) -> list[float] | Literal[False]:
     if limits and not 0.0 <= limits[0] <= 1.0 <= limits[1]:
-        raise BadKey("limits", "are multiples of the last advice, around 1, such as [0.7, 1.2].")
+        raise BadKey("", "are multiples of the last advice, around 1, such as [0.7, 1.2].")
+    return limits
+
+
+_Limits = Annotated[Span | Literal[False], Either(), AfterValidator(_around_one)]
 
 
 class _Guarded(IndexRule):
@@ -73,14 +84,9 @@ class _Guarded(IndexRule):
         None, description="m. Default 0.5, but for rfb 0.95 if k is below 0.2 and else 0.9."
     )
     i_trigger: Positive | None = Field(None, description="Default: 1.4 x the lowest index.")
-    limits: Annotated[Span | Literal[False], Either()] = Field(
+    limits: _Limits = Field(
         [0.7, 1.2], description="On the advice over the last, unless the index is below i_trigger."
     )
-
-    @model_validator(mode="after")
-    def _limits_surround_one(self) -> Self:
-        _check_limits(self.limits)
-        return self
 
     def caveats(self, data: Data) -> Iterator[str]:
         return _doubts_of_index(self.observed(data), self.window, "i_trigger", self.i_trigger)
@@ -96,9 +102,12 @@ class _Guarded(IndexRule):
         index, m = self.observed(view.data), self._m(view.data)
         last = last_seen(index)
         base = self._base(view, index, last)
-        # An index that is still too short for any advice sets no trigger.
-        lowest = np.fmin.reduce(index, axis=1, initial=np.nan) + 0.0 * base
-        trigger = _level(view, "i_trigger", self.i_trigger, _TRIGGER * lowest)
+
+        def above_the_lowest() -> Array:
+            """An index that is still too short for any advice sets no trigger."""
+            return _TRIGGER * (np.fmin.reduce(index, axis=1, initial=np.nan) + 0.0 * base)
+
+        trigger = _level(view, "i_trigger", self.i_trigger, above_the_lowest)
         b = _safeguard(view, window_mean(index, last, 1), trigger)
         view.note("m, the multiplier", m)
         view.note("Before the rule's limits", advice := base * b * m)
@@ -146,15 +155,8 @@ class _WithLengths(_Guarded):
     def _references(self, view: View) -> tuple[Lengths, Array, Array]:
         """The sample, lc and l_ref."""
         sample = view.data.lengths[view.data.sample_named(self.lengths)]
-
-        def first_capture() -> Array:
-            found = sample.labels[
-                indicators.first_class(sample, 0.5, view.data.assumed.minimum_size)
-            ]
-            return np.where(last_sampled(sample) >= 0, found, np.nan)
-
-        lc = np.full(view.replicates, self.lc) if self.lc else view._frozen("lc", first_capture)
-        view.note("lc", lc)
+        limit = view.data.assumed.minimum_size
+        lc = _level(view, "lc", self.lc, lambda: first_capture(sample, sample.labels, 0.5, limit))
         l_ref = np.full(view.replicates, self.l_ref or np.nan)
         if self.l_ref is None:
             z_over_k = self.m_over_k * (1.0 + self.f_over_m)
@@ -237,10 +239,9 @@ class Chr(_WithLengths):
         return window_mean(rates, np.full(len(rates), rates.shape[1] - 1), rates.shape[1])
 
     def _base(self, view: View, index: Array, last: Integers) -> Array:
-        rate = np.full(view.replicates, self.harvest_rate or np.nan)
-        if self.harvest_rate is None:
-            rate = view._frozen("harvest_rate", lambda: self._sustained_rate(view, index))
-        view.note("harvest_rate", rate)
+        rate = _level(
+            view, "harvest_rate", self.harvest_rate, lambda: self._sustained_rate(view, index)
+        )
         return rate * window_mean(index, last, 1)
 
 
@@ -253,25 +254,15 @@ class OneOverTwo(IndexRule):
     i_stat: Positive | None = Field(
         None, description="b is below 1 under it. Default: the index's lognormal 5th percentile."
     )
-    limits: Annotated[Span | Literal[False], Either()] = Field(
-        [0.2, 1.8], description="On that ratio. b is applied after them."
-    )
-
-    @model_validator(mode="after")
-    def _limits_surround_one(self) -> Self:
-        _check_limits(self.limits)
-        return self
+    limits: _Limits = Field([0.2, 1.8], description="On that ratio. b is applied after them.")
 
     def caveats(self, data: Data) -> Iterator[str]:
         return _doubts_of_index(self.observed(data), 3, "i_stat", self.i_stat)
 
     def advise(self, view: View, estimate: Estimate) -> Array:
         index = self.observed(view.data)
-        last, logs, count = last_seen(index), np.log(index), (index > 0.0).sum(axis=1)
-        ratio = _trend(view, index, last, 1, 2)
-        mean = np.nansum(logs, axis=1) / count
-        spread = np.sqrt(np.nansum((logs - mean[:, None]) ** 2, axis=1) / (count - 1))
-        low = _level(view, "i_stat", self.i_stat, np.exp(mean - _FIFTH_PERCENTILE * spread))
+        ratio = _trend(view, index, last := last_seen(index), 1, 2)
+        low = _level(view, "i_stat", self.i_stat, lambda: _fifth_percentile(index))
         if self.limits:
             view.note(
                 "r within its limits", ratio := np.clip(ratio, self.limits[0], self.limits[1])

@@ -74,15 +74,15 @@ def _compared(observed: Array, abundance: Array) -> tuple[Array, Array]:
 
 def _best_scale(start: Start, harvests: list[Harvest], data: Data, observed: Array) -> Array:
     """Of the catches, by which the stock's size is to be divided."""
+
+    def likelihood(scale: Array) -> Array:
+        steps = list(relived(start, harvests, scale))
+        found = _compared(observed, _abundance(steps, data.indices))[1]
+        return np.where(steps[-1].fell_short, -np.inf, found)
+
     ratio = (_SMALLEST_SIZE / LARGEST_SIZE) ** (1.0 / (_SIZES_SCANNED - 1))
-    tops = scale_for_size(start, harvests, _SMALLEST_SIZE).tolist()
-    peaks = [peak.scan(top, ratio, _SIZES_SCANNED) for top in tops]
-    while not all(own.found for own in peaks):
-        steps = list(relived(start, harvests, np.array([own.probe for own in peaks])))
-        likelihood = _compared(observed, _abundance(steps, data.indices))[1]
-        heights = np.where(steps[-1].fell_short, -np.inf, likelihood).tolist()
-        peaks = [own if own.found else peak.climb(own, y) for own, y in zip(peaks, heights)]
-    return np.array([own.best for own in peaks])
+    tops = scale_for_size(start, harvests, _SMALLEST_SIZE)
+    return peak.of_each(likelihood, tops, ratio, _SIZES_SCANNED)
 
 
 def _with_a_steady_past(start: Start, years: int) -> Start:
