@@ -69,7 +69,7 @@ def show_table(cells: "pd.DataFrame", labels: int = 1) -> None:
 
 
 def show_results(whole: "Results") -> None:
-    from mse.reporting.tables import run_warnings
+    from mse.reporting.tables import run_notes, run_warnings
     from mse.reporting.verdict import objectives_in_words, verdict
     from mse.results.headline import headline
     from mse.results.scorecard import Scorecard, swept_columns
@@ -91,6 +91,8 @@ def show_results(whole: "Results") -> None:
         print(f"\nRobustness case {name}, which does not count in that verdict: {answer}")
         show_table(standings[:_MOST_RANKED].map(lambda cell: cell.replace("\n", " ")), labels=2)
     show_warnings(run_warnings(whole))
+    if notes := run_notes(whole):
+        print(f"Note: {notes}")
     print(f"Results are in {results.folder}")
 
 

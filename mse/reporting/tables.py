@@ -35,6 +35,11 @@ def run_warnings(results: Results) -> list[str]:
     return found
 
 
+def run_notes(results: Results) -> str:
+    """What the study's author tells its readers."""
+    return tomllib.loads(results.data.attrs["scenario"]).get("notes", "").strip()
+
+
 def estimates(assessment: Assessment) -> pd.DataFrame:
     scalars = {k: v for k, v in assessment.estimates.items() if isinstance(v, int | float)}
     table = pd.DataFrame({"Quantity": list(scalars), "Estimate": map(number, scalars.values())})

@@ -48,6 +48,9 @@ class Scenario(Options):
     )
     extends: str | None = Field(None, description="A scenario file to start from.")
     title: str = Field("", description="Heads the report.")
+    notes: str = Field(
+        "", description="For the reader. Shown after any warnings, and in the report."
+    )
     replicates: int = Field(1000, ge=1, le=100_000_000, description="Futures to simulate.")
     precision: Precision | None = Field(None, description="Or how well a metric must be known.")
     years: int = Field(30, ge=1, le=1000, description="Years to project.")

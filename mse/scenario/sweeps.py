@@ -22,7 +22,16 @@ TABLES = ("cases", "hypercube", "sweep", "weights", "runs", "robustness")
 # These tell scenarios apart by a name, and are no keys.
 NAMED = CASE, RUN, ROBUSTNESS = "case", "run", "robustness"
 DATA = "operating_model.data"
-_WHOLE_RUN = ("replicates", "precision", "years", "title", "output", "format_version", "extends")
+_WHOLE_RUN = (
+    "replicates",
+    "precision",
+    "years",
+    "title",
+    "notes",
+    "output",
+    "format_version",
+    "extends",
+)
 
 
 class Hypercube(Options):
