@@ -6,12 +6,14 @@ from mse.reporting.futures import (
     estimates,
     failed_fits,
     fans,
-    kobe,
 )
 from mse.reporting.grid import grid
+from mse.reporting.kobe import kobe, kobe_by_year
 from mse.reporting.overview import risk_map, trade_off
+from mse.reporting.spread import boxes
 
 __all__ = [
+    "boxes",
     "collapse_over_time",
     "convergence",
     "estimates",
@@ -19,6 +21,7 @@ __all__ = [
     "fans",
     "grid",
     "kobe",
+    "kobe_by_year",
     "risk_map",
     "trade_off",
 ]

@@ -57,9 +57,9 @@ def _guarded(share: float, trials: float) -> tuple[float, float]:
     return (min(low, least), max(high, most)) if 0.0 < share < 1.0 else (low, high)
 
 
-def _bonferroni(count: int) -> float:
-    """The normal quantile at which `count` intervals all hold at once."""
-    return float(ndtri(1.0 - _TAIL / count))
+def widening(count: int) -> float:
+    """How much wider `count` normal intervals must be to hold all at once (Bonferroni)."""
+    return float(ndtri(1.0 - _TAIL / count)) / _Z
 
 
 def _student(value: float, influence: Array, extra: float = 0.0) -> Measure:
@@ -185,13 +185,13 @@ def expectation(measures: Sequence[Measure], weights: Array) -> Measure:
 
 def extreme(measures: Sequence[Measure], highest: bool) -> Measure:
     """The highest or lowest. Any of the others may truly be so, and the pick flatters its inner end."""
-    sign, widening = 1.0 if highest else -1.0, _bonferroni(len(measures)) / _Z
+    sign, wider = 1.0 if highest else -1.0, widening(len(measures))
     values, lows, highs = sign * np.transpose([m[:3] for m in measures])
     inner, outer = (lows, highs) if highest else (highs, lows)
     known = ~np.isnan(values)
     if len(measures) == 1 or not known.any():
         return measures[0]
-    found, inner = measures[int(np.nanargmax(values))], values - widening * (values - inner)
+    found, inner = measures[int(np.nanargmax(values))], values - wider * (values - inner)
     low, high = sorted(sign * float(ends[known].max()) for ends in (inner, outer))
     if all(m.is_share for m in measures):
         low, high = max(low, 0.0), min(high, 1.0)

@@ -20,6 +20,7 @@ from operating_models.compiled import Array, Flags, Integers
 # A stock held exactly at its reference point is not put outside it by rounding.
 _ROUNDING = 1e-9
 _TINY = 1e-300
+ZONES = ("green", "orange", "yellow", "red")  # neither; overfishing; overfished; both
 Stored = Callable[[str], Any]  # gives a variable by its name, or None if there is none
 
 
@@ -119,9 +120,14 @@ def _years_before(flags: Flags) -> Integers:
     return np.where(flags.any(axis=1), flags.argmax(axis=1), flags.shape[1])
 
 
-def _quadrant(overfished: bool, overfishing: bool) -> Callable[[Futures], Array]:
-    """The share of years in one quadrant of the Kobe plot."""
-    return lambda f: ((f._overfished == overfished) & (f._overfishing == overfishing)).mean(axis=1)
+def kobe_zones(futures: Futures) -> NDArray[np.uint8]:
+    """By (replicate, year): the place in `ZONES` of the Kobe plot's quadrant."""
+    return 2 * futures._overfished.view(np.uint8) + futures._overfishing.view(np.uint8)
+
+
+def _quadrant(zone: str) -> Callable[[Futures], Array]:
+    """The share of years in one quadrant."""
+    return lambda futures: (kobe_zones(futures) == ZONES.index(zone)).mean(axis=1)
 
 
 def _first_quota(futures: Futures) -> Array:
@@ -183,15 +189,13 @@ METRICS: dict[str, Metric] = {
     "risk1": _share("Mean yearly risk", lambda f: f.below_limit.mean(axis=1)),
     "risk2": _share("Risk of ever being below the limit", lambda f: f.below_limit.any(axis=1)),
     "risk3": Metric("Risk in the worst year", None, intervals.worst_year, "lower", "%"),
-    "p_green": Metric(
-        "Years in the green zone", _quadrant(False, False), intervals.rate, "higher", "%"
-    ),
+    "p_green": Metric("Years in the green zone", _quadrant("green"), intervals.rate, "higher", "%"),
     "mean_catch": Metric(
         "Mean catch", lambda f: f["catch"].mean(axis=1), intervals.mean, "higher", "biomass"
     ),
     "catch_aav": Metric("Yearly change in catch", _catch_aav, intervals.median, "lower", "%"),
     "final_depletion": Metric(
-        "Final SSB over unfished",
+        "Final spawning stock over unfished",
         lambda f: f["ssb"][:, -1] / f["unfished"][:, 0],
         intervals.median,
         "higher",
@@ -220,13 +224,20 @@ METRICS: dict[str, Metric] = {
     ),
     "closure_rate": _share("Years closed", lambda f: (f._quotas[:, f._span] == 0.0).mean(axis=1)),
     "lowest_ssb": Metric(
-        "Lowest SSB", lambda f: f["ssb"].min(axis=1), intervals.median, "higher", "biomass"
+        "Lowest spawning stock",
+        lambda f: f["ssb"].min(axis=1),
+        intervals.median,
+        "higher",
+        "biomass",
     ),
     "discounted_catch": Metric(
         "Discounted catch", _discounted, intervals.mean, "higher", "biomass"
     ),
-    "estimation_bias": Metric("Bias of the SSB estimate", _bias, intervals.median, "nearer 0", "%"),
+    "estimation_bias": Metric(
+        "Bias of the spawning stock's estimate", _bias, intervals.median, "nearer 0", "%"
+    ),
 }
+MAIN_METRICS = ("p_collapse", "risk3", "p_green", "mean_catch", "catch_aav", "final_depletion")
 FIRST_METRICS = frozenset(METRICS)  # of the first release; a user's own may have any other's name
 METRICS |= {
     "mean_landings": Metric(
@@ -239,12 +250,12 @@ METRICS |= {
     "discard_rate": _share("Share of the catch discarded", _discard_rate),
     "median_catch": Metric("Median catch", None, pooled_median, "higher", "biomass"),
     "median_landings": Metric("Median landings", None, pooled_median, "higher", "biomass"),
-    "median_ssb": Metric("Median SSB", None, pooled_median, "higher", "biomass"),
-    "median_f": Metric("Median F", None, pooled_median, "lower", ""),
+    "median_ssb": Metric("Median spawning stock", None, pooled_median, "higher", "biomass"),
+    "median_f": Metric("Median fishing mortality", None, pooled_median, "lower", ""),
     "catch_iav": Metric("Median yearly change in catch", None, pooled_median, "lower", "%"),
-    "p_orange": _share("Years overfishing, but not overfished", _quadrant(False, True)),
-    "p_yellow": _share("Years overfished, but not overfishing", _quadrant(True, False)),
-    "p_red": _share("Years overfished and overfishing", _quadrant(True, True)),
+    "p_orange": _share("Years overfishing, but not overfished", _quadrant("orange")),
+    "p_yellow": _share("Years overfished, but not overfishing", _quadrant("yellow")),
+    "p_red": _share("Years overfished and overfishing", _quadrant("red")),
     "p_not_overfishing": Metric(
         "Years not overfishing",
         lambda f: (~f._overfishing).mean(axis=1),

@@ -63,6 +63,16 @@ def _share_below(block: Array, value: float) -> Array:
     return np.einsum("ij->i", sides, dtype=np.int64) / (2.0 * max(known, 1))
 
 
+def _mean_share_below(blocks: Blocks, value: float) -> Measure:
+    return mean(np.concatenate([_share_below(block, value) for block in blocks()]))
+
+
+def _influenced(value: float, low: float, high: float, share: Measure) -> Measure:
+    reach = share.high - share.value
+    slope = (high - low) / (2.0 * reach) if reach > 0.0 else 0.0
+    return Measure(value, low, high, -slope * share.influence)
+
+
 def median_of_blocks(blocks: Blocks, whole: bool = False) -> Measure:
     """With Woodruff's interval. A year may be missing, in all replicates alike.
 
@@ -71,15 +81,19 @@ def median_of_blocks(blocks: Blocks, whole: bool = False) -> Measure:
     """
     middle = _middle(blocks, whole)
     value = middle.quantile(0.5)
-    share = mean(np.concatenate([_share_below(block, value) for block in blocks()]))
+    share = _mean_share_below(blocks, value)
     reach = share.high - share.value
     if math.isnan(reach) or not middle.total:
         return Measure(value, math.nan, math.nan, np.zeros(share.influence.size))
     low, high = middle.quantile(0.5 - reach), middle.quantile(0.5 + reach)
     if math.isnan(value + low + high) and not whole:
         return median_of_blocks(blocks, whole=True)
-    slope = (high - low) / (2.0 * reach) if reach > 0.0 else 0.0
-    return Measure(value, low, high, -slope * share.influence)
+    return _influenced(value, low, high, share)
+
+
+def known_median(blocks: Blocks, value: float, low: float, high: float) -> Measure:
+    """As `median_of_blocks`, in one quick pass, when the median and its interval are known."""
+    return _influenced(value, low, high, _mean_share_below(blocks, value))
 
 
 def pooled_median(values: Array) -> Measure:

@@ -39,17 +39,33 @@ def lower_bound(share: float) -> str:
     return f"{100 - float(rest):.{len(rest.partition('.')[2])}f}%"
 
 
-def amount(value: float, unit: str, signed: bool = False) -> str:
-    """A metric's value, as suits its unit."""
+def noise_of(low: float, high: float) -> float:
+    """About the standard error behind a 95% interval, or 0 if there is none."""
+    return (high - low) / 4 if high > low else 0.0
+
+
+def _deserved(size: float, noise: float) -> float:
+    """Rounded at the first digit of its noise, but to no fewer than two digits."""
+    if not (size > 0.0 and 0.0 < noise < math.inf):
+        return size
+    digits = math.floor(math.log10(size)) - math.floor(math.log10(noise)) + 1
+    return float(f"{size:.{min(max(digits, 2), 15)}g}")
+
+
+def amount(value: float, unit: str, signed: bool = False, noise: float = 0.0) -> str:
+    """A metric's value, as suits its unit, and with no digit that its `noise` makes meaningless."""
     if not math.isfinite(value):
         return "n/a"
     size = abs(value)
     if unit == "%":
-        text = percent(size)
+        whole = noise >= 0.01 and size >= 0.1 and not 0.99 < size < 1.0
+        text = f"{100 * size:.0f}%" if whole else percent(size)
     elif unit == "years":
-        text = f"{size:.1f}"
+        text = f"{size:.{0 if noise >= 1.0 and size >= 10.0 else 1}f}"
+    elif unit == "biomass" and 0.0 < size < 1e-4:
+        text = "<0.0001"
     else:
-        text = "<0.0001" if unit == "biomass" and 0.0 < size < 1e-4 else number(size)
+        text = number(_deserved(size, noise))
     return ("-" if value < 0 else "+" * signed) + text
 
 
@@ -58,17 +74,18 @@ def unit_of(metric: Metric, biomass_unit: str) -> str:
     return {"biomass": biomass_unit, "years": "years"}.get(metric.unit, "")
 
 
-def gap(value: float, unit: str, signed: bool = False) -> str:
+def gap(value: float, unit: str, signed: bool = False, noise: float = 0.0) -> str:
     """A difference or a regret. One of nothing must not read as a chance of 0%."""
-    return "0" if value == 0.0 else amount(value, unit, signed)
+    return "0" if value == 0.0 else amount(value, unit, signed, noise)
 
 
 def _rounded(text: str, unit: str) -> float:
     return float(re.sub(r"[<>,%]", "", text)) / (100 if unit == "%" else 1)
 
 
-def _digits(value: float, unit: str) -> Iterator[str]:
+def _digits(value: float, unit: str, noise: float = 0.0) -> Iterator[str]:
     """The value, to more and more places."""
+    yield amount(value, unit, noise=noise)
     yield amount(value, unit)
     for places in range(1, 13):
         yield f"{100 * value:.{places}f}%" if unit == "%" else f"{value:,.{places}f}"
@@ -80,21 +97,27 @@ def in_full(value: float, unit: str) -> str:
     return next((t for t in texts if math.isclose(_rounded(t, unit), value)), f"{value:g}")
 
 
-def _beside(value: float, unit: str, aim: Objective | None) -> str:
+def _beside(value: float, unit: str, aim: Objective | None, noise: float) -> str:
     """A value with enough digits to show on which side of its objective it lies."""
-    if aim is None or not math.isfinite(value) or math.isclose(value, aim.bound, rel_tol=1e-12):
+    if aim is None or not math.isfinite(value):
+        return amount(value, unit, noise=noise)
+    if math.isclose(value, aim.bound, rel_tol=1e-12):
         return amount(value, unit)
 
     def agrees(text: str) -> bool:
         shown = _rounded(text, unit)
         return aim.met(aim.bound if math.isclose(shown, aim.bound) else shown) == aim.met(value)
 
-    return next(filter(agrees, _digits(value, unit)), amount(value, unit))
+    return next(filter(agrees, _digits(value, unit, noise)), amount(value, unit))
+
+
+def is_chance(metric: Metric) -> bool:
+    return metric.statistic in (share, rate, worst_year, own_statistic)
 
 
 def rarity(value: float, low: float, high: float, metric: Metric) -> str:
     """For an event that was never seen, or always: how rare it may be. Otherwise nothing."""
-    if metric.statistic not in (share, rate, worst_year, own_statistic) or not 0 <= low < high <= 1:
+    if not is_chance(metric) or not 0 <= low < high <= 1:
         return ""
     if value == 0.0:
         text = upper_bound(high)
@@ -106,10 +129,19 @@ def rarity(value: float, low: float, high: float, metric: Metric) -> str:
 
 
 def stated(
-    value: float, low: float, high: float, metric: Metric, aim: Objective | None = None
+    value: float,
+    low: float,
+    high: float,
+    metric: Metric,
+    aim: Objective | None = None,
+    fixed: bool = False,
 ) -> str:
-    """The value on one line, or its bound where the value would claim a certainty."""
-    return rarity(value, low, high, metric) or _beside(value, metric.unit, aim)
+    """The value on one line, or its bound where the value would claim a certainty.
+
+    With `fixed` its digits do not depend on its noise, so that a column of plain text lines up.
+    """
+    noise = 0.0 if fixed else noise_of(low, high)
+    return rarity(value, low, high, metric) or _beside(value, metric.unit, aim, noise)
 
 
 def with_interval(
@@ -120,5 +152,5 @@ def with_interval(
         words = ("under", "none seen") if value == 0.0 else ("over", "no exception seen")
         return f"{words[0]} {bound[1:]}\n({words[1]})"
     least = max(low, 0.0) if metric.unit in ("years", "biomass") else low
-    first, last = (amount(x, metric.unit) for x in (least, high))
-    return _beside(value, metric.unit, aim) + f"\n({first} to {last})" * (first != last)
+    first, last = (amount(x, metric.unit, noise=noise_of(low, high)) for x in (least, high))
+    return stated(value, low, high, metric, aim) + f"\n({first} to {last})" * (first != last)

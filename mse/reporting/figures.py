@@ -24,6 +24,14 @@ BLUE, ORANGE, GREEN, RED, SKY, PURPLE = (
     "#CC79A7",
 )
 GREY = "#555555"
+# The quadrants of a Kobe plot differ in lightness too, so they can be told apart with no colour vision.
+ZONE_COLOURS = {"green": "#1B9E5A", "orange": "#F5A031", "yellow": "#FAF08C", "red": "#96141C"}
+ZONE_NAMES = {
+    "green": "Green: neither overfished nor overfishing",
+    "orange": "Orange: overfishing",
+    "yellow": "Yellow: overfished",
+    "red": "Red: overfished and overfishing",
+}
 COLOURS = (BLUE, ORANGE, GREEN, RED, SKY, PURPLE, "black")
 
 
@@ -55,6 +63,12 @@ def label_metric(axis: Axis, metric: Metric, biomass_unit: str) -> None:
     axis.set_label_text(literal(titled(metric, biomass_unit)))
     if metric.unit == "%":
         as_percent(axis, from_zero=False)
+
+
+def labelled(figure: Figure, x: str, y: str) -> Figure:
+    figure.supxlabel(literal(x), fontsize=10)
+    figure.supylabel(literal(y), fontsize=10)
+    return figure
 
 
 def legend(figure: Figure, axes: Axes) -> Figure:

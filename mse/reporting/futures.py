@@ -19,28 +19,35 @@ from mse.reporting.figures import (
     GREY,
     ORANGE,
     RED,
-    SKY,
     as_percent,
     caption,
+    labelled,
     legend,
-    literal,
     panels,
 )
 from mse.results.finished import Results
 from mse.results.scorecard import Scorecard
 from mse.scenario.settings import SEES_TRUTH, stored_scenarios
+from operating_models.compiled import Array
 
+BANDS = (0.05, 0.25, 0.5, 0.75, 0.95)
 DRAWN = 2000  # replicates; more would change no line that an eye can see
-_NAMES = {"ssb": "SSB", "f": "F", "biomass": "Exploitable biomass"}
+TOWERING = 2.5  # times the futures' height: a history above that would flatten them
+_NAMES = {
+    "ssb": "Spawning stock",
+    "f": "Fishing mortality",
+    "biomass": "Exploitable biomass",
+    "ssb_estimate": "Estimated spawning stock",
+}
 
 
-class _Scene(NamedTuple):
+class Scene(NamedTuple):
     card: Scorecard
     number: int
     data: xr.Dataset
 
     @classmethod
-    def of(cls, results: Results, scenario: int | str, *needed: str) -> "_Scene":
+    def of(cls, results: Results, scenario: int | str, *needed: str) -> "Scene":
         card = Scorecard(results.data)
         number = card.scenarios.index(scenario) if scenario in card.scenarios else scenario
         if not isinstance(number, int) or not 0 <= number < len(card.scenarios):
@@ -52,7 +59,11 @@ class _Scene(NamedTuple):
                 raise InputError(
                     f"These results hold no '{name}'. {suggestion(name, map(str, results.data))}"
                 )
-        return cls(card, number, results.data.isel(scenario=number, replicate=slice(DRAWN)))
+        return cls.at(card, number)
+
+    @classmethod
+    def at(cls, card: Scorecard, number: int) -> "Scene":
+        return cls(card, number, card.data.isel(scenario=number, replicate=slice(DRAWN)))
 
     def panels(
         self, whole_x: bool = True, only: list[int] | None = None
@@ -71,64 +82,80 @@ class _Scene(NamedTuple):
         return figure, axes, [{"ls": s, "color": c, "label": caption(n)} for n, (s, c) in named]
 
 
-def _fan(axes: Axes, years: xr.DataArray, series: np.ndarray, colour: str) -> float:
-    """Draw quantiles of a series by (replicate, year), and return a height that shows them."""
-    seen = np.isfinite(series).any(axis=0)
-    if not seen.any():
-        return 0.0
-    x, levels = years.to_numpy()[seen], [0.05, 0.25, 0.5, 0.75, 0.95]
-    low, first, median, third, high = np.nanquantile(series[:, seen], levels, axis=0)
+def bands(series: Array) -> Array:
+    """From (..., replicate, year) to (..., quantile, year). A year with no values has none."""
+    if np.isfinite(series).all():
+        return np.moveaxis(np.quantile(series, BANDS, axis=-2), 0, -2)
+    rows = np.moveaxis(series, -2, -1)
+    found, seen = np.full((*rows.shape[:-1], len(BANDS)), np.nan), np.isfinite(rows).any(axis=-1)
+    if seen.any():
+        found[seen] = np.nanquantile(rows[seen], BANDS, axis=-1).T
+    return np.moveaxis(found, -1, -2)
+
+
+def _fan(axes: Axes, years: xr.DataArray, quantiles: Array, colour: str) -> None:
+    seen = np.isfinite(quantiles[2])
+    x, (low, first, median, third, high) = years.to_numpy()[seen], quantiles[:, seen]
     axes.fill_between(x, low, high, color=colour, alpha=0.18, linewidth=0)
     axes.fill_between(x, first, third, color=colour, alpha=0.3, linewidth=0)
     axes.plot(x, median, color=colour, linewidth=2, marker="o" if x.size == 1 else "")
-    # A poorly known start of history must not flatten the years that matter.
-    return float(np.quantile(median, 0.9) if colour == GREY else high.max())
 
 
-def _labelled(figure: Figure, x: str, y: str) -> Figure:
-    figure.supxlabel(literal(x), fontsize=10)
-    figure.supylabel(literal(y), fontsize=10)
-    return figure
+def _highest(*parts: Array) -> float:
+    return max(float(np.max(part, where=np.isfinite(part), initial=0.0)) for part in parts)
+
+
+def recent_start(past: Array, ahead: Array) -> int:
+    """The first year of history that fits beside the futures. Both are given by their bands."""
+    height = max(_highest(ahead), _highest(past[:, -1:]))
+    return int(np.flatnonzero(past[-1] > TOWERING * height).max(initial=-1)) + 1
+
+
+def levels(scene: Scene) -> dict[str, float]:
+    """The limit and any level of collapse, as the median SSB that they stand for."""
+    performance, points = scene.card.performance(scene.number), ("unfished", "b_msy")
+    return {
+        name: float(np.median(level.level(*(scene.data[point].to_numpy() for point in points))))
+        for name, level in (("limit", performance.limit), ("collapse", performance.collapse))
+        if not isinstance(level, FLimit)
+    }
+
+
+def variable_in_words(data: xr.Dataset, variable: str) -> str:
+    unit = data[variable].attrs["units"].replace("units of the scenario", "the study's units")
+    kind = variable.partition(".")[0].rpartition("_")[2] if "." in variable else variable
+    return f"{_NAMES.get(kind, kind.replace('_', ' ').capitalize())} ({unit.replace('1/', 'per ')})"
 
 
 def fans(results: Results, variable: str = "ssb", scenario: int | str = 0) -> Figure:
-    """The median, the middle 50% and 90%, and three single futures, for each procedure."""
-    scene = _Scene.of(results, scenario, variable)
-    data, (figure, grid), top = scene.data, scene.panels(), 0.0
-    performance = scene.card.performance(scene.number)
-    for axes, series in zip(grid, data[variable].to_numpy()):
-        if f"history_{variable}" in data:
-            past = data[f"history_{variable}"].to_numpy()
-            top = max(top, _fan(axes, data["history_year"], past, GREY))
-        top = max(top, _fan(axes, data["year"], series, BLUE))
-        axes.plot(data["year"], series[:3].T, color="#222222", linewidth=0.5, alpha=0.8)
-        for threshold, colour in ((performance.limit, ORANGE), (performance.collapse, RED)):
-            if variable == "ssb" and not isinstance(threshold, FLimit):
-                level = threshold.level(data["unfished"].to_numpy(), data["b_msy"].to_numpy())
-                axes.axhline(
-                    float(np.median(level)), color=colour, ls="--" if colour == ORANGE else ":"
-                )
-    grid[0].set_ylim(0, 1.2 * top or 1.0)
-    unit = data[variable].attrs["units"].replace("units of the scenario", "the scenario's units")
-    kind = variable.partition(".")[0].rpartition("_")[2] if "." in variable else variable
-    return _labelled(figure, "Year", f"{_NAMES.get(kind, kind.capitalize())} ({unit})")
+    """The median, the middle 50% and 90%, and three single futures, for each procedure.
 
-
-def kobe(results: Results, scenario: int | str = 0) -> Figure:
-    """Stock and fishing against their levels at MSY: the last year's futures, and the median path."""
-    scene = _Scene.of(results, scenario, "ssb")
-    data, (figure, grid) = scene.data, scene.panels(whole_x=False)
-    stock = (data["ssb"] / data["b_msy"]).to_numpy()
-    fishing = (data["f"] / data["f_msy"]).to_numpy()
-    right, top = max(2.0, float(np.nan_to_num(np.quantile(stock[..., -1], 0.99)))), 3.0
-    for axes, x, y in zip(grid, stock, np.minimum(fishing, top)):
-        axes.fill_between([1, 2 * right], 0, 1, color=SKY, alpha=0.3, linewidth=0)
-        axes.fill_between([0, 1], 1, 2 * top, color=RED, alpha=0.22, linewidth=0)
-        axes.scatter(x[:500, -1], y[:500, -1], s=5, color=GREY, alpha=0.4, linewidths=0)
-        path = np.median(x, axis=0), np.median(y, axis=0)
-        axes.plot(*path, color="black", linewidth=1.2, marker="o", markevery=[-1], mfc="white")
-        axes.set(xlim=(-0.05, right), ylim=(-0.05, top + 0.08))
-    return _labelled(figure, "SSB over SSB at MSY", "F over F at MSY")
+    A history that would flatten the futures is drawn whole in a last panel, to its own scale.
+    """
+    scene = Scene.of(results, scenario, variable)
+    data, series = scene.data, scene.data[variable].to_numpy()
+    ahead, history = bands(series), data.get(f"history_{variable}")
+    past = np.empty((len(BANDS), 0)) if history is None else bands(history.to_numpy())
+    start, marks = recent_start(past, ahead), levels(scene) if variable == "ssb" else {}
+    figure, grid = panels(len(series) + bool(start))
+    top = 1.08 * _highest(ahead, series[:, :3], past[:, start:], np.array([*marks.values()]))
+    for axes, name, own, quantiles in zip(grid, scene.card.procedures, series, ahead):
+        if past.size:
+            _fan(axes, data["history_year"][start:], past[:, start:], GREY)
+        _fan(axes, data["year"], quantiles, BLUE)
+        axes.plot(data["year"], own[:3].T, color="#222222", linewidth=0.5, alpha=0.8)
+        for level, colour, style in zip(marks.values(), (ORANGE, RED), ("--", ":")):
+            axes.axhline(level, color=colour, ls=style)
+        axes.set_title(caption(name), fontsize=10)
+        if axes is not grid[0]:
+            axes.sharey(grid[0])
+            axes.tick_params(labelleft=axes.get_subplotspec().is_first_col())  # type: ignore[union-attr]
+    grid[0].set_ylim(0, top or 1.0)
+    if start:
+        _fan(grid[-1], data["history_year"], past, GREY)
+        grid[-1].set_title("All of history, to its own scale", fontsize=10)
+        grid[-1].set_ylim(0, 1.08 * _highest(past))
+    return labelled(figure, "Year", variable_in_words(data, variable))
 
 
 def _advises_by_estimate(procedure: Mapping[str, Any], reads_stock: bool) -> bool:
@@ -157,7 +184,7 @@ def estimating(results: Results, scenario: int) -> list[int]:
 
 def estimates(results: Results, scenario: int | str = 0) -> Figure:
     """The SSB on which advice was based, over the true SSB, for each procedure that has one."""
-    scene = _Scene.of(results, scenario, "ssb")
+    scene = Scene.of(results, scenario, "ssb")
     shown = estimating(results, scene.number)
     if not shown:
         figure, (axes,) = panels(1)
@@ -166,18 +193,18 @@ def estimates(results: Results, scenario: int | str = 0) -> Figure:
         return figure
     data, (figure, grid) = scene.data.isel(procedure=shown), scene.panels(only=shown)
     ratios = (data["ssb_estimate"] / data["ssb"].where(data["ssb"] > 0.0)).to_numpy()
-    top = max(_fan(axes, data["year"], ratio, BLUE) for axes, ratio in zip(grid, ratios))
-    years = data["year"].to_numpy()
-    for axes in grid:
+    years, quantiles = data["year"].to_numpy(), bands(ratios)
+    for axes, own in zip(grid, quantiles):
+        _fan(axes, data["year"], own, BLUE)
         axes.set_xlim(years[0] - 1, years[-1] + 1)
         axes.axhline(1.0, color=GREY, linewidth=0.8)
     # The bands may run off the top, but no median.
-    medians = [np.median(v[np.isfinite(v)]) for r in ratios for v in r.T if np.isfinite(v).any()]
-    grid[0].set_ylim(0, min(max(1.1 * top, 2.0), 1.1 * max([3.6, *medians])))
-    return _labelled(figure, "Year", "Estimated SSB over true SSB")
+    top, median = _highest(quantiles), _highest(quantiles[:, 2])
+    grid[0].set_ylim(0, min(max(1.1 * top, 2.0), 1.1 * max(3.6, median)))
+    return labelled(figure, "Year", "Estimated over true spawning stock")
 
 
-def _by_year(scene: _Scene, shares: np.ndarray, name: str) -> Figure:
+def _by_year(scene: Scene, shares: np.ndarray, name: str) -> Figure:
     figure, axes, styles = scene.lines()
     years = scene.data["year"].to_numpy()
     for series, style in zip(shares, styles):
@@ -190,7 +217,7 @@ def _by_year(scene: _Scene, shares: np.ndarray, name: str) -> Figure:
 
 def collapse_over_time(results: Results, scenario: int | str = 0) -> Figure:
     """The share of futures that have collapsed by each year."""
-    scene = _Scene.of(results, scenario)
+    scene = Scene.of(results, scenario)
     before, years = scene.card.scores("time_to_collapse", scene.number), scene.data.sizes["year"]
     counts = np.array([np.bincount(row.astype(int), minlength=years + 1) for row in before])
     return _by_year(scene, counts.cumsum(axis=1)[:, :-1] / before.shape[1], "Collapsed so far")
@@ -198,14 +225,14 @@ def collapse_over_time(results: Results, scenario: int | str = 0) -> Figure:
 
 def failed_fits(results: Results, scenario: int | str = 0) -> Figure:
     """The share of each year's fits that failed."""
-    scene = _Scene.of(results, scenario, "fit_status")
+    scene = Scene.of(results, scenario, "fit_status")
     status = scene.data["fit_status"].to_numpy()
     return _by_year(scene, np.where(status < 0, np.nan, status).mean(axis=1), "Failed fits")
 
 
 def convergence(results: Results, metric: str = "p_collapse", scenario: int | str = 0) -> Figure:
     """A metric and its 95% interval as replicates are added."""
-    scene = _Scene.of(results, scenario)
+    scene = Scene.of(results, scenario)
     (figure, grid), about = scene.panels(whole_x=False), scene.card.metric(metric)
     by_procedure = scene.card.scores(metric, scene.number)
     total = by_procedure.shape[1]
@@ -216,4 +243,4 @@ def convergence(results: Results, metric: str = "p_collapse", scenario: int | st
         axes.plot(counts, value, color=BLUE, marker="o" if counts.size == 1 else "")
         if about.unit == "%":
             as_percent(axes.yaxis, from_zero=False)
-    return _labelled(figure, "Futures simulated", about.title)
+    return labelled(figure, "Futures simulated", about.title)

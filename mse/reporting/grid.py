@@ -1,5 +1,6 @@
 """A procedure's swept settings, drawn as ICES draws them: a cell for each, with the best one ringed."""
 
+from collections.abc import Iterable
 from typing import Any, NamedTuple
 
 import numpy as np
@@ -9,8 +10,9 @@ from matplotlib.patches import Patch, Rectangle
 
 from mse.core.errors import InputError, suggestion
 from mse.performance.metrics import Metric
-from mse.performance.wording import amount
+from mse.performance.wording import amount, noise_of
 from mse.reporting.figures import caption, literal, panels, titled
+from mse.reporting.key_words import keys_in_words
 from mse.results.decisions import findings
 from mse.results.finished import Results
 from mse.results.scorecard import Scorecard, swept_columns
@@ -21,38 +23,13 @@ _MOST_PANELS, _MOST_NUMBERED = 6, 21  # the second is of columns
 _SAFE = np.array([[0.90, 0.96, 0.92], [0.42, 0.76, 0.58]])  # from the worst value to the best
 _UNSAFE: dict[str, Any] = {"facecolor": "#fbe3d6", "hatch": "////", "edgecolor": "#f0b391"}
 _ONE_COLUMN = "column", "candidate"
-_LEVELS = {"biomass": "({unit})", "depletion": "over unfished SSB", "b_msy": "over SSB at MSY"}
-_WORDS = {
-    "f": "Target F",
-    "f_msy": "Target F over F at MSY",
-    "trigger": "Trigger SSB",
-    "limit": "Limit SSB",
-    "below_b_lim": "Blim",
-    "catch": "Quota ({unit})",
-    "msy": "Quota over MSY",
-    "rate": "Harvest rate",
-    "interval": "Years between advice",
-    "data_lag": "Years of data lag",
-    "max_change": "Largest change in quota",
-    "max_increase": "Largest rise in quota",
-    "max_decrease": "Largest cut in quota",
-}
 
 
 class _Cell(NamedTuple):
     settings: dict[str, Any]
     value: float
     safe: bool
-
-
-def setting_in_words(key: str, unit: str) -> str:
-    """`key` starts with procedures.NAME."""
-    *above, last = split(key)[2:] or ["procedure"]
-    names = [last] if last != "type" else above[-1:]
-    if last in _LEVELS and above:
-        names = [above[-1], _LEVELS[last]]
-    first = _WORDS.get(names[0], names[0].replace("_", " ").capitalize())
-    return " ".join([first, *names[1:]]).replace("{unit}", unit).removesuffix(" ()")
+    noise: float
 
 
 def _settings(card: Scorecard, procedure: int) -> list[str]:
@@ -80,20 +57,30 @@ def gridded(card: Scorecard) -> list[str]:
     return found
 
 
-def _levels(cells: list[_Cell], key: str) -> list[Any]:
-    levels = list(dict.fromkeys(cell.settings[key] for cell in cells))
+def _levels(settings: Iterable[dict[str, Any]], key: str) -> list[Any]:
+    levels = list(dict.fromkeys(own[key] for own in settings))
     return levels if isinstance(levels[0], str) else sorted(levels)
 
 
+def _level(level: Any) -> str:
+    return level if isinstance(level, str) else f"{level:,.10g}"
+
+
 def _tick(level: Any) -> str:
-    return caption(level, width=50, lines=1) if isinstance(level, str) else f"{level:,.10g}"
+    return caption(_level(level), width=50, lines=1)
+
+
+def _panel(settings: dict[str, Any], keys: tuple[str, str]) -> str:
+    """The settings that are on neither axis."""
+    others = {key: value for key, value in settings.items() if key not in keys}
+    return label(others) if others else ""
 
 
 def _draw(
     axes: Axes, cells: list[_Cell], every: list[_Cell], keys: tuple[str, str], metric: Metric
 ) -> None:
     """The shades and the ring are those of `every` cell."""
-    columns, rows = (_levels(every, key) for key in keys)
+    columns, rows = (_levels((cell.settings for cell in every), key) for key in keys)
     safe = [cell for cell in every if cell.safe and np.isfinite(cell.value)]
 
     def merit(cell: _Cell) -> float:
@@ -111,7 +98,7 @@ def _draw(
             axes.text(
                 x,
                 y,
-                amount(cell.value, metric.unit),
+                amount(cell.value, metric.unit, noise=cell.noise),
                 ha="center",
                 va="center",
                 size=size,
@@ -149,8 +136,29 @@ def _cells(card: Scorecard, column: str, name: str | None) -> list[_Cell]:
         settings = {key: swept[key][candidate.scenarios[0]] for key in keys}
         if name in (None, card.procedures[candidate.procedure]):
             place = settings or dict(zip(_ONE_COLUMN, ("", candidate.name)))
-            cells.append(_Cell(place, measure.value, all(finding.met for finding in found)))
+            safe = all(finding.met for finding in found)
+            cells.append(_Cell(place, measure.value, safe, noise_of(measure.low, measure.high)))
     return cells
+
+
+def grid_layout(card: Scorecard, name: str) -> dict[str, Any]:
+    """Where `grid` puts each candidate of this procedure by default, as plain data."""
+    swept, number = swept_columns(card.data), card.procedures.index(name)
+    keys = _settings(card, number)
+    pair, words = _axes_of(card, keys, None, None), keys_in_words(keys, card.data.attrs["unit"])
+    own = {
+        place: {key: swept[key][candidate.scenarios[0]] for key in keys}
+        for place, candidate in enumerate(card.candidates)
+        if candidate.procedure == number
+    }
+    levels = {key: _levels(own.values(), key) for key in pair}
+    return {
+        "axes": [{"label": words[key], "levels": list(map(_level, levels[key]))} for key in pair],
+        "cells": [
+            [place, *(levels[key].index(settings[key]) for key in pair), _panel(settings, pair)]
+            for place, settings in own.items()
+        ],
+    }
 
 
 def grid(
@@ -176,18 +184,22 @@ def grid(
     keys = _axes_of(card, list(every[0].settings), x, y) if name else _ONE_COLUMN
     groups: dict[str, list[_Cell]] = {}
     for cell in every:
-        others = {key: value for key, value in cell.settings.items() if key not in keys}
-        title = f"{name}: " * bool(name) + titled(about, unit) + f", {label(others)}" * bool(others)
+        others = _panel(cell.settings, keys)
+        title = f"{name}: " * bool(name) + titled(about, unit) + f", {others}" * bool(others)
         groups.setdefault(title, []).append(cell)
     figure, frames = panels(min(len(groups), _MOST_PANELS), across=1)
     figure.set_size_inches(
-        10, len(frames) * (max(0.24 * len(_levels(every, keys[1])), 2) + 1.1) + 0.4
+        10,
+        len(frames)
+        * (max(0.24 * len(_levels((cell.settings for cell in every), keys[1])), 2) + 1.1)
+        + 0.4,
     )
     for axes, (title, cells) in zip(frames, groups.items()):
         _draw(axes, cells, every, keys, about)
         axes.set_title(literal(title), size=11)
-        for axis, key in zip((axes.xaxis, axes.yaxis), keys if name else ()):
-            axis.set_label_text(literal(setting_in_words(key, unit)))
+        if name:
+            across, up = map(literal, keys_in_words(list(keys), unit).values())
+            axes.set(xlabel=across, ylabel=up)
     if len(groups) > _MOST_PANELS:
         figure.suptitle(f"The first {_MOST_PANELS} of {len(groups)} panels.", size=10)
     marks = [

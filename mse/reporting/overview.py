@@ -21,13 +21,14 @@ from mse.reporting.figures import (
     panels,
     titled,
 )
-from mse.reporting.verdict import verdict
+from mse.reporting.key_words import keys_in_words
+from mse.reporting.verdict import leaders
 from mse.results.finished import Results
 from mse.results.headline import with_ends
 from mse.results.scorecard import Scorecard, swept_columns
 from mse.scenario.keys import show
 from mse.scenario.settings import decides
-from mse.scenario.sweeps import label, short_names
+from mse.scenario.sweeps import label
 
 MOST_NAMED = 36
 _MOST_LEVELS, _MOST_MAPS = 15, 24
@@ -54,7 +55,7 @@ def trade_off(results: Results, x: str | None = None, y: str = "mean_catch") -> 
     """
     results = results.reference
     card = Scorecard(results.data)
-    aims, named = card.performance().aims, verdict(card)[1].index[:MOST_NAMED].sort_values()
+    aims, named = card.aims, sorted(leaders(card, MOST_NAMED))
     count = len(named)
     x = x or next((column for column in aims if column != y), "risk3")
     shown = (card.against(c, aims[c]) if c in aims else card.weighted(c) for c in (x, y))
@@ -172,7 +173,7 @@ def risk_map(
     """
     results = results.reference
     card, swept = Scorecard(results.data), swept_columns(results.data)
-    about, names = card.metric(metric), short_names(list(swept))
+    about, names = card.metric(metric), keys_in_words(list(swept), card.data.attrs["unit"])
     keys = list(dict.fromkeys([*filter(None, (x, y)), *swept]))[:2]
     for key in keys or ["any"]:
         if key not in swept:

@@ -9,13 +9,14 @@ from mse.core.places import all_of
 from mse.core.thresholds import Threshold
 from mse.performance.intervals import Measure, difference
 from mse.performance.options import Objective
-from mse.performance.wording import amount, in_full, number, percent, unit_of, with_interval
+from mse.performance.wording import amount, in_full, noise_of, percent, unit_of, with_interval
 from mse.results.decisions import Finding, findings, within_noise
 from mse.results.headline import from_columns
 from mse.results.scorecard import Scorecard
 
 _MOST_NAMED = 4
 _MANY_FAILURES = 0.2
+_GAIN_SHADES = 4
 _STANDING = {
     (True, True): "Yes",
     (True, False): "Yes, but within noise",
@@ -45,10 +46,14 @@ def _cost(own: Measure, best: Measure) -> str:
     if own.value >= best.value:
         return "the same"
     share = best.value > 0.0 <= own.value
-    less = (
-        f"{percent(1 - own.value / best.value) if share else number(best.value - own.value)} less"
-    )
-    return less + ", within noise" * within_noise(difference(own, best))
+    gap, (scale, unit) = difference(best, own), (best.value, "%") if share else (1.0, "")
+    less = amount(gap.value / scale, unit, noise=noise_of(gap.low, gap.high) / scale)
+    return f"{less} less" + ", within noise" * within_noise(gap)
+
+
+def _about(measure: Measure, unit: str) -> str:
+    text = amount(measure.value, unit, noise=noise_of(measure.low, measure.high))
+    return "about " * (text != amount(measure.value, unit)) + text
 
 
 def _listed(names: list[str], most: int | None = None) -> str:
@@ -62,15 +67,15 @@ def _either(levels: list[str]) -> str:
     return " or ".join(shown) + ", by scenario" * (len(levels) > 1)
 
 
-def _in_words(card: Scorecard, column: str) -> str:
+def in_sentence(card: Scorecard, column: str) -> str:
     """Its title, as it stands inside a sentence."""
     title = card.metric(column).title
     return title if card.columns[column][0] in card.own else title[0].lower() + title[1:]
 
 
-def _aim_in_words(card: Scorecard, column: str, aim: Objective) -> str:
+def bound_in_words(card: Scorecard, column: str, aim: Objective) -> str:
     side = "least" if aim.max is None else "most"
-    return f"{_in_words(card, column)} of at {side} {in_full(aim.bound, card.metric(column).unit)}"
+    return f"at {side} {in_full(aim.bound, card.metric(column).unit)}"
 
 
 class Maximised(NamedTuple):
@@ -83,22 +88,32 @@ class Maximised(NamedTuple):
     heading: str
 
     @classmethod
-    def of(cls, card: Scorecard) -> "Maximised":
-        metric, unit = card.metric(card.maximised), card.data.attrs["unit"]
-        if card.maximised == "mean_catch":
+    def of(cls, card: Scorecard, column: str) -> "Maximised":
+        metric, unit = card.metric(column), card.data.attrs["unit"]
+        if column == "mean_catch":
             heading = f"Yearly catch{f' ({unit})' * bool(unit)}"
             return cls("catch", "catches the most", "catches", f"{unit} a year".strip(), heading)
-        noun, unit = _in_words(card, card.maximised), unit_of(metric, unit)
+        noun, unit = in_sentence(card, column), unit_of(metric, unit)
         heading = metric.title + f", {unit}" * bool(unit)
         return cls(noun, f"has the highest {noun}", f"its {noun} is", unit, heading)
 
 
+def levels_in_words(card: Scorecard, scenario: int) -> tuple[str, str]:
+    """Its limit, and what counts as a collapse."""
+    own = card.performance(scenario)
+    return str(
+        own.limit
+    ), f"{'it falls below ' * isinstance(own.collapse, Threshold)}{own.collapse}"
+
+
 def objectives_in_words(card: Scorecard) -> str:
     performance, count = card.performance(), len(card.worlds)
-    aims = [_aim_in_words(card, column, aim) for column, aim in performance.aims.items()]
+    aims = [
+        f"{in_sentence(card, c)} of {bound_in_words(card, c, aim)}" for c, aim in card.aims.items()
+    ]
     opening = "The objective is" if len(aims) == 1 else "The objectives are"
     if not performance.objectives:
-        opening = "The scenario states no objectives, so the usual one is applied:"
+        opening = "The study states no objectives, so the usual one is applied:"
     scope = "in each of" if performance.across == "worst" else "on weighted average over"
     scenarios = f"{count} scenarios" if card.comparable else "scenarios with that setting"
     judged = {card.columns[column][1] for column in (*performance.aims, card.maximised)}
@@ -107,14 +122,8 @@ def objectives_in_words(card: Scorecard) -> str:
         for name in performance.periods
         if name in judged
     ]
-    each = [card.performance(number) for number in range(len(card.scenarios))]
-    limits = list(dict.fromkeys(str(own.limit) for own in each))
-    collapses = list(
-        dict.fromkeys(
-            f"{'it falls below ' * isinstance(own.collapse, Threshold)}{own.collapse}"
-            for own in each
-        )
-    )
+    each = [levels_in_words(card, number) for number in range(len(card.scenarios))]
+    limits, collapses = (list(dict.fromkeys(words)) for words in zip(*each))
     noun = "Catch" if card.maximised == "mean_catch" else card.metric(card.maximised).title
     weighted = f" {noun} is the weighted mean over scenarios."
     return (
@@ -137,8 +146,8 @@ def _answer(
             text += f" For {_listed(near, _MOST_NAMED)} the miss is within simulation noise: "
             text += "run more futures."
         return text
-    first, best, words = passing[0], max(gains, key=_height), Maximised.of(card)
-    size = f"{amount(gains[first].value, card.metric(card.maximised).unit)} {words.unit}".strip()
+    first, best, words = passing[0], max(gains, key=_height), Maximised.of(card, card.maximised)
+    size = f"{_about(gains[first], card.metric(card.maximised).unit)} {words.unit}".strip()
     text = f"{names[first]} meets {aims}, and {words.has} {size}."
     if len(passing) > 1:
         text = f"{len(passing)} of the {len(names)} procedures meet {aims}. "
@@ -159,11 +168,20 @@ def _answer(
     return text
 
 
+def _ranked(rows: list[list[Finding]], gains: list[Measure]) -> list[int]:
+    return sorted(range(len(rows)), key=lambda p: (not _standing(rows[p])[0], -_height(gains[p])))
+
+
+def leaders(card: Scorecard, most: int) -> list[int]:
+    """The first candidates of the verdict, by number."""
+    return _ranked(findings(card), card.weighted(card.maximised))[:most]
+
+
 def verdict(card: Scorecard) -> tuple[str, pd.DataFrame]:
     """The answer, and the candidates from best to worst. The table's index is their number."""
     rows, gains, names = findings(card), card.weighted(card.maximised), card.names
-    order = sorted(range(len(names)), key=lambda p: (not _standing(rows[p])[0], -_height(gains[p])))
-    best, words = max(gains, key=_height), Maximised.of(card)
+    order = _ranked(rows, gains)
+    best, words = max(gains, key=_height), Maximised.of(card, card.maximised)
     aims = "the objective" if len(rows[0]) == 1 else "all the objectives"
     text = _answer(card, rows, gains, order, aims)
     table = [("Procedure", names), (f"Meets {aims}", [_said(row) for row in rows])]
@@ -182,3 +200,24 @@ def verdict(card: Scorecard) -> tuple[str, pd.DataFrame]:
         (f"Against the largest {words.noun}", [_cost(own, best) for own in gains]),
     ]
     return text, from_columns(table).iloc[order]
+
+
+def shades(card: Scorecard) -> list[list[str]]:
+    """By candidate, the style of each cell of its row in the verdict's table."""
+
+    def shade(met: bool, sure: bool) -> str:
+        return ("met" if met else "missed") + " unsure" * (not sure)
+
+    gains = [_height(gain) for gain in card.weighted(card.maximised)]
+    known = [gain for gain in gains if math.isfinite(gain)] or [0.0]
+    least, span = min(known), max(known) - min(known) or 1.0
+    return [
+        [
+            "",
+            shade(*_standing(row)),
+            *(shade(f.met, f.sure) * f.known for f in row),
+            f"gain-{math.floor(_GAIN_SHADES * (max(gain, least) - least) / span)}",
+            "",
+        ]
+        for row, gain in zip(findings(card), gains)
+    ]

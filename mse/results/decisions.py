@@ -90,6 +90,6 @@ def findings(card: Scorecard) -> list[list[Finding]]:
     """By candidate, how it stands with each objective."""
     by_objective = [
         [Finding(column, aim, measure) for measure in card.against(column, aim)]
-        for column, aim in card.performance().aims.items()
+        for column, aim in card.aims.items()
     ]
     return [list(row) for row in zip(*by_objective)]

@@ -37,7 +37,7 @@ def has_discards(card: Scorecard, summary: pd.DataFrame) -> bool:
 def headline(data: xr.Dataset, summary: pd.DataFrame) -> pd.DataFrame:
     """The main metrics and every one that is judged, each over the period that is judged."""
     card = Scorecard(data)
-    aims, names = card.performance().aims, short_names(list(swept_columns(data)))
+    aims, names = card.aims, short_names(list(swept_columns(data)))
     table = [(name, list(summary[key].map(show))) for key, name in names.items()]
     table.append(("Procedure", list(summary["procedure"])))
     shown = [card.maximised, *aims]
@@ -51,7 +51,10 @@ def headline(data: xr.Dataset, summary: pd.DataFrame) -> pd.DataFrame:
             if name == "final_depletion" and column not in aims:
                 cells = [f"{value:.2f}" for value, _, _ in rows]
             else:
-                cells = [stated(v, low, high, metric, aims.get(column)) for v, low, high in rows]
+                cells = [
+                    stated(v, low, high, metric, aims.get(column), fixed=True)
+                    for v, low, high in rows
+                ]
             table.append((_HEADS[name] + period if name in _HEADS else metric.title, cells))
             if name == "p_collapse":
                 table.append((f"95% interval{period}", [_collapse_interval(*row) for row in rows]))

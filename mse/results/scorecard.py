@@ -14,7 +14,7 @@ from mse.core.options import validate
 from mse.performance.catalogue import Catalogue
 from mse.performance.intervals import Measure, expectation, extreme
 from mse.performance.metrics import FIRST_METRICS, POOLED, Metric
-from mse.performance.options import Objective, Performance
+from mse.performance.options import WHOLE, Objective, Performance
 from mse.performance.pooled import median_of_blocks
 from mse.results.variables import SAMPLE_PREFIX, SAMPLED
 from mse.scenario.settings import Layout, layout, stored_scenarios
@@ -22,6 +22,7 @@ from operating_models.compiled import Array, Integers
 
 _SMALL = 32 * 2**20
 _BLOCK = 2**20  # yearly values that are read at a time
+_EARLIEST_DATE = 1000  # a stock with no data counts its years from 1
 _FIRST = ("p_collapse", "p_collapse_low", "p_collapse_high")
 
 
@@ -64,7 +65,7 @@ class Scorecard:
     """Reads one metric of one scenario at a time, so that a run of any size fits in memory."""
 
     def __init__(self, data: xr.Dataset) -> None:
-        self.data, self._read = data, dict[str, Any]()
+        self.data, self._read, self._latest = data, dict[str, Any](), dict[str, tuple[int, Any]]()
         self.scenarios, self.procedures, self._metrics, self._periods = (
             [str(name) for name in data[dim].to_numpy()]
             for dim in ("scenario", "procedure", "metric", "period")
@@ -85,8 +86,15 @@ class Scorecard:
     def maximised(self) -> str:
         return self._shared.maximise
 
+    @property
+    def aims(self) -> dict[str, Objective]:
+        return self._shared.aims
+
     def metric(self, column: str) -> Metric:
-        return self.catalogue.judged(column, self._shared)
+        """The title of one over a period names its years."""
+        metric, (name, period) = self.catalogue.judged(column, self._shared), self.columns[column]
+        years = f" ({self.period_in_words(period, '-')})" * (period != WHOLE)
+        return metric._replace(title=self.catalogue.metrics[name].title + years)
 
     def _span(self, column: str) -> slice:
         return self._spans[self.columns[column][1]]
@@ -95,10 +103,20 @@ class Scorecard:
     def _spans(self) -> dict[str, slice]:
         return self._shared.spans(self.data["year"].to_numpy())
 
-    def period_in_words(self, name: str) -> str:
-        first, last = self._shared.periods[name]
-        is_calendar = self._shared.is_calendar(name, self.data.sizes["year"])
-        return f"{first} to {last}" if is_calendar else f"years {first} to {last} of management"
+    @cached_property
+    def periods(self) -> dict[str, tuple[int, int]]:
+        """The first and last calendar year of each, and of the whole run."""
+        years = self.data["year"].to_numpy()
+        return {name: (int(years[s][0]), int(years[s][-1])) for name, s in self._spans.items()}
+
+    def period_in_words(self, name: str, to: str = " to ") -> str:
+        first, last = self.periods[name]
+        dated = first >= _EARLIEST_DATE
+        return (
+            f"{'year ' * (not dated)}{first}"
+            if first == last
+            else f"{'years ' * (not dated)}{first}{to}{last}"
+        )
 
     def _stored(self, name: str, scenario: int, procedure: int, part: slice) -> Array | None:
         """A variable of some replicates, from its sample if the run kept only summaries."""
@@ -107,16 +125,21 @@ class Scorecard:
             and self.data.sizes["history_year"]
             and "history_catch" in self.data
         ):
-            return np.asarray(self._variable("history_catch")[scenario, part, -1])
+            return np.asarray(self._of_scenario("history_catch", scenario)[part, -1])
         name = SAMPLE_PREFIX + name if SAMPLED in self.data.dims else name
         if name not in self.data.variables:
             return None
-        place = (
-            (scenario, procedure) if "procedure" in self.data.variables[name].dims else (scenario,)
-        )
-        return np.asarray(self._variable(name)[*place, part])
+        place = (procedure,) * ("procedure" in self.data.variables[name].dims)
+        return np.asarray(self._of_scenario(name, scenario)[*place, part])
 
-    def _yearly(self, column: str, scenario: int, procedure: int) -> Iterator[Array]:
+    def _of_scenario(self, name: str, scenario: int) -> Any:
+        """A scenario's part of a variable. The latest is kept, for the next procedure."""
+        if self._latest.get(name, (None,))[0] != scenario:
+            part = self._variable(name)[scenario]
+            self._latest[name] = scenario, np.asarray(part) if part.nbytes <= _SMALL else part
+        return self._latest[name][1]
+
+    def yearly(self, column: str, scenario: int, procedure: int) -> Iterator[Array]:
         """The values behind a pooled metric, in blocks by (replicate, year)."""
         sizes, name = self.data.sizes, self.columns[column][0]
         size = max(_BLOCK // sizes["year"], 1)
@@ -130,7 +153,7 @@ class Scorecard:
         name, period = self.columns[column]
         if self.catalogue.is_pooled(column):
             procedures = range(len(self.procedures))
-            return np.array([np.vstack([*self._yearly(column, scenario, p)]) for p in procedures])
+            return np.array([np.vstack([*self.yearly(column, scenario, p)]) for p in procedures])
         if name == "risk3":
             return np.asarray(self._variable("below_limit")[scenario])[..., self._span(column)]
         place = scenario, self._metrics.index(name), self._periods.index(period)
@@ -148,7 +171,7 @@ class Scorecard:
         statistic = self.metric(column).statistic
         if self.catalogue.is_pooled(column):
             blocks = (
-                partial(self._yearly, column, scenario, p) for p in range(len(self.procedures))
+                partial(self.yearly, column, scenario, p) for p in range(len(self.procedures))
             )
             return [median_of_blocks(own) for own in blocks]
         return [statistic(scores) for scores in self.scores(column, scenario)]

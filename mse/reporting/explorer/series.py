@@ -1,0 +1,77 @@
+"""What the browser draws beside the metrics: box plots, Kobe quadrants and futures over time."""
+
+from typing import Any
+
+import numpy as np
+import xarray as xr
+
+from mse.reporting.explorer.parcel import Arrays, coarse
+from mse.reporting.futures import Scene, bands, levels, variable_in_words
+from mse.reporting.kobe import zone_counts
+from mse.results.scorecard import Scorecard
+from operating_models.compiled import Array
+
+_BOXED = ("mean_catch", "final_depletion", "lowest_ssb", "catch_aav", "p_green")
+_SCORES = 600_000  # over all the box plots
+_STEP = 20  # a sample of a multiple of this has the quantiles of a box midway between its scores
+_MOST_SCORES = 5000  # for one cell
+_DRAWN_BITS = 14  # four digits
+_SINGLES, _FEW_SINGLES, _MANY_CELLS = 30, 5, 300
+
+
+def boxed(card: Scorecard) -> list[str]:
+    """The columns that have box plots, with those of the whole run first."""
+    return [column for column, (name, _) in card.columns.items() if name in (*_BOXED, *card.own)]
+
+
+def sampled_scores(card: Scorecard, column: str, cells: int) -> Arrays:
+    """Each cell's scores in order, or evenly spaced ones among them if they are too many."""
+    count = card.data.sizes["replicate"]
+    room = min(_SCORES // (cells * len(boxed(card))), _MOST_SCORES)
+    size = min(max(room // _STEP, 1) * _STEP, count)
+    picks = (2 * np.arange(size) + 1) * count // (2 * size)
+    kept = [np.sort(card.scores(column, s))[:, picks] for s in range(len(card.scenarios))]
+    scores = [kept[s][own.procedure] for own in card.candidates for s in own.scenarios]
+    return {"scores": coarse(scores, 24 if size == count else _DRAWN_BITS)}
+
+
+def zones(card: Scorecard) -> Arrays:
+    """By (cell, zone, year)."""
+    counts = [zone_counts(card, scenario) for scenario in range(len(card.scenarios))]
+    cells = [counts[s][own.procedure] for own in card.candidates for s in own.scenarios]
+    return {"zones": np.array(cells, dtype="u2")}
+
+
+class Courses:
+    """The bands and first single futures of each variable, as rows over the years."""
+
+    def __init__(self, card: Scorecard, cells: int) -> None:
+        self._card = card
+        self.variables = [name for name in ("ssb", "catch", "landings", "f") if name in card.data]
+        most = _SINGLES if cells <= _MANY_CELLS else _FEW_SINGLES
+        self.singles = min(most, card.data.sizes["replicate"])
+
+    def about(self) -> dict[str, Any]:
+        data = self._card.data
+        return {
+            "variables": {name: variable_in_words(data, name) for name in self.variables},
+            "singles": self.singles,
+            "historyYears": data["history_year"].to_numpy().tolist() if self.variables else [],
+        }
+
+    def _rows(self, variable: xr.DataArray) -> Array:
+        series = variable.to_numpy()
+        rows = np.concatenate([bands(series), series[..., : self.singles, :]], axis=-2)
+        return coarse(rows, _DRAWN_BITS)  # type: ignore[return-value]
+
+    def ahead(self, scenario: int) -> Arrays:
+        """By (procedure, row, year)."""
+        data = Scene.at(self._card, scenario).data
+        return {name: self._rows(data[name]) for name in self.variables}
+
+    def past(self, scenario: int) -> Arrays:
+        """By (row, year), with the levels of the limit and of collapse. Settings change neither."""
+        scene = Scene.at(self._card, scenario)
+        known = [name for name in self.variables if f"history_{name}" in scene.data]
+        found = {name: self._rows(scene.data[f"history_{name}"]) for name in known}
+        return found | {"levels": np.array([*levels(scene).values()])}

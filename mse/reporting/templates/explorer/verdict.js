@@ -1,0 +1,109 @@
+// Which procedures meet the objectives, in the words of mse/reporting/verdict.py.
+
+const MOST_NAMED = 4;
+const MANY_FAILURES = 0.2;
+const NEAR_MISS = "No, but within noise";
+
+const when = (condition, text) => (condition ? text : "");
+const height = (measure) => (Number.isNaN(measure.value) ? -Infinity : measure.value);
+
+function finding(aim, measure) {
+  const met = meets(aim, measure.value);
+  const sure = [measure.low, measure.high].every((end) => Number.isFinite(end) && meets(aim, end) === met);
+  return { aim, measure, met, sure, known: !Number.isNaN(measure.value) };
+}
+
+function standing(findings) {
+  const met = findings.every((f) => f.met);
+  const sure = met ? findings.every((f) => f.sure) : findings.some((f) => f.sure && !f.met);
+  let said = met ? (sure ? "Yes" : "Yes, but within noise") : sure ? "No" : NEAR_MISS;
+  if (!sure && !findings.every((f) => f.known)) said = "Cannot be judged";
+  return { findings, met, sure, said };
+}
+
+/** Each candidate's standing, their order from best to worst, and the one with the largest gain. */
+function judge(card) {
+  const byAim = card.aims.map((aim) => card.against(aim).map((measure) => finding(aim, measure)));
+  const rows = d3.transpose(byAim).map(standing);
+  const gains = card.weighted(card.maximised);
+  const order = d3.sort(d3.range(rows.length), (c) => !rows[c].met, (c) => -height(gains[c]));
+  const aims = card.aims.length === 1 ? "the objective" : "all the objectives";
+  return { rows, gains, order, aims, best: d3.maxIndex(gains, height) };
+}
+
+function cost(card, { gains, best }, own) {
+  if (own === best) return "the most";
+  if (gains[own].value >= gains[best].value) return "the same";
+  const gap = card.difference(card.maximised, best, own);
+  const [scale, unit] = gains[best].value > 0 && gains[own].value >= 0 ? [gains[best].value, "%"] : [1, ""];
+  return `${amount(gap.value / scale, unit, noiseOf(gap) / scale)} less${when(withinNoise(gap), ", within noise")}`;
+}
+
+function leaderInWords(card, judged, [first, ...others]) {
+  const [{ names }, { gains, aims, best }] = [card, judged];
+  const { maximised: words, unit } = card.metric(card.maximised);
+  const rounded = amount(gains[first].value, unit, noiseOf(gains[first]));
+  const size = `${when(rounded !== amount(gains[first].value, unit), "about ")}${rounded} ${words.unit}`.trim();
+  let text = `${names[first]} meets ${aims}, and ${words.has} ${size}.`;
+  if (others.length) {
+    text = `${others.length + 1} of the ${names.length} procedures meet ${aims}. `;
+    text += `Of these, ${names[first]} ${words.leads}: ${size}.`;
+    const close = others.filter((c) => withinNoise(card.difference(card.maximised, first, c))).map((c) => names[c]);
+    text += when(close.length, ` Its ${words.noun} cannot be told from that of ${listed(close, MOST_NAMED)}.`);
+  }
+  if (gains[first].value < gains[best].value) {
+    text += ` Against ${names[best]}, which ${words.leads} of all but falls short, that is ${cost(card, judged, first)}.`;
+  }
+  const failed = card.weighted("fit_failure_rate")[first].value;
+  if (failed >= MANY_FAILURES) {
+    text += ` But ${percent(failed)} of the fits of ${names[first]} failed, and then its fallback set the quota.`;
+  }
+  return text + when(!judged.rows[first].sure, " Its margin is within simulation noise: run more futures to be sure.");
+}
+
+function answer(card, judged) {
+  const { rows, order, aims } = judged;
+  const passing = order.filter((c) => rows[c].met);
+  const near = order.filter((c) => rows[c].said === NEAR_MISS).map((c) => card.names[c]);
+  let text = `No procedure meets ${aims}.`;
+  text += when(near.length, ` For ${listed(near, MOST_NAMED)} the miss is within simulation noise: run more futures.`);
+  if (passing.length) text = leaderInWords(card, judged, passing);
+  card.aims.forEach((aim, a) => {
+    const unknown = card.names.filter((_, c) => !rows[c].findings[a].known);
+    text += when(unknown.length, ` There is no ${aim.column} to judge for ${listed(unknown, MOST_NAMED)}.`);
+  });
+  if (!card.comparable) {
+    text += " The settings were not all tried in the same scenarios, so a setting may owe its place to an";
+    text += " easier one. To compare them fairly, list them under [sweep].";
+  }
+  return text;
+}
+
+const boundInWords = (card, aim) => `at ${aim.isMax ? "most" : "least"} ${inFull(aim.bound, card.metric(aim.column).unit)}`;
+const aimInWords = (card, aim) => `${card.metric(aim.column).inSentence} of ${boundInWords(card, aim)}`;
+
+function objectivesInWords(card) {
+  const [{ set, view, aims }, count] = [card, card.worlds.length];
+  const asStated = !view.period && aims.every((aim) => aim.bound === set.aims[aim.number].bound);
+  let opening = aims.length === 1 ? "The objective is" : "The objectives are";
+  if (asStated && !set.statesAims) opening = "The study states no objectives, so the usual one is applied:";
+  const scope = view.across === "worst" ? "in each of" : "on weighted average over";
+  const scenarios = card.comparable ? `${count} scenarios` : "scenarios with that setting";
+  const judged = [...aims.map((aim) => aim.column), card.maximised].map((column) => card.metric(column).period);
+  const periods = card.about.periods.slice(1).filter(([name]) => judged.includes(name));
+  const either = (part) => {
+    const levels = [...new Set(card.worlds.map((world) => set.worlds[world][part]))];
+    return (levels.length <= 3 ? levels : [levels[0], "others"]).join(" or ") + when(levels.length > 1, ", by scenario");
+  };
+  const noun = card.maximised === "mean_catch" ? "Catch" : card.metric(card.maximised).title;
+  return [
+    `${opening} ${listed(aims.map((aim) => aimInWords(card, aim)))}${when(count > 1, `, ${scope} the ${scenarios}`)}.`,
+    ...periods.map(([name, , , words]) => `The period ${name} is ${words}.`),
+    `Risk is the chance that the spawning stock (SSB) falls below ${either(2)}.`,
+    `Collapse means that ${either(3)}.`,
+    when(count > 1, `${noun} is the weighted mean over scenarios.`),
+    when(set.hasSettings, "Each swept setting is judged as a procedure of its own."),
+  ]
+    .filter(Boolean)
+    .join(" ");
+}
