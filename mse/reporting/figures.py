@@ -8,8 +8,10 @@ import textwrap
 
 from matplotlib.axes import Axes
 from matplotlib.axis import Axis
+from matplotlib.backends.backend_agg import FigureCanvasAgg
 from matplotlib.figure import Figure
 from matplotlib.ticker import FuncFormatter, MaxNLocator
+from PIL import Image
 
 from mse.performance.metrics import Metric
 from mse.performance.wording import unit_of
@@ -32,6 +34,7 @@ ZONE_NAMES = {
     "yellow": "Yellow: overfished",
     "red": "Red: overfished and overfishing",
 }
+_PIXELS = 1_000_000  # in a picture, unless its text would blur
 COLOURS = (BLUE, ORANGE, GREEN, RED, SKY, PURPLE, "black")
 
 
@@ -104,7 +107,10 @@ def panels(
 
 
 def embedded(figure: Figure) -> str:
-    """The figure as a data URL, so that a report is one file."""
-    buffer = io.BytesIO()
-    figure.savefig(buffer, format="png", dpi=130, metadata={"Software": None})
+    """The figure as a data URL, so that a report is one file. A palette makes it a third of the size."""
+    figure.set_dpi(min(max(math.sqrt(_PIXELS / figure.get_size_inches().prod()), 80), 130))
+    canvas, buffer = FigureCanvasAgg(figure), io.BytesIO()
+    pixels, size = canvas.print_to_buffer()  # type: ignore[no-untyped-call]
+    picture = Image.frombytes("RGBA", size, pixels).convert("RGB")
+    picture.quantize(method=Image.Quantize.MAXCOVERAGE).save(buffer, format="png")
     return "data:image/png;base64," + base64.b64encode(buffer.getvalue()).decode()

@@ -1,6 +1,5 @@
 """The report of a run: whole as plain HTML, and with the numbers that let a reader change its view."""
 
-import json
 from collections.abc import Iterator
 
 from markupsafe import Markup
@@ -15,7 +14,7 @@ from mse.reporting.verdict import bound_in_words, objectives_in_words, shades, v
 from mse.results.finished import Results
 from mse.results.scorecard import Scorecard
 
-LARGEST = 9_000_000  # bytes, which leaves room under 10 MB for the scripts and the names of things
+LARGEST = 9_000_000  # bytes, which leaves room under 10 MB for the scripts
 _MOST_STANDINGS = 500  # rows without scripts
 _TERMS = (
     "The green zone is a spawning stock at or above, and a fishing mortality at or below, the levels "
@@ -114,8 +113,7 @@ def run_report(whole: Results) -> str:
         notes=run_notes(whole),
         folds=[fold for fold in _folds(Tables(digests, order), drawn, cases) if fold.sections],
     )
-    names = len(json.dumps([card.names, card.layout.worlds])) * (1 + len(cases))
-    room = LARGEST - len(body.encode(errors="replace")) - names
+    room = LARGEST - len(body.encode(errors="replace"))
     explorer = contents(digests, list(cases.values()), order, list(drawn), room)
     return filled(
         "run.html", title=results.data.attrs["title"], body=Markup(body), explorer=explorer

@@ -65,7 +65,7 @@ class Scorecard:
     """Reads one metric of one scenario at a time, so that a run of any size fits in memory."""
 
     def __init__(self, data: xr.Dataset) -> None:
-        self.data, self._read, self._latest = data, dict[str, Any](), dict[str, tuple[int, Any]]()
+        self.data, self._read, self._latest = data, dict[str, Any](), dict[str, Any]()
         self.scenarios, self.procedures, self._metrics, self._periods = (
             [str(name) for name in data[dim].to_numpy()]
             for dim in ("scenario", "procedure", "metric", "period")
@@ -125,18 +125,18 @@ class Scorecard:
             and self.data.sizes["history_year"]
             and "history_catch" in self.data
         ):
-            return np.asarray(self._of_scenario("history_catch", scenario)[part, -1])
+            return np.asarray(self._part("history_catch", scenario)[part, -1])
         name = SAMPLE_PREFIX + name if SAMPLED in self.data.dims else name
         if name not in self.data.variables:
             return None
         place = (procedure,) * ("procedure" in self.data.variables[name].dims)
-        return np.asarray(self._of_scenario(name, scenario)[*place, part])
+        return np.asarray(self._part(name, scenario)[*place, part])
 
-    def _of_scenario(self, name: str, scenario: int) -> Any:
-        """A scenario's part of a variable. The latest is kept, for the next procedure."""
-        if self._latest.get(name, (None,))[0] != scenario:
-            part = self._variable(name)[scenario]
-            self._latest[name] = scenario, np.asarray(part) if part.nbytes <= _SMALL else part
+    def _part(self, name: str, *place: int | slice) -> Any:
+        """A variable's latest part is kept, since the next read is usually from the same."""
+        if self._latest.get(name, (None,))[0] != place:
+            part = self._variable(name)[place]
+            self._latest[name] = place, np.asarray(part) if part.nbytes <= _SMALL else part
         return self._latest[name][1]
 
     def yearly(self, column: str, scenario: int, procedure: int) -> Iterator[Array]:
@@ -156,8 +156,8 @@ class Scorecard:
             return np.array([np.vstack([*self.yearly(column, scenario, p)]) for p in procedures])
         if name == "risk3":
             return np.asarray(self._variable("below_limit")[scenario])[..., self._span(column)]
-        place = scenario, self._metrics.index(name), self._periods.index(period)
-        return np.asarray(self._variable("score")[place])
+        place = slice(None), self._metrics.index(name), self._periods.index(period)
+        return np.asarray(self._part("score", *place)[scenario])
 
     def _variable(self, name: str) -> Any:
         """A small one is read whole, once: each read from a file has a cost of its own."""

@@ -35,21 +35,27 @@ def test_each_cell_has_its_catch_the_unsafe_are_hatched_and_the_best_is_ringed(r
         ([100, 400].index(b), SWEEP[TARGET].index(f)) for b, f in zip(*map(summary.get, SWEEP))
     ]
     shown = {text.get_position(): float(text.get_text()) for text in axes.texts}
-    assert [shown[place] for place in places] == pytest.approx(
-        summary["median_catch_long"], rel=1e-3
-    )
+    noise = (summary["median_catch_long_high"] - summary["median_catch_long_low"]) / 4
+    rounding = abs(summary["median_catch_long"] - [shown[place] for place in places])
+    assert (rounding <= noise / 2).all()
     unsafe = summary["risk3_long"] > 0.05
     hatched = {tuple(round(x) for x in p.get_center()) for p in axes.patches if p.get_hatch()}
     assert hatched == {place for place, bad in zip(places, unsafe) if bad} != set()
     [ring] = [patch for patch in axes.patches if patch.get_gid() == "best"]
     best = summary["median_catch_long"][~unsafe].idxmax()
     assert (round(ring.get_x()), round(ring.get_y())) == places[best]
-    assert (axes.get_xlabel(), axes.get_ylabel()) == ("Trigger SSB (t)", "Target F")
+    assert (axes.get_xlabel(), axes.get_ylabel()) == (
+        "Trigger spawning stock (t)",
+        "Target fishing mortality",
+    )
 
 
 def test_the_verdict_and_the_report_follow_what_is_maximised(results, tmp_path):
     answer, standings = verdict(Scorecard(results.data))
-    assert "f=0.18" in standings["Procedure"].iloc[0] and "highest median catch (long)" in answer
+    assert (
+        "f=0.18" in standings["Procedure"].iloc[0]
+        and "highest median catch (years 21-30)" in answer
+    )
     cautious = results.rescore({"performance.maximise": "median_ssb"})
     assert "f=0.1," in verdict(Scorecard(cautious.data))[1]["Procedure"].iloc[0] + ","
     assert "The settings of a" in mse.report(results, out=tmp_path).read_text(encoding="utf-8")

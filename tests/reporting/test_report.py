@@ -2,6 +2,7 @@ import re
 
 import numpy as np
 import pytest
+import tomli_w
 from matplotlib.figure import Figure
 
 import mse
@@ -74,8 +75,53 @@ def test_each_plot_is_a_figure_of_the_right_numbers():
 def test_an_odd_run_has_a_report_that_needs_no_network(tmp_path, changes):
     mse.run(THREE, set=changes, out=tmp_path, report=False)
     page = mse.report(tmp_path).read_text(encoding="utf-8")
+    page = re.sub(
+        r"<script [^>]*>.*?</script>",
+        lambda found: found[0].partition(">")[0],
+        page,
+        flags=re.DOTALL,
+    )
     assert all(url.startswith("data:") for url in re.findall(r'(?:src|href)="([^"]*)', page))
     assert "Assumptions" in page and not re.search(r"\bnan\b", re.sub(r'"data:[^"]*"', "", page))
+
+
+def test_no_history_is_clipped_and_one_that_towers_has_a_panel_of_its_own():
+    for f, panels in ((0.1, 1), (0.38, 2)):
+        stock = POOL | {"history": {"years": 40, "f": f}}
+        results = mse.run(scenario(stock, {"type": "constant_f", "f": f}, replicates=2))
+        grid, past = mse.plots.fans(results).axes, results["history_ssb"][0, 0]
+        assert len(grid) == panels
+        np.testing.assert_allclose(grid[-1].lines[0].get_ydata(), past)
+        assert all(
+            max(line.get_ydata()) < axes.get_ylim()[1] for axes in grid for line in axes.lines
+        )
+
+
+def test_boxes_and_quadrants_pool_the_scenarios_by_their_weights():
+    key, rule = "operating_model.r", {"type": "constant_f", "f": 0.2}
+    table = scenario(noisy(POOL), rule, sweep={key: [0.3, 0.6]}, weights={key: [1, 2]})
+    results = mse.run(table, replicates=30)
+    pooled = results.data.isel(scenario=[0, 1, 1], procedure=0)
+    whiskers, median = mse.plots.boxes(results).axes[0].lines
+    expected = np.quantile(
+        pooled["catch"].mean("year"), [0.05, 0.95, 0.5], method="averaged_inverted_cdf"
+    )
+    np.testing.assert_allclose([*whiskers.get_xdata(), median.get_xdata()[0]], expected)
+    green = mse.plots.kobe_by_year(results).axes[0].patches[0]
+    is_green = (pooled["ssb"] >= pooled["b_msy"]) & (pooled["f"] <= pooled["f_msy"])
+    np.testing.assert_allclose(green.get_data().values, is_green.mean(["scenario", "replicate"]))
+    red, greenness, blue, _ = green.get_facecolor()
+    assert greenness > 1.5 * max(red, blue)
+    with pytest.raises(mse.InputError, match="A single future has no 'risk3'"):
+        mse.plots.boxes(results, "risk3")
+
+
+def test_a_studys_notes_follow_its_warnings_and_are_in_its_report(command, tmp_path):
+    (tmp_path / "s.toml").write_text(
+        tomli_w.dumps(scenario(POOL, notes="Only a <draft>.", replicates=1))
+    )
+    assert "Note: Only a <draft>." in command("run", "s.toml").out
+    assert '"note">Only a &lt;draft&gt;.' in (tmp_path / "results/s/report.html").read_text("utf-8")
 
 
 def test_check_and_report_run_none_of_a_users_code(tmp_path):

@@ -9,7 +9,7 @@ from scipy import stats
 import mse
 from mse.performance.metrics import METRICS
 from mse.performance.options import Objective
-from mse.performance.wording import in_full, stated
+from mse.performance.wording import in_full, stated, with_interval
 from mse.reporting.tables import frontier_table
 from mse.reporting.verdict import verdict
 from mse.results.scorecard import Scorecard
@@ -33,9 +33,11 @@ def test_the_console_shows_the_risk_of_the_period_that_is_judged(command):
 def test_any_metric_with_an_objective_is_in_the_headline_and_the_reports_tables(tmp_path):
     objectives = {"risk1_long": {"max": 0.1}, "lowest_ssb": {"min": 100}}
     results = mse.run(RECOVERING, set={"performance.objectives": objectives}, replicates=20)
-    assert re.search(r"Mean yearly risk \(long\) +Lowest SSB\n.* <16.2% +150$", repr(results))
-    period = page_of(results, tmp_path).split("Years 11 to 20")[1].split("</section>")[0]
-    assert "Mean yearly risk (long)" in period
+    assert re.search(
+        r"Mean yearly risk \(years 11-20\) +Lowest spawning stock\n.* <16.2% +150$", repr(results)
+    )
+    table = page_of(results, tmp_path).split("The main metrics")[1].split("</section>")[0]
+    assert "Mean yearly risk" in table and "<td>years 11-20</td>" in table
 
 
 def test_the_console_shows_the_weighted_mean_that_is_judged(command, tmp_path):
@@ -57,7 +59,7 @@ def test_no_table_or_map_gives_a_chance_of_0_or_100_per_cent(tmp_path):
     )
     results = mse.run(table, jobs=1)
     assert stats.binomtest(0, 100).proportion_ci(method="wilson").high == pytest.approx(0.037, 1e-3)
-    decisions = page_of(results, tmp_path).split("Decision tables")[1].split("Final SSB")[0]
+    decisions = page_of(results, tmp_path).split("Decision tables")[1].split("Final spawning")[0]
     cells = re.findall("<td>(.*?)</td>", decisions)
     assert cells == ["a", *["&lt;3.7%"] * 4, "0", "0", "a", *["&gt;96.3%"] * 4, "0", "0"]
     for metric, text in (("p_collapse", "<3.7%"), ("p_green", ">96.3%")):
@@ -87,6 +89,21 @@ def test_a_frontier_gives_the_bound_of_a_risk_that_no_trial_saw():
 )
 def test_rounding_never_puts_a_value_on_the_wrong_side_of_its_objective(value, bound, text):
     assert stated(value, 0.01, 0.09, METRICS["risk1"], Objective(max=bound)) == text
+
+
+@pytest.mark.parametrize(
+    ("name", "ends", "text"),
+    [
+        ("mean_catch", (13063.4, 12921.0, 13206.0), "13,060\n(12,920 to 13,210)"),
+        ("mean_catch", (1234567.0, 1e6, 1469134.0), "1,200,000\n(1,000,000 to 1,500,000)"),
+        ("mean_catch", (13063.4, 13063.4, 13063.4), "13,063"),
+        ("risk1", (0.5442, 0.513, 0.575), "54%\n(51% to 57%)"),
+        ("risk1", (0.5442, 0.541, 0.547), "54.4%\n(54.1% to 54.7%)"),
+        ("risk1", (0.996, 0.9, 0.999), "99.6%\n(90% to 99.9%)"),
+    ],
+)
+def test_a_number_ends_at_the_first_digit_of_its_standard_error(name, ends, text):
+    assert with_interval(*ends, METRICS[name]) == text
 
 
 def test_an_objective_is_quoted_with_all_of_its_digits():

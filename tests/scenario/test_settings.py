@@ -156,8 +156,8 @@ def test_a_map_gives_each_further_setting_a_panel_and_averages_only_worlds():
 
 def test_the_report_of_a_grid_draws_the_futures_of_the_setting_that_it_recommends(tmp_path):
     mse.run({**QUOTA, "sweep": {CATCH: [20.0, 40.0, 80.0, 130.0, 150.0]}}, jobs=1, out=tmp_path)
-    page = (tmp_path / "report.html").read_text("utf-8")
-    assert "The futures: catch=80.0" in page and page.count("The futures") == 1
+    page = (tmp_path / "report.html").read_text("utf-8").partition("<footer>")[0]
+    assert "A closer look: catch=80.0" in page and page.count("A closer look") == 1
     assert "Decision tables" not in page and "weighted mean" not in page
 
 

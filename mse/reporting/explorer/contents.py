@@ -1,5 +1,6 @@
 """Choose what goes into a page, the most needed first, until it is full."""
 
+import json
 from collections.abc import Iterator
 from typing import Any
 
@@ -63,6 +64,11 @@ class _Set:
                 self._packed[column] = digest.about
         return column in self._packed
 
+    def add_box(self, column: str) -> None:
+        self._parcel.add(
+            f"box/{column}", series.sampled_scores(self.card, column, self._digests.cells)
+        )
+
     def add_chords(self, columns: list[str]) -> None:
         for column in filter(self._packed.__contains__, columns):
             self._parcel.add(f"{self._key}/metric/{column}", self._digests.of(column).chords)
@@ -122,37 +128,9 @@ def _add_futures(
             return
 
 
-def contents(
-    digests: Digests, cases: list[Digests], order: list[int], drawn: list[int], room: int
-) -> dict[str, Any] | None:
-    """`order` is that of the verdict, and `drawn` are the scenarios whose futures matter most.
-
-    There is none if not even the verdict's own numbers fit in `room` bytes.
-    """
-    card, parcel = digests.card, Parcel(room)
-    main, *others = (_Set(own, str(key), parcel) for key, own in enumerate([digests, *cases]))
-    if not (main.add_cells() and all(map(main.add_metric, digests.judged))):
-        return None
-    maximised = card.columns[card.maximised][0]
-    gains = [column for column in digests.judged if card.columns[column][0] == maximised]
-    main.add_chords(gains)
-    for case, own in zip(others, cases):
-        if case.add_cells() and all(map(case.add_metric, own.judged)):
-            case.add_chords(gains)
-    courses, boxed = series.Courses(card, digests.cells), series.boxed(card)
-    scenarios = _scenarios_by_need(card, order, drawn)
-    if courses.variables:
-        parcel.add("kobe", series.zones(card))
-    _add_futures(parcel, card, courses, scenarios, _FIRST_FUTURES)
-    for column in _columns_by_need(digests):
-        if main.add_metric(column) and column in boxed:
-            parcel.add(f"box/{column}", series.sampled_scores(card, column, digests.cells))
-    stated = dict.fromkeys([*card.aims, "p_collapse"])
-    main.add_chords([column for column in stated if column not in gains])
-    _add_futures(parcel, card, courses, scenarios, _FOR_FUTURES)
-    about = {
+def _about(card: Scorecard, first: int) -> dict[str, Any]:
+    return {
         "title": card.data.attrs["title"],
-        "sets": [own.about() for own in (main, *others)],
         "metrics": {column: _metric(card, column) for column in card.columns},
         "whole": WHOLE,
         "periods": [
@@ -162,10 +140,45 @@ def contents(
         "replicates": card.data.sizes["replicate"],
         "drawn": min(DRAWN, card.data.sizes["replicate"]),
         "counted": counted(card),
-        "firstWorld": list(card.worlds).index(card.layout.worlds[drawn[0]]),
+        "firstWorld": list(card.worlds).index(card.layout.worlds[first]),
         "zones": [[zone, ZONE_NAMES[zone], ZONE_COLOURS[zone]] for zone in STACK],
         "mostPanels": MOST_PANELS,
         "towering": TOWERING,
-        "index": parcel.index,
     }
-    return {"about": about | courses.about(), "parcel": parcel.text()}
+
+
+def contents(
+    digests: Digests, cases: list[Digests], order: list[int], drawn: list[int], room: int
+) -> dict[str, Any] | None:
+    """`order` is that of the verdict, and `drawn` are the scenarios whose futures matter most.
+
+    There is none if not even the verdict's own numbers fit in `room` bytes.
+    """
+    card, parcel = digests.card, Parcel(room)
+    main, *others = (_Set(own, str(key), parcel) for key, own in enumerate([digests, *cases]))
+    courses, boxed = series.Courses(card, digests.cells), series.boxed(card)
+    about = _about(card, drawn[0]) | courses.about()
+    parcel.room -= len(json.dumps([about, *(own.about() for own in (main, *others))]))
+    if not (main.add_cells() and all(map(main.add_metric, digests.judged))):
+        return None
+    maximised = card.columns[card.maximised][0]
+    gains = [column for column in digests.judged if card.columns[column][0] == maximised]
+    main.add_chords(gains)
+    for case, own in zip(others, cases):
+        if case.add_cells() and all(map(case.add_metric, own.judged)):
+            case.add_chords(gains)
+    scenarios = _scenarios_by_need(card, order, drawn)
+    if courses.variables:
+        parcel.add("kobe", series.zones(card))
+    _add_futures(parcel, card, courses, scenarios, _FIRST_FUTURES)
+    for column in _columns_by_need(digests):
+        main.add_metric(column)
+        if column in boxed and column in gains:
+            main.add_box(column)
+    for column in (column for column in boxed if column not in gains):
+        main.add_box(column)
+    stated = dict.fromkeys([*card.aims, "p_collapse"])
+    main.add_chords([column for column in stated if column not in gains])
+    _add_futures(parcel, card, courses, scenarios, _FOR_FUTURES)
+    about["sets"] = [own.about() for own in (main, *others)]
+    return {"about": about | {"index": parcel.index}, "parcel": parcel.text()}

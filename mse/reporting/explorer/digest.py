@@ -32,7 +32,7 @@ from operating_models.compiled import Array
 _NUMBERS = 400_000  # in `along`, over the judged columns; and as many again over the others
 _FEW_CELLS = 200  # so few are all given in double precision
 _MOST_PAIRED = 600  # candidates
-_NOISE_BITS = 16
+_NOISE_BITS = 12
 Ends = tuple[float, float, float]
 
 
@@ -55,6 +55,14 @@ def _in_basis(influence: Array, spanning: Array) -> tuple[Array, Array, Array]:
 
 def _influences(measures: list[Measure]) -> Array:
     return np.nan_to_num([measure.influence for measure in measures], posinf=0.0, neginf=0.0)
+
+
+def _rounded_ends(ends: Array) -> Array:
+    """The lows and highs, on a binary grid that is fine beside the width of each interval."""
+    value, width = ends[0], np.nan_to_num(ends[2] - ends[1])
+    step = np.ldexp(1.0, np.frexp(width)[1] - _NOISE_BITS)
+    rounded = np.where(width > 0.0, np.round(ends[1:] / step) * step, ends[1:])
+    return np.array([np.minimum(rounded[0], value), np.maximum(rounded[1], value)])
 
 
 def _flags(measure: Measure) -> int:
@@ -115,17 +123,21 @@ class Digests:
         along, rest, axes = self._noise(column, rows)
         # A value on its objective's bound must stay on it.
         kind = "f8" if column in self.judged or self.cells <= _FEW_CELLS else "f4"
+        ends = np.array([measure[:3] for measure in cells], dtype=kind).T
+        if kind == "f4":
+            ends[1:] = _rounded_ends(ends)
         arrays = {
-            "ends": np.array([measure[:3] for measure in cells], dtype=kind).T,
+            "ends": ends,
             "inflation": np.array([measure.inflation for measure in cells], dtype=kind),
             "flags": np.array([_flags(measure) for measure in cells], dtype="u1"),
         }
+        bits = 24 if self.cells <= _FEW_CELLS else _NOISE_BITS
         for name, values in (("along", along), ("rest", rest)):
-            arrays[name] = coarse(values, 24 if self.cells <= _FEW_CELLS else _NOISE_BITS)
+            arrays[name] = coarse(values, bits)
         chords = {}
         if axes is not None and column in self.compared and len(axes) <= _MOST_PAIRED:
             lengths = np.sqrt(np.maximum(2.0 - 2.0 * axes @ axes.T, 0.0))
-            chords["chords"] = coarse(np.triu(lengths, 1), _NOISE_BITS)
+            chords["chords"] = coarse(np.triu(lengths, 1), bits)
         count = cells[0].influence.size
         about = {
             "count": count,

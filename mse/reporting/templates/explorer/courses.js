@@ -93,7 +93,7 @@ function fanPlot({ past, ahead, top, levels, picked, pick, period, drawn }, widt
   const hover = ({ year, bands, singles }) => {
     const words = (value) => amount(value, "", (bands[3] - bands[1]) / Math.sqrt(drawn));
     const [low, first, median, third, high] = bands.map(words);
-    const own = when(picked >= 0, `\nFuture ${picked}: ${words(singles[picked])}`);
+    const own = when(picked >= 0, `\nFuture ${picked}: ${amount(significant(singles[picked] || 0, 3), "")}`);
     return `${year}\nMedian: ${median}\nMiddle half: ${first} to ${third}\n90% of futures: ${low} to ${high}${own}`;
   };
   const svg = plot("Futures", {

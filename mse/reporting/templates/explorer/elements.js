@@ -90,7 +90,7 @@ function tableElement(model, { changes, printing }, ...notes) {
 }
 
 const tickFormat = (unit) => (value) => (unit === "%" ? `${+(100 * value).toPrecision(6)}%` : d3.format(",~r")(value));
-const hoverTip = (title, options) => ({ title, lineWidth: 26, fontSize: 12, ...options });
+const hoverTip = (title, options) => ({ title, lineWidth: 26, lineHeight: 1.25, fontSize: 12, ...options });
 
 /** A plot whose axes are named outside it, where long names can wrap. */
 function plot(description, options) {

@@ -59,7 +59,7 @@ function tradeOffPlot({ card, judged }, columns, width) {
     Plot.ruleY(dots, { y: at.y, x1: (own) => own.x.low, x2: (own) => own.x.high, ...look }),
     Plot.ruleX(dots, { x: at.x, y1: (own) => own.y.low, y2: (own) => own.y.high, ...look }),
     Plot.link(labels, { x1: at.x, y1: at.y, x2: labelAt.x, y2: labelAt.y, stroke: "#999" }),
-    Plot.dot(dots, { ...at, r: many ? 2.5 : 4.5, stroke: look.stroke, fill: (own) => (own.met ? GREEN : "white") }),
+    Plot.dot(dots, { ...at, reverse: true, r: many ? 2.5 : 4.5, stroke: look.stroke, fill: (own) => (own.met ? GREEN : "white") }),
     ...["start", "end"].map((textAnchor) =>
       Plot.text(labels.filter((own) => own.anchor === textAnchor), { ...labelAt, text: "text", textAnchor, fill: "#1a1a1a", stroke: "white" }),
     ),

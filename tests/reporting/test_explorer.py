@@ -1,0 +1,307 @@
+"""The report in a real browser. A changed view is held to a run of the study with those changes."""
+
+import re
+
+import numpy as np
+import pytest
+from hypothesis import given, settings
+from hypothesis import strategies as st
+
+import mse
+from mse.performance import intervals, wording
+from mse.performance.metrics import METRICS
+from mse.performance.options import Objective
+from mse.reporting import run as run_report
+from mse.reporting.explorer import digest
+from mse.reporting.run_tables import Tables
+from mse.reporting.verdict import objectives_in_words, verdict
+from mse.results.scorecard import Scorecard
+from tests.support import HISTORY, POOL, ROOT, noisy, scenario
+
+R, ODD = "operating_model.r", "=1+1 </script><b>'\"&"
+TITLE = "</script><script>document.title = 'run'</script><!-- <script>"
+RULES = {
+    "steady": {"type": "constant_f", "f_msy": 0.7},
+    "bold": {"type": "constant_f", "f_msy": 1.25},
+    ODD: {"type": "constant_catch", "catch": 45.0},
+    "light": {"type": "constant_f", "f": 0.1},
+}
+PERFORMANCE = {
+    "periods": {"early": [1, 4], "late": [2030, 2035]},
+    "objectives": {"risk3": {"max": 0.2}, "p_green_late": {"min": 0.3}},
+    "across": "weighted",
+}
+STOCK = noisy(POOL, 0.5) | {"history": HISTORY, "start_year": 2026}
+STUDY = scenario(STOCK, years=10, replicates=60, title=TITLE, performance=PERFORMANCE) | {
+    "procedures": {name: {"rule": rule} for name, rule in RULES.items()},
+    "sweep": {R: [0.3, 0.4, 0.5, 0.6]},
+    "weights": {R: [1, 4, 2, 1]},
+    "output": {"unit": "t"},
+}
+STANDINGS = "Procedures against the objectives"
+
+
+@pytest.fixture(scope="module")
+def results(tmp_path_factory):
+    cases = {"robustness": {"greedy": {"implementation.bias": 1.3}}}
+    return mse.run(STUDY | cases, out=tmp_path_factory.mktemp("run"), jobs=1)
+
+
+@pytest.fixture
+def report(results):
+    return results.folder / "report.html"
+
+
+def rerun(weights, without=(), **performance):
+    """`weights` are by the value of r."""
+    kept = {name: own for name, own in STUDY["procedures"].items() if name not in without}
+    sweep = {"sweep": {R: [*weights]}, "weights": {R: [*weights.values()]}}
+    changes = {"procedures": kept, "performance": PERFORMANCE | performance}
+    return mse.run(STUDY | sweep | changes, jobs=1)
+
+
+def rows_of(table):
+    return [list(table.columns), *table.to_numpy().tolist()]
+
+
+def ends(rows, head):
+    """From a downloaded table, by procedure."""
+    parts = head, f"{head}, low", f"{head}, high"
+    return {row["Procedure"].removeprefix("'"): [float(row[p]) for p in parts] for row in rows}
+
+
+def test_with_scripts_and_without_the_page_says_the_same(read, report):
+    live, plain = read(report).unfold(), read(report, scripts=False)
+    for fold in plain.page.locator(".fold > summary").all():
+        fold.click()
+    assert live.tables() == plain.tables() and len(plain.tables()) == 14
+    assert [live.text(name) for name in ("verdict", "objectives")] == [
+        plain.text(name) for name in ("verdict", "objectives")
+    ]
+    assert plain.section("Trade-off").locator("img").is_visible()
+    assert live.page.locator("#changes").is_hidden()
+
+
+@pytest.mark.parametrize("across", ["weighted", "worst"])
+def test_filtered_and_reweighted_figures_are_those_of_a_run_with_those_changes(
+    read, report, across
+):
+    reader = read(report)
+    reader.change("procedures", untick=["bold"])
+    reader.change("scenarios", untick=["r=0.4"], weights={"r=0.3": 5, "r=0.5": 0.5, "r=0.6": 2})
+    reader.choose("Objectives hold", across)
+    reader.page.get_by_label("Risk in the worst year, at most", exact=True).fill("37.5")
+    objectives = PERFORMANCE["objectives"] | {"risk3": {"max": 0.375}}
+    other = rerun({0.3: 5, 0.5: 0.5, 0.6: 2}, ["bold"], across=across, objectives=objectives)
+    card = Scorecard(other.data)
+    answer, standings = verdict(card)
+    assert (reader.text("verdict"), reader.text("objectives")) == (
+        answer,
+        objectives_in_words(card),
+    )
+    tables = Tables(digest.Digests(other), list(standings.index))
+    sections = [
+        tables.differences(),
+        *tables.performance(),
+        *tables.decisions(),
+        tables.by_scenario(),
+    ]
+    expected = [rows_of(own.table) for own in sections if own.table is not None]
+    assert reader.unfold().tables()[1:-1] == expected
+    saved = reader.download(STANDINGS)
+    found = ends(saved, "Risk in the worst year, at most 37.5%")
+    for name, measure in zip(card.names, card.against("risk3", card.aims["risk3"])):
+        assert found[name] == pytest.approx(measure[:3], rel=1e-6)
+    for said in (reader.text("changes"), saved[0]["Changed view"]):
+        assert re.search(
+            r"3 of the 4 procedures.*3 of the 4 scen.*r=0.3 66.7%.*37.5%, not 20", said
+        )
+
+
+def test_a_period_moves_every_objective_and_the_view_can_be_put_back(read, report):
+    reader = read(report)
+    first = reader.text("verdict"), reader.tables()
+    reader.choose("Period", "early")
+    objectives = {"risk3_early": {"max": 0.2}, "p_green_early": {"min": 0.3}}
+    weights = dict(zip(STUDY["sweep"][R], STUDY["weights"][R]))
+    card = Scorecard(rerun(weights, objectives=objectives, maximise="mean_catch_early").data)
+    answer, standings = verdict(card)
+    assert reader.text("verdict") == answer != first[0] and "2026 to 2029" in reader.text("changes")
+    assert [row[:-1] for row in reader.tables()[0][1:]] == [r[:-1] for r in rows_of(standings)[1:]]
+    reader.page.get_by_text("Back to the study").click()
+    assert (reader.text("verdict"), reader.tables()) == first
+    assert reader.page.locator("#changes").is_hidden()
+
+
+def test_a_slider_moves_the_bound_on_which_the_procedures_survive(read, report, results):
+    reader, card = read(report), Scorecard(results.reference.data)
+    reader.page.get_by_label("Years in the green zone (2030-2035), at least", exact=True).fill("0")
+    survivors = []
+    for bound in (0, 20, 50):
+        reader.page.get_by_label("Slider for Risk").fill(str(bound))
+        survivors.append({row[0] for row in reader.tables()[0] if row[1].startswith("Yes")})
+        risks = zip(card.names, card.weighted("risk3"))
+        assert survivors[-1] == {name for name, risk in risks if risk.value <= bound / 100}
+    assert survivors[0] < survivors[-1]
+    reader.change("procedures", untick=list(RULES))
+    assert reader.text("verdict").startswith("Choose at least one") and not reader.tables()
+
+
+def test_hovering_gives_the_value_and_its_interval_on_the_chosen_axes(read, report, results):
+    reader, card = read(report), Scorecard(results.reference.data)
+    reader.choose("Across", "final_depletion")
+    reader.choose("Up", "median_catch_late")
+    plot, best = reader.section("Trade-off"), verdict(card)[1].index[0]
+    said = reader.hover(plot.locator("[aria-label=dot] circle").last, plot)
+    for column in ("final_depletion", "median_catch_late"):
+        value, interval = wording.with_interval(
+            *card.weighted(column)[best][:3], card.metric(column)
+        ).split("\n(")
+        assert f"{value} (95% interval {interval}" in said
+    assert "Median catch (2030-2035) (t)" in plot.locator(".axis.up").text_content()
+
+
+def test_boxes_quadrants_and_single_futures_are_those_of_the_stored_futures(read, report, results):
+    reader, data = read(report).unfold(), results.data.sel(procedure="steady")
+    reader.change("scenarios", untick=["r=0.3", "r=0.6"], weights={"r=0.4": 1, "r=0.5": 3})
+    pooled = data.sel(scenario=["r=0.4", *["r=0.5"] * 3])
+    [box] = [row for row in reader.download("Box plots") if row["Procedure"] == "steady"]
+    levels = [0.05, 0.25, 0.5, 0.75, 0.95]
+    expected = np.quantile(pooled["catch"].mean("year"), levels, method="averaged_inverted_cdf")
+    assert [float(box[f"{100 * q:g}% quantile"]) for q in levels] == pytest.approx(expected, 1e-6)
+    rows = [r for r in reader.download("Kobe quadrants by year") if r["Procedure"] == "steady"]
+    low, hard = pooled["ssb"] < pooled["b_msy"], pooled["f"] > pooled["f_msy"]
+    for head, flags in (
+        ("Green: neither overfished nor overfishing", ~low & ~hard),
+        ("Yellow: overfished", low & ~hard),
+    ):
+        shares = flags.mean(["scenario", "replicate"]).to_numpy()
+        assert [float(row[head]) for row in rows] == pytest.approx(shares) and shares.any()
+    reader.change("procedures", untick=["bold", "light", ODD])
+    for label, value in (("Scenario", "2"), ("Show", "catch"), ("Pick out", "7")):
+        reader.choose(label, value)
+    plot = reader.section("The futures of one scenario")
+    said = reader.hover(plot.locator("[aria-description='Future 7'] path"), plot)
+    year, median, single = re.search(r"(\d+) Median: (\S+).*Future 7: (\S+)", said).groups()
+    own = data.sel(scenario="r=0.5")
+    catch = (
+        own["catch"].sel(year=int(year))
+        if int(year) > 2025
+        else own["history_catch"].sel(history_year=int(year))
+    )
+    assert float(single) == float(f"{float(catch[7]):.3g}")
+    assert f"{float(median):.2g}" == f"{float(catch.median()):.2g}"
+
+
+def test_a_users_text_stays_text_in_the_page_and_the_download(read, report):
+    reader = read(report).unfold()
+    assert reader.page.title() == reader.page.locator("h1").text_content() == TITLE
+    assert ODD in [row[0] for row in reader.tables()[0]] and not reader.page.locator("b").count()
+    assert f"'{ODD}" in [row["Procedure"] for row in reader.download(STANDINGS)]
+
+
+def test_the_first_screen_has_the_answer_a_phone_needs_no_sideways_scroll_and_it_prints(
+    read, report
+):
+    desk = read(report)
+    for part in ("#verdict", ".overview table", ".overview svg"):
+        box = desk.page.locator(part).bounding_box()
+        assert box["y"] + box["height"] <= 768
+    assert len(desk.tables()) == 1
+    count = "window.drawn = document.querySelectorAll('.fold[open] svg').length"
+    desk.page.evaluate(f"addEventListener('beforeprint', () => {count})")
+    assert desk.page.pdf().startswith(b"%PDF") and desk.page.evaluate("drawn") > 8
+    assert len(desk.tables()) == 1
+    assert read(report, 360).unfold().page.evaluate("document.documentElement.scrollWidth") == 360
+
+
+def test_a_page_with_little_room_keeps_its_size_and_its_values_and_errs_to_wide_intervals(
+    read, report, results, tmp_path, monkeypatch
+):
+    parts = r'</h1>(.*)<footer>.*id="about">([^<]*).*id="parcel">([^<]*)'
+    body, about, parcel = re.search(parts, report.read_text("utf-8"), re.DOTALL).groups()
+    monkeypatch.setattr(digest, "_NUMBERS", 1)
+    monkeypatch.setattr(digest, "_FEW_CELLS", 1)
+    monkeypatch.setattr(run_report, "LARGEST", len(body + about) + len(parcel) // 4)
+    small = mse.report(results, out=tmp_path)
+    assert small.stat().st_size < report.stat().st_size - len(parcel) // 2
+    reader = read(small).unfold()
+    assert reader.tables()[0] == read(report).tables()[0]
+    reader.change("scenarios", weights={"r=0.3": 50})
+    card = Scorecard(rerun({0.3: 50, 0.4: 50, 0.5: 25, 0.6: 12.5}).data)
+    found = ends(reader.download(STANDINGS), "Yearly catch (t)")
+    for name, measure in zip(card.names, card.weighted("mean_catch")):
+        value, low, high = found[name]
+        assert value == pytest.approx(measure.value) and low < measure.low < measure.high < high
+    assert "wider than they need be" in reader.section(STANDINGS).text_content()
+    assert "as-run" in reader.section("Timing and low points").get_attribute("class")
+
+
+def test_a_grid_rings_the_best_setting_that_meets_the_bound(read, tmp_path):
+    rule = {"type": "hockey_stick", "f": 0.2, "trigger": {"biomass": 300.0}}
+    sweep = {
+        "procedures.a.rule.f": [0.1, 0.2, 0.4],
+        "procedures.a.rule.trigger.biomass": [100.0, 400.0],
+    }
+    results = mse.run(
+        scenario(noisy(POOL), rule, years=30, replicates=40, sweep=sweep), out=tmp_path, jobs=1
+    )
+    reader, summary = read(tmp_path / "report.html").unfold(), results.summary
+    plot = reader.section("The settings of a")
+    assert reader.text("verdict") == verdict(Scorecard(results.data))[0]
+    for bound in (5, 100):
+        reader.page.get_by_label("Risk in the worst year, at most", exact=True).fill(str(bound))
+        safe = summary[summary["risk3"] <= bound / 100]
+        assert plot.locator("rect[fill='url(#hatch)']").count() == len(summary) - len(safe)
+        best = safe["scenario"][safe["mean_catch"].idxmax()]
+        assert best in reader.hover(plot.locator("[stroke=black] rect"), plot)
+
+
+def test_the_report_of_a_stored_release_and_of_a_bare_run_can_be_explored(read, tmp_path):
+    bare = scenario(POOL, years=1, replicates=1, output={"trajectories": False})
+    for name, source in (("old", ROOT / "tests/fixtures/format_1"), ("bare", mse.run(bare))):
+        reader = read(mse.report(source, out=tmp_path / name)).unfold()
+        results = mse.open_results(source) if name == "old" else source
+        assert reader.text("verdict") == verdict(Scorecard(results.data))[0]
+        assert not re.search(r"NaN|undefined", reader.page.locator("body").inner_text())
+
+
+@pytest.fixture(scope="module")
+def script(browser):
+    page, folder = browser.new_page(), ROOT / "mse/reporting/templates/explorer"
+    for name in ("statistics.js", "wording.js"):
+        page.add_script_tag(path=folder / name)
+    return page.evaluate
+
+
+SIZES = st.builds(
+    lambda n, power: n * 2.0**-4 * 10.0**power, st.integers(0, 4000), st.integers(-8, 6)
+)
+SHARES = st.integers(0, 2000).map(lambda n: n / 2000)
+
+
+@settings(max_examples=200)
+@given(st.sampled_from(sorted(METRICS)), SIZES, SHARES, SHARES, SIZES, st.booleans())
+def test_the_browser_words_a_measure_as_python_does(
+    script, name, size, share, reach, bound, is_max
+):
+    metric = METRICS[name]
+    value, most = (share, 1.0) if wording.is_chance(metric) else (size, np.inf)
+    half = reach**3 * (value or 1.0)
+    measure = {"value": value, "low": max(value - half, 0.0), "high": min(value + half, most)}
+    aim = Objective(**{"max" if is_max else "min": bound})
+    about = {"unit": metric.unit, "isChance": wording.is_chance(metric)}
+    found = script(
+        "parts => withInterval(...parts)", [measure, about, {"bound": bound, "isMax": is_max}]
+    )
+    assert found == wording.with_interval(*measure.values(), metric, aim)
+
+
+@settings(max_examples=100)
+@given(st.floats(1e-7, 1.0), st.floats(0.0, 7.0), st.booleans())
+def test_the_browser_bounds_a_share_as_scipy_does(script, share, power, is_flipped):
+    share, trials = 1.0 - share**3 if is_flipped else share**3, 10.0**power
+    expected = intervals._guarded(share, trials)
+    assert script("parts => guarded(...parts)", [share, trials]) == pytest.approx(
+        expected, 1e-6, 1e-11
+    )
