@@ -8,16 +8,36 @@ from typing import Any
 
 import mse
 from mse.scenario.keys import show
+from scripts.python_reference import python_reference
 from tests.published import SOURCES
 
-HEAD = """# Scenario reference
+HEAD = """# Every key of a study
 
-Made from the schema by `make docs`. Paths are relative to the scenario file. "Varies" marks a number
-that can be a [distribution](#distributions), and a value at age can be one number for all ages or a
-list with one for each. A key that cannot apply is refused.
+Use this page to look up a key of a study file: what it takes, its default and its meaning. Each section
+is one table of the file. This study uses the keys of three sections, [scenario](#scenario),
+[production model](#production-model) and [procedure](#procedure):
 
-`mse schema > scenario.schema.json` writes the JSON Schema. Editors with TOML support use it for a file
-whose first line is `#:schema scenario.schema.json`.
+```toml
+replicates = 500
+
+[operating_model]
+type = "production"
+r = 0.4
+k = 1000.0
+
+[procedures.fixed]
+rule = { type = "constant_catch", catch = 80.0 }
+```
+
+- A path is relative to the study file.
+- "Varies" marks a number that can be a [distribution](#distributions) instead.
+- A value at age can be one number for all ages, or a list with one for each.
+- A key that cannot apply to your study is refused.
+
+An editor with TOML support can complete and check the keys as you type. Run
+`mse schema > scenario.schema.json`, and make the study's first line `#:schema scenario.schema.json`.
+
+`make docs` writes this page from the same schema.
 """
 # Each part of the page, and the path in the schema to the tables that open it.
 PARTS = {
@@ -135,9 +155,14 @@ class Reference:
 
 VALIDATION = """# Validation
 
-Made by `make docs` from `tests/published.py`, whose figures are also tests. "Published" is the source's
-value, given to more digits where they can be recomputed from its data. "The chapter" is chapter 7,
-on single-species stock assessment, of the textbook whose boxes and tables are numbered as here.
+This page shows how closely our methods reproduce published results, so that you can judge how far to
+trust each one. Every row is also a test.
+
+"Published" is the source's value, given to more digits where they can be recomputed from its data.
+"Tested to" is the difference from it that the test allows. "The chapter" is chapter 7, on single-species
+stock assessment, of the textbook whose boxes and tables are numbered as here.
+
+`make docs` writes this page from `tests/published.py`.
 """
 
 
@@ -158,6 +183,7 @@ def validation() -> str:
 if __name__ == "__main__":
     for file, text in {
         "scenario-reference.md": Reference().page(),
+        "python.md": python_reference(),
         "validation.md": validation(),
     }.items():
         (Path(__file__).parent.parent / "docs" / file).write_text(text, encoding="utf-8")

@@ -23,28 +23,40 @@ _ESTIMATES = {
 
 @dataclass(frozen=True)
 class Advice:
-    """A procedure's quota for one real year, which under effort control is an effort."""
+    """A procedure's quota for one real year, which under effort control is an effort.
+
+    - `procedure`, `year`, `advice`: which procedure, the year advised on, and the quota.
+    - `control`, `unit`: whether it is of `"catch"`, `"landings"` or `"effort"`, and the study's unit.
+    - `due`: false if the quota was agreed, or stands from an earlier advice.
+    - `failed`: whether the fallback set it.
+    - `next_advice_year`: the next year for which advice is due.
+    - `steps`: a DataFrame of each step and its value, from the data to the quota.
+    - `checks`: a DataFrame of the checks for exceptional circumstances, if results were given.
+    - `envelopes`: by index, the low, median and high of each simulated year, and what was observed.
+    - `read`, `warnings`: what was made of the data, and reasons for doubt.
+    """
 
     procedure: str
     year: int
     advice: float
     control: str
-    due: bool  # false if the quota was agreed, or stands from an earlier advice
-    failed: bool  # whether the fallback set it
+    due: bool
+    failed: bool
     next_advice_year: int
-    steps: pd.DataFrame  # step and value, from the data to the quota
-    checks: pd.DataFrame | None  # for exceptional circumstances, if results were given
+    steps: pd.DataFrame
+    checks: pd.DataFrame | None
     read: str
     warnings: list[str]
     unit: str = ""
-    # By index: the low, median and high of each simulated year, and what was observed.
     envelopes: Mapping[str, pd.DataFrame] = field(default_factory=dict)
 
     @property
     def exceptional(self) -> bool | None:
+        """Whether any check was flagged. None if no results were given."""
         return None if self.checks is None else bool(self.checks["flagged"].any())
 
     def to_dict(self) -> dict[str, Any]:
+        """Plain values, as `--json` prints them."""
         tables = {"steps": self.steps, "checks": self.checks}
         plain = {key: value for key, value in vars(self).items() if key != "envelopes"}
         rows = {key: None if t is None else t.to_dict("records") for key, t in tables.items()}
@@ -52,6 +64,7 @@ class Advice:
 
     @property
     def answer(self) -> str:
+        """The quota, in a sentence."""
         what = {"catch": "quota", "landings": "quota of landings", "effort": "effort"}[self.control]
         amount = f"{exact(self.advice)} {self.unit * (self.control != 'effort')}".strip()
         text = f"{self.procedure} sets the {what} for {self.year} at {amount}."
@@ -65,6 +78,7 @@ class Advice:
 
     @property
     def verdict(self) -> str:
+        """What the checks for exceptional circumstances found, in words."""
         if self.checks is None:
             return ""
         if not self.exceptional:

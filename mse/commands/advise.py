@@ -89,11 +89,16 @@ def advise(
     set: Mapping[str, Any] | None = None,
     out: str | PathLike[str] | None = None,
 ) -> Advice:
-    """Apply a procedure to real data: those of the scenario's stock, and any in `data`.
+    """Apply a procedure to real data, and give the quota with each step towards it.
 
-    `year` is the one to advise on, by default the last of the data plus the procedure's `data_lag`.
-    With the `results` of its tests, the data are checked for exceptional circumstances. `replicate`
-    takes the assumptions and random numbers of that simulated future.
+    - `scenario`, `procedure`: the study, and the name of the procedure that was adopted.
+    - `data`: real data, which are added to any that the study's stock has.
+    - `results`: the run that tested the procedure. With it, the data are checked for exceptional
+      circumstances.
+    - `year`: the one to advise on, by default the last of the data plus the procedure's `data_lag`.
+    - `replicate`: a simulated future, whose assumptions and random numbers are to be used.
+    - `set`: dotted keys, with the values that replace the study's.
+    - `out`: a folder for the advice, its steps, its checks and a report.
     """
     if out is not None:
         refuse_if_run(Path(out))

@@ -35,10 +35,15 @@ def assess(
     seed: int = 1,
     **options: Any,
 ) -> Assessment:
-    """Fit a method to real data: a file, folder or DataFrame, or a list or dict of several.
+    """Fit an estimator to real data.
 
-    Options are keyword arguments, or dotted keys in `set`. Beside the method's own, `where` picks the
-    rows of one stock, as in `where={"stock": "north"}`. `seed` decides any resampling.
+    - `data`: a file, folder or DataFrame, or a list or dict of several.
+    - `method`: the estimator's type, such as `"production"` or `"sam"`.
+    - `options`: the estimator's keys, as keyword arguments. Beside them, `where` picks the rows of
+      one stock, as in `where={"stock": "north"}`.
+    - `set`: more options, as dotted keys with their values.
+    - `out`: a folder for the estimates, the tables and a report.
+    - `seed`: decides any resampling.
     """
     methods = [name for name in type_names(AnyEstimator) if name not in _ONLY_IN_THE_LOOP]
     if method not in methods:

@@ -98,11 +98,18 @@ def reference_points(
     jobs: int | None = None,
     ices: bool = False,
 ) -> Assessment:
-    """The reference points of a scenario's stock, at its best fit or its median parameters.
+    """The reference points of a study's stock, at its best fit or its median parameters.
 
-    `series` holds the equilibrium curves over F. The scenario needs no procedures. With `risk`,
-    the points that rest on it are found too, by tuning. With `ices` they are ICES's instead, from the
-    scenario's [ices] table, and `series` holds the long-term percentiles over F.
+    The answer's `series` holds the equilibrium curves over F.
+
+    - `scenario`: the study, which needs no procedures.
+    - `set`: dotted keys, with the values that replace the study's.
+    - `out`: a folder for the points, the tables and a report.
+    - `risk`: also find, by tuning, the points that rest on this risk.
+    - `assessment_cv`: the error in the assessment, for Fpa and Bpa at that risk.
+    - `jobs`: the number of workers for that tuning.
+    - `ices`: give ICES's points instead, by the study's `[ices]` table. `series` then holds the
+      long-term percentiles over F.
     """
     if ices and risk is not None:
         raise InputError("--ices and --risk define Flim and Fpa in different ways. Choose one.")

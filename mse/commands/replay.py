@@ -90,9 +90,12 @@ def replay(
 ) -> pd.DataFrame:
     """Run one future again: by year, the truth, the data, the fit, the advice and the catch.
 
-    The default replicate is the first that collapsed, or else 0. `attrs` of the table say which it
-    was, and whether it is `identical` to the stored one. `out` is a folder for its simulated data,
-    as `advise` reads them.
+    The table's `attrs` say which future it was, and whether it is `identical` to the stored one.
+
+    - `folder`: a results folder.
+    - `procedure`, `scenario`: a name, or a number from 0. Each is needed if there are several.
+    - `replicate`: the future's number, from 0. The default is the first that collapsed, or else 0.
+    - `out`: a folder for its simulated data, as `advise` reads them.
     """
     results = open_results(folder)
     card, count = Scorecard(results.data), results.data.sizes["replicate"]

@@ -20,7 +20,10 @@ from mse.version import __version__
 
 
 def check(scenario: ScenarioLike, *, set: Mapping[str, Any] | None = None) -> Plan:
-    """Validate a scenario and its data without running it. Raises `InputError` if it is wrong."""
+    """Validate a study and its data without running it. Raises `InputError` if it is wrong.
+
+    Print the answer to see the size of the run. Its `warnings` list what is valid but doubtful.
+    """
     return make_plan(scenario, set or {})
 
 
@@ -54,12 +57,19 @@ def run(
     progress: bool = False,
     procedure: str | Sequence[str] | None = None,
 ) -> Results:
-    """Run a scenario: a TOML file, a dict of the same shape, or a `Scenario`.
+    """Simulate a study's procedures, and score them.
 
-    `out` is the results folder; True means results/<scenario name>, and by default nothing is
-    written. What the folder already holds of the same run is not computed again. `jobs` defaults
-    to every core; `scheduler` is the address of a Dask scheduler to use instead. `set` maps dotted
-    keys to the values that replace them. `procedure` names the only ones to run.
+    - `scenario`: the study, as a TOML file, a dict of the same shape, or a `Scenario`.
+    - `out`: the results folder. True means `results/NAME`, after the study. By default nothing is
+      written. What the folder already holds of the same run is not computed again.
+    - `jobs`: the number of workers, by default one for each core.
+    - `replicates`, `seed`: replace the study's number of futures, and its seed.
+    - `set`: dotted keys, with the values that replace the study's.
+    - `scheduler`: the address of a Dask scheduler, to run on a cluster.
+    - `report`: whether to write `report.html` in `out`.
+    - `force`: whether to replace a different run in `out`.
+    - `progress`: whether to show a progress bar.
+    - `procedure`: the name, or names, of the only ones to run.
     """
     only = [procedure] if isinstance(procedure, str) else procedure or ()
     plan = make_plan(scenario, overrides(set, replicates=replicates, seed=seed), only=only)

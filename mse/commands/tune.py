@@ -67,13 +67,21 @@ def tune(
     progress: bool = False,
     period: str | Sequence[str] = (),
 ) -> Tuning:
-    """Find the value of a procedure's key, such as "rule.f_msy", at which a metric meets a target.
+    """Find the value of a procedure's key at which a metric meets a target.
 
-    With several keys or targets, or with `maximise`, the targets are limits, and the most of that
-    metric is sought within them. Its default is `performance.maximise`, and that of `target` is the
-    scenario's objectives.
-    `across` is "worst" or "weighted", of the scenarios of a sweep; the default is `performance.across`.
-    With `period`, a target must hold in each of the periods named. Robustness cases are left out.
+    With several keys or targets, or with `maximise`, the targets are bounds, and the most of one
+    metric is sought within them. Robustness cases are left out.
+
+    - `scenario`, `procedure`: the study, and the name of the procedure to tune.
+    - `vary`: a key of the procedure, such as `"rule.f_msy"`, or several.
+    - `between`: the lowest and highest value to try, for each key.
+    - `target`: such as `{"risk3": 0.05}` or `"risk3=0.05"`. The default is the study's objectives.
+    - `maximise`: the metric to seek the most of. The default is `performance.maximise`.
+    - `across`: whether the `"worst"` scenario must meet the targets, or the `"weighted"` mean. The
+      default is `performance.across`.
+    - `period`: the name of a period, or several. A target must hold in each.
+    - `out`: a folder for the answer, the trials and a report.
+    - `jobs`, `replicates`, `seed`, `set`, `scheduler`, `progress`: as for `run`.
     """
     bounds, targets = _bounds(vary, between), None if target is None else _targets(target)
     changes = overrides({**(set or {}), "robustness": {}}, replicates=replicates, seed=seed)

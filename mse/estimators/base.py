@@ -24,27 +24,38 @@ _COLUMN_KEYS = ("covariates", "variable")
 
 @dataclass(frozen=True)
 class Assessment:
-    """The fit of one method to one set of real data."""
+    """The fit of one method to one set of real data. `fit["msy"]` gives an estimate by name.
+
+    - `method`, `converged`: the estimator's type, and whether its fit converged.
+    - `estimates`: the values, by name.
+    - `series`: a DataFrame of the stock by year.
+    - `fits`: a DataFrame of series, year, age if any, observed, fitted and residual.
+    - `warnings`: reasons to doubt the fit.
+    - `tables`: further DataFrames by name. In a folder, each becomes a CSV file.
+    - `read`: the years and series that were found in the data, and what was left unused.
+    """
 
     method: str
     converged: bool
     estimates: Mapping[str, Any]
-    series: pd.DataFrame  # by year
-    fits: pd.DataFrame  # series, year, age if any, observed, fitted, residual
+    series: pd.DataFrame
+    fits: pd.DataFrame
     warnings: list[str] = field(default_factory=list)
-    tables: Mapping[str, pd.DataFrame] = field(default_factory=dict)  # each becomes <name>.csv
-    read: str = ""  # the years and series found in the data, and what was left unused
+    tables: Mapping[str, pd.DataFrame] = field(default_factory=dict)
+    read: str = ""
 
     def __getitem__(self, name: str) -> Any:
         return self.to_dict()[name]
 
     def to_dict(self) -> dict[str, Any]:
+        """Plain values, as `--json` prints them."""
         head = {"method": self.method, "converged": self.converged}
         head |= {"read": self.read} if self.read else {}
         return {**head, **self.estimates, "warnings": self.warnings}
 
     @property
     def heading(self) -> str:
+        """A title that says what was done, and whether a fit converged."""
         if self.method.endswith("reference_points"):
             return "ICES reference points" if self.method.startswith("ices") else "Reference points"
         return f"Assessment by {self.method}: {'' if self.converged else 'NOT '}converged"

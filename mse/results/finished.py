@@ -21,7 +21,12 @@ _ROBUSTNESS = f"sweep.{ROBUSTNESS}"
 
 @dataclass(frozen=True)
 class Results:
-    """A finished run. `results["ssb"]` is short for `results.data["ssb"]`."""
+    """A finished run. `results["ssb"]` is short for `results.data["ssb"]`.
+
+    - `data`: every future, as an xarray Dataset with the variables of `results.nc`.
+    - `summary`: the metrics, as a DataFrame with a row for each scenario and procedure.
+    - `folder`: where the run is stored, or None.
+    """
 
     data: xr.Dataset
     summary: pd.DataFrame

@@ -8,11 +8,21 @@ import pandas as pd
 
 @dataclass(frozen=True)
 class Tuning:
-    """`tuned` and `fresh` give each metric's value, low and high, at `values`."""
+    """The answer of a tuning, with its check on futures that the search never saw.
+
+    - `procedure`, `values`: which procedure, and the tuned value of each key.
+    - `interval`: the 95% interval of a single key, from simulation noise.
+    - `targets`, `maximised`, `across`, `replicates`: what was asked for, and on how many futures.
+    - `tuned`, `fresh`: each metric's `value`, `low` and `high`, on the futures of the search and on
+      new ones.
+    - `confirmed`: whether those two agree within their noise.
+    - `trials`, `frontier`: DataFrames of every trial, and of those that no other beats.
+    - `notes`, `warnings`: remarks on the search, and doubts about the study.
+    """
 
     procedure: str
     values: dict[str, float]
-    interval: tuple[float, float] | None  # of a single key, from Monte Carlo noise
+    interval: tuple[float, float] | None
     targets: dict[str, float]
     across: str
     replicates: int
@@ -20,7 +30,7 @@ class Tuning:
     fresh: dict[str, dict[str, float]]
     confirmed: bool
     notes: list[str]
-    warnings: list[str]  # about the scenario
+    warnings: list[str]
     trials: pd.DataFrame
     frontier: pd.DataFrame
     maximised: str = "mean_catch"
@@ -31,6 +41,7 @@ class Tuning:
         return next(iter(self.values.values())) if len(self.values) == 1 else self.values
 
     def to_dict(self) -> dict[str, Any]:
+        """Plain values, as `--json` prints them."""
         tables = {name: getattr(self, name).to_dict("records") for name in ("trials", "frontier")}
         return {"value": self.value, **vars(self), **tables}
 
