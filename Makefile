@@ -2,9 +2,10 @@ PYTHON ?= python3
 JOBS ?= 2
 BIN := .venv/bin
 READY := .venv/.ready
+SITE_READY := .venv/.site-ready
 LOWEST := .venv-lowest
 
-.PHONY: demo test test-lowest lint bench validate docs
+.PHONY: demo test test-lowest lint bench validate docs examples site
 
 demo: $(READY)
 	$(BIN)/mse run scenarios/swordfish.toml
@@ -36,6 +37,20 @@ validate: $(READY)
 
 docs: $(READY)
 	$(BIN)/python -m scripts.generate_docs
+
+# PAGES="tutorial-ices advice" reruns only those.
+examples: $(READY)
+	$(BIN)/python -m scripts.page_examples $(PAGES)
+
+site: $(SITE_READY)
+	rm -rf build/site
+	$(BIN)/python -m sphinx --fail-on-warning --fresh-env --quiet --jobs $(JOBS) \
+		--conf-dir docs/site --doctree-dir build/doctrees docs build/site
+	@echo "Open build/site/index.html"
+
+$(SITE_READY): $(READY)
+	$(BIN)/python -m pip install --quiet --editable ".[site]"
+	@touch $@
 
 $(READY): pyproject.toml
 	@$(PYTHON) -c 'import sys; sys.exit(sys.version_info < (3, 11) and "Python 3.11 or later is needed: try make PYTHON=python3.11")'
