@@ -11,7 +11,7 @@ from mse.scenario.keys import show
 from scripts.python_reference import python_reference
 from tests.published import SOURCES
 
-HEAD = """# Every key of a study
+HEAD = """# Scenario reference: every key of a study
 
 Use this page to look up a key of a study file: what it takes, its default and its meaning. Each section
 is one table of the file. This study uses the keys of three sections, [scenario](#scenario),

@@ -8,6 +8,7 @@ from urllib.parse import unquote
 
 import pytest
 from markdown_it import MarkdownIt
+from matplotlib.figure import Figure
 
 import mse
 from mse.scenario.loading import load
@@ -57,8 +58,15 @@ def few_futures(monkeypatch):
         monkeypatch.setattr(mse, name, with_few(getattr(mse, name)))
 
 
+@pytest.fixture
+def blank_pictures(monkeypatch):
+    """Every plot is still made, but rendering them all would take a third of the time."""
+    save = Figure.savefig
+    monkeypatch.setattr(Figure, "savefig", lambda _, *to, **how: save(Figure((1, 1)), *to, **how))
+
+
 @pytest.mark.parametrize("path", pages_with_examples(), ids=lambda path: path.stem)
-def test_a_pages_examples_run(path, tmp_path, monkeypatch, few_futures):
+def test_a_pages_examples_run(path, tmp_path, monkeypatch, few_futures, blank_pictures):
     monkeypatch.chdir(tmp_path)
     page = path.read_text("utf-8")
     with_outputs(page, list(run_examples(page)))  # fails if an output cannot be cut as it asks

@@ -26,6 +26,9 @@ html_css_files = ["manual.css"]
 html_math_renderer = "mathml"
 html_copy_source = html_show_copyright = html_use_index = False
 
+_FUNCTION = re.compile(
+    r"<mi>(?:ln|log|exp)</mi>(?=<m(?:i|sub|frac)\b)"
+)  # TeX puts a space after it
 _log = logging.getLogger(__name__)
 
 
@@ -53,6 +56,7 @@ def write_mathml(page: HTML5Translator, node: nodes.math | nodes.math_block) -> 
     display = "block" if isinstance(node, nodes.math_block) else "inline"
     # The converter lines up the columns of align*, but not those of aligned, which hosts need.
     mathml = convert(node.astext().replace("{aligned}", "{align*}"), display=display)
+    mathml = _FUNCTION.sub(r'\g<0><mspace width="0.17em"/>', mathml)
     if unknown := re.search(r"\\\w+", mathml):
         _log.warning(f"{unknown[0]} cannot be set as mathematics", location=node)
     page.body.append(f'<div class="equation">{mathml}</div>' if display == "block" else mathml)

@@ -49,12 +49,12 @@ class Results:
 
     @property
     def reference(self) -> "Results":
-        """Without any robustness cases. These are the scenarios that are judged."""
+        """The `Results` of the scenarios that are judged, without any robustness cases."""
         return self._part("") if _ROBUSTNESS in self.data.coords else self
 
     @property
     def robustness(self) -> dict[str, "Results"]:
-        """Each robustness case by itself."""
+        """The `Results` of each robustness case, in a dict by its name."""
         names = self.data[_ROBUSTNESS].to_numpy() if _ROBUSTNESS in self.data.coords else ()
         return {name: self._part(name) for name in dict.fromkeys(map(str, names)) if name}
 
