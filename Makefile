@@ -28,6 +28,7 @@ lint: $(READY)
 
 bench: $(READY)
 	$(BIN)/python benchmarks/run.py
+	$(BIN)/python benchmarks/report.py
 
 validate: $(READY)
 	$(BIN)/python validation/studies.py
@@ -41,6 +42,7 @@ docs: $(READY)
 # PAGES="tutorial-ices advice" reruns only those.
 examples: $(READY)
 	$(BIN)/python -m scripts.page_examples $(PAGES)
+	$(if $(PAGES),,$(BIN)/python -m scripts.report_picture)
 
 site: $(SITE_READY)
 	rm -rf build/site

@@ -118,7 +118,7 @@ def with_outputs(page: str, ran: list[tuple[Block, str]]) -> str:
     return page
 
 
-def _save_small(picture: Path, to: Path) -> None:
+def save_small(picture: Path, to: Path) -> None:
     to.parent.mkdir(exist_ok=True)
     with Image.open(picture) as full:
         small = full.convert("RGB").quantize(_COLOURS, Image.Quantize.MAXCOVERAGE)
@@ -144,7 +144,7 @@ def refresh(path: Path) -> None:
                 figures = drawn[max(start for start in drawn if start < link.start())]
                 figures[int(number) - 1].savefig(name)
             if Path(name).exists():
-                _save_small(Path(name), path.parent / "pictures" / name)
+                save_small(Path(name), path.parent / "pictures" / name)
     if (fresh := with_outputs(page, ran)) != page:
         path.write_text(fresh, encoding="utf-8")
 

@@ -8,7 +8,6 @@ import textwrap
 
 from matplotlib.axes import Axes
 from matplotlib.axis import Axis
-from matplotlib.backends.backend_agg import FigureCanvasAgg
 from matplotlib.figure import Figure
 from matplotlib.ticker import FuncFormatter, MaxNLocator
 from PIL import Image
@@ -34,6 +33,7 @@ ZONE_NAMES = {
     "yellow": "Yellow: overfished",
     "red": "Red: overfished and overfishing",
 }
+_LETTERS_AN_INCH = 10
 _PIXELS = 1_000_000  # in a picture, unless its text would blur
 COLOURS = (BLUE, ORANGE, GREEN, RED, SKY, PURPLE, "black")
 
@@ -68,9 +68,14 @@ def label_metric(axis: Axis, metric: Metric, biomass_unit: str) -> None:
         as_percent(axis, from_zero=False)
 
 
+def upright(figure: Figure, text: str) -> str:
+    """A label that runs up the figure, in as many lines as its height asks for."""
+    return literal(textwrap.fill(text, int(_LETTERS_AN_INCH * figure.get_figheight())))
+
+
 def labelled(figure: Figure, x: str, y: str) -> Figure:
     figure.supxlabel(literal(x), fontsize=10)
-    figure.supylabel(literal(y), fontsize=10)
+    figure.supylabel(upright(figure, y), fontsize=10, multialignment="center")
     return figure
 
 
@@ -108,9 +113,9 @@ def panels(
 
 def embedded(figure: Figure) -> str:
     """The figure as a data URL, so that a report is one file. A palette makes it a third of the size."""
-    figure.set_dpi(min(max(math.sqrt(_PIXELS / figure.get_size_inches().prod()), 80), 130))
-    canvas, buffer = FigureCanvasAgg(figure), io.BytesIO()
-    pixels, size = canvas.print_to_buffer()  # type: ignore[no-untyped-call]
-    picture = Image.frombytes("RGBA", size, pixels).convert("RGB")
+    dpi = min(max(math.sqrt(_PIXELS / figure.get_size_inches().prod()), 80), 130)
+    drawn, buffer = io.BytesIO(), io.BytesIO()
+    figure.savefig(drawn, format="png", dpi=dpi, pil_kwargs={"compress_level": 0})
+    picture = Image.open(drawn).convert("RGB")
     picture.quantize(method=Image.Quantize.MAXCOVERAGE).save(buffer, format="png")
     return "data:image/png;base64," + base64.b64encode(buffer.getvalue()).decode()

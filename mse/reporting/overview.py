@@ -20,6 +20,7 @@ from mse.reporting.figures import (
     literal,
     panels,
     titled,
+    upright,
 )
 from mse.reporting.key_words import keys_in_words
 from mse.reporting.verdict import leaders
@@ -198,7 +199,7 @@ def risk_map(
     bar = figure.colorbar(
         ScalarMappable(scale, _SHADES),
         ax=grid,
-        label=literal(axis_label(card, metric)),
+        label=upright(figure, axis_label(card, metric)),
         aspect=10 * figure.get_figheight(),
     )
     if about.unit == "%":
