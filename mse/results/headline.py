@@ -55,7 +55,7 @@ def headline(data: xr.Dataset, summary: pd.DataFrame) -> pd.DataFrame:
                     stated(v, low, high, metric, aims.get(column), fixed=True)
                     for v, low, high in rows
                 ]
-            table.append((_HEADS[name] + period if name in _HEADS else metric.title, cells))
+            table.append((_HEADS.get(name, card.catalogue.metrics[name].title) + period, cells))
             if name == "p_collapse":
                 table.append((f"95% interval{period}", [_collapse_interval(*row) for row in rows]))
     return from_columns(table)
