@@ -108,7 +108,9 @@ def _highest(*parts: Array) -> float:
 def recent_start(past: Array, ahead: Array) -> int:
     """The first year of history that fits beside the futures. Both are given by their bands."""
     height = max(_highest(ahead), _highest(past[:, -1:]))
-    return int(np.flatnonzero(past[-1] > TOWERING * height).max(initial=-1)) + 1
+    if not _highest(past) > TOWERING * height:
+        return 0
+    return int(np.flatnonzero(past[-1] > height).max()) + 1
 
 
 def levels(scene: Scene) -> dict[str, float]:

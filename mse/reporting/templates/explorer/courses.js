@@ -140,7 +140,8 @@ function futuresSection(redraw) {
     const levels = name === "ssb" ? [...parcel.get(`past/${world}/levels`)] : [];
     // As `recent_start` in futures.py: a history that would flatten the futures gets a panel of its own.
     const usual = d3.max([...aheads.flat(), ...history.slice(-1)], (point) => point.bands[4]);
-    const past = history.slice(history.findLastIndex((point) => point.bands[4] > about.towering * usual) + 1);
+    const towers = history.some((point) => point.bands[4] > about.towering * usual);
+    const past = towers ? history.slice(history.findLastIndex((point) => point.bands[4] > usual) + 1) : history;
     const highest = (points) => 1.05 * d3.max([...levels, ...points.flatMap((point) => [point.bands[4], point.singles[picked]])]);
     const period = card.view.period && card.view.period !== about.whole ? card.periods[0] : null;
     const shared = { past, top: highest([...past, ...aheads.flat()]), levels, picked, pick: future.choose, period, drawn: about.drawn };
