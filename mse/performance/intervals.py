@@ -168,7 +168,7 @@ def expectation(measures: Sequence[Measure], weights: Array) -> Measure:
     if len(measures) == 1:
         return measures[0]
     if measures[0].is_largest:
-        counted = (m for m, weight in zip(measures, weights) if weight > 1e-200)
+        counted = (m for m, weight in zip(measures, weights) if weight > 0.0)
         return max(counted, key=lambda measure: measure.value)
     value, low, inflation = (
         float(sum(weight * getattr(m, part) for weight, m in zip(weights, measures)))
@@ -192,7 +192,9 @@ def extreme(measures: Sequence[Measure], highest: bool) -> Measure:
     if len(measures) == 1 or not known.any():
         return measures[0]
     found, inner = measures[int(np.nanargmax(values))], values - wider * (values - inner)
-    low, high = sorted(sign * float(ends[known].max()) for ends in (inner, outer))
+    low, high = (
+        sign * float(ends[known].max()) for ends in ((inner, outer) if highest else (outer, inner))
+    )
     if all(m.is_share for m in measures):
         low, high = max(low, 0.0), min(high, 1.0)
     return found._replace(low=low, high=high)

@@ -1,5 +1,6 @@
 """The [performance] and [precision] tables."""
 
+import math
 from typing import Annotated, Literal, Self
 
 from pydantic import Field, model_validator
@@ -42,7 +43,9 @@ class Objective(Options):
         return "higher" if self.max is None else "lower"
 
     def met(self, value: float) -> bool:
-        return value <= self.bound if self.max is not None else value >= self.bound
+        """A weighted mean that lies on the bound is not put past it by rounding."""
+        within = value <= self.bound if self.max is not None else value >= self.bound
+        return within or math.isclose(value, self.bound, rel_tol=1e-12)
 
 
 class OwnMetric(UserFunction):

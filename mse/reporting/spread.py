@@ -4,6 +4,7 @@ import numpy as np
 from matplotlib.figure import Figure
 
 from mse.core.errors import InputError, suggestion
+from mse.performance.metrics import Metric
 from mse.reporting.figures import BLUE, caption, label_metric, panels
 from mse.reporting.futures import BANDS
 from mse.reporting.overview import MOST_NAMED
@@ -29,6 +30,13 @@ def box(scores: Array, weights: Array) -> Array:
     return scores[known][order][places].mean(axis=0)
 
 
+def of_one_future(card: Scorecard, column: str) -> Metric:
+    """A user's metric may be titled as a quantile of the futures, which a box plot does not show."""
+    metric, (name, _) = card.metric(column), card.columns[column]
+    title = metric.title.replace(card.catalogue.metrics[name].title, name, 1)
+    return metric._replace(title=title) if name in card.own else metric
+
+
 def boxes(results: Results, metric: str = "mean_catch") -> Figure:
     """The median and the middle 50% and 90% of the futures' own values of a metric.
 
@@ -51,5 +59,5 @@ def boxes(results: Results, metric: str = "mean_catch") -> Figure:
     axes.use_sticky_edges = False
     axes.invert_yaxis()
     axes.grid(visible=False)
-    label_metric(axes.xaxis, card.metric(metric), card.data.attrs["unit"])
+    label_metric(axes.xaxis, of_one_future(card, metric), card.data.attrs["unit"])
     return figure

@@ -199,7 +199,8 @@ class Scorecard:
         weights = np.array([self.weights[group].sum() for group in alike.values()])
         if not weights.any():
             weights = np.array([self.worlds[world] for world in alike])
-        weights += 1e-300
+        if not weights.any():
+            weights = np.ones(len(alike))
         return np.array([group[0] for group in alike.values()]), weights / weights.sum()
 
     @cached_property

@@ -143,6 +143,16 @@ def test_a_slider_moves_the_bound_on_which_the_procedures_survive(read, report, 
         risks = zip(card.names, card.weighted("risk3"))
         assert survivors[-1] == {name for name, risk in risks if risk.value <= bound / 100}
     assert survivors[0] < survivors[-1]
+    reader.change("scenarios", weights={"r=0.3": 0, "r=0.4": 0})
+    reader.page.get_by_label("Slider for Risk").fill("0")
+    risks = (
+        results.reference.summary.query("`operating_model.r` > 0.45")
+        .groupby("procedure")["risk3"]
+        .max()
+    )
+    assert {row[0] for row in reader.tables()[0] if row[1].startswith("Yes")} == set(
+        risks.index[risks == 0]
+    )
     reader.change("procedures", untick=list(RULES))
     assert reader.text("verdict").startswith("Choose at least one") and not reader.tables()
 

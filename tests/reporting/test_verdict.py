@@ -7,6 +7,7 @@ import pytest
 from scipy import stats
 
 import mse
+from mse.performance.intervals import Measure, extreme
 from mse.performance.metrics import METRICS
 from mse.performance.options import Objective
 from mse.performance.wording import in_full, stated, with_interval
@@ -184,3 +185,29 @@ def test_a_default_that_one_case_writes_out_does_not_make_it_another_world():
     }
     table = scenario(noisy(POOL), {"type": "constant_f", "f": 0.2}, replicates=100, cases=cases)
     assert "a (f=0.1) meets" in verdict(Scorecard(mse.run(table, jobs=1).data))[0]
+
+
+def test_a_weighted_mean_that_lies_on_its_bound_meets_it():
+    aims = {"across": "weighted", "objectives": {"p_green": {"min": 1.0}}}
+    table = scenario(POOL, QUOTA, performance=aims, sweep={"seed": list(range(10))})
+    assert verdict(Scorecard(mse.run(table, jobs=1).data))[0].startswith("a meets")
+
+
+def test_a_scenario_of_no_weight_has_no_say_in_a_weighted_verdict():
+    aims, key = (
+        {"across": "weighted", "objectives": {"p_collapse": {"max": 0.0}}},
+        "operating_model.r",
+    )
+    table = scenario(
+        POOL, QUOTA | {"catch": 90.0}, years=30, performance=aims, sweep={key: [0.1, 0.5]}
+    )
+    results = mse.run(table | {"weights": {key: [0, 1]}}, jobs=1)
+    assert list(results.summary["p_collapse"]) == [1, 0]
+    assert verdict(Scorecard(results.data))[0].startswith("a meets")
+
+
+def test_the_worst_scenario_keeps_a_missing_end_on_its_own_side():
+    lacking = [Measure(value, np.nan, value + 5, np.zeros(1)) for value in (10.0, 20.0)]
+    np.testing.assert_equal(extreme(lacking, highest=True)[:3], (20.0, np.nan, 25.0))
+    value, low, high = extreme(lacking, highest=False)[:3]
+    assert value == 10.0 and np.isnan(low) and high > 15.0

@@ -17,6 +17,7 @@ from mse.reporting.figures import ZONE_COLOURS, ZONE_NAMES, titled
 from mse.reporting.futures import DRAWN, TOWERING
 from mse.reporting.grid import grid_layout, gridded
 from mse.reporting.kobe import MOST_PANELS, STACK, counted
+from mse.reporting.spread import of_one_future
 from mse.reporting.verdict import Maximised, in_sentence, levels_in_words
 from mse.results.headline import has_discards
 from mse.results.scorecard import Scorecard
@@ -32,6 +33,7 @@ def _metric(card: Scorecard, column: str) -> dict[str, Any]:
         "period": period,
         "title": metric.title,
         "label": titled(metric, card.data.attrs["unit"]),
+        "ofOneFuture": titled(of_one_future(card, column), card.data.attrs["unit"]),
         "inSentence": in_sentence(card, column),
         "maximised": Maximised.of(card, column)._asdict(),
         "unit": metric.unit,

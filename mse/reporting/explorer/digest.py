@@ -32,7 +32,7 @@ from operating_models.compiled import Array
 _NUMBERS = 400_000  # in `along`, over the judged columns; and as many again over the others
 _FEW_CELLS = 200  # so few are all given in double precision
 _MOST_PAIRED = 600  # candidates
-_NOISE_BITS = 12
+_NOISE_BITS, _CHORD_BITS = 12, 16
 Ends = tuple[float, float, float]
 
 
@@ -46,6 +46,8 @@ class Digest(NamedTuple):
 def _in_basis(influence: Array, spanning: Array) -> tuple[Array, Array, Array]:
     """`along`, `rest`, and the first axis. Both arguments have a row for each vector."""
     basis = np.linalg.qr(spanning.T)[0]
+    # Like candidates then have like first axes, and a chord between them that rounding spares.
+    basis[:, 0] *= np.copysign(1.0, spanning[0] @ basis[:, 0])
     along = influence @ basis
     rest = np.linalg.norm(influence - along @ basis.T, axis=1)
     size = np.linalg.norm(influence, axis=1)
@@ -58,11 +60,12 @@ def _influences(measures: list[Measure]) -> Array:
 
 
 def _rounded_ends(ends: Array) -> Array:
-    """The lows and highs, on a binary grid that is fine beside the width of each interval."""
-    value, width = ends[0], np.nan_to_num(ends[2] - ends[1])
-    step = np.ldexp(1.0, np.frexp(width)[1] - _NOISE_BITS)
-    rounded = np.where(width > 0.0, np.round(ends[1:] / step) * step, ends[1:])
-    return np.array([np.minimum(rounded[0], value), np.maximum(rounded[1], value)])
+    """The lows and highs, moved outward to a binary grid that is fine beside each one's width."""
+    _, low, high = ends
+    step = np.ldexp(1.0, np.frexp(np.nan_to_num(high - low))[1] - _NOISE_BITS)
+    return np.where(
+        high > low, [np.floor(low / step) * step, np.ceil(high / step) * step], ends[1:]
+    )
 
 
 def _flags(measure: Measure) -> int:
@@ -131,13 +134,14 @@ class Digests:
             "inflation": np.array([measure.inflation for measure in cells], dtype=kind),
             "flags": np.array([_flags(measure) for measure in cells], dtype="u1"),
         }
-        bits = 24 if self.cells <= _FEW_CELLS else _NOISE_BITS
+        # A difference between close rivals needs the last digits of each.
+        bits = 24 if self.cells <= _FEW_CELLS or column in self.compared else _NOISE_BITS
         for name, values in (("along", along), ("rest", rest)):
             arrays[name] = coarse(values, bits)
         chords = {}
         if axes is not None and column in self.compared and len(axes) <= _MOST_PAIRED:
             lengths = np.sqrt(np.maximum(2.0 - 2.0 * axes @ axes.T, 0.0))
-            chords["chords"] = coarse(np.triu(lengths, 1), bits)
+            chords["chords"] = coarse(np.triu(lengths, 1), _CHORD_BITS)
         count = cells[0].influence.size
         about = {
             "count": count,

@@ -17,7 +17,7 @@ function zoneShares(card, { cells, weights }) {
     return about.zones.map(([zone, name, colour]) => {
       const place = (cell) => (cell * 4 + STORED_ZONES.indexOf(zone)) * years.length + year - years[0];
       const value = Math.min(dot(weights, cells.map((cell) => counts[place(cell)])) / about.counted, 1);
-      const [low, high] = wilson(value, about.counted);
+      const [low, high] = guarded(value, about.counted);
       const hover = `${name.split(":")[0]}: ${words(value)} (${words(low)} to ${words(high)})`;
       return { year, colour, value, low, high, bottom: top, top: (top += value), text: words(value), hover };
     });
@@ -91,9 +91,9 @@ function fanPlot({ past, ahead, top, levels, picked, pick, period, drawn }, widt
   const single = (points, n, look) => Plot.lineY(points, { x: "year", y: (point) => point.singles[n], ...look });
   const thin = d3.range(Math.min(every[0].singles.length, THIN_LINES));
   const hover = ({ year, bands, singles }) => {
-    const words = (value) => amount(value, "", (bands[3] - bands[1]) / Math.sqrt(drawn));
+    const words = (value) => amount(toDigits(value, 4), "", (bands[3] - bands[1]) / Math.sqrt(drawn));
     const [low, first, median, third, high] = bands.map(words);
-    const own = when(picked >= 0, `\nFuture ${picked}: ${amount(significant(singles[picked] || 0, 3), "")}`);
+    const own = when(picked >= 0, `\nFuture ${picked}: ${amount(toDigits(singles[picked], 3), "")}`);
     return `${year}\nMedian: ${median}\nMiddle half: ${first} to ${third}\n90% of futures: ${low} to ${high}${own}`;
   };
   const svg = plot("Futures", {

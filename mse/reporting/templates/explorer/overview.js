@@ -5,8 +5,6 @@ const MOST_LABELS = 12;
 const MOST_BOXES = 36;
 const LETTER = 6.6; // pixels, about
 
-const columnOptions = (card, columns) => card.inView(columns).map((column) => [column, card.metric(column).title]);
-
 function paddedExtent(values) {
   const [low = 0, high = 1] = d3.extent(values.filter(Number.isFinite));
   const margin = 0.07 * (high - low || Math.abs(high) || 1);
@@ -82,7 +80,8 @@ function tradeOffSection(redraw) {
   const [across, up] = ["Across", "Up"].map((label) => picker(label, redraw));
   function draw(scene, _, width) {
     const { card } = scene;
-    const options = columnOptions(card, Object.keys(card.about.metrics).filter((column) => column in card.set.packed));
+    const held = Object.keys(card.about.metrics).filter((column) => column in card.set.packed);
+    const options = card.inView(held).map((column) => [column, card.metric(column).title]);
     const risk = aimColumns(card).find((column) => column !== card.maximised) ?? card.moved("risk3");
     const columns = [[across, risk], [up, card.maximised]].map(([own, usual]) => own.offer(options, usual, (c) => card.moved(c)));
     return tradeOffPlot(scene, columns, width);
@@ -169,31 +168,34 @@ function boxesSection(redraw) {
   const choice = picker("Metric", redraw);
   function draw(scene, _, width) {
     const [{ card, judged }, { about, parcel }] = [scene, scene.card];
-    const options = columnOptions(card, Object.keys(about.metrics).filter((column) => parcel.has(`box/${column}/scores`)));
+    const held = Object.keys(about.metrics).filter((column) => parcel.has(`box/${column}/scores`));
+    const options = card.inView(held).map((column) => [column, card.metric(column).ofOneFuture]);
     if (!options.length) throw new Missing("box");
     const column = choice.offer(options, card.maximised, (own) => card.moved(own));
     const [metric, scores] = [card.metric(column), parcel.get(`box/${column}/scores`)];
     const size = scores.length / card.set.part("world").length;
+    const isRough = size < about.replicates;
     const box = remembered((c) => {
       const { name, cells, weights } = card.candidates[c];
-      const levels = boxOf(cells.map((cell) => scores.subarray(cell * size, (cell + 1) * size)), weights, BANDS);
+      const samples = cells.map((cell) => scores.subarray(cell * size, (cell + 1) * size));
+      const levels = boxOf(samples, weights, BANDS).map((value) => toDigits(value, isRough ? 4 : 7));
       const noise = (levels[3] - levels[1]) / Math.sqrt(about.replicates); // about that of a median
       return { name, levels, texts: levels.map((value) => amount(value, metric.unit, noise)) };
     });
     const boxes = judged.order.slice(0, MOST_BOXES).map(box);
     const model = {
-      name: `Box plots ${metric.title}`,
-      heads: ["Procedure", ...BANDS.map((share) => `${100 * share}% quantile`)],
+      name: `Box plots ${metric.ofOneFuture}`,
+      heads: ["Procedure", ...BANDS.map((share) => `${100 * share}% quantile${when(isRough, ", approximate")}`)],
       rows: judged.order,
-      cells: (c) => [box(c).name, ...box(c).levels.map((value) => ({ value: Number(value.toPrecision(7)) }))],
+      cells: (c) => [box(c).name, ...box(c).levels.map((value) => ({ value }))],
     };
-    const drawing = figure(...withAxes(boxPlot(boxes, metric, Math.min(width, 1000)), metric.label));
+    const drawing = figure(...withAxes(boxPlot(boxes, metric, Math.min(width, 1000)), metric.ofOneFuture));
     return [
       Object.assign(drawing, { style: "max-width: 1000px" }),
       tools(button("Download as CSV", () => download(model, scene.changes))),
       caption(
         when(card.worlds.length > 1, "The scenarios are pooled by their weights."),
-        when(size < about.replicates, `The boxes are approximate: each scenario is held as ${size} evenly ranked futures.`),
+        when(isRough, `The boxes are approximate: each scenario is held as ${size} evenly ranked futures.`),
         leadersNote(boxes.length, card.names.length),
       ),
     ];

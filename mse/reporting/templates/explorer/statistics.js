@@ -67,7 +67,7 @@ function shareEnds(value, squares, { count }) {
 /** `rest` bounds the part of the mean's influence that lies outside the basis. */
 function expectation(measures, weights, rest, basis) {
   if (measures.length === 1) return measures[0];
-  if (measures[0].isLargest) return d3.greatest(measures.filter((_, i) => weights[i] > 1e-200), (m) => m.value);
+  if (measures[0].isLargest) return d3.greatest(measures.filter((_, i) => weights[i] > 0), (m) => m.value);
   const mean = (part) => dot(weights, measures.map(part));
   const along = Array.from(measures[0].along, (_, axis) => mean((m) => m.along[axis]));
   const [isShare, wary] = [measures.every((m) => m.isShare), measures.some((m) => m.wary)];
@@ -91,7 +91,10 @@ function extreme(measures, highest, widening) {
   if (measures.length === 1 || !known.length) return measures[0];
   const [inner, outer] = highest ? ["low", "high"] : ["high", "low"];
   const furthest = (end) => sign * Math.max(...known.map((m) => sign * end(m)));
-  let [low, high] = d3.sort([furthest((m) => m.value - widening * (m.value - m[inner])), furthest((m) => m[outer])]);
+  let { low, high } = {
+    [inner]: furthest((m) => m.value - widening * (m.value - m[inner])),
+    [outer]: furthest((m) => m[outer]),
+  };
   if (measures.every((m) => m.isShare)) [low, high] = [Math.max(low, 0), Math.min(high, 1)];
   return { ...d3.greatest(known, (m) => sign * m.value), low, high };
 }

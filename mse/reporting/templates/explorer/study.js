@@ -18,8 +18,8 @@ const isReweighted = (view, about) =>
 
 /** If none has any weight, all have the same. */
 function normalised(weights) {
-  const total = weights.reduce((sum, weight) => sum + (weight + 1e-300), 0);
-  return weights.map((weight) => (weight + 1e-300) / total);
+  const total = d3.sum(weights);
+  return weights.map((weight) => (total ? weight / total : 1 / weights.length));
 }
 
 /** What no view changes: each cell's measure, by column. */

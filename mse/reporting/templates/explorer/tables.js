@@ -98,7 +98,9 @@ function decisionTable(scene, column) {
     worlds.forEach((world, i) => best.set(world, d3.min([best.get(world), badness(cells[c][i])]))),
   );
   const shown = card.worlds.length <= MOST_COLUMNS ? card.worlds : [];
-  const head = (world, i) => card.worldName(world) + when(card.comparable, `\n(${percent(card.candidates[0].weights[i] ?? 0)})`);
+  const [usual, ...others] = card.candidates.map(({ worlds, weights }) => shown.map((world) => weights[worlds.indexOf(world)]));
+  const alike = card.comparable && others.every((own) => own.every((weight, i) => isClose(weight, usual[i], 1e-5)));
+  const head = (world, i) => card.worldName(world) + when(alike, `\n(${percent(usual[i])})`);
   const row = (c) => {
     const [{ worlds, weights }, mean] = [card.candidates[c], card.weighted(column)[c]];
     const regrets = cells[c].map((measure, i) => badness(measure) - best.get(worlds[i]));

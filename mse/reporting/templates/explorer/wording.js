@@ -15,6 +15,9 @@ function significant(size, digits) {
   return Number(roundsDown(kept, exact.slice(digits + 1)) ? `${kept}e${power}` : size.toPrecision(digits));
 }
 
+/** For a value that the page holds only roughly. */
+const toDigits = (value, digits) => (Number.isFinite(value) ? Math.sign(value) * significant(Math.abs(value), digits) : value);
+
 const grouped = (text) => text.replace(/\d+/, (whole) => whole.replace(/\B(?=(\d{3})+$)/g, ","));
 
 function number(size) {
@@ -62,8 +65,8 @@ function amount(value, unit, noise = 0, signed = false) {
 
 const gapText = (value, unit, noise, signed) => (value === 0 ? "0" : amount(value, unit, noise, signed));
 const readBack = (text, unit) => Number(text.replace(/[<>,%]/g, "")) / (unit === "%" ? 100 : 1);
-const isClose = (a, b, tolerance = 1e-9) => Math.abs(a - b) <= tolerance * Math.max(Math.abs(a), Math.abs(b));
-const meets = (aim, value) => (aim.isMax ? value <= aim.bound : value >= aim.bound);
+const isClose = (a, b, tolerance = 1e-9) => Number.isFinite(a) && Math.abs(a - b) <= tolerance * Math.max(Math.abs(a), Math.abs(b));
+const meets = (aim, value) => (aim.isMax ? value <= aim.bound : value >= aim.bound) || isClose(value, aim.bound, 1e-12);
 
 /** The value to the fewest places that will do. */
 function toEnoughPlaces(value, unit, noise, willDo) {
