@@ -57,13 +57,31 @@ def _options(
 @app.command()
 def init(
     example: Annotated[str | None, typer.Argument(help="Leave it out to list them.")] = None,
+    data: Annotated[
+        list[Path] | None,
+        typer.Option(metavar="PATH", help="Your own data, as a file or folder. Repeatable."),
+    ] = None,
+    settings: Annotated[
+        list[str] | None,
+        typer.Option(
+            "--set",
+            metavar="KEY=VALUE",
+            help="With --data: where.COLUMN, first_year, plus_group, l_inf, k or l50.",
+        ),
+    ] = None,
     out: Out = None,
 ) -> None:
-    """List the worked studies, or copy one here to edit."""
-    if example is None:
+    """Write a first study of your own data. Or list the worked studies, or copy one here to edit."""
+    if example is None and data:
+        from mse.commands.init import first_study
+
+        with display.announcing_compilation():
+            study = first_study(data, _changes(settings), out or ".")
+        display.show_first_study(study)
+    elif example is None and not settings:
         display.show_studies()
     else:
-        path = mse.init(example, out=out or ".")
+        path = mse.init(example, data=data or None, set=_changes(settings), out=out or ".")
         print(f"Wrote {path}. Edit it, then: mse run {path}")
 
 

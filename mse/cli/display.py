@@ -15,6 +15,7 @@ if TYPE_CHECKING:
     import pandas as pd
 
     from mse import Advice, Assessment, Results, Tuning
+    from mse.first_study.study import FirstStudy
 
 _MOST_RANKED = 10  # the report lists them all
 
@@ -121,6 +122,19 @@ def show_studies() -> None:
 
     show_table(pd.DataFrame(studies().items(), columns=["Study", "Title"]), labels=2)
     print("Copy one here with: mse init STUDY")
+    print("Or start from your own files with: mse init --data PATH")
+
+
+def show_first_study(study: "FirstStudy") -> None:
+    print(*study.read, "", *study.account, "", sep="\n")
+    print("These are guesses. Each is marked GUESS in the file:")
+    for subject in dict.fromkeys(guess.subject for guess in study.guesses):
+        keys = [guess.key for guess in study.guesses if guess.subject == subject]
+        print(f"  {subject}: {keys[0]}{' and the like' * (len(keys) > 1)}")
+    print(*(f"\nTO ADD: {text}" for text in study.wanted), flush=True, sep="")
+    show_warnings(study.warnings)
+    path = f'"{study.path}"' if re.search(r"\s", str(study.path)) else study.path
+    print(f"Wrote {study.path}. It runs as it is, with: mse run {path}")
 
 
 def show_tuning(tuning: "Tuning", out: Path | None) -> None:

@@ -1,14 +1,22 @@
 """`mse.init`."""
 
 import tomllib
+from collections.abc import Mapping, Sequence
 from os import PathLike
 from pathlib import Path
+from typing import Any
 
 from mse.core.errors import InputError, suggestion
+from mse.core.options import plain, validate
 from mse.core.text import read_bytes, read_text
+from mse.first_study.placing import refuse_to_replace
+from mse.first_study.sorting import Known
+from mse.first_study.study import FirstStudy, write_first_study
 from mse.results.output import write_file
+from mse.scenario.keys import with_values
 from mse.scenario.loading import map_paths
 
+Paths = str | PathLike[str] | Sequence[str | PathLike[str]]
 _PACKAGE = Path(__file__).parent.parent
 # A wheel carries the studies inside the package; a checkout has them beside it.
 _STUDIES = (
@@ -37,16 +45,48 @@ def _files(study: Path) -> list[Path]:
     return found + (_files(_STUDIES / table["extends"]) if "extends" in table else [])
 
 
-def init(example: str, *, out: str | PathLike[str] = ".") -> Path:
-    """Copy a worked study and its data into `out`, and return the path of its scenario."""
+def _copy(example: str, out: Path) -> Path:
     name = example.removesuffix(".toml")
     if name not in studies():
         raise InputError(f"There is no study '{example}'. {suggestion(name, studies())}")
     files = _files(_STUDIES / f"{name}.toml")
-    copies = {Path(out) / file.relative_to(_STUDIES): read_bytes(file) for file in files}
+    copies = {out / file.relative_to(_STUDIES): read_bytes(file) for file in files}
     for path, content in copies.items():
-        if path.exists() and read_bytes(path) != content:
-            raise InputError(f"{path} is there already, and differs. Move it, or choose an --out.")
+        refuse_to_replace(path, content)
     for path, content in copies.items():
         write_file(path, content)
-    return Path(out) / f"{name}.toml"
+    return out / f"{name}.toml"
+
+
+def first_study(data: Paths, set: Mapping[str, Any] | None, out: str | PathLike[str]) -> FirstStudy:
+    """As `init` with data, and with all that there is to tell of the study."""
+    parts: list[Any] = list(data) if isinstance(data, list | tuple) else [data]
+    if not parts or not all(isinstance(part, str | PathLike) for part in parts):
+        cure = "A study names its data, so save any DataFrame as a file first."
+        raise InputError(f"data should be the path of a file or folder, or a list of them. {cure}")
+    paths = {Path(part).resolve(): Path(part) for part in parts}
+    known = validate(Known, with_values({}, plain(set or {})))
+    return write_first_study(list(paths.values()), known, Path(out))
+
+
+def init(
+    example: str | None = None,
+    *,
+    data: Paths | None = None,
+    set: Mapping[str, Any] | None = None,
+    out: str | PathLike[str] = ".",
+) -> Path:
+    """Start a study in `out`, and return the path of its file.
+
+    It is a copy of the worked study `example`, or a first study of your own `data`: a file or folder,
+    or a list of them. That file opens with what was read, and marks each guess. `set` adds what the
+    files cannot say: `where.<column>`; `first_year` and `plus_group` for data at age; and `l_inf`, `k`
+    and `l50` for lengths.
+    """
+    if example is None and data is not None:
+        return first_study(data, set, out).path
+    if example is None or data is not None:
+        raise InputError("Give either the name of a worked study or your own data, but not both.")
+    if set:
+        raise InputError("--set is for a study of your own data. Edit the copy of a worked one.")
+    return _copy(example, Path(out))

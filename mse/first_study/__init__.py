@@ -1,0 +1,1 @@
+"""Write a first study from a user's data."""

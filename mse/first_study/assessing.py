@@ -1,0 +1,62 @@
+"""Choose the assessment that a first study repeats every year, and how many futures it can afford."""
+
+from typing import NamedTuple
+
+import numpy as np
+
+from mse.core.errors import InputError
+from mse.first_study.stock import reason
+from mse.first_study.trial import Trial
+from mse.scenario.keys import Table
+
+MOST_FUTURES = 1000
+_FEWEST_FUTURES = 400  # a risk of 5% is then known to about 2 points
+_USUAL_SECONDS, _MOST_SECONDS = 100.0, 240.0  # of one core, for the whole run
+_PILOT_FUTURES, _MOST_FAILURES = 10, 0.03
+# Microseconds of one fit for each year of data: alone, and for each age and each pair of ages. They are
+# counted and not timed, so that the same data always give the same study.
+_COSTS = {
+    "production": (2.0, 0.0, 0.0),
+    "spict": (50.0, 0.0, 0.0),
+    "xsa": (0.0, 1.0, 0.0),
+    "catch_at_age": (0.0, 6.0, 0.0),
+    "sam": (0.0, 0.0, 1.3),
+}
+
+
+class Choice(NamedTuple):
+    estimator: Table | None  # None if there is none that works
+    futures: int
+    passed_over: list[str]
+
+
+def _seconds_a_future(trial: Trial, method: str, procedures: int) -> float:
+    timeline, ages = trial.cases[0].timeline, trial.worlds[0].start.subject.anatomy.ages
+    each = np.polyval(_COSTS[method][::-1], 0 if ages is None else ages.size)
+    fits, years = procedures * timeline.horizon, timeline.history + timeline.horizon / 2
+    return float(1e-6 * each * years * fits)
+
+
+def _fault(trial: Trial, procedure: Table) -> str:
+    try:
+        turns = trial.project(procedure, _PILOT_FUTURES)
+    except InputError as error:
+        return reason(error).removeprefix("estimator: ")
+    failed = np.mean([turn.decision.failed for turn in turns])
+    return f"{failed:.0%} of its fits failed in a trial." * bool(failed > _MOST_FAILURES)
+
+
+def choose(trial: Trial, estimators: list[Table], procedures: list[Table]) -> Choice:
+    """The first estimator that is quick enough, and seldom fails under the first of `procedures`."""
+    passed_over = list[str]()
+    for estimator in estimators:
+        seconds = _seconds_a_future(trial, estimator["type"], len(procedures))
+        if _FEWEST_FUTURES * seconds > _MOST_SECONDS:
+            fault = "it would take too long for a first study."
+        else:
+            fault = _fault(trial, {**procedures[0], "estimator": estimator})
+        if not fault:
+            futures = np.clip(round(_USUAL_SECONDS / seconds, -2), _FEWEST_FUTURES, MOST_FUTURES)
+            return Choice(estimator, int(futures), passed_over)
+        passed_over.append(f"The rules do not use {estimator['type']}: {fault}")
+    return Choice(None, MOST_FUTURES, passed_over)

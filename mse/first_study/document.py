@@ -1,0 +1,148 @@
+"""A study as it is drafted: each value with where it came from, and the commented TOML of them all."""
+
+import re
+import textwrap
+from collections.abc import Iterator, Mapping
+from dataclasses import dataclass, field
+from typing import Any, NamedTuple
+
+import tomli_w
+
+from mse.results.output import legible
+from mse.scenario.keys import Table, joined
+
+GUESS, FOUND, GIVEN, CHOICE = "GUESS", "From the data", "Given", "Choice"
+_WIDTH = 100
+_ORDER = ("operating_model", "observation", "implementation", "procedures", "performance", "output")
+
+
+def rounded(value: Any, digits: int = 3) -> float:
+    return float(f"{float(value):.{digits}g}")
+
+
+def between(low: float, high: float, kind: str = "uniform") -> Table:
+    return {"distribution": kind, "low": rounded(low), "high": rounded(high)}
+
+
+def one_line(text: str) -> str:
+    """Without the line ends and control characters that a user's names can bring."""
+    return re.sub(r"[\s\0-\x1f\x7f]+", " ", legible(text)).strip()
+
+
+def _wrapped(text: str, lead: str = "") -> list[str]:
+    return textwrap.wrap(
+        one_line(text),
+        _WIDTH,
+        initial_indent=lead,
+        subsequent_indent=lead,
+        break_long_words=False,
+        break_on_hyphens=False,
+    )
+
+
+def _comment(text: str) -> list[str]:
+    return _wrapped(text, "# ") or ["#"]
+
+
+def _key(name: str) -> str:
+    return name if re.fullmatch(r"[A-Za-z0-9_-]+", name) else inline(name)
+
+
+def inline(value: Any) -> str:
+    """As TOML, on one line."""
+    if isinstance(value, Mapping):
+        return f"{{ {', '.join(f'{_key(k)} = {inline(item)}' for k, item in value.items())} }}"
+    if isinstance(value, list):
+        return f"[{', '.join(map(inline, value))}]"
+    return tomli_w.dumps({"x": value}).removeprefix("x = ").removesuffix("\n")
+
+
+class Prose(str):
+    """Text that is written over several lines of the file."""
+
+    @classmethod
+    def of(cls, *paragraphs: str) -> "Prose":
+        return cls("\n".join(line for text in paragraphs for line in _wrapped(text)))
+
+
+def _assignment(key: str, value: Any) -> list[str]:
+    if isinstance(value, Prose):
+        escaped = value.replace("\\", "\\\\").replace('"', '\\"')
+        return [f'{_key(key)} = """', f'{escaped}"""']
+    line = f"{_key(key)} = {inline(value)}"
+    if isinstance(value, list) and len(line) > _WIDTH:  # only lists of numbers are so long
+        return [f"{_key(key)} = [", *_wrapped(inline(value)[1:-1], "  "), "]"]
+    return [line]
+
+
+class Guess(NamedTuple):
+    key: str  # dotted
+    subject: str  # in words
+
+
+@dataclass
+class Section:
+    """One table of the file."""
+
+    path: tuple[str, ...]
+    values: Table = field(default_factory=dict)
+    lines: list[str] = field(default_factory=list)
+    guesses: list[Guess] = field(default_factory=list)
+
+    def remark(self, text: str) -> None:
+        self.lines += _comment(text)
+
+    def put(self, key: str, value: Any, comment: str = "") -> None:
+        """With no comment, it comes under that of the key before."""
+        self.values[key] = value
+        self.lines += [*_wrapped(comment, "# "), *_assignment(key, value)]
+
+    def found(self, key: str, value: Any, how: str) -> None:
+        self.put(key, value, f"{FOUND}: {how}")
+
+    def given(self, key: str, value: Any) -> None:
+        self.put(key, value, f"{GIVEN}: you set it.")
+
+    def choice(self, key: str, value: Any, why: str) -> None:
+        """A setting of a procedure or of the run, which claims nothing about the stock."""
+        self.put(key, value, f"{CHOICE}: {why}")
+
+    def guess(self, key: str, value: Any, subject: str, why: str) -> None:
+        self.guesses.append(Guess(joined([*self.path, key]), subject))
+        self.put(key, value, f"{GUESS}: {subject}. {why}")
+
+
+class Document:
+    def __init__(self) -> None:
+        self._sections: dict[tuple[str, ...], Section] = {}
+
+    def section(self, *path: str) -> Section:
+        return self._sections.setdefault(path, Section(path))
+
+    def _in_order(self) -> Iterator[Section]:
+        def place(path: tuple[str, ...]) -> tuple[int, int]:
+            return (_ORDER.index(path[0]) if path else -1), len(path)
+
+        return (self._sections[path] for path in sorted(self._sections, key=place))
+
+    @property
+    def guesses(self) -> list[Guess]:
+        return [guess for section in self._in_order() for guess in section.guesses]
+
+    @property
+    def table(self) -> Table:
+        whole: Table = {}
+        for section in self._in_order():
+            table = whole
+            for name in section.path:
+                table = table.setdefault(name, {})
+            table.update(section.values)
+        return whole
+
+    def text(self, preface: list[str]) -> str:
+        """`preface` has the paragraphs of the opening comment, and "" for an empty line."""
+        lines = [line for paragraph in preface for line in _comment(paragraph)]
+        for section in (own for own in self._in_order() if own.lines):
+            heading = f"[{'.'.join(map(_key, section.path))}]"
+            lines += ["", *[heading] * bool(section.path), *section.lines]
+        return "\n".join(lines) + "\n"

@@ -1,0 +1,60 @@
+"""The [performance] of a first study: its limit, its collapse, and the years that are judged."""
+
+import numpy as np
+
+from mse.first_study.document import Document, rounded
+from mse.first_study.trial import Trial
+from mse.scenario.keys import Table
+
+RISK = 0.05
+_USUAL_DEPLETION, _OF_B_MSY = 0.2, 0.5
+_NEAR = 1.25  # times the limit: a stock below this can cross it before any procedure has told
+_FEW = 0.01  # of the futures
+_HALVINGS = 10
+
+
+def _limit(trial: Trial, b_lim: float | None) -> tuple[str, float, np.ndarray, str]:
+    """The key and value of the threshold, its level in each future, and the reason for it."""
+    if b_lim is not None:
+        why = (
+            "It stands for Blim, and follows from the stock-recruit curve. Put the agreed one here."
+        )
+        return "biomass", b_lim, np.array([b_lim]), why
+    by_size, by_msy = _USUAL_DEPLETION * trial.point("unfished"), _OF_B_MSY * trial.point("b_msy")
+    why = "It is the lower of two usual ones: a fifth of the unfished SSB, and half of that at MSY."
+    if np.median(by_size / by_msy) <= 1.0:
+        return "depletion", _USUAL_DEPLETION, by_size, why
+    return "b_msy", _OF_B_MSY, by_msy, why
+
+
+def later_half(years: int) -> list[int]:
+    return [years // 2 + 1, years]
+
+
+def judge(document: Document, trial: Trial, b_lim: float | None, years: int) -> None:
+    section = document.section("performance")
+    key, value, level, why = _limit(trial, b_lim)
+    section.guess("limit", {key: value}, "the limit", why)
+    start = trial.opening_ssb / level
+    # `mse check` looks at the first future of each scenario.
+    lowest = min(np.quantile(start, _FEW), start[:: len(start) // len(trial.cases)].min())
+    shares = 0.5 ** np.arange(1, _HALVINGS)
+    share = max(shares[_NEAR * shares <= lowest], default=shares[-1])
+    why = (
+        "It is half of the limit." if share == shares[0] else "It is below where the stock starts."
+    )
+    section.guess("collapse", {key: rounded(share * value)}, "the level of collapse", why)
+    aim: Table = {"max": RISK}
+    if np.quantile(start, _FEW) >= _NEAR:
+        why = f"in no year may the risk of being below the limit be over {RISK:.0%}."
+        section.choice("objectives", {"risk3": aim}, why)
+    else:
+        how = (
+            f"{np.mean(start < _NEAR):.0%} of the futures start below the limit or near it, whatever "
+            "the procedure. So only the later years are judged."
+        )
+        section.found("periods", {"late": later_half(years)}, how)
+        why = f"in none of those years may the risk of being below the limit be over {RISK:.0%}."
+        section.choice("objectives", {"risk3_late": aim}, why)
+    if len(trial.cases) > 1:
+        section.choice("across", "weighted", "the runs are judged together, by their weights.")

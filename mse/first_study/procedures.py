@@ -1,0 +1,213 @@
+"""The procedures of a first study, scaled to its stock."""
+
+from typing import NamedTuple
+
+import numpy as np
+
+from mse.core.places import spans
+from mse.first_study import assessing
+from mse.first_study.document import Document, Section, rounded
+from mse.first_study.judging import RISK, later_half
+from mse.first_study.stock import Stock
+from mse.first_study.trial import FUTURES, Trial
+from mse.scenario.keys import Table
+
+DATA_LAG = 2
+_RECENT = 3  # years
+_CAUTION = 0.7  # of a catch, an effort or an F
+_TRIGGER = 1.4  # times Blim, as ICES takes it when it knows no better
+_SHARES_OF_F_MSY = 1.0, 0.85, 0.7, 0.6, 0.5, 0.4, 0.3, 0.2
+_SHORTCUT = {"type": "shortcut", "cv": 0.25, "rho": 0.5}
+_STEADY = {"data_lag": DATA_LAG, "max_increase": 0.25, "lift_below_trigger": True}
+
+
+class _Rule(NamedTuple):
+    name: str
+    table: Table
+    why: str
+
+
+def _begun(document: Document, name: str, rule: Table, why: str) -> Section:
+    section = document.section("procedures", name)
+    section.choice("rule", rule, why)
+    return section
+
+
+def _guess_lag(section: Section) -> None:
+    why = "Each quota is set the year before, on the data of the year before that."
+    section.guess("data_lag", DATA_LAG, "the delay from data to quota", why)
+
+
+def _fixed_catches(document: Document, trial: Trial, with_lower: bool) -> None:
+    world, timeline = trial.worlds[0], trial.cases[0].timeline
+    catch = world.observer.data.catch[0, : timeline.history]
+    if (real := world.start.subject.real) is not None:  # without any that a fit filled in
+        catch = np.where(np.isin(real.years, real.assumed.unknown_catches), 0.0, real.catch[0])
+    elif (history := trial.cases[0].scenario.operating_model.history) is not None:
+        catch = np.array(history.catch)
+    steps = np.flatnonzero(catch > 0.0)[-_RECENT:]
+    recent = rounded(catch[steps].mean())
+    rule = {"type": "constant_catch", "catch": recent}
+    how = f"the quota stays at the mean catch of {spans(timeline.years[steps])}."
+    document.section("procedures", "recent_catch").found("rule", rule, how)
+    if with_lower:
+        lower = _CAUTION * min(recent, float(np.median(trial.point("msy"))))
+        why = f"{_CAUTION:.0%} of that catch, or of the stock's median MSY if that is less."
+        _begun(document, "lower_catch", rule | {"catch": rounded(lower)}, why)
+
+
+def _efforts(document: Document, with_lower: bool) -> None:
+    rule = {"type": "constant_effort", "current": 1.0}
+    _begun(document, "same_effort", rule, "fishing stays as hard as it was in the last year.")
+    if with_lower:
+        why = f"it is cut to {_CAUTION:.0%} of that."
+        _begun(document, "lower_effort", rule | {"current": _CAUTION}, why)
+
+
+def _followed(trial: Trial) -> tuple[dict[str, float], np.ndarray]:
+    """The indices of biomass that go on, each with its weight, and the steps of the reference years."""
+    known, seen, weights = trial.cases[0].timeline.history - DATA_LAG + 1, {}, {}
+    for name, index in trial.worlds[0].observer.data.biomass_indices().items():
+        gauges = [world.observer.gauges.get(name) for world in trial.worlds]
+        if all(
+            own is not None and np.isfinite(own.factor[known + DATA_LAG :]).any() for own in gauges
+        ):
+            seen[name] = np.flatnonzero(index.values[0, :known] > 0.0)
+            errors = np.log(trial.worlds[0].observer.gauges[name].factor[known + DATA_LAG :, :, 0])
+            errors = errors[np.isfinite(errors).all(axis=1)]
+            weights[name] = 1.0 / max(float(errors.var(axis=0).mean()), 1e-4)
+    last = max((own[-1] for own in seen.values() if own.size), default=-1)
+    steps = np.arange(max(last - _RECENT + 1, 0), last + 1)
+    kept = {name: own for name, own in weights.items() if np.isin(seen[name], steps).any()}
+    observed = np.unique(np.concatenate([steps[:0], *(seen[name] for name in kept)]))
+    total = sum(kept.values())
+    return {name: rounded(own / total, 1) for name, own in kept.items()}, np.intersect1d(
+        observed, steps
+    )
+
+
+def _index_rule(document: Document, trial: Trial, f: float | None) -> list[str]:
+    """`f` stands for F at MSY, if that is not to be each future's own. Returns what it follows."""
+    weights, steps = _followed(trial)
+    if not weights:
+        return []
+    then = trial.each(lambda world: world.past["ssb"][steps].mean(axis=0))
+    catch = trial.first_catch(f and _CAUTION * f, _CAUTION) * then / trial.opening_ssb
+    years = trial.cases[0].timeline.years[steps[[0, -1]]].tolist()
+    section = document.section("procedures", "index_rule")
+    _guess_lag(section)
+    section.choice("max_quota", rounded(np.median(trial.point("msy"))), "the stock's median MSY.")
+    rule = document.section("procedures", "index_rule", "rule")
+    rule.choice(
+        "type", "index_target", "the quota is in proportion to the index. No model is fitted."
+    )
+    if len(weights) > 1:
+        rule.found("indices", weights, "a noisier index has less weight.")
+    else:
+        rule.put("index", next(iter(weights)))
+    rule.found("reference_years", years, "the latest that are known at the first advice.")
+    rule.found("recent", steps.size, f"it averages the values of about {_RECENT} years.")
+    target = "F at MSY" if f is None else "the F of msy_rule"
+    why = f"what {_CAUTION:.0%} of {target} would have taken from the median stock in those years."
+    rule.choice("catch", rounded(np.median(catch)), why)
+    rule.choice("gain_down", 1.25, "it falls a little faster than the index, and is 0 at a fifth.")
+    return list(weights)
+
+
+def _length_rules(document: Document, indices: list[str]) -> None:
+    why = "effort falls while the lengths show under 40% of the unfished spawning per recruit."
+    section = _begun(document, "spr_rule", {"type": "spr_target", "target": 0.4}, why)
+    section.put("estimator", {"type": "lbspr"})
+    section.put("control", "effort")
+    section.put("max_change", 0.15)
+    _guess_lag(section)
+    if indices:
+        why = "ICES's rule on the trend in an index and the mean length."
+        _guess_lag(_begun(document, "rfb", {"type": "rfb", "index": indices[0]}, why))
+    else:
+        why = (
+            "the quota follows the mean length, and is below the recent catch until that has risen."
+        )
+        _guess_lag(_begun(document, "length_rule", {"type": "ltarget"}, why))
+
+
+def _ices_rule(f: float, b_lim: float, trigger: float = _TRIGGER) -> Table:
+    return {
+        "type": "hockey_stick",
+        "f": rounded(f, 2),
+        "trigger": {"biomass": rounded(trigger * b_lim)},
+    }
+
+
+def _target_f(trial: Trial, b_lim: float) -> tuple[float, str]:
+    """F at MSY, lowered as ICES does if the rule would then be too risky."""
+    f_msy, first = (
+        float(np.median(trial.point("f_msy"))),
+        later_half(trial.cases[0].timeline.horizon)[0],
+    )
+    for share in _SHARES_OF_F_MSY:
+        procedure = {"rule": _ices_rule(share * f_msy, b_lim), "estimator": _SHORTCUT, **_STEADY}
+        turns = trial.project(procedure, FUTURES)[first - 1 :]
+        if max(np.mean(turn.year.ssb < b_lim) for turn in turns) <= RISK:
+            break
+    cut = f", cut to {share:.0%} for the risk that a quick trial showed" * (share < 1.0)
+    return share * f_msy, f"the stock's F at MSY of {f_msy:.2g}{cut}"
+
+
+def _model_rules(trial: Trial, b_lim: float | None) -> tuple[list[_Rule], float | None]:
+    if b_lim is None:
+        msy = {"type": "hockey_stick", "f_msy": 1.0, "trigger": {"b_msy": 0.5}}
+        cautious = msy | {"f_msy": _CAUTION, "trigger": {"b_msy": 1.0}, "limit": {"b_msy": 0.25}}
+        why = (
+            f"{_CAUTION:.0%} of that F, less below the SSB at MSY, and none below a quarter of it."
+        )
+        return [
+            _Rule("msy_rule", msy, "F at MSY, and less below half of the SSB at MSY."),
+            _Rule("cautious_rule", cautious, why),
+        ], None
+    f, how = _target_f(trial, b_lim)
+    why = f"ICES's form of rule. F is {how}. It falls below {_TRIGGER} times the limit."
+    cautious = _ices_rule(_CAUTION * f, b_lim, _TRIGGER / _CAUTION)
+    return [
+        _Rule("msy_rule", _ices_rule(f, b_lim), why),
+        _Rule(
+            "cautious_rule", cautious, f"{_CAUTION:.0%} of that F, and less below twice the limit."
+        ),
+    ], f
+
+
+def _put_model_rule(document: Document, rule: _Rule, estimator: Table | None) -> None:
+    section = _begun(document, rule.name, rule.table, rule.why)
+    if estimator:
+        section.choice("estimator", estimator, "it is fitted again in every year of every future.")
+    else:
+        why = "No assessment is run. The rule is told the true stock with this error, and no bias."
+        section.guess("estimator", _SHORTCUT, "the error of the assessment", why)
+    _guess_lag(section)
+    why = "above the trigger, the quota rises by at most a quarter a year. It can fall freely."
+    section.choice("max_increase", _STEADY["max_increase"], why)
+    section.put("lift_below_trigger", True)
+
+
+def add(stock: Stock, trial: Trial) -> assessing.Choice:
+    """`trial` is of the stock as it will be observed."""
+    document, world = stock.document, trial.worlds[0]
+    history = trial.cases[0].scenario.operating_model.history
+    has_catches = world.start.subject.real is not None or bool(history and history.catch)
+    if not (stock.is_assessed or stock.estimators or stock.b_lim):
+        if has_catches:
+            _fixed_catches(document, trial, with_lower=True)
+        _efforts(document, with_lower=not has_catches)
+        indices = _index_rule(document, trial, None)
+        if world.observer.measurers:
+            _length_rules(document, indices)
+        return assessing.Choice(None, assessing.MOST_FUTURES, [])
+    rules, f = _model_rules(trial, stock.b_lim)
+    _fixed_catches(document, trial, with_lower=True)
+    _index_rule(document, trial, f)
+    choice = assessing.choose(
+        trial, stock.estimators, [{"rule": r.table, **_STEADY} for r in rules]
+    )
+    for rule in rules:
+        _put_model_rule(document, rule, choice.estimator)
+    return choice

@@ -1,0 +1,103 @@
+"""Tell by their content what kinds of data a user's files hold."""
+
+from pathlib import Path
+from typing import Literal, NamedTuple
+
+from pydantic import Field
+
+from mse.core.errors import InputError
+from mse.core.ledger import Ledger, RowChoice
+from mse.core.options import Options, Positive
+from mse.readers.at_age import tables as age_tables
+from mse.readers.at_age.files import find_files
+from mse.readers.at_age.lowestoft import heading
+from mse.readers.lengths import Found, find_lengths
+from mse.readers.synthesis.files import is_model_input, report_at, runs_in
+from mse.readers.tables.finding import Source, name_of, sheets_of
+from mse.readers.yearly.series import catch_columns
+from mse.readers.yearly.sources import gather, has_series, is_yearly, table_files
+
+Kind = Literal["run", "ages", "table", "lengths"]
+
+
+class Known(Options):
+    """What a user can add to the files."""
+
+    where: RowChoice = Field({})
+    first_year: int | None = None
+    plus_group: int | None = None
+    l_inf: Positive | None = None
+    k: Positive | None = None
+    l50: Positive | None = None
+
+
+class Sorted(NamedTuple):
+    kind: Kind
+    paths: list[Path]  # that the stock is read from; none if there are only lengths
+    lengths: list[Found]
+    unused: list[str]  # each with the reason
+
+    @property
+    def source(self) -> Source:
+        return _source(self.paths)
+
+
+def _source(paths: list[Path]) -> Source:
+    return paths[0] if len(paths) == 1 else [*paths]
+
+
+def _is_run(path: Path) -> bool:
+    return bool(report_at(path) or runs_in(path))
+
+
+def _is_at_age(path: Path) -> bool:
+    if find_files(path) or (path.is_file() and heading(path)):
+        return True
+    try:
+        return not is_yearly(path)
+    except InputError:
+        # No one sheet is the table of a workbook that has a sheet for each kind of value at age.
+        if path.is_file() and sum(map(age_tables.is_known, sheets_of(path))) > 1:
+            return True
+        raise
+
+
+def _beside(runs: list[Path], paths: list[Path]) -> Sorted:
+    if len(runs) > 1:
+        cure = "To make them one reference set, put them in a folder, and name that."
+        raise InputError(f"{name_of([*runs])} each hold a Stock Synthesis run. {cure}")
+    others = [path for path in paths if path != runs[0]]
+    if runs[0].is_dir() and not report_at(runs[0]):
+        others += [file for file in table_files(runs[0]) if file.name.lower() != "weights.csv"]
+    return Sorted("run", runs, [], [f"{path.name} (a run has its own data)" for path in others])
+
+
+def _refuse_unfinished(path: Path) -> None:
+    if is_model_input(path) and not (path.is_dir() and (find_files(path) or has_series(path))):
+        cure = "Name the Report.sso that a finished run writes, or its folder."
+        raise InputError(f"{path} is the input of a Stock Synthesis run. {cure}")
+
+
+def sort(paths: list[Path], known: Known) -> Sorted:
+    """Of several kinds, the richest gives the stock: a run, then ages, then a table, then lengths."""
+    for path in (own for own in paths if not own.exists()):
+        raise InputError(f"{path} does not exist. Check its name and folder.")
+    if runs := [path for path in paths if _is_run(path)]:
+        return _beside(runs, paths)
+    for path in paths:
+        _refuse_unfinished(path)
+    lengths = {path: list(find_lengths(path)) for path in paths}
+    rest = [path for path in paths if not lengths[path] or find_files(path) or has_series(path)]
+    samples = [found for own in lengths.values() for found in own]
+    if aged := [path for path in rest if _is_at_age(path)]:
+        unused = [
+            f"{p.name} (the stock comes from the data at age)" for p in paths if p not in aged
+        ]
+        return Sorted("ages", aged, [], unused)
+    if not samples:
+        return Sorted("table", rest, [], [])
+    ledger = Ledger(known.where)
+    if rest and not catch_columns(gather(_source(rest), ledger), ledger):
+        unused = [f"the yearly table of {name_of([Path(p.name) for p in rest])} (it has no catch)"]
+        return Sorted("lengths", [], samples, unused)
+    return Sorted("lengths", rest, samples, [])

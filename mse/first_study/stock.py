@@ -1,0 +1,78 @@
+"""What the drafting of a stock starts from and hands on, whatever the kind of data."""
+
+import re
+from collections.abc import Callable, Iterable
+from dataclasses import dataclass, field
+from pathlib import Path
+from typing import NamedTuple
+
+from mse.core.errors import InputError
+from mse.core.ledger import Ledger
+from mse.first_study.document import Document, Section
+from mse.first_study.placing import COPIES
+from mse.first_study.sorting import Known, Sorted
+from mse.first_study.trial import NAME, Trial
+from mse.scenario.keys import Table
+
+MODEL = "operating_model"
+
+
+class Material(NamedTuple):
+    files: Sorted
+    known: Known
+    data: str  # the stock's files, as the study names them
+    folder: Path  # of the study
+
+    def begun(self, kind: str) -> tuple[Document, Section]:
+        """A document whose stock reads the data, and the table of that stock."""
+        document = Document()
+        model = document.section(MODEL)
+        model.put("type", kind)
+        is_copy = self.data.partition("/")[0] == COPIES
+        model.put("data", self.data, "A copy of your files. Keep it up to date." * is_copy)
+        if self.known.where:
+            model.given("where", dict(self.known.where))
+        return document, model
+
+    def tried(self, document: Document) -> Trial:
+        return Trial.of(document.table, self.folder)
+
+
+@dataclass
+class Stock:
+    summary: str  # completes "The stock is ..."
+    document: Document
+    trial: Trial
+    estimators: list[Table] = field(default_factory=list)  # for its rules, with the best first
+    is_assessed: bool = (
+        False  # whether an assessment could be repeated, if only outside this program
+    )
+    b_lim: float | None = None  # if its rules are to be stated in F and SSB, as ICES's are
+    wanted: list[str] = field(default_factory=list)  # what the data lack, and how to add it
+    ledgers: dict[str, Ledger] = field(default_factory=dict)  # of files that the study cannot name
+    passed_over: list[str] = field(default_factory=list)  # the stocks that were tried first
+
+
+class NotCredible(InputError):
+    """The stock could be simulated, but nobody should believe it."""
+
+
+def reason(error: InputError) -> str:
+    """Its first sentences, without the keys of a study that was never written."""
+    text = re.sub(rf"^{NAME}: ({MODEL}[\w.]*: )?", "", str(error).splitlines()[0])
+    return " ".join(re.split(r"(?<=\.) (?=[A-Z])", text)[: 1 + text.startswith("it did not")])
+
+
+def first_credible(
+    candidates: Iterable[tuple[str, Callable[[], Stock]]], passed_over: list[str]
+) -> Stock | None:
+    """Why each candidate before it would not do is added to `passed_over`."""
+    for name, draft in candidates:
+        try:
+            stock = draft()
+        except InputError as error:
+            passed_over.append(f"{name} was not used: {reason(error)}")
+        else:
+            stock.passed_over = passed_over
+            return stock
+    return None
