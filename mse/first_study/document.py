@@ -2,7 +2,7 @@
 
 import re
 import textwrap
-from collections.abc import Iterator, Mapping
+from collections.abc import Collection, Iterator, Mapping
 from dataclasses import dataclass, field
 from typing import Any, NamedTuple
 
@@ -18,6 +18,11 @@ _ORDER = ("operating_model", "observation", "implementation", "procedures", "per
 
 def rounded(value: Any, digits: int = 3) -> float:
     return float(f"{float(value):.{digits}g}")
+
+
+def extremes(values: Collection[float]) -> str:
+    """As in "0.2 to 0.35", or one number if they are alike."""
+    return " to ".join(dict.fromkeys(f"{rounded(own, 2):g}" for own in (min(values), max(values))))
 
 
 def between(low: float, high: float, kind: str = "uniform") -> Table:
@@ -108,7 +113,7 @@ class Section:
         self.put(key, value, f"{CHOICE}: {why}")
 
     def guess(self, key: str, value: Any, subject: str, why: str) -> None:
-        self.guesses.append(Guess(joined([*self.path, key]), subject))
+        self.guesses.append(Guess(one_line(joined([*self.path, key])), one_line(subject)))
         self.put(key, value, f"{GUESS}: {subject}. {why}")
 
 
@@ -120,8 +125,14 @@ class Document:
         return self._sections.setdefault(path, Section(path))
 
     def _in_order(self) -> Iterator[Section]:
-        def place(path: tuple[str, ...]) -> tuple[int, int]:
-            return (_ORDER.index(path[0]) if path else -1), len(path)
+        """Each table comes just after the one that holds it, and otherwise as they were begun."""
+        begun = list(
+            dict.fromkeys(path[:n] for path in self._sections for n in range(len(path) + 1))
+        )
+
+        def place(path: tuple[str, ...]) -> list[int]:
+            inner = [begun.index(path[:n]) for n in range(2, len(path) + 1)]
+            return [_ORDER.index(path[0]), *inner] if path else []
 
         return (self._sections[path] for path in sorted(self._sections, key=place))
 

@@ -171,7 +171,7 @@ def _published(files: _Files) -> Stock:
     model.found("fit", "published", "the past is that of the numbers and F in your files.")
     stock = _completed(files, document, "that of the assessment in the files", "published")
     other = '{ type = "sam" } with uncertainty = "covariance"'
-    cure = f", or set operating_model.fit = {other}" * files.has_surveys
+    cure = f", or try operating_model.fit = {other}" * files.has_surveys
     stock.wanted.append(
         "Every future starts from the same numbers, so the risks of the first years are too low. To "
         f"carry the doubt about them, give a table of operating_model.draws in place of the fit{cure}."

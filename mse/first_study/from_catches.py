@@ -78,7 +78,9 @@ def _document(data: Data, rates: tuple[float, float], file: str) -> Document:
     how = "this is only a start. Each future has the K at which the catches give its depletion."
     model.found("k", largest, how)
     model.found("start_year", int(data.years[-1]) + 1, "the year after the last catch.")
-    how = f"the catches of {spans(data.years)}, copied from {file}."
+    how = (
+        f"the catches of {spans(data.years)}, copied from {file}. A change there is not seen here."
+    )
     document.section(MODEL, "history").found("catch", data.catch[0].tolist(), how)
     noise.simulate_indices(document, data)
     return document

@@ -12,7 +12,7 @@ from mse.core.errors import BadKey, InputError
 from mse.core.options import validate
 from mse.core.places import all_of
 from mse.estimators.from_lengths.lbspr import Lbspr
-from mse.first_study import from_catches
+from mse.first_study import from_catches, recruits
 from mse.first_study.document import Document, Section, between, rounded
 from mse.first_study.stock import MODEL, Material, NotCredible, Stock, first_credible
 from mse.first_study.trial import spread
@@ -25,8 +25,7 @@ _FEWEST_CLASSES = 4
 _LONG, _LONG_OVER_L_INF = 0.99, 0.95  # the quantile of the lengths that stands for the longest fish
 _L50_OVER_L_INF, _L95_OVER_L50 = 0.6, 1.15
 _USUAL_K, _M_OVER_K = 0.2, 1.5  # the second is Jensen's, which holds in any unit of length
-_STEEPNESS, _USUAL_SIGMA = (0.6, 0.9), 0.5
-_MIDDLE_DEPLETIONS, _EITHER_WAY = (0.2, 0.45), 0.15
+_MIDDLE_DEPLETIONS, _EITHER_WAY = (0.25, 0.45), 0.15
 _MOST_SAMPLED = 200  # fish from one haul are alike, so a sample is seldom worth more
 _WIDEST_SIZE = 15.0
 _GROWTH = {
@@ -119,9 +118,8 @@ def _put_life_history(document: Document, material: Material, reading: _Reading)
     life.guess("mortality", "jensen", "the natural mortality", why)
     life.choice("a", 0.01, "weight is a x length^3. This sets only the unit, and no result.")
     recruitment = document.section(MODEL, "recruitment")
-    recruitment.guess("steepness", between(*_STEEPNESS), "the steepness", "Each future draws one.")
-    why = "Lengths do not show it. Many stocks have about this."
-    recruitment.guess("sigma", _USUAL_SIGMA, "the noise in recruitment", why)
+    recruits.guess_steepness(recruitment)
+    recruits.guess_noise(recruitment, "Lengths do not show it.")
 
 
 def _put_sample(document: Document, sample: Lengths) -> None:
@@ -141,7 +139,7 @@ def _guess_depletion(model: Section, spr: float | None) -> None:
     low, high = _MIDDLE_DEPLETIONS
     middle, why = 0.5 * (low + high), "LBSPR could not fit the lengths, so they say nothing of it."
     if spr is not None:
-        steepness = np.mean(_STEEPNESS)  # the equilibrium of Beverton and Holt's curve
+        steepness = np.mean(recruits.STEEPNESS)  # the equilibrium of Beverton and Holt's curve
         settled = (4.0 * steepness * spr + steepness - 1.0) / (5.0 * steepness - 1.0)
         middle = float(np.clip(settled, low, high))
         why = (
@@ -182,7 +180,7 @@ def _stock(material: Material, reading: _Reading, series: Data | None, is_fitted
             raise NotCredible("the indices hardly show how large the stock is.")
     state = "is fitted to the catches and indices" if is_fitted else "has a guessed depletion"
     life = "a life history" if len(material.known.given(*_GROWTH)) == 3 else "guessed growth"
-    return Stock(f"built from {life}, and {state}", document, trial)
+    return Stock(f"built from {life}, and {state}", document, trial, fits_indices=is_fitted)
 
 
 def _wanted(material: Material, has_catches: bool) -> list[str]:
@@ -212,6 +210,8 @@ def draft(material: Material) -> Stock:
     if series and series.indices:
         fitted = partial(_stock, material, reading, series, is_fitted=True)
         stock = first_credible([("A fit to the indices", fitted)], passed_over)
+        if stock is None:
+            passed_over.append("Given the table alone, mse init would try production models on it.")
     stock = stock or _stock(material, reading, series, is_fitted=False)
     assert reading.data.ledger is not None
     for other in files.lengths[1:]:

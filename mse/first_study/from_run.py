@@ -1,30 +1,21 @@
 """The stock of a Stock Synthesis run, or of a folder of runs."""
 
-import numpy as np
-
+from mse.first_study import recruits
+from mse.first_study.document import extremes
 from mse.first_study.stock import MODEL, Material, Stock
-
-_LEAST_SIGMA, _USUAL_SIGMA = 0.1, 0.6
 
 
 def draft(material: Material) -> Stock:
     document, model = material.begun("age_structured")
     trial = material.tried(document)
     recruitments = [getattr(case.scenario, MODEL).recruitment for case in trial.cases]
-    sigma, rho = (np.array([getattr(own, key) for own in recruitments]) for key in ("sigma", "rho"))
-    sigmas, rhos = (
-        " to ".join(dict.fromkeys(f"{x:.2g}" for x in (v.min(), v.max()))) for v in (sigma, rho)
-    )
+    sigmas, rhos = ([getattr(own, key) for own in recruitments] for key in ("sigma", "rho"))
     model.remark(
         "From the data: the past, the biology, the fleets and the stock-recruit curve are the run's. "
-        f"Its recruits have a sigma of {sigmas} and a rho of {rhos}."
+        f"Its recruits have a sigma of {extremes(sigmas)} and a rho of {extremes(rhos)}."
     )
-    if sigma.max() < _LEAST_SIGMA:
-        subject, why = (
-            "the noise in recruitment",
-            "The run has next to none. Many stocks have this.",
-        )
-        document.section(MODEL, "recruitment").guess("sigma", _USUAL_SIGMA, subject, why)
+    if max(sigmas) < recruits.LEAST_SIGMA:
+        recruits.guess_noise(document.section(MODEL, "recruitment"), "The run has next to none.")
     if len(trial.cases) > 1:
         summary = f"a reference set of {len(trial.cases)} Stock Synthesis runs"
         return Stock(summary, document, trial, is_assessed=True)

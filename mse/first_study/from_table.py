@@ -23,7 +23,7 @@ _RATES = 0.03, 1.5  # the r of nearly all fished stocks lies between these
 # SPiCT often puts the process error near 0, and is then far too sure. Above this range the model
 # explains little of what the index did.
 _PROCESS_ERRORS = 0.04, 0.35
-_USUAL_RATE = {"median": 0.3, "sd": 0.7}
+_USUAL_RATE = {"median": 0.3, "sd": 0.5}
 _USUAL_PROCESS_ERROR = {"median": from_catches.PROCESS_ERROR, "sd": 0.3}
 # The widest that the middle 90% of the futures may range, as factors.
 _WIDEST = {"MSY": 5.0, "present biomass": 15.0}
@@ -42,7 +42,7 @@ def _judged(trial: Trial) -> str:
     stock: Any = best.start.stock
     r, depletion = float(stock.r[0]), float(best.states[-1].ssb[0] / stock.k[0])
     if not _RATES[0] <= r <= _RATES[1]:
-        raise NotCredible(f"its r is {r:.2g}, which is outside {_RATES[0]} to {_RATES[1]}.")
+        raise NotCredible(f"its r is {r:.3g}, which is outside {_RATES[0]} to {_RATES[1]}.")
     if not _DEPLETIONS[0] <= depletion <= _DEPLETIONS[1]:
         raise NotCredible(f"it puts the stock at {depletion:.1%} of K.")
     for name, values in zip(_WIDEST, (trial.point("msy"), trial.opening_ssb)):

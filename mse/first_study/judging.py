@@ -53,7 +53,7 @@ def judge(document: Document, trial: Trial, b_lim: float | None, years: int) -> 
             f"{np.mean(start < _NEAR):.0%} of the futures start below the limit or near it, whatever "
             "the procedure. So only the later years are judged."
         )
-        section.found("periods", {"late": later_half(years)}, how)
+        section.choice("periods", {"late": later_half(years)}, how)
         why = f"in none of those years may the risk of being below the limit be over {RISK:.0%}."
         section.choice("objectives", {"risk3_late": aim}, why)
     if len(trial.cases) > 1:

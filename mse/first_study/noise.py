@@ -4,7 +4,7 @@ import numpy as np
 
 from mse.core.data import Data
 from mse.core.places import listed
-from mse.first_study.document import Document, Section, rounded
+from mse.first_study.document import Document, Section, extremes, rounded
 from mse.first_study.trial import Trial
 from mse.observation.subject import RealSeries
 from mse.scenario.world import World, at_best_fit
@@ -57,6 +57,16 @@ def _put_cv(section: Section, sigma: float | None, how: str) -> None:
         section.found("cv", cv_of(sigma), how)
 
 
+def _guess_independence(section: Section, why: str) -> None:
+    section.guess("rho", 0.0, f"that the errors in {section.path[-1]} are independent", why)
+
+
+def _put_roughness(section: Section, values: Array) -> None:
+    how = "the scatter of each value about the line through its two neighbours."
+    _put_cv(section, roughness(values), how)
+    _guess_independence(section, "With no fit, a lasting error cannot be told from a real change.")
+
+
 def simulate_indices(document: Document, data: Data) -> None:
     """For a stock that was not fitted. Each index is simulated afresh, in the past too."""
     for name, index in data.biomass_indices().items():
@@ -65,8 +75,7 @@ def simulate_indices(document: Document, data: Data) -> None:
             "The real values are not used. Each future has values that suit its own past."
         )
         section.put("type", "biomass")
-        how = "the scatter of each value about the line through its two neighbours."
-        _put_cv(section, roughness(index.values[0]), how)
+        _put_roughness(section, index.values[0])
     if not data.biomass_indices():
         section = document.section(*INDICES, "survey")
         why = "There is none in the data. It shows what one would be worth, had it run for some years."
@@ -89,15 +98,14 @@ def _put_errors(section: Section, fits: list[RealSeries]) -> None:
     sigmas = np.concatenate([own.sigma[0] for own in fits])
     middle = float(np.median(sigmas)) if count >= _FEWEST_VALUES else None
     if sigmas.size > 1 and middle is not None and middle >= _LEAST_CV:
-        ends = " to ".join(dict.fromkeys(f"{cv_of(own):g}" for own in (sigmas.min(), sigmas.max())))
+        ends = extremes([cv_of(own) for own in sigmas])
         each = "run" if len(fits) > 1 else "age"
         section.remark(f"From the data: each {each} keeps the cv of its own residuals, {ends}.")
     else:
-        _put_cv(section, middle, f"the scatter of its {count} values about the fit.")
+        _put_cv(section, middle, f"the error that the fit finds in its {count} values.")
     rhos = [rho for own in fits if (rho := correlation(own.residuals)) is not None]
     if not rhos:
-        subject = f"that the errors in {section.path[-1]} are independent"
-        section.guess("rho", 0.0, subject, "It has too few adjoining years to show otherwise.")
+        _guess_independence(section, "It has too few adjoining years to show otherwise.")
     elif (rho := float(np.mean(rhos))) < _LEAST_RHO:
         how = f"the residuals of adjoining years have a correlation of only {rho:.2f}."
         section.found("rho", 0.0, how)
@@ -106,7 +114,7 @@ def _put_errors(section: Section, fits: list[RealSeries]) -> None:
         section.found("rho", rounded(min(rho, _MOST_RHO), 2), how)
 
 
-def continue_indices(document: Document, trial: Trial) -> None:
+def continue_indices(document: Document, trial: Trial, are_fitted: bool) -> None:
     """Those that have stopped stay so, unless all have: then the latest starts again."""
     worlds = [at_best_fit(case, always_observe=True) for case in trial.cases]
     series = [world.start.subject.real_series for world in worlds]
@@ -122,6 +130,10 @@ def continue_indices(document: Document, trial: Trial) -> None:
         document.section(INDICES[0]).remark(text)
     for name in running:
         section, fits = document.section(*INDICES, name), [own[name] for own in series]
+        if not are_fitted:
+            _put_roughness(section, worlds[0].observer.data.indices[name].values[0])
+            section.found("recent_years", _RECENT_YEARS, "it goes on from its latest level.")
+            continue
         _put_errors(section, fits)
         if step := next(filter(None, (own.step() for own in fits)), None):
             how = (

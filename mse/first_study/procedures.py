@@ -1,6 +1,6 @@
 """The procedures of a first study, scaled to its stock."""
 
-from typing import NamedTuple
+from typing import NamedTuple, cast
 
 import numpy as np
 
@@ -8,13 +8,16 @@ from mse.core.places import spans
 from mse.first_study import assessing
 from mse.first_study.document import Document, Section, rounded
 from mse.first_study.judging import RISK, later_half
+from mse.first_study.noise import cv_of
 from mse.first_study.stock import Stock
 from mse.first_study.trial import FUTURES, Trial
 from mse.scenario.keys import Table
+from operating_models.compiled import Integers
 
 DATA_LAG = 2
 _RECENT = 3  # years
 _CAUTION = 0.7  # of a catch, an effort or an F
+_MORE_CAUTION = 0.5  # for a stock whose productivity is guessed
 _TRIGGER = 1.4  # times Blim, as ICES takes it when it knows no better
 _SHARES_OF_F_MSY = 1.0, 0.85, 0.7, 0.6, 0.5, 0.4, 0.3, 0.2
 _SHORTCUT = {"type": "shortcut", "cv": 0.25, "rho": 0.5}
@@ -38,7 +41,7 @@ def _guess_lag(section: Section) -> None:
     section.guess("data_lag", DATA_LAG, "the delay from data to quota", why)
 
 
-def _fixed_catches(document: Document, trial: Trial, with_lower: bool) -> None:
+def _fixed_catches(document: Document, trial: Trial) -> None:
     world, timeline = trial.worlds[0], trial.cases[0].timeline
     catch = world.observer.data.catch[0, : timeline.history]
     if (real := world.start.subject.real) is not None:  # without any that a fit filled in
@@ -50,10 +53,9 @@ def _fixed_catches(document: Document, trial: Trial, with_lower: bool) -> None:
     rule = {"type": "constant_catch", "catch": recent}
     how = f"the quota stays at the mean catch of {spans(timeline.years[steps])}."
     document.section("procedures", "recent_catch").found("rule", rule, how)
-    if with_lower:
-        lower = _CAUTION * min(recent, float(np.median(trial.point("msy"))))
-        why = f"{_CAUTION:.0%} of that catch, or of the stock's median MSY if that is less."
-        _begun(document, "lower_catch", rule | {"catch": rounded(lower)}, why)
+    lower = _CAUTION * min(recent, float(np.median(trial.point("msy"))))
+    why = f"{_CAUTION:.0%} of that catch, or of the stock's median MSY if that is less."
+    _begun(document, "lower_catch", rule | {"catch": rounded(lower)}, why)
 
 
 def _efforts(document: Document, with_lower: bool) -> None:
@@ -64,35 +66,36 @@ def _efforts(document: Document, with_lower: bool) -> None:
         _begun(document, "lower_effort", rule | {"current": _CAUTION}, why)
 
 
-def _followed(trial: Trial) -> tuple[dict[str, float], np.ndarray]:
+def _cv(trial: Trial, name: str) -> float:
+    options = trial.cases[0].scenario.observation.indices[name]
+    if options.given("cv"):
+        return cast(float, options.cv)
+    sigmas = trial.each(lambda world: world.start.subject.real_series[name].sigma[:, 0])
+    return cv_of(float(np.median(sigmas)))
+
+
+def _followed(trial: Trial) -> tuple[dict[str, float], Integers]:
     """The indices of biomass that go on, each with its weight, and the steps of the reference years."""
-    known, seen, weights = trial.cases[0].timeline.history - DATA_LAG + 1, {}, {}
-    for name, index in trial.worlds[0].observer.data.biomass_indices().items():
-        gauges = [world.observer.gauges.get(name) for world in trial.worlds]
-        if all(
-            own is not None and np.isfinite(own.factor[known + DATA_LAG :]).any() for own in gauges
-        ):
-            seen[name] = np.flatnonzero(index.values[0, :known] > 0.0)
-            errors = np.log(trial.worlds[0].observer.gauges[name].factor[known + DATA_LAG :, :, 0])
-            errors = errors[np.isfinite(errors).all(axis=1)]
-            weights[name] = 1.0 / max(float(errors.var(axis=0).mean()), 1e-4)
-    last = max((own[-1] for own in seen.values() if own.size), default=-1)
-    steps = np.arange(max(last - _RECENT + 1, 0), last + 1)
-    kept = {name: own for name, own in weights.items() if np.isin(seen[name], steps).any()}
-    observed = np.unique(np.concatenate([steps[:0], *(seen[name] for name in kept)]))
-    total = sum(kept.values())
-    return {name: rounded(own / total, 1) for name, own in kept.items()}, np.intersect1d(
-        observed, steps
-    )
+    case = trial.cases[0]
+    known = trial.worlds[0].observer.data.first(case.timeline.history - DATA_LAG + 1)
+    seen = {
+        name: index.values[0] > 0.0
+        for name, index in known.biomass_indices().items()
+        if name in case.scenario.observation.indices
+    }
+    steps = np.flatnonzero(sum(seen.values(), np.zeros(known.years.size)))
+    steps = steps[steps > steps.max(initial=0) - _RECENT]
+    cvs = {name: max(_cv(trial, name), 0.01) for name, own in seen.items() if own[steps].any()}
+    return {name: rounded((min(cvs.values()) / cv) ** 2, 2) for name, cv in cvs.items()}, steps
 
 
-def _index_rule(document: Document, trial: Trial, f: float | None) -> list[str]:
-    """`f` stands for F at MSY, if that is not to be each future's own. Returns what it follows."""
+def _index_rule(document: Document, trial: Trial, f: float | None, share: float) -> list[str]:
+    """It aims at a `share` of `f`, or else of F at MSY. Returns the indices, with the best first."""
     weights, steps = _followed(trial)
     if not weights:
         return []
     then = trial.each(lambda world: world.past["ssb"][steps].mean(axis=0))
-    catch = trial.first_catch(f and _CAUTION * f, _CAUTION) * then / trial.opening_ssb
+    catch = trial.first_catch(f and share * f, share) * then / trial.opening_ssb
     years = trial.cases[0].timeline.years[steps[[0, -1]]].tolist()
     section = document.section("procedures", "index_rule")
     _guess_lag(section)
@@ -102,16 +105,16 @@ def _index_rule(document: Document, trial: Trial, f: float | None) -> list[str]:
         "type", "index_target", "the quota is in proportion to the index. No model is fitted."
     )
     if len(weights) > 1:
-        rule.found("indices", weights, "a noisier index has less weight.")
+        rule.found("indices", weights, "each has a weight in proportion to 1 / cv^2.")
     else:
         rule.put("index", next(iter(weights)))
     rule.found("reference_years", years, "the latest that are known at the first advice.")
     rule.found("recent", steps.size, f"it averages the values of about {_RECENT} years.")
     target = "F at MSY" if f is None else "the F of msy_rule"
-    why = f"what {_CAUTION:.0%} of {target} would have taken from the median stock in those years."
+    why = f"what {share:.0%} of {target} would have taken from the median stock in those years."
     rule.choice("catch", rounded(np.median(catch)), why)
     rule.choice("gain_down", 1.25, "it falls a little faster than the index, and is 0 at a fifth.")
-    return list(weights)
+    return sorted(weights, key=lambda name: -weights[name])
 
 
 def _length_rules(document: Document, indices: list[str]) -> None:
@@ -196,15 +199,15 @@ def add(stock: Stock, trial: Trial) -> assessing.Choice:
     has_catches = world.start.subject.real is not None or bool(history and history.catch)
     if not (stock.is_assessed or stock.estimators or stock.b_lim):
         if has_catches:
-            _fixed_catches(document, trial, with_lower=True)
+            _fixed_catches(document, trial)
         _efforts(document, with_lower=not has_catches)
-        indices = _index_rule(document, trial, None)
+        indices = _index_rule(document, trial, None, _MORE_CAUTION)
         if world.observer.measurers:
             _length_rules(document, indices)
         return assessing.Choice(None, assessing.MOST_FUTURES, [])
     rules, f = _model_rules(trial, stock.b_lim)
-    _fixed_catches(document, trial, with_lower=True)
-    _index_rule(document, trial, f)
+    _fixed_catches(document, trial)
+    _index_rule(document, trial, f, _CAUTION)
     choice = assessing.choose(
         trial, stock.estimators, [{"rule": r.table, **_STEADY} for r in rules]
     )

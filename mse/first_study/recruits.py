@@ -14,15 +14,24 @@ from mse.stocks.recruitment_fit import FLAT_RECRUITMENT
 FITTED = {"type": "hockey_stick", "fit": True}
 # Of the unfished SSB. A corner above it leaves a stock that can bear next to no fishing, and mostly
 # means that the data have no low SSB.
-_HIGHEST_CORNER = 0.45
-_STEEPNESS, _USUAL_LIMIT = (0.5, 0.9), 0.2
-_LEAST_SIGMA, _USUAL_SIGMA = 0.1, 0.6
+_HIGHEST_CORNER = 1 / 3
+STEEPNESS, _USUAL_LIMIT = (0.6, 0.9), 0.2
+LEAST_SIGMA, _USUAL_SIGMA = 0.1, 0.5
+
+
+def guess_noise(section: Section, why: str) -> None:
+    section.guess(
+        "sigma", _USUAL_SIGMA, "the noise in recruitment", f"{why} Many stocks have this."
+    )
+
+
+def guess_steepness(section: Section) -> None:
+    section.guess("steepness", between(*STEEPNESS), "the steepness", "Each future draws its own.")
 
 
 def _put_noise(section: Section, sigma: float, rho: float | None) -> None:
-    if sigma < _LEAST_SIGMA:
-        why = f"The past gives {sigma:.2f}, which is less than any real stock has."
-        section.guess("sigma", _USUAL_SIGMA, "the noise in recruitment", why)
+    if sigma < LEAST_SIGMA:
+        guess_noise(section, f"The past gives {sigma:.2f}, which is less than any real stock has.")
         return
     text = "From the data: each future has the sigma and rho of the residuals about its own curve."
     best = "" if rho is None else f" At the best fit they are {sigma:.2f} and {rho:.2f}."
@@ -39,9 +48,9 @@ def settle(document: Document, trial: Trial) -> tuple[Trial, float]:
     corner, sigma = float(fit.curve.parameters[0, 1]), float(fit.sigma[0])
     subject = "the form of the stock-recruit curve"
     if corner > _HIGHEST_CORNER * best.start.stock.reference.unfished[0]:
-        why = "A hockey stick would bend near the unfished SSB, so the data hardly show the curve."
+        why = "A hockey stick would bend above a third of the unfished SSB, so the data hardly show the curve."
         section.guess("type", "beverton_holt", subject, why)
-        section.guess("steepness", between(*_STEEPNESS), "the steepness", "Each future draws one.")
+        guess_steepness(section)
         section.found("fit", True, "the curve's height is fitted to the stock's past.")
         _put_noise(section, sigma, None)
         trial = trial.with_recruitment(section.values)

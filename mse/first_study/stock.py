@@ -47,6 +47,7 @@ class Stock:
     is_assessed: bool = (
         False  # whether an assessment could be repeated, if only outside this program
     )
+    fits_indices: bool = True  # or else its residuals show its own misfit, and not their errors
     b_lim: float | None = None  # if its rules are to be stated in F and SSB, as ICES's are
     wanted: list[str] = field(default_factory=list)  # what the data lack, and how to add it
     ledgers: dict[str, Ledger] = field(default_factory=dict)  # of files that the study cannot name
@@ -58,9 +59,12 @@ class NotCredible(InputError):
 
 
 def reason(error: InputError) -> str:
-    """Its first sentences, without the keys of a study that was never written."""
+    """Its cause in a sentence, without the keys of a study that was never written."""
     text = re.sub(rf"^{NAME}: ({MODEL}[\w.]*: )?", "", str(error).splitlines()[0])
-    return " ".join(re.split(r"(?<=\.) (?=[A-Z])", text)[: 1 + text.startswith("it did not")])
+    first, *rest = re.split(r"(?<=\.) (?=[A-Z])", text.removeprefix("missing. "))
+    cause = [own for own in rest[:1] if first == "it did not converge." and "converge" not in own]
+    sentence = re.sub(r"^.* this fit: ", "", [first, *cause][-1])
+    return sentence[0].lower() + sentence[1:] if sentence[1:2].islower() else sentence
 
 
 def first_credible(

@@ -1,5 +1,6 @@
 """From a user's files to a study that has been checked and written."""
 
+import re
 import tomllib
 from collections.abc import Callable
 from pathlib import Path
@@ -7,7 +8,7 @@ from typing import NamedTuple
 
 import numpy as np
 
-from mse.core.errors import BadKey
+from mse.core.errors import BadKey, InputError
 from mse.core.ledger import Ledger
 from mse.core.places import all_of, counted
 from mse.first_study import (
@@ -24,7 +25,10 @@ from mse.first_study.placing import COPIES, placed, refuse_to_replace
 from mse.first_study.sorting import Kind, Known, Sorted, sort
 from mse.first_study.stock import Material, Stock
 from mse.first_study.trial import NAME, Trial
+from mse.readers.at_age.files import listed_in
 from mse.readers.paths import with_literal_paths
+from mse.readers.synthesis.files import report_at
+from mse.readers.tables.finding import name_of
 from mse.readers.yearly.series import added_up, catch_columns
 from mse.readers.yearly.sources import gather
 from mse.results.output import write_file
@@ -63,6 +67,13 @@ class FirstStudy(NamedTuple):
     warnings: list[str]
 
 
+def _title(path: Path) -> str:
+    """Reports and index files are often named alike, so their folder is named too."""
+    path = path.resolve()
+    is_generic = path.is_file() and (report_at(path) or listed_in(path))
+    return f"{path.parent.name}/{path.name}" if is_generic else path.name
+
+
 def _years(trial: Trial) -> int:
     f_msy = np.median(trial.point("f_msy"))
     return next(years for least, years in _HORIZONS if not f_msy < least)
@@ -98,7 +109,7 @@ def _put_top(stock: Stock, names: str, futures: int, years: int) -> None:
 def _completed(stock: Stock, material: Material, names: str) -> list[str]:
     """Add all but the stock to its document. Returns what was passed over."""
     document, years = stock.document, _years(stock.trial)
-    noise.continue_indices(document, stock.trial)
+    noise.continue_indices(document, stock.trial, stock.fits_indices)
     why = "The fleets miss their quota or effort by about this share, as often above as below."
     document.section("implementation").guess("cv", 0.05, "how closely advice is followed", why)
     trial = stock.trial.observed(document.table.get("observation", {}), years)
@@ -158,8 +169,14 @@ def write_first_study(paths: list[Path], known: Known, folder: Path) -> FirstStu
             raise BadKey(key, f"cannot apply: it is for {_APPLYING[key][1]}.")
     with placed(files.paths, folder) as data:
         material = Material(files, known, data, folder)
-        stock = _DRAFTS[files.kind](material)
-        others = _completed(stock, material, all_of([path.resolve().name for path in paths]))
+        try:
+            stock = _DRAFTS[files.kind](material)
+        except InputError as error:  # the fault is in the data, since there is no study yet
+            place = name_of([*paths])
+            raise InputError(
+                re.sub(rf"(?m)^{NAME}(?=:| \()", lambda _: place, str(error))
+            ) from None
+        others = _completed(stock, material, all_of(list(map(_title, paths))))
         plan = _checked(stock.document.text([]), folder / f"{NAME}.toml")
         study = _described(stock, material, plan, others)
         content = stock.document.text(_preface(study)).encode()
