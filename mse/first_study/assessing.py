@@ -12,7 +12,8 @@ from mse.scenario.keys import Table
 MOST_FUTURES = 1000
 _FEWEST_FUTURES = 400  # a risk of 5% is then known to about 2 points
 _USUAL_SECONDS, _MOST_SECONDS = 100.0, 240.0  # of one core, for the whole run
-_PILOT_FUTURES, _MOST_FAILURES = 10, 0.03
+_PILOT_SHARE, _PILOT_FUTURES = 0.05, (10, 100)  # of the usual cost, within these
+_MOST_FAILURES = 0.02
 # Microseconds of one fit for each year of data: alone, and for each age and each pair of ages. They are
 # counted and not timed, so that the same data always give the same study.
 _COSTS = {
@@ -37,13 +38,14 @@ def _seconds_a_future(trial: Trial, method: str, procedures: int) -> float:
     return float(1e-6 * each * years * fits)
 
 
-def _fault(trial: Trial, procedure: Table) -> str:
+def _fault(trial: Trial, procedure: Table, seconds: float) -> str:
+    futures = int(np.clip(_PILOT_SHARE * _USUAL_SECONDS / seconds, *_PILOT_FUTURES))
     try:
-        turns = trial.project(procedure, _PILOT_FUTURES)
+        turns = trial.project(procedure, futures)
     except InputError as error:
         return reason(error).removeprefix("estimator: ")
     failed = np.mean([turn.decision.failed for turn in turns])
-    return f"{failed:.0%} of its fits failed in a trial." * bool(failed > _MOST_FAILURES)
+    return f"{failed:.1%} of its fits failed in a trial." * bool(failed > _MOST_FAILURES)
 
 
 def choose(trial: Trial, estimators: list[Table], procedures: list[Table]) -> Choice:
@@ -54,7 +56,7 @@ def choose(trial: Trial, estimators: list[Table], procedures: list[Table]) -> Ch
         if _FEWEST_FUTURES * seconds > _MOST_SECONDS:
             fault = "it would take too long for a first study."
         else:
-            fault = _fault(trial, {**procedures[0], "estimator": estimator})
+            fault = _fault(trial, {**procedures[0], "estimator": estimator}, seconds)
         if not fault:
             futures = np.clip(round(_USUAL_SECONDS / seconds, -2), _FEWEST_FUTURES, MOST_FUTURES)
             return Choice(estimator, int(futures), passed_over)

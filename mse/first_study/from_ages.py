@@ -212,8 +212,9 @@ def _untuned(files: _Files) -> Stock:
     fit.guess("terminal_f", _steady_last_f(files, dict(fit.values)), "the last year's F", why)
     stock = _completed(files, document, "that of a VPA whose last F is guessed", "vpa")
     stock.wanted.append(
-        "No survey shows the present stock, so it rests on operating_model.fit.terminal_f. Try other "
-        "values, or add a survey at age (a tuning file, or columns index_<name>) and run mse init again."
+        "No survey shows the present stock, so it rests on operating_model.fit.terminal_f, which may "
+        "be out by a factor of two or more. Try other values, or add a survey at age (a tuning "
+        "file, or columns index_<name>) and run mse init again."
     )
     return stock
 

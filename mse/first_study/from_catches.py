@@ -23,7 +23,8 @@ _FEWEST_CATCHES = 3
 # Of r, in the order in which they are tried. Only a slow stock stays low long after its catches fell.
 _RATES = (0.15, 0.6), (0.05, 0.2), (0.015, 0.07)
 _MOST_STRAINED = 0.02  # of the futures
-_NEARLY_GONE = 0.02  # of K
+_NEARLY_GONE = 0.015  # of K
+_CRASHED = 0.1  # of an index's peak. A catch can fall so far from management alone
 _SMOOTHED = 3  # years
 
 
@@ -58,10 +59,12 @@ def _last_depletion(data: Data) -> tuple[tuple[float, float], str]:
     name = max(usable, key=lambda own: series[own].size, default="the catch")
     level = _recent_over_peak(series[name] if usable else data.catch[0])
     why = (
-        f"Lately {name} has been at {level:.0%} of its peak, and the lower of two ranges is taken if "
-        "that is under a half. It can mislead, and nothing else here matters more."
+        f"Lately {name} has been at {level:.0%} of its peak, and the range is lower if that is "
+        "under a half. It can mislead, and nothing else here matters more."
     )
-    return ((0.3, 0.7) if level >= 0.5 else (0.1, 0.4)), why
+    if usable and level < _CRASHED:
+        return (0.02, 0.15), why
+    return ((0.3, 0.6) if level >= 0.5 else (0.1, 0.4)), why
 
 
 def _document(data: Data, rates: tuple[float, float], file: str) -> Document:
@@ -96,9 +99,7 @@ def _strained(trial: Trial) -> float:
 def check_catches(material: Material, data: Data) -> None:
     name = name_of(material.files.source)
     if (count := int((data.catch > 0.0).sum())) < _FEWEST_CATCHES:
-        problem = (
-            f"has a catch in only {counted(count, 'year')}, and a study needs {_FEWEST_CATCHES}."
-        )
+        problem = f"has a catch in {counted(count, 'year')}, and a study needs {_FEWEST_CATCHES}."
         raise InputError(f"{name} {problem} Give it all the catches since fishing began.")
 
 
@@ -126,6 +127,7 @@ def draft(material: Material, data: Data, passed_over: list[str]) -> Stock:
         summary,
         document,
         trial,
+        is_assessed=False,
         wanted=wanted,
         ledgers={file: data.ledger},
         passed_over=passed_over,

@@ -180,7 +180,8 @@ def _stock(material: Material, reading: _Reading, series: Data | None, is_fitted
             raise NotCredible("the indices hardly show how large the stock is.")
     state = "is fitted to the catches and indices" if is_fitted else "has a guessed depletion"
     life = "a life history" if len(material.known.given(*_GROWTH)) == 3 else "guessed growth"
-    return Stock(f"built from {life}, and {state}", document, trial, fits_indices=is_fitted)
+    summary = f"built from {life}, and {state}"
+    return Stock(summary, document, trial, is_assessed=False, fits_indices=is_fitted)
 
 
 def _wanted(material: Material, has_catches: bool) -> list[str]:

@@ -18,9 +18,9 @@ def draft(material: Material) -> Stock:
         recruits.guess_noise(document.section(MODEL, "recruitment"), "The run has next to none.")
     if len(trial.cases) > 1:
         summary = f"a reference set of {len(trial.cases)} Stock Synthesis runs"
-        return Stock(summary, document, trial, is_assessed=True)
+        return Stock(summary, document, trial)
     wanted = [
         "A run is one best fit, so every future starts from the same stock and the risks are too low. "
         "To carry the doubt about it, name a folder of runs as operating_model.data."
     ]
-    return Stock("that of a Stock Synthesis run", document, trial, is_assessed=True, wanted=wanted)
+    return Stock("that of a Stock Synthesis run", document, trial, wanted=wanted)

@@ -17,8 +17,8 @@ from mse.readers.yearly.series import read_series
 from mse.scenario.keys import Table
 from mse.scenario.world import at_best_fit
 
-_SPICT = {"type": "spict", "shape": "schaefer"}
-_PRODUCTION = {"type": "production"}
+_SPICT: Table = {"type": "spict", "shape": "schaefer"}
+_PRODUCTION: Table = {"type": "production"}
 _RATES = 0.03, 1.5  # the r of nearly all fished stocks lies between these
 # SPiCT often puts the process error near 0, and is then far too sure. Above this range the model
 # explains little of what the index did.
@@ -27,14 +27,17 @@ _USUAL_RATE = {"median": 0.3, "sd": 0.5}
 _USUAL_PROCESS_ERROR = {"median": from_catches.PROCESS_ERROR, "sd": 0.3}
 # The widest that the middle 90% of the futures may range, as factors.
 _WIDEST = {"MSY": 5.0, "present biomass": 15.0}
-_DEPLETIONS = 0.02, 1.3
+_DEPLETIONS = 0.005, 1.3
+_FARTHEST_MSY = 1.5  # times the largest catch
+_FEWEST_YEARS = 10  # with an index, for a fit with no priors: fewer can be met closely by chance
 _DISTRUSTED = ("Distrust", "on a bound", "reaches a bound", "extrapolation", "little contrast")
 
 
 def _judged(trial: Trial) -> str:
     """The best fit in words, if it and the draws from it are credible."""
     case = trial.cases[0]
-    for warning in case.basis.warnings if case.basis else ():
+    assert case.basis is not None
+    for warning in case.basis.warnings:
         # A first biomass above K is a doubt about the first years alone.
         if any(sign in warning for sign in _DISTRUSTED) and "first few years" not in warning:
             raise NotCredible(warning.removeprefix("In the stock's fit: "))
@@ -45,6 +48,8 @@ def _judged(trial: Trial) -> str:
         raise NotCredible(f"its r is {r:.3g}, which is outside {_RATES[0]} to {_RATES[1]}.")
     if not _DEPLETIONS[0] <= depletion <= _DEPLETIONS[1]:
         raise NotCredible(f"it puts the stock at {depletion:.1%} of K.")
+    if (times := stock.reference.msy[0] / case.basis.data.catch.max()) > _FARTHEST_MSY:
+        raise NotCredible(f"its MSY is {times:.1f} times the largest catch that was ever taken.")
     for name, values in zip(_WIDEST, (trial.point("msy"), trial.opening_ssb)):
         if not spread(values) <= _WIDEST[name]:
             raise NotCredible(f"it leaves the {name} unknown within a factor of {_WIDEST[name]:g}.")
@@ -102,20 +107,23 @@ def _by_spict(material: Material, priors: Table) -> Stock:
     return Stock(summary, document, trial, [estimator, _PRODUCTION], wanted=wanted * bool(priors))
 
 
-def _by_least_squares(material: Material) -> Stock:
+def _by_least_squares(material: Material, priors: Table) -> Stock:
     document, model = _begun(material, "bootstrap", "refit to resampled residuals")
     _fitted_by(document, "production")
     from_catches.guess_process_error(model, "This fit puts all the error in the indices.")
     trial = material.tried(document)
     model.remark(f"From the data: {_judged(trial)}")
-    return Stock("a production model fitted by least squares", document, trial, [_PRODUCTION])
+    estimators = [_PRODUCTION, _SPICT | {"priors": priors}]  # priors steady a fit that often fails
+    return Stock("a production model fitted by least squares", document, trial, estimators)
 
 
 def _fits(material: Material, data: Data) -> Iterator[tuple[str, Callable[[], Stock]]]:
     """Those that assume the least come first."""
-    yield "SPiCT", partial(_by_spict, material, {})
-    if np.isfinite(data.catch).all():
-        yield "A fit by least squares", partial(_by_least_squares, material)
+    years = np.any([index.values[0] > 0.0 for index in data.indices.values()], axis=0).sum()
+    if years >= _FEWEST_YEARS:
+        yield "SPiCT", partial(_by_spict, material, {})
+    if years >= _FEWEST_YEARS and np.isfinite(data.catch).all():
+        yield "A fit by least squares", partial(_by_least_squares, material, _priors(data))
     yield "SPiCT with priors", partial(_by_spict, material, _priors(data))
 
 

@@ -4,17 +4,19 @@ import os
 import re
 from collections.abc import Iterator
 from contextlib import contextmanager, suppress
+from dataclasses import dataclass
 from pathlib import Path
 
 from mse.core.errors import InputError
 from mse.core.text import read_bytes
 from mse.readers.inventory import files_of
 from mse.readers.synthesis.files import LARGEST_REPORT, report_at, runs_in
+from mse.readers.yearly.sources import table_files
 from mse.results.output import write_file
 
 COPIES = "study_data"
-# No path in a study can have control characters, or bytes that are no text.
-_UNNAMEABLE = re.compile(r"[\0-\x1f\ud800-\udfff]")
+# A path in a study has no control characters or bytes that are no text, and a backslash parts folders.
+_UNNAMEABLE = re.compile(r"[\\\0-\x1f\ud800-\udfff]")
 
 
 def refuse_to_replace(path: Path, content: bytes) -> None:
@@ -41,32 +43,40 @@ def _copies(paths: list[Path], folder: Path) -> dict[Path, bytes]:
     return {folder / name: read_bytes(file, LARGEST_REPORT) for name, file in origins.items()}
 
 
+@dataclass
+class Placement:
+    data: str  # the value of that key
+    is_copy: bool = False
+    is_needed: bool = False  # to be set once a study names it
+
+
 @contextmanager
-def placed(paths: list[Path], folder: Path) -> Iterator[str]:
-    """The value of `data` for a study in `folder`.
+def placed(paths: list[Path], folder: Path) -> Iterator[Placement]:
+    """Where a study in `folder` finds its data.
 
     A study names one file or folder, so several are copied into one. So is a file whose path a study
-    cannot hold. The copies are taken away again if no study comes of them.
+    cannot hold. Copies that turn out not to be needed are taken away again.
     """
     names = [_relative(path, folder) for path in paths]
     if len(names) < 2 and not any(map(_UNNAMEABLE.search, names)):
-        yield "".join(names)
+        yield Placement("".join(names))
         return
     home = folder / COPIES
     copies = _copies(paths, home)
-    for other in sorted(set(home.iterdir()) - set(copies)) if home.is_dir() else ():
+    for other in sorted(set(table_files(home)) - set(copies)) if home.is_dir() else ():
         raise InputError(f"{other} would be read with these data. Move it, or choose an --out.")
     for path, content in copies.items():
         refuse_to_replace(path, content)
     new = [path for path in copies if not path.exists()]
+    is_one_file = len(paths) == len(copies) == 1 and paths[0].is_file()
+    placement = Placement(f"{COPIES}/{next(iter(copies)).name}" if is_one_file else COPIES, True)
     try:
         for path in new:
             write_file(path, copies[path])
-        is_one_file = len(paths) == len(copies) == 1 and paths[0].is_file()
-        yield f"{COPIES}/{next(iter(copies)).name}" if is_one_file else COPIES
-    except BaseException:
-        with suppress(OSError):
-            for path in new:
-                path.unlink(missing_ok=True)
-            home.rmdir()
-        raise
+        yield placement
+    finally:
+        if new and not placement.is_needed:
+            with suppress(OSError):
+                for path in new:
+                    path.unlink(missing_ok=True)
+                home.rmdir()

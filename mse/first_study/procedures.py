@@ -9,7 +9,7 @@ from mse.first_study import assessing
 from mse.first_study.document import Document, Section, rounded
 from mse.first_study.judging import RISK, later_half
 from mse.first_study.noise import cv_of
-from mse.first_study.stock import Stock
+from mse.first_study.stock import MODEL, Stock
 from mse.first_study.trial import FUTURES, Trial
 from mse.scenario.keys import Table
 from operating_models.compiled import Integers
@@ -43,11 +43,10 @@ def _guess_lag(section: Section) -> None:
 
 def _fixed_catches(document: Document, trial: Trial) -> None:
     world, timeline = trial.worlds[0], trial.cases[0].timeline
-    catch = world.observer.data.catch[0, : timeline.history]
     if (real := world.start.subject.real) is not None:  # without any that a fit filled in
         catch = np.where(np.isin(real.years, real.assumed.unknown_catches), 0.0, real.catch[0])
-    elif (history := trial.cases[0].scenario.operating_model.history) is not None:
-        catch = np.array(history.catch)
+    else:
+        catch = np.array(document.table[MODEL]["history"]["catch"])
     steps = np.flatnonzero(catch > 0.0)[-_RECENT:]
     recent = rounded(catch[steps].mean())
     rule = {"type": "constant_catch", "catch": recent}
@@ -122,16 +121,18 @@ def _length_rules(document: Document, indices: list[str]) -> None:
     section = _begun(document, "spr_rule", {"type": "spr_target", "target": 0.4}, why)
     section.put("estimator", {"type": "lbspr"})
     section.put("control", "effort")
-    section.put("max_change", 0.15)
+    section.choice("max_increase", 0.05, "lengths answer slowly, so a quick rise would overshoot.")
+    section.put("max_decrease", 0.15)
     _guess_lag(section)
     if indices:
         why = "ICES's rule on the trend in an index and the mean length."
         _guess_lag(_begun(document, "rfb", {"type": "rfb", "index": indices[0]}, why))
     else:
         why = (
-            "the quota follows the mean length, and is below the recent catch until that has risen."
+            "the quota follows the mean length. It is 80% of the recent catch once that is up 15%."
         )
-        _guess_lag(_begun(document, "length_rule", {"type": "ltarget"}, why))
+        rule = {"type": "ltarget", "target": 1.15, "share": 0.8}
+        _guess_lag(_begun(document, "length_rule", rule, why))
 
 
 def _ices_rule(f: float, b_lim: float, trigger: float = _TRIGGER) -> Table:
@@ -144,10 +145,8 @@ def _ices_rule(f: float, b_lim: float, trigger: float = _TRIGGER) -> Table:
 
 def _target_f(trial: Trial, b_lim: float) -> tuple[float, str]:
     """F at MSY, lowered as ICES does if the rule would then be too risky."""
-    f_msy, first = (
-        float(np.median(trial.point("f_msy"))),
-        later_half(trial.cases[0].timeline.horizon)[0],
-    )
+    f_msy = float(np.median(trial.point("f_msy")))
+    first = later_half(trial.cases[0].timeline.horizon)[0]
     for share in _SHARES_OF_F_MSY:
         procedure = {"rule": _ices_rule(share * f_msy, b_lim), "estimator": _SHORTCUT, **_STEADY}
         turns = trial.project(procedure, FUTURES)[first - 1 :]
@@ -195,9 +194,9 @@ def _put_model_rule(document: Document, rule: _Rule, estimator: Table | None) ->
 def add(stock: Stock, trial: Trial) -> assessing.Choice:
     """`trial` is of the stock as it will be observed."""
     document, world = stock.document, trial.worlds[0]
-    history = trial.cases[0].scenario.operating_model.history
-    has_catches = world.start.subject.real is not None or bool(history and history.catch)
-    if not (stock.is_assessed or stock.estimators or stock.b_lim):
+    if not stock.is_assessed:
+        history = document.table[MODEL].get("history", {})
+        has_catches = world.start.subject.real is not None or "catch" in history
         if has_catches:
             _fixed_catches(document, trial)
         _efforts(document, with_lower=not has_catches)

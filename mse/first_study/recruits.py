@@ -48,7 +48,9 @@ def settle(document: Document, trial: Trial) -> tuple[Trial, float]:
     corner, sigma = float(fit.curve.parameters[0, 1]), float(fit.sigma[0])
     subject = "the form of the stock-recruit curve"
     if corner > _HIGHEST_CORNER * best.start.stock.reference.unfished[0]:
-        why = "A hockey stick would bend above a third of the unfished SSB, so the data hardly show the curve."
+        why = (
+            "The data hardly show it: a hockey stick would bend above a third of the unfished SSB."
+        )
         section.guess("type", "beverton_holt", subject, why)
         guess_steepness(section)
         section.found("fit", True, "the curve's height is fitted to the stock's past.")

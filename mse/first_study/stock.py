@@ -9,7 +9,7 @@ from typing import NamedTuple
 from mse.core.errors import InputError
 from mse.core.ledger import Ledger
 from mse.first_study.document import Document, Section
-from mse.first_study.placing import COPIES
+from mse.first_study.placing import Placement
 from mse.first_study.sorting import Known, Sorted
 from mse.first_study.trial import NAME, Trial
 from mse.scenario.keys import Table
@@ -20,7 +20,7 @@ MODEL = "operating_model"
 class Material(NamedTuple):
     files: Sorted
     known: Known
-    data: str  # the stock's files, as the study names them
+    placement: Placement
     folder: Path  # of the study
 
     def begun(self, kind: str) -> tuple[Document, Section]:
@@ -28,8 +28,8 @@ class Material(NamedTuple):
         document = Document()
         model = document.section(MODEL)
         model.put("type", kind)
-        is_copy = self.data.partition("/")[0] == COPIES
-        model.put("data", self.data, "A copy of your files. Keep it up to date." * is_copy)
+        copied = "This is a copy. A change to your own files is not seen here."
+        model.put("data", self.placement.data, copied * self.placement.is_copy)
         if self.known.where:
             model.given("where", dict(self.known.where))
         return document, model
@@ -44,9 +44,7 @@ class Stock:
     document: Document
     trial: Trial
     estimators: list[Table] = field(default_factory=list)  # for its rules, with the best first
-    is_assessed: bool = (
-        False  # whether an assessment could be repeated, if only outside this program
-    )
+    is_assessed: bool = True  # or else there is no assessment that a rule could rest on
     fits_indices: bool = True  # or else its residuals show its own misfit, and not their errors
     b_lim: float | None = None  # if its rules are to be stated in F and SSB, as ICES's are
     wanted: list[str] = field(default_factory=list)  # what the data lack, and how to add it
@@ -62,8 +60,8 @@ def reason(error: InputError) -> str:
     """Its cause in a sentence, without the keys of a study that was never written."""
     text = re.sub(rf"^{NAME}: ({MODEL}[\w.]*: )?", "", str(error).splitlines()[0])
     first, *rest = re.split(r"(?<=\.) (?=[A-Z])", text.removeprefix("missing. "))
-    cause = [own for own in rest[:1] if first == "it did not converge." and "converge" not in own]
-    sentence = re.sub(r"^.* this fit: ", "", [first, *cause][-1])
+    sentence = next((own for own in rest if "cannot support" in own), first)
+    sentence = re.sub(r"^.* this fit: ", "", sentence)
     return sentence[0].lower() + sentence[1:] if sentence[1:2].islower() else sentence
 
 
@@ -75,7 +73,8 @@ def first_credible(
         try:
             stock = draft()
         except InputError as error:
-            passed_over.append(f"{name} was not used: {reason(error)}")
+            if not any(own.endswith(reason(error)) for own in passed_over):
+                passed_over.append(f"{name} was not used: {reason(error)}")
         else:
             stock.passed_over = passed_over
             return stock

@@ -23,7 +23,7 @@ from mse.first_study import (
 from mse.first_study.document import CHOICE, FOUND, GUESS, Document, Guess, Prose, one_line
 from mse.first_study.placing import COPIES, placed, refuse_to_replace
 from mse.first_study.sorting import Kind, Known, Sorted, sort
-from mse.first_study.stock import Material, Stock
+from mse.first_study.stock import MODEL, Material, Stock
 from mse.first_study.trial import NAME, Trial
 from mse.readers.at_age.files import listed_in
 from mse.readers.paths import with_literal_paths
@@ -126,13 +126,17 @@ def _checked(text: str, path: Path) -> Plan:
     return make_plan(source, {}, blame=str(path))
 
 
+def _names_data(stock: Stock) -> bool:
+    return "data" in stock.document.table[MODEL]
+
+
 def _described(stock: Stock, material: Material, plan: Plan, others: list[str]) -> FirstStudy:
     read = [f"{name}: {ledger.statement}" for name, ledger in stock.ledgers.items()]
     read += filter(None, [plan.read])
     if material.files.unused:
         read.append(f"Not used: {', '.join(material.files.unused)}.")
-    if material.data.partition("/")[0] == COPIES:
-        read.append(f"A study names one file or folder, so the data are copied to {COPIES}.")
+    if material.placement.is_copy and _names_data(stock):
+        read.append(f"A study cannot name these files as they lie, so they are copied to {COPIES}.")
     scenario, doubts = plan.scenario, [w for own in stock.ledgers.values() for w in own.warnings]
     size = (
         f"It tries {all_of(list(scenario.procedures))} on "
@@ -167,8 +171,8 @@ def write_first_study(paths: list[Path], known: Known, folder: Path) -> FirstStu
     for key in known.given(*_APPLYING):
         if files.kind not in _APPLYING[key][0]:
             raise BadKey(key, f"cannot apply: it is for {_APPLYING[key][1]}.")
-    with placed(files.paths, folder) as data:
-        material = Material(files, known, data, folder)
+    with placed(files.paths, folder) as placement:
+        material = Material(files, known, placement, folder)
         try:
             stock = _DRAFTS[files.kind](material)
         except InputError as error:  # the fault is in the data, since there is no study yet
@@ -182,4 +186,5 @@ def write_first_study(paths: list[Path], known: Known, folder: Path) -> FirstStu
         content = stock.document.text(_preface(study)).encode()
         refuse_to_replace(study.path, content)
         write_file(study.path, content)
+        placement.is_needed = _names_data(stock)
     return study
