@@ -120,11 +120,16 @@ def _by_least_squares(material: Material, priors: Table) -> Stock:
 def _fits(material: Material, data: Data) -> Iterator[tuple[str, Callable[[], Stock]]]:
     """Those that assume the least come first."""
     years = np.any([index.values[0] > 0.0 for index in data.indices.values()], axis=0).sum()
-    if years >= _FEWEST_YEARS:
+    catch = data.catch[0]
+    is_whole = np.isfinite(catch).all()
+    # SPiCT takes a catch of 0 as missing, and would go on fishing through a closure.
+    suits_spict = not (is_whole and (catch[np.argmax(catch > 0.0) :] == 0.0).any())
+    if years >= _FEWEST_YEARS and suits_spict:
         yield "SPiCT", partial(_by_spict, material, {})
-    if years >= _FEWEST_YEARS and np.isfinite(data.catch).all():
+    if years >= _FEWEST_YEARS and is_whole:
         yield "A fit by least squares", partial(_by_least_squares, material, _priors(data))
-    yield "SPiCT with priors", partial(_by_spict, material, _priors(data))
+    if suits_spict:
+        yield "SPiCT with priors", partial(_by_spict, material, _priors(data))
 
 
 def draft(material: Material) -> Stock:

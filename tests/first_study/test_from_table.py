@@ -44,6 +44,13 @@ def test_an_index_that_ignores_the_catches_leaves_a_stock_that_is_said_to_be_gue
     assert study.comment_on("cv").startswith("GUESS")
 
 
+def test_a_closure_is_not_fitted_by_a_model_that_would_fish_through_it(tmp_path):
+    table = schaefer(25, index_sigma=0.08, process_sigma=0.15)
+    table.loc[18:20, "catch"] = 0.0
+    study = Study(saved(table, tmp_path / "stock.csv"), tmp_path)
+    assert study.model.get("fit", {}).get("type") != "spict" and "SPiCT" not in study.comments
+
+
 def test_a_short_series_is_not_fitted_without_priors(tmp_path):
     study = Study(saved(schaefer(8), tmp_path / "stock.csv"), tmp_path)
     assert "fit" not in study.model or "priors" in study.model["fit"]
