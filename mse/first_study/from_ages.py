@@ -208,7 +208,7 @@ def _steady_last_f(files: _Files, options: Table) -> list[float]:
 def _untuned(files: _Files) -> Stock:
     document, _ = files.material.begun("age_structured")
     fit = _put_fit(document, files, "vpa", "it finds the past from the catch at age alone.")
-    why = f"No survey tunes it, so at each age it is the mean of the {_SETTLED_YEARS} years before."
+    why = f"No survey tunes it, so at each age it is near the mean of the {_SETTLED_YEARS} years before."
     fit.guess("terminal_f", _steady_last_f(files, dict(fit.values)), "the last year's F", why)
     stock = _completed(files, document, "that of a VPA whose last F is guessed", "vpa")
     stock.wanted.append(

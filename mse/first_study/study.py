@@ -46,11 +46,8 @@ _APPLYING: dict[str, tuple[tuple[Kind, ...], str]] = {
     **dict.fromkeys(("first_year", "plus_group"), (("ages",), "data at age")),
     **dict.fromkeys(("l_inf", "k", "l50"), (("lengths",), "a stock that is built from lengths")),
 }
-_HORIZONS = (
-    (0.1, 20),
-    (0.04, 30),
-    (0.0, 50),
-)  # years, by the least F at MSY: a slow stock needs more
+# The least F at MSY, and the years that such a stock is given.
+_HORIZONS = (0.1, 20), (0.04, 30), (0.0, 50)
 _FEWEST_OF_A_RUN = 10  # futures, in a large reference set
 _MARKS = (
     f'Each value is marked "{FOUND}", or {GUESS} if the data could not give it, or "{CHOICE}" if it is '
@@ -97,10 +94,10 @@ def _put_top(stock: Stock, names: str, futures: int, years: int) -> None:
     notes = Prose.of(" ".join([opening, *stock.wanted]))
     top.put("notes", notes, "The report shows this. Keep it true as you replace the guesses.")
     each = max(-(-futures // runs), _FEWEST_OF_A_RUN)
-    margin = 196.0 * np.sqrt(judging.RISK * (1.0 - judging.RISK) / (each * runs))
+    margin = 1.96 * np.sqrt(judging.RISK * (1.0 - judging.RISK) / (each * runs))
     why = (
         f"futures{' of each run' * (runs > 1)}. They show a risk of {judging.RISK:.0%} to within "
-        f"{margin:.1f} points. Advice needs several thousand."
+        f"{100 * margin:.1f} points. Advice needs several thousand."
     )
     top.choice("replicates", each, why)
     top.choice("years", years, "a less productive stock is given longer to answer.")
@@ -177,9 +174,8 @@ def write_first_study(paths: list[Path], known: Known, folder: Path) -> FirstStu
             stock = _DRAFTS[files.kind](material)
         except InputError as error:  # the fault is in the data, since there is no study yet
             place = name_of([*paths])
-            raise InputError(
-                re.sub(rf"(?m)^{NAME}(?=:| \()", lambda _: place, str(error))
-            ) from None
+            message = re.sub(rf"(?m)^{NAME}(?=:| \()", lambda _: place, str(error))
+            raise InputError(message) from None
         others = _completed(stock, material, all_of(list(map(_title, paths))))
         plan = _checked(stock.document.text([]), folder / f"{NAME}.toml")
         study = _described(stock, material, plan, others)
