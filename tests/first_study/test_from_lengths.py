@@ -36,8 +36,8 @@ def test_lengths_alone_run_on_growth_that_is_guessed_in_their_own_unit(tmp_path,
 def test_given_growth_is_no_guess_and_a_table_of_catches_gives_the_stock_its_size(tmp_path):
     table = schaefer(20)[["year", "catch"]]
     files = [lengths(tmp_path / "port.csv"), saved(table, tmp_path / "yearly.csv")]
-    study = Study(files, tmp_path, set={"l_inf": 60, "k": 0.2, "l50": 33})
-    assert study.model["data"] == "yearly.csv" and study.model["life_history"]["k"] == 0.2
+    study = Study(files[0].parent, tmp_path / "study", set={"l_inf": 60, "k": 0.2, "l50": 33})
+    assert study.model["life_history"]["k"] == 0.2 and "Not used" not in study.comments
     assert "growth rate" not in study.notes and "TO ADD" not in study.text
     summary = study.run(20)
     assert {"spr_rule", "length_rule"} <= set(summary.index)

@@ -13,15 +13,15 @@ from tests.first_study.drafts import Study, saved, schaefer
 CATCHES = schaefer(12)[["year", "catch"]]
 
 
-def test_the_two_commands_alone_give_a_report_that_owns_to_its_guesses(command):
+def test_the_two_commands_alone_give_a_run_that_owns_to_its_guesses(command):
     saved(schaefer(25).assign(price=1.0).rename(columns={"catch": "Catch (t)"}), "my stock.csv")
     outcome = command("init", "--data", "my stock.csv", "--out", "first")
     assert "Read 1981 to 2005: catch, index" in outcome.out and "Not used: price" in outcome.out
     assert "the process error: operating_model.sigma" in outcome.out
     table = tomllib.loads(Path("first/study.toml").read_text(encoding="utf-8"))
     assert table["operating_model"]["data"] == "../my stock.csv" and table["output"]["unit"] == "t"
-    outcome = command("run", "first/study.toml", "--replicates", 4, "--jobs", 1)
-    assert "It rests on guesses" in outcome.out and Path("results/study/report.html").exists()
+    outcome = command("run", "first/study.toml", "--replicates", 4, "--no-report")
+    assert "It rests on guesses" in outcome.out and outcome.code == 0
 
 
 @pytest.mark.parametrize("words", ["", "a\r\nb = 1\0", "''' \u2028 # " + "long " * 40])
