@@ -19,7 +19,7 @@ from mse.estimators.at_age.vpa import Vpa
 from mse.first_study import from_catches, recruits
 from mse.first_study.document import Document, Section, rounded
 from mse.first_study.noise import cv_of
-from mse.first_study.stock import MODEL, Material, NotCredible, Stock, first_credible
+from mse.first_study.stock import MODEL, Material, NotCredible, Stock, check_msy, first_credible
 from mse.first_study.trial import Trial, spread
 from mse.readers.at_age.data import read_age_data
 from mse.readers.at_age.extent import Request
@@ -34,6 +34,7 @@ _RECENT = 10  # years, whose catch shows the ages that matter
 _MAIN_AGES = 0.2, 0.8  # of the catch in weight, counted from the youngest age
 _LEAST_CATCH_ERROR, _USUAL_CATCH_CV = 0.05, 0.2
 _WIDEST_SSB = 10.0  # the factor over which the middle 90% of the futures may start
+_FARTHEST_MSY = 3.0  # times the largest catch. Ages can show a stock that is lightly fished
 _ROUNDS, _SETTLED_YEARS = 15, 5  # of the search for a last F that is like the F before it
 
 
@@ -190,7 +191,10 @@ def _fitted(files: _Files, method: str) -> Stock:
         )
         why = f"SAM, with {settings}. Its errors in survival and in the catch at age go on."
     _put_fit(document, files, method, why)
-    return _completed(files, document, f"age-structured, and fitted by {_NAMES[method]}", method)
+    stock = _completed(files, document, f"age-structured, and fitted by {_NAMES[method]}", method)
+    if not (method == "sam" and files.has_config):  # a group's own fit has been reviewed
+        check_msy(stock.trial, _FARTHEST_MSY)
+    return stock
 
 
 def _steady_last_f(files: _Files, options: Table) -> list[float]:
@@ -223,11 +227,12 @@ def _candidates(files: _Files) -> Iterator[tuple[str, Callable[[], Stock]]]:
     """The group's own assessment comes first."""
     material, sam = files.material, ("SAM", partial(_fitted, files, "sam"))
     roles = gather(material.files.source, Ledger(material.known.where)).roles
-    if files.has_config:
+    suits_sam = not from_catches.was_closed(files.data)
+    if files.has_config and suits_sam:
         yield sam
     if {"numbers", "f"} <= set(roles) and not (files.cuts or files.lacking):
         yield "The assessment in the files", partial(_published, files)
-    if files.has_surveys and not files.has_config:
+    if files.has_surveys and suits_sam and not files.has_config:
         yield sam
     if files.data.indices:
         yield "A statistical catch-at-age model", partial(_fitted, files, "catch_at_age")
@@ -238,6 +243,10 @@ def _candidates(files: _Files) -> Iterator[tuple[str, Callable[[], Stock]]]:
 
 def draft(material: Material) -> Stock:
     files, passed_over = _read(material), list[str]()
+    if files.has_surveys and from_catches.was_closed(files.data):
+        passed_over.append(
+            "SAM was not used: it would go on fishing through the years with no catch."
+        )
     from_catches.check_catches(material, files.data)
     if stock := first_credible(_candidates(files), passed_over):
         return stock

@@ -33,6 +33,12 @@ def first_depletion(data: Data) -> tuple[float, float]:
     return (0.5, 0.8) if catch[0] >= 0.5 * catch.max() else (0.8, 1.0)
 
 
+def was_closed(data: Data) -> bool:
+    """SAM and SPiCT take a catch of 0 as missing, and would go on fishing through such years."""
+    catch = data.catch[0]
+    return bool((catch[np.argmax(catch > 0.0) :] == 0.0).any())
+
+
 def guess_first_depletion(model: Section, data: Data) -> None:
     value, subject = between(*first_depletion(data)), "the first year's depletion"
     model.guess("initial_depletion", value, subject, BY_FIRST_CATCH)

@@ -10,7 +10,7 @@ from mse.core.data import Data
 from mse.core.errors import InputError
 from mse.first_study import from_catches
 from mse.first_study.document import Document, Section, rounded
-from mse.first_study.stock import MODEL, Material, NotCredible, Stock, first_credible
+from mse.first_study.stock import MODEL, Material, NotCredible, Stock, check_msy, first_credible
 from mse.first_study.trial import Trial, spread
 from mse.performance.wording import number
 from mse.readers.yearly.series import read_series
@@ -48,8 +48,7 @@ def _judged(trial: Trial) -> str:
         raise NotCredible(f"its r is {r:.3g}, which is outside {_RATES[0]} to {_RATES[1]}.")
     if not _DEPLETIONS[0] <= depletion <= _DEPLETIONS[1]:
         raise NotCredible(f"it puts the stock at {depletion:.1%} of K.")
-    if (times := stock.reference.msy[0] / case.basis.data.catch.max()) > _FARTHEST_MSY:
-        raise NotCredible(f"its MSY is {times:.1f} times the largest catch that was ever taken.")
+    check_msy(trial, _FARTHEST_MSY)
     for name, values in zip(_WIDEST, (trial.point("msy"), trial.opening_ssb)):
         if not spread(values) <= _WIDEST[name]:
             raise NotCredible(f"it leaves the {name} unknown within a factor of {_WIDEST[name]:g}.")
@@ -120,10 +119,8 @@ def _by_least_squares(material: Material, priors: Table) -> Stock:
 def _fits(material: Material, data: Data) -> Iterator[tuple[str, Callable[[], Stock]]]:
     """Those that assume the least come first."""
     years = np.any([index.values[0] > 0.0 for index in data.indices.values()], axis=0).sum()
-    catch = data.catch[0]
-    is_whole = np.isfinite(catch).all()
-    # SPiCT takes a catch of 0 as missing, and would go on fishing through a closure.
-    suits_spict = not (is_whole and (catch[np.argmax(catch > 0.0) :] == 0.0).any())
+    is_whole = np.isfinite(data.catch).all()
+    suits_spict = not (is_whole and from_catches.was_closed(data))
     if years >= _FEWEST_YEARS and suits_spict:
         yield "SPiCT", partial(_by_spict, material, {})
     if years >= _FEWEST_YEARS and is_whole:

@@ -6,6 +6,8 @@ from dataclasses import dataclass, field
 from pathlib import Path
 from typing import NamedTuple
 
+import numpy as np
+
 from mse.core.errors import InputError
 from mse.core.ledger import Ledger
 from mse.first_study.document import Document, Section
@@ -54,6 +56,14 @@ class Stock:
 
 class NotCredible(InputError):
     """The stock could be simulated, but nobody should believe it."""
+
+
+def check_msy(trial: Trial, farthest: float) -> None:
+    """A fit whose median MSY is over `farthest` times the largest catch would flatter large quotas."""
+    basis = trial.cases[0].basis
+    assert basis is not None
+    if (times := np.median(trial.point("msy")) / np.nanmax(basis.data.catch)) > farthest:
+        raise NotCredible(f"its MSY is {times:.1f} times the largest catch that was ever taken.")
 
 
 def reason(error: InputError) -> str:

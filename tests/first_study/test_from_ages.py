@@ -35,6 +35,15 @@ def test_published_numbers_are_the_past_and_give_the_noise_of_its_recruits(tmp_p
     assert study.comment_on("catch_at_age").startswith("GUESS")
 
 
+def test_a_closure_is_fitted_by_a_model_that_knows_it_for_one(tmp_path):
+    (tmp_path / "stock").mkdir()
+    truth = write_stock(tmp_path / "stock", closed=(2015, 2016), without=("numbers", "f", "yearly"))
+    study = Study(tmp_path / "stock", tmp_path)
+    assert study.model["fit"]["type"] == "catch_at_age" and "go on fishing" in study.comments
+    past = mse.check(study.path).cases[0].basis.fit.best
+    assert past.numbers[0, -1, 2:5] == pytest.approx(truth.numbers[-1, 2:5], rel=0.05)
+
+
 def test_lowestoft_files_with_no_fleet_rest_on_a_last_f_that_is_said_to_be_guessed(tmp_path):
     tables = {name: table for name, table in aged().items() if name != "survey"}
     study = Study(write_coded(tmp_path / "stock", tables), tmp_path)
