@@ -14,6 +14,9 @@ _FEWEST_FUTURES = 400  # a risk of 5% is then known to about 2 points
 _USUAL_SECONDS, _MOST_SECONDS = 100.0, 240.0  # of one core, for the whole run
 _PILOT_SHARE, _PILOT_FUTURES = 0.05, (10, 100)  # of the usual cost, within these
 _MOST_FAILURES = 0.02
+_FARTHEST = (
+    3.0  # the factor by which its first estimate may miss: beyond it, it is of another stock
+)
 # Microseconds of one fit for each year of data: alone, and for each age and each pair of ages. They are
 # counted and not timed, so that the same data always give the same study.
 _COSTS = {
@@ -45,11 +48,19 @@ def _fault(trial: Trial, procedure: Table, seconds: float) -> str:
     except InputError as error:
         return reason(error).removeprefix("estimator: ")
     failed = np.mean([turn.decision.failed for turn in turns])
-    return f"{failed:.1%} of its fits failed in a trial." * bool(failed > _MOST_FAILURES)
+    if failed > _MOST_FAILURES:
+        return f"{failed:.1%} of its fits failed in a trial."
+    first = turns[0]
+    assert first.decision.estimate is not None
+    times = np.median(
+        (first.decision.estimate.ssb / first.year.ssb)[~np.asarray(first.decision.failed)]
+    )
+    is_far = not 1.0 / _FARTHEST < times < _FARTHEST
+    return f"it sees a stock {times:.2g} times as large as the one that is simulated." * is_far
 
 
 def choose(trial: Trial, estimators: list[Table], procedures: list[Table]) -> Choice:
-    """The first estimator that is quick enough, and seldom fails under the first of `procedures`."""
+    """The first estimator that is quick enough, and works under the first of `procedures`."""
     passed_over = list[str]()
     for estimator in estimators:
         seconds = _seconds_a_future(trial, estimator["type"], len(procedures))

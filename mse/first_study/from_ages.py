@@ -155,7 +155,8 @@ def _completed(files: _Files, document: Document, summary: str, method: str) -> 
     for warning in basis.warnings if basis else ():
         raise NotCredible(warning)
     trial, b_lim = recruits.settle(document, trial)
-    methods = list(dict.fromkeys([method, "xsa", "catch_at_age"])) if files.has_surveys else []
+    is_tuned = files.has_surveys and method != "vpa"
+    methods = list(dict.fromkeys([method, "xsa", "catch_at_age"])) if is_tuned else []
     if method != "sam" and methods:
         _put_catch_errors(document, trial)
     wanted = [

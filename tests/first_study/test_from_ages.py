@@ -1,4 +1,5 @@
 import numpy as np
+import pandas as pd
 import pytest
 
 import mse
@@ -42,6 +43,14 @@ def test_a_closure_is_fitted_by_a_model_that_knows_it_for_one(tmp_path):
     assert study.model["fit"]["type"] == "catch_at_age" and "go on fishing" in study.comments
     past = mse.check(study.path).cases[0].basis.fit.best
     assert past.numbers[0, -1, 2:5] == pytest.approx(truth.numbers[-1, 2:5], rel=0.05)
+
+
+def test_a_survey_that_contradicts_the_published_stock_does_not_steer_its_rules(tmp_path):
+    (folder := tmp_path / "stock").mkdir()
+    write_stock(folder, without=("yearly",))
+    survey = pd.read_csv(folder / "survey.csv", index_col="year")
+    survey.mul(np.geomspace(1, 1000, len(survey)), axis=0).to_csv(folder / "survey.csv")
+    assert "The rules do not use xsa: it sees a stock" in Study(folder, tmp_path).comments
 
 
 def test_lowestoft_files_with_no_fleet_rest_on_a_last_f_that_is_said_to_be_guessed(tmp_path):
