@@ -49,7 +49,7 @@ def test_a_survey_that_contradicts_the_published_stock_does_not_steer_its_rules(
     (folder := tmp_path / "stock").mkdir()
     write_stock(folder, without=("yearly",))
     survey = pd.read_csv(folder / "survey.csv", index_col="year")
-    survey.mul(np.geomspace(1, 1000, len(survey)), axis=0).to_csv(folder / "survey.csv")
+    survey.mul(np.geomspace(1, 30, len(survey)), axis=0).to_csv(folder / "survey.csv")
     assert "The rules do not use xsa: it sees a stock" in Study(folder, tmp_path).comments
 
 
