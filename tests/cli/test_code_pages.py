@@ -97,5 +97,5 @@ def test_every_text_file_is_opened_with_a_named_encoding():
         if ast.unparse(node.func) == "open"
         or getattr(node.func, "attr", "") in ("open", "read_text", "write_text")
     ]
-    safe = ("encoding=", "'utf-8'", "'rb'", "'wb'", "archive.open(")
+    safe = ("encoding=", "'utf-8'", "'rb'", "'wb'", "archive.open(", "Image.open(")
     assert calls and not [call for call in calls if not any(words in call for words in safe)]
