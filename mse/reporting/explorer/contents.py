@@ -132,7 +132,6 @@ def _add_futures(
 
 def _about(card: Scorecard, first: int) -> dict[str, Any]:
     return {
-        "title": card.data.attrs["title"],
         "metrics": {column: _metric(card, column) for column in card.columns},
         "whole": WHOLE,
         "periods": [

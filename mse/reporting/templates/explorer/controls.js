@@ -9,18 +9,36 @@ const worldShares = (view, worlds) => normalised(worlds.map((world) => view.weig
 function changesInWords(card) {
   const [{ about, view, set, worlds }, usual] = [card, statedView(card.about)];
   const kept = (names, all, noun) =>
-    when(names.length < all, `${names.length} of the ${all} ${noun}${when(names.length && names.length <= MOST_LISTED, ` (${listed(names)})`)}`);
+    when(
+      names.length < all,
+      `${names.length} of the ${all} ${noun}${when(names.length && names.length <= MOST_LISTED, ` (${listed(names)})`)}`,
+    );
   const shown = set.candidates.map(([name]) => name).filter((name) => !view.hidden.has(name));
-  const shares = worldShares(view, worlds).map((share, i) => `${card.worldName(worlds[i])} ${percent(share)}`);
+  const shares = worldShares(view, worlds).map(
+    (share, i) => `${card.worldName(worlds[i])} ${percent(share)}`,
+  );
   const moved = card.aims.filter((aim) => aim.bound !== usual.bounds[aim.number]);
   return [
     kept(shown, set.candidates.length, "procedures"),
-    kept(worlds.map((world) => card.worldName(world)), set.worlds.length, "scenarios"),
-    when(isReweighted(view, about), `other weights${when(worlds.length <= MOST_LISTED, ` (${shares.join("; ")})`)}`),
-    when(worlds.length > 1 && worlds.every((world) => !view.weights[world]), "equal weights, since all are 0"),
+    kept(
+      worlds.map((world) => card.worldName(world)),
+      set.worlds.length,
+      "scenarios",
+    ),
+    when(
+      isReweighted(view, about),
+      `other weights${when(worlds.length <= MOST_LISTED, ` (${shares.join("; ")})`)}`,
+    ),
+    when(
+      worlds.length > 1 && worlds.every((world) => !view.weights[world]),
+      "equal weights, since all are 0",
+    ),
     when(view.period, `everything judged over ${card.periods[0][3]}`),
     when(view.across !== usual.across, `objectives held ${ACROSS[view.across]}`),
-    ...moved.map((aim) => `${aimInWords(card, aim)}, not ${inFull(usual.bounds[aim.number], card.metric(aim.column).unit)}`),
+    ...moved.map(
+      (aim) =>
+        `${aimInWords(card, aim)}, not ${inFull(usual.bounds[aim.number], card.metric(aim.column).unit)}`,
+    ),
   ]
     .filter(Boolean)
     .join("; ");
@@ -29,7 +47,11 @@ function changesInWords(card) {
 /** A drop-down list of tick boxes. Each item is { name, key, extras }, and `left` holds the keys of the unticked. */
 function checklist(title, items, left, changed, hint) {
   const rows = items.map(({ name, key, extras = [] }) => {
-    const box = element("input", { type: "checkbox", checked: true, onchange: () => tick([row], box.checked) });
+    const box = element("input", {
+      type: "checkbox",
+      checked: true,
+      onchange: () => tick([row], box.checked),
+    });
     const row = { name, key, box, item: element("li", {}, element("label", {}, box, " ", name), ...extras) };
     return row;
   });
@@ -40,15 +62,38 @@ function checklist(title, items, left, changed, hint) {
     }
     changed();
   }
-  const search = element("input", { type: "search", placeholder: "Find", ariaLabel: `Find among the ${title.toLowerCase()}` });
+  const search = element("input", {
+    type: "search",
+    placeholder: "Find",
+    ariaLabel: `Find among the ${title.toLowerCase()}`,
+  });
   search.hidden = items.length <= MANY_TO_LIST;
-  search.oninput = () => rows.forEach((row) => (row.item.hidden = !row.name.toLowerCase().includes(search.value.toLowerCase())));
+  search.oninput = () =>
+    rows.forEach((row) => (row.item.hidden = !row.name.toLowerCase().includes(search.value.toLowerCase())));
   const found = () => rows.filter((row) => !row.item.hidden);
-  const top = tools(search, button("All", () => tick(found(), true)), button("None", () => tick(found(), false)));
+  const top = tools(
+    search,
+    button("All", () => tick(found(), true)),
+    button("None", () => tick(found(), false)),
+  );
   const summary = element("summary");
-  const panel = element("div", {}, top, hint && caption(hint), element("ul", {}, ...rows.map((row) => row.item)));
-  const field = element("details", { className: "menu", name: "menu", id: title.toLowerCase() }, summary, panel);
-  return { field, follow: () => (summary.textContent = `${title}: ${items.length - left.size} of ${items.length}`) };
+  const panel = element(
+    "div",
+    {},
+    top,
+    hint && caption(hint),
+    element("ul", {}, ...rows.map((row) => row.item)),
+  );
+  const field = element(
+    "details",
+    { className: "menu", name: "menu", id: title.toLowerCase() },
+    summary,
+    panel,
+  );
+  return {
+    field,
+    follow: () => (summary.textContent = `${title}: ${items.length - left.size} of ${items.length}`),
+  };
 }
 
 /** A field for a number, which passes on only what is one. */
@@ -68,18 +113,25 @@ function scenarioControl(set, view, changed) {
     });
     return { name, key: world, extras: [weight, shares[world]] };
   });
-  const hint = "Weights are relative, and beside each is its share. An objective that must hold in every scenario ignores them.";
+  const hint =
+    "Weights are relative, and beside each is its share. An objective that must hold in every scenario ignores them.";
   const list = checklist("Scenarios", items, view.omitted, changed, hint);
   function follow(card) {
     const found = new Map(d3.zip(card.worlds, worldShares(view, card.worlds)));
-    shares.forEach((output, world) => (output.textContent = found.has(world) ? percent(found.get(world)) : ""));
+    shares.forEach(
+      (output, world) => (output.textContent = found.has(world) ? percent(found.get(world)) : ""),
+    );
     list.follow();
   }
   return { field: list.field, follow };
 }
 
 function choiceControl(label, options, view, key, changed) {
-  const select = element("select", { ariaLabel: label }, ...options.map(([value, words]) => element("option", { value }, words)));
+  const select = element(
+    "select",
+    { ariaLabel: label },
+    ...options.map(([value, words]) => element("option", { value }, words)),
+  );
   select.value = view[key];
   select.onchange = () => {
     view[key] = select.value;
@@ -92,7 +144,10 @@ function choiceControl(label, options, view, key, changed) {
 function boundControl(about, set, number, view, changed) {
   const { column, bound, isMax } = set.aims[number];
   const scale = about.metrics[column].unit === "%" ? 100 : 1;
-  const values = set.cellsOf(column).map((measure) => measure.value).filter(Number.isFinite);
+  const values = set
+    .cellsOf(column)
+    .map((measure) => measure.value)
+    .filter(Number.isFinite);
   let [low, high] = d3.extent([0, 2 * bound, ...values]);
   if (about.metrics[column].isChance && scale === 100) high = Math.min(high, 1);
   const [min, max] = d3.nice(scale * low, scale * (high > low ? high : 1), 10);
@@ -106,7 +161,12 @@ function boundControl(about, set, number, view, changed) {
   const typed = numberField({ value }, (to) => move(to, slider));
   slider.oninput = () => move(slider.valueAsNumber, typed);
   const words = element("span");
-  const field = element("div", { className: "bound" }, words, element("span", { className: "bound" }, slider, typed, when(scale === 100, "%")));
+  const field = element(
+    "div",
+    { className: "bound" },
+    words,
+    element("span", { className: "bound" }, slider, typed, when(scale === 100, "%")),
+  );
   function follow(card) {
     const aim = card.aims.find((own) => own.number === number);
     field.hidden = !aim;
@@ -120,12 +180,16 @@ function boundControl(about, set, number, view, changed) {
 /** Each has its `field`, and a function by which it follows a new card. */
 function controlsFor(about, set, view, changed) {
   const procedures = set.candidates.map(([name]) => ({ name, key: name }));
-  const periods = about.periods.map(([name, , , words]) => [name, name === about.whole ? `All years: ${words}` : `${name}: ${words}`]);
+  const periods = about.periods.map(([name, , , words]) => [
+    name,
+    name === about.whole ? `All years: ${words}` : `${name}: ${words}`,
+  ]);
   const several = set.worlds.length > 1;
   return [
     procedures.length > 1 && checklist("Procedures", procedures, view.hidden, changed),
     several && scenarioControl(set, view, changed),
-    periods.length > 1 && choiceControl("Period", [["", "As the study states"], ...periods], view, "period", changed),
+    periods.length > 1 &&
+      choiceControl("Period", [["", "As the study states"], ...periods], view, "period", changed),
     several && choiceControl("Objectives hold", Object.entries(ACROSS), view, "across", changed),
     ...set.aims.map((_, number) => boundControl(about, set, number, view, changed)),
   ].filter(Boolean);

@@ -3,7 +3,11 @@
 const STORED_ZONES = ["green", "orange", "yellow", "red"];
 const THIN_LINES = 10;
 
-const yearAxis = (domain, width) => ({ domain, ticks: d3.ticks(...domain, width / 80).filter(Number.isInteger), tickFormat: "d" });
+const yearAxis = (domain, width) => ({
+  domain,
+  ticks: d3.ticks(...domain, width / 80).filter(Number.isInteger),
+  tickFormat: "d",
+});
 const projectedYears = ({ periods: [[, first, last]] }) => d3.range(first, last + 1);
 
 /** By year and zone, from the bottom up. The interval is that of one scenario, which no mean of several exceeds. */
@@ -11,12 +15,19 @@ function zoneShares(card, { cells, weights }) {
   const [{ about }, counts] = [card, card.parcel.get("kobe/zones")];
   const [years, [[, first, last]]] = [projectedYears(about), card.periods];
   const noise = (share) => Math.sqrt((share * (1 - share)) / about.counted);
-  const words = (share) => (share < 1e-12 || share > 1 - 1e-12 ? `${Math.round(100 * share)}%` : amount(share, "%", noise(share)));
+  const words = (share) =>
+    share < 1e-12 || share > 1 - 1e-12 ? `${Math.round(100 * share)}%` : amount(share, "%", noise(share));
   return d3.range(first, last + 1).map((year) => {
     let top = 0;
     return about.zones.map(([zone, name, colour]) => {
       const place = (cell) => (cell * 4 + STORED_ZONES.indexOf(zone)) * years.length + year - years[0];
-      const value = Math.min(dot(weights, cells.map((cell) => counts[place(cell)])) / about.counted, 1);
+      const value = Math.min(
+        dot(
+          weights,
+          cells.map((cell) => counts[place(cell)]),
+        ) / about.counted,
+        1,
+      );
       const [low, high] = guarded(value, about.counted);
       const hover = `${name.split(":")[0]}: ${words(value)} (${words(low)} to ${words(high)})`;
       return { year, colour, value, low, high, bottom: top, top: (top += value), text: words(value), hover };
@@ -26,7 +37,8 @@ function zoneShares(card, { cells, weights }) {
 
 function kobePlot(byYear, width) {
   const [first, last] = [byYear[0][0].year, byYear.at(-1)[0].year];
-  const hover = (zones) => [`${zones[0].year}, with 95% intervals`, ...zones.map((zone) => zone.hover).reverse()].join("\n");
+  const hover = (zones) =>
+    [`${zones[0].year}, with 95% intervals`, ...zones.map((zone) => zone.hover).reverse()].join("\n");
   const middle = (zone) => (zone.bottom + zone.top) / 2;
   return plot("Kobe quadrants by year", {
     width,
@@ -37,8 +49,18 @@ function kobePlot(byYear, width) {
     y: { domain: [0, 1], ticks: 4, tickFormat: tickFormat("%") },
     color: { type: "identity" },
     marks: [
-      Plot.rect(byYear.flat(), { x1: (z) => z.year - 0.5, x2: (z) => z.year + 0.5, y1: "bottom", y2: "top", fill: "colour", shapeRendering: "crispEdges" }),
-      Plot.text(byYear.at(-1).filter((zone) => zone.value >= 0.06), { x: last + 0.5, y: middle, text: "text", dx: 4, textAnchor: "start" }),
+      Plot.rect(byYear.flat(), {
+        x1: (z) => z.year - 0.5,
+        x2: (z) => z.year + 0.5,
+        y1: "bottom",
+        y2: "top",
+        fill: "colour",
+        shapeRendering: "crispEdges",
+      }),
+      Plot.text(
+        byYear.at(-1).filter((zone) => zone.value >= 0.06),
+        { x: last + 0.5, y: middle, text: "text", dx: 4, textAnchor: "start" },
+      ),
       Plot.tip(byYear, Plot.pointerX(hoverTip(hover, { x: (zones) => zones[0].year, y: 0.5 }))),
     ],
   });
@@ -53,15 +75,25 @@ function kobeFigures(scene, { heading }, width) {
     name: heading,
     heads: ["Procedure", "Year", ...about.zones.map(([, name]) => name)],
     rows: d3.cross(judged.order, d3.range(shares(shown[0]).length)),
-    cells: ([c, t]) => [card.names[c], { value: shares(c)[t][0].year }, ...shares(c)[t].map((measure) => ({ measure }))],
+    cells: ([c, t]) => [
+      card.names[c],
+      { value: shares(c)[t][0].year },
+      ...shares(c)[t].map((measure) => ({ measure })),
+    ],
   };
   return [
     colourKey(about.zones.map(([, name, colour]) => [name, colour])),
     ...withAxes(panelGrid(panels, width), "Year", "Share of futures"),
     tools(button("Download as CSV", () => download(model, scene.changes))),
     caption(
-      when(card.worlds.length > 1, "These are weighted means over the scenarios, with the intervals of a single one, which are no narrower."),
-      when(about.counted < about.replicates, `The first ${grouped(String(about.counted))} futures are counted.`),
+      when(
+        card.worlds.length > 1,
+        "These are weighted means over the scenarios, with the intervals of a single one, which are no narrower.",
+      ),
+      when(
+        about.counted < about.replicates,
+        `The first ${grouped(String(about.counted))} futures are counted.`,
+      ),
       leadersNote(shown.length, card.names.length),
     ),
   ];
@@ -88,7 +120,8 @@ function fanMarks(points, colour) {
 
 function fanPlot({ past, ahead, top, levels, picked, pick, period, drawn }, width) {
   const every = [...past, ...ahead];
-  const single = (points, n, look) => Plot.lineY(points, { x: "year", y: (point) => point.singles[n], ...look });
+  const single = (points, n, look) =>
+    Plot.lineY(points, { x: "year", y: (point) => point.singles[n], ...look });
   const thin = d3.range(Math.min(every[0].singles.length, THIN_LINES));
   const hover = ({ year, bands, singles }) => {
     const words = (value) => amount(toDigits(value, 4), "", (bands[3] - bands[1]) / Math.sqrt(drawn));
@@ -102,25 +135,48 @@ function fanPlot({ past, ahead, top, levels, picked, pick, period, drawn }, widt
     x: yearAxis([every[0].year - 0.5, every.at(-1).year + 0.5], width),
     y: { domain: [0, top || 1], ticks: 4, grid: true, tickFormat: tickFormat("") },
     marks: [
-      period && Plot.rectX([period], { x1: ([, first]) => first - 0.5, x2: ([, , last]) => last + 0.5, fill: "#fff3c4" }),
+      period &&
+        Plot.rectX([period], {
+          x1: ([, first]) => first - 0.5,
+          x2: ([, , last]) => last + 0.5,
+          fill: "#fff3c4",
+        }),
       fanMarks(past, GREY),
       fanMarks(ahead, BLUE),
-      thin.map((n) => single(ahead, n, { stroke: "#222", strokeWidth: 0.5, strokeOpacity: picked < 0 ? 0.5 : 0.15, clip: true })),
-      levels.map((level, i) => Plot.ruleY([level], { stroke: [ORANGE, RED][i], strokeWidth: 1.5, strokeDasharray: ["6 4", "2 3"][i] })),
-      picked >= 0 ? single(every, picked, { stroke: "black", strokeWidth: 2, ariaDescription: `Future ${picked}` }) : null,
+      thin.map((n) =>
+        single(ahead, n, {
+          stroke: "#222",
+          strokeWidth: 0.5,
+          strokeOpacity: picked < 0 ? 0.5 : 0.15,
+          clip: true,
+        }),
+      ),
+      levels.map((level, i) =>
+        Plot.ruleY([level], {
+          stroke: [ORANGE, RED][i],
+          strokeWidth: 1.5,
+          strokeDasharray: ["6 4", "2 3"][i],
+        }),
+      ),
+      picked >= 0
+        ? single(every, picked, { stroke: "black", strokeWidth: 2, ariaDescription: `Future ${picked}` })
+        : null,
       Plot.tip(every, Plot.pointerX(hoverTip(hover, { x: "year", y: (point) => point.bands[2] }))),
     ],
   });
   svg.addEventListener("click", (event) => {
     const [year, value] = d3.pointer(event, svg).map((pixel, i) => svg.scale("xy"[i]).invert(pixel));
     const point = ahead.find((own) => Math.abs(own.year - year) <= 0.5);
-    if (point && event.pointerType !== "touch") pick(d3.least(thin, (n) => Math.abs(point.singles[n] - value)));
+    if (point && event.pointerType !== "touch")
+      pick(d3.least(thin, (n) => Math.abs(point.singles[n] - value)));
   });
   return svg;
 }
 
 function futuresSection(redraw) {
-  const [scenario, variable, future, span] = ["Scenario", "Show", "Pick out", "Years"].map((label) => picker(label, redraw));
+  const [scenario, variable, future, span] = ["Scenario", "Show", "Pick out", "Years"].map((label) =>
+    picker(label, redraw),
+  );
   function draw({ card, judged }, _, width) {
     const { about, parcel } = card;
     const name = variable.offer(Object.entries(about.variables));
@@ -130,22 +186,51 @@ function futuresSection(redraw) {
     };
     const held = card.worlds.filter((world) => judged.order.some((c) => parcel.has(stored(c, world))));
     if (!held.length) throw new Missing("ahead");
-    const world = scenario.offer(held.map((own) => [own, card.worldName(own)]), about.firstWorld);
-    const picked = future.offer([[-1, "No single future"], ...d3.range(about.singles).map((n) => [n, `Future ${n}`])]);
+    const world = scenario.offer(
+      held.map((own) => [own, card.worldName(own)]),
+      about.firstWorld,
+    );
+    const picked = future.offer([
+      [-1, "No single future"],
+      ...d3.range(about.singles).map((n) => [n, `Future ${n}`]),
+    ]);
     const hasPast = parcel.has(`past/${world}/${name}`) && about.historyYears.length;
-    const withPast = span.offer([[true, "History and future"], [false, "The future only"]].slice(hasPast ? 0 : 1));
-    const history = withPast ? yearlyPoints(about, parcel.get(`past/${world}/${name}`), about.historyYears) : [];
+    const withPast = span.offer(
+      [
+        [true, "History and future"],
+        [false, "The future only"],
+      ].slice(hasPast ? 0 : 1),
+    );
+    const history = withPast
+      ? yearlyPoints(about, parcel.get(`past/${world}/${name}`), about.historyYears)
+      : [];
     const shown = judged.order.filter((c) => parcel.has(stored(c, world))).slice(0, about.mostPanels);
-    const aheads = shown.map((c) => yearlyPoints(about, parcel.get(stored(c, world)), projectedYears(about), card.candidates[c].procedure));
+    const aheads = shown.map((c) =>
+      yearlyPoints(about, parcel.get(stored(c, world)), projectedYears(about), card.candidates[c].procedure),
+    );
     const levels = name === "ssb" ? [...parcel.get(`past/${world}/levels`)] : [];
     // As `recent_start` in futures.py: a history that would flatten the futures gets a panel of its own.
     const usual = d3.max([...aheads.flat(), ...history.slice(-1)], (point) => point.bands[4]);
     const towers = history.some((point) => point.bands[4] > about.towering * usual);
-    const past = towers ? history.slice(history.findLastIndex((point) => point.bands[4] > usual) + 1) : history;
-    const highest = (points) => 1.05 * d3.max([...levels, ...points.flatMap((point) => [point.bands[4], point.singles[picked]])]);
+    const past = towers
+      ? history.slice(history.findLastIndex((point) => point.bands[4] > usual) + 1)
+      : history;
+    const highest = (points) =>
+      1.05 * d3.max([...levels, ...points.flatMap((point) => [point.bands[4], point.singles[picked]])]);
     const period = card.view.period && card.view.period !== about.whole ? card.periods[0] : null;
-    const shared = { past, top: highest([...past, ...aheads.flat()]), levels, picked, pick: future.choose, period, drawn: about.drawn };
-    const panels = shown.map((c, i) => [card.names[c], (each) => fanPlot({ ...shared, ahead: aheads[i] }, each)]);
+    const shared = {
+      past,
+      top: highest([...past, ...aheads.flat()]),
+      levels,
+      picked,
+      pick: future.choose,
+      period,
+      drawn: about.drawn,
+    };
+    const panels = shown.map((c, i) => [
+      card.names[c],
+      (each) => fanPlot({ ...shared, ahead: aheads[i] }, each),
+    ]);
     if (past.length < history.length) {
       const whole = { ...shared, past: history, ahead: [], top: highest(history), period: null };
       panels.push(["All of history, to its own scale", (each) => fanPlot(whole, each)]);
@@ -156,8 +241,14 @@ function futuresSection(redraw) {
         "Click on a thin line to follow that future under every procedure. mse replay --replicate takes its number.",
         when(period, "The chosen period is shaded."),
         when(card.set.worlds.length > 1, `The scenario is ${card.worldName(world)}.`),
-        when(held.length < card.worlds.length, `The page has room for the futures of ${held.length} of these ${card.worlds.length} scenarios. mse.plots.fans draws any.`),
-        when(shown.length < card.names.length, `${shown.length} of the ${card.names.length} procedures are drawn, the leading ones first. Choose others under Procedures.`),
+        when(
+          held.length < card.worlds.length,
+          `The page has room for the futures of ${held.length} of these ${card.worlds.length} scenarios. mse.plots.fans draws any.`,
+        ),
+        when(
+          shown.length < card.names.length,
+          `${shown.length} of the ${card.names.length} procedures are drawn, the leading ones first. Choose others under Procedures.`,
+        ),
       ),
     ];
   }

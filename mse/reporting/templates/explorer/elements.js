@@ -2,7 +2,8 @@
 
 const [BLUE, ORANGE, RED, GREEN, GREY] = ["#0072B2", "#E69F00", "#D55E00", "#1B9E5A", "#555555"];
 const FIRST_ROWS = 80;
-const WIDE_NOTE = "The page is too small to hold this view's exact intervals, so they are wider than they need be.";
+const WIDE_NOTE =
+  "The page is too small to hold this view's exact intervals, so they are wider than they need be.";
 
 function element(tag, properties = {}, ...children) {
   const made = Object.assign(document.createElement(tag), properties);
@@ -47,15 +48,21 @@ function download({ name, heads, rows, cells }, changes) {
   const table = rows.map(cells);
   const hasEnds = heads.map((_, column) => table.some((row) => row[column].measure));
   const titles = heads.map((head) => head.replaceAll("\n", ", "));
-  const spread = (parts) => (cell, column) => (hasEnds[column] ? parts(cell) : [cell.value ?? cell.text?.replace("\n", ", ") ?? cell]);
+  const spread = (parts) => (cell, column) =>
+    hasEnds[column] ? parts(cell) : [cell.value ?? cell.text?.replace("\n", ", ") ?? cell];
   const lines = [
     titles.flatMap(spread((title) => [title, `${title}, low`, `${title}, high`])),
-    ...table.map((row) => row.flatMap(spread(({ measure }) => [measure?.value, measure?.low, measure?.high]))),
+    ...table.map((row) =>
+      row.flatMap(spread(({ measure }) => [measure?.value, measure?.low, measure?.high])),
+    ),
   ];
   if (changes) lines.forEach((line, i) => line.push(i ? changes : "Changed view"));
   const text = `\uFEFF${lines.map((line) => line.map(csvField).join(",")).join("\r\n")}\r\n`;
   const href = URL.createObjectURL(new Blob([text], { type: "text/csv" }));
-  const file = name.toLowerCase().replace(/[^\p{L}\p{N}]+/gu, "-").replace(/-$/, "");
+  const file = name
+    .toLowerCase()
+    .replace(/[^\p{L}\p{N}]+/gu, "-")
+    .replace(/-$/, "");
   element("a", { href, download: `${file}${when(changes, "-changed")}.csv` }).click();
   setTimeout(() => URL.revokeObjectURL(href), 10000);
 }
@@ -79,17 +86,32 @@ function tableElement(model, { changes, printing }, ...notes) {
     const shown = model.rows.slice(0, most).map(model.cells);
     const isWide = shown.some((row) => row.some((cell) => cell.measure?.isWide));
     more.hidden = shown.length === model.rows.length;
-    const cut = when(printing && !more.hidden, `These are the first ${shown.length} of ${model.rows.length} rows.`);
+    const cut = when(
+      printing && !more.hidden,
+      `These are the first ${shown.length} of ${model.rows.length} rows.`,
+    );
     body.replaceChildren(...shown.map((row) => element("tr", {}, ...row.map(cellElement))));
     note.replaceChildren(caption(...notes, cut, when(isWide, WIDE_NOTE)));
   }
   fill(FIRST_ROWS);
-  const head = element("thead", {}, element("tr", {}, ...model.heads.map((text) => element("th", {}, ...twoLines(text)))));
+  const head = element(
+    "thead",
+    {},
+    element("tr", {}, ...model.heads.map((text) => element("th", {}, ...twoLines(text)))),
+  );
   const table = element("div", { className: "table", tabIndex: 0 }, element("table", {}, head, body));
-  return [table, tools(button("Download as CSV", () => download(model, changes)), more), note];
+  return [
+    table,
+    tools(
+      button("Download as CSV", () => download(model, changes)),
+      more,
+    ),
+    note,
+  ];
 }
 
-const tickFormat = (unit) => (value) => (unit === "%" ? `${+(100 * value).toPrecision(6)}%` : d3.format(",~r")(value));
+const tickFormat = (unit) => (value) =>
+  unit === "%" ? `${+(100 * value).toPrecision(6)}%` : d3.format(",~r")(value);
 const hoverTip = (title, options) => ({ title, lineWidth: 26, lineHeight: 1.25, fontSize: 12, ...options });
 
 /** A plot whose axes are named outside it, where long names can wrap. */
@@ -97,16 +119,29 @@ function plot(description, options) {
   const unnamed = (axis) => ({ label: null, ...options[axis] });
   const style = { fontSize: "12px", fontFamily: "inherit" };
   const margins = { marginTop: 10, marginRight: 14, marginBottom: 24, marginLeft: 58 };
-  return Plot.plot({ ariaLabel: description, style, ...margins, ...options, x: unnamed("x"), y: unnamed("y") });
+  return Plot.plot({
+    ariaLabel: description,
+    style,
+    ...margins,
+    ...options,
+    x: unnamed("x"),
+    y: unnamed("y"),
+  });
 }
 
 const axisName = (text, side) => element("div", { className: `axis ${side}` }, text);
-const withAxes = (drawing, across, up) => [up && axisName(`↑ ${up}`, "up"), drawing, axisName(`${across} →`, "across")];
+const withAxes = (drawing, across, up) => [
+  up && axisName(`↑ ${up}`, "up"),
+  drawing,
+  axisName(`${across} →`, "across"),
+];
 const figure = (...parts) => element("figure", {}, ...parts);
 
 /** Small plots side by side. Each of `panels` is a title, and a function from a width to its plot. */
 function panelGrid(panels, width) {
-  const across = Math.ceil(panels.length / Math.ceil(panels.length / Math.max(Math.min(Math.floor(width / 290), 4), 1)));
+  const across = Math.ceil(
+    panels.length / Math.ceil(panels.length / Math.max(Math.min(Math.floor(width / 290), 4), 1)),
+  );
   const each = Math.min((width - 12 * (across - 1)) / across, 760);
   const parts = panels.map(([title, draw]) => figure(element("figcaption", {}, title), draw(each)));
   const grid = element("div", { className: "panels" }, ...parts);
@@ -116,7 +151,11 @@ function panelGrid(panels, width) {
 
 function colourKey(entries) {
   const swatch = (colour) => element("i", { style: `background: ${colour}` });
-  return element("div", { className: "key" }, ...entries.map(([words, colour]) => element("span", {}, swatch(colour), words)));
+  return element(
+    "div",
+    { className: "key" },
+    ...entries.map(([words, colour]) => element("span", {}, swatch(colour), words)),
+  );
 }
 
 const leadersNote = (shown, all) =>

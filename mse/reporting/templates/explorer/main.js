@@ -68,7 +68,9 @@ function update(printing = false) {
   const card = cardOf(0);
   const [judged, changes] = [card.names.length ? judge(card) : null, changesInWords(card)];
   scene = { card, cardOf, judged, changes, printing };
-  byId("verdict").textContent = judged ? answer(card, judged) : "Choose at least one procedure, and a scenario in which it was tried.";
+  byId("verdict").textContent = judged
+    ? answer(card, judged)
+    : "Choose at least one procedure, and a scenario in which it was tried.";
   byId("objectives").textContent = judged ? objectivesInWords(card) : "";
   changesText.textContent = `${changes}.`;
   byId("changes").hidden = !changes;
@@ -101,7 +103,8 @@ addEventListener("resize", () => {
   if (drawnWidth !== innerWidth && !scene.printing) update();
   drawnWidth = innerWidth;
 });
-const closeMenus = (spared) => document.querySelectorAll(".menu[open]").forEach((menu) => (menu.open = menu.contains(spared)));
+const closeMenus = (spared) =>
+  document.querySelectorAll(".menu[open]").forEach((menu) => (menu.open = menu.contains(spared)));
 addEventListener("pointerdown", (event) => closeMenus(event.target));
 addEventListener("keydown", (event) => event.key === "Escape" && closeMenus(null));
 reset();

@@ -15,7 +15,10 @@ function paddedExtent(values) {
 function placedLabels(named, dots, [left, right], [bottom, top]) {
   const taken = dots.map(({ px, py }) => [px - 4, py - 4, px + 4, py + 4]);
   const isFree = (box) =>
-    box[0] >= left && box[2] <= right && box[1] >= top && box[3] <= bottom &&
+    box[0] >= left &&
+    box[2] <= right &&
+    box[1] >= top &&
+    box[3] <= bottom &&
     !taken.some((other) => box[0] < other[2] && other[0] < box[2] && box[1] < other[3] && other[1] < box[3]);
   return named.flatMap((dot) => {
     const text = shortened(dot.name, 34);
@@ -24,17 +27,25 @@ function placedLabels(named, dots, [left, right], [bottom, top]) {
       const box = [dot.px + dx, dot.py + dy - 7, dot.px + dx + width, dot.py + dy + 7];
       if (!isFree(box)) continue;
       taken.push(box);
-      return [{ ...dot, text, anchor: dx > 0 ? "start" : "end", lx: dot.px + Math.sign(dx) * 6, ly: dot.py + dy }];
+      return [
+        { ...dot, text, anchor: dx > 0 ? "start" : "end", lx: dot.px + Math.sign(dx) * 6, ly: dot.py + dy },
+      ];
     }
     return [];
   });
 }
 
 function tradeOffPlot({ card, judged }, columns, width) {
-  const [aims, metrics] = [columns.map((column) => card.aim(column)), columns.map((column) => card.metric(column))];
+  const [aims, metrics] = [
+    columns.map((column) => card.aim(column)),
+    columns.map((column) => card.metric(column)),
+  ];
   const measures = columns.map((column, i) => (aims[i] ? card.against(aims[i]) : card.weighted(column)));
   const tall = Math.min(Math.max(0.6 * width, 250), 330);
-  const ranges = [[58, width - 14], [tall - 24, 10]];
+  const ranges = [
+    [58, width - 14],
+    [tall - 24, 10],
+  ];
   const [x, y] = measures.map((own, i) => {
     const values = [...own.flatMap((m) => [m.value, m.low, m.high]), aims[i]?.bound];
     return d3.scaleLinear(paddedExtent(values), ranges[i]);
@@ -49,17 +60,35 @@ function tradeOffPlot({ card, judged }, columns, width) {
   const labelAt = { x: (own) => x.invert(own.lx), y: (own) => y.invert(own.ly) };
   const look = { stroke: (own) => (own.met ? "#0B6B39" : RED), strokeOpacity: many ? 0.25 : 1 };
   const words = (own) =>
-    [own.name, ...[own.x, own.y].map((m, i) => onHover(m, metrics[i], aims[i])), `Meets ${judged.aims}: ${own.said}`].join("\n");
-  const axis = (scale, i) => ({ domain: scale.domain(), ticks: 5, grid: true, tickFormat: tickFormat(metrics[i].unit) });
+    [
+      own.name,
+      ...[own.x, own.y].map((m, i) => onHover(m, metrics[i], aims[i])),
+      `Meets ${judged.aims}: ${own.said}`,
+    ].join("\n");
+  const axis = (scale, i) => ({
+    domain: scale.domain(),
+    ticks: 5,
+    grid: true,
+    tickFormat: tickFormat(metrics[i].unit),
+  });
   const marks = [
     Plot.ruleX(aims[0] ? [aims[0].bound] : [], { strokeDasharray: "5 4" }),
     Plot.ruleY(aims[1] ? [aims[1].bound] : [], { strokeDasharray: "5 4" }),
     Plot.ruleY(dots, { y: at.y, x1: (own) => own.x.low, x2: (own) => own.x.high, ...look }),
     Plot.ruleX(dots, { x: at.x, y1: (own) => own.y.low, y2: (own) => own.y.high, ...look }),
     Plot.link(labels, { x1: at.x, y1: at.y, x2: labelAt.x, y2: labelAt.y, stroke: "#999" }),
-    Plot.dot(dots, { ...at, reverse: true, r: many ? 2.5 : 4.5, stroke: look.stroke, fill: (own) => (own.met ? GREEN : "white") }),
+    Plot.dot(dots, {
+      ...at,
+      reverse: true,
+      r: many ? 2.5 : 4.5,
+      stroke: look.stroke,
+      fill: (own) => (own.met ? GREEN : "white"),
+    }),
     ...["start", "end"].map((textAnchor) =>
-      Plot.text(labels.filter((own) => own.anchor === textAnchor), { ...labelAt, text: "text", textAnchor, fill: "#1a1a1a", stroke: "white" }),
+      Plot.text(
+        labels.filter((own) => own.anchor === textAnchor),
+        { ...labelAt, text: "text", textAnchor, fill: "#1a1a1a", stroke: "white" },
+      ),
     ),
     Plot.tip(dots, Plot.pointer(hoverTip(words, at))),
   ];
@@ -71,7 +100,10 @@ function tradeOffPlot({ card, judged }, columns, width) {
       `Filled dots meet ${judged.aims}, and hollow ones do not. Bars are 95% intervals.`,
       when(aims.some(Boolean), "A dashed line is an objective."),
       when(worst, "A metric with an objective is that of the worst scenario."),
-      when(dots.some((own) => own.x.isWide || own.y.isWide), WIDE_NOTE),
+      when(
+        dots.some((own) => own.x.isWide || own.y.isWide),
+        WIDE_NOTE,
+      ),
     ),
   ];
 }
@@ -83,7 +115,10 @@ function tradeOffSection(redraw) {
     const held = Object.keys(card.about.metrics).filter((column) => column in card.set.packed);
     const options = card.inView(held).map((column) => [column, card.metric(column).title]);
     const risk = aimColumns(card).find((column) => column !== card.maximised) ?? card.moved("risk3");
-    const columns = [[across, risk], [up, card.maximised]].map(([own, usual]) => own.offer(options, usual, (c) => card.moved(c)));
+    const columns = [
+      [across, risk],
+      [up, card.maximised],
+    ].map(([own, usual]) => own.offer(options, usual, (c) => card.moved(c)));
     return tradeOffPlot(scene, columns, width);
   }
   return { fields: [across.field, up.field], draw };
@@ -94,12 +129,23 @@ function gridPlot(cells, axes, shade, width) {
   const marginLeft = Math.min(LETTER * d3.max(rows, (level) => level.length) + 12, 160);
   const room = (Math.min(width, 1000) - marginLeft) / columns.length;
   const crowded = LETTER * d3.max(columns, (level) => level.length) > room;
-  const scale = (levels) => ({ type: "band", domain: d3.range(levels.length), padding: 0.06, tickFormat: (i) => shortened(levels[i], 22) });
+  const scale = (levels) => ({
+    type: "band",
+    domain: d3.range(levels.length),
+    padding: 0.06,
+    tickFormat: (i) => shortened(levels[i], 22),
+  });
   const at = { x: "x", y: "y" };
   const marks = [
     Plot.cell(cells, { ...at, fill: shade }),
-    Plot.cell(cells.filter((cell) => cell.isBest), { ...at, stroke: "black", strokeWidth: 2.5, rx: 3 }),
-    Plot.text(cells.filter((cell) => 5.6 * cell.text.length < room), { ...at, text: "text", fontSize: 10.5 }),
+    Plot.cell(
+      cells.filter((cell) => cell.isBest),
+      { ...at, stroke: "black", strokeWidth: 2.5, rx: 3 },
+    ),
+    Plot.text(
+      cells.filter((cell) => 5.6 * cell.text.length < room),
+      { ...at, text: "text", fontSize: 10.5 },
+    ),
     Plot.tip(cells, Plot.pointer(hoverTip("hover", at))),
   ];
   const marginBottom = crowded ? 60 : 24;
@@ -125,22 +171,36 @@ function gridPlot(cells, axes, shade, width) {
 function gridFigures({ card, judged }, { procedure }, width) {
   const [{ axes, cells: places }, metric] = [card.about.grids[procedure], card.metric(card.maximised)];
   const shown = new Map(card.candidates.map((candidate, c) => [candidate.number, c]));
-  const cells = places.filter(([number]) => shown.has(number)).map(([number, x, y, panel]) => {
-    const c = shown.get(number);
-    const [gain, { met, findings }] = [judged.gains[c], judged.rows[c]];
-    const lines = [onHover(gain, metric), ...findings.map((f) => onHover(f.measure, card.metric(f.aim.column), f.aim))];
-    const text = amount(gain.value, metric.unit, noiseOf(gain));
-    return { x, y, panel, met, value: gain.value, text, hover: [card.names[c], ...lines].join("\n") };
-  });
+  const cells = places
+    .filter(([number]) => shown.has(number))
+    .map(([number, x, y, panel]) => {
+      const c = shown.get(number);
+      const [gain, { met, findings }] = [judged.gains[c], judged.rows[c]];
+      const lines = [
+        onHover(gain, metric),
+        ...findings.map((f) => onHover(f.measure, card.metric(f.aim.column), f.aim)),
+      ];
+      const text = amount(gain.value, metric.unit, noiseOf(gain));
+      return { x, y, panel, met, value: gain.value, text, hover: [card.names[c], ...lines].join("\n") };
+    });
   if (!cells.length) return [caption("None of its settings is chosen.")];
   const safe = cells.filter((cell) => cell.met);
   Object.assign(d3.greatest(safe, (cell) => cell.value) ?? {}, { isBest: true });
-  const green = d3.scaleLinear(d3.extent(safe, (cell) => cell.value), ["#e6f5eb", "#6bc294"]).unknown("#e6f5eb");
-  return d3.groups(cells, (cell) => cell.panel).map(([panel, own]) => {
-    const drawing = gridPlot(own, axes, (cell) => (cell.met ? green(cell.value) : RED), width);
-    const title = element("h4", {}, metric.label + when(panel, `, ${panel}`));
-    return Object.assign(figure(title, ...withAxes(drawing, axes[0].label, axes[1].label)), { style: "max-width: 1000px" });
-  });
+  const green = d3
+    .scaleLinear(
+      d3.extent(safe, (cell) => cell.value),
+      ["#e6f5eb", "#6bc294"],
+    )
+    .unknown("#e6f5eb");
+  return d3
+    .groups(cells, (cell) => cell.panel)
+    .map(([panel, own]) => {
+      const drawing = gridPlot(own, axes, (cell) => (cell.met ? green(cell.value) : RED), width);
+      const title = element("h4", {}, metric.label + when(panel, `, ${panel}`));
+      return Object.assign(figure(title, ...withAxes(drawing, axes[0].label, axes[1].label)), {
+        style: "max-width: 1000px",
+      });
+    });
 }
 
 function boxPlot(boxes, metric, width) {
@@ -185,7 +245,10 @@ function boxesSection(redraw) {
     const boxes = judged.order.slice(0, MOST_BOXES).map(box);
     const model = {
       name: `Box plots ${metric.ofOneFuture}`,
-      heads: ["Procedure", ...BANDS.map((share) => `${100 * share}% quantile${when(isRough, ", approximate")}`)],
+      heads: [
+        "Procedure",
+        ...BANDS.map((share) => `${100 * share}% quantile${when(isRough, ", approximate")}`),
+      ],
       rows: judged.order,
       cells: (c) => [box(c).name, ...box(c).levels.map((value) => ({ value }))],
     };

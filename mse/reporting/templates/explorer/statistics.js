@@ -67,15 +67,29 @@ function shareEnds(value, squares, { count }) {
 /** `rest` bounds the part of the mean's influence that lies outside the basis. */
 function expectation(measures, weights, rest, basis) {
   if (measures.length === 1) return measures[0];
-  if (measures[0].isLargest) return d3.greatest(measures.filter((_, i) => weights[i] > 0), (m) => m.value);
+  if (measures[0].isLargest)
+    return d3.greatest(
+      measures.filter((_, i) => weights[i] > 0),
+      (m) => m.value,
+    );
   const mean = (part) => dot(weights, measures.map(part));
   const along = Array.from(measures[0].along, (_, axis) => mean((m) => m.along[axis]));
   const [isShare, wary] = [measures.every((m) => m.isShare), measures.some((m) => m.wary)];
-  const value = isShare ? Math.min(mean((m) => m.value), 1) : mean((m) => m.value);
+  const value = isShare
+    ? Math.min(
+        mean((m) => m.value),
+        1,
+      )
+    : mean((m) => m.value);
   const [low, high] = (isShare ? shareEnds : studentEnds)(value, squared(along) + rest ** 2, basis);
   return {
     value,
-    low: wary ? Math.min(mean((m) => m.low), low) : low,
+    low: wary
+      ? Math.min(
+          mean((m) => m.low),
+          low,
+        )
+      : low,
     high,
     along,
     rest,
@@ -112,7 +126,12 @@ function difference(first, second, basis, chord) {
   }
   const value = first.value - second.value;
   const [low, high] = studentEnds(value, (length + unknown) ** 2 + (first.isShare && second.isShare), basis);
-  return { value, low: low - first.inflation, high: high + second.inflation, isWide: unknown > 1e-4 * length };
+  return {
+    value,
+    low: low - first.inflation,
+    high: high + second.inflation,
+    isWide: unknown > 1e-4 * length,
+  };
 }
 
 const withinNoise = (gap) => !(gap.low > 0 || gap.high < 0);

@@ -14,7 +14,9 @@ function statedView(about) {
 }
 
 const isReweighted = (view, about) =>
-  statedView(about).weights.some((weight, world) => !view.omitted.has(world) && !isClose(weight, view.weights[world]));
+  statedView(about).weights.some(
+    (weight, world) => !view.omitted.has(world) && !isClose(weight, view.weights[world]),
+  );
 
 /** If none has any weight, all have the same. */
 function normalised(weights) {
@@ -25,8 +27,8 @@ function normalised(weights) {
 /** What no view changes: each cell's measure, by column. */
 function storedSet(set, parcel) {
   const cellsOf = remembered((column) => {
-    const [ends, inflation, flags, along, rest] = ["ends", "inflation", "flags", "along", "rest"].map((part) =>
-      parcel.get(`${set.key}/metric/${column}/${part}`),
+    const [ends, inflation, flags, along, rest] = ["ends", "inflation", "flags", "along", "rest"].map(
+      (part) => parcel.get(`${set.key}/metric/${column}/${part}`),
     );
     const [count, { width }] = [flags.length, set.packed[column]];
     // Single precision would turn a share of 0.0125 into 0.012500000186.
@@ -81,7 +83,8 @@ class Card {
   /** Of a metric's objectives over several periods, the chosen period's own holds, or else the strictest. */
   #aims() {
     const all = this.set.aims.map((aim, number) => ({ ...aim, number, column: this.moved(aim.column) }));
-    const rank = (aim) => (aim.column === this.set.aims[aim.number].column ? -Infinity : aim.isMax ? aim.bound : -aim.bound);
+    const rank = (aim) =>
+      aim.column === this.set.aims[aim.number].column ? -Infinity : aim.isMax ? aim.bound : -aim.bound;
     return d3
       .groups(all, (aim) => `${aim.isMax} ${aim.column}`)
       .map(([, alike]) => d3.least(alike, rank))
@@ -137,14 +140,18 @@ class Card {
   /** By candidate, what must meet an objective: the weighted mean, or the worst of its worlds. */
   against(aim) {
     if (this.view.across === "weighted") return this.weighted(aim.column);
-    return this.byCandidate(aim.column).map((row) => extreme(row, aim.isMax, this.set.widening[row.length - 1]));
+    return this.byCandidate(aim.column).map((row) =>
+      extreme(row, aim.isMax, this.set.widening[row.length - 1]),
+    );
   }
 
   /** One candidate's weighted mean less another's, future by future. */
   difference(column, first, second) {
     const [a, b] = d3.sort([first, second].map((place) => this.candidates[place].number));
     const name = `${this.set.key}/metric/${column}/chords`;
-    const chord = this.parcel.has(name) ? this.parcel.get(name)[a * this.set.candidates.length + b] : undefined;
+    const chord = this.parcel.has(name)
+      ? this.parcel.get(name)[a * this.set.candidates.length + b]
+      : undefined;
     const measures = this.weighted(column);
     return difference(measures[first], measures[second], this.set.packed[column], chord);
   }

@@ -18,7 +18,8 @@ function standingsTable(scene, { set, heading }) {
   const { rows, gains, order, aims } = judged;
   const words = card.metric(card.maximised).maximised;
   const [least = 0, most = 0] = d3.extent(gains.map(height).filter(Number.isFinite));
-  const gainShade = (gain) => Math.floor((GAIN_SHADES * (Math.max(height(gain), least) - least)) / (most - least || 1));
+  const gainShade = (gain) =>
+    Math.floor((GAIN_SHADES * (Math.max(height(gain), least) - least)) / (most - least || 1));
   const model = {
     name: heading,
     heads: [
@@ -36,7 +37,10 @@ function standingsTable(scene, { set, heading }) {
         ...measureCell(card, f.aim.column, f.measure, withInterval, f.aim),
         shade: when(f.known, shadeOf(f)),
       })),
-      { ...measureCell(card, card.maximised, gains[c], withInterval, null), shade: `gain-${gainShade(gains[c])}` },
+      {
+        ...measureCell(card, card.maximised, gains[c], withInterval, null),
+        shade: `gain-${gainShade(gains[c])}`,
+      },
       { text: cost(card, judged, c).replace(", within", "\nwithin") },
     ],
   };
@@ -50,7 +54,9 @@ function metricsTable(scene, { names, heading }) {
   const cells = ([c, [period, , , words]]) => [
     card.names[c],
     ...(dated ? [words.replace(" to ", "-")] : []),
-    ...names.map((name) => card.column(name, period)).map((column) => measureCell(card, column, card.weighted(column)[c])),
+    ...names
+      .map((name) => card.column(name, period))
+      .map((column) => measureCell(card, column, card.weighted(column)[c])),
   ];
   const heads = ["Procedure", ...(dated ? ["Period"] : []), ...names.map((name) => card.metric(name).label)];
   return tableElement({ name: heading, heads, rows: d3.cross(judged.order, card.periods), cells }, scene);
@@ -59,7 +65,9 @@ function metricsTable(scene, { names, heading }) {
 function byScenarioTable(scene, { names, heading }) {
   const { card, judged } = scene;
   const columns = distinct([...names.map((name) => card.moved(name)), ...aimColumns(card), card.maximised]);
-  const rows = judged.order.flatMap((c) => card.candidates[c].worlds.map((world, place) => [c, world, place]));
+  const rows = judged.order.flatMap((c) =>
+    card.candidates[c].worlds.map((world, place) => [c, world, place]),
+  );
   const cells = ([c, world, place]) => [
     card.names[c],
     card.worldName(world),
@@ -78,7 +86,11 @@ function differencesTable(scene) {
       gapText(measure[end], card.metric(column).unit, noiseOf(measure), true),
     );
     const text = `${value}\n${withinNoise(measure) ? "within noise" : `(${low} to ${high})`}`;
-    return { text: Number.isNaN(measure.value) ? "n/a" : text, hover: `${value} (95% interval ${low} to ${high})`, measure };
+    return {
+      text: Number.isNaN(measure.value) ? "n/a" : text,
+      hover: `${value} (95% interval ${low} to ${high})`,
+      measure,
+    };
   };
   const model = {
     name: "Differences",
@@ -86,32 +98,54 @@ function differencesTable(scene) {
     rows: order.filter((c) => c !== best),
     cells: (c) => [card.names[c], ...columns.map((column) => cell(column, c))],
   };
-  return tableElement(model, scene, `Each procedure minus ${card.names[best]}, which ${card.metric(card.maximised).maximised.leads}.`);
+  return tableElement(
+    model,
+    scene,
+    `Each procedure minus ${card.names[best]}, which ${card.metric(card.maximised).maximised.leads}.`,
+  );
 }
 
 /** As `decision_table` in mse/results/decisions.py. */
 function decisionTable(scene, column) {
   const [{ card, judged }, metric] = [scene, scene.card.metric(column)];
-  const badness = ({ value }) => ({ higher: -value, lower: value, "nearer 0": Math.abs(value) })[metric.better];
+  const badness = ({ value }) =>
+    ({ higher: -value, lower: value, "nearer 0": Math.abs(value) })[metric.better];
   const [cells, best] = [card.byCandidate(column), new Map()];
   card.candidates.forEach(({ worlds }, c) =>
     worlds.forEach((world, i) => best.set(world, d3.min([best.get(world), badness(cells[c][i])]))),
   );
   const shown = card.worlds.length <= MOST_COLUMNS ? card.worlds : [];
-  const [usual, ...others] = card.candidates.map(({ worlds, weights }) => shown.map((world) => weights[worlds.indexOf(world)]));
-  const alike = card.comparable && others.every((own) => own.every((weight, i) => isClose(weight, usual[i], 1e-5)));
+  const [usual, ...others] = card.candidates.map(({ worlds, weights }) =>
+    shown.map((world) => weights[worlds.indexOf(world)]),
+  );
+  const alike =
+    card.comparable && others.every((own) => own.every((weight, i) => isClose(weight, usual[i], 1e-5)));
   const head = (world, i) => card.worldName(world) + when(alike, `\n(${percent(usual[i])})`);
   const row = (c) => {
     const [{ worlds, weights }, mean] = [card.candidates[c], card.weighted(column)[c]];
     const regrets = cells[c].map((measure, i) => badness(measure) - best.get(worlds[i]));
-    const measures = [...shown.map((world) => cells[c][worlds.indexOf(world)]), mean, d3.greatest(cells[c], badness) ?? mean];
+    const measures = [
+      ...shown.map((world) => cells[c][worlds.indexOf(world)]),
+      mean,
+      d3.greatest(cells[c], badness) ?? mean,
+    ];
     return [
       card.names[c],
       ...measures.map((measure) => (measure ? measureCell(card, column, measure, stated) : "not tried")),
-      ...[dot(weights, regrets), Math.max(...regrets)].map((value) => ({ value, text: gapText(value, metric.unit, noiseOf(mean)) })),
+      ...[dot(weights, regrets), Math.max(...regrets)].map((value) => ({
+        value,
+        text: gapText(value, metric.unit, noiseOf(mean)),
+      })),
     ];
   };
-  const heads = ["Procedure", ...shown.map(head), "Expectation", "Worst case", "Expected regret", "Greatest regret"];
+  const heads = [
+    "Procedure",
+    ...shown.map(head),
+    "Expectation",
+    "Worst case",
+    "Expected regret",
+    "Greatest regret",
+  ];
   const model = { name: `Decision table ${metric.title}`, heads, rows: judged.order, cells: row };
   return [element("h4", {}, metric.label), ...tableElement(model, scene)];
 }

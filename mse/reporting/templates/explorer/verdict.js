@@ -26,7 +26,11 @@ function judge(card) {
   const byAim = card.aims.map((aim) => card.against(aim).map((measure) => finding(aim, measure)));
   const rows = d3.transpose(byAim).map(standing);
   const gains = card.weighted(card.maximised);
-  const order = d3.sort(d3.range(rows.length), (c) => !rows[c].met, (c) => -height(gains[c]));
+  const order = d3.sort(
+    d3.range(rows.length),
+    (c) => !rows[c].met,
+    (c) => -height(gains[c]),
+  );
   const aims = card.aims.length === 1 ? "the objective" : "all the objectives";
   return { rows, gains, order, aims, best: d3.maxIndex(gains, height) };
 }
@@ -43,13 +47,19 @@ function leaderInWords(card, judged, [first, ...others]) {
   const [{ names }, { gains, aims, best }] = [card, judged];
   const { maximised: words, unit } = card.metric(card.maximised);
   const rounded = amount(gains[first].value, unit, noiseOf(gains[first]));
-  const size = `${when(rounded !== amount(gains[first].value, unit), "about ")}${rounded} ${words.unit}`.trim();
+  const size =
+    `${when(rounded !== amount(gains[first].value, unit), "about ")}${rounded} ${words.unit}`.trim();
   let text = `${names[first]} meets ${aims}, and ${words.has} ${size}.`;
   if (others.length) {
     text = `${others.length + 1} of the ${names.length} procedures meet ${aims}. `;
     text += `Of these, ${names[first]} ${words.leads}: ${size}.`;
-    const close = others.filter((c) => withinNoise(card.difference(card.maximised, first, c))).map((c) => names[c]);
-    text += when(close.length, ` Its ${words.noun} cannot be told from that of ${listed(close, MOST_NAMED)}.`);
+    const close = others
+      .filter((c) => withinNoise(card.difference(card.maximised, first, c)))
+      .map((c) => names[c]);
+    text += when(
+      close.length,
+      ` Its ${words.noun} cannot be told from that of ${listed(close, MOST_NAMED)}.`,
+    );
   }
   if (gains[first].value < gains[best].value) {
     text += ` Against ${names[best]}, which ${words.leads} of all but falls short, that is ${cost(card, judged, first)}.`;
@@ -58,7 +68,10 @@ function leaderInWords(card, judged, [first, ...others]) {
   if (failed >= MANY_FAILURES) {
     text += ` But ${percent(failed)} of the fits of ${names[first]} failed, and then its fallback set the quota.`;
   }
-  return text + when(!judged.rows[first].sure, " Its margin is within simulation noise: run more futures to be sure.");
+  return (
+    text +
+    when(!judged.rows[first].sure, " Its margin is within simulation noise: run more futures to be sure.")
+  );
 }
 
 function answer(card, judged) {
@@ -66,7 +79,10 @@ function answer(card, judged) {
   const passing = order.filter((c) => rows[c].met);
   const near = order.filter((c) => rows[c].said === NEAR_MISS).map((c) => card.names[c]);
   let text = `No procedure meets ${aims}.`;
-  text += when(near.length, ` For ${listed(near, MOST_NAMED)} the miss is within simulation noise: run more futures.`);
+  text += when(
+    near.length,
+    ` For ${listed(near, MOST_NAMED)} the miss is within simulation noise: run more futures.`,
+  );
   if (passing.length) text = leaderInWords(card, judged, passing);
   card.aims.forEach((aim, a) => {
     const unknown = card.names.filter((_, c) => !rows[c].findings[a].known);
@@ -79,7 +95,8 @@ function answer(card, judged) {
   return text;
 }
 
-const boundInWords = (card, aim) => `at ${aim.isMax ? "most" : "least"} ${inFull(aim.bound, card.metric(aim.column).unit)}`;
+const boundInWords = (card, aim) =>
+  `at ${aim.isMax ? "most" : "least"} ${inFull(aim.bound, card.metric(aim.column).unit)}`;
 const aimInWords = (card, aim) => `${card.metric(aim.column).inSentence} of ${boundInWords(card, aim)}`;
 
 function objectivesInWords(card) {
@@ -89,11 +106,16 @@ function objectivesInWords(card) {
   if (asStated && !set.statesAims) opening = "The study states no objectives, so the usual one is applied:";
   const scope = view.across === "worst" ? "in each of" : "on weighted average over";
   const scenarios = card.comparable ? `${count} scenarios` : "scenarios with that setting";
-  const judged = [...aims.map((aim) => aim.column), card.maximised].map((column) => card.metric(column).period);
+  const judged = [...aims.map((aim) => aim.column), card.maximised].map(
+    (column) => card.metric(column).period,
+  );
   const periods = card.about.periods.slice(1).filter(([name]) => judged.includes(name));
   const either = (part) => {
     const levels = [...new Set(card.worlds.map((world) => set.worlds[world][part]))];
-    return (levels.length <= 3 ? levels : [levels[0], "others"]).join(" or ") + when(levels.length > 1, ", by scenario");
+    return (
+      (levels.length <= 3 ? levels : [levels[0], "others"]).join(" or ") +
+      when(levels.length > 1, ", by scenario")
+    );
   };
   const noun = card.maximised === "mean_catch" ? "Catch" : card.metric(card.maximised).title;
   return [

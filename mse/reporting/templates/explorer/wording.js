@@ -16,7 +16,8 @@ function significant(size, digits) {
 }
 
 /** For a value that the page holds only roughly. */
-const toDigits = (value, digits) => (Number.isFinite(value) ? Math.sign(value) * significant(Math.abs(value), digits) : value);
+const toDigits = (value, digits) =>
+  Number.isFinite(value) ? Math.sign(value) * significant(Math.abs(value), digits) : value;
 
 const grouped = (text) => text.replace(/\d+/, (whole) => whole.replace(/\B(?=(\d{3})+$)/g, ","));
 
@@ -65,8 +66,10 @@ function amount(value, unit, noise = 0, signed = false) {
 
 const gapText = (value, unit, noise, signed) => (value === 0 ? "0" : amount(value, unit, noise, signed));
 const readBack = (text, unit) => Number(text.replace(/[<>,%]/g, "")) / (unit === "%" ? 100 : 1);
-const isClose = (a, b, tolerance = 1e-9) => Number.isFinite(a) && Math.abs(a - b) <= tolerance * Math.max(Math.abs(a), Math.abs(b));
-const meets = (aim, value) => (aim.isMax ? value <= aim.bound : value >= aim.bound) || isClose(value, aim.bound, 1e-12);
+const isClose = (a, b, tolerance = 1e-9) =>
+  Number.isFinite(a) && Math.abs(a - b) <= tolerance * Math.max(Math.abs(a), Math.abs(b));
+const meets = (aim, value) =>
+  (aim.isMax ? value <= aim.bound : value >= aim.bound) || isClose(value, aim.bound, 1e-12);
 
 /** The value to the fewest places that will do. */
 function toEnoughPlaces(value, unit, noise, willDo) {
@@ -78,18 +81,21 @@ function toEnoughPlaces(value, unit, noise, willDo) {
 }
 
 const inFull = (value, unit) =>
-  toEnoughPlaces(value, unit, 0, (text, shown) => !/^[<>]/.test(text) && isClose(shown, value)) ?? String(value);
+  toEnoughPlaces(value, unit, 0, (text, shown) => !/^[<>]/.test(text) && isClose(shown, value)) ??
+  String(value);
 
 /** With enough digits to show on which side of its objective it lies. */
 function beside(value, unit, aim, noise) {
   if (!aim || !Number.isFinite(value)) return amount(value, unit, noise);
   if (isClose(value, aim.bound, 1e-12)) return amount(value, unit);
-  const agrees = (_, shown) => meets(aim, isClose(shown, aim.bound) ? aim.bound : shown) === meets(aim, value);
+  const agrees = (_, shown) =>
+    meets(aim, isClose(shown, aim.bound) ? aim.bound : shown) === meets(aim, value);
   return toEnoughPlaces(value, unit, noise, agrees) ?? amount(value, unit);
 }
 
 function rarity({ value, low, high }, metric) {
-  if (!metric.isChance || !(low >= 0 && low < high && high <= 1) || (value !== 0 && value < 1 - 1e-12)) return "";
+  if (!metric.isChance || !(low >= 0 && low < high && high <= 1) || (value !== 0 && value < 1 - 1e-12))
+    return "";
   const text = value === 0 ? upperBound(high) : lowerBound(low);
   return (value > 0 ? ">" : "<") + (metric.unit === "%" ? text : Number(readBack(text, "%").toPrecision(10)));
 }
@@ -100,16 +106,20 @@ const stated = (measure, metric, aim) =>
 /** The value, and its interval on a second line. */
 function withInterval(measure, metric, aim) {
   const bound = rarity(measure, metric).slice(1);
-  if (bound) return measure.value === 0 ? `under ${bound}\n(none seen)` : `over ${bound}\n(no exception seen)`;
+  if (bound)
+    return measure.value === 0 ? `under ${bound}\n(none seen)` : `over ${bound}\n(no exception seen)`;
   const least = ["years", "biomass"].includes(metric.unit) ? Math.max(measure.low, 0) : measure.low;
   const [first, last] = [least, measure.high].map((end) => amount(end, metric.unit, noiseOf(measure)));
   return stated(measure, metric, aim) + (first === last ? "" : `\n(${first} to ${last})`);
 }
 
 const onHover = (measure, metric, aim) =>
-  `${metric.label}: ${withInterval(measure, metric, aim).replace(/\n\((?=.* to )/, " (95% interval ").replace("\n", " ")}`;
+  `${metric.label}: ${withInterval(measure, metric, aim)
+    .replace(/\n\((?=.* to )/, " (95% interval ")
+    .replace("\n", " ")}`;
 
 function listed(names, most = Infinity) {
-  const shown = names.length > most ? [...names.slice(0, most - 1), `${names.length - most + 1} others`] : names;
+  const shown =
+    names.length > most ? [...names.slice(0, most - 1), `${names.length - most + 1} others`] : names;
   return [shown.slice(0, -1).join(", "), ...shown.slice(-1)].filter(Boolean).join(" and ");
 }
