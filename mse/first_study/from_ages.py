@@ -253,5 +253,15 @@ def draft(material: Material) -> Stock:
         return stock
     if np.isnan(files.data.catch).any() or "weight" in files.lacking:
         problem = f"{name_of(material.files.source)}: no stock can be made from these data."
-        raise InputError("\n".join([problem, *passed_over]))
+        cures = ["They have no survey at age, and one would allow other fits."] * (
+            not files.has_surveys
+        )
+        cures += ["Add the weights at age."] * ("weight" in files.lacking)
+        if (
+            gaps := files.data.years[np.isnan(files.data.catch[0])]
+        ).size and "weight" not in files.lacking:
+            cures.append(
+                f"Fill in the missing catches, or start after them: --set first_year={gaps[-1] + 1}"
+            )
+        raise InputError("\n".join([problem, *passed_over, *cures]))
     return from_catches.draft(material, files.data, passed_over)

@@ -3,7 +3,9 @@
 import re
 import tomllib
 from collections.abc import Callable
+from contextlib import ExitStack
 from pathlib import Path
+from tempfile import TemporaryDirectory
 from typing import NamedTuple
 
 import numpy as np
@@ -21,6 +23,7 @@ from mse.first_study import (
     procedures,
 )
 from mse.first_study.document import CHOICE, FOUND, GUESS, Document, Guess, Prose, one_line
+from mse.first_study.headings import strays
 from mse.first_study.placing import COPIES, placed, refuse_to_replace
 from mse.first_study.sorting import Kind, Known, Sorted, sort
 from mse.first_study.stock import MODEL, Material, Stock
@@ -48,6 +51,7 @@ _APPLYING: dict[str, tuple[tuple[Kind, ...], str]] = {
 }
 # The least F at MSY, and the years that such a stock is given.
 _HORIZONS = (0.1, 20), (0.04, 30), (0.0, 50)
+_KEY_AS_CURE = re.compile(r", or set \w+ in its place")  # there is no study to set it in
 _FEWEST_OF_A_RUN = 10  # futures, in a large reference set
 _MARKS = (
     f'Each value is marked "{FOUND}", or {GUESS} if the data could not give it, or "{CHOICE}" if it is '
@@ -81,6 +85,9 @@ def _put_unit(document: Document, files: Sorted, known: Known) -> None:
         ledger = Ledger(known.where)
         if unit := added_up(catch_columns(gather(files.source, ledger), ledger))[0].unit:
             document.section("output").found("unit", unit, "it is in the header of the catch.")
+            return
+    why = 'The files do not name the unit of the catch. Put it here, such as "t", to label the report.'
+    document.section("output").put("unit", "", why)
 
 
 def _put_top(stock: Stock, names: str, futures: int, years: int) -> None:
@@ -170,14 +177,18 @@ def write_first_study(paths: list[Path], known: Known, folder: Path) -> FirstStu
     for key in known.given(*_APPLYING):
         if files.kind not in _APPLYING[key][0]:
             raise BadKey(key, f"cannot apply: it is for {_APPLYING[key][1]}.")
-    with placed(files.paths, folder) as placement:
+    with ExitStack() as stack:
+        extra = strays(files, known, Path(stack.enter_context(TemporaryDirectory())))
+        files = files._replace(paths=[*files.paths, *extra.paths])
+        placement = stack.enter_context(placed(files.paths, folder))
         material = Material(files, known, placement, folder)
         try:
             stock = _DRAFTS[files.kind](material)
         except InputError as error:  # the fault is in the data, since there is no study yet
             place = name_of([*paths])
             message = re.sub(rf"(?m)^{NAME}(?=:| \()", lambda _: place, str(error))
-            raise InputError(message) from None
+            raise InputError(_KEY_AS_CURE.sub("", message)) from None
+        stock.wanted[:0] = extra.wanted
         others = _completed(stock, material, all_of(list(map(_title, paths))))
         plan = _checked(stock.document.text([]), folder / f"{NAME}.toml")
         study = _described(stock, material, plan, others)

@@ -151,6 +151,6 @@ def with_interval(
     if bound := rarity(value, low, high, metric):
         words = ("under", "none seen") if value == 0.0 else ("over", "no exception seen")
         return f"{words[0]} {bound[1:]}\n({words[1]})"
-    least = max(low, 0.0) if metric.unit in ("years", "biomass") else low
+    least = max(low, 0.0) if metric.unit and metric.better != "nearer 0" else low
     first, last = (amount(x, metric.unit, noise=noise_of(low, high)) for x in (least, high))
     return stated(value, low, high, metric, aim) + f"\n({first} to {last})" * (first != last)

@@ -24,6 +24,7 @@ from mse.reporting.figures import (
 )
 from mse.reporting.key_words import keys_in_words
 from mse.reporting.verdict import leaders
+from mse.results.decisions import findings
 from mse.results.finished import Results
 from mse.results.headline import with_ends
 from mse.results.scorecard import Scorecard, swept_columns
@@ -33,11 +34,15 @@ from mse.scenario.sweeps import label
 
 MOST_NAMED = 36
 _MOST_LEVELS, _MOST_MAPS = 15, 24
-_SHADES = "YlOrBr"  # from light to dark, so it needs no colour vision
 
 
 def axis_label(card: Scorecard, column: str) -> str:
     return titled(card.metric(column), card.data.attrs["unit"])
+
+
+def _shades(metric: Metric) -> str:
+    """From light to dark, so they need no colour vision. Brown is for what is bad."""
+    return "Blues" if metric.better == "higher" else "YlOrBr"
 
 
 def _spaced(heights: np.ndarray, gap: float) -> np.ndarray:
@@ -52,7 +57,7 @@ def trade_off(results: Results, x: str | None = None, y: str = "mean_catch") -> 
     """Two metrics with their intervals, as weighted means over scenarios.
 
     A metric with an objective is shown as it is judged. `x` defaults to the first such.
-    Of very many procedures, only those that lead the verdict are named.
+    A hollow dot misses an objective. Of very many procedures, only the leading ones are named.
     """
     results = results.reference
     card = Scorecard(results.data)
@@ -65,6 +70,8 @@ def trade_off(results: Results, x: str | None = None, y: str = "mean_catch") -> 
     figure.set_size_inches(10, max(3.8, 0.27 * count + 1))
     bars = {name: np.nan_to_num(np.abs(v[1:] - v[0])) for name, v in (("xerr", xs), ("yerr", ys))}
     axes.errorbar(xs[0], ys[0], fmt="o", color=BLUE, linewidth=1, **bars)
+    misses = [not all(finding.met for finding in row) for row in findings(card)]
+    axes.scatter(xs[0, misses], ys[0, misses], s=16, color="white", linewidths=0, zorder=3)
     for column, axis, line in ((x, axes.xaxis, axes.axvline), (y, axes.yaxis, axes.axhline)):
         if column in aims:
             line(aims[column].bound, color="black", ls="--", linewidth=1)
@@ -129,7 +136,7 @@ def _grid(
             colour = "white" if scale(value) > 0.6 else "black"
             size = 8 if len(columns) <= 4 or len(axes.figure.axes) < 3 else 40 / len(columns)
             axes.text(column, row, text, ha="center", va="center", color=colour, fontsize=size)
-    axes.imshow(table, cmap=_SHADES, norm=scale, aspect="auto", origin="lower")
+    axes.imshow(table, cmap=_shades(metric), norm=scale, aspect="auto", origin="lower")
     labels = [[caption(show(level), width=20) for level in levels] for levels in (columns, rows)]
     crowded = sum(map(len, labels[0])) > 22
     axes.set_xticks(
@@ -153,7 +160,12 @@ def _dots(
     values, _, highs = np.transpose(list(cells.values()))
     unseen = (values == 0.0) & (highs > 0.0) & (metric.unit == "%")
     x, y = np.array(places[0]), np.array([*places, np.where(unseen, highs, values)][1])
-    style: dict[str, Any] = {"cmap": _SHADES, "norm": scale, "edgecolors": GREY, "linewidths": 0.4}
+    style: dict[str, Any] = {
+        "cmap": _shades(metric),
+        "norm": scale,
+        "edgecolors": GREY,
+        "linewidths": 0.4,
+    }
     for chosen, marker in ((~unseen, "o"), (unseen, "v")):
         if chosen.any():
             axes.scatter(x[chosen], y[chosen], c=values[chosen], s=28, marker=marker, **style)
@@ -197,7 +209,7 @@ def risk_map(
             text = f"The first {_MOST_MAPS} of {len(maps)} panels. The summary has every value."
             figure.suptitle(text, fontsize=10)
     bar = figure.colorbar(
-        ScalarMappable(scale, _SHADES),
+        ScalarMappable(scale, _shades(about)),
         ax=grid,
         label=upright(figure, axis_label(card, metric)),
         aspect=10 * figure.get_figheight(),

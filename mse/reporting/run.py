@@ -10,7 +10,13 @@ from mse.reporting.explorer.digest import Digests
 from mse.reporting.page import Fold, Section, filled
 from mse.reporting.run_tables import Tables
 from mse.reporting.tables import run_notes, run_warnings
-from mse.reporting.verdict import bound_in_words, objectives_in_words, shades, verdict
+from mse.reporting.verdict import (
+    bound_in_words,
+    objectives_in_words,
+    robustness_in_words,
+    shades,
+    verdict,
+)
 from mse.results.finished import Results
 from mse.results.scorecard import Scorecard
 
@@ -108,13 +114,14 @@ def run_report(whole: Results) -> str:
         "run_body.html",
         standings=standings,
         objectives=objectives_in_words(card),
+        robustness=robustness_in_words(card, {name: own.card for name, own in cases.items()}),
         trade_off=figures.trade_off_section(results, card),
         warnings=run_warnings(whole),
         notes=run_notes(whole),
         folds=[fold for fold in _folds(Tables(digests, order), drawn, cases) if fold.sections],
     )
     room = LARGEST - len(body.encode(errors="replace"))
-    explorer = contents(digests, list(cases.values()), order, list(drawn), room)
+    explorer = contents(digests, cases, order, list(drawn), room)
     return filled(
         "run.html", title=results.data.attrs["title"], body=Markup(body), explorer=explorer
     )

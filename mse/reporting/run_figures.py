@@ -27,7 +27,7 @@ _MOST_PANELS = 24
 
 
 def trade_off_section(results: Results, card: Scorecard) -> Section:
-    text = "Bars are 95% intervals, and a dashed line is an objective."
+    text = "A hollow dot misses an objective. Bars are 95% intervals, and a dashed line is a bound."
     figure = trade_off(results, y=card.maximised)
     figure.set_figwidth(7)  # it stands beside the table
     return Section("Trade-off", figure=figure, caption=text, live={"kind": "tradeOff"})
@@ -85,7 +85,9 @@ def chosen(results: Results, card: Scorecard, leader: Candidate) -> dict[int, st
         leader.scenarios
     ]
     likeliest = np.flatnonzero(leader.weights >= leader.weights.max() * (1 - 1e-9))
-    typical = likeliest[np.argsort(risk[likeliest], kind="stable")[likeliest.size // 2]]
+    judged = results.summary[next(iter(card.aims))].to_numpy().reshape(risks.shape)
+    own = np.nan_to_num(judged[leader.scenarios, leader.procedure])
+    typical = likeliest[np.abs(own[likeliest] - leader.weights @ own).argmin()]
     whose = f" for {leader.name}, which is first in the summary" * card.has_settings
     roles = {int(typical): "A typical one of the most plausible"}
     roles.setdefault(int(risk.argmax()), "The riskiest")

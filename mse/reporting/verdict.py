@@ -1,6 +1,7 @@
 """The plain summary that leads a report: which procedures meet the objectives, and at what cost."""
 
 import math
+from collections.abc import Mapping
 from typing import NamedTuple
 
 import pandas as pd
@@ -157,14 +158,16 @@ def _answer(
             rivals = _listed([names[p] for p in close], _MOST_NAMED)
             text += f" Its {words.noun} cannot be told from that of {rivals}."
     if gains[first].value < best.value:
-        rival = next(name for name, own in zip(names, gains) if own is best)
-        text += f" Against {rival}, which {words.leads} of all but falls short, "
+        rival = next(p for p, own in enumerate(gains) if own is best)
+        short = "falls short" + " within noise" * (said[rival] == _STANDING[False, False])
+        text += f" Against {names[rival]}, which {words.leads} of all but {short}, "
         text += f"that is {_cost(gains[first], best)}."
     if (failed := card.weighted("fit_failure_rate")[first].value) >= _MANY_FAILURES:
         text += f" But {percent(failed)} of the fits of {names[first]} failed, and then its "
         text += "fallback set the quota."
     if not _standing(rows[first])[1]:
-        text += " Its margin is within simulation noise: run more futures to be sure."
+        text += f" That {names[first]} meets {aims} is within simulation noise: "
+        text += "run more futures to be sure."
     return text
 
 
@@ -221,3 +224,20 @@ def shades(card: Scorecard) -> list[list[str]]:
         ]
         for row, gain in zip(findings(card), gains)
     ]
+
+
+def robustness_in_words(card: Scorecard, cases: Mapping[str, Scorecard]) -> str:
+    """How the procedure that wins the verdict fares in the robustness cases that tried it."""
+    [first] = leaders(card, 1)
+    name = card.names[first]
+    passes = {
+        case: _standing(findings(own)[own.names.index(name)])[0]
+        for case, own in cases.items()
+        if name in own.names
+    }
+    if not (passes and _standing(findings(card)[first])[0]):
+        return ""
+    if missed := [case for case, met in passes.items() if not met]:
+        which = f"{len(missed)} of {len(passes)}: {_listed(missed, _MOST_NAMED)}"
+        return f"Robustness cases do not count in that verdict, but {name} fails in {which}."
+    return f"{name} also passes in every robustness case."

@@ -44,7 +44,7 @@ def _without_infant_spawners(data: Data, ledger: Ledger) -> Data:
     if data.first_age > 0 or not (maturity[..., 0] > 0.0).any():
         return data
     ledger.say(
-        f"Maturity at age 0 is up to {maturity[..., 0].max():g} in the data, but fish of age 0 cannot "
+        f"Maturity at age 0 is up to {maturity[..., 0].max():.3g}, but fish of age 0 cannot "
         "spawn in a simulated stock. Its SSB leaves them out, in the past too, and so is below that "
         "of mse assess. Set thresholds accordingly.",
         doubtful=True,

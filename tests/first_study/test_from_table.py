@@ -99,3 +99,15 @@ def test_when_every_index_has_stopped_the_latest_is_guessed_to_start_again(tmp_p
 @pytest.mark.parametrize("file", ["production/albacore.csv", "limited/lingcod_catch.csv"])
 def test_real_tables_give_studies_with_no_warning(tmp_path, file):
     assert not mse.check(mse.init(data=SHARED / "data" / file, out=tmp_path)).warnings
+
+
+def test_a_survey_under_another_heading_is_guessed_to_be_an_index_and_a_covariate_is_not(tmp_path):
+    table = schaefer(index_sigma=0.15)
+    usual = Study(saved(table, tmp_path / "usual.csv"), tmp_path / "a")
+    others = {"Upwelling index": 1.5, "Survey temperature": 9.0, "TAC": 100.0}
+    table = table.rename(columns={"index": "Spring survey (kg/h)"}).assign(**others)
+    study = Study(saved(table, tmp_path / "stock.csv"), tmp_path / "b")
+    assert study.indices == {"index_spring_survey": usual.indices["index"]}
+    notes = " ".join(study.notes.split())
+    assert "guessed to be indices of biomass: spring_survey." in notes
+    assert "not used: upwelling_index and survey_temperature." in notes

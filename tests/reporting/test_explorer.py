@@ -75,9 +75,8 @@ def test_with_scripts_and_without_the_page_says_the_same(read, report):
     for fold in plain.page.locator(".fold > summary").all():
         fold.click()
     assert live.tables() == plain.tables() and len(plain.tables()) == 14
-    assert [live.text(name) for name in ("verdict", "objectives")] == [
-        plain.text(name) for name in ("verdict", "objectives")
-    ]
+    for name in ("verdict", "objectives", "robustness"):
+        assert live.text(name) == plain.text(name) != ""
     assert plain.section("Trade-off").locator("img").is_visible()
     assert live.page.locator("#changes").is_hidden()
 
@@ -300,7 +299,7 @@ def test_the_browser_words_a_measure_as_python_does(
     half = reach**3 * (value or 1.0)
     measure = {"value": value, "low": max(value - half, 0.0), "high": min(value + half, most)}
     aim = Objective(**{"max" if is_max else "min": bound})
-    about = {"unit": metric.unit, "isChance": wording.is_chance(metric)}
+    about = {"unit": metric.unit, "better": metric.better, "isChance": wording.is_chance(metric)}
     found = script(
         "parts => withInterval(...parts)", [measure, about, {"bound": bound, "isMax": is_max}]
     )

@@ -74,6 +74,7 @@ def test_robustness_cases_are_reported_apart_and_change_no_verdict(command, tmp_
         < page.index("Robustness cases")
         < page.index("No procedure meets")
     )
+    assert "but a fails in 2 of 2: greedy and slow." in page.partition("<details")[0]
     said = command(
         "run", tmp_path / "out/scenario.toml", "--out", tmp_path / "out", "--no-report"
     ).out

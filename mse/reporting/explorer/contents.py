@@ -149,23 +149,25 @@ def _about(card: Scorecard, first: int) -> dict[str, Any]:
 
 
 def contents(
-    digests: Digests, cases: list[Digests], order: list[int], drawn: list[int], room: int
+    digests: Digests, cases: dict[str, Digests], order: list[int], drawn: list[int], room: int
 ) -> dict[str, Any] | None:
     """`order` is that of the verdict, and `drawn` are the scenarios whose futures matter most.
 
     There is none if not even the verdict's own numbers fit in `room` bytes.
     """
     card, parcel = digests.card, Parcel(room)
-    main, *others = (_Set(own, str(key), parcel) for key, own in enumerate([digests, *cases]))
+    main, *others = (
+        _Set(own, str(key), parcel) for key, own in enumerate([digests, *cases.values()])
+    )
     courses, boxed = series.Courses(card, digests.cells), series.boxed(card)
-    about = _about(card, drawn[0]) | courses.about()
+    about = _about(card, drawn[0]) | courses.about() | {"cases": list(cases)}
     parcel.room -= len(json.dumps([about, *(own.about() for own in (main, *others))]))
     if not (main.add_cells() and all(map(main.add_metric, digests.judged))):
         return None
     maximised = card.columns[card.maximised][0]
     gains = [column for column in digests.judged if card.columns[column][0] == maximised]
     main.add_chords(gains)
-    for case, own in zip(others, cases):
+    for case, own in zip(others, cases.values()):
         if case.add_cells() and all(map(case.add_metric, own.judged)):
             case.add_chords(gains)
     scenarios = _scenarios_by_need(card, order, drawn)

@@ -99,7 +99,10 @@ function checklist(title, items, left, changed, hint) {
 /** A field for a number, which passes on only what is one. */
 function numberField(properties, take) {
   const field = element("input", { type: "number", step: "any", required: true, ...properties });
-  field.oninput = () => field.checkValidity() && take(field.valueAsNumber);
+  let taken = field.value;
+  field.oninput = () => field.checkValidity() && take(Number((taken = field.value)));
+  field.onfocus = () => (taken = field.value);
+  field.onblur = () => (field.value = taken); // what is shown is what is in force
   return field;
 }
 
@@ -149,7 +152,8 @@ function boundControl(about, set, number, view, changed) {
     .map((measure) => measure.value)
     .filter(Number.isFinite);
   let [low, high] = d3.extent([0, 2 * bound, ...values]);
-  if (about.metrics[column].isChance && scale === 100) high = Math.min(high, 1);
+  const isShare = about.metrics[column].isChance && scale === 100;
+  if (isShare) high = Math.min(high, 1);
   const [min, max] = d3.nice(scale * low, scale * (high > low ? high : 1), 10);
   const value = Number((scale * bound).toPrecision(12));
   const move = (to, other) => {
@@ -158,7 +162,7 @@ function boundControl(about, set, number, view, changed) {
     changed();
   };
   const slider = element("input", { type: "range", min, max, step: d3.tickStep(min, max, 150), value });
-  const typed = numberField({ value }, (to) => move(to, slider));
+  const typed = numberField({ value, ...(isShare && { min: 0, max: 100 }) }, (to) => move(to, slider));
   slider.oninput = () => move(slider.valueAsNumber, typed);
   const words = element("span");
   const field = element(

@@ -110,8 +110,12 @@ function tableElement(model, { changes, printing }, ...notes) {
   ];
 }
 
-const tickFormat = (unit) => (value) =>
-  unit === "%" ? `${+(100 * value).toPrecision(6)}%` : d3.format(",~r")(value);
+const inMillions = new Intl.NumberFormat("en", { notation: "compact", maximumSignificantDigits: 5 }).format;
+function tickFormat(unit) {
+  if (unit === "%") return (value) => `${+(100 * value).toPrecision(6)}%`;
+  return (value) =>
+    (Math.abs(value) >= 1e6 ? inMillions : d3.format(value && Math.abs(value) < 1e-4 ? "~e" : ",~r"))(value);
+}
 const hoverTip = (title, options) => ({ title, lineWidth: 26, lineHeight: 1.25, fontSize: 12, ...options });
 
 /** A plot whose axes are named outside it, where long names can wrap. */

@@ -63,6 +63,19 @@ const refresh = () => refreshers.forEach((own) => own());
 const [changesText, putBack] = [element("span"), button("Back to the study as it was run", reset)];
 byId("changes").append(element("strong", {}, "Changed view: "), changesText, " ", putBack);
 
+function robustnessNow({ card, judged, cardOf, changes }) {
+  try {
+    return robustnessInWords(
+      card,
+      judged,
+      about.cases.map((name, i) => [name, cardOf(i + 1)]),
+    );
+  } catch (error) {
+    if (!(error instanceof Missing)) throw error;
+    return when(!changes, byId("robustness").dataset.asRun);
+  }
+}
+
 function update(printing = false) {
   const cardOf = (set) => new Card(about, parcel, sets[set], view);
   const card = cardOf(0);
@@ -72,6 +85,7 @@ function update(printing = false) {
     ? answer(card, judged)
     : "Choose at least one procedure, and a scenario in which it was tried.";
   byId("objectives").textContent = judged ? objectivesInWords(card) : "";
+  byId("robustness").textContent = judged ? robustnessNow(scene) : "";
   changesText.textContent = `${changes}.`;
   byId("changes").hidden = !changes;
   document.body.classList.toggle("changed", Boolean(changes));

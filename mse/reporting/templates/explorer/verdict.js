@@ -62,7 +62,8 @@ function leaderInWords(card, judged, [first, ...others]) {
     );
   }
   if (gains[first].value < gains[best].value) {
-    text += ` Against ${names[best]}, which ${words.leads} of all but falls short, that is ${cost(card, judged, first)}.`;
+    const short = `falls short${when(judged.rows[best].said === NEAR_MISS, " within noise")}`;
+    text += ` Against ${names[best]}, which ${words.leads} of all but ${short}, that is ${cost(card, judged, first)}.`;
   }
   const failed = card.weighted("fit_failure_rate")[first].value;
   if (failed >= MANY_FAILURES) {
@@ -70,7 +71,10 @@ function leaderInWords(card, judged, [first, ...others]) {
   }
   return (
     text +
-    when(!judged.rows[first].sure, " Its margin is within simulation noise: run more futures to be sure.")
+    when(
+      !judged.rows[first].sure,
+      ` That ${names[first]} meets ${aims} is within simulation noise: run more futures to be sure.`,
+    )
   );
 }
 
@@ -128,4 +132,17 @@ function objectivesInWords(card) {
   ]
     .filter(Boolean)
     .join(" ");
+}
+
+/** `cases` are pairs of a robustness case's name and its card. */
+function robustnessInWords(card, { order: [first], rows }, cases) {
+  const name = card.names[first];
+  const tried = cases.filter(([, own]) => own.names.includes(name));
+  if (!tried.length || !rows[first].met) return "";
+  const missed = tried
+    .filter(([, own]) => !judge(own).rows[own.names.indexOf(name)].met)
+    .map(([title]) => title);
+  if (!missed.length) return `${name} also passes in every robustness case.`;
+  const which = `${missed.length} of ${tried.length}: ${listed(missed, MOST_NAMED)}`;
+  return `Robustness cases do not count in that verdict, but ${name} fails in ${which}.`;
 }

@@ -108,7 +108,7 @@ function withInterval(measure, metric, aim) {
   const bound = rarity(measure, metric).slice(1);
   if (bound)
     return measure.value === 0 ? `under ${bound}\n(none seen)` : `over ${bound}\n(no exception seen)`;
-  const least = ["years", "biomass"].includes(metric.unit) ? Math.max(measure.low, 0) : measure.low;
+  const least = metric.unit && metric.better !== "nearer 0" ? Math.max(measure.low, 0) : measure.low;
   const [first, last] = [least, measure.high].map((end) => amount(end, metric.unit, noiseOf(measure)));
   return stated(measure, metric, aim) + (first === last ? "" : `\n(${first} to ${last})`);
 }

@@ -1,0 +1,70 @@
+"""Columns of a yearly table that may be indices, though their headings are not ones that are read."""
+
+import re
+from contextlib import suppress
+from pathlib import Path
+from typing import NamedTuple
+
+import pandas as pd
+
+from mse.core.errors import InputError
+from mse.core.ledger import Ledger
+from mse.core.places import all_of
+from mse.first_study.placing import COPIES
+from mse.first_study.sorting import Known, Sorted
+from mse.readers.tables.column_names import meaning
+from mse.readers.yearly.sources import Column, gather
+
+_COPY = "guessed_series.csv"
+# "Index" alone is not enough, since many covariates are called so.
+_OF_ABUNDANCE = re.compile("cpue|lpue|survey|abundance|acoustic|catch_rate")
+_OF_SOMETHING_ELSE = re.compile(
+    "recruit|egg|larv|juvenile|age|temp|sst|depth|length|weight|effort|area"
+)
+
+
+class Strays(NamedTuple):
+    paths: list[Path]  # of a table that has the likely ones under headings that are read, if any
+    wanted: list[str]
+
+
+def _numeric(columns: list[Column]) -> dict[str, pd.Series]:
+    """Those with no role that could be a series, by year."""
+    found = {}
+    for column in columns:
+        if not any(column.meaning) and meaning(column.name, "index").role:
+            with suppress(InputError):  # a column of notes
+                grid = column.grid()
+                if grid.positive.any():
+                    found[column.name] = pd.Series(grid.values[:, 0], grid.years)
+    return found
+
+
+def _is_likely(name: str) -> bool:
+    words = name.split("_")
+    return bool(_OF_ABUNDANCE.search(name)) and not any(map(_OF_SOMETHING_ELSE.match, words))
+
+
+def strays(files: Sorted, known: Known, scratch: Path) -> Strays:
+    """The table of likely indices is written in `scratch`."""
+    is_yearly = files.kind in ("table", "lengths") and files.paths
+    every = gather(files.source, Ledger(known.where)) if is_yearly else []
+    # Beside a series that is read, another may be the same data in a rawer form.
+    has_index = any(column.meaning.role in ("effort", "cpue", "index") for column in every)
+    columns = _numeric(every)
+    likely = {name: own for name, own in columns.items() if _is_likely(name) and not has_index}
+    wanted = []
+    if likely:
+        table = pd.DataFrame(likely).add_prefix("index_")
+        table.to_csv(scratch / _COPY, index_label="year", float_format="%.15e")
+        wanted.append(
+            f"By their headings, these are guessed to be indices of biomass: {all_of(list(likely))}. "
+            f"They are read from a copy, {COPIES}/{_COPY}. Start the heading of each true index "
+            "with the word index, remove any other of them, and run mse init again."
+        )
+    if others := [name for name in columns if name not in likely]:
+        wanted.append(
+            f"These columns are not used: {all_of(others)}. If one is an index of biomass, start its "
+            "heading with the word index, and run mse init again."
+        )
+    return Strays([scratch / _COPY] * bool(likely), wanted)
