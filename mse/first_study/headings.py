@@ -1,4 +1,4 @@
-"""Columns of a yearly table that may be indices, though their headings are not ones that are read."""
+"""Columns of a yearly table whose headings leave it in doubt whether they are indices."""
 
 import re
 from contextlib import suppress
@@ -18,9 +18,8 @@ from mse.readers.yearly.sources import Column, gather
 _COPY = "guessed_series.csv"
 # "Index" alone is not enough, since many covariates are called so.
 _OF_ABUNDANCE = re.compile("cpue|lpue|survey|abundance|acoustic|catch_rate")
-_OF_SOMETHING_ELSE = re.compile(
-    "recruit|egg|larv|juvenile|age|temp|sst|depth|length|weight|effort|area"
-)
+_NOT_OF_BIOMASS = re.compile("recruit|larv|juvenile|temp|sst|depth|length")
+_IN_DOUBT = re.compile(f"{_NOT_OF_BIOMASS.pattern}|egg|age|weight|effort|area")
 
 
 class Strays(NamedTuple):
@@ -40,9 +39,12 @@ def _numeric(columns: list[Column]) -> dict[str, pd.Series]:
     return found
 
 
+def _mentions(name: str, words: re.Pattern[str]) -> bool:
+    return any(map(words.match, name.split("_")))
+
+
 def _is_likely(name: str) -> bool:
-    words = name.split("_")
-    return bool(_OF_ABUNDANCE.search(name)) and not any(map(_OF_SOMETHING_ELSE.match, words))
+    return bool(_OF_ABUNDANCE.search(name)) and not _mentions(name, _IN_DOUBT)
 
 
 def strays(files: Sorted, known: Known, scratch: Path) -> Strays:
@@ -50,9 +52,9 @@ def strays(files: Sorted, known: Known, scratch: Path) -> Strays:
     is_yearly = files.kind in ("table", "lengths") and files.paths
     every = gather(files.source, Ledger(known.where)) if is_yearly else []
     # Beside a series that is read, another may be the same data in a rawer form.
-    has_index = any(column.meaning.role in ("effort", "cpue", "index") for column in every)
+    read = [column.name for column in every if column.meaning.role in ("effort", "cpue", "index")]
     columns = _numeric(every)
-    likely = {name: own for name, own in columns.items() if _is_likely(name) and not has_index}
+    likely = {name: own for name, own in columns.items() if _is_likely(name) and not read}
     wanted = []
     if likely:
         table = pd.DataFrame(likely).add_prefix("index_")
@@ -61,6 +63,11 @@ def strays(files: Sorted, known: Known, scratch: Path) -> Strays:
             f"By their headings, these are guessed to be indices of biomass: {all_of(list(likely))}. "
             f"They are read from a copy, {COPIES}/{_COPY}. Start the heading of each true index "
             "with the word index, remove any other of them, and run mse init again."
+        )
+    if odd := [name for name in read if _mentions(name, _NOT_OF_BIOMASS)]:
+        wanted.append(
+            "These are read as indices of biomass, but their headings suggest otherwise: "
+            f"{all_of(odd)}. Remove any that is not one, and run mse init again."
         )
     if others := [name for name in columns if name not in likely]:
         wanted.append(

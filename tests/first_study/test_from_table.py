@@ -104,10 +104,16 @@ def test_real_tables_give_studies_with_no_warning(tmp_path, file):
 def test_a_survey_under_another_heading_is_guessed_to_be_an_index_and_a_covariate_is_not(tmp_path):
     table = schaefer(index_sigma=0.15)
     usual = Study(saved(table, tmp_path / "usual.csv"), tmp_path / "a")
-    others = {"Upwelling index": 1.5, "Survey temperature": 9.0, "TAC": 100.0}
+    others = {"Upwelling index": 1.5, "Spring survey temperature": 9.0, "TAC": 100.0}
     table = table.rename(columns={"index": "Spring survey (kg/h)"}).assign(**others)
     study = Study(saved(table, tmp_path / "stock.csv"), tmp_path / "b")
     assert study.indices == {"index_spring_survey": usual.indices["index"]}
     notes = " ".join(study.notes.split())
     assert "guessed to be indices of biomass: spring_survey." in notes
-    assert "not used: upwelling_index and survey_temperature." in notes
+    assert "not used: upwelling_index and spring_survey_temperature." in notes
+
+
+def test_an_index_whose_heading_suggests_a_covariate_is_questioned(tmp_path):
+    table = schaefer(index_sigma=0.15).assign(**{"Survey temperature": 9.0})
+    notes = " ".join(Study(saved(table, tmp_path / "stock.csv"), tmp_path).notes.split())
+    assert "their headings suggest otherwise: survey_temperature." in notes
