@@ -166,7 +166,7 @@ def _answer(
         text += f" But {percent(failed)} of the fits of {names[first]} failed, and then its "
         text += "fallback set the quota."
     if not _standing(rows[first])[1]:
-        text += f" That {names[first]} meets {aims} is within simulation noise: "
+        text += f" However, {names[first]} meets {aims} only within simulation noise: "
         text += "run more futures to be sure."
     return text
 

@@ -73,7 +73,7 @@ function leaderInWords(card, judged, [first, ...others]) {
     text +
     when(
       !judged.rows[first].sure,
-      ` That ${names[first]} meets ${aims} is within simulation noise: run more futures to be sure.`,
+      ` However, ${names[first]} meets ${aims} only within simulation noise: run more futures to be sure.`,
     )
   );
 }
