@@ -80,8 +80,8 @@ def read(browser):
             browser.new_context(viewport=size, java_script_enabled=scripts, offline=True)
         )
         page, own = contexts[-1].new_page(), (path.as_uri(), "data:", "blob:")
-        page.on("pageerror", faults.append)
-        page.on("console", faults.append)
+        for event in ("pageerror", "console"):  # older Playwrights refuse a built-in method here
+            page.on(event, lambda fault: faults.append(fault))
         page.on("request", lambda asked: asked.url.startswith(own) or faults.append(asked.url))
         page.goto(path.as_uri())
         if scripts:
