@@ -10,7 +10,7 @@ from typing import NamedTuple
 
 import numpy as np
 
-from operating_models.compiled import Array, inner, kernel
+from operating_models.compiled import Array, allocating, inner
 
 _TOLERANCE = 1e-12
 _SLOWEST = 0.05
@@ -24,7 +24,7 @@ class Search(NamedTuple):
     pace: Array  # one number: the share of the gap that a plain step covers
 
 
-@kernel
+@allocating
 def new_search(size: int) -> Search:
     rows = np.zeros((4, size))
     return Search(np.zeros((size, size)), rows[0], rows[1], rows[2:], np.ones(1))

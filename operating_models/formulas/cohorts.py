@@ -158,7 +158,8 @@ def _catch_and_age(fishery: Fishery, first: int, lanes: int, block: Array, out: 
 def _spawn(
     numbers: Array, biology: Biology, fishery: Fishery, fleet_f: Array, at_age: Array, ssb: Array
 ) -> None:
-    m, weight, _, maturity, f_before, m_before = biology
+    m, weight, maturity = biology.natural_mortality, biology.weight, biology.maturity
+    f_before, m_before = biology.f_before_spawning, biology.m_before_spawning
     at_start = not (_any(f_before) or _any(m_before))
     for i in range(ssb.size):
         own_weight, mature = weight[min(i, len(weight) - 1)], maturity[min(i, len(maturity) - 1)]

@@ -4,7 +4,7 @@ from typing import NamedTuple
 
 import numpy as np
 
-from operating_models.compiled import Array, inner, kernel
+from operating_models.compiled import Array, allocating, inner, kernel
 from operating_models.formulas.baranov import caught_share
 from operating_models.formulas.fleets import (
     Mortality,
@@ -86,7 +86,7 @@ def unfished_ssb_per_recruit(biology: Biology, fishery: Fishery) -> Array:
     return per_recruit(np.zeros(batch_size(biology, fishery)), biology, fishery).ssb
 
 
-@kernel
+@allocating
 def _stock(biology: Biology, fishery: Fishery, curve: Curve, i: int) -> _Stock:
     _, fleets, ages = fishery.selectivity.shape
     life, gear = biology_of(biology, i), fishery_of(fishery, i)

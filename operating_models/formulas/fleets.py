@@ -5,7 +5,7 @@ from typing import NamedTuple
 
 import numpy as np
 
-from operating_models.compiled import Array, inlined, inner, kernel
+from operating_models.compiled import Array, allocating, inlined, inner
 from operating_models.formulas.baranov import f_for_catch, mean_survival
 from operating_models.formulas.life import Biology, Fishery, counted_share, survivorship
 
@@ -24,7 +24,7 @@ class Mortality(NamedTuple):
     wanted: Array  # (fleet,) scratch
 
 
-@kernel
+@allocating
 def new_mortality(fleets: int, ages: int) -> Mortality:
     by_fleet, by_age = np.zeros((3, fleets)), np.zeros((3, ages))
     return Mortality(by_fleet[0], by_age[0], by_age[1], by_age[2], by_fleet[1], by_fleet[2])

@@ -5,7 +5,7 @@ from typing import NamedTuple
 
 import numpy as np
 
-from operating_models.compiled import Array, inlined, inner, kernel, row
+from operating_models.compiled import Array, allocating, inlined, inner, row
 
 
 class Biology(NamedTuple):
@@ -39,7 +39,7 @@ def counted_share(fishery: Fishery, fleet: int, age: int) -> float:
     return fishery.counted[fleet, age] if fishery.counted.size else 1.0
 
 
-@kernel
+@allocating
 def biology_of(batch: Biology, i: int) -> Biology:
     return Biology(
         row(batch.natural_mortality, i),
@@ -51,7 +51,7 @@ def biology_of(batch: Biology, i: int) -> Biology:
     )
 
 
-@kernel
+@allocating
 def fishery_of(batch: Fishery, i: int) -> Fishery:
     selectivity, share = row(batch.selectivity, i), row(batch.share, i)
     counted = row(batch.counted, i)

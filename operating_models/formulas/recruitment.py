@@ -6,7 +6,7 @@ from typing import NamedTuple
 import numpy as np
 from numpy.typing import ArrayLike
 
-from operating_models.compiled import Array, Integers, inner, kernel, row
+from operating_models.compiled import Array, Integers, allocating, inner, kernel, row
 
 CURVES = ("beverton_holt", "ricker", "shepherd", "hockey_stick", "logistic")
 BEVERTON_HOLT, RICKER, SHEPHERD, HOCKEY_STICK, LOGISTIC = range(5)
@@ -58,7 +58,7 @@ def with_depensation(curve: Curve, depletion: Array, spr0: Array) -> Curve:
     return Curve(curve.kind, np.stack(columns, axis=1))
 
 
-@kernel
+@allocating
 def curve_of(batch: Curve, i: int) -> Curve:
     own = row(batch.parameters, i)
     return Curve(int(own[-1]) if batch.kind == MIXED else batch.kind, own)

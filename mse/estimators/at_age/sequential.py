@@ -21,7 +21,7 @@ from mse.estimators.fitting.search import (
     restart,
 )
 from mse.estimators.fitting.squares import centre, normal_equations
-from operating_models.compiled import Array, Flags, Integers, inner, kernel
+from operating_models.compiled import Array, Flags, Integers, allocating, inner, kernel
 from operating_models.formulas.baranov import caught_share, mean_survival, season_slope
 from operating_models.formulas.life import Biology, biology_of
 
@@ -268,7 +268,7 @@ def _is_unseen(catch: Array, log_index: Array, settings: Settings, year: int, ag
     return True
 
 
-@kernel
+@allocating
 def new_population(
     catch: Array, biology: Biology, log_index: Array, settings: Settings, out: AgeFit, i: int
 ) -> Population:

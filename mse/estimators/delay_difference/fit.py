@@ -19,7 +19,7 @@ from mse.estimators.fitting.search import (
     stalled,
 )
 from mse.estimators.fitting.squares import add_priors, centre, normal_equations
-from operating_models.compiled import Array, Flags, inlined, inner, kernel
+from operating_models.compiled import Array, Flags, allocating, inlined, inner, kernel
 from operating_models.formulas.delay import Life, per_recruit
 from operating_models.formulas.recruitment import BEVERTON_HOLT, RICKER, SHEPHERD, elasticities
 
@@ -69,7 +69,7 @@ class Fits(NamedTuple):
     log_q: Array
 
 
-@kernel
+@allocating
 def new_problem(catch: Array, log_index: Array) -> Problem:
     series, years = log_index.shape
     state, slope = np.zeros((3, years + 1)), np.zeros((3, years + 1, PARAMETERS))

@@ -6,7 +6,7 @@ from typing import NamedTuple
 import numpy as np
 
 from mse.estimators.fitting.search import back_substitute, cholesky
-from operating_models.compiled import Array, inner, kernel
+from operating_models.compiled import Array, allocating, inner
 from operating_models.formulas.arithmetic import dot
 
 _DEPTH = 8
@@ -23,7 +23,7 @@ class Memory(NamedTuple):
     state: Array  # the rounds remembered, and the smallest gap so far
 
 
-@kernel
+@allocating
 def new_memory(size: int) -> Memory:
     rings, square = np.zeros((2, _DEPTH + 1, size)), np.zeros((2, _DEPTH, _DEPTH))
     return Memory(rings[0], rings[1], square[0], square[1], np.zeros(_DEPTH), np.zeros(2))

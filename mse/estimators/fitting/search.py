@@ -16,7 +16,7 @@ from typing import NamedTuple
 
 import numpy as np
 
-from operating_models.compiled import Array, inner, kernel
+from operating_models.compiled import Array, allocating, inner
 
 _VALUE, _DAMPING, _PREDICTED, _CALLS, _OUTCOME = range(5)
 _RUNNING, _CONVERGED, _STALLED, _FAILED = 0.0, 1.0, 2.0, 3.0
@@ -40,7 +40,7 @@ class Search(NamedTuple):
     state: Array
 
 
-@kernel
+@allocating
 def new_search(size: int, tolerance: float, max_calls: int) -> Search:
     v, m = np.zeros((7, size)), np.zeros((3, size, size))
     return Search(

@@ -17,7 +17,7 @@ from mse.estimators.fitting.search import (
     restart,
     stalled,
 )
-from operating_models.compiled import Array, Flags, inner, kernel
+from operating_models.compiled import Array, Flags, allocating, inner, kernel
 from operating_models.formulas.elementary import exp
 
 _LOWEST = np.log([1e-3, 1e-4, 1e-6])
@@ -49,7 +49,7 @@ class _Room(NamedTuple):
     alive: Array  # (4, group): the survivors, and their slope in each parameter
 
 
-@kernel
+@allocating
 def _room(groups: Groups) -> _Room:
     classes, count = groups.middle.size, groups.recruits.size
     gear, z = np.empty((2, classes)), np.empty(classes)

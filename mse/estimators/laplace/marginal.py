@@ -20,7 +20,7 @@ from mse.estimators.laplace.program import (
     Program,
     run,
 )
-from operating_models.compiled import Array, inlined, inner, kernel
+from operating_models.compiled import Array, allocating, inlined, inner
 from operating_models.formulas.arithmetic import dot_in_order
 
 _MOST_STEPS = 100
@@ -50,7 +50,7 @@ class Work(NamedTuple):
     kept: Array  # (state,)
 
 
-@kernel
+@allocating
 def new_work(program: Program) -> Work:
     at, states, entries = program.stretches, program.is_free.size, program.pattern.rows.size
     memory = np.zeros(at[-1])

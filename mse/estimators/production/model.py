@@ -7,7 +7,7 @@ from typing import NamedTuple
 
 import numpy as np
 
-from operating_models.compiled import Array, Flags, Integers, kernel
+from operating_models.compiled import Array, Flags, Integers, allocating
 from operating_models.formulas.surplus import Growth
 
 LOG_R, LOG_K, LOG_B1, EFFECTS = range(4)
@@ -68,7 +68,7 @@ class Problem(NamedTuple):
     last_step: Array  # (parameter,) scratch
 
 
-@kernel
+@allocating
 def new_problem(model: Model, batch: Observations, i: int) -> Problem:
     catch, log_index, effort, design, weight, bounds = batch
     data = Observations(catch[i], log_index[i], effort[i], design[i], weight[i], bounds[i])

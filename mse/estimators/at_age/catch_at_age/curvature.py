@@ -21,7 +21,7 @@ from mse.estimators.at_age.catch_at_age.model import (
     joining_share,
     year_position,
 )
-from operating_models.compiled import Array, inlined, inner, kernel
+from operating_models.compiled import Array, allocating, inlined, inner
 
 # Sums over a cell's observations, where w is the weight.
 _W, _WU, _WV, _WUU, _WUV, _WVV = range(6)
@@ -37,7 +37,7 @@ class Assembly(NamedTuple):
     hessian: Array
 
 
-@kernel
+@allocating
 def new_assembly(years: int, ages: int, hessian: Array) -> Assembly:
     size = len(hessian)
     slopes, sums, half = np.zeros((ages, size)), np.zeros((years, ages, 6)), np.zeros((size, size))

@@ -26,7 +26,7 @@ from mse.estimators.fitting.search import (
     on_bound,
     restart,
 )
-from operating_models.compiled import Array, inner, kernel
+from operating_models.compiled import Array, allocating, inner, kernel
 from operating_models.formulas.life import biology_of
 
 _COASTS = 12  # steps on one Hessian, before a warm start falls back on the full search
@@ -47,7 +47,7 @@ def fit(inputs: Inputs, structure: Structure, batch: Batch, earlier: AgeFit | No
     return out
 
 
-@kernel
+@allocating
 def observed(batch: Batch, i: int) -> Observed:
     life, c = biology_of(batch.biology, i), batch.shepherd_c[i]
     return Observed(

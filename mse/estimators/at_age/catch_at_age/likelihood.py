@@ -35,7 +35,7 @@ from mse.estimators.at_age.catch_at_age.model import (
     year_position,
 )
 from mse.estimators.at_age.inputs import EXPLOITABLE
-from operating_models.compiled import Array, inlined, inner, kernel
+from operating_models.compiled import Array, allocating, inlined, inner
 from operating_models.formulas.baranov import season_slope
 from operating_models.formulas.recruitment import elasticities
 
@@ -64,7 +64,7 @@ class Problem(NamedTuple):
     groups: Array  # (3, 1 + index) counts, sums of squares and precisions
 
 
-@kernel
+@allocating
 def new_problem(structure: Structure, data: Observed, gradient: Array, hessian: Array) -> Problem:
     years, ages = data.catch.shape
     stock, pulls = new_population(years, ages, structure.block[-1] + 1), np.zeros((3, years, ages))

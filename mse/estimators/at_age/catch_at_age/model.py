@@ -11,7 +11,7 @@ from typing import NamedTuple
 import numpy as np
 
 from mse.estimators.at_age.inputs import EXPLOITABLE, SSB, Series
-from operating_models.compiled import Array, Flags, Integers, inlined, inner, kernel
+from operating_models.compiled import Array, Flags, Integers, allocating, inlined, inner
 from operating_models.formulas.baranov import mean_slope, season_slope
 from operating_models.formulas.elementary import exp
 from operating_models.formulas.life import Biology
@@ -78,7 +78,7 @@ class Population(NamedTuple):
     terms: Array  # (3, age) the parts of the last sum, see `measure`
 
 
-@kernel
+@allocating
 def new_population(years: int, ages: int, blocks: int) -> Population:
     t, position = np.zeros((6, years, ages)), np.zeros((blocks, ages, 2), dtype=np.int64)
     by_block = np.zeros((blocks, ages))

@@ -1,0 +1,1 @@
+"""What we add to Numba. Nothing outside this folder relies on its internals."""

@@ -1,0 +1,49 @@
+"""Keep a kernel's machine code on disk for as long as the source behind it stays the same."""
+
+import hashlib
+import inspect
+import re
+import sys
+from functools import cache
+from pathlib import Path
+from typing import Any
+
+from numba.core.caching import IndexDataCacheFile
+
+_ROOT = Path(__file__).parents[2]
+_IMPORT = re.compile(rb"^from ([\w.]+) import ([\w, ]*)", re.MULTILINE)
+
+
+def stamp_with_imports(kernel: Any) -> None:
+    """Numba stamps a cache with the kernel's own file, and so would go on using machine code that
+    has an outdated part built in. Stamp it with all that the file imports.
+
+    The stamp goes in the name too, since an old cache may mention classes that no longer exist.
+    """
+    function, store = kernel.py_func, kernel._cache
+    stamp = _stamp(Path(inspect.getfile(function)))
+    name = f"{function.__module__.rpartition('.')[2]}.{function.__name__}.py{sys.hexversion >> 16:x}"
+    store._cache_file = IndexDataCacheFile(store.cache_path, f"{name}.{stamp[:12]}", stamp)
+
+
+@cache
+def _read(file: Path) -> tuple[bytes, list[Path]]:
+    source = file.read_bytes()
+    found = [
+        (package.decode(), names.decode().split(", ")) for package, names in _IMPORT.findall(source)
+    ]
+    dotted = [
+        name for package, names in found for name in (package, *(f"{package}.{n}" for n in names))
+    ]
+    modules = [name.replace(".", "/") + ".py" for name in dotted if name.islower()]
+    imported = [root / module for module in modules for root in (_ROOT, file.parent)]
+    return hashlib.sha256(source).digest(), [path for path in imported if path.is_file()]
+
+
+@cache
+def _stamp(file: Path) -> str:
+    """Hash a file and every module of the project that it reaches through `from x import`."""
+    files = [file]
+    for reached in files:
+        files.extend(path for path in _read(reached)[1] if path not in files)
+    return hashlib.sha256(b"".join(_read(path)[0] for path in files)).hexdigest()
