@@ -59,7 +59,9 @@ def _residuals(
     b = 1.0 / scale if kind in (BEVERTON_HOLT, RICKER) else scale
     count = total = squares = 0.0
     for t in range(ssb.size):
-        out[t] = log_recruits[t] - elasticities(kind, b, c, ssb[t])[0] if ssb[t] > 0.0 else math.nan
+        residual = log_recruits[t] - elasticities(kind, b, c, ssb[t])[0]
+        out[t] = residual if ssb[t] > 0.0 else math.nan
+    for t in range(ssb.size):
         if math.isfinite(out[t]):
             count, total, squares = count + 1.0, total + out[t], squares + out[t] ** 2
     return total / count, max(squares / count - (total / count) ** 2, 0.0)

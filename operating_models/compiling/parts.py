@@ -13,9 +13,9 @@ from numba import types
 from numba.core.codegen import JITCodeLibrary
 from numba.core.compiler import Flags, compile_extra
 from numba.core.registry import cpu_target
-from numba.core.typing.templates import AbstractTemplate, infer_global
 from numba.extending import lower_builtin
 
+from operating_models.compiling.builtin import typed
 from operating_models.compiling.references import handed_over
 
 
@@ -39,19 +39,16 @@ def register(function: Callable[..., Any], *, inline: bool, allocates: bool) -> 
         library = _Translation(contexts[1].codegen(), function.__qualname__)
         return compile_extra(*contexts, function, kinds, None, flags.copy(), {}, library)
 
-    class Template(AbstractTemplate):  # type: ignore[misc]
-        key = function
-
-        def generic(self, args: tuple[Any, ...], kws: dict[str, Any]) -> Any:
-            parameters = inspect.signature(function)
-            kinds = map(types.unliteral, parameters.bind(*args, **kws).args)
-            result = translated(tuple(kinds if allocates else map(handed_over, kinds)))
-            return result.signature.replace(pysig=parameters)
+    def signature_for(*args: Any, **keywords: Any) -> Any:
+        parameters = inspect.signature(function)
+        kinds = map(types.unliteral, parameters.bind(*args, **keywords).args)
+        result = translated(tuple(kinds if allocates else map(handed_over, kinds)))
+        return result.signature.replace(pysig=parameters)
 
     def call(context: Any, builder: Any, signature: Any, values: Any) -> Any:
         result = translated(signature.args)
         context.add_linking_libs([result.library])
         return context.call_internal(builder, result.fndesc, signature, values)
 
-    infer_global(function, types.Function(Template))
+    typed(function, signature_for)
     lower_builtin(function, types.VarArg(types.Any))(call)

@@ -12,6 +12,8 @@ from numba.core.typeconv import Conversion
 from numba.core.typing.templates import AttributeTemplate, infer_getattr
 from numba.extending import lower_cast, lower_getattr_generic, models, register_model
 
+from operating_models.compiling.tables import Vectors
+
 _MOST_COPIED = 2  # arrays in a tuple that is still handed over whole
 
 
@@ -37,7 +39,7 @@ class Reference(types.Type):  # type: ignore[misc]
 def _arrays(kind: Any) -> int:
     if isinstance(kind, types.BaseTuple):
         return sum(map(_arrays, kind))
-    return int(isinstance(kind, types.Array))
+    return int(isinstance(kind, types.Array | Vectors))
 
 
 def handed_over(kind: Any) -> Any:
@@ -64,6 +66,8 @@ def _least_bytes(kind: Any) -> int:
         return sum(map(_least_bytes, kind))
     if isinstance(kind, types.Array):
         return int(8 * (5 + 2 * kind.ndim))
+    if isinstance(kind, Vectors):
+        return 8 * (2 + kind.ndim)
     return int(getattr(kind, "bitwidth", 0) // 8)
 
 

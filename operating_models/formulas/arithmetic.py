@@ -3,10 +3,11 @@
 import numpy as np
 
 from operating_models.compiled import Array, inlined, inner
+from operating_models.formulas.lanes import Lanes, Table
 
 
 @inlined
-def dot(a: Array, b: Array, size: int) -> float:
+def dot(a: Array | Table, b: Array | Table, size: int) -> Lanes:
     """Four running sums, so that no addition waits for the one before."""
     s0 = s1 = s2 = s3 = 0.0
     for block in range(size // 4):

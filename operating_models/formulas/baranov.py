@@ -3,17 +3,46 @@
 import math
 
 from operating_models.compiled import Array, inlined, inner
-from operating_models.formulas.elementary import exp
+from operating_models.formulas.elementary import exp, log
+from operating_models.formulas.lanes import Lanes, in_any_lane, where
 
 MOST_STEPS = 200
+_BERNOULLI = 1 / 6, -1 / 30, 1 / 42, -1 / 30, 5 / 66, -691 / 2730, 7 / 6, -3617 / 510, 43867 / 798
+# The log of `mean_survival` is -z / 2 plus these times z^2, z^4 and so on. Below z = 1, they give
+# every digit. Its derivative is -1 / 2 plus the second set times z, z^3 and so on.
+_LOG_MEAN = tuple(b / (2 * n * math.factorial(2 * n)) for n, b in enumerate(_BERNOULLI, 1))
+_LOG_MEAN_SLOPE = tuple(b / math.factorial(2 * n) for n, b in enumerate(_BERNOULLI, 1))
 
 
 @inlined
-def mean_survival(z: float, survival: float) -> float:
+def mean_survival(z: Lanes, survival: Lanes) -> Lanes:
     """Mean share alive during a period of total mortality z, given survival = exp(-z)."""
-    if z < 1e-3:
-        return 1.0 - z * (1.0 / 2.0 - z * (1.0 / 6.0 - z * (1.0 / 24.0)))
-    return (1.0 - survival) / z
+    series = 1.0 - z * (1.0 / 2.0 - z * (1.0 / 6.0 - z * (1.0 / 24.0)))
+    return where(z < 1e-3, series, (1.0 - survival) / max(z, 1e-3))
+
+
+@inlined
+def _polynomial(c: tuple[float, ...], x: Lanes) -> Lanes:
+    """Of nine terms, grouped so that few of them wait for another."""
+    x2 = x * x
+    early = (c[0] + x * c[1]) + x2 * (c[2] + x * c[3])
+    late = (c[4] + x * c[5]) + x2 * (c[6] + x * (c[7] + x * c[8]))
+    return early + (x2 * x2) * late
+
+
+@inlined
+def log_season_survival(z: Lanes, start: float, end: float) -> tuple[Lanes, Lanes]:
+    """The logarithm of `season_survival`, and its derivative in z."""
+    during = z * (end - start)
+    square = during * during
+    value = square * _polynomial(_LOG_MEAN, square) - 0.5 * during
+    slope = during * _polynomial(_LOG_MEAN_SLOPE, square) - 0.5
+    heavy = during > 1.0
+    if in_any_lane(heavy):
+        survival = exp(-during)
+        value = where(heavy, log((1.0 - survival) / during), value)
+        slope = where(heavy, survival / (1.0 - survival) - 1.0 / during, slope)
+    return value - z * start, slope * (end - start) - start
 
 
 @inner
@@ -31,21 +60,11 @@ def season_survival(z: float, start: float, end: float) -> float:
     return exp(-z * start) * mean_survival(during, exp(-during))
 
 
-@inlined
-def mean_slope(z: float, survival: float) -> tuple[float, float]:
-    """`mean_survival`, and the derivative of its logarithm in z."""
-    mean = mean_survival(z, survival)
-    return mean, (survival / mean - 1.0) / z if z >= 1e-3 else z / 12.0 - 0.5
-
-
 @inner
 def season_slope(z: float, start: float, end: float) -> tuple[float, float]:
     """`season_survival`, and the derivative of its logarithm in z."""
-    if end == 0.0:
-        return 1.0, 0.0
-    during = z * (end - start)
-    mean, slope = mean_slope(during, math.exp(-during))
-    return math.exp(-z * start) * mean if start > 0.0 else mean, slope * (end - start) - start
+    value, slope = log_season_survival(z, start, end)
+    return math.exp(value), slope
 
 
 @inlined

@@ -1,7 +1,7 @@
 """exp and log in plain arithmetic, to within a few units in the last place.
 
 A loop that calls the C library's cannot be vectorised. One that calls these can, and gives the
-same bits whether it is or not. Numbers too small to be normal count as 0.
+same bits whether it is or not. They take `Lanes` too. Numbers too small to be normal count as 0.
 """
 
 import math
@@ -9,6 +9,13 @@ import math
 import numpy as np
 
 from operating_models.compiled import inlined
+from operating_models.compiling.primitives import (
+    Lanes,
+    from_bits,
+    from_small_integer,
+    to_bits,
+    where,
+)
 
 _LN2_HIGH = math.ldexp(math.floor(math.ldexp(math.log(2.0), 32)), -32)  # exact times an exponent
 _LN2_LOW = 1.9082149292705877e-10  # the rest of ln 2
@@ -18,7 +25,7 @@ _E = tuple(1.0 / math.factorial(n) for n in range(14))
 
 
 @inlined
-def exp(x: float) -> float:
+def exp(x: Lanes) -> Lanes:
     """2^k times the Taylor series of what is left of x."""
     shifted = x * (1.0 / math.log(2.0)) + _ROUNDER
     k = shifted - _ROUNDER
@@ -29,24 +36,22 @@ def exp(x: float) -> float:
     middle = (_E[6] + r * _E[7]) + r2 * (_E[8] + r * _E[9])
     late = (_E[10] + r * _E[11]) + r2 * (_E[12] + r * _E[13])
     series = 1.0 + (r + r2 * (early + r4 * (middle + r4 * late)))
-    power = np.int64(((np.float64(shifted).view(np.int64) + 1023) & 2047) << 52).view(np.float64)
-    value = 0.0 if x < -708.0 else series * power
-    return math.inf if x > 709.0 else value
+    power = from_bits(((to_bits(shifted) + 1023) & 2047) << 52)
+    return where(x > 709.0, math.inf, where(x < -708.0, 0.0, series * power))
 
 
 @inlined
-def log(x: float) -> float:
+def log(x: Lanes) -> Lanes:
     """k ln 2 plus the series of 2 artanh((m - 1) / (m + 1)), where x = 2^k m with m near 1."""
-    bits = np.float64(x).view(np.int64) + (_ONE - _ROOT_HALF)
-    k = np.float64(np.int32((bits >> 52) - 1023))
-    m = np.int64((bits & (2**52 - 1)) + _ROOT_HALF).view(np.float64)
+    bits = to_bits(x) + (_ONE - _ROOT_HALF)
+    k = from_small_integer(bits >> 52) - 1023.0
+    m = from_bits((bits & (2**52 - 1)) + _ROOT_HALF)
     s = (m - 1.0) / (m + 1.0)
     u = s * s
     u2 = u * u
     early = (1 / 3 + u * (1 / 5)) + u2 * (1 / 7 + u * (1 / 9))
     middle = (1 / 11 + u * (1 / 13)) + u2 * (1 / 15 + u * (1 / 17))
     series = early + (u2 * u2) * (middle + (u2 * u2) * (1 / 19 + u * (1 / 21)))
-    value: float = k * _LN2_HIGH + (2.0 * s + (2.0 * s * u * series + k * _LN2_LOW))
-    value = value if x < math.inf else x
-    small = -math.inf if x >= 0.0 else math.nan
-    return small if x < 2.3e-308 else value
+    value = k * _LN2_HIGH + (2.0 * s + (2.0 * s * u * series + k * _LN2_LOW))
+    small = where(x >= 0.0, -math.inf, math.nan)
+    return where(x < 2.3e-308, small, where(x < math.inf, value, x))

@@ -6,7 +6,9 @@ from typing import NamedTuple
 import numpy as np
 from numpy.typing import ArrayLike
 
-from operating_models.compiled import Array, Integers, allocating, inner, kernel, row
+from operating_models.compiled import Array, Integers, allocating, inlined, inner, kernel, row
+from operating_models.formulas.elementary import exp, log
+from operating_models.formulas.lanes import Lanes, where
 
 CURVES = ("beverton_holt", "ricker", "shepherd", "hockey_stick", "logistic")
 BEVERTON_HOLT, RICKER, SHEPHERD, HOCKEY_STICK, LOGISTIC = range(5)
@@ -88,18 +90,18 @@ def recruits(curve: Curve, ssb: float) -> float:
     return expected * _depensation(curve, ssb)
 
 
-@inner
-def elasticities(kind: int, b: float, c: float, ssb: float) -> tuple[float, float, float]:
+@inlined
+def elasticities(kind: int, b: Lanes, c: Lanes, ssb: Lanes) -> tuple[Lanes, Lanes, Lanes]:
     """ln(R / a) of a curve with no depensation, and its derivatives in ln SSB and ln b."""
     if kind == BEVERTON_HOLT:
         crowding = b * ssb / (1.0 + b * ssb)
-        return math.log(ssb / (1.0 + b * ssb)), 1.0 - crowding, -crowding
+        return log(ssb / (1.0 + b * ssb)), 1.0 - crowding, -crowding
     if kind == RICKER:
-        return math.log(ssb) - b * ssb, 1.0 - b * ssb, -b * ssb
+        return log(ssb) - b * ssb, 1.0 - b * ssb, -b * ssb
     if kind == SHEPHERD:
-        u = (ssb / b) ** c
-        return math.log(ssb / (1.0 + u)), 1.0 - c * u / (1.0 + u), c * u / (1.0 + u)
-    return (math.log(ssb), 1.0, 0.0) if ssb < b else (math.log(b), 0.0, 1.0)
+        u = exp(c * log(ssb / b))
+        return log(ssb / (1.0 + u)), 1.0 - c * u / (1.0 + u), c * u / (1.0 + u)
+    return log(min(ssb, b)), where(ssb < b, 1.0, 0.0), where(ssb < b, 0.0, 1.0)
 
 
 @inner

@@ -1,12 +1,12 @@
 """What the methods that work backward along cohorts share."""
 
-import math
-
 import numpy as np
 
 from mse.estimators.at_age.inputs import AgeFit
 from operating_models.compiled import Array, inner
-from operating_models.formulas.baranov import caught_share
+from operating_models.formulas.baranov import log_season_survival
+from operating_models.formulas.elementary import log
+from operating_models.formulas.lanes import Lanes
 
 USUAL_F = 0.3  # to start from, where nothing is known
 
@@ -21,9 +21,9 @@ def guess_f(out: AgeFit, earlier: AgeFit | None) -> None:
 
 
 @inner
-def survivors_at(f: float, m: float, catch: float) -> float:
-    """Those left at the end of a year in which F took `catch`."""
-    return catch / caught_share(f, m) * math.exp(-f - m)
+def log_survivors_at(f: Lanes, m: Lanes, catch: Lanes) -> Lanes:
+    """The log of those left at the end of a year in which F took `catch`."""
+    return log(catch / f) - log_season_survival(f + m, 0.0, 1.0)[0] - (f + m)
 
 
 @inner

@@ -10,7 +10,7 @@ from typing import NamedTuple
 
 import numpy as np
 
-from mse.estimators.at_age.backward import USUAL_F, mean_catch, survivors_at
+from mse.estimators.at_age.backward import USUAL_F, log_survivors_at, mean_catch
 from mse.estimators.at_age.inputs import NUMBERS, SSB, AgeFit, Series
 from mse.estimators.fitting.search import (
     advance,
@@ -308,15 +308,15 @@ def _start(stock: Population, settings: Settings, j: int) -> tuple[float, float,
         y, a = y - 1, a - 1
     catch, m = stock.catch[y, a], mortality[y, a]
     if not catch > 0.0:
-        guess = math.log(survivors_at(USUAL_F, m, mean_catch(stock.catch))) - since
+        guess = log_survivors_at(USUAL_F, m, mean_catch(stock.catch)) - since
         return guess, guess - _LOG_REACH, guess + _LOG_REACH
     if y == stock.fished[-1] and not math.isnan(settings.terminal_f[a]):
-        given = math.log(survivors_at(settings.terminal_f[a], m, catch)) - since
+        given = log_survivors_at(settings.terminal_f[a], m, catch) - since
         return given, given, given
     return (
-        math.log(survivors_at(stock.f[y, a], m, catch)) - since,
-        math.log(survivors_at(_MOST_F, m, catch)) - since,
-        math.log(survivors_at(_LEAST_F, m, catch)) - since,
+        log_survivors_at(stock.f[y, a], m, catch) - since,
+        log_survivors_at(_MOST_F, m, catch) - since,
+        log_survivors_at(_LEAST_F, m, catch) - since,
     )
 
 

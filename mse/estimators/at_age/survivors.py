@@ -1,4 +1,4 @@
-"""The iteration of extended survivors analysis.
+"""The iteration of extended survivors analysis, for replicates in lanes.
 
 A is the position of the oldest age below the plus group. The cohort of cell (y, a) is y + A - a,
 and its survivors are the fish left after its last cell, at age A or in the last year.
@@ -7,13 +7,26 @@ and its survivors are the fish left after its last cell, at age A or in the last
 import math
 from typing import NamedTuple
 
-import numpy as np
-
-from mse.estimators.at_age.backward import USUAL_F, mean_catch, survivors_at
+from mse.estimators.at_age.backward import USUAL_F, log_survivors_at
 from mse.estimators.at_age.inputs import AgeFit, Series
-from mse.estimators.fitting.acceleration import accelerate, forget, new_memory
-from operating_models.compiled import Array, Integers, inlined, inner, kernel, row
-from operating_models.formulas.baranov import caught_share, season_survival
+from mse.estimators.fitting.acceleration import Memory, accelerate, forget, new_memory
+from operating_models.compiled import Array, Integers, allocating, inlined, inner, kernel
+from operating_models.formulas.baranov import log_season_survival, mean_survival
+from operating_models.formulas.elementary import exp, log
+from operating_models.formulas.lanes import (
+    WIDTH,
+    Lanes,
+    Mask,
+    Table,
+    clear,
+    flat,
+    in_any_lane,
+    load,
+    store,
+    store_each,
+    where,
+    zeros,
+)
 
 _TOLERANCE, _ACCELERATED_ROUNDS, _ROUNDS = 1e-8, 150, 3000
 
@@ -29,109 +42,122 @@ class Tuning(NamedTuple):
 
 
 class _Cohorts(NamedTuple):
-    """One replicate. Tables are by (year, age)."""
+    """Tables are by (year, age)."""
 
-    catch: Array
-    m: Array
-    numbers: Array
-    f: Array
-    log_numbers: Array
-    half: Array  # exp(M / 2)
-    unfished: Array  # exp(-F summed from this cell to the cohort's last)
-    residuals: Array  # (year,)
-    total: Array  # (cohort,) weighted corrections to log survivors
-    weight: Array  # (cohort,)
+    catch: Table
+    m: Table
+    numbers: Table
+    f: Table
+    log_numbers: Table
+    half: Table  # exp(M / 2)
+    unfished: Table  # exp(-F summed from this cell to the cohort's last)
+    log_index: Table  # (series, year), which may run a year past the catch
+    log_q: Table  # (series,)
+    residuals: Table  # (year,)
+    log_survivors: Table  # (cohort,)
+    total: Table  # (cohort,) weighted corrections to log survivors
+    weight: Table  # (cohort,)
+
+
+@allocating
+def _new_cohorts(years: int, ages: int, series: int, index_years: int) -> _Cohorts:
+    t, by_cohort = zeros(7, years, ages), zeros(3, years + ages - 2)
+    return _Cohorts(
+        t[0], t[1], t[2], t[3], t[4], t[5], t[6], zeros(series, index_years), zeros(series),
+        zeros(years), by_cohort[0], by_cohort[1], by_cohort[2],
+    )  # fmt: skip
 
 
 @inner
-def _pope(log_survivors: Array, stock: _Cohorts) -> None:
+def _pope(stock: _Cohorts) -> None:
     years, oldest = stock.catch.shape[0], stock.catch.shape[1] - 2
-    for cohort in range(log_survivors.size):
-        log_after = log_survivors[cohort]
-        alive = escaped = math.exp(log_after)
+    for cohort in range(stock.log_survivors.size):
+        alive = escaped = exp(stock.log_survivors[cohort])
         for y in range(min(cohort, years - 1), max(cohort - oldest, 0) - 1, -1):
             a = y + oldest - cohort
             half = stock.half[y, a]
-            alive, escaped = (alive * half + stock.catch[y, a]) * half, escaped * half * half
-            log_alive = math.log(alive)
-            stock.f[y, a] = (
-                log_alive - log_after - stock.m[y, a] if stock.catch[y, a] > 0.0 else 0.0
-            )
-            stock.numbers[y, a], stock.log_numbers[y, a] = alive, log_alive
-            stock.unfished[y, a], log_after = escaped / alive, log_alive
+            alive, escaped = (alive * half + stock.catch[y, a]) * half, escaped * (half * half)
+            stock.numbers[y, a], stock.unfished[y, a] = alive, escaped / alive
+    for y in range(years - 1, -1, -1):
+        for a in range(oldest + 1):
+            stock.log_numbers[y, a] = log(stock.numbers[y, a])
+        for a in range(oldest + 1):
+            is_last = a == oldest or y == years - 1
+            after = stock.log_survivors[y + oldest - a] if is_last else stock.log_numbers[y + 1, a + 1]
+            f = stock.log_numbers[y, a] - after - stock.m[y, a]
+            stock.f[y, a] = where(stock.catch[y, a] > 0.0, f, 0.0)
 
 
 @inlined
-def _find_residuals(
-    stock: _Cohorts, log_index: Array, tuning: Tuning, s: int
-) -> tuple[float, float]:
+def _find_residuals(stock: _Cohorts, tuning: Tuning, s: int) -> tuple[Lanes, Lanes]:
     """Leave ln of series s over the numbers that it met in `stock.residuals`.
 
     Returns their tapered count and total.
     """
-    series, taper, residuals = tuning.series, tuning.taper, stock.residuals
+    series, taper = tuning.series, tuning.taper
     a, start, end = series.first[s], series.start[s], series.end[s]
     count = total = 0.0
     for y in range(taper.size):
-        residuals[y] = log_index[s, y] - stock.log_numbers[y, a] if taper[y] > 0.0 else math.nan
-        if not math.isnan(residuals[y]):
-            if end > 0.0:
-                z = stock.f[y, a] + stock.m[y, a]
-                residuals[y] -= math.log(season_survival(z, start, end))
-            count, total = count + taper[y], total + taper[y] * residuals[y]
+        log_alive = log_season_survival(stock.f[y, a] + stock.m[y, a], start, end)[0]
+        residual = stock.log_index[s, y] - stock.log_numbers[y, a] - log_alive
+        stock.residuals[y] = residual = residual if taper[y] > 0.0 else math.nan
+        count += where(math.isnan(residual), 0.0, taper[y])
+        total += where(math.isnan(residual), 0.0, taper[y] * residual)
     return count, total
 
 
 @inlined
-def _early_residual(stock: _Cohorts, log_index: Array, series: Series, s: int) -> float:
+def _early_residual(stock: _Cohorts, series: Series, s: int) -> Lanes:
     """A survey in the year after the last catch sees survivors, which go on dying as in that last."""
     last, a = stock.catch.shape[0] - 1, series.first[s]
-    if log_index.shape[1] == last + 1 or a == 0:
+    if stock.log_index.shape[1] == last + 1 or a == 0:
         return math.nan
     log_survivors = stock.log_numbers[last, a - 1] - stock.f[last, a - 1] - stock.m[last, a - 1]
-    alive = season_survival(stock.f[last, a] + stock.m[last, a], series.start[s], series.end[s])
-    return log_index[s, -1] - log_survivors - math.log(alive)
+    z = stock.f[last, a] + stock.m[last, a]
+    log_alive = log_season_survival(z, series.start[s], series.end[s])[0]
+    return stock.log_index[s, last + 1] - log_survivors - log_alive
 
 
 @inlined
-def _centre(residuals: Array, early: float, tuning: Tuning, log_q: float, count: float) -> float:
-    """Take the catchability out of the residuals. Returns the precision of one as a prediction."""
-    squares = 0.0 if math.isnan(early) else (early - log_q) ** 2
+def _precision(residuals: Table, early: Lanes, tuning: Tuning, log_q: Lanes, count: Lanes) -> Lanes:
+    """Of one observation as a prediction. A series with a single year has none."""
+    squares = where(math.isnan(early), 0.0, (early - log_q) * (early - log_q))
     for y in range(residuals.size):
-        if not math.isnan(residuals[y]):
-            residuals[y] -= log_q
-            squares += tuning.taper[y] * residuals[y] ** 2
-    return 1.0 / max(squares / (count - 1.0) * (1.0 + 1.0 / count), tuning.min_se**2)
+        error = residuals[y] - log_q
+        squares += where(math.isnan(error), 0.0, tuning.taper[y] * error * error)
+    variance = max(squares / (count - 1.0) * (1.0 + 1.0 / count), tuning.min_se * tuning.min_se)
+    return where(count > 1.0, 1.0 / variance, 0.0)
+
+
+@inlined
+def _add_estimate(stock: _Cohorts, cohort: int, correction: Lanes, weight: Lanes) -> None:
+    """Of the cohort's log survivors. One that is NaN does not count."""
+    stock.total[cohort] += where(math.isnan(correction), 0.0, weight * correction)
+    stock.weight[cohort] += where(math.isnan(correction), 0.0, weight)
 
 
 @inner
-def _tune(stock: _Cohorts, log_index: Array, tuning: Tuning, log_q: Array) -> None:
+def _tune(stock: _Cohorts, tuning: Tuning) -> None:
     """Add every observation's estimate of its cohort's survivors."""
     oldest, residuals = stock.catch.shape[1] - 2, stock.residuals
-    for s in range(log_q.size):
-        count, total = _find_residuals(stock, log_index, tuning, s)
+    for s in range(stock.log_q.size):
+        count, total = _find_residuals(stock, tuning, s)
         # Left out of the catchability, the early year would push the whole stock up or down.
-        early = _early_residual(stock, log_index, tuning.series, s)
-        if not math.isnan(early):
-            count, total = count + 1.0, total + early
-        log_q[s] = total / count
-        if not math.isnan(log_q[tuning.q_from[s]]):
-            log_q[s] = log_q[tuning.q_from[s]]
-        if count <= 1.0:
-            continue
-        a, precision = tuning.series.first[s], _centre(residuals, early, tuning, log_q[s], count)
+        early = _early_residual(stock, tuning.series, s)
+        count += where(math.isnan(early), 0.0, 1.0)
+        own = stock.log_q[s] = (total + where(math.isnan(early), 0.0, early)) / count
+        shared = stock.log_q[tuning.q_from[s]]
+        log_q = stock.log_q[s] = where(math.isnan(shared), own, shared)
+        a, precision = tuning.series.first[s], _precision(residuals, early, tuning, log_q, count)
         for y in range(residuals.size):
-            if not math.isnan(residuals[y]):
-                weight = tuning.taper[y] * precision * stock.unfished[y, a]
-                stock.total[y + oldest - a] += weight * residuals[y]
-                stock.weight[y + oldest - a] += weight
-        if not math.isnan(early):
-            stock.total[residuals.size + oldest - a] += precision * (early - log_q[s])
-            stock.weight[residuals.size + oldest - a] += precision
+            weight = tuning.taper[y] * precision * stock.unfished[y, a]
+            _add_estimate(stock, y + oldest - a, residuals[y] - log_q, weight)
+        if a > 0:
+            _add_estimate(stock, residuals.size + oldest - a, early - log_q, precision)
 
 
-@inner
-def _mean_f(stock: _Cohorts, tuning: Tuning, y: int, a: int) -> float:
+@inlined
+def _mean_f(stock: _Cohorts, tuning: Tuning, y: int, a: int) -> Lanes:
     """The F that the last cell of a cohort is shrunk toward."""
     total = 0.0
     if a == stock.catch.shape[1] - 2:
@@ -146,81 +172,96 @@ def _mean_f(stock: _Cohorts, tuning: Tuning, y: int, a: int) -> float:
 
 
 @inner
-def _round(
-    log_survivors: Array, stock: _Cohorts, log_index: Array, tuning: Tuning, log_q: Array
-) -> None:
+def _round(stock: _Cohorts, tuning: Tuning) -> None:
     """Leave the new log survivors in `stock.total`."""
     years, oldest = stock.catch.shape[0], stock.catch.shape[1] - 2
-    _pope(log_survivors, stock)
-    for cohort in range(log_survivors.size):
-        stock.total[cohort] = stock.weight[cohort] = 0.0
-    _tune(stock, log_index, tuning, log_q)
-    for cohort in range(log_survivors.size):
+    _pope(stock)
+    clear(stock.total)
+    clear(stock.weight)
+    _tune(stock, tuning)
+    shrinkage = 1.0 / (tuning.shrinkage_se * tuning.shrinkage_se)
+    for cohort in range(stock.total.size):
         y = min(cohort, years - 1)
-        a, present = y + oldest - cohort, log_survivors[cohort]
-        f = _mean_f(stock, tuning, y, a)
-        if f > 0.0 and stock.catch[y, a] > 0.0:
-            implied = math.log(survivors_at(f, stock.m[y, a], stock.catch[y, a]))
-            stock.total[cohort] += (implied - present) / tuning.shrinkage_se**2
-            stock.weight[cohort] += 1.0 / tuning.shrinkage_se**2
-        if stock.weight[cohort] > 0.0:
-            stock.total[cohort] = present + stock.total[cohort] / stock.weight[cohort]
-        else:
-            # Neither caught nor surveyed: take it to be like its neighbour at the same age.
-            neighbour = stock.log_numbers[y - 1 if y > 0 else 1, a]
-            stock.total[cohort] = neighbour - stock.m[y, a]
+        a, present = y + oldest - cohort, stock.log_survivors[cohort]
+        f, m, catch = _mean_f(stock, tuning, y, a), stock.m[y, a], stock.catch[y, a]
+        implied = where((f > 0.0) & (catch > 0.0), log_survivors_at(f, m, catch), math.nan)
+        _add_estimate(stock, cohort, implied - present, shrinkage)
+        # A cohort that was neither caught nor surveyed is like its neighbour at the same age.
+        alike, weight = stock.log_numbers[y - 1 if y > 0 else 1, a] - m, stock.weight[cohort]
+        stock.total[cohort] = where(weight > 0.0, present + stock.total[cohort] / weight, alike)
 
 
 @inner
 def _plus_group(stock: _Cohorts) -> None:
-    top = stock.catch.shape[1] - 1
+    top, survivors = stock.catch.shape[1] - 1, 0.0
     for y in range(stock.catch.shape[0]):
         f = stock.f[y, top] = stock.f[y, top - 1]
-        stock.numbers[y, top] = (
-            stock.catch[y, top] / caught_share(f, stock.m[y, top]) if f > 0.0 else 0.0
-        )
-        if f <= 0.0 and y > 0:
-            for a in (top - 1, top):
-                survival = math.exp(-stock.f[y - 1, a] - stock.m[y - 1, a])
-                stock.numbers[y, top] += stock.numbers[y - 1, a] * survival
+        z = f + stock.m[y, top]
+        survival = exp(-z)
+        from_catch = stock.catch[y, top] / (f * mean_survival(z, survival))
+        alive = stock.numbers[y, top] = where(f > 0.0, from_catch, survivors)
+        survivors = stock.numbers[y, top - 1] * exp(-f - stock.m[y, top - 1]) + alive * survival
 
 
 @inner
-def _start(stock: _Cohorts, log_survivors: Array) -> None:
+def _mean(table: Table) -> Lanes:
+    cells, total = flat(table), 0.0
+    for j in range(cells.size):
+        total += cells[j]
+    return total / cells.size
+
+
+@inner
+def _start(stock: _Cohorts) -> None:
     years, oldest = stock.catch.shape[0], stock.catch.shape[1] - 2
-    typical = mean_catch(stock.catch)
-    for cohort in range(log_survivors.size):
+    typical = _mean(stock.catch)
+    for cohort in range(stock.log_survivors.size):
         y = min(cohort, years - 1)
         a = y + oldest - cohort
         caught = stock.catch[y, a] > 0.0
-        catch, f = (stock.catch[y, a], stock.f[y, a]) if caught else (typical, USUAL_F)
-        log_survivors[cohort] = math.log(survivors_at(f, stock.m[y, a], catch))
+        catch, f = where(caught, stock.catch[y, a], typical), where(caught, stock.f[y, a], USUAL_F)
+        stock.log_survivors[cohort] = log_survivors_at(f, stock.m[y, a], catch)
     for y in range(years):
         for a in range(oldest + 1):
-            stock.half[y, a] = math.exp(0.5 * stock.m[y, a])
+            stock.half[y, a] = exp(0.5 * stock.m[y, a])
+
+
+@inner
+def _iterate(stock: _Cohorts, tuning: Tuning, memory: Memory) -> Mask:
+    """Returns whether it converged."""
+    present, following = stock.log_survivors, stock.total
+    going: Mask = True
+    for round_ in range(_ROUNDS):
+        # If acceleration has not settled it, plain rounds are slow but sure.
+        if round_ == 0 or round_ > _ACCELERATED_ROUNDS:
+            forget(memory)
+        _round(stock, tuning)
+        gap = accelerate(memory, present, following, round_)
+        going &= (gap >= _TOLERANCE) & math.isfinite(following[following.size - 1])
+        if not in_any_lane(going):
+            break
+        for cohort in range(present.size):
+            present[cohort] = where(going, following[cohort], present[cohort])
+    return ~going & math.isfinite(_mean(stock.log_numbers))
 
 
 @kernel
 def extended_survivors(
-    catch: Array, m: Array, log_index: Array, tuning: Tuning, out: AgeFit
+    catch: Array, m: Array, log_index: Array, tuning: Tuning, out: AgeFit, chosen: Integers
 ) -> None:
-    """Fit each replicate, starting from the F in `out`. `log_index` may run a year past the catch."""
-    count, years, ages = catch.shape
-    tables, by_cohort = np.zeros((3, years, ages)), np.zeros((3, years + ages - 2))
-    residuals, log_survivors, memory = np.zeros(years), by_cohort[2], new_memory(years + ages - 2)
-    for i in range(count):
-        stock = _Cohorts(
-            catch[i], row(m, i), out.numbers[i], out.f[i], tables[0], tables[1], tables[2],
-            residuals, by_cohort[0], by_cohort[1],
-        )  # fmt: skip
-        _start(stock, log_survivors)
-        for round_ in range(_ROUNDS):
-            # If acceleration has not settled it, plain rounds are slow but sure.
-            if round_ == 0 or round_ > _ACCELERATED_ROUNDS:
-                forget(memory)
-            _round(log_survivors, stock, log_index[i], tuning, out.log_q[i])
-            gap = accelerate(memory, log_survivors, stock.total)
-            if gap < _TOLERANCE or not math.isfinite(log_survivors[-1]):
-                out.converged[i] = math.isfinite(mean_catch(tables[0]))
-                break
+    """Fit the chosen replicates, starting from the F in `out`."""
+    _, years, ages = catch.shape
+    stock = _new_cohorts(years, ages, log_index.shape[1], log_index.shape[2])
+    memory = new_memory(stock.total.size)
+    for first in range(0, chosen.size, WIDTH):
+        group = chosen[first : first + WIDTH]
+        load(stock.catch, catch, group)
+        load(stock.m, m, group)
+        load(stock.log_index, log_index, group)
+        load(stock.f, out.f, group)
+        _start(stock)
+        store_each(_iterate(stock, tuning, memory), out.converged, group)
         _plus_group(stock)
+        store(stock.numbers, out.numbers, group)
+        store(stock.f, out.f, group)
+        store(stock.log_q, out.log_q, group)

@@ -69,7 +69,7 @@ class Xsa(FromLastCatches):
         taper = self._taper(past.years.size)
         tuning = Tuning(inputs.series, self._q_from(inputs), taper, self.min_se, *shrinkage)
         catch, m = self.fitted_catch(past), past.biology.natural_mortality
-        extended_survivors(catch, m, inputs.log_index, tuning, out)
+        extended_survivors(catch, m, inputs.log_index, tuning, out, np.arange(len(catch)))
         return self._with_early_year(inputs, out, taper) if inputs.early else out
 
     def _with_early_year(self, inputs: Inputs, fit: AgeFit, taper: Array) -> AgeFit:

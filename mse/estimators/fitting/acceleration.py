@@ -1,76 +1,96 @@
-"""Anderson's acceleration of a fixed-point iteration x <- g(x), from inside any kernel."""
+"""Anderson's acceleration of a fixed-point iteration x <- g(x), for replicates in lanes."""
 
 import math
 from typing import NamedTuple
 
-import numpy as np
-
-from mse.estimators.fitting.search import back_substitute, cholesky
-from operating_models.compiled import Array, allocating, inner
+from mse.estimators.fitting.cholesky import back_substitute, factorise
+from operating_models.compiled import allocating, inner
 from operating_models.formulas.arithmetic import dot
+from operating_models.formulas.lanes import Lanes, Table, clear, where, zeros
 
 _DEPTH = 8
+_LONGEST = 0.5  # the most that any element may be moved beyond g
+_SETBACK = 3.0  # a gap this many times the smallest so far shows that the past misleads
+_KEPT, _SMALLEST_GAP = range(2)
 
 
 class Memory(NamedTuple):
     """The changes between the latest rounds, in rings of `_DEPTH` rows."""
 
-    values: Array  # of g; the extra last row holds g itself
-    gaps: Array  # of g - x, likewise
-    products: Array
-    factor: Array
-    weights: Array
-    state: Array  # the rounds remembered, and the smallest gap so far
+    values: Table  # of g; the extra last row holds g itself
+    gaps: Table  # of g - x, likewise
+    products: Table
+    factor: Table
+    weights: Table
+    state: Table  # how many of the latest changes count, and the smallest gap among them
 
 
 @allocating
 def new_memory(size: int) -> Memory:
-    rings, square = np.zeros((2, _DEPTH + 1, size)), np.zeros((2, _DEPTH, _DEPTH))
-    return Memory(rings[0], rings[1], square[0], square[1], np.zeros(_DEPTH), np.zeros(2))
+    rings = zeros(2, _DEPTH + 1, size)
+    squares = zeros(2, _DEPTH, _DEPTH)
+    return Memory(rings[0], rings[1], squares[0], squares[1], zeros(_DEPTH), zeros(2))
 
 
 @inner
 def forget(memory: Memory) -> None:
-    memory.state[0], memory.state[1] = 0.0, math.inf
+    clear(memory.values)
+    memory.state[_KEPT], memory.state[_SMALLEST_GAP] = 0.0, math.inf
 
 
 @inner
-def _remember(memory: Memory, x: Array, g: Array) -> float:
-    slot, gap = (int(memory.state[0]) - 1) % _DEPTH, 0.0
+def _remember(memory: Memory, x: Table, g: Table, slot: int, filled: int) -> Lanes:
+    values, gaps, gap = memory.values, memory.gaps, 0.0
     for j in range(x.size):
-        memory.values[slot, j] = g[j] - memory.values[_DEPTH, j]
-        memory.gaps[slot, j] = g[j] - x[j] - memory.gaps[_DEPTH, j]
-        memory.values[_DEPTH, j], memory.gaps[_DEPTH, j] = g[j], g[j] - x[j]
-        gap = max(gap, abs(g[j] - x[j]))
-    for k in range(min(int(memory.state[0]), _DEPTH)):
-        product = dot(memory.gaps[k], memory.gaps[slot], x.size)
-        memory.products[k, slot] = memory.products[slot, k] = product
+        own = g[j] - x[j]
+        values[slot, j], gaps[slot, j] = g[j] - values[_DEPTH, j], own - gaps[_DEPTH, j]
+        values[_DEPTH, j], gaps[_DEPTH, j] = g[j], own
+        gap = max(gap, abs(own))
+    for k in range(filled):
+        memory.products[k, slot] = memory.products[slot, k] = dot(gaps[k], gaps[slot], x.size)
     return gap
 
 
 @inner
-def accelerate(memory: Memory, x: Array, g: Array) -> float:
-    """Given g at x, move x to the next point to try. Returns the largest gap between the two."""
-    gap = _remember(memory, x, g)
-    if gap > 3.0 * memory.state[1]:
-        forget(memory)
-    used = min(int(memory.state[0]), _DEPTH)
-    for j in range(_DEPTH):
-        for k in range(_DEPTH):
-            memory.factor[j, k] = memory.products[j, k] if j < used and k < used else 0.0
-        memory.factor[j, j] = memory.factor[j, j] * (1.0 + 1e-9) if j < used else 1.0
-        memory.weights[j] = dot(memory.gaps[j], memory.gaps[_DEPTH], x.size) if j < used else 0.0
-    if cholesky(memory.factor):
-        back_substitute(memory.factor, memory.weights)
-    else:
-        used = 0
-    longest = 0.5
+def _weigh(memory: Memory, newest: int, filled: int) -> None:
+    """Find the mix of the changes that best cancels the present gap."""
+    kept, factor, gaps = memory.state[_KEPT], memory.factor, memory.gaps
+    for j in range(filled):
+        counts = (newest - j) % _DEPTH < kept
+        for k in range(j, filled):
+            both = counts & ((newest - k) % _DEPTH < kept)
+            factor[j, k] = where(both, memory.products[j, k], 0.0)
+        factor[j, j] = where(counts, factor[j, j] * (1.0 + 1e-9), 1.0)
+        memory.weights[j] = where(counts, dot(gaps[j], gaps[_DEPTH], gaps.shape[1]), 0.0)
+    solvable = factorise(factor, filled)
+    back_substitute(factor, memory.weights, filled)
+    for j in range(filled):
+        memory.weights[j] = where(solvable, memory.weights[j], 0.0)
+
+
+@inner
+def accelerate(memory: Memory, x: Table, g: Table, round_: int) -> Lanes:
+    """Given g at x, overwrite g with the next point to try. Returns the largest gap between the two.
+
+    Rounds count from 0, and the first follows `forget`.
+    """
+    state, newest, filled = memory.state, (round_ - 1) % _DEPTH, min(round_, _DEPTH)
+    gap = _remember(memory, x, g, newest, filled)
+    setback = gap > _SETBACK * state[_SMALLEST_GAP]
+    state[_KEPT] = where(setback, 0.0, state[_KEPT])
+    _weigh(memory, newest, filled)
     for j in range(x.size):
-        x[j] = 0.0
-        for k in range(used):
-            x[j] -= memory.weights[k] * memory.values[k, j]
-        longest = max(longest, abs(x[j]))
+        g[j] = 0.0
+    for k in range(filled):
+        weight, change = memory.weights[k], memory.values[k]
+        for j in range(x.size):
+            g[j] -= weight * change[j]
+    longest = _LONGEST
     for j in range(x.size):
-        x[j] = g[j] + x[j] * 0.5 / longest
-    memory.state[0], memory.state[1] = memory.state[0] + 1.0, min(gap, memory.state[1])
+        longest = max(longest, abs(g[j]))
+    share = _LONGEST / longest
+    for j in range(x.size):
+        g[j] = memory.values[_DEPTH, j] + share * g[j]
+    state[_KEPT] += 1.0
+    state[_SMALLEST_GAP] = where(setback, gap, min(gap, state[_SMALLEST_GAP]))
     return gap

@@ -16,11 +16,13 @@ from typing import NamedTuple
 
 import numpy as np
 
-from operating_models.compiled import Array, allocating, inner
+from mse.estimators.fitting.cholesky import back_substitute, factorise
+from operating_models.compiled import Array, allocating, inlined, inner
+from operating_models.formulas.lanes import Lanes, Mask
 
 _VALUE, _DAMPING, _PREDICTED, _CALLS, _OUTCOME = range(5)
 _RUNNING, _CONVERGED, _STALLED, _FAILED = 0.0, 1.0, 2.0, 3.0
-_LEAST_DAMPING = 1e-9
+LEAST_DAMPING = 1e-9
 _LONGEST_STEP = 2.0
 
 
@@ -65,7 +67,7 @@ def restart(search: Search, start: Array) -> None:
     for j in range(search.trial.size):
         search.trial[j] = min(max(start[j], search.lower[j]), search.upper[j])
     search.state[_VALUE] = math.inf
-    search.state[_DAMPING] = _LEAST_DAMPING
+    search.state[_DAMPING] = LEAST_DAMPING
     search.state[_CALLS] = 0.0
     search.state[_OUTCOME] = _RUNNING
 
@@ -131,31 +133,7 @@ def _accept(search: Search) -> None:
 def newton_step(search: Search) -> bool:
     """For a caller with its own iteration: put the full step from the trial in `search.step`."""
     _accept(search)
-    return _solve(search, _LEAST_DAMPING)
-
-
-@inner
-def coast(search: Search, value: float) -> bool:
-    """After `newton_step`, take a value and gradient at a new trial, and put the step by the old
-    Hessian in `search.step`. False if the trial is no better, or a bound has come into play."""
-    if not value < search.state[_VALUE]:
-        return False
-    search.state[_VALUE], same = value, True
-    for j in range(search.trial.size):
-        held = _is_held(search, j)
-        search.best[j], search.best_gradient[j] = search.trial[j], search.gradient[j]
-        search.step[j], same = (
-            0.0 if held else -search.gradient[j],
-            same and held == _is_held(search, j),
-        )
-    back_substitute(search.factor, search.step)
-    return same
-
-
-@inner
-def is_settled(search: Search) -> bool:
-    """Whether the step from `coast` promises less than the tolerance."""
-    return _expected_fall(search) <= search.tolerance * (1.0 + abs(search.state[_VALUE]))
+    return _solve(search, LEAST_DAMPING)
 
 
 @inner
@@ -167,7 +145,7 @@ def _damp(search: Search, factor: float) -> None:
         for j in range(search.step.size):
             length += search.step[j] ** 2
         damping = max(damping, 0.5 * factor * search.state[_PREDICTED] / max(length, 1e-300))
-    search.state[_DAMPING] = max(damping, _LEAST_DAMPING)
+    search.state[_DAMPING] = max(damping, LEAST_DAMPING)
 
 
 @inner
@@ -179,7 +157,7 @@ def _propose(search: Search) -> float:
             expected = _expected_fall(search)
             if expected <= small:
                 # Damping alone can make a step small. Only an undamped one shows a minimum.
-                if state[_DAMPING] > _LEAST_DAMPING and _solve(search, _LEAST_DAMPING):
+                if state[_DAMPING] > LEAST_DAMPING and _solve(search, LEAST_DAMPING):
                     if _expected_fall(search) <= small:
                         return _CONVERGED
                     if expected <= 1e-4 * small:
@@ -196,10 +174,15 @@ def _propose(search: Search) -> float:
     return _FAILED
 
 
+@inlined
+def presses_on_bound(x: Lanes, slope: Lanes, lower: Lanes, upper: Lanes) -> Mask:
+    return ((x <= lower) & (slope >= 0.0)) | ((x >= upper) & (slope <= 0.0))
+
+
 @inner
-def _is_held(search: Search, j: int) -> bool:
+def _is_held(search: Search, j: int) -> Mask:
     x, slope = search.best[j], search.best_gradient[j]
-    return (x <= search.lower[j] and slope >= 0.0) or (x >= search.upper[j] and slope <= 0.0)
+    return presses_on_bound(x, slope, search.lower[j], search.upper[j])
 
 
 @inner
@@ -232,9 +215,9 @@ def _solve(search: Search, damping: float) -> bool:
             for k in range(size):
                 factor[j, k] = factor[k, j] = 0.0
             factor[j, j], step[j] = 1.0, 0.0
-    if not cholesky(factor):
+    if not factorise(factor, size):
         return False
-    back_substitute(factor, step)
+    back_substitute(factor, step, size)
     return math.isfinite(_expected_fall(search))
 
 
@@ -256,41 +239,3 @@ def _place_trial(search: Search) -> float:
             slope += search.best_hessian[j, k] * step[k]
         fall -= step[j] * slope
     return fall
-
-
-@inner
-def cholesky(matrix: Array) -> bool:
-    """Overwrite the upper triangle with U, where U'U is the matrix. False if there is none.
-
-    It works by whole rows, which vectorise without reordering any sum, and skips zeros.
-    """
-    size = matrix.shape[0]
-    for j in range(size):
-        target = matrix[j, j:]
-        for k in range(j):
-            multiple = matrix[k, j]
-            if multiple != 0.0:
-                source = matrix[k, j:]
-                for i in range(target.size):
-                    target[i] -= multiple * source[i]
-        if not target[0] > 0.0:
-            return False
-        scale = 1.0 / math.sqrt(target[0])
-        for i in range(target.size):
-            target[i] *= scale
-    return True
-
-
-@inner
-def back_substitute(factor: Array, vector: Array) -> None:
-    """Overwrite `vector` with the x that solves U'U x = vector."""
-    size = vector.size
-    for j in range(size):
-        vector[j] /= factor[j, j]
-        for k in range(j + 1, size):
-            vector[k] -= factor[j, k] * vector[j]
-    for j in range(size - 1, -1, -1):
-        rest = vector[j]
-        for k in range(j + 1, size):
-            rest -= factor[j, k] * vector[k]
-        vector[j] = rest / factor[j, j]

@@ -5,7 +5,6 @@ from hypothesis import strategies as st
 
 import mse
 from mse.core.options import validate
-from mse.estimators.at_age.catch_at_age.uncertainty import _objective as objective
 from mse.estimators.registry import AnyEstimator
 from tests.estimators.aged import (
     CONSTANT_F,
@@ -89,10 +88,10 @@ def test_the_catch_at_age_gradient_matches_finite_differences(
     inputs = estimator.inputs(data)
     optimum = estimator.optimum(inputs, data, estimator.fit(inputs, data, None))
     theta = optimum.theta + np.random.default_rng(0).normal(0, 0.1, optimum.theta.size)
-    expected = differences(lambda point: objective(point, optimum.problem, False), theta)
+    expected = differences(lambda point: optimum.evaluate(point[None]).value[0], theta)
     for curved in (False, True):
-        objective(theta, optimum.problem, curved)
-        np.testing.assert_allclose(optimum.problem.gradient, expected, rtol=1e-5, atol=1e-5)
+        gradient = optimum.evaluate(theta[None], curved).gradient[0]
+        np.testing.assert_allclose(gradient, expected, rtol=1e-5, atol=1e-5)
 
 
 @pytest.mark.parametrize("sampling", [{}, {"sample_size": 1e8}])
@@ -107,14 +106,13 @@ def test_the_structured_hessian_is_the_true_one_when_the_fit_is_exact(sampling):
     estimator, data = busy_problem(1, options, EXACT)
     inputs = estimator.inputs(data)
     optimum = estimator.optimum(inputs, data, estimator.fit(inputs, data, None))
-    hessian = np.triu(optimum.problem.work.hessian)
+    hessian = optimum.evaluate(optimum.theta[None], curved=True).hessian[0]
 
     def gradient(point):
-        objective(point, optimum.problem, False)
-        return optimum.problem.gradient.copy()
+        return optimum.evaluate(point[None]).gradient[0]
 
     np.testing.assert_allclose(
-        hessian, np.triu(differences(gradient, optimum.theta)), atol=1e-5 * hessian.max()
+        hessian, differences(gradient, optimum.theta), atol=1e-5 * hessian.max()
     )
 
 

@@ -174,13 +174,13 @@ class CatchAtAgeModel(AgeEstimator):
 
 def _sigmas(inputs: Inputs, optimum: Optimum) -> dict[str, float]:
     """Of the log errors in the catch, and in each index that has any observations."""
-    counts, _, precisions = optimum.problem.groups
+    counts, _, precisions = optimum.groups
     groups = zip(["catch", *inputs.names], counts, precisions)
     return {f"sigma_{name}": float(precision**-0.5) for name, count, precision in groups if count}
 
 
 def _catch_fits(inputs: Inputs, optimum: Optimum) -> list[pd.DataFrame]:
-    observed, fitted = inputs.catch[0], optimum.problem.stock.catch
+    observed, fitted = inputs.catch[0], optimum.catch
     return [
         fit_table("catch", inputs.years, observed[:, a], fitted[:, a]).assign(age=age)
         for a, age in enumerate(inputs.ages)

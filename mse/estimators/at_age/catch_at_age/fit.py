@@ -13,113 +13,171 @@ from mse.estimators.at_age.catch_at_age.likelihood import (
 from mse.estimators.at_age.catch_at_age.model import Observed, Structure
 from mse.estimators.at_age.catch_at_age.start import Batch
 from mse.estimators.at_age.inputs import AgeFit, Inputs, blank_fit
-from mse.estimators.fitting.acceleration import Memory, accelerate, forget, new_memory
+from mse.estimators.fitting.following import MOST_ROUNDS, Follower, follow, new_follower, settled
 from mse.estimators.fitting.search import (
     Search,
     advance,
-    coast,
     converged,
     copy_into,
-    is_settled,
     new_search,
-    newton_step,
-    on_bound,
     restart,
 )
-from operating_models.compiled import Array, allocating, inner, kernel
-from operating_models.formulas.life import biology_of
+from operating_models.compiled import Array, Flags, Integers, allocating, inner, kernel
+from operating_models.formulas.lanes import (
+    WIDTH,
+    Table,
+    in_lane,
+    load,
+    load_lane,
+    store,
+    store_each,
+    store_lane,
+    where,
+)
 
-_COASTS = 12  # steps on one Hessian, before a warm start falls back on the full search
 _NEGLIGIBLE_F = 0.005
 _TOLERANCE, _MOST_STEPS = 1e-9, 300
+# The attempts, each made for the replicates that those before it have left: to follow last year's
+# optimum, to search on from where that ended, and to search from a cold start.
+_FOLLOW, _SEARCH_ON, _SEARCH_AFRESH = range(3)
 
 
 def fit(inputs: Inputs, structure: Structure, batch: Batch, earlier: AgeFit | None) -> AgeFit:
-    out = blank_fit(inputs, batch.cold.shape[1])
+    out, layout = blank_fit(inputs, batch.cold.shape[1]), structure.layout
     if earlier is not None:
-        known = earlier.theta.shape[1]
-        out.theta[:, :known] = np.where(earlier.converged[:, None], earlier.theta, np.nan)
-        for position in range(known, out.theta.shape[1], 2):
-            # A new year has the last one's recruits, and its F scaled as in a cold start.
-            out.theta[:, position : position + 2] = out.theta[:, position - 2 : position]
-            out.theta[:, position + 1] += batch.cold[:, position + 1] - batch.cold[:, position - 1]
-    _fit_batch(structure, batch, out)
-    return out
-
-
-@allocating
-def observed(batch: Batch, i: int) -> Observed:
-    life, c = biology_of(batch.biology, i), batch.shepherd_c[i]
-    return Observed(
-        batch.catch[i], life, batch.log_index[i], batch.fished[i], c, batch.usual_log_a[i]
+        _carry_forward(earlier, batch.cold, out.theta)
+    warm = ~np.isnan(out.theta[:, 0])
+    for attempt in (_FOLLOW, _SEARCH_ON, _SEARCH_AFRESH):
+        chosen = np.flatnonzero(~out.converged & (warm | (attempt == _SEARCH_AFRESH)))
+        if attempt == _SEARCH_AFRESH:
+            out.theta[chosen] = batch.cold[chosen]
+        if chosen.size:
+            _attempt(attempt, structure, batch, out, chosen)
+            # With little data the stock can grow without limit, until the likelihood is merely flat.
+            out.converged[:] &= out.f.max(axis=(1, 2)) > _NEGLIGIBLE_F
+    bounded = _on_bound(out.theta, batch)
+    f_bounded = (bounded[:, layout.fishing] & (batch.fished > 0.0)).any(axis=1)
+    return out._replace(
+        log_q=out.theta[:, layout.log_q : layout.initial].copy(),
+        on_bound=bounded[:, layout.log_m] | f_bounded,
+        m_multiplier=np.exp(out.theta[:, layout.log_m].copy()),
     )
 
 
+def _carry_forward(earlier: AgeFit, cold: Array, theta: Array) -> None:
+    """A new year has the last one's recruits, and its F scaled as in a cold start."""
+    known = earlier.theta.shape[1]
+    theta[:, :known] = np.where(earlier.converged[:, None], earlier.theta, np.nan)
+    for position in range(known, theta.shape[1], 2):
+        theta[:, position : position + 2] = theta[:, position - 2 : position]
+        theta[:, position + 1] += cold[:, position + 1] - cold[:, position - 1]
+
+
+def _on_bound(theta: Array, batch: Batch) -> Flags:
+    return (batch.lower < batch.upper) & ((theta <= batch.lower) | (theta >= batch.upper))
+
+
 @inner
-def _centre_catchability(theta: Array, problem: Problem) -> None:
+def load_data(data: Observed, batch: Batch, group: Integers) -> None:
+    life = batch.biology
+    load(data.catch, batch.catch, group)
+    load(data.natural_mortality, life.natural_mortality, group)
+    load(data.weight, life.weight, group)
+    load(data.catch_weight, life.catch_weight, group)
+    load(data.maturity, life.maturity, group)
+    load(data.f_before_spawning, life.f_before_spawning, group)
+    load(data.m_before_spawning, life.m_before_spawning, group)
+    load(data.log_index, batch.log_index, group)
+    load(data.fished, batch.fished, group)
+    load(data.assumed, batch.assumed, group)
+
+
+@inner
+def store_population(problem: Problem, out: AgeFit, group: Integers) -> None:
+    stock, block = problem.stock, problem.structure.block
+    store(stock.numbers, out.numbers, group)
+    store(stock.f, out.f, group)
+    for lane in range(group.size):
+        for y in range(block.size):
+            store_lane(stock.selectivity[block[y]], lane, out.selectivity[group[lane], y])
+
+
+@inner
+def _prepare(follower: Follower, problem: Problem) -> None:
+    """Bring the trial within its bounds, and centre each catchability on its residuals."""
+    theta = follower.trial
+    for j in range(theta.size):
+        theta[j] = min(max(theta[j], follower.lower[j]), follower.upper[j])
     find_residuals(theta, problem)
-    for s in range(problem.residuals.shape[0]):
+    for s in range(len(problem.residuals)):
         count = total = 0.0
-        for residual in problem.residuals[s]:
-            if not math.isnan(residual):
-                count, total = count + 1.0, total + residual
+        for y in range(problem.residuals.shape[1]):
+            residual = problem.residuals[s, y]
+            count += where(math.isnan(residual), 0.0, 1.0)
+            total += where(math.isnan(residual), 0.0, residual)
         theta[problem.structure.layout.log_q + s] += total / max(count, 1.0)
 
 
 @inner
-def _feels_fishing(problem: Problem) -> bool:
-    """With little data the stock can grow without limit, until the likelihood is merely flat."""
-    largest = 0.0
-    for f in problem.stock.f.flat:
-        largest = max(largest, f)
-    return largest > _NEGLIGIBLE_F
+def _follow(follower: Follower, problem: Problem, out: AgeFit, group: Integers) -> None:
+    for round_ in range(MOST_ROUNDS):
+        if not follow(follower, objective(follower.trial, problem, round_ == 0), round_):
+            break
+    store(follower.best, out.theta, group)
+    store_each(settled(follower), out.converged, group)
 
 
 @inner
-def _follow(search: Search, memory: Memory, problem: Problem) -> bool:
-    """Reach an optimum that is near on one Hessian, which costs as much as several gradients.
+def _begin_search(search: Search, follower: Follower, lane: int) -> None:
+    store_lane(follower.lower, lane, search.lower)
+    store_lane(follower.upper, lane, search.upper)
+    store_lane(follower.trial, lane, search.trial)
+    restart(search, search.trial)
 
-    If that fails, the trial is left at the best point found.
-    """
-    forget(memory)
-    for round_ in range(_COASTS):
-        value = objective(search.trial, problem, round_ == 0)
-        if (round_ == 0 and not newton_step(search)) or not coast(search, value):
-            break
-        if is_settled(search):
-            return True
-        for j in range(search.step.size):
-            search.step[j] += search.trial[j]
-        accelerate(memory, search.trial, search.step)
-        for j in range(search.step.size):
-            search.trial[j] = min(max(search.trial[j], search.lower[j]), search.upper[j])
-    restart(search, search.best)
-    return False
+
+@inner
+def _advance_lane(search: Search, value: float, theta: Table, problem: Problem, lane: int) -> bool:
+    store_lane(problem.work.gradient, lane, search.gradient)
+    store_lane(problem.work.hessian, lane, search.hessian)
+    wanted = advance(search, value)
+    load_lane(theta, lane, search.trial)
+    return wanted
 
 
 @kernel
-def _fit_batch(structure: Structure, batch: Batch, out: AgeFit) -> None:
-    layout, size = structure.layout, batch.cold.shape[1]
-    search, memory = new_search(size, _TOLERANCE, _MOST_STEPS), new_memory(size)
-    for i in range(batch.cold.shape[0]):
-        problem = new_problem(structure, observed(batch, i), search.gradient, search.hessian)
-        copy_into(search.lower, batch.lower[i])
-        copy_into(search.upper, batch.upper[i])
-        for warm, start in ((True, out.theta[i]), (False, batch.cold[i])):
-            if math.isnan(start[0]) or out.converged[i]:
-                continue
-            restart(search, start)
-            _centre_catchability(search.trial, problem)
-            followed = warm and _follow(search, memory, problem)
-            while not followed and advance(search, objective(search.trial, problem, True)):
-                pass
-            out.converged[i] = (followed or converged(search)) and _feels_fishing(problem)
-        copy_into(out.theta[i], search.trial)
-        copy_into(out.log_q[i], search.trial[layout.log_q : layout.initial])
-        out.m_multiplier[i] = math.exp(search.trial[layout.log_m])
-        out.on_bound[i] = on_bound(search, layout.log_m)
-        for y in range(problem.stock.f.shape[0]):
-            copy_into(out.numbers[i, y], problem.stock.numbers[y])
-            copy_into(out.f[i, y], problem.stock.f[y])
-            copy_into(out.selectivity[i, y], problem.stock.selectivity[structure.block[y]])
-            out.on_bound[i] |= batch.fished[i, y] and on_bound(search, layout.years + 2 * y + 1)
+def _attempt(attempt: int, structure: Structure, batch: Batch, out: AgeFit, chosen: Integers) -> None:
+    """For the chosen replicates, from `out.theta`. The lanes of a search share only the objective."""
+    problem, size = new_problem(structure, batch.catch.shape[2]), out.theta.shape[1]
+    follower = new_follower(problem.work.gradient, problem.work.hessian, _TOLERANCE)
+    lanes = 0 if attempt == _FOLLOW else min(WIDTH, chosen.size)
+    searches = [new_search(size, _TOLERANCE, _MOST_STEPS) for _ in range(lanes)]
+    for first in range(0, chosen.size, WIDTH):
+        group = chosen[first : first + WIDTH]
+        load_data(problem.data, batch, group)
+        load(follower.lower, batch.lower, group)
+        load(follower.upper, batch.upper, group)
+        load(follower.trial, out.theta, group)
+        if attempt != _SEARCH_ON:
+            _prepare(follower, problem)
+        if attempt == _FOLLOW:
+            _follow(follower, problem, out, group)
+        else:
+            _search(searches, follower, problem, out, group)
+        store_population(problem, out, group)
+
+
+@allocating
+def _search(
+    searches: list[Search], follower: Follower, problem: Problem, out: AgeFit, group: Integers
+) -> None:
+    for lane in range(group.size):
+        _begin_search(searches[lane], follower, lane)
+    wanted = True
+    while wanted:
+        values, wanted = objective(follower.trial, problem, True), False
+        for lane in range(group.size):
+            value = in_lane(values, lane)
+            wanted |= _advance_lane(searches[lane], value, follower.trial, problem, lane)
+    for lane in range(group.size):
+        copy_into(out.theta[group[lane]], searches[lane].trial)
+        out.converged[group[lane]] = converged(searches[lane])

@@ -1,42 +1,41 @@
-"""The negative log likelihood of one replicate, with its exact gradient."""
+"""The negative log likelihood of replicates in lanes, with its exact gradient."""
 
 import math
 from typing import NamedTuple
 
-import numpy as np
-
-from mse.estimators.at_age.catch_at_age.curvature import (
-    Assembly,
-    add_cells,
-    add_terms,
+from mse.estimators.at_age.catch_at_age.derivatives import (
+    Derivatives,
+    add_cell_slopes,
+    add_pull,
+    add_slope,
     begin,
     commit,
-    finish,
-    free_row,
-    link_cohorts,
-    new_assembly,
-    next_year,
-    note,
-    zero,
+    end_year,
+    new_derivatives,
+    step_back,
 )
-from mse.estimators.at_age.catch_at_age.gradient import add_pull, pull_back
 from mse.estimators.at_age.catch_at_age.model import (
     BY_LOG_F,
     BY_LOG_M,
-    SHARE,
+    PART,
+    SHEPHERD_C,
+    USUAL_LOG_A,
     Observed,
     Population,
     Structure,
     landed,
     measure,
+    new_observed,
     new_population,
     populate,
     spawners,
     year_position,
 )
 from mse.estimators.at_age.inputs import EXPLOITABLE
-from operating_models.compiled import Array, allocating, inlined, inner
-from operating_models.formulas.baranov import season_slope
+from operating_models.compiled import allocating, inlined, inner
+from operating_models.formulas.baranov import log_season_survival
+from operating_models.formulas.elementary import exp, log
+from operating_models.formulas.lanes import Lanes, Table, clear, flat, in_any_lane, where, zeros
 from operating_models.formulas.recruitment import elasticities
 
 # An estimated variance is the mean square plus this floor squared, or the likelihood would be
@@ -56,285 +55,264 @@ class Problem(NamedTuple):
     structure: Structure
     data: Observed
     stock: Population
-    gradient: Array
-    pulls: Array
-    work: Assembly
-    residuals: Array  # (series, year) NaN where nothing was seen
-    catch_residuals: Array  # (year, age)
-    groups: Array  # (3, 1 + index) counts, sums of squares and precisions
+    work: Derivatives
+    residuals: Table  # (series, year) NaN where nothing was seen
+    index_by_z: Table  # (series, year) for one of a single cell, the slope of its log prediction
+    catch_residuals: Table  # (year, age) for a lognormal likelihood
+    groups: Table  # (3, 1 + index) counts, sums of squares and precisions
 
 
 @allocating
-def new_problem(structure: Structure, data: Observed, gradient: Array, hessian: Array) -> Problem:
-    years, ages = data.catch.shape
-    stock, pulls = new_population(years, ages, structure.block[-1] + 1), np.zeros((3, years, ages))
-    work, groups = new_assembly(years, ages, hessian), np.zeros((3, structure.sigma.size))
-    by_index, by_age = np.zeros(data.log_index.shape), np.zeros((years, ages))
-    return Problem(structure, data, stock, gradient, pulls, work, by_index, by_age, groups)
+def new_problem(structure: Structure, ages: int) -> Problem:
+    years, series, layout = structure.block.size, structure.series.kind.size, structure.layout
+    data = new_observed(years, ages, series)
+    stock = new_population(years, ages, structure.block[years - 1] + 1)
+    work = new_derivatives(year_position(layout, years), ages, layout.per_block)
+    by_index, groups = zeros(2, series, years), zeros(3, structure.sigma.size)
+    return Problem(structure, data, stock, work, by_index[0], by_index[1], zeros(years, ages), groups)
 
 
 @inner
-def find_residuals(theta: Array, problem: Problem) -> None:
+def find_residuals(theta: Table, problem: Problem) -> None:
     structure, data, stock = problem.structure, problem.data, problem.stock
+    series, (years, ages) = structure.series, stock.f.shape
     populate(theta, structure, data, stock)
-    for y in range(data.catch.shape[0]):
-        for s in range(data.log_index.shape[0]):
-            residual = data.log_index[s, y] - theta[structure.layout.log_q + s]
-            if not math.isnan(residual):
-                residual -= math.log(measure(structure, data, stock, s, y))
-            problem.residuals[s, y] = residual if math.isfinite(residual) else math.nan
-        for a in range(data.catch.shape[1]):
-            seen = structure.sample_size == 0.0 and data.catch[y, a] > 0.0
-            problem.catch_residuals[y, a] = (
-                math.log(data.catch[y, a] / stock.catch[y, a]) if seen else math.nan
-            )
+    for s in range(series.kind.size):
+        a, log_q = series.first[s], theta[structure.layout.log_q + s]
+        for y in range(years):
+            residual = data.log_index[s, y] - log_q
+            if a == series.last[s]:
+                z = stock.f[y, a] + stock.m[y, a]
+                log_alive, by_z = log_season_survival(z, series.start[s], series.end[s])
+                residual -= stock.log_numbers[y, a] + log_alive
+                problem.index_by_z[s, y] = by_z
+            elif in_any_lane(math.isfinite(residual)):
+                residual -= log(measure(structure, data, stock, s, y))
+            problem.residuals[s, y] = where(math.isfinite(residual), residual, math.nan)
+    for y in range(years if structure.sample_size == 0.0 else 0):
+        for a in range(ages):
+            residual = log(data.catch[y, a] / stock.catch[y, a])
+            problem.catch_residuals[y, a] = where(data.catch[y, a] > 0.0, residual, math.nan)
 
 
 @inner
-def _tally(groups: Array, group: int, residuals: Array) -> None:
-    for residual in residuals.flat:
-        if not math.isnan(residual):
-            groups[COUNT, group] += 1.0
-            groups[SQUARES, group] += residual * residual
+def _tally(groups: Table, group: int, residuals: Table) -> None:
+    count, squares = groups[COUNT, group], groups[SQUARES, group]
+    for j in range(residuals.size):
+        count += where(math.isnan(residuals[j]), 0.0, 1.0)
+        squares += where(math.isnan(residuals[j]), 0.0, residuals[j] * residuals[j])
+    groups[COUNT, group], groups[SQUARES, group] = count, squares
 
 
 @inner
-def _lognormal(problem: Problem) -> float:
+def _lognormal(problem: Problem) -> Lanes:
     """The lognormal parts, with each unknown variance at its optimum. Sets the precisions."""
     groups, sigma, value = problem.groups, problem.structure.sigma, 0.0
-    for group in range(sigma.size):
-        groups[COUNT, group] = groups[SQUARES, group] = 0.0
-    _tally(groups, _CATCH, problem.catch_residuals)
-    for s in range(problem.residuals.shape[0]):
+    clear(groups)
+    if problem.structure.sample_size == 0.0:
+        _tally(groups, _CATCH, flat(problem.catch_residuals))
+    for s in range(len(problem.residuals)):
         _tally(groups, 1 + problem.structure.series.source[s], problem.residuals[s])
     for group in range(sigma.size):
         count, squares = groups[COUNT, group], groups[SQUARES, group]
         if math.isnan(sigma[group]):
             floor = _CATCH_FLOOR if group == _CATCH else _INDEX_FLOOR
-            variance = squares / max(count, 1.0) + floor**2
-            value += 0.5 * count * math.log(variance)
+            variance = squares / max(count, 1.0) + floor * floor
+            value += 0.5 * count * log(variance)
         else:
-            variance = sigma[group] ** 2
+            variance = sigma[group] * sigma[group]
             value += 0.5 * squares / variance
         groups[PRECISION, group] = 1.0 / variance
     return value
 
 
 @inlined
-def _index_precision(problem: Problem, s: int) -> float:
-    return problem.groups[PRECISION, 1 + problem.structure.series.source[s]]
+def _if_seen(residual: Lanes, weight: Lanes) -> tuple[Lanes, Lanes]:
+    """Both as they are, or 0 where the residual is NaN."""
+    return where(math.isnan(residual), 0.0, residual), where(math.isnan(residual), 0.0, weight)
 
 
-@inlined
-def _total(catch: Array, weight: Array, in_weight: bool) -> float:
+@inner
+def _add_sum(
+    problem: Problem, y: int, ages: range, scale: Lanes, pull: Lanes, curved: bool
+) -> None:
+    """Start on a prediction whose slope in the log of each of `stock.terms` is `scale` times it.
+
+    `pull` is its weight times its residual. If `curved`, its slopes are described for `commit`.
+    """
+    work, stock, terms = problem.work, problem.stock, problem.stock.terms
+    for a in ages:
+        slope, u, v = scale * terms[PART, a], terms[BY_LOG_F, a], terms[BY_LOG_M, a]
+        add_pull(work, a, pull * slope, u, v)
+        if curved:
+            add_cell_slopes(work, problem.structure, stock, y, a, slope, slope * u, slope * v)
+
+
+@inner
+def _add_direct(problem: Problem, j: int, slope: Lanes, pull: Lanes, curved: bool) -> None:
+    """Go on with that prediction: it has this slope of its own in parameter j."""
+    problem.work.gradient[j] -= pull * slope
+    if curved:
+        add_slope(problem.work, j, slope)
+
+
+@inner
+def _total(catch: Table) -> Lanes:
     total = 0.0
     for a in range(catch.size):
-        total += catch[a] * weight[a] if in_weight else catch[a]
+        total += catch[a]
     return total
 
 
-@inlined
-def _add_sum(
-    problem: Problem, y: int, ages: range, scale: float, pull: float, curved: bool
-) -> None:
-    """Start on a prediction that is `scale` times the log of the sum in `stock.terms`.
-
-    `pull` is its weight times its residual. If `curved`, its slopes go to the row for `commit`.
-    """
-    work, terms = problem.work, problem.stock.terms
-    for a in ages:
-        share = pull * scale * terms[SHARE, a]
-        add_pull(problem.pulls, y, a, share, terms[BY_LOG_F, a], terms[BY_LOG_M, a])
-    if curved:
-        add_terms(work.rows[free_row(work)], work, problem.structure, problem.stock, y, ages, scale)
-
-
-@inlined
-def _add_direct(problem: Problem, j: int, slope: float, pull: float, curved: bool) -> None:
-    """Go on with that prediction: it has this slope of its own in parameter j."""
-    problem.gradient[j] -= pull * slope
-    if curved:
-        problem.work.rows[free_row(problem.work), j] += slope
-
-
 @inner
-def _note_catches(problem: Problem, y: int, curved: bool) -> float:
-    """Returns the year's multinomial deviance, halved."""
-    data, stock, samples = problem.data, problem.stock, problem.structure.sample_size
-    caught, value = _total(data.catch[y], data.catch[y], False), 0.0
-    landed(data, stock, y, False)
-    for a in range(data.catch.shape[1]):
-        residual = problem.catch_residuals[y, a]
-        if not math.isnan(residual):
-            weight = problem.groups[PRECISION, _CATCH]
-            pull = weight * residual
-        elif samples > 0.0 and caught > 0.0:
-            seen, weight = samples * data.catch[y, a] / caught, samples * stock.terms[SHARE, a]
-            value += seen * math.log(seen / weight) if seen > 0.0 else 0.0
+def _add_catches(problem: Problem, y: int, curved: bool) -> Lanes:
+    """Those at age. Returns the year's multinomial deviance, halved."""
+    data, stock, work, terms = problem.data, problem.stock, problem.work, problem.stock.terms
+    samples, caught, value = problem.structure.sample_size, _total(data.catch[y]), 0.0
+    per_fitted = where(caught > 0.0, 1.0 / landed(data, stock, y, False), 0.0)
+    per_caught = samples / caught
+    for a in range(terms.shape[1]):
+        if samples > 0.0:
+            seen = where(caught > 0.0, per_caught * data.catch[y, a], 0.0)
+            weight = samples * per_fitted * terms[PART, a]
+            value += where(seen > 0.0, seen * log(seen / weight), 0.0)
             pull = seen - weight
         else:
-            continue
-        u, v = stock.terms[BY_LOG_F, a], stock.terms[BY_LOG_M, a]
-        add_pull(problem.pulls, y, a, pull, u, v)
+            precision = problem.groups[PRECISION, _CATCH]
+            residual, weight = _if_seen(problem.catch_residuals[y, a], precision)
+            pull = weight * residual
+        u, v = terms[BY_LOG_F, a], terms[BY_LOG_M, a]
+        add_pull(work, a, pull, u, v)
         if curved:
-            note(problem.work, y, a, weight, u, v)
+            add_cell_slopes(work, problem.structure, stock, y, a, 1.0, u, v)
+            commit(work, weight)
+    if samples > 0.0 and curved:  # the shares sum to 1
+        _add_sum(problem, y, range(terms.shape[1]), per_fitted, 0.0, curved)
+        commit(work, -samples)
     return value
 
 
 @inner
-def _add_catch_totals(problem: Problem, y: int, reach: int, curved: bool) -> float:
-    """For a multinomial: that the shares sum to 1, and the total catch in weight."""
-    structure, data, stock, work = problem.structure, problem.data, problem.stock, problem.work
-    if not (structure.sample_size > 0.0 and _total(data.catch[y], data.catch[y], False) > 0.0):
-        return 0.0
-    observed = _total(data.catch[y], data.biology.catch_weight[y], True)
-    ages, precision = range(data.catch.shape[1]), problem.groups[PRECISION, _CATCH]
+def _add_catch_weight(problem: Problem, y: int, curved: bool) -> Lanes:
+    """A multinomial likelihood needs the total as well."""
+    data, ages, observed = problem.data, range(problem.data.catch.shape[1]), 0.0
+    for a in ages:
+        observed += data.catch[y, a] * data.catch_weight[y, a]
+    fitted, precision = landed(data, problem.stock, y, True), problem.groups[PRECISION, _CATCH]
+    residual = where(observed > 0.0, log(observed / fitted), 0.0)
+    _add_sum(problem, y, ages, where(observed > 0.0, 1.0 / fitted, 0.0), precision * residual, curved)
     if curved:
-        landed(data, stock, y, False)
-        _add_sum(problem, y, ages, 1.0, 0.0, curved)
-        commit(work, -structure.sample_size, reach)
-    if not observed > 0.0:
-        return 0.0
-    residual = math.log(observed / landed(data, stock, y, True))
-    _add_sum(problem, y, ages, 1.0, precision * residual, curved)
-    if curved:
-        commit(work, precision, reach)
-    return 0.5 * precision * residual**2
+        commit(problem.work, precision)
+    return 0.5 * precision * residual * residual
 
 
 @inner
-def _note_indices(problem: Problem, y: int, curved: bool) -> None:
-    """The series that measure one cell."""
-    series, stock = problem.structure.series, problem.stock
-    for s in range(problem.residuals.shape[0]):
-        residual, a = problem.residuals[s, y], series.first[s]
-        if a == series.last[s] and not math.isnan(residual):
-            f, m, weight = stock.f[y, a], stock.m[y, a], _index_precision(problem, s)
-            _, by_z = season_slope(f + m, series.start[s], series.end[s])
-            add_pull(problem.pulls, y, a, weight * residual, f * by_z, m * by_z)
-            problem.gradient[problem.structure.layout.log_q + s] -= weight * residual
-            if curved:
-                note(problem.work, y, a, weight, f * by_z, m * by_z)
-
-
-@inner
-def _add_indices(problem: Problem, y: int, reach: int, curved: bool) -> None:
+def _add_indices(problem: Problem, y: int, curved: bool) -> None:
     structure, stock, work = problem.structure, problem.stock, problem.work
-    series = structure.series
-    for s in range(problem.residuals.shape[0]):
-        residual, weight = problem.residuals[s, y], _index_precision(problem, s)
-        noted = series.first[s] == series.last[s]
-        if math.isnan(residual) or (noted and not curved):
-            continue
-        q, ages = structure.layout.log_q + s, range(series.first[s], series.last[s] + 1)
-        measure(structure, problem.data, stock, s, y)
-        if noted:  # but for the curvature of its catchability
-            add_terms(work.half[q], work, structure, stock, y, ages, weight)
-            work.hessian[q, q] += weight
-            continue
+    series, layout = structure.series, structure.layout
+    for s in range(series.kind.size):
+        precision, a = problem.groups[PRECISION, 1 + series.source[s]], series.first[s]
+        residual, weight = _if_seen(problem.residuals[s, y], precision)
         pull = weight * residual
-        _add_sum(problem, y, ages, 1.0, pull, curved)
-        _add_direct(problem, q, 1.0, pull, curved)
+        if not in_any_lane(weight > 0.0):
+            continue
+        if a == series.last[s]:
+            by_z = problem.index_by_z[s, y]
+            u, v = stock.f[y, a] * by_z, stock.m[y, a] * by_z
+            add_pull(work, a, pull, u, v)
+            if curved:
+                add_cell_slopes(work, structure, stock, y, a, 1.0, u, v)
+        else:
+            scale = where(weight > 0.0, 1.0 / measure(structure, problem.data, stock, s, y), 0.0)
+            _add_sum(problem, y, range(a, series.last[s] + 1), scale, pull, curved)
+        _add_direct(problem, layout.log_q + s, 1.0, pull, curved)
         if series.kind[s] == EXPLOITABLE:
-            _add_direct(problem, year_position(structure.layout, y) + 1, -1.0, pull, curved)
+            _add_direct(problem, year_position(layout, y) + 1, -1.0, pull, curved)
         if curved:
-            commit(work, weight, reach)
+            commit(work, weight)
 
 
 @inner
-def _add_recruitment(theta: Array, problem: Problem, y: int, reach: int, curved: bool) -> float:
+def _add_recruitment(theta: Table, problem: Problem, y: int, curved: bool) -> Lanes:
     """The penalty on year y's offspring. The first SSB also stands in for those before it."""
     structure, stock = problem.structure, problem.stock
     layout, value, (years, ages) = structure.layout, 0.0, stock.f.shape
-    ssb, precision = spawners(problem.data, stock, y), 1.0 / structure.recruitment_sigma**2
-    if not ssb > 0.0:
-        return 0.0
-    b = math.exp(theta[layout.log_a + 1])
-    shape, by_ssb, by_b = elasticities(structure.curve, b, problem.data.shepherd_c, ssb)
+    ssb, sigma = spawners(problem.data, stock, y), structure.recruitment_sigma
+    precision, ssb = where(ssb > 0.0, 1.0 / (sigma * sigma), 0.0), where(ssb > 0.0, ssb, 1.0)
+    b, c = exp(theta[layout.log_a + 1]), problem.data.assumed[SHEPHERD_C]
+    shape, by_ssb, by_b = elasticities(structure.curve, b, c, ssb)
     for year in range(y + structure.first_age if y else 0, min(y + structure.first_age + 1, years)):
         position = year_position(layout, year)
         residual = theta[position] - theta[layout.log_a] - shape
-        _add_sum(problem, y, range(ages), by_ssb, precision * residual, curved)
-        for j, slope in ((layout.log_a, 1.0), (layout.log_a + 1, by_b), (position, -1.0)):
-            _add_direct(problem, j, slope, precision * residual, curved)
+        pull = precision * residual
+        _add_sum(problem, y, range(ages), by_ssb / ssb, pull, curved)
+        _add_direct(problem, layout.log_a, 1.0, pull, curved)
+        _add_direct(problem, layout.log_a + 1, by_b, pull, curved)
+        _add_direct(problem, position, -1.0, pull, curved)
         if curved:
-            commit(problem.work, precision, reach)
-        value += 0.5 * precision * residual**2
+            commit(problem.work, precision)
+        value += 0.5 * pull * residual
     return value
 
 
 @inner
-def _add_first_year(problem: Problem, reach: int, curved: bool) -> float:
+def _add_first_year(problem: Problem, curved: bool) -> Lanes:
     stock, terms = problem.stock, problem.stock.terms
-    top, value, precision = terms.shape[1] - 1, 0.0, 1.0 / _INITIAL_SD**2
+    f, m, top = stock.f[0], stock.m[0], terms.shape[1] - 1
+    value, precision = 0.0, 1.0 / _INITIAL_SD**2
     for a in range(1, top + 1):
-        expected = stock.numbers[0, a - 1] * stock.survival[0, a - 1]
-        terms[SHARE, a - 1], terms[SHARE, a] = 1.0, -1.0
-        terms[BY_LOG_F, a - 1], terms[BY_LOG_M, a - 1] = -stock.f[0, a - 1], -stock.m[0, a - 1]
+        residual = stock.log_numbers[0, a] - (stock.log_numbers[0, a - 1] - f[a - 1] - m[a - 1])
+        terms[PART, a - 1], terms[PART, a] = 1.0, -1.0
+        terms[BY_LOG_F, a - 1], terms[BY_LOG_M, a - 1] = -f[a - 1], -m[a - 1]
         terms[BY_LOG_F, a] = terms[BY_LOG_M, a] = 0.0
         if a == top:
-            odds = stock.survival[0, a] / (1.0 - stock.survival[0, a])
-            expected *= 1.0 + odds
-            terms[BY_LOG_F, a], terms[BY_LOG_M, a] = odds * stock.f[0, a], odds * stock.m[0, a]
-        residual = math.log(stock.numbers[0, a] / expected)
+            odds = 1.0 / (exp(f[a] + m[a]) - 1.0)  # of surviving
+            residual -= log(1.0 + odds)
+            terms[BY_LOG_F, a], terms[BY_LOG_M, a] = odds * f[a], odds * m[a]
         _add_sum(problem, 0, range(a - 1, a + 1), 1.0, precision * residual, curved)
         if curved:
-            commit(problem.work, precision, reach)
-        value += 0.5 * precision * residual**2
+            commit(problem.work, precision)
+        value += 0.5 * precision * residual * residual
     return value
 
 
 @inner
-def _add_priors(theta: Array, problem: Problem, curved: bool) -> float:
-    data, layout = problem.data, problem.structure.layout
-    gradient, hessian = problem.gradient, problem.work.hessian
-    gap = (theta[layout.log_a] - data.usual_log_a) / _LOG_A_SD
-    gradient[layout.log_a] += gap / _LOG_A_SD
-    hessian[layout.log_a, layout.log_a] += curved / _LOG_A_SD**2
-    value, precision = 0.5 * gap**2, 1.0 / _MISSING_F_SD**2
-    now = _total(data.catch[0], data.catch[0], False)
-    for y in range(1, data.catch.shape[0]):
-        before, now = now, _total(data.catch[y], data.catch[y], False)
-        if math.isnan(before + now) and data.fished[y - 1] and data.fished[y]:
-            if problem.structure.ends_early and y == data.catch.shape[0] - 1:
-                precision = 1.0 / _EARLY_F_SD**2
-            j, k = year_position(layout, y - 1) + 1, year_position(layout, y) + 1
-            value += 0.5 * precision * (theta[k] - theta[j]) ** 2
-            gradient[k] += precision * (theta[k] - theta[j])
-            gradient[j] -= precision * (theta[k] - theta[j])
-            hessian[j, j] += curved * precision
-            hessian[k, k] += curved * precision
-            hessian[j, k] -= curved * precision
+def _add_priors(theta: Table, problem: Problem, curved: bool) -> Lanes:
+    data, layout, years = problem.data, problem.structure.layout, len(problem.data.catch)
+    gap, precision = data.assumed[USUAL_LOG_A] - theta[layout.log_a], 1.0 / _LOG_A_SD**2
+    _add_direct(problem, layout.log_a, 1.0, precision * gap, curved)
+    if curved:
+        commit(problem.work, precision)
+    value, now = 0.5 * precision * gap * gap, _total(data.catch[0])
+    for y in range(1, years):
+        before, now = now, _total(data.catch[y])
+        tied = math.isnan(before + now) & (data.fished[y - 1] * data.fished[y] > 0.0)
+        sd = _EARLY_F_SD if problem.structure.ends_early and y == years - 1 else _MISSING_F_SD
+        j, k = year_position(layout, y - 1) + 1, year_position(layout, y) + 1
+        gap, weight = theta[j] - theta[k], where(tied, 1.0 / (sd * sd), 0.0)
+        _add_direct(problem, k, 1.0, weight * gap, curved)
+        _add_direct(problem, j, -1.0, weight * gap, curved)
+        if curved:
+            commit(problem.work, weight)
+        value += 0.5 * weight * gap * gap
     return value
 
 
 @inner
-def objective(theta: Array, problem: Problem, curved: bool) -> float:
-    """The value. It fills in the gradient, and if `curved` the Hessian's upper triangle."""
+def objective(theta: Table, problem: Problem, curved: bool) -> Lanes:
+    """The value. It fills in the gradient, and if `curved` the Hessian."""
     structure, stock, work = problem.structure, problem.stock, problem.work
     find_residuals(theta, problem)
-    value, years = _lognormal(problem), len(stock.f)
-    zero(problem.gradient)
-    zero(problem.pulls)
-    if curved:
-        begin(work)
-    for y in range(years):
-        value += _note_catches(problem, y, curved)
-        _note_indices(problem, y, curved)
-    if curved:
-        link_cohorts(work, structure, stock)
-    for y in range(years):
-        reach = year_position(structure.layout, min(y + structure.first_age + 1, years))
+    value = _lognormal(problem)
+    begin(work, curved)
+    for y in range(len(stock.f) - 1, -1, -1):
+        step_back(work, structure, stock, y, curved)
+        value += _add_catches(problem, y, curved)
+        if structure.sample_size > 0.0:
+            value += _add_catch_weight(problem, y, curved)
+        _add_indices(problem, y, curved)
+        value += _add_recruitment(theta, problem, y, curved)
         if y == 0:
-            value += _add_first_year(problem, reach, curved)
-        _add_indices(problem, y, reach, curved)
-        value += _add_catch_totals(problem, y, reach, curved)
-        value += _add_recruitment(theta, problem, y, reach, curved)
-        if curved:
-            add_cells(work, structure, stock, y, reach)
-        if curved and y + 1 < years:
-            next_year(work, structure, stock, y)
-    if curved:
-        finish(work)
-    pull_back(problem.pulls, structure, stock, problem.gradient)
+            value += _add_first_year(problem, curved)
+        end_year(work, structure, stock, y)
     return value + _add_priors(theta, problem, curved)

@@ -10,7 +10,7 @@ import numpy as np
 
 from mse.estimators.at_age.catch_at_age.model import Layout, Structure
 from mse.estimators.at_age.inputs import Inputs
-from operating_models.compiled import Array, Flags, Integers
+from operating_models.compiled import Array, Integers
 from operating_models.formulas.life import Biology
 from operating_models.formulas.recruitment import RICKER, SHEPHERD
 
@@ -40,9 +40,8 @@ class Batch(NamedTuple):
     catch: Array
     biology: Biology
     log_index: Array
-    fished: Flags
-    shepherd_c: Array
-    usual_log_a: Array
+    fished: Array  # (year,) 1 or 0
+    assumed: Array  # as `Observed` has it
     cold: Array  # (parameter,) a start that needs no earlier fit
     lower: Array
     upper: Array
@@ -182,9 +181,8 @@ def make_batch(
         inputs.catch,
         inputs.biology,
         inputs.log_index,
-        fished=fished,
-        shepherd_c=np.resize(c, replicates),
-        usual_log_a=theta.start[:, layout.log_a].copy(),
+        fished=fished.astype(float),
+        assumed=np.column_stack([np.resize(c, replicates), theta.start[:, layout.log_a]]),
         cold=theta.start,
         lower=theta.lower,
         upper=theta.upper,

@@ -6,36 +6,77 @@ from typing import NamedTuple
 
 import numpy as np
 
-from mse.estimators.at_age.catch_at_age.fit import observed
-from mse.estimators.at_age.catch_at_age.likelihood import PRECISION, Problem, new_problem, objective
-from mse.estimators.at_age.catch_at_age.model import Population, Structure, populate
+from mse.estimators.at_age.catch_at_age.fit import load_data, store_population
+from mse.estimators.at_age.catch_at_age.likelihood import PRECISION, new_problem, objective
+from mse.estimators.at_age.catch_at_age.model import Structure
 from mse.estimators.at_age.catch_at_age.start import Batch
 from mse.estimators.at_age.inputs import AgeFit
-from operating_models.compiled import Array, Flags, kernel
+from operating_models.compiled import Array, Flags, Integers, kernel
+from operating_models.formulas.lanes import WIDTH, load, store, store_each, zeros
 
-_populate, _objective = kernel(populate), kernel(objective)
 _VAGUEST = 2.0  # standard error of a log, past which a normal distribution says nothing of it
 
 
+class Evaluation(NamedTuple):
+    """One data set under several sets of parameters, which are each field's first axis."""
+
+    value: Array
+    gradient: Array
+    hessian: Array  # of no sets, unless it was asked for
+    groups: Array  # as `Problem` has them
+    catch: Array
+    stock: AgeFit
+
+
+@kernel
+def _evaluate(structure: Structure, batch: Batch, out: Evaluation, sets: Integers) -> None:
+    problem, curved = new_problem(structure, batch.catch.shape[2]), len(out.hessian) > 0
+    theta = zeros(problem.work.gradient.size)
+    load_data(problem.data, batch, sets[:1])
+    for first in range(0, sets.size, WIDTH):
+        group = sets[first : first + WIDTH]
+        load(theta, out.stock.theta, group)
+        store_each(objective(theta, problem, curved), out.value, group)
+        store(problem.work.gradient, out.gradient, group)
+        if curved:
+            store(problem.work.hessian, out.hessian, group)
+        store(problem.groups, out.groups, group)
+        store(problem.stock.catch, out.catch, group)
+        store_population(problem, out.stock, group)
+
+
+def evaluate(structure: Structure, batch: Batch, thetas: Array, curved: bool = False) -> Evaluation:
+    """The first replicate's data under each of `thetas`."""
+    (count, size), layout, thetas = thetas.shape, structure.layout, np.array(thetas, order="C")
+    catch, numbers, f, selectivity = np.empty((4, count, *batch.catch.shape[1:]))
+    log_q, fine = thetas[:, layout.log_q : layout.initial].copy(), np.ones(count, dtype=bool)
+    multiplier = np.exp(thetas[:, layout.log_m].copy())
+    out = Evaluation(
+        value=np.empty(count),
+        gradient=np.empty((count, size)),
+        hessian=np.empty((count * curved, size, size)),
+        groups=np.empty((count, 3, structure.sigma.size)),
+        catch=catch,
+        stock=AgeFit(numbers, f, selectivity, log_q, fine, ~fine, multiplier, thetas),
+    )
+    _evaluate(structure, batch, out, np.arange(count))
+    return out
+
+
 class Optimum(NamedTuple):
+    structure: Structure
+    batch: Batch
     theta: Array
     value: float
-    problem: Problem
+    groups: Array  # as `Problem` has them
+    catch: Array  # (year, age) as fitted
     spread: Array  # (parameter, parameter) times its own transpose is the covariance
 
+    def evaluate(self, thetas: Array, curved: bool = False) -> Evaluation:
+        return evaluate(self.structure, self.batch, thetas, curved)
+
     def populations(self, thetas: Array) -> AgeFit:
-        structure, layout = self.problem.structure, self.problem.structure.layout
-        numbers, f, selectivity = np.empty((3, len(thetas), *self.problem.stock.f.shape))
-        # Every thread of a run draws from this one optimum, so each call works on a stock of its own.
-        stock = Population._make(part.copy() for part in self.problem.stock)
-        for i, theta in enumerate(thetas):
-            _populate(theta.copy(), structure, self.problem.data, stock)
-            numbers[i], f[i] = stock.numbers, stock.f
-            selectivity[i] = stock.selectivity[structure.block]
-        log_q = thetas[:, layout.log_q : layout.initial]
-        multiplier = np.exp(thetas[:, layout.log_m].copy())
-        fine = np.ones(len(thetas), dtype=bool)
-        return AgeFit(numbers, f, selectivity, log_q, fine, ~fine, multiplier, thetas)
+        return self.evaluate(thetas).stock
 
     def draws(self, normal: Array) -> AgeFit:
         """One for each row of standard normal numbers."""
@@ -54,14 +95,8 @@ class Optimum(NamedTuple):
     def misfit_of_draws(self) -> float:
         """How much worse a typical draw fits than a normal distribution foretells; 1 is as foretold."""
         normal = np.random.default_rng(0).standard_normal((21, self.theta.size))
-        values = [_objective(self.theta + self.spread @ z, self.problem, False) for z in normal]
+        values = self.evaluate(self.theta + normal @ self.spread.T).value
         return 2.0 * (float(np.median(values)) - self.value) / self.spread.any(axis=0).sum()
-
-
-def _evaluated(structure: Structure, batch: Batch, theta: Array) -> tuple[float, Problem]:
-    hessian = np.zeros((theta.size, theta.size))
-    problem = new_problem(structure, observed(batch, 0), np.zeros(theta.size), hessian)
-    return _objective(theta, problem, True), problem
 
 
 def _spread(information: Array, free: Flags) -> Array:
@@ -73,17 +108,17 @@ def _spread(information: Array, free: Flags) -> Array:
 
 def _information(structure: Structure, batch: Batch, theta: Array, variances: Array) -> Array:
     """`variances` are those of the catch and of each index."""
-    upper = _evaluated(structure._replace(sigma=variances**0.5), batch, theta)[1].work.hessian
-    return upper + np.triu(upper, 1).T
+    known = structure._replace(sigma=variances**0.5)
+    return np.asarray(evaluate(known, batch, theta[None], curved=True).hessian[0])
 
 
 def _unbiased_variances(
-    problem: Problem, information: Callable[[Array], Array], fitted: Array, free: Flags
+    groups: Array, sigma: Array, information: Callable[[Array], Array], fitted: Array, free: Flags
 ) -> Array:
     """Residuals are smaller than errors, by as many parameters as each kind of data has decided."""
-    counts, squares, precisions = problem.groups
+    counts, squares, precisions = groups
     variances, spread = 1.0 / precisions, _spread(fitted, free)
-    for group in np.flatnonzero(np.isnan(problem.structure.sigma) & (counts > 0.0)):
+    for group in np.flatnonzero(np.isnan(sigma) & (counts > 0.0)):
         # Doubling a group's weight adds just its own information.
         doubled = precisions * (1.0 + (np.arange(counts.size) == group))
         own = information(1.0 / doubled) - fitted
@@ -109,12 +144,10 @@ def _spread_without_vague(information: Array, free: Flags, structure: Structure)
 
 def examine(structure: Structure, batch: Batch, theta: Array) -> Optimum:
     """The covariance is the inverse of the expected information, over the free parameters."""
-    value, problem = _evaluated(structure, batch, theta)
-    information, precisions = (
-        partial(_information, structure, batch, theta),
-        problem.groups[PRECISION],
-    )
-    fitted = information(1.0 / precisions)
+    found = evaluate(structure, batch, theta[None])
+    information, groups = partial(_information, structure, batch, theta), found.groups[0]
+    fitted = information(1.0 / groups[PRECISION])
     free = (batch.lower[0] < theta) & (theta < batch.upper[0]) & (np.diag(fitted) > 0.0)
-    corrected = information(_unbiased_variances(problem, information, fitted, free))
-    return Optimum(theta, value, problem, _spread_without_vague(corrected, free, structure))
+    corrected = information(_unbiased_variances(groups, structure.sigma, information, fitted, free))
+    spread = _spread_without_vague(corrected, free, structure)
+    return Optimum(structure, batch, theta, float(found.value[0]), groups, found.catch[0], spread)
