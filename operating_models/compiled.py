@@ -17,6 +17,11 @@ Integers = NDArray[np.int64]
 _Function = TypeVar("_Function", bound=Callable[..., Any])
 
 
+def contiguous(values: Array) -> Array:
+    """Numba compiles a kernel again for each layout of array, and for one that is read-only."""
+    return np.require(values, np.float64, "CW")
+
+
 def inner(function: _Function) -> _Function:
     """A part of kernels that neither makes nor returns an array, nor calls anything that does.
 

@@ -13,7 +13,8 @@ import numpy as np
 from mse.core.errors import BadKey, suggestion
 from mse.core.ledger import Ledger
 from mse.core.named import Named
-from operating_models.compiled import Array, Integers
+from mse.core.plus_group import gathered, shares_caught
+from operating_models.compiled import Array, Integers, contiguous
 from operating_models.formulas.delay import Life
 from operating_models.formulas.discards import Fates
 from operating_models.formulas.life import Biology
@@ -252,18 +253,13 @@ class Data:
             fates = self.fates and Fates(*(np.pad(part, last, "edge") for part in self.fates))
             catch = np.pad(catch, last)
             return replace(self, catch_at_age=catch, biology=padded, indices=indices, fates=fates)
-        old = np.nan_to_num(catch[..., size - 1 :])
-        # With none caught, fall back on a decline of a third with each year of age.
-        old = np.where(old.sum(axis=2, keepdims=True) > 0.0, old, 1.5 ** -np.arange(old.shape[2]))
-        share = old / old.sum(axis=2, keepdims=True)
+        share = shares_caught(contiguous(catch), size - 1)
 
         def joined(values: Array, oldest: Array) -> Array:
             young = np.broadcast_to(values[..., : size - 1], (*oldest.shape, size - 1))
             return np.concatenate([young, oldest[..., None]], axis=2)
 
-        biology = Biology(
-            *(joined(part, (part[..., size - 1 :] * share).sum(axis=2)) for part in biology)
-        )
+        biology = Biology(*(gathered(contiguous(part), share) for part in biology))
         if (fates := self.fates) is not None:
             oldest = Fates(*(part[..., size - 1 :] for part in fates))
             weight = self.biology.catch_weight[..., size - 1 :]
@@ -271,7 +267,7 @@ class Data:
                 relative = np.nan_to_num(weight / biology.catch_weight[..., -1:], nan=1.0)
             oldest = oldest._replace(landed_size=oldest.landed_size * relative)
             fates = Fates._make(map(joined, fates, oldest.pooled(share, axis=2)))
-        catch = joined(catch, catch[..., size - 1 :].sum(axis=2))
+        catch = gathered(contiguous(catch), np.ones((1, *share.shape[1:])))
         return replace(self, catch_at_age=catch, biology=biology, fates=fates)
 
     def effort(self, index: Index) -> Array:

@@ -16,7 +16,7 @@ from numba.extending import lower_builtin, lower_cast, models, register_model
 
 from operating_models.compiling.builtin import typed
 
-WIDTH = 4  # what most processors have; more would push a fit's tables out of their cache
+WIDTH = 8  # a processor with narrower vectors works on their parts side by side
 
 
 class Vector(types.Type):  # type: ignore[misc]

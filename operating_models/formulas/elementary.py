@@ -13,6 +13,7 @@ from operating_models.compiling.primitives import (
     Lanes,
     from_bits,
     from_small_integer,
+    in_any_lane,
     to_bits,
     where,
 )
@@ -55,3 +56,13 @@ def log(x: Lanes) -> Lanes:
     value = k * _LN2_HIGH + (2.0 * s + (2.0 * s * u * series + k * _LN2_LOW))
     small = where(x >= 0.0, -math.inf, math.nan)
     return where(x < 2.3e-308, small, where(x < math.inf, value, x))
+
+
+@inlined
+def log_near(x: Lanes, earlier: Lanes, earlier_log: Lanes) -> Lanes:
+    """`log`, which is quicker where x is within 2% of an earlier value."""
+    s = (x - earlier) / (x + earlier)
+    u = s * s
+    value = earlier_log + s * (2.0 + u * (2 / 3 + u * (2 / 5 + u * (2 / 7))))
+    far = ~(u < 1e-4)
+    return where(far, log(x), value) if in_any_lane(far) else value

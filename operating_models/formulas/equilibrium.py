@@ -5,7 +5,7 @@ from typing import NamedTuple
 import numpy as np
 
 from operating_models.compiled import Array, allocating, inner, kernel
-from operating_models.formulas.baranov import caught_share
+from operating_models.formulas.baranov import mean_survival
 from operating_models.formulas.fleets import (
     Mortality,
     counted_at_age,
@@ -60,7 +60,8 @@ def _per_recruit(
     exert_f(f, numbers, biology, fishery, mortality, True)
     catch = 0.0
     for age in range(numbers.size):
-        share = caught_share(mortality.at_age[age], biology.natural_mortality[age])
+        own = mortality.at_age[age]
+        share = own * mean_survival(own + biology.natural_mortality[age], mortality.other[age])
         weight = biology.catch_weight[age] * counted_at_age(fishery, mortality, age)
         catch += numbers[age] * share * weight
     return catch, spawning_biomass(numbers, mortality.at_age, biology)

@@ -103,6 +103,7 @@ def exert_f(
     """Find the fleets' F whose reported F is `f` and whose catches are in their agreed shares.
 
     With `steady`, `numbers` is an output: the equilibrium numbers per recruit under that F.
+    `out.other` then holds their survival.
     """
     for fleet in range(out.mix.size):
         out.mix[fleet] = fishery.share[fleet]
@@ -114,7 +115,7 @@ def exert_f(
             out.by_fleet[fleet] = out.mix[fleet]
         _scale(out.by_fleet, out.at_age, f / unit if unit > 0.0 else 0.0, fishery.max_f)
         if steady:
-            survivorship(out.at_age, biology.natural_mortality, numbers)
+            survivorship(out.at_age, biology.natural_mortality, numbers, out.other)
         if out.mix.size == 1:
             break
         change = _rebalance(numbers, biology, fishery, out, pace)

@@ -73,10 +73,12 @@ def spawning_biomass(numbers: Array, f_at_age: Array, biology: Biology) -> float
 
 
 @inner
-def survivorship(f_at_age: Array, natural_mortality: Array, numbers: Array) -> None:
-    """Fill `numbers` with the equilibrium numbers at age from one recruit a year."""
+def survivorship(f_at_age: Array, natural_mortality: Array, numbers: Array, survival: Array) -> None:
+    """Fill in the equilibrium numbers at age from one recruit a year, and their yearly survival."""
     last = numbers.size - 1
     numbers[0] = 1.0
+    for age in range(last + 1):
+        survival[age] = math.exp(-f_at_age[age] - natural_mortality[age])
     for age in range(last):
-        numbers[age + 1] = numbers[age] * math.exp(-f_at_age[age] - natural_mortality[age])
+        numbers[age + 1] = numbers[age] * survival[age]
     numbers[last] /= -math.expm1(-f_at_age[last] - natural_mortality[last])

@@ -11,13 +11,14 @@ from operating_models.formulas.lanes import Lanes
 USUAL_F = 0.3  # to start from, where nothing is known
 
 
-def guess_f(out: AgeFit, earlier: AgeFit | None) -> None:
-    """Fill `out.f` from an earlier fit, whose last year also stands for any new ones."""
-    out.f[:] = USUAL_F
-    if earlier is not None:
-        years = np.minimum(np.arange(out.f.shape[1]), earlier.f.shape[1] - 1)
-        usable = earlier.converged[:, None, None] & (earlier.f[:, years] > 0.0)
-        out.f[:] = np.where(usable, earlier.f[:, years], USUAL_F)
+def guessed_f(shape: tuple[int, ...], earlier: AgeFit | None) -> Array:
+    """From an earlier fit, whose last year also stands for any new ones."""
+    if earlier is None:
+        return np.full(shape, USUAL_F)
+    f = earlier.f.take(np.arange(shape[1]), axis=1, mode="clip")
+    f[~earlier.converged] = USUAL_F
+    f[~(f > 0.0)] = USUAL_F
+    return f
 
 
 @inner

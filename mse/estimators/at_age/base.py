@@ -30,7 +30,7 @@ from operating_models.stock import Harvest
 
 
 class AgeEstimator(AgeOptions):
-    chunk_size = 128
+    chunk_size = 256
     forecasts_landings = True
 
     def fit(self, inputs: Inputs, data: Data, earlier: AgeFit | None) -> AgeFit:

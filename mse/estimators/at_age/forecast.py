@@ -67,17 +67,18 @@ def mean_of_last(values: Array, years: int) -> Array:
 def recent_selectivity(f: Array, years: int) -> Array:
     """The mean F at age of the latest years with any, by (replicate, age), with a maximum of 1."""
     # Closed years say nothing of selectivity, so they go to the front of the queue.
-    order = np.argsort(f.max(axis=2) > 0.0, axis=1, kind="stable")
-    pattern = mean_of_last(np.take_along_axis(f, order[:, -years:, None], axis=1), years)
+    if not (f[:, -years:].max(axis=2) > 0.0).all():
+        order = np.argsort(f.max(axis=2) > 0.0, axis=1, kind="stable")
+        f = np.take_along_axis(f, order[:, -years:, None], axis=1)
+    pattern = mean_of_last(f, years)
     return pattern / np.maximum(pattern.max(axis=1, keepdims=True), 1e-300)
 
 
 def outlook(fit: AgeFit, biology: Biology, fbar: slice, recent: Averaging) -> Outlook:
     """The year after the data. Its recruits are the geometric mean of the latest ones."""
     survivors = fit.numbers[:, -1] * np.exp(-fit.f[:, -1] - biology.natural_mortality[:, -1])
-    recruits = np.exp(
-        mean_of_last(np.log(np.maximum(fit.numbers[..., 0], 1e-300)), recent.recruits)
-    )
+    latest = np.maximum(fit.numbers[:, -recent.recruits :, 0], 1e-300)
+    recruits = np.exp(mean_of_last(np.log(latest), recent.recruits))
     numbers = np.column_stack([recruits, survivors[:, :-1]])
     numbers[:, -1] += survivors[:, -1]
     pattern = recent_selectivity(fit.f, recent.selectivity)

@@ -5,7 +5,8 @@ from typing import NamedTuple
 import numpy as np
 
 from mse.core.data import Data, Index
-from operating_models.compiled import Array, Flags, Integers
+from mse.estimators.at_age.sums import alike, known_logs, spawners_by_year
+from operating_models.compiled import Array, Flags, Integers, contiguous
 from operating_models.formulas.cohorts import numbers_in_season
 from operating_models.formulas.discards import Fates
 from operating_models.formulas.life import Biology
@@ -45,7 +46,7 @@ class Inputs(NamedTuple):
     @property
     def fished(self) -> Flags:
         """By (replicate, year), whether the fishery was open."""
-        return np.asarray(~(self.catch == 0.0).all(axis=2))
+        return np.asarray(self.catch.any(axis=2))
 
     def through_last_catch(self) -> "Inputs":
         if not self.early:
@@ -67,6 +68,8 @@ class Inputs(NamedTuple):
         return own.pooled(self.catch[:, years] / own.dying, axis=1)
 
     def only(self, keep: Flags) -> "Inputs":
+        if keep.all():
+            return self
         series = Series._make(part[keep] for part in self.series)
         return self._replace(series=series, log_index=np.ascontiguousarray(self.log_index[:, keep]))
 
@@ -139,26 +142,26 @@ def make_inputs(data: Data) -> Inputs:
     return Inputs(
         data.years,
         data.first_age,
-        np.ascontiguousarray(catch),
-        Biology(*(np.ascontiguousarray(part) for part in biology)),
+        contiguous(catch),
+        Biology(*map(contiguous, biology)),
         list(data.indices),
         Series(kind, first, last, table[3].copy(), table[4].copy(), number),
-        np.log(np.where(observed > 0.0, observed, np.nan)),
+        known_logs(contiguous(observed).ravel()).reshape(observed.shape),
         fates=data.fates,
     )
 
 
 def fitted_biology(inputs: Inputs, fit: AgeFit) -> Biology:
+    if (fit.m_multiplier == 1.0).all():
+        return inputs.biology
     mortality = inputs.biology.natural_mortality * fit.m_multiplier[:, None, None]
     return inputs.biology._replace(natural_mortality=mortality)
 
 
 def spawning_biomass(fit: AgeFit, biology: Biology) -> Array:
     """By (replicate, year)."""
-    before = (
-        fit.f * biology.f_before_spawning + biology.natural_mortality * biology.m_before_spawning
-    )
-    return (fit.numbers * biology.weight * biology.maturity * np.exp(-before)).sum(axis=2)
+    numbers, f, *life = tables = alike(fit.numbers, fit.f, *biology)
+    return spawners_by_year(max(map(len, tables)), numbers, f, Biology(*life))
 
 
 def last_ssb(inputs: Inputs, fit: AgeFit) -> Array:

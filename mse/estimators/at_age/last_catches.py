@@ -17,14 +17,15 @@ _NOTABLE_SHIFT, _LARGEST_SHIFT = 0.05, 0.2  # of the last SSB
 _STATISTICAL = "Use the method catch_at_age."
 
 
-def without_terminal_zeros(catch: Array) -> Array:
+def _replace_terminal_zeros(catch: Array) -> None:
     """A cohort's size is inferred from its last catch, which therefore cannot be 0. Such a zero
     becomes half the year's smallest catch, unless that age, or that year, has no catch at all."""
-    smallest = np.where(catch > 0.0, catch, np.inf).min(axis=2, keepdims=True)
-    terminal = np.zeros(catch.shape[1:], dtype=bool)
-    terminal[-1, :-1] = terminal[:, -2] = True
-    fished = np.isfinite(smallest) & (catch > 0.0).any(axis=1, keepdims=True)
-    return np.where(terminal & fished & (catch == 0.0), 0.5 * smallest, catch)
+    zeros = np.zeros(catch.shape, dtype=bool)
+    zeros[:, -1, :-1], zeros[:, :, -2] = catch[:, -1, :-1] == 0.0, catch[:, :, -2] == 0.0
+    i, y, a = np.unravel_index(np.flatnonzero(zeros), catch.shape)
+    smallest = np.where(catch[i, y] > 0.0, catch[i, y], np.inf).min(axis=1)
+    fished = np.isfinite(smallest) & (catch[i, :, a] > 0.0).any(axis=1)
+    catch[i, y, a] = np.where(fished, 0.5 * smallest, 0.0)
 
 
 def _seldom_caught(inputs: Inputs) -> Flags:
@@ -79,7 +80,7 @@ class FromLastCatches(AgeEstimator):
 
     def fitted_catch(self, inputs: Inputs) -> Array:
         catch, years = inputs.catch.copy(), inputs.years.size - inputs.early
-        catch[:, :years] = without_terminal_zeros(catch[:, :years])
+        _replace_terminal_zeros(catch[:, :years])
         return catch
 
     def account_for_catch(self, changed: Flags, inputs: Inputs, ledger: Ledger) -> None:

@@ -37,6 +37,10 @@ NO_AGES = (
 _REPLACEABLE = ("natural_mortality", "weight", "maturity")
 
 
+def _ones_for_missing(values: Array) -> Array:
+    return values if np.isfinite(values.sum()) else np.nan_to_num(values, nan=1.0)
+
+
 class AgeOptions(AssumesRecruitment, Reconstruction):
     needs_every_catch: ClassVar[bool] = False
 
@@ -159,7 +163,7 @@ class AgeOptions(AssumesRecruitment, Reconstruction):
         assert data.biology is not None
         # Without weights or maturity, biomass is numbers and every fish a spawner.
         m, *others = data.biology
-        data = replace(data, biology=Biology(m, *(np.nan_to_num(part, nan=1.0) for part in others)))
+        data = replace(data, biology=Biology(m, *map(_ones_for_missing, others)))
         if self.indices is not None:
             data = replace(
                 data, indices={name: data.index(name, "indices") for name in self.indices}

@@ -3,6 +3,7 @@
 import numpy as np
 
 from mse.estimators.at_age.inputs import NUMBERS, AgeFit, Inputs, fitted_biology, spawning_biomass
+from mse.estimators.at_age.sums import alike, over_the_years, weighed_by_year
 from mse.estimators.plausibility import FARTHEST_POINT, LARGEST_STOCK, Doubt, largest, stock_size
 from operating_models.compiled import Array, Flags
 from operating_models.formulas.reference import ReferencePoints
@@ -21,7 +22,7 @@ def _times_the_catch(inputs: Inputs, fit: AgeFit) -> Array:
     """By replicate, the largest SSB over the largest catch, whatever units their weights are in."""
     biology = fitted_biology(inputs, fit)
     unit = biology.catch_weight[:, -1].sum(axis=1) / biology.weight[:, -1].sum(axis=1)
-    catch = (inputs.catch * biology.catch_weight).sum(axis=2, where=inputs.catch > 0.0)
+    catch = weighed_by_year(*alike(inputs.catch, biology.catch_weight))
     return unit * largest(spawning_biomass(fit, biology)) / largest(catch)
 
 
@@ -30,12 +31,12 @@ def _unseen_old(inputs: Inputs, fit: AgeFit) -> tuple[Flags, Array]:
 
     Their numbers are a catch divided by next to no F, and so can be anything.
     """
-    spawners = fit.numbers * inputs.biology.weight * inputs.biology.maturity
-    f = (fit.f * fit.numbers).cumsum(axis=1)[:, -1] / fit.numbers.cumsum(axis=1)[:, -1]
+    tables = fit.numbers, fit.f, inputs.biology.weight, inputs.biology.maturity
+    numbers, fished, by_age = over_the_years(*alike(*tables))
+    f = fished / numbers
     old = np.arange(f.shape[1]) > np.nan_to_num(f).argmax(axis=1)[:, None]
     peak = largest(f)[:, None]
     unseen = old & (_UNSEEN * f < peak) & (peak > _NEGLIGIBLE_F)
-    by_age = spawners.cumsum(axis=1)[:, -1]
     return unseen, (by_age * unseen).sum(axis=1) / by_age.sum(axis=1)
 
 

@@ -9,10 +9,11 @@ from typing import NamedTuple
 
 from mse.estimators.at_age.backward import USUAL_F, log_survivors_at
 from mse.estimators.at_age.inputs import AgeFit, Series
+from mse.estimators.at_age.survivors_step import Coupling, add_to_catchability, add_to_cohort, begin, lengthen, new_coupling, prepare
 from mse.estimators.fitting.acceleration import Memory, accelerate, forget, new_memory
 from operating_models.compiled import Array, Integers, allocating, inlined, inner, kernel
 from operating_models.formulas.baranov import log_season_survival, mean_survival
-from operating_models.formulas.elementary import exp, log
+from operating_models.formulas.elementary import exp, log_near
 from operating_models.formulas.lanes import (
     WIDTH,
     Lanes,
@@ -29,6 +30,7 @@ from operating_models.formulas.lanes import (
 )
 
 _TOLERANCE, _ACCELERATED_ROUNDS, _ROUNDS = 1e-8, 150, 3000
+_ROUNDS_FROM_NEAR = 30
 
 
 class Tuning(NamedTuple):
@@ -52,7 +54,9 @@ class _Cohorts(NamedTuple):
     half: Table  # exp(M / 2)
     unfished: Table  # exp(-F summed from this cell to the cohort's last)
     log_index: Table  # (series, year), which may run a year past the catch
+    counted: Table  # (series, year) the taper where there is an observation, and otherwise 0
     log_q: Table  # (series,)
+    precision: Table  # (series,)
     residuals: Table  # (year,)
     log_survivors: Table  # (cohort,)
     total: Table  # (cohort,) weighted corrections to log survivors
@@ -62,9 +66,10 @@ class _Cohorts(NamedTuple):
 @allocating
 def _new_cohorts(years: int, ages: int, series: int, index_years: int) -> _Cohorts:
     t, by_cohort = zeros(7, years, ages), zeros(3, years + ages - 2)
+    seen, by_series = zeros(2, series, index_years), zeros(2, series)
     return _Cohorts(
-        t[0], t[1], t[2], t[3], t[4], t[5], t[6], zeros(series, index_years), zeros(series),
-        zeros(years), by_cohort[0], by_cohort[1], by_cohort[2],
+        t[0], t[1], t[2], t[3], t[4], t[5], t[6], seen[0], seen[1], by_series[0], by_series[1],
+        zeros(index_years), by_cohort[0], by_cohort[1], by_cohort[2],
     )  # fmt: skip
 
 
@@ -72,88 +77,66 @@ def _new_cohorts(years: int, ages: int, series: int, index_years: int) -> _Cohor
 def _pope(stock: _Cohorts) -> None:
     years, oldest = stock.catch.shape[0], stock.catch.shape[1] - 2
     for cohort in range(stock.log_survivors.size):
-        alive = escaped = exp(stock.log_survivors[cohort])
+        log_after = stock.log_survivors[cohort]
+        alive = escaped = exp(log_after)
         for y in range(min(cohort, years - 1), max(cohort - oldest, 0) - 1, -1):
             a = y + oldest - cohort
-            half = stock.half[y, a]
-            alive, escaped = (alive * half + stock.catch[y, a]) * half, escaped * (half * half)
-            stock.numbers[y, a], stock.unfished[y, a] = alive, escaped / alive
-    for y in range(years - 1, -1, -1):
-        for a in range(oldest + 1):
-            stock.log_numbers[y, a] = log(stock.numbers[y, a])
-        for a in range(oldest + 1):
-            is_last = a == oldest or y == years - 1
-            after = stock.log_survivors[y + oldest - a] if is_last else stock.log_numbers[y + 1, a + 1]
-            f = stock.log_numbers[y, a] - after - stock.m[y, a]
-            stock.f[y, a] = where(stock.catch[y, a] > 0.0, f, 0.0)
+            half, catch = stock.half[y, a], stock.catch[y, a]
+            alive, escaped = (alive * half + catch) * half, escaped * (half * half)
+            log_alive = log_near(alive, stock.numbers[y, a], stock.log_numbers[y, a])
+            stock.f[y, a] = where(catch > 0.0, log_alive - log_after - stock.m[y, a], 0.0)
+            stock.numbers[y, a], stock.log_numbers[y, a] = alive, log_alive
+            stock.unfished[y, a], log_after = escaped / alive, log_alive
 
 
 @inlined
-def _find_residuals(stock: _Cohorts, tuning: Tuning, s: int) -> tuple[Lanes, Lanes]:
-    """Leave ln of series s over the numbers that it met in `stock.residuals`.
+def _find_residuals(stock: _Cohorts, series: Series, s: int) -> None:
+    """Leave ln of series s over the numbers that it met in `stock.residuals`."""
+    last, a, start, end = len(stock.catch) - 1, series.first[s], series.start[s], series.end[s]
+    for y in range(stock.residuals.size):
+        if y <= last:
+            log_numbers = stock.log_numbers[y, a]
+        else:  # a survey after the last catch sees survivors, which go on dying as in that last year
+            before = max(a - 1, 0)
+            z = stock.f[last, before] + stock.m[last, before]
+            log_numbers = stock.log_numbers[last, before] - z
+        z = stock.f[min(y, last), a] + stock.m[min(y, last), a]
+        stock.residuals[y] = stock.log_index[s, y] - log_numbers - log_season_survival(z, start, end)[0]
 
-    Returns their tapered count and total.
+
+@inlined
+def _calibrate(stock: _Cohorts, tuning: Tuning, s: int) -> None:
+    """Find the series' catchability, and the precision of one of its values as a prediction.
+
+    Left out of the catchability, a year after the last catch would push the whole stock up or down.
     """
-    series, taper = tuning.series, tuning.taper
-    a, start, end = series.first[s], series.start[s], series.end[s]
-    count = total = 0.0
-    for y in range(taper.size):
-        log_alive = log_season_survival(stock.f[y, a] + stock.m[y, a], start, end)[0]
-        residual = stock.log_index[s, y] - stock.log_numbers[y, a] - log_alive
-        stock.residuals[y] = residual = residual if taper[y] > 0.0 else math.nan
-        count += where(math.isnan(residual), 0.0, taper[y])
-        total += where(math.isnan(residual), 0.0, taper[y] * residual)
-    return count, total
-
-
-@inlined
-def _early_residual(stock: _Cohorts, series: Series, s: int) -> Lanes:
-    """A survey in the year after the last catch sees survivors, which go on dying as in that last."""
-    last, a = stock.catch.shape[0] - 1, series.first[s]
-    if stock.log_index.shape[1] == last + 1 or a == 0:
-        return math.nan
-    log_survivors = stock.log_numbers[last, a - 1] - stock.f[last, a - 1] - stock.m[last, a - 1]
-    z = stock.f[last, a] + stock.m[last, a]
-    log_alive = log_season_survival(z, series.start[s], series.end[s])[0]
-    return stock.log_index[s, last + 1] - log_survivors - log_alive
-
-
-@inlined
-def _precision(residuals: Table, early: Lanes, tuning: Tuning, log_q: Lanes, count: Lanes) -> Lanes:
-    """Of one observation as a prediction. A series with a single year has none."""
-    squares = where(math.isnan(early), 0.0, (early - log_q) * (early - log_q))
-    for y in range(residuals.size):
-        error = residuals[y] - log_q
-        squares += where(math.isnan(error), 0.0, tuning.taper[y] * error * error)
+    count = total = squares = 0.0
+    for y in range(stock.residuals.size):
+        count += stock.counted[s, y]
+        total += stock.counted[s, y] * stock.residuals[y]
+    own = stock.log_q[s] = total / count
+    shared = stock.log_q[tuning.q_from[s]]
+    log_q = stock.log_q[s] = where(math.isnan(shared), own, shared)
+    log_q = where(count > 0.0, log_q, 0.0)
+    for y in range(stock.residuals.size):
+        error = stock.residuals[y] = stock.residuals[y] - log_q
+        squares += stock.counted[s, y] * error * error
     variance = max(squares / (count - 1.0) * (1.0 + 1.0 / count), tuning.min_se * tuning.min_se)
-    return where(count > 1.0, 1.0 / variance, 0.0)
-
-
-@inlined
-def _add_estimate(stock: _Cohorts, cohort: int, correction: Lanes, weight: Lanes) -> None:
-    """Of the cohort's log survivors. One that is NaN does not count."""
-    stock.total[cohort] += where(math.isnan(correction), 0.0, weight * correction)
-    stock.weight[cohort] += where(math.isnan(correction), 0.0, weight)
+    stock.precision[s] = where(count > 1.0, 1.0 / variance, 0.0)
 
 
 @inner
 def _tune(stock: _Cohorts, tuning: Tuning) -> None:
     """Add every observation's estimate of its cohort's survivors."""
-    oldest, residuals = stock.catch.shape[1] - 2, stock.residuals
+    years, oldest = stock.catch.shape[0], stock.catch.shape[1] - 2
     for s in range(stock.log_q.size):
-        count, total = _find_residuals(stock, tuning, s)
-        # Left out of the catchability, the early year would push the whole stock up or down.
-        early = _early_residual(stock, tuning.series, s)
-        count += where(math.isnan(early), 0.0, 1.0)
-        own = stock.log_q[s] = (total + where(math.isnan(early), 0.0, early)) / count
-        shared = stock.log_q[tuning.q_from[s]]
-        log_q = stock.log_q[s] = where(math.isnan(shared), own, shared)
-        a, precision = tuning.series.first[s], _precision(residuals, early, tuning, log_q, count)
-        for y in range(residuals.size):
-            weight = tuning.taper[y] * precision * stock.unfished[y, a]
-            _add_estimate(stock, y + oldest - a, residuals[y] - log_q, weight)
-        if a > 0:
-            _add_estimate(stock, residuals.size + oldest - a, early - log_q, precision)
+        _find_residuals(stock, tuning.series, s)
+        _calibrate(stock, tuning, s)
+        a, precision = tuning.series.first[s], stock.precision[s]
+        for y in range(stock.residuals.size if a > 0 else years):
+            weight = stock.counted[s, y] * precision * (stock.unfished[y, a] if y < years else 1.0)
+            stock.total[y + oldest - a] += weight * stock.residuals[y]
+            stock.weight[y + oldest - a] += weight
 
 
 @inlined
@@ -184,11 +167,13 @@ def _round(stock: _Cohorts, tuning: Tuning) -> None:
         y = min(cohort, years - 1)
         a, present = y + oldest - cohort, stock.log_survivors[cohort]
         f, m, catch = _mean_f(stock, tuning, y, a), stock.m[y, a], stock.catch[y, a]
-        implied = where((f > 0.0) & (catch > 0.0), log_survivors_at(f, m, catch), math.nan)
-        _add_estimate(stock, cohort, implied - present, shrinkage)
+        shrunk = (f > 0.0) & (catch > 0.0)
+        pull = where(shrunk, shrinkage * (log_survivors_at(f, m, catch) - present), 0.0)
+        weight = stock.weight[cohort] = stock.weight[cohort] + where(shrunk, shrinkage, 0.0)
         # A cohort that was neither caught nor surveyed is like its neighbour at the same age.
-        alike, weight = stock.log_numbers[y - 1 if y > 0 else 1, a] - m, stock.weight[cohort]
-        stock.total[cohort] = where(weight > 0.0, present + stock.total[cohort] / weight, alike)
+        alike = stock.log_numbers[y - 1 if y > 0 else 1, a] - m
+        corrected = present + (stock.total[cohort] + pull) / weight
+        stock.total[cohort] = where(weight > 0.0, corrected, alike)
 
 
 @inner
@@ -212,9 +197,21 @@ def _mean(table: Table) -> Lanes:
 
 
 @inner
+def _count_observations(stock: _Cohorts, tuning: Tuning) -> None:
+    """After the last catch, the youngest age is of a cohort that has never been caught."""
+    for s in range(len(stock.counted)):
+        for y in range(stock.counted.shape[1]):
+            early = 1.0 if tuning.series.first[s] > 0 else 0.0
+            taper, seen = tuning.taper[y] if y < tuning.taper.size else early, stock.log_index[s, y]
+            stock.counted[s, y] = where(math.isnan(seen), 0.0, taper)
+            stock.log_index[s, y] = where(math.isnan(seen), 0.0, seen)
+
+
+@inner
 def _start(stock: _Cohorts) -> None:
     years, oldest = stock.catch.shape[0], stock.catch.shape[1] - 2
     typical = _mean(stock.catch)
+    clear(stock.numbers)  # those of other replicates must not pass for an earlier round's
     for cohort in range(stock.log_survivors.size):
         y = min(cohort, years - 1)
         a = y + oldest - cohort
@@ -227,19 +224,44 @@ def _start(stock: _Cohorts) -> None:
 
 
 @inner
-def _iterate(stock: _Cohorts, tuning: Tuning, memory: Memory) -> Mask:
+def _couple(stock: _Cohorts, tuning: Tuning, coupling: Coupling) -> None:
+    oldest = stock.catch.shape[1] - 2
+    begin(coupling, stock.weight)
+    for s in range(stock.log_q.size):
+        a, q = tuning.series.first[s], tuning.q_from[s]
+        middle = 0.5 * (tuning.series.start[s] + tuning.series.end[s])
+        for y in range(len(stock.catch)):
+            cohort, counted, unfished = y + oldest - a, stock.counted[s, y], stock.unfished[y, a]
+            slope = unfished * (1.0 + middle * stock.f[y, a])
+            add_to_cohort(coupling, q, cohort, counted * stock.precision[s] * unfished, slope)
+            if q == s:
+                add_to_catchability(coupling, q, cohort, counted, slope)
+    prepare(coupling)
+
+
+@inner
+def _iterate(
+    stock: _Cohorts, tuning: Tuning, memory: Memory, coupling: Coupling, is_near: bool
+) -> Mask:
     """Returns whether it converged."""
     present, following = stock.log_survivors, stock.total
     going: Mask = True
-    for round_ in range(_ROUNDS):
+    for round_ in range(_ROUNDS_FROM_NEAR if is_near else _ROUNDS):
         # If acceleration has not settled it, plain rounds are slow but sure.
         if round_ == 0 or round_ > _ACCELERATED_ROUNDS:
             forget(memory)
         _round(stock, tuning)
-        gap = accelerate(memory, present, following, round_)
+        gap = 0.0
+        for cohort in range(present.size):
+            gap = max(gap, abs(following[cohort] - present[cohort]))
         going &= (gap >= _TOLERANCE) & math.isfinite(following[following.size - 1])
         if not in_any_lane(going):
             break
+        if is_near:
+            if round_ == 0:
+                _couple(stock, tuning, coupling)
+            lengthen(coupling, present, following, stock.weight)
+        accelerate(memory, present, following, round_)
         for cohort in range(present.size):
             present[cohort] = where(going, following[cohort], present[cohort])
     return ~going & math.isfinite(_mean(stock.log_numbers))
@@ -247,20 +269,30 @@ def _iterate(stock: _Cohorts, tuning: Tuning, memory: Memory) -> Mask:
 
 @kernel
 def extended_survivors(
-    catch: Array, m: Array, log_index: Array, tuning: Tuning, out: AgeFit, chosen: Integers
+    catch: Array,
+    m: Array,
+    log_index: Array,
+    tuning: Tuning,
+    out: AgeFit,
+    chosen: Integers,
+    is_near: bool,
 ) -> None:
-    """Fit the chosen replicates, starting from the F in `out`."""
+    """Fit the chosen replicates, starting from the F in `out`.
+
+    From a start that `is_near`, such as last year's fit, it takes longer steps and soon gives up.
+    """
     _, years, ages = catch.shape
     stock = _new_cohorts(years, ages, log_index.shape[1], log_index.shape[2])
-    memory = new_memory(stock.total.size)
+    memory, coupling = new_memory(stock.total.size), new_coupling(stock.total.size, stock.log_q.size)
     for first in range(0, chosen.size, WIDTH):
         group = chosen[first : first + WIDTH]
         load(stock.catch, catch, group)
         load(stock.m, m, group)
         load(stock.log_index, log_index, group)
         load(stock.f, out.f, group)
+        _count_observations(stock, tuning)
         _start(stock)
-        store_each(_iterate(stock, tuning, memory), out.converged, group)
+        store_each(_iterate(stock, tuning, memory, coupling, is_near), out.converged, group)
         _plus_group(stock)
         store(stock.numbers, out.numbers, group)
         store(stock.f, out.f, group)

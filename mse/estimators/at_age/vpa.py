@@ -11,7 +11,7 @@ from mse.core.errors import BadKey
 from mse.core.ledger import Ledger
 from mse.core.options import Count, Either, Positive
 from mse.estimators.at_age import sequential
-from mse.estimators.at_age.backward import guess_f
+from mse.estimators.at_age.backward import guessed_f
 from mse.estimators.at_age.inputs import EXPLOITABLE, AgeFit, Inputs, blank_fit
 from mse.estimators.at_age.last_catches import FromLastCatches
 
@@ -72,7 +72,7 @@ class _Sequential(FromLastCatches):
 
     def fit(self, inputs: Inputs, data: Data, earlier: AgeFit | None) -> AgeFit:
         out, catch = blank_fit(inputs), self.fitted_catch(inputs)
-        guess_f(out, earlier)
+        out = out._replace(f=guessed_f(catch.shape, earlier))
         settings = self._settings(inputs)
         sequential.sequential_analysis(catch, inputs.biology, inputs.log_index, settings, out)
         return out

@@ -8,11 +8,24 @@ from pydantic import Field
 from mse.core.data import Data
 from mse.core.errors import BadKey
 from mse.core.options import Count, NonNegative, Positive
-from mse.estimators.at_age.backward import guess_f
+from mse.estimators.at_age.backward import guessed_f
 from mse.estimators.at_age.inputs import NUMBERS, AgeFit, Inputs, abundance, blank_fit
 from mse.estimators.at_age.last_catches import FromLastCatches
 from mse.estimators.at_age.survivors import Tuning, extended_survivors
 from operating_models.compiled import Array, Integers
+
+_MOST_TAKEN = 0.9  # of a cohort, beyond which its estimate is more in doubt than last year's F
+
+
+def _follow_survivors(earlier: AgeFit, catch: Array, m: Array, f: Array) -> None:
+    """Set F in the years since an earlier fit to what takes their catch from its survivors."""
+    numbers = earlier.numbers[:, -1, :-1].copy()
+    for y in range(earlier.f.shape[1], f.shape[1]):
+        numbers[:, 1:] = (numbers * np.exp(-f[:, y - 1, :-1] - m[:, y - 1, :-1]))[:, :-1]
+        with np.errstate(all="ignore"):
+            taken = (catch[:, y, :-1] * np.exp(0.5 * m[:, y, :-1]) / numbers)[:, 1:]
+        usable = (taken > 0.0) & (taken < _MOST_TAKEN)
+        f[:, y, 1:-1] = np.where(usable, -np.log1p(-np.where(usable, taken, 0.0)), f[:, y, 1:-1])
 
 
 class Xsa(FromLastCatches):
@@ -63,13 +76,19 @@ class Xsa(FromLastCatches):
 
     def fit(self, inputs: Inputs, data: Data, earlier: AgeFit | None) -> AgeFit:
         past = inputs.through_last_catch()
-        out = blank_fit(past)
-        guess_f(out, earlier and earlier.first(earlier.f.shape[1] - inputs.early))
+        earlier = earlier and earlier.first(earlier.f.shape[1] - inputs.early)
+        out = blank_fit(past)._replace(f=guessed_f(past.catch.shape, earlier))
         shrinkage = self.shrinkage_se, self.shrinkage_years, self.shrinkage_ages
         taper = self._taper(past.years.size)
         tuning = Tuning(inputs.series, self._q_from(inputs), taper, self.min_se, *shrinkage)
         catch, m = self.fitted_catch(past), past.biology.natural_mortality
-        extended_survivors(catch, m, inputs.log_index, tuning, out, np.arange(len(catch)))
+        problem = catch, m, inputs.log_index, tuning, out
+        if earlier is not None:
+            _follow_survivors(earlier, catch, m, out.f)
+            extended_survivors(*problem, np.flatnonzero(earlier.converged), True)
+        if (left := np.flatnonzero(~out.converged)).size:
+            out.f[left] = guessed_f(out.f.shape, earlier)[left]
+            extended_survivors(*problem, left, False)
         return self._with_early_year(inputs, out, taper) if inputs.early else out
 
     def _with_early_year(self, inputs: Inputs, fit: AgeFit, taper: Array) -> AgeFit:

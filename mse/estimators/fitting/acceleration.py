@@ -69,11 +69,8 @@ def _weigh(memory: Memory, newest: int, filled: int) -> None:
 
 
 @inner
-def accelerate(memory: Memory, x: Table, g: Table, round_: int) -> Lanes:
-    """Given g at x, overwrite g with the next point to try. Returns the largest gap between the two.
-
-    Rounds count from 0, and the first follows `forget`.
-    """
+def accelerate(memory: Memory, x: Table, g: Table, round_: int) -> None:
+    """Given g at x, overwrite g with the next point to try. Round 0 follows `forget`."""
     state, newest, filled = memory.state, (round_ - 1) % _DEPTH, min(round_, _DEPTH)
     gap = _remember(memory, x, g, newest, filled)
     setback = gap > _SETBACK * state[_SMALLEST_GAP]
@@ -93,4 +90,3 @@ def accelerate(memory: Memory, x: Table, g: Table, round_: int) -> Lanes:
         g[j] = memory.values[_DEPTH, j] + share * g[j]
     state[_KEPT] += 1.0
     state[_SMALLEST_GAP] = where(setback, gap, min(gap, state[_SMALLEST_GAP]))
-    return gap

@@ -82,6 +82,7 @@ def test_the_catch_at_age_gradient_matches_finite_differences(
         "likelihood": likelihood,
         "curve": curve,
         "selectivity_blocks": [-4],
+        "estimate_m": True,
     }
     estimator, data = busy_problem(first_age, {"type": "catch_at_age", **options}, NOISY)
     data.catch_at_age[0, 6] = np.nan
@@ -101,6 +102,7 @@ def test_the_structured_hessian_is_the_true_one_when_the_fit_is_exact(sampling):
         "type": "catch_at_age",
         "catch_cv": 1e-4,
         "index_cv": dict.fromkeys(names, 1e-4),
+        "estimate_m": True,
         **sampling,
     }
     estimator, data = busy_problem(1, options, EXACT)

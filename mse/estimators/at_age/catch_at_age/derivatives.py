@@ -21,60 +21,36 @@ from mse.estimators.at_age.catch_at_age.model import (
     selectivity_positions,
     year_position,
 )
+from mse.estimators.fitting.outer_products import Products, add_entry, flush, new_products
 from operating_models.compiled import Integers, allocating, inlined, inner
-from operating_models.formulas.lanes import Lanes, Table, clear, zeros
+from operating_models.formulas.lanes import Lanes, Table, clear, flat, zeros
 
 _ON_F, _ON_M = range(2)
-_LIST, _LISTED = range(2)
 
 
 class Derivatives(NamedTuple):
     gradient: Table
-    hessian: Table
+    gradient_as_column: Table
+    hessian: Products  # of each prediction's slopes
     cohorts: Integers  # (age,) their positions in the present year
     pulls: Table  # (2, age) the gradient in this year's ln F at age and ln M at age
-    slopes: Table  # (parameter,) of the prediction that is being described
-    columns: Table  # (changed, parameter) scratch
-    # Sets of positions, see `_include`.
-    in_slopes: Integers
-    in_hessian: Integers
+    changed: Integers  # the positions that a step back changes
+    columns: Table  # (parameter, changed) scratch
 
 
 @allocating
 def new_derivatives(size: int, ages: int, per_block: int) -> Derivatives:
-    cohorts, sets = np.zeros(ages, np.int64), np.zeros((2, 2, size + 1), np.int64)
-    pulls, columns = zeros(2, ages), zeros(per_block + 4, size)
-    return Derivatives(
-        zeros(size), zeros(size, size), cohorts, pulls, zeros(size), columns, sets[0], sets[1]
-    )
-
-
-@inlined
-def _count(positions: Integers) -> int:
-    return int(positions[_LIST, positions.shape[1] - 1])
-
-
-@inner
-def _include(positions: Integers, j: int) -> None:
-    """A set's first row lists its positions and ends with their count. Its second row flags them."""
-    if not positions[_LISTED, j]:
-        positions[_LIST, _count(positions)], positions[_LISTED, j] = j, 1
-        positions[_LIST, positions.shape[1] - 1] += 1
-
-
-@inner
-def _empty(positions: Integers) -> None:
-    for i in range(_count(positions)):
-        positions[_LISTED, positions[_LIST, i]] = 0
-    positions[_LIST, positions.shape[1] - 1] = 0
+    gradient, changed = zeros(size, 1), np.zeros(per_block + 4, np.int64)
+    cohorts, columns = np.zeros(ages, np.int64), zeros(size, changed.size)
+    hessian = new_products(size)
+    return Derivatives(flat(gradient), gradient, hessian, cohorts, zeros(2, ages), changed, columns)
 
 
 @inner
 def begin(work: Derivatives, curved: bool) -> None:
     clear(work.gradient)
     if curved:
-        clear(work.hessian)
-        _empty(work.in_hessian)
+        clear(work.hessian.matrix)
 
 
 @inlined
@@ -89,46 +65,22 @@ def add_pull(work: Derivatives, a: int, pull: Lanes, u: Lanes, v: Lanes) -> None
 
 
 @inner
-def add_slope(work: Derivatives, j: int, slope: Lanes) -> None:
-    """Describe a prediction for `commit`: it has this slope at position j."""
-    _include(work.in_slopes, j)
-    work.slopes[j] += slope
-
-
-@inner
 def add_cell_slopes(
-    work: Derivatives, structure: Structure, stock: Population, y: int, a: int, n: Lanes, u: Lanes, v: Lanes
-) -> None:  # fmt: skip
-    """As `add_slope`, for slopes n, u and v in a cell's ln N, ln F and ln M."""
-    add_slope(work, work.cohorts[a], n)
-    add_slope(work, year_position(structure.layout, y) + 1, u)
-    add_slope(work, structure.layout.log_m, v)
-    first, count = selectivity_positions(structure, y, a)
-    for k in range(count):
-        add_slope(work, first + k, u * stock.slope[structure.block[y], a, k])
-
-
-@inner
-def commit(work: Derivatives, weight: Lanes) -> None:
-    """Add the prediction that has been described to the Hessian."""
-    slopes, listed, count = work.slopes, work.in_slopes[_LIST], _count(work.in_slopes)
-    for i in range(count):
-        _include(work.in_hessian, listed[i])
-        row, multiple = work.hessian[listed[i]], weight * slopes[listed[i]]
-        for k in range(count):
-            row[listed[k]] += multiple * slopes[listed[k]]
-    for i in range(count):
-        slopes[listed[i]] = 0.0
-    _empty(work.in_slopes)
-
-
-@inlined
-def _to_selectivity(
-    vector: Table, structure: Structure, stock: Population, y: int, a: int, by_log_f: Lanes
+    work: Derivatives,
+    structure: Structure,
+    stock: Population,
+    cell: tuple[int, int],
+    slopes: tuple[Lanes, Lanes, Lanes],
 ) -> None:
+    """Describe to the Hessian a prediction with these slopes in a cell's ln N, ln F and ln M."""
+    (y, a), (n, u, v) = cell, slopes
+    add_entry(work.hessian, work.cohorts[a], n)
+    add_entry(work.hessian, year_position(structure.layout, y) + 1, u)
+    if structure.estimates_m:
+        add_entry(work.hessian, structure.layout.log_m, v)
     first, count = selectivity_positions(structure, y, a)
     for k in range(count):
-        vector[first + k] += by_log_f * stock.slope[structure.block[y], a, k]
+        add_entry(work.hessian, first + k, u * stock.slope[structure.block[y], a, k])
 
 
 @inner
@@ -137,54 +89,64 @@ def end_year(work: Derivatives, structure: Structure, stock: Population, y: int)
     on_f = on_m = 0.0
     for a in range(work.cohorts.size):
         on_f, on_m = on_f + work.pulls[_ON_F, a], on_m + work.pulls[_ON_M, a]
-        _to_selectivity(work.gradient, structure, stock, y, a, work.pulls[_ON_F, a])
+        first, count = selectivity_positions(structure, y, a)
+        for k in range(count):
+            work.gradient[first + k] += work.pulls[_ON_F, a] * stock.slope[structure.block[y], a, k]
     work.gradient[year_position(structure.layout, y) + 1] += on_f
-    work.gradient[structure.layout.log_m] += on_m
+    work.gradient[structure.layout.log_m] += on_m if structure.estimates_m else 0.0
     clear(work.pulls)
+    flush(work.hessian)
+
+
+@inlined
+def _subtract(target: Table, multiple: Lanes, source: Table, columns: range) -> None:
+    for j in columns:
+        target[j] -= multiple * source[j]
 
 
 @inner
 def _substitute(
-    vector: Table, cohorts: Integers, structure: Structure, stock: Population, y: int
+    rows: Table, columns: range, cohorts: Integers, structure: Structure, stock: Population, y: int
 ) -> None:
-    """Turn slopes in the ln N of year y + 1 into slopes in those of year y, and in its mortality."""
-    top, f, m = cohorts.size - 1, stock.f[y], stock.m[y]
-    plus, share = vector[cohorts[top - 1]], stock.joining[y]
-    vector[cohorts[top - 1]], vector[cohorts[top]] = share * plus, (1.0 - share) * plus
-    on_f = on_m = 0.0
+    """In each column, turn slopes in the ln N of year y + 1 into slopes in those of year y and in
+    its mortality."""
+    layout, top = structure.layout, cohorts.size - 1
+    joining, staying, share = rows[cohorts[top - 1]], rows[cohorts[top]], stock.joining[y]
+    for j in columns:
+        joining[j], staying[j] = share * joining[j], (1.0 - share) * joining[j]
     for a in range(top + 1):
-        on_f, on_m = on_f + f[a] * vector[cohorts[a]], on_m + m[a] * vector[cohorts[a]]
-    for a in range(top + 1 if structure.logistic else structure.layout.per_block):
-        _to_selectivity(vector, structure, stock, y, a, -f[a] * vector[cohorts[a]])
-    vector[year_position(structure.layout, y) + 1] -= on_f
-    vector[structure.layout.log_m] -= on_m
+        own, f = rows[cohorts[a]], stock.f[y, a]
+        _subtract(rows[year_position(layout, y) + 1], f, own, columns)
+        if structure.estimates_m:
+            _subtract(rows[layout.log_m], stock.m[y, a], own, columns)
+        first, count = selectivity_positions(structure, y, a)
+        for k in range(count):
+            _subtract(rows[first + k], f * stock.slope[structure.block[y], a, k], own, columns)
 
 
 @inner
 def _substitute_in_hessian(
     work: Derivatives, structure: Structure, stock: Population, y: int
 ) -> None:
-    """Substitute along every row, and then down the few columns that this has changed."""
-    layout, top = structure.layout, work.cohorts.size - 1
-    for j in (work.cohorts[top - 1], work.cohorts[top], year_position(layout, y) + 1, layout.log_m):
-        _include(work.in_slopes, j)
+    """Substitute down every column, and then along the few rows that this has changed."""
+    layout, matrix, changed = structure.layout, work.hessian.matrix, work.changed
+    changed[0], changed[1] = work.cohorts[-2], work.cohorts[-1]
+    changed[2], changed[3] = year_position(layout, y) + 1, layout.log_m
     for k in range(layout.per_block):
-        _include(work.in_slopes, structure.block[y] * layout.per_block + k)
-    changed, rows = work.in_slopes[_LIST], work.in_hessian[_LIST]
-    for c in range(len(work.columns)):
-        _include(work.in_hessian, changed[c])
-    clear(work.columns)
-    for i in range(_count(work.in_hessian)):
-        row = work.hessian[rows[i]]
-        _substitute(row, work.cohorts, structure, stock, y)
-        for c in range(len(work.columns)):
-            work.columns[c, rows[i]] = row[changed[c]]
-    for c in range(len(work.columns)):
-        column, row = work.columns[c], work.hessian[changed[c]]
-        _substitute(column, work.cohorts, structure, stock, y)
-        for i in range(_count(work.in_hessian)):
-            row[rows[i]] = column[rows[i]]
-    _empty(work.in_slopes)
+        changed[4 + k] = structure.block[y] * layout.per_block + k
+    # Between these lie the years and cohorts that the pass has yet to reach.
+    oldest = work.cohorts[-1] if y >= work.cohorts.size - 1 else layout.initial
+    reached = range(layout.initial), range(oldest, len(matrix))
+    for part in reached:
+        _substitute(matrix, part, work.cohorts, structure, stock, y)
+        for j in part:
+            for c in range(changed.size):
+                work.columns[j, c] = matrix[changed[c], j]
+    _substitute(work.columns, range(changed.size), work.cohorts, structure, stock, y)
+    for part in reached:
+        for j in part:
+            for c in range(changed.size):
+                matrix[j, changed[c]] = work.columns[j, c]
 
 
 @inner
@@ -195,6 +157,6 @@ def step_back(
     for a in range(work.cohorts.size):
         work.cohorts[a] = cohort_position(structure.layout, y, a)
     if y + 1 < len(stock.f):
-        _substitute(work.gradient, work.cohorts, structure, stock, y)
+        _substitute(work.gradient_as_column, range(1), work.cohorts, structure, stock, y)
         if curved:
             _substitute_in_hessian(work, structure, stock, y)

@@ -129,13 +129,14 @@ class CatchAtAgeModel(AgeEstimator):
             # The curve must be smooth.
             curve=BEVERTON_HOLT if curve == "hockey_stick" else CURVES.index(curve),
             recruitment_sigma=self.recruitment_sigma,
+            estimates_m=self.estimate_m,
             ends_early=inputs.early,
         )
 
     def _batch(self, inputs: Inputs, data: Data) -> tuple[Structure, Batch]:
         structure = self.structure(inputs, data)
         assumed = self.compensation(data), self.exponent(data)
-        return structure, make_batch(inputs, structure, *assumed, self.estimate_m)
+        return structure, make_batch(inputs, structure, *assumed)
 
     def fit(self, inputs: Inputs, data: Data, earlier: AgeFit | None) -> AgeFit:
         return fit(inputs, *self._batch(inputs, data), earlier)

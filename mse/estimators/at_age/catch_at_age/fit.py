@@ -138,7 +138,7 @@ def _begin_search(search: Search, follower: Follower, lane: int) -> None:
 @inner
 def _advance_lane(search: Search, value: float, theta: Table, problem: Problem, lane: int) -> bool:
     store_lane(problem.work.gradient, lane, search.gradient)
-    store_lane(problem.work.hessian, lane, search.hessian)
+    store_lane(problem.work.hessian.matrix, lane, search.hessian)
     wanted = advance(search, value)
     load_lane(theta, lane, search.trial)
     return wanted
@@ -148,7 +148,7 @@ def _advance_lane(search: Search, value: float, theta: Table, problem: Problem, 
 def _attempt(attempt: int, structure: Structure, batch: Batch, out: AgeFit, chosen: Integers) -> None:
     """For the chosen replicates, from `out.theta`. The lanes of a search share only the objective."""
     problem, size = new_problem(structure, batch.catch.shape[2]), out.theta.shape[1]
-    follower = new_follower(problem.work.gradient, problem.work.hessian, _TOLERANCE)
+    follower = new_follower(problem.work.gradient, problem.work.hessian.matrix, _TOLERANCE)
     lanes = 0 if attempt == _FOLLOW else min(WIDTH, chosen.size)
     searches = [new_search(size, _TOLERANCE, _MOST_STEPS) for _ in range(lanes)]
     for first in range(0, chosen.size, WIDTH):

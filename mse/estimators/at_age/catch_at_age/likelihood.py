@@ -7,9 +7,7 @@ from mse.estimators.at_age.catch_at_age.derivatives import (
     Derivatives,
     add_cell_slopes,
     add_pull,
-    add_slope,
     begin,
-    commit,
     end_year,
     new_derivatives,
     step_back,
@@ -32,6 +30,7 @@ from mse.estimators.at_age.catch_at_age.model import (
     year_position,
 )
 from mse.estimators.at_age.inputs import EXPLOITABLE
+from mse.estimators.fitting.outer_products import add_entry, commit, set_aside
 from operating_models.compiled import allocating, inlined, inner
 from operating_models.formulas.baranov import log_season_survival
 from operating_models.formulas.elementary import exp, log
@@ -138,14 +137,14 @@ def _add_sum(
 ) -> None:
     """Start on a prediction whose slope in the log of each of `stock.terms` is `scale` times it.
 
-    `pull` is its weight times its residual. If `curved`, its slopes are described for `commit`.
+    `pull` is its weight times its residual. If `curved`, its slopes are described to the Hessian.
     """
     work, stock, terms = problem.work, problem.stock, problem.stock.terms
     for a in ages:
         slope, u, v = scale * terms[PART, a], terms[BY_LOG_F, a], terms[BY_LOG_M, a]
         add_pull(work, a, pull * slope, u, v)
         if curved:
-            add_cell_slopes(work, problem.structure, stock, y, a, slope, slope * u, slope * v)
+            add_cell_slopes(work, problem.structure, stock, (y, a), (slope, slope * u, slope * v))
 
 
 @inner
@@ -153,7 +152,7 @@ def _add_direct(problem: Problem, j: int, slope: Lanes, pull: Lanes, curved: boo
     """Go on with that prediction: it has this slope of its own in parameter j."""
     problem.work.gradient[j] -= pull * slope
     if curved:
-        add_slope(problem.work, j, slope)
+        add_entry(problem.work.hessian, j, slope)
 
 
 @inner
@@ -184,11 +183,11 @@ def _add_catches(problem: Problem, y: int, curved: bool) -> Lanes:
         u, v = terms[BY_LOG_F, a], terms[BY_LOG_M, a]
         add_pull(work, a, pull, u, v)
         if curved:
-            add_cell_slopes(work, problem.structure, stock, y, a, 1.0, u, v)
-            commit(work, weight)
+            add_cell_slopes(work, problem.structure, stock, (y, a), (1.0, u, v))
+            commit(work.hessian, weight)
     if samples > 0.0 and curved:  # the shares sum to 1
         _add_sum(problem, y, range(terms.shape[1]), per_fitted, 0.0, curved)
-        commit(work, -samples)
+        set_aside(work.hessian, -samples)
     return value
 
 
@@ -202,7 +201,7 @@ def _add_catch_weight(problem: Problem, y: int, curved: bool) -> Lanes:
     residual = where(observed > 0.0, log(observed / fitted), 0.0)
     _add_sum(problem, y, ages, where(observed > 0.0, 1.0 / fitted, 0.0), precision * residual, curved)
     if curved:
-        commit(problem.work, precision)
+        set_aside(problem.work.hessian, precision)
     return 0.5 * precision * residual * residual
 
 
@@ -221,7 +220,7 @@ def _add_indices(problem: Problem, y: int, curved: bool) -> None:
             u, v = stock.f[y, a] * by_z, stock.m[y, a] * by_z
             add_pull(work, a, pull, u, v)
             if curved:
-                add_cell_slopes(work, structure, stock, y, a, 1.0, u, v)
+                add_cell_slopes(work, structure, stock, (y, a), (1.0, u, v))
         else:
             scale = where(weight > 0.0, 1.0 / measure(structure, problem.data, stock, s, y), 0.0)
             _add_sum(problem, y, range(a, series.last[s] + 1), scale, pull, curved)
@@ -229,7 +228,7 @@ def _add_indices(problem: Problem, y: int, curved: bool) -> None:
         if series.kind[s] == EXPLOITABLE:
             _add_direct(problem, year_position(layout, y) + 1, -1.0, pull, curved)
         if curved:
-            commit(work, weight)
+            commit(work.hessian, weight)
 
 
 @inner
@@ -250,7 +249,7 @@ def _add_recruitment(theta: Table, problem: Problem, y: int, curved: bool) -> La
         _add_direct(problem, layout.log_a + 1, by_b, pull, curved)
         _add_direct(problem, position, -1.0, pull, curved)
         if curved:
-            commit(problem.work, precision)
+            set_aside(problem.work.hessian, precision)
         value += 0.5 * pull * residual
     return value
 
@@ -271,7 +270,7 @@ def _add_first_year(problem: Problem, curved: bool) -> Lanes:
             terms[BY_LOG_F, a], terms[BY_LOG_M, a] = odds * f[a], odds * m[a]
         _add_sum(problem, 0, range(a - 1, a + 1), 1.0, precision * residual, curved)
         if curved:
-            commit(problem.work, precision)
+            commit(problem.work.hessian, precision)
         value += 0.5 * precision * residual * residual
     return value
 
@@ -282,7 +281,7 @@ def _add_priors(theta: Table, problem: Problem, curved: bool) -> Lanes:
     gap, precision = data.assumed[USUAL_LOG_A] - theta[layout.log_a], 1.0 / _LOG_A_SD**2
     _add_direct(problem, layout.log_a, 1.0, precision * gap, curved)
     if curved:
-        commit(problem.work, precision)
+        commit(problem.work.hessian, precision)
     value, now = 0.5 * precision * gap * gap, _total(data.catch[0])
     for y in range(1, years):
         before, now = now, _total(data.catch[y])
@@ -293,7 +292,7 @@ def _add_priors(theta: Table, problem: Problem, curved: bool) -> Lanes:
         _add_direct(problem, k, 1.0, weight * gap, curved)
         _add_direct(problem, j, -1.0, weight * gap, curved)
         if curved:
-            commit(problem.work, weight)
+            commit(problem.work.hessian, weight)
         value += 0.5 * weight * gap * gap
     return value
 

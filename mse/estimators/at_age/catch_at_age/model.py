@@ -49,6 +49,7 @@ class Structure(NamedTuple):
     sigma: Array  # of the catch, then of each index; NaN to estimate
     curve: int
     recruitment_sigma: float
+    estimates_m: bool  # if not, the gradient and the Hessian have zeros for it
     ends_early: bool  # whether the last year has surveys but no catch yet
 
 

@@ -160,16 +160,16 @@ def _set_history(theta: _Parameters, layout: Layout, stock: _RoughStock, catch: 
 
 
 def make_batch(
-    inputs: Inputs, structure: Structure, compensation: Array | None, c: Array, estimate_m: bool
+    inputs: Inputs, structure: Structure, compensation: Array | None, c: Array
 ) -> Batch:
     """`compensation` is fixed if it is given, and `c` is the exponent of a Shepherd curve."""
-    layout, catch = structure.layout, np.nan_to_num(inputs.catch)
+    layout, catch = structure.layout, np.fmax(inputs.catch, 0.0)  # 0 where it is missing
     replicates, years, _ = catch.shape
     theta = _Parameters(replicates, layout.years + 2 * years)
 
     stock = _rough_stock(catch, inputs.biology)
     _set_selectivity(theta, structure, stock)
-    _set_natural_mortality(theta, layout, estimate_m)
+    _set_natural_mortality(theta, layout, structure.estimates_m)
     _set_recruitment_curve(theta, structure, stock, compensation, c)
     _set_history(theta, layout, stock, catch)
 

@@ -39,7 +39,7 @@ def _evaluate(structure: Structure, batch: Batch, out: Evaluation, sets: Integer
         store_each(objective(theta, problem, curved), out.value, group)
         store(problem.work.gradient, out.gradient, group)
         if curved:
-            store(problem.work.hessian, out.hessian, group)
+            store(problem.work.hessian.matrix, out.hessian, group)
         store(problem.groups, out.groups, group)
         store(problem.stock.catch, out.catch, group)
         store_population(problem, out.stock, group)

@@ -1,0 +1,44 @@
+"""Gather the oldest ages of tables by (replicate or 1, year, age) into a plus group."""
+
+import numpy as np
+
+from operating_models.compiled import Array, kernel, row
+
+_DECLINE = 1.5  # with none caught, fall back on a decline of a third with each year of age
+
+
+@kernel
+def shares_caught(catch: Array, first: int) -> Array:
+    """The share of each age from position `first` on, among the fish caught at those ages."""
+    count, years, ages = catch.shape
+    shares = np.empty((count, years, ages - first))
+    for i in range(count):
+        for y in range(years):
+            old, own, total = catch[i, y, first:], shares[i, y], 0.0
+            for a in range(own.size):
+                own[a] = old[a] if old[a] > 0.0 else 0.0
+                total += own[a]
+            for a in range(0 if total > 0.0 else own.size):
+                own[a] = own[a - 1] / _DECLINE if a else 1.0
+                total += own[a]
+            for a in range(own.size):
+                own[a] /= total
+    return shares
+
+
+@kernel
+def gathered(values: Array, weights: Array) -> Array:
+    """With the weighted sum of as many of the oldest ages as `weights` has, in their place."""
+    count, (_, years, old) = max(len(values), len(weights)), weights.shape
+    young = values.shape[2] - old
+    result = np.empty((count, years, young + 1))
+    for i in range(count):
+        source, weight, target = row(values, i), row(weights, i), result[i]
+        for y in range(years):
+            total = 0.0
+            for a in range(old):
+                total += source[y, np.uint64(young + a)] * weight[y, a]
+            for a in range(young):
+                target[y, a] = source[y, a]
+            target[y, young] = total
+    return result
