@@ -22,7 +22,9 @@ def stamp_with_imports(kernel: Any) -> None:
     """
     function, store = kernel.py_func, kernel._cache
     stamp = _stamp(Path(inspect.getfile(function)))
-    name = f"{function.__module__.rpartition('.')[2]}.{function.__name__}.py{sys.hexversion >> 16:x}"
+    name = (
+        f"{function.__module__.rpartition('.')[2]}.{function.__name__}.py{sys.hexversion >> 16:x}"
+    )
     store._cache_file = IndexDataCacheFile(store.cache_path, f"{name}.{stamp[:12]}", stamp)
 
 

@@ -54,7 +54,9 @@ def _repeat(context: Any, builder: Any, source: Any, target: Vector, value: Any)
     return builder.shuffle_vector(first, blank, ir.VectorType(index, WIDTH)(None))
 
 
-def _define(names: str, kind: Vector, result: Any, emit: Callable[..., Any], count: int = 2) -> None:
+def _define(
+    names: str, kind: Vector, result: Any, emit: Callable[..., Any], count: int = 2
+) -> None:
     """`emit` takes the builder and `count` operands."""
 
     def signature_for(*kinds: Any) -> Any:

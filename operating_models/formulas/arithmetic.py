@@ -20,7 +20,7 @@ def dot(a: Array | Table, b: Array | Table, size: int) -> Lanes:
 
 
 @inner
-def dot_in_order(x: Array, y: Array) -> float:
+def dot_in_order(x: Array | Table, y: Array | Table) -> Lanes:
     """One running sum, so that a term of 0 changes no bit by being there."""
     total = 0.0
     for i in range(x.size):

@@ -64,5 +64,5 @@ def log_near(x: Lanes, earlier: Lanes, earlier_log: Lanes) -> Lanes:
     s = (x - earlier) / (x + earlier)
     u = s * s
     value = earlier_log + s * (2.0 + u * (2 / 3 + u * (2 / 5 + u * (2 / 7))))
-    far = ~(u < 1e-4)
+    far = (u < 1e-4) ^ True
     return where(far, log(x), value) if in_any_lane(far) else value

@@ -31,10 +31,12 @@ __all__ = [
     "Lanes",
     "Mask",
     "Table",
+    "as_many",
     "clear",
     "flat",
     "in_any_lane",
     "in_lane",
+    "is_not",
     "load",
     "load_lane",
     "put",
@@ -44,6 +46,18 @@ __all__ = [
     "where",
     "zeros",
 ]
+
+
+@inlined
+def is_not(mask: Mask) -> Mask:
+    """`~`, for a formula that Python may run too."""
+    return mask ^ True
+
+
+@inlined
+def as_many(value: float, like: Lanes) -> Lanes:
+    """`value` in every lane that `like` has, for a tuple that must be of one type."""
+    return where(like > 0.0, value, value)
 
 
 @inlined

@@ -73,7 +73,9 @@ def spawning_biomass(numbers: Array, f_at_age: Array, biology: Biology) -> float
 
 
 @inner
-def survivorship(f_at_age: Array, natural_mortality: Array, numbers: Array, survival: Array) -> None:
+def survivorship(
+    f_at_age: Array, natural_mortality: Array, numbers: Array, survival: Array
+) -> None:
     """Fill in the equilibrium numbers at age from one recruit a year, and their yearly survival."""
     last = numbers.size - 1
     numbers[0] = 1.0

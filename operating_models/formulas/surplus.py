@@ -3,6 +3,7 @@
 Biomass x and catch are in units of K. Growth is r x (1 - x^p) / p with p = m - 1, which is
 Schaefer's curve at p = 1 and tends to Fox's at p = 0. F is an instantaneous rate in both
 continuous and discrete time; in discrete time it removes the share 1 - exp(-F).
+A year's formulas take one replicate's numbers, or `Lanes` of several.
 """
 
 import math
@@ -12,10 +13,12 @@ import numpy as np
 
 from operating_models.compiled import Array, inlined, inner, kernel
 from operating_models.formulas.elementary import exp, log
+from operating_models.formulas.lanes import Lanes, Mask, as_many, in_any_lane, is_not, where
 from operating_models.formulas.reference import ReferencePoints
 
 EXTINCT = 1e-250
 _NODES, _WEIGHTS = np.polynomial.legendre.leggauss(10)
+_MOST_STEPS = 100
 
 
 class Growth(NamedTuple):
@@ -28,14 +31,14 @@ class Path(NamedTuple):
     """Biomass at the end of a year, and the catch per unit of F, each with the derivatives of
     its logarithm with respect to ln x, r and F. In continuous time `mean` is the mean biomass."""
 
-    end: float
-    end_x: float
-    end_r: float
-    end_f: float
-    mean: float
-    mean_x: float
-    mean_r: float
-    mean_f: float
+    end: Lanes
+    end_x: Lanes
+    end_r: Lanes
+    end_f: Lanes
+    mean: Lanes
+    mean_x: Lanes
+    mean_r: Lanes
+    mean_f: Lanes
 
 
 def exponent_of(shape: str | float) -> float:
@@ -80,34 +83,30 @@ def f_for(effort: Array, catchability: Array, discrete: bool) -> Array:
 
 
 @inlined
-def _exp_ratio(a: float, exp_a: float) -> tuple[float, float]:
+def _exp_ratio(a: Lanes, exp_a: Lanes) -> tuple[Lanes, Lanes]:
     """(exp(a) - 1) / a and its derivative, which are smooth through a = 0."""
-    if abs(a) < 1e-2:
-        value = 1.0 + a * (1 / 2 + a * (1 / 6 + a * (1 / 24 + a * (1 / 120 + a * (1 / 720)))))
-        return value, 1 / 2 + a * (1 / 3 + a * (1 / 8 + a * (1 / 30 + a * (1 / 144))))
-    inverse = 1.0 / a
+    small = abs(a) < 1e-2
+    inverse = 1.0 / where(small, 1.0, a)
     value = (exp_a - 1.0) * inverse
-    return value, (exp_a - value) * inverse
+    slope = (exp_a - value) * inverse
+    if in_any_lane(small):
+        series = 1.0 + a * (1 / 2 + a * (1 / 6 + a * (1 / 24 + a * (1 / 120 + a * (1 / 720)))))
+        value = where(small, series, value)
+        slope = where(
+            small, 1 / 2 + a * (1 / 3 + a * (1 / 8 + a * (1 / 30 + a * (1 / 144)))), slope
+        )
+    return value, slope
 
 
 @inlined
-def logistic_rates(r: float, f: float) -> tuple[float, float, float]:
-    """What a year of Schaefer growth does at any biomass x: it ends at gain x / (1 + r ratio x)."""
+def _logistic(x: Lanes, r: Lanes, f: Lanes) -> Path:
+    """Prager (1994), eqs 4 and 6, with the cases F = r and F != r in one expression."""
     gain = exp(r - f)
     ratio, slope = _exp_ratio(r - f, gain)
-    return gain, ratio, slope
-
-
-@inlined
-def logistic(x: float, r: float, rates: tuple[float, float, float]) -> Path:
-    """Prager (1994), eqs 4 and 6, with the cases F = r and F != r in one expression."""
-    gain, ratio, slope = rates
     crowding = r * x * ratio
     room = 1.0 / (1.0 + crowding)
-    if crowding > 1e-3:
-        total = log(1.0 + crowding)
-    else:
-        total = crowding * (1.0 - crowding * (1 / 2 - crowding * (1 / 3 - crowding / 4)))
+    series = crowding * (1.0 - crowding * (1 / 2 - crowding * (1 / 3 - crowding * 0.25)))
+    total = where(crowding > 1e-3, log(1.0 + crowding), series)
     by_x, by_r, by_f = crowding * room, x * (ratio + r * slope) * room, -r * x * slope * room
     per_total, per_r = 1.0 / total, 1.0 / r
     return Path(
@@ -124,34 +123,34 @@ def logistic(x: float, r: float, rates: tuple[float, float, float]) -> Path:
 
 @inner
 def _at_time(
-    start: float, r: float, f: float, p: float, t: float
-) -> tuple[float, float, float, float]:
+    start: Lanes, r: Lanes, f: Lanes, p: float, t: Lanes
+) -> tuple[Lanes, Lanes, Lanes, Lanes]:
     """Biomass at time t, and the derivatives of its log. `start` is x^-p, or ln x for Fox.
 
     Both obey a linear differential equation, so the solution is exact.
     """
     rate = r - p * f
-    decay = math.exp(-rate * t)
+    decay = exp(-rate * t)
     ratio, slope = _exp_ratio(-rate * t, decay)
     spread, spread_slope = t * ratio, -t * t * slope
     if p == 0.0:
         by_r = -t * start * decay - f * spread_slope
-        return math.exp(start * decay - f * spread), decay, by_r, -spread
+        return exp(start * decay - f * spread), decay, by_r, -spread
     u = start * decay + r * spread
     by_rate = r * spread_slope - t * start * decay
-    return u ** (-1.0 / p), start * decay / u, -(by_rate + spread) / (p * u), by_rate / u
+    return exp(log(u) * (-1.0 / p)), start * decay / u, -(by_rate + spread) / (p * u), by_rate / u
 
 
 @inner
-def _generalised(x: float, r: float, f: float, p: float) -> Path:
+def _generalised(x: Lanes, r: Lanes, f: Lanes, p: float) -> Path:
     """Fox and Pella-Tomlinson. The mean has no closed form: Gauss-Legendre panels take it,
     narrow at first where the biomass changes fast, then doubling."""
-    start = math.log(x) if p == 0.0 else x**-p
+    start = log(x) if p == 0.0 else exp(-p * log(x))
     gain = -start if p == 0.0 else (1.0 - 1.0 / start) / p
     speed = abs(r * gain - f) + abs(r - p * f) + (0.0 if p == 0.0 else r / start)
-    mean = by_x = by_r = by_f = 0.0
-    left, width = 0.0, max(min(1.0, 3.0 / speed), 1e-12)
-    while left < 1.0:
+    mean = by_x = by_r = by_f = left = as_many(0.0, x)
+    width = max(min(1.0, 3.0 / speed), 1e-12)
+    while in_any_lane(left < 1.0):
         right = min(left + width, 1.0)
         half = 0.5 * (right - left)
         for node in range(_NODES.size):
@@ -162,59 +161,70 @@ def _generalised(x: float, r: float, f: float, p: float) -> Path:
             by_r += part * d_r
             by_f += part * d_f
         left, width = right, right
-    end, end_x, end_r, end_f = _at_time(start, r, f, p, 1.0)
+    end, end_x, end_r, end_f = _at_time(start, r, f, p, left)
     return Path(end, end_x, end_r, end_f, mean, by_x / mean, by_r / mean, by_f / mean)
 
 
 @inner
-def _discrete(x: float, r: float, f: float, p: float) -> Path:
-    power = x**p
-    gain = -math.log(x) if p == 0.0 else (1.0 - power) / p
-    escaped = math.exp(-f)
+def _discrete(x: Lanes, r: Lanes, f: Lanes, p: float) -> Path:
+    power = x if p == 1.0 else exp(p * log(x))
+    gain = -log(x) if p == 0.0 else (1.0 - power) / p
+    escaped = exp(-f)
     ratio, slope = _exp_ratio(-f, escaped)
     change = escaped + r * gain
-    if change <= 0.0:
-        return Path(0.0, 0.0, 0.0, 0.0, x * ratio, 1.0, 0.0, -slope / ratio)
-    by_x, by_r, by_f = 1.0 - r * power / change, gain / change, -escaped / change
-    return Path(x * change, by_x, by_r, by_f, x * ratio, 1.0, 0.0, -slope / ratio)
+    dead = change <= 0.0
+    change = where(dead, 1.0, change)
+    return Path(
+        where(dead, 0.0, x * change),
+        where(dead, 0.0, 1.0 - r * power / change),
+        where(dead, 0.0, gain / change),
+        where(dead, 0.0, -escaped / change),
+        x * ratio,
+        as_many(1.0, x),
+        as_many(0.0, x),
+        -slope / ratio,
+    )
 
 
 @inlined
-def path(x: float, r: float, f: float, growth: Growth) -> Path:
+def path(x: Lanes, r: Lanes, f: Lanes, growth: Growth) -> Path:
     """A year at constant F, from a biomass above EXTINCT. The catch is f x `mean`."""
     if growth.discrete:
         return _discrete(x, r, f, growth.exponent)
     if growth.exponent == 1.0:
-        return logistic(x, r, logistic_rates(r, f))
+        return _logistic(x, r, f)
     return _generalised(x, r, f, growth.exponent)
 
 
 @inlined
 def take(
-    x: float, r: float, catch: float, guess: float, growth: Growth, tolerance: float
-) -> tuple[float, float, Path]:
+    x: Lanes, r: Lanes, catch: Lanes, f: Lanes, growth: Growth, tolerance: float, solving: Mask
+) -> tuple[Lanes, Lanes, Path]:
     """Find the F that takes `catch`: returns F, the last correction to it, and the path before it.
 
-    Catch rises with F to a peak and then falls, so there may be two roots. Newton's method on the
-    rising side finds the smaller. With no root below `max_f`, F is `max_f`.
+    `f` is a guess where it is `solving`, and is kept elsewhere. Catch rises with F to a peak and
+    then falls, so there may be two roots. Newton's method on the rising side finds the smaller.
+    With no root below `max_f`, F is `max_f`.
     """
-    f = min(guess, growth.max_f) if catch > 0.0 else 0.0
-    from_below = False
-    for _ in range(100):
+    f = where(solving, where(catch > 0.0, min(f, growth.max_f), 0.0), f)
+    correction = as_many(0.0, x)
+    for number in range(_MOST_STEPS + 1):
         year = path(x, r, f, growth)
-        slope = year.mean * (1.0 + f * year.mean_f)
-        missing = catch - f * year.mean
-        if slope <= 0.0 and not from_below:
-            f, from_below = 0.0, True
-            continue
-        if slope <= 0.0 or (f >= growth.max_f and missing >= 0.0):
+        if not in_any_lane(solving):
             break
-        step = min(max(missing / slope, -f), growth.max_f - f)
-        if abs(step) <= tolerance * f or abs(missing) <= 1e-12 * catch:
-            return f + step, step, year
-        f += step
-        from_below = True
-    return growth.max_f, 0.0, path(x, r, growth.max_f, growth)
+        slope, missing = year.mean * (1.0 + f * year.mean_f), catch - f * year.mean
+        past_peak = slope <= 0.0
+        again = solving & past_peak & (number == 0)  # from below
+        step = min(max(missing / where(past_peak, 1.0, slope), -f), growth.max_f - f)
+        beyond = past_peak | ((f >= growth.max_f) & (missing >= 0.0))
+        close = (abs(step) <= tolerance * f) | (abs(missing) <= 1e-12 * catch)
+        found = solving & close & is_not(beyond)
+        capped = solving & is_not(again | found) & (beyond | (number == _MOST_STEPS - 1))
+        correction, solving = where(found, step, correction), solving & is_not(found | capped)
+        f = where(again, 0.0, where(capped, growth.max_f, where(solving, f + step, f)))
+        if not in_any_lane(solving | capped):
+            break
+    return f + correction, correction, year
 
 
 @kernel
@@ -230,7 +240,7 @@ def fish_year(
             continue
         if by_catch:
             wanted = target[i] / k[i]
-            f[i], _, year = take(x, r[i], wanted, min(wanted / x, 1.0), growth, 1e-12)
+            f[i], _, year = take(x, r[i], wanted, min(wanted / x, 1.0), growth, 1e-12, True)
         else:
             year = path(x, r[i], f[i], growth)
         catch[i], end[i] = f[i] * year.mean * k[i], year.end * k[i]

@@ -50,7 +50,7 @@ def test_the_smaller_of_two_roots_in_f_is_taken_from_any_guess():
     catch = 1.2 * models.continuous_year(0.1, 1.5, 1.0, 2.0, 1.2)[1]
     assert 10.0 * models.continuous_year(0.1, 1.5, 1.0, 2.0, 10.0)[1] < catch  # so there are two
     for guess in (0.0, 1.0, 2.2, 5.0, 10.0):
-        assert surplus.take(0.1, 1.5, catch, guess, growth, 1e-12)[0] == pytest.approx(
+        assert surplus.take(0.1, 1.5, catch, guess, growth, 1e-12, True)[0] == pytest.approx(
             1.2, rel=1e-9
         )
 

@@ -9,7 +9,15 @@ from typing import NamedTuple
 
 from mse.estimators.at_age.backward import USUAL_F, log_survivors_at
 from mse.estimators.at_age.inputs import AgeFit, Series
-from mse.estimators.at_age.survivors_step import Coupling, add_to_catchability, add_to_cohort, begin, lengthen, new_coupling, prepare
+from mse.estimators.at_age.survivors_step import (
+    Coupling,
+    add_to_catchability,
+    add_to_cohort,
+    begin,
+    lengthen,
+    new_coupling,
+    prepare,
+)
 from mse.estimators.fitting.acceleration import Memory, accelerate, forget, new_memory
 from operating_models.compiled import Array, Integers, allocating, inlined, inner, kernel
 from operating_models.formulas.baranov import log_season_survival, mean_survival
@@ -101,7 +109,9 @@ def _find_residuals(stock: _Cohorts, series: Series, s: int) -> None:
             z = stock.f[last, before] + stock.m[last, before]
             log_numbers = stock.log_numbers[last, before] - z
         z = stock.f[min(y, last), a] + stock.m[min(y, last), a]
-        stock.residuals[y] = stock.log_index[s, y] - log_numbers - log_season_survival(z, start, end)[0]
+        stock.residuals[y] = (
+            stock.log_index[s, y] - log_numbers - log_season_survival(z, start, end)[0]
+        )
 
 
 @inlined
@@ -283,7 +293,10 @@ def extended_survivors(
     """
     _, years, ages = catch.shape
     stock = _new_cohorts(years, ages, log_index.shape[1], log_index.shape[2])
-    memory, coupling = new_memory(stock.total.size), new_coupling(stock.total.size, stock.log_q.size)
+    memory, coupling = (
+        new_memory(stock.total.size),
+        new_coupling(stock.total.size, stock.log_q.size),
+    )
     for first in range(0, chosen.size, WIDTH):
         group = chosen[first : first + WIDTH]
         load(stock.catch, catch, group)

@@ -32,7 +32,9 @@ class Coupling(NamedTuple):
 @allocating
 def new_coupling(cohorts: int, series: int) -> Coupling:
     vectors, tables = zeros(2, cohorts), zeros(2, series, cohorts)
-    return Coupling(vectors[0], tables[0], tables[1], zeros(series, series), zeros(series), vectors[1])
+    return Coupling(
+        vectors[0], tables[0], tables[1], zeros(series, series), zeros(series), vectors[1]
+    )
 
 
 @inner
@@ -53,7 +55,9 @@ def add_to_cohort(coupling: Coupling, q: int, cohort: int, weight: Lanes, slope:
 
 
 @inlined
-def add_to_catchability(coupling: Coupling, q: int, cohort: int, weight: Lanes, slope: Lanes) -> None:
+def add_to_catchability(
+    coupling: Coupling, q: int, cohort: int, weight: Lanes, slope: Lanes
+) -> None:
     coupling.on_q[q, cohort] += weight * slope
     coupling.counts[q, q] += weight
 

@@ -4,7 +4,7 @@ A Hessian costs as much as several gradients, so only the first round has one. A
 the caller keeps the loop:
 
     for round_ in range(MOST_ROUNDS):
-        if not follow(follower, objective(follower.trial, with_hessian=round_ == 0), round_):
+        if not follow(follower, objective(point.trial, with_hessian=round_ == 0), round_):
             break
 
 Then `follower.best` is the best point that each lane found. Where it has `settled`, that is an
@@ -15,10 +15,14 @@ import math
 from typing import NamedTuple
 
 from mse.estimators.fitting.acceleration import Memory, accelerate, forget, new_memory
-from mse.estimators.fitting.cholesky import back_substitute, factorise
-from mse.estimators.fitting.search import LEAST_DAMPING, presses_on_bound
+from mse.estimators.fitting.bounded import (
+    Point,
+    factorise_free,
+    newton_step,
+    presses,
+    within_bounds,
+)
 from operating_models.compiled import allocating, inlined, inner
-from operating_models.formulas.arithmetic import dot
 from operating_models.formulas.lanes import Lanes, Mask, Table, in_any_lane, where, zeros
 
 MOST_ROUNDS = 12
@@ -27,25 +31,17 @@ _GOING, _SETTLED, _LOST = 0.0, 1.0, 2.0
 
 
 class Follower(NamedTuple):
-    trial: Table
-    gradient: Table  # at the trial
-    hessian: Table  # at the first trial; its upper triangle is overwritten with its factor
-    lower: Table
-    upper: Table
+    point: Point  # its Hessian is that of the first trial, and is overwritten with its factor
     tolerance: float  # as a `Search` has
     best: Table
-    step: Table
-    held: Table  # 1 for a parameter that pressed on a bound at the first trial
     state: Table
     memory: Memory
 
 
 @allocating
-def new_follower(gradient: Table, hessian: Table, tolerance: float) -> Follower:
-    v, memory = zeros(6, gradient.size), new_memory(gradient.size)
-    return Follower(
-        v[0], gradient, hessian, v[1], v[2], tolerance, v[3], v[4], v[5], zeros(2), memory
-    )
+def new_follower(point: Point, tolerance: float) -> Follower:
+    size = point.trial.size
+    return Follower(point, tolerance, zeros(size), zeros(2), new_memory(size))
 
 
 @inlined
@@ -53,23 +49,13 @@ def settled(follower: Follower) -> Mask:
     return follower.state[_OUTCOME] == _SETTLED
 
 
-@inlined
-def _presses(follower: Follower, j: int) -> Mask:
-    x, slope = follower.trial[j], follower.gradient[j]
-    return presses_on_bound(x, slope, follower.lower[j], follower.upper[j])
-
-
 @inner
 def _begin(follower: Follower) -> None:
-    matrix, size = follower.hessian, follower.trial.size
-    for j in range(size):
-        held = _presses(follower, j)
-        follower.best[j], follower.held[j] = follower.trial[j], where(held, 1.0, 0.0)
-        for k in range(size if in_any_lane(held) else 0):
-            matrix[j, k], matrix[k, j] = where(held, 0.0, matrix[j, k]), where(held, 0.0, matrix[k, j])
-        matrix[j, j] = where(held, 1.0, matrix[j, j] + LEAST_DAMPING)
+    for j in range(follower.best.size):
+        follower.best[j] = follower.point.trial[j]
     follower.state[_VALUE] = math.inf
-    follower.state[_OUTCOME] = where(factorise(matrix, size), _GOING, _LOST)
+    solvable = factorise_free(follower.point, follower.point.hessian)
+    follower.state[_OUTCOME] = where(solvable, _GOING, _LOST)
     forget(follower.memory)
 
 
@@ -81,16 +67,13 @@ def follow(follower: Follower, value: Lanes, round_: int) -> bool:
     """
     if round_ == 0:
         _begin(follower)
-    trial, step, state = follower.trial, follower.step, follower.state
-    going = state[_OUTCOME] == _GOING
+    point, state = follower.point, follower.state
+    trial, step, going = point.trial, point.step, state[_OUTCOME] == _GOING
     better = sound = going & (value < state[_VALUE])
     for j in range(trial.size):
-        held = follower.held[j] > 0.0
         follower.best[j] = where(better, trial[j], follower.best[j])
-        step[j] = where(held, 0.0, -follower.gradient[j])
-        sound &= ~(held ^ _presses(follower, j))
-    back_substitute(follower.hessian, step, step.size)
-    fall = -0.5 * dot(step, follower.gradient, step.size)
+        sound &= ~((point.held[j] > 0.0) ^ presses(point, j))
+    fall = newton_step(point, point.hessian)
     outcome = where(fall <= follower.tolerance * (1.0 + abs(value)), _SETTLED, _GOING)
     outcome = where(sound & math.isfinite(fall), outcome, _LOST)
     state[_VALUE], state[_OUTCOME] = value, where(going, outcome, state[_OUTCOME])
@@ -101,6 +84,5 @@ def follow(follower: Follower, value: Lanes, round_: int) -> bool:
         step[j] += trial[j]
     accelerate(follower.memory, trial, step, round_)
     for j in range(trial.size):
-        within = min(max(step[j], follower.lower[j]), follower.upper[j])
-        trial[j] = where(going, within, follower.best[j])
+        trial[j] = where(going, within_bounds(point, j, step[j]), follower.best[j])
     return True

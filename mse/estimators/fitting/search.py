@@ -130,13 +130,6 @@ def _accept(search: Search) -> None:
 
 
 @inner
-def newton_step(search: Search) -> bool:
-    """For a caller with its own iteration: put the full step from the trial in `search.step`."""
-    _accept(search)
-    return _solve(search, LEAST_DAMPING)
-
-
-@inner
 def _damp(search: Search, factor: float) -> None:
     damping = search.state[_DAMPING] * factor
     if factor > 1.0:

@@ -4,6 +4,7 @@ import math
 
 from operating_models.compiled import Array, inlined, inner
 from operating_models.formulas.arithmetic import dot
+from operating_models.formulas.lanes import Lanes, Table
 
 
 @inlined
@@ -37,7 +38,9 @@ def normal_equations(rows: Array, count: int, gradient: Array, hessian: Array) -
 
 
 @inner
-def add_priors(theta: Array, penalty: Array, variance: float, rows: Array, row: int) -> int:
+def add_priors(
+    theta: Array | Table, penalty: Array, variance: Lanes, rows: Array | Table, row: int
+) -> int:
     """Add a row for each prior in `penalty` (2, parameter), weighed against data of this variance."""
     for j in range(theta.size):
         if penalty[1, j] > 0.0:

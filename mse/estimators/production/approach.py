@@ -7,11 +7,12 @@ valley (a lifted Newton method).
 """
 
 import math
+from typing import NamedTuple
 
-from mse.estimators.fitting.search import Search, copy_into, newton_step
+from mse.estimators.fitting.bounded import Point, factorise_free, newton_step, within_bounds
 from mse.estimators.production.model import LOG_K, F, Problem
-from mse.estimators.production.objective import objective
-from operating_models.compiled import Array, inlined, inner
+from operating_models.compiled import allocating, inner
+from operating_models.formulas.lanes import Lanes, Mask, Table, put, where, zeros
 
 _ROUNDS = 40
 _RELAXATIONS = 0.05, 4.0  # the least and the most that a step is multiplied by
@@ -20,86 +21,102 @@ _LONGEST_STEP, _LARGEST_CHANGE = 0.7, 0.8
 _UNSTABLE_CURVATURE = 1e7
 # It has settled when nothing changes by this much. In an unstable stock no exact search can follow.
 _SETTLED, _SETTLED_IF_UNSTABLE = 1e-3, 1e-6
+# Outcomes. In an unstable stock, rounding in K alone would spoil a run that took each catch in turn.
+GOING, STABLE, UNSTABLE, LOST = 0.0, 1.0, 2.0, 3.0
+_DONE, _RELAXATION = range(2)
+
+
+class Approach(NamedTuple):
+    factor: Table
+    earlier: Table  # the last step
+    state: Table  # the rounds done, and the relaxation
+
+
+@allocating
+def new_approach(size: int) -> Approach:
+    return Approach(zeros(size, size), zeros(size), zeros(2))
 
 
 @inner
-def _relaxation(step: Array, earlier: Array, relaxation: float) -> float:
+def begin_lane(nearing: Approach, lane: int) -> None:
+    put(nearing.state, _DONE, lane, 0.0)
+
+
+@inner
+def _relaxation(step: Table, earlier: Table, relaxation: Lanes) -> Lanes:
     """Aitken's correction for the steady over- or undershoot of Gauss-Newton with large residuals."""
     along = square = 0.0
     for j in range(step.size):
         if j != LOG_K:
             along += earlier[j] * (earlier[j] - step[j])
-            square += (earlier[j] - step[j]) ** 2
-    if square == 0.0:
-        return 1.0
+            square += (earlier[j] - step[j]) * (earlier[j] - step[j])
     least, most = _RELAXATIONS
-    if along > 0.0:
-        return min(max(relaxation * along / square, least), most)
-    return min(2.0 * relaxation, most)
+    corrected = where(along > 0.0, max(relaxation * along / square, least), 2.0 * relaxation)
+    return where(square == 0.0, 1.0, min(corrected, most))
 
 
-@inlined
-def _shape_step(search: Search, shear: Array, relaxation: float) -> None:
+@inner
+def _shape_step(point: Point, shear: Table, relaxation: Lanes) -> None:
     """Scale and bound the other parameters' steps, then let K, the valley's wall, follow them."""
-    step, theta, longest = search.step, search.trial, _LONGEST_STEP
+    step, theta, longest = point.step, point.trial, _LONGEST_STEP
     for j in range(step.size):
         if j != LOG_K:
             longest = max(longest, abs(relaxation * step[j]))
-    pull, step_k = search.gradient[LOG_K], shear[step.size]
+    pull, step_k = point.gradient[LOG_K], shear[step.size]
     for j in range(step.size):
         if j != LOG_K:
             moved = theta[j] + step[j] * relaxation * _LONGEST_STEP / longest
-            step[j] = min(max(moved, search.lower[j]), search.upper[j]) - theta[j]
-            pull += search.hessian[LOG_K, j] * step[j]
+            step[j] = within_bounds(point, j, moved) - theta[j]
+            pull += point.hessian[LOG_K, j] * step[j]
             step_k -= shear[j] * step[j]
-    step_k -= pull / (search.hessian[LOG_K, LOG_K] + 1e-12)
-    step[LOG_K] = min(
-        max(step_k, search.lower[LOG_K] - theta[LOG_K]), search.upper[LOG_K] - theta[LOG_K]
-    )
+    step_k -= pull / (point.hessian[LOG_K, LOG_K] + 1e-12)
+    least, most = point.lower[LOG_K] - theta[LOG_K], point.upper[LOG_K] - theta[LOG_K]
+    step[LOG_K] = min(max(step_k, least), most)
 
 
-@inlined
-def _move(search: Search, problem: Problem) -> float:
+@inner
+def _move(point: Point, problem: Problem, going: Mask) -> Lanes:
     """Take the step, shortened if it would change any F by much. Returns the largest change."""
-    step, level, slope = search.step, problem.stock.level, problem.stock.slope
-    change, largest = slope[F, step.size], 0.0
+    step, f, slope = point.step, problem.stock.level[F], problem.stock.slope[F]
+    change, largest = slope[step.size], 0.0
     for j in range(step.size):
         largest = max(largest, abs(step[j]))
         for t in range(change.size):
-            change[t] += slope[F, j, t] * step[j]
+            change[t] += slope[j, t] * step[j]
     for t in range(change.size):
         largest = max(largest, abs(change[t]))
     share = min(1.0, _LARGEST_CHANGE / largest)
     for j in range(step.size):
-        search.trial[j] = min(
-            max(search.trial[j] + share * step[j], search.lower[j]), search.upper[j]
-        )
+        moved = within_bounds(point, j, point.trial[j] + share * step[j])
+        point.trial[j] = where(going, moved, point.trial[j])
     for t in range(change.size):
         half = 0.5 * share * change[t]
-        level[F, t] *= (1.0 + half) / (1.0 - half)  # exp(), to second order
+        f[t] *= where(going, (1.0 + half) / (1.0 - half), 1.0)  # exp(), to second order
     return largest
 
 
-@inlined
-def too_unstable(search: Search) -> bool:
-    """Whether rounding in K alone would spoil a stock that was made to take each catch in turn."""
-    return search.hessian[LOG_K, LOG_K] > _UNSTABLE_CURVATURE
-
-
 @inner
-def approach(search: Search, problem: Problem) -> float:
-    """Move `search.trial` and the stock's F until they settle, and return the sum of squares just
-    before the last move, or NaN if they do not."""
-    relaxation, earlier = 1.0, problem.last_step
-    for round_ in range(_ROUNDS):
-        value = objective(search.trial, problem, False, search.gradient, search.hessian)
-        if not (math.isfinite(value) and newton_step(search)):
-            break
-        # The first step mostly makes room for new data, and says little about the rate.
-        if round_ > 1:
-            relaxation = _relaxation(search.step, earlier, relaxation)
-        copy_into(earlier, search.step)
-        _shape_step(search, problem.shear, relaxation)
-        if _move(search, problem) < (_SETTLED_IF_UNSTABLE if too_unstable(search) else _SETTLED):
-            return value
-    return math.nan
+def come_closer(
+    nearing: Approach, point: Point, problem: Problem, value: Lanes, busy: Mask
+) -> Lanes:
+    """Take the objective at the F that the stock holds, and move the trial and F. Returns the outcome.
+
+    Once they have settled, `value` stands for the sum of squares after this last move.
+    """
+    factor, state, size = nearing.factor, nearing.state, point.trial.size
+    for j in range(size):
+        for k in range(size):
+            factor[j, k] = point.hessian[j, k]
+    sound = busy & math.isfinite(value) & factorise_free(point, factor)
+    sound &= math.isfinite(newton_step(point, factor))
+    # The first step mostly makes room for new data, and says little about the rate.
+    corrected = _relaxation(point.step, nearing.earlier, state[_RELAXATION])
+    state[_RELAXATION], state[_DONE] = where(state[_DONE] > 1.0, corrected, 1.0), state[_DONE] + 1.0
+    for j in range(size):
+        nearing.earlier[j] = point.step[j]
+    _shape_step(point, problem.shear, state[_RELAXATION])
+    largest = _move(point, problem, sound)
+    unstable = point.hessian[LOG_K, LOG_K] > _UNSTABLE_CURVATURE
+    settled = largest < where(unstable, _SETTLED_IF_UNSTABLE, _SETTLED)
+    outcome = where(state[_DONE] < _ROUNDS, GOING, LOST)
+    return where(sound, where(settled, where(unstable, UNSTABLE, STABLE), outcome), LOST)

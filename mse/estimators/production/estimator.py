@@ -27,7 +27,7 @@ from mse.estimators.production.options import (
 class Production(ProductionOptions):
     """A surplus production model fitted to catches and indices of biomass (Prager 1994)."""
 
-    chunk_size = 512
+    chunk_size = 2048
     real_data_only = (
         *Reconstruction.real_data_only,
         *("bootstrap", "posterior", "project_catch", "project_effort"),

@@ -5,9 +5,8 @@ The parameters are ln r, ln K and ln(B1/K), then one for each effect.
 
 from typing import NamedTuple
 
-import numpy as np
-
-from operating_models.compiled import Array, Flags, Integers, allocating
+from operating_models.compiled import Array, Flags, Integers, allocating, inner
+from operating_models.formulas.lanes import Table, load_lane, zeros
 from operating_models.formulas.surplus import Growth
 
 LOG_R, LOG_K, LOG_B1, EFFECTS = range(4)
@@ -30,7 +29,7 @@ class Model(NamedTuple):
 
 
 class Observations(NamedTuple):
-    """In a batch, each field has the replicate as an extra first axis."""
+    """In a batch, each field has the replicate as an extra first axis. In a problem they are tables."""
 
     catch: Array  # (year,)
     log_index: Array  # (series, year)
@@ -47,41 +46,61 @@ class Trajectory(NamedTuple):
     order, from moving every F to where it takes the observed catch.
     """
 
-    level: Array  # (row, year + 1); the F of one call is the guess or the input of the next
-    slope: Array  # (row, column, year) of the log level
-    partial: Array  # (8, year) each year's own derivatives, in logarithms
-    log_q: Array  # (series, year) the effects on it
-    effect: Array  # (column, year) the slope of what each effect multiplies
-    driven: Array  # (column, year) the slope of an F that effort sets, and in the last row that F
-    rate: Array  # (year,) r
+    level: Table  # (row, year + 1); the F of one call is the guess or the input of the next
+    slope: Table  # (row, column, year) of the log level
+    partial: Table  # (year, 8) each year's own derivatives, in logarithms
+    log_q: Table  # (series, year) the effects on it
+    effect: Table  # (column, year) the slope of what each effect multiplies
+    driven: Table  # (column, year) the slope of an F that effort sets, and in the last row that F
+    rate: Table  # (year,) r
 
 
 class Problem(NamedTuple):
-    """One replicate's data, and what the last evaluation made of them."""
+    """The data of replicates in lanes, and what the last evaluation made of them."""
 
     model: Model
+    b1_is_free: bool
     data: Observations
     stock: Trajectory
-    log_q: Array  # (series,) for biomass in units of K
-    rows: Array  # (column, residual) weighted slopes of the predictions, then the residuals
-    shear: Array  # (column,) the multiple of K's row that was taken out of each other row
-    last_step: Array  # (parameter,) scratch
+    log_q: Table  # (series,) for biomass in units of K
+    rows: Table  # (column, residual) weighted slopes of the predictions, then the residuals
+    shear: Table  # (column,) the multiple of K's row that was taken out of each other row
+    gradient: Table
+    hessian: Table
 
 
 @allocating
-def new_problem(model: Model, batch: Observations, i: int) -> Problem:
-    catch, log_index, effort, design, weight, bounds = batch
-    data = Observations(catch[i], log_index[i], effort[i], design[i], weight[i], bounds[i])
-    (series, years), size = data.log_index.shape, bounds.shape[2]
-    by_column = np.zeros((2, size + 1, years))
-    stock = Trajectory(
-        np.zeros((5, years + 1)),
-        np.zeros((5, size + 1, years)),
-        np.empty((8, years)),
-        np.zeros((series, years)),
-        by_column[0],
-        by_column[1],
-        np.empty(years),
+def new_problem(model: Model, batch: Observations) -> Problem:
+    (_, series, years), size = batch.log_index.shape, batch.bounds.shape[2]
+    data = Observations(
+        zeros(years),
+        zeros(series, years),
+        zeros(series, batch.effort.shape[2]),
+        zeros(size - EFFECTS, years),
+        zeros(series + 1),
+        zeros(2, 0),
     )
-    rows = np.empty((size + 1, (series + 1) * years + size + 1))
-    return Problem(model, data, stock, np.zeros(series), rows, np.zeros(size + 1), np.zeros(size))
+    stock = Trajectory(
+        zeros(5, years + 1),
+        zeros(5, size + 1, years),
+        zeros(years, 8),
+        zeros(series, years),
+        zeros(size + 1, years),
+        zeros(size + 1, years),
+        zeros(years),
+    )
+    b1_is_free = batch.bounds[0, 0, LOG_B1] < batch.bounds[0, 1, LOG_B1]
+    rows, shear = zeros(size + 1, (series + 1) * years + size + 1), zeros(size + 1)
+    return Problem(
+        model, b1_is_free, data, stock, zeros(series), rows, shear, zeros(size), zeros(size, size)
+    )
+
+
+@inner
+def load_data(data: Observations, lane: int, batch: Observations, i: int) -> None:
+    """The bounds are left to the search."""
+    load_lane(data.catch, lane, batch.catch[i])
+    load_lane(data.log_index, lane, batch.log_index[i])
+    load_lane(data.effort, lane, batch.effort[i])
+    load_lane(data.design, lane, batch.design[i])
+    load_lane(data.weight, lane, batch.weight[i])

@@ -6,9 +6,8 @@ from hypothesis import strategies as st
 from scipy.optimize import least_squares
 
 import mse
+from mse.estimators.production.descent import evaluated
 from mse.estimators.production.estimator import Production
-from mse.estimators.production.model import new_problem
-from mse.estimators.production.objective import objective
 from mse.readers.yearly.series import read_series
 from tests.reference import models
 from tests.support import DATA
@@ -91,14 +90,8 @@ def test_the_gradient_matches_finite_differences(shape, form, max_f, depletion):
     model, batch = Production(
         type="production", shape=shape, max_f=max_f, **form, **extras
     ).setting(data)
-    problem, theta = new_problem(model, batch, 0), batch.bounds[0].mean(axis=0) + 0.1
-    theta[:3], gradient = np.log([0.6, 1200, depletion]), np.zeros(theta.size)
-
-    def value(point):
-        return objective(point, problem, True, gradient, np.zeros((theta.size, theta.size)))
-
-    expected = [
-        (value(theta + step) - value(theta - step)) / 2e-5 for step in 1e-5 * np.eye(theta.size)
-    ]
-    value(theta)
+    theta = batch.bounds[0].mean(axis=0) + 0.1
+    theta[:3], steps = np.log([0.6, 1200, depletion]), 1e-5 * np.eye(theta.size)
+    above, below = (evaluated(model, batch, theta + own).squares for own in (steps, -steps))
+    gradient, expected = evaluated(model, batch, theta[None]).gradient[0], (above - below) / 2e-5
     np.testing.assert_allclose(gradient, expected, rtol=1e-4, atol=1e-5)

@@ -13,22 +13,24 @@ from mse.estimators.at_age.catch_at_age.likelihood import (
 from mse.estimators.at_age.catch_at_age.model import Observed, Structure
 from mse.estimators.at_age.catch_at_age.start import Batch
 from mse.estimators.at_age.inputs import AgeFit, Inputs, blank_fit
+from mse.estimators.fitting.bounded import (
+    Point,
+    advance_lane,
+    new_point,
+    new_searches,
+    restart_lane,
+    within_bounds,
+)
 from mse.estimators.fitting.following import MOST_ROUNDS, Follower, follow, new_follower, settled
 from mse.estimators.fitting.search import (
     Search,
-    advance,
     converged,
-    copy_into,
-    new_search,
-    restart,
 )
 from operating_models.compiled import Array, Flags, Integers, allocating, inner, kernel
 from operating_models.formulas.lanes import (
     WIDTH,
-    Table,
     in_lane,
     load,
-    load_lane,
     store,
     store_each,
     store_lane,
@@ -103,11 +105,11 @@ def store_population(problem: Problem, out: AgeFit, group: Integers) -> None:
 
 
 @inner
-def _prepare(follower: Follower, problem: Problem) -> None:
+def _prepare(point: Point, problem: Problem) -> None:
     """Bring the trial within its bounds, and centre each catchability on its residuals."""
-    theta = follower.trial
+    theta = point.trial
     for j in range(theta.size):
-        theta[j] = min(max(theta[j], follower.lower[j]), follower.upper[j])
+        theta[j] = within_bounds(point, j, theta[j])
     find_residuals(theta, problem)
     for s in range(len(problem.residuals)):
         count = total = 0.0
@@ -121,63 +123,47 @@ def _prepare(follower: Follower, problem: Problem) -> None:
 @inner
 def _follow(follower: Follower, problem: Problem, out: AgeFit, group: Integers) -> None:
     for round_ in range(MOST_ROUNDS):
-        if not follow(follower, objective(follower.trial, problem, round_ == 0), round_):
+        if not follow(follower, objective(follower.point.trial, problem, round_ == 0), round_):
             break
     store(follower.best, out.theta, group)
     store_each(settled(follower), out.converged, group)
 
 
-@inner
-def _begin_search(search: Search, follower: Follower, lane: int) -> None:
-    store_lane(follower.lower, lane, search.lower)
-    store_lane(follower.upper, lane, search.upper)
-    store_lane(follower.trial, lane, search.trial)
-    restart(search, search.trial)
-
-
-@inner
-def _advance_lane(search: Search, value: float, theta: Table, problem: Problem, lane: int) -> bool:
-    store_lane(problem.work.gradient, lane, search.gradient)
-    store_lane(problem.work.hessian.matrix, lane, search.hessian)
-    wanted = advance(search, value)
-    load_lane(theta, lane, search.trial)
-    return wanted
+@allocating
+def _search(
+    searches: list[Search], point: Point, problem: Problem, out: AgeFit, group: Integers
+) -> None:
+    for lane in range(group.size):
+        restart_lane(searches[lane], point, lane)
+    wanted = True
+    while wanted:
+        values, wanted = objective(point.trial, problem, True), False
+        for lane in range(group.size):
+            wanted |= advance_lane(searches[lane], point, lane, in_lane(values, lane))
+    store(point.trial, out.theta, group)
+    for lane in range(group.size):
+        out.converged[group[lane]] = converged(searches[lane])
 
 
 @kernel
-def _attempt(attempt: int, structure: Structure, batch: Batch, out: AgeFit, chosen: Integers) -> None:
-    """For the chosen replicates, from `out.theta`. The lanes of a search share only the objective."""
+def _attempt(
+    attempt: int, structure: Structure, batch: Batch, out: AgeFit, chosen: Integers
+) -> None:
+    """For the chosen replicates, from `out.theta`."""
     problem, size = new_problem(structure, batch.catch.shape[2]), out.theta.shape[1]
-    follower = new_follower(problem.work.gradient, problem.work.hessian.matrix, _TOLERANCE)
-    lanes = 0 if attempt == _FOLLOW else min(WIDTH, chosen.size)
-    searches = [new_search(size, _TOLERANCE, _MOST_STEPS) for _ in range(lanes)]
+    point = new_point(problem.work.gradient, problem.work.hessian.matrix)
+    follower, lanes = new_follower(point, _TOLERANCE), min(WIDTH, chosen.size)
+    searches = new_searches(0 if attempt == _FOLLOW else lanes, size, _TOLERANCE, _MOST_STEPS)
     for first in range(0, chosen.size, WIDTH):
         group = chosen[first : first + WIDTH]
         load_data(problem.data, batch, group)
-        load(follower.lower, batch.lower, group)
-        load(follower.upper, batch.upper, group)
-        load(follower.trial, out.theta, group)
+        load(point.lower, batch.lower, group)
+        load(point.upper, batch.upper, group)
+        load(point.trial, out.theta, group)
         if attempt != _SEARCH_ON:
-            _prepare(follower, problem)
+            _prepare(point, problem)
         if attempt == _FOLLOW:
             _follow(follower, problem, out, group)
         else:
-            _search(searches, follower, problem, out, group)
+            _search(searches, point, problem, out, group)
         store_population(problem, out, group)
-
-
-@allocating
-def _search(
-    searches: list[Search], follower: Follower, problem: Problem, out: AgeFit, group: Integers
-) -> None:
-    for lane in range(group.size):
-        _begin_search(searches[lane], follower, lane)
-    wanted = True
-    while wanted:
-        values, wanted = objective(follower.trial, problem, True), False
-        for lane in range(group.size):
-            value = in_lane(values, lane)
-            wanted |= _advance_lane(searches[lane], value, follower.trial, problem, lane)
-    for lane in range(group.size):
-        copy_into(out.theta[group[lane]], searches[lane].trial)
-        out.converged[group[lane]] = converged(searches[lane])

@@ -68,7 +68,9 @@ def new_problem(structure: Structure, ages: int) -> Problem:
     stock = new_population(years, ages, structure.block[years - 1] + 1)
     work = new_derivatives(year_position(layout, years), ages, layout.per_block)
     by_index, groups = zeros(2, series, years), zeros(3, structure.sigma.size)
-    return Problem(structure, data, stock, work, by_index[0], by_index[1], zeros(years, ages), groups)
+    return Problem(
+        structure, data, stock, work, by_index[0], by_index[1], zeros(years, ages), groups
+    )
 
 
 @inner
@@ -199,7 +201,9 @@ def _add_catch_weight(problem: Problem, y: int, curved: bool) -> Lanes:
         observed += data.catch[y, a] * data.catch_weight[y, a]
     fitted, precision = landed(data, problem.stock, y, True), problem.groups[PRECISION, _CATCH]
     residual = where(observed > 0.0, log(observed / fitted), 0.0)
-    _add_sum(problem, y, ages, where(observed > 0.0, 1.0 / fitted, 0.0), precision * residual, curved)
+    _add_sum(
+        problem, y, ages, where(observed > 0.0, 1.0 / fitted, 0.0), precision * residual, curved
+    )
     if curved:
         set_aside(problem.work.hessian, precision)
     return 0.5 * precision * residual * residual

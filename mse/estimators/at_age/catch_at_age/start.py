@@ -159,9 +159,7 @@ def _set_history(theta: _Parameters, layout: Layout, stock: _RoughStock, catch: 
     theta.bound(layout.fishing, *_LOG_F_BOUNDS)
 
 
-def make_batch(
-    inputs: Inputs, structure: Structure, compensation: Array | None, c: Array
-) -> Batch:
+def make_batch(inputs: Inputs, structure: Structure, compensation: Array | None, c: Array) -> Batch:
     """`compensation` is fixed if it is given, and `c` is the exponent of a Shepherd curve."""
     layout, catch = structure.layout, np.fmax(inputs.catch, 0.0)  # 0 where it is missing
     replicates, years, _ = catch.shape
