@@ -37,12 +37,12 @@ from operating_models.formulas.lanes import (
     zeros,
 )
 
-# Levels of `strain`: an F on its bound, and a collapse, which only the exact search can follow.
+# Levels of strain: an F on its bound, and a collapse, which only the exact search can follow.
 ON_BOUND, _COLLAPSED = 0.99, 1.05
 _TOLERANCE = 1e-8
 _MOST_STEPS, _MOST_STEPS_BY_EFFORT = 60, 300  # with effort there is no `approach` to start it off
-# The tasks of the kernel. The last two evaluate the objective once, at given F or at given catches.
-_APPROACH, _SEARCH, _AT_F, _AT_CATCHES = range(4)
+# The tasks of the kernel. Those "at" something evaluate the objective once. The last two solve for F.
+_APPROACH, _AT_F, _SEARCH, _AT_CATCHES = range(4)
 
 
 class Descents(NamedTuple):
@@ -52,6 +52,7 @@ class Descents(NamedTuple):
     squares: Array  # NaN if it gave up
     converged: Flags
     stalled: Flags
+    strain: Array  # the largest F over the barrier
     approached: Array  # how `approach` ended
     gradient: Array
     level: Array  # as a `Trajectory` has it
@@ -66,17 +67,13 @@ def _blank(data: Observations, thetas: Array) -> Descents:
         squares=np.full(count, np.nan),
         converged=np.zeros(count, dtype=bool),
         stalled=np.zeros(count, dtype=bool),
+        strain=np.zeros(count),
         approached=np.full(count, LOST),
         gradient=np.zeros(thetas.shape),
         level=np.zeros((count, 5, years + 1)),
         log_q=np.zeros((count, series)),
         log_q_effects=np.zeros((count, series, years)),
     )
-
-
-def strain(model: Model, found: Descents) -> Array:
-    """The largest F over the barrier."""
-    return np.fmax.reduce(found.level[:, F], axis=1) / barrier(model.growth)
 
 
 def descend(model: Model, data: Observations, thetas: Array, f: Array, patient: Flags) -> Descents:
@@ -86,15 +83,15 @@ def descend(model: Model, data: Observations, thetas: Array, f: Array, patient: 
     """
     start = np.clip(thetas, data.bounds[:, 0], data.bounds[:, 1])
     out = _blank(data, start)
-    out.level[:, F, :-1] = f
+    out.level[:, F, :-1], out.strain[:] = f, f.max(axis=1) / barrier(model.growth)
 
     def work(task: int, chosen: Flags) -> None:
         if chosen.any():
             _work(task, model, data, out, np.flatnonzero(chosen))
 
-    liftable = (strain(model, out) < _COLLAPSED) & (not model.by_effort)
+    liftable = (out.strain < _COLLAPSED) & (not model.by_effort)
     work(_APPROACH, liftable)
-    settled = (out.approached != LOST) & (strain(model, out) < _COLLAPSED)
+    settled = (out.approached != LOST) & (out.strain < _COLLAPSED)
     final, squares = settled & (out.approached == UNSTABLE), out.squares.copy()
     out.theta[~settled], out.squares[:] = start[~settled], np.nan
     searched = (settled | patient | ~liftable) & ~final
@@ -102,7 +99,7 @@ def descend(model: Model, data: Observations, thetas: Array, f: Array, patient: 
     work(_SEARCH, searched)
     out.squares[final] = squares[final]
     # The objective has a corner where an F meets its cap, and an optimum may lie on it.
-    cornered = (strain(model, out) > ON_BOUND) & (settled | out.stalled)
+    cornered = (out.strain > ON_BOUND) & (settled | out.stalled)
     return out._replace(converged=out.converged | final | cornered)
 
 
@@ -131,6 +128,10 @@ def _record(point: Point, problem: Problem, lane: int, out: Descents, i: int) ->
     store_lane(point.gradient, lane, out.gradient[i])
     store_lane(problem.stock.level, lane, out.level[i])
     store_lane(problem.log_q, lane, out.log_q[i])
+    largest = 0.0
+    for t in range(out.level.shape[2]):
+        largest = max(largest, out.level[i, F, t])
+    out.strain[i] = largest / barrier(problem.model.growth)
     if problem.model.role.size:
         store_lane(problem.stock.log_q, lane, out.log_q_effects[i])
 
@@ -153,7 +154,7 @@ def _work(task: int, model: Model, batch: Observations, out: Descents, chosen: I
         busy = places[0] > 0.0
         if not in_any_lane(busy):
             break
-        values = objective(point.trial, problem, task == _SEARCH or task == _AT_CATCHES, busy)
+        values = objective(point.trial, problem, task >= _SEARCH, busy)
         ends = come_closer(nearing, point, problem, values, busy) if task == _APPROACH else values
         for lane in range(WIDTH):
             if not in_lane(busy, lane):

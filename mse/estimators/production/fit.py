@@ -5,7 +5,7 @@ from typing import NamedTuple
 
 import numpy as np
 
-from mse.estimators.production.descent import ON_BOUND, Descents, descend, evaluated, strain
+from mse.estimators.production.descent import ON_BOUND, Descents, descend, evaluated
 from mse.estimators.production.model import (
     AT_START,
     EFFECTS,
@@ -23,7 +23,7 @@ from operating_models.compiled import Array, Flags, Integers
 # Cold starts: MSY over biomass at MSY, MSY over the mean catch, and B1/K. The first two are
 # the slowest stock and the fastest.
 _STARTS = ((0.06, 1.0, 0.9), (0.5, 1.5, 0.5), (0.2, 1.5, 0.9), (0.2, 3.0, 0.3), (0.25, 1.4, 3.0))
-_HARD_FISHED = 0.7  # a `strain` at which a stock may be a false optimum
+_HARD_FISHED = 0.7  # a `Descents.strain` at which a stock may be a false optimum
 
 
 class Fits(NamedTuple):
@@ -96,7 +96,7 @@ def _record(model: Model, found: Descents, bounds: Array, out: Fits, place: Inte
     out.q[place] = fitted[..., -1] / (k * followed[..., -1])
     lower, upper = bounds[:, 0], bounds[:, 1]
     out.on_bound[place, :-1] = (lower < upper) & ((theta <= lower) | (theta >= upper))
-    out.on_bound[place, -1] = strain(model, found) > ON_BOUND
+    out.on_bound[place, -1] = found.strain > ON_BOUND
 
 
 def _try(
@@ -153,7 +153,7 @@ def fit(model: Model, data: Observations, earlier: Fits | None = None) -> Fits:
         # On a bound the surface is often flat, and a better optimum may have opened elsewhere.
         # A small stock fished very hard is an optimum of its own, which new data never dislodge.
         cold |= ~out.converged | out.on_bound[:, LOG_R] | out.on_bound[:, LOG_K]
-        cold[warm] |= strain(model, found) > _HARD_FISHED
+        cold[warm] |= found.strain > _HARD_FISHED
     _try_cold(model, data, out, np.flatnonzero(cold))
     return out
 
