@@ -19,7 +19,6 @@ from mse.results.provenance import code_identity
 from mse.scenario.plan import Plan
 from mse.scenario.world import Case
 
-Keep = Callable[[Task, Chunk], None]
 _BACKLOG = 192 * 2**20  # bytes of finished chunks that may wait to be written
 _FEWEST_SHARES = 24  # chunks of a run on a cluster, so that some are left for late workers
 _Result = TypeVar("_Result")
@@ -95,11 +94,8 @@ def make_tasks(
     ]
 
 
-def _run(task: Task, case: Case, keep: Keep | None = None) -> tuple[Task, Chunk]:
-    chunk = run_chunk(case, task.replicates)
-    if keep:
-        keep(task, chunk)
-    return task, chunk
+def _run(task: Task, case: Case) -> tuple[Task, Chunk]:
+    return task, run_chunk(case, task.replicates)
 
 
 def _waves(plan: Plan, tasks: list[Task], workers: int) -> list[list[Task]]:
@@ -133,10 +129,8 @@ def _locally(
         raise InputError(f"A worker process died, perhaps for lack of memory. {AGAIN}") from None
 
 
-def execute(
-    plan: Plan, tasks: list[Task], workers: Workers, keep: Keep
-) -> Iterator[tuple[Task, Chunk]]:
-    """Finished chunks, in any order, each once `keep` has had it."""
+def execute(plan: Plan, tasks: list[Task], workers: Workers) -> Iterator[tuple[Task, Chunk]]:
+    """Finished chunks, in any order."""
     if not tasks:
         return
     count, cases = min(workers.size, len(tasks)), plan.cases
@@ -152,8 +146,5 @@ def execute(
         pieces = _locally(plan, tasks, count, "processes", lambda task: unpack(*parcel(task)))
     else:  # the kernels release the GIL, so threads serve, and they start at once
         run = joblib.delayed(_run)
-        yield from _locally(plan, tasks, count, "threads", lambda t: run(t, cases[t.case], keep))
-        return
-    for task, chunk in pieces:
-        keep(task, chunk)
-        yield task, chunk
+        pieces = _locally(plan, tasks, count, "threads", lambda task: run(task, cases[task.case]))
+    yield from pieces

@@ -25,7 +25,7 @@ def _reach(
     with held_back(), progress_bar(total, done, progress) as advance:
 
         def fresh() -> Pieces:
-            for task, chunk in execute(plan, tasks, workers, store.keep):
+            for task, chunk in execute(plan, tasks, workers):
                 yield task, chunk
                 advance(len(task.replicates))
                 safe_place()

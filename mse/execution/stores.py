@@ -1,14 +1,13 @@
 """Where finished chunks go: into memory, or to disk with checkpoints."""
 
 import itertools
-import re
 import shutil
+import uuid
 from collections.abc import Iterator
 from contextlib import suppress
 from pathlib import Path
 from typing import Any, Protocol
 
-import numpy as np
 import xarray as xr
 
 from mse.core.errors import InputError
@@ -16,20 +15,16 @@ from mse.execution.chunk import replicate_bytes
 from mse.results.access import Damaged, reading
 from mse.results.collector import gather, gather_to_file
 from mse.results.folder import CHUNKS, DATA, chunk_files, open_data
-from mse.results.output import replacing
+from mse.results.output import take_place, writing
 from mse.results.pieces import Chunk, Pieces, Task, pieces_of
+from mse.results.receipts import Extent, Receipt, issue, read_receipt, redeem
 from mse.scenario.plan import Plan
-
-_NAME = re.compile(r"(\d+)-(\d+)-(\d+)\.npz")
 
 
 class Store(Protocol):
     whole: int  # replicates in the dataset that was last assembled
 
     def done(self) -> list[Task]: ...
-
-    def keep(self, task: Task, chunk: Chunk) -> None:
-        """Make a chunk safe. Any thread may call this."""
 
     def assemble(self, count: int, fresh: Pieces) -> xr.Dataset:
         """The first `count` replicates, from what is done and from `fresh` as it comes."""
@@ -54,9 +49,6 @@ class Memory:
     def done(self) -> list[Task]:
         return [Task(case, range(self.whole)) for case in range(len(self._plan.cases))]
 
-    def keep(self, task: Task, chunk: Chunk) -> None:
-        """Nothing in memory outlives the run."""
-
     def assemble(self, count: int, fresh: Pieces) -> xr.Dataset:
         old = () if self._data is None else pieces_of(self._data)
         self._data = gather(self._plan, count, itertools.chain(old, fresh)).assign_attrs(
@@ -67,65 +59,67 @@ class Memory:
 
 
 class Checkpoints:
-    """A file for each chunk, whole or absent, until results.nc has taken them all in."""
+    """Chunks go straight into a draft of results.nc, which takes that name once it is whole.
+
+    A draft that was left unfinished is only ever read. Its chunks are copied into the next one.
+    """
 
     def __init__(self, plan: Plan, attrs: dict[str, Any], folder: Path) -> None:
         self._plan, self._attrs, self._folder, self.whole = plan, attrs, folder, 0
-        self._file, self._tasks = folder / DATA, list[Task]()
+        self._file, self._receipts = folder / DATA, dict[Task, Receipt]()
         # What is damaged is computed again, and stays where it is until that is done.
         with suppress(Damaged), reading(self._file):
             if self._file.exists():
                 self.whole = open_data(self._file).sizes["replicate"]
-        for path in chunk_files(folder):
-            if match := _NAME.fullmatch(path.name):
-                task = Task(int(match[1]), range(int(match[2]), int(match[3])))
-                with suppress(Damaged):
-                    self._read(task)  # checks its CRC
-                    self._tasks.append(task)
-
-    def _path(self, task: Task) -> Path:
-        case, replicates = task
-        return self._folder / CHUNKS / f"{case}-{replicates.start}-{replicates.stop}.npz"
-
-    def _read(self, task: Task) -> Chunk:
-        path = self._path(task)
-        with reading(path), path.open("rb") as file, np.load(file, allow_pickle=False) as stored:
-            arrays = dict(stored)
-        return Chunk(arrays, arrays.pop("age", None))
+        files = chunk_files(folder)
+        for path in (path for path in files if path.suffix == ".json"):
+            with suppress(Damaged):
+                receipt = read_receipt(path)
+                if receipt.draft in files and receipt.task.replicates.stop > self.whole:
+                    redeem(receipt)
+                    self._receipts[receipt.task] = receipt
 
     def done(self) -> list[Task]:
-        return [
-            Task(case, range(self.whole)) for case in range(len(self._plan.cases))
-        ] + self._tasks
+        earlier = [Task(case, range(self.whole)) for case in range(len(self._plan.cases))]
+        return earlier + list(self._receipts)
 
-    def keep(self, task: Task, chunk: Chunk) -> None:
-        arrays: dict[str, Any] = chunk.variables | (
-            {} if chunk.ages is None else {"age": chunk.ages}
-        )
-        with replacing(self._path(task)) as temporary, temporary.open("wb") as file:
-            np.savez(file, **arrays)
-        self._tasks.append(task)
+    def _tidy(self, *spared: Path) -> None:
+        """Remove the receipts and drafts that hold nothing of use. One that stays does no harm."""
+        useful = {path for own in self._receipts.values() for path in (own.path, own.draft)}
+        useful.update(spared)
+        with suppress(OSError, InputError):
+            if not useful:
+                shutil.rmtree(self._folder / CHUNKS)
+            for path in set(chunk_files(self._folder)) - useful:
+                path.unlink()
 
-    def _pieces(self, count: int, fresh: Pieces) -> Iterator[tuple[Task, Chunk]]:
-        if self.whole:
-            yield from pieces_of(open_data(self._file))
-        for task in self._tasks:
-            if task.replicates.stop <= count:
-                yield task, self._read(task)
-        yield from fresh
+    def _write(self, count: int, fresh: Pieces) -> None:
+        draft = self._folder / CHUNKS / f"{uuid.uuid4().hex[:8]}.nc"
+
+        def pieces() -> Iterator[tuple[Task, Chunk]]:
+            for task, receipt in list(self._receipts.items()):
+                if task.replicates.stop <= count:
+                    yield task, redeem(receipt)
+            self._tidy(draft)
+            if self.whole:
+                yield from pieces_of(open_data(self._file))
+            yield from fresh
+
+        def written(task: Task, chunk: Chunk, extents: dict[str, Extent]) -> None:
+            if task.replicates.stop > self.whole:
+                self._receipts[task] = issue(draft, task, chunk, extents)
+
+        with writing(self._file):
+            draft.parent.mkdir(exist_ok=True)
+            gather_to_file(self._plan, count, pieces(), self._attrs, draft, written)
+            take_place(draft, self._file)
+        self.whole = count
+        self._receipts = {t: own for t, own in self._receipts.items() if t.replicates.stop > count}
 
     def assemble(self, count: int, fresh: Pieces) -> xr.Dataset:
-        if count > self.whole:
-            with replacing(self._file) as temporary:
-                gather_to_file(
-                    self._plan, count, self._pieces(count, fresh), self._attrs, temporary
-                )
-            self.whole = count
-        for task in self._tasks:
-            if task.replicates.stop <= count:
-                with suppress(OSError):  # one that stays does no harm
-                    self._path(task).unlink()
-        self._tasks = [task for task in self._tasks if task.replicates.stop > count]
-        if not self._tasks:
-            shutil.rmtree(self._folder / CHUNKS, ignore_errors=True)
+        try:
+            if count > self.whole:
+                self._write(count, fresh)
+        finally:
+            self._tidy()
         return open_data(self._file)

@@ -16,7 +16,8 @@ from mse.core.options import plain
 from mse.performance.catalogue import Catalogue
 from mse.performance.options import WHOLE
 from mse.results.output import PatientFile
-from mse.results.pieces import Pieces
+from mse.results.pieces import Chunk, Pieces, Task, replicate_axis
+from mse.results.receipts import Extent
 from mse.results.scorecard import metric_coordinates, stored_form
 from mse.results.variables import (
     BIOMASS,
@@ -30,6 +31,8 @@ from mse.results.variables import (
 from mse.scenario.keys import show
 from mse.scenario.plan import Plan
 from mse.scenario.settings import Layout, layout
+
+Written = Callable[[Task, Chunk, dict[str, Extent]], None]
 
 
 def _swept_column(values: list[Any]) -> NDArray[Any]:
@@ -87,31 +90,58 @@ def _attributes(plan: Plan, variable: Variable) -> dict[str, str]:
     }
 
 
+def _in_full(name: str, values: NDArray[Any], sizes: dict[Any, int]) -> NDArray[Any]:
+    """In its stored type. A shorter history than another scenario's fills the latest years."""
+    variable, axis = describe(name), replicate_axis(name)
+    missing = [sizes[dim] - size for dim, size in zip(variable.dims, values.shape)]
+    missing[axis], values = 0, values.astype(variable.dtype, copy=False)
+    if not any(missing):
+        return values
+    return np.pad(values, [(before, 0) for before in missing], constant_values=variable.blank)
+
+
+def _put(array: Any, task: Task, name: str, values: NDArray[Any]) -> None:
+    axis, start = replicate_axis(name), task.replicates.start
+    if values.size:
+        array[task.case, *[slice(None)] * axis, start : start + values.shape[axis]] = values
+
+
+def _blanks(name: str, task: Task, sizes: dict[Any, int]) -> NDArray[Any]:
+    variable, axis = describe(name), replicate_axis(name)
+    shape = [sizes[dim] for dim in variable.dims]
+    shape[axis] = len(range(shape[axis])[task.replicates.start : task.replicates.stop])
+    return np.full(shape, variable.blank, variable.dtype)
+
+
 def _fill(
-    pieces: Pieces, sizes: dict[Any, int], create: Callable[[str, tuple[int, ...]], Any]
+    pieces: Pieces,
+    sizes: dict[Any, int],
+    create: Callable[[str, tuple[int, ...]], Any],
+    written: Callable[[Task, Chunk], None] | None = None,
 ) -> NDArray[Any] | None:
-    """Put each piece in the array that `create` makes for its variable. Returns any ages."""
-    arrays, ages = dict[str, Any](), None
+    """Put each piece in the array that `create` makes for its variable. Returns any ages.
+
+    Every place is written once. Those of a variable that only other scenarios have are left blank.
+    """
+    arrays, ages, had = dict[str, Any](), None, dict[Task, frozenset[str]]()
     sizes[SAMPLED] = min(sizes["replicate"], MOST_SAMPLED)
     for task, chunk in pieces:
         if chunk.ages is not None:
             if ages is not None and not np.array_equal(ages, chunk.ages):
                 raise BadKey("output.at_age", "needs the same ages in every scenario of the sweep.")
             ages, sizes["age"] = chunk.ages, chunk.ages.size
-        for name, values in chunk.variables.items():
-            dims = describe(name).dims
+        variables = {name: _in_full(name, own, sizes) for name, own in chunk.variables.items()}
+        for name, values in variables.items():
             if name not in arrays:
-                shape = tuple(sizes[dim] for dim in ("scenario", *dims))
+                shape = tuple(sizes[dim] for dim in ("scenario", *describe(name).dims))
                 arrays[name] = create(stored_name(name), shape)
-            # A shorter history than another scenario's fills the latest years.
-            place = [
-                slice(task.replicates.start, task.replicates.start + size)
-                if dim in ("replicate", SAMPLED)
-                else slice(sizes[dim] - size, sizes[dim])
-                for dim, size in zip(dims, values.shape)
-            ]
-            if values.size:
-                arrays[name][task.case, *place] = values
+            _put(arrays[name], task, name, values)
+        had[task] = frozenset(variables)
+        if written:
+            written(task, Chunk(variables, chunk.ages))
+    for task, names in had.items():
+        for name in arrays.keys() - names:
+            _put(arrays[name], task, name, _blanks(name, task, sizes))
     return ages
 
 
@@ -120,7 +150,7 @@ def gather(plan: Plan, count: int, pieces: Pieces) -> xr.Dataset:
 
     def create(name: str, shape: tuple[int, ...]) -> NDArray[Any]:
         variable = describe(name)
-        array = np.full(shape, variable.blank, variable.dtype)
+        array = np.empty(shape, variable.dtype)
         variables[name] = ("scenario", *variable.dims), array, _attributes(plan, variable)
         return array
 
@@ -129,7 +159,10 @@ def gather(plan: Plan, count: int, pieces: Pieces) -> xr.Dataset:
     return data if ages is None else data.assign_coords(age=ages)
 
 
-def _append(plan: Plan, pieces: Pieces, sizes: dict[Any, int], disk: PatientFile) -> None:
+def _append(
+    plan: Plan, pieces: Pieces, sizes: dict[Any, int], disk: PatientFile, written: Written
+) -> None:
+    stored = dict[str, Any]()
     with h5py.File(disk, "r+") as raw, h5netcdf.File(raw, "a") as file:
 
         def create(name: str, shape: tuple[int, ...]) -> Any:
@@ -137,31 +170,34 @@ def _append(plan: Plan, pieces: Pieces, sizes: dict[Any, int], disk: PatientFile
             for dim, size in zip(variable.dims, shape[1:]):
                 if dim not in file.dimensions:
                     file.dimensions[dim] = size
-            # Blanks cost a second pass over the file, and only differing scenarios leave any.
-            blank = np.nan if len(plan.cases) > 1 and variable.dtype == "f8" else None
             dims = ("scenario", *variable.dims)
-            stored = file.create_variable(name, dims, variable.dtype, fillvalue=blank)
-            stored.attrs.update(_attributes(plan, variable))
-            return raw[name]  # h5netcdf spends a millisecond on each write
+            file.create_variable(name, dims, variable.dtype).attrs.update(
+                _attributes(plan, variable)
+            )
+            stored[name] = raw[name]  # h5netcdf spends a millisecond on each write
+            return stored[name]
 
-        def while_writable() -> Pieces:
-            for piece in pieces:
-                yield piece
-                disk.check()
+        def on_disk(task: Task, chunk: Chunk) -> None:
+            raw.flush()
+            disk.check()
+            own = {name: stored[stored_name(name)] for name in chunk.variables}
+            written(
+                task, chunk, {n: Extent(x.id.get_offset() or 0, x.shape) for n, x in own.items()}
+            )
 
-        ages = _fill(while_writable(), sizes, create)
+        ages = _fill(pieces, sizes, create, on_disk)
         if ages is not None:
             file.create_variable("age", ("age",), data=ages)
 
 
 def gather_to_file(
-    plan: Plan, count: int, pieces: Pieces, attrs: dict[str, Any], path: Path
+    plan: Plan, count: int, pieces: Pieces, attrs: dict[str, Any], path: Path, written: Written
 ) -> None:
-    """As `gather`, holding one piece at a time."""
+    """As `gather`, holding one piece at a time. `written` hears of each once it is in the file."""
     skeleton = _skeleton(plan, count).assign_attrs(attrs)
     with PatientFile(path, "w+") as disk:
         # `to_netcdf` would ask any dask scheduler in use to lock the file, which it cannot reach.
         with h5netcdf.File(disk, "w") as file:
             skeleton.dump_to_store(xr.backends.H5NetCDFStore(file))
         disk.check()
-        _append(plan, pieces, dict(skeleton.sizes), disk)
+        _append(plan, pieces, dict(skeleton.sizes), disk, written)

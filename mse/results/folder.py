@@ -25,6 +25,7 @@ from mse.results.stored import clear_aside, discard, open_stored
 FORMAT_VERSION = 1
 RECORD, DATA, SUMMARY, REPORT = "run.json", "results.nc", "summary.csv", "report.html"
 SCENARIO, CHUNKS = "scenario.toml", ".chunks"
+_CHUNK_SUFFIXES = ".json", ".nc", ".npz"  # receipts, drafts, and the chunks of earlier releases
 _OURS = (RECORD, DATA, SUMMARY, REPORT, SCENARIO, INPUTS)
 
 
@@ -49,7 +50,7 @@ def chunk_files(folder: Path) -> list[Path]:
     with reading(folder / CHUNKS):
         if not (folder / CHUNKS).is_dir():
             return []
-        return [path for path in (folder / CHUNKS).iterdir() if path.suffix == ".npz"]
+        return [path for path in (folder / CHUNKS).iterdir() if path.suffix in _CHUNK_SUFFIXES]
 
 
 def _continues(folder: Path, made_from: Provenance) -> bool:
@@ -83,15 +84,15 @@ def _is_repeat(folder: Path, made_from: Provenance) -> bool:
 
 
 def _check_room(folder: Path, made_from: Provenance, size: int) -> None:
-    """The chunks and the file that they are gathered into are on disk together until the end."""
-    files = [*folder.glob(f"*{DATA}*"), *chunk_files(folder)]
-    needed = 2 * size - sum(file.stat().st_size for file in files)
+    """What a run goes on from stays on disk beside its new file. What it replaces does not."""
+    replaced = [] if _continues(folder, made_from) else [*folder.glob(DATA), *chunk_files(folder)]
     free = shutil.disk_usage(folder).free
-    if needed > free and not _is_repeat(folder, made_from):
+    room = free + sum(file.stat().st_size for file in replaced)
+    if size > room and not _is_repeat(folder, made_from):
         raise InputError(
-            f"The results would take {size / 1e9:,.2f} GB, and twice that while they are written, "
-            f"but {folder} has {free / 1e9:,.2f} GB free. Ask for fewer replicates, or keep only the "
-            "summaries with --set output.trajectories=false."
+            f"The results would take {size / 1e9:,.2f} GB, but {folder} has {free / 1e9:,.2f} GB "
+            "free. Ask for fewer replicates, or keep only the summaries with "
+            "--set output.trajectories=false."
         )
 
 

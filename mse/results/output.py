@@ -19,7 +19,7 @@ from mse.results.access import in_use, patiently
 _FORMULA_STARTS = ("=", "+", "-", "@", "\t", "\r")
 
 
-def _take_place(temporary: Path, path: Path) -> None:
+def take_place(temporary: Path, path: Path) -> None:
     try:
         patiently(lambda: temporary.replace(path))
     except PermissionError:
@@ -30,21 +30,28 @@ def _take_place(temporary: Path, path: Path) -> None:
 
 
 @contextmanager
-def replacing(path: Path) -> Iterator[Path]:
-    """A temporary path that takes the place of `path` only once it is whole."""
-    temporary = path.with_name(f".{path.name}.{os.getpid()}.part")
+def writing(path: Path) -> Iterator[None]:
+    """Explain a failure to write `path`, or what is to become it."""
     try:
-        path.parent.mkdir(parents=True, exist_ok=True)
-        try:
-            yield temporary
-            _take_place(temporary, path)
-        finally:
-            with suppress(OSError):
-                temporary.unlink()
+        yield
     except OSError as error:
         reason = os.strerror(error.errno) if error.errno else error
         cure = "Free some space, close any program that has it open, or choose another --out."
         raise InputError(f"{path} cannot be written: {reason}. {cure}") from None
+
+
+@contextmanager
+def replacing(path: Path) -> Iterator[Path]:
+    """A temporary path that takes the place of `path` only once it is whole."""
+    temporary = path.with_name(f".{path.name}.{os.getpid()}.part")
+    with writing(path):
+        path.parent.mkdir(parents=True, exist_ok=True)
+        try:
+            yield temporary
+            take_place(temporary, path)
+        finally:
+            with suppress(OSError):
+                temporary.unlink()
 
 
 class PatientFile(io.FileIO):

@@ -25,6 +25,12 @@ class Chunk(NamedTuple):
     ages: Integers | None
 
 
+def replicate_axis(name: str) -> int:
+    """Of a chunk's variable."""
+    dims = describe(name).dims
+    return dims.index(SAMPLED if SAMPLED in dims else "replicate")
+
+
 def by_procedure(variables: Mapping[str, NDArray[Any]]) -> list[Mapping[str, NDArray[Any]]]:
     """Each procedure's projected years, with what all of them share."""
     dims = {name: describe(name).dims for name in variables}

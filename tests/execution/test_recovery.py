@@ -6,13 +6,13 @@ import signal
 import subprocess
 import sys
 
-import numpy as np
 import pytest
 import tomli_w
 import xarray as xr
 
 import mse
 from mse.performance.metrics import POOLED
+from mse.results.output import PatientFile
 from tests.support import AGED, HISTORY, POOL, noisy, scenario, until
 
 # A shell may start the tests with Ctrl-C ignored, and their processes would inherit that.
@@ -71,8 +71,8 @@ def test_a_stopped_run_goes_on_from_its_finished_chunks(held, tmp_path, computed
         mse.open_results(out)
     with pytest.raises(mse.InputError, match="different run"):
         mse.run(held, out=out, seed=2)
-    first, *others = (out / ".chunks").glob("*.npz")
-    first.write_bytes(first.read_bytes()[:5000])
+    first, *others = (out / ".chunks").glob("*.json")
+    first.write_bytes(first.read_bytes()[:500])
     resumed = mse.run(held, out=out, jobs=1, report=False)
     assert others and sum(computed) == (8 - len(others)) * 8192
     xr.testing.assert_identical(resumed.data, mse.run(held, jobs=1).data)
@@ -100,21 +100,75 @@ def test_ctrl_c_waits_for_the_end_of_the_year_and_leaves_nothing_behind():
         signal.signal(signal.SIGINT, before)
 
 
-def test_a_full_disk_loses_nothing(tmp_path, computed, monkeypatch):
-    real = np.savez
+def stopped_by_a_full_disk(table, out, computed, monkeypatch, after):
+    """It fills up once `after` more chunks have been computed."""
+    real, last = PatientFile.write, len(computed) + after
 
-    def fills_up(file, **arrays):
-        if len(computed) > 2:
-            file.write(b"half")
-            raise OSError(errno.ENOSPC, "")
-        real(file, **arrays)
+    def fills_up(file, content):
+        if len(computed) > last:
+            file._failure = OSError(errno.ENOSPC, "")
+        return real(file, content)
 
     with monkeypatch.context() as patch, pytest.raises(mse.InputError, match="No space left"):
-        patch.setattr(np, "savez", fills_up)
-        mse.run(SMALL, out=tmp_path, jobs=1)
+        patch.setattr(PatientFile, "write", fills_up)
+        mse.run(table, out=out, jobs=1)
+
+
+def test_a_full_disk_loses_nothing_however_often(tmp_path, computed, monkeypatch):
+    for _ in range(2):
+        stopped_by_a_full_disk(SMALL, tmp_path, computed, monkeypatch, after=1)
+        assert len(list((tmp_path / ".chunks").glob("*.nc"))) == 1
     resumed = mse.run(SMALL, out=tmp_path, jobs=1, report=False)
-    assert len(computed) == 4
+    assert len(computed) == 3 + 2 and not (tmp_path / ".chunks").exists()
     xr.testing.assert_identical(resumed.data, mse.run(SMALL).data)
+
+
+@pytest.mark.parametrize("damage", ["records", "numbers", "cut short", "gone"])
+def test_only_the_chunks_that_a_draft_has_lost_are_computed_again(
+    tmp_path, computed, monkeypatch, damage
+):
+    stopped_by_a_full_disk(SMALL, tmp_path, computed, monkeypatch, after=2)
+    [draft], whole = (tmp_path / ".chunks").glob("*.nc"), mse.run(SMALL).data
+    content, number = draft.read_bytes(), whole["ssb"][0, 0, 5, -1].to_numpy().tobytes()
+    draft.write_bytes(
+        {
+            "records": bytes(2000) + content[2000:],
+            "numbers": content.replace(number, bytes(8)),
+        }.get(damage, content[:5000])
+    )
+    if damage == "gone":
+        draft.unlink()
+    computed.clear()
+    xr.testing.assert_identical(mse.run(SMALL, out=tmp_path, jobs=1, report=False).data, whole)
+    assert sum(computed) == SMALL["replicates"] - 6667 * {"records": 2, "numbers": 1}.get(damage, 0)
+
+
+@pytest.mark.parametrize("output", [{"at_age": True}, {"trajectories": False}])
+def test_scenarios_with_different_variables_and_histories_are_resumed(
+    tmp_path, computed, monkeypatch, output
+):
+    drawn = {"distribution": "uniform", "low": 0.2, "high": 0.3}
+    cases = {
+        "short": {"operating_model.history.years": 3},
+        "drawn": {"operating_model.natural_mortality": drawn},
+        "plain": {},
+    }
+    table = scenario({**noisy(AGED), "history": HISTORY}, output=output, cases=cases)
+    stopped_by_a_full_disk(table, tmp_path, computed, monkeypatch, after=2)
+    resumed = mse.run(table, out=tmp_path, jobs=1, report=False).data
+    assert len(computed) == 4
+    xr.testing.assert_identical(resumed, mse.run(table).data)
+    if "at_age" in output:
+        known = resumed["operating_model.natural_mortality"].notnull()
+        assert known.all("replicate").to_numpy().tolist() == [False, True, False] and known[1].all()
+        assert (resumed["history_ssb"][0].notnull().sum("history_year") == 3).all()
+
+
+def test_a_replicate_is_written_once(tmp_path, monkeypatch):
+    real, sizes = PatientFile.write, []
+    monkeypatch.setattr(PatientFile, "write", lambda *a: sizes.append(real(*a)) or sizes[-1])
+    mse.run(SMALL, set={"sweep": {"operating_model.r": [0.3, 0.4]}}, out=tmp_path, report=False)
+    assert sum(sizes) < 1.1 * (tmp_path / "results.nc").stat().st_size
 
 
 @pytest.mark.parametrize("share", [0.01, 0.7])
@@ -156,7 +210,7 @@ def test_another_version_is_never_mixed_in(tmp_path, monkeypatch):
 
 
 def test_a_run_too_large_for_the_disk_is_refused_and_summaries_alone_fit(tmp_path, monkeypatch):
-    usage = shutil.disk_usage(tmp_path)._replace(free=13 * 10**6)
+    usage = shutil.disk_usage(tmp_path)._replace(free=6.5 * 10**6)
     monkeypatch.setattr(shutil, "disk_usage", lambda _: usage)
     with pytest.raises(mse.InputError, match="would take"):
         mse.run(SMALL, out=tmp_path)

@@ -7,7 +7,6 @@ import sys
 from pathlib import Path
 
 import h5py
-import numpy as np
 import pandas as pd
 import pytest
 import tomli_w
@@ -15,6 +14,7 @@ import xarray as xr
 
 import mse
 from mse.execution import stores
+from mse.results import receipts
 from tests.support import DATA, POOL, noisy, scenario
 
 SMALL = scenario(noisy(POOL), sweep={"operating_model.r": [0.3, 0.4]})
@@ -77,11 +77,11 @@ def test_a_refusal_to_open_the_results_is_not_taken_for_damage(tmp_path, monkeyp
 @pytest.mark.parametrize("error", REFUSALS[:3] + REFUSALS[4:5], ids=repr)
 def test_chunks_that_cannot_be_read_for_now_are_kept(tmp_path, monkeypatch, computed, error):
     with monkeypatch.context() as patch, pytest.raises(KeyboardInterrupt):
-        patch.setattr(stores, "gather_to_file", lambda *a: [*a[2], raising(KeyboardInterrupt)()])
+        patch.setattr(stores, "take_place", raising(KeyboardInterrupt))
         mse.run(SMALL, out=tmp_path, jobs=1)
     before = contents(tmp_path)
-    with monkeypatch.context() as patch, pytest.raises(mse.InputError, match=r"\.npz (is in|cann)"):
-        patch.setattr(np, "load", raising(error))
+    with monkeypatch.context() as patch, pytest.raises(mse.InputError, match=r"\.nc (is in|cann)"):
+        patch.setattr(receipts, "_read_variable", raising(error))
         mse.run(SMALL, out=tmp_path)
     assert contents(tmp_path) == before
     mse.run(SMALL, out=tmp_path, report=False)
@@ -104,14 +104,14 @@ def test_damaged_results_are_computed_again(tmp_path, windows, kept):
     xr.testing.assert_identical(mse.run(SMALL, out=tmp_path, report=False).data, whole.data)
 
 
-@pytest.mark.parametrize("name", ["summary.csv", "results.nc", ".chunks/0-3-5.npz"])
+@pytest.mark.parametrize("name", ["summary.csv", "results.nc", ".chunks/0-3-5.json"])
 def test_a_run_changes_nothing_if_a_file_that_it_must_remove_is_open(tmp_path, windows, name):
     mse.run(SMALL, out=tmp_path, report=False)
     (tmp_path / ".chunks").mkdir()
-    (tmp_path / ".chunks/0-3-5.npz").touch()
+    (tmp_path / ".chunks/0-3-5.json").touch()
     before = contents(tmp_path)
     with (tmp_path / name).open("rb"):
-        for change in [{"seed": 2, "force": True}] + [{"replicates": 9}] * ("npz" not in name):
+        for change in [{"seed": 2, "force": True}] + [{"replicates": 9}] * ("json" not in name):
             with pytest.raises(mse.InputError, match=f"{Path(name).name} is in use.*Close"):
                 mse.run(SMALL, out=tmp_path, **change)
     assert contents(tmp_path) == before
