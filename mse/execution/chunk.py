@@ -20,7 +20,7 @@ from mse.results.pieces import Chunk, by_procedure
 from mse.results.variables import MOST_SAMPLED, OF_CONDITIONING, SAMPLE_PREFIX, VARIABLES, describe
 from mse.scenario.extrapolation import withholding
 from mse.scenario.schema import Scenario
-from mse.scenario.world import Case, World, make_world
+from mse.scenario.world import Case, World, world_of
 from operating_models.compiled import Array
 from operating_models.stock import FULFILLED, Site
 
@@ -149,7 +149,7 @@ def _score_bytes(scenario: Scenario) -> int:
 
 def replicate_bytes(case: Case, kept: bool, among: int = 1) -> int:
     """What one replicate takes while it is computed, or on average is `kept` of one `among` so many."""
-    world = make_world(case, range(1))
+    world = world_of(case, range(1))
     variables, share = _blank(case, world).variables, 1.0
     if not kept:  # samples of lengths can outweigh the rest
         samples = world.observer.data.lengths.items()
@@ -161,7 +161,7 @@ def replicate_bytes(case: Case, kept: bool, among: int = 1) -> int:
 
 def run_chunk(case: Case, replicates: range) -> Chunk:
     first, scenario, timeline = case.first_replicate, case.scenario, case.timeline
-    world = make_world(case, range(first + replicates.start, first + replicates.stop))
+    world = world_of(case, range(first + replicates.start, first + replicates.stop))
     (variables, ages), extras = _blank(case, world), _extras(case, world)
     sites = _sites(case, world)
     for number, procedure in enumerate(scenario.procedures.values()):

@@ -2,6 +2,7 @@
 
 from collections import deque
 from dataclasses import dataclass
+from functools import partial
 from typing import NamedTuple
 
 import numpy as np
@@ -15,6 +16,7 @@ from mse.loop import cycle
 from mse.management.manager import Decision
 from mse.management.procedure import Procedure
 from mse.observation.observer import Observer, make_observer
+from mse.scenario.histories import Histories
 from mse.scenario.keys import Table
 from mse.scenario.schema import Scenario
 from mse.stocks.base import Basis, OperatingModel, Start
@@ -37,6 +39,7 @@ class Case(NamedTuple):
     first_replicate: int = 0  # above 0, it meets other futures than the same run from 0
     extrapolation: str = ""  # the warning, if its stock's MSY is far outside the data
     life: LifeValues | None = None  # what its procedures are told
+    histories: "Histories[World] | None" = None  # shared with cases that differ only in procedures
 
 
 @dataclass(frozen=True)
@@ -99,6 +102,13 @@ def _begun(
     return model.build(basis, streams), harvests
 
 
+def _asked_by_procedures(scenario: Scenario) -> tuple[bool, int]:
+    """All that a world knows of them: whether any data are wanted, and the longest data lag."""
+    procedures = scenario.procedures.values()
+    is_observed = scenario.output.observations or any(own.reads_data for own in procedures)
+    return is_observed, max(own.data_lag for own in procedures)
+
+
 def make_world(
     case: Case, replicates: range, always_observe: bool = False, median: bool = False
 ) -> World:
@@ -118,17 +128,24 @@ def make_world(
         start, harvests = _begun(model, case.basis, streams)
     with under("observation"):
         observer = make_observer(observation, start.subject, streams)
-    procedures = scenario.procedures.values()
-    is_wanted = always_observe or scenario.output.observations
-    if not (is_wanted or any(procedure.reads_data for procedure in procedures)):
+    is_observed, longest_lag = _asked_by_procedures(scenario)
+    if not (always_observe or is_observed):
         observer = observer.fork(detailed=False)
-    states = deque([start.state], maxlen=max(procedure.data_lag for procedure in procedures))
+    states = deque([start.state], maxlen=longest_lag)
     past = _past(harvests, start, states, observer, streams)
     compliance = implementation.compliance(streams)
     parameters = drawn | dict(start.parameters)
     if model.depletion is not None:
         parameters |= depletion_reached(model.depletion, start.stock, states[-1])
     return World(streams, start, states, observer, compliance, past, parameters)
+
+
+def world_of(case: Case, replicates: range) -> World:
+    """As `make_world`, from the case's histories if it has any."""
+    if case.histories is None:
+        return make_world(case, replicates)
+    key = repr(case.swept), replicates, _asked_by_procedures(case.scenario)
+    return case.histories.get(key, len(replicates), partial(make_world, case, replicates))
 
 
 def at_best_fit(case: Case, always_observe: bool = False) -> World:

@@ -12,7 +12,8 @@ from mse.results.decisions import within_noise
 from mse.tuning.trials import Point, Trials
 
 _SCAN = 7
-_TOLERANCE = 2e-4  # of the bracket
+_FINEST, _COARSEST = 2e-4, 0.01  # of the range: how closely a crossing is placed
+_HIDDEN = 0.25  # of the half-width of a 95% interval, or half a standard error
 _NEAR = 0.01  # of the target
 
 
@@ -32,12 +33,58 @@ def _turns(measures: list[Measure]) -> bool:
     return len({gap.value > 0.0 for gap in gaps if not within_noise(gap)}) > 1
 
 
-def _bisect(trials: Trials, good: Point, bad: Point, tolerance: float) -> tuple[Point, Point]:
-    while abs(good[0] - bad[0]) > tolerance:
-        middle = trials.nearest([(good[0] + bad[0]) / 2])
-        if middle in (good, bad):
+def _resolution(trials: Trials, column: str, good: Point, bad: Point) -> float:
+    """How near two values must be for the noise to hide the difference between them.
+
+    It is a share of the uncertainty in the value, which is the metric's over its slope.
+    """
+    [(low, high)], ends = trials.bounds.values(), [trials.at(own)[column] for own in (good, bad)]
+    noise = min((end.high - end.low) / 2.0 for end in ends)
+    hidden = _HIDDEN * noise / abs(ends[0].value - ends[1].value) * abs(good[0] - bad[0])
+    return min(hidden, _COARSEST * (high - low)) if hidden > 0.0 else 0.0
+
+
+def _likely_share(trials: Trials, column: str, good: Point, bad: Point) -> float:
+    """How far from `good` to `bad` the target lies, on a parabola through the nearest other trial."""
+    shares = {own: (own[0] - good[0]) / (bad[0] - good[0]) for own in trials.outcomes}
+    nearest = sorted(shares, key=lambda own: abs(shares[own] - 0.5))[:3]
+    gaps = [trials.at(own)[column].value - trials.aims[column].bound for own in nearest]
+    if not (np.isfinite(gaps).all() and all(gaps)):  # at the target itself, it may be level
+        return 0.5
+    roots = np.roots(np.polyfit([shares[own] for own in nearest], gaps, len(nearest) - 1))
+    within = [float(root.real) for root in roots if not root.imag and 0.0 < root.real < 1.0]
+    return within[0] if within else 0.5
+
+
+def _next_value(trials: Trials, column: str, good: Point, bad: Point, margin: float) -> float:
+    """Near the likely crossing, but a little toward the farther end, so as to bring that in."""
+    share, least = (
+        _likely_share(trials, column, good, bad),
+        min(margin / abs(bad[0] - good[0]), 0.5),
+    )
+    share += math.copysign(0.5 * least, 0.5 - share)
+    return good[0] + min(max(share, least), 1.0 - least) * (bad[0] - good[0])
+
+
+def _narrow(trials: Trials, column: str, good: Point, bad: Point) -> tuple[Point, Point]:
+    """Close in on a crossing until noise hides the rest. With none, or at a jump, go much closer."""
+    [(low, high)], target, widths = trials.bounds.values(), trials.aims[column].bound, list[float]()
+    finest = _FINEST * (high - low)
+    while (width := abs(good[0] - bad[0])) > finest:
+        measure, enough = (
+            trials.at(good)[column],
+            max(_resolution(trials, column, good, bad), finest),
+        )
+        if width <= enough and measure.low <= target <= measure.high:
             break
-        good, bad = (middle, bad) if trials.meets(middle) else (good, middle)
+        # At a jump or a sharp bend, halving is surer.
+        middle, is_slow = (good[0] + bad[0]) / 2, len(widths) > 1 and width > widths[-2] / 2
+        value = middle if is_slow else _next_value(trials, column, good, bad, 0.9 * enough)
+        untried = [p for p in map(trials.nearest, ([value], [middle])) if p not in (good, bad)]
+        if not untried:
+            break
+        good, bad = (untried[0], bad) if trials.meets(untried[0]) else (good, untried[0])
+        widths.append(width)
     return good, bad
 
 
@@ -100,7 +147,7 @@ def find_crossing(trials: Trials) -> Crossing:
     turns = _turns([trials.at(point)[column] for point in scan])
     if not (brackets := _brackets(trials, scan)):
         raise _out_of_reach(trials, scan, turns)
-    (good, bad), *later = (_bisect(trials, *ends, _TOLERANCE * (high - low)) for ends in brackets)
+    (good, bad), *later = (_narrow(trials, column, *ends) for ends in brackets)
     notes = [f"{column} is not monotonic in {key}: it is {_listed(trials, scan, column)}."] * turns
     if later:
         others = ", ".join(f"{point[0]:.6g}" for point, _ in later)

@@ -18,9 +18,10 @@ from mse.performance.intervals import Measure, extreme
 from mse.performance.options import WHOLE, Objective
 from mse.performance.wording import number
 from mse.results.scorecard import Scorecard
+from mse.scenario.histories import Histories
 from mse.scenario.keys import joined, lies_in, split
 from mse.scenario.plan import Plan, make_plan
-from mse.scenario.world import Case
+from mse.scenario.world import Case, World
 from operating_models.compiled import Array
 
 Point = tuple[float, ...]
@@ -67,6 +68,7 @@ class Trials:
         self._catalogue = Catalogue.of(plan.scenario.performance)
         self.scenarios = self.settings = 1  # each trial counts them
         self.outcomes: dict[Point, Outcome] = {}
+        self._histories = Histories[World]()
 
     def aim_at(self, targets: Mapping[str, float]) -> None:
         """Each target becomes a bound on the side where its metric is better."""
@@ -164,9 +166,8 @@ class Trials:
             only = {self._procedure: case.scenario.procedures[self._procedure]}
             scenario = case.scenario.model_copy(update={"procedures": only})
             same = repr(plain(scenario))
-            cases.setdefault(
-                same, case._replace(scenario=scenario, first_replicate=first_replicate)
-            )
+            own = case._replace(scenario=scenario, first_replicate=first_replicate)
+            cases.setdefault(same, own._replace(histories=self._histories))
             weights[same] += weight
         plan = replace(plan, cases=list(cases.values()), weights=list(weights.values()))
         return Scorecard(simulate(plan, self._workers))

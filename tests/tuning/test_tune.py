@@ -6,6 +6,7 @@ import numpy as np
 import pytest
 
 import mse
+from mse.scenario import world
 from tests.support import POOL, noisy, scenario
 
 STEADY = scenario(POOL, {"type": "constant_f", "f": 0.1}, years=120, replicates=2)
@@ -78,7 +79,8 @@ def test_risk_is_tuned_on_the_runs_own_futures_and_checked_on_the_next():
     found = mse.tune(table, **F, target="risk2=0.1")
     run = mse.run(table, replicates=800, set={"procedures.a.rule.f": found.value})
     below = run["below_limit"][0, 0].any("year").to_numpy()
-    assert found.tuned["risk2"]["value"] == below[:400].mean() == 0.1
+    assert found.tuned["risk2"]["value"] == below[:400].mean()
+    assert 0.0 <= 0.1 - below[:400].mean() < 0.5 * math.sqrt(0.1 * 0.9 / 400)
     assert found.fresh["risk2"]["value"] == below[400:].mean()
     assert found.confirmed and found.interval[0] < found.value < found.interval[1]
 
@@ -118,3 +120,32 @@ def test_the_risk_based_points_of_a_stock_with_no_noise_have_closed_forms():
     )
     assert noisy_points["f_pa"] < noisy_points["f_lim"] and noisy_points["mcy"] < 96.0
     assert noisy_points["b_pa"] == pytest.approx(600 * math.exp(1.645 * 0.198), rel=1e-3)
+
+
+NOISY = scenario(noisy(POOL, 0.3), {"type": "constant_f", "f": 0.1}, years=20, replicates=400)
+
+
+@pytest.mark.parametrize("target", ["risk3=0.05", "final_depletion=0.45"])
+def test_the_search_stops_once_noise_hides_the_rest(target):
+    found = mse.tune(NOISY, **F, target=target)
+    missed = found.trials["rule.f"][~found.trials["meets"]].min()
+    assert 0.0 < missed - found.value < 0.25 * (found.interval[1] - found.interval[0])
+    assert len(found.trials) <= 13  # halving down to the finest step would take 17
+
+
+def test_a_target_that_a_wide_range_meets_exactly_is_followed_to_its_edge():
+    found = mse.tune(NOISY, **F, target="risk2=0")
+    beyond = mse.run(NOISY, set={"procedures.a.rule.f": found.value + 0.01 * 0.35})
+    assert found.tuned["risk2"]["value"] == 0.0 < beyond.summary["risk2"][0]
+
+
+def test_trials_share_a_history_unless_the_key_changes_it(monkeypatch):
+    real, sizes = world.make_world, []
+    monkeypatch.setattr(world, "make_world", lambda *a: sizes.append(len(a[1])) or real(*a))
+    mse.tune(NOISY, **F, target="risk3=0.05")
+    assert sizes.count(400) == 2  # one for the search, and one for the fresh replicates
+    keys = {"vary": "data_lag", "between": (1, 4), "maximise": "mean_catch", "jobs": 1}
+    trials = mse.tune(NOISY, procedure="a", **keys, target="risk2=1").trials
+    for lag, catch in zip(trials["data_lag"], trials["mean_catch"]):
+        alone = mse.run(NOISY, set={"procedures.a.data_lag": int(lag)})
+        assert catch == alone.summary["mean_catch"][0]
