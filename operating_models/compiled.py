@@ -19,7 +19,7 @@ _Function = TypeVar("_Function", bound=Callable[..., Any])
 
 def contiguous(values: Array) -> Array:
     """Numba compiles a kernel again for each layout of array, and for one that is read-only."""
-    return np.require(values, np.float64, "CW")
+    return np.require(values, np.float64, ("C", "W"))
 
 
 def inner(function: _Function) -> _Function:

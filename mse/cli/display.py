@@ -28,21 +28,16 @@ def _console() -> Console:
 
 @contextmanager
 def announcing_compilation() -> Iterator[None]:
-    """Say why the first use of a method takes a while."""
-    from numba.core import event
+    """Say why the first use of a method takes a while, and how it is getting on."""
+    from operating_models.compiling.progress import watched
 
-    class Announcer(event.Listener):  # type: ignore[misc]
-        said = False
+    def say(kernels: int, seconds: float) -> None:
+        first = (
+            "Compiling the kernels that this needs. It is done once, and can take half a minute."
+        )
+        print(f"  {seconds:.0f} s, {kernels} done" if seconds else first, file=sys.stderr)
 
-        def on_start(self, _: Any) -> None:
-            if not self.said:
-                self.said = True
-                print("Compiling the kernels that this needs. It is done once.", file=sys.stderr)
-
-        def on_end(self, _: Any) -> None:
-            pass
-
-    with event.install_listener("numba:compile", Announcer()):
+    with watched(say, every=5.0):
         yield
 
 

@@ -6,6 +6,7 @@ from pathlib import Path
 from typing import Any
 
 from mse.execution.independence import dependence_warnings
+from mse.execution.rehearsal import compiling_ahead
 from mse.execution.runner import Workers, hired
 from mse.execution.simulation import simulate
 from mse.execution.stores import Checkpoints, Memory, stored_bytes
@@ -72,7 +73,9 @@ def run(
     - `procedure`: the name, or names, of the only ones to run.
     """
     only = [procedure] if isinstance(procedure, str) else procedure or ()
-    plan = make_plan(scenario, overrides(set, replicates=replicates, seed=seed), only=only)
+    changes = overrides(set, replicates=replicates, seed=seed)
+    with compiling_ahead(1 if scheduler else jobs) as start:
+        plan = make_plan(scenario, changes, only=only, on_valid=start)
     made_from = provenance(plan)
     with hired(jobs, scheduler) as workers:
         attrs = _attributes(plan, made_from, workers)

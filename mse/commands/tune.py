@@ -13,6 +13,7 @@ import numpy as np
 from mse.commands.run import overrides
 from mse.core.errors import BadKey, InputError
 from mse.execution.independence import dependence_warnings
+from mse.execution.rehearsal import compiling_ahead
 from mse.execution.runner import hired
 from mse.results.access import refuse_if_in_use
 from mse.results.folder import REPORT, refuse_if_run
@@ -86,7 +87,9 @@ def tune(
     bounds, targets = _bounds(vary, between), None if target is None else _targets(target)
     changes = overrides({**(set or {}), "robustness": {}}, replicates=replicates, seed=seed)
     judging = {"performance.across": across, "performance.maximise": maximise}
-    plan = make_plan(scenario, changes | {key: value for key, value in judging.items() if value})
+    changes |= {key: value for key, value in judging.items() if value}
+    with compiling_ahead(1 if scheduler else jobs) as start:
+        plan = make_plan(scenario, changes, on_valid=start)
     if plan.scenario.precision:
         raise BadKey(
             "precision", "cannot apply: every trial needs the same futures. Give --replicates."

@@ -1,6 +1,6 @@
 """Check a scenario in full, so that nothing is computed for a run that cannot work."""
 
-from collections.abc import Iterator, Mapping, Sequence
+from collections.abc import Callable, Iterator, Mapping, Sequence
 from contextlib import contextmanager
 from dataclasses import dataclass
 from itertools import islice
@@ -226,9 +226,11 @@ def make_plan(
     sets_quotas: bool = True,
     only: Sequence[str] = (),
     blame: str = "",
+    on_valid: Callable[[Sequence[Scenario]], None] | None = None,
 ) -> Plan:
     """A `Plan` is changed without fitting its stocks again. Without `sets_quotas`, only its stock is
-    wanted. `only` names the procedures to keep, and `blame` the file that a `Source` came from."""
+    wanted. `only` names the procedures to keep, and `blame` the file that a `Source` came from.
+    `on_valid` gets the scenarios before any stock is fitted or simulated."""
     old = scenario.cases if isinstance(scenario, Plan) else []
     given = scenario.source if isinstance(scenario, Plan) else scenario
     file = blame or name_of(given)
@@ -243,6 +245,8 @@ def make_plan(
     for variant, place in zip(variants, places):
         with blaming(place):
             scenarios.append(_validated(source, variant))
+    if on_valid:
+        on_valid(scenarios)
     for number, (variant, place, validated) in enumerate(zip(variants, places, scenarios)):
         with blaming(place):
             earlier = _with_the_stock(validated, [*old[number : number + 1], *cases[::-1]])

@@ -14,6 +14,23 @@ _ROOT = Path(__file__).parents[2]
 _IMPORT = re.compile(rb"^from ([\w.]+) import ([\w, ]*)", re.MULTILINE)
 
 
+class _Files(IndexDataCacheFile):  # type: ignore[misc]
+    def save(self, key: Any, data: Any) -> None:
+        """Numba numbers its files, so two processes could give one number to different code."""
+        name = self._data_name(int(hashlib.sha256(repr(key).encode()).hexdigest()[:12], 16))
+        self._save_data(name, data)
+        self._save_index(self._load_index() | {key: name})
+
+
+def awaits_compiling(kernel: Any) -> bool:
+    """Whether it has a cache, and nothing there or in memory yet for this processor."""
+    files = getattr(getattr(kernel, "_cache", None), "_cache_file", None)
+    if files is None or kernel.signatures:
+        return False
+    processor = kernel.targetctx.codegen().magic_tuple()
+    return all(key[1] != processor for key in files._load_index())
+
+
 def stamp_with_imports(kernel: Any) -> None:
     """Numba stamps a cache with the kernel's own file, and so would go on using machine code that
     has an outdated part built in. Stamp it with all that the file imports.
@@ -25,7 +42,7 @@ def stamp_with_imports(kernel: Any) -> None:
     name = (
         f"{function.__module__.rpartition('.')[2]}.{function.__name__}.py{sys.hexversion >> 16:x}"
     )
-    store._cache_file = IndexDataCacheFile(store.cache_path, f"{name}.{stamp[:12]}", stamp)
+    store._cache_file = _Files(store.cache_path, f"{name}.{stamp[:12]}", stamp)
 
 
 @cache

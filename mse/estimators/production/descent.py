@@ -87,7 +87,7 @@ def descend(model: Model, data: Observations, thetas: Array, f: Array, patient: 
 
     def work(task: int, chosen: Flags) -> None:
         if chosen.any():
-            _work(task, model, data, out, np.flatnonzero(chosen))
+            work_through(task, model, data, out, np.flatnonzero(chosen))
 
     liftable = (out.strain < _COLLAPSED) & (not model.by_effort)
     work(_APPROACH, liftable)
@@ -106,7 +106,7 @@ def descend(model: Model, data: Observations, thetas: Array, f: Array, patient: 
 def evaluated(model: Model, data: Observations, thetas: Array) -> Descents:
     """The first replicate's data under each of `thetas`, which has converged if it takes every catch."""
     out, first = _blank(data, thetas), Observations(*(part[:1] for part in data))
-    _work(_AT_CATCHES, model, first, out, np.arange(len(thetas)))
+    work_through(_AT_CATCHES, model, first, out, np.arange(len(thetas)))
     return out._replace(converged=out.level[:, F].max(axis=1) < 0.999999 * model.growth.max_f)
 
 
@@ -137,7 +137,9 @@ def _record(point: Point, problem: Problem, lane: int, out: Descents, i: int) ->
 
 
 @kernel
-def _work(task: int, model: Model, batch: Observations, out: Descents, chosen: Integers) -> None:
+def work_through(
+    task: int, model: Model, batch: Observations, out: Descents, chosen: Integers
+) -> None:
     problem, size = new_problem(model, batch), out.theta.shape[1]
     point, nearing = new_point(problem.gradient, problem.hessian), new_approach(size)
     steps = _MOST_STEPS_BY_EFFORT if model.by_effort else _MOST_STEPS

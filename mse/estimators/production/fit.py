@@ -111,7 +111,7 @@ def _try(
     margin = np.where(found.converged, -1e-3, 1e-3) * (1.0 + best)
     value = np.where(found.converged == had, found.squares, found.squares + margin)
     better = np.isfinite(found.squares) & ~(value >= best)
-    kept = found if better.all() else Descents(*(part[better] for part in found))
+    kept = found if better.all() else Descents._make(part[better] for part in found)
     _record(model, kept, data.bounds[better], out, chosen[better])
     return found
 

@@ -54,7 +54,7 @@ def fit(inputs: Inputs, structure: Structure, batch: Batch, earlier: AgeFit | No
         if attempt == _SEARCH_AFRESH:
             out.theta[chosen] = batch.cold[chosen]
         if chosen.size:
-            _attempt(attempt, structure, batch, out, chosen)
+            attempt_fits(attempt, structure, batch, out, chosen)
             # With little data the stock can grow without limit, until the likelihood is merely flat.
             out.converged[:] &= out.f.max(axis=(1, 2)) > _NEGLIGIBLE_F
     bounded = _on_bound(out.theta, batch)
@@ -146,7 +146,7 @@ def _search(
 
 
 @kernel
-def _attempt(
+def attempt_fits(
     attempt: int, structure: Structure, batch: Batch, out: AgeFit, chosen: Integers
 ) -> None:
     """For the chosen replicates, from `out.theta`."""
