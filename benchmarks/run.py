@@ -1,59 +1,20 @@
 """Print what each workload costs, and how runs scale with workers and replicates."""
 
-import os
-import statistics
-import subprocess
 import sys
-import tempfile
 import time
 import timeit
 from pathlib import Path
 
-import tomli_w
 from plain import PLAIN
-from workloads import HAKE, SAITHE, WORKLOADS, YEARS, Workload
+from scaling import cores, memory, sizes
+from timing import commanded, marginal, run_command
+from workloads import HAKE, SAITHE, WORKLOADS, YEARS
 from yardstick import tick
 
 import mse
 
 AVAILABLE = [name for name, workload in WORKLOADS.items() if workload.has_its_data]
-# Its last line is the peak memory in kB. This part needs Linux.
-COMMAND = """
-import atexit, pathlib, mse.cli
-status = pathlib.Path("/proc/self/status")
-atexit.register(lambda: print(status.read_text().split("VmHWM:")[1].split()[0]))
-mse.cli.main()
-"""
-
-
-def timed(workload: Workload, replicates: int) -> tuple[float, float]:
-    """Seconds for a whole run, metrics and writing included, and its share of failed fits."""
-    with tempfile.TemporaryDirectory() as out:
-        start = time.perf_counter()
-        results = mse.run(workload.scenario, replicates=replicates, jobs=1, out=out, report=False)
-        return time.perf_counter() - start, results.summary["fit_failure_rate"][0]
-
-
-def marginal(workload: Workload) -> tuple[float, float]:
-    """Seconds per replicate-year, from the full run and one three times as long."""
-    count = workload.replicates
-    timed(workload, 1)
-    short, long = (min(timed(workload, size) for _ in range(2)) for size in (count, 3 * count))
-    return (long[0] - short[0]) / (2 * count * workload.years), short[1]
-
-
-def commanded(name: str, replicates: int, jobs: int, cold: bool = False) -> tuple[float, float]:
-    """Seconds and peak MB of `mse run` in a process of its own."""
-    with tempfile.TemporaryDirectory() as folder:
-        Path(folder, "run.toml").write_text(tomli_w.dumps(WORKLOADS[name].scenario), "utf-8")
-        flags = ["--no-report", "--jobs", str(jobs), "--replicates", str(replicates)]
-        environment = os.environ | ({"NUMBA_CACHE_DIR": folder} if cold else {})
-        command, start = (
-            [sys.executable, "-c", COMMAND, "run", "run.toml", *flags],
-            time.perf_counter(),
-        )
-        done = subprocess.run(command, cwd=folder, env=environment, capture_output=True, check=True)
-        return time.perf_counter() - start, int(done.stdout.split()[-1]) / 1024
+DEMO = Path(__file__).resolve().parents[1] / "scenarios/swordfish.toml"
 
 
 def budgets(names: list[str]) -> None:
@@ -68,21 +29,6 @@ def budgets(names: list[str]) -> None:
             plain = (time.perf_counter() - start) / (count * YEARS)
             line += f"{plain / unit:>12,.0f}{plain / seconds:>6,.1f}x"
         print(line, flush=True)
-
-
-def cores() -> None:
-    """Medians of three rounds: the gain in any one is at the mercy of the machine."""
-    print(f"{'workload':<16}{'replicates':>11}{'1 worker':>10}{'2 workers':>11}{'gain':>7}")
-    for name, count in (("no_assessment", 500_000), ("production", 60_000)):
-        rounds = [[commanded(name, count, jobs)[0] for jobs in (1, 2)] for _ in range(3)]
-        one, two = map(statistics.median, zip(*rounds))
-        print(f"{name:<16}{count:>11,}{one:>9.1f}s{two:>10.1f}s{one / two:>6.2f}x", flush=True)
-
-
-def memory() -> None:
-    for count in (100_000, 1_000_000):
-        seconds, peak = commanded("no_assessment", count, 2)
-        print(f"no_assessment, 2 workers, {count:>9,} replicates: {seconds:5.1f} s, {peak:.0f} MB")
 
 
 def ices() -> None:
@@ -106,14 +52,28 @@ def report() -> None:
     other = HAKE | {"data": str(Path(HAKE["data"]).with_name("big_skate"))}
     mse.reference_points({"operating_model": other})
     seconds = timeit.timeit(lambda: mse.check(scenario), number=1)
-    whole, peak = commanded("hake", 1, 1)
+    whole, peak = run_command(WORKLOADS["hake"], 1, 1)
     print(f"Reading the hake: {seconds:.1f} s. A whole command: {whole:.1f} s and {peak:.0f} MB.")
 
 
 def start_up() -> None:
-    for name in AVAILABLE:
-        cold, warm = (commanded(name, 1, 1, cold)[0] for cold in (True, False))
-        print(f"{name:<16}one replicate: {cold:5.1f} s with no compiled code, then {warm:.1f} s")
+    """On every core, so that a helper shares the compiling."""
+    cold, warm = (commanded(DEMO, cold=cold)[0] for cold in (True, False))
+    print(
+        f"{'the demo':<16}with its report: {cold:5.1f} s with no compiled code, then {warm:.1f} s"
+    )
+    for name in ("no_assessment", "hake", "production", "xsa", "catch_at_age", "sam", "spict"):
+        if name in AVAILABLE:
+            cold, warm = (run_command(WORKLOADS[name], 1, -1, cold)[0] for cold in (True, False))
+            print(
+                f"{name:<16}one replicate: {cold:5.1f} s with no compiled code, then {warm:.1f} s"
+            )
+
+
+def tuning() -> None:
+    flags = "--procedure precautionary --vary rule.f_msy --between 0.5 2 --target risk3=0.05"
+    seconds = min(commanded(DEMO, *flags.split(), command="tune")[0] for _ in range(3))
+    print(f"Tuning the demo's hockey stick: {seconds:.1f} s")
 
 
 def main(chosen: list[str]) -> None:
@@ -123,7 +83,7 @@ def main(chosen: list[str]) -> None:
         print(f"{name} is left out: its data are not at {WORKLOADS[name].stock['data']}.\n")
     if names := [name for name in AVAILABLE if name in chosen or not chosen]:
         budgets(names)
-    for part in (ices, report, cores, memory, start_up):
+    for part in (ices, report, tuning, start_up, cores, sizes, memory):
         if part.__name__ in chosen or not chosen:
             print()
             part()

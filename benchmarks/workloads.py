@@ -70,6 +70,7 @@ class Workload(NamedTuple):
     procedure: dict[str, Any]
     stock: dict[str, Any] = STOCK
     years: int = YEARS
+    sweep: dict[str, list[Any]] | None = None
 
     @property
     def has_its_data(self) -> bool:
@@ -83,7 +84,7 @@ class Workload(NamedTuple):
             "operating_model": self.stock,
             "observation": self.observation,
             "procedures": {"procedure": self.procedure},
-        }
+        } | ({"sweep": self.sweep} if self.sweep else {})
 
 
 AGES = {
@@ -92,10 +93,10 @@ AGES = {
     "indices": {"survey": {"type": "numbers_at_age", "ages": [1, 10], "cv": 0.3}},
 }
 WORKLOADS = {
-    "no_assessment": Workload(200, 20_000, {}, {"rule": {"type": "constant_catch", "msy": 0.6}}),
+    "no_assessment": Workload(120, 20_000, {}, {"rule": {"type": "constant_catch", "msy": 0.6}}),
     "production": Workload(
-        4_000,
         2_000,
+        4_000,
         {"indices": {"survey": {"type": "biomass", "cv": 0.2}}},
         {
             "estimator": {"type": "production", "initial_depletion": 1.0},
@@ -103,8 +104,8 @@ WORKLOADS = {
         },
     ),
     "xsa": Workload(
-        60_000,
-        200,
+        9_000,
+        500,
         AGES,
         {
             "estimator": {"type": "xsa", "plus_group": 12, "q_plateau_age": 8, "shrinkage_se": 1.5},
@@ -112,8 +113,8 @@ WORKLOADS = {
         },
     ),
     "catch_at_age": Workload(
-        300_000,
-        50,
+        35_000,
+        120,
         AGES,
         {"estimator": {"type": "catch_at_age"}, "rule": {"type": "constant_f", "f_msy": 0.75}},
     ),

@@ -10,7 +10,7 @@ from typing import Any, NamedTuple
 
 import numpy as np
 import pandas as pd
-from scipy.optimize import minimize_scalar
+import scipy  # loads `optimize`, which is slow, only when it is used
 
 from mse.estimators.stock_recruit import FEWEST_PAIRS, FITTED_CURVES, fit_curve, pairs
 from operating_models.age_structured import AgeStructuredStock
@@ -71,7 +71,7 @@ class _Solver(NamedTuple):
         if gain[best] <= gain[-1]:
             return math.nan
         bounds = grid[max(best - 1, 0)], grid[best + 1]
-        found = minimize_scalar(
+        found = scipy.optimize.minimize_scalar(
             lambda f: cost * f - self.at(name, f), bounds=bounds, options={"xatol": 1e-10}
         )
         return float(found.x)

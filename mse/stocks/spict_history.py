@@ -5,7 +5,7 @@ from dataclasses import replace
 from typing import NamedTuple
 
 import numpy as np
-from scipy import sparse
+import scipy  # loads its parts, which are slow, only when they are used
 from scipy.special import ndtri
 
 from mse.core.data import Data, Index
@@ -90,7 +90,7 @@ def _yearly(optimum: Optimum, grid: Grid) -> Normal:
         optimum.unknowns(np.empty(0, dtype=np.int64)),
     ]
     values, slopes = zip(*parts)
-    return optimum.distribution(Linearised(np.concatenate(values), sparse.vstack(slopes)))
+    return optimum.distribution(Linearised(np.concatenate(values), scipy.sparse.vstack(slopes)))
 
 
 def read_spict_history(path: str, where: Where, options: Spict, uncertain: bool) -> Basis:

@@ -1,1 +1,1 @@
-"""What we add to Numba. Nothing outside this folder relies on its internals."""
+"""What we add to Numba, and all that relies on its internals."""

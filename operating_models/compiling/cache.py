@@ -10,7 +10,7 @@ from typing import Any
 
 from numba.core.caching import IndexDataCacheFile
 
-_ROOT = Path(__file__).parents[2]
+_ROOT = str(Path(__file__).parents[2])
 _IMPORT = re.compile(rb"^from ([\w.]+) import ([\w, ]*)", re.MULTILINE)
 
 
@@ -38,7 +38,7 @@ def stamp_with_imports(kernel: Any) -> None:
     The stamp goes in the name too, since an old cache may mention classes that no longer exist.
     """
     function, store = kernel.py_func, kernel._cache
-    stamp = _stamp(Path(inspect.getfile(function)))
+    stamp = _stamp(inspect.getfile(function))
     name = (
         f"{function.__module__.rpartition('.')[2]}.{function.__name__}.py{sys.hexversion >> 16:x}"
     )
@@ -46,21 +46,27 @@ def stamp_with_imports(kernel: Any) -> None:
 
 
 @cache
-def _read(file: Path) -> tuple[bytes, list[Path]]:
-    source = file.read_bytes()
+def _source(root: str, module: str) -> str | None:
+    path = Path(root, module.replace(".", "/") + ".py")
+    return str(path) if path.is_file() else None
+
+
+@cache
+def _read(file: str) -> tuple[bytes, list[str]]:
+    source = Path(file).read_bytes()
     found = [
         (package.decode(), names.decode().split(", ")) for package, names in _IMPORT.findall(source)
     ]
     dotted = [
         name for package, names in found for name in (package, *(f"{package}.{n}" for n in names))
     ]
-    modules = [name.replace(".", "/") + ".py" for name in dotted if name.islower()]
-    imported = [root / module for module in modules for root in (_ROOT, file.parent)]
-    return hashlib.sha256(source).digest(), [path for path in imported if path.is_file()]
+    modules, folder = [name for name in dotted if name.islower()], str(Path(file).parent)
+    imported = (_source(root, module) for module in modules for root in (_ROOT, folder))
+    return hashlib.sha256(source).digest(), list(filter(None, imported))
 
 
 @cache
-def _stamp(file: Path) -> str:
+def _stamp(file: str) -> str:
     """Hash a file and every module of the project that it reaches through `from x import`."""
     files = [file]
     for reached in files:

@@ -12,13 +12,13 @@ USUAL_F = 0.3  # to start from, where nothing is known
 
 
 def guessed_f(shape: tuple[int, ...], earlier: AgeFit | None) -> Array:
-    """From an earlier fit, whose last year also stands for any new ones."""
+    """From earlier fits, one for each replicate or one for all. Their last year stands for new ones."""
     if earlier is None:
         return np.full(shape, USUAL_F)
     f = earlier.f.take(np.arange(shape[1]), axis=1, mode="clip")
     f[~earlier.converged] = USUAL_F
     f[~(f > 0.0)] = USUAL_F
-    return f
+    return f if f.shape == shape else np.broadcast_to(f, shape).copy()
 
 
 @inner

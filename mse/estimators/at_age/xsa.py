@@ -19,7 +19,7 @@ _MOST_TAKEN = 0.9  # of a cohort, beyond which its estimate is more in doubt tha
 
 def _follow_survivors(earlier: AgeFit, catch: Array, m: Array, f: Array) -> None:
     """Set F in the years since an earlier fit to what takes their catch from its survivors."""
-    numbers = earlier.numbers[:, -1, :-1].copy()
+    numbers = earlier.numbers[:, -1, :-1] * np.ones((len(f), 1))
     for y in range(earlier.f.shape[1], f.shape[1]):
         numbers[:, 1:] = (numbers * np.exp(-f[:, y - 1, :-1] - m[:, y - 1, :-1]))[:, :-1]
         with np.errstate(all="ignore"):
@@ -85,7 +85,8 @@ class Xsa(FromLastCatches):
         problem = catch, m, inputs.log_index, tuning, out
         if earlier is not None:
             _follow_survivors(earlier, catch, m, out.f)
-            extended_survivors(*problem, np.flatnonzero(earlier.converged), True)
+            near = np.flatnonzero(np.broadcast_to(earlier.converged, len(catch)))
+            extended_survivors(*problem, near, True)
         if (left := np.flatnonzero(~out.converged)).size:
             out.f[left] = guessed_f(out.f.shape, earlier)[left]
             extended_survivors(*problem, left, False)

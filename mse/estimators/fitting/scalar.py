@@ -3,7 +3,7 @@
 from collections.abc import Callable
 
 import numpy as np
-from scipy.optimize import minimize_scalar
+import scipy  # loads `optimize`, which is slow, only when it is used
 
 from operating_models.compiled import Array
 
@@ -12,4 +12,4 @@ def least_along(misfit: Callable[[float], float], grid: Array) -> float:
     """The best point of the grid, refined between its neighbours."""
     best = int(np.argmin([misfit(value) for value in grid]))
     bounds = grid[max(best - 1, 0)], grid[min(best + 1, grid.size - 1)]
-    return float(minimize_scalar(misfit, bounds=bounds, method="bounded").x)
+    return float(scipy.optimize.minimize_scalar(misfit, bounds=bounds, method="bounded").x)

@@ -4,7 +4,7 @@ from functools import cached_property
 from typing import Any, NamedTuple
 
 import numpy as np
-from scipy import sparse
+import scipy  # loads its parts, which are slow, only when they are used
 
 from mse.estimators.laplace.banded import solve
 from mse.estimators.laplace.expressions import (
@@ -129,11 +129,11 @@ class Optimum:
         unknowns = [x for x in equations.inputs if graph.nodes[x].kind != DATA]
         [slopes] = graph.slopes([node], {x: {x: graph.one} for x in unknowns})
         found = self._values(equations, graph, [node, *slopes.values()])
-        matrix = sparse.csr_array((cases.size, self.states.size + self.theta.size))
+        matrix = scipy.sparse.csr_array((cases.size, self.states.size + self.theta.size))
         for x, slope in slopes.items():
             columns = equations.inputs[x] + self.states.size * (graph.nodes[x].kind == PARAMETER)
             entries, columns, _ = np.broadcast_arrays(found[slope], columns, cases)
-            matrix += sparse.csr_array((entries, (cases, columns)), shape=matrix.shape)
+            matrix += scipy.sparse.csr_array((entries, (cases, columns)), shape=matrix.shape)
         return Linearised(np.broadcast_to(found[node], cases.shape), matrix)
 
     def value(self, equations: Equations, expression: Expression) -> Array:
@@ -146,12 +146,14 @@ class Optimum:
         chosen = np.append(states, self.states.size + np.arange(self.theta.size))
         every = np.append(self.states, self.theta)
         entries = np.ones(chosen.size), (np.arange(chosen.size), chosen)
-        return Linearised(every[chosen], sparse.csr_array(entries, shape=(chosen.size, every.size)))
+        return Linearised(
+            every[chosen], scipy.sparse.csr_array(entries, shape=(chosen.size, every.size))
+        )
 
     def covariance(self, quantities: Linearised) -> Array:
         """That of the states with the parameters known, and what the parameters' own errors add."""
         slopes, size = quantities.slopes.toarray(), self.states.size
-        by_states, solved = sparse.csr_array(slopes[:, :size]), slopes[:, :size].copy()
+        by_states, solved = scipy.sparse.csr_array(slopes[:, :size]), slopes[:, :size].copy()
         given = self.fit.given[self._replicate]
         responses = _solved(self.fit.program, given, self.theta, self.states, solved)
         whole = slopes[:, size:] + by_states @ responses.T

@@ -8,8 +8,7 @@ from collections.abc import Callable, Iterator
 from typing import Any, NamedTuple
 
 import numpy as np
-from scipy import linalg, sparse
-from scipy.sparse.linalg import splu
+import scipy  # loads its parts, which are slow, only when they are used
 
 from mse.estimators.laplace.expressions import Expression
 from mse.estimators.laplace.inference import Optimum
@@ -31,13 +30,15 @@ class _Rows(NamedTuple):
 def _through_sums(optimum: Optimum) -> Any:
     """How every state moves with those that are free."""
     size, program = optimum.states.size, optimum.fit.program
-    moves = sparse.diags_array(program.is_free[program.ranks]).tocsr()
+    moves = scipy.sparse.diags_array(program.is_free[program.ranks]).tocsr()
     for equations in optimum.fit.model.parts:
         if equations.summand is not None:
             node, totals = equations.summand
             terms = optimum.quantity(equations, Expression(equations.graph, node))
             joins = np.ones(totals.size), (totals, np.arange(totals.size))
-            moves += sparse.csr_array(joins, shape=(size, totals.size)) @ terms.slopes[:, :size]
+            moves += (
+                scipy.sparse.csr_array(joins, shape=(size, totals.size)) @ terms.slopes[:, :size]
+            )
     return moves
 
 
@@ -58,8 +59,11 @@ def _before_any_data(process: Any, seen: Any) -> Array:
     It is solved without squaring the slopes, whose sizes differ far too much for that.
     """
     shocks, states = process.shape
-    blocks = [[sparse.eye_array(shocks), process], [process.T, -_FLAT * sparse.eye_array(states)]]
-    solved = splu(sparse.block_array(blocks, format="csc")).solve(
+    blocks = [
+        [scipy.sparse.eye_array(shocks), process],
+        [process.T, -_FLAT * scipy.sparse.eye_array(states)],
+    ]
+    solved = scipy.sparse.linalg.splu(scipy.sparse.block_array(blocks, format="csc")).solve(
         np.vstack([np.zeros((shocks, seen.shape[0])), seen.T.toarray()])
     )
     solved[shocks:] *= np.sqrt(_FLAT)
@@ -76,15 +80,15 @@ def one_step_ahead(optimum: Optimum, when: Callable[[Any, Integers], Any]) -> di
     prior = [rows for rows in densities if rows.observes is None]
     times = [when(rows.observes, np.flatnonzero(rows.counted)) for rows in observed]
     order = np.argsort(np.concatenate(times), kind="stable")
-    seen = sparse.vstack([rows.slopes for rows in observed]).tocsr()[order]
-    effects = _before_any_data(sparse.vstack([rows.slopes for rows in prior]), seen)
+    seen = scipy.sparse.vstack([rows.slopes for rows in observed]).tocsr()[order]
+    effects = _before_any_data(scipy.sparse.vstack([rows.slopes for rows in prior]), seen)
 
     # Take out of each residual what the fitted shocks did to it, and then what earlier ones foretell.
     shocks = np.concatenate([rows.residuals for rows in prior])
     surprises = np.concatenate([rows.residuals for rows in observed])[order]
     surprises -= shocks @ effects[: shocks.size]
-    root = linalg.qr(np.vstack([effects, np.eye(order.size)]), mode="r")[0][: order.size].T
-    found = linalg.solve_triangular(root, surprises, lower=True) * np.sign(np.diag(root))
+    root = scipy.linalg.qr(np.vstack([effects, np.eye(order.size)]), mode="r")[0][: order.size].T
+    found = scipy.linalg.solve_triangular(root, surprises, lower=True) * np.sign(np.diag(root))
     found[np.diag(root) ** 2 > _UNFORESEEN] = np.nan
 
     residuals, ends = {}, np.cumsum([rows.residuals.size for rows in observed])

@@ -4,7 +4,7 @@ import math
 from typing import NamedTuple
 
 import numpy as np
-from scipy.optimize import minimize_scalar
+import scipy  # loads `optimize`, which is slow, only when it is used
 
 from mse.readers.synthesis.gear import Gear
 from mse.readers.synthesis.layout import Layout
@@ -31,7 +31,11 @@ class Spawners(NamedTuple):
         if self.misfit(0.0, share) < _ROUNDING**2:
             return 0.0
         options = {"xatol": 1e-9}
-        return float(minimize_scalar(self.misfit, None, (0.0, 1.0), (share,), options=options).x)
+        return float(
+            scipy.optimize.minimize_scalar(
+                self.misfit, None, (0.0, 1.0), (share,), options=options
+            ).x
+        )
 
 
 def spawners(
