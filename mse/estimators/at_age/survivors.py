@@ -9,15 +9,6 @@ from typing import NamedTuple
 
 from mse.estimators.at_age.backward import USUAL_F, log_survivors_at
 from mse.estimators.at_age.inputs import AgeFit, Series
-from mse.estimators.at_age.survivors_step import (
-    Coupling,
-    add_to_catchability,
-    add_to_cohort,
-    begin,
-    lengthen,
-    new_coupling,
-    prepare,
-)
 from mse.estimators.fitting.acceleration import Memory, accelerate, forget, new_memory
 from operating_models.compiled import Array, Integers, allocating, inlined, inner, kernel
 from operating_models.formulas.baranov import log_season_survival, mean_survival
@@ -38,7 +29,6 @@ from operating_models.formulas.lanes import (
 )
 
 _TOLERANCE, _ACCELERATED_ROUNDS, _ROUNDS = 1e-8, 150, 3000
-_ROUNDS_FROM_NEAR = 30
 
 
 class Tuning(NamedTuple):
@@ -234,29 +224,14 @@ def _start(stock: _Cohorts) -> None:
 
 
 @inner
-def _couple(stock: _Cohorts, tuning: Tuning, coupling: Coupling) -> None:
-    oldest = stock.catch.shape[1] - 2
-    begin(coupling, stock.weight)
-    for s in range(stock.log_q.size):
-        a, q = tuning.series.first[s], tuning.q_from[s]
-        middle = 0.5 * (tuning.series.start[s] + tuning.series.end[s])
-        for y in range(len(stock.catch)):
-            cohort, counted, unfished = y + oldest - a, stock.counted[s, y], stock.unfished[y, a]
-            slope = unfished * (1.0 + middle * stock.f[y, a])
-            add_to_cohort(coupling, q, cohort, counted * stock.precision[s] * unfished, slope)
-            if q == s:
-                add_to_catchability(coupling, q, cohort, counted, slope)
-    prepare(coupling)
+def _iterate(stock: _Cohorts, tuning: Tuning, memory: Memory) -> Mask:
+    """Returns whether it converged.
 
-
-@inner
-def _iterate(
-    stock: _Cohorts, tuning: Tuning, memory: Memory, coupling: Coupling, is_near: bool
-) -> Mask:
-    """Returns whether it converged."""
+    There can be several fixed points, and another start or longer steps can reach another of them.
+    """
     present, following = stock.log_survivors, stock.total
     going: Mask = True
-    for round_ in range(_ROUNDS_FROM_NEAR if is_near else _ROUNDS):
+    for round_ in range(_ROUNDS):
         # If acceleration has not settled it, plain rounds are slow but sure.
         if round_ == 0 or round_ > _ACCELERATED_ROUNDS:
             forget(memory)
@@ -267,10 +242,6 @@ def _iterate(
         going &= (gap >= _TOLERANCE) & math.isfinite(following[following.size - 1])
         if not in_any_lane(going):
             break
-        if is_near:
-            if round_ == 0:
-                _couple(stock, tuning, coupling)
-            lengthen(coupling, present, following, stock.weight)
         accelerate(memory, present, following, round_)
         for cohort in range(present.size):
             present[cohort] = where(going, following[cohort], present[cohort])
@@ -279,24 +250,12 @@ def _iterate(
 
 @kernel
 def extended_survivors(
-    catch: Array,
-    m: Array,
-    log_index: Array,
-    tuning: Tuning,
-    out: AgeFit,
-    chosen: Integers,
-    is_near: bool,
+    catch: Array, m: Array, log_index: Array, tuning: Tuning, out: AgeFit, chosen: Integers
 ) -> None:
-    """Fit the chosen replicates, starting from the F in `out`.
-
-    From a start that `is_near`, such as last year's fit, it takes longer steps and soon gives up.
-    """
+    """Fit the chosen replicates, starting from the F in `out`."""
     _, years, ages = catch.shape
     stock = _new_cohorts(years, ages, log_index.shape[1], log_index.shape[2])
-    memory, coupling = (
-        new_memory(stock.total.size),
-        new_coupling(stock.total.size, stock.log_q.size),
-    )
+    memory = new_memory(stock.total.size)
     for first in range(0, chosen.size, WIDTH):
         group = chosen[first : first + WIDTH]
         load(stock.catch, catch, group)
@@ -305,7 +264,7 @@ def extended_survivors(
         load(stock.f, out.f, group)
         _count_observations(stock, tuning)
         _start(stock)
-        store_each(_iterate(stock, tuning, memory, coupling, is_near), out.converged, group)
+        store_each(_iterate(stock, tuning, memory), out.converged, group)
         _plus_group(stock)
         store(stock.numbers, out.numbers, group)
         store(stock.f, out.f, group)

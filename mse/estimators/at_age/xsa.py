@@ -14,19 +14,6 @@ from mse.estimators.at_age.last_catches import FromLastCatches
 from mse.estimators.at_age.survivors import Tuning, extended_survivors
 from operating_models.compiled import Array, Integers
 
-_MOST_TAKEN = 0.9  # of a cohort, beyond which its estimate is more in doubt than last year's F
-
-
-def _follow_survivors(earlier: AgeFit, catch: Array, m: Array, f: Array) -> None:
-    """Set F in the years since an earlier fit to what takes their catch from its survivors."""
-    numbers = earlier.numbers[:, -1, :-1] * np.ones((len(f), 1))
-    for y in range(earlier.f.shape[1], f.shape[1]):
-        numbers[:, 1:] = (numbers * np.exp(-f[:, y - 1, :-1] - m[:, y - 1, :-1]))[:, :-1]
-        with np.errstate(all="ignore"):
-            taken = (catch[:, y, :-1] * np.exp(0.5 * m[:, y, :-1]) / numbers)[:, 1:]
-        usable = (taken > 0.0) & (taken < _MOST_TAKEN)
-        f[:, y, 1:-1] = np.where(usable, -np.log1p(-np.where(usable, taken, 0.0)), f[:, y, 1:-1])
-
 
 class Xsa(FromLastCatches):
     """Extended survivors analysis, tuned to any number of indices at age."""
@@ -82,14 +69,7 @@ class Xsa(FromLastCatches):
         taper = self._taper(past.years.size)
         tuning = Tuning(inputs.series, self._q_from(inputs), taper, self.min_se, *shrinkage)
         catch, m = self.fitted_catch(past), past.biology.natural_mortality
-        problem = catch, m, inputs.log_index, tuning, out
-        if earlier is not None:
-            _follow_survivors(earlier, catch, m, out.f)
-            near = np.flatnonzero(np.broadcast_to(earlier.converged, len(catch)))
-            extended_survivors(*problem, near, True)
-        if (left := np.flatnonzero(~out.converged)).size:
-            out.f[left] = guessed_f(out.f.shape, earlier)[left]
-            extended_survivors(*problem, left, False)
+        extended_survivors(catch, m, inputs.log_index, tuning, out, np.arange(len(catch)))
         return self._with_early_year(inputs, out, taper) if inputs.early else out
 
     def _with_early_year(self, inputs: Inputs, fit: AgeFit, taper: Array) -> AgeFit:
