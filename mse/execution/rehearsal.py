@@ -88,10 +88,9 @@ def rehearse(part: str, name: str) -> None:
 
 def jobs_for(scenarios: Sequence[Scenario]) -> list[Job]:
     """What is yet to be compiled, but for what making the plan starts with: a stock's fit, or itself."""
-    models = [scenario.operating_model for scenario in scenarios]
+    models: list[Any] = [scenario.operating_model for scenario in scenarios]
     fitted = [model for model in models if getattr(model, "data", None) is not None]
-    fits = (getattr(model, "fit", None) for model in fitted)
-    names = [fit.type if fit else model.type for fit, model in zip(fits, fitted)]
+    names = [getattr(getattr(model, "fit", None), "type", model.type) for model in fitted]
     taken, jobs = [ESTIMATORS.get(name) for name in names], list[Job]()
     used = {own.estimator.type for scenario in scenarios for own in scenario.procedures.values()}
     for name, kernel in ESTIMATORS.items():
