@@ -31,11 +31,11 @@ def announcing_compilation() -> Iterator[None]:
     """Say why the first use of a method takes a while, and how it is getting on."""
     from operating_models.compiling.progress import watched
 
-    def say(kernels: int, seconds: float) -> None:
+    def say(seconds: float) -> None:
         first = (
             "Compiling the kernels that this needs. It is done once, and can take half a minute."
         )
-        print(f"  {seconds:.0f} s, {kernels} done" if seconds else first, file=sys.stderr)
+        print(f"Compiling: {seconds:.0f} s so far." if seconds else first, file=sys.stderr)
 
     with watched(say, every=5.0):
         yield

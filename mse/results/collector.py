@@ -45,10 +45,11 @@ def _layout(plan: Plan) -> Layout:
     found = Layout([], [])
     for _, pairs in groupby(zip(plan.robustness, plan.cases), key=lambda pair: pair[0]):
         cases = [case for _, case in pairs]
+        compared = cases if len(cases) > 1 else []  # a first dump takes a tenth of a second
         own = layout(
             [plain(c.scenario) for c in cases],
             [c.swept for c in cases],
-            [c.scenario.model_dump(by_alias=True, warnings=False) for c in cases],
+            [c.scenario.model_dump(by_alias=True, warnings=False) for c in compared],
         )
         found = Layout(found.settings + own.settings, found.worlds + own.worlds)
     return found

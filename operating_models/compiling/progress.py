@@ -12,31 +12,30 @@ _EVENT = "numba:compile"
 
 
 class _Watch(event.Listener):  # type: ignore[misc]
-    def __init__(self, say: Callable[[int, float], None], every: float) -> None:
+    def __init__(self, say: Callable[[float], None], every: float) -> None:
         self._say, self._every = say, every
-        self._depth, self._kernels, self._began = 0, 0, 0.0
+        self._depth, self._began = 0, 0.0
         self.over = threading.Event()
 
     def on_start(self, _: Any) -> None:
         self._depth += 1
         if not self._began:
             self._began = time.monotonic()
-            self._say(0, 0.0)
+            self._say(0.0)
             threading.Thread(target=self._keep_saying, daemon=True).start()
 
     def on_end(self, _: Any) -> None:
         self._depth -= 1
-        self._kernels += not self._depth
 
     def _keep_saying(self) -> None:
         while not self.over.wait(self._every):
             if self._depth:
-                self._say(self._kernels, time.monotonic() - self._began)
+                self._say(time.monotonic() - self._began)
 
 
 @contextmanager
-def watched(say: Callable[[int, float], None], every: float) -> Iterator[None]:
-    """`say` hears the kernels done and the seconds gone: as compiling starts, and while it lasts."""
+def watched(say: Callable[[float], None], every: float) -> Iterator[None]:
+    """`say` hears the seconds gone: as compiling starts, and while it lasts."""
     watch = _Watch(say, every)
     try:
         with event.install_listener(_EVENT, watch):

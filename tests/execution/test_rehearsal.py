@@ -2,7 +2,6 @@
 
 import subprocess
 import sys
-import time
 
 import pytest
 
@@ -10,7 +9,7 @@ import mse
 from mse.execution import rehearsal
 from operating_models.compiling.progress import compiling_elsewhere, watched
 from tests.estimators.aged import FLAT_TOP, NOISY
-from tests.support import DATA, HISTORY, POOL, noisy, scenario
+from tests.support import DATA, HISTORY, POOL, noisy, scenario, until
 
 INDEX = {"catch_cv": 0.1, "indices": {"survey": {"type": "biomass", "cv": 0.2}}}
 FITTED = {"type": "production", "data": str(DATA / "swordfish.csv")}
@@ -72,10 +71,6 @@ def test_a_helper_that_fails_changes_nothing(monkeypatch, tmp_path, jobs, helper
 
 def test_progress_is_told_while_compiling_lasts():
     said = []
-    with watched(lambda *news: said.append(news), every=0.01):
-        with compiling_elsewhere():
-            pass
-        with compiling_elsewhere():
-            while len(said) < 2 or said[-1][0] < 1:
-                time.sleep(0.01)
-    assert said[0] == (0, 0.0) and said[-1][0] == 1 and said[-1][1] > 0.0
+    with watched(said.append, every=0.01), compiling_elsewhere():
+        until(lambda: len(said) > 2)
+    assert 0.0 == said[0] < said[1] < said[2]
