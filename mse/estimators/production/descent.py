@@ -52,6 +52,7 @@ class Descents(NamedTuple):
     squares: Array  # NaN if it gave up
     converged: Flags
     stalled: Flags
+    crawled: Flags  # whether it came this far only by being patient
     strain: Array  # the largest F over the barrier
     approached: Array  # how `approach` ended
     gradient: Array
@@ -67,6 +68,7 @@ def _blank(data: Observations, thetas: Array) -> Descents:
         squares=np.full(count, np.nan),
         converged=np.zeros(count, dtype=bool),
         stalled=np.zeros(count, dtype=bool),
+        crawled=np.zeros(count, dtype=bool),
         strain=np.zeros(count),
         approached=np.full(count, LOST),
         gradient=np.zeros(thetas.shape),
@@ -100,6 +102,7 @@ def descend(model: Model, data: Observations, thetas: Array, f: Array, patient: 
     out.squares[final] = squares[final]
     # The objective has a corner where an F meets its cap, and an optimum may lie on it.
     cornered = (out.strain > ON_BOUND) & (settled | out.stalled)
+    out.crawled[:] = liftable & ~settled
     return out._replace(converged=out.converged | final | cornered)
 
 

@@ -99,21 +99,14 @@ def _record(model: Model, found: Descents, bounds: Array, out: Fits, place: Inte
     out.on_bound[place, -1] = found.strain > ON_BOUND
 
 
-def _try(
-    model: Model, data: Observations, start: tuple[Array, Array], out: Fits, chosen: Integers
-) -> Descents:
-    """Keep each fit from `start`, which has parameters and F, if it is the best so far.
-
-    That is judged with a slight bias to the converged.
-    """
-    data, had, best = _of(data, chosen), out.converged[chosen], out.squares[chosen]
-    found = descend(model, data, *start, patient=~had)
+def _keep_better(model: Model, found: Descents, bounds: Array, out: Fits, chosen: Integers) -> None:
+    """Keep each fit if it is the best so far, with a slight bias to the converged."""
+    had, best = out.converged[chosen], out.squares[chosen]
     margin = np.where(found.converged, -1e-3, 1e-3) * (1.0 + best)
     value = np.where(found.converged == had, found.squares, found.squares + margin)
     better = np.isfinite(found.squares) & ~(value >= best)
     kept = found if better.all() else Descents._make(part[better] for part in found)
-    _record(model, kept, data.bounds[better], out, chosen[better])
-    return found
+    _record(model, kept, bounds[better], out, chosen[better])
 
 
 def _cold_start(model: Model, data: Observations, rate: float, msy: float, b1: float) -> Array:
@@ -125,19 +118,37 @@ def _cold_start(model: Model, data: Observations, rate: float, msy: float, b1: f
     return theta
 
 
-def _try_cold(model: Model, data: Observations, out: Fits, chosen: Integers) -> None:
-    b1_is_fixed = data.bounds[0, 0, LOG_B1] == data.bounds[0, 1, LOG_B1]
-    for number, start in enumerate(_STARTS):
-        # With only r and K to find, an optimum that both extremes reach has no rival between them.
-        if number == 2 and b1_is_fixed and not model.role.size:
-            gap = np.abs(out.optima[chosen, 0] - out.optima[chosen, 1])
-            chosen = chosen[~((gap[:, 0] < 1e-5) & (gap[:, 1] < 0.01))]
-        if not chosen.size or (b1_is_fixed and start[2] > 1.0):
-            continue
-        theta = _cold_start(model, _of(data, chosen), *start)
-        found = _try(model, data, (theta, np.zeros_like(out.f[chosen])), out, chosen)
+def _try_starts(
+    model: Model, data: Observations, out: Fits, chosen: Integers, numbers: list[int]
+) -> None:
+    """They are searched side by side, so that lanes are not left idle, and then judged in turn."""
+    if not chosen.size:
+        return
+    own, repeated = _of(data, chosen), np.tile(chosen, len(numbers))
+    thetas = np.concatenate([_cold_start(model, own, *_STARTS[number]) for number in numbers])
+    every, unknown = (
+        Observations(*(part[repeated] for part in data)),
+        np.zeros_like(out.f[repeated]),
+    )
+    together = descend(model, every, thetas, unknown, patient=~out.converged[repeated])
+    for place, number in enumerate(numbers):
+        found = Descents._make(np.split(part, len(numbers))[place] for part in together)
+        # A crawl counts only where no earlier start has converged.
+        found.squares[found.crawled & out.converged[chosen]] = np.nan
+        _keep_better(model, found, own.bounds, out, chosen)
         out.optima[chosen, number, 0] = np.where(found.converged, found.squares, np.nan)
         out.optima[chosen, number, 1:] = found.theta[:, [LOG_R, LOG_K]]
+
+
+def _try_cold(model: Model, data: Observations, out: Fits, chosen: Integers) -> None:
+    b1_is_fixed = data.bounds[0, 0, LOG_B1] == data.bounds[0, 1, LOG_B1]
+    numbers = [n for n, (_, _, b1) in enumerate(_STARTS) if not (b1_is_fixed and b1 > 1.0)]
+    if b1_is_fixed and not model.role.size:
+        # With only r and K to find, an optimum that both extremes reach has no rival between them.
+        _try_starts(model, data, out, chosen, numbers[:2])
+        gap = np.abs(out.optima[chosen, 0] - out.optima[chosen, 1])
+        chosen, numbers = chosen[~((gap[:, 0] < 1e-5) & (gap[:, 1] < 0.01))], numbers[2:]
+    _try_starts(model, data, out, chosen, numbers)
 
 
 @np.errstate(all="ignore")
@@ -149,7 +160,9 @@ def fit(model: Model, data: Observations, earlier: Fits | None = None) -> Fits:
         out.f[:, : earlier.f.shape[1]] = earlier.f
     cold = np.isnan(out.theta[:, 0])
     if (warm := np.flatnonzero(~cold)).size:
-        found = _try(model, data, (out.theta[warm], out.f[warm]), out, warm)
+        own, patient = _of(data, warm), np.ones(warm.size, dtype=bool)
+        found = descend(model, own, out.theta[warm], out.f[warm], patient)
+        _keep_better(model, found, own.bounds, out, warm)
         # On a bound the surface is often flat, and a better optimum may have opened elsewhere.
         # A small stock fished very hard is an optimum of its own, which new data never dislodge.
         cold |= ~out.converged | out.on_bound[:, LOG_R] | out.on_bound[:, LOG_K]
