@@ -7,7 +7,7 @@ from pathlib import Path
 
 from plain import PLAIN
 from scaling import cores, memory, sizes
-from timing import commanded, marginal, run_command
+from timing import ROUNDS, commanded, marginal, run_command
 from workloads import HAKE, SAITHE, WORKLOADS, YEARS
 from yardstick import tick
 
@@ -72,7 +72,7 @@ def start_up() -> None:
 
 def tuning() -> None:
     flags = "--procedure precautionary --vary rule.f_msy --between 0.5 2 --target risk3=0.05"
-    seconds = min(commanded(DEMO, *flags.split(), command="tune")[0] for _ in range(3))
+    seconds = min(commanded(DEMO, *flags.split(), command="tune")[0] for _ in range(ROUNDS))
     print(f"Tuning the demo's hockey stick: {seconds:.1f} s")
 
 

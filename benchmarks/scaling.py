@@ -3,27 +3,26 @@
 import statistics
 from typing import Any
 
-from timing import marginal, run_command
+from timing import ROUNDS, marginal, run_command, timed
 from workloads import STOCK, WORKLOADS, Workload
 
-# Enough replicates that one worker takes about a minute, beside which starting is little.
 _FOR_CORES = {
-    "no_assessment": 500_000,
-    "production": 40_000,
-    "xsa": 10_000,
-    "catch_at_age": 2_500,
-    "lbspr": 4_000,
-    "sam": 600,
-    "spict": 600,
+    "no_assessment": 200_000,
+    "production": 12_000,
+    "xsa": 2_000,
+    "catch_at_age": 1_000,
+    "lbspr": 1_000,
+    "sam": 128,
+    "spict": 128,
 }
 
 
-def cores(rounds: int = 3) -> None:
-    """Medians of several rounds: the gain in any one is at the mercy of the machine."""
+def cores() -> None:
     print(f"{'workload':<16}{'replicates':>11}{'1 worker':>10}{'2 workers':>11}{'gain':>7}")
     for name, count in _FOR_CORES.items():
         if (workload := WORKLOADS[name]).has_its_data:
-            times = [[run_command(workload, count, j)[0] for j in (1, 2)] for _ in range(rounds)]
+            timed(workload, 1)
+            times = [[timed(workload, count, jobs)[0] for jobs in (1, 2)] for _ in range(ROUNDS)]
             one, two = map(statistics.median, zip(*times))
             print(f"{name:<16}{count:>11,}{one:>9.1f}s{two:>10.1f}s{one / two:>6.2f}x", flush=True)
 

@@ -13,6 +13,7 @@ from workloads import Workload
 
 import mse
 
+ROUNDS = int(os.environ.get("ROUNDS", 3))  # of each timing, since any one is at the machine's mercy
 # Its last line is the peak memory in kB. This part needs Linux.
 COMMAND = """
 import atexit, pathlib, mse.cli
@@ -22,11 +23,13 @@ mse.cli.main()
 """
 
 
-def timed(workload: Workload, replicates: int) -> tuple[float, float]:
+def timed(workload: Workload, replicates: int, jobs: int = 1) -> tuple[float, float]:
     """Seconds for a whole run, metrics and writing included, and its share of failed fits."""
     with tempfile.TemporaryDirectory() as out:
         start = time.perf_counter()
-        results = mse.run(workload.scenario, replicates=replicates, jobs=1, out=out, report=False)
+        results = mse.run(
+            workload.scenario, replicates=replicates, jobs=jobs, out=out, report=False
+        )
         return time.perf_counter() - start, results.summary["fit_failure_rate"][0]
 
 
@@ -34,7 +37,7 @@ def marginal(workload: Workload) -> tuple[float, float]:
     """Seconds per replicate-year, from the full run and one three times as long."""
     count = workload.replicates
     timed(workload, 1)
-    rounds = [[timed(workload, size) for size in (count, 3 * count)] for _ in range(3)]
+    rounds = [[timed(workload, size) for size in (count, 3 * count)] for _ in range(ROUNDS)]
     short, long = map(min, zip(*rounds))
     return (long[0] - short[0]) / (2 * count * workload.years), short[1]
 
