@@ -11,8 +11,8 @@ _FOR_CORES = {
     "production": 12_000,
     "xsa": 2_000,
     "catch_at_age": 1_000,
-    "lbspr": 1_000,
-    "sam": 128,
+    "lbspr": 2_000,
+    "sam": 384,
     "spict": 128,
 }
 

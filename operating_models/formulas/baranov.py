@@ -17,6 +17,8 @@ _LOG_MEAN_SLOPE = tuple(b / math.factorial(2 * n) for n, b in enumerate(_BERNOUL
 @inlined
 def mean_survival(z: Lanes, survival: Lanes) -> Lanes:
     """Mean share alive during a period of total mortality z, given survival = exp(-z)."""
+    if not in_any_lane(z < 1e-3):
+        return (1.0 - survival) / z
     series = 1.0 - z * (1.0 / 2.0 - z * (1.0 / 6.0 - z * (1.0 / 24.0)))
     return where(z < 1e-3, series, (1.0 - survival) / max(z, 1e-3))
 
