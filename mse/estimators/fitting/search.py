@@ -83,10 +83,15 @@ def stalled(search: Search) -> bool:
     return search.state[_OUTCOME] == _STALLED
 
 
+@inlined
+def lies_on_bound(x: Lanes, lower: Lanes, upper: Lanes) -> Mask:
+    """A fixed parameter does not count. From Python it takes arrays too."""
+    return (lower < upper) & ((x <= lower) | (x >= upper))
+
+
 @inner
 def on_bound(search: Search, j: int) -> bool:
-    low, high = search.lower[j], search.upper[j]
-    return low < high and (search.trial[j] <= low or search.trial[j] >= high)
+    return lies_on_bound(search.trial[j], search.lower[j], search.upper[j])
 
 
 @inner

@@ -5,6 +5,7 @@ from typing import NamedTuple
 
 import numpy as np
 
+from mse.estimators.fitting.search import lies_on_bound
 from mse.estimators.production.descent import ON_BOUND, Descents, descend, evaluated
 from mse.estimators.production.model import (
     AT_START,
@@ -94,8 +95,7 @@ def _record(model: Model, found: Descents, bounds: Array, out: Fits, place: Inte
     )
     out.biomass[place], out.f[place], out.fitted[place] = biomass, f, fitted
     out.q[place] = fitted[..., -1] / (k * followed[..., -1])
-    lower, upper = bounds[:, 0], bounds[:, 1]
-    out.on_bound[place, :-1] = (lower < upper) & ((theta <= lower) | (theta >= upper))
+    out.on_bound[place, :-1] = lies_on_bound(theta, bounds[:, 0], bounds[:, 1])
     out.on_bound[place, -1] = found.strain > ON_BOUND
 
 

@@ -25,8 +25,9 @@ from mse.estimators.fitting.following import MOST_ROUNDS, Follower, follow, new_
 from mse.estimators.fitting.search import (
     Search,
     converged,
+    lies_on_bound,
 )
-from operating_models.compiled import Array, Flags, Integers, allocating, inner, kernel
+from operating_models.compiled import Array, Integers, allocating, inner, kernel
 from operating_models.formulas.lanes import (
     WIDTH,
     in_lane,
@@ -57,7 +58,7 @@ def fit(inputs: Inputs, structure: Structure, batch: Batch, earlier: AgeFit | No
             attempt_fits(attempt, structure, batch, out, chosen)
             # With little data the stock can grow without limit, until the likelihood is merely flat.
             out.converged[:] &= out.f.max(axis=(1, 2)) > _NEGLIGIBLE_F
-    bounded = _on_bound(out.theta, batch)
+    bounded = lies_on_bound(out.theta, batch.lower, batch.upper)
     f_bounded = (bounded[:, layout.fishing] & (batch.fished > 0.0)).any(axis=1)
     return out._replace(
         log_q=out.theta[:, layout.log_q : layout.initial].copy(),
@@ -73,10 +74,6 @@ def _carry_forward(earlier: AgeFit, cold: Array, theta: Array) -> None:
     for position in range(known, theta.shape[1], 2):
         theta[:, position : position + 2] = theta[:, position - 2 : position]
         theta[:, position + 1] += cold[:, position + 1] - cold[:, position - 1]
-
-
-def _on_bound(theta: Array, batch: Batch) -> Flags:
-    return (batch.lower < batch.upper) & ((theta <= batch.lower) | (theta >= batch.upper))
 
 
 @inner
