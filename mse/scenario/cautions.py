@@ -3,8 +3,6 @@
 from collections.abc import Iterator, Mapping, Sequence
 from typing import Any
 
-import numpy as np
-
 from mse.core.errors import as_share
 from mse.core.options import Options
 from mse.core.thresholds import Threshold
@@ -89,35 +87,6 @@ def _collapsed_at_the_start(scenario: Scenario, world: World) -> Iterator[str]:
             yield f"performance.collapse ({collapse}) is above performance.limit. Set it lower."
 
 
-def _drifting_series(scenario: Scenario, world: World) -> Iterator[str]:
-    for name, fitted in world.start.subject.real_series.items():
-        options, step = scenario.observation.indices.get(name), fitted.step()
-        runs_on = np.isfinite(world.observer.gauges[name].factor).any()
-        if step and runs_on and not (options and options.recent_years):
-            yield (
-                f"In its last years {name} was {step:.2g} times its fitted level, to which its "
-                "simulated values will jump. To go on at the recent level, set "
-                f'observation.indices."{name}".recent_years = 5.'
-            )
-
-
-def _shares_beside_defaults(scenario: Scenario, world: World) -> Iterator[str]:
-    model: Any = scenario.operating_model
-    fleets = getattr(model, "fleets", None) or {}
-    if (
-        model.type != "age_structured"
-        or model.data
-        or all(f.given("share") for f in fleets.values())
-    ):
-        return
-    for name, fleet in fleets.items():
-        if isinstance(fleet.share, float) and 0.0 < fleet.share < 1.0:
-            yield (
-                f"The share of {name} is {fleet.share:g}, but that is relative to the other fleets', "
-                "which are 1 unless they are given. Give every fleet a share."
-            )
-
-
 def _lagging_mortality(scenario: Scenario, world: World) -> Iterator[str]:
     for name, procedure in scenario.procedures.items():
         estimator = procedure.estimator
@@ -168,12 +137,10 @@ def cautions(scenario: Scenario, world: World) -> list[str]:
         _slips_of_scale,
         _flattering_defaults,
         _collapsed_at_the_start,
-        _drifting_series,
         stopped_series,
         stopped_samples,
         empty_sites,
         empty_ages,
-        _shares_beside_defaults,
         _lagging_mortality,
         _blunted_rules,
         _doubts_of_methods,

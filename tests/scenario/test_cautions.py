@@ -1,10 +1,8 @@
-import numpy as np
-import pandas as pd
 import pytest
 
 import mse
 from tests.estimators.aged import FLAT_TOP, NOISY
-from tests.support import DATA, POOL, SCENARIOS, SURVEY, noisy, observed, scenario
+from tests.support import POOL, SCENARIOS, SURVEY, noisy, scenario
 
 SOUND = scenario(noisy(POOL), procedure={"estimator": {"type": "perfect"}}, observation=SURVEY)
 
@@ -41,20 +39,6 @@ def test_a_percentage_for_a_share_is_refused():
         mse.check(SOUND, set={"performance.objectives.risk3.max": 5})
     with pytest.raises(mse.InputError, match=r"For 5% write 0\.05"):
         mse.tune(SOUND, procedure="a", vary="rule.f_msy", between=(0, 1), target="risk3=5")
-
-
-def test_a_survey_that_has_drifted_is_warned_of_and_can_go_on_at_its_recent_level(tmp_path):
-    table = pd.read_csv(DATA / "swordfish.csv", comment="#")
-    biomass = mse.assess(table, "production").series.eval("catch / f")[:-1].to_numpy()
-    table["index_late"] = biomass * np.where(np.arange(len(table)) < len(table) - 5, 1.0, 0.5)
-    table.to_csv(tmp_path / "a.csv", index=False)
-    fit = {"type": "production", "weights": {"index_late": 1e-6}}
-    stock = {"type": "production", "data": str(tmp_path / "a.csv"), "fit": fit}
-    assert any("index_late was 0.56 times" in w for w in mse.check(scenario(stock)).warnings)
-    recent = {"indices": {"index_late": {"recent_years": 5, "cv": 0.0}}}
-    data, run = observed(stock, recent, quota=10_000.0, years=2)
-    mean = run.catch[0, 0] / run.f[0, 0]
-    assert data.indices["index_late"].values[0, -1] == pytest.approx(0.5 * float(mean), rel=1e-3)
 
 
 CLOSING = {
