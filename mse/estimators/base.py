@@ -27,7 +27,7 @@ class Assessment:
     """The fit of one method to one set of real data. `fit["msy"]` gives an estimate by name.
 
     - `method`, `converged`: the estimator's type, and whether its fit converged.
-    - `estimates`: the values, by name.
+    - `estimates`: the values, by name. If the fit did not converge, these and `series` are NaN.
     - `series`: a DataFrame of the stock by year.
     - `fits`: a DataFrame of series, year, age if any, observed, fitted and residual.
     - `warnings`: reasons to doubt the fit.
@@ -75,7 +75,7 @@ def fit_table(name: str, years: Integers, observed: Array, fitted: Array) -> pd.
 
 
 def fit_warnings(converged: bool, names: Iterable[str], on_bound: Iterable[bool]) -> list[str]:
-    found = [] if converged else ["The fit did not converge. Do not use these estimates."]
+    found = [] if converged else ["The fit did not converge, so it gives no estimates."]
     for name, bounded in zip(names, on_bound):
         if bounded:
             found.append(f"{name} is on a bound of the search: the data do not determine it.")

@@ -12,8 +12,7 @@ from mse.core.ledger import Ledger
 from mse.core.places import cells
 from mse.estimators.base import Assessment, Estimator
 from mse.estimators.plausibility import (
-    DOUBTFUL_POINT,
-    FARTHEST_POINT,
+    FARTHEST_MSY,
     LARGEST_STOCK,
     Doubt,
     largest,
@@ -21,14 +20,13 @@ from mse.estimators.plausibility import (
 )
 from operating_models.compiled import Flags
 
+_GIVE_A_SIZE = "Check the catches and indices, or give the method a prior or an absolute estimate."
 _NO_SIGNAL = (
     "Nothing in the data falls as the catches rise, so they do not show how large the stock is. "
-    "Check the catches and indices, or give the method a prior or an absolute estimate."
+    + _GIVE_A_SIZE
 )
-# What rests on the size of the stock at MSY.
-_AT_MSY = frozenset(
-    {"k", "unfished", "msy", "b_msy", "effort_msy", "escapement_msy", "yield_0.1", "b_over_b_msy"}
-)
+# These say how a search went, and nothing of the stock.
+_OF_THE_SEARCH = frozenset({"negative_log_likelihood", "objective", "r_squared"})
 
 
 def _fitted_cells(name: str, index: Index, data: Data, fits: pd.DataFrame) -> Flags:
@@ -57,52 +55,42 @@ def audit(estimator: Estimator, data: Data, fits: pd.DataFrame, ledger: Ledger) 
             ledger.set_aside(name, "not by this method with these options")
 
 
+def _blank(value: Any) -> Any:
+    if isinstance(value, dict):
+        return {key: _blank(part) for key, part in value.items()}
+    if isinstance(value, list | tuple):
+        return [_blank(part) for part in value]
+    return np.nan if isinstance(value, float) else value
+
+
 def _withheld(assessment: Assessment) -> Assessment:
-    """Without the numbers that rest on a size at MSY which the data do not show."""
-
-    def blanked(values: dict[str, Any]) -> dict[str, Any]:
-        nested = {
-            k: {n: x for n, x in v.items() if n not in _AT_MSY}
-            for k, v in values.items()
-            if isinstance(v, dict)
-        }
-        return values | nested | dict.fromkeys(_AT_MSY & set(values), np.nan)
-
-    columns = [
-        c for c in assessment.series if c.removesuffix("_low").removesuffix("_high") in _AT_MSY
-    ]
-    return replace(
-        assessment,
-        estimates=blanked(dict(assessment.estimates)),
-        series=assessment.series.drop(columns=columns),
-    )
+    """A fit that has failed gives no estimates. Its residuals stay, since they may show why."""
+    estimates = {
+        key: value if key in _OF_THE_SEARCH else _blank(value)
+        for key, value in assessment.estimates.items()
+    }
+    series = assessment.series.assign(**dict.fromkeys(assessment.series.columns[1:], np.nan))
+    return replace(assessment, estimates=estimates, series=series, tables={})
 
 
-def _judged_by_catches(assessment: Assessment, data: Data) -> Assessment:
+def _beyond_the_catches(assessment: Assessment, data: Data) -> list[str]:
     """For a method that finds the size of a pool of biomass from the mark that the catches leave."""
     most, series = float(largest(data.catch[0])), assessment.series
     stock = float(largest(series["biomass"].to_numpy())) / most if "biomass" in series else 0.0
-    msy, warnings = assessment.estimates.get("msy", 0.0) / most, []
+    level, msy = (assessment.estimates.get(key, 0.0) / most for key in ("b_msy", "msy"))
     if stock > LARGEST_STOCK:
-        warnings.append(str(Doubt(f"{stock_size(stock)} {_NO_SIGNAL}", fatal=True)))
-    level = assessment.estimates.get("b_msy", 0.0) / most
-    if level > LARGEST_STOCK >= stock:
-        warnings.append(
+        return [str(Doubt(f"{stock_size(stock)} {_NO_SIGNAL}", fatal=True))]
+    if level > LARGEST_STOCK:
+        return [
             f"The data cannot support reference points: the fit's biomass at MSY is {level:,.0f} times "
-            "the largest catch, so they are not given. Nothing shows where the stock would stop growing."
-        )
-    elif msy > FARTHEST_POINT:
-        warnings.append(
-            f"The data cannot support an MSY: the fit's is {msy:,.0f} times the largest catch, so it "
-            "is not given. They do not show where the yield would level off."
-        )
-    elif msy > DOUBTFUL_POINT:
-        warnings.append(f"MSY is {msy:.2g} times the largest catch, and so is an extrapolation.")
-    if stock > LARGEST_STOCK or level > LARGEST_STOCK or msy > FARTHEST_POINT:
-        return replace(
-            _withheld(assessment), converged=False, warnings=warnings + assessment.warnings
-        )
-    return replace(assessment, warnings=assessment.warnings + warnings)
+            f"the largest catch. Nothing shows where the stock would stop growing. {_GIVE_A_SIZE}"
+        ]
+    if msy > FARTHEST_MSY:
+        return [
+            f"The data cannot support an MSY: the fit's is {msy:,.0f} times the largest catch. They "
+            f"do not show where the yield would level off. {_GIVE_A_SIZE}"
+        ]
+    return []
 
 
 def examined(estimator: Estimator, data: Any, seed: int) -> Assessment:
@@ -117,8 +105,10 @@ def examined(estimator: Estimator, data: Any, seed: int) -> Assessment:
     estimator.account(data, ledger)
     if isinstance(data, Data):
         audit(estimator, data.with_early(), assessment.fits, ledger)
-        if estimator.sized_by_catches:
-            assessment = _judged_by_catches(assessment, data)
+        if estimator.sized_by_catches and (causes := _beyond_the_catches(assessment, data)):
+            assessment = replace(assessment, converged=False, warnings=causes + assessment.warnings)
+    if not assessment.converged:
+        assessment = _withheld(assessment)
     return replace(
         assessment, read=ledger.statement, warnings=ledger.warnings + assessment.warnings
     )

@@ -17,6 +17,8 @@ LARGEST_STOCK = 100.0
 # A reference point this many times the most that was ever seen rests on the curve's form alone.
 FARTHEST_POINT = 20.0
 DOUBTFUL_POINT = 5.0
+# An MSY of this many times the largest catch lies on a part of the yield curve that was never seen.
+FARTHEST_MSY = 5.0
 
 
 class Doubt(NamedTuple):
@@ -37,7 +39,7 @@ def beyond_the_catches(estimate: Estimate, data: Data, uses_points: bool) -> Fla
     most = largest(data.catch)
     size = np.fmax(estimate.biomass, estimate.b_msy) if uses_points else estimate.biomass
     too_large = (size > LARGEST_STOCK * most) & (not estimate.relative)
-    return too_large | ((estimate.msy > FARTHEST_POINT * most) & uses_points)
+    return too_large | ((estimate.msy > FARTHEST_MSY * most) & uses_points)
 
 
 def failing(estimate: Estimate, unsupported: Flags) -> Estimate:

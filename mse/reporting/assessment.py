@@ -182,13 +182,14 @@ def first_capture(table: pd.DataFrame) -> Figure:
 
 def _main_sections(assessment: Assessment) -> Iterator[Section]:
     series, fits, tables = assessment.series, assessment.fits, assessment.tables
-    yield Section("Estimates", table=estimates(assessment))
+    if assessment.converged:
+        yield Section("Estimates", table=estimates(assessment))
     if assessment.read:
         yield Section("What was read", listing=assessment.read)
     bands = "Bands are intervals." * ("intervals" in assessment.estimates)
     legend = "Bands are 95% intervals." if "ssb_se" in series or "parameters" in tables else bands
     heading = "In equilibrium" if series.columns[0] == "f" else "The stock"
-    if len(series) > 1:
+    if len(series) > 1 and assessment.converged:
         yield Section(heading, legend, stock_summary(series))
     if "residual" in fits and fits["residual"].notna().any():
         legend = "Blue residuals are above the fit and red below. A bubble's area is its size."
