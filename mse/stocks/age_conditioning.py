@@ -90,7 +90,7 @@ def _drawn(path: str, data: Data, ledger: Ledger) -> AgeHistory:
     return DrawnHistory(data, inputs, best, draws=draws)
 
 
-def _fitted(fit: AgeEstimator, data: Data, ledger: Ledger, uncertainty: str) -> AgeHistory:
+def _fitted(fit: AgeEstimator, data: Data, ledger: Ledger, uncertain: bool) -> AgeHistory:
     with under("fit"):
         fit.check_in_loop(data)
     fit.account(data, ledger)
@@ -99,7 +99,7 @@ def _fitted(fit: AgeEstimator, data: Data, ledger: Ledger, uncertainty: str) -> 
     if unfitted := set(data.indices) - {inputs.names[i] for i in inputs.series.source}:
         ledger.say("not fitted, but carried on from the fit.", listed(sorted(unfitted)))
     if isinstance(fit, Sam):
-        return sam_history(fit, data, ledger, uncertainty != "none")
+        return sam_history(fit, data, ledger, uncertain)
     best, doubts = fit.judged(inputs, data)
     if not best.converged[0]:
         raise BadKey(
@@ -108,13 +108,13 @@ def _fitted(fit: AgeEstimator, data: Data, ledger: Ledger, uncertainty: str) -> 
     for warning in doubts:
         ledger.say(warning, doubtful=True)
     optimum = None
-    if isinstance(fit, CatchAtAgeModel) and uncertainty != "none":
+    if isinstance(fit, CatchAtAgeModel) and uncertain:
         optimum = fit.optimum(inputs, data, best)
     return AgeHistory(data, make_inputs(data), best, fit, optimum)
 
 
 def read_history(
-    path: str, where: Where, fit: AgeFitOptions, uncertainty: str, draws: str | None
+    path: str, where: Where, fit: AgeFitOptions, uncertain: bool, draws: str | None
 ) -> Basis:
     if isinstance(fit, str):
         found = read_age_data(path, Request(where, published=draws is None))
@@ -134,7 +134,7 @@ def read_history(
     elif isinstance(fit, str):
         history = _published(path, found, data)
     else:
-        history = _fitted(fit, data, ledger, uncertainty)
+        history = _fitted(fit, data, ledger, uncertain)
     best = history.past(history.best)
     fitted = implied_catch(best, fitted_biology(history.inputs, best))
     _check_catches(history, fitted, path, ledger)

@@ -119,9 +119,10 @@ class AgeKeys(CohortKeys):
         description="Files at age. Any biology or selectivity given here is then the future's.",
     )
     fit: AgeFitOptions = Field("published", description="Their numbers and F, or how to fit them.")
-    uncertainty: Literal["none", "bootstrap", "covariance"] = Field(
-        "none",
-        description="A draw for each replicate: covariance for catch_at_age and sam, else bootstrap.",
+    uncertainty: Literal["none", "bootstrap", "covariance"] | None = Field(
+        None,
+        description="How each replicate is drawn from the fit. Default: covariance for catch_at_age "
+        'and sam, else bootstrap. With "none", all start from the best fit.',
     )
     draws: InputPath | None = Field(
         None, description="Or a table of replicate, year, age, numbers and f, made elsewhere."
@@ -145,6 +146,11 @@ class AgeKeys(CohortKeys):
         False, description="Every replicate takes it from the best fit, and not from its own draw."
     )
 
+    @property
+    def draws_from_its_fit(self) -> bool:
+        """Whether each replicate has its own past, drawn from a fit that is made here."""
+        return not isinstance(self.fit, str) and self.uncertainty != "none"
+
     @model_validator(mode="after")
     def _consistent(self) -> Self:
         if len(self.given("f_before_spawning", "m_before_spawning")) == 2:
@@ -161,7 +167,7 @@ class AgeKeys(CohortKeys):
             suited = {None: "none", "catch_at_age": "covariance", "sam": "covariance"}.get(
                 kind, "bootstrap"
             )
-            if self.uncertainty not in ("none", suited):
+            if self.uncertainty not in (None, "none", suited):
                 raise BadKey(
                     "uncertainty", f'cannot apply: with this fit it can only be "{suited}".'
                 )

@@ -36,7 +36,7 @@ class AgeStructuredModel(AgeKeys):
     def condition(self) -> Basis | None:
         if self.data is None:
             return None
-        basis = read_history(self.data, self.where, self.fit, self.uncertainty, self.draws)
+        basis = read_history(self.data, self.where, self.fit, self.draws_from_its_fit, self.draws)
         if any(index.kind == "cpue" for index in basis.data.indices.values()):
             self.refuse("catchability", because="it comes from the effort in the data.")
         return basis
@@ -127,7 +127,7 @@ class AgeStructuredModel(AgeKeys):
         )
 
     def _from_data(self, basis: Basis, streams: Streams) -> Start:
-        past = self.past(basis, basis.fit.fits(self.uncertainty != "none", streams))
+        past = self.past(basis, basis.fit.fits(self.draws_from_its_fit, streams))
         if past.opening is None:
             self.refuse("opening_numbers", because="the fit has none for the first projected year.")
         stock, subject, warnings = self._stock(basis.data.ages, past, streams)

@@ -73,23 +73,25 @@ def test_covariance_draws_have_the_fits_standard_error():
     assert float(ssb.std()) == pytest.approx(fit["ssb_se"], rel=0.06)
 
 
-@pytest.mark.parametrize(
-    ("fit", "uncertainty"),
-    [("catch_at_age", "covariance"), ("xsa", "bootstrap"), ("vpa", "bootstrap")],
-)
-def test_each_replicate_has_its_own_fit_whatever_the_chunks(fit, uncertainty):
-    plan = mse.check(
-        scenario(conditioned(fit={"type": fit}, uncertainty=uncertainty), replicates=5)
-    )
+@pytest.mark.parametrize("fit", ["catch_at_age", "xsa", "vpa", "cohort"])
+def test_by_default_each_replicate_has_its_own_fit_whatever_the_chunks(fit):
+    plan = mse.check(scenario(conditioned(fit={"type": fit}), replicates=5))
     data = in_chunks(plan, 1, 5)
     assert np.unique(data.history_ssb[0, :, -1]).size == np.unique(data.msy).size == 5
     assert in_chunks(plan, 2, 2).identical(data)
 
 
+def test_only_a_study_that_asks_for_it_and_the_reference_points_have_the_best_fit():
+    stock = conditioned(fit={"type": "xsa"})
+    run = simulate(stock | {"uncertainty": "none"}, RULE, years=1, replicates=3)
+    best = mse.assess(GADOID, "xsa", retrospective=0)
+    np.testing.assert_allclose(run.history_ssb[:, -1], best["ssb"])
+    np.testing.assert_allclose(run.msy, mse.reference_points({"operating_model": stock})["msy"])
+
+
 def test_future_surveys_and_recruitment_have_the_fits_level_and_noise():
-    data, run = observed(
-        conditioned(), {}, years=3, replicates=2000, quota=3e4, output={"at_age": True}
-    )
+    stock = conditioned(uncertainty="none")
+    data, run = observed(stock, {}, years=3, replicates=2000, quota=3e4, output={"at_age": True})
     fit = mse.assess(GADOID, "catch_at_age")
     rows = fit.fits.query("series == 'Spring survey' and age == 3").dropna()
     last = fit.tables["at_age"].query("age == 3").iloc[-1]

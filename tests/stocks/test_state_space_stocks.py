@@ -72,7 +72,8 @@ def test_sam_draws_have_the_fits_intervals_and_start_from_the_surveys_year(sam_s
 
 
 def test_the_future_has_sams_survival_error_and_its_correlated_observation_errors(sam_stock):
-    data, run = observed(sam_stock, {}, quota=5000.0, replicates=400, years=8, **AT_AGE)
+    at_best_fit = sam_stock | {"uncertainty": "none"}
+    data, run = observed(at_best_fit, {}, quota=5000.0, replicates=400, years=8, **AT_AGE)
     p = assessed(sam_stock).tables["parameters"].set_index("parameter")["estimate"]
     numbers, f = run.numbers.values, run.f_at_age.values
     survival = np.log(numbers[:, 1:, 1:5] / (numbers * np.exp(-f - M))[:, :-1, :4])
@@ -116,7 +117,7 @@ def test_the_surveys_year_class_is_the_fits_and_the_next_follows_on_from_it(tmp_
     table = simulate_sam(3)[0].assign(age=lambda t: t["age"] + first_age - 1)
     table.loc[(table["year"] == 2021) & (table["age"] == first_age), "index_survey"] *= 0.1
     stock = {"type": "age_structured", "data": saved(table, tmp_path / "cod.csv")}
-    stock |= {"fit": {"type": "sam", **TIMED}}
+    stock |= {"fit": {"type": "sam", **TIMED}, "uncertainty": "none"}
     stock["recruitment"] = {"type": "hockey_stick", "fit": True, "rho": 0.999999}
     run = simulate(stock, RULE, replicates=2, years=2, **AT_AGE)
     known = assessed(stock)["recruits"]

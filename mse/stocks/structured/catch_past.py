@@ -126,11 +126,6 @@ def _describe(keys: StructuredKeys, data: Data, past: _Past) -> None:
         f"Fitted to the indices, the median stock has an unfished SSB of {size:,.6g} and a depletion of "
         f"{past.steps[-1].after.ssb[0] / size:.3g}. Its log residuals have a spread of {errors}."
     )
-    if (times := size / data.catch.max()) > LARGEST_STOCK:
-        text = (
-            f"The fitted stock is {times:.0f} times the largest catch, which can hardly show that."
-        )
-        data.ledger.say(f"{text} Consider giving a depletion instead.", doubtful=True)
 
 
 def read_catches(keys: StructuredKeys) -> Basis:
@@ -147,13 +142,20 @@ def read_catches(keys: StructuredKeys) -> Basis:
     if past.unfitted[0]:
         problem = "missing. The indices do not fall with the catches, so they show no size."
         raise BadKey("depletion", f"{problem} Give it, as a distribution if it is in doubt.")
+    times = past.start.stock.reference.unfished[0] / data.catch.max()
+    if keys.depletion is None and times > LARGEST_STOCK:
+        problem = (
+            f"missing. The stock that fits the indices is {times:.0f} times the largest catch, and "
+            "catches so small cannot show a size."
+        )
+        raise BadKey("depletion", f"{problem} Give it, as a distribution if it is in doubt.")
     _describe(keys, data, past)
     return Basis(data, past.fitted[0])
 
 
 def start_after_catches(keys: StructuredKeys, basis: Basis, streams: Streams) -> Start:
     data, observed = basis.data, _observed(basis.data)[None]
-    if keys.uncertainty == "bootstrap":
+    if keys.depletion is None and keys.uncertainty != "none":
         uniform = streams.once("bootstrap", observed.size).reshape(-1, *observed.shape[1:])
         observed = resample(observed[0], basis.fit, uniform)
     start, steps, q, _, unfitted = _lived(keys, data, observed, streams)

@@ -139,8 +139,10 @@ class StructuredKeys(CohortKeys):
         "overrides the report's value from the first projected year. Or, beside a life_history or "
         "ages, a table of yearly catches and any indices.",
     )
-    uncertainty: Literal["none", "bootstrap"] = Field(
-        "none", description="Each replicate is fitted to those indices, or to its own resample."
+    uncertainty: Literal["none", "bootstrap"] | None = Field(
+        None,
+        description="Default: bootstrap, so each replicate is fitted to its own resample of those "
+        'indices. With "none", all are fitted to the indices as they are.',
     )
     recent_years: Count = Field(
         3, description="Fleets keep their shares of these last years, if a report gives no others."
