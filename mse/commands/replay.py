@@ -14,7 +14,6 @@ from mse.core.errors import InputError, suggestion
 from mse.execution.chunk import discard_parts, outcome, project, run_chunk
 from mse.loop import Turn
 from mse.performance.catalogue import Catalogue
-from mse.performance.metrics import FIRST_METRICS
 from mse.results.folder import SCENARIO, open_results, refuse_if_run
 from mse.results.output import write_csv
 from mse.results.scorecard import Scorecard
@@ -74,10 +73,9 @@ def _is_identical(case: Case, stored: xr.DataArray, procedure: int, replicate: i
     """Whether a future has the scores that were `stored` for its scenario, over the whole run."""
     scores = run_chunk(case, range(replicate, replicate + 1)).variables["score"][:, 0, procedure, 0]
     now = zip(Catalogue.of(case.scenario.performance).scored, scores)
-    # Earlier results also give a bias for an estimate that no rule used.
-    compared = {name: score for name, score in now if name in FIRST_METRICS and not np.isnan(score)}
+    compared = {name: score for name, score in now if name in stored["metric"]}
     own = stored.isel(period=0, procedure=procedure, replicate=replicate).sel(metric=list(compared))
-    return np.array_equal(list(compared.values()), own)
+    return np.array_equal(list(compared.values()), own, equal_nan=True)
 
 
 def replay(
