@@ -88,7 +88,9 @@ class Assumptions(NamedTuple):
     recruitment_age: int | None = None  # this and `life` are for a delay-difference stock
     life: Life | None = None
     sam_config: Any = None  # the model.cfg of its own assessment
-    sam_fleets: tuple[str, ...] = ()  # the surveys that the file has rows for
+    # The surveys that the file has rows for, each with the oldest age in its header, if it has one.
+    sam_fleets: Mapping[str, int | None] = {}
+    sam_weights: Mapping[tuple[int, int], float] = {}  # of the real catches, by year and age
     idle_sam_config: str | None = None  # a model.cfg that lies with its data, but did not shape it
     unknown_catches: tuple[int, ...] = ()  # real years whose catch SPiCT took as missing
     life_history: LifeValues | None = None

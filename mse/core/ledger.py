@@ -9,11 +9,12 @@ from collections.abc import Iterable, Mapping
 from dataclasses import dataclass, field
 from typing import NamedTuple
 
-from mse.core.errors import BadKey
-from mse.core.places import listed
+from mse.core.errors import BadKey, InputError
+from mse.core.places import listed, spans
+from mse.core.reading import Reading
+from mse.core.reading import RowChoice as RowChoice
 
-Where = Mapping[str, str | int | float]  # by column, the value of the rows to read
-RowChoice = dict[str, str | int | float]  # the same, as a key of a scenario
+Where = Reading | Mapping[str, str | int | float]  # a bare mapping only chooses rows
 
 
 class Note(NamedTuple):
@@ -22,15 +23,33 @@ class Note(NamedTuple):
     doubtful: bool = False  # whether it is also a warning
 
 
+class Slip(NamedTuple):
+    """Values that look like a mistake, and are refused unless the user accepts them."""
+
+    place: str  # the file, and the line if it is known
+    problem: str  # with its cure
+    years: tuple[int, ...]
+    series: str = ""  # its name under `accept`, if that is not the title that it is entered under
+
+
 @dataclass
 class Ledger:
-    where: Where | None = None  # the rows that the user chose; None if they have no way to choose
+    told: Where | None = None  # what the user said of the tables; None if they have no way to
     matched: set[str] = field(default_factory=set)  # the keys of `where` that some table has
+    renamed: set[str] = field(default_factory=set)  # the keys of `columns` that some table has
     _span: str = ""
     _read: dict[str, str] = field(default_factory=dict)  # each series, and its facts
     _found: dict[str, str] = field(default_factory=dict)  # with any reason for not using it
     _used: set[str] = field(default_factory=set)
     _notes: list[Note] = field(default_factory=list)
+
+    @property
+    def reading(self) -> Reading:
+        return self.told if isinstance(self.told, Reading) else Reading(self.told or {})
+
+    def for_probing(self) -> "Ledger":
+        """An empty ledger for a first look at a table, which knows the user's headers."""
+        return Ledger(Reading(columns=self.reading.columns))
 
     def found(self, items: Iterable[str]) -> None:
         for item in items:
@@ -59,8 +78,25 @@ class Ledger:
         self._notes.append(Note(subject, text, doubtful))
 
     def check_where(self) -> None:
-        for key in set(self.where or {}) - self.matched:
+        for key in set(self.reading.where) - self.matched:
             raise BadKey(f"where.{key}", "no table has such a column. Correct it, or remove it.")
+
+    def judge(self, title: str, slips: Iterable[Slip]) -> None:
+        """Refuse the first of the slips in the series `title` that the user has not accepted."""
+        accepted = {name.casefold(): years for name, years in self.reading.accept.items()}
+        for slip in slips:
+            series = slip.series or title
+            known = set(accepted.get(series.casefold(), ()))
+            if set(slip.years) <= known:
+                self.say(f"what is given for {spans(slip.years)} is accepted as right.", series)
+                continue
+            years = sorted(known | set(slip.years))
+            value = str(years[0] if len(years) == 1 else years).replace(" ", "")
+            key = f"accept.{series}" if series.isidentifier() else f"accept.'{series}'"
+            raise InputError(
+                f'{slip.place}: {slip.problem} If it is right as it stands, add --set "{key}={value}", '
+                f"or in a study set operating_model.{key}."
+            )
 
     def _sentences(self, notes: Iterable[Note]) -> list[str]:
         """What is said of several files is said once."""

@@ -5,16 +5,12 @@ from collections.abc import Iterator
 from contextlib import contextmanager
 from pathlib import Path
 
+import chardetng_py
+import webencodings
+
 from mse.core.errors import InputError
 
 LARGEST_FILE = 50 * 2**20
-_MARKS = (
-    (codecs.BOM_UTF32_LE, "utf-32"),
-    (codecs.BOM_UTF32_BE, "utf-32"),
-    (codecs.BOM_UTF8, "utf-8-sig"),
-    (codecs.BOM_UTF16_LE, "utf-16"),
-    (codecs.BOM_UTF16_BE, "utf-16"),
-)
 
 
 @contextmanager
@@ -32,7 +28,7 @@ def opening(path: Path, limit: int = LARGEST_FILE) -> Iterator[None]:
         raise InputError(f"{path} does not exist. Check its name and folder.") from None
     except OSError as error:
         held = isinstance(error, PermissionError)  # as Windows says of a file that is open
-        cure = " Close any program, such as Excel, that has it open." * held
+        cure = " Close any program, such as Excel, that has it open." if held else ""
         raise InputError(f"{path} cannot be read: {error.strerror}.{cure}") from None
 
 
@@ -41,25 +37,21 @@ def read_bytes(path: Path, limit: int = LARGEST_FILE) -> bytes:
         return path.read_bytes()
 
 
+def decoded(raw: bytes) -> tuple[str, str]:
+    """Return the text and the name of its encoding, which are found as a web browser finds them."""
+    name = chardetng_py.detect(raw, allow_utf8=True)
+    text, encoding = webencodings.decode(raw, webencodings.Encoding(name, codecs.lookup(name)))
+    return text, encoding.name
+
+
 def encodings(raw: bytes) -> list[str]:
-    marked = [encoding for mark, encoding in _MARKS if raw.startswith(mark)]
-    if marked:
-        return marked[:1]
-    if raw.count(0) > len(raw) / 4:
-        return ["utf-16-le" if raw[1::2].count(0) > raw[::2].count(0) else "utf-16-be"]
-    # Digits are the same in every single-byte code page, so only a label can be misread.
-    return ["utf-8", "cp1252", "latin-1"]
+    name = decoded(raw)[1].lower()
+    return [{"utf-8": "utf-8-sig", "utf-16le": "utf-16", "utf-16be": "utf-16"}.get(name, name)]
 
 
 def read_text(path: Path) -> str:
     """The file's text, with every line ending in a plain newline."""
-    raw = read_bytes(path)
-    for encoding in encodings(raw):
-        try:
-            text = raw.decode(encoding)
-        except UnicodeDecodeError:
-            continue
-        if "\0" not in text:
-            text = text.lstrip("\ufeff")
-            return text.replace("\r\n", "\n").replace("\r", "\n").rstrip("\x1a")
-    raise InputError(f"{path} is not a text file. Save it as plain text, such as CSV in UTF-8.")
+    text, _ = decoded(read_bytes(path))
+    if "\0" in text:
+        raise InputError(f"{path} is not a text file. Save it as plain text, such as CSV in UTF-8.")
+    return text.lstrip("\ufeff").replace("\r\n", "\n").replace("\r", "\n").rstrip("\x1a")

@@ -43,6 +43,10 @@ MIDDLES = ("mid_length", "midlength", "length_mid", "mid_point", "midpoint", "lm
 LENGTHS = (
     *("length", "length_group", "length_class", "length_cm", "length_mm", "length_bin", "lengths"),
     *("lngtclass", "size_class", "total_length", "fork_length", "standard_length"),
+    *("tl", "fl", "sl", "len", "size", "tl_cm", "fl_cm", "sl_cm", "tl_mm", "fl_mm", "sl_mm"),
+    *("len_cm", "len_mm", "lngt", "total_length_cm", "total_length_mm", "fork_length_cm"),
+    *("fork_length_mm", "standard_length_cm", "standard_length_mm", "length_class_cm"),
+    *("length_class_mm", "carapace_length", "carapace_width", "shell_length", "mantle_length"),
     *MIDDLES,
 )
 

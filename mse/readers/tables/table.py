@@ -95,8 +95,8 @@ class Table:
         for line, cells in self.skipped:
             opening = next(filter(None, cells))[:20]
             ledger.set_aside(self.item(f"{self.place} {line}"), f"'{opening}'")
-        table = replace(self, can_choose=ledger.where is not None)
-        for key, value in (ledger.where or {}).items():
+        table = replace(self, can_choose=ledger.told is not None)
+        for key, value in ledger.reading.where.items():
             if (column := normal_name(key)) in self.columns:
                 texts = table.texts(column)
                 table = table.only([_same(text, value) for text in texts])

@@ -7,7 +7,7 @@ from pathlib import Path
 from typing import NamedTuple
 
 from mse.core.errors import InputError
-from mse.core.ledger import Ledger
+from mse.core.ledger import Ledger, Where
 from mse.core.places import listed
 from mse.readers.at_age.files import find_files, visible_files
 from mse.readers.at_age.tables import has_ages
@@ -87,17 +87,21 @@ def _in_path(path: Path, ledger: Ledger, alone: bool) -> Iterator[_Named]:
         return
     sheets = {title: (role_of_file(title), sheet) for title, sheet in sheets_of(path).items()}
     roles = {role for role, _ in sheets.values()}
-    if roles & {"catch", "landings"} and roles & {"cpue", "index", "effort"} and _is_split(path):
+    if (
+        roles & {"catch", "landings"}
+        and roles & {"cpue", "index", "effort"}
+        and _is_split(path, ledger)
+    ):
         for title, (role, sheet) in sheets.items():
             yield _Named(f"sheet {title}", role, sheet, needed=False)
     else:
         yield _Named("", "", path) if alone else _Named(path.name, role_of_file(path.stem), path)
 
 
-def _is_split(workbook: Path) -> bool:
+def _is_split(workbook: Path, ledger: Ledger) -> bool:
     """Whether no one sheet has both the catch and something to fit."""
     try:
-        table = read_table(workbook, Ledger(), suits=_has_catch)
+        table = read_table(workbook, ledger.for_probing(), suits=_has_catch)
     except InputError:
         return True
     roles = {meaning(column).role for column in table.columns}
@@ -116,12 +120,12 @@ def _sources(source: Source, ledger: Ledger) -> Iterator[_Named]:
             yield _Named(f"table {number}" * (len(parts) > 1), "", part)
 
 
-def _has_only_lengths(content: TableLike, label: str) -> bool:
+def _has_only_lengths(content: TableLike, label: str, ledger: Ledger) -> bool:
     title = Path(content).stem if isinstance(content, str | PathLike) else label
     if not (names := [name for _, _, name in length_tables(content, title)]):
         return False
     try:
-        return read_table(content, Ledger(), suits=_has_catch).name in names
+        return read_table(content, ledger.for_probing(), suits=_has_catch).name in names
     except InputError as fault:
         return isinstance(fault, NoTable) or len(names) >= len(_sheets(content))
 
@@ -137,7 +141,7 @@ def _tables(source: Source, ledger: Ledger) -> Iterator[tuple[Table, str]]:
             ledger.set_aside(label, "its name marks errors")
             continue
         ledger.found([label] * bool(label))
-        if _has_only_lengths(content, label):
+        if _has_only_lengths(content, label, ledger):
             ledger.set_aside(label or name_of(content), "it holds lengths")
             continue
         try:
@@ -163,15 +167,15 @@ def _is_at_age(table: Table, role: str) -> bool:
     return has_ages(table) and not _has_catch(table) and role in ("", "catch", "landings")
 
 
-def is_yearly(source: Source) -> bool:
+def is_yearly(source: Source, where: Where | None = None) -> bool:
     """Whether it holds tables with a row for each year, and nothing at age."""
     if _is_lowestoft(source):
         return False
-    return not any(_is_at_age(*pair) for pair in _tables(source, Ledger({})))
+    return not any(_is_at_age(*pair) for pair in _tables(source, Ledger(where).for_probing()))
 
 
-def has_series(source: Source) -> bool:
-    return any(_tables(source, Ledger({})))
+def has_series(source: Source, where: Where | None = None) -> bool:
+    return any(_tables(source, Ledger(where).for_probing()))
 
 
 def _is_numeric(table: Table, column: str) -> bool:
@@ -181,7 +185,7 @@ def _is_numeric(table: Table, column: str) -> bool:
 
 
 def _meanings(table: Table, role: str, ledger: Ledger) -> dict[str, Meaning]:
-    chosen = set(map(normal_name, ledger.where or {}))
+    chosen = set(map(normal_name, ledger.reading.where))
     columns = [c for c in table.columns if c and c != table.year_column and c not in chosen]
     if any(meaning(column).role for column in columns):
         role = ""  # the columns say what they are

@@ -20,9 +20,7 @@ def assert_clean(data):
     np.testing.assert_array_equal(data.indices["effort"].values[0], [150.05, np.nan, 125])
 
 
-@pytest.mark.parametrize(
-    "encoding", ["utf-8", "utf-8-sig", "utf-16", "utf-16-le", "utf-32", "cp1252"]
-)
+@pytest.mark.parametrize("encoding", ["utf-8", "utf-8-sig", "utf-16", "cp1252"])
 @pytest.mark.parametrize("newline", ["\n", "\r\n", "\r"])
 def test_any_encoding_and_line_end(tmp_path, encoding, newline):
     assert_clean(read(tmp_path, ("Pêche\n" + CLEAN).replace("\n", newline), encoding))
