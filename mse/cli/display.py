@@ -79,7 +79,7 @@ def show_results(whole: "Results") -> None:
     if len(card.scenarios) > 1:
         # No row above is the worst case or the weighted mean on which the verdict rests.
         cut = f", the first {_MOST_RANKED} of {len(standings)}" * (len(standings) > _MOST_RANKED)
-        print(f"As judged{cut}:")
+        print(f"{'Over the scenarios' if card.omitted else 'As judged'}{cut}:")
         show_table(standings[:_MOST_RANKED].map(lambda cell: cell.replace("\n", " ")), labels=2)
     print(objectives_in_words(card), answer, sep="\n", flush=True)
     for name, part in whole.robustness.items():
@@ -100,7 +100,7 @@ def show_assessment(assessment: "Assessment", out: Path | None) -> None:
     print(assessment.heading)
     if "ices" in assessment.tables:
         show_table(assessment.tables["ices"], labels=4)
-    else:
+    elif assessment.converged:
         show_table(estimates(assessment))
     for key in ("stock_recruit", "forecast", "advice", "sensitivity"):
         if key in assessment.tables:

@@ -1,15 +1,16 @@
 """The metrics of one run, built in and a user's own, and the columns of summary.csv that they fill."""
 
+from collections import Counter
 from collections.abc import Collection, Iterable, Mapping
 from functools import partial
 from typing import Self
 
 from mse.core.errors import BadKey, as_share, suggestion
 from mse.performance import intervals
-from mse.performance.metrics import FIRST_METRICS, METRICS, POOLED, Metric, own_statistic
+from mse.performance.metrics import METRICS, POOLED, Metric, own_statistic
 from mse.performance.options import WHOLE, Performance
 
-_LABELS = frozenset({"scenario", "procedure", "weight", "case"})
+_LABELS = frozenset({"scenario", "procedure", "weight", "case", "run", "robustness"})
 
 
 def _columns(names: Iterable[str], periods: list[str]) -> list[tuple[str, tuple[str, str]]]:
@@ -31,25 +32,34 @@ def _own(name: str, quantile: float | None) -> Metric:
     return Metric(title, None, partial(intervals.quantile, share=quantile), "higher", "")
 
 
+def clashes(own: Iterable[str], periods: Iterable[str]) -> set[str]:
+    """The built-in metrics that would share a column with one of the user's."""
+    periods = list(periods)
+    taken = set(_heads(list(own), periods))
+    return {name for name in METRICS if not taken.isdisjoint(_heads([name], periods))}
+
+
 class Catalogue:
     def __init__(
         self,
         own: Mapping[str, float | None],
         periods: Iterable[str],
-        later: Collection[str] = METRICS.keys(),
+        built_in: Collection[str] = METRICS.keys(),
     ) -> None:
-        """`own` has any quantile of each of the user's metrics. Stored results hold the
-        `FIRST_METRICS`, and may lack some of the `later` ones."""
-        periods, first = list(periods), [name for name in METRICS if name in FIRST_METRICS]
-        taken = [*_LABELS, *_heads([*first, *own], periods)]
-        if len(set(taken)) < len(taken):
-            raise BadKey("metrics", "two columns of summary.csv would have one name. Rename yours.")
-        self.own = dict(own)
-        self.metrics = {
-            name: metric
-            for name, metric in METRICS.items()
-            if name in first or (name in later and set(taken).isdisjoint(_heads([name], periods)))
-        } | {name: _own(name, quantile) for name, quantile in own.items()}
+        """`own` has any quantile of each of the user's metrics. Stored results may hold only some
+        of those that are `built_in`."""
+        periods, self.own = list(periods), dict(own)
+        self.metrics = {name: metric for name, metric in METRICS.items() if name in built_in}
+        taken = Counter([*_LABELS, *_heads([*self.metrics, *own], periods)])
+        for name in own:
+            for column in _heads([name], periods):
+                if taken[column] > 1:
+                    problem = f"summary.csv already has a column named {column}."
+                    raise BadKey(f"metrics.{name}", f"{problem} Rename your metric.")
+        if repeated := [column for column, count in taken.items() if count > 1]:
+            problem = f"two columns of summary.csv would be named {repeated[0]}."
+            raise BadKey("periods", f"{problem} Rename a period.")
+        self.metrics |= {name: _own(name, quantile) for name, quantile in own.items()}
         # The metric and period behind each column, intervals aside.
         self.columns = dict(_columns(self.metrics, periods))
 
@@ -93,6 +103,8 @@ class Catalogue:
     def check_aims(self, performance: Performance) -> None:
         for column, aim in performance.objectives.items():
             self.check_bound(column, aim.bound, f"objectives.{column}")
+        if performance.maximise is None:
+            return
         self.check(performance.maximise, "maximise")
         if self.metrics[self.columns[performance.maximise][0]].better != "higher":
             problem = f"more of {performance.maximise} is not better."

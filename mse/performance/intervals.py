@@ -1,7 +1,7 @@
 """Statistics over replicates, with their 95% Monte Carlo intervals."""
 
 import math
-from collections.abc import Callable, Sequence
+from collections.abc import Sequence
 from typing import NamedTuple
 
 import numpy as np
@@ -14,6 +14,8 @@ _Z = float(ndtri(1.0 - _TAIL))
 # Wilson's interval can miss on one side in a sixth of runs that see only a few events. It is
 # widened until that chance is at most this, which leaves it as it is from about 20 events up.
 _WORST_TAIL = 0.04
+# With few trials it can miss that often on both sides at once, and so cover under 93%.
+_FEW_TRIALS, _WORST_TAIL_OF_FEW = 50, 0.035
 
 
 class Measure(NamedTuple):
@@ -53,7 +55,8 @@ def _exact(share: float, trials: float, tail: float) -> tuple[float, float]:
 
 def _guarded(share: float, trials: float) -> tuple[float, float]:
     """Wilson's interval, widened where events, or their absences, are few."""
-    (low, high), (least, most) = wilson(share, trials), _exact(share, trials, _WORST_TAIL)
+    tail = _WORST_TAIL_OF_FEW if trials < _FEW_TRIALS else _WORST_TAIL
+    (low, high), (least, most) = wilson(share, trials), _exact(share, trials, tail)
     return (min(low, least), max(high, most)) if 0.0 < share < 1.0 else (low, high)
 
 
@@ -71,9 +74,7 @@ def _student(value: float, influence: Array, extra: float = 0.0) -> Measure:
     return Measure(value, value - half, value + half, influence)
 
 
-def _bounded(
-    value: float, influence: Array, interval: Callable[[float, float], tuple[float, float]]
-) -> Measure:
+def _bounded(value: float, influence: Array) -> Measure:
     """The interval of a proportion, for as many independent trials as would give the same variance.
 
     The variance of a rare event is mostly unseen, so each end allows for a replicate at its extreme.
@@ -82,7 +83,7 @@ def _bounded(
 
     def ends(extreme: float) -> tuple[float, float]:
         variance = max(squares + (extreme - value) ** 2, 1e-300) / count
-        return interval(value, count * max(value * (1.0 - value) / variance, 1.0))
+        return _guarded(value, count * max(value * (1.0 - value) / variance, 1.0))
 
     return Measure(value, ends(0.0)[0], ends(1.0)[1], influence, is_share=True)
 
@@ -99,16 +100,10 @@ def waiting_time(values: Array) -> Measure:
     return measure._replace(low=low, wary=True)
 
 
-def share(values: Array) -> Measure:
-    """The mean of values from 0 to 1, with Wilson's interval."""
-    value = float(values.mean())
-    return _bounded(value, values - value, wilson)
-
-
 def rate(values: Array) -> Measure:
-    """As `share`, with an interval that also holds when only a few events are seen."""
+    """The mean of values from 0 to 1, with an interval that holds even if events are few."""
     value = float(values.mean())
-    return _bounded(value, values - value, _guarded)
+    return _bounded(value, values - value)
 
 
 def median(values: Array) -> Measure:
@@ -176,7 +171,7 @@ def expectation(measures: Sequence[Measure], weights: Array) -> Measure:
     )
     influence = sum((w * m.influence for w, m in zip(weights, measures)), np.zeros(1))
     shares = all(m.is_share for m in measures)
-    found = _bounded(value, influence, _guarded) if shares else _student(value, influence)
+    found = _bounded(value, influence) if shares else _student(value, influence)
     if not any(m.wary for m in measures):
         return found
     # Noise averages out over scenarios. An unseen event, or picking each one's worst year, does not.

@@ -58,7 +58,9 @@ class Futures:
         return self[name] if name in self else default  # noqa: SIM401
 
     def below(self, threshold: Threshold) -> Flags:
-        level = threshold.level(self["unfished"], self["b_msy"])
+        return self._under(threshold.level(self["unfished"], self["b_msy"]))
+
+    def _under(self, level: Array) -> Flags:
         return self["ssb"] < level * (1.0 - _ROUNDING)
 
     @cached_property
@@ -66,7 +68,7 @@ class Futures:
         collapse = self.performance.collapse
         if isinstance(collapse, FLimit):
             return (self["f"] > collapse.f * (1.0 + _ROUNDING)) | (self["shortfall"] > 0)
-        return self.below(collapse)
+        return self._under(self.performance.collapse_level(self["unfished"], self["b_msy"]))
 
     @cached_property
     def below_limit(self) -> Flags:
@@ -183,9 +185,7 @@ def _share(title: str, score: Callable[[Futures], Any]) -> Metric:
 
 
 METRICS: dict[str, Metric] = {
-    "p_collapse": Metric(
-        "Chance of collapse", lambda f: f.collapsed.any(axis=1), intervals.share, "lower", "%"
-    ),
+    "p_collapse": _share("Chance of collapse", lambda f: f.collapsed.any(axis=1)),
     "risk1": _share("Mean yearly risk", lambda f: f.below_limit.mean(axis=1)),
     "risk2": _share("Risk of ever being below the limit", lambda f: f.below_limit.any(axis=1)),
     "risk3": Metric("Risk in the worst year", None, intervals.worst_year, "lower", "%"),
@@ -236,10 +236,6 @@ METRICS: dict[str, Metric] = {
     "estimation_bias": Metric(
         "Bias of the spawning stock's estimate", _bias, intervals.median, "nearer 0", "%"
     ),
-}
-MAIN_METRICS = ("p_collapse", "risk3", "p_green", "mean_catch", "catch_aav", "final_depletion")
-FIRST_METRICS = frozenset(METRICS)  # of the first release; a user's own may have any other's name
-METRICS |= {
     "mean_landings": Metric(
         "Mean landings",
         lambda f: _landings(f.get).mean(axis=1),
@@ -280,6 +276,7 @@ METRICS |= {
         "%",
     ),
 }
+MAIN_METRICS = ("p_collapse", "risk3", "p_green", "mean_catch", "catch_aav", "final_depletion")
 
 
 def _yearly_change(stored: Stored) -> Array:

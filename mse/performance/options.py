@@ -3,15 +3,17 @@
 import math
 from typing import Annotated, Literal, Self
 
+import numpy as np
 from pydantic import Field, model_validator
 
 from mse.core.errors import BadKey
 from mse.core.options import Either, NonNegative, Options, Positive, YearRange
 from mse.core.thresholds import Threshold
 from mse.core.user_code import UserFunction
-from operating_models.compiled import Integers
+from operating_models.compiled import Array, Integers
 
 WHOLE = "all"  # the period of every projected year
+_USUAL_COLLAPSE = Threshold(depletion=0.1)
 
 
 class FLimit(Options):
@@ -59,8 +61,10 @@ class OwnMetric(UserFunction):
 class Performance(Options):
     """How procedures are judged. Levels of biomass are of the true SSB."""
 
-    collapse: Annotated[Threshold | FLimit, Either()] = Field(
-        Threshold(depletion=0.1), description="For p_collapse and time_to_collapse."
+    collapse: Annotated[Threshold | FLimit, Either()] | None = Field(
+        None,
+        description="For p_collapse and time_to_collapse. Default: 10% of the unfished SSB, or the "
+        "limit if that is lower.",
     )
     limit: Threshold = Field(Threshold(depletion=0.2), description="For risk1, risk2 and risk3.")
     rebuilt: Threshold = Field(Threshold(b_msy=1.0), description="For time_to_rebuild.")
@@ -73,8 +77,10 @@ class Performance(Options):
     objectives: dict[str, Objective] = Field(
         {}, description="By column of summary.csv. Default: risk3 = { max = 0.05 }."
     )
-    maximise: str = Field(
-        "mean_catch", description="The column that ranks the procedures which meet the objectives."
+    maximise: str | None = Field(
+        None,
+        description="The column that ranks the procedures which meet the objectives. Default: "
+        "mean_landings if any fish are thrown back, and otherwise mean_catch.",
     )
     across: Literal["worst", "weighted"] = Field(
         "worst", description="Objectives must hold in every scenario, or in their weighted mean."
@@ -88,6 +94,24 @@ class Performance(Options):
                     cure = f"Use letters, digits and _, and none of {WHOLE}, low and high."
                     raise BadKey(f"{table}.{name}", f"cannot be part of a column name. {cure}")
         return self
+
+    def collapse_level(self, unfished: Array, b_msy: Array) -> Array:
+        """The SSB below which each replicate has collapsed, unless collapse is an `FLimit`."""
+        if isinstance(self.collapse, Threshold):
+            return self.collapse.level(unfished, b_msy)
+        return np.minimum(_USUAL_COLLAPSE.level(unfished, b_msy), self.limit.level(unfished, b_msy))
+
+    @property
+    def collapse_in_words(self) -> str:
+        if self.collapse is not None:
+            return str(self.collapse)
+        if self.limit.depletion is None:
+            return f"{_USUAL_COLLAPSE}, or the limit if that is lower"
+        return str(min(_USUAL_COLLAPSE, self.limit, key=lambda level: level.depletion or 0.0))
+
+    def maximised(self, has_discards: bool) -> str:
+        """The column that ranks procedures. Fish that are thrown back are no gain."""
+        return self.maximise or ("mean_landings" if has_discards else "mean_catch")
 
     @property
     def aims(self) -> dict[str, Objective]:

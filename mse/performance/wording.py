@@ -4,7 +4,7 @@ import math
 import re
 from collections.abc import Iterator
 
-from mse.performance.intervals import rate, share, worst_year
+from mse.performance.intervals import rate, worst_year
 from mse.performance.metrics import Metric, own_statistic
 from mse.performance.options import Objective
 
@@ -112,7 +112,7 @@ def _beside(value: float, unit: str, aim: Objective | None, noise: float) -> str
 
 
 def is_chance(metric: Metric) -> bool:
-    return metric.statistic in (share, rate, worst_year, own_statistic)
+    return metric.statistic in (rate, worst_year, own_statistic)
 
 
 def rarity(value: float, low: float, high: float, metric: Metric) -> str:

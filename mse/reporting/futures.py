@@ -33,6 +33,7 @@ from operating_models.compiled import Array
 BANDS = (0.05, 0.25, 0.5, 0.75, 0.95)
 DRAWN = 2000  # replicates; more would change no line that an eye can see
 TOWERING = 2.5  # times the futures' height: a history above that would flatten them
+_SINGLE_COLOURS, _LEVEL_STYLES = ("#222222", RED, "#8E44AD"), ("--", ":")
 _NAMES = {
     "ssb": "Spawning stock",
     "f": "Fishing mortality",
@@ -113,14 +114,26 @@ def recent_start(past: Array, ahead: Array) -> int:
     return int(np.flatnonzero(past[-1] > height).max()) + 1
 
 
-def levels(scene: Scene) -> dict[str, float]:
-    """The limit and any level of collapse, as the median SSB that they stand for."""
-    performance, points = scene.card.performance(scene.number), ("unfished", "b_msy")
-    return {
-        name: float(np.median(level.level(*(scene.data[point].to_numpy() for point in points))))
-        for name, level in (("limit", performance.limit), ("collapse", performance.collapse))
-        if not isinstance(level, FLimit)
-    }
+def levels(scene: Scene) -> Array:
+    """The SSB of the limit and of any level of collapse, by (level, replicate)."""
+    performance = scene.card.performance(scene.number)
+    points = [scene.data[point].to_numpy() for point in ("unfished", "b_msy")]
+    if isinstance(performance.collapse, FLimit):
+        return np.array([performance.limit.level(*points)])
+    return np.array([performance.limit.level(*points), performance.collapse_level(*points)])
+
+
+def _single_futures(axes: Axes, years: xr.DataArray, futures: Array, marks: Array) -> None:
+    """`marks` are by (level, future). Where they differ, a future and its own share a colour."""
+    if (marks == marks[:, :1]).all():
+        axes.plot(years, futures.T, color="#222222", linewidth=0.5, alpha=0.8)
+        for level, colour, style in zip(marks[:, 0], (ORANGE, RED), _LEVEL_STYLES):
+            axes.axhline(level, color=colour, ls=style)
+        return
+    for future, its_levels, colour in zip(futures, marks.T, _SINGLE_COLOURS):
+        axes.plot(years, future, color=colour, linewidth=0.8)
+        for level, style in zip(its_levels, _LEVEL_STYLES):
+            axes.axhline(level, color=colour, ls=style, linewidth=0.8)
 
 
 def variable_in_words(data: xr.Dataset, variable: str) -> str:
@@ -132,22 +145,22 @@ def variable_in_words(data: xr.Dataset, variable: str) -> str:
 def fans(results: Results, variable: str = "ssb", scenario: int | str = 0) -> Figure:
     """The median, the middle 50% and 90%, and three single futures, for each procedure.
 
+    Each single future of SSB is drawn against its own limit and level of collapse.
     A history that would flatten the futures is drawn whole in a last panel, to its own scale.
     """
     scene = Scene.of(results, scenario, variable)
     data, series = scene.data, scene.data[variable].to_numpy()
     ahead, history = bands(series), data.get(f"history_{variable}")
     past = np.empty((len(BANDS), 0)) if history is None else bands(history.to_numpy())
-    start, marks = recent_start(past, ahead), levels(scene) if variable == "ssb" else {}
+    start, singles = recent_start(past, ahead), len(_SINGLE_COLOURS)
+    marks = levels(scene)[:, :singles] if variable == "ssb" else np.empty((0, singles))
     figure, grid = panels(len(series) + bool(start))
-    top = 1.08 * _highest(ahead, series[:, :3], past[:, start:], np.array([*marks.values()]))
+    top = 1.08 * _highest(ahead, series[:, :singles], past[:, start:], marks)
     for axes, name, own, quantiles in zip(grid, scene.card.procedures, series, ahead):
         if past.size:
             _fan(axes, data["history_year"][start:], past[:, start:], GREY)
         _fan(axes, data["year"], quantiles, BLUE)
-        axes.plot(data["year"], own[:3].T, color="#222222", linewidth=0.5, alpha=0.8)
-        for level, colour, style in zip(marks.values(), (ORANGE, RED), ("--", ":")):
-            axes.axhline(level, color=colour, ls=style)
+        _single_futures(axes, data["year"], own[:singles], marks)
         axes.set_title(caption(name), fontsize=10)
         if axes is not grid[0]:
             axes.sharey(grid[0])

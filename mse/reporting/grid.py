@@ -22,13 +22,14 @@ from mse.scenario.sweeps import label
 _MOST_PANELS, _MOST_NUMBERED = 6, 21  # the second is of columns
 _SAFE = np.array([[0.90, 0.96, 0.92], [0.42, 0.76, 0.58]])  # from the worst value to the best
 _UNSAFE: dict[str, Any] = {"facecolor": "#fbe3d6", "hatch": "////", "edgecolor": "#f0b391"}
+_UNJUDGED: dict[str, Any] = {"facecolor": "#e8e8e8"}
 _ONE_COLUMN = "column", "candidate"
 
 
 class _Cell(NamedTuple):
     settings: dict[str, Any]
     value: float
-    safe: bool
+    safe: bool | None  # None if there is no verdict
     noise: float
 
 
@@ -92,6 +93,8 @@ def _draw(
         x, y = columns.index(cell.settings[keys[0]]), rows.index(cell.settings[keys[1]])
         share = np.nan_to_num(np.interp(merit(cell), span, (0.0, 1.0)))
         look = {"facecolor": _SAFE[0] + share * (_SAFE[1] - _SAFE[0])} if cell.safe else _UNSAFE
+        if cell.safe is None:
+            look = _UNJUDGED
         axes.add_patch(Rectangle((x - 0.48, y - 0.46), 0.96, 0.92, linewidth=0, **look))
         if len(columns) <= _MOST_NUMBERED:
             size, weight = min(10, 115 / len(columns)), "bold" if cell is best else "normal"
@@ -136,7 +139,7 @@ def _cells(card: Scorecard, column: str, name: str | None) -> list[_Cell]:
         settings = {key: swept[key][candidate.scenarios[0]] for key in keys}
         if name in (None, card.procedures[candidate.procedure]):
             place = settings or dict(zip(_ONE_COLUMN, ("", candidate.name)))
-            safe = all(finding.met for finding in found)
+            safe = None if card.omitted else all(finding.met for finding in found)
             cells.append(_Cell(place, measure.value, safe, noise_of(measure.low, measure.high)))
     return cells
 
@@ -207,5 +210,6 @@ def grid(
         Patch(label="Does not", **_UNSAFE),
         Patch(fill=False, linewidth=2, label="The best that does"),
     ]
-    figure.legend(handles=marks, loc="outside lower center", ncols=3, frameon=False)
+    if not card.omitted:
+        figure.legend(handles=marks, loc="outside lower center", ncols=3, frameon=False)
     return figure

@@ -53,16 +53,17 @@ def _spaced(heights: np.ndarray, gap: float) -> np.ndarray:
     return placed
 
 
-def trade_off(results: Results, x: str | None = None, y: str = "mean_catch") -> Figure:
+def trade_off(results: Results, x: str | None = None, y: str | None = None) -> Figure:
     """Two metrics with their intervals, as weighted means over scenarios.
 
-    A metric with an objective is shown as it is judged. `x` defaults to the first such.
-    A hollow dot misses an objective. Of very many procedures, only the leading ones are named.
+    A metric with an objective is shown as it is judged. `x` defaults to the first such, and `y` to
+    the one that is maximised. A hollow dot misses an objective. Of very many procedures, only the
+    leading ones are named.
     """
     results = results.reference
     card = Scorecard(results.data)
     aims, named = card.aims, sorted(leaders(card, MOST_NAMED))
-    count = len(named)
+    count, y = len(named), y or card.maximised
     x = x or next((column for column in aims if column != y), "risk3")
     shown = (card.against(c, aims[c]) if c in aims else card.weighted(c) for c in (x, y))
     xs, ys = (np.array([m[:3] for m in measures]).T for measures in shown)
@@ -70,8 +71,9 @@ def trade_off(results: Results, x: str | None = None, y: str = "mean_catch") -> 
     figure.set_size_inches(10, max(3.8, 0.27 * count + 1))
     bars = {name: np.nan_to_num(np.abs(v[1:] - v[0])) for name, v in (("xerr", xs), ("yerr", ys))}
     axes.errorbar(xs[0], ys[0], fmt="o", color=BLUE, linewidth=1, **bars)
-    misses = [not all(finding.met for finding in row) for row in findings(card)]
-    axes.scatter(xs[0, misses], ys[0, misses], s=16, color="white", linewidths=0, zorder=3)
+    if not card.omitted:
+        misses = [not all(finding.met for finding in row) for row in findings(card)]
+        axes.scatter(xs[0, misses], ys[0, misses], s=16, color="white", linewidths=0, zorder=3)
     for column, axis, line in ((x, axes.xaxis, axes.axvline), (y, axes.yaxis, axes.axhline)):
         if column in aims:
             line(aims[column].bound, color="black", ls="--", linewidth=1)

@@ -27,8 +27,10 @@ _MOST_PANELS = 24
 
 
 def trade_off_section(results: Results, card: Scorecard) -> Section:
-    text = "A hollow dot misses an objective. Bars are 95% intervals, and a dashed line is a bound."
-    figure = trade_off(results, y=card.maximised)
+    text = "Bars are 95% intervals, and a dashed line is a bound."
+    if not card.omitted:
+        text = f"A hollow dot misses an objective. {text}"
+    figure = trade_off(results)
     figure.set_figwidth(7)  # it stands beside the table
     return Section("Trade-off", figure=figure, caption=text, live={"kind": "tradeOff"})
 
@@ -38,6 +40,8 @@ def grids(results: Results, card: Scorecard) -> Iterator[Section]:
         "Each cell is one setting. Hatched cells miss an objective, and the ring is on the best of "
         "the others. If that is at an edge, a wider grid may hold a better one."
     )
+    if card.omitted:
+        text = "Each cell is one setting. None is marked as the best, since there is no verdict."
     for name in gridded(card):
         live = {"kind": "grid", "procedure": name}
         yield Section(f"The settings of {name}", text, grid(results, name), level=3, live=live)
@@ -105,8 +109,8 @@ def futures(results: Results, card: Scorecard, scenarios: dict[int, str]) -> Ite
         return
     text = (
         "The thick line is the median, and the bands hold 50% and 90% of futures. Thin lines are "
-        "single futures, and history is grey. The dashed line is the limit; a dotted one is the level "
-        "of collapse."
+        "single futures, and history is grey. A dashed line is the limit, and a dotted one is the level "
+        "of collapse. Where these differ between futures, each future is drawn against its own."
     )
     text += f" The first {DRAWN:,} futures are drawn." * (card.data.sizes["replicate"] > DRAWN)
     yield Section("The futures of one scenario", text, level=3, live={"kind": "futures"})

@@ -6,7 +6,7 @@ import pandas as pd
 
 from mse.advice.result import Advice
 from mse.estimators.base import Assessment
-from mse.performance.intervals import share
+from mse.performance.intervals import rate
 from mse.performance.metrics import Metric
 from mse.performance.wording import exact, number, percent, rarity
 from mse.results.conditioning import conditioning_warnings
@@ -64,7 +64,7 @@ def frontier_table(tuning: Tuning) -> pd.DataFrame:
     table = readable(
         trials[list(dict.fromkeys([*tuning.values, *targets, tuning.maximised, "meets"]))]
     )
-    as_share = Metric("", None, share, "lower", "")
+    as_share = Metric("", None, rate, "lower", "")
     for column in targets:
         bounds = [rarity(v, low, high, as_share) for v, low, high in with_ends(trials, column)]
         table[column] = [bound or text for bound, text in zip(bounds, table[column])]

@@ -7,13 +7,13 @@ from typing import NamedTuple
 import pandas as pd
 
 from mse.core.places import all_of
-from mse.core.thresholds import Threshold
 from mse.performance.intervals import Measure, difference
-from mse.performance.options import Objective
+from mse.performance.options import FLimit, Objective
 from mse.performance.wording import amount, in_full, noise_of, percent, unit_of, with_interval
 from mse.results.decisions import Finding, findings, within_noise
 from mse.results.headline import from_columns
 from mse.results.scorecard import Scorecard
+from mse.scenario.omissions import until_written
 
 _MOST_NAMED = 4
 _MANY_FAILURES = 0.2
@@ -101,10 +101,15 @@ class Maximised(NamedTuple):
 
 def levels_in_words(card: Scorecard, scenario: int) -> tuple[str, str]:
     """Its limit, and what counts as a collapse."""
-    own = card.performance(scenario)
-    return str(
-        own.limit
-    ), f"{'it falls below ' * isinstance(own.collapse, Threshold)}{own.collapse}"
+    performance = card.performance(scenario)
+    if isinstance(performance.collapse, FLimit):
+        return str(performance.limit), str(performance.collapse)
+    return str(performance.limit), f"it falls below {performance.collapse_in_words}"
+
+
+def withheld(card: Scorecard) -> str:
+    """Why there is no verdict, or nothing if there is one."""
+    return f"There is no verdict {until_written(card.omitted)}" if card.omitted else ""
 
 
 def objectives_in_words(card: Scorecard) -> str:
@@ -171,23 +176,31 @@ def _answer(
     return text
 
 
-def _ranked(rows: list[list[Finding]], gains: list[Measure]) -> list[int]:
+def _ranked(card: Scorecard, rows: list[list[Finding]], gains: list[Measure]) -> list[int]:
+    if card.omitted:
+        return list(range(len(rows)))
     return sorted(range(len(rows)), key=lambda p: (not _standing(rows[p])[0], -_height(gains[p])))
 
 
 def leaders(card: Scorecard, most: int) -> list[int]:
     """The first candidates of the verdict, by number."""
-    return _ranked(findings(card), card.weighted(card.maximised))[:most]
+    return _ranked(card, findings(card), card.weighted(card.maximised))[:most]
 
 
 def verdict(card: Scorecard) -> tuple[str, pd.DataFrame]:
-    """The answer, and the candidates from best to worst. The table's index is their number."""
+    """The answer, and the candidates from best to worst. The table's index is their number.
+
+    A study that leaves out an error has no answer, and its candidates stay in their order.
+    """
     rows, gains, names = findings(card), card.weighted(card.maximised), card.names
-    order = _ranked(rows, gains)
+    order = _ranked(card, rows, gains)
     best, words = max(gains, key=_height), Maximised.of(card, card.maximised)
     aims = "the objective" if len(rows[0]) == 1 else "all the objectives"
-    text = _answer(card, rows, gains, order, aims)
-    table = [("Procedure", names), (f"Meets {aims}", [_said(row) for row in rows])]
+    if text := withheld(card):
+        table = [("Procedure", names), ("Verdict", ["Withheld"] * len(names))]
+    else:
+        text = _answer(card, rows, gains, order, aims)
+        table = [("Procedure", names), (f"Meets {aims}", [_said(row) for row in rows])]
     for found in zip(*rows):
         metric = card.metric(found[0].column)
         cells = [with_interval(m.value, m.low, m.high, metric, aim) for _, aim, m in found]
@@ -209,6 +222,8 @@ def shades(card: Scorecard) -> list[list[str]]:
     """By candidate, the style of each cell of its row in the verdict's table."""
 
     def shade(met: bool, sure: bool) -> str:
+        if card.omitted:
+            return ""
         return ("met" if met else "missed") + " unsure" * (not sure)
 
     gains = [_height(gain) for gain in card.weighted(card.maximised)]
@@ -228,6 +243,10 @@ def shades(card: Scorecard) -> list[list[str]]:
 
 def robustness_in_words(card: Scorecard, cases: Mapping[str, Scorecard]) -> str:
     """How the procedure that wins the verdict fares in the robustness cases that tried it."""
+    if card.omitted:
+        return ""
+    if unjudged := [case for case, case_card in cases.items() if case_card.omitted]:
+        return f"Some robustness cases have no verdict: {_listed(unjudged, _MOST_NAMED)}."
     [first] = leaders(card, 1)
     name = card.names[first]
     passes = {

@@ -2,6 +2,7 @@
 
 import itertools
 import json
+import re
 from collections.abc import Mapping
 from typing import Any
 
@@ -10,7 +11,9 @@ import xarray as xr
 
 from mse.core.errors import BadKey, InputError, under
 from mse.core.options import plain, validate
-from mse.performance.catalogue import Catalogue
+from mse.performance.catalogue import Catalogue, clashes
+from mse.performance.levels import StockSize, check_levels, level_warnings
+from mse.performance.metrics import METRICS
 from mse.performance.options import Performance
 from mse.performance.scoring import score
 from mse.results.pieces import by_procedure, pieces_of
@@ -21,14 +24,25 @@ from mse.results.scorecard import (
     swept_columns,
 )
 from mse.results.variables import VARIABLES
-from mse.scenario.keys import lies_in, show, split, with_values
+from mse.scenario.keys import Table, lies_in, show, split, with_values
+
+_OF_PERFORMANCE = re.compile(r"\bperformance\.\w")  # such a warning names the key that it is about
 
 
-def _changed(stored: str, changes: Mapping[str, Any]) -> Performance:
+def _as_stated(data: xr.Dataset) -> list[Table]:
+    """Each scenario's [performance]. A level of collapse that nobody wrote follows the new limit."""
+    tables = [json.loads(str(stored)) for stored in data["performance"].to_numpy()]
+    if not re.search(r"\bcollapse\b", data.attrs["scenario"] + data.attrs.get("rescored", "")):
+        for table in tables:
+            table.pop("collapse", None)
+    return tables
+
+
+def _changed(stated: Table, changes: Mapping[str, Any]) -> Performance:
     for key in changes:
         if split(key)[0] != "performance":
             raise BadKey(key, "cannot change in stored results. Only performance.* keys can.")
-    table = with_values({"performance": json.loads(stored)}, plain(changes))
+    table = with_values({"performance": stated}, plain(changes))
     return validate(dict[str, Performance], table)["performance"]
 
 
@@ -69,22 +83,38 @@ def _scored_again(
     }
 
 
+def _warnings(data: xr.Dataset, performances: list[Performance]) -> list[str]:
+    """Check each scenario's new levels, and put any warnings of them in place of the stored ones."""
+    stored = data.attrs["warnings"].splitlines()
+    warnings = [text for text in stored if not _OF_PERFORMANCE.search(text)]
+    for scenario, performance in enumerate(performances):
+        stock = data.isel(scenario=scenario, procedure=0, year=0)
+        size = StockSize(*(stock[name].to_numpy() for name in ("unfished", "b_msy", "ssb")))
+        check_levels(performance, size)
+        warnings += level_warnings(performance, size)
+    return list(dict.fromkeys(warnings))
+
+
 def rescored(data: xr.Dataset, changes: Mapping[str, Any]) -> xr.Dataset:
     _refuse_if_fixed(data, changes)
-    performances = [_changed(str(stored), changes) for stored in data["performance"].to_numpy()]
+    performances = [_changed(stated, changes) for stated in _as_stated(data)]
     first, card = performances[0], Scorecard(data)
     kept = _kept_metrics(card, first)
     with under("performance"):
         periods = list(first.spans(data["year"].to_numpy()))
-        known = Catalogue(first.own | kept, first.periods)
-        for column in (*first.objectives, first.maximise):
+        known = Catalogue(
+            first.own | kept, first.periods, METRICS.keys() - clashes(kept, first.periods)
+        )
+        for column in (*first.objectives, first.maximise or card.maximised):
             if column in card.columns and card.columns[column][0] in set(card.own) - set(known.own):
                 cure = "Run the study again with them, or judge it without that metric."
                 raise BadKey("periods", f"cannot change, since {column} would be lost. {cure}")
         known.check_aims(first)
+        warnings = _warnings(data, performances)
     new = _scored_again(data, performances, known.scored, list(kept))
     stored = ("scenario", [stored_form(performance) for performance in performances])
     coords = metric_coordinates(known) | {"period": periods, "performance": stored}
     data = data.drop_dims("metric").drop_vars("period").assign_coords(coords).assign(new)
     lines = [f"{key} = {show(value)}\n" for key, value in plain(changes).items()]
-    return data.assign_attrs(rescored=data.attrs.get("rescored", "") + "".join(lines))
+    changed = data.attrs.get("rescored", "") + "".join(lines)
+    return data.assign_attrs(rescored=changed, warnings="\n".join(warnings))

@@ -11,9 +11,9 @@ import pandas as pd
 import xarray as xr
 
 from mse.core.options import validate
-from mse.performance.catalogue import Catalogue
+from mse.performance.catalogue import Catalogue, clashes
 from mse.performance.intervals import Measure, expectation, extreme
-from mse.performance.metrics import FIRST_METRICS, POOLED, Metric
+from mse.performance.metrics import POOLED, Metric
 from mse.performance.options import WHOLE, Objective, Performance
 from mse.performance.pooled import median_of_blocks
 from mse.results.variables import SAMPLE_PREFIX, SAMPLED
@@ -39,12 +39,13 @@ def metric_coordinates(catalogue: Catalogue) -> dict[str, Any]:
 
 
 def _catalogue(data: xr.Dataset, names: list[str], periods: list[str]) -> Catalogue:
-    if "statistic" not in data.coords:  # as in the first release
-        own = dict.fromkeys(name for name in names if name not in FIRST_METRICS)
-        return Catalogue(own, periods, ())
+    """A stored metric of the user's keeps its name, even if a built-in one has since taken it."""
+    if "statistic" not in data.coords:  # as in the first release, where the user's follow this one
+        count = names.index("estimation_bias") + 1
+        return Catalogue(dict.fromkeys(names[count:]), periods, {*names[:count], "risk3"})
     stated = zip(names, map(str, data["statistic"].to_numpy()))
     own = {name: None if how == "mean" else float(how) for name, how in stated if how}
-    return Catalogue(own, periods, [*names, *POOLED])
+    return Catalogue(own, periods, {*names, *POOLED, "risk3"} - clashes(own, periods))
 
 
 def swept_columns(data: xr.Dataset) -> dict[str, list[object]]:
@@ -84,7 +85,17 @@ class Scorecard:
 
     @property
     def maximised(self) -> str:
-        return self._shared.maximise
+        return self._shared.maximised(self._has_landings and "mean_landings" not in self.own)
+
+    @property
+    def _has_landings(self) -> bool:
+        return not {"landings", f"{SAMPLE_PREFIX}landings"}.isdisjoint(self.data.variables)
+
+    @cached_property
+    def omitted(self) -> list[str]:
+        """The keys of the errors that the study left out. If there are any, there is no verdict."""
+        by_scenario = self.data["omitted"].to_numpy() if "omitted" in self.data.coords else ()
+        return list(dict.fromkeys(key for keys in by_scenario for key in str(keys).splitlines()))
 
     @property
     def aims(self) -> dict[str, Objective]:
@@ -249,8 +260,7 @@ class Scorecard:
         """With no discards, the median landings need not be found anew."""
         twin = column.replace("median_landings", "median_catch", 1)
         pooled = all(c in self.columns and self.catalogue.is_pooled(c) for c in (column, twin))
-        has_landings = {"landings", f"{SAMPLE_PREFIX}landings"} & set(self.data.variables)
-        return twin if pooled and not has_landings else column
+        return twin if pooled and not self._has_landings else column
 
     def summary(self) -> pd.DataFrame:
         count = len(self.procedures)

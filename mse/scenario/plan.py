@@ -14,14 +14,17 @@ from mse.core.options import plain, validate
 from mse.core.places import counted
 from mse.core.user_code import UserFunction
 from mse.management.measures import under_measures
+from mse.performance.levels import StockSize, level_warnings
 from mse.scenario import sweeps
 from mse.scenario.cautions import cautions, told_each_case
 from mse.scenario.extrapolation import EXTRAPOLATED, SOME_EXTRAPOLATED, refuse_quotas_from_it
 from mse.scenario.keys import Table, joined
 from mse.scenario.loading import ScenarioLike, Source, load, map_paths
+from mse.scenario.omissions import Omission, omissions, until_written
 from mse.scenario.schema import Scenario
 from mse.scenario.selection import with_only
-from mse.scenario.world import Case, at_best_fit, make_world
+from mse.scenario.slips import refuse_slips
+from mse.scenario.world import Case, World, at_best_fit, make_world
 from mse.stocks.environment import FromFile
 
 _SEARCHED = 20  # earlier cases with the same data, for one with the same stock
@@ -34,6 +37,7 @@ class Plan:
     cases: list[Case]
     # They add up to 1 over the reference scenarios, and over each robustness case.
     weights: list[float]
+    omissions: Mapping[str, list[Omission]]  # by the label of the case
 
     @property
     def parts(self) -> Iterator[object]:
@@ -69,7 +73,15 @@ class Plan:
     @property
     def warnings(self) -> list[str]:
         of_cases = (warning for case in self.cases for warning in case.warnings)
-        return list(dict.fromkeys([*self.source.warnings, *of_cases, *told_each_case(self.cases)]))
+        warnings = [*self.source.warnings, *of_cases, *told_each_case(self.cases)]
+        if keys := [key for case in self.cases for key in self.omitted(case)]:
+            warnings.insert(0, f"There is no verdict or tuning {until_written(keys)}")
+        return list(dict.fromkeys(warnings))
+
+    def omitted(self, case: Case, procedure: str | None = None) -> list[str]:
+        """The keys of the errors that a case leaves out, for one procedure or for any."""
+        keys = (key for key, name in self.omissions[case.label] if procedure in (None, name))
+        return list(dict.fromkeys(keys))
 
     @property
     def read(self) -> str:
@@ -165,7 +177,17 @@ def _with_the_stock(scenario: Scenario, cases: list[Case]) -> Case | None:
     )
 
 
-def _case(scenario: Scenario, swept: Table, earlier: Case | None, sets_quotas: bool) -> Case:
+def _typical_size(case: Case, first: World) -> StockSize:
+    """That of the `first` replicate, unless replicates differ in their reference points."""
+    drawn = any(key.startswith("operating_model") for key in first.parameters)
+    world = at_best_fit(case) if drawn or case.basis else first
+    points = world.start.stock.reference
+    return StockSize(points.unfished, points.b_msy, world.states[-1].ssb)
+
+
+def _case(
+    scenario: Scenario, swept: Table, earlier: Case | None, sets_quotas: bool
+) -> tuple[Case, list[Omission]]:
     """An `earlier` case of the same stock lends its fit to the data."""
     with under("operating_model"):
         basis = earlier.basis if earlier else scenario.operating_model.condition()
@@ -179,7 +201,13 @@ def _case(scenario: Scenario, swept: Table, earlier: Case | None, sets_quotas: b
         with under(joined(["procedures", name])):
             procedure.check(world.observer_for(procedure, detailed=True).data, timeline.history)
             under_measures(world.start.stock, procedure, world.start.subject.anatomy)
+    for name in swept.keys() & scenario.performance.metrics.keys():
+        problem = "summary.csv already has a column for the swept key of that name."
+        raise BadKey(f"performance.metrics.{name}", f"{problem} Rename your metric.")
+    size = _typical_size(case, world)
+    refuse_slips(scenario, size, timeline.year(0))
     warnings = [*world.start.warnings, *cautions(scenario, world)]
+    warnings += level_warnings(scenario.performance, size)
     if far := _extrapolation(case, earlier):
         warnings.insert(0, far)
     if far == EXTRAPOLATED and sets_quotas:
@@ -187,7 +215,8 @@ def _case(scenario: Scenario, swept: Table, earlier: Case | None, sets_quotas: b
     whose = f"{swept[sweeps.RUN]}: " if sweeps.RUN in swept else ""
     notes = [whose + note for note in (basis.data.notes if basis else ())]
     life = world.start.subject.assumed.life_history
-    return case._replace(warnings=(*notes, *warnings), extrapolation=far, life=life)
+    case = case._replace(warnings=(*notes, *warnings), extrapolation=far, life=life)
+    return case, omissions(scenario, world)
 
 
 def _statements(case: Case) -> Iterator[tuple[str, str]]:
@@ -241,7 +270,7 @@ def make_plan(
             source = source._replace(table=with_only(source.table, only, known))
         variants = variants_of(source)
     places = [f"{file} ({sweeps.label(v.swept)})" if v.swept else file for v in variants]
-    scenarios, cases = [], list[Case]()
+    scenarios, cases, omitted = [], list[Case](), {}
     for variant, place in zip(variants, places):
         with blaming(place):
             scenarios.append(_validated(source, variant))
@@ -250,6 +279,8 @@ def make_plan(
     for number, (variant, place, validated) in enumerate(zip(variants, places, scenarios)):
         with blaming(place):
             earlier = _with_the_stock(validated, [*old[number : number + 1], *cases[::-1]])
-            cases.append(_case(validated, variant.swept, earlier, sets_quotas))
-            _check_alike(cases[-1], cases[0])
-    return Plan(source, cases, [float(variant.weight) for variant in variants])
+            case, left_out = _case(validated, variant.swept, earlier, sets_quotas)
+            cases.append(case)
+            omitted[case.label] = left_out
+            _check_alike(case, cases[0])
+    return Plan(source, cases, [float(variant.weight) for variant in variants], omitted)

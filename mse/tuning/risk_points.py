@@ -1,4 +1,4 @@
-"""The reference points that rest on risk: MCY and its F, Flim, Fpa and Bpa."""
+"""The reference points that rest on risk: MCY and its F, two more levels of F, and Bpa."""
 
 import math
 from typing import Any
@@ -17,10 +17,6 @@ from mse.tuning.trials import Trials
 _CLOSED, _YEARS, _JUDGED = 30, 150, 50
 _TIMES_MSY, _TIMES_F_MSY, _HIGHEST_F = 1.2, 8.0, 3.0  # the tops of the ranges that are searched
 _RISK = "risk1_long"
-_NOT_ICES = (
-    "f_pa is the textbook chapter's precautionary F: a constant target F with this risk. "
-    "It is not ICES's Fpa, which is Fp.05 with the advice rule, and which --ices gives."
-)
 
 
 def _long_term(plan: Plan, cv: float) -> Plan:
@@ -28,8 +24,8 @@ def _long_term(plan: Plan, cv: float) -> Plan:
     closed, at_f = {"first_quotas": [0.0] * _CLOSED}, {"type": "constant_f", "f": 0.0}
     procedures = {
         "mcy": {"rule": {"type": "constant_catch", "catch": 0.0}, **closed},
-        "f_lim": {"rule": at_f, **closed},
-        "f_pa": {"rule": at_f, "estimator": {"type": "shortcut", "cv": cv}, **closed},
+        "f_at_limit": {"rule": at_f, "estimator": {"type": "perfect"}, **closed},
+        "f_precautionary": {"rule": at_f, "estimator": {"type": "shortcut", "cv": cv}, **closed},
     }
     limit = plan.scenario.performance.limit
     performance = {"limit": limit, "periods": {"long": [_YEARS - _JUDGED + 1, _YEARS]}}
@@ -48,11 +44,11 @@ def risk_points(
     plan = _long_term(plan, cv)
     highest = min(_TIMES_F_MSY * known["f_msy"], _HIGHEST_F)
     found: dict[str, Any] = {}
-    intervals, warnings = {}, [_NOT_ICES]
+    intervals, warnings = {}, list[str]()
     for name, key, top, target in (
         ("mcy", "rule.catch", _TIMES_MSY * known["msy"], risk),
-        ("f_lim", "rule.f", highest, 0.5),
-        ("f_pa", "rule.f", highest, risk),
+        ("f_at_limit", "rule.f", highest, 0.5),
+        ("f_precautionary", "rule.f", highest, risk),
     ):
         trials = Trials(plan, name, {key: (0.0, top)}, workers)
         trials.aims = {_RISK: Objective(max=target)}

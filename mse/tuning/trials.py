@@ -11,6 +11,7 @@ import pandas as pd
 
 from mse.core.errors import BadKey, InputError, position, suggestion
 from mse.core.options import plain
+from mse.execution.chunk import discard_parts
 from mse.execution.runner import Workers
 from mse.execution.simulation import simulate
 from mse.performance.catalogue import Catalogue
@@ -20,8 +21,9 @@ from mse.performance.wording import number
 from mse.results.scorecard import Scorecard
 from mse.scenario.histories import Histories
 from mse.scenario.keys import joined, lies_in, split
+from mse.scenario.omissions import until_written
 from mse.scenario.plan import Plan, make_plan
-from mse.scenario.world import Case, World
+from mse.scenario.world import Case, World, make_world
 from operating_models.compiled import Array
 
 Point = tuple[float, ...]
@@ -59,12 +61,16 @@ class Trials:
         for swept in plan.cases[0].swept:
             if any(lies_in(swept, key) for key in self._keys):
                 raise BadKey(f'sweep."{swept}"', "is the key to tune. Take it out of the sweep.")
+        omitted = (key for case in plan.cases for key in plan.omitted(case, procedure))
+        if keys := [key for key in omitted if key not in self._keys]:
+            raise InputError(f"There is no tuning {until_written(keys)}")
         self.whole = [self._is_whole(key, ends) for key, ends in zip(self._keys, bounds.values())]
         self.replicates = plan.scenario.replicates
         self.aims: dict[str, Objective] = {}
         self.periods: list[str] = []  # if there are any, a target must hold in each
         self.across = plan.scenario.performance.across
-        self.maximised = plan.scenario.performance.maximise
+        discards = (discard_parts(case, make_world(case, range(1))) for case in plan.cases)
+        self.maximised = plan.scenario.performance.maximised(any(discards))
         self._catalogue = Catalogue.of(plan.scenario.performance)
         self.scenarios = self.settings = 1  # each trial counts them
         self.outcomes: dict[Point, Outcome] = {}

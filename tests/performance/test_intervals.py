@@ -17,11 +17,21 @@ def coverage(make, truth):
     return np.mean([m.low <= truth <= m.high for m in (make(random) for _ in range(TRIALS))])
 
 
-@pytest.mark.parametrize(("successes", "trials"), [(0, 50), (1, 1), (7, 1000), (500, 1000)])
+@pytest.mark.parametrize(("successes", "trials"), [(0, 50), (1, 1), (70, 1000), (500, 1000)])
 def test_a_share_of_replicates_has_wilsons_interval(successes, trials):
-    measure = intervals.share(1.0 * (np.arange(trials) < successes))
+    measure = intervals.rate(1.0 * (np.arange(trials) < successes))
     expected = stats.binomtest(successes, trials).proportion_ci(method="wilson")
     assert (measure.low, measure.high) == pytest.approx(expected)
+
+
+@pytest.mark.parametrize("trials", [12, 21, 30, 50, 100, 200, 1000])
+def test_the_chance_of_collapse_is_covered_whatever_it_is(trials):
+    """Coverage is lowest just outside the end of an interval, so it is summed exactly there."""
+    counts, statistic = np.arange(trials + 1), METRICS["p_collapse"].statistic
+    low, high = np.transpose([statistic(1.0 * (counts[1:] <= seen))[1:3] for seen in counts])
+    chances = np.concatenate([low[1:] - 1e-9, high[:-1] + 1e-9])[:, None]
+    holds = (low <= chances) & (chances <= high)
+    assert (stats.binom.pmf(counts, trials, chances) * holds).sum(axis=1).min() >= 0.93
 
 
 def paired(statistic, transform):
@@ -39,10 +49,10 @@ def paired(statistic, transform):
     [
         (lambda r: intervals.mean(r.lognormal(0, 0.5, 200)), np.exp(0.125)),
         (lambda r: intervals.median(r.lognormal(0, 0.5, 200)), 1.0),
-        (lambda r: intervals.share(r.beta(0.2, 1.8, 200)), 0.1),
+        (lambda r: intervals.rate(r.beta(0.2, 1.8, 200)), 0.1),
         (paired(intervals.mean, lambda x: x), 0.5),
         (paired(intervals.median, lambda x: x), 0.5),
-        (paired(intervals.share, lambda x: 1.0 * (x > 1)), stats.norm.cdf(1) - stats.norm.cdf(0.5)),
+        (paired(intervals.rate, lambda x: 1.0 * (x > 1)), stats.norm.cdf(1) - stats.norm.cdf(0.5)),
     ],
 )
 def test_each_kind_of_interval_covers_a_known_value(make, truth):
@@ -62,7 +72,7 @@ def test_whole_runs_cover_a_chance_of_collapse_that_has_a_closed_form():
         {"type": "constant_catch", "catch": 0.0},
         years=2,
         replicates=200,
-        performance={"collapse": {"depletion": level}},
+        performance={"collapse": {"depletion": level}, "limit": {"depletion": level}},
         sweep={"seed": list(range(400))},
     )
     summary = mse.run(table, jobs=1).summary
@@ -75,7 +85,7 @@ def test_a_weighted_share_allows_for_events_that_the_likeliest_scenario_has_not_
 
     def make(random):
         luck = random.random(200)
-        return intervals.expectation([intervals.share(1.0 * (luck < p)) for p in chances], weights)
+        return intervals.expectation([intervals.rate(1.0 * (luck < p)) for p in chances], weights)
 
     assert coverage(make, weights @ chances) >= 0.93
 
@@ -84,7 +94,7 @@ def test_a_rare_share_of_years_and_a_rare_early_collapse_are_covered():
     def spells(random):
         return (random.random(500) < 0.004) * random.beta(0.5, 1.5, 500)
 
-    assert coverage(lambda r: intervals.share(spells(r)), 0.001) >= 0.93
+    assert coverage(lambda r: intervals.rate(spells(r)), 0.001) >= 0.93
     assert coverage(lambda r: intervals.waiting_time(30 - 30 * spells(r)), 29.97) >= 0.93
 
 

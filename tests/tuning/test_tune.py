@@ -7,7 +7,15 @@ import pytest
 
 import mse
 from mse.scenario import world
-from tests.support import POOL, noisy, scenario
+from tests.support import POOL, noisy
+from tests.support import scenario as any_scenario
+
+
+def scenario(stock, rule=None, **keywords):
+    """The stock is known exactly, and has no noise unless it says so."""
+    exact = {"estimator": {"type": "perfect"}}
+    return any_scenario({"sigma": 0.0} | stock, rule, procedure=exact, **keywords)
+
 
 STEADY = scenario(POOL, {"type": "constant_f", "f": 0.1}, years=120, replicates=2)
 STEADY["performance"] = {"periods": {"late": [111, 120]}}
@@ -98,7 +106,7 @@ def test_a_key_of_whole_numbers_stays_whole():
 def test_several_keys_find_the_most_catch_that_a_limit_allows(tmp_path):
     # Whatever the rule, a stock kept at 70% of K yields at most r B (1 - B / K) = 84.
     rule = {"type": "hockey_stick", "f": 0.1, "trigger": {"depletion": 0.5}}
-    table = {**STEADY, "procedures": {"a": {"rule": rule}}}
+    table = {**STEADY, "procedures": {"a": {"rule": rule, "estimator": {"type": "perfect"}}}}
     keys = {"vary": ["rule.f", "rule.trigger.depletion"], "between": [(0.02, 0.3), (0.1, 0.9)]}
     found = mse.tune(table, procedure="a", **keys, target="final_depletion=0.7", out=tmp_path)
     run = mse.run(table, set={f"procedures.a.{key}": value for key, value in found.value.items()})
@@ -112,13 +120,21 @@ def test_several_keys_find_the_most_catch_that_a_limit_allows(tmp_path):
 def test_the_risk_based_points_of_a_stock_with_no_noise_have_closed_forms():
     table = scenario(POOL, replicates=2, performance={"limit": {"depletion": 0.6}})
     points = mse.reference_points(table, risk=0.05, assessment_cv=0.0)
-    expected = {"mcy": 96.0, "f_mcy": 0.16, "f_lim": 0.16, "f_pa": 0.16, "b_pa": 600.0}
+    expected = {
+        "mcy": 96.0,
+        "f_mcy": 0.16,
+        "f_at_limit": 0.16,
+        "f_precautionary": 0.16,
+        "b_pa": 600.0,
+    }
     assert {name: points[name] for name in expected} == pytest.approx(expected, rel=0.003)
-    assert "not ICES's Fpa, which is Fp.05 with the advice rule" in points.to_dict()["warnings"][-1]
+    assert not {"f_pa", "f_lim"} & set(points.to_dict())
     noisy_points = mse.reference_points(
         {**table, "operating_model": noisy(POOL, 0.15)}, risk=0.05, set={"replicates": 100}
     )
-    assert noisy_points["f_pa"] < noisy_points["f_lim"] and noisy_points["mcy"] < 96.0
+    assert (
+        noisy_points["f_precautionary"] < noisy_points["f_at_limit"] and noisy_points["mcy"] < 96.0
+    )
     assert noisy_points["b_pa"] == pytest.approx(600 * math.exp(1.645 * 0.198), rel=1e-3)
 
 

@@ -18,7 +18,7 @@ from mse.reporting.futures import DRAWN, TOWERING
 from mse.reporting.grid import grid_layout, gridded
 from mse.reporting.kobe import MOST_PANELS, STACK, counted
 from mse.reporting.spread import of_one_future
-from mse.reporting.verdict import Maximised, in_sentence, levels_in_words
+from mse.reporting.verdict import Maximised, in_sentence, levels_in_words, withheld
 from mse.results.headline import has_discards
 from mse.results.scorecard import Scorecard
 
@@ -94,6 +94,7 @@ class _Set:
             ],
             "statesAims": bool(performance.objectives),
             "maximised": card.maximised,
+            "withheld": withheld(card),
             "across": performance.across,
             "packed": self._packed,
         }

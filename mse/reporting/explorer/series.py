@@ -21,7 +21,8 @@ _SINGLES, _FEW_SINGLES, _MANY_CELLS = 30, 5, 300
 
 def boxed(card: Scorecard) -> list[str]:
     """The columns that have box plots, with those of the whole run first."""
-    return [column for column, (name, _) in card.columns.items() if name in (*_BOXED, *card.own)]
+    names = {*_BOXED, *card.own} | ({card.maximised} & {"mean_landings"})
+    return [column for column, (name, _) in card.columns.items() if name in names]
 
 
 def sampled_scores(card: Scorecard, column: str, cells: int) -> Arrays:
@@ -70,8 +71,11 @@ class Courses:
         return {name: self._rows(data[name]) for name in self.variables}
 
     def past(self, scenario: int) -> Arrays:
-        """By (row, year), with the levels of the limit and of collapse. Settings change neither."""
+        """By (row, year), and by (level, single future) the limit and any level of collapse.
+
+        Settings change none of them.
+        """
         scene = Scene.at(self._card, scenario)
         known = [name for name in self.variables if f"history_{name}" in scene.data]
         found = {name: self._rows(scene.data[f"history_{name}"]) for name in known}
-        return found | {"levels": np.array([*levels(scene).values()])}
+        return found | {"levels": coarse(levels(scene)[:, : self.singles], _DRAWN_BITS)}

@@ -118,6 +118,22 @@ function fanMarks(points, colour) {
   return points.length === 1 ? [...marks, Plot.dot(points, { x: "year", y: band(2), fill: colour })] : marks;
 }
 
+/** The lowest and highest of each level: that of the picked future, or over the thin lines. */
+function levelsInView(about, stored, picked) {
+  const shown = picked < 0 ? d3.range(Math.min(about.singles, THIN_LINES)) : [picked];
+  return d3
+    .range(stored.length / about.singles)
+    .map((level) => d3.extent(shown, (n) => stored[level * about.singles + n]));
+}
+
+/** A line for the limit or for collapse, or a strip if the futures in view differ in it. */
+function levelMark([low, high], i) {
+  const [colour, ariaDescription] = [[ORANGE, RED][i], ["Limit", "Collapse"][i]];
+  if (low < high) return Plot.rectY([0], { y1: low, y2: high, fill: colour, fillOpacity: 0.3, ariaDescription });
+  const strokeDasharray = ["6 4", "2 3"][i];
+  return Plot.ruleY([low], { stroke: colour, strokeWidth: 1.5, strokeDasharray, ariaDescription });
+}
+
 function fanPlot({ past, ahead, top, levels, picked, pick, period, drawn }, width) {
   const every = [...past, ...ahead];
   const single = (points, n, look) =>
@@ -151,13 +167,7 @@ function fanPlot({ past, ahead, top, levels, picked, pick, period, drawn }, widt
           clip: true,
         }),
       ),
-      levels.map((level, i) =>
-        Plot.ruleY([level], {
-          stroke: [ORANGE, RED][i],
-          strokeWidth: 1.5,
-          strokeDasharray: ["6 4", "2 3"][i],
-        }),
-      ),
+      levels.map(levelMark),
       picked >= 0
         ? single(every, picked, { stroke: "black", strokeWidth: 2, ariaDescription: `Future ${picked}` })
         : null,
@@ -208,7 +218,7 @@ function futuresSection(redraw) {
     const aheads = shown.map((c) =>
       yearlyPoints(about, parcel.get(stored(c, world)), projectedYears(about), card.candidates[c].procedure),
     );
-    const levels = name === "ssb" ? [...parcel.get(`past/${world}/levels`)] : [];
+    const levels = name === "ssb" ? levelsInView(about, parcel.get(`past/${world}/levels`), picked) : [];
     // As `recent_start` in futures.py: a history that would flatten the futures gets a panel of its own.
     const usual = d3.max([...aheads.flat(), ...history.slice(-1)], (point) => point.bands[4]);
     const towers = history.some((point) => point.bands[4] > about.towering * usual);
@@ -216,7 +226,7 @@ function futuresSection(redraw) {
       ? history.slice(history.findLastIndex((point) => point.bands[4] > usual) + 1)
       : history;
     const highest = (points) =>
-      1.05 * d3.max([...levels, ...points.flatMap((point) => [point.bands[4], point.singles[picked]])]);
+      1.05 * d3.max([...levels.flat(), ...points.flatMap((point) => [point.bands[4], point.singles[picked]])]);
     const period = card.view.period && card.view.period !== about.whole ? card.periods[0] : null;
     const shared = {
       past,
@@ -239,6 +249,10 @@ function futuresSection(redraw) {
       ...withAxes(panelGrid(panels, width), "Year", about.variables[name]),
       caption(
         "Click on a thin line to follow that future under every procedure. mse replay --replicate takes its number.",
+        when(
+          levels.some(([low, high]) => low < high),
+          "The orange strip holds the limits of the thin lines, and a red one their levels of collapse. Pick out a future to see its own.",
+        ),
         when(period, "The chosen period is shaded."),
         when(card.set.worlds.length > 1, `The scenario is ${card.worldName(world)}.`),
         when(

@@ -58,12 +58,13 @@ function tradeOffPlot({ card, judged }, columns, width) {
   const labels = placedLabels(dots.slice(0, many ? 1 : MOST_LABELS), many ? [] : dots, ...ranges);
   const at = { x: (own) => own.x.value, y: (own) => own.y.value };
   const labelAt = { x: (own) => x.invert(own.lx), y: (own) => y.invert(own.ly) };
-  const look = { stroke: (own) => (own.met ? "#0B6B39" : RED), strokeOpacity: many ? 0.25 : 1 };
+  const colour = (met, missed) => (dot) => (judged.withheld ? BLUE : dot.met ? met : missed);
+  const look = { stroke: colour("#0B6B39", RED), strokeOpacity: many ? 0.25 : 1 };
   const words = (own) =>
     [
       own.name,
       ...[own.x, own.y].map((m, i) => onHover(m, metrics[i], aims[i])),
-      `Meets ${judged.aims}: ${own.said}`,
+      `${judged.question}: ${own.said}`,
     ].join("\n");
   const axis = (scale, i) => ({
     domain: scale.domain(),
@@ -82,7 +83,7 @@ function tradeOffPlot({ card, judged }, columns, width) {
       reverse: true,
       r: many ? 2.5 : 4.5,
       stroke: look.stroke,
-      fill: (own) => (own.met ? GREEN : "white"),
+      fill: colour(GREEN, "white"),
     }),
     ...["start", "end"].map((textAnchor) =>
       Plot.text(
@@ -97,7 +98,8 @@ function tradeOffPlot({ card, judged }, columns, width) {
   return [
     figure(...withAxes(plot("Trade-off", options), metrics[0].label, metrics[1].label)),
     caption(
-      `Filled dots meet ${judged.aims}, and hollow ones do not. Bars are 95% intervals.`,
+      when(!judged.withheld, `Filled dots meet ${judged.aims}, and hollow ones do not.`),
+      "Bars are 95% intervals.",
       when(aims.some(Boolean), "A dashed line is an objective."),
       when(worst, "A metric with an objective is that of the worst scenario."),
       when(
@@ -192,10 +194,11 @@ function gridFigures({ card, judged }, { procedure }, width) {
       ["#e6f5eb", "#6bc294"],
     )
     .unknown("#e6f5eb");
+  const shade = (cell) => (judged.withheld ? "#e8e8e8" : cell.met ? green(cell.value) : RED);
   return d3
     .groups(cells, (cell) => cell.panel)
     .map(([panel, own]) => {
-      const drawing = gridPlot(own, axes, (cell) => (cell.met ? green(cell.value) : RED), width);
+      const drawing = gridPlot(own, axes, shade, width);
       const title = element("h4", {}, metric.label + when(panel, `, ${panel}`));
       return Object.assign(figure(title, ...withAxes(drawing, axes[0].label, axes[1].label)), {
         style: "max-width: 1000px",

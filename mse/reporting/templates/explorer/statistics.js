@@ -3,6 +3,7 @@
 
 const Z = 1.959963984540054;
 const WORST_TAIL = 0.04;
+const [FEW_TRIALS, WORST_TAIL_OF_FEW] = [50, 0.035];
 const MANY_EVENTS = 200; // by far enough for Wilson's interval to be the wider one
 
 const dot = (weights, values) => weights.reduce((sum, weight, i) => sum + weight * values[i], 0);
@@ -47,7 +48,8 @@ function guarded(share, trials) {
   const [low, high] = wilson(share, trials);
   const [seen, unseen] = [share * trials, (1 - share) * trials];
   if (!(share > 0 && share < 1) || Math.min(seen, unseen) > MANY_EVENTS) return [low, high];
-  const least = (events) => (events > 1e-9 ? betaQuantile(events, trials - events + 1, WORST_TAIL) : 0);
+  const tail = trials < FEW_TRIALS ? WORST_TAIL_OF_FEW : WORST_TAIL;
+  const least = (events) => (events > 1e-9 ? betaQuantile(events, trials - events + 1, tail) : 0);
   return [Math.min(low, least(seen)), Math.max(high, 1 - least(unseen))];
 }
 

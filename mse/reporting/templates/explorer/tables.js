@@ -15,7 +15,7 @@ function measureCell(card, column, measure, words = withInterval, aim = card.aim
 function standingsTable(scene, { set, heading }) {
   const card = set ? scene.cardOf(set) : scene.card;
   const judged = set ? judge(card) : scene.judged;
-  const { rows, gains, order, aims } = judged;
+  const { rows, gains, order, question, withheld } = judged;
   const words = card.metric(card.maximised).maximised;
   const [least = 0, most = 0] = d3.extent(gains.map(height).filter(Number.isFinite));
   const gainShade = (gain) =>
@@ -24,7 +24,7 @@ function standingsTable(scene, { set, heading }) {
     name: heading,
     heads: [
       "Procedure",
-      `Meets ${aims}`,
+      question,
       ...card.aims.map((aim) => `${card.metric(aim.column).title}\n${boundInWords(card, aim)}`),
       words.heading,
       `Against the largest ${words.noun}`,
@@ -32,10 +32,10 @@ function standingsTable(scene, { set, heading }) {
     rows: order,
     cells: (c) => [
       card.names[c],
-      { text: rows[c].said, shade: shadeOf(rows[c]) },
+      { text: rows[c].said, shade: when(!withheld, shadeOf(rows[c])) },
       ...rows[c].findings.map((f) => ({
         ...measureCell(card, f.aim.column, f.measure, withInterval, f.aim),
-        shade: when(f.known, shadeOf(f)),
+        shade: when(f.known && !withheld, shadeOf(f)),
       })),
       {
         ...measureCell(card, card.maximised, gains[c], withInterval, null),

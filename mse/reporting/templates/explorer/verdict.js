@@ -21,18 +21,22 @@ function standing(findings) {
   return { findings, met, sure, said };
 }
 
-/** Each candidate's standing, their order from best to worst, and the one with the largest gain. */
+/** Each candidate's standing, their order from best to worst, and the one with the largest gain.
+ * Where the verdict is withheld none has a standing, and they stay in their order. */
 function judge(card) {
   const byAim = card.aims.map((aim) => card.against(aim).map((measure) => finding(aim, measure)));
-  const rows = d3.transpose(byAim).map(standing);
+  const { withheld } = card.set;
+  const unjudged = (findings) => ({ findings, said: "Withheld" });
+  const rows = d3.transpose(byAim).map(withheld ? unjudged : standing);
   const gains = card.weighted(card.maximised);
   const order = d3.sort(
     d3.range(rows.length),
     (c) => !rows[c].met,
-    (c) => -height(gains[c]),
+    (c) => (withheld ? c : -height(gains[c])),
   );
   const aims = card.aims.length === 1 ? "the objective" : "all the objectives";
-  return { rows, gains, order, aims, best: d3.maxIndex(gains, height) };
+  const question = withheld ? "Verdict" : `Meets ${aims}`;
+  return { rows, gains, order, aims, question, withheld, best: d3.maxIndex(gains, height) };
 }
 
 function cost(card, { gains, best }, own) {
@@ -88,6 +92,7 @@ function answer(card, judged) {
     ` For ${listed(near, MOST_NAMED)} the miss is within simulation noise: run more futures.`,
   );
   if (passing.length) text = leaderInWords(card, judged, passing);
+  if (judged.withheld) text = judged.withheld;
   card.aims.forEach((aim, a) => {
     const unknown = card.names.filter((_, c) => !rows[c].findings[a].known);
     text += when(unknown.length, ` There is no ${aim.column} to judge for ${listed(unknown, MOST_NAMED)}.`);
@@ -136,6 +141,9 @@ function objectivesInWords(card) {
 
 /** `cases` are pairs of a robustness case's name and its card. */
 function robustnessInWords(card, { order: [first], rows }, cases) {
+  if (card.set.withheld) return "";
+  const unjudged = cases.filter(([, { set }]) => set.withheld).map(([title]) => title);
+  if (unjudged.length) return `Some robustness cases have no verdict: ${listed(unjudged, MOST_NAMED)}.`;
   const name = card.names[first];
   const tried = cases.filter(([, own]) => own.names.includes(name));
   if (!tried.length || !rows[first].met) return "";

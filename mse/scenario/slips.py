@@ -1,0 +1,80 @@
+"""Refuse a key whose value is valid, but would be taken to mean what its author did not."""
+
+from collections.abc import Iterator, Mapping
+from typing import Any
+
+from mse.core.errors import BadKey, as_share, under
+from mse.core.options import Options
+from mse.core.thresholds import Threshold
+from mse.management.procedure import Procedure
+from mse.management.rules.mortality import HockeyStick
+from mse.performance.levels import StockSize, check_levels, check_scale
+from mse.scenario.keys import joined, last_key
+from mse.scenario.schema import Scenario
+
+_ERRORS = ("cv", "catch_cv")
+_CAPS = ("max_change", "max_increase")
+_COUNTS = ("recent_years", "selectivity_years", "recruitment_years")
+_LARGEST_SHARE = 2.0  # a larger one is taken for a percentage
+LEAST_MULTIPLIER = 0.3  # one that is no larger is taken for the share that was to be added
+_CALENDAR_YEAR = 1000
+_HIGHEST_TRIGGER = 4.0  # times the unfished SSB; a rule's ramp may rightly end far above the stock
+
+
+def _given(node: Any, path: tuple[str, ...] = ()) -> Iterator[tuple[tuple[str, ...], Any]]:
+    """Every table and value that the user wrote, by the parts of its key.
+
+    A distribution is not looked into, since a vague one may have any cv.
+    """
+    yield path, node
+    if isinstance(node, Options) and "distribution" not in node.model_fields_set:
+        node = {name: getattr(node, name) for name in sorted(node.model_fields_set - {"options"})}
+    for name, part in node.items() if isinstance(node, Mapping) else ():
+        yield from _given(part, (*path, name))
+
+
+def _check_number(path: tuple[str, ...], value: float, first_year: int) -> None:
+    key, name = joined(path), last_key(path)
+    if name in (*_ERRORS, *_CAPS) and value > _LARGEST_SHARE:
+        cure = as_share(value)
+        if name in _CAPS:
+            cure += " For no limit, leave it out."
+        raise BadKey(key, f"is a share, so {value:g} means {value:,.0%}. {cure}")
+    if name == "bias" and 0.0 < value <= LEAST_MULTIPLIER:
+        cure = f"For {value:.0%} more, write {1 + value:g}, and for as much less, {1 - value:g}."
+        if path[0] == "implementation":
+            cure += f' If it is meant, write {{ distribution = "choice", values = [{value:g}] }}.'
+        raise BadKey(key, f"multiplies, so {value:g} means {1 - value:.0%} less. {cure}")
+    if name in _COUNTS and value >= _CALENDAR_YEAR:
+        raise BadKey(key, "is a count of years, not a calendar year. For the last 5 write 5.")
+    if name == "recruitment_from" and value < _CALENDAR_YEAR <= first_year:
+        raise BadKey(key, f"is a calendar year, not a count. The first is {first_year}.")
+
+
+def _check_low_stock_rule(procedure: Procedure, size: StockSize) -> None:
+    rule = procedure.rule
+    if not isinstance(rule, HockeyStick) or not (level := rule.below_b_lim or rule.close_below):
+        return
+    if rule.below_b_lim and size.level(level) > size.level(rule.trigger):
+        raise BadKey("rule.below_b_lim", "is above the trigger. Lower it, or raise the trigger.")
+    fall = procedure.max_change if procedure.max_decrease is None else procedure.max_decrease
+    if fall is not None and fall < 1.0 and not procedure.given("lift_below_trigger"):
+        raise BadKey(
+            "lift_below_trigger",
+            f"missing. The quota can fall by only {fall:.0%} at a time, even below {level}. Write "
+            "true to let the rule act there, or false to keep that limit.",
+        )
+
+
+def refuse_slips(scenario: Scenario, size: StockSize, first_year: int) -> None:
+    """`first_year` is that of the history."""
+    for path, value in _given(scenario):
+        if isinstance(value, int | float):
+            _check_number(path, value, first_year)
+        elif isinstance(value, Threshold) and path[0] == "procedures":
+            check_scale(value, size, joined(path), _HIGHEST_TRIGGER)
+    with under("performance"):
+        check_levels(scenario.performance, size)
+    for name, procedure in scenario.procedures.items():
+        with under(joined(["procedures", name])):
+            _check_low_stock_rule(procedure, size)

@@ -1,0 +1,79 @@
+"""Collapse lies at or below the limit, in a run, on rescoring and in a plot."""
+
+import numpy as np
+import pytest
+
+import mse
+from mse.reporting.verdict import objectives_in_words, verdict
+from mse.results.scorecard import Scorecard
+from tests.support import FAULTS, POOL, ROOT, scenario
+
+STUDY = FAULTS / "verdict-collapse/s.toml"
+UNFISHED = {"type": "constant_catch", "catch": 0.0}
+
+
+@pytest.fixture(scope="module")
+def results():
+    return mse.run(STUDY, jobs=1)
+
+
+def share_ever_below(results, level):
+    return float((results["ssb"] < level).any("year").mean())
+
+
+def test_the_default_level_of_collapse_is_never_above_the_limit(results):
+    card = Scorecard(results.data)
+    assert "meets the objective" in verdict(card)[0] and share_ever_below(results, 100) == 1.0
+    assert results.summary["p_collapse"][0] == share_ever_below(results, 30) < 0.05
+    assert "10% of the unfished level, or the limit if that is lower" in objectives_in_words(card)
+
+
+@pytest.mark.parametrize(("limit", "level"), [(0.04, 40), (0.5, 100)])
+def test_it_follows_a_new_limit_up_to_a_tenth_of_the_unfished_stock(results, limit, level):
+    again = results.rescore({"performance.limit": {"depletion": limit}})
+    assert again.summary["p_collapse"][0] == share_ever_below(results, level)
+    assert f"it falls below {level / 10:g}% of" in objectives_in_words(Scorecard(again.data))
+
+
+def test_it_follows_a_new_limit_in_results_that_stored_it():
+    stored = mse.open_results(ROOT / "tests/fixtures/format_1")
+    again = stored.rescore({"performance.limit.depletion": 0.05})
+    assert "it falls below 5% of" in objectives_in_words(Scorecard(again.data))
+
+
+@pytest.mark.parametrize("collapse", [{"depletion": 0.1}, {"b_msy": 0.1}, {"biomass": 31.0}])
+def test_a_stated_one_above_the_limit_is_refused(results, collapse):
+    changes, message = {"performance.collapse": collapse}, "collapse: .* is above performance.limit"
+    with pytest.raises(mse.InputError, match=message):
+        mse.check(STUDY, set=changes)
+    with pytest.raises(mse.InputError, match=message):
+        results.rescore(changes)
+
+
+def test_rescoring_refuses_a_limit_in_other_units_or_below_a_stated_collapse(results):
+    with pytest.raises(mse.InputError, match=r"performance\.limit: is 30 times the unfished"):
+        results.rescore({"performance.limit.biomass": 30_000})
+    stated = results.rescore({"performance.collapse.biomass": 25})
+    with pytest.raises(mse.InputError, match=r"is above performance\.limit"):
+        stated.rescore({"performance.limit.biomass": 20})
+
+
+def test_rescoring_works_out_its_warnings_afresh():
+    stock = POOL | {"sigma": 0.0, "initial_depletion": 0.05}
+    low = mse.run(scenario(stock, UNFISHED), jobs=1)
+    lowered = low.rescore({"performance.collapse.depletion": 0.02})
+    raised = lowered.rescore({"performance.collapse.depletion": 0.08})
+    assert "starts below performance.collapse (10%" in low.data.attrs["warnings"]
+    assert lowered.data.attrs["warnings"] == ""
+    assert "starts below performance.collapse (8%" in raised.data.attrs["warnings"]
+
+
+def test_a_future_is_drawn_against_its_own_levels():
+    stock = POOL | {"sigma": 0.1, "k": {"distribution": "uniform", "low": 500.0, "high": 5000.0}}
+    results = mse.run(scenario(stock, UNFISHED, replicates=9), jobs=1)
+    lines = mse.plots.fans(results).axes[0].lines
+    for ssb, k in zip(results["ssb"][0, 0, :3], results["operating_model.k"][0].to_numpy()):
+        [future] = [line for line in lines[1:] if np.array_equal(line.get_ydata(), ssb)]
+        alike = [line for line in lines if line.get_color() == future.get_color()]
+        levels = [line.get_ydata()[0] for line in alike if line is not future]
+        assert levels == pytest.approx([0.2 * k, 0.1 * k])
