@@ -1,5 +1,6 @@
 """What the estimators of a single pool of biomass share: their series, checks and warnings."""
 
+from collections.abc import Mapping
 from dataclasses import replace
 from typing import Annotated, Literal, Self
 
@@ -77,17 +78,30 @@ def contrast_warnings(biomass: Array) -> list[str]:
     return []
 
 
+def bound_causes(cures: Mapping[str, str], on_bound: Flags) -> list[str]:
+    """Why a fit has failed, from the cure for each parameter and whether it is on a bound."""
+    cause = "{} is on a bound of the search, so the data do not determine the stock. {}"
+    return [
+        str(Doubt(cause.format(*pair), fatal=True))
+        for pair, is_bounded in zip(cures.items(), on_bound)
+        if is_bounded
+    ]
+
+
 def with_shortfall(assessment: Assessment, data: Data, taken: Array) -> Assessment:
     """Judge a fit by `taken`, which is what its stock could supply of each year's catch."""
     catch = data.catch[0]
     short = taken < (1.0 - _SLIGHT_SHORTFALL) * catch
     if not short.any():
         return assessment
-    cause = f"its stock is too small to have supplied the catch of {spans(data.years[short])}."
-    fatal = bool((catch - taken)[short].sum() > _LARGEST_SHORTFALL * catch.sum())
-    doubt = Doubt(f"{cause} Check those catches, and the indices that follow them.", fatal)
-    warnings = [str(doubt), *assessment.warnings]
-    return replace(assessment, converged=assessment.converged and not fatal, warnings=warnings)
+    years = spans(data.years[short])
+    cure = "Check those catches, and the indices that follow them."
+    if (catch - taken)[short].sum() > _LARGEST_SHORTFALL * catch.sum():
+        cause = f"its stock is too small to have supplied the catch of {years}. {cure}"
+        warnings = [str(Doubt(cause, fatal=True)), *assessment.warnings]
+        return replace(assessment, converged=False, warnings=warnings)
+    warning = f"The fitted stock supplies only part of the catch of {years}. {cure}"
+    return replace(assessment, warnings=[warning, *assessment.warnings])
 
 
 def with_posterior(

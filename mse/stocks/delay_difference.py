@@ -19,6 +19,7 @@ from mse.estimators.delay_difference.estimator import (
     fitted_indices,
 )
 from mse.estimators.delay_difference.fit import BIOMASS, Fits
+from mse.estimators.delay_difference.state_space import state_space_draws, with_usual_steepness
 from mse.estimators.fitting.resampling import refit_until_converged, resample
 from mse.observation.subject import Subject
 from mse.stocks.base import Basis, OperatingModel, Start
@@ -26,9 +27,11 @@ from mse.stocks.environment import drive
 from mse.stocks.pooled_history import (
     POSTERIOR_DRAWS,
     POSTERIOR_SEED,
+    STATE_SPACE_DRAWS,
     fleet_q,
     picks,
     read_and_check,
+    read_with_fallback,
     real_series,
 )
 from mse.stocks.recruitment import OF_A_FIT, Recruitment, assumptions
@@ -74,8 +77,10 @@ class DelayDifferenceModel(OperatingModel):
     )
     data: InputPath | None = Field(None, description="A table to fit the recruitment curve to.")
     priors: DelayPriors = Field(DelayPriors(), description="For that fit.")
-    uncertainty: Literal["none", "bootstrap", "posterior"] = Field(
-        "none", description="Every replicate has the best fit, or each a draw of its own."
+    uncertainty: Literal["state_space", "bootstrap", "posterior", "none"] | None = Field(
+        None,
+        description="How each future is drawn from the fit. Default: state_space. With none, every "
+        "future has the best fit.",
     )
 
     @model_validator(mode="after")
@@ -93,6 +98,10 @@ class DelayDifferenceModel(OperatingModel):
         return self
 
     @property
+    def _draws(self) -> str:
+        return self.uncertainty or "state_space"
+
+    @property
     def _fit(self) -> DelayDifference:
         """The estimator that assumes what this table states."""
         own = {key: getattr(self, key) for key in self.given(*_ASSUMED)}
@@ -106,12 +115,22 @@ class DelayDifferenceModel(OperatingModel):
     def condition(self) -> Basis | None:
         if self.data is None:
             return None
-        data, warnings = read_and_check(self.data, self.where, self._fit)
-        best = self._fit.fit(data)
-        if self.uncertainty != "posterior":
-            return Basis(data, (self._fit, best, best.theta), warnings)
-        posterior = self._fit.sampled(data, POSTERIOR_DRAWS, POSTERIOR_SEED)
-        return Basis(data, (self._fit, best, posterior.thetas), posterior.warnings)
+        fit = self._fit
+        if self._draws == "bootstrap":  # its trials stay about the fit, which must stand by itself
+            data, warnings = read_and_check(self.data, self.where, fit)
+        else:
+            fit, data, warnings = read_with_fallback(
+                self.data, self.where, fit, with_usual_steepness(fit), "steepness"
+            )
+        best = pool = fit.fit(data)
+        if self._draws == "state_space":
+            posterior, pool = state_space_draws(fit, data, STATE_SPACE_DRAWS, POSTERIOR_SEED)
+            warnings += posterior.warnings
+        elif self._draws == "posterior":
+            posterior = fit.sampled(data, POSTERIOR_DRAWS, POSTERIOR_SEED)
+            pool = fit.at(data, posterior.thetas)[1]
+            warnings += posterior.warnings
+        return Basis(data, (fit, best, pool), warnings)
 
     def resized(self, factor: Array) -> Self:
         return self.model_copy(update={"recruitment": self.recruitment.resized(factor)})
@@ -140,21 +159,23 @@ class DelayDifferenceModel(OperatingModel):
         return self._start(life, curve, pool, self.fleet_catchability(unfished[0]), streams)
 
     def _from_fit(self, basis: Basis, streams: Streams) -> Start:
-        data, (options, best, thetas) = basis.data, basis.fit
-        if self.uncertainty == "bootstrap":
-            thetas = _resampled(options, data, best, streams).theta
+        data, (options, best, pool) = basis.data, basis.fit
+        pool = best if self._draws == "none" else pool
+        if self._draws == "bootstrap":
+            copies, fits = options.at(data, _resampled(options, data, best, streams).theta)
         else:
-            thetas = best.theta if self.uncertainty == "none" else thetas
-            thetas = thetas[picks(len(thetas), streams)]
-        copies, fits = options.at(data, thetas)
+            chosen = picks(len(pool.theta), streams)
+            copies = data.map(lambda series: np.repeat(series, chosen.size, axis=0))
+            fits = Fits._make(part[chosen] for part in pool)
+        fitted = fitted_indices(pool if self._draws == "state_space" else best)
         indices = options.series(data)
         q = np.exp(fits.log_q)
         biomass = fits.state[:, BIOMASS, :-1].T
-        life, curve, pool = options.stock(copies, fits)
+        life, curve, state = options.stock(copies, fits)
         start = self._start(
-            life, curve, pool, self.fleet_catchability(biomass[-1], fleet_q(indices, q)), streams
+            life, curve, state, self.fleet_catchability(biomass[-1], fleet_q(indices, q)), streams
         )
-        series = real_series(indices, fitted_indices(best)[0], q, [(0.0, 0.0)] * len(indices))
+        series = real_series(indices, fitted, q, [(0.0, 0.0)] * len(indices))
         past = {
             "biomass": biomass,
             "ssb": biomass,

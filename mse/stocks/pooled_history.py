@@ -1,6 +1,7 @@
 """What stocks that are fitted to a table of catch and indices share."""
 
 from collections.abc import Mapping
+from typing import TypeVar
 
 import numpy as np
 
@@ -14,8 +15,13 @@ from mse.observation.subject import RealSeries
 from operating_models.compiled import Array, Integers
 from operating_models.stock import Season
 
-# The posterior is sampled once for a scenario, and each replicate picks one of these draws.
-POSTERIOR_DRAWS, POSTERIOR_SEED = 10_000, 0
+# A posterior is sampled once for a scenario, and each replicate picks one of its draws.
+POSTERIOR_DRAWS, STATE_SPACE_DRAWS, POSTERIOR_SEED = 10_000, 4000, 0
+_LEANS_ON_A_PRIOR = (
+    "In the stock's fit: the data alone do not determine {0}, so it has a wide default prior. Put what "
+    "is known of the species in priors.{0}."
+)
+_Fit = TypeVar("_Fit", bound=Estimator)
 
 
 def read_and_check(path: str, where: Where, fit: Estimator) -> tuple[Data, list[str]]:
@@ -28,6 +34,21 @@ def read_and_check(path: str, where: Where, fit: Estimator) -> tuple[Data, list[
         if not assessment.converged:
             raise BadKey("", f"it did not converge. {' '.join(assessment.warnings)}")
     return data, [f"In the stock's fit: {w}" for w in assessment.warnings if w not in data.notes]
+
+
+def read_with_fallback(
+    path: str, where: Where, fit: _Fit, with_prior: _Fit, parameter: str
+) -> tuple[_Fit, Data, list[str]]:
+    """As `read_and_check`, with the options that give the best fit.
+
+    The default draws have a prior on the productivity, and so need no sound fit by least squares. One
+    that fails for want of that prior is made again `with_prior` on that `parameter`.
+    """
+    try:
+        return fit, *read_and_check(path, where, fit)
+    except BadKey:
+        data, warnings = read_and_check(path, where, with_prior)
+    return with_prior, data, [_LEANS_ON_A_PRIOR.format(parameter), *warnings]
 
 
 def picks(count: int, streams: Streams) -> Integers:
@@ -43,14 +64,18 @@ def fleet_q(indices: Mapping[str, Index], q: Array) -> Array:
 def real_series(
     indices: Mapping[str, Index], fitted: Array, q: Array, seasons: list[Season]
 ) -> dict[str, RealSeries]:
-    """From the best fit's values (series, year) and each replicate's catchabilities."""
-    found = {}
+    """From the fitted values (series, year) and each replicate's catchabilities.
+
+    Where each draw has a past of its own, `fitted` has the draws as a first axis.
+    """
+    series, by_draw = {}, fitted.reshape(-1, *fitted.shape[-2:])
     for s, (name, index) in enumerate(indices.items()):
         seen = index.values[0] > 0.0
-        residuals = np.log(np.where(seen, index.values[0] / np.where(seen, fitted[s], 1.0), np.nan))
-        sigma = np.sqrt(np.nansum(residuals**2) / max(seen.sum() - 1, 1))
-        own = q[:, s] / (fleet_q(indices, q) if index.kind == "cpue" else 1.0)
-        found[name] = RealSeries(
-            own[:, None], np.full((1, 1), sigma), seasons[s], residuals[:, None]
+        ratios = index.values[0] / np.where(seen, by_draw[:, s], 1.0)
+        residuals = np.log(np.where(seen, ratios, np.nan))
+        sigma = np.sqrt(np.nansum(residuals**2, axis=1).mean() / max(seen.sum() - 1, 1))
+        median_q = q[:, s] / (fleet_q(indices, q) if index.kind == "cpue" else 1.0)
+        series[name] = RealSeries(
+            median_q[:, None], np.full((1, 1), sigma), seasons[s], residuals.mean(axis=0)[:, None]
         )
-    return found
+    return series

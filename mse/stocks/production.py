@@ -6,8 +6,8 @@ from typing import Annotated, Literal, Self
 import numpy as np
 from pydantic import Field, model_validator
 
-from mse.core.distributions import Correlation, PositiveValue, Spread, values
-from mse.core.errors import BadKey
+from mse.core.distributions import Correlation, PositiveValue, Spread, quantiles, values
+from mse.core.errors import BadKey, under
 from mse.core.options import Either, InputPath
 from mse.core.streams import Streams
 from mse.estimators.pooled import Shape
@@ -15,6 +15,7 @@ from mse.estimators.production.estimator import Production
 from mse.estimators.production.fit import Fits
 from mse.estimators.production.model import AT_START
 from mse.estimators.production.options import Time
+from mse.estimators.production.state_space import state_space_draws, with_usual_rate
 from mse.estimators.spict.estimator import Spict
 from mse.observation.subject import Subject
 from mse.stocks.base import Basis, OperatingModel, Start
@@ -23,9 +24,11 @@ from mse.stocks.history import rescaled
 from mse.stocks.pooled_history import (
     POSTERIOR_DRAWS,
     POSTERIOR_SEED,
+    STATE_SPACE_DRAWS,
     fleet_q,
     picks,
     read_and_check,
+    read_with_fallback,
     real_series,
 )
 from mse.stocks.spict_history import SpictHistory, read_spict_history
@@ -55,9 +58,12 @@ class ProductionModel(OperatingModel):
     fit: Annotated[Production | Spict, Either()] | None = Field(
         None, description="How to fit it; default `production`, as in `mse assess`."
     )
-    uncertainty: Literal["none", "bootstrap", "posterior", "covariance"] = Field(
-        "none",
-        description="Every replicate has the best fit, or each a draw: covariance for spict.",
+    uncertainty: Literal["state_space", "bootstrap", "posterior", "covariance", "none"] | None = (
+        Field(
+            None,
+            description="How each future is drawn from the fit. Default: state_space, or covariance "
+            "for spict. With none, every future has the best fit.",
+        )
     )
 
     @model_validator(mode="after")
@@ -78,9 +84,8 @@ class ProductionModel(OperatingModel):
 
     @model_validator(mode="after")
     def _suits_the_fit(self) -> Self:
-        suited = ["covariance"] if isinstance(self.fit, Spict) else ["bootstrap", "posterior"]
-        if self.uncertainty not in ("none", *suited):
-            choices = " or ".join(f'"{name}"' for name in suited)
+        if self.uncertainty not in (None, "none", *self._suited):
+            choices = " or ".join(f'"{name}"' for name in self._suited)
             raise BadKey("uncertainty", f"cannot apply: with this fit it can only be {choices}.")
         if isinstance(self.fit, Spict):
             self.refuse(
@@ -95,6 +100,17 @@ class ProductionModel(OperatingModel):
         return self
 
     @property
+    def _suited(self) -> tuple[str, ...]:
+        """The kinds of draw that the fit can give. The first is the default."""
+        if isinstance(self.fit, Spict):
+            return ("covariance",)
+        return "state_space", "bootstrap", "posterior"
+
+    @property
+    def _draws(self) -> str:
+        return self.uncertainty or self._suited[0]
+
+    @property
     def _fit(self) -> Production:
         if isinstance(self.fit, Production):
             return self.fit
@@ -104,13 +120,28 @@ class ProductionModel(OperatingModel):
         if self.data is None:
             return None
         if isinstance(self.fit, Spict):
-            return read_spict_history(self.data, self.where, self.fit, self.uncertainty != "none")
-        data, warnings = read_and_check(self.data, self.where, self._fit)
-        model, batch = self._fit.setting(data)
-        best = pool = self._fit.solve(model, batch)
-        if self.uncertainty == "posterior":
-            posterior, pool = self._fit.sampled(model, batch, POSTERIOR_DRAWS, POSTERIOR_SEED)
-            warnings = posterior.warnings
+            sigma = (
+                float(quantiles(self.sigma, np.array([0.5]))[0]) if self.given("sigma") else None
+            )
+            return read_spict_history(self.data, self.where, self.fit, self._draws != "none", sigma)
+        fit = self._fit
+        if self._draws == "bootstrap":  # its trials stay about the fit, which must stand by itself
+            data, warnings = read_and_check(self.data, self.where, fit)
+        else:
+            fit, data, warnings = read_with_fallback(
+                self.data, self.where, fit, with_usual_rate(fit), "r"
+            )
+        model, batch = fit.setting(data)
+        best = pool = fit.solve(model, batch)
+        if self._draws in ("state_space", "posterior"):
+            with under("fit"):
+                if self._draws == "posterior":
+                    posterior, pool = fit.sampled(model, batch, POSTERIOR_DRAWS, POSTERIOR_SEED)
+                else:
+                    posterior, pool = state_space_draws(
+                        fit, data, STATE_SPACE_DRAWS, POSTERIOR_SEED
+                    )
+            warnings += posterior.warnings
         return Basis(data, (model, batch, best, pool), warnings)
 
     def resized(self, factor: Array) -> Self:
@@ -141,23 +172,22 @@ class ProductionModel(OperatingModel):
     def _from_fit(self, basis: Basis, streams: Streams) -> Start:
         data, indices = basis.data, self._fit.series(basis.data)
         model, batch, best, posterior = basis.fit
-        if self.uncertainty == "bootstrap":
+        if self._draws == "bootstrap":
             fits, _ = self._fit.resampled(model, batch, best, streams)
         else:
-            pool = posterior if self.uncertainty == "posterior" else best
+            pool = best if self._draws == "none" else posterior
             chosen = picks(len(pool.theta), streams)
             fits = Fits._make(part[chosen] for part in pool)
         biomass = fits.biomass.T.copy()
         catchability = self.fleet_catchability(biomass[-2], fleet_q(indices, fits.q))
         stock, subject = self._stock(fits.r, fits.k, catchability, streams)
         seasons = [(0.0, 0.0 if timing == AT_START else 1.0) for timing in model.timing]
+        fitted = posterior.fitted if self._draws == "state_space" else best.fitted
         earlier = np.pad(biomass, ((self.lag, 0), (0, 0)), "edge")[-1 - self.lag : -1]
         return Start(
             stock,
             ProductionState(biomass[-1], tuple(earlier)),
-            subject._replace(
-                real=data, real_series=real_series(indices, best.fitted[0], fits.q, seasons)
-            ),
+            subject._replace(real=data, real_series=real_series(indices, fitted, fits.q, seasons)),
             {"biomass": biomass[:-1], "ssb": biomass[:-1], "catch": data.catch.T, "f": fits.f.T},
             {"operating_model.r": stock.r, "operating_model.k": stock.k},
             basis.warnings,
@@ -165,7 +195,7 @@ class ProductionModel(OperatingModel):
 
     def _from_spict(self, basis: Basis, streams: Streams) -> Start:
         history: SpictHistory = basis.fit
-        drawn, steps = history.drawn(self.uncertainty != "none", streams), history.grid.steps
+        drawn, steps = history.drawn(self._draws != "none", streams), history.grid.steps
         sigma = values(self.sigma) if self.given("sigma") else np.exp(drawn.stock.log_sd_b)
         own = replace(streams, median_one=False)  # a mean of 1 is part of SPiCT's equation
         shocks = own.errors("process", sigma[:, None] / np.sqrt(steps), np.zeros((1, 1)), steps)

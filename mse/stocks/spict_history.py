@@ -9,23 +9,29 @@ import scipy  # loads its parts, which are slow, only when they are used
 from scipy.special import ndtri
 
 from mse.core.data import Data, Index
+from mse.core.errors import BadKey
 from mse.core.ledger import Where
 from mse.core.places import spans
 from mse.core.streams import Streams
 from mse.estimators.laplace.fit import ON_REAL_DATA
 from mse.estimators.laplace.inference import Linearised, Normal, Optimum
 from mse.estimators.laplace.model import Equations
-from mse.estimators.spict.assessment import fits
+from mse.estimators.spict.assessment import LEAST_PROCESS_ERROR, fits
 from mse.estimators.spict.dynamics import STOCK, Stock
 from mse.estimators.spict.equations import Grid
 from mse.estimators.spict.estimator import Spict
-from mse.estimators.spict.fit import fit_spict
+from mse.estimators.spict.fit import SpictFit, fit_spict
 from mse.observation.subject import RealSeries
 from mse.stocks.base import Basis
 from mse.stocks.pooled_history import fleet_q, read_and_check
 from operating_models.compiled import Array
 
 _VAGUE_SHAPE = 0.5  # the standard error of ln n
+_LOST_PROCESS_ERROR = (
+    "missing. The fit has lost its process error, which it puts at {:.2g}, so it is too sure of the "
+    "stock to be an operating model. Give it a prior, such as {{ median = 0.1, sd = 0.3 }}, or set "
+    "operating_model.sigma."
+)
 _WILD_DRAWS = (
     "The data hardly show SPiCT's shape n, so some futures have a very different stock from the best "
     'fit\'s. Set shape = "schaefer" in the fit, or give n a firmer prior.'
@@ -93,9 +99,30 @@ def _yearly(optimum: Optimum, grid: Grid) -> Normal:
     return optimum.distribution(Linearised(np.concatenate(values), scipy.sparse.vstack(slopes)))
 
 
-def read_spict_history(path: str, where: Where, options: Spict, uncertain: bool) -> Basis:
+def _with_process_error(
+    path: str, where: Where, options: Spict, sigma: float | None
+) -> tuple[Data, SpictFit, list[str]]:
+    """The data, a fit that has not lost its process error, and its warnings."""
     data, warnings = read_and_check(path, where, options)
     fit = fit_spict(options.setting(data), ON_REAL_DATA)
+    fitted = float(np.exp(fit.stock.log_sd_b[0]))
+    is_stated = options.priors.sd_b or "sd_b" in options.fixed
+    if is_stated or fitted >= LEAST_PROCESS_ERROR or (sigma is not None and sigma <= fitted):
+        return data, fit, warnings
+    if sigma is None:
+        raise BadKey("fit.priors.sd_b", _LOST_PROCESS_ERROR.format(fitted))
+    held = options.model_copy(update={"fixed": options.fixed | {"sd_b": sigma}})
+    data, fit, warnings = _with_process_error(path, where, held, sigma)
+    assert data.ledger is not None
+    data.ledger.say(f"The fit's process error falls to {fitted:.2g}, so it is held at sigma.")
+    return data, fit, warnings
+
+
+def read_spict_history(
+    path: str, where: Where, options: Spict, uncertain: bool, sigma: float | None
+) -> Basis:
+    """`sigma` is the process error that the study states for the years to come, if it states one."""
+    data, fit, warnings = _with_process_error(path, where, options, sigma)
     optimum, grid = Optimum(fit.laplace), fit.setting.grid
     table = fits(fit, optimum, data.years, ahead=False)
     residuals = {

@@ -43,11 +43,12 @@ from mse.estimators.pooled import (
     FitsIndices,
     GivesIntervals,
     Trials,
+    bound_causes,
     contrast_warnings,
     with_posterior,
     with_shortfall,
 )
-from operating_models.compiled import Array
+from operating_models.compiled import Array, Flags
 from operating_models.formulas import delay, surplus
 from operating_models.formulas.recruitment import CURVES, Curve, make_curve, recruits_batch
 
@@ -55,6 +56,11 @@ from operating_models.formulas.recruitment import CURVES, Curve, make_curve, rec
 _UNFISHED = 0.5, 20.0, 2000.0  # times the largest catch
 _SURPLUS = 0.1, 10.0, 1000.0  # compensation less 1
 _LOG_M_REACH = math.log(10.0)  # either way from the assumed M
+_CURES = {
+    "the unfished biomass": "Give priors.unfished.",
+    "the steepness": "Set steepness, or give it a prior.",
+    "M": "Remove estimate_m, or give priors.natural_mortality.",
+}
 
 
 def _life_at_age(data: Data) -> tuple[int, delay.Life]:
@@ -117,6 +123,14 @@ class DelayDifference(GivesIntervals, AssumesRecruitment, FitsIndices, Reconstru
             for j, p in enumerate(priors)
             if p
         ]
+
+    def undetermined(self, fits: Fits) -> Flags:
+        """By (replicate, parameter), whether it is on a bound that no prior has set."""
+        priors = self.priors.unfished, self.priors.steepness, self.priors.natural_mortality
+        return fits.on_bound[:, :PARAMETERS] & np.array([prior is None for prior in priors])
+
+    def is_sound(self, fits: Fits) -> Flags:
+        return fits.converged & ~self.undetermined(fits).any(axis=1)
 
     def model(self, data: Data) -> Model:
         age, life = data.assumed.recruitment_age, data.assumed.life
@@ -231,7 +245,7 @@ class DelayDifference(GivesIntervals, AssumesRecruitment, FitsIndices, Reconstru
                 pool.biomass,
                 pool.biomass,
                 *delay.reference_points(life, curve, MAX_F),
-                converged=fits.converged,
+                converged=self.is_sound(fits),
                 on_bound=fits.on_bound.sum(axis=1) > 0,
                 catch_at=lambda f: -np.expm1(-f) * pool.biomass,
                 effort_at=lambda f: surplus.effort_for(f, q, True),
@@ -256,16 +270,16 @@ class DelayDifference(GivesIntervals, AssumesRecruitment, FitsIndices, Reconstru
 
     def history(self, data: Data) -> pd.DataFrame | None:
         fits = self.fit(data)
-        return _series(data, fits) if fits.converged[0] else None
+        return _series(data, fits) if self.is_sound(fits)[0] else None
 
     def _best_fit(self, data: Data, fits: Fits) -> Assessment:
         estimates = {name: float(x[0]) for name, x in self.quantities(data, fits).items()}
         estimates["sum_of_squares"] = float(fits.squares[0])
-        series, converged = _series(data, fits), bool(fits.converged[0])
+        series, converged = _series(data, fits), bool(self.is_sound(fits)[0])
         series["b_over_b_msy"] = series["biomass"] / estimates["b_msy"]
         series["f_over_f_msy"] = series["f"] / estimates["f_msy"]
-        names = "The unfished biomass", "Steepness", "M", "F"
-        warnings = fit_warnings(converged, names, fits.on_bound[0])
+        warnings = bound_causes(_CURES, self.undetermined(fits)[0])
+        warnings += fit_warnings(fits.converged[0], ["F"], fits.on_bound[0, PARAMETERS:])
         warnings += contrast_warnings(fits.state[0, BIOMASS])
         table = self.fit_tables(data, fitted_indices(fits)[0])
         return Assessment(self.type, converged, estimates, series, table, warnings)

@@ -249,3 +249,15 @@ def fit(catch: Array, log_index: Array, model: Model, bounds: Array, warm: Array
     )
     _fit_batch(catch, log_index, model, bounds, out)
     return out
+
+
+def log_curves(model: Model, thetas: Array) -> Array:
+    """The ln a and ln b of the stock-recruit curve under each of `thetas`, for one replicate's model."""
+    count = len(thetas)
+    copies = model._replace(
+        life=model.life.of(count),
+        shepherd_c=np.resize(model.shepherd_c, count),
+        variance=np.resize(model.variance, count),
+    )
+    no_room = np.repeat(thetas[:, None], 3, axis=1)
+    return fit(np.zeros((count, 1)), np.zeros((count, 1, 1)), copies, no_room, thetas).log_ab

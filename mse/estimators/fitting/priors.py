@@ -4,9 +4,10 @@ from collections.abc import Callable
 from typing import Annotated, NamedTuple
 
 import numpy as np
-from scipy.special import ndtr
+from scipy.special import ndtr, ndtri
 
 from mse.core.distributions import Lognormal, Normal, Uniform, within
+from mse.core.errors import BadKey
 from mse.core.options import Either
 from mse.core.streams import Streams
 from operating_models.compiled import Array
@@ -14,6 +15,7 @@ from operating_models.compiled import Array
 Prior = Annotated[Normal | Lognormal | Uniform, Either(), within(0.0, np.inf, "()")]
 _AIMED_R_HAT = 1.01  # sampling goes on until it is reached
 WORST_R_HAT = 1.02  # above it there is a warning
+_FAILED_R_HAT = 1.1  # above it the sample is not one of the posterior
 _POPULATIONS, _PARTICLES = 16, 256
 _MOVES = 12  # of every particle, between one tempering or sample and the next
 _SPARE_ROUNDS = 20  # for the populations to come to agree
@@ -30,6 +32,14 @@ class Belief(NamedTuple):
     def at(self, standard: Array) -> Array:
         """The parameter at these standard normal scores of the prior."""
         return self.transform(self.prior.quantile(np.clip(ndtr(standard), 1e-15, 1.0 - 1e-15)))
+
+
+def normal_within(
+    standard: Array, centre: Array | float, sd: float, low: float, high: float
+) -> Array:
+    """A normal prior that is cut off at `low` and `high`, at these standard normal scores of it."""
+    below, within_high = ndtr((low - centre) / sd), ndtr((high - centre) / sd)
+    return np.clip(centre + sd * ndtri(below + (within_high - below) * ndtr(standard)), low, high)
 
 
 def as_penalty(beliefs: list[Belief], bounds: Array) -> Array:
@@ -55,10 +65,12 @@ class Posterior(NamedTuple):
 
     @property
     def warnings(self) -> list[str]:
-        text = (
-            f"Independent posterior samples disagree (R-hat {self.r_hat:.3f}). Give firmer priors."
-        )
-        return [] if self.r_hat < WORST_R_HAT else [text]
+        if self.r_hat < WORST_R_HAT:
+            return []
+        return [
+            f"Independent posterior samples differ a little (R-hat {self.r_hat:.3f}), so the ends of "
+            "its intervals are rough. Firmer priors would steady them."
+        ]
 
 
 def _diagnose(scores: Array) -> tuple[float, float]:
@@ -77,14 +89,19 @@ class _Particles:
     """Independent populations, led from the prior to the posterior by tempering the likelihood."""
 
     def __init__(
-        self, likelihood: Callable[[Array], Array], size: int, random: np.random.Generator
+        self,
+        likelihood: Callable[[Array], Array],
+        shape: tuple[int, int, int],
+        moves: int,
+        random: np.random.Generator,
     ):
-        self._likelihood, self._random, self.heat = likelihood, random, 0.0
-        self.scores = random.normal(size=(_POPULATIONS, _PARTICLES, size))  # of the priors
+        self._likelihood, self._moves, self._random, self.heat = likelihood, moves, random, 0.0
+        self.scores = random.normal(size=shape)  # of the priors
         self._logs = self._evaluate(self.scores)
 
     def _evaluate(self, scores: Array) -> Array:
-        return self._likelihood(scores.reshape(-1, scores.shape[2])).reshape(scores.shape[:2])
+        logs = self._likelihood(scores.reshape(-1, scores.shape[2])).reshape(scores.shape[:2])
+        return np.where(np.isfinite(logs), logs, _IMPOSSIBLE)
 
     def temper(self) -> None:
         """Raise the likelihood's power while two thirds of the particles stay in effect."""
@@ -105,7 +122,7 @@ class _Particles:
 
     def move(self) -> None:
         """A Metropolis step along differences between members of the other half (ter Braak)."""
-        random, half, rows = self._random, _PARTICLES // 2, np.arange(_POPULATIONS)[:, None]
+        random, half, rows = self._random, _PARTICLES // 2, np.arange(len(self.scores))[:, None]
         for own, other in ((slice(half), half), (slice(half, None), 0)):
             here, logs = self.scores[:, own], self._logs[:, own]
             a, b = (self.scores[rows, other + random.integers(half, size=logs.shape)] for _ in "ab")
@@ -117,7 +134,7 @@ class _Particles:
             here[accepted], logs[accepted] = proposal[accepted], found[accepted]
 
     def mix(self) -> None:
-        for _ in range(_MOVES):
+        for _ in range(self._moves):
             self.move()
 
     def sample(self, draws: int) -> Posterior:
@@ -125,16 +142,32 @@ class _Particles:
         while self.heat < 1.0 - 1e-12:
             self.temper()
             self.mix()
-        size, kept = _POPULATIONS * _PARTICLES, []
+        size, kept = self._logs.size, []
         for round_ in range(_SPARE_ROUNDS + draws // size):
             self.mix()
             kept.append(self.scores.reshape(size, -1).copy())
             r_hat, effective = _diagnose(self.scores)
             if r_hat < _AIMED_R_HAT and round_ * size >= draws:
                 break
+        if not r_hat < _FAILED_R_HAT:
+            problem = f"independent samples of the posterior disagree (R-hat {r_hat:.2f})."
+            raise BadKey("priors", f"{problem} Give firmer priors, or fix a parameter.")
         latest = np.concatenate(kept[-1 - draws // size :])
         chosen = self._random.choice(len(latest), draws, replace=False)
         return Posterior(latest[chosen], r_hat, effective)
+
+
+def sample_scores(
+    log_likelihood: Callable[[Array], Array],
+    size: int,
+    draws: int,
+    random: np.random.Generator,
+    populations: int = _POPULATIONS,
+    moves: int = _MOVES,
+) -> Posterior:
+    """Draw from the posterior of `size` parameters whose priors are standard normal. Where the log
+    likelihood is not finite, they are impossible."""
+    return _Particles(log_likelihood, (populations, _PARTICLES, size), moves, random).sample(draws)
 
 
 def sample_posterior(
@@ -162,10 +195,8 @@ def sample_posterior(
         return result
 
     def log_likelihood(scores: Array) -> Array:
-        found = squares(thetas(scores))
-        logs = -0.5 * freedom * np.log(np.maximum(found, 1e-300))
-        return np.where(np.isfinite(found), logs, _IMPOSSIBLE)
+        return -0.5 * freedom * np.log(np.maximum(squares(thetas(scores)), 1e-300))
 
     random = Streams.of_trials(seed, 1).generators("posterior", 0)[0]
-    scores, r_hat, effective = _Particles(log_likelihood, len(stated), random).sample(draws)
+    scores, r_hat, effective = sample_scores(log_likelihood, len(stated), draws, random)
     return Posterior(thetas(scores), r_hat, effective)

@@ -12,7 +12,7 @@ from mse.core.streams import Streams
 from mse.estimators.base import Assessment, fit_warnings
 from mse.estimators.fitting import resampling
 from mse.estimators.fitting.scalar import least_along
-from mse.estimators.pooled import contrast_warnings, with_posterior, with_shortfall
+from mse.estimators.pooled import bound_causes, contrast_warnings, with_posterior, with_shortfall
 from mse.estimators.production.fit import Fits
 from mse.estimators.production.model import EFFECTS, LOG_K, LOG_R, Model, Observations
 from mse.estimators.production.options import ProductionOptions
@@ -24,6 +24,11 @@ _FAR_ABOVE_K = 1.5
 # Another optimum is a rival if it is this far away in ln r and ln K, and its sum of squares is worse
 # by less than so many variances, which is about the 95% point of chi-squared.
 _APART, _AS_GOOD = 0.2, 4.0
+_CURES = {
+    "r": 'Give it a prior, such as priors.r = { distribution = "lognormal", mean = 0.3, cv = 0.5 }.',
+    "K": "Give priors.k, or name an estimate of biomass in absolute.",
+    "B1/K": "Set initial_depletion, or give it a prior.",
+}
 
 
 def with_shape(options: ProductionOptions, data: Data) -> ProductionOptions:
@@ -111,14 +116,15 @@ def _f_ratio(
 
 
 def _warnings(options: ProductionOptions, data: Data, fits: Fits, freedom: int) -> list[str]:
-    names = ["r", "K", "B1/K", *(effect.name or "q" for effect in options.effects(data))]
-    found = fit_warnings(fits.converged[0], names, fits.on_bound[0])
+    effects = [effect.name or "q" for effect in options.effects(data)]
+    found = bound_causes(_CURES, options.undetermined(fits)[0])
+    found += fit_warnings(fits.converged[0], effects, fits.on_bound[0, EFFECTS:])
     if fits.on_bound[0, -1]:
         found.append("The fitted stock can barely supply the catches: its F reaches a bound.")
     if (start := fits.biomass[0, 0] / fits.k[0]) > _FAR_ABOVE_K:
         found.append(
             f"The first year's biomass is {start:.1f} times K, which the model cannot sustain. "
-            "Distrust the first few years, and compare with b1_penalty or a fixed initial_depletion."
+            "The first few years are uncertain: compare with b1_penalty or a fixed initial_depletion."
         )
     squares, log_r, log_k = fits.optima[0].T
     apart = np.hypot(log_r - fits.theta[0, LOG_R], log_k - fits.theta[0, LOG_K]) > _APART
@@ -157,7 +163,7 @@ def _best_fit(
     paths = {name: values[0] for name, values in _paths(options, data, fits).items()}
     return Assessment(
         options.method,
-        bool(fits.converged[0]),
+        bool(options.is_sound(fits)[0]),
         estimates,
         series=pd.DataFrame({"year": data.years[0] + np.arange(paths["f"].size), **paths}),
         fits=options.fit_tables(data, fits.fitted[0]),

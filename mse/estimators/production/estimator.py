@@ -83,7 +83,7 @@ class Production(ProductionOptions):
             nonlocal fits
             fits = self.solve(*self.setting(view.data), fits)
             parameters = fits.r, fits.k, self.effort_catchability(view.data, fits.q)
-            flags = fits.converged, fits.on_bound.sum(axis=1) > 0
+            flags = self.is_sound(fits), fits.on_bound.sum(axis=1) > 0
             return surplus_estimate(
                 view, fits.biomass[:, -1].copy(), parameters, self.growth, flags
             )
@@ -96,4 +96,4 @@ class Production(ProductionOptions):
     def history(self, data: Data) -> pd.DataFrame | None:
         options = assessment.with_shape(self, data)
         fits = options.solve(*options.setting(data))
-        return yearly(data, fits.biomass[0], fits.f[0]) if fits.converged[0] else None
+        return yearly(data, fits.biomass[0], fits.f[0]) if self.is_sound(fits)[0] else None

@@ -34,7 +34,7 @@ from mse.estimators.production.model import (
     Model,
     Observations,
 )
-from operating_models.compiled import Array
+from operating_models.compiled import Array, Flags
 from operating_models.formulas import surplus
 
 Time = Literal["continuous", "discrete"]
@@ -42,7 +42,7 @@ _REWEIGHTINGS = 8
 _LEAST_SD = 0.05  # keeps a short series that happens to fit well from taking all the weight
 
 # The bounds of the search. F at MSY is r / m, and yearly steps are unstable from 1 up.
-_F_MSY_BOUNDS = {"continuous": (0.005, 1.5), "discrete": (0.005, 0.75)}
+F_MSY_BOUNDS = {"continuous": (0.005, 1.5), "discrete": (0.005, 0.75)}
 _K_BOUNDS = 0.5, 1000.0  # times the largest catch
 _B1_BOUNDS = 0.01, 20.0  # times K
 _USUAL_F, _LOG_Q_REACH = 0.2, 7.0  # a q that sets F is sought this far around one that gives that F
@@ -122,6 +122,14 @@ class ProductionOptions(GivesIntervals, FitsIndices, Reconstruction):
         priors = self.priors.r, self.priors.k, self.priors.initial_depletion
         return [Belief(position, prior) for position, prior in enumerate(priors) if prior]
 
+    def undetermined(self, fits: Fits) -> Flags:
+        """By replicate, whether each of r, K and B1/K is on a bound that no prior has set."""
+        priors = self.priors.r, self.priors.k, self.priors.initial_depletion
+        return fits.on_bound[:, :EFFECTS] & np.array([prior is None for prior in priors])
+
+    def is_sound(self, fits: Fits) -> Flags:
+        return fits.converged & ~self.undetermined(fits).any(axis=1)
+
     def _timing(self, index: Index) -> int:
         declared = not self.given("index_timing") and index.season == (0.0, 0.0)
         if declared or self.index_timing == "start":
@@ -155,7 +163,7 @@ class ProductionOptions(GivesIntervals, FitsIndices, Reconstruction):
         largest_catch = np.maximum(data.catch.max(axis=1), 1e-300)[:, None]
         first = self.initial_depletion
         bounds[..., LOG_R] = np.log(
-            np.array(_F_MSY_BOUNDS[self.time]) * (1.0 + self.growth.exponent)
+            np.array(F_MSY_BOUNDS[self.time]) * (1.0 + self.growth.exponent)
         )
         bounds[..., LOG_K] = np.log(largest_catch * _K_BOUNDS)
         bounds[..., LOG_B1] = np.log(_B1_BOUNDS if isinstance(first, str) else first)

@@ -21,6 +21,8 @@ _STANDARD_ERRORS = 1.96  # either way
 # The ICES rule for category 2: the percentile, and shares of B at MSY below which F falls, and is 0.
 _PERCENTILE, _TRIGGER, _LIMIT = 35.0, 0.5, 0.3
 _WIDEST = 100.0  # the high end of a status over its low end, past which it says nothing
+# No real stock follows a production curve more closely than this from year to year.
+LEAST_PROCESS_ERROR = 0.03
 _PLAUSIBLE_PEAK = 0.1, 0.9  # B at MSY over K
 
 

@@ -1,0 +1,146 @@
+"""A delay-difference model with noisy recruits, from which an operating model draws its futures."""
+
+import math
+from functools import partial
+from typing import NamedTuple
+
+import numpy as np
+
+from mse.core.data import Data
+from mse.core.distributions import Normal
+from mse.estimators.delay_difference.estimator import DelayDifference
+from mse.estimators.delay_difference.fit import (
+    BIOMASS,
+    ESCAPEMENT,
+    LOG_M,
+    LOG_UNFISHED,
+    MAX_F,
+    NUMBERS,
+    PARAMETERS,
+    Fits,
+    Model,
+    log_curves,
+)
+from mse.estimators.fitting.filtering import StateSpace, sample_pasts
+from mse.estimators.fitting.priors import Belief, Posterior, normal_within
+from operating_models.compiled import Array
+from operating_models.formulas import delay
+from operating_models.formulas.recruitment import CURVES, make_curve, recruits_batch
+
+# The default priors, each a median and the standard deviation of its log. MSY is near a fifth of M
+# times the unfished biomass, so the first puts MSY a little under the largest catch.
+_NATURAL_LOSS_OVER_LARGEST_CATCH = 3.0, 1.0
+_RECRUITMENT_ERROR = 0.5, 0.5
+_STEEPNESS = 0.65, 0.2  # the mean and standard deviation of a normal prior
+
+
+class _Setting(NamedTuple):
+    model: Model  # of one replicate
+    catch: Array  # (year,)
+    bounds: Array  # (lower, start or upper, parameter)
+    beliefs: list[Belief]
+
+
+def with_usual_steepness(options: DelayDifference) -> DelayDifference:
+    """The options with the draws' default prior on a steepness that is neither given nor has one."""
+    if isinstance(options.steepness, float) or options.priors.steepness:
+        return options
+    highest = 0.2 ** (1.0 - (options.shepherd_c or 1.0))
+    if options.curve == "ricker":
+        highest = math.inf
+    mean, sd = _STEEPNESS
+    usual = Normal(distribution="normal", mean=mean, sd=sd, low=0.21, high=0.99 * min(highest, 2.0))
+    priors = options.priors.model_copy(update={"steepness": usual})
+    return options.model_copy(update={"priors": priors, "steepness": None})
+
+
+def _thetas(setting: _Setting, scores: Array) -> Array:
+    """From standard normal scores of the priors, by (stock, parameter)."""
+    lower, start, upper = setting.bounds
+    theta, (loss, sd) = np.tile(start, (len(scores), 1)), _NATURAL_LOSS_OVER_LARGEST_CATCH
+    usual = math.log(loss * setting.catch.max()) - start[LOG_M]
+    j = LOG_UNFISHED
+    theta[:, j] = normal_within(scores[:, j], usual, sd, lower[j], upper[j])
+    for belief in setting.beliefs:
+        theta[:, belief.position] = belief.at(scores[:, belief.position])
+    return theta
+
+
+class _Dynamics:
+    """The filter follows the biomass alone. The mean weight, and the spawners whose young are yet to
+    recruit, are carried along at their best estimates."""
+
+    def __init__(self, setting: _Setting, scores: Array) -> None:
+        model, self._setting = setting.model, setting
+        self.theta = _thetas(setting, scores)
+        self.log_unfished = self.theta[:, LOG_UNFISHED].copy()
+        self.first = np.full(len(scores), math.log(model.initial_depletion))
+        a, b = np.exp(log_curves(model, self.theta)).T
+        self._curve = make_curve(CURVES[model.curve], a, b, model.shepherd_c)
+        self._life = model.life._replace(natural_mortality=np.exp(self.theta[:, LOG_M].copy()))
+        self._survival = np.exp(-self._life.natural_mortality)
+        # Both are by year, and the spawners start with those whose young recruit after the first.
+        self._mean_weight = {0: delay.unfished_per_recruit(self._life) * (1.0 - self._survival)}
+        first_biomass = np.exp(self.first + self.log_unfished)
+        self._spawners = dict.fromkeys(range(1 - model.recruitment_age, 0), first_biomass)
+
+    def indices(self, t: int, log_depletion: Array) -> tuple[Array, Array]:
+        series = self._setting.model.weight.size
+        return np.tile(log_depletion, (series, 1)), np.ones((series, 1))
+
+    def advance(self, t: int, log_depletion: Array) -> tuple[Array, Array, Array]:
+        life, age = self._life, self._setting.model.recruitment_age
+        biomass = np.exp(log_depletion + self.log_unfished)
+        escaped = biomass - self._setting.catch[t]
+        escaped = self._spawners[t] = np.where(
+            escaped > math.exp(-MAX_F) * biomass, escaped, np.nan
+        )
+        recruits = recruits_batch(self._curve, self._spawners[t + 1 - age])
+        survivors = self._survival * escaped / self._mean_weight[t]
+        old = survivors * (life.alpha + life.rho * self._mean_weight[t])
+        young = life.recruit_weight * recruits
+        self._mean_weight[t + 1] = (old + young) / (survivors + recruits)
+        answering = old  # the part of next year's biomass that moves with this year's escapement
+        if age == 1:
+            answering = old + young * np.log2(recruits_batch(self._curve, 2.0 * escaped) / recruits)
+        total = old + young
+        slope = answering / total * biomass / escaped
+        return np.log(total) - self.log_unfished, slope, young / total
+
+
+def state_space_draws(
+    options: DelayDifference, data: Data, draws: int, seed: int
+) -> tuple[Posterior, Fits]:
+    options = with_usual_steepness(options)
+    model, catch = options.model(data), data.catch[0]
+    setting = _Setting(model, catch, options.bounds(data, model)[0], options.beliefs(data))
+    space = StateSpace(
+        partial(_Dynamics, setting),
+        parameters=PARAMETERS,
+        process_error=_RECRUITMENT_ERROR,
+        log_index=options.log_observations(data)[0],
+        weight=model.weight,
+        absolute=np.zeros(model.weight.size, dtype=bool),
+    )
+    posterior, biomass, fitted = sample_pasts(space, draws, seed)
+    fits = options.at(data, posterior.thetas)[1]
+    state = np.full(fits.state.shape, np.nan)
+    state[:, BIOMASS] = biomass
+    state[:, ESCAPEMENT, :-1] = biomass[:, :-1] * np.exp(
+        -delay.f_for_catch(catch, biomass[:, :-1], MAX_F)
+    )
+    state[:, NUMBERS] = _numbers(model.life, fits, state)
+    return posterior, fits._replace(state=state, log_q=np.log(fitted[..., 0] / biomass[:, :1]))
+
+
+def _numbers(life: delay.Life, fits: Fits, state: Array) -> Array:
+    """By (draw, year + 1). Whatever biomass the survivors do not account for is that of recruits."""
+    biomass, survival = state[:, BIOMASS], np.exp(-np.exp(fits.theta[:, LOG_M]))
+    numbers = [biomass[:, 0] * fits.state[:, NUMBERS, 0] / fits.state[:, BIOMASS, 0]]
+    for t in range(biomass.shape[1] - 1):
+        kept = survival * state[:, ESCAPEMENT, t] / biomass[:, t]
+        grown = kept * (life.alpha * numbers[t] + life.rho * biomass[:, t])
+        old = np.minimum(grown, biomass[:, t + 1])
+        recruits = (biomass[:, t + 1] - old) / life.recruit_weight
+        numbers.append(kept * numbers[t] * old / grown + recruits)
+    return np.column_stack(numbers)
