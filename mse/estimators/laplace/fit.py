@@ -1,5 +1,6 @@
 """Fit a model to a batch of data sets, from earlier solutions or from scratch."""
 
+from collections.abc import Iterable
 from typing import NamedTuple
 
 import numpy as np
@@ -11,6 +12,9 @@ from operating_models.compiled import Array, Flags, Integers
 
 # A search ends when the parameters are within the root of this of the optimum, in standard errors.
 IN_LOOP, ON_REAL_DATA = 1e-5, 1e-11
+_ON_THE_WAY = 1e-2  # the same, for a fit that serves only as the start of another
+_STRIDE = 1.0  # in a parameter, over which the states can be followed
+SAME_PEAK = 0.01  # two fits whose log likelihoods differ by less count as one
 
 
 class Fit(NamedTuple):
@@ -27,11 +31,18 @@ class Fit(NamedTuple):
         return (lower < upper) & ((theta <= lower) | (theta >= upper))
 
 
-def _cold(model: Model) -> Solution:
+class Start(NamedTuple):
+    """Where a search begins that has no earlier fit. Each field has the replicate as its first axis."""
+
+    theta: Array  # a held parameter is led from here to its value
+    states: Array
+
+
+def _cold(model: Model, start: Start) -> Solution:
     count, spread = model.replicates, np.array([p.spread for p in model.parameters])
     return Solution(
-        theta=np.clip(*map(model.by_parameter, ("start", "lower", "upper"))),
-        states=model.first_states.copy(),
+        theta=start.theta.copy(),
+        states=start.states.copy(),
         curvature=np.tile(np.diag(spread**-2.0), (count, 1, 1)),
         value=np.full(count, np.nan),
         converged=np.zeros(count, dtype=bool),
@@ -59,17 +70,64 @@ def _search(fit: Fit, start: Solution, chosen: Flags, options: tuple[float, bool
         whole[rows] = field[position]
 
 
+def _from_start(fit: Fit, start: Start, chosen: Flags, tolerance: float) -> Solution:
+    """A variance that is held near 0 makes the states too stiff to find from a rough start.
+
+    So a held parameter is led to its value in strides, and the rest are fitted on the way.
+    """
+    solution = _cold(fit.model, start)
+    theta, (lower, upper) = solution.theta, fit.bounds
+    theta[:] = np.where(lower == upper, theta, np.clip(theta, lower, upper))
+    while (far := chosen & (np.abs(np.clip(theta, lower, upper) - theta) > _STRIDE).any(axis=1)).any():
+        on_the_way = fit._replace(bounds=np.where(lower == upper, theta, fit.bounds), solution=solution)
+        _search(on_the_way, solution, far, (_ON_THE_WAY, False, False))
+        theta[far] += np.clip(np.clip(theta, lower, upper) - theta, -_STRIDE, _STRIDE)[far]
+    np.clip(theta, lower, upper, out=theta)
+    _search(fit._replace(solution=solution), solution, chosen, (tolerance, False, True))
+    return solution
+
+
+def _climb_peaks(fit: Fit, starts: Iterable[Start], tolerance: float, agreeing: int) -> None:
+    """Give each replicate that has not converged the highest peak that the starts lead to."""
+    best = fit.solution
+    unsettled, reached = ~best.converged, np.zeros(fit.model.replicates, dtype=np.int64)
+    best.value[unsettled] = np.nan
+    for start in starts:
+        other = _from_start(fit, start, unsettled, tolerance)
+        is_higher = (other.value < best.value - SAME_PEAK) | np.isnan(best.value)
+        better = unsettled & np.where(other.converged == best.converged, is_higher, other.converged)
+        same = other.converged & (np.abs(other.value - best.value) <= SAME_PEAK)
+        reached = np.where(better, other.converged, reached + same)
+        evaluations = best.evaluations + other.evaluations
+        for whole, field in zip(best, other):
+            whole[better] = field[better]
+        best.evaluations[:] = evaluations
+        unsettled &= reached < agreeing
+        if not unsettled.any():
+            break
+
+
 def fit(
-    model: Model, tolerance: float, earlier: Solution | None = None, *, measured: bool = False
+    model: Model,
+    tolerance: float,
+    earlier: Solution | None = None,
+    *,
+    measured: bool = False,
+    starts: Iterable[Start] | None = None,
+    agreeing: int = 2,
 ) -> Fit:
-    """`earlier` has states for this model's years. With `measured`, so is the curvature at the end."""
+    """`earlier` has states for this model's years. With `measured`, so is the curvature at the end.
+
+    A replicate that does not converge from `earlier` is fitted from each of `starts` in turn, until
+    `agreeing` of them have reached its highest peak. By default the only start is the model's.
+    """
     bounds = np.stack([model.by_parameter("lower"), model.by_parameter("upper")])
-    found = Fit(model, *assemble(model), bounds, _cold(model))
+    usual = Start(np.clip(model.by_parameter("start"), *bounds), model.first_states)
+    found = Fit(model, *assemble(model), bounds, _cold(model, usual))
     if earlier is not None:
         theta = np.clip(earlier.theta, *bounds)
         warm = earlier._replace(theta=theta, evaluations=0 * earlier.evaluations)
         _search(found, warm, earlier.converged, (tolerance, True, measured))
     if not found.solution.converged.all():
-        cold = _cold(model)._replace(evaluations=found.solution.evaluations)
-        _search(found, cold, ~found.solution.converged, (tolerance, False, True))
+        _climb_peaks(found, [usual] if starts is None else starts, tolerance, agreeing)
     return found

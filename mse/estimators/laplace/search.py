@@ -25,6 +25,9 @@ _MEASURING = 1e-12  # how far the states settle for it
 _FINE = 1e-9  # a search to a finer tolerance takes its differences on both sides
 # Steps on the carried curvature before it is measured again, and then between two measurements.
 _WARM_STEPS, _STEPS, _MEASUREMENTS = 25, 100, 4
+# Where a variance has run to nothing, rounding can keep a search from a finer tolerance than this.
+# It is 0.003 standard errors from the optimum.
+_NEAR_ENOUGH = 1e-5
 # The states need to settle only to within this share of what the parameters still have to gain.
 _STATES_SHARE, _LOOSEST_STATES = 5e-2, 0.1
 
@@ -257,9 +260,12 @@ def _optimise(work: Work, search: _Search, tolerance: float, warm: bool, measure
         return False
     if _descend(work, search, tolerance, _WARM_STEPS if warm else _STEPS) >= 0 and not measured:
         return True
-    for _ in range(_MEASUREMENTS):
+    taken = 0
+    for left in range(_MEASUREMENTS, 0, -1):
         if not _measure(work, search, 2 if tolerance < _FINE else 1):
             return False
+        if (taken < 0 or left == 1) and _aim(search) <= _NEAR_ENOUGH:
+            return True
         taken = _descend(work, search, tolerance, _STEPS)
         if taken == 0 or (taken > 0 and not measured):
             return True

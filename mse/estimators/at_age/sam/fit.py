@@ -1,7 +1,7 @@
 """Fit SAM to a batch of data sets, and read the stock from the fit."""
 
 import math
-from collections.abc import Mapping
+from collections.abc import Iterator, Mapping
 from typing import NamedTuple
 
 import numpy as np
@@ -9,13 +9,13 @@ import numpy as np
 from mse.core.errors import BadKey, suggestion
 from mse.estimators.at_age.inputs import AgeFit
 from mse.estimators.at_age.sam.equations import Observations, write
-from mse.estimators.at_age.sam.unknowns import Setting, parameters, rough_states
-from mse.estimators.laplace.fit import Fit, fit
+from mse.estimators.at_age.sam.unknowns import GUESSES, Setting, parameters, rough_states
+from mse.estimators.laplace.fit import IN_LOOP, Fit, Start, fit
 from mse.estimators.laplace.model import Model
 from mse.estimators.laplace.search import Solution
 from operating_models.compiled import Array, Flags, Integers
 
-_VANISHED = math.log(2e-3)  # a standard deviation below any that real data can show
+_VANISHED = math.log(3e-3)  # a standard deviation below any that real data can show
 
 
 class SamFit(NamedTuple):
@@ -64,8 +64,8 @@ class SamFit(NamedTuple):
 
 
 def model_of(setting: Setting, fixed: Mapping[str, float]) -> tuple[Model, Observations]:
-    states = rough_states(setting)
-    found = {parameter.name: parameter for parameter in parameters(setting, states)}
+    states = rough_states(setting, GUESSES[0].f)
+    found = {parameter.name: parameter for parameter in parameters(setting, states, GUESSES[0])}
     for name, value in fixed.items():
         if name not in found:
             raise BadKey(
@@ -74,6 +74,13 @@ def model_of(setting: Setting, fixed: Mapping[str, float]) -> tuple[Model, Obser
         found[name] = found[name].fixed_at(value)
     model = Model(list(found.values()), states.reshape(len(states), -1))
     return model, write(model, setting)
+
+
+def _starts(setting: Setting) -> Iterator[Start]:
+    for guess in GUESSES:
+        states = rough_states(setting, guess.f)
+        rough = Model(list(parameters(setting, states, guess)), states.reshape(len(states), -1))
+        yield Start(rough.by_parameter("start"), rough.first_states)
 
 
 def _carried(earlier: SamFit, setting: Setting, model: Model) -> Solution | None:
@@ -98,4 +105,6 @@ def fit_sam(
 ) -> SamFit:
     model, observations = model_of(setting, fixed)
     start = earlier and _carried(earlier, setting, model)
-    return SamFit(setting, observations, fit(model, tolerance, start or None))
+    agreeing = 2 if tolerance == IN_LOOP else len(GUESSES)
+    laplace = fit(model, tolerance, start or None, starts=_starts(setting), agreeing=agreeing)
+    return SamFit(setting, observations, laplace)

@@ -18,11 +18,25 @@ from mse.estimators.at_age.sam.fleets import Fleet
 from mse.estimators.laplace.model import Parameter
 from operating_models.compiled import Array, Integers
 
-LEAST_LOG_SD = math.log(1e-4)  # as good as none, and the least that keeps the Hessian sound
+LEAST_LOG_SD = math.log(1e-3)  # as good as none, and the least that keeps the Hessian sound
 _MOST_LOG_SD = math.log(20.0)
 _MOST_CORRELATION = 0.9999
-_FIRST_F = 0.3
 _LOG_B_REACH = 15.0  # either way from where the curve bends at the usual SSB
+
+
+class Guess(NamedTuple):
+    """Where a search starts: F at every age, and the logs of the standard deviations."""
+
+    f: float
+    f_step: float = -1.5
+    recruits: float = -0.7
+    survival: float = -0.7
+    observation: float = -0.7
+
+
+# The likelihood often has a false peak, at which the old ages are hardly fished and far too many. A
+# search that starts from too low an F ends there, so the first guess is high.
+GUESSES = Guess(0.6), Guess(0.2), Guess(1.2, -2.5, -0.35, -1.5, 0.0), Guess(0.1, -2.5, -0.35, -1.5)
 
 
 class Setting(NamedTuple):
@@ -72,18 +86,18 @@ def _logs(values: Array) -> Array:
     return np.log(np.where(values > 0.0, values, np.nan))
 
 
-def rough_states(setting: Setting) -> Array:
-    """By (replicate, year, state): a moderate F, and the numbers that it would take the catch from."""
+def rough_states(setting: Setting, f: float) -> Array:
+    """By (replicate, year, state): this F, and the numbers that it would take the catch from."""
     inputs = setting.inputs
     m = inputs.biology.natural_mortality
-    log_n = _logs(inputs.catch * (_FIRST_F + m) / (_FIRST_F * -np.expm1(-_FIRST_F - m)))
+    log_n = _logs(inputs.catch * (f + m) / (f * -np.expm1(-f - m)))
     usual = _mean_of_known(log_n)
     # The young are less caught than the rest, and were at least as many as their survivors.
     for a in range(setting.ages - 2, -1, -1):
         usual[:, a] = np.fmax(usual[:, a], usual[:, a + 1] + m[:, -1, a])
     usual = np.where(np.isnan(usual), np.fmin.reduce(usual, axis=1)[:, None], usual)
     log_n = usual[:, None] + np.nan_to_num(log_n - _mean_of_known(log_n)[:, None])
-    log_f = np.full((*log_n.shape[:2], setting.width - setting.ages), math.log(_FIRST_F))
+    log_f = np.full((*log_n.shape[:2], setting.width - setting.ages), math.log(f))
     return np.concatenate([log_n, log_f], axis=2)
 
 
@@ -125,15 +139,17 @@ def _log_sd(name: str, keys: Integers | list[int], start: float) -> Iterator[Par
         yield Parameter(f"{name}_{key}", start, 0.1, LEAST_LOG_SD, _MOST_LOG_SD)
 
 
-def parameters(setting: Setting, states: Array) -> Iterator[Parameter]:
+def parameters(setting: Setting, states: Array, guess: Guess) -> Iterator[Parameter]:
     """Under SAM's own names, each with its key."""
     config, log_n = setting.config, states[..., : setting.ages].copy()
     yield from _catchabilities(setting, log_n)
     for key in _observed_keys(setting, config.power, first_fleet=1):
         yield Parameter(f"logQpow_{key}", 0.0, 0.01, -3.0, 3.0)
-    yield from _log_sd("logSdLogFsta", config.f_variance, -1.5)
-    yield from _log_sd("logSdLogN", config.n_variance, -0.7)
-    yield from _log_sd("logSdLogObs", _observed_keys(setting, config.variance), -0.7)
+    yield from _log_sd("logSdLogFsta", config.f_variance, guess.f_step)
+    for key in np.unique(config.n_variance):
+        of_recruits = key == config.n_variance[0]
+        yield from _log_sd("logSdLogN", [key], guess.recruits if of_recruits else guess.survival)
+    yield from _log_sd("logSdLogObs", _observed_keys(setting, config.variance), guess.observation)
     for key in np.unique(config.distance[config.distance >= 0]):
         yield Parameter(f"transfIRARdist_{key}", 0.05, 0.3, -8.0, 8.0)
     yield from _recruitment(setting, log_n)
