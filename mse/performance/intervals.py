@@ -1,7 +1,7 @@
 """Statistics over replicates, with their 95% Monte Carlo intervals."""
 
 import math
-from collections.abc import Sequence
+from collections.abc import Callable, Sequence
 from typing import NamedTuple
 
 import numpy as np
@@ -16,6 +16,7 @@ _Z = float(ndtri(1.0 - _TAIL))
 _WORST_TAIL = 0.04
 # With few trials it can miss that often on both sides at once, and so cover under 93%.
 _FEW_TRIALS, _WORST_TAIL_OF_FEW = 50, 0.035
+LEAST_KNOWN = 0.9  # the share of the replicates that must have a score
 
 
 class Measure(NamedTuple):
@@ -88,7 +89,19 @@ def _bounded(value: float, influence: Array) -> Measure:
     return Measure(value, ends(0.0)[0], ends(1.0)[1], influence, is_share=True)
 
 
+def _of_those_known(statistic: Callable[[Array], Measure], values: Array) -> Measure:
+    """Pass over a few missing values. If they are many, the rest cannot stand for them all."""
+    known, influence = ~np.isnan(values), np.zeros(values.size)
+    if known.mean() < LEAST_KNOWN:
+        return Measure(math.nan, math.nan, math.nan, influence)
+    measure = statistic(values[known])
+    influence[known] = measure.influence / known.mean()
+    return measure._replace(influence=influence)
+
+
 def mean(values: Array) -> Measure:
+    if np.isnan(values).any():
+        return _of_those_known(mean, values)
     value = float(values.mean())
     return _student(value, values - value)
 
@@ -102,6 +115,8 @@ def waiting_time(values: Array) -> Measure:
 
 def rate(values: Array) -> Measure:
     """The mean of values from 0 to 1, with an interval that holds even if events are few."""
+    if np.isnan(values).any():
+        return _of_those_known(rate, values)
     value = float(values.mean())
     return _bounded(value, values - value)
 

@@ -7,11 +7,19 @@ import numpy as np
 
 from mse.core.errors import BadKey, as_share
 from mse.core.thresholds import Threshold
+from mse.performance import intervals
 from mse.performance.options import FLimit, Performance
+from mse.performance.wording import number
 from operating_models.compiled import Array
 
 # Beyond these multiples of the stock's size, a level is taken to be in another unit.
 _LEAST, _MOST = 0.002, 2.0
+_MOST_DEPLETED = 0.02  # assumed of a stock whose unfished SSB is not known
+
+
+def _median(values: Array) -> float:
+    """A reference point may be missing, in some replicates or in all."""
+    return intervals.median(values).value
 
 
 class StockSize(NamedTuple):
@@ -23,20 +31,22 @@ class StockSize(NamedTuple):
 
     def level(self, threshold: Threshold) -> float:
         """The SSB that a threshold stands for in the median replicate."""
-        return float(np.median(threshold.level(self.unfished, self.b_msy)))
+        return _median(threshold.level(self.unfished, self.b_msy))
 
 
 def check_scale(threshold: Threshold, size: StockSize, key: str, most: float = _MOST) -> None:
     """Refuse a level that is above `most` times the unfished SSB, or a negligible biomass."""
-    unfished, opening = float(np.median(size.unfished)), float(np.median(size.opening))
+    yardstick, name, opening = _median(size.unfished), "unfished", _median(size.opening)
+    if np.isnan(yardstick):
+        yardstick, name, most = opening, "opening", most / _MOST_DEPLETED
     level, share = size.level(threshold), threshold.depletion or threshold.b_msy
-    units = f"Give it in the stock's units, in which the unfished SSB is {unfished:.4g}"
-    if level > most * max(unfished, opening) > 0.0:
-        cure = as_share(share) if share else f"{units}."
-        raise BadKey(key, f"is {level / unfished:.3g} times the unfished SSB. {cure}")
-    if threshold.biomass and level < _LEAST * min(unfished, opening):
-        cure = f"{units}. If so low a level is meant, give it as a depletion, or as 0."
-        raise BadKey(key, f"is only {level / unfished:.2g} of the unfished SSB. {cure}")
+    units = f"Give it in the stock's units, in which the {name} SSB is {number(yardstick)}."
+    if level > most * max(yardstick, opening) > 0.0:
+        cure = as_share(share) if share else units
+        raise BadKey(key, f"is {level / yardstick:.3g} times the {name} SSB. {cure}")
+    if threshold.biomass and level < _LEAST * min(yardstick, opening):
+        cure = f"{units} If so low a level is meant, give it as a depletion, or as 0."
+        raise BadKey(key, f"is only {level / yardstick:.2g} of the {name} SSB. {cure}")
 
 
 def check_levels(performance: Performance, size: StockSize) -> None:
@@ -58,7 +68,7 @@ def check_levels(performance: Performance, size: StockSize) -> None:
 def level_warnings(performance: Performance, size: StockSize) -> Iterator[str]:
     if isinstance(performance.collapse, FLimit):
         return
-    if np.median(size.opening - performance.collapse_level(size.unfished, size.b_msy)) < 0.0:
+    if _median(size.opening - performance.collapse_level(size.unfished, size.b_msy)) < 0.0:
         yield (
             f"The stock starts below performance.collapse ({performance.collapse_in_words}), so a "
             "future counts as collapsed even if it recovers. Lower that level, or judge a later "

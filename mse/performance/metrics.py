@@ -61,7 +61,8 @@ class Futures:
         return self._under(threshold.level(self["unfished"], self["b_msy"]))
 
     def _under(self, level: Array) -> Flags:
-        return self["ssb"] < level * (1.0 - _ROUNDING)
+        """A future that lacks the level counts as below it."""
+        return ~(self["ssb"] >= level * (1.0 - _ROUNDING))
 
     @cached_property
     def collapsed(self) -> Flags:
@@ -122,14 +123,34 @@ def _years_before(flags: Flags) -> Integers:
     return np.where(flags.any(axis=1), flags.argmax(axis=1), flags.shape[1])
 
 
+def _if_known(point: Array, scores: NDArray[Any]) -> Array:
+    """A future has no score that rests on a reference point which it lacks."""
+    return np.where(np.isnan(point[:, 0]), np.nan, scores)
+
+
 def kobe_zones(futures: Futures) -> NDArray[np.uint8]:
-    """By (replicate, year): the place in `ZONES` of the Kobe plot's quadrant."""
-    return 2 * futures._overfished.view(np.uint8) + futures._overfishing.view(np.uint8)
+    """By (replicate, year): the place in `ZONES` of the Kobe plot's quadrant.
+
+    A future that lacks its levels at MSY is in none of them.
+    """
+    zones = 2 * futures._overfished.view(np.uint8) + futures._overfishing.view(np.uint8)
+    zones[np.isnan(futures["b_msy"] + futures["f_msy"])[:, 0]] = len(ZONES)
+    return zones
 
 
 def _quadrant(zone: str) -> Callable[[Futures], Array]:
     """The share of years in one quadrant."""
-    return lambda futures: (kobe_zones(futures) == ZONES.index(zone)).mean(axis=1)
+
+    def score(futures: Futures) -> Array:
+        shares = (kobe_zones(futures) == ZONES.index(zone)).mean(axis=1)
+        return _if_known(futures["b_msy"] + futures["f_msy"], shares)
+
+    return score
+
+
+def _time_to_rebuild(futures: Futures) -> Array:
+    level = futures.performance.rebuilt.level(futures["unfished"], futures["b_msy"])
+    return _if_known(level, _years_before(~futures._under(level)))
 
 
 def _first_quota(futures: Futures) -> Array:
@@ -165,7 +186,8 @@ def _bias(futures: Futures) -> Array:
         np.where(known, futures[n], 0.0).sum(axis=1) for n in ("ssb_estimate", "ssb")
     )
     # An error relative to an extinct stock is taken relative to a millionth of the unfished one.
-    relative = (estimate - truth) / np.maximum(truth, 1e-6 * futures["unfished"][:, 0])
+    least = np.fmax(1e-6 * futures["unfished"][:, 0], _TINY)
+    relative = (estimate - truth) / np.maximum(truth, least)
     return np.where(known.any(axis=1), relative, np.nan)
 
 
@@ -217,7 +239,7 @@ METRICS: dict[str, Metric] = {
     ),
     "time_to_rebuild": Metric(
         "Time to rebuild",
-        lambda f: _years_before(~f.below(f.performance.rebuilt)),
+        _time_to_rebuild,
         intervals.mean,
         "lower",
         "years",
@@ -254,7 +276,7 @@ METRICS: dict[str, Metric] = {
     "p_red": _share("Years overfished and overfishing", _quadrant("red")),
     "p_not_overfishing": Metric(
         "Years not overfishing",
-        lambda f: (~f._overfishing).mean(axis=1),
+        lambda f: _if_known(f["f_msy"], (~f._overfishing).mean(axis=1)),
         intervals.rate,
         "higher",
         "%",

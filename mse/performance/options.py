@@ -99,7 +99,7 @@ class Performance(Options):
         """The SSB below which each replicate has collapsed, unless collapse is an `FLimit`."""
         if isinstance(self.collapse, Threshold):
             return self.collapse.level(unfished, b_msy)
-        return np.minimum(_USUAL_COLLAPSE.level(unfished, b_msy), self.limit.level(unfished, b_msy))
+        return np.fmin(_USUAL_COLLAPSE.level(unfished, b_msy), self.limit.level(unfished, b_msy))
 
     @property
     def collapse_in_words(self) -> str:

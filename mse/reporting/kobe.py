@@ -5,6 +5,7 @@ from matplotlib.figure import Figure
 from matplotlib.patches import Patch
 
 from mse.core.errors import InputError
+from mse.performance.intervals import LEAST_KNOWN
 from mse.performance.metrics import ZONES, Futures, kobe_zones
 from mse.performance.wording import amount
 from mse.reporting.figures import ZONE_COLOURS, ZONE_NAMES, as_percent, caption, labelled, panels
@@ -22,6 +23,24 @@ _CORNERS = {"green": (1, 0), "orange": (1, 1), "yellow": (0, 0), "red": (0, 1)}
 
 def counted(card: Scorecard) -> int:
     return min(card.data.sizes["replicate"], COUNTED)
+
+
+def has_zones(card: Scorecard) -> bool:
+    """Whether the futures were kept, and nearly all in each scenario have their levels at MSY."""
+    if "ssb" not in card.data:
+        return False
+    known = (card.data["b_msy"] + card.data["f_msy"]).notnull().mean("replicate")
+    return bool((known >= LEAST_KNOWN).all())
+
+
+def _require_zones(card: Scorecard) -> None:
+    if "ssb" not in card.data:
+        cure = "Run it with output.trajectories = true."
+        raise InputError(f"This run kept only its summaries. {cure}")
+    if not has_zones(card):
+        raise InputError(
+            "This stock has no levels at MSY, and so no Kobe plot. Use mse.plots.fans."
+        )
 
 
 def zone_counts(card: Scorecard, scenario: int) -> Integers:
@@ -51,10 +70,11 @@ def _with_key(figure: Figure, alpha: float = 1.0) -> Figure:
 def kobe(results: Results, scenario: int | str = 0) -> Figure:
     """The last year's futures with each quadrant's share of them, and the median path."""
     scene = Scene.of(results, scenario, "ssb")
+    _require_zones(scene.card)
     data, (figure, grid), count = scene.data, scene.panels(whole_x=False), counted(scene.card)
     stock = (data["ssb"] / data["b_msy"]).to_numpy()
     fishing = (data["f"] / data["f_msy"]).to_numpy()
-    right, top = max(2.0, float(np.nan_to_num(np.quantile(stock[..., -1], 0.99)))), 3.0
+    right, top = max(2.0, float(np.nanquantile(stock[..., -1], 0.99))), 3.0
     shares = zone_counts(scene.card, scene.number)[..., -1] / count
     for axes, x, y, own in zip(grid, stock, np.minimum(fishing, top), shares):
         for zone, share in zip(ZONES, own):
@@ -71,7 +91,7 @@ def kobe(results: Results, scenario: int | str = 0) -> Figure:
                 bbox={"fc": "white", "ec": "none", "alpha": 0.85, "pad": 1.5},
             )
         axes.scatter(x[:500, -1], y[:500, -1], s=5, color="black", alpha=0.35, linewidths=0)
-        path = np.median(x, axis=0), np.median(y, axis=0)
+        path = np.nanmedian(x, axis=0), np.nanmedian(y, axis=0)
         axes.plot(*path, color="black", linewidth=1.2, marker="o", markevery=[-1], mfc="white")
         axes.set(xlim=(-0.05, right), ylim=(-0.05, top + 0.08))
         axes.grid(visible=False)
@@ -93,10 +113,7 @@ def kobe_by_year(results: Results) -> Figure:
     The last year's shares are written out. The 12 procedures that lead the verdict are drawn.
     """
     card = Scorecard(results.reference.data)
-    if "ssb" not in card.data:
-        raise InputError(
-            "This run kept only its summaries. Run it with output.trajectories = true."
-        )
+    _require_zones(card)
     shown, years = leaders(card, MOST_PANELS), card.data["year"].to_numpy()
     (figure, grid), order = panels(len(shown), share=True), [ZONES.index(zone) for zone in STACK]
     edges = np.append(years, years[-1] + 1) - 0.5

@@ -15,7 +15,7 @@ from mse.reporting.futures import (
     fans,
 )
 from mse.reporting.grid import grid, gridded
-from mse.reporting.kobe import kobe, kobe_by_year
+from mse.reporting.kobe import has_zones, kobe, kobe_by_year
 from mse.reporting.overview import risk_map, trade_off
 from mse.reporting.page import Section
 from mse.reporting.spread import boxes
@@ -61,7 +61,7 @@ def quadrants(results: Results, card: Scorecard) -> Iterator[Section]:
         "overfishing means a fishing mortality above its level at MSY. From the bottom up, the bands "
         "are green, yellow, orange and red. The percentages beside them are those of the last year."
     )
-    if "ssb" in card.data:
+    if has_zones(card):
         yield Section(
             "Kobe quadrants by year", text, kobe_by_year(results), level=3, live={"kind": "kobe"}
         )
@@ -132,7 +132,8 @@ def closer_look(results: Results, card: Scorecard, number: int) -> Iterator[Sect
             "is the median path, ending at the ring. The green zone is at the lower right. Fishing "
             "above 3 times its level at MSY is drawn at 3."
         )
-        yield Section("Kobe plot", text, kobe(results, number), level=3)
+        if has_zones(card):
+            yield Section("Kobe plot", text, kobe(results, number), level=3)
         for name in (str(own) for own in results.data if str(own).startswith("area_ssb.")):
             if results[name][number, 0, 0].notnull().any():
                 heading = f"Spawning stock in {unquote(name).partition('.')[2]}"

@@ -1,5 +1,6 @@
 """The table that sums a run up, in the terminal, a notebook or a report."""
 
+import math
 from collections.abc import Iterable, Sequence
 
 import pandas as pd
@@ -49,7 +50,7 @@ def headline(data: xr.Dataset, summary: pd.DataFrame) -> pd.DataFrame:
             metric, rows = card.metric(column), with_ends(summary, column)
             period = f" ({card.columns[column][1]})" * (column != name)
             if name == "final_depletion" and column not in aims:
-                cells = [f"{value:.2f}" for value, _, _ in rows]
+                cells = ["n/a" if math.isnan(value) else f"{value:.2f}" for value, _, _ in rows]
             else:
                 cells = [
                     stated(v, low, high, metric, aims.get(column), fixed=True)

@@ -201,9 +201,6 @@ def _case(
         with under(joined(["procedures", name])):
             procedure.check(world.observer_for(procedure, detailed=True).data, timeline.history)
             under_measures(world.start.stock, procedure, world.start.subject.anatomy)
-    for name in swept.keys() & scenario.performance.metrics.keys():
-        problem = "summary.csv already has a column for the swept key of that name."
-        raise BadKey(f"performance.metrics.{name}", f"{problem} Rename your metric.")
     size = _typical_size(case, world)
     refuse_slips(scenario, size, timeline.year(0))
     warnings = [*world.start.warnings, *cautions(scenario, world)]

@@ -43,5 +43,5 @@ def total(futures):
 def test_a_users_metric_cannot_take_the_name_of_any_other_column(name):
     metrics = {name: {"type": "python", "function": total}}
     performance = {"metrics": metrics, "periods": {"late": [6, 10]}}
-    with pytest.raises(mse.InputError, match=f"metrics.{name}: .*Rename your metric"):
+    with pytest.raises(mse.InputError, match=f"metrics.{name}: .*Rename"):
         mse.check(scenario(POOL, performance=performance, sweep={"seed": [1, 2]}))

@@ -198,3 +198,11 @@ def test_a_weighted_time_to_collapse_allows_for_a_collapse_that_was_not_seen():
         return intervals.expectation([measure, measure], np.array([0.5, 0.5]))
 
     assert coverage(make, 29.9) >= 0.93
+
+
+@pytest.mark.parametrize("statistic", [intervals.rate, intervals.mean])
+def test_a_few_missing_scores_are_passed_over_but_not_many(statistic):
+    scores = np.arange(40) % 2.0
+    few, many = (np.append(scores, np.full(count, np.nan)) for count in (4, 5))
+    assert statistic(few)[:3] == statistic(scores)[:3] and statistic(few).value == 0.5
+    assert np.isnan(statistic(many)[:3]).all()

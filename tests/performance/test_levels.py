@@ -77,3 +77,13 @@ def test_a_future_is_drawn_against_its_own_levels():
         alike = [line for line in lines if line.get_color() == future.get_color()]
         levels = [line.get_ydata()[0] for line in alike if line is not future]
         assert levels == pytest.approx([0.2 * k, 0.1 * k])
+
+
+def test_a_stock_that_lacks_its_reference_points_is_judged_by_its_biomass_alone(results, tmp_path):
+    data = results.data.isel(replicate=slice(20))
+    lacking = data.assign({name: data[name] * np.nan for name in ("unfished", "b_msy", "f_msy")})
+    again = mse.Results(lacking, results.summary).rescore({"performance.limit.biomass": 80})
+    row = again.summary.iloc[0]
+    assert row["p_collapse"] == row["risk2"] == share_ever_below(again, 80) > 0.0
+    assert row[["p_green", "p_not_overfishing", "final_depletion", "time_to_rebuild"]].isna().all()
+    assert "Kobe plot</h" not in mse.report(again, out=tmp_path).read_text("utf-8")

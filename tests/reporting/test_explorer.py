@@ -26,6 +26,7 @@ RULES = {
     ODD: {"type": "constant_catch", "catch": 45.0},
     "light": {"type": "constant_f", "f": 0.1},
 }
+EXACT = {"estimator": {"type": "perfect"}}
 PERFORMANCE = {
     "periods": {"early": [1, 4], "late": [2030, 2035]},
     "objectives": {"risk3": {"max": 0.2}, "p_green_late": {"min": 0.3}},
@@ -33,7 +34,7 @@ PERFORMANCE = {
 }
 STOCK = noisy(POOL, 0.5) | {"history": HISTORY, "start_year": 2026}
 STUDY = scenario(STOCK, years=10, replicates=60, title=TITLE, performance=PERFORMANCE) | {
-    "procedures": {name: {"rule": rule} for name, rule in RULES.items()},
+    "procedures": {name: {"rule": rule, **EXACT} for name, rule in RULES.items()},
     "sweep": {R: [0.3, 0.4, 0.5, 0.6]},
     "weights": {R: [1, 4, 2, 1]},
     "output": {"unit": "t"},
@@ -314,3 +315,34 @@ def test_the_browser_bounds_a_share_as_scipy_does(script, share, power, is_flipp
     assert script("parts => guarded(...parts)", [share, trials]) == pytest.approx(
         expected, 1e-6, 1e-11
     )
+
+
+@pytest.fixture(scope="module")
+def unjudged(tmp_path_factory):
+    """It has no sigma, and its futures differ in size."""
+    stock = POOL | {"k": {"distribution": "uniform", "low": 500.0, "high": 5000.0}}
+    sweep = {"procedures.a.rule.f": [0.1, 0.2], "procedures.a.interval": [1, 2]}
+    table = scenario(stock, RULES["light"], procedure=EXACT, replicates=12, sweep=sweep)
+    return mse.run(table, out=tmp_path_factory.mktemp("unjudged"), jobs=1)
+
+
+def test_no_view_gives_a_verdict_on_a_study_that_leaves_an_error_out(read, unjudged):
+    report = unjudged.folder / "report.html"
+    reader, plain = read(report).unfold(), read(report, scripts=False)
+    assert reader.tables()[0] == plain.tables()[0]
+    reader.page.get_by_label("Risk in the worst year, at most", exact=True).fill("50")
+    assert reader.text("verdict") == plain.text("verdict")
+    assert "no verdict until the study gives operating_model.sigma" in reader.text("verdict")
+    assert not reader.page.locator(".met, .missed").count()
+    assert not re.search("[Mm]eets? the objective", reader.page.locator("body").inner_text())
+
+
+def test_a_future_that_is_picked_out_is_drawn_against_its_own_levels(read, unjudged):
+    reader = read(unjudged.folder / "report.html").unfold()
+    plot = reader.section("The futures of one scenario").locator("svg").first
+    assert plot.locator("[aria-description=Limit] rect").count() == 1
+    reader.choose("Pick out", "Future 8")
+    for name, share in (("Limit", 0.2), ("Collapse", 0.1)):
+        pixel = plot.locator(f"[aria-description={name}] line").get_attribute("y1")
+        level = plot.evaluate("(svg, y) => svg.scale('y').invert(y)", float(pixel))
+        assert level == pytest.approx(share * float(unjudged["operating_model.k"][0, 8]), rel=1e-3)

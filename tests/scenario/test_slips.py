@@ -19,7 +19,7 @@ CLOSING = RAMP | {"below_b_lim": {"depletion": 0.2, "share": 0.0}}
         ({"implementation.bias": 0.1}, "For 10% more, write 1.1"),
         ({"performance.discount_rate": 1.5}, "For 1.5% write 0.015"),
         ({"performance.limit.depletion": 20}, "limit: is 20 times the unfished.*write 0.2"),
-        ({"performance.limit.biomass": 0.2}, "limit: is only 0.0002 .*unfished SSB is 1000"),
+        ({"performance.limit.biomass": 0.2}, "limit: is only 0.0002 .*unfished SSB is 1,000"),
         ({"performance.rebuilt.biomass": 5e5}, "rebuilt: is 500 times"),
         ({"procedures.a.rule": RAMP | {"trigger": {"biomass": 0.4}}}, "trigger: is only 0.0004"),
         ({"procedures.a.rule": RAMP | {"trigger": {"b_msy": 80}}}, "For 80% write 0.8"),

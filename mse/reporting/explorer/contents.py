@@ -16,7 +16,7 @@ from mse.reporting.explorer.parcel import Parcel
 from mse.reporting.figures import ZONE_COLOURS, ZONE_NAMES, titled
 from mse.reporting.futures import DRAWN, TOWERING
 from mse.reporting.grid import grid_layout, gridded
-from mse.reporting.kobe import MOST_PANELS, STACK, counted
+from mse.reporting.kobe import MOST_PANELS, STACK, counted, has_zones
 from mse.reporting.spread import of_one_future
 from mse.reporting.verdict import Maximised, in_sentence, levels_in_words, withheld
 from mse.results.headline import has_discards
@@ -172,7 +172,7 @@ def contents(
         if case.add_cells() and all(map(case.add_metric, own.judged)):
             case.add_chords(gains)
     scenarios = _scenarios_by_need(card, order, drawn)
-    if courses.variables:
+    if has_zones(card):
         parcel.add("kobe", series.zones(card))
     _add_futures(parcel, card, courses, scenarios, _FIRST_FUTURES)
     for column in _columns_by_need(digests):

@@ -129,6 +129,7 @@ function levelsInView(about, stored, picked) {
 /** A line for the limit or for collapse, or a strip if the futures in view differ in it. */
 function levelMark([low, high], i) {
   const [colour, ariaDescription] = [[ORANGE, RED][i], ["Limit", "Collapse"][i]];
+  if (low === undefined) return null;
   if (low < high) return Plot.rectY([0], { y1: low, y2: high, fill: colour, fillOpacity: 0.3, ariaDescription });
   const strokeDasharray = ["6 4", "2 3"][i];
   return Plot.ruleY([low], { stroke: colour, strokeWidth: 1.5, strokeDasharray, ariaDescription });
