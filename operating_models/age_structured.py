@@ -3,7 +3,7 @@
 from collections.abc import Callable, Mapping
 from dataclasses import dataclass, field, replace
 from functools import cached_property
-from typing import NamedTuple, Self
+from typing import NamedTuple, Self, TypeVar
 
 import numpy as np
 
@@ -14,6 +14,7 @@ from operating_models.formulas.discards import Fates, Yield
 from operating_models.formulas.life import Biology, Fishery
 from operating_models.formulas.recruitment import Curve, equilibrium_ssb_batch, recruits_batch
 from operating_models.formulas.reference import ReferencePoints
+from operating_models.msy import points_at_the_peak, with_a_scale
 from operating_models.stock import Catchability, Forcing, Harvest, Resampled, in_year
 
 _SETTLED, _MOST_ROUNDS = 1e-12, 200  # for recruits at age 0
@@ -21,11 +22,14 @@ _SETTLED, _MOST_ROUNDS = 1e-12, 200  # for recruits at age 0
 
 class AgeState(NamedTuple):
     numbers: Array  # (replicate, age)
-    past_ssb: tuple[Array, ...]  # of as many years as the first age, oldest first
+    past_ssb: tuple[Array, ...]  # of as many years as the recruits lag, oldest first
     fleet_f: Array  # (replicate, fleet) last year
     biomass: Array
     ssb: Array
     is_recruited: bool = False  # whether fish of age 0 are known, and do not await this year's SSB
+
+
+_Outcome = TypeVar("_Outcome", AgeState, cohorts.Fished)
 
 
 @dataclass(frozen=True)
@@ -48,9 +52,18 @@ class AgeStructuredStock:
     resampled: Mapping[str, Resampled] = field(default_factory=dict)
     # One year's retention of another year's landed fish can outweigh the catch. EqSim lets it.
     caps_landings: bool = True
+    recruitment_shift: int = 0  # years from spawning to the age of 0
+    largest_b_msy: Array | float = np.inf  # that the past can show, if the curve is fitted to it
 
     def _points(self, part: Yield) -> ReferencePoints:
-        points = equilibrium.reference_points(*self.baseline(self.reference_year, part), self.curve)
+        biology, fishery = self.baseline(self.reference_year, part)
+
+        def search(max_f: float) -> tuple[ReferencePoints, Array]:
+            stock = biology, fishery._replace(max_f=max_f), self.curve
+            points = equilibrium.reference_points(*stock)
+            return points, equilibrium.yield_and_ssb(np.full(points.msy.size, max_f), *stock)[0]
+
+        points = with_a_scale(points_at_the_peak(search, self.max_f), self.largest_b_msy)
         return ReferencePoints(*(np.resize(point, self.replicates) for point in points))
 
     @cached_property
@@ -67,7 +80,7 @@ class AgeStructuredStock:
 
     @property
     def recruitment_lag(self) -> int:
-        return self.first_age
+        return self.first_age + self.recruitment_shift
 
     def per_recruit(self, f: Array) -> tuple[Array, Array]:
         """Yield and SSB."""
@@ -127,20 +140,18 @@ class AgeStructuredStock:
         ssb = equilibrium_ssb_batch(self.curve, steady.ssb)
         everyone = np.arange(self.replicates) % f.size
         numbers = (steady.numbers * (ssb / steady.ssb)[:, None])[everyone]
-        return self.opened(numbers, (ssb[everyone],) * self.first_age, steady.fleet_f[everyone], 0)
+        parents = (ssb[everyone],) * self.recruitment_lag
+        return self.opened(numbers, parents, steady.fleet_f[everyone], 0)
 
     def recruit(
         self, survivors: Array, past_ssb: tuple[Array, ...], fleet_f: Array, t: int
     ) -> AgeState:
         """Open year t from the last one's `survivors`, into which it may write the recruits."""
         survivors = self.forcing.noise_on("survival", survivors, t)
-        if self.first_age > 0:
-            past_ssb = past_ssb[-self.first_age :]
-            parents = past_ssb[0]
-        else:
-            past_ssb = ()
-            parents = self.opened(survivors, (), fleet_f, t).ssb
-        survivors[:, 0] = self._recruits(parents, t)
+        if self.recruitment_lag == 0:
+            return self._with_newborn(survivors, lambda n: self.opened(n, (), fleet_f, t), t)[1]
+        past_ssb = past_ssb[-self.recruitment_lag :]
+        survivors[:, 0] = self._recruits(past_ssb[0], t)
         return self.opened(survivors, past_ssb, fleet_f, t)
 
     def _recruits(self, ssb: Array, t: int) -> Array:
@@ -153,23 +164,24 @@ class AgeStructuredStock:
         return AgeState(numbers, past_ssb, fleet_f, biomass, ssb)
 
     def _with_newborn(
-        self, numbers: Array, caught_from: Callable[[Array], cohorts.Fished], t: int
-    ) -> tuple[Array, cohorts.Fished]:
-        """Settle the numbers at age 0, and the year's fishing.
+        self, numbers: Array, outcome_of: Callable[[Array], _Outcome], t: int
+    ) -> tuple[Array, _Outcome]:
+        """Settle the numbers at age 0, and the opening or the fishing that goes with them.
 
-        This year's spawners beget fish that are caught this year, which moves F, which moves the SSB.
+        This year's SSB begets fish that are caught this year, which moves F, which moves the SSB.
+        Where an assessment counts some of them as mature, they also add to that SSB themselves.
         A replicate that has settled is left alone, whatever the others need.
         """
         numbers = numbers.copy()
-        fished = caught_from(numbers)
+        outcome = outcome_of(numbers)
         for _ in range(_MOST_ROUNDS):
-            newborn = self._recruits(fished.ssb, t)
+            newborn = self._recruits(outcome.ssb, t)
             moving = np.abs(newborn - numbers[:, 0]) > _SETTLED * newborn
             if not moving.any():
                 break
             numbers[moving, 0] = newborn[moving]
-            fished = caught_from(numbers)
-        return numbers, fished
+            outcome = outcome_of(numbers)
+        return numbers, outcome
 
     def fish(self, state: AgeState, t: int, harvest: Harvest) -> tuple[AgeYear, AgeState]:
         conditions = self._conditions(t)
@@ -183,7 +195,7 @@ class AgeStructuredStock:
             )
 
         numbers, biomass, past_ssb = state.numbers, state.biomass, state.past_ssb
-        if self.first_age > 0 or state.is_recruited:
+        if self.recruitment_lag > 0 or state.is_recruited:
             fished = caught_from(numbers)
         else:
             numbers, fished = self._with_newborn(numbers, caught_from, t)

@@ -10,6 +10,7 @@ from operating_models.compiled import Array
 from operating_models.formulas import delay, surplus
 from operating_models.formulas.recruitment import Curve
 from operating_models.formulas.reference import ReferencePoints
+from operating_models.msy import points_at_the_peak
 from operating_models.stock import Catchability, Forcing, Harvest, Season
 
 
@@ -47,7 +48,11 @@ class DelayDifferenceStock:
 
     @cached_property
     def reference(self) -> ReferencePoints:
-        return delay.reference_points(self.life, self.curve, self.max_f)
+        def search(max_f: float) -> tuple[ReferencePoints, Array]:
+            points = delay.reference_points(self.life, self.curve, max_f)
+            return points, self.steady(np.full(points.msy.size, max_f))[0]
+
+        return points_at_the_peak(search, self.max_f)
 
     def steady(self, f: Array) -> tuple[Array, Array]:
         biomass, _, catch = delay.equilibrium(f, self.life.of(f.size), self.curve)

@@ -11,6 +11,7 @@ from operating_models.compiled import Array, inner, kernel
 from operating_models.formulas.peak import climb, scan
 from operating_models.formulas.reference import ReferencePoints
 from operating_models.formulas.secant import ROUNDS, first_f, next_f
+from operating_models.msy import points_at_the_peak
 from operating_models.stock import Catchability, Forcing, Harvest, Season, in_year
 
 Pair = tuple[float, float]
@@ -192,9 +193,14 @@ class MixingStock:
 
     @cached_property
     def reference(self) -> ReferencePoints:
-        top = np.full(len(self.stocks.k), self.max_f)
-        f_msy, msy, b_msy = _equilibria(top, self._in_year(self.reference_year), True)
-        return ReferencePoints(self.stocks.k.sum(axis=1), b_msy, f_msy, msy)
+        def search(max_f: float) -> tuple[ReferencePoints, Array]:
+            top = np.full(len(self.stocks.k), max_f)
+            f_msy, msy, b_msy = _equilibria(top, self._in_year(self.reference_year), True)
+            return ReferencePoints(self.stocks.k.sum(axis=1), b_msy, f_msy, msy), self.steady(top)[
+                0
+            ]
+
+        return points_at_the_peak(search, self.max_f)
 
     def steady(self, f: Array) -> tuple[Array, Array]:
         _, catch, biomass = _equilibria(f, self._in_year(self.reference_year), False)

@@ -21,6 +21,7 @@ from operating_models.formulas.recruitment import (
 )
 from operating_models.formulas.reference import ReferencePoints
 from operating_models.formulas.undivided import live_undivided
+from operating_models.msy import points_at_the_peak, with_a_scale
 from operating_models.stock import Catchability, Forcing, Harvest
 from operating_models.structured_conditions import Conditions
 from operating_models.structured_year import StructuredYear
@@ -113,6 +114,7 @@ class StructuredStock:
     catchability: Catchability
     forcing: Forcing
     reference_year: int  # whose conditions define the reference points
+    largest_b_msy: Array | float = np.inf  # that the past can show, if the curve is fitted to it
 
     @cached_property
     def baseline(self) -> Conditions:
@@ -133,9 +135,12 @@ class StructuredStock:
         return lived.counted, lived.ssb
 
     def steady(self, f: Array, part: Yield = "catch") -> tuple[Array, Array]:
-        catch, spr = self.per_recruit(f, part)
-        ssb = equilibrium_ssb_batch(self.curve, spr)
-        return catch * ssb / np.where(ssb > 0.0, spr, 1.0), ssb
+        return self._steady(self.baseline, f, part)
+
+    def _steady(self, conditions: Conditions, f: Array, part: Yield) -> tuple[Array, Array]:
+        lived = per_recruit(conditions, f, part).lived
+        ssb = equilibrium_ssb_batch(self.curve, lived.ssb)
+        return lived.counted * ssb / np.where(ssb > 0.0, lived.ssb, 1.0), ssb
 
     def _highest_f(self, conditions: Conditions, count: int) -> Array:
         """The reported F at which some cell meets `max_f`."""
@@ -143,10 +148,16 @@ class StructuredStock:
 
     def _points(self, part: Yield) -> ReferencePoints:
         count = max(_rows(self.baseline), len(self.curve.parameters))
-        tops = self._highest_f(self.baseline, count)
-        f_msy = peak.of_each(lambda f: self.steady(f, part)[0], tops, 0.7, 28)
-        msy, b_msy = self.steady(f_msy, part)
-        points = self.steady(0.0 * f_msy)[1], b_msy, f_msy, msy
+        pristine = equilibrium_ssb_batch(self.curve, np.resize(unfished(self.baseline).ssb, count))
+
+        def search(max_f: float) -> tuple[ReferencePoints, Array]:
+            capped = self.baseline if max_f == self.max_f else replace(self.baseline, max_f=max_f)
+            steady, tops = partial(self._steady, capped, part=part), self._highest_f(capped, count)
+            f_msy = peak.of_each(lambda f: steady(f)[0], tops, 0.7, 28)
+            msy, b_msy = steady(f_msy)
+            return ReferencePoints(pristine, b_msy, f_msy, msy), steady(tops)[0]
+
+        points = with_a_scale(points_at_the_peak(search, self.max_f), self.largest_b_msy)
         return ReferencePoints(*(np.resize(point, self.replicates) for point in points))
 
     @cached_property

@@ -1,6 +1,7 @@
 """Bring a chunk of replicates of one scenario to the end of its history."""
 
 from collections import deque
+from collections.abc import Mapping
 from dataclasses import dataclass
 from functools import partial
 from typing import NamedTuple
@@ -38,6 +39,8 @@ class Case(NamedTuple):
     warnings: tuple[str, ...] = ()
     first_replicate: int = 0  # above 0, it meets other futures than the same run from 0
     extrapolation: str = ""  # the warning, if its stock's MSY is far outside the data
+    # By each reference point that some of its futures lack, the share of them that do.
+    missing_points: Mapping[str, float] = {}
     life: LifeValues | None = None  # what its procedures are told
     histories: "Histories[World] | None" = None  # shared with cases that differ only in procedures
 

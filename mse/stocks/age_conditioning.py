@@ -37,24 +37,6 @@ _POOR_MISFIT = 3.0  # times what a normal distribution of the parameters foretel
 _OTHER_CATCH = 2.0  # no assessment misses a year's catch by this factor
 
 
-def _without_infant_spawners(data: Data, ledger: Ledger) -> Data:
-    """A simulated year class cannot help to spawn itself."""
-    assert data.biology is not None
-    maturity = data.biology.maturity.copy()
-    if data.first_age > 0 or not (maturity[..., 0] > 0.0).any():
-        return data
-    ledger.say(
-        f"Maturity at age 0 is up to {maturity[..., 0].max():.3g}, but fish of age 0 cannot "
-        "spawn in a simulated stock. Its SSB leaves them out, in the past too, and so is below that "
-        "of mse assess. Set thresholds accordingly.",
-        doubtful=True,
-    )
-    maturity[..., 0] = 0.0
-    if data.early is not None and data.early.biology is not None:
-        data.early.biology.maturity[..., 0] = 0.0
-    return replace(data, biology=data.biology._replace(maturity=maturity))
-
-
 def _check_catches(history: AgeHistory, fitted: Array, path: str, ledger: Ledger) -> None:
     """`fitted` (1, year) is the catch in weight that the numbers and F imply."""
     years, catch = history.data.years, history.data.catch[0]
@@ -128,7 +110,7 @@ def read_history(
     for name, values in biology._asdict().items():
         if np.isnan(values).any():
             raise InputError(f"{path} has no {name} at age, which a simulated stock needs. Add it.")
-    data = _without_infant_spawners(found.data, ledger)
+    data = found.data
     if draws is not None:
         history = _drawn(draws, data, ledger)
     elif isinstance(fit, str):
@@ -145,6 +127,8 @@ def read_history(
     if data.landings is not None:
         landed = implied_catch(best, fitted_biology(history.inputs, best), data.fates)
         data = replace(data, landings=np.where(unknown, landed, data.landings))
+    if not isinstance(fit, str | Sam):
+        data = replace(data, assumed=data.assumed._replace(fbar_ages=fit.fbar_ages))
     if not isinstance(fit, Sam) and (beside := config_beside(Path(path))):
         data = replace(data, assumed=data.assumed._replace(idle_sam_config=beside.name))
     poor = history.optimum is not None and not history.optimum.misfit_of_draws() < _POOR_MISFIT

@@ -138,9 +138,17 @@ class Past(NamedTuple):
     fbar: slice
     recent: Outlook
     opening: Array | None  # the numbers of the year after, if the fit has them
+    recruitment_shift: int  # years from spawning to the age of 0
 
     @classmethod
-    def of(cls, history: AgeHistory, fits: AgeFit, fbar: slice, recent_years: int) -> "Past":
+    def of(
+        cls,
+        history: AgeHistory,
+        fits: AgeFit,
+        fbar: slice,
+        recent_years: int,
+        recruitment_shift: int,
+    ) -> "Past":
         opening = fits.numbers[:, -1] if fits.f.shape[1] > history.data.years.size else None
         biology, fits = history.inputs.biology, history.past(fits)
         if (history.best.m_multiplier != 1.0).any():
@@ -152,6 +160,7 @@ class Past(NamedTuple):
             fbar,
             outlook(fits, biology, fbar, Averaging(recent_years, recent_years, 1)),
             opening,
+            recruitment_shift,
         )
 
     @property
@@ -183,10 +192,10 @@ class Past(NamedTuple):
         survivors, ssb = self.recent.numbers[everyone], self.ssb[everyone]
         survivors[:, 0] = 0.0
         fleet_f = self.recent.fleet_f[everyone] * stock.fishery.share[0]
-        parents = np.pad(ssb, ((0, 0), (stock.first_age, 0)), "edge").T.copy()
+        parents = np.pad(ssb, ((0, 0), (stock.recruitment_lag, 0)), "edge").T.copy()
         if self.opening is None:
             return stock.recruit(survivors, tuple(parents), fleet_f, stock.reference_year)
-        waiting = tuple(parents[len(parents) - stock.first_age :])
+        waiting = tuple(parents[len(parents) - stock.recruitment_lag :])
         numbers = self.opening[everyone]
         if from_survivors:
             survivors = stock.forcing.noise_on("survival", survivors, stock.reference_year)
@@ -203,10 +212,11 @@ class Past(NamedTuple):
             last = Biology(*(part[:, -1:] for part in self.biology))
             ssb = np.hstack([ssb, spawning_biomass(year, last)])
             recruits = np.hstack([recruits, self.opening[:, :1]])
+        lag = data.first_age + self.recruitment_shift
         return YearClasses(
-            data.years[0] + np.arange(data.first_age, ssb.shape[1]),
-            data.first_age,
-            *pairs(ssb, recruits, data.first_age),
+            data.years[0] + np.arange(lag, ssb.shape[1]),
+            lag,
+            *pairs(ssb, recruits, lag),
             self.ssb.min(axis=1),
             self.opening is not None,
         )

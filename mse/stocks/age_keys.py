@@ -39,7 +39,9 @@ class Fleet(Options):
     """One of several fleets."""
 
     selectivity: SelectivityAtAge = Field(description="Scaled to a maximum of 1.")
-    share: PositiveByYear = Field(1.0, description="Of the quota, relative to the other fleets'.")
+    share: PositiveByYear | None = Field(
+        None, description="Of the quota. Fleets with none divide what is left of 1 equally."
+    )
     retention: ShareAtAge | None = Field(None, description="In place of the stock's.")
     discard_survival: ShareAtAge | None = Field(None, description="In place of the stock's.")
 
@@ -51,7 +53,9 @@ class CohortKeys(OperatingModel):
 
     type: Literal["age_structured"]
     fbar_ages: AgeRange | None = Field(
-        None, description="Report and target the mean F of these ages, not the largest."
+        None,
+        description="Report and target the mean F of these ages. Default: those of the fit or its "
+        "model.cfg, or else the largest F at age.",
     )
     survival_sigma: Annotated[Spread | list[Spread], Either()] | None = Field(
         None,
@@ -98,7 +102,9 @@ class AgeKeys(CohortKeys):
     natural_mortality: RateAtAge | None = Field(None, description="Per year.")
     weight: WeightAtAge | None = Field(None, description="In the stock.")
     catch_weight: WeightAtAge | None = Field(None, description="In the catch; default `weight`.")
-    maturity: ShareAtAge | None = Field(None, description="Always 0 at age 0.")
+    maturity: ShareAtAge | None = Field(
+        None, description="At age 0 it is 0, unless the data's is not."
+    )
     spawning_time: FractionValue = Field(0.0, description="Share of F and M before spawning.")
     f_before_spawning: ShareAtAge | None = Field(None, description="Overrides it for F.")
     m_before_spawning: ShareAtAge | None = Field(None, description="Overrides it for M.")
@@ -133,6 +139,13 @@ class AgeKeys(CohortKeys):
         "from its recruits and the survivors of the year before.",
     )
     recent_years: Count = Field(5, description="The future has their mean biology and selectivity.")
+    recruitment_shift: int = Field(
+        0,
+        ge=0,
+        le=5,
+        description="Recruits come from the SSB of so many years earlier than their age says: 1 for "
+        "autumn spawners that are aged by winter rings.",
+    )
     biology_years: CalendarYears | None = Field(
         None, description="Or the first and last year to take weights, maturity and M from."
     )
@@ -175,6 +188,7 @@ class AgeKeys(CohortKeys):
         self.require("ages", "natural_mortality", "weight", "maturity", because="Give it, or data.")
         of_data = (
             "recent_years",
+            "recruitment_shift",
             "biology_years",
             "selectivity_years",
             "resample",

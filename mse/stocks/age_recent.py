@@ -63,6 +63,15 @@ def _varying(tables: dict[str, Array], picks: Integers) -> dict[str, Resampled]:
     }
 
 
+def _biology_ahead(past: Past) -> Biology | None:
+    """That of the first projected year, if the data have it."""
+    early = past.history.data.early
+    if early is None or early.biology is None:
+        return None
+    multiplier = past.fits.m_multiplier[:, None, None]
+    return early.biology._replace(natural_mortality=early.biology.natural_mortality * multiplier)
+
+
 def _resampled_biology(
     past: Past, biology: Biology, window: slice, streams: Streams
 ) -> dict[str, Resampled]:
@@ -71,15 +80,26 @@ def _resampled_biology(
     picks = streams.picks("biology", biology.weight.shape[1])
     if data.fates is not None:
         tables["landed_size"] = data.fates.landed_size[:, window, None]
-    if data.early is not None and data.early.biology is not None:
-        known = data.early.biology._asdict()
-        known["natural_mortality"] = (
-            known["natural_mortality"] * past.fits.m_multiplier[:, None, None]
-        )
+    if (ahead := _biology_ahead(past)) is not None:
+        known = ahead._asdict()
         picks[streams.timeline.history] = biology.weight.shape[1]
         for name, table in tables.items():
             own = known.get(name, table[:, -1:])[: len(table)]
             tables[name] = np.concatenate([table, own], axis=1)
+    return _varying(tables, picks)
+
+
+def _known_first_year(past: Past, mean: Biology, streams: Streams) -> dict[str, Resampled]:
+    """The first projected year keeps the biology that the data have for it. It has no catch to weigh."""
+    if (known := _biology_ahead(past)) is None:
+        return {}
+    picks = np.zeros((streams.timeline.length + 1, len(streams.replicates)), dtype=np.int64)
+    picks[streams.timeline.history] = 1
+    tables = {
+        name: np.stack([usual, first[: len(usual), 0]], axis=1)
+        for name, usual, first in zip(Biology._fields, mean, known)
+        if name != "catch_weight"
+    }
     return _varying(tables, picks)
 
 
@@ -116,6 +136,8 @@ def recent_of(keys: AgeKeys, past: Past, streams: Streams) -> Recent:
     else:
         selectivity = recent_selectivity(past.capture(keys.shared_selectivity), keys.recent_years)
     mean = Biology(*(mean_of_last(part, part.shape[1]) for part in biology))
+    if "biology" not in keys.resample:
+        resampled |= _known_first_year(past, mean, streams)
     fates, weighed = (past.history.inputs.recent_fates(years) for years in (fished, lived))
     if fates and weighed:
         fates = fates._replace(landed_size=weighed.landed_size)

@@ -36,7 +36,7 @@ class AgeStructuredModel(AgeKeys):
     def condition(self) -> Basis | None:
         if self.data is None:
             return None
-        basis = read_history(self.data, self.where, self.fit, self.draws_from_its_fit, self.draws)
+        basis = read_history(self.data, self.reading, self.fit, self.draws_from_its_fit, self.draws)
         if any(index.kind == "cpue" for index in basis.data.indices.values()):
             self.refuse("catchability", because="it comes from the effort in the data.")
         return basis
@@ -95,6 +95,8 @@ class AgeStructuredModel(AgeKeys):
             catchability=Catchability(values(self.catchability) if fleet_q is None else fleet_q),
             forcing=self._with_survival(forcing, ages, past, streams),
             reference_year=timeline.history,
+            recruitment_shift=self.recruitment_shift,
+            largest_b_msy=FARTHEST_POINT * past.ssb.max(axis=1) if past and fit else np.inf,
             **tables._asdict(),
         )
         subject = Subject(
@@ -114,12 +116,17 @@ class AgeStructuredModel(AgeKeys):
         recruitment = self.recruitment.model_copy(update={"bootstrap": False})
         return super().at_best_fit().model_copy(update={"recruitment": recruitment})
 
+    def with_fbar_of(self, basis: Basis) -> Self:
+        """Unless the study says otherwise, F means what it does in the stock's assessment."""
+        return self.model_copy(update={"fbar_ages": self.fbar_ages or basis.data.assumed.fbar_ages})
+
     def past(self, basis: Basis, fits: AgeFit) -> Past:
-        return Past.of(basis.fit, fits, self.fbar(basis.data.ages), self.recent_years)
+        fbar = self.with_fbar_of(basis).fbar(basis.data.ages)
+        return Past.of(basis.fit, fits, fbar, self.recent_years, self.recruitment_shift)
 
     def build(self, basis: Basis | None, streams: Streams) -> Start:
         if basis is not None:
-            return self._from_data(basis, streams)
+            return self.with_fbar_of(basis)._from_data(basis, streams)
         assert self.ages is not None
         stock, subject, _ = self._stock(np.arange(self.ages[0], self.ages[1] + 1), None, streams)
         return Start(
@@ -131,12 +138,12 @@ class AgeStructuredModel(AgeKeys):
         if past.opening is None:
             self.refuse("opening_numbers", because="the fit has none for the first projected year.")
         stock, subject, warnings = self._stock(basis.data.ages, past, streams)
-        far = stock.reference.b_msy > FARTHEST_POINT * past.ssb.max(axis=1)
         told = basis.data.assumed
         subject = subject._replace(
             assumed=subject.assumed._replace(
                 sam_config=told.sam_config,
                 sam_fleets=told.sam_fleets,
+                sam_weights=told.sam_weights,
                 idle_sam_config=told.idle_sam_config,
             ),
             real=basis.data,
@@ -151,7 +158,6 @@ class AgeStructuredModel(AgeKeys):
             _for_landings(stock),
             warnings=[*basis.warnings, *warnings],
             draws=len(basis.fit.draws.f) if self.draws else 0,
-            extrapolated=far & self.recruitment.fit,
         )
 
 

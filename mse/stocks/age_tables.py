@@ -9,6 +9,7 @@ from mse.core.at_age import scaled_to_one, tabulate
 from mse.core.errors import BadKey
 from mse.stocks.age_keys import AgeKeys
 from mse.stocks.age_recent import Recent
+from mse.stocks.shares import with_the_rest
 from operating_models.compiled import Array, Integers
 from operating_models.formulas.discards import Fates
 from operating_models.formulas.equilibrium import unfished_ssb_per_recruit
@@ -68,7 +69,8 @@ class _Tabulator(NamedTuple):
         biology = Biology._make(map(table, Biology._fields))
         if not (biology.natural_mortality[..., -1] > 0.0).all():
             raise BadKey("natural_mortality", "must be above 0 in the plus group.")
-        if ages[0] == 0:
+        newborn_count = self.recent is not None and self.recent.biology.maturity[:, 0].any()
+        if ages[0] == 0 and not (newborn_count or keys.recruitment_shift):
             if isinstance(keys.maturity, list) and biology.maturity[..., 0].any():
                 raise BadKey("maturity", "must be 0 at age 0: fish cannot be their own parents.")
             biology.maturity[..., 0] = 0.0
@@ -79,15 +81,22 @@ class _Tabulator(NamedTuple):
         fleets = self.keys.fleets or {}
         return {f"fleets.{name}.": fleet for name, fleet in fleets.items()} or {"": self.keys}
 
+    def _shares(self) -> Array:
+        """By (year or 1, replicate or 1, fleet). They need not add up to 1."""
+        stated = [fleet.share for fleet in (self.keys.fleets or {}).values()] or [None]
+        tables = _by_fleet(
+            tabulate(0.0 if share is None else share, self.ages[:1], self.years, "share")
+            for share in stated
+        )[..., 0]
+        by_fleet = tables.reshape(-1, len(stated)).T
+        given = [None if share is None else column for share, column in zip(stated, by_fleet)]
+        shares = with_the_rest(given, np.ones((1, len(stated))), "fleets").reshape(tables.shape)
+        if not shares.sum(axis=2).all():
+            raise BadKey("fleets", "in some year no fleet has a share.")
+        return shares
+
     def fishery(self) -> Fishery:
-        keys, shares, fbar = self.keys, np.ones((1, 1, 1)), self.keys.fbar(self.ages)
-        if keys.fleets:
-            own = (
-                tabulate(f.share, self.ages[:1], self.years, "share") for f in keys.fleets.values()
-            )
-            shares = _by_fleet(own)[..., 0]
-            if not shares.sum(axis=2).all():
-                raise BadKey("fleets", "in some year no fleet has a share.")
+        keys, shares, fbar = self.keys, self._shares(), self.keys.fbar(self.ages)
         if self.recent is not None and not keys.given("selectivity", "fleets"):
             selectivity = self.recent.selectivity[None, :, None].copy()
         else:

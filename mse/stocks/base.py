@@ -11,8 +11,7 @@ from pydantic import Field, model_validator
 from mse.core.data import Data
 from mse.core.distributions import Number, OpenShare, PositiveValue, values, within
 from mse.core.errors import BadKey
-from mse.core.ledger import RowChoice
-from mse.core.options import Options
+from mse.core.reading import READING_KEYS, ReadingKeys
 from mse.core.streams import Streams
 from mse.core.timeline import Timeline
 from mse.observation.subject import Subject
@@ -42,8 +41,11 @@ class Start:
     parameters: Mapping[str, Array] = field(default_factory=dict)  # by replicate, to be stored
     warnings: Sequence[str] = ()
     draws: int = 0  # how many different pasts there are, if a table gives them
-    # By replicate, whether MSY is far from the stock's past.
-    extrapolated: Flags = field(default_factory=lambda: np.zeros(1, bool))
+
+    @property
+    def extrapolated(self) -> Flags:
+        """By replicate, whether a fitted stock-recruit curve gives the stock no scale."""
+        return np.isnan(self.stock.reference.unfished)
 
 
 def landings_points(points: ReferencePoints) -> dict[str, Array]:
@@ -51,7 +53,7 @@ def landings_points(points: ReferencePoints) -> dict[str, Array]:
     return {"f_msy_landings": points.f_msy, "msy_landings": points.msy}
 
 
-class OperatingModel(Options):
+class OperatingModel(ReadingKeys):
     targets: ClassVar[tuple[str, ...]]  # what the environment can act on
     extras: ClassVar[tuple[str, ...]] = ()  # what else is kept of each year
     is_structured: ClassVar[bool] = False
@@ -69,14 +71,11 @@ class OperatingModel(Options):
         0.0, description="It goes as biomass to this power, from the unfished or last real biomass."
     )
     environment: dict[str, Driver] = Field({}, description="Drivers, by name.")
-    where: RowChoice = Field(
-        {}, description='Read only these rows of the data, as in { stock = "north" }.'
-    )
 
     @model_validator(mode="after")
-    def _has_rows_to_choose(self) -> Self:
+    def _has_data_to_read(self) -> Self:
         if getattr(self, "data", None) is None:
-            self.refuse("where", because="there are no data to choose from.")
+            self.refuse(*READING_KEYS, because="there are no data to read.")
         return self
 
     @property

@@ -10,7 +10,7 @@ from functools import partial
 from pathlib import Path
 
 from mse.core.errors import InputError
-from mse.core.text import encodings, opening, read_bytes
+from mse.core.text import decoded, opening, read_bytes
 
 LARGEST_REPORT = 200 * 2**20  # as text, whether or not it is compressed
 _SHORTEST_LINE, _LONGEST_LINE = 50, 2**20  # a shorter line counts as this long toward the limit
@@ -89,7 +89,7 @@ def lines_of(path: Path) -> Iterator[str]:
     left = LARGEST_REPORT
     with opening(path, LARGEST_REPORT), _raw(path) as raw:
         try:
-            encoding = encodings(raw.read(_HEAD))[0]
+            _, encoding = decoded(raw.read(_HEAD))
             raw.seek(0)
             text = io.TextIOWrapper(raw, encoding, errors="replace")  # type: ignore[type-var]
             for line in iter(partial(text.readline, _LONGEST_LINE), ""):

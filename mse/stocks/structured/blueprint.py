@@ -5,8 +5,8 @@ from typing import Any, NamedTuple
 
 import numpy as np
 
-from mse.core.distributions import columns
 from mse.core.errors import BadKey, position
+from mse.stocks.shares import with_the_rest
 from mse.stocks.structured.keys import StructuredKeys
 from mse.stocks.structured.life_history import LifeHistory
 from operating_models.compiled import Array, Integers
@@ -57,19 +57,6 @@ def by_season(shares: Sequence[float], seasons: int, key: str) -> Array:
             key, f"lists {len(shares)} values. Give one for each of the {seasons} seasons."
         )
     return np.array(shares) / sum(shares)
-
-
-def with_the_rest(given: Sequence[Any], usual: Array, key: str) -> Array:
-    """Shares by (replicate, part). Parts that are given none divide what is left of 1 as in `usual`."""
-    shares = columns([0.0 if share is None else share for share in given])
-    others = usual * [share is None for share in given]
-    if not others.any():
-        return shares
-    left = 1.0 - shares.sum(axis=1, keepdims=True)
-    if (left < -1e-9).any():
-        problem = f"the shares that are given add up to {1.0 - left.min():.4g}, which is above 1"
-        raise BadKey(key, f"{problem}. Write 40% as 0.4, or give a share to every one.")
-    return shares + np.maximum(left, 0.0) * others / others.sum(axis=1, keepdims=True)
 
 
 def staying(seasons: int, areas: int, morphs: int, ages: int) -> Array:

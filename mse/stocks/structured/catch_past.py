@@ -130,7 +130,7 @@ def _describe(keys: StructuredKeys, data: Data, past: _Past) -> None:
 
 def read_catches(keys: StructuredKeys) -> Basis:
     """Its `fit` is the median stock's indices, by (series, year)."""
-    data = read_series(keys.data or "", where=keys.where)
+    data = read_series(keys.data or "", where=keys.reading)
     observed = _observed(data)
     if not data.catch.any():
         raise BadKey("data", "has no catch above 0, and so cannot give the stock a size.")

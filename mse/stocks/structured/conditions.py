@@ -10,17 +10,10 @@ from pydantic import BaseModel
 
 from mse.core.at_age import ByYear, tabulate
 from mse.core.at_length import at_sizes, is_at_length
-from mse.core.distributions import columns
 from mse.core.errors import BadKey, position
 from mse.core.timeline import Timeline
-from mse.stocks.structured.blueprint import (
-    Blueprint,
-    Fleet,
-    Morph,
-    by_season,
-    staying,
-    with_the_rest,
-)
+from mse.stocks.shares import with_the_rest
+from mse.stocks.structured.blueprint import Blueprint, Fleet, Morph, by_season, staying
 from mse.stocks.structured.keys import StructuredKeys
 from mse.stocks.structured.parts import StructuredFleet
 from operating_models.compiled import Array, Flags
@@ -201,10 +194,7 @@ class _Overlay(NamedTuple):
             if share is not None:
                 share = tabulate(share, self.plan.ages[:1], np.array([self.year]), "share")[0, :, 0]
             given.append(share)
-        if self.keys.data is None:
-            shares = columns([1.0 if share is None else share for share in given])
-        else:
-            shares = with_the_rest(given, usual, "fleets")
+        shares = with_the_rest(given, usual, "fleets")
         if not shares.sum(axis=1).all():
             raise BadKey("fleets", f"no fleet has a share in {self.year}.")
         return shares / shares.sum(axis=1, keepdims=True)

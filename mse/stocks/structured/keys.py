@@ -11,7 +11,17 @@ from mse.core.at_age import RateAtAge, WeightAtAge
 from mse.core.at_length import LengthAtAge, LengthWeight, SelectivityAtSize, ShareAtSize
 from mse.core.distributions import at_medians
 from mse.core.errors import BadKey, InputError
-from mse.core.options import AgeRange, Count, Either, InputPath, Positive, TimeOfYear, plain
+from mse.core.options import (
+    AgeRange,
+    Count,
+    Either,
+    InputPath,
+    Positive,
+    TimeOfYear,
+    plain,
+    validate,
+)
+from mse.core.reading import READING_KEYS, Reading, ReadingKeys
 from mse.readers.synthesis.files import is_model_input, report_at
 from mse.readers.synthesis.run import curve_in
 from mse.readers.yearly.sources import is_yearly
@@ -42,7 +52,8 @@ def _has_catches(table: Mapping[str, Any]) -> bool:
     if not (isinstance(data, str) and {"life_history", "ages"} & set(table)) or _report(table):
         return False
     try:
-        return "life_history" in table or is_yearly(data)
+        columns = validate(ReadingKeys, {"columns": table.get("columns", {})}).columns
+        return "life_history" in table or is_yearly(data, Reading(columns=columns))
     except InputError:
         return False
 
@@ -229,8 +240,8 @@ class StructuredKeys(CohortKeys):
         if self.weight is not None:
             self.refuse("length_weight", because="the weight at age is given.")
         if self.has_a_fitted_past:
-            decided = *_FROM_THE_REPORT, "history", "start_year", "initial_depletion", "where"
-            self.refuse(*decided, because=_BY_THE_RUN)
+            decided = *_FROM_THE_REPORT, "history", "start_year", "initial_depletion"
+            self.refuse(*decided, *READING_KEYS, because=_BY_THE_RUN)
             self.refuse("uncertainty", because="a report has one past. Give several runs.")
             for name, group in self.groups.items():
                 for key in group.given("area", "growth", "length_weight"):

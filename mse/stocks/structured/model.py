@@ -159,6 +159,7 @@ class StructuredModel(StructuredKeys):
             self.fleet_catchability(past.record["biomass"][-1] if past else np.ones(1)),
             self._forcing(links, plan.ages, past, curve, fit, streams),
             timeline.history,
+            FARTHEST_POINT * past.record["ssb"].max() if past and fit else np.inf,
         )
         if self.given("catchability_power") and not past:
             anchor = stock.at_equilibrium(np.ones(1)).biomass
@@ -195,8 +196,6 @@ class StructuredModel(StructuredKeys):
             past.record,
             parameters,
             warnings=[*warnings, *moved_curve(past, keys, pristine.ssb)],
-            extrapolated=keys.fit
-            & (stock.reference.b_msy > FARTHEST_POINT * past.record["ssb"].max()),
         )
 
 

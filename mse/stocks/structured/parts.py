@@ -74,8 +74,8 @@ class StructuredFleet(Options):
 
     share: QuotaShare | None = Field(
         None,
-        description="Relative to the other fleets'. Default: 1, or in a report its part of what "
-        "the given shares leave of 1.",
+        description="Of the quota. Fleets with none divide what is left of 1 equally, or as in the "
+        "report.",
     )
     area: AreaName | None = Field(None, description="Default: it exerts the same F in every area.")
     effort_by_season: BySeason | None = Field(

@@ -7,7 +7,8 @@ import numpy as np
 from mse.core.errors import BadKey
 from mse.readers.synthesis.layout import SURVEY, Layout
 from mse.readers.synthesis.run import Run
-from mse.stocks.structured.blueprint import ALL, Blueprint, Fleet, Morph, with_the_rest
+from mse.stocks.shares import with_the_rest
+from mse.stocks.structured.blueprint import ALL, Blueprint, Fleet, Morph
 from mse.stocks.structured.keys import StructuredKeys
 from operating_models.compiled import Array
 from operating_models.formulas.netting import DEAD, WEIGHT, Sizes

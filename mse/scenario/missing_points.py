@@ -1,0 +1,118 @@
+"""Guard against judging or fishing a stock by reference points that it lacks.
+
+A stock has no scale if its fitted stock-recruit curve puts MSY far outside its real past, and it has
+no MSY if its yield rises with every F. Those of its points are NaN.
+"""
+
+from collections.abc import Iterator, Mapping
+from dataclasses import replace
+
+import numpy as np
+
+from mse.core.errors import BadKey
+from mse.core.estimate import Estimate
+from mse.core.thresholds import Threshold
+from mse.estimators.plausibility import FARTHEST_POINT
+from mse.estimators.truth import SeesTruth
+from mse.management.manager import Oracle
+from mse.scenario.keys import joined
+from mse.scenario.schema import Scenario
+from mse.scenario.world import Case, World, make_world
+from operating_models.formulas.reference import ReferencePoints
+from operating_models.stock import Harvest
+
+_DRAWS_TRIED = 50  # of an uncertain stock
+_FEW = 0.05  # a share of futures that is too small to decide a risk
+_NAMES = {"unfished": "unfished SSB", "b_msy": "SSB at MSY", "f_msy": "F at MSY", "msy": "MSY"}
+_OF_METRICS = {
+    "final_depletion": {"unfished"},
+    "p_not_overfishing": {"f_msy"},
+    **{f"p_{zone}": {"b_msy", "f_msy"} for zone in ("green", "orange", "yellow", "red")},
+}
+_NO_SCALE = (
+    "The data do not show where the stock-recruit curve bends: the fit puts SSB at MSY over "
+    f"{FARTHEST_POINT:g} times the largest in the data",
+    "Fit a hockey_stick, which bends within the data, or give the curve by a and b or by r0 and "
+    "steepness.",
+)
+_NO_PEAK = (
+    "The yield rises with every F, so it has no maximum",
+    "Check that recruitment falls at a low SSB, and that selectivity is right.",
+)
+
+Shares = Mapping[str, float]  # by each point that some futures lack, the share of them that do
+
+
+def shares_lacking(points: ReferencePoints) -> Shares:
+    shares = {name: float(np.isnan(values).mean()) for name, values in points._asdict().items()}
+    return {name: share for name, share in shares.items() if share > 0.0}
+
+
+def missing_points(case: Case, first: World, same_stock: Case | None) -> Shares:
+    """`first` is the case's first future. Trying more can take a refit for each, so an earlier case
+    with the same draws answers."""
+    model, draws = case.scenario.operating_model, (case.scenario.seed, case.timeline)
+    if same_stock and (same_stock.scenario.seed, same_stock.timeline) == draws:
+        return same_stock.missing_points
+    lacking = shares_lacking(first.start.stock.reference)
+    if lacking or (model.type == "age_structured" and model.recruitment.fit):
+        return shares_lacking(make_world(case, range(_DRAWS_TRIED)).start.stock.reference)
+    return lacking
+
+
+def _cause_and_cure(missing: Shares) -> tuple[str, str]:
+    cause, cure = _NO_SCALE if "unfished" in missing else _NO_PEAK
+    share = max(missing.values())
+    return (f"{cause}." if share == 1.0 else f"{cause}, in about {share:.0%} of futures."), cure
+
+
+def not_given(missing: Shares) -> list[str]:
+    """The warning that says which points are missing and why, if any are."""
+    if not missing:
+        return []
+    (cause, cure), names = _cause_and_cure(missing), ", ".join(_NAMES[name] for name in missing)
+    said = f"{cause} These are then not given, nor is anything measured against them: {names}."
+    if max(missing.values()) <= _FEW:
+        said += " Such a future counts as below any level that needs them."
+    return [f"{said} {cure}"]
+
+
+def _uses(scenario: Scenario) -> Iterator[tuple[str, set[str], str]]:
+    """Each key that may need the true reference points, with those it needs and how to do without."""
+    for name, procedure in scenario.procedures.items():
+        if isinstance(procedure.estimator, SeesTruth):
+            key = joined(["procedures", name, "rule"])
+            yield key, procedure.needs, "Or state the rule in F and biomass."
+    performance = scenario.performance
+    for key in ("limit", *performance.given("collapse", "rebuilt")):
+        if isinstance(level := getattr(performance, key), Threshold):
+            cure = f"Or state it as an SSB, as in {key} = {{ biomass = ... }}."
+            yield f"performance.{key}", level.needs, cure
+    columns = {f"performance.objectives.{name}": name for name in performance.objectives}
+    columns["performance.maximise"] = performance.maximise or ""
+    if scenario.precision is not None:
+        columns["precision.metric"] = scenario.precision.metric
+    for key, column in columns.items():
+        for metric, needs in (_OF_METRICS | {"time_to_rebuild": performance.rebuilt.needs}).items():
+            if column == metric or column.startswith(f"{metric}_"):
+                yield key, needs, "Or choose another metric."
+
+
+def refuse_uses(scenario: Scenario, missing: Shares) -> None:
+    for key, needs, way_round in _uses(scenario):
+        for point in (point for point, share in missing.items() if share > _FEW):
+            if point in needs:
+                cause, cure = _cause_and_cure(missing)
+                problem = f"it needs the stock's {_NAMES[point]}, which is not known. {cause}"
+                raise BadKey(key, f"{problem} {cure} {way_round}")
+
+
+def failing_without_points(oracle: Oracle, needs: set[str]) -> Oracle:
+    """The truth, as a failed fit in the futures that lack a point which the procedure `needs`."""
+
+    def truth(committed: tuple[Harvest, ...]) -> Estimate:
+        estimate = oracle(committed)
+        known = [np.isfinite(getattr(estimate, point)) for point in needs & _NAMES.keys()]
+        return replace(estimate, converged=np.all([estimate.converged, *known], axis=0))
+
+    return truth
