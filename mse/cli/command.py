@@ -30,6 +30,9 @@ Folder = Annotated[Path, typer.Argument(metavar="DIR", help="A folder that mse r
 Jobs = Annotated[int | None, typer.Option(help="Workers. Default: every core.")]
 Override = Annotated[int | None, typer.Option(help="Override the scenario's.")]
 Scheduler = Annotated[str | None, typer.Option(metavar="ADDRESS", help="Run on a Dask cluster.")]
+Force = Annotated[
+    bool, typer.Option("--force", help="Replace files in --out that this command did not write.")
+]
 Json = Annotated[bool, typer.Option("--json", help="Print one JSON object and nothing else.")]
 
 
@@ -143,11 +146,14 @@ def assess(
     settings: Settings = None,
     out: Out = None,
     seed: Annotated[int, typer.Option(help="For any resampling.")] = 1,
+    force: Force = False,
     as_json: Json = False,
 ) -> None:
     """Fit an assessment method to real data."""
     with display.announcing_compilation():
-        assessment = mse.assess([*data], method, set=_changes(settings), out=out, seed=seed)
+        assessment = mse.assess(
+            [*data], method, set=_changes(settings), out=out, seed=seed, force=force
+        )
     if as_json:
         display.show_json(assessment.to_dict())
     else:
@@ -163,15 +169,13 @@ def reference_points(
     ] = False,
     risk: Annotated[
         float | None,
-        typer.Option(
-            help="Add MCY, Flim, Fpa and Bpa at this risk. This Fpa is the textbook chapter's. "
-            "For ICES's, use --ices."
-        ),
+        typer.Option(help="Add the maximum constant yield and the constant F that have this risk."),
     ] = None,
-    assessment_cv: Annotated[float, typer.Option(help="For Fpa and Bpa.")] = 0.2,
+    assessment_cv: Annotated[float, typer.Option(help="For f_precautionary and b_pa.")] = 0.2,
     jobs: Jobs = None,
     settings: Settings = None,
     out: Out = None,
+    force: Force = False,
     as_json: Json = False,
 ) -> None:
     """Work out the reference points of a scenario's stock."""
@@ -184,6 +188,7 @@ def reference_points(
             ices=ices,
             assessment_cv=assessment_cv,
             jobs=jobs,
+            force=force,
         )
     if as_json:
         display.show_json(found.to_dict())
@@ -235,6 +240,7 @@ def tune(
     seed: Override = None,
     settings: Settings = None,
     scheduler: Scheduler = None,
+    force: Force = False,
     as_json: Json = False,
 ) -> None:
     """Find the value of a key that meets a target; with several, the best within them."""
@@ -248,6 +254,7 @@ def tune(
             maximise=maximise,
             across=across,
             period=period or (),
+            force=force,
             out=out,
             jobs=jobs,
             replicates=replicates,
@@ -304,9 +311,11 @@ def advise(
 
 
 @app.command()
-def report(folder: Folder, settings: Settings = None, out: Out = None) -> None:
+def report(
+    folder: Folder, settings: Settings = None, out: Out = None, force: Force = False
+) -> None:
     """Rebuild a run's report, or judge it again by other performance.* keys."""
-    print(f"Wrote {mse.report(folder, set=_changes(settings), out=out)}")
+    print(f"Wrote {mse.report(folder, set=_changes(settings), out=out, force=force)}")
 
 
 @app.command()
@@ -325,12 +334,22 @@ def replay(
     out: Annotated[
         Path | None, typer.Option(metavar="DIR", help="Write its data here, for mse advise.")
     ] = None,
+    force: Force = False,
+    run_code: Annotated[
+        bool, typer.Option("--run-code", help="Run the study's code, though you have not before.")
+    ] = False,
     as_json: Json = False,
 ) -> None:
     """Run one future again, and show it year by year."""
     with display.announcing_compilation():
         table = mse.replay(
-            folder, procedure=procedure, replicate=replicate, scenario=scenario, out=out
+            folder,
+            procedure=procedure,
+            replicate=replicate,
+            scenario=scenario,
+            out=out,
+            force=force,
+            run_code=run_code,
         )
     if as_json:
         display.show_json({**table.attrs, "years": table.reset_index().to_dict("records")})

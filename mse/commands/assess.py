@@ -9,14 +9,17 @@ from pydantic import Field
 
 from mse.core.errors import BadKey, InputError, suggestion
 from mse.core.ledger import RowChoice
-from mse.core.options import Options, plain, type_names, validate
+from mse.core.options import Options, plain, type_names, validate, whole_number
 from mse.estimators.base import Assessment, Reconstruction
 from mse.estimators.examination import examined
 from mse.estimators.registry import AnyEstimator
 from mse.estimators.retrospective import with_retrospective
 from mse.readers.synthesis.files import report_at
 from mse.readers.tables.finding import Source, name_of
-from mse.reporting.assessment_folder import write_assessment
+from mse.readers.yearly.sources import is_yearly
+from mse.reporting.assessment_folder import ALWAYS_WRITTEN, write_assessment
+from mse.results.destination import Destination, paths_in
+from mse.results.folder import destination
 from mse.scenario.keys import with_values
 
 _ONLY_IN_THE_LOOP = ("perfect", "shortcut", "python")
@@ -26,6 +29,17 @@ class _Rows(Options):
     where: RowChoice = Field({})
 
 
+def _folder(out: Path, force: bool, data: Source) -> Destination:
+    folder = destination(out, "assess", force, paths_in(data))
+    for path in paths_in(data):
+        if path.resolve() == out.resolve() and out.is_dir() and is_yearly(out):
+            raise InputError(
+                f"The results would be taken for data in {path}. Choose another --out."
+            )
+    folder.check(ALWAYS_WRITTEN)
+    return folder
+
+
 def assess(
     data: Source,
     method: str,
@@ -33,6 +47,7 @@ def assess(
     set: Mapping[str, Any] | None = None,
     out: str | PathLike[str] | None = None,
     seed: int = 1,
+    force: bool = False,
     **options: Any,
 ) -> Assessment:
     """Fit an estimator to real data.
@@ -44,10 +59,12 @@ def assess(
     - `set`: more options, as dotted keys with their values.
     - `out`: a folder for the estimates, the tables and a report.
     - `seed`: decides any resampling.
+    - `force`: whether to replace files in `out` that this command did not write.
     """
     methods = [name for name in type_names(AnyEstimator) if name not in _ONLY_IN_THE_LOOP]
     if method not in methods:
         raise InputError(f"'{method}' is not a method for real data. {suggestion(method, methods)}")
+    seed = whole_number(seed, "seed")
     if not 0 <= seed < 2**63:
         raise InputError(f"The seed should be from 0 to 2^63 - 1, not {seed}.")
     table = with_values(plain(options), {**plain(set or {}), "type": method})
@@ -59,6 +76,7 @@ def assess(
         if isinstance(part, str | PathLike) and Path(part).is_file() and report_at(Path(part)):
             cure = "To start a study from it, give it as the data of an age_structured stock."
             raise InputError(f"{part} is a Stock Synthesis report, and no table of data. {cure}")
+    folder = None if out is None else _folder(Path(out), force, data)
     try:
         content = estimator.read(data, where)
         assessment = examined(estimator, content, seed)
@@ -66,8 +84,8 @@ def assess(
             assessment = with_retrospective(assessment, estimator, content)
     except BadKey as error:
         raise InputError(f"{name_of(data)}: {error}") from None
-    if out is not None:
+    if folder:
         inputs = data if isinstance(data, list) else [data]
         title = " and ".join(dict.fromkeys(Path(name_of(part)).name for part in inputs))
-        write_assessment(Path(out), assessment, title, data)
+        write_assessment(folder, assessment, title)
     return assessment

@@ -4,7 +4,6 @@ import math
 from collections.abc import Mapping
 from dataclasses import replace
 from os import PathLike
-from pathlib import Path
 from typing import Any
 
 import pandas as pd
@@ -15,7 +14,8 @@ from mse.execution.runner import hired
 from mse.ices.sequence import ices_points
 from mse.performance.reference_points import find
 from mse.readers.synthesis.files import report_at
-from mse.reporting.assessment_folder import write_assessment
+from mse.reporting.assessment_folder import ALWAYS_WRITTEN, write_assessment
+from mse.results.folder import destination
 from mse.scenario.extrapolation import EXTRAPOLATED
 from mse.scenario.loading import ScenarioLike, Source, load
 from mse.scenario.plan import Plan, blaming, make_plan, name_of
@@ -97,6 +97,7 @@ def reference_points(
     assessment_cv: float = 0.2,
     jobs: int | None = None,
     ices: bool = False,
+    force: bool = False,
 ) -> Assessment:
     """The reference points of a study's stock, at its best fit or its median parameters.
 
@@ -106,18 +107,22 @@ def reference_points(
     - `set`: dotted keys, with the values that replace the study's.
     - `out`: a folder for the points, the tables and a report.
     - `risk`: also find, by tuning, the points that rest on this risk.
-    - `assessment_cv`: the error in the assessment, for Fpa and Bpa at that risk.
+    - `assessment_cv`: the error in the assessment, for `f_precautionary` and `b_pa` at that risk.
     - `jobs`: the number of workers for that tuning.
     - `ices`: give ICES's points instead, by the study's `[ices]` table. `series` then holds the
       long-term percentiles over F.
+    - `force`: whether to replace files in `out` that this command did not write.
     """
     if ices and risk is not None:
-        raise InputError("--ices and --risk define Flim and Fpa in different ways. Choose one.")
+        raise InputError("--ices and --risk give different sets of points. Choose one.")
     changes: dict[str, Any] = {**(set or {}), "robustness": {}}
     with blaming(name_of(scenario)):
         changes |= _stand_ins(load(scenario, changes), ices)
     plan = make_plan(scenario, changes, sets_quotas=False)
-    case = plan.cases[0]
+    case, folder = plan.cases[0], None
+    if out is not None:
+        folder = destination(out, "reference-points", force, plan.source.paths)
+        folder.check(ALWAYS_WRITTEN)
     if ices:
         with blaming(name_of(scenario)):
             result = ices_points(case, plan.read)
@@ -132,7 +137,8 @@ def reference_points(
             warnings.append(
                 f"These are for the sweep's first scenario, {case.label}. Choose with --set."
             )
-    result = replace(result, warnings=warnings)
-    if out is not None:
-        write_assessment(Path(out), result, plan.title, scenario)
+    as_named = plan.source.as_named()
+    result = replace(result, warnings=list(map(as_named, warnings)), read=as_named(result.read))
+    if folder:
+        write_assessment(folder, result, plan.title)
     return result

@@ -11,13 +11,18 @@ import xarray as xr
 from mse.advice.export import tables_of
 from mse.core.data import Data
 from mse.core.errors import InputError, suggestion
+from mse.core.options import whole_number
+from mse.core.places import listed
 from mse.execution.chunk import discard_parts, outcome, project, run_chunk
 from mse.loop import Turn
-from mse.performance.catalogue import Catalogue
-from mse.results.folder import SCENARIO, open_results, refuse_if_run
-from mse.results.output import write_csv
+from mse.performance.options import WHOLE
+from mse.results.collector import gather
+from mse.results.folder import changes_since, destination, open_results, stored_study
+from mse.results.pieces import Task
 from mse.results.scorecard import Scorecard
-from mse.scenario.plan import make_plan
+from mse.results.trust import refuse_unknown_code
+from mse.results.variables import MOST_SAMPLED, SAMPLED
+from mse.scenario.plan import Plan, make_plan
 from mse.scenario.world import Case, make_world
 
 _ORDER = (
@@ -31,6 +36,8 @@ def _position(what: str, choice: str | int | None, names: list[str]) -> int:
     """A name, or a number counted from 0. It may be left out if there is no choice."""
     if choice is None and len(names) > 1:
         raise InputError(f"Say which {what} with --{what}. {suggestion('', names[:20])}")
+    if isinstance(choice, float):
+        choice = whole_number(choice, what)
     if choice in names:
         return names.index(str(choice))
     if str(choice or 0).isdigit() and int(choice or 0) < len(names):
@@ -69,13 +76,47 @@ def _lived_again(case: Case, procedure: str, replicate: int) -> tuple[pd.DataFra
     return table[order].set_index(pd.Index(case.timeline.years, name="year")), observer.data
 
 
-def _is_identical(case: Case, stored: xr.DataArray, procedure: int, replicate: int) -> bool:
-    """Whether a future has the scores that were `stored` for its scenario, over the whole run."""
-    scores = run_chunk(case, range(replicate, replicate + 1)).variables["score"][:, 0, procedure, 0]
-    now = zip(Catalogue.of(case.scenario.performance).scored, scores)
-    compared = {name: score for name, score in now if name in stored["metric"]}
-    own = stored.isel(period=0, procedure=procedure, replicate=replicate).sel(metric=list(compared))
-    return np.array_equal(list(compared.values()), own, equal_nan=True)
+def _differing(stored: xr.Dataset, again: xr.Dataset) -> list[str]:
+    """The metrics, or else the variables, that differ between two datasets of one future."""
+    shared = [name for name in again["metric"].to_numpy() if name in stored["metric"]]
+    metrics = [
+        str(name)
+        for name in shared
+        if not stored["score"].sel(metric=name).variable.equals(again["score"].sel(metric=name))
+    ]
+    # A scenario with a shorter history than another's fills the latest years.
+    unused = stored.sizes["history_year"] - again.sizes["history_year"]
+    stored = stored.isel(history_year=slice(max(unused, 0), None))
+    return metrics or [
+        str(name)
+        for name in again.data_vars
+        if name in stored and name != "score" and not stored[name].variable.equals(again[name])
+    ]
+
+
+def _scored_again(plan: Plan, case: Case, procedure: str, replicate: int) -> xr.Dataset:
+    """One future of one scenario, as a run would store it."""
+    chunk = run_chunk(case, range(replicate, replicate + 1))
+    data = gather(Plan(plan.source, [case], [1.0]), 1, [(Task(0, range(1)), chunk)])
+    # Only the first futures are sampled, and their scores are compared in any case.
+    if replicate >= MOST_SAMPLED:
+        data = data.drop_dims(SAMPLED, errors="ignore")
+    return data.isel(scenario=0).sel(procedure=procedure)
+
+
+def _why(folder: Path) -> str:
+    changes = changes_since(folder) or ["the program, or a file that its code reads, has changed"]
+    return f"The cause: {'; '.join(changes)}. Run the study again for results that can be replayed."
+
+
+def _plan_of(folder: Path, run_code: bool) -> Plan:
+    try:
+        check = None if run_code else refuse_unknown_code
+        return make_plan(stored_study(folder), {}, on_valid=check)
+    except InputError as error:
+        if changes := changes_since(folder):
+            raise InputError(f"{error}\nNote that {'; '.join(changes)}.") from error.__cause__
+        raise
 
 
 def replay(
@@ -85,15 +126,20 @@ def replay(
     replicate: int | None = None,
     scenario: str | int | None = None,
     out: str | PathLike[str] | None = None,
+    force: bool = False,
+    run_code: bool = False,
 ) -> pd.DataFrame:
     """Run one future again: by year, the truth, the data, the fit, the advice and the catch.
 
     The table's `attrs` say which future it was, and whether it is `identical` to the stored one.
+    If it is not, their `difference` says why.
 
     - `folder`: a results folder.
     - `procedure`, `scenario`: a name, or a number from 0. Each is needed if there are several.
     - `replicate`: the future's number, from 0. The default is the first that collapsed, or else 0.
     - `out`: a folder for its simulated data, as `advise` reads them.
+    - `force`: whether to replace files in `out` that this command did not write.
+    - `run_code`: whether to run any of the study's code that you have not run before.
     """
     results = open_results(folder)
     card, count = Scorecard(results.data), results.data.sizes["replicate"]
@@ -101,25 +147,37 @@ def replay(
     p = _position("procedure", procedure, card.procedures)
     if replicate is None:
         replicate = int(card.scores("p_collapse", s)[p].argmax())
+    replicate = whole_number(replicate, "replicate")
     if not 0 <= replicate < count:
         raise InputError(f"There is no replicate {replicate}. They run from 0 to {count - 1}.")
     if "passed from Python>" in results.data.attrs["scenario"]:
         raise InputError('A function passed from Python is not stored. Give it as "file.py:name".')
     assert results.folder is not None
-    case = make_plan(results.folder / SCENARIO, {}).cases[s]
-    (table, data), timeline = _lived_again(case, card.procedures[p], replicate), case.timeline
+    plan, name = _plan_of(results.folder, run_code), card.procedures[p]
+    if len(plan.cases) != len(card.scenarios) or name not in plan.scenario.procedures:
+        problem = f"{stored_study(results.folder)} lacks the scenarios or procedures of this run."
+        raise InputError(f"{problem} {_why(results.folder)}")
+    case = plan.cases[s]
+    (table, data), timeline = _lived_again(case, name, replicate), case.timeline
+    again, one = _scored_again(plan, case, name, replicate), slice(replicate, replicate + 1)
+    place = {"scenario": s, "procedure": p, "replicate": one, SAMPLED: one}
+    difference = None
+    if differing := _differing(results.data.isel(place, missing_dims="ignore"), again):
+        difference = (
+            f"This is not the future that was stored: it differs in {listed(differing)}. "
+            f"{_why(results.folder)}"
+        )
     if out is not None:
-        refuse_if_run(Path(out))
         quotas = table["quota" if "quota" in table else "effort"].to_numpy()
-        for name, content in tables_of(data, quotas).items():
-            write_csv(Path(out) / name, content)
-    before = int(card.scores("time_to_collapse", s)[p, replicate])
+        destination(out, "replay", force, plan.source.paths).replace_output(tables_of(data, quotas))
+    before = int(again["score"].sel(metric="time_to_collapse", period=WHOLE).item())
     table.attrs = {
         "scenario": card.scenarios[s],
-        "procedure": card.procedures[p],
+        "procedure": name,
         "replicate": replicate,
         "start_year": timeline.start_year,
         "collapse_year": timeline.start_year + before if before < timeline.horizon else None,
-        "identical": _is_identical(case, results["score"].isel(scenario=s), p, replicate),
+        "identical": difference is None,
+        "difference": difference,
     }
     return table

@@ -7,10 +7,8 @@ from typing import Any
 
 from mse.core.errors import BadKey, InputError
 from mse.reporting.run import run_report
-from mse.results.access import refuse_if_in_use
 from mse.results.finished import Results
-from mse.results.folder import REPORT, SUMMARY, open_results, refuse_if_run
-from mse.results.output import write_csv, write_file
+from mse.results.folder import REPORT, SUMMARY, destination, open_results, run_files
 from mse.scenario.keys import split
 
 
@@ -24,10 +22,12 @@ def report(
     *,
     set: Mapping[str, Any] | None = None,
     out: str | PathLike[str] | None = None,
+    force: bool = False,
 ) -> Path:
     """Build report.html from stored results, and return its path. It runs none of a user's code.
 
     `set` changes `performance.*` keys. The report and a new summary.csv then go to `out`.
+    `force` lets them replace files that were not written by this command, or have been edited since.
     """
     run = results if isinstance(results, Results) else open_results(results)
     for key, value in (set or {}).items():
@@ -37,9 +37,12 @@ def report(
         raise InputError("Give --out a folder for this report, so that no run's own files change.")
     folder = Path(out or run.folder or "")
     if set or run.folder is None or folder.resolve() != run.folder.resolve():
-        refuse_if_run(folder)
-        refuse_if_in_use([folder / SUMMARY, folder / REPORT])
+        files = destination(folder, "report", force)
+        files.check([SUMMARY, REPORT])
         run = run.rescore(set) if set else run
-        write_csv(folder / SUMMARY, run.summary)
-    write_file(folder / REPORT, run_report(run))
+        files.replace_output({SUMMARY: run.summary, REPORT: run_report(run)})
+    else:
+        files = run_files(folder, force)
+        files.check([REPORT])
+        files.write({REPORT: run_report(run)})
     return folder / REPORT

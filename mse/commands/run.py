@@ -6,15 +6,17 @@ from pathlib import Path
 from typing import Any
 
 from mse.execution.independence import dependence_warnings
+from mse.execution.interrupts import held_back
 from mse.execution.rehearsal import compiling_ahead
 from mse.execution.runner import Workers, hired
 from mse.execution.simulation import simulate
 from mse.execution.stores import Checkpoints, Memory, stored_bytes
 from mse.results import folder as folders
 from mse.results.finished import Results
-from mse.results.output import legible, write_csv, write_file
+from mse.results.output import legible
 from mse.results.provenance import Provenance, provenance
 from mse.results.scorecard import Scorecard
+from mse.results.trust import remember_code
 from mse.scenario.loading import ScenarioLike
 from mse.scenario.plan import Plan, make_plan
 from mse.version import __version__
@@ -33,14 +35,18 @@ def overrides(set: Mapping[str, Any] | None, **keys: int | None) -> dict[str, An
 
 
 def _attributes(plan: Plan, made_from: Provenance, workers: Workers) -> dict[str, Any]:
+    as_named, warnings = (
+        plan.source.as_named(),
+        [*dependence_warnings(plan, workers), *plan.warnings],
+    )
     return {
         "format_version": folders.FORMAT_VERSION,
         "title": legible(plan.title),
         "source": f"fishery-mse {__version__}",
         "scenario": made_from.scenario,
         "unit": plan.scenario.output.unit,
-        "read": legible(plan.read),
-        "warnings": legible("\n".join([*dependence_warnings(plan, workers), *plan.warnings])),
+        "read": legible(as_named(plan.read)),
+        "warnings": legible(as_named("\n".join(warnings))),
     }
 
 
@@ -68,7 +74,7 @@ def run(
     - `set`: dotted keys, with the values that replace the study's.
     - `scheduler`: the address of a Dask scheduler, to run on a cluster.
     - `report`: whether to write `report.html` in `out`.
-    - `force`: whether to replace a different run in `out`.
+    - `force`: whether to replace a different run in `out`, or a summary or report that no run wrote.
     - `progress`: whether to show a progress bar.
     - `procedure`: the name, or names, of the only ones to run.
     """
@@ -83,12 +89,15 @@ def run(
             data = simulate(plan, workers, Memory(plan, attrs), progress)
             return Results(data, Scorecard(data).summary())
         folder = folders.default_folder(plan.source.name, made_from) if out is True else Path(out)
-        with folders.claimed(folder, made_from, stored_bytes(plan), force):
-            data = simulate(plan, workers, Checkpoints(plan, attrs, folder), progress)
+        with folders.claimed(folder, made_from, stored_bytes(plan), force, report) as claim:
+            remember_code(case.scenario for case in plan.cases)
+            store, page = Checkpoints(plan, attrs, claim), None
+            data = simulate(plan, workers, store, progress)
             results = Results(data, Scorecard(data).summary(), folder)
-            write_csv(folder / folders.SUMMARY, results.summary)
             if report:
                 from mse.reporting.run import run_report  # matplotlib is slow to load
 
-                write_file(folder / folders.REPORT, run_report(results))
+                page = run_report(results)
+            with held_back():
+                claim.finish(store.file, results.summary, page)
     return results

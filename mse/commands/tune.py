@@ -5,7 +5,6 @@ import sys
 from collections.abc import Mapping, Sequence
 from functools import partial
 from os import PathLike
-from pathlib import Path
 from typing import Any
 
 import numpy as np
@@ -15,15 +14,16 @@ from mse.core.errors import BadKey, InputError
 from mse.execution.independence import dependence_warnings
 from mse.execution.rehearsal import compiling_ahead
 from mse.execution.runner import hired
-from mse.results.access import refuse_if_in_use
-from mse.results.folder import REPORT, refuse_if_run
-from mse.results.output import to_json, write_csv, write_file
+from mse.results.folder import REPORT, destination
+from mse.results.output import to_json
 from mse.scenario.keys import parse_settings
 from mse.scenario.loading import ScenarioLike
 from mse.scenario.plan import make_plan
 from mse.tuning.result import Tuning
 from mse.tuning.search import search
 from mse.tuning.trials import Trials
+
+_FILES = ("tuning.json", "trials.csv", "frontier.csv", REPORT)
 
 
 def _bounds(vary: str | Sequence[str], between: Sequence[Any]) -> dict[str, tuple[float, float]]:
@@ -67,6 +67,7 @@ def tune(
     scheduler: str | None = None,
     progress: bool = False,
     period: str | Sequence[str] = (),
+    force: bool = False,
 ) -> Tuning:
     """Find the value of a procedure's key at which a metric meets a target.
 
@@ -82,6 +83,7 @@ def tune(
       default is `performance.across`.
     - `period`: the name of a period, or several. A target must hold in each.
     - `out`: a folder for the answer, the trials and a report.
+    - `force`: whether to replace files in `out` that this command did not write.
     - `jobs`, `replicates`, `seed`, `set`, `scheduler`, `progress`: as for `run`.
     """
     bounds, targets = _bounds(vary, between), None if target is None else _targets(target)
@@ -94,11 +96,9 @@ def tune(
         raise BadKey(
             "precision", "cannot apply: every trial needs the same futures. Give --replicates."
         )
-    if out is not None:
-        refuse_if_run(Path(out))
-        refuse_if_in_use(
-            Path(out) / n for n in ("tuning.json", "trials.csv", "frontier.csv", REPORT)
-        )
+    folder = None if out is None else destination(out, "tune", force, plan.source.paths)
+    if folder:
+        folder.check(_FILES)
     with hired(jobs, scheduler) as workers:
         announce = partial(print, file=sys.stderr) if progress else None
         trials = Trials(plan, procedure, bounds, workers, announce)
@@ -107,13 +107,14 @@ def tune(
         else:
             trials.aim_at(targets)
         trials.aim_within([period] if isinstance(period, str) else period)
-        warnings = [*dependence_warnings(plan, workers), *plan.warnings]
+        warnings = [
+            *dependence_warnings(plan, workers),
+            *map(plan.source.as_named(), plan.warnings),
+        ]
         tuning = search(trials, procedure, warnings, maximising=bool(maximise))
-    if out is not None:
+    if folder:
         from mse.reporting.tuning import tuning_report  # matplotlib is slow to load
 
-        write_file(Path(out) / "tuning.json", to_json(tuning.to_dict()))
-        write_csv(Path(out) / "trials.csv", tuning.trials)
-        write_csv(Path(out) / "frontier.csv", tuning.frontier)
-        write_file(Path(out) / REPORT, tuning_report(tuning, plan))
+        contents = to_json(tuning.to_dict()), tuning.trials, tuning.frontier
+        folder.replace_output(dict(zip(_FILES, [*contents, tuning_report(tuning, plan)])))
     return tuning

@@ -1,11 +1,12 @@
 """The base of every table in a scenario, and validation errors in a user's words."""
 
 import json
+import operator
 from collections.abc import Iterator, Mapping
-from functools import cache
+from functools import cache, reduce
 from pathlib import Path
-from types import UnionType
-from typing import Annotated, Any, Literal, TypeVar, Union, get_args, get_origin
+from types import NoneType, UnionType
+from typing import Annotated, Any, Literal, NamedTuple, TypeVar, Union, get_args, get_origin
 
 import numpy as np
 from pydantic import (
@@ -36,13 +37,14 @@ class Options(BaseModel):
 
     @model_validator(mode="before")
     @classmethod
-    def _refuse_unknown_keys(cls, table: Any) -> Any:
-        if isinstance(table, Mapping):
-            known = _keys(cls)
-            for key in table:
-                if key not in known:
-                    raise BadKey(str(key), f"unknown key. {suggestion(key, known)}")
-        return table
+    def _known_keys_in_their_types(cls, table: Any) -> Any:
+        if not isinstance(table, Mapping):
+            return table
+        kinds = _kinds(cls)
+        for key in table:
+            if key not in kinds:
+                raise BadKey(str(key), f"unknown key. {suggestion(key, kinds)}")
+        return {key: _as_meant(kinds[key], value) for key, value in table.items()}
 
     @classmethod
     def claims(cls, table: Mapping[str, Any]) -> bool:
@@ -71,6 +73,12 @@ def _keys(model: type[BaseModel]) -> list[str]:
     return [field.alias or name for name, field in model.model_fields.items()]
 
 
+@cache
+def _kinds(model: type[BaseModel]) -> dict[str, "_Kind"]:
+    fields = model.model_fields.items()
+    return {field.alias or name: _Kind.of(field.rebuild_annotation()) for name, field in fields}
+
+
 def _is_model(kind: Any) -> bool:
     return get_origin(kind) is None and isinstance(kind, type) and issubclass(kind, BaseModel)
 
@@ -84,6 +92,65 @@ def _forms(kind: Any) -> Iterator[Any]:
             yield from _forms(member)
     else:
         yield kind
+
+
+def _takes_one_item(kind: Any) -> bool:
+    """Whether a key takes only lists, and a list of one item may do."""
+    if get_origin(kind) is Annotated:
+        inner, *rules = get_args(kind)
+        rules += [part for rule in rules for part in getattr(rule, "metadata", ())]
+        is_pair = any(
+            getattr(rule, "func", None) is _ordered or getattr(rule, "min_length", 0) > 1
+            for rule in rules
+        )
+        return not is_pair and _takes_one_item(inner)
+    if get_origin(kind) in (Union, UnionType):
+        return all(_takes_one_item(form) for form in get_args(kind) if form is not NoneType)
+    return get_origin(kind) is list
+
+
+class _Kind(NamedTuple):
+    """What a key takes, as far as is needed to read the values that R passes.
+
+    R has no whole numbers unless asked, and passes a list of one item as that item.
+    """
+
+    whole: bool  # whether it takes whole numbers, and no others
+    one_item: bool
+    items: "_Kind | None"  # of its list
+    values: "_Kind | None"  # of its table of names
+
+    @classmethod
+    def of(cls, kind: Any) -> "_Kind":
+        forms = list(_forms(kind))
+        words = [word for form in forms if get_origin(form) is Literal for word in get_args(form)]
+        whole = float not in forms and int in (*forms, *map(type, words))
+
+        def inside(container: type) -> "_Kind | None":
+            parts = [get_args(form)[-1] for form in forms if get_origin(form) is container]
+            return cls.of(reduce(operator.or_, parts)) if parts else None
+
+        return cls(whole, _takes_one_item(kind), inside(list), inside(dict))
+
+
+def _as_meant(kind: _Kind, value: Any) -> Any:
+    if kind.one_item and isinstance(value, str | int | float):
+        value = [value]
+    if kind.whole and isinstance(value, float) and value.is_integer():
+        return int(value)
+    if kind.items and isinstance(value, list):
+        return [_as_meant(kind.items, item) for item in value]
+    if kind.values and isinstance(value, dict):
+        return {name: _as_meant(kind.values, item) for name, item in value.items()}
+    return value
+
+
+def whole_number(value: Any, name: str) -> int:
+    """An argument that counts something. It may come as 20.0, as it does from R."""
+    number = plain(value)
+    if not (isinstance(number, int) or (isinstance(number, float) and number.is_integer())):
+        raise InputError(f"{name} should be a whole number, not {value!r}.")
+    return int(number)
 
 
 def _tag(form: Any) -> tuple[str, tuple[str, ...]] | None:
@@ -189,6 +256,11 @@ def _part_of_a_year(pair: Any) -> Any:
     return pair
 
 
+def _numbered(name: Any) -> Any:
+    is_whole = type(name) is int or (type(name) is float and name.is_integer())
+    return str(int(name)) if is_whole else name
+
+
 InputPath = Annotated[str, AfterValidator(existing)]
 Positive = Annotated[float, Field(gt=0, allow_inf_nan=False)]
 NonNegative = Annotated[float, Field(ge=0, allow_inf_nan=False)]
@@ -197,9 +269,7 @@ Count = Annotated[int, Field(ge=1)]
 # A report's areas are known by their numbers, which need no quotes.
 AreaName = Annotated[
     str,
-    BeforeValidator(
-        lambda name: str(name) if type(name) is int else name, json_schema_input_type=str | int
-    ),
+    BeforeValidator(_numbered, json_schema_input_type=str | int),
 ]
 AgeRange = Annotated[list[Annotated[int, Field(ge=0)]], AfterValidator(_ordered)]
 YearRange = Annotated[list[Count], AfterValidator(_ordered)]

@@ -92,6 +92,11 @@ class UserFunction(Options):
             self._source = read_bytes(Path(self.function.rpartition(":")[0]))
 
     @property
+    def source(self) -> bytes:
+        """The text of its file. It is empty for a function that was passed from Python."""
+        return self._source
+
+    @property
     def label(self) -> str:
         return getattr(self.function, "__name__", str(self.function))
 

@@ -12,6 +12,7 @@ import cloudpickle
 import joblib
 
 from mse.core.errors import InputError
+from mse.core.options import whole_number
 from mse.execution.chunk import replicate_bytes, run_chunk
 from mse.execution.cluster import AGAIN, Cluster, connected
 from mse.results.pieces import CHUNK_BYTES, Chunk, Task
@@ -55,6 +56,7 @@ class Workers(NamedTuple):
 
 @contextmanager
 def hired(jobs: int | None, scheduler: str | None = None) -> Iterator[Workers]:
+    jobs = None if jobs is None else whole_number(jobs, "jobs")
     if jobs is not None and jobs < 1 and jobs != -1:
         raise InputError(f"jobs should be at least 1, not {jobs}. Leave it out to use every core.")
     if scheduler is None:

@@ -19,7 +19,9 @@ _FIRST_STAGE = 200
 def _reach(
     plan: Plan, count: int, store: Store, workers: Workers, progress: bool, chunk_size: int | None
 ) -> xr.Dataset:
-    tasks = make_tasks(plan, count, store.done(), workers.size, chunk_size)
+    # A larger run that was stopped may have left a chunk that goes past `count`.
+    usable = [task for task in store.done() if task.replicates.stop <= count]
+    tasks = make_tasks(plan, count, usable, workers.size, chunk_size)
     total = count * len(plan.cases)
     done = total - sum(len(task.replicates) for task in tasks)
     with held_back(), progress_bar(total, done, progress) as advance:

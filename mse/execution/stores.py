@@ -14,10 +14,11 @@ from mse.core.errors import InputError
 from mse.execution.chunk import replicate_bytes
 from mse.results.access import Damaged, reading
 from mse.results.collector import gather, gather_to_file
-from mse.results.folder import CHUNKS, DATA, chunk_files, open_data
+from mse.results.folder import CHUNKS, DATA, Claim, chunk_files, open_data
 from mse.results.output import take_place, writing
 from mse.results.pieces import Chunk, Pieces, Task, pieces_of
 from mse.results.receipts import Extent, Receipt, issue, read_receipt, redeem
+from mse.results.stored import sound_replicates
 from mse.scenario.plan import Plan
 
 
@@ -59,19 +60,22 @@ class Memory:
 
 
 class Checkpoints:
-    """Chunks go straight into a draft of results.nc, which takes that name once it is whole.
+    """Chunks go straight into a draft of results.nc. Once whole, it waits as `file` for that name.
 
     A draft that was left unfinished is only ever read. Its chunks are copied into the next one.
     """
 
-    def __init__(self, plan: Plan, attrs: dict[str, Any], folder: Path) -> None:
+    def __init__(self, plan: Plan, attrs: dict[str, Any], claim: Claim) -> None:
+        folder, files = claim.folder, chunk_files(claim.folder)
         self._plan, self._attrs, self._folder, self.whole = plan, attrs, folder, 0
-        self._file, self._receipts = folder / DATA, dict[Task, Receipt]()
+        self.file, self._receipts = folder / DATA, dict[Task, Receipt]()
+        self._waiting = folder / CHUNKS / "whole.nc"
         # What is damaged is computed again, and stays where it is until that is done.
-        with suppress(Damaged), reading(self._file):
-            if self._file.exists():
-                self.whole = open_data(self._file).sizes["replicate"]
-        files = chunk_files(folder)
+        for path in (self.file, self._waiting) if claim.reuses_results else (self._waiting,):
+            with suppress(Damaged), reading(path):
+                count = sound_replicates(path) if path.exists() else 0
+                if self.whole < count <= plan.most_replicates:
+                    self.file, self.whole = path, count
         for path in (path for path in files if path.suffix == ".json"):
             with suppress(Damaged):
                 receipt = read_receipt(path)
@@ -87,6 +91,8 @@ class Checkpoints:
         """Remove the receipts and drafts that hold nothing of use. One that stays does no harm."""
         useful = {path for own in self._receipts.values() for path in (own.path, own.draft)}
         useful.update(spared)
+        if self.file == self._waiting:
+            useful.add(self.file)
         with suppress(OSError, InputError):
             if not useful:
                 shutil.rmtree(self._folder / CHUNKS)
@@ -102,18 +108,18 @@ class Checkpoints:
                     yield task, redeem(receipt)
             self._tidy(draft)
             if self.whole:
-                yield from pieces_of(open_data(self._file))
+                yield from pieces_of(open_data(self._folder, self.file, sound=True))
             yield from fresh
 
         def written(task: Task, chunk: Chunk, extents: dict[str, Extent]) -> None:
             if task.replicates.stop > self.whole:
                 self._receipts[task] = issue(draft, task, chunk, extents)
 
-        with writing(self._file):
+        with writing(self._folder / DATA):
             draft.parent.mkdir(exist_ok=True)
             gather_to_file(self._plan, count, pieces(), self._attrs, draft, written)
-            take_place(draft, self._file)
-        self.whole = count
+            take_place(draft, self._waiting)
+        self.file, self.whole = self._waiting, count
         self._receipts = {t: own for t, own in self._receipts.items() if t.replicates.stop > count}
 
     def assemble(self, count: int, fresh: Pieces) -> xr.Dataset:
@@ -122,4 +128,4 @@ class Checkpoints:
                 self._write(count, fresh)
         finally:
             self._tidy()
-        return open_data(self._file)
+        return open_data(self._folder, self.file, sound=True)

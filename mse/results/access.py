@@ -7,12 +7,14 @@ from collections.abc import Callable, Iterable, Iterator
 from contextlib import contextmanager, suppress
 from pathlib import Path
 
+import h5py
+
 from mse.core.errors import InputError
 
 # HDF5 does not always pass on the system's error number, and on Windows a lock has none.
 _LOCKED = ("unable to lock file", "already open for write")
 _NO_MEMORY = ("allocation failed", "unable to allocate")
-_NO_LOCKS = (errno.ENOLCK, errno.ENOSYS, errno.ENOTSUP)
+_NO_LOCKS = (errno.ENOLCK, errno.ENOSYS, errno.ENOTSUP, 524)  # the last is Linux's ENOTSUPP
 _PAUSES = (0.05, 0.1, 0.25, 0.6)  # seconds: a virus scanner holds a new file for a moment
 
 
@@ -25,9 +27,25 @@ def in_use(path: Path) -> InputError:
     return InputError(f"{path} is in use by another program, or is protected. {cure}")
 
 
+def _cannot_lock(error: Exception) -> bool:
+    """Whether an error says that the disk has no locks, and not that another program holds one."""
+    given = getattr(error, "errno", None)
+    return any(number == given or f"errno = {number}," in str(error) for number in _NO_LOCKS)
+
+
+def open_hdf5(path: Path) -> h5py.File:
+    """Open a file to read it. It is locked against writers, unless its disk cannot lock."""
+    try:
+        return h5py.File(path, "r")
+    except OSError as error:
+        if not _cannot_lock(error):
+            raise
+    return h5py.File(path, "r", locking=False)
+
+
 def _explained(path: Path, error: Exception) -> InputError:
     number, text = getattr(error, "errno", None), str(error)
-    if number in _NO_LOCKS:
+    if _cannot_lock(error):
         cure = "Set the environment variable HDF5_USE_FILE_LOCKING to FALSE."
         return InputError(f"{path} is on a disk that cannot lock files. {cure}")
     if isinstance(error, PermissionError | BlockingIOError) or any(w in text for w in _LOCKED):

@@ -15,6 +15,7 @@ from mse.core.errors import BadKey
 from mse.core.options import plain
 from mse.performance.catalogue import Catalogue
 from mse.performance.options import WHOLE
+from mse.results.checksums import CHECKSUMS, checksums_of
 from mse.results.output import PatientFile
 from mse.results.pieces import Chunk, Pieces, Task, replicate_axis
 from mse.results.receipts import Extent
@@ -29,6 +30,7 @@ from mse.results.variables import (
     stored_name,
 )
 from mse.scenario.keys import show
+from mse.scenario.loading import map_paths
 from mse.scenario.plan import Plan
 from mse.scenario.settings import Layout, layout
 
@@ -42,12 +44,12 @@ def _swept_column(values: list[Any]) -> NDArray[Any]:
 
 def _layout(plan: Plan) -> Layout:
     """Each robustness case is laid out by itself."""
-    found = Layout([], [])
+    found, as_named = Layout([], []), plan.source.as_named()
     for _, pairs in groupby(zip(plan.robustness, plan.cases), key=lambda pair: pair[0]):
         cases = [case for _, case in pairs]
         compared = cases if len(cases) > 1 else []  # a first dump takes a tenth of a second
         own = layout(
-            [plain(c.scenario) for c in cases],
+            [map_paths(plain(c.scenario), as_named) for c in cases],
             [c.swept for c in cases],
             [c.scenario.model_dump(by_alias=True, warnings=False) for c in compared],
         )
@@ -189,6 +191,9 @@ def _append(
         ages = _fill(pieces, sizes, create, on_disk)
         if ages is not None:
             file.create_variable("age", ("age",), data=ages)
+        raw.flush()
+        disk.check()
+        file.attrs[CHECKSUMS] = checksums_of(raw)
 
 
 def gather_to_file(

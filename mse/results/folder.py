@@ -3,7 +3,8 @@
 import itertools
 import json
 import shutil
-from collections.abc import Iterator
+import uuid
+from collections.abc import Iterable, Iterator
 from contextlib import contextmanager, suppress
 from functools import partial
 from os import PathLike
@@ -15,17 +16,21 @@ import xarray as xr
 from filelock import FileLock, Timeout
 
 from mse.core.errors import InputError
-from mse.results.access import Damaged, patiently, reading, refuse_if_in_use
+from mse.results.access import Damaged, open_hdf5, patiently, reading, refuse_if_in_use
+from mse.results.destination import Content, Destination
 from mse.results.finished import Results
-from mse.results.output import as_text, to_json, write_file
+from mse.results.migration import OLD_CHUNK_SUFFIX, inputs_taken_for_copies, migrated
+from mse.results.output import as_text, refuse_if_unwritable, to_json, write_file, writing
 from mse.results.provenance import INPUTS, Provenance, versions
 from mse.results.scorecard import Scorecard, swept_columns
-from mse.results.stored import clear_aside, discard, open_stored
+from mse.results.stored import clear_aside, discard, move, open_stored
+from mse.version import __version__
 
 FORMAT_VERSION = 1
 RECORD, DATA, SUMMARY, REPORT = "run.json", "results.nc", "summary.csv", "report.html"
 SCENARIO, CHUNKS = "scenario.toml", ".chunks"
-_CHUNK_SUFFIXES = ".json", ".nc", ".npz"  # receipts, drafts, and the chunks of earlier releases
+_BESIDE = "scenario.run.toml"  # the copy of the study, where scenario.toml is a file of the user's
+_CHUNK_SUFFIXES = ".json", ".nc", OLD_CHUNK_SUFFIX  # receipts and drafts
 _OURS = (RECORD, DATA, SUMMARY, REPORT, SCENARIO, INPUTS)
 
 
@@ -42,8 +47,9 @@ def _identity(folder: Path) -> object:
     return _record(folder).get("identity")
 
 
-def open_data(file: Path) -> xr.Dataset:
-    return open_stored(file, partial(_identity, file.resolve().parent))
+def open_data(folder: Path, file: Path, sound: bool = False) -> xr.Dataset:
+    """Open the results of a folder's run, or a draft of them."""
+    return open_stored(file, partial(_identity, folder.resolve()), sound)
 
 
 def chunk_files(folder: Path) -> list[Path]:
@@ -96,92 +102,200 @@ def _check_room(folder: Path, made_from: Provenance, size: int) -> None:
         )
 
 
-def _holds(path: Path, content: bytes) -> bool:
-    with reading(path):
-        return path.is_file() and path.read_bytes() == content
+def run_files(folder: Path, force: bool = False, sources: Iterable[Path] = ()) -> Destination:
+    """The files that a run has written in its folder."""
+    files = Destination(folder, "run", force, sources)
+    if not files.has_list and "identity" in (record := _record(folder)):
+        files.adopt([SUMMARY, REPORT, SCENARIO, *inputs_taken_for_copies(folder, record, SCENARIO)])
+    return files
 
 
-def _clear(folder: Path, made_from: Provenance, changed: list[Path]) -> None:
-    """Remove what this run cannot use: all of it or none. Files that no run wrote are left alone."""
-    repeat, data = _is_repeat(folder, made_from), folder / DATA
-    # A user's code can change through files that we cannot see, so a repeat runs it again.
-    afresh = not _continues(folder, made_from) or (repeat and made_from.own_code)
-    inputs = _record(folder).get("inputs", [])
-    dropped = {folder / name for name in inputs if name not in made_from.files}
-    stale = [*dropped.intersection((folder / INPUTS).rglob("*"))]
-    if data.exists():
-        with suppress(Damaged):
-            open_data(data)  # another program may be writing to it
-    if afresh or not repeat:
-        stale += [folder / REPORT, folder / SUMMARY, *(chunk_files(folder) if afresh else [])]
-        changed = [*changed, data]
-    refuse_if_in_use([*changed, *stale])
-    for path in stale:
-        patiently(partial(path.unlink, missing_ok=True))
-    clear_aside(folder)
-    if afresh:
-        discard(data)
-    for path in folder.glob(f".{DATA}.*.part"):
+def stored_study(folder: Path) -> Path:
+    """The copy of the study that a folder's run was made from."""
+    return folder / (_BESIDE if _record(folder).get("scenario") == _BESIDE else SCENARIO)
+
+
+def changes_since(folder: Path) -> list[str]:
+    """In clauses, what is known to have changed since a folder's run was made."""
+    record, files = _record(folder), run_files(folder)
+    clauses = [
+        f"the run was made with {name} {then}, and this is {now}"
+        for name, now in versions().items()
+        if (then := record.get("versions", {}).get(name, now)) != now and name != "python"
+    ]
+    names = [stored_study(folder).name, *record.get("inputs", [])]
+    return clauses + [f"{name} may have been edited" for name in names if not files.wrote(name)]
+
+
+class Claim:
+    """A folder that is held for one run.
+
+    Until `finish`, a run that this one extends or repeats stays whole.
+    """
+
+    def __init__(self, folder: Path, made_from: Provenance, force: bool) -> None:
+        self.folder, self._made_from = folder, made_from
+        self._continues, self._repeat = _continues(folder, made_from), _is_repeat(folder, made_from)
+        # A user's code can change through files that we cannot see, so a repeat runs it again.
+        self.reuses_results = self._continues and not (self._repeat and made_from.own_code)
+        earlier = run_files(folder)
+        self._study = SCENARIO
+        if earlier.is_users(SCENARIO) and not earlier.holds(SCENARIO, made_from.scenario):
+            self._study = _BESIDE
+        # A run may be continued from its own copy of the study, which it then brings up to date.
+        copy = (folder / self._study).resolve() if earlier.wrote(self._study) else None
+        self._files = run_files(folder, force, [p for p in made_from.sources if p != copy])
+
+    def _write_record(self) -> None:
+        made_from = self._made_from
+        record = {
+            "format_version": FORMAT_VERSION,
+            "identity": made_from.identity,
+            "replicates": made_from.replicates,
+            "versions": versions(),
+            "scenario": self._study,
+            "inputs": list(made_from.files),
+        }
+        if record != _record(self.folder):
+            write_file(self.folder / RECORD, to_json(record))
+
+    def begin(self, report: bool) -> None:
+        """Clear away another run, all of it or none, and copy this one's study and inputs."""
+        folder, files, data = self.folder, self._files, self.folder / DATA
+        copies: dict[str, Content] = {self._study: self._made_from.scenario}
+        copies |= self._made_from.files
+        changed = [name for name, content in copies.items() if not files.holds(name, content)]
+        files.refuse_sources([RECORD, DATA, *changed])
+        for name in filter(files.is_users, changed):
+            problem = f"{folder / name} is not a copy that a run made, and one would replace it."
+            raise InputError(f"{problem} Move it, or choose another --out.")
+        files.refuse_to_replace([SUMMARY, REPORT] if report else [SUMMARY])
+        if data.exists():
+            with suppress(Damaged), reading(data):
+                open_hdf5(data).close()  # another program may be writing to it
+        stale = files.leftovers([*copies, SUMMARY, REPORT] if self._continues else copies)
+        chunks = [] if self._continues else chunk_files(folder)
+        if not (self._repeat and self.reuses_results):
+            changed += [RECORD, DATA, SUMMARY, REPORT]
+        refuse_if_in_use([*(folder / name for name in (*changed, *stale)), *chunks])
+        files.remove(stale)
+        for path in chunks:
+            patiently(partial(path.unlink, missing_ok=True))
+        clear_aside(folder)
+        if self._continues:
+            files.write(self._made_from.files)
+        else:
+            discard(data)
+            files.write(copies)
+            self._write_record()
+
+    def finish(self, results: Path, summary: pd.DataFrame, report: str | None) -> None:
+        """Put the finished file of `results` in its place, with all that describes it."""
+        data = self.folder / DATA
+        if results != data:
+            refuse_if_in_use(self.folder / name for name in (DATA, SUMMARY, REPORT))
+            self._files.remove([SUMMARY, REPORT])
+        self._write_record()
+        if results != data:
+            with writing(data):
+                if not self.reuses_results:
+                    discard(data)
+                move(results, data)
+        pages = {} if report is None else {REPORT: report}
+        self._files.write({self._study: self._made_from.scenario, SUMMARY: summary, **pages})
+        shutil.rmtree(self.folder / CHUNKS, ignore_errors=True)
+
+
+def _can_lock(folder: Path) -> bool:
+    """Try a lock that no other run can be holding."""
+    trial = folder / f".{uuid.uuid4().hex}.lock"
+    try:
+        with FileLock(trial, timeout=0):
+            return True
+    except (OSError, NotImplementedError):
+        return False
+    finally:
         with suppress(OSError):
-            path.unlink()
-
-
-def _begin(folder: Path, made_from: Provenance) -> None:
-    record = {
-        "format_version": FORMAT_VERSION,
-        "identity": made_from.identity,
-        "replicates": made_from.replicates,
-        "versions": versions(),
-        "inputs": list(made_from.files),
-    }
-    texts = {RECORD: to_json(record), SCENARIO: made_from.scenario}
-    files = {name: text.encode("utf-8") for name, text in texts.items()} | made_from.files
-    new = {folder / name: data for name, data in files.items() if not _holds(folder / name, data)}
-    _clear(folder, made_from, list(new))
-    for path, content in new.items():
-        write_file(path, content)
+            trial.unlink()
 
 
 @contextmanager
-def claimed(folder: Path, made_from: Provenance, size: int, force: bool) -> Iterator[None]:
-    """Hold a folder for one run. The system frees the lock when a process ends, however it ends."""
-    if folder.exists() and not folder.is_dir():
-        raise InputError(f"{folder} is a file. Give --out a folder.")
+def _locked(folder: Path) -> Iterator[None]:
+    """The system frees the lock when a process ends, however it ends. Some network disks have none."""
     lock = FileLock(folder / ".lock", timeout=0)
-    try:
+    with writing(folder):
+        folder.mkdir(parents=True, exist_ok=True)
         try:
-            folder.mkdir(parents=True, exist_ok=True)
-            lock.acquire()
-            if not (force or _is_free(folder, made_from)):
-                held = (
-                    "a different run" if _record(folder) else "files that the results would replace"
-                )
-                raise InputError(f"{folder} holds {held}. Choose another --out, or add --force.")
-            _check_room(folder, made_from, size)
-            _begin(folder, made_from)
+            if _can_lock(folder):
+                lock.acquire()
         except Timeout:
             cure = "Wait for it to end, or choose another --out."
             raise InputError(f"Another run is writing to {folder}. {cure}") from None
-        except OSError as error:
-            cure = "Close any program that has its files open, or choose another --out."
-            raise InputError(f"{folder} cannot be written: {error.strerror}. {cure}") from None
+    try:
+        yield
+    finally:
+        lock.release()
+
+
+def _what_it_holds(folder: Path) -> str:
+    if not (record := _record(folder)):
+        return "files that the results would replace"
+    version = record.get("versions", {}).get("fishery-mse", __version__)
+    if version != __version__:
+        return f"a different run: one of version {version}, which {__version__} cannot go on from"
+    return "a different run"
+
+
+@contextmanager
+def claimed(
+    folder: Path, made_from: Provenance, size: int, force: bool, report: bool
+) -> Iterator[Claim]:
+    """Hold a folder for one run, whose results take `size` bytes."""
+    refuse_if_unwritable(folder)
+    with _locked(folder):
+        if not (force or _is_free(folder, made_from)):
+            cure = "Choose another --out, or add --force."
+            raise InputError(f"{folder} holds {_what_it_holds(folder)}. {cure}")
+        with writing(folder):
+            _check_room(folder, made_from, size)
+            claim = Claim(folder, made_from, force)
+            claim.begin(report)
         try:
-            yield
+            yield claim
         except BaseException:
             with suppress(OSError, InputError):  # the first error is the one to report
                 if not ((folder / DATA).exists() or chunk_files(folder)):
                     write_file(folder / RECORD, to_json(_record(folder) | {"identity": None}))
             raise
-    finally:
-        lock.release()
+
+
+def destination(
+    out: str | PathLike[str], command: str, force: bool, sources: Iterable[Path] = ()
+) -> Destination:
+    """The folder for the output of any command but `run`."""
+    if (Path(out) / RECORD).exists():
+        raise InputError(f"{out} holds a run, whose report would be lost. Choose another --out.")
+    return Destination(Path(out), command, force, sources)
 
 
 def refuse_if_run(folder: Path) -> None:
-    if (folder / RECORD).exists():
-        raise InputError(f"{folder} holds a run, whose report would be lost. Choose another --out.")
+    destination(folder, "", False)
+
+
+def _without_code(data: xr.Dataset) -> xr.Dataset:
+    """A run stores no function among the terms that it is judged by, so any there is ignored."""
+    tables = [json.loads(text) for text in data["performance"].to_numpy()]
+    if not any("metrics" in table for table in tables):
+        return data
+    texts = [json.dumps({k: v for k, v in table.items() if k != "metrics"}) for table in tables]
+    return data.assign_coords(performance=("scenario", texts))
 
 
 def _summary(file: Path, data: xr.Dataset) -> pd.DataFrame:
+    """The stored summary. It is worked out again if the file was edited, or lacks a column."""
+    card = Scorecard(data)
+    if not run_files(file.parent).wrote(file.name):
+        return card.summary()
     procedures = [str(name) for name in data["procedure"].to_numpy()]
     labels = {"scenario": [str(name) for name in data["scenario"].to_numpy()]}
     exact: dict[str, list[Any]] = {
@@ -192,11 +306,12 @@ def _summary(file: Path, data: xr.Dataset) -> pd.DataFrame:
     with suppress(Damaged), reading(file):
         text = pd.read_csv(file, dtype=object, keep_default_na=False, encoding="utf-8-sig")
         # The file's names are guarded for spreadsheets; the dataset's are exact.
-        if all(list(text[k]) == list(map(as_text, exact[k])) for k in ("scenario", "procedure")):
+        rows = all(list(text[k]) == list(map(as_text, exact[k])) for k in ("scenario", "procedure"))
+        if rows and set(card.columns) <= set(text):
             # Some versions of pandas would lose the last bit of a number that they parsed.
             numbers = text.loc[:, "p_collapse":]
             return text.assign(**numbers.mask(numbers == "").astype(float), **exact)
-    return Scorecard(data).summary()  # a spreadsheet has sorted it, or saved it in its own way
+    return card.summary()
 
 
 def open_results(folder: str | PathLike[str]) -> Results:
@@ -209,9 +324,10 @@ def open_results(folder: str | PathLike[str]) -> Results:
                 again = "Give the command that began it again, to finish it."
                 cure = again if _record(path) else "Name a folder that mse run wrote."
                 raise InputError(f"{path} holds no finished run. {cure}")
-            data = open_data(path / DATA)
+            data = open_data(path, path / DATA)
             if data.attrs["format_version"] > FORMAT_VERSION:
                 raise InputError(f"{path} was written by a later fishery-mse. Upgrade to open it.")
+            data = migrated(_without_code(data))
             return Results(data, _summary(path / SUMMARY, data), path)
     except Damaged as error:
-        raise InputError(f"{error} Run {path / SCENARIO} again.") from None
+        raise InputError(f"{error} Run {stored_study(path)} again.") from None

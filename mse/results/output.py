@@ -1,5 +1,6 @@
 """Write files so that an interruption loses nothing, and text stays text."""
 
+import errno
 import filecmp
 import io
 import json
@@ -37,7 +38,29 @@ def writing(path: Path) -> Iterator[None]:
     except OSError as error:
         reason = os.strerror(error.errno) if error.errno else error
         cure = "Free some space, close any program that has it open, or choose another --out."
+        if error.errno == errno.EROFS:
+            reason, cure = "it is on a read-only disk", "Give --out a folder on another disk."
+        elif isinstance(error, PermissionError):
+            cure = "It is read-only, or in use. Close what has it open, or choose another --out."
         raise InputError(f"{path} cannot be written: {reason}. {cure}") from None
+
+
+def refuse_if_unwritable(folder: Path) -> None:
+    """Try writing a file in a folder, or where it would be made, and leave nothing behind."""
+    with writing(folder):
+        nearest = next(path for path in (folder, *folder.absolute().parents) if path.exists())
+        if not nearest.is_dir():
+            raise InputError(f"{nearest} is a file. Give --out a folder.")
+        missing = [path for path in (folder, *folder.parents) if not path.exists()]
+        trial = folder / f".{os.getpid()}.part"
+        try:
+            folder.mkdir(parents=True, exist_ok=True)
+            trial.write_bytes(b"")
+        finally:
+            with suppress(OSError):
+                trial.unlink(missing_ok=True)
+                for path in missing:
+                    path.rmdir()
 
 
 @contextmanager
@@ -102,9 +125,12 @@ def as_text(cell: Any) -> Any:
     return f"'{cell}" if isinstance(cell, str) and cell.startswith(_FORMULA_STARTS) else cell
 
 
+def csv_text(table: pd.DataFrame) -> str:
+    return table.map(as_text).rename(columns=as_text).to_csv(index=False, lineterminator="\n")
+
+
 def write_csv(path: Path, table: pd.DataFrame) -> None:
-    safe = table.map(as_text).rename(columns=as_text)
-    write_file(path, safe.to_csv(index=False, lineterminator="\n"))
+    write_file(path, csv_text(table))
 
 
 def _jsonable(value: Any) -> Any:

@@ -14,10 +14,12 @@ import cloudpickle
 import tomli_w
 
 from mse.core.errors import InputError
-from mse.core.text import read_bytes
+from mse.core.ledger import Where
+from mse.core.options import plain
 from mse.readers.at_age.files import listed_in
 from mse.readers.inventory import files_of
 from mse.readers.synthesis.files import packed, report_at
+from mse.results.excerpts import excerpt
 from mse.results.output import legible
 from mse.scenario.loading import map_paths
 from mse.scenario.plan import Plan
@@ -32,6 +34,7 @@ class Provenance(NamedTuple):
     identity: str  # the same for any number of replicates
     replicates: int
     own_code: bool
+    sources: list[Path]  # the user's files and folders
 
 
 @cache
@@ -88,14 +91,33 @@ def _toml(table: Mapping[str, Any]) -> str:
     return legible(rest + "\n[sweep]\n" * bool(lines) + "".join(lines))
 
 
+def _rows_used(plan: Plan) -> dict[Path, list[Where]]:
+    """For each path that some scenario reads, its choices of rows. An empty choice is every row."""
+    used: dict[Path, list[Where]] = {}
+
+    def note(name: str, where: Where) -> str:
+        if where not in (choices := used.setdefault(Path(name), [])):
+            choices.append(where)
+        return name
+
+    map_paths(plan.source.table.get("weights", {}), lambda n: note(str(plan.source.locate(n)), {}))
+    for case in plan.cases:
+        table = plain(case.scenario)
+        if data := table["operating_model"].pop("data", None):
+            note(data, table["operating_model"].get("where", {}))
+        map_paths(table, lambda name: note(name, {}))
+    return used
+
+
 def provenance(plan: Plan) -> Provenance:
     files: dict[str, bytes] = {}
     stored: dict[Path, str] = {}
+    used = _rows_used(plan) if plan.source.names else {}
 
     def keep(name: str) -> str:
         path = plan.source.locate(name)
-        if not path.exists():
-            return name  # a sweep replaced it
+        if path not in used:
+            return Path(name).name  # a sweep replaced it
         if path not in stored and (report := report_at(path)):
             name, content = packed(report)
             stored[path] = f"{INPUTS}/{len(stored) + 1}/{name}"
@@ -108,7 +130,10 @@ def provenance(plan: Plan) -> Provenance:
             stored[path] = f"{INPUTS}/{f'{len(stored) + 1}/' * taken}{path.name}"
             for file in files_of(path):
                 place = stored[path] if path.is_dir() else stored[path].rpartition("/")[0]
-                files[f"{place}/{file.name}"] = read_bytes(file)
+                name, content = excerpt(file, used[path])
+                files[f"{place}/{name}"] = content
+                if file == path:
+                    stored[path] = f"{place}/{name}"
         return stored[path]
 
     scenario, hashed = plan.scenario, [code_identity().encode()]
@@ -120,6 +145,5 @@ def provenance(plan: Plan) -> Provenance:
     aim = {k: v for k, v in table.get("precision", {}).items() if k != "max_replicates"}
     parts = [_toml(table | {"precision": aim}).encode(), *files.values(), *hashed]
     identity = hashlib.sha256(b"".join(hashlib.sha256(part).digest() for part in parts)).hexdigest()
-    return Provenance(
-        _toml(count | table), files, identity, plan.most_replicates, plan.runs_own_code
-    )
+    text, sources = _toml(count | table), plan.source.paths
+    return Provenance(text, files, identity, plan.most_replicates, plan.runs_own_code, sources)

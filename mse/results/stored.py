@@ -2,6 +2,7 @@
 
 A small file is loaded whole. A large one is opened again for each read, so it may have changed in
 between: more replicates leave the earlier ones as they were, and any other change is noticed.
+Each variable is held to its checksum when it is first read.
 """
 
 import uuid
@@ -12,7 +13,7 @@ from functools import partial
 from pathlib import Path
 from typing import Any, Self
 
-import h5py
+import h5netcdf
 import numpy as np
 import xarray as xr
 from numpy.typing import NDArray
@@ -20,7 +21,9 @@ from xarray.backends import BackendArray, BackendEntrypoint
 from xarray.core import indexing
 
 from mse.core.errors import InputError
-from mse.results.access import patiently, reading
+from mse.results.access import open_hdf5, patiently, reading
+from mse.results.checksums import CHECKSUMS, verify
+from mse.results.output import take_place
 from mse.results.variables import SAMPLED
 
 _SMALL = 32 * 2**20
@@ -49,6 +52,7 @@ class _Source:
         self.aside: _Aside | None = None
         self._count, self._stamp = replicates, self._stamped()
         self._run = self._fingerprint()
+        self.unverified = set[str]()
 
     def __deepcopy__(self, _: object) -> Self:
         return self
@@ -58,7 +62,7 @@ class _Source:
         return status.st_ino, status.st_size, status.st_mtime_ns
 
     def _fingerprint(self) -> object:
-        with h5py.File(self.path, "r") as file:
+        with open_hdf5(self.path) as file:
             scores = file["score"]
             sample = scores[0, ..., : min(self._count, _SAMPLE)].tobytes()
             return self._identity(), scores.shape[-1] >= self._count, sample
@@ -75,7 +79,10 @@ class _Source:
     def read(self, name: str, key: tuple[Any, ...]) -> NDArray[Any]:
         with reading(self.path):
             if self.is_current():
-                with h5py.File(self.path, "r") as file:
+                with open_hdf5(self.path) as file:
+                    if name in self.unverified:
+                        verify(file, only=[name])
+                        self.unverified.discard(name)
                     values = np.asarray(file[name][key])
                 if self.is_current():
                     return values
@@ -109,15 +116,28 @@ class _OnDisk(BackendArray):
 
 class _Backend(BackendEntrypoint):
     def open_dataset(  # type: ignore[override]
-        self, path: Path, *, identity: Callable[[], object], drop_variables: None = None
+        self,
+        path: Path,
+        *,
+        identity: Callable[[], object],
+        sound: bool,
+        drop_variables: None = None,
     ) -> xr.Dataset:
-        with xr.open_dataset(path, engine="h5netcdf", decode_cf=False, cache=False) as raw:
-            source = None
+        with open_hdf5(path) as file, h5netcdf.File(file, "r") as netcdf:
+            store = xr.backends.H5NetCDFStore(netcdf)
+            raw = xr.open_dataset(store, decode_cf=False, cache=False)
+            raw.set_close(None)
+            raw.attrs.pop(CHECKSUMS, None)
+            lazy = []
             if raw.nbytes > _SMALL:
+                lazy = [str(n) for n, v in raw.items() if {"replicate", SAMPLED} & set(v.dims)]
                 source = _Source(path, raw.sizes["replicate"], identity)
+                source.unverified = set() if sound else set(lazy)
                 _sources.add(source)
+            if not sound:
+                verify(file, but=lazy)
             for name, variable in raw.variables.items():
-                if source and name in raw.data_vars and {"replicate", SAMPLED} & set(variable.dims):
+                if name in lazy:
                     on_disk: Any = indexing.LazilyIndexedArray(_OnDisk(source, str(name), variable))
                     variable.data = on_disk
                 else:
@@ -125,10 +145,26 @@ class _Backend(BackendEntrypoint):
         return xr.decode_cf(raw, decode_timedelta=False)
 
 
-def open_stored(path: Path, identity: Callable[[], object]) -> xr.Dataset:
+def open_stored(path: Path, identity: Callable[[], object], sound: bool = False) -> xr.Dataset:
+    """A file that is known to be `sound` is not held to its checksums again."""
     with reading(path):
-        data = xr.open_dataset(path, engine=_Backend, identity=identity, cache=False)
+        data = xr.open_dataset(path, engine=_Backend, identity=identity, sound=sound, cache=False)
         return data.load() if data.nbytes <= _SMALL else data
+
+
+def sound_replicates(path: Path) -> int:
+    """How many replicates a results file has. Raises `Damaged` unless all of it is as written."""
+    with reading(path), open_hdf5(path) as file:
+        verify(file)
+        return len(file["replicate"])
+
+
+def move(path: Path, target: Path) -> None:
+    """Give a results file another name, under which the datasets that read it go on."""
+    readers = [source for source in list(_sources) if source.path == path.resolve()]
+    take_place(path, target)
+    for source in readers:
+        source.path = target.resolve()
 
 
 def discard(path: Path) -> None:

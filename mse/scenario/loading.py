@@ -3,6 +3,7 @@
 import re
 import tomllib
 from collections.abc import Callable, Mapping, Sequence
+from functools import partial
 from os import PathLike
 from pathlib import Path
 from typing import Any, NamedTuple
@@ -28,9 +29,38 @@ class Source(NamedTuple):
     table: Table
     folder: Path
     warnings: tuple[str, ...] = ()  # of what was passed over in a folder of runs
+    read_from: tuple[Path, ...] = ()  # its own file, and those that it extends
 
     def locate(self, name: str) -> Path:
         return locate(self.folder, name)
+
+    @property
+    def names(self) -> list[str]:
+        """The files and folders that it names, as they are written."""
+        names = list[str]()
+
+        def note(name: str) -> str:
+            names.append(name)
+            return name
+
+        map_paths(self.table, note)
+        return list(dict.fromkeys(names))
+
+    @property
+    def paths(self) -> list[Path]:
+        """Every file and folder that it is made from."""
+        return [*self.read_from, *map(self.locate, self.names)]
+
+    def as_named(self) -> Callable[[str], str]:
+        """A function that takes this machine's folders out of the paths that a text quotes."""
+        named = {
+            str(self.locate(name)): Path(name).name if Path(name).is_absolute() else name
+            for name in self.names
+        }
+        if len(set(named.values())) < len(named):  # the folders tell them apart
+            named = {str(self.locate(name)): name for name in self.names}
+        paths = "|".join(map(re.escape, sorted(named, key=len, reverse=True)))
+        return lambda text: re.sub(paths, lambda path: named[path[0]], text) if named else text
 
 
 def _inside(path: list[str], name: str) -> list[str]:
@@ -72,8 +102,20 @@ def _read(path: Path) -> Table:
         raise InputError(f"{path} nests its brackets too deeply.") from None
 
 
-def _whole(source: Source, depth: int = 0) -> Table:
-    """A scenario's tables laid over those of the file that it extends."""
+def _seen_from(child: Source, extends: str, name: str) -> str:
+    """A path in the file that `child` extends, as `child` would have written it."""
+    parent = child.locate(extends).parent
+    if Path(name).is_absolute() or name.startswith("~") or parent == child.folder:
+        return name
+    if parent.is_relative_to(child.folder):
+        return (parent.relative_to(child.folder) / name).as_posix()
+    written = (Path(extends.replace("\\", "/")).parent / name).as_posix()
+    path = locate(parent, name)
+    return written if child.locate(written) == path else str(path)  # it may be a link
+
+
+def _whole(source: Source, extended: list[Path], depth: int = 0) -> Table:
+    """A scenario's tables laid over those of the file that it extends, which joins `extended`."""
     table = with_dotted_keys(source.table)
     name = table.pop("extends", None)
     if name is None:
@@ -84,7 +126,8 @@ def _whole(source: Source, depth: int = 0) -> Table:
         raise BadKey("extends", f"goes in a circle, or through more than {DEEPEST} files.")
     path = source.locate(name)
     parent = Source(path.stem, _read(path), path.parent)
-    base = map_paths(_whole(parent, depth + 1), lambda name: str(parent.locate(name)))
+    extended.append(path)
+    base = map_paths(_whole(parent, extended, depth + 1), partial(_seen_from, source, name))
     whole = merged(without_rival(base, table), table)
     check_extension(base, table, whole)
     return whole
@@ -98,10 +141,12 @@ def load(scenario: ScenarioLike | Source, changes: Mapping[str, Any]) -> Source:
         source = Source("scenario", plain(scenario), Path.cwd())
     else:
         path = Path(scenario)
-        source = Source(path.stem, _read(path), path.resolve().parent)
-    changed = source._replace(table=overridden(_whole(source), plain(changes)))
-    whole = _whole(changed)  # a change may be to `extends`
+        source = Source(path.stem, _read(path), path.resolve().parent, read_from=(path.resolve(),))
+    files = list(source.read_from)
+    changed = source._replace(table=overridden(_whole(source, files), plain(changes)))
+    whole = _whole(changed, files)  # a change may be to `extends`
     return source._replace(
         table=with_runs(whole, source.locate, any(lies_in(DATA, k) for k in changes)),
         warnings=(*source.warnings, *passed_over(whole, source.locate)),
+        read_from=tuple(files),
     )

@@ -102,6 +102,8 @@ def dotted(table: Any, name: str, prefix: str = "") -> Table:
         key = prefix + (joined([part]) if one_name else part)
         if nested and not (name == "weights" and _are_weights(key, value)):
             found |= dotted(value, name, f"{key}.")
+        elif name == "sweep" and isinstance(value, str | int | float):
+            found[key] = [value]  # as R passes a list of one
         else:
             found[key] = value
     return found

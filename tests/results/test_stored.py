@@ -9,6 +9,7 @@ import xarray as xr
 
 import mse
 from mse.results import stored
+from mse.results.migration import migrated
 from tests.support import AGED, HISTORY, POOL, ROOT, noisy, scenario
 
 TABLE = scenario({**noisy(AGED), "history": HISTORY}, output={"at_age": True}, replicates=5)
@@ -63,7 +64,7 @@ def test_a_large_file_reads_as_xarray_reads_it(all_large):
     data = mse.open_results(folder).data
     with xr.open_dataset(folder / "results.nc", engine="h5netcdf") as plain:
         for copy in (data, data.copy(deep=True), pickle.loads(pickle.dumps(data))):
-            xr.testing.assert_identical(copy, plain)
+            xr.testing.assert_identical(copy, migrated(plain))
             assert all(copy[name].dtype == plain[name].dtype for name in plain.variables)
 
 
