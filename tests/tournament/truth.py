@@ -50,7 +50,7 @@ def course(history, years):
 
 
 class Stock:
-    """What the two kinds share. Each has `ssb`, `catch_at`, `fish`, `f_msy` and `unfished`."""
+    """What the two kinds share. Each has `ssb`, `catch_at`, `fish` and its reference points."""
 
     def f_for(self, quota):
         """The F that takes each future's quota, by bisection, or the most that the fleet can exert."""
@@ -74,7 +74,8 @@ class Pool(Stock):
 
     def __init__(self, generator, r, sigma, index_sd, depletion=1.0):
         self.generator, self.r, self.sigma, self.index_sd = generator, r, sigma, index_sd
-        self.f_msy, self.state = r / 2, np.array([depletion * self.unfished])
+        self.f_msy, self.b_msy, self.msy = r / 2, self.unfished / 2, r * self.unfished / 4
+        self.state = np.array([depletion * self.unfished])
 
     @property
     def ssb(self):
@@ -112,7 +113,9 @@ class Aged(Stock):
         self.selectivity, self.catch_sd, self.survey_sd = selectivity, catch_sd, survey_sd
         self.unfished = self.r0 * self._per_recruit(0.0) @ (self.weight * self.maturity)
         grid = np.arange(0.01, 1.0, 0.01)
-        self.f_msy = grid[np.argmax([self._caught(self.steady(f), f) @ self.weight for f in grid])]
+        yields = [self._caught(self.steady(f), f) @ self.weight for f in grid]
+        self.f_msy, self.msy = grid[np.argmax(yields)], max(yields)
+        self.b_msy = self.steady(self.f_msy) @ (self.weight * self.maturity)
         self.state = self.steady(0.0)[None]
 
     def _per_recruit(self, f):
