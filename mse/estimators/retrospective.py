@@ -25,7 +25,8 @@ def rho_warnings(rho: float, short_lived: bool) -> list[str]:
     return [
         f"With fewer years of data, the last year's stock was put {abs(rho):.0%} too "
         f"{'high' if rho > 0.0 else 'low'} on average. Mohn's rho is outside the usual {low:g} to "
-        f"{high:g} of a {'short' if short_lived else 'longer'}-lived stock. Distrust the latest years."
+        f"{high:g} of a {'short' if short_lived else 'longer'}-lived stock. The latest years may be "
+        "revised by as much."
     ]
 
 
@@ -35,11 +36,19 @@ def _is_supported(estimator: Reconstruction, series: pd.DataFrame, data: Data) -
     return bool(series["biomass"].max() <= LARGEST_STOCK * largest(data.catch[0]))
 
 
+def _peeled(data: Data, years: int) -> Data:
+    """An index that runs ahead of the catches stays as far ahead of them."""
+    shorter = data.first(data.years.size - years)
+    if ahead := int(np.isfinite(data.catch[0])[::-1].argmax()):
+        shorter.catch[:, -ahead:] = np.nan
+    return shorter
+
+
 def _peels(estimator: Reconstruction, data: Data) -> dict[int, pd.DataFrame]:
     """By the number of years left out, the history of each refit that succeeded."""
     found = {}
     for peel in range(1, estimator.retrospective + 1):
-        shorter = data.first(data.years.size - peel)
+        shorter = _peeled(data, peel)
         try:
             estimator.check(shorter)
         except InputError:
@@ -53,7 +62,8 @@ def _peels(estimator: Reconstruction, data: Data) -> dict[int, pd.DataFrame]:
 def _mohns_rho(full: pd.DataFrame, peels: Iterable[pd.DataFrame]) -> dict[str, float]:
     """The mean, over the peels, of the relative error in each one's last year of data."""
     errors = [peel.iloc[-1] / full.loc[peel.index[-1]].replace(0.0, np.nan) - 1.0 for peel in peels]
-    return {f"mohns_rho_{name}": float(rho) for name, rho in pd.DataFrame(errors).mean().items()}
+    means = pd.DataFrame(errors).mean().items()
+    return {f"mohns_rho_{str(name).removeprefix('mean_')}": float(rho) for name, rho in means}
 
 
 def _is_short_lived(estimator: Reconstruction, data: Data) -> bool:
@@ -65,15 +75,17 @@ def _is_short_lived(estimator: Reconstruction, data: Data) -> bool:
 def with_retrospective(assessment: Assessment, estimator: Reconstruction, data: Data) -> Assessment:
     peels = _peels(estimator, data)
     names = [n for n in _QUANTITIES if all(n in t for t in (assessment.series, *peels.values()))]
-    peels = {peel: series[names] for peel, series in peels.items()}
     warnings, wanted = list(assessment.warnings), estimator.retrospective
     if len(peels) < wanted:
         warnings.append(f"Only {len(peels)} of {wanted} retrospective fits succeeded.")
     if not peels:
         return replace(assessment, warnings=warnings)
-    rho = _mohns_rho(assessment.series.set_index("year")[names], peels.values())
+    # A model that follows the stock through the year is judged by its yearly means.
+    compared = [f"mean_{n}" if f"mean_{n}" in assessment.series else n for n in names]
+    full = assessment.series.set_index("year")[compared]
+    rho = _mohns_rho(full, [series[compared] for series in peels.values()])
     of_stock = next(rho[k] for n in _OF_STOCK if (k := f"mohns_rho_{n}") in rho)
-    tables = [series.reset_index().assign(peel=peel) for peel, series in peels.items()]
+    tables = [series[names].reset_index().assign(peel=peel) for peel, series in peels.items()]
     return replace(
         assessment,
         estimates={**assessment.estimates, **rho},

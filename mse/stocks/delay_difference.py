@@ -117,10 +117,10 @@ class DelayDifferenceModel(OperatingModel):
             return None
         fit = self._fit
         if self._draws == "bootstrap":  # its trials stay about the fit, which must stand by itself
-            data, warnings = read_and_check(self.data, self.where, fit)
+            data, warnings = read_and_check(self.data, self.reading, fit)
         else:
             fit, data, warnings = read_with_fallback(
-                self.data, self.where, fit, with_usual_steepness(fit), "steepness"
+                self.data, self.reading, fit, with_usual_steepness(fit), "steepness"
             )
         best = pool = fit.fit(data)
         if self._draws == "state_space":

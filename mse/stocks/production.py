@@ -123,13 +123,15 @@ class ProductionModel(OperatingModel):
             sigma = (
                 float(quantiles(self.sigma, np.array([0.5]))[0]) if self.given("sigma") else None
             )
-            return read_spict_history(self.data, self.where, self.fit, self._draws != "none", sigma)
+            return read_spict_history(
+                self.data, self.reading, self.fit, self._draws != "none", sigma
+            )
         fit = self._fit
         if self._draws == "bootstrap":  # its trials stay about the fit, which must stand by itself
-            data, warnings = read_and_check(self.data, self.where, fit)
+            data, warnings = read_and_check(self.data, self.reading, fit)
         else:
             fit, data, warnings = read_with_fallback(
-                self.data, self.where, fit, with_usual_rate(fit), "r"
+                self.data, self.reading, fit, with_usual_rate(fit), "r"
             )
         model, batch = fit.setting(data)
         best = pool = fit.solve(model, batch)

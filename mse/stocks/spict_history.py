@@ -57,6 +57,7 @@ class SpictHistory(NamedTuple):
     grid: Grid
     joint: Normal  # of ln B on each 1 January, each year's ln F and ln catch, and the parameters
     residuals: Mapping[str, Array]  # by index, of the logs
+    fished: Array  # (1, year) which is 0 in a closure
 
     def drawn(self, uncertain: bool, streams: Streams) -> Drawn:
         values = np.tile(self.joint.mean, (len(streams.replicates), 1))
@@ -69,7 +70,8 @@ class SpictHistory(NamedTuple):
         )
         q, index_sd = (np.exp(theta[:, STOCK + k :: 2].copy()) for k in (0, 1))
         stock = Stock._make(theta[:, :STOCK].T.copy())
-        return Drawn(np.exp(log_b), np.exp(log_f), np.exp(log_catch), stock, q, index_sd)
+        f, catch = np.exp(log_f) * self.fished, np.exp(log_catch) * self.fished
+        return Drawn(np.exp(log_b), f, catch, stock, q, index_sd)
 
     def indices(self, data: Data) -> dict[str, Index]:
         """Those that were fitted."""
@@ -106,8 +108,8 @@ def _with_process_error(
     data, warnings = read_and_check(path, where, options)
     fit = fit_spict(options.setting(data), ON_REAL_DATA)
     fitted = float(np.exp(fit.stock.log_sd_b[0]))
-    is_stated = options.priors.sd_b or "sd_b" in options.fixed
-    if is_stated or fitted >= LEAST_PROCESS_ERROR or (sigma is not None and sigma <= fitted):
+    is_lost = fitted < LEAST_PROCESS_ERROR and not options.states_process_error
+    if not is_lost or (sigma is not None and sigma <= fitted):
         return data, fit, warnings
     if sigma is None:
         raise BadKey("fit.priors.sd_b", _LOST_PROCESS_ERROR.format(fitted))
@@ -137,6 +139,8 @@ def read_spict_history(
     if (unknown := np.isnan(data.catch)).any() and data.ledger is not None:
         data.ledger.say(f"The catch of {spans(data.years[unknown[0]])} is the fitted stock's.")
     catch = np.where(unknown, optimum.states[grid.catches.totals], data.catch)
-    history = SpictHistory(grid, _yearly(optimum.without_vague(), grid), residuals)
-    assumed = data.assumed._replace(unknown_catches=tuple(data.years[~(data.catch[0] > 0.0)]))
+    history = SpictHistory(
+        grid, _yearly(optimum.without_vague(), grid), residuals, fit.setting.fished
+    )
+    assumed = data.assumed._replace(unknown_catches=tuple(data.years[unknown[0]]))
     return Basis(replace(data, catch=catch, assumed=assumed), history, warnings)

@@ -41,8 +41,36 @@ def series(fit: SpictFit, optimum: Optimum, years: Integers) -> pd.DataFrame:
     table = pd.DataFrame({"year": np.append(years, years[-1] + 1)})
     table["catch"] = np.append(fit.setting.catch[0], np.nan)
     for name, value in {"biomass": biomass, "f": f, **status}.items():
-        table[[name, f"{name}_low", f"{name}_high"]] = _with_ends(optimum, opening, value).T
-    return table
+        ends = _with_ends(optimum, opening, value)
+        if name in ("f", "f_over_f_msy"):
+            ends = ends * _fished_on_openings(fit)
+        table[[name, f"{name}_low", f"{name}_high"]] = ends.T
+    return table.assign(**_means(fit))
+
+
+def _fished_on_openings(fit: SpictFit) -> Array:
+    """A closure that the data end in is taken to go on."""
+    return np.append(fit.setting.fished[0], fit.setting.fished[0, -1])
+
+
+def _with_status(fit: SpictFit, biomass: Array, f: Array) -> dict[str, Array]:
+    points = fit.stock.points()
+    status = {"b_over_b_msy": biomass / points["b_msy"], "f_over_f_msy": f / points["f_msy"]}
+    return {"biomass": biomass, "f": f, **status}
+
+
+def _means(fit: SpictFit) -> dict[str, Array]:
+    """Over each year. The year after the data has none."""
+    biomass, f = (np.append(mean[0], np.nan) for mean in fit.yearly_means)
+    return {f"mean_{name}": values for name, values in _with_status(fit, biomass, f).items()}
+
+
+def history(fit: SpictFit, years: Integers) -> pd.DataFrame:
+    """As `series`, with no intervals."""
+    grid, [states] = fit.setting.grid, fit.laplace.solution.states
+    biomass, f = (np.exp(states[at(grid.openings)]) for at in (grid.log_b, grid.log_f))
+    columns = _with_status(fit, biomass, f * _fished_on_openings(fit))
+    return pd.DataFrame({"year": np.append(years, years[-1] + 1), **columns, **_means(fit)})
 
 
 def estimates(fit: SpictFit, optimum: Optimum) -> dict[str, Any]:
@@ -63,6 +91,8 @@ def estimates(fit: SpictFit, optimum: Optimum) -> dict[str, Any]:
     for place, parameter in enumerate(fit.laplace.model.parameters):
         values[parameter.name.removeprefix("log_")] = np.exp(once.parameter(place))
     found = {name: _with_ends(optimum, once, x)[:, 0].tolist() for name, x in values.items()}
+    if not fit.setting.fished[0, -1]:
+        found["f_over_f_msy"] = [0.0, 0.0, 0.0]
     intervals = {name: ends for name, (_, *ends) in found.items() if ends[0] != ends[1]}
     return {name: own[0] for name, own in found.items()} | {"intervals": intervals}
 
@@ -90,7 +120,7 @@ def advice(fit: SpictFit, node: int, first_year: int, years: int) -> pd.DataFram
             "tac_all_fractiles": forecast.percentile(wary_catch, _PERCENTILE),
         }
         rows.append({"year": year} | {name: float(value[0]) for name, value in row.items()})
-        stock = stock.fished()[1]
+        stock = stock.fished()[1] if fit.setting.fished[0, -1] else stock.closed()
     return pd.DataFrame(rows)
 
 
@@ -117,16 +147,24 @@ def doubts(fit: SpictFit, optimum: Optimum, found: dict[str, Any]) -> Iterator[D
         cause = "its process error is so large that a stochastic reference point is negative."
         yield Doubt(f"it is degenerate: {cause} Give sd_b or r a prior.", fatal=True)
     cure = 'Set shape = "schaefer", or give n a firmer prior.'
-    if (
-        not _PLAUSIBLE_PEAK[0]
-        < (peak := found["b_msy_deterministic"] / found["k"])
-        < _PLAUSIBLE_PEAK[1]
-    ):
-        yield Doubt(f"its production peaks at {peak:.0%} of K. {cure}", fatal=False)
-    elif found["n"] < 1.0:
-        cause = f"its shape n is {found['n']:.2g}, but the stochastic reference points need over 1."
-        yield Doubt(f"{cause} {cure}", fatal=False)
+    peak = found["b_msy_deterministic"] / found["k"]
+    if not _PLAUSIBLE_PEAK[0] < peak < _PLAUSIBLE_PEAK[1]:
+        yield Doubt(f"its production peaks at {peak:.0%} of K. {cure}", fatal=True)
     for name, words in (("b_over_b_msy", "biomass"), ("f_over_f_msy", "F")):
         if (width := np.divide(*found["intervals"].get(name, [1.0, 1.0])[::-1])) > _WIDEST:
             cause = f"the interval of {words} over that at MSY spans a factor of {width:.2g}."
-            yield Doubt(f"{cause} Add priors, or a longer series.", fatal=False)
+            yield Doubt(f"{cause} Give r and initial_depletion priors.", fatal=True)
+
+
+def cautions(found: dict[str, Any], states_process_error: bool) -> Iterator[str]:
+    """What leaves a sound fit less certain than its intervals say. `found` are its estimates."""
+    if found["n"] < 1.0:
+        yield (
+            f"The shape n is {found['n']:.2g}. Below 1, the stochastic reference points allow for the "
+            "process error only roughly."
+        )
+    if found["sd_b"] < LEAST_PROCESS_ERROR and not states_process_error:
+        yield (
+            f"The process error has fallen to {found['sd_b']:.2g}, so the intervals leave out most of "
+            "what it would add. A prior on sd_b would keep it."
+        )

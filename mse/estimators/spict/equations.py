@@ -62,7 +62,15 @@ class Setting(NamedTuple):
     priors: Mapping[str, tuple[float, float]]  # the mean and standard deviation of each logarithm
     fixed: Mapping[str, float]
     max_f_msy: float
-    knows_closures: bool  # whether a catch of 0 means no fishing, where SPiCT takes it as missing
+
+    @property
+    def fished(self) -> Array:
+        """By (replicate, year), 0 where the catch is 0 and otherwise 1.
+
+        The R package takes such a catch as missing, and so goes on fishing through a closure. Here
+        there is no fishing, and only the random walk of F goes on unseen.
+        """
+        return 1.0 * (self.catch != 0.0)
 
 
 def _usual(values: Array) -> tuple[Array, Array]:
@@ -119,9 +127,7 @@ def _process(model: Model, setting: Setting) -> None:
     stock, log_root_h = stock_in(steps), 0.5 * math.log(h)
     log_b, next_log_b = steps.state(grid.log_b(nodes)), steps.state(grid.log_b(nodes + 1))
     log_f, next_log_f = steps.state(grid.log_f(nodes)), steps.state(grid.log_f(nodes + 1))
-    f = np.exp(log_f)
-    if setting.knows_closures:  # through which the random walk goes on unseen
-        f = f * steps.data(1.0 * (setting.catch != 0.0)[:, nodes // grid.steps])
+    f = np.exp(log_f) * steps.data(setting.fished[:, nodes // grid.steps])
     steps.normal(next_log_b - log_b, h * stock.drift(log_b, f), stock.log_sd_b + log_root_h)
     steps.normal(next_log_f - log_f, 0.0, stock.log_sd_f + log_root_h)
 

@@ -16,7 +16,7 @@ from mse.core.ledger import Ledger, Where
 from mse.core.options import Either, Fraction, Options, Positive
 from mse.core.places import listed, spans
 from mse.core.view import View
-from mse.estimators.base import EVERYTHING, Assessment, Reconstruction, yearly
+from mse.estimators.base import EVERYTHING, Assessment, Reconstruction
 from mse.estimators.laplace.diagnostics import parameter_table
 from mse.estimators.laplace.fit import IN_LOOP, ON_REAL_DATA
 from mse.estimators.laplace.inference import Optimum
@@ -42,10 +42,16 @@ class LogPrior(Options):
 
 
 Prior = Annotated[LogPrior | Literal[False], Either()]
+# With no prior at all these can run off without end.
+_SWITCHED_OFF = {
+    "n": LogPrior(median=2.0, sd=10.0),
+    "alpha": LogPrior(median=1.0, sd=10.0),
+    "beta": LogPrior(median=1.0, sd=10.0),
+}
 
 
 class SpictPriors(Options):
-    """False removes one."""
+    """False removes one. As in the R package, n, alpha and beta then keep a prior with an sd of 10."""
 
     n: Prior = Field(LogPrior(median=2.0, sd=2.0), description="The shape.")
     alpha: Prior = Field(LogPrior(median=1.0, sd=2.0), description="Each index's error over sd_b.")
@@ -117,6 +123,10 @@ class Spict(Reconstruction):
         scaled = any(name == "k" or name.startswith("q_") for name in self.fixed)
         return not (scaled or self.priors.k or self.priors.q)
 
+    @property
+    def states_process_error(self) -> bool:
+        return bool(self.priors.sd_b) or "sd_b" in self.fixed
+
     def series(self, data: Data) -> dict[str, Index]:
         known = data.biomass_indices()
         for key, chosen in (("indices", self.indices or []), ("times", self.times)):
@@ -145,7 +155,8 @@ class Spict(Reconstruction):
     def setting(self, data: Data) -> Setting:
         series = {n: Series(i.values, self._times(data, n)) for n, i in self.series(data).items()}
         usual = _MAX_F_MSY if data.ledger is None else math.inf
-        priors = {name: (math.log(p.median), p.sd) for name, p in self.priors if p}
+        stated = {name: prior or _SWITCHED_OFF.get(name) for name, prior in self.priors}
+        priors = {name: (math.log(p.median), p.sd) for name, p in stated.items() if p}
         return Setting(
             Grid(data.years.size, self.steps_per_year),
             np.where(np.isin(data.years, data.assumed.unknown_catches), np.nan, data.catch),
@@ -153,7 +164,6 @@ class Spict(Reconstruction):
             priors,
             self._fixed,
             self.max_f_msy or usual,
-            knows_closures=data.ledger is None,
         )
 
     def check(self, data: Data) -> None:
@@ -167,11 +177,8 @@ class Spict(Reconstruction):
             raise BadKey(f"fixed.{name}", f"there is no such parameter. It has {listed(known)}.")
 
     def account(self, data: Data, ledger: Ledger) -> None:
-        if years := spans(data.years[~(data.catch[0] > 0.0)]):
-            closed = bool((data.catch == 0.0).any())
-            text = f"it is 0 or missing in {years}, so the model's own is used."
-            cure = " If the fishery was closed, use the method production." * closed
-            ledger.say(text + cure, "catch", doubtful=closed)
+        if years := spans(data.years[np.isnan(data.catch[0])]):
+            ledger.say(f"it is missing in {years}, so the model's own is used.", "catch")
         for name, (values, times) in self.setting(data).indices.items():
             first, last = (end(times[values[0] > 0.0]) for end in (np.min, np.max))
             when = f"{first:.3g}" + f" to {last:.3g}" * bool(last - first > 1e-9)
@@ -195,12 +202,18 @@ class Spict(Reconstruction):
     def _estimate(self, view: View, fit: SpictFit, uncertain: bool) -> Estimate:
         position, grid = self._effort_series(view.data), fit.setting.grid
         q = np.full(view.replicates, np.nan) if position is None else fit.q[:, position]
-        stock, rates = forecast.outlook(fit, grid.last), []
-        ssb = [np.exp(fit.laplace.solution.states[:, grid.log_b(grid.openings[-2])].copy())]
-        for harvest in view.committed:
+        known = view.data.years.size  # the fit has one year more if an in-year index has arrived
+        stock, rates = forecast.outlook(fit, int(grid.openings[known])), []
+        ssb = [np.exp(fit.laplace.solution.states[:, grid.log_b(grid.openings[known - 1])].copy())]
+        fished = fit.setting.fished[:, known - 1]
+        for number, harvest in enumerate(view.committed):
             ssb.append(forecast.median(stock.log_b))
-            rates.append(stock.f_for(harvest.as_f(q)))
-            stock = stock.at_f(rates[-1]).fished()[1]
+            f = stock.f_for(harvest.as_f(q))
+            rates.append(f * fished if harvest.unit == "f_multiple" else f)
+            if number == 0 and grid.years > known:
+                stock = forecast.after_early_year(fit, rates[0])
+            else:
+                stock = stock.at_f(rates[-1]).fished()[1]
 
         def with_quantities(start: forecast.Outlook, of: Callable[[Any], Array]) -> dict[str, Any]:
             def catch_at(f: Array) -> Array:
@@ -213,8 +226,11 @@ class Spict(Reconstruction):
             }
 
         def at_percentile(percent: float) -> Estimate:
-            start = forecast.outlook(fit, grid.last, uncertain_years=len(rates) + 1)
-            for f in rates:
+            if grid.years > known:
+                start, later = forecast.after_early_year(fit, rates[0], len(rates)), rates[1:]
+            else:
+                start, later = forecast.outlook(fit, grid.last, len(rates) + 1), rates
+            for f in later:
                 start = start.at_f(f).fished()[1]
             return replace(
                 found, **with_quantities(start, lambda x: forecast.percentile(x, percent))
@@ -238,7 +254,10 @@ class Spict(Reconstruction):
 
         def estimate(view: View) -> Estimate:
             nonlocal fit
-            fit = fit_spict(self.setting(view.data), IN_LOOP, fit, measured=uncertain)
+            data, early = view.data, view.data.early
+            if early is not None and early.indices.keys() & self.series(data):
+                data = data.with_early()
+            fit = fit_spict(self.setting(data), IN_LOOP, fit, measured=uncertain)
             return self._estimate(view, fit, uncertain)
 
         return estimate
@@ -264,16 +283,17 @@ class Spict(Reconstruction):
                 tables["advice"] = self._advice(fit, data)
                 estimates |= tables["advice"][["tac", "tac_all_fractiles"]].iloc[-1].to_dict()
             fits = assessment.fits(fit, optimum, data.years, ahead=converged)
-        warnings = [*map(str, doubts), *contrast_warnings(series["biomass"].to_numpy())]
+        warnings = [str(doubt) for doubt in sorted(doubts, key=lambda doubt: not doubt.fatal)]
+        if converged:
+            warnings += assessment.cautions(estimates, self.states_process_error)
+        warnings += contrast_warnings(series["biomass"].to_numpy())
         return Assessment(self.type, converged, estimates, series, fits, warnings, tables)
+
+    def last_estimated(self, data: Data) -> int:
+        return int(data.years[np.isfinite(data.catch[0])][-1])
 
     def history(self, data: Data) -> pd.DataFrame | None:
         fit = fit_spict(self.setting(data), IN_LOOP)
         if not (fit.laplace.solution.converged[0] and fit.has_points[0]):
             return None
-        grid, [states], points = fit.setting.grid, fit.laplace.solution.states, fit.stock.points()
-        biomass, f = (np.exp(states[at(grid.openings)]) for at in (grid.log_b, grid.log_f))
-        table = yearly(data, biomass, f[:-1])
-        return table.assign(
-            b_over_b_msy=biomass / points["b_msy"], f_over_f_msy=f / points["f_msy"]
-        )
+        return assessment.history(fit, data.years)

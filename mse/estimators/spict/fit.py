@@ -26,6 +26,17 @@ class SpictFit(NamedTuple):
         return np.exp(self.laplace.solution.theta[:, STOCK::2].copy())
 
     @property
+    def yearly_means(self) -> tuple[Array, Array]:
+        """The mean biomass and F, by (replicate, year)."""
+        grid, states = self.setting.grid, self.laplace.solution.states
+        nodes = np.arange(grid.last).reshape(grid.years, grid.steps)
+        biomass, f = (
+            sum(np.exp(states[:, at(step)]) for step in nodes.T) / grid.steps
+            for at in (grid.log_b, grid.log_f)
+        )
+        return np.asarray(biomass), f * self.setting.fished
+
+    @property
     def has_points(self) -> Flags:
         return np.all([point > 0.0 for point in self.stock.points().values()], axis=0)
 

@@ -62,6 +62,12 @@ class Outlook(NamedTuple):
                     unused += 1
         return np.log(catch), self._replace(log_b=log_b, log_f=log_f, unused=unused)
 
+    def closed(self) -> Self:
+        """The next year after one with no fishing. F keeps its level for when fishing starts again."""
+        shut = self.at_f(np.zeros(len(self.log_f)))
+        later = shut.fished()[1]
+        return later._replace(log_f=later.log_f - shut.log_f[:, :1].real + self.log_f[:, :1].real)
+
     def f_for(self, harvest: Harvest) -> Array:
         unit, target = harvest
         if unit != "catch":
@@ -85,3 +91,15 @@ def outlook(fit: SpictFit, node: int, uncertain_years: int = 0) -> Outlook:
         values = values + 1j * _TINY * errors
     log_b, log_f, *parameters = np.ascontiguousarray(values.swapaxes(0, 1))
     return Outlook(log_b, log_f, Stock(*parameters), grid.steps, known if uncertain_years else 0)
+
+
+def after_early_year(fit: SpictFit, f: Array, uncertain_years: int = 0) -> Outlook:
+    """From the end of the fit's last year, which has an index but no catch yet, if it is fished at `f`.
+
+    The fit has that year fished as its random walk would have it. What it found from the index is
+    kept, and the biomass is moved by the difference that the other F makes.
+    """
+    grid = fit.setting.grid
+    opening, end = outlook(fit, int(grid.openings[-2])), outlook(fit, grid.last, uncertain_years)
+    stated, fitted = (opening.at_f(rate).fished()[1] for rate in (f, fit.yearly_means[1][:, -1]))
+    return end._replace(log_b=end.log_b + stated.log_b - fitted.log_b).at_f(f)
