@@ -5,11 +5,9 @@ from os import PathLike
 from pathlib import Path
 from typing import Any
 
-from pydantic import Field
-
 from mse.core.errors import BadKey, InputError, suggestion
-from mse.core.ledger import RowChoice
-from mse.core.options import Options, plain, type_names, validate, whole_number
+from mse.core.options import plain, type_names, validate, whole_number
+from mse.core.reading import READING_KEYS, Reading, ReadingKeys
 from mse.estimators.base import Assessment, Reconstruction
 from mse.estimators.examination import examined
 from mse.estimators.registry import AnyEstimator
@@ -25,14 +23,10 @@ from mse.scenario.keys import with_values
 _ONLY_IN_THE_LOOP = ("perfect", "shortcut", "python")
 
 
-class _Rows(Options):
-    where: RowChoice = Field({})
-
-
-def _folder(out: Path, force: bool, data: Source) -> Destination:
+def _folder(out: Path, force: bool, data: Source, reading: Reading) -> Destination:
     folder = destination(out, "assess", force, paths_in(data))
     for path in paths_in(data):
-        if path.resolve() == out.resolve() and out.is_dir() and is_yearly(out):
+        if path.resolve() == out.resolve() and out.is_dir() and is_yearly(out, reading):
             raise InputError(
                 f"The results would be taken for data in {path}. Choose another --out."
             )
@@ -55,7 +49,9 @@ def assess(
     - `data`: a file, folder or DataFrame, or a list or dict of several.
     - `method`: the estimator's type, such as `"production"` or `"sam"`.
     - `options`: the estimator's keys, as keyword arguments. Beside them, `where` picks the rows of
-      one stock, as in `where={"stock": "north"}`.
+      one stock, as in `where={"stock": "north"}`. `columns` says which header is which, as in
+      `columns={"catch": "Captura"}`. `accept` names the years whose odd values are right, as in
+      `accept={"catch": [2005]}`.
     - `set`: more options, as dotted keys with their values.
     - `out`: a folder for the estimates, the tables and a report.
     - `seed`: decides any resampling.
@@ -68,7 +64,8 @@ def assess(
     if not 0 <= seed < 2**63:
         raise InputError(f"The seed should be from 0 to 2^63 - 1, not {seed}.")
     table = with_values(plain(options), {**plain(set or {}), "type": method})
-    where = validate(_Rows, {"where": table.pop("where", {})}).where
+    keys = {key: table.pop(key) for key in READING_KEYS if key in table}
+    reading = validate(ReadingKeys, keys).reading
     estimator = validate(AnyEstimator, table)
     if isinstance(data, list | tuple):
         data = data[0] if len(data) == 1 else list(data)
@@ -76,9 +73,9 @@ def assess(
         if isinstance(part, str | PathLike) and Path(part).is_file() and report_at(Path(part)):
             cure = "To start a study from it, give it as the data of an age_structured stock."
             raise InputError(f"{part} is a Stock Synthesis report, and no table of data. {cure}")
-    folder = None if out is None else _folder(Path(out), force, data)
+    folder = None if out is None else _folder(Path(out), force, data, reading)
     try:
-        content = estimator.read(data, where)
+        content = estimator.read(data, reading)
         assessment = examined(estimator, content, seed)
         if isinstance(estimator, Reconstruction) and assessment.converged:
             assessment = with_retrospective(assessment, estimator, content)

@@ -16,8 +16,8 @@ from mse.performance.reference_points import find
 from mse.readers.synthesis.files import report_at
 from mse.reporting.assessment_folder import ALWAYS_WRITTEN, write_assessment
 from mse.results.folder import destination
-from mse.scenario.extrapolation import EXTRAPOLATED
 from mse.scenario.loading import ScenarioLike, Source, load
+from mse.scenario.missing_points import not_given, shares_lacking
 from mse.scenario.plan import Plan, blaming, make_plan, name_of
 from mse.scenario.sweeps import RUN
 from mse.scenario.world import at_best_fit
@@ -51,13 +51,14 @@ def _in_equilibrium(
         world.start.stock, world.past, world.start.subject.anatomy.has_discards
     )
     warnings = list(world.start.warnings)
-    if world.start.extrapolated[0]:
+    if missing := not_given(shares_lacking(world.start.stock.reference)):
         if risk is not None:
-            raise InputError(f"--risk needs reference points. {EXTRAPOLATED}")
+            raise InputError(f"--risk needs reference points. {missing[0]}")
+        warnings = missing + warnings
+    if world.start.extrapolated[0]:
         values |= dict.fromkeys(_FROM_THE_CURVE, math.nan)
         values |= {name: math.nan for name in values if name.endswith("_landings")}
         curves = curves.drop(columns=["yield", "ssb", "landings"], errors="ignore")
-        warnings.insert(0, f"{EXTRAPOLATED} Until then they are not given.")
     warnings += _two_yields(
         values, getattr(case.scenario.operating_model, "counts_the_dead", False)
     )

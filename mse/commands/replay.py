@@ -1,5 +1,6 @@
 """`mse.replay`."""
 
+from dataclasses import replace
 from os import PathLike
 from pathlib import Path
 from typing import Any
@@ -97,7 +98,7 @@ def _differing(stored: xr.Dataset, again: xr.Dataset) -> list[str]:
 def _scored_again(plan: Plan, case: Case, procedure: str, replicate: int) -> xr.Dataset:
     """One future of one scenario, as a run would store it."""
     chunk = run_chunk(case, range(replicate, replicate + 1))
-    data = gather(Plan(plan.source, [case], [1.0]), 1, [(Task(0, range(1)), chunk)])
+    data = gather(replace(plan, cases=[case], weights=[1.0]), 1, [(Task(0, range(1)), chunk)])
     # Only the first futures are sampled, and their scores are compared in any case.
     if replicate >= MOST_SAMPLED:
         data = data.drop_dims(SAMPLED, errors="ignore")

@@ -18,7 +18,7 @@ from mse.performance.catalogue import Catalogue
 from mse.performance.scoring import score
 from mse.results.pieces import Chunk, by_procedure
 from mse.results.variables import MOST_SAMPLED, OF_CONDITIONING, SAMPLE_PREFIX, VARIABLES, describe
-from mse.scenario.extrapolation import withholding
+from mse.scenario.missing_points import failing_without_points, shares_lacking
 from mse.scenario.schema import Scenario
 from mse.scenario.world import Case, World, world_of
 from operating_models.compiled import Array
@@ -43,12 +43,11 @@ def project(world: World, procedure: Procedure, observer: Observer | None = None
     manager = Manager(procedure, streams, observer.data, world.last_effort)
     stock = under_measures(world.start.stock, procedure, world.start.subject.anatomy)
     steps = streams.timeline.projected
-    far = world.start.extrapolated
 
     def guarded(t: int, oracle: Oracle) -> Decision:
-        return manager.decide(t, withholding(oracle, far, procedure.needs))
+        return manager.decide(t, failing_without_points(oracle, procedure.needs))
 
-    decide = guarded if far.any() else manager.decide
+    decide = guarded if shares_lacking(world.start.stock.reference) else manager.decide
     before = map(Lived, world.past["ssb"], world.past["f"])
     return cycle(stock, world.states.copy(), steps, decide, world.compliance, observer, before)
 

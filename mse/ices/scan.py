@@ -35,9 +35,9 @@ class Errors(NamedTuple):
 
     @classmethod
     def of(cls, options: Ices, streams: Streams) -> "Errors":
-        f_sigma = options.f_cv / math.sqrt(1.0 - options.f_phi**2)
+        f_sigma = options.f_cv / math.sqrt(1.0 - options.phi**2)
         return cls(
-            streams.series("ices.f", np.array([f_sigma]), np.array([options.f_phi])),
+            streams.series("ices.f", np.array([f_sigma]), np.array([options.phi])),
             streams.series("ices.ssb", np.array([options.ssb_cv]), np.zeros(1)),
         )
 
@@ -57,7 +57,7 @@ class Experiment(NamedTuple):
             np.repeat(part, stock.replicates, axis=0)
             for part in (self.recruits * steady.numbers, self.recruits * steady.ssb, steady.fleet_f)
         )
-        return stock.opened(numbers, (ssb,) * stock.first_age, fleet_f, 0)
+        return stock.opened(numbers, (ssb,) * stock.recruitment_lag, fleet_f, 0)
 
     def _turns(self, f: float) -> Iterator[Turn]:
         states, target = deque([self._start(f)], maxlen=1), np.full(self.stock.replicates, f)

@@ -13,6 +13,7 @@ from mse.estimators.base import Assessment
 from mse.ices.scan import Errors, Experiment
 from mse.ices.stock import Setting
 from mse.ices.tables import advice_table, assumptions, curve_tables
+from mse.performance.ices import FScan
 from mse.scenario.world import Case
 from operating_models.compiled import Array
 
@@ -20,6 +21,7 @@ METHOD = "ices_reference_points"
 _FINE = 200  # values of F to which the median yield is interpolated
 _PRETTY_GOOD = 0.95  # of the greatest yield, at the ends of the range
 _COARSE = 1 / 3  # of FMSY, as a step of the scan
+_MOST_REFINEMENTS = 2  # each cuts the step near FMSY to a quarter
 _USUAL_MARGIN, _Z95 = 1.4, 1.645  # from Blim to Bpa
 
 
@@ -30,10 +32,17 @@ class Peak(NamedTuple):
     height: float
 
 
+def _yield_curve(scan: pd.DataFrame, part: str) -> tuple[Array, Array]:
+    """Values of F, and the median catch or landings at each."""
+    f = scan["f"].to_numpy()
+    # Where the scan was refined, so are these.
+    fine = np.interp(np.linspace(0, f.size - 1, _FINE), np.arange(f.size), f)
+    return fine, np.interp(fine, f, scan[f"{part}_p50"])
+
+
 def peak_of(scan: pd.DataFrame, part: str) -> Peak:
     """Of the median catch or landings."""
-    fine = np.linspace(scan["f"].iloc[0], scan["f"].iloc[-1], _FINE)
-    medians = np.interp(fine, scan["f"], scan[f"{part}_p50"])
+    fine, medians = _yield_curve(scan, part)
     good = fine[medians >= _PRETTY_GOOD * medians.max()]
     return Peak(*map(float, (fine[medians.argmax()], good[0], good[-1], medians.max())))
 
@@ -48,19 +57,49 @@ def f_at_risk(scan: pd.DataFrame, level: float) -> float:
     return float(np.interp(level, risk[ends], f[ends]))
 
 
-def _advised(peak: Peak, f_p05: float, grid: Array) -> dict[str, float]:
-    """FMSY and its range under the cap of Fp.05, or NaN for what the scan is too short to show."""
-    bottom, top = grid[[0, -1]]
-    points = {"f_msy": peak.f, "f_msy_lower": peak.lower, "f_msy_upper": peak.upper}
+def _within_scan(peak: Peak, grid: Array) -> Peak:
+    """The same, with NaN for what lies at an end of the scan, and so may lie beyond it."""
+    ends = grid[[0, -1]]
+    if peak.f in ends:
+        return Peak(*[math.nan] * 4)
+    lower, upper = (math.nan if f in ends else f for f in (peak.lower, peak.upper))
+    return peak._replace(lower=lower, upper=upper)
 
-    def advised(f: float) -> float:
-        if bottom in (f, peak.f):
-            return math.nan
-        if top in (f, peak.f):  # it is at least this, which tells only if the cap is lower still
-            return f_p05 if f_p05 <= f else math.nan
-        return float(np.fmin(f, f_p05))
 
-    return {name: advised(f) for name, f in points.items()}
+def _advised(scan: pd.DataFrame, f_p05: float) -> dict[str, float]:
+    """FMSY and its range under the cap of Fp.05, or NaN for what the scan is too short to show.
+
+    If FMSY is capped, the range starts at the lowest F with 95% of the landings at the cap.
+    """
+    peak, grid = peak_of(scan, "landings"), scan["f"].to_numpy()
+    f_msy, lower, upper, _ = _within_scan(peak, grid)
+    if f_p05 < peak.f:
+        fine, medians = _yield_curve(scan, "landings")
+        enough = _PRETTY_GOOD * np.interp(f_p05, grid, scan["landings_p50"])
+        first = int(np.argmax(medians >= enough))
+        rise = slice(first - 1, first + 1)
+        lower = float(np.interp(enough, medians[rise], fine[rise])) if first else math.nan
+        f_msy = f_p05
+    if f_p05 < peak.upper:
+        upper = f_p05
+    return {"f_msy": f_msy, "f_msy_lower": lower, "f_msy_upper": upper}
+
+
+def _scanned(experiment: Experiment, options: FScan) -> pd.DataFrame:
+    """Unless their number is given, values of F are added until the step is fine beside FMSY."""
+    scan = experiment.table(options.grid)
+    for _ in range(0 if options.given("values") else _MOST_REFINEMENTS):
+        if not _is_coarse(scan):
+            break
+        grid, peak = scan["f"].to_numpy(), peak_of(scan, "landings")
+        near = grid[: np.searchsorted(grid, peak.upper) + 2]
+        between = np.linspace(near[:-1], near[1:], 5)[1:-1].ravel()
+        scan = pd.concat([scan, experiment.table(between)]).sort_values("f", ignore_index=True)
+    return scan
+
+
+def _is_coarse(scan: pd.DataFrame) -> bool:
+    return bool(scan["f"][1] - scan["f"][0] > _COARSE * peak_of(scan, "landings").f)
 
 
 def _b_pa(setting: Setting) -> float:
@@ -72,17 +111,19 @@ def _b_pa(setting: Setting) -> float:
     return b_pa
 
 
-def _yield_doubts(points: dict[str, float], grid: Array) -> Iterator[str]:
-    bottom, top, step = grid[0], grid[-1], grid[1] - grid[0]
-    if top in (points["f_msy_catch"], points["f_msy_landings"]):
+def _yield_doubts(scan: pd.DataFrame) -> Iterator[str]:
+    (bottom, second, *_, top), landings = scan["f"], peak_of(scan, "landings")
+    if top in (peak_of(scan, "catch").f, landings.f):
         yield f"The yield is still rising at F = {top:g}, where the scan ends. Raise ices.f_scan.to."
-    elif points["f_upper_landings"] == top:
+    elif landings.upper == top:
         yield f"The range of FMSY goes past F = {top:g}, where the scan ends. Raise ices.f_scan.to."
-    if points["f_lower_landings"] == bottom:
+    if landings.lower == bottom:
         yield f"The range of FMSY starts below the scan's F = {bottom:g}. Lower ices.f_scan.from."
-    elif step > _COARSE * points["f_msy_landings"]:
-        cure = "Raise ices.f_scan.values, or lower its end."
-        yield f"The scan's step of {step:.3g} is coarse beside FMSY, so the points are rough. {cure}"
+    elif _is_coarse(scan):
+        yield (
+            f"The scan's step of {second - bottom:.3g} is coarse beside FMSY, which is known only to "
+            "within a step. Leave out ices.f_scan.values to have the scan refined."
+        )
 
 
 def _risk_doubts(points: dict[str, float], grid: Array, never_safe: bool) -> Iterator[str]:
@@ -106,9 +147,6 @@ def _setting_doubts(setting: Setting) -> Iterator[str]:
     yield from setting.warnings
     if unused := setting.unused:
         yield f"These points follow EqSim, and so make no use of the stock's {all_of(unused)}."
-    if not setting.options.given("f_cv"):
-        cure = "Working groups often set f_cv = 0.212 and f_phi = 0.423."
-        yield f"F has no advice error, which flatters Fp.05. {cure}"
     if setting.model.fbar_ages is None:
         yield "F is the largest at any age. For ICES's Fbar, set operating_model.fbar_ages."
     low, high = setting.past.ssb.min(), setting.past.ssb.max()
@@ -119,7 +157,7 @@ def _setting_doubts(setting: Setting) -> Iterator[str]:
 def ices_points(case: Case, read: str) -> Assessment:
     if (options := case.scenario.ices) is None:
         raise BadKey("ices", "missing. Add an [ices] table, with at least b_lim.")
-    setting, grid = Setting.of(case, options), options.f_scan.grid
+    setting = Setting.of(case, options)
     b_lim, b_pa = setting.b_lim, _b_pa(setting)
     averaged, cornered = setting.recruitment(), setting.recruitment(for_f_lim=True)
     fit = setting.fitted(averaged)
@@ -128,14 +166,18 @@ def ices_points(case: Case, read: str) -> Assessment:
     )
     with_error = exact._replace(errors=Errors.of(options, setting.streams))
     at_b_lim = exact._replace(stock=setting.stock(cornered, setting.fitted(cornered)))
-    limit_risks, scan = at_b_lim.risks_around(0.5, grid), with_error.table(grid)
-    catch, landings = peak_of(scan, "catch"), peak_of(scan, "landings")
-    b_msy_p05 = float(np.percentile(exact.ssb_at(landings.f), 5.0))
+    scan = _scanned(with_error, options.f_scan)
+    grid = scan["f"].to_numpy()
+    limit_risks = at_b_lim.risks_around(0.5, grid)
+    catch, landings = (_within_scan(peak_of(scan, part), grid) for part in ("catch", "landings"))
+    b_msy_p05 = math.nan
+    if not math.isnan(landings.f):
+        b_msy_p05 = float(np.percentile(exact.ssb_at(landings.f), 5.0))
     trigger = b_pa if options.b_trigger is None else options.b_trigger
-    trigger = max(b_pa, b_msy_p05) if isinstance(trigger, str) else trigger
+    trigger = float(np.fmax(b_pa, b_msy_p05)) if isinstance(trigger, str) else trigger
     rule_risks = with_error._replace(trigger=trigger).risks_around(0.05, grid)
     f_p05, never_safe = f_at_risk(rule_risks, 0.05), bool((rule_risks["risk"] >= 0.05).all())
-    advised = _advised(landings, f_p05, grid)
+    advised = _advised(scan, f_p05)
     points = {
         "b_lim": b_lim,
         "b_pa": b_pa,
@@ -156,7 +198,7 @@ def ices_points(case: Case, read: str) -> Assessment:
         "risk_with_trigger": rule_risks,
         "risk_for_f_lim": limit_risks,
     }
-    warnings = [*_yield_doubts(points, grid), *_risk_doubts(points, grid, never_safe)]
+    warnings = [*_yield_doubts(scan), *_risk_doubts(points, grid, never_safe)]
     warnings += _setting_doubts(setting)
     read = "\n".join([read, *assumptions(setting, averaged)])
     return Assessment(METHOD, True, points, scan, pd.DataFrame(), warnings, tables, read)

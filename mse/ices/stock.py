@@ -35,6 +35,7 @@ def _model(case: Case, options: Ices) -> AgeStructuredModel:
     if not isinstance(model, AgeStructuredModel) or case.basis is None:
         cure = "Use an age_structured stock with data at age. A Stock Synthesis run will not do."
         raise BadKey("operating_model", f"--ices needs a real past at age. {cure}")
+    model = model.with_fbar_of(case.basis)
     first, last = (int(year) for year in case.basis.data.years[[0, -1]])
     usual = [max(last - _WINDOW, first), last - 1]
     keys: dict[str, Any] = {
@@ -123,5 +124,6 @@ class Setting:
             forcing=recruitment.forcing({}, self.streams, fit),
             reference_year=0,
             caps_landings=False,
+            recruitment_shift=self.model.recruitment_shift,
             **self.tables._asdict(),
         )

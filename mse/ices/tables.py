@@ -41,14 +41,15 @@ def advice_table(points: dict[str, float], options: Ices) -> pd.DataFrame:
     """In the layout of ICES's advice sheets."""
 
     def capped(name: str, uncapped: str, basis: str) -> str:
-        if not points[name] < points[uncapped]:
+        if points[name] != points["f_p05"]:
             return basis
-        return f"Capped by Fp.05. Uncapped, it is {points[uncapped]:.3f}"
+        return f"Capped by Fp.05. Uncapped, it is {_shown(uncapped, points[uncapped])}"
 
     most, ends = "Most median landings at a constant F", "95% of those landings"
+    lower = "95% of the landings at Fp.05" if points["f_msy"] == points["f_p05"] else ends
     bases = _biomass_bases(points, options) | {
         "f_msy": capped("f_msy", "f_msy_landings", most),
-        "f_msy_lower": capped("f_msy_lower", "f_lower_landings", ends),
+        "f_msy_lower": lower,
         "f_msy_upper": capped("f_msy_upper", "f_upper_landings", ends),
         "f_lim": "The constant F with a 50% chance of SSB below Blim",
         "f_pa": "Fp.05: the F with a 5% chance of SSB below Blim, under the advice rule",
@@ -106,7 +107,8 @@ def _of_f(setting: Setting) -> str:
     low, second, *_, high = options.f_scan.grid
     return (
         f"F is {meaning}. It is tried from {low:g} to {high:g} in steps of {second - low:.3g}, "
-        f"on {options.replicates:,} futures of {options.years} years."
+        f"on {options.replicates:,} futures of {options.years} years. Its advice error has "
+        f"f_cv = {options.f_cv:g} and f_phi = {options.phi:g}."
     )
 
 

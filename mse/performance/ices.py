@@ -11,6 +11,10 @@ from mse.estimators.stock_recruit import RivalCurve
 from operating_models.compiled import Array
 
 POOLED_YEARS = 50  # the last of each projection
+_USUAL_CV, _USUAL_PHI = (
+    0.212,
+    0.423,
+)  # of the advice error, as ICES's working groups commonly set it
 
 
 class FScan(Options):
@@ -70,10 +74,13 @@ class Ices(Options):
         description="What is left out of this is averaged over its years.",
     )
     f_cv: Annotated[float, Field(ge=0, le=2)] = Field(
-        0.0, description="EqSim's Fcv: the standard deviation of each year's new error in log F."
+        _USUAL_CV,
+        description="EqSim's Fcv: the standard deviation of each year's new error in log F.",
     )
-    f_phi: Annotated[float, Field(gt=-1, lt=1)] = Field(
-        0.0, description="EqSim's Fphi: the share of last year's error that is carried on."
+    f_phi: Annotated[float, Field(gt=-1, lt=1)] | None = Field(
+        None,
+        description="EqSim's Fphi: the share of last year's error that is carried on. Default: "
+        f"{_USUAL_PHI}, or 0 if f_cv is given.",
     )
     ssb_cv: Annotated[float, Field(ge=0, le=2)] = Field(
         0.0, description="The standard deviation of the error in the log SSB that the rule reads."
@@ -86,6 +93,10 @@ class Ices(Options):
     def _consistent(self) -> Self:
         if self.b_pa is not None:
             self.refuse("b_sigma", because="b_pa is given.")
-        if self.f_phi and not self.given("f_cv"):
-            raise BadKey("f_phi", "cannot apply: there is no error to correlate. Set f_cv too.")
         return self
+
+    @property
+    def phi(self) -> float:
+        if self.f_phi is not None:
+            return self.f_phi
+        return 0.0 if self.given("f_cv") else _USUAL_PHI

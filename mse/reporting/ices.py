@@ -50,7 +50,7 @@ def long_term(found: Assessment) -> Figure:
         _mark(axes, found["f_p05"], ORANGE, "--", "Fp.05")
         axes.set(xlabel=_F, ylabel=title, ylim=(0, None))
     # The unfished SSB can dwarf all that matters.
-    shown = 4.0 * max(found["b_pa"], np.interp(found["f_msy_landings"], scan["f"], scan["ssb_p50"]))
+    shown = 4.0 * max(found["b_pa"], scan["ssb_p50"][scan["landings_p50"].idxmax()])
     grid[1].set_ylim(0.0, min(shown, grid[1].get_ylim()[1]))
     grid[1].axhline(found["b_lim"], color=RED, linestyle=":", label="Blim")
     return legend(figure, grid[1])
@@ -61,9 +61,9 @@ def yield_range(found: Assessment) -> Figure:
     for axes, part in zip(grid, ("landings", "catch")):
         ends = found[f"f_lower_{part}"], found[f"f_upper_{part}"]
         axes.plot(scan["f"], scan[f"{part}_p50"], ".-", color=BLUE, label="Median")
-        if scan["f"].min() < found[f"f_msy_{part}"] < scan["f"].max():
+        if np.isfinite(ends).all():
             axes.axvspan(*ends, color=GREEN, alpha=0.15, linewidth=0, label="Within 5% of the most")
-            _mark(axes, found[f"f_msy_{part}"], GREEN, "-", "The most")
+        _mark(axes, found[f"f_msy_{part}"], GREEN, "-", "The most")
         _mark(axes, found["f_p05"], ORANGE, "--", "Fp.05")
         axes.set(xlabel=_F, ylabel=f"Median {part}", ylim=(0, None))
     return legend(figure, grid[0])

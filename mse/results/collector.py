@@ -75,6 +75,7 @@ def _skeleton(plan: Plan, count: int) -> xr.Dataset:
         "world": ("scenario", worlds),
         "reads_stock": (("scenario", "procedure"), np.array(reads_stock, dtype=np.int8)),
         "performance": ("scenario", [stored_form(case.scenario.performance) for case in cases]),
+        "omitted": ("scenario", ["\n".join(plan.omitted(case)) for case in cases]),
     }
     if any(plan.robustness):
         coords["weight"] = "scenario", np.where(list(map(bool, plan.robustness)), 0.0, plan.weights)

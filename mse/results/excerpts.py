@@ -8,7 +8,8 @@ from pathlib import Path
 from xml.sax.saxutils import escape, quoteattr
 
 from mse.core.errors import BadKey, InputError
-from mse.core.ledger import Ledger, Where
+from mse.core.ledger import Ledger
+from mse.core.reading import Reading
 from mse.core.text import read_bytes, read_text
 from mse.readers.tables.column_names import LENGTHS
 from mse.readers.tables.finding import TableLike, read_table, sheets_of
@@ -21,17 +22,17 @@ _RELATION = f"{_SCHEMAS}/officeDocument/2006/relationships"
 _TYPE = "application/vnd.openxmlformats"
 
 
-def _unpicked(source: TableLike, choices: Sequence[Where]) -> list[Row]:
+def _unpicked(source: TableLike, choices: Sequence[Reading]) -> list[Row]:
     """The rows of a table, by year or by length, that none of the choices picks."""
-    for keys in ({}, {"keys": LENGTHS}):
+    for keys in ((), (LENGTHS,)):
         try:
-            table = read_table(source, Ledger(), **keys)
+            table = read_table(source, Ledger(choices[0]).for_probing(), *keys)
         except InputError:
             continue
         picked = set[int]()
-        for where in choices:
+        for choice in choices:
             with suppress(BadKey):  # no row is of that stock
-                picked |= {line for line, _ in table.entered(Ledger(where)).rows}
+                picked |= {line for line, _ in table.entered(Ledger(choice)).rows}
         if picked and table.place != "column":
             return [row for row in table.rows if row[0] not in picked]
     return []
@@ -85,9 +86,9 @@ def _workbook(sheets: dict[str, list[Row]]) -> bytes:
     return content.getvalue()
 
 
-def excerpt(file: Path, choices: Sequence[Where]) -> tuple[str, bytes]:
+def excerpt(file: Path, choices: Sequence[Reading]) -> tuple[str, bytes]:
     """The name and content of a file's copy. It is exact if the choices leave out no row."""
-    if choices and all(choices):
+    if all(choice.where for choice in choices):
         if sheets := sheets_of(file):
             kept = {}
             for title, sheet in sheets.items():

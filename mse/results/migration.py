@@ -1,6 +1,7 @@
 """Bring what an earlier version stored to the present form. No other file knows the older forms."""
 
 import json
+import re
 from collections.abc import Mapping
 from pathlib import Path
 from typing import Any
@@ -8,7 +9,8 @@ from typing import Any
 import numpy as np
 import xarray as xr
 
-from mse.performance.metrics import METRICS
+from mse.performance.catalogue import clashes
+from mse.scenario.keys import Table, joined
 from mse.scenario.settings import layout, stored_scenarios
 
 # Results with no `statistic` have these built-in metrics, and any other is a user's.
@@ -43,29 +45,57 @@ def _with_reads_stock(data: xr.Dataset) -> xr.Dataset:
     return data.assign_coords(reads_stock=(("scenario", "procedure"), every))
 
 
+def _omitted(table: Table, warnings: str) -> str:
+    """The keys of the errors that one scenario left out, from its table and the run's warnings."""
+    keys = re.findall(r"no process noise.* Set (\S+)\.$", warnings, re.MULTILINE)
+    for name in re.findall(r"The index (.+) is observed with no error", warnings):
+        keys.append(joined(["observation", "indices", name, "cv"]))
+    knowing = ", ".join(re.findall(r"the true stock is known to (.+), as it is", warnings))
+    for name, procedure in table["procedures"].items():
+        estimator = procedure.get("estimator")
+        if estimator is None and f", {name}, " in f", {knowing}, ":
+            keys.append(joined(["procedures", name, "estimator"]))
+        elif estimator and estimator.get("type") == "shortcut" and "cv" not in estimator:
+            keys.append(joined(["procedures", name, "estimator", "cv"]))
+    return "\n".join(keys)
+
+
+def _with_terms_of_verdict(data: xr.Dataset) -> xr.Dataset:
+    """Version 0.1.0 only warned of errors that were left out, and of a ranking by the whole catch."""
+    if "omitted" in data.coords:
+        return data
+    tables, warnings = stored_scenarios(data.attrs["scenario"])[0], data.attrs.get("warnings", "")
+    performances = [json.loads(text) for text in data["performance"].to_numpy()]
+    if "mean_landings" in data["metric"]:
+        for table, performance in zip(tables, performances):
+            if "maximise" not in table.get("performance", {}):
+                performance.pop("maximise", None)
+    kept = [line for line in warnings.splitlines() if "ranked by their whole catch" not in line]
+    return data.assign_attrs(warnings="\n".join(kept)).assign_coords(
+        omitted=("scenario", [_omitted(table, warnings) for table in tables]),
+        performance=("scenario", [json.dumps(performance) for performance in performances]),
+    )
+
+
 def _columns(name: str, periods: list[str]) -> list[str]:
     return [name, *(f"{name}_{period}" for period in periods)]
-
-
-def _heads(name: str, periods: list[str]) -> set[str]:
-    return {column + end for column in _columns(name, periods) for end in ("", "_low", "_high")}
 
 
 def _with_columns_renamed(performance: str, renamed: Mapping[str, str]) -> str:
     table = json.loads(performance)
     table["objectives"] = {renamed.get(c, c): aim for c, aim in table["objectives"].items()}
-    table["maximise"] = renamed.get(table["maximise"], table["maximise"])
+    if table.get("maximise") in renamed:
+        table["maximise"] = renamed[table["maximise"]]
     return json.dumps(table)
 
 
 def _without_clashes(data: xr.Dataset) -> xr.Dataset:
     """Put `own_` before the name of a user's metric that has a column of a built-in one."""
     names, periods = data["metric"].to_numpy().tolist(), data["period"].to_numpy().tolist()[1:]
-    built_in = {head for name in METRICS for head in _heads(name, periods)}
     renamed = dict[str, str]()
     for place in np.flatnonzero(data["statistic"] != ""):
         old = new = names[place]
-        if _heads(old, periods) & built_in:
+        if clashes([old], periods):
             while new in names:
                 new = f"own_{new}"
             names[place] = new
@@ -78,7 +108,8 @@ def _without_clashes(data: xr.Dataset) -> xr.Dataset:
 
 def migrated(data: xr.Dataset) -> xr.Dataset:
     """The dataset of a results file, as this version would have laid it out."""
-    for step in (_with_statistic, _with_layout, _with_reads_stock, _without_clashes):
+    steps = _with_statistic, _with_layout, _with_reads_stock, _with_terms_of_verdict
+    for step in (*steps, _without_clashes):
         data = step(data)
     return data
 

@@ -14,8 +14,8 @@ import cloudpickle
 import tomli_w
 
 from mse.core.errors import InputError
-from mse.core.ledger import Where
 from mse.core.options import plain
+from mse.core.reading import Reading
 from mse.readers.at_age.files import listed_in
 from mse.readers.inventory import files_of
 from mse.readers.synthesis.files import packed, report_at
@@ -26,6 +26,7 @@ from mse.scenario.plan import Plan
 from mse.version import __version__
 
 INPUTS = "inputs"
+_WHOLE = Reading()
 
 
 class Provenance(NamedTuple):
@@ -91,21 +92,21 @@ def _toml(table: Mapping[str, Any]) -> str:
     return legible(rest + "\n[sweep]\n" * bool(lines) + "".join(lines))
 
 
-def _rows_used(plan: Plan) -> dict[Path, list[Where]]:
-    """For each path that some scenario reads, its choices of rows. An empty choice is every row."""
-    used: dict[Path, list[Where]] = {}
+def _rows_used(plan: Plan) -> dict[Path, list[Reading]]:
+    """For each path that some scenario reads, how each of them reads it."""
+    used: dict[Path, list[Reading]] = {}
 
-    def note(name: str, where: Where) -> str:
-        if where not in (choices := used.setdefault(Path(name), [])):
-            choices.append(where)
+    def note(name: str, reading: Reading = _WHOLE) -> str:
+        if reading not in (choices := used.setdefault(Path(name), [])):
+            choices.append(reading)
         return name
 
-    map_paths(plan.source.table.get("weights", {}), lambda n: note(str(plan.source.locate(n)), {}))
+    map_paths(plan.source.table.get("weights", {}), lambda n: note(str(plan.source.locate(n))))
     for case in plan.cases:
         table = plain(case.scenario)
         if data := table["operating_model"].pop("data", None):
-            note(data, table["operating_model"].get("where", {}))
-        map_paths(table, lambda name: note(name, {}))
+            note(data, getattr(case.scenario.operating_model, "reading", _WHOLE))
+        map_paths(table, note)
     return used
 
 
