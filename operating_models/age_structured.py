@@ -86,6 +86,10 @@ class AgeStructuredStock:
         """Yield and SSB."""
         return equilibrium.per_recruit(f, *self.baseline(self.reference_year))[:2]
 
+    @property
+    def unfished_ssb_per_recruit(self) -> Array:
+        return equilibrium.unfished_ssb_per_recruit(*self.baseline(self.reference_year))
+
     def steady(self, f: Array, part: Yield = "catch") -> tuple[Array, Array]:
         return equilibrium.yield_and_ssb(f, *self.baseline(self.reference_year, part), self.curve)
 

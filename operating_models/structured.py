@@ -134,6 +134,11 @@ class StructuredStock:
         lived = per_recruit(self.baseline, f, part).lived
         return lived.counted, lived.ssb
 
+    @property
+    def unfished_ssb_per_recruit(self) -> Array:
+        """With no bycatch either."""
+        return unfished(self.baseline).ssb
+
     def steady(self, f: Array, part: Yield = "catch") -> tuple[Array, Array]:
         return self._steady(self.baseline, f, part)
 
@@ -148,7 +153,9 @@ class StructuredStock:
 
     def _points(self, part: Yield) -> ReferencePoints:
         count = max(_rows(self.baseline), len(self.curve.parameters))
-        pristine = equilibrium_ssb_batch(self.curve, np.resize(unfished(self.baseline).ssb, count))
+        pristine = equilibrium_ssb_batch(
+            self.curve, np.resize(self.unfished_ssb_per_recruit, count)
+        )
 
         def search(max_f: float) -> tuple[ReferencePoints, Array]:
             capped = self.baseline if max_f == self.max_f else replace(self.baseline, max_f=max_f)

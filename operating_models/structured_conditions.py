@@ -35,6 +35,7 @@ class Conditions:
     by_effort: bool
     fbar: slice
     max_f: float
+    fixed_f: Array  # as in `Fleets`
     fate: int = CAUGHT  # of the fish that count as the catch
     measure: int = WEIGHT  # of the catch
     # (replicate, season, area, cell): how each age is spread in the unfished stock. These weights
@@ -103,6 +104,18 @@ class Conditions:
         yearly = (self.gear[CAUGHT, NUMBERS, :, fleet, :, None] * rates[..., None]).cumsum(axis=1)
         return yearly[:, -1].max(axis=(1, 2))
 
+    @property
+    def is_bycatch(self) -> Flags:
+        """By fleet."""
+        return np.isfinite(self.fixed_f)
+
+    @cached_property
+    def f_at_age(self) -> Array:
+        """What a yearly F of 1 adds to the F at age, by (replicate, fleet, age)."""
+        pattern, dying = self.open_pattern, self.gear[DEAD, NUMBERS]
+        rates = (dying[:, f, :, None] * pattern[f, ..., None] for f in range(len(pattern)))
+        return np.stack([self._yearly(rate) for rate in rates], axis=1)
+
     @cached_property
     def _fleets(self) -> Fleets:
         pattern, dying, share = self.open_pattern, self.gear[DEAD, NUMBERS], self.share
@@ -114,13 +127,14 @@ class Conditions:
             pattern,
             dying,
             self.gear[self.fate, self.measure],
-            np.stack([self._yearly(dying[:, f, :, None] * pattern[f, ..., None]) for f in each], 1),
+            self.f_at_age * ~self.is_bycatch[:, None],
             np.stack([self._peak(fleet) for fleet in each], axis=1),
             share,
             self.by_effort,
             self.fbar.start,
             self.fbar.stop,
             self.max_f,
+            self.fixed_f,
         )
 
     def fleets(self, part: Yield = "catch") -> Fleets:
@@ -129,29 +143,46 @@ class Conditions:
 
     @cached_property
     def crew(self) -> "Crew":
-        """Surveys are left out. Fleets that keep their proportions of F are one fleet in each area."""
+        """Surveys are left out. Fleets that keep their proportions of F are one fleet in each area,
+        and bycatch fleets follow those."""
         pattern, share, (seasons, areas) = (
             self.open_pattern,
             self._fleets.share,
             self.pattern.shape[1:],
         )
-        working = np.flatnonzero(share.any(axis=0))
+        working, bycatch = np.flatnonzero(share.any(axis=0)), np.flatnonzero(self.is_bycatch)
         if not self.by_effort:
+            working = np.union1d(working, bycatch)
             working = working if working.size else np.zeros(1, dtype=np.int64)
-            gear = np.ascontiguousarray(self.gear[:, :, :, working])
             own = replace(
-                self, gear=gear, pattern=pattern[working], share=share.take(working, 1), closed=None
+                self,
+                gear=np.ascontiguousarray(self.gear[:, :, :, working]),
+                pattern=pattern[working],
+                share=share.take(working, 1),
+                fixed_f=self.fixed_f[working],
+                closed=None,
             )
             every = np.arange(len(pattern))
             position = np.searchsorted(working, every).clip(max=working.size - 1)
             return Crew(own, position, np.isin(every, working).astype(float))
-        gear = np.zeros((3, 2, max(len(share), self.gear.shape[2]), areas, *self.gear.shape[4:]))
+        rows, size = max(len(share), self.gear.shape[2]), areas + bycatch.size
+        gear = np.zeros((3, 2, rows, size, *self.gear.shape[4:]))
         for fleet in working:
             rates = share[:, fleet, None, None, None] * pattern[fleet].T[..., None]
-            gear += rates * self.gear[:, :, :, fleet, None]
+            gear[:, :, :, :areas] += rates * self.gear[:, :, :, fleet, None]
+        gear[:, :, :, areas:] = self.gear[:, :, :, bycatch]
         homes = np.eye(areas)[:, None] * np.ones((seasons, 1))
-        own = replace(self, gear=gear, pattern=homes, share=np.ones((1, areas)), closed=None)
-        return Crew(own, pattern.any(axis=1).argmax(axis=1), share)
+        own = replace(
+            self,
+            gear=gear,
+            pattern=np.concatenate([homes, pattern[bycatch]]),
+            share=(np.arange(size) < areas)[None].astype(float),
+            fixed_f=np.concatenate([np.full(areas, np.nan), self.fixed_f[bycatch]]),
+            closed=None,
+        )
+        position = pattern.any(axis=1).argmax(axis=1)
+        position[bycatch] = np.arange(areas, size)
+        return Crew(own, position, share + self.is_bycatch)
 
     @cached_property
     def exploitable(self) -> Array:

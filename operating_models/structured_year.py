@@ -84,7 +84,7 @@ class StructuredYear:
 
     @property
     def f_at_age(self) -> Array:
-        return cohorts.f_at_age(self.lived.fleet_f, self.conditions.fleets().f_at_age)
+        return cohorts.f_at_age(self.lived.fleet_f, self.conditions.f_at_age)
 
     @property
     def _measure(self) -> int:
@@ -224,11 +224,18 @@ class StructuredYear:
         return self._scaled(self._present(season, value).sum(axis=1), measure)
 
     def catch_rate(self, season: Season, fleet: int | None) -> Array:
-        there = self.at(self.site._replace(fleet=fleet))
-        f = self.exerted
+        """That of all fleets leaves out any bycatch."""
+        there, conditions = self.at(self.site._replace(fleet=fleet)), self.conditions
+        catch, f, fixed_f = there.catch, self.exerted, conditions.fixed_f
+        if fleet is not None:
+            fixed_f = np.full_like(fixed_f, np.nan)
+        elif conditions.is_bycatch.any():
+            directed = self.lived.fleet_f * ~conditions.is_bycatch
+            catch = there._taken(conditions.fate, there._measure, directed).sum(axis=1)
         if there.site[:3] != _WHOLE[:3]:
-            f = self._reported(replace(self.conditions.usual, pattern=there._pattern, closed=None))
-        return self.catchability * there.catch / np.where(f > 0.0, f, np.nan)
+            local = replace(conditions.usual, pattern=there._pattern, closed=None, fixed_f=fixed_f)
+            f = self._reported(local)
+        return self.catchability * catch / np.where(f > 0.0, f, np.nan)
 
     @property
     def sizing(self) -> Sizing:

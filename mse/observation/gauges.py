@@ -15,7 +15,7 @@ from mse.core.streams import Streams
 from mse.core.timeline import Timeline
 from mse.observation.options import IndexOptions, schedule
 from mse.observation.sites import fleet_of, index_site, seen_from
-from mse.observation.subject import RealSeries
+from mse.observation.subject import RECENT_VALUES, RealSeries
 from operating_models.compiled import Array, Flags, Integers
 from operating_models.environment import sigma_of
 from operating_models.stock import AgedYear, Anatomy, Season, Site, Year, in_year
@@ -165,8 +165,10 @@ def continued_gauge(
     sigma = sigma_of(values(options.cv))[:, None] if options.given("cv") else fitted.sigma
     # A fit to logarithms finds the median, so this keeps the series level.
     q = fitted.median_q * np.exp(-streams.log_median(sigma))
-    if options.recent_years:
+    if isinstance(options.recent_years, int):
         q = q * fitted.recent_level(options.recent_years)
+    elif options.recent_years is None and fitted.step():
+        q = q * fitted.recent_level(RECENT_VALUES)
     ages = slice(None)
     if index.kind == "numbers_at_age" and anatomy.ages is not None:
         ages = positions(list(index.ages[[0, -1]]), anatomy.ages, "")

@@ -1,6 +1,6 @@
 """Collect each year's data from the true stock."""
 
-from collections.abc import Mapping
+from collections.abc import Iterator, Mapping
 from dataclasses import dataclass, field, replace
 from typing import Self, cast
 
@@ -15,7 +15,7 @@ from mse.observation.lengths import LengthGauge, length_gauge
 from mse.observation.options import Observation
 from mse.observation.sampling import multinomial
 from mse.observation.sites import sample_site, seen_from
-from mse.observation.subject import Subject
+from mse.observation.subject import RECENT_VALUES, Subject
 from operating_models.compiled import Array
 from operating_models.environment import sigma_of
 from operating_models.formulas.discards import Fates
@@ -147,6 +147,19 @@ def _gauges(options: Observation, subject: Subject, streams: Streams) -> dict[st
             first_step = 0 if real is None or subject.past_years else streams.timeline.history
             gauges[name] = simulated_gauge(name, index, subject.anatomy, first_step, streams)
     return gauges
+
+
+def drifts(options: Observation, subject: Subject, observer: Observer) -> Iterator[str]:
+    """Say which real series go on from a level that they have drifted to, unless the study chose it."""
+    for name, fitted in subject.real_series.items():
+        is_chosen = name in options.indices and options.indices[name].recent_years is not None
+        goes_on = np.isfinite(observer.gauges[name].factor).any()
+        if goes_on and not is_chosen and (step := fitted.step()):
+            yield (
+                f"The last {RECENT_VALUES} values of {name} are {step:.2g} times what the stock's fit "
+                "expects, and it goes on from that level. Either its catchability has changed, or the "
+                "fit has missed a change in the stock."
+            )
 
 
 def _covariates(options: Observation, subject: Subject, streams: Streams) -> dict[str, Array]:

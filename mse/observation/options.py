@@ -28,8 +28,10 @@ class IndexOptions(Options):
     cv: NonNegativeValue = Field(0.0, description="For a real series, default from its residuals.")
     rho: Correlation = Field(0.0, description="Correlation of the errors from year to year.")
     catchability: PositiveValue = Field(1.0, description="Index over abundance.")
-    recent_years: Count | None = Field(
-        None, description="A real series takes its catchability from this many last observations."
+    recent_years: Annotated[Count | Literal["all"], Either()] | None = Field(
+        None,
+        description="A real series takes its catchability from this many last observations. Default: "
+        '5 if it has drifted from the fit, and otherwise "all", which gives the fitted catchability.',
     )
     season: PartOfYear | None = Field(
         None,

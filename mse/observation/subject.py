@@ -11,6 +11,10 @@ from operating_models.compiled import Array
 from operating_models.formulas.life import Biology
 from operating_models.stock import Anatomy, Season, Site, Year
 
+RECENT_VALUES = 5  # that give the level of an index which has drifted
+_STANDARD_ERRORS = 2.5  # which chance exceeds in about one series of fifty
+_LEAST_DRIFT = 0.05  # in logs
+
 
 class RealSeries(NamedTuple):
     """What a fit to real data found of one index. Axes are (replicate or 1, age or 1)."""
@@ -38,11 +42,17 @@ class RealSeries(NamedTuple):
         return np.exp(np.nansum(latest, axis=0) / np.maximum(np.isfinite(latest).sum(axis=0), 1))
 
     def step(self) -> float | None:
-        """Its last five observations over the fit's, if that is far from 1 and beyond chance."""
+        """Its recent observations over the fit's, if it has drifted further than chance allows.
+
+        The noise is judged from the changes between observations, which a drift hardly swells.
+        """
         yearly = np.nanmean(self._latest(len(self.residuals)), axis=1)
-        mean = float(yearly[-5:].mean())
-        stands_out = abs(mean) > max(0.2, 2.5 * np.sqrt(np.mean(yearly**2) / 5))
-        return float(np.exp(mean)) if stands_out else None
+        if yearly.size <= RECENT_VALUES:
+            return None
+        mean = float(yearly[-RECENT_VALUES:].mean())
+        variance = min(np.mean(np.diff(yearly) ** 2) / 2.0, np.mean(yearly**2))
+        chance = _STANDARD_ERRORS * np.sqrt(variance / RECENT_VALUES)
+        return float(np.exp(mean)) if abs(mean) > max(_LEAST_DRIFT, chance) else None
 
 
 class Subject(NamedTuple):

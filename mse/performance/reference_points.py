@@ -65,7 +65,9 @@ class _Solver(NamedTuple):
 
     def slope_is(self, name: str, share: float) -> float:
         """The F at which a curve has `share` of its slope at the origin; NaN if none has."""
-        cost, grid = share * self.at(name, 1e-9) / 1e-9, np.geomspace(1e-4, 1.0, 200) * self.max_f
+        # Bycatch gives a yield at an F of 0.
+        cost = share * (self.at(name, 1e-9) - self.at(name, 0.0)) / 1e-9
+        grid = np.geomspace(1e-4, 1.0, 200) * self.max_f
         gain = self.curves(grid)[name] - cost * grid
         best = int(gain.argmax())
         if gain[best] <= gain[-1]:
@@ -118,7 +120,7 @@ def _stock_recruit(ssb: Array, recruits: Array) -> dict[str, pd.DataFrame]:
 
 
 def _at_age(stock: Aged, solver: _Solver, past: dict[str, Array], found: Findings) -> None:
-    values, unfished = found.values, solver.at("ssb_per_recruit", 0.0)
+    values, unfished = found.values, float(stock.unfished_ssb_per_recruit[0])
     if "landings" in found.curves:
         landed = stock.landings_reference._asdict()
         values |= {f"{name}_landings": float(landed[name][0]) for name in ("b_msy", "f_msy", "msy")}

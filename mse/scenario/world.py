@@ -2,7 +2,7 @@
 
 from collections import deque
 from collections.abc import Mapping
-from dataclasses import dataclass
+from dataclasses import dataclass, replace
 from functools import partial
 from typing import NamedTuple
 
@@ -16,7 +16,7 @@ from mse.core.timeline import Timeline
 from mse.loop import cycle
 from mse.management.manager import Decision
 from mse.management.procedure import Procedure
-from mse.observation.observer import Observer, make_observer
+from mse.observation.observer import Observer, drifts, make_observer
 from mse.scenario.histories import Histories
 from mse.scenario.keys import Table
 from mse.scenario.schema import Scenario
@@ -131,6 +131,10 @@ def make_world(
         start, harvests = _begun(model, case.basis, streams)
     with under("observation"):
         observer = make_observer(observation, start.subject, streams)
+    if always_observe:
+        start = replace(
+            start, warnings=[*start.warnings, *drifts(observation, start.subject, observer)]
+        )
     is_observed, longest_lag = _asked_by_procedures(scenario)
     if not (always_observe or is_observed):
         observer = observer.fork(detailed=False)

@@ -27,7 +27,7 @@ _NO_FISH = 1e-290
 
 
 class Fleets(NamedTuple):
-    """In a batch each array but `pattern` has a leading axis for the replicate, as in `Life`."""
+    """In a batch each array but `pattern` and `fixed_f` has a leading axis for the replicate."""
 
     pattern: Array  # (fleet, season, area): the rate there and then, for a yearly F of 1
     dying: Array  # (fleet, season, cell) for each unit of that rate
@@ -39,6 +39,9 @@ class Fleets(NamedTuple):
     fbar_start: int
     fbar_stop: int
     max_f: float
+    # (fleet,) the F of a bycatch fleet, and NaN for the others. Such a fleet has no share, and adds
+    # nothing to the reported F. Its yield counts toward a quota.
+    fixed_f: Array
 
 
 class Opening(NamedTuple):
@@ -101,7 +104,8 @@ def _try(own: _Replicate, fleet_f: Array, is_first: bool) -> None:
     follow(calendar, life, own.start, own.recruits, calendar.durations.size, year)
     for fleet in range(fleet_f.size):
         total = 0.0
-        for season in range(calendar.durations.size if fleets.share[fleet] > 0.0 else 0):
+        fishes = fleets.share[fleet] > 0.0 or fleets.fixed_f[fleet] > 0.0
+        for season in range(calendar.durations.size if fishes else 0):
             for area in range(own.start.shape[0]):
                 rate = fleets.pattern[fleet, season, area]
                 if rate > 0.0:
@@ -143,8 +147,25 @@ def _hold_to_max_f(own: _Replicate, fleet_f: Array, everywhere: bool) -> bool:
 
 
 @inner
+def _fix_bycatch(fleets: Fleets, fleet_f: Array) -> None:
+    for fleet in range(fleet_f.size):
+        if fleets.fixed_f[fleet] > 0.0:
+            fleet_f[fleet] = fleets.fixed_f[fleet]
+
+
+@inner
 def _wanted(own: _Replicate, given: int, target: float, highest: Array, fleet_f: Array) -> None:
     """The F that would meet the target if each fleet went on finding what it last did."""
+    for fleet in range(fleet_f.size):
+        if given == QUOTA and own.fleets.fixed_f[fleet] > 0.0:
+            target = max(target - own.fleets.fixed_f[fleet] * own.vulnerable[fleet], 0.0)
+    _directed(own, given, target, highest, fleet_f)
+    _fix_bycatch(own.fleets, fleet_f)
+
+
+@inner
+def _directed(own: _Replicate, given: int, target: float, highest: Array, fleet_f: Array) -> None:
+    """The F of the fleets that have shares of the target."""
     fleets, vulnerable = own.fleets, own.vulnerable
     if given == QUOTA and not fleets.by_effort:
         for fleet in range(fleet_f.size):
@@ -174,8 +195,10 @@ def _fish(
     fleet_by_fleet = given == QUOTA and not fleets.by_effort
     for fleet in range(fleet_f.size):
         capped = fleets.max_f / fleets.peak[fleet] if fleets.peak[fleet] > 0.0 else 0.0
-        highest[fleet] = capped if fleet_by_fleet else math.inf
+        highest[fleet] = capped if fleet_by_fleet and not fleets.fixed_f[fleet] > 0.0 else math.inf
         fleet_f[fleet] = target[fleet] if given == FLEET_F else 0.0
+    if given != FLEET_F:
+        _fix_bycatch(fleets, fleet_f)
     if given == TARGET_F and fleets.by_effort:  # which needs no knowledge of the fish
         _wanted(own, given, target[0], highest, fleet_f)
     # From no fishing the search rises to the least F that will do, whatever last year's was.
@@ -190,6 +213,7 @@ def _fish(
         if is_solved(search, fleet_f, wanted, highest) or round_ == _MOST_ROUNDS - 2:
             is_last = True
             held = fleet_by_fleet and _hold_to_max_f(own, fleet_f, False)
+            _fix_bycatch(fleets, fleet_f)
             if not (held or round_ == _MOST_ROUNDS - 2):
                 break
     return counted

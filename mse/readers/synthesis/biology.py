@@ -14,6 +14,8 @@ from mse.readers.synthesis.layout import Layout, at_start
 from mse.readers.synthesis.sections import AGAIN, Report, Rows, Section
 from operating_models.compiled import Array
 
+_SAME = 1e-4  # Z is worked out from numbers, and printed to six digits
+
 
 def with_benchmark(rows: Rows, layout: Layout, axes: tuple[str, ...], what: str) -> Array:
     """By year and `axes`. A run that found no reference points has its last year's in their place."""
@@ -45,8 +47,43 @@ def _mortality_rows(section: Section) -> Rows:
     return replace(section, lines=lines).table("seas", "gp", "sex", "settlement")
 
 
-def natural_mortality(report: Report, layout: Layout) -> Array:
-    """By (year, season, area, morph, age). Up to 3.30.19 a report has it for one year only."""
+def _changes_of_one_kind(z: Array, usual: Array, first_whole_age: int) -> Array:
+    """The M of one growth pattern and sex over that in its table, by (year, age).
+
+    `z` is its yearly Z with no fishing, and `usual` the table's yearly M by (morph, age). Morphs that
+    settle at different times can differ in M, and a Z between theirs shows no change.
+    """
+    lowest, highest = usual.min(axis=0), usual.max(axis=0)
+    has_changed = ((z < (1.0 - _SAME) * lowest) | (z > (1.0 + _SAME) * highest)).any(axis=0)
+    in_table = np.fmin(np.fmax(z[-1], lowest), highest)
+    change = np.ones_like(z)
+    np.divide(z, in_table, out=change, where=has_changed & (z > 0.0) & (in_table > 0.0))
+    # Z is not M at an age that recruits join during the year, nor at the two that join the plus group.
+    last_whole_age = max(z.shape[1] - 3, 0)
+    return change[:, np.minimum(np.arange(z.shape[1]).clip(first_whole_age), last_whole_age)]
+
+
+def _changes_by_year(report: Report, layout: Layout, m: Array, numbers: Array) -> Array:
+    """Each year's M over that of the table `m` (season, morph, age), by (year, morph, age)."""
+    changes = np.ones((len(layout.years), *m.shape[1:]))
+    if "Z_AT_AGE_Annual_1" not in report:
+        return changes
+    rows = report["Z_AT_AGE_Annual_1"].table("yr", "gp", "sex", width=4)
+    yearly = (m * layout.durations[:, None, None]).sum(axis=0)
+    for kind in {(morph.gp, morph.sex) for morph in layout.morphs}:
+        alike = np.array([(morph.gp, morph.sex) == kind for morph in layout.morphs])
+        z = rows.where(gp=kind[0], sex=kind[1]).spread(layout.axes("yr"))
+        is_alive = numbers[:, 0][:, :, alike].any(axis=(0, 1))  # (morph, age) as the year starts
+        first_whole_age = int(is_alive.argmax(axis=1).max())
+        changes[:, alike] = _changes_of_one_kind(z, yearly[alike], first_whole_age)[:, None]
+    return changes
+
+
+def natural_mortality(report: Report, layout: Layout, numbers: Array) -> Array:
+    """By (year, season, area, morph, age), as the `numbers` are.
+
+    Up to 3.30.19 a report has it for one year only, and its changes show in the Z with no fishing.
+    """
     rows = _mortality_rows(report["Natural_Mortality"])
     if "yr" in rows:
         found = _by_kind(rows, layout, ("seas", "area"))
@@ -57,7 +94,8 @@ def natural_mortality(report: Report, layout: Layout) -> Array:
             layout,
             ("seas",),
         )
-        yearly = np.stack([first] * len(layout.years) + [last if last.any() else first])
+        history = first * _changes_by_year(report, layout, first, numbers)[:, None]
+        yearly = np.concatenate([history, [last if last.any() else first]])
         found = np.repeat(yearly[:, :, None], layout.areas, axis=2)
     if found.shape[-1] != layout.ages or not (found[..., -1].sum(axis=1) > 0.0).all():
         raise InputError(f"{rows.place} has no M above 0 for the plus group. {AGAIN}")

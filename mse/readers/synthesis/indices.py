@@ -1,5 +1,6 @@
 """A run's real indices of abundance, with what it expected of them."""
 
+import re
 from collections.abc import Iterator
 from typing import NamedTuple
 
@@ -73,12 +74,27 @@ def _usable(rows: Rows, fleet: Fleet, layout: Layout, ledger: Ledger) -> Rows:
     return rows[~left_out]
 
 
+def _unweighted(report: Report) -> set[int]:
+    """The numbers of the fleets whose index had no weight in the fit."""
+    lines = report["LIKELIHOOD"].lines if "LIKELIHOOD" in report else []
+    for label, *cells in filter(None, map(str.split, lines)):
+        if label.lower().startswith("surv_lambda"):  # its first cell is for all fleets
+            return {n for n, cell in enumerate(cells) if n and re.fullmatch(r"0(\.0*)?", cell)}
+    return set()
+
+
+def _of_catchability(parameters: dict[str, float], name: str, fleet: Fleet) -> float:
+    """The value of a parameter such as Q_power, or 0 if the fleet has none."""
+    labels = (key for key in parameters if key.startswith(name) and f"({fleet.number})" in key)
+    return next((parameters[label] for label in labels), 0.0)
+
+
 def read_indices(report: Report, layout: Layout, ledger: Ledger) -> list[ReportedIndex]:
     if "INDEX_2" not in report:
         ledger.say("The report has no section INDEX_2, and so no real indices.", doubtful=True)
         return []
     table, found = report["INDEX_2"].table("fleet", "yr", "vuln_bio", "obs", width=12), []
-    parameters = report.labelled("PARAMETERS", 1)
+    parameters, unweighted = report.labelled("PARAMETERS", 1), _unweighted(report)
     for fleet in layout.fleets:
         if not len(rows := table.where(fleet=fleet.number)):
             continue
@@ -86,9 +102,13 @@ def read_indices(report: Report, layout: Layout, ledger: Ledger) -> list[Reporte
             what = _OTHER_UNITS.get(fleet.survey_units, "a deviation")
             ledger.set_aside(fleet.name, f"it is an index of {what}, and not of abundance")
             continue
-        own = [
-            v for k, v in parameters.items() if k.startswith("q_power") and f"({fleet.number})" in k
-        ]
+        if fleet.number in unweighted:
+            ledger.set_aside(fleet.name, "the run gave it no weight, as its Surv_lambda is 0")
+            continue
+        if _of_catchability(parameters, "q_offset", fleet):
+            ledger.set_aside(fleet.name, "its Q_offset cannot be simulated here")
+            continue
+        power = 1.0 + _of_catchability(parameters, "q_power", fleet)
         for name, part in _series(_usable(rows, fleet, layout, ledger), fleet, ledger):
             if not len(part):
                 continue
@@ -97,7 +117,7 @@ def read_indices(report: Report, layout: Layout, ledger: Ledger) -> list[Reporte
             alike = part[np.isclose(timing, timing[last]).all(axis=1)]
             if len(alike) < len(part):
                 ledger.say("its time of year has changed, and it goes on at the latest.", name)
-            season, power = part.whole("seas")[last] - 1, 1.0 + sum(own[:1])
+            season = part.whole("seas")[last] - 1
             at_last = part.numbers("exp")[last]
             if "suprper" in part and "suprper" in part.texts("suprper")[last].lower():
                 ledger.say(

@@ -172,7 +172,8 @@ def _read(report: Report) -> Run:
         _refuse_unexplained_discards(report, fleet, gear, fishing.catch[:, position])
     if not fishing.f.any():
         raise report.refuse("no fishing in any year")
-    m, classes = biology.natural_mortality(report, layout), read_year_classes(report, layout)
+    m = biology.natural_mortality(report, layout, numbers)
+    classes = read_year_classes(report, layout)
     fecundity, season = biology.fecundity(selex, layout), layout.spawning_season
     output = numbers[:, season] * fecundity[:-1, None]
     known = spawners(layout, output, m, (gears, fishing.f), ssb)

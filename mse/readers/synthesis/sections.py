@@ -20,11 +20,11 @@ _READ = (
     "DEFINITIONS PARAMETERS DERIVED_QUANTITIES RECRUITMENT_DIST RECRUITMENT_DIST_Bmark MOVEMENT "
     "TIME_SERIES SPAWN_RECRUIT INDEX_2 LEN_SELEX AGE_SELEX NUMBERS_AT_AGE BIOMASS_AT_AGE BIOLOGY "
     "Natural_Mortality Natural_Mortality_Bmark AGE_LENGTH_KEY Biology_at_age_in_endyr "
-    "MEAN_BODY_WT(Begin)"
+    "MEAN_BODY_WT(Begin) LIKELIHOOD Z_AT_AGE_Annual_1"
 )
 # Early versions do not number their sections, so those that follow ours must be known by name.
 _SKIPPED = (
-    "LIKELIHOOD MGparm_By_Year_after_adjustments RECRUITMENT_DIST_endyr MORPH_INDEXING EXPLOITATION "
+    "MGparm_By_Year_after_adjustments RECRUITMENT_DIST_endyr MORPH_INDEXING EXPLOITATION "
     "INDEX_1 INDEX_3 NUMBERS_AT_LENGTH CATCH_AT_AGE Natural_Mortality_endyr Growth_Parameters "
     "AGE_AGE_KEY SELEX_database MEAN_SIZE_TIMESERIES"
 )

@@ -35,6 +35,7 @@ class Fleet(NamedTuple):
     effort: float  # its share, if the shares are of effort
     catch: float  # or of the catch
     is_survey: bool = False
+    bycatch_f: float | None = None  # the F that it keeps, if a run has it as a bycatch fleet
 
 
 class Blueprint(NamedTuple):

@@ -189,8 +189,8 @@ class _Overlay(NamedTuple):
     def _shares(self) -> Array:
         fleets, given = self.plan.fleets, list[Array | None]()
         usual = np.array([[f.effort if by_effort(self.keys) else f.catch for f in fleets.values()]])
-        for name in fleets:
-            share = getattr(self.keys.fleets.get(name), "share", None)
+        for name, f in zip(fleets, fixed_f(self.keys, self.plan)):
+            share = 0.0 if f >= 0.0 else getattr(self.keys.fleets.get(name), "share", None)
             if share is not None:
                 share = tabulate(share, self.plan.ages[:1], np.array([self.year]), "share")[0, :, 0]
             given.append(share)
@@ -228,6 +228,7 @@ class _Overlay(NamedTuple):
             by_effort(keys),
             keys.fbar(plan.ages),
             keys.max_f,
+            fixed_f(keys, plan),
             DEAD if keys.counts_the_dead else CAUGHT,
             NUMBERS if keys.catch_unit == "numbers" else WEIGHT,
             sizing=Sizing(nettings, seasons) if is_sized else None,
@@ -236,8 +237,22 @@ class _Overlay(NamedTuple):
 
 def is_idle(fleet: StructuredFleet | None, usual: Fleet) -> bool:
     """Whether it is a survey's gear, which keeps all that it catches."""
+    if fleet and fleet.fixed_f is not None:
+        return False
     share = fleet.share if fleet else None
     return usual.is_survey if share is None else isinstance(share, float) and share == 0.0
+
+
+def fixed_f(keys: StructuredKeys, plan: Blueprint) -> Array:
+    """`Fleets.fixed_f`. A run's bycatch fleet that is given a share fishes to the quota instead."""
+    fixed = np.full(len(plan.fleets), np.nan)
+    for number, (name, usual) in enumerate(plan.fleets.items()):
+        fleet = keys.fleets.get(name) or StructuredFleet()
+        if fleet.fixed_f is not None:
+            fixed[number] = fleet.fixed_f
+        elif fleet.share is None and usual.bycatch_f is not None:
+            fixed[number] = usual.bycatch_f
+    return fixed
 
 
 def by_effort(keys: StructuredKeys) -> bool:

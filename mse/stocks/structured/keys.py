@@ -247,6 +247,9 @@ class StructuredKeys(CohortKeys):
                 for key in group.given("area", "growth", "length_weight"):
                     raise BadKey(f"groups.{name}.{key}", "cannot apply: the run decides it.")
             return self
+        for name, fleet in self.fleets.items():
+            if fleet.fixed_f is not None:
+                raise BadKey(f"fleets.{name}.fixed_f", "cannot apply: it is for a report's fleet.")
         if self.life_history is None:
             self.require("ages", because="Give it, a life_history, or data.")
         else:

@@ -19,7 +19,7 @@ from mse.stocks.recruitment import assumptions
 from mse.stocks.recruitment_fit import FLAT_RECRUITMENT, FittedRecruitment, YearClasses
 from mse.stocks.structured.blueprint import Blueprint, stated
 from mse.stocks.structured.catch_past import read_catches, start_after_catches
-from mse.stocks.structured.conditions import by_effort, conditions_by_step, is_idle
+from mse.stocks.structured.conditions import by_effort, conditions_by_step, fixed_f, is_idle
 from mse.stocks.structured.derived import derive, in_words
 from mse.stocks.structured.doubts import lengths_in_another_unit, no_young_fish, size_not_used
 from mse.stocks.structured.keys import StructuredKeys
@@ -57,6 +57,13 @@ class StructuredModel(StructuredKeys):
         basis = read_past(self)
         if basis.data.ledger is not None:
             basis.data.ledger.say(self._shares_in_words(basis.fit.plan))
+            for name, f in zip(basis.fit.plan.fleets, fixed_f(self, basis.fit.plan)):
+                if f > 0.0:
+                    basis.data.ledger.say(
+                        f"it keeps an F of {f:.3g} whatever the quota. Its catch counts toward the "
+                        "quota and MSY, but the reported F is that of the other fleets.",
+                        name,
+                    )
         return basis
 
     def _shares_in_words(self, plan: Blueprint) -> str:

@@ -77,6 +77,11 @@ class StructuredFleet(Options):
         description="Of the quota. Fleets with none divide what is left of 1 equally, or as in the "
         "report.",
     )
+    fixed_f: NonNegative | None = Field(
+        None,
+        description="In place of a share, for a fleet of a report: it exerts this F whatever the "
+        "quota. Default: that of a bycatch fleet in the run's reference points.",
+    )
     area: AreaName | None = Field(None, description="Default: it exerts the same F in every area.")
     effort_by_season: BySeason | None = Field(
         None, description="The shares of its year's effort. Default: as the seasons' lengths."
@@ -87,3 +92,9 @@ class StructuredFleet(Options):
     )
     retention: ShareAtSize | None = Field(None, description="In place of the stock's.")
     discard_survival: ShareAtSize | None = Field(None, description="In place of the stock's.")
+
+    @model_validator(mode="after")
+    def _has_a_share_or_an_f(self) -> Self:
+        if self.share is not None:
+            self.refuse("fixed_f", because="a fleet with a share fishes to the quota.")
+        return self

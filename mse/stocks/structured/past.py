@@ -1,6 +1,7 @@
 """The past of a stock that starts from a Stock Synthesis run. It is worked out once for a scenario."""
 
 from copy import deepcopy
+from dataclasses import replace
 from pathlib import Path
 from typing import NamedTuple
 
@@ -20,7 +21,7 @@ from mse.stocks.base import Basis
 from mse.stocks.recruitment import Recruitment
 from mse.stocks.structured import replay
 from mse.stocks.structured.blueprint import Blueprint
-from mse.stocks.structured.conditions import conditions_by_step
+from mse.stocks.structured.conditions import conditions_by_step, fixed_f
 from mse.stocks.structured.keys import StructuredKeys
 from mse.stocks.structured.real_data import real_data
 from mse.stocks.structured.reported import reported
@@ -99,7 +100,9 @@ def read_past(keys: StructuredKeys) -> Basis:
         raise InputError(f"{keys.data} holds no report any more. Put it back.")
     run = read_run(path)
     plan, ledger = reported(run, keys.recent_years), deepcopy(run.ledger)
-    years = replay.live_again(run, _as_reported(keys, plan, _OF_REPORTING))
+    reporting = replace(_as_reported(keys, plan, _OF_REPORTING), fixed_f=fixed_f(keys, plan))
+    years = replay.live_again(run, reporting)
+    replay.refuse_another_history(run, years)
     _describe(run, plan, replay.history_gaps(run, years), ledger)
     benchmark = _as_reported(keys, plan, ())
     spr0 = unfished(benchmark).ssb

@@ -5,6 +5,7 @@ from dataclasses import replace
 
 import numpy as np
 
+from mse.core.errors import InputError
 from mse.core.places import spans
 from mse.readers.synthesis.layout import BYCATCH, SURVEY
 from mse.readers.synthesis.run import Run
@@ -22,6 +23,8 @@ from operating_models.structured_year import StructuredYear
 
 _HISTORY, _POINTS = 1e-4, 1e-3  # six printed digits allow a third of the first
 _SLIGHT = 1e-3  # of a year's catch: a fleet that takes less is judged against this
+_ANOTHER_STOCK = 0.03  # real runs that can be simulated are all within 2%
+_SMALL = 0.05  # of the largest catch: a year with less is judged against this
 _FATES = {CAUGHT: "whole catch", DEAD: "dead catch", KEPT: "landings"}
 
 
@@ -51,13 +54,14 @@ def live_again(run: Run, future: Conditions) -> list[StructuredYear]:
             future.life.movement,
         )
         f, pattern = patterns_of(run, run.fishing.f[t], future.pattern)
+        directed = f * ~future.is_bycatch
         conditions = replace(
             future,
             life=Life._make(map(np.ascontiguousarray, life)),
             weight=run.weight[t].reshape(1, seasons, -1),
             gear=gear,
             pattern=pattern,
-            share=f[None] / f.sum() if f.any() else future.share,
+            share=directed[None] / directed.sum() if directed.any() else future.share,
         )
         years.append(replayed(conditions, numbers, f[None]))
         numbers = years[-1].lived.survivors
@@ -86,6 +90,28 @@ def history_gaps(run: Run, years: list[StructuredYear]) -> dict[str, Array]:
             least = _SLIGHT * theirs[..., fate].sum(axis=1)
             found[f"the {name} of {fleet.name}"] = _gap(ours, theirs[:, number, fate], least)
     return found
+
+
+def refuse_another_history(run: Run, years: list[StructuredYear]) -> None:
+    """Dynamics that do not give the run's past cannot be trusted with its future."""
+    in_weight = (replace(y, conditions=replace(y.conditions, measure=WEIGHT)) for y in years)
+    dead = run.fishing.catch[..., DEAD, WEIGHT].sum(axis=(1, 2))
+    gaps = {
+        "SSB": _gap(np.concatenate([year.ssb for year in years]), run.ssb),
+        "dead catch": _gap(
+            np.concatenate([year.part(DEAD) for year in in_weight]), dead, _SMALL * dead.max()
+        ),
+    }
+    for name, gap in gaps.items():
+        if (off := ~(gap <= _ANOTHER_STOCK)).any():
+            raise InputError(
+                f"{run.path}: with our dynamics, the {name} differs from the report's by up to "
+                f"{in_per_cent(gap.max(), 2)}, in {spans(np.array(run.layout.years)[off])}. So the "
+                "run has something that cannot be simulated from this report, such as predators, or "
+                "movement or M that changes by year. Run it again with version 3.30.22 or later and "
+                "the full report, or without that feature. Or give its numbers and F at age as "
+                "the tables of a published assessment."
+            )
 
 
 def history_mismatches(run: Run, gaps: dict[str, Array]) -> Iterator[str]:
@@ -136,8 +162,8 @@ def point_mismatches(
         yield f"{both} Our dynamics do not give the report's figures at its own F either."
     elif any(own.kind == BYCATCH and f[n] > 0.0 for n, own in enumerate(run.layout.fleets)):
         yield (
-            f"{both} We find the report's figures at its own F. It may hold the F of its bycatch "
-            "fixed, which we scale with that of the other fleets, or its MSY may be a proxy."
+            f"{both} We find the report's figures at its own F. It may scale the F of its bycatch, "
+            "which we hold fixed, or leave that catch out of its MSY. Or its MSY may be a proxy."
         )
     else:
         yield f"{both} We find the report's figures at its own F, so they are those of a proxy."

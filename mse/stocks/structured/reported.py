@@ -5,7 +5,7 @@ from collections.abc import Iterator
 import numpy as np
 
 from mse.core.errors import BadKey
-from mse.readers.synthesis.layout import SURVEY, Layout
+from mse.readers.synthesis.layout import BYCATCH, SURVEY, Layout
 from mse.readers.synthesis.run import Run
 from mse.stocks.shares import with_the_rest
 from mse.stocks.structured.blueprint import ALL, Blueprint, Fleet, Morph
@@ -63,18 +63,24 @@ def _recent(values: Array, count: int) -> Array:
 
 def _fleets(run: Run, recent_years: int) -> Iterator[tuple[str, Fleet]]:
     fishing = run.fishing
-    effort, pattern = patterns_of(run, _recent(fishing.f, recent_years))
+    fished_years = min(recent_years, fishing.f.any(axis=(1, 2)).sum())
+    effort, pattern = patterns_of(run, _recent(fishing.f, recent_years) / fished_years)
     if fishing.benchmark is not None:
         effort, pattern = patterns_of(run, fishing.benchmark, pattern)
     catch = _recent(fishing.catch[..., DEAD, WEIGHT].sum(axis=2), recent_years)
-    shares = effort / effort.sum(), catch / catch.sum()
     for number, (fleet, gear) in enumerate(zip(run.layout.fleets, run.gears)):
         netting = gear.netting(-1, with_lengths=True)
         nettings = [netting.of_morph(morph) for morph in range(len(run.layout.morphs))]
-        own = (float(share[number]) for share in shares)
         yield (
             fleet.name,
-            Fleet(nettings, pattern[number], next(own), next(own), fleet.kind == SURVEY),
+            Fleet(
+                nettings,
+                pattern[number],
+                effort=float(effort[number] / effort.sum()),
+                catch=float(catch[number] / catch.sum()),
+                is_survey=fleet.kind == SURVEY,
+                bycatch_f=float(effort[number]) if fleet.kind == BYCATCH else None,
+            ),
         )
 
 
