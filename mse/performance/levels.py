@@ -51,7 +51,7 @@ def check_scale(threshold: Threshold, size: StockSize, key: str, most: float = _
 
 def check_levels(performance: Performance, size: StockSize) -> None:
     """Refuse levels, and a discount rate, by which no procedure could be judged rightly."""
-    if performance.discount_rate >= 1.0:
+    if performance.discount_rate > 1.0:
         raise BadKey("discount_rate", f"is a share. {as_share(performance.discount_rate)}")
     collapse, limit = performance.collapse, performance.limit
     for key in performance.given("limit", "collapse", "rebuilt"):

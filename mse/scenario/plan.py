@@ -2,7 +2,7 @@
 
 from collections.abc import Callable, Iterator, Mapping, Sequence
 from contextlib import contextmanager
-from dataclasses import dataclass
+from dataclasses import dataclass, field
 from itertools import islice
 from pathlib import Path
 from typing import Any
@@ -17,9 +17,9 @@ from mse.management.measures import under_measures
 from mse.performance.levels import StockSize, level_warnings
 from mse.scenario import sweeps
 from mse.scenario.cautions import cautions, told_each_case
-from mse.scenario.extrapolation import EXTRAPOLATED, SOME_EXTRAPOLATED, refuse_quotas_from_it
 from mse.scenario.keys import Table, joined
 from mse.scenario.loading import ScenarioLike, Source, load, map_paths
+from mse.scenario.missing_points import missing_points, not_given, refuse_uses
 from mse.scenario.omissions import Omission, omissions, until_written
 from mse.scenario.schema import Scenario
 from mse.scenario.selection import with_only
@@ -28,7 +28,6 @@ from mse.scenario.world import Case, World, at_best_fit, make_world
 from mse.stocks.environment import FromFile
 
 _SEARCHED = 20  # earlier cases with the same data, for one with the same stock
-_DRAWS_TRIED = 50  # of an uncertain stock, to see whether some are far outside the data
 
 
 @dataclass(frozen=True)
@@ -37,7 +36,7 @@ class Plan:
     cases: list[Case]
     # They add up to 1 over the reference scenarios, and over each robustness case.
     weights: list[float]
-    omissions: Mapping[str, list[Omission]]  # by the label of the case
+    omissions: Mapping[str, list[Omission]] = field(default_factory=dict)  # by the case's label
 
     @property
     def parts(self) -> Iterator[object]:
@@ -75,12 +74,13 @@ class Plan:
         of_cases = (warning for case in self.cases for warning in case.warnings)
         warnings = [*self.source.warnings, *of_cases, *told_each_case(self.cases)]
         if keys := [key for case in self.cases for key in self.omitted(case)]:
-            warnings.insert(0, f"There is no verdict or tuning {until_written(keys)}")
+            warnings.append(f"There is no verdict or tuning {until_written(keys)}")
         return list(dict.fromkeys(warnings))
 
     def omitted(self, case: Case, procedure: str | None = None) -> list[str]:
         """The keys of the errors that a case leaves out, for one procedure or for any."""
-        keys = (key for key, name in self.omissions[case.label] if procedure in (None, name))
+        omitted = self.omissions.get(case.label, [])
+        keys = (key for key, name in omitted if procedure in (None, name))
         return list(dict.fromkeys(keys))
 
     @property
@@ -150,21 +150,6 @@ def _validated(source: Source, variant: sweeps.Variant) -> Scenario:
     return validate(Scenario, map_paths(table, lambda name: str(source.locate(name))))
 
 
-def _extrapolation(case: Case, same_stock: Case | None) -> str:
-    """Trying the draws can take a refit for each, so an earlier case with the same ones answers."""
-    model, draws = case.scenario.operating_model, (case.scenario.seed, case.timeline)
-    if same_stock and (same_stock.scenario.seed, same_stock.timeline) == draws:
-        return same_stock.extrapolation
-    if not (model.type == "age_structured" and model.recruitment.fit):
-        return ""
-    if at_best_fit(case).start.extrapolated[0]:
-        return EXTRAPOLATED
-    if getattr(model, "uncertainty", "none") == "none":
-        return ""
-    some = make_world(case, range(_DRAWS_TRIED)).start.extrapolated.any()
-    return SOME_EXTRAPOLATED if some else ""
-
-
 def _with_the_stock(scenario: Scenario, cases: list[Case]) -> Case | None:
     """The first that has the same stock. One without data has nothing to lend."""
     model = scenario.operating_model
@@ -205,14 +190,14 @@ def _case(
     refuse_slips(scenario, size, timeline.year(0))
     warnings = [*world.start.warnings, *cautions(scenario, world)]
     warnings += level_warnings(scenario.performance, size)
-    if far := _extrapolation(case, earlier):
-        warnings.insert(0, far)
-    if far == EXTRAPOLATED and sets_quotas:
-        refuse_quotas_from_it(scenario)
+    missing = missing_points(case, world, earlier)
+    warnings = [*not_given(missing), *warnings]
+    if sets_quotas:
+        refuse_uses(scenario, missing)
     whose = f"{swept[sweeps.RUN]}: " if sweeps.RUN in swept else ""
     notes = [whose + note for note in (basis.data.notes if basis else ())]
     life = world.start.subject.assumed.life_history
-    case = case._replace(warnings=(*notes, *warnings), extrapolation=far, life=life)
+    case = case._replace(warnings=(*notes, *warnings), missing_points=missing, life=life)
     return case, omissions(scenario, world)
 
 

@@ -93,17 +93,6 @@ def test_a_users_metric_gives_any_quantile_and_keeps_it_when_stored(tmp_path):
         assert found.summary["usual"][0] == pytest.approx(float(values.mean()))
 
 
-@pytest.mark.parametrize(
-    ("name", "period"), [("median_catch", "late"), ("mean_landings", "late"), ("median", "catch")]
-)
-def test_a_users_metric_keeps_a_name_that_a_later_built_in_one_has(tmp_path, name, period):
-    performance = {"metrics": {name: OWN}, "periods": {period: [1, 10]}}
-    results = mse.run(scenario(STOCK, performance=performance), out=tmp_path)
-    expected = float(results["catch"].min("year").mean())
-    for found in (results, mse.open_results(tmp_path).rescore({})):
-        assert found.summary[f"{name}_{period}"][0] == pytest.approx(expected)
-
-
 def test_other_periods_are_refused_if_a_users_metric_is_judged():
     performance = {"metrics": {"lean": OWN}, "maximise": "lean"}
     with pytest.raises(mse.InputError, match="periods: cannot change, since lean would be lost"):

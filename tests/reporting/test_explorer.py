@@ -254,7 +254,9 @@ def test_a_grid_rings_the_best_setting_that_meets_the_bound(read, tmp_path):
         "procedures.a.rule.trigger.biomass": [100.0, 400.0],
     }
     results = mse.run(
-        scenario(noisy(POOL), rule, years=30, replicates=40, sweep=sweep), out=tmp_path, jobs=1
+        scenario(noisy(POOL), rule, procedure=EXACT, years=30, replicates=40, sweep=sweep),
+        out=tmp_path,
+        jobs=1,
     )
     reader, summary = read(tmp_path / "report.html").unfold(), results.summary
     plot = reader.section("The settings of a")
@@ -341,7 +343,7 @@ def test_a_future_that_is_picked_out_is_drawn_against_its_own_levels(read, unjud
     reader = read(unjudged.folder / "report.html").unfold()
     plot = reader.section("The futures of one scenario").locator("svg").first
     assert plot.locator("[aria-description=Limit] rect").count() == 1
-    reader.choose("Pick out", "Future 8")
+    reader.choose("Pick out", "8")
     for name, share in (("Limit", 0.2), ("Collapse", 0.1)):
         pixel = plot.locator(f"[aria-description={name}] line").get_attribute("y1")
         level = plot.evaluate("(svg, y) => svg.scale('y').invert(y)", float(pixel))

@@ -17,6 +17,7 @@ from mse.results.scorecard import Scorecard
 from tests.support import AGED, FAULTS, HISTORY, POOL, ROOT, SURVEY, noisy, scenario
 
 RECOVERING = FAULTS / "console-risk/s.toml"
+STEADY, EXACT = POOL | {"sigma": 0.0}, {"estimator": {"type": "perfect"}}
 QUOTA = {"type": "constant_catch", "catch": 10.0}
 WORLDS = {"operating_model.r": [0.3, 0.5]}
 
@@ -44,7 +45,7 @@ def test_any_metric_with_an_objective_is_in_the_headline_and_the_reports_tables(
 def test_the_console_shows_the_weighted_mean_that_is_judged(command, tmp_path):
     # With no noise, a quota of 90 ends a stock whose MSY is 50 and spares one whose MSY is 125.
     (tmp_path / "s.toml").write_text(
-        'replicates = 50\noperating_model = { type = "production", r = 0.4, k = 1000.0 }\n'
+        'replicates = 50\noperating_model = { type = "production", r = 0.4, k = 1000.0, sigma = 0.0 }\n'
         'procedures.a.rule = { type = "constant_catch", catch = 90.0 }\n'
         'performance.across = "weighted"\nsweep."operating_model.r" = [0.2, 0.5]\n'
         'weights."operating_model.r" = [3, 97]\n'
@@ -56,7 +57,7 @@ def test_the_console_shows_the_weighted_mean_that_is_judged(command, tmp_path):
 def test_no_table_or_map_gives_a_chance_of_0_or_100_per_cent(tmp_path):
     objectives = {"risk3": {"max": 0.05}, "p_green": {"min": 0.6}}
     table = scenario(
-        POOL, QUOTA, replicates=100, sweep=WORLDS, performance={"objectives": objectives}
+        STEADY, QUOTA, replicates=100, sweep=WORLDS, performance={"objectives": objectives}
     )
     results = mse.run(table, jobs=1)
     assert stats.binomtest(0, 100).proportion_ci(method="wilson").high == pytest.approx(0.037, 1e-3)
@@ -73,7 +74,7 @@ def test_no_table_or_map_gives_a_chance_of_0_or_100_per_cent(tmp_path):
 
 
 def test_a_frontier_gives_the_bound_of_a_risk_that_no_trial_saw():
-    table = scenario(POOL, QUOTA, replicates=100)
+    table = scenario(STEADY, QUOTA, replicates=100)
     keys = {"vary": "rule.catch", "between": (1, 9), "target": ["risk3=0.05", "risk2=0.1"]}
     found = mse.tune(table, procedure="a", **keys, jobs=1)
     assert set(frontier_table(found)["risk3"]) == {"<0.037"}
@@ -114,7 +115,7 @@ def test_an_objective_is_quoted_with_all_of_its_digits():
 
 def test_an_objective_with_no_value_is_not_blamed_on_noise():
     table = scenario(
-        {**POOL, "history": HISTORY},
+        {**STEADY, "history": HISTORY},
         procedure={"estimator": {"type": "equilibrium"}},  # which gives no SSB
         observation={"indices": {"rate": {"type": "cpue", "cv": 0.1}}},
         performance={"objectives": {"estimation_bias": {"max": 0.1}}},
@@ -126,7 +127,7 @@ def test_an_objective_with_no_value_is_not_blamed_on_noise():
 
 def test_a_verdict_says_when_the_leader_runs_on_its_fallback():
     def said(years):
-        rule, stock = {"type": "index_slope", "years": years}, {**POOL, "history": HISTORY}
+        rule, stock = {"type": "index_slope", "years": years}, {**STEADY, "history": HISTORY}
         table = scenario(stock, rule, observation=SURVEY, procedure={"fallback": 1.0})
         return verdict(Scorecard(mse.run(table, jobs=1).data))[0]
 
@@ -135,7 +136,7 @@ def test_a_verdict_says_when_the_leader_runs_on_its_fallback():
 
 
 def test_a_lead_in_catch_that_is_noise_is_called_so():
-    table = scenario(POOL, QUOTA, replicates=100)
+    table = scenario(STEADY, QUOTA, replicates=100)
     table["procedures"]["twin"] = table["procedures"]["a"]
     assert "cannot be told from that of twin" in verdict(Scorecard(mse.run(table).data))[0]
 
@@ -183,13 +184,15 @@ def test_a_default_that_one_case_writes_out_does_not_make_it_another_world():
         "low": {"procedures.a.rule.f": 0.1},
         "high": {"procedures.a.rule.f": 0.6, "operating_model.max_f": 3.0},
     }
-    table = scenario(noisy(POOL), {"type": "constant_f", "f": 0.2}, replicates=100, cases=cases)
+    table = scenario(
+        noisy(POOL), {"type": "constant_f", "f": 0.2}, procedure=EXACT, replicates=100, cases=cases
+    )
     assert "a (f=0.1) meets" in verdict(Scorecard(mse.run(table, jobs=1).data))[0]
 
 
 def test_a_weighted_mean_that_lies_on_its_bound_meets_it():
     aims = {"across": "weighted", "objectives": {"p_green": {"min": 1.0}}}
-    table = scenario(POOL, QUOTA, performance=aims, sweep={"seed": list(range(10))})
+    table = scenario(STEADY, QUOTA, performance=aims, sweep={"seed": list(range(10))})
     assert verdict(Scorecard(mse.run(table, jobs=1).data))[0].startswith("a meets")
 
 
@@ -199,7 +202,7 @@ def test_a_scenario_of_no_weight_has_no_say_in_a_weighted_verdict():
         "operating_model.r",
     )
     table = scenario(
-        POOL, QUOTA | {"catch": 90.0}, years=30, performance=aims, sweep={key: [0.1, 0.5]}
+        STEADY, QUOTA | {"catch": 90.0}, years=30, performance=aims, sweep={key: [0.1, 0.5]}
     )
     results = mse.run(table | {"weights": {key: [0, 1]}}, jobs=1)
     assert list(results.summary["p_collapse"]) == [1, 0]

@@ -106,7 +106,8 @@ def test_a_name_survives_extends_a_case_and_storing(tmp_path, name):
 
 @pytest.mark.parametrize("name", NAMES + ODD)
 def test_a_procedure_of_any_name_is_set_swept_weighted_and_tuned(name):
-    table = {**scenario(POOL, years=1, replicates=1), "procedures": {name: {"rule": AT_F}}}
+    procedures = {name: {"rule": AT_F, "estimator": {"type": "perfect"}}}
+    table = {**scenario(POOL | {"sigma": 0.0}, years=1, replicates=1), "procedures": procedures}
     key = joined(["procedures", name, "rule", "f"])
     plan = mse.check(table, set=parse_settings([f"{key}=0.3"]))
     assert plan.scenario.procedures[name].rule.f == 0.3

@@ -11,7 +11,8 @@ from tests.support import FAULTS, HISTORY, POOL, PRODUCTION, SURVEY, noisy, scen
 
 CATCH, R = "procedures.a.rule.catch", "operating_model.r"
 RULE = {"type": "constant_catch", "catch": 40.0}
-QUOTA = scenario(POOL, RULE, years=40, replicates=2)
+STEADY = POOL | {"sigma": 0.0}
+QUOTA = scenario(STEADY, RULE, years=40, replicates=2)
 PAIR = {**QUOTA, "procedures": {"a": {"rule": RULE}, "b": {"rule": {**RULE, "catch": 10.0}}}}
 AT_F = {"type": "constant_f", "f": 0.1}
 
@@ -163,7 +164,9 @@ def test_the_report_of_a_grid_draws_the_futures_of_the_setting_that_it_recommend
 
 def test_tuning_meets_its_target_at_every_other_setting_and_averages_none():
     # Under the cap the stock stays above half of K. Without it, it settles at K (1 - F / r).
-    table = scenario(POOL, AT_F, years=120, replicates=2)
+    table = scenario(
+        STEADY, AT_F, procedure={"estimator": {"type": "perfect"}}, years=120, replicates=2
+    )
     table["procedures"]["b"] = {"rule": RULE}
     sweep = {"procedures.a.max_quota": [20.0, 999.0], "procedures.b.rule.catch": [1.0, 2.0, 3.0]}
     found = mse.tune(
