@@ -11,7 +11,7 @@ from mse.scenario.keys import Table
 
 MOST_FUTURES = 1000
 _FEWEST_FUTURES = 400  # a risk of 5% is then known to about 2 points
-_USUAL_SECONDS, _MOST_SECONDS = 100.0, 240.0  # of one core, for the whole run
+_USUAL_SECONDS, _MOST_SECONDS = 100.0, 480.0  # of one core, for the whole run
 _PILOT_SHARE, _PILOT_FUTURES = 0.05, (10, 100)  # of the usual cost, within these
 _MOST_FAILURES = 0.02
 _FARTHEST = (
@@ -37,7 +37,8 @@ class Choice(NamedTuple):
 def _seconds_a_future(trial: Trial, method: str, procedures: int) -> float:
     timeline, ages = trial.cases[0].timeline, trial.worlds[0].start.subject.anatomy.ages
     each = np.polyval(_COSTS[method][::-1], 0 if ages is None else ages.size)
-    fits, years = procedures * timeline.horizon, timeline.history + timeline.horizon / 2
+    fits = len(trial.apart) * procedures * timeline.horizon
+    years = timeline.history + timeline.horizon / 2
     return float(1e-6 * each * years * fits)
 
 
@@ -71,5 +72,6 @@ def choose(trial: Trial, estimators: list[Table], procedures: list[Table]) -> Ch
         if not fault:
             futures = np.clip(round(_USUAL_SECONDS / seconds, -2), _FEWEST_FUTURES, MOST_FUTURES)
             return Choice(estimator, int(futures), passed_over)
-        passed_over.append(f"The rules do not use {estimator['type']}: {fault}")
+        name = f"{estimator['type']} with priors" if "priors" in estimator else estimator["type"]
+        passed_over.append(f"The rules do not use {name}: {fault}")
     return Choice(None, MOST_FUTURES, passed_over)

@@ -2,8 +2,9 @@
 
 import re
 import textwrap
-from collections.abc import Collection, Iterator, Mapping
-from dataclasses import dataclass, field
+from collections.abc import Collection, Iterator, Mapping, Sequence
+from copy import deepcopy
+from dataclasses import dataclass, field, replace
 from typing import Any, NamedTuple
 
 import tomli_w
@@ -13,7 +14,15 @@ from mse.scenario.keys import Table, joined
 
 GUESS, FOUND, GIVEN, CHOICE = "GUESS", "From the data", "Given", "Choice"
 _WIDTH = 100
-_ORDER = ("operating_model", "observation", "implementation", "procedures", "performance", "output")
+_ORDER = (
+    "operating_model",
+    "cases",
+    "observation",
+    "implementation",
+    "procedures",
+    "performance",
+    "output",
+)
 
 
 def rounded(value: Any, digits: int = 3) -> float:
@@ -92,7 +101,7 @@ class Section:
     path: tuple[str, ...]
     values: Table = field(default_factory=dict)
     lines: list[str] = field(default_factory=list)
-    guesses: list[Guess] = field(default_factory=list)
+    guesses: dict[str, str] = field(default_factory=dict)  # by key, the subject
 
     def remark(self, text: str) -> None:
         self.lines += _comment(text)
@@ -113,7 +122,7 @@ class Section:
         self.put(key, value, f"{CHOICE}: {why}")
 
     def guess(self, key: str, value: Any, subject: str, why: str) -> None:
-        self.guesses.append(Guess(one_line(joined([*self.path, key])), one_line(subject)))
+        self.guesses[key] = one_line(subject)
         self.put(key, value, f"{GUESS}: {subject}. {why}")
 
 
@@ -123,6 +132,24 @@ class Document:
 
     def section(self, *path: str) -> Section:
         return self._sections.setdefault(path, Section(path))
+
+    @property
+    def cases(self) -> list[str]:
+        return list(dict.fromkeys(path[1] for path in self._sections if path[:1] == ("cases",)))
+
+    def split_cases(self, names: Sequence[str]) -> dict[str, str]:
+        """Begin a case for each name, or cross the names with the cases that there are already.
+
+        Returns the name that each case stands for.
+        """
+        if not (earlier := self.cases):
+            return {name: name for name in names}
+        moved = [self._sections.pop(path) for path in list(self._sections) if "cases" in path[:1]]
+        for name in names:
+            for section in moved:
+                path = "cases", f"{name}_{section.path[1]}", *section.path[2:]
+                self._sections[path] = replace(deepcopy(section), path=path)
+        return {f"{name}_{case}": name for name in names for case in earlier}
 
     def _in_order(self) -> Iterator[Section]:
         """Each table comes just after the one that holds it, and otherwise as they were begun."""
@@ -138,7 +165,11 @@ class Document:
 
     @property
     def guesses(self) -> list[Guess]:
-        return [guess for section in self._in_order() for guess in section.guesses]
+        return [
+            Guess(one_line(joined([*section.path, key])), subject)
+            for section in self._in_order()
+            for key, subject in section.guesses.items()
+        ]
 
     @property
     def table(self) -> Table:

@@ -17,6 +17,7 @@ from mse.estimators.at_age.sam.configuration import whole_numbers
 from mse.estimators.at_age.sam.estimator import Sam
 from mse.estimators.at_age.vpa import Vpa
 from mse.first_study import from_catches, recruits
+from mse.first_study.cases import by_level
 from mse.first_study.document import Document, Section, rounded
 from mse.first_study.noise import cv_of
 from mse.first_study.stock import MODEL, Material, NotCredible, Stock, check_msy, first_credible
@@ -35,6 +36,7 @@ _MAIN_AGES = 0.2, 0.8  # of the catch in weight, counted from the youngest age
 _LEAST_CATCH_ERROR, _USUAL_CATCH_CV = 0.05, 0.2
 _WIDEST_SSB = 10.0  # the factor over which the middle 90% of the futures may start
 _FARTHEST_MSY = 3.0  # times the largest catch. Ages can show a stock that is lightly fished
+_LAST_F_MULTIPLES = {"low": 1.5, "middle": 1.0, "high": 1.0 / 1.5}  # by the level of the stock
 _ROUNDS, _SETTLED_YEARS = 15, 5  # of the search for a last F that is like the F before it
 
 
@@ -67,11 +69,11 @@ def _read(material: Material) -> _Files:
     if config := config_beside(paths[0]) if len(paths) == 1 else None:
         with suppress(InputError):  # the fit will say what is wrong with it
             options = {key: getattr(known, key) for key in known.given("first_year", "plus_group")}
-            data = validate(Sam, {"type": "sam", **options}).read(source, known.where)
+            data = validate(Sam, {"type": "sam", **options}).read(source, known.reading)
             return _Files(
                 material, data, whole_numbers(data.assumed.sam_config, "fbarRange", 2), True
             )
-    request = Request(known.where, known.first_year, known.plus_group, has_options=True)
+    request = Request(known.reading, known.first_year, known.plus_group, has_options=True)
     return _Files(material, read_age_data(source, request).data, None, config is not None)
 
 
@@ -172,7 +174,7 @@ def _published(files: _Files) -> Stock:
     document, model = files.material.begun("age_structured")
     model.found("fit", "published", "the past is that of the numbers and F in your files.")
     stock = _completed(files, document, "that of the assessment in the files", "published")
-    other = '{ type = "sam" } with uncertainty = "covariance"'
+    other = '{ type = "sam" }'
     cure = f", or try operating_model.fit = {other}" * files.has_surveys
     stock.wanted.append(
         "Every future starts from the same numbers, so the risks of the first years are too low. To "
@@ -201,7 +203,7 @@ def _fitted(files: _Files, method: str) -> Stock:
 def _steady_last_f(files: _Files, options: Table) -> list[float]:
     """By age below the plus group, the last F that equals the mean of the years before it."""
     known, last = files.material.known, np.full(files.data.ages.size - 1, _USUAL_F)
-    data = validate(Vpa, options).read(files.material.files.source, known.where)
+    data = validate(Vpa, options).read(files.material.files.source, known.reading)
     for _ in range(_ROUNDS):
         vpa: Any = validate(Vpa, options | {"terminal_f": last.tolist()})
         vpa.check(data)
@@ -214,11 +216,17 @@ def _untuned(files: _Files) -> Stock:
     document, _ = files.material.begun("age_structured")
     fit = _put_fit(document, files, "vpa", "it finds the past from the catch at age alone.")
     why = f"No survey tunes it, so at each age it is near the mean of the {_SETTLED_YEARS} years before."
-    fit.guess("terminal_f", _steady_last_f(files, dict(fit.values)), "the last year's F", why)
+    last_f, subject = _steady_last_f(files, dict(fit.values)), "the last year's F"
+    fit.guess("terminal_f", last_f, subject, why)
     stock = _completed(files, document, "that of a VPA whose last F is guessed", "vpa")
+    for level, section in by_level(document, "fit"):
+        times = _LAST_F_MULTIPLES[level]
+        why = f"The stock is {level} if that F is {times:.2g} times the guess."
+        section.guess("terminal_f", [rounded(times * f, 2) for f in last_f], subject, why)
+    stock.trial = files.material.tried(document)
     stock.wanted.append(
         "No survey shows the present stock, so it rests on operating_model.fit.terminal_f, which may "
-        "be out by a factor of two or more. Try other values, or add a survey at age (a tuning "
+        "be out by a factor of two or more. The cases try three values. Add a survey at age (a tuning "
         "file, or columns index_<name>) and run mse init again."
     )
     return stock
@@ -227,7 +235,7 @@ def _untuned(files: _Files) -> Stock:
 def _candidates(files: _Files) -> Iterator[tuple[str, Callable[[], Stock]]]:
     """The group's own assessment comes first."""
     material, sam = files.material, ("SAM", partial(_fitted, files, "sam"))
-    roles = gather(material.files.source, Ledger(material.known.where)).roles
+    roles = gather(material.files.source, Ledger(material.known.reading)).roles
     suits_sam = not from_catches.was_closed(files.data)
     if files.has_config and suits_sam:
         yield sam

@@ -4,6 +4,7 @@ It is what is left when nothing in the data shows how large the stock is. The ra
 reasoning of Martell and Froese (2013).
 """
 
+from collections.abc import Mapping, Sequence
 from pathlib import Path
 
 import numpy as np
@@ -12,13 +13,14 @@ from mse.core.data import Data
 from mse.core.errors import InputError
 from mse.core.places import counted, spans
 from mse.first_study import noise
+from mse.first_study.cases import LEVELS, guess_depletion
 from mse.first_study.document import Document, Section, between
 from mse.first_study.stock import MODEL, Material, Stock
 from mse.first_study.trial import Trial
 from mse.readers.tables.finding import name_of
 
 PROCESS_ERROR = 0.1
-BY_FIRST_CATCH = "It is taken to be lower if the first catch was already half of the largest."
+BY_FIRST_CATCH = "It may be far below K if the first catch was already half of the largest."
 _FEWEST_CATCHES = 3
 # Of r, in the order in which they are tried. Only a slow stock stays low long after its catches fell.
 _RATES = (0.15, 0.6), (0.05, 0.2), (0.015, 0.07)
@@ -26,15 +28,19 @@ _MOST_STRAINED = 0.02  # of the futures
 _NEARLY_GONE = 0.015  # of K
 _CRASHED = 0.1  # of an index's peak. A catch can fall so far from management alone
 _SMOOTHED = 3  # years
+# The ends of the low, the middle and the high range of the present depletion. Heavy fishing can hold
+# the catch near its peak while the stock falls, so even the first set starts low.
+_NEAR_THE_PEAK, _FALLEN = (0.1, 0.25, 0.45, 0.7), (0.05, 0.15, 0.3, 0.5)
+_AFTER_A_CRASH = 0.02, 0.05, 0.1, 0.2
 
 
 def first_depletion(data: Data) -> tuple[float, float]:
     catch = data.catch[0][np.isfinite(data.catch[0])]
-    return (0.5, 0.8) if catch[0] >= 0.5 * catch.max() else (0.8, 1.0)
+    return (0.25, 0.85) if catch[0] >= 0.5 * catch.max() else (0.8, 1.0)
 
 
 def was_closed(data: Data) -> bool:
-    """SAM and SPiCT take a catch of 0 as missing, and would go on fishing through such years."""
+    """SAM takes a catch of 0 as missing, and would go on fishing through such years."""
     catch = data.catch[0]
     return bool((catch[np.argmax(catch > 0.0) :] == 0.0).any())
 
@@ -54,7 +60,7 @@ def _recent_over_peak(values: np.ndarray) -> float:
     return float(means[-1] / means.max())
 
 
-def _last_depletion(data: Data) -> tuple[tuple[float, float], str]:
+def _last_depletion(data: Data) -> tuple[Sequence[float], str]:
     """By the longest index that is still running, or else by the catches."""
     series = {
         name: index.values[0][index.values[0] > 0.0]
@@ -69,19 +75,27 @@ def _last_depletion(data: Data) -> tuple[tuple[float, float], str]:
         "under a half. It can mislead, and nothing else here matters more."
     )
     if usable and level < _CRASHED:
-        return (0.02, 0.15), why
-    return ((0.3, 0.6) if level >= 0.5 else (0.1, 0.4)), why
+        return _AFTER_A_CRASH, why
+    return (_NEAR_THE_PEAK if level >= 0.5 else _FALLEN), why
 
 
-def _document(data: Data, rates: tuple[float, float], file: str) -> Document:
+def _guess_rate(section: Section, rates: tuple[float, float]) -> None:
+    why = "Each future draws its own."
+    if rates != _RATES[0]:
+        why += " A faster stock would have recovered from these catches."
+    section.guess("r", between(*rates, "log_uniform"), "the rate of increase", why)
+
+
+def _document(data: Data, rates: Mapping[str, tuple[float, float]], file: str) -> Document:
+    """`rates` has the range of r in each case."""
     document = Document()
     model, largest = document.section(MODEL), float(data.catch.max())
     model.put("type", "production")
-    slow = " A faster stock would have recovered from these catches." * (rates != _RATES[0])
-    why = f"Each future draws its own.{slow}"
-    model.guess("r", between(*rates, "log_uniform"), "the rate of increase", why)
-    depletion, why = _last_depletion(data)
-    model.guess("depletion", between(*depletion), "the present depletion", why)
+    _guess_rate(model, rates["middle"])
+    guess_depletion(document, *_last_depletion(data))
+    for level in LEVELS:
+        if rates[level] != rates["middle"]:
+            _guess_rate(document.section("cases", level, MODEL), rates[level])
     guess_first_depletion(model, data)
     guess_process_error(model, "There is no fit to show it.")
     how = "this is only a start. Each future has the K at which the catches give its depletion."
@@ -109,19 +123,28 @@ def check_catches(material: Material, data: Data) -> None:
         raise InputError(f"{name} {problem} Give it all the catches since fishing began.")
 
 
+def _rates(material: Material, data: Data) -> dict[str, tuple[float, float]]:
+    """By case, the fastest range of r that can lead to its depletion, or else the nearest to it."""
+    tried = dict[tuple[float, float], list[float]]()
+    for rates in _RATES:
+        trial = material.tried(_document(data, dict.fromkeys(LEVELS, rates), ""))
+        tried[rates] = [max(_strained(case), _MOST_STRAINED) for case in trial.apart]
+        if max(tried[rates]) <= _MOST_STRAINED:
+            break
+    best = np.argmin(list(tried.values()), axis=0)
+    return {level: _RATES[choice] for level, choice in zip(LEVELS, best)}
+
+
 def draft(material: Material, data: Data, passed_over: list[str]) -> Stock:
     check_catches(material, data)
-    file, tried = name_of([Path(path.name) for path in material.files.paths]), []
-    for rates in _RATES:
-        document = _document(data, rates, file)
-        tried.append((document, material.tried(document)))
-        if _strained(tried[-1][1]) <= _MOST_STRAINED:
-            break
-    document, trial = min(tried, key=lambda pair: _strained(pair[1]))
+    file = name_of([Path(path.name) for path in material.files.paths])
+    document = _document(data, _rates(material, data), file)
+    trial = material.tried(document)
     lack = "No fit to these data is credible" if passed_over else "There is no effort or index"
     wanted = [
         f"{lack}, so nothing shows how large or productive the stock is. Set "
-        "operating_model.depletion and operating_model.r from what is known of it."
+        "operating_model.depletion and operating_model.r from what is known of it, and remove any "
+        "case that this rules out."
     ]
     if not passed_over:
         wanted.append("To have them fitted, add a column effort or index, and run mse init again.")

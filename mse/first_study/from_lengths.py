@@ -13,7 +13,8 @@ from mse.core.options import validate
 from mse.core.places import all_of
 from mse.estimators.from_lengths.lbspr import Lbspr
 from mse.first_study import from_catches, recruits
-from mse.first_study.document import Document, Section, between, rounded
+from mse.first_study.cases import guess_depletion
+from mse.first_study.document import Document, between, rounded
 from mse.first_study.stock import MODEL, Material, NotCredible, Stock, first_credible
 from mse.first_study.trial import spread
 from mse.readers.lengths import UNDATED, Found, read_sample
@@ -25,7 +26,7 @@ _FEWEST_CLASSES = 4
 _LONG, _LONG_OVER_L_INF = 0.99, 0.95  # the quantile of the lengths that stands for the longest fish
 _L50_OVER_L_INF, _L95_OVER_L50 = 0.6, 1.15
 _USUAL_K, _M_OVER_K = 0.2, 1.5  # the second is Jensen's, which holds in any unit of length
-_MIDDLE_DEPLETIONS, _EITHER_WAY = (0.25, 0.45), 0.15
+_MIDDLE_DEPLETIONS, _ABOUT_THE_MIDDLE = (0.25, 0.45), (-0.18, -0.06, 0.06, 0.18)
 _MOST_SAMPLED = 200  # fish from one haul are alike, so a sample is seldom worth more
 _WIDEST_SIZE = 15.0
 _GROWTH = {
@@ -76,7 +77,7 @@ def _by_lbspr(data: Data, growth: dict[str, float]) -> tuple[dict[str, float], f
 
 
 def _read(material: Material, found: Found) -> _Reading:
-    known, data = material.known, read_sample(found.source, material.known.where)
+    known, data = material.known, read_sample(found.source, material.known.reading)
     sample = next(iter(data.lengths.values()))
     if np.count_nonzero(np.nansum(sample.counts[0], axis=0)) < _FEWEST_CLASSES:
         problem = f"has fish in fewer than {_FEWEST_CLASSES} length classes, which show no growth."
@@ -135,7 +136,7 @@ def _put_sample(document: Document, sample: Lengths) -> None:
         section.guess("samples", _MOST_SAMPLED, "the effective size of a sample", why)
 
 
-def _guess_depletion(model: Section, spr: float | None) -> None:
+def _guess_depletion(document: Document, spr: float | None) -> None:
     low, high = _MIDDLE_DEPLETIONS
     middle, why = 0.5 * (low + high), "LBSPR could not fit the lengths, so they say nothing of it."
     if spr is not None:
@@ -146,8 +147,7 @@ def _guess_depletion(model: Section, spr: float | None) -> None:
             f"With the growth below, LBSPR gives an SPR of {spr:.2f}. This is a wide range about the "
             f"depletion that would follow, whose middle is kept within {low} to {high}."
         )
-    value = between(rounded(middle - _EITHER_WAY, 2), rounded(middle + _EITHER_WAY, 2))
-    model.guess("depletion", value, "the present depletion", why)
+    guess_depletion(document, [rounded(middle + step, 2) for step in _ABOUT_THE_MIDDLE], why)
 
 
 def _stock(material: Material, reading: _Reading, series: Data | None, is_fitted: bool) -> Stock:
@@ -166,7 +166,7 @@ def _stock(material: Material, reading: _Reading, series: Data | None, is_fitted
         how = "each future has the size that fits its own resample of the indices."
         model.found("uncertainty", "bootstrap", how)
     else:
-        _guess_depletion(model, reading.spr)
+        _guess_depletion(document, reading.spr)
     how = "half are caught where the lengths reach half of their commonest class."
     if reading.spr is not None:
         how = "LBSPR's fit to the latest lengths, with the growth below."
@@ -206,7 +206,7 @@ def draft(material: Material) -> Stock:
     files, passed_over = material.files, list[str]()
     reading, series, stock = _read(material, files.lengths[0]), None, None
     if files.paths:
-        series = read_series(files.source, where=material.known.where)
+        series = read_series(files.source, where=material.known.reading)
         from_catches.check_catches(material, series)
     if series and series.indices:
         fitted = partial(_stock, material, reading, series, is_fitted=True)

@@ -50,7 +50,7 @@ def _is_likely(name: str) -> bool:
 def strays(files: Sorted, known: Known, scratch: Path) -> Strays:
     """The table of likely indices is written in `scratch`."""
     is_yearly = files.kind in ("table", "lengths") and files.paths
-    every = gather(files.source, Ledger(known.where)) if is_yearly else []
+    every = gather(files.source, Ledger(known.reading)) if is_yearly else []
     # Beside a series that is read, another may be the same data in a rawer form.
     read = [column.name for column in every if column.meaning.role in ("effort", "cpue", "index")]
     columns = _numeric(every)

@@ -22,7 +22,7 @@ def _limit(trial: Trial, b_lim: float | None) -> tuple[str, float, np.ndarray, s
         return "biomass", b_lim, np.array([b_lim]), why
     by_size, by_msy = _USUAL_DEPLETION * trial.point("unfished"), _OF_B_MSY * trial.point("b_msy")
     why = "It is the lower of two usual ones: a fifth of the unfished SSB, and half of that at MSY."
-    if np.median(by_size / by_msy) <= 1.0:
+    if not np.median(by_size / by_msy) > 1.0:
         return "depletion", _USUAL_DEPLETION, by_size, why
     return "b_msy", _OF_B_MSY, by_msy, why
 
@@ -36,8 +36,8 @@ def judge(document: Document, trial: Trial, b_lim: float | None, years: int) -> 
     key, value, level, why = _limit(trial, b_lim)
     section.guess("limit", {key: value}, "the limit", why)
     start = trial.opening_ssb / level
-    # `mse check` looks at the first future of each scenario.
-    lowest = min(np.quantile(start, _FEW), start[:: len(start) // len(trial.cases)].min())
+    parts = np.split(start, len(trial.apart))
+    lowest = min(np.quantile(part, _FEW) for part in parts)
     shares = 0.5 ** np.arange(1, _HALVINGS)
     share = max(shares[_NEAR * shares <= lowest], default=shares[-1])
     why = (
@@ -45,7 +45,7 @@ def judge(document: Document, trial: Trial, b_lim: float | None, years: int) -> 
     )
     section.guess("collapse", {key: rounded(share * value)}, "the level of collapse", why)
     aim: Table = {"max": RISK}
-    if np.quantile(start, _FEW) >= _NEAR:
+    if lowest >= _NEAR:
         why = f"in no year may the risk of being below the limit be over {RISK:.0%}."
         section.choice("objectives", {"risk3": aim}, why)
     else:
@@ -56,5 +56,7 @@ def judge(document: Document, trial: Trial, b_lim: float | None, years: int) -> 
         section.choice("periods", {"late": later_half(years)}, how)
         why = f"in none of those years may the risk of being below the limit be over {RISK:.0%}."
         section.choice("objectives", {"risk3_late": aim}, why)
-    if len(trial.cases) > 1:
+    if len(parts) > 1:
+        section.choice("across", "worst", "a procedure must meet that objective in every case.")
+    elif len(trial.cases) > 1:
         section.choice("across", "weighted", "the runs are judged together, by their weights.")

@@ -41,6 +41,16 @@ def _guess_lag(section: Section) -> None:
     section.guess("data_lag", DATA_LAG, "the delay from data to quota", why)
 
 
+def _msy(trial: Trial) -> float:
+    """That of the least productive case. If yield has no peak, the largest catch stands for it."""
+    msy = trial.lowest_median(trial.point("msy"))
+    return msy if np.isfinite(msy) else float(trial.worlds[0].past["catch"].max())
+
+
+def _of_the_stock(trial: Trial) -> str:
+    return "in the lowest case" if len(trial.apart) > 1 else "of the stock"
+
+
 def _fixed_catches(document: Document, trial: Trial) -> None:
     world, timeline = trial.worlds[0], trial.cases[0].timeline
     if (real := world.start.subject.real) is not None:  # without any that a fit filled in
@@ -52,8 +62,8 @@ def _fixed_catches(document: Document, trial: Trial) -> None:
     rule = {"type": "constant_catch", "catch": recent}
     how = f"the quota stays at the mean catch of {spans(timeline.years[steps])}."
     document.section("procedures", "recent_catch").found("rule", rule, how)
-    lower = _CAUTION * min(recent, float(np.median(trial.point("msy"))))
-    why = f"{_CAUTION:.0%} of that catch, or of the stock's median MSY if that is less."
+    lower = _CAUTION * min(recent, _msy(trial))
+    why = f"{_CAUTION:.0%} of that catch, or of the median MSY {_of_the_stock(trial)} if that is less."
     _begun(document, "lower_catch", rule | {"catch": rounded(lower)}, why)
 
 
@@ -98,7 +108,7 @@ def _index_rule(document: Document, trial: Trial, f: float | None, share: float)
     years = trial.cases[0].timeline.years[steps[[0, -1]]].tolist()
     section = document.section("procedures", "index_rule")
     _guess_lag(section)
-    section.choice("max_quota", rounded(np.median(trial.point("msy"))), "the stock's median MSY.")
+    section.choice("max_quota", rounded(_msy(trial)), f"the median MSY {_of_the_stock(trial)}.")
     rule = document.section("procedures", "index_rule", "rule")
     rule.choice(
         "type", "index_target", "the quota is in proportion to the index. No model is fitted."
@@ -110,8 +120,8 @@ def _index_rule(document: Document, trial: Trial, f: float | None, share: float)
     rule.found("reference_years", years, "the latest that are known at the first advice.")
     rule.found("recent", steps.size, f"it averages the values of about {_RECENT} years.")
     target = "F at MSY" if f is None else "the F of msy_rule"
-    why = f"what {share:.0%} of {target} would have taken from the median stock in those years."
-    rule.choice("catch", rounded(np.median(catch)), why)
+    why = f"the median catch {_of_the_stock(trial)} in those years, at {share:.0%} of {target}."
+    rule.choice("catch", rounded(trial.lowest_median(catch)), why)
     rule.choice("gain_down", 1.25, "it falls a little faster than the index, and is 0 at a fifth.")
     return sorted(weights, key=lambda name: -weights[name])
 
@@ -143,17 +153,26 @@ def _ices_rule(f: float, b_lim: float, trigger: float = _TRIGGER) -> Table:
     }
 
 
-def _target_f(trial: Trial, b_lim: float) -> tuple[float, str]:
-    """F at MSY, lowered as ICES does if the rule would then be too risky."""
-    f_msy = float(np.median(trial.point("f_msy")))
+def _is_safe(trial: Trial, f: float, b_lim: float) -> bool:
     first = later_half(trial.cases[0].timeline.horizon)[0]
+    procedure = {"rule": _ices_rule(f, b_lim), "estimator": _SHORTCUT, **_STEADY}
+    turns = trial.project(procedure, FUTURES)[first - 1 :]
+    return bool(max(np.mean(turn.year.ssb < b_lim) for turn in turns) <= RISK)
+
+
+def _target_f(trial: Trial, b_lim: float) -> tuple[float, str]:
+    """F at MSY, lowered as ICES does if the rule would then be too risky in any case."""
+    f = trial.lowest_median(trial.point("f_msy"))
+    highest = trial.lowest_median(trial.each(lambda world: world.past["f"].max(axis=0)))
+    how = f"the F at MSY {_of_the_stock(trial)}, {f:.2g}"
+    if not f <= highest:
+        f, how = highest, f"the highest F of the past, {highest:.2g}, since F at MSY lies beyond it"
     for share in _SHARES_OF_F_MSY:
-        procedure = {"rule": _ices_rule(share * f_msy, b_lim), "estimator": _SHORTCUT, **_STEADY}
-        turns = trial.project(procedure, FUTURES)[first - 1 :]
-        if max(np.mean(turn.year.ssb < b_lim) for turn in turns) <= RISK:
+        if all(_is_safe(part, share * f, b_lim) for part in trial.apart):
             break
-    cut = f", cut to {share:.0%} for the risk that a quick trial showed" * (share < 1.0)
-    return share * f_msy, f"the stock's F at MSY of {f_msy:.2g}{cut}"
+    if share < 1.0:
+        how += f", cut to {share:.0%} for the risk that a quick trial showed"
+    return share * f, how
 
 
 def _model_rules(trial: Trial, b_lim: float | None) -> tuple[list[_Rule], float | None]:

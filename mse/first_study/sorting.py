@@ -3,11 +3,10 @@
 from pathlib import Path
 from typing import Literal, NamedTuple
 
-from pydantic import Field
-
 from mse.core.errors import InputError
-from mse.core.ledger import Ledger, RowChoice
-from mse.core.options import Options, Positive
+from mse.core.ledger import Ledger
+from mse.core.options import Positive
+from mse.core.reading import Reading, ReadingKeys
 from mse.readers.at_age import tables as age_tables
 from mse.readers.at_age.files import find_files
 from mse.readers.at_age.lowestoft import heading
@@ -20,10 +19,9 @@ from mse.readers.yearly.sources import gather, has_series, is_yearly, table_file
 Kind = Literal["run", "ages", "table", "lengths"]
 
 
-class Known(Options):
+class Known(ReadingKeys):
     """What a user can add to the files."""
 
-    where: RowChoice = Field({})
     first_year: int | None = None
     plus_group: int | None = None
     l_inf: Positive | None = None
@@ -50,11 +48,11 @@ def _is_run(path: Path) -> bool:
     return bool(report_at(path) or runs_in(path))
 
 
-def _is_at_age(path: Path) -> bool:
+def _is_at_age(path: Path, reading: Reading) -> bool:
     if find_files(path) or (path.is_file() and heading(path)):
         return True
     try:
-        return not is_yearly(path)
+        return not is_yearly(path, reading)
     except InputError:
         # No one sheet is the table of a workbook that has a sheet for each kind of value at age.
         if path.is_file() and sum(map(age_tables.is_known, sheets_of(path))) > 1:
@@ -72,8 +70,10 @@ def _beside(runs: list[Path], paths: list[Path]) -> Sorted:
     return Sorted("run", runs, [], [f"{path.name} (a run has its own data)" for path in others])
 
 
-def _refuse_unfinished(path: Path) -> None:
-    if is_model_input(path) and not (path.is_dir() and (find_files(path) or has_series(path))):
+def _refuse_unfinished(path: Path, reading: Reading) -> None:
+    if is_model_input(path) and not (
+        path.is_dir() and (find_files(path) or has_series(path, reading))
+    ):
         cure = "Name the Report.sso that a finished run writes, or its folder."
         raise InputError(f"{path} is the input of a Stock Synthesis run. {cure}")
 
@@ -85,18 +85,22 @@ def sort(paths: list[Path], known: Known) -> Sorted:
     if runs := [path for path in paths if _is_run(path)]:
         return _beside(runs, paths)
     for path in paths:
-        _refuse_unfinished(path)
+        _refuse_unfinished(path, known.reading)
     lengths = {path: list(find_lengths(path)) for path in paths}
-    rest = [path for path in paths if not lengths[path] or find_files(path) or has_series(path)]
+    rest = [
+        path
+        for path in paths
+        if not lengths[path] or find_files(path) or has_series(path, known.reading)
+    ]
     samples = [found for own in lengths.values() for found in own]
-    if aged := [path for path in rest if _is_at_age(path)]:
+    if aged := [path for path in rest if _is_at_age(path, known.reading)]:
         unused = [
             f"{p.name} (the stock comes from the data at age)" for p in paths if p not in aged
         ]
         return Sorted("ages", aged, [], unused)
     if not samples:
         return Sorted("table", rest, [], [])
-    ledger = Ledger(known.where)
+    ledger = Ledger(known.reading)
     if rest and not catch_columns(gather(_source(rest), ledger), ledger):
         unused = [f"the yearly table of {name_of([Path(p.name) for p in rest])} (it has no catch)"]
         return Sorted("lengths", [], samples, unused)

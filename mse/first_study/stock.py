@@ -10,6 +10,7 @@ import numpy as np
 
 from mse.core.errors import InputError
 from mse.core.ledger import Ledger
+from mse.core.reading import READING_KEYS
 from mse.first_study.document import Document, Section
 from mse.first_study.placing import Placement
 from mse.first_study.sorting import Known, Sorted
@@ -32,8 +33,9 @@ class Material(NamedTuple):
         model.put("type", kind)
         copied = "This is a copy. A change to your own files is not seen here."
         model.put("data", self.placement.data, copied * self.placement.is_copy)
-        if self.known.where:
-            model.given("where", dict(self.known.where))
+        for key in READING_KEYS:
+            if value := getattr(self.known, key):
+                model.given(key, dict(value))
         return document, model
 
     def tried(self, document: Document) -> Trial:
@@ -62,7 +64,7 @@ def check_msy(trial: Trial, farthest: float) -> None:
     """A fit whose median MSY is over `farthest` times the largest catch would flatter large quotas."""
     basis = trial.cases[0].basis
     assert basis is not None
-    if (times := np.median(trial.point("msy")) / np.nanmax(basis.data.catch)) > farthest:
+    if (times := trial.lowest_median(trial.point("msy")) / np.nanmax(basis.data.catch)) > farthest:
         raise NotCredible(f"its MSY is {times:.1f} times the largest catch that was ever taken.")
 
 

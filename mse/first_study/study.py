@@ -13,6 +13,7 @@ import numpy as np
 from mse.core.errors import BadKey, InputError
 from mse.core.ledger import Ledger
 from mse.core.places import all_of, counted
+from mse.core.reading import READING_KEYS
 from mse.first_study import (
     from_ages,
     from_lengths,
@@ -45,7 +46,7 @@ _DRAFTS: dict[Kind, Callable[[Material], Stock]] = {
     "lengths": from_lengths.draft,
 }
 _APPLYING: dict[str, tuple[tuple[Kind, ...], str]] = {
-    "where": (("ages", "table", "lengths"), "tables"),
+    **dict.fromkeys(READING_KEYS, (("ages", "table", "lengths"), "tables")),
     **dict.fromkeys(("first_year", "plus_group"), (("ages",), "data at age")),
     **dict.fromkeys(("l_inf", "k", "l50"), (("lengths",), "a stock that is built from lengths")),
 }
@@ -76,13 +77,14 @@ def _title(path: Path) -> str:
 
 
 def _years(trial: Trial) -> int:
-    f_msy = np.median(trial.point("f_msy"))
+    first = trial.apart[0]
+    f_msy = first.lowest_median(first.point("f_msy"))
     return next(years for least, years in _HORIZONS if not f_msy < least)
 
 
 def _put_unit(document: Document, files: Sorted, known: Known) -> None:
     if files.paths and files.kind in ("table", "lengths"):
-        ledger = Ledger(known.where)
+        ledger = Ledger(known.reading)
         if unit := added_up(catch_columns(gather(files.source, ledger), ledger))[0].unit:
             document.section("output").found("unit", unit, "it is in the header of the catch.")
             return
@@ -91,7 +93,7 @@ def _put_unit(document: Document, files: Sorted, known: Known) -> None:
 
 
 def _put_top(stock: Stock, names: str, futures: int, years: int) -> None:
-    document, runs = stock.document, len(stock.trial.cases)
+    document, runs = stock.document, len(stock.trial.cases) // len(stock.trial.apart)
     top, subjects = document.section(), dict.fromkeys(own.subject for own in document.guesses)
     top.put("title", one_line(f"A first study of {names}"))
     opening = (
@@ -102,8 +104,9 @@ def _put_top(stock: Stock, names: str, futures: int, years: int) -> None:
     top.put("notes", notes, "The report shows this. Keep it true as you replace the guesses.")
     each = max(-(-futures // runs), _FEWEST_OF_A_RUN)
     margin = 1.96 * np.sqrt(judging.RISK * (1.0 - judging.RISK) / (each * runs))
+    whose = " of each case" if document.cases else " of each run" if runs > 1 else ""
     why = (
-        f"futures{' of each run' * (runs > 1)}. They show a risk of {judging.RISK:.0%} to within "
+        f"futures{whose}. They show a risk of {judging.RISK:.0%} to within "
         f"{100 * margin:.1f} points. Advice needs several thousand."
     )
     top.choice("replicates", each, why)
@@ -148,6 +151,8 @@ def _described(stock: Stock, material: Material, plan: Plan, others: list[str]) 
         f"It tries {all_of(list(scenario.procedures))} on "
         f"{counted(scenario.replicates * len(plan.cases), 'future')} of {scenario.years} years."
     )
+    if cases := stock.document.cases:
+        size += f" Its cases are {all_of(cases)}, and each procedure is judged on its worst."
     return FirstStudy(
         material.folder / f"{NAME}.toml",
         "\n".join(read).splitlines(),

@@ -16,26 +16,42 @@ from mse.observation.options import Observation
 from mse.scenario.keys import Table
 from mse.scenario.loading import Source
 from mse.scenario.plan import make_plan
+from mse.scenario.sweeps import RUN
 from mse.scenario.world import Case, World, make_world
 from mse.stocks.recruitment import Recruitment
 from operating_models.compiled import Array
 from operating_models.stock import Harvest
 
 NAME = "study"
-FUTURES = 200  # of a trial, over all its scenarios
+FUTURES = 200  # of each case, or of all the runs of a reference set
 _NO_FISHING = {"none": {"rule": {"type": "constant_catch", "catch": 0.0}}}
 
 
 @dataclass(frozen=True)
 class Trial:
-    """It has several cases only for a reference set. Arrays are by future, of one case after another."""
+    """Its cases are the runs of a reference set, or possibilities that are judged apart.
+
+    Arrays are by future, of one case after another.
+    """
 
     cases: list[Case]
 
     @classmethod
     def of(cls, table: Table, folder: Path) -> Self:
         source = Source(NAME, {**table, "procedures": _NO_FISHING}, folder.resolve())
-        return cls(make_plan(source, {}, blame=NAME).cases)
+        return cls(make_plan(source, {}, sets_quotas=False, blame=NAME).cases)
+
+    @cached_property
+    def apart(self) -> list[Self]:
+        """A trial of each part in which a procedure must be safe."""
+        if len(self.cases) == 1 or RUN in self.cases[0].swept:
+            return [self]
+        return [type(self)([case]) for case in self.cases]
+
+    def lowest_median(self, values: Array) -> float:
+        """Of those parts. Futures that have no value are left out, and it is NaN if none has one."""
+        known = [part[np.isfinite(part)] for part in np.split(values, len(self.apart))]
+        return min((float(np.median(part)) for part in known if part.size), default=np.nan)
 
     def _with(self, change: Callable[[Case], dict[str, Any]]) -> Self:
         """The fit to the data is kept."""
@@ -58,6 +74,8 @@ class Trial:
 
     @cached_property
     def worlds(self) -> list[World]:
+        if len(self.apart) > 1:
+            return [part.worlds[0] for part in self.apart]
         count = -(-FUTURES // len(self.cases))
         return [make_world(case, range(count), always_observe=True) for case in self.cases]
 
