@@ -1,12 +1,14 @@
-"""Describe everything that a user's program can rely on, and find what a later version has lost.
+"""Describe what the manual lets a user's program rely on, and find what a later version has lost.
 
-`python tests/interface.py > tests/fixtures/releases/COMMIT.json` records a release. It uses only the
-public interface, so it describes whichever version of the package is on the path.
+`python tests/interface.py > tests/fixtures/releases/VERSION.json` records a release. It describes
+whichever checkout of the package is on the path, by the manual in that checkout.
 """
 
 import inspect
 import json
 import operator
+import re
+from pathlib import Path
 
 import typer
 
@@ -23,7 +25,7 @@ PROBE = {
         "weight": 1.0,
         "maturity": 1.0,
         "selectivity": 1.0,
-        "recruitment": {"type": "beverton_holt", "r0": 100.0, "steepness": 0.7},
+        "recruitment": {"type": "beverton_holt", "r0": 100.0, "steepness": 0.7, "sigma": 0.1},
         "history": {"years": 3, "f": 0.1},
     },
     "observation": {"indices": {"survey": {"type": "biomass"}}},
@@ -123,7 +125,26 @@ def _without_prose(node):
     return {key: _without_prose(value) for key, value in node.items() if key not in prose}
 
 
+def _code_in(text):
+    return " ".join(re.findall(r"(?s)```.*?```|`[^`]+`", text))
+
+
+def _shown(name, pages):
+    """Whether the manual shows a name. A member counts only where its object is described."""
+    owner, member = re.match(r"((?:mse\.)?[\w()]+)(?:\.(\w+))?", name).groups()
+    if member is None or owner == "mse.plots":
+        return True  # the references list every function, flag, column and variable
+    if owner in ("view", "estimate", "data", "index", "futures"):
+        text = _code_in(pages["own-code"])
+    else:
+        heading = f"### mse.{owner.removeprefix('mse.').removesuffix('()')}\n"
+        text = re.split(r"\n###? ", pages["python"].partition(heading)[2])[0]
+        text = f"{_code_in(text)} {' '.join(re.findall('#### .*', text))}"
+    return '["' in text if member == "__getitem__" else bool(re.search(rf"\b{member}\b", text))
+
+
 def describe():
+    """All that the package has, whether or not the manual shows it."""
     names = sorted({*_module(mse), *_flags(), *_run()})
     return {"names": names, "schema": _without_prose(mse.Scenario.model_json_schema())}
 
@@ -202,8 +223,29 @@ def losses(old, new):
     return sorted({*old["names"]} - {*new["names"]}) + [f"scenario{loss}" for loss in keys]
 
 
+def unannounced(lost, changelog, version):
+    """The losses that the changelog does not name, in code quotes, in its entries after `version`."""
+    later = re.split(rf"(?m)^## \D*{re.escape(version)}\b", changelog)[0]
+    code = _code_in(later)
+
+    def is_named(loss):
+        if loss.startswith("scenario."):
+            subject = re.findall(r"\w+", loss.split()[0])[-1]
+        elif loss.startswith(("summary.csv ", "results.nc ")):
+            subject = re.search(r" :?([\w.]+)", loss)[1]
+        else:  # a flag, an argument or a name
+            found = re.search(r"(--[\w-]+)|\w\((\w+)|(\w+)(?: <.*>)?$", loss)
+            subject = found[found.lastindex]
+        return re.search(rf"(?<![\w-]){re.escape(subject)}(?![\w-])", code)
+
+    return [loss for loss in lost if not is_named(loss)]
+
+
 if __name__ == "__main__":
+    manual = Path(mse.__file__).parents[1] / "docs"
+    pages = {page.stem: page.read_text(encoding="utf-8") for page in manual.glob("*.md")}
     found = describe()
+    found["names"] = [name for name in found["names"] if _shown(name, pages)]
     tables = found["schema"].pop("$defs")
     # A line for each name and each table, so that the file can be read and searched.
     lines = ",\n".join(f"{json.dumps(name)}: {json.dumps(table)}" for name, table in tables.items())

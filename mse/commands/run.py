@@ -5,10 +5,10 @@ from os import PathLike
 from pathlib import Path
 from typing import Any
 
-from mse.execution.independence import dependence_warnings
+from mse.execution.independence import refuse_dependence
 from mse.execution.interrupts import held_back
 from mse.execution.rehearsal import compiling_ahead
-from mse.execution.runner import Workers, hired
+from mse.execution.runner import hired
 from mse.execution.simulation import simulate
 from mse.execution.stores import Checkpoints, Memory, stored_bytes
 from mse.results import folder as folders
@@ -34,11 +34,8 @@ def overrides(set: Mapping[str, Any] | None, **keys: int | None) -> dict[str, An
     return {**(set or {}), **{key: value for key, value in keys.items() if value is not None}}
 
 
-def _attributes(plan: Plan, made_from: Provenance, workers: Workers) -> dict[str, Any]:
-    as_named, warnings = (
-        plan.source.as_named(),
-        [*dependence_warnings(plan, workers), *plan.warnings],
-    )
+def _attributes(plan: Plan, made_from: Provenance) -> dict[str, Any]:
+    as_named = plan.source.as_named()
     return {
         "format_version": folders.FORMAT_VERSION,
         "title": legible(plan.title),
@@ -46,7 +43,7 @@ def _attributes(plan: Plan, made_from: Provenance, workers: Workers) -> dict[str
         "scenario": made_from.scenario,
         "unit": plan.scenario.output.unit,
         "read": legible(as_named(plan.read)),
-        "warnings": legible(as_named("\n".join(warnings))),
+        "warnings": legible(as_named("\n".join(plan.warnings))),
     }
 
 
@@ -84,7 +81,8 @@ def run(
         plan = make_plan(scenario, changes, only=only, on_valid=start)
     made_from = provenance(plan)
     with hired(jobs, scheduler) as workers:
-        attrs = _attributes(plan, made_from, workers)
+        refuse_dependence(plan, workers)
+        attrs = _attributes(plan, made_from)
         if not out:
             data = simulate(plan, workers, Memory(plan, attrs), progress)
             return Results(data, Scorecard(data).summary())

@@ -11,7 +11,7 @@ import numpy as np
 
 from mse.commands.run import overrides
 from mse.core.errors import BadKey, InputError
-from mse.execution.independence import dependence_warnings
+from mse.execution.independence import refuse_dependence
 from mse.execution.rehearsal import compiling_ahead
 from mse.execution.runner import hired
 from mse.results.folder import REPORT, destination
@@ -107,10 +107,8 @@ def tune(
         else:
             trials.aim_at(targets)
         trials.aim_within([period] if isinstance(period, str) else period)
-        warnings = [
-            *dependence_warnings(plan, workers),
-            *map(plan.source.as_named(), plan.warnings),
-        ]
+        refuse_dependence(plan, workers)
+        warnings = list(map(plan.source.as_named(), plan.warnings))
         tuning = search(trials, procedure, warnings, maximising=bool(maximise))
     if folder:
         from mse.reporting.tuning import tuning_report  # matplotlib is slow to load

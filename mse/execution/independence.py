@@ -5,10 +5,12 @@ from itertools import islice
 
 import numpy as np
 
+from mse.core.errors import BadKey
 from mse.core.user_code import UserFunction
 from mse.execution.chunk import project
 from mse.execution.runner import Workers
 from mse.management.procedure import Procedure
+from mse.scenario.keys import joined
 from mse.scenario.plan import Plan
 from mse.scenario.world import Case, make_world
 
@@ -21,8 +23,8 @@ def _first_advice(case: Case, procedure: Procedure, company: int) -> list[float]
     return [float(advice[0]) for advice in said if advice is not None]
 
 
-def dependence_warnings(plan: Plan, workers: Workers) -> list[str]:
-    case, found = plan.cases[0], []
+def refuse_dependence(plan: Plan, workers: Workers) -> None:
+    case = plan.cases[0]
     for name, procedure in case.scenario.procedures.items():
         own = any(isinstance(part, UserFunction) for part in (procedure.rule, procedure.estimator))
         if own and plan.most_replicates > 1:
@@ -30,8 +32,9 @@ def dependence_warnings(plan: Plan, workers: Workers) -> list[str]:
                 workers.call(partial(_first_advice, case, procedure, company)) for company in (0, 1)
             )
             if not np.allclose(alone, together, rtol=1e-3, atol=0.0, equal_nan=True):
-                found.append(
-                    f"DO NOT TRUST {name}: its advice for a replicate changes when others are run "
-                    "beside it. Give each mean or sum axis=1, and draw from view.generators()."
+                raise BadKey(
+                    joined(["procedures", name]),
+                    "its advice for a future changes when others are run beside it, so its results "
+                    "would be wrong. Give each mean or sum axis=1, and take random numbers only from "
+                    "view.generators().",
                 )
-    return found

@@ -14,7 +14,7 @@ from mse.core.text import read_text
 from mse.readers.paths import locate, with_literal_paths
 from mse.scenario.keys import Table, holds_names, last_key, lies_in, merged, split
 from mse.scenario.overrides import check_extension, overridden, with_dotted_keys, without_rival
-from mse.scenario.runs import passed_over, with_runs
+from mse.scenario.runs import with_runs
 from mse.scenario.schema import Scenario
 from mse.scenario.sweeps import DATA
 
@@ -28,7 +28,7 @@ class Source(NamedTuple):
     name: str
     table: Table
     folder: Path
-    warnings: tuple[str, ...] = ()  # of what was passed over in a folder of runs
+    warnings: tuple[str, ...] = ()
     read_from: tuple[Path, ...] = ()  # its own file, and those that it extends
 
     def locate(self, name: str) -> Path:
@@ -147,6 +147,5 @@ def load(scenario: ScenarioLike | Source, changes: Mapping[str, Any]) -> Source:
     whole = _whole(changed, files)  # a change may be to `extends`
     return source._replace(
         table=with_runs(whole, source.locate, any(lies_in(DATA, k) for k in changes)),
-        warnings=(*source.warnings, *passed_over(whole, source.locate)),
         read_from=tuple(files),
     )

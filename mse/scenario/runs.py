@@ -1,6 +1,6 @@
 """Turn a folder of Stock Synthesis runs into a weighted reference set."""
 
-from collections.abc import Callable, Iterator
+from collections.abc import Callable
 from pathlib import Path
 from typing import Any
 
@@ -17,6 +17,7 @@ from mse.scenario.keys import Table, joined
 from mse.scenario.sweeps import Run, RunOptions
 
 _WEIGHTS = "weights.csv"
+_TABLES = (".csv", ".tsv", ".txt", ".xlsx", ".xls", ".ods")
 
 
 def _listed_weights(folder: Path, names: list[str]) -> dict[str, float]:
@@ -40,19 +41,25 @@ def _data_of(table: Table) -> Any:
     return model.get("data") if isinstance(model, dict) else None
 
 
-def passed_over(table: Table, find: Callable[[str], Path]) -> Iterator[str]:
-    """Warnings of what lies in a folder of runs, looks like a part of the set, and is not used."""
-    if not isinstance(data := _data_of(table), str) or not runs_in(folder := find(data)):
+def _refuse_passing_over(folder: Path, has_weights: bool) -> None:
+    """Refuse what lies in a folder of runs, looks like a part of the set, and would not be used.
+
+    A weights.csv says which runs the set has, and so leaves no doubt.
+    """
+    if locate(folder, _WEIGHTS).is_file():
         return
     if names := [path.relative_to(folder).as_posix() for path in unfinished_in(folder)]:
-        yield (
-            f"In {folder.name}, there is no report for {listed(names)}, so the reference set is "
-            "without it. Run it again, or move it away."
+        raise InputError(
+            f"In {folder.name}, there is no report for {listed(names)}. Run it again. To do without "
+            f"it, move it away, or list the other runs in a {_WEIGHTS} of run and weight."
         )
-    if not locate(folder, _WEIGHTS).is_file() and not table.get("runs"):
-        for file in sorted(path for path in folder.iterdir() if "weight" in path.name.lower()):
-            if file.is_file():
-                yield f"{file.name} is not read, so the runs have equal weights. Save it as {_WEIGHTS}."
+    for file in sorted(folder.iterdir()):
+        is_table = file.is_file() and file.suffix.lower() in _TABLES
+        if is_table and "weight" in file.name.lower() and not has_weights:
+            raise InputError(
+                f"{file.name} would not be read, and the runs would have equal weights. If it holds "
+                f"their weights, save it as {_WEIGHTS}. Otherwise move it away."
+            )
 
 
 def with_runs(table: Table, find: Callable[[str], Path], is_chosen: bool) -> Table:
@@ -71,6 +78,8 @@ def with_runs(table: Table, find: Callable[[str], Path], is_chosen: bool) -> Tab
                 "runs", f"cannot apply: {data} is no folder of runs. Remove one of the two."
             )
         return {key: value for key, value in table.items() if key != "runs"}
+    if data:
+        _refuse_passing_over(find(data), bool(given))
     weights = _listed_weights(find(data), list(reports)) if data else {}
     runs: dict[str, Table] = {
         name: {

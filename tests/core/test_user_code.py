@@ -150,3 +150,9 @@ class Advisor:
 def test_a_run_records_whether_a_function_reads_its_estimate(function, reads):
     run = simulate(POOL, {"type": "python", "function": function}, years=1)
     assert bool(run.reads_stock) == reads
+
+
+def test_a_rule_that_mixes_futures_is_refused():
+    rule = {"type": "python", "function": lambda view, estimate: 0.1 * estimate.biomass.mean()}
+    with pytest.raises(mse.InputError, match=r"procedures\.a: .*others are run beside it.*axis=1"):
+        mse.run(scenario(noisy(POOL), rule), jobs=1)

@@ -13,7 +13,7 @@ import mse
 from mse.ices.sequence import f_at_risk, peak_of
 from tests.reference.eqsim import long_term
 from tests.reference.stock import invented_stock, pairs_of
-from tests.support import AGED
+from tests.support import AGED, FAULTS, without
 
 B_LIM, CORNER, ERROR = 200.0, 250.0, {"cv": 0.25, "phi": 0.5}
 ICES = {
@@ -86,6 +86,41 @@ def test_fp05_caps_fmsy_and_its_range(real):
     assert basis["FMSY"].startswith("Capped by Fp.05")
 
 
+def test_a_capped_range_starts_at_95_percent_of_the_landings_at_the_cap():
+    found = mse.reference_points(FAULTS / "capped-f-lower/s.toml", ices=True)
+    assert found["f_msy"] == found["f_msy_upper"] == pytest.approx(0.299, abs=0.001)
+    assert found["f_msy_lower"] == pytest.approx(0.254, abs=0.001)
+
+
+def test_recruits_can_come_from_the_ssb_of_a_year_earlier():
+    def shifted(file, **keys):
+        stock = {"type": "age_structured", "data": f"../autumn-spawner/{file}", **keys}
+        study = FAULTS / "capped-f-lower/s.toml"
+        return mse.reference_points(study, set={"operating_model": stock}, ices=True)
+
+    found = shifted("stock.csv", fbar_ages=[3, 6], recruitment_shift=1)
+    assert found["f_lim"] == pytest.approx(0.338, abs=0.001)
+    assert found.estimates == pytest.approx(
+        shifted("ages-plus-one.csv", fbar_ages=[4, 7]).estimates
+    )
+
+
+def test_advice_has_the_usual_error_unless_another_is_given(real):
+    def f_p05(**error):
+        keys = without(ICES, "f_cv", "f_phi") | QUICK | error
+        return mse.reference_points({"operating_model": real[1], "ices": keys}, ices=True)["f_p05"]
+
+    assert f_p05() == f_p05(f_cv=0.212, f_phi=0.423) < f_p05(f_cv=0.0)
+    assert f_p05(f_cv=0.3) == f_p05(f_cv=0.3, f_phi=0.0)
+
+
+def test_a_scan_that_is_coarse_beside_fmsy_is_refined(real, found):
+    wide = points(real[1], replicates=50, f_scan={"to": 8.0})
+    assert wide["f_msy_landings"] == pytest.approx(found["f_msy_landings"], abs=0.03)
+    assert wide["f_lower_landings"] == pytest.approx(found["f_lower_landings"], abs=0.02)
+    assert wide.warnings == []
+
+
 def test_the_biomass_points_follow_their_keys(real):
     found = points(real[1], **QUICK, b_lim="b_loss", b_sigma=0.1, b_trigger="b_msy_p05")
     assert found["b_lim"] == pytest.approx(pairs_of(real[0])[2])
@@ -124,6 +159,7 @@ def test_a_peak_and_a_crossing_are_interpolated():
 def test_a_scan_that_ends_too_soon_and_a_blim_out_of_reach_are_explained(real, found):
     short = points(real[1], replicates=50, f_scan={"to": 0.05, "values": 3})
     assert all(math.isnan(short[name]) for name in ("f_p05", "f_lim", "f_msy", "f_msy_lower"))
+    assert math.isnan(short["f_msy_landings"]) and math.isnan(short["msy_catch"])
     assert "still rising" in short.warnings[0] and "Flim is not found" in short.warnings[-1]
     late = points(real[1], replicates=50, f_scan={"from": found["f_msy"] - 0.03, "values": 99})
     assert (

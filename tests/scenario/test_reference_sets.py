@@ -110,10 +110,14 @@ def test_a_faulty_robustness_case_is_refused(case, message):
         mse.check(swept(robustness={"bad": case}))
 
 
-def test_the_runs_are_listed_and_what_is_passed_over_is_warned_of(tmp_path):
+def test_the_runs_are_listed_and_what_is_passed_over_is_refused(tmp_path):
     saved(tmp_path / "a"), saved(tmp_path / "b"), (tmp_path / "crashed").mkdir()
     (tmp_path / "crashed/starter.ss").touch(), (tmp_path / "grid_weights.csv").touch()
-    plan = mse.check(study(tmp_path))
-    assert "no report for crashed" in plan.warnings[0]
-    assert "grid_weights.csv is not read" in plan.warnings[1]
+    with pytest.raises(mse.InputError, match=r"no report for crashed\. Run it again"):
+        mse.check(study(tmp_path))
+    (tmp_path / "weights.csv").write_text("run,weight\na,1\nb,4\n")
+    assert mse.check(study(tmp_path)).weights == pytest.approx([0.2, 0.8])
+    (tmp_path / "weights.csv").unlink(), (tmp_path / "crashed/starter.ss").unlink()
+    with pytest.raises(mse.InputError, match=r"grid_weights\.csv would not be read.*save it as"):
+        mse.check(study(tmp_path))
     assert "weights: a 0.75, b 0.25." in mse.check(study(tmp_path, runs={"a": 3})).read
