@@ -11,7 +11,7 @@ from typing import Self
 import numpy as np
 
 from mse.core.errors import InputError
-from mse.core.ledger import Ledger, Note
+from mse.core.ledger import Ledger, Note, Slip
 from mse.core.places import cells, spans
 from operating_models.compiled import Array, Flags
 
@@ -58,6 +58,7 @@ class Grid:
     notes: tuple[Note, ...] = ()
     lines: Mapping[int, str] = field(default_factory=dict)  # where each year is, if in a table
     marked_plus: int | None = None  # an age that is written as a plus group, such as 4+
+    slips: tuple[Slip, ...] = ()  # which stop it from being entered, unless the user accepts them
 
     def __post_init__(self) -> None:
         self.values.flags.writeable = False
@@ -100,6 +101,15 @@ class Grid:
         """Raise an error if any cell is `chosen`. They are named in place of {cells}."""
         if chosen.any():
             raise InputError(f"{self.source} {problem.replace('{cells}', self.cells(chosen))}")
+
+    def suspecting(self, chosen: Flags, problem: str, series: str = "") -> Self:
+        """As `refuse`, but the user can accept the cells, under the name `series` or the grid's title."""
+        if not chosen.any():
+            return self
+        years = tuple(np.array(self.years)[chosen.any(axis=1)].tolist())
+        place = ", ".join(filter(None, [self.source, self.lines.get(years[0])]))
+        slip = Slip(place, problem.replace("{cells}", self.cells(chosen)), years, series)
+        return replace(self, slips=(*self.slips, slip))
 
     def look(self, years: range, ages: range | None = None) -> Array:
         """The values on other years and ages, NaN where it has none. For judging them, not for use."""
@@ -145,15 +155,19 @@ class Grid:
         """With the origins and notes of other grids that went into it."""
         origins = [*self.origins, *(origin for grid in others for origin in grid.origins)]
         notes = [*self.notes, *(note for grid in others for note in grid.notes)]
-        return replace(self, origins=tuple(origins), notes=tuple(notes))
+        slips = [*self.slips, *(slip for grid in others for slip in grid.slips)]
+        return replace(self, origins=tuple(origins), notes=tuple(notes), slips=tuple(slips))
 
     def without_negatives(self) -> Self:
         """One or two negative values are codes for a gap. More look like real numbers."""
-        negative = self.values < 0.0
-        real = np.unique(self.values[negative]).size > 2
-        why = "the negative values for {cells} are taken as missing."
-        cure = " If they are logarithms or anomalies, give the values themselves." * real
-        return self.changed(negative, np.nan, why + cure, doubtful=real)
+        grid, negative = self, self.values < 0.0
+        if np.unique(self.values[negative]).size > 2:
+            problem = f"'{self.name}' is below 0 in {{cells}}, as logarithms or anomalies would be."
+            cure = "Give the values themselves, or write NA for those that are missing."
+            grid = self.suspecting(negative, f"{problem} {cure}")
+        return grid.changed(
+            negative, np.nan, "the negative values for {cells} are taken as missing."
+        )
 
     def without_zeros(self) -> Self:
         why = "the zeros for {cells} are taken as missing."
@@ -175,6 +189,7 @@ class Grid:
 
     def entered(self, ledger: Ledger, title: str, *, with_ages: bool = True) -> Array:
         """The values (year, age) for use, once they are in the ledger as the series `title`."""
+        ledger.judge(title, self.slips)
         ledger.enter(title, self._facts(with_ages))
         ledger.take(self.years, self.origins, self.notes)
         return self.values.copy()

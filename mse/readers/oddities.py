@@ -1,18 +1,34 @@
-"""Warn of values that are used as they are, but look like a slip: another unit, or a code for a gap."""
+"""Notice values that look like a slip: another unit, or a code for a gap.
+
+What hardly any real series does is refused, unless the user accepts it. What real ones sometimes do is
+used, with a warning.
+"""
+
+import re
 
 import numpy as np
 
 from mse.core.places import spans
 from mse.readers.grid import Grid
-from operating_models.compiled import Array
+from operating_models.compiled import Array, Flags, Integers
 
 _FEWEST_VALUES = 5  # to know what is usual
+_FEWEST_CHANGES = 10  # to know how much a series varies from year to year
 _OUT_OF_SCALE = 10.0  # hardly any real value is this many times the next largest of its series
+_FAR_OUT = 30.0  # nor are two or three, and nor is one this many times below both of its neighbours
+_MOST_STRAYS = 3
 _STRONG = 2.0  # times the next largest, at the age before or after in a strong year class
-_STEP, _STEP_YEARS = 200.0, 3  # nor does a series' level change this much from one year to the next
+_STEP_YEARS = 3  # on each side of a change of level
+_STEP = 200.0  # a change of level that is taken for one of unit, however the series varies
+_STEADY_STEP_OF_INDEX, _STEADY_STEP = 20.0, 50.0  # the same, if the series is steady on both sides
+_JUMP, _JUMP_IN_SPREADS = 5.0, 7.0  # a lesser one, if also this many times the usual yearly change
+_CODE = re.compile(r"9\.99+|99+(\.9*)?|8888+")  # as people write for a gap
+_LONG_CODE = 9999.0  # from here up, a real value is very seldom all nines
+_APART = 2.0  # times, between a code and the real values
 _ODD_RATE = 5.0  # times the usual natural mortality at an age
 _USUALLY_MATURE = 0.5
 _FAIR_SHARE = 0.05  # of the catch, in a part that could not vanish unnoticed
+_IF_A_GAP = "Correct it, or if it stands for a gap, write NA or for a catch an estimate."
 
 
 def usual_by_age(grid: Grid) -> Array:
@@ -25,14 +41,98 @@ def _yearly(grid: Grid) -> Array:
     return grid.values.sum(axis=1, where=grid.positive)
 
 
-def _with_steps(grid: Grid) -> Grid:
+def _stray_codes(column: Array) -> Flags:
+    """Flag values such as 9999 that lie well outside the others, or far from both neighbours."""
+    coded = np.array([value > 9.0 and bool(_CODE.fullmatch(f"{value:.12g}")) for value in column])
+    real = np.flatnonzero((column > 0.0) & ~coded)
+    if real.size < _FEWEST_VALUES - 2:
+        return np.zeros_like(coded)
+    for i in np.flatnonzero(coded):
+        place = np.searchsorted(real, i)
+        near = real[max(place - 1, 0) : place + 1] if column[i] >= _LONG_CODE else real
+        coded[i] = not column[near].min() / _APART <= column[i] <= column[near].max() * _APART
+    return coded
+
+
+def with_codes_refused(grid: Grid, series: str = "") -> Grid:
+    """`series` is its name under the key `accept`, if that is not the title that it is entered under."""
+    codes = np.column_stack([_stray_codes(column) for column in grid.values.T])
+    if grid.first_age is not None:
+        codes &= grid.values >= _LONG_CODE  # among so many cells, some real ones are 99
+    if not codes.any():
+        return grid
+    problem = (
+        f"'{grid.name}' is {grid.values[codes][0]:.12g} for {{cells}}, which looks like a code."
+    )
+    return grid.suspecting(codes, f"{problem} {_IF_A_GAP}", series)
+
+
+def _least_jump(totals: Array) -> float:
+    """Return the ratio between years that is far beyond the series' own variation, if that is known."""
+    changes = np.abs(np.diff(np.log(totals)))
+    if np.count_nonzero(changes) < _FEWEST_CHANGES:
+        return np.inf
+    spread = np.quantile(changes[changes > 0.0], 0.68)
+    return max(_JUMP, float(np.exp(_JUMP_IN_SPREADS * spread)))
+
+
+def _steps(totals: Array, is_index: bool) -> list[int]:
+    """Return the positions at which the level changes as it would with the unit."""
+    least = min(_STEADY_STEP_OF_INDEX, _least_jump(totals)) if is_index else _STEADY_STEP
+    steps = []
+    for i in range(1, totals.size):
+        before, after = totals[max(i - _STEP_YEARS, 0) : i], totals[i : i + _STEP_YEARS]
+        rise, fall = after.min() / before.max(), before.min() / after.max()
+        unrest = max(before.max() / before.min(), after.max() / after.min())
+        is_steady = min(before.size, after.size) > 1 and unrest**2 < max(rise, fall)
+        # A fishery may begin with next to nothing, and grow by leaps.
+        is_beginning = not is_index and i <= _STEP_YEARS and rise > 1.0 and not is_steady
+        if max(rise, fall) > (least if is_steady else _STEP) and not is_beginning:
+            steps.append(i)
+    return steps
+
+
+def _strays(totals: Array, is_index: bool) -> Flags:
+    """Flag the one to three values that are far above all others, or one far below its neighbours."""
+    ranked, strays = np.unique(totals)[::-1], np.zeros(totals.size, dtype=bool)
+    for count in range(1, min(_MOST_STRAYS, ranked.size - _FEWEST_VALUES + 1) + 1):
+        least = min(_OUT_OF_SCALE, _least_jump(totals)) if count == 1 else _FAR_OUT
+        if ranked[count - 1] > least * ranked[count]:
+            strays |= totals >= ranked[count - 1]
+    if ranked.size >= _FEWEST_VALUES and not strays.any():
+        neighbours = np.minimum(totals[:-2], totals[2:])
+        least = _FAR_OUT if is_index else _STEP
+        strays[1:-1] = (totals[1:-1] * least < neighbours) & (
+            totals[1:-1] * _OUT_OF_SCALE < ranked[-2]
+        )
+    return strays
+
+
+def _with_level_checked(grid: Grid, series: str, is_index: bool) -> Grid:
+    """Judge each year's total by those of the other years."""
     totals = _yearly(grid)
     years, totals = np.array(grid.years)[totals > 0.0], totals[totals > 0.0]
-    for i in range(1, totals.size if totals.size >= _FEWEST_VALUES else 0):
-        before, after = totals[max(i - _STEP_YEARS, 0) : i], totals[i : i + _STEP_YEARS]
-        if after.min() > _STEP * before.max() or before.min() > _STEP * after.max():
-            text = f"its level changes over {_STEP:g} times from {years[i - 1]} to {years[i]}."
-            return grid.noting(f"{text} Check that every year has one unit.", doubtful=True)
+    if totals.size < _FEWEST_VALUES:
+        return grid
+
+    def rows(chosen: Integers) -> Flags:
+        return np.isin(grid.years, chosen)[:, None]
+
+    # A survey at age that is ruled by its youngest fish varies as wildly as they do.
+    is_index = is_index and grid.first_age is None
+    steps = _steps(totals, is_index)
+    for i in steps:
+        change = f"{totals[i - 1]:.4g} in {years[i - 1]} to {totals[i]:.4g} in {years[i]}"
+        problem = (
+            f"'{grid.name}' goes from {change}, as if its unit changed. Give every year one unit."
+        )
+        grid = grid.suspecting(rows(years[[i]]), problem, series)
+    if not steps and grid.first_age is None and (strays := _strays(totals, is_index)).any():
+        others = f"{totals[~strays].min():.4g} to {totals[~strays].max():.4g}"
+        problem = (
+            f"'{grid.name}' is {totals[strays][0]:.6g} for {{cells}}, but {others} in other years."
+        )
+        grid = grid.suspecting(rows(years[strays]), f"{problem} {_IF_A_GAP}", series)
     return grid
 
 
@@ -46,29 +146,53 @@ def _times_the_rest(grid: Grid) -> Array:
     return times
 
 
-def with_scale_checked(grid: Grid) -> Grid:
-    """For a catch or an index. A strong year class stands out at its other ages too."""
-    if (stepped := _with_steps(grid)) is not grid:
-        return stepped
+def with_scale_checked(grid: Grid, series: str = "", *, is_index: bool = True) -> Grid:
+    """Check a catch, an effort or an index. A strong year class stands out at its other ages too."""
+    if (checked := with_codes_refused(grid, series)) is not grid:
+        return checked
+    if (
+        checked := _with_level_checked(grid, series, is_index)
+    ) is not grid or grid.first_age is None:
+        return checked
     times = _times_the_rest(grid)
     stands_out = np.pad(times > _STRONG, 1)
     in_strong_cohort = stands_out[:-2, :-2] | stands_out[2:, 2:]
     odd = (times > _OUT_OF_SCALE) & ~in_strong_cohort
-    text = (
-        f"the value for {{cells}} is over {_OUT_OF_SCALE:g} times any other, and is used as it is."
-    )
-    return grid.noting(f"{text} If it is a code for a gap, write NA.", odd, doubtful=True)
+    if odd.any() and (rest := grid.values[grid.positive & ~odd]).size:
+        problem = f"'{grid.name}' for {{cells}} is over {_FAR_OUT:g} times any other value in it."
+        grid = grid.suspecting(
+            odd & (grid.values > _FAR_OUT * rest.max()), f"{problem} {_IF_A_GAP}", series
+        )
+    text = f"the value for {{cells}} is over {_OUT_OF_SCALE:g} times any other at that age."
+    return grid.noting(f"{text} It is used as it is, so check it.", odd, doubtful=True)
 
 
-def with_closures_said(catch: Grid) -> Grid:
-    """Zeros in the last year are as likely to stand for a catch that is not yet known."""
+def with_closures_said(catch: Grid, series: str = "") -> Grid:
+    """A lone 0 in the last year is as likely to stand for a catch that is not yet known."""
     closed = np.asarray((catch.values == 0.0).all(axis=1, keepdims=True))
     where = "at every age in" if catch.first_age is not None else "in"
-    text = f"it is 0 {where} {{cells}}, so there was no fishing."
-    last = bool(closed[-1, 0] and catch.positive.any())
-    return catch.noting(
-        text + " If it is only unknown, remove that year." * last, closed, doubtful=last
+    if len(closed) > 1 and closed[-1, 0] and catch.positive[-2].any():
+        problem = f"'{catch.name}' is 0 {where} {{cells}}, which may be a closure or a year not yet known."
+        last = np.arange(len(closed))[:, None] == len(closed) - 1
+        catch = catch.suspecting(
+            last, f"{problem} If it is only unknown, remove that year.", series
+        )
+    return catch.noting(f"it is 0 {where} {{cells}}, so there was no fishing.", closed)
+
+
+def with_zeros_seen(index: Grid) -> Grid:
+    """Keep the zeros of a yearly index as surveys that found nothing, except those before it began."""
+    zeros = index.values == 0.0
+    begun = np.logical_or.accumulate(index.positive)
+    index = index.changed(zeros & ~begun, np.nan, "the zeros for {cells} are taken as missing.")
+    between = zeros & begun & np.logical_or.accumulate(index.positive[::-1])[::-1]
+    if between.sum() > 2 and 2 * between.sum() >= index.positive.sum():
+        problem = f"'{index.name}' is 0 in {{cells}}, as if the survey had not been run."
+        index = index.suspecting(between, f"{problem} Leave those years blank.")
+    text = (
+        "the zeros for {cells} count as finding no fish. If there was no survey, leave them blank."
     )
+    return index.noting(text, zeros & begun, doubtful=True)
 
 
 def with_biology_checked(grid: Grid, role: str) -> Grid:

@@ -6,13 +6,31 @@ from typing import NamedTuple
 
 from mse.readers.tables.rows import normal_name
 
+# obsC, obsI and obsE are SPiCT's names, and ct and bt are CMSY's.
 _ROLES = {
     "cpue": "cpue|lpue|catch_rates?|(?:catch|landings)_per_(?:unit_(?:of_)?)?[a-z]+",
-    "catch": "(?:total_)?(?:catches|catch|yield)",
-    "landings": "(?:total_)?landings",
-    "effort": "(?:total_|fishing_)?effort",
-    "index": "(?:abundance_|biomass_|survey_)?index|survey",
+    "catch": "(?:total_|annual_)?(?:catches|catch|yield)|obsc|ct$",
+    "landings": "(?:total_|annual_)?landings|landed(?:_catch)?$|retained(?:_catch)?$",
+    "discards": "(?:total_)?(?:discards|discarded(?:_catch)?|discard)",
+    "effort": "(?:total_|fishing_)?effort|obse",
+    "index": "(?:abundance_|biomass_|survey_)?index|survey|obsi|bt$|relative_abundance",
 }
+_GEARS = (
+    r"(?:bottom_|otter_|beam_|pelagic_|midwater_|purse_|danish_)?(?:trawl|seine)(?:s|ers?|rs?)?"
+    r"|(?:long_?|hand_?|hook_and_|pole_and_)?line(?:s|rs?)?|(?:gill_?|drift_?|set_?)?nets?|pots?|traps?"
+    r"|dredges?|troll|baitboats?|harpoon|commercial|recreational|sport|artisanal|industrial|foreign"
+    r"|domestic|subsistence"
+)
+_KINDS = "standardi[sz]ed|std|stand|nominal|scaled|relative|mean|survey|dead"
+# The role may come last, as in "Trawl catch" or "Standardised CPUE".
+_ROLE_LAST = re.compile(
+    rf"(?P<name>(?:{_GEARS})(?=_(?:catch|landings|discards|effort|[cl]pue|index))"
+    rf"|(?:{_KINDS})(?=_(?:[cl]pue|index|catch_rate|discards))"
+    r"|(?:reported|nominal)(?=_(?:catch|landings)))_(?P<rest>.+)"
+)
+_SHARE = re.compile(
+    r"(.*_)?(rates?|ratio|fraction|share|prop|proportion|pct|percent|mortality|survival)"
+)
 _UNIT = r"(?:in_)?((?:(?:1?000|thousand)_?)?(?:t|mt|kt|kg|lbs?|tonnes|tons|days|hours))"
 # What follows the role in "Catch, tonnes" or "catch_total" is not the name of a fleet.
 _NO_NAME = re.compile(rf"total|{_UNIT}|total_{_UNIT}")
@@ -24,15 +42,24 @@ _DETAIL = re.compile(rf"(.+)_({BOUND_WORDS}|n|samples|fit|fitted|pred|predicted)
 _LIMIT = re.compile(r"(.*_)?(tac|quota|limit|advice|year|month|time|timing|date|name|id|units?)")
 # In a file of one kind of series, these columns are still no series.
 _LABELS = re.compile(
-    r"(time|quarter|season|area|discards?|x|n|nobs|price|value|unnamed|row|stock)(_?\d+)?"
-    r"|(se|cv|sd)_.*|.*_code"
+    r"(time|quarter|season|area|x|n|nobs|price|value|unnamed|row|stock)(_?\d+)?"
+    r"|(se|cv|sd|time)_.*|.*_code|time[cie]_?\d*"
     r"|(.*_)?(vessels|boats|trips|hauls|sets|tows|stations|samples|hooks|days|hours)"
+)
+# Nor are these a fleet or a survey, where only a file's name or a merged cell would make them one.
+_OTHER_QUANTITIES = re.compile(
+    r"(.*_)?(temp|temperature|sst|salinity|depth|rain|rainfall|nao|amo|pdo|soi|enso|oni|price|revenue"
+    r"|length)(_.*)?|z"
+)
+_NO_CATCH = re.compile(
+    r"(.*_)?([ií]nd[ie]|[cl]pue|abund|biomas|ssb|recruit|effort|esfuerzo|esforço).*"
 )
 # A file's name gives its role: CatchSWO.csv, swo_cpue.csv.
 _FILE_ROLES = {
     "cpue": "cpue|lpue|catch_rate",
     "effort": "effort",
     "index": "index|indices|survey",
+    "discards": "discard",
     "catch": "catch|yield",
     "landings": "landings",
 }
@@ -61,6 +88,22 @@ class Meaning(NamedTuple):
         return f"{self.role}_{self.name}".rstrip("_")
 
 
+def family(role: str) -> str:
+    """Return "catch" for any part of a catch, and "index" for a catch rate too."""
+    return {"landings": "catch", "discards": "catch", "cpue": "index"}.get(role, role)
+
+
+def is_gear(column: str) -> bool:
+    return re.fullmatch(rf"(?:{_GEARS})(?:_{_UNIT})?", column) is not None
+
+
+def could_be_a_series(column: str, role: str = "catch") -> bool:
+    """Whether a name that has no role of its own could be that of a fleet or survey."""
+    if family(role) == "catch" and _NO_CATCH.fullmatch(column):
+        return False
+    return not any(form.fullmatch(column) for form in (_ERROR, _LIMIT, _LABELS, _OTHER_QUANTITIES))
+
+
 def meaning(column: str, role_of_file: str = "") -> Meaning:
     """In a file whose name has a role, a column is named for its fleet or survey alone."""
     for role, names in _ROLES.items():
@@ -69,11 +112,13 @@ def meaning(column: str, role_of_file: str = "") -> Meaning:
                 return Meaning(
                     why_not="its name marks an error or interval; rename it if it is not"
                 )
-            if _LIMIT.fullmatch(column):
+            if _LIMIT.fullmatch(column) or (role == "discards" and _SHARE.fullmatch(column)):
                 return Meaning()
             name = match[1] or match[2] or ""
             return Meaning(role, "" if _NO_NAME.fullmatch(name) else name)
-    if role_of_file and not any(form.fullmatch(column) for form in (_ERROR, _LIMIT, _LABELS)):
+    if (last := _ROLE_LAST.fullmatch(column)) and any(rest := meaning(last["rest"])):
+        return rest._replace(name=f"{last['name']}_{rest.name}".rstrip("_")) if rest.role else rest
+    if role_of_file and could_be_a_series(column, role_of_file):
         return Meaning(role_of_file, "" if _NO_NAME.fullmatch(column) else column)
     return Meaning()
 
@@ -92,7 +137,10 @@ def unit_in_name(column: str) -> str:
 def role_of_file(stem: str) -> str:
     """What a file or sheet holds by its name, which may be `ERRORS`."""
     name = normal_name(re.sub(r"(?<=[a-z])(?=[A-Z])", "_", stem))
-    role = next((role for role, words in _FILE_ROLES.items() if re.search(words, name)), "")
+    roles = [role for role, words in _FILE_ROLES.items() if re.search(words, name)]
+    if len(roles) > 1 and roles[0] == "discards":
+        roles = ["catch"]  # as in landings_and_discards.csv
+    role = next(iter(roles), "")
     # "se" is also a region, so in the middle of a name it marks no errors.
     first, last = name.partition("_")[0], name.rpartition("_")[2]
     return ERRORS if first in _FILE_OF_ERRORS or last in _FILE_OF_ERRORS else role

@@ -1,5 +1,6 @@
 """Find the table in a text file, workbook or DataFrame."""
 
+import re
 from collections.abc import Callable, Iterable, Iterator, Mapping
 from dataclasses import replace
 from itertools import islice
@@ -12,7 +13,13 @@ import pandas as pd
 from mse.core.errors import InputError
 from mse.core.ledger import Ledger
 from mse.core.text import read_bytes, read_text
-from mse.readers.tables.layouts import are_years, years_across, years_as_row_names
+from mse.readers.tables.headers import renamed, with_whole_header
+from mse.readers.tables.layouts import (
+    are_years,
+    years_across,
+    years_as_row_names,
+    years_by_another_name,
+)
 from mse.readers.tables.rows import (
     LONGEST_TITLE,
     Row,
@@ -47,6 +54,7 @@ class _Wanted(NamedTuple):
     keys: tuple[str, ...]
     least: int
     suits: Callable[[Table], bool]
+    columns: Mapping[str, str]  # the user's key of that name
     arrange: Callable[[Iterable[Row]], Iterable[Row]] = iter
 
 
@@ -56,13 +64,16 @@ def _has_years_across(headers: list[str]) -> bool:
 
 
 def _from_rows(name: str, rows: Iterable[Row], delimiter: str, wanted: _Wanted) -> Table | None:
-    if not (found := find_table(wanted.arrange(rows), wanted.keys, wanted.least)):
+    matched: dict[str, str] = {}
+    rows = renamed(wanted.arrange(rows), wanted.columns, wanted.least, matched)
+    if not (found := find_table(rows, wanted.keys, wanted.least)):
         return None
-    headers, body = found.header, found.body
+    found = with_whole_header(found)
+    headers, body, units = found.header, found.body, found.below[0][1] if found.below else []
     if wanted.arrange is iter and wanted.keys == YEAR_NAMES and _has_years_across(headers):
         return None
     place = "column" if wanted.arrange is years_across else "row" if delimiter == SHEET else "line"
-    table = Table(name, headers, [], delimiter, place, found.units, found.skipped)
+    table = Table(name, headers, [], delimiter, place, units, found.skipped, renamed=matched)
     for line, cells in body:
         if any(cells[len(headers) :]) or (delimiter == " " and len(cells) < len(headers)):
             problem = f"{len(cells)} values under {len(headers)} headers."
@@ -155,6 +166,11 @@ def _layouts(name: str, content: str | dict[str, Sheet]) -> Iterator[Iterable[Ro
         yield from (sheet.rows for sheet in content.values())
 
 
+def how_to_name(name: str, header: str) -> str:
+    """Return the end of a sentence that shows the key `columns`."""
+    return f'as in --set "columns.{name}={header}", which in a study is operating_model.columns.'
+
+
 def _why_none(name: str, content: str | dict[str, Sheet], wanted: _Wanted) -> InputError:
     for rows in _layouts(name, content):
         top = [row for row in islice(rows, 2 * LONGEST_TITLE) if any(row[1])]
@@ -169,7 +185,11 @@ def _why_none(name: str, content: str | dict[str, Sheet], wanted: _Wanted) -> In
             f"{name} is empty, so has no table with a '{wanted.keys[0]}' column. Save it again."
         )
     problem = f"{name} has no table with a '{wanted.keys[0]}' column:"
-    cure = "Put a header row that has that word above the rows of data."
+    first = re.split(r"[,;\t|]", _opening(content))[0].strip('" ')[:30]
+    cure = (
+        "Put a header row that has that word above the rows of data. If it has another name, say which "
+        f"header is which, {how_to_name(wanted.keys[0], first)}"
+    )
     return NoTable(f"{problem} it begins {_opening(content)!r}. {cure}")
 
 
@@ -190,9 +210,9 @@ def read_table(
     name, content = _content(source)
     if label and isinstance(source, pd.DataFrame):
         name = f"{name} '{label}'"
-    plain = _Wanted(keys, least, suits)
-    rearranged = [plain._replace(arrange=way) for way in (years_as_row_names, years_across)]
-    for wanted in [plain, *rearranged * (keys == YEAR_NAMES)]:
+    plain = _Wanted(keys, least, suits, ledger.reading.columns)
+    ways = (years_as_row_names, years_across, years_by_another_name) if keys == YEAR_NAMES else ()
+    for wanted in [plain, *(plain._replace(arrange=way) for way in ways)]:
         if isinstance(content, str):
             table = _from_text(name, content, wanted)
         else:

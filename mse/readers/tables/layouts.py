@@ -8,6 +8,7 @@ from mse.readers.tables.rows import LONGEST_TITLE, Row, count_numbers, normal_na
 
 _YEAR = re.compile(r"[Xx]?((?:1[6-9]|2[0-2])\d\d(?:[/\u2013-]\d{2,4})?)")  # R puts an X in front
 _SUMMARIES = ("total", "sum", "mean", "average")
+_TIMES = ("timec", "time", "date", "timei", "timei1", "survey_year")  # the likeliest first
 _CORNER = {"", "age", "ages", "year", "years"}  # as in "Year/Age"
 
 
@@ -27,6 +28,17 @@ def years_as_row_names(rows: Iterable[Row]) -> list[Row]:
             names = header[1:] if corner and len(header) == len(below[0]) else header
             if len(names) == len(below[0]) - 1:
                 return [*top[:number], (line, ["year", *names]), *top[number + 1 :]]
+    return []
+
+
+def years_by_another_name(rows: Iterable[Row]) -> list[Row]:
+    """A table with a header such as SPiCT's timeC in place of "year". Empty if it is not one."""
+    top = [row for row in rows if any(row[1])]
+    for number, (line, header) in enumerate(top[:LONGEST_TITLE]):
+        names = [normal_name(cell) for cell in header]
+        for name in (name for name in _TIMES if name in names and len(names) > 1):
+            header = ["year" if i == names.index(name) else cell for i, cell in enumerate(header)]
+            return [*top[:number], (line, header), *top[number + 1 :]]
     return []
 
 

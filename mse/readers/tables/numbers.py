@@ -38,6 +38,10 @@ class Exact(str):
     """A cell that a workbook holds as a number, so that its decimal mark is not in doubt."""
 
 
+class Uncalculated(str):
+    """The place, such as B5, of a workbook's formula that was saved with no value."""
+
+
 def parse_number(text: str, decimal: str = ".") -> float | None:
     """The number, NaN for a mark of a missing value, or None for anything else."""
     exact, text = isinstance(text, Exact), text.strip().translate(_ASCII)

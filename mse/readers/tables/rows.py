@@ -9,7 +9,7 @@ from itertools import islice
 from typing import NamedTuple
 
 from mse.core.errors import InputError
-from mse.readers.tables.numbers import parse_number
+from mse.readers.tables.numbers import Uncalculated, parse_number
 
 Row = tuple[int, list[str]]  # line number and cells
 
@@ -23,7 +23,9 @@ _COMMENT = re.compile(r"#(?!N/A|REF!|VALUE!|DIV/0!|NUM!|NAME\?)")
 class Found(NamedTuple):
     header: list[str]
     body: list[Row]
-    units: list[str]  # any row of them under the header
+    key: int  # the position of the column by which it was found
+    above: list[str]  # the row over the header, if there is one
+    below: list[Row]  # those between the header and the data, such as units
     skipped: list[Row]  # those outside the table that hold numbers
 
 
@@ -64,7 +66,8 @@ def split(name: str, text: str, delimiter: str) -> Iterator[Row]:
 
 def count_numbers(cells: list[str]) -> int:
     numbers = (parse_number(cell.replace(",", "").replace(".", "")) for cell in cells)
-    return sum(number is not None and not math.isnan(number) for number in numbers)
+    formulas = sum(isinstance(cell, Uncalculated) for cell in cells)
+    return formulas + sum(number is not None and not math.isnan(number) for number in numbers)
 
 
 def _is_note(cells: list[str], key: int) -> bool:
@@ -111,7 +114,7 @@ def find_table(rows: Iterable[Row], keys: tuple[str, ...], least: int) -> Found 
     """
     rest = (row for row in rows if any(row[1]))
     top = list(islice(rest, 2 * LONGEST_TITLE))
-    for number, (_, header) in enumerate(top[:LONGEST_TITLE]):
+    for number, (line, header) in enumerate(top[:LONGEST_TITLE]):
         if not is_header(header, keys, least):
             continue
         columns = [normal_name(cell) for cell in header]
@@ -119,19 +122,28 @@ def find_table(rows: Iterable[Row], keys: tuple[str, ...], least: int) -> Found 
         if header[0] == "#" and body and len(body[0][1]) < len(columns):
             header, columns = header[1:], columns[1:]  # a header written as a comment
         key = _key_column(columns, keys)
+        above = top[number - 1][1] if number and top[number - 1][0] == line - 1 else []
         if _has_row_names([row for row in body if not _is_note(row[1], key + 1)], len(columns)):
-            header, key = ["", *header], key + 1
+            header, key, above = ["", *header], key + 1, []
         start = _start(body, key, keys)
+        if start == 0 and len(body) > 1 and _goes_on(header, body[0][1], key):
+            start = 1
         if start is None or _is_fact(header, body[start][1], key):
             continue
-        units, later = body[0][1] if start else [], list(rest)
+        below, later = body[:start], list(rest)
         body = body[start:] + _body(later)
         while _is_note(body[-1][1], key):
             body.pop()
-        inside = {top[number][0], *(line for line, _ in body)}
+        inside = {line, *(row[0] for row in body)}
         skipped = [row for row in top + later if row[0] not in inside and count_numbers(row[1])]
-        return Found(header, body, units, skipped)
+        return Found(header, body, key, above, below, skipped)
     return None
+
+
+def _goes_on(header: list[str], below: list[str], key: int) -> bool:
+    """Whether a row of numbers, such as ages, is the second row of a header with merged cells."""
+    is_blank = not "".join(below[key : key + 1])
+    return is_blank and any(cell and not name for name, cell in zip(header[key:], below[key:]))
 
 
 def _is_fact(header: list[str], below: list[str], key: int) -> bool:

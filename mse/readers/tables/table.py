@@ -15,13 +15,14 @@ from mse.core.ledger import Ledger
 from mse.core.places import listed
 from mse.readers.grid import MOST_YEARS, Grid
 from mse.readers.tables.column_names import LENGTHS
-from mse.readers.tables.numbers import decimal_marks, is_ambiguous, parse_number
+from mse.readers.tables.dates import without_dates
+from mse.readers.tables.numbers import Uncalculated, decimal_marks, is_ambiguous, parse_number
 from mse.readers.tables.rows import Row, normal_name, unit_in
 from operating_models.compiled import Array, Flags, Integers
 
 YEAR_NAMES = ("year", "years", "yr", "fishing_year", "season", "fishing_season")
 SHEET = ""  # the delimiter of a table from a workbook
-_SEASON = re.compile(r"(\d{1,4})\s*[/\u2013-]\s*(\d{1,4})", re.ASCII)
+SEASON = re.compile(r"(\d{1,4})\s*[/\u2013-]\s*(\d{1,4})", re.ASCII)
 _CODES = (-99.0, -99.9, -99.99, -999.0, -999.9, -999.99, -9999.0, -99999.0)
 
 
@@ -48,6 +49,7 @@ class Table:
     units: list[str] = field(default_factory=list)  # any row of them under the header
     skipped: list[Row] = field(default_factory=list)  # rows with numbers that are no part of it
     label: str = ""  # its short name, if it is one of several
+    renamed: dict[str, str] = field(default_factory=dict)  # by the user's `columns`, the headers
     can_choose: bool = False  # whether the user can pick rows with `where`
 
     @cached_property
@@ -75,6 +77,12 @@ class Table:
 
     def texts(self, column: str) -> list[str]:
         position = self.columns.index(self.find(column))
+        for line, cells in self.rows:
+            if isinstance(cells[position], Uncalculated):
+                problem = f"the cell {cells[position]} is a formula that was never calculated."
+                raise self.error(
+                    line, f"{problem} Open the workbook in a spreadsheet, and save it."
+                )
         return [cells[position] for _, cells in self.rows]
 
     def unit(self, column: str) -> str:
@@ -95,6 +103,9 @@ class Table:
         for line, cells in self.skipped:
             opening = next(filter(None, cells))[:20]
             ledger.set_aside(self.item(f"{self.place} {line}"), f"'{opening}'")
+        for name, header in self.renamed.items():
+            ledger.renamed.add(name)
+            ledger.say(f"The column '{header}' is read as {name}.")
         table = replace(self, can_choose=ledger.told is not None)
         for key, value in ledger.reading.where.items():
             if (column := normal_name(key)) in self.columns:
@@ -102,6 +113,8 @@ class Table:
                 table = table.only([_same(text, value) for text in texts])
                 if not table.rows:
                     hint = suggestion(value, dict.fromkeys(texts))
+                    if not str(value).isascii():
+                        hint += " If its letters are garbled, save the file as UTF-8."
                     raise BadKey(f"where.{key}", f"no row of {self.name} has '{value}'. {hint}")
                 ledger.matched.add(key)
                 ledger.use(self.item(column))
@@ -142,10 +155,10 @@ class Table:
 
     @cached_property
     def years(self) -> Integers:
-        """The year of each row. A season such as 1989/90 counts as its first year."""
+        """The year of each row, which may be given as a date. A season counts as its first year."""
         years = []
-        for (line, _), text in zip(self.rows, self.texts(self.year_column)):
-            season = _SEASON.fullmatch(text)
+        for (line, _), text in zip(self.rows, without_dates(self.texts(self.year_column))):
+            season = SEASON.fullmatch(text)
             if season and not str(int(season[1]) + 1).endswith(season[2]):
                 raise self.error(line, f"'{text}' is no year or season. Give each year a row.")
             year = float(season[1]) if season else parse_number(text, self._decimal or ".")
@@ -227,7 +240,7 @@ class Table:
             lines={int(y): f"{self.place} {line}" for y, (line, _) in zip(self.years, self.rows)},
         )
         grid = grid.changed(_coded(laid), np.nan, "the codes for {cells} are taken as missing.")
-        if any(map(_SEASON.fullmatch, self.texts(self.year_column))):
+        if any(map(SEASON.fullmatch, self.texts(self.year_column))):
             grid = grid.noting("a season such as 1989/90 counts as its first year.")
         return grid
 

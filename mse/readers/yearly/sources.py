@@ -2,6 +2,7 @@
 
 from collections.abc import Iterator, Mapping
 from dataclasses import replace
+from itertools import pairwise
 from os import PathLike
 from pathlib import Path
 from typing import NamedTuple
@@ -16,14 +17,18 @@ from mse.readers.tables.at_length import length_tables
 from mse.readers.tables.column_names import (
     ERRORS,
     Meaning,
+    family,
     is_detail,
+    is_gear,
     meaning,
     role_of_file,
     unit_in_name,
 )
 from mse.readers.tables.finding import NoTable, Source, TableLike, name_of, read_table, sheets_of
+from mse.readers.tables.numbers import MISSING, Uncalculated
 from mse.readers.tables.rows import normal_name
 from mse.readers.tables.table import Table
+from mse.readers.yearly.blocks import blocks
 
 _TABLE_FILES = (".csv", ".tsv", ".txt", ".dat", ".prn", ".xlsx", ".xls", ".ods")
 
@@ -87,15 +92,16 @@ def _in_path(path: Path, ledger: Ledger, alone: bool) -> Iterator[_Named]:
         return
     sheets = {title: (role_of_file(title), sheet) for title, sheet in sheets_of(path).items()}
     roles = {role for role, _ in sheets.values()}
-    if (
-        roles & {"catch", "landings"}
-        and roles & {"cpue", "index", "effort"}
-        and _is_split(path, ledger)
-    ):
+    has_both = roles & {"catch", "landings"} and roles & {"cpue", "index", "effort"}
+    if ("discards" in roles and len(roles) > 1) or (has_both and _is_split(path, ledger)):
         for title, (role, sheet) in sheets.items():
             yield _Named(f"sheet {title}", role, sheet, needed=False)
+    elif alone:
+        # Its name can only show that columns with no role are the catches of fleets.
+        names = [*(roles if len(sheets) == 1 else ()), role_of_file(path.stem)]
+        yield _Named("", next((role for role in names if role in ("catch", "landings")), ""), path)
     else:
-        yield _Named("", "", path) if alone else _Named(path.name, role_of_file(path.stem), path)
+        yield _Named(path.name, role_of_file(path.stem), path)
 
 
 def _is_split(workbook: Path, ledger: Ledger) -> bool:
@@ -164,7 +170,7 @@ def _is_at_age(table: Table, role: str) -> bool:
     """An 'age' column, or columns of ages in place of a catch."""
     if "age" in table.columns:
         return len(set(table.years)) < len(table.rows)
-    return has_ages(table) and not _has_catch(table) and role in ("", "catch", "landings")
+    return has_ages(table) and not _has_catch(table) and family(role) in ("", "catch")
 
 
 def is_yearly(source: Source, where: Where | None = None) -> bool:
@@ -178,20 +184,50 @@ def has_series(source: Source, where: Where | None = None) -> bool:
     return any(_tables(source, Ledger(where).for_probing()))
 
 
-def _is_numeric(table: Table, column: str) -> bool:
+def _is_numeric(table: Table, position: int) -> bool:
     """A column with a slip in it still has more numbers than words."""
-    texts = [text for text in table.texts(column) if text]
-    return 2 * sum(any(map(str.isdigit, text[:2])) for text in texts) >= len(texts)
+    texts = [cells[position] for _, cells in table.rows if cells[position].lower() not in MISSING]
+    numbers = sum(isinstance(t, Uncalculated) or any(map(str.isdigit, t[:2])) for t in texts)
+    return 2 * numbers >= len(texts)
+
+
+def _columns_say_what_they_are(columns: list[str], role_of_file: str) -> bool:
+    """Whether the name of their file should give no role to the other columns.
+
+    In catch.csv, a column `cpue` leaves the others to be fleets, but a column `catch` does not. In
+    cpue.csv, `survey` is one source among others.
+    """
+    roles = {meaning(column).role for column in columns if not column.startswith("survey")} - {""}
+    if role_of_file in ("catch", "landings"):
+        return bool(roles & {"catch", "landings"})
+    return role_of_file in roles or bool(set(map(family, roles)) - {family(role_of_file)})
 
 
 def _meanings(table: Table, role: str, ledger: Ledger) -> dict[str, Meaning]:
     chosen = set(map(normal_name, ledger.reading.where))
     columns = [c for c in table.columns if c and c != table.year_column and c not in chosen]
-    if any(meaning(column).role for column in columns):
-        role = ""  # the columns say what they are
-    found = {c: meaning(c, role if role and _is_numeric(table, c) else "") for c in columns}
+    numeric = {c for c in columns if _is_numeric(table, table.columns.index(c))}
+    if _columns_say_what_they_are(columns, role):
+        role = ""
+    meanings = {c: meaning(c, role if c in numeric else "") for c in columns}
+    unnamed = [c for c in numeric if not meanings[c].role and meaning(c, "catch").role]
+    fleets = [c for c in unnamed if meaning(c, "catch").name]
+    if not (table.label or role or _has_catch(table)) and fleets and all(map(is_gear, fleets)):
+        meanings |= {column: meaning(column, "catch") for column in unnamed}
     detail = Meaning(why_not="its name marks a detail of another column; rename it if it is not")
-    return {c: detail if m.role and is_detail(c, columns) else m for c, m in found.items()}
+    return {c: detail if m.role and is_detail(c, columns) else m for c, m in meanings.items()}
+
+
+def _refuse_unnamed_fleets(table: Table) -> None:
+    """Numbers with no header beside a catch are what a merged cell over several fleets leaves."""
+    for position, (before, column) in enumerate(pairwise(table.columns), start=1):
+        is_beside_catch = not column and family(meaning(before).role) == "catch"
+        filled = sum(bool(cells[position]) for _, cells in table.rows)
+        if is_beside_catch and 2 * filled > len(table.rows) and _is_numeric(table, position):
+            raise InputError(
+                f"{table.name}: column {position + 1} has numbers but no header, so it may be a part of "
+                f"'{table.headers[position - 1]}'. Name it, as in catch_<fleet>, or remove it."
+            )
 
 
 def _refuse_mixed_units(table: Table) -> None:
@@ -218,8 +254,9 @@ def gather(source: Source, ledger: Ledger) -> list[Column]:
             f"{name_of(source)} holds data at age, which this method cannot use. {cure}"
         )
     columns: dict[tuple[str, Meaning], Column] = {}
-    for table, role in tables:
+    for table, role in [(block, role) for table, role in tables for block in blocks(table, ledger)]:
         table.check_yearly()
+        _refuse_unnamed_fleets(table)
         _refuse_mixed_units(table)
         ledger.use(table.item(table.year_column))
         for name, meant in _meanings(table, role, ledger).items():
