@@ -33,6 +33,7 @@ class Index:
     lag: int = 0  # years by which it arrives later than the catches
     effort: Array | None = None  # behind a real catch rate
     in_year: bool = False  # whether it arrives a year ahead of the catches
+    every: int = 1  # years from one run to the next, by its design
 
     @property
     def ages(self) -> Integers:
@@ -47,6 +48,7 @@ class Lengths:
     counts: Array  # (replicate, year, class), NaN in a year with no sample
     by_midpoint: bool = False  # whether a user's table names each class by its middle
     plus_group: bool = False  # whether the last class includes all longer fish
+    every: int = 1  # years from one sample to the next, by its design
 
     @property
     def middle(self) -> Array:

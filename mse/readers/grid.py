@@ -103,7 +103,7 @@ class Grid:
             raise InputError(f"{self.source} {problem.replace('{cells}', self.cells(chosen))}")
 
     def suspecting(self, chosen: Flags, problem: str, series: str = "") -> Self:
-        """As `refuse`, but the user can accept the cells, under the name `series` or the grid's title."""
+        """As `refuse`, but the user can accept the cells, under the name `series` or its title."""
         if not chosen.any():
             return self
         years = tuple(np.array(self.years)[chosen.any(axis=1)].tolist())

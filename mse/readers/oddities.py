@@ -22,13 +22,15 @@ _STEP_YEARS = 3  # on each side of a change of level
 _STEP = 200.0  # a change of level that is taken for one of unit, however the series varies
 _STEADY_STEP_OF_INDEX, _STEADY_STEP = 20.0, 50.0  # the same, if the series is steady on both sides
 _JUMP, _JUMP_IN_SPREADS = 5.0, 7.0  # a lesser one, if also this many times the usual yearly change
+_WILD = 0.8  # a usual yearly change in the logarithm, as of a survey of recruits
 _CODE = re.compile(r"9\.99+|99+(\.9*)?|8888+")  # as people write for a gap
-_LONG_CODE = 9999.0  # from here up, a real value is very seldom all nines
+_LONG_WILD = 0.8  # a usual yearly change in the logarithm, as of a survey of recruits
+_CODE = 9999.0  # from here up, a real value is very seldom all nines
 _APART = 2.0  # times, between a code and the real values
 _ODD_RATE = 5.0  # times the usual natural mortality at an age
 _USUALLY_MATURE = 0.5
 _FAIR_SHARE = 0.05  # of the catch, in a part that could not vanish unnoticed
-_IF_A_GAP = "Correct it, or if it stands for a gap, write NA or for a catch an estimate."
+_IF_A_GAP = "Correct it, or leave it blank if it is unknown. A yearly catch then needs an estimate."
 
 
 def usual_by_age(grid: Grid) -> Array:
@@ -67,18 +69,28 @@ def with_codes_refused(grid: Grid, series: str = "") -> Grid:
     return grid.suspecting(codes, f"{problem} {_IF_A_GAP}", series)
 
 
-def _least_jump(totals: Array) -> float:
-    """Return the ratio between years that is far beyond the series' own variation, if that is known."""
+def _spread(totals: Array) -> float:
+    """Return the usual change in the logarithm from year to year, or NaN if there are too few."""
     changes = np.abs(np.diff(np.log(totals)))
     if np.count_nonzero(changes) < _FEWEST_CHANGES:
-        return np.inf
-    spread = np.quantile(changes[changes > 0.0], 0.68)
-    return max(_JUMP, float(np.exp(_JUMP_IN_SPREADS * spread)))
+        return np.nan
+    return float(np.quantile(changes[changes > 0.0], 0.68))
+
+
+def _telling(ratio: float, totals: Array) -> float:
+    """Return the `ratio` that marks a slip, made less for a smooth series and more for a wild one."""
+    spread = _spread(totals)
+    if np.isnan(spread):
+        return ratio
+    if spread > _WILD:
+        return float(ratio ** (spread / _WILD))
+    return min(ratio, max(_JUMP, float(np.exp(_JUMP_IN_SPREADS * spread))))
 
 
 def _steps(totals: Array, is_index: bool) -> list[int]:
     """Return the positions at which the level changes as it would with the unit."""
-    least = min(_STEADY_STEP_OF_INDEX, _least_jump(totals)) if is_index else _STEADY_STEP
+    sudden = max(_STEP, _telling(_STEP, totals))
+    least = _telling(_STEADY_STEP_OF_INDEX, totals) if is_index else _STEADY_STEP
     steps = []
     for i in range(1, totals.size):
         before, after = totals[max(i - _STEP_YEARS, 0) : i], totals[i : i + _STEP_YEARS]
@@ -87,7 +99,7 @@ def _steps(totals: Array, is_index: bool) -> list[int]:
         is_steady = min(before.size, after.size) > 1 and unrest**2 < max(rise, fall)
         # A fishery may begin with next to nothing, and grow by leaps.
         is_beginning = not is_index and i <= _STEP_YEARS and rise > 1.0 and not is_steady
-        if max(rise, fall) > (least if is_steady else _STEP) and not is_beginning:
+        if max(rise, fall) > (least if is_steady else sudden) and not is_beginning:
             steps.append(i)
     return steps
 
@@ -95,13 +107,14 @@ def _steps(totals: Array, is_index: bool) -> list[int]:
 def _strays(totals: Array, is_index: bool) -> Flags:
     """Flag the one to three values that are far above all others, or one far below its neighbours."""
     ranked, strays = np.unique(totals)[::-1], np.zeros(totals.size, dtype=bool)
+    far = max(_FAR_OUT, _telling(_FAR_OUT, totals))
     for count in range(1, min(_MOST_STRAYS, ranked.size - _FEWEST_VALUES + 1) + 1):
-        least = min(_OUT_OF_SCALE, _least_jump(totals)) if count == 1 else _FAR_OUT
+        least = _telling(_OUT_OF_SCALE, totals) if count == 1 else far
         if ranked[count - 1] > least * ranked[count]:
             strays |= totals >= ranked[count - 1]
     if ranked.size >= _FEWEST_VALUES and not strays.any():
         neighbours = np.minimum(totals[:-2], totals[2:])
-        least = _FAR_OUT if is_index else _STEP
+        least = far if is_index else max(far, _STEP)
         strays[1:-1] = (totals[1:-1] * least < neighbours) & (
             totals[1:-1] * _OUT_OF_SCALE < ranked[-2]
         )
@@ -172,7 +185,9 @@ def with_closures_said(catch: Grid, series: str = "") -> Grid:
     closed = np.asarray((catch.values == 0.0).all(axis=1, keepdims=True))
     where = "at every age in" if catch.first_age is not None else "in"
     if len(closed) > 1 and closed[-1, 0] and catch.positive[-2].any():
-        problem = f"'{catch.name}' is 0 {where} {{cells}}, which may be a closure or a year not yet known."
+        problem = (
+            f"'{catch.name}' is 0 {where} {{cells}}, which may mean a closure or no figure yet."
+        )
         last = np.arange(len(closed))[:, None] == len(closed) - 1
         catch = catch.suspecting(
             last, f"{problem} If it is only unknown, remove that year.", series
@@ -201,8 +216,8 @@ def with_biology_checked(grid: Grid, role: str) -> Grid:
         odd = (grid.values == 0.0) & (usual >= _USUALLY_MATURE)
     elif role == "natural_mortality":
         odd = (usual > 0.0) & ((grid.values == 0.0) | (grid.values > _ODD_RATE * usual))
-    text = "the values for {cells} are far from those of other years, and are used as they are."
-    return grid.noting(f"{text} Check that they do not stand for gaps.", odd, doubtful=True)
+    problem = f"'{grid.name}' for {{cells}} is far from that of other years, as a mark for a gap would be."
+    return grid.suspecting(odd, f"{problem} Fill in an estimate.", role)
 
 
 def vanishing(part: Grid, whole: Grid) -> str:

@@ -1,10 +1,11 @@
-"""A value that looks like a slip is refused, or is used as it is with a warning that names it."""
+"""A value that looks like a slip is refused by name, unless the user accepts it."""
 
 import numpy as np
 import pandas as pd
 import pytest
 
 import mse
+from mse.core.reading import Reading
 from mse.readers.at_age.data import read_age_data
 from mse.readers.at_age.extent import Request
 from mse.readers.yearly.series import read_series
@@ -27,18 +28,30 @@ def scaled(table, year, by):
 @pytest.mark.parametrize(
     ("role", "change", "said"),
     [
-        ("cn", lambda t: scaled(t, 2016, 1000), "from 2015 to 2016. Check that every year has one"),
-        ("survey", lambda t: scaled(t, 2008, 0.001), "from 2007 to 2008"),
-        ("cn", lambda t: blanked(t, 2010, 3, 99999.0), "age 3 in 2010 is over 10 times"),
+        ("cn", lambda t: scaled(t, 2016, 1000), r"2016, as if its unit.*accept.catch=2016"),
+        ("survey", lambda t: scaled(t, 2008, 0.001), r"2008, as if its unit.*accept.survey=2008"),
+        ("cn", lambda t: blanked(t, 2010, 3, 99999.0), "99999 for age 3 in 2010"),
+        ("cn", lambda t: blanked(t, 2010, 3, 1e6), "age 3 in 2010 is over 30 times"),
         ("cn", lambda t: blanked(t, 2016, value=0.0), "If it is only unknown, remove that year"),
-        ("mo", lambda t: blanked(t, 2016, 6, 0.0), "age 6 in 2016 are far from"),
-        ("nm", lambda t: blanked(t, 2016, 1, 0.0), "age 1 in 2016 are far from"),
-        ("nm", lambda t: blanked(t, 2003, 2, 9.99), "age 2 in 2003 are far from"),
-        ("survey", lambda t: t.assign(effort=2.0), "not divided by its effort"),
+        ("mo", lambda t: blanked(t, 2016, 6, 0.0), "age 6 in 2016 is far from"),
+        ("nm", lambda t: blanked(t, 2016, 1, 0.0), "age 1 in 2016 is far from"),
+        ("nm", lambda t: blanked(t, 2003, 2, 9.99), "age 2 in 2003 is far from"),
     ],
 )
-def test_a_slip_at_age_is_warned_of(role, change, said):
-    assert said in warnings_of(named(STOCK | {role: change(STOCK[role])}))
+def test_a_slip_at_age_is_refused_by_name(role, change, said):
+    with pytest.raises(mse.InputError, match=said):
+        read_age_data(named(STOCK | {role: change(STOCK[role])}))
+
+
+def test_a_slip_at_age_can_be_accepted():
+    source = named(STOCK | {"cn": blanked(STOCK["cn"], 2010, 3, 99999.0)})
+    data = read_age_data(source, Request(Reading(accept={"catch": [2010]}))).data
+    assert data.catch_at_age[0, 9, 2] == 99999
+
+
+def test_an_effort_beside_a_survey_at_age_is_warned_of():
+    source = named(STOCK | {"survey": STOCK["survey"].assign(effort=2.0)})
+    assert "not divided by its effort" in warnings_of(source)
 
 
 @pytest.mark.parametrize("seed", range(5))

@@ -103,18 +103,13 @@ def test_a_yearly_table_is_refused_for_the_real_cause(tmp_path, text, message):
     [
         ("year,catch\n2000,1\n2001,2\nTotal,3\n", "Not used: line 4 ('Total')"),
         ("year,catch\n2000,1\n#2001,2\n", "Not used: line 3 ('#2001')"),
-        ("year,catch,\n2000,1,7\n", "column 3 (it has no name)"),
-        ("year,landings,discards\n2000,1,7\n", "the catch is the landings alone"),
+        ("year,catch,index,\n2000,1,1,7\n", "column 4 (it has no name)"),
+        ("year,landings,discards\n2000,1,7\n", "the discards are added to the landings"),
         ("year,catch,index\n2000,1,0\n2001,1,5\n", "the zeros for 2000 are taken as missing"),
         ("year,catch,index\n2000,1,-999\n2001,1,5\n", "the codes for 2000 are taken as missing"),
-        ("year,catch,index\n1,1,-1\n2,1,-2\n3,1,-3\n4,1,1\n", "logarithms or anomalies"),
         ("year,catch,effort\n2000,0,4\n2001,1,5\n", "no catch for 2000, and so no catch per unit"),
         ("year,catch,effort,cpue\n2000,2,4,7\n", "cpue (the catch over the effort is used"),
         ("year,catch,effort,cpue\n2000,2,,7\n", "catch, cpue. Not used: effort (it has no values"),
-        (
-            "year,catch\n" + "".join(f"{y},{y}\n" for y in range(1, 6)) + "6,9999\n7,4\n",
-            "over 10 times",
-        ),
     ],
 )
 def test_what_is_made_of_a_yearly_table_is_said(tmp_path, text, said):

@@ -7,6 +7,8 @@ import math
 import re
 from dataclasses import replace
 
+import numpy as np
+
 from mse.core.errors import InputError
 from mse.core.ledger import Ledger
 from mse.core.places import listed
@@ -68,10 +70,10 @@ def _holds_other_years(table: Table, position: int, main: int) -> bool:
     if re.fullmatch(r"time[ie]_?\d*", column):
         return bool(given)
     row_years = _times(table, main) or [None] * len(times)
-    if all(t is None or (y is not None and y <= t <= y + 1) for t, y in zip(times, row_years)):
-        # A time of 1991.0 may close 1990, but a whole column of them is another year.
-        if not all(t is None or t - 1 == y for t, y in zip(times, row_years)):
-            return False
+    shifts = [np.inf if y is None else t - y for t, y in zip(times, row_years) if t is not None]
+    # A time of 1991.0 may close 1990, but a whole column of them is another year.
+    if all(0.0 <= shift <= 1.0 for shift in shifts) and set(shifts) != {1.0}:
+        return False
     if abs(position - main) == 1 and not meaning(subject).role:
         return False  # it is another way to count the same years
     if _YEAR_WORD.search(column):

@@ -254,7 +254,8 @@ def gather(source: Source, ledger: Ledger) -> list[Column]:
             f"{name_of(source)} holds data at age, which this method cannot use. {cure}"
         )
     columns: dict[tuple[str, Meaning], Column] = {}
-    for table, role in [(block, role) for table, role in tables for block in blocks(table, ledger)]:
+    tables = [(block, role) for table, role in tables for block in blocks(table, ledger)]
+    for table, role in tables:
         table.check_yearly()
         _refuse_unnamed_fleets(table)
         _refuse_mixed_units(table)
