@@ -44,11 +44,6 @@ def decoded(raw: bytes) -> tuple[str, str]:
     return text, encoding.name
 
 
-def encodings(raw: bytes) -> list[str]:
-    name = decoded(raw)[1].lower()
-    return [{"utf-8": "utf-8-sig", "utf-16le": "utf-16", "utf-16be": "utf-16"}.get(name, name)]
-
-
 def read_text(path: Path) -> str:
     """The file's text, with every line ending in a plain newline."""
     text, _ = decoded(read_bytes(path))
