@@ -43,6 +43,8 @@ class Estimate:
     next_ssb_at: Callable[[Array], Array] = _no_outlook  # what an F leaves for the year after
     spr: Array | None = None  # the spawning potential ratio, from lengths
     f_over_m: Array | None = None
+    # The SSB of the mature fish in one unit of catch: their mean weight, where that counts fish.
+    ssb_per_catch: Array | float = 1.0
 
     def landings_at(self, f: Array) -> Array:
         """The part of `catch_at` that would be kept."""

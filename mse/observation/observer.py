@@ -43,7 +43,8 @@ class Observer:
         `discarding` is told the landings too, even if all fish were landed until now."""
         fork = self
         if not detailed:
-            catches = Data(self.data.years, self.data.catch, landings=self.data.landings)
+            data = self.data
+            catches = Data(data.years, data.catch, landings=data.landings, assumed=data.assumed)
             fork = replace(
                 self, data=catches, gauges={}, age_draws=None, mortality=None, measurers={}
             )

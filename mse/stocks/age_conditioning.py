@@ -29,10 +29,6 @@ from operating_models.compiled import Array
 AgeFitOptions = Annotated[
     Literal["published"] | Vpa | Cohort | Xsa | CatchAtAgeModel | Sam, Either()
 ]
-_POOR_DRAWS = (
-    "Draws from the fit's covariance match the data far worse than they should, so some futures start "
-    'from a stock that the data rule out. Simplify the fit, or use uncertainty = "none".'
-)
 _POOR_MISFIT = 3.0  # times what a normal distribution of the parameters foretells
 _OTHER_CATCH = 2.0  # no assessment misses a year's catch by this factor
 
@@ -48,8 +44,8 @@ def _check_catches(history: AgeHistory, fitted: Array, path: str, ledger: Ledger
         f"The stock's numbers and F give about {np.median(ratio[odd]):.3g} times the catch in the data "
         f"for {spans(years[odd])}. Check their units, and that the catch has any discards that F has."
     )
-    # The future starts from the last year. A unit that is the same throughout does it no harm.
-    if history.estimator is None and odd[-1] and 2 * odd.sum() < np.isfinite(ratio).sum():
+    # The future starts from the last year, and its catches must be in the unit of the real ones.
+    if (history.estimator is None and odd[-1]) or 2 * odd.sum() > np.isfinite(ratio).sum():
         raise InputError(f"{path}: {problem}")
     ledger.say(problem, doubtful=True)
 
@@ -89,10 +85,17 @@ def _fitted(fit: AgeEstimator, data: Data, ledger: Ledger, uncertain: bool) -> A
         )
     for warning in doubts:
         ledger.say(warning, doubtful=True)
-    optimum = None
-    if isinstance(fit, CatchAtAgeModel) and uncertain:
-        optimum = fit.optimum(inputs, data, best)
-    return AgeHistory(data, make_inputs(data), best, fit, optimum)
+    history = AgeHistory(data, make_inputs(data), best, fit)
+    if not (isinstance(fit, CatchAtAgeModel) and uncertain):
+        return history
+    optimum = fit.optimum(inputs, data, best)
+    if optimum.misfit_of_draws() < _POOR_MISFIT:
+        return replace(history, optimum=optimum)
+    ledger.say(
+        "Draws from the fit's covariance would give stocks that the data rule out. So each future is "
+        "fitted to its own resample of the residuals of the catch and the indices."
+    )
+    return replace(history, expected_catch=optimum.catch)
 
 
 def read_history(
@@ -131,5 +134,4 @@ def read_history(
         data = replace(data, assumed=data.assumed._replace(fbar_ages=fit.fbar_ages))
     if not isinstance(fit, Sam) and (beside := config_beside(Path(path))):
         data = replace(data, assumed=data.assumed._replace(idle_sam_config=beside.name))
-    poor = history.optimum is not None and not history.optimum.misfit_of_draws() < _POOR_MISFIT
-    return Basis(data, history, [_POOR_DRAWS] * poor)
+    return Basis(data, history)

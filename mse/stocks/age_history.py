@@ -39,7 +39,8 @@ class AgeHistory:
     inputs: Inputs  # with every index, and the biology that the fit assumed
     best: AgeFit  # it and any draws may run on into a year that has only surveys
     estimator: AgeEstimator | None = None
-    optimum: Optimum | None = None
+    optimum: Optimum | None = None  # if the draws are from its covariance
+    expected_catch: Array | None = None  # (year, age), if a bootstrap resamples the catch too
 
     def fits(self, uncertain: bool, streams: Streams) -> AgeFit:
         """The best fit alone, or one draw for each replicate."""
@@ -49,15 +50,20 @@ class AgeHistory:
             return self.optimum.draws(ndtri(streams.once("covariance", self.optimum.theta.size)))
         estimator, own = self.estimator, self.estimator.inputs(self.data)
         fitted = abundance(own, self.best)[0] * np.exp(self.best.log_q[0])[:, None]
+        series, expected = len(fitted), self.expected_catch
 
         def refit(uniform: Array) -> AgeFit:
-            log_index = np.log(resample(np.exp(own.log_index[0]), fitted, uniform))
-            trial = own._replace(
-                log_index=log_index, catch=np.repeat(own.catch, len(uniform), axis=0)
-            )
+            """`uniform` has a row for each index series, and then for each age of the catch."""
+            log_index = np.log(resample(np.exp(own.log_index[0]), fitted, uniform[:, :series]))
+            catch = np.repeat(own.catch, len(uniform), axis=0)
+            if expected is not None:
+                drawn = resample(own.catch[0].T, expected.T, uniform[:, series:]).swapaxes(1, 2)
+                np.copyto(catch, drawn, where=np.isfinite(drawn))
+            trial = own._replace(log_index=log_index, catch=catch)
             return estimator.supported(trial, self.data, self.best)
 
-        return refit_until_converged(refit, fitted.shape, streams)[0]
+        rows = series if expected is None else series + own.ages.size
+        return refit_until_converged(refit, (rows, fitted.shape[1]), streams)[0]
 
     def past(self, fits: AgeFit) -> AgeFit:
         """Through the last catch."""

@@ -116,13 +116,12 @@ def _patterns(keys: AgeKeys, past: Past, window: slice) -> tuple[Array, Integers
 
 
 def recent_of(keys: AgeKeys, past: Past, streams: Streams) -> Recent:
-    data, resampled, warnings = past.history.data, dict[str, Resampled](), list[str]()
+    data, resampled = past.history.data, dict[str, Resampled]()
     lived, fished = (
         _window(keys, key, data.years) for key in ("biology_years", "selectivity_years")
     )
     biology = Biology(*(part[:, lived] for part in past.measured))
-    if keys.biology_years or "biology" in keys.resample:
-        biology, warnings = _without_weightless(biology, data.years[lived], data.ages)
+    biology, warnings = _without_weightless(biology, data.years[lived], data.ages)
     if "biology" in keys.resample:
         resampled |= _resampled_biology(past, biology, lived, streams)
     if keys.selectivity_years or "selectivity" in keys.resample:

@@ -104,6 +104,13 @@ class OperatingModel(ReadingKeys):
         """From parameters that have been drawn, a stock that is so many times as large."""
         raise NotImplementedError
 
+    def ssb_per_catch(self, state: State) -> Array | None:
+        """By replicate, the SSB of the mature fish that make one unit of catch in this state.
+
+        It is None where both are weights.
+        """
+        return None
+
     def statements(self, timeline: Timeline) -> Iterator[tuple[str, str]]:
         """Keys from which something was derived, and what that was."""
         if self.depletion is not None and not (self.history or getattr(self, "data", None)):

@@ -60,20 +60,19 @@ def _crossing(gap: Callable[[Array], Array], least: Array, first: Array) -> Arra
     return low
 
 
-def scale_for_size(start: Start, harvests: list[Harvest], size: float) -> Array:
-    """What to multiply the catches by, for the unfished SSB to be `size` times the largest."""
+def size_in_catches(model: OperatingModel, start: Start, harvests: list[Harvest]) -> Array:
+    """The unfished SSB over the largest catch, whatever the unit of that is."""
     most = np.max([harvest.amount for harvest in harvests], axis=0)
-    return start.stock.reference.unfished / (size * np.maximum(most, 1e-100))
+    if (ssb_per_catch := model.ssb_per_catch(start.state)) is not None:
+        most = most * ssb_per_catch
+    return start.stock.reference.unfished / np.maximum(most, 1e-100)
 
 
-def depleted(
-    model: _Model, build: Callable[[_Model], Start], harvests: list[Harvest]
-) -> tuple[Start, list[Harvest]]:
-    """The stock and the fishing that lead to the drawn `model.depletion`."""
-    if not any(harvest.amount.any() for harvest in harvests):
-        raise BadKey("depletion", "cannot be reached by a history with no fishing. Give it some.")
-    start, by_size = build(model), harvests[0].unit == "catch"
-    target = values(model.depletion) * start.stock.reference.unfished
+def scale_for_depletion(
+    model: OperatingModel, start: Start, harvests: list[Harvest], depletion: Array
+) -> Array:
+    """What to multiply the `harvests` by, for them to leave the stock at this depletion."""
+    target = depletion * start.stock.reference.unfished
 
     def gap(scale: Array) -> Array:
         for step in relived(start, harvests, scale):
@@ -82,11 +81,22 @@ def depleted(
 
     ones = np.ones(harvests[0].amount.size)
     least, first = 0.0 * ones, ones
-    if by_size:  # a stock twice as large is depleted as by half the catches
-        least, first = (scale_for_size(start, harvests, n) for n in (LARGEST_SIZE, _USUAL_SIZE))
+    if harvests[0].unit == "catch":
+        size = size_in_catches(model, start, harvests)
+        least, first = size / LARGEST_SIZE, size / _USUAL_SIZE
     with np.errstate(divide="ignore", invalid="ignore", over="ignore"):
-        scale = _crossing(gap, least, first)
-    if by_size:
+        return _crossing(gap, least, first)
+
+
+def depleted(
+    model: _Model, build: Callable[[_Model], Start], harvests: list[Harvest]
+) -> tuple[Start, list[Harvest]]:
+    """The stock and the fishing that lead to the drawn `model.depletion`."""
+    if not any(harvest.amount.any() for harvest in harvests):
+        raise BadKey("depletion", "cannot be reached by a history with no fishing. Give it some.")
+    start = build(model)
+    scale = scale_for_depletion(model, start, harvests, values(model.depletion))
+    if harvests[0].unit == "catch":  # a stock twice as large is depleted as by half the catches
         return build(model.resized(1.0 / scale)), harvests
     return start, [Harvest(unit, amount * scale) for unit, amount in harvests]
 

@@ -1,7 +1,8 @@
 """The past of a stated stock from its real catches, at the size that a depletion or its indices give.
 
 Fitted to indices, it is an age-structured production model (Hilborn 1990): the recruits of the past
-lie on the curve, and the stock's size is the one parameter.
+lie on the curve, and the stock's size is the one parameter. Real recruits do not, and resampled indices
+alone would give about half the true error of that fit. So each drawn past has its own recruits too.
 """
 
 from collections.abc import Mapping
@@ -11,6 +12,7 @@ from typing import Any, NamedTuple
 import numpy as np
 
 from mse.core.data import Data, Index
+from mse.core.distributions import values
 from mse.core.errors import BadKey
 from mse.core.places import listed
 from mse.core.streams import Streams
@@ -19,7 +21,14 @@ from mse.estimators.fitting.resampling import resample
 from mse.estimators.plausibility import LARGEST_STOCK
 from mse.readers.yearly.series import read_series
 from mse.stocks.base import Basis, Start
-from mse.stocks.depletion import LARGEST_SIZE, Step, depleted, relived, scale_for_size
+from mse.stocks.depletion import (
+    LARGEST_SIZE,
+    Step,
+    depleted,
+    relived,
+    scale_for_depletion,
+    size_in_catches,
+)
 from mse.stocks.pooled_history import fleet_q, real_series
 from mse.stocks.structured.keys import StructuredKeys
 from operating_models.compiled import Array, Flags
@@ -38,7 +47,12 @@ class _Past(NamedTuple):
     steps: list[Step]
     q: Array  # (replicate, series)
     fitted: Array  # (replicate, series, year)
-    unfitted: Flags
+    unfitted: Flags  # whether the indices gave no size that the catches can show
+
+
+class MedianFit(NamedTuple):
+    indices: Array  # (series, year) as it expects them
+    depletion: float
 
 
 def _observed(data: Data) -> Array:
@@ -72,8 +86,10 @@ def _compared(observed: Array, abundance: Array) -> tuple[Array, Array]:
     return log_q, -0.5 * (count * (count >= _FEWEST_VALUES) * np.log(variance + _EXACT)).sum(axis=1)
 
 
-def _best_scale(start: Start, harvests: list[Harvest], data: Data, observed: Array) -> Array:
-    """Of the catches, by which the stock's size is to be divided."""
+def _best_scale(
+    start: Start, size: Array, harvests: list[Harvest], data: Data, observed: Array
+) -> Array:
+    """Of the catches, by which the stock's `size` in catches is to be divided."""
 
     def likelihood(scale: Array) -> Array:
         steps = list(relived(start, harvests, scale))
@@ -81,8 +97,7 @@ def _best_scale(start: Start, harvests: list[Harvest], data: Data, observed: Arr
         return np.where(steps[-1].fell_short, -np.inf, found)
 
     ratio = (_SMALLEST_SIZE / LARGEST_SIZE) ** (1.0 / (_SIZES_SCANNED - 1))
-    tops = scale_for_size(start, harvests, _SMALLEST_SIZE)
-    return peak.of_each(likelihood, tops, ratio, _SIZES_SCANNED)
+    return peak.of_each(likelihood, size / _SMALLEST_SIZE, ratio, _SIZES_SCANNED)
 
 
 def _with_a_steady_past(start: Start, years: int) -> Start:
@@ -93,19 +108,34 @@ def _with_a_steady_past(start: Start, years: int) -> Start:
     return replace(start, stock=replace(start.stock, forcing=replace(forcing, noise=noise)))  # type: ignore[type-var]
 
 
-def _lived(keys: StructuredKeys, data: Data, observed: Array, streams: Streams) -> _Past:
+def _is_uncertain(keys: StructuredKeys) -> bool:
+    return keys.depletion is None and keys.uncertainty != "none"
+
+
+def _lived(
+    keys: StructuredKeys, data: Data, observed: Array, streams: Streams, median: MedianFit | None
+) -> _Past:
+    """A replicate whose indices give it no size takes the depletion of the `median` stock."""
     count = len(streams.replicates)
     harvests = [Harvest("catch", np.full(count, catch)) for catch in data.catch[0]]
 
+    is_steady = bool(data.indices) and (median is None or not _is_uncertain(keys))
+
     def build(own: StructuredKeys) -> Start:
         start = own.model_copy(update={"data": None}).build(None, streams)
-        return _with_a_steady_past(start, len(harvests)) if data.indices else start
+        return _with_a_steady_past(start, len(harvests)) if is_steady else start
 
     if keys.depletion is not None:
         start, unfitted = depleted(keys, build, harvests)[0], np.zeros(count, dtype=bool)
     else:
-        start = build(keys.resized(1.0 / _best_scale(build(keys), harvests, data, observed)))
-        unfitted = start.stock.reference.unfished > 0.99 * LARGEST_SIZE * data.catch.max()
+        start = build(keys)
+        size = size_in_catches(keys, start, harvests)
+        scale = _best_scale(start, size, harvests, data, observed)
+        unfitted = size / scale > LARGEST_STOCK
+        if median is not None and unfitted.any():
+            usual = scale_for_depletion(keys, start, harvests, values(median.depletion))
+            scale = np.where(unfitted, usual, scale)
+        start = build(keys.resized(1.0 / scale))
     steps = list(relived(start, harvests))
     abundance = _abundance(steps, data.indices)
     q = np.exp(_compared(observed, abundance)[0])
@@ -129,7 +159,7 @@ def _describe(keys: StructuredKeys, data: Data, past: _Past) -> None:
 
 
 def read_catches(keys: StructuredKeys) -> Basis:
-    """Its `fit` is the median stock's indices, by (series, year)."""
+    """Its `fit` is a `MedianFit`."""
     data = read_series(keys.data or "", where=keys.reading)
     observed = _observed(data)
     if not data.catch.any():
@@ -138,30 +168,24 @@ def read_catches(keys: StructuredKeys) -> Basis:
         cure = f"Give it, or add an index with {_FEWEST_VALUES} or more values to the data."
         raise BadKey("depletion", f"missing. Catches alone do not show a stock's size. {cure}")
     timeline = Timeline(int(data.years[-1]) + 1, data.years.size, 1)
-    past = _lived(keys.medians, data, observed[None], Streams(0, range(1), timeline))
+    past = _lived(keys.medians, data, observed[None], Streams(0, range(1), timeline), None)
     if past.unfitted[0]:
-        problem = "missing. The indices do not fall with the catches, so they show no size."
-        raise BadKey("depletion", f"{problem} Give it, as a distribution if it is in doubt.")
-    times = past.start.stock.reference.unfished[0] / data.catch.max()
-    if keys.depletion is None and times > LARGEST_STOCK:
-        problem = (
-            f"missing. The stock that fits the indices is {times:.0f} times the largest catch, and "
-            "catches so small cannot show a size."
-        )
+        problem = "missing. The indices do not fall with the catches enough to show a size."
         raise BadKey("depletion", f"{problem} Give it, as a distribution if it is in doubt.")
     _describe(keys, data, past)
-    return Basis(data, past.fitted[0])
+    depletion = past.steps[-1].after.ssb / past.start.stock.reference.unfished
+    return Basis(data, MedianFit(past.fitted[0], float(depletion[0])))
 
 
 def start_after_catches(keys: StructuredKeys, basis: Basis, streams: Streams) -> Start:
     data, observed = basis.data, _observed(basis.data)[None]
-    if keys.depletion is None and keys.uncertainty != "none":
+    if _is_uncertain(keys):
         uniform = streams.once("bootstrap", observed.size).reshape(-1, *observed.shape[1:])
-        observed = resample(observed[0], basis.fit, uniform)
-    start, steps, q, _, unfitted = _lived(keys, data, observed, streams)
+        observed = resample(observed[0], basis.fit.indices, uniform)
+    start, steps, q, _, unfitted = _lived(keys, data, observed, streams, basis.fit)
     years, stock = [step.year for step in steps], start.stock
     catchability = stock.catchability._replace(base=fleet_q(data.indices, q))  # type: ignore[attr-defined]
-    series = real_series(data.indices, basis.fit, q, [_ALL_YEAR] * len(data.indices))
+    series = real_series(data.indices, basis.fit.indices, q, [_ALL_YEAR] * len(data.indices))
     record = {name: np.array([getattr(year, name) for year in years]) for name in _RECORDED}
     if start.subject.anatomy.has_discards:
         landed = record["landings"].T

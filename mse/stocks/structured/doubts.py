@@ -1,4 +1,4 @@
-"""Warnings about keys of a structured stock that are valid, but probably not meant."""
+"""Checks on keys of a structured stock that are valid, but probably not meant."""
 
 from collections.abc import Iterator
 from typing import Any
@@ -7,12 +7,18 @@ from pydantic import BaseModel
 
 from mse.core.at_length import LengthDome, LengthOgive
 from mse.core.distributions import values
+from mse.core.errors import BadKey
 from mse.stocks.structured.blueprint import Blueprint
 from mse.stocks.structured.keys import StructuredKeys
 from mse.stocks.structured.life_history import RECRUITMENT
 
 _FAR_TOO_LONG = 2.0  # times the mean length of the oldest fish
-_IN_CM = 3.0, 250.0  # an l_inf outside these is more likely in metres or mm
+_IN_CM = 3.0, 500.0  # an l_inf outside these is in metres or mm
+_LONG = 250.0  # cm, which only billfish, sharks and the largest tunas reach
+_TAKEN_AS_CM = (
+    "and the relation for M takes that to be in cm. If it is not, convert it, or give the "
+    "natural_mortality."
+)
 
 
 def _lengths(node: Any, key: str) -> Iterator[tuple[str, float]]:
@@ -27,23 +33,29 @@ def _lengths(node: Any, key: str) -> Iterator[tuple[str, float]]:
             yield from _lengths(part, key)
 
 
-def lengths_in_another_unit(keys: StructuredKeys, plan: Blueprint) -> Iterator[str]:
+def _l_inf_in_cm(keys: StructuredKeys) -> float | None:
+    """The life history's, if its M comes from a relation that takes it to be in cm."""
     life = keys.medians.life_history
     if life and life.mortality != "jensen" and keys.natural_mortality is None:
-        l_inf = float(values(life.l_inf)[0])
-        if not _IN_CM[0] <= l_inf <= _IN_CM[1]:
-            yield (
-                f"operating_model.life_history.l_inf is {l_inf:.4g}, and the relation for M takes "
-                "that to be in cm. If it is not, convert it, or give the natural_mortality."
-            )
+        return float(values(life.l_inf)[0])
+    return None
+
+
+def refuse_lengths_in_another_unit(keys: StructuredKeys, plan: Blueprint) -> None:
+    if (l_inf := _l_inf_in_cm(keys)) and not _IN_CM[0] <= l_inf <= _IN_CM[1]:
+        raise BadKey("life_history.l_inf", f"is {l_inf:.4g}, {_TAKEN_AS_CM}")
     sizes = [morph.at_spawning for morph in plan.morphs]
     means = [own.mean(own.length)[0].max() for own in sizes if own.length is not None]
-    for key, length in _lengths(keys, "operating_model") if means else ():
+    for key, length in _lengths(keys.medians, "") if means else ():
         if length > _FAR_TOO_LONG * max(means):
-            yield (
-                f"{key} is at a length of {length:.4g}, but the oldest fish have a mean of "
-                f"{max(means):.4g}. Check its unit."
-            )
+            problem = f"is at a length of {length:.4g}, but the oldest fish have a mean of"
+            cure = "Give it in the unit of their growth."
+            raise BadKey(key.removeprefix("."), f"{problem} {max(means):.4g}. {cure}")
+
+
+def longer_than_most_fish(keys: StructuredKeys) -> Iterator[str]:
+    if (l_inf := _l_inf_in_cm(keys)) and l_inf > _LONG:
+        yield f"operating_model.life_history.l_inf is {l_inf:.4g}, {_TAKEN_AS_CM}"
 
 
 def no_young_fish(keys: StructuredKeys) -> Iterator[str]:

@@ -152,8 +152,8 @@ class StructuredKeys(CohortKeys):
     )
     uncertainty: Literal["none", "bootstrap"] | None = Field(
         None,
-        description="Default: bootstrap, so each replicate is fitted to its own resample of those "
-        'indices. With "none", all are fitted to the indices as they are.',
+        description="Default: bootstrap, so each replicate has its own past recruits and its own "
+        'resample of those indices. With "none", all start from the best fit.',
     )
     recent_years: Count = Field(
         3, description="Fleets keep their shares of these last years, if a report gives no others."

@@ -2,7 +2,7 @@
 
 from collections.abc import Iterator, Mapping
 from dataclasses import replace
-from typing import Self
+from typing import Self, cast
 
 import numpy as np
 import pandas as pd
@@ -21,19 +21,27 @@ from mse.stocks.structured.blueprint import Blueprint, stated
 from mse.stocks.structured.catch_past import read_catches, start_after_catches
 from mse.stocks.structured.conditions import by_effort, conditions_by_step, fixed_f, is_idle
 from mse.stocks.structured.derived import derive, in_words
-from mse.stocks.structured.doubts import lengths_in_another_unit, no_young_fish, size_not_used
+from mse.stocks.structured.doubts import (
+    longer_than_most_fish,
+    no_young_fish,
+    refuse_lengths_in_another_unit,
+    size_not_used,
+)
 from mse.stocks.structured.keys import StructuredKeys
 from mse.stocks.structured.past import ReportedPast, read_past
 from mse.stocks.structured.reported import with_shares_of_recruits
 from mse.stocks.structured.year_classes import forcing_after, moved_curve
 from operating_models.compiled import Array, Integers
+from operating_models.formulas.arithmetic import ratio
 from operating_models.formulas.life import Biology
-from operating_models.formulas.netting import CAUGHT, KEPT
+from operating_models.formulas.netting import CAUGHT, KEPT, WEIGHT
 from operating_models.formulas.recruitment import Curve, equilibrium_ssb_batch
-from operating_models.stock import Anatomy, Forcing, Site
+from operating_models.stock import Anatomy, Forcing, Site, State
 from operating_models.structured import StructuredState, StructuredStock, unfished
 from operating_models.structured_conditions import Conditions
 from operating_models.structured_year import StructuredYear
+
+_AS_WEIGHT = 0.4, 1.25  # a run of one sex may count half its fish, and they grow until they spawn
 
 
 class StructuredModel(StructuredKeys):
@@ -77,6 +85,18 @@ class StructuredModel(StructuredKeys):
     def at_best_fit(self) -> Self:
         recruitment = self.recruitment.model_copy(update={"bootstrap": False})
         return super().at_best_fit().model_copy(update={"recruitment": recruitment})
+
+    def ssb_per_catch(self, state: State) -> Array | None:
+        """The catch may count fish, and the SSB of a report may count eggs."""
+        if self.catch_unit == "weight" and not self.has_a_fitted_past:
+            return None
+        year = cast(StructuredState, state).look_ahead()
+        output = _output_per_weight(year.conditions) if self.has_a_fitted_past else None
+        if self.catch_unit == "weight":
+            return None if output is None else np.resize(output, year.ssb.size)
+        weighed = replace(year, conditions=replace(year.conditions, measure=WEIGHT))
+        mean_weight = ratio(weighed.biomass, year.biomass, 1.0)
+        return mean_weight if output is None else mean_weight * output
 
     def statements(self, timeline: Timeline) -> Iterator[tuple[str, str]]:
         if self.life_history is not None:
@@ -187,8 +207,9 @@ class StructuredModel(StructuredKeys):
         )
         if subject.anatomy.has_discards:
             parameters |= landings_points(stock.landings_reference)
+        refuse_lengths_in_another_unit(self, plan)
         warnings = [
-            *lengths_in_another_unit(self, plan),
+            *longer_than_most_fish(self),
             *no_young_fish(self),
             *size_not_used(self),
         ]
@@ -204,6 +225,15 @@ class StructuredModel(StructuredKeys):
             parameters,
             warnings=[*warnings, *moved_curve(past, keys, pristine.ssb)],
         )
+
+
+def _output_per_weight(conditions: Conditions) -> Array | None:
+    """What a unit of weight of the oldest females adds to the SSB, if that is no weight itself."""
+    oldest = slice(conditions.ages - 1, None, conditions.ages)
+    weight = conditions.weight[:, conditions.calendar.spawning_season, oldest]
+    output = ratio(conditions.life.fecundity[:, oldest], weight, 0.0).max(axis=1)
+    is_weight = (output > _AS_WEIGHT[0]) & (output < _AS_WEIGHT[1])
+    return None if is_weight.all() else np.where(is_weight, 1.0, output)
 
 
 def _state_after(past: ReportedPast, stock: StructuredStock) -> StructuredState:
