@@ -97,7 +97,8 @@ class Optimum:
 
     def without_vague(self) -> "Optimum":
         """For draws. A parameter that the data leave free to run off is held where it is."""
-        return Optimum(self.fit, self._replicate, np.diag(self.parameter_covariance) > _VAGUEST**2)
+        vague = np.diag(self.parameter_covariance) > _VAGUEST**2
+        return Optimum(self.fit, self._replicate, vague | ~self.free)
 
     @cached_property
     def parameter_covariance(self) -> Array:

@@ -5,7 +5,7 @@ from typing import NamedTuple
 
 import numpy as np
 
-from mse.core.data import Data
+from mse.core.data import Assumptions, Data
 from mse.core.ledger import Ledger
 from mse.core.places import spans
 from mse.readers.at_age.biology import read_biology
@@ -13,6 +13,7 @@ from mse.readers.at_age.catch import Catch, through_early_year, whole_catch
 from mse.readers.at_age.extent import Request
 from mse.readers.at_age.indices import read_indices
 from mse.readers.at_age.landings import read_fates, say_discards
+from mse.readers.at_age.likelihood_weights import likelihood_weights
 from mse.readers.at_age.sources import Shelf, gather
 from mse.readers.tables.finding import Source, name_of
 from operating_models.compiled import Array
@@ -24,7 +25,6 @@ _OTHER_TOTAL = 1.25  # sums of products commonly miss the official total by a te
 class AgeData(NamedTuple):
     data: Data
     published: tuple[Array, Array] | None  # numbers and F by (year, age)
-    fleets: tuple[str, ...] = ()  # every survey in the files, used or not
 
 
 def _published(shelf: Shelf, catch: Catch) -> tuple[Array, Array] | None:
@@ -70,6 +70,22 @@ def _with_last_year_early(data: Data) -> Data:
     return replace(data, indices=indices).first(data.years.size - 1)
 
 
+def _for_sam(shelf: Shelf, catch: Catch) -> Assumptions:
+    """What the files hold that only SAM reads."""
+    top, weights = catch.extent.top, {}
+    oldest = {
+        name: fleet.header_ages and min(fleet.header_ages[1], top)
+        for name, fleet in shelf.fleets.items()
+    }
+    if shelf.catch_weighting and (written := shelf.get("catch")):
+        weights = likelihood_weights(shelf.catch_weighting, written, catch.extent)
+        text = (
+            f"its @weight gives weights to {len(weights)} catches, which only the method sam uses."
+        )
+        shelf.ledger.say(text, written.name)
+    return Assumptions(sam_fleets=oldest, sam_weights=weights)
+
+
 def read_age_data(source: Source, request: Request | None = None) -> AgeData:
     """The data as the request cuts, pools and replaces them, on the years and ages of the catch."""
     request = request or Request()
@@ -92,6 +108,7 @@ def read_age_data(source: Source, request: Request | None = None) -> AgeData:
         first_age=extent.ages[0],
         catch_at_age=numbers[None],
         biology=biology,
+        assumed=_for_sam(shelf, catch),
         ledger=ledger,
     )
     published = _published(shelf, catch) if request.published else None
@@ -104,4 +121,4 @@ def read_age_data(source: Source, request: Request | None = None) -> AgeData:
     data = data.with_ages(extent.top_column + 1)
     if extent.ends_early:
         data = _with_last_year_early(data)
-    return AgeData(data, published, tuple(shelf.fleets))
+    return AgeData(data, published)

@@ -1,6 +1,7 @@
 """Work out what each of a stock's Lowestoft files holds."""
 
 import re
+from collections.abc import Mapping
 from pathlib import Path, PureWindowsPath
 from typing import NamedTuple
 
@@ -43,6 +44,11 @@ SAM_NAMES = {
 }
 _SAM_FILE = re.compile(rf"(.*?)({'|'.join(SAM_NAMES)})(?:[_.-](.+))?")
 _FLEET_LABEL = re.compile(r"0\d+|\d{1,2}|[a-z]|sum")
+# An index file lists the tonnage, the catch and its weights, and then these. After them come two
+# tables of F that a VPA once started from and the fleets, and last any discards and total catch.
+_BY_PLACE = {code - 1: _BY_CODE[code] for code in range(4, 9)}
+_FIRST_OPTIONAL, _PLACE_OF_FLEETS = 8, 10
+_NAMED_FLEETS = re.compile("fleet|flt|tun|surv|cpue", re.IGNORECASE)
 _FEWEST_ALIKE = 3  # files that must share a prefix before it counts as one
 
 
@@ -51,6 +57,7 @@ class StockFiles(NamedTuple):
     fleets: list[Path]  # of tuning fleets
     present: list[Path]  # all that the folder holds or the index lists, used or not
     index_file: Path | None = None
+    absent: Mapping[str, str] = {}  # the files that the index lists in vain, each with any role
 
 
 def visible_files(folder: Path) -> list[Path]:
@@ -106,16 +113,28 @@ def _fleet_files(headings: dict[Path, Heading], prefix: str) -> list[Path]:
     return [path for path in fleets if path.name.lower().startswith(prefix.lower())] or fleets
 
 
+def not_beside(index: Path | None, name: str) -> InputError:
+    return InputError(f"{index} lists {name}, which is not beside it. Add it, or correct the name.")
+
+
+def _may_hold_catch(place: int, name: str, tables: dict[str, Path]) -> bool:
+    """Whether the whole catch or its weights could be wrong without a file that the index lists."""
+    in_parts = {"landings", "landings_weight", "discards", "discards_weight"}
+    if in_parts <= set(tables) or {"catch", "catch_weight"} <= set(tables):
+        return False
+    if place == 0 or place in _BY_PLACE or "ton" in name.lower() or _NAMED_FLEETS.search(name):
+        return False
+    return not _FIRST_OPTIONAL <= place <= _PLACE_OF_FLEETS or "dis" in name.lower()
+
+
 def _from_index(index: Path) -> StockFiles:
     beside = {path.name.lower(): path for path in visible_files(index.parent)}
-    paths = []
-    for position, name in enumerate(listed_in(index)):
+    paths, absent = [], {}
+    for place, name in enumerate(listed_in(index)):
         if name.lower() in beside:
             paths.append(beside[name.lower()])
-        elif position < 8 or "." in name:  # later places may hold a mark for "none"
-            raise InputError(
-                f"{index} lists {name}, which is not beside it. Add it, or correct the name."
-            )
+        elif place < _FIRST_OPTIONAL or "." in name:  # later places may hold a mark for "none"
+            absent[place] = name
     headings = _headings(paths)
     for path in paths:
         if path not in headings:
@@ -125,7 +144,14 @@ def _from_index(index: Path) -> StockFiles:
             raise InputError(f"{path}, line 2: {problem}")
     fleets = _fleet_files(headings, "")
     fleets = fleets or _fleet_files(_headings(list(beside.values())), index.name[:3])
-    return StockFiles(_by_code(headings, index), fleets, paths, index)
+    tables = _by_code(headings, index)
+    for place, name in absent.items():
+        # Other fleets must not stand in for the listed ones, nor a file's place mislead.
+        is_replaced = bool(fleets and _NAMED_FLEETS.search(name)) or _BY_PLACE.get(place) in tables
+        if is_replaced or _may_hold_catch(place, name, tables):
+            raise not_beside(index, name)
+    roles = {name: _BY_PLACE.get(place, "") for place, name in absent.items()}
+    return StockFiles(tables, fleets, paths, index, roles)
 
 
 def _sam_sets(files: list[Path]) -> dict[str, dict[tuple[str, str], Path]]:

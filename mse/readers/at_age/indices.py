@@ -78,6 +78,11 @@ def read_indices(shelf: Shelf, extent: Extent, catch: Array, request: Request) -
         if fleet.season is None and name not in request.timed:
             cure = " Set seasons if it was later." * request.has_options
             grid = grid.noting(f"taken at the start of the year.{cure}")
+        if fleet.kind == "biomass" and fleet.header_ages:
+            # SAM tells its kinds of biomass apart by keyBiomassTreat, and not by the age.
+            fleet = fleet._replace(kind="ssb") if request.all_surveys else fleet
+            meaning = "SSB, as in SAM" if request.all_surveys else "exploitable biomass"
+            grid = grid.noting(f"its negative age is taken to mark an index of {meaning}.")
         grid = with_scale_checked(grid)
         season = fleet.season or (0.0, 0.0)
         if not at_age:

@@ -18,6 +18,8 @@ from mse.readers.tables.rows import MOST_LINES
 from operating_models.compiled import Array
 
 _YEARS = re.compile(r'[\s"]*(\d{4})[\s",;]+(\d{4})[\s",;]*($|[^\d\s",;])')
+_SEASON = re.compile(r'([\s",;]+|^)(\d[\s",;]+){2}[01.][\d.,]*[\s",;]+[01.]')
+_FIGURES = re.compile(r'[\s"]*\d([-+\d.,;"\seE]|NA)*([#!].*)?')  # a code, or a row of values
 _CODE = re.compile(r"-?\d{1,6}(\.0*)?", re.ASCII)
 # For each format code, whether there is a row for each year, and a value for each age.
 _FORMS = {1: (True, True), 2: (False, True), 3: (False, False), 5: (True, False)}
@@ -28,6 +30,7 @@ class Fleet(NamedTuple):
     grid: Grid  # per unit of effort
     kind: IndexKind = "numbers_at_age"
     season: tuple[float, float] | None = None  # None if the file does not say
+    header_ages: tuple[int, int] | None = None  # first and last, in a Lowestoft file
 
 
 class Heading(NamedTuple):
@@ -36,6 +39,22 @@ class Heading(NamedTuple):
     holds_fleets: bool
     code: int | None  # None if there is none, as when the second line is text
     form: int = 1  # the format code
+
+
+def _is_comment(text: str) -> bool:
+    return text.strip(" \t,;")[:1] in ("#", "!")
+
+
+def _without_comments(lines: list[tuple[int, str]]) -> list[tuple[int, str]]:
+    """What looks like a comment is a fleet's name if it is all that the fleet has, as in #Q1."""
+    plain = [k for k, (_, text) in enumerate(lines) if not _is_comment(text)]
+    names = []
+    for before, years, season in zip([-1, *plain], plain, plain[1:]):
+        is_fleet = _YEARS.match(lines[years][1]) and _SEASON.match(lines[season][1])
+        is_unnamed = before < 0 or _FIGURES.fullmatch(lines[before][1])
+        if is_fleet and is_unnamed and years > before + 1:
+            names.append(years - 1)
+    return [lines[k] for k in sorted(plain + names)]
 
 
 class _Lines:
@@ -47,9 +66,7 @@ class _Lines:
         if content.count("\n") > MOST_LINES:
             raise InputError(f"{path} has more than the limit of {MOST_LINES:,} lines.")
         lines = enumerate(content.split("\n")[1:], start=2)
-        self.left = [
-            (n, text) for n, text in lines if text.strip(" \t,;")[:1] not in ("", "#", "!")
-        ][::-1]
+        self.left = _without_comments([(n, text) for n, text in lines if text.strip(" \t,;")])[::-1]
         # A comma is a decimal mark unless it also parts the whole numbers of the header.
         self.commas_part = any(
             re.match(r'[\s"]*\d{4}[\s"]*,[\s"]*\d{4}', text) for _, text in self.left[-4:]
@@ -89,7 +106,7 @@ class _Lines:
         for word in self._words(self.text(what)):
             value = self._number(word)
             if value is None:
-                if word[0].isdigit():
+                if word[:1].isdigit():
                     raise self.error(f"'{word}' is not a number. Correct it, or write NA.")
                 break
             found.append(value)
@@ -253,8 +270,9 @@ def _fleet(lines: _Lines, name: str) -> Fleet:
     if not 0.0 <= start <= end <= 1.0:
         raise lines.error(f"the season {start:g} to {end:g} should lie within 0 to 1.")
     first_age, ages = lines.span("age", MOST_AGES)
-    if first_age < 0 and (first_age, ages) not in ((-1, 1), (-3, 1)):
-        raise lines.error("ages of -1 -1 mean SSB and -3 -3 exploitable biomass; no others do.")
+    if first_age < 0 and ages > 1:
+        cure = "Write the same one twice, as in -1 -1."
+        raise lines.error(f"a negative age marks a fleet with one biomass a year. {cure}")
     kind: IndexKind = (
         "numbers_at_age" if first_age >= 0 else "ssb" if first_age == -1 else "biomass"
     )
@@ -272,7 +290,8 @@ def _fleet(lines: _Lines, name: str) -> Fleet:
     )
     if labelled:
         grid = grid.noting("the first number of each row is taken as its year.")
-    return Fleet(_per_effort(_to_last_age(grid, ages), rows[:, :1]), kind, (start, end))
+    grid = _per_effort(_to_last_age(grid, ages), rows[:, :1])
+    return Fleet(grid, kind, (start, end), (first_age, first_age + ages - 1))
 
 
 def read_fleets(path: Path) -> tuple[dict[str, Fleet], int | None]:

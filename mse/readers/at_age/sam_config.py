@@ -22,6 +22,13 @@ OPTIONS = (
     *("noScaledYears", "keyScaledYears", "keyParScaledYA", "keyBiomassTreat", "fixVarToWeight"),
     "fbarRange",
 )
+# The values that this program has, of options that have more in SAM.
+_CHOICES = {
+    "corFlag": ("0", "1", "2"),
+    "stockRecruitmentModelCode": ("0", "1", "2"),
+    "obsCorStruct": ("ID", "AR"),
+    "keyBiomassTreat": ("-1", "0"),
+}
 # SAM's other options, each with the values that turn it off.
 _OFF = {
     **dict.fromkeys(("fracMixF", "fracMixN", "fracMixObs", "logNMeanAssumption", "initState"), "0"),
@@ -84,19 +91,57 @@ def _entries(path: Path) -> dict[str, Entry]:
     return found
 
 
+def _lacking(name: str, entry: Entry) -> str | None:
+    """What is wrong with an entry, if it asks for something that this program does not have."""
+    words = sorted(set(entry.words) - {"NA"})
+    if name == "keyLogFsta" and any(word.isdecimal() for row in entry.rows[1:] for word in row):
+        return "gives F to a second fleet. This program has one: add the catches up."
+    if name in _CHOICES:
+        # A word in place of a number is a slip, which has a message of its own.
+        asked = [w for w in words if w.removeprefix("-").isdecimal() or name == "obsCorStruct"]
+        others, cure = set(asked) - set(_CHOICES[name]), f"It can be {', '.join(_CHOICES[name])}."
+    elif name in _OFF:
+        how = f"Set it to {_OFF[name]}" if _OFF[name] else "Leave it empty"
+        others, cure = set(words) - {_OFF[name]}, f"{how}, if the stock can be assessed without it."
+    elif name in OPTIONS or _DETAILS.fullmatch(name) or not words:
+        return None
+    else:
+        hint = suggestion(name, [*OPTIONS, *_OFF])
+        return f"is no option that this program has. Remove it. {hint}".strip()
+    if not others:
+        return None
+    value = f'"{min(others)}"' if name == "obsCorStruct" else min(others)
+    return f"is {value}, which this program cannot do. {cure}"
+
+
+def _parsed(path: Path) -> ConfigFile:
+    return ConfigFile(str(path), {k: entry for k, entry in _entries(path).items() if entry.rows})
+
+
 def read_config(path: Path) -> ConfigFile:
-    config = ConfigFile(str(path), {k: entry for k, entry in _entries(path).items() if entry.rows})
-    for name, entry in config.entries.items():
-        used = sorted(set(entry.words) - {"NA", _OFF.get(name)})
-        if name in OPTIONS or _DETAILS.fullmatch(name) or not used:
-            continue
-        if name not in _OFF:
-            hint = suggestion(name, [*OPTIONS, *_OFF])
-            raise config.error(name, f"is no option that this program has. Remove it. {hint}")
-        cure = f"Set it to {_OFF[name]}" if _OFF[name] else "Leave it empty"
-        problem = f"is {used[0]}, which this program cannot do."
-        raise config.error(name, f"{problem} {cure}, if the stock can be assessed without it.")
+    config = _parsed(path)
+    problems = {name: _lacking(name, entry) for name, entry in config.entries.items()}
+    lacking = {name: problem for name, problem in problems.items() if problem}
+    # An index of another kind matters only if it is fitted, and the model then names it.
+    if lacking.keys() - {"keyBiomassTreat"}:
+        raise InputError("\n".join(str(config.error(*pair)) for pair in lacking.items()))
     return config
+
+
+def whole_numbers(file: ConfigFile, option: str, count: int) -> list[int] | None:
+    """An entry that is needed before the data are known, if the file has it."""
+    if option not in file.entries:
+        return None
+    words = file.entries[option].words
+    if len(words) != count or not all(map(str.isdecimal, words)):
+        raise file.error(option, f"should be {'an age' if count == 1 else 'two ages'}.")
+    return list(map(int, words))
+
+
+def stated_fbar(data: Path) -> list[int] | None:
+    """The fbarRange of any model.cfg that lies with the data, whatever else that asks for."""
+    path = config_beside(data)
+    return whole_numbers(_parsed(path), "fbarRange", 2) if path else None
 
 
 def config_beside(data: Path) -> Path | None:

@@ -10,7 +10,8 @@ from pathlib import Path
 from mse.core.errors import BadKey, InputError, suggestion
 from mse.core.ledger import Ledger
 from mse.readers.at_age import tables as age_tables
-from mse.readers.at_age.files import StockFiles, find_files, visible_files
+from mse.readers.at_age.attributes import Attribute, read_attributes
+from mse.readers.at_age.files import StockFiles, find_files, not_beside, visible_files
 from mse.readers.at_age.lowestoft import Fleet, heading, read_at_age, read_fleets
 from mse.readers.grid import Grid
 from mse.readers.tables.finding import Source, TableLike, read_table, sheets_of
@@ -25,6 +26,7 @@ class Shelf:
 
     ledger: Ledger
     fleets: dict[str, Fleet] = field(default_factory=dict)
+    catch_weighting: Attribute | None = None  # the @weight of the catch file
     _tables: dict[str, Callable[[], Grid]] = field(default_factory=dict)
     _names: dict[str, str] = field(default_factory=dict)
 
@@ -74,7 +76,34 @@ def _numbers_at_age(path: Path) -> Grid:
     return read_at_age(path)
 
 
+def _absent(index: Path | None, name: str) -> Grid:
+    raise not_beside(index, name)
+
+
+def _take_attributes(files: StockFiles, shelf: Shelf) -> None:
+    """SAM would act on them, so one that cannot be used here is refused."""
+    by_fleet = [role for role in files.tables if role.startswith("catch ") and role != "catch sum"]
+    for role, file in [*files.tables.items(), *(("fleets", file) for file in files.fleets)]:
+        for attribute in read_attributes(file):
+            if (role, attribute.name) == ("catch", "weight") and shelf.catch_weighting is None:
+                shelf.catch_weighting = attribute
+            elif (role, attribute.name) != ("catch sum", "sumof"):
+                known = (
+                    "This program reads only one @weight, in the file of the whole catch at age."
+                )
+                cure = "Remove it, if the stock can be assessed without it."
+                raise attribute.error(f"cannot be used. {known} {cure}")
+            elif sorted(attribute.values().flat) != list(range(1, len(by_fleet) + 1)):
+                cure = f"Make the file the sum of all {len(by_fleet)} fleets."
+                raise attribute.error(f"does not list every fleet. {cure}")
+
+
 def _from_lowestoft(files: StockFiles, shelf: Shelf) -> None:
+    _take_attributes(files, shelf)
+    for name, role in files.absent.items():
+        shelf.ledger.set_aside(name, "the index file lists it, but it is not there")
+        if role:
+            shelf.put(role, name, partial(_absent, files.index_file, name))
     shelf.ledger.found(file.name for file in files.present if file != files.index_file)
     for role, file in files.tables.items():
         caught = role.partition(" ")[0] in ("catch", "landings", "discards")

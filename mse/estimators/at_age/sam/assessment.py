@@ -9,8 +9,9 @@ import pandas as pd
 from mse.core.places import listed
 from mse.estimators.at_age.sam.fit import SamFit
 from mse.estimators.at_age.sam.forecast import Forecast
+from mse.estimators.at_age.sam.unknowns import PLUS_F
 from mse.estimators.base import fit_table
-from mse.estimators.laplace.diagnostics import engine_doubts
+from mse.estimators.laplace.diagnostics import engine_doubts, parameter_table
 from mse.estimators.laplace.inference import Optimum
 from mse.estimators.laplace.residuals import one_step_ahead
 from mse.estimators.plausibility import Doubt
@@ -20,20 +21,29 @@ _STANDARD_ERRORS = 2.0  # either way, as SAM reports its intervals
 
 def doubts(fit: SamFit, optimum: Optimum) -> Iterator[Doubt]:
     names = np.array(fit.names)
-    if (exact := fit.vanished("logSdLogObs")[0]).any():
+    if (exact := fit.taken_as_exact[0]).any():
         keys = [int(name.rpartition("_")[2]) for name in names[exact]]
         rows = zip(fit.setting.fleets, fit.setting.config.variance)
         fleets = [fleet.name for fleet, row in rows if np.isin(row[fleet.ages], keys).any()]
         yield Doubt(
             f"it is degenerate. The error in {listed(fleets)} has run to 0, as it does when the data "
-            f"are another model's output. Hold {listed(list(names[exact]))} with the option fixed.",
+            f"are another model's output. Hold {listed(list(names[exact]))} with the option fixed, "
+            "at the log of a likely error, such as -2.3 for 10%.",
             fatal=True,
         )
-    if (steady := fit.vanished("logSd")[0] & ~exact).any():
-        cause = f"a process error has run to 0 ({listed(list(names[steady]))})"
-        yield Doubt(f"{cause}, so its intervals are too narrow.", fatal=False)
-    explained = fit.vanished("logSd") | fit.constant_selectivity
-    yield from engine_doubts(optimum, explained[0])
+    yield from engine_doubts(optimum, fit.held[0])
+
+
+def remarks(fit: SamFit) -> Iterator[str]:
+    if (none := (fit.vanished("logSd") & ~fit.taken_as_exact)[0]).any():
+        names = listed(list(np.array(fit.names)[none]))
+        yield f"The data are fitted best with no error in {names}, so the intervals allow for none."
+
+
+def parameters(optimum: Optimum) -> pd.DataFrame:
+    """The plus group's F has a row only where it is not SAM's."""
+    table = parameter_table(optimum)
+    return table[(table["parameter"] != PLUS_F) | (table["estimate"] != 0.0)]
 
 
 def intervals(fit: SamFit, optimum: Optimum, fbar: slice) -> dict[str, Any]:
@@ -43,7 +53,8 @@ def intervals(fit: SamFit, optimum: Optimum, fbar: slice) -> dict[str, Any]:
     logs = {"ssb": np.log(year.ssb), "f": np.log(sum(ages) / len(ages)), "recruits": year.log_n[0]}
     for name, expression in logs.items():
         quantity = optimum.quantity(equations, expression)
-        reach = _STANDARD_ERRORS * optimum.errors(quantity)
+        is_zero = np.isneginf(quantity.values)  # as F is in a closed year
+        reach = np.where(is_zero, 0.0, _STANDARD_ERRORS * optimum.errors(quantity))
         found[f"{name}_low"] = np.exp(quantity.values - reach)
         found[f"{name}_high"] = np.exp(quantity.values + reach)
     return found

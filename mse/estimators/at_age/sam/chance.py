@@ -84,8 +84,9 @@ class Chance(NamedTuple):
         solution, width = fit.laplace.solution, fit.setting.width
         last = np.arange(solution.states.shape[1])[-width:]
         roots = np.full((len(solution.theta), width, width), np.nan)
+        held = fit.held
         for i in np.flatnonzero(solution.converged).tolist():
-            roots[i] = Optimum(fit.laplace, i).of_states(last).root
+            roots[i] = Optimum(fit.laplace, i, held[i]).of_states(last).root
         return solution.states[:, last, None] + self._normal(roots)
 
     def shocks(self) -> Shocks:

@@ -11,7 +11,7 @@ import numpy as np
 from mse.core.places import ages_named, listed
 from mse.estimators.at_age.inputs import Inputs
 from mse.estimators.at_age.sam.fleets import Fleet
-from mse.readers.at_age.sam_config import ConfigFile
+from mse.readers.at_age.sam_config import ConfigFile, whole_numbers
 from operating_models.compiled import Flags, Integers
 
 INDEPENDENT, SYMMETRIC, AUTOREGRESSIVE = range(3)  # how the steps in F are correlated between ages
@@ -34,6 +34,7 @@ class Configuration(NamedTuple):
     distance: Integers  # (fleet, gap between ages) keyCorObs; -1 throughout unless it is AR
     scale: Integers  # (year, age) keyParScaledYA
     weight_is_variance: Flags  # (fleet,) fixVarToWeight
+    tests_plus_group: bool  # whether it is only by default that it has the F of the age before
 
 
 def _oldest_two_shared(count: int) -> Integers:
@@ -113,7 +114,8 @@ class _Settler:
 
     def check_ages(self) -> None:
         for option, age in (("minAge", self.inputs.ages[0]), ("maxAge", self.inputs.ages[-1])):
-            if (given := self.vector(option, [age])[0]) != age:
+            [given] = whole_numbers(self.file, option, 1) or [age]
+            if given != age:
                 span = f"{self.inputs.ages[0]} to {self.inputs.ages[-1]}"
                 raise self.file.error(
                     option, f"is {given}, but the data have ages {span}. Is it this stock's file?"
@@ -132,7 +134,8 @@ class _Settler:
                     f"should be {found[0]} for {fleet.name}, which has the catch's oldest age."
                 )
                 raise self.file.error(option, problem)
-        return found > 0
+        # The flag is for the oldest age in the survey's file, and does not pass to a younger one.
+        return (found > 0) & [not fleet.ends_blank for fleet in self.fleets]
 
     def blank(self, columns: int | None = None) -> Integers:
         return np.full((len(self.fleets), columns or self.ages), -1)
@@ -142,9 +145,6 @@ class _Settler:
         default, caught = self.blank(), (self.inputs.catch[0] > 0.0).any(axis=0) | simulated
         default[0, caught] = _oldest_two_shared(int(caught.sum()))
         keys = self.by_fleet("keyLogFsta", default)
-        if (keys[1:] >= 0).any():
-            problem = "gives F to a second fleet. This program has one: add the catches up."
-            raise self.file.error("keyLogFsta", problem)
         used = np.unique(keys[0, keys[0] >= 0])
         if used.size == 0 or used[-1] != used.size - 1:
             raise self.file.error(
@@ -166,7 +166,8 @@ class _Settler:
     def catchabilities(self) -> Integers:
         default = self.blank()
         for row, fleet in zip(default[1:], self.fleets[1:]):
-            row[fleet.ages] = default.max() + 1 + _oldest_two_shared(fleet.ages.size)
+            keys = _oldest_two_shared(fleet.ages.size + fleet.ends_blank)
+            row[fleet.ages] = default.max() + 1 + keys[: fleet.ages.size]
         return self.by_fleet("keyLogFpar", default)
 
     def variances(self, f_state: Integers) -> Integers:
@@ -184,9 +185,6 @@ class _Settler:
         words = self.file.entries[option].words if option in self.file.entries else None
         if words is None:
             return self.blank(self.ages - 1)
-        for word in set(words) - {"ID", "AR", "NA"}:
-            problem = f'is "{word}", which this program cannot do. It can be "ID" or "AR".'
-            raise self.file.error(option, problem)
         if len(words) != len(self.written):
             raise self.file.error(option, f"needs a value for each of {listed(self.written)}.")
         keys = self.by_fleet("keyCorObs", self.blank(self.ages - 1))
@@ -216,14 +214,15 @@ class _Settler:
 
     def check_biomass(self) -> None:
         usual = [0 if fleet.is_ssb else -1 for fleet in self.fleets]
-        for fleet, given, own in zip(
-            self.fleets, self.for_each_fleet("keyBiomassTreat", usual, ()), usual
-        ):
-            if given != own and (fleet.is_ssb or given > 0):
-                problem = f"is {given} for {fleet.name}, which this program cannot do."
-                raise self.file.error(
-                    "keyBiomassTreat", f"{problem} It has only 0, an index of SSB."
-                )
+        kinds = zip(self.fleets, self.for_each_fleet("keyBiomassTreat", usual, ()), usual)
+        lacking = [
+            f"{given} for {fleet.name}"
+            for fleet, given, default in kinds
+            if given != default and (fleet.is_ssb or given > 0)
+        ]
+        if lacking:
+            problem = f"is {listed(lacking)}, which this program cannot do."
+            raise self.file.error("keyBiomassTreat", f"{problem} It has only 0, an index of SSB.")
 
 
 def settled(
@@ -234,8 +233,10 @@ def settled(
     settler.check_ages()
     settler.check_biomass()
     f_state = settler.f_states(simulated)
+    plus_group = settler.plus_groups()
+    shares_f = f_state[-1] == f_state[-2] >= 0
     return Configuration(
-        plus_group=settler.plus_groups(),
+        plus_group=plus_group,
         f_state=f_state,
         f_correlation=int(settler.vector("corFlag", [AUTOREGRESSIVE], range(3))[0]),
         f_variance=settler.f_variances(f_state),
@@ -247,14 +248,5 @@ def settled(
         distance=settler.distances(),
         scale=settler.scales(),
         weight_is_variance=settler.weight_is_variance(),
+        tests_plus_group=bool(plus_group[0] and shares_f and "keyLogFsta" not in file.entries),
     )
-
-
-def whole_numbers(file: ConfigFile, option: str, count: int) -> list[int] | None:
-    """An entry that is needed before the data are known, if the file has it."""
-    if option not in file.entries:
-        return None
-    words = file.entries[option].words
-    if len(words) != count or not all(map(str.isdecimal, words)):
-        raise file.error(option, f"should be {'an age' if count == 1 else 'two ages'}.")
-    return list(map(int, words))

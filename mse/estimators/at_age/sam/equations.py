@@ -12,7 +12,7 @@ from mse.estimators.at_age.sam.configuration import (
     RICKER,
     SYMMETRIC,
 )
-from mse.estimators.at_age.sam.unknowns import Setting
+from mse.estimators.at_age.sam.unknowns import PLUS_F, Setting
 from mse.estimators.laplace.expressions import Expression
 from mse.estimators.laplace.model import Equations, Model
 from operating_models.compiled import Array, Integers
@@ -23,14 +23,18 @@ _LOG_UNSEEN_F = math.log(1e-6)
 class Year:
     """The stock in one year for each case of some equations. Lists are by age."""
 
-    def __init__(self, setting: Setting, equations: Equations, years: Integers) -> None:
+    def __init__(
+        self, setting: Setting, equations: Equations, years: Integers, plus_f: Any
+    ) -> None:
         self._biology, self._equations, self._years = setting.inputs.biology, equations, years
         states = [equations.state(years * setting.width + k) for k in range(setting.width)]
-        self.log_n, self.log_f = states[: setting.ages], states[setting.ages :]
+        self.log_n, self.f_states = states[: setting.ages], states[setting.ages :]
         # The random walk goes on unseen through a closure.
-        fished = equations.data(setting.fished[:, years]) if setting.knows_closures else 1.0
+        fished = equations.data(setting.fished[:, years])
         keys = setting.config.f_state
-        self.f = [fished * np.exp(self.log_f[key]) if key >= 0 else 0.0 for key in keys]
+        self.log_f = [self.f_states[key] for key in keys]
+        self.log_f[-1] += plus_f
+        self.f = [fished * np.exp(x) if key >= 0 else 0.0 for x, key in zip(self.log_f, keys)]
         self.z = [f + m for f, m in zip(self.f, self._by_age(self._biology.natural_mortality))]
 
     def _by_age(self, table: Array) -> list[Expression]:
@@ -55,7 +59,12 @@ class _Writer:
         self.setting, self.config, self.years = setting, setting.config, years
         self.equations = model.equations(years.size)
         self.places = {parameter.name: place for place, parameter in enumerate(model.parameters)}
-        self.now = Year(setting, self.equations, years)
+        self.now = self.year(years)
+
+    def year(self, years: Integers) -> Year:
+        place = self.places.get(PLUS_F)
+        plus_f = 0.0 if place is None else self.equations.parameter(place)
+        return Year(self.setting, self.equations, years, plus_f)
 
     def parameter(self, name: str, key: int = 0) -> Any:
         """0 if there is none."""
@@ -66,13 +75,13 @@ class _Writer:
 class _Transitions(_Writer):
     @cached_property
     def before(self) -> Year:
-        return Year(self.setting, self.equations, self.years - 1)
+        return self.year(self.years - 1)
 
     def log_recruits(self) -> Any:
         if self.config.recruitment == RANDOM_WALK:
             return self.before.log_n[0]
         born = np.maximum(self.years - self.setting.inputs.first_age, 0)
-        ssb = Year(self.setting, self.equations, born).ssb
+        ssb = self.year(born).ssb
         crowding = np.exp(self.parameter("rec_pars", 1)) * ssb
         loss = crowding if self.config.recruitment == RICKER else np.log(1.0 + crowding)
         return self.parameter("rec_pars", 0) + np.log(ssb) - loss
@@ -89,7 +98,9 @@ class _Transitions(_Writer):
         """A random walk with correlated steps. Each is stated given those of the younger states."""
         rho = 1.0 - 2.0 / (np.exp(2.0 * self.parameter("itrans_rho")) + 1.0)  # its tanh
         scores: list[Any] = []
-        for now, before, key in zip(self.now.log_f, self.before.log_f, self.config.f_variance):
+        for now, before, key in zip(
+            self.now.f_states, self.before.f_states, self.config.f_variance
+        ):
             log_sd, mean, explained = self.parameter("logSdLogFsta", key), 0.0, 0.0
             if scores and self.config.f_correlation == AUTOREGRESSIVE:
                 mean, explained = rho * scores[-1], rho * rho
@@ -122,7 +133,7 @@ class Observations(_Writer):
         )
 
     def _log_catch(self, a: int) -> Any:
-        log_f, z = self.now.log_f[self.config.f_state[a]], self.now.z[a]
+        log_f, z = self.now.log_f[a], self.now.z[a]
         return self.now.log_n[a] + log_f + np.log((1.0 - np.exp(-z)) / z) - self._log_scale(a)
 
     def _log_index(self, number: int, a: int) -> Any:
@@ -137,6 +148,7 @@ class Observations(_Writer):
         log_sd = self.parameter("logSdLogObs", self.config.variance[number, a])
         if (weights := self.setting.weights.get(self.setting.fleets[number].name)) is None:
             return log_sd
+        weights = weights[:, a]
         log_root = self.equations.data(0.5 * np.log(np.nan_to_num(weights, nan=1.0)))
         if self.config.weight_is_variance[number]:
             return self.equations.data(1.0 * np.isnan(weights)) * log_sd + log_root

@@ -1,5 +1,6 @@
 """The `sam` estimator."""
 
+from collections import defaultdict
 from collections.abc import Callable, Iterator
 from dataclasses import replace
 from os import PathLike
@@ -23,21 +24,21 @@ from mse.estimators.at_age import support
 from mse.estimators.at_age.assessment import at_age_table, reference_points, stock_series
 from mse.estimators.at_age.base import AgeEstimator
 from mse.estimators.at_age.inputs import EXPLOITABLE, AgeFit, Inputs, last_ssb
-from mse.estimators.at_age.sam import assessment
+from mse.estimators.at_age.sam import assessment, plus_group
 from mse.estimators.at_age.sam.ahead import Ahead
 from mse.estimators.at_age.sam.chance import Chance
-from mse.estimators.at_age.sam.configuration import NO_FILE, settled, usual_fbar, whole_numbers
+from mse.estimators.at_age.sam.configuration import NO_FILE, settled, usual_fbar
 from mse.estimators.at_age.sam.fit import SamFit, fit_sam, model_of
 from mse.estimators.at_age.sam.fleets import CATCH, fleets_of
 from mse.estimators.at_age.sam.forecast import Forecast, base_year, usual_of
 from mse.estimators.at_age.sam.unknowns import Setting
 from mse.estimators.base import Assessment
-from mse.estimators.laplace.diagnostics import parameter_table
 from mse.estimators.laplace.fit import IN_LOOP, ON_REAL_DATA
 from mse.estimators.laplace.inference import Optimum
 from mse.estimators.plausibility import Doubt
 from mse.readers.at_age.data import AgeData, read_age_data
-from mse.readers.at_age.sam_config import ConfigFile, config_beside, read_config
+from mse.readers.at_age.extent import Request
+from mse.readers.at_age.sam_config import ConfigFile, config_beside, read_config, whole_numbers
 from operating_models.compiled import Array
 from operating_models.stock import Harvest
 
@@ -131,11 +132,14 @@ class Sam(AgeEstimator):
             raise BadKey("config", f"missing: {problem} Name that file here, or another.")
         return self._file or data.assumed.sam_config or NO_FILE
 
-    def read_all(self, source: Any, where: Where) -> AgeData:
-        beside = config_beside(Path(source)) if isinstance(source, str | PathLike) else None
+    def read_as(self, source: Any, request: Request) -> AgeData:
+        """The data as SAM reads them, with any model.cfg that lies with them."""
+        parts = source if isinstance(source, list) else [source]
+        paths = (config_beside(Path(part)) for part in parts if isinstance(part, str | PathLike))
+        beside = next(filter(None, paths), None)
         file = self._file or (read_config(beside) if beside else NO_FILE)
         oldest = whole_numbers(file, "maxAge", 1)
-        request = self.request(where)._replace(
+        request = request._replace(
             all_surveys=True,
             late_surveys=self.in_year_survey,
             at_most_age=oldest[0] if oldest else None,
@@ -145,32 +149,40 @@ class Sam(AgeEstimator):
         assert ledger is not None
         ledger.use(Path(file.name).name)
         ledger.say(f"The model is that of {Path(file.name).name}.")
-        assumed = data.assumed._replace(sam_config=file, sam_fleets=found.fleets)
+        fbar_ages = self.fbar_ages or whole_numbers(file, "fbarRange", 2)
+        assumed = data.assumed._replace(sam_config=file, fbar_ages=fbar_ages)
         return found._replace(data=replace(data, assumed=assumed))
+
+    def read_all(self, source: Any, where: Where) -> AgeData:
+        return self.read_as(source, self.request(where))
 
     def usable(self, inputs: Inputs) -> Inputs:
         return inputs.only(inputs.series.kind != EXPLOITABLE)
 
-    def _weights(self, inputs: Inputs) -> dict[str, Array]:
-        found: dict[str, Array] = {}
-        for own in self.observation_weights:
-            if own.fleet not in (names := [CATCH, *inputs.names]):
-                hint = suggestion(own.fleet, names)
-                raise BadKey("observation_weights", f"there is no fleet '{own.fleet}'. {hint}")
-            weights = found.setdefault(own.fleet, np.full(inputs.years.size, np.nan))
-            weights[(inputs.years >= own.years[0]) & (inputs.years <= own.years[1])] = own.weight
-        return found
+    def _weights(self, inputs: Inputs, data: Data) -> dict[str, Array]:
+        """By fleet, and then by (year, age). The option overrides those of the catch file."""
+        weights: dict[str, Array] = defaultdict(lambda: np.full(inputs.catch.shape[1:], np.nan))
+        for (year, age), weight in data.assumed.sam_weights.items():
+            row, column = year - int(inputs.years[0]), age - inputs.first_age
+            if 0 <= row < inputs.years.size and 0 <= column < inputs.ages.size:
+                weights[CATCH][row, column] = weight
+        for given in self.observation_weights:
+            if given.fleet not in (names := [CATCH, *inputs.names]):
+                hint = suggestion(given.fleet, names)
+                raise BadKey("observation_weights", f"there is no fleet '{given.fleet}'. {hint}")
+            first, last = given.years
+            weights[given.fleet][(inputs.years >= first) & (inputs.years <= last)] = given.weight
+        return dict(weights)
 
     def setting(self, inputs: Inputs, data: Data) -> Setting:
-        file, fleets = self._file_for(data), fleets_of(inputs)
+        file, fleets = self._file_for(data), fleets_of(inputs, data.assumed.sam_fleets)
         # A file's rows are for every survey that its data had, or else for just those that are fitted.
         fitted, written = [fleet.name for fleet in fleets], [CATCH, *data.assumed.sam_fleets]
         rows = {len(file.entries[k].rows) for k in ("keyLogFpar", "keyVarObs") if k in file.entries}
         if not set(fitted) <= set(written) or rows == {len(fitted)}:
             written = sorted(fitted, key=[*written, *data.indices].index)
-        simulated = data.ledger is None
-        config = settled(file, inputs, fleets, written, simulated)
-        return Setting(inputs, fleets, config, self._weights(inputs), knows_closures=simulated)
+        config = settled(file, inputs, fleets, written, simulated=data.ledger is None)
+        return Setting(inputs, fleets, config, self._weights(inputs, data))
 
     def fbar(self, inputs: Inputs, data: Data) -> slice:
         """In the loop, F means what it does in the operating model, unless this says otherwise."""
@@ -210,12 +222,12 @@ class Sam(AgeEstimator):
         inputs = self.inputs(data)
         fished, years = self.setting(inputs, data).config.f_state >= 0, data.years.tolist()
         catch = inputs.catch[0, : len(years)]
-        if (unseen := ~(catch > 0.0) & fished).any():
+        if (unseen := ~(catch > 0.0) & fished & inputs.fished[0, : len(years), None]).any():
             place = cells(unseen, years, inputs.ages.tolist())
             ledger.say(f"the values for {place} are 0 or missing, and are left out.", CATCH)
         if closed := spans(inputs.years[~inputs.fished[0]]):
-            text = f"SAM takes the zeros of {closed} as missing, and goes on fishing through them."
-            ledger.say(f"{text} If the fishery was closed, use catch_at_age.", CATCH, doubtful=True)
+            text = f"there is none in {closed}, so F is 0. If it is only unknown, write NA."
+            ledger.say(text, CATCH)
         if (ignored := (catch > 0.0).any(axis=0) & ~fished).any():
             ages = ages_named(inputs.ages[ignored].tolist())
             ledger.say(f"keyLogFsta gives no F at {ages}, so it is left out.", CATCH, doubtful=True)
@@ -223,7 +235,7 @@ class Sam(AgeEstimator):
         ledger.say(f"The fit's last year is {inputs.years[-1]}.{unseen_f}")
 
     def fit(self, inputs: Inputs, data: Data, earlier: AgeFit | None) -> AgeFit:
-        return fit_sam(self.setting(inputs, data), self.fixed, IN_LOOP).best
+        return plus_group.first_fit(self.setting(inputs, data), self.fixed, IN_LOOP).fit.best
 
     def last_estimated(self, data: Data) -> int:
         return int(self.inputs(data).years[-1])
@@ -231,9 +243,15 @@ class Sam(AgeEstimator):
     def examined(self, data: Data) -> tuple[SamFit, Optimum, list[Doubt]]:
         """The fit to a user's data, and every doubt about it."""
         inputs = self.inputs(data)
-        fit = fit_sam(self.setting(inputs, data), self.fixed, ON_REAL_DATA)
-        optimum = Optimum(fit.laplace)
-        return fit, optimum, [*assessment.doubts(fit, optimum), *support.doubts(inputs, fit.best)]
+        choice = plus_group.first_fit(self.setting(inputs, data), self.fixed, ON_REAL_DATA)
+        fit = choice.fit
+        optimum = Optimum(fit.laplace, held=fit.held[0])
+        if data.ledger is not None:
+            for remark in (*plus_group.remarks(fit), *assessment.remarks(fit)):
+                data.ledger.say(remark)
+        doubts = [*assessment.doubts(fit, optimum), *support.doubts(inputs, fit.best)]
+        doubts += plus_group.doubts(choice)
+        return fit, optimum, sorted(doubts, key=lambda doubt: not doubt.fatal)
 
     def _base_year(
         self, fit: SamFit, best: AgeFit, fbar: slice, generators: Callable[[], Any]
@@ -256,7 +274,11 @@ class Sam(AgeEstimator):
         def estimate(view: View) -> Estimate:
             nonlocal fit
             inputs, data = self.inputs(view.data), view.data
-            fit = fit_sam(self.setting(inputs, data), self.fixed, IN_LOOP, fit)
+            setting = self.setting(inputs, data)
+            if fit is None:
+                fit = plus_group.first_fit(setting, self.fixed, IN_LOOP).fit
+            else:
+                fit = fit_sam(setting, self.fixed, IN_LOOP, fit)
             best = fit.best
             points, converged = self.needed_points(inputs, data, best, needs & REFERENCE_POINTS)
             base = self._base_year(
@@ -299,7 +321,10 @@ class Sam(AgeEstimator):
             series = stock_series(inputs, best, fbar)
             estimates: dict[str, Any] = {name: float(series[name].iloc[-1]) for name in _HEADLINE}
             estimates["negative_log_likelihood"] = float(fit.laplace.solution.value[0])
-            tables = {"at_age": at_age_table(inputs, best), "parameters": parameter_table(optimum)}
+            tables = {
+                "at_age": at_age_table(inputs, best),
+                "parameters": assessment.parameters(optimum),
+            }
             if converged:
                 series = series.assign(**assessment.intervals(fit, optimum, fbar))
                 ends = {name: [f"{name}_low", f"{name}_high"] for name in _HEADLINE}

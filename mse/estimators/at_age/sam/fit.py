@@ -9,13 +9,15 @@ import numpy as np
 from mse.core.errors import BadKey, suggestion
 from mse.estimators.at_age.inputs import AgeFit
 from mse.estimators.at_age.sam.equations import Observations, write
-from mse.estimators.at_age.sam.unknowns import GUESSES, Setting, parameters, rough_states
+from mse.estimators.at_age.sam.unknowns import GUESSES, PLUS_F, Setting, parameters, rough_states
 from mse.estimators.laplace.fit import IN_LOOP, Fit, Start, fit
 from mse.estimators.laplace.model import Model
 from mse.estimators.laplace.search import Solution
 from operating_models.compiled import Array, Flags, Integers
 
 _VANISHED = math.log(3e-3)  # a standard deviation below any that real data can show
+_SLIGHT_SD = 0.05  # of survival, too little to stand in for the errors of a real catch at age
+_PLUS_F_REACH = 4.0  # a factor of 50 either way
 
 
 class SamFit(NamedTuple):
@@ -33,6 +35,24 @@ class SamFit(NamedTuple):
         padded = np.column_stack([theta, np.full(len(theta), np.nan)])
         return np.ascontiguousarray(padded[:, [places.get(f"{name}_{key}", -1) for key in keys]])
 
+    def plus_f(self, theta: Array) -> Array:
+        """By row of theta, the log of the plus group's F over that of its F state."""
+        return theta[:, self.names.index(PLUS_F)] if PLUS_F in self.names else np.zeros(len(theta))
+
+    @property
+    def untied(self) -> Flags:
+        """By replicate, whether the plus group's F is estimated apart from that of the age before."""
+        lower, upper = map(self.plus_f, self.laplace.bounds)
+        return lower < upper
+
+    @property
+    def survival_sd(self) -> Array:
+        """By replicate, the median over the ages after the first."""
+        keys = self.setting.config.n_variance[1:]
+        return np.exp(
+            np.median(self.values("logSdLogN", keys, self.laplace.solution.theta), axis=1)
+        )
+
     def vanished(self, prefix: str) -> Flags:
         """By (replicate, parameter), the estimated standard deviations that have run to nothing."""
         lower, upper = self.laplace.bounds
@@ -40,32 +60,61 @@ class SamFit(NamedTuple):
         return named & (lower < upper) & (self.laplace.solution.theta < _VANISHED)
 
     @property
-    def constant_selectivity(self) -> Flags:
-        """By (replicate, parameter), a correlation of 1 between the steps in F, which is no fault."""
+    def idle_correlation(self) -> Flags:
+        """By (replicate, parameter), a correlation between the steps in F that says nothing.
+
+        It is 1 if the selectivity is constant, and can be anything if F is. Neither is a fault.
+        """
         high = self.laplace.on_bound & (self.laplace.solution.theta > 0.0)
-        return high & np.char.startswith(self.names, "itrans_rho")
+        steps = np.char.startswith(self.names, "logSdLogFsta")
+        steady = self.vanished("logSdLogFsta")[:, steps].all(axis=1, keepdims=True)
+        return (high | steady) & np.char.startswith(self.names, "itrans_rho")
+
+    @property
+    def taken_as_exact(self) -> Flags:
+        """By (replicate, parameter), the observation errors whose loss makes a fit degenerate.
+
+        A catch can be as good as exact while survival has an error, but a survey cannot.
+        """
+        setting = self.setting
+        rows = zip(setting.fleets[1:], setting.config.variance[1:])
+        of_surveys = [f"logSdLogObs_{key}" for fleet, row in rows for key in row[fleet.ages]]
+        no_survival_error = self.survival_sd[:, None] < _SLIGHT_SD
+        return self.vanished("logSdLogObs") & (np.isin(self.names, of_surveys) | no_survival_error)
+
+    @property
+    def held(self) -> Flags:
+        """By (replicate, parameter), those that get no standard error, as the likelihood is flat."""
+        return self.vanished("logSd") | self.idle_correlation
 
     def stock(self, states: Array, theta: Array) -> AgeFit:
         """One for each row of states and parameters."""
-        numbers, f = self.setting.at_age(states.reshape(len(states), -1, self.setting.width))
+        by_year = states.reshape(len(states), -1, self.setting.width)
+        numbers, f = self.setting.at_age(by_year, self.plus_f(theta))
         f *= self.setting.fished[..., None]
         fine, no_q = np.ones(len(f), dtype=bool), np.empty((len(f), 0))
         return AgeFit(numbers, f, np.full(f.shape, np.nan), no_q, fine, ~fine, 1.0 * fine, theta)
 
     @property
     def best(self) -> AgeFit:
-        """A fit that takes some fleet's data to be exact is degenerate, and has not converged."""
+        """A fit that is degenerate has not converged."""
         solution = self.laplace.solution
-        bounded = self.laplace.on_bound & ~self.constant_selectivity
+        bounded = self.laplace.on_bound & ~self.idle_correlation
         return self.stock(solution.states, solution.theta)._replace(
-            converged=solution.converged & ~self.vanished("logSdLogObs").any(axis=1),
+            converged=solution.converged & ~self.taken_as_exact.any(axis=1),
             on_bound=np.asarray((bounded | self.vanished("logSd")).any(axis=1)),
         )
 
 
-def model_of(setting: Setting, fixed: Mapping[str, float]) -> tuple[Model, Observations]:
+def model_of(
+    setting: Setting, fixed: Mapping[str, float], untied: Flags | bool = False
+) -> tuple[Model, Observations]:
+    """`untied` are the replicates whose plus group has an F of its own."""
     states = rough_states(setting, GUESSES[0].f)
     found = {parameter.name: parameter for parameter in parameters(setting, states, GUESSES[0])}
+    if PLUS_F in found:
+        reach = _PLUS_F_REACH * np.asarray(untied)
+        found[PLUS_F] = found[PLUS_F]._replace(lower=0.0 - reach, upper=reach)
     for name, value in fixed.items():
         if name not in found:
             raise BadKey(
@@ -101,9 +150,14 @@ def _carried(earlier: SamFit, setting: Setting, model: Model) -> Solution | None
 
 
 def fit_sam(
-    setting: Setting, fixed: Mapping[str, float], tolerance: float, earlier: SamFit | None = None
+    setting: Setting,
+    fixed: Mapping[str, float],
+    tolerance: float,
+    earlier: SamFit | None = None,
+    untied: Flags | bool = False,
 ) -> SamFit:
-    model, observations = model_of(setting, fixed)
+    """A fit to a user's data tries every guess. One in the loop stops when two agree."""
+    model, observations = model_of(setting, fixed, earlier.untied if earlier else untied)
     start = earlier and _carried(earlier, setting, model)
     agreeing = 2 if tolerance == IN_LOOP else len(GUESSES)
     laplace = fit(model, tolerance, start or None, starts=_starts(setting), agreeing=agreeing)

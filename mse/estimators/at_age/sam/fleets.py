@@ -1,5 +1,6 @@
 """The catch and the surveys as SAM sees them."""
 
+from collections.abc import Mapping
 from typing import NamedTuple
 
 import numpy as np
@@ -17,23 +18,26 @@ class Fleet(NamedTuple):
     time: float = 0.0  # of a survey, as a share of the year
     is_ssb: bool = False
     plus_group: bool = False  # whether its oldest age takes in all older fish
+    ends_blank: bool = False  # whether its file has an older age, with no values to fit
 
 
-def fleets_of(inputs: Inputs) -> list[Fleet]:
-    """The catch, and then each survey in the order of the data."""
+def fleets_of(inputs: Inputs, oldest: Mapping[str, int | None]) -> list[Fleet]:
+    """The catch, and then each survey in the order of the data. `oldest` are their files' ages."""
     series, top = inputs.series, inputs.ages.size - 1
     found = [Fleet(CATCH, np.arange(top + 1), inputs.catch, plus_group=True)]
     for source in np.unique(series.source):
         own = np.flatnonzero(series.source == source)
         is_ssb = bool(series.kind[own[0]] == SSB)
+        name, last_age = inputs.names[source], int(inputs.ages[series.last[own[-1]]])
         found.append(
             Fleet(
-                inputs.names[source],
+                name,
                 series.first[own],
                 np.exp(inputs.log_index[:, own]).swapaxes(1, 2),
                 time=float(series.start[own[0]] + series.end[own[0]]) / 2,
                 is_ssb=is_ssb,
                 plus_group=bool(series.last[own[-1]] == top) and not is_ssb,
+                ends_blank=last_age < min(oldest.get(name) or 0, int(inputs.ages[-1])),
             )
         )
     return found

@@ -135,7 +135,8 @@ def base_year(fit: SamFit, fbar: slice, usual: Usual, chance: Chance | None) -> 
     states = chance.last_states(fit) if chance else solution.states[:, -setting.width :, None]
     last = Biology(*(part[:, -1, :, None] for part in setting.inputs.biology))
     plus_group = bool(setting.config.plus_group[0])
-    year = Forecast(*setting.at_age(states, axis=1), last, usual, fbar, plus_group, chance)
+    numbers, f = setting.at_age(states, fit.plus_f(solution.theta), axis=1)
+    year = Forecast(numbers, f, last, usual, fbar, plus_group, chance)
     year = year.with_usual_selectivity() if setting.inputs.early else year
     # After a closed year the status quo is no fishing, whatever the random walk in F says.
     return year.times(setting.fished[:, -1 - setting.inputs.early])

@@ -21,6 +21,7 @@ from operating_models.compiled import Array, Integers
 LEAST_LOG_SD = math.log(1e-3)  # as good as none, and the least that keeps the Hessian sound
 _MOST_LOG_SD = math.log(20.0)
 _MOST_CORRELATION = 0.9999
+PLUS_F = "logPlusGroupF_0"  # the log of the plus group's F over that of the age before
 _LOG_B_REACH = 15.0  # either way from where the curve bends at the usual SSB
 
 
@@ -45,13 +46,12 @@ class Setting(NamedTuple):
     inputs: Inputs
     fleets: list[Fleet]
     config: Configuration
-    weights: Mapping[str, Array]  # of some fleets' observations, by year; NaN where there is none
-    knows_closures: bool  # whether a year of zeros had no fishing, where SAM takes it as missing
+    weights: Mapping[str, Array]  # of some fleets' observations, by (year, age); NaN for none
 
     @property
     def fished(self) -> Array:
-        """By (replicate, year), 1 or 0."""
-        return (self.inputs.fished | (not self.knows_closures)).astype(float)
+        """By (replicate, year), 1, or 0 if the catch is 0 at every age."""
+        return self.inputs.fished.astype(float)
 
     @property
     def ages(self) -> int:
@@ -68,10 +68,14 @@ class Setting(NamedTuple):
             if self.config.variance[fleet, a] >= 0 and (fleet or self.config.f_state[a] >= 0):
                 yield a, column
 
-    def at_age(self, states: Array, axis: int = 2) -> tuple[Array, Array]:
-        """Numbers and F, from three axes of states, of which `axis` holds one year's."""
+    def at_age(self, states: Array, plus_f: Array, axis: int = 2) -> tuple[Array, Array]:
+        """Numbers and F, from three axes of states, of which `axis` holds one year's.
+
+        `plus_f` is the value of `PLUS_F` for each place on the first axis.
+        """
         keys = self.config.f_state
         log_n, log_f = (states.take(own, axis) for own in (np.arange(self.ages), self.ages + keys))
+        np.moveaxis(log_f, axis, 2)[..., -1] += plus_f[:, None]
         return np.exp(log_n), np.exp(log_f) * (keys >= 0).reshape(-1, *[1] * (2 - axis))
 
 
@@ -160,3 +164,5 @@ def parameters(setting: Setting, states: Array, guess: Guess) -> Iterator[Parame
         yield Parameter("itrans_rho_0", 0.5, 0.2, *ends)
     for key in np.unique(config.scale[config.scale >= 0]):
         yield Parameter(f"logScale_{key}", 0.0, 0.1)
+    if config.tests_plus_group:
+        yield Parameter(PLUS_F, 0.0, 0.2).fixed_at(0.0)
