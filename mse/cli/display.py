@@ -189,5 +189,5 @@ def show_replay(table: "pd.DataFrame") -> None:
         ", ".join(flags[name] for name in row.index[row]) for _, row in raised.iterrows()
     ]
     show_table(cells.rename(columns=lambda name: name.replace("_", " ")).reset_index())
-    if not about["identical"]:
-        show_warnings(["This differs from the stored future. The program or an input has changed."])
+    if about["difference"]:
+        show_warnings([about["difference"]])

@@ -73,8 +73,7 @@ class Catalogue:
         return [name for name, metric in self.metrics.items() if metric.score or name in self.own]
 
     def is_pooled(self, column: str) -> bool:
-        name = self.columns[column][0]
-        return name in POOLED and name not in self.own
+        return self.columns[column][0] in POOLED
 
     def judged(self, column: str, performance: Performance) -> Metric:
         """A column's metric. More of a user's own is better, unless an objective caps it."""

@@ -188,8 +188,7 @@ def estimating(results: Results, scenario: int) -> list[int]:
     """The procedures whose advice rests on an estimate of SSB, by number."""
     procedures = stored_scenarios(results.data.attrs["scenario"])[0][scenario]["procedures"]
     stored = results["ssb_estimate"].isel(scenario=scenario, replicate=slice(DRAWN)).to_numpy()
-    flags = results.data.coords.get("reads_stock")  # which older results lack
-    reads = np.ones(len(stored)) if flags is None else flags.isel(scenario=scenario).to_numpy()
+    reads = results["reads_stock"].isel(scenario=scenario).to_numpy()
     return [
         p
         for p, name in enumerate(results["procedure"].to_numpy())

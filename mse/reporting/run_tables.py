@@ -73,14 +73,14 @@ class Tables(NamedTuple):
         return list(dict.fromkeys([*MAIN_METRICS, *self.card.own, *judged]))
 
     def performance(self) -> Iterator[Section]:
-        card, built_in = self.card, self.card.catalogue.metrics.keys() - self.card.own
+        card = self.card
         yield self.metrics("The main metrics", self._main_names())
         yield self.metrics("More on risk and catch", _MORE)
         cycle = (
             "A cycle runs from one advice to the next. Under effort control, a quota is an effort."
         )
         for heading, names, text in (("Kobe quadrants", _KOBE, ""), ("Quotas", _QUOTAS, cycle)):
-            if set(names) <= built_in:  # earlier results lack them
+            if set(names) <= card.columns.keys():  # earlier results lack them
                 yield self.metrics(heading, names, text)
         discards = has_discards(card, self.results.summary)
         pooled = [name for name in card.catalogue.metrics if card.catalogue.is_pooled(name)]

@@ -31,8 +31,7 @@ def _collapse_interval(value: float, low: float, high: float) -> str:
 
 
 def has_discards(card: Scorecard, summary: pd.DataFrame) -> bool:
-    built_in = card.catalogue.metrics.keys() - card.own
-    return {"mean_landings", "discard_rate"} <= built_in and bool(summary["discard_rate"].any())
+    return "discard_rate" in card.columns and bool(summary["discard_rate"].any())
 
 
 def headline(data: xr.Dataset, summary: pd.DataFrame) -> pd.DataFrame:

@@ -11,9 +11,8 @@ import xarray as xr
 
 from mse.core.errors import BadKey, InputError, under
 from mse.core.options import plain, validate
-from mse.performance.catalogue import Catalogue, clashes
+from mse.performance.catalogue import Catalogue
 from mse.performance.levels import StockSize, check_levels, level_warnings
-from mse.performance.metrics import METRICS
 from mse.performance.options import Performance
 from mse.performance.scoring import score
 from mse.results.pieces import by_procedure, pieces_of
@@ -102,9 +101,7 @@ def rescored(data: xr.Dataset, changes: Mapping[str, Any]) -> xr.Dataset:
     kept = _kept_metrics(card, first)
     with under("performance"):
         periods = list(first.spans(data["year"].to_numpy()))
-        known = Catalogue(
-            first.own | kept, first.periods, METRICS.keys() - clashes(kept, first.periods)
-        )
+        known = Catalogue(first.own | kept, first.periods)
         for column in (*first.objectives, first.maximise or card.maximised):
             if column in card.columns and card.columns[column][0] in set(card.own) - set(known.own):
                 cure = "Run the study again with them, or judge it without that metric."

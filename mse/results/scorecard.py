@@ -11,13 +11,13 @@ import pandas as pd
 import xarray as xr
 
 from mse.core.options import validate
-from mse.performance.catalogue import Catalogue, clashes
+from mse.performance.catalogue import Catalogue
 from mse.performance.intervals import Measure, expectation, extreme
 from mse.performance.metrics import POOLED, Metric
 from mse.performance.options import WHOLE, Objective, Performance
 from mse.performance.pooled import median_of_blocks
 from mse.results.variables import SAMPLE_PREFIX, SAMPLED
-from mse.scenario.settings import Layout, layout, stored_scenarios
+from mse.scenario.settings import Layout
 from operating_models.compiled import Array, Integers
 
 _SMALL = 32 * 2**20
@@ -39,13 +39,13 @@ def metric_coordinates(catalogue: Catalogue) -> dict[str, Any]:
 
 
 def _catalogue(data: xr.Dataset, names: list[str], periods: list[str]) -> Catalogue:
-    """A stored metric of the user's keeps its name, even if a built-in one has since taken it."""
-    if "statistic" not in data.coords:  # as in the first release, where the user's follow this one
-        count = names.index("estimation_bias") + 1
-        return Catalogue(dict.fromkeys(names[count:]), periods, {*names[:count], "risk3"})
+    """Stored results may lack some of the built-in metrics."""
     stated = zip(names, map(str, data["statistic"].to_numpy()))
     own = {name: None if how == "mean" else float(how) for name, how in stated if how}
-    return Catalogue(own, periods, {*names, *POOLED, "risk3"} - clashes(own, periods))
+    held = {*names, "risk3"}
+    if "ssb" in data or SAMPLED in data.dims:
+        held |= POOLED.keys()
+    return Catalogue(own, periods, held)
 
 
 def swept_columns(data: xr.Dataset) -> dict[str, list[object]]:
@@ -85,7 +85,7 @@ class Scorecard:
 
     @property
     def maximised(self) -> str:
-        return self._shared.maximised(self._has_landings and "mean_landings" not in self.own)
+        return self._shared.maximised(self._has_landings and "mean_landings" in self.columns)
 
     @property
     def _has_landings(self) -> bool:
@@ -94,7 +94,7 @@ class Scorecard:
     @cached_property
     def omitted(self) -> list[str]:
         """The keys of the errors that the study left out. If there are any, there is no verdict."""
-        by_scenario = self.data["omitted"].to_numpy() if "omitted" in self.data.coords else ()
+        by_scenario = self.data["omitted"].to_numpy()
         return list(dict.fromkeys(key for keys in by_scenario for key in str(keys).splitlines()))
 
     @property
@@ -189,9 +189,6 @@ class Scorecard:
 
     @cached_property
     def layout(self) -> Layout:
-        """Results that name no worlds have it worked out from their scenario."""
-        if "world" not in self.data.coords:
-            return layout(*stored_scenarios(self.data.attrs["scenario"]))
         return Layout(*(self.data[name].to_numpy().tolist() for name in ("setting", "world")))
 
     @cached_property
@@ -259,8 +256,7 @@ class Scorecard:
     def _same_as(self, column: str) -> str:
         """With no discards, the median landings need not be found anew."""
         twin = column.replace("median_landings", "median_catch", 1)
-        pooled = all(c in self.columns and self.catalogue.is_pooled(c) for c in (column, twin))
-        return twin if pooled and not self._has_landings else column
+        return twin if self.catalogue.is_pooled(column) and not self._has_landings else column
 
     def summary(self) -> pd.DataFrame:
         count = len(self.procedures)

@@ -105,7 +105,7 @@ def _columns_by_need(digests: Digests) -> list[str]:
     card = digests.card
     names = {column: name for column, (name, _) in card.columns.items()}
     if not has_discards(card, digests.results.summary):
-        idle = {"mean_landings", "median_landings", "discard_rate"} - set(card.own)
+        idle = {"mean_landings", "median_landings", "discard_rate"}
         names = {column: name for column, name in names.items() if name not in idle}
     return sorted(names, key=lambda column: names[column] not in (*MAIN_METRICS, *card.own))
 
