@@ -24,15 +24,20 @@ def parameter_table(optimum: Optimum) -> pd.DataFrame:
     return pd.DataFrame({"parameter": names, "estimate": optimum.theta, "se": errors})
 
 
-def engine_doubts(optimum: Optimum, explained: Flags | bool = False) -> Iterator[Doubt]:
-    """`explained` are the parameters of which the model has something better to say."""
-    others, variances = ~np.asarray(explained), np.diag(optimum.parameter_covariance)
+def engine_doubts(optimum: Optimum) -> Iterator[Doubt]:
+    """The reasons for which the fit has not converged."""
     if not optimum.fit.solution.converged[0]:
-        yield Doubt("the search found no optimum. Simplify the model, or check the data.", True)
-    elif np.isnan(variances).any():
+        cure = "Simplify the model, or hold a parameter with the option fixed."
+        yield Doubt(f"the search found no optimum from any start. {cure}", True)
+    elif np.isnan(optimum.parameter_covariance).any():
         cause = "the likelihood is flat in some direction, so it has no standard errors."
         yield Doubt(f"it is degenerate: {cause} Simplify the model, or hold a parameter.", True)
+
+
+def engine_remarks(optimum: Optimum, explained: Flags | bool = False) -> Iterator[str]:
+    """`explained` are the parameters of which the model has something better to say."""
+    others, variances = ~np.asarray(explained), np.diag(optimum.parameter_covariance)
     if (bounded := optimum.fit.on_bound[0] & others).any():
-        yield Doubt(f"the search ended on a bound of {_names(optimum, bounded)}.", False)
+        yield f"The best fit is on a bound of {_names(optimum, bounded)}, and is held there."
     if (vague := (variances > _VAGUE**2) & others).any():
-        yield Doubt(f"the data do not determine {_names(optimum, vague)}.", False)
+        yield f"The data do not determine {_names(optimum, vague)}."

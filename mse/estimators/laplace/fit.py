@@ -1,6 +1,6 @@
 """Fit a model to a batch of data sets, from earlier solutions or from scratch."""
 
-from collections.abc import Iterable
+from collections.abc import Callable, Iterable
 from typing import NamedTuple
 
 import numpy as np
@@ -15,6 +15,8 @@ IN_LOOP, ON_REAL_DATA = 1e-5, 1e-11
 _ON_THE_WAY = 1e-2  # the same, for a fit that serves only as the start of another
 _STRIDE = 1.0  # in a parameter, over which the states can be followed
 SAME_PEAK = 0.01  # two fits whose log likelihoods differ by less count as one
+# From theta by (replicate, parameter), whether a peak is high only by taking some data as exact.
+Singular = Callable[[Array], Flags]
 
 
 class Fit(NamedTuple):
@@ -78,8 +80,12 @@ def _from_start(fit: Fit, start: Start, chosen: Flags, tolerance: float) -> Solu
     solution = _cold(fit.model, start)
     theta, (lower, upper) = solution.theta, fit.bounds
     theta[:] = np.where(lower == upper, theta, np.clip(theta, lower, upper))
-    while (far := chosen & (np.abs(np.clip(theta, lower, upper) - theta) > _STRIDE).any(axis=1)).any():
-        on_the_way = fit._replace(bounds=np.where(lower == upper, theta, fit.bounds), solution=solution)
+    while (
+        far := chosen & (np.abs(np.clip(theta, lower, upper) - theta) > _STRIDE).any(axis=1)
+    ).any():
+        on_the_way = fit._replace(
+            bounds=np.where(lower == upper, theta, fit.bounds), solution=solution
+        )
         _search(on_the_way, solution, far, (_ON_THE_WAY, False, False))
         theta[far] += np.clip(np.clip(theta, lower, upper) - theta, -_STRIDE, _STRIDE)[far]
     np.clip(theta, lower, upper, out=theta)
@@ -87,15 +93,24 @@ def _from_start(fit: Fit, start: Start, chosen: Flags, tolerance: float) -> Solu
     return solution
 
 
-def _climb_peaks(fit: Fit, starts: Iterable[Start], tolerance: float, agreeing: int) -> None:
-    """Give each replicate that has not converged the highest peak that the starts lead to."""
+def _climb_peaks(
+    fit: Fit, starts: Iterable[Start], tolerance: float, agreeing: int, is_singular: Singular | None
+) -> None:
+    """Give each replicate that has not converged the best peak that the starts lead to."""
+
+    def rank(solution: Solution) -> Integers:
+        singular = is_singular(solution.theta) if is_singular else False
+        return np.where(solution.converged, np.where(singular, 1, 2), 0)
+
     best = fit.solution
     unsettled, reached = ~best.converged, np.zeros(fit.model.replicates, dtype=np.int64)
     best.value[unsettled] = np.nan
     for start in starts:
         other = _from_start(fit, start, unsettled, tolerance)
         is_higher = (other.value < best.value - SAME_PEAK) | np.isnan(best.value)
-        better = unsettled & np.where(other.converged == best.converged, is_higher, other.converged)
+        better = unsettled & np.where(
+            rank(other) == rank(best), is_higher, rank(other) > rank(best)
+        )
         same = other.converged & (np.abs(other.value - best.value) <= SAME_PEAK)
         reached = np.where(better, other.converged, reached + same)
         evaluations = best.evaluations + other.evaluations
@@ -115,11 +130,13 @@ def fit(
     measured: bool = False,
     starts: Iterable[Start] | None = None,
     agreeing: int = 2,
+    is_singular: Singular | None = None,
 ) -> Fit:
     """`earlier` has states for this model's years. With `measured`, so is the curvature at the end.
 
     A replicate that does not converge from `earlier` is fitted from each of `starts` in turn, until
     `agreeing` of them have reached its highest peak. By default the only start is the model's.
+    A peak that `is_singular` is taken only if no start leads to another.
     """
     bounds = np.stack([model.by_parameter("lower"), model.by_parameter("upper")])
     usual = Start(np.clip(model.by_parameter("start"), *bounds), model.first_states)
@@ -129,5 +146,5 @@ def fit(
         warm = earlier._replace(theta=theta, evaluations=0 * earlier.evaluations)
         _search(found, warm, earlier.converged, (tolerance, True, measured))
     if not found.solution.converged.all():
-        _climb_peaks(found, [usual] if starts is None else starts, tolerance, agreeing)
+        _climb_peaks(found, [usual] if starts is None else starts, tolerance, agreeing, is_singular)
     return found

@@ -169,14 +169,14 @@ def _from_path(path: Path, shelf: Shelf, label: str = "") -> None:
         shelf.ledger.found(f"sheet {title}" for title in sheets)
         known = filter(age_tables.is_known, sheets)
         _from_named(((title, f"sheet {title}", sheets[title]) for title in known), shelf)
-    elif label and age_tables.is_known(path.stem) and not _holds_several(path):
+    elif label and age_tables.is_known(path.stem) and not _holds_several(path, shelf.ledger):
         _from_named([(path.stem, label, path)], shelf)
     else:
         _from_one(path, shelf, label)
 
 
-def _holds_several(path: Path) -> bool:
-    table = _table(path, Ledger())
+def _holds_several(path: Path, ledger: Ledger) -> bool:
+    table = _table(path, ledger.for_probing())
     return age_tables.holds_slots(table) or sum(map(age_tables.is_known, table.columns)) > 1
 
 

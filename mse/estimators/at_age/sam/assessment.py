@@ -11,12 +11,14 @@ from mse.estimators.at_age.sam.fit import SamFit
 from mse.estimators.at_age.sam.forecast import Forecast
 from mse.estimators.at_age.sam.unknowns import PLUS_F
 from mse.estimators.base import fit_table
-from mse.estimators.laplace.diagnostics import engine_doubts, parameter_table
+from mse.estimators.laplace.diagnostics import engine_doubts, engine_remarks, parameter_table
 from mse.estimators.laplace.inference import Optimum
 from mse.estimators.laplace.residuals import one_step_ahead
 from mse.estimators.plausibility import Doubt
 
 _STANDARD_ERRORS = 2.0  # either way, as SAM reports its intervals
+# At this standard error of its log, the estimate is as likely as not to be out by a factor of 1.4.
+_VAGUEST_SSB = 0.5
 
 
 def doubts(fit: SamFit, optimum: Optimum) -> Iterator[Doubt]:
@@ -31,10 +33,20 @@ def doubts(fit: SamFit, optimum: Optimum) -> Iterator[Doubt]:
             "at the log of a likely error, such as -2.3 for 10%.",
             fatal=True,
         )
-    yield from engine_doubts(optimum, fit.held[0])
+    yield from engine_doubts(optimum)
+    log_ssb = optimum.quantity(fit.observations.equations, np.log(fit.observations.now.ssb))
+    if fit.best.converged[0] and (error := optimum.errors(log_ssb)[-1]) > _VAGUEST_SSB:
+        factor = np.exp(min(_STANDARD_ERRORS * error, np.log(1e3)))
+        yield Doubt(
+            f"the data do not show the size of the stock, as the last SSB is uncertain by a factor of "
+            f"{factor:,.1f} or more either way. Add years or a survey, or hold a catchability "
+            "(logFpar) with the option fixed.",
+            fatal=True,
+        )
 
 
-def remarks(fit: SamFit) -> Iterator[str]:
+def remarks(fit: SamFit, optimum: Optimum) -> Iterator[str]:
+    yield from engine_remarks(optimum, fit.held[0])
     if (none := (fit.vanished("logSd") & ~fit.taken_as_exact)[0]).any():
         names = listed(list(np.array(fit.names)[none]))
         yield f"The data are fitted best with no error in {names}, so the intervals allow for none."

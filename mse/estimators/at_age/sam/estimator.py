@@ -247,10 +247,11 @@ class Sam(AgeEstimator):
         fit = choice.fit
         optimum = Optimum(fit.laplace, held=fit.held[0])
         if data.ledger is not None:
-            for remark in (*plus_group.remarks(fit), *assessment.remarks(fit)):
+            for remark in (*plus_group.remarks(fit), *assessment.remarks(fit, optimum)):
                 data.ledger.say(remark)
-        doubts = [*assessment.doubts(fit, optimum), *support.doubts(inputs, fit.best)]
-        doubts += plus_group.doubts(choice)
+        with np.errstate(all="ignore"):
+            doubts = [*assessment.doubts(fit, optimum), *plus_group.doubts(choice)]
+        doubts = support.doubts(inputs, fit.best) + doubts
         return fit, optimum, sorted(doubts, key=lambda doubt: not doubt.fatal)
 
     def _base_year(

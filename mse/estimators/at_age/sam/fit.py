@@ -16,6 +16,9 @@ from mse.estimators.laplace.search import Solution
 from operating_models.compiled import Array, Flags, Integers
 
 _VANISHED = math.log(3e-3)  # a standard deviation below any that real data can show
+# No fleet's numbers at age are known this well. A peak that supposes so follows that fleet wherever it
+# goes, whatever its weights, and can be higher than the peak that fits all the data.
+_TOO_EXACT = math.log(0.03)
 _SLIGHT_SD = 0.05  # of survival, too little to stand in for the errors of a real catch at age
 _PLUS_F_REACH = 4.0  # a factor of 50 either way
 
@@ -160,5 +163,13 @@ def fit_sam(
     model, observations = model_of(setting, fixed, earlier.untied if earlier else untied)
     start = earlier and _carried(earlier, setting, model)
     agreeing = 2 if tolerance == IN_LOOP else len(GUESSES)
-    laplace = fit(model, tolerance, start or None, starts=_starts(setting), agreeing=agreeing)
+    errors = [p.name.startswith("logSdLogObs") and p.name not in fixed for p in model.parameters]
+    laplace = fit(
+        model,
+        tolerance,
+        start or None,
+        starts=_starts(setting),
+        agreeing=agreeing,
+        is_singular=lambda theta: np.asarray((theta[:, errors] < _TOO_EXACT).any(axis=1)),
+    )
     return SamFit(setting, observations, laplace)
