@@ -33,6 +33,9 @@ PROBE = {
     "sweep": {"seed": [1, 2]},
 }
 BY_EFFORT = {"rule": {"type": "constant_f", "f": 0.1}, "control": "effort"}
+# What a user's functions are given, and the pattern with which the manual refers to each.
+HANDED_OVER = {name: name for name in ("view", "estimate", "data", "futures")}
+HANDED_OVER["index"] = r"(?:indices\[[^]]+\]|`)"
 # For each limit in a JSON Schema, whether a new value allows all that an old one did.
 NO_TIGHTER = {
     **dict.fromkeys(("minimum", "exclusiveMinimum", "minItems", "minProperties"), operator.le),
@@ -131,16 +134,18 @@ def _code_in(text):
 
 def _shown(name, pages):
     """Whether the manual shows a name. A member counts only where its object is described."""
-    owner, member = re.match(r"((?:mse\.)?[\w()]+)(?:\.(\w+))?", name).groups()
-    if member is None or owner == "mse.plots":
+    found = re.match(rf"(mse\.[A-Z]\w+|check\(\)|{'|'.join(HANDED_OVER)})\.(\w+)", name)
+    if not found:
         return True  # the references list every function, flag, column and variable
-    if owner in ("view", "estimate", "data", "index", "futures"):
-        text = _code_in(pages["own-code"])
-    else:
-        heading = f"### mse.{owner.removeprefix('mse.').removesuffix('()')}\n"
-        text = re.split(r"\n###? ", pages["python"].partition(heading)[2])[0]
-        text = f"{_code_in(text)} {' '.join(re.findall('#### .*', text))}"
-    return '["' in text if member == "__getitem__" else bool(re.search(rf"\b{member}\b", text))
+    owner, member = found.groups()
+    if owner in HANDED_OVER:
+        written = r"\[" if member == "__getitem__" else rf"\.{member}\b"
+        in_table = rf"\| `{owner}\.` \|(?:.+\n)*?\|[^|\n]*`{member}\b"
+        return bool(re.search(f"{HANDED_OVER[owner]}{written}|{in_table}", pages["own-code"]))
+    heading = f"### mse.{owner.removeprefix('mse.').removesuffix('()')}\n"
+    section = re.split(r"\n###? ", pages["python"].partition(heading)[2])[0]
+    written = r'\w\["' if member == "__getitem__" else rf"`{member}`|#### \w+\.{member}\b"
+    return bool(re.search(written, section))
 
 
 def describe():

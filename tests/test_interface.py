@@ -100,5 +100,5 @@ def test_a_new_name_key_or_kind_of_table_is_no_loss_unless_it_is_required():
     tables["Procedure"]["properties"]["estimator"]["anyOf"].insert(0, {"$ref": "#/$defs/New"})
     tables["Procedure"]["properties"]["rollover"] = {"type": "number"}
     assert losses(recorded(), later) == []
-    tables["Procedure"]["required"].append("rollover")
+    tables["Procedure"].setdefault("required", []).append("rollover")
     assert losses(recorded(), later) == ["scenario.procedures.*.rollover is now required"]

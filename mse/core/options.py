@@ -95,7 +95,7 @@ def _forms(kind: Any) -> Iterator[Any]:
 
 
 def _takes_one_item(kind: Any) -> bool:
-    """Whether a key takes only lists, and a list of one item may do."""
+    """Whether a key takes no bare value, but does take a list of one item."""
     if get_origin(kind) is Annotated:
         inner, *rules = get_args(kind)
         rules += [part for rule in rules for part in getattr(rule, "metadata", ())]
@@ -105,7 +105,8 @@ def _takes_one_item(kind: Any) -> bool:
         )
         return not is_pair and _takes_one_item(inner)
     if get_origin(kind) in (Union, UnionType):
-        return all(_takes_one_item(form) for form in get_args(kind) if form is not NoneType)
+        forms = [form for form in get_args(kind) if form is not NoneType and not _is_model(form)]
+        return bool(forms) and all(map(_takes_one_item, forms))
     return get_origin(kind) is list
 
 

@@ -1,5 +1,6 @@
 """A user's own function, named in a scenario or passed from Python."""
 
+import ast
 import dis
 import hashlib
 import importlib.util
@@ -10,7 +11,7 @@ import traceback
 from collections.abc import Callable
 from functools import cache, partial
 from pathlib import Path
-from types import FunctionType, MethodType, ModuleType
+from types import CodeType, FunctionType, MethodType, ModuleType
 from typing import Annotated, Any, Literal
 
 from pydantic import Field, PlainValidator, PrivateAttr
@@ -65,7 +66,26 @@ def _reads(function: Callable[..., Any], position: int) -> bool:
     if not isinstance(function, FunctionType):
         call = type(function).__call__
         return not isinstance(call, FunctionType) or _reads(call, position + 1)
-    code = function.__code__
+    return _mentions(function.__code__, position)
+
+
+def _definition(source: bytes, name: str) -> CodeType | None:
+    """The code of a file's function, without running the file. None unless it is one plain `def`."""
+    try:
+        tree = ast.parse(source)
+        module = compile(tree, "", "exec")
+    except (SyntaxError, ValueError):  # running it will say what is wrong
+        return None
+    bindings = [s for s in dis.get_instructions(module) if "STORE" in s.opname and s.argval == name]
+    for node in tree.body:
+        is_it = isinstance(node, ast.FunctionDef) and node.name == name and not node.decorator_list
+        if is_it and len(bindings) == 1:
+            codes = (part for part in module.co_consts if isinstance(part, CodeType))
+            return next((code for code in codes if code.co_name == name), None)
+    return None
+
+
+def _mentions(code: CodeType, position: int) -> bool:
     names = inspect.getargs(code)
     name = names.args[position] if position < code.co_argcount else names.varargs
     if name is None or {"locals", "vars", "eval", "exec"} & set(code.co_names):
@@ -117,8 +137,11 @@ class UserFunction(Options):
         return lambda *arguments: self._guarded(function, *arguments, **self.options)
 
     def reads_argument(self, position: int) -> bool:
-        """Told from the code and not from a call, so that it is the same for every chunk."""
-        return _reads(self._found(), position)
+        """Told from the code without running it, so that a check is safe and all chunks agree."""
+        if not isinstance(self.function, str):
+            return _reads(self.function, position)
+        code = _definition(self._source, self.function.rpartition(":")[2])
+        return code is None or _mentions(code, position)
 
     def _guarded(self, function: Callable[..., Any], /, *arguments: Any, **options: Any) -> Any:
         try:

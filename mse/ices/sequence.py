@@ -35,8 +35,8 @@ class Peak(NamedTuple):
 def _yield_curve(scan: pd.DataFrame, part: str) -> tuple[Array, Array]:
     """Values of F, and the median catch or landings at each."""
     f = scan["f"].to_numpy()
-    # Where the scan was refined, so are these.
-    fine = np.interp(np.linspace(0, f.size - 1, _FINE), np.arange(f.size), f)
+    refinement = round(np.diff(f).max() / np.diff(f).min())
+    fine = np.linspace(f[0], f[-1], (_FINE - 1) * refinement + 1)
     return fine, np.interp(fine, f, scan[f"{part}_p50"])
 
 

@@ -9,8 +9,8 @@ from mse.core.places import listed
 _TOLD = {
     "depletion_missed": "could not be brought to their depletion, and start as near to it as they "
     "came{range}. An unfished stock may lie below it by chance, or max_f or the catches keep it above",
-    "size_unfitted": "have indices that the catches leave no mark on, and so are far too large. Give a "
-    "depletion instead of fitting them",
+    "size_unfitted": "have resampled indices that show no size, and start at the depletion of the best "
+    "fit. The stock may be larger than any future has it",
 }
 
 

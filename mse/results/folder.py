@@ -4,6 +4,7 @@ import itertools
 import json
 import shutil
 import uuid
+import warnings
 from collections.abc import Iterable, Iterator
 from contextlib import contextmanager, suppress
 from functools import partial
@@ -13,7 +14,7 @@ from typing import Any
 
 import pandas as pd
 import xarray as xr
-from filelock import FileLock, Timeout
+from filelock import FileLock, SoftFileLock, Timeout
 
 from mse.core.errors import InputError
 from mse.results.access import Damaged, open_hdf5, patiently, reading, refuse_if_in_use
@@ -106,7 +107,8 @@ def run_files(folder: Path, force: bool = False, sources: Iterable[Path] = ()) -
     """The files that a run has written in its folder."""
     files = Destination(folder, "run", force, sources)
     if not files.has_list and "identity" in (record := _record(folder)):
-        files.adopt([SUMMARY, REPORT, SCENARIO, *inputs_taken_for_copies(folder, record, SCENARIO)])
+        study = stored_study(folder).name
+        files.adopt([SUMMARY, REPORT, study, *inputs_taken_for_copies(folder, record, study)])
     return files
 
 
@@ -210,8 +212,9 @@ def _can_lock(folder: Path) -> bool:
     """Try a lock that no other run can be holding."""
     trial = folder / f".{uuid.uuid4().hex}.lock"
     try:
-        with FileLock(trial, timeout=0):
-            return True
+        # Where filelock falls back on a soft lock, a run that was killed would leave it held.
+        with warnings.catch_warnings(action="ignore"), (lock := FileLock(trial, timeout=0)):
+            return not isinstance(lock, SoftFileLock)
     except (OSError, NotImplementedError):
         return False
     finally:

@@ -66,7 +66,9 @@ VARIABLES = {
     "msy_landings": Variable(("replicate",), BIOMASS, "true maximum sustainable landings"),
     "opening_depletion": Variable(("replicate",), "1", "true depletion as history ends"),
     "depletion_missed": Variable(("replicate",), "1", "1 if that is not the one asked for", "i1"),
-    "size_unfitted": Variable(("replicate",), "1", "1 if the indices gave the stock no size", "i1"),
+    "size_unfitted": Variable(
+        ("replicate",), "1", "1 if its resampled indices showed no size", "i1"
+    ),
 }
 # A run that keeps only summaries has these too, so that it can warn of them.
 OF_CONDITIONING = ("opening_depletion", "depletion_missed", "size_unfitted")

@@ -72,14 +72,15 @@ def test_an_estimator_that_returns_the_wrong_thing_is_explained(result, message)
         simulate(POOL, procedure={"estimator": {"type": "python", "function": lambda view: result}})
 
 
-@pytest.mark.parametrize("axis", [None, 1])
-def test_a_rule_that_pools_the_replicates_is_found_out(axis):
-    def rule(view, estimate):
+def test_a_rule_that_pools_the_replicates_is_refused():
+    def rule(view, estimate, axis=None):
         return 0.1 * np.mean(view.data.indices["survey"].values[:, -2:], axis=axis)
 
     stock = {**noisy(POOL), "history": HISTORY}
-    run = simulate(stock, {"type": "python", "function": rule}, observation=SURVEY)
-    assert ("changes when others are run" in run.attrs["warnings"]) == (axis is None)
+    table = {"type": "python", "function": rule}
+    with pytest.raises(mse.InputError, match=r"procedures\.a: .*others are run beside it.*axis=1"):
+        simulate(stock, table, observation=SURVEY)
+    assert simulate(stock, table | {"options": {"axis": 1}}, observation=SURVEY)["quota"].all()
 
 
 WATCHED = {
@@ -152,7 +153,16 @@ def test_a_run_records_whether_a_function_reads_its_estimate(function, reads):
     assert bool(run.reads_stock) == reads
 
 
-def test_a_rule_that_mixes_futures_is_refused():
-    rule = {"type": "python", "function": lambda view, estimate: 0.1 * estimate.biomass.mean()}
-    with pytest.raises(mse.InputError, match=r"procedures\.a: .*others are run beside it.*axis=1"):
-        mse.run(scenario(noisy(POOL), rule), jobs=1)
+@pytest.mark.parametrize(
+    ("text", "reads"),
+    [
+        ("def rule(view, estimate): return 1.0", False),
+        ("def rule(view, estimate): return estimate.ssb", True),
+        ("@wrapped\ndef rule(view, estimate): return 1.0", True),
+        ("def rule(view, estimate): return 1.0\nrule = wrapped(rule)", True),
+    ],
+)
+def test_whether_a_rule_reads_the_estimate_is_told_without_running_its_file(tmp_path, text, reads):
+    (tmp_path / "mine.py").write_text(f"raise SystemExit\n{text}")
+    plan = mse.check(scenario(POOL, {"type": "python", "function": f"{tmp_path}/mine.py:rule"}))
+    assert plan.scenario.procedures["a"].rule.reads_stock() == reads

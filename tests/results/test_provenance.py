@@ -54,7 +54,12 @@ def test_only_the_rows_that_where_picks_are_copied(tmp_path, name):
     else:
         (table.to_csv if name == "all.csv" else table.to_excel)(tmp_path / name, index=False)
     study = {
-        "operating_model": {"type": "production", "data": str(tmp_path / name)},
+        "operating_model": {
+            "type": "production",
+            "data": str(tmp_path / name),
+            "uncertainty": "none",
+        },
+        "years": 3,
         "procedures": {"a": {"rule": {"type": "constant_catch", "catch": 100.0}}},
         "sweep": {"operating_model.where.stock": ["north", "south"]},
     }
