@@ -31,6 +31,8 @@ FEWEST_OBSERVATIONS = 5
 FIRST_VARIANCE, VARIANCE_UPDATES = 0.04, 3
 _SLIGHT_SHORTFALL = 0.1  # of a year's catch: a penalty lets a fit fall a little short at its limit
 _LARGEST_SHORTFALL = 0.1  # of all the catch ever taken
+WIDEST_INTERVAL = 100.0  # its high end over its low end, past which an estimate says nothing
+NUDGE = 1e-6  # in a parameter, for a finite difference
 NO_INDEX = (
     "this method needs effort or an index of biomass. Add a column to the data, or in a scenario "
     '[observation.indices.survey] with type = "biomass".'
@@ -88,6 +90,34 @@ def bound_causes(cures: Mapping[str, str], on_bound: Flags) -> list[str]:
     ]
 
 
+def size_causes(
+    fitted: Array, biomass: Array, observed: Array, weights: Array, cure: str
+) -> list[str]:
+    """Why a fit by least squares has failed, if by its own standard error it leaves the stock unknown.
+
+    `fitted` (series, year) and the last `biomass` have a first axis: the fit, and then the fit with
+    each free parameter raised by `NUDGE`.
+    """
+    seen = observed > 0.0
+    scale = np.broadcast_to(np.sqrt(weights)[:, None], seen.shape)[seen]
+    logs = np.log(fitted[:, seen]) * scale
+    slopes, of_biomass = (logs[1:] - logs[0]) / NUDGE, np.log(biomass[1:] / biomass[0]) / NUDGE
+    freedom = max(seen.sum() - len(slopes) - len(observed), 1)
+    variance = ((np.log(observed[seen]) * scale - logs[0]) ** 2).sum() / freedom
+    information = slopes @ slopes.T + 1e-12 * np.eye(len(slopes))
+    error = np.sqrt(variance * of_biomass @ np.linalg.solve(information, of_biomass))
+    if not 2.0 * 1.96 * error > np.log(WIDEST_INTERVAL):
+        return []
+    cause = f"the 95% interval of the last biomass spans a factor of over {WIDEST_INTERVAL:g}."
+    return [str(Doubt(f"{cause} {cure}", fatal=True))]
+
+
+def failed_for(assessment: Assessment, causes: list[str]) -> Assessment:
+    if not causes:
+        return assessment
+    return replace(assessment, converged=False, warnings=causes + assessment.warnings)
+
+
 def with_shortfall(assessment: Assessment, data: Data, taken: Array) -> Assessment:
     """Judge a fit by `taken`, which is what its stock could supply of each year's catch."""
     catch = data.catch[0]
@@ -98,8 +128,7 @@ def with_shortfall(assessment: Assessment, data: Data, taken: Array) -> Assessme
     cure = "Check those catches, and the indices that follow them."
     if (catch - taken)[short].sum() > _LARGEST_SHORTFALL * catch.sum():
         cause = f"its stock is too small to have supplied the catch of {years}. {cure}"
-        warnings = [str(Doubt(cause, fatal=True)), *assessment.warnings]
-        return replace(assessment, converged=False, warnings=warnings)
+        return failed_for(assessment, [str(Doubt(cause, fatal=True))])
     warning = f"The fitted stock supplies only part of the catch of {years}. {cure}"
     return replace(assessment, warnings=[warning, *assessment.warnings])
 

@@ -120,7 +120,11 @@ class DelayDifferenceModel(OperatingModel):
             data, warnings = read_and_check(self.data, self.reading, fit)
         else:
             fit, data, warnings = read_with_fallback(
-                self.data, self.reading, fit, with_usual_steepness(fit), "steepness"
+                self.data,
+                self.reading,
+                fit,
+                lambda _: with_usual_steepness(self._fit),
+                is_used=self._draws != "state_space",
             )
         best = pool = fit.fit(data)
         if self._draws == "state_space":

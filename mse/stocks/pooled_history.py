@@ -1,6 +1,6 @@
 """What stocks that are fitted to a table of catch and indices share."""
 
-from collections.abc import Mapping
+from collections.abc import Callable, Mapping
 from typing import TypeVar
 
 import numpy as np
@@ -8,20 +8,23 @@ import numpy as np
 from mse.core.data import Data, Index
 from mse.core.errors import BadKey, under
 from mse.core.ledger import Where
+from mse.core.places import listed
 from mse.core.streams import Streams
 from mse.estimators.base import Estimator
+from mse.estimators.delay_difference.estimator import DelayDifference
 from mse.estimators.examination import examined
+from mse.estimators.production.estimator import Production
 from mse.observation.subject import RealSeries
 from operating_models.compiled import Array, Integers
 from operating_models.stock import Season
 
 # A posterior is sampled once for a scenario, and each replicate picks one of its draws.
 POSTERIOR_DRAWS, STATE_SPACE_DRAWS, POSTERIOR_SEED = 10_000, 4000, 0
-_LEANS_ON_A_PRIOR = (
-    "In the stock's fit: the data alone do not determine {0}, so it has a wide default prior. Put what "
-    "is known of the species in priors.{0}."
+_LEANS_ON_PRIORS = (
+    "The data alone do not determine the stock, so its fit leans on a wide default prior on {}. Put "
+    "what is known of it under priors."
 )
-_Fit = TypeVar("_Fit", bound=Estimator)
+_Fit = TypeVar("_Fit", Production, DelayDifference)
 
 
 def read_and_check(path: str, where: Where, fit: Estimator) -> tuple[Data, list[str]]:
@@ -37,18 +40,22 @@ def read_and_check(path: str, where: Where, fit: Estimator) -> tuple[Data, list[
 
 
 def read_with_fallback(
-    path: str, where: Where, fit: _Fit, with_prior: _Fit, parameter: str
+    path: str, where: Where, fit: _Fit, with_priors: Callable[[Data], _Fit], is_used: bool
 ) -> tuple[_Fit, Data, list[str]]:
     """As `read_and_check`, with the options that give the best fit.
 
-    The default draws have a prior on the productivity, and so need no sound fit by least squares. One
-    that fails for want of that prior is made again `with_prior` on that `parameter`.
+    The default draws have wide priors, and so need no sound fit by least squares. One that fails for
+    want of those priors is made again `with_priors`. Its doubts matter only if it `is_used` itself.
     """
+    remarks = []
     try:
-        return fit, *read_and_check(path, where, fit)
+        data, warnings = read_and_check(path, where, fit)
     except BadKey:
-        data, warnings = read_and_check(path, where, with_prior)
-    return with_prior, data, [_LEANS_ON_A_PRIOR.format(parameter), *warnings]
+        stated, fit = fit, with_priors(fit.read(path, where))
+        data, warnings = read_and_check(path, where, fit)
+        added = [name for name, prior in fit.priors if prior != getattr(stated.priors, name)]
+        remarks.append(_LEANS_ON_PRIORS.format(listed(added)))
+    return fit, data, remarks + warnings if is_used else remarks
 
 
 def picks(count: int, streams: Streams) -> Integers:

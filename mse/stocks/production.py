@@ -1,6 +1,7 @@
 """A production stock, from parameters or from a fit to real data."""
 
 from dataclasses import replace
+from functools import partial
 from typing import Annotated, Literal, Self
 
 import numpy as np
@@ -15,7 +16,7 @@ from mse.estimators.production.estimator import Production
 from mse.estimators.production.fit import Fits
 from mse.estimators.production.model import AT_START
 from mse.estimators.production.options import Time
-from mse.estimators.production.state_space import state_space_draws, with_usual_rate
+from mse.estimators.production.state_space import state_space_draws, with_usual_priors
 from mse.estimators.spict.estimator import Spict
 from mse.observation.subject import Subject
 from mse.stocks.base import Basis, OperatingModel, Start
@@ -131,7 +132,11 @@ class ProductionModel(OperatingModel):
             data, warnings = read_and_check(self.data, self.reading, fit)
         else:
             fit, data, warnings = read_with_fallback(
-                self.data, self.reading, fit, with_usual_rate(fit), "r"
+                self.data,
+                self.reading,
+                fit,
+                partial(with_usual_priors, fit),
+                is_used=self._draws != "state_space",
             )
         model, batch = fit.setting(data)
         best = pool = fit.solve(model, batch)
@@ -141,7 +146,7 @@ class ProductionModel(OperatingModel):
                     posterior, pool = fit.sampled(model, batch, POSTERIOR_DRAWS, POSTERIOR_SEED)
                 else:
                     posterior, pool = state_space_draws(
-                        fit, data, STATE_SPACE_DRAWS, POSTERIOR_SEED
+                        self._fit, data, STATE_SPACE_DRAWS, POSTERIOR_SEED
                     )
             warnings += posterior.warnings
         return Basis(data, (model, batch, best, pool), warnings)

@@ -13,13 +13,12 @@ from mse.core.errors import BadKey
 from mse.core.ledger import Where
 from mse.core.places import spans
 from mse.core.streams import Streams
-from mse.estimators.laplace.fit import ON_REAL_DATA
 from mse.estimators.laplace.inference import Linearised, Normal, Optimum
 from mse.estimators.laplace.model import Equations
-from mse.estimators.spict.assessment import LEAST_PROCESS_ERROR, fits
+from mse.estimators.spict.assessment import GIVE_R_A_PRIOR, LEAST_PROCESS_ERROR, fits
 from mse.estimators.spict.dynamics import STOCK, Stock
 from mse.estimators.spict.equations import Grid
-from mse.estimators.spict.estimator import Spict
+from mse.estimators.spict.estimator import MAX_F_MSY, Spict
 from mse.estimators.spict.fit import SpictFit, fit_spict
 from mse.observation.subject import RealSeries
 from mse.stocks.base import Basis
@@ -106,8 +105,17 @@ def _with_process_error(
 ) -> tuple[Data, SpictFit, list[str]]:
     """The data, a fit that has not lost its process error, and its warnings."""
     data, warnings = read_and_check(path, where, options)
-    fit = fit_spict(options.setting(data), ON_REAL_DATA)
-    fitted = float(np.exp(fit.stock.log_sd_b[0]))
+    fit = fit_spict(options.setting(data))
+    f_msy, fitted = float(np.exp(fit.stock.log_f_msy[0])), float(np.exp(fit.stock.log_sd_b[0]))
+    if (
+        f_msy > (options.max_f_msy or MAX_F_MSY) * (1.0 + 1e-9)
+        and "f_msy_deterministic" not in options.fixed
+    ):
+        cause = (
+            f"its F at MSY is {f_msy:.2g}, which is that of a tiny stock that no catch can deplete."
+        )
+        cure = "Raise max_f_msy only if the species really is so productive."
+        raise BadKey("fit", f"{cause} {GIVE_R_A_PRIOR} {cure}")
     is_lost = fitted < LEAST_PROCESS_ERROR and not options.states_process_error
     if not is_lost or (sigma is not None and sigma <= fitted):
         return data, fit, warnings

@@ -10,6 +10,7 @@ from pydantic import Field
 
 from mse.core.data import Data
 from mse.core.errors import BadKey
+from mse.core.ledger import Ledger
 from mse.core.places import spans
 from mse.core.streams import Streams
 from mse.estimators.base import Assessment, Estimator
@@ -65,13 +66,20 @@ class CatchOnly(Estimator):
     def count(self, in_loop: bool) -> int:
         return self.samples or self.draws[in_loop]
 
+    def since_fishing_began(self, data: Data) -> Data:
+        """Years of no catch before the first are no part of the fishery's history."""
+        return data.since(int(data.years[(data.catch[0] != 0.0).argmax()]))
+
     def history(self, data: Data) -> Array:
         """The catches that led to the depletion, by (replicate, year)."""
-        return (
-            data.catch
-            if self.depletion_year is None
-            else data.catch[:, data.years <= self.depletion_year]
-        )
+        data = self.since_fishing_began(data)
+        if self.depletion_year is None:
+            return data.catch
+        return data.catch[:, data.years <= self.depletion_year]
+
+    def account(self, data: Data, ledger: Ledger) -> None:
+        if before := spans(data.years[data.years < self.since_fishing_began(data).years[0]]):
+            ledger.say(f"The fishery had not begun in {before}, so the history starts after that.")
 
     def check(self, data: Data) -> None:
         if self.depletion_year is not None and self.depletion_year not in data.years:
@@ -115,10 +123,12 @@ class CatchOnly(Estimator):
 
     def caveats(self, data: Data) -> Iterator[str]:
         if np.isfinite(data.catch[0]).all() and np.count_nonzero(self.history(data)[0]):
-            first = Data(data.years, data.catch[:1], assumed=data.assumed)
+            first = self.since_fishing_began(Data(data.years, data.catch[:1], assumed=data.assumed))
             yield self._dependence(self._sensitivity(first, 1, self.count(in_loop=True))[1])
 
     def assess(self, data: Data, seed: int) -> Assessment:
-        found, table = self._sensitivity(data, seed, self.count(in_loop=False))
+        found, table = self._sensitivity(
+            self.since_fishing_began(data), seed, self.count(in_loop=False)
+        )
         warnings = [*found.warnings, self._dependence(table)]
         return replace(found, warnings=warnings, tables={**found.tables, "sensitivity": table})

@@ -99,6 +99,7 @@ class CatchMsy(StockReduction):
         return tuple(np.asarray(ends) * np.ones(2) for ends in ranges)
 
     def account(self, data: Data, ledger: Ledger) -> None:
+        super().account(data, ledger)
         r, k, first, last = (
             f"{low:.6g} to {high:.6g}" for low, high in self._ranges(self.history(data)[0])
         )

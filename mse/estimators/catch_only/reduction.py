@@ -60,7 +60,7 @@ class StockReduction(CatchOnly):
         known: list[tuple[State, Estimate]] = []
 
         def estimate(view: View) -> Estimate:
-            data = view.data
+            data = self.since_fishing_began(view.data)
             if not known:
                 pools, _ = self.pools(data, view._streams.seed, self.count(in_loop=True), 1.0, 500)
                 known.append((pools.unexploited(), self._points(pools)))

@@ -39,12 +39,15 @@ from mse.estimators.fitting.priors import (
 )
 from mse.estimators.pooled import (
     FIRST_VARIANCE,
+    NUDGE,
     VARIANCE_UPDATES,
     FitsIndices,
     GivesIntervals,
     Trials,
     bound_causes,
     contrast_warnings,
+    failed_for,
+    size_causes,
     with_posterior,
     with_shortfall,
 )
@@ -284,10 +287,25 @@ class DelayDifference(GivesIntervals, AssumesRecruitment, FitsIndices, Reconstru
         table = self.fit_tables(data, fitted_indices(fits)[0])
         return Assessment(self.type, converged, estimates, series, table, warnings)
 
+    def _size_causes(self, data: Data, fits: Fits) -> list[str]:
+        """With priors, it is for them to say how well the stock is known."""
+        if self.beliefs(data):
+            return []
+        lower, _, upper = self.bounds(data, self.model(data))[0]
+        nudges = np.vstack([np.zeros(PARAMETERS), NUDGE * np.eye(PARAMETERS)[lower < upper]])
+        near = self.at(data, fits.theta + nudges)[1]
+        observed, weights = self.observations(data)[0], self.series_weights(data)
+        cure = "Set steepness, or give priors."
+        return size_causes(
+            fitted_indices(near), near.state[:, BIOMASS, -2], observed, weights, cure
+        )
+
     def assess(self, data: Data, seed: int) -> Assessment:
         fits = self.fit(data)
         found = self._best_fit(data, fits)
-        if self.posterior:
+        if found.converged:
+            found = failed_for(found, self._size_causes(data, fits))
+        if self.posterior and found.converged:
             posterior = self.sampled(data, self.posterior, seed)
             draws = self.quantities(*self.at(data, posterior.thetas))
             found = with_posterior(found, posterior, draws, self.confidence)

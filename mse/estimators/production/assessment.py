@@ -12,8 +12,16 @@ from mse.core.streams import Streams
 from mse.estimators.base import Assessment, fit_warnings
 from mse.estimators.fitting import resampling
 from mse.estimators.fitting.scalar import least_along
-from mse.estimators.pooled import bound_causes, contrast_warnings, with_posterior, with_shortfall
-from mse.estimators.production.fit import Fits
+from mse.estimators.pooled import (
+    NUDGE,
+    bound_causes,
+    contrast_warnings,
+    failed_for,
+    size_causes,
+    with_posterior,
+    with_shortfall,
+)
+from mse.estimators.production.fit import Fits, evaluate
 from mse.estimators.production.model import EFFECTS, LOG_K, LOG_R, Model, Observations
 from mse.estimators.production.options import ProductionOptions
 from operating_models.compiled import Array
@@ -25,7 +33,7 @@ _FAR_ABOVE_K = 1.5
 # by less than so many variances, which is about the 95% point of chi-squared.
 _APART, _AS_GOOD = 0.2, 4.0
 _CURES = {
-    "r": 'Give it a prior, such as priors.r = { distribution = "lognormal", mean = 0.3, cv = 0.5 }.',
+    "r": 'Give r a prior, such as priors.r = { distribution = "lognormal", mean = 0.3, cv = 0.5 }.',
     "K": "Give priors.k, or name an estimate of biomass in absolute.",
     "B1/K": "Set initial_depletion, or give it a prior.",
 }
@@ -136,6 +144,20 @@ def _warnings(options: ProductionOptions, data: Data, fits: Fits, freedom: int) 
     return found + contrast_warnings(fits.biomass[0])
 
 
+def _size_causes(
+    options: ProductionOptions, model: Model, batch: Observations, fits: Fits
+) -> list[str]:
+    """With priors, it is for them to say how well the stock is known."""
+    if options.beliefs:
+        return []
+    free = (batch.bounds[0, 0] < batch.bounds[0, 1]) & ~fits.on_bound[0, :-1]
+    free[LOG_B1] &= not (model.b1_penalty and fits.theta[0, LOG_B1] > 0.0)  # the penalty holds it
+    nudges = np.vstack([np.zeros(free.size), NUDGE * np.eye(free.size)[free]])
+    near = evaluate(model, batch, fits.theta + nudges)
+    observed, weights = np.exp(batch.log_index[0]), batch.weight[0, :-1]
+    return size_causes(near.fitted, near.biomass[:, -2], observed, weights, _CURES["r"])
+
+
 def _bands(
     series: pd.DataFrame, paths: dict[str, Array], level: float, corrected: bool
 ) -> pd.DataFrame:
@@ -193,12 +215,14 @@ def describe(options: ProductionOptions, data: Data, seed: int) -> Assessment:
     model, batch = options.setting(data)
     fits, level = options.solve(model, batch), options.confidence
     found = _best_fit(options, data, model, batch, fits)
+    if found.converged:
+        found = failed_for(found, _size_causes(options, model, batch, fits))
     if options.bootstrap and found.converged:
         streams = Streams.of_trials(seed, options.bootstrap)
         found = _with_bootstrap(
             found, options, data, *options.resampled(model, batch, fits, streams)
         )
-    if options.posterior:
+    if options.posterior and found.converged:
         posterior, draws = options.sampled(model, batch, options.posterior, seed)
         series = _bands(found.series, _paths(options, data, draws), level, corrected=False)
         quantities = _quantities(options, data, draws)

@@ -18,7 +18,7 @@ from mse.estimators.pooled import (
 )
 from mse.estimators.production import assessment
 from mse.estimators.production.fit import Fits
-from mse.estimators.production.model import EFFECTS
+from mse.estimators.production.model import EFFECTS, LOG_R
 from mse.estimators.production.options import (
     ProductionOptions,
 )
@@ -81,9 +81,18 @@ class Production(ProductionOptions):
 
         def estimate(view: View) -> Estimate:
             nonlocal fits
-            fits = self.solve(*self.setting(view.data), fits)
+            model, batch = self.setting(view.data)
+            fits = self.solve(model, batch, fits)
             parameters = fits.r, fits.k, self.effort_catchability(view.data, fits.q)
-            flags = self.is_sound(fits), fits.on_bound.sum(axis=1) > 0
+            # A stock that does not grow at all advises next to no catch. To fail that fit would keep
+            # the last quota on a falling stock, so it stands, as a fit on a bound.
+            is_slowest = fits.on_bound[:, LOG_R] & (
+                fits.theta[:, LOG_R] < batch.bounds[:, :, LOG_R].mean(axis=1)
+            )
+            flags = (
+                self.is_sound(fits) | (fits.converged & is_slowest),
+                fits.on_bound.sum(axis=1) > 0,
+            )
             return surplus_estimate(
                 view, fits.biomass[:, -1].copy(), parameters, self.growth, flags
             )

@@ -41,14 +41,37 @@ _FOX = 1e-9  # an exponent that stands for 0
 _LEAST_LEFT = 1e-3  # of the biomass, after a catch
 
 
-def with_usual_rate(options: Production) -> Production:
+def _lognormal(
+    median: float, log_sd: float, low: float | None = None, high: float | None = None
+) -> Lognormal:
+    mean, cv = float(median * math.exp(0.5 * log_sd**2)), math.sqrt(math.expm1(log_sd**2))
+    return Lognormal(distribution="lognormal", mean=mean, cv=cv, low=low, high=high)
+
+
+def _with_usual_rate(options: Production) -> Production:
     """The options with the draws' default prior on r, unless they have one."""
     (median, sd), shape = _F_MSY, 1.0 + options.growth.exponent
-    mean, cv = shape * median * math.exp(0.5 * sd**2), math.sqrt(math.expm1(sd**2))
     low, high = (shape * end for end in F_MSY_BOUNDS[options.time])
-    usual = Lognormal(distribution="lognormal", mean=mean, cv=cv, low=low, high=high)
+    usual = _lognormal(shape * median, sd, low, high)
     priors = options.priors.model_copy(update={"r": options.priors.r or usual})
     return options.model_copy(update={"priors": priors})
+
+
+def with_usual_priors(options: Production, data: Data) -> Production:
+    """For a best fit that the data alone cannot give: the options with priors like the draws'.
+
+    A fit to data in which nothing shows the stock's size should fail. So K is given a prior only if
+    the user has begun to say what is known.
+    """
+    steadied = _with_usual_rate(options)
+    if not options.beliefs or options.priors.k or options.absolute:
+        return steadied
+    assert steadied.priors.r is not None
+    r = steadied.priors.r.quantile(np.array([0.5]))
+    msy_per_k = surplus.reference_points(r, np.ones(1), options.growth).msy[0]
+    share, sd = _MSY_OVER_LARGEST_CATCH
+    k = _lognormal(share * data.catch.max() / msy_per_k, math.hypot(sd, _F_MSY[1]))
+    return options.model_copy(update={"priors": steadied.priors.model_copy(update={"k": k})})
 
 
 def _thetas(options: Production, model: Model, data: Observations, scores: Array) -> Array:
@@ -150,7 +173,7 @@ def state_space_draws(
     options: Production, data: Data, draws: int, seed: int
 ) -> tuple[Posterior, Fits]:
     """The catches are taken as known, so effort is an index whatever `residuals` says."""
-    options = with_usual_rate(options).model_copy(update={"residuals": "effort"})
+    options = _with_usual_rate(options).model_copy(update={"residuals": "effort"})
     model, batch = options.setting(data)
     if options.reweight:
         options.solve(model, batch)

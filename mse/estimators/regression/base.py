@@ -17,7 +17,7 @@ from mse.core.streams import Streams
 from mse.core.view import View
 from mse.estimators.base import Assessment, Estimator, fit_warnings
 from mse.estimators.fitting import resampling
-from mse.estimators.pooled import FEWEST_OBSERVATIONS, GivesIntervals, Trials
+from mse.estimators.pooled import FEWEST_OBSERVATIONS, GivesIntervals, Trials, bound_causes
 from mse.estimators.regression.problem import Problem
 from mse.estimators.regression.solver import Solution
 from operating_models.compiled import Array, Flags
@@ -82,7 +82,8 @@ class Regression(GivesIntervals, Estimator):
             problem = self.problem(view.data)
             best = problem.solve(best)
             found = problem.quantities(best.theta)
-            flags = best.converged & (found["msy"] > 0.0), best.on_bound.sum(axis=1) > 0
+            is_sound = best.converged & ~best.on_bound.any(axis=1)
+            flags = is_sound & (found["msy"] > 0.0), best.on_bound.sum(axis=1) > 0
             return self.estimate(view, best.theta, found, flags)
 
         return estimate
@@ -123,7 +124,7 @@ class Regression(GivesIntervals, Estimator):
             problem = self.problem(data)
             best = problem.solve()
             assessment = self._assessment(problem, best, data)
-            if best.converged[0]:
+            if assessment.converged:
                 assessment = self._with_uncertainty(assessment, problem, best, data, seed)
             return self.complete(assessment, data, problem, best)
 
@@ -133,14 +134,17 @@ class Regression(GivesIntervals, Estimator):
         estimates["r_squared"] = problem.r_squared(fitted)
         estimates["sum_of_squares"] = float(np.nansum((observed - fitted) ** 2))
         converged, has_peak = bool(best.converged[0]), estimates["msy"] > 0.0
-        names = [parameter.name for parameter in problem.parameters]
-        warnings = [*fit_warnings(converged, names, best.on_bound[0]), *self.caution]
+        cures = {parameter.name: parameter.cure for parameter in problem.parameters}
+        causes = bound_causes(cures, best.on_bound[0])
+        warnings = fit_warnings(converged, [], [])
         if converged and not has_peak:
             warnings.append("The fitted yield has no maximum, so there is no MSY.")
         fits = pd.DataFrame({"series": problem.response, "year": data.years, "observed": observed})
         fits = fits.assign(fitted=fitted, residual=observed - fitted)
         series = pd.DataFrame({"year": data.years, "catch": data.catch[0]})
-        return Assessment(self.method, converged and has_peak, estimates, series, fits, warnings)
+        is_sound = converged and has_peak and not causes
+        warnings = list(self.caution) if is_sound else causes + warnings
+        return Assessment(self.method, is_sound, estimates, series, fits, warnings)
 
     def _with_uncertainty(
         self, assessment: Assessment, problem: Problem, best: Solution, data: Data, seed: int

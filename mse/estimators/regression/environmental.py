@@ -153,18 +153,20 @@ class Environmental(OnEffort):
     def _parameters(self, surface: Surface) -> list[Parameter]:
         """The three starts have no effect of the environment, and opposed effects either way."""
         decay = None if self.decay is None else np.log(self.decay * surface.rates.effort_unit)
-        shape = Parameter("The shape", *SHAPE_EXPONENTS, starts=[1.0] * 3)
+        shape = Parameter("the shape", *SHAPE_EXPONENTS, [1.0] * 3, "Set shape.")
         if self.model == "additive":  # then it is a scale, in mean catch rates
-            shape = shape._replace(lower=0.0, upper=100.0)
+            shape = shape._replace(
+                lower=0.0, upper=100.0, name="the additive scale", cure="Set decay."
+            )
         elif self.model != "generalised":
             shape = shape.fixed_at(0.0)
         elif self.shape is not None:
             shape = shape.fixed_at(self.shape - 1.0)
         return [
-            Parameter("Abundance", -100.0, 100.0, starts=[1.5] * 3),  # in mean catch rates
-            surface.abundance.parameter("Its link", starts=[0.0, 0.7, -0.7]),
-            surface.catchability.parameter("The link to catchability", starts=[0.0, -0.7, 0.7]),
-            Parameter("The effect of effort", -12.0, 5.0, starts=[-1.0] * 3).fixed_at(decay),
+            Parameter("abundance", -100.0, 100.0, starts=[1.5] * 3),  # in mean catch rates
+            surface.abundance.parameter("the link to abundance", starts=[0.0, 0.7, -0.7]),
+            surface.catchability.parameter("the link to catchability", starts=[0.0, -0.7, 0.7]),
+            Parameter("the effect of effort", -12.0, 5.0, starts=[-1.0] * 3).fixed_at(decay),
             shape,
         ]
 

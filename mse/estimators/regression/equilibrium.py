@@ -173,10 +173,10 @@ class Equilibrium(OnEffort):
         p = None if self.shape == "estimate" else exponent_of(self.shape)
         beta = None if isinstance(self.beta, str) else self.beta
         return [
-            Parameter("The unfished catch rate", -5.0, 5.0, starts=[log_top, log_top]),  # ln U0
-            Parameter("The effort at MSY", -5.0, 7.0, starts=[1.5, 3.0]),  # ln f0
-            Parameter("The shape", *SHAPE_EXPONENTS, starts=[1.0, 1.0]).fixed_at(p),
-            Parameter("beta", -0.95, 5.0, starts=[0.1, 0.1]).fixed_at(beta),
+            Parameter("the unfished catch rate", -5.0, 5.0, starts=[log_top, log_top]),  # ln U0
+            Parameter("the effort at MSY", -5.0, 7.0, starts=[1.5, 3.0]),  # ln f0
+            Parameter("the shape", *SHAPE_EXPONENTS, [1.0, 1.0], "Set shape.").fixed_at(p),
+            Parameter("beta", -0.95, 5.0, [0.1, 0.1], "Set beta.").fixed_at(beta),
         ]
 
     def formulate(self, data: Data) -> Problem:

@@ -14,6 +14,7 @@ from operating_models.compiled import Array
 LEAST_F = 0.01  # biomass is yield over F, which means nothing as F nears 0
 LEAST_M = 1e-3
 _R_BOUNDS, _LOG_K_BOUNDS = (0.01, 10.0), (-3.0, 10.0)  # K is in mean catches
+_SET_M = "Even a little noise in Z does this. Set natural_mortality."
 _TRUST = 0.5  # the most that one year's yield over F can move the model's own biomass toward it
 _LEAST_LEFT = 0.01  # of the biomass, after any catch
 
@@ -44,13 +45,13 @@ class YieldsAndZ(NamedTuple):
         usual_f = mean_of(self.z) - 0.5 * least_z
         rates = [2.0 * usual_f, 5.0 * usual_f]  # as if fished at F of MSY, and well below it
         log_r = Parameter(
-            "r", np.log(_R_BOUNDS[0]), np.log(_R_BOUNDS[1]), [np.log(x) for x in rates]
+            "r", np.log(_R_BOUNDS[0]), np.log(_R_BOUNDS[1]), [np.log(x) for x in rates], "Set r."
         )
-        log_k = Parameter("K", *_LOG_K_BOUNDS, starts=[np.log(4.0 / x) for x in rates])
+        log_k = Parameter("K", *_LOG_K_BOUNDS, [np.log(4.0 / x) for x in rates], "Set k.")
         return [
             log_r.fixed_at(None if r is None else np.log(r)),
             log_k.fixed_at(None if k is None else np.log(k / self.unit)),
-            Parameter("M", LEAST_M, least_z - LEAST_F, starts=[0.5 * least_z] * 2).fixed_at(m),
+            Parameter("M", LEAST_M, least_z - LEAST_F, [0.5 * least_z] * 2, _SET_M).fixed_at(m),
         ]
 
     def predict(self, theta: Array) -> Array:

@@ -33,6 +33,7 @@ class Parameter(NamedTuple):
     lower: Column
     upper: Column
     starts: Sequence[Column]  # its value in each cold start
+    cure: str = "Use a simpler model, or data with more contrast."  # if it ends on a bound
 
     def fixed_at(self, value: Column | None) -> "Parameter":
         """Left free by None."""

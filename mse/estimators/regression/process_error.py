@@ -115,7 +115,7 @@ class ProcessError(OnEffort):
         biomass = self._biomass(data, problem.quantities(best.theta))[0]
         if not assessment["msy"] > 0.0:
             wrong = _TOO_FAST if (best.theta > 0.0).all() else _WRONG_SIGN
-            return replace(assessment, converged=False, warnings=[*assessment.warnings[:-1], wrong])
+            return replace(assessment, converged=False, warnings=[wrong])
         estimates = {**assessment.estimates, "b_over_b_msy": biomass[-1] / assessment["b_msy"]}
         series = assessment.series.assign(biomass=biomass[:-1])
         warnings = contrast_warnings(biomass)

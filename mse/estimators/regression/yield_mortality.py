@@ -13,7 +13,7 @@ from mse.core.at_age import positions
 from mse.core.data import Data
 from mse.core.errors import BadKey, under
 from mse.core.estimate import Estimate
-from mse.core.ledger import Where
+from mse.core.ledger import Ledger, Where
 from mse.core.options import Either, Positive
 from mse.core.view import View
 from mse.estimators.at_age.catch_curve import CatchCurves
@@ -22,11 +22,11 @@ from mse.estimators.at_age.vpa import Cohort, Vpa
 from mse.estimators.at_age.xsa import Xsa
 from mse.estimators.base import EVERYTHING, Assessment
 from mse.estimators.examination import examined
+from mse.estimators.pooled import failed_for
 from mse.estimators.regression.base import Regression
 from mse.estimators.regression.effort import latest
 from mse.estimators.regression.mortality_model import (
     LEAST_F,
-    LEAST_M,
     YieldsAndZ,
     filtered_biomass,
     next_year,
@@ -44,12 +44,12 @@ _PROFILE_POINTS = 25
 _NEAR_LEAST_Z = 0.8  # of which the linearised model's M must stay short
 _ENOUGH_CONTRAST = 1.5  # the highest F over the lowest
 LAGGING_Z = (
-    "The dynamic model needs each year's own Z, but a catch curve lags it by years, so the biomass "
-    'can be far too low. Set vpa, or model = "quadratic".'
+    "the dynamic model needs each year's own Z, but a catch curve lags it by years. Set vpa, or "
+    'model = "quadratic".'
 )
-_NO_ROOM_FOR_M = (
-    "With M at its lowest, all of Z is taken for F and the biomass is too low. Even a little noise "
-    "in Z does this. Set natural_mortality."
+_NEAR_LEAST_Z_CAUSE = (
+    "M is near the smallest Z, where the linearised model must not be used. Set natural_mortality, or "
+    'model = "quadratic".'
 )
 _NO_Z = (
     "this method needs total mortality. Under [observation], add catch_at_age = { samples = 500 } "
@@ -63,8 +63,8 @@ class YieldMortality(CatchCurves, Regression):
     real_data_only = ("bootstrap", "jackknife", "profile")
 
     type: Literal["yield_mortality"]
-    model: Literal["dynamic", "quadratic", "linearised"] = Field(
-        "dynamic", description="Eq. 5, 9 or 8."
+    model: Literal["dynamic", "quadratic", "linearised"] | None = Field(
+        None, description="Eq. 5, 9 or 8. Default: dynamic, or quadratic if Z is from catch curves."
     )
     r: Positive | None = Field(None, description="Fix it.")
     k: Positive | None = Field(None, description="Fix the unfished biomass.")
@@ -92,7 +92,7 @@ class YieldMortality(CatchCurves, Regression):
                         "", f"it did not converge, so gives no Z. {' '.join(tuned.warnings)}"
                     )
             return replace(self._with_vpa_z(data, None)[0], indices={})  # they have done their part
-        if self.given("ages", "regression") or not is_yearly(source):
+        if self.given("ages", "regression") or not is_yearly(source, where):
             data = read_age_data(source, Request(where, biology=("catch_weight",))).data
             assert data.ledger is not None
             self.account_for_curves(data, data.ledger)
@@ -140,9 +140,31 @@ class YieldMortality(CatchCurves, Regression):
 
         return regress if self.vpa is None else after_vpa
 
+    def _has_yearly_z(self, data: Data) -> bool:
+        """Whether each year has its own Z, and not a catch curve's mean of the years before."""
+        return self.vpa is not None or "z" in data.covariates
+
+    def _is_dynamic(self, data: Data) -> bool:
+        return self.model == "dynamic" or (self.model is None and self._has_yearly_z(data))
+
     def z_lags(self, data: Data) -> bool:
-        """Whether the dynamic model would be given the Z of catch curves."""
-        return self.model == "dynamic" and self.vpa is None and "z" not in data.covariates
+        return self._is_dynamic(data) and not self._has_yearly_z(data)
+
+    def check(self, data: Data) -> None:
+        if self.z_lags(data):
+            raise BadKey("model", LAGGING_Z)
+        super().check(data)
+
+    def account(self, data: Data, ledger: Ledger) -> None:
+        if self.model is None and not self._is_dynamic(data):
+            ledger.say(
+                "Z comes from catch curves, which lag it, so the model is the quadratic one."
+            )
+        super().account(data, ledger)
+
+    def _is_near_least_z(self, z: Array, m: Array) -> Flags:
+        """By replicate, whether the linearised model has broken down."""
+        return (m > _NEAR_LEAST_Z * np.fmin.reduce(z, axis=1)) & (self.model == "linearised")
 
     def _z(self, data: Data) -> Array:
         """NaN in an excluded year, whose Z must neither bound M nor predict the next year."""
@@ -151,7 +173,7 @@ class YieldMortality(CatchCurves, Regression):
         return np.where(usable & ~np.isin(data.years, self.exclude_years), z, np.nan)
 
     def formulate(self, data: Data) -> Problem:
-        model = YieldsAndZ.of(data.catch, self._z(data), dynamic=self.model == "dynamic")
+        model = YieldsAndZ.of(data.catch, self._z(data), dynamic=self._is_dynamic(data))
         steady = self.model_copy(update={"model": "quadratic"})
         return Problem(
             "catch",
@@ -177,7 +199,8 @@ class YieldMortality(CatchCurves, Regression):
             biomass,
             biomass,
             *points,
-            *flags,
+            flags[0] & ~self._is_near_least_z(self._z(data), found["natural_mortality"]),
+            flags[1],
             catch_at=lambda f: f * biomass,
             effort_at=lambda f: f / q,
         )
@@ -199,12 +222,6 @@ class YieldMortality(CatchCurves, Regression):
         return pd.DataFrame(rows)
 
     def _warnings(self, data: Data, z: Array, m: float) -> Iterator[str]:
-        if self.natural_mortality is None and m <= LEAST_M:
-            yield _NO_ROOM_FOR_M
-        if self.z_lags(data):
-            yield LAGGING_Z
-        if self.model == "linearised" and m > _NEAR_LEAST_Z * np.nanmin(z):
-            yield "M is near the smallest Z, where the linearised model must not be used."
         if np.nanmax(z) - m < _ENOUGH_CONTRAST * (np.nanmin(z) - m):
             yield "There is little contrast: F varies by less than half."
         wanted = (data.catch[0] > 0.0) & ~np.isin(data.years, self.exclude_years)
@@ -224,6 +241,8 @@ class YieldMortality(CatchCurves, Regression):
         tables = {**assessment.tables, "curve": curve}
         if self.profile is not None:
             tables["profile"] = self._profile(data, self.profile, assessment[self.profile])
+        if self._is_near_least_z(z[None], np.array([m]))[0]:
+            assessment = failed_for(assessment, [_NEAR_LEAST_Z_CAUSE])
         return replace(
             assessment,
             estimates=estimates,

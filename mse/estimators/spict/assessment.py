@@ -12,7 +12,9 @@ from mse.estimators.laplace.inference import Optimum
 from mse.estimators.laplace.model import Equations
 from mse.estimators.laplace.residuals import one_step_ahead
 from mse.estimators.plausibility import Doubt
+from mse.estimators.pooled import WIDEST_INTERVAL
 from mse.estimators.spict import forecast
+from mse.estimators.spict.dynamics import STOCK, Stock
 from mse.estimators.spict.equations import stock_in
 from mse.estimators.spict.fit import SpictFit
 from operating_models.compiled import Array, Integers
@@ -20,10 +22,12 @@ from operating_models.compiled import Array, Integers
 _STANDARD_ERRORS = 1.96  # either way
 # The ICES rule for category 2: the percentile, and shares of B at MSY below which F falls, and is 0.
 _PERCENTILE, _TRIGGER, _LIMIT = 35.0, 0.5, 0.3
-_WIDEST = 100.0  # the high end of a status over its low end, past which it says nothing
+# A stock with a higher F at MSY would replace itself within two months, as no fished stock does.
+_IMPOSSIBLE_F_MSY = 6.0
+_VAGUE = 5.0  # the standard error of a logarithm that the data say nothing of
+GIVE_R_A_PRIOR = "Give r a prior, such as priors.r = { median = 0.3, sd = 0.5 }."
 # No real stock follows a production curve more closely than this from year to year.
 LEAST_PROCESS_ERROR = 0.03
-_PLAUSIBLE_PEAK = 0.1, 0.9  # B at MSY over K
 
 
 def _with_ends(optimum: Optimum, equations: Equations, value: Any) -> Array:
@@ -138,20 +142,35 @@ def fits(fit: SpictFit, optimum: Optimum, years: Integers, ahead: bool) -> pd.Da
     return pd.concat(tables, ignore_index=True)
 
 
+def _is_loose(fit: SpictFit, optimum: Optimum) -> Stock:
+    """Whether each of the stock's parameters is on a bound, or free to run off."""
+    is_vague = np.diag(optimum.parameter_covariance) > _VAGUE**2
+    return Stock._make((fit.laplace.on_bound[0] | is_vague)[:STOCK])
+
+
 def doubts(fit: SpictFit, optimum: Optimum, found: dict[str, Any]) -> Iterator[Doubt]:
     """`found` are its estimates."""
-    yield from engine_doubts(optimum)
+    yield from engine_doubts(optimum, explained=True)
     if not fit.laplace.solution.converged[0]:
         return
+    # The loop's bound on F at MSY is not set on real data, so a high one is the user's.
+    is_stated = fit.stock.log_f_msy[0] >= np.log(fit.setting.max_f_msy) - 1e-9
+    is_loose = _is_loose(fit, optimum)
+    if is_loose.log_k or (is_loose.log_f_msy and not is_stated):
+        cause = "the data do not determine the size of the stock or its productivity."
+        yield Doubt(f"{cause} {GIVE_R_A_PRIOR} K may need one too.", fatal=True)
+    if (f_msy := found["f_msy_deterministic"]) > _IMPOSSIBLE_F_MSY:
+        cause = f"it is a tiny stock with an F at MSY of {f_msy:.2g}."
+        yield Doubt(f"{cause} {GIVE_R_A_PRIOR}", fatal=True)
     if not fit.has_points[0]:
         cause = "its process error is so large that a stochastic reference point is negative."
         yield Doubt(f"it is degenerate: {cause} Give sd_b or r a prior.", fatal=True)
     cure = 'Set shape = "schaefer", or give n a firmer prior.'
     peak = found["b_msy_deterministic"] / found["k"]
-    if not _PLAUSIBLE_PEAK[0] < peak < _PLAUSIBLE_PEAK[1]:
+    if fit.is_lopsided[0]:
         yield Doubt(f"its production peaks at {peak:.0%} of K. {cure}", fatal=True)
     for name, words in (("b_over_b_msy", "biomass"), ("f_over_f_msy", "F")):
-        if (width := np.divide(*found["intervals"].get(name, [1.0, 1.0])[::-1])) > _WIDEST:
+        if (width := np.divide(*found["intervals"].get(name, [1.0, 1.0])[::-1])) > WIDEST_INTERVAL:
             cause = f"the interval of {words} over that at MSY spans a factor of {width:.2g}."
             yield Doubt(f"{cause} Give r and initial_depletion priors.", fatal=True)
 

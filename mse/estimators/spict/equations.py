@@ -72,6 +72,13 @@ class Setting(NamedTuple):
         """
         return 1.0 * (self.catch != 0.0)
 
+    def of(self, replicates: Integers) -> "Setting":
+        indices = {
+            name: series._replace(values=series.values[replicates])
+            for name, series in self.indices.items()
+        }
+        return self._replace(catch=self.catch[replicates], indices=indices)
+
 
 def _usual(values: Array) -> tuple[Array, Array]:
     """The mean and the largest of what was seen, by replicate."""

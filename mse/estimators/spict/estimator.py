@@ -18,12 +18,11 @@ from mse.core.places import listed, spans
 from mse.core.view import View
 from mse.estimators.base import EVERYTHING, Assessment, Reconstruction
 from mse.estimators.laplace.diagnostics import parameter_table
-from mse.estimators.laplace.fit import IN_LOOP, ON_REAL_DATA
 from mse.estimators.laplace.inference import Optimum
 from mse.estimators.pooled import NO_INDEX, ShapeNumber, check_series, contrast_warnings
 from mse.estimators.spict import assessment, forecast
 from mse.estimators.spict.equations import Grid, Series, Setting, names
-from mse.estimators.spict.fit import SpictFit, fit_spict
+from mse.estimators.spict.fit import SpictFit, fit_spict, refit
 from mse.readers.yearly.series import read_series
 from mse.readers.yearly.times import observation_times
 from operating_models.compiled import Array
@@ -31,7 +30,7 @@ from operating_models.compiled import Array
 _FIRST_NODE = math.exp(-0.2234)  # the R package's 0.8, as it rounds it
 # Noisy recruitment can look like a tiny stock that renews itself many times a year. A scientist would
 # reject such a fit, but in the loop no one looks. The stochastic reference points break down at 2.
-_MAX_F_MSY = 1.5
+MAX_F_MSY = 1.5
 
 
 class LogPrior(Options):
@@ -154,7 +153,7 @@ class Spict(Reconstruction):
 
     def setting(self, data: Data) -> Setting:
         series = {n: Series(i.values, self._times(data, n)) for n, i in self.series(data).items()}
-        usual = _MAX_F_MSY if data.ledger is None else math.inf
+        usual = MAX_F_MSY if data.ledger is None else math.inf
         stated = {name: prior or _SWITCHED_OFF.get(name) for name, prior in self.priors}
         priors = {name: (math.log(p.median), p.sd) for name, p in stated.items() if p}
         return Setting(
@@ -257,7 +256,7 @@ class Spict(Reconstruction):
             data, early = view.data, view.data.early
             if early is not None and early.indices.keys() & self.series(data):
                 data = data.with_early()
-            fit = fit_spict(self.setting(data), IN_LOOP, fit, measured=uncertain)
+            fit = refit(self.setting(data), fit, measured=uncertain)
             return self._estimate(view, fit, uncertain)
 
         return estimate
@@ -270,20 +269,20 @@ class Spict(Reconstruction):
         return assessment.advice(fit, node, year, self.intermediate_years + 1)
 
     def assess(self, data: Data, seed: int) -> Assessment:
-        fit = fit_spict(self.setting(data), ON_REAL_DATA)
+        fit = fit_spict(self.setting(data))
         optimum = Optimum(fit.laplace)
         with np.errstate(all="ignore"):
             estimates = assessment.estimates(fit, optimum)
             estimates["negative_log_likelihood"] = float(fit.laplace.solution.value[0])
             doubts = list(assessment.doubts(fit, optimum, estimates))
-            converged = not any(doubt.fatal for doubt in doubts)
+            converged = not doubts
             series = assessment.series(fit, optimum, data.years)
             tables = {"parameters": parameter_table(optimum)}
             if converged:
                 tables["advice"] = self._advice(fit, data)
                 estimates |= tables["advice"][["tac", "tac_all_fractiles"]].iloc[-1].to_dict()
             fits = assessment.fits(fit, optimum, data.years, ahead=converged)
-        warnings = [str(doubt) for doubt in sorted(doubts, key=lambda doubt: not doubt.fatal)]
+        warnings = [str(doubt) for doubt in doubts]
         if converged:
             warnings += assessment.cautions(estimates, self.states_process_error)
         warnings += contrast_warnings(series["biomass"].to_numpy())
@@ -293,7 +292,5 @@ class Spict(Reconstruction):
         return int(data.years[np.isfinite(data.catch[0])][-1])
 
     def history(self, data: Data) -> pd.DataFrame | None:
-        fit = fit_spict(self.setting(data), IN_LOOP)
-        if not (fit.laplace.solution.converged[0] and fit.has_points[0]):
-            return None
-        return assessment.history(fit, data.years)
+        fit = fit_spict(self.setting(data))
+        return assessment.history(fit, data.years) if fit.is_sound[0] else None

@@ -1,14 +1,34 @@
 """Fit SPiCT to a batch of data sets."""
 
+import math
+from collections.abc import Iterator
 from typing import NamedTuple
 
 import numpy as np
 
-from mse.estimators.laplace.fit import Fit, fit
+from mse.estimators.laplace.fit import ON_REAL_DATA, SAME_PEAK, Fit, Start, fit
+from mse.estimators.laplace.model import Model
 from mse.estimators.laplace.search import Solution
 from mse.estimators.spict.dynamics import STOCK, Stock
 from mse.estimators.spict.equations import Grid, Setting, model_of
-from operating_models.compiled import Array, Flags
+from operating_models.compiled import Array, Flags, Integers
+
+# Tolerances of the search. The second is enough to tell which peak it is climbing.
+IN_LOOP, _SCOUTING = 1e-4, 5e-2
+_PLAUSIBLE_PEAK = 0.1, 0.9  # B at MSY over K
+_LOG_F_MSY, _LOG_K, _LOG_SD_B, _LOG_SD_C = map(
+    Stock._fields.index, ("log_f_msy", "log_k", "log_sd_b", "log_sd_c")
+)
+_OTHER_STARTS = (
+    (3.0, 0.08),
+    (0.5, 0.05),
+)  # times the usual size, and the errors of biomass and catch
+# A stock with an F at MSY above the first may have a rival peak, which is sought from the second.
+_FAST, _USUAL_F_MSY = 0.7, 0.25
+# One with little process error may have a rival with much, and the other way round.
+_SMALL_SD_B, _LARGE_SD_B = 0.02, 0.12
+# A scout is followed up if it ends this far away in one of those logs, and this near in likelihood.
+_APART, _LEFT_TO_GAIN = 0.3, 0.15
 
 
 class SpictFit(NamedTuple):
@@ -37,6 +57,22 @@ class SpictFit(NamedTuple):
         return np.asarray(biomass), f * self.setting.fished
 
     @property
+    def is_lopsided(self) -> Flags:
+        """Whether an estimated shape has production peak near 0 or near K."""
+        peak = np.exp(-self.stock.log_n / self.stock.p)
+        is_plausible = (_PLAUSIBLE_PEAK[0] < peak) & (peak < _PLAUSIBLE_PEAK[1])
+        return ~is_plausible & ("n" not in self.setting.fixed)
+
+    @property
+    def is_sound(self) -> Flags:
+        converged = self.laplace.solution.converged
+        return converged & self.has_points & ~self.is_lopsided
+
+    @property
+    def is_credible(self) -> Flags:
+        return self.is_sound & ~self.laplace.on_bound[:, _LOG_F_MSY]
+
+    @property
     def has_points(self) -> Flags:
         return np.all([point > 0.0 for point in self.stock.points().values()], axis=0)
 
@@ -55,8 +91,100 @@ def _carried(earlier: SpictFit, grid: Grid, catch: Array) -> Solution:
     return solution._replace(states=states)
 
 
-def fit_spict(
-    setting: Setting, tolerance: float, earlier: SpictFit | None = None, measured: bool = False
+def _resized(grid: Grid, theta: Array, states: Array, larger: Array | float) -> tuple[Array, Array]:
+    """A stock that is e^larger times the size and as much slower, with the same catches and indices."""
+    theta, states, nodes = theta.copy(), states.copy(), np.arange(grid.last + 1)
+    theta[:, [_LOG_F_MSY]] -= larger
+    theta[:, [_LOG_K]] += larger
+    theta[:, STOCK::2] -= larger
+    states[:, grid.log_b(nodes)] += larger
+    states[:, grid.log_f(nodes)] -= larger
+    return theta, states
+
+
+def _slower(best: SpictFit) -> Solution:
+    solution = best.laplace.solution
+    larger = np.maximum(solution.theta[:, [_LOG_F_MSY]] - math.log(_USUAL_F_MSY), math.log(2.0))
+    theta, states = _resized(best.setting.grid, solution.theta, solution.states, larger)
+    return solution._replace(theta=theta, states=states)
+
+
+def _with_other_noise(best: SpictFit) -> Solution:
+    theta = best.laplace.solution.theta.copy()
+    is_small = theta[:, _LOG_SD_B] < 0.5 * math.log(_SMALL_SD_B * _LARGE_SD_B)
+    theta[:, _LOG_SD_B] = np.log(np.where(is_small, _LARGE_SD_B, _SMALL_SD_B))
+    return best.laplace.solution._replace(theta=theta)
+
+
+def _searched(
+    setting: Setting, start: Solution, rows: Integers, tolerance: float, measured: bool
 ) -> SpictFit:
+    """Of these replicates alone, and from this start alone."""
+    setting, start = setting.of(rows), Solution._make(field[rows] for field in start)
+    return SpictFit(setting, fit(model_of(setting), tolerance, start, measured=measured, starts=[]))
+
+
+def _challenge(
+    best: SpictFit, start: Solution, chosen: Flags, tolerance: float, measured: bool
+) -> None:
+    """Search again for the `chosen` replicates, and give each the better of its two peaks.
+
+    That is the higher, unless only the other is sound and has its F at MSY within bounds.
+    """
+    solution = best.laplace.solution
+    if not (rows := np.flatnonzero(chosen & solution.converged)).size:
+        return
+    to_beat = np.where(best.is_credible, solution.value - SAME_PEAK, np.inf)
+    scouts = _searched(best.setting, start, rows, _SCOUTING, measured=False)
+    reached = scouts.laplace.solution
+    is_elsewhere = (
+        np.abs(reached.theta - solution.theta[rows])[:, [_LOG_F_MSY, _LOG_SD_B]].max(axis=1)
+        > _APART
+    )
+    hopeful = np.flatnonzero(
+        scouts.is_credible & is_elsewhere & (reached.value < to_beat[rows] + _LEFT_TO_GAIN)
+    )
+    if not hopeful.size:
+        return
+    rival, rows = _searched(scouts.setting, reached, hopeful, tolerance, measured), rows[hopeful]
+    wins = rival.is_credible & (rival.laplace.solution.value < to_beat[rows])
+    for whole, field in zip(solution, rival.laplace.solution):
+        whole[rows[wins]] = field[wins]
+
+
+def _starts(setting: Setting, model: Model) -> Iterator[Start]:
+    """The R package's, and for when that leads to no optimum a larger stock, and a smaller one."""
+    usual = model.by_parameter("start")
+    yield Start(usual, model.first_states)
+    for larger, sd in _OTHER_STARTS:
+        theta = usual.copy()
+        theta[:, _LOG_SD_B] = theta[:, _LOG_SD_C] = math.log(sd)
+        yield Start(*_resized(setting.grid, theta, model.first_states, math.log(larger)))
+
+
+def _fitted(setting: Setting, tolerance: float, start: Solution | None, measured: bool) -> SpictFit:
+    model = model_of(setting)
+    starts = _starts(setting, model)
+    return SpictFit(
+        setting, fit(model, tolerance, start, measured=measured, starts=starts, agreeing=1)
+    )
+
+
+def refit(setting: Setting, earlier: SpictFit | None, measured: bool = False) -> SpictFit:
+    """In the loop, from last year's fit.
+
+    The likelihood can have several peaks, and a search stays on the one where it starts. Those that
+    differ much in the size of the stock are a small, fast stock and a large, slow one.
+    """
     start = None if earlier is None else _carried(earlier, setting.grid, setting.catch)
-    return SpictFit(setting, fit(model_of(setting), tolerance, start, measured=measured))
+    best = _fitted(setting, IN_LOOP, start, measured)
+    _challenge(best, _slower(best), best.stock.log_f_msy > math.log(_FAST), IN_LOOP, measured)
+    return best
+
+
+def fit_spict(setting: Setting) -> SpictFit:
+    """To real data, from the usual start and then from where each kind of rival peak would lie."""
+    best = _fitted(setting, ON_REAL_DATA, None, measured=True)
+    for start in _slower, _with_other_noise:
+        _challenge(best, start(best), best.laplace.solution.converged, ON_REAL_DATA, measured=True)
+    return best
