@@ -9,12 +9,13 @@ from typing import NamedTuple
 
 import numpy as np
 
+from mse.advice.files import Files
 from mse.advice.setting import Setting
 from mse.core.data import Data
 from mse.core.errors import BadKey, InputError, under
 from mse.core.estimate import Estimate, unknown
 from mse.core.ledger import Ledger
-from mse.core.places import spans
+from mse.core.places import listed, spans
 from mse.core.streams import Streams
 from mse.core.timeline import Timeline
 from mse.estimators.at_age.base import AgeEstimator
@@ -147,6 +148,32 @@ def _stated(procedure: Procedure, start: int) -> dict[int, float]:
     return previous | dict(enumerate(procedure.first_quotas, start))
 
 
+def earlier_quotas(setting: Setting, files: Files, year: int, ledger: Ledger) -> dict[int, float]:
+    """Return the quotas before `year` that the procedure goes on from, by their year.
+
+    ICES's rules go on from the last advice, whatever quota was then set. Any other goes on from the
+    quota. Where the one is not known, the other stands in. A quota that the study states comes before
+    a column of advice.
+    """
+    procedure = setting.procedure
+    start = year - len(procedure.first_quotas) if setting.start_year is None else setting.start_year
+    stated = _stated(procedure, start)
+    advice, quotas = (
+        {y: v for y, v in given.items() if y < year} for given in (files.advice, files.quotas)
+    )
+    if advice and not procedure.rule.starts_from_advice:
+        advice = {y: value for y, value in advice.items() if y not in quotas}
+    if differing := [y for y in advice if stated.get(y, advice[y]) != advice[y]]:
+        text = f"the study states another quota for {spans(differing)}, which is used in its place."
+        ledger.say(text, "advice", doubtful=True)
+    elif year - 1 in advice:
+        ledger.say(f"The procedure goes on from the advice for {year - 1}.")
+    if year in files.advice:
+        cure = f"For that of {year + 1}, set the procedure's data_lag to {procedure.data_lag + 1}."
+        ledger.say(f"The data already have an advice for {year}, which is not used. {cure}")
+    return quotas | {y: stated.get(y, value) for y, value in advice.items()}
+
+
 def _afresh(
     procedure: Procedure, data: Data, year: int, adopted: Mapping[int, float], ledger: Ledger
 ) -> tuple[Procedure, int, dict[int, float]]:
@@ -276,19 +303,27 @@ def follow(
 
 
 def say_what_is_stale(procedure: Procedure, data: Data, year: int, ledger: Ledger) -> None:
-    """A rule or a fit goes on from the last index or lengths, however old they are."""
+    """Say which series have no value for the last year, and whether the advice fails for that."""
     known = procedure.known(data, year - int(data.years[0]))
+    for group, _ in procedure.stopped_series(known):
+        ledger.say(
+            "there is no new value, so there is no usable advice. Add the latest data, or advise on an "
+            "earlier --year. If it always comes late or is not run yearly, give it a lag or every under "
+            "[observation].",
+            listed([series.name for series in group]),
+            doubtful=True,
+        )
     for name in procedure.follows(known):
         index, due = known.indices[name], year - procedure.data_lag - known.indices[name].lag
         if (last := last_with(known, index.values)) is None:
             ledger.say("the data have no value.", name, doubtful=True)
-        elif last < due:
+        elif last + index.every <= due:
             text = f"the last value is of {last}, and the advice could use that of {due}."
             ledger.say(text, name, doubtful="indices" not in procedure.estimator.reads)
     for name in procedure.measures(known):
         last, due = last_with(known, known.lengths[name].counts), year - procedure.data_lag
         if last is None:
             ledger.say(f"There are no lengths up to {due}.", doubtful=True)
-        elif last < due:
+        elif last + known.lengths[name].every <= due:
             text = f"The last lengths are of {last}, and the advice could use those of {due}."
             ledger.say(text, doubtful=True)

@@ -9,7 +9,7 @@ from typing import Any, NamedTuple
 
 from mse.advice.setting import Setting
 from mse.core.data import Data, Index
-from mse.core.errors import InputError
+from mse.core.errors import BadKey, InputError
 from mse.core.ledger import Ledger
 from mse.estimators.base import named_columns
 from mse.observation.options import IndexOptions
@@ -29,6 +29,7 @@ class Files(NamedTuple):
     data: list[Data]  # a later one overrides an earlier
     quotas: Mapping[int, float]
     ledgers: list[Ledger]
+    advice: Mapping[int, float] = {}  # that was given, by year
 
 
 def _mentioned(setting: Setting) -> Iterator[str]:
@@ -64,7 +65,9 @@ def _as_tested(name: str, index: Index, setting: Setting) -> Index:
         options = setting.keys.observation.indices.get(name) or IndexOptions()
         start, end = options.season or index.season
         in_year = index.in_year if options.in_year is None else options.in_year
-        return replace(index, season=(start, end), lag=options.lag, in_year=in_year)
+        return replace(
+            index, season=(start, end), lag=options.lag, in_year=in_year, every=options.every or 1
+        )
     tested = setting.template.indices[name]
     if (tested.kind == "numbers_at_age") != (index.kind == "numbers_at_age"):
         form = "at age" if tested.kind == "numbers_at_age" else "with one value a year"
@@ -114,7 +117,7 @@ def _add_lengths(source: Source, setting: Setting, files: Files) -> bool:
         return False
     tables, names = list(find_lengths(source)), set()
     for title, table, label in tables:
-        ledger, name = Ledger(), _sample_name(title, setting, len(tables) == 1)
+        ledger, name = Ledger(setting.whole_reading), _sample_name(title, setting, len(tables) == 1)
         if (cells := read_cells(table, ledger, label)).years is None:
             raise InputError(
                 f"{cells.table.name} does not say which year it is of. Add a column 'year'."
@@ -124,7 +127,10 @@ def _add_lengths(source: Source, setting: Setting, files: Files) -> bool:
         names.add(name)
         for other in files.ledgers:
             other.use(label, cells.table.name)
-        files.data.append(sample_of(cells, ledger, name, label))
+        data = sample_of(cells, ledger, name, label)
+        if (options := setting.keys.observation.lengths.get(name)) and options.every:
+            data = replace(data, lengths={name: replace(data.lengths[name], every=options.every)})
+        files.data.append(data)
         files.ledgers.append(ledger)
     return bool(tables)
 
@@ -136,17 +142,31 @@ def _with_yearly(source: Source, setting: Setting, found: Files) -> Files:
         *procedure.rule.columns,
         *(template.covariates if template else ()),
     ]
-    ledger, wanted = Ledger(), {normal_name(name): name for name in covariates}
-    data, quotas = read_updates(source, ledger, list(_mentioned(setting)), wanted)
+    ledger, wanted = Ledger(setting.whole_reading), {normal_name(name): name for name in covariates}
+    with_zeros = "indices" not in procedure.estimator.reads  # fits are to logarithms
+    data, quotas, advice = read_updates(
+        source, ledger, list(_mentioned(setting)), wanted, with_zeros
+    )
     data = replace(data, covariates={wanted.get(k, k): v for k, v in data.covariates.items()})
-    return Files([*found.data, _renamed(data, setting, ledger)], quotas, [*found.ledgers, ledger])
+    return Files(
+        [*found.data, _renamed(data, setting, ledger)], quotas, [*found.ledgers, ledger], advice
+    )
+
+
+def _check_keys(setting: Setting, ledgers: list[Ledger]) -> None:
+    for key in setting.reading.where:
+        if not any(key in ledger.matched for ledger in ledgers):
+            raise BadKey(f"where.{key}", "no table has such a column. Correct it, or remove it.")
+    for name, header in setting.reading.columns.items():
+        if name != "year" and not any(name in ledger.renamed for ledger in ledgers):
+            raise BadKey(f"columns.{name}", f"no table has the header '{header}'. Correct it.")
 
 
 def read_files(source: Source | None, setting: Setting) -> Files:
     parts: list[Any] = [] if source is None else source if isinstance(source, list) else [source]
     reports = [report_at(Path(p)) if isinstance(p, str | PathLike) else None for p in parts]
     parts = [part for part, report in zip(parts, reports) if report is None]
-    flags = [is_yearly(part) for part in parts]
+    flags = [is_yearly(part, setting.whole_reading) for part in parts]
     yearly, at_age = (
         [p for p, flag in zip(parts, flags) if flag == wanted] for wanted in (True, False)
     )
@@ -162,13 +182,17 @@ def read_files(source: Source | None, setting: Setting) -> Files:
             form for name in names for form in (name, normal_name(name), f"index_{_bare(name)}")
         }
         every_catch = getattr(estimator, "needs_every_catch", False)
-        request = Request(timed=frozenset(timed), every_catch=every_catch, early=True)
+        reading = setting.whole_reading._replace(where=setting.reading.where)
+        request = Request(reading, timed=frozenset(timed), every_catch=every_catch, early=True)
         _add(read_age_data(at_age if len(at_age) > 1 else at_age[0], request).data, setting, found)
     rest = yearly[0] if len(yearly) == 1 else yearly
-    if is_read := bool(yearly) and has_series(rest):
+    if is_read := bool(yearly) and has_series(rest, setting.whole_reading):
         found = _with_yearly(rest, setting, found)
     has_lengths = bool(parts) and _add_lengths(
         parts[0] if len(parts) == 1 else parts, setting, found
     )
     # What has neither series nor lengths is read only for the error that says so.
-    return found if is_read or has_lengths or not yearly else _with_yearly(rest, setting, found)
+    if yearly and not (is_read or has_lengths):
+        found = _with_yearly(rest, setting, found)
+    _check_keys(setting, found.ledgers)
+    return found

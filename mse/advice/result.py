@@ -71,8 +71,7 @@ class Advice:
         if not self.due:
             text = f"No advice is due for {self.year}: the {what} stands at {amount}."
         text += (
-            " The fit failed or the rule gave no usable advice, so this is the fallback."
-            * self.failed
+            " The fit failed or there is no usable advice, so this is the fallback." * self.failed
         )
         return f"{text} The next advice is for {self.next_advice_year}."
 

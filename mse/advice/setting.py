@@ -8,11 +8,12 @@ from pydantic import Field
 
 from mse.core.data import Data
 from mse.core.errors import BadKey, InputError, suggestion
-from mse.core.options import Options, validate
+from mse.core.options import Options, plain, validate
+from mse.core.reading import READING_KEYS, Reading, ReadingKeys
 from mse.management.procedure import Procedure
 from mse.observation.options import Observation
 from mse.performance.options import Exceptional
-from mse.scenario.keys import Table
+from mse.scenario.keys import Table, split, with_values
 from mse.scenario.loading import ScenarioLike, load, map_paths
 from mse.scenario.plan import blaming, make_plan, name_of, variants_of
 from mse.scenario.schema import Output, Scenario
@@ -36,6 +37,7 @@ class Setting(NamedTuple):
     table: Table  # the procedure's, as it was written
     keys: _Needed
     replicate: int
+    reading: Reading  # of the files that are given for the advice
     # The rest come from an operating model.
     template: Data | None = (
         None  # of one future: only its series and assumptions count, not its values
@@ -43,11 +45,25 @@ class Setting(NamedTuple):
     real: Data | None = None
     start_year: int | None = None
     stock: object = None  # its keys
+    stock_reading: Reading = Reading()  # of its own data, which newer files may be like
     world: str = ""  # which scenario it is, if there are several
 
     @property
     def procedure(self) -> Procedure:
         return self.keys.procedures[self.name]
+
+    @property
+    def whole_reading(self) -> Reading:
+        """What is said of the files for the advice, over what was said of the stock's own."""
+        stock, files = self.stock_reading, self.reading
+        return Reading(
+            {**stock.where, **files.where},
+            {**stock.columns, **files.columns},
+            {
+                n: [*stock.accept.get(n, ()), *files.accept.get(n, ())]
+                for n in {*stock.accept, *files.accept}
+            },
+        )
 
 
 def _with_only(table: Table, name: str) -> Table:
@@ -62,8 +78,10 @@ def read_setting(
     scenario: ScenarioLike, name: str, changes: Mapping[str, Any], replicate: int | None
 ) -> Setting:
     """Of several scenarios, the most plausible gives the assumptions."""
+    of_files = {key: value for key, value in changes.items() if split(key)[0] in READING_KEYS}
+    reading = validate(ReadingKeys, with_values({}, plain(of_files))).reading
     with blaming(name_of(scenario)):
-        source = load(scenario, changes)
+        source = load(scenario, {key: changes[key] for key in changes if key not in of_files})
         variants = [own for own in variants_of(source) if not own.swept.get(ROBUSTNESS)]
         tables = [_with_only(own.applied(source.table), name) for own in variants]
         if any(own["procedures"] != tables[0]["procedures"] for own in tables):
@@ -74,10 +92,12 @@ def read_setting(
             raise BadKey(key, f"unknown key. {suggestion(key, Scenario.model_fields)}")
         needed = {key: table[key] for key in _Needed.model_fields if key in table}
         keys = validate(_Needed, map_paths(needed, lambda path: str(source.locate(path))))
-        setting = Setting(name, table["procedures"][name], keys, replicate or 0)
+        setting = Setting(name, table["procedures"][name], keys, replicate or 0, reading)
         if "operating_model" not in table:
             return setting
-        case = make_plan(source._replace(table=table), {}, blame=name_of(scenario)).cases[0]
+        case = make_plan(
+            source._replace(table=table), {}, blame=name_of(scenario), sets_quotas=False
+        ).cases[0]
     if replicate is None:
         world = at_best_fit(case, always_observe=True)
     else:
@@ -87,6 +107,7 @@ def read_setting(
         template=world.observer_for(setting.procedure, detailed=True).data,
         real=real,
         stock=case.scenario.operating_model,
+        stock_reading=case.scenario.operating_model.reading,
         start_year=case.timeline.start_year,
         world=label(chosen.swept) if len(variants) > 1 else "",
     )

@@ -3,32 +3,39 @@
 from collections.abc import Iterator, Mapping
 from contextlib import contextmanager
 from os import PathLike
-from pathlib import Path
 from typing import Any
 
 import numpy as np
 import pandas as pd
 
 from mse.advice import exceptional
-from mse.advice.course import follow, last_data_year, say_what_is_stale, say_what_waits_for_a_catch
+from mse.advice.course import (
+    earlier_quotas,
+    follow,
+    last_data_year,
+    say_what_is_stale,
+    say_what_waits_for_a_catch,
+)
 from mse.advice.files import read_files
 from mse.advice.record import joined
 from mse.advice.result import Advice, working
-from mse.advice.scale import say_what_is_out_of_scale
+from mse.advice.scale import check_scales
 from mse.advice.setting import Setting, read_setting
 from mse.core.data import Data
 from mse.core.errors import InputError, under
 from mse.core.ledger import Ledger
+from mse.core.options import whole_number
 from mse.core.places import spans
 from mse.readers.tables.finding import Source
-from mse.results.access import refuse_if_in_use
+from mse.results.destination import Destination, paths_in
 from mse.results.finished import Results
-from mse.results.folder import REPORT, open_results, refuse_if_run
-from mse.results.output import to_json, write_csv, write_file
+from mse.results.folder import REPORT, destination, open_results
+from mse.results.output import to_json
 from mse.scenario.keys import joined as dotted
 from mse.scenario.loading import ScenarioLike
 from mse.scenario.plan import blaming, name_of
 
+_FILES = ("advice.json", "steps.csv", "checks.csv", REPORT)
 _FARTHEST = 50  # years after the data
 
 
@@ -68,14 +75,14 @@ def _explained(ledger: Ledger) -> Iterator[None]:
         raise InputError("\n".join([str(error), *ledger.warnings])) from error.__cause__
 
 
-def _write(folder: Path, advice: Advice, title: str) -> None:
+def _write(folder: Destination, advice: Advice, title: str) -> None:
     from mse.reporting.advice import advice_report  # matplotlib is slow to load
 
-    write_file(folder / "advice.json", to_json(advice.to_dict()))
-    write_csv(folder / "steps.csv", advice.steps)
-    checks = pd.DataFrame(columns=exceptional.Check._fields)
-    write_csv(folder / "checks.csv", checks if advice.checks is None else advice.checks)
-    write_file(folder / REPORT, advice_report(advice, title))
+    checks = advice.checks
+    if checks is None:
+        checks = pd.DataFrame(columns=exceptional.Check._fields)
+    contents = to_json(advice.to_dict()), advice.steps, checks, advice_report(advice, title)
+    folder.replace_output(dict(zip(_FILES, contents)))
 
 
 def advise(
@@ -88,6 +95,7 @@ def advise(
     replicate: int | None = None,
     set: Mapping[str, Any] | None = None,
     out: str | PathLike[str] | None = None,
+    force: bool = False,
 ) -> Advice:
     """Apply a procedure to real data, and give the quota with each step towards it.
 
@@ -97,22 +105,25 @@ def advise(
       circumstances.
     - `year`: the one to advise on, by default the last of the data plus the procedure's `data_lag`.
     - `replicate`: a simulated future, whose assumptions and random numbers are to be used.
-    - `set`: dotted keys, with the values that replace the study's.
+    - `set`: dotted keys, with the values that replace the study's. Those under `where`, `columns` and
+      `accept` say how to read the `data`.
     - `out`: a folder for the advice, its steps, its checks and a report.
+    - `force`: whether to replace files in `out` that this command did not write.
     """
-    if out is not None:
-        refuse_if_run(Path(out))
-        refuse_if_in_use(Path(out) / n for n in ("advice.json", "steps.csv", "checks.csv", REPORT))
+    folder = None if out is None else destination(out, "advise", force, paths_in(data))
+    if folder:
+        folder.check(_FILES)
+    year = None if year is None else whole_number(year, "year")
+    replicate = None if replicate is None else whole_number(replicate, "replicate")
     if replicate is not None and not 0 <= replicate < 2**62:
         raise InputError(f"There is no replicate {replicate}. They are counted from 0.")
-    setting, ledger = read_setting(scenario, procedure, set or {}, replicate), Ledger()
+    setting = read_setting(scenario, procedure, set or {}, replicate)
+    ledger = Ledger(setting.whole_reading)
     files = read_files(list(data) or None if isinstance(data, list | tuple) else data, setting)
     parts = [*filter(None, [setting.real]), *files.data]
     record, year = _record(setting, parts, year, ledger)
-    adopted = {own: quota for own, quota in files.quotas.items() if own < year}
-    say_what_is_out_of_scale(
-        record, parts[0], {} if setting.procedure.unit == "effort" else adopted, ledger
-    )
+    adopted = earlier_quotas(setting, files, year, ledger)
+    check_scales(record, parts[0], {} if setting.procedure.unit == "effort" else adopted, ledger)
     with _explained(ledger), blaming(name_of(scenario)), under(dotted(["procedures", procedure])):
         course = follow(setting, record, year, adopted, ledger)
         say_what_is_stale(setting.procedure, record, year, ledger)
@@ -142,6 +153,6 @@ def advise(
             for name, own in ranges.items()
         },
     )
-    if out is not None:
-        _write(Path(out), advice, setting.keys.title or procedure)
+    if folder:
+        _write(folder, advice, setting.keys.title or procedure)
     return advice

@@ -6,11 +6,12 @@ import numpy as np
 
 from mse.core.data import Lengths
 from mse.core.errors import BadKey
-from operating_models.compiled import Array, Integers, kernel
+from operating_models.compiled import Array, Flags, Integers, kernel
 
 POOLED_YEARS = 5  # for a length at first capture
 _FAR_ABOVE, _FAR_BELOW = 1.3, 0.15  # times l_inf, for the mean length and the longest
-_FEW_FISH, _NOTABLE = 30, 0.01
+_FEW_FISH = 30
+_NOTABLE, _TOO_MANY = 0.01, 0.25  # of the fish, in a last class that has no upper bound
 
 
 @kernel
@@ -38,8 +39,20 @@ def window_mean(values: Array, last: Integers, count: int) -> Array:
     return found
 
 
+def last_known(values: Array) -> Integers:
+    """The position of the last value that is not missing, which may be a 0, or -1."""
+    return last_seen(values + 1.0)
+
+
+def latest_steps(seen: Flags, count: int) -> Integers:
+    """By replicate, the positions of the last `count` years that were `seen`. If there are fewer, some
+    are of years that were not, or are below 0."""
+    seen = np.pad(seen, ((0, 0), (count, 0)))
+    return np.argsort(seen, axis=1, kind="stable")[:, -count:] - count
+
+
 def last_sampled(sample: Lengths) -> Integers:
-    return last_seen(sample.counts[:, :, 0] + 1.0)
+    return last_known(sample.counts[:, :, 0])
 
 
 def pooled(sample: Lengths, last: Integers, count: int) -> Array:
@@ -86,6 +99,15 @@ def check_unit(sample: Lengths, l_inf: float) -> None:
             raise BadKey("l_inf", f"{problem} Give it in the unit of the lengths.")
 
 
+def check_plus_group(sample: Lengths) -> None:
+    """Refuse a latest sample that has too many fish in an open class to give their mean length."""
+    fish = pooled(sample, last_sampled(sample)[:1], 1)[0]
+    if sample.plus_group and fish[-1] > _TOO_MANY * fish.sum():
+        share = fish[-1] / fish.sum()
+        problem = f"{share:.0%} of the latest fish are in the class {sample.lower[-1]:g}+,"
+        raise BadKey("", f"{problem} so their mean length is not known. Split it into classes.")
+
+
 def doubts(sample: Lengths, minimum_size: float | None, by_mean: bool = True) -> Iterator[str]:
     """Why the first replicate's latest sample may mislead a method, which may go `by_mean` length."""
     fish = pooled(sample, last_sampled(sample)[:1], 1)[0]
@@ -96,7 +118,7 @@ def doubts(sample: Lengths, minimum_size: float | None, by_mean: bool = True) ->
     if by_mean and sample.plus_group and fish[-1] > _NOTABLE * count:
         yield (
             f"{fish[-1] / count:.0%} of the latest fish are in the class {sample.lower[-1]:g}+. It is "
-            "taken to be as wide as the one before, so the mean length is too low. Split it."
+            "taken to be as wide as the one before. Split it, if its fish may be much longer."
         )
     if minimum_size and minimum_size > sample.lower[-1]:
         yield f"The minimum_size is above the last class, {sample.lower[-1]:g}. Check its unit."

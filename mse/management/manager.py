@@ -114,6 +114,10 @@ class Manager:
             advice = said if isinstance(said, Advice) else Advice(said)
             view.note("The rule's advice", advice.amount)
             failed = ~(estimate.converged & np.isfinite(advice.amount))
+            for _, replicates in (
+                procedure.stopped_series(view.data) if procedure.reads_data else ()
+            ):
+                failed[replicates] = True
             usable = advice._replace(amount=np.where(failed, np.nan, advice.amount))
             quota = procedure.constrain(usable, view, self.previous, estimate)
             if self._account:

@@ -1,6 +1,6 @@
 """A management procedure: an estimator, a rule, and the conventions around them."""
 
-from collections.abc import Iterator, Mapping
+from collections.abc import Iterator, Mapping, Sequence
 from dataclasses import replace
 from typing import Annotated, Any, Literal, Self
 
@@ -10,20 +10,23 @@ from pydantic import ConfigDict, Field, model_validator
 from mse.core.data import Data
 from mse.core.errors import BadKey, under
 from mse.core.estimate import Estimate
-from mse.core.indicators import window_mean
+from mse.core.indicators import latest_steps
 from mse.core.options import Count, Either, Fraction, NonNegative, Options, Positive
 from mse.core.view import Control, View
 from mse.estimators.registry import AnyEstimator
 from mse.estimators.truth import Perfect
 from mse.management.banking import Banking, SafeLimits
 from mse.management.closures import Closure
+from mse.management.freshness import Followed, followed_index, followed_sample, stopped
 from mse.management.rules.base import Advice
 from mse.management.rules.custom import PythonRule
 from mse.management.rules.mortality import HockeyStick
 from mse.management.rules.registry import AnyRule
-from operating_models.compiled import Array, Flags
+from operating_models.compiled import Array, Flags, Integers
 
 _ROUNDING = 1e-12  # a change of exactly the smallest size is made
+# These can do without an index, and only its author knows what a user's estimator reads.
+_WITHOUT_INDICES = ("catch_curve", "yield_mortality", "python")
 _LACKING = {
     "effort": 'it has no catchability to turn F into effort. It must fit the first "cpue" index.',
     "scale": "it knows no absolute biomass or F. State the rule in msy, f_msy, b_msy or depletion.",
@@ -198,6 +201,23 @@ class Procedure(Options):
         """The samples of lengths that it needs."""
         return list(dict.fromkeys([*self.estimator.measures(data), *self.rule.measures(data)]))
 
+    def _fitted_indices(self, data: Data) -> list[str]:
+        estimator = self.estimator
+        ignores_them = estimator.type in _WITHOUT_INDICES or estimator.given("terminal_f")
+        if "indices" not in estimator.reads or ignores_them:
+            return []
+        chosen = getattr(estimator, "indices", None) or data.indices
+        return [name for name in chosen if name in data.indices]
+
+    def stopped_series(self, data: Data) -> Iterator[tuple[Sequence[Followed], Integers]]:
+        """Yield the series whose end leaves it with no new data, and the replicates concerned."""
+        groups = self.rule.lives_on(data)
+        if self.needs or isinstance(self.rule, PythonRule):
+            fitted = self._fitted_indices(data)
+            groups.append([followed_index(data, n, counts_zero=False, coasts=True) for n in fitted])
+            groups += [[followed_sample(data, name)] for name in self.estimator.measures(data)]
+        return stopped(groups, data, self.cycle)
+
     def caveats(self, data: Data) -> Iterator[str]:
         """What its user should know of it, with these data."""
         yield from self.estimator.caveats(data)
@@ -226,13 +246,19 @@ class Procedure(Options):
     def recent_catch(self, data: Data, history: int) -> Array:
         """What `previous_catch` comes to, by replicate."""
         assert self.previous_catch is not None
-        last, own = np.full(data.replicates, history - self.data_lag), self.previous_catch
-        return own.share * window_mean(getattr(data, self.unit), last, own.years)
+        catch = getattr(data, self.unit)[:, : max(history - self.data_lag + 1, 0)]
+        steps = latest_steps(catch >= 0.0, self.previous_catch.years)
+        blank = np.full((data.replicates, 1), np.nan)
+        latest = np.take_along_axis(np.hstack([catch, blank]), steps.clip(-1), axis=1)
+        count = np.isfinite(latest).sum(axis=1)
+        return self.previous_catch.share * (
+            np.nansum(latest, axis=1) / np.where(count, count, np.nan)
+        )
 
     def is_due(self, step: int) -> bool:
         """Whether the rule gives advice for the projected year at this position."""
         agreed = len(self.first_quotas)
-        counted = step - agreed * (self.count_interval_from == "first_advice")
+        counted = step - agreed if self.count_interval_from == "first_advice" else step
         return step == agreed or (step > agreed and counted % self.cycle == 0)
 
     def known(self, data: Data, t: int) -> Data:
@@ -261,7 +287,9 @@ class Procedure(Options):
         with under("rule"):
             self.rule.check(self.known(whole, history + len(self.first_quotas)))
         if self.previous_catch and np.isnan(self.recent_catch(whole, history)[0]):
-            raise BadKey("previous_catch", "there is no catch in those years. Give previous_quota.")
+            raise BadKey(
+                "previous_catch", "there is no catch before the first advice. Give previous_quota."
+            )
         unanchored = history == 0 and self.previous_quota is None and not self.first_quotas
         if self.rule.needs_previous and unanchored:
             raise BadKey("previous_quota", "missing. With no history, this rule starts from it.")

@@ -5,12 +5,17 @@ used, with a warning.
 """
 
 import re
+from typing import Literal
 
 import numpy as np
 
 from mse.core.places import spans
 from mse.readers.grid import Grid
 from operating_models.compiled import Array, Flags, Integers
+
+# An amount is a catch or an effort, which people can change at will. An index that a rule watches may
+# find next to nothing in a year, and the rule must then hear of it.
+Kind = Literal["amount", "index", "watched"]
 
 _FEWEST_VALUES = 5  # to know what is usual
 _FEWEST_CHANGES = 10  # to know how much a series varies from year to year
@@ -86,10 +91,10 @@ def _telling(ratio: float, totals: Array) -> float:
     return min(ratio, max(_JUMP, float(np.exp(_JUMP_IN_SPREADS * spread))))
 
 
-def _steps(totals: Array, is_index: bool) -> list[int]:
+def _steps(totals: Array, kind: Kind) -> list[int]:
     """Return the positions at which the level changes as it would with the unit."""
     sudden = max(_STEP, _telling(_STEP, totals))
-    least = _telling(_STEADY_STEP_OF_INDEX, totals) if is_index else _STEADY_STEP
+    least = _telling(_STEADY_STEP_OF_INDEX, totals) if kind != "amount" else _STEADY_STEP
     steps = []
     for i in range(1, totals.size):
         before, after = totals[max(i - _STEP_YEARS, 0) : i], totals[i : i + _STEP_YEARS]
@@ -97,13 +102,16 @@ def _steps(totals: Array, is_index: bool) -> list[int]:
         unrest = max(before.max() / before.min(), after.max() / after.min())
         is_steady = min(before.size, after.size) > 1 and unrest**2 < max(rise, fall)
         # A fishery may begin with next to nothing, and grow by leaps.
-        is_beginning = not is_index and i <= _STEP_YEARS and rise > 1.0 and not is_steady
-        if max(rise, fall) > (least if is_steady else sudden) and not is_beginning:
+        is_beginning = kind == "amount" and i <= _STEP_YEARS and rise > 1.0 and not is_steady
+        is_vanishing = kind == "watched" and fall > 1.0 and after.size == 1
+        if max(rise, fall) > (least if is_steady else sudden) and not (
+            is_beginning or is_vanishing
+        ):
             steps.append(i)
     return steps
 
 
-def _strays(totals: Array, is_index: bool) -> Flags:
+def _strays(totals: Array, kind: Kind) -> Flags:
     """Flag the one to three values that are far above all others, or one far below its neighbours."""
     ranked, strays = np.unique(totals)[::-1], np.zeros(totals.size, dtype=bool)
     far = max(_FAR_OUT, _telling(_FAR_OUT, totals))
@@ -111,16 +119,16 @@ def _strays(totals: Array, is_index: bool) -> Flags:
         least = _telling(_OUT_OF_SCALE, totals) if count == 1 else far
         if ranked[count - 1] > least * ranked[count]:
             strays |= totals >= ranked[count - 1]
-    if ranked.size >= _FEWEST_VALUES and not strays.any():
+    if ranked.size >= _FEWEST_VALUES and not strays.any() and kind != "watched":
         neighbours = np.minimum(totals[:-2], totals[2:])
-        least = far if is_index else max(far, _STEP)
+        least = far if kind == "index" else max(far, _STEP)
         strays[1:-1] = (totals[1:-1] * least < neighbours) & (
             totals[1:-1] * _OUT_OF_SCALE < ranked[-2]
         )
     return strays
 
 
-def _with_level_checked(grid: Grid, series: str, is_index: bool) -> Grid:
+def _with_level_checked(grid: Grid, series: str, kind: Kind) -> Grid:
     """Judge each year's total by those of the other years."""
     totals = _yearly(grid)
     years, totals = np.array(grid.years)[totals > 0.0], totals[totals > 0.0]
@@ -131,15 +139,15 @@ def _with_level_checked(grid: Grid, series: str, is_index: bool) -> Grid:
         return np.isin(grid.years, chosen)[:, None]
 
     # A survey at age that is ruled by its youngest fish varies as wildly as they do.
-    is_index = is_index and grid.first_age is None
-    steps = _steps(totals, is_index)
+    kind = kind if grid.first_age is None else "amount"
+    steps = _steps(totals, kind)
     for i in steps:
         change = f"{totals[i - 1]:.4g} in {years[i - 1]} to {totals[i]:.4g} in {years[i]}"
         problem = (
             f"'{grid.name}' goes from {change}, as if its unit changed. Give every year one unit."
         )
         grid = grid.suspecting(rows(years[[i]]), problem, series)
-    if not steps and grid.first_age is None and (strays := _strays(totals, is_index)).any():
+    if not steps and grid.first_age is None and (strays := _strays(totals, kind)).any():
         others = f"{totals[~strays].min():.4g} to {totals[~strays].max():.4g}"
         problem = (
             f"'{grid.name}' is {totals[strays][0]:.6g} for {{cells}}, but {others} in other years."
@@ -158,13 +166,11 @@ def _times_the_rest(grid: Grid) -> Array:
     return times
 
 
-def with_scale_checked(grid: Grid, series: str = "", *, is_index: bool = True) -> Grid:
+def with_scale_checked(grid: Grid, series: str = "", kind: Kind = "index") -> Grid:
     """Check a catch, an effort or an index. A strong year class stands out at its other ages too."""
     if (checked := with_codes_refused(grid, series)) is not grid:
         return checked
-    if (
-        checked := _with_level_checked(grid, series, is_index)
-    ) is not grid or grid.first_age is None:
+    if (checked := _with_level_checked(grid, series, kind)) is not grid or grid.first_age is None:
         return checked
     times = _times_the_rest(grid)
     stands_out = np.pad(times > _STRONG, 1)
@@ -215,7 +221,7 @@ def with_biology_checked(grid: Grid, role: str) -> Grid:
         odd = (grid.values == 0.0) & (usual >= _USUALLY_MATURE)
     elif role == "natural_mortality":
         odd = (usual > 0.0) & ((grid.values == 0.0) | (grid.values > _ODD_RATE * usual))
-    problem = f"'{grid.name}' for {{cells}} is far from that of other years, as a mark for a gap would be."
+    problem = f"'{grid.name}' for {{cells}} is far from that of other years, as if it marked a gap."
     return grid.suspecting(odd, f"{problem} Fill in an estimate.", role)
 
 

@@ -28,12 +28,12 @@ def stopped_series(scenario: Scenario, world: World) -> Iterator[str]:
     for name, procedure in scenario.procedures.items():
         for index in (own for own in _followed(procedure, world) if own in stopped):
             yield (
-                f"{name} follows {index}, which has stopped, so it never sees a new value of it. To "
+                f"{name} follows {index}, which has stopped, so its advice will fail. To "
                 f'go on with it, set observation.indices."{index}".every = 1, with no last_year.'
             )
         if stopped and len(stopped) == len(gauges) and "indices" in procedure.estimator.reads:
             yield (
-                f"Every index has stopped, so the fits of {name} never see a new value. To go on with "
+                f"Every index has stopped, so the advice of {name} will fail. To go on with "
                 "one, name it under [observation.indices], with no last_year."
             )
 
@@ -73,8 +73,8 @@ def empty_sites(scenario: Scenario, world: World) -> Iterator[str]:
             yield f"{name} closes every place and season in which a fleet works, so nothing is caught."
         for index in sorted((blank - never).intersection(used)) if is_fished else ():
             yield (
-                f"{name} closes the fishery that gives {index}, so it goes on from that index's last "
-                "values and never sees a new one. Give it another index."
+                f"{name} closes the fishery that gives {index}, so it never sees a new value of it. "
+                "Its advice fails unless it has another index to go on."
             )
 
 

@@ -165,7 +165,7 @@ def test_on_a_replicates_own_data_it_gives_that_replicates_quota(name, tmp_path,
     mse.replay("run", replicate=1, out="data")
     for year in (2021, 2024):
         found = mse.advise(
-            table, procedure="a", data=sorted(Path("data").iterdir()), year=year, replicate=1
+            table, procedure="a", data=sorted(Path("data").glob("[!.]*")), year=year, replicate=1
         )
         assert found.advice == pytest.approx(float(results["quota"].sel(year=year)), rel=1e-6)
 
@@ -257,7 +257,7 @@ def test_the_envelope_is_of_the_weighted_reference_scenarios(adopted):
 @pytest.mark.parametrize(
     ("changes", "flagged"),
     [
-        ({"survey": [50.0, 1e-3]}, [("survey", 2021, "above"), ("survey", 2022, "below")]),
+        ({"survey": [4.0, 1e-3]}, [("survey", 2021, "above"), ("survey", 2022, "below")]),
         ({"survey": [np.nan, np.nan]}, [("survey", 2021, "missing"), ("survey", 2022, "missing")]),
         ({"cpue_logbooks": [np.nan, np.nan]}, []),
         ({"catch": [6000.0, 6001.0]}, [("catch", 2022, "over the quota")]),
@@ -289,22 +289,22 @@ def test_other_settings_and_a_revised_index_are_warned_of(adopted):
     [
         (
             {"survey": [100.0, 120.0]},
-            "survey: the values for 2021 and 2022 differ more than tenfold from",
+            "to 100 in 2021, as if its unit changed.*accept.survey=2021",
         ),
         (
             {"catch": [6.0, 5.0]},
-            "catch: the values for 2021 and 2022 differ more than tenfold from",
+            "to 6 in 2021, as if its unit changed.*accept.catch=2021",
         ),
         (
             {"quota": [6000.0, 5.0]},
-            "quota: the values for 2022 differ more than tenfold from the catches",
+            "the quota for 2022 is over 50 times from every catch",
         ),
     ],
 )
-def test_new_years_in_another_unit_are_warned_of(adopted, changes, message):
+def test_new_years_in_another_unit_are_refused(adopted, changes, message):
     table, results = adopted
-    [warning] = mse.advise(table, procedure="a", data=news(results, **changes)).warnings
-    assert warning.startswith(message)
+    with pytest.raises(mse.InputError, match=message):
+        mse.advise(table, procedure="a", data=news(results, **changes))
 
 
 def test_a_series_on_a_new_scale_has_the_same_advice_and_checks(adopted):
@@ -339,7 +339,7 @@ def test_an_old_year_that_is_repeated_may_be_rounded_but_not_changed(adopted):
 
 def test_an_earlier_year_is_not_checked_on_later_data(adopted):
     table, results = adopted
-    data = news(results, survey=[1.0, 50.0])
+    data = news(results, survey=[1.0, 4.0])
     found = mse.advise(table, procedure="a", data=data, results=results, year=2023)
     assert set(found.checks["year"]) == {2021}
 

@@ -70,7 +70,7 @@ def test_safe_limits_suspend_below_bpa_with_too_high_an_f_or_no_recovery(b_pa, f
 
 
 def test_a_failed_fit_suspends_only_what_needs_an_estimate():
-    safe = {"shares": [0.1], "suspend": {"b_pa": {"biomass": 1.0}, "f_pa": 1.0}}
+    safe = {"shares": [0.1], "suspend": {"b_pa": {"depletion": 0.01}, "f_pa": 1.0}}
     np.testing.assert_allclose(run([100.0, np.nan], safe).transfer, [10, 0])
     np.testing.assert_allclose(run([100.0, np.nan], {"shares": [0.1]}).transfer, [10, 10])
 

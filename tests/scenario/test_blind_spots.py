@@ -48,7 +48,7 @@ def test_old_ages_that_are_seldom_sampled_ask_for_a_plus_group():
     assert "plus_group" not in said(plus_group=5)
 
 
-def test_a_length_in_another_unit_and_a_share_beside_a_default_are_warned_of():
+def test_a_length_in_another_unit_is_warned_of():
     assert "unit" not in warnings(DIVIDED)
     in_mm = {
         **DIVIDED,
@@ -56,5 +56,3 @@ def test_a_length_in_another_unit_and_a_share_beside_a_default_are_warned_of():
         "recruitment": AGED["recruitment"],
     }
     assert "operating_model.maturity is at a length of 550" in warnings(in_mm)
-    fleets = {"a": {"share": 0.4}, "b": {}}
-    assert "The share of a is 0.4, but" in warnings({**AGED, "seasons": 2, "fleets": fleets})

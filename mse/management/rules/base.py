@@ -7,6 +7,7 @@ from mse.core.data import Data
 from mse.core.estimate import Estimate
 from mse.core.options import Options
 from mse.core.view import Control, View
+from mse.management.freshness import Followed, followed_sample
 from operating_models.compiled import Array, Flags
 
 ANY_CONTROL: tuple[Control, ...] = ("catch", "landings", "effort")
@@ -23,6 +24,7 @@ class Rule(Options):
     controls: ClassVar[tuple[Control, ...]] = ("catch", "landings")  # the first is the default
     reads_data: ClassVar[bool] = False
     reads_catch: ClassVar[bool] = False
+    starts_from_advice: ClassVar[bool] = False  # and not from the quota that managers then set
     columns: ClassVar[tuple[str, ...]] = ()  # the covariates that it looks for in real data
     lasts: ClassVar[int] = 1  # the years of one advice, unless the procedure says
     frozen: ClassVar[tuple[str, ...]] = ()  # keys that default to what the data show at first use
@@ -49,6 +51,10 @@ class Rule(Options):
     def measures(self, data: Data) -> list[str]:
         """The samples of lengths that it needs."""
         return []
+
+    def lives_on(self, data: Data) -> list[list[Followed]]:
+        """Groups of series. It has nothing new to go on if all of any one group have stopped."""
+        return [[followed_sample(data, name)] for name in self.measures(data)]
 
     def check(self, data: Data) -> None:
         """Refuse data that it cannot work with."""

@@ -13,7 +13,7 @@ from mse.core import indicators
 from mse.core.data import Data, Lengths
 from mse.core.errors import BadKey
 from mse.core.estimate import Estimate
-from mse.core.indicators import first_capture, last_sampled, last_seen, window_mean
+from mse.core.indicators import first_capture, last_known, last_sampled, window_mean
 from mse.core.options import Either, Positive, Span
 from mse.core.view import View
 from mse.management.rules.empirical import IndexRule
@@ -22,7 +22,13 @@ from operating_models.compiled import Array, Integers
 _TRIGGER = 1.4  # times the lowest index
 _SLOW, _MODERATE, _FAST = 0.2, 0.32, 0.45  # the k at which the guideline changes its advice
 _FIFTH_PERCENTILE = 1.645
+_OTHER_LENGTHS = 2.0  # times beyond the range of the fish
 _ANOTHER_UNIT = 10.0  # times beyond the range of an index
+
+
+def _positive(index: Array) -> Array:
+    """Return the index without its zeros, which can be no reference level and have no logarithm."""
+    return np.where(index > 0.0, index, np.nan)
 
 
 def _level(view: View, name: str, given: float | None, fresh: Callable[[], Array]) -> Array:
@@ -44,20 +50,29 @@ def _safeguard(view: View, latest: Array, trigger: Array) -> Array:
 
 
 def _fifth_percentile(index: Array) -> Array:
-    logs, count = np.log(index), (index > 0.0).sum(axis=1)
+    logs, count = np.log(_positive(index)), (index > 0.0).sum(axis=1)
     mean = np.nansum(logs, axis=1) / count
     spread = np.sqrt(np.nansum((logs - mean[:, None]) ** 2, axis=1) / (count - 1))
     return np.exp(mean - _FIFTH_PERCENTILE * spread)
 
 
-def _doubts_of_index(index: Array, window: int, key: str, level: float | None) -> Iterator[str]:
+def _check_level(index: Array, key: str, level: float | None) -> None:
+    """Refuse a level that cannot be in the unit of the first replicate's index."""
+    values = index[0][index[0] > 0.0]
+    if (
+        level
+        and values.size
+        and not values.min() / _ANOTHER_UNIT < level < values.max() * _ANOTHER_UNIT
+    ):
+        problem = f"is {level:g}, but the index runs from {values.min():.3g} to {values.max():.3g}."
+        raise BadKey(key, f"{problem} Give it in the unit of the index.")
+
+
+def _doubts_of_index(index: Array, window: int) -> Iterator[str]:
     """Of the first replicate, whose trend is taken over a `window` of years."""
-    if (last := int(last_seen(index)[0])) < 0:
+    if (last := int(last_known(index)[0])) < 0:
         return
-    low, high = np.nanmin(index[0]), np.nanmax(index[0])
-    if level and not low / _ANOTHER_UNIT < level < high * _ANOTHER_UNIT:
-        yield f"{key} is {level:g}, but the index runs from {low:.3g} to {high:.3g}. Check its unit."
-    if 2 * (count := int((index[0, : last + 1][-window:] > 0.0).sum())) < window:
+    if 2 * (count := int((index[0, : last + 1][-window:] >= 0.0).sum())) < window:
         yield f"The index has a value in only {count} of the {window} years that give its trend."
 
 
@@ -73,6 +88,7 @@ _Limits = Annotated[Span | Literal[False], Either(), AfterValidator(_around_one)
 class _Guarded(IndexRule):
     """What rfb, rb and chr share."""
 
+    starts_from_advice = True
     frozen: ClassVar[tuple[str, ...]] = ("i_trigger",)
     window: ClassVar[int] = 5  # the years of index that one advice reads
 
@@ -88,8 +104,11 @@ class _Guarded(IndexRule):
         [0.7, 1.2], description="On the advice over the last, unless the index is below i_trigger."
     )
 
+    def check(self, data: Data) -> None:
+        _check_level(self.observed(data), "i_trigger", self.i_trigger)
+
     def caveats(self, data: Data) -> Iterator[str]:
-        return _doubts_of_index(self.observed(data), self.window, "i_trigger", self.i_trigger)
+        return _doubts_of_index(self.observed(data), self.window)
 
     def _m(self, data: Data) -> float:
         return self.multiplier or 0.5
@@ -100,17 +119,19 @@ class _Guarded(IndexRule):
 
     def advise(self, view: View, estimate: Estimate) -> Array:
         index, m = self.observed(view.data), self._m(view.data)
-        last = last_seen(index)
+        last = last_known(index)
         base = self._base(view, index, last)
 
         def above_the_lowest() -> Array:
             """An index that is still too short for any advice sets no trigger."""
-            return _TRIGGER * (np.fmin.reduce(index, axis=1, initial=np.nan) + 0.0 * base)
+            return _TRIGGER * (
+                np.fmin.reduce(_positive(index), axis=1, initial=np.nan) + 0.0 * base
+            )
 
         trigger = _level(view, "i_trigger", self.i_trigger, above_the_lowest)
         b = _safeguard(view, window_mean(index, last, 1), trigger)
         view.note("m, the multiplier", m)
-        view.note("Before the rule's limits", advice := base * b * m)
+        view.note("Before the rule's limits", advice := np.where(b == 0.0, 0.0, base * b * m))
         if not self.limits:
             return advice
         held = np.clip(advice, self.limits[0] * view.previous, self.limits[1] * view.previous)
@@ -138,19 +159,24 @@ class _WithLengths(_Guarded):
     def check(self, data: Data) -> None:
         super().check(data)
         self._m(data)
-        for name in self.measures(data):
+        for sample in (data.lengths[name] for name in self.measures(data)):
             if self.l_ref is None:
-                indicators.check_unit(data.lengths[name], data.required_life_value(self, "l_inf"))
+                indicators.check_unit(sample, data.required_life_value(self, "l_inf"))
+            indicators.check_plus_group(sample)
+            held = sample.labels[(sample.counts[0] > 0.0).any(axis=0)]
+            for key in self.given("lc", "l_ref") if held.size else ():
+                if (
+                    not held[0] / _OTHER_LENGTHS
+                    <= (length := getattr(self, key))
+                    <= held[-1] * _OTHER_LENGTHS
+                ):
+                    span = f"the fish are in classes from {held[0]:g} to {held[-1]:g}"
+                    raise BadKey(key, f"is {length:g}, but {span}. Give it in their unit.")
 
     def caveats(self, data: Data) -> Iterator[str]:
         yield from super().caveats(data)
         for sample in (data.lengths[name] for name in self.measures(data)):
             yield from indicators.doubts(sample, data.assumed.minimum_size)
-            held = sample.labels[(sample.counts[0] > 0.0).any(axis=0)]
-            for key in self.given("lc", "l_ref") if held.size else ():
-                if not 0.5 * held[0] <= getattr(self, key) <= held[-1]:
-                    span = f"the fish are in classes from {held[0]:g} to {held[-1]:g}"
-                    yield f"{key} is {getattr(self, key):g}, but {span}. Check its unit."
 
     def _references(self, view: View) -> tuple[Lengths, Array, Array]:
         """The sample, lc and l_ref."""
@@ -235,7 +261,7 @@ class Chr(_WithLengths):
     def _sustained_rate(self, view: View, index: Array) -> Array:
         (sample, lc, l_ref), catch = self._references(view), getattr(view.data, view.control)
         was_light = indicators.mean_length(sample.counts, sample.labels, lc) >= l_ref[:, None]
-        rates = np.where(was_light, catch / index[:, : catch.shape[1]], np.nan)
+        rates = np.where(was_light, catch / _positive(index)[:, : catch.shape[1]], np.nan)
         return window_mean(rates, np.full(len(rates), rates.shape[1] - 1), rates.shape[1])
 
     def _base(self, view: View, index: Array, last: Integers) -> Array:
@@ -248,6 +274,7 @@ class Chr(_WithLengths):
 class OneOverTwo(IndexRule):
     """Last advice x the latest index over the mean of the two before x b, for short-lived stocks."""
 
+    starts_from_advice = True
     frozen = ("i_stat",)
 
     type: Literal["one_over_two"]
@@ -256,15 +283,19 @@ class OneOverTwo(IndexRule):
     )
     limits: _Limits = Field([0.2, 1.8], description="On that ratio. b is applied after them.")
 
+    def check(self, data: Data) -> None:
+        _check_level(self.observed(data), "i_stat", self.i_stat)
+
     def caveats(self, data: Data) -> Iterator[str]:
-        return _doubts_of_index(self.observed(data), 3, "i_stat", self.i_stat)
+        return _doubts_of_index(self.observed(data), 3)
 
     def advise(self, view: View, estimate: Estimate) -> Array:
         index = self.observed(view.data)
-        ratio = _trend(view, index, last := last_seen(index), 1, 2)
+        ratio = _trend(view, index, last := last_known(index), 1, 2)
         low = _level(view, "i_stat", self.i_stat, lambda: _fifth_percentile(index))
         if self.limits:
             view.note(
                 "r within its limits", ratio := np.clip(ratio, self.limits[0], self.limits[1])
             )
-        return view.previous * ratio * _safeguard(view, window_mean(index, last, 1), low)
+        b = _safeguard(view, window_mean(index, last, 1), low)
+        return np.where(b == 0.0, 0.0, view.previous * ratio * b)

@@ -1,6 +1,6 @@
 """Rules that move the last quota with the trend in an index, and need no assessment."""
 
-from typing import Annotated, Literal
+from typing import Annotated, ClassVar, Literal
 
 import numpy as np
 from pydantic import Field
@@ -8,17 +8,12 @@ from pydantic import Field
 from mse.core.data import Data
 from mse.core.errors import BadKey
 from mse.core.estimate import Estimate
+from mse.core.indicators import latest_steps
 from mse.core.options import Count, NonNegative
 from mse.core.view import View
+from mse.management.freshness import Followed, followed_index
 from mse.management.rules.base import ANY_CONTROL, Rule
-from operating_models.compiled import Array, Flags, Integers
-
-
-def latest_steps(seen: Flags, count: int) -> Integers:
-    """By replicate, the positions of the last `count` years that were `seen`. If there are fewer, some
-    are of years that were not, or are below 0."""
-    seen = np.pad(seen, ((0, 0), (count, 0)))
-    return np.argsort(seen, axis=1, kind="stable")[:, -count:] - count
+from operating_models.compiled import Array
 
 
 def response(gap: Array, gain: float, gain_down: float | None) -> Array:
@@ -30,6 +25,7 @@ def response(gap: Array, gain: float, gain_down: float | None) -> Array:
 class IndexRule(Rule):
     controls = ANY_CONTROL
     reads_data = True
+    counts_zero: ClassVar[bool] = True  # a survey that found nothing, which has no logarithm
 
     index: str | None = Field(None, description="Which index to follow, if there are several.")
 
@@ -49,6 +45,12 @@ class IndexRule(Rule):
             raise BadKey("index", "is at age, but this rule follows an index of biomass.")
         return [self.index]
 
+    def lives_on(self, data: Data) -> list[list[Followed]]:
+        indices = [
+            followed_index(data, n, counts_zero=self.counts_zero) for n in self.follows(data)
+        ]
+        return [indices, *super().lives_on(data)]
+
     def check(self, data: Data) -> None:
         self.follows(data)
 
@@ -58,16 +60,16 @@ class IndexRule(Rule):
         parts = [
             own.indices[name].values for own in (data, data.early) if own and name in own.indices
         ]
-        values = np.concatenate(parts, axis=1)
-        return np.where(values > 0.0, values, np.nan)
+        return np.concatenate(parts, axis=1)
 
     def latest(self, view: View, count: int) -> tuple[Array, Array]:
         """The last `count` observations and their years by replicate, or NaN if there are fewer."""
         [name] = self.follows(view.data)
         whole = np.pad(view.data.indices[name].values, ((0, 0), (0, 1)), constant_values=np.nan)
-        steps = latest_steps(whole[:, :-1] > 0.0, count)
+        if not self.counts_zero:
+            whole[whole == 0.0] = np.nan
+        steps = latest_steps(whole[:, :-1] >= 0.0, count)
         values = np.take_along_axis(whole, steps.clip(-1), axis=1)
-        values = np.where(values > 0.0, values, np.nan)
         for own, step in zip(values.T, steps.T):
             view.note(f"{name} in {view.data.year_at(step[0])}", own)
         return values, (steps + count).astype(float)
@@ -75,6 +77,8 @@ class IndexRule(Rule):
 
 class IndexSlope(IndexRule):
     """Last quota x (1 + gain x the yearly slope of the log index)."""
+
+    counts_zero = False
 
     type: Literal["index_slope"]
     years: Annotated[int, Field(ge=2)] = Field(5, description="Observations in the regression.")
@@ -100,4 +104,4 @@ class IndexRatio(IndexRule):
         values, _ = self.latest(view, self.recent + self.earlier)
         earlier, recent = (part.mean(axis=1) for part in np.hsplit(values, [self.earlier]))
         view.note("Recent mean over earlier mean", recent / earlier)
-        return view.previous * recent / earlier
+        return np.where(recent == 0.0, 0.0, view.previous * recent / earlier)

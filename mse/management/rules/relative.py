@@ -9,9 +9,10 @@ from pydantic import Field, model_validator
 from mse.core.data import Data
 from mse.core.errors import BadKey
 from mse.core.estimate import Estimate
+from mse.core.indicators import latest_steps
 from mse.core.options import Count, Fraction, NonNegative, Positive, Years
 from mse.core.view import View
-from mse.management.rules.empirical import IndexRule, latest_steps, response
+from mse.management.rules.empirical import IndexRule, response
 from operating_models.compiled import Array, Integers
 
 _ROUNDING = 1e-12  # a ratio that is on a step is not put below it
@@ -19,7 +20,7 @@ _ROUNDING = 1e-12  # a ratio that is on a step is not put below it
 
 def _mean(values: Array) -> Array:
     """By replicate, of the years that were observed; NaN if none is."""
-    known = values > 0.0
+    known = values >= 0.0
     return np.where(known, values, 0.0).sum(axis=1) / np.where(known.any(1), known.sum(1), np.nan)
 
 
@@ -71,7 +72,7 @@ class _RelativeRule(IndexRule):
             own = (
                 np.take_along_axis(values, steps.clip(0), axis=1) / self._level(data, name)[:, None]
             )
-            seen = (own > 0.0) & (steps >= 0)
+            seen = np.isfinite(own) & (steps >= 0)
             total, weights = total + weight * np.where(seen, own, 0.0), weights + weight * seen
         return total / np.where(weights, weights, np.nan)
 
@@ -82,7 +83,7 @@ class _RelativeRule(IndexRule):
         """r, and the positions of its years."""
         data, names = view.data, self.follows(view.data)
         steps = latest_steps(
-            np.any([data.indices[n].values > 0.0 for n in names], axis=0), self.recent
+            np.any([data.indices[n].values >= 0.0 for n in names], axis=0), self.recent
         )
         values = self.combined(data, steps)
         for name in names:

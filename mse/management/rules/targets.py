@@ -10,9 +10,10 @@ from mse.core import indicators
 from mse.core.data import Data
 from mse.core.errors import BadKey
 from mse.core.estimate import Estimate
-from mse.core.indicators import last_seen, window_mean
+from mse.core.indicators import last_known, window_mean
 from mse.core.options import NonNegative, Positive
 from mse.core.view import View
+from mse.management.freshness import Followed
 from mse.management.rules.base import ANY_CONTROL, Rule
 from mse.management.rules.empirical import IndexRule, response
 from operating_models.compiled import Array
@@ -64,7 +65,7 @@ class _Target(Rule):
             "catch", lambda: window_mean(getattr(data, view.control), last, _RECENT)
         )
         base = self.share * (self.catch or caught)
-        u = window_mean(series, last_seen(series), _RECENT) / usual
+        u = window_mean(series, last_known(series), _RECENT) / usual
         view.note("Historical mean", usual)
         view.note("u, the recent mean over it", u)
         view.note("The advice at the target", base)
@@ -107,6 +108,14 @@ class Ltarget(_Target):
     def measures(self, data: Data) -> list[str]:
         is_given = self.lengths is None and _MEAN_LENGTH in data.covariates
         return [] if is_given else [data.sample_named(self.lengths)]
+
+    def lives_on(self, data: Data) -> list[list[Followed]]:
+        return super().lives_on(data) or [[Followed(_MEAN_LENGTH, self._series(data))]]
+
+    def check(self, data: Data) -> None:
+        super().check(data)
+        for name in self.measures(data):
+            indicators.check_plus_group(data.lengths[name])
 
     def caveats(self, data: Data) -> Iterator[str]:
         for name in self.measures(data):

@@ -186,6 +186,7 @@ def _why_none(name: str, content: str | dict[str, Sheet], wanted: _Wanted) -> In
         )
     problem = f"{name} has no table with a '{wanted.keys[0]}' column:"
     first = re.split(r"[,;\t|]", _opening(content))[0].strip('" ')[:30]
+    first = first if first[:1].isalpha() else "HEADER"
     cure = (
         "Put a header row that has that word above the rows of data. If it has another name, say which "
         f"header is which, {how_to_name(wanted.keys[0], first)}"

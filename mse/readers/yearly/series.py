@@ -67,8 +67,11 @@ def _observed(
     column: Column, years: range, ledger: Ledger, with_zeros: bool = False
 ) -> Grid | None:
     grid = column.grid().cut(years).without_negatives()
-    grid = with_zeros_seen(grid) if with_zeros else grid.without_zeros()
-    grid = with_scale_checked(grid, is_index=column.meaning.role != "effort")
+    if with_zeros:
+        grid = with_scale_checked(with_zeros_seen(grid), kind="watched")
+    else:
+        is_effort = column.meaning.role == "effort"
+        grid = with_scale_checked(grid.without_zeros(), kind="amount" if is_effort else "index")
     if not grid.known.any():
         ledger.set_aside(column.item, "it has no values above 0 in the years of the catch")
         return None
@@ -169,7 +172,7 @@ def whole_catch(added: list[Column], years: range, with_gaps: bool) -> tuple[Gri
     grids = [with_codes_refused(grid, "catch") for grid in grids] if len(grids) > 1 else grids
     title = " + ".join(column.name for column in added)
     total = combined(grids, np.sum([grid.values for grid in grids], axis=0), title, "")
-    total = with_scale_checked(total, "catch", is_index=False)
+    total = with_scale_checked(total, "catch", "amount")
     if any(column.meaning.role == "discards" for column in added):
         total = total.noting("the discards are added to the landings, as fish that die.")
     if len({c.tables[0].name for c in added if c.meaning.role != "discards"}) > 1:
@@ -193,9 +196,9 @@ def indices_of(
     return rates | _indices(columns, rates, total.years, ledger, with_zeros)
 
 
-def check_columns(columns: list[Column], ledger: Ledger, names: Collection[str]) -> None:
-    """Refuse an entry of the key `columns`, among these `names`, whose header is in no table."""
-    for name in sorted(set(names) - ledger.renamed - {"year", "age", *LENGTHS}):
+def _check_columns(columns: list[Column], ledger: Ledger) -> None:
+    """Refuse an entry of the key `columns` whose header is in no table."""
+    for name in sorted(set(ledger.reading.columns) - ledger.renamed - {"year", "age", *LENGTHS}):
         hint = suggestion(ledger.reading.columns[name], (column.name for column in columns))
         problem = f"no table has the header '{ledger.reading.columns[name]}'."
         raise BadKey(f"columns.{name}", f"{problem} {hint}")
@@ -219,7 +222,7 @@ def read_series(
     ledger = Ledger(where)
     columns = gather(source, ledger)
     ledger.check_where()
-    check_columns(columns, ledger, ledger.reading.columns)
+    _check_columns(columns, ledger)
     if not (catches := catch_columns(columns, ledger)):
         raise _no_catch(source, columns)
     added = added_up(catches)

@@ -1,5 +1,6 @@
 """Read yearly tables for advice, in which any series may be absent, start late or run ahead."""
 
+import re
 from collections.abc import Collection, Mapping
 from dataclasses import replace
 from typing import NamedTuple
@@ -9,20 +10,25 @@ import numpy as np
 from mse.core.data import Data
 from mse.core.errors import InputError
 from mse.core.ledger import Ledger
-from mse.readers.grid import spanning
+from mse.readers.grid import Grid, spanning
 from mse.readers.tables.column_names import Meaning
 from mse.readers.tables.finding import Source, name_of
 from mse.readers.tables.rows import normal_name
 from mse.readers.yearly import series
+from mse.readers.yearly.catches import added_up, catch_columns
 from mse.readers.yearly.sources import Column, gather
 from operating_models.compiled import Array
 
-_QUOTAS = ("quota", "tac")
+_UNIT = r"(_(t|kt|kg|tonnes))?"
+_QUOTA = re.compile(rf"(agreed_|total_|catch_)?(quota|tac){_UNIT}")
+_ADVICE = re.compile(rf"((ices_|scientific_|catch_)?advice|advised_catch){_UNIT}")
+_AS_ALLOWED = 2.0  # times, between a catch and the quota that explains it
 
 
 class Updates(NamedTuple):
     data: Data  # whose catch may be missing in any year
     quotas: Mapping[int, float]  # that were really set, by year
+    advice: Mapping[int, float]  # that was given, from which the quotas may differ
 
 
 def _named(columns: list[Column], names: Collection[str]) -> list[Column]:
@@ -50,27 +56,52 @@ def _one(
     return found[0].grid().without_negatives().cut(years).entered(ledger, found[0].name).T
 
 
+def _by_year(
+    columns: list[Column], form: re.Pattern[str], years: range, ledger: Ledger
+) -> dict[int, float]:
+    values = _one(columns, [c.name for c in columns if form.fullmatch(c.name)], years, ledger)
+    pairs = () if values is None else zip(years, values[0].tolist())
+    return {year: value for year, value in pairs if np.isfinite(value)}
+
+
+def _as_allowed(catch: Grid, quotas: Mapping[int, float]) -> Grid:
+    """A catch that follows its quota is no slip, however far that has moved."""
+    allowed = {
+        year
+        for year, [caught] in zip(catch.years, catch.values)
+        if caught / _AS_ALLOWED <= quotas.get(year, np.nan) <= caught * _AS_ALLOWED
+    }
+    return replace(catch, slips=tuple(s for s in catch.slips if not set(s.years) <= allowed))
+
+
 def read_updates(
-    source: Source, ledger: Ledger, indices: Collection[str], covariates: Collection[str]
+    source: Source,
+    ledger: Ledger,
+    indices: Collection[str],
+    covariates: Collection[str],
+    with_zeros: bool,
 ) -> Updates:
-    """The `indices` and `covariates` are those that are looked for by name."""
+    """The `indices` and `covariates` are those that are looked for by name.
+
+    Only `with_zeros` is an index of 0 an observation.
+    """
     columns = _named(gather(source, ledger), indices)
-    used = [c for c in columns if c.meaning.role or c.name in (*_QUOTAS, *covariates)]
+    limits = [c.name for c in columns if _QUOTA.fullmatch(c.name) or _ADVICE.fullmatch(c.name)]
+    used = [c for c in columns if c.meaning.role or c.name in (*limits, *covariates)]
     if not used:
-        cure = "Name its columns catch, index or index_<name>, and quota."
+        cure = 'Name its columns catch, index and quota, or add a key such as --set "columns.index=IA".'
         raise InputError(f"{name_of(source)} has no catch, index or quota. {cure}")
     years = spanning(column.grid().years for column in used)
+    quotas, advice = (_by_year(columns, form, years, ledger) for form in (_QUOTA, _ADVICE))
     catch, landings = np.full((1, len(years)), np.nan), None
     total = replace(used[0].grid().cut(years), values=catch.T.copy())
-    if catches := series.catch_columns(columns, ledger):
-        total, title = series.whole_catch(series.added_up(catches), years, with_gaps=True)
+    if catches := catch_columns(columns, ledger):
+        total, title = series.whole_catch(added_up(catches), years, with_gaps=True)
+        total = _as_allowed(total, quotas)
         catch = total.entered(ledger, title).T
         landings = _one(columns, ["landings"], years, ledger)
-    found = series.indices_of(columns, catches, total, ledger)
+    observed = series.indices_of(columns, catches, total, ledger, with_zeros)
     others = series.covariates_of(columns, covariates, years, ledger)
-    quotas = _one(columns, _QUOTAS, years, ledger)
-    known = {} if quotas is None else dict(zip(years, quotas[0].tolist()))
     return Updates(
-        Data(np.array(years), catch, found, others, landings=landings),
-        {year: quota for year, quota in known.items() if np.isfinite(quota)},
+        Data(np.array(years), catch, observed, others, landings=landings), quotas, advice
     )

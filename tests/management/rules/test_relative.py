@@ -74,7 +74,7 @@ def test_constant_exploitation_reopens_a_closed_fishery():
 
 def test_indices_are_scaled_then_weighted_in_the_years_that_each_was_observed():
     rule = {"type": "index_target", "catch": 100.0, "indices": {"a": 3.0, "b": 1.0}, "recent": 2}
-    a, b = [10.0] * 6 + [20.0, 30.0], [500.0, np.nan, 300.0, 1.0, 1.0, 1.0, np.nan, 200.0]
+    a, b = [10.0] * 6 + [20.0, 30.0], [500.0, np.nan, 300.0, 90.0, 90.0, 90.0, np.nan, 200.0]
     assert advice(rule, index_a=a, index_b=b) == pytest.approx(
         100 * (2.0 + (3 * 3.0 + 0.5) / 4) / 2
     )
