@@ -24,6 +24,8 @@ _STANDING = {
     (False, False): "No, but within noise",
     (False, True): "No",
 }
+_UNKNOWN = "Cannot be judged"
+_SHORTCOMING = {_STANDING[False, False]: "falls short within noise", _UNKNOWN: "cannot be judged"}
 
 
 def _standing(row: list[Finding]) -> tuple[bool, bool]:
@@ -34,7 +36,7 @@ def _standing(row: list[Finding]) -> tuple[bool, bool]:
 
 def _said(row: list[Finding]) -> str:
     met, sure = _standing(row)
-    return _STANDING[met, sure] if sure or all(f.known for f in row) else "Cannot be judged"
+    return _STANDING[met, sure] if sure or all(f.known for f in row) else _UNKNOWN
 
 
 def _height(measure: Measure) -> float:
@@ -164,7 +166,7 @@ def _answer(
             text += f" Its {words.noun} cannot be told from that of {rivals}."
     if gains[first].value < best.value:
         rival = next(p for p, own in enumerate(gains) if own is best)
-        short = "falls short" + " within noise" * (said[rival] == _STANDING[False, False])
+        short = _SHORTCOMING.get(said[rival], "falls short")
         text += f" Against {names[rival]}, which {words.leads} of all but {short}, "
         text += f"that is {_cost(gains[first], best)}."
     if (failed := card.weighted("fit_failure_rate")[first].value) >= _MANY_FAILURES:
@@ -203,13 +205,13 @@ def verdict(card: Scorecard) -> tuple[str, pd.DataFrame]:
         table = [("Procedure", names), (f"Meets {aims}", [_said(row) for row in rows])]
     for found in zip(*rows):
         metric = card.metric(found[0].column)
-        cells = [with_interval(m.value, m.low, m.high, metric, aim) for _, aim, m in found]
+        cells = [with_interval(m.value, m.low, m.high, metric, aim) for _, aim, m, _ in found]
         table.append((metric.title, cells))
-        if unknown := [name for name, finding in zip(names, found) if not finding.known]:
+        if unknown := [name for name, f in zip(names, found) if math.isnan(f.measure.value)]:
             text += f" There is no {found[0].column} to judge for {_listed(unknown, _MOST_NAMED)}."
     if not card.comparable:
-        text += " The settings were not all tried in the same scenarios, so a setting may owe its "
-        text += "place to an easier one. To compare them fairly, list them under [sweep]."
+        text += " The settings were not all tried in the same scenarios, and one that missed any "
+        text += "cannot be judged. To try each in all of them, list them under [sweep]."
     metric = card.metric(card.maximised)
     table += [
         (words.heading, [with_interval(*own[:3], metric) for own in gains]),

@@ -70,26 +70,29 @@ class Finding(NamedTuple):
     column: str
     objective: Objective
     measure: Measure
+    tried: bool  # whether the candidate was tried in every world, without which it cannot pass
 
     @property
     def met(self) -> bool:
-        return self.objective.met(self.measure.value)
+        return self.tried and self.objective.met(self.measure.value)
 
     @property
     def known(self) -> bool:
-        return not np.isnan(self.measure.value)
+        return self.tried and not np.isnan(self.measure.value)
 
     @property
     def sure(self) -> bool:
         """Whether the whole interval lies on one side of the bound."""
         ends = self.measure.low, self.measure.high
-        return all(np.isfinite(end) and self.objective.met(end) == self.met for end in ends)
+        agree = (np.isfinite(end) and self.objective.met(end) == self.met for end in ends)
+        return self.tried and all(agree)
 
 
 def findings(card: Scorecard) -> list[list[Finding]]:
     """By candidate, how it stands with each objective."""
+    tried = [candidate.scenarios.size == len(card.worlds) for candidate in card.candidates]
     by_objective = [
-        [Finding(column, aim, measure) for measure in card.against(column, aim)]
+        [Finding(column, aim, *pair) for pair in zip(card.against(column, aim), tried)]
         for column, aim in card.aims.items()
     ]
     return [list(row) for row in zip(*by_objective)]

@@ -348,3 +348,14 @@ def test_a_future_that_is_picked_out_is_drawn_against_its_own_levels(read, unjud
         pixel = plot.locator(f"[aria-description={name}] line").get_attribute("y1")
         level = plot.evaluate("(svg, y) => svg.scale('y').invert(y)", float(pixel))
         assert level == pytest.approx(share * float(unjudged["operating_model.k"][0, 8]), rel=1e-3)
+
+
+def test_a_setting_that_missed_a_scenario_is_judged_only_once_that_is_left_out(read, tmp_path):
+    cases = {"base": {}, "poor": {R: 0.2}, "bold": {"procedures.a.rule.catch": 80.0}}
+    table = scenario(noisy(POOL), RULES[ODD], replicates=5, cases=cases)
+    card = Scorecard(mse.run(table, out=tmp_path, jobs=1).data)
+    reader = read(tmp_path / "report.html")
+    assert reader.text("verdict") == verdict(card)[0]
+    assert reader.text("verdict").startswith("a (catch=45.0) meets")
+    reader.change("scenarios", untick=[list(card.worlds)[1]])
+    assert "a (catch=80.0) catches the most" in reader.text("verdict")

@@ -20,7 +20,10 @@ PERFORMANCE = {
     "objectives": {"risk3_long": {"max": 0.05}},
     "maximise": "median_catch_long",
 }
-STUDY = scenario(noisy(POOL), RULE, years=30, replicates=100, performance=PERFORMANCE)
+EXACT = {"estimator": {"type": "perfect"}}
+STUDY = scenario(
+    noisy(POOL), RULE, procedure=EXACT, years=30, replicates=100, performance=PERFORMANCE
+)
 SWEEP = {TRIGGER: [400.0, 100.0], TARGET: [0.1, 0.18, 0.26, 0.5]}
 
 

@@ -12,7 +12,8 @@ from mse.results.scorecard import Scorecard
 from tests.support import HISTORY, POOL, PRODUCTION, SURVEY, noisy, scenario
 
 QUOTAS = {f"q{n}": {"rule": {"type": "constant_catch", "catch": 1.0 * n}} for n in (40, 80, 130)}
-THREE = {**scenario(POOL, years=25, replicates=100), "procedures": QUOTAS}
+STEADY = POOL | {"sigma": 0.0}
+THREE = {**scenario(STEADY, years=25, replicates=100), "procedures": QUOTAS}
 
 
 def test_the_summary_names_the_best_safe_procedure_and_its_cost():
@@ -26,7 +27,7 @@ def test_the_summary_names_the_best_safe_procedure_and_its_cost():
 
 
 def test_a_swept_quota_is_a_choice_if_it_is_tried_in_every_world():
-    key, table = "procedures.a.rule.catch", scenario(POOL, QUOTAS["q40"]["rule"], years=25)
+    key, table = "procedures.a.rule.catch", scenario(STEADY, QUOTAS["q40"]["rule"], years=25)
     sweep = {key: [40.0, 80.0, 130.0], "operating_model.r": [0.4, 0.5]}
     text, rows = verdict(Scorecard(mse.run({**table, "sweep": sweep}).data))
     assert "a (catch=80.0) catches the most: 80 a year" in text and len(rows) == 3
@@ -35,7 +36,7 @@ def test_a_swept_quota_is_a_choice_if_it_is_tried_in_every_world():
 
 
 def test_the_summary_owns_up_to_noise_and_to_levels_that_differ():
-    table = scenario(noisy(POOL, 0.6), replicates=20)
+    table = scenario(noisy(POOL, 0.6), procedure={"estimator": {"type": "perfect"}}, replicates=20)
     results = mse.run({**table, "sweep": {"performance.limit.depletion": [0.1, 0.4]}})
     assert "10% of the unfished level or 40% of" in objectives_in_words(Scorecard(results.data))
     with pytest.raises(mse.InputError, match="told apart by"):

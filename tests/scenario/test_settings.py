@@ -5,6 +5,7 @@ import pytest
 
 import mse
 from mse.reporting.verdict import verdict
+from mse.results.migration import migrated
 from mse.results.scorecard import Scorecard
 from mse.scenario.settings import layout, stored_scenarios
 from tests.support import FAULTS, HISTORY, POOL, PRODUCTION, SURVEY, noisy, scenario
@@ -131,6 +132,9 @@ def test_settings_that_met_different_worlds_are_not_averaged_and_the_verdict_say
     results = mse.run({**PAIR, "hypercube": cube}, jobs=1, out=tmp_path)
     page = (tmp_path / "report.html").read_text("utf-8")
     assert "not all tried in the same scenarios" in page and "not tried</td>" in page
+    answer, rows = verdict(Scorecard(results.data))
+    assert answer.startswith("b meets") and "but cannot be judged" in answer
+    assert list(rows.iloc[1:, 1]) == ["Cannot be judged"] * 4
     table = results.decision_table("mean_catch")
     assert sorted(table["expectation"]) == pytest.approx([10, 15, 25, 35, 45])
     assert table["max_regret"]["b"] == pytest.approx(35)
@@ -139,7 +143,7 @@ def test_settings_that_met_different_worlds_are_not_averaged_and_the_verdict_say
 def test_stored_results_that_name_no_settings_are_judged_by_them_all_the_same():
     data = mse.run({**QUOTA, "sweep": {CATCH: [40.0, 130.0]}}, jobs=1).data
     earlier = data.assign_coords(setting=data["setting"].where(False, "")).drop_vars("world")
-    assert verdict(Scorecard(earlier))[0].startswith("a (catch=40.0) meets the objective")
+    assert verdict(Scorecard(migrated(earlier)))[0].startswith("a (catch=40.0) meets the objective")
 
 
 def test_a_map_gives_each_further_setting_a_panel_and_averages_only_worlds():

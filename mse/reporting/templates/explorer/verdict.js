@@ -3,11 +3,15 @@
 const MOST_NAMED = 4;
 const MANY_FAILURES = 0.2;
 const NEAR_MISS = "No, but within noise";
+const UNKNOWN = "Cannot be judged";
+const SHORTCOMING = { [NEAR_MISS]: "falls short within noise", [UNKNOWN]: "cannot be judged" };
 
 const when = (condition, text) => (condition ? text : "");
 const height = (measure) => (Number.isNaN(measure.value) ? -Infinity : measure.value);
 
-function finding(aim, measure) {
+/** A candidate that was not `tried` in every world cannot pass. */
+function finding(aim, measure, tried) {
+  if (!tried) return { aim, measure, met: false, sure: false, known: false };
   const met = meets(aim, measure.value);
   const sure = [measure.low, measure.high].every((end) => Number.isFinite(end) && meets(aim, end) === met);
   return { aim, measure, met, sure, known: !Number.isNaN(measure.value) };
@@ -17,14 +21,15 @@ function standing(findings) {
   const met = findings.every((f) => f.met);
   const sure = met ? findings.every((f) => f.sure) : findings.some((f) => f.sure && !f.met);
   let said = met ? (sure ? "Yes" : "Yes, but within noise") : sure ? "No" : NEAR_MISS;
-  if (!sure && !findings.every((f) => f.known)) said = "Cannot be judged";
+  if (!sure && !findings.every((f) => f.known)) said = UNKNOWN;
   return { findings, met, sure, said };
 }
 
 /** Each candidate's standing, their order from best to worst, and the one with the largest gain.
  * Where the verdict is withheld none has a standing, and they stay in their order. */
 function judge(card) {
-  const byAim = card.aims.map((aim) => card.against(aim).map((measure) => finding(aim, measure)));
+  const tried = card.candidates.map(({ cells }) => cells.length === card.worlds.length);
+  const byAim = card.aims.map((aim) => card.against(aim).map((m, c) => finding(aim, m, tried[c])));
   const { withheld } = card.set;
   const unjudged = (findings) => ({ findings, said: "Withheld" });
   const rows = d3.transpose(byAim).map(withheld ? unjudged : standing);
@@ -66,7 +71,7 @@ function leaderInWords(card, judged, [first, ...others]) {
     );
   }
   if (gains[first].value < gains[best].value) {
-    const short = `falls short${when(judged.rows[best].said === NEAR_MISS, " within noise")}`;
+    const short = SHORTCOMING[judged.rows[best].said] ?? "falls short";
     text += ` Against ${names[best]}, which ${words.leads} of all but ${short}, that is ${cost(card, judged, first)}.`;
   }
   const failed = card.weighted("fit_failure_rate")[first].value;
@@ -94,12 +99,12 @@ function answer(card, judged) {
   if (passing.length) text = leaderInWords(card, judged, passing);
   if (judged.withheld) text = judged.withheld;
   card.aims.forEach((aim, a) => {
-    const unknown = card.names.filter((_, c) => !rows[c].findings[a].known);
+    const unknown = card.names.filter((_, c) => Number.isNaN(rows[c].findings[a].measure.value));
     text += when(unknown.length, ` There is no ${aim.column} to judge for ${listed(unknown, MOST_NAMED)}.`);
   });
   if (!card.comparable) {
-    text += " The settings were not all tried in the same scenarios, so a setting may owe its place to an";
-    text += " easier one. To compare them fairly, list them under [sweep].";
+    text += " The settings were not all tried in the same scenarios, and one that missed any cannot be";
+    text += " judged. To try each in all of them, list them under [sweep].";
   }
   return text;
 }
