@@ -1,8 +1,7 @@
-"""Warn of a scenario that is valid, but is probably not what its author meant."""
+"""Warn of what is simulated as it was written, but should be known to whoever reads the results."""
 
 from collections.abc import Iterator, Sequence
 
-from mse.estimators.regression.yield_mortality import LAGGING_Z, YieldMortality
 from mse.scenario.blind_spots import empty_ages, empty_sites, stopped_samples, stopped_series
 from mse.scenario.schema import Scenario
 from mse.scenario.slips import LEAST_MULTIPLIER
@@ -16,13 +15,6 @@ def _mostly_unreported(scenario: Scenario, world: World) -> Iterator[str]:
             f"With this observation.catch_bias, only {bias:.0%} of the catch is reported. For "
             f"{bias:.0%} unreported, write {1 - bias:g}."
         )
-
-
-def _lagging_mortality(scenario: Scenario, world: World) -> Iterator[str]:
-    for name, procedure in scenario.procedures.items():
-        estimator = procedure.estimator
-        if isinstance(estimator, YieldMortality) and estimator.z_lags(world.observer.data):
-            yield f"In {name}: {LAGGING_Z}"
 
 
 def _doubts_of_methods(scenario: Scenario, world: World) -> Iterator[str]:
@@ -44,7 +36,6 @@ def cautions(scenario: Scenario, world: World) -> list[str]:
         stopped_samples,
         empty_sites,
         empty_ages,
-        _lagging_mortality,
         _doubts_of_methods,
         _too_few_draws,
     )

@@ -23,7 +23,7 @@ from mse.scenario.missing_points import missing_points, not_given, refuse_uses
 from mse.scenario.omissions import Omission, omissions, until_written
 from mse.scenario.schema import Scenario
 from mse.scenario.selection import with_only
-from mse.scenario.slips import refuse_slips
+from mse.scenario.slips import refuse_slips, rule_warnings
 from mse.scenario.world import Case, World, at_best_fit, make_world
 from mse.stocks.environment import FromFile
 
@@ -72,7 +72,7 @@ class Plan:
     @property
     def warnings(self) -> list[str]:
         of_cases = (warning for case in self.cases for warning in case.warnings)
-        warnings = [*self.source.warnings, *of_cases, *told_each_case(self.cases)]
+        warnings = [*of_cases, *told_each_case(self.cases)]
         if keys := [key for case in self.cases for key in self.omitted(case)]:
             warnings.append(f"There is no verdict or tuning {until_written(keys)}")
         return list(dict.fromkeys(warnings))
@@ -189,7 +189,7 @@ def _case(
     size = _typical_size(case, world)
     refuse_slips(scenario, size, timeline.year(0))
     warnings = [*world.start.warnings, *cautions(scenario, world)]
-    warnings += level_warnings(scenario.performance, size)
+    warnings += [*rule_warnings(scenario, size), *level_warnings(scenario.performance, size)]
     missing = missing_points(case, world, earlier)
     warnings = [*not_given(missing), *warnings]
     if sets_quotas:

@@ -1,4 +1,4 @@
-"""Refuse a key whose value is valid, but would be taken to mean what its author did not."""
+"""Find the keys whose values are valid, but would be taken to mean what their author did not."""
 
 from collections.abc import Iterator, Mapping
 from typing import Any
@@ -51,12 +51,10 @@ def _check_number(path: tuple[str, ...], value: float, first_year: int) -> None:
         raise BadKey(key, f"is a calendar year, not a count. The first is {first_year}.")
 
 
-def _check_low_stock_rule(procedure: Procedure, size: StockSize) -> None:
+def _check_cap_on_falls(procedure: Procedure) -> None:
     rule = procedure.rule
     if not isinstance(rule, HockeyStick) or not (level := rule.below_b_lim or rule.close_below):
         return
-    if rule.below_b_lim and size.level(level) > size.level(rule.trigger):
-        raise BadKey("rule.below_b_lim", "is above the trigger. Lower it, or raise the trigger.")
     fall = procedure.max_change if procedure.max_decrease is None else procedure.max_decrease
     if fall is not None and fall < 1.0 and not procedure.given("lift_below_trigger"):
         raise BadKey(
@@ -71,10 +69,27 @@ def refuse_slips(scenario: Scenario, size: StockSize, first_year: int) -> None:
     for path, value in _given(scenario):
         if isinstance(value, int | float):
             _check_number(path, value, first_year)
-        elif isinstance(value, Threshold) and path[0] == "procedures":
+        elif isinstance(value, Threshold) and path[0] == "procedures" and not value.biomass:
             check_scale(value, size, joined(path), _HIGHEST_TRIGGER)
     with under("performance"):
         check_levels(scenario.performance, size)
     for name, procedure in scenario.procedures.items():
         with under(joined(["procedures", name])):
-            _check_low_stock_rule(procedure, size)
+            _check_cap_on_falls(procedure)
+
+
+def rule_warnings(scenario: Scenario, size: StockSize) -> Iterator[str]:
+    """Warn of a rule's odd levels. A grid may hold them on purpose, and their risk is still true."""
+    for path, value in _given(scenario.procedures, ("procedures",)):
+        if isinstance(value, Threshold):
+            try:
+                check_scale(value, size, joined(path), _HIGHEST_TRIGGER)
+            except BadKey as slip:
+                yield str(slip)
+        is_ramp = isinstance(value, HockeyStick)
+        if (
+            is_ramp
+            and value.below_b_lim
+            and size.level(value.below_b_lim) > size.level(value.trigger)
+        ):
+            yield f"{joined(path)}.below_b_lim is above the trigger. Check them both."

@@ -21,7 +21,6 @@ CLOSING = RAMP | {"below_b_lim": {"depletion": 0.2, "share": 0.0}}
         ({"performance.limit.depletion": 20}, "limit: is 20 times the unfished.*write 0.2"),
         ({"performance.limit.biomass": 0.2}, "limit: is only 0.0002 .*unfished SSB is 1,000"),
         ({"performance.rebuilt.biomass": 5e5}, "rebuilt: is 500 times"),
-        ({"procedures.a.rule": RAMP | {"trigger": {"biomass": 0.4}}}, "trigger: is only 0.0004"),
         ({"procedures.a.rule": RAMP | {"trigger": {"b_msy": 80}}}, "For 80% write 0.8"),
     ],
 )
@@ -49,7 +48,6 @@ def test_what_is_unusual_but_plainly_meant_is_accepted(changes):
     ("procedure", "message"),
     [
         ({"max_change": 0.2}, "lift_below_trigger: missing.*only 20% at a time, even below 20%"),
-        ({"rule": CLOSING | {"trigger": {"depletion": 0.1}}}, "below_b_lim: is above the trigger"),
         ({"estimator": {"type": "xsa", "recruitment_years": 1998}}, "is a count of years"),
         ({"estimator": {"type": "xsa", "recruitment_from": 10}}, "calendar year.*first is 2005"),
     ],
@@ -58,3 +56,15 @@ def test_a_procedure_that_would_not_do_what_it_seems_to_is_refused(procedure, me
     stock = {**noisy(FLAT_TOP), "start_year": 2030}
     with pytest.raises(mse.InputError, match=message):
         mse.check(scenario(stock, CLOSING, procedure=procedure, observation=NOISY))
+
+
+@pytest.mark.parametrize(
+    ("rule", "message"),
+    [
+        (RAMP | {"trigger": {"biomass": 0.4}}, "trigger: is only 0.0004 of the unfished SSB"),
+        (CLOSING | {"trigger": {"depletion": 0.1}}, "below_b_lim is above the trigger"),
+    ],
+)
+def test_a_rule_with_odd_levels_is_tried_as_it_is_with_a_warning(rule, message):
+    [warning] = mse.check(SOUND, set={"procedures.a.rule": rule}).warnings
+    assert message in warning
