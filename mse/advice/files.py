@@ -11,6 +11,7 @@ from mse.advice.setting import Setting
 from mse.core.data import Data, Index
 from mse.core.errors import BadKey, InputError
 from mse.core.ledger import Ledger
+from mse.estimators.at_age.sam.estimator import Sam
 from mse.estimators.base import named_columns
 from mse.observation.options import IndexOptions
 from mse.readers.at_age.data import read_age_data
@@ -184,7 +185,13 @@ def read_files(source: Source | None, setting: Setting) -> Files:
         every_catch = getattr(estimator, "needs_every_catch", False)
         reading = setting.whole_reading._replace(where=setting.reading.where)
         request = Request(reading, timed=frozenset(timed), every_catch=every_catch, early=True)
-        _add(read_age_data(at_age if len(at_age) > 1 else at_age[0], request).data, setting, found)
+        aged = at_age if len(at_age) > 1 else at_age[0]
+        # An operating model says which model.cfg the procedure was tested with.
+        if isinstance(estimator, Sam) and setting.template is None:
+            read = estimator.read_as(aged, request)
+        else:
+            read = read_age_data(aged, request)
+        _add(read.data, setting, found)
     rest = yearly[0] if len(yearly) == 1 else yearly
     if is_read := bool(yearly) and has_series(rest, setting.whole_reading):
         found = _with_yearly(rest, setting, found)

@@ -156,6 +156,8 @@ def joined(parts: Sequence[Data], template: Data | None, last_year: int, ledger:
         indices=blank | dict(found.indices),
         landings=None if template.landings is None else found.landings,
         leads=template.leads,
-        assumed=template.assumed,
+        assumed=template.assumed._replace(
+            sam_weights={cell: w for part in parts for cell, w in part.assumed.sam_weights.items()}
+        ),
         sample_size=template.sample_size,
     )

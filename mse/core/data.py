@@ -97,6 +97,10 @@ class Assumptions(NamedTuple):
     unknown_catches: tuple[int, ...] = ()  # real years whose catch SPiCT took as missing
     life_history: LifeValues | None = None
     minimum_size: float | None = None  # the procedure's own
+    ssb_per_catch: Array | None = None  # as in `Estimate`, where it is not 1
+    caught_at_once: bool = (
+        False  # whether it moves in yearly steps, so that F takes the share 1 - e^-F
+    )
 
 
 @dataclass(frozen=True)

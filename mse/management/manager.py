@@ -11,6 +11,7 @@ from mse.core.streams import Streams
 from mse.core.view import View
 from mse.estimators.truth import SeesTruth
 from mse.management.banking import Account
+from mse.management.catch_units import in_both_units
 from mse.management.landings import by_recent_share
 from mse.management.memory import Memory, kept, lent
 from mse.management.procedure import Procedure
@@ -110,6 +111,8 @@ class Manager:
                 estimate = self._perceive(oracle(view.committed), t)
             else:
                 estimate = self._estimate(view)
+            if (ssb_per_catch := self._data.assumed.ssb_per_catch) is not None:
+                estimate = in_both_units(estimate, procedure.estimator, ssb_per_catch)
             said = self._rule(view, estimate)
             advice = said if isinstance(said, Advice) else Advice(said)
             view.note("The rule's advice", advice.amount)

@@ -40,4 +40,4 @@ class Escapement(Rule):
 
     def advise(self, view: View, estimate: Estimate) -> Array:
         excess = estimate.ssb - self.threshold.level(estimate.unfished, estimate.b_msy)
-        return self.share * np.maximum(excess, 0.0)
+        return self.share * np.maximum(excess, 0.0) / estimate.ssb_per_catch
