@@ -78,9 +78,8 @@ def test_a_third_setting_has_panels_and_an_unknown_is_averaged():
 
 def test_tuning_finds_the_peak_of_the_metric_that_is_named(command):
     """Long-term catch peaks at r / 2, and the mean of a fresh stock's whole run above that."""
-    table = scenario(
-        POOL, RULE, years=60, replicates=2, performance={"periods": {"long": [51, 60]}}
-    )
+    stock, judged = POOL | {"sigma": 0.0}, {"periods": {"long": [51, 60]}}
+    table = scenario(stock, RULE, procedure=EXACT, years=60, replicates=2, performance=judged)
     Path("study.toml").write_text(tomli_w.dumps(table), encoding="utf-8")
     flags = [
         "study.toml",
