@@ -127,7 +127,7 @@ def find_table(rows: Iterable[Row], keys: tuple[str, ...], least: int) -> Found 
             header, key, above = ["", *header], key + 1, []
         start = _start(body, key, keys)
         if start == 0 and len(body) > 1 and _goes_on(header, body[0][1], key):
-            start = 1
+            start = 1 + (_start(body[1:], key, keys) or 0)
         if start is None or _is_fact(header, body[start][1], key):
             continue
         below, later = body[:start], list(rest)
