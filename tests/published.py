@@ -260,7 +260,7 @@ def plaice():
     tapered = {"shrinkage_se": 0.5, "shrinkage_years": 3, "shrinkage_ages": 3, "taper_years": 20}
     found = []
     for file, options in (
-        ("expected-xsa", {"shrinkage_se": 2.0}),
+        ("expected-xsa", {"shrinkage_se": 2.0, "shrinkage_years": 5, "shrinkage_ages": 5}),
         ("expected-xsa-tapered", tapered),
     ):
         fit = mse.assess(SHARED / "data/plaice", "xsa", q_plateau_age=6, retrospective=0, **options)

@@ -16,6 +16,7 @@ from mse.estimators.at_age.inputs import (
     spawning_biomass,
 )
 from mse.estimators.at_age.options import AgeOptions
+from mse.estimators.at_age.support import CurveDoubts
 from mse.estimators.base import Assessment, fit_table, fit_warnings
 from mse.estimators.plausibility import DOUBTFUL_POINT
 from mse.estimators.stock_recruit import FEWEST_PAIRS
@@ -49,17 +50,28 @@ def _index_fits(inputs: Inputs, fit: AgeFit) -> pd.DataFrame:
     return pd.concat(parts, ignore_index=True) if parts else pd.DataFrame()
 
 
-def _curve_warnings(options: AgeOptions, reach: float, on_bound: bool) -> list[str]:
-    """`reach` is the SSB at MSY over the largest in the data, or NaN if it has been withheld."""
+def _curve_warnings(options: AgeOptions, doubts: CurveDoubts, reach: float) -> list[str]:
+    """`reach` is the SSB at MSY over the largest in the data."""
     proxy = 'f_msy_proxy: "f_0.1", "f_max", or the share of unfished SSB per recruit to leave.'
-    cure = f"Set {proxy}" if options.steepness else f"Set steepness or {proxy}"
+    cure = f"Set {proxy}" if doubts.knows_shape else f"Set steepness or {proxy}"
     unbent = "The data do not show where the stock-recruit curve bends, so the reference points"
-    if np.isnan(reach):
+    if doubts.far_ssb[0]:
         return [
             f"{unbent} that rest on it would lie far outside them, and are not given. Set {proxy}"
         ]
-    if on_bound:
-        return [f"{unbent} at MSY are not to be trusted. {cure}"]
+    if doubts.far_f[0]:
+        seen = doubts.highest_f[0]
+        return [
+            f"The reference points at MSY are not given. They lie at {doubts.f_msy[0] / seen:.2g} "
+            f"times the highest F seen, {seen:.2g}, and nothing shows that the recruits would hold "
+            f"up there. {cure}"
+        ]
+    if doubts.level[0]:
+        return [f"{unbent} at MSY are not given. {cure}"]
+    if np.isnan(reach):
+        return [f"The yield has no peak at any F within reach, so there is no MSY. Set {proxy}"]
+    if doubts.on_bound[0]:
+        return ["The data do not place the hockey stick's corner, so it is put at their edge."]
     if reach > DOUBTFUL_POINT:
         return [
             f"SSB at MSY is {reach:.2g} times the largest seen, and so is an extrapolation. {cure}"
@@ -76,20 +88,22 @@ def reference_points(
         found["ssb_next_year"] = spawning_biomass(fit, fitted_biology(inputs, fit))[:, -1]
     for proxy in ("f_max", "f_0.1"):
         found[proxy] = proxy_points(proxy, stock, stock.recruits).f_msy
-    if inputs.years.size - inputs.first_age >= FEWEST_PAIRS:
-        points, curve = options.reference(inputs, data, fit, stock)
+    if inputs.years.size - inputs.first_age >= FEWEST_PAIRS and "f_msy" not in options.unknowable(
+        data
+    ):
+        points, doubts = options.reference(inputs, data, fit, stock)
         found |= points._asdict()
         if stock.landed_share is not None:
             landed, _ = options.reference(inputs, data, fit, stock.for_landings())
             found |= {"f_msy_landings": landed.f_msy, "msy_landings": landed.msy}
-        if curve is None and np.isnan(points.f_msy[0]):
+        if doubts is None and np.isnan(points.f_msy[0]):
             warnings.append(
                 f"No F within reach meets f_msy_proxy = {options.f_msy_proxy}, so there are no "
                 "reference points at MSY. Choose another proxy."
             )
-        if curve is not None:
+        if doubts is not None:
             ssb = spawning_biomass(fit, fitted_biology(inputs, fit)).max()
-            warnings += _curve_warnings(options, points.b_msy[0] / ssb, curve.on_bound[0])
+            warnings += _curve_warnings(options, doubts, points.b_msy[0] / ssb)
     return {name: float(values[0]) for name, values in found.items()}
 
 

@@ -1,6 +1,7 @@
 """What the estimators at age share: their checks, and their use in the loop and on real data."""
 
 from collections.abc import Callable
+from dataclasses import replace
 from typing import Any
 
 import numpy as np
@@ -11,8 +12,9 @@ from mse.core.distributions import refuse_distributions
 from mse.core.errors import BadKey
 from mse.core.estimate import REFERENCE_POINTS, Estimate, years_back
 from mse.core.ledger import Ledger, Where
+from mse.core.places import listed
 from mse.core.view import View
-from mse.estimators.at_age import support
+from mse.estimators.at_age import support, unknown_biology
 from mse.estimators.at_age.assessment import describe, stock_series
 from mse.estimators.at_age.inputs import (
     AgeFit,
@@ -20,6 +22,7 @@ from mse.estimators.at_age.inputs import (
     last_ssb,
 )
 from mse.estimators.at_age.options import AgeOptions
+from mse.estimators.at_age.residuals import trend_warnings
 from mse.estimators.base import EVERYTHING, Assessment
 from mse.estimators.plausibility import Doubt
 from mse.readers.at_age.data import AgeData, read_age_data
@@ -53,14 +56,17 @@ class AgeEstimator(AgeOptions):
         return fit._replace(converged=fit.converged & ~support.unsupported(inputs, fit))
 
     def doubts(self, inputs: Inputs, data: Data, fit: AgeFit) -> list[Doubt]:
-        return support.doubts(inputs, fit)
+        return support.doubts(inputs, fit, self.fbar(inputs, data))
+
+    def remarks(self, inputs: Inputs, data: Data, fit: AgeFit) -> list[str]:
+        return support.remarks(inputs, fit)
 
     def judged(self, inputs: Inputs, data: Data) -> tuple[AgeFit, list[str]]:
-        """The fit to a user's data after every check, and the warnings of those that it failed."""
+        """The fit to a user's data after every check, with why it failed or else any remarks on it."""
         fit = self.supported(inputs, data, None)
-        doubts = self.doubts(inputs, data, fit)
-        converged = fit.converged & (not any(doubt.fatal for doubt in doubts))
-        return fit._replace(converged=converged), list(map(str, doubts))
+        if doubts := self.doubts(inputs, data, fit):
+            return fit._replace(converged=np.zeros(1, dtype=bool)), list(map(str, doubts))
+        return fit, self.remarks(inputs, data, fit) if fit.converged[0] else []
 
     def fitted_catch(self, inputs: Inputs) -> Array:
         """The catch at age as the method takes it."""
@@ -74,11 +80,14 @@ class AgeEstimator(AgeOptions):
         return self.read_all(source, where).data
 
     def account(self, data: Data, ledger: Ledger) -> None:
-        assert data.biology is not None
-        for key in ("weight", "maturity"):
-            if np.isnan(getattr(data.biology, key)).any():
-                text = f"The data give no {key} at age, so it is taken as 1. You can set {key}."
-                ledger.say(f"{text} If a table has it, name that '{key}'.", doubtful=True)
+        if lacking := self.lacking(data):
+            unknown = (
+                "biomass, yield or reference point"
+                if "weight" in lacking
+                else "SSB, and no reference point that needs it"
+            )
+            text = f"The data give no {' or '.join(lacking)} at age, so there is no {unknown}."
+            ledger.say(f"{text} {unknown_biology.cure(lacking)}", doubtful=True)
         if self.takes_early and self.given("in_year_survey") and data.early is None:
             text = "no survey has a value in the year after the last catch."
             ledger.say(text, "in_year_survey", doubtful=True)
@@ -98,7 +107,18 @@ class AgeEstimator(AgeOptions):
 
     def provides(self, data: Data) -> frozenset[str]:
         has_effort = any(index.kind == "cpue" for index in data.indices.values())
-        return (EVERYTHING if has_effort else EVERYTHING - {"effort"}) | {"outlook"}
+        usual = (EVERYTHING if has_effort else EVERYTHING - {"effort"}) | {"outlook"}
+        return usual - self.unknowable(data)
+
+    def check_needs(self, needs: set[str], data: Data) -> None:
+        """Refuse a rule that reads what rests on biology which the data lack."""
+        lacking = self.lacking(data)
+        if "weight" in lacking:  # even the catch at an F would be in numbers
+            problem = "missing, and the data do not give it, so there can be no quota."
+            raise BadKey("weight", f"{problem} {unknown_biology.cure(lacking)}")
+        if unmet := sorted(needs & self.unknowable(data)):
+            problem = f"missing, and the data do not give it, but the rule needs {listed(unmet)}."
+            raise BadKey("maturity", f"{problem} {unknown_biology.cure(lacking)}")
 
     def check_in_loop(self, data: Data) -> None:
         if self.takes_early and self.given("in_year_survey") and data.ledger is None:
@@ -127,6 +147,7 @@ class AgeEstimator(AgeOptions):
             raise BadKey("indices", f"this method cannot use '{name}'. Leave it out.")
         if self.recruitment_from is not None and self.recruitment_from > (last := data.years[-1]):
             raise BadKey("recruitment_from", f"is after {last}, the last year of the first fit.")
+        unknown_biology.refuse_indices(inputs, self.lacking(data))
         self.fbar(inputs, data)
         self.exponent(data)
         self.compensation(data)
@@ -140,6 +161,17 @@ class AgeEstimator(AgeOptions):
             inputs = self.inputs(view.data)
             fit = self.supported(inputs, view.data, fit)
             return self._estimate(view, inputs, fit, needs & REFERENCE_POINTS)
+
+        return estimate
+
+    def in_loop(self, needs: set[str]) -> Callable[[View], Estimate]:
+        fit = super().in_loop(needs)
+
+        def estimate(view: View) -> Estimate:
+            unknowable = self.unknowable(view.data)
+            return (
+                unknown_biology.estimate_without(fit(view), unknowable) if unknowable else fit(view)
+            )
 
         return estimate
 
@@ -161,7 +193,7 @@ class AgeEstimator(AgeOptions):
         if not needed:
             return ReferencePoints(*np.full((4, data.replicates), np.nan)), fit.converged
         points, _ = self.reference(inputs, data, fit, self.outlook(inputs, data, fit))
-        given = [np.isfinite(getattr(points, name)) for name in needed | {"f_msy"}]
+        given = [np.isfinite(getattr(points, name)) for name in needed]
         return points, fit.converged & np.all(given, axis=0)
 
     def _estimate(self, view: View, inputs: Inputs, fit: AgeFit, needed: set[str]) -> Estimate:
@@ -189,7 +221,15 @@ class AgeEstimator(AgeOptions):
         fit, warnings = self.judged(inputs, data)
         with np.errstate(all="ignore"):
             assessment = describe(self, inputs, data, fit, warnings)
-        return self.extras(inputs, data, fit, assessment) if fit.converged[0] else assessment
+        if fit.converged[0]:
+            assessment = self.extras(inputs, data, fit, assessment)
+        return self.finished(assessment, data)
+
+    def finished(self, assessment: Assessment, data: Data) -> Assessment:
+        """With any index that trends named, and without what rests on biology that the data lack."""
+        warnings = assessment.warnings + trend_warnings(assessment.fits, list(data.indices))
+        assessment = replace(assessment, warnings=warnings)
+        return unknown_biology.assessment_without(assessment, self.unknowable(data))
 
     def history(self, data: Data) -> pd.DataFrame | None:
         inputs = self.inputs(data)

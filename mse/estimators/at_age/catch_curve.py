@@ -117,7 +117,7 @@ class CatchCurves(Options):
 class CatchCurve(CatchCurves, Estimator):
     """Z from each year's catch at age. With M it gives F, and with the catch a biomass."""
 
-    real_data_only = ("along",)
+    real_data_only = ("along", "plus_group")
 
     type: Literal["catch_curve"]
     along: Literal["year", "cohort"] = Field(
@@ -125,6 +125,9 @@ class CatchCurve(CatchCurves, Estimator):
     )
     natural_mortality: Positive | None = Field(
         None, description="Default: the data's, at those ages."
+    )
+    plus_group: Literal[False] | None = Field(
+        None, description="false if the last age is no plus group, so that ages may take it in."
     )
     recent_years: Count = Field(3, description="The estimate is the mean of this many curves.")
 
@@ -148,6 +151,9 @@ class CatchCurve(CatchCurves, Estimator):
     def check(self, data: Data) -> None:
         if data.years.size == 0 or not np.isfinite(self.curves(data)[0, 0]).any():
             raise BadKey("", "no year has a catch at two of the ages, so there is no curve to fit.")
+        if self.plus_group is None and self.takes_last_age(data):
+            cure = "End it earlier, or if that age is no plus group, set plus_group = false."
+            raise BadKey("ages", f"takes in the plus group, which flattens the curve. {cure}")
 
     def check_in_loop(self, data: Data) -> None:
         self.refuse_plus_group(data)
@@ -190,14 +196,14 @@ class CatchCurve(CatchCurves, Estimator):
 
         return estimate
 
-    def _warnings(self, data: Data, z: float, m: float) -> list[str]:
-        if z <= 0.0:
+    def _failure(self, z: float, m: float) -> list[str]:
+        if not z > 0.0:
             cure = "Check that the table's ages are ages, and set ages to the fully selected ones."
             return [f"The catch does not fall with age, so it shows no mortality. {cure}"]
-        warnings = ["Z is below M: these ages are not all fully selected."] if z < m else []
-        if self.takes_last_age(data):
-            warnings.append(f"If age {data.ages[-1]} is a plus group, Z is too low. Leave it out.")
-        return warnings
+        if z < m:
+            cure = "Set ages to older ones that are fully selected, or check natural_mortality."
+            return [f"The catch falls with age more slowly than M alone would make it. {cure}"]
+        return []
 
     def assess(self, data: Data, seed: int) -> Assessment:
         assert data.catch_at_age is not None
@@ -211,15 +217,16 @@ class CatchCurve(CatchCurves, Estimator):
             table = fit_table("catch", data.years, catch[0, :, a], np.exp(level[0] - z[0] * step))
             fits.append(table.assign(age=data.ages[a]))
         m, recent = float(self._m(data)[0]), float(self._recent(z)[0])
+        failure = self._failure(recent, m)
         youngest, oldest = data.ages[[ages[0], ages[-1]]].tolist()
         by_year = pd.DataFrame({"year": data.years, "z": z[0], "f": z[0] - m})
         return Assessment(
             self.type,
-            converged=recent > 0.0,
+            converged=not failure,
             estimates={"z": recent, "f": recent - m, "first_age": youngest, "last_age": oldest},
             series=by_year.dropna(axis=1, how="all"),
             fits=pd.concat(fits),
-            warnings=self._warnings(data, recent, m),
+            warnings=failure,
         )
 
 

@@ -67,6 +67,12 @@ class Inputs(NamedTuple):
         own = Fates(*(part[:, years] for part in self.fates))
         return own.pooled(self.catch[:, years] / own.dying, axis=1)
 
+    def of(self, replicates: Integers) -> "Inputs":
+        """These replicates alone, for a fit, which has no use for their `fates`."""
+        biology = Biology(*(part[replicates] if len(part) > 1 else part for part in self.biology))
+        catch, log_index = self.catch[replicates], self.log_index[replicates]
+        return self._replace(catch=catch, biology=biology, log_index=log_index, fates=None)
+
     def only(self, keep: Flags) -> "Inputs":
         if keep.all():
             return self
@@ -85,6 +91,9 @@ class AgeFit(NamedTuple):
     on_bound: Flags
     m_multiplier: Array  # on the assumed natural mortality
     theta: Array  # (parameter,) whatever else the method wants for its next start
+
+    def of(self, replicates: Integers) -> "AgeFit":
+        return AgeFit._make(part[replicates] for part in self)
 
     def first(self, years: int) -> "AgeFit":
         return self._replace(

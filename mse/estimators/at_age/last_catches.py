@@ -1,19 +1,32 @@
-"""What the methods that start from each cohort's last catch ask of the catch at age."""
+"""What the methods that start from each cohort's last catch ask of the catch and the plus group."""
+
+from collections.abc import Iterator
+from dataclasses import replace
+from typing import Self
 
 import numpy as np
+from pydantic import Field, model_validator
 
 from mse.core.data import Data
 from mse.core.errors import BadKey
 from mse.core.ledger import Ledger
-from mse.core.places import cells
+from mse.core.options import Positive
+from mse.core.places import cells, listed
 from mse.estimators.at_age.base import AgeEstimator
 from mse.estimators.at_age.inputs import AgeFit, Inputs, spawning_biomass
+from mse.estimators.at_age.plus_ratio import NEAR, estimate_ratio
+from mse.estimators.base import Assessment
 from mse.estimators.plausibility import Doubt
 from mse.readers.at_age.extent import FEWEST_AGES
 from operating_models.compiled import Array, Flags
 
 _MANY_ZEROS = 0.2  # of the years; with more at the oldest true age, made-up catches decide the fit
 _NOTABLE_SHIFT, _LARGEST_SHIFT = 0.05, 0.2  # of the last SSB
+# Where the plus group's ratio is estimated, a fit's `theta` holds its log, its risk, and the number
+# of years of data behind them. A year or two more say little of it, so the loop keeps it a while.
+_LOG_RATIO, _RISK, _YEARS = range(3)
+_RATIO_LASTS = 10  # years
+_HIGHEST_RISK = 0.25
 _STATISTICAL = "Use the method catch_at_age."
 
 
@@ -46,6 +59,54 @@ def _younger_plus_group(inputs: Inputs) -> str:
 class FromLastCatches(AgeEstimator):
     needs_every_catch = True
 
+    plus_group_ratio: Positive | None = Field(
+        None,
+        description="The plus group's F over the oldest true age's. Default: estimated from the "
+        "surveys, or 1 if they tune nothing or another key rules that age's F.",
+    )
+
+    @model_validator(mode="after")
+    def _has_plus_group(self) -> Self:
+        if self.plus_group is False:
+            self.refuse("plus_group_ratio", because="there is no plus group.")
+        return self
+
+    @property
+    def oldest_rule(self) -> list[str]:
+        """The keys by which the user has ruled the F of the oldest true age."""
+        raise NotImplementedError
+
+    @property
+    def is_tuned(self) -> bool:
+        return True
+
+    @property
+    def balances(self) -> bool:
+        """Whether the F of the oldest true age is that which leaves next year's plus group."""
+        return not self.oldest_rule and self.plus_group is not False
+
+    @property
+    def estimates_ratio(self) -> bool:
+        return self.balances and self.is_tuned and self.plus_group_ratio is None
+
+    def fit_at(self, inputs: Inputs, plus_ratio: Array, earlier: AgeFit | None) -> AgeFit:
+        """The fit in which each replicate's plus group has this multiple of the F of the age below."""
+        raise NotImplementedError
+
+    def fit(self, inputs: Inputs, data: Data, earlier: AgeFit | None) -> AgeFit:
+        count, years = len(inputs.catch), inputs.years.size
+        if not self.estimates_ratio:
+            return self.fit_at(inputs, np.full(count, self.plus_group_ratio or 1.0), earlier)
+        kept, due = np.zeros((count, 3)), np.ones(count, dtype=bool)
+        if earlier is not None:
+            kept = np.where(earlier.converged[:, None], earlier.theta, kept)
+            since = years - kept[:, _YEARS]  # 0 for other data of the same years, as in a bootstrap
+            due = (since == 0) | (since >= _RATIO_LASTS) | ~earlier.converged
+        fit = self.fit_at(inputs, np.exp(kept[:, _LOG_RATIO]), earlier)
+        ratio = estimate_ratio(self.fit_at, inputs, kept[:, _LOG_RATIO], fit, due)
+        renewed = np.column_stack([*ratio, np.full(count, years)])
+        return fit._replace(theta=np.where(due[:, None], renewed, kept))
+
     def check_inputs(self, inputs: Inputs, data: Data) -> None:
         inputs = inputs.through_last_catch()
         if (missing := np.isnan(inputs.catch[0])).any():
@@ -62,21 +123,82 @@ class FromLastCatches(AgeEstimator):
             )
             raise BadKey("plus_group", f"{problem} {_younger_plus_group(inputs)}")
 
-    def doubts(self, inputs: Inputs, data: Data, fit: AgeFit) -> list[Doubt]:
-        """A fit that hangs on the catches put in place of zeros is not the data's."""
-        found, catch = super().doubts(inputs, data, fit), self.fitted_catch(inputs)
+    def _balanced_over_fitted(self, inputs: Inputs, fit: AgeFit) -> Array:
+        """By replicate, the last SSB if the plus group were the survivors that the fit sends into it,
+        over the fit's own. It is 1 where the F of the oldest true age is chosen to make it so."""
+        if self.balances or self.plus_group is False:
+            return np.ones(len(fit.f))
+        past, life = (
+            fit.first(inputs.years.size - inputs.early),
+            inputs.through_last_catch().biology,
+        )
+        numbers = past.numbers[..., -2:]
+        survival = np.exp(-past.f[..., -2:] - life.natural_mortality[..., -2:])
+        plus_group = numbers[:, 0, 1]
+        for y in range(numbers.shape[1] - 1):
+            plus_group = numbers[:, y, 0] * survival[:, y, 0] + plus_group * survival[:, y, 1]
+        mature = life.weight[:, -1] * life.maturity[:, -1]
+        added = (plus_group - numbers[:, -1, 1]) * mature[:, -1]
+        return 1.0 + added / (past.numbers[:, -1] * mature).sum(axis=1)
+
+    def _plus_group_faults(self, inputs: Inputs, fit: AgeFit) -> tuple[Flags, Flags]:
+        """By replicate, whether the plus group's size is unknown, and whether it contradicts the fit."""
+        risk = fit.theta[:, _RISK] if self.estimates_ratio else np.zeros(len(fit.f))
+        with np.errstate(all="ignore"):
+            balanced = self._balanced_over_fitted(inputs, fit)
+        return risk > _HIGHEST_RISK, (balanced < NEAR[0]) | (balanced > NEAR[1])
+
+    def supported(self, inputs: Inputs, data: Data, earlier: AgeFit | None) -> AgeFit:
+        fit = super().supported(inputs, data, earlier)
+        unknown, contradicts = self._plus_group_faults(inputs, fit)
+        return fit._replace(converged=fit.converged & ~unknown & ~contradicts)
+
+    def _plus_group_doubts(self, inputs: Inputs, fit: AgeFit) -> Iterator[Doubt]:
+        (unknown,), (contradicts,) = self._plus_group_faults(inputs, fit)
+        oldest, top = inputs.ages[-2:]
+        if unknown:
+            yield Doubt(
+                f"its SSB hangs on how hard the fish of age {top} and over are fished, which the "
+                "surveys do not show. Set an older plus_group if the data have more ages, or give "
+                f"plus_group_ratio, which is their F over that of age {oldest}.",
+                fatal=True,
+            )
+        if contradicts:
+            yield Doubt(
+                "its plus group is not made of the fish that survive into it. With those, SSB would be "
+                f"{self._balanced_over_fitted(inputs, fit)[0]:.2g} times as large. Leave out "
+                f"{listed(self.oldest_rule)}, so that the plus group gives the F of age {oldest}.",
+                fatal=True,
+            )
+
+    def _shift_by_zeros(self, inputs: Inputs, data: Data, fit: AgeFit) -> tuple[float, str]:
+        """How far the last SSB hangs on the catches put in place of zeros, and that in words."""
+        catch = self.fitted_catch(inputs)
         made_up = catch > inputs.catch
         if not (fit.converged[0] and made_up.any()):
-            return found
+            return 0.0, ""
         other = self.fit(inputs._replace(catch=np.where(made_up, 0.1 * catch, catch)), data, None)
-        ssb, moved = (spawning_biomass(own, inputs.biology)[0, -1] for own in (fit, other))
-        if not (shift := abs(moved / ssb - 1.0)) > _NOTABLE_SHIFT:
-            return found
+        ssb, moved = (spawning_biomass(each, inputs.biology)[0, -1] for each in (fit, other))
+        shift = abs(moved / ssb - 1.0)
         cure = _younger_plus_group(inputs) if _seldom_caught(inputs)[-2] else _STATISTICAL
-        cause = (
-            f"its SSB moves by {shift:.0%} if the catches put in place of zeros are cut tenfold."
-        )
-        return [*found, Doubt(f"{cause} {cure}", bool(shift > _LARGEST_SHIFT))]
+        cause = f"SSB moves by {shift:.0%} if the catches put in place of zeros are cut tenfold."
+        return shift, f"{cause} {cure}"
+
+    def doubts(self, inputs: Inputs, data: Data, fit: AgeFit) -> list[Doubt]:
+        doubts = [*super().doubts(inputs, data, fit), *self._plus_group_doubts(inputs, fit)]
+        shift, text = self._shift_by_zeros(inputs, data, fit)
+        return [*doubts, Doubt(f"its {text}", fatal=True)] if shift > _LARGEST_SHIFT else doubts
+
+    def remarks(self, inputs: Inputs, data: Data, fit: AgeFit) -> list[str]:
+        remarks = super().remarks(inputs, data, fit)
+        shift, text = self._shift_by_zeros(inputs, data, fit)
+        return [*remarks, text] if shift > _NOTABLE_SHIFT else remarks
+
+    def extras(self, inputs: Inputs, data: Data, fit: AgeFit, assessment: Assessment) -> Assessment:
+        if not self.estimates_ratio:
+            return assessment
+        ratio = float(np.exp(fit.theta[0, _LOG_RATIO]))
+        return replace(assessment, estimates={**assessment.estimates, "plus_group_ratio": ratio})
 
     def fitted_catch(self, inputs: Inputs) -> Array:
         catch, years = inputs.catch.copy(), inputs.years.size - inputs.early
@@ -90,5 +212,6 @@ class FromLastCatches(AgeEstimator):
             "smallest catch of their year."
         )
         many = bool(_seldom_caught(inputs)[-2])
-        cure = f" So many can distort the whole fit. {_younger_plus_group(inputs)}" * many
-        ledger.say(text + cure, "catch", doubtful=many)
+        if many:
+            text += f" There are many of them. {_younger_plus_group(inputs)}"
+        ledger.say(text, "catch", doubtful=many)

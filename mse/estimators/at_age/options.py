@@ -14,7 +14,7 @@ from mse.core.errors import BadKey
 from mse.core.ledger import Where
 from mse.core.options import AgeRange, Count, Either, Interval
 from mse.estimators.assumptions import AssumesRecruitment
-from mse.estimators.at_age import forecast, support
+from mse.estimators.at_age import forecast, support, unknown_biology
 from mse.estimators.at_age.inputs import (
     AgeFit,
     Inputs,
@@ -23,10 +23,11 @@ from mse.estimators.at_age.inputs import (
     spawning_biomass,
 )
 from mse.estimators.base import Reconstruction
-from mse.estimators.stock_recruit import CurveFit, fit_curve, pairs
+from mse.estimators.stock_recruit import fit_curve, pairs
 from mse.readers.at_age.extent import FEWEST_AGES, Request
 from operating_models.compiled import Array, Integers
 from operating_models.formulas import equilibrium
+from operating_models.formulas.cohorts import reported_f
 from operating_models.formulas.life import Biology
 from operating_models.formulas.reference import ReferencePoints
 
@@ -157,11 +158,23 @@ class AgeOptions(AssumesRecruitment, Reconstruction):
             indices[name] = replace(data.index(name, f"seasons.{name}"), season=(start, end))
         return replace(data, indices=indices)
 
+    def lacking(self, data: Data) -> list[str]:
+        """Which of the weight and the maturity neither the data nor these options give."""
+        if data.biology is None:
+            return []
+        keys = [key for key in ("weight", "maturity") if getattr(self, key) is None]
+        return [
+            key for key in keys if np.isnan(getattr(data.biology, key)[0, : data.years.size]).any()
+        ]
+
+    def unknowable(self, data: Data) -> frozenset[str]:
+        return unknown_biology.unknowable(self.lacking(data), self.f_msy_proxy)
+
     def inputs(self, data: Data) -> Inputs:
         early = self.takes_early and data.early is not None
         data = self.assumed(data.with_early() if early else data)
         assert data.biology is not None
-        # Without weights or maturity, biomass is numbers and every fish a spawner.
+        # Whatever rests on these ones is `unknowable`, and is not given.
         m, *others = data.biology
         data = replace(data, biology=Biology(m, *map(_ones_for_missing, others)))
         if self.indices is not None:
@@ -201,7 +214,8 @@ class AgeOptions(AssumesRecruitment, Reconstruction):
 
     def reference(
         self, inputs: Inputs, data: Data, fit: AgeFit, stock: forecast.Outlook
-    ) -> tuple[ReferencePoints, CurveFit | None]:
+    ) -> tuple[ReferencePoints, support.CurveDoubts | None]:
+        """The points that the data can support, and with a curve, why any of them are NaN."""
         recruits = fit.numbers[..., 0].copy()
         if self.f_msy_proxy is not None:
             return forecast.proxy_points(self.f_msy_proxy, stock, recruits.mean(axis=1)), None
@@ -209,6 +223,8 @@ class AgeOptions(AssumesRecruitment, Reconstruction):
         if slope is not None:
             slope = slope / equilibrium.unfished_ssb_per_recruit(stock.biology, stock.fishery)
         spawned = pairs(ssb, recruits, inputs.first_age)
-        found = fit_curve(self.curve_name(data), *spawned, slope, self.exponent(data))
-        points = equilibrium.reference_points(stock.biology, stock.fishery, found.curve)
-        return support.within_reach(points, ssb, knows_shape=slope is not None), found
+        fitted = fit_curve(self.curve_name(data), *spawned, slope, self.exponent(data))
+        points = equilibrium.reference_points(stock.biology, stock.fishery, fitted.curve)
+        f = reported_f(fit.f, self.fbar(inputs, data))
+        doubts = support.curve_doubts(points, fitted, ssb, f, knows_shape=slope is not None)
+        return doubts.withheld_from(points), doubts

@@ -1,7 +1,7 @@
 """Virtual population and cohort analysis, and their tuning by least squares.
 
 The parameters are the log survivors of the last year, at the ages below A, the oldest true age, and
-then those of A in each year, such as a closed one, whose catches give it no F. Derivatives are
+then those of A in each year, such as a closed one, for which no rule gives it an F. Derivatives are
 carried back along each cohort with the numbers.
 """
 
@@ -10,39 +10,55 @@ from typing import NamedTuple
 
 import numpy as np
 
-from mse.estimators.at_age.backward import USUAL_F, log_survivors_at, mean_catch
+from mse.estimators.at_age.backward import (
+    MOST_F,
+    PATTERN_AGES,
+    PATTERN_YEARS,
+    USUAL_F,
+    log_survivors_at,
+    mean_catch,
+    toward_balance,
+)
 from mse.estimators.at_age.inputs import NUMBERS, SSB, AgeFit, Series
 from mse.estimators.fitting.search import (
     advance,
     converged,
-    copy_into,
     new_search,
     on_bound,
     restart,
 )
 from mse.estimators.fitting.squares import centre, normal_equations
 from operating_models.compiled import Array, Flags, Integers, allocating, inner, kernel
+from operating_models.formulas.arithmetic import dot
 from operating_models.formulas.baranov import caught_share, mean_survival, season_slope
 from operating_models.formulas.life import Biology, biology_of
 
 EXACT, POPE, MACCALL = range(3)
 # Ages that no index has seen keep last year's selectivity. Elsewhere this pull is negligible.
 _SELECTIVITY_PULL = 0.03
+# The plus group's size rests on the oldest true age's last F, so that pull counts as an observation.
+_OLDEST_PULL = 1.0
 # A cohort that was neither caught nor surveyed starts like its neighbour.
 _NEIGHBOUR_PULL = 0.03
 # Survivors are bounded by the F of their cohort's last catch, or with no catch around their start.
-_LEAST_F, _MOST_F, _LOG_REACH = 1e-5, 5.0, 20.0
+_LEAST_F, _LOG_REACH = 1e-5, 20.0
+# The first is added to each series' variance, so that none can take over the fit by being matched
+# exactly. With the second as that sum, which is usual, an observation has a weight of 1.
+_LEAST_VARIANCE, _USUAL_VARIANCE = 0.2**2, 0.1
 _TOLERANCE, _MOST_STEPS = 1e-10, 200
 
 
 class Settings(NamedTuple):
     method: int
+    balances: bool  # whether the F of age A is that which leaves next year's plus group
     oldest_ages: int
     oldest_ratio: float
     oldest_f: float  # NaN to use the ratio
     terminal_f: Array  # (age,) NaN to tune
     series: Series
     weight: Array  # (series,)
+    reweighs: bool  # whether each series also counts by the inverse of its residuals' variance
+    spares_young: bool  # whether `terminal_f` is for the fully selected ages alone
 
 
 class Population(NamedTuple):
@@ -51,6 +67,7 @@ class Population(NamedTuple):
     catch: Array
     biology: Biology
     log_index: Array
+    plus_ratio: float  # the plus group's F over that of age A
     numbers: Array
     f: Array
     log_q: Array
@@ -137,6 +154,37 @@ def _oldest_rule(settings: Settings, fished: Integers, y: int) -> tuple[float, i
 
 
 @inner
+def _ends_fishing(catch: Array, y: int) -> bool:
+    """Whether age A has no catch in the next year, as in a closure or after the data."""
+    return y + 1 == len(catch) or not catch[y + 1, catch.shape[1] - 2] > 0.0
+
+
+@inner
+def _fills_plus_group(catch: Array, settings: Settings, y: int) -> bool:
+    """Whether the F of age A comes from next year's plus group, whose catch must show its size."""
+    top = catch.shape[1] - 1
+    if not settings.balances or _ends_fishing(catch, y):
+        return False
+    return catch[y, top - 1] > 0.0 and catch[y + 1, top] > 0.0
+
+
+@inner
+def _from_plus_group(stock: Population, y: int) -> None:
+    top, m = stock.catch.shape[1] - 1, stock.biology.natural_mortality
+    mortality, catch = (m[y, top - 1], m[y, top]), (stock.catch[y, top - 1], stock.catch[y, top])
+    f, slope = stock.f[y + 1, top - 1], 0.0
+    for _ in range(50):
+        before = f
+        f, slope = toward_balance(f, stock.plus_ratio, mortality, catch, stock.numbers[y + 1, top])
+        if abs(f - before) < 1e-8 * f:
+            break
+    stock.f[y, top - 1] = f
+    for j in range(stock.f_slope.shape[2]):
+        stock.f_slope[y, top - 1, j] = slope * stock.log_n_slope[y + 1, top, j]
+    _from_catch(stock, y, top - 1)
+
+
+@inner
 def _oldest(stock: Population, settings: Settings, y: int) -> None:
     oldest, size = stock.catch.shape[1] - 2, stock.f_slope.shape[2]
     stock.f[y, oldest], count = _oldest_rule(settings, stock.fished, y)
@@ -160,10 +208,13 @@ def rebuild(theta: Array, stock: Population, settings: Settings) -> None:
         if own >= oldest and stock.ends[own, 0] == y:
             _from_survivors(theta, stock, method, y, oldest, own)
             own -= 1
+        elif _fills_plus_group(stock.catch, settings, y):
+            _from_plus_group(stock, y)
         else:
             _oldest(stock, settings, y)
-        stock.f[y, oldest + 1] = stock.f[y, oldest]
-        copy_into(stock.f_slope[y, oldest + 1], stock.f_slope[y, oldest])
+        stock.f[y, oldest + 1] = stock.plus_ratio * stock.f[y, oldest]
+        for j in range(theta.size):
+            stock.f_slope[y, oldest + 1, j] = stock.plus_ratio * stock.f_slope[y, oldest, j]
         _from_catch(stock, y, oldest + 1)
     for y in range(1, last + 1):
         if stock.f[y, oldest + 1] <= 0.0:
@@ -193,6 +244,21 @@ def _add_observation(stock: Population, series: Series, s: int, y: int, row: int
 
 
 @inner
+def _reweigh(rows: Array, first: int, stop: int) -> float:
+    """Scale a series' rows so that their gradient is that of the log of their variance, as in a
+    normal likelihood. Returns what must be added to their sum of squares to give that objective."""
+    residuals, count = rows[rows.shape[0] - 1, first:stop], stop - first
+    squares = dot(residuals, residuals, count)
+    weight = _USUAL_VARIANCE / (_LEAST_VARIANCE + squares / count)
+    for j in range(rows.shape[0]):
+        for row in range(first, stop):
+            rows[j, row] *= math.sqrt(weight)
+    return (
+        count * _USUAL_VARIANCE * math.log1p(squares / count / _LEAST_VARIANCE) - weight * squares
+    )
+
+
+@inner
 def _pull_selectivity(stock: Population, y: int, earlier: int, first: int) -> int:
     """Add rows from `first` on that keep the pattern of F as it was. Returns the next free row."""
     rows, size, count = stock.rows, stock.rows.shape[0] - 1, first
@@ -208,6 +274,36 @@ def _pull_selectivity(stock: Population, y: int, earlier: int, first: int) -> in
     if count > first:
         centre(rows, first, count, _SELECTIVITY_PULL)
     return count
+
+
+@inner
+def _add_log_f(
+    stock: Population, years: Integers, first: int, stop: int, scale: float, row: int
+) -> None:
+    """Add to a row's prediction `scale` times the log of F summed over these years and ages."""
+    rows, size, total = stock.rows, stock.rows.shape[0] - 1, 0.0
+    for y in years:
+        for a in range(first, stop):
+            total += stock.f[y, a]
+    for y in years:
+        for a in range(first, stop):
+            for j in range(size):
+                rows[j, row] += scale * stock.f_slope[y, a, j] / total
+    rows[size, row] -= scale * math.log(total)
+
+
+@inner
+def _pull_oldest(stock: Population, k: int, row: int) -> None:
+    """In the kth year of fishing, keep the F of age A to that of the ages below as it was before."""
+    oldest = stock.catch.shape[1] - 2
+    younger = max(oldest - PATTERN_AGES, 0)
+    now, before = stock.fished[k : k + 1], stock.fished[max(k - PATTERN_YEARS, 0) : k]
+    for j in range(stock.rows.shape[0]):
+        stock.rows[j, row] = 0.0
+    _add_log_f(stock, now, oldest, oldest + 1, _OLDEST_PULL, row)
+    _add_log_f(stock, now, younger, oldest, -_OLDEST_PULL, row)
+    _add_log_f(stock, before, oldest, oldest + 1, -_OLDEST_PULL, row)
+    _add_log_f(stock, before, younger, oldest, _OLDEST_PULL, row)
 
 
 @inner
@@ -230,7 +326,7 @@ def objective(
     theta: Array, stock: Population, settings: Settings, gradient: Array, hessian: Array
 ) -> float:
     rebuild(theta, stock, settings)
-    rows, count, last = stock.rows, 0, stock.catch.shape[0] - 1
+    rows, count, last, beyond_squares = stock.rows, 0, stock.catch.shape[0] - 1, 0.0
     for s in range(settings.weight.size):
         first = count
         for y in range(last + 1):
@@ -238,15 +334,20 @@ def objective(
                 _add_observation(stock, settings.series, s, y, count)
                 count += math.isfinite(rows[theta.size, count])
         stock.log_q[s] = centre(rows, first, count, math.sqrt(settings.weight[s]))
+        if settings.reweighs and count > first:
+            beyond_squares += _reweigh(rows, first, count)
     fished = stock.fished
     for k in range(1, fished.size):
         if k == fished.size - 1 or fished[k + 1] > fished[k] + 1:  # the last, or before a closure
             count = _pull_selectivity(stock, fished[k], fished[k - 1], count)
+            if settings.balances:
+                _pull_oldest(stock, k, count)
+                count += math.isfinite(rows[theta.size, count])
     for j in range(theta.size):
         if stock.unseen[j]:
             _pull_to_neighbour(stock, j, count)
             count += math.isfinite(rows[theta.size, count])
-    return normal_equations(rows, count, gradient, hessian)
+    return normal_equations(rows, count, gradient, hessian) + beyond_squares
 
 
 @inner
@@ -268,9 +369,26 @@ def _is_unseen(catch: Array, log_index: Array, settings: Settings, year: int, ag
     return True
 
 
+@inner
+def _has_rule(catch: Array, settings: Settings, fished: Integers, y: int) -> bool:
+    """Whether age A has an F in this year without a parameter of its own."""
+    oldest, count = catch.shape[1] - 2, _oldest_rule(settings, fished, y)[1]
+    if count == 0:
+        return catch[y, oldest] > 0.0
+    if settings.balances and _ends_fishing(catch, y) and fished.size > 0 and y > fished[0]:
+        return False
+    return _fills_plus_group(catch, settings, y) or _any_caught(catch[y, oldest - count : oldest])
+
+
 @allocating
 def new_population(
-    catch: Array, biology: Biology, log_index: Array, settings: Settings, out: AgeFit, i: int
+    catch: Array,
+    biology: Biology,
+    log_index: Array,
+    plus_ratio: float,
+    settings: Settings,
+    out: AgeFit,
+    i: int,
 ) -> Population:
     """Replicate i with its own parameters. Its numbers, F and catchabilities are those of `out`."""
     years, ages = catch.shape
@@ -282,20 +400,30 @@ def new_population(
     for a in range(oldest):
         ends[a, 0], ends[a, 1] = years - 1, a
     for y in range(years):
-        count = _oldest_rule(settings, fished, y)[1]
-        if not (
-            _any_caught(catch[y, oldest - count : oldest]) if count else catch[y, oldest] > 0.0
-        ):
+        if not _has_rule(catch, settings, fished, y):
             ends[size, 0], ends[size, 1] = y, oldest
             size += 1
     unseen, slopes = np.zeros(size, dtype=np.bool_), np.zeros((2, years, ages, size))
     for j in range(size):
         unseen[j] = _is_unseen(catch, log_index, settings, ends[j, 0], ends[j, 1])
-    rows = np.zeros((size + 1, (len(log_index) + oldest) * years + size + 1))
+    rows = np.zeros((size + 1, (len(log_index) + oldest + 1) * years + size + 1))
     return Population(
-        catch, biology, log_index, out.numbers[i], out.f[i], out.log_q[i], slopes[0], slopes[1],
-        rows, fished, ends[:size], unseen,
+        catch, biology, log_index, plus_ratio, out.numbers[i], out.f[i], out.log_q[i], slopes[0],
+        slopes[1], rows, fished, ends[:size], unseen,
     )  # fmt: skip
+
+
+@inner
+def _first_fully_selected(catch: Array, fished: Integers) -> int:
+    """The age past the one most caught in recent years, or at most the age below A."""
+    peak, most = 0, 0.0
+    for a in range(catch.shape[1] - 1):
+        total = 0.0
+        for y in fished[max(fished.size - PATTERN_YEARS, 0) :]:
+            total += catch[y, a]
+        if total > most:
+            peak, most = a, total
+    return min(peak + 1, catch.shape[1] - 3)
 
 
 @inner
@@ -310,23 +438,31 @@ def _start(stock: Population, settings: Settings, j: int) -> tuple[float, float,
     if not catch > 0.0:
         guess = log_survivors_at(USUAL_F, m, mean_catch(stock.catch)) - since
         return guess, guess - _LOG_REACH, guess + _LOG_REACH
-    if y == stock.fished[-1] and not math.isnan(settings.terminal_f[a]):
+    is_spared = settings.spares_young and a < _first_fully_selected(stock.catch, stock.fished)
+    if y == stock.fished[-1] and not math.isnan(settings.terminal_f[a]) and not is_spared:
         given = log_survivors_at(settings.terminal_f[a], m, catch) - since
         return given, given, given
     return (
         log_survivors_at(stock.f[y, a], m, catch) - since,
-        log_survivors_at(_MOST_F, m, catch) - since,
+        log_survivors_at(MOST_F, m, catch) - since,
         log_survivors_at(_LEAST_F, m, catch) - since,
     )
 
 
 @kernel
 def sequential_analysis(
-    catch: Array, biology: Biology, log_index: Array, settings: Settings, out: AgeFit
+    catch: Array,
+    biology: Biology,
+    log_index: Array,
+    plus_ratio: Array,
+    settings: Settings,
+    out: AgeFit,
 ) -> None:
     """Fit each replicate, starting from the F in `out`."""
     for i in range(len(catch)):
-        stock = new_population(catch[i], biology_of(biology, i), log_index[i], settings, out, i)
+        stock = new_population(
+            catch[i], biology_of(biology, i), log_index[i], plus_ratio[i], settings, out, i
+        )
         size = stock.unseen.size
         search, start = new_search(size, _TOLERANCE, _MOST_STEPS), np.zeros(size)
         for j in range(size):

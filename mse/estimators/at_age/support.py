@@ -1,21 +1,26 @@
 """Whether the data can support a fit at age and its reference points, and if not, why."""
 
+from typing import NamedTuple
+
 import numpy as np
 
 from mse.estimators.at_age.inputs import NUMBERS, AgeFit, Inputs, fitted_biology, spawning_biomass
 from mse.estimators.at_age.sums import alike, over_the_years, weighed_by_year
 from mse.estimators.plausibility import FARTHEST_POINT, LARGEST_STOCK, Doubt, largest, stock_size
+from mse.estimators.stock_recruit import CurveFit
 from operating_models.compiled import Array, Flags
+from operating_models.formulas.recruitment import HOCKEY_STICK
 from operating_models.formulas.reference import ReferencePoints
 
-# Ages show mortality even where catches make no dent, so a stock at age can be somewhat larger.
-_LARGEST_AT_AGE = 5.0 * LARGEST_STOCK
-_HIGH_F, _IMPOSSIBLE_F = 3.0, 4.99  # they leave 5% and under 1% of the fish alive
-_FAIR_SHARE = 0.05  # of the catch; an impossible F on less of it spoils little else
+_HIGH_F = 3.0  # it leaves under 5% of the fish alive
+_FAIR_SHARE = 0.05  # of the catch; so high an F on less of it spoils little else
 # Old fish are out of the fishery's sight at an F this many times below that of the ages it takes.
 _UNSEEN = 50.0
 _NEGLIGIBLE_F = 0.005  # if no age has more, the whole stock is out of sight, not just its old fish
 _MOST_UNSEEN = 0.5  # of the SSB
+FARTHEST_F = 1.5  # times the highest F seen; an F at MSY beyond it rests on the curve's form alone
+# A lightly fished stock can have such an F at MSY, so up to this it stands if the steepness is given.
+_USUAL_F_MSY = 1.0
 
 
 def _times_the_catch(inputs: Inputs, fit: AgeFit) -> Array:
@@ -55,52 +60,108 @@ def _rests_on_unseen(inputs: Inputs, unseen: Flags, share: Array) -> Flags:
 def unsupported(inputs: Inputs, fit: AgeFit) -> Flags:
     """By replicate. These checks are made in the loop too."""
     with np.errstate(all="ignore"):
-        too_large = _times_the_catch(inputs, fit) > _LARGEST_AT_AGE
+        too_large = _times_the_catch(inputs, fit) > LARGEST_STOCK
         return too_large | _rests_on_unseen(inputs, *_unseen_old(inputs, fit))
+
+
+def _in_unseen_old(inputs: Inputs, unseen: Flags, share: Array) -> str:
+    first = inputs.ages[unseen[0]][0]
+    return f"{share[0]:.0%} of its SSB is in fish of age {first} and over, which are hardly caught."
 
 
 def _size_doubts(inputs: Inputs, fit: AgeFit) -> list[Doubt]:
     times, (unseen, share) = _times_the_catch(inputs, fit)[0], _unseen_old(inputs, fit)
-    if share[0] > _MOST_UNSEEN:
-        first, fatal = inputs.ages[unseen[0]][0], bool(_rests_on_unseen(inputs, unseen, share)[0])
-        cause = f"{share[0]:.0%} of its SSB is in fish of age {first} and over, which are hardly caught."
-        cure = f" If there are hardly any, set plus_group = {first - 1} or less; if the fishery spares "
-        return [Doubt(cause + f"{cure}them, add a survey of them." * fatal, fatal)]
-    cause = (
-        "F is next to nothing, because the indices show no effect of the catches. Check that they are "
-        "of this stock, and the natural mortality, or set more of the method's assumptions."
-    )
-    return (
-        [Doubt(f"{stock_size(times)} {cause}", times > _LARGEST_AT_AGE)]
-        if times > LARGEST_STOCK
-        else []
-    )
+    if _rests_on_unseen(inputs, unseen, share)[0]:
+        cure = (
+            f"If there are hardly any, set plus_group = {inputs.ages[unseen[0]][0] - 1} or less; if "
+            "the fishery spares them, add a survey of them."
+        )
+        return [Doubt(f"{_in_unseen_old(inputs, unseen, share)} {cure}", fatal=True)]
+    if times > LARGEST_STOCK:
+        cause = (
+            "F is next to nothing, because the indices show no effect of the catches. Check that they "
+            "are of this stock, and the natural mortality, or set more of the method's assumptions."
+        )
+        return [Doubt(f"{stock_size(times)} {cause}", fatal=True)]
+    return []
 
 
-def _f_doubts(inputs: Inputs, fit: AgeFit) -> list[Doubt]:
+def _high_f(inputs: Inputs, f: Array) -> str:
     """A last F that leaves next to no fish comes from a wrong catch, or one that drops away with age."""
-    f = fit.f[0, -1]
-    caught = np.nan_to_num(inputs.catch[0, -1] * inputs.biology.catch_weight[0, -1])
-    if not f.max() > _HIGH_F:
-        return []
-    cause = (
-        f"its last F is {f.max():.3g}, at age {inputs.ages[f.argmax()]}. Check that age's catches. If "
+    return (
+        f"last F is {f.max():.3g}, at age {inputs.ages[f.argmax()]}. Check that age's catches. If "
         "it is an old one with few fish, set a younger plus_group."
     )
-    return [Doubt(cause, bool(caught[f > _IMPOSSIBLE_F].sum() > _FAIR_SHARE * caught.sum()))]
 
 
-def doubts(inputs: Inputs, fit: AgeFit) -> list[Doubt]:
-    """About the fit to a user's data."""
+def _f_doubts(inputs: Inputs, fit: AgeFit, fbar: slice) -> list[Doubt]:
+    """A fit stands with so high an F only at ages with little of the catch, which are not reported."""
+    f = fit.f[0, -1]
+    caught = np.nan_to_num(inputs.catch[0, -1] * inputs.biology.catch_weight[0, -1])
+    is_reported = (f[fbar] if fbar.stop else f).max() > _HIGH_F
+    if is_reported or caught[f > _HIGH_F].sum() > _FAIR_SHARE * caught.sum():
+        return [Doubt(f"its {_high_f(inputs, f)}", fatal=True)]
+    return []
+
+
+def doubts(inputs: Inputs, fit: AgeFit, fbar: slice = slice(0, 0)) -> list[Doubt]:
+    """Why the fit to a user's data has failed. With an empty `fbar`, F is reported at its largest."""
     with np.errstate(all="ignore"):
-        return _size_doubts(inputs, fit) + (_f_doubts(inputs, fit) if fit.converged[0] else [])
+        return _size_doubts(inputs, fit) + (
+            _f_doubts(inputs, fit, fbar) if fit.converged[0] else []
+        )
 
 
-def within_reach(points: ReferencePoints, ssb: Array, knows_shape: bool) -> ReferencePoints:
-    """NaN for those of a curve that the SSB (replicate, year) is far too small to bend.
+def remarks(inputs: Inputs, fit: AgeFit) -> list[str]:
+    """What the user should know of a fit that stands."""
+    with np.errstate(all="ignore"):
+        unseen, share = _unseen_old(inputs, fit)
+    said = []
+    if share[0] > _MOST_UNSEEN:
+        said.append(f"{_in_unseen_old(inputs, unseen, share)} Their numbers rest on the survey.")
+    if fit.f[0, -1].max() > _HIGH_F:
+        said.append(f"The {_high_f(inputs, fit.f[0, -1])}")
+    return said
 
-    F at MSY does not depend on the curve's scale, and so stands if its steepness was given.
+
+class CurveDoubts(NamedTuple):
+    """Why the points of a stock-recruit curve are withheld, by replicate."""
+
+    far_ssb: Flags  # the SSB in the data is far too small to bend the curve
+    far_f: Flags  # F at MSY is far above any that the stock has been seen to bear
+    level: Flags  # the recruits never fall with the SSB, so the curve's slope is on its bound
+    on_bound: Flags
+    knows_shape: (
+        bool  # if so F at MSY stands without the curve's scale, on which it does not depend
+    )
+    f_msy: Array
+    highest_f: Array
+
+    def withheld_from(self, points: ReferencePoints) -> ReferencePoints:
+        no_slope = self.far_f | self.level
+        return ReferencePoints(
+            unfished=np.where(self.far_ssb, np.nan, points.unfished),
+            b_msy=np.where(self.far_ssb | no_slope, np.nan, points.b_msy),
+            f_msy=np.where(
+                no_slope | (self.far_ssb & (not self.knows_shape)), np.nan, points.f_msy
+            ),
+            msy=np.where(self.far_ssb | no_slope, np.nan, points.msy),
+        )
+
+
+def curve_doubts(
+    points: ReferencePoints, fitted: CurveFit, ssb: Array, f: Array, knows_shape: bool
+) -> CurveDoubts:
+    """`ssb` and the reported `f` are by (replicate, year).
+
+    The highest F is a mean of three years, since one year's can be an error in its catch.
     """
-    far = points.b_msy > FARTHEST_POINT * largest(ssb)
-    kept = ReferencePoints(*(np.where(far, np.nan, point) for point in points))
-    return kept._replace(f_msy=points.f_msy) if knows_shape else kept
+    highest_f, most = largest(f[:, :-2] + f[:, 1:-1] + f[:, 2:]) / 3.0, largest(ssb)
+    usual_f = _USUAL_F_MSY if knows_shape else 0.0
+    far_f = points.f_msy > np.maximum(FARTHEST_F * highest_f, usual_f)
+    # A hockey stick's corner is held within the data, and on either edge of them it is cautious.
+    unbent = fitted.on_bound & (fitted.curve.kind != HOCKEY_STICK)
+    far_ssb = np.fmax(points.b_msy, np.where(unbent, points.unfished, 0.0)) > FARTHEST_POINT * most
+    return CurveDoubts(
+        far_ssb, far_f, unbent & ~far_ssb, fitted.on_bound, knows_shape, points.f_msy, highest_f
+    )

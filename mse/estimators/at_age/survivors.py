@@ -7,7 +7,13 @@ and its survivors are the fish left after its last cell, at age A or in the last
 import math
 from typing import NamedTuple
 
-from mse.estimators.at_age.backward import USUAL_F, log_survivors_at
+from mse.estimators.at_age.backward import (
+    PATTERN_AGES,
+    PATTERN_YEARS,
+    USUAL_F,
+    log_survivors_at,
+    toward_balance,
+)
 from mse.estimators.at_age.inputs import AgeFit, Series
 from mse.estimators.fitting.acceleration import Memory, accelerate, forget, new_memory
 from operating_models.compiled import Array, Integers, allocating, inlined, inner, kernel
@@ -29,6 +35,7 @@ from operating_models.formulas.lanes import (
 )
 
 _TOLERANCE, _ACCELERATED_ROUNDS, _ROUNDS = 1e-8, 150, 3000
+_BALANCE_STEPS = 3  # a fixed number, so that no lane waits on another
 
 
 class Tuning(NamedTuple):
@@ -39,6 +46,8 @@ class Tuning(NamedTuple):
     shrinkage_se: float
     shrinkage_years: int
     shrinkage_ages: int
+    oldest_se: float  # of the shrinkage at age A
+    balances: bool  # whether age A is shrunk toward the F that leaves next year's plus group
 
 
 class _Cohorts(NamedTuple):
@@ -56,6 +65,8 @@ class _Cohorts(NamedTuple):
     log_q: Table  # (series,)
     precision: Table  # (series,)
     residuals: Table  # (year,)
+    plus_ratio: Table  # (1,) the plus group's F over that of age A
+    oldest_f: Table  # (year,) what the F of age A is shrunk toward
     log_survivors: Table  # (cohort,)
     total: Table  # (cohort,) weighted corrections to log survivors
     weight: Table  # (cohort,)
@@ -67,7 +78,7 @@ def _new_cohorts(years: int, ages: int, series: int, index_years: int) -> _Cohor
     seen, by_series = zeros(2, series, index_years), zeros(2, series)
     return _Cohorts(
         t[0], t[1], t[2], t[3], t[4], t[5], t[6], seen[0], seen[1], by_series[0], by_series[1],
-        zeros(index_years), by_cohort[0], by_cohort[1], by_cohort[2],
+        zeros(index_years), zeros(1), zeros(years), by_cohort[0], by_cohort[1], by_cohort[2],
     )  # fmt: skip
 
 
@@ -139,19 +150,53 @@ def _tune(stock: _Cohorts, tuning: Tuning) -> None:
             stock.weight[y + oldest - a] += weight
 
 
-@inlined
-def _mean_f(stock: _Cohorts, tuning: Tuning, y: int, a: int) -> Lanes:
-    """The F that the last cell of a cohort is shrunk toward."""
-    total = 0.0
-    if a == stock.catch.shape[1] - 2:
-        count = min(tuning.shrinkage_ages, a)
-        for younger in range(a - count, a):
-            total += stock.f[y, younger]
-    else:
-        count = min(tuning.shrinkage_years, y)
-        for earlier in range(y - count, y):
-            total += stock.f[earlier, a]
+@inner
+def _younger_f(stock: _Cohorts, y: int, ages: int) -> Lanes:
+    """The mean over this many ages below A."""
+    oldest, total = stock.catch.shape[1] - 2, 0.0
+    count = min(ages, oldest)
+    for younger in range(oldest - count, oldest):
+        total += stock.f[y, younger]
     return total / count
+
+
+@inner
+def _earlier_f(stock: _Cohorts, y: int, a: int, years: int) -> Lanes:
+    count, total = min(years, y), 0.0
+    for earlier in range(y - count, y):
+        total += stock.f[earlier, a]
+    return total / count
+
+
+@inner
+def _usual_oldest_f(stock: _Cohorts, y: int) -> Lanes:
+    """The F of age A if it stood to that of the ages below as it did in the years before."""
+    oldest = younger = 0.0
+    for earlier in range(max(y - PATTERN_YEARS, 0), y):
+        oldest += stock.f[earlier, stock.catch.shape[1] - 2]
+        younger += _younger_f(stock, earlier, PATTERN_AGES)
+    return _younger_f(stock, y, PATTERN_AGES) * where(younger > 0.0, oldest / younger, 1.0)
+
+
+@inner
+def _balance(stock: _Cohorts) -> None:
+    """Work the plus group back from the last year, for the F of age A that fills it each year.
+
+    Before a year whose catch does not show the plus group, it starts afresh from the present F.
+    """
+    top, ratio, plus_group = stock.catch.shape[1] - 1, stock.plus_ratio[0], 0.0
+    for y in range(len(stock.catch) - 1, -1, -1):
+        m = stock.m[y, top - 1], stock.m[y, top]
+        catch, f = (stock.catch[y, top - 1], stock.catch[y, top]), stock.f[y, top - 1]
+        for _ in range(_BALANCE_STEPS):
+            f = toward_balance(f, ratio, m, catch, plus_group)[0]
+        fills = plus_group > 0.0
+        stock.oldest_f[y] = f
+        if in_any_lane(~fills):
+            stock.oldest_f[y] = where(fills, f, _usual_oldest_f(stock, y))
+        f = ratio * where(fills, f, stock.f[y, top - 1])
+        z = f + m[1]
+        plus_group = where(catch[0] > 0.0, catch[1] / (f * mean_survival(z, exp(-z))), 0.0)
 
 
 @inner
@@ -162,11 +207,17 @@ def _round(stock: _Cohorts, tuning: Tuning) -> None:
     clear(stock.total)
     clear(stock.weight)
     _tune(stock, tuning)
-    shrinkage = 1.0 / (tuning.shrinkage_se * tuning.shrinkage_se)
+    if tuning.balances:
+        _balance(stock)
+    else:
+        for y in range(years):
+            stock.oldest_f[y] = _younger_f(stock, y, tuning.shrinkage_ages)
     for cohort in range(stock.total.size):
         y = min(cohort, years - 1)
         a, present = y + oldest - cohort, stock.log_survivors[cohort]
-        f, m, catch = _mean_f(stock, tuning, y, a), stock.m[y, a], stock.catch[y, a]
+        f = stock.oldest_f[y] if a == oldest else _earlier_f(stock, y, a, tuning.shrinkage_years)
+        se = tuning.oldest_se if a == oldest else tuning.shrinkage_se
+        m, catch, shrinkage = stock.m[y, a], stock.catch[y, a], 1.0 / (se * se)
         shrunk = (f > 0.0) & (catch > 0.0)
         pull = where(shrunk, shrinkage * (log_survivors_at(f, m, catch) - present), 0.0)
         weight = stock.weight[cohort] = stock.weight[cohort] + where(shrunk, shrinkage, 0.0)
@@ -180,12 +231,13 @@ def _round(stock: _Cohorts, tuning: Tuning) -> None:
 def _plus_group(stock: _Cohorts) -> None:
     top, survivors = stock.catch.shape[1] - 1, 0.0
     for y in range(stock.catch.shape[0]):
-        f = stock.f[y, top] = stock.f[y, top - 1]
+        f = stock.f[y, top] = stock.plus_ratio[0] * stock.f[y, top - 1]
         z = f + stock.m[y, top]
         survival = exp(-z)
         from_catch = stock.catch[y, top] / (f * mean_survival(z, survival))
         alive = stock.numbers[y, top] = where(f > 0.0, from_catch, survivors)
-        survivors = stock.numbers[y, top - 1] * exp(-f - stock.m[y, top - 1]) + alive * survival
+        joining = stock.numbers[y, top - 1] * exp(-stock.f[y, top - 1] - stock.m[y, top - 1])
+        survivors = joining + alive * survival
 
 
 @inner
@@ -250,9 +302,15 @@ def _iterate(stock: _Cohorts, tuning: Tuning, memory: Memory) -> Mask:
 
 @kernel
 def extended_survivors(
-    catch: Array, m: Array, log_index: Array, tuning: Tuning, out: AgeFit, chosen: Integers
+    catch: Array,
+    m: Array,
+    log_index: Array,
+    plus_ratio: Array,
+    tuning: Tuning,
+    out: AgeFit,
+    chosen: Integers,
 ) -> None:
-    """Fit the chosen replicates, starting from the F in `out`."""
+    """Fit the chosen replicates, starting from the F in `out`. `plus_ratio` is by (replicate, 1)."""
     _, years, ages = catch.shape
     stock = _new_cohorts(years, ages, log_index.shape[1], log_index.shape[2])
     memory = new_memory(stock.total.size)
@@ -261,6 +319,7 @@ def extended_survivors(
         load(stock.catch, catch, group)
         load(stock.m, m, group)
         load(stock.log_index, log_index, group)
+        load(stock.plus_ratio, plus_ratio, group)
         load(stock.f, out.f, group)
         _count_observations(stock, tuning)
         _start(stock)

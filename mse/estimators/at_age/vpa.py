@@ -14,16 +14,32 @@ from mse.estimators.at_age import sequential
 from mse.estimators.at_age.backward import guessed_f
 from mse.estimators.at_age.inputs import EXPLOITABLE, AgeFit, Inputs, blank_fit
 from mse.estimators.at_age.last_catches import FromLastCatches
+from operating_models.compiled import Array
+
+_OLDEST_AGES = 3
 
 
 class _Sequential(FromLastCatches):
     terminal_f: Annotated[Positive | list[Positive], Either()] | None = Field(
-        None, description="The last year's F, at each age below the plus group. Default: tuned."
+        None,
+        description="The last year's F: a list by age below the plus group, or one number for the "
+        "fully selected ages. Default: tuned.",
     )
-    oldest_f: Positive | None = Field(None, description="F of the oldest true age in every year.")
-    oldest_ages: Count = Field(3, description="Or it follows the mean of this many younger ages,")
-    oldest_ratio: Positive = Field(1.0, description="times this.")
-    weights: dict[str, Positive] = Field({}, description="By index; default 1 for each.")
+    oldest_f: Positive | None = Field(
+        None,
+        description="F of the oldest true age in every year. Default: the F that leaves next "
+        "year's plus group, or if there is none that of the age below.",
+    )
+    oldest_ages: Count | None = Field(
+        None,
+        description="Or it follows the mean of this many younger ages. Default: 3 with oldest_ratio.",
+    )
+    oldest_ratio: Positive | None = Field(None, description="A factor on that mean. Default: 1.")
+    weights: dict[str, Positive] = Field(
+        {},
+        description="By index, with 1 for any other. Default: each age of each index counts by the "
+        "inverse of its variance.",
+    )
 
     @model_validator(mode="after")
     def _options_apply(self) -> Self:
@@ -36,6 +52,14 @@ class _Sequential(FromLastCatches):
     @property
     def _method(self) -> int:
         return sequential.EXACT
+
+    @property
+    def oldest_rule(self) -> list[str]:
+        return self.given("oldest_f", "oldest_ages", "oldest_ratio")
+
+    @property
+    def is_tuned(self) -> bool:
+        return self.terminal_f is None
 
     def usable(self, inputs: Inputs) -> Inputs:
         return inputs.only(inputs.series.kind != EXPLOITABLE)
@@ -62,19 +86,24 @@ class _Sequential(FromLastCatches):
         usual = 1.0 if self.terminal_f is None else 0.0  # with no tuning the indices have no say
         return sequential.Settings(
             self._method,
-            self.oldest_ages,
-            self.oldest_ratio,
+            self.balances,
+            self.oldest_ages or (_OLDEST_AGES if self.oldest_ratio else 1),
+            self.oldest_ratio or 1.0,
             self.oldest_f or np.nan,
             tabulate(given, inputs.ages[:-1], inputs.years, "terminal_f")[0, 0],
             inputs.series,
             np.array([self.weights.get(inputs.names[i], usual) for i in inputs.series.source]),
+            not self.weights,
+            isinstance(self.terminal_f, float),
         )
 
-    def fit(self, inputs: Inputs, data: Data, earlier: AgeFit | None) -> AgeFit:
+    def fit_at(self, inputs: Inputs, plus_ratio: Array, earlier: AgeFit | None) -> AgeFit:
         out, catch = blank_fit(inputs), self.fitted_catch(inputs)
         out = out._replace(f=guessed_f(catch.shape, earlier))
         settings = self._settings(inputs)
-        sequential.sequential_analysis(catch, inputs.biology, inputs.log_index, settings, out)
+        sequential.sequential_analysis(
+            catch, inputs.biology, inputs.log_index, plus_ratio, settings, out
+        )
         return out
 
 

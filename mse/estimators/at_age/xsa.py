@@ -14,6 +14,9 @@ from mse.estimators.at_age.last_catches import FromLastCatches
 from mse.estimators.at_age.survivors import Tuning, extended_survivors
 from operating_models.compiled import Array, Integers
 
+# The plus group, or the age below, shows the oldest true age's F about as well as a survey would.
+_OLDEST_SE = 0.3
+
 
 class Xsa(FromLastCatches):
     """Extended survivors analysis, tuned to any number of indices at age."""
@@ -23,7 +26,11 @@ class Xsa(FromLastCatches):
     min_se: Positive = Field(0.3, description="Floor on the standard error of an index at an age.")
     shrinkage_se: Positive = Field(2.0, description="Of the pull toward mean F; small is strong.")
     shrinkage_years: Count = Field(5, description="In that mean, for the last year.")
-    shrinkage_ages: Count = Field(5, description="In that mean, for the oldest age.")
+    shrinkage_ages: Count | None = Field(
+        None,
+        description="In that mean, for the oldest true age. Default: that age is drawn firmly toward "
+        "the F that leaves next year's plus group, or if there is none that of the age below.",
+    )
     taper_years: Count | None = Field(
         None, description="Indices this old have no weight. Default 20 if taper_power is set."
     )
@@ -31,6 +38,10 @@ class Xsa(FromLastCatches):
         None, description="0 for no taper, which is the default; 3 if taper_years is set."
     )
     in_year_survey: bool = Field(False, description="Use surveys of the year after the last catch.")
+
+    @property
+    def oldest_rule(self) -> list[str]:
+        return self.given("shrinkage_ages")
 
     def usable(self, inputs: Inputs) -> Inputs:
         series = inputs.series
@@ -61,15 +72,26 @@ class Xsa(FromLastCatches):
         leader = (level & (series.source == series.source[:, None])).argmax(axis=1)
         return np.where(level, leader, own)
 
-    def fit(self, inputs: Inputs, data: Data, earlier: AgeFit | None) -> AgeFit:
+    def fit_at(self, inputs: Inputs, plus_ratio: Array, earlier: AgeFit | None) -> AgeFit:
         past = inputs.through_last_catch()
         earlier = earlier and earlier.first(earlier.f.shape[1] - inputs.early)
         out = blank_fit(past)._replace(f=guessed_f(past.catch.shape, earlier))
-        shrinkage = self.shrinkage_se, self.shrinkage_years, self.shrinkage_ages
         taper = self._taper(past.years.size)
-        tuning = Tuning(inputs.series, self._q_from(inputs), taper, self.min_se, *shrinkage)
+        tuning = Tuning(
+            inputs.series,
+            self._q_from(inputs),
+            taper,
+            self.min_se,
+            self.shrinkage_se,
+            self.shrinkage_years,
+            self.shrinkage_ages or 1,
+            self.shrinkage_se if self.shrinkage_ages else _OLDEST_SE,
+            self.balances,
+        )
         catch, m = self.fitted_catch(past), past.biology.natural_mortality
-        extended_survivors(catch, m, inputs.log_index, tuning, out, np.arange(len(catch)))
+        extended_survivors(
+            catch, m, inputs.log_index, plus_ratio[:, None], tuning, out, np.arange(len(catch))
+        )
         return self._with_early_year(inputs, out, taper) if inputs.early else out
 
     def _with_early_year(self, inputs: Inputs, fit: AgeFit, taper: Array) -> AgeFit:

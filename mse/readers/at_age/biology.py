@@ -193,6 +193,17 @@ class _Assembly:
                 catch = catch.noting(text, doubtful=True)
         return {"weight": stock, "catch_weight": catch}
 
+    def spawning_maturity(self, maturity: Grid, weight: Grid) -> Grid:
+        """SSB is numbers times weight times maturity, so the last carries any weight at spawning."""
+        if (spawning := self.plain("spawning_weight")) is None:
+            return maturity
+        spawning = _checked_weights(spawning, maturity.positive)
+        gain = np.divide(
+            spawning.values, weight.values, np.ones(weight.values.shape), where=weight.positive
+        )
+        how = f"{maturity.name} times {spawning.name} over {weight.name}, for the SSB."
+        return combined([maturity, spawning], maturity.values * gain, "maturity", how)
+
     def lenient(self, role: str) -> Grid | None:
         """A table as far as it is known, for a method that can do without."""
         grid = self.shelf.get(role)
@@ -228,6 +239,8 @@ def read_biology(shelf: Shelf, catch: Catch, request: Request) -> Biology:
                 grids["maturity"].values if "maturity" in grids else found.get("maturity", 1.0)
             )
             grids |= assembly.weights(assembly.everywhere & (maturity > 0.0))
+        if "maturity" in grids and "weight" in grids:
+            grids["maturity"] = assembly.spawning_maturity(grids["maturity"], grids["weight"])
     else:
         partial = {
             role: assembly.only_catch_weight() if role == "catch_weight" else assembly.lenient(role)

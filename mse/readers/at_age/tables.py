@@ -25,6 +25,7 @@ ROLES = {
     **dict.fromkeys(("catches", "catch_n", "catch_numbers", "catch_at_age", "canum"), "catch"),
     **dict.fromkeys(("stock_weight", "stock_weights", "stock_mean_weight"), "weight"),
     **dict.fromkeys(("weights", "stock_wt", "west"), "weight"),
+    "spawning_weight": "spawning_weight",
     **dict.fromkeys(("catch_weights", "catch_mean_weight", "catch_wt", "weca"), "catch_weight"),
     **dict.fromkeys(("landings", "landings_n", "lanum"), "landings"),
     **dict.fromkeys(("discards", "discards_n", "disnum"), "discards"),

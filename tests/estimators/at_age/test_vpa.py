@@ -68,13 +68,13 @@ def test_the_vpa_gradient_matches_finite_differences(options):
     inputs = estimator.inputs(data)
     life, settings = biology_of(inputs.biology, 0), estimator._settings(inputs)
     stock = sequential.new_population(
-        inputs.catch[0], life, inputs.log_index[0], settings, blank_fit(inputs), 0
+        inputs.catch[0], life, inputs.log_index[0], 0.8, settings, blank_fit(inputs), 0
     )
     stock.unseen[0] = True
-    theta, gradient = np.linspace(5, 1, 9), np.zeros(9)  # 8 ages, and the closed year
+    theta, gradient = np.linspace(5, 1, 11), np.zeros(11)  # 9 ages, the closed year and that before
 
     def value(point):
-        return sequential.objective(point, stock, settings, gradient, np.zeros((9, 9)))
+        return sequential.objective(point, stock, settings, gradient, np.zeros((11, 11)))
 
     expected = differences(value, theta)
     value(theta)
