@@ -1,30 +1,41 @@
 """The `catch_at_age` estimator."""
 
 from dataclasses import replace
-from typing import Literal, Self
+from typing import Any, Literal, Self
 
 import numpy as np
 import pandas as pd
 from pydantic import Field, model_validator
 
 from mse.core.data import Data
-from mse.core.errors import BadKey
-from mse.core.ledger import Ledger
+from mse.core.errors import BadKey, InputError
+from mse.core.ledger import Ledger, Where
 from mse.core.options import Positive
 from mse.core.places import cells
 from mse.estimators.at_age.base import AgeEstimator
-from mse.estimators.at_age.catch_at_age.fit import fit
+from mse.estimators.at_age.catch_at_age.doubts import LastSsb, PooledData, pooling, vagueness
+from mse.estimators.at_age.catch_at_age.fit import fit, reblocked
 from mse.estimators.at_age.catch_at_age.model import Layout, Structure
+from mse.estimators.at_age.catch_at_age.selectivity import (
+    BLOCK_YEARS,
+    age_columns,
+    calls_for_change,
+    changes,
+    even_blocks,
+    make_ties,
+)
 from mse.estimators.at_age.catch_at_age.start import Batch, make_batch
 from mse.estimators.at_age.catch_at_age.uncertainty import Optimum, examine
-from mse.estimators.at_age.inputs import AgeFit, Inputs, fitted_biology, spawning_biomass
+from mse.estimators.at_age.inputs import AgeFit, Inputs, fitted_biology, last_ssb, spawning_biomass
 from mse.estimators.base import Assessment, fit_table
-from operating_models.compiled import Array
+from mse.estimators.plausibility import Doubt
+from mse.readers.at_age.data import AgeData
+from operating_models.compiled import Array, Flags, Integers
 from operating_models.environment import sigma_of
 from operating_models.formulas.cohorts import reported_f
 from operating_models.formulas.recruitment import BEVERTON_HOLT, CURVES
 
-_TOTAL_CATCH_CV, _SAMPLE_SIZE, _FREE_AGES = 0.05, 100.0, 7  # defaults, as the keys describe them
+_TOTAL_CATCH_CV, _SAMPLE_SIZE = 0.05, 100.0  # defaults, as the keys describe them
 _VAGUE_CV = 0.5  # of the last SSB
 
 
@@ -35,11 +46,13 @@ class CatchAtAgeModel(AgeEstimator):
     selectivity: Literal["free", "logistic"] = Field("free", description="Its form over age.")
     plateau_age: int | None = Field(
         None,
-        description="Free selectivity is level from here. Default: the eighth age, or the last "
-        "below the plus group.",
+        description="Free selectivity is level from here, through the plus group. Default: the old "
+        "ages and the plus group have their own, with a weak pull toward level.",
     )
-    selectivity_blocks: list[int] = Field(
-        [], description="Years in which a new selectivity starts."
+    selectivity_blocks: list[int] | None = Field(
+        None,
+        description="Years in which a new selectivity starts; [] for none. Default: it drifts every "
+        "four years if the catches call for that.",
     )
     likelihood: Literal["lognormal", "multinomial"] | None = Field(
         None, description="Of the catch at age. Default: multinomial if it is known to be sampled."
@@ -62,7 +75,7 @@ class CatchAtAgeModel(AgeEstimator):
             self.refuse("sample_size", because="it is for a multinomial likelihood.")
         if self.plus_group is False:
             raise BadKey("plus_group", "cannot be false: this model's last age is a plus group.")
-        if self.selectivity_blocks != sorted(set(self.selectivity_blocks)):
+        if (years := self.selectivity_blocks) and years != sorted(set(years)):
             raise BadKey("selectivity_blocks", "must rise, with none repeated.")
         return self
 
@@ -94,19 +107,9 @@ class CatchAtAgeModel(AgeEstimator):
             text = f"the zeros for {cells(zeros, *labels)} have no logarithm, and are left out."
             ledger.say(f'{text} With likelihood = "multinomial" they count.', "catch")
 
-    def _layout(self, inputs: Inputs) -> Layout:
-        ages = inputs.ages.size
-        if self.selectivity == "logistic":
-            per_block = 2
-        elif self.plateau_age is None:
-            per_block = min(_FREE_AGES, ages - 2)
-        else:
-            per_block = self.plateau_age - inputs.first_age
-        log_m = per_block * (len(self.selectivity_blocks) + 1)
-        log_a = log_m + 1
-        log_q = log_a + 2  # after ln a and ln b
-        initial = log_q + inputs.series.kind.size
-        return Layout(per_block, log_m, log_a, log_q, initial, years=initial + ages - 1)
+    def _columns(self, inputs: Inputs) -> Integers:
+        plateau = None if self.plateau_age is None else self.plateau_age - inputs.first_age
+        return age_columns(inputs.ages.size, plateau)
 
     def _sample_size(self, data: Data) -> float:
         """0 for a lognormal likelihood."""
@@ -114,14 +117,24 @@ class CatchAtAgeModel(AgeEstimator):
         likelihood = self.likelihood or ("lognormal" if samples is None else "multinomial")
         return float(samples or _SAMPLE_SIZE) if likelihood == "multinomial" else 0.0
 
-    def structure(self, inputs: Inputs, data: Data) -> Structure:
+    def structure(self, inputs: Inputs, data: Data, drifts: bool) -> Structure:
         sample_size, curve = self._sample_size(data), self.curve_name(data)
         catch_cv = self.catch_cv or (_TOTAL_CATCH_CV if sample_size else np.nan)
         index_cvs = [self.index_cv.get(name, np.nan) for name in inputs.names]
+        logistic, columns = self.selectivity == "logistic", self._columns(inputs)
+        if drifts:
+            block = even_blocks(inputs)
+            blocks = int(block[-1]) + 1
+        else:
+            block = np.searchsorted(self.selectivity_blocks or [], inputs.years, side="right")
+            blocks = len(self.selectivity_blocks or []) + 1
+        per_block = 2 if logistic else int(columns.max()) + 1
         return Structure(
-            self._layout(inputs),
-            logistic=self.selectivity == "logistic",
-            block=np.searchsorted(self.selectivity_blocks, inputs.years, side="right"),
+            _layout(inputs, per_block, blocks),
+            logistic=logistic,
+            columns=columns,
+            ties=make_ties(None if logistic else columns, per_block, blocks, drifts),
+            block=block,
             first_age=inputs.first_age,
             series=inputs.series,
             sample_size=sample_size,
@@ -133,16 +146,81 @@ class CatchAtAgeModel(AgeEstimator):
             ends_early=inputs.early,
         )
 
-    def _batch(self, inputs: Inputs, data: Data) -> tuple[Structure, Batch]:
-        structure = self.structure(inputs, data)
+    def _batch(self, inputs: Inputs, data: Data, drifts: bool) -> tuple[Structure, Batch]:
+        structure = self.structure(inputs, data, drifts)
         assumed = self.compensation(data), self.exponent(data)
         return structure, make_batch(inputs, structure, *assumed)
 
+    def _drifts(self, fit: AgeFit) -> Flags:
+        """By replicate, whether its selectivity changes because its catches called for that."""
+        return changes(fit) & fit.converged & (self.selectivity_blocks is None)
+
     def fit(self, inputs: Inputs, data: Data, earlier: AgeFit | None) -> AgeFit:
-        return fit(inputs, *self._batch(inputs, data), earlier)
+        """One selectivity is tried first, and tested again as each block of years is completed.
+
+        A replicate that has needed it to drift keeps to that for as long as its fits converge.
+        """
+        drifts = np.zeros(len(inputs.catch), dtype=bool)
+        if earlier is not None:
+            drifts |= self._drifts(earlier)
+        steady = fit(inputs, *self._batch(inputs, data, False), earlier, ~drifts)
+        if self.selectivity_blocks is not None:
+            return steady
+        is_due = np.ones_like(drifts)
+        if (
+            earlier is not None
+            and inputs.years.size // BLOCK_YEARS == earlier.f.shape[1] // BLOCK_YEARS
+        ):
+            is_due = ~earlier.converged
+        if (is_due & ~drifts).any():
+            drifts |= is_due & calls_for_change(inputs, steady, self._sample_size(data))
+        if not drifts.any():
+            return steady
+        structure, batch = self._batch(inputs, data, True)
+        merged = steady._replace(theta=reblocked(steady, structure.layout))
+        for part, drifting in zip(merged, fit(inputs, structure, batch, earlier, drifts)):
+            part[drifts] = drifting[drifts]
+        return merged
 
     def optimum(self, inputs: Inputs, data: Data, best: AgeFit) -> Optimum:
-        return examine(*self._batch(inputs, data), best.theta[0])
+        return examine(*self._batch(inputs, data, self._drifts(best)[0]), best.theta[0])
+
+    @property
+    def _frees_old_ages(self) -> bool:
+        return self.selectivity == "free" and self.plateau_age is None
+
+    def read_all(self, source: Any, where: Where) -> AgeData:
+        pooled = super().read_all(source, where)
+        if self.plus_group is None or not self._frees_old_ages:
+            return pooled
+        try:
+            whole = self.model_copy(update={"plus_group": None}).read(source, where)
+        except InputError:  # the old ages can be read only when they are pooled
+            return pooled
+        if whole.ages.size == pooled.data.ages.size:
+            return pooled
+        return pooled._replace(data=PooledData(**vars(pooled.data), all_ages=whole))
+
+    def _last_ssb(self, inputs: Inputs, data: Data, fit: AgeFit) -> LastSsb:
+        errors = self._standard_errors(inputs, data, self.optimum(inputs, data, fit))
+        ssb = float(last_ssb(inputs, fit)[0])
+        return LastSsb(ssb, errors["ssb_se"][-1 - inputs.early] / ssb)
+
+    def _pooling_doubts(self, ssb: LastSsb, whole: Data) -> list[Doubt]:
+        inputs = self.inputs(whole)
+        fit = self.supported(inputs, whole, None)
+        if not fit.converged[0]:
+            return []
+        return pooling(ssb, self._last_ssb(inputs, whole, fit), inputs.ages[-1])
+
+    def doubts(self, inputs: Inputs, data: Data, fit: AgeFit) -> list[Doubt]:
+        doubts = super().doubts(inputs, data, fit)
+        if not (fit.converged[0] and self._frees_old_ages):
+            return doubts
+        ssb = self._last_ssb(inputs, data, fit)
+        if isinstance(data, PooledData) and data.all_ages is not None:
+            doubts += self._pooling_doubts(ssb, data.all_ages)
+        return doubts + vagueness(ssb)
 
     def _standard_errors(self, inputs: Inputs, data: Data, optimum: Optimum) -> dict[str, Array]:
         def quantities(fit: AgeFit) -> dict[str, Array]:
@@ -166,11 +244,24 @@ class CatchAtAgeModel(AgeEstimator):
         if self.estimate_m:
             estimates["m_multiplier"] = float(fit.m_multiplier[0])
             estimates["m_multiplier_se"] = float(m_error[0])
+        if self._drifts(fit)[0] and data.ledger is not None:
+            data.ledger.say(
+                f"One selectivity does not fit the catches, so it drifts every {BLOCK_YEARS} years. "
+                "To choose the years yourself, set selectivity_blocks."
+            )
         series, warnings = assessment.series.assign(**by_year), list(assessment.warnings)
         if (cv := estimates["ssb_se"] / estimates["ssb"]) > _VAGUE_CV:
             text = f"The data hardly show the size of the stock: SSB has a CV of {cv:.2g}."
             warnings.append(text)
         return replace(assessment, estimates=estimates, series=series, fits=fits, warnings=warnings)
+
+
+def _layout(inputs: Inputs, per_block: int, blocks: int) -> Layout:
+    log_m = per_block * blocks
+    log_a = log_m + 1
+    log_q = log_a + 2  # after ln a and ln b
+    initial = log_q + inputs.series.kind.size
+    return Layout(per_block, log_m, log_a, log_q, initial, years=initial + inputs.ages.size - 1)
 
 
 def _sigmas(inputs: Inputs, optimum: Optimum) -> dict[str, float]:

@@ -10,7 +10,7 @@ from mse.estimators.at_age.catch_at_age.likelihood import (
     new_problem,
     objective,
 )
-from mse.estimators.at_age.catch_at_age.model import Observed, Structure
+from mse.estimators.at_age.catch_at_age.model import Layout, Observed, Structure
 from mse.estimators.at_age.catch_at_age.start import Batch
 from mse.estimators.at_age.inputs import AgeFit, Inputs, blank_fit
 from mse.estimators.fitting.bounded import (
@@ -27,7 +27,7 @@ from mse.estimators.fitting.search import (
     converged,
     lies_on_bound,
 )
-from operating_models.compiled import Array, Integers, allocating, inner, kernel
+from operating_models.compiled import Array, Flags, Integers, allocating, inner, kernel
 from operating_models.formulas.lanes import (
     WIDTH,
     in_lane,
@@ -45,13 +45,16 @@ _TOLERANCE, _MOST_STEPS = 1e-9, 300
 _FOLLOW, _SEARCH_ON, _SEARCH_AFRESH = range(3)
 
 
-def fit(inputs: Inputs, structure: Structure, batch: Batch, earlier: AgeFit | None) -> AgeFit:
+def fit(
+    inputs: Inputs, structure: Structure, batch: Batch, earlier: AgeFit | None, wanted: Flags
+) -> AgeFit:
+    """Only the `wanted` replicates are fitted."""
     out, layout = blank_fit(inputs, batch.cold.shape[1]), structure.layout
     if earlier is not None:
-        _carry_forward(earlier, batch.cold, out.theta)
+        _carry_forward(earlier, layout, batch.cold, out.theta)
     warm = ~np.isnan(out.theta[:, 0])
     for attempt in (_FOLLOW, _SEARCH_ON, _SEARCH_AFRESH):
-        chosen = np.flatnonzero(~out.converged & (warm | (attempt == _SEARCH_AFRESH)))
+        chosen = np.flatnonzero(wanted & ~out.converged & (warm | (attempt == _SEARCH_AFRESH)))
         if attempt == _SEARCH_AFRESH:
             out.theta[chosen] = batch.cold[chosen]
         if chosen.size:
@@ -67,10 +70,19 @@ def fit(inputs: Inputs, structure: Structure, batch: Batch, earlier: AgeFit | No
     )
 
 
-def _carry_forward(earlier: AgeFit, cold: Array, theta: Array) -> None:
+def reblocked(fit: AgeFit, layout: Layout) -> Array:
+    """Its parameters with the blocks of selectivity that `layout` has. New ones repeat the last."""
+    others = layout.years - layout.log_m + 2 * fit.f.shape[1]
+    had, position = fit.theta.shape[1] - others, np.arange(layout.log_m)
+    last = had - layout.per_block + position % layout.per_block
+    return np.hstack([fit.theta[:, np.minimum(position, last)], fit.theta[:, had:]])
+
+
+def _carry_forward(earlier: AgeFit, layout: Layout, cold: Array, theta: Array) -> None:
     """A new year has the last one's recruits, and its F scaled as in a cold start."""
-    known = earlier.theta.shape[1]
-    theta[:, :known] = np.where(earlier.converged[:, None], earlier.theta, np.nan)
+    carried = reblocked(earlier, layout)
+    known = carried.shape[1]
+    theta[:, :known] = np.where(earlier.converged[:, None], carried, np.nan)
     for position in range(known, theta.shape[1], 2):
         theta[:, position : position + 2] = theta[:, position - 2 : position]
         theta[:, position + 1] += cold[:, position + 1] - cold[:, position - 1]

@@ -302,6 +302,21 @@ def _add_priors(theta: Table, problem: Problem, curved: bool) -> Lanes:
 
 
 @inner
+def _add_ties(theta: Table, problem: Problem, curved: bool) -> Lanes:
+    ties, value = problem.structure.ties, 0.0
+    for i in range(ties.precision.size):
+        gap, precision = 0.0, ties.precision[i]
+        for k in range(ties.signs.shape[1]):
+            gap -= ties.signs[i, k] * theta[ties.positions[i, k]]
+        for k in range(ties.signs.shape[1]):
+            _add_direct(problem, ties.positions[i, k], ties.signs[i, k], precision * gap, curved)
+        if curved:
+            commit(problem.work.hessian, precision)
+        value += 0.5 * precision * gap * gap
+    return value
+
+
+@inner
 def objective(theta: Table, problem: Problem, curved: bool) -> Lanes:
     """The value. It fills in the gradient, and if `curved` the Hessian."""
     structure, stock, work = problem.structure, problem.stock, problem.work
@@ -318,4 +333,4 @@ def objective(theta: Table, problem: Problem, curved: bool) -> Lanes:
         if y == 0:
             value += _add_first_year(problem, curved)
         end_year(work, structure, stock, y)
-    return value + _add_priors(theta, problem, curved)
+    return value + _add_priors(theta, problem, curved) + _add_ties(theta, problem, curved)

@@ -15,6 +15,7 @@ from operating_models.formulas.lanes import Lanes, Table, in_any_lane, where, ze
 
 PART, BY_LOG_F, BY_LOG_M = range(3)
 SHEPHERD_C, USUAL_LOG_A = range(2)
+ONE = -1  # in place of a parameter, at an age whose selectivity is 1
 
 
 class Layout(NamedTuple):
@@ -37,11 +38,21 @@ class Layout(NamedTuple):
         return slice(self.years + 1, None, 2)
 
 
+class Ties(NamedTuple):
+    """Normal priors about 0, each on a difference between a few parameters."""
+
+    positions: Integers  # (tie, term)
+    signs: Array  # (tie, term) 0 for a term that is not there
+    precision: Array
+
+
 class Structure(NamedTuple):
     """What is the same for every replicate."""
 
     layout: Layout
     logistic: bool
+    columns: Integers  # (age,) the position in a block of its free log selectivity, or `ONE`
+    ties: Ties
     block: Integers  # (year,)
     first_age: int
     series: Series
@@ -114,11 +125,10 @@ def cohort_position(layout: Layout, y: int, a: int) -> int:
 @inlined
 def selectivity_positions(structure: Structure, y: int, a: int) -> tuple[int, int]:
     """The first of the parameters that the cell's selectivity depends on, and how many there are."""
-    size = structure.layout.per_block
-    first = structure.block[y] * size
+    first = structure.block[y] * structure.layout.per_block
     if structure.logistic:
         return first, 2
-    return first + a, 1 if a < size else 0
+    return first + structure.columns[a], 0 if structure.columns[a] == ONE else 1
 
 
 @inner
@@ -133,8 +143,9 @@ def _select(theta: Table, structure: Structure, stock: Population) -> None:
                 x = (a - theta[first]) / width
                 value = 1.0 / (1.0 + exp(min(-x, 200.0)))
                 slope[0], slope[1] = (value - 1.0) / width, (value - 1.0) * x
-            else:  # free below the plateau, where it is 1
-                value, slope[0] = exp(theta[first + a]) if a < size else 1.0, 1.0
+            else:
+                column = structure.columns[a]
+                value, slope[0] = 1.0 if column == ONE else exp(theta[first + column]), 1.0
             stock.selectivity[block, a] = value
 
 

@@ -8,7 +8,7 @@ from typing import NamedTuple
 
 import numpy as np
 
-from mse.estimators.at_age.catch_at_age.model import Layout, Structure
+from mse.estimators.at_age.catch_at_age.model import ONE, Layout, Structure
 from mse.estimators.at_age.inputs import Inputs
 from operating_models.compiled import Array, Integers
 from operating_models.formulas.life import Biology
@@ -22,7 +22,7 @@ _TINY = 1e-300  # keeps a stock with no catch or no spawners from dividing by ze
 
 # Bounds. All are far beyond any real stock, and only keep the search finite.
 _UNBOUNDED = 1e3
-_LOG_UNSELECTED, _LOG_MOST_SELECTED = -12.0, 4.0  # relative to the plateau
+_LOG_UNSELECTED, _LOG_MOST_SELECTED = -12.0, 4.0  # relative to the age where it is 1
 _EARLIEST_HALF_SELECTED = -3  # in years from the first age
 _LOG_WIDTHS = -3, 2  # of logistic selectivity: from a knife edge to a rise over all ages
 _LOG_M_REACH, _LOG_B_REACH = math.log(5.0), 10.0  # either way from the start
@@ -107,7 +107,7 @@ def _rough_stock(catch: Array, biology: Biology) -> _RoughStock:
 
 
 def _set_selectivity(theta: _Parameters, structure: Structure, stock: _RoughStock) -> None:
-    """Every block starts alike. An age that is never caught is held at no selection."""
+    """Every block starts alike. A young age that is never caught is held at no selection."""
     size, place = structure.layout.per_block, slice(structure.layout.log_m)
     replicates, ages = stock.numbers.shape
     if structure.logistic:  # half selected a year before the peak
@@ -115,9 +115,12 @@ def _set_selectivity(theta: _Parameters, structure: Structure, stock: _RoughStoc
         lower = np.array([_EARLIEST_HALF_SELECTED, _LOG_WIDTHS[0]])
         upper = np.array([ages, _LOG_WIDTHS[1]])
     else:
-        start = np.log(stock.selectivity[:, :size])
+        youngest = np.argmax(structure.columns == np.arange(size)[:, None], axis=1)
+        start = np.log(stock.selectivity[:, youngest])
         lower = np.full(size, _LOG_UNSELECTED)
-        upper = np.where(stock.mean_catch[:, :size] > 0.0, _LOG_MOST_SELECTED, _LOG_UNSELECTED)
+        is_old = youngest > np.argmax(structure.columns == ONE)
+        is_free = is_old | (stock.mean_catch[:, youngest] > 0.0)
+        upper = np.where(is_free, _LOG_MOST_SELECTED, _LOG_UNSELECTED)
     blocks = place.stop // size
     theta.start[:, place] = np.tile(start, blocks)
     theta.bound(place, np.tile(lower, blocks), np.tile(upper, blocks))

@@ -1,0 +1,53 @@
+"""Why a fit whose selectivity is left free at the old ages may not show the size of the stock."""
+
+from dataclasses import dataclass
+from typing import NamedTuple
+
+from mse.core.data import Data
+from mse.estimators.plausibility import Doubt
+
+# Past this CV of the last SSB, one fit in four is out by more than a factor of 1.4.
+_VAGUEST_CV = 0.3
+_MOST_FROM_POOLING = 1.3  # the factor by which the plus group may move the last SSB
+_ASSUME_LEVEL = (
+    "If the gear takes all old fish alike, set plateau_age to the age from which it does."
+)
+
+
+@dataclass(frozen=True)
+class PooledData(Data):
+    """A user's data whose old ages were pooled as they were read."""
+
+    all_ages: Data | None = None
+
+
+class LastSsb(NamedTuple):
+    value: float
+    cv: float
+
+
+def vagueness(ssb: LastSsb) -> list[Doubt]:
+    """A small stock that is fished at all ages can fit as well as a large one whose old fish are spared."""
+    if ssb.cv <= _VAGUEST_CV:
+        return []
+    cause = (
+        f"they do not show how hard the old fish are fished, and SSB has a CV of {ssb.cv:.2g}. "
+        f"{_ASSUME_LEVEL} Or add a survey of the older ages."
+    )
+    return [Doubt(cause, fatal=True)]
+
+
+def pooling(pooled: LastSsb, whole: LastSsb, oldest: int) -> list[Doubt]:
+    """A plus group has one F. If the gear spares its older fish, the fit cannot see them.
+
+    That can only make the stock too small, so even a vague fit to all the ages counts against it.
+    """
+    ratio = pooled.value / whole.value
+    is_too_large = ratio > _MOST_FROM_POOLING and whole.cv <= _VAGUEST_CV
+    if not (is_too_large or ratio < 1.0 / _MOST_FROM_POOLING):
+        return []
+    cause = (
+        f"its SSB is {ratio:.2g} times that of a fit to all the ages, so it rests on the choice of plus "
+        f"group. Leave out plus_group, or set it nearer to {oldest}. {_ASSUME_LEVEL}"
+    )
+    return [Doubt(cause, fatal=True)]
