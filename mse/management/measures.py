@@ -3,6 +3,7 @@
 from typing import cast
 
 from mse.core.errors import BadKey
+from mse.estimators.from_lengths.base import LengthEstimator
 from mse.management.closures import closed_cells
 from mse.management.procedure import Procedure
 from operating_models.formulas.lengths import SizeLimit
@@ -21,4 +22,11 @@ def under_measures(stock: Stock, procedure: Procedure, anatomy: Anatomy) -> Stoc
     if length >= anatomy.longest:
         problem = f"is above the longest fish, which is about {anatomy.longest:.3g}."
         raise BadKey("minimum_size", f"{problem} Give it in the unit of the stock's growth.")
+    if isinstance(procedure.estimator, LengthEstimator):
+        raise BadKey(
+            "minimum_size",
+            f"cannot be simulated with {procedure.estimator.method}. Simulated fish draw their length "
+            "at age afresh each year, so heavy fishing leaves as many long fish above the limit as "
+            "the method expects of light fishing. Use the rule rfb, chr or ltarget, or leave out the size.",
+        )
     return cast(DividedStock, stock).limiting(SizeLimit(length, procedure.release_mortality or 0.0))

@@ -34,7 +34,9 @@ class LengthGauge:
 
     def blank(self) -> Lengths:
         shape = len(self.streams.replicates), self.running.size, self.lower.size
-        return Lengths(self.lower, np.full(shape, np.nan), plus_group=True)
+        return Lengths(
+            self.lower, np.full(shape, np.nan), plus_group=True, every=self.options.every or 1
+        )
 
     def _fate(self, year: SizedYear) -> int:
         return year.fate_of_catch if self.options.type == "catch" else KEPT

@@ -21,7 +21,7 @@ from operating_models.compiled import Array
 UNDATED = 0  # the year of a sample whose table names none
 _ROUNDING = 0.01  # of a class's width, in a length as it is written
 _PATTERN = 6  # classes with fish, from which their spacing is no accident
-_STRAY = 1.5  # times the next longest class
+_STRAY, _SLIP = 1.5, 3.0  # times the next longest class: a rare fish, and one that cannot be
 
 
 class CatchAtLength(NamedTuple):
@@ -36,17 +36,19 @@ class Found(NamedTuple):
     label: str  # in the ledger
 
 
-def find_lengths(source: Source) -> Iterator[Found]:
+def find_lengths(source: Source, where: Where | None = None) -> Iterator[Found]:
     """The tables of lengths among files, folders, sheets and DataFrames."""
     parts = source if isinstance(source, list) else [source]
     titled = source.items() if isinstance(source, Mapping) else (("", part) for part in parts)
     for number, (title, part) in enumerate(titled, start=1):
         if not isinstance(part, str | PathLike):
             label = title or f"table {number}"
-            yield from (Found(own, table, label) for own, table, _ in length_tables(part, label))
+            yield from (
+                Found(own, table, label) for own, table, _ in length_tables(part, label, where)
+            )
             continue
         for file in table_files(path) if (path := Path(part)).is_dir() else [path]:
-            for own, table, _ in length_tables(file, title or file.stem):
+            for own, table, _ in length_tables(file, title or file.stem, where):
                 yield Found(own, table, (title or file.name) if table is file else f"sheet {own}")
 
 
@@ -54,7 +56,7 @@ def _chosen(source: Source, ledger: Ledger, name: str | None) -> tuple[str, Cell
     """The one table that a method on real data is to read, and its title."""
     parts = source if isinstance(source, list) else [source]
     paths = [Path(part) for part in parts if isinstance(part, str | PathLike)]
-    found = {own.title: own for own in find_lengths(source)}
+    found = {own.title: own for own in find_lengths(source, ledger.told)}
     is_one = not isinstance(source, list | Mapping) and not any(path.is_dir() for path in paths)
     if is_one and len(found) < 2:
         assert not isinstance(source, list | Mapping)
@@ -135,11 +137,15 @@ def _with_every_class(cells: Cells, ledger: Ledger, subject: str) -> Cells:
 
 
 def _oddities(cells: Cells) -> Iterator[str]:
-    """Classes that can be read, but are probably not as they were meant."""
+    """Refuse classes that cannot be as they were meant, and name those that may not be."""
     lower, upper, has_fish = cells.lower, cells.upper, cells.counts > 0.0
     held = np.flatnonzero(has_fish.any(axis=0))
     if held.size >= _PATTERN and lower[held[-1]] > _STRAY * lower[held[-2]]:
         line = cells.lines[has_fish[:, held[-1]], held[-1]][0]
+        if lower[held[-1]] > _SLIP * lower[held[-2]]:
+            problem = f"the length {lower[held[-1]]:g} is far above the next longest"
+            cure = "Correct it, or remove it."
+            raise cells.table.error(line, f"{problem}, {lower[held[-2]]:g}. {cure}")
         yield (
             f"The class {lower[held[-1]]:g}, on {cells.table.place} {line}, is far above the next "
             f"longest, {lower[held[-2]]:g}. Check that it is no slip."
@@ -155,9 +161,9 @@ def _oddities(cells: Cells) -> Iterator[str]:
     steps = [np.diff(places[own]) for own in has_fish]
     coarse = [own.size >= _PATTERN and np.median(own) == np.gcd.reduce(own) > 1 for own in steps]
     if any(coarse) and cells.years is not None:
-        yield (
-            f"The fish of {spans(cells.years[coarse])} seem to be in wider classes, but all are taken "
-            f"to be {width:g} wide, which makes them too short. Regroup every year to one width."
+        raise InputError(
+            f"{cells.table.name} has the fish of {spans(cells.years[coarse])} in wider classes than "
+            f"the rest, which are {width:g} wide. Regroup every year to one width."
         )
 
 

@@ -4,7 +4,7 @@ import pytest
 
 import mse
 from tests.limited import LIVING, MONITORED, SIZED
-from tests.support import AGED, BOX_7_6, HISTORY, lived, scenario, simulate
+from tests.support import AGED, BOX_7_6, FAULTS, HISTORY, lived, scenario, simulate
 
 GROWTH = {"l_inf": 100.0, "k": 0.15, "t0": 0.0, "cv": 0.0}
 BIOLOGY = {"l_inf": 80.0, "k": 0.2, "natural_mortality": 0.25, "l50": 42.0, "l95": 50.0}
@@ -116,11 +116,18 @@ def test_releasing_the_small_fish_does_not_pass_for_lighter_fishing(procedure):
     assert after.advice == pytest.approx(before.advice, rel=1e-12) and before.advice != 100.0
 
 
-def test_an_spr_beside_it_gets_a_warning():
-    procedure = {**limit(45.0, 0.1), "estimator": {"type": "lbspr"}}
+@pytest.mark.parametrize("method", ["lbspr", "mean_length"])
+@pytest.mark.parametrize("deaths", [0.0, 0.1])
+def test_an_estimator_of_lengths_is_not_simulated_beside_it(method, deaths):
+    procedure = {**limit(45.0, deaths), "estimator": {"type": method}}
     table = scenario({**LIVING, "depletion": 0.3}, {"type": "spr_target"}, procedure=procedure)
-    warnings = mse.check({**table, "observation": MONITORED}).warnings
-    assert any("lbspr does not see released fish die" in text for text in warnings)
+    with pytest.raises(mse.InputError, match=f"{method}.*rfb, chr or ltarget"):
+        mse.check({**table, "observation": MONITORED})
+
+
+def test_the_study_that_collapsed_under_it_is_refused():
+    with pytest.raises(mse.InputError, match=r"size34\.minimum_size: cannot be simulated"):
+        mse.check(FAULTS / "spr-min-size/s.toml")
 
 
 def test_an_lc_below_it_gets_a_warning():

@@ -175,10 +175,9 @@ MIXED = "year,length,catch\n" + "".join(
             by_class(f"{length}-{length + 2}" for length in range(10, 30, 4)),
             "10-12 is taken to be 4",
         ),
-        (by_class(EVERY, "\n120,1"), "The class 120, on line 10, is far above"),
-        (by_class(EVERY, "\n26+,40"), "20% of the latest fish are in the class 26+"),
+        (by_class(EVERY, "\n60,1"), "The class 60, on line 10, is far above"),
+        (by_class(EVERY, "\n26+,14"), "8% of the latest fish are in the class 26+"),
         (by_class(EVERY, fish=2), "only 16 fish"),
-        (MIXED, "The fish of 2016 seem to be in wider classes"),
     ],
 )
 def test_a_sample_that_may_mislead_gets_a_warning_in_a_fit_and_in_advice(text, warning):
@@ -194,7 +193,8 @@ def test_a_sample_that_may_mislead_gets_a_warning_in_a_fit_and_in_advice(text, w
     [
         ("Length (upper bound),2016\n10,5\n15,9\n", "Give each class's lower bound"),
         ("year,<15,15,20,25\n2016,1,7,4,3\n", "'<15' has no lower bound"),
-        ("year,length\n2016,10.2\n2016,14.1\n", "count the fish into classes"),
+        (MIXED, "the fish of 2016 in wider classes"),
+        (by_class(EVERY, "\n120,1"), "line 10: the length 120 is far above"),
         ("length,catch_f,catch_m\n10,5,4\n15,9,3\n", "add up those that are parts"),
     ],
 )

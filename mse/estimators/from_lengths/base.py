@@ -68,11 +68,6 @@ class LengthEstimator(Estimator):
 
     def caveats(self, data: Data) -> Iterator[str]:
         yield from indicators.doubts(self.sample(data), data.assumed.minimum_size, self.by_mean)
-        if data.assumed.minimum_size:
-            yield (
-                f"{self.method} does not see released fish die, and is less sure when few lengths are "
-                "legal. A rule that steers by it may raise fishing until the minimum size does harm."
-            )
 
     def latest(self, data: Data) -> Array:
         """The fish to fit in the loop, by (replicate, class)."""

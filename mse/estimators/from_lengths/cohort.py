@@ -5,22 +5,36 @@ from typing import Annotated, Any, Literal
 import numpy as np
 import pandas as pd
 from pydantic import Field
+from scipy.optimize import brentq
 
 from mse.core.errors import BadKey
 from mse.core.ledger import Where
 from mse.core.options import Positive, Years
 from mse.estimators.base import Assessment, Estimator
 from mse.readers.lengths import CatchAtLength, read_lengths
-from operating_models.compiled import Array, kernel
+from operating_models.compiled import Array
+
+_LONGEST_STAY = 0.3  # M times the years in a class, past which Jones's approximation is poor
 
 
-@kernel
-def _numbers(catch: Array, half: Array, terminal: float) -> Array:
-    """Those that reach each class (the chapter's eq. 7.19). `half` undoes half its natural deaths."""
+def _reaching(survivors: float, catch: float, m: float) -> float:
+    """The fish that reach a class, in which `m` is M times the years that they spend there."""
+    half = np.exp(0.5 * m)
+    approximate = float((survivors * half + catch) * half)  # the chapter's eq. 7.19
+    if m <= _LONGEST_STAY or catch == 0.0:
+        return approximate
+
+    def excess(f: float) -> float:
+        return float(survivors * np.expm1(f + m) * f / (f + m) - catch)
+
+    return float(survivors * np.exp(m + brentq(excess, 0.0, np.log1p(catch / survivors))))
+
+
+def _numbers(catch: Array, m: Array, terminal: float) -> Array:
     numbers = np.empty(catch.size)
     numbers[-1] = catch[-1] / terminal
     for i in range(catch.size - 2, -1, -1):
-        numbers[i] = (numbers[i + 1] * half[i] + catch[i]) * half[i]
+        numbers[i] = _reaching(numbers[i + 1], catch[i], m[i])
     return numbers
 
 
@@ -50,7 +64,7 @@ class LengthCohort(Estimator):
     def assess(self, data: CatchAtLength, seed: int) -> Assessment:
         m, room = self.natural_mortality, self.l_inf - data.lower
         years = np.log(room[:-1] / room[1:]) / self.k
-        numbers = _numbers(data.catch, np.exp(0.5 * m * years), self.terminal_exploitation)
+        numbers = _numbers(data.catch, m * years, self.terminal_exploitation)
         deaths = numbers - np.append(numbers[1:], 0.0)
         f = m * data.catch / (deaths - data.catch)
         present = deaths / (f + m)
@@ -61,8 +75,4 @@ class LengthCohort(Estimator):
             "mean_numbers": float(present.sum()),
             "f": float(data.catch.sum() / present.sum()),
         }
-        wide = (m * years > 0.3).any()
-        warnings = [
-            "M x the years in some class is over 0.3, so the approximation is poor there."
-        ] * int(wide)
-        return Assessment(self.type, True, estimates, series, pd.DataFrame(), warnings)
+        return Assessment(self.type, True, estimates, series, pd.DataFrame(), [])

@@ -20,18 +20,22 @@ from mse.estimators.base import Assessment, fit_warnings
 from mse.estimators.from_lengths.base import LengthEstimator, dated
 from mse.estimators.from_lengths.groups import NEVER, Groups, catch_shares, eggs_per_recruit, fit
 from operating_models.compiled import Array, Flags
+from operating_models.formulas.arithmetic import ratio
 
 _FEWEST_GROUPS = 13
 _MOST_GROUPS = 1000
+_FINE_CLASSES, _FINE_GROUPS = 100, 25  # more of either moves the SPR by under 0.001
 _FEWEST_CLASSES = 4  # with fish in them, for three parameters
 _HIGH_F_OVER_M = 5.0
-_NOTABLE = 0.005  # of the fish
+_NOTABLE, _TOO_MANY = 0.005, 0.1  # of the fish, that are longer than any of the model
 
 
 class _Layout(NamedTuple):
     groups: Groups
+    fine: Groups  # for the SPR, which the sample's classes would bias
     first: int  # the position of the sample's first class among the model's, which start at 0
     l_inf: float
+    longest: float  # that any group reaches
     lower: Array  # of the classes that are observed
 
 
@@ -51,14 +55,24 @@ def spawning_potential(groups: Groups, parameters: Array) -> Array:
     return eggs_per_recruit(groups, parameters) / unfished
 
 
+def _share_too_long(layout: _Layout, fish: Array) -> Array:
+    """By sample, of the fish in classes that the model cannot reach."""
+    beyond = layout.lower[layout.first :][: fish.shape[1]] >= layout.longest
+    return ratio((fish * beyond).sum(axis=1), fish.sum(axis=1), 0.0)
+
+
 def _fitted(layout: _Layout, fish: Array) -> _Fits:
     total, observed = fish.sum(axis=1), np.zeros((len(fish), layout.groups.classes))
     enough = (fish > 0.0).sum(axis=1) >= _FEWEST_CLASSES
+    enough &= _share_too_long(layout, fish) <= _TOO_MANY
     observed[enough, layout.first : layout.first + fish.shape[1]] = (
         fish[enough] / total[enough, None]
     )
     parameters, objective, on_bound = fit(layout.groups, observed)
-    spr = np.where(np.isnan(objective), np.nan, spawning_potential(layout.groups, parameters))
+    # The package's fit makes up for its shift of half a class by a shorter SL50, which the SPR must
+    # not inherit.
+    centred, misfit, _ = fit(layout.groups._replace(entry=layout.groups.middle), observed)
+    spr = np.where(np.isnan(objective + misfit), np.nan, spawning_potential(layout.fine, centred))
     return _Fits(parameters, objective * total, on_bound, spr)
 
 
@@ -80,11 +94,30 @@ class Lbspr(LengthEstimator):
         super().check(data)
         self.layout(data)
 
-    def layout(self, data: Data) -> _Layout:
-        """The sample's classes, with more below and above to cover every length of the model."""
+    def _groups(self, data: Data, edges: Array, entry: Array, count: int, classes: int) -> Groups:
+        """`count` groups in the classes between the `edges`, with F set at the lengths `entry`."""
         l_inf, m_over_k, l50, l95 = (
             data.required_life_value(self, key) for key in ("l_inf", "m_over_k", "l50", "l95")
         )
+        scores = np.linspace(-2.0, 2.0, count)
+        limits, recruits = l_inf + self.cv_l_inf * l_inf * scores, np.exp(-0.5 * scores**2)
+        room, middle = limits - edges[:, None], 0.5 * (edges[1:] + edges[:-1])[:, None]
+        outgrows = room[1:] > 0.0
+        left = np.divide(room[1:], room[:-1], out=np.ones(outgrows.shape), where=outgrows)
+        mature = logistic(middle, l50 * limits / l_inf, l95 * limits / l_inf)
+        return Groups(
+            middle[:, 0] / l_inf,
+            entry / l_inf,
+            recruits / recruits.sum(),
+            np.where(outgrows, np.log(left), NEVER).ravel(),
+            mature * (middle / l_inf) ** self.fecundity_power,
+            m_over_k,
+            classes,
+        )
+
+    def layout(self, data: Data) -> _Layout:
+        """The sample's classes, with more below and above to cover every length of the model."""
+        l_inf = data.required_life_value(self, "l_inf")
         sample, sd = self.sample(data), self.cv_l_inf * l_inf
         widths, start = np.diff(sample.lower), float(sample.lower[0])
         if (odd := ~np.isclose(widths, width := float(np.median(widths)), rtol=1e-3)).any():
@@ -98,23 +131,12 @@ class Lbspr(LengthEstimator):
             raise BadKey("", f"classes {width:g} wide are too narrow for this l_inf. Regroup them.")
         edges = np.maximum(start + width * np.arange(-first, above + 1), 0.0)
         count = min(max(_FEWEST_GROUPS, math.ceil((4.0 * sd + 1.0) / width)), _MOST_GROUPS)
-        scores = np.linspace(-2.0, 2.0, count)
-        own, recruits = l_inf + sd * scores, np.exp(-0.5 * scores**2)
-        room, middle = own - edges[:, None], 0.5 * (edges[1:] + edges[:-1])[:, None]
-        outgrows = room[1:] > 0.0
-        left = np.divide(room[1:], room[:-1], out=np.ones(outgrows.shape), where=outgrows)
-        mature = logistic(middle, l50 * own / l_inf, l95 * own / l_inf)
         classes = first + (sample.lower.size if sample.plus_group else above)
-        groups = Groups(
-            middle[:, 0] / l_inf,
-            (edges[:-1] - 0.5 * width) / l_inf,
-            recruits / recruits.sum(),
-            np.where(outgrows, np.log(left), NEVER).ravel(),
-            mature * (middle / l_inf) ** self.fecundity_power,
-            m_over_k,
-            classes,
-        )
-        return _Layout(groups, first, l_inf, edges[:classes])
+        # The LBSPR package reads each class's F at the middle of the class below.
+        groups = self._groups(data, edges, edges[:-1] - 0.5 * width, count, classes)
+        cuts = np.linspace(0.0, l_inf + 2.0 * sd, _FINE_CLASSES + 1)
+        fine = self._groups(data, cuts, 0.5 * (cuts[1:] + cuts[:-1]), _FINE_GROUPS, _FINE_CLASSES)
+        return _Layout(groups, fine, first, l_inf, cuts[-1], edges[:classes])
 
     def start(self, needs: set[str]) -> Callable[[View], Estimate]:
         made: list[_Layout] = []
@@ -137,16 +159,17 @@ class Lbspr(LengthEstimator):
     def _cautions(self, layout: _Layout, fish: Array, fits: _Fits) -> list[str]:
         """About the last sample."""
         if np.count_nonzero(fish) < _FEWEST_CLASSES:
-            return [f"A fit needs fish in at least {_FEWEST_CLASSES} classes. Do not use this one."]
+            return [f"A fit needs fish in at least {_FEWEST_CLASSES} classes. Use narrower ones."]
+        beyond = _share_too_long(layout, fish[None])[0]
+        too_long = (
+            f"{beyond:.1%} of the fish are longer than the model's longest, {layout.longest:.4g},"
+        )
+        if beyond > _TOO_MANY:
+            return [f"{too_long} so there is no fit. Raise l_inf or cv_l_inf."]
         names = "sl50", "sl95", "f_over_m"
         found = fit_warnings(bool(np.isfinite(fits.spr[-1])), names, fits.on_bound[-1])
-        longest = layout.l_inf * (1.0 + 2.0 * self.cv_l_inf)
-        beyond = fish[layout.lower[layout.first :][: fish.size] >= longest].sum() / fish.sum()
         if beyond > _NOTABLE:
-            found.append(
-                f"{beyond:.1%} of the fish are longer than the model's longest, {longest:.4g}, "
-                "and have no say in the fit. Check l_inf and cv_l_inf."
-            )
+            found.append(f"{too_long} and have no say in the fit. Check l_inf and cv_l_inf.")
         if fits.f_over_m[-1] > _HIGH_F_OVER_M:
             found.append(
                 f"F/M is {fits.f_over_m[-1]:.3g}, which is seldom real. Check l_inf, and whether the "

@@ -1,6 +1,6 @@
 """Total mortality from the mean length of the catch (Beverton and Holt 1956)."""
 
-from collections.abc import Callable, Iterator
+from collections.abc import Callable
 from dataclasses import replace
 from typing import Literal
 
@@ -35,7 +35,8 @@ class MeanLength(LengthEstimator):
     natural_mortality: Positive | None = Field(None, description="Default: the same, or none.")
     lc: Positive | None = Field(
         None,
-        description="All fish from this length are selected. Default: the modal class's start.",
+        description="All fish from this length are selected; it is raised to the start of a class. "
+        "Default: the modal class's start.",
     )
 
     def provides(self, data: Data) -> frozenset[str]:
@@ -49,25 +50,17 @@ class MeanLength(LengthEstimator):
                 data.required_life_value(self, key)
         if self.lc and self.lc >= (l_inf := data.required_life_value(self, "l_inf")):
             raise BadKey("lc", f"should be below l_inf, which is {l_inf:g}.")
-
-    def caveats(self, data: Data) -> Iterator[str]:
-        yield from super().caveats(data)
         sample = self.sample(data)
-        if (
-            self.lc is None
-            or not (used := sample.lower[sample.middle >= self.lc * (1.0 - 1e-12)]).size
-        ):
-            return
-        if not np.isclose(used[0], self.lc):
-            yield (
-                f"lc is {self.lc:g}, but the averaged classes start at {used[0]:g}, which makes "
-                f"Z too {'high' if used[0] < self.lc else 'low'}. Set lc to the start of a class."
-            )
+        if self.lc and self.lc > sample.lower[-1]:
+            raise BadKey("lc", f"is above the start of the last class, {sample.lower[-1]:g}.")
+        indicators.check_plus_group(sample)
 
     def _first_capture(self, data: Data) -> Array:
-        if self.lc is not None:
-            return np.full(data.replicates, self.lc)
+        """The mean is of whole classes, so an lc inside one is raised to the start of the next."""
         sample = self.sample(data)
+        if self.lc is not None:
+            starts = sample.lower[sample.lower >= self.lc * (1.0 - 1e-12)]
+            return np.full(data.replicates, starts[0])
         return indicators.first_capture(sample, sample.lower, 1.0, data.assumed.minimum_size)
 
     def _spr(self, data: Data, lc: Array, m_over_k: float, z_over_k: Array) -> Array:
@@ -137,6 +130,8 @@ class MeanLength(LengthEstimator):
             )
         warnings += self.caveats(data)
         assert data.ledger is not None
+        if self.lc and not np.isclose(self.lc, estimates["lc"]):
+            data.ledger.say(f"lc is raised to {estimates['lc']:g}, where the next class starts.")
         data.ledger.say(self.scope(years))
         converged = bool(np.isfinite(estimates["z"]))
         return Assessment(

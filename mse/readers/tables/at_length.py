@@ -1,8 +1,9 @@
-"""Find a table of fish by length class, and read its cells: long, or with a column for each year."""
+"""Find a table of fish by length class, and read its cells: long, wide, or with a row for each fish."""
 
 import re
-from collections.abc import Iterator
+from collections.abc import Iterable, Iterator
 from contextlib import suppress
+from functools import partial
 from os import PathLike
 from pathlib import Path
 from typing import NamedTuple
@@ -11,27 +12,18 @@ import numpy as np
 
 from mse.core.data import MOST_CLASSES
 from mse.core.errors import InputError
-from mse.core.ledger import Ledger
-from mse.core.places import listed
+from mse.core.ledger import Ledger, Where
+from mse.core.places import spans
 from mse.readers.grid import MOST_YEARS
+from mse.readers.tables import fish_counts
 from mse.readers.tables.column_names import LENGTHS, MIDDLES
 from mse.readers.tables.finding import NoTable, TableLike, read_table, sheets_of
+from mse.readers.tables.fish_counts import CATCH, COUNTS
 from mse.readers.tables.numbers import parse_number
+from mse.readers.tables.rows import normal_name
 from mse.readers.tables.table import YEAR_NAMES, Table
 from operating_models.compiled import Array, Integers
 
-_CATCH = ("catch", "catches", "numbers", "number", "number_caught")
-_COUNTS = (
-    "count",
-    "counts",
-    "frequency",
-    "freq",
-    "catch_numbers",
-    "catch_n",
-    "sampled",
-    "fish",
-    "n",
-)
 _YEAR = re.compile(r"(?:[a-z]+_?)?((?:1[6-9]|2[0-2])\d\d)(?:_\d{2,4})?")  # as in x2014 or 2014_15
 _CUT = r"[\[(]([\d.]+), ?([\d.]+)[\])]"
 _OVER, _UNDER = r"(?:>=?|\u2265)", r"(?:<=?|\u2264)"
@@ -42,10 +34,13 @@ _MIDDLE = re.compile(
     r"mid[- ]?(point|class|length)|\b(mid|middle|centre|center)\s*($|[,;)\]])", re.I
 )
 _UPPER = re.compile(r"\bupper[- ]?(bound|limit|edge|end)|\b(upper|max)\s*($|[,;)\]])", re.I)
+_LOWER = re.compile(r"\blower|\b(min|from|start)\s*($|[,;)\]])", re.I)
+_YEAR_IN_DATE = re.compile(r"(?<!\d)(?:1[6-9]|2[0-2])\d\d(?!\d)")
 _AGES = re.compile(r"(?<![a-z])(at)?ages?(?![a-z])", re.IGNORECASE)
 _FILE = re.compile(r"length|(?<![a-z])(lfd?|lfq|size)s?(?![a-z])", re.IGNORECASE)
 _FEWEST_COLUMNS = 3  # of lengths, in a table with a row for each year
 _FEWEST_UNLIKE_AGES = 5
+_LONGEST = 1e5  # in any unit
 
 
 class Cells(NamedTuple):
@@ -78,29 +73,44 @@ def _column(table: Table, usual: tuple[str, ...], others: tuple[str, ...]) -> st
     return table.find(*(usual if set(usual) & set(table.columns) or not rare else rare[:1]))
 
 
-def _count_column(table: Table) -> str:
-    if not {*_CATCH, *_COUNTS} & set(table.columns):
-        raise InputError(
-            f"{table.name} has no column 'catch' for the number of fish, only {listed(table.headers)}. "
-            "Rename one, or add up those that are parts of it. If each row is one fish, count the "
-            "fish into classes."
-        )
-    return _column(table, _CATCH, _COUNTS)
+def _are_midpoints(table: Table, header: str, bounds: Array, ledger: Ledger) -> bool:
+    """By the `header` over the classes if it says, and otherwise by their labels.
 
-
-def _are_midpoints(table: Table, name: str, bounds: Array) -> bool:
-    """By the column's header, unless the classes are written with both their ends."""
-    header = f"{table.headers[table.columns.index(name)]} {table.unit(name)}"
+    Classes start at multiples of their width, so labels such as 2.5 and 7.5 are their middles.
+    """
     if np.isfinite(bounds[..., 1]).any():
         return False
     if _UPPER.search(header):
         cure = "Give each class's lower bound, or write it like 90-100."
         raise InputError(f"{table.name} names its classes by their upper bounds. {cure}")
-    return name in MIDDLES or bool(_MIDDLE.search(header))
+    if _MIDDLE.search(header) or normal_name(header) in MIDDLES:
+        return True
+    labels = np.unique(bounds[..., 0])
+    if _LOWER.search(header) or labels.size < 2:
+        return False
+    width = float(np.diff(labels).min())
+    if not np.allclose(labels / width % 1.0, 0.5, atol=1e-3):
+        return False
+    first, shown = labels[0], f"{labels[0]:g}, {labels[1]:g} and so on"
+    if first.is_integer() and first > width:
+        cure = f"Write the classes like {first - width / 2:g}-{first + width / 2:g}, or like "
+        cure += f"{first:g}-{first + width:g}."
+        if header:
+            cure = "Name the column 'Length (midpoint)' or 'Length (lower bound)'."
+        raise InputError(
+            f"{table.name} has the lengths {shown}, which could be the middles of its classes or "
+            f"their lower bounds. {cure}"
+        )
+    ledger.say(
+        f"The lengths {shown} are taken as the middles of their classes. If they are the lower "
+        f"bounds, write the classes like {first:g}-{first + width:g}.",
+        table.label,
+    )
+    return True
 
 
 def _year_columns(table: Table) -> dict[str, int]:
-    if set(_CATCH) & set(table.columns):
+    if set(CATCH) & set(table.columns):
         return {}
     return {name: int(match[1]) for name in table.columns if (match := _YEAR.fullmatch(name))}
 
@@ -138,14 +148,74 @@ def _laid_out(
     laid = np.zeros((dates.size, lower.size))
     lines = np.zeros(laid.shape, dtype=np.int64)
     place = down.reshape(dated.shape), across.reshape(bounds.shape[:-1])
-    laid[place], lines[place] = counts, np.array([[line] for line, _ in table.rows])
+    np.add.at(laid, place, counts)
+    lines[place] = np.array([[line] for line, _ in table.rows])
     upper = bounds[..., 1].ravel()[first]
     return Cells(table, None if years is None else dates, lower, upper, laid, lines, by_midpoint)
 
 
+def _counts(table: Table, columns: Iterable[str]) -> Array:
+    """By (row, column)."""
+    for column in columns:
+        if fish_counts.is_in_weight(table, column):
+            raise fish_counts.weight_error(table, table.headers[table.columns.index(column)])
+    return np.column_stack([table.numbers(column) for column in columns])
+
+
+def _years_of_fish(table: Table, ledger: Ledger) -> Integers | None:
+    """From a column of years, or else from one of dates."""
+    if (years := _years_of_rows(table)) is not None:
+        ledger.use(table.item(table.year_column))
+        return years[:, None]
+    for column in (name for name in table.columns if "date" in name.split("_")):
+        matches = list(map(_YEAR_IN_DATE.search, table.texts(column)))
+        for (line, _), match in zip(table.rows, matches):
+            if match is None:
+                raise table.error(line, "its date has no year of four digits. Add a column 'year'.")
+        ledger.use(table.item(column))
+        return np.array([[int(match[0])] for match in matches if match])
+    return None
+
+
+def _single_fish(table: Table, length: str, count: str | None, ledger: Ledger) -> Cells:
+    """Put the fish in classes."""
+    fish_counts.refuse_several_kinds(table)
+    if (unmeasured := np.isnan(table.numbers(length))).all():
+        raise InputError(f"{table.name} has no lengths in its column '{length}'. Add them.")
+    if unmeasured.any():
+        lines = spans(line for (line, _), blank in zip(table.rows, unmeasured) if blank)
+        ledger.say(f"A fish with no length is left out, on {table.place} {lines}.", table.label)
+        table = table.only((~unmeasured).tolist())
+    lengths = table.numbers(length)
+    counts = np.ones(lengths.size) if count is None else table.numbers(count)
+    for (line, _), size, number in zip(table.rows, lengths, counts):
+        if not 0.0 < size < _LONGEST:
+            raise table.error(line, f"{size:g} is no length. Leave it blank if it is missing.")
+        if not number >= 0.0:
+            raise table.error(line, f"'{count}' needs a number of fish. Write 1 for one fish.")
+    width = fish_counts.class_width(lengths)
+    lower = (np.floor(lengths / width + 1e-6) * width).round(6)
+    ledger.use(*(table.item(column) for column in (length, count) if column))
+    ledger.say(
+        f"The rows are of single fish, which are put in classes {width:g} wide.", table.label
+    )
+    bounds = np.column_stack([lower, lower + width])[:, None]
+    return _laid_out(table, _years_of_fish(table, ledger), bounds, counts[:, None])
+
+
+def _length_column(table: Table) -> str:
+    return _column(table, LENGTHS[:3], LENGTHS[3:])
+
+
 def _classes_down(table: Table, ledger: Ledger) -> Cells:
-    name = _column(table, LENGTHS[:3], LENGTHS[3:])
-    columns = _year_columns(table) or {_count_column(table): 0}
+    name = _length_column(table)
+    if not (columns := _year_columns(table)):
+        count = fish_counts.count_column(table, name)
+        if fish_counts.has_a_row_for_each_fish(table, name, count):
+            return _single_fish(table, name, count, ledger)
+        if count is None:
+            raise fish_counts.no_count_error(table)
+        columns = {count: 0}
     bounds = np.array(
         [[_bounds(table, row[0], text)] for row, text in zip(table.rows, table.texts(name))]
     )
@@ -161,8 +231,9 @@ def _classes_down(table: Table, ledger: Ledger) -> Cells:
         ledger.use(table.item(table.year_column))
     table.refuse_repeats(keys)
     ledger.use(*map(table.item, [name, *columns]))
-    counts = np.column_stack([table.numbers(column) for column in columns])
-    return _laid_out(table, years, bounds, counts, _are_midpoints(table, name, bounds))
+    header = f"{table.headers[table.columns.index(name)]} ({table.unit(name)})"
+    by_midpoint = _are_midpoints(table, header, bounds, ledger)
+    return _laid_out(table, years, bounds, _counts(table, columns), by_midpoint)
 
 
 def _classes_across(table: Table, ledger: Ledger) -> Cells:
@@ -172,23 +243,32 @@ def _classes_across(table: Table, ledger: Ledger) -> Cells:
     bounds = np.array([[_bounds(table, table.rows[0][0] - 1, text) for text in classes]])
     if np.unique(bounds[..., 0]).size < len(columns):
         raise InputError(f"{table.name} has two columns for one length. Keep one, or add them up.")
-    counts = np.column_stack([table.numbers(column) for column in columns])
-    return _laid_out(table, table.years[:, None], bounds, counts)
+    by_midpoint = _are_midpoints(table, "", bounds, ledger)
+    return _laid_out(table, table.years[:, None], bounds, _counts(table, columns), by_midpoint)
 
 
-def _across(source: TableLike) -> Table | None:
+def _across(source: TableLike, probe: Ledger) -> Table | None:
     """A table with a row for each year, and numbers for its other headers."""
     with suppress(InputError):
-        if len(_class_columns(table := read_table(source, Ledger()))) >= _FEWEST_COLUMNS:
+        if len(_class_columns(table := read_table(source, probe))) >= _FEWEST_COLUMNS:
             return table
     return None
 
 
+def _down(source: TableLike, ledger: Ledger, label: str = "") -> Table:
+    """A table with a column of lengths, which may be its only one."""
+    read = partial(read_table, source, ledger, LENGTHS, label=label)
+    try:
+        return read(suits=lambda table: table.is_at_length)
+    except NoTable:
+        return read(least=1)
+
+
 def read_cells(source: TableLike, ledger: Ledger, label: str = "") -> Cells:
     try:
-        table = read_table(source, ledger, LENGTHS, suits=lambda own: own.is_at_length, label=label)
+        table = _down(source, ledger, label)
     except NoTable:
-        if _across(source) is None:
+        if _across(source, ledger.for_probing()) is None:
             raise
         return _classes_across(read_table(source, ledger, label=label), ledger)
     return _classes_down(table, ledger)
@@ -200,20 +280,28 @@ def _could_be_ages(table: Table) -> bool:
     return steps.size < _FEWEST_UNLIKE_AGES - 1 or bool((np.abs(steps) == 1.0).any())
 
 
-def _name_if_lengths(source: TableLike, title: str) -> str | None:
+def _name_if_lengths(source: TableLike, title: str, where: Where | None) -> str | None:
     """If its columns are numbers that could be ages, a table's title decides."""
     try:
-        table = read_table(source, Ledger(), LENGTHS)
+        table = _down(source, Ledger(where).for_probing())
     except NoTable:
-        found = None if _AGES.search(title) else _across(source)
+        found = None if _AGES.search(title) else _across(source, Ledger(where).for_probing())
         return found.name if found and (_FILE.search(title) or not _could_be_ages(found)) else None
     except InputError:
         return title if _FILE.search(title) else None  # reading it will say what is wrong
-    has_counts = bool(_year_columns(table) or {*_CATCH, *_COUNTS} & set(table.columns))
-    return table.name if table.is_at_length and (has_counts or _FILE.search(title)) else None
+    if not table.is_at_length:
+        return None
+    if _year_columns(table) or {*CATCH, *COUNTS} & set(table.columns) or _FILE.search(title):
+        return table.name
+    with suppress(InputError):
+        if not fish_counts.possible_counts(table, _length_column(table)):
+            return table.name
+    return None
 
 
-def length_tables(source: TableLike, title: str) -> Iterator[tuple[str, TableLike, str]]:
+def length_tables(
+    source: TableLike, title: str, where: Where | None = None
+) -> Iterator[tuple[str, TableLike, str]]:
     """Each table of lengths in a file or DataFrame: its title, itself, and its name in messages."""
     parts: dict[str, TableLike] = {title: source}
     if isinstance(source, str | PathLike):
@@ -221,5 +309,5 @@ def length_tables(source: TableLike, title: str) -> Iterator[tuple[str, TableLik
             sheets = sheets_of(Path(source))
             parts = dict(sheets) if len(sheets) > 1 else parts
     for own, part in parts.items():
-        if name := _name_if_lengths(part, own):
+        if name := _name_if_lengths(part, own, where):
             yield own, part, name

@@ -44,8 +44,10 @@ def test_the_fit(case, by_lower_bound):
         shared_table("lbspr_fits").query(f"case == {case['case']} and fit == 'plain'").itertuples()
     )
     assert found.converged and not found.warnings
-    for key in ("sl50", "sl95", "f_over_m", "spr", "objective"):
+    for key in ("sl50", "sl95", "f_over_m", "objective"):
         assert found[key] == pytest.approx(getattr(known, key), rel=1e-3), key
+    # The package's SPR grows with the width of the classes, and ours does not.
+    assert known.spr - case["bin_width"] / case["linf"] < found["spr"] < known.spr + 1e-3
 
 
 @pytest.mark.parametrize("row", rows_of("mean_length_answers"))

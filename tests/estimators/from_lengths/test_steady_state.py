@@ -6,7 +6,7 @@ from scipy import integrate, optimize
 import mse
 from tests.limited import LENGTHS, SIZED
 from tests.reference.lengths import by_groups, logistic
-from tests.support import HISTORY, simulate
+from tests.support import FAULTS, HISTORY, simulate
 
 LIFE = {"l_inf": 60.0, "m_over_k": 1.4, "l50": 33.0, "l95": 39.0}
 
@@ -14,12 +14,27 @@ LIFE = {"l_inf": 60.0, "m_over_k": 1.4, "l50": 33.0, "l95": 39.0}
 @pytest.mark.parametrize("truth", [(25.0, 31.0, 0.2), (36.0, 38.0, 1.5), (15.0, 30.0, 4.0)])
 @pytest.mark.parametrize("width", [1.0, 3.0])
 def test_lbspr_recovers_the_stock_behind_exact_lengths(width, truth):
-    lower, shares, eggs = by_groups(width, *truth, **LIFE)
+    lower, shares, _ = by_groups(width, *truth, **LIFE)
     found = mse.assess(pd.DataFrame({"length": lower, "catch": 1e6 * shares}), "lbspr", **LIFE)
-    spr = eggs / by_groups(width, *truth[:2], 0.0, **LIFE)[2]
-    assert [found[key] for key in ("sl50", "sl95", "f_over_m", "spr")] == pytest.approx(
-        [*truth, spr], rel=1e-4
+    assert [found[key] for key in ("sl50", "sl95", "f_over_m")] == pytest.approx(truth, rel=1e-4)
+
+
+@pytest.mark.parametrize("truth", [(25.0, 31.0, 0.2), (36.0, 40.0, 1.5), (15.0, 30.0, 4.0)])
+@pytest.mark.parametrize("width", [0.5, 1.0, 3.0])
+def test_the_spr_is_that_of_the_stock_whatever_the_classes(width, truth):
+    lower, shares, eggs = by_groups(0.1, *truth, **LIFE)
+    fish = pd.Series(1e6 * shares).groupby((lower + 0.05) // width * width).sum()
+    found = mse.assess(pd.DataFrame({"length": fish.index, "catch": fish.values}), "lbspr", **LIFE)
+    assert found["spr"] == pytest.approx(
+        eggs / by_groups(0.1, *truth[:2], 0.0, **LIFE)[2], rel=0.01, abs=0.002
     )
+
+
+@pytest.mark.parametrize("name", ["width-5.csv", "width-0.5.csv"])
+def test_wide_and_narrow_classes_of_one_catch_give_one_spr(name):
+    life = {"l_inf": 100.0, "m_over_k": 1.5, "l50": 66.0, "l95": 70.0}
+    found = mse.assess(FAULTS / "lbspr-class-width" / name, "lbspr", **life)
+    assert found["spr"] == pytest.approx(0.313, abs=0.002)
 
 
 def test_a_last_class_with_a_plus_takes_in_the_longer_fish():
@@ -60,12 +75,13 @@ def test_each_year_is_fitted_alone_and_the_report_shows_the_fits(tmp_path):
     assert "Fit to the lengths" in (tmp_path / "report.html").read_text(encoding="utf-8")
 
 
-def test_it_warns_of_fish_that_the_model_cannot_have():
+@pytest.mark.parametrize(("l_inf", "converged"), [(45.0, True), (36.0, False)])
+def test_it_names_fish_that_the_model_cannot_have_and_fails_if_they_are_many(l_inf, converged):
     lower, shares, _ = by_groups(2.0, 25.0, 31.0, 0.3, **LIFE)
-    found = mse.assess(
-        pd.DataFrame({"length": lower, "catch": shares}), "lbspr", **LIFE | {"l_inf": 45.0}
-    )
-    assert any("longer than the model's longest, 54" in text for text in found.warnings)
+    table = pd.DataFrame({"length": lower, "catch": shares})
+    found = mse.assess(table, "lbspr", **LIFE | {"l_inf": l_inf})
+    assert found.converged == converged
+    assert any(f"longer than the model's longest, {1.2 * l_inf:g}" in w for w in found.warnings)
 
 
 def test_mean_length_gives_the_z_and_spr_of_a_knife_edge_fishery():
@@ -90,11 +106,22 @@ def test_mean_length_gives_the_z_and_spr_of_a_knife_edge_fishery():
     assert [found["z"], found["spr"]] == pytest.approx([m + f, eggs(f) / eggs(0.0)], rel=1e-4)
 
 
-@pytest.mark.parametrize(("lc", "bias"), [(20.0, None), (22.0, "high"), (24.0, "low")])
-def test_mean_length_warns_of_an_lc_inside_a_class(lc, bias):
+@pytest.mark.parametrize("lc", [22.0, 24.0, 25.0])
+def test_an_lc_inside_a_class_is_raised_to_the_next(lc):
     table = pd.DataFrame({"length": [15, 20, 25, 30, 35], "catch": [5, 40, 25, 12, 4]})
-    warnings = mse.assess(table, "mean_length", l_inf=50.0, k=0.2, lc=lc).warnings
-    assert [f"Z too {bias}" in text for text in warnings] == [True] * bool(bias)
+    found = mse.assess(table, "mean_length", l_inf=50.0, k=0.2, lc=lc)
+    mean = (25 * 27.5 + 12 * 32.5 + 4 * 37.5) / 41
+    assert found["z"] == pytest.approx(0.2 * (50 - mean) / (mean - 25))
+    assert ("lc is raised to 25" in found.read) == (lc < 25.0)
+
+
+def test_a_cohort_analysis_is_exact_in_classes_where_fish_stay_long():
+    m, k, f, lower = 0.5, 0.2, 0.7, np.arange(20.0, 56.0, 7.0)
+    numbers = 1e4 * ((60.0 - lower) / 40.0) ** ((m + f) / k)
+    catch = f / (m + f) * -np.diff(numbers, append=0.0)
+    keys = {"l_inf": 60.0, "k": k, "natural_mortality": m, "terminal_exploitation": f / (m + f)}
+    found = mse.assess(pd.DataFrame({"length": lower, "catch": catch}), "length_cohort", **keys)
+    np.testing.assert_allclose(found.series["f"], f, rtol=1e-6)
 
 
 @pytest.mark.parametrize("target", [0.3, 0.5])
