@@ -12,8 +12,8 @@ from operating_models.compiled import Array, Flags
 from operating_models.formulas.recruitment import HOCKEY_STICK
 from operating_models.formulas.reference import ReferencePoints
 
-_HIGH_F = 3.0  # it leaves under 5% of the fish alive
-_FAIR_SHARE = 0.05  # of the catch; so high an F on less of it spoils little else
+_HIGH_F, _IMPOSSIBLE_F = 3.0, 4.99  # they leave 5% and under 1% of the fish alive
+_FAIR_SHARE = 0.05  # of the catch; an impossible F on less of it spoils little else
 # Old fish are out of the fishery's sight at an F this many times below that of the ages it takes.
 _UNSEEN = 50.0
 _NEGLIGIBLE_F = 0.005  # if no age has more, the whole stock is out of sight, not just its old fish
@@ -95,11 +95,11 @@ def _high_f(inputs: Inputs, f: Array) -> str:
 
 
 def _f_doubts(inputs: Inputs, fit: AgeFit, fbar: slice) -> list[Doubt]:
-    """A fit stands with so high an F only at ages with little of the catch, which are not reported."""
+    """A fit stands with an impossible F only at ages that have little catch and are not reported."""
     f = fit.f[0, -1]
     caught = np.nan_to_num(inputs.catch[0, -1] * inputs.biology.catch_weight[0, -1])
-    is_reported = (f[fbar] if fbar.stop else f).max() > _HIGH_F
-    if is_reported or caught[f > _HIGH_F].sum() > _FAIR_SHARE * caught.sum():
+    is_reported = (f[fbar] if fbar.stop else f).max() > _IMPOSSIBLE_F
+    if is_reported or caught[f > _IMPOSSIBLE_F].sum() > _FAIR_SHARE * caught.sum():
         return [Doubt(f"its {_high_f(inputs, f)}", fatal=True)]
     return []
 

@@ -40,8 +40,10 @@ def test_a_catch_curve_supplies_z_in_the_loop():
 
 
 def test_a_catch_curve_is_kept_from_the_plus_group():
-    fit, _ = assessed(FLAT_TOP, EXACT, type="catch_curve", ages=[4, 10])
-    assert "If age 10 is a plus group" in fit.warnings[-1]
+    with pytest.raises(mse.InputError, match=r"takes in the plus group.*plus_group = false"):
+        assessed(FLAT_TOP, EXACT, type="catch_curve", ages=[4, 10])
+    fit, _ = assessed(FLAT_TOP, EXACT, type="catch_curve", ages=[4, 10], plus_group=False)
+    assert fit["last_age"] == 10
     for method in ("catch_curve", "yield_mortality"):
         procedure = {"estimator": {"type": method, "ages": [4, 10]}}
         with pytest.raises(mse.InputError, match="takes in the plus group"):

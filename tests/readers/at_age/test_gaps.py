@@ -185,7 +185,7 @@ def test_an_oddity_is_said(role, change, said):
     [
         ("cw", "with no weights in the catch given"),
         ("sw", "with no weights in the stock given"),
-        ("mo", "no maturity at age, so it is taken as 1"),
+        ("mo", "no maturity at age, so there is no SSB"),
         ("pm", "m_before_spawning: not given, and so taken as 0"),
     ],
 )
