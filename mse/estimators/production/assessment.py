@@ -22,7 +22,7 @@ from mse.estimators.pooled import (
     with_shortfall,
 )
 from mse.estimators.production.fit import Fits, evaluate
-from mse.estimators.production.model import EFFECTS, LOG_K, LOG_R, Model, Observations
+from mse.estimators.production.model import EFFECTS, LOG_B1, LOG_K, LOG_R, Model, Observations
 from mse.estimators.production.options import ProductionOptions
 from operating_models.compiled import Array
 from operating_models.formulas import surplus

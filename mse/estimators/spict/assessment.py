@@ -150,7 +150,7 @@ def _is_loose(fit: SpictFit, optimum: Optimum) -> Stock:
 
 def doubts(fit: SpictFit, optimum: Optimum, found: dict[str, Any]) -> Iterator[Doubt]:
     """`found` are its estimates."""
-    yield from engine_doubts(optimum, explained=True)
+    yield from engine_doubts(optimum)
     if not fit.laplace.solution.converged[0]:
         return
     # The loop's bound on F at MSY is not set on real data, so a high one is the user's.
