@@ -116,7 +116,7 @@ def _add_lengths(source: Source, setting: Setting, files: Files) -> bool:
     parts = setting.procedure.rule, setting.procedure.estimator
     if not any("lengths" in type(part).model_fields or part.type == "python" for part in parts):
         return False
-    tables, names = list(find_lengths(source)), set()
+    tables, names = list(find_lengths(source, setting.whole_reading)), set()
     for title, table, label in tables:
         ledger, name = Ledger(setting.whole_reading), _sample_name(title, setting, len(tables) == 1)
         if (cells := read_cells(table, ledger, label)).years is None:

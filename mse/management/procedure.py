@@ -118,6 +118,19 @@ class Procedure(Options):
             self.refuse("release_mortality", because="there is no minimum_size.")
         else:
             self.require("release_mortality", because="Give the share of released fish that dies.")
+        for name, part in (("estimator", self.estimator), ("rule", self.rule)):
+            if self.minimum_size and 0.0 < (getattr(part, "lc", None) or 0.0) < self.minimum_size:
+                raise BadKey(
+                    f"{name}.lc",
+                    "is below the minimum_size, so releasing fish would raise the mean length as "
+                    "lighter fishing does. Raise it, or leave it out.",
+                )
+        if self.release_mortality and self.estimator.type in ("lbspr", "mean_length"):
+            raise BadKey(
+                "release_mortality",
+                f"{self.estimator.type} does not see released fish die, so its SPR would be too high. "
+                "Use the rule rfb, chr or ltarget.",
+            )
         for key in ("previous_quota", "first_quotas"):
             if getattr(self, key) not in (None, []):
                 self.refuse("previous_catch", because=f"{key} is given.")
@@ -222,12 +235,6 @@ class Procedure(Options):
         """What its user should know of it, with these data."""
         yield from self.estimator.caveats(data)
         yield from self.rule.caveats(data)
-        for part in (self.estimator, self.rule):
-            if self.minimum_size and 0.0 < (getattr(part, "lc", None) or 0.0) < self.minimum_size:
-                yield (
-                    "lc is below the minimum_size, so releasing fish raises the mean length as "
-                    "lighter fishing would. Raise lc, or leave it out."
-                )
 
     @property
     def set_at_first_use(self) -> list[str]:

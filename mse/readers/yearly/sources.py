@@ -128,7 +128,7 @@ def _sources(source: Source, ledger: Ledger) -> Iterator[_Named]:
 
 def _has_only_lengths(content: TableLike, label: str, ledger: Ledger) -> bool:
     title = Path(content).stem if isinstance(content, str | PathLike) else label
-    if not (names := [name for _, _, name in length_tables(content, title)]):
+    if not (names := [name for _, _, name in length_tables(content, title, ledger.told)]):
         return False
     try:
         return read_table(content, ledger.for_probing(), suits=_has_catch).name in names
