@@ -13,7 +13,6 @@ from mse.core.errors import InputError
 from mse.core.ledger import Ledger
 from mse.core.options import validate
 from mse.estimators.at_age.inputs import in_season
-from mse.estimators.at_age.sam.configuration import whole_numbers
 from mse.estimators.at_age.sam.estimator import Sam
 from mse.estimators.at_age.vpa import Vpa
 from mse.first_study import from_catches, recruits
@@ -70,9 +69,7 @@ def _read(material: Material) -> _Files:
         with suppress(InputError):  # the fit will say what is wrong with it
             options = {key: getattr(known, key) for key in known.given("first_year", "plus_group")}
             data = validate(Sam, {"type": "sam", **options}).read(source, known.reading)
-            return _Files(
-                material, data, whole_numbers(data.assumed.sam_config, "fbarRange", 2), True
-            )
+            return _Files(material, data, data.assumed.fbar_ages, True)
     request = Request(known.reading, known.first_year, known.plus_group, has_options=True)
     return _Files(material, read_age_data(source, request).data, None, config is not None)
 

@@ -80,9 +80,8 @@ def _priors(data: Data) -> Table:
 
 def _begun(material: Material, method: str) -> tuple[Document, Section]:
     document, model = material.begun("production")
-    model.remark("Each future starts from its own draw from the fit.")
     fit = document.section(MODEL, "fit")
-    fit.put("type", method)
+    fit.put("type", method, "Each future starts from its own draw from this fit.")
     why = "Catches and an index seldom show it."
     fit.guess("shape", "schaefer", "the shape of the production curve", why)
     return document, model

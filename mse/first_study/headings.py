@@ -71,7 +71,7 @@ def strays(files: Sorted, known: Known, scratch: Path) -> Strays:
         )
     if others := [name for name in columns if name not in likely]:
         wanted.append(
-            f"These columns are not used: {all_of(others)}. If one is an index of biomass, start its "
-            "heading with the word index, and run mse init again."
+            f"These columns are not used: {all_of(others)}. If one is an index of biomass, run mse "
+            "init again with --set columns.index_NAME=HEADING."
         )
     return Strays([scratch / _COPY] * bool(likely), wanted)

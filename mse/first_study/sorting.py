@@ -13,7 +13,7 @@ from mse.readers.at_age.lowestoft import heading
 from mse.readers.lengths import Found, find_lengths
 from mse.readers.synthesis.files import is_model_input, report_at, runs_in
 from mse.readers.tables.finding import Source, name_of, sheets_of
-from mse.readers.yearly.series import catch_columns
+from mse.readers.yearly.catches import catch_columns
 from mse.readers.yearly.sources import gather, has_series, is_yearly, table_files
 
 Kind = Literal["run", "ages", "table", "lengths"]

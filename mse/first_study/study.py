@@ -33,7 +33,7 @@ from mse.readers.at_age.files import listed_in
 from mse.readers.paths import with_literal_paths
 from mse.readers.synthesis.files import report_at
 from mse.readers.tables.finding import name_of
-from mse.readers.yearly.series import added_up, catch_columns
+from mse.readers.yearly.catches import added_up, catch_columns
 from mse.readers.yearly.sources import gather
 from mse.results.output import write_file
 from mse.scenario.loading import Source

@@ -35,6 +35,7 @@ class Study:
         self.text = self.path.read_text(encoding="utf-8")
         self.table = tomllib.loads(self.text)
         self.model, self.procedures = self.table["operating_model"], self.table["procedures"]
+        self.cases = self.table.get("cases", {})
         self.indices = self.table.get("observation", {}).get("indices", {})
         self.comments = " ".join(re.findall(r"(?m)^# (.*)", self.text))
         self.notes = " ".join(self.table["notes"].split())
@@ -45,5 +46,6 @@ class Study:
         return " ".join(line[2:] for line in above.splitlines())
 
     def run(self, futures, **options):
+        """The summary by procedure, of the first case if there are several."""
         results = mse.run(self.path, replicates=futures, jobs=1, **options)
-        return results.summary.set_index("procedure")
+        return results.summary.drop_duplicates("procedure").set_index("procedure")

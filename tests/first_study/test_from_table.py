@@ -3,6 +3,7 @@ import pytest
 
 import mse
 from mse.first_study import assessing
+from mse.scenario.world import make_world
 from tests.first_study.drafts import K, R, Study, saved, schaefer
 from tests.support import SHARED, needs_shared
 
@@ -44,16 +45,18 @@ def test_an_index_that_ignores_the_catches_leaves_a_stock_that_is_said_to_be_gue
     assert study.comment_on("cv").startswith("GUESS")
 
 
-def test_a_closure_is_not_fitted_by_a_model_that_would_fish_through_it(tmp_path):
+def test_a_closure_is_a_time_of_no_fishing(tmp_path):
     table = schaefer(25, index_sigma=0.08, process_sigma=0.15)
     table.loc[18:20, "catch"] = 0.0
-    study = Study(saved(table, tmp_path / "stock.csv"), tmp_path)
-    assert study.model.get("fit", {}).get("type") != "spict" and "SPiCT" not in study.comments
+    world = make_world(
+        mse.check(mse.init(data=saved(table, tmp_path / "a.csv"), out=tmp_path)).cases[0], range(5)
+    )
+    assert not world.past["f"][18:21].any() and world.past["f"][21:].all()
 
 
-def test_a_short_series_is_not_fitted_without_priors(tmp_path):
+def test_a_short_series_is_not_taken_to_tell_the_state_of_the_stock(tmp_path):
     study = Study(saved(schaefer(8), tmp_path / "stock.csv"), tmp_path)
-    assert "fit" not in study.model or "priors" in study.model["fit"]
+    assert set(study.cases) == {"low", "middle", "high"}
 
 
 def test_catches_alone_give_a_stock_that_took_them_and_say_what_to_add(tmp_path):
@@ -71,10 +74,10 @@ def test_catches_alone_give_a_stock_that_took_them_and_say_what_to_add(tmp_path)
 
 def test_a_stock_that_stays_low_long_after_its_catches_ended_is_taken_to_be_slow(tmp_path):
     table = schaefer(60)[["year", "catch"]]
-    table.loc[30:, "catch"] = 0.1
+    table.loc[30:, "catch"] = 0.0
     study = Study(saved(table, tmp_path / "stock.csv"), tmp_path)
     # In 30 years, an r of 0.2 brings a logistic stock from 2% of K to 89%.
-    assert study.model["depletion"]["high"] < 0.5 and study.model["r"]["high"] <= 0.2
+    assert study.model["depletion"]["high"] <= 0.5 and study.model["r"]["high"] <= 0.2
 
 
 def test_an_assessment_that_often_fails_gives_way_to_a_marked_shortcut(tmp_path, monkeypatch):

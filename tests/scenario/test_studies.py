@@ -25,7 +25,10 @@ def test_yearly_assessment_makes_swordfish_safer_and_more_productive():
     assert rows["p_collapse"].is_monotonic_decreasing
     assert rows.loc["precautionary", "mean_catch"] > rows.loc["catch_12000", "mean_catch"]
     assert rows["fit_failure_rate"].max() < 0.01
-    assert np.unique(results["msy"]).size == 1000
+    # Each future picks one of 4,000 draws, and 1,000 picks find 885 of them on average.
+    assert np.unique(results["msy"]).size == pytest.approx(885, abs=40)
+    assert list(rows.index[rows["risk3_late"] <= 0.05]) == ["precautionary"]
+    assert not results.data.attrs["warnings"]
 
 
 def test_leaving_the_assessment_out_understates_how_much_the_gadoids_catch_varies():
