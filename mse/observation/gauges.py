@@ -92,7 +92,14 @@ def _blank_index(options: IndexOptions, anatomy: Anatomy, years: int) -> tuple[I
     usual = {"numbers_at_age": (0.0, 0.0), "ssb": anatomy.spawning}
     start, end = options.season or usual.get(options.type, anatomy.season)
     blank = np.full((1, years), np.nan)
-    index = Index(options.type, blank, (start, end), lag=options.lag, in_year=bool(options.in_year))
+    index = Index(
+        options.type,
+        blank,
+        (start, end),
+        lag=options.lag,
+        in_year=bool(options.in_year),
+        every=options.every or 1,
+    )
     if options.type != "numbers_at_age":
         return index, slice(None)
     if anatomy.ages is None:
@@ -174,7 +181,7 @@ def continued_gauge(
         ages = positions(list(index.ages[[0, -1]]), anatomy.ages, "")
     in_year = index.in_year and not options.lag if options.in_year is None else options.in_year
     return Gauge(
-        replace(index, lag=options.lag, effort=None, in_year=in_year),
+        replace(index, lag=options.lag, effort=None, in_year=in_year, every=options.every or 1),
         fitted.season,
         _factor(name, options, q, sigma, running, streams, fitted.between),
         _power(options),

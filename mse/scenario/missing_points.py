@@ -4,7 +4,7 @@ A stock has no scale if its fitted stock-recruit curve puts MSY far outside its 
 no MSY if its yield rises with every F. Those of its points are NaN.
 """
 
-from collections.abc import Iterator, Mapping
+from collections.abc import Iterable, Iterator, Mapping
 from dataclasses import replace
 
 import numpy as np
@@ -15,6 +15,7 @@ from mse.core.thresholds import Threshold
 from mse.estimators.plausibility import FARTHEST_POINT
 from mse.estimators.truth import SeesTruth
 from mse.management.manager import Oracle
+from mse.performance.options import Performance
 from mse.scenario.keys import joined
 from mse.scenario.schema import Scenario
 from mse.scenario.world import Case, World, make_world
@@ -41,6 +42,8 @@ _NO_PEAK = (
 )
 
 Shares = Mapping[str, float]  # by each point that some futures lack, the share of them that do
+# A key that may need the true reference points, those that it needs, and how to do without them.
+Use = tuple[str, set[str], str]
 
 
 def shares_lacking(points: ReferencePoints) -> Shares:
@@ -77,29 +80,39 @@ def not_given(missing: Shares) -> list[str]:
     return [f"{said} {cure}"]
 
 
-def _uses(scenario: Scenario) -> Iterator[tuple[str, set[str], str]]:
-    """Each key that may need the true reference points, with those it needs and how to do without."""
+def _uses(scenario: Scenario) -> Iterator[Use]:
     for name, procedure in scenario.procedures.items():
         if isinstance(procedure.estimator, SeesTruth):
             key = joined(["procedures", name, "rule"])
             yield key, procedure.needs, "Or state the rule in F and biomass."
-    performance = scenario.performance
+    precision = {"precision.metric": scenario.precision.metric} if scenario.precision else {}
+    yield from _uses_in_judging(scenario.performance, precision)
+
+
+def _uses_in_judging(performance: Performance, other_columns: Mapping[str, str]) -> Iterator[Use]:
     for key in ("limit", *performance.given("collapse", "rebuilt")):
         if isinstance(level := getattr(performance, key), Threshold):
             cure = f"Or state it as an SSB, as in {key} = {{ biomass = ... }}."
             yield f"performance.{key}", level.needs, cure
     columns = {f"performance.objectives.{name}": name for name in performance.objectives}
     columns["performance.maximise"] = performance.maximise or ""
-    if scenario.precision is not None:
-        columns["precision.metric"] = scenario.precision.metric
-    for key, column in columns.items():
+    for key, column in {**columns, **other_columns}.items():
         for metric, needs in (_OF_METRICS | {"time_to_rebuild": performance.rebuilt.needs}).items():
             if column == metric or column.startswith(f"{metric}_"):
                 yield key, needs, "Or choose another metric."
 
 
 def refuse_uses(scenario: Scenario, missing: Shares) -> None:
-    for key, needs, way_round in _uses(scenario):
+    _refuse(_uses(scenario), missing)
+
+
+def refuse_judging(performance: Performance, missing: Shares, targets: Iterable[str] = ()) -> None:
+    """Do the same for new levels and objectives of stored futures, or for the targets of a tuning."""
+    _refuse(_uses_in_judging(performance, {f"target.{name}": name for name in targets}), missing)
+
+
+def _refuse(uses: Iterable[Use], missing: Shares) -> None:
+    for key, needs, way_round in uses:
         for point in (point for point, share in missing.items() if share > _FEW):
             if point in needs:
                 cause, cure = _cause_and_cure(missing)

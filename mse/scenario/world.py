@@ -140,6 +140,9 @@ def make_world(
         observer = observer.fork(detailed=False)
     states = deque([start.state], maxlen=longest_lag)
     past = _past(harvests, start, states, observer, streams)
+    if (ssb_per_catch := model.ssb_per_catch(states[-1])) is not None:
+        assumed = observer.data.assumed._replace(ssb_per_catch=ssb_per_catch)
+        observer.data = replace(observer.data, assumed=assumed)
     compliance = implementation.compliance(streams)
     parameters = drawn | dict(start.parameters)
     if model.depletion is not None:

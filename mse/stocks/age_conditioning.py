@@ -20,7 +20,7 @@ from mse.estimators.at_age.xsa import Xsa
 from mse.readers.at_age.data import AgeData, read_age_data
 from mse.readers.at_age.draws import read_draws
 from mse.readers.at_age.extent import Request
-from mse.readers.at_age.sam_config import config_beside
+from mse.readers.at_age.sam_config import config_beside, stated_fbar
 from mse.stocks.age_history import AgeHistory, DrawnHistory, implied_catch
 from mse.stocks.base import Basis
 from mse.stocks.sam_history import sam_history
@@ -130,8 +130,9 @@ def read_history(
     if data.landings is not None:
         landed = implied_catch(best, fitted_biology(history.inputs, best), data.fates)
         data = replace(data, landings=np.where(unknown, landed, data.landings))
-    if not isinstance(fit, str | Sam):
-        data = replace(data, assumed=data.assumed._replace(fbar_ages=fit.fbar_ages))
+    if not isinstance(fit, Sam):
+        fbar_ages = stated_fbar(Path(path)) if isinstance(fit, str) else fit.fbar_ages
+        data = replace(data, assumed=data.assumed._replace(fbar_ages=fbar_ages))
     if not isinstance(fit, Sam) and (beside := config_beside(Path(path))):
         data = replace(data, assumed=data.assumed._replace(idle_sam_config=beside.name))
     return Basis(data, history)

@@ -9,7 +9,7 @@ from mse.core.at_age import scaled_to_one, tabulate
 from mse.core.errors import BadKey
 from mse.stocks.age_keys import AgeKeys
 from mse.stocks.age_recent import Recent
-from mse.stocks.shares import with_the_rest
+from mse.stocks.shares import stated_shares, with_the_rest
 from operating_models.compiled import Array, Integers
 from operating_models.formulas.discards import Fates
 from operating_models.formulas.equilibrium import unfished_ssb_per_recruit
@@ -83,7 +83,9 @@ class _Tabulator(NamedTuple):
 
     def _shares(self) -> Array:
         """By (year or 1, replicate or 1, fleet). They need not add up to 1."""
-        stated = [fleet.share for fleet in (self.keys.fleets or {}).values()] or [None]
+        stated = stated_shares(
+            [fleet.share for fleet in (self.keys.fleets or {}).values()] or [None]
+        )
         tables = _by_fleet(
             tabulate(0.0 if share is None else share, self.ages[:1], self.years, "share")
             for share in stated

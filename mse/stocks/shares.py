@@ -1,5 +1,6 @@
 """Shares of a whole, of which a study may give only some."""
 
+import math
 from collections.abc import Sequence
 from typing import Any
 
@@ -8,6 +9,8 @@ import numpy as np
 from mse.core.distributions import columns
 from mse.core.errors import BadKey
 from operating_models.compiled import Array
+
+_PER_CENT = 10.0  # a share so large is more likely a percentage than a weight
 
 
 def with_the_rest(given: Sequence[Any], usual: Array, key: str) -> Array:
@@ -21,3 +24,21 @@ def with_the_rest(given: Sequence[Any], usual: Array, key: str) -> Array:
         problem = f"the shares that are given add up to {1.0 - left.min():.4g}, which is above 1"
         raise BadKey(key, f"{problem}. Write 40% as 0.4, or give a share to every one.")
     return shares + np.maximum(left, 0.0) * others / others.sum(axis=1, keepdims=True)
+
+
+def stated_shares(shares: Sequence[Any]) -> list[Any]:
+    """The `share` of each fleet of a stock that has no report, or None where it takes of the rest.
+
+    A number above 1 is no part of a quota, but a weight, and a fleet that has none then weighs 1.
+    """
+    numbers = [share for share in shares if isinstance(share, float)]
+    if not numbers or all(share is not None for share in shares):
+        return list(shares)
+    cure = "Write 40% as 0.4, or give a share to every fleet."
+    if max(numbers) >= _PER_CENT:
+        raise BadKey("fleets", f"a share of {max(numbers):g} dwarfs the fleets with none. {cure}")
+    if max(numbers) > 1.0:
+        return [1.0 if share is None else share for share in shares]
+    if math.isclose(sum(numbers), 1.0):
+        raise BadKey("fleets", f"the shares leave nothing for the fleets with none. {cure}")
+    return list(shares)

@@ -102,6 +102,7 @@ def test_catch_at_age_has_the_stated_noise(kind):
 
 def test_real_series_start_the_data_and_only_running_ones_go_on():
     stock = {"type": "production", "data": DATA / "swordfish-tuned.csv"}
+    stock |= {"uncertainty": "none"}
     data, run = observed(stock, {}, quota=9000.0, replicates=2000, years=3)
     rate, survey = data.indices["effort"].values, data.indices["index"].values
     assert (data.years[0], run.year[0]) == (1962, 1992)

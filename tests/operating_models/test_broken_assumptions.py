@@ -119,7 +119,7 @@ def test_the_fleet_mix_and_selectivity_can_shift():
             for t in lived(scenario(stock, {"type": "constant_catch", "catch": 60.0}, years=4))
         ]
     )
-    np.testing.assert_allclose(landed[:, :3].sum(axis=1), [0, 20, 30, 30], atol=1e-7)
+    np.testing.assert_allclose(landed[:, :3].sum(axis=1), [0, 30, 60, 60], atol=1e-7)
     assert landed[2, 4] > 0 == landed[3, 4]
 
 

@@ -67,7 +67,9 @@ class AgeModel:
         self.m, self.timing = stock["natural_mortality"], stock.get("spawning_time", 0.0)
         fleets = stock.get("fleets", {"": stock}).values()
         self.selectivity = np.array([selectivity(ages, fleet["selectivity"]) for fleet in fleets])
-        self.share = np.array([fleet.get("share", 1.0) for fleet in fleets])
+        self.share = np.array([fleet.get("share", np.nan) for fleet in fleets])
+        if (rest := np.isnan(self.share)).any():
+            self.share[rest] = (1.0 - self.share[~rest].sum()) / rest.sum()
         self.share /= self.share.sum()
         self.fbar, self.curve = stock.get("fbar_ages"), stock["recruitment"]
         per_recruit = np.exp(-self.m * (ages - ages[0]))

@@ -48,7 +48,7 @@ def test_a_published_assessment_is_carried_on_exactly():
     [("plaice", [0, 6, 6]), ("cod", [6, 6]), ("herring", [6, 6, 6]), ("mackerel", [2, 6, 6])],
 )
 def test_real_stocks_run_on_with_their_own_surveys(name, running):
-    stock = conditioned(SHARED / "data" / name, uncertainty="covariance")
+    stock = conditioned(SHARED / "data" / name, recruitment={"type": "hockey_stick", "fit": True})
     data, _ = observed(stock, {"catch_at_age": {"cv": 0.1}}, years=7, quota=1e5)
     real = read_age_data(SHARED / "data" / name).data
     np.testing.assert_array_equal(data.catch_at_age[1, :-6], real.catch_at_age[0])

@@ -185,7 +185,8 @@ def start_after_catches(keys: StructuredKeys, basis: Basis, streams: Streams) ->
     start, steps, q, _, unfitted = _lived(keys, data, observed, streams, basis.fit)
     years, stock = [step.year for step in steps], start.stock
     catchability = stock.catchability._replace(base=fleet_q(data.indices, q))  # type: ignore[attr-defined]
-    series = real_series(data.indices, basis.fit.indices, q, [_ALL_YEAR] * len(data.indices))
+    seasons = [_ALL_YEAR] * len(data.indices)
+    series = real_series(data.indices, basis.fit.indices, q, seasons) if data.indices else {}
     record = {name: np.array([getattr(year, name) for year in years]) for name in _RECORDED}
     if start.subject.anatomy.has_discards:
         landed = record["landings"].T

@@ -12,7 +12,7 @@ from mse.core.at_age import ByYear, tabulate
 from mse.core.at_length import at_sizes, is_at_length
 from mse.core.errors import BadKey, position
 from mse.core.timeline import Timeline
-from mse.stocks.shares import with_the_rest
+from mse.stocks.shares import stated_shares, with_the_rest
 from mse.stocks.structured.blueprint import Blueprint, Fleet, Morph, by_season, staying
 from mse.stocks.structured.keys import StructuredKeys
 from mse.stocks.structured.parts import StructuredFleet
@@ -189,8 +189,11 @@ class _Overlay(NamedTuple):
     def _shares(self) -> Array:
         fleets, given = self.plan.fleets, list[Array | None]()
         usual = np.array([[f.effort if by_effort(self.keys) else f.catch for f in fleets.values()]])
-        for name, f in zip(fleets, fixed_f(self.keys, self.plan)):
-            share = 0.0 if f >= 0.0 else getattr(self.keys.fleets.get(name), "share", None)
+        stated = [
+            0.0 if f >= 0.0 else getattr(self.keys.fleets.get(name), "share", None)
+            for name, f in zip(fleets, fixed_f(self.keys, self.plan))
+        ]
+        for share in stated if self.keys.has_a_fitted_past else stated_shares(stated):
             if share is not None:
                 share = tabulate(share, self.plan.ages[:1], np.array([self.year]), "share")[0, :, 0]
             given.append(share)

@@ -76,11 +76,15 @@ def in_per_cent(gap: float, digits: int) -> str:
     return f"{np.format_float_positional(100 * gap, digits, fractional=False, trim='-')}%"
 
 
+def _in_weight(years: list[StructuredYear]) -> list[StructuredYear]:
+    return [replace(year, conditions=replace(year.conditions, measure=WEIGHT)) for year in years]
+
+
 def history_gaps(run: Run, years: list[StructuredYear]) -> dict[str, Array]:
     """By year, the relative differences from the report."""
     found = {"SSB": _gap(np.concatenate([year.ssb for year in years]), run.ssb)}
     theirs = run.fishing.catch[..., WEIGHT].sum(axis=2)
-    in_weight = [replace(y, conditions=replace(y.conditions, measure=WEIGHT)) for y in years]
+    in_weight = _in_weight(years)
     for number, fleet in enumerate(run.layout.fleets):
         if fleet.kind == SURVEY:
             continue
@@ -94,7 +98,7 @@ def history_gaps(run: Run, years: list[StructuredYear]) -> dict[str, Array]:
 
 def refuse_another_history(run: Run, years: list[StructuredYear]) -> None:
     """Dynamics that do not give the run's past cannot be trusted with its future."""
-    in_weight = (replace(y, conditions=replace(y.conditions, measure=WEIGHT)) for y in years)
+    in_weight = [year.recounted() for year in _in_weight(years)]
     dead = run.fishing.catch[..., DEAD, WEIGHT].sum(axis=(1, 2))
     gaps = {
         "SSB": _gap(np.concatenate([year.ssb for year in years]), run.ssb),

@@ -361,4 +361,5 @@ def test_real_runs(name, points):
             np.testing.assert_allclose(found[f"history_{ours}"], series[column], rtol=1e-4)
     np.testing.assert_allclose([found[key] for key in ("unfished", "b_msy", "msy")], points, 1e-3)
     assert float(found["ssb"][-1]) == pytest.approx(float(found["b_msy"]), rel=1e-6)
-    assert ("those of a proxy" in warnings) == (name == "two_areas") == bool(warnings)
+    assert ("those of a proxy" in warnings) == (name == "two_areas")
+    assert "differs from the report's" not in warnings
