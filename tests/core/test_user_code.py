@@ -163,6 +163,6 @@ def test_a_run_records_whether_a_function_reads_its_estimate(function, reads):
     ],
 )
 def test_whether_a_rule_reads_the_estimate_is_told_without_running_its_file(tmp_path, text, reads):
-    (tmp_path / "mine.py").write_text(f"raise SystemExit\n{text}")
+    (tmp_path / "mine.py").write_text(f"{text}\nraise SystemExit")
     plan = mse.check(scenario(POOL, {"type": "python", "function": f"{tmp_path}/mine.py:rule"}))
     assert plan.scenario.procedures["a"].rule.reads_stock() == reads
