@@ -290,6 +290,7 @@ def advise(
     ] = None,
     settings: Settings = None,
     out: Out = None,
+    force: Force = False,
     as_json: Json = False,
 ) -> None:
     """Apply a procedure to real data, and show each step from them to the quota."""
@@ -303,6 +304,7 @@ def advise(
             replicate=replicate,
             set=_changes(settings),
             out=out,
+            force=force,
         )
     if as_json:
         display.show_json(advice.to_dict())

@@ -4,7 +4,6 @@ import itertools
 import json
 import shutil
 import uuid
-import warnings
 from collections.abc import Iterable, Iterator
 from contextlib import contextmanager, suppress
 from functools import partial
@@ -14,7 +13,7 @@ from typing import Any
 
 import pandas as pd
 import xarray as xr
-from filelock import FileLock, SoftFileLock, Timeout
+from filelock import FileLock, Timeout
 
 from mse.core.errors import InputError
 from mse.results.access import Damaged, open_hdf5, patiently, reading, refuse_if_in_use
@@ -24,7 +23,7 @@ from mse.results.migration import OLD_CHUNK_SUFFIX, inputs_taken_for_copies, mig
 from mse.results.output import as_text, refuse_if_unwritable, to_json, write_file, writing
 from mse.results.provenance import INPUTS, Provenance, versions
 from mse.results.scorecard import Scorecard, swept_columns
-from mse.results.stored import clear_aside, discard, move, open_stored
+from mse.results.stored import RUN_AGAIN, clear_aside, discard, move, open_stored
 from mse.version import __version__
 
 FORMAT_VERSION = 1
@@ -212,9 +211,8 @@ def _can_lock(folder: Path) -> bool:
     """Try a lock that no other run can be holding."""
     trial = folder / f".{uuid.uuid4().hex}.lock"
     try:
-        # Where filelock falls back on a soft lock, a run that was killed would leave it held.
-        with warnings.catch_warnings(action="ignore"), (lock := FileLock(trial, timeout=0)):
-            return not isinstance(lock, SoftFileLock)
+        with FileLock(trial, timeout=0):
+            return True
     except (OSError, NotImplementedError):
         return False
     finally:
@@ -281,10 +279,6 @@ def destination(
     return Destination(Path(out), command, force, sources)
 
 
-def refuse_if_run(folder: Path) -> None:
-    destination(folder, "", False)
-
-
 def _without_code(data: xr.Dataset) -> xr.Dataset:
     """A run stores no function among the terms that it is judged by, so any there is ignored."""
     tables = [json.loads(text) for text in data["performance"].to_numpy()]
@@ -333,4 +327,5 @@ def open_results(folder: str | PathLike[str]) -> Results:
             data = migrated(_without_code(data))
             return Results(data, _summary(path / SUMMARY, data), path)
     except Damaged as error:
-        raise InputError(f"{error} Run {stored_study(path)} again.") from None
+        problem = str(error).removesuffix(RUN_AGAIN)
+        raise InputError(f"{problem} Run {stored_study(path)} again.") from None

@@ -10,6 +10,7 @@ import numpy as np
 import xarray as xr
 
 from mse.performance.catalogue import clashes
+from mse.results.pieces import pieces_of
 from mse.scenario.keys import Table, joined
 from mse.scenario.settings import layout, stored_scenarios
 
@@ -106,8 +107,25 @@ def _without_clashes(data: xr.Dataset) -> xr.Dataset:
     return data.assign_coords(metric=names, performance=("scenario", texts))
 
 
+def _hold_years_to_scores(data: xr.Dataset) -> None:
+    """Version 0.1.0 wrote no checksums, but its scores show whether the SSB or catch was wiped."""
+    if "omitted" in data.coords or "ssb" not in data:
+        return
+    for _, chunk in pieces_of(data[["ssb", "catch", "score"]]):
+        ssb, catch, score = (chunk.variables[name] for name in ("ssb", "catch", "score"))
+        whole_run = dict(zip(data["metric"].to_numpy(), score[:, 0]))
+        if ((ssb.min(axis=-1) == 0.0) & (whole_run["lowest_ssb"] > 0.0)).any():
+            raise ValueError("ssb is not as it was written")
+        if not np.allclose(catch.mean(axis=-1), whole_run["mean_catch"], equal_nan=True):
+            raise ValueError("catch is not as it was written")
+
+
 def migrated(data: xr.Dataset) -> xr.Dataset:
-    """The dataset of a results file, as this version would have laid it out."""
+    """The dataset of a results file, as this version would have laid it out.
+
+    Raises a `ValueError` if its content makes no sense.
+    """
+    _hold_years_to_scores(data)
     steps = _with_statistic, _with_layout, _with_reads_stock, _with_terms_of_verdict
     for step in (*steps, _without_clashes):
         data = step(data)

@@ -129,10 +129,6 @@ def csv_text(table: pd.DataFrame) -> str:
     return table.map(as_text).rename(columns=as_text).to_csv(index=False, lineterminator="\n")
 
 
-def write_csv(path: Path, table: pd.DataFrame) -> None:
-    write_file(path, csv_text(table))
-
-
 def _jsonable(value: Any) -> Any:
     if isinstance(value, np.ndarray | np.generic):
         value = value.tolist()

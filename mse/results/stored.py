@@ -14,6 +14,7 @@ from pathlib import Path
 from typing import Any, Self
 
 import h5netcdf
+import h5py
 import numpy as np
 import xarray as xr
 from numpy.typing import NDArray
@@ -21,11 +22,12 @@ from xarray.backends import BackendArray, BackendEntrypoint
 from xarray.core import indexing
 
 from mse.core.errors import InputError
-from mse.results.access import open_hdf5, patiently, reading
+from mse.results.access import Damaged, open_hdf5, patiently, reading
 from mse.results.checksums import CHECKSUMS, verify
 from mse.results.output import take_place
 from mse.results.variables import SAMPLED
 
+RUN_AGAIN = " Run its study again."
 _SMALL = 32 * 2**20
 _SAMPLE = 16  # replicates whose scores are compared, since a user's code can change unseen
 _ASIDE = ".replaced-{}.nc"
@@ -76,13 +78,19 @@ class _Source:
             self._stamp = stamp
         return stamp == self._stamp
 
+    def _verify(self, file: h5py.File, name: str) -> None:
+        try:
+            verify(file, only=[name])
+        except ValueError as error:
+            raise Damaged(f"{self.path} is damaged ({error}).{RUN_AGAIN}") from None
+        self.unverified.discard(name)
+
     def read(self, name: str, key: tuple[Any, ...]) -> NDArray[Any]:
         with reading(self.path):
             if self.is_current():
                 with open_hdf5(self.path) as file:
                     if name in self.unverified:
-                        verify(file, only=[name])
-                        self.unverified.discard(name)
+                        self._verify(file, name)
                     values = np.asarray(file[name][key])
                 if self.is_current():
                     return values

@@ -28,7 +28,6 @@ class Source(NamedTuple):
     name: str
     table: Table
     folder: Path
-    warnings: tuple[str, ...] = ()
     read_from: tuple[Path, ...] = ()  # its own file, and those that it extends
 
     def locate(self, name: str) -> Path:

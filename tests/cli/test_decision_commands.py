@@ -12,7 +12,8 @@ from tests.support import POOL, SCENARIOS, noisy, scenario
 @pytest.fixture
 def small(tmp_path):
     rule = {"type": "hockey_stick", "f": 0.3, "trigger": {"depletion": 0.2}}
-    (tmp_path / "s.toml").write_text(tomli_w.dumps(scenario(noisy(POOL), rule, replicates=20)))
+    table = scenario(noisy(POOL), rule, procedure={"estimator": {"type": "perfect"}}, replicates=20)
+    (tmp_path / "s.toml").write_text(tomli_w.dumps(table))
     return "s.toml"
 
 

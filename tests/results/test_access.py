@@ -17,7 +17,11 @@ from mse.execution import stores
 from mse.results import receipts
 from tests.support import DATA, POOL, noisy, scenario
 
-SMALL = scenario(noisy(POOL), sweep={"operating_model.r": [0.3, 0.4]})
+SMALL = scenario(
+    noisy(POOL),
+    procedure={"estimator": {"type": "perfect"}},
+    sweep={"operating_model.r": [0.3, 0.4]},
+)
 WRITER = "import h5py, sys; f = h5py.File(sys.argv[1], 'r+'); print(flush=True); sys.stdin.read()"
 REFUSALS = [
     *(OSError(n, os.strerror(n)) for n in (errno.EACCES, errno.EMFILE, errno.EIO, errno.ENOLCK)),

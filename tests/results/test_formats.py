@@ -4,6 +4,7 @@ import shutil
 import subprocess
 import sys
 
+import h5py
 import numpy as np
 import pandas as pd
 import pytest
@@ -49,6 +50,14 @@ def test_a_stored_metric_with_the_name_of_a_built_in_one_is_kept_beside_it():
     np.testing.assert_allclose(summary["median_catch"], median.to_numpy().ravel())
     assert list(Scorecard(results.data).aims) == ["own_median_catch"]
     assert Scorecard(results.data).omitted == ["procedures.f_msy.estimator"]
+
+
+@pytest.mark.parametrize("name", ["ssb", "catch"])
+def test_zeroed_years_are_noticed_in_results_that_have_no_checksums(fitted, name):
+    with h5py.File(fitted / "results.nc", "r+") as file:
+        file[name][1, 0, 2:4] = 0.0
+    with pytest.raises(mse.InputError, match=f"damaged .{name} is not as it was written"):
+        mse.open_results(fitted)
 
 
 def test_a_run_of_another_version_is_never_continued(fitted):

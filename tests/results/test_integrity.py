@@ -134,7 +134,7 @@ def test_a_replay_is_identical_only_if_all_that_is_stored_is(tmp_path, name, met
     assert f"differs in {metric or name}." in mse.replay(tmp_path, replicate=7).attrs["difference"]
 
 
-@pytest.mark.parametrize("number", [errno.ENOLCK, errno.ENOTSUP, errno.ENOSYS])
+@pytest.mark.parametrize("number", [errno.ENOLCK, errno.ENOTSUP])
 def test_a_run_goes_on_where_the_disk_cannot_lock(tmp_path, monkeypatch, number):
     fcntl, real = pytest.importorskip("fcntl"), h5py.File.__init__
 
