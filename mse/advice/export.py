@@ -35,10 +35,10 @@ def tables_of(data: Data, quotas: Array) -> dict[str, pd.DataFrame]:
     if data.catch_at_age is None or data.biology is None:
         return found
     at_age = {"catch": data.catch_at_age, **data.biology._asdict()}
-    # Pooling can leave a share a rounding error above 1.
-    at_age["maturity"] = np.where(
-        np.isclose(at_age["maturity"], 1.0, 0.0, 1e-12), 1.0, at_age["maturity"]
-    )
+    # Above 1, maturity holds the weight that fish gain by the time they spawn.
+    if ((gain := np.maximum(data.biology.maturity, 1.0)) > 1.0).any():
+        at_age["maturity"] = data.biology.maturity / gain
+        at_age["spawning_weight"] = data.biology.weight * gain
     if data.fates is not None:
         landed_weight = data.fates.landed_size * data.biology.catch_weight
         at_age |= {"landed_share": data.fates.retention, "landed_weight": landed_weight}

@@ -13,6 +13,7 @@ from mse.core.estimate import Estimate
 from mse.core.indicators import latest_steps
 from mse.core.options import Count, Either, Fraction, NonNegative, Options, Positive
 from mse.core.view import Control, View
+from mse.estimators.at_age.base import AgeEstimator
 from mse.estimators.registry import AnyEstimator
 from mse.estimators.truth import Perfect
 from mse.management.banking import Banking, SafeLimits
@@ -288,6 +289,8 @@ class Procedure(Options):
             )
         with under("estimator"):
             self.estimator.check_in_loop(data)
+            if isinstance(self.estimator, AgeEstimator):
+                self.estimator.check_needs(self.needs, data)
             for need in sorted(self.needs - self.estimator.provides(data)):
                 reason = _LACKING.get(need, f"it gives no {need}. State the rule in other terms.")
                 raise BadKey("", f"{self.estimator.type} cannot serve this rule: {reason}")

@@ -10,8 +10,8 @@ from mse.readers.tables.rows import normal_name
 _ROLES = {
     "cpue": "cpue|lpue|catch_rates?|(?:catch|landings)_per_(?:unit_(?:of_)?)?[a-z]+",
     "catch": "(?:total_|annual_)?(?:catches|catch|yield)|obsc|ct$",
-    "landings": "(?:total_|annual_)?landings|landed(?:_catch)?$|retained(?:_catch)?$",
-    "discards": "(?:total_)?(?:discards|discarded(?:_catch)?|discard)",
+    "landings": "(?:total_|annual_)?landings|landed(?:_catch)?$|retained(?:_catch)?$|wanted_catch$",
+    "discards": "(?:total_)?(?:discards|discarded(?:_catch)?|discard)|disc$|unwanted_catch$",
     "effort": "(?:total_|fishing_)?effort|obse",
     "index": "(?:abundance_|biomass_|survey_)?index|survey|obsi|bt$|relative_abundance",
 }
@@ -20,6 +20,11 @@ _GEARS = (
     r"|(?:long_?|hand_?|hook_and_|pole_and_)?line(?:s|rs?)?|(?:gill_?|drift_?|set_?)?nets?|pots?|traps?"
     r"|dredges?|troll|baitboats?|harpoon|commercial|recreational|sport|artisanal|industrial|foreign"
     r"|domestic|subsistence"
+)
+_FLEETS = r"fleet_?\w+|\w+_fleet|ll|ps|bb|gn|hl|otb|tbb|others?|unknown"
+_DERIVED = re.compile(
+    r"(.*_)?(by|log|ln|cum\w*|mean|average|pred\w*|fit\w*|advised|agreed|allowable|expected|projected"
+    r"|target|max|min|lagged|previous|relative|pct|percent\w*|prop\w*|share|rate|of|per)"
 )
 _KINDS = "standardi[sz]ed|std|stand|nominal|scaled|relative|mean|survey|dead"
 # The role may come last, as in "Trawl catch" or "Standardised CPUE".
@@ -94,7 +99,17 @@ def family(role: str) -> str:
 
 
 def is_gear(column: str) -> bool:
-    return re.fullmatch(rf"(?:{_GEARS})(?:_{_UNIT})?", column) is not None
+    return re.fullmatch(rf"(?:{_GEARS}|{_FLEETS})(?:_{_UNIT})?", column) is not None
+
+
+def with_role_last(column: str) -> Meaning:
+    """Return the meaning of a name such as spain_catch, which counts only if the table needs it."""
+    match = re.fullmatch(
+        rf"(.+)_((?:catch|catches|landings|discards|[cl]pue)(?:_{_UNIT})?)", column
+    )
+    if match is None or _DERIVED.fullmatch(match[1]) or not could_be_a_series(match[1]):
+        return Meaning()
+    return meaning(match[2])._replace(name=match[1])
 
 
 def could_be_a_series(column: str, role: str = "catch") -> bool:

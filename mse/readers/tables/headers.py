@@ -6,9 +6,12 @@ from collections.abc import Iterable, Iterator, Mapping
 from itertools import zip_longest
 
 from mse.readers.tables.column_names import could_be_a_series, family, meaning
+from mse.readers.tables.numbers import MISSING
 from mse.readers.tables.rows import LONGEST_TITLE, Found, Row, normal_name, unit_in
 
 DISPLACED = "unused_"  # before the name of a column, if the user gave that name to another
+# What pandas and R write for a blank header.
+NO_HEADER = re.compile(r"Unnamed: \d+(_level_\d+)?|\.\.\.\d+|X(\.\d+)?|")
 _AGE_OR_YEAR = re.compile(r"(age_?|a|x)?\d+(_?plus)?")
 
 
@@ -66,8 +69,19 @@ def _repeated(cells: list[str]) -> set[str]:
     return {name for name, count in Counter(map(normal_name, cells)).items() if name and count > 1}
 
 
+def _as_typed(cells: list[str]) -> list[str]:
+    """Return headers as they were before pandas or R filled the blanks and numbered the repeats."""
+    bare = [re.sub(r"\.+\d+$", "", cell) for cell in cells]
+    return [
+        "" if NO_HEADER.fullmatch(cell) else name if name in cells[:position] else cell
+        for position, (cell, name) in enumerate(zip(cells, bare))
+    ]
+
+
 def _with_row_below(header: list[str], below: list[str], key: int) -> list[str] | None:
     """Join a header to the names under its merged cells. It is None if the row holds only units."""
+    header = _as_typed(header)
+    below = ["" if cell.lower() in MISSING else cell for cell in _as_typed(below)]
     pairs = list(zip_longest(header, below, fillvalue=""))
     groups, group = [], ""
     for position, (upper, lower) in enumerate(pairs):
@@ -87,7 +101,12 @@ def _with_row_below(header: list[str], below: list[str], key: int) -> list[str] 
 def _with_row_above(above: list[str], header: list[str], key: int) -> list[str] | None:
     """Join a header to the merged cells over it. It is None if the row above is only a title."""
     names, group, repeated = [], "", _repeated(header)
-    for position, (upper, lower) in enumerate(zip_longest(above, header, fillvalue="")):
+    above = above[: len(header)]
+    for position, (upper, lower) in enumerate(zip_longest(_as_typed(above), header, fillvalue="")):
+        if upper and not lower and position != key and meaning(normal_name(upper)).role:
+            names.append(upper)
+            group = ""
+            continue
         name, group = normal_name(lower), upper or group
         role, role_above = meaning(name).role, meaning(normal_name(group)).role
         # Nothing marks where a merged cell ends, except a header that cannot come under it.
@@ -100,7 +119,7 @@ def _with_row_above(above: list[str], header: list[str], key: int) -> list[str] 
         else:
             names.append(lower)
             group = "" if is_title else group
-    return None if names[: len(header)] == header else names
+    return None if names == header else names
 
 
 def with_whole_header(table: Found) -> Found:

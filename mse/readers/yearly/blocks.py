@@ -77,7 +77,7 @@ def _holds_other_years(table: Table, position: int, main: int) -> bool:
     if abs(position - main) == 1 and not meaning(subject).role:
         return False  # it is another way to count the same years
     if _YEAR_WORD.search(column):
-        return len(set(given)) == len(given) > 1
+        return len(set(given)) == len(given) > 0
     is_rising = given == sorted(set(given)) and len(given) >= _FEWEST_UNNAMED
     return is_rising and given[-1] - given[0] < 2 * len(given)
 
@@ -87,6 +87,11 @@ def _series_of(table: Table, position: int, year_columns: list[int]) -> list[int
     end = min((i for i in year_columns if i > position), default=len(table.columns))
     meanings = {i: meaning(c) for i, c in enumerate(table.columns) if c and i not in year_columns}
     right = [i for i in meanings if position < i < end]
+    roles = [i for i, m in meanings.items() if m.role]
+    if roles and roles[0] < min(year_columns) and roles[-1] < max(year_columns):
+        # Each series comes before its years.
+        start = max((i for i in year_columns if i < position), default=-1)
+        right = [i for i in meanings if start < i < position]
     subject = _subject(table.columns[position])
     meant = meaning(subject)
     named = [
@@ -104,7 +109,8 @@ def _series_of(table: Table, position: int, year_columns: list[int]) -> list[int
             if i in named
             or not (named and any(u and _is_given(t) for u, t in zip(undated, _cells(table, i))))
         ]
-    if named or right or not meant.role:
+    differs = _times(table, position) != _times(table, year_columns[0])
+    if named or right or not (meant.role or (differs and not subject)):
         return named or right
     if len(alike) != 1:
         raise InputError(

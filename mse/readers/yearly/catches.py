@@ -77,6 +77,18 @@ def _discards_beside(
     return {column.meaning.title: column for column in discards.values() if kept}
 
 
+def _check_landed_part(landings: Column, catches: list[Column]) -> None:
+    """Refuse landings that are more than the catches beside them, and so are no part of those."""
+    grid = landings.grid()
+    caught = np.sum([column.grid().look(grid.years) for column in catches], axis=0)
+    names = listed([column.name for column in catches])
+    grid.refuse(
+        grid.values > (1.0 + _SLIGHT) * caught,
+        f"has more '{landings.name}' than {names} in {{cells}}. If they are another fleet's, say so "
+        f"{how_to_name('landings_other', landings.name)}",
+    )
+
+
 def catch_columns(columns: list[Column], ledger: Ledger) -> dict[str, Column]:
     """Return the catches or landings by fleet, and then any discards that must be added to them.
 
@@ -89,6 +101,8 @@ def catch_columns(columns: list[Column], ledger: Ledger) -> dict[str, Column]:
                 f"{column.tables[0].name}: both 'yield' and '{landings[''].item}' could be the catch. "
                 "Name the whole catch 'catch'."
             )
+    if catches and "" in landings and not catches.keys() & {"", *_TOTALS}:
+        _check_landed_part(landings[""], list(catches.values()))
     kept = catches | {
         k: c
         for k, c in landings.items()

@@ -190,8 +190,11 @@ def indices_of(
 ) -> dict[str, Index]:
     """Return the indices by name. Only `with_zeros` is a 0 an observation, as it is to a rule."""
     rates = _efforts(columns, fleets_among(catches), total, ledger)
-    standardised = by_name(columns, "cpue").keys() & (_STANDARDISED - {""})
-    if standardised and rates.pop("effort", None):
+    is_standardised = any(
+        (name or column.unit or "nominal") in _STANDARDISED
+        for name, column in by_name(columns, "cpue").items()
+    )
+    if is_standardised and rates.pop("effort", None):
         ledger.set_aside("effort", "the standardised catch rate is used in its place")
     return rates | _indices(columns, rates, total.years, ledger, with_zeros)
 
@@ -211,7 +214,7 @@ def _no_catch(source: Source, columns: list[Column]) -> InputError:
         return InputError(f"{problem} Add one.")
     return InputError(
         f"{problem} Say which of {listed(headers)} holds it, {how_to_name('catch', headers[0])} "
-        "Likewise name an index, an effort, or the catch_<fleet> of each of several fleets."
+        "Likewise name an index or an effort. If all are fleets, put 'catch' in the name of the file."
     )
 
 

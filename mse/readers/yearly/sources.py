@@ -23,8 +23,10 @@ from mse.readers.tables.column_names import (
     meaning,
     role_of_file,
     unit_in_name,
+    with_role_last,
 )
 from mse.readers.tables.finding import NoTable, Source, TableLike, name_of, read_table, sheets_of
+from mse.readers.tables.headers import NO_HEADER
 from mse.readers.tables.numbers import MISSING, Uncalculated
 from mse.readers.tables.rows import normal_name
 from mse.readers.tables.table import Table
@@ -203,6 +205,19 @@ def _columns_say_what_they_are(columns: list[str], role_of_file: str) -> bool:
     return role_of_file in roles or bool(set(map(family, roles)) - {family(role_of_file)})
 
 
+def _named_role_last(meanings: dict[str, Meaning], numeric: set[str]) -> dict[str, Meaning]:
+    """Return the meanings of columns such as spain_catch, unless the table names its series otherwise.
+
+    Beside a `catch`, that could be another species, and a lone shrimp_cpue could be a covariate.
+    """
+    known = {c: m for c, m in meanings.items() if m.role and m.role != "discards"}
+    alike = {family(m.role) for c, m in known.items() if m.name and with_role_last(c).role}
+    unlike = {family(m.role) for c, m in known.items() if not (m.name and with_role_last(c).role)}
+    wanted = (alike | {"catch"}) - unlike
+    last = {column: with_role_last(column) for column in numeric if not any(meanings[column])}
+    return {c: m for c, m in last.items() if m.role == "discards" or family(m.role) in wanted}
+
+
 def _meanings(table: Table, role: str, ledger: Ledger) -> dict[str, Meaning]:
     chosen = set(map(normal_name, ledger.reading.where))
     columns = [c for c in table.columns if c and c != table.year_column and c not in chosen]
@@ -210,9 +225,11 @@ def _meanings(table: Table, role: str, ledger: Ledger) -> dict[str, Meaning]:
     if _columns_say_what_they_are(columns, role):
         role = ""
     meanings = {c: meaning(c, role if c in numeric else "") for c in columns}
+    meanings |= _named_role_last(meanings, numeric)
     unnamed = [c for c in numeric if not meanings[c].role and meaning(c, "catch").role]
     fleets = [c for c in unnamed if meaning(c, "catch").name]
-    if not (table.label or role or _has_catch(table)) and fleets and all(map(is_gear, fleets)):
+    is_lone = not (table.label or role or any(family(m.role) == "catch" for m in meanings.values()))
+    if is_lone and fleets and all(map(is_gear, fleets)):
         meanings |= {column: meaning(column, "catch") for column in unnamed}
     detail = Meaning(why_not="its name marks a detail of another column; rename it if it is not")
     return {c: detail if m.role and is_detail(c, columns) else m for c, m in meanings.items()}
@@ -221,7 +238,8 @@ def _meanings(table: Table, role: str, ledger: Ledger) -> dict[str, Meaning]:
 def _refuse_unnamed_fleets(table: Table) -> None:
     """Numbers with no header beside a catch are what a merged cell over several fleets leaves."""
     for position, (before, column) in enumerate(pairwise(table.columns), start=1):
-        is_beside_catch = not column and family(meaning(before).role) == "catch"
+        is_blank = not column or NO_HEADER.fullmatch(table.headers[position])
+        is_beside_catch = is_blank and family(meaning(before).role) == "catch"
         filled = sum(bool(cells[position]) for _, cells in table.rows)
         if is_beside_catch and 2 * filled > len(table.rows) and _is_numeric(table, position):
             raise InputError(
