@@ -73,15 +73,13 @@ def _residuals(fit: SamFit, optimum: Optimum) -> list[Array]:
 
 def sam_history(options: Sam, data: Data, ledger: Ledger, uncertain: bool) -> SamHistory:
     fit, optimum, doubts = options.examined(data)
-    if any(doubt.fatal for doubt in doubts):
+    if doubts:
         raise BadKey("fit", f"it did not converge. {' '.join(map(str, doubts))}")
     config, fleets = fit.setting.config, fit.setting.fleets
     if not config.plus_group[0]:
         raise BadKey(
             "fit", "maxAgePlusGroup is 0, but a simulated stock's last age is a plus group."
         )
-    for doubt in doubts:
-        ledger.say(str(doubt), doubtful=True)
     if (config.scale[-1 - fit.setting.inputs.early] >= 0).any():
         text = "SAM scales the last catch, but future catches are reported in full."
         ledger.say(f"{text} To go on under-reporting, set observation.catch_bias.", doubtful=True)

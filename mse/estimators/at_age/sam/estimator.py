@@ -20,15 +20,15 @@ from mse.core.options import Count, InputPath, NonNegative, Options, Positive, Y
 from mse.core.places import ages_named, cells, spans
 from mse.core.streams import Streams
 from mse.core.view import View
-from mse.estimators.at_age import support
+from mse.estimators.at_age import support, unknown_biology
 from mse.estimators.at_age.assessment import at_age_table, reference_points, stock_series
 from mse.estimators.at_age.base import AgeEstimator
 from mse.estimators.at_age.inputs import EXPLOITABLE, AgeFit, Inputs, last_ssb
 from mse.estimators.at_age.sam import assessment, plus_group
 from mse.estimators.at_age.sam.ahead import Ahead
 from mse.estimators.at_age.sam.chance import Chance
-from mse.estimators.at_age.sam.configuration import NO_FILE, settled, usual_fbar
-from mse.estimators.at_age.sam.fit import SamFit, fit_sam, model_of
+from mse.estimators.at_age.sam.configuration import NO_FILE, RANDOM_WALK, settled, usual_fbar
+from mse.estimators.at_age.sam.fit import SamFit, model_of
 from mse.estimators.at_age.sam.fleets import CATCH, fleets_of
 from mse.estimators.at_age.sam.forecast import Forecast, base_year, usual_of
 from mse.estimators.at_age.sam.unknowns import Setting
@@ -215,7 +215,11 @@ class Sam(AgeEstimator):
             raise BadKey("", f"SAM needs an index at age or of SSB, with at least 2 years. {cure}")
         if CATCH in inputs.names:
             raise BadKey("", f"a survey is named '{CATCH}', as the catch is. Rename it.")
-        model_of(self.setting(inputs, data), self.fixed)
+        setting = self.setting(inputs, data)
+        if setting.config.recruitment != RANDOM_WALK and (lacking := self.lacking(data)):
+            problem = "missing, and the stock-recruit curve of model.cfg needs it."
+            raise BadKey(lacking[0], f"{problem} {unknown_biology.cure(lacking)}")
+        model_of(setting, self.fixed)
 
     def account(self, data: Data, ledger: Ledger) -> None:
         super().account(data, ledger)
@@ -231,28 +235,32 @@ class Sam(AgeEstimator):
         if (ignored := (catch > 0.0).any(axis=0) & ~fished).any():
             ages = ages_named(inputs.ages[ignored].tolist())
             ledger.say(f"keyLogFsta gives no F at {ages}, so it is left out.", CATCH, doubtful=True)
-        unseen_f = " It has surveys but no catch, so its F rests on the year before." * inputs.early
-        ledger.say(f"The fit's last year is {inputs.years[-1]}.{unseen_f}")
+        text = f"The fit's last year is {inputs.years[-1]}."
+        if inputs.early:
+            text += " It has surveys but no catch, so its F rests on the year before."
+        ledger.say(text)
 
     def fit(self, inputs: Inputs, data: Data, earlier: AgeFit | None) -> AgeFit:
-        return plus_group.first_fit(self.setting(inputs, data), self.fixed, IN_LOOP).fit.best
+        return plus_group.choose(self.setting(inputs, data), self.fixed, IN_LOOP).best
 
     def last_estimated(self, data: Data) -> int:
         return int(self.inputs(data).years[-1])
 
     def examined(self, data: Data) -> tuple[SamFit, Optimum, list[Doubt]]:
-        """The fit to a user's data, and every doubt about it."""
+        """The fit to a user's data, and every reason for which it has not converged."""
         inputs = self.inputs(data)
-        choice = plus_group.first_fit(self.setting(inputs, data), self.fixed, ON_REAL_DATA)
+        choice = plus_group.choose(self.setting(inputs, data), self.fixed, ON_REAL_DATA)
         fit = choice.fit
         optimum = Optimum(fit.laplace, held=fit.held[0])
-        if data.ledger is not None:
+        with np.errstate(all="ignore"):
+            doubts = support.doubts(inputs, fit.best, self.fbar(inputs, data))
+            doubts += [*plus_group.doubts(choice), *assessment.doubts(fit, optimum)]
+        if data.ledger is not None and not doubts:
             for remark in (*plus_group.remarks(fit), *assessment.remarks(fit, optimum)):
                 data.ledger.say(remark)
-        with np.errstate(all="ignore"):
-            doubts = [*assessment.doubts(fit, optimum), *plus_group.doubts(choice)]
-        doubts = support.doubts(inputs, fit.best) + doubts
-        return fit, optimum, sorted(doubts, key=lambda doubt: not doubt.fatal)
+            for remark in support.remarks(inputs, fit.best):
+                data.ledger.say(remark, doubtful=True)
+        return fit, optimum, doubts
 
     def _base_year(
         self, fit: SamFit, best: AgeFit, fbar: slice, generators: Callable[[], Any]
@@ -270,17 +278,13 @@ class Sam(AgeEstimator):
         return base_year(fit, fbar, usual, chance)
 
     def start(self, needs: set[str]) -> Callable[[View], Estimate]:
-        fit: SamFit | None = None
+        choice: plus_group.Choice | None = None
 
         def estimate(view: View) -> Estimate:
-            nonlocal fit
+            nonlocal choice
             inputs, data = self.inputs(view.data), view.data
-            setting = self.setting(inputs, data)
-            if fit is None:
-                fit = plus_group.first_fit(setting, self.fixed, IN_LOOP).fit
-            else:
-                fit = fit_sam(setting, self.fixed, IN_LOOP, fit)
-            best = fit.best
+            choice = plus_group.choose(self.setting(inputs, data), self.fixed, IN_LOOP, choice)
+            fit, best = choice.fit, choice.best
             points, converged = self.needed_points(inputs, data, best, needs & REFERENCE_POINTS)
             base = self._base_year(
                 fit, best, self.fbar(inputs, data), lambda: view._generators("sam")
@@ -315,7 +319,7 @@ class Sam(AgeEstimator):
             self.refuse("forecast", because="there is nothing to forecast. Set project too.")
         fit, optimum, doubts = self.examined(data)
         inputs, best, warnings = fit.setting.inputs, fit.best, list(map(str, doubts))
-        converged, fbar = not any(doubt.fatal for doubt in doubts), self.fbar(inputs, data)
+        converged, fbar = not doubts, self.fbar(inputs, data)
         if data.ledger is not None:  # a stock that is conditioned on the fit has its own fbar_ages
             data.ledger.say(f"F is the mean over {ages_named(inputs.ages[fbar].tolist())}.")
         with np.errstate(all="ignore"):
@@ -337,4 +341,5 @@ class Sam(AgeEstimator):
             if converged and self.project:
                 tables["forecast"] = pd.DataFrame(self._projection(fit, fbar, seed))
             fits = assessment.fits(fit, optimum, ahead=converged)
-        return Assessment(self.type, converged, estimates, series, fits, warnings, tables)
+        whole = Assessment(self.type, converged, estimates, series, fits, warnings, tables)
+        return self.finished(whole, data)

@@ -160,7 +160,7 @@ def fit_sam(
     untied: Flags | bool = False,
 ) -> SamFit:
     """A fit to a user's data tries every guess. One in the loop stops when two agree."""
-    model, observations = model_of(setting, fixed, earlier.untied if earlier else untied)
+    model, observations = model_of(setting, fixed, untied)
     start = earlier and _carried(earlier, setting, model)
     agreeing = 2 if tolerance == IN_LOOP else len(GUESSES)
     errors = [p.name.startswith("logSdLogObs") and p.name not in fixed for p in model.parameters]

@@ -10,7 +10,7 @@ from typing import NamedTuple
 import numpy as np
 
 from mse.estimators.at_age import support
-from mse.estimators.at_age.inputs import last_ssb
+from mse.estimators.at_age.inputs import AgeFit, last_ssb
 from mse.estimators.at_age.sam.fit import SamFit, fit_sam
 from mse.estimators.at_age.sam.unknowns import PLUS_F, Setting
 from mse.estimators.laplace.search import Solution
@@ -23,6 +23,10 @@ _EVIDENCE = 3.32  # the gain in log likelihood that rejects the tie at the 1% le
 _CLEAR_SURVIVAL_SD = 0.1
 _MATERIAL = 1.1  # a factor on the last SSB, within which SAM's own answer is kept
 _IRRECONCILABLE = 1.5  # and one beyond which two fits that are equally good leave no answer
+# A plus group with less than this share of the F of the age before lies on the fall of a dome. Its fish
+# are then fished less the older they are, and a fit that gives them one F finds too few.
+_STEEP_DOME = 0.5
+_MOST_UNSEEN = 0.5  # of the SSB, that may be in such a plus group if no survey covers it
 
 
 class Choice(NamedTuple):
@@ -30,6 +34,26 @@ class Choice(NamedTuple):
     # By replicate, the last SSB of a fit without the tie over that of the one chosen, where the data
     # cannot choose between them. Elsewhere it is 1.
     rival: Array
+
+    @property
+    def is_undecided(self) -> Flags:
+        return np.abs(np.log(self.rival)) > np.log(_IRRECONCILABLE)
+
+    @property
+    def rests_on_dome(self) -> Flags:
+        fit, setting = self.fit, self.fit.setting
+        is_steep = fit.untied & (np.exp(fit.plus_f(fit.laplace.solution.theta)) < _STEEP_DOME)
+        if not is_steep.any() or setting.config.plus_group[1:].any():
+            return np.zeros(is_steep.size, dtype=bool)
+        biology = setting.inputs.biology
+        spawners = fit.best.numbers[:, -1] * biology.weight[:, -1] * biology.maturity[:, -1]
+        return is_steep & (spawners[:, -1] > _MOST_UNSEEN * spawners.cumsum(axis=1)[:, -1])
+
+    @property
+    def best(self) -> AgeFit:
+        """It has not converged where the plus group leaves its size in doubt."""
+        best = self.fit.best
+        return best._replace(converged=best.converged & ~self.is_undecided & ~self.rests_on_dome)
 
 
 def _is_sound(fit: SamFit) -> Flags:
@@ -45,28 +69,48 @@ def _merged(tied: SamFit, untied: SamFit, chosen: Flags) -> SamFit:
     return tied._replace(laplace=tied.laplace._replace(bounds=bounds, solution=solution))
 
 
-def first_fit(setting: Setting, fixed: Mapping[str, float], tolerance: float) -> Choice:
-    """Each replicate makes its own choice, which later fits from this one keep."""
-    tied = fit_sam(setting, fixed, tolerance)
-    if not setting.config.tests_plus_group or PLUS_F in fixed:
-        return Choice(tied, np.ones(len(setting.inputs.catch)))
-    untied = fit_sam(setting, fixed, tolerance, untied=True)
+def _restarting(fit: SamFit, chosen: Flags) -> SamFit:
+    """A fit from which the `chosen` replicates cannot go on."""
+    solution = fit.laplace.solution._replace(converged=fit.laplace.solution.converged & ~chosen)
+    return fit._replace(laplace=fit.laplace._replace(solution=solution))
+
+
+def choose(
+    setting: Setting, fixed: Mapping[str, float], tolerance: float, earlier: Choice | None = None
+) -> Choice:
+    """Each replicate keeps the `earlier` choice, once its data have allowed one."""
+    count = len(setting.inputs.catch)
+    is_open, kept, start = np.ones(count, dtype=bool), np.zeros(count, dtype=bool), None
+    if earlier is not None:
+        is_open, kept = earlier.is_undecided, earlier.fit.untied
+        start = _restarting(earlier.fit, is_open)
+    tied = fit_sam(setting, fixed, tolerance, start, kept)
+    if not (setting.config.tests_plus_group and is_open.any()) or PLUS_F in fixed:
+        return Choice(tied, np.ones(count))
+    untied = fit_sam(setting, fixed, tolerance, start, kept | is_open)
     with np.errstate(all="ignore"):
-        is_clear = _is_sound(untied) & (untied.survival_sd < _CLEAR_SURVIVAL_SD)
+        is_clear = is_open & _is_sound(untied) & (untied.survival_sd < _CLEAR_SURVIVAL_SD)
         is_clear &= ~untied.laplace.on_bound[:, untied.names.index(PLUS_F)]
         ratio = last_ssb(setting.inputs, untied.best) / last_ssb(setting.inputs, tied.best)
         is_rejected = tied.laplace.solution.value - untied.laplace.solution.value > _EVIDENCE
         matters = (np.abs(np.log(ratio)) > np.log(_MATERIAL)) | ~_is_sound(tied)
-    chosen = is_clear & is_rejected & matters
-    return Choice(_merged(tied, untied, chosen), np.where(is_clear & ~is_rejected, ratio, 1.0))
+        rival = np.where(is_clear & ~is_rejected & (ratio > 0.0), ratio, 1.0)
+    return Choice(_merged(tied, untied, is_clear & is_rejected & matters), rival)
 
 
 def doubts(choice: Choice) -> Iterator[Doubt]:
-    if abs(np.log(ratio := choice.rival[0])) > np.log(_IRRECONCILABLE):
+    if choice.is_undecided[0]:
         yield Doubt(
             "its size rests on the plus group having the F of the age before. Without that, the data "
-            f"are fitted as well by {ratio:.2g} times the SSB. Use an older plus group, or state the "
-            f"log of the ratio of the two Fs: fixed.{PLUS_F} = 0 is SAM's default.",
+            f"are fitted as well by {choice.rival[0]:.2g} times the SSB. Use an older plus group, or "
+            f"state the log of the ratio of the two Fs: fixed.{PLUS_F} = 0 is SAM's default.",
+            fatal=True,
+        )
+    if choice.rests_on_dome[0]:
+        yield Doubt(
+            "most of its SSB is in the plus group, which the fishery largely spares and no survey "
+            "covers. Use an older plus group, add a survey of it, or state the log of its F over that "
+            f"of the age before with fixed.{PLUS_F}.",
             fatal=True,
         )
 
