@@ -31,7 +31,7 @@ FEWEST_OBSERVATIONS = 5
 FIRST_VARIANCE, VARIANCE_UPDATES = 0.04, 3
 _SLIGHT_SHORTFALL = 0.1  # of a year's catch: a penalty lets a fit fall a little short at its limit
 _LARGEST_SHORTFALL = 0.1  # of all the catch ever taken
-WIDEST_INTERVAL = 100.0  # its high end over its low end, past which an estimate says nothing
+_WIDEST_INTERVAL = 100.0  # its high end over its low end, past which an estimate says nothing
 NUDGE = 1e-6  # in a parameter, for a finite difference
 NO_INDEX = (
     "this method needs effort or an index of biomass. Add a column to the data, or in a scenario "
@@ -106,9 +106,9 @@ def size_causes(
     variance = ((np.log(observed[seen]) * scale - logs[0]) ** 2).sum() / freedom
     information = slopes @ slopes.T + 1e-12 * np.eye(len(slopes))
     error = np.sqrt(variance * of_biomass @ np.linalg.solve(information, of_biomass))
-    if not 2.0 * 1.96 * error > np.log(WIDEST_INTERVAL):
+    if not 2.0 * 1.96 * error > np.log(_WIDEST_INTERVAL):
         return []
-    cause = f"the 95% interval of the last biomass spans a factor of over {WIDEST_INTERVAL:g}."
+    cause = f"the 95% interval of the last biomass spans a factor of over {_WIDEST_INTERVAL:g}."
     return [str(Doubt(f"{cause} {cure}", fatal=True))]
 
 

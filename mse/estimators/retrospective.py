@@ -84,7 +84,7 @@ def with_retrospective(assessment: Assessment, estimator: Reconstruction, data: 
     compared = [f"mean_{n}" if f"mean_{n}" in assessment.series else n for n in names]
     full = assessment.series.set_index("year")[compared]
     rho = _mohns_rho(full, [series[compared] for series in peels.values()])
-    of_stock = next(rho[k] for n in _OF_STOCK if (k := f"mohns_rho_{n}") in rho)
+    of_stock = next((rho[k] for n in _OF_STOCK if (k := f"mohns_rho_{n}") in rho), np.nan)
     tables = [series[names].reset_index().assign(peel=peel) for peel, series in peels.items()]
     return replace(
         assessment,

@@ -147,7 +147,9 @@ class DelayDifferenceModel(OperatingModel):
             life, curve, q, self.max_f, self.recruitment.forcing(links, streams)
         )
         assumed = assumptions(self.recruitment.type, curve, delay.unfished_per_recruit(life))
-        assumed = assumed._replace(recruitment_age=self.recruitment_age, life=life)
+        assumed = assumed._replace(
+            recruitment_age=self.recruitment_age, life=life, caught_at_once=True
+        )
         return Start(stock, pool, Subject(Anatomy(season=(0.0, 0.0)), drivers, assumed=assumed))
 
     def build(self, basis: Basis | None, streams: Streams) -> Start:

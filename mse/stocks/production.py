@@ -7,6 +7,7 @@ from typing import Annotated, Literal, Self
 import numpy as np
 from pydantic import Field, model_validator
 
+from mse.core.data import Assumptions
 from mse.core.distributions import Correlation, PositiveValue, Spread, quantiles, values
 from mse.core.errors import BadKey, under
 from mse.core.options import Either, InputPath
@@ -165,7 +166,8 @@ class ProductionModel(OperatingModel):
         everyone = np.ones(len(streams.replicates))
         forcing = Forcing(multipliers, {"biomass": noise})
         stock = ProductionStock(r * everyone, k * everyone, catchability, growth, forcing)
-        return stock, Subject(Anatomy(season=(0.0, 0.0 if growth.discrete else 1.0)), drivers)
+        anatomy = Anatomy(season=(0.0, 0.0 if growth.discrete else 1.0))
+        return stock, Subject(anatomy, drivers, assumed=Assumptions(caught_at_once=growth.discrete))
 
     def build(self, basis: Basis | None, streams: Streams) -> Start:
         if basis is not None:

@@ -86,13 +86,9 @@ class Production(ProductionOptions):
             parameters = fits.r, fits.k, self.effort_catchability(view.data, fits.q)
             # A stock that does not grow at all advises next to no catch. To fail that fit would keep
             # the last quota on a falling stock, so it stands, as a fit on a bound.
-            is_slowest = fits.on_bound[:, LOG_R] & (
-                fits.theta[:, LOG_R] < batch.bounds[:, :, LOG_R].mean(axis=1)
-            )
-            flags = (
-                self.is_sound(fits) | (fits.converged & is_slowest),
-                fits.on_bound.sum(axis=1) > 0,
-            )
+            is_slow = fits.theta[:, LOG_R] < batch.bounds[:, :, LOG_R].mean(axis=1)
+            stands = fits.converged & fits.on_bound[:, LOG_R] & is_slow
+            flags = self.is_sound(fits) | stands, fits.on_bound.sum(axis=1) > 0
             return surplus_estimate(
                 view, fits.biomass[:, -1].copy(), parameters, self.growth, flags
             )

@@ -38,12 +38,13 @@ from mse.readers.at_age.extent import Request
 from mse.readers.yearly.series import read_series
 from mse.readers.yearly.sources import is_yearly
 from operating_models.compiled import Array, Flags
+from operating_models.formulas import surplus
 
 _PARAMETERS = ("r", "k", "natural_mortality")
 _PROFILE_POINTS = 25
 _NEAR_LEAST_Z = 0.8  # of which the linearised model's M must stay short
 _ENOUGH_CONTRAST = 1.5  # the highest F over the lowest
-LAGGING_Z = (
+_LAGGING_Z = (
     "the dynamic model needs each year's own Z, but a catch curve lags it by years. Set vpa, or "
     'model = "quadratic".'
 )
@@ -147,12 +148,9 @@ class YieldMortality(CatchCurves, Regression):
     def _is_dynamic(self, data: Data) -> bool:
         return self.model == "dynamic" or (self.model is None and self._has_yearly_z(data))
 
-    def z_lags(self, data: Data) -> bool:
-        return self._is_dynamic(data) and not self._has_yearly_z(data)
-
     def check(self, data: Data) -> None:
-        if self.z_lags(data):
-            raise BadKey("model", LAGGING_Z)
+        if self._is_dynamic(data) and not self._has_yearly_z(data):
+            raise BadKey("model", _LAGGING_Z)
         super().check(data)
 
     def account(self, data: Data, ledger: Ledger) -> None:
@@ -194,15 +192,17 @@ class YieldMortality(CatchCurves, Regression):
         biomass = filtered_biomass(data.catch, f, r, k)
         for unit, amount in view.committed:
             biomass = next_year(biomass, r, k, amount * q * biomass if unit == "effort" else amount)
-        points = k, found["b_msy"], found["f_msy"], found["msy"]
+        # Z less M is the catch over the biomass. In a stock that is caught at once, that is 1 - e^-F.
+        at_once, one = data.assumed.caught_at_once, np.ones(1)
+        points = k, found["b_msy"], surplus.f_for(found["f_msy"], one, at_once), found["msy"]
         return Estimate(
             biomass,
             biomass,
             *points,
             flags[0] & ~self._is_near_least_z(self._z(data), found["natural_mortality"]),
             flags[1],
-            catch_at=lambda f: f * biomass,
-            effort_at=lambda f: f / q,
+            catch_at=lambda f: surplus.effort_for(f, one, at_once) * biomass,
+            effort_at=lambda f: surplus.effort_for(f, q, at_once),
         )
 
     def _profile(self, data: Data, name: str, best: float) -> pd.DataFrame:

@@ -7,12 +7,11 @@ import numpy as np
 import pandas as pd
 
 from mse.estimators.base import fit_table
-from mse.estimators.laplace.diagnostics import engine_doubts
+from mse.estimators.laplace.diagnostics import engine_doubts, engine_remarks
 from mse.estimators.laplace.inference import Optimum
 from mse.estimators.laplace.model import Equations
 from mse.estimators.laplace.residuals import one_step_ahead
 from mse.estimators.plausibility import Doubt
-from mse.estimators.pooled import WIDEST_INTERVAL
 from mse.estimators.spict import forecast
 from mse.estimators.spict.dynamics import STOCK, Stock
 from mse.estimators.spict.equations import stock_in
@@ -24,6 +23,7 @@ _STANDARD_ERRORS = 1.96  # either way
 _PERCENTILE, _TRIGGER, _LIMIT = 35.0, 0.5, 0.3
 # A stock with a higher F at MSY would replace itself within two months, as no fished stock does.
 _IMPOSSIBLE_F_MSY = 6.0
+_WIDEST = 1000.0  # the high end of a status over its low end, past which it says nothing
 _VAGUE = 5.0  # the standard error of a logarithm that the data say nothing of
 GIVE_R_A_PRIOR = "Give r a prior, such as priors.r = { median = 0.3, sd = 0.5 }."
 # No real stock follows a production curve more closely than this from year to year.
@@ -170,13 +170,15 @@ def doubts(fit: SpictFit, optimum: Optimum, found: dict[str, Any]) -> Iterator[D
     if fit.is_lopsided[0]:
         yield Doubt(f"its production peaks at {peak:.0%} of K. {cure}", fatal=True)
     for name, words in (("b_over_b_msy", "biomass"), ("f_over_f_msy", "F")):
-        if (width := np.divide(*found["intervals"].get(name, [1.0, 1.0])[::-1])) > WIDEST_INTERVAL:
+        if (width := np.divide(*found["intervals"].get(name, [1.0, 1.0])[::-1])) > _WIDEST:
             cause = f"the interval of {words} over that at MSY spans a factor of {width:.2g}."
             yield Doubt(f"{cause} Give r and initial_depletion priors.", fatal=True)
 
 
-def cautions(found: dict[str, Any], states_process_error: bool) -> Iterator[str]:
+def remarks(optimum: Optimum, found: dict[str, Any], states_process_error: bool) -> Iterator[str]:
     """What leaves a sound fit less certain than its intervals say. `found` are its estimates."""
+    is_sd_b = np.arange(optimum.theta.size) == Stock._fields.index("log_sd_b")
+    yield from engine_remarks(optimum, explained=is_sd_b)
     if found["n"] < 1.0:
         yield (
             f"The shape n is {found['n']:.2g}. Below 1, the stochastic reference points allow for the "

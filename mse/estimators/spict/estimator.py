@@ -284,7 +284,7 @@ class Spict(Reconstruction):
             fits = assessment.fits(fit, optimum, data.years, ahead=converged)
         warnings = [str(doubt) for doubt in doubts]
         if converged:
-            warnings += assessment.cautions(estimates, self.states_process_error)
+            warnings += assessment.remarks(optimum, estimates, self.states_process_error)
         warnings += contrast_warnings(series["biomass"].to_numpy())
         return Assessment(self.type, converged, estimates, series, fits, warnings, tables)
 

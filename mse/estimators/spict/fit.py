@@ -6,15 +6,15 @@ from typing import NamedTuple
 
 import numpy as np
 
-from mse.estimators.laplace.fit import ON_REAL_DATA, SAME_PEAK, Fit, Start, fit
+from mse.estimators.laplace.fit import IN_LOOP, ON_REAL_DATA, SAME_PEAK, Fit, Start, fit
 from mse.estimators.laplace.model import Model
 from mse.estimators.laplace.search import Solution
 from mse.estimators.spict.dynamics import STOCK, Stock
 from mse.estimators.spict.equations import Grid, Setting, model_of
 from operating_models.compiled import Array, Flags, Integers
 
-# Tolerances of the search. The second is enough to tell which peak it is climbing.
-IN_LOOP, _SCOUTING = 1e-4, 5e-2
+# Tolerances of a search from last year's fit, and of one that need only tell which peak it is on.
+_WARM, _SCOUTING = 1e-4, 5e-2
 _PLAUSIBLE_PEAK = 0.1, 0.9  # B at MSY over K
 _LOG_F_MSY, _LOG_K, _LOG_SD_B, _LOG_SD_C = map(
     Stock._fields.index, ("log_f_msy", "log_k", "log_sd_b", "log_sd_c")
@@ -137,13 +137,9 @@ def _challenge(
     to_beat = np.where(best.is_credible, solution.value - SAME_PEAK, np.inf)
     scouts = _searched(best.setting, start, rows, _SCOUTING, measured=False)
     reached = scouts.laplace.solution
-    is_elsewhere = (
-        np.abs(reached.theta - solution.theta[rows])[:, [_LOG_F_MSY, _LOG_SD_B]].max(axis=1)
-        > _APART
-    )
-    hopeful = np.flatnonzero(
-        scouts.is_credible & is_elsewhere & (reached.value < to_beat[rows] + _LEFT_TO_GAIN)
-    )
+    moved = np.abs(reached.theta - solution.theta[rows])[:, [_LOG_F_MSY, _LOG_SD_B]].max(axis=1)
+    is_near = reached.value < to_beat[rows] + _LEFT_TO_GAIN
+    hopeful = np.flatnonzero(scouts.is_credible & (moved > _APART) & is_near)
     if not hopeful.size:
         return
     rival, rows = _searched(scouts.setting, reached, hopeful, tolerance, measured), rows[hopeful]
@@ -177,8 +173,9 @@ def refit(setting: Setting, earlier: SpictFit | None, measured: bool = False) ->
     differ much in the size of the stock are a small, fast stock and a large, slow one.
     """
     start = None if earlier is None else _carried(earlier, setting.grid, setting.catch)
-    best = _fitted(setting, IN_LOOP, start, measured)
-    _challenge(best, _slower(best), best.stock.log_f_msy > math.log(_FAST), IN_LOOP, measured)
+    tolerance = IN_LOOP if earlier is None else _WARM
+    best = _fitted(setting, tolerance, start, measured)
+    _challenge(best, _slower(best), best.stock.log_f_msy > math.log(_FAST), tolerance, measured)
     return best
 
 

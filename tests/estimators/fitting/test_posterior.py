@@ -105,7 +105,8 @@ def test_a_delay_difference_posterior_and_its_replacement_yield(tmp_path):
         "recruitment": {"type": "beverton_holt", "fit": True},
         **life,
     }
-    run = simulate(stock, {"type": "constant_catch", "catch": fit["replacement_yield"]}, years=2)
+    best = {**stock, "uncertainty": "none"}
+    run = simulate(best, {"type": "constant_catch", "catch": fit["replacement_yield"]}, years=2)
     np.testing.assert_allclose(run.biomass[:, 1], run.biomass[:, 0], rtol=1e-8)
     msy = simulate({**stock, "uncertainty": "posterior"}, replicates=1000, years=1).msy
     assert float(msy.median()) == pytest.approx(draws["msy"].median(), rel=0.03)

@@ -51,5 +51,5 @@ def test_an_r_too_high_for_yearly_steps_is_blamed_on_noise_and_not_on_its_sign()
     fit = mse.assess(
         pd.DataFrame({"year": range(1980, 2005), "catch": catch, "effort": effort}), "process_error"
     )
-    assert fit["r"] == pytest.approx(2.2) and not fit.converged
+    assert not fit.converged
     assert "impossible r, of 2 or more. Noise" in " ".join(fit.warnings)

@@ -302,7 +302,7 @@ def test_yield_mortality_on_cod_with_z_from_a_vpa():
         (DATA / "swordfish.csv", "equilibrium", {"beta": -0.3, "bootstrap": 20}),
         (DATA / "swordfish.csv", "process_error", {"jackknife": True}),
         (DATA / "senegal-sardinella.csv", "environmental", {"variable": "upwelling"}),
-        (GADOID, "yield_mortality", {"profile": "r"}),
+        (GADOID, "yield_mortality", {"profile": "r", "natural_mortality": 0.2}),
         (GADOID, "catch_curve", {}),
     ],
 )

@@ -6,7 +6,7 @@ import pytest
 from scipy.optimize import least_squares
 
 import mse
-from tests.support import AGED, GADOID, POOL, noisy, scenario, simulate, world_of
+from tests.support import AGED, FAULTS, GADOID, POOL, noisy, scenario, simulate, world_of
 
 R, K, M = 0.5, 1000.0, 0.2
 HISTORY = {"f": np.interp(range(40), [0, 24, 32, 39], [0.02, 0.45, 0.15, 0.2]).tolist()}
@@ -57,18 +57,37 @@ def test_with_process_noise_every_fit_reaches_the_optimum_that_scipy_finds():
     run = simulate(
         stock, TAKE_MSY, procedure=procedure, observation=seen(0.0), replicates=250, years=1
     )
-    assert (run.fit_status == 0).all()
-    for table, msy in zip(tables(stock, 0.0, 250)[220:], run.quota.values[220:, 0]):
-        r, k, _ = by_scipy(table["catch"].to_numpy(), table["z"].to_numpy())
-        assert msy == pytest.approx(r * k / 4, rel=1e-3)
+    for table, msy, failed in zip(
+        tables(stock, 0.0, 250)[220:], run.quota.values[220:, 0], run.fit_status.values[220:, 0]
+    ):
+        r, k, m = by_scipy(table["catch"].to_numpy(), table["z"].to_numpy())
+        assert failed == (m < 1e-3)
+        assert failed or msy == pytest.approx(r * k / 4, rel=1e-3)
 
 
-def test_noise_in_z_drives_m_to_zero_in_an_independent_fit_too_and_the_user_is_told():
+def test_noise_in_z_drives_m_to_zero_in_an_independent_fit_too_and_the_fit_fails():
     for table in tables(STEPPED, 0.1, 5):
         fit = mse.assess(table, "yield_mortality")
         assert by_scipy(table["catch"].to_numpy(), table["z"].to_numpy())[2] < 1e-3
-        assert fit["natural_mortality"] == 1e-3
-        assert "biomass is too low" in " ".join(fit.warnings)
+        assert not fit.converged and "Set natural_mortality" in fit.warnings[0]
+
+
+def test_m_on_its_bound_gives_no_msy_and_a_known_m_gives_the_true_one():
+    table = FAULTS / "yield-mortality/t.csv"
+    assert np.isnan(mse.assess(table, "yield_mortality")["msy"])
+    known = mse.assess(table, "yield_mortality", natural_mortality=0.3)
+    assert known["msy"] == pytest.approx(100.0, rel=0.03)
+
+
+def test_m_on_its_bound_is_a_failed_fit_in_the_loop():
+    run = simulate(STEPPED, procedure={"estimator": DYNAMIC}, observation=seen(0.1), years=1)
+    assert (run.fit_status == 1).all()
+
+
+def test_the_f_that_a_rule_asks_for_is_exerted_on_a_stock_that_moves_in_yearly_steps():
+    rule, procedure = {"type": "constant_f", "f": 0.2}, {"estimator": DYNAMIC}
+    run = simulate(STEPPED, rule, procedure=procedure, observation=seen(0.0), replicates=1, years=2)
+    np.testing.assert_allclose(run.f, 0.2, rtol=1e-6)
 
 
 def test_a_vpa_in_the_loop_gives_the_fit_that_the_true_z_would():
@@ -85,15 +104,21 @@ def test_a_vpa_in_the_loop_gives_the_fit_that_the_true_z_would():
         assert run.quota[i, -1] == pytest.approx(r * k / 4, rel=1e-3)
 
 
-def test_the_dynamic_model_on_catch_curves_is_warned_of_and_the_quadratic_one_is_not():
-    for model, count in (("dynamic", 1), ("quadratic", 0)):
-        table = scenario(
-            {**noisy(AGED), "history": HISTORY},
-            procedure={"estimator": {**DYNAMIC, "model": model}},
-            observation={"catch_at_age": {"samples": 500}},
-        )
-        for found in (mse.check(table), mse.assess(GADOID, "yield_mortality", model=model)):
-            assert sum("a catch curve lags" in warning for warning in found.warnings) == count
+def test_catch_curves_get_the_quadratic_model_and_the_dynamic_one_is_refused():
+    known = {"natural_mortality": 0.2}
+    default = mse.assess(GADOID, "yield_mortality", **known)
+    quadratic = mse.assess(GADOID, "yield_mortality", model="quadratic", **known)
+    assert default.converged and default["msy"] == quadratic["msy"]
+    assert "the model is the quadratic one" in default.read
+    with pytest.raises(mse.InputError, match="a catch curve lags"):
+        mse.assess(GADOID, "yield_mortality", model="dynamic")
+    table = scenario(
+        {**noisy(AGED), "history": HISTORY},
+        procedure={"estimator": {**DYNAMIC, "model": "dynamic"}},
+        observation={"catch_at_age": {"samples": 500}},
+    )
+    with pytest.raises(mse.InputError, match="a catch curve lags"):
+        mse.check(table)
 
 
 @pytest.mark.parametrize(

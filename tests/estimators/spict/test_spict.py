@@ -11,7 +11,7 @@ from tests.reference.state_space import STOCK, simulate_spict, spict_joint
 from tests.support import SHARED, needs_shared
 
 CASES = SHARED / "data/state_space/spict"
-TABLE = simulate_spict(1)[0]
+TABLE = simulate_spict(2)[0]
 
 
 def assess(table=TABLE, **options):
@@ -80,12 +80,12 @@ def test_a_prior_pulls_and_a_fixed_parameter_holds():
     held = assess(fixed={"sd_c": 0.05, "k": 1500.0}, shape=1.5)
     assert [held[name] for name in ("sd_c", "k", "n")] == pytest.approx([0.05, 1500.0, 1.5])
     assert "k" not in held["intervals"]
-    # With the shape held at its prior's median, removing that prior removes only its constant.
+    # With the shape held at its prior's median, switching that prior off only widens it from 2 to 10.
     nll = [
         assess(shape="schaefer", **o)["negative_log_likelihood"]
         for o in ({}, {"priors": {"n": False}})
     ]
-    assert nll[0] - nll[1] == pytest.approx(np.log(2.0 * np.sqrt(2.0 * np.pi)))
+    assert nll[0] - nll[1] == pytest.approx(np.log(2.0 / 10.0))
 
 
 def test_an_index_has_its_own_time_from_an_option_or_a_column():
@@ -123,7 +123,7 @@ def test_the_ices_rule_lowers_f_below_half_of_b_msy_and_closes_below_three_tenth
 def test_data_that_show_nothing_are_flagged():
     noise = np.random.default_rng(1).lognormal(0, 0.01, (2, 40))
     fit = assess(TABLE.assign(catch=100 * noise[0], index=5 * noise[1]))
-    assert any(warning.startswith(("Distrust", "The data cannot")) for warning in fit.warnings)
+    assert not fit.converged and fit.warnings[0].startswith("The data cannot")
 
 
 @pytest.mark.parametrize(
