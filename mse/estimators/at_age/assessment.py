@@ -18,7 +18,6 @@ from mse.estimators.at_age.inputs import (
 from mse.estimators.at_age.options import AgeOptions
 from mse.estimators.at_age.support import CurveDoubts
 from mse.estimators.base import Assessment, fit_table, fit_warnings
-from mse.estimators.plausibility import DOUBTFUL_POINT
 from mse.estimators.stock_recruit import FEWEST_PAIRS
 from operating_models.formulas.cohorts import reported_f
 
@@ -50,8 +49,7 @@ def _index_fits(inputs: Inputs, fit: AgeFit) -> pd.DataFrame:
     return pd.concat(parts, ignore_index=True) if parts else pd.DataFrame()
 
 
-def _curve_warnings(options: AgeOptions, doubts: CurveDoubts, reach: float) -> list[str]:
-    """`reach` is the SSB at MSY over the largest in the data."""
+def _curve_warnings(options: AgeOptions, doubts: CurveDoubts) -> list[str]:
     proxy = 'f_msy_proxy: "f_0.1", "f_max", or the share of unfished SSB per recruit to leave.'
     cure = f"Set {proxy}" if doubts.knows_shape else f"Set steepness or {proxy}"
     unbent = "The data do not show where the stock-recruit curve bends, so the reference points"
@@ -68,14 +66,10 @@ def _curve_warnings(options: AgeOptions, doubts: CurveDoubts, reach: float) -> l
         ]
     if doubts.level[0]:
         return [f"{unbent} at MSY are not given. {cure}"]
-    if np.isnan(reach):
+    if np.isnan(doubts.f_msy[0]):
         return [f"The yield has no peak at any F within reach, so there is no MSY. Set {proxy}"]
     if doubts.on_bound[0]:
         return ["The data do not place the hockey stick's corner, so it is put at their edge."]
-    if reach > DOUBTFUL_POINT:
-        return [
-            f"SSB at MSY is {reach:.2g} times the largest seen, and so is an extrapolation. {cure}"
-        ]
     return []
 
 
@@ -102,8 +96,7 @@ def reference_points(
                 "reference points at MSY. Choose another proxy."
             )
         if doubts is not None:
-            ssb = spawning_biomass(fit, fitted_biology(inputs, fit)).max()
-            warnings += _curve_warnings(options, doubts, points.b_msy[0] / ssb)
+            warnings += _curve_warnings(options, doubts)
     return {name: float(values[0]) for name, values in found.items()}
 
 

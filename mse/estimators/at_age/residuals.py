@@ -9,7 +9,7 @@ from mse.estimators.at_age.inputs import AgeFit, Inputs, abundance
 from operating_models.compiled import Array
 
 # A trend is named if it is this large, in logs over the whole index, and this far from chance.
-_NOTABLE_RISE, _STANDARD_ERRORS = np.log(1.4), 3.0
+_NOTABLE_RISE, _STANDARD_ERRORS = np.log(1.4), 2.0
 _FEWEST_YEARS = 8
 _HIGHEST_RHO = 0.7  # more would hide a drift that starts part of the way through
 

@@ -6,7 +6,7 @@ import numpy as np
 
 from mse.estimators.at_age.inputs import NUMBERS, AgeFit, Inputs, fitted_biology, spawning_biomass
 from mse.estimators.at_age.sums import alike, over_the_years, weighed_by_year
-from mse.estimators.plausibility import FARTHEST_POINT, LARGEST_STOCK, Doubt, largest, stock_size
+from mse.estimators.plausibility import DOUBTFUL_POINT, LARGEST_STOCK, Doubt, largest, stock_size
 from mse.estimators.stock_recruit import CurveFit
 from operating_models.compiled import Array, Flags
 from operating_models.formulas.recruitment import HOCKEY_STICK
@@ -161,7 +161,7 @@ def curve_doubts(
     far_f = points.f_msy > np.maximum(FARTHEST_F * highest_f, usual_f)
     # A hockey stick's corner is held within the data, and on either edge of them it is cautious.
     unbent = fitted.on_bound & (fitted.curve.kind != HOCKEY_STICK)
-    far_ssb = np.fmax(points.b_msy, np.where(unbent, points.unfished, 0.0)) > FARTHEST_POINT * most
+    far_ssb = np.fmax(points.b_msy, np.where(unbent, points.unfished, 0.0)) > DOUBTFUL_POINT * most
     return CurveDoubts(
         far_ssb, far_f, unbent & ~far_ssb, fitted.on_bound, knows_shape, points.f_msy, highest_f
     )

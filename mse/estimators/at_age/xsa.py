@@ -56,6 +56,12 @@ class Xsa(FromLastCatches):
         if self.q_plateau_age is not None and not first <= self.q_plateau_age <= last:
             raise BadKey("q_plateau_age", f"must be from {first} to {last}, below the plus group.")
 
+    @property
+    def _oldest_se(self) -> float:
+        """A weak pull toward the younger ages is enough only if a plateau holds the stock's size."""
+        is_textbook = self.shrinkage_ages is not None and self.q_plateau_age is not None
+        return self.shrinkage_se if is_textbook else _OLDEST_SE
+
     def _taper(self, years: int) -> Array:
         power = self.taper_power
         if power == 0.0 or not self.given("taper_years", "taper_power"):
@@ -85,7 +91,7 @@ class Xsa(FromLastCatches):
             self.shrinkage_se,
             self.shrinkage_years,
             self.shrinkage_ages or 1,
-            self.shrinkage_se if self.shrinkage_ages else _OLDEST_SE,
+            self._oldest_se,
             self.balances,
         )
         catch, m = self.fitted_catch(past), past.biology.natural_mortality

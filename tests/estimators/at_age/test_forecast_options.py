@@ -163,7 +163,8 @@ def test_a_stock_inherits_the_survival_that_its_fit_assumed(tmp_path):
     fit = {"type": "vpa", "terminal_f": 0.3, "discard_survival": 0.5}
     curve = {"type": "hockey_stick", "fit": True}
     stock = {"type": "age_structured", "data": str(tmp_path / "stock.csv"), "fit": fit}
-    run = simulate(stock | {"recruitment": curve}, CONSTANT_F, replicates=1).squeeze()
+    stock |= {"recruitment": curve, "uncertainty": "none"}
+    run = simulate(stock, CONSTANT_F, replicates=1).squeeze()
     landed = tables["catch"] * tables["landed_share"] * tables["landed_weight"]
     np.testing.assert_allclose(run.history_catch, (tables["catch"] * tables["catch_weight"]).sum(1))
     np.testing.assert_allclose(run.history_landings, landed.sum(axis=1))

@@ -90,7 +90,7 @@ def vpa_numbers(folder, **options):
 @pytest.mark.parametrize("closed", [[2020], range(2017, 2021), range(2005, 2008)])
 def test_a_vpa_follows_cohorts_through_a_closure(tmp_path, closed):
     truth = write_stock(tmp_path, closed=closed)
-    numbers = vpa_numbers(tmp_path)
+    numbers = vpa_numbers(tmp_path, **({"accept": {"catch": 2020}} if closed == [2020] else {}))
     np.testing.assert_allclose(numbers[:, 1:], truth.numbers[:, 1:], rtol=1e-4)
     np.testing.assert_allclose(numbers[:-1, 0], truth.numbers[:-1, 0], rtol=1e-4)
 
