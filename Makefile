@@ -34,6 +34,7 @@ validate: $(READY)
 	$(BIN)/python validation/studies.py
 	$(BIN)/python validation/life_histories.py
 	$(BIN)/python -m benchmarks.self_test
+	$(BIN)/python -m validation.tournament
 	$(BIN)/python validation/north_sea_cod.py
 
 docs: $(READY)

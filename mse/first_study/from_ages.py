@@ -181,16 +181,14 @@ def _published(files: _Files) -> Stock:
 
 
 def _fitted(files: _Files, method: str) -> Stock:
-    document, model = files.material.begun("age_structured")
-    kind, each = ("bootstrap", "refit") if method == "xsa" else ("covariance", "draw from the fit")
-    model.found("uncertainty", kind, f"each future starts from its own {each}.")
+    document, _ = files.material.begun("age_structured")
     why = "it finds the past from the catch at age and any surveys."
     if method == "sam":
         settings = (
             "your model.cfg" if files.has_config else "its own defaults, for want of a model.cfg"
         )
         why = f"SAM, with {settings}. Its errors in survival and in the catch at age go on."
-    _put_fit(document, files, method, why)
+    _put_fit(document, files, method, f"{why} Each future starts from its own draw from the fit.")
     stock = _completed(files, document, f"age-structured, and fitted by {_NAMES[method]}", method)
     if not (method == "sam" and files.has_config):  # a group's own fit has been reviewed
         check_msy(stock.trial, _FARTHEST_MSY)
@@ -210,7 +208,8 @@ def _steady_last_f(files: _Files, options: Table) -> list[float]:
 
 
 def _untuned(files: _Files) -> Stock:
-    document, _ = files.material.begun("age_structured")
+    document, model = files.material.begun("age_structured")
+    model.choice("uncertainty", "none", "with no survey to resample, the cases carry the doubt.")
     fit = _put_fit(document, files, "vpa", "it finds the past from the catch at age alone.")
     why = f"No survey tunes it, so at each age it is near the mean of the {_SETTLED_YEARS} years before."
     last_f, subject = _steady_last_f(files, dict(fit.values)), "the last year's F"

@@ -5,6 +5,7 @@ from typing import NamedTuple, cast
 import numpy as np
 
 from mse.core.places import spans
+from mse.estimators.at_age.support import FARTHEST_F
 from mse.first_study import assessing
 from mse.first_study.document import Document, Section, rounded
 from mse.first_study.judging import RISK, later_half
@@ -163,10 +164,12 @@ def _is_safe(trial: Trial, f: float, b_lim: float) -> bool:
 def _target_f(trial: Trial, b_lim: float) -> tuple[float, str]:
     """F at MSY, lowered as ICES does if the rule would then be too risky in any case."""
     f = trial.lowest_median(trial.point("f_msy"))
-    highest = trial.lowest_median(trial.each(lambda world: world.past["f"].max(axis=0)))
+    past = np.median(trial.worlds[0].past["f"], axis=1)
+    means = np.convolve(past, np.ones(_RECENT) / _RECENT, "valid")
     how = f"the F at MSY {_of_the_stock(trial)}, {f:.2g}"
-    if not f <= highest:
-        f, how = highest, f"the highest F of the past, {highest:.2g}, since F at MSY lies beyond it"
+    if not f <= FARTHEST_F * means.max():
+        f = float(means[means > 0.0][-1])
+        how = f"the recent F of {f:.2g}, since the data do not reach to F at MSY"
     for share in _SHARES_OF_F_MSY:
         if all(_is_safe(part, share * f, b_lim) for part in trial.apart):
             break

@@ -86,7 +86,7 @@ def sort(paths: list[Path], known: Known) -> Sorted:
         return _beside(runs, paths)
     for path in paths:
         _refuse_unfinished(path, known.reading)
-    lengths = {path: list(find_lengths(path)) for path in paths}
+    lengths = {path: list(find_lengths(path, known.reading)) for path in paths}
     rest = [
         path
         for path in paths

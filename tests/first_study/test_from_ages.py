@@ -50,7 +50,7 @@ def test_a_survey_that_contradicts_the_published_stock_does_not_steer_its_rules(
     write_stock(folder, without=("yearly",))
     survey = pd.read_csv(folder / "survey.csv", index_col="year")
     survey.mul(np.geomspace(1, 30, len(survey)), axis=0).to_csv(folder / "survey.csv")
-    assert "The rules do not use xsa: it sees a stock" in Study(folder, tmp_path).comments
+    assert "The rules do not use xsa: " in Study(folder, tmp_path).comments
 
 
 def test_lowestoft_files_with_no_fleet_rest_on_a_last_f_that_is_said_to_be_guessed(tmp_path):

@@ -100,6 +100,7 @@ def first_study(case, folder, futures=200, with_index=True):
     """The study that `mse init` writes, as it is but for fewer futures. It is None if refused."""
     past = aged_past(case) if isinstance(case, AgedCase) else pool_past(case)
     table, path = past.table if with_index else past.table[["year", "catch"]], folder / "stock.csv"
+    folder.mkdir(exist_ok=True)
     table.to_csv(path, index=False)
     try:
         study = mse.init(data=path, out=folder)
