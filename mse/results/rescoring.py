@@ -24,6 +24,8 @@ from mse.results.scorecard import (
 )
 from mse.results.variables import VARIABLES
 from mse.scenario.keys import Table, lies_in, show, split, with_values
+from mse.scenario.missing_points import refuse_judging, shares_lacking
+from operating_models.formulas.reference import ReferencePoints
 
 _OF_PERFORMANCE = re.compile(r"\bperformance\.\w")  # such a warning names the key that it is about
 
@@ -52,6 +54,12 @@ def _refuse_if_fixed(data: xr.Dataset, changes: Mapping[str, Any]) -> None:
     for key, swept in itertools.product(changes, swept_columns(data)):
         if lies_in(key, swept) or lies_in(swept, key):
             raise BadKey(key, f"cannot change: the scenarios are told apart by {swept}.")
+
+
+def _refuse_missing_points(data: xr.Dataset, performances: list[Performance]) -> None:
+    for scenario, performance in enumerate(performances):
+        points = (data[name][scenario].to_numpy() for name in ReferencePoints._fields)
+        refuse_judging(performance, shares_lacking(ReferencePoints(*points)))
 
 
 def _kept_metrics(card: Scorecard, new: Performance) -> dict[str, float | None]:
@@ -97,6 +105,7 @@ def _warnings(data: xr.Dataset, performances: list[Performance]) -> list[str]:
 def rescored(data: xr.Dataset, changes: Mapping[str, Any]) -> xr.Dataset:
     _refuse_if_fixed(data, changes)
     performances = [_changed(stated, changes) for stated in _as_stated(data)]
+    _refuse_missing_points(data, performances)
     first, card = performances[0], Scorecard(data)
     kept = _kept_metrics(card, first)
     with under("performance"):

@@ -27,8 +27,12 @@ _FIRST = ("p_collapse", "p_collapse_low", "p_collapse_high")
 
 
 def stored_form(performance: Performance) -> str:
-    """A scenario's [performance] without its code, for the coordinate of that name."""
-    return performance.model_dump_json(exclude={"metrics"}, exclude_none=True)
+    """A scenario's [performance] without its code, for the coordinate of that name.
+
+    A stock may lack the default level of `rebuilt`, so that must not pass for a stated one.
+    """
+    unstated = {"rebuilt"} - performance.model_fields_set
+    return performance.model_dump_json(exclude={"metrics", *unstated}, exclude_none=True)
 
 
 def metric_coordinates(catalogue: Catalogue) -> dict[str, Any]:

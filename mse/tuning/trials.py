@@ -21,6 +21,7 @@ from mse.performance.wording import number
 from mse.results.scorecard import Scorecard
 from mse.scenario.histories import Histories
 from mse.scenario.keys import joined, lies_in, split
+from mse.scenario.missing_points import refuse_judging
 from mse.scenario.omissions import until_written
 from mse.scenario.plan import Plan, make_plan
 from mse.scenario.world import Case, World, make_world
@@ -79,6 +80,8 @@ class Trials:
     def aim_at(self, targets: Mapping[str, float]) -> None:
         """Each target becomes a bound on the side where its metric is better."""
         scenario = self._plan.scenario
+        for case in self._plan.cases:
+            refuse_judging(case.scenario.performance, case.missing_points, targets)
         for column, value in targets.items():
             self._catalogue.check_bound(column, value, "target")
             if column in (*self.bounds, "meets"):

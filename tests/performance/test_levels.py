@@ -87,3 +87,13 @@ def test_a_stock_that_lacks_its_reference_points_is_judged_by_its_biomass_alone(
     assert row["p_collapse"] == row["risk2"] == share_ever_below(again, 80) > 0.0
     assert row[["p_green", "p_not_overfishing", "final_depletion", "time_to_rebuild"]].isna().all()
     assert "Kobe plot</h" not in mse.report(again, out=tmp_path).read_text("utf-8")
+    with pytest.raises(
+        mse.InputError, match=r"performance\.limit: it needs the stock's unfished SSB"
+    ):
+        again.rescore({"performance.limit": {"depletion": 0.2}})
+
+
+def test_no_procedure_is_tuned_to_a_point_that_the_stock_lacks():
+    keys = {"procedure": "f02", "vary": "rule.f", "between": (0.1, 0.5), "target": "p_green=0.6"}
+    with pytest.raises(mse.InputError, match=r"target\.p_green: it needs the stock's SSB at MSY"):
+        mse.tune(FAULTS / "curve-no-scale/s.toml", **keys, set={"performance.limit.biomass": 500})
