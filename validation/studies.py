@@ -17,20 +17,21 @@ SCENARIOS = Path(__file__).parent.parent / "scenarios"
 Row = dict[str, Any]
 
 
-def sources_of_z() -> Iterator[Row]:
+def mortality_known_or_not() -> Iterator[Row]:
     """The dynamic yield-mortality model on the stock of creeping_catchability, with no fault."""
     study = tomllib.loads((SCENARIOS / "creeping_catchability.toml").read_text(encoding="utf-8"))
     del study["cases"]
     procedure = study["procedures"]["yield_mortality"]
-    sources = {"catch curves": {}, "XSA": {"vpa": procedure["estimator"]["vpa"]}}
     mortalities = {"estimated": {}, "known": {"natural_mortality": 0.3}}
-    for source, z_keys in sources.items():
-        for m, m_keys in mortalities.items():
-            estimator = {"type": "yield_mortality", "ages": [3, 7], **z_keys, **m_keys}
-            procedures = {"dynamic": {**procedure, "estimator": estimator}}
-            found = mse.run({**study, "procedures": procedures}).summary.iloc[0]
-            metrics = ["fit_on_bound_rate", "estimation_bias", "mean_catch"]
-            yield {"Z from": source, "M": m, **found[metrics]}
+    for m, m_keys in mortalities.items():
+        estimator = {
+            "type": "yield_mortality",
+            "ages": [3, 7],
+            "vpa": procedure["estimator"]["vpa"],
+        }
+        procedures = {"dynamic": {**procedure, "estimator": estimator | m_keys}}
+        summary = mse.run({**study, "procedures": procedures}).summary.iloc[0]
+        yield {"M": m, **summary[["fit_failure_rate", "estimation_bias", "mean_catch"]]}
 
 
 def process_error_failures() -> Iterator[Row]:
@@ -92,5 +93,10 @@ def worth_of_a_survey() -> Iterator[Row]:
 
 
 if __name__ == "__main__":
-    for table in (sources_of_z, process_error_failures, roughy_refitted, worth_of_a_survey):
+    for table in (
+        mortality_known_or_not,
+        process_error_failures,
+        roughy_refitted,
+        worth_of_a_survey,
+    ):
         print(table.__doc__, pd.DataFrame(table()).round(3).to_string(index=False), "", sep="\n")

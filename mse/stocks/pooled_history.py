@@ -75,7 +75,7 @@ def real_series(
 
     Where each draw has a past of its own, `fitted` has the draws as a first axis.
     """
-    series, by_draw = {}, fitted.reshape(-1, *fitted.shape[-2:])
+    series, by_draw = {}, fitted if fitted.ndim == 3 else fitted[None]
     for s, (name, index) in enumerate(indices.items()):
         seen = index.values[0] > 0.0
         ratios = index.values[0] / np.where(seen, by_draw[:, s], 1.0)

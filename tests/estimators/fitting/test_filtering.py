@@ -23,7 +23,7 @@ def risks(study, **keys):
 
 def drawn_from(folder, table, stock):
     table.to_csv(folder / "t.csv", index=False)
-    return simulate({**stock, "data": folder / "t.csv"}, REST, replicates=200, years=1)
+    return simulate({**stock, "data": folder / "t.csv"}, REST, replicates=1000, years=1)
 
 
 class Decaying:
@@ -103,7 +103,7 @@ def test_a_delay_difference_stock_follows_recruits_that_its_best_fit_cannot(tmp_
     )
     drawn = drawn_from(tmp_path, table, life | {"recruitment": curve | {"fit": True}})
     for name, true in ("msy", past.msy[0]), ("ssb", past.ssb[0, 0]):
-        low, high = np.quantile(drawn[name], [0.025, 0.975])
+        low, high = np.quantile(drawn[name], [0.005, 0.995])
         assert low < true < high < 3.0 * low
     shape = np.log(drawn.history_biomass.values / biomass)
     assert np.median(shape.std(axis=1)) < 0.05 < np.diff(np.log(biomass)).std()

@@ -96,7 +96,7 @@ def test_an_index_has_its_own_time_from_an_option_or_a_column():
     assert "index_spring: taken at 0.25" in by_column.read and "Not used" not in by_column.read
     assert assess(index_timing="start")["msy"] == assess(times={"index": 0.0})["msy"]
     with pytest.raises(mse.InputError, match="no time within the year for 1982 to 2020"):
-        assess(two.assign(time_spring=two["year"] + 3.0))
+        assess(two.assign(time_spring=3.0))
 
 
 def test_a_catch_may_be_missing_and_an_index_may_outlast_it():

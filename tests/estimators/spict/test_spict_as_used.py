@@ -67,7 +67,7 @@ def test_advice_uses_an_in_year_index_as_an_assessment_does(name):
     expected = whole.fits.query("series == 'catch'")["fitted"].iloc[-1]
     table.loc[table.index[-1], "quota"] = expected
     advice = mse.advise(IN_YEAR / "s.toml", procedure="p", data=table)
-    assert advice["quota"] == pytest.approx(whole.tables["advice"]["median_catch"][0], rel=0.005)
+    assert advice.advice == pytest.approx(whole.tables["advice"]["median_catch"][0], rel=0.005)
 
 
 def test_a_refit_leaves_a_tiny_fast_stock_for_a_better_peak():
