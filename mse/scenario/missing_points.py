@@ -18,11 +18,10 @@ from mse.management.manager import Oracle
 from mse.performance.options import Performance
 from mse.scenario.keys import joined
 from mse.scenario.schema import Scenario
-from mse.scenario.world import Case, World, make_world
+from mse.scenario.world import DRAWS_TRIED, Case, World, make_world
 from operating_models.formulas.reference import ReferencePoints
 from operating_models.stock import Harvest
 
-_DRAWS_TRIED = 50  # of an uncertain stock
 _FEW = 0.05  # a share of futures that is too small to decide a risk
 _NAMES = {"unfished": "unfished SSB", "b_msy": "SSB at MSY", "f_msy": "F at MSY", "msy": "MSY"}
 _OF_METRICS = {
@@ -59,7 +58,7 @@ def missing_points(case: Case, first: World, same_stock: Case | None) -> Shares:
         return same_stock.missing_points
     lacking = shares_lacking(first.start.stock.reference)
     if lacking or (model.type == "age_structured" and model.recruitment.fit):
-        return shares_lacking(make_world(case, range(_DRAWS_TRIED)).start.stock.reference)
+        return shares_lacking(make_world(case, range(DRAWS_TRIED)).start.stock.reference)
     return lacking
 
 
@@ -85,6 +84,9 @@ def _uses(scenario: Scenario) -> Iterator[Use]:
         if isinstance(procedure.estimator, SeesTruth):
             key = joined(["procedures", name, "rule"])
             yield key, procedure.needs, "Or state the rule in F and biomass."
+    curve = getattr(scenario.operating_model, "recruitment", None)
+    if curve is not None and curve.depensation != 0.0:
+        yield "operating_model.recruitment.depensation", {"unfished"}, "Or remove it."
     precision = {"precision.metric": scenario.precision.metric} if scenario.precision else {}
     yield from _uses_in_judging(scenario.performance, precision)
 

@@ -9,8 +9,8 @@ from typing import NamedTuple
 import numpy as np
 
 from mse.core.data import LifeValues
-from mse.core.distributions import draw
-from mse.core.errors import under
+from mse.core.distributions import draw, values
+from mse.core.errors import BadKey, under
 from mse.core.streams import Streams
 from mse.core.timeline import Timeline
 from mse.loop import cycle
@@ -22,10 +22,12 @@ from mse.scenario.keys import Table
 from mse.scenario.schema import Scenario
 from mse.stocks.base import Basis, OperatingModel, Start
 from mse.stocks.depletion import depleted, depletion_reached
-from operating_models.compiled import Array
+from operating_models.compiled import Array, Flags
 from operating_models.stock import Harvest, State
 
 HISTORY = ("biomass", "ssb", "catch", "f")
+DRAWS_TRIED = 50  # of an uncertain stock, to see what its futures are like
+_FAR_ABOVE = 1.25  # times the depletion that was asked for
 
 
 class Case(NamedTuple):
@@ -164,3 +166,24 @@ def at_best_fit(case: Case, always_observe: bool = False) -> World:
     best = model.at_best_fit() if case.basis else model
     scenario = case.scenario.model_copy(update={"operating_model": best})
     return make_world(case._replace(scenario=scenario), range(1), always_observe, median=True)
+
+
+def refuse_unreached_depletion(case: Case, first: World) -> None:
+    """A few futures may miss their depletion by chance, but a stock that mostly stays far above it is
+    a safer one than the study meant. `first` is the case's first future."""
+
+    def stays_high(world: World) -> Flags:
+        stated = case.scenario.operating_model.depletion
+        wanted = world.parameters.get("operating_model.depletion", stated)
+        return world.parameters["opening_depletion"] > _FAR_ABOVE * values(wanted)
+
+    if case.scenario.operating_model.depletion is None or not stays_high(first).any():
+        return
+    tried = make_world(case, range(DRAWS_TRIED))
+    if (high := stays_high(tried)).mean() > 0.5:
+        lowest = np.median(tried.parameters["opening_depletion"][high])
+        raise BadKey(
+            "operating_model.depletion",
+            f"cannot be reached: most futures get no lower than about {lowest:.2g}. Raise it or "
+            "max_f, or give a longer history, or one whose heaviest fishing comes later.",
+        )

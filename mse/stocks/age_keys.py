@@ -162,7 +162,19 @@ class AgeKeys(CohortKeys):
     @property
     def draws_from_its_fit(self) -> bool:
         """Whether each replicate has its own past, drawn from a fit that is made here."""
-        return not isinstance(self.fit, str) and self.uncertainty != "none"
+        return not (isinstance(self.fit, str) or self._is_untuned or self.uncertainty == "none")
+
+    @property
+    def _is_untuned(self) -> bool:
+        return not isinstance(self.fit, str) and bool(self.fit.given("terminal_f"))
+
+    def refuse_unstated_certainty(self) -> None:
+        if self._is_untuned and self.uncertainty != "none":
+            raise BadKey(
+                "uncertainty",
+                "no index tunes a fit that is given terminal_f, so there is nothing to draw the futures "
+                'from. Write uncertainty = "none", and try a low and a high terminal_f as cases.',
+            )
 
     @model_validator(mode="after")
     def _consistent(self) -> Self:

@@ -142,6 +142,9 @@ class OperatingModel(ReadingKeys):
         """Read and fit the real data, if there are any."""
         return None
 
+    def refuse_unstated_certainty(self) -> None:
+        """Refuse to start every future from a best fit, unless the study says that it should."""
+
     def at_best_fit(self) -> Self:
         """For a stock that has data: the same, with no draws from the uncertainty of their fit."""
         return self.model_copy(update={"uncertainty": "none"})

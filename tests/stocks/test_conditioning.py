@@ -1,13 +1,23 @@
 import shutil
 
 import numpy as np
+import pandas as pd
 import pytest
 
 import mse
 from mse.readers.at_age.data import read_age_data
 from mse.readers.at_age.extent import Request
 from tests.estimators.exact_data import DOME, WEIGHT, M, Q, write_stock
-from tests.support import GADOID, SHARED, in_chunks, needs_shared, observed, scenario, simulate
+from tests.support import (
+    FAULTS,
+    GADOID,
+    SHARED,
+    in_chunks,
+    needs_shared,
+    observed,
+    scenario,
+    simulate,
+)
 
 FITTED = {"type": "beverton_holt", "fit": True}
 LEVEL = {"type": "hockey_stick", "a": 1000.0, "b": 1.0}
@@ -116,6 +126,45 @@ def test_future_surveys_and_recruitment_have_the_fits_level_and_noise():
     ]
     noise = np.log(run.numbers.sel(age=1)[:, 0]).std()
     assert float(noise) == pytest.approx(curve["sigma"] * np.sqrt(1 - curve["rho"] ** 2), rel=0.05)
+
+
+def test_draws_that_the_data_would_rule_out_give_way_to_a_bootstrap(monkeypatch):
+    monkeypatch.setattr("mse.stocks.age_conditioning._POOR_MISFIT", 0.0)
+    fit = mse.assess(GADOID, "catch_at_age", retrospective=0)
+    ssb = simulate(conditioned(), RULE, years=1, replicates=60).history_ssb[:, -1]
+    assert float(ssb.median()) == pytest.approx(fit["ssb"], rel=0.1)
+    assert float(ssb.std()) == pytest.approx(fit["ssb_se"], rel=0.4)
+
+
+def test_published_numbers_in_another_unit_than_the_catch_are_refused(tmp_path):
+    table = pd.read_csv(FAULTS / "curve-no-scale/ages.csv")
+    table.assign(numbers=table["numbers"] / 1000).to_csv(tmp_path / "ages.csv", index=False)
+    with pytest.raises(mse.InputError, match=r"times the catch in the data .* Check their units"):
+        mse.check(scenario(conditioned(tmp_path / "ages.csv", fit="published", recruitment=LEVEL)))
+
+
+def test_a_weight_of_zero_does_not_lower_the_futures_mean(tmp_path):
+    table = pd.read_csv(FAULTS / "curve-no-scale/ages.csv")
+    unsampled = (table["year"] == table["year"].max() - 1) & (table["age"] == 5)
+    table.assign(weight=table["weight"].mask(unsampled, 0.0)).to_csv(
+        tmp_path / "a.csv", index=False
+    )
+    stock = conditioned(FAULTS / "curve-no-scale/ages.csv", fit="published", recruitment=LEVEL)
+    whole, with_gap = (
+        simulate(stock | {"data": data}, RULE, years=1)
+        for data in (stock["data"], tmp_path / "a.csv")
+    )
+    np.testing.assert_allclose(with_gap.ssb, whole.ssb)
+
+
+def test_a_fit_that_nothing_tunes_has_no_draws_and_the_study_must_say_so():
+    stock = conditioned(fit={"type": "vpa", "terminal_f": 0.3}, recruitment=LEVEL)
+    with pytest.raises(
+        mse.InputError, match=r'uncertainty: no index tunes .* uncertainty = "none"'
+    ):
+        mse.check(scenario(stock, RULE))
+    best = simulate(stock | {"uncertainty": "none"}, RULE, years=1).history_ssb
+    assert mse.reference_points({"operating_model": stock})["b_loss"] == float(best.min())
 
 
 def test_the_future_can_differ_from_the_past():

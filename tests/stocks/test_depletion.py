@@ -106,10 +106,25 @@ def test_a_bootstrap_spreads_the_size_as_fresh_surveys_would(tmp_path, true_inde
     sizes = []
     for errors in np.random.default_rng(1).lognormal(0.0, 0.15, (10, 30)):
         data = real_past(tmp_path, index=true_index * errors)
-        stock = {**STEADY, "data": data, "uncertainty": "bootstrap"}
+        stock = {**STEADY, "data": data}
         sizes.append(simulate(stock, replicates=20, years=1)["unfished"].values)
     within, between = np.std(sizes, axis=1).mean(), np.median(sizes, axis=1).std(ddof=1)
     assert 0.5 < within / between < 2.0 and abs(np.mean(sizes) - 1300.0) < between
+
+
+def test_a_fitted_stock_whose_recruits_vary_has_the_truth_among_its_futures(tmp_path):
+    stock = {**STEADY, "recruitment": {**STEADY["recruitment"], "sigma": 0.5, "rho": 0.3}}
+    history = {"years": 25, "f": {"from": 0.02, "to": 0.35}}
+    truth, inside = simulate(stock | {"history": history}, replicates=8, years=1), []
+    for number in range(8):
+        catch, f, ssb = (truth[f"history_{name}"].values[number] for name in ("catch", "f", "ssb"))
+        index = catch / f * np.random.default_rng(number).lognormal(0.0, 0.1, 25)
+        table = pd.DataFrame({"year": range(1996, 2021), "catch": catch, "index": index})
+        table.to_csv(tmp_path / "stock.csv", index=False)
+        fitted = simulate(stock | {"data": str(tmp_path / "stock.csv")}, replicates=30, years=1)
+        low, high = np.quantile(fitted["history_ssb"][:, -1], [0.025, 0.975])
+        inside.append(low < ssb[-1] < high)
+    assert sum(inside) >= 7
 
 
 def test_catches_that_cannot_show_a_size_need_a_depletion(tmp_path):
@@ -126,6 +141,9 @@ def test_catches_that_cannot_show_a_size_need_a_depletion(tmp_path):
         ({"depletion": 0.4, "history": {"years": 5, "f": 0.0}}, "no fishing"),
         ({"life_history": {**LIFE, "l50": 85.0}}, "l50: must be below"),
         ({"life_history": {**LIFE, "k": 0.002}}, "k: is so small"),
+        ({"depletion": 0.05, "max_f": 0.01}, "depletion: cannot be reached: most futures"),
+        ({"life_history": {**LIFE, "l_inf": 800.0, "l50": 400.0}}, "l_inf: is 800, .* in cm"),
+        ({"selectivity": {"l50": 400.0, "l95": 450.0}}, "selectivity: is at a length of 400"),
         ({"seasons": 4}, "seasons: cannot apply"),
     ],
 )
