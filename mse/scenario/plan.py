@@ -24,7 +24,7 @@ from mse.scenario.omissions import Omission, omissions, until_written
 from mse.scenario.schema import Scenario
 from mse.scenario.selection import with_only
 from mse.scenario.slips import refuse_slips, rule_warnings
-from mse.scenario.world import Case, World, at_best_fit, make_world
+from mse.scenario.world import Case, World, at_best_fit, make_world, refuse_unreached_depletion
 from mse.stocks.environment import FromFile
 
 _SEARCHED = 20  # earlier cases with the same data, for one with the same stock
@@ -194,6 +194,9 @@ def _case(
     warnings = [*not_given(missing), *warnings]
     if sets_quotas:
         refuse_uses(scenario, missing)
+        refuse_unreached_depletion(case, world)
+        with under("operating_model"):
+            scenario.operating_model.refuse_unstated_certainty()
     whose = f"{swept[sweeps.RUN]}: " if sweeps.RUN in swept else ""
     notes = [whose + note for note in (basis.data.notes if basis else ())]
     life = world.start.subject.assumed.life_history

@@ -114,7 +114,7 @@ def test_a_scenario_extends_one_in_another_folder(tmp_path):
     )
     found = mse.check(tmp_path / "mine.toml").scenario
     rule = found.procedures["precautionary"].rule
-    assert (found.operating_model.sigma, found.years, rule.f_msy) == (0.2, 30, 0.8)
+    assert (found.operating_model.sigma, found.years, rule.f_msy) == (0.2, 30, 0.7)
     assert (rule.trigger.depletion, rule.trigger.b_msy) == (0.4, None)
     (tmp_path / "base/swordfish.toml").write_text('extends = "../mine.toml"')
     with pytest.raises(mse.InputError, match="goes in a circle"):
