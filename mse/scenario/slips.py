@@ -51,16 +51,15 @@ def _check_number(path: tuple[str, ...], value: float, first_year: int) -> None:
         raise BadKey(key, f"is a calendar year, not a count. The first is {first_year}.")
 
 
-def _check_cap_on_falls(procedure: Procedure) -> None:
+def _cap_on_falls(name: str, procedure: Procedure) -> Iterator[str]:
     rule = procedure.rule
     if not isinstance(rule, HockeyStick) or not (level := rule.below_b_lim or rule.close_below):
         return
     fall = procedure.max_change if procedure.max_decrease is None else procedure.max_decrease
     if fall is not None and fall < 1.0 and not procedure.given("lift_below_trigger"):
-        raise BadKey(
-            "lift_below_trigger",
-            f"missing. The quota can fall by only {fall:.0%} at a time, even below {level}. Write "
-            "true to let the rule act there, or false to keep that limit.",
+        yield (
+            f"In {name}, the quota can fall by only {fall:.0%} at a time, even below {level}. "
+            "To let the rule act there, set lift_below_trigger = true."
         )
 
 
@@ -73,13 +72,12 @@ def refuse_slips(scenario: Scenario, size: StockSize, first_year: int) -> None:
             check_scale(value, size, joined(path), _HIGHEST_TRIGGER)
     with under("performance"):
         check_levels(scenario.performance, size)
-    for name, procedure in scenario.procedures.items():
-        with under(joined(["procedures", name])):
-            _check_cap_on_falls(procedure)
 
 
 def rule_warnings(scenario: Scenario, size: StockSize) -> Iterator[str]:
-    """Warn of a rule's odd levels. A grid may hold them on purpose, and their risk is still true."""
+    """Warn of a rule's odd settings. A grid may hold them on purpose, and their risk is still true."""
+    for name, procedure in scenario.procedures.items():
+        yield from _cap_on_falls(name, procedure)
     for path, value in _given(scenario.procedures, ("procedures",)):
         if isinstance(value, Threshold):
             try:

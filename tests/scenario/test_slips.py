@@ -47,7 +47,6 @@ def test_what_is_unusual_but_plainly_meant_is_accepted(changes):
 @pytest.mark.parametrize(
     ("procedure", "message"),
     [
-        ({"max_change": 0.2}, "lift_below_trigger: missing.*only 20% at a time, even below 20%"),
         ({"estimator": {"type": "xsa", "recruitment_years": 1998}}, "is a count of years"),
         ({"estimator": {"type": "xsa", "recruitment_from": 10}}, "calendar year.*first is 2005"),
     ],
@@ -68,3 +67,9 @@ def test_a_procedure_that_would_not_do_what_it_seems_to_is_refused(procedure, me
 def test_a_rule_with_odd_levels_is_tried_as_it_is_with_a_warning(rule, message):
     [warning] = mse.check(SOUND, set={"procedures.a.rule": rule}).warnings
     assert message in warning
+
+
+def test_a_cap_that_holds_even_where_the_rule_closes_is_pointed_out():
+    changes = {"procedures.a.rule": CLOSING, "procedures.a.max_change": 0.2}
+    [warning] = mse.check(SOUND, set=changes).warnings
+    assert "only 20% at a time, even below 20%" in warning and "lift_below_trigger" in warning
