@@ -190,7 +190,7 @@ def test_a_file_that_excel_holds_is_said_to_be_open(tmp_path, monkeypatch):
 
 def test_a_run_keeps_a_folder_of_yearly_tables(tmp_path):
     jabbas_files(tmp_path / "swo")
-    stock = {"type": "production", "data": tmp_path / "swo"}
+    stock = {"type": "production", "data": tmp_path / "swo", "uncertainty": "none"}
     first = mse.run(scenario(stock), out=tmp_path / "out", report=False, jobs=1)
     assert mse.run(tmp_path / "out/scenario.toml", jobs=1).summary.equals(first.summary)
     with pytest.raises(mse.InputError, match="would be taken for data"):

@@ -48,11 +48,12 @@ def test_old_ages_that_are_seldom_sampled_ask_for_a_plus_group():
     assert "plus_group" not in said(plus_group=5)
 
 
-def test_a_length_in_another_unit_is_warned_of():
+def test_a_length_in_another_unit_is_refused():
     assert "unit" not in warnings(DIVIDED)
     in_mm = {
         **DIVIDED,
         "maturity": {"l50": 550.0, "l95": 680.0},
         "recruitment": AGED["recruitment"],
     }
-    assert "operating_model.maturity is at a length of 550" in warnings(in_mm)
+    with pytest.raises(mse.InputError, match=r"operating_model\.maturity: is at a length of 550"):
+        warnings(in_mm)

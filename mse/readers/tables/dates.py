@@ -51,5 +51,7 @@ def year_of_date(text: str) -> int | None:
 
 def without_dates(texts: list[str]) -> list[str]:
     """Return a column of years, with its year in place of each date."""
-    years = _as_shown(texts) or _from_day_numbers(texts) or map(year_of_date, texts)
+    if counted := _as_shown(texts) or _from_day_numbers(texts):
+        return list(map(str, counted))
+    years = map(year_of_date, texts)
     return [text if year is None else str(year) for text, year in zip(texts, years)]

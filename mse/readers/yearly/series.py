@@ -18,9 +18,7 @@ from mse.readers.oddities import (
 )
 from mse.readers.tables.column_names import LENGTHS
 from mse.readers.tables.finding import Source, how_to_name, name_of
-from mse.readers.yearly.catches import added_up as added_up
-from mse.readers.yearly.catches import by_name, fleets_among
-from mse.readers.yearly.catches import catch_columns as catch_columns
+from mse.readers.yearly.catches import added_up, by_name, catch_columns, fleets_among
 from mse.readers.yearly.sources import Column, gather
 from operating_models.compiled import Array
 
@@ -194,7 +192,8 @@ def indices_of(
         (name or column.unit or "nominal") in _STANDARDISED
         for name, column in by_name(columns, "cpue").items()
     )
-    if is_standardised and rates.pop("effort", None):
+    if is_standardised and "effort" in rates:
+        del rates["effort"]
         ledger.set_aside("effort", "the standardised catch rate is used in its place")
     return rates | _indices(columns, rates, total.years, ledger, with_zeros)
 
