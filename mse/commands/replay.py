@@ -77,22 +77,23 @@ def _lived_again(case: Case, procedure: str, replicate: int) -> tuple[pd.DataFra
     return table[order].set_index(pd.Index(case.timeline.years, name="year")), observer.data
 
 
+def _same(first: xr.DataArray, second: xr.DataArray) -> bool:
+    return np.array_equal(first, second, equal_nan=True)
+
+
 def _differing(stored: xr.Dataset, again: xr.Dataset) -> list[str]:
     """The metrics, or else the variables, that differ between two datasets of one future."""
-    shared = [name for name in again["metric"].to_numpy() if name in stored["metric"]]
     metrics = [
         str(name)
-        for name in shared
-        if not stored["score"].sel(metric=name).variable.equals(again["score"].sel(metric=name))
+        for name in again["metric"].to_numpy()
+        if name in stored["metric"]
+        and not _same(stored["score"].sel(metric=name), again["score"].sel(metric=name))
     ]
     # A scenario with a shorter history than another's fills the latest years.
     unused = stored.sizes["history_year"] - again.sizes["history_year"]
     stored = stored.isel(history_year=slice(max(unused, 0), None))
-    return metrics or [
-        str(name)
-        for name in again.data_vars
-        if name in stored and name != "score" and not stored[name].variable.equals(again[name])
-    ]
+    names = [str(name) for name in again.data_vars if name in stored and name != "score"]
+    return metrics or [name for name in names if not _same(stored[name], again[name])]
 
 
 def _scored_again(plan: Plan, case: Case, procedure: str, replicate: int) -> xr.Dataset:

@@ -35,7 +35,9 @@ def _checksum(file: h5py.File, name: str) -> int:
         return zlib.crc32(json.dumps([(key, str(file.attrs[key])) for key in keys]).encode())
     total = 0
     for block in _blocks(file[name]):
-        total = zlib.crc32(b"\0".join(block.flat) if block.dtype == object else block, total)
+        total = zlib.crc32(
+            b"\0".join(block.flat) if block.dtype == object else block.tobytes(), total
+        )
     return total
 
 

@@ -11,6 +11,7 @@ from contextlib import suppress
 from functools import partial
 from os import PathLike
 from pathlib import Path
+from typing import TypeAlias
 
 import pandas as pd
 
@@ -20,7 +21,7 @@ from mse.results.access import Damaged, patiently, reading, refuse_if_in_use
 from mse.results.output import csv_text, legible, refuse_if_unwritable, write_file, writing
 
 WRITTEN = ".written.json"
-Content = str | bytes | pd.DataFrame
+Content: TypeAlias = str | bytes | pd.DataFrame
 
 
 def _as_bytes(content: Content) -> bytes:

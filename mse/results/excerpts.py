@@ -2,7 +2,7 @@
 
 import io
 import zipfile
-from collections.abc import Sequence
+from collections.abc import Mapping, Sequence
 from contextlib import suppress
 from pathlib import Path
 from xml.sax.saxutils import escape, quoteattr
@@ -12,7 +12,7 @@ from mse.core.ledger import Ledger
 from mse.core.reading import Reading
 from mse.core.text import read_bytes, read_text
 from mse.readers.tables.column_names import LENGTHS
-from mse.readers.tables.finding import TableLike, read_table, sheets_of
+from mse.readers.tables.finding import Sheet, TableLike, read_table, sheets_of
 from mse.readers.tables.numbers import Exact
 from mse.readers.tables.rows import Row
 
@@ -86,21 +86,31 @@ def _workbook(sheets: dict[str, list[Row]]) -> bytes:
     return content.getvalue()
 
 
+def _of_workbook(sheets: Mapping[str, Sheet], choices: Sequence[Reading]) -> bytes | None:
+    dropped = {title: dict(_unpicked(sheet, choices)) for title, sheet in sheets.items()}
+    if not any(dropped.values()):
+        return None
+    return _workbook(
+        {t: [row for row in sheet.rows if row[0] not in dropped[t]] for t, sheet in sheets.items()}
+    )
+
+
+def _of_text(file: Path, choices: Sequence[Reading]) -> bytes | None:
+    if not (rows := _unpicked(file, choices)):
+        return None
+    # A quoted cell can run over several lines.
+    dropped = {n + extra for n, cells in rows for extra in range("".join(cells).count("\n") + 1)}
+    lines = enumerate(read_text(file).split("\n"), start=1)
+    return "\n".join(text for number, text in lines if number not in dropped).encode()
+
+
 def excerpt(file: Path, choices: Sequence[Reading]) -> tuple[str, bytes]:
     """The name and content of a file's copy. It is exact if the choices leave out no row."""
     if all(choice.where for choice in choices):
-        if sheets := sheets_of(file):
-            kept = {}
-            for title, sheet in sheets.items():
-                dropped = dict(_unpicked(sheet, choices))
-                kept[title] = [row for row in sheet.rows if row[0] not in dropped]
-            if any(len(kept[title]) < len(sheet.rows) for title, sheet in sheets.items()):
-                return f"{file.stem}.xlsx", _workbook(kept)
-        elif rows := _unpicked(file, choices):
-            # A quoted cell can run over several lines.
-            lines = {
-                n + extra for n, cells in rows for extra in range("".join(cells).count("\n") + 1)
-            }
-            numbered = enumerate(read_text(file).split("\n"), start=1)
-            return file.name, "\n".join(text for n, text in numbered if n not in lines).encode()
+        with suppress(InputError):  # a folder may hold a file that is no table
+            if sheets := sheets_of(file):
+                if content := _of_workbook(sheets, choices):
+                    return f"{file.stem}.xlsx", content
+            elif content := _of_text(file, choices):
+                return file.name, content
     return file.name, read_bytes(file)

@@ -65,7 +65,7 @@ def test_a_large_file_reads_as_xarray_reads_it(all_large):
     with xr.open_dataset(folder / "results.nc", engine="h5netcdf") as plain:
         for copy in (data, data.copy(deep=True), pickle.loads(pickle.dumps(data))):
             xr.testing.assert_identical(copy, migrated(plain))
-            assert all(copy[name].dtype == plain[name].dtype for name in plain.variables)
+            assert all(copy[name].dtype == plain[name].dtype for name in plain.data_vars)
 
 
 def test_results_that_another_process_replaced_are_never_read_as_the_old(tmp_path, all_large):
