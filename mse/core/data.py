@@ -34,6 +34,9 @@ class Index:
     effort: Array | None = None  # behind a real catch rate
     in_year: bool = False  # whether it arrives a year ahead of the catches
     every: int = 1  # years from one run to the next, by its design
+    zero_years: tuple[
+        int, ...
+    ] = ()  # in which a real one found nothing; they are NaN, for the fits
 
     @property
     def ages(self) -> Integers:

@@ -272,6 +272,11 @@ class Procedure(Options):
     def known(self, data: Data, t: int) -> Data:
         """What has arrived when step t is advised on. With a lag of 1, an in-year survey has not."""
         known = data.first(t - self.data_lag + 1, early=self.data_lag > 1)
+        if "indices" not in self.estimator.reads:
+            for index in (index for index in known.indices.values() if index.zero_years):
+                arrived = np.arange(known.years.size) < known.years.size - index.lag
+                is_zero = np.isin(known.years, index.zero_years) & arrived
+                index.values[np.isnan(index.values) & is_zero] = 0.0
         if self.minimum_size is None:
             return known
         return replace(known, assumed=known.assumed._replace(minimum_size=self.minimum_size))

@@ -200,19 +200,29 @@ def with_closures_said(catch: Grid, series: str = "") -> Grid:
     return catch.noting(f"it is 0 {where} {{cells}}, so there was no fishing.", closed)
 
 
+def _placeholders(index: Grid) -> Flags:
+    """Flag the zeros between an index's values, if they are so many that they must mark years off."""
+    begun = np.logical_or.accumulate(index.positive)
+    between = (index.values == 0.0) & begun & np.logical_or.accumulate(index.positive[::-1])[::-1]
+    return between & (between.sum() > 2 and 2 * between.sum() >= index.positive.sum())
+
+
+def empty_surveys(index: Grid) -> Flags:
+    """Flag the zeros of a yearly index that can mean that it found nothing."""
+    zeros = (index.values == 0.0) & np.logical_or.accumulate(index.positive)
+    return zeros & ~_placeholders(index).any()
+
+
 def with_zeros_seen(index: Grid) -> Grid:
     """Keep the zeros of a yearly index as surveys that found nothing, except those before it began."""
-    zeros = index.values == 0.0
-    begun = np.logical_or.accumulate(index.positive)
-    index = index.changed(zeros & ~begun, np.nan, "the zeros for {cells} are taken as missing.")
-    between = zeros & begun & np.logical_or.accumulate(index.positive[::-1])[::-1]
-    if between.sum() > 2 and 2 * between.sum() >= index.positive.sum():
-        problem = f"'{index.name}' is 0 in {{cells}}, as if the survey had not been run."
-        index = index.suspecting(between, f"{problem} Leave those years blank.")
+    early = (index.values == 0.0) & ~np.logical_or.accumulate(index.positive)
+    index = index.changed(early, np.nan, "the zeros for {cells} are taken as missing.")
+    problem = f"'{index.name}' is 0 in {{cells}}, as if the survey had not been run."
+    index = index.suspecting(_placeholders(index), f"{problem} Leave those years blank.")
     text = (
         "the zeros for {cells} count as finding no fish. If there was no survey, leave them blank."
     )
-    return index.noting(text, zeros & begun, doubtful=True)
+    return index.noting(text, index.values == 0.0, doubtful=True)
 
 
 def with_biology_checked(grid: Grid, role: str) -> Grid:

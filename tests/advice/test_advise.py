@@ -105,7 +105,7 @@ ESTIMATORS = {
     ),
     "yield_mortality": (
         POOLED,
-        {"type": "yield_mortality"},
+        {"type": "yield_mortality", "natural_mortality": 0.3},
         {"type": "constant_catch", "msy": 0.6},
     ),
     "delay_difference": (DISCARDING, {"type": "delay_difference"}, AT_F),

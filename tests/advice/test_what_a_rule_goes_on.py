@@ -125,3 +125,13 @@ def test_the_previous_catch_is_the_mean_of_the_last_years_that_are_known():
     catch = [*[100.0] * 6, 30.0, 60.0, 90.0, np.nan]
     procedure = {"previous_catch": {"years": 3}}
     assert advise({"type": "index_ratio"}, procedure, index=1.0, catch=catch).advice == 60
+
+
+def test_a_zero_in_the_stocks_own_data_reaches_the_rule_in_advice_and_in_the_loop(tmp_path):
+    table = pd.read_csv(FAULTS / "slips/clean.csv")
+    table.loc[table["year"] == 2020, "index"] = 0.0
+    table.to_csv(tmp_path / "stock.csv", index=False)
+    stock = {"type": "production", "data": tmp_path / "stock.csv", "uncertainty": "none"}
+    study = scenario(stock, {"type": "rb"}, years=1)
+    assert mse.advise(study, procedure="a").advice == 0
+    assert (mse.run(study, jobs=1)["quota"] == 0).all()

@@ -35,7 +35,12 @@ COMMANDS = [
 @pytest.fixture
 def study(tmp_path, monkeypatch):
     monkeypatch.chdir(tmp_path)
-    table = scenario(noisy(POOL), title=TITLE, output={"unit": "тонн"})
+    table = scenario(
+        noisy(POOL),
+        title=TITLE,
+        output={"unit": "тонн"},
+        procedure={"estimator": {"type": "perfect"}},
+    )
     table["procedures"] = {NAME: table["procedures"]["a"]}
     Path(FOLDER).mkdir()
     Path(STUDY).write_text(tomli_w.dumps(table), encoding="utf-8")

@@ -5,12 +5,13 @@ from contextlib import suppress
 
 import numpy as np
 
-from mse.core.data import Data, Index
+from mse.core.data import Data, Index, IndexKind
 from mse.core.errors import BadKey, InputError, suggestion
 from mse.core.ledger import Ledger, Where
 from mse.core.places import listed
 from mse.readers.grid import Grid, combined, per_unit_effort, spanning, years_that_count
 from mse.readers.oddities import (
+    empty_surveys,
     with_closures_said,
     with_codes_refused,
     with_scale_checked,
@@ -124,6 +125,23 @@ def _set_beside_effort(column: Column, rate: Array, years: range, ledger: Ledger
             ledger.say(text, column.item, doubtful=True)
 
 
+def _index(
+    kind: IndexKind, column: Column, years: range, ledger: Ledger, with_zeros: bool
+) -> dict[str, Index]:
+    """Return it under its title, or nothing if it has no values."""
+    if (grid := _observed(column, years, ledger, with_zeros)) is None:
+        return {}
+    empty = empty_surveys(column.grid().cut(years)) & ~grid.known
+    if kind == "cpue":
+        empty[:] = False  # a fleet that did not fish is more likely than one that found nothing
+    text = (
+        "to a rule, the zeros for {cells} mean no fish. If there was no survey, leave them blank."
+    )
+    values = grid.noting(text, empty).entered(ledger, column.meaning.title).T
+    zero_years = tuple(np.array(years)[empty[:, 0]].tolist())
+    return {column.meaning.title: Index(kind, values, zero_years=zero_years)}
+
+
 def _indices(
     columns: list[Column],
     efforts: Mapping[str, Index],
@@ -131,22 +149,17 @@ def _indices(
     ledger: Ledger,
     with_zeros: bool,
 ) -> dict[str, Index]:
-    found, rates = {}, by_name(columns, "cpue")
+    indices, rates = dict[str, Index](), by_name(columns, "cpue")
     for name, column in rates.items():
         if name == "nominal" and rates.keys() & _STANDARDISED:
             ledger.set_aside(column.item, "the standardised catch rate is used in its place")
         elif rate := efforts.get(f"effort_{name}".rstrip("_")):
             _set_beside_effort(column, rate.values[0], years, ledger)
-        elif grid := _observed(column, years, ledger, with_zeros):
-            found[column.meaning.title] = Index(
-                "cpue", grid.entered(ledger, column.meaning.title).T
-            )
+        else:
+            indices |= _index("cpue", column, years, ledger, with_zeros)
     for column in by_name(columns, "index").values():
-        if grid := _observed(column, years, ledger, with_zeros):
-            found[column.meaning.title] = Index(
-                "biomass", grid.entered(ledger, column.meaning.title).T
-            )
-    return found
+        indices |= _index("biomass", column, years, ledger, with_zeros)
+    return indices
 
 
 def covariates_of(
