@@ -28,7 +28,7 @@ def changed(case, folder, file, old, new):
 
 def advised(data, **options):
     procedure = {"estimator": {"type": "sam", **options}, "rule": RULE}
-    return mse.advise({"procedures": {"p": procedure}}, procedure="p", data=data).quota
+    return mse.advise({"procedures": {"p": procedure}}, procedure="p", data=data).advice
 
 
 def test_a_blank_oldest_age_does_not_hand_its_plus_group_to_the_age_before():

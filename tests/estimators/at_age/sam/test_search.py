@@ -63,7 +63,7 @@ def test_a_year_of_zero_catches_is_a_closure_and_a_blank_one_is_not():
 
 
 def test_a_stock_that_a_few_noisy_years_do_not_show_is_not_given():
-    fit = assess(simulate_sam(2, years=8, sd=SD | {"survey": 1.5})[0], **TIMED)
+    fit = assess(simulate_sam(3, years=8, sd=SD | {"survey": 1.5, "catch": 0.5})[0], **TIMED)
     assert not fit.converged and "do not show the size of the stock" in fit.warnings[0]
 
 
