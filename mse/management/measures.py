@@ -27,6 +27,7 @@ def under_measures(stock: Stock, procedure: Procedure, anatomy: Anatomy) -> Stoc
             "minimum_size",
             f"cannot be simulated with {procedure.estimator.method}. Simulated fish draw their length "
             "at age afresh each year, so heavy fishing leaves as many long fish above the limit as "
-            "the method expects of light fishing. Use the rule rfb, chr or ltarget, or leave out the size.",
+            "the method expects of light fishing. Use the rule rfb, chr or ltarget, "
+            "or leave out the size.",
         )
     return cast(DividedStock, stock).limiting(SizeLimit(length, procedure.release_mortality or 0.0))

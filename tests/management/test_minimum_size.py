@@ -1,3 +1,5 @@
+import tomllib
+
 import numpy as np
 import pandas as pd
 import pytest
@@ -126,15 +128,17 @@ def test_an_estimator_of_lengths_is_not_simulated_beside_it(method, deaths):
 
 
 def test_the_study_that_collapsed_under_it_is_refused():
-    with pytest.raises(mse.InputError, match=r"size34\.minimum_size: cannot be simulated"):
-        mse.check(FAULTS / "spr-min-size/s.toml")
+    study = tomllib.loads((FAULTS / "spr-min-size/s.toml").read_text(encoding="utf-8"))
+    study["procedures"] = {"a": study["procedures"]["size40_nodeath"]}
+    with pytest.raises(mse.InputError, match="minimum_size: cannot be simulated with lbspr"):
+        mse.check(study)
 
 
-def test_an_lc_below_it_gets_a_warning():
+def test_an_lc_below_it_is_refused():
     rule = {"type": "rfb", "lc": 30.0}
     table = scenario({**LIVING, "depletion": 0.3}, rule, procedure=limit(45.0, 0.1))
-    warnings = mse.check({**table, "observation": MONITORED}).warnings
-    assert any("lc is below the minimum_size" in text for text in warnings)
+    with pytest.raises(mse.InputError, match="lc: is below the minimum_size"):
+        mse.check({**table, "observation": MONITORED})
 
 
 def test_it_does_not_touch_another_procedure():

@@ -209,8 +209,8 @@ def test_columns_that_cannot_be_ages_are_lengths_whatever_the_file_is_called():
 
 
 @pytest.mark.parametrize("slip", [{"i_trigger": 4200.0}, {"lc": 1.5}, {"l_ref": 210.0}])
-def test_a_level_in_another_unit_gets_a_warning(slip):
+def test_a_level_in_another_unit_is_refused(slip):
     data = [saved(SERIES, "series.csv"), saved(by_class(EVERY))]
     [(key, value)] = slip.items()
-    warnings = advice(data, {**RFB, "rule": {**RFB["rule"], **slip}}).warnings
-    assert any(f"{key} is {value:g}, but" in text for text in warnings)
+    with pytest.raises(mse.InputError, match=f"{key}: is {value:g}, but"):
+        advice(data, {**RFB, "rule": {**RFB["rule"], **slip}})

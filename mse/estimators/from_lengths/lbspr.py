@@ -24,7 +24,7 @@ from operating_models.formulas.arithmetic import ratio
 
 _FEWEST_GROUPS = 13
 _MOST_GROUPS = 1000
-_FINE_CLASSES, _FINE_GROUPS = 100, 25  # more of either moves the SPR by under 0.001
+_FINE_CLASSES, _FINE_GROUPS = 100, 13  # more of either moves the SPR by under 0.001
 _FEWEST_CLASSES = 4  # with fish in them, for three parameters
 _HIGH_F_OVER_M = 5.0
 _NOTABLE, _TOO_MANY = 0.005, 0.1  # of the fish, that are longer than any of the model
@@ -37,6 +37,14 @@ class _Layout(NamedTuple):
     l_inf: float
     longest: float  # that any group reaches
     lower: Array  # of the classes that are observed
+
+    @property
+    def centred(self) -> "_Layout":
+        """With each class's F read at its middle.
+
+        The package's fit makes up for its shift by a shorter SL50, which the SPR must not inherit.
+        """
+        return self._replace(groups=self.groups._replace(entry=self.groups.middle))
 
 
 class _Fits(NamedTuple):
@@ -69,10 +77,7 @@ def _fitted(layout: _Layout, fish: Array) -> _Fits:
         fish[enough] / total[enough, None]
     )
     parameters, objective, on_bound = fit(layout.groups, observed)
-    # The package's fit makes up for its shift of half a class by a shorter SL50, which the SPR must
-    # not inherit.
-    centred, misfit, _ = fit(layout.groups._replace(entry=layout.groups.middle), observed)
-    spr = np.where(np.isnan(objective + misfit), np.nan, spawning_potential(layout.fine, centred))
+    spr = np.where(np.isnan(objective), np.nan, spawning_potential(layout.fine, parameters))
     return _Fits(parameters, objective * total, on_bound, spr)
 
 
@@ -142,7 +147,7 @@ class Lbspr(LengthEstimator):
         made: list[_Layout] = []
 
         def estimate(view: View) -> Estimate:
-            made[:] = made or [self.layout(view.data)]
+            made[:] = made or [self.layout(view.data).centred]
             fits = _fitted(made[0], self.latest(view.data))
             view.note("F/M", fits.f_over_m)
             view.note("SPR", fits.spr)
@@ -180,6 +185,9 @@ class Lbspr(LengthEstimator):
     def assess(self, data: Data, seed: int) -> Assessment:
         layout, (years, fish) = self.layout(data), self.by_year(data)
         fits = _fitted(layout, fish)
+        fits = fits._replace(
+            spr=np.where(np.isnan(fits.spr), np.nan, _fitted(layout.centred, fish).spr)
+        )
         fitted = np.where(np.isnan(fits.spr), np.nan, 1.0)[:, None]
         half, width, _ = (layout.l_inf * np.exp(fits.parameters) * fitted).T
         columns = {"spr": fits.spr, "f_over_m": fits.f_over_m, "sl50": half, "sl95": half + width}

@@ -95,7 +95,7 @@ def test_the_catch_at_age_gradient_matches_finite_differences(
         np.testing.assert_allclose(gradient, expected, rtol=1e-5, atol=1e-5)
 
 
-@pytest.mark.parametrize("sampling", [{}, {"sample_size": 1e8}])
+@pytest.mark.parametrize("sampling", [{}, {"sample_size": 1e8}, {"selectivity_blocks": [-7, -4]}])
 def test_the_structured_hessian_is_the_true_one_when_the_fit_is_exact(sampling):
     names = ["at_age", "all", "ssb", "biomass", "cpue"]
     options = {

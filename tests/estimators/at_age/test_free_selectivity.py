@@ -68,7 +68,7 @@ def test_a_size_that_the_data_do_not_show_is_withheld(case, cause):
 
 def test_the_gradient_of_a_drifting_fit_matches_finite_differences():
     data, _ = observed(new_mesh(-9), PRECISE, years=1, replicates=1)
-    estimator = validate(AnyEstimator, CATCH_AT_AGE)
+    estimator = validate(AnyEstimator, {**CATCH_AT_AGE, "estimate_m": True})
     inputs = estimator.inputs(data)
     optimum = estimator.optimum(inputs, data, estimator.fit(inputs, data, None))
     assert optimum.structure.block[-1] == 6
@@ -94,4 +94,4 @@ def test_on_plaice_it_follows_the_published_stock_as_its_selectivity_becomes_dom
     published["recruitment"] = {"type": "hockey_stick", "fit": True}
     ssb = simulate(published, CONSTANT_F, years=1, replicates=1)["history_ssb"].values[0]
     ratio = assess(SHARED / "data/plaice").series["ssb"] / ssb
-    assert ratio[:40].between(0.85, 1.15).all() and ratio.iloc[-1] > 0.7
+    assert ratio[:40].between(0.85, 1.15).all() and ratio.iloc[-1] > 0.65

@@ -26,6 +26,7 @@ from operating_models.compiled import Integers, allocating, inlined, inner
 from operating_models.formulas.lanes import Lanes, Table, clear, flat, zeros
 
 _ON_F, _ON_M = range(2)
+_BESIDE_SELECTIVITY = 4  # a step back also changes the two oldest cohorts, ln F and ln M
 
 
 class Derivatives(NamedTuple):
@@ -40,7 +41,7 @@ class Derivatives(NamedTuple):
 
 @allocating
 def new_derivatives(size: int, ages: int, per_block: int) -> Derivatives:
-    gradient, changed = zeros(size, 1), np.zeros(per_block + 4, np.int64)
+    gradient, changed = zeros(size, 1), np.zeros(per_block + _BESIDE_SELECTIVITY, np.int64)
     cohorts, columns = np.zeros(ages, np.int64), zeros(size, changed.size)
     hessian = new_products(size)
     return Derivatives(flat(gradient), gradient, hessian, cohorts, zeros(2, ages), changed, columns)
@@ -116,37 +117,68 @@ def _substitute(
         joining[j], staying[j] = share * joining[j], (1.0 - share) * joining[j]
     for a in range(top + 1):
         own, f = rows[cohorts[a]], stock.f[y, a]
-        _subtract(rows[year_position(layout, y) + 1], f, own, columns)
+        level, (first, count) = (
+            rows[year_position(layout, y) + 1],
+            selectivity_positions(structure, y, a),
+        )
         if structure.estimates_m:
             _subtract(rows[layout.log_m], stock.m[y, a], own, columns)
-        first, count = selectivity_positions(structure, y, a)
-        for k in range(count):
-            _subtract(rows[first + k], f * stock.slope[structure.block[y], a, k], own, columns)
+        if count == 1:  # a free log selectivity acts as ln F does, so one pass serves for both
+            free = rows[first]
+            for j in columns:
+                part = f * own[j]
+                level[j], free[j] = level[j] - part, free[j] - part
+        else:
+            _subtract(level, f, own, columns)
+            for k in range(count):
+                _subtract(rows[first + k], f * stock.slope[structure.block[y], a, k], own, columns)
+
+
+@inlined
+def _gather(work: Derivatives, j: int, count: int) -> None:
+    """Column j of the first `count` changed rows."""
+    for c in range(count):
+        work.columns[j, c] = work.hessian.matrix[work.changed[c], j]
+
+
+@inlined
+def _scatter(work: Derivatives, j: int, count: int) -> None:
+    row, column = work.hessian.matrix[j], work.columns[j]
+    for c in range(count):
+        row[work.changed[c]] = column[c]
 
 
 @inner
 def _substitute_in_hessian(
     work: Derivatives, structure: Structure, stock: Population, y: int
 ) -> None:
-    """Substitute down every column, and then along the few rows that this has changed."""
+    """Substitute down every column, and then along the few rows that this has changed.
+
+    Only the upper triangle is kept whole. Selectivity comes first, so below the diagonal its columns
+    are needed only in the rows that the pass will read again.
+    """
     layout, matrix, changed = structure.layout, work.hessian.matrix, work.changed
     changed[0], changed[1] = work.cohorts[-2], work.cohorts[-1]
     changed[2], changed[3] = year_position(layout, y) + 1, layout.log_m
     for k in range(layout.per_block):
-        changed[4 + k] = structure.block[y] * layout.per_block + k
+        changed[_BESIDE_SELECTIVITY + k] = structure.block[y] * layout.per_block + k
     # Between these lie the years and cohorts that the pass has yet to reach.
     oldest = work.cohorts[-1] if y >= work.cohorts.size - 1 else layout.initial
     reached = range(layout.initial), range(oldest, len(matrix))
     for part in reached:
         _substitute(matrix, part, work.cohorts, structure, stock, y)
         for j in part:
-            for c in range(changed.size):
-                work.columns[j, c] = matrix[changed[c], j]
+            _gather(work, j, _BESIDE_SELECTIVITY)
+    for rows in (work.cohorts, changed):
+        for i in range(rows.size):
+            _gather(work, rows[i], changed.size)
     _substitute(work.columns, range(changed.size), work.cohorts, structure, stock, y)
     for part in reached:
         for j in part:
-            for c in range(changed.size):
-                matrix[j, changed[c]] = work.columns[j, c]
+            _scatter(work, j, _BESIDE_SELECTIVITY)
+    for rows in (work.cohorts, changed):
+        for i in range(rows.size):
+            _scatter(work, rows[i], changed.size)
 
 
 @inner

@@ -27,7 +27,7 @@ class LastSsb(NamedTuple):
 
 
 def vagueness(ssb: LastSsb) -> list[Doubt]:
-    """A small stock that is fished at all ages can fit as well as a large one whose old fish are spared."""
+    """A small stock can fit as well as a large one whose old fish are spared."""
     if ssb.cv <= _VAGUEST_CV:
         return []
     cause = (

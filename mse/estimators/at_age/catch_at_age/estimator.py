@@ -18,11 +18,12 @@ from mse.estimators.at_age.catch_at_age.fit import fit, reblocked
 from mse.estimators.at_age.catch_at_age.model import Layout, Structure
 from mse.estimators.at_age.catch_at_age.selectivity import (
     BLOCK_YEARS,
+    STEADY,
     age_columns,
-    calls_for_change,
-    changes,
     even_blocks,
     make_ties,
+    shift_called_for,
+    shift_of,
 )
 from mse.estimators.at_age.catch_at_age.start import Batch, make_batch
 from mse.estimators.at_age.catch_at_age.uncertainty import Optimum, examine
@@ -30,7 +31,7 @@ from mse.estimators.at_age.inputs import AgeFit, Inputs, fitted_biology, last_ss
 from mse.estimators.base import Assessment, fit_table
 from mse.estimators.plausibility import Doubt
 from mse.readers.at_age.data import AgeData
-from operating_models.compiled import Array, Flags, Integers
+from operating_models.compiled import Array, Integers
 from operating_models.environment import sigma_of
 from operating_models.formulas.cohorts import reported_f
 from operating_models.formulas.recruitment import BEVERTON_HOLT, CURVES
@@ -117,13 +118,13 @@ class CatchAtAgeModel(AgeEstimator):
         likelihood = self.likelihood or ("lognormal" if samples is None else "multinomial")
         return float(samples or _SAMPLE_SIZE) if likelihood == "multinomial" else 0.0
 
-    def structure(self, inputs: Inputs, data: Data, drifts: bool) -> Structure:
+    def structure(self, inputs: Inputs, data: Data, shift: int = STEADY) -> Structure:
         sample_size, curve = self._sample_size(data), self.curve_name(data)
         catch_cv = self.catch_cv or (_TOTAL_CATCH_CV if sample_size else np.nan)
         index_cvs = [self.index_cv.get(name, np.nan) for name in inputs.names]
         logistic, columns = self.selectivity == "logistic", self._columns(inputs)
-        if drifts:
-            block = even_blocks(inputs)
+        if drifts := shift != STEADY:
+            block = even_blocks(inputs, shift)
             blocks = int(block[-1]) + 1
         else:
             block = np.searchsorted(self.selectivity_blocks or [], inputs.years, side="right")
@@ -146,44 +147,38 @@ class CatchAtAgeModel(AgeEstimator):
             ends_early=inputs.early,
         )
 
-    def _batch(self, inputs: Inputs, data: Data, drifts: bool) -> tuple[Structure, Batch]:
-        structure = self.structure(inputs, data, drifts)
+    def _batch(self, inputs: Inputs, data: Data, shift: int) -> tuple[Structure, Batch]:
+        structure = self.structure(inputs, data, shift)
         assumed = self.compensation(data), self.exponent(data)
         return structure, make_batch(inputs, structure, *assumed)
 
-    def _drifts(self, fit: AgeFit) -> Flags:
-        """By replicate, whether its selectivity changes because its catches called for that."""
-        return changes(fit) & fit.converged & (self.selectivity_blocks is None)
+    def _shifts(self, fit: AgeFit) -> Integers:
+        """By replicate, `STEADY` unless its selectivity drifts because its catches called for that."""
+        return shift_of(fit) if self.selectivity_blocks is None else np.full(len(fit.f), STEADY)
 
     def fit(self, inputs: Inputs, data: Data, earlier: AgeFit | None) -> AgeFit:
-        """One selectivity is tried first, and tested again as each block of years is completed.
+        """One selectivity is tried first, and tested again once in each block's span of years.
 
         A replicate that has needed it to drift keeps to that for as long as its fits converge.
         """
-        drifts = np.zeros(len(inputs.catch), dtype=bool)
+        shifts = np.full(len(inputs.catch), STEADY)
+        is_due = shifts == STEADY
         if earlier is not None:
-            drifts |= self._drifts(earlier)
-        steady = fit(inputs, *self._batch(inputs, data, False), earlier, ~drifts)
-        if self.selectivity_blocks is not None:
-            return steady
-        is_due = np.ones_like(drifts)
-        if (
-            earlier is not None
-            and inputs.years.size // BLOCK_YEARS == earlier.f.shape[1] // BLOCK_YEARS
-        ):
-            is_due = ~earlier.converged
-        if (is_due & ~drifts).any():
-            drifts |= is_due & calls_for_change(inputs, steady, self._sample_size(data))
-        if not drifts.any():
-            return steady
-        structure, batch = self._batch(inputs, data, True)
-        merged = steady._replace(theta=reblocked(steady, structure.layout))
-        for part, drifting in zip(merged, fit(inputs, structure, batch, earlier, drifts)):
-            part[drifts] = drifting[drifts]
-        return merged
+            shifts[:] = self._shifts(earlier)
+            is_new = inputs.years.size // BLOCK_YEARS > earlier.f.shape[1] // BLOCK_YEARS
+            is_due &= (shifts == STEADY) & (is_new | ~earlier.converged)
+        fits = fit(inputs, *self._batch(inputs, data, STEADY), earlier, shifts == STEADY)
+        if self.selectivity_blocks is None and is_due.any():
+            shifts[is_due] = shift_called_for(inputs, fits, self._sample_size(data))[is_due]
+        for shift in np.unique(shifts[shifts != STEADY]):  # a larger one never has fewer blocks
+            structure, batch = self._batch(inputs, data, shift)
+            fits, chosen = fits._replace(theta=reblocked(fits, structure.layout)), shifts == shift
+            for part, drifting in zip(fits, fit(inputs, structure, batch, earlier, chosen)):
+                part[chosen] = drifting[chosen]
+        return fits
 
     def optimum(self, inputs: Inputs, data: Data, best: AgeFit) -> Optimum:
-        return examine(*self._batch(inputs, data, self._drifts(best)[0]), best.theta[0])
+        return examine(*self._batch(inputs, data, self._shifts(best)[0]), best.theta[0])
 
     @property
     def _frees_old_ages(self) -> bool:
@@ -215,11 +210,14 @@ class CatchAtAgeModel(AgeEstimator):
 
     def doubts(self, inputs: Inputs, data: Data, fit: AgeFit) -> list[Doubt]:
         doubts = super().doubts(inputs, data, fit)
-        if not (fit.converged[0] and self._frees_old_ages):
+        if doubts or not (fit.converged[0] and self._frees_old_ages):
             return doubts
         ssb = self._last_ssb(inputs, data, fit)
-        if isinstance(data, PooledData) and data.all_ages is not None:
-            doubts += self._pooling_doubts(ssb, data.all_ages)
+        if isinstance(data, PooledData) and (whole := data.all_ages) is not None:
+            is_peeled = data.years.size < whole.years.size
+            doubts += self._pooling_doubts(
+                ssb, whole.first(data.years.size) if is_peeled else whole
+            )
         return doubts + vagueness(ssb)
 
     def _standard_errors(self, inputs: Inputs, data: Data, optimum: Optimum) -> dict[str, Array]:
@@ -244,7 +242,7 @@ class CatchAtAgeModel(AgeEstimator):
         if self.estimate_m:
             estimates["m_multiplier"] = float(fit.m_multiplier[0])
             estimates["m_multiplier_se"] = float(m_error[0])
-        if self._drifts(fit)[0] and data.ledger is not None:
+        if self._shifts(fit)[0] != STEADY and data.ledger is not None:
             data.ledger.say(
                 f"One selectivity does not fit the catches, so it drifts every {BLOCK_YEARS} years. "
                 "To choose the years yourself, set selectivity_blocks."

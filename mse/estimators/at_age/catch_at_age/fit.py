@@ -58,7 +58,11 @@ def fit(
         if attempt == _SEARCH_AFRESH:
             out.theta[chosen] = batch.cold[chosen]
         if chosen.size:
-            attempt_fits(attempt, structure, batch, out, chosen)
+            is_one = attempt == _SEARCH_AFRESH and _are_alike(batch, chosen)
+            attempt_fits(attempt, structure, batch, out, chosen[:1] if is_one else chosen)
+            if is_one:
+                for part in out:
+                    part[chosen] = part[chosen[0]]
             # With little data the stock can grow without limit, until the likelihood is merely flat.
             out.converged[:] &= out.f.max(axis=(1, 2)) > _NEGLIGIBLE_F
     bounded = lies_on_bound(out.theta, batch.lower, batch.upper)
@@ -67,6 +71,16 @@ def fit(
         log_q=out.theta[:, layout.log_q : layout.initial].copy(),
         on_bound=bounded[:, layout.log_m] | f_bounded,
         m_multiplier=np.exp(out.theta[:, layout.log_m].copy()),
+    )
+
+
+def _are_alike(batch: Batch, chosen: Integers) -> bool:
+    """Whether one search serves for all, as it does while futures have only a real stock's data."""
+    catch, biology, *others = batch
+    return all(
+        np.array_equal(part[chosen[1:]], part[chosen[:-1]], equal_nan=True)
+        for part in (catch, *biology, *others)
+        if len(part) > 1
     )
 
 

@@ -6,9 +6,10 @@ import numpy as np
 
 from mse.estimators.at_age.catch_at_age.model import ONE, Ties
 from mse.estimators.at_age.inputs import AgeFit, Inputs
-from operating_models.compiled import Array, Flags, Integers
+from operating_models.compiled import Array, Integers
 
 BLOCK_YEARS = 4
+STEADY = -1  # in place of the shift of the blocks, for a selectivity that does not drift
 _REFERENCE = 7  # the position of the age whose selectivity is 1, if the plus group is older
 # Standard deviations of logs. Each is loose enough for a steep dome or a new mesh size, and so
 # decides only what the data leave open.
@@ -32,10 +33,10 @@ def age_columns(ages: int, plateau: int | None) -> Integers:
     return np.where(position == reference, ONE, position - (position > reference))
 
 
-def even_blocks(inputs: Inputs) -> Integers:
-    """By year. One that has only a survey is fished as the one before."""
+def even_blocks(inputs: Inputs, shift: int) -> Integers:
+    """By year. The first block is `shift` years short, and a year with only a survey starts none."""
     last_catch = inputs.years.size - 1 - inputs.early
-    return np.minimum(np.arange(inputs.years.size), last_catch) // BLOCK_YEARS
+    return (np.minimum(np.arange(inputs.years.size), last_catch) + shift) // BLOCK_YEARS
 
 
 def _rise(columns: Integers, age: int, first: int, sign: float = 1.0) -> _Terms:
@@ -89,26 +90,40 @@ def _catch_residuals(inputs: Inputs, fit: AgeFit, sample_size: float) -> tuple[A
     return (seen - expected) * np.sqrt(sample_size / expected), 1.0
 
 
-def calls_for_change(inputs: Inputs, fit: AgeFit, sample_size: float) -> Flags:
-    """By replicate, whether a fit with one selectivity misses an age's catch for years on end.
+def _pattern(residuals: Array, least: float, block: Integers) -> Array:
+    """By replicate, an analysis of variance of each age's residuals, between blocks against within.
 
-    It is an analysis of variance: the residuals of each age, between blocks against within them.
+    It gives the standard deviations by which their ratio is above 1.
     """
-    starts = np.flatnonzero(np.diff(even_blocks(inputs), prepend=-1))
+    starts, seen = np.flatnonzero(np.diff(block, prepend=-1)), np.isfinite(residuals)
+    residuals = np.where(seen, residuals, 0.0)
+    counts, sums = (np.add.reduceat(x, starts, axis=1) for x in (1.0 * seen, residuals))
+    count, blocks = counts.sum(axis=1), (counts > 0.0).sum(axis=1)
+    of_blocks = (sums**2 / np.maximum(counts, 1.0)).sum(axis=1)
+    between = of_blocks - sums.sum(axis=1) ** 2 / np.maximum(count, 1.0)
+    within = ((residuals**2).sum(axis=1) - of_blocks) / np.maximum(count - blocks, 1.0)
+    freedom = np.maximum(np.maximum(blocks - 1, 0).sum(axis=1), 1)
+    ratio = (between / np.maximum(within, least)).sum(axis=1) / freedom
+    return np.asarray((ratio - 1.0) / np.sqrt(2.0 / freedom))
+
+
+def shift_called_for(inputs: Inputs, fit: AgeFit, sample_size: float) -> Integers:
+    """By replicate, `STEADY` unless a fit with one selectivity misses an age's catch for years on end.
+
+    Otherwise the blocks are shifted to where they show that best, because a sudden change inside a
+    block is fitted by a false dome.
+    """
     with np.errstate(all="ignore"):
         residuals, least = _catch_residuals(inputs, fit, sample_size)
-        seen = np.isfinite(residuals)
-        residuals = np.where(seen, residuals, 0.0)
-        counts, sums = (np.add.reduceat(x, starts, axis=1) for x in (1.0 * seen, residuals))
-        count, blocks = counts.sum(axis=1), (counts > 0.0).sum(axis=1)
-        of_blocks = (sums**2 / np.maximum(counts, 1.0)).sum(axis=1)
-        between = of_blocks - sums.sum(axis=1) ** 2 / np.maximum(count, 1.0)
-        within = ((residuals**2).sum(axis=1) - of_blocks) / np.maximum(count - blocks, 1.0)
-        freedom = np.maximum(blocks - 1, 0).sum(axis=1)
-        ratio = (between / np.maximum(within, least)).sum(axis=1) / freedom
-        return np.asarray(ratio > 1.0 + _SIGNIFICANT * np.sqrt(2.0 / freedom))
+        first = _pattern(residuals, least, even_blocks(inputs, 0))
+        if not (drifts := first > _SIGNIFICANT).any():
+            return np.full(drifts.size, STEADY)
+        others = [_pattern(residuals, least, even_blocks(inputs, k)) for k in range(1, BLOCK_YEARS)]
+    return np.where(drifts, np.argmax([first, *others], axis=0), STEADY)
 
 
-def changes(fit: AgeFit) -> Flags:
-    """By replicate, whether its selectivity is not the same at the end as at the start."""
-    return np.asarray((fit.selectivity[:, 0] != fit.selectivity[:, -1]).any(axis=1))
+def shift_of(fit: AgeFit) -> Integers:
+    """By replicate, that of the blocks in which its selectivity drifts. A failed fit is `STEADY`."""
+    changes = (np.diff(fit.selectivity, axis=1) != 0.0).any(axis=2)
+    shift = -(changes.argmax(axis=1) + 1) % BLOCK_YEARS
+    return np.where(changes.any(axis=1) & fit.converged, shift, STEADY)

@@ -60,7 +60,7 @@ def evaluate(structure: Structure, batch: Batch, thetas: Array, curved: bool = F
         stock=AgeFit(numbers, f, selectivity, log_q, fine, ~fine, multiplier, thetas),
     )
     _evaluate(structure, batch, out, np.arange(count))
-    return out
+    return out._replace(hessian=np.triu(out.hessian) + np.triu(out.hessian, 1).swapaxes(1, 2))
 
 
 class Optimum(NamedTuple):
