@@ -192,5 +192,7 @@ def test_the_years_around_the_advice_join_up_at_status_quo_f(estimator, size):
 
     (near, fitted), (far, _) = first_advice(2), first_advice(3)
     assert far.ssb_before(1) == pytest.approx(near.ssb, rel=1e-6)
-    assert [near.ssb_before(2)[0], far.ssb_before(3)[0]] == pytest.approx([fitted[0]] * 2, rel=1e-6)
+    assert near.ssb_before(2) == pytest.approx(far.ssb_before(3), rel=1e-6)
+    # A search in the loop stops within 0.003 standard errors, and one for a history may go on.
+    assert near.ssb_before(2)[0] == pytest.approx(fitted[0], rel=1e-4)
     assert near.next_ssb_at(np.array([0.6])) < far.ssb < near.next_ssb_at(np.array([0.0]))
