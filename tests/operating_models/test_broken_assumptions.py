@@ -110,7 +110,7 @@ def test_constant_slope_forcing_moves_r_and_k_together(shape, power):
 
 
 def test_the_fleet_mix_and_selectivity_can_shift():
-    young = {"selectivity": [1] * 3 + [0] * 7, "share": {"years": [1, 3], "values": [0.0, 1.0]}}
+    young = {"selectivity": [1] * 3 + [0] * 7, "share": {"years": [1, 3], "values": [0.0, 0.5]}}
     old = {"selectivity": {"years": [3, 4], "values": [[0] * 3 + [1] * 7, [0] * 5 + [1] * 5]}}
     stock = {**without(AGED, "selectivity"), "fleets": {"young": young, "old": old}}
     landed = np.array(
@@ -119,7 +119,7 @@ def test_the_fleet_mix_and_selectivity_can_shift():
             for t in lived(scenario(stock, {"type": "constant_catch", "catch": 60.0}, years=4))
         ]
     )
-    np.testing.assert_allclose(landed[:, :3].sum(axis=1), [0, 30, 60, 60], atol=1e-7)
+    np.testing.assert_allclose(landed[:, :3].sum(axis=1), [0, 15, 30, 30], atol=1e-7)
     assert landed[2, 4] > 0 == landed[3, 4]
 
 

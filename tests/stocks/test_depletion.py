@@ -5,7 +5,10 @@ import pandas as pd
 import pytest
 
 import mse
+from mse.core.options import validate
+from mse.core.streams import Streams
 from mse.results.conditioning import conditioning_warnings
+from mse.stocks.structured.model import StructuredModel
 from tests.limited import LIFE, LIVING, SIZED
 from tests.stocks.structured.test_stated import DIVIDED
 from tests.support import AGED, DELAYED, HISTORY, POOL, noisy, scenario, simulate
@@ -121,8 +124,10 @@ def test_a_fitted_stock_whose_recruits_vary_has_the_truth_among_its_futures(tmp_
         index = catch / f * np.random.default_rng(number).lognormal(0.0, 0.1, 25)
         table = pd.DataFrame({"year": range(1996, 2021), "catch": catch, "index": index})
         table.to_csv(tmp_path / "stock.csv", index=False)
-        fitted = simulate(stock | {"data": str(tmp_path / "stock.csv")}, replicates=30, years=1)
-        low, high = np.quantile(fitted["history_ssb"][:, -1], [0.025, 0.975])
+        model = validate(StructuredModel, stock | {"data": str(tmp_path / "stock.csv")})
+        basis = model.condition()
+        start = model.build(basis, Streams(1, range(30), model.timeline(basis, 1)))
+        low, high = np.quantile(start.past["ssb"][-1], [0.025, 0.975])
         inside.append(low < ssb[-1] < high)
     assert sum(inside) >= 7
 

@@ -46,7 +46,8 @@ def sam_stock(tmp_path):
 @pytest.fixture
 def spict_stock(tmp_path):
     data = saved(simulate_spict(7)[0], tmp_path / "ling.csv")
-    return {"type": "production", "data": data, "fit": {"type": "spict", "shape": "schaefer"}}
+    fit = {"type": "spict", "shape": "schaefer", "priors": {"sd_b": {"median": 0.05, "sd": 0.2}}}
+    return {"type": "production", "data": data, "fit": fit, "uncertainty": "none"}
 
 
 def assessed(stock):
