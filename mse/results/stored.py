@@ -131,7 +131,7 @@ class _Backend(BackendEntrypoint):
         sound: bool,
         drop_variables: None = None,
     ) -> xr.Dataset:
-        with open_hdf5(path) as file, h5netcdf.File(file, "r") as netcdf:
+        with open_hdf5(path) as file, h5netcdf.File(file, "r", decode_vlen_strings=True) as netcdf:
             store = xr.backends.H5NetCDFStore(netcdf)
             raw = xr.open_dataset(store, decode_cf=False, cache=False)
             raw.set_close(None)

@@ -25,7 +25,7 @@ def test_a_folder_holds_the_results_and_all_that_is_needed_to_run_again(tmp_path
     xr.testing.assert_identical(again.data, first.data)
 
 
-@pytest.mark.parametrize("name", ["ICES rule", "F/2", "20% cut %20"])
+@pytest.mark.parametrize("name", ["ICES rule", "F/2", "20% cut %20", "reguła"])
 def test_any_name_can_be_swept_stored_and_extended(tmp_path, name):
     key = f'procedures."{name}".rule.catch'
     driver = {"type": "ar1", "links": [{"to": "r", "effect": 0.1}]}
