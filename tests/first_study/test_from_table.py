@@ -113,7 +113,7 @@ def test_a_survey_under_another_heading_is_guessed_to_be_an_index_and_a_covariat
     assert study.indices == {"index_spring_survey": usual.indices["index"]}
     notes = " ".join(study.notes.split())
     assert "guessed to be indices of biomass: spring_survey." in notes
-    assert "not used: upwelling_index and spring_survey_temperature." in notes
+    assert "not used: upwelling_index." in notes
 
 
 def test_an_index_whose_heading_suggests_a_covariate_is_questioned(tmp_path):

@@ -27,7 +27,7 @@ def test_yearly_assessment_makes_swordfish_safer_and_more_productive():
     assert rows["fit_failure_rate"].max() < 0.01
     # Each future picks one of 4,000 draws, and 1,000 picks find 885 of them on average.
     assert np.unique(results["msy"]).size == pytest.approx(885, abs=40)
-    assert list(rows.index[rows["risk3_late"] <= 0.05]) == ["precautionary"]
+    assert list(rows.index[rows["p_collapse"] <= 0.05]) == ["precautionary"]
     assert not results.data.attrs["warnings"]
 
 
