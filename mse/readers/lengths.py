@@ -102,6 +102,8 @@ def _counted(cells: Cells, ledger: Ledger, subject: str) -> Cells:
 
 def _width(cells: Cells) -> float | None:
     """That of the classes, if they lie on one grid, on which some may be absent."""
+    if cells.width is not None:
+        return cells.width
     steps = np.diff(cells.lower)
     multiples = steps / steps.min()
     width = float(np.ptp(cells.lower) / multiples.round().sum())
@@ -128,12 +130,15 @@ def _with_every_class(cells: Cells, ledger: Ledger, subject: str) -> Cells:
         lower[0] + width * np.arange(places[-1] + 1),
         np.zeros((len(cells.counts), places[-1] + 1)),
     )
-    if absent := [f"{length:g}" for length in np.delete(every, places)]:
+    absent = [f"{length:g}" for length in np.delete(every, places)]
+    if absent and cells.width is None:
         text = f"The classes are taken to be {width:g} wide, with no fish at {listed(absent)}."
         ledger.say(text, subject)
     every[places], counts[:, places] = lower, cells.counts
     upper = np.append(np.full(every.size - 1, np.nan), cells.upper[-1])
-    return cells._replace(lower=every, upper=upper, counts=counts)
+    lines = np.zeros(counts.shape, dtype=np.int64)
+    lines[:, places] = cells.lines
+    return cells._replace(lower=every, upper=upper, counts=counts, lines=lines)
 
 
 def _oddities(cells: Cells) -> Iterator[str]:
@@ -225,6 +230,8 @@ def read_lengths(
     """A table of several years gives the mean of them all, or of those from `years[0]` to `years[1]`."""
     ledger = Ledger(where)
     _, cells = _chosen(source, ledger, None)
+    if cells.width is not None:
+        cells = _with_every_class(cells, ledger, "")
     catch = _mean_catch(cells, ledger, years)
     if (caught := np.flatnonzero(catch > 0.0)).size < 2:
         raise InputError(f"{cells.table.name} needs a catch in at least 2 length classes.")

@@ -68,6 +68,7 @@ def test_weights_alone_are_refused(saved, text):
 def test_single_fish_are_put_in_classes():
     assert by_class(KG / "one_row_per_fish.csv") == {28: 1, 31: 2, 33: 1}
     assert by_class(KG / "one_column.csv") == {28: 1, 31: 1, 33: 1, 40: 1}
+    assert sample(KG / "one_column.csv").lower.tolist() == list(range(28, 41))
 
 
 @pytest.mark.parametrize(

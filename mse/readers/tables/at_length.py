@@ -51,6 +51,7 @@ class Cells(NamedTuple):
     counts: Array  # (year or 1, class): NaN if blank, and 0 if the table has no such row
     lines: Integers  # the same shape: where each stands, or 0
     by_midpoint: bool
+    width: float | None = None  # of the classes that single fish were put in
 
 
 def _bounds(table: Table, line: int, text: str) -> tuple[float, float]:
@@ -200,7 +201,9 @@ def _single_fish(table: Table, length: str, count: str | None, ledger: Ledger) -
         f"The rows are of single fish, which are put in classes {width:g} wide.", table.label
     )
     bounds = np.column_stack([lower, lower + width])[:, None]
-    return _laid_out(table, _years_of_fish(table, ledger), bounds, counts[:, None])
+    return _laid_out(table, _years_of_fish(table, ledger), bounds, counts[:, None])._replace(
+        width=width
+    )
 
 
 def _length_column(table: Table) -> str:

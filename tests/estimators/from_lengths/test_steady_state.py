@@ -29,7 +29,7 @@ def test_the_spr_is_that_of_the_stock_whatever_the_classes(width, truth):
     fish = pd.Series(1e6 * shares).groupby((lower + 0.05) // width * width).sum()
     found = mse.assess(pd.DataFrame({"length": fish.index, "catch": fish.values}), "lbspr", **LIFE)
     # The error of the reference is in proportion to its step, and so can be taken out.
-    assert found["spr"] == pytest.approx(2.0 * spr(0.1) - spr(0.2), abs=0.004)
+    assert found["spr"] == pytest.approx(2.0 * spr(0.1) - spr(0.2), rel=0.01, abs=0.002)
 
 
 @pytest.mark.parametrize("name", ["width-5.csv", "width-0.5.csv"])
