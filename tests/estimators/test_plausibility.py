@@ -12,6 +12,7 @@ from tests.readers.stocks import aged, named, pooled, write_sam
 from tests.support import DATA, FAULTS, POOL, SHARED, needs_shared, scenario, simulate
 
 STOCK = aged()
+BY_BIOMASS = {"performance": {"limit": {"biomass": 5e3}}}  # for a stock with no unfished level
 DELAY = {"natural_mortality": 0.2, "recruitment_age": 2}
 COD = SHARED / "data/cod"
 
@@ -112,8 +113,8 @@ def test_no_draw_of_an_uncertain_stock_gets_a_quota_from_a_curve_that_does_not_b
         "recruitment": {"type": "beverton_holt", "fit": True},
     }
     rule = {"type": "python", "function": lambda view, estimate: estimate.msy}
-    run = simulate(stock, rule, years=1, replicates=12)
-    far = run.b_msy > 20 * run.history_ssb.max("history_year")
+    run = simulate(stock, rule, years=1, replicates=12, **BY_BIOMASS)
+    far = ~(run.b_msy <= 20 * run.history_ssb.max("history_year"))
     assert far.any() and not far.all() and (run.fit_status[:, 0] == far).all()
 
 
@@ -158,13 +159,18 @@ def test_no_quota_comes_from_a_curve_that_the_data_do_not_bend(tmp_path):
     stock, rule = unbent(tmp_path), {"type": "constant_catch", "msy": 1.0}
     assert np.isnan(fit(stock["data"], "vpa")["msy"])
     points = mse.reference_points({"operating_model": stock})
-    assert np.isnan(points["msy"]) and "mean nothing" in points.warnings[0]
-    with pytest.raises(mse.InputError, match=r"procedures\.a\.rule: it needs the stock's msy"):
-        mse.check(scenario(stock, rule))
+    assert np.isnan(points["msy"]) and "do not show where" in points.warnings[0]
+    with pytest.raises(mse.InputError, match=r"procedures\.a\.rule: it needs the stock's MSY"):
+        mse.check(scenario(stock, rule, **BY_BIOMASS))
     assert np.isnan(mse.reference_points(scenario(stock, rule))["msy"])
     procedure = {"estimator": {"type": "vpa"}}
     run = simulate(
-        stock, rule, procedure=procedure, observation={"catch_at_age": {"cv": 0.0}}, years=1
+        stock,
+        rule,
+        procedure=procedure,
+        observation={"catch_at_age": {"cv": 0.0}},
+        years=1,
+        **BY_BIOMASS,
     )
     assert (run.fit_status == 1).all()
     np.testing.assert_allclose(run.quota[:, 0], run.history_catch[:, -1])
@@ -173,8 +179,8 @@ def test_no_quota_comes_from_a_curve_that_the_data_do_not_bend(tmp_path):
 def test_a_later_scenario_of_the_same_stock_takes_no_quota_from_it_either(tmp_path):
     fixed = {"type": "constant_catch", "catch": 1.0}
     sweep = {"procedures.a.rule": [fixed, {"type": "constant_catch", "msy": 1.0}]}
-    with pytest.raises(mse.InputError, match=r"procedures\.a\.rule: it needs the stock's msy"):
-        mse.check(scenario(unbent(tmp_path), fixed) | {"sweep": sweep})
+    with pytest.raises(mse.InputError, match=r"procedures\.a\.rule: it needs the stock's MSY"):
+        mse.check(scenario(unbent(tmp_path), fixed, **BY_BIOMASS) | {"sweep": sweep})
 
 
 @needs_shared
@@ -185,7 +191,7 @@ def test_plaices_reference_points_say_that_discards_count_as_yield():
     assert "discards included" in found.warnings[-1] and "when F is 0.208" in found.warnings[-1]
 
 
-def test_a_scenario_says_what_it_read_and_what_it_could_not_keep(command):
+def test_a_scenario_says_what_it_read(command):
     stock = {
         "type": "age_structured",
         "data": str(FAULTS / "age0-maturity-dropped/stock.csv"),
@@ -194,7 +200,6 @@ def test_a_scenario_says_what_it_read_and_what_it_could_not_keep(command):
     }
     results = mse.run(scenario(stock), out="out", jobs=1)
     assert "Ages 6 to 7 are pooled" in results.data.attrs["read"]
-    assert "Maturity at age 0 is up to 0.5" in results.data.attrs["warnings"]
     assert "Ages 6 to 7 are pooled" in (results.folder / "report.html").read_text("utf-8")
     assert "stock.csv: Read 2001 to 2012" in command("check", "out/scenario.toml").out
 

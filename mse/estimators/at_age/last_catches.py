@@ -20,7 +20,9 @@ from mse.estimators.plausibility import Doubt
 from mse.readers.at_age.extent import FEWEST_AGES
 from operating_models.compiled import Array, Flags
 
-_MANY_ZEROS = 0.2  # of the years; with more at the oldest true age, made-up catches decide the fit
+# Shares of the years with no catch at the oldest true age. The catches put in their place add fish
+# that were never there, which in simulations raise SSB by a tenth at the second and much more beyond.
+_MANY_ZEROS, _TOO_MANY_ZEROS = 0.2, 0.4
 _NOTABLE_SHIFT, _LARGEST_SHIFT = 0.05, 0.2  # of the last SSB
 # Where the plus group's ratio is estimated, a fit's `theta` holds its log, its risk, and the number
 # of years of data behind them. A year or two more say little of it, so the loop keeps it a while.
@@ -45,6 +47,21 @@ def _seldom_caught(inputs: Inputs) -> Flags:
     """By age, whether many of the years that were fished have no catch of it."""
     caught = inputs.catch[0] > 0.0
     return (~caught[caught.any(axis=1)]).mean(axis=0) > _MANY_ZEROS
+
+
+def _hangs_on_zeros(inputs: Inputs) -> Flags:
+    """By replicate."""
+    past = inputs.through_last_catch()
+    fished = past.fished
+    zeros = fished & (past.catch[..., -2] == 0.0)
+    return zeros.sum(axis=1) > _TOO_MANY_ZEROS * fished.sum(axis=1)
+
+
+def _too_many_zeros(inputs: Inputs) -> str:
+    return (
+        f"age {inputs.ages[-2]} is so seldom caught that the stock would be swollen by the catches "
+        f"put in place of zeros. {_younger_plus_group(inputs)}"
+    )
 
 
 def _younger_plus_group(inputs: Inputs) -> str:
@@ -123,6 +140,11 @@ class FromLastCatches(AgeEstimator):
             )
             raise BadKey("plus_group", f"{problem} {_younger_plus_group(inputs)}")
 
+    def check_in_loop(self, data: Data) -> None:
+        super().check_in_loop(data)
+        if _hangs_on_zeros(inputs := self.inputs(data))[0]:
+            raise BadKey("plus_group", _too_many_zeros(inputs))
+
     def _balanced_over_fitted(self, inputs: Inputs, fit: AgeFit) -> Array:
         """By replicate, the last SSB if the plus group were the survivors that the fit sends into it,
         over the fit's own. It is 1 where the F of the oldest true age is chosen to make it so."""
@@ -151,7 +173,8 @@ class FromLastCatches(AgeEstimator):
     def supported(self, inputs: Inputs, data: Data, earlier: AgeFit | None) -> AgeFit:
         fit = super().supported(inputs, data, earlier)
         unknown, contradicts = self._plus_group_faults(inputs, fit)
-        return fit._replace(converged=fit.converged & ~unknown & ~contradicts)
+        failed = unknown | contradicts | _hangs_on_zeros(inputs)
+        return fit._replace(converged=fit.converged & ~failed)
 
     def _plus_group_doubts(self, inputs: Inputs, fit: AgeFit) -> Iterator[Doubt]:
         (unknown,), (contradicts,) = self._plus_group_faults(inputs, fit)
@@ -185,6 +208,8 @@ class FromLastCatches(AgeEstimator):
         return shift, f"{cause} {cure}"
 
     def doubts(self, inputs: Inputs, data: Data, fit: AgeFit) -> list[Doubt]:
+        if _hangs_on_zeros(inputs)[0]:
+            return [Doubt(_too_many_zeros(inputs), fatal=True)]
         doubts = [*super().doubts(inputs, data, fit), *self._plus_group_doubts(inputs, fit)]
         shift, text = self._shift_by_zeros(inputs, data, fit)
         return [*doubts, Doubt(f"its {text}", fatal=True)] if shift > _LARGEST_SHIFT else doubts
@@ -211,7 +236,4 @@ class FromLastCatches(AgeEstimator):
             f"a cohort's last catch cannot be 0, so the zeros for {place} are replaced by half the "
             "smallest catch of their year."
         )
-        many = bool(_seldom_caught(inputs)[-2])
-        if many:
-            text += f" There are many of them. {_younger_plus_group(inputs)}"
-        ledger.say(text, "catch", doubtful=many)
+        ledger.say(text, "catch", doubtful=bool(_seldom_caught(inputs)[-2]))

@@ -57,11 +57,18 @@ def _rests_on_unseen(inputs: Inputs, unseen: Flags, share: Array) -> Flags:
     return (share > _MOST_UNSEEN) & ~(unseen & _surveyed(inputs)).any(axis=1)
 
 
+def _impossibly_fished(inputs: Inputs, fit: AgeFit) -> Flags:
+    """By replicate, whether the last year has an impossible F on a fair share of its catch."""
+    caught = np.nan_to_num(inputs.catch[:, -1] * inputs.biology.catch_weight[:, -1])
+    return (caught * (fit.f[:, -1] > _IMPOSSIBLE_F)).sum(axis=1) > _FAIR_SHARE * caught.sum(axis=1)
+
+
 def unsupported(inputs: Inputs, fit: AgeFit) -> Flags:
     """By replicate. These checks are made in the loop too."""
     with np.errstate(all="ignore"):
         too_large = _times_the_catch(inputs, fit) > LARGEST_STOCK
-        return too_large | _rests_on_unseen(inputs, *_unseen_old(inputs, fit))
+        unseen = _rests_on_unseen(inputs, *_unseen_old(inputs, fit))
+        return too_large | unseen | _impossibly_fished(inputs, fit)
 
 
 def _in_unseen_old(inputs: Inputs, unseen: Flags, share: Array) -> str:
@@ -97,9 +104,8 @@ def _high_f(inputs: Inputs, f: Array) -> str:
 def _f_doubts(inputs: Inputs, fit: AgeFit, fbar: slice) -> list[Doubt]:
     """A fit stands with an impossible F only at ages that have little catch and are not reported."""
     f = fit.f[0, -1]
-    caught = np.nan_to_num(inputs.catch[0, -1] * inputs.biology.catch_weight[0, -1])
     is_reported = (f[fbar] if fbar.stop else f).max() > _IMPOSSIBLE_F
-    if is_reported or caught[f > _IMPOSSIBLE_F].sum() > _FAIR_SHARE * caught.sum():
+    if (is_reported and fit.converged[0]) or _impossibly_fished(inputs, fit)[0]:
         return [Doubt(f"its {_high_f(inputs, f)}", fatal=True)]
     return []
 
@@ -107,9 +113,7 @@ def _f_doubts(inputs: Inputs, fit: AgeFit, fbar: slice) -> list[Doubt]:
 def doubts(inputs: Inputs, fit: AgeFit, fbar: slice = slice(0, 0)) -> list[Doubt]:
     """Why the fit to a user's data has failed. With an empty `fbar`, F is reported at its largest."""
     with np.errstate(all="ignore"):
-        return _size_doubts(inputs, fit) + (
-            _f_doubts(inputs, fit, fbar) if fit.converged[0] else []
-        )
+        return _size_doubts(inputs, fit) + _f_doubts(inputs, fit, fbar)
 
 
 def remarks(inputs: Inputs, fit: AgeFit) -> list[str]:

@@ -15,7 +15,7 @@ from mse.estimators.at_age.survivors import Tuning, extended_survivors
 from operating_models.compiled import Array, Integers
 
 # The plus group, or the age below, shows the oldest true age's F about as well as a survey would.
-_OLDEST_SE = 0.3
+_OLDEST_SE = 0.25
 
 
 class Xsa(FromLastCatches):

@@ -37,7 +37,13 @@ def _given_retention(shelf: Shelf, catch: Catch) -> tuple[Grid, str] | None:
 
 
 def _completed(retention: Grid, catch: Catch) -> Grid:
-    unknown, caught = ~retention.known, catch.numbers.positive
+    caught, years = catch.numbers.positive, np.arange(len(retention.years))
+    apart = np.abs(years[:, None] - years)[..., None] + years.size * ~retention.known
+    nearest = np.take_along_axis(retention.values, apart.argmin(axis=1), axis=0)
+    why = "there is no value for {cells}, so that of the nearest year at that age is used."
+    gaps = ~retention.known & caught & retention.known.any(axis=0)
+    retention = retention.changed(gaps, nearest, why, doubtful=True)
+    unknown = ~retention.known
     why = "there is no value for {cells}, where all of the catch is taken to be landed."
     retention = retention.changed(unknown & caught, 1.0, why, doubtful=True)
     why = "more is landed than caught for {cells}, so the landings are taken to be the whole catch."

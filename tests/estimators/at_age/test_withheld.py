@@ -48,7 +48,7 @@ def test_in_the_loop_it_fails_the_fit_unless_the_steepness_is_known(steepness, f
 
 
 def test_without_maturity_there_is_no_ssb_and_no_point_that_needs_it():
-    found = mse.assess(NO_MATURITY, "xsa", retrospective=1, out="fit")
+    found = mse.assess(NO_MATURITY, "xsa", retrospective=1)
     assert not {"ssb", "ssb_next_year", "unfished", "mohns_rho_ssb", *AT_MSY} & set(found.estimates)
     assert "ssb" not in found.series and "set the method's maturity" in found.warnings[0]
     assert found["f"] == pytest.approx(0.3, rel=0.02) and np.isfinite(found["f_0.1"])
@@ -98,5 +98,9 @@ def test_a_survey_that_drifts_is_named(table, method):
     errors = np.random.default_rng(2).lognormal(0.0, 0.2, len(table))
     drifting = table["index_survey"] * errors * np.exp(-0.06 * (table["year"] - 2001))
     found = fit(table.assign(index_drifting=drifting), method, plus_group=7)
-    [warning] = [text for text in found.warnings if "trend" in text]
-    assert "drifting trend: against the fit, it falls" in warning and "survey" in warning
+    [warning] = [text for text in found.warnings if "drifting trend" in text]
+    assert "against the fit, it falls" in warning and 'indices = ["index_survey"]' in warning
+
+
+def test_a_steady_survey_is_not_named(table):
+    assert not any("trend" in warning for warning in fit(table, "xsa").warnings)

@@ -56,8 +56,9 @@ def test_what_is_filled_in_or_cut_is_said():
     share = LANDINGS / CATCH
     share[2, 1], share[4, 3] = np.nan, 1.2
     data = read(WHOLE | {"landed_share": share})
-    assert data.fates.retention[0, 2, 1] == data.fates.retention[0, 4, 3] == 1.0
-    assert "2003" in data.notes[0] and "taken to be landed" in data.notes[0]
+    assert data.fates.retention[0, 2, 1] == pytest.approx(share[1, 1])
+    assert data.fates.retention[0, 4, 3] == 1.0
+    assert "2003" in data.notes[0] and "the nearest year" in data.notes[0]
     assert "2005" in data.notes[1] and "more is landed than caught" in data.notes[1]
     assert "no weights of their own" in data.ledger.statement
 

@@ -17,7 +17,8 @@ def test_ssb_is_weighed_at_spawning():
     np.testing.assert_allclose(grown.series["total_biomass"], plain.series["total_biomass"])
 
 
-def test_the_files_of_a_stock_that_grows_before_it_spawns_are_read_back():
+def test_the_files_of_a_stock_that_grows_before_it_spawns_are_read_back(tmp_path, monkeypatch):
+    monkeypatch.chdir(tmp_path)
     study = FAULTS / "exported-maturity/s.toml"
     quota = mse.run(study, out="run", report=False, jobs=1)["quota"].isel(year=-1, replicate=0)
     mse.replay("run", replicate=0, out="data")
