@@ -34,8 +34,9 @@ from operating_models.formulas.baranov import caught_share, mean_survival, seaso
 from operating_models.formulas.life import Biology, biology_of
 
 EXACT, POPE, MACCALL = range(3)
-# Ages that no index has seen keep last year's selectivity. Elsewhere this pull is negligible.
-_SELECTIVITY_PULL = 0.03
+# Ages that the indices say little of keep last year's selectivity. It is a twenty-fifth of the weight
+# of an observation: with much less, errors in the catch send the F of old ages to its bound.
+_SELECTIVITY_PULL = 0.2
 # The plus group's size rests on the oldest true age's last F, so that pull counts as an observation.
 _OLDEST_PULL = 1.0
 # A cohort that was neither caught nor surveyed starts like its neighbour.
