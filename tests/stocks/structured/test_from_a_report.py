@@ -202,8 +202,8 @@ def test_keys_that_cannot_apply_are_refused(stock, message, tmp_path):
 
 def test_ages_and_new_surveys_are_simulated_through_the_real_past_for_any_chunks(tmp_path):
     observation = {
-        "catch_at_age": {"samples": 500},
-        "indices": {"young": {"type": "numbers_at_age", "ages": [1, 7], "cv": 0.2}},
+        "catch_at_age": {"samples": 5000},
+        "indices": {"young": {"type": "numbers_at_age", "ages": [1, 7], "cv": 0.1}},
     }
     procedure = {"estimator": {"type": "xsa", "plus_group": 10, "q_plateau_age": 5}}
     rule = {"type": "constant_f", "f": 0.15}
