@@ -24,6 +24,8 @@ def contents(folder="."):
 def case(tmp_path, monkeypatch):
     def enter(name):
         monkeypatch.chdir(shutil.copytree(FAULTS / name, tmp_path / name))
+        study = Path("study.toml")  # drawing from the fit would only slow these tests
+        study.write_text(study.read_text().replace("data =", 'uncertainty = "none"\ndata ='))
 
     return enter
 

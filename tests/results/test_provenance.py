@@ -11,6 +11,7 @@ import mse
 from tests.support import FAULTS
 
 QUIET = {"jobs": 1, "report": False, "replicates": 2}
+BEST_FIT = {"operating_model.uncertainty": "none"}
 STOCKS = {"north": 1.0, "south": 2.0, "secret": 3.0}
 
 
@@ -31,13 +32,13 @@ def test_the_scenarios_of_an_extended_study_are_not_named_by_this_machine(
 ):
     shutil.copytree(FAULTS / "home-path", tmp_path / "case"), (tmp_path / "other").mkdir()
     (tmp_path / child).write_text(f'extends = "{extends}"')
-    results = mse.run(tmp_path / child, out=tmp_path / "out", **QUIET)
+    results = mse.run(tmp_path / child, set=BEST_FIT, out=tmp_path / "out", **QUIET)
     assert list(results.summary["scenario"]) == [f"data={prefix}{name}.csv" for name in "ab"]
     assert tmp_path.name.encode() not in everything_in(tmp_path / "out")
 
 
 def test_a_file_that_no_scenario_reads_is_not_copied(tmp_path):
-    only_b = {'sweep."operating_model.data"': "b.csv"}
+    only_b = {'sweep."operating_model.data"': "b.csv"} | BEST_FIT
     mse.run(FAULTS / "home-path/child.toml", set=only_b, out=tmp_path, **QUIET)
     assert [path.name for path in (tmp_path / "inputs").iterdir()] == ["b.csv"]
     assert mse.replay(tmp_path).attrs["identical"]
