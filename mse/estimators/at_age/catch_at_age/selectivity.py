@@ -63,7 +63,7 @@ def _block_ties(columns: Integers | None, firsts: range) -> list[tuple[_Terms, f
         if columns is None:
             terms += [[(first + k, 1.0), (before + k, -1.0)] for k in range(firsts.step)]
         else:
-            steps = np.flatnonzero(np.diff(columns)) + 1
+            steps = (np.flatnonzero(np.diff(columns)) + 1).tolist()
             terms += [_rise(columns, a, first) + _rise(columns, a, before, -1.0) for a in steps]
     return [(tie, _BLOCK_STEP_SD) for tie in terms]
 
