@@ -35,7 +35,7 @@ _AFTER_A_CRASH = 0.02, 0.05, 0.1, 0.2
 
 
 def first_depletion(data: Data) -> tuple[float, float]:
-    catch = data.catch[0][np.isfinite(data.catch[0])]
+    catch = data.catch[0][data.catch[0] > 0.0]
     return (0.25, 0.85) if catch[0] >= 0.5 * catch.max() else (0.8, 1.0)
 
 

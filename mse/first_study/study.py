@@ -139,8 +139,9 @@ def _names_data(stock: Stock) -> bool:
 
 def _described(stock: Stock, material: Material, plan: Plan, others: list[str]) -> FirstStudy:
     read = [f"{name}: {ledger.statement}" for name, ledger in stock.ledgers.items()]
-    if (basis := plan.cases[0].basis) and basis.data.ledger:  # lengths may lie beside its table
-        basis.data.ledger.use(*stock.ledgers)
+    for basis in (case.basis for case in plan.cases):
+        if basis and basis.data.ledger:  # lengths may lie beside its table
+            basis.data.ledger.use(*stock.ledgers)
     read += filter(None, [plan.read])
     if material.files.unused:
         read.append(f"Not used: {', '.join(material.files.unused)}.")

@@ -125,12 +125,12 @@ def test_creep_misleads_yield_mortality_only_as_far_as_its_z_rests_on_the_catch_
 
 def test_noise_in_z_ruins_the_dynamic_models_m_and_knowing_m_saves_it():
     summary = mse.run(SCENARIOS / "noisy_mortality.toml", replicates=20, set={"years": 3}).summary
-    (free, known), (free_bound, known_bound) = (
-        summary[key].to_numpy().reshape(4, 2).T for key in ("estimation_bias", "fit_on_bound_rate")
+    (free, known), (free_failed, known_failed) = (
+        summary[key].to_numpy().reshape(4, 2).T for key in ("estimation_bias", "fit_failure_rate")
     )
-    assert abs(free[0]) < 0.1 and free_bound[0] == 0
-    assert free[2] < -0.4 and free_bound[2] > 0.5
-    assert np.abs(known[:3]).max() < 0.1 and known_bound.max() == 0
+    assert abs(free[0]) < 0.1 and free_failed[0] == 0
+    assert free[2] < -0.4 and free_failed[2] > 0.5
+    assert np.abs(known[:3]).max() < 0.1 and known_failed.max() == 0
 
 
 def test_an_anchovy_collapses_at_an_equilibrium_msy_and_el_nino_makes_even_less_unsafe():
