@@ -56,6 +56,12 @@ class Choice(NamedTuple):
         return best._replace(converged=best.converged & ~self.is_undecided & ~self.rests_on_dome)
 
 
+def _can_test(setting: Setting, fixed: Mapping[str, float]) -> bool:
+    """An error in survival that is held says nothing of how clear the test is."""
+    survival = {f"logSdLogN_{key}" for key in setting.config.n_variance[1:]}
+    return setting.config.tests_plus_group and not {PLUS_F, *survival} & set(fixed)
+
+
 def _is_sound(fit: SamFit) -> Flags:
     best = fit.best
     return best.converged & ~support.unsupported(fit.setting.inputs, best)
@@ -85,7 +91,7 @@ def choose(
         is_open, kept = earlier.is_undecided, earlier.fit.untied
         start = _restarting(earlier.fit, is_open)
     tied = fit_sam(setting, fixed, tolerance, start, kept)
-    if not (setting.config.tests_plus_group and is_open.any()) or PLUS_F in fixed:
+    if not (_can_test(setting, fixed) and is_open.any()):
         return Choice(tied, np.ones(count))
     untied = fit_sam(setting, fixed, tolerance, start, kept | is_open)
     with np.errstate(all="ignore"):

@@ -55,6 +55,12 @@ def test_a_gear_that_is_flat_there_keeps_sams_own_answer():
     assert "logPlusGroupF_0" not in set(fit.tables["parameters"]["parameter"])
 
 
+def test_a_held_survival_error_keeps_sams_own_answer():
+    table, held = fished(LATE, RISING, 0.05)[0], {"logSdLogN_1": -3.0}
+    tied = assess(table, fixed=held | {"logPlusGroupF_0": 0.0})
+    assert assess(table, fixed=held)["ssb"] == tied["ssb"]
+
+
 def test_spawners_on_the_fall_of_a_dome_need_an_older_plus_group():
     table, ssb = fished(DOME, RISING, 0.05)
     fit = assess(table)
