@@ -5,6 +5,7 @@ cycle, memory, account and fits stand as they would in a simulation. Otherwise i
 """
 
 from collections.abc import Mapping
+from dataclasses import replace
 from typing import NamedTuple
 
 import numpy as np
@@ -19,6 +20,8 @@ from mse.core.places import listed, spans
 from mse.core.streams import Streams
 from mse.core.timeline import Timeline
 from mse.estimators.at_age.base import AgeEstimator
+from mse.estimators.base import Reconstruction
+from mse.estimators.examination import examined
 from mse.estimators.truth import SeesTruth
 from mse.management.manager import Decision, Manager
 from mse.management.procedure import Procedure
@@ -234,6 +237,17 @@ def _no_truth(_: object) -> Estimate:
     return unknown(1)
 
 
+def _is_distrusted(setting: Setting, known: Data, ledger: Ledger) -> bool:
+    """Whether `mse assess` would withhold this fit. It makes checks that are too slow for the loop."""
+    estimator = setting.procedure.estimator
+    if setting.replicate is not None or not isinstance(estimator, Reconstruction):
+        return False
+    assessment = examined(estimator, replace(known, ledger=Ledger()), setting.keys.seed)
+    if not assessment.converged:
+        ledger.say(" ".join(assessment.warnings), doubtful=True)
+    return not assessment.converged
+
+
 def follow(
     setting: Setting, data: Data, year: int, adopted: Mapping[int, float], ledger: Ledger
 ) -> Course:
@@ -271,7 +285,8 @@ def follow(
             )
         procedure, start, aims = _afresh(procedure, data, year, adopted, ledger)
     timeline = Timeline(start, start - int(data.years[0]), year - start + 1)
-    streams = Streams(setting.keys.seed, range(setting.replicate, setting.replicate + 1), timeline)
+    future = setting.replicate or 0
+    streams = Streams(setting.keys.seed, range(future, future + 1), timeline)
     manager, own = Manager(procedure, streams, data, np.full(1, np.nan)), []
     for t in timeline.projected[:-1]:
         decision, then = (
@@ -289,7 +304,9 @@ def follow(
             doubtful=True,
         )
     previous, manager.notes = float(manager.previous[0]), []
-    decision = manager.decide(timeline.length - 1, _no_truth)
+    is_fitted = procedure.is_due(year - start) and year - start >= len(procedure.first_quotas)
+    distrusted = is_fitted and _is_distrusted(setting, procedure.known(data, history), ledger)
+    decision = manager.decide(timeline.length - 1, _no_truth, distrusted=distrusted)
     if decision.estimate is not None:
         if np.any(decision.failed):
             with under("rule"):

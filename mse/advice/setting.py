@@ -36,7 +36,7 @@ class Setting(NamedTuple):
     name: str
     table: Table  # the procedure's, as it was written
     keys: _Needed
-    replicate: int
+    replicate: int | None  # the simulated future that is repeated, if the data are one
     reading: Reading  # of the files that are given for the advice
     # The rest come from an operating model.
     template: Data | None = (
@@ -92,7 +92,7 @@ def read_setting(
             raise BadKey(key, f"unknown key. {suggestion(key, Scenario.model_fields)}")
         needed = {key: table[key] for key in _Needed.model_fields if key in table}
         keys = validate(_Needed, map_paths(needed, lambda path: str(source.locate(path))))
-        setting = Setting(name, table["procedures"][name], keys, replicate or 0, reading)
+        setting = Setting(name, table["procedures"][name], keys, replicate, reading)
         if "operating_model" not in table:
             return setting
         case = make_plan(

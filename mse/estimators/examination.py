@@ -79,7 +79,7 @@ def _beyond_the_catches(assessment: Assessment, data: Data) -> list[str]:
     stock = float(largest(series["biomass"].to_numpy())) / most if "biomass" in series else 0.0
     level, msy = (assessment.estimates.get(key, 0.0) / most for key in ("b_msy", "msy"))
     if stock > LARGEST_STOCK:
-        return [str(Doubt(f"{stock_size(stock)} {_NO_SIGNAL}", fatal=True))]
+        return [str(Doubt(f"{stock_size(stock)} {_NO_SIGNAL}"))]
     if level > LARGEST_STOCK:
         return [
             f"The data cannot support reference points: the fit's biomass at MSY is {level:,.0f} times "

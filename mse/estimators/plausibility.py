@@ -22,11 +22,12 @@ FARTHEST_MSY = 5.0
 
 
 class Doubt(NamedTuple):
+    """A reason why a fit is not believed, and so has not converged."""
+
     cause: str
-    fatal: bool  # whether the fit has therefore not converged
 
     def __str__(self) -> str:
-        return f"{'The data cannot support' if self.fatal else 'Distrust'} this fit: {self.cause}"
+        return f"The data cannot support this fit: {self.cause}"
 
 
 def largest(values: Array) -> Array:

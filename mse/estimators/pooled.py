@@ -84,7 +84,7 @@ def bound_causes(cures: Mapping[str, str], on_bound: Flags) -> list[str]:
     """Why a fit has failed, from the cure for each parameter and whether it is on a bound."""
     cause = "{} is on a bound of the search, so the data do not determine the stock. {}"
     return [
-        str(Doubt(cause.format(*pair), fatal=True))
+        str(Doubt(cause.format(*pair)))
         for pair, is_bounded in zip(cures.items(), on_bound)
         if is_bounded
     ]
@@ -109,7 +109,7 @@ def size_causes(
     if not 2.0 * 1.96 * error > np.log(_WIDEST_INTERVAL):
         return []
     cause = f"the 95% interval of the last biomass spans a factor of over {_WIDEST_INTERVAL:g}."
-    return [str(Doubt(f"{cause} {cure}", fatal=True))]
+    return [str(Doubt(f"{cause} {cure}"))]
 
 
 def failed_for(assessment: Assessment, causes: list[str]) -> Assessment:
@@ -128,7 +128,7 @@ def with_shortfall(assessment: Assessment, data: Data, taken: Array) -> Assessme
     cure = "Check those catches, and the indices that follow them."
     if (catch - taken)[short].sum() > _LARGEST_SHORTFALL * catch.sum():
         cause = f"its stock is too small to have supplied the catch of {years}. {cure}"
-        return failed_for(assessment, [str(Doubt(cause, fatal=True))])
+        return failed_for(assessment, [str(Doubt(cause))])
     warning = f"The fitted stock supplies only part of the catch of {years}. {cure}"
     return replace(assessment, warnings=[warning, *assessment.warnings])
 

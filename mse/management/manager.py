@@ -9,6 +9,7 @@ from mse.core.data import Data
 from mse.core.estimate import Estimate
 from mse.core.streams import Streams
 from mse.core.view import View
+from mse.estimators.plausibility import failing
 from mse.estimators.truth import SeesTruth
 from mse.management.banking import Account
 from mse.management.catch_units import in_both_units
@@ -64,17 +65,20 @@ class Manager:
         first_advice = timeline.start_year + len(procedure.first_quotas)
         self._account = procedure.banking and Account(procedure.banking, first_advice, effort.size)
 
-    def decide(self, t: int, oracle: Oracle, adopted: float | None = None) -> Decision:
+    def decide(
+        self, t: int, oracle: Oracle, adopted: float | None = None, *, distrusted: bool = False
+    ) -> Decision:
         """Set step t's quota. Only `perfect` and `shortcut` are let near the oracle.
 
-        A quota that was really `adopted` takes the place of the procedure's.
+        A quota that was really `adopted` takes the place of the procedure's. A fit that is
+        `distrusted` counts as failed.
         """
         procedure, timeline = self._procedure, self._streams.timeline
         agreed, step = procedure.first_quotas, t - timeline.history
         if step < len(agreed):
             decision = Decision(Harvest(procedure.unit, np.full(self.previous.size, agreed[step])))
         elif procedure.is_due(step):
-            decision = self._advise(t, oracle)
+            decision = self._advise(t, oracle, distrusted)
         else:
             decision = Decision(Harvest(procedure.unit, self.previous))
         if adopted is not None:
@@ -103,7 +107,7 @@ class Manager:
             self.notes,
         )
 
-    def _advise(self, t: int, oracle: Oracle) -> Decision:
+    def _advise(self, t: int, oracle: Oracle, distrusted: bool) -> Decision:
         procedure, view = self._procedure, self._view(t)
         # Failed fits leave NaN behind them, which is dealt with below.
         with np.errstate(all="ignore"):
@@ -111,6 +115,8 @@ class Manager:
                 estimate = self._perceive(oracle(view.committed), t)
             else:
                 estimate = self._estimate(view)
+            if distrusted:
+                estimate = failing(estimate, np.ones(view.replicates, dtype=bool))
             if (ssb_per_catch := self._data.assumed.ssb_per_catch) is not None:
                 estimate = in_both_units(estimate, procedure.estimator, ssb_per_catch)
             said = self._rule(view, estimate)

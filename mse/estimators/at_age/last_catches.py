@@ -183,15 +183,13 @@ class FromLastCatches(AgeEstimator):
             yield Doubt(
                 f"its SSB hangs on how hard the fish of age {top} and over are fished, which the "
                 "surveys do not show. Set an older plus_group if the data have more ages, or give "
-                f"plus_group_ratio, which is their F over that of age {oldest}.",
-                fatal=True,
+                f"plus_group_ratio, which is their F over that of age {oldest}."
             )
         if contradicts:
             yield Doubt(
                 "its plus group is not made of the fish that survive into it. With those, SSB would be "
                 f"{self._balanced_over_fitted(inputs, fit)[0]:.2g} times as large. Leave out "
-                f"{listed(self.oldest_rule)}, so that the plus group gives the F of age {oldest}.",
-                fatal=True,
+                f"{listed(self.oldest_rule)}, so that the plus group gives the F of age {oldest}."
             )
 
     def _shift_by_zeros(self, inputs: Inputs, data: Data, fit: AgeFit) -> tuple[float, str]:
@@ -209,10 +207,10 @@ class FromLastCatches(AgeEstimator):
 
     def doubts(self, inputs: Inputs, data: Data, fit: AgeFit) -> list[Doubt]:
         if _hangs_on_zeros(inputs)[0]:
-            return [Doubt(_too_many_zeros(inputs), fatal=True)]
+            return [Doubt(_too_many_zeros(inputs))]
         doubts = [*super().doubts(inputs, data, fit), *self._plus_group_doubts(inputs, fit)]
         shift, text = self._shift_by_zeros(inputs, data, fit)
-        return [*doubts, Doubt(f"its {text}", fatal=True)] if shift > _LARGEST_SHIFT else doubts
+        return [*doubts, Doubt(f"its {text}")] if shift > _LARGEST_SHIFT else doubts
 
     def remarks(self, inputs: Inputs, data: Data, fit: AgeFit) -> list[str]:
         remarks = super().remarks(inputs, data, fit)

@@ -83,13 +83,13 @@ def _size_doubts(inputs: Inputs, fit: AgeFit) -> list[Doubt]:
             f"If there are hardly any, set plus_group = {inputs.ages[unseen[0]][0] - 1} or less; if "
             "the fishery spares them, add a survey of them."
         )
-        return [Doubt(f"{_in_unseen_old(inputs, unseen, share)} {cure}", fatal=True)]
+        return [Doubt(f"{_in_unseen_old(inputs, unseen, share)} {cure}")]
     if times > LARGEST_STOCK:
         cause = (
             "F is next to nothing, because the indices show no effect of the catches. Check that they "
             "are of this stock, and the natural mortality, or set more of the method's assumptions."
         )
-        return [Doubt(f"{stock_size(times)} {cause}", fatal=True)]
+        return [Doubt(f"{stock_size(times)} {cause}")]
     return []
 
 
@@ -106,7 +106,7 @@ def _f_doubts(inputs: Inputs, fit: AgeFit, fbar: slice) -> list[Doubt]:
     f = fit.f[0, -1]
     is_reported = (f[fbar] if fbar.stop else f).max() > _IMPOSSIBLE_F
     if (is_reported and fit.converged[0]) or _impossibly_fished(inputs, fit)[0]:
-        return [Doubt(f"its {_high_f(inputs, f)}", fatal=True)]
+        return [Doubt(f"its {_high_f(inputs, f)}")]
     return []
 
 

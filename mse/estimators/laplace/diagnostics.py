@@ -28,10 +28,10 @@ def engine_doubts(optimum: Optimum) -> Iterator[Doubt]:
     """The reasons for which the fit has not converged."""
     if not optimum.fit.solution.converged[0]:
         cure = "Simplify the model, or hold a parameter with the option fixed."
-        yield Doubt(f"the search found no optimum from any start. {cure}", True)
+        yield Doubt(f"the search found no optimum from any start. {cure}")
     elif np.isnan(optimum.parameter_covariance).any():
         cause = "the likelihood is flat in some direction, so it has no standard errors."
-        yield Doubt(f"it is degenerate: {cause} Simplify the model, or hold a parameter.", True)
+        yield Doubt(f"it is degenerate: {cause} Simplify the model, or hold a parameter.")
 
 
 def engine_remarks(optimum: Optimum, explained: Flags | bool = False) -> Iterator[str]:

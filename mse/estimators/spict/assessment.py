@@ -158,21 +158,21 @@ def doubts(fit: SpictFit, optimum: Optimum, found: dict[str, Any]) -> Iterator[D
     is_loose = _is_loose(fit, optimum)
     if is_loose.log_k or (is_loose.log_f_msy and not is_stated):
         cause = "the data do not determine the size of the stock or its productivity."
-        yield Doubt(f"{cause} {GIVE_R_A_PRIOR} K may need one too.", fatal=True)
+        yield Doubt(f"{cause} {GIVE_R_A_PRIOR} K may need one too.")
     if (f_msy := found["f_msy_deterministic"]) > _IMPOSSIBLE_F_MSY:
         cause = f"it is a tiny stock with an F at MSY of {f_msy:.2g}."
-        yield Doubt(f"{cause} {GIVE_R_A_PRIOR}", fatal=True)
+        yield Doubt(f"{cause} {GIVE_R_A_PRIOR}")
     if not fit.has_points[0]:
         cause = "its process error is so large that a stochastic reference point is negative."
-        yield Doubt(f"it is degenerate: {cause} Give sd_b or r a prior.", fatal=True)
+        yield Doubt(f"it is degenerate: {cause} Give sd_b or r a prior.")
     cure = 'Set shape = "schaefer", or give n a firmer prior.'
     peak = found["b_msy_deterministic"] / found["k"]
     if fit.is_lopsided[0]:
-        yield Doubt(f"its production peaks at {peak:.0%} of K. {cure}", fatal=True)
+        yield Doubt(f"its production peaks at {peak:.0%} of K. {cure}")
     for name, words in (("b_over_b_msy", "biomass"), ("f_over_f_msy", "F")):
         if (width := np.divide(*found["intervals"].get(name, [1.0, 1.0])[::-1])) > _WIDEST:
             cause = f"the interval of {words} over that at MSY spans a factor of {width:.2g}."
-            yield Doubt(f"{cause} Give r and initial_depletion priors.", fatal=True)
+            yield Doubt(f"{cause} Give r and initial_depletion priors.")
 
 
 def remarks(optimum: Optimum, found: dict[str, Any], states_process_error: bool) -> Iterator[str]:

@@ -34,7 +34,7 @@ def vagueness(ssb: LastSsb) -> list[Doubt]:
         f"they do not show how hard the old fish are fished, and SSB has a CV of {ssb.cv:.2g}. "
         f"{_ASSUME_LEVEL} Or add a survey of the older ages."
     )
-    return [Doubt(cause, fatal=True)]
+    return [Doubt(cause)]
 
 
 def pooling(pooled: LastSsb, whole: LastSsb, oldest: int) -> list[Doubt]:
@@ -50,4 +50,4 @@ def pooling(pooled: LastSsb, whole: LastSsb, oldest: int) -> list[Doubt]:
         f"its SSB is {ratio:.2g} times that of a fit to all the ages, so it rests on the choice of plus "
         f"group. Leave out plus_group, or set it nearer to {oldest}. {_ASSUME_LEVEL}"
     )
-    return [Doubt(cause, fatal=True)]
+    return [Doubt(cause)]

@@ -30,8 +30,7 @@ def doubts(fit: SamFit, optimum: Optimum) -> Iterator[Doubt]:
         yield Doubt(
             f"it is degenerate. The error in {listed(fleets)} has run to 0, as it does when the data "
             f"are another model's output. Hold {listed(list(names[exact]))} with the option fixed, "
-            "at the log of a likely error, such as -2.3 for 10%.",
-            fatal=True,
+            "at the log of a likely error, such as -2.3 for 10%."
         )
     yield from engine_doubts(optimum)
     log_ssb = optimum.quantity(fit.observations.equations, np.log(fit.observations.now.ssb))
@@ -40,8 +39,7 @@ def doubts(fit: SamFit, optimum: Optimum) -> Iterator[Doubt]:
         yield Doubt(
             f"the data do not show the size of the stock, as the last SSB is uncertain by a factor of "
             f"{factor:,.1f} or more either way. Add years or a survey, or hold a catchability "
-            "(logFpar) with the option fixed.",
-            fatal=True,
+            "(logFpar) with the option fixed."
         )
 
 

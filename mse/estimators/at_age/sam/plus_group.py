@@ -109,15 +109,13 @@ def doubts(choice: Choice) -> Iterator[Doubt]:
         yield Doubt(
             "its size rests on the plus group having the F of the age before. Without that, the data "
             f"are fitted as well by {choice.rival[0]:.2g} times the SSB. Use an older plus group, or "
-            f"state the log of the ratio of the two Fs: fixed.{PLUS_F} = 0 is SAM's default.",
-            fatal=True,
+            f"state the log of the ratio of the two Fs: fixed.{PLUS_F} = 0 is SAM's default."
         )
     if choice.rests_on_dome[0]:
         yield Doubt(
             "most of its SSB is in the plus group, which the fishery largely spares and no survey "
             "covers. Use an older plus group, add a survey of it, or state the log of its F over that "
-            f"of the age before with fixed.{PLUS_F}.",
-            fatal=True,
+            f"of the age before with fixed.{PLUS_F}."
         )
 
 
