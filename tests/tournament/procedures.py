@@ -9,7 +9,7 @@ from typing import NamedTuple
 import numpy as np
 
 import mse
-from mse.core.estimate import Estimate
+from mse.core.estimate import unknown
 from mse.management.manager import Manager
 from mse.scenario.world import make_world
 from tests.tournament.truth import AgedCase, aged_past, pool_past
@@ -34,13 +34,6 @@ def _record(data, t, seen):
         index.values[:, t] = seen["index"][:, index.ages - 1] if at_age else seen["index"]
 
 
-def _truth(stock):
-    """What a shortcut is told, before it adds its error."""
-    sound = np.ones(stock.ssb.size, dtype=bool)
-    points = (point * sound for point in (stock.unfished, stock.b_msy, stock.f_msy, stock.msy))
-    return Estimate(stock.ssb, stock.ssb, *points, sound, ~sound, stock.catch_at, lambda f: f)
-
-
 def true_ssb(past, plan, name, futures):
     """By (year, future), under one procedure of the plan."""
     procedure, stock = plan.scenario.procedures[name], past.stock.futures(futures)
@@ -52,7 +45,7 @@ def true_ssb(past, plan, name, futures):
     manager, ssb = Manager(procedure, world.streams, data, np.full(futures, past.last_f)), []
     for t in timeline.projected:
         ssb.append(stock.ssb)
-        unit, amount = manager.decide(t, lambda _: _truth(stock)).aim
+        unit, amount = manager.decide(t, lambda _: unknown(futures)).aim
         _record(data, t, stock.fish(amount if unit == "effort" else stock.f_for(amount)))
     return np.array(ssb)
 
@@ -66,7 +59,9 @@ def passing(past, plan, futures):
     by_procedure = mse.run(plan, jobs=1).summary.groupby("procedure", sort=False)
     passed = []
     for name, rows in by_procedure:
-        if rows[metric].max() <= aim.max:
+        # A shortcut must be told the truth, so it cannot be followed on a real stock.
+        is_shortcut = plan.scenario.procedures[name].estimator.type == "shortcut"
+        if rows[metric].max() <= aim.max and not is_shortcut:
             below = true_ssb(past, plan, name, futures)[first - 1 : last] < limit
             passed.append(Passed(name, rows["mean_catch"].mean(), below.mean(axis=1).max()))
     return passed

@@ -23,6 +23,7 @@ from mse.estimators.delay_difference.fit import (
 )
 from mse.estimators.fitting.filtering import StateSpace, sample_pasts
 from mse.estimators.fitting.priors import Belief, Posterior, normal_within
+from mse.estimators.pooled import NUDGE
 from operating_models.compiled import Array
 from operating_models.formulas import delay
 from operating_models.formulas.recruitment import CURVES, make_curve, recruits_batch
@@ -102,7 +103,8 @@ class _Dynamics:
         self._mean_weight[t + 1] = (old + young) / (survivors + recruits)
         answering = old  # the part of next year's biomass that moves with this year's escapement
         if age == 1:
-            answering = old + young * np.log2(recruits_batch(self._curve, 2.0 * escaped) / recruits)
+            more = recruits_batch(self._curve, (1.0 + NUDGE) * escaped)
+            answering = old + young * (more / recruits - 1.0) / NUDGE
         total = old + young
         slope = answering / total * biomass / escaped
         return np.log(total) - self.log_unfished, slope, young / total

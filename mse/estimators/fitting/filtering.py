@@ -135,7 +135,8 @@ def sample_pasts(model: StateSpace, draws: int, seed: int) -> Pasts:
 
     size = model.parameters + 2 + int((~model.absolute).sum())
     random = Streams.of_trials(seed, 1).generators("posterior", 0)[0]
-    posterior = sample_scores(log_likelihood, size, draws, random, _POPULATIONS, _MOVES)
+    moves = max(_MOVES, size)  # each index adds a dimension, in which the particles must mix
+    posterior = sample_scores(log_likelihood, size, draws, random, _POPULATIONS, moves)
     drawn = _Filter(model, posterior.thetas)
     path, dynamics = drawn.history(random), drawn.dynamics
     log_fitted = [drawn.log_q + dynamics.indices(t, level)[0] for t, level in enumerate(path[:-1])]

@@ -38,6 +38,7 @@ _FULLEST_START = 1.1  # of K
 _FIRST_YEARS, _LEAST_FIRST_CATCH = 3, 0.1  # the second as a share of the largest catch
 _EFFECT_SDS = 4.0  # in the reach of an effect's bounds
 _FOX = 1e-9  # an exponent that stands for 0
+_AT_EACH_END = 0.25  # the share of the catch that is taken as the year starts, and as it ends
 _LEAST_LEFT = 1e-3  # of the biomass, after a catch
 
 
@@ -104,7 +105,10 @@ def _thetas(options: Production, model: Model, data: Observations, scores: Array
 
 
 class _Dynamics:
-    """In continuous time the catch is taken at mid-year, between two halves of exact growth."""
+    """In continuous time, a year is two halves of exact growth.
+
+    A quarter of the catch is taken before them, half between them and a quarter after them.
+    """
 
     def __init__(
         self, options: Production, model: Model, data: Observations, scores: Array
@@ -127,7 +131,10 @@ class _Dynamics:
         return np.log1p(excess) / -self._p, (excess + decay) / (1.0 + excess)
 
     def _fished(self, t: int, log_x: Array, share: float) -> tuple[Array, Array]:
-        """The log depletion once this share of the catch has been taken, and its slope."""
+        """The log depletion once this share of the catch has been taken, and its slope.
+
+        In continuous time it is that of mid-year, and the share is of the catch that is taken then.
+        """
         if self._model.growth.discrete:
             x, rate = np.exp(log_x), share * self._r[t]
             room = np.expm1(self._p * log_x) / -self._p
@@ -135,11 +142,15 @@ class _Dynamics:
                 x * (1.0 + rate * room),
                 x * (1.0 + rate * ((1.0 + self._p) * room - 1)),
             )
+            taken = share
         else:
-            log_grown, slope = self._half_a_year(t, log_x)
+            x = np.exp(log_x)
+            left = np.maximum(x - _AT_EACH_END * self._catch[t], _LEAST_LEFT * x)
+            log_grown, slope = self._half_a_year(t, np.log(left))
             before = np.exp(log_grown)
-            change = before * slope
-        after = before - share * self._catch[t]
+            change = before * slope * x / left
+            taken = share * (1.0 - 2.0 * _AT_EACH_END)
+        after = before - taken * self._catch[t]
         if share < 1.0:  # only the whole catch decides whether a stock is possible
             after = np.maximum(after, _LEAST_LEFT * np.exp(log_x))
         return np.log(after), change / after
@@ -166,7 +177,9 @@ class _Dynamics:
         if self._model.growth.discrete:
             return log_left, slope, 1.0
         log_end, later_slope = self._half_a_year(t, log_left)
-        return log_end, slope * later_slope, 1.0
+        end = np.exp(log_end)
+        left = end - _AT_EACH_END * self._catch[t]
+        return np.log(left), slope * later_slope * end / left, 1.0
 
 
 def state_space_draws(

@@ -8,7 +8,7 @@ from scipy.stats import multivariate_normal
 import mse
 from mse.estimators.fitting.filtering import StateSpace, _Filter
 from tests.support import FAULTS, simulate
-from tests.tournament.truth import PoolCase, pool_past
+from tests.tournament.truth import Pool, PoolCase, course, pool_past
 
 ONE_WAY = FAULTS / "best-fit-only/s.toml"
 SPICT = FAULTS / "spict-no-process-error/s.toml"
@@ -130,3 +130,16 @@ def test_a_fit_that_the_data_do_not_determine_gives_no_answer_until_it_has_a_pri
         fit = mse.assess(data, "production", retrospective=0)
         assert not fit.converged and cause in fit.warnings[0]
         assert mse.assess(data, "production", retrospective=0, priors=prior).converged
+
+
+def test_the_draws_of_a_fast_stock_that_is_fished_all_year_are_near_its_truth(tmp_path):
+    stock, rows = Pool(np.random.default_rng(0), r=1.6, sigma=0.0, index_sd=0.02), []
+    for year, f in enumerate(0.55 * course("eased", 30)):
+        seen = stock.fish(np.array([f]))
+        rows.append((year + 1, seen["catch"][0], seen["index"][0]))
+    pd.DataFrame(rows, columns=["year", "catch", "index"]).to_csv(tmp_path / "t.csv", index=False)
+    fit = {"type": "production", "index_timing": "start"}
+    model = {"type": "production", "data": tmp_path / "t.csv", "fit": fit}
+    drawn = simulate(model, years=1, replicates=200)
+    assert drawn["msy"].median() == pytest.approx(400.0, rel=0.03)
+    assert drawn["ssb"].median() == pytest.approx(stock.ssb[0], rel=0.1)
