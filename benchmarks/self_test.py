@@ -122,6 +122,12 @@ def steady_z(noise: Noise) -> Sample:
     return Sample(_steady_yield(noise).assign(z=M + F), {}, "msy", R * K / 4)
 
 
+def steady_high_z(noise: Noise) -> Sample:
+    """The linearised model needs every Z to be well above M."""
+    sample = steady_z(noise)
+    return sample._replace(table=sample.table[F > 0.5 * M])
+
+
 def steady_upwelling(noise: Noise) -> Sample:
     """The capacity follows a five-year cycle, whose mean is 1.25."""
     upwelling = 1.25 + 0.25 * np.sin(2.0 * np.pi * YEARS / 5)
@@ -219,7 +225,7 @@ TRIALS = [
     Trial("environmental", partial(from_tables, steady_upwelling)),
     Trial("yield_mortality", partial(in_the_loop, STEPPED, EXACT_Z), {"model": "dynamic"}),
     Trial("yield_mortality", partial(from_tables, steady_z), {"model": "quadratic"}),
-    Trial("yield_mortality", partial(from_tables, steady_z), {"model": "linearised"}),
+    Trial("yield_mortality", partial(from_tables, steady_high_z), {"model": "linearised"}),
     Trial("vpa", partial(in_the_loop, AGED, AT_AGE)),
     Trial("cohort", partial(in_the_loop, AGED, AT_AGE)),
     Trial("xsa", partial(in_the_loop, AGED, AT_AGE)),

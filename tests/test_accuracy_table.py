@@ -18,7 +18,7 @@ def test_every_estimator_but_a_users_own_has_a_trial():
     registered = set().union(*(choices(e, "type") for e in get_args(get_args(AnyEstimator)[0])))
     assert {trial.method for trial in TRIALS} == registered - {"python"}
     models = {trial.options["model"] for trial in TRIALS if trial.method == "yield_mortality"}
-    assert models == choices(YieldMortality, "model")
+    assert models == set(get_args(get_args(YieldMortality.model_fields["model"].annotation)[0]))
 
 
 def test_every_trial_has_a_row_in_the_manual():

@@ -167,7 +167,7 @@ def _fits(material: Material, data: Data) -> Iterator[tuple[str, Callable[[], St
     """Those that assume the least come first."""
     years = np.any([index.values[0] > 0.0 for index in data.indices.values()], axis=0).sum()
     if years >= _FEWEST_YEARS:
-        yield "SPiCT", partial(_by_spict, material, {})
+        yield "SPiCT without priors", partial(_by_spict, material, {})
     if np.isfinite(data.catch).all():
         yield "The production model", partial(_by_production, material, _priors(data))
     yield "SPiCT with priors", partial(_by_spict, material, _priors(data))

@@ -27,6 +27,8 @@ _STEP_YEARS = 3  # on each side of a change of level
 _STEP = 200.0  # a change of level that is taken for one of unit, however the series varies
 _STEADY_STEP_OF_INDEX, _STEADY_STEP = 20.0, 50.0  # the same, if the series is steady on both sides
 _JUMP, _JUMP_IN_SPREADS = 5.0, 7.0  # a lesser one, if also this many times the usual yearly change
+_STEP_AT_AGE, _STEP_AT_AGE_IN_SPREADS = 7.0, 10.0  # the same, for the median age of a survey
+_FEWEST_AGES = 3
 _WILD = 0.8  # a usual yearly change in the logarithm, as of a survey of recruits
 _CODE = re.compile(r"9\.99+|99+(\.9*)?|8888+")  # as people write for a gap
 _LONG_CODE = 9999.0  # from here up, a real value is very seldom all nines
@@ -154,6 +156,21 @@ def _with_level_checked(grid: Grid, series: str, kind: Kind) -> Grid:
         )
         grid = grid.suspecting(rows(years[strays]), f"{problem} {_IF_A_GAP}", series)
     return grid
+
+
+def with_survey_steps_checked(survey: Grid) -> Grid:
+    """A year class moves one age of a survey. Only a new unit or gear moves them all at once."""
+    steps = np.zeros(len(survey.values))
+    for t in range(1, steps.size):
+        if (both := survey.positive[t] & survey.positive[t - 1]).sum() >= _FEWEST_AGES:
+            steps[t] = abs(np.median(np.log(survey.values[t, both] / survey.values[t - 1, both])))
+    usual = np.median(steps[steps > 0.0]) if steps.any() else 0.0
+    jumps = steps > max(np.log(_STEP_AT_AGE), _STEP_AT_AGE_IN_SPREADS * usual)
+    problem = (
+        f"'{survey.name}' changes by over {_STEP_AT_AGE:g} times at most ages in {{cells}}, as if its "
+        "unit changed. Give every year one unit."
+    )
+    return survey.suspecting(jumps[:, None], problem)
 
 
 def _times_the_rest(grid: Grid) -> Array:

@@ -139,12 +139,12 @@ class Trials:
         With several keys one end will do, since another key may make room for the other.
         """
         faults = [self._fault({key: float(end)}) for end in ends]
-        whole = all(faults) and all(float(end).is_integer() for end in ends)
-        if whole:
-            faults = [self._fault({key: int(end)}) for end in ends]
         if (found := list(filter(None, faults))) and (len(found) > 1 or len(self.bounds) == 1):
             raise found[0]
-        return whole
+        halves = min(ends) + 0.5, max(ends) - 0.5
+        return all(float(end).is_integer() for end in ends) and all(
+            self._fault({key: half}) for half in halves
+        )
 
     def allows(self, point: Point) -> bool:
         """Whether these values go together, as a limit above its trigger would not."""

@@ -20,7 +20,7 @@ AGES = {
         (POOL, INDEX, {"type": "production"}),
         (POOL, INDEX, {"type": "production", "shape": "fox", "initial_depletion": 1.0}),
         (POOL, INDEX, {"type": "production", "time": "discrete"}),
-        (FLAT_TOP, AGES, {"type": "xsa"}),
+        (FLAT_TOP, AGES, {"type": "xsa", "plus_group": 7}),
         ({**FLAT_TOP, "spawning_time": 0.4}, AGES, {"type": "catch_at_age"}),
         (FLAT_TOP, NOISY, {"type": "catch_at_age", "selectivity": "logistic", "estimate_m": True}),
     ],

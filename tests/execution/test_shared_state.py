@@ -22,7 +22,7 @@ STOCKS = {
     for name, stock, kinds in [
         ("catch_at_age", AT_AGE | {"fit": {"type": "catch_at_age"}}, ["covariance"]),
         ("sam", AT_AGE | {"fit": {"type": "sam"}}, ["covariance"]),
-        ("spict", POOLED | {"fit": {"type": "spict"}}, ["covariance"]),
+        ("spict", POOLED | {"fit": {"type": "spict", "shape": "schaefer"}}, ["covariance"]),
         ("xsa", AT_AGE | {"fit": {"type": "xsa"}}, ["bootstrap"]),
         ("vpa", AT_AGE | {"fit": {"type": "vpa"}}, ["bootstrap"]),
         ("production", POOLED, ["bootstrap", "posterior"]),

@@ -44,7 +44,9 @@ def test_old_ages_that_are_seldom_sampled_ask_for_a_plus_group():
         stock = {**AGED, "natural_mortality": 1.2}
         return warnings(stock, observation=observation, procedure=procedure)
 
-    assert "Set its estimator's plus_group" in said()
+    with pytest.raises(mse.InputError, match="Set plus_group = 5 or less"):
+        said()
+    assert "Set its estimator's plus_group" in said(type="sam")
     assert "plus_group" not in said(plus_group=5)
 
 

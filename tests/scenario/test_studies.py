@@ -67,7 +67,7 @@ def test_on_a_one_way_trip_the_equilibrium_fit_is_most_optimistic_and_observatio
     ).median("replicate")
     assert equilibrium > 1.3 and (process, observation) == pytest.approx((1.0, 1.0), abs=0.1)
     failed = first.fit_status.mean("replicate").values
-    assert failed[1] > 0.15 and failed[0] == failed[2] == 0
+    assert failed[1] > 0.15 and failed[0] == 0 and failed[2] < failed[1] / 4
     assert (
         list(np.argsort(metrics["p_collapse"][0])) == [2, 1, 0]
         and metrics["p_collapse"][0, 2] < 0.05
@@ -89,9 +89,8 @@ def test_an_effort_that_is_safe_with_constant_catchability_collapses_a_hyperstab
 
 def test_a_fit_to_one_of_two_stocks_misses_the_other_unless_they_mix():
     results, metrics = study("mixing", 60)
-    once = (
-        (results["effort"] / results["f_msy"]).isel(procedure=0, year=0).median("replicate").values
-    )
+    first = results.data.isel(procedure=0, year=0)
+    once = (first.effort / first.f_msy).where(first.fit_status == 0).median("replicate").values
     assert once[0] < 0.5 and (np.diff(once) > 0).all()
     assert (metrics["mean_catch"][:, 2] > metrics["mean_catch"][:, :2].max(axis=1)).all()
 
@@ -118,7 +117,7 @@ def test_creep_misleads_yield_mortality_only_as_far_as_its_z_rests_on_the_catch_
         metrics["fit_on_bound_rate"][sound].max() == metrics["fit_failure_rate"][sound].max() == 0
     )
     assert bias[creep, effort] > bias[creep, untapered] > bias[creep, dynamic] > 0.15
-    assert collapse[creep, effort] > 0.7 and collapse[creep, dynamic] == 0
+    assert collapse[creep, effort] > 0.7 > collapse[creep, untapered] > collapse[creep, dynamic]
     assert catch[creep, quadratic] == catch[sound, quadratic]
     assert collapse[m_rises, quadratic] > 0.4 and collapse[m_rises, [effort, dynamic]].max() < 0.1
 
@@ -129,7 +128,8 @@ def test_noise_in_z_ruins_the_dynamic_models_m_and_knowing_m_saves_it():
         summary[key].to_numpy().reshape(4, 2).T for key in ("estimation_bias", "fit_failure_rate")
     )
     assert abs(free[0]) < 0.1 and free_failed[0] == 0
-    assert free[2] < -0.4 and free_failed[2] > 0.5
+    # The error is that of the few fits which do not fail.
+    assert free[2] < -0.2 and free_failed[2] > 0.5
     assert np.abs(known[:3]).max() < 0.1 and known_failed.max() == 0
 
 

@@ -45,7 +45,7 @@ def _unseen_old(inputs: Inputs, fit: AgeFit) -> tuple[Flags, Array]:
     return unseen, (by_age * unseen).sum(axis=1) / by_age.sum(axis=1)
 
 
-def _surveyed(inputs: Inputs) -> Flags:
+def surveyed(inputs: Inputs) -> Flags:
     """By age, whether an index follows it on its own."""
     series = inputs.series
     own = series.first[(series.kind == NUMBERS) & (series.first == series.last)]
@@ -54,7 +54,7 @@ def _surveyed(inputs: Inputs) -> Flags:
 
 def _rests_on_unseen(inputs: Inputs, unseen: Flags, share: Array) -> Flags:
     """Old fish that a survey follows are real, even if the fishery spares them."""
-    return (share > _MOST_UNSEEN) & ~(unseen & _surveyed(inputs)).any(axis=1)
+    return (share > _MOST_UNSEEN) & ~(unseen & surveyed(inputs)).any(axis=1)
 
 
 def _impossibly_fished(inputs: Inputs, fit: AgeFit) -> Flags:

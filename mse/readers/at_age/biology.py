@@ -83,7 +83,12 @@ def _checked_weights(grid: Grid, needed: Flags) -> Grid:
         grid.positive & (grid.values < usual / _OTHER_UNIT)
     )
     why = f"the weights for {{cells}} are over {_OTHER_UNIT:g} times off those of other years."
-    return grid.noting(f"{why} Check their unit.", odd & needed, doubtful=True)
+    # One weight of the smallest fish can really be that far off, and does little harm.
+    is_whole_year = (odd | ~grid.positive).all(axis=1, keepdims=True)
+    is_heavy = grid.values > _OTHER_UNIT * usual.clip(np.nanmedian(usual) / 4)
+    slips = odd & needed & (is_whole_year | is_heavy)
+    grid = grid.suspecting(slips, f"in '{grid.name}', {why} Give every year one unit.", "weight")
+    return grid.noting(f"{why} Check their unit.", odd & needed & ~slips, doubtful=True)
 
 
 class _Assembly:

@@ -7,7 +7,7 @@ from mse.readers.at_age.extent import Extent, Request
 from mse.readers.at_age.lowestoft import Fleet
 from mse.readers.at_age.sources import Shelf
 from mse.readers.grid import Grid, combined, per_unit_effort, within
-from mse.readers.oddities import with_scale_checked
+from mse.readers.oddities import with_scale_checked, with_survey_steps_checked
 from operating_models.compiled import Array
 
 # Of a plus group. A blank for a larger part of it cannot mean that there were none.
@@ -83,7 +83,7 @@ def read_indices(shelf: Shelf, extent: Extent, catch: Array, request: Request) -
             fleet = fleet._replace(kind="ssb") if request.all_surveys else fleet
             meaning = "SSB, as in SAM" if request.all_surveys else "exploitable biomass"
             grid = grid.noting(f"its negative age is taken to mark an index of {meaning}.")
-        grid = with_scale_checked(grid)
+        grid = with_survey_steps_checked(with_scale_checked(grid))
         season = fleet.season or (0.0, 0.0)
         if not at_age:
             indices[name] = Index(fleet.kind, grid.entered(ledger, name).T, season)

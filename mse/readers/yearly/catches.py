@@ -17,6 +17,7 @@ _MEASURES = re.compile(
     r"n|no|num|numbers?|wt|weight|biomass|value|obs|observed|pred|predicted|fit|fitted|pct|percent"
     r"|official|reported|ices|fao|wg|nominal|estimated?|adjusted|corrected|revised|old|new"
 )
+_NO_WEIGHT = re.compile(r".*%.*|per ?cent|pct|rate|ratio|proportion|n|no|num|numbers?|fish")
 _MOST_COMPARED = 20  # fleets among which subtotals are sought
 _OR_A_TOTAL = "or add a total named 'catch'."
 _SLIGHT = 0.05  # of the catch: discards that rounding could hide
@@ -167,6 +168,10 @@ def added_up(catches: dict[str, Column]) -> list[Column]:
     """Return the columns that add up to the whole catch, among the `catch_columns`."""
     discards = {c.meaning.name: c for c in catches.values() if c.meaning.role == "discards"}
     columns = _parts(fleets_among(catches)) + _parts(discards)
+    odd = [c for c in columns if any(map(_NO_WEIGHT.fullmatch, (c.unit, c.meaning.name)))]
+    if 0 < len(odd) < len(columns):
+        problem = f"'{odd[0].item}' is a share or a count, and so cannot be added to the catch."
+        raise InputError(f"{odd[0].tables[0].name}: {problem} Give it as a weight, {_OR_A_TOTAL}")
     if len(units := sorted({column.unit for column in columns} - {""})) > 1:
         problem = f"the catches are in {' and '.join(units)}, and so cannot be added."
         raise InputError(f"{columns[0].tables[0].name}: {problem} Convert them, {_OR_A_TOTAL}")

@@ -231,8 +231,24 @@ def _meanings(table: Table, role: str, ledger: Ledger) -> dict[str, Meaning]:
     is_lone = not (table.label or role or any(family(m.role) == "catch" for m in meanings.values()))
     if is_lone and fleets and all(map(is_gear, fleets)):
         meanings |= {column: meaning(column, "catch") for column in unnamed}
+    _refuse_fleets_left_out(
+        table, {column: meanings[column] for column in columns if column in numeric}
+    )
     detail = Meaning(why_not="its name marks a detail of another column; rename it if it is not")
     return {c: detail if m.role and is_detail(c, columns) else m for c, m in meanings.items()}
+
+
+def _refuse_fleets_left_out(table: Table, meanings: Mapping[str, Meaning]) -> None:
+    """Beside catches by fleet with no total, a column that is named for a gear may be another."""
+    fleets = [m.name for m in meanings.values() if m.role in ("catch", "landings")]
+    if not (fleets and all(fleets)):
+        return
+    for column, read_as in meanings.items():
+        if not any(read_as) and is_gear(fleet := column.removesuffix("_harvest")):
+            raise InputError(
+                f"{table.name}: '{column}' may be another fleet's catch. Name it catch_{fleet} if it "
+                "is, or else remove it, or add a total named 'catch'."
+            )
 
 
 def _refuse_unnamed_fleets(table: Table) -> None:

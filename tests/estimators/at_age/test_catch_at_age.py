@@ -181,3 +181,10 @@ def test_a_stock_that_grows_without_limit_is_a_failed_fit():
     changes = {"procedures": procedures, "years": 4}
     run = mse.run(SHARED / "scenarios/plaice.toml", replicates=16, set=changes).data
     assert (run.fit_status == 1).any() and (run.ssb_estimate / run.ssb).max() < 200
+
+
+@needs_shared
+def test_a_plus_group_that_no_survey_follows_does_not_swell_a_real_cod():
+    """ICES's own assessment has an SSB of 113,500 t in 2017."""
+    series = mse.assess(SHARED / "data/cod2018", "catch_at_age", retrospective=0).series
+    assert series.set_index("year")["ssb"][2017] == pytest.approx(113_500, rel=0.15)

@@ -28,6 +28,7 @@ from mse.estimators.at_age.catch_at_age.selectivity import (
 from mse.estimators.at_age.catch_at_age.start import Batch, make_batch
 from mse.estimators.at_age.catch_at_age.uncertainty import Optimum, examine
 from mse.estimators.at_age.inputs import AgeFit, Inputs, fitted_biology, last_ssb, spawning_biomass
+from mse.estimators.at_age.support import surveyed
 from mse.estimators.base import Assessment, fit_table
 from mse.estimators.plausibility import Doubt
 from mse.readers.at_age.data import AgeData
@@ -130,11 +131,12 @@ class CatchAtAgeModel(AgeEstimator):
             block = np.searchsorted(self.selectivity_blocks or [], inputs.years, side="right")
             blocks = len(self.selectivity_blocks or []) + 1
         per_block = 2 if logistic else int(columns.max()) + 1
+        is_seen = bool(surveyed(inputs)[-1])
         return Structure(
             _layout(inputs, per_block, blocks),
             logistic=logistic,
             columns=columns,
-            ties=make_ties(None if logistic else columns, per_block, blocks, drifts),
+            ties=make_ties(None if logistic else columns, per_block, blocks, drifts, is_seen),
             block=block,
             first_age=inputs.first_age,
             series=inputs.series,

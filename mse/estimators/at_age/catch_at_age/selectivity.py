@@ -14,6 +14,7 @@ _REFERENCE = 7  # the position of the age whose selectivity is 1, if the plus gr
 # Standard deviations of logs. Each is loose enough for a steep dome or a new mesh size, and so
 # decides only what the data leave open.
 _AGE_STEP_SD, _PLUS_GROUP_SD, _BLOCK_STEP_SD = 0.3, 0.5, 0.3
+_HELD_SD = 0.02  # of the step into a plus group that is held to the age before
 _LEAST_LOG_ERROR = 0.05  # a pattern that is smaller than this does no harm
 # Standard deviations of the ratio of variances. In the loop the test is made again and again.
 _SIGNIFICANT = 3.5
@@ -68,12 +69,20 @@ def _block_ties(columns: Integers | None, firsts: range) -> list[tuple[_Terms, f
     return [(tie, _BLOCK_STEP_SD) for tie in terms]
 
 
-def make_ties(columns: Integers | None, per_block: int, blocks: int, drifts: bool) -> Ties:
-    """`columns` are None for a logistic curve. Only blocks that `drift` depend on one another."""
+def make_ties(
+    columns: Integers | None, per_block: int, blocks: int, drifts: bool, plus_group_seen: bool
+) -> Ties:
+    """`columns` are None for a logistic curve. Only blocks that `drift` depend on one another.
+
+    The catches show a plus group's own selectivity only because it stays the same while F changes. So
+    if it drifts, and no survey follows the plus group, that is held to the age before.
+    """
     firsts = range(0, blocks * per_block, per_block)
     ties = [] if columns is None else _age_ties(columns, firsts)
     if drifts:  # the blocks share a shape, and so share one pull on it
         ties = [(terms, sd * blocks**0.5) for terms, sd in ties] + _block_ties(columns, firsts)
+        if columns is not None and columns[-1] != ONE and not plus_group_seen:
+            ties += [(_rise(columns, columns.size - 1, first), _HELD_SD) for first in firsts]
     positions, signs = np.zeros((len(ties), 4), np.int64), np.zeros((len(ties), 4))
     for row, (terms, _) in enumerate(ties):
         positions[row, : len(terms)], signs[row, : len(terms)] = zip(*terms)
