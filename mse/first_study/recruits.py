@@ -65,6 +65,7 @@ class _Pairs:
         self._classes = model.past(case.basis, case.basis.fit.best).year_classes()
         self.stick = model.recruitment.fitted(self._classes, np.ones(1), self._best.streams)
         slope, self.corner = map(float, self.stick.curve.parameters[0, :2])
+        self.lowest_ssb = float(self._classes.lowest_ssb[0])
         stock: Any = self._best.start.stock
         self._per_recruit = stock.per_recruit(np.zeros(1))[1]
         self.bends_high = slope * self._per_recruit[0] * _HIGHEST_CORNER < 1.0
@@ -141,5 +142,7 @@ def settle(document: Document, trial: Trial) -> tuple[Trial, float]:
         _put_curve(document.section("cases", curve.name, MODEL, "recruitment"), curve, pairs)
     b_lim = pairs.corner
     if first.steepness is not None:
-        b_lim = _USUAL_LIMIT * float(np.median(trials[first].point("unfished")))
+        # Below the lowest SSB of the past, recruitment rests on the guessed steepness alone.
+        unfished = float(np.median(trials[first].point("unfished")))
+        b_lim = min(max(pairs.lowest_ssb, _USUAL_LIMIT * unfished), _HIGHEST_CORNER * unfished)
     return Trial([tried.cases[0] for tried in trials.values()]), rounded(b_lim)
