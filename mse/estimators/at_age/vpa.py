@@ -10,7 +10,7 @@ from mse.core.data import Data
 from mse.core.errors import BadKey
 from mse.core.ledger import Ledger
 from mse.core.options import Count, Either, Positive
-from mse.estimators.at_age import sequential
+from mse.estimators.at_age import rebuilding, sequential
 from mse.estimators.at_age.backward import guessed_f
 from mse.estimators.at_age.inputs import EXPLOITABLE, AgeFit, Inputs, blank_fit
 from mse.estimators.at_age.last_catches import FromLastCatches
@@ -51,7 +51,7 @@ class _Sequential(FromLastCatches):
 
     @property
     def _method(self) -> int:
-        return sequential.EXACT
+        return rebuilding.EXACT
 
     @property
     def oldest_rule(self) -> list[str]:
@@ -81,10 +81,10 @@ class _Sequential(FromLastCatches):
                 "With terminal_f set, the indices are compared with the fit but do not tune it."
             )
 
-    def _settings(self, inputs: Inputs) -> sequential.Settings:
+    def _settings(self, inputs: Inputs) -> rebuilding.Settings:
         given = np.nan if self.terminal_f is None else self.terminal_f
         usual = 1.0 if self.terminal_f is None else 0.0  # with no tuning the indices have no say
-        return sequential.Settings(
+        return rebuilding.Settings(
             self._method,
             self.balances,
             self.oldest_ages or (_OLDEST_AGES if self.oldest_ratio else 1),
@@ -121,4 +121,4 @@ class Cohort(_Sequential):
 
     @property
     def _method(self) -> int:
-        return sequential.POPE if self.variant == "pope" else sequential.MACCALL
+        return rebuilding.POPE if self.variant == "pope" else rebuilding.MACCALL

@@ -3,7 +3,7 @@ import pandas as pd
 import pytest
 
 import mse
-from mse.estimators.at_age import sequential
+from mse.estimators.at_age import rebuilding, sequential
 from mse.estimators.at_age.inputs import blank_fit
 from operating_models.formulas.life import biology_of
 from tests.estimators.aged import (
@@ -67,7 +67,7 @@ def test_the_vpa_gradient_matches_finite_differences(options):
     estimator, data = busy_problem(1, options, NOISY)
     inputs = estimator.inputs(data)
     life, settings = biology_of(inputs.biology, 0), estimator._settings(inputs)
-    stock = sequential.new_population(
+    stock = rebuilding.new_population(
         inputs.catch[0], life, inputs.log_index[0], 0.8, settings, blank_fit(inputs), 0
     )
     stock.unseen[0] = True
