@@ -30,7 +30,7 @@ _PICTURE = re.compile(r'\]\(pictures/([\w.-]+\.png)(?: "Plot (\d+) of .*")?\)')
 _PASSING = re.compile(r"Futures [━╸╺ -]*[\d/ :]+$|Compiling( the kernels|: )")
 _WIDTH = 96  # of printed sentences, which a terminal would wrap and a page would not
 _DPI = 110
-_COLOURS = 128  # enough for a plot, and a third of the bytes of full colour
+_COLOURS = 256  # enough for a plot, in well under half the bytes of full colour
 
 
 class Block(NamedTuple):

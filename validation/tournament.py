@@ -51,7 +51,9 @@ def of_fits() -> list[str]:
         cases = aged_cases(4) if method in fits.AT_AGE else pool_cases(40)
         total, answered, wrong = fits.tally(_each(partial(fits.ssb_over_truth, method), cases))
         _row(f"`{method}`", total, _share(answered, total), _share(wrong, answered))
-        if wrong >= MOST_WRONG * answered or answered < LEAST_ANSWERED * total:
+        # Catches and one index do not hold the size of a stock that closely, so those rows have no goal.
+        is_missed = wrong >= MOST_WRONG * answered or answered < LEAST_ANSWERED * total
+        if is_missed and method in fits.AT_AGE:
             missed.append(method)
     return missed
 

@@ -1,9 +1,11 @@
 """The [performance] of a first study: its limit, its collapse, and the years that are judged."""
 
+from collections.abc import Iterator
+
 import numpy as np
 
 from mse.first_study.document import Document, rounded
-from mse.first_study.trial import Trial
+from mse.first_study.trial import NO_FISHING, Trial
 from mse.scenario.keys import Table
 
 RISK = 0.05
@@ -31,7 +33,24 @@ def later_half(years: int) -> list[int]:
     return [years // 2 + 1, years]
 
 
-def judge(document: Document, trial: Trial, b_lim: float | None, years: int) -> None:
+def _out_of_reach(trial: Trial, level: np.ndarray, first: int) -> Iterator[str]:
+    """Name each case whose risk is too high from the `first` year on, even with no fishing."""
+    levels = np.split(np.resize(level, trial.opening_ssb.size), len(trial.apart))
+    for part, limit in zip(trial.apart, levels):
+        if len(part.cases) > 1:  # the runs of a reference set are judged together
+            continue
+        turns = part.project(NO_FISHING, limit.size)[first - 1 :]
+        if (risk := max(np.mean(turn.year.ssb < limit) for turn in turns)) > RISK:
+            case = part.cases[0].swept.get("case") if len(trial.apart) > 1 else None
+            place = f" in the case {case}" if case else ""
+            yield (
+                f"Even with no fishing the risk{place} is about {risk:.0%}, so no procedure can meet "
+                "the objective. Check that stock and the limit, or give it more years to rebuild."
+            )
+
+
+def judge(document: Document, trial: Trial, b_lim: float | None, years: int) -> list[str]:
+    """Write the table, and return what the user should know of its objective."""
     section = document.section("performance")
     key, value, level, why = _limit(trial, b_lim)
     section.guess("limit", {key: value}, "the limit", why)
@@ -45,6 +64,7 @@ def judge(document: Document, trial: Trial, b_lim: float | None, years: int) -> 
     )
     section.guess("collapse", {key: rounded(share * value)}, "the level of collapse", why)
     aim: Table = {"max": RISK}
+    first = 1 if lowest >= _NEAR else later_half(years)[0]
     if lowest >= _NEAR:
         why = f"in no year may the risk of being below the limit be over {RISK:.0%}."
         section.choice("objectives", {"risk3": aim}, why)
@@ -60,3 +80,4 @@ def judge(document: Document, trial: Trial, b_lim: float | None, years: int) -> 
         section.choice("across", "worst", "a procedure must meet that objective in every case.")
     elif len(trial.cases) > 1:
         section.choice("across", "weighted", "the runs are judged together, by their weights.")
+    return list(_out_of_reach(trial, level, first))

@@ -93,13 +93,13 @@ def _last_seen(world: World, name: str) -> int:
 
 
 def _put_errors(section: Section, fits: list[RealSeries]) -> None:
-    """`fits` has one for each scenario."""
+    """`fits` has one for each run of a reference set."""
     count = min(int(np.isfinite(own.residuals).any(axis=1).sum()) for own in fits)
     sigmas = np.concatenate([own.sigma[0] for own in fits])
     middle = float(np.median(sigmas)) if count >= _FEWEST_VALUES else None
     if sigmas.size > 1 and middle is not None and middle >= _LEAST_CV:
         ends = extremes([cv_of(own) for own in sigmas])
-        each = "scenario" if len(fits) > 1 else "age"
+        each = "run" if len(fits) > 1 else "age"
         section.remark(f"From the data: each {each} keeps the cv of its own residuals, {ends}.")
     else:
         _put_cv(section, middle, f"the error that the fit finds in its {count} values.")
@@ -116,7 +116,7 @@ def _put_errors(section: Section, fits: list[RealSeries]) -> None:
 
 def continue_indices(document: Document, trial: Trial, are_fitted: bool) -> None:
     """Those that have stopped stay so, unless all have: then the latest starts again."""
-    worlds = [at_best_fit(case, always_observe=True) for case in trial.cases]
+    worlds = [at_best_fit(case, always_observe=True) for case in trial.apart[0].cases]
     series = [world.start.subject.real_series for world in worlds]
     names = [name for name in series[0] if all(name in own for own in series)]
     running = [name for name in names if all(_runs_on(world, name) for world in worlds)]

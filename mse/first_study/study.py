@@ -121,7 +121,7 @@ def _completed(stock: Stock, material: Material, names: str) -> list[str]:
     document.section("implementation").guess("cv", 0.05, "how closely advice is followed", why)
     trial = stock.trial.observed(document.table.get("observation", {}), years)
     choice = procedures.add(stock, trial)
-    judging.judge(document, trial, stock.b_lim, years)
+    stock.wanted += judging.judge(document, trial, stock.b_lim, years)
     _put_unit(document, material.files, material.known)
     _put_top(stock, names, choice.futures, years)
     return [*stock.passed_over, *choice.passed_over]

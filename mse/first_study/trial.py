@@ -24,7 +24,7 @@ from operating_models.stock import Harvest
 
 NAME = "study"
 FUTURES = 200  # of each case, or of all the runs of a reference set
-_NO_FISHING = {"none": {"rule": {"type": "constant_catch", "catch": 0.0}}}
+NO_FISHING = {"rule": {"type": "constant_catch", "catch": 0.0}}
 
 
 @dataclass(frozen=True)
@@ -38,7 +38,7 @@ class Trial:
 
     @classmethod
     def of(cls, table: Table, folder: Path) -> Self:
-        source = Source(NAME, {**table, "procedures": _NO_FISHING}, folder.resolve())
+        source = Source(NAME, {**table, "procedures": {"none": NO_FISHING}}, folder.resolve())
         return cls(make_plan(source, {}, sets_quotas=False, blame=NAME).cases)
 
     @cached_property

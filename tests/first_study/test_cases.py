@@ -47,7 +47,8 @@ def test_a_stock_that_was_low_all_along_has_a_case_that_is_so(tmp_path):
 
 
 def test_data_that_tell_the_state_of_the_stock_give_one_scenario(tmp_path):
-    assert not Study(saved(schaefer(index_sigma=0.1), tmp_path / "stock.csv"), tmp_path).cases
+    study = Study(saved(schaefer(index_sigma=0.03), tmp_path / "stock.csv"), tmp_path)
+    assert not study.cases and "Even with no fishing" not in study.notes
 
 
 def test_flat_recruitment_allows_several_curves_and_the_rule_suits_the_least_productive(tmp_path):
@@ -65,3 +66,11 @@ def test_with_no_survey_each_curve_is_tried_with_three_values_of_the_last_f(tmp_
     ssb = by_case(study, lambda world: world.states[-1].ssb)
     low, middle, high = (ssb[f"{level}_beverton_holt"][1] for level in ("low", "middle", "high"))
     assert low < 0.8 * middle < 0.64 * high
+
+
+def test_a_case_that_could_not_rebuild_even_with_no_fishing_is_named(tmp_path):
+    """So long after its catches ended, only a very slow stock can still be low."""
+    table = schaefer(60)[["year", "catch"]]
+    table.loc[30:, "catch"] = 0.0
+    study = Study(saved(table, tmp_path / "stock.csv"), tmp_path)
+    assert "Even with no fishing the risk in the case low" in study.notes

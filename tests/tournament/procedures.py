@@ -91,7 +91,7 @@ def one_way_trip(case, folder, futures=400):
     return passing(past, plan, futures)
 
 
-def first_study(case, folder, futures=200, with_index=True):
+def first_study(case, folder, futures=100, with_index=True):
     """The study that `mse init` writes, as it is but for fewer futures. It is None if refused."""
     past = aged_past(case) if isinstance(case, AgedCase) else pool_past(case)
     table, path = past.table if with_index else past.table[["year", "catch"]], folder / "stock.csv"

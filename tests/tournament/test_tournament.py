@@ -52,7 +52,7 @@ def test_the_quotas_that_pass_after_a_one_way_trip_are_seldom_unsafe(tmp_path):
 
 def test_the_procedures_that_pass_in_a_first_study_of_catches_are_seldom_unsafe(tmp_path):
     studies = [
-        procedures.first_study(case, tmp_path / str(case.seed), 100, with_index=False)
+        procedures.first_study(case, tmp_path / str(case.seed), with_index=False)
         for case in truth.pool_cases(2)
     ]
     tally = procedures.tally(studies)
