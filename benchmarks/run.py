@@ -71,7 +71,7 @@ def start_up() -> None:
 
 
 def tuning() -> None:
-    flags = "--procedure precautionary --vary rule.f_msy --between 0.5 2 --target risk3=0.05"
+    flags = "--procedure precautionary --vary rule.f_msy --between 0.4 1.4 --target p_collapse=0.05"
     seconds = min(commanded(DEMO, *flags.split(), command="tune")[0] for _ in range(ROUNDS))
     print(f"Tuning the demo's hockey stick: {seconds:.1f} s")
 

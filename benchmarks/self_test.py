@@ -1,7 +1,7 @@
 """Print each estimator's bias and spread on noisy data from a stock that meets its assumptions."""
 
 from collections.abc import Callable, Mapping
-from functools import partial
+from functools import cache, partial
 from typing import Any, NamedTuple
 
 import numpy as np
@@ -145,11 +145,20 @@ def steady_lengths(noise: Noise) -> Sample:
     return Sample(table, {"l_inf": l_inf, "k": growth, "natural_mortality": M}, "f", M)
 
 
+_LIFE = {"l_inf": 100.0, "m_over_k": 1.5, "l50": 55.0, "l95": 65.0}
+
+
+@cache
+def _finely_graded() -> tuple[Array, Array, float]:
+    """A stock that is followed in steps of 0.25, and measured in classes of 4. Also its SPR."""
+    lower, shares, eggs = by_groups(0.25, 45.0, 55.0, 1.0, **_LIFE)
+    spr = eggs / by_groups(0.25, 45.0, 55.0, 0.0, **_LIFE)[2]
+    return lower[::16], np.add.reduceat(shares, np.arange(0, shares.size, 16)), spr
+
+
 def steady_groups(noise: Noise) -> Sample:
-    life = {"l_inf": 100.0, "m_over_k": 1.5, "l50": 55.0, "l95": 65.0}
-    lower, shares, eggs = by_groups(4.0, 45.0, 55.0, 1.0, **life)
-    spr = eggs / by_groups(4.0, 45.0, 55.0, 0.0, **life)[2]
-    return Sample(noise.measured(lower, shares), life, "spr", spr)
+    lower, shares, spr = _finely_graded()
+    return Sample(noise.measured(lower, shares), _LIFE, "spr", spr)
 
 
 def knife_edge(noise: Noise) -> Sample:
