@@ -108,7 +108,7 @@ def test_no_draw_of_an_uncertain_stock_gets_a_quota_from_a_curve_that_does_not_b
     stock = {
         "type": "age_structured",
         "data": SHARED / "data/cod2018",
-        "fit": {"type": "catch_at_age"},
+        "fit": {"type": "catch_at_age", "plateau_age": 5, "selectivity_blocks": []},
         "uncertainty": "covariance",
         "recruitment": {"type": "beverton_holt", "fit": True},
     }

@@ -88,7 +88,7 @@ def test_an_effort_that_is_safe_with_constant_catchability_collapses_a_hyperstab
 
 
 def test_a_fit_to_one_of_two_stocks_misses_the_other_unless_they_mix():
-    results, metrics = study("mixing", 60)
+    results, metrics = study("mixing", 200)
     first = results.data.isel(procedure=0, year=0)
     once = (first.effort / first.f_msy).where(first.fit_status == 0).median("replicate").values
     assert once[0] < 0.5 and (np.diff(once) > 0).all()

@@ -56,7 +56,7 @@ def test_it_stays_the_same_where_the_gear_has_not():
     ("case", "cause"),
     [
         (AgedCase("domed", 6, "steady", "low", 324), "rests on the choice of plus group"),
-        (AgedCase("changing", 8, "steady", "usual", 169), "how hard the old fish are fished"),
+        (AgedCase("domed", 8, "steady", "usual", 61), "how hard the old fish are fished"),
     ],
 )
 def test_a_size_that_the_data_do_not_show_is_withheld(case, cause):

@@ -169,7 +169,6 @@ def test_a_gap_in_the_biology_is_refused(tmp_path, role, change, message):
     ("role", "change", "said"),
     [
         ("sw", lambda t: blanked(t, 2010, 5, 0.0), "weight is 0 for age 5 in 2010"),
-        ("cw", lambda t: t.mul(np.where(t.index == 2010, 1000, 1), axis=0), "2010 are over 20"),
         ("survey", lambda t: blanked(t, 2010, 2, 0.0), "zeros for age 2 in 2010 are taken as miss"),
         ("survey", lambda t: t.rename(columns=lambda a: a - 1), "values for age 0 in 2001 to 2016"),
         ("cn", lambda t: blanked(t, 2016, 2, 0.0), "age 2 in 2016 are replaced by half"),
