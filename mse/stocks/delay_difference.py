@@ -30,7 +30,6 @@ from mse.stocks.pooled_history import (
     STATE_SPACE_DRAWS,
     fleet_q,
     picks,
-    read_and_check,
     read_with_fallback,
     real_series,
 )
@@ -115,17 +114,13 @@ class DelayDifferenceModel(OperatingModel):
     def condition(self) -> Basis | None:
         if self.data is None:
             return None
-        fit = self._fit
-        if self._draws == "bootstrap":  # its trials stay about the fit, which must stand by itself
-            data, warnings = read_and_check(self.data, self.reading, fit)
-        else:
-            fit, data, warnings = read_with_fallback(
-                self.data,
-                self.reading,
-                fit,
-                lambda _: with_usual_steepness(self._fit),
-                is_used=self._draws != "state_space",
-            )
+        fit, data, warnings = read_with_fallback(
+            self.data,
+            self.reading,
+            self._fit,
+            lambda _: with_usual_steepness(self._fit),
+            self._draws,
+        )
         best = pool = fit.fit(data)
         if self._draws == "state_space":
             posterior, pool = state_space_draws(fit, data, STATE_SPACE_DRAWS, POSTERIOR_SEED)

@@ -40,13 +40,15 @@ def read_and_check(path: str, where: Where, fit: Estimator) -> tuple[Data, list[
 
 
 def read_with_fallback(
-    path: str, where: Where, fit: _Fit, with_priors: Callable[[Data], _Fit], is_used: bool
+    path: str, where: Where, fit: _Fit, with_priors: Callable[[Data], _Fit], draws: str
 ) -> tuple[_Fit, Data, list[str]]:
     """As `read_and_check`, with the options that give the best fit.
 
     The default draws have wide priors, and so need no sound fit by least squares. One that fails for
-    want of those priors is made again `with_priors`. Its doubts matter only if it `is_used` itself.
+    want of those priors is made again `with_priors`, and its doubts do not bear on those `draws`.
     """
+    if draws == "bootstrap":  # its trials stay about the fit, which must stand by itself
+        return fit, *read_and_check(path, where, fit)
     remarks = []
     try:
         data, warnings = read_and_check(path, where, fit)
@@ -55,7 +57,7 @@ def read_with_fallback(
         data, warnings = read_and_check(path, where, fit)
         added = [name for name, prior in fit.priors if prior != getattr(stated.priors, name)]
         remarks.append(_LEANS_ON_PRIORS.format(listed(added)))
-    return fit, data, remarks + warnings if is_used else remarks
+    return fit, data, remarks if draws == "state_space" else remarks + warnings
 
 
 def picks(count: int, streams: Streams) -> Integers:

@@ -29,7 +29,6 @@ from mse.stocks.pooled_history import (
     STATE_SPACE_DRAWS,
     fleet_q,
     picks,
-    read_and_check,
     read_with_fallback,
     real_series,
 )
@@ -128,17 +127,9 @@ class ProductionModel(OperatingModel):
             return read_spict_history(
                 self.data, self.reading, self.fit, self._draws != "none", sigma
             )
-        fit = self._fit
-        if self._draws == "bootstrap":  # its trials stay about the fit, which must stand by itself
-            data, warnings = read_and_check(self.data, self.reading, fit)
-        else:
-            fit, data, warnings = read_with_fallback(
-                self.data,
-                self.reading,
-                fit,
-                partial(with_usual_priors, fit),
-                is_used=self._draws != "state_space",
-            )
+        fit, data, warnings = read_with_fallback(
+            self.data, self.reading, self._fit, partial(with_usual_priors, self._fit), self._draws
+        )
         model, batch = fit.setting(data)
         best = pool = fit.solve(model, batch)
         if self._draws in ("state_space", "posterior"):
