@@ -8,7 +8,7 @@ import numpy as np
 import pandas as pd
 
 import mse
-from operating_models.compiled import Array
+from fishery_math.arrays import Array
 from tests.reference.lengths import by_groups
 from tests.reference.state_space import STOCK, SURVEY_TIME, simulate_sam, simulate_spict
 

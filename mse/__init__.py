@@ -11,7 +11,8 @@ from mse.version import __version__
 
 if TYPE_CHECKING:
     from mse import plots
-    from mse.advice.result import Advice
+    from mse.analyses.advice.result import Advice
+    from mse.analyses.tuning.result import Tuning
     from mse.commands.advise import advise
     from mse.commands.assess import assess
     from mse.commands.init import init
@@ -24,15 +25,14 @@ if TYPE_CHECKING:
     from mse.results.finished import Results
     from mse.results.folder import open_results
     from mse.scenario.schema import Scenario
-    from mse.tuning.result import Tuning
 
 # Loaded on first use, so that `mse --help` need not wait for Numba.
 _HOMES = {
-    "Advice": "advice.result",
+    "Advice": "analyses.advice.result",
     "Assessment": "estimators.base",
     "Results": "results.finished",
     "Scenario": "scenario.schema",
-    "Tuning": "tuning.result",
+    "Tuning": "analyses.tuning.result",
     "advise": "commands.advise",
     "assess": "commands.assess",
     "check": "commands.run",

@@ -7,10 +7,10 @@ from typing import NamedTuple
 
 import numpy as np
 
+from fishery_math.arrays import Array
 from mse.core.estimate import Estimate, years_back
 from mse.management.manager import Decision, Oracle
 from mse.observation.observer import Observer
-from operating_models.compiled import Array
 from operating_models.stock import Harvest, State, Stock, Year
 
 
@@ -23,7 +23,7 @@ class Turn(NamedTuple):
     year: Year
 
 
-class Lived(NamedTuple):
+class PastYear(NamedTuple):
     """What a forecast needs of a year that is over."""
 
     ssb: Array
@@ -37,7 +37,7 @@ def cycle(
     decide: Callable[[int, Oracle], Decision],
     compliance: Array | None = None,
     observer: Observer | None = None,
-    before: Iterable[Lived] = (),
+    before: Iterable[PastYear] = (),
 ) -> Iterator[Turn]:
     """Live through `steps`. `states` holds the latest few, and ends with the present one."""
     lived = deque(before, maxlen=states.maxlen)
@@ -49,17 +49,25 @@ def cycle(
         if observer is not None:
             observer.observe(year, t)
         states.append(state)
-        lived.append(Lived(year.ssb, getattr(year, "exerted", year.f)))
+        lived.append(PastYear(year.ssb, getattr(year, "exerted", year.f)))
         yield Turn(t, decision, attempt, year)
 
 
 def _truth(
-    stock: Stock, states: deque[State], lived: deque[Lived], t: int, committed: tuple[Harvest, ...]
+    stock: Stock,
+    states: deque[State],
+    lived: deque[PastYear],
+    t: int,
+    committed: tuple[Harvest, ...],
 ) -> Estimate:
     """The true stock when the data end, carried with no surprises through the committed years."""
     points, known = stock.reference, list(states)[-1 - len(committed) :]
     past = list(lived)[-1 - len(committed) :]
-    ssb, state, expected = [year.ssb for year in past], known[0], stock.foreseen(t - len(known))
+    ssb, state, expected = (
+        [year.ssb for year in past],
+        known[0],
+        stock.deterministic(t - len(known)),
+    )
     for back in range(len(known) - 1, 0, -1):
         unit, amount = harvest = committed[-back]
         harvest = Harvest("f", amount * past[0].f) if unit == "f_multiple" else harvest

@@ -7,13 +7,13 @@ from typing import NamedTuple, Self, TypeVar
 
 import numpy as np
 
+from fishery_math.arrays import Array
+from fishery_math.equations import cohorts, equilibrium
+from fishery_math.equations.discards import Retention, Yield
+from fishery_math.equations.life import Biology, Fishery
+from fishery_math.equations.recruitment import Curve, equilibrium_ssb_batch, recruits_batch
+from fishery_math.equations.reference import ReferencePoints
 from operating_models.age_year import AgeYear, Conditions
-from operating_models.compiled import Array
-from operating_models.formulas import cohorts, equilibrium
-from operating_models.formulas.discards import Fates, Yield
-from operating_models.formulas.life import Biology, Fishery
-from operating_models.formulas.recruitment import Curve, equilibrium_ssb_batch, recruits_batch
-from operating_models.formulas.reference import ReferencePoints
 from operating_models.msy import points_at_the_peak, with_a_scale
 from operating_models.stock import Catchability, Forcing, Harvest, Resampled, in_year
 
@@ -47,7 +47,7 @@ class AgeStructuredStock:
     catchability: Catchability
     forcing: Forcing
     reference_year: int  # whose biology and fleets define the reference points
-    fates: Fates | None = None
+    fates: Retention | None = None
     # By the name of a field of those three, what takes its place in the years as they are lived.
     resampled: Mapping[str, Resampled] = field(default_factory=dict)
     # One year's retention of another year's landed fish can outweigh the catch. EqSim lets it.
@@ -97,7 +97,7 @@ class AgeStructuredStock:
         def own(name: str, values: Array) -> Array:
             return resampled[name].in_year(t) if name in resampled else in_year(values, t)
 
-        fates = self.fates and Fates._make(map(own, Fates._fields, self.fates))
+        fates = self.fates and Retention._make(map(own, Retention._fields, self.fates))
         return Conditions(
             Biology._make(map(own, Biology._fields, self.biology)),
             self.fishery._replace(
@@ -221,5 +221,5 @@ class AgeStructuredStock:
     def effort_for(self, f: Array, biomass: Array, t: int) -> Array:
         return f / self.catchability.at(biomass, self.forcing, t)
 
-    def foreseen(self, t: int) -> Self:
-        return replace(self, forcing=self.forcing.foreseen(t), resampled={})
+    def deterministic(self, t: int) -> Self:
+        return replace(self, forcing=self.forcing.deterministic(t), resampled={})

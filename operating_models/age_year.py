@@ -6,10 +6,10 @@ from typing import NamedTuple
 
 import numpy as np
 
-from operating_models.compiled import Array
-from operating_models.formulas import cohorts
-from operating_models.formulas.discards import Fates, Yield, counting
-from operating_models.formulas.life import Biology, Fishery
+from fishery_math.arrays import Array
+from fishery_math.equations import cohorts
+from fishery_math.equations.discards import Retention, Yield, counting
+from fishery_math.equations.life import Biology, Fishery
 from operating_models.stock import Season
 
 
@@ -18,7 +18,7 @@ class Conditions(NamedTuple):
 
     biology: Biology
     gear: Fishery  # with the selectivity of capture
-    fates: Fates | None  # (replicate, fleet, age); None if all is landed
+    fates: Retention | None  # (replicate, fleet, age); None if all is landed
 
     def counting(self, part: Yield = "catch") -> tuple[Biology, Fishery]:
         return counting(part, *self)
@@ -98,7 +98,7 @@ class AgeYear:
         return self.weight_of(self._caught(dead))
 
     @property
-    def fates(self) -> Fates:
+    def fates(self) -> Retention:
         assert self.conditions.fates is not None
         caught = self.fleet_f[..., None] * self.conditions.gear.selectivity
         return self.conditions.fates.pooled(caught, axis=1)

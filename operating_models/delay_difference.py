@@ -6,10 +6,10 @@ from typing import NamedTuple, Self
 
 import numpy as np
 
-from operating_models.compiled import Array
-from operating_models.formulas import delay, surplus
-from operating_models.formulas.recruitment import Curve
-from operating_models.formulas.reference import ReferencePoints
+from fishery_math.arrays import Array
+from fishery_math.equations import delay, surplus
+from fishery_math.equations.recruitment import Curve
+from fishery_math.equations.reference import ReferencePoints
 from operating_models.msy import points_at_the_peak
 from operating_models.stock import Catchability, Forcing, Harvest, Season
 
@@ -74,5 +74,5 @@ class DelayDifferenceStock:
     def effort_for(self, f: Array, biomass: Array, t: int) -> Array:
         return surplus.effort_for(f, self.catchability.at(biomass, self.forcing, t), True)
 
-    def foreseen(self, t: int) -> Self:
-        return replace(self, forcing=self.forcing.foreseen(t))
+    def deterministic(self, t: int) -> Self:
+        return replace(self, forcing=self.forcing.deterministic(t))

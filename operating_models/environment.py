@@ -8,7 +8,7 @@ from collections.abc import Iterator
 
 import numpy as np
 
-from operating_models.compiled import Array, Integers
+from fishery_math.arrays import Array, Integers
 
 
 def _outward(origin: int, years: int) -> Iterator[tuple[int, int]]:

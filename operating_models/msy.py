@@ -4,8 +4,8 @@ from collections.abc import Callable
 
 import numpy as np
 
-from operating_models.compiled import Array, Flags
-from operating_models.formulas.reference import ReferencePoints
+from fishery_math.arrays import Array, Flags
+from fishery_math.equations.reference import ReferencePoints
 
 ANY_F = 100.0  # no fish of an age that is fished so hard survives the year
 _NO_HIGHER = 1e-6  # a peak that rises by less than this above the end of the curve is none

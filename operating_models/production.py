@@ -6,9 +6,9 @@ from typing import NamedTuple, Self
 
 import numpy as np
 
-from operating_models.compiled import Array
-from operating_models.formulas import surplus
-from operating_models.formulas.reference import ReferencePoints
+from fishery_math.arrays import Array
+from fishery_math.equations import surplus
+from fishery_math.equations.reference import ReferencePoints
 from operating_models.stock import Catchability, Forcing, Harvest, Season
 
 
@@ -105,5 +105,5 @@ class ProductionStock:
         catchability = self.catchability.at(biomass, self.forcing, t)
         return surplus.effort_for(f, catchability, self.growth.discrete)
 
-    def foreseen(self, t: int) -> Self:
-        return replace(self, forcing=self.forcing.foreseen(t))
+    def deterministic(self, t: int) -> Self:
+        return replace(self, forcing=self.forcing.deterministic(t))

@@ -7,9 +7,10 @@ from typing import NamedTuple, Self
 
 import numpy as np
 
-from operating_models.compiled import Array, inner, kernel
-from operating_models.formulas.reference import ReferencePoints
-from operating_models.formulas.secant import ROUNDS, first_f, next_f
+from fishery_math.arrays import Array
+from fishery_math.equations.reference import ReferencePoints
+from fishery_math.numerics.compiled import inner, kernel
+from fishery_math.numerics.secant import ROUNDS, first_f, next_f
 from operating_models.stock import Catchability, Forcing, Harvest, Season
 
 _LEAST = 1e-100  # of K
@@ -132,5 +133,5 @@ class StochasticProductionStock:
     def effort_for(self, f: Array, biomass: Array, t: int) -> Array:
         return f / self.catchability.at(biomass, self.forcing, t)
 
-    def foreseen(self, t: int) -> Self:
-        return replace(self, forcing=self.forcing.foreseen(t))
+    def deterministic(self, t: int) -> Self:
+        return replace(self, forcing=self.forcing.deterministic(t))

@@ -10,11 +10,11 @@ from typing import Any, Literal, NamedTuple, Protocol, Self
 
 import numpy as np
 
-from operating_models.compiled import Array, Flags, Integers
-from operating_models.formulas.discards import Fates, Yield
-from operating_models.formulas.lengths import SizeLimit, Sizing
-from operating_models.formulas.life import Biology
-from operating_models.formulas.reference import ReferencePoints
+from fishery_math.arrays import Array, Flags, Integers
+from fishery_math.equations.discards import Retention, Yield
+from fishery_math.equations.lengths import SizeLimit, Sizing
+from fishery_math.equations.life import Biology
+from fishery_math.equations.reference import ReferencePoints
 
 Season = tuple[float, float]
 
@@ -82,7 +82,7 @@ class Forcing:
         """For noise that has a second axis of its own, such as age."""
         return values * self.noise[name][t] if name in self.noise else values
 
-    def foreseen(self, t: int) -> "Forcing":
+    def deterministic(self, t: int) -> "Forcing":
         """What can be expected at the end of year t: no noise, and no change in the environment."""
         return Forcing(self.environment, {}, max(t, 0))
 
@@ -101,7 +101,7 @@ class Catchability(NamedTuple):
         return value * np.exp(self.power * np.log(np.maximum(biomass / self.anchor, 1e-12)))
 
 
-class Anatomy(NamedTuple):
+class Dimensions(NamedTuple):
     """What a stock can show. One that has `ages` lives each year as an `AgedYear`."""
 
     ages: Integers | None = None
@@ -115,7 +115,7 @@ class Anatomy(NamedTuple):
     longest: float | None = None  # of its fish. A stock that has lengths lives as a `SizedYear`
 
 
-class Site(NamedTuple):
+class Stratum(NamedTuple):
     """Where an observation is made. What is None takes in all."""
 
     area: int | None = None
@@ -154,7 +154,7 @@ class Year(State, Protocol):
         """Mean exploitable biomass during part of the year."""
 
     def catch_rate(self, season: Season, fleet: int | None) -> Array:
-        """Catch per unit of effort, of one of `Anatomy.fleets` or of all. A stock with no catch
+        """Catch per unit of effort, of one of `Dimensions.fleets` or of all. A stock with no catch
         equation of its own for it gives the rate during `season`."""
 
 
@@ -182,7 +182,7 @@ class DiscardingYear(AgedYear, Protocol):
     def landings(self) -> Array: ...
 
     @property
-    def fates(self) -> Fates:
+    def fates(self) -> Retention:
         """Of all the fleets' catch, by (replicate, age)."""
 
 
@@ -193,7 +193,7 @@ class DividedYear(AgedYear, Protocol):
     def biology(self) -> Biology:
         """By (replicate, age), of the mixture that there is this year."""
 
-    def at(self, site: Site) -> Self:
+    def at(self, site: Stratum) -> Self:
         """The same year, which answers for that site alone."""
 
 
@@ -228,8 +228,8 @@ class Stock(Protocol):
     def effort_for(self, f: Array, biomass: Array, t: int) -> Array:
         """The effort that exerts F on a stock that starts year t with this biomass."""
 
-    def foreseen(self, t: int) -> Self:
-        """The same stock under `Forcing.foreseen`."""
+    def deterministic(self, t: int) -> Self:
+        """The same stock under `Forcing.deterministic`."""
 
 
 class DividedStock(Stock, Protocol):

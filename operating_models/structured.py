@@ -7,20 +7,27 @@ from typing import Self
 
 import numpy as np
 
-from operating_models.compiled import Array, Flags
-from operating_models.formulas import peak
-from operating_models.formulas.allocation import FLEET_F, QUOTA, TARGET_F, Lived, Opening, live
-from operating_models.formulas.discards import Yield
-from operating_models.formulas.lengths import SizeLimit
-from operating_models.formulas.netting import WEIGHT
-from operating_models.formulas.recruitment import (
+from fishery_math.arrays import Array, Flags
+from fishery_math.equations.allocation import (
+    FLEET_F,
+    QUOTA,
+    TARGET_F,
+    StartOfYear,
+    YearResult,
+    project_year,
+)
+from fishery_math.equations.discards import Yield
+from fishery_math.equations.gear import WEIGHT
+from fishery_math.equations.lengths import SizeLimit
+from fishery_math.equations.recruitment import (
     Curve,
     constant,
     equilibrium_ssb_batch,
     recruits_batch,
 )
-from operating_models.formulas.reference import ReferencePoints
-from operating_models.formulas.undivided import live_undivided
+from fishery_math.equations.reference import ReferencePoints
+from fishery_math.equations.undivided import live_undivided
+from fishery_math.numerics import peak
 from operating_models.msy import points_at_the_peak, with_a_scale
 from operating_models.stock import Catchability, Forcing, Harvest
 from operating_models.structured_conditions import Conditions
@@ -55,19 +62,19 @@ def _rows(conditions: Conditions) -> int:
     return max(map(len, (*conditions.life, conditions.gear[0, 0], conditions.share)))
 
 
-def _kernel(conditions: Conditions) -> Callable[..., Lived]:
+def _kernel(conditions: Conditions) -> Callable[..., YearResult]:
     calendar = conditions.calendar
     is_undivided = conditions.pattern.size == calendar.entry.size == 1
     is_plain = is_undivided and calendar.delay[0] > 0 and not (calendar.entry[0] or calendar.pope)
-    return live_undivided if is_plain else live
+    return live_undivided if is_plain else project_year
 
 
 def _known(
     conditions: Conditions, numbers: Array, given: int, target: Array, part: Yield, steady: bool
-) -> Lived:
+) -> YearResult:
     """A year with no forcing, in which the settlement gives the recruits themselves."""
     ones, morphs = np.ones(len(numbers)), conditions.calendar.entry.size
-    opening = Opening(numbers, np.ones((ones.size, morphs)), np.nan * ones, ones, ones)
+    opening = StartOfYear(numbers, np.ones((ones.size, morphs)), np.nan * ones, ones, ones)
     life, fleets = conditions.life, conditions.fleets(part)
     stock = conditions.calendar, life, fleets, _NO_CURVE
     return _kernel(conditions)(*stock, opening, given, target, steady)
@@ -215,7 +222,9 @@ class StructuredStock:
         if given == QUOTA and conditions.measure == WEIGHT:
             target = target / weight
         calendar = conditions.calendar
-        opening = Opening(*start, np.nan * ones if calendar.delay.all() else luck, m_factor, weight)
+        opening = StartOfYear(
+            *start, np.nan * ones if calendar.delay.all() else luck, m_factor, weight
+        )
         target = np.array(target, dtype=float).reshape(self.replicates, -1)
         fleets, is_limited = conditions.fleets(part), given == TARGET_F and whole.usual is not whole
         if is_limited:
@@ -267,8 +276,8 @@ class StructuredStock:
     def effort_for(self, f: Array, biomass: Array, t: int) -> Array:
         return f / self.catchability.at(biomass, self.forcing, t)
 
-    def foreseen(self, t: int) -> Self:
-        return replace(self, forcing=self.forcing.foreseen(t))
+    def deterministic(self, t: int) -> Self:
+        return replace(self, forcing=self.forcing.deterministic(t))
 
     def _managed(self, change: Callable[[Conditions], Conditions]) -> Self:
         """From the reference year on. The reference points stay as they are."""

@@ -7,13 +7,13 @@ from typing import NamedTuple
 
 import numpy as np
 
-from operating_models.compiled import Array, Flags, Integers
-from operating_models.formulas.allocation import Fleets
-from operating_models.formulas.arithmetic import ratio
-from operating_models.formulas.discards import Yield
-from operating_models.formulas.lengths import SizeLimit, Sizing, limited
-from operating_models.formulas.netting import CAUGHT, DEAD, KEPT, NUMBERS, WEIGHT, gears
-from operating_models.formulas.seasons import Calendar, Life, edges_of, moment
+from fishery_math.arrays import Array, Flags, Integers
+from fishery_math.equations.allocation import Fleets
+from fishery_math.equations.discards import Yield
+from fishery_math.equations.gear import CAUGHT, DEAD, KEPT, NUMBERS, WEIGHT, gears
+from fishery_math.equations.lengths import SizeLimit, Sizing, limited
+from fishery_math.equations.seasons import Calendar, Life, edges_of, moment
+from fishery_math.numerics.arithmetic import ratio
 from operating_models.stock import Season
 
 
@@ -142,7 +142,7 @@ class Conditions:
         return self._fleets if part == "catch" else self._fleets._replace(counted=landed)
 
     @cached_property
-    def crew(self) -> "Crew":
+    def crew(self) -> "PooledFleets":
         """Surveys are left out. Fleets that keep their proportions of F are one fleet in each area,
         and bycatch fleets follow those."""
         pattern, share, (seasons, areas) = (
@@ -164,7 +164,7 @@ class Conditions:
             )
             every = np.arange(len(pattern))
             position = np.searchsorted(working, every).clip(max=working.size - 1)
-            return Crew(own, position, np.isin(every, working).astype(float))
+            return PooledFleets(own, position, np.isin(every, working).astype(float))
         rows, size = max(len(share), self.gear.shape[2]), areas + bycatch.size
         gear = np.zeros((3, 2, rows, size, *self.gear.shape[4:]))
         for fleet in working:
@@ -182,7 +182,7 @@ class Conditions:
         )
         position = pattern.any(axis=1).argmax(axis=1)
         position[bycatch] = np.arange(areas, size)
-        return Crew(own, position, share + self.is_bycatch)
+        return PooledFleets(own, position, share + self.is_bycatch)
 
     @cached_property
     def exploitable(self) -> Array:
@@ -228,7 +228,7 @@ class Conditions:
                 )
 
 
-class Crew(NamedTuple):
+class PooledFleets(NamedTuple):
     """The fewest fleets that fish as a year's own do, for the search for their F."""
 
     conditions: Conditions

@@ -1,6 +1,6 @@
 """One year of a stock with morphs, seasons and areas, and what can be asked of it.
 
-Whatever is asked by age is pooled over morphs, and over the areas, fleets and seasons of a `Site`.
+Whatever is asked by age is pooled over morphs, and over the areas, fleets and seasons of a `Stratum`.
 """
 
 from dataclasses import dataclass, replace
@@ -9,31 +9,31 @@ from typing import Self
 
 import numpy as np
 
-from operating_models.compiled import Array
-from operating_models.formulas import cohorts
-from operating_models.formulas.allocation import Lived
-from operating_models.formulas.arithmetic import ratio
-from operating_models.formulas.discards import Fates, Yield
-from operating_models.formulas.lengths import Sizing, at_length
-from operating_models.formulas.life import Biology
-from operating_models.formulas.netting import CAUGHT, DEAD, KEPT, NUMBERS, WEIGHT
-from operating_models.formulas.pooling import add_present, taken
-from operating_models.stock import Season, Site
+from fishery_math.arrays import Array
+from fishery_math.equations import cohorts
+from fishery_math.equations.allocation import YearResult
+from fishery_math.equations.discards import Retention, Yield
+from fishery_math.equations.gear import CAUGHT, DEAD, KEPT, NUMBERS, WEIGHT
+from fishery_math.equations.lengths import Sizing, at_length
+from fishery_math.equations.life import Biology
+from fishery_math.equations.pooling import add_present, taken
+from fishery_math.numerics.arithmetic import ratio
+from operating_models.stock import Season, Stratum
 from operating_models.structured_conditions import Conditions, total
 
-_WHOLE = Site()
+_WHOLE = Stratum()
 
 
 @dataclass(frozen=True)
 class StructuredYear:
     conditions: Conditions
-    lived: Lived
+    lived: YearResult
     catchability: Array
     weight_factor: Array
     counted: Yield = "catch"  # what `lived.counted` is
-    site: Site = _WHOLE
+    site: Stratum = _WHOLE
 
-    def at(self, site: Site) -> Self:
+    def at(self, site: Stratum) -> Self:
         return replace(self, site=site)
 
     @property
@@ -153,13 +153,13 @@ class StructuredYear:
         )
 
     @cached_property
-    def fates(self) -> Fates:
+    def fates(self) -> Retention:
         conditions = self.conditions
         caught, dead, kept = (self._typical(f, NUMBERS) for f in (conditions.fate, DEAD, KEPT))
         landed = ratio(self._typical(KEPT, conditions.measure), kept, 0.0)
         size = ratio(landed, np.where(kept > 0.0, self.biology.catch_weight, 0.0), 1.0)
         survival = ratio(caught - dead, caught - kept, 0.0)
-        return Fates(np.minimum(ratio(kept, caught, 1.0), 1.0), size, survival.clip(0.0, 1.0))
+        return Retention(np.minimum(ratio(kept, caught, 1.0), 1.0), size, survival.clip(0.0, 1.0))
 
     @cached_property
     def biology(self) -> Biology:

@@ -8,8 +8,8 @@ import pandas as pd
 
 import mse
 from benchmarks.workloads import SAITHE
+from fishery_math.equations import baranov
 from mse.results.decisions import decision_table
-from operating_models.formulas import baranov
 from tests.support import BOX_7_6, DATA, FIN_WHALE, POOL, SCENARIOS, SHARED, scenario, simulate
 
 

@@ -8,7 +8,7 @@ import pytest
 from hypothesis import strategies as st
 
 import mse
-from mse.execution import simulation
+from mse.execution import stages
 from mse.execution.chunk import project
 from mse.execution.runner import Workers
 from mse.scenario.world import make_world
@@ -101,7 +101,7 @@ def simulate(*arguments, **keywords):
 
 
 def in_chunks(plan, jobs, chunk_size):
-    return simulation.simulate(plan, Workers(jobs), chunk_size=chunk_size)
+    return stages.simulate(plan, Workers(jobs), chunk_size=chunk_size)
 
 
 def world_of(table):

@@ -15,7 +15,7 @@ if TYPE_CHECKING:
     import pandas as pd
 
     from mse import Advice, Assessment, Results, Tuning
-    from mse.first_study.study import FirstStudy
+    from mse.analyses.first_study.study import FirstStudy
 
 _MOST_RANKED = 10  # the report lists them all
 
@@ -29,7 +29,7 @@ def _console() -> Console:
 @contextmanager
 def announcing_compilation() -> Iterator[None]:
     """Say why the first use of a method takes a while, and how it is getting on."""
-    from operating_models.compiling.progress import watched
+    from fishery_math.numerics.compiling.progress import watched
 
     def say(seconds: float) -> None:
         first = (

@@ -8,19 +8,19 @@ from typing import Any
 import numpy as np
 import pandas as pd
 
-from mse.advice import exceptional
-from mse.advice.course import (
+from mse.analyses.advice import exceptional
+from mse.analyses.advice.course import (
     earlier_quotas,
     follow,
     last_data_year,
     say_what_is_stale,
     say_what_waits_for_a_catch,
 )
-from mse.advice.files import read_files
-from mse.advice.record import joined
-from mse.advice.result import Advice, working
-from mse.advice.scale import check_scales
-from mse.advice.setting import Setting, read_setting
+from mse.analyses.advice.files import read_files
+from mse.analyses.advice.record import joined
+from mse.analyses.advice.result import Advice, working
+from mse.analyses.advice.scale import check_scales
+from mse.analyses.advice.setting import Setting, read_setting
 from mse.core.data import Data
 from mse.core.errors import InputError, under
 from mse.core.ledger import Ledger

@@ -9,7 +9,7 @@ from mse.core.errors import BadKey, InputError, suggestion
 from mse.core.options import plain, type_names, validate, whole_number
 from mse.core.reading import READING_KEYS, Reading, ReadingKeys
 from mse.estimators.base import Assessment, Reconstruction
-from mse.estimators.examination import examined
+from mse.estimators.examination import fit_and_diagnose
 from mse.estimators.registry import AnyEstimator
 from mse.estimators.retrospective import with_retrospective
 from mse.readers.synthesis.files import report_at
@@ -76,7 +76,7 @@ def assess(
     folder = None if out is None else _folder(Path(out), force, data, reading)
     try:
         content = estimator.read(data, reading)
-        assessment = examined(estimator, content, seed)
+        assessment = fit_and_diagnose(estimator, content, seed)
         if isinstance(estimator, Reconstruction) and assessment.converged:
             assessment = with_retrospective(assessment, estimator, content)
     except BadKey as error:

@@ -6,12 +6,12 @@ from os import PathLike
 from pathlib import Path
 from typing import Any
 
+from mse.analyses.first_study.placing import refuse_to_replace
+from mse.analyses.first_study.sorting import Known
+from mse.analyses.first_study.study import FirstStudy, write_first_study
 from mse.core.errors import InputError, suggestion
 from mse.core.options import plain, validate
 from mse.core.text import read_bytes, read_text
-from mse.first_study.placing import refuse_to_replace
-from mse.first_study.sorting import Known
-from mse.first_study.study import FirstStudy, write_first_study
 from mse.results.output import write_file
 from mse.scenario.keys import with_values
 from mse.scenario.loading import map_paths

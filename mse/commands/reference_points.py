@@ -8,10 +8,11 @@ from typing import Any
 
 import pandas as pd
 
+from mse.analyses.ices.sequence import ices_points
+from mse.analyses.tuning.risk_points import risk_points
 from mse.core.errors import BadKey, InputError
 from mse.estimators.base import Assessment
 from mse.execution.runner import hired
-from mse.ices.sequence import ices_points
 from mse.performance.reference_points import find
 from mse.readers.synthesis.files import report_at
 from mse.reporting.assessment_folder import ALWAYS_WRITTEN, write_assessment
@@ -21,7 +22,6 @@ from mse.scenario.missing_points import not_given, shares_lacking
 from mse.scenario.plan import Plan, blaming, make_plan, name_of
 from mse.scenario.sweeps import RUN
 from mse.scenario.world import at_best_fit
-from mse.tuning.risk_points import risk_points
 
 _UNFISHED = {"unfished": {"rule": {"type": "constant_catch", "catch": 0.0}}}
 _ANY_CURVE = {"type": "hockey_stick", "fit": True, "other_curves": ["ricker", "beverton_holt"]}
@@ -48,7 +48,7 @@ def _in_equilibrium(
     case = plan.cases[0]
     world = at_best_fit(case)
     values, curves, tables = find(
-        world.start.stock, world.past, world.start.subject.anatomy.has_discards
+        world.start.stock, world.past, world.start.subject.dimensions.has_discards
     )
     warnings = list(world.start.warnings)
     if missing := not_given(shares_lacking(world.start.stock.reference)):
@@ -62,7 +62,7 @@ def _in_equilibrium(
     warnings += _two_yields(
         values, getattr(case.scenario.operating_model, "counts_the_dead", False)
     )
-    if case.basis is None and case.timeline.history:
+    if case.conditioning is None and case.timeline.history:
         warnings.append("The points that rest on the past use one simulated history.")
     if risk is not None:
         with hired(jobs) as workers:
@@ -129,7 +129,7 @@ def reference_points(
             result = ices_points(case, plan.read)
     else:
         result = _in_equilibrium(plan, risk, assessment_cv, jobs)
-    warnings = [*(case.basis.data.notes if case.basis else ()), *result.warnings]
+    warnings = [*(case.conditioning.data.notes if case.conditioning else ()), *result.warnings]
     if len(plan.cases) > 1:
         if RUN in case.swept:
             cure = "For another run, give its folder with --set operating_model.data=FOLDER."
@@ -139,7 +139,7 @@ def reference_points(
                 f"These are for the sweep's first scenario, {case.label}. Choose with --set."
             )
     as_named = plan.source.as_named()
-    result = replace(result, warnings=list(map(as_named, warnings)), read=as_named(result.read))
+    result = replace(result, diagnostics=list(map(as_named, warnings)), read=as_named(result.read))
     if folder:
         write_assessment(folder, result, plan.title)
     return result

@@ -9,7 +9,7 @@ import numpy as np
 import pandas as pd
 import xarray as xr
 
-from mse.advice.export import tables_of
+from mse.analyses.advice.export import tables_of
 from mse.core.data import Data
 from mse.core.errors import InputError, suggestion
 from mse.core.options import whole_number

@@ -7,9 +7,9 @@ from typing import Any
 
 from mse.execution.independence import refuse_dependence
 from mse.execution.interrupts import held_back
-from mse.execution.rehearsal import compiling_ahead
+from mse.execution.precompile import compiling_ahead
 from mse.execution.runner import hired
-from mse.execution.simulation import simulate
+from mse.execution.stages import simulate
 from mse.execution.stores import Checkpoints, Memory, stored_bytes
 from mse.results import folder as folders
 from mse.results.finished import Results

@@ -9,19 +9,19 @@ from typing import Any
 
 import numpy as np
 
+from mse.analyses.tuning.result import Tuning
+from mse.analyses.tuning.search import search
+from mse.analyses.tuning.trials import Trials
 from mse.commands.run import overrides
 from mse.core.errors import BadKey, InputError
 from mse.execution.independence import refuse_dependence
-from mse.execution.rehearsal import compiling_ahead
+from mse.execution.precompile import compiling_ahead
 from mse.execution.runner import hired
 from mse.results.folder import REPORT, destination
 from mse.results.output import to_json
 from mse.scenario.keys import parse_settings
 from mse.scenario.loading import ScenarioLike
 from mse.scenario.plan import make_plan
-from mse.tuning.result import Tuning
-from mse.tuning.search import search
-from mse.tuning.trials import Trials
 
 _FILES = ("tuning.json", "trials.csv", "frontier.csv", REPORT)
 

@@ -7,6 +7,7 @@ from typing import Annotated, Any, Generic, Self, TypeVar
 import numpy as np
 from pydantic import Field, model_validator
 
+from fishery_math.arrays import Array, Integers
 from mse.core.distributions import (
     FractionValue,
     NonNegativeValue,
@@ -18,7 +19,6 @@ from mse.core.distributions import (
 )
 from mse.core.errors import BadKey
 from mse.core.options import Either, Options
-from operating_models.compiled import Array, Integers
 
 _Form = TypeVar("_Form")
 

@@ -5,11 +5,11 @@ from typing import Annotated, Any, Self
 import numpy as np
 from pydantic import Field, model_validator
 
+from fishery_math.arrays import Array, Integers
 from mse.core.at_age import ByYear, PlainSelectivity, PlainShare, bells, logistic, tabulate
 from mse.core.distributions import Number, PositiveValue, Value, support, values, within
 from mse.core.errors import BadKey
 from mse.core.options import Either, Options
-from operating_models.compiled import Array, Integers
 
 # The lengths at an age are followed at these numbers of standard deviations from their mean.
 _SCORES = np.linspace(-4.0, 4.0, 41)

@@ -10,14 +10,15 @@ from typing import Any, Literal, NamedTuple, Self
 
 import numpy as np
 
+from fishery_math.arrays import Array, Integers
+from fishery_math.equations.delay import Life
+from fishery_math.equations.discards import Retention
+from fishery_math.equations.life import Biology
+from fishery_math.numerics.compiled import contiguous
 from mse.core.errors import BadKey, suggestion
 from mse.core.ledger import Ledger
 from mse.core.named import Named
 from mse.core.plus_group import gathered, shares_caught
-from operating_models.compiled import Array, Integers, contiguous
-from operating_models.formulas.delay import Life
-from operating_models.formulas.discards import Fates
-from operating_models.formulas.life import Biology
 
 IndexKind = Literal["biomass", "ssb", "cpue", "numbers_at_age"]
 MOST_CLASSES = 1000  # of length
@@ -122,7 +123,7 @@ class Data:
     ledger: Ledger | None = None  # of a user's data, to which the options have been applied
     early: "Data | None" = None  # the year after these, with only the surveys that have arrived
     landings: Array | None = None  # the part of the catch that is kept, if some is discarded
-    fates: Fates | None = None  # of the catch at age, if some is discarded
+    fates: Retention | None = None  # of the catch at age, if some is discarded
     lengths: Mapping[str, Lengths] = field(default_factory=dict)
 
     def __post_init__(self) -> None:
@@ -181,7 +182,7 @@ class Data:
             covariates={name: change(values) for name, values in self.covariates.items()},
             catch_at_age=None if self.catch_at_age is None else change(self.catch_at_age),
             landings=None if self.landings is None else change(self.landings),
-            fates=self.fates and Fates._make(map(change, self.fates)),
+            fates=self.fates and Retention._make(map(change, self.fates)),
             lengths={n: replace(own, counts=change(own.counts)) for n, own in self.lengths.items()},
         )
 
@@ -261,7 +262,7 @@ class Data:
             indices = {
                 name: replace(index, plus_group=False) for name, index in self.indices.items()
             }
-            fates = self.fates and Fates(*(np.pad(part, last, "edge") for part in self.fates))
+            fates = self.fates and Retention(*(np.pad(part, last, "edge") for part in self.fates))
             catch = np.pad(catch, last)
             return replace(self, catch_at_age=catch, biology=padded, indices=indices, fates=fates)
         share = shares_caught(contiguous(catch), size - 1)
@@ -272,12 +273,12 @@ class Data:
 
         biology = Biology(*(gathered(contiguous(part), share) for part in biology))
         if (fates := self.fates) is not None:
-            oldest = Fates(*(part[..., size - 1 :] for part in fates))
+            oldest = Retention(*(part[..., size - 1 :] for part in fates))
             weight = self.biology.catch_weight[..., size - 1 :]
             with np.errstate(divide="ignore", invalid="ignore"):
                 relative = np.nan_to_num(weight / biology.catch_weight[..., -1:], nan=1.0)
             oldest = oldest._replace(landed_size=oldest.landed_size * relative)
-            fates = Fates._make(map(joined, fates, oldest.pooled(share, axis=2)))
+            fates = Retention._make(map(joined, fates, oldest.pooled(share, axis=2)))
         catch = gathered(contiguous(catch), np.ones((1, *share.shape[1:])))
         return replace(self, catch_at_age=catch, biology=biology, fates=fates)
 

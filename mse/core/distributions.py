@@ -8,9 +8,9 @@ import numpy as np
 from pydantic import AfterValidator, BaseModel, Field, model_validator
 from scipy import special
 
+from fishery_math.arrays import Array
 from mse.core.errors import BadKey, if_percentage
 from mse.core.options import Either, Options, Positive
-from operating_models.compiled import Array
 
 _Spec = TypeVar("_Spec")
 

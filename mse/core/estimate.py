@@ -5,8 +5,8 @@ from dataclasses import dataclass
 
 import numpy as np
 
+from fishery_math.arrays import Array, Flags
 from mse.core.errors import InputError
-from operating_models.compiled import Array, Flags
 
 REFERENCE_POINTS = frozenset({"unfished", "b_msy", "f_msy", "msy"})
 NO_FIT, FIT_OK, FIT_FAILED = -1, 0, 1  # a year's `fit_status`

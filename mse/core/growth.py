@@ -4,10 +4,10 @@ from typing import Annotated, Self
 
 from pydantic import Field, model_validator
 
+from fishery_math.arrays import Array
 from mse.core.distributions import NonNegativeValue, Number, PositiveValue, support, values, within
 from mse.core.errors import BadKey
 from mse.core.options import Options
-from operating_models.compiled import Array
 
 
 class FordGrowth(Options):

@@ -4,9 +4,10 @@ from collections.abc import Iterator
 
 import numpy as np
 
+from fishery_math.arrays import Array, Flags, Integers
+from fishery_math.numerics.compiled import kernel
 from mse.core.data import Lengths
 from mse.core.errors import BadKey
-from operating_models.compiled import Array, Flags, Integers, kernel
 
 POOLED_YEARS = 5  # for a length at first capture
 _FAR_ABOVE, _FAR_BELOW = 1.3, 0.15  # times l_inf, for the mean length and the longest

@@ -21,6 +21,7 @@ class Note(NamedTuple):
     subject: str  # a file, column or series
     text: str
     doubtful: bool = False  # whether it is also a warning
+    code: str = ""
 
 
 class Slip(NamedTuple):
@@ -77,6 +78,10 @@ class Ledger:
     def say(self, text: str, subject: str = "", *, doubtful: bool = False) -> None:
         self._notes.append(Note(subject, text, doubtful))
 
+    def warn(self, code: str, text: str, subject: str = "") -> None:
+        """Say something that is also a reason to doubt a result."""
+        self._notes.append(Note(subject, text, True, code))
+
     def check_where(self) -> None:
         for key in set(self.reading.where) - self.matched:
             raise BadKey(f"where.{key}", "no table has such a column. Correct it, or remove it.")
@@ -101,7 +106,7 @@ class Ledger:
     def _sentences(self, notes: Iterable[Note]) -> list[str]:
         """What is said of several files is said once."""
         subjects: dict[str, dict[str, None]] = {}
-        for subject, text, _ in notes:
+        for subject, text, *_ in notes:
             subjects.setdefault(text, {})[subject] = None
         return [
             f"{listed(list(about))}: {text}" if any(about) else text

@@ -4,7 +4,7 @@ from collections.abc import Iterable, Sequence
 
 import numpy as np
 
-from operating_models.compiled import Flags
+from fishery_math.arrays import Flags
 
 _MOST_NAMED = 8
 

@@ -2,7 +2,8 @@
 
 import numpy as np
 
-from operating_models.compiled import Array, kernel, row
+from fishery_math.arrays import Array
+from fishery_math.numerics.compiled import kernel, row
 
 _DECLINE = 1.5  # with none caught, fall back on a decline of a third with each year of age
 

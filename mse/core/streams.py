@@ -15,8 +15,9 @@ from numba import types
 from numba.extending import intrinsic
 from scipy.special import ndtri
 
+from fishery_math.arrays import Array, Integers
+from fishery_math.numerics.compiled import inner, kernel
 from mse.core.timeline import Timeline
-from operating_models.compiled import Array, Integers, inner, kernel
 from operating_models.environment import autoregressive, lognormal
 
 _MULTIPLIERS = np.uint64(0xD2E7470EE14C6C93), np.uint64(0xCA5A826395121157)

@@ -5,8 +5,8 @@ from typing import Self
 import numpy as np
 from pydantic import Field, model_validator
 
+from fishery_math.arrays import Array
 from mse.core.options import NonNegative, Options
-from operating_models.compiled import Array
 
 
 class Threshold(Options):

@@ -4,7 +4,7 @@ from typing import NamedTuple
 
 import numpy as np
 
-from operating_models.compiled import Integers
+from fishery_math.arrays import Integers
 
 
 class Timeline(NamedTuple):

@@ -7,11 +7,11 @@ from typing import Any, Literal
 
 import numpy as np
 
+from fishery_math.arrays import Array
 from mse.core.data import Data
 from mse.core.errors import InputError
 from mse.core.estimate import Estimate
 from mse.core.streams import Streams
-from operating_models.compiled import Array
 from operating_models.stock import Harvest
 
 Control = Literal["catch", "landings", "effort"]

@@ -5,11 +5,11 @@ from typing import Annotated, Literal
 import numpy as np
 from pydantic import Field
 
+from fishery_math.arrays import Array
+from fishery_math.equations.recruitment import from_steepness
 from mse.core.data import Data
 from mse.core.errors import BadKey
 from mse.core.options import Either, Options, Positive
-from operating_models.compiled import Array
-from operating_models.formulas.recruitment import from_steepness
 
 
 class AssumesRecruitment(Options):

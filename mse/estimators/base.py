@@ -8,7 +8,9 @@ import numpy as np
 import pandas as pd
 from pydantic import Field
 
+from fishery_math.arrays import Array, Integers
 from mse.core.data import Data
+from mse.core.diagnostics import Diagnostic, in_words
 from mse.core.errors import BadKey, suggestion
 from mse.core.estimate import REFERENCE_POINTS, Estimate
 from mse.core.ledger import Ledger, Where
@@ -16,7 +18,6 @@ from mse.core.options import Options
 from mse.core.view import View
 from mse.estimators.plausibility import beyond_the_catches, failing
 from mse.readers.yearly.series import read_series
-from operating_models.compiled import Array, Integers
 
 EVERYTHING = REFERENCE_POINTS | {"biomass", "ssb", "f", "effort", "scale"}
 _COLUMN_KEYS = ("covariates", "variable")
@@ -40,9 +41,13 @@ class Assessment:
     estimates: Mapping[str, Any]
     series: pd.DataFrame
     fits: pd.DataFrame
-    warnings: list[str] = field(default_factory=list)
+    diagnostics: list[Diagnostic] = field(default_factory=list)
     tables: Mapping[str, pd.DataFrame] = field(default_factory=dict)
     read: str = ""
+
+    @property
+    def warnings(self) -> list[str]:
+        return in_words(self.diagnostics)
 
     def __getitem__(self, name: str) -> Any:
         return self.to_dict()[name]
@@ -133,7 +138,7 @@ class Estimator(Options):
         """The samples of lengths that it needs."""
         return []
 
-    def caveats(self, data: Data) -> Iterator[str]:
+    def diagnose(self, data: Data) -> Iterator[str]:
         """What the user of a procedure should know of it, with these data."""
         return iter(())
 

@@ -6,6 +6,7 @@ from typing import Any
 import numpy as np
 import pandas as pd
 
+from fishery_math.arrays import Flags
 from mse.core.data import Data, Index
 from mse.core.errors import BadKey
 from mse.core.ledger import Ledger
@@ -18,7 +19,6 @@ from mse.estimators.plausibility import (
     largest,
     stock_size,
 )
-from operating_models.compiled import Flags
 
 _GIVE_A_SIZE = "Check the catches and indices, or give the method a prior or an absolute estimate."
 _NO_SIGNAL = (
@@ -93,7 +93,7 @@ def _beyond_the_catches(assessment: Assessment, data: Data) -> list[str]:
     return []
 
 
-def examined(estimator: Estimator, data: Any, seed: int) -> Assessment:
+def fit_and_diagnose(estimator: Estimator, data: Any, seed: int) -> Assessment:
     """`data` are what the estimator's `read` gave."""
     ledger: Ledger = data.ledger
     try:
@@ -106,9 +106,11 @@ def examined(estimator: Estimator, data: Any, seed: int) -> Assessment:
     if isinstance(data, Data):
         audit(estimator, data.with_early(), assessment.fits, ledger)
         if estimator.sized_by_catches and (causes := _beyond_the_catches(assessment, data)):
-            assessment = replace(assessment, converged=False, warnings=causes + assessment.warnings)
+            assessment = replace(
+                assessment, converged=False, diagnostics=causes + assessment.warnings
+            )
     if not assessment.converged:
         assessment = _withheld(assessment)
     return replace(
-        assessment, read=ledger.statement, warnings=ledger.warnings + assessment.warnings
+        assessment, read=ledger.statement, diagnostics=ledger.warnings + assessment.warnings
     )

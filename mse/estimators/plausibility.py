@@ -8,9 +8,9 @@ from typing import NamedTuple
 
 import numpy as np
 
+from fishery_math.arrays import Array, Flags
 from mse.core.data import Data
 from mse.core.estimate import Estimate
-from operating_models.compiled import Array, Flags
 
 # Catches show a stock's size only by denting it, and none dents a stock this many times larger.
 LARGEST_STOCK = 100.0

@@ -8,6 +8,8 @@ import numpy as np
 import pandas as pd
 from pydantic import Field, model_validator
 
+from fishery_math.arrays import Array, Flags
+from fishery_math.equations import surplus
 from mse.core.data import Data, Index
 from mse.core.errors import BadKey, suggestion
 from mse.core.estimate import Estimate
@@ -18,8 +20,6 @@ from mse.core.view import View
 from mse.estimators.base import EVERYTHING, Assessment, Estimator, fit_table
 from mse.estimators.fitting.priors import Posterior
 from mse.estimators.plausibility import Doubt
-from operating_models.compiled import Array, Flags
-from operating_models.formulas import surplus
 
 ShapeNumber = Annotated[float, Field(ge=0.1, le=10)]
 Shape = Annotated[Literal["schaefer", "fox"] | ShapeNumber, Either()]
@@ -115,7 +115,7 @@ def size_causes(
 def failed_for(assessment: Assessment, causes: list[str]) -> Assessment:
     if not causes:
         return assessment
-    return replace(assessment, converged=False, warnings=causes + assessment.warnings)
+    return replace(assessment, converged=False, diagnostics=causes + assessment.warnings)
 
 
 def with_shortfall(assessment: Assessment, data: Data, taken: Array) -> Assessment:
@@ -130,7 +130,7 @@ def with_shortfall(assessment: Assessment, data: Data, taken: Array) -> Assessme
         cause = f"its stock is too small to have supplied the catch of {years}. {cure}"
         return failed_for(assessment, [str(Doubt(cause))])
     warning = f"The fitted stock supplies only part of the catch of {years}. {cure}"
-    return replace(assessment, warnings=[warning, *assessment.warnings])
+    return replace(assessment, diagnostics=[warning, *assessment.warnings])
 
 
 def with_posterior(
@@ -149,7 +149,7 @@ def with_posterior(
         assessment,
         estimates={**assessment.estimates, **found},
         tables={**assessment.tables, "posterior": table},
-        warnings=assessment.warnings + posterior.warnings,
+        diagnostics=assessment.warnings + posterior.warnings,
     )
 
 

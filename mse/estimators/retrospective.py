@@ -79,7 +79,7 @@ def with_retrospective(assessment: Assessment, estimator: Reconstruction, data: 
     if len(peels) < wanted:
         warnings.append(f"Only {len(peels)} of {wanted} retrospective fits succeeded.")
     if not peels:
-        return replace(assessment, warnings=warnings)
+        return replace(assessment, diagnostics=warnings)
     # A model that follows the stock through the year is judged by its yearly means.
     compared = [f"mean_{n}" if f"mean_{n}" in assessment.series else n for n in names]
     full = assessment.series.set_index("year")[compared]
@@ -90,5 +90,5 @@ def with_retrospective(assessment: Assessment, estimator: Reconstruction, data: 
         assessment,
         estimates={**assessment.estimates, **rho},
         tables={**assessment.tables, "retrospective": pd.concat(tables, ignore_index=True)},
-        warnings=warnings + rho_warnings(of_stock, _is_short_lived(estimator, data)),
+        diagnostics=warnings + rho_warnings(of_stock, _is_short_lived(estimator, data)),
     )

@@ -5,10 +5,8 @@ from typing import Literal, NamedTuple
 
 import numpy as np
 
-from mse.estimators.fitting.scalar import least_along
-from operating_models.compiled import Array, Flags, Integers, inner, kernel
-from operating_models.formulas.peak import climb, scan
-from operating_models.formulas.recruitment import (
+from fishery_math.arrays import Array, Flags, Integers
+from fishery_math.equations.recruitment import (
     BEVERTON_HOLT,
     CURVES,
     HOCKEY_STICK,
@@ -19,6 +17,9 @@ from operating_models.formulas.recruitment import (
     make_curve,
     recruits_batch,
 )
+from fishery_math.numerics.compiled import inner, kernel
+from fishery_math.numerics.peak import climb, scan
+from mse.estimators.fitting.scalar import least_along
 
 FITTED_CURVES = CURVES[:4]
 RivalCurve = Literal["beverton_holt", "ricker", "hockey_stick"]  # those of two parameters

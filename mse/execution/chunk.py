@@ -5,15 +5,16 @@ from typing import Any
 
 import numpy as np
 
+from fishery_math.arrays import Array
 from mse.core.data import Data
 from mse.core.estimate import NO_FIT
 from mse.execution.interrupts import safe_place
-from mse.loop import Lived, Turn, cycle
+from mse.loop import PastYear, Turn, cycle
 from mse.management.manager import Decision, Manager, Oracle
 from mse.management.measures import under_measures
 from mse.management.procedure import Procedure
 from mse.observation.observer import Observer
-from mse.observation.sites import seen_from
+from mse.observation.strata import seen_from
 from mse.performance.catalogue import Catalogue
 from mse.performance.scoring import score
 from mse.results.pieces import Chunk, by_procedure
@@ -21,8 +22,7 @@ from mse.results.variables import MOST_SAMPLED, OF_CONDITIONING, SAMPLE_PREFIX, 
 from mse.scenario.missing_points import failing_without_points, shares_lacking
 from mse.scenario.schema import Scenario
 from mse.scenario.world import Case, World, world_of
-from operating_models.compiled import Array
-from operating_models.stock import FULFILLED, Site
+from operating_models.stock import FULFILLED, Stratum
 
 _ALWAYS = (
     "biomass",
@@ -41,14 +41,14 @@ def project(world: World, procedure: Procedure, observer: Observer | None = None
     """One procedure's turns through the projected years."""
     observer, streams = observer or world.observer_for(procedure), world.streams
     manager = Manager(procedure, streams, observer.data, world.last_effort)
-    stock = under_measures(world.start.stock, procedure, world.start.subject.anatomy)
+    stock = under_measures(world.start.stock, procedure, world.start.subject.dimensions)
     steps = streams.timeline.projected
 
     def guarded(t: int, oracle: Oracle) -> Decision:
         return manager.decide(t, failing_without_points(oracle, procedure.needs))
 
     decide = guarded if shares_lacking(world.start.stock.reference) else manager.decide
-    before = map(Lived, world.past["ssb"], world.past["f"])
+    before = map(PastYear, world.past["ssb"], world.past["f"])
     return cycle(stock, world.states.copy(), steps, decide, world.compliance, observer, before)
 
 
@@ -73,14 +73,14 @@ def outcome(turn: Turn, extras: tuple[str, ...]) -> dict[str, Any]:
     return kept | {name: getattr(year, name) for name in extras}
 
 
-def _sites(case: Case, world: World) -> dict[str, tuple[Site, str]]:
+def _sites(case: Case, world: World) -> dict[str, tuple[Stratum, str]]:
     """The variables that are of one area or fleet, each with its place and what is asked there."""
-    anatomy, found = world.start.subject.anatomy, dict[str, tuple[Site, str]]()
-    for area, name in enumerate(anatomy.areas if len(anatomy.areas) > 1 else ()):
-        found |= {f"area_{what}.{name}": (Site(area), what) for what in ("ssb", "catch")}
-    for fleet, name in enumerate(anatomy.fleets if case.scenario.output.by_fleet else ()):
-        if name not in anatomy.idle_fleets:
-            found[f"fleet_catch.{name}"] = Site(fleet=fleet), "catch"
+    dimensions, found = world.start.subject.dimensions, dict[str, tuple[Stratum, str]]()
+    for area, name in enumerate(dimensions.areas if len(dimensions.areas) > 1 else ()):
+        found |= {f"area_{what}.{name}": (Stratum(area), what) for what in ("ssb", "catch")}
+    for fleet, name in enumerate(dimensions.fleets if case.scenario.output.by_fleet else ()):
+        if name not in dimensions.idle_fleets:
+            found[f"fleet_catch.{name}"] = Stratum(fleet=fleet), "catch"
     return found
 
 
@@ -95,7 +95,7 @@ def _observations(case: Case, data: Data) -> dict[str, Array]:
 
 def discard_parts(case: Case, world: World) -> tuple[str, ...]:
     by_size = any(procedure.minimum_size for procedure in case.scenario.procedures.values())
-    any_discards = by_size or world.start.subject.anatomy.has_discards
+    any_discards = by_size or world.start.subject.dimensions.has_discards
     return ("landings", "discards", "dead_discards") * any_discards
 
 
@@ -107,7 +107,7 @@ def _extras(case: Case, world: World) -> tuple[str, ...]:
 def _blank(case: Case, world: World) -> Chunk:
     """All that is known before management, and room for the rest."""
     procedures, timeline = case.scenario.procedures.values(), case.timeline
-    ages = world.start.subject.anatomy.ages if case.scenario.output.at_age else None
+    ages = world.start.subject.dimensions.ages if case.scenario.output.at_age else None
     by_effort = any(procedure.unit == "effort" for procedure in procedures)
     banks = any(procedure.banking for procedure in procedures)
     shape = (len(procedures), len(world.streams.replicates), timeline.horizon)

@@ -13,11 +13,11 @@ import xarray as xr
 from mse.core.errors import InputError
 from mse.execution.chunk import replicate_bytes
 from mse.results.access import Damaged, reading
+from mse.results.checkpoints import Checkpoint, Extent, issue, read_receipt, redeem
 from mse.results.collector import gather, gather_to_file
 from mse.results.folder import CHUNKS, DATA, Claim, chunk_files, open_data
 from mse.results.output import take_place, writing
 from mse.results.pieces import Chunk, Pieces, Task, pieces_of
-from mse.results.receipts import Extent, Receipt, issue, read_receipt, redeem
 from mse.results.stored import sound_replicates
 from mse.scenario.plan import Plan
 
@@ -68,7 +68,7 @@ class Checkpoints:
     def __init__(self, plan: Plan, attrs: dict[str, Any], claim: Claim) -> None:
         folder, files = claim.folder, chunk_files(claim.folder)
         self._plan, self._attrs, self._folder, self.whole = plan, attrs, folder, 0
-        self.file, self._receipts = folder / DATA, dict[Task, Receipt]()
+        self.file, self._receipts = folder / DATA, dict[Task, Checkpoint]()
         self._waiting = folder / CHUNKS / "whole.nc"
         # What is damaged is computed again, and stays where it is until that is done.
         for path in (self.file, self._waiting) if claim.reuses_results else (self._waiting,):

@@ -5,12 +5,12 @@ from typing import Annotated, Literal
 import numpy as np
 from pydantic import Field
 
+from fishery_math.arrays import Array, Flags
 from mse.core.estimate import Estimate
 from mse.core.options import Either, Options
 from mse.core.thresholds import Threshold
 from mse.core.view import View
 from mse.estimators.fitting.secant import f_for_catch
-from operating_models.compiled import Array, Flags
 
 
 class SafeLimits(Options):

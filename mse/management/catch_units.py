@@ -2,12 +2,12 @@
 
 from dataclasses import replace
 
+from fishery_math.arrays import Array
 from mse.core.estimate import Estimate
 from mse.estimators.at_age.base import AgeEstimator
 from mse.estimators.base import Estimator
 from mse.estimators.custom import PythonEstimator
 from mse.estimators.truth import SeesTruth
-from operating_models.compiled import Array
 
 
 def _pool_as_ssb(estimate: Estimate, ssb_per_catch: Array) -> Estimate:

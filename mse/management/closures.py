@@ -5,10 +5,10 @@ from typing import Self
 import numpy as np
 from pydantic import Field, model_validator
 
+from fishery_math.arrays import Flags
 from mse.core.errors import BadKey, position
 from mse.core.options import AreaName, Count, Options
-from operating_models.compiled import Flags
-from operating_models.stock import Anatomy
+from operating_models.stock import Dimensions
 
 
 class Closure(Options):
@@ -24,16 +24,16 @@ class Closure(Options):
         return self
 
 
-def closed_cells(closures: list[Closure], anatomy: Anatomy) -> Flags:
+def closed_cells(closures: list[Closure], dimensions: Dimensions) -> Flags:
     """By (season, area)."""
-    if not anatomy.areas:
+    if not dimensions.areas:
         raise BadKey("closed", "cannot apply: this stock has no areas or seasons.")
-    closed = np.zeros((anatomy.seasons, len(anatomy.areas)), dtype=bool)
+    closed = np.zeros((dimensions.seasons, len(dimensions.areas)), dtype=bool)
     for number, (area, season) in enumerate((own.area, own.season) for own in closures):
-        if (season or 1) > anatomy.seasons:
-            raise BadKey(f"closed[{number}].season", f"the stock has only {anatomy.seasons}.")
+        if (season or 1) > dimensions.seasons:
+            raise BadKey(f"closed[{number}].season", f"the stock has only {dimensions.seasons}.")
         key = f"closed[{number}].area"
-        where = slice(None) if area is None else position(area, anatomy.areas, "area", key)
+        where = slice(None) if area is None else position(area, dimensions.areas, "area", key)
         closed[slice(None) if season is None else season - 1, where] = True
     if closed.all():
         raise BadKey("closed", "leaves nothing open. To stop all fishing, set a quota of 0.")

@@ -9,9 +9,9 @@ from typing import NamedTuple
 
 import numpy as np
 
+from fishery_math.arrays import Array, Flags, Integers
 from mse.core.data import Data
 from mse.core.indicators import latest_steps
-from operating_models.compiled import Array, Flags, Integers
 
 _GAPS_JUDGED = 4  # the latest ones, which show a series' rhythm
 _COASTING_YEARS = 2  # for which a fitted model can go on from the catches alone

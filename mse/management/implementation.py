@@ -4,10 +4,10 @@ from typing import Self
 
 from pydantic import Field, model_validator
 
+from fishery_math.arrays import Array
 from mse.core.distributions import Correlation, NonNegativeValue, values
 from mse.core.options import Options
 from mse.core.streams import Streams
-from operating_models.compiled import Array
 from operating_models.environment import sigma_of
 
 

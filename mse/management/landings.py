@@ -5,10 +5,10 @@ from dataclasses import replace
 
 import numpy as np
 
+from fishery_math.arrays import Array
 from mse.core.data import Data
 from mse.core.estimate import Estimate
 from mse.core.view import View
-from operating_models.compiled import Array
 from operating_models.stock import Harvest
 
 _RECENT_YEARS = 3

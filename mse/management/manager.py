@@ -5,6 +5,7 @@ from typing import NamedTuple
 
 import numpy as np
 
+from fishery_math.arrays import Array, Flags
 from mse.core.data import Data
 from mse.core.estimate import Estimate
 from mse.core.streams import Streams
@@ -17,7 +18,6 @@ from mse.management.landings import by_recent_share
 from mse.management.memory import Memory, kept, lent
 from mse.management.procedure import Procedure
 from mse.management.rules.base import Advice
-from operating_models.compiled import Array, Flags
 from operating_models.stock import Harvest
 
 Oracle = Callable[[tuple[Harvest, ...]], Estimate]

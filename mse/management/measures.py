@@ -2,25 +2,25 @@
 
 from typing import cast
 
+from fishery_math.equations.lengths import SizeLimit
 from mse.core.errors import BadKey
 from mse.estimators.from_lengths.base import LengthEstimator
 from mse.management.closures import closed_cells
 from mse.management.procedure import Procedure
-from operating_models.formulas.lengths import SizeLimit
-from operating_models.stock import Anatomy, DividedStock, Stock
+from operating_models.stock import Dimensions, DividedStock, Stock
 
 
-def under_measures(stock: Stock, procedure: Procedure, anatomy: Anatomy) -> Stock:
+def under_measures(stock: Stock, procedure: Procedure, dimensions: Dimensions) -> Stock:
     if procedure.closed:
-        closed = closed_cells(procedure.closed, anatomy)
+        closed = closed_cells(procedure.closed, dimensions)
         stock = cast(DividedStock, stock).closing(closed)
     if (length := procedure.minimum_size) is None:
         return stock
-    if anatomy.longest is None:
+    if dimensions.longest is None:
         cure = "Give an age_structured stock a life_history or its growth."
         raise BadKey("minimum_size", f"cannot apply: this stock has no lengths. {cure}")
-    if length >= anatomy.longest:
-        problem = f"is above the longest fish, which is about {anatomy.longest:.3g}."
+    if length >= dimensions.longest:
+        problem = f"is above the longest fish, which is about {dimensions.longest:.3g}."
         raise BadKey("minimum_size", f"{problem} Give it in the unit of the stock's growth.")
     if isinstance(procedure.estimator, LengthEstimator):
         raise BadKey(

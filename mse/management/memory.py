@@ -5,8 +5,8 @@ from typing import Any
 import numpy as np
 from numpy.typing import NDArray
 
+from fishery_math.arrays import Flags
 from mse.core.errors import InputError
-from operating_models.compiled import Flags
 
 Memory = dict[str, NDArray[Any]]  # every array has the replicate as its first axis
 

@@ -7,6 +7,7 @@ from typing import Annotated, Any, Literal, Self
 import numpy as np
 from pydantic import ConfigDict, Field, model_validator
 
+from fishery_math.arrays import Array, Flags, Integers
 from mse.core.data import Data
 from mse.core.errors import BadKey, under
 from mse.core.estimate import Estimate
@@ -23,7 +24,6 @@ from mse.management.rules.base import Advice
 from mse.management.rules.custom import PythonRule
 from mse.management.rules.mortality import HockeyStick
 from mse.management.rules.registry import AnyRule
-from operating_models.compiled import Array, Flags, Integers
 
 _ROUNDING = 1e-12  # a change of exactly the smallest size is made
 # These can do without an index, and only its author knows what a user's estimator reads.
@@ -232,10 +232,10 @@ class Procedure(Options):
             groups += [[followed_sample(data, name)] for name in self.estimator.measures(data)]
         return stopped(groups, data, self.cycle)
 
-    def caveats(self, data: Data) -> Iterator[str]:
+    def diagnose(self, data: Data) -> Iterator[str]:
         """What its user should know of it, with these data."""
-        yield from self.estimator.caveats(data)
-        yield from self.rule.caveats(data)
+        yield from self.estimator.diagnose(data)
+        yield from self.rule.diagnose(data)
 
     @property
     def set_at_first_use(self) -> list[str]:

@@ -5,16 +5,16 @@ from typing import cast
 
 import numpy as np
 
+from fishery_math.arrays import Array, Flags
+from fishery_math.equations.gear import KEPT
+from fishery_math.equations.lengths import Sizing
 from mse.core.data import MOST_CLASSES, Lengths
 from mse.core.errors import BadKey
 from mse.core.streams import Streams
 from mse.observation.options import LengthSample, schedule
 from mse.observation.sampling import multinomial
-from mse.observation.sites import seen_from, site_of
-from operating_models.compiled import Array, Flags
-from operating_models.formulas.lengths import Sizing
-from operating_models.formulas.netting import KEPT
-from operating_models.stock import Anatomy, Site, SizedYear, Year
+from mse.observation.strata import seen_from, site_of
+from operating_models.stock import Dimensions, SizedYear, Stratum, Year
 
 _ROOM = 1.1  # times the longest fish of the median stock, for those of the other replicates
 _FEWEST_CLASSES = 3
@@ -27,7 +27,7 @@ class LengthGauge:
     name: str
     options: LengthSample
     lower: Array
-    site: Site
+    site: Stratum
     running: Flags  # by step
     streams: Streams
     _latest: list[tuple[Sizing, Array]] = field(default_factory=list)  # and the key that it made
@@ -72,23 +72,23 @@ class LengthGauge:
 
 
 def length_gauge(
-    name: str, options: LengthSample, anatomy: Anatomy, streams: Streams
+    name: str, options: LengthSample, dimensions: Dimensions, streams: Streams
 ) -> LengthGauge:
-    if anatomy.longest is None:
+    if dimensions.longest is None:
         cure = "Give an age_structured stock a life_history or its growth."
         raise BadKey("", f"cannot apply: this stock has no lengths. {cure}")
-    classes = int((options.largest or _ROOM * anatomy.longest) / options.bin_width + 1e-9) + 1
+    classes = int((options.largest or _ROOM * dimensions.longest) / options.bin_width + 1e-9) + 1
     if not _FEWEST_CLASSES <= classes <= MOST_CLASSES:
         problem = (
             f"makes {classes:,} classes, but there must be {_FEWEST_CLASSES} to {MOST_CLASSES:,}."
         )
-        raise BadKey("bin_width", f"{problem} The longest fish is about {anatomy.longest:.3g}.")
+        raise BadKey("bin_width", f"{problem} The longest fish is about {dimensions.longest:.3g}.")
     timeline = streams.timeline
     return LengthGauge(
         name,
         options,
         options.bin_width * np.arange(classes, dtype=float),
-        site_of(options, anatomy, of_catch=options.type != "survey"),
+        site_of(options, dimensions, of_catch=options.type != "survey"),
         schedule(options, timeline, timeline.year(0), 1),
         streams,
     )

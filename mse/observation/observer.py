@@ -6,21 +6,21 @@ from typing import Self, cast
 
 import numpy as np
 
+from fishery_math.arrays import Array
+from fishery_math.equations.discards import Retention
+from fishery_math.equations.life import Biology
 from mse.core.data import Data
 from mse.core.distributions import values
 from mse.core.errors import BadKey, suggestion, under
 from mse.core.streams import Streams
-from mse.observation.gauges import Gauge, MortalityGauge, continued_gauge, simulated_gauge
+from mse.observation.indices import IndexModel, MortalityGauge, continued_gauge, simulated_gauge
 from mse.observation.lengths import LengthGauge, length_gauge
 from mse.observation.options import Observation
 from mse.observation.sampling import multinomial
-from mse.observation.sites import sample_site, seen_from
-from mse.observation.subject import RECENT_VALUES, Subject
-from operating_models.compiled import Array
+from mse.observation.setup import RECENT_VALUES, ObservationSetup
+from mse.observation.strata import sample_site, seen_from
 from operating_models.environment import sigma_of
-from operating_models.formulas.discards import Fates
-from operating_models.formulas.life import Biology
-from operating_models.stock import AgedYear, Anatomy, DiscardingYear, DividedYear, Site, Year
+from operating_models.stock import AgedYear, Dimensions, DiscardingYear, DividedYear, Stratum, Year
 
 
 @dataclass
@@ -30,11 +30,11 @@ class Observer:
     data: Data
     reporting: Array  # (step, replicate) reported over true catch
     bias: Array
-    gauges: Mapping[str, Gauge]
+    gauges: Mapping[str, IndexModel]
     age_draws: Array | None  # (step, replicate, age): uniform for a sample, else multipliers
     anchors: dict[str, Array]  # each hyperstable index's first abundance
     mortality: MortalityGauge | None = None  # fills the covariate z
-    sampled: Site | None = None  # the part of the catch that is aged, if not all
+    sampled: Stratum | None = None  # the part of the catch that is aged, if not all
     is_mixture: bool = False  # whether the biology at age is that of a mixture, and so is measured
     measurers: Mapping[str, LengthGauge] = field(default_factory=dict)
 
@@ -57,7 +57,7 @@ class Observer:
 
     def observe(self, year: Year, t: int) -> None:
         self.data.catch[:, t] = year.catch * self.reporting[t]
-        if self.data.landings is not None:  # asked only of a stock whose anatomy has discards
+        if self.data.landings is not None:  # asked only of a stock that has discards
             self.data.landings[:, t] = cast(DiscardingYear, year).landings * self.reporting[t]
         self.sample(year, t)
 
@@ -73,7 +73,7 @@ class Observer:
             if not np.isnan(gauge.factor[t, 0]).all():
                 target = self.data.indices[name].values[:, t]
                 target[:] = self._read(name, gauge, year, t).reshape(target.shape)
-        if self.data.catch_at_age is not None:  # asked only of a stock whose anatomy has ages
+        if self.data.catch_at_age is not None:  # asked only of a stock that has ages
             self.data.catch_at_age[:, t] = self._ages(cast(AgedYear, year), t)
         for name, measurer in self.measurers.items():
             if measurer.running[t]:
@@ -81,7 +81,7 @@ class Observer:
         if self.mortality is not None:
             self.data.covariates["z"][:, t] = self.mortality.read(year, t)
 
-    def _read(self, name: str, gauge: Gauge, year: Year, t: int) -> Array:
+    def _read(self, name: str, gauge: IndexModel, year: Year, t: int) -> Array:
         abundance = gauge.abundance(year, t)
         if gauge.age_power is not None:
             abundance = np.exp(gauge.age_power * np.log(np.maximum(abundance, 1e-300)))
@@ -113,19 +113,23 @@ class Observer:
 def _all_landed(data: Data) -> Data:
     if data.catch_at_age is not None:
         landed = np.where(np.isnan(data.catch), np.nan, 1.0)[..., None] * np.ones(data.ages.size)
-        data = replace(data, fates=Fates(landed, landed.copy(), 0.0 * landed))
+        data = replace(data, fates=Retention(landed, landed.copy(), 0.0 * landed))
     return replace(data, landings=data.catch.copy())
 
 
-def _measurers(options: Observation, anatomy: Anatomy, streams: Streams) -> dict[str, LengthGauge]:
+def _measurers(
+    options: Observation, dimensions: Dimensions, streams: Streams
+) -> dict[str, LengthGauge]:
     found = {}
     for name, sample in options.lengths.items():
         with under(f"lengths.{name}"):
-            found[name] = length_gauge(name, sample, anatomy, streams)
+            found[name] = length_gauge(name, sample, dimensions, streams)
     return found
 
 
-def _gauges(options: Observation, subject: Subject, streams: Streams) -> dict[str, Gauge]:
+def _gauges(
+    options: Observation, subject: ObservationSetup, streams: Streams
+) -> dict[str, IndexModel]:
     real, gauges = subject.real and subject.real.with_early(), {}
     for name, fitted in subject.real_series.items():
         assert real is not None
@@ -135,7 +139,7 @@ def _gauges(options: Observation, subject: Subject, streams: Streams) -> dict[st
                 options.indices.get(name),
                 real.indices[name],
                 fitted,
-                subject.anatomy,
+                subject.dimensions,
                 streams,
             )
     for name, index in options.indices.items():
@@ -146,11 +150,11 @@ def _gauges(options: Observation, subject: Subject, streams: Streams) -> dict[st
                 hint = suggestion(name, subject.real_series)
                 raise BadKey("", f"no such series was fitted. {hint} A new index needs a type.")
             first_step = 0 if real is None or subject.past_years else streams.timeline.history
-            gauges[name] = simulated_gauge(name, index, subject.anatomy, first_step, streams)
+            gauges[name] = simulated_gauge(name, index, subject.dimensions, first_step, streams)
     return gauges
 
 
-def drifts(options: Observation, subject: Subject, observer: Observer) -> Iterator[str]:
+def drifts(options: Observation, subject: ObservationSetup, observer: Observer) -> Iterator[str]:
     """Say which real series go on from a level that they have drifted to, unless the study chose it."""
     for name, fitted in subject.real_series.items():
         is_chosen = name in options.indices and options.indices[name].recent_years is not None
@@ -163,7 +167,9 @@ def drifts(options: Observation, subject: Subject, observer: Observer) -> Iterat
             )
 
 
-def _covariates(options: Observation, subject: Subject, streams: Streams) -> dict[str, Array]:
+def _covariates(
+    options: Observation, subject: ObservationSetup, streams: Streams
+) -> dict[str, Array]:
     found, steps = {}, range(streams.timeline.length)
     for name, observed in options.environment.items():
         if name not in subject.drivers:
@@ -179,44 +185,46 @@ def _covariates(options: Observation, subject: Subject, streams: Streams) -> dic
     return found
 
 
-def _reporting(options: Observation, subject: Subject, streams: Streams) -> Array:
+def _reporting(options: Observation, subject: ObservationSetup, streams: Streams) -> Array:
     """The error in the reported catch, by (step, replicate)."""
-    if subject.real_catch and subject.anatomy.ages is None and not options.given("catch_cv"):
+    if subject.real_catch and subject.dimensions.ages is None and not options.given("catch_cv"):
         return subject.real_catch.errors("catch", streams)[:, :, 0]
     return streams.series("catch", sigma_of(values(options.catch_cv)), np.zeros(1))
 
 
-def _age_draws(options: Observation, subject: Subject, streams: Streams) -> Array | None:
-    anatomy = subject.anatomy
+def _age_draws(options: Observation, subject: ObservationSetup, streams: Streams) -> Array | None:
+    dimensions = subject.dimensions
     if options.catch_at_age is None:
-        fitted = None if anatomy.ages is None else subject.real_catch
+        fitted = None if dimensions.ages is None else subject.real_catch
         return None if fitted is None else fitted.errors("catch_at_age", streams)
-    if anatomy.ages is None:
+    if dimensions.ages is None:
         raise BadKey("catch_at_age", "cannot apply: this stock has no ages.")
     if options.catch_at_age.samples:
-        return streams.uniform("catch_at_age", range(streams.timeline.length), anatomy.ages.size)
+        return streams.uniform("catch_at_age", range(streams.timeline.length), dimensions.ages.size)
     sigma = sigma_of(values(options.catch_at_age.cv))[:, None]
-    return streams.errors("catch_at_age", sigma, np.zeros((1, 1)), anatomy.ages.size)
+    return streams.errors("catch_at_age", sigma, np.zeros((1, 1)), dimensions.ages.size)
 
 
-def _mortality(options: Observation, anatomy: Anatomy, streams: Streams) -> MortalityGauge | None:
+def _mortality(
+    options: Observation, dimensions: Dimensions, streams: Streams
+) -> MortalityGauge | None:
     if options.total_mortality is None:
         return None
-    if anatomy.ages is not None:
+    if dimensions.ages is not None:
         raise BadKey("total_mortality", "cannot apply: this stock has ages. Observe catch_at_age.")
     if "z" in options.environment:
         raise BadKey("environment.z", "has the name of the total mortality. Rename the driver.")
     sigma = sigma_of(values(options.total_mortality.cv))
     return MortalityGauge(
         values(options.total_mortality.natural_mortality),
-        anatomy.season,
+        dimensions.season,
         streams.series("total_mortality", sigma, np.zeros(1)),
     )
 
 
-def make_observer(options: Observation, subject: Subject, streams: Streams) -> Observer:
+def make_observer(options: Observation, subject: ObservationSetup, streams: Streams) -> Observer:
     """An observer that holds the real data, if there are any. `options` are already drawn."""
-    timeline, real, ages = streams.timeline, subject.real, subject.anatomy.ages
+    timeline, real, ages = streams.timeline, subject.real, subject.dimensions.ages
 
     def buffer(past: Array | None, *trailing: int) -> Array:
         blank = np.full((len(streams.replicates), timeline.length, *trailing), np.nan)
@@ -225,7 +233,7 @@ def make_observer(options: Observation, subject: Subject, streams: Streams) -> O
         return blank
 
     gauges = _gauges(options, subject, streams)
-    measurers = _measurers(options, subject.anatomy, streams)
+    measurers = _measurers(options, subject.dimensions, streams)
     data = Data(
         timeline.years,
         buffer(real.catch if real else None),
@@ -244,7 +252,7 @@ def make_observer(options: Observation, subject: Subject, streams: Streams) -> O
         if subject.mean_biology is None:
             raise BadKey("biology", "cannot apply: the stock's biology is not resampled.")
         data = replace(data, biology=subject.mean_biology)
-    if subject.anatomy.has_discards:
+    if subject.dimensions.has_discards:
         known = real.landings if real else None
         data = replace(data, landings=data.catch.copy() if known is None else buffer(known))
     age_draws = _age_draws(options, subject, streams)
@@ -252,16 +260,16 @@ def make_observer(options: Observation, subject: Subject, streams: Streams) -> O
         at_age = buffer(real.catch_at_age if real else None, ages.size)
         samples = options.catch_at_age.samples if options.catch_at_age else None
         data = replace(data, catch_at_age=at_age, sample_size=samples)
-        if subject.anatomy.has_discards:
+        if subject.dimensions.has_discards:
             landed = np.ones((1, timeline.history if real else 0, 1))
-            fates = (real and real.fates) or Fates(landed, landed, 0.0 * landed)
-            data = replace(data, fates=Fates(*(buffer(part, ages.size) for part in fates)))
+            fates = (real and real.fates) or Retention(landed, landed, 0.0 * landed)
+            data = replace(data, fates=Retention(*(buffer(part, ages.size) for part in fates)))
     bias = values(options.catch_bias)
     reporting = bias * _reporting(options, subject, streams)
-    mortality = _mortality(options, subject.anatomy, streams)
+    mortality = _mortality(options, subject.dimensions, streams)
     with under("catch_at_age"):
-        sampled = sample_site(options.catch_at_age, subject.anatomy)
-    if is_mixture := bool(subject.anatomy.areas) and age_draws is not None:
+        sampled = sample_site(options.catch_at_age, subject.dimensions)
+    if is_mixture := bool(subject.dimensions.areas) and age_draws is not None:
         assert ages is not None
         data = replace(data, biology=Biology(*(buffer(None, ages.size) for _ in Biology._fields)))
     observer = Observer(

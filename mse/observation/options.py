@@ -5,6 +5,7 @@ from typing import Annotated, Literal, Self
 import numpy as np
 from pydantic import Field, model_validator
 
+from fishery_math.arrays import Flags
 from mse.core.at_age import SelectivityAtAge
 from mse.core.at_length import LengthDome, LengthOgive
 from mse.core.data import IndexKind
@@ -18,7 +19,6 @@ from mse.core.distributions import (
 from mse.core.errors import BadKey
 from mse.core.options import AgeRange, AreaName, Count, Either, Options, PartOfYear, Positive
 from mse.core.timeline import Timeline
-from operating_models.compiled import Flags
 
 
 class IndexOptions(Options):

@@ -4,8 +4,9 @@ import math
 
 import numpy as np
 
-from operating_models.compiled import Array, inner, kernel
-from operating_models.formulas.elementary import exp, log
+from fishery_math.arrays import Array
+from fishery_math.numerics.compiled import inner, kernel
+from fishery_math.numerics.elementary import exp, log
 
 _BLOCK = 64  # replicates that are drawn side by side
 # The parts of one array. At fixed distances, the compiler can see that they do not overlap.

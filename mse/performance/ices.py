@@ -5,10 +5,10 @@ from typing import Annotated, Literal, Self
 import numpy as np
 from pydantic import Field, model_validator
 
+from fishery_math.arrays import Array
 from mse.core.errors import BadKey
 from mse.core.options import CalendarYears, Either, NonNegative, Options, Positive
 from mse.estimators.stock_recruit import RivalCurve
-from operating_models.compiled import Array
 
 POOLED_YEARS = 50  # the last of each projection
 _USUAL_CV, _USUAL_PHI = (

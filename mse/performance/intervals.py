@@ -7,7 +7,7 @@ from typing import NamedTuple
 import numpy as np
 from scipy.special import bdtr, betaincinv, ndtri, stdtrit
 
-from operating_models.compiled import Array
+from fishery_math.arrays import Array
 
 _TAIL = 0.025
 _Z = float(ndtri(1.0 - _TAIL))

@@ -5,12 +5,12 @@ from typing import NamedTuple
 
 import numpy as np
 
+from fishery_math.arrays import Array
 from mse.core.errors import BadKey, as_share
 from mse.core.thresholds import Threshold
 from mse.performance import intervals
 from mse.performance.options import FLimit, Performance
 from mse.performance.wording import number
-from operating_models.compiled import Array
 
 # Beyond these multiples of the stock's size, a level is taken to be in another unit.
 _LEAST, _MOST = 0.002, 2.0

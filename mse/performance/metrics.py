@@ -8,6 +8,7 @@ from typing import Any, Literal, NamedTuple
 import numpy as np
 from numpy.typing import NDArray
 
+from fishery_math.arrays import Array, Flags, Integers
 from mse.core.estimate import FIT_FAILED, NO_FIT
 from mse.core.named import UnknownName
 from mse.core.thresholds import Threshold
@@ -15,7 +16,6 @@ from mse.performance import intervals
 from mse.performance.intervals import Measure
 from mse.performance.options import FLimit, Performance
 from mse.performance.pooled import pooled_median
-from operating_models.compiled import Array, Flags, Integers
 
 # A stock held exactly at its reference point is not put outside it by rounding.
 _ROUNDING = 1e-9

@@ -6,11 +6,11 @@ from typing import Annotated, Literal, Self
 import numpy as np
 from pydantic import Field, model_validator
 
+from fishery_math.arrays import Array, Integers
 from mse.core.errors import BadKey
 from mse.core.options import Either, NonNegative, Options, Positive, YearRange
 from mse.core.thresholds import Threshold
 from mse.core.user_code import UserFunction
-from operating_models.compiled import Array, Integers
 
 WHOLE = "all"  # the period of every projected year
 _USUAL_COLLAPSE = Threshold(depletion=0.1)

@@ -6,8 +6,8 @@ from typing import NamedTuple
 
 import numpy as np
 
+from fishery_math.arrays import Array, Integers
 from mse.performance.intervals import Measure, mean
-from operating_models.compiled import Array, Integers
 
 Blocks = Callable[[], Iterable[Array]]  # each call gives the same arrays by (replicate, year)
 # Over the root of the replicates that are sampled: six standard errors of a share, at the least.

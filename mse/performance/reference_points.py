@@ -12,12 +12,12 @@ import numpy as np
 import pandas as pd
 import scipy  # loads `optimize`, which is slow, only when it is used
 
+from fishery_math.arrays import Array
+from fishery_math.equations import equilibrium, recruitment
+from fishery_math.equations.life import Fishery
 from mse.estimators.stock_recruit import FEWEST_PAIRS, FITTED_CURVES, fit_curve, pairs
 from operating_models.age_structured import AgeStructuredStock
-from operating_models.compiled import Array
 from operating_models.delay_difference import DelayDifferenceStock
-from operating_models.formulas import equilibrium, recruitment
-from operating_models.formulas.life import Fishery
 from operating_models.stock import Stock
 from operating_models.structured import StructuredStock
 

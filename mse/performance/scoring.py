@@ -6,11 +6,11 @@ from typing import Any
 import numpy as np
 from numpy.typing import NDArray
 
+from fishery_math.arrays import Array, Integers
 from mse.core.errors import InputError
 from mse.performance.catalogue import Catalogue
 from mse.performance.metrics import Futures
 from mse.performance.options import OwnMetric, Performance
-from operating_models.compiled import Array, Integers
 
 
 def _own_score(name: str, metric: OwnMetric, futures: Futures) -> Array:

@@ -10,10 +10,10 @@ from typing import Self
 
 import numpy as np
 
+from fishery_math.arrays import Array, Flags
 from mse.core.errors import InputError
 from mse.core.ledger import Ledger, Note, Slip
 from mse.core.places import cells, spans
-from operating_models.compiled import Array, Flags
 
 MOST_AGES, MOST_YEARS = 300, 1000
 

@@ -8,6 +8,7 @@ from typing import NamedTuple
 
 import numpy as np
 
+from fishery_math.arrays import Array
 from mse.core.data import MOST_CLASSES, Data, Lengths
 from mse.core.errors import BadKey, InputError, suggestion
 from mse.core.ledger import Ledger, Where
@@ -16,7 +17,6 @@ from mse.readers.at_age.files import visible_files
 from mse.readers.tables.at_length import Cells, length_tables, read_cells
 from mse.readers.tables.finding import Source, TableLike, name_of
 from mse.readers.yearly.sources import table_files
-from operating_models.compiled import Array
 
 UNDATED = 0  # the year of a sample whose table names none
 _ROUNDING = 0.01  # of a class's width, in a length as it is written

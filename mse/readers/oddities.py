@@ -9,9 +9,9 @@ from typing import Literal
 
 import numpy as np
 
+from fishery_math.arrays import Array, Flags, Integers
 from mse.core.places import spans
 from mse.readers.grid import Grid
-from operating_models.compiled import Array, Flags, Integers
 
 # An amount is a catch or an effort, which people can change at will. An index that a rule watches may
 # find next to nothing in a year, and the rule must then hear of it.

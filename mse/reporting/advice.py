@@ -3,7 +3,7 @@
 import pandas as pd
 from matplotlib.figure import Figure
 
-from mse.advice.result import Advice
+from mse.analyses.advice.result import Advice
 from mse.reporting.figures import BLUE, RED, caption, panels
 from mse.reporting.page import Section, render
 from mse.reporting.tables import checks_table, steps_table

@@ -9,6 +9,7 @@ import xarray as xr
 from matplotlib.axes import Axes
 from matplotlib.figure import Figure
 
+from fishery_math.arrays import Array
 from mse.core.errors import InputError, suggestion
 from mse.core.options import validate
 from mse.management.rules.registry import AnyRule
@@ -28,7 +29,6 @@ from mse.reporting.figures import (
 from mse.results.finished import Results
 from mse.results.scorecard import Scorecard
 from mse.scenario.settings import SEES_TRUTH, stored_scenarios
-from operating_models.compiled import Array
 
 BANDS = (0.05, 0.25, 0.5, 0.75, 0.95)
 DRAWN = 2000  # replicates; more would change no line that an eye can see

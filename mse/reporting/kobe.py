@@ -4,6 +4,7 @@ import numpy as np
 from matplotlib.figure import Figure
 from matplotlib.patches import Patch
 
+from fishery_math.arrays import Array, Integers
 from mse.core.errors import InputError
 from mse.performance.intervals import LEAST_KNOWN
 from mse.performance.metrics import ZONES, Futures, kobe_zones
@@ -13,7 +14,6 @@ from mse.reporting.futures import Scene
 from mse.reporting.verdict import leaders
 from mse.results.finished import Results
 from mse.results.scorecard import Scorecard
-from operating_models.compiled import Array, Integers
 
 COUNTED = 20_000  # replicates; a share of so many is known to well under a point
 MOST_PANELS = 12

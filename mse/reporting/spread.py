@@ -3,6 +3,7 @@
 import numpy as np
 from matplotlib.figure import Figure
 
+from fishery_math.arrays import Array
 from mse.core.errors import InputError, suggestion
 from mse.performance.metrics import Metric
 from mse.reporting.figures import BLUE, caption, label_metric, panels
@@ -11,7 +12,6 @@ from mse.reporting.overview import MOST_NAMED
 from mse.reporting.verdict import leaders
 from mse.results.finished import Results
 from mse.results.scorecard import Scorecard
-from operating_models.compiled import Array
 
 _TIE = 1e-9  # of the total weight
 

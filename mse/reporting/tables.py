@@ -4,7 +4,8 @@ import tomllib
 
 import pandas as pd
 
-from mse.advice.result import Advice
+from mse.analyses.advice.result import Advice
+from mse.analyses.tuning.result import Tuning
 from mse.estimators.base import Assessment
 from mse.performance.intervals import rate
 from mse.performance.metrics import Metric
@@ -13,7 +14,6 @@ from mse.results.conditioning import conditioning_warnings
 from mse.results.finished import Results
 from mse.results.headline import with_ends
 from mse.scenario.keys import show
-from mse.tuning.result import Tuning
 
 
 def run_warnings(results: Results) -> list[str]:

@@ -2,13 +2,13 @@
 
 from matplotlib.figure import Figure
 
+from mse.analyses.tuning.result import Tuning
 from mse.performance.catalogue import Catalogue
 from mse.performance.metrics import Metric
 from mse.reporting.figures import BLUE, GREY, RED, label_metric, legend, literal, panels, titled
 from mse.reporting.page import Section, render
 from mse.reporting.tables import frontier_table
 from mse.scenario.plan import Plan
-from mse.tuning.result import Tuning
 
 
 def _response(tuning: Tuning, metrics: dict[str, Metric], unit: str) -> Figure:

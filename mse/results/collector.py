@@ -15,10 +15,10 @@ from mse.core.errors import BadKey
 from mse.core.options import plain
 from mse.performance.catalogue import Catalogue
 from mse.performance.options import WHOLE
+from mse.results.checkpoints import Extent
 from mse.results.checksums import CHECKSUMS, checksums_of
 from mse.results.output import PatientFile
 from mse.results.pieces import Chunk, Pieces, Task, replicate_axis
-from mse.results.receipts import Extent
 from mse.results.scorecard import metric_coordinates, stored_form
 from mse.results.variables import (
     BIOMASS,

@@ -7,10 +7,10 @@ from typing import NamedTuple
 import numpy as np
 import pandas as pd
 
+from fishery_math.arrays import Array
 from mse.performance.intervals import Measure, difference
 from mse.performance.options import Objective
 from mse.results.scorecard import Scorecard
-from operating_models.compiled import Array
 
 
 def within_noise(gap: Measure) -> bool:

@@ -7,8 +7,8 @@ from urllib.parse import unquote
 import xarray as xr
 from numpy.typing import NDArray
 
+from fishery_math.arrays import Integers
 from mse.results.variables import SAMPLED, describe
-from operating_models.compiled import Integers
 
 CHUNK_BYTES = 24 * 2**20  # the most that a chunk of several replicates should take
 

@@ -48,7 +48,11 @@ def versions() -> dict[str, str]:
 def code_identity() -> str:
     """A hash of this program's source, and of the versions of the libraries that do its sums."""
     root = Path(__file__).parent.parent.parent
-    files = [file for name in ("mse", "operating_models") for file in (root / name).rglob("*.py")]
+    files = [
+        file
+        for name in ("mse", "operating_models", "fishery_math")
+        for file in (root / name).rglob("*.py")
+    ]
     sources = sorted(hashlib.sha256(file.read_text("utf-8").encode()).digest() for file in files)
     libraries = [version for name, version in versions().items() if name != "python"]
     return hashlib.sha256(b"".join(sources) + repr(libraries).encode()).hexdigest()

@@ -9,6 +9,7 @@ from typing import Any
 import numpy as np
 import xarray as xr
 
+from fishery_math.equations.reference import ReferencePoints
 from mse.core.errors import BadKey, InputError, under
 from mse.core.options import plain, validate
 from mse.performance.catalogue import Catalogue
@@ -25,7 +26,6 @@ from mse.results.scorecard import (
 from mse.results.variables import VARIABLES
 from mse.scenario.keys import Table, lies_in, show, split, with_values
 from mse.scenario.missing_points import refuse_judging, shares_lacking
-from operating_models.formulas.reference import ReferencePoints
 
 _OF_PERFORMANCE = re.compile(r"\bperformance\.\w")  # such a warning names the key that it is about
 

@@ -10,6 +10,7 @@ import numpy as np
 import pandas as pd
 import xarray as xr
 
+from fishery_math.arrays import Array, Integers
 from mse.core.options import validate
 from mse.performance.catalogue import Catalogue
 from mse.performance.intervals import Measure, expectation, extreme
@@ -18,7 +19,6 @@ from mse.performance.options import WHOLE, Objective, Performance
 from mse.performance.pooled import median_of_blocks
 from mse.results.variables import SAMPLE_PREFIX, SAMPLED
 from mse.scenario.settings import Layout
-from operating_models.compiled import Array, Integers
 
 _SMALL = 32 * 2**20
 _BLOCK = 2**20  # yearly values that are read at a time

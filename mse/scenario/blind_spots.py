@@ -56,8 +56,8 @@ def _first_year(stock: Stock, world: World) -> tuple[bool, set[str]]:
 
 
 def empty_sites(scenario: Scenario, world: World) -> Iterator[str]:
-    stock, anatomy = world.start.stock, world.start.subject.anatomy
-    if not anatomy.areas or not world.states[-1].biomass[0] > 0.0:
+    stock, dimensions = world.start.stock, world.start.subject.dimensions
+    if not dimensions.areas or not world.states[-1].biomass[0] > 0.0:
         return
     never = _first_year(stock, world)[1]
     for index in sorted(never):
@@ -65,7 +65,7 @@ def empty_sites(scenario: Scenario, world: World) -> Iterator[str]:
     for name, procedure in scenario.procedures.items():
         if not (procedure.closed or procedure.minimum_size):
             continue
-        is_fished, blank = _first_year(under_measures(stock, procedure, anatomy), world)
+        is_fished, blank = _first_year(under_measures(stock, procedure, dimensions), world)
         used = blank if "indices" in procedure.estimator.reads else _followed(procedure, world)
         if not is_fished and not procedure.closed:
             yield f"The minimum_size of {name} is above every fish, so nothing is caught."

@@ -20,7 +20,7 @@ def _mostly_unreported(scenario: Scenario, world: World) -> Iterator[str]:
 def _doubts_of_methods(scenario: Scenario, world: World) -> Iterator[str]:
     for name, procedure in scenario.procedures.items():
         known = procedure.known(world.observer.data, world.streams.timeline.history)
-        yield from (f"In {name}: {doubt}" for doubt in procedure.caveats(known))
+        yield from (f"In {name}: {doubt}" for doubt in procedure.diagnose(known))
 
 
 def _too_few_draws(scenario: Scenario, world: World) -> Iterator[str]:

@@ -9,6 +9,7 @@ from dataclasses import replace
 
 import numpy as np
 
+from fishery_math.equations.reference import ReferencePoints
 from mse.core.errors import BadKey
 from mse.core.estimate import Estimate
 from mse.core.thresholds import Threshold
@@ -19,7 +20,6 @@ from mse.performance.options import Performance
 from mse.scenario.keys import joined
 from mse.scenario.schema import Scenario
 from mse.scenario.world import DRAWS_TRIED, Case, World, make_world
-from operating_models.formulas.reference import ReferencePoints
 from operating_models.stock import Harvest
 
 _FEW = 0.05  # a share of futures that is too small to decide a risk

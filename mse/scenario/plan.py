@@ -165,7 +165,7 @@ def _with_the_stock(scenario: Scenario, cases: list[Case]) -> Case | None:
 def _typical_size(case: Case, first: World) -> StockSize:
     """That of the `first` replicate, unless replicates differ in their reference points."""
     drawn = any(key.startswith("operating_model") for key in first.parameters)
-    world = at_best_fit(case) if drawn or case.basis else first
+    world = at_best_fit(case) if drawn or case.conditioning else first
     points = world.start.stock.reference
     return StockSize(points.unfished, points.b_msy, world.states[-1].ssb)
 
@@ -175,17 +175,17 @@ def _case(
 ) -> tuple[Case, list[Omission]]:
     """An `earlier` case of the same stock lends its fit to the data."""
     with under("operating_model"):
-        basis = earlier.basis if earlier else scenario.operating_model.condition()
-    timeline = scenario.operating_model.timeline(basis, scenario.years)
+        conditioning = earlier.conditioning if earlier else scenario.operating_model.condition()
+    timeline = scenario.operating_model.timeline(conditioning, scenario.years)
     with under("performance"):
         scenario.performance.spans(timeline.years[timeline.history :])
-    case = Case(sweeps.label(swept), swept, scenario, basis, timeline)
+    case = Case(sweeps.label(swept), swept, scenario, conditioning, timeline)
     # The history of one replicate shows what data each procedure will really have.
     world = make_world(case, range(1), always_observe=True)
     for name, procedure in scenario.procedures.items():
         with under(joined(["procedures", name])):
             procedure.check(world.observer_for(procedure, detailed=True).data, timeline.history)
-            under_measures(world.start.stock, procedure, world.start.subject.anatomy)
+            under_measures(world.start.stock, procedure, world.start.subject.dimensions)
     size = _typical_size(case, world)
     refuse_slips(scenario, size, timeline.year(0))
     warnings = [*world.start.warnings, *cautions(scenario, world)]
@@ -198,7 +198,7 @@ def _case(
         with under("operating_model"):
             scenario.operating_model.refuse_unstated_certainty()
     whose = f"{swept[sweeps.RUN]}: " if sweeps.RUN in swept else ""
-    notes = [whose + note for note in (basis.data.notes if basis else ())]
+    notes = [whose + note for note in (conditioning.data.notes if conditioning else ())]
     life = world.start.subject.assumed.life_history
     case = case._replace(warnings=(*notes, *warnings), missing_points=missing, life=life)
     return case, omissions(scenario, world)
@@ -207,7 +207,7 @@ def _case(
 def _statements(case: Case) -> Iterator[tuple[str, str]]:
     """The name of each of the user's files or runs, and what was read from it."""
     model: Any = case.scenario.operating_model
-    if case.basis is not None and (ledger := case.basis.data.ledger) is not None:
+    if case.conditioning is not None and (ledger := case.conditioning.data.ledger) is not None:
         ledger.use(*case.scenario.observation.environment)  # their real values are the past's
         yield case.swept.get(sweeps.RUN) or Path(model.data).name, ledger.statement
     yield from model.statements(case.timeline)

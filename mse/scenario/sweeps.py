@@ -10,12 +10,12 @@ from typing import Annotated, Any, NamedTuple
 import numpy as np
 from pydantic import Field
 
+from fishery_math.arrays import Array
 from mse.core.errors import BadKey, position, suggestion, under
 from mse.core.options import Either, NonNegative, Options, Span, validate
 from mse.core.streams import Streams
 from mse.scenario.keys import Table, holds_names, joined, lies_in, merged, show, split, with_values
 from mse.scenario.weights import Draws, Weights, joint_shares, probabilities
-from operating_models.compiled import Array
 
 MOST_CASES = 10_000
 TABLES = ("cases", "hypercube", "sweep", "weights", "runs", "robustness")

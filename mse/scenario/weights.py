@@ -8,12 +8,12 @@ from typing import Annotated, Any
 import numpy as np
 from pydantic import Field
 
+from fishery_math.arrays import Array
 from mse.core.errors import BadKey, InputError, under
 from mse.core.ledger import Ledger
 from mse.core.options import Either, InputPath, NonNegative, Options
 from mse.readers.tables.finding import read_table
 from mse.readers.tables.rows import normal_name
-from operating_models.compiled import Array
 
 
 class Bayes(Options):

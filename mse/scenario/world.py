@@ -8,6 +8,7 @@ from typing import NamedTuple
 
 import numpy as np
 
+from fishery_math.arrays import Array, Flags
 from mse.core.data import LifeValues
 from mse.core.distributions import draw, values
 from mse.core.errors import BadKey, under
@@ -20,9 +21,8 @@ from mse.observation.observer import Observer, drifts, make_observer
 from mse.scenario.histories import Histories
 from mse.scenario.keys import Table
 from mse.scenario.schema import Scenario
-from mse.stocks.base import Basis, OperatingModel, Start
+from mse.stocks.base import Conditioning, OperatingModel, Start
 from mse.stocks.depletion import depleted, depletion_reached
-from operating_models.compiled import Array, Flags
 from operating_models.stock import Harvest, State
 
 HISTORY = ("biomass", "ssb", "catch", "f")
@@ -36,7 +36,7 @@ class Case(NamedTuple):
     label: str
     swept: Table
     scenario: Scenario
-    basis: Basis | None
+    conditioning: Conditioning | None
     timeline: Timeline
     warnings: tuple[str, ...] = ()
     first_replicate: int = 0  # above 0, it meets other futures than the same run from 0
@@ -79,9 +79,11 @@ def _past(
 ) -> dict[str, Array]:
     """The real past, or a simulated one. Living through that moves `states` and `observer` on."""
     years, replicates = streams.timeline.history, len(streams.replicates)
-    anatomy = start.subject.anatomy
+    dimensions = start.subject.dimensions
     names = (
-        HISTORY + ("recruits",) * (anatomy.ages is not None) + ("landings",) * anatomy.has_discards
+        HISTORY
+        + ("recruits",) * (dimensions.ages is not None)
+        + ("landings",) * dimensions.has_discards
     )
     past = {name: np.empty((years, replicates)) for name in names}
     for name in past.keys() & start.past.keys():
@@ -97,14 +99,14 @@ def _past(
 
 
 def _begun(
-    model: OperatingModel, basis: Basis | None, streams: Streams
+    model: OperatingModel, conditioning: Conditioning | None, streams: Streams
 ) -> tuple[Start, list[Harvest]]:
     """The stock, and any fishing that it has yet to live through before management."""
-    history = None if basis else model.past_fishing
+    history = None if conditioning else model.past_fishing
     harvests = history.harvests(len(streams.replicates)) if history else []
     if harvests and model.depletion is not None:
         return depleted(model, lambda own: own.build(None, streams), harvests)
-    return model.build(basis, streams), harvests
+    return model.build(conditioning, streams), harvests
 
 
 def _asked_by_procedures(scenario: Scenario) -> tuple[bool, int]:
@@ -130,7 +132,7 @@ def make_world(
         for key in ("operating_model", "observation", "implementation")
     )
     with under("operating_model"):
-        start, harvests = _begun(model, case.basis, streams)
+        start, harvests = _begun(model, case.conditioning, streams)
     with under("observation"):
         observer = make_observer(observation, start.subject, streams)
     if always_observe:
@@ -163,7 +165,7 @@ def world_of(case: Case, replicates: range) -> World:
 def at_best_fit(case: Case, always_observe: bool = False) -> World:
     """One replicate, with the stock at its best fit or its median parameters."""
     model = case.scenario.operating_model
-    best = model.at_best_fit() if case.basis else model
+    best = model.at_best_fit() if case.conditioning else model
     scenario = case.scenario.model_copy(update={"operating_model": best})
     return make_world(case._replace(scenario=scenario), range(1), always_observe, median=True)
 

@@ -6,6 +6,8 @@ from typing import Annotated, Literal, Self, TypeVar
 import numpy as np
 from pydantic import Field, model_validator
 
+from fishery_math.arrays import Array, Integers
+from mse.conditioning.at_age import AgeFitOptions
 from mse.core.at_age import (
     PositiveByYear,
     RateAtAge,
@@ -26,10 +28,8 @@ from mse.core.errors import BadKey
 from mse.core.options import AgeRange, CalendarYears, Count, Either, InputPath, Options
 from mse.core.streams import Streams
 from mse.readers.grid import MOST_AGES
-from mse.stocks.age_conditioning import AgeFitOptions
 from mse.stocks.base import OperatingModel
 from mse.stocks.recruitment import Recruitment
-from operating_models.compiled import Array, Integers
 from operating_models.stock import State
 
 _State = TypeVar("_State", bound=State)

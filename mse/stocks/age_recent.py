@@ -4,17 +4,17 @@ from typing import NamedTuple
 
 import numpy as np
 
+from fishery_math.arrays import Array, Integers
+from fishery_math.equations.cohorts import reported_f
+from fishery_math.equations.discards import Retention
+from fishery_math.equations.life import Biology
+from mse.conditioning.age_history import Past
 from mse.core.at_age import scaled_to_one
 from mse.core.errors import BadKey
 from mse.core.places import cells, spans
 from mse.core.streams import Streams
 from mse.estimators.at_age.forecast import mean_of_last, recent_selectivity
-from mse.stocks.age_history import Past
 from mse.stocks.age_keys import AgeKeys
-from operating_models.compiled import Array, Integers
-from operating_models.formulas.cohorts import reported_f
-from operating_models.formulas.discards import Fates
-from operating_models.formulas.life import Biology
 from operating_models.stock import Resampled
 
 
@@ -23,7 +23,7 @@ class Recent(NamedTuple):
 
     biology: Biology
     selectivity: Array
-    fates: Fates | None
+    fates: Retention | None
     resampled: dict[str, Resampled]
     warnings: list[str]
 

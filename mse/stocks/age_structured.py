@@ -5,6 +5,11 @@ from typing import Self
 
 import numpy as np
 
+from fishery_math.arrays import Array, Integers
+from fishery_math.equations.life import Biology
+from fishery_math.equations.recruitment import Curve
+from mse.conditioning.age_history import Past
+from mse.conditioning.at_age import read_history
 from mse.core.distributions import (
     values,
 )
@@ -13,33 +18,30 @@ from mse.core.streams import Streams
 from mse.core.timeline import Timeline
 from mse.estimators.at_age.inputs import AgeFit
 from mse.estimators.plausibility import FARTHEST_POINT
-from mse.observation.subject import Subject
-from mse.stocks.age_conditioning import read_history
-from mse.stocks.age_history import Past
+from mse.observation.setup import ObservationSetup
 from mse.stocks.age_keys import AgeKeys
 from mse.stocks.age_recent import recent_of
 from mse.stocks.age_tables import tables_of
-from mse.stocks.base import Basis, Start, landings_points
+from mse.stocks.base import Conditioning, Start, landings_points
 from mse.stocks.environment import drive
 from mse.stocks.recruitment import assumptions
 from mse.stocks.recruitment_fit import FLAT_RECRUITMENT, FittedRecruitment
 from operating_models.age_structured import AgeStructuredStock
-from operating_models.compiled import Array, Integers
-from operating_models.formulas.life import Biology
-from operating_models.formulas.recruitment import Curve
-from operating_models.stock import Anatomy, Catchability, Forcing
+from operating_models.stock import Catchability, Dimensions, Forcing
 
 
 class AgeStructuredModel(AgeKeys):
     """Cohorts under Baranov's equation. Give ages, biology and selectivity, or data."""
 
-    def condition(self) -> Basis | None:
+    def condition(self) -> Conditioning | None:
         if self.data is None:
             return None
-        basis = read_history(self.data, self.reading, self.fit, self.draws_from_its_fit, self.draws)
-        if any(index.kind == "cpue" for index in basis.data.indices.values()):
+        conditioning = read_history(
+            self.data, self.reading, self.fit, self.draws_from_its_fit, self.draws
+        )
+        if any(index.kind == "cpue" for index in conditioning.data.indices.values()):
             self.refuse("catchability", because="it comes from the effort in the data.")
-        return basis
+        return conditioning
 
     def _curve(
         self, spr0: Array, past: Past | None, streams: Streams
@@ -72,14 +74,16 @@ class AgeStructuredModel(AgeKeys):
             errors = level * streams.errors("survival", fitted, np.zeros((1, 1)), ages.size)
         return replace(forcing, noise={**forcing.noise, "survival": errors})
 
-    def _anatomy(self, ages: Integers, has_discards: bool) -> Anatomy:
+    def _anatomy(self, ages: Integers, has_discards: bool) -> Dimensions:
         late = self.given("data", "spawning_time", "f_before_spawning", "m_before_spawning")
         spawning = 0.0, 1.0 if late else 0.0
-        return Anatomy(ages, tuple(self.fleets or ()), spawning=spawning, has_discards=has_discards)
+        return Dimensions(
+            ages, tuple(self.fleets or ()), spawning=spawning, has_discards=has_discards
+        )
 
     def _stock(
         self, ages: Integers, past: Past | None, streams: Streams
-    ) -> tuple[AgeStructuredStock, Subject, list[str]]:
+    ) -> tuple[AgeStructuredStock, ObservationSetup, list[str]]:
         """Also any warnings."""
         timeline, fleet_q = streams.timeline, past.fleet_q() if past else None
         recent = recent_of(self, past, streams) if past else None
@@ -99,7 +103,7 @@ class AgeStructuredModel(AgeKeys):
             largest_b_msy=FARTHEST_POINT * past.ssb.max(axis=1) if past and fit else np.inf,
             **tables._asdict(),
         )
-        subject = Subject(
+        subject = ObservationSetup(
             self._anatomy(ages, tables.fates is not None),
             drivers,
             _declared(stock, timeline, past, timeline.length),
@@ -116,29 +120,31 @@ class AgeStructuredModel(AgeKeys):
         recruitment = self.recruitment.model_copy(update={"bootstrap": False})
         return super().at_best_fit().model_copy(update={"recruitment": recruitment})
 
-    def with_fbar_of(self, basis: Basis) -> Self:
+    def with_fbar_of(self, conditioning: Conditioning) -> Self:
         """Unless the study says otherwise, F means what it does in the stock's assessment."""
-        return self.model_copy(update={"fbar_ages": self.fbar_ages or basis.data.assumed.fbar_ages})
+        return self.model_copy(
+            update={"fbar_ages": self.fbar_ages or conditioning.data.assumed.fbar_ages}
+        )
 
-    def past(self, basis: Basis, fits: AgeFit) -> Past:
-        fbar = self.with_fbar_of(basis).fbar(basis.data.ages)
-        return Past.of(basis.fit, fits, fbar, self.recent_years, self.recruitment_shift)
+    def past(self, conditioning: Conditioning, fits: AgeFit) -> Past:
+        fbar = self.with_fbar_of(conditioning).fbar(conditioning.data.ages)
+        return Past.of(conditioning.fit, fits, fbar, self.recent_years, self.recruitment_shift)
 
-    def build(self, basis: Basis | None, streams: Streams) -> Start:
-        if basis is not None:
-            return self.with_fbar_of(basis)._from_data(basis, streams)
+    def build(self, conditioning: Conditioning | None, streams: Streams) -> Start:
+        if conditioning is not None:
+            return self.with_fbar_of(conditioning)._from_data(conditioning, streams)
         assert self.ages is not None
         stock, subject, _ = self._stock(np.arange(self.ages[0], self.ages[1] + 1), None, streams)
         return Start(
             stock, self.first_state(stock.at_equilibrium), subject, parameters=_for_landings(stock)
         )
 
-    def _from_data(self, basis: Basis, streams: Streams) -> Start:
-        past = self.past(basis, basis.fit.fits(self.draws_from_its_fit, streams))
+    def _from_data(self, conditioning: Conditioning, streams: Streams) -> Start:
+        past = self.past(conditioning, conditioning.fit.fits(self.draws_from_its_fit, streams))
         if past.opening is None:
             self.refuse("opening_numbers", because="the fit has none for the first projected year.")
-        stock, subject, warnings = self._stock(basis.data.ages, past, streams)
-        told = basis.data.assumed
+        stock, subject, warnings = self._stock(conditioning.data.ages, past, streams)
+        told = conditioning.data.assumed
         subject = subject._replace(
             assumed=subject.assumed._replace(
                 sam_config=told.sam_config,
@@ -146,7 +152,7 @@ class AgeStructuredModel(AgeKeys):
                 sam_weights=told.sam_weights,
                 idle_sam_config=told.idle_sam_config,
             ),
-            real=basis.data,
+            real=conditioning.data,
             real_series=past.history.real_series(past.fits, past.fbar),
             real_catch=past.history.real_catch(past.fits),
         )
@@ -156,8 +162,8 @@ class AgeStructuredModel(AgeKeys):
             subject,
             past.record(),
             _for_landings(stock),
-            warnings=[*basis.warnings, *warnings],
-            draws=len(basis.fit.draws.f) if self.draws else 0,
+            warnings=[*conditioning.warnings, *warnings],
+            draws=len(conditioning.fit.draws.f) if self.draws else 0,
         )
 
 

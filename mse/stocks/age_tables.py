@@ -5,15 +5,15 @@ from typing import Any, NamedTuple
 
 import numpy as np
 
+from fishery_math.arrays import Array, Integers
+from fishery_math.equations.discards import Retention
+from fishery_math.equations.equilibrium import unfished_ssb_per_recruit
+from fishery_math.equations.life import Biology, Fishery
 from mse.core.at_age import scaled_to_one, tabulate
 from mse.core.errors import BadKey
 from mse.stocks.age_keys import AgeKeys
 from mse.stocks.age_recent import Recent
 from mse.stocks.shares import stated_shares, with_the_rest
-from operating_models.compiled import Array, Integers
-from operating_models.formulas.discards import Fates
-from operating_models.formulas.equilibrium import unfished_ssb_per_recruit
-from operating_models.formulas.life import Biology, Fishery
 from operating_models.stock import Resampled, in_year
 
 # The keys that give each table. The first that is set counts.
@@ -33,7 +33,7 @@ class Tables(NamedTuple):
 
     biology: Biology
     fishery: Fishery
-    fates: Fates | None
+    fates: Retention | None
     resampled: dict[str, Resampled]
 
     def unfished_ssb_per_recruit(self, t: int) -> Array:
@@ -111,7 +111,7 @@ class _Tabulator(NamedTuple):
         share = shares / shares.sum(axis=2, keepdims=True)
         return Fishery(selectivity, share, fbar.start, fbar.stop, keys.max_f)
 
-    def _fates_of(self, fleet: Any, path: str, usual: Fates, catch_weight: Array) -> Fates:
+    def _fates_of(self, fleet: Any, path: str, usual: Retention, catch_weight: Array) -> Retention:
         def stated(key: str) -> Array | None:
             if fleet.given(key):
                 return self.table(key, fleet, path)
@@ -128,7 +128,7 @@ class _Tabulator(NamedTuple):
             usual = usual._replace(landed_size=size)
         return usual if survival is None else usual._replace(survival=survival)
 
-    def fates(self, catch_weight: Array) -> Fates | None:
+    def fates(self, catch_weight: Array) -> Retention | None:
         fleets, real = self._fleets(), self.recent.fates if self.recent else None
         owners = {"": self.keys} | fleets
         if real is None and not any(owner.given("retention") for owner in owners.values()):
@@ -139,9 +139,9 @@ class _Tabulator(NamedTuple):
                     )
             return None
         ones = np.ones((1, self.ages.size))
-        usual = Fates(*(part[None] for part in real or (ones, ones, 0.0 * ones)))
+        usual = Retention(*(part[None] for part in real or (ones, ones, 0.0 * ones)))
         each = (self._fates_of(fleet, path, usual, catch_weight) for path, fleet in fleets.items())
-        return Fates._make(map(_by_fleet, zip(*each)))
+        return Retention._make(map(_by_fleet, zip(*each)))
 
 
 def tables_of(keys: AgeKeys, ages: Integers, years: Integers, recent: Recent | None) -> Tables:

@@ -8,21 +8,21 @@ import numpy as np
 import pandas as pd
 from pydantic import Field, model_validator
 
+from fishery_math.arrays import Array, Flags
+from fishery_math.equations.reference import ReferencePoints
 from mse.core.data import Data
 from mse.core.distributions import Number, OpenShare, PositiveValue, values, within
 from mse.core.errors import BadKey
 from mse.core.reading import READING_KEYS, ReadingKeys
 from mse.core.streams import Streams
 from mse.core.timeline import Timeline
-from mse.observation.subject import Subject
+from mse.observation.setup import ObservationSetup
 from mse.stocks.environment import Driver
-from mse.stocks.history import RISING_F, History
-from operating_models.compiled import Array, Flags
-from operating_models.formulas.reference import ReferencePoints
+from mse.stocks.history import RISING_F, PastFishing
 from operating_models.stock import Catchability, State, Stock
 
 
-class Basis(NamedTuple):
+class Conditioning(NamedTuple):
     """Real data and a fit to them, made once for a scenario and shared by all its chunks."""
 
     data: Data
@@ -36,7 +36,7 @@ class Start:
 
     stock: Stock
     state: State
-    subject: Subject
+    subject: ObservationSetup
     past: Mapping[str, Array] = field(default_factory=dict)  # real history, by (step, replicate)
     parameters: Mapping[str, Array] = field(default_factory=dict)  # by replicate, to be stored
     warnings: Sequence[str] = ()
@@ -58,7 +58,9 @@ class OperatingModel(ReadingKeys):
     extras: ClassVar[tuple[str, ...]] = ()  # what else is kept of each year
     is_structured: ClassVar[bool] = False
 
-    history: History | None = Field(None, description="Simulated fishing before the first year.")
+    history: PastFishing | None = Field(
+        None, description="Simulated fishing before the first year."
+    )
     depletion: OpenShare | None = Field(
         None,
         description="SSB over the unfished SSB as history ends. The history's F or effort is scaled to "
@@ -94,10 +96,10 @@ class OperatingModel(ReadingKeys):
         return self
 
     @property
-    def past_fishing(self) -> History | None:
+    def past_fishing(self) -> PastFishing | None:
         """That of a stock with no data."""
         if self.history is None and self.depletion is not None:
-            return History.model_validate(RISING_F)
+            return PastFishing.model_validate(RISING_F)
         return self.history
 
     def resized(self, factor: Array) -> Self:
@@ -138,7 +140,7 @@ class OperatingModel(ReadingKeys):
         power = values(self.catchability_power) if self.given("catchability_power") else None
         return Catchability(values(self.catchability) if base is None else base, power, anchor)
 
-    def condition(self) -> Basis | None:
+    def condition(self) -> Conditioning | None:
         """Read and fit the real data, if there are any."""
         return None
 
@@ -149,12 +151,14 @@ class OperatingModel(ReadingKeys):
         """For a stock that has data: the same, with no draws from the uncertainty of their fit."""
         return self.model_copy(update={"uncertainty": "none"})
 
-    def timeline(self, basis: Basis | None, horizon: int) -> Timeline:
-        if basis is not None:
-            return Timeline(int(basis.data.years[-1]) + 1, basis.data.years.size, horizon)
+    def timeline(self, conditioning: Conditioning | None, horizon: int) -> Timeline:
+        if conditioning is not None:
+            return Timeline(
+                int(conditioning.data.years[-1]) + 1, conditioning.data.years.size, horizon
+            )
         history = self.past_fishing
         return Timeline(self.start_year, history.length if history else 0, horizon)
 
-    def build(self, basis: Basis | None, streams: Streams) -> Start:
+    def build(self, conditioning: Conditioning | None, streams: Streams) -> Start:
         """Make the stock from parameters that have already been drawn."""
         raise NotImplementedError

@@ -6,6 +6,18 @@ from typing import Literal, Self
 import numpy as np
 from pydantic import Field, model_validator
 
+from fishery_math.arrays import Array
+from fishery_math.equations import delay
+from fishery_math.equations.recruitment import Curve
+from mse.conditioning.pooled_history import (
+    POSTERIOR_DRAWS,
+    POSTERIOR_SEED,
+    STATE_SPACE_DRAWS,
+    fleet_q,
+    picks,
+    read_with_fallback,
+    real_series,
+)
 from mse.core.data import Data
 from mse.core.distributions import PositiveValue, values
 from mse.core.errors import BadKey, under
@@ -21,24 +33,12 @@ from mse.estimators.delay_difference.estimator import (
 from mse.estimators.delay_difference.fit import BIOMASS, Fits
 from mse.estimators.delay_difference.state_space import state_space_draws, with_usual_steepness
 from mse.estimators.fitting.resampling import refit_until_converged, resample
-from mse.observation.subject import Subject
-from mse.stocks.base import Basis, OperatingModel, Start
+from mse.observation.setup import ObservationSetup
+from mse.stocks.base import Conditioning, OperatingModel, Start
 from mse.stocks.environment import drive
-from mse.stocks.pooled_history import (
-    POSTERIOR_DRAWS,
-    POSTERIOR_SEED,
-    STATE_SPACE_DRAWS,
-    fleet_q,
-    picks,
-    read_with_fallback,
-    real_series,
-)
 from mse.stocks.recruitment import OF_A_FIT, Recruitment, assumptions
-from operating_models.compiled import Array
 from operating_models.delay_difference import DelayDifferenceStock
-from operating_models.formulas import delay
-from operating_models.formulas.recruitment import Curve
-from operating_models.stock import Anatomy, Catchability
+from operating_models.stock import Catchability, Dimensions
 
 _ASSUMED = ("natural_mortality", "recruitment_age", "growth", "initial_depletion", "priors")
 
@@ -111,7 +111,7 @@ class DelayDifferenceModel(OperatingModel):
         }
         return validate(DelayDifference, plain({"type": self.type, **own, **curve}))
 
-    def condition(self) -> Basis | None:
+    def condition(self) -> Conditioning | None:
         if self.data is None:
             return None
         fit, data, warnings = read_with_fallback(
@@ -129,7 +129,7 @@ class DelayDifferenceModel(OperatingModel):
             posterior = fit.sampled(data, POSTERIOR_DRAWS, POSTERIOR_SEED)
             pool = fit.at(data, posterior.thetas)[1]
             warnings += posterior.warnings
-        return Basis(data, (fit, best, pool), warnings)
+        return Conditioning(data, (fit, best, pool), warnings)
 
     def resized(self, factor: Array) -> Self:
         return self.model_copy(update={"recruitment": self.recruitment.resized(factor)})
@@ -145,11 +145,13 @@ class DelayDifferenceModel(OperatingModel):
         assumed = assumed._replace(
             recruitment_age=self.recruitment_age, life=life, caught_at_once=True
         )
-        return Start(stock, pool, Subject(Anatomy(season=(0.0, 0.0)), drivers, assumed=assumed))
+        return Start(
+            stock, pool, ObservationSetup(Dimensions(season=(0.0, 0.0)), drivers, assumed=assumed)
+        )
 
-    def build(self, basis: Basis | None, streams: Streams) -> Start:
-        if basis is not None:
-            return self._from_fit(basis, streams)
+    def build(self, conditioning: Conditioning | None, streams: Streams) -> Start:
+        if conditioning is not None:
+            return self._from_fit(conditioning, streams)
         growth = (self.growth or NO_GROWTH).coefficients()
         life = delay.Life(values(self.natural_mortality), *growth).of(len(streams.replicates))
         with under("recruitment"):
@@ -159,8 +161,8 @@ class DelayDifferenceModel(OperatingModel):
         pool = delay.Pool(biomass, numbers, (biomass,) * (self.recruitment_age - 1))
         return self._start(life, curve, pool, self.fleet_catchability(unfished[0]), streams)
 
-    def _from_fit(self, basis: Basis, streams: Streams) -> Start:
-        data, (options, best, pool) = basis.data, basis.fit
+    def _from_fit(self, conditioning: Conditioning, streams: Streams) -> Start:
+        data, (options, best, pool) = conditioning.data, conditioning.fit
         pool = best if self._draws == "none" else pool
         if self._draws == "bootstrap":
             copies, fits = options.at(data, _resampled(options, data, best, streams).theta)
@@ -184,4 +186,4 @@ class DelayDifferenceModel(OperatingModel):
             "f": fishing_mortality(fits).T,
         }
         subject = start.subject._replace(real=data, real_series=series)
-        return replace(start, subject=subject, past=past, warnings=basis.warnings)
+        return replace(start, subject=subject, past=past, warnings=conditioning.warnings)

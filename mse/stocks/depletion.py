@@ -5,10 +5,10 @@ from typing import Any, NamedTuple, TypeVar
 
 import numpy as np
 
+from fishery_math.arrays import Array, Flags
 from mse.core.distributions import values
 from mse.core.errors import BadKey
 from mse.stocks.base import OperatingModel, Start
-from operating_models.compiled import Array, Flags
 from operating_models.stock import FULFILLED, Harvest, State, Stock, Year
 
 _Model = TypeVar("_Model", bound=OperatingModel)

@@ -6,6 +6,7 @@ from typing import Annotated, Literal, Self
 import numpy as np
 from pydantic import Field, PrivateAttr, model_validator
 
+from fishery_math.arrays import Array, Integers
 from mse.core.distributions import (
     Correlation,
     FractionValue,
@@ -24,7 +25,6 @@ from mse.core.streams import Streams
 from mse.core.timeline import Timeline
 from mse.readers.tables.finding import read_table
 from operating_models import environment
-from operating_models.compiled import Array, Integers
 
 Target = Literal[
     "recruitment", "natural_mortality", "weight", "r", "k", "constant_slope", "catchability"

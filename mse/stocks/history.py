@@ -5,10 +5,10 @@ from typing import Annotated, Any, Self
 import numpy as np
 from pydantic import Field, model_validator
 
+from fishery_math.arrays import Array
 from mse.core.distributions import NonNegativeValue, columns, values
 from mse.core.errors import BadKey
 from mse.core.options import Either, Options
-from operating_models.compiled import Array
 from operating_models.stock import Harvest
 
 
@@ -22,7 +22,7 @@ class Ramp(Options):
 Course = Annotated[NonNegativeValue | list[NonNegativeValue] | Ramp, Either()]
 
 
-class History(Options):
+class PastFishing(Options):
     """Give one of f, catch and effort: a number, a list with one for each year, or a ramp."""
 
     years: Annotated[int, Field(ge=1, le=1000)] | None = Field(

@@ -5,6 +5,7 @@ from typing import Annotated, Any, Literal, Self
 import numpy as np
 from pydantic import Field
 
+from fishery_math.arrays import Array
 from mse.core.at_age import FractionByYear, tabulate
 from mse.core.distributions import (
     Correlation,
@@ -16,13 +17,12 @@ from mse.core.distributions import (
 )
 from mse.core.options import Either
 from mse.core.streams import Streams
-from mse.observation.subject import Subject
-from mse.stocks.base import Basis, OperatingModel, Start
+from mse.observation.setup import ObservationSetup
+from mse.stocks.base import Conditioning, OperatingModel, Start
 from mse.stocks.environment import drive
 from mse.stocks.history import rescaled
-from operating_models.compiled import Array
 from operating_models.mixing import MixingState, MixingStock, Stocks
-from operating_models.stock import Anatomy, Forcing
+from operating_models.stock import Dimensions, Forcing
 
 _TWO = Field(min_length=2, max_length=2)
 Positives = Annotated[PositiveValue | Annotated[list[PositiveValue], _TWO], Either()]
@@ -52,7 +52,7 @@ class MixingModel(OperatingModel):
         sizes = self.k if isinstance(self.k, list) else [self.k] * 2
         return self.model_copy(update={"k": [rescaled(k, factor, "k") for k in sizes]})
 
-    def build(self, basis: Basis | None, streams: Streams) -> Start:
+    def build(self, conditioning: Conditioning | None, streams: Streams) -> Start:
         everyone, timeline = np.ones((len(streams.replicates), 2)), streams.timeline
 
         def both(value: Any) -> Array:
@@ -72,5 +72,7 @@ class MixingModel(OperatingModel):
             stocks, catchability, self.max_f, Forcing(links, noise), timeline.history
         )
         return Start(
-            stock, MixingState(both(self.initial_depletion) * stocks.k), Subject(Anatomy(), drivers)
+            stock,
+            MixingState(both(self.initial_depletion) * stocks.k),
+            ObservationSetup(Dimensions(), drivers),
         )

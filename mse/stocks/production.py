@@ -7,6 +7,17 @@ from typing import Annotated, Literal, Self
 import numpy as np
 from pydantic import Field, model_validator
 
+from fishery_math.arrays import Array
+from mse.conditioning.pooled_history import (
+    POSTERIOR_DRAWS,
+    POSTERIOR_SEED,
+    STATE_SPACE_DRAWS,
+    fleet_q,
+    picks,
+    read_with_fallback,
+    real_series,
+)
+from mse.conditioning.spict_history import SpictHistory, read_spict_history
 from mse.core.data import Assumptions
 from mse.core.distributions import Correlation, PositiveValue, Spread, quantiles, values
 from mse.core.errors import BadKey, under
@@ -19,24 +30,13 @@ from mse.estimators.production.model import AT_START
 from mse.estimators.production.options import Time
 from mse.estimators.production.state_space import state_space_draws, with_usual_priors
 from mse.estimators.spict.estimator import Spict
-from mse.observation.subject import Subject
-from mse.stocks.base import Basis, OperatingModel, Start
+from mse.observation.setup import ObservationSetup
+from mse.stocks.base import Conditioning, OperatingModel, Start
 from mse.stocks.environment import drive
 from mse.stocks.history import rescaled
-from mse.stocks.pooled_history import (
-    POSTERIOR_DRAWS,
-    POSTERIOR_SEED,
-    STATE_SPACE_DRAWS,
-    fleet_q,
-    picks,
-    read_with_fallback,
-    real_series,
-)
-from mse.stocks.spict_history import SpictHistory, read_spict_history
-from operating_models.compiled import Array
 from operating_models.production import ProductionState, ProductionStock
 from operating_models.stochastic_production import Pool, StochasticProductionStock
-from operating_models.stock import Anatomy, Catchability, Forcing
+from operating_models.stock import Catchability, Dimensions, Forcing
 
 
 class ProductionModel(OperatingModel):
@@ -117,7 +117,7 @@ class ProductionModel(OperatingModel):
             return self.fit
         return Production(type="production", shape=self.shape, time=self.time)
 
-    def condition(self) -> Basis | None:
+    def condition(self) -> Conditioning | None:
         if self.data is None:
             return None
         if isinstance(self.fit, Spict):
@@ -141,14 +141,14 @@ class ProductionModel(OperatingModel):
                         self._fit, data, STATE_SPACE_DRAWS, POSTERIOR_SEED
                     )
             warnings += posterior.warnings
-        return Basis(data, (model, batch, best, pool), warnings)
+        return Conditioning(data, (model, batch, best, pool), warnings)
 
     def resized(self, factor: Array) -> Self:
         return self.model_copy(update={"k": rescaled(self.k, factor, "k")})
 
     def _stock(
         self, r: Array, k: Array, catchability: Catchability, streams: Streams
-    ) -> tuple[ProductionStock, Subject]:
+    ) -> tuple[ProductionStock, ObservationSetup]:
         growth = self._fit.growth._replace(max_f=self.max_f)
         if growth.discrete and (r >= 1.0 + growth.exponent).any():
             raise BadKey("r", f"in discrete time it must stay below {1.0 + growth.exponent:g}.")
@@ -157,21 +157,23 @@ class ProductionModel(OperatingModel):
         everyone = np.ones(len(streams.replicates))
         forcing = Forcing(multipliers, {"biomass": noise})
         stock = ProductionStock(r * everyone, k * everyone, catchability, growth, forcing)
-        anatomy = Anatomy(season=(0.0, 0.0 if growth.discrete else 1.0))
-        return stock, Subject(anatomy, drivers, assumed=Assumptions(caught_at_once=growth.discrete))
+        dimensions = Dimensions(season=(0.0, 0.0 if growth.discrete else 1.0))
+        return stock, ObservationSetup(
+            dimensions, drivers, assumed=Assumptions(caught_at_once=growth.discrete)
+        )
 
-    def build(self, basis: Basis | None, streams: Streams) -> Start:
-        if basis is not None:
+    def build(self, conditioning: Conditioning | None, streams: Streams) -> Start:
+        if conditioning is not None:
             from_basis = self._from_spict if isinstance(self.fit, Spict) else self._from_fit
-            return from_basis(basis, streams)
+            return from_basis(conditioning, streams)
         k = values(self.k)
         stock, subject = self._stock(values(self.r), k, self.fleet_catchability(k), streams)
         biomass = values(self.initial_depletion) * stock.k
         return Start(stock, ProductionState(biomass, (biomass,) * self.lag), subject)
 
-    def _from_fit(self, basis: Basis, streams: Streams) -> Start:
-        data, indices = basis.data, self._fit.series(basis.data)
-        model, batch, best, posterior = basis.fit
+    def _from_fit(self, conditioning: Conditioning, streams: Streams) -> Start:
+        data, indices = conditioning.data, self._fit.series(conditioning.data)
+        model, batch, best, posterior = conditioning.fit
         if self._draws == "bootstrap":
             fits, _ = self._fit.resampled(model, batch, best, streams)
         else:
@@ -190,17 +192,17 @@ class ProductionModel(OperatingModel):
             subject._replace(real=data, real_series=real_series(indices, fitted, fits.q, seasons)),
             {"biomass": biomass[:-1], "ssb": biomass[:-1], "catch": data.catch.T, "f": fits.f.T},
             {"operating_model.r": stock.r, "operating_model.k": stock.k},
-            basis.warnings,
+            conditioning.warnings,
         )
 
-    def _from_spict(self, basis: Basis, streams: Streams) -> Start:
-        history: SpictHistory = basis.fit
+    def _from_spict(self, conditioning: Conditioning, streams: Streams) -> Start:
+        history: SpictHistory = conditioning.fit
         drawn, steps = history.drawn(self._draws != "none", streams), history.grid.steps
         sigma = values(self.sigma) if self.given("sigma") else np.exp(drawn.stock.log_sd_b)
         own = replace(streams, median_one=False)  # a mean of 1 is part of SPiCT's equation
         shocks = own.errors("process", sigma[:, None] / np.sqrt(steps), np.zeros((1, 1)), steps)
         drivers, multipliers = drive(self.environment, streams)
-        biomass, indices = drawn.biomass.T.copy(), history.indices(basis.data)
+        biomass, indices = drawn.biomass.T.copy(), history.indices(conditioning.data)
         stock = StochasticProductionStock(
             r=np.exp(drawn.stock.log_r),
             k=np.exp(drawn.stock.log_k),
@@ -210,13 +212,13 @@ class ProductionModel(OperatingModel):
             max_f=self.max_f,
             forcing=Forcing(multipliers, {"shocks": shocks}),
         )
-        subject = Subject(
-            Anatomy(),
+        subject = ObservationSetup(
+            Dimensions(),
             drivers,
-            real=basis.data,
-            real_series=history.real_series(basis.data, drawn),
+            real=conditioning.data,
+            real_series=history.real_series(conditioning.data, drawn),
             real_catch=drawn.catch_errors(),
-            assumed=basis.data.assumed,
+            assumed=conditioning.data.assumed,
         )
         past = {
             "biomass": biomass[:-1],
@@ -231,4 +233,4 @@ class ProductionModel(OperatingModel):
             "sigma": np.resize(sigma, stock.r.size),
         }
         parameters = {f"operating_model.{name}": value for name, value in found.items()}
-        return Start(stock, Pool(biomass[-1]), subject, past, parameters, basis.warnings)
+        return Start(stock, Pool(biomass[-1]), subject, past, parameters, conditioning.warnings)

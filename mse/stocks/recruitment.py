@@ -6,6 +6,8 @@ from typing import Annotated, Literal, Self
 import numpy as np
 from pydantic import Field, model_validator
 
+from fishery_math.arrays import Array, Flags
+from fishery_math.equations import recruitment
 from mse.core.data import Assumptions
 from mse.core.distributions import (
     Correlation,
@@ -29,8 +31,6 @@ from mse.stocks.recruitment_fit import (
     resampled_errors,
     serial_correlation,
 )
-from operating_models.compiled import Array, Flags
-from operating_models.formulas import recruitment
 from operating_models.stock import Forcing
 
 CurveName = Literal["beverton_holt", "ricker", "shepherd", "hockey_stick", "logistic"]

@@ -4,10 +4,10 @@ from typing import NamedTuple
 
 import numpy as np
 
+from fishery_math.arrays import Array, Integers
+from fishery_math.equations.recruitment import Curve, chosen_among
 from mse.core.streams import Streams
 from mse.estimators.stock_recruit import CurveFit
-from operating_models.compiled import Array, Integers
-from operating_models.formulas.recruitment import Curve, chosen_among
 
 _MOST_RHO = 0.99
 

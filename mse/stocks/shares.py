@@ -6,9 +6,9 @@ from typing import Any
 
 import numpy as np
 
+from fishery_math.arrays import Array
 from mse.core.distributions import columns
 from mse.core.errors import BadKey
-from operating_models.compiled import Array
 
 _PER_CENT = 10.0  # a share so large is more likely a percentage than a weight
 

@@ -95,7 +95,7 @@ def test_a_file_name_that_the_system_cannot_decode_still_gives_a_title(command):
 def test_every_text_file_is_opened_with_a_named_encoding():
     calls = [
         ast.unparse(node)
-        for package in ("mse", "operating_models")
+        for package in ("mse", "operating_models", "fishery_math")
         for file in (ROOT / package).rglob("*.py")
         for node in ast.walk(ast.parse(file.read_text(encoding="utf-8")))
         if isinstance(node, ast.Call)

@@ -4,7 +4,7 @@ from hypothesis import given
 from hypothesis import strategies as st
 
 import mse
-from operating_models.formulas import surplus
+from fishery_math.equations import surplus
 from tests.reference import models
 from tests.support import POOL, aged_stocks, lived, noisy, pools, scenario, seeds, world_of
 

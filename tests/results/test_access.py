@@ -14,7 +14,7 @@ import xarray as xr
 
 import mse
 from mse.execution import stores
-from mse.results import receipts
+from mse.results import checkpoints
 from tests.support import DATA, POOL, noisy, scenario
 
 SMALL = scenario(
@@ -85,7 +85,7 @@ def test_chunks_that_cannot_be_read_for_now_are_kept(tmp_path, monkeypatch, comp
         mse.run(SMALL, out=tmp_path, jobs=1)
     before = contents(tmp_path)
     with monkeypatch.context() as patch, pytest.raises(mse.InputError, match=r"\.nc (is in|cann)"):
-        patch.setattr(receipts, "_read_variable", raising(error))
+        patch.setattr(checkpoints, "_read_variable", raising(error))
         mse.run(SMALL, out=tmp_path)
     assert contents(tmp_path) == before
     mse.run(SMALL, out=tmp_path, report=False)

@@ -10,7 +10,7 @@ import pytest
 import xarray as xr
 
 import mse
-from mse.execution import runner, simulation
+from mse.execution import runner, stages
 from mse.results import checksums, stored
 from tests.support import POOL, noisy, scenario
 
@@ -43,7 +43,7 @@ def stop_after(chunks, patch):
         return real(case, part)
 
     patch.setattr(runner, "run_chunk", run_chunk)
-    patch.setattr(simulation, "make_tasks", lambda *a: runner.make_tasks(*a[:4], 100))
+    patch.setattr(stages, "make_tasks", lambda *a: runner.make_tasks(*a[:4], 100))
 
 
 def test_a_run_stays_whole_until_its_extension_is(tmp_path, monkeypatch, computed):

@@ -129,7 +129,7 @@ def test_future_surveys_and_recruitment_have_the_fits_level_and_noise():
 
 
 def test_draws_that_the_data_would_rule_out_give_way_to_a_bootstrap(monkeypatch):
-    monkeypatch.setattr("mse.stocks.age_conditioning._POOR_MISFIT", 0.0)
+    monkeypatch.setattr("mse.conditioning.at_age._POOR_MISFIT", 0.0)
     fit = mse.assess(GADOID, "catch_at_age", retrospective=0)
     ssb = simulate(conditioned(), RULE, years=1, replicates=60).history_ssb[:, -1]
     assert float(ssb.median()) == pytest.approx(fit["ssb"], rel=0.1)

@@ -125,8 +125,8 @@ def test_a_fitted_stock_whose_recruits_vary_has_the_truth_among_its_futures(tmp_
         table = pd.DataFrame({"year": range(1996, 2021), "catch": catch, "index": index})
         table.to_csv(tmp_path / "stock.csv", index=False)
         model = validate(StructuredModel, stock | {"data": str(tmp_path / "stock.csv")})
-        basis = model.condition()
-        start = model.build(basis, Streams(1, range(30), model.timeline(basis, 1)))
+        conditioning = model.condition()
+        start = model.build(conditioning, Streams(1, range(30), model.timeline(conditioning, 1)))
         low, high = np.quantile(start.past["ssb"][-1], [0.025, 0.975])
         inside.append(low < ssb[-1] < high)
     assert sum(inside) >= 7

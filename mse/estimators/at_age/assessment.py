@@ -5,6 +5,7 @@ from typing import Any
 import numpy as np
 import pandas as pd
 
+from fishery_math.equations.cohorts import reported_f
 from mse.core.data import Data
 from mse.estimators.at_age.forecast import proxy_points
 from mse.estimators.at_age.inputs import (
@@ -19,7 +20,6 @@ from mse.estimators.at_age.options import AgeOptions
 from mse.estimators.at_age.support import CurveDoubts
 from mse.estimators.base import Assessment, fit_table, fit_warnings
 from mse.estimators.stock_recruit import FEWEST_PAIRS
-from operating_models.formulas.cohorts import reported_f
 
 
 def stock_series(inputs: Inputs, fit: AgeFit, fbar: slice) -> pd.DataFrame:

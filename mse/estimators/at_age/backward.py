@@ -2,11 +2,12 @@
 
 import numpy as np
 
+from fishery_math.arrays import Array
+from fishery_math.equations.baranov import log_season_survival
+from fishery_math.numerics.compiled import inner
+from fishery_math.numerics.elementary import exp, log
+from fishery_math.numerics.lanes import Lanes, where
 from mse.estimators.at_age.inputs import AgeFit
-from operating_models.compiled import Array, inner
-from operating_models.formulas.baranov import log_season_survival
-from operating_models.formulas.elementary import exp, log
-from operating_models.formulas.lanes import Lanes, where
 
 USUAL_F = 0.3  # to start from, where nothing is known
 MOST_F = 5.0

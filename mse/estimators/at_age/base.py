@@ -7,6 +7,9 @@ from typing import Any
 import numpy as np
 import pandas as pd
 
+from fishery_math.arrays import Array, Flags
+from fishery_math.equations.cohorts import reported_f
+from fishery_math.equations.reference import ReferencePoints
 from mse.core.data import Data
 from mse.core.distributions import refuse_distributions
 from mse.core.errors import BadKey
@@ -26,9 +29,6 @@ from mse.estimators.at_age.residuals import trend_warnings
 from mse.estimators.base import EVERYTHING, Assessment
 from mse.estimators.plausibility import Doubt
 from mse.readers.at_age.data import AgeData, read_age_data
-from operating_models.compiled import Array, Flags
-from operating_models.formulas.cohorts import reported_f
-from operating_models.formulas.reference import ReferencePoints
 from operating_models.stock import Harvest
 
 
@@ -228,7 +228,7 @@ class AgeEstimator(AgeOptions):
     def finished(self, assessment: Assessment, data: Data) -> Assessment:
         """With any index that trends named, and without what rests on biology that the data lack."""
         warnings = assessment.warnings + trend_warnings(assessment.fits, list(data.indices))
-        assessment = replace(assessment, warnings=warnings)
+        assessment = replace(assessment, diagnostics=warnings)
         return unknown_biology.assessment_without(assessment, self.unknowable(data))
 
     def history(self, data: Data) -> pd.DataFrame | None:

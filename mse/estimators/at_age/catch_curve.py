@@ -8,6 +8,9 @@ import numpy as np
 import pandas as pd
 from pydantic import Field
 
+from fishery_math.arrays import Array, Integers
+from fishery_math.equations.reference import ReferencePoints
+from fishery_math.numerics.compiled import inner, kernel
 from mse.core.at_age import positions
 from mse.core.data import Data
 from mse.core.errors import BadKey
@@ -20,8 +23,6 @@ from mse.estimators.at_age.options import NO_AGES
 from mse.estimators.base import Assessment, Estimator, fit_table
 from mse.readers.at_age.data import read_age_data
 from mse.readers.at_age.extent import Request
-from operating_models.compiled import Array, Integers, inner, kernel
-from operating_models.formulas.reference import ReferencePoints
 
 
 @inner
@@ -226,7 +227,7 @@ class CatchCurve(CatchCurves, Estimator):
             estimates={"z": recent, "f": recent - m, "first_age": youngest, "last_age": oldest},
             series=by_year.dropna(axis=1, how="all"),
             fits=pd.concat(fits),
-            warnings=failure,
+            diagnostics=failure,
         )
 
 

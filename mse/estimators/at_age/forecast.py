@@ -4,12 +4,12 @@ from typing import NamedTuple
 
 import numpy as np
 
+from fishery_math.arrays import Array
+from fishery_math.equations import cohorts, equilibrium, recruitment
+from fishery_math.equations.cohorts import reported_f
+from fishery_math.equations.life import Biology, Fishery
+from fishery_math.equations.reference import ReferencePoints
 from mse.estimators.at_age.inputs import AgeFit
-from operating_models.compiled import Array
-from operating_models.formulas import cohorts, equilibrium, recruitment
-from operating_models.formulas.cohorts import reported_f
-from operating_models.formulas.life import Biology, Fishery
-from operating_models.formulas.reference import ReferencePoints
 from operating_models.stock import Harvest
 
 _MAX_F = 3.0

@@ -4,12 +4,13 @@ from typing import NamedTuple
 
 import numpy as np
 
+from fishery_math.arrays import Array, Flags, Integers
+from fishery_math.equations.cohorts import numbers_in_season
+from fishery_math.equations.discards import Retention
+from fishery_math.equations.life import Biology
+from fishery_math.numerics.compiled import contiguous
 from mse.core.data import Data, Index
 from mse.estimators.at_age.sums import alike, known_logs, spawners_by_year
-from operating_models.compiled import Array, Flags, Integers, contiguous
-from operating_models.formulas.cohorts import numbers_in_season
-from operating_models.formulas.discards import Fates
-from operating_models.formulas.life import Biology
 
 NUMBERS, SSB, EXPLOITABLE = range(3)
 
@@ -37,7 +38,7 @@ class Inputs(NamedTuple):
     series: Series
     log_index: Array  # (replicate, series, year)
     early: bool = False  # whether the last year has surveys but no catch yet
-    fates: Fates | None = None  # (replicate, year, age)
+    fates: Retention | None = None  # (replicate, year, age)
 
     @property
     def ages(self) -> Integers:
@@ -57,14 +58,14 @@ class Inputs(NamedTuple):
             biology=Biology(*(part[:, :-1].copy() for part in self.biology)),
             log_index=self.log_index[..., :-1].copy(),
             early=False,
-            fates=self.fates and Fates(*(part[:, :-1] for part in self.fates)),
+            fates=self.fates and Retention(*(part[:, :-1] for part in self.fates)),
         )
 
-    def recent_fates(self, years: slice) -> Fates | None:
+    def recent_fates(self, years: slice) -> Retention | None:
         """By (replicate, age), over all the fish caught in the years at these positions."""
         if self.fates is None:
             return None
-        own = Fates(*(part[:, years] for part in self.fates))
+        own = Retention(*(part[:, years] for part in self.fates))
         return own.pooled(self.catch[:, years] / own.dying, axis=1)
 
     def of(self, replicates: Integers) -> "Inputs":

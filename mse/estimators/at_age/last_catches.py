@@ -7,6 +7,7 @@ from typing import Self
 import numpy as np
 from pydantic import Field, model_validator
 
+from fishery_math.arrays import Array, Flags
 from mse.core.data import Data
 from mse.core.errors import BadKey
 from mse.core.ledger import Ledger
@@ -18,7 +19,6 @@ from mse.estimators.at_age.plus_ratio import NEAR, estimate_ratio
 from mse.estimators.base import Assessment
 from mse.estimators.plausibility import Doubt
 from mse.readers.at_age.extent import FEWEST_AGES
-from operating_models.compiled import Array, Flags
 
 # Shares of the years with no catch at the oldest true age. The catches put in their place add fish
 # that were never there, which in simulations raise SSB by a tenth at the second and much more beyond.

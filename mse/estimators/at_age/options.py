@@ -7,6 +7,11 @@ from typing import Annotated, ClassVar, Literal, Self
 import numpy as np
 from pydantic import Field, model_validator
 
+from fishery_math.arrays import Array, Integers
+from fishery_math.equations import equilibrium
+from fishery_math.equations.cohorts import reported_f
+from fishery_math.equations.life import Biology
+from fishery_math.equations.reference import ReferencePoints
 from mse.core.at_age import RateAtAge, ShareAtAge, WeightAtAge, positions, tabulate
 from mse.core.data import Data
 from mse.core.distributions import refuse_distributions
@@ -25,11 +30,6 @@ from mse.estimators.at_age.inputs import (
 from mse.estimators.base import Reconstruction
 from mse.estimators.stock_recruit import fit_curve, pairs
 from mse.readers.at_age.extent import FEWEST_AGES, Request
-from operating_models.compiled import Array, Integers
-from operating_models.formulas import equilibrium
-from operating_models.formulas.cohorts import reported_f
-from operating_models.formulas.life import Biology
-from operating_models.formulas.reference import ReferencePoints
 
 NO_AGES = (
     "this method needs the catch at age. In a scenario, use an age_structured stock and add "

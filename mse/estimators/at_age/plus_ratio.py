@@ -14,11 +14,11 @@ from typing import NamedTuple
 
 import numpy as np
 
+from fishery_math.arrays import Array, Flags, Integers
 from mse.estimators.at_age.forecast import mean_of_last
 from mse.estimators.at_age.inputs import NUMBERS, AgeFit, Inputs, last_ssb
 from mse.estimators.at_age.residuals import known_mean, log_residuals
 from mse.estimators.plausibility import largest
-from operating_models.compiled import Array, Flags, Integers
 
 NEAR = 0.7, 1.4  # an estimate between these multiples of the true SSB is near it
 

@@ -10,14 +10,15 @@ from typing import NamedTuple
 
 import numpy as np
 
+from fishery_math.arrays import Array, Flags, Integers
+from fishery_math.equations.baranov import caught_share, mean_survival, season_slope
+from fishery_math.equations.life import Biology
+from fishery_math.numerics.compiled import allocating, inner
 from mse.estimators.at_age.backward import (
     mean_catch,
     toward_balance,
 )
 from mse.estimators.at_age.inputs import NUMBERS, AgeFit, Series
-from operating_models.compiled import Array, Flags, Integers, allocating, inner
-from operating_models.formulas.baranov import caught_share, mean_survival, season_slope
-from operating_models.formulas.life import Biology
 
 EXACT, POPE, MACCALL = range(3)
 

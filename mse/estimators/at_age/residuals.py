@@ -5,8 +5,8 @@ import json
 import numpy as np
 import pandas as pd
 
+from fishery_math.arrays import Array
 from mse.estimators.at_age.inputs import AgeFit, Inputs, abundance
-from operating_models.compiled import Array
 
 # A trend is named if it is this large, in logs over the whole index, and this far from chance.
 _NOTABLE_RISE, _STANDARD_ERRORS = np.log(1.4), 2.0

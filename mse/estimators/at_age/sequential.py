@@ -4,6 +4,19 @@ import math
 
 import numpy as np
 
+from fishery_math.arrays import Array, Integers
+from fishery_math.equations.baranov import season_slope
+from fishery_math.equations.life import Biology, biology_of
+from fishery_math.numerics.arithmetic import dot
+from fishery_math.numerics.compiled import inner, kernel
+from fishery_math.numerics.least_squares import (
+    advance,
+    converged,
+    new_search,
+    on_bound,
+    restart,
+)
+from fishery_math.numerics.squares import centre, normal_equations
 from mse.estimators.at_age.backward import (
     MOST_F,
     PATTERN_AGES,
@@ -14,18 +27,6 @@ from mse.estimators.at_age.backward import (
 )
 from mse.estimators.at_age.inputs import SSB, AgeFit, Series
 from mse.estimators.at_age.rebuilding import Population, Settings, new_population, rebuild
-from mse.estimators.fitting.search import (
-    advance,
-    converged,
-    new_search,
-    on_bound,
-    restart,
-)
-from mse.estimators.fitting.squares import centre, normal_equations
-from operating_models.compiled import Array, Integers, inner, kernel
-from operating_models.formulas.arithmetic import dot
-from operating_models.formulas.baranov import season_slope
-from operating_models.formulas.life import Biology, biology_of
 
 # Ages that the indices say little of keep last year's selectivity. It is a twenty-fifth of the weight
 # of an observation: with much less, errors in the catch send the F of old ages to its bound.

@@ -7,9 +7,10 @@ import math
 
 import numpy as np
 
-from operating_models.compiled import Array, contiguous, inner, kernel, row
-from operating_models.formulas.elementary import log
-from operating_models.formulas.life import Biology, biology_of, spawning_biomass
+from fishery_math.arrays import Array
+from fishery_math.equations.life import Biology, biology_of, spawning_biomass
+from fishery_math.numerics.compiled import contiguous, inner, kernel, row
+from fishery_math.numerics.elementary import log
 
 
 def alike(*tables: Array) -> list[Array]:

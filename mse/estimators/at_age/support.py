@@ -4,13 +4,13 @@ from typing import NamedTuple
 
 import numpy as np
 
+from fishery_math.arrays import Array, Flags
+from fishery_math.equations.recruitment import HOCKEY_STICK
+from fishery_math.equations.reference import ReferencePoints
 from mse.estimators.at_age.inputs import NUMBERS, AgeFit, Inputs, fitted_biology, spawning_biomass
 from mse.estimators.at_age.sums import alike, over_the_years, weighed_by_year
 from mse.estimators.plausibility import DOUBTFUL_POINT, LARGEST_STOCK, Doubt, largest, stock_size
 from mse.estimators.stock_recruit import CurveFit
-from operating_models.compiled import Array, Flags
-from operating_models.formulas.recruitment import HOCKEY_STICK
-from operating_models.formulas.reference import ReferencePoints
 
 _HIGH_F, _IMPOSSIBLE_F = 3.0, 4.99  # they leave 5% and under 1% of the fish alive
 _FAIR_SHARE = 0.05  # of the catch; an impossible F on less of it spoils little else

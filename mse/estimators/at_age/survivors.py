@@ -7,19 +7,12 @@ and its survivors are the fish left after its last cell, at age A or in the last
 import math
 from typing import NamedTuple
 
-from mse.estimators.at_age.backward import (
-    PATTERN_AGES,
-    PATTERN_YEARS,
-    USUAL_F,
-    log_survivors_at,
-    toward_balance,
-)
-from mse.estimators.at_age.inputs import AgeFit, Series
-from mse.estimators.fitting.acceleration import Memory, accelerate, forget, new_memory
-from operating_models.compiled import Array, Integers, allocating, inlined, inner, kernel
-from operating_models.formulas.baranov import log_season_survival, mean_survival
-from operating_models.formulas.elementary import exp, log_near
-from operating_models.formulas.lanes import (
+from fishery_math.arrays import Array, Integers
+from fishery_math.equations.baranov import log_season_survival, mean_survival
+from fishery_math.numerics.acceleration import Memory, accelerate, forget, new_memory
+from fishery_math.numerics.compiled import allocating, inlined, inner, kernel
+from fishery_math.numerics.elementary import exp, log_near
+from fishery_math.numerics.lanes import (
     WIDTH,
     Lanes,
     Mask,
@@ -33,6 +26,14 @@ from operating_models.formulas.lanes import (
     where,
     zeros,
 )
+from mse.estimators.at_age.backward import (
+    PATTERN_AGES,
+    PATTERN_YEARS,
+    USUAL_F,
+    log_survivors_at,
+    toward_balance,
+)
+from mse.estimators.at_age.inputs import AgeFit, Series
 
 _TOLERANCE, _ACCELERATED_ROUNDS, _ROUNDS = 1e-8, 150, 3000
 _BALANCE_STEPS = 3  # a fixed number, so that no lane waits on another

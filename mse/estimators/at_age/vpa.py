@@ -5,6 +5,7 @@ from typing import Annotated, Literal, Self
 import numpy as np
 from pydantic import Field, model_validator
 
+from fishery_math.arrays import Array
 from mse.core.at_age import tabulate
 from mse.core.data import Data
 from mse.core.errors import BadKey
@@ -14,7 +15,6 @@ from mse.estimators.at_age import rebuilding, sequential
 from mse.estimators.at_age.backward import guessed_f
 from mse.estimators.at_age.inputs import EXPLOITABLE, AgeFit, Inputs, blank_fit
 from mse.estimators.at_age.last_catches import FromLastCatches
-from operating_models.compiled import Array
 
 _OLDEST_AGES = 3
 

@@ -5,6 +5,7 @@ from typing import Literal
 import numpy as np
 from pydantic import Field
 
+from fishery_math.arrays import Array, Integers
 from mse.core.data import Data
 from mse.core.errors import BadKey
 from mse.core.options import Count, NonNegative, Positive
@@ -12,7 +13,6 @@ from mse.estimators.at_age.backward import guessed_f
 from mse.estimators.at_age.inputs import NUMBERS, AgeFit, Inputs, abundance, blank_fit
 from mse.estimators.at_age.last_catches import FromLastCatches
 from mse.estimators.at_age.survivors import Tuning, extended_survivors
-from operating_models.compiled import Array, Integers
 
 # The plus group, or the age below, shows the oldest true age's F about as well as a survey would.
 _OLDEST_SE = 0.25

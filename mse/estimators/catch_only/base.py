@@ -8,13 +8,13 @@ import numpy as np
 import pandas as pd
 from pydantic import Field
 
+from fishery_math.arrays import Array
 from mse.core.data import Data
 from mse.core.errors import BadKey
 from mse.core.ledger import Ledger
 from mse.core.places import spans
 from mse.core.streams import Streams
 from mse.estimators.base import Assessment, Estimator
-from operating_models.compiled import Array
 
 INTERVAL = [0.025, 0.975]
 _STRIDES = 1.1673039782614187 ** -np.arange(1.0, 5.0)  # powers of the root of x^5 = x + 1
@@ -121,7 +121,7 @@ class CatchOnly(Estimator):
             return f"{text} No stock that took these catches ends there, so there is no answer."
         return f"{text} At {lower}, {change(low)}. At {higher}, {change(high)}."
 
-    def caveats(self, data: Data) -> Iterator[str]:
+    def diagnose(self, data: Data) -> Iterator[str]:
         if np.isfinite(data.catch[0]).all() and np.count_nonzero(self.history(data)[0]):
             first = self.since_fishing_began(Data(data.years, data.catch[:1], assumed=data.assumed))
             yield self._dependence(self._sensitivity(first, 1, self.count(in_loop=True))[1])
@@ -131,4 +131,4 @@ class CatchOnly(Estimator):
             self.since_fishing_began(data), seed, self.count(in_loop=False)
         )
         warnings = [*found.warnings, self._dependence(table)]
-        return replace(found, warnings=warnings, tables={**found.tables, "sensitivity": table})
+        return replace(found, diagnostics=warnings, tables={**found.tables, "sensitivity": table})

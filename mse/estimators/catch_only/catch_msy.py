@@ -6,6 +6,7 @@ from typing import Annotated, Literal, Self
 import numpy as np
 from pydantic import Field, model_validator
 
+from fishery_math.arrays import Array
 from mse.core.data import Data
 from mse.core.errors import BadKey
 from mse.core.ledger import Ledger
@@ -14,7 +15,6 @@ from mse.estimators.base import Assessment
 from mse.estimators.catch_only.base import scaled, spread_evenly
 from mse.estimators.catch_only.pools import Curve, Pools
 from mse.estimators.catch_only.reduction import StockReduction
-from operating_models.compiled import Array
 
 _RATES = {"very_low": [0.015, 0.1], "low": [0.05, 0.5], "medium": [0.2, 1.0], "high": [0.6, 1.5]}
 _SIZES = np.array([1.0, 50.0])  # times the largest catch

@@ -8,6 +8,7 @@ import numpy as np
 import pandas as pd
 from pydantic import Field
 
+from fishery_math.arrays import Array
 from mse.core.data import Data
 from mse.core.distributions import Number, OpenShare, PositiveValue, quantiles, within
 from mse.core.estimate import Estimate, unknown
@@ -16,7 +17,6 @@ from mse.estimators.base import Assessment
 from mse.estimators.catch_only.base import CatchOnly, scaled, spread_evenly, summary
 from mse.estimators.catch_only.pools import Curve, Pools
 from mse.estimators.catch_only.reduction import StockReduction, medians
-from operating_models.compiled import Array
 
 _HIGH_M = 0.2  # above which MacCall does not advise DCAC
 _HALVINGS = 48
@@ -80,9 +80,9 @@ class Dcac(_DepletionBased):
         text = f"DCAC corrects the mean catch too little above an M of {_HIGH_M}, and M is {m:.3g}."
         return [text] * bool(m > _HIGH_M)
 
-    def caveats(self, data: Data) -> Iterator[str]:
+    def diagnose(self, data: Data) -> Iterator[str]:
         yield from self._unsuited(data)
-        yield from super().caveats(data)
+        yield from super().diagnose(data)
 
     def start(self, needs: set[str]) -> Callable[[View], Estimate]:
         known: list[Estimate] = []

@@ -5,8 +5,9 @@ from typing import NamedTuple, Self
 
 import numpy as np
 
-from operating_models.compiled import Array, inner, kernel, row
-from operating_models.formulas.elementary import exp, log
+from fishery_math.arrays import Array
+from fishery_math.numerics.compiled import inner, kernel, row
+from fishery_math.numerics.elementary import exp, log
 
 
 class Curve(NamedTuple):

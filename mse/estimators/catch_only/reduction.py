@@ -6,13 +6,13 @@ from dataclasses import replace
 import numpy as np
 import pandas as pd
 
+from fishery_math.arrays import Array
 from mse.core.data import Data
 from mse.core.estimate import REFERENCE_POINTS, Estimate, unknown
 from mse.core.view import View
 from mse.estimators.base import Assessment
 from mse.estimators.catch_only.base import INTERVAL, CatchOnly, summary
 from mse.estimators.catch_only.pools import Pools, State
-from operating_models.compiled import Array
 
 _FEW_KEPT = 100
 _MANY_REJECTED = 0.5

@@ -8,6 +8,9 @@ import numpy as np
 import pandas as pd
 from pydantic import Field
 
+from fishery_math.arrays import Array, Flags
+from fishery_math.equations import delay, surplus
+from fishery_math.equations.recruitment import CURVES, Curve, make_curve, recruits_batch
 from mse.core.data import Data
 from mse.core.distributions import refuse_distributions
 from mse.core.errors import BadKey
@@ -31,7 +34,7 @@ from mse.estimators.delay_difference.fit import (
     fit,
 )
 from mse.estimators.fitting.priors import (
-    Belief,
+    ParameterPrior,
     Posterior,
     Prior,
     as_penalty,
@@ -51,9 +54,6 @@ from mse.estimators.pooled import (
     with_posterior,
     with_shortfall,
 )
-from operating_models.compiled import Array, Flags
-from operating_models.formulas import delay, surplus
-from operating_models.formulas.recruitment import CURVES, Curve, make_curve, recruits_batch
 
 # The lower bound, cold start and upper bound of the search.
 _UNFISHED = 0.5, 20.0, 2000.0  # times the largest catch
@@ -114,7 +114,7 @@ class DelayDifference(GivesIntervals, AssumesRecruitment, FitsIndices, Reconstru
     def adult_mortality(self, data: Data) -> float:
         return float(self.model(data).life.natural_mortality[0])
 
-    def beliefs(self, data: Data) -> list[Belief]:
+    def beliefs(self, data: Data) -> list[ParameterPrior]:
         def log_surplus(steepness: Array) -> Array:
             return np.log(
                 compensation_of(self.curve_name(data), steepness, self.exponent(data)) - 1.0
@@ -122,7 +122,7 @@ class DelayDifference(GivesIntervals, AssumesRecruitment, FitsIndices, Reconstru
 
         priors = self.priors.unfished, self.priors.steepness, self.priors.natural_mortality
         return [
-            Belief(j, p, log_surplus if j == LOG_SURPLUS else np.log)
+            ParameterPrior(j, p, log_surplus if j == LOG_SURPLUS else np.log)
             for j, p in enumerate(priors)
             if p
         ]

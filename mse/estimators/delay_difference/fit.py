@@ -8,7 +8,11 @@ from typing import NamedTuple
 
 import numpy as np
 
-from mse.estimators.fitting.search import (
+from fishery_math.arrays import Array, Flags
+from fishery_math.equations.delay import Life, per_recruit
+from fishery_math.equations.recruitment import BEVERTON_HOLT, RICKER, SHEPHERD, elasticities
+from fishery_math.numerics.compiled import allocating, inlined, inner, kernel
+from fishery_math.numerics.least_squares import (
     Search,
     advance,
     converged,
@@ -18,10 +22,7 @@ from mse.estimators.fitting.search import (
     restart,
     stalled,
 )
-from mse.estimators.fitting.squares import add_priors, centre, normal_equations
-from operating_models.compiled import Array, Flags, allocating, inlined, inner, kernel
-from operating_models.formulas.delay import Life, per_recruit
-from operating_models.formulas.recruitment import BEVERTON_HOLT, RICKER, SHEPHERD, elasticities
+from fishery_math.numerics.squares import add_priors, centre, normal_equations
 
 LOG_UNFISHED, LOG_SURPLUS, LOG_M, PARAMETERS = range(4)
 # What follows the parameters in a row: the value after its slopes, or the flag for F after theirs.

@@ -6,6 +6,9 @@ from typing import NamedTuple
 
 import numpy as np
 
+from fishery_math.arrays import Array
+from fishery_math.equations import delay
+from fishery_math.equations.recruitment import CURVES, make_curve, recruits_batch
 from mse.core.data import Data
 from mse.core.distributions import Normal
 from mse.estimators.delay_difference.estimator import DelayDifference
@@ -22,11 +25,8 @@ from mse.estimators.delay_difference.fit import (
     log_curves,
 )
 from mse.estimators.fitting.filtering import StateSpace, sample_pasts
-from mse.estimators.fitting.priors import Belief, Posterior, normal_within
+from mse.estimators.fitting.priors import ParameterPrior, Posterior, normal_within
 from mse.estimators.pooled import NUDGE
-from operating_models.compiled import Array
-from operating_models.formulas import delay
-from operating_models.formulas.recruitment import CURVES, make_curve, recruits_batch
 
 # The default priors, each a median and the standard deviation of its log. MSY is near a fifth of M
 # times the unfished biomass, so the first puts MSY a little under the largest catch.
@@ -39,7 +39,7 @@ class _Setting(NamedTuple):
     model: Model  # of one replicate
     catch: Array  # (year,)
     bounds: Array  # (lower, start or upper, parameter)
-    beliefs: list[Belief]
+    beliefs: list[ParameterPrior]
 
 
 def with_usual_steepness(options: DelayDifference) -> DelayDifference:

@@ -13,9 +13,9 @@ from typing import NamedTuple, Protocol
 import numpy as np
 from scipy.special import ndtr
 
+from fishery_math.arrays import Array, Flags
 from mse.core.streams import Streams
 from mse.estimators.fitting.priors import Posterior, sample_scores
-from operating_models.compiled import Array, Flags
 
 _INDEX_ERROR = 0.2, 0.8  # the prior's median, and the standard deviation of its log
 # The prior of each catchability is flat in its log, while the mean depletion stays within these.

@@ -6,11 +6,11 @@ from typing import Annotated, NamedTuple
 import numpy as np
 from scipy.special import ndtr, ndtri
 
+from fishery_math.arrays import Array
 from mse.core.distributions import Lognormal, Normal, Uniform, within
 from mse.core.errors import BadKey
 from mse.core.options import Either
 from mse.core.streams import Streams
-from operating_models.compiled import Array
 
 Prior = Annotated[Normal | Lognormal | Uniform, Either(), within(0.0, np.inf, "()")]
 _AIMED_R_HAT = 1.01  # sampling goes on until it is reached
@@ -22,7 +22,7 @@ _SPARE_ROUNDS = 20  # for the populations to come to agree
 _IMPOSSIBLE = -1e200  # a log likelihood
 
 
-class Belief(NamedTuple):
+class ParameterPrior(NamedTuple):
     """A prior on the quantity that is parameter `position` after `transform`."""
 
     position: int
@@ -42,7 +42,7 @@ def normal_within(
     return np.clip(centre + sd * ndtri(below + (within_high - below) * ndtr(standard)), low, high)
 
 
-def as_penalty(beliefs: list[Belief], bounds: Array) -> Array:
+def as_penalty(beliefs: list[ParameterPrior], bounds: Array) -> Array:
     """Each parameter's centre and one over its spread, which is 0 for a flat prior. `bounds`
     (replicate, 2, parameter) are replaced by the priors' own.
 
@@ -174,7 +174,7 @@ def sample_posterior(
     squares: Callable[[Array], Array],
     freedom: int,
     bounds: Array,
-    beliefs: list[Belief],
+    beliefs: list[ParameterPrior],
     draws: int,
     seed: int,
 ) -> Posterior:
@@ -186,7 +186,7 @@ def sample_posterior(
     stated = {belief.position: belief for belief in beliefs}
     for j in np.flatnonzero(bounds[0] < bounds[1]).tolist():
         flat = Uniform(distribution="uniform", low=float(bounds[0, j]), high=float(bounds[1, j]))
-        stated.setdefault(j, Belief(j, flat, np.asarray))
+        stated.setdefault(j, ParameterPrior(j, flat, np.asarray))
 
     def thetas(scores: Array) -> Array:
         result = np.tile(bounds[0], (len(scores), 1))

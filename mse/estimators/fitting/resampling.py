@@ -8,9 +8,9 @@ import numpy as np
 import pandas as pd
 from scipy.special import ndtr, ndtri
 
+from fishery_math.arrays import Array
 from mse.core.errors import InputError
 from mse.core.streams import Streams
-from operating_models.compiled import Array
 
 _Fits = TypeVar("_Fits")
 _ATTEMPTS = 20

@@ -5,7 +5,7 @@ from collections.abc import Callable
 import numpy as np
 import scipy  # loads `optimize`, which is slow, only when it is used
 
-from operating_models.compiled import Array
+from fishery_math.arrays import Array
 
 
 def least_along(misfit: Callable[[float], float], grid: Array) -> float:

@@ -4,7 +4,7 @@ from collections.abc import Callable
 
 import numpy as np
 
-from operating_models.compiled import Array
+from fishery_math.arrays import Array
 
 _MAX_F = 3.0  # for a catch that cannot be taken
 _TOLERANCE, _MOST_ROUNDS = 1e-10, 60

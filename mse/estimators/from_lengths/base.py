@@ -7,6 +7,7 @@ import numpy as np
 import pandas as pd
 from pydantic import Field, model_validator
 
+from fishery_math.arrays import Array, Integers
 from mse.core import indicators
 from mse.core.data import Data, Lengths
 from mse.core.errors import BadKey
@@ -15,7 +16,6 @@ from mse.core.options import Count, Positive
 from mse.core.places import spans
 from mse.estimators.base import Estimator
 from mse.readers.lengths import UNDATED, read_sample
-from operating_models.compiled import Array, Integers
 
 _MOST_POOLED = 200
 _STEADY_STATE = (
@@ -66,7 +66,7 @@ class LengthEstimator(Estimator):
         if l50 is not None and l95 is not None and l95 <= l50:
             raise BadKey("l95", f"should be above l50, which is {l50:g}.")
 
-    def caveats(self, data: Data) -> Iterator[str]:
+    def diagnose(self, data: Data) -> Iterator[str]:
         yield from indicators.doubts(self.sample(data), data.assumed.minimum_size, self.by_mean)
 
     def latest(self, data: Data) -> Array:

@@ -7,12 +7,12 @@ import pandas as pd
 from pydantic import Field
 from scipy.optimize import brentq
 
+from fishery_math.arrays import Array
 from mse.core.errors import BadKey
 from mse.core.ledger import Where
 from mse.core.options import Positive, Years
 from mse.estimators.base import Assessment, Estimator
 from mse.readers.lengths import CatchAtLength, read_lengths
-from operating_models.compiled import Array
 
 _LONGEST_STAY = 0.3  # M times the years in a class, past which Jones's approximation is poor
 

@@ -8,7 +8,10 @@ from typing import NamedTuple
 
 import numpy as np
 
-from mse.estimators.fitting.search import (
+from fishery_math.arrays import Array, Flags
+from fishery_math.numerics.compiled import allocating, inner, kernel
+from fishery_math.numerics.elementary import exp
+from fishery_math.numerics.least_squares import (
     Search,
     advance,
     converged,
@@ -17,8 +20,6 @@ from mse.estimators.fitting.search import (
     restart,
     stalled,
 )
-from operating_models.compiled import Array, Flags, allocating, inner, kernel
-from operating_models.formulas.elementary import exp
 
 _LOWEST = np.log([1e-3, 1e-4, 1e-6])
 _HIGHEST = np.log([2.0, 5.0, 1e3])

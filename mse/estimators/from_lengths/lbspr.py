@@ -9,6 +9,8 @@ import numpy as np
 import pandas as pd
 from pydantic import Field
 
+from fishery_math.arrays import Array, Flags
+from fishery_math.numerics.arithmetic import ratio
 from mse.core.at_age import logistic
 from mse.core.data import MOST_CLASSES, Data
 from mse.core.errors import BadKey
@@ -19,8 +21,6 @@ from mse.core.view import View
 from mse.estimators.base import Assessment, fit_warnings
 from mse.estimators.from_lengths.base import LengthEstimator, dated
 from mse.estimators.from_lengths.groups import NEVER, Groups, catch_shares, eggs_per_recruit, fit
-from operating_models.compiled import Array, Flags
-from operating_models.formulas.arithmetic import ratio
 
 _FEWEST_GROUPS = 13
 _MOST_GROUPS = 1000
@@ -197,7 +197,7 @@ class Lbspr(LengthEstimator):
         observed[:, layout.first : layout.first + fish.shape[1]] = fish
         classes = {"length": np.tile(layout.lower, years.size)}
         classes |= {"observed": observed.ravel(), "fitted": expected.ravel()}
-        warnings = [*self._cautions(layout, fish[-1], fits), *self.caveats(data)]
+        warnings = [*self._cautions(layout, fish[-1], fits), *self.diagnose(data)]
         if (failed := years[:-1][np.isnan(fits.spr[:-1])]).size:
             warnings.append(f"There is no fit for {spans(failed)}.")
         assert data.ledger is not None

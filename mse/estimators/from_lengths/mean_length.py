@@ -8,6 +8,7 @@ import numpy as np
 import pandas as pd
 from pydantic import Field
 
+from fishery_math.arrays import Array
 from mse.core import indicators
 from mse.core.at_age import logistic
 from mse.core.data import Data
@@ -17,7 +18,6 @@ from mse.core.options import Positive
 from mse.core.view import View
 from mse.estimators.base import Assessment
 from mse.estimators.from_lengths.base import LengthEstimator, dated
-from operating_models.compiled import Array
 
 _EDGES = np.linspace(0.0, 1.0, 201)  # of the steps in which eggs are summed, below lc and above it
 _FOR_SPR = "natural_mortality", "l50", "l95"
@@ -128,7 +128,7 @@ class MeanLength(LengthEstimator):
             warnings.append(
                 "Z is below natural_mortality, so F is given as 0. Check l_inf, k and M."
             )
-        warnings += self.caveats(data)
+        warnings += self.diagnose(data)
         assert data.ledger is not None
         if self.lc and not np.isclose(self.lc, estimates["lc"]):
             data.ledger.say(f"lc is raised to {estimates['lc']:g}, where the next class starts.")

@@ -9,10 +9,10 @@ valley (a lifted Newton method).
 import math
 from typing import NamedTuple
 
-from mse.estimators.fitting.bounded import Point, factorise_free, newton_step, within_bounds
+from fishery_math.numerics.bounded import Point, factorise_free, newton_step, within_bounds
+from fishery_math.numerics.compiled import allocating, inner
+from fishery_math.numerics.lanes import Lanes, Mask, Table, put, where, zeros
 from mse.estimators.production.model import LOG_K, F, Problem
-from operating_models.compiled import allocating, inner
-from operating_models.formulas.lanes import Lanes, Mask, Table, put, where, zeros
 
 _ROUNDS = 40
 _RELAXATIONS = 0.05, 4.0  # the least and the most that a step is multiplied by

@@ -6,6 +6,8 @@ import numpy as np
 import pandas as pd
 from scipy.special import fdtrc
 
+from fishery_math.arrays import Array
+from fishery_math.equations import surplus
 from mse.core.data import Data
 from mse.core.errors import BadKey
 from mse.core.streams import Streams
@@ -24,8 +26,6 @@ from mse.estimators.pooled import (
 from mse.estimators.production.fit import Fits, evaluate
 from mse.estimators.production.model import EFFECTS, LOG_B1, LOG_K, LOG_R, Model, Observations
 from mse.estimators.production.options import ProductionOptions
-from operating_models.compiled import Array
-from operating_models.formulas import surplus
 
 _SHAPES = np.geomspace(0.2, 8.0, 12)
 _FAR_ABOVE_K = 1.5
@@ -189,7 +189,7 @@ def _best_fit(
         estimates,
         series=pd.DataFrame({"year": data.years[0] + np.arange(paths["f"].size), **paths}),
         fits=options.fit_tables(data, fits.fitted[0]),
-        warnings=_warnings(options, data, fits, _freedom(model, batch)),
+        diagnostics=_warnings(options, data, fits, _freedom(model, batch)),
     )
 
 
@@ -204,7 +204,7 @@ def _with_bootstrap(
         estimates=estimates | {"intervals": resampling.intervals(table)},
         series=_bands(assessment.series, _paths(options, data, trials), level, corrected=True),
         tables={"intervals": table},
-        warnings=assessment.warnings + again,
+        diagnostics=assessment.warnings + again,
     )
 
 

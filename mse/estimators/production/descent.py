@@ -8,14 +8,25 @@ from typing import NamedTuple
 
 import numpy as np
 
-from mse.estimators.fitting.bounded import (
+from fishery_math.arrays import Array, Flags, Integers
+from fishery_math.numerics.bounded import (
     Point,
     advance_lane,
     new_point,
     new_searches,
     restart_lane,
 )
-from mse.estimators.fitting.search import converged, stalled
+from fishery_math.numerics.compiled import inner, kernel
+from fishery_math.numerics.lanes import (
+    WIDTH,
+    in_any_lane,
+    in_lane,
+    load_lane,
+    put,
+    store_lane,
+    zeros,
+)
+from fishery_math.numerics.least_squares import converged, stalled
 from mse.estimators.production.approach import (
     GOING,
     LOST,
@@ -26,16 +37,6 @@ from mse.estimators.production.approach import (
 )
 from mse.estimators.production.model import F, Model, Observations, Problem, load_data, new_problem
 from mse.estimators.production.objective import barrier, objective
-from operating_models.compiled import Array, Flags, Integers, inner, kernel
-from operating_models.formulas.lanes import (
-    WIDTH,
-    in_any_lane,
-    in_lane,
-    load_lane,
-    put,
-    store_lane,
-    zeros,
-)
 
 # Levels of strain: an F on its bound, and a collapse, which only the exact search can follow.
 ON_BOUND, _COLLAPSED = 0.99, 1.05

@@ -5,11 +5,11 @@ from typing import Literal, NamedTuple, Self
 import numpy as np
 from pydantic import Field, model_validator
 
+from fishery_math.arrays import Array
 from mse.core.data import Data
 from mse.core.errors import BadKey
 from mse.core.options import Options
 from mse.estimators.production.model import ON_Q, ON_R, POWER, TREND
-from operating_models.compiled import Array
 
 
 class Effect(NamedTuple):

@@ -5,7 +5,8 @@ from typing import NamedTuple
 
 import numpy as np
 
-from mse.estimators.fitting.search import lies_on_bound
+from fishery_math.arrays import Array, Flags, Integers
+from fishery_math.numerics.least_squares import lies_on_bound
 from mse.estimators.production.descent import ON_BOUND, Descents, descend, evaluated
 from mse.estimators.production.model import (
     AT_START,
@@ -19,7 +20,6 @@ from mse.estimators.production.model import (
     Model,
     Observations,
 )
-from operating_models.compiled import Array, Flags, Integers
 
 # Cold starts: MSY over biomass at MSY, MSY over the mean catch, and B1/K. The first two are
 # the slowest stock and the fastest.

@@ -5,9 +5,10 @@ The parameters are ln r, ln K and ln(B1/K), then one for each effect.
 
 from typing import NamedTuple
 
-from operating_models.compiled import Array, Flags, Integers, allocating, inner
-from operating_models.formulas.lanes import Table, load_lane, zeros
-from operating_models.formulas.surplus import Growth
+from fishery_math.arrays import Array, Flags, Integers
+from fishery_math.equations.surplus import Growth
+from fishery_math.numerics.compiled import allocating, inner
+from fishery_math.numerics.lanes import Table, load_lane, zeros
 
 LOG_R, LOG_K, LOG_B1, EFFECTS = range(4)
 # What an effect's parameter does with its design x: it multiplies r, or a series' q, by exp(theta x);

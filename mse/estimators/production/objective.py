@@ -8,13 +8,13 @@ A row that does not apply to a lane holds zeros there, and sums run in order, so
 
 import math
 
-from mse.estimators.fitting.squares import add_priors
+from fishery_math.equations.surplus import Growth
+from fishery_math.numerics.compiled import inlined, inner
+from fishery_math.numerics.elementary import log
+from fishery_math.numerics.lanes import Lanes, Mask, Table, in_any_lane, where
+from fishery_math.numerics.squares import add_priors
 from mse.estimators.production.model import EFFECTS, LOG_B1, LOG_K, ON_R, POWER, SUPPLY, F, Problem
 from mse.estimators.production.trajectory import differentiate, project
-from operating_models.compiled import inlined, inner
-from operating_models.formulas.elementary import log
-from operating_models.formulas.lanes import Lanes, Mask, Table, in_any_lane, where
-from operating_models.formulas.surplus import Growth
 
 _BARRIER_WEIGHT = 1e3
 

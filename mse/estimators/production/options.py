@@ -5,12 +5,20 @@ from typing import Annotated, Literal, Self
 import numpy as np
 from pydantic import Field, model_validator
 
+from fishery_math.arrays import Array, Flags
+from fishery_math.equations import surplus
 from mse.core.data import Data, Index
 from mse.core.errors import BadKey
 from mse.core.options import Either, NonNegative, Options, Positive
 from mse.core.streams import Streams
 from mse.estimators.base import Reconstruction
-from mse.estimators.fitting.priors import Belief, Posterior, Prior, as_penalty, sample_posterior
+from mse.estimators.fitting.priors import (
+    ParameterPrior,
+    Posterior,
+    Prior,
+    as_penalty,
+    sample_posterior,
+)
 from mse.estimators.fitting.resampling import refit_until_converged, resample
 from mse.estimators.pooled import (
     FIRST_VARIANCE,
@@ -34,8 +42,6 @@ from mse.estimators.production.model import (
     Model,
     Observations,
 )
-from operating_models.compiled import Array, Flags
-from operating_models.formulas import surplus
 
 Time = Literal["continuous", "discrete"]
 _REWEIGHTINGS = 8
@@ -118,9 +124,9 @@ class ProductionOptions(GivesIntervals, FitsIndices, Reconstruction):
         return surplus.Growth(surplus.exponent_of(self.shape), self.time == "discrete", self.max_f)
 
     @property
-    def beliefs(self) -> list[Belief]:
+    def beliefs(self) -> list[ParameterPrior]:
         priors = self.priors.r, self.priors.k, self.priors.initial_depletion
-        return [Belief(position, prior) for position, prior in enumerate(priors) if prior]
+        return [ParameterPrior(position, prior) for position, prior in enumerate(priors) if prior]
 
     def undetermined(self, fits: Fits) -> Flags:
         """By replicate, whether each of r, K and B1/K is on a bound that no prior has set."""

@@ -6,6 +6,8 @@ from functools import partial
 import numpy as np
 from scipy.special import ndtr
 
+from fishery_math.arrays import Array
+from fishery_math.equations import surplus
 from mse.core.data import Data
 from mse.core.distributions import Lognormal
 from mse.estimators.fitting.filtering import StateSpace, sample_pasts
@@ -26,8 +28,6 @@ from mse.estimators.production.model import (
     Observations,
 )
 from mse.estimators.production.options import F_MSY_BOUNDS
-from operating_models.compiled import Array
-from operating_models.formulas import surplus
 
 # The default priors, each a median and the standard deviation of its log. They are wide, and serve to
 # keep out the stocks that a one-way trip cannot: those that never grow, or that no catch could dent.

@@ -1,5 +1,9 @@
 """The stock that a set of parameters implies, and its exact derivatives, for replicates in lanes."""
 
+from fishery_math.equations.surplus import EXTINCT, take
+from fishery_math.numerics.compiled import inlined, inner
+from fishery_math.numerics.elementary import exp, log, log_near
+from fishery_math.numerics.lanes import Lanes, Mask, Table, clear, in_any_lane, where
 from mse.estimators.production.model import (
     AT_START,
     CPUE,
@@ -15,10 +19,6 @@ from mse.estimators.production.model import (
     F,
     Problem,
 )
-from operating_models.compiled import inlined, inner
-from operating_models.formulas.elementary import exp, log, log_near
-from operating_models.formulas.lanes import Lanes, Mask, Table, clear, in_any_lane, where
-from operating_models.formulas.surplus import EXTINCT, take
 
 # Columns of `Trajectory.partial`: the slopes of a year's log end and log mean biomass in ln of its
 # starting biomass x, ln r and ln F; how ln F answers ln(catch / mean); and ln of what is left uncaught.

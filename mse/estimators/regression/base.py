@@ -8,6 +8,7 @@ import numpy as np
 import pandas as pd
 from pydantic import Field
 
+from fishery_math.arrays import Array, Flags
 from mse.core.data import Data
 from mse.core.errors import BadKey
 from mse.core.estimate import Estimate
@@ -20,7 +21,6 @@ from mse.estimators.fitting import resampling
 from mse.estimators.pooled import FEWEST_OBSERVATIONS, GivesIntervals, Trials, bound_causes
 from mse.estimators.regression.problem import Problem
 from mse.estimators.regression.solver import Solution
-from operating_models.compiled import Array, Flags
 
 
 class Regression(GivesIntervals, Estimator):
@@ -109,12 +109,12 @@ class Regression(GivesIntervals, Estimator):
         left_out = np.flatnonzero(np.isfinite(problem.observed[0]))
         hidden = np.arange(data.years.size) == left_out[:, None]  # (trial, year)
         trials = replace(problem, observed=np.where(hidden, np.nan, problem.observed)).solve(best)
-        foreseen = np.full(data.years.size, np.nan)
-        foreseen[left_out] = problem.predict(trials.theta)[hidden]
+        deterministic = np.full(data.years.size, np.nan)
+        deterministic[left_out] = problem.predict(trials.theta)[hidden]
         table = pd.DataFrame(problem.quantities(trials.theta))
         errors = (table.std(ddof=0, skipna=False) * np.sqrt(left_out.size - 1)).to_dict()
         table.insert(0, "year_left_out", data.years[left_out])
-        found = {"jackknife_r_squared": problem.r_squared(foreseen), "standard_errors": errors}
+        found = {"jackknife_r_squared": problem.r_squared(deterministic), "standard_errors": errors}
         return found, table
 
     def assess(self, data: Data, seed: int) -> Assessment:

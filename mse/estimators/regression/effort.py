@@ -5,6 +5,7 @@ from typing import NamedTuple
 import numpy as np
 from pydantic import Field
 
+from fishery_math.arrays import Array, Flags
 from mse.core.data import Data
 from mse.core.errors import BadKey, suggestion
 from mse.core.estimate import Estimate
@@ -14,7 +15,6 @@ from mse.estimators.base import EVERYTHING
 from mse.estimators.pooled import NO_INDEX
 from mse.estimators.regression.base import Regression
 from mse.estimators.regression.problem import mean_of
-from operating_models.compiled import Array, Flags
 
 SHAPE_EXPONENTS = -0.9, 9.0  # the range of p = m - 1 that a shape may take
 

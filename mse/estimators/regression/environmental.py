@@ -7,6 +7,7 @@ import numpy as np
 import pandas as pd
 from pydantic import Field, model_validator
 
+from fishery_math.arrays import Array, Flags
 from mse.core.data import Data
 from mse.core.errors import BadKey
 from mse.core.estimate import Estimate
@@ -28,7 +29,6 @@ from mse.estimators.regression.links import NEED_POSITIVE, Form, Link, stage_wei
 from mse.estimators.regression.problem import Parameter, Problem, mean_of
 from mse.estimators.regression.solver import Solution
 from mse.estimators.regression.surface import Course, Surface
-from operating_models.compiled import Array, Flags
 
 
 class Environmental(OnEffort):

@@ -11,6 +11,8 @@ import numpy as np
 import pandas as pd
 from pydantic import Field
 
+from fishery_math.arrays import Array, Flags
+from fishery_math.equations.surplus import exponent_of
 from mse.core.data import Data
 from mse.core.errors import BadKey
 from mse.core.estimate import Estimate
@@ -31,8 +33,6 @@ from mse.estimators.regression.effort import (
 )
 from mse.estimators.regression.problem import Parameter, Problem
 from mse.estimators.regression.solver import Solution
-from operating_models.compiled import Array, Flags
-from operating_models.formulas.surplus import exponent_of
 
 
 def _load(x: Array, p: Array, beta: Array) -> Array:
@@ -208,7 +208,7 @@ class Equilibrium(OnEffort):
             assessment,
             series=assessment.series.assign(effort=effort, cpue=cpue),
             tables={**assessment.tables, "curve": _yield_curve(best.theta, rates, widest)},
-            warnings=warnings,
+            diagnostics=warnings,
         )
 
 

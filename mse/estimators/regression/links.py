@@ -4,9 +4,9 @@ from typing import Literal, NamedTuple
 
 import numpy as np
 
+from fishery_math.arrays import Array
 from mse.estimators.regression.effort import power
 from mse.estimators.regression.problem import Parameter, mean_of
-from operating_models.compiled import Array
 
 Form = Literal["none", "proportional", "power", "linear", "parabolic", "ricker", "exponential"]
 NEED_POSITIVE = ("proportional", "power", "parabolic", "ricker")

@@ -7,9 +7,9 @@ from typing import NamedTuple, Self
 
 import numpy as np
 
+from fishery_math.arrays import Array
 from mse.estimators.regression.effort import latest, year_before
 from mse.estimators.regression.problem import Parameter, mean_of
-from operating_models.compiled import Array
 
 LEAST_F = 0.01  # biomass is yield over F, which means nothing as F nears 0
 LEAST_M = 1e-3

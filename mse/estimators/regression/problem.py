@@ -6,8 +6,8 @@ from typing import NamedTuple, Protocol
 
 import numpy as np
 
+from fishery_math.arrays import Array
 from mse.estimators.regression.solver import Solution, best_of, minimise
-from operating_models.compiled import Array
 
 Column = Array | float  # (replicate, 1), or one number for all
 

@@ -6,6 +6,8 @@ from typing import Literal, NamedTuple
 import numpy as np
 from pydantic import Field
 
+from fishery_math.arrays import Array, Flags
+from fishery_math.equations import surplus
 from mse.core.data import Data
 from mse.core.estimate import Estimate
 from mse.core.view import View
@@ -14,8 +16,6 @@ from mse.estimators.pooled import contrast_warnings, surplus_estimate
 from mse.estimators.regression.effort import OnEffort, Rates, lagged_mean, latest, year_before
 from mse.estimators.regression.problem import Parameter, Problem
 from mse.estimators.regression.solver import Solution
-from operating_models.compiled import Array, Flags
-from operating_models.formulas import surplus
 
 _UNBOUNDED = 1e3  # the regression is linear, and needs no bounds
 _UNSTABLE_R = 2.0  # from here up, an unfished stock that grows in yearly steps never settles
@@ -115,10 +115,13 @@ class ProcessError(OnEffort):
         biomass = self._biomass(data, problem.quantities(best.theta))[0]
         if not assessment["msy"] > 0.0:
             wrong = _TOO_FAST if (best.theta > 0.0).all() else _WRONG_SIGN
-            return replace(assessment, converged=False, warnings=[wrong])
+            return replace(assessment, converged=False, diagnostics=[wrong])
         estimates = {**assessment.estimates, "b_over_b_msy": biomass[-1] / assessment["b_msy"]}
         series = assessment.series.assign(biomass=biomass[:-1])
         warnings = contrast_warnings(biomass)
         return replace(
-            assessment, estimates=estimates, series=series, warnings=assessment.warnings + warnings
+            assessment,
+            estimates=estimates,
+            series=series,
+            diagnostics=assessment.warnings + warnings,
         )

@@ -9,7 +9,7 @@ from typing import NamedTuple
 
 import numpy as np
 
-from operating_models.compiled import Array, Flags
+from fishery_math.arrays import Array, Flags
 
 Residuals = Callable[[Array], Array]  # from (replicate, parameter) to (replicate, observation)
 _STEP, _ROUNDS = 1e-6, 300  # of the finite differences, and of the search

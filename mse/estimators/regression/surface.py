@@ -9,6 +9,7 @@ from typing import NamedTuple
 import numpy as np
 from scipy.special import lambertw
 
+from fishery_math.arrays import Array
 from mse.estimators.regression.effort import (
     Rates,
     lagged_mean,
@@ -17,7 +18,6 @@ from mse.estimators.regression.effort import (
 )
 from mse.estimators.regression.links import Link
 from mse.estimators.regression.problem import mean_of
-from operating_models.compiled import Array
 
 # The parameters: g at the variable's mean, the one parameter of g and of y, ln of the pressure of
 # effort, and the generalised model's p or the additive model's scale.

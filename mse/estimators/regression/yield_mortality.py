@@ -9,6 +9,8 @@ import pandas as pd
 from pydantic import Field, model_validator
 from scipy.special import chdtrc
 
+from fishery_math.arrays import Array, Flags
+from fishery_math.equations import surplus
 from mse.core.at_age import positions
 from mse.core.data import Data
 from mse.core.errors import BadKey, under
@@ -21,7 +23,7 @@ from mse.estimators.at_age.inputs import AgeFit
 from mse.estimators.at_age.vpa import Cohort, Vpa
 from mse.estimators.at_age.xsa import Xsa
 from mse.estimators.base import EVERYTHING, Assessment
-from mse.estimators.examination import examined
+from mse.estimators.examination import fit_and_diagnose
 from mse.estimators.pooled import failed_for
 from mse.estimators.regression.base import Regression
 from mse.estimators.regression.effort import latest
@@ -37,8 +39,6 @@ from mse.readers.at_age.data import read_age_data
 from mse.readers.at_age.extent import Request
 from mse.readers.yearly.series import read_series
 from mse.readers.yearly.sources import is_yearly
-from operating_models.compiled import Array, Flags
-from operating_models.formulas import surplus
 
 _PARAMETERS = ("r", "k", "natural_mortality")
 _PROFILE_POINTS = 25
@@ -88,7 +88,7 @@ class YieldMortality(CatchCurves, Regression):
         if self.vpa is not None:
             with under("vpa"):
                 data = self.vpa.read(source, where)
-                if not (tuned := examined(self.vpa, data, 0)).converged:
+                if not (tuned := fit_and_diagnose(self.vpa, data, 0)).converged:
                     raise BadKey(
                         "", f"it did not converge, so gives no Z. {' '.join(tuned.warnings)}"
                     )
@@ -248,7 +248,7 @@ class YieldMortality(CatchCurves, Regression):
             estimates=estimates,
             series=assessment.series.assign(z=z, f=z - m, biomass=data.catch[0] / (z - m)),
             tables=tables,
-            warnings=[*assessment.warnings, *self._warnings(data, z, m)],
+            diagnostics=[*assessment.warnings, *self._warnings(data, z, m)],
         )
 
 

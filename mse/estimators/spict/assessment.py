@@ -6,17 +6,17 @@ from typing import Any
 import numpy as np
 import pandas as pd
 
+from fishery_math.arrays import Array, Integers
+from fishery_math.numerics.laplace.inference import Optimum
+from fishery_math.numerics.laplace.model import Equations
+from fishery_math.numerics.laplace.residuals import one_step_ahead
 from mse.estimators.base import fit_table
-from mse.estimators.laplace.diagnostics import engine_doubts, engine_remarks
-from mse.estimators.laplace.inference import Optimum
-from mse.estimators.laplace.model import Equations
-from mse.estimators.laplace.residuals import one_step_ahead
 from mse.estimators.plausibility import Doubt
 from mse.estimators.spict import forecast
 from mse.estimators.spict.dynamics import STOCK, Stock
 from mse.estimators.spict.equations import stock_in
 from mse.estimators.spict.fit import SpictFit
-from operating_models.compiled import Array, Integers
+from mse.estimators.state_space_checks import engine_doubts, engine_remarks
 
 _STANDARD_ERRORS = 1.96  # either way
 # The ICES rule for category 2: the percentile, and shares of B at MSY below which F falls, and is 0.

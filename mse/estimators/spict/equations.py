@@ -6,9 +6,9 @@ from typing import Any, NamedTuple
 
 import numpy as np
 
-from mse.estimators.laplace.model import Equations, Model, Parameter, Sums
+from fishery_math.arrays import Array, Integers
+from fishery_math.numerics.laplace.model import Equations, Model, Parameter, Sums
 from mse.estimators.spict.dynamics import STOCK, Stock
-from operating_models.compiled import Array, Integers
 
 # The R package's likelihood has this from a prior on a parameter that only effort data use.
 _UNUSED_PRIOR = 3.223926

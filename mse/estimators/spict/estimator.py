@@ -9,6 +9,8 @@ import numpy as np
 import pandas as pd
 from pydantic import Field, model_validator
 
+from fishery_math.arrays import Array
+from fishery_math.numerics.laplace.inference import Optimum
 from mse.core.data import Data, Index
 from mse.core.errors import BadKey, suggestion
 from mse.core.estimate import Estimate, years_back
@@ -17,15 +19,13 @@ from mse.core.options import Either, Fraction, Options, Positive
 from mse.core.places import listed, spans
 from mse.core.view import View
 from mse.estimators.base import EVERYTHING, Assessment, Reconstruction
-from mse.estimators.laplace.diagnostics import parameter_table
-from mse.estimators.laplace.inference import Optimum
 from mse.estimators.pooled import NO_INDEX, ShapeNumber, check_series, contrast_warnings
 from mse.estimators.spict import assessment, forecast
 from mse.estimators.spict.equations import Grid, Series, Setting, names
 from mse.estimators.spict.fit import SpictFit, fit_spict, refit
+from mse.estimators.state_space_checks import parameter_table
 from mse.readers.yearly.series import read_series
 from mse.readers.yearly.times import observation_times
-from operating_models.compiled import Array
 
 _FIRST_NODE = math.exp(-0.2234)  # the R package's 0.8, as it rounds it
 # Noisy recruitment can look like a tiny stock that renews itself many times a year. A scientist would

@@ -6,12 +6,12 @@ from typing import NamedTuple
 
 import numpy as np
 
-from mse.estimators.laplace.fit import IN_LOOP, ON_REAL_DATA, SAME_PEAK, Fit, Start, fit
-from mse.estimators.laplace.model import Model
-from mse.estimators.laplace.search import Solution
+from fishery_math.arrays import Array, Flags, Integers
+from fishery_math.numerics.laplace.fit import IN_LOOP, ON_REAL_DATA, SAME_PEAK, Fit, Start, fit
+from fishery_math.numerics.laplace.model import Model
+from fishery_math.numerics.laplace.search import Solution
 from mse.estimators.spict.dynamics import STOCK, Stock
 from mse.estimators.spict.equations import Grid, Setting, model_of
-from operating_models.compiled import Array, Flags, Integers
 
 # Tolerances of a search from last year's fit, and of one that need only tell which peak it is on.
 _WARM, _SCOUTING = 1e-4, 5e-2

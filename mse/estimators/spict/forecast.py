@@ -10,11 +10,11 @@ import numpy as np
 from numpy.typing import NDArray
 from scipy.special import ndtri
 
+from fishery_math.arrays import Array
+from fishery_math.numerics.laplace.inference import Optimum
 from mse.estimators.fitting.secant import f_for_catch
-from mse.estimators.laplace.inference import Optimum
 from mse.estimators.spict.dynamics import STOCK, Stock
 from mse.estimators.spict.fit import SpictFit
-from operating_models.compiled import Array
 from operating_models.stock import Harvest
 
 # By (replicate, source of error). Plain numbers have one source, and no error.

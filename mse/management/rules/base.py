@@ -3,12 +3,12 @@
 from collections.abc import Callable, Iterator
 from typing import ClassVar, NamedTuple
 
+from fishery_math.arrays import Array, Flags
 from mse.core.data import Data
 from mse.core.estimate import Estimate
 from mse.core.options import Options
 from mse.core.view import Control, View
 from mse.management.freshness import Followed, followed_sample
-from operating_models.compiled import Array, Flags
 
 ANY_CONTROL: tuple[Control, ...] = ("catch", "landings", "effort")
 
@@ -59,7 +59,7 @@ class Rule(Options):
     def check(self, data: Data) -> None:
         """Refuse data that it cannot work with."""
 
-    def caveats(self, data: Data) -> Iterator[str]:
+    def diagnose(self, data: Data) -> Iterator[str]:
         return iter(())
 
     def refuse_for_good(self, data: Data) -> None:

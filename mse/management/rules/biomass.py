@@ -5,12 +5,12 @@ from typing import Literal
 import numpy as np
 from pydantic import Field
 
+from fishery_math.arrays import Array
 from mse.core.estimate import Estimate
 from mse.core.options import Fraction, NonNegative
 from mse.core.thresholds import Threshold
 from mse.core.view import View
 from mse.management.rules.base import Rule
-from operating_models.compiled import Array
 
 
 class Proportional(Rule):

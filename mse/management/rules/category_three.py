@@ -9,6 +9,7 @@ from typing import Annotated, ClassVar, Literal, Self
 import numpy as np
 from pydantic import AfterValidator, Field, model_validator
 
+from fishery_math.arrays import Array, Integers
 from mse.core import indicators
 from mse.core.data import Data, Lengths
 from mse.core.errors import BadKey
@@ -17,7 +18,6 @@ from mse.core.indicators import first_capture, last_known, last_sampled, window_
 from mse.core.options import Either, Positive, Span
 from mse.core.view import View
 from mse.management.rules.empirical import IndexRule
-from operating_models.compiled import Array, Integers
 
 _TRIGGER = 1.4  # times the lowest index
 _SLOW, _MODERATE, _FAST = 0.2, 0.32, 0.45  # the k at which the guideline changes its advice
@@ -107,7 +107,7 @@ class _Guarded(IndexRule):
     def check(self, data: Data) -> None:
         _check_level(self.observed(data), "i_trigger", self.i_trigger)
 
-    def caveats(self, data: Data) -> Iterator[str]:
+    def diagnose(self, data: Data) -> Iterator[str]:
         return _doubts_of_index(self.observed(data), self.window)
 
     def _m(self, data: Data) -> float:
@@ -173,8 +173,8 @@ class _WithLengths(_Guarded):
                     span = f"the fish are in classes from {held[0]:g} to {held[-1]:g}"
                     raise BadKey(key, f"is {length:g}, but {span}. Give it in their unit.")
 
-    def caveats(self, data: Data) -> Iterator[str]:
-        yield from super().caveats(data)
+    def diagnose(self, data: Data) -> Iterator[str]:
+        yield from super().diagnose(data)
         for sample in (data.lengths[name] for name in self.measures(data)):
             yield from indicators.doubts(sample, data.assumed.minimum_size)
 
@@ -205,8 +205,8 @@ class Rfb(_WithLengths):
     def _m(self, data: Data) -> float:
         return self.multiplier or (0.95 if data.required_life_value(self, "k") < _SLOW else 0.9)
 
-    def caveats(self, data: Data) -> Iterator[str]:
-        yield from super().caveats(data)
+    def diagnose(self, data: Data) -> Iterator[str]:
+        yield from super().diagnose(data)
         if (k := data.life_value(self, "k") or 0.0) >= _MODERATE:
             yield f"ICES uses rfb only for a k below {_MODERATE}, and this stock's is {k:.3g}."
 
@@ -247,8 +247,8 @@ class Chr(_WithLengths):
     def measures(self, data: Data) -> list[str]:
         return [] if self.harvest_rate else super().measures(data)
 
-    def caveats(self, data: Data) -> Iterator[str]:
-        yield from super().caveats(data)
+    def diagnose(self, data: Data) -> Iterator[str]:
+        yield from super().diagnose(data)
         if (k := data.life_value(self, "k")) is not None and not _MODERATE <= k <= _FAST:
             yield f"ICES uses chr for a k of {_MODERATE} to {_FAST}, and this stock's is {k:.3g}."
 
@@ -286,7 +286,7 @@ class OneOverTwo(IndexRule):
     def check(self, data: Data) -> None:
         _check_level(self.observed(data), "i_stat", self.i_stat)
 
-    def caveats(self, data: Data) -> Iterator[str]:
+    def diagnose(self, data: Data) -> Iterator[str]:
         return _doubts_of_index(self.observed(data), 3)
 
     def advise(self, view: View, estimate: Estimate) -> Array:

@@ -5,6 +5,7 @@ from typing import Annotated, ClassVar, Literal
 import numpy as np
 from pydantic import Field
 
+from fishery_math.arrays import Array
 from mse.core.data import Data
 from mse.core.errors import BadKey
 from mse.core.estimate import Estimate
@@ -13,7 +14,6 @@ from mse.core.options import Count, NonNegative
 from mse.core.view import View
 from mse.management.freshness import Followed, followed_index
 from mse.management.rules.base import ANY_CONTROL, Rule
-from operating_models.compiled import Array
 
 
 def response(gap: Array, gain: float, gain_down: float | None) -> Array:

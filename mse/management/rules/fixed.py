@@ -5,11 +5,11 @@ from typing import Literal, Self
 import numpy as np
 from pydantic import Field, model_validator
 
+from fishery_math.arrays import Array
 from mse.core.estimate import Estimate
 from mse.core.options import NonNegative, Positive
 from mse.core.view import View
 from mse.management.rules.base import Rule
-from operating_models.compiled import Array
 
 
 class ConstantCatch(Rule):

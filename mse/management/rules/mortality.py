@@ -6,13 +6,13 @@ from typing import Annotated, Literal, Self
 import numpy as np
 from pydantic import Field, model_validator
 
+from fishery_math.arrays import Array, Flags
 from mse.core.errors import BadKey
 from mse.core.estimate import Estimate
 from mse.core.options import Fraction, NonNegative
 from mse.core.thresholds import Threshold
 from mse.core.view import View
 from mse.management.rules.base import ANY_CONTROL, Rule
-from operating_models.compiled import Array, Flags
 
 _HALVINGS = 20  # which find an F to a millionth of itself
 

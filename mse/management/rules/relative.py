@@ -6,6 +6,7 @@ from typing import Annotated, Literal, Self
 import numpy as np
 from pydantic import Field, model_validator
 
+from fishery_math.arrays import Array, Integers
 from mse.core.data import Data
 from mse.core.errors import BadKey
 from mse.core.estimate import Estimate
@@ -13,7 +14,6 @@ from mse.core.indicators import latest_steps
 from mse.core.options import Count, Fraction, NonNegative, Positive, Years
 from mse.core.view import View
 from mse.management.rules.empirical import IndexRule, response
-from operating_models.compiled import Array, Integers
 
 _ROUNDING = 1e-12  # a ratio that is on a step is not put below it
 

@@ -6,6 +6,7 @@ from typing import Literal, Self
 import numpy as np
 from pydantic import Field, model_validator
 
+from fishery_math.arrays import Array
 from mse.core import indicators
 from mse.core.data import Data
 from mse.core.errors import BadKey
@@ -16,7 +17,6 @@ from mse.core.view import View
 from mse.management.freshness import Followed
 from mse.management.rules.base import ANY_CONTROL, Rule
 from mse.management.rules.empirical import IndexRule, response
-from operating_models.compiled import Array
 
 _RECENT, _HISTORICAL = 5, 10  # years
 _MEAN_LENGTH = "mean_length"
@@ -117,7 +117,7 @@ class Ltarget(_Target):
         for name in self.measures(data):
             indicators.check_plus_group(data.lengths[name])
 
-    def caveats(self, data: Data) -> Iterator[str]:
+    def diagnose(self, data: Data) -> Iterator[str]:
         for name in self.measures(data):
             yield from indicators.doubts(data.lengths[name], data.assumed.minimum_size)
 

@@ -11,10 +11,10 @@ from typing import NamedTuple
 
 import numpy as np
 
+from fishery_math.arrays import Array
 from mse.core.errors import InputError
 from mse.core.text import read_text
 from mse.readers.grid import MOST_AGES, MOST_YEARS
-from operating_models.compiled import Array
 
 _LINE = re.compile(r"""\s*"?#+'\s*(?:@([\w.-]+))?(.*)""")
 _MOST_VALUES = MOST_AGES * MOST_YEARS

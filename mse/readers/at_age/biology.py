@@ -4,15 +4,15 @@ from contextlib import suppress
 
 import numpy as np
 
+from fishery_math.arrays import Array, Flags
+from fishery_math.equations.life import Biology
 from mse.core.errors import BadKey
 from mse.core.places import listed
 from mse.readers.at_age.catch import Catch
 from mse.readers.at_age.extent import Extent, Request
-from mse.readers.at_age.sources import Shelf
+from mse.readers.at_age.sources import StockTables
 from mse.readers.grid import Grid, combined
 from mse.readers.oddities import usual_by_age, with_biology_checked
-from operating_models.compiled import Array, Flags
-from operating_models.formulas.life import Biology
 
 _SHARES = ("maturity", "f_before_spawning", "m_before_spawning")
 _OTHER_UNIT = 20.0  # no real weights differ by this factor, between tables or between years
@@ -92,7 +92,7 @@ def _checked_weights(grid: Grid, needed: Flags) -> Grid:
 
 
 class _Assembly:
-    def __init__(self, shelf: Shelf, catch: Catch, request: Request) -> None:
+    def __init__(self, shelf: StockTables, catch: Catch, request: Request) -> None:
         self.shelf, self.catch, self.request, self.extent = shelf, catch, request, catch.extent
         self.everywhere = np.ones(catch.numbers.values.shape, dtype=bool)
 
@@ -229,7 +229,7 @@ class _Assembly:
         )
 
 
-def read_biology(shelf: Shelf, catch: Catch, request: Request) -> Biology:
+def read_biology(shelf: StockTables, catch: Catch, request: Request) -> Biology:
     """What is not given at all is NaN, except that spawning is then at the start of the year."""
     assembly, ledger = _Assembly(shelf, catch, request), shelf.ledger
     found = {role: assembly.replacement(role) for role in request.replaced}

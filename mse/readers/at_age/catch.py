@@ -4,14 +4,14 @@ from typing import NamedTuple
 
 import numpy as np
 
+from fishery_math.arrays import Flags
 from mse.core.errors import InputError
 from mse.core.places import ages_named, listed, spans
 from mse.readers.at_age.extent import Extent, Request, find_extent
 from mse.readers.at_age.plus_groups import with_plus_groups_checked
-from mse.readers.at_age.sources import Shelf
+from mse.readers.at_age.sources import StockTables
 from mse.readers.grid import Grid, combined, spanning
 from mse.readers.oddities import vanishing, with_closures_said, with_scale_checked
-from operating_models.compiled import Flags
 
 _SUM = "catch sum"  # SAM's file for the years in which the fleets are known only together
 _ROUNDING = 0.02  # by which a year's total may differ from the sum of its parts
@@ -35,7 +35,7 @@ class Catch(NamedTuple):
     is_summed: bool  # whether it was given only in parts
 
 
-def _parts(shelf: Shelf, needed: bool) -> list[Part]:
+def _parts(shelf: StockTables, needed: bool) -> list[Part]:
     fleets = [role for role in shelf.roles if role.startswith("catch ") and role != _SUM]
     roles = {role: role.replace("catch", "catch_weight") for role in fleets} or {
         "landings": "landings_weight",
@@ -123,7 +123,7 @@ def _differing_years(total: Grid, added: Grid) -> list[int]:
     return np.array(total.years)[np.abs(given - summed) > _ROUNDING * given].tolist()
 
 
-def _from_parts(parts: list[Part], shelf: Shelf, request: Request) -> Catch:
+def _from_parts(parts: list[Part], shelf: StockTables, request: Request) -> Catch:
     together = shelf.get(_SUM)
     grids = [part.numbers for part in parts] + ([together] if together else [])
     by_fleet = parts[0].is_fleet
@@ -154,7 +154,7 @@ def _from_parts(parts: list[Part], shelf: Shelf, request: Request) -> Catch:
     return Catch(catch, parts, extent, True)
 
 
-def _from_total(total: Grid, parts: list[Part], shelf: Shelf, request: Request) -> Catch:
+def _from_total(total: Grid, parts: list[Part], shelf: StockTables, request: Request) -> Catch:
     spare = [part.numbers for part in parts] if not total.known.all() else []
     extent = find_extent([total, *spare], total.years, shelf, request)
     catch = _on_extent(total, extent)
@@ -185,7 +185,7 @@ def _checked(catch: Catch) -> Catch:
     return catch._replace(numbers=grid)
 
 
-def whole_catch(shelf: Shelf, request: Request, name: str) -> Catch:
+def whole_catch(shelf: StockTables, request: Request, name: str) -> Catch:
     """`name` is that of the source."""
     total = shelf.get("catch")
     parts = _parts(shelf, needed=not (total and total.positive.any()))
@@ -202,7 +202,7 @@ def whole_catch(shelf: Shelf, request: Request, name: str) -> Catch:
     raise InputError(f"{name} holds no catch numbers at age. {cure} {shelf.ledger.unused}".strip())
 
 
-def through_early_year(catch: Catch, shelf: Shelf) -> Catch:
+def through_early_year(catch: Catch, shelf: StockTables) -> Catch:
     """On years that end with the one after the last catch, if that has a survey."""
     years, uncaught = catch.extent.years, not catch.numbers.has_year[-1, 0]
     years = years if uncaught else range(years.start, years.stop + 1)

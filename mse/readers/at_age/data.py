@@ -5,6 +5,8 @@ from typing import NamedTuple
 
 import numpy as np
 
+from fishery_math.arrays import Array
+from fishery_math.equations.life import Biology
 from mse.core.data import Assumptions, Data
 from mse.core.ledger import Ledger
 from mse.core.places import spans
@@ -14,10 +16,8 @@ from mse.readers.at_age.extent import Request
 from mse.readers.at_age.indices import read_indices
 from mse.readers.at_age.landings import read_fates, say_discards
 from mse.readers.at_age.likelihood_weights import likelihood_weights
-from mse.readers.at_age.sources import Shelf, gather
+from mse.readers.at_age.sources import StockTables, gather
 from mse.readers.tables.finding import Source, name_of
-from operating_models.compiled import Array
-from operating_models.formulas.life import Biology
 
 _OTHER_TOTAL = 1.25  # sums of products commonly miss the official total by a tenth
 
@@ -27,7 +27,7 @@ class AgeData(NamedTuple):
     published: tuple[Array, Array] | None  # numbers and F by (year, age)
 
 
-def _published(shelf: Shelf, catch: Catch) -> tuple[Array, Array] | None:
+def _published(shelf: StockTables, catch: Catch) -> tuple[Array, Array] | None:
     numbers, f = shelf.get("numbers"), shelf.get("f")
     if numbers is None or f is None:
         return None
@@ -44,7 +44,7 @@ def _published(shelf: Shelf, catch: Catch) -> tuple[Array, Array] | None:
     return found[0], found[1]
 
 
-def _compare_with_tonnage(shelf: Shelf, catch: Catch, total: Array) -> None:
+def _compare_with_tonnage(shelf: StockTables, catch: Catch, total: Array) -> None:
     """Numbers times weights should follow any table of the whole catch in weight, in whatever unit."""
     only_landed = catch.is_summed and len(catch.parts) == 1
     if (given := shelf.peek("landings_tonnage" if only_landed else "catch_tonnage")) is None:
@@ -70,7 +70,7 @@ def _with_last_year_early(data: Data) -> Data:
     return replace(data, indices=indices).first(data.years.size - 1)
 
 
-def _for_sam(shelf: Shelf, catch: Catch) -> Assumptions:
+def _for_sam(shelf: StockTables, catch: Catch) -> Assumptions:
     """What the files hold that only SAM reads."""
     top, weights = catch.extent.top, {}
     oldest = {

@@ -4,12 +4,12 @@ from typing import NamedTuple
 
 import numpy as np
 
+from fishery_math.arrays import Array, Integers
 from mse.core.errors import InputError
 from mse.core.ledger import Ledger
 from mse.core.places import ages_named, spans
 from mse.readers.tables.finding import read_table
 from mse.readers.tables.table import Table
-from operating_models.compiled import Array, Integers
 
 _COLUMNS = (
     ("replicate", "iter", "iteration", "draw"),

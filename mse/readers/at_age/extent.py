@@ -5,13 +5,13 @@ from typing import Literal, NamedTuple
 
 import numpy as np
 
+from fishery_math.arrays import Array, Flags, Integers
+from fishery_math.equations.life import Biology
 from mse.core.errors import BadKey
 from mse.core.ledger import Where
 from mse.core.places import ages_named
-from mse.readers.at_age.sources import Shelf
+from mse.readers.at_age.sources import StockTables
 from mse.readers.grid import Grid, spanning, within, years_that_count
-from operating_models.compiled import Array, Flags, Integers
-from operating_models.formulas.life import Biology
 
 FEWEST_AGES = 3
 
@@ -62,7 +62,7 @@ def _has(grid: Grid | None, years: range, ages: range) -> Flags:
     return grid.look(years, ages) > 0.0
 
 
-def _alive(shelf: Shelf, request: Request, years: range, ages: range) -> Flags:
+def _alive(shelf: StockTables, request: Request, years: range, ages: range) -> Flags:
     """By (year, age), whether the biology that is given has a fish that weighs something and can die."""
     alive = np.ones((len(years), len(ages)), dtype=bool)
     for role in {"natural_mortality", "weight"} - set(request.replaced):
@@ -71,7 +71,7 @@ def _alive(shelf: Shelf, request: Request, years: range, ages: range) -> Flags:
     return alive
 
 
-def _years(catch: Array, years: range, ages: range, shelf: Shelf, request: Request) -> range:
+def _years(catch: Array, years: range, ages: range, shelf: StockTables, request: Request) -> range:
     """A year at either end counts if it has a catch, a closure, or a survey that can be used."""
     surveyed = np.zeros(len(years), dtype=bool)
     for fleet in shelf.fleets.values():
@@ -84,7 +84,7 @@ def _years(catch: Array, years: range, ages: range, shelf: Shelf, request: Reque
     return years_that_count(years, (catch > 0.0).any(axis=(0, 2)) | (real & usable), shelf.ledger)
 
 
-def _ages(catch: Array, years: range, ages: range, shelf: Shelf, request: Request) -> range:
+def _ages(catch: Array, years: range, ages: range, shelf: StockTables, request: Request) -> range:
     """The oldest age is the last that is caught. A young one may be there without being caught."""
     caught = np.asarray((catch > 0.0).any(axis=(0, 1)))
     if request.published:
@@ -108,7 +108,7 @@ def _top(request: Request, ages: range, written: range) -> int:
     return min(request.plus_group, ages[-1])
 
 
-def find_extent(catches: list[Grid], years: range, shelf: Shelf, request: Request) -> Extent:
+def find_extent(catches: list[Grid], years: range, shelf: StockTables, request: Request) -> Extent:
     """`catches` are the tables that the catch may come from, within `years`."""
     ledger = shelf.ledger
     written = spanning(grid.ages for grid in catches)

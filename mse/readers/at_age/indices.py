@@ -2,13 +2,13 @@
 
 import numpy as np
 
+from fishery_math.arrays import Array
 from mse.core.data import Index
 from mse.readers.at_age.extent import Extent, Request
 from mse.readers.at_age.lowestoft import Fleet
-from mse.readers.at_age.sources import Shelf
+from mse.readers.at_age.sources import StockTables
 from mse.readers.grid import Grid, combined, per_unit_effort, within
 from mse.readers.oddities import with_scale_checked, with_survey_steps_checked
-from operating_models.compiled import Array
 
 # Of a plus group. A blank for a larger part of it cannot mean that there were none.
 _SLIGHT_SHARE = 0.1
@@ -63,7 +63,9 @@ def _yearly(fleet: Fleet, extent: Extent, catch: Array) -> Grid | None:
     return _with_values(per_unit_effort(catch[:, None], grid))
 
 
-def read_indices(shelf: Shelf, extent: Extent, catch: Array, request: Request) -> dict[str, Index]:
+def read_indices(
+    shelf: StockTables, extent: Extent, catch: Array, request: Request
+) -> dict[str, Index]:
     """`catch` is each year's in weight."""
     indices, ledger, has_plus_group = {}, shelf.ledger, request.plus_group is not False
     for name, fleet in shelf.fleets.items():

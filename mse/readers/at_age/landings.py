@@ -4,11 +4,11 @@ from dataclasses import replace
 
 import numpy as np
 
+from fishery_math.arrays import Array
+from fishery_math.equations.discards import Retention
 from mse.readers.at_age.catch import Catch
-from mse.readers.at_age.sources import Shelf
+from mse.readers.at_age.sources import StockTables
 from mse.readers.grid import Grid
-from operating_models.compiled import Array
-from operating_models.formulas.discards import Fates
 
 _RECENT_YEARS, _LEAST_DISCARDS, _MOST_DISCARDS = 5, 0.005, 0.95
 _ROUNDING = 1.001  # by which a part may exceed its whole
@@ -22,7 +22,7 @@ def _ratio(grid: Grid, whole: Array) -> Grid:
     return replace(grid, values=np.divide(grid.values, whole, out=ones, where=whole > 0.0))
 
 
-def _given_retention(shelf: Shelf, catch: Catch) -> tuple[Grid, str] | None:
+def _given_retention(shelf: StockTables, catch: Catch) -> tuple[Grid, str] | None:
     """With the role of the landed fish's weights."""
     caught = catch.numbers.values
     if len(catch.parts) > 1 and catch.parts[0].weight_role == "landings_weight":
@@ -51,7 +51,9 @@ def _completed(retention: Grid, catch: Catch) -> Grid:
     return replace(retention, values=np.fmin(retention.values, 1.0))
 
 
-def _landed_size(shelf: Shelf, catch: Catch, role: str, landed: Array, weight: Array) -> Array:
+def _landed_size(
+    shelf: StockTables, catch: Catch, role: str, landed: Array, weight: Array
+) -> Array:
     """`landed` is the retention, and `weight` that of the whole catch."""
     if (own := shelf.peek(role)) is None:
         shelf.ledger.say("The landed fish have no weights of their own, and take the catch's.")
@@ -70,7 +72,7 @@ def _landed_size(shelf: Shelf, catch: Catch, role: str, landed: Array, weight: A
     return values
 
 
-def read_fates(shelf: Shelf, catch: Catch, weight: Array | None) -> Fates | None:
+def read_fates(shelf: StockTables, catch: Catch, weight: Array | None) -> Retention | None:
     """By (1, year, age), or None if no discards are known. `weight` is that of the catch, unless an
     option has replaced the data's."""
     if (found := _given_retention(shelf, catch)) is None:
@@ -82,10 +84,10 @@ def read_fates(shelf: Shelf, catch: Catch, weight: Array | None) -> Fates | None
     size = np.ones(landed.shape)
     if weight is not None:
         size = _landed_size(shelf, catch, found[1], landed, weight)
-    return Fates(landed[None], size[None], np.zeros((1, *landed.shape))).within_the_catch()
+    return Retention(landed[None], size[None], np.zeros((1, *landed.shape))).within_the_catch()
 
 
-def say_discards(shelf: Shelf, catch: Array, landings: Array) -> None:
+def say_discards(shelf: StockTables, catch: Array, landings: Array) -> None:
     """Both are by year."""
     recent = np.flatnonzero(catch > 0.0)[-_RECENT_YEARS:]
     share = 1.0 - landings[recent].sum() / catch[recent].sum() if recent.size else 0.0

@@ -2,10 +2,10 @@
 
 import numpy as np
 
+from fishery_math.arrays import Array
 from mse.readers.at_age.attributes import Attribute
 from mse.readers.at_age.extent import Extent
 from mse.readers.grid import Grid
-from operating_models.compiled import Array
 
 
 def _by_year_and_age(attribute: Attribute, catch: Grid) -> Array:

@@ -9,13 +9,13 @@ from typing import NamedTuple
 
 import numpy as np
 
+from fishery_math.arrays import Array
 from mse.core.data import IndexKind
 from mse.core.errors import InputError
 from mse.core.text import read_text
 from mse.readers.grid import MOST_AGES, MOST_YEARS, Grid
 from mse.readers.tables.numbers import decimal_marks, is_ambiguous, parse_number
 from mse.readers.tables.rows import MOST_LINES
-from operating_models.compiled import Array
 
 _YEARS = re.compile(r'[\s"]*(\d{4})[\s",;]+(\d{4})[\s",;]*($|[^\d\s",;])')
 _SEASON = re.compile(r'([\s",;]+|^)(\d[\s",;]+){2}[01.][\d.,]*[\s",;]+[01.]')

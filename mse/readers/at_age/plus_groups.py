@@ -5,11 +5,11 @@ from typing import NamedTuple
 
 import numpy as np
 
+from fishery_math.arrays import Array, Flags
 from mse.core.errors import InputError
 from mse.core.places import ages_named, runs, spans
 from mse.readers.at_age.extent import FEWEST_AGES, Extent, Request
 from mse.readers.grid import Grid
-from operating_models.compiled import Array, Flags
 
 _FEWEST_YEARS = 3  # of zeros in a row; a year or two may lack old fish by chance
 _LEAST_SHARE = 0.001  # of the catch in numbers; a smaller heap is a few stray fish

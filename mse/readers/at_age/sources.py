@@ -20,7 +20,7 @@ from mse.readers.tables.table import Table
 
 
 @dataclass
-class Shelf:
+class StockTables:
     """A stock's tables by role. Each is parsed when it is first asked for, so that a fault in one
     that an option replaces stops nothing."""
 
@@ -80,7 +80,7 @@ def _absent(index: Path | None, name: str) -> Grid:
     raise not_beside(index, name)
 
 
-def _take_attributes(files: StockFiles, shelf: Shelf) -> None:
+def _take_attributes(files: StockFiles, shelf: StockTables) -> None:
     """SAM would act on them, so one that cannot be used here is refused."""
     by_fleet = [role for role in files.tables if role.startswith("catch ") and role != "catch sum"]
     for role, file in [*files.tables.items(), *(("fleets", file) for file in files.fleets)]:
@@ -98,7 +98,7 @@ def _take_attributes(files: StockFiles, shelf: Shelf) -> None:
                 raise attribute.error(f"does not list every fleet. {cure}")
 
 
-def _from_lowestoft(files: StockFiles, shelf: Shelf) -> None:
+def _from_lowestoft(files: StockFiles, shelf: StockTables) -> None:
     _take_attributes(files, shelf)
     for name, role in files.absent.items():
         shelf.ledger.set_aside(name, "the index file lists it, but it is not there")
@@ -135,7 +135,7 @@ def _named_table(source: TableLike, ledger: Ledger, name: str, label: str) -> Gr
     return replace(grid, origins=(label, *grid.origins))
 
 
-def _from_named(sources: Iterable[tuple[str, str, TableLike]], shelf: Shelf) -> None:
+def _from_named(sources: Iterable[tuple[str, str, TableLike]], shelf: StockTables) -> None:
     """Each source comes with the name that says what it holds, and its label."""
     ledger, seen = shelf.ledger, dict[str, str]()
     for written, label, source in sources:
@@ -151,13 +151,13 @@ def _from_named(sources: Iterable[tuple[str, str, TableLike]], shelf: Shelf) -> 
             shelf.put_named(name, label, partial(_named_table, source, ledger, name, label))
 
 
-def _from_one(source: TableLike, shelf: Shelf, label: str = "") -> None:
+def _from_one(source: TableLike, shelf: StockTables, label: str = "") -> None:
     table = _table(source, shelf.ledger, label)
     for name, load in age_tables.everything_in(table, shelf.ledger).items():
         shelf.put_named(name, f"'{name}' in {table.name}", load)
 
 
-def _from_path(path: Path, shelf: Shelf, label: str = "") -> None:
+def _from_path(path: Path, shelf: StockTables, label: str = "") -> None:
     if files := find_files(path):
         _from_lowestoft(files, shelf)
     elif path.is_dir():
@@ -180,8 +180,8 @@ def _holds_several(path: Path, ledger: Ledger) -> bool:
     return age_tables.holds_slots(table) or sum(map(age_tables.is_known, table.columns)) > 1
 
 
-def gather(source: Source, ledger: Ledger) -> Shelf:
-    shelf = Shelf(ledger)
+def gather(source: Source, ledger: Ledger) -> StockTables:
+    shelf = StockTables(ledger)
     if isinstance(source, Mapping):
         for name in source:
             if not age_tables.is_known(name):

@@ -8,11 +8,11 @@ from dataclasses import replace
 
 import numpy as np
 
+from fishery_math.arrays import Array
 from mse.core.errors import InputError
 from mse.core.ledger import Ledger
 from mse.readers.synthesis.layout import Layout, at_start
 from mse.readers.synthesis.sections import AGAIN, Report, Rows, Section
-from operating_models.compiled import Array
 
 _SAME = 1e-4  # Z is worked out from numbers, and printed to six digits
 

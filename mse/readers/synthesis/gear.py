@@ -12,14 +12,14 @@ from typing import Self
 
 import numpy as np
 
+from fishery_math.arrays import Array
+from fishery_math.equations.gear import GearAtLength, Sizes
+from fishery_math.numerics.arithmetic import ratio
 from mse.core.errors import InputError
 from mse.readers.synthesis.biology import with_benchmark
 from mse.readers.synthesis.layout import SURVEY, Fleet, Layout
 from mse.readers.synthesis.lengths import Lengths
 from mse.readers.synthesis.sections import AGAIN, Rows
-from operating_models.compiled import Array
-from operating_models.formulas.arithmetic import ratio
-from operating_models.formulas.netting import Netting, Sizes
 
 _ONE = np.ones((1, 1, 1, 1, 1))
 _SAME = 3e-5  # in six printed digits
@@ -126,9 +126,9 @@ class Gear:
         parts = self.selected, self.weight, *(self.at_age or ()), *(self.at_length or ())
         return year > 0 and all(np.array_equal(part[year], part[year - 1]) for part in parts)
 
-    def netting(self, year: int, with_lengths: bool = False) -> Netting:
+    def netting(self, year: int, with_lengths: bool = False) -> GearAtLength:
         selected, weight = (part[year][None, ..., None] for part in (self.selected, self.weight))
-        found = Netting(Sizes(_ONE, weight), selected, _ONE, _ONE)
+        found = GearAtLength(Sizes(_ONE, weight), selected, _ONE, _ONE)
         needs_lengths = with_lengths or self.discards_at_length or self.sub_season is not None
         if self.lengths and self.at_length and needs_lengths:
             selectivity, *fate = (part[year][None, None, :, None] for part in self.at_length)
@@ -138,7 +138,7 @@ class Gear:
                 sizes = self.lengths.sizes(self.sub_season)
             scale = ratio(weight * keyed, weighed * (weight > 0.0), 1.0)
             sizes = sizes._replace(weight=sizes.weight * scale)
-            found = Netting(sizes, selectivity * ratio(selected, keyed, 0.0), *fate)
+            found = GearAtLength(sizes, selectivity * ratio(selected, keyed, 0.0), *fate)
         if self.at_age is None:
             return found
         retention, mortality = (part[year][None, None, ..., None] for part in self.at_age)

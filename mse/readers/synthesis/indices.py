@@ -6,12 +6,12 @@ from typing import NamedTuple
 
 import numpy as np
 
+from fishery_math.arrays import Array
+from fishery_math.equations.seasons import edges_of
 from mse.core.ledger import Ledger
 from mse.core.places import spans
 from mse.readers.synthesis.layout import Fleet, Layout
 from mse.readers.synthesis.sections import Report, Rows
-from operating_models.compiled import Array
-from operating_models.formulas.seasons import edges_of
 
 IN_NUMBERS, IN_WEIGHT, SPAWNERS = 0, 1, 30  # the units of a survey that are abundance
 _OTHER_UNITS = {2: "effort", 33: "recruitment", 34: "depletion"}

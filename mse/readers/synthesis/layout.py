@@ -6,9 +6,9 @@ from typing import NamedTuple
 
 import numpy as np
 
+from fishery_math.arrays import Array
 from mse.core.errors import InputError
 from mse.readers.synthesis.sections import AGAIN, Report, Rows
-from operating_models.compiled import Array
 
 BYCATCH, SURVEY, PREDATOR = 2, 3, 4  # types of fleet
 _MOST_CELLS = 20_000_000  # years x seasons x fleets x morphs x ages

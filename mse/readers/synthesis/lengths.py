@@ -6,11 +6,11 @@ from typing import NamedTuple
 import numpy as np
 from scipy.special import ndtr
 
+from fishery_math.arrays import Array
+from fishery_math.equations.gear import Sizes
 from mse.core.errors import InputError
 from mse.readers.synthesis.layout import Layout
 from mse.readers.synthesis.sections import AGAIN, Report, Rows, Section
-from operating_models.compiled import Array
-from operating_models.formulas.netting import Sizes
 
 _PLACEHOLDER = 0.5  # printed for the fecundity at length of a run that is given it at age
 

@@ -6,10 +6,10 @@ from typing import Any, NamedTuple
 
 import numpy as np
 
+from fishery_math.arrays import Array, Integers
 from mse.core.errors import InputError
 from mse.readers.synthesis.layout import Layout
 from mse.readers.synthesis.sections import AGAIN, Report, Rows
-from operating_models.compiled import Array, Integers
 
 _OTHER_CURVES = {
     5: "hockey stick",

@@ -7,6 +7,8 @@ from typing import NamedTuple
 
 import numpy as np
 
+from fishery_math.arrays import Array
+from fishery_math.equations.gear import CAUGHT, KEPT
 from mse.core.errors import InputError
 from mse.core.ledger import Ledger
 from mse.core.places import listed
@@ -26,8 +28,6 @@ from mse.readers.synthesis.recruits import (
 )
 from mse.readers.synthesis.sections import AGAIN, Report, Rows, read_sections
 from mse.readers.synthesis.spawning import spawners, time_and_share
-from operating_models.compiled import Array
-from operating_models.formulas.netting import CAUGHT, KEPT
 
 _ROUNDING = 1e-5
 

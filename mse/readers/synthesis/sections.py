@@ -12,9 +12,9 @@ from typing import Any, Self
 import numpy as np
 import pandas as pd
 
+from fishery_math.arrays import Array, Flags, Integers
 from mse.core.errors import InputError
 from mse.readers.synthesis.files import lines_of
-from operating_models.compiled import Array, Flags, Integers
 
 _READ = (
     "DEFINITIONS PARAMETERS DERIVED_QUANTITIES RECRUITMENT_DIST RECRUITMENT_DIST_Bmark MOVEMENT "

@@ -6,11 +6,11 @@ from typing import NamedTuple
 import numpy as np
 import scipy  # loads `optimize`, which is slow, only when it is used
 
+from fishery_math.arrays import Array
+from fishery_math.equations.gear import DEAD, NUMBERS
 from mse.readers.synthesis.gear import Gear
 from mse.readers.synthesis.layout import Layout
 from mse.readers.synthesis.sections import Report
-from operating_models.compiled import Array
-from operating_models.formulas.netting import DEAD, NUMBERS
 
 _YEARS_TRIED = 6
 _ROUNDING = 2e-5

@@ -10,6 +10,7 @@ from typing import NamedTuple
 
 import numpy as np
 
+from fishery_math.arrays import Array, Integers
 from mse.core.data import MOST_CLASSES
 from mse.core.errors import InputError
 from mse.core.ledger import Ledger, Where
@@ -22,7 +23,6 @@ from mse.readers.tables.fish_counts import CATCH, COUNTS
 from mse.readers.tables.numbers import parse_number
 from mse.readers.tables.rows import normal_name
 from mse.readers.tables.table import YEAR_NAMES, Table
-from operating_models.compiled import Array, Integers
 
 _YEAR = re.compile(r"(?:[a-z]+_?)?((?:1[6-9]|2[0-2])\d\d)(?:_\d{2,4})?")  # as in x2014 or 2014_15
 _CUT = r"[\[(]([\d.]+), ?([\d.]+)[\])]"

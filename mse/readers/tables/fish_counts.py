@@ -5,11 +5,11 @@ from collections import Counter
 
 import numpy as np
 
+from fishery_math.arrays import Array
 from mse.core.errors import InputError
 from mse.core.places import listed
 from mse.readers.tables.numbers import parse_number
 from mse.readers.tables.table import YEAR_NAMES, Table
-from operating_models.compiled import Array
 
 CATCH = ("catch", "catches", "numbers", "number", "number_caught")
 COUNTS = (

@@ -10,6 +10,7 @@ from typing import Self
 
 import numpy as np
 
+from fishery_math.arrays import Array, Flags, Integers
 from mse.core.errors import BadKey, InputError, suggestion
 from mse.core.ledger import Ledger
 from mse.core.places import listed
@@ -18,7 +19,6 @@ from mse.readers.tables.column_names import LENGTHS
 from mse.readers.tables.dates import without_dates
 from mse.readers.tables.numbers import Uncalculated, decimal_marks, is_ambiguous, parse_number
 from mse.readers.tables.rows import Row, normal_name, unit_in
-from operating_models.compiled import Array, Flags, Integers
 
 YEAR_NAMES = ("year", "years", "yr", "fishing_year", "season", "fishing_season")
 SHEET = ""  # the delimiter of a table from a workbook

@@ -5,6 +5,7 @@ from contextlib import suppress
 
 import numpy as np
 
+from fishery_math.arrays import Array
 from mse.core.data import Data, Index, IndexKind
 from mse.core.errors import BadKey, InputError, suggestion
 from mse.core.ledger import Ledger, Where
@@ -21,7 +22,6 @@ from mse.readers.tables.column_names import LENGTHS
 from mse.readers.tables.finding import Source, how_to_name, name_of
 from mse.readers.yearly.catches import added_up, by_name, catch_columns, fleets_among
 from mse.readers.yearly.sources import Column, gather
-from operating_models.compiled import Array
 
 _STANDARDISED = {
     "",

@@ -2,10 +2,10 @@
 
 import numpy as np
 
+from fishery_math.arrays import Array
 from mse.core.data import Data
 from mse.core.errors import BadKey
 from mse.core.places import spans
-from operating_models.compiled import Array
 
 
 def observation_times(data: Data, index: str) -> Array | None:

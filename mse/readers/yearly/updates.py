@@ -7,6 +7,7 @@ from typing import NamedTuple
 
 import numpy as np
 
+from fishery_math.arrays import Array
 from mse.core.data import Data
 from mse.core.errors import InputError
 from mse.core.ledger import Ledger
@@ -17,7 +18,6 @@ from mse.readers.tables.rows import normal_name
 from mse.readers.yearly import series
 from mse.readers.yearly.catches import added_up, catch_columns
 from mse.readers.yearly.sources import Column, gather
-from operating_models.compiled import Array
 
 _UNIT = r"(_(t|kt|kg|tonnes))?"
 _QUOTA = re.compile(rf"(agreed_|total_|catch_)?(quota|tac){_UNIT}")

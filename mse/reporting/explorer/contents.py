@@ -12,7 +12,7 @@ from mse.performance.options import WHOLE
 from mse.performance.wording import is_chance
 from mse.reporting.explorer import series
 from mse.reporting.explorer.digest import Digests
-from mse.reporting.explorer.parcel import Parcel
+from mse.reporting.explorer.payload import Payload
 from mse.reporting.figures import ZONE_COLOURS, ZONE_NAMES, titled
 from mse.reporting.futures import DRAWN, TOWERING
 from mse.reporting.grid import grid_layout, gridded
@@ -45,7 +45,7 @@ def _metric(card: Scorecard, column: str) -> dict[str, Any]:
 class _Set:
     """The scenarios that are judged together: the study's own, or a robustness case."""
 
-    def __init__(self, digests: Digests, key: str, parcel: Parcel) -> None:
+    def __init__(self, digests: Digests, key: str, parcel: Payload) -> None:
         self._digests, self._key, self._parcel = digests, key, parcel
         self.card, self._packed = digests.card, dict[str, Any]()
 
@@ -120,7 +120,7 @@ def _scenarios_by_need(card: Scorecard, order: list[int], first: list[int]) -> I
 
 
 def _add_futures(
-    parcel: Parcel, card: Scorecard, courses: series.Courses, scenarios: Iterator[int], room: int
+    parcel: Payload, card: Scorecard, courses: series.Courses, scenarios: Iterator[int], room: int
 ) -> None:
     stop, places = parcel.room - room, {world: place for place, world in enumerate(card.worlds)}
     for scenario in scenarios if courses.variables else ():
@@ -156,7 +156,7 @@ def contents(
 
     There is none if not even the verdict's own numbers fit in `room` bytes.
     """
-    card, parcel = digests.card, Parcel(room)
+    card, parcel = digests.card, Payload(room)
     main, *others = (
         _Set(own, str(key), parcel) for key, own in enumerate([digests, *cases.values()])
     )

@@ -21,13 +21,13 @@ from typing import Any, NamedTuple
 import numpy as np
 from scipy.special import stdtrit
 
+from fishery_math.arrays import Array
 from mse.performance.intervals import Measure, expectation
 from mse.performance.pooled import known_median
-from mse.reporting.explorer.parcel import Arrays, coarse
+from mse.reporting.explorer.payload import Arrays, coarse
 from mse.results.finished import Results
 from mse.results.headline import with_ends
 from mse.results.scorecard import Scorecard
-from operating_models.compiled import Array
 
 _NUMBERS = 400_000  # in `along`, over the judged columns; and as many again over the others
 _FEW_CELLS = 200  # so few are all given in double precision

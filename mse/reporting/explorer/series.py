@@ -5,11 +5,11 @@ from typing import Any
 import numpy as np
 import xarray as xr
 
-from mse.reporting.explorer.parcel import Arrays, coarse
+from fishery_math.arrays import Array
+from mse.reporting.explorer.payload import Arrays, coarse
 from mse.reporting.futures import Scene, bands, levels, variable_in_words
 from mse.reporting.kobe import zone_counts
 from mse.results.scorecard import Scorecard
-from operating_models.compiled import Array
 
 _BOXED = ("mean_catch", "final_depletion", "lowest_ssb", "catch_aav", "p_green")
 _SCORES = 600_000  # over all the box plots

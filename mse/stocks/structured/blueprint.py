@@ -5,13 +5,13 @@ from typing import Any, NamedTuple
 
 import numpy as np
 
+from fishery_math.arrays import Array, Integers
+from fishery_math.equations.gear import GearAtLength, Sizes
+from fishery_math.equations.seasons import Calendar, edges_of, moment
 from mse.core.errors import BadKey, position
 from mse.stocks.shares import with_the_rest
 from mse.stocks.structured.keys import StructuredKeys
 from mse.stocks.structured.life_history import LifeHistory
-from operating_models.compiled import Array, Integers
-from operating_models.formulas.netting import Netting, Sizes
-from operating_models.formulas.seasons import Calendar, edges_of, moment
 
 BLANK = np.full((1, 1, 1, 1), np.nan)  # what the scenario must give
 ALL = np.ones((1, 1, 1, 1))
@@ -30,7 +30,7 @@ class Morph(NamedTuple):
 
 
 class Fleet(NamedTuple):
-    nettings: list[Netting]  # by morph, with the axes of `Morph`
+    nettings: list[GearAtLength]  # by morph, with the axes of `Morph`
     pattern: Array  # (season, area)
     effort: float  # its share, if the shares are of effort
     catch: float  # or of the catch
@@ -38,7 +38,7 @@ class Fleet(NamedTuple):
     bycatch_f: float | None = None  # the F that it keeps, if a run has it as a bycatch fleet
 
 
-class Blueprint(NamedTuple):
+class StockStructure(NamedTuple):
     ages: Integers
     calendar: Calendar
     areas: tuple[str, ...]
@@ -61,7 +61,7 @@ def by_season(shares: Sequence[float], seasons: int, key: str) -> Array:
 
 
 def staying(seasons: int, areas: int, morphs: int, ages: int) -> Array:
-    """A `Blueprint.movement` in which no fish moves."""
+    """A `StockStructure.movement` in which no fish moves."""
     return np.eye(areas)[:, :, None, None] * np.ones((seasons, 1, 1, morphs, ages))
 
 
@@ -103,17 +103,17 @@ def _settlement(keys: StructuredKeys, kinds: list[tuple[str, int]], timing: Arra
 
 def _living(
     keys: StructuredKeys, life: LifeHistory, ages: Integers, spawning_time: float
-) -> tuple[Morph, Netting]:
+) -> tuple[Morph, GearAtLength]:
     """Its fish have the size of the time of spawning all year."""
     at_spawning = ages.astype(float) + spawning_time
     sizes = life.sizes(at_spawning)
     weight = sizes.mean(sizes.weight)
     m = BLANK if keys.natural_mortality is not None else life.natural_mortality(ages)[:, None, None]
     morph = Morph("", m, weight, sizes, weight[:, 0] * life.maturity(at_spawning), True)
-    return morph, Netting(sizes, life.selectivity(ages)[:, None, :, None], ALL, ALL)
+    return morph, GearAtLength(sizes, life.selectivity(ages)[:, None, :, None], ALL, ALL)
 
 
-def stated(keys: StructuredKeys) -> Blueprint:
+def stated(keys: StructuredKeys) -> StockStructure:
     """Each group has a morph for each season in which recruits settle, and those of a later one are
     younger by as much."""
     (youngest, oldest), life = keys.age_range, keys.life_history
@@ -129,13 +129,13 @@ def stated(keys: StructuredKeys) -> Blueprint:
             for times in (starts, starts + durations / 2.0, np.array([time]))
         )
         morphs.append(Morph(group, BLANK, at_start.mean(at_start.weight), at_spawning, None, True))
-        nettings.append(Netting(in_middle, BLANK, ALL, ALL))
+        nettings.append(GearAtLength(in_middle, BLANK, ALL, ALL))
     if life is not None:
         morphs[0], nettings[0] = _living(keys, life, ages, time)
     first = np.zeros(len(kinds), dtype=np.int64)
     spawning, still = moment(durations, time), np.zeros(seasons, dtype=bool)
     fleet = Fleet(nettings, np.ones((seasons, len(areas))), 1.0, 1.0)
-    return Blueprint(
+    return StockStructure(
         ages,
         Calendar(durations, *spawning, first, first + ages[0], still),
         areas,

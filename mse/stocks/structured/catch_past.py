@@ -11,6 +11,9 @@ from typing import Any, NamedTuple
 
 import numpy as np
 
+from fishery_math.arrays import Array, Flags
+from fishery_math.numerics import peak
+from mse.conditioning.pooled_history import fleet_q, real_series
 from mse.core.data import Data, Index
 from mse.core.distributions import values
 from mse.core.errors import BadKey
@@ -20,7 +23,7 @@ from mse.core.timeline import Timeline
 from mse.estimators.fitting.resampling import resample
 from mse.estimators.plausibility import LARGEST_STOCK
 from mse.readers.yearly.series import read_series
-from mse.stocks.base import Basis, Start
+from mse.stocks.base import Conditioning, Start
 from mse.stocks.depletion import (
     LARGEST_SIZE,
     Step,
@@ -29,10 +32,7 @@ from mse.stocks.depletion import (
     scale_for_depletion,
     size_in_catches,
 )
-from mse.stocks.pooled_history import fleet_q, real_series
 from mse.stocks.structured.keys import StructuredKeys
-from operating_models.compiled import Array, Flags
-from operating_models.formulas import peak
 from operating_models.stock import Harvest
 
 _FEWEST_VALUES = 3  # fewer can be met exactly, whatever the size
@@ -158,7 +158,7 @@ def _describe(keys: StructuredKeys, data: Data, past: _Past) -> None:
     )
 
 
-def read_catches(keys: StructuredKeys) -> Basis:
+def read_catches(keys: StructuredKeys) -> Conditioning:
     """Its `fit` is a `MedianFit`."""
     data = read_series(keys.data or "", where=keys.reading)
     observed = _observed(data)
@@ -174,21 +174,23 @@ def read_catches(keys: StructuredKeys) -> Basis:
         raise BadKey("depletion", f"{problem} Give it, as a distribution if it is in doubt.")
     _describe(keys, data, past)
     depletion = past.steps[-1].after.ssb / past.start.stock.reference.unfished
-    return Basis(data, MedianFit(past.fitted[0], float(depletion[0])))
+    return Conditioning(data, MedianFit(past.fitted[0], float(depletion[0])))
 
 
-def start_after_catches(keys: StructuredKeys, basis: Basis, streams: Streams) -> Start:
-    data, observed = basis.data, _observed(basis.data)[None]
+def start_after_catches(
+    keys: StructuredKeys, conditioning: Conditioning, streams: Streams
+) -> Start:
+    data, observed = conditioning.data, _observed(conditioning.data)[None]
     if _is_uncertain(keys):
         uniform = streams.once("bootstrap", observed.size).reshape(-1, *observed.shape[1:])
-        observed = resample(observed[0], basis.fit.indices, uniform)
-    start, steps, q, _, unfitted = _lived(keys, data, observed, streams, basis.fit)
+        observed = resample(observed[0], conditioning.fit.indices, uniform)
+    start, steps, q, _, unfitted = _lived(keys, data, observed, streams, conditioning.fit)
     years, stock = [step.year for step in steps], start.stock
     catchability = stock.catchability._replace(base=fleet_q(data.indices, q))  # type: ignore[attr-defined]
     seasons = [_ALL_YEAR] * len(data.indices)
-    series = real_series(data.indices, basis.fit.indices, q, seasons) if data.indices else {}
+    series = real_series(data.indices, conditioning.fit.indices, q, seasons) if data.indices else {}
     record = {name: np.array([getattr(year, name) for year in years]) for name in _RECORDED}
-    if start.subject.anatomy.has_discards:
+    if start.subject.dimensions.has_discards:
         landed = record["landings"].T
         data = replace(data, landings=landed)
     fitted: dict[str, Any] = {

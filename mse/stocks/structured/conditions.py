@@ -8,18 +8,18 @@ from typing import Any, NamedTuple
 import numpy as np
 from pydantic import BaseModel
 
+from fishery_math.arrays import Array, Flags
+from fishery_math.equations.gear import CAUGHT, DEAD, NUMBERS, WEIGHT, GearAtLength, gears
+from fishery_math.equations.lengths import Sizing
+from fishery_math.equations.seasons import Life, moment
 from mse.core.at_age import ByYear, tabulate
 from mse.core.at_length import at_sizes, is_at_length
 from mse.core.errors import BadKey, position
 from mse.core.timeline import Timeline
 from mse.stocks.shares import stated_shares, with_the_rest
-from mse.stocks.structured.blueprint import Blueprint, Fleet, Morph, by_season, staying
+from mse.stocks.structured.blueprint import Fleet, Morph, StockStructure, by_season, staying
 from mse.stocks.structured.keys import StructuredKeys
 from mse.stocks.structured.parts import StructuredFleet
-from operating_models.compiled import Array, Flags
-from operating_models.formulas.lengths import Sizing
-from operating_models.formulas.netting import CAUGHT, DEAD, NUMBERS, WEIGHT, Netting, gears
-from operating_models.formulas.seasons import Life, moment
 from operating_models.structured import spread_of
 from operating_models.structured_conditions import Conditions
 
@@ -34,7 +34,7 @@ def _joined(parts: Iterable[Array], shape: tuple[int, ...]) -> Array:
 
 class _Overlay(NamedTuple):
     keys: StructuredKeys
-    plan: Blueprint
+    plan: StockStructure
     year: int
 
     def _given(self, key: str, owners: Owners, length: Array | None = None) -> Array | None:
@@ -124,7 +124,7 @@ class _Overlay(NamedTuple):
         return np.maximum(found, 0.0).reshape(*found.shape[:4], -1), moves
 
     def _selectivities(
-        self, name: str, fleet: StructuredFleet, usual: list[Netting]
+        self, name: str, fleet: StructuredFleet, usual: list[GearAtLength]
     ) -> list[Array]:
         """By morph. Those that are given at age are scaled together to a maximum of 1."""
         path, found, largest = f"fleets.{name}.", [], np.zeros(1)
@@ -150,7 +150,7 @@ class _Overlay(NamedTuple):
         scale = np.where(largest > 0.0, largest, 1.0)[:, None, None, None]
         return [own / scale if is_scaled else own for own, is_scaled in found]
 
-    def _nettings(self, name: str) -> Iterator[Netting]:
+    def _nettings(self, name: str) -> Iterator[GearAtLength]:
         usual, fleet = self.plan.fleets[name], self.keys.fleets.get(name) or StructuredFleet()
         fishes = not is_idle(fleet, usual)
         owners = {f"fleets.{name}.": fleet, "": self.keys if fishes else None}
@@ -162,7 +162,7 @@ class _Overlay(NamedTuple):
             retention, survival = (
                 self._given(key, owners, sizes.length) for key in ("retention", "discard_survival")
             )
-            yield Netting(
+            yield GearAtLength(
                 sizes._replace(weight=next(w for w in (*weights, sizes.weight) if w is not None)),
                 selectivity,
                 netting.retention if retention is None else retention,
@@ -246,7 +246,7 @@ def is_idle(fleet: StructuredFleet | None, usual: Fleet) -> bool:
     return usual.is_survey if share is None else isinstance(share, float) and share == 0.0
 
 
-def fixed_f(keys: StructuredKeys, plan: Blueprint) -> Array:
+def fixed_f(keys: StructuredKeys, plan: StockStructure) -> Array:
     """`Fleets.fixed_f`. A run's bycatch fleet that is given a share fishes to the quota instead."""
     fixed = np.full(len(plan.fleets), np.nan)
     for number, (name, usual) in enumerate(plan.fleets.items()):
@@ -273,7 +273,7 @@ def _changing_years(node: Any) -> Iterator[int]:
 
 
 def conditions_by_step(
-    keys: StructuredKeys, plan: Blueprint, timeline: Timeline
+    keys: StructuredKeys, plan: StockStructure, timeline: Timeline
 ) -> Callable[[int], Conditions]:
     """A year's are made when they are wanted, and only once if nothing changes."""
     for table, known in (("groups", plan.groups), ("fleets", plan.fleets), ("areas", plan.areas)):

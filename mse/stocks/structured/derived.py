@@ -5,6 +5,9 @@ from typing import NamedTuple
 import numpy as np
 import pandas as pd
 
+from fishery_math.equations.cohorts import reported_f
+from fishery_math.equations.gear import CAUGHT, NUMBERS
+from fishery_math.equations.recruitment import equilibrium_ssb_batch
 from mse.core.at_length import LengthOgive
 from mse.core.data import LifeValues
 from mse.core.distributions import values
@@ -13,9 +16,6 @@ from mse.stocks.structured.blueprint import stated
 from mse.stocks.structured.conditions import conditions_by_step
 from mse.stocks.structured.keys import StructuredKeys
 from mse.stocks.structured.life_history import LATEST_MATURITY, RELATIONS, LifeHistory
-from operating_models.formulas.cohorts import reported_f
-from operating_models.formulas.netting import CAUGHT, NUMBERS
-from operating_models.formulas.recruitment import equilibrium_ssb_batch
 from operating_models.structured import unfished
 
 

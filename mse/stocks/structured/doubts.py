@@ -8,7 +8,7 @@ from pydantic import BaseModel
 from mse.core.at_length import LengthDome, LengthOgive
 from mse.core.distributions import values
 from mse.core.errors import BadKey
-from mse.stocks.structured.blueprint import Blueprint
+from mse.stocks.structured.blueprint import StockStructure
 from mse.stocks.structured.keys import StructuredKeys
 from mse.stocks.structured.life_history import RECRUITMENT
 
@@ -41,7 +41,7 @@ def _l_inf_in_cm(keys: StructuredKeys) -> float | None:
     return None
 
 
-def refuse_lengths_in_another_unit(keys: StructuredKeys, plan: Blueprint) -> None:
+def refuse_lengths_in_another_unit(keys: StructuredKeys, plan: StockStructure) -> None:
     if (l_inf := _l_inf_in_cm(keys)) and not _IN_CM[0] <= l_inf <= _IN_CM[1]:
         raise BadKey("life_history.l_inf", f"is {l_inf:.4g}, {_TAKEN_AS_CM}")
     sizes = [morph.at_spawning for morph in plan.morphs]

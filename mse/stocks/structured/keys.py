@@ -7,6 +7,7 @@ from typing import Annotated, Any, Literal, Self
 import numpy as np
 from pydantic import ConfigDict, Field, PrivateAttr, model_validator
 
+from fishery_math.arrays import Array
 from mse.core.at_age import RateAtAge, WeightAtAge
 from mse.core.at_length import LengthAtAge, LengthWeight, SelectivityAtSize, ShareAtSize
 from mse.core.distributions import at_medians
@@ -29,7 +30,6 @@ from mse.stocks.age_keys import AgeKeys, CohortKeys, Fleet
 from mse.stocks.recruitment import Recruitment
 from mse.stocks.structured.life_history import RECRUITMENT, LifeHistory
 from mse.stocks.structured.parts import Area, BySeason, Group, Move, StructuredFleet
-from operating_models.compiled import Array
 
 _MOST_SEASONS, _MOST_CELLS = 52, 200_000
 _FROM_THE_REPORT = ("ages", "seasons", "settlement", "growth", "length_weight")

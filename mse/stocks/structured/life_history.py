@@ -6,14 +6,14 @@ from typing import Annotated, Literal, Self
 import numpy as np
 from pydantic import Field, PrivateAttr, model_validator
 
+from fishery_math.arrays import Array, Integers
+from fishery_math.equations.gear import Sizes
 from mse.core.at_age import logistic
 from mse.core.at_length import LengthAtAge, LengthWeight
 from mse.core.distributions import Number, PositiveValue, Value, quantiles, values, within
 from mse.core.errors import BadKey
 from mse.core.options import Options
 from mse.readers.grid import MOST_AGES
-from operating_models.compiled import Array, Integers
-from operating_models.formulas.netting import Sizes
 
 RECRUITMENT = {"type": "beverton_holt", "unfished": 1000.0, "steepness": 0.75, "sigma": 0.6}
 RELATIONS = {

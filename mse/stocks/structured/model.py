@@ -7,17 +7,22 @@ from typing import Self, cast
 import numpy as np
 import pandas as pd
 
+from fishery_math.arrays import Array, Integers
+from fishery_math.equations.gear import CAUGHT, KEPT, WEIGHT
+from fishery_math.equations.life import Biology
+from fishery_math.equations.recruitment import Curve, equilibrium_ssb_batch
+from fishery_math.numerics.arithmetic import ratio
 from mse.core.errors import BadKey, under
 from mse.core.streams import Streams
 from mse.core.timeline import Timeline
 from mse.estimators.plausibility import FARTHEST_POINT
 from mse.estimators.stock_recruit import pairs
-from mse.observation.subject import Subject
-from mse.stocks.base import Basis, Start, landings_points
+from mse.observation.setup import ObservationSetup
+from mse.stocks.base import Conditioning, Start, landings_points
 from mse.stocks.environment import drive
 from mse.stocks.recruitment import assumptions
 from mse.stocks.recruitment_fit import FLAT_RECRUITMENT, FittedRecruitment, YearClasses
-from mse.stocks.structured.blueprint import Blueprint, stated
+from mse.stocks.structured.blueprint import StockStructure, stated
 from mse.stocks.structured.catch_past import read_catches, start_after_catches
 from mse.stocks.structured.conditions import by_effort, conditions_by_step, fixed_f, is_idle
 from mse.stocks.structured.derived import derive, in_words
@@ -31,12 +36,7 @@ from mse.stocks.structured.keys import StructuredKeys
 from mse.stocks.structured.past import ReportedPast, read_past
 from mse.stocks.structured.reported import with_shares_of_recruits
 from mse.stocks.structured.year_classes import forcing_after, moved_curve
-from operating_models.compiled import Array, Integers
-from operating_models.formulas.arithmetic import ratio
-from operating_models.formulas.life import Biology
-from operating_models.formulas.netting import CAUGHT, KEPT, WEIGHT
-from operating_models.formulas.recruitment import Curve, equilibrium_ssb_batch
-from operating_models.stock import Anatomy, Forcing, Site, State
+from operating_models.stock import Dimensions, Forcing, State, Stratum
 from operating_models.structured import StructuredState, StructuredStock, unfished
 from operating_models.structured_conditions import Conditions
 from operating_models.structured_year import StructuredYear
@@ -57,24 +57,24 @@ class StructuredModel(StructuredKeys):
             else 2048
         )
 
-    def condition(self) -> Basis | None:
+    def condition(self) -> Conditioning | None:
         if self.data is None:
             return None
         if not self.has_a_fitted_past:
             return read_catches(self)
-        basis = read_past(self)
-        if basis.data.ledger is not None:
-            basis.data.ledger.say(self._shares_in_words(basis.fit.plan))
-            for name, f in zip(basis.fit.plan.fleets, fixed_f(self, basis.fit.plan)):
+        conditioning = read_past(self)
+        if conditioning.data.ledger is not None:
+            conditioning.data.ledger.say(self._shares_in_words(conditioning.fit.plan))
+            for name, f in zip(conditioning.fit.plan.fleets, fixed_f(self, conditioning.fit.plan)):
                 if f > 0.0:
-                    basis.data.ledger.say(
+                    conditioning.data.ledger.say(
                         f"it keeps an F of {f:.3g} whatever the quota. Its catch counts toward the "
                         "quota and MSY, but the reported F is that of the other fleets.",
                         name,
                     )
-        return basis
+        return conditioning
 
-    def _shares_in_words(self, plan: Blueprint) -> str:
+    def _shares_in_words(self, plan: StockStructure) -> str:
         if not by_effort(self):
             return (
                 "The fleets have shares of the catch. Those that are given none divide what is left "
@@ -106,14 +106,16 @@ class StructuredModel(StructuredKeys):
     def derived_at_age(self, timeline: Timeline) -> pd.DataFrame | None:
         return self.life_history and derive(self, timeline.start_year).at_age
 
-    def _longest(self, plan: Blueprint, first: Conditions) -> float | None:
+    def _longest(self, plan: StockStructure, first: Conditions) -> float | None:
         if first.sizing is None:
             return None
         typical = plan if self.has_a_fitted_past else stated(self.medians)
         sizes = (own.sizes for fleet in typical.fleets.values() for own in fleet.nettings)
         return max(float(own.length.max()) for own in sizes if own.length is not None)
 
-    def _anatomy(self, plan: Blueprint, first: Conditions, past: ReportedPast | None) -> Anatomy:
+    def _anatomy(
+        self, plan: StockStructure, first: Conditions, past: ReportedPast | None
+    ) -> Dimensions:
         owners = {"": self} | {f"fleets.{name}.": fleet for name, fleet in self.fleets.items()}
         gears = [first.gear, *(year.conditions.gear for year in (past.years if past else ()))]
         discards = any(owner.given("retention") for owner in owners.values()) or any(
@@ -124,7 +126,7 @@ class StructuredModel(StructuredKeys):
                 raise BadKey(path + key, "cannot apply: nothing is discarded. Set retention too.")
         calendar = first.calendar
         is_late = calendar.spawning_season > 0 or calendar.spawning_time > 0.0
-        return Anatomy(
+        return Dimensions(
             plan.ages,
             tuple(filter(None, plan.fleets)),
             spawning=(0.0, float(is_late)),
@@ -138,12 +140,12 @@ class StructuredModel(StructuredKeys):
         )
 
     def _fit(
-        self, basis: Basis | None, lag: int, spr0: Array, streams: Streams
+        self, conditioning: Conditioning | None, lag: int, spr0: Array, streams: Streams
     ) -> FittedRecruitment | None:
-        if basis is None or not self.recruitment.fit:
+        if conditioning is None or not self.recruitment.fit:
             return None
-        ssb, recruits = basis.fit.record["ssb"].T, basis.fit.record["recruits"].T
-        years = basis.data.years[lag:]
+        ssb, recruits = conditioning.fit.record["ssb"].T, conditioning.fit.record["recruits"].T
+        years = conditioning.data.years[lag:]
         classes = YearClasses(years, lag, *pairs(ssb, recruits, lag), ssb.min(axis=1), False)
         return self.recruitment.fitted(classes, spr0, streams)
 
@@ -164,10 +166,10 @@ class StructuredModel(StructuredKeys):
         noise = forcing.noise if errors is None else {**forcing.noise, "survival": errors}
         return replace(forcing, noise=noise)
 
-    def build(self, basis: Basis | None, streams: Streams) -> Start:
-        if basis is not None and not self.has_a_fitted_past:
-            return start_after_catches(self, basis, streams)
-        past: ReportedPast | None = basis and basis.fit
+    def build(self, conditioning: Conditioning | None, streams: Streams) -> Start:
+        if conditioning is not None and not self.has_a_fitted_past:
+            return start_after_catches(self, conditioning, streams)
+        past: ReportedPast | None = conditioning and conditioning.fit
         plan = with_shares_of_recruits(past.plan, self) if past else stated(self)
         timeline, conditions = streams.timeline, conditions_by_step(self, plan, streams.timeline)
         first = conditions(timeline.history)
@@ -175,7 +177,7 @@ class StructuredModel(StructuredKeys):
             raise BadKey("fbar_ages", "no fleet catches these ages, so their F is always 0.")
         pristine = unfished(first)
         with under("recruitment"):
-            fit = self._fit(basis, int(plan.calendar.delay.min()), pristine.ssb, streams)
+            fit = self._fit(conditioning, int(plan.calendar.delay.min()), pristine.ssb, streams)
             keys = self.recruitment
             curve = keys.completed(fit.curve, pristine.ssb) if fit else keys.curve(pristine.ssb)
         drivers, links = drive(self.environment, streams)
@@ -191,7 +193,7 @@ class StructuredModel(StructuredKeys):
         if self.given("catchability_power") and not past:
             anchor = stock.at_equilibrium(np.ones(1)).biomass
             stock = replace(stock, catchability=self.fleet_catchability(anchor))
-        subject = Subject(
+        subject = ObservationSetup(
             self._anatomy(plan, first, past),
             drivers,
             _declared(pristine, timeline.length),
@@ -205,7 +207,7 @@ class StructuredModel(StructuredKeys):
         parameters = _by_area(
             plan, pristine, equilibrium_ssb_batch(curve, pristine.ssb), stock.replicates
         )
-        if subject.anatomy.has_discards:
+        if subject.dimensions.has_discards:
             parameters |= landings_points(stock.landings_reference)
         refuse_lengths_in_another_unit(self, plan)
         warnings = [
@@ -213,14 +215,16 @@ class StructuredModel(StructuredKeys):
             *no_young_fish(self),
             *size_not_used(self),
         ]
-        if basis is None or past is None:
+        if conditioning is None or past is None:
             state = self.first_state(stock.at_equilibrium)
             return Start(stock, state, subject, parameters=parameters, warnings=warnings)
         warnings += [FLAT_RECRUITMENT] * bool(fit and fit.on_bound)
         return Start(
             stock,
             _state_after(past, stock),
-            subject._replace(real=basis.data, real_series=past.series, past_years=past.years),
+            subject._replace(
+                real=conditioning.data, real_series=past.series, past_years=past.years
+            ),
             past.record,
             parameters,
             warnings=[*warnings, *moved_curve(past, keys, pristine.ssb)],
@@ -251,9 +255,13 @@ def _declared(pristine: StructuredYear, years: int) -> Biology:
     return Biology(*(np.repeat(part[:, None], years, axis=1) for part in pristine.biology))
 
 
-def _by_area(plan: Blueprint, pristine: StructuredYear, ssb: Array, count: int) -> dict[str, Array]:
+def _by_area(
+    plan: StockStructure, pristine: StructuredYear, ssb: Array, count: int
+) -> dict[str, Array]:
     """Each area's part of the unfished `ssb`, if there are several."""
     return {
-        f"area_unfished.{name}": np.resize(ssb * pristine.at(Site(area)).ssb / pristine.ssb, count)
+        f"area_unfished.{name}": np.resize(
+            ssb * pristine.at(Stratum(area)).ssb / pristine.ssb, count
+        )
         for area, name in enumerate(plan.areas if len(plan.areas) > 1 else ())
     }

@@ -7,25 +7,25 @@ from typing import NamedTuple
 
 import numpy as np
 
+from fishery_math.arrays import Array
 from mse.core.data import Data
 from mse.core.errors import InputError
 from mse.core.ledger import Ledger
 from mse.core.options import plain
 from mse.core.places import all_of, counted
 from mse.core.timeline import Timeline
-from mse.observation.subject import RealSeries
+from mse.observation.setup import RealSeries
 from mse.readers.synthesis.files import report_at
 from mse.readers.synthesis.recruits import YearClasses
 from mse.readers.synthesis.run import Run, read_run
-from mse.stocks.base import Basis
+from mse.stocks.base import Conditioning
 from mse.stocks.recruitment import Recruitment
 from mse.stocks.structured import replay
-from mse.stocks.structured.blueprint import Blueprint
+from mse.stocks.structured.blueprint import StockStructure
 from mse.stocks.structured.conditions import conditions_by_step, fixed_f
 from mse.stocks.structured.keys import StructuredKeys
 from mse.stocks.structured.real_data import real_data
 from mse.stocks.structured.reported import reported
-from operating_models.compiled import Array
 from operating_models.stock import Catchability, Forcing
 from operating_models.structured import StructuredStock, replayed, unfished
 from operating_models.structured_conditions import Conditions
@@ -37,7 +37,7 @@ _OTHER_REGIME = 0.01
 
 
 class ReportedPast(NamedTuple):
-    plan: Blueprint
+    plan: StockStructure
     years: list[StructuredYear]
     record: dict[str, Array]  # by (step, 1)
     last: StructuredYear  # from the report's own numbers, and not from those of `years`
@@ -47,13 +47,13 @@ class ReportedPast(NamedTuple):
     spr0: Array  # the unfished SSB per recruit, under the run's own benchmark settings
 
 
-def _as_reported(keys: StructuredKeys, plan: Blueprint, kept: tuple[str, ...]) -> Conditions:
+def _as_reported(keys: StructuredKeys, plan: StockStructure, kept: tuple[str, ...]) -> Conditions:
     """With only the `kept` keys of the scenario's."""
     own = {key: getattr(keys, key) for key in ("type", "data", "recruitment", *keys.given(*kept))}
     return conditions_by_step(StructuredKeys.model_construct(**own), plan, Timeline(0, 0, 1))(0)
 
 
-def _describe(run: Run, plan: Blueprint, gaps: dict[str, Array], ledger: Ledger) -> None:
+def _describe(run: Run, plan: StockStructure, gaps: dict[str, Array], ledger: Ledger) -> None:
     fleets = [name for name, fleet in plan.fleets.items() if not fleet.is_survey]
     ledger.say(
         f"The run has ages 0 to {plan.ages[-1]}, {counted(plan.calendar.durations.size, 'season')} and "
@@ -95,7 +95,7 @@ def read_data(report: Path, stock: object) -> Data:
     return real_data(run, replay.live_again(run, conditions), deepcopy(run.ledger))[0]
 
 
-def read_past(keys: StructuredKeys) -> Basis:
+def read_past(keys: StructuredKeys) -> Conditioning:
     if (path := report_at(Path(keys.data or ""))) is None:
         raise InputError(f"{keys.data} holds no report any more. Put it back.")
     run = read_run(path)
@@ -112,4 +112,4 @@ def read_past(keys: StructuredKeys) -> Basis:
     record = {name: np.array([getattr(year, name) for year in years]) for name in names}
     last = replayed(years[-1].conditions, replay.opening_numbers(run, -1), years[-1].lived.fleet_f)
     recruitment = run.year_classes, run.curve.keys["sigma"], spr0
-    return Basis(data, ReportedPast(plan, years, record, last, series, *recruitment))
+    return Conditioning(data, ReportedPast(plan, years, record, last, series, *recruitment))

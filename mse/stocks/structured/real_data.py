@@ -2,16 +2,16 @@
 
 import numpy as np
 
+from fishery_math.arrays import Array
+from fishery_math.equations.gear import KEPT, NUMBERS, WEIGHT
 from mse.core.data import Data, Index
 from mse.core.ledger import Ledger
 from mse.core.places import listed, spans
-from mse.observation.subject import RealSeries
+from mse.observation.setup import RealSeries
 from mse.readers.synthesis.indices import IN_NUMBERS, SPAWNERS, ReportedIndex
 from mse.readers.synthesis.layout import BYCATCH
 from mse.readers.synthesis.run import Run
-from operating_models.compiled import Array
-from operating_models.formulas.netting import KEPT, NUMBERS, WEIGHT
-from operating_models.stock import Site
+from operating_models.stock import Stratum
 from operating_models.structured_year import StructuredYear
 
 _OTHER_CATCH, _OTHER_TREND = 0.05, 0.02  # differences that are worth a warning
@@ -57,10 +57,10 @@ def _series(
     units, fleets = index.fleet.survey_units, run.layout.fleets
     if units == SPAWNERS:
         is_local = run.layout.areas > 1 and index.fleet.area >= 0
-        site = Site(index.fleet.area if is_local else None)
+        site = Stratum(index.fleet.area if is_local else None)
         ours = np.concatenate([year.at(site).ssb for year in years])
     else:
-        site = Site(fleet=fleets.index(index.fleet), in_numbers=units == IN_NUMBERS)
+        site = Stratum(fleet=fleets.index(index.fleet), in_numbers=units == IN_NUMBERS)
         ours = np.concatenate([year.at(site).exploitable(index.period) for year in years])
     last = np.flatnonzero(np.isfinite(index.observed))[-1]
     ratio = (ours / index.vulnerable)[index.vulnerable > 0.0]

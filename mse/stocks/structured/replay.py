@@ -5,18 +5,18 @@ from dataclasses import replace
 
 import numpy as np
 
+from fishery_math.arrays import Array
+from fishery_math.equations.allocation import FLEET_F
+from fishery_math.equations.gear import CAUGHT, DEAD, KEPT, WEIGHT
+from fishery_math.equations.recruitment import Curve, equilibrium_ssb_batch
+from fishery_math.equations.reference import ReferencePoints
+from fishery_math.equations.seasons import Life
 from mse.core.errors import InputError
 from mse.core.places import spans
 from mse.readers.synthesis.layout import BYCATCH, SURVEY
 from mse.readers.synthesis.run import Run
 from mse.stocks.structured.reported import patterns_of
-from operating_models.compiled import Array
-from operating_models.formulas.allocation import FLEET_F
-from operating_models.formulas.netting import CAUGHT, DEAD, KEPT, WEIGHT
-from operating_models.formulas.recruitment import Curve, equilibrium_ssb_batch
-from operating_models.formulas.reference import ReferencePoints
-from operating_models.formulas.seasons import Life
-from operating_models.stock import Site
+from operating_models.stock import Stratum
 from operating_models.structured import per_recruit, replayed
 from operating_models.structured_conditions import Conditions
 from operating_models.structured_year import StructuredYear
@@ -88,7 +88,7 @@ def history_gaps(run: Run, years: list[StructuredYear]) -> dict[str, Array]:
     for number, fleet in enumerate(run.layout.fleets):
         if fleet.kind == SURVEY:
             continue
-        own = [year.at(Site(fleet=number)) for year in in_weight]
+        own = [year.at(Stratum(fleet=number)) for year in in_weight]
         for fate, name in _FATES.items():
             ours = np.concatenate([year.part(fate) for year in own])
             least = _SLIGHT * theirs[..., fate].sum(axis=1)

@@ -4,15 +4,15 @@ from collections.abc import Iterator
 
 import numpy as np
 
+from fishery_math.arrays import Array
+from fishery_math.equations.gear import DEAD, WEIGHT, Sizes
+from fishery_math.equations.seasons import Calendar
 from mse.core.errors import BadKey
 from mse.readers.synthesis.layout import BYCATCH, SURVEY, Layout
 from mse.readers.synthesis.run import Run
 from mse.stocks.shares import with_the_rest
-from mse.stocks.structured.blueprint import ALL, Blueprint, Fleet, Morph
+from mse.stocks.structured.blueprint import ALL, Fleet, Morph, StockStructure
 from mse.stocks.structured.keys import StructuredKeys
-from operating_models.compiled import Array
-from operating_models.formulas.netting import DEAD, WEIGHT, Sizes
-from operating_models.formulas.seasons import Calendar
 
 
 def group_names(layout: Layout) -> list[str]:
@@ -84,7 +84,7 @@ def _fleets(run: Run, recent_years: int) -> Iterator[tuple[str, Fleet]]:
         )
 
 
-def reported(run: Run, recent_years: int) -> Blueprint:
+def reported(run: Run, recent_years: int) -> StockStructure:
     layout, settling = run.layout, run.settling
     stays = np.diagonal(run.movement, axis1=1, axis2=2).reshape(layout.durations.size, -1)
     calendar = Calendar(
@@ -96,7 +96,7 @@ def reported(run: Run, recent_years: int) -> Blueprint:
         stays.min(axis=1) < 1.0,
         layout.pope,
     )
-    return Blueprint(
+    return StockStructure(
         np.arange(layout.ages),
         calendar,
         tuple(str(area + 1) for area in range(layout.areas)),
@@ -123,7 +123,7 @@ def _reshared(settlement: Array, members: Array, given: dict[str, object], key: 
     return settlement * sum(f[:, None, None, None] * own for f, own in zip(factor.T, members))
 
 
-def with_shares_of_recruits(plan: Blueprint, keys: StructuredKeys) -> Blueprint:
+def with_shares_of_recruits(plan: StockStructure, keys: StructuredKeys) -> StockStructure:
     groups = np.array([[[morph.group == name for morph in plan.morphs]] for name in plan.groups])
     by_group = {name: getattr(keys.groups.get(name), "share", None) for name in plan.groups}
     by_area = {name: getattr(keys.areas.get(name), "recruits", None) for name in plan.areas}

@@ -4,13 +4,13 @@ from collections.abc import Iterator, Mapping
 
 import numpy as np
 
+from fishery_math.arrays import Array
+from fishery_math.equations.recruitment import Curve, recruits_batch
 from mse.core.distributions import values
 from mse.core.streams import Streams
 from mse.stocks.recruitment import Recruitment
 from mse.stocks.recruitment_fit import FittedRecruitment
 from mse.stocks.structured.past import ReportedPast
-from operating_models.compiled import Array
-from operating_models.formulas.recruitment import Curve, recruits_batch
 from operating_models.stock import Forcing
 
 _NOT_ESTIMATED = 1e-3  # a deviation that no data have moved from 0

@@ -3,9 +3,9 @@ import pandas as pd
 import pytest
 
 import mse
+from fishery_math.equations.life import biology_of
 from mse.estimators.at_age import rebuilding, sequential
 from mse.estimators.at_age.inputs import blank_fit
-from operating_models.formulas.life import biology_of
 from tests.estimators.aged import (
     EXACT,
     FLAT_TOP,

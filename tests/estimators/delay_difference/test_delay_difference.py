@@ -5,8 +5,8 @@ from hypothesis import given
 from hypothesis import strategies as st
 
 import mse
+from fishery_math.equations.delay import Life
 from mse.estimators.delay_difference.fit import Model, new_problem, objective
-from operating_models.formulas.delay import Life
 from tests.support import CURVES, DELAYED, FIN_WHALE, HISTORY, noisy, scenario, simulate
 
 EXACT = {"indices": {"survey": {"type": "biomass"}}}

@@ -2,10 +2,10 @@
 
 import numpy as np
 
-from mse.estimators.laplace import marginal
-from mse.estimators.laplace.banded import solve
-from mse.estimators.laplace.program import assemble
-from operating_models.compiled import kernel
+from fishery_math.numerics.compiled import kernel
+from fishery_math.numerics.laplace import marginal
+from fishery_math.numerics.laplace.banded import solve
+from fishery_math.numerics.laplace.program import assemble
 
 _load, _set, _joint = kernel(marginal.load), kernel(marginal.set_parameters), kernel(marginal.joint)
 _marginal, _response = kernel(marginal.marginal), kernel(marginal.response)

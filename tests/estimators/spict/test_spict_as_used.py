@@ -5,8 +5,8 @@ import pandas as pd
 import pytest
 
 import mse
+from fishery_math.numerics.laplace.fit import fit
 from mse.core.options import validate
-from mse.estimators.laplace.fit import fit
 from mse.estimators.registry import AnyEstimator
 from mse.estimators.spict.equations import model_of
 from mse.estimators.spict.fit import SpictFit, refit

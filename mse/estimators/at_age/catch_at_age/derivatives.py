@@ -14,6 +14,10 @@ from typing import NamedTuple
 
 import numpy as np
 
+from fishery_math.arrays import Integers
+from fishery_math.numerics.compiled import allocating, inlined, inner
+from fishery_math.numerics.lanes import Lanes, Table, clear, flat, zeros
+from fishery_math.numerics.outer_products import Products, add_entry, flush, new_products
 from mse.estimators.at_age.catch_at_age.model import (
     Population,
     Structure,
@@ -21,9 +25,6 @@ from mse.estimators.at_age.catch_at_age.model import (
     selectivity_positions,
     year_position,
 )
-from mse.estimators.fitting.outer_products import Products, add_entry, flush, new_products
-from operating_models.compiled import Integers, allocating, inlined, inner
-from operating_models.formulas.lanes import Lanes, Table, clear, flat, zeros
 
 _ON_F, _ON_M = range(2)
 _BESIDE_SELECTIVITY = 4  # a step back also changes the two oldest cohorts, ln F and ln M

@@ -7,6 +7,9 @@ import numpy as np
 import pandas as pd
 from pydantic import Field, model_validator
 
+from fishery_math.arrays import Array, Integers
+from fishery_math.equations.cohorts import reported_f
+from fishery_math.equations.recruitment import BEVERTON_HOLT, CURVES
 from mse.core.data import Data
 from mse.core.errors import BadKey, InputError
 from mse.core.ledger import Ledger, Where
@@ -32,10 +35,7 @@ from mse.estimators.at_age.support import surveyed
 from mse.estimators.base import Assessment, fit_table
 from mse.estimators.plausibility import Doubt
 from mse.readers.at_age.data import AgeData
-from operating_models.compiled import Array, Integers
 from operating_models.environment import sigma_of
-from operating_models.formulas.cohorts import reported_f
-from operating_models.formulas.recruitment import BEVERTON_HOLT, CURVES
 
 _TOTAL_CATCH_CV, _SAMPLE_SIZE = 0.05, 100.0  # defaults, as the keys describe them
 _VAGUE_CV = 0.5  # of the last SSB
@@ -253,7 +253,9 @@ class CatchAtAgeModel(AgeEstimator):
         if (cv := estimates["ssb_se"] / estimates["ssb"]) > _VAGUE_CV:
             text = f"The data hardly show the size of the stock: SSB has a CV of {cv:.2g}."
             warnings.append(text)
-        return replace(assessment, estimates=estimates, series=series, fits=fits, warnings=warnings)
+        return replace(
+            assessment, estimates=estimates, series=series, fits=fits, diagnostics=warnings
+        )
 
 
 def _layout(inputs: Inputs, per_block: int, blocks: int) -> Layout:

@@ -4,6 +4,31 @@ import math
 
 import numpy as np
 
+from fishery_math.arrays import Array, Flags, Integers
+from fishery_math.numerics.bounded import (
+    Point,
+    advance_lane,
+    new_point,
+    new_searches,
+    restart_lane,
+    within_bounds,
+)
+from fishery_math.numerics.compiled import allocating, inner, kernel
+from fishery_math.numerics.following import MOST_ROUNDS, Follower, follow, new_follower, settled
+from fishery_math.numerics.lanes import (
+    WIDTH,
+    in_lane,
+    load,
+    store,
+    store_each,
+    store_lane,
+    where,
+)
+from fishery_math.numerics.least_squares import (
+    Search,
+    converged,
+    lies_on_bound,
+)
 from mse.estimators.at_age.catch_at_age.likelihood import (
     Problem,
     find_residuals,
@@ -13,30 +38,6 @@ from mse.estimators.at_age.catch_at_age.likelihood import (
 from mse.estimators.at_age.catch_at_age.model import Layout, Observed, Structure
 from mse.estimators.at_age.catch_at_age.start import Batch
 from mse.estimators.at_age.inputs import AgeFit, Inputs, blank_fit
-from mse.estimators.fitting.bounded import (
-    Point,
-    advance_lane,
-    new_point,
-    new_searches,
-    restart_lane,
-    within_bounds,
-)
-from mse.estimators.fitting.following import MOST_ROUNDS, Follower, follow, new_follower, settled
-from mse.estimators.fitting.search import (
-    Search,
-    converged,
-    lies_on_bound,
-)
-from operating_models.compiled import Array, Flags, Integers, allocating, inner, kernel
-from operating_models.formulas.lanes import (
-    WIDTH,
-    in_lane,
-    load,
-    store,
-    store_each,
-    store_lane,
-    where,
-)
 
 _NEGLIGIBLE_F = 0.005
 _TOLERANCE, _MOST_STEPS = 1e-9, 300

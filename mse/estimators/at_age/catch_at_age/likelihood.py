@@ -3,6 +3,12 @@
 import math
 from typing import NamedTuple
 
+from fishery_math.equations.baranov import log_season_survival
+from fishery_math.equations.recruitment import elasticities
+from fishery_math.numerics.compiled import allocating, inlined, inner
+from fishery_math.numerics.elementary import exp, log
+from fishery_math.numerics.lanes import Lanes, Table, clear, flat, in_any_lane, where, zeros
+from fishery_math.numerics.outer_products import add_entry, commit, set_aside
 from mse.estimators.at_age.catch_at_age.derivatives import (
     Derivatives,
     add_cell_slopes,
@@ -30,12 +36,6 @@ from mse.estimators.at_age.catch_at_age.model import (
     year_position,
 )
 from mse.estimators.at_age.inputs import EXPLOITABLE
-from mse.estimators.fitting.outer_products import add_entry, commit, set_aside
-from operating_models.compiled import allocating, inlined, inner
-from operating_models.formulas.baranov import log_season_survival
-from operating_models.formulas.elementary import exp, log
-from operating_models.formulas.lanes import Lanes, Table, clear, flat, in_any_lane, where, zeros
-from operating_models.formulas.recruitment import elasticities
 
 # An estimated variance is the mean square plus this floor squared, or the likelihood would be
 # boundless wherever one series can be fitted exactly.

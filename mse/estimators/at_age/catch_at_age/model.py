@@ -7,11 +7,12 @@ ln N of the first year's older ages; then ln recruits and ln F of each year in t
 
 from typing import NamedTuple
 
+from fishery_math.arrays import Array, Integers
+from fishery_math.equations.baranov import log_season_survival, mean_survival
+from fishery_math.numerics.compiled import allocating, inlined, inner
+from fishery_math.numerics.elementary import exp, log
+from fishery_math.numerics.lanes import Lanes, Table, in_any_lane, where, zeros
 from mse.estimators.at_age.inputs import EXPLOITABLE, SSB, Series
-from operating_models.compiled import Array, Integers, allocating, inlined, inner
-from operating_models.formulas.baranov import log_season_survival, mean_survival
-from operating_models.formulas.elementary import exp, log
-from operating_models.formulas.lanes import Lanes, Table, in_any_lane, where, zeros
 
 PART, BY_LOG_F, BY_LOG_M = range(3)
 SHEPHERD_C, USUAL_LOG_A = range(2)

@@ -4,9 +4,9 @@ from itertools import pairwise
 
 import numpy as np
 
+from fishery_math.arrays import Array, Integers
 from mse.estimators.at_age.catch_at_age.model import ONE, Ties
 from mse.estimators.at_age.inputs import AgeFit, Inputs
-from operating_models.compiled import Array, Integers
 
 BLOCK_YEARS = 4
 STEADY = -1  # in place of the shift of the blocks, for a selectivity that does not drift

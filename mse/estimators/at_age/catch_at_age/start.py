@@ -8,11 +8,11 @@ from typing import NamedTuple
 
 import numpy as np
 
+from fishery_math.arrays import Array, Integers
+from fishery_math.equations.life import Biology
+from fishery_math.equations.recruitment import RICKER, SHEPHERD
 from mse.estimators.at_age.catch_at_age.model import ONE, Layout, Structure
 from mse.estimators.at_age.inputs import Inputs
-from operating_models.compiled import Array, Integers
-from operating_models.formulas.life import Biology
-from operating_models.formulas.recruitment import RICKER, SHEPHERD
 
 _MODERATE_F = 0.25
 # F times the numbers at the start of a year overstates its catch by about this, as fish die meanwhile.

@@ -6,13 +6,14 @@ from typing import NamedTuple
 
 import numpy as np
 
+from fishery_math.arrays import Array, Flags, Integers
+from fishery_math.numerics.compiled import kernel
+from fishery_math.numerics.lanes import WIDTH, load, store, store_each, zeros
 from mse.estimators.at_age.catch_at_age.fit import load_data, store_population
 from mse.estimators.at_age.catch_at_age.likelihood import PRECISION, new_problem, objective
 from mse.estimators.at_age.catch_at_age.model import Structure
 from mse.estimators.at_age.catch_at_age.start import Batch
 from mse.estimators.at_age.inputs import AgeFit
-from operating_models.compiled import Array, Flags, Integers, kernel
-from operating_models.formulas.lanes import WIDTH, load, store, store_each, zeros
 
 _VAGUEST = 2.0  # standard error of a log, past which a normal distribution says nothing of it
 

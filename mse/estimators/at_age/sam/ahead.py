@@ -7,11 +7,11 @@ from typing import Self
 
 import numpy as np
 
+from fishery_math.arrays import Array, Flags
+from fishery_math.equations.reference import ReferencePoints
 from mse.core.estimate import Estimate, years_back
 from mse.estimators.at_age.sam.chance import Shocks
 from mse.estimators.at_age.sam.forecast import Forecast
-from operating_models.compiled import Array, Flags
-from operating_models.formulas.reference import ReferencePoints
 from operating_models.stock import Harvest
 
 

@@ -6,15 +6,15 @@ from typing import Any
 import numpy as np
 import pandas as pd
 
+from fishery_math.numerics.laplace.inference import Optimum
+from fishery_math.numerics.laplace.residuals import one_step_ahead
 from mse.core.places import listed
 from mse.estimators.at_age.sam.fit import SamFit
 from mse.estimators.at_age.sam.forecast import Forecast
 from mse.estimators.at_age.sam.unknowns import PLUS_F
 from mse.estimators.base import fit_table
-from mse.estimators.laplace.diagnostics import engine_doubts, engine_remarks, parameter_table
-from mse.estimators.laplace.inference import Optimum
-from mse.estimators.laplace.residuals import one_step_ahead
 from mse.estimators.plausibility import Doubt
+from mse.estimators.state_space_checks import engine_doubts, engine_remarks, parameter_table
 
 _STANDARD_ERRORS = 2.0  # either way, as SAM reports its intervals
 # At this standard error of its log, the estimate is as likely as not to be out by a factor of 1.4.

@@ -4,10 +4,11 @@ from typing import NamedTuple, Self
 
 import numpy as np
 
+from fishery_math.arrays import Array
+from fishery_math.numerics.compiled import kernel
+from fishery_math.numerics.laplace.inference import Optimum
 from mse.estimators.at_age.sam.configuration import AUTOREGRESSIVE
 from mse.estimators.at_age.sam.fit import SamFit
-from mse.estimators.laplace.inference import Optimum
-from operating_models.compiled import Array, kernel
 
 
 @kernel

@@ -8,11 +8,11 @@ from typing import NamedTuple
 
 import numpy as np
 
+from fishery_math.arrays import Flags, Integers
 from mse.core.places import ages_named, listed
 from mse.estimators.at_age.inputs import Inputs
 from mse.estimators.at_age.sam.fleets import Fleet
 from mse.readers.at_age.sam_config import ConfigFile, whole_numbers
-from operating_models.compiled import Flags, Integers
 
 INDEPENDENT, SYMMETRIC, AUTOREGRESSIVE = range(3)  # how the steps in F are correlated between ages
 RANDOM_WALK, RICKER, BEVERTON_HOLT = range(3)

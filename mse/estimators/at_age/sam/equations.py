@@ -6,6 +6,9 @@ from typing import Any
 
 import numpy as np
 
+from fishery_math.arrays import Array, Integers
+from fishery_math.numerics.laplace.expressions import Expression
+from fishery_math.numerics.laplace.model import Equations, Model
 from mse.estimators.at_age.sam.configuration import (
     AUTOREGRESSIVE,
     RANDOM_WALK,
@@ -13,9 +16,6 @@ from mse.estimators.at_age.sam.configuration import (
     SYMMETRIC,
 )
 from mse.estimators.at_age.sam.unknowns import PLUS_F, Setting
-from mse.estimators.laplace.expressions import Expression
-from mse.estimators.laplace.model import Equations, Model
-from operating_models.compiled import Array, Integers
 
 _LOG_UNSEEN_F = math.log(1e-6)
 

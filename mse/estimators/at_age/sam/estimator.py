@@ -11,6 +11,9 @@ import numpy as np
 import pandas as pd
 from pydantic import Field, PrivateAttr, model_validator
 
+from fishery_math.arrays import Array
+from fishery_math.numerics.laplace.fit import IN_LOOP, ON_REAL_DATA
+from fishery_math.numerics.laplace.inference import Optimum
 from mse.core.at_age import positions
 from mse.core.data import Data
 from mse.core.errors import BadKey, InputError, suggestion, under
@@ -33,13 +36,10 @@ from mse.estimators.at_age.sam.fleets import CATCH, fleets_of
 from mse.estimators.at_age.sam.forecast import Forecast, base_year, usual_of
 from mse.estimators.at_age.sam.unknowns import Setting
 from mse.estimators.base import Assessment
-from mse.estimators.laplace.fit import IN_LOOP, ON_REAL_DATA
-from mse.estimators.laplace.inference import Optimum
 from mse.estimators.plausibility import Doubt
 from mse.readers.at_age.data import AgeData, read_age_data
 from mse.readers.at_age.extent import Request
 from mse.readers.at_age.sam_config import ConfigFile, config_beside, read_config, whole_numbers
-from operating_models.compiled import Array
 from operating_models.stock import Harvest
 
 _HEADLINE = ("ssb", "f", "recruits")
@@ -246,7 +246,7 @@ class Sam(AgeEstimator):
     def last_estimated(self, data: Data) -> int:
         return int(self.inputs(data).years[-1])
 
-    def examined(self, data: Data) -> tuple[SamFit, Optimum, list[Doubt]]:
+    def fit_and_diagnose(self, data: Data) -> tuple[SamFit, Optimum, list[Doubt]]:
         """The fit to a user's data, and every reason for which it has not converged."""
         inputs = self.inputs(data)
         choice = plus_group.choose(self.setting(inputs, data), self.fixed, ON_REAL_DATA)
@@ -317,7 +317,7 @@ class Sam(AgeEstimator):
         self.refuse("forecast_ssb", because="it is for a rule to read, in a scenario.")
         if not self.project:
             self.refuse("forecast", because="there is nothing to forecast. Set project too.")
-        fit, optimum, doubts = self.examined(data)
+        fit, optimum, doubts = self.fit_and_diagnose(data)
         inputs, best, warnings = fit.setting.inputs, fit.best, list(map(str, doubts))
         converged, fbar = not doubts, self.fbar(inputs, data)
         if data.ledger is not None:  # a stock that is conditioned on the fit has its own fbar_ages

@@ -6,14 +6,14 @@ from typing import NamedTuple
 
 import numpy as np
 
+from fishery_math.arrays import Array, Flags, Integers
+from fishery_math.numerics.laplace.fit import IN_LOOP, Fit, Start, fit
+from fishery_math.numerics.laplace.model import Model
+from fishery_math.numerics.laplace.search import Solution
 from mse.core.errors import BadKey, suggestion
 from mse.estimators.at_age.inputs import AgeFit
 from mse.estimators.at_age.sam.equations import Observations, write
 from mse.estimators.at_age.sam.unknowns import GUESSES, PLUS_F, Setting, parameters, rough_states
-from mse.estimators.laplace.fit import IN_LOOP, Fit, Start, fit
-from mse.estimators.laplace.model import Model
-from mse.estimators.laplace.search import Solution
-from operating_models.compiled import Array, Flags, Integers
 
 _VANISHED = math.log(3e-3)  # a standard deviation below any that real data can show
 # No fleet's numbers at age are known this well. A peak that supposes so follows that fleet wherever it

@@ -5,8 +5,8 @@ from typing import NamedTuple
 
 import numpy as np
 
+from fishery_math.arrays import Array, Integers
 from mse.estimators.at_age.inputs import SSB, Inputs
-from operating_models.compiled import Array, Integers
 
 CATCH = "catch"
 

@@ -4,13 +4,13 @@ from typing import NamedTuple, Self
 
 import numpy as np
 
+from fishery_math.arrays import Array
+from fishery_math.equations.life import Biology
 from mse.estimators.at_age.forecast import Averaging, mean_of_last, recent_selectivity
 from mse.estimators.at_age.inputs import AgeFit, Inputs
 from mse.estimators.at_age.sam.chance import Chance, Shocks
 from mse.estimators.at_age.sam.fit import SamFit
 from mse.estimators.fitting.secant import f_for_catch
-from operating_models.compiled import Array
-from operating_models.formulas.life import Biology
 from operating_models.stock import Harvest
 
 _TRACE = 1e-30  # of F, which keeps the selectivity through a closed year
@@ -21,7 +21,7 @@ def _over_ages(values: Array) -> Array:
     return sum(values.swapaxes(0, 1)[1:], values[:, 0])
 
 
-class Usual(NamedTuple):
+class ForecastAssumptions(NamedTuple):
     """What a forecast assumes of the years after the data, by (replicate or 1, age, 1)."""
 
     biology: Biology
@@ -36,7 +36,7 @@ class Forecast(NamedTuple):
     numbers: Array
     f: Array
     biology: Biology  # (replicate or 1, age, 1)
-    usual: Usual
+    usual: ForecastAssumptions
     fbar: slice
     plus_group: bool
     chance: Chance | None
@@ -118,10 +118,10 @@ class Forecast(NamedTuple):
 
 def usual_of(
     inputs: Inputs, best: AgeFit, recent: Averaging, averaged: bool, landed_share: Array | None
-) -> Usual:
+) -> ForecastAssumptions:
     """Selectivity is that of the fit's last year, unless it is `averaged`."""
     with_catch = best.f[:, : inputs.years.size - inputs.early]
-    return Usual(
+    return ForecastAssumptions(
         Biology(*(mean_of_last(part, recent.biology)[..., None] for part in inputs.biology)),
         mean_of_last(best.numbers[..., :1], recent.recruits),
         recent_selectivity(with_catch, recent.selectivity)[..., None] if averaged else None,
@@ -129,7 +129,9 @@ def usual_of(
     )
 
 
-def base_year(fit: SamFit, fbar: slice, usual: Usual, chance: Chance | None) -> Forecast:
+def base_year(
+    fit: SamFit, fbar: slice, usual: ForecastAssumptions, chance: Chance | None
+) -> Forecast:
     """The fit's last year."""
     setting, solution = fit.setting, fit.laplace.solution
     states = chance.last_states(fit) if chance else solution.states[:, -setting.width :, None]

@@ -9,13 +9,13 @@ from typing import NamedTuple
 
 import numpy as np
 
+from fishery_math.arrays import Array, Flags
+from fishery_math.numerics.laplace.search import Solution
 from mse.estimators.at_age import support
 from mse.estimators.at_age.inputs import AgeFit, last_ssb
 from mse.estimators.at_age.sam.fit import SamFit, fit_sam
 from mse.estimators.at_age.sam.unknowns import PLUS_F, Setting
-from mse.estimators.laplace.search import Solution
 from mse.estimators.plausibility import Doubt
-from operating_models.compiled import Array, Flags
 
 _EVIDENCE = 3.32  # the gain in log likelihood that rejects the tie at the 1% level
 # The plus group's F shows only in how cohorts pile up in it. With more error than this in survival,

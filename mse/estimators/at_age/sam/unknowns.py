@@ -6,6 +6,8 @@ from typing import NamedTuple
 
 import numpy as np
 
+from fishery_math.arrays import Array, Integers
+from fishery_math.numerics.laplace.model import Parameter
 from mse.estimators.at_age.inputs import Inputs
 from mse.estimators.at_age.sam.configuration import (
     INDEPENDENT,
@@ -15,8 +17,6 @@ from mse.estimators.at_age.sam.configuration import (
     Configuration,
 )
 from mse.estimators.at_age.sam.fleets import Fleet
-from mse.estimators.laplace.model import Parameter
-from operating_models.compiled import Array, Integers
 
 LEAST_LOG_SD = math.log(1e-3)  # as good as none, and the least that keeps the Hessian sound
 _MOST_LOG_SD = math.log(20.0)

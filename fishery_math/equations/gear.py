@@ -1,0 +1,65 @@
+"""What a gear takes from fish of one age, which are spread over lengths."""
+
+from typing import NamedTuple
+
+import numpy as np
+
+from fishery_math.arrays import Array
+
+CAUGHT, DEAD, KEPT = range(3)
+NUMBERS, WEIGHT = range(2)
+
+
+def _of_morph(values: Array, morph: int) -> Array:
+    return values[:, :, morph if values.shape[2] > 1 else 0]
+
+
+class Sizes(NamedTuple):
+    """The last two axes are (age, length class). With no lengths there is one class."""
+
+    chance: Array  # of each class, at an age
+    weight: Array
+    length: Array | None = None
+
+    def mean(self, values: Array) -> Array:
+        """By age."""
+        return np.ascontiguousarray(self.chance * values).sum(axis=-1)
+
+    def of_morph(self, morph: int) -> "Sizes":
+        length = None if self.length is None else _of_morph(self.length, morph)
+        return Sizes(_of_morph(self.chance, morph), _of_morph(self.weight, morph), length)
+
+
+class GearAtLength(NamedTuple):
+    """One fleet. Arrays broadcast to (replicate, season, age, class), with any morph before age."""
+
+    sizes: Sizes
+    selectivity: Array
+    retention: Array
+    mortality: Array  # of the fish that are discarded
+
+    def gear(self) -> Array:
+        """For one fish and a unit of F, by fate, measure and those axes but the class."""
+        dead = self.retention + (1.0 - self.retention) * self.mortality
+        parts = [
+            self.sizes.mean(self.selectivity * fate * measure)
+            for fate in (1.0, dead, self.retention)
+            for measure in (1.0, self.sizes.weight)
+        ]
+        whole = np.stack(np.broadcast_arrays(*parts))
+        return whole.reshape(3, 2, *whole.shape[1:])
+
+    def of_morph(self, morph: int) -> "GearAtLength":
+        parts = (_of_morph(part, morph) for part in self[1:])
+        return GearAtLength(self.sizes.of_morph(morph), *parts)
+
+
+def gears(nettings: list[list[GearAtLength]], seasons: int, ages: int) -> Array:
+    """From those of each fleet and morph, by (fate, measure, replicate or 1, fleet, season, cell)."""
+    each = [[netting.gear() for netting in fleet] for fleet in nettings]
+    rows = max(gear.shape[2] for fleet in each for gear in fleet)
+    whole = np.empty((3, 2, rows, len(each), seasons, len(each[0]), ages))
+    for number, fleet in enumerate(each):
+        for morph, gear in enumerate(fleet):
+            whole[:, :, :, number, :, morph] = gear
+    return whole.reshape(*whole.shape[:5], -1)

@@ -1,0 +1,144 @@
+"""Factor a symmetric matrix whose entries lie near its diagonal, as L D L', and use the factor.
+
+Only the entries that can be other than 0 are held, column by column from the diagonal down. So a band
+may have any ragged shape, and a few long rows.
+"""
+
+import math
+from typing import NamedTuple
+
+import numpy as np
+from numpy.typing import NDArray
+
+from fishery_math.arrays import Array, Integers
+from fishery_math.numerics.compiled import inner, kernel
+
+Places = NDArray[
+    np.uint32
+]  # unsigned, so that compiled code need not check for places from the end
+_ONE = np.uint64(1)
+
+
+class Pattern(NamedTuple):
+    starts: NDArray[np.uint64]  # (column + 1,) the entry that is each column's diagonal
+    rows: Places  # (entry,)
+    # For each column in turn, and each pair of its rows below the diagonal, the entry where they cross.
+    crossings: Places
+
+
+@kernel
+def _lengths_and_rows(size: int, columns: Integers, rows: Integers) -> tuple[Integers, Integers]:
+    """Eliminating a column passes its other rows on to the first of them. Entries come sorted."""
+    starts, found = np.zeros(size + 1, np.int64), np.empty(4 * rows.size + size, np.int64)
+    child, sibling, seen = np.full(size, -1), np.full(size, -1), np.full(size, -1)
+    given = 0
+    for j in range(size):
+        count, last = starts[j], j
+        while given < columns.size and columns[given] == j:
+            seen[rows[given]], last = j, max(last, rows[given])
+            given += 1
+        other = child[j]
+        while other >= 0:
+            for k in range(starts[other] + 1, starts[other + 1]):
+                seen[found[k]], last = j, max(last, found[k])
+            other = sibling[other]
+        if count + size > found.size:
+            found = np.concatenate((found, found))
+        for i in range(j, last + 1):
+            if i == j or seen[i] == j:
+                found[count] = i
+                count += 1
+        starts[j + 1] = count
+        if count > starts[j] + 1:
+            parent = found[starts[j] + 1]
+            sibling[j], child[parent] = child[parent], j
+    return starts, found[: starts[size]]
+
+
+@kernel
+def _fill_crossings(starts: Integers, rows: Integers, crossings: Places) -> None:
+    count = 0
+    for j in range(starts.size - 1):
+        for b in range(starts[j] + 1, starts[j + 1]):
+            entry = starts[rows[b]]
+            for a in range(b, starts[j + 1]):
+                while rows[entry] < rows[a]:
+                    entry += 1
+                crossings[count] = entry
+                count += 1
+
+
+def pattern_of(size: int, first: Integers, second: Integers) -> tuple[Pattern, Integers]:
+    """For a matrix with entries at these pairs of places. Also gives the entry of each pair."""
+    keys = np.minimum(first, second) * size + np.maximum(first, second)
+    starts, rows = _lengths_and_rows(size, *np.divmod(np.sort(keys), size))
+    below = np.diff(starts) - 1
+    crossings = np.empty((below * (below + 1) // 2).sum(), np.uint32)
+    _fill_crossings(starts, rows, crossings)
+    entries = np.searchsorted(np.repeat(np.arange(size), below + 1) * size + rows, keys)
+    return Pattern(starts.astype(np.uint64), rows.astype(np.uint32), crossings), entries
+
+
+@inner
+def factorise(pattern: Pattern, values: Array) -> tuple[float, int]:
+    """Replace the matrix by L below the diagonal, and by 1 / D on it.
+
+    Returns the log of the size of its determinant, and how many of its eigenvalues are negative.
+    """
+    starts, crossings = pattern.starts, pattern.crossings
+    log_size, product, negative, k = 0.0, 1.0, 0, np.uint64(0)
+    for j in range(starts.size - 1):
+        diagonal, stop = starts[j], starts[j + 1]
+        pivot = values[diagonal]
+        inverse = values[diagonal] = 1.0 / pivot
+        negative += pivot < 0.0
+        product *= abs(pivot)
+        if not 1e-100 < product < 1e100:  # a logarithm for each would cost more than the column
+            log_size, product = log_size + math.log(product), 1.0
+        for b in range(diagonal + _ONE, stop):
+            share = values[b] * inverse
+            for a in range(b, stop):
+                values[crossings[k]] -= share * values[a]
+                k += _ONE
+            values[b] = share
+    return log_size + math.log(product), negative
+
+
+@inner
+def solve(pattern: Pattern, factor: Array, x: Array) -> None:
+    """Multiply x by the inverse of the matrix."""
+    starts, rows = pattern.starts, pattern.rows
+    for j in range(x.size):
+        own = x[j]
+        for k in range(starts[j] + _ONE, starts[j + 1]):
+            x[rows[k]] -= factor[k] * own
+    for j in range(x.size - 1, -1, -1):
+        own = x[j] * factor[starts[j]]
+        for k in range(starts[j] + _ONE, starts[j + 1]):
+            own -= factor[k] * x[rows[k]]
+        x[j] = own
+
+
+@inner
+def invert_within(pattern: Pattern, factor: Array, inverse: Array) -> None:
+    """The entries of the inverse that lie within the pattern, by Takahashi's recursion."""
+    starts, crossings, end = pattern.starts, pattern.crossings, np.uint64(pattern.crossings.size)
+    for j in range(starts.size - 2, -1, -1):
+        diagonal, stop = starts[j], starts[j + 1]
+        below = stop - diagonal - _ONE
+        k = end = end - (below * (below + _ONE) >> _ONE)
+        for b in range(diagonal + _ONE, stop):
+            inverse[b] = 0.0
+        on_diagonal = factor[diagonal]
+        for b in range(diagonal + _ONE, stop):
+            share = factor[b]
+            own = inverse[b] - inverse[crossings[k]] * share
+            k += _ONE
+            for a in range(b + _ONE, stop):
+                known = inverse[crossings[k]]
+                inverse[a] -= known * share
+                own -= known * factor[a]
+                k += _ONE
+            inverse[b] = own
+            on_diagonal -= own * share
+        inverse[diagonal] = on_diagonal

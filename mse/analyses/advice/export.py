@@ -1,0 +1,51 @@
+"""A future's simulated data as the tables that `mse advise` reads."""
+
+import numpy as np
+import pandas as pd
+
+from fishery_math.arrays import Array, Integers
+from mse.core.data import Data
+from mse.readers.tables.rows import normal_name
+
+
+def _column(name: str) -> str:
+    own = normal_name(name)
+    return own if own.startswith("index_") else f"index_{own}"
+
+
+def _wide(data: Data, values: Array, ages: Integers, plus_group: bool = True) -> pd.DataFrame:
+    heads = [f"{age}{'+' * bool(plus_group and age == ages[-1])}" for age in ages]
+    return pd.DataFrame(values[0], pd.Index(data.years, name="year"), heads).reset_index()
+
+
+def tables_of(data: Data, quotas: Array) -> dict[str, pd.DataFrame]:
+    """By the name of their file. `quotas` are by year, and `data` of one replicate."""
+    yearly = {"catch": data.catch, "landings": data.landings, "quota": quotas[None]}
+    yearly |= {_column(name): index.values for name, index in data.biomass_indices().items()}
+    columns = {
+        name: own[0] for name, own in (yearly | dict(data.covariates)).items() if own is not None
+    }
+    found = {"yearly.csv": pd.DataFrame({"year": data.years, **columns})}
+    for name, sample in data.lengths.items():
+        classes = [f"{lower:.12g}" for lower in sample.lower]
+        classes[-1] += "+" * sample.plus_group
+        rows = pd.MultiIndex.from_product([data.years, classes], names=["year", "length"])
+        table = pd.DataFrame({"catch": sample.counts[0].ravel()}, rows)
+        found[f"lengths_{normal_name(name)}.csv"] = table.dropna().reset_index()
+    if data.catch_at_age is None or data.biology is None:
+        return found
+    at_age = {"catch": data.catch_at_age, **data.biology._asdict()}
+    # Above 1, maturity holds the weight that fish gain by the time they spawn.
+    if ((gain := np.maximum(data.biology.maturity, 1.0)) > 1.0).any():
+        at_age["maturity"] = data.biology.maturity / gain
+        at_age["spawning_weight"] = data.biology.weight * gain
+    if data.fates is not None:
+        landed_weight = data.fates.landed_size * data.biology.catch_weight
+        at_age |= {"landed_share": data.fates.retention, "landed_weight": landed_weight}
+    found |= {f"at_age/{name}.csv": _wide(data, own, data.ages) for name, own in at_age.items()}
+    for name, index in data.indices.items():
+        if index.kind == "numbers_at_age":
+            found[f"at_age/{_column(name)}.csv"] = _wide(
+                data, index.values, index.ages, index.plus_group
+            )
+    return found

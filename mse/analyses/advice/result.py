@@ -1,0 +1,114 @@
+"""The answer of `mse.advise`."""
+
+from collections.abc import Iterator, Mapping
+from dataclasses import dataclass, field
+from typing import Any
+
+import numpy as np
+import pandas as pd
+
+from mse.analyses.advice.course import Course
+from mse.core.places import spans
+from mse.performance.wording import exact
+
+_ESTIMATES = {
+    "ssb": "Estimated SSB",
+    "biomass": "Estimated exploitable biomass",
+    "unfished": "Estimated unfished SSB",
+    "b_msy": "Estimated SSB at MSY",
+    "f_msy": "Estimated F at MSY",
+    "msy": "Estimated MSY",
+}
+
+
+@dataclass(frozen=True)
+class Advice:
+    """A procedure's quota for one real year, which under effort control is an effort.
+
+    - `procedure`, `year`, `advice`: which procedure, the year advised on, and the quota.
+    - `control`, `unit`: whether it is of `"catch"`, `"landings"` or `"effort"`, and the study's unit.
+    - `due`: false if the quota was agreed, or stands from an earlier advice.
+    - `failed`: whether the fallback set it.
+    - `next_advice_year`: the next year for which advice is due.
+    - `steps`: a DataFrame of each step and its value, from the data to the quota.
+    - `checks`: a DataFrame of the checks for exceptional circumstances, if results were given.
+    - `envelopes`: by index, the low, median and high of each simulated year, and what was observed.
+    - `read`, `warnings`: what was made of the data, and reasons for doubt.
+    """
+
+    procedure: str
+    year: int
+    advice: float
+    control: str
+    due: bool
+    failed: bool
+    next_advice_year: int
+    steps: pd.DataFrame
+    checks: pd.DataFrame | None
+    read: str
+    warnings: list[str]
+    unit: str = ""
+    envelopes: Mapping[str, pd.DataFrame] = field(default_factory=dict)
+
+    @property
+    def exceptional(self) -> bool | None:
+        """Whether any check was flagged. None if no results were given."""
+        return None if self.checks is None else bool(self.checks["flagged"].any())
+
+    def to_dict(self) -> dict[str, Any]:
+        """Plain values, as `--json` prints them."""
+        tables = {"steps": self.steps, "checks": self.checks}
+        plain = {key: value for key, value in vars(self).items() if key != "envelopes"}
+        rows = {key: None if t is None else t.to_dict("records") for key, t in tables.items()}
+        return plain | rows | {"exceptional": self.exceptional}
+
+    @property
+    def answer(self) -> str:
+        """The quota, in a sentence."""
+        what = {"catch": "quota", "landings": "quota of landings", "effort": "effort"}[self.control]
+        amount = f"{exact(self.advice)} {self.unit * (self.control != 'effort')}".strip()
+        text = f"{self.procedure} sets the {what} for {self.year} at {amount}."
+        if not self.due:
+            text = f"No advice is due for {self.year}: the {what} stands at {amount}."
+        text += (
+            " The fit failed or there is no usable advice, so this is the fallback." * self.failed
+        )
+        return f"{text} The next advice is for {self.next_advice_year}."
+
+    @property
+    def verdict(self) -> str:
+        """What the checks for exceptional circumstances found, in words."""
+        if self.checks is None:
+            return ""
+        if not self.exceptional:
+            none = (
+                "There are no real data yet from the simulated years, so nothing could be checked."
+            )
+            return none if self.checks.empty else "No exceptional circumstances are found."
+        flagged = self.checks[self.checks["flagged"]].groupby(["series", "finding"], sort=False)
+        words = {"below": "below what was simulated", "above": "above what was simulated"}
+        found = [f"{s} is {words.get(f, f)} in {spans(rows['year'])}" for (s, f), rows in flagged]
+        return (
+            f"Exceptional circumstances: {'; '.join(found)}. "
+            "That calls for a scientific review, and does not itself change the quota."
+        )
+
+    def __repr__(self) -> str:
+        steps = [f"  {step}: {exact(value)}" for step, value in self.steps.itertuples(index=False)]
+        return "\n".join(filter(None, [self.answer, *steps, self.verdict, *self.warnings]))
+
+
+def working(course: Course, year: int) -> Iterator[tuple[str, float]]:
+    decision = course.decision
+    if np.isfinite(course.previous):
+        yield f"Quota of {year - 1}", course.previous
+    is_usable = decision.estimate is not None and bool(np.all(decision.estimate.converged))
+    for name, title in _ESTIMATES.items() if is_usable else ():
+        if np.isfinite(value := float(getattr(decision.estimate, name)[0])):
+            is_relative = decision.estimate and decision.estimate.relative and "msy" not in name[:3]
+            yield title + ", in the units of the index" * bool(is_relative), value
+    yield from ((str(label), float(np.ravel(value)[0])) for label, value in course.notes)
+    yield f"Quota of {year}", float(decision.advice.amount[0])
+    if decision.transfer is not None:
+        yield "Borrowed from the next year, or below 0 banked", float(decision.transfer[0])
+        yield "Catch allowed, with the transfers", float(decision.aim.amount[0])

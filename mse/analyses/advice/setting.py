@@ -1,0 +1,113 @@
+"""The procedure that is to be applied, and what its scenario says of the data that it was tested on."""
+
+from collections.abc import Mapping
+from dataclasses import replace
+from typing import Any, NamedTuple
+
+from pydantic import Field
+
+from mse.core.data import Data
+from mse.core.errors import BadKey, InputError, suggestion
+from mse.core.options import Options, plain, validate
+from mse.core.reading import READING_KEYS, Reading, ReadingKeys
+from mse.management.procedure import Procedure
+from mse.observation.options import Observation
+from mse.performance.options import Exceptional
+from mse.scenario.keys import Table, split, with_values
+from mse.scenario.loading import ScenarioLike, load, map_paths
+from mse.scenario.plan import blaming, make_plan, name_of, variants_of
+from mse.scenario.schema import Output, Scenario
+from mse.scenario.sweeps import ROBUSTNESS, label
+from mse.scenario.world import at_best_fit, make_world
+
+
+class _Needed(Options):
+    """All that advice needs of a scenario."""
+
+    title: str = ""
+    seed: int = Field(1, ge=0, lt=2**63)
+    procedures: dict[str, Procedure]
+    observation: Observation = Observation()
+    exceptional: Exceptional = Exceptional()
+    output: Output = Output()
+
+
+class Setting(NamedTuple):
+    name: str
+    table: Table  # the procedure's, as it was written
+    keys: _Needed
+    replicate: int | None  # the simulated future that is repeated, if the data are one
+    reading: Reading  # of the files that are given for the advice
+    # The rest come from an operating model.
+    template: Data | None = (
+        None  # of one future: only its series and assumptions count, not its values
+    )
+    real: Data | None = None
+    start_year: int | None = None
+    stock: object = None  # its keys
+    stock_reading: Reading = Reading()  # of its own data, which newer files may be like
+    world: str = ""  # which scenario it is, if there are several
+
+    @property
+    def procedure(self) -> Procedure:
+        return self.keys.procedures[self.name]
+
+    @property
+    def whole_reading(self) -> Reading:
+        """What is said of the files for the advice, over what was said of the stock's own."""
+        stock, files = self.stock_reading, self.reading
+        return Reading(
+            {**stock.where, **files.where},
+            {**stock.columns, **files.columns},
+            {
+                n: [*stock.accept.get(n, ()), *files.accept.get(n, ())]
+                for n in {*stock.accept, *files.accept}
+            },
+        )
+
+
+def _with_only(table: Table, name: str) -> Table:
+    procedures = table.get("procedures")
+    if not isinstance(procedures, Mapping) or name not in procedures:
+        hint = suggestion(name, procedures if isinstance(procedures, Mapping) else ())
+        raise InputError(f"There is no procedure '{name}'. {hint}")
+    return table | {"procedures": {name: procedures[name]}}
+
+
+def read_setting(
+    scenario: ScenarioLike, name: str, changes: Mapping[str, Any], replicate: int | None
+) -> Setting:
+    """Of several scenarios, the most plausible gives the assumptions."""
+    of_files = {key: value for key, value in changes.items() if split(key)[0] in READING_KEYS}
+    reading = validate(ReadingKeys, with_values({}, plain(of_files))).reading
+    with blaming(name_of(scenario)):
+        source = load(scenario, {key: changes[key] for key in changes if key not in of_files})
+        variants = [own for own in variants_of(source) if not own.swept.get(ROBUSTNESS)]
+        tables = [_with_only(own.applied(source.table), name) for own in variants]
+        if any(own["procedures"] != tables[0]["procedures"] for own in tables):
+            cure = "Give each of its swept keys one value with --set."
+            raise BadKey(f"procedures.{name}", f"differs between the scenarios. {cure}")
+        chosen, table = max(zip(variants, tables), key=lambda pair: pair[0].weight)
+        for key in table.keys() - Scenario.model_fields.keys():
+            raise BadKey(key, f"unknown key. {suggestion(key, Scenario.model_fields)}")
+        needed = {key: table[key] for key in _Needed.model_fields if key in table}
+        keys = validate(_Needed, map_paths(needed, lambda path: str(source.locate(path))))
+        setting = Setting(name, table["procedures"][name], keys, replicate, reading)
+        if "operating_model" not in table:
+            return setting
+        case = make_plan(
+            source._replace(table=table), {}, blame=name_of(scenario), sets_quotas=False
+        ).cases[0]
+    if replicate is None:
+        world = at_best_fit(case, always_observe=True)
+    else:
+        world = make_world(case, range(replicate, replicate + 1), always_observe=True)
+    real = case.conditioning and replace(case.conditioning.data.with_early(), ledger=None)
+    return setting._replace(
+        template=world.observer_for(setting.procedure, detailed=True).data,
+        real=real,
+        stock=case.scenario.operating_model,
+        stock_reading=case.scenario.operating_model.reading,
+        start_year=case.timeline.start_year,
+        world=label(chosen.swept) if len(variants) > 1 else "",
+    )

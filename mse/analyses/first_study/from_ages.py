@@ -1,0 +1,278 @@
+"""An age-structured stock, from Lowestoft files, a SAM folder or tables at age."""
+
+from collections.abc import Callable, Iterator
+from contextlib import suppress
+from dataclasses import dataclass
+from functools import partial
+from typing import Any
+
+import numpy as np
+
+from mse.analyses.first_study import from_catches, recruits
+from mse.analyses.first_study.cases import by_level
+from mse.analyses.first_study.document import Document, Section, rounded
+from mse.analyses.first_study.noise import cv_of
+from mse.analyses.first_study.stock import (
+    MODEL,
+    Material,
+    NotCredible,
+    Stock,
+    check_msy,
+    first_credible,
+)
+from mse.analyses.first_study.trial import Trial, spread
+from mse.core.data import Data
+from mse.core.errors import InputError
+from mse.core.ledger import Ledger
+from mse.core.options import validate
+from mse.estimators.at_age.inputs import in_season
+from mse.estimators.at_age.sam.estimator import Sam
+from mse.estimators.at_age.vpa import Vpa
+from mse.readers.at_age.data import read_age_data
+from mse.readers.at_age.extent import Request
+from mse.readers.at_age.sam_config import config_beside
+from mse.readers.at_age.sources import gather
+from mse.readers.tables.finding import name_of
+from mse.scenario.keys import Table
+
+_NAMES = {"sam": "SAM", "catch_at_age": "a statistical catch-at-age model", "xsa": "XSA"}
+_USUAL_M, _USUAL_F = 0.2, 0.3
+_RECENT = 10  # years, whose catch shows the ages that matter
+_MAIN_AGES = 0.2, 0.8  # of the catch in weight, counted from the youngest age
+_LEAST_CATCH_ERROR, _USUAL_CATCH_CV = 0.05, 0.2
+_WIDEST_SSB = 10.0  # the factor over which the middle 90% of the futures may start
+_FARTHEST_MSY = 3.0  # times the largest catch. Ages can show a stock that is lightly fished
+_LAST_F_MULTIPLES = {"low": 1.5, "middle": 1.0, "high": 1.0 / 1.5}  # by the level of the stock
+_ROUNDS, _SETTLED_YEARS = 15, 5  # of the search for a last F that is like the F before it
+
+
+@dataclass(frozen=True)
+class _Files:
+    material: Material
+    data: Data
+    fbar: list[int] | None  # from a model.cfg
+    has_config: bool
+
+    @property
+    def cuts(self) -> Table:
+        """The user's own options of the fit."""
+        known = self.material.known
+        return {key: getattr(known, key) for key in known.given("first_year", "plus_group")}
+
+    @property
+    def lacking(self) -> list[str]:
+        keys = "natural_mortality", "weight", "maturity"
+        return [key for key in keys if np.isnan(getattr(self.data.biology, key)).all()]
+
+    @property
+    def has_surveys(self) -> bool:
+        return any(index.kind in ("numbers_at_age", "ssb") for index in self.data.indices.values())
+
+
+def _read(material: Material) -> _Files:
+    known, source = material.known, material.files.source
+    paths = material.files.paths
+    if config := config_beside(paths[0]) if len(paths) == 1 else None:
+        with suppress(InputError):  # the fit will say what is wrong with it
+            options = {key: getattr(known, key) for key in known.given("first_year", "plus_group")}
+            data = validate(Sam, {"type": "sam", **options}).read(source, known.reading)
+            return _Files(material, data, data.assumed.fbar_ages, True)
+    request = Request(known.reading, known.first_year, known.plus_group, has_options=True)
+    return _Files(material, read_age_data(source, request).data, None, config is not None)
+
+
+def _recent_catch(data: Data, by_weight: bool) -> np.ndarray:
+    """Each age's share."""
+    assert data.catch_at_age is not None and data.biology is not None
+    weight = np.nan_to_num(data.biology.catch_weight[0], nan=1.0) if by_weight else 1.0
+    catch = np.nan_to_num(data.catch_at_age[0] * weight)
+    total = catch[catch.any(axis=1)][-_RECENT:].sum(axis=0)
+    return total / total.sum()
+
+
+def _put_fbar(model: Section, files: _Files) -> None:
+    if files.fbar:
+        model.found("fbar_ages", files.fbar, "the fbarRange of model.cfg.")
+        return
+    ages = files.data.ages[:-1]
+    ends = np.searchsorted(_recent_catch(files.data, by_weight=True).cumsum(), _MAIN_AGES)
+    how = "F is the mean over the ages that gave most of the recent catch, below the plus group."
+    model.found("fbar_ages", ages[ends.clip(max=ages.size - 1)].tolist(), how)
+
+
+def _guess_biology(fit: Section, files: _Files) -> None:
+    data = files.data
+    peak = max(float(data.ages[_recent_catch(data, by_weight=False).argmax()]), 1.0)
+    guesses = {
+        "natural_mortality": (_USUAL_M, "the natural mortality", "It is the value of tradition."),
+        "weight": (
+            {"w_inf": 1.0, "k": rounded(3.0 / (data.ages[-1] + 1.0), 2), "t0": -0.5},
+            "the weight at age",
+            "Fish are nearly grown at the last age. Catches and SSB are then in no real unit.",
+        ),
+        "maturity": (
+            {"a50": peak, "a95": peak + 2.0},
+            "the maturity at age",
+            "Half are mature at the age that is caught most.",
+        ),
+    }
+    for key in files.lacking:
+        value, subject, why = guesses[key]
+        fit.guess(key, value, subject, f"The data have none. {why}")
+
+
+def _put_fit(document: Document, files: _Files, method: str, why: str) -> Section:
+    fit = document.section(MODEL, "fit")
+    fit.choice("type", method, why)
+    for key, value in files.cuts.items():
+        fit.given(key, value)
+    _guess_biology(fit, files)
+    return fit
+
+
+def _put_catch_errors(document: Document, trial: Trial) -> None:
+    """SAM carries its own on."""
+    conditioning, section = trial.cases[0].conditioning, document.section("observation")
+    assert conditioning is not None
+    history = conditioning.fit
+    best, caught = history.past(history.best), history.inputs.catch[0]
+    fitted = (in_season(best, history.inputs.biology, 0.0, 1.0) * best.f)[0]
+    seen = (caught > 0.0) & (fitted > 0.0)
+    errors = np.log(caught[seen] / fitted[seen])
+    if (sigma := float(errors.std())) >= _LEAST_CATCH_ERROR:
+        how = "the scatter of the catch at age about that of the stock's numbers and F."
+        section.found("catch_at_age", {"cv": cv_of(sigma)}, how)
+    else:
+        why = "The stock's past takes the catches as exact, so it cannot show it."
+        section.guess("catch_at_age", {"cv": _USUAL_CATCH_CV}, "the error in the catch at age", why)
+
+
+def _completed(files: _Files, document: Document, summary: str, method: str) -> Stock:
+    _put_fbar(document.section(MODEL), files)
+    document.section(MODEL).remark(
+        "From the data: the future has the mean biology and selectivity of the last five years."
+    )
+    table = document.table
+    table[MODEL]["recruitment"] = recruits.FITTED
+    trial = Trial.of(table, files.material.folder)
+    if not spread(trial.opening_ssb) <= _WIDEST_SSB:
+        raise NotCredible(f"it leaves the present SSB unknown within a factor of {_WIDEST_SSB:g}.")
+    conditioning = trial.cases[0].conditioning
+    for warning in conditioning.warnings if conditioning else ():
+        raise NotCredible(warning)
+    trial, b_lim = recruits.settle(document, trial)
+    is_tuned = files.has_surveys and method != "vpa"
+    methods = list(dict.fromkeys([method, "xsa", "catch_at_age"])) if is_tuned else []
+    if method != "sam" and methods:
+        _put_catch_errors(document, trial)
+    wanted = [
+        f"The data have no {key} at age. Add a table of it and run mse init again, or set "
+        f"operating_model.fit.{key} to a list with a value for each age."
+        for key in files.lacking
+    ]
+    estimators = [{"type": own} for own in methods if own in _NAMES]
+    return Stock(summary, document, trial, estimators, b_lim=b_lim, wanted=wanted)
+
+
+def _published(files: _Files) -> Stock:
+    document, model = files.material.begun("age_structured")
+    model.found("fit", "published", "the past is that of the numbers and F in your files.")
+    stock = _completed(files, document, "that of the assessment in the files", "published")
+    other = '{ type = "sam" }'
+    cure = f", or try operating_model.fit = {other}" * files.has_surveys
+    stock.wanted.append(
+        "Every future starts from the same numbers, so the risks of the first years are too low. To "
+        f"carry the doubt about them, give a table of operating_model.draws in place of the fit{cure}."
+    )
+    return stock
+
+
+def _fitted(files: _Files, method: str) -> Stock:
+    document, _ = files.material.begun("age_structured")
+    why = "it finds the past from the catch at age and any surveys."
+    if method == "sam":
+        settings = (
+            "your model.cfg" if files.has_config else "its own defaults, for want of a model.cfg"
+        )
+        why = f"SAM, with {settings}. Its errors in survival and in the catch at age go on."
+    _put_fit(document, files, method, f"{why} Each future starts from its own draw from the fit.")
+    stock = _completed(files, document, f"age-structured, and fitted by {_NAMES[method]}", method)
+    if not (method == "sam" and files.has_config):  # a group's own fit has been reviewed
+        check_msy(stock.trial, _FARTHEST_MSY)
+    return stock
+
+
+def _steady_last_f(files: _Files, options: Table) -> list[float]:
+    """By age below the plus group, the last F that equals the mean of the years before it."""
+    known, last = files.material.known, np.full(files.data.ages.size - 1, _USUAL_F)
+    data = validate(Vpa, options).read(files.material.files.source, known.reading)
+    for _ in range(_ROUNDS):
+        vpa: Any = validate(Vpa, options | {"terminal_f": last.tolist()})
+        vpa.check(data)
+        f = vpa.fit(vpa.inputs(data), data, None).f[0]
+        last = np.nan_to_num(f[-1 - _SETTLED_YEARS : -1, :-1].mean(axis=0)).clip(1e-3, 2.0)
+    return [rounded(own, 2) for own in last]
+
+
+def _untuned(files: _Files) -> Stock:
+    document, model = files.material.begun("age_structured")
+    model.choice("uncertainty", "none", "with no survey to resample, the cases carry the doubt.")
+    fit = _put_fit(document, files, "vpa", "it finds the past from the catch at age alone.")
+    why = f"No survey tunes it, so at each age it is near the mean of the {_SETTLED_YEARS} years before."
+    last_f, subject = _steady_last_f(files, dict(fit.values)), "the last year's F"
+    fit.guess("terminal_f", last_f, subject, why)
+    stock = _completed(files, document, "that of a VPA whose last F is guessed", "vpa")
+    for level, section in by_level(document, "fit"):
+        times = _LAST_F_MULTIPLES[level]
+        why = f"The stock is {level} if that F is {times:.2g} times the guess."
+        section.guess("terminal_f", [rounded(times * f, 2) for f in last_f], subject, why)
+    stock.trial = files.material.tried(document)
+    stock.wanted.append(
+        "No survey shows the present stock, so it rests on operating_model.fit.terminal_f, which may "
+        "be out by a factor of two or more. The cases try three values. Add a survey at age (a tuning "
+        "file, or columns index_<name>) and run mse init again."
+    )
+    return stock
+
+
+def _candidates(files: _Files) -> Iterator[tuple[str, Callable[[], Stock]]]:
+    """The group's own assessment comes first."""
+    material, sam = files.material, ("SAM", partial(_fitted, files, "sam"))
+    roles = gather(material.files.source, Ledger(material.known.reading)).roles
+    suits_sam = not from_catches.was_closed(files.data)
+    if files.has_config and suits_sam:
+        yield sam
+    if {"numbers", "f"} <= set(roles) and not (files.cuts or files.lacking):
+        yield "The assessment in the files", partial(_published, files)
+    if files.has_surveys and suits_sam and not files.has_config:
+        yield sam
+    if files.data.indices:
+        yield "A statistical catch-at-age model", partial(_fitted, files, "catch_at_age")
+    if files.has_surveys:
+        yield "XSA", partial(_fitted, files, "xsa")
+    yield "A VPA with a guessed last F", partial(_untuned, files)
+
+
+def draft(material: Material) -> Stock:
+    files, passed_over = _read(material), list[str]()
+    if files.has_surveys and from_catches.was_closed(files.data):
+        passed_over.append(
+            "SAM was not used: it would go on fishing through the years with no catch."
+        )
+    from_catches.check_catches(material, files.data)
+    if stock := first_credible(_candidates(files), passed_over):
+        return stock
+    if np.isnan(files.data.catch).any() or "weight" in files.lacking:
+        problem = f"{name_of(material.files.source)}: no stock can be made from these data."
+        cures = ["They have no survey at age, and one would allow other fits."] * (
+            not files.has_surveys
+        )
+        cures += ["Add the weights at age."] * ("weight" in files.lacking)
+        if (
+            gaps := files.data.years[np.isnan(files.data.catch[0])]
+        ).size and "weight" not in files.lacking:
+            cures.append(
+                f"Fill in the missing catches, or start after them: --set first_year={gaps[-1] + 1}"
+            )
+        raise InputError("\n".join([problem, *passed_over, *cures]))
+    return from_catches.draft(material, files.data, passed_over)

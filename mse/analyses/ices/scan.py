@@ -1,0 +1,114 @@
+"""Fish a stock at each of several target Fs until it has forgotten its start, on the same futures."""
+
+import math
+from collections import deque
+from collections.abc import Iterator
+from typing import NamedTuple
+
+import numpy as np
+import pandas as pd
+
+from fishery_math.arrays import Array
+from fishery_math.equations.equilibrium import per_recruit
+from mse.core.streams import Streams
+from mse.loop import Turn, cycle
+from mse.management.manager import Decision, Oracle
+from mse.performance.ices import POOLED_YEARS, Ices
+from operating_models.age_structured import AgeStructuredStock
+from operating_models.stock import Harvest, State
+
+PERCENTILES = (2.5, 5.0, 25.0, 50.0, 75.0, 95.0, 97.5)
+QUANTITIES = ("recruits", "ssb", "catch", "landings")
+_TOGETHER = 8  # values of F that go through the years in step, and so share each year's resampling
+
+
+def _percentiles(values: Array) -> Array:
+    places = np.array(PERCENTILES) / 100.0 * (values.size - 1)
+    return np.interp(places, np.arange(values.size), np.sort(values))
+
+
+class Errors(NamedTuple):
+    """Multipliers by (step, replicate)."""
+
+    f: Array
+    ssb: Array
+
+    @classmethod
+    def of(cls, options: Ices, streams: Streams) -> "Errors":
+        f_sigma = options.f_cv / math.sqrt(1.0 - options.phi**2)
+        return cls(
+            streams.series("ices.f", np.array([f_sigma]), np.array([options.phi])),
+            streams.series("ices.ssb", np.array([options.ssb_cv]), np.zeros(1)),
+        )
+
+
+class Experiment(NamedTuple):
+    stock: AgeStructuredStock
+    years: int
+    recruits: float  # each future starts in equilibrium with these
+    b_lim: float
+    errors: Errors | None = None
+    trigger: float = 0.0
+
+    def _start(self, f: float) -> State:
+        stock = self.stock
+        steady = per_recruit(np.array([f]), *stock.baseline(0))
+        numbers, ssb, fleet_f = (
+            np.repeat(part, stock.replicates, axis=0)
+            for part in (self.recruits * steady.numbers, self.recruits * steady.ssb, steady.fleet_f)
+        )
+        return stock.opened(numbers, (ssb,) * stock.recruitment_lag, fleet_f, 0)
+
+    def _turns(self, f: float) -> Iterator[Turn]:
+        states, target = deque([self._start(f)], maxlen=1), np.full(self.stock.replicates, f)
+
+        def decide(t: int, _: Oracle) -> Decision:
+            if not self.trigger:
+                return Decision(Harvest("f", target))
+            seen = states[-1].ssb * (self.errors.ssb[t] if self.errors else 1.0)
+            return Decision(Harvest("f", f * np.minimum(seen / self.trigger, 1.0)))
+
+        return cycle(self.stock, states, range(self.years), decide, self.errors and self.errors.f)
+
+    def _pooled(self, fs: Array, names: tuple[str, ...]) -> Array:
+        """By (F, name, year and replicate)."""
+        found = np.empty((fs.size, len(names), POOLED_YEARS, self.stock.replicates))
+        for turns in zip(*map(self._turns, fs)):
+            if (year := turns[0].t - self.years + POOLED_YEARS) >= 0:
+                found[:, :, year] = [[getattr(turn.year, name) for name in names] for turn in turns]
+        return found.reshape(fs.size, len(names), -1)
+
+    def ssb_at(self, f: float) -> Array:
+        return self._pooled(np.array([f]), ("ssb",))[0, 0]
+
+    def risk_at(self, f: float) -> float:
+        return float((self.ssb_at(f) < self.b_lim).mean())
+
+    def table(self, grid: Array) -> pd.DataFrame:
+        """By F, the risk and the percentiles of each quantity."""
+        rows, names = [], QUANTITIES if self.stock.fates else QUANTITIES[:-1]
+        for fs in np.array_split(grid, math.ceil(grid.size / _TOGETHER)):
+            for f, pooled in zip(fs, self._pooled(fs, names)):
+                found = dict(zip(names, map(_percentiles, pooled)))
+                found.setdefault("landings", found["catch"])
+                row = {"f": f, "risk": (pooled[names.index("ssb")] < self.b_lim).mean()}
+                for name, values in found.items():
+                    row |= {f"{name}_p{p:g}": value for p, value in zip(PERCENTILES, values)}
+                rows.append(row)
+        return pd.DataFrame(rows)
+
+    def risks_around(self, level: float, grid: Array) -> pd.DataFrame:
+        """The risk at enough values of the grid to show where it rises through `level`.
+
+        All meet the same futures, so risk grows with F, and halving the grid finds the place. If even
+        the lowest F is too risky, it may not, and every value is tried.
+        """
+        risks, low, high = dict[int, float](), -1, grid.size
+        while high - low > 1:
+            middle = (low + high) // 2
+            risks[middle] = self.risk_at(grid[middle])
+            low, high = (middle, high) if risks[middle] < level else (low, middle)
+        if low < 0:
+            return self.table(grid)[["f", "risk"]]
+        tried = sorted(risks)
+        return pd.DataFrame({"f": grid[tried], "risk": [risks[place] for place in tried]})

@@ -1,0 +1,52 @@
+"""Where in a stock an index or a sample comes from."""
+
+from typing import cast
+
+from mse.core.errors import BadKey, position
+from mse.observation.options import CatchAtAge, IndexOptions, LengthSample
+from operating_models.stock import Dimensions, DividedYear, Stratum, Year
+
+_UNDIVIDED = "this stock has no groups, seasons or areas."
+
+
+def fleet_of(name: str | None, dimensions: Dimensions) -> int | None:
+    return None if name is None else position(name, dimensions.fleets, "fleet", "fleet")
+
+
+def site_of(
+    options: IndexOptions | CatchAtAge | LengthSample, dimensions: Dimensions, of_catch: bool
+) -> Stratum:
+    area = (
+        None if options.area is None else position(options.area, dimensions.areas, "area", "area")
+    )
+    fleet = fleet_of(options.fleet, dimensions)
+    if of_catch and options.fleet in dimensions.idle_fleets:
+        raise BadKey("fleet", f"{options.fleet} has no share, and so no catch. Choose another.")
+    period = (options.season[0], options.season[1]) if of_catch and options.season else None
+    return Stratum(area, fleet, period, getattr(options, "in_numbers", False))
+
+
+def index_site(options: IndexOptions, dimensions: Dimensions) -> Stratum | None:
+    is_rate = options.type == "cpue"
+    if dimensions.areas:
+        return site_of(options, dimensions, of_catch=is_rate)
+    options.refuse("area", "in_numbers", because=_UNDIVIDED)
+    if is_rate:
+        options.refuse("season", because="CPUE has the fleet's.")
+    else:
+        options.refuse("fleet", because='it is for type = "cpue".')
+    return None
+
+
+def sample_site(options: CatchAtAge | None, dimensions: Dimensions) -> Stratum | None:
+    """None if the whole catch is sampled."""
+    if options is None or not options.given("fleet", "area", "season"):
+        return None
+    if not dimensions.areas:
+        options.refuse("fleet", "area", "season", because=_UNDIVIDED)
+    return site_of(options, dimensions, of_catch=True)
+
+
+def seen_from(site: Stratum | None, year: Year) -> Year:
+    """Only a stock that has areas is given a site."""
+    return year if site is None else cast(DividedYear, year).at(site)
