@@ -6,12 +6,14 @@ from typing import NamedTuple
 import numpy as np
 
 from fishery_math.arrays import Array
+from mse.core.diagnostics import Diagnostic, warning
 from mse.core.errors import BadKey, as_share
 from mse.core.thresholds import Threshold
 from mse.performance import intervals
 from mse.performance.options import FLimit, Performance
 from mse.performance.wording import number
 
+STARTS_COLLAPSED = "starts_collapsed"  # the code of a warning that new levels may lift
 # Beyond these multiples of the stock's size, a level is taken to be in another unit.
 _LEAST, _MOST = 0.002, 2.0
 _MOST_DEPLETED = 0.02  # assumed of a stock whose unfished SSB is not known
@@ -65,12 +67,14 @@ def check_levels(performance: Performance, size: StockSize) -> None:
         )
 
 
-def level_warnings(performance: Performance, size: StockSize) -> Iterator[str]:
+def level_warnings(performance: Performance, size: StockSize) -> Iterator[Diagnostic]:
+    """Warn of a level by which the stock has collapsed before management begins."""
     if isinstance(performance.collapse, FLimit):
         return
     if _median(size.opening - performance.collapse_level(size.unfished, size.b_msy)) < 0.0:
-        yield (
+        yield warning(
+            STARTS_COLLAPSED,
             f"The stock starts below performance.collapse ({performance.collapse_in_words}), so a "
             "future counts as collapsed even if it recovers. Lower that level, or judge a later "
-            "period."
+            "period.",
         )
