@@ -9,19 +9,13 @@ from collections.abc import Iterable, Mapping
 from dataclasses import dataclass, field
 from typing import NamedTuple
 
+from mse.core.diagnostics import Diagnostic, Severity, in_words, note, warning
 from mse.core.errors import BadKey, InputError
 from mse.core.places import listed, spans
 from mse.core.reading import Reading
 from mse.core.reading import RowChoice as RowChoice
 
 Where = Reading | Mapping[str, str | int | float]  # a bare mapping only chooses rows
-
-
-class Note(NamedTuple):
-    subject: str  # a file, column or series
-    text: str
-    doubtful: bool = False  # whether it is also a warning
-    code: str = ""
 
 
 class Slip(NamedTuple):
@@ -33,6 +27,18 @@ class Slip(NamedTuple):
     series: str = ""  # its name under `accept`, if that is not the title that it is entered under
 
 
+def _merged(diagnostics: Iterable[Diagnostic]) -> list[Diagnostic]:
+    """Join those that say the same of several files, so that it is said once."""
+    alike: dict[str, dict[str, Diagnostic]] = {}
+    for each in diagnostics:
+        alike.setdefault(each.message, {})[each.key] = each
+    merged = []
+    for message, by_key in alike.items():
+        first = next(iter(by_key.values()))
+        merged.append(Diagnostic(first.code, message, first.severity, listed(list(by_key))))
+    return merged
+
+
 @dataclass
 class Ledger:
     told: Where | None = None  # what the user said of the tables; None if they have no way to
@@ -42,7 +48,7 @@ class Ledger:
     _read: dict[str, str] = field(default_factory=dict)  # each series, and its facts
     _found: dict[str, str] = field(default_factory=dict)  # with any reason for not using it
     _used: set[str] = field(default_factory=set)
-    _notes: list[Note] = field(default_factory=list)
+    _notes: list[Diagnostic] = field(default_factory=list)
 
     @property
     def reading(self) -> Reading:
@@ -66,7 +72,7 @@ class Ledger:
         self._used.discard(item)
         self._read.pop(item, None)
 
-    def take(self, years: range, origins: Iterable[str], notes: Iterable[Note]) -> None:
+    def take(self, years: range, origins: Iterable[str], notes: Iterable[Diagnostic]) -> None:
         """Record where a series came from, and what was done to it on the way."""
         self._span = self._span or f"{years[0]} to {years[-1]}: "
         self.use(*origins)
@@ -75,12 +81,16 @@ class Ledger:
     def enter(self, title: str, facts: str = "") -> None:
         self._read[title] = facts
 
+    def add(self, *diagnostics: Diagnostic) -> None:
+        self._notes += diagnostics
+
     def say(self, text: str, subject: str = "", *, doubtful: bool = False) -> None:
-        self._notes.append(Note(subject, text, doubtful))
+        """Note what was assumed or changed. The `subject` is a file, column or series."""
+        self.add(warning("reading", text, subject) if doubtful else note("reading", text, subject))
 
     def warn(self, code: str, text: str, subject: str = "") -> None:
         """Say something that is also a reason to doubt a result."""
-        self._notes.append(Note(subject, text, True, code))
+        self.add(warning(code, text, subject))
 
     def check_where(self) -> None:
         for key in set(self.reading.where) - self.matched:
@@ -103,23 +113,18 @@ class Ledger:
                 f"or in a study set operating_model.{key}."
             )
 
-    def _sentences(self, notes: Iterable[Note]) -> list[str]:
-        """What is said of several files is said once."""
-        subjects: dict[str, dict[str, None]] = {}
-        for subject, text, *_ in notes:
-            subjects.setdefault(text, {})[subject] = None
-        return [
-            f"{listed(list(about))}: {text}" if any(about) else text
-            for text, about in subjects.items()
-        ]
-
     @property
     def remarks(self) -> list[str]:
-        return self._sentences(self._notes)
+        return in_words(_merged(self._notes))
 
     @property
-    def warnings(self) -> list[str]:
-        return self._sentences(note for note in self._notes if note.doubtful)
+    def diagnostics(self) -> list[Diagnostic]:
+        """The reasons to doubt a result from these data. Mere notes are only in the statement."""
+        return _merged(each for each in self._notes if each.severity is not Severity.NOTE)
+
+    @property
+    def warnings(self) -> list[Diagnostic]:
+        return self.diagnostics
 
     @property
     def unused(self) -> str:

@@ -11,8 +11,9 @@ from typing import Self
 import numpy as np
 
 from fishery_math.arrays import Array, Flags
+from mse.core.diagnostics import Diagnostic, note, warning
 from mse.core.errors import InputError
-from mse.core.ledger import Ledger, Note, Slip
+from mse.core.ledger import Ledger, Slip
 from mse.core.places import cells, spans
 
 MOST_AGES, MOST_YEARS = 300, 1000
@@ -55,7 +56,7 @@ class Grid:
     first_age: int | None  # None for a series by year, which has one column
     values: Array  # (year, age), NaN where missing
     origins: tuple[str, ...] = ()  # the files and columns that went into it
-    notes: tuple[Note, ...] = ()
+    notes: tuple[Diagnostic, ...] = ()
     lines: Mapping[int, str] = field(default_factory=dict)  # where each year is, if in a table
     marked_plus: int | None = None  # an age that is written as a plus group, such as 4+
     slips: tuple[Slip, ...] = ()  # which stop it from being entered, unless the user accepts them
@@ -95,7 +96,8 @@ class Grid:
             if not chosen.any():
                 return self
             text = text.replace("{cells}", self.cells(chosen))
-        return replace(self, notes=(*self.notes, Note(self.name, text, doubtful)))
+        said = (warning if doubtful else note)("reading", text, self.name)
+        return replace(self, notes=(*self.notes, said))
 
     def refuse(self, chosen: Flags, problem: str) -> None:
         """Raise an error if any cell is `chosen`. They are named in place of {cells}."""
