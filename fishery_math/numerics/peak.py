@@ -15,9 +15,10 @@ from typing import NamedTuple
 import numpy as np
 
 from fishery_math.arrays import Array
-from fishery_math.numerics.compiled import inner
+from fishery_math.numerics.compiled import contiguous, inner, kernel
 
 _GOLDEN = (3.0 - math.sqrt(5.0)) / 2.0
+_NARROWEST = 1e-8  # relative: any nearer to a smooth peak, the heights differ only by rounding
 
 
 class Peak(NamedTuple):
@@ -33,11 +34,13 @@ class Peak(NamedTuple):
 
 @inner
 def scan(top: float, ratio: float, points: int) -> Peak:
+    """A search whose grid has this many `points`, each `ratio` times the one before."""
     return Peak(top, top, -math.inf, top * ratio ** (points - 1), top, ratio, points, not top > 0.0)
 
 
 @inner
 def climb(peak: Peak, value: float) -> Peak:
+    """The search after it has seen the curve's `value` at `peak.probe`."""
     probe, best, height, low, high, ratio, remaining, _ = peak
     if remaining == 0:
         # The worse of the two points becomes an end of the bracket.
@@ -50,13 +53,23 @@ def climb(peak: Peak, value: float) -> Peak:
     if remaining == 1:
         low, high = max(best * ratio, low), min(best / ratio, high)
     probe = best + _GOLDEN * (high - best if high - best > best - low else low - best)
-    return Peak(probe, best, height, low, high, ratio, 0, not high - low > 1e-8 * best)
+    return Peak(probe, best, height, low, high, ratio, 0, not high - low > _NARROWEST * best)
+
+
+@kernel
+def _climb_each(peaks: Array, heights: Array) -> None:
+    """Each row of `peaks` holds the fields of one `Peak`."""
+    for i, row in enumerate(peaks):
+        peak = Peak(row[0], row[1], row[2], row[3], row[4], row[5], int(row[6]), row[7] != 0.0)
+        if not peak.found:
+            peak = climb(peak, heights[i])
+            row[0], row[1], row[2], row[3], row[4], row[5], row[6], row[7] = peak
 
 
 def of_each(curves: Callable[[Array], Array], tops: Array, ratio: float, points: int) -> Array:
-    """From Python, for curves that are reckoned together: one probe and one height for each."""
-    peaks = [scan(top, ratio, points) for top in tops.tolist()]
-    while not all(own.found for own in peaks):
-        heights = curves(np.array([own.probe for own in peaks])).tolist()
-        peaks = [own if own.found else climb(own, y) for own, y in zip(peaks, heights)]
-    return np.array([own.best for own in peaks])
+    """The peak of each replicate's curve, from Python. `curves` gives one height for each probe."""
+    peaks = np.array([scan(top, ratio, points) for top in tops.tolist()], dtype=float)
+    columns = dict(zip(Peak._fields, peaks.T))
+    while not columns["found"].all():
+        _climb_each(peaks, contiguous(curves(columns["probe"].copy())))
+    return columns["best"].copy()

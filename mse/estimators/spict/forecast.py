@@ -12,7 +12,7 @@ from scipy.special import ndtri
 
 from fishery_math.arrays import Array
 from fishery_math.numerics.laplace.inference import Optimum
-from mse.estimators.fitting.secant import f_for_catch
+from fishery_math.numerics.secant import f_for_catch
 from mse.estimators.spict.dynamics import STOCK, Stock
 from mse.estimators.spict.fit import SpictFit
 from operating_models.stock import Harvest
