@@ -12,6 +12,7 @@ from mse.estimators.base import Assessment, Reconstruction
 from mse.estimators.examination import fit_and_diagnose
 from mse.estimators.registry import AnyEstimator
 from mse.estimators.retrospective import with_retrospective
+from mse.readers.requests import load_config
 from mse.readers.synthesis.files import report_at
 from mse.readers.tables.finding import Source, name_of
 from mse.readers.yearly.sources import is_yearly
@@ -67,6 +68,7 @@ def assess(
     keys = {key: table.pop(key) for key in READING_KEYS if key in table}
     reading = validate(ReadingKeys, keys).reading
     estimator = validate(AnyEstimator, table)
+    load_config(estimator)
     if isinstance(data, list | tuple):
         data = data[0] if len(data) == 1 else list(data)
     for part in data if isinstance(data, list) else [data]:

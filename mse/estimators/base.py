@@ -10,20 +10,22 @@ from pydantic import Field
 
 from fishery_math.arrays import Array, Integers
 from mse.core.data import Data
-from mse.core.diagnostics import Diagnostic, in_words
+from mse.core.diagnostics import Diagnostic, failure, failures, in_words, warning
 from mse.core.errors import BadKey, suggestion
 from mse.core.estimate import REFERENCE_POINTS, Estimate
 from mse.core.ledger import Ledger, Where
 from mse.core.options import Options
+from mse.core.requests import DataRequest, SeriesRequest
+from mse.core.sam_config import SamConfig
 from mse.core.view import View
 from mse.estimators.plausibility import beyond_the_catches, failing
-from mse.readers.yearly.series import read_series
+from mse.readers.requests import read_for
 
 EVERYTHING = REFERENCE_POINTS | {"biomass", "ssb", "f", "effort", "scale"}
 _COLUMN_KEYS = ("covariates", "variable")
 
 
-@dataclass(frozen=True)
+@dataclass(frozen=True, init=False)
 class Assessment:
     """The fit of one method to one set of real data. `fit["msy"]` gives an estimate by name.
 
@@ -31,19 +33,34 @@ class Assessment:
     - `estimates`: the values, by name. If the fit did not converge, these and `series` are NaN.
     - `series`: a DataFrame of the stock by year.
     - `fits`: a DataFrame of series, year, age if any, observed, fitted and residual.
-    - `warnings`: reasons to doubt the fit.
+    - `warnings`: reasons to doubt the fit, as sentences.
+    - `diagnostics`: the same, each with a `code` and a `severity`. A fit has converged if none of
+      them is a failure.
     - `tables`: further DataFrames by name. In a folder, each becomes a CSV file.
     - `read`: the years and series that were found in the data, and what was left unused.
     """
 
     method: str
-    converged: bool
     estimates: Mapping[str, Any]
     series: pd.DataFrame
     fits: pd.DataFrame
     diagnostics: list[Diagnostic] = field(default_factory=list)
     tables: Mapping[str, pd.DataFrame] = field(default_factory=dict)
     read: str = ""
+
+    def __init__(self, *args: Any, **keys: Any) -> None:
+        converged = keys.pop("converged", True)
+        if len(args) > 1 and isinstance(args[1], bool | np.bool_):
+            converged, args = args[1], (args[0], *args[2:])
+        names = "method", "estimates", "series", "fits", "diagnostics", "tables", "read"
+        values = {"diagnostics": [], "tables": {}, "read": ""} | dict(zip(names, args)) | keys
+        if not converged and not failures(said := values["diagnostics"]):
+            values["diagnostics"] = [failure("not_converged", str(said[0])), *said[1:]]
+        vars(self).update(values)
+
+    @property
+    def converged(self) -> bool:
+        return not failures(self.diagnostics)
 
     @property
     def warnings(self) -> list[str]:
@@ -79,12 +96,22 @@ def fit_table(name: str, years: Integers, observed: Array, fitted: Array) -> pd.
     return pd.DataFrame({"series": name, **columns})
 
 
-def fit_warnings(converged: bool, names: Iterable[str], on_bound: Iterable[bool]) -> list[str]:
-    found = [] if converged else ["The fit did not converge, so it gives no estimates."]
+def diagnose_search(
+    converged: bool, names: Iterable[str] = (), on_bound: Iterable[bool] = ()
+) -> list[Diagnostic]:
+    """Fail a search that did not converge, and warn of each named parameter that is on a bound."""
+    diagnostics = []
+    if not converged:
+        text = "The fit did not converge, so it gives no estimates."
+        diagnostics.append(failure("not_converged", text))
     for name, bounded in zip(names, on_bound):
         if bounded:
-            found.append(f"{name} is on a bound of the search: the data do not determine it.")
-    return found
+            text = f"{name} is on a bound of the search: the data do not determine it."
+            diagnostics.append(warning("on_bound", text))
+    return diagnostics
+
+
+fit_warnings = diagnose_search
 
 
 def check_covariate(data: Data, name: str, key: str) -> None:
@@ -138,7 +165,7 @@ class Estimator(Options):
         """The samples of lengths that it needs."""
         return []
 
-    def diagnose(self, data: Data) -> Iterator[str]:
+    def diagnose(self, data: Data) -> Iterator[Diagnostic]:
         """What the user of a procedure should know of it, with these data."""
         return iter(())
 
@@ -178,18 +205,34 @@ class Estimator(Options):
 
         return estimate if self.sized_by_catches else fit
 
-    def read(self, source: Any, where: Where) -> Any:
-        """A user's real data, with their `ledger`, in the form that `assess` takes."""
-        return read_series(source, named_columns(self.model_dump()), where)
+    def read(self, source: Any, where: Where) -> Data:
+        return read_for(self, source, where)
 
-    def account(self, data: Any, ledger: Ledger) -> None:
+    @property
+    def config_path(self) -> str | None:
+        """The file of settings that its key `config` names, if it has such a key."""
+        return None
+
+    def configure(self, config: SamConfig) -> None:
+        """Take the settings that were read from `config_path`."""
+        raise NotImplementedError
+
+    def data_request(self) -> DataRequest:
+        """Say what it needs of a user's files."""
+        return SeriesRequest(tuple(named_columns(self.model_dump())))
+
+    def prepare(self, data: Data) -> Data:
+        """Finish real data that were read for its request, so that `assess` can take them."""
+        return data
+
+    def account(self, data: Data, ledger: Ledger) -> None:
         """Say what it fills in, changes or chooses between as it prepares real data."""
 
     def draws_on(self, data: Data) -> set[str]:
         """The indices that it uses though they are not in its table of fits."""
         return set()
 
-    def assess(self, data: Any, seed: int) -> Assessment:
+    def assess(self, data: Data, seed: int) -> Assessment:
         raise NotImplementedError
 
 

@@ -8,6 +8,7 @@ import pandas as pd
 
 from fishery_math.arrays import Flags
 from mse.core.data import Data, Index
+from mse.core.diagnostics import Diagnostic, failure
 from mse.core.errors import BadKey
 from mse.core.ledger import Ledger
 from mse.core.places import cells
@@ -15,9 +16,9 @@ from mse.estimators.base import Assessment, Estimator
 from mse.estimators.plausibility import (
     FARTHEST_MSY,
     LARGEST_STOCK,
-    Doubt,
     largest,
     stock_size,
+    unsupported_fit,
 )
 
 _GIVE_A_SIZE = "Check the catches and indices, or give the method a prior or an absolute estimate."
@@ -73,29 +74,32 @@ def _withheld(assessment: Assessment) -> Assessment:
     return replace(assessment, estimates=estimates, series=series, tables={})
 
 
-def _beyond_the_catches(assessment: Assessment, data: Data) -> list[str]:
-    """For a method that finds the size of a pool of biomass from the mark that the catches leave."""
+def _diagnose_size(assessment: Assessment, data: Data) -> list[Diagnostic]:
+    """Fail a pool of biomass, or a reference point, that is far larger than the catches can show."""
     most, series = float(largest(data.catch[0])), assessment.series
     stock = float(largest(series["biomass"].to_numpy())) / most if "biomass" in series else 0.0
     level, msy = (assessment.estimates.get(key, 0.0) / most for key in ("b_msy", "msy"))
     if stock > LARGEST_STOCK:
-        return [str(Doubt(f"{stock_size(stock)} {_NO_SIGNAL}"))]
+        return [unsupported_fit("stock_beyond_catches", f"{stock_size(stock)} {_NO_SIGNAL}")]
     if level > LARGEST_STOCK:
-        return [
+        text = (
             f"The data cannot support reference points: the fit's biomass at MSY is {level:,.0f} times "
             f"the largest catch. Nothing shows where the stock would stop growing. {_GIVE_A_SIZE}"
-        ]
+        )
+        return [failure("b_msy_beyond_catches", text)]
     if msy > FARTHEST_MSY:
-        return [
+        text = (
             f"The data cannot support an MSY: the fit's is {msy:,.0f} times the largest catch. They "
             f"do not show where the yield would level off. {_GIVE_A_SIZE}"
-        ]
+        )
+        return [failure("msy_beyond_catches", text)]
     return []
 
 
-def fit_and_diagnose(estimator: Estimator, data: Any, seed: int) -> Assessment:
-    """`data` are what the estimator's `read` gave."""
-    ledger: Ledger = data.ledger
+def fit_and_diagnose(estimator: Estimator, data: Data, seed: int) -> Assessment:
+    """Assess a user's data, as `read_for` gives them. A fit with any failure gives no estimates."""
+    ledger = data.ledger
+    assert ledger is not None
     try:
         estimator.check(data)
     except BadKey as error:
@@ -103,14 +107,8 @@ def fit_and_diagnose(estimator: Estimator, data: Any, seed: int) -> Assessment:
         raise BadKey(error.key, f"{error.problem}\n{ledger.statement}") from None
     assessment = estimator.assess(data, seed)
     estimator.account(data, ledger)
-    if isinstance(data, Data):
-        audit(estimator, data.with_early(), assessment.fits, ledger)
-        if estimator.sized_by_catches and (causes := _beyond_the_catches(assessment, data)):
-            assessment = replace(
-                assessment, converged=False, diagnostics=causes + assessment.warnings
-            )
-    if not assessment.converged:
-        assessment = _withheld(assessment)
-    return replace(
-        assessment, read=ledger.statement, diagnostics=ledger.warnings + assessment.warnings
-    )
+    audit(estimator, data.with_early(), assessment.fits, ledger)
+    too_large = _diagnose_size(assessment, data) if estimator.sized_by_catches else []
+    diagnostics = [*ledger.warnings, *too_large, *assessment.diagnostics]
+    assessment = replace(assessment, read=ledger.statement, diagnostics=diagnostics)
+    return assessment if assessment.converged else _withheld(assessment)

@@ -1,6 +1,6 @@
 """Check what comes out of a fit against what went in.
 
-A search can settle on numbers that nothing in the data bears on. Such a fit has not converged.
+A search can settle on numbers that nothing in the data bears on. Such a fit has failed.
 """
 
 from dataclasses import replace
@@ -10,13 +10,13 @@ import numpy as np
 
 from fishery_math.arrays import Array, Flags
 from mse.core.data import Data
+from mse.core.diagnostics import Diagnostic, failure
 from mse.core.estimate import Estimate
 
 # Catches show a stock's size only by denting it, and none dents a stock this many times larger.
 LARGEST_STOCK = 100.0
 # A reference point this many times the most that was ever seen rests on the curve's form alone.
 FARTHEST_POINT = 20.0
-DOUBTFUL_POINT = 5.0
 # An MSY of this many times the largest catch lies on a part of the yield curve that was never seen.
 FARTHEST_MSY = 5.0
 
@@ -30,8 +30,13 @@ class Doubt(NamedTuple):
         return f"The data cannot support this fit: {self.cause}"
 
 
+def unsupported_fit(code: str, cause: str) -> Diagnostic:
+    """Return the failure of a fit that the data cannot support. `cause` completes its sentence."""
+    return failure(code, f"The data cannot support this fit: {cause}")
+
+
 def largest(values: Array) -> Array:
-    """Over the last axis, of what is known."""
+    """Return the largest value that is not NaN, over the last axis."""
     return np.fmax.reduce(values, axis=-1)
 
 

@@ -7,6 +7,7 @@ import numpy as np
 import pandas as pd
 
 from mse.core.data import Data
+from mse.core.diagnostics import Diagnostic, warning
 from mse.core.errors import InputError
 from mse.estimators.base import Assessment, Reconstruction
 from mse.estimators.plausibility import LARGEST_STOCK, largest
@@ -14,20 +15,21 @@ from mse.estimators.plausibility import LARGEST_STOCK, largest
 _QUANTITIES = ("ssb", "biomass", "f", "recruits", "b_over_b_msy", "f_over_f_msy")
 _OF_STOCK = ("ssb", "b_over_b_msy", "biomass")  # the first that a method has is judged
 # Hurtado-Ferro et al. (2015) give these limits, for longer-lived and for short-lived stocks.
-_USUAL_RHO = {False: (-0.15, 0.20), True: (-0.22, 0.30)}
+_RHO_LIMITS = {False: (-0.15, 0.20), True: (-0.22, 0.30)}
 _SHORT_LIVED_M = 0.4  # our own line: at this M, under 2% of adults live ten more years
 
 
-def rho_warnings(rho: float, short_lived: bool) -> list[str]:
-    low, high = _USUAL_RHO[short_lived]
+def diagnose_rho(rho: float, short_lived: bool) -> list[Diagnostic]:
+    low, high = _RHO_LIMITS[short_lived]
     if not (rho < low or rho > high):
         return []
-    return [
+    text = (
         f"With fewer years of data, the last year's stock was put {abs(rho):.0%} too "
         f"{'high' if rho > 0.0 else 'low'} on average. Mohn's rho is outside the usual {low:g} to "
         f"{high:g} of a {'short' if short_lived else 'longer'}-lived stock. The latest years may be "
         "revised by as much."
-    ]
+    )
+    return [warning("retrospective_pattern", text)]
 
 
 def _is_supported(estimator: Reconstruction, series: pd.DataFrame, data: Data) -> bool:
@@ -46,7 +48,7 @@ def _peeled(data: Data, years: int) -> Data:
 
 def _peels(estimator: Reconstruction, data: Data) -> dict[int, pd.DataFrame]:
     """By the number of years left out, the history of each refit that succeeded."""
-    found = {}
+    histories = {}
     for peel in range(1, estimator.retrospective + 1):
         shorter = _peeled(data, peel)
         try:
@@ -55,8 +57,8 @@ def _peels(estimator: Reconstruction, data: Data) -> dict[int, pd.DataFrame]:
             break
         series = estimator.history(shorter)
         if series is not None and _is_supported(estimator, series, shorter):
-            found[peel] = series.set_index("year").loc[: estimator.last_estimated(shorter)]
-    return found
+            histories[peel] = series.set_index("year").loc[: estimator.last_estimated(shorter)]
+    return histories
 
 
 def _mohns_rho(full: pd.DataFrame, peels: Iterable[pd.DataFrame]) -> dict[str, float]:
@@ -75,11 +77,12 @@ def _is_short_lived(estimator: Reconstruction, data: Data) -> bool:
 def with_retrospective(assessment: Assessment, estimator: Reconstruction, data: Data) -> Assessment:
     peels = _peels(estimator, data)
     names = [n for n in _QUANTITIES if all(n in t for t in (assessment.series, *peels.values()))]
-    warnings, wanted = list(assessment.warnings), estimator.retrospective
-    if len(peels) < wanted:
-        warnings.append(f"Only {len(peels)} of {wanted} retrospective fits succeeded.")
+    diagnostics = list(assessment.diagnostics)
+    if len(peels) < estimator.retrospective:
+        text = f"Only {len(peels)} of {estimator.retrospective} retrospective fits succeeded."
+        diagnostics.append(warning("retrospective_fits_failed", text))
     if not peels:
-        return replace(assessment, diagnostics=warnings)
+        return replace(assessment, diagnostics=diagnostics)
     # A model that follows the stock through the year is judged by its yearly means.
     compared = [f"mean_{n}" if f"mean_{n}" in assessment.series else n for n in names]
     full = assessment.series.set_index("year")[compared]
@@ -90,5 +93,5 @@ def with_retrospective(assessment: Assessment, estimator: Reconstruction, data: 
         assessment,
         estimates={**assessment.estimates, **rho},
         tables={**assessment.tables, "retrospective": pd.concat(tables, ignore_index=True)},
-        diagnostics=warnings + rho_warnings(of_stock, _is_short_lived(estimator, data)),
+        diagnostics=diagnostics + diagnose_rho(of_stock, _is_short_lived(estimator, data)),
     )

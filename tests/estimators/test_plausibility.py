@@ -6,7 +6,7 @@ import pytest
 
 import mse
 from mse.estimators import retrospective
-from mse.estimators.retrospective import rho_warnings
+from mse.estimators.retrospective import diagnose_rho
 from tests.estimators.aged import METHODS
 from tests.readers.stocks import aged, named, pooled, write_sam
 from tests.support import DATA, FAULTS, POOL, SHARED, needs_shared, scenario, simulate
@@ -209,8 +209,8 @@ def test_a_scenario_says_what_it_read(command):
     [(False, [-0.149, 0.199], [-0.151, 0.201]), (True, [-0.219, 0.299], [-0.221, 0.301])],
 )
 def test_mohns_rho_is_held_to_hurtado_ferros_limits(short_lived, inside, outside):
-    assert not any(rho_warnings(rho, short_lived) for rho in inside)
-    assert all(rho_warnings(rho, short_lived) for rho in outside)
+    assert not any(diagnose_rho(rho, short_lived) for rho in inside)
+    assert all(diagnose_rho(rho, short_lived) for rho in outside)
 
 
 @pytest.mark.parametrize(
@@ -218,5 +218,5 @@ def test_mohns_rho_is_held_to_hurtado_ferros_limits(short_lived, inside, outside
     [({}, False), ({"natural_mortality": 0.4}, True), ({"short_lived": True}, True)],
 )
 def test_natural_mortality_or_an_option_chooses_those_limits(monkeypatch, options, short_lived):
-    monkeypatch.setattr(retrospective, "rho_warnings", lambda rho, short: [f"short: {short}"])
+    monkeypatch.setattr(retrospective, "diagnose_rho", lambda rho, short: [f"short: {short}"])
     assert f"short: {short_lived}" in mse.assess(named(STOCK), "vpa", **options).warnings

@@ -28,7 +28,7 @@ from mse.estimators.at_age.options import AgeOptions
 from mse.estimators.at_age.residuals import trend_warnings
 from mse.estimators.base import EVERYTHING, Assessment
 from mse.estimators.plausibility import Doubt
-from mse.readers.at_age.data import AgeData, read_age_data
+from mse.readers.at_age.data import AgeData
 from operating_models.stock import Harvest
 
 
@@ -73,11 +73,7 @@ class AgeEstimator(AgeOptions):
         return inputs.catch
 
     def read_all(self, source: Any, where: Where) -> AgeData:
-        """As `read`, with all else that the reader found."""
-        return read_age_data(source, self.request(where))
-
-    def read(self, source: Any, where: Where) -> Data:
-        return self.read_all(source, where).data
+        return AgeData(self.read(source, where), None)
 
     def account(self, data: Data, ledger: Ledger) -> None:
         if lacking := self.lacking(data):
@@ -227,7 +223,7 @@ class AgeEstimator(AgeOptions):
 
     def finished(self, assessment: Assessment, data: Data) -> Assessment:
         """With any index that trends named, and without what rests on biology that the data lack."""
-        warnings = assessment.warnings + trend_warnings(assessment.fits, list(data.indices))
+        warnings = assessment.diagnostics + trend_warnings(assessment.fits, list(data.indices))
         assessment = replace(assessment, diagnostics=warnings)
         return unknown_biology.assessment_without(assessment, self.unknowable(data))
 

@@ -2,7 +2,7 @@
 
 import math
 from collections.abc import Callable
-from typing import Any, Literal
+from typing import Literal
 
 import numpy as np
 import pandas as pd
@@ -15,14 +15,13 @@ from mse.core.at_age import positions
 from mse.core.data import Data
 from mse.core.errors import BadKey
 from mse.core.estimate import Estimate
-from mse.core.ledger import Ledger, Where
+from mse.core.ledger import Ledger
 from mse.core.options import AgeRange, Count, Options, Positive
 from mse.core.places import ages_named, cells
+from mse.core.requests import AgeRequest
 from mse.core.view import View
 from mse.estimators.at_age.options import NO_AGES
 from mse.estimators.base import Assessment, Estimator, fit_table
-from mse.readers.at_age.data import read_age_data
-from mse.readers.at_age.extent import Request
 
 
 @inner
@@ -132,9 +131,8 @@ class CatchCurve(CatchCurves, Estimator):
     )
     recent_years: Count = Field(3, description="The estimate is the mean of this many curves.")
 
-    def read(self, source: Any, where: Where) -> Data:
-        wanted = ("natural_mortality",) * (self.natural_mortality is None)
-        return read_age_data(source, Request(where, biology=wanted)).data
+    def data_request(self) -> AgeRequest:
+        return AgeRequest(biology=("natural_mortality",) if self.natural_mortality is None else ())
 
     def account(self, data: Data, ledger: Ledger) -> None:
         self.account_for_curves(data, ledger)

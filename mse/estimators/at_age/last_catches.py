@@ -13,12 +13,12 @@ from mse.core.errors import BadKey
 from mse.core.ledger import Ledger
 from mse.core.options import Positive
 from mse.core.places import cells, listed
+from mse.core.requests import FEWEST_AGES
 from mse.estimators.at_age.base import AgeEstimator
 from mse.estimators.at_age.inputs import AgeFit, Inputs, spawning_biomass
 from mse.estimators.at_age.plus_ratio import NEAR, estimate_ratio
 from mse.estimators.base import Assessment
 from mse.estimators.plausibility import Doubt
-from mse.readers.at_age.extent import FEWEST_AGES
 
 # Shares of the years with no catch at the oldest true age. The catches put in their place add fish
 # that were never there, which in simulations raise SSB by a tenth at the second and much more beyond.

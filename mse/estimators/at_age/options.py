@@ -16,8 +16,8 @@ from mse.core.at_age import RateAtAge, ShareAtAge, WeightAtAge, positions, tabul
 from mse.core.data import Data
 from mse.core.distributions import refuse_distributions
 from mse.core.errors import BadKey
-from mse.core.ledger import Where
 from mse.core.options import AgeRange, Count, Either, Interval
+from mse.core.requests import FEWEST_AGES, AgeRequest
 from mse.estimators.assumptions import AssumesRecruitment
 from mse.estimators.at_age import forecast, support, unknown_biology
 from mse.estimators.at_age.inputs import (
@@ -29,7 +29,6 @@ from mse.estimators.at_age.inputs import (
 )
 from mse.estimators.base import Reconstruction
 from mse.estimators.stock_recruit import fit_curve, pairs
-from mse.readers.at_age.extent import FEWEST_AGES, Request
 
 NO_AGES = (
     "this method needs the catch at age. In a scenario, use an age_structured stock and add "
@@ -94,7 +93,7 @@ class AgeOptions(AssumesRecruitment, Reconstruction):
         """Drop the series that the method cannot use."""
         return inputs
 
-    def request(self, where: Where) -> Request:
+    def data_request(self) -> AgeRequest:
         refuse_distributions(self)
 
         def replacement(key: str) -> Callable[[Integers, Integers], Array]:
@@ -104,12 +103,11 @@ class AgeOptions(AssumesRecruitment, Reconstruction):
 
             return table
 
-        return Request(
-            where,
-            self.first_year,
-            self.plus_group,
-            {key: replacement(key) for key in self.given(*_REPLACEABLE)},
-            frozenset(self.seasons),
+        return AgeRequest(
+            first_year=self.first_year,
+            plus_group=self.plus_group,
+            replaced={key: replacement(key) for key in self.given(*_REPLACEABLE)},
+            timed=frozenset(self.seasons),
             every_catch=self.needs_every_catch,
             has_options=True,
             early=self.takes_early,

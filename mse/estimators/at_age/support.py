@@ -9,7 +9,7 @@ from fishery_math.equations.recruitment import HOCKEY_STICK
 from fishery_math.equations.reference import ReferencePoints
 from mse.estimators.at_age.inputs import NUMBERS, AgeFit, Inputs, fitted_biology, spawning_biomass
 from mse.estimators.at_age.sums import alike, over_the_years, weighed_by_year
-from mse.estimators.plausibility import DOUBTFUL_POINT, LARGEST_STOCK, Doubt, largest, stock_size
+from mse.estimators.plausibility import LARGEST_STOCK, Doubt, largest, stock_size
 from mse.estimators.stock_recruit import CurveFit
 
 _HIGH_F, _IMPOSSIBLE_F = 3.0, 4.99  # they leave 5% and under 1% of the fish alive
@@ -18,6 +18,7 @@ _FAIR_SHARE = 0.05  # of the catch; an impossible F on less of it spoils little 
 _UNSEEN = 50.0
 _NEGLIGIBLE_F = 0.005  # if no age has more, the whole stock is out of sight, not just its old fish
 _MOST_UNSEEN = 0.5  # of the SSB
+_FARTHEST_SSB = 5.0  # times the largest SSB seen; a point beyond it rests on the curve's form alone
 FARTHEST_F = 1.5  # times the highest F seen; an F at MSY beyond it rests on the curve's form alone
 # A lightly fished stock can have such an F at MSY, so up to this it stands if the steepness is given.
 _USUAL_F_MSY = 1.0
@@ -165,7 +166,7 @@ def curve_doubts(
     far_f = points.f_msy > np.maximum(FARTHEST_F * highest_f, usual_f)
     # A hockey stick's corner is held within the data, and on either edge of them it is cautious.
     unbent = fitted.on_bound & (fitted.curve.kind != HOCKEY_STICK)
-    far_ssb = np.fmax(points.b_msy, np.where(unbent, points.unfished, 0.0)) > DOUBTFUL_POINT * most
+    far_ssb = np.fmax(points.b_msy, np.where(unbent, points.unfished, 0.0)) > _FARTHEST_SSB * most
     return CurveDoubts(
         far_ssb, far_f, unbent & ~far_ssb, fitted.on_bound, knows_shape, points.f_msy, highest_f
     )

@@ -11,11 +11,10 @@ from fishery_math.arrays import Array, Integers
 from mse.core import indicators
 from mse.core.data import Data, Lengths
 from mse.core.errors import BadKey
-from mse.core.ledger import Where
 from mse.core.options import Count, Positive
 from mse.core.places import spans
+from mse.core.requests import UNDATED, LengthSampleRequest
 from mse.estimators.base import Estimator
-from mse.readers.lengths import UNDATED, read_sample
 
 _MOST_POOLED = 200
 _STEADY_STATE = (
@@ -54,8 +53,8 @@ class LengthEstimator(Estimator):
     def sample(self, data: Data) -> Lengths:
         return data.lengths[data.sample_named(self.lengths)]
 
-    def read(self, source: Any, where: Where) -> Data:
-        return read_sample(source, where, self.lengths)
+    def data_request(self) -> LengthSampleRequest:
+        return LengthSampleRequest(self.lengths)
 
     def check(self, data: Data) -> None:
         sample, l_inf = self.sample(data), data.required_life_value(self, "l_inf")

@@ -1,6 +1,6 @@
 """Jones's cohort analysis of the catch at length, for a stock in a steady state."""
 
-from typing import Annotated, Any, Literal
+from typing import Annotated, Literal
 
 import numpy as np
 import pandas as pd
@@ -8,11 +8,11 @@ from pydantic import Field
 from scipy.optimize import brentq
 
 from fishery_math.arrays import Array
+from mse.core.data import Data
 from mse.core.errors import BadKey
-from mse.core.ledger import Where
 from mse.core.options import Positive, Years
+from mse.core.requests import CatchAtLengthRequest
 from mse.estimators.base import Assessment, Estimator
-from mse.readers.lengths import CatchAtLength, read_lengths
 
 _LONGEST_STAY = 0.3  # M times the years in a class, past which Jones's approximation is poor
 
@@ -50,29 +50,36 @@ class LengthCohort(Estimator):
     )
     years: Years | None = Field(None, description="The first and last to average. Default: all.")
 
-    def read(self, source: Any, where: Where) -> CatchAtLength:
-        return read_lengths(source, where, self.years)
+    @property
+    def sized_by_catches(self) -> bool:
+        return False
 
-    def check(self, data: Any) -> None:
-        if not isinstance(data, CatchAtLength):
-            raise BadKey("type", "length_cohort is for mse assess. Use lbspr or mean_length here.")
-        if data.lower[-1] >= self.l_inf:
+    def data_request(self) -> CatchAtLengthRequest:
+        return CatchAtLengthRequest(self.years)
+
+    def check_in_loop(self, data: Data) -> None:
+        raise BadKey("type", "length_cohort is for mse assess. Use lbspr or mean_length here.")
+
+    def check(self, data: Data) -> None:
+        [sample] = data.lengths.values()
+        if sample.lower[-1] >= self.l_inf:
             raise BadKey(
-                "l_inf", f"must be above the last class, {data.lower[-1]:g}. Or pool the largest."
+                "l_inf", f"must be above the last class, {sample.lower[-1]:g}. Or pool the largest."
             )
 
-    def assess(self, data: CatchAtLength, seed: int) -> Assessment:
-        m, room = self.natural_mortality, self.l_inf - data.lower
+    def assess(self, data: Data, seed: int) -> Assessment:
+        [sample] = data.lengths.values()
+        catch, m, room = sample.counts[0, 0], self.natural_mortality, self.l_inf - sample.lower
         years = np.log(room[:-1] / room[1:]) / self.k
-        numbers = _numbers(data.catch, m * years, self.terminal_exploitation)
+        numbers = _numbers(catch, m * years, self.terminal_exploitation)
         deaths = numbers - np.append(numbers[1:], 0.0)
-        f = m * data.catch / (deaths - data.catch)
+        f = m * catch / (deaths - catch)
         present = deaths / (f + m)
         columns = {"numbers": numbers, "f": f, "z": f + m, "mean_numbers": present}
-        series = pd.DataFrame({"length": data.lower, "catch": data.catch, **columns})
+        series = pd.DataFrame({"length": sample.lower, "catch": catch, **columns})
         estimates = {
             "recruits": float(numbers[0]),
             "mean_numbers": float(present.sum()),
-            "f": float(data.catch.sum() / present.sum()),
+            "f": float(catch.sum() / present.sum()),
         }
-        return Assessment(self.type, True, estimates, series, pd.DataFrame(), [])
+        return Assessment(self.type, estimates, series, pd.DataFrame())

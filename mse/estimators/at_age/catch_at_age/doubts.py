@@ -1,9 +1,7 @@
 """Why a fit whose selectivity is left free at the old ages may not show the size of the stock."""
 
-from dataclasses import dataclass
 from typing import NamedTuple
 
-from mse.core.data import Data
 from mse.estimators.plausibility import Doubt
 
 # Past this CV of the last SSB, one fit in four is out by more than a factor of 1.4.
@@ -12,13 +10,6 @@ _MOST_FROM_POOLING = 1.3  # the factor by which the plus group may move the last
 _ASSUME_LEVEL = (
     "If the gear takes all old fish alike, set plateau_age to the age from which it does."
 )
-
-
-@dataclass(frozen=True)
-class PooledData(Data):
-    """A user's data whose old ages were pooled as they were read."""
-
-    all_ages: Data | None = None
 
 
 class LastSsb(NamedTuple):

@@ -1,7 +1,7 @@
 """The `catch_at_age` estimator."""
 
 from dataclasses import replace
-from typing import Any, Literal, Self
+from typing import Literal, Self
 
 import numpy as np
 import pandas as pd
@@ -11,12 +11,13 @@ from fishery_math.arrays import Array, Integers
 from fishery_math.equations.cohorts import reported_f
 from fishery_math.equations.recruitment import BEVERTON_HOLT, CURVES
 from mse.core.data import Data
-from mse.core.errors import BadKey, InputError
-from mse.core.ledger import Ledger, Where
+from mse.core.errors import BadKey
+from mse.core.ledger import Ledger
 from mse.core.options import Positive
 from mse.core.places import cells
+from mse.core.requests import AgeRequest, PooledData
 from mse.estimators.at_age.base import AgeEstimator
-from mse.estimators.at_age.catch_at_age.doubts import LastSsb, PooledData, pooling, vagueness
+from mse.estimators.at_age.catch_at_age.doubts import LastSsb, pooling, vagueness
 from mse.estimators.at_age.catch_at_age.fit import fit, reblocked
 from mse.estimators.at_age.catch_at_age.model import Layout, Structure
 from mse.estimators.at_age.catch_at_age.selectivity import (
@@ -34,7 +35,6 @@ from mse.estimators.at_age.inputs import AgeFit, Inputs, fitted_biology, last_ss
 from mse.estimators.at_age.support import surveyed
 from mse.estimators.base import Assessment, fit_table
 from mse.estimators.plausibility import Doubt
-from mse.readers.at_age.data import AgeData
 from operating_models.environment import sigma_of
 
 _TOTAL_CATCH_CV, _SAMPLE_SIZE = 0.05, 100.0  # defaults, as the keys describe them
@@ -186,17 +186,10 @@ class CatchAtAgeModel(AgeEstimator):
     def _frees_old_ages(self) -> bool:
         return self.selectivity == "free" and self.plateau_age is None
 
-    def read_all(self, source: Any, where: Where) -> AgeData:
-        pooled = super().read_all(source, where)
-        if self.plus_group is None or not self._frees_old_ages:
-            return pooled
-        try:
-            whole = self.model_copy(update={"plus_group": None}).read(source, where)
-        except InputError:  # the old ages can be read only when they are pooled
-            return pooled
-        if whole.ages.size == pooled.data.ages.size:
-            return pooled
-        return pooled._replace(data=PooledData(**vars(pooled.data), all_ages=whole))
+    def data_request(self) -> AgeRequest:
+        """Where the old ages have their own selectivity, a fit to all of them checks the plus group."""
+        unpooled_too = self.plus_group is not None and self._frees_old_ages
+        return super().data_request()._replace(unpooled_too=unpooled_too)
 
     def _last_ssb(self, inputs: Inputs, data: Data, fit: AgeFit) -> LastSsb:
         errors = self._standard_errors(inputs, data, self.optimum(inputs, data, fit))
@@ -215,7 +208,7 @@ class CatchAtAgeModel(AgeEstimator):
         if doubts or not (fit.converged[0] and self._frees_old_ages):
             return doubts
         ssb = self._last_ssb(inputs, data, fit)
-        if isinstance(data, PooledData) and (whole := data.all_ages) is not None:
+        if isinstance(data, PooledData) and (whole := data.unpooled) is not None:
             is_peeled = data.years.size < whole.years.size
             doubts += self._pooling_doubts(
                 ssb, whole.first(data.years.size) if is_peeled else whole

@@ -10,13 +10,12 @@ import numpy as np
 
 from fishery_math.arrays import Flags, Integers
 from mse.core.places import ages_named, listed
+from mse.core.sam_config import SamConfig, stated_ages
 from mse.estimators.at_age.inputs import Inputs
 from mse.estimators.at_age.sam.fleets import Fleet
-from mse.readers.at_age.sam_config import ConfigFile, whole_numbers
 
 INDEPENDENT, SYMMETRIC, AUTOREGRESSIVE = range(3)  # how the steps in F are correlated between ages
 RANDOM_WALK, RICKER, BEVERTON_HOLT = range(3)
-NO_FILE = ConfigFile("SAM's default configuration", {})
 
 
 class Configuration(NamedTuple):
@@ -56,7 +55,7 @@ class _Settler:
     """`written` are the fleets that the file has rows for, of which `fleets` are fitted."""
 
     def __init__(
-        self, file: ConfigFile, inputs: Inputs, fleets: list[Fleet], written: Sequence[str]
+        self, file: SamConfig, inputs: Inputs, fleets: list[Fleet], written: Sequence[str]
     ) -> None:
         self.file, self.inputs, self.fleets, self.written = file, inputs, fleets, written
         self.rows = [written.index(fleet.name) for fleet in fleets]
@@ -114,7 +113,7 @@ class _Settler:
 
     def check_ages(self) -> None:
         for option, age in (("minAge", self.inputs.ages[0]), ("maxAge", self.inputs.ages[-1])):
-            [given] = whole_numbers(self.file, option, 1) or [age]
+            [given] = stated_ages(self.file, option, 1) or [age]
             if given != age:
                 span = f"{self.inputs.ages[0]} to {self.inputs.ages[-1]}"
                 raise self.file.error(
@@ -226,7 +225,7 @@ class _Settler:
 
 
 def settled(
-    file: ConfigFile, inputs: Inputs, fleets: list[Fleet], written: Sequence[str], simulated: bool
+    file: SamConfig, inputs: Inputs, fleets: list[Fleet], written: Sequence[str], simulated: bool
 ) -> Configuration:
     """`written` names the fleets that the file has rows for, the catch first."""
     settler = _Settler(file, inputs, fleets, written)

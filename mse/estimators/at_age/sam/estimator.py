@@ -3,8 +3,6 @@
 from collections import defaultdict
 from collections.abc import Callable, Iterator
 from dataclasses import replace
-from os import PathLike
-from pathlib import Path
 from typing import Any, Literal, Self
 
 import numpy as np
@@ -16,11 +14,13 @@ from fishery_math.numerics.laplace.fit import IN_LOOP, ON_REAL_DATA
 from fishery_math.numerics.laplace.inference import Optimum
 from mse.core.at_age import positions
 from mse.core.data import Data
-from mse.core.errors import BadKey, InputError, suggestion, under
+from mse.core.errors import BadKey, suggestion, under
 from mse.core.estimate import REFERENCE_POINTS, Estimate
-from mse.core.ledger import Ledger, Where
+from mse.core.ledger import Ledger
 from mse.core.options import Count, InputPath, NonNegative, Options, Positive, YearRange
 from mse.core.places import ages_named, cells, spans
+from mse.core.requests import AgeRequest
+from mse.core.sam_config import DEFAULT_CONFIG, SamConfig, stated_ages
 from mse.core.streams import Streams
 from mse.core.view import View
 from mse.estimators.at_age import support, unknown_biology
@@ -30,16 +30,15 @@ from mse.estimators.at_age.inputs import EXPLOITABLE, AgeFit, Inputs, last_ssb
 from mse.estimators.at_age.sam import assessment, plus_group
 from mse.estimators.at_age.sam.ahead import Ahead
 from mse.estimators.at_age.sam.chance import Chance
-from mse.estimators.at_age.sam.configuration import NO_FILE, RANDOM_WALK, settled, usual_fbar
+from mse.estimators.at_age.sam.configuration import RANDOM_WALK, settled, usual_fbar
 from mse.estimators.at_age.sam.fit import SamFit, model_of
 from mse.estimators.at_age.sam.fleets import CATCH, fleets_of
 from mse.estimators.at_age.sam.forecast import Forecast, base_year, usual_of
 from mse.estimators.at_age.sam.unknowns import Setting
 from mse.estimators.base import Assessment
 from mse.estimators.plausibility import Doubt
-from mse.readers.at_age.data import AgeData, read_age_data
-from mse.readers.at_age.extent import Request
-from mse.readers.at_age.sam_config import ConfigFile, config_beside, read_config, whole_numbers
+from mse.readers.at_age.data import AgeData
+from mse.readers.requests import load_config, read_request
 from operating_models.stock import Harvest
 
 _HEADLINE = ("ssb", "f", "recruits")
@@ -110,7 +109,7 @@ class Sam(AgeEstimator):
         [], description="A forecast for `mse assess`: one for each year from the fit's last."
     )
 
-    _file: ConfigFile | None = PrivateAttr(None)
+    _file: SamConfig | None = PrivateAttr(None)
 
     @model_validator(mode="after")
     def _options_apply(self) -> Self:
@@ -119,42 +118,38 @@ class Sam(AgeEstimator):
         if self.forecast == "deterministic":
             keys = "forecast_draws", "forecast_f_noise", "forecast_ssb"
             self.refuse(*keys, because='it is for forecast = "stochastic".')
-        if self.config is not None:
-            try:
-                self._file = read_config(Path(self.config))
-            except InputError as error:
-                raise BadKey("config", str(error)) from None
+        load_config(self)
         return self
 
-    def _file_for(self, data: Data) -> ConfigFile:
+    @property
+    def config_path(self) -> str | None:
+        return self.config
+
+    def configure(self, config: SamConfig) -> None:
+        self._file = config
+
+    def _file_for(self, data: Data) -> SamConfig:
         if self._file is None and (idle := data.assumed.idle_sam_config):
             problem = f"the stock's data come with a {idle}, but the stock was not fitted with it."
             raise BadKey("config", f"missing: {problem} Name that file here, or another.")
-        return self._file or data.assumed.sam_config or NO_FILE
+        return self._file or data.assumed.sam_config or DEFAULT_CONFIG
 
-    def read_as(self, source: Any, request: Request) -> AgeData:
-        """The data as SAM reads them, with any model.cfg that lies with them."""
-        parts = source if isinstance(source, list) else [source]
-        paths = (config_beside(Path(part)) for part in parts if isinstance(part, str | PathLike))
-        beside = next(filter(None, paths), None)
-        file = self._file or (read_config(beside) if beside else NO_FILE)
-        oldest = whole_numbers(file, "maxAge", 1)
-        request = request._replace(
-            all_surveys=True,
-            late_surveys=self.in_year_survey,
-            at_most_age=oldest[0] if oldest else None,
+    def read_as(self, source: Any, request: Any) -> AgeData:
+        request = self.for_sam(AgeRequest(*request))
+        return AgeData(self.prepare(read_request(request, source, request.where)), None)
+
+    def for_sam(self, request: AgeRequest) -> AgeRequest:
+        """Return the request with what SAM needs besides: every survey, and a model.cfg."""
+        return request._replace(
+            all_surveys=True, late_surveys=self.in_year_survey, for_sam=True, sam_config=self._file
         )
-        found = read_age_data(source, request)
-        data, ledger = found.data, found.data.ledger
-        assert ledger is not None
-        ledger.use(Path(file.name).name)
-        ledger.say(f"The model is that of {Path(file.name).name}.")
-        fbar_ages = self.fbar_ages or whole_numbers(file, "fbarRange", 2)
-        assumed = data.assumed._replace(sam_config=file, fbar_ages=fbar_ages)
-        return found._replace(data=replace(data, assumed=assumed))
 
-    def read_all(self, source: Any, where: Where) -> AgeData:
-        return self.read_as(source, self.request(where))
+    def data_request(self) -> AgeRequest:
+        return self.for_sam(super().data_request())
+
+    def prepare(self, data: Data) -> Data:
+        fbar_ages = self.fbar_ages or stated_ages(data.assumed.sam_config, "fbarRange", 2)
+        return replace(data, assumed=data.assumed._replace(fbar_ages=fbar_ages))
 
     def usable(self, inputs: Inputs) -> Inputs:
         return inputs.only(inputs.series.kind != EXPLOITABLE)
@@ -189,7 +184,7 @@ class Sam(AgeEstimator):
         if self.fbar_ages or (data.ledger is None and self._file is None):
             return super().fbar(inputs, data)
         file = self._file_for(data)
-        ages = whole_numbers(file, "fbarRange", 2)
+        ages = stated_ages(file, "fbarRange", 2)
         if ages is None:
             return (
                 positions(usual_fbar(inputs), inputs.ages, "")

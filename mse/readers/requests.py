@@ -1,0 +1,103 @@
+"""Read a user's files for any estimator. Real data reach a fit only through `read_for`."""
+
+from dataclasses import replace
+from os import PathLike
+from pathlib import Path
+
+import numpy as np
+
+from mse.core.data import Data, Lengths
+from mse.core.errors import BadKey, InputError, under
+from mse.core.ledger import Where
+from mse.core.requests import (
+    UNDATED,
+    AgeRequest,
+    CatchAtLengthRequest,
+    DataRequest,
+    LengthSampleRequest,
+    PooledData,
+    RequestsData,
+    SeriesOrAgeRequest,
+    SeriesRequest,
+)
+from mse.core.sam_config import DEFAULT_CONFIG, SamConfig, stated_ages
+from mse.readers.at_age.data import read_age_data
+from mse.readers.at_age.sam_config import config_beside, read_config
+from mse.readers.lengths import read_lengths, read_sample
+from mse.readers.tables.finding import Source
+from mse.readers.yearly.series import read_series
+from mse.readers.yearly.sources import is_yearly
+
+
+def read_for(estimator: RequestsData, source: Source, where: Where | None = None) -> Data:
+    """Return a user's data, with their ledger, in the form that the estimator's `assess` takes."""
+    load_config(estimator)
+    return estimator.prepare(read_request(estimator.data_request(), source, where))
+
+
+def load_config(estimator: RequestsData) -> None:
+    """Read any file of settings that the estimator's options name, and hand it the settings."""
+    if estimator.config_path is None:
+        return
+    try:
+        estimator.configure(read_config(Path(estimator.config_path)))
+    except InputError as error:
+        raise BadKey("config", str(error)) from None
+
+
+def read_request(request: DataRequest, source: Source, where: Where | None = None) -> Data:
+    """Return the data that a request asks for, before any estimator has prepared them."""
+    match request:
+        case SeriesRequest():
+            return read_series(source, request.covariates, where, request.with_gaps)
+        case AgeRequest(key=""):
+            return _at_age(source, request._replace(where=where))
+        case AgeRequest():
+            with under(request.key):
+                return _at_age(source, request._replace(where=where))
+        case SeriesOrAgeRequest():
+            chosen = request.series if is_yearly(source, where) else request.ages
+            return read_request(chosen, source, where)
+        case LengthSampleRequest():
+            return read_sample(source, where, request.name)
+        case CatchAtLengthRequest():
+            lower, catch, ledger = read_lengths(source, where, request.years)
+            lengths = {"lengths": Lengths(lower, catch[None, None], plus_group=True)}
+            no_catch = np.full((1, 1), np.nan)
+            return Data(np.array([UNDATED]), no_catch, lengths=lengths, ledger=ledger)
+
+
+def _at_age(source: Source, request: AgeRequest) -> Data:
+    if request.for_sam:
+        return _for_sam(source, request)
+    data = read_age_data(source, request).data
+    if not request.unpooled_too:
+        return data
+    try:
+        unpooled = read_age_data(source, request._replace(plus_group=None)).data
+    except InputError:  # the old ages can be read only when they are pooled
+        return data
+    return (
+        data
+        if unpooled.ages.size == data.ages.size
+        else PooledData(**vars(data), unpooled=unpooled)
+    )
+
+
+def _config_with(source: Source) -> SamConfig:
+    """Return the settings of the first model.cfg that lies with the data, or else SAM's defaults."""
+    for part in source if isinstance(source, list) else [source]:
+        if isinstance(part, str | PathLike) and (path := config_beside(Path(part))):
+            return read_config(path)
+    return DEFAULT_CONFIG
+
+
+def _for_sam(source: Source, request: AgeRequest) -> Data:
+    config = request.sam_config or _config_with(source)
+    if oldest := stated_ages(config, "maxAge", 1):
+        request = request._replace(at_most_age=oldest[0])
+    data, name = read_age_data(source, request).data, Path(config.name).name
+    assert data.ledger is not None
+    data.ledger.use(name)
+    data.ledger.say(f"The model is that of {name}.")
+    return replace(data, assumed=data.assumed._replace(sam_config=config))
