@@ -11,7 +11,7 @@ from typing import Literal, NamedTuple, Protocol
 from fishery_math.arrays import Array, Integers
 from fishery_math.equations.life import Biology
 from mse.core.data import Data
-from mse.core.ledger import Where
+from mse.core.reading import Reading
 from mse.core.sam_config import SamConfig
 
 FEWEST_AGES = 3  # with the plus group
@@ -28,7 +28,7 @@ class SeriesRequest(NamedTuple):
 class AgeRequest(NamedTuple):
     """Catches, surveys and biology at age, with the options that cut or replace them."""
 
-    where: Where | None = None  # what the user says of the tables; `read_for` fills it in
+    reading: Reading | None = None  # what the user says of the tables; `read_for` fills it in
     first_year: int | None = None
     plus_group: int | Literal[False] | None = None
     replaced: Mapping[str, Callable[[Integers, Integers], Array]] = {}  # from ages and years
@@ -45,6 +45,10 @@ class AgeRequest(NamedTuple):
     for_sam: bool = False  # whether a model.cfg sets the oldest age, and is given with the data
     sam_config: SamConfig | None = None  # in place of any model.cfg that lies with the data
     key: str = ""  # the table that holds these options, if it is not the estimator's own
+
+    @property
+    def where(self) -> Reading | None:
+        return self.reading
 
 
 class SeriesOrAgeRequest(NamedTuple):

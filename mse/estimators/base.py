@@ -13,7 +13,7 @@ from mse.core.data import Data
 from mse.core.diagnostics import Diagnostic, failure, failures, in_words, warning
 from mse.core.errors import BadKey, suggestion
 from mse.core.estimate import REFERENCE_POINTS, Estimate
-from mse.core.ledger import Ledger, Where
+from mse.core.ledger import Ledger
 from mse.core.options import Options
 from mse.core.requests import DataRequest, SeriesRequest
 from mse.core.sam_config import SamConfig
@@ -205,7 +205,7 @@ class Estimator(Options):
 
         return estimate if self.sized_by_catches else fit
 
-    def read(self, source: Any, where: Where) -> Data:
+    def read(self, source: Any, where: Any) -> Data:
         return read_for(self, source, where)
 
     @property

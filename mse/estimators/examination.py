@@ -1,5 +1,6 @@
 """Fit a method to a user's data, say what it made of them, and judge what came out."""
 
+from collections.abc import Callable
 from dataclasses import replace
 from typing import Any
 
@@ -98,6 +99,11 @@ def _diagnose_size(assessment: Assessment, data: Data) -> list[Diagnostic]:
 
 def fit_and_diagnose(estimator: Estimator, data: Data, seed: int) -> Assessment:
     """Assess a user's data, as `read_for` gives them. A fit with any failure gives no estimates."""
+    return diagnose_fit(estimator, data, lambda: estimator.assess(data, seed))
+
+
+def diagnose_fit(estimator: Estimator, data: Data, assess: Callable[[], Assessment]) -> Assessment:
+    """Check the data, call `assess`, and judge its result. The caller can so keep the fit behind it."""
     ledger = data.ledger
     assert ledger is not None
     try:
@@ -105,10 +111,10 @@ def fit_and_diagnose(estimator: Estimator, data: Data, seed: int) -> Assessment:
     except BadKey as error:
         # What seems to be lacking may have been set aside, or read as something else.
         raise BadKey(error.key, f"{error.problem}\n{ledger.statement}") from None
-    assessment = estimator.assess(data, seed)
+    assessment = assess()
     estimator.account(data, ledger)
     audit(estimator, data.with_early(), assessment.fits, ledger)
     too_large = _diagnose_size(assessment, data) if estimator.sized_by_catches else []
-    diagnostics = [*ledger.warnings, *too_large, *assessment.diagnostics]
+    diagnostics = [*ledger.diagnostics, *too_large, *assessment.diagnostics]
     assessment = replace(assessment, read=ledger.statement, diagnostics=diagnostics)
     return assessment if assessment.converged else _withheld(assessment)

@@ -8,7 +8,7 @@ import numpy as np
 
 from mse.core.data import Data, Lengths
 from mse.core.errors import BadKey, InputError, under
-from mse.core.ledger import Where
+from mse.core.reading import Reading
 from mse.core.requests import (
     UNDATED,
     AgeRequest,
@@ -29,10 +29,10 @@ from mse.readers.yearly.series import read_series
 from mse.readers.yearly.sources import is_yearly
 
 
-def read_for(estimator: RequestsData, source: Source, where: Where | None = None) -> Data:
+def read_for(estimator: RequestsData, source: Source, reading: Reading) -> Data:
     """Return a user's data, with their ledger, in the form that the estimator's `assess` takes."""
     load_config(estimator)
-    return estimator.prepare(read_request(estimator.data_request(), source, where))
+    return estimator.prepare(read_request(estimator.data_request(), source, reading))
 
 
 def load_config(estimator: RequestsData) -> None:
@@ -45,23 +45,23 @@ def load_config(estimator: RequestsData) -> None:
         raise BadKey("config", str(error)) from None
 
 
-def read_request(request: DataRequest, source: Source, where: Where | None = None) -> Data:
+def read_request(request: DataRequest, source: Source, reading: Reading) -> Data:
     """Return the data that a request asks for, before any estimator has prepared them."""
     match request:
         case SeriesRequest():
-            return read_series(source, request.covariates, where, request.with_gaps)
+            return read_series(source, request.covariates, reading, request.with_gaps)
         case AgeRequest(key=""):
-            return _at_age(source, request._replace(where=where))
+            return _at_age(source, request._replace(reading=reading))
         case AgeRequest():
             with under(request.key):
-                return _at_age(source, request._replace(where=where))
+                return _at_age(source, request._replace(reading=reading))
         case SeriesOrAgeRequest():
-            chosen = request.series if is_yearly(source, where) else request.ages
-            return read_request(chosen, source, where)
+            chosen = request.series if is_yearly(source, reading) else request.ages
+            return read_request(chosen, source, reading)
         case LengthSampleRequest():
-            return read_sample(source, where, request.name)
+            return read_sample(source, reading, request.name)
         case CatchAtLengthRequest():
-            lower, catch, ledger = read_lengths(source, where, request.years)
+            lower, catch, ledger = read_lengths(source, reading, request.years)
             lengths = {"lengths": Lengths(lower, catch[None, None], plus_group=True)}
             no_catch = np.full((1, 1), np.nan)
             return Data(np.array([UNDATED]), no_catch, lengths=lengths, ledger=ledger)

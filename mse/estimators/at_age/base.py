@@ -14,7 +14,7 @@ from mse.core.data import Data
 from mse.core.distributions import refuse_distributions
 from mse.core.errors import BadKey
 from mse.core.estimate import REFERENCE_POINTS, Estimate, years_back
-from mse.core.ledger import Ledger, Where
+from mse.core.ledger import Ledger
 from mse.core.places import listed
 from mse.core.view import View
 from mse.estimators.at_age import support, unknown_biology
@@ -72,7 +72,7 @@ class AgeEstimator(AgeOptions):
         """The catch at age as the method takes it."""
         return inputs.catch
 
-    def read_all(self, source: Any, where: Where) -> AgeData:
+    def read_all(self, source: Any, where: Any) -> AgeData:
         return AgeData(self.read(source, where), None)
 
     def account(self, data: Data, ledger: Ledger) -> None:
