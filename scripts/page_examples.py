@@ -11,6 +11,9 @@ import sys
 import textwrap
 from collections.abc import Iterator
 from contextlib import chdir, redirect_stderr, redirect_stdout
+from decimal import Decimal
+from difflib import unified_diff
+from itertools import zip_longest
 from pathlib import Path
 from tempfile import TemporaryDirectory
 from typing import NamedTuple
@@ -28,6 +31,7 @@ _BLOCK = re.compile(r"^```(\w*)(.*)\n((?s:.*?))^```$", re.MULTILINE)
 _FILE = re.compile(r"# (\w+\.\w+)\n")
 _PICTURE = re.compile(r'\]\(pictures/([\w.-]+\.png)(?: "Plot (\d+) of .*")?\)')
 _PASSING = re.compile(r"Futures [━╸╺ -]*[\d/ :]+$|Compiling( the kernels|: )")
+_MEASURED = re.compile(r"\d+(?:,\d{3})*\.\d+|\d+(?:,\d{3})+")
 _WIDTH = 96  # of printed sentences, which a terminal would wrap and a page would not
 _DPI = 110
 _COLOURS = 256  # enough for a plot, in well under half the bytes of full colour
@@ -97,10 +101,10 @@ def as_shown(printed: str, options: str = "") -> str:
     lines = [line.rstrip() for line in printed.splitlines() if not _PASSING.match(line)]
     for option in shlex.split(options):
         key, _, start = option.partition("=")
-        found = [n for n, line in enumerate(lines) if line.lstrip().startswith(start)]
-        if key not in ("from", "before") or not found:
+        starts = [n for n, line in enumerate(lines) if line.lstrip().startswith(start)]
+        if key not in ("from", "before") or not starts:
             raise ValueError(f"{option} does not say where to cut this:\n{printed}")
-        lines = ["...", *lines[found[0] :]] if key == "from" else [*lines[: found[0]], "..."]
+        lines = ["...", *lines[starts[0] :]] if key == "from" else [*lines[: starts[0]], "..."]
     wrapped = (
         line if "  " in line or line.startswith(" ") else textwrap.fill(line, _WIDTH)
         for line in lines
@@ -116,6 +120,31 @@ def with_outputs(page: str, ran: list[tuple[Block, str]]) -> str:
             printed = [text for example, text in ran if example.span[0] < start][-1]
             page = page[:start] + as_shown(printed, block.options) + page[end:]
     return page
+
+
+def _is_rounding(shown: str, printed: str) -> bool:
+    """Whether two words differ only by one in the last digit of a measured number.
+
+    Processors round differently. A count or a year has no point or comma, and must be exact.
+    """
+    if _MEASURED.sub("", shown) != _MEASURED.sub("", printed):
+        return False
+    numbers = (
+        [Decimal(number.replace(",", "")) for number in _MEASURED.findall(word)]
+        for word in (shown, printed)
+    )
+    return all(
+        abs(old - new) <= Decimal(1).scaleb(min(old.as_tuple().exponent, new.as_tuple().exponent))
+        for old, new in zip(*numbers)
+    )
+
+
+def differences(page: str, fresh: str) -> list[str]:
+    """The lines in which a page differs from its fresh form, unless that is only in rounding."""
+    words = zip_longest(page.split(), fresh.split(), fillvalue="")
+    if all(old == new or (old and new and _is_rounding(old, new)) for old, new in words):
+        return []
+    return list(unified_diff(page.splitlines(), fresh.splitlines(), n=0, lineterm=""))
 
 
 def save_small(picture: Path, to: Path) -> None:

@@ -10,8 +10,8 @@ import mse
 HEAD = """# Python reference
 
 Everything that the `mse` command does can be done from Python, where the answers are pandas and xarray
-objects. This page lists the public functions, classes and plots. Submodules, and the `operating_models`
-package, are internal.
+objects. This page lists the public functions, classes and plots. Submodules are internal, as are the
+packages `operating_models` and `fishery_math`.
 
 ```python
 import mse
@@ -84,9 +84,13 @@ def _function(name: str, function: Callable[..., Any], level: str = "###") -> st
 
 
 def _class(name: str, kind: type) -> Iterator[str]:
-    yield f"### mse.{name}\n\n{_described(kind)}\n" + SCENARIO * (kind is mse.Scenario)
+    heading = f"### mse.{name}\n\n{_described(kind)}\n"
+    if kind is mse.Scenario:
+        yield heading + SCENARIO
+        return
+    yield heading
     for member, value in vars(kind).items():
-        if member.startswith("_") or kind is mse.Scenario:
+        if member.startswith("_"):
             continue
         if isinstance(value, property):
             yield f"#### {name}.{member}\n\n{_described(value)}\n"

@@ -1,9 +1,9 @@
-"""The manual: its generated pages are current, its examples run, and its links lead somewhere."""
+"""The manual: its generated pages and shown output are current, and its links lead somewhere."""
 
 import re
 from collections import Counter
 from functools import cache
-from itertools import pairwise
+from itertools import islice, pairwise
 from urllib.parse import unquote
 
 import pytest
@@ -12,26 +12,31 @@ from matplotlib.figure import Figure
 
 import mse
 from mse.scenario.loading import load
-from scripts.generate_docs import Reference
 from scripts.page_examples import (
     DOCS,
     as_shown,
+    blocks,
+    differences,
     pages_with_examples,
     refresh,
     run_examples,
     with_outputs,
 )
 from scripts.python_reference import python_reference
+from scripts.scenario_reference import scenario_reference
 from tests.support import ROOT
 
 PAGES = [ROOT / "README.md", *sorted(DOCS.glob("*.md"))]
 FEW = 24  # futures
 
 
-def test_the_scenario_reference_is_current():
-    assert (DOCS / "scenario-reference.md").read_text("utf-8") == Reference().page(), (
-        "run make docs"
+def test_the_scenario_reference_is_current_and_states_each_key_once():
+    page = (DOCS / "scenario-reference.md").read_text("utf-8")
+    assert page == scenario_reference(), "run make docs"
+    rows = Counter(
+        tuple(line.split(" |")[:4]) for line in page.split("\n") if line.startswith("| `")
     )
+    assert len(rows) > 400 and max(rows.values()) == 1
 
 
 def test_the_python_reference_is_current_and_whole():
@@ -40,8 +45,7 @@ def test_the_python_reference_is_current_and_whole():
     assert all(f"mse.{name}" in page for name in mse.__all__)
 
 
-@pytest.fixture
-def few_futures(monkeypatch):
+def keep_futures_few(monkeypatch):
     """An example takes the same steps with few futures as with many."""
 
     def with_few(function):
@@ -66,10 +70,31 @@ def blank_pictures(monkeypatch):
 
 
 @pytest.mark.parametrize("path", pages_with_examples(), ids=lambda path: path.stem)
-def test_a_pages_examples_run(path, tmp_path, monkeypatch, few_futures, blank_pictures):
+def test_a_pages_examples_run_and_print_what_it_shows(path, tmp_path, monkeypatch, blank_pictures):
     monkeypatch.chdir(tmp_path)
-    page = path.read_text("utf-8")
-    with_outputs(page, list(run_examples(page)))  # fails if an output cannot be cut as it asks
+    page, ran = path.read_text("utf-8"), []
+    last_output = max((b.span[0] for b in blocks(page) if b.language == "output"), default=0)
+    in_full = sum(block.is_run and block.span[0] < last_output for block in blocks(page))
+    examples = run_examples(page)
+    ran += islice(examples, in_full)
+    keep_futures_few(monkeypatch)
+    ran += examples
+    assert not differences(page, with_outputs(page, ran)), f"run make examples PAGES={path.stem}"
+
+
+@pytest.mark.parametrize(
+    ("shown", "printed", "agree"),
+    [
+        ("risk is 4.9% of 1,204 t", "risk  is 5.0%\nof 1,203 t", True),
+        ("risk is 4.9%", "risk is 5.1%", False),
+        ("fixed meets it", "fixed fails it", False),
+        ("2 of 12 scenarios", "3 of 12 scenarios", False),
+        ("from 1990", "from 1991", False),
+        ("one line", "one line\nand more", False),
+    ],
+)
+def test_shown_output_may_differ_only_in_the_rounding_of_a_number(shown, printed, agree):
+    assert (not differences(shown, printed)) == agree
 
 
 def test_refreshing_a_page_rewrites_its_output_and_pictures(tmp_path):
@@ -119,8 +144,8 @@ def anchors(path):
 
 def links(path):
     inline = (part for token in parsed(path) for part in token.children or ())
-    found = {part.attrs.get("href", part.attrs.get("src")) for part in inline}
-    return {unquote(link) for link in found if link and "://" not in link}
+    targets = {part.attrs.get("href", part.attrs.get("src")) for part in inline}
+    return {unquote(link) for link in targets if link and "://" not in link}
 
 
 def test_every_link_leads_somewhere():
