@@ -1,4 +1,5 @@
 import errno
+import gc
 import os
 import sys
 from pathlib import Path
@@ -22,6 +23,12 @@ settings.register_profile(
     suppress_health_check=list(HealthCheck),
 )
 settings.load_profile("seeded")
+
+
+def pytest_collection_finish():
+    """The libraries and the tests are never garbage, so the collector need not keep searching them."""
+    gc.freeze()
+    gc.set_threshold(50_000)
 
 
 class Outcome(NamedTuple):
