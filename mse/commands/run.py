@@ -12,6 +12,7 @@ from mse.execution.runner import hired
 from mse.execution.stages import simulate
 from mse.execution.stores import Checkpoints, Memory, stored_bytes
 from mse.results import folder as folders
+from mse.results.diagnostics import diagnostic_attributes
 from mse.results.finished import Results
 from mse.results.output import legible
 from mse.results.provenance import Provenance, provenance
@@ -43,7 +44,7 @@ def _attributes(plan: Plan, made_from: Provenance) -> dict[str, Any]:
         "scenario": made_from.scenario,
         "unit": plan.scenario.output.unit,
         "read": legible(as_named(plan.read)),
-        "warnings": legible(as_named("\n".join(plan.warnings))),
+        **diagnostic_attributes(plan.diagnostics, lambda text: legible(as_named(text))),
     }
 
 

@@ -2,6 +2,9 @@
 
 Every array has the replicate as its first axis and the year as its second. A user's real data are
 a batch of one. Missing values are NaN.
+
+Each index and covariate has an `Availability`, which says when its values become known.
+`Data.first` applies them all, and is the only place that decides what has arrived.
 """
 
 from collections.abc import Callable, Mapping
@@ -15,6 +18,7 @@ from fishery_math.equations.delay import Life
 from fishery_math.equations.discards import Retention
 from fishery_math.equations.life import Biology
 from fishery_math.numerics.compiled import contiguous
+from mse.core.diagnostics import Diagnostic
 from mse.core.errors import BadKey, suggestion
 from mse.core.ledger import Ledger
 from mse.core.named import Named
@@ -24,20 +28,47 @@ IndexKind = Literal["biomass", "ssb", "cpue", "numbers_at_age"]
 MOST_CLASSES = 1000  # of length
 
 
+class Availability(NamedTuple):
+    """When a series' value for a year becomes known, counted from that year's catch."""
+
+    delay: int = 0  # in years. Below 0, the series is ahead of the catches
+    is_forecast: bool = False  # whether a value can be known before its year has been observed
+
+    def years_known(self, catches: int, observed: int | None = None) -> int:
+        """Count the years of the series that are known when so many years of `catches` are.
+
+        No measurement is known of a year after the first `observed`, however early it would arrive.
+        """
+        years = max(catches - self.delay, 0)
+        return years if self.is_forecast or observed is None else min(years, observed)
+
+
+WITH_CATCHES = Availability()
+IN_YEAR = Availability(delay=-1)  # as a first-quarter survey comes with last year's catch
+
+
 @dataclass(frozen=True)
 class Index:
+    """A survey or a catch rate."""
+
     kind: IndexKind
     values: Array  # (replicate, year), and then age for numbers_at_age
     season: tuple[float, float] = (0.0, 1.0)
     first_age: int = 0
     plus_group: bool = False  # whether the last age includes all older fish
-    lag: int = 0  # years by which it arrives later than the catches
+    available: Availability = WITH_CATCHES
+    lag: int = 0
     effort: Array | None = None  # behind a real catch rate
-    in_year: bool = False  # whether it arrives a year ahead of the catches
+    in_year: bool = False
     every: int = 1  # years from one run to the next, by its design
-    zero_years: tuple[
-        int, ...
-    ] = ()  # in which a real one found nothing; they are NaN, for the fits
+    # The years in which a real index found nothing. Their values are NaN, for the fits.
+    zero_years: tuple[int, ...] = ()
+
+    def __post_init__(self) -> None:
+        if self.available == WITH_CATCHES and (self.lag or self.in_year):
+            object.__setattr__(self, "available", Availability(self.lag or -1))
+        object.__setattr__(self, "lag", max(self.available.delay, 0))
+        object.__setattr__(self, "in_year", self.available == IN_YEAR)
 
     @property
     def ages(self) -> Integers:
@@ -56,13 +87,19 @@ class Lengths:
 
     @property
     def middle(self) -> Array:
-        """The last class is taken to be as wide as the one before."""
+        """The middle of each class. The last is taken to be as wide as the one before."""
         widths = np.diff(self.lower)
         return self.lower + 0.5 * np.append(widths, widths[-1])
 
     @property
     def labels(self) -> Array:
         return self.middle if self.by_midpoint else self.lower
+
+    def first(self, years: int) -> Self:
+        """Return the first years. Their counts are too many to copy each year, and so are read-only."""
+        counts = self.counts[:, :years]
+        counts.flags.writeable = False
+        return replace(self, lower=self.lower.copy(), counts=counts)
 
 
 class LifeValues(NamedTuple):
@@ -102,19 +139,21 @@ class Assumptions(NamedTuple):
     life_history: LifeValues | None = None
     minimum_size: float | None = None  # the procedure's own
     ssb_per_catch: Array | None = None  # as in `Estimate`, where it is not 1
-    caught_at_once: bool = (
-        False  # whether it moves in yearly steps, so that F takes the share 1 - e^-F
-    )
+    # Whether the stock moves in yearly steps, so that F takes the share 1 - e^-F.
+    caught_at_once: bool = False
 
 
 @dataclass(frozen=True)
 class Data:
+    """The series of one stock. They share the axis of `years`, whose catches are complete."""
+
     years: Integers
     catch: Array
     indices: Mapping[str, Index] = field(default_factory=dict)
     covariates: Mapping[str, Array] = field(default_factory=dict)
-    leads: Mapping[str, int] = field(default_factory=dict)  # years that a covariate is known ahead
-    outlook: Mapping[str, Array] = field(default_factory=dict)  # its values in those years
+    # When each covariate arrives, if not with the catches, and its known values after `years`.
+    covariates_available: Mapping[str, Availability] = field(default_factory=dict)
+    outlook: Mapping[str, Array] = field(default_factory=dict)
     first_age: int = 0
     catch_at_age: Array | None = None  # numbers; the last age is a plus group
     sample_size: int | None = None  # fish aged each year, if known
@@ -125,12 +164,17 @@ class Data:
     landings: Array | None = None  # the part of the catch that is kept, if some is discarded
     fates: Retention | None = None  # of the catch at age, if some is discarded
     lengths: Mapping[str, Lengths] = field(default_factory=dict)
+    leads: Any = None
 
     def __post_init__(self) -> None:
         object.__setattr__(self, "lengths", Named(self.lengths, "sample of lengths"))
-        for table in ("indices", "covariates", "leads", "outlook"):
-            kind = "index" if table == "indices" else "covariate"
-            object.__setattr__(self, table, Named(getattr(self, table), kind))
+        object.__setattr__(self, "indices", Named(self.indices, "index"))
+        object.__setattr__(self, "covariates", Named(self.covariates, "covariate"))
+        object.__setattr__(self, "outlook", Named(self.outlook, "covariate"))
+        object.__setattr__(
+            self, "covariates_available", self.covariates_available or self.leads or {}
+        )
+        object.__setattr__(self, "leads", self.covariates_available)
 
     @property
     def replicates(self) -> int:
@@ -141,9 +185,13 @@ class Data:
         return None if self.landings is None else self.catch - self.landings
 
     @property
-    def notes(self) -> tuple[str, ...]:
+    def diagnostics(self) -> list[Diagnostic]:
         """What was doubtful in reading a user's files. Simulated data have none."""
-        return tuple(self.ledger.warnings) if self.ledger else ()
+        return self.ledger.diagnostics if self.ledger else []
+
+    @property
+    def notes(self) -> tuple[str, ...]:
+        return tuple(self.diagnostics)
 
     @property
     def ages(self) -> Integers:
@@ -151,20 +199,22 @@ class Data:
         return self.first_age + np.arange(self.biology.weight.shape[2])
 
     def year_at(self, position: int) -> int:
-        """The position may lie before the data."""
+        """Return the year at a position in `years`, which may lie before the data."""
         return int(self.years[:1].sum() + position)
 
     def series(self) -> dict[str, Array]:
-        """Every index by (replicate, year). One at age has a series for each, as in survey_3."""
-        found = {}
+        """Return every index by (replicate, year). One at age has a series for each, as in survey_3."""
+        series = {}
         for name, index in self.indices.items():
             if index.kind != "numbers_at_age":
-                found[name] = index.values
+                series[name] = index.values
                 continue
             for column, age in enumerate(index.ages):
-                own = f"{name}_{age}"
-                found[own + "_at_age" * (own in self.indices)] = index.values[..., column]
-        return found
+                label = f"{name}_{age}"
+                if label in self.indices:
+                    label += "_at_age"
+                series[label] = index.values[..., column]
+        return series
 
     def map(self, change: Callable[[Array], Array]) -> Self:
         """Apply `change` to each array of observations."""
@@ -183,48 +233,71 @@ class Data:
             catch_at_age=None if self.catch_at_age is None else change(self.catch_at_age),
             landings=None if self.landings is None else change(self.landings),
             fates=self.fates and Retention._make(map(change, self.fates)),
-            lengths={n: replace(own, counts=change(own.counts)) for n, own in self.lengths.items()},
+            lengths={
+                name: replace(sample, counts=change(sample.counts))
+                for name, sample in self.lengths.items()
+            },
         )
 
-    def _early(self, t: int) -> "Data | None":
-        arrived = {
-            name: replace(index, values=index.values[:, t : t + 1].copy(), effort=None)
-            for name, index in self.indices.items()
-            if index.in_year and np.isfinite(index.values[:, t]).any()
-        }
-        if not arrived:
-            return None
-        biology = self.biology and Biology(*(part[:, t : t + 1].copy() for part in self.biology))
-        no_catch = np.full((self.replicates, 1), np.nan)
-        return Data(
-            self.years[t : t + 1], no_catch, arrived, first_age=self.first_age, biology=biology
-        )
+    def first(self, count: int, observed: int | None = None) -> Self:
+        """Return a copy of what is known once the first `count` years of catch are.
 
-    def first(self, count: int, early: bool = True) -> Self:
-        """A copy of the first `count` years, as known at their end: late indices are blanked.
-
-        With `early`, it is as known a little later, when the in-year surveys have been made.
+        An index that arrives later is blanked. What arrives sooner goes in `early` if it is an index,
+        and in `outlook` if it is a covariate. `observed` counts the years that have been observed at
+        all by then, if that is a limit.
         """
-        count = max(count, 0)
-        known = replace(self, lengths={}).map(lambda values: values[:, :count].copy())
-        # These are too many to copy each year.
-        lengths = {n: replace(own, counts=own.counts[:, :count]) for n, own in self.lengths.items()}
-        for own in lengths.values():
-            own.counts.flags.writeable = False
+        years = max(count, 0)
+        known = replace(self, lengths={}).map(lambda values: values[:, :years].copy())
         for index in known.indices.values():
-            index.values[:, max(count - index.lag, 0) :] = np.nan
-        biology = self.biology and Biology(*(part[:, :count].copy() for part in self.biology))
-        outlook = {
-            name: values[:, count : count + self.leads.get(name, 0)].copy()
-            for name, values in self.covariates.items()
-        }
-        ahead = self._early(count) if count < self.years.size else self.early
-        years = self.years[:count].copy()
-        known = replace(known, years=years, biology=biology, outlook=outlook, lengths=lengths)
-        return replace(known, early=ahead if early else None)
+            index.values[:, index.available.years_known(count, observed) :] = np.nan
+        outlook = {}
+        for name, values in self.covariates.items():
+            available = self.covariates_available.get(name, WITH_CATCHES)
+            outlook[name] = values[:, years : available.years_known(count, observed)].copy()
+        ahead = [
+            name
+            for name, index in self.indices.items()
+            if index.available.years_known(count, observed) > years
+        ]
+        return replace(
+            known,
+            years=self.years[:years].copy(),
+            biology=self._biology_in(slice(years)),
+            outlook=outlook,
+            lengths={name: sample.first(years) for name, sample in self.lengths.items()},
+            early=self._early_year(years, ahead),
+        )
+
+    def _biology_in(self, years: slice) -> Biology | None:
+        if self.biology is None:
+            return None
+        return Biology._make(part[:, years].copy() for part in self.biology)
+
+    def _early_year(self, t: int, names: list[str]) -> "Data | None":
+        """Return step t with only the indices of these `names`, or None if none of them ran in it."""
+        if t >= self.years.size:
+            return self.early if names else None
+        year, indices = slice(t, t + 1), {}
+        for name in names:
+            index = self.indices[name]
+            if np.isfinite(index.values[:, t]).any():
+                indices[name] = replace(index, values=index.values[:, year].copy(), effort=None)
+        if not indices:
+            return None
+        no_catch, biology = np.full((self.replicates, 1), np.nan), self._biology_in(year)
+        return Data(
+            self.years[year].copy(), no_catch, indices, first_age=self.first_age, biology=biology
+        )
+
+    def arrived(self, name: str) -> Array:
+        """Return an index up to the last year for which it could have arrived, even an early one."""
+        index = self.indices[name]
+        if self.early is not None and name in self.early.indices:
+            return np.concatenate([index.values, self.early.indices[name].values], axis=1)
+        return index.values[:, : index.available.years_known(self.years.size)]
 
     def with_early(self) -> Self:
-        """With the early year, if there is one, as a last year in which the rest is missing."""
+        """Append the early year, if there is one, as a last year in which the rest is missing."""
         if (early := self.early) is None:
             return self
         longer = self.map(lambda x: np.concatenate([x, np.full_like(x[:, :1], np.nan)], axis=1))
@@ -242,15 +315,18 @@ class Data:
         )
 
     def since(self, year: int | None) -> Self:
-        """The data from `year` on."""
+        """Return the data from `year` on."""
         skipped = int((self.years < year).sum()) if year is not None else 0
         biology = self.biology and Biology(*(part[:, skipped:] for part in self.biology))
         later = self.map(lambda values: values[:, skipped:])
         return replace(later, years=self.years[skipped:], biology=biology)
 
     def with_ages(self, size: int) -> Self:
-        """The data with `size` ages. A new plus group averages its biology over the fish caught in it;
-        an extra age is an empty plus group, for data that have none."""
+        """Return the data with `size` ages.
+
+        A new plus group averages its biology over the fish caught in it. An extra age is an empty
+        plus group, for data that have none.
+        """
         assert self.catch_at_age is not None and self.biology is not None
         catch, biology = self.catch_at_age, self.biology
         if size == catch.shape[2]:
@@ -283,7 +359,7 @@ class Data:
         return replace(self, catch_at_age=catch, biology=biology, fates=fates)
 
     def effort(self, index: Index) -> Array:
-        """The effort behind an index, taken as a catch rate of the whole fishery unless it is known."""
+        """Return the effort behind an index, or else take the index as the fishery's catch rate."""
         if index.effort is not None:
             return index.effort
         return np.where(
@@ -294,13 +370,13 @@ class Data:
         return {name: i for name, i in self.indices.items() if i.kind != "numbers_at_age"}
 
     def index(self, name: str, key: str) -> Index:
-        """The index that the option `key` names."""
+        """Return the index that the option `key` names."""
         if name not in self.indices:
             raise BadKey(key, f"there is no index '{name}'. {suggestion(name, self.indices)}")
         return self.indices[name]
 
     def sample_named(self, name: str | None) -> str:
-        """The sample of lengths that a method's option `lengths` names, or else the only one."""
+        """Name the sample of lengths that a method's option `lengths` names, or else the only one."""
         if name is None and len(self.lengths) == 1:
             return next(iter(self.lengths))
         if not self.lengths:
@@ -317,9 +393,11 @@ class Data:
         return name
 
     def life_value(self, options: object, key: str) -> float | None:
-        """A method's option, or else the median of the simulated stock's life history."""
-        own: float | None = getattr(options, key)
-        return getattr(self.assumed.life_history, key, None) if own is None else own
+        """Return a method's option, or else the median of the simulated stock's life history."""
+        value: float | None = getattr(options, key)
+        if value is None and self.assumed.life_history is not None:
+            value = getattr(self.assumed.life_history, key)
+        return value
 
     def required_life_value(self, options: object, key: str) -> float:
         if (value := self.life_value(options, key)) is None:

@@ -7,6 +7,7 @@ import numpy as np
 from fishery_math.arrays import Array, Flags, Integers
 from fishery_math.numerics.compiled import kernel
 from mse.core.data import Lengths
+from mse.core.diagnostics import Diagnostic, warning
 from mse.core.errors import BadKey
 
 POOLED_YEARS = 5  # for a length at first capture
@@ -17,37 +18,39 @@ _NOTABLE, _TOO_MANY = 0.01, 0.25  # of the fish, in a last class that has no upp
 
 @kernel
 def last_seen(values: Array) -> Integers:
-    """The position of the last value above 0, or -1."""
-    found = np.full(len(values), -1)
+    """Return the position of the last value above 0, or -1."""
+    last = np.full(len(values), -1)
     for i in range(len(values)):
         for t in range(values.shape[1] - 1, -1, -1):
             if values[i, t] > 0.0:
-                found[i] = t
+                last[i] = t
                 break
-    return found
+    return last
 
 
 @kernel
 def window_mean(values: Array, last: Integers, count: int) -> Array:
-    """Over the `count` years up to the position `last`, skipping any that are missing."""
-    found = np.empty(len(values))
+    """Average the `count` years up to the position `last`, skipping any that are missing."""
+    means = np.empty(len(values))
     for i in range(len(values)):
         total, known = 0.0, 0.0
         for t in range(max(last[i] - count + 1, 0), min(last[i] + 1, values.shape[1])):
             if values[i, t] >= 0.0:
                 total, known = total + values[i, t], known + 1.0
-        found[i] = total / known
-    return found
+        means[i] = total / known
+    return means
 
 
 def last_known(values: Array) -> Integers:
-    """The position of the last value that is not missing, which may be a 0, or -1."""
+    """Return the position of the last value that is not missing, which may be a 0, or -1."""
     return last_seen(values + 1.0)
 
 
 def latest_steps(seen: Flags, count: int) -> Integers:
-    """By replicate, the positions of the last `count` years that were `seen`. If there are fewer, some
-    are of years that were not, or are below 0."""
+    """Return by replicate the positions of the last `count` years that were `seen`.
+
+    If there are fewer, some positions are of years that were not seen, or are below 0.
+    """
     seen = np.pad(seen, ((0, 0), (count, 0)))
     return np.argsort(seen, axis=1, kind="stable")[:, -count:] - count
 
@@ -57,34 +60,39 @@ def last_sampled(sample: Lengths) -> Integers:
 
 
 def pooled(sample: Lengths, last: Integers, count: int) -> Array:
-    """The fish in each class, over the `count` years up to the position `last`."""
+    """Add up the fish in each class, over the `count` years up to the position `last`."""
     total = np.zeros((len(last), sample.lower.size))
     for back in range(min(count, sample.counts.shape[1])):
-        own = sample.counts[np.arange(len(last)), np.maximum(last - back, 0)]
-        total += np.where((last >= back)[:, None] & (own > 0.0), own, 0.0)
+        fish = sample.counts[np.arange(len(last)), np.maximum(last - back, 0)]
+        total += np.where((last >= back)[:, None] & (fish > 0.0), fish, 0.0)
     return total
 
 
 def first_legal(sample: Lengths, minimum_size: float | None) -> int:
-    """The first class that has no undersized fish. Only from there up are the samples from before and
-    after a minimum size alike."""
+    """Return the first class that has no undersized fish.
+
+    Only from there up are the samples from before and after a minimum size alike.
+    """
     return int((sample.lower[:-1] < (minimum_size or 0.0) * (1.0 - 1e-12)).sum())
 
 
 def first_capture(
     sample: Lengths, lengths: Array, share: float, minimum_size: float | None
 ) -> Array:
-    """Of the classes' `lengths`, the first that is legal and has reached this share of the modal number,
-    in the latest years together. It is NaN if there is no sample."""
+    """Return the length at first capture, from among the `lengths` of the classes.
+
+    That is the first legal class to reach this share of the modal number, in the latest years
+    together. It is NaN if there is no sample.
+    """
     fish = pooled(sample, last := last_sampled(sample), POOLED_YEARS)
-    found = (fish >= share * fish.max(axis=1, keepdims=True)).argmax(axis=1)
+    first = (fish >= share * fish.max(axis=1, keepdims=True)).argmax(axis=1)
     return np.where(
-        last >= 0, lengths[np.maximum(found, first_legal(sample, minimum_size))], np.nan
+        last >= 0, lengths[np.maximum(first, first_legal(sample, minimum_size))], np.nan
     )
 
 
 def mean_length(counts: Array, lengths: Array, least: Array) -> Array:
-    """Of the classes whose `lengths` are at `least` so long. `counts` are by (replicate, ..., class)."""
+    """Average the fish that are at `least` so long. `counts` are by (replicate, ..., class)."""
     fish = counts * (lengths >= least.reshape(-1, *[1] * (counts.ndim - 1)) * (1.0 - 1e-12))
     number = fish.sum(axis=-1)
     return (fish * lengths).sum(axis=-1) / np.where(number > 0.0, number, np.nan)
@@ -109,17 +117,32 @@ def check_plus_group(sample: Lengths) -> None:
         raise BadKey("", f"{problem} so their mean length is not known. Split it into classes.")
 
 
-def doubts(sample: Lengths, minimum_size: float | None, by_mean: bool = True) -> Iterator[str]:
-    """Why the first replicate's latest sample may mislead a method, which may go `by_mean` length."""
+def diagnose_sample(
+    sample: Lengths, minimum_size: float | None, by_mean: bool = True
+) -> Iterator[Diagnostic]:
+    """Say why the first replicate's latest sample may mislead a method.
+
+    `by_mean` says whether the method goes by the mean length.
+    """
     fish = pooled(sample, last_sampled(sample)[:1], 1)[0]
     if not (count := fish.sum()) > 0.0:
         return
     if count < _FEW_FISH and (fish == fish.round()).all():
-        yield f"The latest sample has only {count:g} fish, so it says little about the stock."
+        yield warning(
+            "few_fish_measured",
+            f"The latest sample has only {count:g} fish, so it says little about the stock.",
+        )
     if by_mean and sample.plus_group and fish[-1] > _NOTABLE * count:
-        yield (
+        yield warning(
+            "many_in_last_class",
             f"{fish[-1] / count:.0%} of the latest fish are in the class {sample.lower[-1]:g}+. It is "
-            "taken to be as wide as the one before. Split it, if its fish may be much longer."
+            "taken to be as wide as the one before. Split it, if its fish may be much longer.",
         )
     if minimum_size and minimum_size > sample.lower[-1]:
-        yield f"The minimum_size is above the last class, {sample.lower[-1]:g}. Check its unit."
+        yield warning(
+            "minimum_size_above_classes",
+            f"The minimum_size is above the last class, {sample.lower[-1]:g}. Check its unit.",
+        )
+
+
+doubts = diagnose_sample

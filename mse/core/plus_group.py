@@ -10,26 +10,27 @@ _DECLINE = 1.5  # with none caught, fall back on a decline of a third with each 
 
 @kernel
 def shares_caught(catch: Array, first: int) -> Array:
-    """The share of each age from position `first` on, among the fish caught at those ages."""
+    """Return the share of each age from position `first` on, among the fish caught at those ages."""
     count, years, ages = catch.shape
     shares = np.empty((count, years, ages - first))
     for i in range(count):
         for y in range(years):
-            old, own, total = catch[i, y, first:], shares[i, y], 0.0
-            for a in range(own.size):
-                own[a] = old[a] if old[a] > 0.0 else 0.0
-                total += own[a]
-            for a in range(0 if total > 0.0 else own.size):
-                own[a] = own[a - 1] / _DECLINE if a else 1.0
-                total += own[a]
-            for a in range(own.size):
-                own[a] /= total
+            old, share, total = catch[i, y, first:], shares[i, y], 0.0
+            for a in range(share.size):
+                share[a] = old[a] if old[a] > 0.0 else 0.0
+                total += share[a]
+            if total == 0.0:
+                for a in range(share.size):
+                    share[a] = share[a - 1] / _DECLINE if a else 1.0
+                    total += share[a]
+            for a in range(share.size):
+                share[a] /= total
     return shares
 
 
 @kernel
 def gathered(values: Array, weights: Array) -> Array:
-    """With the weighted sum of as many of the oldest ages as `weights` has, in their place."""
+    """Replace the oldest ages, as many as `weights` has, by their weighted sum."""
     count, (_, years, old) = max(len(values), len(weights)), weights.shape
     young = values.shape[2] - old
     result = np.empty((count, years, young + 1))

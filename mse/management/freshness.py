@@ -34,11 +34,7 @@ class Followed(NamedTuple):
 
 
 def followed_index(data: Data, name: str, *, counts_zero: bool, coasts: bool = False) -> Followed:
-    index = data.indices[name]
-    values = index.values[:, : max(data.years.size - index.lag, 0)]
-    if data.early is not None and name in data.early.indices:
-        values = np.concatenate([values, data.early.indices[name].values], axis=1)
-    return Followed(name, values, index.every, counts_zero, coasts)
+    return Followed(name, data.arrived(name), data.indices[name].every, counts_zero, coasts)
 
 
 def followed_sample(data: Data, name: str) -> Followed:

@@ -9,6 +9,7 @@ from pydantic import ConfigDict, Field, model_validator
 
 from fishery_math.arrays import Array, Flags, Integers
 from mse.core.data import Data
+from mse.core.diagnostics import Diagnostic
 from mse.core.errors import BadKey, under
 from mse.core.estimate import Estimate
 from mse.core.indicators import latest_steps
@@ -203,6 +204,14 @@ class Procedure(Options):
         return bool(self.given(*keys))
 
     @property
+    def largest_rise(self) -> float | None:
+        return self.max_change if self.max_increase is None else self.max_increase
+
+    @property
+    def largest_fall(self) -> float | None:
+        return self.max_change if self.max_decrease is None else self.max_decrease
+
+    @property
     def cycle(self) -> int:
         """Years from one advice to the next."""
         return self.interval if self.given("interval") else self.rule.lasts
@@ -232,7 +241,7 @@ class Procedure(Options):
             groups += [[followed_sample(data, name)] for name in self.estimator.measures(data)]
         return stopped(groups, data, self.cycle)
 
-    def diagnose(self, data: Data) -> Iterator[str]:
+    def diagnose(self, data: Data) -> Iterator[Diagnostic]:
         """What its user should know of it, with these data."""
         yield from self.estimator.diagnose(data)
         yield from self.rule.diagnose(data)
@@ -270,13 +279,15 @@ class Procedure(Options):
         return step == agreed or (step > agreed and counted % self.cycle == 0)
 
     def known(self, data: Data, t: int) -> Data:
-        """What has arrived when step t is advised on. With a lag of 1, an in-year survey has not."""
-        known = data.first(t - self.data_lag + 1, early=self.data_lag > 1)
+        """Return a copy of the data that have arrived when step t is advised on."""
+        known = data.first(t - self.data_lag + 1, observed=t)
         if "indices" not in self.estimator.reads:
-            for index in (index for index in known.indices.values() if index.zero_years):
-                arrived = np.arange(known.years.size) < known.years.size - index.lag
-                is_zero = np.isin(known.years, index.zero_years) & arrived
-                index.values[np.isnan(index.values) & is_zero] = 0.0
+            # A fit takes a real survey that found nothing as missing, but a rule must see the 0.
+            for index in known.indices.values():
+                if index.zero_years:
+                    values = index.values[:, : index.available.years_known(known.years.size)]
+                    is_zero = np.isin(known.years[: values.shape[1]], index.zero_years)
+                    values[np.isnan(values) & is_zero] = 0.0
         if self.minimum_size is None:
             return known
         return replace(known, assumed=known.assumed._replace(minimum_size=self.minimum_size))
@@ -321,8 +332,7 @@ class Procedure(Options):
     def constrain(self, advice: Advice, view: View, previous: Array, estimate: Estimate) -> Array:
         """Apply the fallback where `advice` is NaN, and the limits on change, floor and cap."""
         quota = np.maximum(advice.amount, 0.0)
-        up = self.max_change if self.max_increase is None else self.max_increase
-        down = self.max_change if self.max_decrease is None else self.max_decrease
+        up, down = self.largest_rise, self.largest_fall
         # No share of a closed fishery's quota could ever reopen it.
         limited = (previous > 0.0) & ~np.asarray(advice.lifted)
         if self.lift_below_trigger and isinstance(self.rule, HockeyStick):

@@ -12,10 +12,10 @@ from mse.core.distributions import (
     values,
 )
 from mse.core.errors import BadKey
+from mse.core.real_series import RECENT_VALUES, RealSeries
 from mse.core.streams import Streams
 from mse.core.timeline import Timeline
 from mse.observation.options import IndexOptions, schedule
-from mse.observation.setup import RECENT_VALUES, RealSeries
 from mse.observation.strata import fleet_of, index_site, seen_from
 from operating_models.environment import sigma_of
 from operating_models.stock import AgedYear, Dimensions, Season, Stratum, Year, in_year
@@ -96,8 +96,7 @@ def _blank_index(options: IndexOptions, dimensions: Dimensions, years: int) -> t
         options.type,
         blank,
         (start, end),
-        lag=options.lag,
-        in_year=bool(options.in_year),
+        available=options.availability(),
         every=options.every or 1,
     )
     if options.type != "numbers_at_age":
@@ -181,9 +180,11 @@ def continued_gauge(
     ages = slice(None)
     if index.kind == "numbers_at_age" and dimensions.ages is not None:
         ages = positions(list(index.ages[[0, -1]]), dimensions.ages, "")
-    in_year = index.in_year and not options.lag if options.in_year is None else options.in_year
+    available = options.availability(index.available)
     return IndexModel(
-        replace(index, lag=options.lag, effort=None, in_year=in_year, every=options.every or 1),
+        replace(
+            index, available=available, lag=0, in_year=False, effort=None, every=options.every or 1
+        ),
         fitted.season,
         _factor(name, options, q, sigma, running, streams, fitted.between),
         _power(options),

@@ -1,6 +1,6 @@
 """Collect each year's data from the true stock."""
 
-from collections.abc import Iterator, Mapping
+from collections.abc import Mapping
 from dataclasses import dataclass, field, replace
 from typing import Self, cast
 
@@ -17,7 +17,7 @@ from mse.observation.indices import IndexModel, MortalityGauge, continued_gauge,
 from mse.observation.lengths import LengthGauge, length_gauge
 from mse.observation.options import Observation
 from mse.observation.sampling import multinomial
-from mse.observation.setup import RECENT_VALUES, ObservationSetup
+from mse.observation.setup import ObservationSetup
 from mse.observation.strata import sample_site, seen_from
 from operating_models.environment import sigma_of
 from operating_models.stock import AgedYear, Dimensions, DiscardingYear, DividedYear, Stratum, Year
@@ -154,19 +154,6 @@ def _gauges(
     return gauges
 
 
-def drifts(options: Observation, subject: ObservationSetup, observer: Observer) -> Iterator[str]:
-    """Say which real series go on from a level that they have drifted to, unless the study chose it."""
-    for name, fitted in subject.real_series.items():
-        is_chosen = name in options.indices and options.indices[name].recent_years is not None
-        goes_on = np.isfinite(observer.gauges[name].factor).any()
-        if goes_on and not is_chosen and (step := fitted.step()):
-            yield (
-                f"The last {RECENT_VALUES} values of {name} are {step:.2g} times what the stock's fit "
-                "expects, and it goes on from that level. Either its catchability has changed, or the "
-                "fit has missed a change in the stock."
-            )
-
-
 def _covariates(
     options: Observation, subject: ObservationSetup, streams: Streams
 ) -> dict[str, Array]:
@@ -242,7 +229,9 @@ def make_observer(options: Observation, subject: ObservationSetup, streams: Stre
             for name, g in gauges.items()
         },
         _covariates(options, subject, streams),
-        leads={name: driver.lead for name, driver in options.environment.items()},
+        covariates_available={
+            name: driver.availability() for name, driver in options.environment.items()
+        },
         biology=subject.biology,
         assumed=subject.assumed,
         first_age=0 if ages is None else int(ages[0]),

@@ -8,7 +8,7 @@ from pydantic import Field, model_validator
 from fishery_math.arrays import Flags
 from mse.core.at_age import SelectivityAtAge
 from mse.core.at_length import LengthDome, LengthOgive
-from mse.core.data import IndexKind
+from mse.core.data import IN_YEAR, WITH_CATCHES, Availability, IndexKind
 from mse.core.distributions import (
     Correlation,
     NonNegativeValue,
@@ -85,6 +85,13 @@ class IndexOptions(Options):
             of_gear = "season", "selectivity", "fleet", "in_numbers"
             self.refuse(*of_gear, because="SSB is measured at spawning.")
         return self
+
+    def availability(self, in_data: Availability = WITH_CATCHES) -> Availability:
+        """Return when the index arrives. `in_data` is what the real data show, if it has any."""
+        if self.lag:
+            return Availability(delay=self.lag)
+        in_year = in_data == IN_YEAR if self.in_year is None else self.in_year
+        return IN_YEAR if in_year else WITH_CATCHES
 
 
 class LengthSample(Options):
@@ -165,6 +172,9 @@ class ObservedDriver(Options):
         0,
         description="Years past the other data for which it is known, or forecast with that error.",
     )
+
+    def availability(self) -> Availability:
+        return Availability(delay=-self.lead, is_forecast=True)
 
 
 class TotalMortality(Options):

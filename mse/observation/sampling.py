@@ -75,16 +75,16 @@ def multinomial(amounts: Array, samples: int, uniform: Array) -> Array:
     work = np.zeros(_COUNT + _BLOCK)
     for first in range(0, replicates, _BLOCK):
         size = min(_BLOCK, replicates - first)
-        own, draws, drawn = amounts[first:], uniform[first:], counts[first:]
+        fish, draws, drawn = amounts[first:], uniform[first:], counts[first:]
         for c in range(classes - 1, -1, -1):
             for i in range(size):
-                longer[c, i] = longer[c + 1, i] + own[i, c]
+                longer[c, i] = longer[c + 1, i] + fish[i, c]
         for i in range(size):
             work[_TRIALS + i] = samples
         for c in range(classes):
             is_needed = False
             for i in range(size):
-                work[_P + i] = own[i, c] / longer[c, i] if longer[c, i] > 0.0 else 0.0
+                work[_P + i] = fish[i, c] / longer[c, i] if longer[c, i] > 0.0 else 0.0
                 work[_UNIFORM + i] = draws[i, c]
                 # The chance of no fish is at least 1 - trials p.
                 is_needed |= draws[i, c] > 1.0 - work[_TRIALS + i] * work[_P + i]

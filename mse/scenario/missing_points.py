@@ -22,8 +22,8 @@ from mse.scenario.schema import Scenario
 from mse.scenario.world import DRAWS_TRIED, Case, World, make_world
 from operating_models.stock import Harvest
 
-_FEW = 0.05  # a share of futures that is too small to decide a risk
-_NAMES = {"unfished": "unfished SSB", "b_msy": "SSB at MSY", "f_msy": "F at MSY", "msy": "MSY"}
+FEW_FUTURES = 0.05  # a share of futures that is too small to decide a risk
+POINT_NAMES = {"unfished": "unfished SSB", "b_msy": "SSB at MSY", "f_msy": "F at MSY", "msy": "MSY"}
 _OF_METRICS = {
     "final_depletion": {"unfished"},
     "p_not_overfishing": {"f_msy"},
@@ -62,21 +62,17 @@ def missing_points(case: Case, first: World, same_stock: Case | None) -> Shares:
     return lacking
 
 
-def _cause_and_cure(missing: Shares) -> tuple[str, str]:
+def cause_and_cure(missing: Shares) -> tuple[str, str]:
+    """Return a sentence on why these points are missing, and one on what to do about it."""
     cause, cure = _NO_SCALE if "unfished" in missing else _NO_PEAK
     share = max(missing.values())
     return (f"{cause}." if share == 1.0 else f"{cause}, in about {share:.0%} of futures."), cure
 
 
 def not_given(missing: Shares) -> list[str]:
-    """The warning that says which points are missing and why, if any are."""
-    if not missing:
-        return []
-    (cause, cure), names = _cause_and_cure(missing), ", ".join(_NAMES[name] for name in missing)
-    said = f"{cause} These are then not given, nor is anything measured against them: {names}."
-    if max(missing.values()) <= _FEW:
-        said += " Such a future counts as below any level that needs them."
-    return [f"{said} {cure}"]
+    from importlib import import_module
+
+    return list(import_module("mse.scenario.diagnostics").diagnose_missing_points(missing))
 
 
 def _uses(scenario: Scenario) -> Iterator[Use]:
@@ -115,10 +111,10 @@ def refuse_judging(performance: Performance, missing: Shares, targets: Iterable[
 
 def _refuse(uses: Iterable[Use], missing: Shares) -> None:
     for key, needs, way_round in uses:
-        for point in (point for point, share in missing.items() if share > _FEW):
+        for point in (point for point, share in missing.items() if share > FEW_FUTURES):
             if point in needs:
-                cause, cure = _cause_and_cure(missing)
-                problem = f"it needs the stock's {_NAMES[point]}, which is not known. {cause}"
+                cause, cure = cause_and_cure(missing)
+                problem = f"it needs the stock's {POINT_NAMES[point]}, which is not known. {cause}"
                 raise BadKey(key, f"{problem} {cure} {way_round}")
 
 
@@ -127,7 +123,7 @@ def failing_without_points(oracle: Oracle, needs: set[str]) -> Oracle:
 
     def truth(committed: tuple[Harvest, ...]) -> Estimate:
         estimate = oracle(committed)
-        known = [np.isfinite(getattr(estimate, point)) for point in needs & _NAMES.keys()]
+        known = [np.isfinite(getattr(estimate, point)) for point in needs & POINT_NAMES.keys()]
         return replace(estimate, converged=np.all([estimate.converged, *known], axis=0))
 
     return truth

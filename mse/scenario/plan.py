@@ -9,21 +9,22 @@ from typing import Any
 
 import pandas as pd
 
+from mse.core.diagnostics import Diagnostic, in_words
 from mse.core.errors import BadKey, InputError, under
 from mse.core.options import plain, validate
 from mse.core.places import counted
 from mse.core.user_code import UserFunction
 from mse.management.measures import under_measures
-from mse.performance.levels import StockSize, level_warnings
+from mse.performance.levels import StockSize
 from mse.scenario import sweeps
-from mse.scenario.cautions import cautions, told_each_case
+from mse.scenario.diagnostics import diagnose_case, diagnose_study
 from mse.scenario.keys import Table, joined
 from mse.scenario.loading import ScenarioLike, Source, load, map_paths
-from mse.scenario.missing_points import missing_points, not_given, refuse_uses
-from mse.scenario.omissions import Omission, omissions, until_written
+from mse.scenario.missing_points import missing_points, refuse_uses
+from mse.scenario.mistakes import refuse_mistakes
+from mse.scenario.omissions import Omission, omissions
 from mse.scenario.schema import Scenario
 from mse.scenario.selection import with_only
-from mse.scenario.slips import refuse_slips, rule_warnings
 from mse.scenario.world import Case, World, at_best_fit, make_world, refuse_unreached_depletion
 from mse.stocks.environment import FromFile
 
@@ -70,12 +71,14 @@ class Plan:
         return self.scenario.title or self.source.name
 
     @property
+    def diagnostics(self) -> list[Diagnostic]:
+        omitted = [key for case in self.cases for key in self.omitted(case)]
+        return diagnose_study(self.cases, omitted)
+
+    @property
     def warnings(self) -> list[str]:
-        of_cases = (warning for case in self.cases for warning in case.warnings)
-        warnings = [*of_cases, *told_each_case(self.cases)]
-        if keys := [key for case in self.cases for key in self.omitted(case)]:
-            warnings.append(f"There is no verdict or tuning {until_written(keys)}")
-        return list(dict.fromkeys(warnings))
+        """What is valid but doubtful, as sentences."""
+        return in_words(self.diagnostics)
 
     def omitted(self, case: Case, procedure: str | None = None) -> list[str]:
         """The keys of the errors that a case leaves out, for one procedure or for any."""
@@ -187,20 +190,16 @@ def _case(
             procedure.check(world.observer_for(procedure, detailed=True).data, timeline.history)
             under_measures(world.start.stock, procedure, world.start.subject.dimensions)
     size = _typical_size(case, world)
-    refuse_slips(scenario, size, timeline.year(0))
-    warnings = [*world.start.warnings, *cautions(scenario, world)]
-    warnings += [*rule_warnings(scenario, size), *level_warnings(scenario.performance, size)]
+    refuse_mistakes(scenario, size, timeline.year(0))
     missing = missing_points(case, world, earlier)
-    warnings = [*not_given(missing), *warnings]
+    life_history = world.start.subject.assumed.life_history
+    case = case._replace(missing_points=missing, life_history=life_history)
+    case = case._replace(diagnostics=tuple(diagnose_case(case, world, size)))
     if sets_quotas:
         refuse_uses(scenario, missing)
         refuse_unreached_depletion(case, world)
         with under("operating_model"):
             scenario.operating_model.refuse_unstated_certainty()
-    whose = f"{swept[sweeps.RUN]}: " if sweeps.RUN in swept else ""
-    notes = [whose + note for note in (conditioning.data.notes if conditioning else ())]
-    life = world.start.subject.assumed.life_history
-    case = case._replace(warnings=(*notes, *warnings), missing_points=missing, life=life)
     return case, omissions(scenario, world)
 
 

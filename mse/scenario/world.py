@@ -10,6 +10,7 @@ import numpy as np
 
 from fishery_math.arrays import Array, Flags
 from mse.core.data import LifeValues
+from mse.core.diagnostics import Diagnostic
 from mse.core.distributions import draw, values
 from mse.core.errors import BadKey, under
 from mse.core.streams import Streams
@@ -17,7 +18,7 @@ from mse.core.timeline import Timeline
 from mse.loop import cycle
 from mse.management.manager import Decision
 from mse.management.procedure import Procedure
-from mse.observation.observer import Observer, drifts, make_observer
+from mse.observation.observer import Observer, make_observer
 from mse.scenario.histories import Histories
 from mse.scenario.keys import Table
 from mse.scenario.schema import Scenario
@@ -38,13 +39,16 @@ class Case(NamedTuple):
     scenario: Scenario
     conditioning: Conditioning | None
     timeline: Timeline
-    warnings: tuple[str, ...] = ()
+    diagnostics: tuple[Diagnostic, ...] = ()
     first_replicate: int = 0  # above 0, it meets other futures than the same run from 0
-    extrapolation: str = ""  # the warning, if its stock's MSY is far outside the data
     # By each reference point that some of its futures lack, the share of them that do.
     missing_points: Mapping[str, float] = {}
-    life: LifeValues | None = None  # what its procedures are told
+    life_history: LifeValues | None = None  # what its procedures are told
     histories: "Histories[World] | None" = None  # shared with cases that differ only in procedures
+
+    @property
+    def warnings(self) -> tuple[Diagnostic, ...]:
+        return self.diagnostics
 
 
 @dataclass(frozen=True)
@@ -135,10 +139,6 @@ def make_world(
         start, harvests = _begun(model, case.conditioning, streams)
     with under("observation"):
         observer = make_observer(observation, start.subject, streams)
-    if always_observe:
-        start = replace(
-            start, warnings=[*start.warnings, *drifts(observation, start.subject, observer)]
-        )
     is_observed, longest_lag = _asked_by_procedures(scenario)
     if not (always_observe or is_observed):
         observer = observer.fork(detailed=False)

@@ -2,7 +2,7 @@ import numpy as np
 import pytest
 
 import mse
-from mse.observation.setup import RealSeries
+from mse.core.real_series import RealSeries
 from tests.support import FAULTS
 
 STUDY = FAULTS / "index-jump/s.toml"

@@ -5,6 +5,7 @@ from typing import ClassVar, NamedTuple
 
 from fishery_math.arrays import Array, Flags
 from mse.core.data import Data
+from mse.core.diagnostics import Diagnostic
 from mse.core.estimate import Estimate
 from mse.core.options import Options
 from mse.core.view import Control, View
@@ -59,7 +60,7 @@ class Rule(Options):
     def check(self, data: Data) -> None:
         """Refuse data that it cannot work with."""
 
-    def diagnose(self, data: Data) -> Iterator[str]:
+    def diagnose(self, data: Data) -> Iterator[Diagnostic]:
         return iter(())
 
     def refuse_for_good(self, data: Data) -> None:

@@ -12,6 +12,7 @@ from pydantic import AfterValidator, Field, model_validator
 from fishery_math.arrays import Array, Integers
 from mse.core import indicators
 from mse.core.data import Data, Lengths
+from mse.core.diagnostics import Diagnostic, warning
 from mse.core.errors import BadKey
 from mse.core.estimate import Estimate
 from mse.core.indicators import first_capture, last_known, last_sampled, window_mean
@@ -68,12 +69,15 @@ def _check_level(index: Array, key: str, level: float | None) -> None:
         raise BadKey(key, f"{problem} Give it in the unit of the index.")
 
 
-def _doubts_of_index(index: Array, window: int) -> Iterator[str]:
-    """Of the first replicate, whose trend is taken over a `window` of years."""
+def _diagnose_index(index: Array, window: int) -> Iterator[Diagnostic]:
+    """Warn if the first replicate has few values in the `window` of years that gives its trend."""
     if (last := int(last_known(index)[0])) < 0:
         return
     if 2 * (count := int((index[0, : last + 1][-window:] >= 0.0).sum())) < window:
-        yield f"The index has a value in only {count} of the {window} years that give its trend."
+        yield warning(
+            "index_sparse",
+            f"The index has a value in only {count} of the {window} years that give its trend.",
+        )
 
 
 def _around_one(limits: list[float] | Literal[False]) -> list[float] | Literal[False]:
@@ -107,8 +111,8 @@ class _Guarded(IndexRule):
     def check(self, data: Data) -> None:
         _check_level(self.observed(data), "i_trigger", self.i_trigger)
 
-    def diagnose(self, data: Data) -> Iterator[str]:
-        return _doubts_of_index(self.observed(data), self.window)
+    def diagnose(self, data: Data) -> Iterator[Diagnostic]:
+        return _diagnose_index(self.observed(data), self.window)
 
     def _m(self, data: Data) -> float:
         return self.multiplier or 0.5
@@ -173,10 +177,10 @@ class _WithLengths(_Guarded):
                     span = f"the fish are in classes from {held[0]:g} to {held[-1]:g}"
                     raise BadKey(key, f"is {length:g}, but {span}. Give it in their unit.")
 
-    def diagnose(self, data: Data) -> Iterator[str]:
+    def diagnose(self, data: Data) -> Iterator[Diagnostic]:
         yield from super().diagnose(data)
         for sample in (data.lengths[name] for name in self.measures(data)):
-            yield from indicators.doubts(sample, data.assumed.minimum_size)
+            yield from indicators.diagnose_sample(sample, data.assumed.minimum_size)
 
     def _references(self, view: View) -> tuple[Lengths, Array, Array]:
         """The sample, lc and l_ref."""
@@ -205,10 +209,13 @@ class Rfb(_WithLengths):
     def _m(self, data: Data) -> float:
         return self.multiplier or (0.95 if data.required_life_value(self, "k") < _SLOW else 0.9)
 
-    def diagnose(self, data: Data) -> Iterator[str]:
+    def diagnose(self, data: Data) -> Iterator[Diagnostic]:
         yield from super().diagnose(data)
         if (k := data.life_value(self, "k") or 0.0) >= _MODERATE:
-            yield f"ICES uses rfb only for a k below {_MODERATE}, and this stock's is {k:.3g}."
+            yield warning(
+                "growth_unsuited",
+                f"ICES uses rfb only for a k below {_MODERATE}, and this stock's is {k:.3g}.",
+            )
 
     def _base(self, view: View, index: Array, last: Integers) -> Array:
         trended, (sample, lc, l_ref) = super()._base(view, index, last), self._references(view)
@@ -247,10 +254,13 @@ class Chr(_WithLengths):
     def measures(self, data: Data) -> list[str]:
         return [] if self.harvest_rate else super().measures(data)
 
-    def diagnose(self, data: Data) -> Iterator[str]:
+    def diagnose(self, data: Data) -> Iterator[Diagnostic]:
         yield from super().diagnose(data)
         if (k := data.life_value(self, "k")) is not None and not _MODERATE <= k <= _FAST:
-            yield f"ICES uses chr for a k of {_MODERATE} to {_FAST}, and this stock's is {k:.3g}."
+            yield warning(
+                "growth_unsuited",
+                f"ICES uses chr for a k of {_MODERATE} to {_FAST}, and this stock's is {k:.3g}.",
+            )
 
     def refuse_for_good(self, data: Data) -> None:
         if self.harvest_rate is None:
@@ -286,8 +296,8 @@ class OneOverTwo(IndexRule):
     def check(self, data: Data) -> None:
         _check_level(self.observed(data), "i_stat", self.i_stat)
 
-    def diagnose(self, data: Data) -> Iterator[str]:
-        return _doubts_of_index(self.observed(data), 3)
+    def diagnose(self, data: Data) -> Iterator[Diagnostic]:
+        return _diagnose_index(self.observed(data), 3)
 
     def advise(self, view: View, estimate: Estimate) -> Array:
         index = self.observed(view.data)

@@ -56,7 +56,8 @@ class _RelativeRule(IndexRule):
         first, last = self.reference_years
         for name in self.follows(data):
             index = data.indices[name]
-            if not (data.years.size and last <= data.years[-1] - index.lag):
+            known_years = data.years[: index.available.years_known(data.years.size)]
+            if not (known_years.size and last <= known_years[-1]):
                 cure = "End them earlier, or give first_quotas to start the rule later."
                 raise BadKey(
                     "reference_years", f"{name} of {last} is not known at the first advice. {cure}"

@@ -9,6 +9,7 @@ from pydantic import Field, model_validator
 from fishery_math.arrays import Array
 from mse.core import indicators
 from mse.core.data import Data
+from mse.core.diagnostics import Diagnostic
 from mse.core.errors import BadKey
 from mse.core.estimate import Estimate
 from mse.core.indicators import last_known, window_mean
@@ -117,9 +118,9 @@ class Ltarget(_Target):
         for name in self.measures(data):
             indicators.check_plus_group(data.lengths[name])
 
-    def diagnose(self, data: Data) -> Iterator[str]:
+    def diagnose(self, data: Data) -> Iterator[Diagnostic]:
         for name in self.measures(data):
-            yield from indicators.doubts(data.lengths[name], data.assumed.minimum_size)
+            yield from indicators.diagnose_sample(data.lengths[name], data.assumed.minimum_size)
 
     def _series(self, data: Data) -> Array:
         for name in self.measures(data):

@@ -1,4 +1,4 @@
-"""Find the keys whose values are valid, but would be taken to mean what their author did not."""
+"""Refuse the keys whose values are valid, but would be taken to mean what their author did not."""
 
 from collections.abc import Iterator, Mapping
 from typing import Any
@@ -6,8 +6,6 @@ from typing import Any
 from mse.core.errors import BadKey, as_share, under
 from mse.core.options import Options
 from mse.core.thresholds import Threshold
-from mse.management.procedure import Procedure
-from mse.management.rules.mortality import HockeyStick
 from mse.performance.levels import StockSize, check_levels, check_scale
 from mse.scenario.keys import joined, last_key
 from mse.scenario.schema import Scenario
@@ -18,19 +16,20 @@ _COUNTS = ("recent_years", "selectivity_years", "recruitment_years")
 _LARGEST_SHARE = 2.0  # a larger one is taken for a percentage
 LEAST_MULTIPLIER = 0.3  # one that is no larger is taken for the share that was to be added
 _CALENDAR_YEAR = 1000
-_HIGHEST_TRIGGER = 4.0  # times the unfished SSB; a rule's ramp may rightly end far above the stock
+HIGHEST_TRIGGER = 4.0  # times the unfished SSB; a rule's ramp may rightly end far above the stock
 
 
-def _given(node: Any, path: tuple[str, ...] = ()) -> Iterator[tuple[tuple[str, ...], Any]]:
-    """Every table and value that the user wrote, by the parts of its key.
+def given_values(node: Any, path: tuple[str, ...] = ()) -> Iterator[tuple[tuple[str, ...], Any]]:
+    """Yield every table and value that the user wrote, with the parts of its key.
 
     A distribution is not looked into, since a vague one may have any cv.
     """
     yield path, node
     if isinstance(node, Options) and "distribution" not in node.model_fields_set:
         node = {name: getattr(node, name) for name in sorted(node.model_fields_set - {"options"})}
-    for name, part in node.items() if isinstance(node, Mapping) else ():
-        yield from _given(part, (*path, name))
+    if isinstance(node, Mapping):
+        for name, part in node.items():
+            yield from given_values(part, (*path, name))
 
 
 def _check_number(path: tuple[str, ...], value: float, first_year: int) -> None:
@@ -51,43 +50,15 @@ def _check_number(path: tuple[str, ...], value: float, first_year: int) -> None:
         raise BadKey(key, f"is a calendar year, not a count. The first is {first_year}.")
 
 
-def _cap_on_falls(name: str, procedure: Procedure) -> Iterator[str]:
-    rule = procedure.rule
-    if not isinstance(rule, HockeyStick) or not (level := rule.below_b_lim or rule.close_below):
-        return
-    fall = procedure.max_change if procedure.max_decrease is None else procedure.max_decrease
-    if fall is not None and fall < 1.0 and not procedure.given("lift_below_trigger"):
-        yield (
-            f"In {name}, the quota can fall by only {fall:.0%} at a time, even below {level}. "
-            "To let the rule act there, set lift_below_trigger = true."
-        )
+def refuse_mistakes(scenario: Scenario, size: StockSize, first_year: int) -> None:
+    """Refuse a percentage for a share, a year for a count, and the like.
 
-
-def refuse_slips(scenario: Scenario, size: StockSize, first_year: int) -> None:
-    """`first_year` is that of the history."""
-    for path, value in _given(scenario):
+    `first_year` is that of the history.
+    """
+    for path, value in given_values(scenario):
         if isinstance(value, int | float):
             _check_number(path, value, first_year)
         elif isinstance(value, Threshold) and path[0] == "procedures" and not value.biomass:
-            check_scale(value, size, joined(path), _HIGHEST_TRIGGER)
+            check_scale(value, size, joined(path), HIGHEST_TRIGGER)
     with under("performance"):
         check_levels(scenario.performance, size)
-
-
-def rule_warnings(scenario: Scenario, size: StockSize) -> Iterator[str]:
-    """Warn of a rule's odd settings. A grid may hold them on purpose, and their risk is still true."""
-    for name, procedure in scenario.procedures.items():
-        yield from _cap_on_falls(name, procedure)
-    for path, value in _given(scenario.procedures, ("procedures",)):
-        if isinstance(value, Threshold):
-            try:
-                check_scale(value, size, joined(path), _HIGHEST_TRIGGER)
-            except BadKey as slip:
-                yield str(slip)
-        is_ramp = isinstance(value, HockeyStick)
-        if (
-            is_ramp
-            and value.below_b_lim
-            and size.level(value.below_b_lim) > size.level(value.trigger)
-        ):
-            yield f"{joined(path)}.below_b_lim is above the trigger. Check them both."

@@ -1,0 +1,55 @@
+"""What a fit to real data says of one series, from which the series can be carried on."""
+
+from typing import NamedTuple
+
+import numpy as np
+
+from fishery_math.arrays import Array
+from mse.core.streams import Streams
+from operating_models.stock import Season, Stratum
+
+RECENT_VALUES = 5  # that give the level of an index which has drifted
+_STANDARD_ERRORS = 2.5  # which chance exceeds in about one series of fifty
+_LEAST_DRIFT = 0.05  # in logs
+
+
+class RealSeries(NamedTuple):
+    """The catchability and the errors that a fit gives a real index or catch.
+
+    Axes are (replicate or 1, age or 1).
+    """
+
+    median_q: Array
+    sigma: Array
+    season: Season
+    residuals: Array  # (year, age or 1) of the logs about the best fit; NaN where not seen
+    between: Array | None = None  # the correlation of each age's error with the next age's
+    power: Array | None = None  # of the abundance that it follows
+    site: Stratum | None = None
+
+    def errors(self, source: str, streams: Streams) -> Array:
+        """Draw errors by (step, replicate, age or 1), with the median of 1 that the fit assumed."""
+        size = self.sigma.shape[1]
+        errors = streams.errors(source, self.sigma, np.zeros((1, 1)), size, between=self.between)
+        return errors * np.exp(-streams.log_median(self.sigma))
+
+    def _latest(self, count: int) -> Array:
+        return self.residuals[np.isfinite(self.residuals).any(axis=1)][-count:]
+
+    def recent_level(self, count: int) -> Array:
+        """Return by age the last `count` observations over what the fit expects of them."""
+        latest = self._latest(count)
+        return np.exp(np.nansum(latest, axis=0) / np.maximum(np.isfinite(latest).sum(axis=0), 1))
+
+    def step(self) -> float | None:
+        """Return its recent observations over the fit's, if it has drifted further than chance allows.
+
+        The noise is judged from the changes between observations, which a drift hardly swells.
+        """
+        yearly = np.nanmean(self._latest(len(self.residuals)), axis=1)
+        if yearly.size <= RECENT_VALUES:
+            return None
+        mean = float(yearly[-RECENT_VALUES:].mean())
+        variance = min(np.mean(np.diff(yearly) ** 2) / 2.0, np.mean(yearly**2))
+        chance = _STANDARD_ERRORS * np.sqrt(variance / RECENT_VALUES)
+        return float(np.exp(mean)) if abs(mean) > max(_LEAST_DRIFT, chance) else None
