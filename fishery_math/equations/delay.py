@@ -17,7 +17,10 @@ from fishery_math.numerics.peak import climb, scan
 
 
 class Life(NamedTuple):
-    """By replicate. With alpha 0, and rho and the weight 1, biomass is numbers (Allen-Clark)."""
+    """Mortality and growth, by replicate.
+
+    With alpha 0, and rho and the weight 1, biomass is numbers, as in Allen and Clark's model.
+    """
 
     natural_mortality: Array
     alpha: Array
@@ -67,10 +70,10 @@ def _f_msy(life: Life, curve: Curve, max_f: float) -> Array:
     m, alpha, rho, weight = life
     result = np.empty(m.size)
     for i in range(m.size):
-        peak, own = scan(max_f, 0.7, 28), curve_of(curve, i)
+        peak, recruitment = scan(max_f, 0.7, 28), curve_of(curve, i)
         while not peak.found:
             biomass, _ = per_recruit(peak.probe, m[i], alpha[i], rho[i], weight[i])
-            escapement = equilibrium_ssb(own, biomass * math.exp(-peak.probe))
+            escapement = equilibrium_ssb(recruitment, biomass * math.exp(-peak.probe))
             peak = climb(peak, escapement * math.expm1(peak.probe))
         result[i] = peak.best
     return result
@@ -94,10 +97,10 @@ def f_for_catch(catch: Array, biomass: Array, max_f: float) -> Array:
     return np.where((catch >= biomass) & (catch > 0.0), max_f, np.minimum(taken, max_f))
 
 
-def advance(pool: Pool, f: Array, life: Life, curve: Curve, luck: Array | float) -> Pool:
-    """The pool a year later, with its recruits multiplied by `luck`."""
+def advance(pool: Pool, f: Array, life: Life, curve: Curve, deviation: Array | float) -> Pool:
+    """The pool a year later, with its recruits multiplied by `deviation`."""
     escapements = (*pool.escapements, pool.biomass * np.exp(-f))
-    recruits = recruits_batch(curve, escapements[0]) * luck
+    recruits = recruits_batch(curve, escapements[0]) * deviation
     survival = np.exp(-f - life.natural_mortality)
     grown = life.alpha * pool.numbers + life.rho * pool.biomass
     biomass = survival * grown + life.recruit_weight * recruits

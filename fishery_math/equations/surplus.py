@@ -10,6 +10,7 @@ import math
 from typing import NamedTuple
 
 import numpy as np
+import scipy  # loads `optimize`, which is slow, only when it is used
 
 from fishery_math.arrays import Array
 from fishery_math.equations.reference import ReferencePoints
@@ -43,14 +44,17 @@ class Path(NamedTuple):
 
 
 def exponent_of(shape: str | float) -> float:
+    """The exponent p of a named curve, or of Pella and Tomlinson's m."""
     m = {"schaefer": 2.0, "fox": 1.0}[shape] if isinstance(shape, str) else float(shape)
     return 0.0 if abs(m - 1.0) < 1e-6 else m - 1.0
 
 
+def depletion_at_msy(p: float) -> float:
+    return math.exp(-1.0) if p == 0.0 else (1.0 + p) ** (-1.0 / p)
+
+
 def reference_points(r: Array, k: Array, growth: Growth) -> ReferencePoints:
-    p = growth.exponent
-    b_msy = k * (math.exp(-1.0) if p == 0.0 else (1.0 + p) ** (-1.0 / p))
-    rate = r / (1.0 + p)
+    b_msy, rate = k * depletion_at_msy(growth.exponent), r / (1.0 + growth.exponent)
     return ReferencePoints(k, b_msy, -np.log1p(-rate) if growth.discrete else rate, rate * b_msy)
 
 
@@ -63,12 +67,11 @@ def room(x: Array, p: float) -> Array:
 def tenth_of_slope(r: Array, k: Array, growth: Growth) -> tuple[Array, Array]:
     """F0.1 and its yield: where yield rises with effort at a tenth of its first rate."""
     p = growth.exponent
-    low, high = math.exp(-1.0) if p == 0.0 else (1.0 + p) ** (-1.0 / p), 1.0
-    for _ in range(55):
-        x = 0.5 * (low + high)
-        low, high = (
-            (low, x) if x - float(room(np.array(x), p)) * x ** (1.0 - p) > 0.1 else (x, high)
-        )
+
+    def excess_slope(x: float) -> float:
+        return x - float(room(np.array(x), p)) * x ** (1.0 - p) - 0.1
+
+    x = scipy.optimize.brentq(excess_slope, depletion_at_msy(p), 1.0, xtol=1e-15)
     rate = r * room(np.array(x), p)
     return f_for(rate, np.ones(1), growth.discrete), rate * x * k
 
@@ -79,6 +82,7 @@ def effort_for(f: Array, catchability: Array, discrete: bool) -> Array:
 
 
 def f_for(effort: Array, catchability: Array, discrete: bool) -> Array:
+    """The F that an effort exerts, which undoes `effort_for`."""
     pressure = effort * catchability
     return -np.log1p(-np.minimum(pressure, 1.0 - 1e-16)) if discrete else pressure
 
@@ -144,8 +148,11 @@ def _at_time(
 
 @inner
 def _generalised(x: Lanes, r: Lanes, f: Lanes, p: float) -> Path:
-    """Fox and Pella-Tomlinson. The mean has no closed form: Gauss-Legendre panels take it,
-    narrow at first where the biomass changes fast, then doubling."""
+    """A year on Fox's curve, or on Pella and Tomlinson's.
+
+    The mean has no closed form. Gauss-Legendre panels take it, narrow at first where the biomass
+    changes fast, and then doubling.
+    """
     start = log(x) if p == 0.0 else exp(-p * log(x))
     gain = -start if p == 0.0 else (1.0 - 1.0 / start) / p
     speed = abs(r * gain - f) + abs(r - p * f) + (0.0 if p == 0.0 else r / start)
@@ -219,9 +226,9 @@ def take(
         step = min(max(missing / where(past_peak, 1.0, slope), -f), growth.max_f - f)
         beyond = past_peak | ((f >= growth.max_f) & (missing >= 0.0))
         close = (abs(step) <= tolerance * f) | (abs(missing) <= 1e-12 * catch)
-        found = solving & close & is_not(beyond)
-        capped = solving & is_not(again | found) & (beyond | (number == _MOST_STEPS - 1))
-        correction, solving = where(found, step, correction), solving & is_not(found | capped)
+        solved = solving & close & is_not(beyond)
+        capped = solving & is_not(again | solved) & (beyond | (number == _MOST_STEPS - 1))
+        correction, solving = where(solved, step, correction), solving & is_not(solved | capped)
         f = where(again, 0.0, where(capped, growth.max_f, where(solving, f + step, f)))
         if not in_any_lane(solving | capped):
             break
@@ -240,8 +247,8 @@ def fish_year(
         if not x > EXTINCT:
             continue
         if by_catch:
-            wanted = target[i] / k[i]
-            f[i], _, year = take(x, r[i], wanted, min(wanted / x, 1.0), growth, 1e-12, True)
+            quota = target[i] / k[i]
+            f[i], _, year = take(x, r[i], quota, min(quota / x, 1.0), growth, 1e-12, True)
         else:
             year = path(x, r[i], f[i], growth)
         catch[i], end[i] = f[i] * year.mean * k[i], year.end * k[i]

@@ -40,12 +40,13 @@ def forget(memory: Memory) -> None:
 
 @inner
 def _remember(memory: Memory, x: Table, g: Table, slot: int, filled: int) -> Lanes:
+    """Record the change since the last round in `slot`, and return the largest gap g - x."""
     values, gaps, gap = memory.values, memory.gaps, 0.0
     for j in range(x.size):
-        own = g[j] - x[j]
-        values[slot, j], gaps[slot, j] = g[j] - values[_DEPTH, j], own - gaps[_DEPTH, j]
-        values[_DEPTH, j], gaps[_DEPTH, j] = g[j], own
-        gap = max(gap, abs(own))
+        new_gap = g[j] - x[j]
+        values[slot, j], gaps[slot, j] = g[j] - values[_DEPTH, j], new_gap - gaps[_DEPTH, j]
+        values[_DEPTH, j], gaps[_DEPTH, j] = g[j], new_gap
+        gap = max(gap, abs(new_gap))
     for k in range(filled):
         memory.products[k, slot] = memory.products[slot, k] = dot(gaps[k], gaps[slot], x.size)
     return gap

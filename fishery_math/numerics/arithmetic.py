@@ -9,7 +9,7 @@ from fishery_math.numerics.lanes import Lanes, Table
 
 @inlined
 def dot(a: Array | Table, b: Array | Table, size: int) -> Lanes:
-    """Four running sums, so that no addition waits for the one before."""
+    """The sum of the first `size` products, in four running sums so that none waits for another."""
     s0 = s1 = s2 = s3 = 0.0
     for block in range(size // 4):
         i = np.uint32(4 * block)  # unsigned, so that no index is tested for counting from the end
@@ -22,7 +22,7 @@ def dot(a: Array | Table, b: Array | Table, size: int) -> Lanes:
 
 @inner
 def dot_in_order(x: Array | Table, y: Array | Table) -> Lanes:
-    """One running sum, so that a term of 0 changes no bit by being there."""
+    """The sum of the products, in one running sum so that a term of 0 changes no bit."""
     total = 0.0
     for i in range(x.size):
         total += x[i] * y[i]
@@ -30,5 +30,5 @@ def dot_in_order(x: Array | Table, y: Array | Table) -> Lanes:
 
 
 def ratio(above: Array, below: Array, otherwise: Array | float) -> Array:
-    """`otherwise` where `below` is not above 0."""
+    """`above` over `below`, or `otherwise` where `below` is not positive."""
     return np.where(below > 0.0, above / np.where(below > 0.0, below, 1.0), otherwise)

@@ -58,9 +58,10 @@ def factorise_free(point: Point, matrix: Table) -> Mask:
     for j in range(size):
         held = presses(point, j)
         point.held[j] = where(held, 1.0, 0.0)
-        for k in range(size if in_any_lane(held) else 0):
-            matrix[j, k] = where(held, 0.0, matrix[j, k])
-            matrix[k, j] = where(held, 0.0, matrix[k, j])
+        if in_any_lane(held):
+            for k in range(size):
+                matrix[j, k] = where(held, 0.0, matrix[j, k])
+                matrix[k, j] = where(held, 0.0, matrix[k, j])
         matrix[j, j] = where(held, 1.0, matrix[j, j] + LEAST_DAMPING)
     return factorise(matrix, size)
 
@@ -77,7 +78,11 @@ def newton_step(point: Point, factor: Table) -> Lanes:
 
 @allocating
 def new_searches(count: int, size: int, tolerance: float, max_calls: int) -> list[Search]:
-    """Apart from its caller: beside a comprehension, Numba drops what it takes for unused writes."""
+    """Make a search for each lane.
+
+    This is kept apart from its caller: beside a comprehension, Numba drops what it takes for unused
+    writes.
+    """
     return [new_search(size, tolerance, max_calls) for _ in range(count)]
 
 
@@ -92,9 +97,9 @@ def restart_lane(search: Search, point: Point, lane: int) -> None:
 
 @inner
 def advance_lane(search: Search, point: Point, lane: int, value: float) -> bool:
-    """As `advance`."""
+    """Give one lane's objective to its search, and return whether that goes on to a new trial."""
     store_lane(point.gradient, lane, search.gradient)
     store_lane(point.hessian, lane, search.hessian)
-    wanted = advance(search, value)
+    goes_on = advance(search, value)
     load_lane(point.trial, lane, search.trial)
-    return wanted
+    return goes_on

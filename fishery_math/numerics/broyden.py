@@ -13,22 +13,23 @@ import numpy as np
 from fishery_math.arrays import Array
 from fishery_math.numerics.compiled import allocating, inner
 
-_TOLERANCE = 1e-12
-_SLOWEST = 0.05
+_TOLERANCE = 1e-12  # relative
+_SLOWEST = 0.05  # the least share of the gap that a plain step covers
 
 
 class Search(NamedTuple):
     inverse: Array  # from the gap g - x to the step that should close it
     gap: Array  # at the last point
     step: Array  # from there to this one
-    scratch: Array  # two rows
+    predicted: Array  # the step that `inverse` gives for the last change in the gap
+    weight: Array  # that of each number in the update of `inverse`
     pace: Array  # one number: the share of the gap that a plain step covers
 
 
 @allocating
 def new_search(size: int) -> Search:
     rows = np.zeros((4, size))
-    return Search(np.zeros((size, size)), rows[0], rows[1], rows[2:], np.ones(1))
+    return Search(np.zeros((size, size)), rows[0], rows[1], rows[2], rows[3], np.ones(1))
 
 
 @inner
@@ -43,20 +44,20 @@ def restart(search: Search, pace: float) -> None:
 @inner
 def _learn(search: Search, x: Array, g: Array) -> None:
     """Make `inverse` agree with what the last step did to the gap."""
-    inverse, foretold, weight = search.inverse, search.scratch[0], search.scratch[1]
+    inverse, predicted, weight = search.inverse, search.predicted, search.weight
     scale = size = last_size = turn = 0.0
     for i in range(x.size):
-        foretold[i] = weight[i] = 0.0
+        predicted[i] = weight[i] = 0.0
         for j in range(x.size):
-            foretold[i] += inverse[i, j] * (search.gap[j] - (g[j] - x[j]))
+            predicted[i] += inverse[i, j] * (search.gap[j] - (g[j] - x[j]))
             weight[i] += search.step[j] * inverse[j, i]
-        scale += search.step[i] * foretold[i]
+        scale += search.step[i] * predicted[i]
         size, last_size = size + (g[i] - x[i]) ** 2, last_size + search.gap[i] ** 2
         turn += (g[i] - x[i]) * search.gap[i]
     if scale > 0.0 and size < 4.0 * last_size:
         for i in range(x.size):
             for j in range(x.size):
-                inverse[i, j] += (search.step[i] - foretold[i]) * weight[j] / scale
+                inverse[i, j] += (search.step[i] - predicted[i]) * weight[j] / scale
     else:  # a gap that has swung round calls for shorter steps
         restart(search, max(search.pace[0] * (0.5 if turn < 0.0 else 1.0), _SLOWEST))
 

@@ -1,6 +1,6 @@
 """Follow optima that have moved a little, for replicates in lanes.
 
-A Hessian costs as much as several gradients, so only the first round has one. As with `search`,
+A Hessian costs as much as several gradients, so only the first round has one. As with a `Search`,
 the caller keeps the loop:
 
     for round_ in range(MOST_ROUNDS):

@@ -1,4 +1,4 @@
-"""A bounded Levenberg-Marquardt search that any compiled estimator can drive.
+"""The bounded Levenberg-Marquardt search that every fit by least squares drives.
 
 Numba cannot cache a solver that is handed a function, so the caller keeps the loop:
 
@@ -9,6 +9,8 @@ Numba cannot cache a solver that is handed a function, so the caller keeps the l
 The objective fills in its gradient and a positive semi-definite stand-in for its Hessian (for a
 sum of squares, Gauss-Newton's). Its last call is always at the solution, which is `search.trial`.
 Parameters should be of similar scale, such as logarithms.
+
+`bounded` drives it for replicates in lanes, and `curve_fitting` for a model that is written in NumPy.
 """
 
 import math
@@ -24,7 +26,11 @@ from fishery_math.numerics.lanes import Lanes, Mask
 _VALUE, _DAMPING, _PREDICTED, _CALLS, _OUTCOME = range(5)
 _RUNNING, _CONVERGED, _STALLED, _FAILED = 0.0, 1.0, 2.0, 3.0
 LEAST_DAMPING = 1e-9
-_LONGEST_STEP = 2.0
+_LONGEST_STEP = 2.0  # in any parameter
+_MOST_DAMPINGS = 60  # tenfold rises, in the search for a step that promises a fall
+# A search whose steps promise under this share of its tolerance has stalled, unless it is this level.
+_NO_PROGRESS, _LEVEL = 1e-4, 1e-3
+VECTORS, MATRICES, NUMBERS = 7, 3, 5  # how many of each a search keeps
 
 
 class Search(NamedTuple):
@@ -40,27 +46,35 @@ class Search(NamedTuple):
     best_hessian: Array
     factor: Array
     step: Array
-    state: Array
+    state: Array  # by the names above, from _VALUE to _OUTCOME
+
+
+@allocating
+def search_in(
+    vectors: Array, matrices: Array, state: Array, tolerance: float, max_calls: int
+) -> Search:
+    """A search that is kept in these arrays, so that it can go on in a later call of a kernel."""
+    return Search(
+        trial=vectors[0],
+        gradient=vectors[1],
+        hessian=matrices[0],
+        lower=vectors[2],
+        upper=vectors[3],
+        tolerance=tolerance,
+        max_calls=max_calls,
+        best=vectors[4],
+        best_gradient=vectors[5],
+        best_hessian=matrices[1],
+        factor=matrices[2],
+        step=vectors[6],
+        state=state,
+    )
 
 
 @allocating
 def new_search(size: int, tolerance: float, max_calls: int) -> Search:
-    v, m = np.zeros((7, size)), np.zeros((3, size, size))
-    return Search(
-        v[0],
-        v[1],
-        m[0],
-        v[2],
-        v[3],
-        tolerance,
-        max_calls,
-        v[4],
-        v[5],
-        m[1],
-        m[2],
-        v[6],
-        np.zeros(5),
-    )
+    vectors, matrices = np.zeros((VECTORS, size)), np.zeros((MATRICES, size, size))
+    return search_in(vectors, matrices, np.zeros(NUMBERS), tolerance, max_calls)
 
 
 @inner
@@ -86,7 +100,7 @@ def stalled(search: Search) -> bool:
 
 @inlined
 def lies_on_bound(x: Lanes, lower: Lanes, upper: Lanes) -> Mask:
-    """A fixed parameter does not count. From Python it takes arrays too."""
+    """Whether a parameter that is not fixed is on a bound. From Python it takes arrays too."""
     return (lower < upper) & ((x <= lower) | (x >= upper))
 
 
@@ -113,6 +127,7 @@ def advance(search: Search, value: float) -> bool:
     if improved:
         if state[_CALLS] > 1.0:
             gain = (state[_VALUE] - value) / state[_PREDICTED]
+            # The nearer the fall is to what the quadratic model predicted, the less the damping.
             _damp(search, 0.2 if gain > 0.75 else 1.0 if gain > 0.25 else 2.0)
         state[_VALUE] = value
         _accept(search)
@@ -149,9 +164,10 @@ def _damp(search: Search, factor: float) -> None:
 
 @inner
 def _propose(search: Search) -> float:
+    """Place the next trial, with as much damping as it needs, and return the outcome so far."""
     state = search.state
     small = search.tolerance * (1.0 + abs(state[_VALUE]))
-    for _ in range(60):
+    for _ in range(_MOST_DAMPINGS):
         if _solve(search, state[_DAMPING]):
             expected = _expected_fall(search)
             if expected <= small:
@@ -159,8 +175,8 @@ def _propose(search: Search) -> float:
                 if state[_DAMPING] > LEAST_DAMPING and _solve(search, LEAST_DAMPING):
                     if _expected_fall(search) <= small:
                         return _CONVERGED
-                    if expected <= 1e-4 * small:
-                        return _CONVERGED if _steepest(search) < 1e-3 else _STALLED
+                    if expected <= _NO_PROGRESS * small:
+                        return _CONVERGED if _steepest(search) < _LEVEL else _STALLED
                     _solve(search, state[_DAMPING])
                 else:
                     return _CONVERGED
@@ -175,6 +191,7 @@ def _propose(search: Search) -> float:
 
 @inlined
 def presses_on_bound(x: Lanes, slope: Lanes, lower: Lanes, upper: Lanes) -> Mask:
+    """Whether a parameter is on a bound, and the way downhill leads beyond it."""
     return ((x <= lower) & (slope >= 0.0)) | ((x >= upper) & (slope <= 0.0))
 
 

@@ -73,8 +73,8 @@ def flush(products: Products) -> None:
     waiting, weights, positions = products.waiting, products.weights, products.in_waiting
     listed, count = positions[_LIST], _count(positions)
     for i in range(count):
-        row, own = products.matrix[listed[i]], waiting[listed[i]]
-        c0, c1, c2 = weights[0] * own[0], weights[1] * own[1], weights[2] * own[2]
+        row, entries = products.matrix[listed[i]], waiting[listed[i]]
+        c0, c1, c2 = weights[0] * entries[0], weights[1] * entries[1], weights[2] * entries[2]
         for k in range(count):
             j = listed[k]
             row[j] = row[j] + c0 * waiting[j, 0] + c1 * waiting[j, 1] + c2 * waiting[j, 2]
@@ -87,7 +87,10 @@ def flush(products: Products) -> None:
 
 @inner
 def set_aside(products: Products, weight: Lanes) -> None:
-    """When it reaches the matrix changes the rounding, so no lane's data may decide on a call."""
+    """Keep the vector for the next `flush`.
+
+    When it reaches the matrix changes the rounding, so no lane's data may decide on a call.
+    """
     slot = products.in_waiting[_LISTED, -1]
     for i in range(_count(products.in_vector)):
         j = products.in_vector[_LIST, i]

@@ -13,9 +13,8 @@ from numpy.typing import NDArray
 from fishery_math.arrays import Array, Integers
 from fishery_math.numerics.compiled import inner, kernel
 
-Places = NDArray[
-    np.uint32
-]  # unsigned, so that compiled code need not check for places from the end
+# These are unsigned, so that compiled code need not check for places counted from the end.
+Places = NDArray[np.uint32]
 _ONE = np.uint64(1)
 
 
@@ -28,8 +27,11 @@ class Pattern(NamedTuple):
 
 @kernel
 def _lengths_and_rows(size: int, columns: Integers, rows: Integers) -> tuple[Integers, Integers]:
-    """Eliminating a column passes its other rows on to the first of them. Entries come sorted."""
-    starts, found = np.zeros(size + 1, np.int64), np.empty(4 * rows.size + size, np.int64)
+    """Where each column of the factor starts, and each entry's row, from the matrix's sorted entries.
+
+    Eliminating a column passes its other rows on to the first of them.
+    """
+    starts, entry_rows = np.zeros(size + 1, np.int64), np.empty(4 * rows.size + size, np.int64)
     child, sibling, seen = np.full(size, -1), np.full(size, -1), np.full(size, -1)
     given = 0
     for j in range(size):
@@ -40,19 +42,19 @@ def _lengths_and_rows(size: int, columns: Integers, rows: Integers) -> tuple[Int
         other = child[j]
         while other >= 0:
             for k in range(starts[other] + 1, starts[other + 1]):
-                seen[found[k]], last = j, max(last, found[k])
+                seen[entry_rows[k]], last = j, max(last, entry_rows[k])
             other = sibling[other]
-        if count + size > found.size:
-            found = np.concatenate((found, found))
+        if count + size > entry_rows.size:
+            entry_rows = np.concatenate((entry_rows, entry_rows))
         for i in range(j, last + 1):
             if i == j or seen[i] == j:
-                found[count] = i
+                entry_rows[count] = i
                 count += 1
         starts[j + 1] = count
         if count > starts[j] + 1:
-            parent = found[starts[j] + 1]
+            parent = entry_rows[starts[j] + 1]
             sibling[j], child[parent] = child[parent], j
-    return starts, found[: starts[size]]
+    return starts, entry_rows[: starts[size]]
 
 
 @kernel
@@ -69,7 +71,7 @@ def _fill_crossings(starts: Integers, rows: Integers, crossings: Places) -> None
 
 
 def pattern_of(size: int, first: Integers, second: Integers) -> tuple[Pattern, Integers]:
-    """For a matrix with entries at these pairs of places. Also gives the entry of each pair."""
+    """The pattern of a matrix with entries at these pairs of places, and the entry of each pair."""
     keys = np.minimum(first, second) * size + np.maximum(first, second)
     starts, rows = _lengths_and_rows(size, *np.divmod(np.sort(keys), size))
     below = np.diff(starts) - 1
@@ -109,14 +111,14 @@ def solve(pattern: Pattern, factor: Array, x: Array) -> None:
     """Multiply x by the inverse of the matrix."""
     starts, rows = pattern.starts, pattern.rows
     for j in range(x.size):
-        own = x[j]
+        known = x[j]
         for k in range(starts[j] + _ONE, starts[j + 1]):
-            x[rows[k]] -= factor[k] * own
+            x[rows[k]] -= factor[k] * known
     for j in range(x.size - 1, -1, -1):
-        own = x[j] * factor[starts[j]]
+        total = x[j] * factor[starts[j]]
         for k in range(starts[j] + _ONE, starts[j + 1]):
-            own -= factor[k] * x[rows[k]]
-        x[j] = own
+            total -= factor[k] * x[rows[k]]
+        x[j] = total
 
 
 @inner
@@ -132,13 +134,13 @@ def invert_within(pattern: Pattern, factor: Array, inverse: Array) -> None:
         on_diagonal = factor[diagonal]
         for b in range(diagonal + _ONE, stop):
             share = factor[b]
-            own = inverse[b] - inverse[crossings[k]] * share
+            total = inverse[b] - inverse[crossings[k]] * share
             k += _ONE
             for a in range(b + _ONE, stop):
                 known = inverse[crossings[k]]
                 inverse[a] -= known * share
-                own -= known * factor[a]
+                total -= known * factor[a]
                 k += _ONE
-            inverse[b] = own
-            on_diagonal -= own * share
+            inverse[b] = total
+            on_diagonal -= total * share
         inverse[diagonal] = on_diagonal

@@ -37,7 +37,7 @@ class Result(NamedTuple):
 
 
 class Derivation(NamedTuple):
-    """Tables are by node."""
+    """A graph with its derivatives, as tables by node, and the order to compute them in."""
 
     kinds: Integers
     operands: Integers  # (node, 3)
@@ -62,10 +62,10 @@ class _Deriver:
 
     def _weights(self, *pairs: tuple[int, int]) -> dict[int, int]:
         """Nodes with their weights, of which one node can have several."""
-        found: dict[int, int] = {}
+        weights: dict[int, int] = {}
         for node, weight in pairs:
-            found[node] = self.graph.add(found.get(node, self.graph.zero), weight)
-        return found
+            weights[node] = self.graph.add(weights.get(node, self.graph.zero), weight)
+        return weights
 
     def results(self, f: int, stage: int) -> list[Result]:
         graph = self.graph
@@ -111,7 +111,7 @@ class _Deriver:
 
 @lru_cache(maxsize=64)
 def derive(nodes: tuple[Node, ...], f: int, is_tie: bool, summand: int | None) -> Derivation:
-    """It depends on the form of the equations alone, and so serves every year of a run."""
+    """Work out the derivatives of f. They rest on the form of the equations alone, so are cached."""
     deriver = _Deriver(nodes)
     results = deriver.results(f, TIES if is_tie else JOINT)
     if summand is not None:

@@ -91,17 +91,17 @@ class Graph:
         return self.apply(MULTIPLY, x, y)
 
     def total(self, x: int) -> int:
-        """Over the cases."""
+        """The sum of a series over the cases."""
         return x if x == self.zero else self.add_node(Node(TOTAL, (x,), False))
 
     def ancestry(self, results: Iterable[int]) -> list[int]:
         """Every node that these rest on, themselves included, in an order that can be worked out."""
-        found, waiting = set(), list(results)
+        ancestors, waiting = set(), list(results)
         while waiting:
-            if (x := waiting.pop()) not in found:
-                found.add(x)
+            if (x := waiting.pop()) not in ancestors:
+                ancestors.add(x)
                 waiting += self.nodes[x].operands
-        return sorted(found)
+        return sorted(ancestors)
 
     def _chained(self, x: int, position: int, factor: int) -> int:
         """`factor` times the slope of node x in its operand at `position`."""
@@ -120,14 +120,17 @@ class Graph:
         return self.negate(self.multiply(factor, self.multiply(x, x)))
 
     def resting_on(self, inputs: Iterable[int], nodes: list[int]) -> set[int]:
-        found = set(inputs)
+        dependants = set(inputs)
         for x in nodes:
-            if found.intersection(self.nodes[x].operands):
-                found.add(x)
-        return found
+            if dependants.intersection(self.nodes[x].operands):
+                dependants.add(x)
+        return dependants
 
     def gradient(self, weights: Mapping[int, int], inputs: Iterable[int]) -> dict[int, int]:
-        """Of the sum over the cases of each series times its weight, by input, in one pass backward."""
+        """The slope in each input of the sum over the cases of each series times its weight.
+
+        It takes one pass backward.
+        """
         nodes, inputs = self.ancestry(weights), list(inputs)
         moving = self.resting_on(inputs, nodes)
         by_case = {x: w for x, w in weights.items() if x in moving}
@@ -143,21 +146,24 @@ class Graph:
                 if operand in moving:
                     part = self._chained(x, position, slope)
                     target[operand] = self.add(target.get(operand, self.zero), part)
-        found = {x: (by_case if self.is_series(x) else whole).get(x, self.zero) for x in inputs}
-        return {x: slope for x, slope in found.items() if slope != self.zero}
+        by_input = {x: (by_case if self.is_series(x) else whole).get(x, self.zero) for x in inputs}
+        return {x: slope for x, slope in by_input.items() if slope != self.zero}
 
     def slopes(
         self, results: list[int], moves: Mapping[int, Mapping[int, int]]
     ) -> list[dict[int, int]]:
-        """Case by case, in one pass forward. `moves` says by input how far each direction moves it."""
-        found = {x: dict(move) for x, move in moves.items()}
+        """The slopes of `results`, case by case, in one pass forward.
+
+        `moves` says by input how far each direction moves it.
+        """
+        by_node = {x: dict(move) for x, move in moves.items()}
         for x in self.ancestry(results):
-            own = found.setdefault(x, {})
+            by_direction = by_node.setdefault(x, {})
             for position, operand in enumerate(self.nodes[x].operands):
-                for direction, slope in found[operand].items():
+                for direction, slope in by_node[operand].items():
                     part = self._chained(x, position, slope)
-                    own[direction] = self.add(own.get(direction, self.zero), part)
-        return [{d: s for d, s in found[x].items() if s != self.zero} for x in results]
+                    by_direction[direction] = self.add(by_direction.get(direction, self.zero), part)
+        return [{d: s for d, s in by_node[x].items() if s != self.zero} for x in results]
 
 
 class Expression:

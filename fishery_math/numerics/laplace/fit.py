@@ -9,6 +9,7 @@ from fishery_math.arrays import Array, Flags, Integers
 from fishery_math.numerics.laplace.model import Model
 from fishery_math.numerics.laplace.program import Program, assemble
 from fishery_math.numerics.laplace.search import Solution, search_batch
+from fishery_math.numerics.least_squares import lies_on_bound
 
 # A search ends when the parameters are within the root of this of the optimum, in standard errors.
 IN_LOOP, ON_REAL_DATA = 1e-5, 1e-11
@@ -30,7 +31,7 @@ class Fit(NamedTuple):
     def on_bound(self) -> Flags:
         """By (replicate, parameter)."""
         (lower, upper), theta = self.bounds, self.solution.theta
-        return (lower < upper) & ((theta <= lower) | (theta >= upper))
+        return np.asarray(lies_on_bound(theta, lower, upper))
 
 
 class Start(NamedTuple):
@@ -59,30 +60,35 @@ def _first_alike(rows: Array) -> Integers:
 
 
 def _search(fit: Fit, start: Solution, chosen: Flags, options: tuple[float, bool, bool]) -> None:
-    """Replicates that share their data, as all do while only the real past is known, are fitted once."""
+    """Search for the `chosen` replicates. `options` are the tolerance, `warm` and `measured`.
+
+    Those that share their data, as all do while only the real past is known, are fitted once.
+    """
     if not chosen.any():
         return
     rows = np.flatnonzero(chosen)
     alike = _first_alike(np.hstack([fit.given[rows], start.theta[rows], start.states[rows]]))
-    own, position = np.unique(alike, return_inverse=True)
-    found = Solution._make(field[rows[own]] for field in start)
-    bounds = np.ascontiguousarray(fit.bounds[:, rows[own]])
-    search_batch(fit.program, fit.given[rows[own]], bounds, *options, found)
-    for whole, field in zip(fit.solution, found):
+    distinct, position = np.unique(alike, return_inverse=True)
+    solution = Solution._make(field[rows[distinct]] for field in start)
+    bounds = np.ascontiguousarray(fit.bounds[:, rows[distinct]])
+    search_batch(fit.program, fit.given[rows[distinct]], bounds, *options, solution)
+    for whole, field in zip(fit.solution, solution):
         whole[rows] = field[position]
 
 
 def _from_start(fit: Fit, start: Start, chosen: Flags, tolerance: float) -> Solution:
-    """A variance that is held near 0 makes the states too stiff to find from a rough start.
+    """Fit the `chosen` replicates from one cold start.
 
-    So a held parameter is led to its value in strides, and the rest are fitted on the way.
+    A variance that is held near 0 makes the states too stiff to find from a rough start. So a held
+    parameter is led to its value in strides, and the rest are fitted on the way.
     """
     solution = _cold(fit.model, start)
     theta, (lower, upper) = solution.theta, fit.bounds
     theta[:] = np.where(lower == upper, theta, np.clip(theta, lower, upper))
-    while (
-        far := chosen & (np.abs(np.clip(theta, lower, upper) - theta) > _STRIDE).any(axis=1)
-    ).any():
+    while True:
+        far = chosen & (np.abs(np.clip(theta, lower, upper) - theta) > _STRIDE).any(axis=1)
+        if not far.any():
+            break
         on_the_way = fit._replace(
             bounds=np.where(lower == upper, theta, fit.bounds), solution=solution
         )
@@ -132,19 +138,23 @@ def fit(
     agreeing: int = 2,
     is_singular: Singular | None = None,
 ) -> Fit:
-    """`earlier` has states for this model's years. With `measured`, so is the curvature at the end.
+    """Fit each replicate, from `earlier` if there is one, which has states for this model's years.
+
+    With `measured`, the curvature is measured at the optimum, as standard errors need.
 
     A replicate that does not converge from `earlier` is fitted from each of `starts` in turn, until
     `agreeing` of them have reached its highest peak. By default the only start is the model's.
     A peak that `is_singular` is taken only if no start leads to another.
     """
     bounds = np.stack([model.by_parameter("lower"), model.by_parameter("upper")])
-    usual = Start(np.clip(model.by_parameter("start"), *bounds), model.first_states)
-    found = Fit(model, *assemble(model), bounds, _cold(model, usual))
+    default = Start(np.clip(model.by_parameter("start"), *bounds), model.first_states)
+    result = Fit(model, *assemble(model), bounds, _cold(model, default))
     if earlier is not None:
         theta = np.clip(earlier.theta, *bounds)
         warm = earlier._replace(theta=theta, evaluations=0 * earlier.evaluations)
-        _search(found, warm, earlier.converged, (tolerance, True, measured))
-    if not found.solution.converged.all():
-        _climb_peaks(found, [usual] if starts is None else starts, tolerance, agreeing, is_singular)
-    return found
+        _search(result, warm, earlier.converged, (tolerance, True, measured))
+    if not result.solution.converged.all():
+        _climb_peaks(
+            result, [default] if starts is None else starts, tolerance, agreeing, is_singular
+        )
+    return result

@@ -56,7 +56,7 @@ def _solved(program: Program, given: Array, theta: Array, states: Array, rows: A
 
 
 def _product(left: Array, right: Array) -> Array:
-    """Unlike `@`, this rounds the same way wherever its operands lie in memory."""
+    """The matrix product, which unlike `@` rounds the same way wherever its operands lie in memory."""
     return np.einsum("ij,jk->ik", left, right, optimize=False)
 
 
@@ -73,17 +73,17 @@ class Normal(NamedTuple):
 
     @classmethod
     def of(cls, mean: Array, covariance: Array) -> "Normal":
-        """Whatever has no variance stays at its mean."""
+        """The distribution with this covariance. Whatever has no variance stays at its mean."""
         varies = np.ix_(*[np.diag(covariance) != 0.0] * 2)
-        own, root = covariance[varies], np.zeros(covariance.shape)
+        block, root = covariance[varies], np.zeros(covariance.shape)
         try:
-            root[varies] = np.linalg.cholesky(own + 1e-10 * np.diag(np.diag(own)))
+            root[varies] = np.linalg.cholesky(block + 1e-10 * np.diag(np.diag(block)))
         except np.linalg.LinAlgError:
             root[:] = np.nan
         return cls(mean, root)
 
     def draws(self, standard: Array) -> Array:
-        """One for each row of standard normal numbers, whatever the other rows are."""
+        """One draw for each row of standard normal numbers, whatever the other rows are."""
         return np.array([self.mean + (self.root * z).sum(axis=1) for z in standard])
 
 
@@ -97,51 +97,51 @@ class Optimum:
         self.free: Flags = (lower < self.theta) & (self.theta < upper) & ~np.asarray(held)
 
     def without_vague(self) -> "Optimum":
-        """For draws. A parameter that the data leave free to run off is held where it is."""
+        """This optimum for drawing from, which holds each parameter that is free to run off."""
         vague = np.diag(self.parameter_covariance) > _VAGUEST**2
         return Optimum(self.fit, self._replicate, vague | ~self.free)
 
     @cached_property
     def parameter_covariance(self) -> Array:
-        """NaN if the curvature is not positive definite. A held parameter has no variance."""
-        free, found = np.ix_(self.free, self.free), np.zeros((self.theta.size,) * 2)
+        """The inverse curvature, or NaN if that is not positive definite. A held parameter has none."""
+        free, covariance = np.ix_(self.free, self.free), np.zeros((self.theta.size,) * 2)
         curvature = self.fit.solution.curvature[self._replicate][free]
         sound = np.isfinite(curvature).all() and (np.linalg.eigvalsh(curvature) > 0.0).all()
-        found[free] = np.linalg.inv(curvature) if sound else np.nan
-        return found
+        covariance[free] = np.linalg.inv(curvature) if sound else np.nan
+        return covariance
 
     def _values(self, equations: Equations, graph: Graph, nodes: list[int]) -> dict[int, Any]:
-        found: dict[int, Any] = {}
+        values: dict[int, Any] = {}
         for x in graph.ancestry(nodes):
             kind, operands, _, label = graph.nodes[x]
             if kind in (STATE, PARAMETER):
-                found[x] = (self.states if kind == STATE else self.theta)[equations.inputs[x]]
+                values[x] = (self.states if kind == STATE else self.theta)[equations.inputs[x]]
             elif kind == DATA:
-                found[x] = equations.inputs[x][self._replicate % len(equations.inputs[x])]
+                values[x] = equations.inputs[x][self._replicate % len(equations.inputs[x])]
             elif kind == CONSTANT:
-                found[x] = label
+                values[x] = label
             else:
-                found[x] = ARITHMETIC[kind](*(found[operand] for operand in operands))
-        return found
+                values[x] = ARITHMETIC[kind](*(values[operand] for operand in operands))
+        return values
 
     def quantity(self, equations: Equations, expression: Expression) -> Linearised:
-        """By case."""
+        """The value of an expression in each case, with its slopes."""
         node = expression.node
         graph, cases = Graph(equations.graph.nodes), np.arange(equations.cases)
         unknowns = [x for x in equations.inputs if graph.nodes[x].kind != DATA]
         [slopes] = graph.slopes([node], {x: {x: graph.one} for x in unknowns})
-        found = self._values(equations, graph, [node, *slopes.values()])
+        values = self._values(equations, graph, [node, *slopes.values()])
         matrix = scipy.sparse.csr_array((cases.size, self.states.size + self.theta.size))
         for x, slope in slopes.items():
             columns = equations.inputs[x] + self.states.size * (graph.nodes[x].kind == PARAMETER)
-            entries, columns, _ = np.broadcast_arrays(found[slope], columns, cases)
+            entries, columns, _ = np.broadcast_arrays(values[slope], columns, cases)
             matrix += scipy.sparse.csr_array((entries, (cases, columns)), shape=matrix.shape)
-        return Linearised(np.broadcast_to(found[node], cases.shape), matrix)
+        return Linearised(np.broadcast_to(values[node], cases.shape), matrix)
 
     def value(self, equations: Equations, expression: Expression) -> Array:
-        """By case."""
-        found = self._values(equations, equations.graph, [expression.node])[expression.node]
-        return np.broadcast_to(found, equations.cases)
+        """The value of an expression in each case."""
+        values = self._values(equations, equations.graph, [expression.node])[expression.node]
+        return np.broadcast_to(values, equations.cases)
 
     def unknowns(self, states: Integers) -> Linearised:
         """These states, and then every parameter."""
@@ -153,7 +153,7 @@ class Optimum:
         )
 
     def covariance(self, quantities: Linearised) -> Array:
-        """That of the states with the parameters known, and what the parameters' own errors add."""
+        """The covariance that comes of the states' errors, plus what the parameters' errors add."""
         slopes, size = quantities.slopes.toarray(), self.states.size
         by_states, solved = scipy.sparse.csr_array(slopes[:, :size]), slopes[:, :size].copy()
         given = self.fit.given[self._replicate]

@@ -32,6 +32,8 @@ ROUNDING = 1e-12  # of the objective
 
 
 class Work(NamedTuple):
+    """The memory in which a program is run for one replicate at a time."""
+
     program: Program
     memory: Array
     # Its stretches, in their order.
@@ -48,7 +50,7 @@ class Work(NamedTuple):
     # Apart from it.
     factor: Array
     step: Array  # (state,) Newton's
-    kept: Array  # (state,)
+    last_states: Array  # (state,) before the step
 
 
 @allocating
@@ -92,11 +94,11 @@ def joint(work: Work) -> float:
         states[total] = 0.0
     run(program, work.memory, SUMS)
     run(program, work.memory, JOINT)
-    found = work.value[0]  # the ties add up to nothing
+    value = work.value[0]  # the ties add up to nothing
     for k in range(program.totals.size):
         states[program.multipliers[k]] = work.gradient[program.totals[k]]
     run(program, work.memory, TIES)
-    return found
+    return value
 
 
 @inner
@@ -104,8 +106,9 @@ def factor_hessian(work: Work, damping: float) -> float:
     """The log determinant, or NaN if the Hessian with this damping is not positive definite."""
     program = work.program
     copy_into(work.factor, work.hessian)
-    for j in range(program.is_free.size if damping > 0.0 else 0):
-        work.factor[program.pattern.starts[j]] += damping * program.is_free[j]
+    if damping > 0.0:
+        for j in range(program.is_free.size):
+            work.factor[program.pattern.starts[j]] += damping * program.is_free[j]
     log_size, negative = factorise(program.pattern, work.factor)
     # Each multiplier brings one negative eigenvalue of its own.
     return log_size if negative == program.totals.size and math.isfinite(log_size) else math.nan
@@ -113,7 +116,7 @@ def factor_hessian(work: Work, damping: float) -> float:
 
 @inner
 def _newton_step(work: Work) -> float:
-    """Returns twice the fall that it promises."""
+    """Set the step in the states, and return twice the fall that it promises."""
     gradient = work.gradient
     for j in range(gradient.size):
         work.step[j] = -gradient[j]
@@ -125,16 +128,16 @@ def _newton_step(work: Work) -> float:
 def _go_downhill(work: Work, value: float, fall: float) -> float:
     """Take as much of the step as lowers the objective. Returns its new value, or NaN."""
     states, longest = work.states, _LONGEST_STEP
-    copy_into(work.kept, states)
+    copy_into(work.last_states, states)
     for j in range(states.size):
         longest = max(longest, abs(work.step[j]) * work.program.is_free[j])
     share = _LONGEST_STEP / longest
     while share > _SHORTEST_SHARE:
         for j in range(states.size):
-            states[j] = work.kept[j] + share * work.step[j]
-        found = joint(work)
-        if found <= value - 1e-4 * share * fall + ROUNDING * abs(value):
-            return found
+            states[j] = work.last_states[j] + share * work.step[j]
+        new_value = joint(work)
+        if new_value <= value - 1e-4 * share * fall + ROUNDING * abs(value):
+            return new_value
         share *= 0.4
     return math.nan
 

@@ -20,7 +20,7 @@ LOG_ROOT_TWO_PI = 0.5 * math.log(2.0 * math.pi)
 
 
 class Density(NamedTuple):
-    """One normal density in each case. The three are nodes, and `counted` is 0 where it is missing."""
+    """One normal density in each case. Two fields are nodes; `counted` is 0 where it is missing."""
 
     residual: int  # over its standard deviation
     counted: int
@@ -50,15 +50,15 @@ class Equations:
         return self._unknowns[key]
 
     def state(self, places: Integers) -> Expression:
-        """By case. Two that differ in any case must differ in all."""
+        """The state at each case's place. Two such series that differ in any case must differ in all."""
         return self._unknown(STATE, places)
 
     def parameter(self, place: Integers | int) -> Expression:
-        """One for all cases, or one for each."""
+        """The parameter at one place for all cases, or at a place for each."""
         return self._unknown(PARAMETER, place)
 
     def data(self, values: Array) -> Expression:
-        """By (replicate or 1, case), or by case alone. All must be finite."""
+        """Finite values by (replicate or 1, case), or by case alone."""
         return self._input(DATA, np.atleast_2d(values), True)
 
     def observations(self, values: Array) -> tuple[Expression, Expression]:

@@ -71,7 +71,7 @@ def _derived(part: Equations) -> Derivation:
 
 
 def _ranks(model: Model) -> Integers:
-    """From both ends of time by turns, toward the middle.
+    """Order the states for elimination: from both ends of time by turns, toward the middle.
 
     Eliminating a state must wait for its neighbour, so two fronts take little longer than one. A sum
     and its multiplier follow the last of its terms.
@@ -94,18 +94,24 @@ def _linked(
     parts: list[tuple[Equations, Derivation]], ranks: Integers
 ) -> tuple[Pattern, list[_Entries]]:
     """The Hessian's pattern, and for each part the entries of each pair of its states."""
-    pairs = [[r.place for r in found.results if len(r.place) == 2] for _, found in parts]
+    pairs = [[r.place for r in derived.results if len(r.place) == 2] for _, derived in parts]
     first, second = (
         np.concatenate(
-            [part.inputs[pair[k]] for (part, _), own in zip(parts, pairs) for pair in own]
+            [
+                part.inputs[pair[k]]
+                for (part, _), part_pairs in zip(parts, pairs)
+                for pair in part_pairs
+            ]
         )
         for k in (0, 1)
     )
     pattern, entries = pattern_of(ranks.size, ranks[first], ranks[second])
-    blocks = np.split(entries, np.cumsum([len(own) * p.cases for (p, _), own in zip(parts, pairs)]))
+    blocks = np.split(
+        entries, np.cumsum([len(part_pairs) * p.cases for (p, _), part_pairs in zip(parts, pairs)])
+    )
     return pattern, [
-        dict(zip(own, block.reshape(len(own), part.cases)))
-        for (part, _), own, block in zip(parts, pairs, blocks)
+        dict(zip(part_pairs, block.reshape(len(part_pairs), part.cases)))
+        for (part, _), part_pairs, block in zip(parts, pairs, blocks)
     ]
 
 
@@ -130,36 +136,42 @@ class _Assembler:
         self.given.append(places)
         self.values.append(np.broadcast_to(values, (self.replicates, places.size)))
 
-    def add(self, part: Equations, found: Derivation, entries: _Entries) -> None:
+    def add(self, part: Equations, derived: Derivation, entries: _Entries) -> None:
         def places_of(source: tuple[int, ...]) -> Integers:
             return entries[source] if len(source) == 2 else part.inputs[source[0]]
 
-        lengths = np.where(found.is_series, part.cases, 1)
+        lengths = np.where(derived.is_series, part.cases, 1)
         homes = self.size + np.cumsum(lengths) - lengths
         self.size += int(lengths.sum())
-        self._give(homes[list(found.constants)], np.array(list(found.constants.values())))
-        for node in np.flatnonzero(found.kinds == DATA).tolist():
+        self._give(homes[list(derived.constants)], np.array(list(derived.constants.values())))
+        for node in np.flatnonzero(derived.kinds == DATA).tolist():
             self._give(homes[node] + np.arange(part.cases), part.inputs[node])
 
-        code = np.column_stack([found.kinds, lengths, homes, homes[found.operands]])
-        totals = found.kinds == TOTAL
-        code[totals, 1], code[totals, 4] = part.cases, found.is_series[found.operands[totals, 0]]
-        for node in np.flatnonzero((found.kinds < CONSTANT) & (found.kinds != DATA)).tolist():
-            places = places_of(found.sources.get(node, (node,)))
-            code[node, 0], code[node, 3] = _LOAD, self._place(_READ_FROM[found.kinds[node]], places)
+        code = np.column_stack([derived.kinds, lengths, homes, homes[derived.operands]])
+        totals = derived.kinds == TOTAL
+        code[totals, 1], code[totals, 4] = (
+            part.cases,
+            derived.is_series[derived.operands[totals, 0]],
+        )
+        for node in np.flatnonzero((derived.kinds < CONSTANT) & (derived.kinds != DATA)).tolist():
+            places = places_of(derived.sources.get(node, (node,)))
+            code[node, 0], code[node, 3] = (
+                _LOAD,
+                self._place(_READ_FROM[derived.kinds[node]], places),
+            )
         stores: list[list[tuple[int, ...]]] = [[] for _ in range(STAGES)]
-        for result in found.results:
-            places = places_of(result.place) if result.place else _own_places(part, result)
+        for result in derived.results:
+            places = places_of(result.place) if result.place else _places_of_total(part, result)
             start, step = (
                 self._place(_ADDED_TO[result.target], places),
-                found.is_series[result.node],
+                derived.is_series[result.node],
             )
             stores[result.stage].append((_STORE, places.size, homes[result.node], start, step, 0))
-        for stage, nodes in enumerate(found.work):
+        for stage, nodes in enumerate(derived.work):
             self.code[stage] += [code[nodes], np.array(stores[stage], np.int64).reshape(-1, 6)]
 
 
-def _own_places(part: Equations, result: Result) -> Integers:
+def _places_of_total(part: Equations, result: Result) -> Integers:
     if result.target == derivation.TO_VALUE:
         return np.zeros(1, np.int64)
     assert part.summand is not None
@@ -171,10 +183,11 @@ def assemble(model: Model) -> tuple[Program, Array]:
     parts = [(part, _derived(part)) for part in model.parts if part.cases]
     ranks = _ranks(model)
     pattern, entries = _linked(parts, ranks)
+    # Those of the stretches, from VALUE to SHIFTS.
     sizes = [1, *[model.states] * 4, *[pattern.rows.size] * 2, *[len(model.parameters)] * 3]
     assembler = _Assembler(np.cumsum([0, *sizes]), ranks, model.replicates)
-    for (part, found), own in zip(parts, entries):
-        assembler.add(part, found, own)
+    for (part, derived), part_entries in zip(parts, entries):
+        assembler.add(part, derived, part_entries)
     stages = [np.concatenate(stage) for stage in assembler.code]
     is_free = np.ones(model.states)
     is_free[ranks[np.concatenate(model.sums)]] = 0.0
@@ -208,7 +221,7 @@ def from_engine(program: Program, states: Array, out: Array) -> None:
 
 @inlined
 def _total(x: Array) -> float:
-    """In four running sums, so that each addition need not wait for the last."""
+    """The sum, in four running sums so that each addition need not wait for the last."""
     a = b = c = d = 0.0
     whole = x.size - x.size % 4
     for i in range(0, whole, 4):
@@ -249,16 +262,16 @@ def _compute(operation: int, out: Array, x: Array, y: Array, z: Array) -> None:
 def run(program: Program, memory: Array, stage: int) -> None:
     for row in range(program.stages[stage], program.stages[stage + 1]):
         operation, length, home, a, b, c = program.code[row]
-        own = memory[home : home + length]
+        values = memory[home : home + length]
         if operation == _LOAD:
             places = program.places[a : a + length]
             for i in range(length):
-                own[i] = memory[places[i]]
+                values[i] = memory[places[i]]
         elif operation == _STORE:  # b is 0 if one number serves every case
             places = program.places[a : a + length]
             for i in range(length):
-                memory[places[i]] += own[i if b else 0]
+                memory[places[i]] += values[i if b else 0]
         elif operation == TOTAL:
-            own[0] = _total(memory[a : a + length]) if b else length * memory[a]
+            values[0] = _total(memory[a : a + length]) if b else length * memory[a]
         else:
-            _compute(operation, own, memory[a:], memory[b:], memory[c:])
+            _compute(operation, values, memory[a:], memory[b:], memory[c:])

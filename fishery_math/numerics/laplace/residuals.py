@@ -88,11 +88,13 @@ def one_step_ahead(optimum: Optimum, when: Callable[[Any, Integers], Any]) -> di
     surprises = np.concatenate([rows.residuals for rows in observed])[order]
     surprises -= shocks @ effects[: shocks.size]
     root = scipy.linalg.qr(np.vstack([effects, np.eye(order.size)]), mode="r")[0][: order.size].T
-    found = scipy.linalg.solve_triangular(root, surprises, lower=True) * np.sign(np.diag(root))
-    found[np.diag(root) ** 2 > _UNFORESEEN] = np.nan
+    standardised = scipy.linalg.solve_triangular(root, surprises, lower=True) * np.sign(
+        np.diag(root)
+    )
+    standardised[np.diag(root) ** 2 > _UNFORESEEN] = np.nan
 
     residuals, ends = {}, np.cumsum([rows.residuals.size for rows in observed])
-    for rows, own in zip(observed, np.split(found[np.argsort(order)], ends)):
+    for rows, values in zip(observed, np.split(standardised[np.argsort(order)], ends)):
         residuals[rows.observes] = np.full(rows.counted.size, np.nan)
-        residuals[rows.observes][rows.counted] = own
+        residuals[rows.observes][rows.counted] = values
     return residuals

@@ -7,7 +7,9 @@ import numpy as np
 
 from fishery_math.arrays import Array, Flags, Integers
 from fishery_math.numerics.arithmetic import dot_in_order
+from fishery_math.numerics.cholesky import back_substitute, factorise
 from fishery_math.numerics.compiled import inlined, inner, kernel
+from fishery_math.numerics.lanes import Mask
 from fishery_math.numerics.laplace.marginal import (
     ROUNDING,
     Work,
@@ -17,10 +19,11 @@ from fishery_math.numerics.laplace.marginal import (
     response,
 )
 from fishery_math.numerics.laplace.program import Program, from_engine, to_engine
-from fishery_math.numerics.least_squares import copy_into
+from fishery_math.numerics.least_squares import copy_into, presses_on_bound
 
 _LONGEST_STEP = 1.0  # in any parameter
 _SHORTEST_SHARE = 1e-5  # of a step
+_LEAST_RIDGE, _LARGEST_RIDGE = 1e-6, 1e12  # added to the diagonal of the curvature
 _DIFFERENCE = 1e-4  # in a parameter, for the curvature
 _MEASURING = 1e-12  # how far the states settle for it
 _FINE = 1e-9  # a search to a finer tolerance takes its differences on both sides
@@ -56,7 +59,8 @@ class _Search(NamedTuple):
     step: Array
     trial: Array
     trial_gradient: Array
-    scratch: Array
+    expected_change: Array  # in the gradient over the last step, by the curvature
+    seen_change: Array  # and in fact
     factor: Array
     following: Array  # (state,) their response to the step
     status: Array  # by the three names below
@@ -66,59 +70,49 @@ _VALUE, _UNSETTLED, _EVALUATIONS = range(3)
 
 
 @inlined
-def _is_held(search: _Search, j: int) -> bool:
-    below = search.theta[j] <= search.lower[j] and not search.gradient[j] < 0.0
-    above = search.theta[j] >= search.upper[j] and not search.gradient[j] > 0.0
-    return below or above or search.lower[j] == search.upper[j]
+def _is_held(search: _Search, j: int) -> Mask:
+    return presses_on_bound(search.theta[j], search.gradient[j], search.lower[j], search.upper[j])
 
 
 @inner
-def _cholesky(search: _Search, ridge: float) -> bool:
-    """Of the curvature in the parameters that are free to move."""
-    factor = search.factor
-    for j in range(search.theta.size):
-        held = _is_held(search, j)
-        for k in range(j + 1):
-            total = 0.0 if held or _is_held(search, k) else search.curvature[j, k]
-            total -= dot_in_order(factor[j, :k], factor[k, :k])
-            if k < j:
-                factor[j, k] = total / factor[k, k]
-            elif held or total + ridge > 0.0:
-                factor[j, j] = 1.0 if held else math.sqrt(total + ridge)
-            else:
-                return False
-    return True
+def _factorise_free(search: _Search, ridge: float) -> Mask:
+    """Factorise the curvature, plus `ridge` on its diagonal, in the parameters that can move."""
+    factor, size = search.factor, search.theta.size
+    for j in range(size):
+        copy_into(factor[j], search.curvature[j])
+        factor[j, j] += ridge
+    for j in range(size):
+        if _is_held(search, j):
+            for k in range(size):
+                factor[j, k] = factor[k, j] = 0.0
+            factor[j, j] = 1.0
+    return factorise(factor, size)
 
 
 @inner
-def _aim(search: _Search) -> float:
+def _set_step(search: _Search) -> float:
     """Set the Newton step, and return twice the fall that it promises.
 
     A curvature that is not positive definite is first made so.
     """
-    step, factor, ridge = search.step, search.factor, 0.0
-    while not _cholesky(search, ridge):
-        ridge = max(4.0 * ridge, 1e-6)
-        if not ridge < 1e12:
+    step, ridge = search.step, 0.0
+    while not _factorise_free(search, ridge):
+        ridge = max(4.0 * ridge, _LEAST_RIDGE)
+        if not ridge < _LARGEST_RIDGE:
             return math.nan
     if ridge > 0.0:
         for j in range(step.size):
             search.curvature[j, j] += 2.0 * ridge
-        _cholesky(search, 0.0)
+        _factorise_free(search, 0.0)
     for j in range(step.size):
-        pull = 0.0 if _is_held(search, j) else -search.gradient[j]
-        step[j] = (pull - dot_in_order(factor[j, :j], step[:j])) / factor[j, j]
-    fall = dot_in_order(step, step)
-    for j in range(step.size - 1, -1, -1):
-        step[j] /= factor[j, j]
-        for k in range(j):
-            step[k] -= factor[j, k] * step[j]
-    return fall
+        step[j] = 0.0 if _is_held(search, j) else -search.gradient[j]
+    back_substitute(search.factor, step, step.size)
+    return -dot_in_order(step, search.gradient)
 
 
 @inner
 def _evaluate(work: Work, search: _Search, share: float, tolerance: float) -> tuple[float, float]:
-    """At the trial, starting the states from `share` of their response to the step."""
+    """Evaluate the trial, starting the states from `share` of their response to the step."""
     states = work.states
     for j in range(states.size):
         states[j] = search.states[j] + share * search.following[j]
@@ -135,7 +129,7 @@ def _accept(work: Work, search: _Search, value: float, unsettled: float) -> None
 
 
 @inner
-def _stand(work: Work, search: _Search, tolerance: float) -> bool:
+def _evaluate_here(work: Work, search: _Search, tolerance: float) -> bool:
     """Evaluate where the search stands."""
     copy_into(search.trial, search.theta)
     value, unsettled = _evaluate(work, search, 0.0, tolerance)
@@ -145,12 +139,12 @@ def _stand(work: Work, search: _Search, tolerance: float) -> bool:
 
 
 @inner
-def _learn(search: _Search) -> None:
+def _update_curvature(search: _Search) -> None:
     """Update the curvature from the step to the trial: BFGS, with Powell's damping."""
-    step, expected, seen = search.step, search.scratch, search.gradient
+    step, expected, seen = search.step, search.expected_change, search.seen_change
     for j in range(step.size):
         step[j] = search.trial[j] - search.theta[j]
-        seen[j] = search.trial_gradient[j] - seen[j]
+        seen[j] = search.trial_gradient[j] - search.gradient[j]
     for j in range(step.size):
         expected[j] = dot_in_order(search.curvature[j], step)
     along_expected, along_seen = dot_in_order(step, expected), dot_in_order(step, seen)
@@ -195,7 +189,7 @@ def _advance(work: Work, search: _Search, fall: float, tolerance: float) -> bool
         value, unsettled = _evaluate(work, search, share, settled)
         noise = ROUNDING * abs(start) + unsettled + search.status[_UNSETTLED]
         if value <= start + 1e-4 * share * slope + noise:
-            _learn(search)
+            _update_curvature(search)
             _accept(work, search, value, unsettled)
             return True
         # The lowest point of the parabola through what is known, if that is not too far back.
@@ -208,11 +202,11 @@ def _advance(work: Work, search: _Search, fall: float, tolerance: float) -> bool
 def _descend(work: Work, search: _Search, tolerance: float, steps: int) -> int:
     """Returns how many steps it took to converge, or -1. The last evaluation must be where it stands."""
     for taken in range(steps):
-        fall = _aim(search)
+        fall = _set_step(search)
         if fall <= tolerance and search.status[_UNSETTLED] > 0.1 * tolerance:
-            if not _stand(work, search, _STATES_SHARE * tolerance):
+            if not _evaluate_here(work, search, _STATES_SHARE * tolerance):
                 break
-            fall = _aim(search)
+            fall = _set_step(search)
         if fall <= tolerance:
             return taken
         if math.isnan(fall) or not _advance(work, search, fall, tolerance):
@@ -236,28 +230,34 @@ def _add_difference(work: Work, search: _Search, j: int, shift: float, weight: f
 
 @inner
 def _measure(work: Work, search: _Search, sides: int) -> bool:
-    """The curvature, by differences of the exact gradient. It ends evaluated where it stands."""
+    """Measure the curvature by differences of the exact gradient, and end evaluated at theta."""
     curvature, size = search.curvature, search.theta.size
-    if not _stand(work, search, _MEASURING):
+    if not _evaluate_here(work, search, _MEASURING):
         return False
     for j in range(size):
         for k in range(size):
             curvature[j, k] = 0.0
-        for side in range(sides if search.lower[j] < search.upper[j] else 0):
-            if not _add_difference(work, search, j, (1 - 2 * side) * _DIFFERENCE, 1.0 / sides):
+        if search.lower[j] == search.upper[j]:
+            continue
+        for side in range(sides):
+            shift = _DIFFERENCE if side == 0 else -_DIFFERENCE
+            if not _add_difference(work, search, j, shift, 1.0 / sides):
                 return False
     for j in range(size):
         for k in range(j):
             fixed = search.lower[j] == search.upper[j] or search.lower[k] == search.upper[k]
             mean = 0.0 if fixed else 0.5 * (curvature[j, k] + curvature[k, j])
             curvature[j, k] = curvature[k, j] = mean
-    return _stand(work, search, _MEASURING)
+    return _evaluate_here(work, search, _MEASURING)
 
 
 @inner
 def _optimise(work: Work, search: _Search, tolerance: float, warm: bool, measured: bool) -> bool:
-    """If `measured`, it has converged only when a curvature that was just measured says so."""
-    if not _stand(work, search, _STATES_SHARE * _LOOSEST_STATES):
+    """Search, and return whether it converged.
+
+    If `measured`, it has converged only when a curvature that was just measured says so.
+    """
+    if not _evaluate_here(work, search, _STATES_SHARE * _LOOSEST_STATES):
         return False
     if _descend(work, search, tolerance, _WARM_STEPS if warm else _STEPS) >= 0 and not measured:
         return True
@@ -265,7 +265,7 @@ def _optimise(work: Work, search: _Search, tolerance: float, warm: bool, measure
     for left in range(_MEASUREMENTS, 0, -1):
         if not _measure(work, search, 2 if tolerance < _FINE else 1):
             return False
-        if (taken < 0 or left == 1) and _aim(search) <= _NEAR_ENOUGH:
+        if (taken < 0 or left == 1) and _set_step(search) <= _NEAR_ENOUGH:
             return True
         taken = _descend(work, search, tolerance, _STEPS)
         if taken == 0 or (taken > 0 and not measured):
@@ -275,7 +275,7 @@ def _optimise(work: Work, search: _Search, tolerance: float, warm: bool, measure
 
 @inner
 def _finish(work: Work, search: _Search) -> None:
-    """The last step is too short to need checking, and takes away most of the error that is left."""
+    """Take the last step, which is too short to need checking and removes most of the error."""
     _shorten(search)
     for j in range(search.step.size):
         moved = min(max(search.theta[j] + search.step[j], search.lower[j]), search.upper[j])
@@ -292,13 +292,13 @@ def search_batch(
 ) -> None:  # fmt: skip
     """Start from what `out` holds. `bounds` are by (lower or upper, replicate, parameter)."""
     work, size = new_work(program), out.theta.shape[1]
-    v, factor = np.zeros((5, size)), np.zeros((size, size))
+    v, factor = np.zeros((6, size)), np.zeros((size, size))
     states = np.zeros(out.states.shape[1])
     for i in range(len(given)):
         load(work, given[i])
         search = _Search(
             out.theta[i], states, out.curvature[i], bounds[0, i], bounds[1, i],
-            v[0], v[1], v[2], v[3], v[4], factor, np.zeros(states.size), np.zeros(3),
+            v[0], v[1], v[2], v[3], v[4], v[5], factor, np.zeros(states.size), np.zeros(3),
         )  # fmt: skip
         search.status[_VALUE] = math.nan
         to_engine(program, out.states[i], states)
