@@ -126,3 +126,11 @@ class AgeYear:
                 f_at_age = f_at_age * self.conditions.fates.dying[:, fleet]
             f = cohorts.reported_f(f_at_age, slice(gear.fbar_start, gear.fbar_stop))
         return self.catchability * catch / np.where(f > 0.0, f, np.nan)
+
+    @property
+    def exerted(self) -> Array:
+        return self.f
+
+    @property
+    def retention(self) -> Retention:
+        return self.fates

@@ -1,8 +1,7 @@
-"""A stock of recruited fish with one natural mortality, fished in a pulse."""
+"""A population of recruited fish with one natural mortality, fished in a pulse."""
 
 from dataclasses import dataclass, replace
-from functools import cached_property
-from typing import NamedTuple, Self
+from typing import Self
 
 import numpy as np
 
@@ -11,19 +10,12 @@ from fishery_math.equations import delay, surplus
 from fishery_math.equations.recruitment import Curve
 from fishery_math.equations.reference import ReferencePoints
 from operating_models.msy import points_at_the_peak
-from operating_models.stock import Catchability, Forcing, Harvest, Season
+from operating_models.pooled import PooledFishing, PooledStock, PooledYear, SingleFleet
+from operating_models.stock import Forcing, Season
 
 
-class DelayYear(NamedTuple):
-    biomass: Array
-    catch: Array
-    f: Array
-    catchability: Array
-
-    @property
-    def ssb(self) -> Array:
-        return self.biomass
-
+@dataclass(frozen=True)
+class DelayYear(PooledYear):
     @property
     def effort(self) -> Array:
         return surplus.effort_for(self.f, self.catchability, True)
@@ -37,42 +29,47 @@ class DelayYear(NamedTuple):
 
 
 @dataclass(frozen=True)
-class DelayDifferenceStock:
-    """Forcing acts on recruitment, natural_mortality and catchability."""
+class DelayDifferencePopulation:
+    """Forcing acts on recruitment and natural_mortality."""
 
     life: delay.Life
     curve: Curve
-    catchability: Catchability
-    max_f: float
     forcing: Forcing
 
-    @cached_property
-    def reference(self) -> ReferencePoints:
-        def search(max_f: float) -> tuple[ReferencePoints, Array]:
-            points = delay.reference_points(self.life, self.curve, max_f)
-            return points, self.steady(np.full(points.msy.size, max_f))[0]
+    is_caught_at_once = True
 
-        return points_at_the_peak(search, self.max_f)
+    def reference_points(self, max_f: float) -> ReferencePoints:
+        def search(cap: float) -> tuple[ReferencePoints, Array]:
+            points = delay.reference_points(self.life, self.curve, cap)
+            return points, self.equilibrium(np.full(points.msy.size, cap))[0]
 
-    def steady(self, f: Array) -> tuple[Array, Array]:
+        return points_at_the_peak(search, max_f)
+
+    def equilibrium(self, f: Array) -> tuple[Array, Array]:
         biomass, _, catch = delay.equilibrium(f, self.life.of(f.size), self.curve)
         return catch, biomass
 
-    def fish(self, state: delay.Pool, t: int, harvest: Harvest) -> tuple[DelayYear, delay.Pool]:
-        catchability, f = self.catchability.at(state.biomass, self.forcing, t), harvest.amount
-        if harvest.unit == "catch":
-            f = delay.f_for_catch(harvest.amount, state.biomass, self.max_f)
-        elif harvest.unit == "effort":
-            f = surplus.f_for(harvest.amount, catchability, True)
-        f = np.minimum(f, self.max_f)
-        mortality = self.forcing.on("natural_mortality", self.life.natural_mortality, t)
-        luck = self.forcing.on("recruitment", np.ones(f.size), t + 1)
-        life = self.life._replace(natural_mortality=mortality)
-        year = DelayYear(state.biomass, -np.expm1(-f) * state.biomass, f, catchability)
-        return year, delay.advance(state, f, life, self.curve, luck)
+    def fishing_for_catch(
+        self, state: delay.Pool, t: int, catch: Array, max_f: float, catchability: Array
+    ) -> PooledFishing:
+        return PooledFishing(delay.f_for_catch(catch, state.biomass, max_f), catchability)
 
-    def effort_for(self, f: Array, biomass: Array, t: int) -> Array:
-        return surplus.effort_for(f, self.catchability.at(biomass, self.forcing, t), True)
+    def advance(
+        self, state: delay.Pool, t: int, fishing: PooledFishing
+    ) -> tuple[DelayYear, delay.Pool]:
+        f = fishing.f
+        mortality = self.forcing.on("natural_mortality", self.life.natural_mortality, t)
+        recruitment_deviation = self.forcing.on("recruitment", np.ones(f.size), t + 1)
+        life = self.life._replace(natural_mortality=mortality)
+        year = DelayYear(state.biomass, -np.expm1(-f) * state.biomass, f, fishing.catchability)
+        return year, delay.advance(state, f, life, self.curve, recruitment_deviation)
 
     def deterministic(self, t: int) -> Self:
         return replace(self, forcing=self.forcing.deterministic(t))
+
+
+# GOING
+class DelayDifferenceStock(PooledStock):
+    def __init__(self, life, curve, catchability, max_f, forcing):
+        fleet = SingleFleet(catchability, max_f, forcing)
+        super().__init__(DelayDifferencePopulation(life, curve, forcing), fleet)

@@ -2,7 +2,6 @@
 
 import math
 from dataclasses import dataclass, replace
-from functools import cached_property
 from typing import NamedTuple, Self
 
 import numpy as np
@@ -12,14 +11,16 @@ from fishery_math.equations.reference import ReferencePoints
 from fishery_math.numerics.compiled import inner, kernel
 from fishery_math.numerics.peak import climb, scan
 from fishery_math.numerics.secant import ROUNDS, first_f, next_f
-from operating_models.msy import points_at_the_peak
-from operating_models.stock import Catchability, Forcing, Harvest, Season, in_year
+from operating_models.msy import SCAN_POINTS, SCAN_RATIO, points_at_the_peak
+from operating_models.pooled import PooledFishing, PooledStock, PooledYear, SingleFleet
+from operating_models.stock import Forcing, Season, in_year
 
 Pair = tuple[float, float]
+_FEWEST_STEPS, _MOST_STEPS = 16, 1e5  # of the integration, which takes more where rates are fast
 
 
 class Stocks(NamedTuple):
-    """By (replicate, stock)."""
+    """The parameters of the two stocks, by (replicate, stock)."""
 
     r: Array
     k: Array
@@ -32,9 +33,9 @@ def _rates(p1: float, p2: float, f: float, s: Stocks, i: int) -> Pair:
     room1, room2 = 1.0 - p1 / s.k[i, 0], 1.0 - p2 / s.k[i, 1]
     # Noise can lift a stock above its capacity. It then takes in no fish, and sends none back.
     flow = s.transfer[i, 1] * p2 * max(room1, 0.0) - s.transfer[i, 0] * p1 * max(room2, 0.0)
-    return (s.r[i, 0] * room1 - f * s.split[i, 0]) * p1 + flow, (
-        s.r[i, 1] * room2 - f * s.split[i, 1]
-    ) * p2 - flow
+    change1 = (s.r[i, 0] * room1 - f * s.split[i, 0]) * p1 + flow
+    change2 = (s.r[i, 1] * room2 - f * s.split[i, 1]) * p2 - flow
+    return change1, change2
 
 
 @inner
@@ -44,9 +45,8 @@ def _integrate(p1: float, p2: float, f: float, time: float, s: Stocks, i: int) -
     exchange = (s.transfer[i, 0] + s.transfer[i, 1]) * max(
         s.k[i, 0] / s.k[i, 1], s.k[i, 1] / s.k[i, 0]
     )
-    steps = 16 + int(
-        min(3.0 * (max(s.r[i, 0], s.r[i, 1]) * crowding + f) + exchange * crowding, 1e5)
-    )
+    fastest = 3.0 * (max(s.r[i, 0], s.r[i, 1]) * crowding + f) + exchange * crowding
+    steps = _FEWEST_STEPS + int(min(fastest, _MOST_STEPS))
     h, mean1, mean2 = time / steps, 0.0, 0.0
     for _ in range(steps):
         a1, a2 = _rates(p1, p2, f, s, i)
@@ -60,34 +60,34 @@ def _integrate(p1: float, p2: float, f: float, time: float, s: Stocks, i: int) -
 
 
 @inner
-def _catch(p1: float, p2: float, f: float, s: Stocks, i: int) -> float:
-    mean1, mean2 = _integrate(p1, p2, f, 1.0, s, i)[1]
-    return f * (s.split[i, 0] * mean1 + s.split[i, 1] * mean2)
-
-
-@inner
-def _f_for_catch(p1: float, p2: float, wanted: float, max_f: float, s: Stocks, i: int) -> float:
-    before, taken_before, f = 0.0, 0.0, first_f(wanted, max_f)
-    for _ in range(ROUNDS):
-        taken = _catch(p1, p2, f, s, i)
-        then, is_answer = next_f(before, taken_before, f, taken, wanted, max_f)
-        if is_answer:
-            return then
-        before, taken_before, f = f, taken, then
-    return max_f
+def _year(biomass: Array, f: float, s: Stocks, i: int) -> tuple[Pair, float]:
+    """Both stocks of one replicate at the end of a year, and its catch."""
+    end, (mean1, mean2) = _integrate(biomass[i, 0], biomass[i, 1], f, 1.0, s, i)
+    return end, f * (s.split[i, 0] * mean1 + s.split[i, 1] * mean2)
 
 
 @kernel
-def _fish(
-    biomass: Array, s: Stocks, target: Array, by_catch: bool, max_f: float
-) -> tuple[Array, Array, Array]:
-    f, catch, end = np.empty(target.size), np.empty(target.size), np.empty(biomass.shape)
+def _f_for_catch(biomass: Array, s: Stocks, target: Array, max_f: float) -> Array:
+    result = np.full(target.size, max_f)
     for i in range(target.size):
-        p1, p2 = biomass[i, 0], biomass[i, 1]
-        f[i] = _f_for_catch(p1, p2, target[i], max_f, s, i) if by_catch else min(target[i], max_f)
-        (end[i, 0], end[i, 1]), (mean1, mean2) = _integrate(p1, p2, f[i], 1.0, s, i)
-        catch[i] = f[i] * (s.split[i, 0] * mean1 + s.split[i, 1] * mean2)
-    return f, catch, end
+        last_f, last_catch, f = 0.0, 0.0, first_f(target[i], max_f)
+        for _ in range(ROUNDS):
+            catch = _year(biomass, f, s, i)[1]
+            following, is_answer = next_f(last_f, last_catch, f, catch, target[i], max_f)
+            if is_answer:
+                result[i] = following
+                break
+            last_f, last_catch, f = f, catch, following
+    return result
+
+
+@kernel
+def _project(biomass: Array, s: Stocks, f: Array) -> tuple[Array, Array]:
+    """The biomass at the end of the year, and the catch."""
+    end, catch = np.empty(biomass.shape), np.empty(f.size)
+    for i in range(f.size):
+        (end[i, 0], end[i, 1]), catch[i] = _year(biomass, f[i], s, i)
+    return end, catch
 
 
 @kernel
@@ -101,17 +101,17 @@ def _in_season(biomass: Array, f: Array, s: Stocks, season: Season) -> Array:
 
 
 @inner
-def _settled(other: float, f: float, s: Stocks, i: int, own: int) -> float:
+def _settled(other: float, f: float, s: Stocks, i: int, this: int) -> float:
     """One stock's equilibrium while the other stays as it is: the root of a quadratic."""
-    a, inflow = s.r[i, own] / s.k[i, own], s.transfer[i, 1 - own] * other
-    leaving = s.transfer[i, own] * (1.0 - other / s.k[i, 1 - own])
-    b = s.r[i, own] - f * s.split[i, own] - inflow / s.k[i, own] - leaving
+    a, inflow = s.r[i, this] / s.k[i, this], s.transfer[i, 1 - this] * other
+    leaving = s.transfer[i, this] * (1.0 - other / s.k[i, 1 - this])
+    b = s.r[i, this] - f * s.split[i, this] - inflow / s.k[i, this] - leaving
     root = math.sqrt(b * b + 4.0 * a * inflow)
     return (b + root) / (2.0 * a) if b >= 0.0 else 2.0 * inflow / (root - b)
 
 
 @inner
-def _steady(f: float, s: Stocks, i: int) -> Pair:
+def _equilibrium(f: float, s: Stocks, i: int) -> Pair:
     """Yield and total biomass. Each stock supports the other, so the descent from K is monotone."""
     p1, p2 = s.k[i, 0], s.k[i, 1]
     for _ in range(100_000):
@@ -129,11 +129,11 @@ def _equilibria(f: Array, s: Stocks, find_msy: bool) -> Array:
     """F, yield and biomass at each `f`, or at the best F up to it. One stock may serve every F."""
     result = np.empty((3, f.size))
     for j in range(f.size):
-        i, peak = j % s.r.shape[0], scan(f[j], 0.7, 28)
+        i, peak = j % s.r.shape[0], scan(f[j], SCAN_RATIO, SCAN_POINTS)
         while find_msy and not peak.found:
-            peak = climb(peak, _steady(peak.probe, s, i)[0])
+            peak = climb(peak, _equilibrium(peak.probe, s, i)[0])
         result[0, j] = peak.best
-        result[1, j], result[2, j] = _steady(peak.best, s, i)
+        result[1, j], result[2, j] = _equilibrium(peak.best, s, i)
     return result
 
 
@@ -149,29 +149,23 @@ class MixingState(NamedTuple):
         return self.biomass
 
 
-class MixingYear(NamedTuple):
-    biomass_1: Array
-    biomass_2: Array
-    catch: Array
-    f: Array  # the sum of the two stocks' F
-    catchability: Array
+@dataclass(frozen=True)
+class MixingYear(PooledYear):
+    """Its F is the sum of the two stocks' F."""
+
+    both: Array  # (replicate, stock) the biomass at the start
     stocks: Stocks
 
     @property
-    def biomass(self) -> Array:
-        return self.biomass_1 + self.biomass_2
+    def biomass_1(self) -> Array:
+        return self.both[:, 0]
 
     @property
-    def ssb(self) -> Array:
-        return self.biomass
-
-    @property
-    def effort(self) -> Array:
-        return self.f / self.catchability
+    def biomass_2(self) -> Array:
+        return self.both[:, 1]
 
     def exploitable(self, season: Season) -> Array:
-        both = np.column_stack([self.biomass_1, self.biomass_2])
-        return _in_season(both, self.f, self.stocks, season)
+        return _in_season(self.both, self.f, self.stocks, season)
 
     def catch_rate(self, season: Season, fleet: int | None) -> Array:
         """It follows each stock by that stock's share of the effort, and not their sum."""
@@ -179,47 +173,55 @@ class MixingYear(NamedTuple):
 
 
 @dataclass(frozen=True)
-class MixingStock:
-    """`stocks.split` has the year as an extra first axis. Forcing acts on r, k and catchability of
-    both stocks alike, and on each one's year-end biomass apart."""
+class MixingPopulation:
+    """`stocks.split` has the year as an extra first axis. Forcing acts on r and k of both stocks
+    alike, and on each one's year-end biomass apart."""
 
     stocks: Stocks
-    catchability: Catchability
-    max_f: float
     forcing: Forcing
     reference_year: int
 
-    def _in_year(self, t: int) -> Stocks:
+    is_caught_at_once = False
+
+    def _tabled(self, t: int) -> Stocks:
         return self.stocks._replace(split=in_year(self.stocks.split, t))
 
-    @cached_property
-    def reference(self) -> ReferencePoints:
-        def search(max_f: float) -> tuple[ReferencePoints, Array]:
-            top = np.full(len(self.stocks.k), max_f)
-            f_msy, msy, b_msy = _equilibria(top, self._in_year(self.reference_year), True)
-            return ReferencePoints(self.stocks.k.sum(axis=1), b_msy, f_msy, msy), self.steady(top)[
-                0
-            ]
+    def _forced(self, t: int) -> Stocks:
+        r, k = self.forcing.on("r", self.stocks.r, t), self.forcing.on("k", self.stocks.k, t)
+        return self._tabled(t)._replace(r=r, k=k)
 
-        return points_at_the_peak(search, self.max_f)
+    def reference_points(self, max_f: float) -> ReferencePoints:
+        def search(cap: float) -> tuple[ReferencePoints, Array]:
+            top = np.full(len(self.stocks.k), cap)
+            f_msy, msy, b_msy = _equilibria(top, self._tabled(self.reference_year), True)
+            points = ReferencePoints(self.stocks.k.sum(axis=1), b_msy, f_msy, msy)
+            return points, self.equilibrium(top)[0]
 
-    def steady(self, f: Array) -> tuple[Array, Array]:
-        _, catch, biomass = _equilibria(f, self._in_year(self.reference_year), False)
+        return points_at_the_peak(search, max_f)
+
+    def equilibrium(self, f: Array) -> tuple[Array, Array]:
+        _, catch, biomass = _equilibria(f, self._tabled(self.reference_year), False)
         return catch, biomass
 
-    def fish(self, state: MixingState, t: int, harvest: Harvest) -> tuple[MixingYear, MixingState]:
-        stocks, q = self._in_year(t), self.catchability.at(state.biomass, self.forcing, t)
-        stocks = stocks._replace(
-            r=self.forcing.on("r", stocks.r, t), k=self.forcing.on("k", stocks.k, t)
-        )
-        target = harvest.amount * q if harvest.unit == "effort" else harvest.amount
-        f, catch, end = _fish(state.both, stocks, target, harvest.unit == "catch", self.max_f)
-        noisy = [self.forcing.on(f"biomass_{number + 1}", end[:, number], t) for number in (0, 1)]
-        year = MixingYear(state.both[:, 0], state.both[:, 1], catch, f, q, stocks)
-        return year, MixingState(np.column_stack(noisy))
+    def fishing_for_catch(
+        self, state: MixingState, t: int, catch: Array, max_f: float, catchability: Array
+    ) -> PooledFishing:
+        return PooledFishing(_f_for_catch(state.both, self._forced(t), catch, max_f), catchability)
 
-    def effort_for(self, f: Array, biomass: Array, t: int) -> Array:
-        return f / self.catchability.at(biomass, self.forcing, t)
+    def advance(
+        self, state: MixingState, t: int, fishing: PooledFishing
+    ) -> tuple[MixingYear, MixingState]:
+        stocks = self._forced(t)
+        end, catch = _project(state.both, stocks, fishing.f)
+        noisy = [self.forcing.on(f"biomass_{number + 1}", end[:, number], t) for number in (0, 1)]
+        year = MixingYear(state.biomass, catch, fishing.f, fishing.catchability, state.both, stocks)
+        return year, MixingState(np.column_stack(noisy))
 
     def deterministic(self, t: int) -> Self:
         return replace(self, forcing=self.forcing.deterministic(t))
+
+
+# GOING
+def MixingStock(stocks, catchability, max_f, forcing, reference_year):
+    fleet = SingleFleet(catchability, max_f, forcing)
+    return PooledStock(MixingPopulation(stocks, forcing, reference_year), fleet)

@@ -1,7 +1,6 @@
-"""A stock that is one pool of biomass: Schaefer, Fox or Pella-Tomlinson."""
+"""A population that is one pool of biomass: Schaefer, Fox or Pella-Tomlinson."""
 
 from dataclasses import dataclass, replace
-from functools import cached_property
 from typing import NamedTuple, Self
 
 import numpy as np
@@ -9,7 +8,12 @@ import numpy as np
 from fishery_math.arrays import Array
 from fishery_math.equations import surplus
 from fishery_math.equations.reference import ReferencePoints
-from operating_models.stock import Catchability, Forcing, Harvest, Season
+from operating_models.pooled import PooledFishing, PooledStock, PooledYear, SingleFleet
+from operating_models.stock import Forcing, Season, State, Year
+
+# With a lag, growth is exponential within a year. That is Schaefer's growth with a vast K, at a
+# rate that is neither 0 nor large enough to overflow.
+_VAST, _SLOWEST_GROWTH, _FASTEST_GROWTH = 1e30, 1e-20, 20.0
 
 
 class ProductionState(NamedTuple):
@@ -21,18 +25,11 @@ class ProductionState(NamedTuple):
         return self.biomass
 
 
-class ProductionYear(NamedTuple):
-    biomass: Array
-    catch: Array
-    f: Array
+@dataclass(frozen=True)
+class ProductionYear(PooledYear):
     r: Array
     k: Array
-    catchability: Array
     growth: surplus.Growth
-
-    @property
-    def ssb(self) -> Array:
-        return self.biomass
 
     @property
     def effort(self) -> Array:
@@ -46,32 +43,31 @@ class ProductionYear(NamedTuple):
 
 
 @dataclass(frozen=True)
-class ProductionStock:
-    """Parameters are by replicate. Forcing acts on r, k, both at once (constant_slope),
-    catchability and (year-end) biomass."""
+class ProductionPopulation:
+    """Parameters are by replicate. Forcing acts on r, k, both at once (constant_slope), and the
+    biomass at the end of the year."""
 
     r: Array
     k: Array
-    catchability: Catchability
     growth: surplus.Growth
     forcing: Forcing
 
-    @cached_property
-    def reference(self) -> ReferencePoints:
+    @property
+    def is_caught_at_once(self) -> bool:
+        return self.growth.discrete
+
+    def reference_points(self, max_f: float) -> ReferencePoints:
         return surplus.reference_points(self.r, self.k, self.growth)
 
-    @property
-    def max_f(self) -> float:
-        return self.growth.max_f
-
-    def steady(self, f: Array) -> tuple[Array, Array]:
+    def equilibrium(self, f: Array) -> tuple[Array, Array]:
         harvest_rate = surplus.effort_for(f, np.ones(1), self.growth.discrete)
         load, p = harvest_rate / self.r, self.growth.exponent
         depletion = np.exp(-load) if p == 0.0 else np.maximum(1.0 - p * load, 0.0) ** (1.0 / p)
         biomass = self.k * depletion
         return harvest_rate * biomass, biomass
 
-    def _conditions(self, state: ProductionState, t: int) -> tuple[Array, Array, surplus.Growth]:
+    def _growth_in(self, state: ProductionState, t: int) -> tuple[Array, Array, surplus.Growth]:
+        """The r, K and form of growth of year t."""
         r = self.forcing.on("r", self.r, t)
         k = self.forcing.on("k", self.k, t)
         p = self.growth.exponent
@@ -81,29 +77,45 @@ class ProductionStock:
             r, k = r * np.exp(p * np.log(factor)), k * factor
         if not state.earlier:
             return r, k, self.growth
-        # An earlier biomass fixes the rate of growth, as in a Schaefer stock with no limit.
-        rate = np.clip(r * surplus.room(state.earlier[0] / k, p), -20.0, 20.0)
-        return np.where(rate == 0.0, 1e-20, rate), 1e30 * k, self.growth._replace(exponent=1.0)
+        rate = np.clip(r * surplus.room(state.earlier[0] / k, p), -_FASTEST_GROWTH, _FASTEST_GROWTH)
+        rate = np.where(rate == 0.0, _SLOWEST_GROWTH, rate)
+        return rate, _VAST * k, self.growth._replace(exponent=1.0)
 
-    def fish(
-        self, state: ProductionState, t: int, harvest: Harvest
+    def _project(
+        self,
+        state: ProductionState,
+        t: int,
+        target: Array,
+        is_catch: bool,
+        max_f: float,
+        catchability: Array,
     ) -> tuple[ProductionYear, ProductionState]:
-        r, k, growth = self._conditions(state, t)
-        catchability = self.catchability.at(state.biomass, self.forcing, t)
-        target = harvest.amount
-        if harvest.unit == "effort":
-            target = surplus.f_for(target, catchability, self.growth.discrete)
-        f, catch, end = surplus.fish_year(
-            state.biomass, r, k, target, harvest.unit == "catch", growth
-        )
-        year = ProductionYear(state.biomass, catch, f, r, k, catchability, growth)
-        return year, ProductionState(
-            self.forcing.on("biomass", end, t), (*state.earlier, state.biomass)[1:]
-        )
+        """The year under a `target` that is a catch or an F, and the next state."""
+        r, k, growth = self._growth_in(state, t)
+        capped = growth._replace(max_f=max_f)
+        f, catch, end = surplus.fish_year(state.biomass, r, k, target, is_catch, capped)
+        year = ProductionYear(state.biomass, catch, f, catchability, r, k, growth)
+        earlier = (*state.earlier, state.biomass)[1:]
+        return year, ProductionState(self.forcing.on("biomass", end, t), earlier)
 
-    def effort_for(self, f: Array, biomass: Array, t: int) -> Array:
-        catchability = self.catchability.at(biomass, self.forcing, t)
-        return surplus.effort_for(f, catchability, self.growth.discrete)
+    def fishing_for_catch(
+        self, state: ProductionState, t: int, catch: Array, max_f: float, catchability: Array
+    ) -> PooledFishing:
+        year, after = self._project(state, t, catch, True, max_f, catchability)
+        return PooledFishing(year.f, catchability, (year, after))
+
+    def advance(self, state: ProductionState, t: int, fishing: PooledFishing) -> tuple[Year, State]:
+        if fishing.outcome is not None:
+            return fishing.outcome
+        return self._project(state, t, fishing.f, False, np.inf, fishing.catchability)
 
     def deterministic(self, t: int) -> Self:
         return replace(self, forcing=self.forcing.deterministic(t))
+
+
+# GOING
+class ProductionStock(PooledStock):
+    def __init__(self, r, k, catchability, growth, forcing):
+        fleet = SingleFleet(catchability, growth.max_f, forcing)
+        super().__init__(ProductionPopulation(r, k, growth, forcing), fleet)
+        vars(self).update(r=r, k=k)

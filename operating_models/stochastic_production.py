@@ -2,8 +2,7 @@
 
 import math
 from dataclasses import dataclass, replace
-from functools import cached_property
-from typing import NamedTuple, Self
+from typing import Self
 
 import numpy as np
 
@@ -11,39 +10,19 @@ from fishery_math.arrays import Array
 from fishery_math.equations.reference import ReferencePoints
 from fishery_math.numerics.compiled import inner, kernel
 from fishery_math.numerics.secant import ROUNDS, first_f, next_f
-from operating_models.stock import Catchability, Forcing, Harvest, Season
+from operating_models.pooled import PooledFishing, PooledStock, PooledYear, SingleFleet
+from operating_models.production import ProductionState
+from operating_models.stock import Forcing, Season
 
 _LEAST = 1e-100  # of K
 
 
-class Pool(NamedTuple):
-    biomass: Array
-
-    @property
-    def ssb(self) -> Array:
-        return self.biomass
-
-
-class SteppedYear(NamedTuple):
+@dataclass(frozen=True)
+class SteppedYear(PooledYear):
     path: Array  # (replicate, step + 1) the biomass
-    catch: Array
-    f: Array
-    catchability: Array
-
-    @property
-    def biomass(self) -> Array:
-        return self.path[:, 0].copy()
-
-    @property
-    def ssb(self) -> Array:
-        return self.biomass
-
-    @property
-    def effort(self) -> Array:
-        return self.f / self.catchability
 
     def exploitable(self, season: Season) -> Array:
-        """Over the steps that start within it, or at the one nearest to it."""
+        """The mean over the steps that start within the season, or the one nearest to it."""
         first, stop = (
             math.ceil(round(time * (self.path.shape[1] - 1) - 0.5, 9)) for time in season
         )
@@ -54,7 +33,7 @@ class SteppedYear(NamedTuple):
 
 
 @inner
-def _live(path: Array, r: float, k: float, p: float, f: float, shocks: Array) -> float:
+def _follow(path: Array, r: float, k: float, p: float, f: float, shocks: Array) -> float:
     """Fill in the path from its start, by steps in the log of the biomass. Returns the catch."""
     h, catch = 1.0 / shocks.size, 0.0
     for step in range(shocks.size):
@@ -67,71 +46,88 @@ def _live(path: Array, r: float, k: float, p: float, f: float, shocks: Array) ->
     return catch
 
 
-@inner
+@kernel
 def _f_for_catch(
-    path: Array, r: float, k: float, p: float, wanted: float, max_f: float, shocks: Array
-) -> float:
-    before, taken_before, f = 0.0, 0.0, first_f(wanted, max_f)
-    for _ in range(ROUNDS):
-        taken = _live(path, r, k, p, f, shocks)
-        then, is_answer = next_f(before, taken_before, f, taken, wanted, max_f)
-        if is_answer:
-            return then
-        before, taken_before, f = f, taken, then
-    return max_f
+    biomass: Array, growth: Array, target: Array, max_f: float, shocks: Array
+) -> Array:
+    """`growth` has the rows r, K and p, and `shocks` is by (replicate, step)."""
+    result, path = np.full(target.size, max_f), np.empty(shocks.shape[1] + 1)
+    for i in range(target.size):
+        path[0] = biomass[i]
+        last_f, last_catch, f = 0.0, 0.0, first_f(target[i], max_f)
+        for _ in range(ROUNDS):
+            catch = _follow(path, growth[0, i], growth[1, i], growth[2, i], f, shocks[i])
+            following, is_answer = next_f(last_f, last_catch, f, catch, target[i], max_f)
+            if is_answer:
+                result[i] = following
+                break
+            last_f, last_catch, f = f, catch, following
+    return result
 
 
 @kernel
-def _fish(
-    path: Array, growth: Array, target: Array, by_catch: bool, max_f: float, shocks: Array
-) -> tuple[Array, Array]:
-    """`growth` is r, K and p by replicate."""
-    f, catch = np.minimum(target, max_f), np.empty(target.size)
-    for i in range(target.size):
-        r, k, p = growth[0, i], growth[1, i], growth[2, i]
-        if by_catch:
-            f[i] = _f_for_catch(path[i], r, k, p, target[i], max_f, shocks[i])
-        catch[i] = _live(path[i], r, k, p, f[i], shocks[i])
-    return f, catch
+def _project(biomass: Array, growth: Array, f: Array, shocks: Array) -> tuple[Array, Array]:
+    """The biomass by (replicate, step + 1), and the catch."""
+    path, catch = np.empty((f.size, shocks.shape[1] + 1)), np.empty(f.size)
+    for i in range(f.size):
+        path[i, 0] = biomass[i]
+        catch[i] = _follow(path[i], growth[0, i], growth[1, i], growth[2, i], f[i], shocks[i])
+    return path, catch
 
 
 @dataclass(frozen=True)
-class StochasticProductionStock:
+class StochasticProductionPopulation:
     """Growth is r B (1 - (B/K)^p) / p, with parameters by replicate.
 
-    Forcing acts on r, k and catchability, and by (replicate, step) on the shocks.
+    Forcing acts on r and k, and by (replicate, step) on the shocks.
     """
 
     r: Array
     k: Array
     p: Array
     steps: int
-    catchability: Catchability
-    max_f: float
     forcing: Forcing
 
-    @cached_property
-    def reference(self) -> ReferencePoints:
+    is_caught_at_once = False
+
+    def reference_points(self, max_f: float) -> ReferencePoints:
         b_msy, f_msy = self.k * np.exp(-np.log1p(self.p) / self.p), self.r / (1.0 + self.p)
         return ReferencePoints(self.k, b_msy, f_msy, b_msy * f_msy)
 
-    def steady(self, f: Array) -> tuple[Array, Array]:
+    def equilibrium(self, f: Array) -> tuple[Array, Array]:
         biomass = self.k * np.maximum(1.0 - self.p * f / self.r, 0.0) ** (1.0 / self.p)
         return f * biomass, biomass
 
-    def fish(self, state: Pool, t: int, harvest: Harvest) -> tuple[SteppedYear, Pool]:
-        q = self.catchability.at(state.biomass, self.forcing, t)
-        target = harvest.amount * q if harvest.unit == "effort" else harvest.amount
-        growth = np.array(
-            [self.forcing.on("r", self.r, t), self.forcing.on("k", self.k, t), self.p]
-        )
-        shocks = self.forcing.noise_on("shocks", np.ones((target.size, self.steps)), t)
-        path = np.repeat(state.biomass[:, None], self.steps + 1, axis=1)
-        f, catch = _fish(path, growth, target, harvest.unit == "catch", self.max_f, shocks)
-        return SteppedYear(path, catch, f, q), Pool(path[:, -1].copy())
+    def _growth_and_shocks(self, t: int, replicates: int) -> tuple[Array, Array]:
+        r, k = self.forcing.on("r", self.r, t), self.forcing.on("k", self.k, t)
+        shocks = self.forcing.noise_on("shocks", np.ones((replicates, self.steps)), t)
+        return np.array([r, k, self.p]), shocks
 
-    def effort_for(self, f: Array, biomass: Array, t: int) -> Array:
-        return f / self.catchability.at(biomass, self.forcing, t)
+    def fishing_for_catch(
+        self, state: ProductionState, t: int, catch: Array, max_f: float, catchability: Array
+    ) -> PooledFishing:
+        growth, shocks = self._growth_and_shocks(t, catch.size)
+        f = _f_for_catch(state.biomass, growth, catch, max_f, shocks)
+        return PooledFishing(f, catchability)
+
+    def advance(
+        self, state: ProductionState, t: int, fishing: PooledFishing
+    ) -> tuple[SteppedYear, ProductionState]:
+        growth, shocks = self._growth_and_shocks(t, fishing.f.size)
+        path, catch = _project(state.biomass, growth, fishing.f, shocks)
+        year = SteppedYear(state.biomass, catch, fishing.f, fishing.catchability, path)
+        return year, ProductionState(path[:, -1].copy())
 
     def deterministic(self, t: int) -> Self:
         return replace(self, forcing=self.forcing.deterministic(t))
+
+
+# GOING
+Pool = ProductionState
+
+
+class StochasticProductionStock(PooledStock):
+    def __init__(self, r, k, p, steps, catchability, max_f, forcing):
+        fleet = SingleFleet(catchability, max_f, forcing)
+        super().__init__(StochasticProductionPopulation(r, k, p, steps, forcing), fleet)
+        vars(self).update(r=r, k=k, p=p)

@@ -1,12 +1,14 @@
 """What the annual cycle asks of any stock model.
 
-A stock is a batch of replicates. It never changes: fishing it returns a record of the year and
-the next state. `t` counts years from the first year of history.
+A stock is a `Population` and the fleets that fish it, for a batch of replicates. The fleets turn a
+`Harvest` into fishing mortality, and the population advances under that. Neither ever changes:
+fishing a stock returns a record of the year and the next state. `t` counts years from the first
+year of history.
 """
 
 from collections.abc import Mapping
 from dataclasses import dataclass
-from typing import Any, Literal, NamedTuple, Protocol, Self
+from typing import Any, Literal, NamedTuple, Protocol, Self, TypeVar
 
 import numpy as np
 
@@ -102,17 +104,19 @@ class Catchability(NamedTuple):
 
 
 class Dimensions(NamedTuple):
-    """What a stock can show. One that has `ages` lives each year as an `AgedYear`."""
+    """What can be observed of a stock. If it has `ages`, each of its years is an `AgedYear`."""
 
     ages: Integers | None = None
     fleets: tuple[str, ...] = ()
     season: Season = (0.0, 1.0)  # when a survey of biomass runs, unless it says otherwise
     spawning: Season = (0.0, 0.0)  # what management is told of an index of SSB
-    has_discards: bool = False  # if so, it lives each year as a `DiscardingYear`
+    has_discards: bool = False  # if so, each year is a `DiscardingYear`
     areas: tuple[str, ...] = ()  # a stock that has any is a `DividedStock`, even with one
     seasons: int = 1
     idle_fleets: tuple[str, ...] = ()  # those that take no catch, and only lend a survey their gear
-    longest: float | None = None  # of its fish. A stock that has lengths lives as a `SizedYear`
+    longest: float | None = None  # of its fish. If it has lengths, each year is a `SizedYear`
+    # Whether an age holds several morphs, seasons or areas, so that its biology must be measured.
+    is_mixture: bool = False
 
 
 class Stratum(NamedTuple):
@@ -142,7 +146,15 @@ class Year(State, Protocol):
     def catch(self) -> Array: ...
 
     @property
+    def landings(self) -> Array:
+        """The part of the catch that is kept."""
+
+    @property
     def f(self) -> Array: ...
+
+    @property
+    def exerted(self) -> Array:
+        """What F would have been with no minimum size. Effort is in proportion to this."""
 
     @property
     def effort(self) -> Array: ...
@@ -179,11 +191,8 @@ class DiscardingYear(AgedYear, Protocol):
     """What more a stock can show if not all of its catch is landed."""
 
     @property
-    def landings(self) -> Array: ...
-
-    @property
-    def fates(self) -> Retention:
-        """Of all the fleets' catch, by (replicate, age)."""
+    def retention(self) -> Retention:
+        """What becomes of all the fleets' catch, by (replicate, age)."""
 
 
 class DividedYear(AgedYear, Protocol):
@@ -193,8 +202,8 @@ class DividedYear(AgedYear, Protocol):
     def biology(self) -> Biology:
         """By (replicate, age), of the mixture that there is this year."""
 
-    def at(self, site: Stratum) -> Self:
-        """The same year, which answers for that site alone."""
+    def at(self, stratum: Stratum) -> Self:
+        """The same year, which answers for that stratum alone."""
 
 
 class SizedYear(DividedYear, Protocol):
@@ -210,20 +219,39 @@ class SizedYear(DividedYear, Protocol):
     def caught_at_length(self, fate: int, key: Array) -> Array: ...
 
     def found_at_length(self, season: Season, key: Array) -> Array:
-        """By a survey, which has the gear of the site's fleet if it has one."""
+        """By a survey, which has the gear of the stratum's fleet if it has one."""
+
+
+_Fishing = TypeVar("_Fishing", contravariant=True)
+
+
+class Population(Protocol[_Fishing]):
+    """The fish alone. They know nothing of quotas, effort or shares."""
+
+    @property
+    def forcing(self) -> Forcing: ...
+
+    def advance(self, state: Any, t: int, fishing: _Fishing) -> tuple[Year, Any]:
+        """Year t under the given fishing mortality, and the state that follows it."""
+
+    def deterministic(self, t: int) -> Self:
+        """The same population under `Forcing.deterministic`."""
 
 
 class Stock(Protocol):
+    """A population and its fleets."""
+
     @property
     def reference(self) -> ReferencePoints: ...
 
     @property
     def max_f(self) -> float: ...
 
-    def steady(self, f: Array) -> tuple[Array, Array]:
+    def equilibrium(self, f: Array) -> tuple[Array, Array]:
         """For a stock of one replicate, the equilibrium yield and SSB at each F."""
 
-    def fish(self, state: Any, t: int, harvest: Harvest) -> tuple[Year, State]: ...
+    def fish(self, state: Any, t: int, harvest: Harvest) -> tuple[Year, State]:
+        """Let the fleets find their F for this harvest, and advance the population under it."""
 
     def effort_for(self, f: Array, biomass: Array, t: int) -> Array:
         """The effort that exerts F on a stock that starts year t with this biomass."""
@@ -233,6 +261,8 @@ class Stock(Protocol):
 
 
 class DividedStock(Stock, Protocol):
+    """A stock that can be managed by closures and a minimum size."""
+
     def closing(self, closed: Flags) -> Self:
         """The same stock, with no fishing from now on where `closed` (season, area) says."""
 

@@ -299,3 +299,6 @@ class StructuredStock:
 
     def limiting(self, limit: SizeLimit) -> Self:
         return self._managed(lambda usual: usual.with_limit(limit))
+
+    def equilibrium(self, f: Array, part: Yield = "catch") -> tuple[Array, Array]:
+        return self.steady(f, part)

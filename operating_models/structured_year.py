@@ -264,3 +264,7 @@ class StructuredYear:
         if area is not None:
             rates[..., np.arange(rates.shape[3]) != area] = 0.0
         return at_length(rates, fish, np.ascontiguousarray(gear), np.ascontiguousarray(key))
+
+    @property
+    def retention(self) -> Retention:
+        return self.fates

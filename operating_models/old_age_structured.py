@@ -223,3 +223,6 @@ class AgeStructuredStock:
 
     def deterministic(self, t: int) -> Self:
         return replace(self, forcing=self.forcing.deterministic(t), resampled={})
+
+    def equilibrium(self, f: Array, part: Yield = "catch") -> tuple[Array, Array]:
+        return self.steady(f, part)
