@@ -1,8 +1,15 @@
-"""The annual cycle: advise, implement, fish, observe."""
+"""The annual cycle of a management strategy evaluation, for a batch of replicates.
+
+        advice  ->  implementation  ->  fishing and growth  ->  observation
+          ^                                                          |
+          +------------------- assessment  <-------------------------+
+
+It is written once, in `Cycle.step`. A simulated history, a run, a replay, a trial of tuning and a
+`Simulation` differ only in who gives the advice.
+"""
 
 from collections import deque
 from collections.abc import Callable, Iterable, Iterator
-from functools import partial
 from typing import NamedTuple
 
 import numpy as np
@@ -13,9 +20,11 @@ from mse.management.manager import Decision, Oracle
 from mse.observation.observer import Observer
 from operating_models.stock import Harvest, State, Stock, Year
 
+Adviser = Callable[[int, Oracle], Decision]  # from the step, and the truth for those who may see it
+
 
 class Turn(NamedTuple):
-    """One year as it was decided, attempted and lived."""
+    """One year of the cycle: what was advised, what the fleets attempted, and what happened."""
 
     t: int
     decision: Decision
@@ -30,64 +39,92 @@ class PastYear(NamedTuple):
     f: Array
 
 
+class Cycle:
+    """A stock and its data at the start of step `t`, which can be taken on a year at a time.
+
+    `states` are the stock's in its latest years, and end with the present one. `past` are the years
+    before step `t`. The last `remembered` of each are kept, which is the longest data lag that
+    `true_estimate` can serve. `implementation_error` multiplies the advice, by (step, replicate).
+    """
+
+    def __init__(
+        self,
+        stock: Stock,
+        states: Iterable[State],
+        t: int = 0,
+        *,
+        implementation_error: Array | None = None,
+        observer: Observer | None = None,
+        past: Iterable[PastYear] = (),
+        remembered: int = 1,
+    ) -> None:
+        self.stock, self.t = stock, t
+        self.states = deque(states, maxlen=remembered)
+        self._past = deque(past, maxlen=remembered)
+        self._implementation_error, self._observer = implementation_error, observer
+
+    @property
+    def state(self) -> State:
+        return self.states[-1]
+
+    def step(self, advise: Adviser) -> Turn:
+        """Go once round the cycle."""
+        t = self.t
+        decision = advise(t, self.true_estimate)
+        attempt = self._implement(decision.aim)
+        year, next_state = self.stock.fish(self.state, t, attempt)
+        if self._observer is not None:
+            self._observer.observe(year, t)
+
+        self.states.append(next_state)
+        self._past.append(PastYear(year.ssb, year.exerted))
+        self.t += 1
+        return Turn(t, decision, attempt, year)
+
+    def until(self, end: int, advise: Adviser) -> Iterator[Turn]:
+        """Yield each year before step `end`."""
+        while self.t < end:
+            yield self.step(advise)
+
+    def _implement(self, aim: Harvest) -> Harvest:
+        if self._implementation_error is None:
+            return aim
+        return Harvest(aim.unit, aim.amount * self._implementation_error[self.t])
+
+    def true_estimate(self, committed: tuple[Harvest, ...]) -> Estimate:
+        """Return what a faultless assessment would find, for the `perfect` and `shortcut` estimators.
+
+        It knows the true stock when the data end. From there it forecasts through the `committed`
+        years, with no surprises in recruitment or the environment.
+        """
+        t, gap = self.t, len(committed)
+        states, past = list(self.states)[-1 - gap :], list(self._past)[-1 - gap :]
+        state, expected = states[0], self.stock.deterministic(t - len(states))
+        ssb = [year.ssb for year in past]
+        for years_ago in range(len(states) - 1, 0, -1):
+            harvest = committed[-years_ago]
+            if harvest.unit == "f_multiple":
+                harvest = Harvest("f", harvest.amount * past[0].f)
+            year, state = expected.fish(state, t - years_ago, harvest)
+            ssb[-years_ago] = year.ssb
+        stock = expected if len(states) > 1 else self.stock
+        return Estimate(
+            state.biomass,
+            state.ssb,
+            *self.stock.reference,
+            converged=np.ones(state.ssb.size, dtype=bool),
+            on_bound=np.zeros(state.ssb.size, dtype=bool),
+            catch_at=lambda f: stock.fish(state, t, Harvest("f", f))[0].catch,
+            effort_at=lambda f: stock.effort_for(f, state.biomass, t),
+            _landings_at=lambda f: stock.fish(state, t, Harvest("landing_f", f))[0].landings,
+            ssb_before=years_back(ssb),
+            next_ssb_at=lambda f: expected.fish(state, t, Harvest("f", f))[1].ssb,
+        )
+
+
 def cycle(
-    stock: Stock,
-    states: deque[State],
-    steps: range,
-    decide: Callable[[int, Oracle], Decision],
-    compliance: Array | None = None,
-    observer: Observer | None = None,
-    before: Iterable[PastYear] = (),
+    stock: Stock, states: deque[State], steps: range, decide: Adviser, compliance: Array | None
 ) -> Iterator[Turn]:
-    """Live through `steps`. `states` holds the latest few, and ends with the present one."""
-    lived = deque(before, maxlen=states.maxlen)
-    for t in steps:
-        decision = decide(t, partial(_truth, stock, states, lived, t))
-        unit, amount = decision.aim
-        attempt = Harvest(unit, amount if compliance is None else amount * compliance[t])
-        year, state = stock.fish(states[-1], t, attempt)
-        if observer is not None:
-            observer.observe(year, t)
-        states.append(state)
-        lived.append(PastYear(year.ssb, getattr(year, "exerted", year.f)))
-        yield Turn(t, decision, attempt, year)
-
-
-def _truth(
-    stock: Stock,
-    states: deque[State],
-    lived: deque[PastYear],
-    t: int,
-    committed: tuple[Harvest, ...],
-) -> Estimate:
-    """The true stock when the data end, carried with no surprises through the committed years."""
-    points, known = stock.reference, list(states)[-1 - len(committed) :]
-    past = list(lived)[-1 - len(committed) :]
-    ssb, state, expected = (
-        [year.ssb for year in past],
-        known[0],
-        stock.deterministic(t - len(known)),
-    )
-    for back in range(len(known) - 1, 0, -1):
-        unit, amount = harvest = committed[-back]
-        harvest = Harvest("f", amount * past[0].f) if unit == "f_multiple" else harvest
-        year, state = expected.fish(state, t - back, harvest)
-        ssb[-back] = year.ssb
-    stock = expected if len(known) > 1 else stock
-
-    def landings_at(f: Array) -> Array:
-        year = stock.fish(state, t, Harvest("landing_f", f))[0]
-        return getattr(year, "landings", year.catch)
-
-    return Estimate(
-        state.biomass,
-        state.ssb,
-        *points,
-        converged=np.ones(state.ssb.size, dtype=bool),
-        on_bound=np.zeros(state.ssb.size, dtype=bool),
-        catch_at=lambda f: stock.fish(state, t, Harvest("f", f))[0].catch,
-        effort_at=lambda f: stock.effort_for(f, state.biomass, t),
-        _landings_at=landings_at,
-        ssb_before=years_back(ssb),
-        next_ssb_at=lambda f: expected.fish(state, t, Harvest("f", f))[1].ssb,
-    )
+    loop = Cycle(stock, states, steps.start, implementation_error=compliance)
+    loop.states = states
+    return loop.until(steps.stop, decide)

@@ -9,9 +9,9 @@ from hypothesis import strategies as st
 
 import mse
 from mse.execution import stages
-from mse.execution.chunk import project
 from mse.execution.runner import Workers
 from mse.scenario.world import make_world
+from mse.simulation import Projection
 
 ROOT = Path(__file__).parent.parent
 SCENARIOS = ROOT / "scenarios"
@@ -112,7 +112,7 @@ def world_of(table):
 def lived(table):
     """Every turn of a scenario's first procedure."""
     case, world = world_of(table)
-    return list(project(world, next(iter(case.scenario.procedures.values()))))
+    return list(Projection(world, next(iter(case.scenario.procedures.values()))))
 
 
 def observed(stock, observation, *, quota=50.0, procedure=None, **keywords):

@@ -12,9 +12,9 @@ import xarray as xr
 from mse.analyses.advice.export import tables_of
 from mse.core.data import Data
 from mse.core.errors import InputError, suggestion
-from mse.core.options import whole_number
+from mse.core.options import chosen, whole_number
 from mse.core.places import listed
-from mse.execution.chunk import discard_parts, outcome, project, run_chunk
+from mse.execution.chunk import discard_parts, outcome, run_chunk
 from mse.loop import Turn
 from mse.performance.options import WHOLE
 from mse.results.collector import gather
@@ -25,6 +25,7 @@ from mse.results.trust import refuse_unknown_code
 from mse.results.variables import MOST_SAMPLED, SAMPLED
 from mse.scenario.plan import Plan, make_plan
 from mse.scenario.world import Case, make_world
+from mse.simulation import Projection
 
 _ORDER = (
     *("fit_status", "fit_on_bound", "ssb_estimate", "b_msy_estimate", "f_msy_estimate"),
@@ -34,16 +35,10 @@ _ORDER = (
 
 
 def _position(what: str, choice: str | int | None, names: list[str]) -> int:
-    """A name, or a number counted from 0. It may be left out if there is no choice."""
+    """Find a name, or a number counted from 0. It may be left out if there is no choice."""
     if choice is None and len(names) > 1:
         raise InputError(f"Say which {what} with --{what}. {suggestion('', names[:20])}")
-    if isinstance(choice, float):
-        choice = whole_number(choice, what)
-    if choice in names:
-        return names.index(str(choice))
-    if str(choice or 0).isdigit() and int(choice or 0) < len(names):
-        return int(choice or 0)
-    raise InputError(f"There is no {what} '{choice}'. {suggestion(choice, names)}")
+    return chosen(what, choice or 0, names)
 
 
 def _row(turn: Turn, extras: tuple[str, ...]) -> dict[str, Any]:
@@ -69,7 +64,7 @@ def _lived_again(case: Case, procedure: str, replicate: int) -> tuple[pd.DataFra
     past = pd.DataFrame({name: world.past[name][:, 0] for name in world.past if name != "recruits"})
     if case.timeline.history and case.scenario.procedures[procedure].unit == "effort":
         past.loc[past.index[-1], "effort"] = world.last_effort[0]  # where the rule starts from
-    turns = project(world, case.scenario.procedures[procedure], observer)
+    turns = Projection(world, case.scenario.procedures[procedure], observer)
     future = pd.DataFrame([_row(turn, discard_parts(case, world)) for turn in turns])
     observed = _observed(observer.data)
     table = pd.concat([past, future], ignore_index=True).assign(**observed)

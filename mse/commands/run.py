@@ -19,6 +19,7 @@ from mse.results.provenance import Provenance, provenance
 from mse.results.scorecard import Scorecard
 from mse.results.trust import remember_code
 from mse.scenario.loading import ScenarioLike
+from mse.scenario.loading import overrides as overrides
 from mse.scenario.plan import Plan, make_plan
 from mse.version import __version__
 
@@ -29,10 +30,6 @@ def check(scenario: ScenarioLike, *, set: Mapping[str, Any] | None = None) -> Pl
     Print the answer to see the size of the run. Its `warnings` list what is valid but doubtful.
     """
     return make_plan(scenario, set or {})
-
-
-def overrides(set: Mapping[str, Any] | None, **keys: int | None) -> dict[str, Any]:
-    return {**(set or {}), **{key: value for key, value in keys.items() if value is not None}}
 
 
 def _attributes(plan: Plan, made_from: Provenance) -> dict[str, Any]:

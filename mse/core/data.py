@@ -23,6 +23,7 @@ from mse.core.errors import BadKey, suggestion
 from mse.core.ledger import Ledger
 from mse.core.named import Named
 from mse.core.plus_group import gathered, shares_caught
+from mse.core.sam_config import SamConfig
 
 IndexKind = Literal["biomass", "ssb", "cpue", "numbers_at_age"]
 MOST_CLASSES = 1000  # of length
@@ -130,7 +131,7 @@ class Assumptions(NamedTuple):
     fbar_ages: list[int] | None = None
     recruitment_age: int | None = None  # this and `life` are for a delay-difference stock
     life: Life | None = None
-    sam_config: Any = None  # the model.cfg of its own assessment
+    sam_config: SamConfig | None = None  # the model.cfg of its own assessment
     # The surveys that the file has rows for, each with the oldest age in its header, if it has one.
     sam_fleets: Mapping[str, int | None] = {}
     sam_weights: Mapping[tuple[int, int], float] = {}  # of the real catches, by year and age
@@ -164,6 +165,7 @@ class Data:
     landings: Array | None = None  # the part of the catch that is kept, if some is discarded
     fates: Retention | None = None  # of the catch at age, if some is discarded
     lengths: Mapping[str, Lengths] = field(default_factory=dict)
+    unpooled: "Data | None" = None  # a user's data with all their ages, if the old ones were pooled
     leads: Any = None
 
     def __post_init__(self) -> None:

@@ -30,7 +30,7 @@ def under(table: str) -> Iterator[None]:
 
 
 def suggestion(word: object, known: Iterable[str]) -> str:
-    """A sentence that offers the nearest known word, or lists them all."""
+    """Return a sentence that offers the nearest known word, or lists them all."""
     choices = list(known)
     near = difflib.get_close_matches(str(word).lower(), choices, n=1, cutoff=0.65)
     if near:
@@ -40,17 +40,17 @@ def suggestion(word: object, known: Iterable[str]) -> str:
 
 
 def position(name: str, known: Iterable[str], kind: str, key: str) -> int:
-    """Of the name that `key` gives, among those `known`. A blank one is no name."""
-    if name not in (names := [own for own in known if own]):
+    """Return the position of the name that `key` gives, among those `known` that are not blank."""
+    if name not in (names := [other for other in known if other]):
         raise BadKey(key, f"no such {kind}. {suggestion(name, names)}")
     return names.index(name)
 
 
 def as_share(percent: float) -> str:
-    """The cure for a percentage where a share belongs."""
+    """Return the cure for a percentage where a share belongs."""
     return f"For {percent:g}% write {percent / 100:g}."
 
 
 def if_percentage(value: float) -> str:
-    """That cure, to add to a sentence, if a number that should be at most 1 looks like one."""
+    """Return that cure, to end a message, if a share looks like a percentage."""
     return f" {as_share(value)}" if 2.0 <= value <= 100.0 else ""

@@ -52,7 +52,7 @@ class Options(BaseModel):
         return False
 
     def given(self, *keys: str) -> list[str]:
-        """Which of these keys the user set."""
+        """Return those of the keys that the user set."""
         return [k for k in keys if k in self.model_fields_set and getattr(self, k) is not None]
 
     def exactly_one(self, *keys: str) -> None:
@@ -65,8 +65,8 @@ class Options(BaseModel):
                 raise BadKey(key, f"missing. {because}")
 
     def refuse(self, *keys: str, because: str) -> None:
-        for key in self.given(*keys):
-            raise BadKey(key, f"cannot apply: {because}")
+        if given := self.given(*keys):
+            raise BadKey(given[0], f"cannot apply: {because}")
 
 
 def _keys(model: type[BaseModel]) -> list[str]:
@@ -84,7 +84,7 @@ def _is_model(kind: Any) -> bool:
 
 
 def _forms(kind: Any) -> Iterator[Any]:
-    """The plain types inside nested unions and annotations."""
+    """Yield the plain types inside nested unions and annotations."""
     if get_origin(kind) is Annotated:
         yield from _forms(get_args(kind)[0])
     elif get_origin(kind) in (Union, UnionType):
@@ -147,11 +147,22 @@ def _as_meant(kind: _Kind, value: Any) -> Any:
 
 
 def whole_number(value: Any, name: str) -> int:
-    """An argument that counts something. It may come as 20.0, as it does from R."""
+    """Check an argument that counts something. It may come as 20.0, as it does from R."""
     number = plain(value)
     if not (isinstance(number, int) or (isinstance(number, float) and number.is_integer())):
         raise InputError(f"{name} should be a whole number, not {value!r}.")
     return int(number)
+
+
+def chosen(what: str, choice: str | int, names: list[str]) -> int:
+    """Return the position of an argument that gives one of the `names`, or its number from 0."""
+    if isinstance(choice, float):
+        choice = whole_number(choice, what)
+    if choice in names:
+        return names.index(str(choice))
+    if str(choice).isdecimal() and int(choice) < len(names):
+        return int(choice)
+    raise InputError(f"There is no {what} '{choice}'. {suggestion(choice, names)}")
 
 
 def _tag(form: Any) -> tuple[str, tuple[str, ...]] | None:
@@ -162,12 +173,12 @@ def _tag(form: Any) -> tuple[str, tuple[str, ...]] | None:
 
 
 def type_names(union: Any) -> list[str]:
-    """Every `type` that a union of tables accepts."""
+    """List every `type` that a union of tables accepts."""
     return [name for form in _forms(union) if (tag := _tag(form)) for name in tag[1]]
 
 
 def _fit(form: Any, value: Any) -> int:
-    """How surely `value` was meant as `form`; 0 for not at all."""
+    """Score how surely `value` was meant as `form`, with 0 for not at all."""
     if _is_model(form):
         if not isinstance(value, Mapping):
             return int(isinstance(value, form))
@@ -243,7 +254,7 @@ def _calendar(pair: Any) -> Any:
     return pair
 
 
-def _within_a_year(time: Any) -> Any:
+def within_a_year(time: Any) -> Any:
     if isinstance(time, int | float) and 1 < time <= 12:
         problem = f"is a share of the year. For the start of month {time:g}, write"
         raise BadKey("", f"{problem} {(time - 1) / 12:.3g}.")
@@ -267,6 +278,7 @@ Positive = Annotated[float, Field(gt=0, allow_inf_nan=False)]
 NonNegative = Annotated[float, Field(ge=0, allow_inf_nan=False)]
 Fraction = Annotated[float, Field(ge=0, le=1)]
 Count = Annotated[int, Field(ge=1)]
+Seed = Annotated[int, Field(ge=0, lt=2**63)]
 # A report's areas are known by their numbers, which need no quotes.
 AreaName = Annotated[
     str,
@@ -278,7 +290,7 @@ Years = Annotated[list[int], AfterValidator(_ordered)]  # of a stock whose years
 CalendarYears = Annotated[YearRange, BeforeValidator(_calendar)]
 Span = Annotated[list[Annotated[float, Field(allow_inf_nan=False)]], AfterValidator(_ordered)]
 Interval = Annotated[list[Fraction], AfterValidator(_ordered)]
-TimeOfYear = Annotated[Fraction, BeforeValidator(_within_a_year)]
+TimeOfYear = Annotated[Fraction, BeforeValidator(within_a_year)]
 PartOfYear = Annotated[Interval, BeforeValidator(_part_of_a_year)]
 
 

@@ -25,10 +25,11 @@ class View:
     control: Control
     previous: Array  # last year's quota, or effort under effort control; NaN if there was none
     committed: tuple[Harvest, ...]  # what was set for each year between the data and `year`
-    _data: Callable[[], Data]
-    _streams: Streams
+    _data: Callable[[], Data] = field(repr=False)
+    _streams: Streams = field(repr=False)
     memory: dict[str, Any] = field(default_factory=dict)  # kept from year to year, by replicate
-    _notes: list[tuple[str, Array | float]] | None = None  # the working, if it is to be shown
+    # The working, if it is to be shown.
+    _notes: list[tuple[str, Array | float]] | None = field(default=None, repr=False)
 
     @cached_property
     def data(self) -> Data:
@@ -44,35 +45,35 @@ class View:
             self._notes.append((label, np.array(value)))
 
     def _frozen(self, name: str, fresh: Callable[[], Array]) -> Array:
-        """By replicate, the first value that `fresh` was able to give."""
+        """Return by replicate the first value that `fresh` was able to give."""
         known: Array = self.memory.get(name, np.full(self.replicates, np.nan))
         if np.isnan(known).any():
             known = self.memory[name] = np.where(np.isnan(known), fresh(), known)
         return known
 
     def generators(self, name: str = "") -> list[np.random.Generator]:
-        """A generator for each replicate, keyed by the seed, replicate, year and `name`."""
+        """Return a generator for each replicate, keyed by the seed, replicate, year and `name`."""
         return self._generators(f"user.{name}")
 
     def _generators(self, source: str) -> list[np.random.Generator]:
-        """As `generators`, for a built-in method."""
+        """Do as `generators` does, for a built-in method."""
         return self._streams.generators(source, self.year - self._streams.timeline.year(0))
 
     def by_replicate(self, value: object, what: str) -> Array:
-        """A number, or one for each replicate, as an array of our own."""
+        """Copy a number, or one for each replicate, into a new array."""
         try:
             if value is not None:
                 return np.broadcast_to(np.asarray(value, dtype=float), self.replicates).copy()
         except (TypeError, ValueError):
             pass
-        found = f"shape {value.shape}" if isinstance(value, np.ndarray) else type(value).__name__
+        given = f"shape {value.shape}" if isinstance(value, np.ndarray) else type(value).__name__
         raise InputError(
             f"{what} must be a number or an array of shape ({self.replicates},), "
-            f"one value for each replicate, not {found}."
+            f"one value for each replicate, not {given}."
         )
 
     def advice_at(self, f: Array | float, estimate: Estimate) -> Array:
-        """The quota, or under effort control the effort, that is expected to exert F."""
+        """Return the quota, or under effort control the effort, that is expected to exert F."""
         convert: dict[str, Callable[[Array], Array]] = {
             "catch": estimate.catch_at,
             "landings": estimate.landings_at,

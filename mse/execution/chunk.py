@@ -1,6 +1,5 @@
 """Run every procedure of a scenario on one chunk of replicates."""
 
-from collections.abc import Iterator
 from typing import Any
 
 import numpy as np
@@ -9,19 +8,15 @@ from fishery_math.arrays import Array
 from mse.core.data import Data
 from mse.core.estimate import NO_FIT
 from mse.execution.interrupts import safe_place
-from mse.loop import PastYear, Turn, cycle
-from mse.management.manager import Decision, Manager, Oracle
-from mse.management.measures import under_measures
-from mse.management.procedure import Procedure
-from mse.observation.observer import Observer
+from mse.loop import Turn
 from mse.observation.strata import seen_from
 from mse.performance.catalogue import Catalogue
 from mse.performance.scoring import score
 from mse.results.pieces import Chunk, by_procedure
 from mse.results.variables import MOST_SAMPLED, OF_CONDITIONING, SAMPLE_PREFIX, VARIABLES, describe
-from mse.scenario.missing_points import failing_without_points, shares_lacking
 from mse.scenario.schema import Scenario
 from mse.scenario.world import Case, World, world_of
+from mse.simulation import Projection
 from operating_models.stock import FULFILLED, Stratum
 
 _ALWAYS = (
@@ -37,19 +32,7 @@ _ALWAYS = (
 )
 
 
-def project(world: World, procedure: Procedure, observer: Observer | None = None) -> Iterator[Turn]:
-    """One procedure's turns through the projected years."""
-    observer, streams = observer or world.observer_for(procedure), world.streams
-    manager = Manager(procedure, streams, observer.data, world.last_effort)
-    stock = under_measures(world.start.stock, procedure, world.start.subject.dimensions)
-    steps = streams.timeline.projected
-
-    def guarded(t: int, oracle: Oracle) -> Decision:
-        return manager.decide(t, failing_without_points(oracle, procedure.needs))
-
-    decide = guarded if shares_lacking(world.start.stock.reference) else manager.decide
-    before = map(PastYear, world.past["ssb"], world.past["f"])
-    return cycle(stock, world.states.copy(), steps, decide, world.compliance, observer, before)
+project = Projection
 
 
 def outcome(turn: Turn, extras: tuple[str, ...]) -> dict[str, Any]:
@@ -165,7 +148,7 @@ def run_chunk(case: Case, replicates: range) -> Chunk:
     sites = _sites(case, world)
     for number, procedure in enumerate(scenario.procedures.values()):
         observer = world.observer_for(procedure, scenario.output.observations)
-        for turn in project(world, procedure, observer):
+        for turn in Projection(world, procedure, observer):
             safe_place()
             parts = {
                 n: getattr(seen_from(site, turn.year), what) for n, (site, what) in sites.items()

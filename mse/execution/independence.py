@@ -7,18 +7,18 @@ import numpy as np
 
 from mse.core.errors import BadKey
 from mse.core.user_code import UserFunction
-from mse.execution.chunk import project
 from mse.execution.runner import Workers
 from mse.management.procedure import Procedure
 from mse.scenario.keys import joined
 from mse.scenario.plan import Plan
 from mse.scenario.world import Case, make_world
+from mse.simulation import Projection
 
 
 def _first_advice(case: Case, procedure: Procedure, company: int) -> list[float]:
     """The first replicate's, until futures that share a real history have had time to part."""
     years = len(procedure.first_quotas) + procedure.data_lag + procedure.cycle + 2
-    turns = islice(project(make_world(case, range(1 + company)), procedure), years)
+    turns = islice(Projection(make_world(case, range(1 + company)), procedure), years)
     said = (turn.decision.unconstrained for turn in turns)
     return [float(advice[0]) for advice in said if advice is not None]
 

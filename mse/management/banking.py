@@ -6,11 +6,11 @@ import numpy as np
 from pydantic import Field
 
 from fishery_math.arrays import Array, Flags
+from fishery_math.numerics.secant import f_for_catch
 from mse.core.estimate import Estimate
 from mse.core.options import Either, Options
 from mse.core.thresholds import Threshold
 from mse.core.view import View
-from mse.estimators.fitting.secant import f_for_catch
 
 
 class SafeLimits(Options):

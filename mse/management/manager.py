@@ -1,7 +1,8 @@
 """Apply a procedure year by year to a chunk of replicates."""
 
+from collections import deque
 from collections.abc import Callable
-from typing import NamedTuple
+from typing import NamedTuple, cast
 
 import numpy as np
 
@@ -9,7 +10,7 @@ from fishery_math.arrays import Array, Flags
 from mse.core.data import Data
 from mse.core.estimate import Estimate
 from mse.core.streams import Streams
-from mse.core.view import View
+from mse.core.view import Control, View
 from mse.estimators.plausibility import failing
 from mse.estimators.truth import SeesTruth
 from mse.management.banking import Account
@@ -20,10 +21,13 @@ from mse.management.procedure import Procedure
 from mse.management.rules.base import Advice
 from operating_models.stock import Harvest
 
+# The true stock as an estimate, given what is committed for the years since the data.
 Oracle = Callable[[tuple[Harvest, ...]], Estimate]
 
 
 class Decision(NamedTuple):
+    """A year's quota or effort, and how it was reached."""
+
     advice: Harvest
     estimate: Estimate | None = None  # None in a year with no assessment
     failed: Flags | None = None
@@ -33,12 +37,15 @@ class Decision(NamedTuple):
 
     @property
     def aim(self) -> Harvest:
+        """What the fleets set out to take, after any banking and borrowing."""
         if self.transferred is None:
             return self.advice
         return Harvest(self.advice.unit, self.transferred)
 
 
 class Manager:
+    """Knows the data and the past decisions of a chunk of replicates, and makes the next ones."""
+
     def __init__(self, procedure: Procedure, streams: Streams, data: Data, effort: Array) -> None:
         """`data` hold the history and go on filling; `effort` is that of its last year."""
         self._procedure, self._streams, self._data = procedure, streams, data
@@ -52,10 +59,11 @@ class Manager:
             self._estimate = estimator.in_loop(procedure.needs)
             if data.landings is not None and not estimator.forecasts_landings:
                 self._estimate = by_recent_share(self._estimate)
-        # Reported catches stand in for the quotas of the past.
-        bridged = range(max(timeline.history - procedure.data_lag, 0), timeline.history)
-        self._aims = [Harvest("catch", data.catch[:, t].copy()) for t in bridged]
-        self.previous = effort
+        # What was set for the years since the data. Reported catches stand in for the past's quotas.
+        self._committed = deque[Harvest](maxlen=procedure.data_lag - 1)
+        for t in range(timeline.history)[-procedure.data_lag :]:
+            self._committed.append(Harvest("catch", data.catch[:, t].copy()))
+        self._control, self.previous = procedure.unit, effort
         if timeline.history and procedure.unit != "effort":
             self.previous = getattr(data, procedure.unit)[:, timeline.history - 1].copy()
         if procedure.previous_quota is not None:
@@ -63,7 +71,9 @@ class Manager:
         elif procedure.previous_catch is not None:
             self.previous = procedure.recent_catch(data, timeline.history)
         first_advice = timeline.start_year + len(procedure.first_quotas)
-        self._account = procedure.banking and Account(procedure.banking, first_advice, effort.size)
+        self._account: Account | None = None
+        if procedure.banking is not None:
+            self._account = Account(procedure.banking, first_advice, effort.size)
 
     def decide(
         self, t: int, oracle: Oracle, adopted: float | None = None, *, distrusted: bool = False
@@ -87,18 +97,27 @@ class Manager:
         if self._account:
             aim = self._account.settle(timeline.year(t), decision.advice.amount)
             decision = decision._replace(transfer=self._account.transfer, transferred=aim)
-        self._aims = [*self._aims, decision.aim][-procedure.data_lag :]
+        return self._record(decision)
+
+    def adopt(self, harvest: Harvest) -> Decision:
+        """Take this year's quota or effort from somebody else, with no part of the procedure applied."""
+        self._control = cast(Control, harvest.unit)
+        return self._record(Decision(harvest))
+
+    def _record(self, decision: Decision) -> Decision:
+        self._committed.append(decision.aim)
         self.previous = decision.advice.amount
         return decision
 
-    def _view(self, t: int) -> View:
-        procedure, gap = self._procedure, self._procedure.data_lag - 1
-        committed = [Harvest(unit, amount.copy()) for unit, amount in self._aims[-gap:] if gap]
+    def view(self, t: int) -> View:
+        """Return all that an estimator or a rule may know when step t is advised on."""
+        procedure = self._procedure
+        committed = [Harvest(unit, amount.copy()) for unit, amount in self._committed]
         if procedure.intermediate_year == "status_quo":
             committed = [Harvest("f_multiple", np.ones(self.previous.size)) for _ in committed]
         return View(
             self._streams.timeline.year(t),
-            procedure.unit,
+            self._control,
             self.previous.copy(),
             tuple(committed),
             lambda: procedure.known(self._data, t),
@@ -108,7 +127,7 @@ class Manager:
         )
 
     def _advise(self, t: int, oracle: Oracle, distrusted: bool) -> Decision:
-        procedure, view = self._procedure, self._view(t)
+        procedure, view = self._procedure, self.view(t)
         # Failed fits leave NaN behind them, which is dealt with below.
         with np.errstate(all="ignore"):
             if isinstance(procedure.estimator, SeesTruth):
@@ -119,14 +138,14 @@ class Manager:
                 estimate = failing(estimate, np.ones(view.replicates, dtype=bool))
             if (ssb_per_catch := self._data.assumed.ssb_per_catch) is not None:
                 estimate = in_both_units(estimate, procedure.estimator, ssb_per_catch)
-            said = self._rule(view, estimate)
-            advice = said if isinstance(said, Advice) else Advice(said)
+            advice = self._rule(view, estimate)
+            if not isinstance(advice, Advice):
+                advice = Advice(advice)
             view.note("The rule's advice", advice.amount)
             failed = ~(estimate.converged & np.isfinite(advice.amount))
-            for _, replicates in (
-                procedure.stopped_series(view.data) if procedure.reads_data else ()
-            ):
-                failed[replicates] = True
+            if procedure.reads_data:
+                for _, replicates in procedure.stopped_series(view.data):
+                    failed[replicates] = True
             usable = advice._replace(amount=np.where(failed, np.nan, advice.amount))
             quota = procedure.constrain(usable, view, self.previous, estimate)
             if self._account:

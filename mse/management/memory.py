@@ -12,7 +12,7 @@ Memory = dict[str, NDArray[Any]]  # every array has the replicate as its first a
 
 
 def lent(memory: Memory) -> dict[str, Any]:
-    """A copy that may be changed in place."""
+    """Return a copy that may be changed in place."""
     return {name: values.copy() for name, values in memory.items()}
 
 
@@ -26,17 +26,22 @@ def _by_replicate(name: str, value: Any, replicates: int) -> NDArray[Any]:
     return values if values.ndim else np.full(replicates, values)
 
 
-def kept(before: Memory, after: dict[str, Any], failed: Flags) -> Memory:
-    """`after`, except that a replicate whose fit has `failed` remembers only what it did `before`.
+def checked(memory: dict[str, Any], replicates: int) -> Memory:
+    """Return a copy of what a user left in `view.memory`, with each number made an array."""
+    return {name: _by_replicate(name, value, replicates) for name, value in memory.items()}
 
-    It has NaN for an entry that is new, or 0 if that is of whole numbers. An entry that has changed
-    its shape cannot be put back.
+
+def kept(before: Memory, after: dict[str, Any], failed: Flags) -> Memory:
+    """Return `after`, but with what it remembered `before` for each replicate whose fit has `failed`.
+
+    Such a replicate has NaN for an entry that is new, or 0 if that is of whole numbers. An entry that
+    has changed its shape cannot be put back.
     """
-    found = {name: _by_replicate(name, value, failed.size) for name, value in after.items()}
-    for name, values in found.items():
+    memory = checked(after, failed.size)
+    for name, values in memory.items():
         if name not in before:
             values[failed] = np.nan if values.dtype.kind == "f" else 0
         elif before[name].shape == values.shape:
-            found[name] = values = values.astype(np.result_type(values, before[name]))
+            memory[name] = values = values.astype(np.result_type(values, before[name]))
             values[failed] = before[name][failed]
-    return found
+    return memory

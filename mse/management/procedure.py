@@ -25,6 +25,7 @@ from mse.management.rules.base import Advice
 from mse.management.rules.custom import PythonRule
 from mse.management.rules.mortality import HockeyStick
 from mse.management.rules.registry import AnyRule
+from mse.readers.requests import load_config
 
 _ROUNDING = 1e-12  # a change of exactly the smallest size is made
 # These can do without an index, and only its author knows what a user's estimator reads.
@@ -113,6 +114,12 @@ class Procedure(Options):
         if isinstance(table, Mapping) and "minimum_size" in table and "rule" not in table:
             return {**table, "rule": {"type": "constant_effort", "current": 1.0}}
         return table
+
+    @model_validator(mode="after")
+    def _with_its_settings(self) -> Self:
+        with under("estimator"):
+            load_config(self.estimator)  # since an estimator opens no file
+        return self
 
     @model_validator(mode="after")
     def _starts_and_releases(self) -> Self:

@@ -57,14 +57,14 @@ class Observer:
 
     def observe(self, year: Year, t: int) -> None:
         self.data.catch[:, t] = year.catch * self.reporting[t]
-        if self.data.landings is not None:  # asked only of a stock that has discards
-            self.data.landings[:, t] = cast(DiscardingYear, year).landings * self.reporting[t]
+        if self.data.landings is not None:
+            self.data.landings[:, t] = year.landings * self.reporting[t]
         self.sample(year, t)
 
     def sample(self, year: Year, t: int) -> None:
         """All but the catch in weight. The landed shares and the biology are known without error."""
         if self.data.fates is not None:
-            for known, part in zip(self.data.fates, cast(DiscardingYear, year).fates):
+            for known, part in zip(self.data.fates, cast(DiscardingYear, year).retention):
                 known[:, t] = part
         if self.is_mixture and self.data.biology is not None:
             for known, part in zip(self.data.biology, cast(DividedYear, year).biology):
@@ -75,11 +75,14 @@ class Observer:
                 target[:] = self._read(name, gauge, year, t).reshape(target.shape)
         if self.data.catch_at_age is not None:  # asked only of a stock that has ages
             self.data.catch_at_age[:, t] = self._ages(cast(AgedYear, year), t)
-        for name, measurer in self.measurers.items():
-            if measurer.running[t]:
-                self.data.lengths[name].counts[:, t] = measurer.read(year, t)
+        self.measure_lengths(year, t)
         if self.mortality is not None:
             self.data.covariates["z"][:, t] = self.mortality.read(year, t)
+
+    def measure_lengths(self, year: Year, t: int) -> None:
+        for name, sampler in self.measurers.items():
+            if sampler.running[t]:
+                self.data.lengths[name].counts[:, t] = sampler.read(year, t)
 
     def _read(self, name: str, gauge: IndexModel, year: Year, t: int) -> Array:
         abundance = gauge.abundance(year, t)
@@ -216,7 +219,7 @@ def make_observer(options: Observation, subject: ObservationSetup, streams: Stre
     def buffer(past: Array | None, *trailing: int) -> Array:
         blank = np.full((len(streams.replicates), timeline.length, *trailing), np.nan)
         if past is not None:
-            blank[:, : past.shape[1]] = past
+            blank[:, : past.shape[1]] = past[:, : timeline.length]
         return blank
 
     gauges = _gauges(options, subject, streams)
@@ -258,9 +261,13 @@ def make_observer(options: Observation, subject: ObservationSetup, streams: Stre
     mortality = _mortality(options, subject.dimensions, streams)
     with under("catch_at_age"):
         sampled = sample_site(options.catch_at_age, subject.dimensions)
-    if is_mixture := bool(subject.dimensions.areas) and age_draws is not None:
+    dimensions = subject.dimensions
+    is_mixture = dimensions.is_mixture or (bool(dimensions.areas) and subject.biology is None)
+    is_mixture = is_mixture and age_draws is not None and options.biology != "mean"
+    if is_mixture:
         assert ages is not None
-        data = replace(data, biology=Biology(*(buffer(None, ages.size) for _ in Biology._fields)))
+        known = subject.biology or [None] * len(Biology._fields)
+        data = replace(data, biology=Biology(*(buffer(part, ages.size) for part in known)))
     observer = Observer(
         data, reporting, bias, gauges, age_draws, {}, mortality, sampled, is_mixture, measurers
     )
@@ -269,4 +276,7 @@ def make_observer(options: Observation, subject: ObservationSetup, streams: Stre
     if age_draws is not None or measurers or gauges.keys() - subject.real_series.keys():
         for t, year in enumerate(subject.past_years):
             observer.sample(year, t)
+    if measurers:
+        for t, year in enumerate(subject.sized_past):
+            observer.measure_lengths(year, t)
     return observer

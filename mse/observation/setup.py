@@ -1,6 +1,6 @@
 """What the observer is pointed at: a stock, and any real series that it is to carry on."""
 
-from collections.abc import Mapping, Sequence
+from collections.abc import Iterable, Mapping, Sequence
 from typing import NamedTuple
 
 from fishery_math.arrays import Array
@@ -22,3 +22,5 @@ class ObservationSetup(NamedTuple):
     real_catch: RealSeries | None = None  # if the fit found errors in the catch, at age or in all
     mean_biology: Biology | None = None  # `biology` without the resampling of the years to come
     past_years: Sequence[Year] = ()  # the real past, of one replicate, if it can be observed anew
+    # The past of a stock that was fitted at age, of which only the lengths are observed anew.
+    sized_past: Iterable[Year] = ()

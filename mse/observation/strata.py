@@ -6,7 +6,7 @@ from mse.core.errors import BadKey, position
 from mse.observation.options import CatchAtAge, IndexOptions, LengthSample
 from operating_models.stock import Dimensions, DividedYear, Stratum, Year
 
-_UNDIVIDED = "this stock has no groups, seasons or areas."
+_UNDIVIDED = "this stock has no ages, areas or seasons."
 
 
 def fleet_of(name: str | None, dimensions: Dimensions) -> int | None:

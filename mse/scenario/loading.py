@@ -132,6 +132,11 @@ def _whole(source: Source, extended: list[Path], depth: int = 0) -> Table:
     return whole
 
 
+def overrides(set: Mapping[str, Any] | None, **keys: int | None) -> dict[str, Any]:
+    """Gather the `set` argument of a command, and its other arguments that replace keys."""
+    return {**(set or {}), **{key: value for key, value in keys.items() if value is not None}}
+
+
 def load(scenario: ScenarioLike | Source, changes: Mapping[str, Any]) -> Source:
     """Read a scenario and apply `changes`, which hold in every scenario of a sweep."""
     if isinstance(scenario, Source):

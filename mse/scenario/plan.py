@@ -240,11 +240,15 @@ def make_plan(
     only: Sequence[str] = (),
     blame: str = "",
     on_valid: Callable[[Sequence[Scenario]], None] | None = None,
+    fitted: Sequence[Case] = (),
 ) -> Plan:
-    """A `Plan` is changed without fitting its stocks again. Without `sets_quotas`, only its stock is
-    wanted. `only` names the procedures to keep, and `blame` the file that a `Source` came from.
-    `on_valid` gets the scenarios before any stock is fitted or simulated."""
-    old = scenario.cases if isinstance(scenario, Plan) else []
+    """Load, validate and condition every scenario of a study, with these `changes` to its keys.
+
+    A `Plan` is changed without fitting its stocks again, and the `fitted` cases lend their fits too.
+    Without `sets_quotas`, only the stock is wanted. `only` names the procedures to keep, and `blame`
+    the file that a `Source` came from. `on_valid` gets the scenarios before any stock is fitted.
+    """
+    old = scenario.cases if isinstance(scenario, Plan) else list(fitted)
     given = scenario.source if isinstance(scenario, Plan) else scenario
     file = blame or name_of(given)
     with blaming(file):
@@ -262,7 +266,7 @@ def make_plan(
         on_valid(scenarios)
     for number, (variant, place, validated) in enumerate(zip(variants, places, scenarios)):
         with blaming(place):
-            earlier = _with_the_stock(validated, [*old[number : number + 1], *cases[::-1]])
+            earlier = _with_the_stock(validated, [*old[number : number + 1], *cases[::-1], *fitted])
             case, left_out = _case(validated, variant.swept, earlier, sets_quotas)
             cases.append(case)
             omitted[case.label] = left_out

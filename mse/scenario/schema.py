@@ -5,7 +5,7 @@ from typing import Annotated, Any, Literal, Self
 from pydantic import Field, model_validator
 
 from mse.core.errors import BadKey, under
-from mse.core.options import Options
+from mse.core.options import Options, Seed
 from mse.management.implementation import Implementation
 from mse.management.procedure import Procedure
 from mse.observation.options import Observation
@@ -28,7 +28,7 @@ class Output(Options):
         False, description="Also store the simulated indices and reported catch, for `mse advise`."
     )
     by_fleet: bool = Field(
-        False, description="Also store each fleet's catch, in a structured stock."
+        False, description="Also store each fleet's catch, in a stock with ages."
     )
     unit: str = Field("", description='Of biomass and catch, such as "t". It only labels them.')
 
@@ -54,7 +54,7 @@ class Scenario(Options):
     replicates: int = Field(1000, ge=1, le=100_000_000, description="Futures to simulate.")
     precision: Precision | None = Field(None, description="Or how well a metric must be known.")
     years: int = Field(30, ge=1, le=1000, description="Years to project.")
-    seed: int = Field(1, ge=0, lt=2**63, description="Decides every random number.")
+    seed: Seed = Field(1, description="Decides every random number.")
     errors: Literal["mean_one", "median_one"] = Field(
         "mean_one", description="Whether every lognormal error has a mean of 1, or a median of 1."
     )
@@ -103,10 +103,9 @@ class Scenario(Options):
             if len(procedure.first_quotas) > self.years:
                 problem = f"lists more quotas than the {self.years} years that are projected."
                 raise BadKey(f"procedures.{name}.first_quotas", problem)
-        if self.output.at_age and self.operating_model.type != "age_structured":
-            raise BadKey("output.at_age", "cannot apply: this stock has no ages.")
-        if self.output.by_fleet and not self.operating_model.is_structured:
-            raise BadKey(
-                "output.by_fleet", "cannot apply: this stock has no groups, seasons or areas."
-            )
+        if self.operating_model.type != "age_structured":
+            if self.output.at_age:
+                raise BadKey("output.at_age", "cannot apply: this stock has no ages.")
+            if self.output.by_fleet:
+                raise BadKey("output.by_fleet", "cannot apply: this stock has no fleets.")
         return self

@@ -12,7 +12,7 @@ from pydantic import Field
 
 from fishery_math.arrays import Array
 from mse.core.errors import BadKey, position, suggestion, under
-from mse.core.options import Either, NonNegative, Options, Span, validate
+from mse.core.options import Either, NonNegative, Options, Seed, Span, validate
 from mse.core.streams import Streams
 from mse.scenario.keys import Table, holds_names, joined, lies_in, merged, show, split, with_values
 from mse.scenario.weights import Draws, Weights, joint_shares, probabilities
@@ -39,7 +39,7 @@ class Hypercube(Options):
 
     samples: Annotated[int, Field(ge=2, le=MOST_CASES)] = Field(description="Scenarios to make.")
     ranges: dict[str, Span] = Field(min_length=1, description="[low, high] by dotted key.")
-    seed: int = Field(1, ge=0, lt=2**63, description="Decides how the parts are paired.")
+    seed: Seed = Field(1, description="Decides how the parts are paired.")
 
 
 class Run(Options):

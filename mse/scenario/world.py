@@ -1,6 +1,5 @@
 """Bring a chunk of replicates of one scenario to the end of its history."""
 
-from collections import deque
 from collections.abc import Mapping
 from dataclasses import dataclass, replace
 from functools import partial
@@ -15,7 +14,7 @@ from mse.core.distributions import draw, values
 from mse.core.errors import BadKey, under
 from mse.core.streams import Streams
 from mse.core.timeline import Timeline
-from mse.loop import cycle
+from mse.loop import Cycle
 from mse.management.manager import Decision
 from mse.management.procedure import Procedure
 from mse.observation.observer import Observer, make_observer
@@ -57,7 +56,7 @@ class World:
 
     streams: Streams
     start: Start
-    states: deque[State]
+    states: tuple[State, ...]  # of the latest years, ending with the first that is projected
     observer: Observer
     compliance: Array
     past: dict[str, Array]  # (step, replicate)
@@ -74,32 +73,26 @@ class World:
         return self.start.stock.effort_for(past["f"][t], past["biomass"][t], t)
 
 
-def _past(
-    harvests: list[Harvest],
-    start: Start,
-    states: deque[State],
-    observer: Observer,
-    streams: Streams,
-) -> dict[str, Array]:
-    """The real past, or a simulated one. Living through that moves `states` and `observer` on."""
-    years, replicates = streams.timeline.history, len(streams.replicates)
-    dimensions = start.subject.dimensions
-    names = (
-        HISTORY
-        + ("recruits",) * (dimensions.ages is not None)
-        + ("landings",) * dimensions.has_discards
-    )
-    past = {name: np.empty((years, replicates)) for name in names}
+def _history(
+    start: Start, harvests: list[Harvest], observer: Observer, streams: Streams, remembered: int
+) -> tuple[dict[str, Array], tuple[State, ...]]:
+    """Return the past by (step, replicate), and the stock's last `remembered` states.
+
+    The past is the real one, or else is simulated with these `harvests` while `observer` watches.
+    """
+    dimensions, names = start.subject.dimensions, list(HISTORY)
+    if dimensions.ages is not None:
+        names.append("recruits")
+    if dimensions.has_discards:
+        names.append("landings")
+    past = {name: np.empty((streams.timeline.history, len(streams.replicates))) for name in names}
     for name in past.keys() & start.past.keys():
         past[name][:] = start.past[name]
-    if harvests:
-        decisions = [Decision(harvest) for harvest in harvests]
-        for turn in cycle(
-            start.stock, states, range(years), lambda t, _: decisions[t], None, observer
-        ):
-            for name in names:
-                past[name][turn.t] = getattr(turn.year, name)
-    return past
+    cycle = Cycle(start.stock, [start.state], observer=observer, remembered=remembered)
+    for turn in cycle.until(len(harvests), lambda t, _: Decision(harvests[t])):
+        for name in names:
+            past[name][turn.t] = getattr(turn.year, name)
+    return past, tuple(cycle.states)
 
 
 def _begun(
@@ -142,8 +135,7 @@ def make_world(
     is_observed, longest_lag = _asked_by_procedures(scenario)
     if not (always_observe or is_observed):
         observer = observer.fork(detailed=False)
-    states = deque([start.state], maxlen=longest_lag)
-    past = _past(harvests, start, states, observer, streams)
+    past, states = _history(start, harvests, observer, streams, longest_lag)
     if (ssb_per_catch := model.ssb_per_catch(states[-1])) is not None:
         assumed = observer.data.assumed._replace(ssb_per_catch=ssb_per_catch)
         observer.data = replace(observer.data, assumed=assumed)

@@ -6,8 +6,8 @@ from hypothesis import given
 from hypothesis import strategies as st
 
 import mse
-from mse.execution.chunk import project
 from mse.performance.metrics import METRICS
+from mse.simulation import Projection
 from tests.support import (
     DATA,
     HISTORY,
@@ -53,7 +53,10 @@ def test_nothing_later_than_the_lag_allows_can_change_a_quota(stock, procedure, 
         world.compliance[20 + shock :] *= factor
         world.observer.gauges["survey"].factor[20 + shock :] *= factor
         return np.array(
-            [turn.decision.advice.amount for turn in project(world, case.scenario.procedures["a"])]
+            [
+                turn.decision.advice.amount
+                for turn in Projection(world, case.scenario.procedures["a"])
+            ]
         )
 
     calm, shocked = run(1.0), run(1.5)

@@ -7,6 +7,7 @@ import numpy as np
 from pydantic import Field, model_validator
 
 from fishery_math.arrays import Array, Flags
+from fishery_math.numerics.roots import find_root
 from mse.core.errors import BadKey
 from mse.core.estimate import Estimate
 from mse.core.options import Fraction, NonNegative
@@ -14,7 +15,7 @@ from mse.core.thresholds import Threshold
 from mse.core.view import View
 from mse.management.rules.base import ANY_CONTROL, Rule
 
-_HALVINGS = 20  # which find an F to a millionth of itself
+_MARGIN = 1e-9  # of Blim, so that rounding never leaves a rebuilt stock just below it
 
 
 class _TargetF(Rule):
@@ -73,14 +74,13 @@ class BelowBLim(Threshold):
 
 
 def _rebuilding(f: Array, b_lim: Array, next_ssb_at: Callable[[Array], Array]) -> Array:
-    """The largest F up to `f` that leaves `b_lim` for the year after, or 0 if none does."""
-    enough = next_ssb_at(f) >= b_lim
-    low, high = np.where(enough, f, 0.0), np.where(next_ssb_at(0.0 * f) >= b_lim, f, 0.0)
-    for _ in range(_HALVINGS if (high > low).any() else 0):
-        middle = 0.5 * (low + high)
-        enough = next_ssb_at(middle) >= b_lim
-        low, high = np.where(enough, middle, low), np.where(enough, high, middle)
-    return low
+    """Find the largest F up to `f` that leaves `b_lim` for the year after, or 0 if none does."""
+    scale = np.where(b_lim > 0.0, b_lim, 1.0)
+
+    def excess(trial: Array) -> Array:
+        return np.where(b_lim > 0.0, next_ssb_at(trial) / scale - (1.0 + _MARGIN), 1.0)
+
+    return find_root(excess, np.zeros(f.size), f)
 
 
 class HockeyStick(_TargetF):
