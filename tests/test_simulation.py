@@ -274,7 +274,7 @@ def test_no_part_of_a_procedure_is_applied_and_that_is_said():
 )
 def test_one_of_several_scenarios_must_be_chosen(design):
     table = study(**design)
-    with pytest.raises(mse.InputError, match="one scenario.* make 2. Choose one with scenario="):
+    with pytest.raises(mse.InputError, match=r"one scenario.* make 2. Choose one with scenario="):
         Simulation(table)
     expected = played(Simulation(study(), set={"operating_model.r": 0.5}))
     for choice in (1, "fast" if "cases" in design else "r=0.5"):
