@@ -15,4 +15,5 @@ from .estimators.base import Assessment as Assessment
 from .results.finished import Results as Results
 from .results.folder import open_results as open_results
 from .scenario.schema import Scenario as Scenario
+from .simulation import Simulation as Simulation
 from .version import __version__ as __version__
