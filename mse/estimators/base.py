@@ -88,7 +88,7 @@ class Assessment:
 
 
 def fit_table(name: str, years: Integers, observed: Array, fitted: Array) -> pd.DataFrame:
-    """Rows of `Assessment.fits` for one series, with residuals in logarithms."""
+    """Make the rows of `Assessment.fits` for one series, with residuals in logarithms."""
     seen = (observed > 0.0) & (fitted > 0.0)
     residual = np.log(observed, where=seen, out=np.full(observed.shape, np.nan))
     residual[seen] -= np.log(fitted[seen])
@@ -126,14 +126,14 @@ def check_covariate(data: Data, name: str, key: str) -> None:
 
 
 def yearly(data: Data, biomass: Array, f: Array) -> pd.DataFrame:
-    """`Assessment.series` for a pool of biomass, which runs to the start of the next year."""
+    """Make `Assessment.series` for a pool of biomass, which runs to the start of the next year."""
     years = np.append(data.years, data.years[-1] + 1)
     catch, f = np.append(data.catch[0], np.nan), np.append(f, np.nan)
     return pd.DataFrame({"year": years, "catch": catch, "biomass": biomass, "f": f})
 
 
 def named_columns(options: Any, key: str = "") -> list[str]:
-    """The covariates that a method's options ask for."""
+    """List the covariates that a method's options ask for."""
     if isinstance(options, Mapping):
         return [name for k, item in options.items() for name in named_columns(item, k)]
     if isinstance(options, list | tuple):
@@ -142,11 +142,16 @@ def named_columns(options: Any, key: str = "") -> list[str]:
 
 
 class Estimator(Options):
+    """The options of a method, which serves in two ways.
+
+    In the loop, `check_in_loop` sees the data once, and `start` gives the function that is called in
+    each advice year. On real data, `data_request` says what to read and `prepare` finishes it. Then
+    `fit_and_diagnose` calls `check`, `assess` and `account`.
+    """
+
     reads: ClassVar[tuple[str, ...]] = ("catch", "indices")  # or "lengths"
     chunk_size: ClassVar[int] = 128  # enough replicates to hide the cost of Python
-    is_costly: ClassVar[bool] = (
-        False  # if so, a search over several keys is sparing with its trials
-    )
+    is_costly: ClassVar[bool] = False  # if so, a search over several keys makes few trials
     real_data_only: ClassVar[tuple[str, ...]] = ()  # options that the loop has no use for
     forecasts_landings: ClassVar[bool] = False  # or else it is told, and tells, only of catches
     frozen: ClassVar[tuple[str, ...]] = ()  # keys that default to what the data show at first use
@@ -162,11 +167,11 @@ class Estimator(Options):
         return bool(self.reads)
 
     def measures(self, data: Data) -> list[str]:
-        """The samples of lengths that it needs."""
+        """Name the samples of lengths that it needs."""
         return []
 
     def diagnose(self, data: Data) -> Iterator[Diagnostic]:
-        """What the user of a procedure should know of it, with these data."""
+        """Say what the user of a procedure should know of this method, with these data."""
         return iter(())
 
     def provides(self, data: Data) -> frozenset[str]:
@@ -186,7 +191,7 @@ class Estimator(Options):
         self.check(data)
 
     def start(self, needs: set[str]) -> Callable[[View], Estimate]:
-        """A function to call in each advice year. It may remember its last solution."""
+        """Return a function to call in each advice year. It may remember its last solution."""
         raise NotImplementedError
 
     @property
@@ -196,12 +201,12 @@ class Estimator(Options):
         return True
 
     def in_loop(self, needs: set[str]) -> Callable[[View], Estimate]:
-        """As `start`, but a fit that the data cannot support has failed."""
+        """Return the function of `start`, made to fail any fit that the data cannot support."""
         fit, uses_points = self.start(needs), bool(needs & REFERENCE_POINTS)
 
         def estimate(view: View) -> Estimate:
-            found = fit(view)
-            return failing(found, beyond_the_catches(found, view.data, uses_points))
+            fitted = fit(view)
+            return failing(fitted, beyond_the_catches(fitted, view.data, uses_points))
 
         return estimate if self.sized_by_catches else fit
 
@@ -229,10 +234,11 @@ class Estimator(Options):
         """Say what it fills in, changes or chooses between as it prepares real data."""
 
     def draws_on(self, data: Data) -> set[str]:
-        """The indices that it uses though they are not in its table of fits."""
+        """Name the indices that it uses though they are not in its table of fits."""
         return set()
 
     def assess(self, data: Data, seed: int) -> Assessment:
+        """Fit one set of real data. A fit that must not be used has a failure among its diagnostics."""
         raise NotImplementedError
 
 
@@ -249,13 +255,13 @@ class Reconstruction(Estimator):
     )
 
     def adult_mortality(self, data: Data) -> float:
-        """NaN if the method has none."""
+        """Return the natural mortality of mature fish, or NaN if the method has none."""
         return np.nan
 
     def last_estimated(self, data: Data) -> int:
-        """The year in which a refit is compared with the whole."""
+        """Return the year in which a refit is compared with the whole."""
         return int(data.years[-1])
 
     def history(self, data: Data) -> pd.DataFrame | None:
-        """The fitted series by year, or None if the fit fails."""
+        """Return the fitted series by year, or None if the fit fails."""
         raise NotImplementedError

@@ -30,7 +30,7 @@ _SHEPHERD_CS = np.geomspace(0.2, 8.0, 17)
 
 
 class CurveFit(NamedTuple):
-    """By replicate."""
+    """A fitted curve and the scatter about it, by replicate."""
 
     curve: Curve
     sigma: Array
@@ -40,15 +40,18 @@ class CurveFit(NamedTuple):
     on_bound: Flags
 
     def residuals(self, ssb: Array, recruits: Array) -> Array:
-        """Of any pairs (replicate, year class), in logs about the median. One with no fish has 0."""
-        median = np.column_stack([recruits_batch(self.curve, own.copy()) for own in ssb.T])
+        """Return the log residuals about the median, by (replicate, year class).
+
+        A pair with no fish has 0.
+        """
+        median = np.column_stack([recruits_batch(self.curve, column.copy()) for column in ssb.T])
         median *= np.exp(-self.lift)[:, None]
         seen, expected = (np.log(np.where(x > 0.0, x, np.nan)) for x in (recruits, median))
         return np.nan_to_num(seen - expected)
 
 
 def pairs(ssb: Array, recruits: Array, first_age: int) -> tuple[Array, Array]:
-    """Each year class with the SSB that spawned it, by (replicate, year class)."""
+    """Pair each year class with the SSB that spawned it, by (replicate, year class)."""
     return ssb[:, : ssb.shape[1] - first_age].copy(), recruits[:, first_age:].copy()
 
 
@@ -77,7 +80,7 @@ def _fit(
 
     Returns ln a, that SSB and whether it is on a bound, and the residuals for a = 1.
     """
-    found, residuals = np.empty((3, ssb.shape[0])), np.empty(ssb.shape)
+    estimates, residuals = np.empty((3, ssb.shape[0])), np.empty(ssb.shape)
     a, bend, c = held[0], held[1], held[2]
     for i in range(ssb.shape[0]):
         least, most = math.inf, 0.0
@@ -98,10 +101,10 @@ def _fit(
             offset = 0.0 if math.isnan(a[i]) else mean + raised * variance - math.log(a[i])
             peak = climb(peak, -variance - offset**2)
         mean, variance = _residuals(kind, peak.best, c[i], ssb[i], log_recruits[i], residuals[i])
-        found[0, i] = mean + raised * variance if math.isnan(a[i]) else math.log(a[i])
-        found[1, i] = peak.best
-        found[2, i] = math.isnan(bend[i]) and not low * 1.001 < peak.best < high * 0.999
-    return found, residuals
+        estimates[0, i] = mean + raised * variance if math.isnan(a[i]) else math.log(a[i])
+        estimates[1, i] = peak.best
+        estimates[2, i] = math.isnan(bend[i]) and not low * 1.001 < peak.best < high * 0.999
+    return estimates, residuals
 
 
 def fit_curve(
@@ -122,7 +125,7 @@ def fit_curve(
     log_recruits = np.log(np.where(recruits > 0.0, recruits, np.nan))
     free = (corner is None) + (a is None) + (name == "shepherd" and c is None)
     given = (a, np.nan), (corner, np.nan), (c, 1.0)
-    held = np.array([np.resize(usual if own is None else own, count) for own, usual in given])
+    held = np.array([np.resize(default if x is None else x, count) for x, default in given])
     if c is None and name == "shepherd":
         for i in range(count):
             held[2, i] = _best_c(held[0, i], raised, ssb[[i]], log_recruits[[i]])
@@ -134,7 +137,7 @@ def fit_curve(
 
 
 def _scatter(residuals: Array) -> tuple[Integers, Array, Array]:
-    """Of each replicate's known residuals: the count, the spread and the lag-1 correlation."""
+    """Return the count, spread and lag-1 correlation of each replicate's known residuals."""
     seen = np.isfinite(residuals)
     size, known = seen.sum(axis=1), np.where(seen, residuals, 0.0)
     centred = seen * (known - (known.sum(axis=1) / np.maximum(size, 1))[:, None])

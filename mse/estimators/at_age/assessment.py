@@ -7,6 +7,7 @@ import pandas as pd
 
 from fishery_math.equations.cohorts import reported_f
 from mse.core.data import Data
+from mse.core.diagnostics import Diagnostic, warning
 from mse.estimators.at_age.forecast import proxy_points
 from mse.estimators.at_age.inputs import (
     NUMBERS,
@@ -17,9 +18,10 @@ from mse.estimators.at_age.inputs import (
     spawning_biomass,
 )
 from mse.estimators.at_age.options import AgeOptions
-from mse.estimators.at_age.support import CurveDoubts
-from mse.estimators.base import Assessment, fit_table, fit_warnings
+from mse.estimators.base import Assessment, diagnose_search, fit_table
 from mse.estimators.stock_recruit import FEWEST_PAIRS
+
+HEADLINE = ("ssb", "f", "recruits")  # the series whose last values are an assessment's estimates
 
 
 def stock_series(inputs: Inputs, fit: AgeFit, fbar: slice) -> pd.DataFrame:
@@ -49,85 +51,64 @@ def _index_fits(inputs: Inputs, fit: AgeFit) -> pd.DataFrame:
     return pd.concat(parts, ignore_index=True) if parts else pd.DataFrame()
 
 
-def _curve_warnings(options: AgeOptions, doubts: CurveDoubts) -> list[str]:
-    proxy = 'f_msy_proxy: "f_0.1", "f_max", or the share of unfished SSB per recruit to leave.'
-    cure = f"Set {proxy}" if doubts.knows_shape else f"Set steepness or {proxy}"
-    unbent = "The data do not show where the stock-recruit curve bends, so the reference points"
-    if doubts.far_ssb[0]:
-        return [
-            f"{unbent} that rest on it would lie far outside them, and are not given. Set {proxy}"
-        ]
-    if doubts.far_f[0]:
-        seen = doubts.highest_f[0]
-        return [
-            f"The reference points at MSY are not given. They lie at {doubts.f_msy[0] / seen:.2g} "
-            f"times the highest F seen, {seen:.2g}, and nothing shows that the recruits would hold "
-            f"up there. {cure}"
-        ]
-    if doubts.level[0]:
-        return [f"{unbent} at MSY are not given. {cure}"]
-    if np.isnan(doubts.f_msy[0]):
-        return [f"The yield has no peak at any F within reach, so there is no MSY. Set {proxy}"]
-    if doubts.on_bound[0]:
-        return ["The data do not place the hockey stick's corner, so it is put at their edge."]
-    return []
-
-
 def reference_points(
-    options: AgeOptions, inputs: Inputs, data: Data, fit: AgeFit, warnings: list[str]
-) -> dict[str, float]:
-    stock = options.outlook(inputs, data, fit)
-    found = {"ssb_next_year": stock.standing()[1]}
+    options: AgeOptions, inputs: Inputs, data: Data, fit: AgeFit
+) -> tuple[dict[str, float], list[Diagnostic]]:
+    """Return next year's SSB and the reference points by name, with the cause of any that is NaN."""
+    stock, diagnostics = options.first_forecast_year(inputs, data, fit), []
+    values = {"ssb_next_year": stock.standing()[1]}
     if inputs.early:  # that year's own biology is known
-        found["ssb_next_year"] = spawning_biomass(fit, fitted_biology(inputs, fit))[:, -1]
+        values["ssb_next_year"] = spawning_biomass(fit, fitted_biology(inputs, fit))[:, -1]
     for proxy in ("f_max", "f_0.1"):
-        found[proxy] = proxy_points(proxy, stock, stock.recruits).f_msy
-    if inputs.years.size - inputs.first_age >= FEWEST_PAIRS and "f_msy" not in options.unknowable(
-        data
-    ):
-        points, doubts = options.reference(inputs, data, fit, stock)
-        found |= points._asdict()
+        values[proxy] = proxy_points(proxy, stock, stock.recruits).f_msy
+    year_classes = inputs.years.size - inputs.first_age
+    if year_classes >= FEWEST_PAIRS and "f_msy" not in options.unknowable(data):
+        points, curve_support = options.reference(inputs, data, fit, stock)
+        values |= points._asdict()
         if stock.landed_share is not None:
             landed, _ = options.reference(inputs, data, fit, stock.for_landings())
-            found |= {"f_msy_landings": landed.f_msy, "msy_landings": landed.msy}
-        if doubts is None and np.isnan(points.f_msy[0]):
-            warnings.append(
+            values |= {"f_msy_landings": landed.f_msy, "msy_landings": landed.msy}
+        if curve_support is not None:
+            diagnostics = curve_support.diagnose()
+        elif np.isnan(points.f_msy[0]):
+            text = (
                 f"No F within reach meets f_msy_proxy = {options.f_msy_proxy}, so there are no "
                 "reference points at MSY. Choose another proxy."
             )
-        if doubts is not None:
-            warnings += _curve_warnings(options, doubts)
-    return {name: float(values[0]) for name, values in found.items()}
+            diagnostics = [warning("proxy_out_of_reach", text)]
+    return {name: float(value[0]) for name, value in values.items()}, diagnostics
 
 
-def at_age_table(inputs: Inputs, fit: AgeFit, ages: int | None = None) -> pd.DataFrame:
-    """Of the first `ages`, or of all."""
-    year, age = np.meshgrid(inputs.years, inputs.ages[:ages], indexing="ij")
+def at_age_table(inputs: Inputs, fit: AgeFit, stop: int | None = None) -> pd.DataFrame:
+    """Tabulate the numbers and F of the ages before the position `stop`, or of all."""
+    year, age = np.meshgrid(inputs.years, inputs.ages[:stop], indexing="ij")
     columns = {
         "year": year,
         "age": age,
-        "numbers": fit.numbers[0, :, :ages],
-        "f": fit.f[0, :, :ages],
+        "numbers": fit.numbers[0, :, :stop],
+        "f": fit.f[0, :, :stop],
     }
     return pd.DataFrame({name: values.ravel() for name, values in columns.items()})
 
 
 def describe(
-    options: AgeOptions, inputs: Inputs, data: Data, fit: AgeFit, warnings: list[str]
+    options: AgeOptions, inputs: Inputs, data: Data, fit: AgeFit, diagnostics: list[Diagnostic]
 ) -> Assessment:
+    """Make the assessment of a fit, about which there are already these `diagnostics`."""
     series = stock_series(inputs, fit, options.fbar(inputs, data))
-    at_age = at_age_table(inputs, fit, inputs.ages.size - (options.plus_group is False))
-    last = series.iloc[-1 - inputs.early]
+    # Data with no plus group were given an empty one, which is not shown.
+    at_age = at_age_table(inputs, fit, -1 if options.plus_group is False else None)
+    last = series.iloc[inputs.catch_years - 1]
     if inputs.early:  # nothing in the data shows that year's F
         for table in (series, at_age):
             table.loc[table["year"] == inputs.years[-1], "f"] = np.nan
-    estimates: dict[str, Any] = {name: float(last[name]) for name in ("ssb", "f", "recruits")}
-    warnings += fit_warnings(fit.converged[0], ["F or M"], fit.on_bound)
+    estimates: dict[str, Any] = {name: float(last[name]) for name in HEADLINE}
+    diagnostics = diagnostics + diagnose_search(fit.converged[0], ["F or M"], fit.on_bound)
     if fit.converged[0]:
-        estimates |= reference_points(options, inputs, data, fit, warnings)
-    used = {inputs.names[i] for i in inputs.series.source}
-    if unused := [name for name in inputs.names if name not in used]:
-        warnings.append(f"This method makes no use of {', '.join(unused)}.")
-    fits, converged = _index_fits(inputs, fit), bool(fit.converged[0])
-    tables = {"at_age": at_age}
-    return Assessment(options.method, converged, estimates, series, fits, warnings, tables)
+        points, of_points = reference_points(options, inputs, data, fit)
+        estimates, diagnostics = estimates | points, diagnostics + of_points
+    if unused := [name for name in inputs.names if name not in inputs.fitted_names]:
+        text = f"This method makes no use of {', '.join(unused)}."
+        diagnostics.append(warning("index_not_used", text))
+    fits = _index_fits(inputs, fit)
+    return Assessment(options.method, estimates, series, fits, diagnostics, {"at_age": at_age})

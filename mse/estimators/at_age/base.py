@@ -10,36 +10,41 @@ import pandas as pd
 from fishery_math.arrays import Array, Flags
 from fishery_math.equations.cohorts import reported_f
 from fishery_math.equations.reference import ReferencePoints
-from mse.core.data import Data
+from mse.core.data import IN_YEAR, Data
+from mse.core.diagnostics import Diagnostic, failures
 from mse.core.distributions import refuse_distributions
 from mse.core.errors import BadKey
-from mse.core.estimate import REFERENCE_POINTS, Estimate, years_back
+from mse.core.estimate import REFERENCE_POINTS, Estimate
 from mse.core.ledger import Ledger
 from mse.core.places import listed
+from mse.core.requests import FEWEST_AGES
 from mse.core.view import View
 from mse.estimators.at_age import support, unknown_biology
 from mse.estimators.at_age.assessment import describe, stock_series
+from mse.estimators.at_age.forecast import FitSummary, advice_estimate
 from mse.estimators.at_age.inputs import (
     AgeFit,
     Inputs,
     last_ssb,
 )
 from mse.estimators.at_age.options import AgeOptions
-from mse.estimators.at_age.residuals import trend_warnings
+from mse.estimators.at_age.residuals import diagnose_trends
 from mse.estimators.base import EVERYTHING, Assessment
-from mse.estimators.plausibility import Doubt
 from mse.readers.at_age.data import AgeData
-from operating_models.stock import Harvest
 
 
 class AgeEstimator(AgeOptions):
+    """A method at age supplies `fit` and `check_inputs`, and may extend `diagnose_stock`."""
+
     chunk_size = 256
     forecasts_landings = True
 
     def fit(self, inputs: Inputs, data: Data, earlier: AgeFit | None) -> AgeFit:
+        """Fit every replicate, starting from any `earlier` fit."""
         raise NotImplementedError
 
     def check_inputs(self, inputs: Inputs, data: Data) -> None:
+        """Refuse what only this method cannot work with."""
         raise NotImplementedError
 
     def extras(self, inputs: Inputs, data: Data, fit: AgeFit, assessment: Assessment) -> Assessment:
@@ -51,25 +56,27 @@ class AgeEstimator(AgeOptions):
         return False  # `supported` judges it by what it has at each age
 
     def supported(self, inputs: Inputs, data: Data, earlier: AgeFit | None) -> AgeFit:
-        """The fit, which has not converged where the data cannot support it."""
+        """Fit every replicate, and count a fit that the data cannot support as not converged."""
         fit = self.fit(inputs, data, earlier)
         return fit._replace(converged=fit.converged & ~support.unsupported(inputs, fit))
 
-    def doubts(self, inputs: Inputs, data: Data, fit: AgeFit) -> list[Doubt]:
-        return support.doubts(inputs, fit, self.fbar(inputs, data))
+    def diagnose_stock(self, inputs: Inputs, data: Data, fit: AgeFit) -> list[Diagnostic]:
+        """Judge a fit to a user's data. This may make checks that are too slow for the loop."""
+        return support.diagnose(inputs, fit, self.fbar(inputs, data))
 
-    def remarks(self, inputs: Inputs, data: Data, fit: AgeFit) -> list[str]:
-        return support.remarks(inputs, fit)
+    def judged(self, inputs: Inputs, data: Data) -> tuple[AgeFit, list[Diagnostic]]:
+        """Fit a user's data, and return the fit with the causes of its failure or else its warnings.
 
-    def judged(self, inputs: Inputs, data: Data) -> tuple[AgeFit, list[str]]:
-        """The fit to a user's data after every check, with why it failed or else any remarks on it."""
+        A search that merely did not converge has no cause, so ask the fit whether it converged.
+        """
         fit = self.supported(inputs, data, None)
-        if doubts := self.doubts(inputs, data, fit):
-            return fit._replace(converged=np.zeros(1, dtype=bool)), list(map(str, doubts))
-        return fit, self.remarks(inputs, data, fit) if fit.converged[0] else []
+        diagnostics = self.diagnose_stock(inputs, data, fit)
+        if failures(diagnostics) or not fit.converged[0]:
+            return fit._replace(converged=np.zeros(1, dtype=bool)), failures(diagnostics)
+        return fit, diagnostics
 
     def fitted_catch(self, inputs: Inputs) -> Array:
-        """The catch at age as the method takes it."""
+        """Return the catch at age as the method takes it."""
         return inputs.catch
 
     def read_all(self, source: Any, where: Any) -> AgeData:
@@ -83,10 +90,10 @@ class AgeEstimator(AgeOptions):
                 else "SSB, and no reference point that needs it"
             )
             text = f"The data give no {' or '.join(lacking)} at age, so there is no {unknown}."
-            ledger.say(f"{text} {unknown_biology.cure(lacking)}", doubtful=True)
+            ledger.warn("biology_unknown", f"{text} {unknown_biology.cure(lacking)}")
         if self.takes_early and self.given("in_year_survey") and data.early is None:
             text = "no survey has a value in the year after the last catch."
-            ledger.say(text, "in_year_survey", doubtful=True)
+            ledger.warn("no_in_year_survey", text, "in_year_survey")
         inputs = self.inputs(data).through_last_catch()
         changed = (self.fitted_catch(inputs) != inputs.catch)[0] & np.isfinite(inputs.catch[0])
         if changed.any():
@@ -103,8 +110,8 @@ class AgeEstimator(AgeOptions):
 
     def provides(self, data: Data) -> frozenset[str]:
         has_effort = any(index.kind == "cpue" for index in data.indices.values())
-        usual = (EVERYTHING if has_effort else EVERYTHING - {"effort"}) | {"outlook"}
-        return usual - self.unknowable(data)
+        provided = (EVERYTHING if has_effort else EVERYTHING - {"effort"}) | {"outlook"}
+        return provided - self.unknowable(data)
 
     def check_needs(self, needs: set[str], data: Data) -> None:
         """Refuse a rule that reads what rests on biology which the data lack."""
@@ -118,7 +125,7 @@ class AgeEstimator(AgeOptions):
 
     def check_in_loop(self, data: Data) -> None:
         if self.takes_early and self.given("in_year_survey") and data.ledger is None:
-            in_year = any(index.in_year for index in data.indices.values())
+            in_year = any(index.available == IN_YEAR for index in data.indices.values())
             if not in_year or data.early is None:
                 cure = "Give an index in_year = true, and the procedure a data_lag of 2 or more."
                 raise BadKey("in_year_survey", f"cannot apply: no such survey has arrived. {cure}")
@@ -133,14 +140,14 @@ class AgeEstimator(AgeOptions):
             raise BadKey(
                 "maturity", "it is 0 at every age, so there is no SSB. Correct it, or set it."
             )
-        if inputs.ages.size < 3:
+        if inputs.ages.size < FEWEST_AGES:
             raise BadKey("plus_group", "leaves fewer than 3 ages.")
         if inputs.years.size < 3:
             raise BadKey("", f"it needs at least 3 years of data, not {inputs.years.size}.")
         if not (inputs.catch[0] > 0.0).any():
             raise BadKey("", "every catch is 0, so nothing shows how large the stock is.")
-        for name in set(self.indices or []) - {inputs.names[i] for i in inputs.series.source}:
-            raise BadKey("indices", f"this method cannot use '{name}'. Leave it out.")
+        if unusable := [name for name in self.indices or [] if name not in inputs.fitted_names]:
+            raise BadKey("indices", f"this method cannot use '{unusable[0]}'. Leave it out.")
         if self.recruitment_from is not None and self.recruitment_from > (last := data.years[-1]):
             raise BadKey("recruitment_from", f"is after {last}, the last year of the first fit.")
         unknown_biology.refuse_indices(inputs, self.lacking(data))
@@ -156,7 +163,9 @@ class AgeEstimator(AgeOptions):
             nonlocal fit
             inputs = self.inputs(view.data)
             fit = self.supported(inputs, view.data, fit)
-            return self._estimate(view, inputs, fit, needs & REFERENCE_POINTS)
+            stock = self.first_forecast_year(inputs, view.data, fit)
+            summary = self.summary(inputs, view.data, fit, needs)
+            return advice_estimate(stock, view.committed, summary)
 
         return estimate
 
@@ -172,59 +181,40 @@ class AgeEstimator(AgeOptions):
         return estimate
 
     def catchability(self, inputs: Inputs, data: Data, fit: AgeFit) -> Array:
-        """Reported F per unit of effort, over the latest years with any."""
+        """Return the reported F per unit of effort, over the latest years with any."""
         rates = [index.values for index in data.indices.values() if index.kind == "cpue"]
         if not rates:
             return np.full(data.replicates, np.nan)
-        years = inputs.years.size - inputs.early
+        years = inputs.catch_years
         per_effort = (rates[0] / data.catch)[:, -years:]
         ratio = reported_f(fit.f[:, :years], self.fbar(inputs, data)) * per_effort
         order = np.argsort(ratio > 0.0, axis=1, kind="stable")[:, -self.recent_years :]
         return np.take_along_axis(ratio, order, axis=1).mean(axis=1)
 
-    def needed_points(
-        self, inputs: Inputs, data: Data, fit: AgeFit, needed: set[str]
-    ) -> tuple[ReferencePoints, Flags]:
-        """NaN if none is needed. Also whether the fit converged, and gives those that are."""
-        if not needed:
-            return ReferencePoints(*np.full((4, data.replicates), np.nan)), fit.converged
-        points, _ = self.reference(inputs, data, fit, self.outlook(inputs, data, fit))
-        given = [np.isfinite(getattr(points, name)) for name in needed]
-        return points, fit.converged & np.all(given, axis=0)
-
-    def _estimate(self, view: View, inputs: Inputs, fit: AgeFit, needed: set[str]) -> Estimate:
-        stock, q = self.outlook(inputs, view.data, fit), self.catchability(inputs, view.data, fit)
-        points, converged = self.needed_points(inputs, view.data, fit, needed)
-        ssb = [last_ssb(inputs, fit)]
-        for harvest in view.committed:
-            fished = stock.fished(harvest.as_f(q))
-            stock = stock.after(fished)
-            ssb.append(fished.ssb)
-        return Estimate(
-            *stock.standing(),
-            *points,
-            converged=converged,
-            on_bound=fit.on_bound,
-            catch_at=lambda f: stock.fished(Harvest("f", f)).catch,
-            effort_at=lambda f: f / q,
-            _landings_at=lambda f: stock.fished(Harvest("landing_f", f)).catch,
-            ssb_before=years_back(ssb),
-            next_ssb_at=lambda f: stock.after(stock.fished(Harvest("f", f))).standing()[1],
-        )
+    def summary(self, inputs: Inputs, data: Data, fit: AgeFit, needs: set[str]) -> FitSummary:
+        """Find reference points only if the rule `needs` any. A fit that lacks one of those fails."""
+        points = ReferencePoints(*np.full((4, data.replicates), np.nan))
+        converged = fit.converged
+        if needed := needs & REFERENCE_POINTS:
+            stock = self.first_forecast_year(inputs, data, fit)
+            points, _ = self.reference(inputs, data, fit, stock)
+            converged = converged & np.isfinite([getattr(points, n) for n in needed]).all(axis=0)
+        catchability = self.catchability(inputs, data, fit)
+        return FitSummary(points, converged, fit.on_bound, catchability, last_ssb(inputs, fit))
 
     def assess(self, data: Data, seed: int) -> Assessment:
         inputs = self.inputs(data)
-        fit, warnings = self.judged(inputs, data)
+        fit, diagnostics = self.judged(inputs, data)
         with np.errstate(all="ignore"):
-            assessment = describe(self, inputs, data, fit, warnings)
+            assessment = describe(self, inputs, data, fit, diagnostics)
         if fit.converged[0]:
             assessment = self.extras(inputs, data, fit, assessment)
         return self.finished(assessment, data)
 
     def finished(self, assessment: Assessment, data: Data) -> Assessment:
-        """With any index that trends named, and without what rests on biology that the data lack."""
-        warnings = assessment.diagnostics + trend_warnings(assessment.fits, list(data.indices))
-        assessment = replace(assessment, diagnostics=warnings)
+        """Warn of any index that trends, and take out what rests on biology that the data lack."""
+        diagnostics = assessment.diagnostics + diagnose_trends(assessment.fits, list(data.indices))
+        assessment = replace(assessment, diagnostics=diagnostics)
         return unknown_biology.assessment_without(assessment, self.unknowable(data))
 
     def history(self, data: Data) -> pd.DataFrame | None:

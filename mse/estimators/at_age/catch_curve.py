@@ -13,6 +13,7 @@ from fishery_math.equations.reference import ReferencePoints
 from fishery_math.numerics.compiled import inner, kernel
 from mse.core.at_age import positions
 from mse.core.data import Data
+from mse.core.diagnostics import Diagnostic, failure
 from mse.core.errors import BadKey
 from mse.core.estimate import Estimate
 from mse.core.ledger import Ledger
@@ -26,6 +27,7 @@ from mse.estimators.base import Assessment, Estimator, fit_table
 
 @inner
 def _regression(catch: Array) -> tuple[float, float]:
+    """Return Z and the log catch at the first age, by least squares on the logs."""
     count = x = y = xx = xy = 0.0
     for a in range(catch.size):
         if catch[a] > 0.0:
@@ -56,7 +58,7 @@ def _poisson(catch: Array, z: float) -> tuple[float, float]:
 
 @kernel
 def _curves(catch: Array, first: Integers, stop: int, poisson: bool) -> Array:
-    """Z and the log catch at the first age, by (replicate, year)."""
+    """Return Z and the log catch at the first age, by (2, replicate, year)."""
     result = np.empty((2, catch.shape[0], catch.shape[1]))
     for i in range(catch.shape[0]):
         for y in range(catch.shape[1]):
@@ -76,7 +78,7 @@ class CatchCurves(Options):
     )
 
     def limits(self, data: Data) -> tuple[Integers, int]:
-        """The position of each replicate's first age, and of the age past the last."""
+        """Return the position of each replicate's first age, and of the age past the last."""
         if data.catch_at_age is None:
             raise BadKey("", NO_AGES)
         if self.ages is not None:
@@ -137,7 +139,7 @@ class CatchCurve(CatchCurves, Estimator):
     def account(self, data: Data, ledger: Ledger) -> None:
         self.account_for_curves(data, ledger)
         if self.natural_mortality is None:
-            m = self._m(data)[0]
+            m = self._mean_m(data)[0]
             ledger.say(
                 f"F is Z less {m:.3g}, the last year's mean natural mortality at those ages."
                 if np.isfinite(m)
@@ -158,7 +160,7 @@ class CatchCurve(CatchCurves, Estimator):
         self.refuse_plus_group(data)
         super().check_in_loop(data)
 
-    def _m(self, data: Data) -> Array:
+    def _mean_m(self, data: Data) -> Array:
         assert data.biology is not None
         if self.natural_mortality is not None:
             return np.full(data.replicates, self.natural_mortality)
@@ -168,14 +170,16 @@ class CatchCurve(CatchCurves, Estimator):
         return m.sum(axis=1) / used.sum(axis=1)
 
     def _recent(self, values: Array) -> Array:
+        """Average the latest years that have a value."""
         order = np.argsort(np.isfinite(values), axis=1, kind="stable")[:, -self.recent_years :]
         chosen = np.take_along_axis(values, order, axis=1)
         return np.nansum(chosen, axis=1) / np.isfinite(chosen).sum(axis=1)
 
     def start(self, needs: set[str]) -> Callable[[View], Estimate]:
         def estimate(view: View) -> Estimate:
-            by_year, m = self.curves(view.data)[0], self._m(view.data)
-            z, catch = self._recent(by_year), self._recent(view.data.catch + 0.0 * by_year)
+            by_year, m = self.curves(view.data)[0], self._mean_m(view.data)
+            z = self._recent(by_year)
+            catch = self._recent(np.where(np.isfinite(by_year), view.data.catch, np.nan))
 
             def share(f: Array) -> Array:
                 return f / (f + m) * -np.expm1(-f - m)
@@ -195,15 +199,6 @@ class CatchCurve(CatchCurves, Estimator):
 
         return estimate
 
-    def _failure(self, z: float, m: float) -> list[str]:
-        if not z > 0.0:
-            cure = "Check that the table's ages are ages, and set ages to the fully selected ones."
-            return [f"The catch does not fall with age, so it shows no mortality. {cure}"]
-        if z < m:
-            cure = "Set ages to older ones that are fully selected, or check natural_mortality."
-            return [f"The catch falls with age more slowly than M alone would make it. {cure}"]
-        return []
-
     def assess(self, data: Data, seed: int) -> Assessment:
         assert data.catch_at_age is not None
         (first, stop), catch = self.limits(data), data.catch_at_age
@@ -215,18 +210,28 @@ class CatchCurve(CatchCurves, Estimator):
         for step, a in enumerate(ages):
             table = fit_table("catch", data.years, catch[0, :, a], np.exp(level[0] - z[0] * step))
             fits.append(table.assign(age=data.ages[a]))
-        m, recent = float(self._m(data)[0]), float(self._recent(z)[0])
-        failure = self._failure(recent, m)
+        m, recent = float(self._mean_m(data)[0]), float(self._recent(z)[0])
         youngest, oldest = data.ages[[ages[0], ages[-1]]].tolist()
         by_year = pd.DataFrame({"year": data.years, "z": z[0], "f": z[0] - m})
         return Assessment(
             self.type,
-            converged=not failure,
             estimates={"z": recent, "f": recent - m, "first_age": youngest, "last_age": oldest},
             series=by_year.dropna(axis=1, how="all"),
             fits=pd.concat(fits),
-            diagnostics=failure,
+            diagnostics=_diagnose_slope(recent, m),
         )
+
+
+def _diagnose_slope(z: float, m: float) -> list[Diagnostic]:
+    if not z > 0.0:
+        cure = "Check that the table's ages are ages, and set ages to the fully selected ones."
+        text = f"The catch does not fall with age, so it shows no mortality. {cure}"
+        return [failure("catch_does_not_fall", text)]
+    if z < m:
+        cure = "Set ages to older ones that are fully selected, or check natural_mortality."
+        text = f"The catch falls with age more slowly than M alone would make it. {cure}"
+        return [failure("z_below_m", text)]
+    return []
 
 
 def _along_cohorts(catch: Array, ages: range) -> Array:

@@ -1,6 +1,7 @@
-"""Data at age as the arrays that the kernels take."""
+"""Data at age as the arrays that the kernels take, the fit that they give, and what follows from it."""
 
-from typing import NamedTuple
+from collections.abc import Iterator
+from typing import TYPE_CHECKING, NamedTuple
 
 import numpy as np
 
@@ -9,13 +10,15 @@ from fishery_math.equations.cohorts import numbers_in_season
 from fishery_math.equations.discards import Retention
 from fishery_math.equations.life import Biology
 from fishery_math.numerics.compiled import contiguous
-from mse.core.data import Data, Index
 from mse.estimators.at_age.sums import alike, known_logs, spawners_by_year
 
-NUMBERS, SSB, EXPLOITABLE = range(3)
+if TYPE_CHECKING:  # a kernel is compiled again when any file that it imports has changed
+    from mse.core.data import Data, Index
+
+NUMBERS, SSB, EXPLOITABLE = range(3)  # what an index measures
 
 
-class Series(NamedTuple):
+class IndexSeries(NamedTuple):
     """The indices as series by year: one for each age of an index at age."""
 
     kind: Integers
@@ -27,15 +30,18 @@ class Series(NamedTuple):
 
 
 class Inputs(NamedTuple):
-    """The last age is a plus group. The catch is of the fish that die, and each of them stands for
-    the weight in the catch of itself and of those that were discarded alive with it."""
+    """The data that a method at age is fitted to. The last age is a plus group.
+
+    The catch counts the fish that die. The catch weight of each also covers those that were
+    discarded alive with it.
+    """
 
     years: Integers
     first_age: int
     catch: Array  # (replicate, year, age)
     biology: Biology  # (replicate or 1, year, age)
     names: list[str]  # of the indices
-    series: Series
+    series: IndexSeries
     log_index: Array  # (replicate, series, year)
     early: bool = False  # whether the last year has surveys but no catch yet
     fates: Retention | None = None  # (replicate, year, age)
@@ -49,40 +55,58 @@ class Inputs(NamedTuple):
         """By (replicate, year), whether the fishery was open."""
         return np.asarray(self.catch.any(axis=2))
 
+    @property
+    def catch_years(self) -> int:
+        """The number of years up to the last catch."""
+        return self.years.size - 1 if self.early else self.years.size
+
+    @property
+    def fitted_names(self) -> set[str]:
+        """The names of the indices that have a series."""
+        return {self.names[source] for source in self.series.source}
+
+    @property
+    def has_index(self) -> bool:
+        """Whether any series has the two values that it takes to show a trend."""
+        return bool((np.isfinite(self.log_index[0]).sum(axis=1) > 1).any())
+
     def through_last_catch(self) -> "Inputs":
+        """Return the inputs without any last year that has only surveys."""
         if not self.early:
             return self
+        fates = None if self.fates is None else Retention(*(part[:, :-1] for part in self.fates))
         return self._replace(
             years=self.years[:-1],
             catch=self.catch[:, :-1].copy(),
             biology=Biology(*(part[:, :-1].copy() for part in self.biology)),
             log_index=self.log_index[..., :-1].copy(),
             early=False,
-            fates=self.fates and Retention(*(part[:, :-1] for part in self.fates)),
+            fates=fates,
         )
 
     def recent_fates(self, years: slice) -> Retention | None:
-        """By (replicate, age), over all the fish caught in the years at these positions."""
+        """Return the retention by (replicate, age) of all the fish caught at these positions."""
         if self.fates is None:
             return None
-        own = Retention(*(part[:, years] for part in self.fates))
-        return own.pooled(self.catch[:, years] / own.dying, axis=1)
+        recent = Retention(*(part[:, years] for part in self.fates))
+        return recent.pooled(self.catch[:, years] / recent.dying, axis=1)
 
     def of(self, replicates: Integers) -> "Inputs":
-        """These replicates alone, for a fit, which has no use for their `fates`."""
+        """Return these replicates alone, without the retention, for which a fit has no use."""
         biology = Biology(*(part[replicates] if len(part) > 1 else part for part in self.biology))
         catch, log_index = self.catch[replicates], self.log_index[replicates]
         return self._replace(catch=catch, biology=biology, log_index=log_index, fates=None)
 
     def only(self, keep: Flags) -> "Inputs":
+        """Return the inputs with only these series of the indices."""
         if keep.all():
             return self
-        series = Series._make(part[keep] for part in self.series)
+        series = IndexSeries._make(part[keep] for part in self.series)
         return self._replace(series=series, log_index=np.ascontiguousarray(self.log_index[:, keep]))
 
 
 class AgeFit(NamedTuple):
-    """Each field has the replicate as its first axis."""
+    """The stock that a method has fitted. Each field has the replicate as its first axis."""
 
     numbers: Array  # (year, age) at the start of the year
     f: Array  # (year, age)
@@ -118,33 +142,48 @@ def blank_fit(inputs: Inputs, parameters: int = 0) -> AgeFit:
     )
 
 
-def _columns(index: Index, ages: Integers) -> list[tuple[int, int, int, Array]]:
-    """Kind, first and last position, and values, of each series that the model's ages allow."""
-    top = ages.size - 1
+class _OneSeries(NamedTuple):
+    """A row of `IndexSeries`, with its values by (replicate, year)."""
+
+    kind: int
+    first: int
+    last: int
+    season: tuple[float, float]
+    source: int
+    values: Array
+
+
+def _series_of(index: "Index", source: int, ages: Integers) -> Iterator[_OneSeries]:
+    """Split an index into the series that a model with these ages can predict."""
+    top, season = ages.size - 1, index.season
     if index.kind != "numbers_at_age":
-        return [(SSB if index.kind == "ssb" else EXPLOITABLE, 0, top, index.values)]
-    found = []
-    for column, position in enumerate((index.ages - ages[0]).tolist()):
-        gathers = index.plus_group and (column == index.ages.size - 1 or position == top)
-        if gathers and position <= top:
-            found.append((NUMBERS, position, top, index.values[..., column:].sum(axis=2)))
-        elif position < top:
-            found.append((NUMBERS, position, position, index.values[..., column]))
-    return found
+        kind = SSB if index.kind == "ssb" else EXPLOITABLE
+        yield _OneSeries(kind, 0, top, season, source, index.values)
+        return
+    for column, a in enumerate((index.ages - ages[0]).tolist()):
+        is_plus_group = index.plus_group and (column == index.ages.size - 1 or a == top)
+        if is_plus_group and a <= top:
+            pooled = index.values[..., column:].sum(axis=2)
+            yield _OneSeries(NUMBERS, a, top, season, source, pooled)
+        elif a < top:
+            yield _OneSeries(NUMBERS, a, a, season, source, index.values[..., column])
 
 
-def make_inputs(data: Data) -> Inputs:
+def make_inputs(data: "Data") -> Inputs:
     assert data.catch_at_age is not None and data.biology is not None
-    rows, values = [], []
-    for number, index in enumerate(data.indices.values()):
-        for *columns, series in _columns(index, data.ages):
-            rows.append((*columns, *index.season, number))
-            values.append(series)
-    table = np.array(rows, dtype=float).reshape(-1, 6).T
-    kind, first, last, number = (table[i].astype(np.int64) for i in (0, 1, 2, 5))
-    observed = (
-        np.stack(values, axis=1) if values else np.empty((data.replicates, 0, data.years.size))
+    indices = enumerate(data.indices.values())
+    rows = [row for source, index in indices for row in _series_of(index, source, data.ages)]
+    series = IndexSeries(
+        kind=np.array([row.kind for row in rows], dtype=np.int64),
+        first=np.array([row.first for row in rows], dtype=np.int64),
+        last=np.array([row.last for row in rows], dtype=np.int64),
+        start=np.array([row.season[0] for row in rows], dtype=float),
+        end=np.array([row.season[1] for row in rows], dtype=float),
+        source=np.array([row.source for row in rows], dtype=np.int64),
     )
+    observed = np.empty((data.replicates, len(rows), data.years.size))
+    for s, row in enumerate(rows):
+        observed[:, s] = row.values
     catch, biology = data.catch_at_age, data.biology
     if data.fates is not None and data.fates.spares_some:
         dying = data.fates.dying
@@ -155,13 +194,14 @@ def make_inputs(data: Data) -> Inputs:
         contiguous(catch),
         Biology(*map(contiguous, biology)),
         list(data.indices),
-        Series(kind, first, last, table[3].copy(), table[4].copy(), number),
-        known_logs(contiguous(observed).ravel()).reshape(observed.shape),
+        series,
+        known_logs(observed.ravel()).reshape(observed.shape),
         fates=data.fates,
     )
 
 
 def fitted_biology(inputs: Inputs, fit: AgeFit) -> Biology:
+    """Return the biology with any multiplier on M that the fit has estimated."""
     if (fit.m_multiplier == 1.0).all():
         return inputs.biology
     mortality = inputs.biology.natural_mortality * fit.m_multiplier[:, None, None]
@@ -169,49 +209,60 @@ def fitted_biology(inputs: Inputs, fit: AgeFit) -> Biology:
 
 
 def spawning_biomass(fit: AgeFit, biology: Biology) -> Array:
-    """By (replicate, year)."""
+    """Return the SSB by (replicate, year)."""
     numbers, f, *life = tables = alike(fit.numbers, fit.f, *biology)
     return spawners_by_year(max(map(len, tables)), numbers, f, Biology(*life))
 
 
 def last_ssb(inputs: Inputs, fit: AgeFit) -> Array:
-    """That of the last year with a catch, by replicate."""
-    year = [-1 - inputs.early]
+    """Return the SSB of the last year that has a catch, by replicate."""
+    year = [inputs.catch_years - 1]
     biology = Biology(*(part[:, year] for part in fitted_biology(inputs, fit)))
     then = fit._replace(numbers=fit.numbers[:, year], f=fit.f[:, year])
     return spawning_biomass(then, biology)[:, 0]
 
 
 def in_season(fit: AgeFit, biology: Biology, start: float, end: float) -> Array:
-    """Mean numbers by (replicate, year, age)."""
+    """Return the mean numbers between two times of year, by (replicate, year, age)."""
     numbers, z = (
         x.reshape(-1, x.shape[2]) for x in (fit.numbers, fit.f + biology.natural_mortality)
     )
     return numbers_in_season(numbers, z, start, end).reshape(fit.f.shape)
 
 
+def a_year_older(survivors: Array, has_plus_group: bool = True) -> Array:
+    """Move survivors by (replicate, age, ...) up one age. The first age is left empty."""
+    numbers = np.zeros(survivors.shape)
+    numbers[:, 1:] = survivors[:, :-1]
+    if has_plus_group:
+        numbers[:, -1] += survivors[:, -1]
+    return numbers
+
+
 def selectivity(f: Array) -> Array:
-    """F at age scaled to a maximum of 1. A year with no fishing takes the mean pattern."""
+    """Return F at age scaled to a maximum of 1. A year with no fishing takes the mean pattern."""
     largest = f.max(axis=2, keepdims=True)
     pattern = np.where(largest > 0.0, f, f.sum(axis=1, keepdims=True))
     return pattern / np.maximum(pattern.max(axis=2, keepdims=True), 1e-300)
 
 
 def fitted_selectivity(fit: AgeFit) -> Array:
-    """The selectivity behind the fit's exploitable biomass."""
+    """Return the selectivity behind the fit's exploitable biomass."""
     return np.where(np.isnan(fit.selectivity), selectivity(fit.f), fit.selectivity)
 
 
 def abundance(inputs: Inputs, fit: AgeFit) -> Array:
-    """What each series measures, by (replicate, series, year)."""
-    biology, found = fitted_biology(inputs, fit), []
-    seasons = {season: in_season(fit, biology, *season) for season in set(zip(*inputs.series[3:5]))}
-    for kind, first, last, start, end, _ in zip(*inputs.series):
+    """Return what each series measures, by (replicate, series, year)."""
+    biology, series, measured = fitted_biology(inputs, fit), inputs.series, []
+    seasons = {
+        season: in_season(fit, biology, *season) for season in set(zip(series.start, series.end))
+    }
+    for kind, first, last, start, end, _ in zip(*series):
         numbers = seasons[start, end]
         if kind == SSB:
-            found.append(spawning_biomass(fit, biology))
+            measured.append(spawning_biomass(fit, biology))
         elif kind == EXPLOITABLE:
-            found.append((numbers * fitted_selectivity(fit) * biology.catch_weight).sum(axis=2))
+            measured.append((numbers * fitted_selectivity(fit) * biology.catch_weight).sum(axis=2))
         else:
-            found.append(numbers[..., first : last + 1].sum(axis=2))
-    return np.stack(found, axis=1) if found else np.empty((len(fit.f), 0, inputs.years.size))
+            measured.append(numbers[..., first : last + 1].sum(axis=2))
+    return np.stack(measured, axis=1) if measured else np.empty((len(fit.f), 0, inputs.years.size))

@@ -86,8 +86,8 @@ class AgeOptions(AssumesRecruitment, Reconstruction):
 
     @property
     def takes_early(self) -> bool:
-        """Only some methods have this option."""
-        return getattr(self, "in_year_survey", False)
+        """Whether it uses the surveys of the year after the last catch."""
+        return False
 
     def usable(self, inputs: Inputs) -> Inputs:
         """Drop the series that the method cannot use."""
@@ -113,8 +113,8 @@ class AgeOptions(AssumesRecruitment, Reconstruction):
             early=self.takes_early,
         )
 
-    def _with_own_biology(self, data: Data) -> Data:
-        """Simulated data from this estimator's first year, and with its biology."""
+    def _with_stated_biology(self, data: Data) -> Data:
+        """Return simulated data from this estimator's first year, and with its biology."""
         data = data.since(self.first_year)
         assert data.biology is not None
         ages, parts = data.ages, data.biology._asdict()
@@ -127,7 +127,7 @@ class AgeOptions(AssumesRecruitment, Reconstruction):
             parts["maturity"][..., 0] = 0.0  # as the same curve gives a simulated stock
         return replace(data, biology=Biology(**parts))
 
-    def _with_own_survival(self, data: Data) -> Data:
+    def _with_stated_survival(self, data: Data) -> Data:
         if data.fates is None:
             raise BadKey("discard_survival", "cannot apply: the data show no discards.")
         table = tabulate(self.discard_survival, data.ages, data.years, "discard_survival")
@@ -135,7 +135,7 @@ class AgeOptions(AssumesRecruitment, Reconstruction):
         return replace(data, fates=data.fates._replace(survival=survival))
 
     def _pooled(self, data: Data) -> Data:
-        """Simulated data with this estimator's plus group."""
+        """Return simulated data with this estimator's plus group."""
         if self.plus_group is None or self.plus_group is False:
             return data
         if self.plus_group < (least := data.first_age + FEWEST_AGES - 1):
@@ -144,20 +144,20 @@ class AgeOptions(AssumesRecruitment, Reconstruction):
         return data.with_ages(kept.stop)
 
     def assumed(self, data: Data) -> Data:
-        """The data with this estimator's options. Real data have had most applied as they were read."""
+        """Apply this estimator's options to the data. Most are applied to real data by the reader."""
         if data.catch_at_age is None or data.biology is None:
             raise BadKey("", NO_AGES)
         if data.ledger is None:
-            data = self._pooled(self._with_own_biology(data))
+            data = self._pooled(self._with_stated_biology(data))
         if self.discard_survival is not None:
-            data = self._with_own_survival(data)
+            data = self._with_stated_survival(data)
         indices = dict(data.indices)
         for name, (start, end) in self.seasons.items():
             indices[name] = replace(data.index(name, f"seasons.{name}"), season=(start, end))
         return replace(data, indices=indices)
 
     def lacking(self, data: Data) -> list[str]:
-        """Which of the weight and the maturity neither the data nor these options give."""
+        """List which of the weight and the maturity neither the data nor these options give."""
         if data.biology is None:
             return []
         keys = [key for key in ("weight", "maturity") if getattr(self, key) is None]
@@ -184,6 +184,7 @@ class AgeOptions(AssumesRecruitment, Reconstruction):
         return self.usable(make_inputs(data)._replace(early=early))
 
     def fbar(self, inputs: Inputs, data: Data) -> slice:
+        """Return the positions of the ages whose mean F is reported, or none for the largest F."""
         ages = self.fbar_ages or data.assumed.fbar_ages
         return positions(ages, inputs.ages, "fbar_ages") if ages else slice(0, 0)
 
@@ -196,13 +197,13 @@ class AgeOptions(AssumesRecruitment, Reconstruction):
         )
 
     def landed_share(self, inputs: Inputs) -> Array | None:
-        """Of the forecast's catch in weight, by (replicate, age)."""
-        end = inputs.years.size - inputs.early
+        """Return the share of the forecast's catch in weight that is kept, by (replicate, age)."""
+        end = inputs.catch_years
         fates = inputs.recent_fates(slice(max(end - self.averaging(inputs).selectivity, 0), end))
         return None if fates is None else fates.landed_share
 
-    def outlook(self, inputs: Inputs, data: Data, fit: AgeFit) -> forecast.Outlook:
-        """The year after the last catch."""
+    def first_forecast_year(self, inputs: Inputs, data: Data, fit: AgeFit) -> forecast.Outlook:
+        """Return the stock in the year after the last catch."""
         past = inputs.through_last_catch()
         fished, fbar = fit.first(past.years.size), self.fbar(inputs, data)
         biology = fitted_biology(past, fished)
@@ -212,8 +213,8 @@ class AgeOptions(AssumesRecruitment, Reconstruction):
 
     def reference(
         self, inputs: Inputs, data: Data, fit: AgeFit, stock: forecast.Outlook
-    ) -> tuple[ReferencePoints, support.CurveDoubts | None]:
-        """The points that the data can support, and with a curve, why any of them are NaN."""
+    ) -> tuple[ReferencePoints, support.CurveSupport | None]:
+        """Return the reference points that the data support, and with a curve, why any are NaN."""
         recruits = fit.numbers[..., 0].copy()
         if self.f_msy_proxy is not None:
             return forecast.proxy_points(self.f_msy_proxy, stock, recruits.mean(axis=1)), None
@@ -224,5 +225,5 @@ class AgeOptions(AssumesRecruitment, Reconstruction):
         fitted = fit_curve(self.curve_name(data), *spawned, slope, self.exponent(data))
         points = equilibrium.reference_points(stock.biology, stock.fishery, fitted.curve)
         f = reported_f(fit.f, self.fbar(inputs, data))
-        doubts = support.curve_doubts(points, fitted, ssb, f, knows_shape=slope is not None)
-        return doubts.withheld_from(points), doubts
+        curve_support = support.curve_support(points, fitted, ssb, f, knows_shape=slope is not None)
+        return curve_support.withheld_from(points), curve_support

@@ -6,6 +6,7 @@ import numpy as np
 import pandas as pd
 
 from fishery_math.arrays import Array
+from mse.core.diagnostics import Diagnostic, warning
 from mse.estimators.at_age.inputs import AgeFit, Inputs, abundance
 
 # A trend is named if it is this large, in logs over the whole index, and this far from chance.
@@ -15,19 +16,19 @@ _HIGHEST_RHO = 0.7  # more would hide a drift that starts part of the way throug
 
 
 def known_mean(values: Array) -> Array:
-    """The mean over the last axis of the values that are finite, or NaN if none is."""
+    """Return the mean over the last axis of the values that are finite, or NaN if none is."""
     known = np.isfinite(values)
     with np.errstate(invalid="ignore"):
         return np.where(known, values, 0.0).sum(axis=-1) / known.sum(axis=-1)
 
 
 def log_residuals(inputs: Inputs, fit: AgeFit) -> Array:
-    """By (replicate, series, year), the log of each index over what it measures."""
+    """Return the log of each index over what it measures, by (replicate, series, year)."""
     return inputs.log_index - np.log(abundance(inputs, fit))
 
 
 def _trend(by_year: pd.Series) -> tuple[float, float]:
-    """The rise of the least-squares line from the first year to the last, and its standard error.
+    """Return the rise of the least-squares line over all the years, and its standard error.
 
     The error allows for the correlation of each year's departure from the line with the next.
     """
@@ -39,11 +40,11 @@ def _trend(by_year: pd.Series) -> tuple[float, float]:
     return slope * np.ptp(years), error * np.ptp(years)
 
 
-def trend_warnings(fits: pd.DataFrame, names: list[str]) -> list[str]:
-    """For each of the named indices whose residuals in `Assessment.fits` rise or fall with time."""
+def diagnose_trends(fits: pd.DataFrame, names: list[str]) -> list[Diagnostic]:
+    """Warn of each named index whose residuals in `Assessment.fits` rise or fall with time."""
     if fits.empty:
         return []
-    warnings, used = [], [name for name in names if (fits["series"] == name).any()]
+    diagnostics, used = [], [name for name in names if (fits["series"] == name).any()]
     for name in used:
         by_year = fits[fits["series"] == name].groupby("year")["residual"].mean().dropna()
         if len(by_year) < _FEWEST_YEARS:
@@ -54,9 +55,10 @@ def trend_warnings(fits: pd.DataFrame, names: list[str]) -> list[str]:
         cure = "Split it where its gear or area changed"
         if others := [other for other in used if other != name]:
             cure += f", or leave it out with indices = {json.dumps(others, ensure_ascii=False)}"
-        warnings.append(
+        text = (
             f"The residuals of {name} trend: against the fit, it {'rises' if rise > 0 else 'falls'} "
             f"by a factor of {np.exp(abs(rise)):.2g} from {by_year.index[0]} to {by_year.index[-1]}. "
             f"Its catchability may have drifted, which would bias the latest years. {cure}."
         )
-    return warnings
+        diagnostics.append(warning("residual_trend", text))
+    return diagnostics

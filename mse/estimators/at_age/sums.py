@@ -14,17 +14,17 @@ from fishery_math.numerics.elementary import log
 
 
 def alike(*tables: Array) -> list[Array]:
-    """As these kernels take them, which is all with the same years and ages."""
+    """Give the tables the same years and ages, in the layout that these kernels take."""
     shape = np.broadcast_shapes(*(table.shape for table in tables))[1:]
     return [
-        contiguous(own if own.shape[1:] == shape else np.broadcast_to(own, (len(own), *shape)))
-        for own in tables
+        contiguous(x if x.shape[1:] == shape else np.broadcast_to(x, (len(x), *shape)))
+        for x in tables
     ]
 
 
 @kernel
 def known_logs(values: Array) -> Array:
-    """Of a vector; NaN for what is not above 0."""
+    """Return the logs of a vector, with NaN for what is not above 0."""
     logs = np.empty(values.size)
     for j in range(values.size):
         logs[j] = log(values[j] if values[j] > 0.0 else math.nan)
@@ -50,28 +50,28 @@ def spawners_by_year(count: int, numbers: Array, f: Array, biology: Biology) -> 
 
 @kernel
 def weighed_by_year(catch: Array, weight: Array) -> Array:
-    """Of the catches that are known."""
+    """Return the weight of the catches that are known, by (replicate, year)."""
     totals = np.empty(catch.shape[:2])
     for i in range(len(catch)):
-        own = row(weight, i)
+        weights = row(weight, i)
         for y in range(catch.shape[1]):
             total = 0.0
             for a in range(catch.shape[2]):
-                total += catch[i, y, a] * own[y, a] if catch[i, y, a] > 0.0 else 0.0
+                total += catch[i, y, a] * weights[y, a] if catch[i, y, a] > 0.0 else 0.0
             totals[i, y] = total
     return totals
 
 
 @kernel
 def over_the_years(numbers: Array, f: Array, weight: Array, maturity: Array) -> Array:
-    """By (3, replicate, age), the sums of the numbers, of F times them, and of their mature weight."""
+    """Sum the numbers, F times the numbers, and the mature weight. Returns (3, replicate, age)."""
     count, years, ages = numbers.shape
     sums = np.zeros((3, count, ages))
     for i in range(count):
-        own_weight, mature = row(weight, i), row(maturity, i)
+        weights, mature = row(weight, i), row(maturity, i)
         for y in range(years):
             for a in range(ages):
                 sums[0, i, a] += numbers[i, y, a]
                 sums[1, i, a] += numbers[i, y, a] * f[i, y, a]
-                sums[2, i, a] += numbers[i, y, a] * own_weight[y, a] * mature[y, a]
+                sums[2, i, a] += numbers[i, y, a] * weights[y, a] * mature[y, a]
     return sums

@@ -1,5 +1,6 @@
 """Whether the data can support a fit at age and its reference points, and if not, why."""
 
+from collections.abc import Iterator
 from typing import NamedTuple
 
 import numpy as np
@@ -7,9 +8,10 @@ import numpy as np
 from fishery_math.arrays import Array, Flags
 from fishery_math.equations.recruitment import HOCKEY_STICK
 from fishery_math.equations.reference import ReferencePoints
+from mse.core.diagnostics import Diagnostic, warning
 from mse.estimators.at_age.inputs import NUMBERS, AgeFit, Inputs, fitted_biology, spawning_biomass
 from mse.estimators.at_age.sums import alike, over_the_years, weighed_by_year
-from mse.estimators.plausibility import LARGEST_STOCK, Doubt, largest, stock_size
+from mse.estimators.plausibility import LARGEST_STOCK, largest, stock_size, unsupported_fit
 from mse.estimators.stock_recruit import CurveFit
 
 _HIGH_F, _IMPOSSIBLE_F = 3.0, 4.99  # they leave 5% and under 1% of the fish alive
@@ -17,11 +19,11 @@ _FAIR_SHARE = 0.05  # of the catch; an impossible F on less of it spoils little 
 # Old fish are out of the fishery's sight at an F this many times below that of the ages it takes.
 _UNSEEN = 50.0
 _NEGLIGIBLE_F = 0.005  # if no age has more, the whole stock is out of sight, not just its old fish
-_MOST_UNSEEN = 0.5  # of the SSB
+MOST_UNSEEN = 0.5  # of the SSB, that may be in old fish which neither fishery nor survey sees
 _FARTHEST_SSB = 5.0  # times the largest SSB seen; a point beyond it rests on the curve's form alone
 FARTHEST_F = 1.5  # times the highest F seen; an F at MSY beyond it rests on the curve's form alone
 # A lightly fished stock can have such an F at MSY, so up to this it stands if the steepness is given.
-_USUAL_F_MSY = 1.0
+_PLAUSIBLE_F_MSY = 1.0
 
 
 def _times_the_catch(inputs: Inputs, fit: AgeFit) -> Array:
@@ -49,13 +51,13 @@ def _unseen_old(inputs: Inputs, fit: AgeFit) -> tuple[Flags, Array]:
 def surveyed(inputs: Inputs) -> Flags:
     """By age, whether an index follows it on its own."""
     series = inputs.series
-    own = series.first[(series.kind == NUMBERS) & (series.first == series.last)]
-    return np.isin(np.arange(inputs.ages.size), own)
+    alone = series.first[(series.kind == NUMBERS) & (series.first == series.last)]
+    return np.isin(np.arange(inputs.ages.size), alone)
 
 
 def _rests_on_unseen(inputs: Inputs, unseen: Flags, share: Array) -> Flags:
     """Old fish that a survey follows are real, even if the fishery spares them."""
-    return (share > _MOST_UNSEEN) & ~(unseen & surveyed(inputs)).any(axis=1)
+    return (share > MOST_UNSEEN) & ~(unseen & surveyed(inputs)).any(axis=1)
 
 
 def _impossibly_fished(inputs: Inputs, fit: AgeFit) -> Flags:
@@ -65,7 +67,7 @@ def _impossibly_fished(inputs: Inputs, fit: AgeFit) -> Flags:
 
 
 def unsupported(inputs: Inputs, fit: AgeFit) -> Flags:
-    """By replicate. These checks are made in the loop too."""
+    """By replicate, whether the data cannot support the fit. The loop makes these checks too."""
     with np.errstate(all="ignore"):
         too_large = _times_the_catch(inputs, fit) > LARGEST_STOCK
         unseen = _rests_on_unseen(inputs, *_unseen_old(inputs, fit))
@@ -77,21 +79,23 @@ def _in_unseen_old(inputs: Inputs, unseen: Flags, share: Array) -> str:
     return f"{share[0]:.0%} of its SSB is in fish of age {first} and over, which are hardly caught."
 
 
-def _size_doubts(inputs: Inputs, fit: AgeFit) -> list[Doubt]:
+def _diagnose_size(inputs: Inputs, fit: AgeFit) -> Iterator[Diagnostic]:
     times, (unseen, share) = _times_the_catch(inputs, fit)[0], _unseen_old(inputs, fit)
     if _rests_on_unseen(inputs, unseen, share)[0]:
         cure = (
             f"If there are hardly any, set plus_group = {inputs.ages[unseen[0]][0] - 1} or less; if "
             "the fishery spares them, add a survey of them."
         )
-        return [Doubt(f"{_in_unseen_old(inputs, unseen, share)} {cure}")]
-    if times > LARGEST_STOCK:
+        yield unsupported_fit("unseen_old_fish", f"{_in_unseen_old(inputs, unseen, share)} {cure}")
+    elif times > LARGEST_STOCK:
         cause = (
             "F is next to nothing, because the indices show no effect of the catches. Check that they "
             "are of this stock, and the natural mortality, or set more of the method's assumptions."
         )
-        return [Doubt(f"{stock_size(times)} {cause}")]
-    return []
+        yield unsupported_fit("stock_beyond_catches", f"{stock_size(times)} {cause}")
+    elif share[0] > MOST_UNSEEN:
+        text = f"{_in_unseen_old(inputs, unseen, share)} Their numbers rest on the survey."
+        yield warning("old_fish_rest_on_survey", text)
 
 
 def _high_f(inputs: Inputs, f: Array) -> str:
@@ -102,43 +106,33 @@ def _high_f(inputs: Inputs, f: Array) -> str:
     )
 
 
-def _f_doubts(inputs: Inputs, fit: AgeFit, fbar: slice) -> list[Doubt]:
+def _diagnose_f(inputs: Inputs, fit: AgeFit, fbar: slice) -> Iterator[Diagnostic]:
     """A fit stands with an impossible F only at ages that have little catch and are not reported."""
     f = fit.f[0, -1]
     is_reported = (f[fbar] if fbar.stop else f).max() > _IMPOSSIBLE_F
     if (is_reported and fit.converged[0]) or _impossibly_fished(inputs, fit)[0]:
-        return [Doubt(f"its {_high_f(inputs, f)}")]
-    return []
+        yield unsupported_fit("impossible_f", f"its {_high_f(inputs, f)}")
+    elif f.max() > _HIGH_F:
+        yield warning("high_f", f"The {_high_f(inputs, f)}")
 
 
-def doubts(inputs: Inputs, fit: AgeFit, fbar: slice = slice(0, 0)) -> list[Doubt]:
-    """Why the fit to a user's data has failed. With an empty `fbar`, F is reported at its largest."""
+def diagnose(inputs: Inputs, fit: AgeFit, fbar: slice) -> list[Diagnostic]:
+    """Judge the size and the last F of a fit to a user's data.
+
+    With an empty `fbar`, F is reported at its largest.
+    """
     with np.errstate(all="ignore"):
-        return _size_doubts(inputs, fit) + _f_doubts(inputs, fit, fbar)
+        return [*_diagnose_size(inputs, fit), *_diagnose_f(inputs, fit, fbar)]
 
 
-def remarks(inputs: Inputs, fit: AgeFit) -> list[str]:
-    """What the user should know of a fit that stands."""
-    with np.errstate(all="ignore"):
-        unseen, share = _unseen_old(inputs, fit)
-    said = []
-    if share[0] > _MOST_UNSEEN:
-        said.append(f"{_in_unseen_old(inputs, unseen, share)} Their numbers rest on the survey.")
-    if fit.f[0, -1].max() > _HIGH_F:
-        said.append(f"The {_high_f(inputs, fit.f[0, -1])}")
-    return said
-
-
-class CurveDoubts(NamedTuple):
-    """Why the points of a stock-recruit curve are withheld, by replicate."""
+class CurveSupport(NamedTuple):
+    """By replicate, how far the data support the reference points of a stock-recruit curve."""
 
     far_ssb: Flags  # the SSB in the data is far too small to bend the curve
     far_f: Flags  # F at MSY is far above any that the stock has been seen to bear
     level: Flags  # the recruits never fall with the SSB, so the curve's slope is on its bound
     on_bound: Flags
-    knows_shape: (
-        bool  # if so F at MSY stands without the curve's scale, on which it does not depend
-    )
+    knows_shape: bool  # if so, F at MSY stands without the curve's scale
     f_msy: Array
     highest_f: Array
 
@@ -153,20 +147,46 @@ class CurveDoubts(NamedTuple):
             msy=np.where(self.far_ssb | no_slope, np.nan, points.msy),
         )
 
+    def diagnose(self) -> list[Diagnostic]:
+        """Say why the first replicate lacks some of its points, or should doubt them."""
+        proxy = 'f_msy_proxy: "f_0.1", "f_max", or the share of unfished SSB per recruit to leave.'
+        cure = f"Set {proxy}" if self.knows_shape else f"Set steepness or {proxy}"
+        unbent = "The data do not show where the stock-recruit curve bends, so the reference points"
+        if self.far_ssb[0]:
+            text = f"{unbent} that rest on it would lie far outside them, and are not given."
+            return [warning("points_beyond_data", f"{text} Set {proxy}")]
+        if self.far_f[0]:
+            seen = self.highest_f[0]
+            text = (
+                f"The reference points at MSY are not given. They lie at {self.f_msy[0] / seen:.2g} "
+                f"times the highest F seen, {seen:.2g}, and nothing shows that the recruits would "
+                f"hold up there. {cure}"
+            )
+            return [warning("f_msy_beyond_data", text)]
+        if self.level[0]:
+            return [warning("level_recruitment", f"{unbent} at MSY are not given. {cure}")]
+        if np.isnan(self.f_msy[0]):
+            text = f"The yield has no peak at any F within reach, so there is no MSY. Set {proxy}"
+            return [warning("no_msy", text)]
+        if self.on_bound[0]:
+            text = "The data do not place the hockey stick's corner, so it is put at their edge."
+            return [warning("corner_on_bound", text)]
+        return []
 
-def curve_doubts(
+
+def curve_support(
     points: ReferencePoints, fitted: CurveFit, ssb: Array, f: Array, knows_shape: bool
-) -> CurveDoubts:
-    """`ssb` and the reported `f` are by (replicate, year).
+) -> CurveSupport:
+    """Compare the points with the `ssb` and the reported `f` of the fit, by (replicate, year).
 
     The highest F is a mean of three years, since one year's can be an error in its catch.
     """
     highest_f, most = largest(f[:, :-2] + f[:, 1:-1] + f[:, 2:]) / 3.0, largest(ssb)
-    usual_f = _USUAL_F_MSY if knows_shape else 0.0
-    far_f = points.f_msy > np.maximum(FARTHEST_F * highest_f, usual_f)
+    plausible_f = _PLAUSIBLE_F_MSY if knows_shape else 0.0
+    far_f = points.f_msy > np.maximum(FARTHEST_F * highest_f, plausible_f)
     # A hockey stick's corner is held within the data, and on either edge of them it is cautious.
     unbent = fitted.on_bound & (fitted.curve.kind != HOCKEY_STICK)
     far_ssb = np.fmax(points.b_msy, np.where(unbent, points.unfished, 0.0)) > _FARTHEST_SSB * most
-    return CurveDoubts(
+    return CurveSupport(
         far_ssb, far_f, unbent & ~far_ssb, fitted.on_bound, knows_shape, points.f_msy, highest_f
     )

@@ -26,21 +26,21 @@ from fishery_math.numerics.lanes import (
     where,
     zeros,
 )
-from mse.estimators.at_age.backward import (
+from mse.estimators.at_age.inputs import AgeFit, IndexSeries
+from mse.estimators.at_age.virtual_population.backward import (
     PATTERN_AGES,
     PATTERN_YEARS,
-    USUAL_F,
+    START_F,
     log_survivors_at,
     toward_balance,
 )
-from mse.estimators.at_age.inputs import AgeFit, Series
 
 _TOLERANCE, _ACCELERATED_ROUNDS, _ROUNDS = 1e-8, 150, 3000
 _BALANCE_STEPS = 3  # a fixed number, so that no lane waits on another
 
 
-class Tuning(NamedTuple):
-    series: Series  # each of a single age, in rising order within its index
+class XsaSettings(NamedTuple):
+    series: IndexSeries  # each of a single age, in rising order within its index
     q_from: Integers  # (series,) whose catchability it uses
     taper: Array  # (year,)
     min_se: float
@@ -51,8 +51,8 @@ class Tuning(NamedTuple):
     balances: bool  # whether age A is shrunk toward the F that leaves next year's plus group
 
 
-class _Cohorts(NamedTuple):
-    """Tables are by (year, age)."""
+class _XsaPopulation(NamedTuple):
+    """The data and the stock of the replicates in the lanes. Tables are by (year, age)."""
 
     catch: Table
     m: Table
@@ -74,17 +74,17 @@ class _Cohorts(NamedTuple):
 
 
 @allocating
-def _new_cohorts(years: int, ages: int, series: int, index_years: int) -> _Cohorts:
+def _new_population(years: int, ages: int, series: int, index_years: int) -> _XsaPopulation:
     t, by_cohort = zeros(7, years, ages), zeros(3, years + ages - 2)
     seen, by_series = zeros(2, series, index_years), zeros(2, series)
-    return _Cohorts(
+    return _XsaPopulation(
         t[0], t[1], t[2], t[3], t[4], t[5], t[6], seen[0], seen[1], by_series[0], by_series[1],
         zeros(index_years), zeros(1), zeros(years), by_cohort[0], by_cohort[1], by_cohort[2],
     )  # fmt: skip
 
 
 @inner
-def _pope(stock: _Cohorts) -> None:
+def _pope(stock: _XsaPopulation) -> None:
     years, oldest = stock.catch.shape[0], stock.catch.shape[1] - 2
     for cohort in range(stock.log_survivors.size):
         log_after = stock.log_survivors[cohort]
@@ -100,7 +100,7 @@ def _pope(stock: _Cohorts) -> None:
 
 
 @inlined
-def _find_residuals(stock: _Cohorts, series: Series, s: int) -> None:
+def _find_residuals(stock: _XsaPopulation, series: IndexSeries, s: int) -> None:
     """Leave ln of series s over the numbers that it met in `stock.residuals`."""
     last, a, start, end = len(stock.catch) - 1, series.first[s], series.start[s], series.end[s]
     for y in range(stock.residuals.size):
@@ -117,7 +117,7 @@ def _find_residuals(stock: _Cohorts, series: Series, s: int) -> None:
 
 
 @inlined
-def _calibrate(stock: _Cohorts, tuning: Tuning, s: int) -> None:
+def _calibrate(stock: _XsaPopulation, settings: XsaSettings, s: int) -> None:
     """Find the series' catchability, and the precision of one of its values as a prediction.
 
     Left out of the catchability, a year after the last catch would push the whole stock up or down.
@@ -126,25 +126,25 @@ def _calibrate(stock: _Cohorts, tuning: Tuning, s: int) -> None:
     for y in range(stock.residuals.size):
         count += stock.counted[s, y]
         total += stock.counted[s, y] * stock.residuals[y]
-    own = stock.log_q[s] = total / count
-    shared = stock.log_q[tuning.q_from[s]]
-    log_q = stock.log_q[s] = where(math.isnan(shared), own, shared)
+    mean = stock.log_q[s] = total / count
+    shared = stock.log_q[settings.q_from[s]]
+    log_q = stock.log_q[s] = where(math.isnan(shared), mean, shared)
     log_q = where(count > 0.0, log_q, 0.0)
     for y in range(stock.residuals.size):
         error = stock.residuals[y] = stock.residuals[y] - log_q
         squares += stock.counted[s, y] * error * error
-    variance = max(squares / (count - 1.0) * (1.0 + 1.0 / count), tuning.min_se * tuning.min_se)
+    variance = max(squares / (count - 1.0) * (1.0 + 1.0 / count), settings.min_se * settings.min_se)
     stock.precision[s] = where(count > 1.0, 1.0 / variance, 0.0)
 
 
 @inner
-def _tune(stock: _Cohorts, tuning: Tuning) -> None:
+def _tune(stock: _XsaPopulation, settings: XsaSettings) -> None:
     """Add every observation's estimate of its cohort's survivors."""
     years, oldest = stock.catch.shape[0], stock.catch.shape[1] - 2
     for s in range(stock.log_q.size):
-        _find_residuals(stock, tuning.series, s)
-        _calibrate(stock, tuning, s)
-        a, precision = tuning.series.first[s], stock.precision[s]
+        _find_residuals(stock, settings.series, s)
+        _calibrate(stock, settings, s)
+        a, precision = settings.series.first[s], stock.precision[s]
         for y in range(stock.residuals.size if a > 0 else years):
             weight = stock.counted[s, y] * precision * (stock.unfished[y, a] if y < years else 1.0)
             stock.total[y + oldest - a] += weight * stock.residuals[y]
@@ -152,8 +152,8 @@ def _tune(stock: _Cohorts, tuning: Tuning) -> None:
 
 
 @inner
-def _younger_f(stock: _Cohorts, y: int, ages: int) -> Lanes:
-    """The mean over this many ages below A."""
+def _younger_f(stock: _XsaPopulation, y: int, ages: int) -> Lanes:
+    """Return the mean F over this many ages below A."""
     oldest, total = stock.catch.shape[1] - 2, 0.0
     count = min(ages, oldest)
     for younger in range(oldest - count, oldest):
@@ -162,7 +162,7 @@ def _younger_f(stock: _Cohorts, y: int, ages: int) -> Lanes:
 
 
 @inner
-def _earlier_f(stock: _Cohorts, y: int, a: int, years: int) -> Lanes:
+def _earlier_f(stock: _XsaPopulation, y: int, a: int, years: int) -> Lanes:
     count, total = min(years, y), 0.0
     for earlier in range(y - count, y):
         total += stock.f[earlier, a]
@@ -170,8 +170,8 @@ def _earlier_f(stock: _Cohorts, y: int, a: int, years: int) -> Lanes:
 
 
 @inner
-def _usual_oldest_f(stock: _Cohorts, y: int) -> Lanes:
-    """The F of age A if it stood to that of the ages below as it did in the years before."""
+def _oldest_f_by_pattern(stock: _XsaPopulation, y: int) -> Lanes:
+    """Return the F of age A if it stood to that of the ages below as it did in the years before."""
     oldest = younger = 0.0
     for earlier in range(max(y - PATTERN_YEARS, 0), y):
         oldest += stock.f[earlier, stock.catch.shape[1] - 2]
@@ -180,7 +180,7 @@ def _usual_oldest_f(stock: _Cohorts, y: int) -> Lanes:
 
 
 @inner
-def _balance(stock: _Cohorts) -> None:
+def _balance(stock: _XsaPopulation) -> None:
     """Work the plus group back from the last year, for the F of age A that fills it each year.
 
     Before a year whose catch does not show the plus group, it starts afresh from the present F.
@@ -194,30 +194,30 @@ def _balance(stock: _Cohorts) -> None:
         fills = plus_group > 0.0
         stock.oldest_f[y] = f
         if in_any_lane(~fills):
-            stock.oldest_f[y] = where(fills, f, _usual_oldest_f(stock, y))
+            stock.oldest_f[y] = where(fills, f, _oldest_f_by_pattern(stock, y))
         f = ratio * where(fills, f, stock.f[y, top - 1])
         z = f + m[1]
         plus_group = where(catch[0] > 0.0, catch[1] / (f * mean_survival(z, exp(-z))), 0.0)
 
 
 @inner
-def _round(stock: _Cohorts, tuning: Tuning) -> None:
+def _round(stock: _XsaPopulation, settings: XsaSettings) -> None:
     """Leave the new log survivors in `stock.total`."""
     years, oldest = stock.catch.shape[0], stock.catch.shape[1] - 2
     _pope(stock)
     clear(stock.total)
     clear(stock.weight)
-    _tune(stock, tuning)
-    if tuning.balances:
+    _tune(stock, settings)
+    if settings.balances:
         _balance(stock)
     else:
         for y in range(years):
-            stock.oldest_f[y] = _younger_f(stock, y, tuning.shrinkage_ages)
+            stock.oldest_f[y] = _younger_f(stock, y, settings.shrinkage_ages)
     for cohort in range(stock.total.size):
         y = min(cohort, years - 1)
         a, present = y + oldest - cohort, stock.log_survivors[cohort]
-        f = stock.oldest_f[y] if a == oldest else _earlier_f(stock, y, a, tuning.shrinkage_years)
-        se = tuning.oldest_se if a == oldest else tuning.shrinkage_se
+        f = stock.oldest_f[y] if a == oldest else _earlier_f(stock, y, a, settings.shrinkage_years)
+        se = settings.oldest_se if a == oldest else settings.shrinkage_se
         m, catch, shrinkage = stock.m[y, a], stock.catch[y, a], 1.0 / (se * se)
         shrunk = (f > 0.0) & (catch > 0.0)
         pull = where(shrunk, shrinkage * (log_survivors_at(f, m, catch) - present), 0.0)
@@ -229,7 +229,7 @@ def _round(stock: _Cohorts, tuning: Tuning) -> None:
 
 
 @inner
-def _plus_group(stock: _Cohorts) -> None:
+def _plus_group(stock: _XsaPopulation) -> None:
     top, survivors = stock.catch.shape[1] - 1, 0.0
     for y in range(stock.catch.shape[0]):
         f = stock.f[y, top] = stock.plus_ratio[0] * stock.f[y, top - 1]
@@ -250,18 +250,21 @@ def _mean(table: Table) -> Lanes:
 
 
 @inner
-def _count_observations(stock: _Cohorts, tuning: Tuning) -> None:
+def _count_observations(stock: _XsaPopulation, settings: XsaSettings) -> None:
     """After the last catch, the youngest age is of a cohort that has never been caught."""
     for s in range(len(stock.counted)):
         for y in range(stock.counted.shape[1]):
-            early = 1.0 if tuning.series.first[s] > 0 else 0.0
-            taper, seen = tuning.taper[y] if y < tuning.taper.size else early, stock.log_index[s, y]
+            early = 1.0 if settings.series.first[s] > 0 else 0.0
+            taper, seen = (
+                settings.taper[y] if y < settings.taper.size else early,
+                stock.log_index[s, y],
+            )
             stock.counted[s, y] = where(math.isnan(seen), 0.0, taper)
             stock.log_index[s, y] = where(math.isnan(seen), 0.0, seen)
 
 
 @inner
-def _start(stock: _Cohorts) -> None:
+def _start(stock: _XsaPopulation) -> None:
     years, oldest = stock.catch.shape[0], stock.catch.shape[1] - 2
     typical = _mean(stock.catch)
     clear(stock.numbers)  # those of other replicates must not pass for an earlier round's
@@ -269,7 +272,7 @@ def _start(stock: _Cohorts) -> None:
         y = min(cohort, years - 1)
         a = y + oldest - cohort
         caught = stock.catch[y, a] > 0.0
-        catch, f = where(caught, stock.catch[y, a], typical), where(caught, stock.f[y, a], USUAL_F)
+        catch, f = where(caught, stock.catch[y, a], typical), where(caught, stock.f[y, a], START_F)
         stock.log_survivors[cohort] = log_survivors_at(f, stock.m[y, a], catch)
     for y in range(years):
         for a in range(oldest + 1):
@@ -277,8 +280,8 @@ def _start(stock: _Cohorts) -> None:
 
 
 @inner
-def _iterate(stock: _Cohorts, tuning: Tuning, memory: Memory) -> Mask:
-    """Returns whether it converged.
+def _iterate(stock: _XsaPopulation, settings: XsaSettings, memory: Memory) -> Mask:
+    """Repeat the rounds until the survivors settle, and return whether they did.
 
     There can be several fixed points, and another start or longer steps can reach another of them.
     """
@@ -288,7 +291,7 @@ def _iterate(stock: _Cohorts, tuning: Tuning, memory: Memory) -> Mask:
         # If acceleration has not settled it, plain rounds are slow but sure.
         if round_ == 0 or round_ > _ACCELERATED_ROUNDS:
             forget(memory)
-        _round(stock, tuning)
+        _round(stock, settings)
         gap = 0.0
         for cohort in range(present.size):
             gap = max(gap, abs(following[cohort] - present[cohort]))
@@ -307,13 +310,13 @@ def extended_survivors(
     m: Array,
     log_index: Array,
     plus_ratio: Array,
-    tuning: Tuning,
+    settings: XsaSettings,
     out: AgeFit,
     chosen: Integers,
 ) -> None:
     """Fit the chosen replicates, starting from the F in `out`. `plus_ratio` is by (replicate, 1)."""
     _, years, ages = catch.shape
-    stock = _new_cohorts(years, ages, log_index.shape[1], log_index.shape[2])
+    stock = _new_population(years, ages, log_index.shape[1], log_index.shape[2])
     memory = new_memory(stock.total.size)
     for first in range(0, chosen.size, WIDTH):
         group = chosen[first : first + WIDTH]
@@ -322,9 +325,9 @@ def extended_survivors(
         load(stock.log_index, log_index, group)
         load(stock.plus_ratio, plus_ratio, group)
         load(stock.f, out.f, group)
-        _count_observations(stock, tuning)
+        _count_observations(stock, settings)
         _start(stock)
-        store_each(_iterate(stock, tuning, memory), out.converged, group)
+        store_each(_iterate(stock, settings, memory), out.converged, group)
         _plus_group(stock)
         store(stock.numbers, out.numbers, group)
         store(stock.f, out.f, group)

@@ -27,7 +27,7 @@ def cure(lacking: list[str]) -> str:
 
 
 def unknowable(lacking: list[str], proxy: str | float | None) -> frozenset[str]:
-    """The quantities that need the `lacking` biology. Fmax and F0.1 need no maturity."""
+    """Name the quantities that need the `lacking` biology. Fmax and F0.1 need no maturity."""
     if "weight" in lacking:
         return _OF_SPAWNERS | _AT_MSY | _IN_WEIGHT
     if lacking:
@@ -43,6 +43,7 @@ def refuse_indices(inputs: Inputs, lacking: list[str]) -> None:
 
 
 def assessment_without(assessment: Assessment, names: frozenset[str]) -> Assessment:
+    """Take the `names`, and their errors, out of every part of an assessment."""
     gone = names | {name + error for name in names for error in _ERRORS}
     estimates = {key: value for key, value in assessment.estimates.items() if key not in gone}
     if "intervals" in estimates:
@@ -56,7 +57,7 @@ def assessment_without(assessment: Assessment, names: frozenset[str]) -> Assessm
 
 
 def estimate_without(estimate: Estimate, names: frozenset[str]) -> Estimate:
-    """Whatever is lacking, SSB is among the `names`."""
+    """Blank the `names` in an estimate. SSB is always among them."""
     blank = np.full(estimate.ssb.shape, np.nan)
 
     def at_percentile(percent: float) -> Estimate:

@@ -11,15 +11,15 @@ from mse.core.data import Data
 from mse.core.errors import BadKey
 from mse.core.ledger import Ledger
 from mse.core.options import Count, Either, Positive
-from mse.estimators.at_age import rebuilding, sequential
-from mse.estimators.at_age.backward import guessed_f
 from mse.estimators.at_age.inputs import EXPLOITABLE, AgeFit, Inputs, blank_fit
-from mse.estimators.at_age.last_catches import FromLastCatches
+from mse.estimators.at_age.virtual_population import rebuilding, tuning
+from mse.estimators.at_age.virtual_population.backward import guessed_f
+from mse.estimators.at_age.virtual_population.last_catches import FromLastCatches
 
 _OLDEST_AGES = 3
 
 
-class _Sequential(FromLastCatches):
+class _VirtualPopulation(FromLastCatches):
     terminal_f: Annotated[Positive | list[Positive], Either()] | None = Field(
         None,
         description="The last year's F: a list by age below the plus group, or one number for the "
@@ -68,7 +68,7 @@ class _Sequential(FromLastCatches):
         super().check_inputs(inputs, data)
         for name in self.weights:
             data.index(name, f"weights.{name}")
-        if self.terminal_f is None and not (np.isfinite(inputs.log_index[0]).sum(axis=1) > 1).any():
+        if self.terminal_f is None and not inputs.has_index:
             raise BadKey(
                 "terminal_f", "missing, and there is no index at age or of SSB to tune it."
             )
@@ -81,39 +81,39 @@ class _Sequential(FromLastCatches):
                 "With terminal_f set, the indices are compared with the fit but do not tune it."
             )
 
-    def _settings(self, inputs: Inputs) -> rebuilding.Settings:
+    def _settings(self, inputs: Inputs) -> rebuilding.VpaSettings:
         given = np.nan if self.terminal_f is None else self.terminal_f
-        usual = 1.0 if self.terminal_f is None else 0.0  # with no tuning the indices have no say
-        return rebuilding.Settings(
-            self._method,
-            self.balances,
-            self.oldest_ages or (_OLDEST_AGES if self.oldest_ratio else 1),
-            self.oldest_ratio or 1.0,
-            self.oldest_f or np.nan,
-            tabulate(given, inputs.ages[:-1], inputs.years, "terminal_f")[0, 0],
-            inputs.series,
-            np.array([self.weights.get(inputs.names[i], usual) for i in inputs.series.source]),
-            not self.weights,
-            isinstance(self.terminal_f, float),
+        default = 1.0 if self.terminal_f is None else 0.0  # with no tuning the indices have no say
+        return rebuilding.VpaSettings(
+            method=self._method,
+            balances=self.balances,
+            oldest_ages=self.oldest_ages or (_OLDEST_AGES if self.oldest_ratio else 1),
+            oldest_ratio=self.oldest_ratio or 1.0,
+            oldest_f=self.oldest_f or np.nan,
+            terminal_f=tabulate(given, inputs.ages[:-1], inputs.years, "terminal_f")[0, 0],
+            series=inputs.series,
+            weight=np.array(
+                [self.weights.get(inputs.names[i], default) for i in inputs.series.source]
+            ),
+            reweighs=not self.weights,
+            spares_young=isinstance(self.terminal_f, float),
         )
 
     def fit_at(self, inputs: Inputs, plus_ratio: Array, earlier: AgeFit | None) -> AgeFit:
         out, catch = blank_fit(inputs), self.fitted_catch(inputs)
         out = out._replace(f=guessed_f(catch.shape, earlier))
         settings = self._settings(inputs)
-        sequential.sequential_analysis(
-            catch, inputs.biology, inputs.log_index, plus_ratio, settings, out
-        )
+        tuning.fit_vpa(catch, inputs.biology, inputs.log_index, plus_ratio, settings, out)
         return out
 
 
-class Vpa(_Sequential):
+class Vpa(_VirtualPopulation):
     """Virtual population analysis, which solves the catch equation exactly."""
 
     type: Literal["vpa"]
 
 
-class Cohort(_Sequential):
+class Cohort(_VirtualPopulation):
     """Cohort analysis, which approximates it."""
 
     type: Literal["cohort"]

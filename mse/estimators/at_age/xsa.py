@@ -9,10 +9,10 @@ from fishery_math.arrays import Array, Integers
 from mse.core.data import Data
 from mse.core.errors import BadKey
 from mse.core.options import Count, NonNegative, Positive
-from mse.estimators.at_age.backward import guessed_f
-from mse.estimators.at_age.inputs import NUMBERS, AgeFit, Inputs, abundance, blank_fit
-from mse.estimators.at_age.last_catches import FromLastCatches
-from mse.estimators.at_age.survivors import Tuning, extended_survivors
+from mse.estimators.at_age.inputs import NUMBERS, AgeFit, Inputs, a_year_older, abundance, blank_fit
+from mse.estimators.at_age.survivors import XsaSettings, extended_survivors
+from mse.estimators.at_age.virtual_population.backward import guessed_f
+from mse.estimators.at_age.virtual_population.last_catches import FromLastCatches
 
 # The plus group, or the age below, shows the oldest true age's F about as well as a survey would.
 _OLDEST_SE = 0.25
@@ -40,6 +40,10 @@ class Xsa(FromLastCatches):
     in_year_survey: bool = Field(False, description="Use surveys of the year after the last catch.")
 
     @property
+    def takes_early(self) -> bool:
+        return self.in_year_survey
+
+    @property
     def oldest_rule(self) -> list[str]:
         return self.given("shrinkage_ages")
 
@@ -49,7 +53,7 @@ class Xsa(FromLastCatches):
 
     def check_inputs(self, inputs: Inputs, data: Data) -> None:
         super().check_inputs(inputs, data)
-        if not (np.isfinite(inputs.log_index[0]).sum(axis=1) > 1).any():
+        if not inputs.has_index:
             cure = 'Give it a tuning fleet, or in a scenario an index of type "numbers_at_age".'
             raise BadKey("", f"XSA needs an index at age with at least 2 years. {cure}")
         first, last = inputs.ages[[0, -2]]
@@ -70,20 +74,21 @@ class Xsa(FromLastCatches):
         return (1.0 - age ** (power or 3.0)) ** (power or 3.0)
 
     def _q_from(self, inputs: Inputs) -> Integers:
-        """Above the plateau, the first series of the same index that has reached it."""
-        series, own = inputs.series, np.arange(inputs.series.kind.size)
+        """Return the series whose catchability each uses: above the plateau, its index's first there."""
+        series, itself = inputs.series, np.arange(inputs.series.kind.size)
         if self.q_plateau_age is None:
-            return own
+            return itself
         level = inputs.first_age + series.first >= self.q_plateau_age
         leader = (level & (series.source == series.source[:, None])).argmax(axis=1)
-        return np.where(level, leader, own)
+        return np.where(level, leader, itself)
 
     def fit_at(self, inputs: Inputs, plus_ratio: Array, earlier: AgeFit | None) -> AgeFit:
         past = inputs.through_last_catch()
-        earlier = earlier and earlier.first(earlier.f.shape[1] - inputs.early)
+        if earlier is not None and inputs.early:
+            earlier = earlier.first(earlier.f.shape[1] - 1)
         out = blank_fit(past)._replace(f=guessed_f(past.catch.shape, earlier))
         taper = self._taper(past.years.size)
-        tuning = Tuning(
+        settings = XsaSettings(
             inputs.series,
             self._q_from(inputs),
             taper,
@@ -96,15 +101,15 @@ class Xsa(FromLastCatches):
         )
         catch, m = self.fitted_catch(past), past.biology.natural_mortality
         extended_survivors(
-            catch, m, inputs.log_index, plus_ratio[:, None], tuning, out, np.arange(len(catch))
+            catch, m, inputs.log_index, plus_ratio[:, None], settings, out, np.arange(len(catch))
         )
         return self._with_early_year(inputs, out, taper) if inputs.early else out
 
     def _with_early_year(self, inputs: Inputs, fit: AgeFit, taper: Array) -> AgeFit:
-        """It has the survivors, the last F, and the recruits that the surveys and the past suggest."""
+        """Add the year after the last catch, with the survivors, the last F and estimated recruits."""
         left = fit.numbers[:, -1] * np.exp(-fit.f[:, -1] - inputs.biology.natural_mortality[:, -2])
-        numbers = np.column_stack([np.ones(len(left)), left[:, :-1]])
-        numbers[:, -1] += left[:, -1]
+        numbers = a_year_older(left)
+        numbers[:, 0] = 1.0
         longer = fit._replace(
             numbers=np.concatenate([fit.numbers, numbers[:, None]], axis=1),
             f=np.concatenate([fit.f, fit.f[:, -1:]], axis=1),
@@ -114,7 +119,7 @@ class Xsa(FromLastCatches):
         return longer
 
     def _early_recruits(self, inputs: Inputs, fit: AgeFit, taper: Array) -> Array:
-        """The mean, by precision, of the logs that each survey and the recent recruits give.
+        """Average, by their precision, the logs that each survey and the recent recruits give.
 
         `fit` has one recruit in that year, so a survey's last residual is its estimate.
         """
@@ -128,6 +133,8 @@ class Xsa(FromLastCatches):
         variances = np.maximum(variances * (1.0 + 1.0 / np.maximum(count, 1.0)), self.min_se**2)
         weights = np.where(np.isfinite(estimates) & (count > 1.0), 1.0 / variances, 0.0)
         recent = np.log(fit.numbers[:, -1 - self.recruitment_years : -1, 0].copy())
-        usual = 1.0 / np.maximum(recent.var(axis=1), self.min_se**2)
-        total = usual * recent.mean(axis=1) + (weights * np.nan_to_num(estimates)).sum(axis=1)
-        return np.exp(total / (usual + weights.sum(axis=1)))
+        prior_weight = 1.0 / np.maximum(recent.var(axis=1), self.min_se**2)
+        total = prior_weight * recent.mean(axis=1) + (weights * np.nan_to_num(estimates)).sum(
+            axis=1
+        )
+        return np.exp(total / (prior_weight + weights.sum(axis=1)))

@@ -10,6 +10,7 @@ from pydantic import Field, model_validator
 from fishery_math.arrays import Array, Integers
 from mse.core import indicators
 from mse.core.data import Data, Lengths
+from mse.core.diagnostics import Diagnostic
 from mse.core.errors import BadKey
 from mse.core.options import Count, Positive
 from mse.core.places import spans
@@ -65,27 +66,31 @@ class LengthEstimator(Estimator):
         if l50 is not None and l95 is not None and l95 <= l50:
             raise BadKey("l95", f"should be above l50, which is {l50:g}.")
 
-    def diagnose(self, data: Data) -> Iterator[str]:
-        yield from indicators.doubts(self.sample(data), data.assumed.minimum_size, self.by_mean)
+    def diagnose(self, data: Data) -> Iterator[Diagnostic]:
+        yield from indicators.diagnose_sample(
+            self.sample(data), data.assumed.minimum_size, self.by_mean
+        )
 
     def latest(self, data: Data) -> Array:
-        """The fish to fit in the loop, by (replicate, class)."""
+        """Return the fish to fit in the loop, by (replicate, class)."""
         sample = self.sample(data)
         return indicators.pooled(sample, indicators.last_sampled(sample), self.years)
 
     def by_year(self, data: Data) -> tuple[Integers, Array]:
-        """The years that have a real sample, and the fish to fit for each by (year, class)."""
+        """Return the years that have a real sample, and the fish to fit by (year, class)."""
         sample = self.sample(data)
         steps = np.flatnonzero(np.isfinite(sample.counts[0, :, 0]))
         fish = [indicators.pooled(sample, np.array([t]), self.years)[0] for t in steps]
         return data.years[steps], np.array(fish)
 
     def scope(self, years: Integers) -> str:
-        """What an assessment's estimates are of, and what they rest on."""
+        """Say what an assessment's estimates are of, and what they rest on."""
+        if years.size == 1:
+            return _STEADY_STATE
         used = years[years > years[-1] - self.years]
-        return f"The estimates are those of {spans(used)}. " * (years.size > 1) + _STEADY_STATE
+        return f"The estimates are those of {spans(used)}. {_STEADY_STATE}"
 
 
 def dated(years: Integers, columns: dict[str, Any]) -> pd.DataFrame:
-    """With a column of years, unless the user's table had none."""
+    """Make a table that has a column of years, unless the user's table had none."""
     return pd.DataFrame(columns if (years == UNDATED).all() else {"year": years, **columns})

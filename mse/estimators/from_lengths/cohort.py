@@ -4,8 +4,8 @@ from typing import Annotated, Literal
 
 import numpy as np
 import pandas as pd
+import scipy  # loads `optimize`, which is slow, only when it is used
 from pydantic import Field
-from scipy.optimize import brentq
 
 from fishery_math.arrays import Array
 from mse.core.data import Data
@@ -18,7 +18,7 @@ _LONGEST_STAY = 0.3  # M times the years in a class, past which Jones's approxim
 
 
 def _reaching(survivors: float, catch: float, m: float) -> float:
-    """The fish that reach a class, in which `m` is M times the years that they spend there."""
+    """Return the fish that reach a class. `m` is M times the years that they spend in it."""
     half = np.exp(0.5 * m)
     approximate = float((survivors * half + catch) * half)  # the chapter's eq. 7.19
     if m <= _LONGEST_STAY or catch == 0.0:
@@ -27,7 +27,8 @@ def _reaching(survivors: float, catch: float, m: float) -> float:
     def excess(f: float) -> float:
         return float(survivors * np.expm1(f + m) * f / (f + m) - catch)
 
-    return float(survivors * np.exp(m + brentq(excess, 0.0, np.log1p(catch / survivors))))
+    f = scipy.optimize.brentq(excess, 0.0, np.log1p(catch / survivors))
+    return float(survivors * np.exp(m + f))
 
 
 def _numbers(catch: Array, m: Array, terminal: float) -> Array:

@@ -13,14 +13,21 @@ from fishery_math.arrays import Array, Flags
 from fishery_math.numerics.arithmetic import ratio
 from mse.core.at_age import logistic
 from mse.core.data import MOST_CLASSES, Data
+from mse.core.diagnostics import Diagnostic, failure, warning
 from mse.core.errors import BadKey
 from mse.core.estimate import Estimate, unknown
 from mse.core.options import Positive
 from mse.core.places import spans
 from mse.core.view import View
-from mse.estimators.base import Assessment, fit_warnings
+from mse.estimators.base import Assessment, diagnose_search
 from mse.estimators.from_lengths.base import LengthEstimator, dated
-from mse.estimators.from_lengths.groups import NEVER, Groups, catch_shares, eggs_per_recruit, fit
+from mse.estimators.from_lengths.growth_groups import (
+    NEVER,
+    GrowthGroups,
+    catch_shares,
+    eggs_per_recruit,
+    fit,
+)
 
 _FEWEST_GROUPS = 13
 _MOST_GROUPS = 1000
@@ -30,24 +37,24 @@ _HIGH_F_OVER_M = 5.0
 _NOTABLE, _TOO_MANY = 0.005, 0.1  # of the fish, that are longer than any of the model
 
 
-class _Layout(NamedTuple):
-    groups: Groups
-    fine: Groups  # for the SPR, which the sample's classes would bias
+class _LengthModel(NamedTuple):
+    groups: GrowthGroups
+    fine: GrowthGroups  # for the SPR, which the sample's classes would bias
     first: int  # the position of the sample's first class among the model's, which start at 0
     l_inf: float
     longest: float  # that any group reaches
     lower: Array  # of the classes that are observed
 
     @property
-    def centred(self) -> "_Layout":
-        """With each class's F read at its middle.
+    def centred(self) -> "_LengthModel":
+        """The same model, with each class's F read at its middle.
 
         The package's fit makes up for its shift by a shorter SL50, which the SPR must not inherit.
         """
         return self._replace(groups=self.groups._replace(entry=self.groups.middle))
 
 
-class _Fits(NamedTuple):
+class _LbsprFits(NamedTuple):
     parameters: Array
     objective: Array
     on_bound: Flags
@@ -58,18 +65,18 @@ class _Fits(NamedTuple):
         return np.where(np.isnan(self.spr), np.nan, np.exp(self.parameters[:, 2]))
 
 
-def spawning_potential(groups: Groups, parameters: Array) -> Array:
+def spawning_potential(groups: GrowthGroups, parameters: Array) -> Array:
     unfished = eggs_per_recruit(groups, np.array([[0.0, 0.0, -np.inf]]))
     return eggs_per_recruit(groups, parameters) / unfished
 
 
-def _share_too_long(layout: _Layout, fish: Array) -> Array:
-    """By sample, of the fish in classes that the model cannot reach."""
+def _share_too_long(layout: _LengthModel, fish: Array) -> Array:
+    """By sample, return the share of the fish in classes that the model cannot reach."""
     beyond = layout.lower[layout.first :][: fish.shape[1]] >= layout.longest
     return ratio((fish * beyond).sum(axis=1), fish.sum(axis=1), 0.0)
 
 
-def _fitted(layout: _Layout, fish: Array) -> _Fits:
+def _fitted(layout: _LengthModel, fish: Array) -> _LbsprFits:
     total, observed = fish.sum(axis=1), np.zeros((len(fish), layout.groups.classes))
     enough = (fish > 0.0).sum(axis=1) >= _FEWEST_CLASSES
     enough &= _share_too_long(layout, fish) <= _TOO_MANY
@@ -78,7 +85,7 @@ def _fitted(layout: _Layout, fish: Array) -> _Fits:
     )
     parameters, objective, on_bound = fit(layout.groups, observed)
     spr = np.where(np.isnan(objective), np.nan, spawning_potential(layout.fine, parameters))
-    return _Fits(parameters, objective * total, on_bound, spr)
+    return _LbsprFits(parameters, objective * total, on_bound, spr)
 
 
 class Lbspr(LengthEstimator):
@@ -99,8 +106,10 @@ class Lbspr(LengthEstimator):
         super().check(data)
         self.layout(data)
 
-    def _groups(self, data: Data, edges: Array, entry: Array, count: int, classes: int) -> Groups:
-        """`count` groups in the classes between the `edges`, with F set at the lengths `entry`."""
+    def _groups(
+        self, data: Data, edges: Array, entry: Array, count: int, classes: int
+    ) -> GrowthGroups:
+        """Make `count` groups in the classes between the `edges`, with F set at the lengths `entry`."""
         l_inf, m_over_k, l50, l95 = (
             data.required_life_value(self, key) for key in ("l_inf", "m_over_k", "l50", "l95")
         )
@@ -110,7 +119,7 @@ class Lbspr(LengthEstimator):
         outgrows = room[1:] > 0.0
         left = np.divide(room[1:], room[:-1], out=np.ones(outgrows.shape), where=outgrows)
         mature = logistic(middle, l50 * limits / l_inf, l95 * limits / l_inf)
-        return Groups(
+        return GrowthGroups(
             middle[:, 0] / l_inf,
             entry / l_inf,
             recruits / recruits.sum(),
@@ -120,8 +129,8 @@ class Lbspr(LengthEstimator):
             classes,
         )
 
-    def layout(self, data: Data) -> _Layout:
-        """The sample's classes, with more below and above to cover every length of the model."""
+    def layout(self, data: Data) -> _LengthModel:
+        """Extend the sample's classes below and above, to cover every length of the model."""
         l_inf = data.required_life_value(self, "l_inf")
         sample, sd = self.sample(data), self.cv_l_inf * l_inf
         widths, start = np.diff(sample.lower), float(sample.lower[0])
@@ -141,14 +150,16 @@ class Lbspr(LengthEstimator):
         groups = self._groups(data, edges, edges[:-1] - 0.5 * width, count, classes)
         cuts = np.linspace(0.0, l_inf + 2.0 * sd, _FINE_CLASSES + 1)
         fine = self._groups(data, cuts, 0.5 * (cuts[1:] + cuts[:-1]), _FINE_GROUPS, _FINE_CLASSES)
-        return _Layout(groups, fine, first, l_inf, cuts[-1], edges[:classes])
+        return _LengthModel(groups, fine, first, l_inf, cuts[-1], edges[:classes])
 
     def start(self, needs: set[str]) -> Callable[[View], Estimate]:
-        made: list[_Layout] = []
+        layout: _LengthModel | None = None
 
         def estimate(view: View) -> Estimate:
-            made[:] = made or [self.layout(view.data).centred]
-            fits = _fitted(made[0], self.latest(view.data))
+            nonlocal layout
+            if layout is None:
+                layout = self.layout(view.data).centred
+            fits = _fitted(layout, self.latest(view.data))
             view.note("F/M", fits.f_over_m)
             view.note("SPR", fits.spr)
             return replace(
@@ -161,26 +172,31 @@ class Lbspr(LengthEstimator):
 
         return estimate
 
-    def _cautions(self, layout: _Layout, fish: Array, fits: _Fits) -> list[str]:
-        """About the last sample."""
+    def _diagnose_last_fit(
+        self, layout: _LengthModel, fish: Array, fits: _LbsprFits
+    ) -> list[Diagnostic]:
         if np.count_nonzero(fish) < _FEWEST_CLASSES:
-            return [f"A fit needs fish in at least {_FEWEST_CLASSES} classes. Use narrower ones."]
+            text = f"A fit needs fish in at least {_FEWEST_CLASSES} classes. Use narrower ones."
+            return [failure("too_few_classes", text)]
         beyond = _share_too_long(layout, fish[None])[0]
         too_long = (
             f"{beyond:.1%} of the fish are longer than the model's longest, {layout.longest:.4g},"
         )
         if beyond > _TOO_MANY:
-            return [f"{too_long} so there is no fit. Raise l_inf or cv_l_inf."]
+            text = f"{too_long} so there is no fit. Raise l_inf or cv_l_inf."
+            return [failure("fish_beyond_l_inf", text)]
         names = "sl50", "sl95", "f_over_m"
-        found = fit_warnings(bool(np.isfinite(fits.spr[-1])), names, fits.on_bound[-1])
+        diagnostics = diagnose_search(bool(np.isfinite(fits.spr[-1])), names, fits.on_bound[-1])
         if beyond > _NOTABLE:
-            found.append(f"{too_long} and have no say in the fit. Check l_inf and cv_l_inf.")
+            text = f"{too_long} and have no say in the fit. Check l_inf and cv_l_inf."
+            diagnostics.append(warning("fish_beyond_l_inf", text))
         if fits.f_over_m[-1] > _HIGH_F_OVER_M:
-            found.append(
+            text = (
                 f"F/M is {fits.f_over_m[-1]:.3g}, which is seldom real. Check l_inf, and whether the "
                 "gear misses the longest fish."
             )
-        return found
+            diagnostics.append(warning("high_f_over_m", text))
+        return diagnostics
 
     def assess(self, data: Data, seed: int) -> Assessment:
         layout, (years, fish) = self.layout(data), self.by_year(data)
@@ -197,17 +213,16 @@ class Lbspr(LengthEstimator):
         observed[:, layout.first : layout.first + fish.shape[1]] = fish
         classes = {"length": np.tile(layout.lower, years.size)}
         classes |= {"observed": observed.ravel(), "fitted": expected.ravel()}
-        warnings = [*self._cautions(layout, fish[-1], fits), *self.diagnose(data)]
+        diagnostics = [*self._diagnose_last_fit(layout, fish[-1], fits), *self.diagnose(data)]
         if (failed := years[:-1][np.isnan(fits.spr[:-1])]).size:
-            warnings.append(f"There is no fit for {spans(failed)}.")
+            diagnostics.append(warning("years_not_fitted", f"There is no fit for {spans(failed)}."))
         assert data.ledger is not None
         data.ledger.say(self.scope(years))
         return Assessment(
             self.type,
-            bool(np.isfinite(fits.spr[-1])),
             {name: float(values[-1]) for name, values in columns.items()},
             dated(years, columns),
             pd.DataFrame(),
-            warnings,
+            diagnostics,
             {"lengths": dated(np.repeat(years, layout.lower.size), classes)},
         )

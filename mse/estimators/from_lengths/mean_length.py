@@ -12,6 +12,7 @@ from fishery_math.arrays import Array
 from mse.core import indicators
 from mse.core.at_age import logistic
 from mse.core.data import Data
+from mse.core.diagnostics import failure, warning
 from mse.core.errors import BadKey
 from mse.core.estimate import Estimate, unknown
 from mse.core.options import Positive
@@ -40,7 +41,9 @@ class MeanLength(LengthEstimator):
     )
 
     def provides(self, data: Data) -> frozenset[str]:
-        return frozenset(["spr"] * all(data.life_value(self, key) for key in _FOR_SPR))
+        if all(data.life_value(self, key) for key in _FOR_SPR):
+            return frozenset({"spr"})
+        return frozenset()
 
     def check(self, data: Data) -> None:
         super().check(data)
@@ -67,7 +70,7 @@ class MeanLength(LengthEstimator):
         l_inf, l50, l95 = (data.required_life_value(self, key) for key in ("l_inf", "l50", "l95"))
 
         def eggs(low: Array | float, high: Array | float, rate: Array | float) -> Array:
-            """Laid between two lengths, for each fish that reaches the first."""
+            """Return the eggs laid between two lengths, for each fish that reaches the first."""
             edges = low + (high - low) * _EDGES
             alive = np.maximum((l_inf - edges) / (l_inf - low), 0.0) ** rate
             middle = 0.5 * (edges[:, 1:] + edges[:, :-1])
@@ -84,56 +87,54 @@ class MeanLength(LengthEstimator):
         l_inf, k = (data.required_life_value(self, key) for key in ("l_inf", "k"))
         mean = indicators.mean_length(fish, self.sample(data).middle, lc)
         usable = np.where((lc < mean) & (mean < l_inf), mean, np.nan)
-        found = {"z": k * (l_inf - usable) / (usable - lc), "mean_length": mean, "lc": lc}
+        values = {"z": k * (l_inf - usable) / (usable - lc), "mean_length": mean, "lc": lc}
         if m := data.life_value(self, "natural_mortality"):
-            found["f"] = np.maximum(found["z"] - m, 0.0)
-            found["f_over_m"] = found["f"] / m
+            values["f"] = np.maximum(values["z"] - m, 0.0)
+            values["f_over_m"] = values["f"] / m
             if self.provides(data):
                 below = np.where(lc < l_inf, lc, np.nan)
-                found["spr"] = self._spr(data, below, m / k, (m + found["f"]) / k)
-        return found
+                values["spr"] = self._spr(data, below, m / k, (m + values["f"]) / k)
+        return values
 
     def start(self, needs: set[str]) -> Callable[[View], Estimate]:
         def estimate(view: View) -> Estimate:
             lc = view._frozen("mean_length.lc", lambda: self._first_capture(view.data))
-            found = self._estimates(view.data, self.latest(view.data), lc)
+            values = self._estimates(view.data, self.latest(view.data), lc)
             for key, label in (
                 ("lc", "lc"),
                 ("mean_length", "Mean length"),
                 ("z", "Z"),
                 ("spr", "SPR"),
             ):
-                if key in found:
-                    view.note(label, found[key])
+                if key in values:
+                    view.note(label, values[key])
             return replace(
                 unknown(view.replicates),
-                z=found["z"],
-                spr=found.get("spr"),
-                f_over_m=found.get("f_over_m"),
-                converged=np.isfinite(found["z"]),
+                z=values["z"],
+                spr=values.get("spr"),
+                f_over_m=values.get("f_over_m"),
+                converged=np.isfinite(values["z"]),
             )
 
         return estimate
 
     def assess(self, data: Data, seed: int) -> Assessment:
         years, fish = self.by_year(data)
-        found = self._estimates(data, fish, np.repeat(self._first_capture(data), years.size))
-        estimates, warnings = {name: float(own[-1]) for name, own in found.items()}, []
+        values = self._estimates(data, fish, np.repeat(self._first_capture(data), years.size))
+        estimates, diagnostics = {name: float(by_year[-1]) for name, by_year in values.items()}, []
         if np.isnan(estimates["z"]):
             problem = (
                 f"The fish from {estimates['lc']:g} up have no mean length between that and l_inf,"
             )
-            warnings.append(f"{problem} so there is no Z. Check lc and l_inf.")
-        elif estimates.get("f") == 0.0:
-            warnings.append(
-                "Z is below natural_mortality, so F is given as 0. Check l_inf, k and M."
+            diagnostics.append(
+                failure("no_mean_length", f"{problem} so there is no Z. Check lc and l_inf.")
             )
-        warnings += self.diagnose(data)
+        elif estimates.get("f") == 0.0:
+            text = "Z is below natural_mortality, so F is given as 0. Check l_inf, k and M."
+            diagnostics.append(warning("z_below_m", text))
+        diagnostics += self.diagnose(data)
         assert data.ledger is not None
         if self.lc and not np.isclose(self.lc, estimates["lc"]):
             data.ledger.say(f"lc is raised to {estimates['lc']:g}, where the next class starts.")
         data.ledger.say(self.scope(years))
-        converged = bool(np.isfinite(estimates["z"]))
-        return Assessment(
-            self.type, converged, estimates, dated(years, found), pd.DataFrame(), warnings
-        )
+        return Assessment(self.type, estimates, dated(years, values), pd.DataFrame(), diagnostics)

@@ -4,8 +4,8 @@ import pytest
 
 import mse
 from fishery_math.equations.life import biology_of
-from mse.estimators.at_age import rebuilding, sequential
 from mse.estimators.at_age.inputs import blank_fit
+from mse.estimators.at_age.virtual_population import rebuilding, tuning
 from tests.estimators.aged import (
     EXACT,
     FLAT_TOP,
@@ -74,7 +74,7 @@ def test_the_vpa_gradient_matches_finite_differences(options):
     theta, gradient = np.linspace(5, 1, 11), np.zeros(11)  # 9 ages, the closed year and that before
 
     def value(point):
-        return sequential.objective(point, stock, settings, gradient, np.zeros((11, 11)))
+        return tuning.objective(point, stock, settings, gradient, np.zeros((11, 11)))
 
     expected = differences(value, theta)
     value(theta)

@@ -4,7 +4,7 @@ import numpy as np
 import pytest
 
 import mse
-from mse.estimators.from_lengths.groups import catch_shares
+from mse.estimators.from_lengths.growth_groups import catch_shares
 from mse.estimators.from_lengths.lbspr import Lbspr, spawning_potential
 from mse.readers.lengths import read_sample
 from tests.limited import LIMITED, rows_of, shared_table

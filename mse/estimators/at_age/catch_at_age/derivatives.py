@@ -19,11 +19,11 @@ from fishery_math.numerics.compiled import allocating, inlined, inner
 from fishery_math.numerics.lanes import Lanes, Table, clear, flat, zeros
 from fishery_math.numerics.outer_products import Products, add_entry, flush, new_products
 from mse.estimators.at_age.catch_at_age.model import (
-    Population,
-    Structure,
+    ModelStructure,
+    SeparablePopulation,
     cohort_position,
+    f_position,
     selectivity_positions,
-    year_position,
 )
 
 _ON_F, _ON_M = range(2)
@@ -69,15 +69,15 @@ def add_pull(work: Derivatives, a: int, pull: Lanes, u: Lanes, v: Lanes) -> None
 @inner
 def add_cell_slopes(
     work: Derivatives,
-    structure: Structure,
-    stock: Population,
+    structure: ModelStructure,
+    stock: SeparablePopulation,
     cell: tuple[int, int],
     slopes: tuple[Lanes, Lanes, Lanes],
 ) -> None:
     """Describe to the Hessian a prediction with these slopes in a cell's ln N, ln F and ln M."""
     (y, a), (n, u, v) = cell, slopes
     add_entry(work.hessian, work.cohorts[a], n)
-    add_entry(work.hessian, year_position(structure.layout, y) + 1, u)
+    add_entry(work.hessian, f_position(structure.layout, y), u)
     if structure.estimates_m:
         add_entry(work.hessian, structure.layout.log_m, v)
     first, count = selectivity_positions(structure, y, a)
@@ -86,7 +86,9 @@ def add_cell_slopes(
 
 
 @inner
-def end_year(work: Derivatives, structure: Structure, stock: Population, y: int) -> None:
+def end_year(
+    work: Derivatives, structure: ModelStructure, stock: SeparablePopulation, y: int
+) -> None:
     """Pass the year's pulls on to the parameters."""
     on_f = on_m = 0.0
     for a in range(work.cohorts.size):
@@ -94,7 +96,7 @@ def end_year(work: Derivatives, structure: Structure, stock: Population, y: int)
         first, count = selectivity_positions(structure, y, a)
         for k in range(count):
             work.gradient[first + k] += work.pulls[_ON_F, a] * stock.slope[structure.block[y], a, k]
-    work.gradient[year_position(structure.layout, y) + 1] += on_f
+    work.gradient[f_position(structure.layout, y)] += on_f
     work.gradient[structure.layout.log_m] += on_m if structure.estimates_m else 0.0
     clear(work.pulls)
     flush(work.hessian)
@@ -108,7 +110,12 @@ def _subtract(target: Table, multiple: Lanes, source: Table, columns: range) -> 
 
 @inner
 def _substitute(
-    rows: Table, columns: range, cohorts: Integers, structure: Structure, stock: Population, y: int
+    rows: Table,
+    columns: range,
+    cohorts: Integers,
+    structure: ModelStructure,
+    stock: SeparablePopulation,
+    y: int,
 ) -> None:
     """In each column, turn slopes in the ln N of year y + 1 into slopes in those of year y and in
     its mortality."""
@@ -117,22 +124,24 @@ def _substitute(
     for j in columns:
         joining[j], staying[j] = share * joining[j], (1.0 - share) * joining[j]
     for a in range(top + 1):
-        own, f = rows[cohorts[a]], stock.f[y, a]
+        cohort, f = rows[cohorts[a]], stock.f[y, a]
         level, (first, count) = (
-            rows[year_position(layout, y) + 1],
+            rows[f_position(layout, y)],
             selectivity_positions(structure, y, a),
         )
         if structure.estimates_m:
-            _subtract(rows[layout.log_m], stock.m[y, a], own, columns)
+            _subtract(rows[layout.log_m], stock.m[y, a], cohort, columns)
         if count == 1:  # a free log selectivity acts as ln F does, so one pass serves for both
             free = rows[first]
             for j in columns:
-                part = f * own[j]
+                part = f * cohort[j]
                 level[j], free[j] = level[j] - part, free[j] - part
         else:
-            _subtract(level, f, own, columns)
+            _subtract(level, f, cohort, columns)
             for k in range(count):
-                _subtract(rows[first + k], f * stock.slope[structure.block[y], a, k], own, columns)
+                _subtract(
+                    rows[first + k], f * stock.slope[structure.block[y], a, k], cohort, columns
+                )
 
 
 @inlined
@@ -151,7 +160,7 @@ def _scatter(work: Derivatives, j: int, count: int) -> None:
 
 @inner
 def _substitute_in_hessian(
-    work: Derivatives, structure: Structure, stock: Population, y: int
+    work: Derivatives, structure: ModelStructure, stock: SeparablePopulation, y: int
 ) -> None:
     """Substitute down every column, and then along the few rows that this has changed.
 
@@ -160,7 +169,7 @@ def _substitute_in_hessian(
     """
     layout, matrix, changed = structure.layout, work.hessian.matrix, work.changed
     changed[0], changed[1] = work.cohorts[-2], work.cohorts[-1]
-    changed[2], changed[3] = year_position(layout, y) + 1, layout.log_m
+    changed[2], changed[3] = f_position(layout, y), layout.log_m
     for k in range(layout.per_block):
         changed[_BESIDE_SELECTIVITY + k] = structure.block[y] * layout.per_block + k
     # Between these lie the years and cohorts that the pass has yet to reach.
@@ -184,7 +193,7 @@ def _substitute_in_hessian(
 
 @inner
 def step_back(
-    work: Derivatives, structure: Structure, stock: Population, y: int, curved: bool
+    work: Derivatives, structure: ModelStructure, stock: SeparablePopulation, y: int, curved: bool
 ) -> None:
     """Move the pass to year y, from the year after it or from nothing."""
     for a in range(work.cohorts.size):

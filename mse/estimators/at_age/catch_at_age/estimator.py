@@ -11,18 +11,23 @@ from fishery_math.arrays import Array, Integers
 from fishery_math.equations.cohorts import reported_f
 from fishery_math.equations.recruitment import BEVERTON_HOLT, CURVES
 from mse.core.data import Data
+from mse.core.diagnostics import Diagnostic, failures, warning
 from mse.core.errors import BadKey
 from mse.core.ledger import Ledger
 from mse.core.options import Positive
 from mse.core.places import cells
 from mse.core.requests import AgeRequest, PooledData
 from mse.estimators.at_age.base import AgeEstimator
-from mse.estimators.at_age.catch_at_age.doubts import LastSsb, pooling, vagueness
 from mse.estimators.at_age.catch_at_age.fit import fit, reblocked
-from mse.estimators.at_age.catch_at_age.model import Layout, Structure
+from mse.estimators.at_age.catch_at_age.model import ModelStructure, ParameterLayout
+from mse.estimators.at_age.catch_at_age.old_ages import (
+    LastSsb,
+    diagnose_pooling,
+    diagnose_vague_ssb,
+)
 from mse.estimators.at_age.catch_at_age.selectivity import (
     BLOCK_YEARS,
-    STEADY,
+    NO_DRIFT,
     age_columns,
     even_blocks,
     make_ties,
@@ -30,11 +35,10 @@ from mse.estimators.at_age.catch_at_age.selectivity import (
     shift_of,
 )
 from mse.estimators.at_age.catch_at_age.start import Batch, make_batch
-from mse.estimators.at_age.catch_at_age.uncertainty import Optimum, examine
+from mse.estimators.at_age.catch_at_age.uncertainty import Optimum, optimum_at
 from mse.estimators.at_age.inputs import AgeFit, Inputs, fitted_biology, last_ssb, spawning_biomass
 from mse.estimators.at_age.support import surveyed
 from mse.estimators.base import Assessment, fit_table
-from mse.estimators.plausibility import Doubt
 from operating_models.environment import sigma_of
 
 _TOTAL_CATCH_CV, _SAMPLE_SIZE = 0.05, 100.0  # defaults, as the keys describe them
@@ -81,6 +85,10 @@ class CatchAtAgeModel(AgeEstimator):
             raise BadKey("selectivity_blocks", "must rise, with none repeated.")
         return self
 
+    @property
+    def takes_early(self) -> bool:
+        return self.in_year_survey
+
     def check_inputs(self, inputs: Inputs, data: Data) -> None:
         first, last = inputs.ages[[1, -1]]
         if not (inputs.biology.natural_mortality[:, -1, -1] > 0.0).all():
@@ -93,7 +101,7 @@ class CatchAtAgeModel(AgeEstimator):
             )
         for name in self.index_cv:
             data.index(name, f"index_cv.{name}")
-        if not (np.isfinite(inputs.log_index[0]).sum(axis=1) > 1).any():
+        if not inputs.has_index:
             cure = "Add a survey or effort, in a scenario under [observation.indices]."
             raise BadKey("", f"catches at age alone do not show the trend in F. {cure}")
 
@@ -114,17 +122,17 @@ class CatchAtAgeModel(AgeEstimator):
         return age_columns(inputs.ages.size, plateau)
 
     def _sample_size(self, data: Data) -> float:
-        """0 for a lognormal likelihood."""
+        """Return the size of a multinomial sample, or 0 for a lognormal likelihood."""
         samples = self.sample_size or data.sample_size
         likelihood = self.likelihood or ("lognormal" if samples is None else "multinomial")
         return float(samples or _SAMPLE_SIZE) if likelihood == "multinomial" else 0.0
 
-    def structure(self, inputs: Inputs, data: Data, shift: int = STEADY) -> Structure:
+    def structure(self, inputs: Inputs, data: Data, shift: int = NO_DRIFT) -> ModelStructure:
         sample_size, curve = self._sample_size(data), self.curve_name(data)
         catch_cv = self.catch_cv or (_TOTAL_CATCH_CV if sample_size else np.nan)
         index_cvs = [self.index_cv.get(name, np.nan) for name in inputs.names]
         logistic, columns = self.selectivity == "logistic", self._columns(inputs)
-        if drifts := shift != STEADY:
+        if drifts := shift != NO_DRIFT:
             block = even_blocks(inputs, shift)
             blocks = int(block[-1]) + 1
         else:
@@ -132,7 +140,7 @@ class CatchAtAgeModel(AgeEstimator):
             blocks = len(self.selectivity_blocks or []) + 1
         per_block = 2 if logistic else int(columns.max()) + 1
         is_seen = bool(surveyed(inputs)[-1])
-        return Structure(
+        return ModelStructure(
             _layout(inputs, per_block, blocks),
             logistic=logistic,
             columns=columns,
@@ -149,30 +157,30 @@ class CatchAtAgeModel(AgeEstimator):
             ends_early=inputs.early,
         )
 
-    def _batch(self, inputs: Inputs, data: Data, shift: int) -> tuple[Structure, Batch]:
+    def _batch(self, inputs: Inputs, data: Data, shift: int) -> tuple[ModelStructure, Batch]:
         structure = self.structure(inputs, data, shift)
         assumed = self.compensation(data), self.exponent(data)
         return structure, make_batch(inputs, structure, *assumed)
 
     def _shifts(self, fit: AgeFit) -> Integers:
-        """By replicate, `STEADY` unless its selectivity drifts because its catches called for that."""
-        return shift_of(fit) if self.selectivity_blocks is None else np.full(len(fit.f), STEADY)
+        """By replicate, `NO_DRIFT` unless its selectivity drifts because its catches called for that."""
+        return shift_of(fit) if self.selectivity_blocks is None else np.full(len(fit.f), NO_DRIFT)
 
     def fit(self, inputs: Inputs, data: Data, earlier: AgeFit | None) -> AgeFit:
         """One selectivity is tried first, and tested again once in each block's span of years.
 
         A replicate that has needed it to drift keeps to that for as long as its fits converge.
         """
-        shifts = np.full(len(inputs.catch), STEADY)
-        is_due = shifts == STEADY
+        shifts = np.full(len(inputs.catch), NO_DRIFT)
+        is_due = shifts == NO_DRIFT
         if earlier is not None:
             shifts[:] = self._shifts(earlier)
             is_new = inputs.years.size // BLOCK_YEARS > earlier.f.shape[1] // BLOCK_YEARS
-            is_due &= (shifts == STEADY) & (is_new | ~earlier.converged)
-        fits = fit(inputs, *self._batch(inputs, data, STEADY), earlier, shifts == STEADY)
+            is_due &= (shifts == NO_DRIFT) & (is_new | ~earlier.converged)
+        fits = fit(inputs, *self._batch(inputs, data, NO_DRIFT), earlier, shifts == NO_DRIFT)
         if self.selectivity_blocks is None and is_due.any():
             shifts[is_due] = shift_called_for(inputs, fits, self._sample_size(data))[is_due]
-        for shift in np.unique(shifts[shifts != STEADY]):  # a larger one never has fewer blocks
+        for shift in np.unique(shifts[shifts != NO_DRIFT]):  # a larger one never has fewer blocks
             structure, batch = self._batch(inputs, data, shift)
             fits, chosen = fits._replace(theta=reblocked(fits, structure.layout)), shifts == shift
             for part, drifting in zip(fits, fit(inputs, structure, batch, earlier, chosen)):
@@ -180,7 +188,7 @@ class CatchAtAgeModel(AgeEstimator):
         return fits
 
     def optimum(self, inputs: Inputs, data: Data, best: AgeFit) -> Optimum:
-        return examine(*self._batch(inputs, data, self._shifts(best)[0]), best.theta[0])
+        return optimum_at(*self._batch(inputs, data, self._shifts(best)[0]), best.theta[0])
 
     @property
     def _frees_old_ages(self) -> bool:
@@ -194,26 +202,26 @@ class CatchAtAgeModel(AgeEstimator):
     def _last_ssb(self, inputs: Inputs, data: Data, fit: AgeFit) -> LastSsb:
         errors = self._standard_errors(inputs, data, self.optimum(inputs, data, fit))
         ssb = float(last_ssb(inputs, fit)[0])
-        return LastSsb(ssb, errors["ssb_se"][-1 - inputs.early] / ssb)
+        return LastSsb(ssb, errors["ssb_se"][inputs.catch_years - 1] / ssb)
 
-    def _pooling_doubts(self, ssb: LastSsb, whole: Data) -> list[Doubt]:
+    def _diagnose_pooling(self, ssb: LastSsb, data: Data) -> list[Diagnostic]:
+        """Compare the last SSB with that of a fit to all the ages, if the reader pooled some."""
+        if not isinstance(data, PooledData) or (whole := data.unpooled) is None:
+            return []
+        if data.years.size < whole.years.size:  # years have been peeled off
+            whole = whole.first(data.years.size)
         inputs = self.inputs(whole)
         fit = self.supported(inputs, whole, None)
         if not fit.converged[0]:
             return []
-        return pooling(ssb, self._last_ssb(inputs, whole, fit), inputs.ages[-1])
+        return diagnose_pooling(ssb, self._last_ssb(inputs, whole, fit), inputs.ages[-1])
 
-    def doubts(self, inputs: Inputs, data: Data, fit: AgeFit) -> list[Doubt]:
-        doubts = super().doubts(inputs, data, fit)
-        if doubts or not (fit.converged[0] and self._frees_old_ages):
-            return doubts
+    def diagnose_stock(self, inputs: Inputs, data: Data, fit: AgeFit) -> list[Diagnostic]:
+        diagnostics = super().diagnose_stock(inputs, data, fit)
+        if failures(diagnostics) or not (fit.converged[0] and self._frees_old_ages):
+            return diagnostics
         ssb = self._last_ssb(inputs, data, fit)
-        if isinstance(data, PooledData) and (whole := data.unpooled) is not None:
-            is_peeled = data.years.size < whole.years.size
-            doubts += self._pooling_doubts(
-                ssb, whole.first(data.years.size) if is_peeled else whole
-            )
-        return doubts + vagueness(ssb)
+        return [*diagnostics, *self._diagnose_pooling(ssb, data), *diagnose_vague_ssb(ssb)]
 
     def _standard_errors(self, inputs: Inputs, data: Data, optimum: Optimum) -> dict[str, Array]:
         def quantities(fit: AgeFit) -> dict[str, Array]:
@@ -233,34 +241,38 @@ class CatchAtAgeModel(AgeEstimator):
         fits = pd.concat([*_catch_fits(inputs, optimum), assessment.fits], ignore_index=True)
         by_year = self._standard_errors(inputs, data, optimum)
         m_error = by_year.pop("m_multiplier_se")
-        estimates |= {name: float(errors[-1 - inputs.early]) for name, errors in by_year.items()}
+        estimates |= {
+            name: float(errors[inputs.catch_years - 1]) for name, errors in by_year.items()
+        }
         if self.estimate_m:
             estimates["m_multiplier"] = float(fit.m_multiplier[0])
             estimates["m_multiplier_se"] = float(m_error[0])
-        if self._shifts(fit)[0] != STEADY and data.ledger is not None:
+        if self._shifts(fit)[0] != NO_DRIFT and data.ledger is not None:
             data.ledger.say(
                 f"One selectivity does not fit the catches, so it drifts every {BLOCK_YEARS} years. "
                 "To choose the years yourself, set selectivity_blocks."
             )
-        series, warnings = assessment.series.assign(**by_year), list(assessment.warnings)
+        series, diagnostics = assessment.series.assign(**by_year), list(assessment.diagnostics)
         if (cv := estimates["ssb_se"] / estimates["ssb"]) > _VAGUE_CV:
             text = f"The data hardly show the size of the stock: SSB has a CV of {cv:.2g}."
-            warnings.append(text)
+            diagnostics.append(warning("vague_ssb", text))
         return replace(
-            assessment, estimates=estimates, series=series, fits=fits, diagnostics=warnings
+            assessment, estimates=estimates, series=series, fits=fits, diagnostics=diagnostics
         )
 
 
-def _layout(inputs: Inputs, per_block: int, blocks: int) -> Layout:
+def _layout(inputs: Inputs, per_block: int, blocks: int) -> ParameterLayout:
     log_m = per_block * blocks
     log_a = log_m + 1
     log_q = log_a + 2  # after ln a and ln b
     initial = log_q + inputs.series.kind.size
-    return Layout(per_block, log_m, log_a, log_q, initial, years=initial + inputs.ages.size - 1)
+    return ParameterLayout(
+        per_block, log_m, log_a, log_q, initial, years=initial + inputs.ages.size - 1
+    )
 
 
 def _sigmas(inputs: Inputs, optimum: Optimum) -> dict[str, float]:
-    """Of the log errors in the catch, and in each index that has any observations."""
+    """Return the standard deviation of the log errors in the catch, and in each observed index."""
     counts, _, precisions = optimum.groups
     groups = zip(["catch", *inputs.names], counts, precisions)
     return {f"sigma_{name}": float(precision**-0.5) for name, count, precision in groups if count}

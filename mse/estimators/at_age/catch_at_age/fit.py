@@ -30,12 +30,12 @@ from fishery_math.numerics.least_squares import (
     lies_on_bound,
 )
 from mse.estimators.at_age.catch_at_age.likelihood import (
-    Problem,
+    Likelihood,
     find_residuals,
-    new_problem,
+    new_likelihood,
     objective,
 )
-from mse.estimators.at_age.catch_at_age.model import Layout, Observed, Structure
+from mse.estimators.at_age.catch_at_age.model import ModelStructure, ObservedTables, ParameterLayout
 from mse.estimators.at_age.catch_at_age.start import Batch
 from mse.estimators.at_age.inputs import AgeFit, Inputs, blank_fit
 
@@ -47,15 +47,15 @@ _FOLLOW, _SEARCH_ON, _SEARCH_AFRESH = range(3)
 
 
 def fit(
-    inputs: Inputs, structure: Structure, batch: Batch, earlier: AgeFit | None, wanted: Flags
+    inputs: Inputs, structure: ModelStructure, batch: Batch, earlier: AgeFit | None, due: Flags
 ) -> AgeFit:
-    """Only the `wanted` replicates are fitted."""
+    """Fit the replicates that are `due`. The others are left as not converged."""
     out, layout = blank_fit(inputs, batch.cold.shape[1]), structure.layout
     if earlier is not None:
         _carry_forward(earlier, layout, batch.cold, out.theta)
     warm = ~np.isnan(out.theta[:, 0])
     for attempt in (_FOLLOW, _SEARCH_ON, _SEARCH_AFRESH):
-        chosen = np.flatnonzero(wanted & ~out.converged & (warm | (attempt == _SEARCH_AFRESH)))
+        chosen = np.flatnonzero(due & ~out.converged & (warm | (attempt == _SEARCH_AFRESH)))
         if attempt == _SEARCH_AFRESH:
             out.theta[chosen] = batch.cold[chosen]
         if chosen.size:
@@ -85,15 +85,15 @@ def _are_alike(batch: Batch, chosen: Integers) -> bool:
     )
 
 
-def reblocked(fit: AgeFit, layout: Layout) -> Array:
-    """Its parameters with the blocks of selectivity that `layout` has. New ones repeat the last."""
+def reblocked(fit: AgeFit, layout: ParameterLayout) -> Array:
+    """Return the fit's parameters with the blocks of `layout`. New blocks repeat the last."""
     others = layout.years - layout.log_m + 2 * fit.f.shape[1]
     had, position = fit.theta.shape[1] - others, np.arange(layout.log_m)
     last = had - layout.per_block + position % layout.per_block
     return np.hstack([fit.theta[:, np.minimum(position, last)], fit.theta[:, had:]])
 
 
-def _carry_forward(earlier: AgeFit, layout: Layout, cold: Array, theta: Array) -> None:
+def _carry_forward(earlier: AgeFit, layout: ParameterLayout, cold: Array, theta: Array) -> None:
     """A new year has the last one's recruits, and its F scaled as in a cold start."""
     carried = reblocked(earlier, layout)
     known = carried.shape[1]
@@ -104,7 +104,7 @@ def _carry_forward(earlier: AgeFit, layout: Layout, cold: Array, theta: Array) -
 
 
 @inner
-def load_data(data: Observed, batch: Batch, group: Integers) -> None:
+def load_data(data: ObservedTables, batch: Batch, group: Integers) -> None:
     life = batch.biology
     load(data.catch, batch.catch, group)
     load(data.natural_mortality, life.natural_mortality, group)
@@ -119,8 +119,8 @@ def load_data(data: Observed, batch: Batch, group: Integers) -> None:
 
 
 @inner
-def store_population(problem: Problem, out: AgeFit, group: Integers) -> None:
-    stock, block = problem.stock, problem.structure.block
+def store_population(likelihood: Likelihood, out: AgeFit, group: Integers) -> None:
+    stock, block = likelihood.stock, likelihood.structure.block
     store(stock.numbers, out.numbers, group)
     store(stock.f, out.f, group)
     for lane in range(group.size):
@@ -129,25 +129,25 @@ def store_population(problem: Problem, out: AgeFit, group: Integers) -> None:
 
 
 @inner
-def _prepare(point: Point, problem: Problem) -> None:
+def _prepare(point: Point, likelihood: Likelihood) -> None:
     """Bring the trial within its bounds, and centre each catchability on its residuals."""
     theta = point.trial
     for j in range(theta.size):
         theta[j] = within_bounds(point, j, theta[j])
-    find_residuals(theta, problem)
-    for s in range(len(problem.residuals)):
+    find_residuals(theta, likelihood)
+    for s in range(len(likelihood.residuals)):
         count = total = 0.0
-        for y in range(problem.residuals.shape[1]):
-            residual = problem.residuals[s, y]
+        for y in range(likelihood.residuals.shape[1]):
+            residual = likelihood.residuals[s, y]
             count += where(math.isnan(residual), 0.0, 1.0)
             total += where(math.isnan(residual), 0.0, residual)
-        theta[problem.structure.layout.log_q + s] += total / max(count, 1.0)
+        theta[likelihood.structure.layout.log_q + s] += total / max(count, 1.0)
 
 
 @inner
-def _follow(follower: Follower, problem: Problem, out: AgeFit, group: Integers) -> None:
+def _follow(follower: Follower, likelihood: Likelihood, out: AgeFit, group: Integers) -> None:
     for round_ in range(MOST_ROUNDS):
-        if not follow(follower, objective(follower.point.trial, problem, round_ == 0), round_):
+        if not follow(follower, objective(follower.point.trial, likelihood, round_ == 0), round_):
             break
     store(follower.best, out.theta, group)
     store_each(settled(follower), out.converged, group)
@@ -155,15 +155,15 @@ def _follow(follower: Follower, problem: Problem, out: AgeFit, group: Integers) 
 
 @allocating
 def _search(
-    searches: list[Search], point: Point, problem: Problem, out: AgeFit, group: Integers
+    searches: list[Search], point: Point, likelihood: Likelihood, out: AgeFit, group: Integers
 ) -> None:
     for lane in range(group.size):
         restart_lane(searches[lane], point, lane)
-    wanted = True
-    while wanted:
-        values, wanted = objective(point.trial, problem, True), False
+    searching = True
+    while searching:
+        values, searching = objective(point.trial, likelihood, True), False
         for lane in range(group.size):
-            wanted |= advance_lane(searches[lane], point, lane, in_lane(values, lane))
+            searching |= advance_lane(searches[lane], point, lane, in_lane(values, lane))
     store(point.trial, out.theta, group)
     for lane in range(group.size):
         out.converged[group[lane]] = converged(searches[lane])
@@ -171,23 +171,23 @@ def _search(
 
 @kernel
 def attempt_fits(
-    attempt: int, structure: Structure, batch: Batch, out: AgeFit, chosen: Integers
+    attempt: int, structure: ModelStructure, batch: Batch, out: AgeFit, chosen: Integers
 ) -> None:
-    """For the chosen replicates, from `out.theta`."""
-    problem, size = new_problem(structure, batch.catch.shape[2]), out.theta.shape[1]
-    point = new_point(problem.work.gradient, problem.work.hessian.matrix)
+    """Make one attempt for the chosen replicates, starting from `out.theta`."""
+    likelihood, size = new_likelihood(structure, batch.catch.shape[2]), out.theta.shape[1]
+    point = new_point(likelihood.work.gradient, likelihood.work.hessian.matrix)
     follower, lanes = new_follower(point, _TOLERANCE), min(WIDTH, chosen.size)
     searches = new_searches(0 if attempt == _FOLLOW else lanes, size, _TOLERANCE, _MOST_STEPS)
     for first in range(0, chosen.size, WIDTH):
         group = chosen[first : first + WIDTH]
-        load_data(problem.data, batch, group)
+        load_data(likelihood.data, batch, group)
         load(point.lower, batch.lower, group)
         load(point.upper, batch.upper, group)
         load(point.trial, out.theta, group)
         if attempt != _SEARCH_ON:
-            _prepare(point, problem)
+            _prepare(point, likelihood)
         if attempt == _FOLLOW:
-            _follow(follower, problem, out, group)
+            _follow(follower, likelihood, out, group)
         else:
-            _search(searches, point, problem, out, group)
-        store_population(problem, out, group)
+            _search(searches, point, likelihood, out, group)
+        store_population(likelihood, out, group)

@@ -22,17 +22,18 @@ from mse.estimators.at_age.catch_at_age.model import (
     BY_LOG_F,
     BY_LOG_M,
     PART,
+    PRIOR_LOG_A,
     SHEPHERD_C,
-    USUAL_LOG_A,
-    Observed,
-    Population,
-    Structure,
-    landed,
+    ModelStructure,
+    ObservedTables,
+    SeparablePopulation,
+    f_position,
     measure,
     new_observed,
     new_population,
     populate,
     spawners,
+    total_catch,
     year_position,
 )
 from mse.estimators.at_age.inputs import EXPLOITABLE
@@ -45,15 +46,17 @@ _CATCH_FLOOR, _INDEX_FLOOR = 0.05, 0.1
 _INITIAL_SD, _MISSING_F_SD, _LOG_A_SD = 2.0, 1.0, 1.5
 # A year that has only a survey keeps the last F. If that were free, it would explain the survey away.
 _EARLY_F_SD = 0.01
-# The rows of `Problem.groups`, and the group of the catch. Those of the indices follow it.
+# The rows of `Likelihood.groups`, and the group of the catch. Those of the indices follow it.
 COUNT, SQUARES, PRECISION = range(3)
 _CATCH = 0
 
 
-class Problem(NamedTuple):
-    structure: Structure
-    data: Observed
-    stock: Population
+class Likelihood(NamedTuple):
+    """The model, its data, and the room in which `objective` works."""
+
+    structure: ModelStructure
+    data: ObservedTables
+    stock: SeparablePopulation
     work: Derivatives
     residuals: Table  # (series, year) NaN where nothing was seen
     index_by_z: Table  # (series, year) for one of a single cell, the slope of its log prediction
@@ -62,20 +65,20 @@ class Problem(NamedTuple):
 
 
 @allocating
-def new_problem(structure: Structure, ages: int) -> Problem:
+def new_likelihood(structure: ModelStructure, ages: int) -> Likelihood:
     years, series, layout = structure.block.size, structure.series.kind.size, structure.layout
     data = new_observed(years, ages, series)
     stock = new_population(years, ages, structure.block[years - 1] + 1)
     work = new_derivatives(year_position(layout, years), ages, layout.per_block)
     by_index, groups = zeros(2, series, years), zeros(3, structure.sigma.size)
-    return Problem(
+    return Likelihood(
         structure, data, stock, work, by_index[0], by_index[1], zeros(years, ages), groups
     )
 
 
 @inner
-def find_residuals(theta: Table, problem: Problem) -> None:
-    structure, data, stock = problem.structure, problem.data, problem.stock
+def find_residuals(theta: Table, likelihood: Likelihood) -> None:
+    structure, data, stock = likelihood.structure, likelihood.data, likelihood.stock
     series, (years, ages) = structure.series, stock.f.shape
     populate(theta, structure, data, stock)
     for s in range(series.kind.size):
@@ -86,14 +89,16 @@ def find_residuals(theta: Table, problem: Problem) -> None:
                 z = stock.f[y, a] + stock.m[y, a]
                 log_alive, by_z = log_season_survival(z, series.start[s], series.end[s])
                 residual -= stock.log_numbers[y, a] + log_alive
-                problem.index_by_z[s, y] = by_z
+                likelihood.index_by_z[s, y] = by_z
             elif in_any_lane(math.isfinite(residual)):
                 residual -= log(measure(structure, data, stock, s, y))
-            problem.residuals[s, y] = where(math.isfinite(residual), residual, math.nan)
-    for y in range(years if structure.sample_size == 0.0 else 0):
+            likelihood.residuals[s, y] = where(math.isfinite(residual), residual, math.nan)
+    if structure.sample_size > 0.0:
+        return
+    for y in range(years):
         for a in range(ages):
             residual = log(data.catch[y, a] / stock.catch[y, a])
-            problem.catch_residuals[y, a] = where(data.catch[y, a] > 0.0, residual, math.nan)
+            likelihood.catch_residuals[y, a] = where(data.catch[y, a] > 0.0, residual, math.nan)
 
 
 @inner
@@ -106,14 +111,14 @@ def _tally(groups: Table, group: int, residuals: Table) -> None:
 
 
 @inner
-def _lognormal(problem: Problem) -> Lanes:
-    """The lognormal parts, with each unknown variance at its optimum. Sets the precisions."""
-    groups, sigma, value = problem.groups, problem.structure.sigma, 0.0
+def _lognormal(likelihood: Likelihood) -> Lanes:
+    """Return the lognormal parts, with each unknown variance at its optimum. Set the precisions."""
+    groups, sigma, value = likelihood.groups, likelihood.structure.sigma, 0.0
     clear(groups)
-    if problem.structure.sample_size == 0.0:
-        _tally(groups, _CATCH, flat(problem.catch_residuals))
-    for s in range(len(problem.residuals)):
-        _tally(groups, 1 + problem.structure.series.source[s], problem.residuals[s])
+    if likelihood.structure.sample_size == 0.0:
+        _tally(groups, _CATCH, flat(likelihood.catch_residuals))
+    for s in range(len(likelihood.residuals)):
+        _tally(groups, 1 + likelihood.structure.series.source[s], likelihood.residuals[s])
     for group in range(sigma.size):
         count, squares = groups[COUNT, group], groups[SQUARES, group]
         if math.isnan(sigma[group]):
@@ -129,32 +134,34 @@ def _lognormal(problem: Problem) -> Lanes:
 
 @inlined
 def _if_seen(residual: Lanes, weight: Lanes) -> tuple[Lanes, Lanes]:
-    """Both as they are, or 0 where the residual is NaN."""
+    """Return both as they are, or 0 where the residual is NaN."""
     return where(math.isnan(residual), 0.0, residual), where(math.isnan(residual), 0.0, weight)
 
 
 @inner
 def _add_sum(
-    problem: Problem, y: int, ages: range, scale: Lanes, pull: Lanes, curved: bool
+    likelihood: Likelihood, y: int, ages: range, scale: Lanes, pull: Lanes, curved: bool
 ) -> None:
     """Start on a prediction whose slope in the log of each of `stock.terms` is `scale` times it.
 
     `pull` is its weight times its residual. If `curved`, its slopes are described to the Hessian.
     """
-    work, stock, terms = problem.work, problem.stock, problem.stock.terms
+    work, stock, terms = likelihood.work, likelihood.stock, likelihood.stock.terms
     for a in ages:
         slope, u, v = scale * terms[PART, a], terms[BY_LOG_F, a], terms[BY_LOG_M, a]
         add_pull(work, a, pull * slope, u, v)
         if curved:
-            add_cell_slopes(work, problem.structure, stock, (y, a), (slope, slope * u, slope * v))
+            add_cell_slopes(
+                work, likelihood.structure, stock, (y, a), (slope, slope * u, slope * v)
+            )
 
 
 @inner
-def _add_direct(problem: Problem, j: int, slope: Lanes, pull: Lanes, curved: bool) -> None:
+def _add_direct(likelihood: Likelihood, j: int, slope: Lanes, pull: Lanes, curved: bool) -> None:
     """Go on with that prediction: it has this slope of its own in parameter j."""
-    problem.work.gradient[j] -= pull * slope
+    likelihood.work.gradient[j] -= pull * slope
     if curved:
-        add_entry(problem.work.hessian, j, slope)
+        add_entry(likelihood.work.hessian, j, slope)
 
 
 @inner
@@ -166,11 +173,16 @@ def _total(catch: Table) -> Lanes:
 
 
 @inner
-def _add_catches(problem: Problem, y: int, curved: bool) -> Lanes:
-    """Those at age. Returns the year's multinomial deviance, halved."""
-    data, stock, work, terms = problem.data, problem.stock, problem.work, problem.stock.terms
-    samples, caught, value = problem.structure.sample_size, _total(data.catch[y]), 0.0
-    per_fitted = where(caught > 0.0, 1.0 / landed(data, stock, y, False), 0.0)
+def _add_catches(likelihood: Likelihood, y: int, curved: bool) -> Lanes:
+    """Add a year's catches at age, and return half their multinomial deviance."""
+    data, stock, work, terms = (
+        likelihood.data,
+        likelihood.stock,
+        likelihood.work,
+        likelihood.stock.terms,
+    )
+    samples, caught, value = likelihood.structure.sample_size, _total(data.catch[y]), 0.0
+    per_fitted = where(caught > 0.0, 1.0 / total_catch(data, stock, y, False), 0.0)
     per_caught = samples / caught
     for a in range(terms.shape[1]):
         if samples > 0.0:
@@ -179,88 +191,91 @@ def _add_catches(problem: Problem, y: int, curved: bool) -> Lanes:
             value += where(seen > 0.0, seen * log(seen / weight), 0.0)
             pull = seen - weight
         else:
-            precision = problem.groups[PRECISION, _CATCH]
-            residual, weight = _if_seen(problem.catch_residuals[y, a], precision)
+            precision = likelihood.groups[PRECISION, _CATCH]
+            residual, weight = _if_seen(likelihood.catch_residuals[y, a], precision)
             pull = weight * residual
         u, v = terms[BY_LOG_F, a], terms[BY_LOG_M, a]
         add_pull(work, a, pull, u, v)
         if curved:
-            add_cell_slopes(work, problem.structure, stock, (y, a), (1.0, u, v))
+            add_cell_slopes(work, likelihood.structure, stock, (y, a), (1.0, u, v))
             commit(work.hessian, weight)
     if samples > 0.0 and curved:  # the shares sum to 1
-        _add_sum(problem, y, range(terms.shape[1]), per_fitted, 0.0, curved)
+        _add_sum(likelihood, y, range(terms.shape[1]), per_fitted, 0.0, curved)
         set_aside(work.hessian, -samples)
     return value
 
 
 @inner
-def _add_catch_weight(problem: Problem, y: int, curved: bool) -> Lanes:
+def _add_catch_weight(likelihood: Likelihood, y: int, curved: bool) -> Lanes:
     """A multinomial likelihood needs the total as well."""
-    data, ages, observed = problem.data, range(problem.data.catch.shape[1]), 0.0
+    data, ages, observed = likelihood.data, range(likelihood.data.catch.shape[1]), 0.0
     for a in ages:
         observed += data.catch[y, a] * data.catch_weight[y, a]
-    fitted, precision = landed(data, problem.stock, y, True), problem.groups[PRECISION, _CATCH]
+    fitted, precision = (
+        total_catch(data, likelihood.stock, y, True),
+        likelihood.groups[PRECISION, _CATCH],
+    )
     residual = where(observed > 0.0, log(observed / fitted), 0.0)
     _add_sum(
-        problem, y, ages, where(observed > 0.0, 1.0 / fitted, 0.0), precision * residual, curved
+        likelihood, y, ages, where(observed > 0.0, 1.0 / fitted, 0.0), precision * residual, curved
     )
     if curved:
-        set_aside(problem.work.hessian, precision)
+        set_aside(likelihood.work.hessian, precision)
     return 0.5 * precision * residual * residual
 
 
 @inner
-def _add_indices(problem: Problem, y: int, curved: bool) -> None:
-    structure, stock, work = problem.structure, problem.stock, problem.work
+def _add_indices(likelihood: Likelihood, y: int, curved: bool) -> None:
+    structure, stock, work = likelihood.structure, likelihood.stock, likelihood.work
     series, layout = structure.series, structure.layout
     for s in range(series.kind.size):
-        precision, a = problem.groups[PRECISION, 1 + series.source[s]], series.first[s]
-        residual, weight = _if_seen(problem.residuals[s, y], precision)
+        precision, a = likelihood.groups[PRECISION, 1 + series.source[s]], series.first[s]
+        residual, weight = _if_seen(likelihood.residuals[s, y], precision)
         pull = weight * residual
         if not in_any_lane(weight > 0.0):
             continue
         if a == series.last[s]:
-            by_z = problem.index_by_z[s, y]
+            by_z = likelihood.index_by_z[s, y]
             u, v = stock.f[y, a] * by_z, stock.m[y, a] * by_z
             add_pull(work, a, pull, u, v)
             if curved:
                 add_cell_slopes(work, structure, stock, (y, a), (1.0, u, v))
         else:
-            scale = where(weight > 0.0, 1.0 / measure(structure, problem.data, stock, s, y), 0.0)
-            _add_sum(problem, y, range(a, series.last[s] + 1), scale, pull, curved)
-        _add_direct(problem, layout.log_q + s, 1.0, pull, curved)
+            scale = where(weight > 0.0, 1.0 / measure(structure, likelihood.data, stock, s, y), 0.0)
+            _add_sum(likelihood, y, range(a, series.last[s] + 1), scale, pull, curved)
+        _add_direct(likelihood, layout.log_q + s, 1.0, pull, curved)
         if series.kind[s] == EXPLOITABLE:
-            _add_direct(problem, year_position(layout, y) + 1, -1.0, pull, curved)
+            _add_direct(likelihood, f_position(layout, y), -1.0, pull, curved)
         if curved:
             commit(work.hessian, weight)
 
 
 @inner
-def _add_recruitment(theta: Table, problem: Problem, y: int, curved: bool) -> Lanes:
-    """The penalty on year y's offspring. The first SSB also stands in for those before it."""
-    structure, stock = problem.structure, problem.stock
+def _add_recruitment(theta: Table, likelihood: Likelihood, y: int, curved: bool) -> Lanes:
+    """Add the penalty on year y's offspring. The first SSB also stands in for those before it."""
+    structure, stock = likelihood.structure, likelihood.stock
     layout, value, (years, ages) = structure.layout, 0.0, stock.f.shape
-    ssb, sigma = spawners(problem.data, stock, y), structure.recruitment_sigma
+    ssb, sigma = spawners(likelihood.data, stock, y), structure.recruitment_sigma
     precision, ssb = where(ssb > 0.0, 1.0 / (sigma * sigma), 0.0), where(ssb > 0.0, ssb, 1.0)
-    b, c = exp(theta[layout.log_a + 1]), problem.data.assumed[SHEPHERD_C]
+    b, c = exp(theta[layout.log_a + 1]), likelihood.data.assumed[SHEPHERD_C]
     shape, by_ssb, by_b = elasticities(structure.curve, b, c, ssb)
     for year in range(y + structure.first_age if y else 0, min(y + structure.first_age + 1, years)):
         position = year_position(layout, year)
         residual = theta[position] - theta[layout.log_a] - shape
         pull = precision * residual
-        _add_sum(problem, y, range(ages), by_ssb / ssb, pull, curved)
-        _add_direct(problem, layout.log_a, 1.0, pull, curved)
-        _add_direct(problem, layout.log_a + 1, by_b, pull, curved)
-        _add_direct(problem, position, -1.0, pull, curved)
+        _add_sum(likelihood, y, range(ages), by_ssb / ssb, pull, curved)
+        _add_direct(likelihood, layout.log_a, 1.0, pull, curved)
+        _add_direct(likelihood, layout.log_a + 1, by_b, pull, curved)
+        _add_direct(likelihood, position, -1.0, pull, curved)
         if curved:
-            set_aside(problem.work.hessian, precision)
+            set_aside(likelihood.work.hessian, precision)
         value += 0.5 * pull * residual
     return value
 
 
 @inner
-def _add_first_year(problem: Problem, curved: bool) -> Lanes:
-    stock, terms = problem.stock, problem.stock.terms
+def _add_first_year(likelihood: Likelihood, curved: bool) -> Lanes:
+    stock, terms = likelihood.stock, likelihood.stock.terms
     f, m, top = stock.f[0], stock.m[0], terms.shape[1] - 1
     value, precision = 0.0, 1.0 / _INITIAL_SD**2
     for a in range(1, top + 1):
@@ -272,65 +287,65 @@ def _add_first_year(problem: Problem, curved: bool) -> Lanes:
             odds = 1.0 / (exp(f[a] + m[a]) - 1.0)  # of surviving
             residual -= log(1.0 + odds)
             terms[BY_LOG_F, a], terms[BY_LOG_M, a] = odds * f[a], odds * m[a]
-        _add_sum(problem, 0, range(a - 1, a + 1), 1.0, precision * residual, curved)
+        _add_sum(likelihood, 0, range(a - 1, a + 1), 1.0, precision * residual, curved)
         if curved:
-            commit(problem.work.hessian, precision)
+            commit(likelihood.work.hessian, precision)
         value += 0.5 * precision * residual * residual
     return value
 
 
 @inner
-def _add_priors(theta: Table, problem: Problem, curved: bool) -> Lanes:
-    data, layout, years = problem.data, problem.structure.layout, len(problem.data.catch)
-    gap, precision = data.assumed[USUAL_LOG_A] - theta[layout.log_a], 1.0 / _LOG_A_SD**2
-    _add_direct(problem, layout.log_a, 1.0, precision * gap, curved)
+def _add_priors(theta: Table, likelihood: Likelihood, curved: bool) -> Lanes:
+    data, layout, years = likelihood.data, likelihood.structure.layout, len(likelihood.data.catch)
+    gap, precision = data.assumed[PRIOR_LOG_A] - theta[layout.log_a], 1.0 / _LOG_A_SD**2
+    _add_direct(likelihood, layout.log_a, 1.0, precision * gap, curved)
     if curved:
-        commit(problem.work.hessian, precision)
+        commit(likelihood.work.hessian, precision)
     value, now = 0.5 * precision * gap * gap, _total(data.catch[0])
     for y in range(1, years):
         before, now = now, _total(data.catch[y])
         tied = math.isnan(before + now) & (data.fished[y - 1] * data.fished[y] > 0.0)
-        sd = _EARLY_F_SD if problem.structure.ends_early and y == years - 1 else _MISSING_F_SD
-        j, k = year_position(layout, y - 1) + 1, year_position(layout, y) + 1
+        sd = _EARLY_F_SD if likelihood.structure.ends_early and y == years - 1 else _MISSING_F_SD
+        j, k = f_position(layout, y - 1), f_position(layout, y)
         gap, weight = theta[j] - theta[k], where(tied, 1.0 / (sd * sd), 0.0)
-        _add_direct(problem, k, 1.0, weight * gap, curved)
-        _add_direct(problem, j, -1.0, weight * gap, curved)
+        _add_direct(likelihood, k, 1.0, weight * gap, curved)
+        _add_direct(likelihood, j, -1.0, weight * gap, curved)
         if curved:
-            commit(problem.work.hessian, weight)
+            commit(likelihood.work.hessian, weight)
         value += 0.5 * weight * gap * gap
     return value
 
 
 @inner
-def _add_ties(theta: Table, problem: Problem, curved: bool) -> Lanes:
-    ties, value = problem.structure.ties, 0.0
+def _add_ties(theta: Table, likelihood: Likelihood, curved: bool) -> Lanes:
+    ties, value = likelihood.structure.ties, 0.0
     for i in range(ties.precision.size):
         gap, precision = 0.0, ties.precision[i]
         for k in range(ties.signs.shape[1]):
             gap -= ties.signs[i, k] * theta[ties.positions[i, k]]
         for k in range(ties.signs.shape[1]):
-            _add_direct(problem, ties.positions[i, k], ties.signs[i, k], precision * gap, curved)
+            _add_direct(likelihood, ties.positions[i, k], ties.signs[i, k], precision * gap, curved)
         if curved:
-            commit(problem.work.hessian, precision)
+            commit(likelihood.work.hessian, precision)
         value += 0.5 * precision * gap * gap
     return value
 
 
 @inner
-def objective(theta: Table, problem: Problem, curved: bool) -> Lanes:
-    """The value. It fills in the gradient, and if `curved` the Hessian."""
-    structure, stock, work = problem.structure, problem.stock, problem.work
-    find_residuals(theta, problem)
-    value = _lognormal(problem)
+def objective(theta: Table, likelihood: Likelihood, curved: bool) -> Lanes:
+    """Return the negative log likelihood. Fill in the gradient, and if `curved` the Hessian."""
+    structure, stock, work = likelihood.structure, likelihood.stock, likelihood.work
+    find_residuals(theta, likelihood)
+    value = _lognormal(likelihood)
     begin(work, curved)
     for y in range(len(stock.f) - 1, -1, -1):
         step_back(work, structure, stock, y, curved)
-        value += _add_catches(problem, y, curved)
+        value += _add_catches(likelihood, y, curved)
         if structure.sample_size > 0.0:
-            value += _add_catch_weight(problem, y, curved)
-        _add_indices(problem, y, curved)
-        value += _add_recruitment(theta, problem, y, curved)
+            value += _add_catch_weight(likelihood, y, curved)
+        _add_indices(likelihood, y, curved)
+        value += _add_recruitment(theta, likelihood, y, curved)
         if y == 0:
-            value += _add_first_year(problem, curved)
+            value += _add_first_year(likelihood, curved)
         end_year(work, structure, stock, y)
-    return value + _add_priors(theta, problem, curved) + _add_ties(theta, problem, curved)
+    return value + _add_priors(theta, likelihood, curved) + _add_ties(theta, likelihood, curved)

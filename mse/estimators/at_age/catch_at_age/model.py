@@ -12,14 +12,14 @@ from fishery_math.equations.baranov import log_season_survival, mean_survival
 from fishery_math.numerics.compiled import allocating, inlined, inner
 from fishery_math.numerics.elementary import exp, log
 from fishery_math.numerics.lanes import Lanes, Table, in_any_lane, where, zeros
-from mse.estimators.at_age.inputs import EXPLOITABLE, SSB, Series
+from mse.estimators.at_age.inputs import EXPLOITABLE, SSB, IndexSeries
 
 PART, BY_LOG_F, BY_LOG_M = range(3)
-SHEPHERD_C, USUAL_LOG_A = range(2)
+SHEPHERD_C, PRIOR_LOG_A = range(2)
 ONE = -1  # in place of a parameter, at an age whose selectivity is 1
 
 
-class Layout(NamedTuple):
+class ParameterLayout(NamedTuple):
     """Where each group of parameters starts."""
 
     per_block: int  # of selectivity, which comes first
@@ -47,16 +47,16 @@ class Ties(NamedTuple):
     precision: Array
 
 
-class Structure(NamedTuple):
+class ModelStructure(NamedTuple):
     """What is the same for every replicate."""
 
-    layout: Layout
+    layout: ParameterLayout
     logistic: bool
     columns: Integers  # (age,) the position in a block of its free log selectivity, or `ONE`
     ties: Ties
     block: Integers  # (year,)
     first_age: int
-    series: Series
+    series: IndexSeries
     sample_size: float  # 0 for lognormal catches at age
     sigma: Array  # of the catch, then of each index; NaN to estimate
     curve: int
@@ -65,8 +65,8 @@ class Structure(NamedTuple):
     ends_early: bool  # whether the last year has surveys but no catch yet
 
 
-class Observed(NamedTuple):
-    """Tables are by (year, age)."""
+class ObservedTables(NamedTuple):
+    """The data of the replicates in the lanes. Tables are by (year, age)."""
 
     catch: Table
     natural_mortality: Table
@@ -80,8 +80,8 @@ class Observed(NamedTuple):
     assumed: Table  # the exponent of a Shepherd curve, and the centre of a weak prior on ln a
 
 
-class Population(NamedTuple):
-    """Tables are by (year, age)."""
+class SeparablePopulation(NamedTuple):
+    """The stock that the parameters imply. Tables are by (year, age)."""
 
     numbers: Table
     log_numbers: Table
@@ -96,36 +96,42 @@ class Population(NamedTuple):
 
 
 @allocating
-def new_observed(years: int, ages: int, series: int) -> Observed:
+def new_observed(years: int, ages: int, series: int) -> ObservedTables:
     t = zeros(7, years, ages)
-    return Observed(
+    return ObservedTables(
         t[0], t[1], t[2], t[3], t[4], t[5], t[6], zeros(series, years), zeros(years), zeros(2)
     )
 
 
 @allocating
-def new_population(years: int, ages: int, blocks: int) -> Population:
+def new_population(years: int, ages: int, blocks: int) -> SeparablePopulation:
     t, slope, terms = zeros(6, years, ages), zeros(blocks, ages, 2), zeros(3, ages)
-    return Population(
+    return SeparablePopulation(
         t[0], t[1], t[2], t[3], t[4], t[5], zeros(years), zeros(blocks, ages), slope, terms
     )
 
 
 @inlined
-def year_position(layout: Layout, y: int) -> int:
-    """Of the year's ln recruits. Its ln F follows."""
+def year_position(layout: ParameterLayout, y: int) -> int:
+    """Return the position of the year's ln recruits."""
     return layout.years + 2 * y
 
 
 @inlined
-def cohort_position(layout: Layout, y: int, a: int) -> int:
-    """Of the ln N with which the cell's cohort first appears."""
+def f_position(layout: ParameterLayout, y: int) -> int:
+    """Return the position of the year's ln F."""
+    return year_position(layout, y) + 1
+
+
+@inlined
+def cohort_position(layout: ParameterLayout, y: int, a: int) -> int:
+    """Return the position of the ln N with which the cell's cohort first appears."""
     return year_position(layout, y - a) if y >= a else layout.initial + a - y - 1
 
 
 @inlined
-def selectivity_positions(structure: Structure, y: int, a: int) -> tuple[int, int]:
-    """The first of the parameters that the cell's selectivity depends on, and how many there are."""
+def selectivity_positions(structure: ModelStructure, y: int, a: int) -> tuple[int, int]:
+    """Return the first parameter that the cell's selectivity depends on, and how many there are."""
     first = structure.block[y] * structure.layout.per_block
     if structure.logistic:
         return first, 2
@@ -133,7 +139,7 @@ def selectivity_positions(structure: Structure, y: int, a: int) -> tuple[int, in
 
 
 @inner
-def _select(theta: Table, structure: Structure, stock: Population) -> None:
+def _select(theta: Table, structure: ModelStructure, stock: SeparablePopulation) -> None:
     size = structure.layout.per_block
     for block in range(stock.selectivity.shape[0]):
         first = block * size
@@ -151,7 +157,7 @@ def _select(theta: Table, structure: Structure, stock: Population) -> None:
 
 
 @inner
-def _live_year(stock: Population, y: int) -> None:
+def _project_year(stock: SeparablePopulation, y: int) -> None:
     """Find the year's catch, and the older ages of the next year if there is one."""
     years, top = stock.f.shape[0], stock.f.shape[1] - 1
     survivors = joining = 0.0
@@ -171,7 +177,9 @@ def _live_year(stock: Population, y: int) -> None:
 
 
 @inner
-def populate(theta: Table, structure: Structure, data: Observed, stock: Population) -> None:
+def populate(
+    theta: Table, structure: ModelStructure, data: ObservedTables, stock: SeparablePopulation
+) -> None:
     layout, (years, ages) = structure.layout, stock.f.shape
     _select(theta, structure, stock)
     multiplier = exp(theta[layout.log_m])
@@ -179,16 +187,16 @@ def populate(theta: Table, structure: Structure, data: Observed, stock: Populati
         for a in range(ages if y == 0 else 1):
             log_numbers = stock.log_numbers[y, a] = theta[cohort_position(layout, y, a)]
             stock.numbers[y, a] = exp(log_numbers)
-        level = where(data.fished[y] > 0.0, exp(theta[year_position(layout, y) + 1]), 0.0)
+        level = where(data.fished[y] > 0.0, exp(theta[f_position(layout, y)]), 0.0)
         for a in range(ages):
             stock.f[y, a] = level * stock.selectivity[structure.block[y], a]
             stock.m[y, a] = multiplier * data.natural_mortality[y, a]
-        _live_year(stock, y)
+        _project_year(stock, y)
 
 
 @inner
-def spawners(data: Observed, stock: Population, y: int) -> Lanes:
-    """SSB, leaving its terms as `measure` does."""
+def spawners(data: ObservedTables, stock: SeparablePopulation, y: int) -> Lanes:
+    """Return the SSB, leaving its terms as `measure` does."""
     terms, total = stock.terms, 0.0
     for a in range(terms.shape[1]):
         by_f = terms[BY_LOG_F, a] = -stock.f[y, a] * data.f_before_spawning[y, a]
@@ -201,8 +209,8 @@ def spawners(data: Observed, stock: Population, y: int) -> Lanes:
 
 
 @inner
-def landed(data: Observed, stock: Population, y: int, in_weight: bool) -> Lanes:
-    """The total catch, leaving its terms as `measure` does."""
+def total_catch(data: ObservedTables, stock: SeparablePopulation, y: int, in_weight: bool) -> Lanes:
+    """Return the total catch, leaving its terms as `measure` does."""
     terms, total = stock.terms, 0.0
     for a in range(terms.shape[1]):
         terms[PART, a] = stock.catch[y, a] * (data.catch_weight[y, a] if in_weight else 1.0)
@@ -213,9 +221,11 @@ def landed(data: Observed, stock: Population, y: int, in_weight: bool) -> Lanes:
 
 
 @inner
-def measure(structure: Structure, data: Observed, stock: Population, s: int, y: int) -> Lanes:
-    """What series s measures. `stock.terms` gets each age's part of it, and the derivatives of
-    the log of that part in ln F and ln M of the same cell."""
+def measure(
+    structure: ModelStructure, data: ObservedTables, stock: SeparablePopulation, s: int, y: int
+) -> Lanes:
+    """Return what series s measures. `stock.terms` gets each age's part of it, and the derivatives
+    of the log of that part in ln F and ln M of the same cell."""
     series, terms, total = structure.series, stock.terms, 0.0
     if series.kind[s] == SSB:
         return spawners(data, stock, y)

@@ -9,7 +9,7 @@ from mse.estimators.at_age.catch_at_age.model import ONE, Ties
 from mse.estimators.at_age.inputs import AgeFit, Inputs
 
 BLOCK_YEARS = 4
-STEADY = -1  # in place of the shift of the blocks, for a selectivity that does not drift
+NO_DRIFT = -1  # in place of the shift of the blocks, for a selectivity that does not drift
 _REFERENCE = 7  # the position of the age whose selectivity is 1, if the plus group is older
 # Standard deviations of logs. Each is loose enough for a steep dome or a new mesh size, and so
 # decides only what the data leave open.
@@ -35,13 +35,13 @@ def age_columns(ages: int, plateau: int | None) -> Integers:
 
 
 def even_blocks(inputs: Inputs, shift: int) -> Integers:
-    """By year. The first block is `shift` years short, and a year with only a survey starts none."""
-    last_catch = inputs.years.size - 1 - inputs.early
+    """Number each year's block. The first is `shift` years short, and an early survey starts none."""
+    last_catch = inputs.catch_years - 1
     return (np.minimum(np.arange(inputs.years.size), last_catch) + shift) // BLOCK_YEARS
 
 
 def _rise(columns: Integers, age: int, first: int, sign: float = 1.0) -> _Terms:
-    """That of log selectivity into `age`, in the block whose parameters start at `first`."""
+    """Return the rise of log selectivity into `age`, in the block that starts at `first`."""
     pair = (columns[age], sign), (columns[age - 1], -sign)
     return [(first + column, side) for column, side in pair if column != ONE]
 
@@ -90,7 +90,7 @@ def make_ties(
 
 
 def _catch_residuals(inputs: Inputs, fit: AgeFit, sample_size: float) -> tuple[Array, float]:
-    """By (replicate, year, age), and the least variance to allow them."""
+    """Return the residuals by (replicate, year, age), and the least variance to allow them."""
     z = fit.f + inputs.biology.natural_mortality * fit.m_multiplier[:, None, None]
     fitted = fit.numbers * fit.f * -np.expm1(-z) / z
     if not sample_size:
@@ -117,7 +117,7 @@ def _pattern(residuals: Array, least: float, block: Integers) -> Array:
 
 
 def shift_called_for(inputs: Inputs, fit: AgeFit, sample_size: float) -> Integers:
-    """By replicate, `STEADY` unless a fit with one selectivity misses an age's catch for years on end.
+    """By replicate, `NO_DRIFT` unless a fit with one selectivity misses an age's catch for years on end.
 
     Otherwise the blocks are shifted to where they show that best, because a sudden change inside a
     block is fitted by a false dome.
@@ -126,13 +126,13 @@ def shift_called_for(inputs: Inputs, fit: AgeFit, sample_size: float) -> Integer
         residuals, least = _catch_residuals(inputs, fit, sample_size)
         first = _pattern(residuals, least, even_blocks(inputs, 0))
         if not (drifts := first > _SIGNIFICANT).any():
-            return np.full(drifts.size, STEADY)
+            return np.full(drifts.size, NO_DRIFT)
         others = [_pattern(residuals, least, even_blocks(inputs, k)) for k in range(1, BLOCK_YEARS)]
-    return np.where(drifts, np.argmax([first, *others], axis=0), STEADY)
+    return np.where(drifts, np.argmax([first, *others], axis=0), NO_DRIFT)
 
 
 def shift_of(fit: AgeFit) -> Integers:
-    """By replicate, that of the blocks in which its selectivity drifts. A failed fit is `STEADY`."""
+    """By replicate, return the shift of the blocks of a fit. One that failed has `NO_DRIFT`."""
     changes = (np.diff(fit.selectivity, axis=1) != 0.0).any(axis=2)
     shift = -(changes.argmax(axis=1) + 1) % BLOCK_YEARS
-    return np.where(changes.any(axis=1) & fit.converged, shift, STEADY)
+    return np.where(changes.any(axis=1) & fit.converged, shift, NO_DRIFT)

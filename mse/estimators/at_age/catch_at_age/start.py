@@ -11,13 +11,13 @@ import numpy as np
 from fishery_math.arrays import Array, Integers
 from fishery_math.equations.life import Biology
 from fishery_math.equations.recruitment import RICKER, SHEPHERD
-from mse.estimators.at_age.catch_at_age.model import ONE, Layout, Structure
+from mse.estimators.at_age.catch_at_age.model import ONE, ModelStructure, ParameterLayout
 from mse.estimators.at_age.inputs import Inputs
 
 _MODERATE_F = 0.25
 # F times the numbers at the start of a year overstates its catch by about this, as fish die meanwhile.
 _START_OVER_MEAN = 1.3
-_USUAL_COMPENSATION = 12.0  # a Beverton-Holt steepness of 0.75
+_START_COMPENSATION = 12.0  # a Beverton-Holt steepness of 0.75
 _TINY = 1e-300  # keeps a stock with no catch or no spawners from dividing by zero
 
 # Bounds. All are far beyond any real stock, and only keep the search finite.
@@ -29,26 +29,26 @@ _LOG_M_REACH, _LOG_B_REACH = math.log(5.0), 10.0  # either way from the start
 _LOG_F_BOUNDS = math.log(1e-9), math.log(5.0)
 
 # The start is kept moderate, however odd the data.
-_LOG_USUAL_WIDTH = -0.7  # half a year
+_LOG_START_WIDTH = -0.7  # half a year
 _CROWDING = 0.5, 1e3  # what the curve gives with no crowding over what it does give, less 1
 _RELATIVE_F = 0.01, 1.5  # a year's F over the moderate one
 
 
 class Batch(NamedTuple):
-    """By replicate."""
+    """The data, the start and the bounds of each replicate's search."""
 
     catch: Array
     biology: Biology
     log_index: Array
     fished: Array  # (year,) 1 or 0
-    assumed: Array  # as `Observed` has it
+    assumed: Array  # as `ObservedTables` has it
     cold: Array  # (parameter,) a start that needs no earlier fit
     lower: Array
     upper: Array
 
 
 class _RoughStock(NamedTuple):
-    """By replicate, and then by age where that applies."""
+    """The stock that a search starts from, by replicate and then by age where that applies."""
 
     mean_catch: Array  # in numbers
     peak: Integers  # (1,) the position of the age that is caught most
@@ -59,7 +59,7 @@ class _RoughStock(NamedTuple):
 
 
 class _Parameters:
-    """By (replicate, parameter). One that is never set starts at 0, and is free."""
+    """Starts and bounds by (replicate, parameter). One that is never set starts at 0, and is free."""
 
     def __init__(self, replicates: int, size: int) -> None:
         self.start = np.zeros((replicates, size))
@@ -89,7 +89,7 @@ def _total(mean_catch: Array) -> Array:
 
 
 def _rough_stock(catch: Array, biology: Biology) -> _RoughStock:
-    """With the last year's biology. `catch` is by (replicate, year, age)."""
+    """Find the equilibrium with the last year's biology. `catch` is by (replicate, year, age)."""
     replicates, years, ages = catch.shape
     life = Biology(*(np.broadcast_to(part[:, -1], (replicates, ages)) for part in biology))
     m = life.natural_mortality
@@ -106,12 +106,12 @@ def _rough_stock(catch: Array, biology: Biology) -> _RoughStock:
     return _RoughStock(mean_catch, peak, selectivity, numbers, ssb, unfished)
 
 
-def _set_selectivity(theta: _Parameters, structure: Structure, stock: _RoughStock) -> None:
+def _set_selectivity(theta: _Parameters, structure: ModelStructure, stock: _RoughStock) -> None:
     """Every block starts alike. A young age that is never caught is held at no selection."""
     size, place = structure.layout.per_block, slice(structure.layout.log_m)
     replicates, ages = stock.numbers.shape
     if structure.logistic:  # half selected a year before the peak
-        start = np.column_stack([stock.peak - 1.0, np.full(replicates, _LOG_USUAL_WIDTH)])
+        start = np.column_stack([stock.peak - 1.0, np.full(replicates, _LOG_START_WIDTH)])
         lower = np.array([_EARLIEST_HALF_SELECTED, _LOG_WIDTHS[0]])
         upper = np.array([ages, _LOG_WIDTHS[1]])
     else:
@@ -126,17 +126,17 @@ def _set_selectivity(theta: _Parameters, structure: Structure, stock: _RoughStoc
     theta.bound(place, np.tile(lower, blocks), np.tile(upper, blocks))
 
 
-def _set_natural_mortality(theta: _Parameters, layout: Layout, estimated: bool) -> None:
+def _set_natural_mortality(theta: _Parameters, layout: ParameterLayout, estimated: bool) -> None:
     reach = _LOG_M_REACH if estimated else 0
     theta.bound(layout.log_m, -reach, reach)
 
 
 def _set_recruitment_curve(
-    theta: _Parameters, structure: Structure, stock: _RoughStock, known: Array | None, c: Array
+    theta: _Parameters, structure: ModelStructure, stock: _RoughStock, known: Array | None, c: Array
 ) -> None:
-    """The slope a has the `known` compensation or a usual one, and b leads the curve to the stock."""
+    """The slope a has the `known` compensation or a typical one, and b leads the curve to the stock."""
     a_place, b_place = structure.layout.log_a, structure.layout.log_a + 1
-    compensation = _USUAL_COMPENSATION if known is None else known
+    compensation = _START_COMPENSATION if known is None else known
     log_a = theta.start[:, a_place] = np.log(compensation / stock.unfished_ssb_per_recruit)
     if known is not None:
         theta.bound(a_place, log_a, log_a)
@@ -152,8 +152,10 @@ def _set_recruitment_curve(
     theta.bound(b_place, log_b - _LOG_B_REACH, log_b + _LOG_B_REACH)
 
 
-def _set_history(theta: _Parameters, layout: Layout, stock: _RoughStock, catch: Array) -> None:
-    """The stock starts in equilibrium and has steady recruits, and each year's F follows its catch."""
+def _set_history(
+    theta: _Parameters, layout: ParameterLayout, stock: _RoughStock, catch: Array
+) -> None:
+    """The stock starts in equilibrium and has constant recruits, and each year's F follows its catch."""
     theta.start[:, layout.initial : layout.years] = np.log(stock.numbers[:, 1:])
     theta.start[:, layout.recruits] = np.log(stock.numbers[:, :1])
     yearly = catch.sum(axis=2)
@@ -162,7 +164,9 @@ def _set_history(theta: _Parameters, layout: Layout, stock: _RoughStock, catch: 
     theta.bound(layout.fishing, *_LOG_F_BOUNDS)
 
 
-def make_batch(inputs: Inputs, structure: Structure, compensation: Array | None, c: Array) -> Batch:
+def make_batch(
+    inputs: Inputs, structure: ModelStructure, compensation: Array | None, c: Array
+) -> Batch:
     """`compensation` is fixed if it is given, and `c` is the exponent of a Shepherd curve."""
     layout, catch = structure.layout, np.fmax(inputs.catch, 0.0)  # 0 where it is missing
     replicates, years, _ = catch.shape

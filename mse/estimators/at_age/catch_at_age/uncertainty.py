@@ -10,12 +10,14 @@ from fishery_math.arrays import Array, Flags, Integers
 from fishery_math.numerics.compiled import kernel
 from fishery_math.numerics.lanes import WIDTH, load, store, store_each, zeros
 from mse.estimators.at_age.catch_at_age.fit import load_data, store_population
-from mse.estimators.at_age.catch_at_age.likelihood import PRECISION, new_problem, objective
-from mse.estimators.at_age.catch_at_age.model import Structure
+from mse.estimators.at_age.catch_at_age.likelihood import PRECISION, new_likelihood, objective
+from mse.estimators.at_age.catch_at_age.model import ModelStructure
 from mse.estimators.at_age.catch_at_age.start import Batch
 from mse.estimators.at_age.inputs import AgeFit
 
 _VAGUEST = 2.0  # standard error of a log, past which a normal distribution says nothing of it
+_STEP = 1e-6  # in a parameter, for the delta method
+_TRIAL_DRAWS = 21  # enough for a rough median
 
 
 class Evaluation(NamedTuple):
@@ -24,30 +26,32 @@ class Evaluation(NamedTuple):
     value: Array
     gradient: Array
     hessian: Array  # of no sets, unless it was asked for
-    groups: Array  # as `Problem` has them
+    groups: Array  # as `Likelihood` has them
     catch: Array
     stock: AgeFit
 
 
 @kernel
-def _evaluate(structure: Structure, batch: Batch, out: Evaluation, sets: Integers) -> None:
-    problem, curved = new_problem(structure, batch.catch.shape[2]), len(out.hessian) > 0
-    theta = zeros(problem.work.gradient.size)
-    load_data(problem.data, batch, sets[:1])
+def _evaluate(structure: ModelStructure, batch: Batch, out: Evaluation, sets: Integers) -> None:
+    likelihood, curved = new_likelihood(structure, batch.catch.shape[2]), len(out.hessian) > 0
+    theta = zeros(likelihood.work.gradient.size)
+    load_data(likelihood.data, batch, sets[:1])
     for first in range(0, sets.size, WIDTH):
         group = sets[first : first + WIDTH]
         load(theta, out.stock.theta, group)
-        store_each(objective(theta, problem, curved), out.value, group)
-        store(problem.work.gradient, out.gradient, group)
+        store_each(objective(theta, likelihood, curved), out.value, group)
+        store(likelihood.work.gradient, out.gradient, group)
         if curved:
-            store(problem.work.hessian.matrix, out.hessian, group)
-        store(problem.groups, out.groups, group)
-        store(problem.stock.catch, out.catch, group)
-        store_population(problem, out.stock, group)
+            store(likelihood.work.hessian.matrix, out.hessian, group)
+        store(likelihood.groups, out.groups, group)
+        store(likelihood.stock.catch, out.catch, group)
+        store_population(likelihood, out.stock, group)
 
 
-def evaluate(structure: Structure, batch: Batch, thetas: Array, curved: bool = False) -> Evaluation:
-    """The first replicate's data under each of `thetas`."""
+def evaluate(
+    structure: ModelStructure, batch: Batch, thetas: Array, curved: bool = False
+) -> Evaluation:
+    """Evaluate the first replicate's data under each of `thetas`."""
     (count, size), layout, thetas = thetas.shape, structure.layout, np.array(thetas, order="C")
     catch, numbers, f, selectivity = np.empty((4, count, *batch.catch.shape[1:]))
     log_q, fine = thetas[:, layout.log_q : layout.initial].copy(), np.ones(count, dtype=bool)
@@ -55,7 +59,7 @@ def evaluate(structure: Structure, batch: Batch, thetas: Array, curved: bool = F
     out = Evaluation(
         value=np.empty(count),
         gradient=np.empty((count, size)),
-        hessian=np.empty((count * curved, size, size)),
+        hessian=np.empty((count if curved else 0, size, size)),
         groups=np.empty((count, 3, structure.sigma.size)),
         catch=catch,
         stock=AgeFit(numbers, f, selectivity, log_q, fine, ~fine, multiplier, thetas),
@@ -65,13 +69,15 @@ def evaluate(structure: Structure, batch: Batch, thetas: Array, curved: bool = F
 
 
 class Optimum(NamedTuple):
-    structure: Structure
+    """The best fit to one data set, with the covariance of its parameters."""
+
+    structure: ModelStructure
     batch: Batch
     theta: Array
     value: float
-    groups: Array  # as `Problem` has them
+    groups: Array  # as `Likelihood` has them
     catch: Array  # (year, age) as fitted
-    spread: Array  # (parameter, parameter) times its own transpose is the covariance
+    covariance_root: Array  # (parameter, parameter) times its own transpose is the covariance
 
     def evaluate(self, thetas: Array, curved: bool = False) -> Evaluation:
         return evaluate(self.structure, self.batch, thetas, curved)
@@ -80,34 +86,36 @@ class Optimum(NamedTuple):
         return self.evaluate(thetas).stock
 
     def draws(self, normal: Array) -> AgeFit:
-        """One for each row of standard normal numbers."""
+        """Return a stock for each row of standard normal numbers."""
         return self.populations(
-            np.array([self.theta + (self.spread * z).sum(axis=1) for z in normal])
+            np.array([self.theta + (self.covariance_root * z).sum(axis=1) for z in normal])
         )
 
     def errors(self, quantities: Callable[[AgeFit], Mapping[str, Array]]) -> dict[str, Array]:
-        """Standard errors, by the delta method, of arrays by (replicate, element)."""
-        steps = 1e-6 * np.eye(self.theta.size + 1, self.theta.size, -1)
+        """Return standard errors, by the delta method, of arrays by (replicate, element)."""
+        steps = _STEP * np.eye(self.theta.size + 1, self.theta.size, -1)
         return {
-            name: np.linalg.norm(self.spread.T @ (near[1:] - near[0]) / 1e-6, axis=0)
+            name: np.linalg.norm(self.covariance_root.T @ (near[1:] - near[0]) / _STEP, axis=0)
             for name, near in quantities(self.populations(self.theta + steps)).items()
         }
 
     def misfit_of_draws(self) -> float:
         """How much worse a typical draw fits than a normal distribution foretells; 1 is as foretold."""
-        normal = np.random.default_rng(0).standard_normal((21, self.theta.size))
-        values = self.evaluate(self.theta + normal @ self.spread.T).value
-        return 2.0 * (float(np.median(values)) - self.value) / self.spread.any(axis=0).sum()
+        normal = np.random.default_rng(0).standard_normal((_TRIAL_DRAWS, self.theta.size))
+        values = self.evaluate(self.theta + normal @ self.covariance_root.T).value
+        return (
+            2.0 * (float(np.median(values)) - self.value) / self.covariance_root.any(axis=0).sum()
+        )
 
 
-def _spread(information: Array, free: Flags) -> Array:
+def _covariance_root(information: Array, free: Flags) -> Array:
     factor = np.linalg.cholesky(information[np.ix_(free, free)] + 1e-8 * np.eye(free.sum()))
-    spread = np.zeros_like(information)
-    spread[np.ix_(free, free)] = np.linalg.inv(factor).T
-    return spread
+    root = np.zeros_like(information)
+    root[np.ix_(free, free)] = np.linalg.inv(factor).T
+    return root
 
 
-def _information(structure: Structure, batch: Batch, theta: Array, variances: Array) -> Array:
+def _information(structure: ModelStructure, batch: Batch, theta: Array, variances: Array) -> Array:
     """`variances` are those of the catch and of each index."""
     known = structure._replace(sigma=variances**0.5)
     return np.asarray(evaluate(known, batch, theta[None], curved=True).hessian[0])
@@ -118,17 +126,18 @@ def _unbiased_variances(
 ) -> Array:
     """Residuals are smaller than errors, by as many parameters as each kind of data has decided."""
     counts, squares, precisions = groups
-    variances, spread = 1.0 / precisions, _spread(fitted, free)
+    variances, root = 1.0 / precisions, _covariance_root(fitted, free)
     for group in np.flatnonzero(np.isnan(sigma) & (counts > 0.0)):
         # Doubling a group's weight adds just its own information.
-        doubled = precisions * (1.0 + (np.arange(counts.size) == group))
-        own = information(1.0 / doubled) - fitted
-        decided = np.trace(spread.T @ own @ spread)
+        doubled = precisions.copy()
+        doubled[group] *= 2.0
+        of_group = information(1.0 / doubled) - fitted
+        decided = np.trace(root.T @ of_group @ root)
         variances[group] = max(variances[group], squares[group] / max(counts[group] - decided, 1.0))
     return variances
 
 
-def _spread_without_vague(information: Array, free: Flags, structure: Structure) -> Array:
+def _root_without_vague(information: Array, free: Flags, structure: ModelStructure) -> Array:
     """A knife edge, or an age that is hardly caught, leaves a log of selectivity free to fall.
 
     Such parameters are held where they are, the vaguest first.
@@ -136,19 +145,21 @@ def _spread_without_vague(information: Array, free: Flags, structure: Structure)
     free, position = free.copy(), np.arange(free.size)
     logs = (position < structure.layout.log_m) & ~(structure.logistic & (position % 2 == 0))
     while True:
-        spread = _spread(information, free)
-        vagueness = np.linalg.norm(spread, axis=1) * logs
+        root = _covariance_root(information, free)
+        vagueness = np.linalg.norm(root, axis=1) * logs
         if vagueness.max() <= _VAGUEST:
-            return spread
+            return root
         free[vagueness.argmax()] = False
 
 
-def examine(structure: Structure, batch: Batch, theta: Array) -> Optimum:
+def optimum_at(structure: ModelStructure, batch: Batch, theta: Array) -> Optimum:
     """The covariance is the inverse of the expected information, over the free parameters."""
-    found = evaluate(structure, batch, theta[None])
-    information, groups = partial(_information, structure, batch, theta), found.groups[0]
+    at_optimum = evaluate(structure, batch, theta[None])
+    information, groups = partial(_information, structure, batch, theta), at_optimum.groups[0]
     fitted = information(1.0 / groups[PRECISION])
     free = (batch.lower[0] < theta) & (theta < batch.upper[0]) & (np.diag(fitted) > 0.0)
     corrected = information(_unbiased_variances(groups, structure.sigma, information, fitted, free))
-    spread = _spread_without_vague(corrected, free, structure)
-    return Optimum(structure, batch, theta, float(found.value[0]), groups, found.catch[0], spread)
+    root = _root_without_vague(corrected, free, structure)
+    return Optimum(
+        structure, batch, theta, float(at_optimum.value[0]), groups, at_optimum.catch[0], root
+    )

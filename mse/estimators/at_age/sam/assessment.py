@@ -8,12 +8,13 @@ import pandas as pd
 
 from fishery_math.numerics.laplace.inference import Optimum
 from fishery_math.numerics.laplace.residuals import one_step_ahead
+from mse.core.diagnostics import Diagnostic, note
 from mse.core.places import listed
 from mse.estimators.at_age.sam.fit import SamFit
-from mse.estimators.at_age.sam.forecast import Forecast
+from mse.estimators.at_age.sam.forecast import SamForecast
 from mse.estimators.at_age.sam.unknowns import PLUS_F
 from mse.estimators.base import fit_table
-from mse.estimators.plausibility import Doubt
+from mse.estimators.plausibility import unsupported_fit
 from mse.estimators.state_space_checks import engine_doubts, engine_remarks, parameter_table
 
 _STANDARD_ERRORS = 2.0  # either way, as SAM reports its intervals
@@ -21,57 +22,63 @@ _STANDARD_ERRORS = 2.0  # either way, as SAM reports its intervals
 _VAGUEST_SSB = 0.5
 
 
-def doubts(fit: SamFit, optimum: Optimum) -> Iterator[Doubt]:
+def diagnose(fit: SamFit, optimum: Optimum) -> Iterator[Diagnostic]:
+    """Fail a fit that is degenerate or does not show the stock's size, and note what is held."""
     names = np.array(fit.names)
     if (exact := fit.taken_as_exact[0]).any():
         keys = [int(name.rpartition("_")[2]) for name in names[exact]]
         rows = zip(fit.setting.fleets, fit.setting.config.variance)
         fleets = [fleet.name for fleet, row in rows if np.isin(row[fleet.ages], keys).any()]
-        yield Doubt(
+        yield unsupported_fit(
+            "degenerate",
             f"it is degenerate. The error in {listed(fleets)} has run to 0, as it does when the data "
             f"are another model's output. Hold {listed(list(names[exact]))} with the option fixed, "
-            "at the log of a likely error, such as -2.3 for 10%."
+            "at the log of a likely error, such as -2.3 for 10%.",
         )
-    yield from engine_doubts(optimum)
+    yield from (unsupported_fit("no_optimum", doubt.cause) for doubt in engine_doubts(optimum))
     log_ssb = optimum.quantity(fit.observations.equations, np.log(fit.observations.now.ssb))
     if fit.best.converged[0] and (error := optimum.errors(log_ssb)[-1]) > _VAGUEST_SSB:
         factor = np.exp(min(_STANDARD_ERRORS * error, np.log(1e3)))
-        yield Doubt(
+        yield unsupported_fit(
+            "stock_size_unknown",
             f"the data do not show the size of the stock, as the last SSB is uncertain by a factor of "
             f"{factor:,.1f} or more either way. Add years or a survey, or hold a catchability "
-            "(logFpar) with the option fixed."
+            "(logFpar) with the option fixed.",
         )
-
-
-def remarks(fit: SamFit, optimum: Optimum) -> Iterator[str]:
-    yield from engine_remarks(optimum, fit.held[0])
+    yield from (note("held", text) for text in engine_remarks(optimum, fit.held[0]))
     if (none := (fit.vanished("logSd") & ~fit.taken_as_exact)[0]).any():
-        names = listed(list(np.array(fit.names)[none]))
-        yield f"The data are fitted best with no error in {names}, so the intervals allow for none."
+        errors = listed(list(names[none]))
+        text = (
+            f"The data are fitted best with no error in {errors}, so the intervals allow for none."
+        )
+        yield note("error_vanished", text)
 
 
 def parameters(optimum: Optimum) -> pd.DataFrame:
-    """The plus group's F has a row only where it is not SAM's."""
+    """Tabulate the parameters. The plus group's F has a row only where it is not SAM's default."""
     table = parameter_table(optimum)
     return table[(table["parameter"] != PLUS_F) | (table["estimate"] != 0.0)]
 
 
 def intervals(fit: SamFit, optimum: Optimum, fbar: slice) -> dict[str, Any]:
-    """By year, the low and high ends of SSB, F and the recruits."""
-    equations, year, found = fit.observations.equations, fit.observations.now, {}
+    """Return the low and high ends of SSB, F and the recruits, by year."""
+    equations, year, ends = fit.observations.equations, fit.observations.now, {}
     ages = year.f[fbar] if fbar.stop else [year.f[fit.best.f[0, -1].argmax()]]
     logs = {"ssb": np.log(year.ssb), "f": np.log(sum(ages) / len(ages)), "recruits": year.log_n[0]}
     for name, expression in logs.items():
         quantity = optimum.quantity(equations, expression)
         is_zero = np.isneginf(quantity.values)  # as F is in a closed year
         reach = np.where(is_zero, 0.0, _STANDARD_ERRORS * optimum.errors(quantity))
-        found[f"{name}_low"] = np.exp(quantity.values - reach)
-        found[f"{name}_high"] = np.exp(quantity.values + reach)
-    return found
+        ends[f"{name}_low"] = np.exp(quantity.values - reach)
+        ends[f"{name}_high"] = np.exp(quantity.values + reach)
+    return ends
 
 
 def fits(fit: SamFit, optimum: Optimum, ahead: bool) -> pd.DataFrame:
-    """With `ahead`, also the residuals of predictions in the order of year, fleet and age."""
+    """Tabulate the observed and fitted values.
+
+    With `ahead`, add the residuals of one-step predictions in the order of year, fleet and age.
+    """
     setting, tables = fit.setting, []
     residuals = one_step_ahead(optimum, lambda _, years: years) if ahead else {}
     for number, fleet in enumerate(setting.fleets):
@@ -88,15 +95,15 @@ def fits(fit: SamFit, optimum: Optimum, ahead: bool) -> pd.DataFrame:
     return pd.concat(tables, ignore_index=True)
 
 
-def forecast_row(year: int, stock: Forecast) -> dict[str, float]:
-    """Medians, and with draws their 2.5% and 97.5% quantiles."""
+def forecast_row(year: int, stock: SamForecast) -> dict[str, float]:
+    """Return a year's medians, and with draws their 2.5% and 97.5% quantiles."""
     row: dict[str, float] = {"year": year}
     quantities = {"f": stock.reported_f, "recruits": stock.numbers[:, 0], "ssb": stock.ssb}
     quantities["catch"] = stock.catch
-    if stock.usual.landed_share is not None:
+    if stock.assumptions.landed_share is not None:
         quantities |= {"landings": stock.landings, "discards": stock.catch - stock.landings}
     for name, [draws] in quantities.items():
         row[name] = float(np.median(draws))
-        if stock.chance is not None:
+        if stock.noise is not None:
             row[f"{name}_low"], row[f"{name}_high"] = np.quantile(draws, [0.025, 0.975])
     return row

@@ -4,7 +4,8 @@ A key numbers a parameter from 0, equal keys share one, and -1 means none.
 """
 
 from collections.abc import Sequence
-from typing import NamedTuple
+from enum import IntEnum
+from typing import NamedTuple, TypeVar
 
 import numpy as np
 
@@ -12,37 +13,53 @@ from fishery_math.arrays import Flags, Integers
 from mse.core.places import ages_named, listed
 from mse.core.sam_config import SamConfig, stated_ages
 from mse.estimators.at_age.inputs import Inputs
-from mse.estimators.at_age.sam.fleets import Fleet
+from mse.estimators.at_age.sam.fleets import SamFleet
 
-INDEPENDENT, SYMMETRIC, AUTOREGRESSIVE = range(3)  # how the steps in F are correlated between ages
-RANDOM_WALK, RICKER, BEVERTON_HOLT = range(3)
+
+class FCorrelation(IntEnum):
+    """How the yearly steps in F are correlated between ages. The values are those of corFlag."""
+
+    INDEPENDENT = 0
+    SYMMETRIC = 1
+    AUTOREGRESSIVE = 2
+
+
+class RecruitmentModel(IntEnum):
+    """The values are those of stockRecruitmentModelCode."""
+
+    RANDOM_WALK = 0
+    RICKER = 1
+    BEVERTON_HOLT = 2
+
+
+_Code = TypeVar("_Code", bound=IntEnum)
 
 
 class Configuration(NamedTuple):
-    """The comments give the names in model.cfg."""
+    """The options of model.cfg, as keys by fleet and age. The comments give their names there."""
 
     plus_group: Flags  # (fleet,) maxAgePlusGroup
     f_state: Integers  # (age,) keyLogFsta
-    f_correlation: int  # corFlag
+    f_correlation: FCorrelation  # corFlag
     f_variance: Integers  # (F state,) keyVarF
     n_variance: Integers  # (age,) keyVarLogN
-    recruitment: int  # stockRecruitmentModelCode
+    recruitment: RecruitmentModel  # stockRecruitmentModelCode
     catchability: Integers  # (fleet, age) keyLogFpar
     power: Integers  # (fleet, age) keyQpow
     variance: Integers  # (fleet, age) keyVarObs
     distance: Integers  # (fleet, gap between ages) keyCorObs; -1 throughout unless it is AR
     scale: Integers  # (year, age) keyParScaledYA
     weight_is_variance: Flags  # (fleet,) fixVarToWeight
-    tests_plus_group: bool  # whether it is only by default that it has the F of the age before
+    tests_plus_group: bool  # whether it has the F of the age before only by default
 
 
 def _oldest_two_shared(count: int) -> Integers:
     return np.minimum(np.arange(count), max(count - 2, 0))
 
 
-def usual_fbar(inputs: Inputs) -> list[int]:
-    """The ages between the quartiles of SAM's score: summed log catches times summed weights."""
-    catch, years = inputs.catch[0], inputs.years.size - inputs.early
+def default_fbar(inputs: Inputs) -> list[int]:
+    """Return the ages between the quartiles of SAM's score, log catches times weights."""
+    catch, years = inputs.catch[0], inputs.catch_years
     log_catch = np.log(catch, where=catch > 0.0, out=np.zeros(catch.shape))
     score = log_catch.sum(axis=0) * inputs.biology.catch_weight[0, :years].sum(axis=0)
     from_young, from_old = (np.cumsum(s) >= 0.25 * score.sum() for s in (score, score[::-1]))
@@ -51,11 +68,14 @@ def usual_fbar(inputs: Inputs) -> list[int]:
     )
 
 
-class _Settler:
-    """`written` are the fleets that the file has rows for, of which `fleets` are fitted."""
+class _ConfigParser:
+    """Gives each option's keys from the file, or else SAM's default, and checks them against the data.
+
+    `written` are the fleets that the file has rows for, of which `fleets` are fitted.
+    """
 
     def __init__(
-        self, file: SamConfig, inputs: Inputs, fleets: list[Fleet], written: Sequence[str]
+        self, file: SamConfig, inputs: Inputs, fleets: list[SamFleet], written: Sequence[str]
     ) -> None:
         self.file, self.inputs, self.fleets, self.written = file, inputs, fleets, written
         self.rows = [written.index(fleet.name) for fleet in fleets]
@@ -76,20 +96,25 @@ class _Settler:
     def vector(self, option: str, default: Sequence[int], allowed: Sequence[int] = ()) -> Integers:
         if option not in self.file.entries:
             return np.array(default, dtype=np.int64)
-        found = [number for row in self.numbers(option, allowed) for number in row]
-        if len(found) != len(default):
-            raise self.file.error(option, f"has {len(found)} values, but needs {len(default)}.")
-        return np.array(found)
+        values = [number for row in self.numbers(option, allowed) for number in row]
+        if len(values) != len(default):
+            raise self.file.error(option, f"has {len(values)} values, but needs {len(default)}.")
+        return np.array(values)
+
+    def code(self, option: str, default: _Code) -> _Code:
+        """Return the one value of an option that chooses between models."""
+        kind = type(default)
+        return kind(self.vector(option, [default], [choice.value for choice in kind])[0])
 
     def table(self, option: str, rows: int, columns: int, of: str) -> Integers:
-        found = self.numbers(option)
-        if len(found) != rows or {len(row) for row in found} != {columns}:
-            lengths = " or ".join(map(str, sorted({len(row) for row in found})))
+        values = self.numbers(option)
+        if len(values) != rows or {len(row) for row in values} != {columns}:
+            lengths = " or ".join(map(str, sorted({len(row) for row in values})))
             needed = f"{rows} of {columns}, for {of}"
             raise self.file.error(
-                option, f"has {len(found)} rows of {lengths}, but needs {needed}."
+                option, f"has {len(values)} rows of {lengths}, but needs {needed}."
             )
-        return np.array(found)
+        return np.array(values)
 
     def by_fleet(self, option: str, default: Integers) -> Integers:
         if option not in self.file.entries:
@@ -126,15 +151,15 @@ class _Settler:
             flags[0] = self.vector(option, [1], (0, 1))[0]
             reaching = [fleet.ages[-1] == self.ages - 1 for fleet in self.fleets]
             return np.where(reaching, flags[0], flags) > 0
-        found = self.for_each_fleet(option, flags, (0, 1))
-        for fleet, flag in zip(self.fleets, found):
-            if fleet.ages[-1] == self.ages - 1 and flag != found[0]:
+        values = self.for_each_fleet(option, flags, (0, 1))
+        for fleet, flag in zip(self.fleets, values):
+            if fleet.ages[-1] == self.ages - 1 and flag != values[0]:
                 problem = (
-                    f"should be {found[0]} for {fleet.name}, which has the catch's oldest age."
+                    f"should be {values[0]} for {fleet.name}, which has the catch's oldest age."
                 )
                 raise self.file.error(option, problem)
         # The flag is for the oldest age in the survey's file, and does not pass to a younger one.
-        return (found > 0) & [not fleet.ends_blank for fleet in self.fleets]
+        return (values > 0) & [not fleet.ends_blank for fleet in self.fleets]
 
     def blank(self, columns: int | None = None) -> Integers:
         return np.full((len(self.fleets), columns or self.ages), -1)
@@ -152,7 +177,7 @@ class _Settler:
         return keys[0]
 
     def f_variances(self, f_state: Integers) -> Integers:
-        keys = self.by_fleet("keyVarF", 0 * self.blank())[0]
+        keys = self.by_fleet("keyVarF", np.zeros_like(self.blank()))[0]
         youngest = [int(np.argmax(f_state == state)) for state in range(f_state.max() + 1)]
         self.require("keyVarF", keys, np.isin(np.arange(self.ages), youngest))
         return keys[youngest]
@@ -165,12 +190,13 @@ class _Settler:
     def catchabilities(self) -> Integers:
         default = self.blank()
         for row, fleet in zip(default[1:], self.fleets[1:]):
-            keys = _oldest_two_shared(fleet.ages.size + fleet.ends_blank)
+            keys = _oldest_two_shared(fleet.ages.size + int(fleet.ends_blank))
             row[fleet.ages] = default.max() + 1 + keys[: fleet.ages.size]
         return self.by_fleet("keyLogFpar", default)
 
     def variances(self, f_state: Integers) -> Integers:
-        keys = self.by_fleet("keyVarObs", self.blank() + 1 + np.arange(len(self.fleets))[:, None])
+        one_each = np.repeat(np.arange(len(self.fleets))[:, None], self.ages, axis=1)
+        keys = self.by_fleet("keyVarObs", one_each)
         for row, fleet in zip(keys, self.fleets):
             needed = np.isin(
                 np.arange(self.ages), fleet.ages[(fleet.values > 0.0).any(axis=(0, 1))]
@@ -195,15 +221,15 @@ class _Settler:
         return keys
 
     def scales(self) -> Integers:
-        found = np.full((self.inputs.years.size, self.ages), -1)
+        values = np.full((self.inputs.years.size, self.ages), -1)
         if count := self.vector("noScaledYears", [0])[0]:
             if not {"keyScaledYears", "keyParScaledYA"} <= set(self.file.entries):
                 raise self.file.error("noScaledYears", "needs keyScaledYears and keyParScaledYA.")
             years = self.vector("keyScaledYears", [0] * count)
             keys = self.table("keyParScaledYA", count, self.ages, "the scaled years at each age")
             inside = np.isin(years, self.inputs.years)
-            found[years[inside] - self.inputs.years[0]] = keys[inside]
-        return found
+            values[years[inside] - self.inputs.years[0]] = keys[inside]
+        return values
 
     def weight_is_variance(self) -> Flags:
         option, fleets = "fixVarToWeight", len(self.fleets)
@@ -212,8 +238,8 @@ class _Settler:
         return self.for_each_fleet(option, [0] * fleets, (0, 1)) > 0
 
     def check_biomass(self) -> None:
-        usual = [0 if fleet.is_ssb else -1 for fleet in self.fleets]
-        kinds = zip(self.fleets, self.for_each_fleet("keyBiomassTreat", usual, ()), usual)
+        defaults = [0 if fleet.is_ssb else -1 for fleet in self.fleets]
+        kinds = zip(self.fleets, self.for_each_fleet("keyBiomassTreat", defaults, ()), defaults)
         lacking = [
             f"{given} for {fleet.name}"
             for fleet, given, default in kinds
@@ -224,28 +250,28 @@ class _Settler:
             raise self.file.error("keyBiomassTreat", f"{problem} It has only 0, an index of SSB.")
 
 
-def settled(
-    file: SamConfig, inputs: Inputs, fleets: list[Fleet], written: Sequence[str], simulated: bool
+def configuration_of(
+    file: SamConfig, inputs: Inputs, fleets: list[SamFleet], written: Sequence[str], simulated: bool
 ) -> Configuration:
-    """`written` names the fleets that the file has rows for, the catch first."""
-    settler = _Settler(file, inputs, fleets, written)
-    settler.check_ages()
-    settler.check_biomass()
-    f_state = settler.f_states(simulated)
-    plus_group = settler.plus_groups()
+    """Fit a model.cfg to the data. `written` names the fleets that it has rows for, the catch first."""
+    parser = _ConfigParser(file, inputs, fleets, written)
+    parser.check_ages()
+    parser.check_biomass()
+    f_state = parser.f_states(simulated)
+    plus_group = parser.plus_groups()
     shares_f = f_state[-1] == f_state[-2] >= 0
     return Configuration(
         plus_group=plus_group,
         f_state=f_state,
-        f_correlation=int(settler.vector("corFlag", [AUTOREGRESSIVE], range(3))[0]),
-        f_variance=settler.f_variances(f_state),
-        n_variance=settler.n_variances(),
-        recruitment=int(settler.vector("stockRecruitmentModelCode", [RANDOM_WALK], range(3))[0]),
-        catchability=settler.catchabilities(),
-        power=settler.by_fleet("keyQpow", settler.blank()),
-        variance=settler.variances(f_state),
-        distance=settler.distances(),
-        scale=settler.scales(),
-        weight_is_variance=settler.weight_is_variance(),
+        f_correlation=parser.code("corFlag", FCorrelation.AUTOREGRESSIVE),
+        f_variance=parser.f_variances(f_state),
+        n_variance=parser.n_variances(),
+        recruitment=parser.code("stockRecruitmentModelCode", RecruitmentModel.RANDOM_WALK),
+        catchability=parser.catchabilities(),
+        power=parser.by_fleet("keyQpow", parser.blank()),
+        variance=parser.variances(f_state),
+        distance=parser.distances(),
+        scale=parser.scales(),
+        weight_is_variance=parser.weight_is_variance(),
         tests_plus_group=bool(plus_group[0] and shares_f and "keyLogFsta" not in file.entries),
     )

@@ -1,4 +1,8 @@
-"""SAM's equations. Each line holds for every year at once."""
+"""SAM's equations, as in Nielsen and Berg (2014). Each line holds for every year at once.
+
+A function that is named for an option states one of its choices. `equations.normal(x, mean, log_sd)`
+says that x is normal, and a correlated vector is stated as each element given those before it.
+"""
 
 import math
 from functools import cached_property
@@ -10,21 +14,20 @@ from fishery_math.arrays import Array, Integers
 from fishery_math.numerics.laplace.expressions import Expression
 from fishery_math.numerics.laplace.model import Equations, Model
 from mse.estimators.at_age.sam.configuration import (
-    AUTOREGRESSIVE,
-    RANDOM_WALK,
-    RICKER,
-    SYMMETRIC,
+    FCorrelation,
+    RecruitmentModel,
 )
-from mse.estimators.at_age.sam.unknowns import PLUS_F, Setting
+from mse.estimators.at_age.sam.unknowns import PLUS_F, SamSetting
 
 _LOG_UNSEEN_F = math.log(1e-6)
+Term = Any  # an `Expression`, or a plain number where it depends on nothing
 
 
-class Year:
+class StockYear:
     """The stock in one year for each case of some equations. Lists are by age."""
 
     def __init__(
-        self, setting: Setting, equations: Equations, years: Integers, plus_f: Any
+        self, setting: SamSetting, equations: Equations, years: Integers, plus_f: Term
     ) -> None:
         self._biology, self._equations, self._years = setting.inputs.biology, equations, years
         states = [equations.state(years * setting.width + k) for k in range(setting.width)]
@@ -40,13 +43,13 @@ class Year:
     def _by_age(self, table: Array) -> list[Expression]:
         return [self._equations.data(column) for column in np.moveaxis(table[:, self._years], 2, 0)]
 
-    def log_alive(self, ages: range, time: float) -> Any:
-        """The fish of these ages that are left after a share of the year."""
+    def log_alive(self, ages: range, time: float) -> Term:
+        """Return the log of the fish of these ages that are left after a share of the year."""
         logs = [self.log_n[a] - time * self.z[a] for a in ages]
         return logs[0] if len(logs) == 1 else np.log(sum(map(np.exp, logs)))
 
     @cached_property
-    def ssb(self) -> Any:
+    def ssb(self) -> Term:
         life = self._biology
         survives_m = np.exp(-life.m_before_spawning * life.natural_mortality)
         weights = self._by_age(life.weight * life.maturity * survives_m)
@@ -54,59 +57,87 @@ class Year:
         return sum(weight * np.exp(log_n - share * f) for weight, log_n, share, f in parts)
 
 
-class _Writer:
-    def __init__(self, model: Model, setting: Setting, years: Integers) -> None:
+class _YearlyEquations:
+    """Equations that hold in each of some years, with the stock of those years as `now`."""
+
+    def __init__(self, model: Model, setting: SamSetting, years: Integers) -> None:
         self.setting, self.config, self.years = setting, setting.config, years
         self.equations = model.equations(years.size)
         self.places = {parameter.name: place for place, parameter in enumerate(model.parameters)}
         self.now = self.year(years)
 
-    def year(self, years: Integers) -> Year:
+    def year(self, years: Integers) -> StockYear:
         place = self.places.get(PLUS_F)
         plus_f = 0.0 if place is None else self.equations.parameter(place)
-        return Year(self.setting, self.equations, years, plus_f)
+        return StockYear(self.setting, self.equations, years, plus_f)
 
-    def parameter(self, name: str, key: int = 0) -> Any:
-        """0 if there is none."""
+    def parameter(self, name: str, key: int = 0) -> Term:
+        """Return the parameter that has this name and key, or 0 if there is none."""
         place = self.places.get(f"{name}_{key}")
         return 0.0 if place is None else self.equations.parameter(place)
 
 
-class _Transitions(_Writer):
+def _given_younger(correlation: FCorrelation, rho: Term, scores: list[Term]) -> tuple[Term, Term]:
+    """Return the mean of a standardised step in ln F, given the `scores` of the younger states.
+
+    Also return the share of its variance that they explain.
+    """
+    if not scores:
+        return 0.0, 0.0
+    match correlation:
+        case FCorrelation.INDEPENDENT:
+            return 0.0, 0.0
+        case FCorrelation.SYMMETRIC:  # any two states have the correlation rho
+            slope = rho / (1.0 + (len(scores) - 1) * rho)
+            return slope * sum(scores), len(scores) * slope * rho
+        case FCorrelation.AUTOREGRESSIVE:  # states i and j have rho^|i - j|
+            return rho * scores[-1], rho * rho
+
+
+class _ProcessEquations(_YearlyEquations):
+    """How each year's numbers and F follow from those of the year before."""
+
     @cached_property
-    def before(self) -> Year:
+    def before(self) -> StockYear:
         return self.year(self.years - 1)
 
-    def log_recruits(self) -> Any:
-        if self.config.recruitment == RANDOM_WALK:
-            return self.before.log_n[0]
-        born = np.maximum(self.years - self.setting.inputs.first_age, 0)
-        ssb = self.year(born).ssb
-        crowding = np.exp(self.parameter("rec_pars", 1)) * ssb
-        loss = crowding if self.config.recruitment == RICKER else np.log(1.0 + crowding)
-        return self.parameter("rec_pars", 0) + np.log(ssb) - loss
+    def log_recruits(self) -> Term:
+        """Return the expected ln R, by the model of stockRecruitmentModelCode."""
+        match self.config.recruitment:
+            case RecruitmentModel.RANDOM_WALK:
+                return self.before.log_n[0]
+            case RecruitmentModel.RICKER:  # R = a S exp(-b S)
+                ssb = self._parent_ssb()
+                crowding = np.exp(self.parameter("rec_pars", 1)) * ssb
+                return self.parameter("rec_pars", 0) + np.log(ssb) - crowding
+            case RecruitmentModel.BEVERTON_HOLT:  # R = a S / (1 + b S)
+                ssb = self._parent_ssb()
+                crowding = np.log(1.0 + np.exp(self.parameter("rec_pars", 1)) * ssb)
+                return self.parameter("rec_pars", 0) + np.log(ssb) - crowding
+
+    def _parent_ssb(self) -> Term:
+        """Return the SSB that spawned each year's recruits. The first stands for those before it."""
+        return self.year(np.maximum(self.years - self.setting.inputs.first_age, 0)).ssb
 
     def numbers(self) -> None:
+        """ln N[y, a] is normal about ln N[y - 1, a - 1] - Z[y - 1, a - 1]."""
         top = self.setting.ages - 1
+        joining_top = range(top - 1, top + 1 if self.config.plus_group[0] else top)
         expected = [self.log_recruits()]
         expected += [self.before.log_alive(range(a, a + 1), 1.0) for a in range(top - 1)]
-        expected += [self.before.log_alive(range(top - 1, top + self.config.plus_group[0]), 1.0)]
+        expected += [self.before.log_alive(joining_top, 1.0)]
         for log_n, mean, key in zip(self.now.log_n, expected, self.config.n_variance):
             self.equations.normal(log_n, mean, self.parameter("logSdLogN", key))
 
     def fishing(self) -> None:
-        """A random walk with correlated steps. Each is stated given those of the younger states."""
+        """ln F is a random walk, whose steps are correlated between the F states."""
         rho = 1.0 - 2.0 / (np.exp(2.0 * self.parameter("itrans_rho")) + 1.0)  # its tanh
-        scores: list[Any] = []
+        scores: list[Term] = []
         for now, before, key in zip(
             self.now.f_states, self.before.f_states, self.config.f_variance
         ):
-            log_sd, mean, explained = self.parameter("logSdLogFsta", key), 0.0, 0.0
-            if scores and self.config.f_correlation == AUTOREGRESSIVE:
-                mean, explained = rho * scores[-1], rho * rho
-            elif scores and self.config.f_correlation == SYMMETRIC:
-                slope = rho / (1.0 + (len(scores) - 1) * rho)
-                mean, explained = slope * sum(scores), len(scores) * slope * rho
+            log_sd = self.parameter("logSdLogFsta", key)
+            mean, explained = _given_younger(self.config.f_correlation, rho, scores)
             step = now - before
             self.equations.normal(
                 step, mean * np.exp(log_sd), log_sd + 0.5 * np.log(1.0 - explained)
@@ -114,16 +145,20 @@ class _Transitions(_Writer):
             scores.append(step * np.exp(-log_sd))
 
 
-class Observations(_Writer):
-    """`predictions` are the logs, by the fleet's number and the age's position."""
+class ObservationEquations(_YearlyEquations):
+    """How the catch and the surveys follow from the stock.
 
-    def __init__(self, model: Model, setting: Setting, years: Integers) -> None:
+    `predictions` are their logs, by the fleet's number and the age's position. The catch is fleet 0.
+    """
+
+    def __init__(self, model: Model, setting: SamSetting, years: Integers) -> None:
         super().__init__(model, setting, years)
         self.predictions: dict[tuple[int, int], Expression] = {}
         for fleet in range(len(setting.fleets)):
             self._observe(fleet)
 
-    def _log_scale(self, a: int) -> Any:
+    def _log_scale(self, a: int) -> Term:
+        """Return the log of the factor by which the true catch exceeds the reported one."""
         keys = self.config.scale[:, a]
         if (keys < 0).all():
             return 0.0
@@ -132,29 +167,39 @@ class Observations(_Writer):
             np.array(places)
         )
 
-    def _log_catch(self, a: int) -> Any:
+    def _log_catch(self, a: int) -> Term:
+        """C = N F (1 - exp(-Z)) / Z, over any scale."""
         log_f, z = self.now.log_f[a], self.now.z[a]
         return self.now.log_n[a] + log_f + np.log((1.0 - np.exp(-z)) / z) - self._log_scale(a)
 
-    def _log_index(self, number: int, a: int) -> Any:
-        fleet, config = self.setting.fleets[number], self.config
-        gathers = config.plus_group[number] and a == fleet.ages[-1]
-        ages = range(a, self.setting.ages if gathers else a + 1)
-        seen = np.log(self.now.ssb) if fleet.is_ssb else self.now.log_alive(ages, fleet.time)
-        power = np.exp(self.parameter("logQpow", config.power[number, a]))
-        return self.parameter("logFpar", config.catchability[number, a]) + power * seen
+    def _log_measured(self, number: int, a: int) -> Term:
+        """Return the log of what a survey measures: the SSB, or the fish alive at its time of year."""
+        fleet = self.setting.fleets[number]
+        if fleet.is_ssb:
+            return np.log(self.now.ssb)
+        is_plus_group = self.config.plus_group[number] and a == fleet.ages[-1]
+        ages = range(a, self.setting.ages if is_plus_group else a + 1)
+        return self.now.log_alive(ages, fleet.time)
 
-    def _log_sd(self, number: int, a: int) -> Any:
+    def _log_index(self, number: int, a: int) -> Term:
+        """I = q X^power, where X is what the survey measures."""
+        log_measured = self._log_measured(number, a)
+        power = np.exp(self.parameter("logQpow", self.config.power[number, a]))
+        return self.parameter("logFpar", self.config.catchability[number, a]) + power * log_measured
+
+    def _log_sd(self, number: int, a: int) -> Term:
+        """A weight divides the variance of an observation, or under fixVarToWeight replaces it."""
         log_sd = self.parameter("logSdLogObs", self.config.variance[number, a])
         if (weights := self.setting.weights.get(self.setting.fleets[number].name)) is None:
             return log_sd
         weights = weights[:, a]
         log_root = self.equations.data(0.5 * np.log(np.nan_to_num(weights, nan=1.0)))
         if self.config.weight_is_variance[number]:
-            return self.equations.data(1.0 * np.isnan(weights)) * log_sd + log_root
+            return self.equations.data(np.isnan(weights).astype(float)) * log_sd + log_root
         return log_sd - log_root
 
-    def _correlation(self, number: int, younger: int, older: int) -> Any:
+    def _correlation(self, number: int, younger: int, older: int) -> Term:
+        """Under obsCorStruct AR, errors at two ages have the correlation 0.5^distance."""
         keys = self.config.distance[number, younger:older]
         if keys.size == 0 or (keys < 0).any():
             return 0.0
@@ -168,7 +213,7 @@ class Observations(_Writer):
             value, seen = self.equations.observations(
                 self.setting.fleets[number].values[..., column]
             )
-            prediction = self._log_index(number, a) if number else self._log_catch(a)
+            prediction = self._log_catch(a) if number == 0 else self._log_index(number, a)
             self.predictions[number, a] = prediction
             rho, log_sd = self._correlation(number, younger, a), self._log_sd(number, a)
             score, explained = rho * score, rho * rho * explained
@@ -178,7 +223,7 @@ class Observations(_Writer):
             younger, explained = a, explained + seen * (1.0 - explained)
 
 
-def _hold_unseen_f(model: Model, setting: Setting) -> None:
+def _hold_unseen_f(model: Model, setting: SamSetting) -> None:
     """An F state whose ages were never caught has nothing to give it a level, and is put near 0."""
     once, caught = model.equations(1), np.asarray((setting.inputs.catch > 0.0).any(axis=1))
     for key in range(setting.config.f_variance.size):
@@ -187,11 +232,11 @@ def _hold_unseen_f(model: Model, setting: Setting) -> None:
         once.normal(log_f, _LOG_UNSEEN_F, 0.0, once.data(np.where(unseen, 1.0, 0.0)))
 
 
-def write(model: Model, setting: Setting) -> Observations:
-    """The first year's states have no prior."""
+def state_equations(model: Model, setting: SamSetting) -> ObservationEquations:
+    """State all of SAM's equations on the model. The first year's states have no prior."""
     years = np.arange(setting.inputs.years.size)
-    transitions = _Transitions(model, setting, years[1:])
-    transitions.numbers()
-    transitions.fishing()
+    process = _ProcessEquations(model, setting, years[1:])
+    process.numbers()
+    process.fishing()
     _hold_unseen_f(model, setting)
-    return Observations(model, setting, years)
+    return ObservationEquations(model, setting, years)

@@ -14,6 +14,7 @@ from fishery_math.numerics.laplace.fit import IN_LOOP, ON_REAL_DATA
 from fishery_math.numerics.laplace.inference import Optimum
 from mse.core.at_age import positions
 from mse.core.data import Data
+from mse.core.diagnostics import Diagnostic, failures
 from mse.core.errors import BadKey, suggestion, under
 from mse.core.estimate import REFERENCE_POINTS, Estimate
 from mse.core.ledger import Ledger
@@ -24,24 +25,21 @@ from mse.core.sam_config import DEFAULT_CONFIG, SamConfig, stated_ages
 from mse.core.streams import Streams
 from mse.core.view import View
 from mse.estimators.at_age import support, unknown_biology
-from mse.estimators.at_age.assessment import at_age_table, reference_points, stock_series
+from mse.estimators.at_age.assessment import HEADLINE, at_age_table, reference_points, stock_series
 from mse.estimators.at_age.base import AgeEstimator
-from mse.estimators.at_age.inputs import EXPLOITABLE, AgeFit, Inputs, last_ssb
+from mse.estimators.at_age.inputs import EXPLOITABLE, AgeFit, Inputs
 from mse.estimators.at_age.sam import assessment, plus_group
-from mse.estimators.at_age.sam.ahead import Ahead
-from mse.estimators.at_age.sam.chance import Chance
-from mse.estimators.at_age.sam.configuration import RANDOM_WALK, settled, usual_fbar
-from mse.estimators.at_age.sam.fit import SamFit, model_of
+from mse.estimators.at_age.sam.advice_year import advice_estimate
+from mse.estimators.at_age.sam.configuration import RecruitmentModel, configuration_of, default_fbar
+from mse.estimators.at_age.sam.fit import SamFit, check_fixed
 from mse.estimators.at_age.sam.fleets import CATCH, fleets_of
-from mse.estimators.at_age.sam.forecast import Forecast, base_year, usual_of
-from mse.estimators.at_age.sam.unknowns import Setting
+from mse.estimators.at_age.sam.forecast import SamForecast, base_year, forecast_assumptions
+from mse.estimators.at_age.sam.noise import ForecastNoise
+from mse.estimators.at_age.sam.unknowns import SamSetting
 from mse.estimators.base import Assessment
-from mse.estimators.plausibility import Doubt
 from mse.readers.at_age.data import AgeData
 from mse.readers.requests import load_config, read_request
 from operating_models.stock import Harvest
-
-_HEADLINE = ("ssb", "f", "recruits")
 
 
 class Weight(Options):
@@ -109,7 +107,7 @@ class Sam(AgeEstimator):
         [], description="A forecast for `mse assess`: one for each year from the fit's last."
     )
 
-    _file: SamConfig | None = PrivateAttr(None)
+    _config: SamConfig | None = PrivateAttr(None)
 
     @model_validator(mode="after")
     def _options_apply(self) -> Self:
@@ -122,17 +120,21 @@ class Sam(AgeEstimator):
         return self
 
     @property
+    def takes_early(self) -> bool:
+        return self.in_year_survey
+
+    @property
     def config_path(self) -> str | None:
         return self.config
 
     def configure(self, config: SamConfig) -> None:
-        self._file = config
+        self._config = config
 
-    def _file_for(self, data: Data) -> SamConfig:
-        if self._file is None and (idle := data.assumed.idle_sam_config):
+    def _config_for(self, data: Data) -> SamConfig:
+        if self._config is None and (idle := data.assumed.idle_sam_config):
             problem = f"the stock's data come with a {idle}, but the stock was not fitted with it."
             raise BadKey("config", f"missing: {problem} Name that file here, or another.")
-        return self._file or data.assumed.sam_config or DEFAULT_CONFIG
+        return self._config or data.assumed.sam_config or DEFAULT_CONFIG
 
     def read_as(self, source: Any, request: Any) -> AgeData:
         request = self.for_sam(AgeRequest(*request))
@@ -141,7 +143,10 @@ class Sam(AgeEstimator):
     def for_sam(self, request: AgeRequest) -> AgeRequest:
         """Return the request with what SAM needs besides: every survey, and a model.cfg."""
         return request._replace(
-            all_surveys=True, late_surveys=self.in_year_survey, for_sam=True, sam_config=self._file
+            all_surveys=True,
+            late_surveys=self.in_year_survey,
+            for_sam=True,
+            sam_config=self._config,
         )
 
     def data_request(self) -> AgeRequest:
@@ -155,7 +160,7 @@ class Sam(AgeEstimator):
         return inputs.only(inputs.series.kind != EXPLOITABLE)
 
     def _weights(self, inputs: Inputs, data: Data) -> dict[str, Array]:
-        """By fleet, and then by (year, age). The option overrides those of the catch file."""
+        """Return each fleet's weights by (year, age). The option overrides those of the catch file."""
         weights: dict[str, Array] = defaultdict(lambda: np.full(inputs.catch.shape[1:], np.nan))
         for (year, age), weight in data.assumed.sam_weights.items():
             row, column = year - int(inputs.years[0]), age - inputs.first_age
@@ -169,25 +174,25 @@ class Sam(AgeEstimator):
             weights[given.fleet][(inputs.years >= first) & (inputs.years <= last)] = given.weight
         return dict(weights)
 
-    def setting(self, inputs: Inputs, data: Data) -> Setting:
-        file, fleets = self._file_for(data), fleets_of(inputs, data.assumed.sam_fleets)
+    def setting(self, inputs: Inputs, data: Data) -> SamSetting:
+        file, fleets = self._config_for(data), fleets_of(inputs, data.assumed.sam_fleets)
         # A file's rows are for every survey that its data had, or else for just those that are fitted.
         fitted, written = [fleet.name for fleet in fleets], [CATCH, *data.assumed.sam_fleets]
         rows = {len(file.entries[k].rows) for k in ("keyLogFpar", "keyVarObs") if k in file.entries}
         if not set(fitted) <= set(written) or rows == {len(fitted)}:
             written = sorted(fitted, key=[*written, *data.indices].index)
-        config = settled(file, inputs, fleets, written, simulated=data.ledger is None)
-        return Setting(inputs, fleets, config, self._weights(inputs, data))
+        config = configuration_of(file, inputs, fleets, written, simulated=data.ledger is None)
+        return SamSetting(inputs, fleets, config, self._weights(inputs, data))
 
     def fbar(self, inputs: Inputs, data: Data) -> slice:
         """In the loop, F means what it does in the operating model, unless this says otherwise."""
-        if self.fbar_ages or (data.ledger is None and self._file is None):
+        if self.fbar_ages or (data.ledger is None and self._config is None):
             return super().fbar(inputs, data)
-        file = self._file_for(data)
+        file = self._config_for(data)
         ages = stated_ages(file, "fbarRange", 2)
         if ages is None:
             return (
-                positions(usual_fbar(inputs), inputs.ages, "")
+                positions(default_fbar(inputs), inputs.ages, "")
                 if data.ledger
                 else super().fbar(inputs, data)
             )
@@ -196,25 +201,27 @@ class Sam(AgeEstimator):
         return positions(ages, inputs.ages, "")
 
     def provides(self, data: Data) -> frozenset[str]:
-        found = super().provides(data) | (
-            {"percentile"} if self.forecast == "stochastic" else set()
-        )
+        provided = super().provides(data)
+        if self.forecast == "stochastic":
+            provided |= {"percentile"}
         has_plus_group = self.setting(self.inputs(data), data).config.plus_group[0]
-        return found if has_plus_group else found - REFERENCE_POINTS
+        return provided if has_plus_group else provided - REFERENCE_POINTS
 
     def check_inputs(self, inputs: Inputs, data: Data) -> None:
         if not (inputs.biology.natural_mortality > 0.0).all():
             raise BadKey("natural_mortality", "must be above 0 at every age.")
-        if not (np.isfinite(inputs.log_index[0]).sum(axis=1) > 1).any():
+        if not inputs.has_index:
             cure = 'Add a survey, in a scenario of type "numbers_at_age" or "ssb".'
             raise BadKey("", f"SAM needs an index at age or of SSB, with at least 2 years. {cure}")
         if CATCH in inputs.names:
             raise BadKey("", f"a survey is named '{CATCH}', as the catch is. Rename it.")
         setting = self.setting(inputs, data)
-        if setting.config.recruitment != RANDOM_WALK and (lacking := self.lacking(data)):
+        if setting.config.recruitment != RecruitmentModel.RANDOM_WALK and (
+            lacking := self.lacking(data)
+        ):
             problem = "missing, and the stock-recruit curve of model.cfg needs it."
             raise BadKey(lacking[0], f"{problem} {unknown_biology.cure(lacking)}")
-        model_of(setting, self.fixed)
+        check_fixed(setting, self.fixed)
 
     def account(self, data: Data, ledger: Ledger) -> None:
         super().account(data, ledger)
@@ -229,7 +236,8 @@ class Sam(AgeEstimator):
             ledger.say(text, CATCH)
         if (ignored := (catch > 0.0).any(axis=0) & ~fished).any():
             ages = ages_named(inputs.ages[ignored].tolist())
-            ledger.say(f"keyLogFsta gives no F at {ages}, so it is left out.", CATCH, doubtful=True)
+            text = f"keyLogFsta gives no F at {ages}, so it is left out."
+            ledger.warn("catch_without_f", text, CATCH)
         text = f"The fit's last year is {inputs.years[-1]}."
         if inputs.early:
             text += " It has surveys but no catch, so its F rests on the year before."
@@ -241,58 +249,60 @@ class Sam(AgeEstimator):
     def last_estimated(self, data: Data) -> int:
         return int(self.inputs(data).years[-1])
 
-    def fit_and_diagnose(self, data: Data) -> tuple[SamFit, Optimum, list[Doubt]]:
-        """The fit to a user's data, and every reason for which it has not converged."""
+    def fit_and_diagnose(self, data: Data) -> tuple[SamFit, Optimum, list[Diagnostic]]:
+        """Fit a user's data, and return the fit with every cause of its failure.
+
+        If it stands, whatever else there is to say of it goes in the data's ledger.
+        """
         inputs = self.inputs(data)
         choice = plus_group.choose(self.setting(inputs, data), self.fixed, ON_REAL_DATA)
         fit = choice.fit
         optimum = Optimum(fit.laplace, held=fit.held[0])
         with np.errstate(all="ignore"):
-            doubts = support.doubts(inputs, fit.best, self.fbar(inputs, data))
-            doubts += [*plus_group.doubts(choice), *assessment.doubts(fit, optimum)]
-        if data.ledger is not None and not doubts:
-            for remark in (*plus_group.remarks(fit), *assessment.remarks(fit, optimum)):
-                data.ledger.say(remark)
-            for remark in support.remarks(inputs, fit.best):
-                data.ledger.say(remark, doubtful=True)
-        return fit, optimum, doubts
+            diagnostics = [
+                *self.diagnose_stock(inputs, data, fit.best),
+                *plus_group.diagnose(choice),
+                *assessment.diagnose(fit, optimum),
+            ]
+        if data.ledger is not None and not failures(diagnostics):
+            data.ledger.add(*diagnostics)
+        return fit, optimum, failures(diagnostics)
 
     def _base_year(
-        self, fit: SamFit, best: AgeFit, fbar: slice, generators: Callable[[], Any]
-    ) -> Forecast:
-        inputs, chance = fit.setting.inputs, None
+        self,
+        fit: SamFit,
+        best: AgeFit,
+        fbar: slice,
+        generators: Callable[[], list[np.random.Generator]],
+    ) -> SamForecast:
+        inputs, noise = fit.setting.inputs, None
         recent = self.averaging(inputs)
         if self.forecast == "stochastic":
             recruits = best.numbers[:, -recent.recruits :, 0]
-            chance = Chance.of(
+            noise = ForecastNoise.of(
                 fit, generators(), self.forecast_draws, recruits, self.forecast_f_noise
             )
-        usual = usual_of(
+        assumptions = forecast_assumptions(
             inputs, best, recent, self.selectivity_years is not None, self.landed_share(inputs)
         )
-        return base_year(fit, fbar, usual, chance)
+        return base_year(fit, fbar, assumptions, noise)
 
     def start(self, needs: set[str]) -> Callable[[View], Estimate]:
-        choice: plus_group.Choice | None = None
+        choice: plus_group.PlusGroupChoice | None = None
 
         def estimate(view: View) -> Estimate:
             nonlocal choice
             inputs, data = self.inputs(view.data), view.data
             choice = plus_group.choose(self.setting(inputs, data), self.fixed, IN_LOOP, choice)
             fit, best = choice.fit, choice.best
-            points, converged = self.needed_points(inputs, data, best, needs & REFERENCE_POINTS)
+            best = best._replace(converged=best.converged & ~support.unsupported(inputs, best))
+            summary = self.summary(inputs, data, best, needs)
             base = self._base_year(
                 fit, best, self.fbar(inputs, data), lambda: view._generators("sam")
             )
-            ahead = Ahead.of(
-                base if inputs.early else base.next_year(),
-                view.committed,
-                self.catchability(inputs, data, best),
-                last_ssb(inputs, best),
-                self.forecast_ssb == "median_numbers",
-            )
-            flags = converged & ~support.unsupported(inputs, best), best.on_bound
-            return ahead.estimate(points, flags)
+            stock = base if inputs.early else base.next_year()
+            median_numbers = self.forecast_ssb == "median_numbers"
+            return advice_estimate(stock, view.committed, summary, median_numbers)
 
         return estimate
 
@@ -301,7 +311,7 @@ class Sam(AgeEstimator):
             fit, fit.best, fbar, lambda: Streams.of_trials(seed, 1).generators("sam", 0)
         )
         for year, target in enumerate(self.project, start=int(fit.setting.inputs.years[-1])):
-            if stock.usual.landed_share is None:
+            if stock.assumptions.landed_share is None:
                 with under("project"):
                     target.refuse("landings", because="the data show no discards. Give catch.")
             stock = stock.meeting(target.harvest)
@@ -312,14 +322,14 @@ class Sam(AgeEstimator):
         self.refuse("forecast_ssb", because="it is for a rule to read, in a scenario.")
         if not self.project:
             self.refuse("forecast", because="there is nothing to forecast. Set project too.")
-        fit, optimum, doubts = self.fit_and_diagnose(data)
-        inputs, best, warnings = fit.setting.inputs, fit.best, list(map(str, doubts))
-        converged, fbar = not doubts, self.fbar(inputs, data)
+        fit, optimum, diagnostics = self.fit_and_diagnose(data)
+        inputs, best = fit.setting.inputs, fit.best
+        converged, fbar = not failures(diagnostics), self.fbar(inputs, data)
         if data.ledger is not None:  # a stock that is conditioned on the fit has its own fbar_ages
             data.ledger.say(f"F is the mean over {ages_named(inputs.ages[fbar].tolist())}.")
         with np.errstate(all="ignore"):
             series = stock_series(inputs, best, fbar)
-            estimates: dict[str, Any] = {name: float(series[name].iloc[-1]) for name in _HEADLINE}
+            estimates: dict[str, Any] = {name: float(series[name].iloc[-1]) for name in HEADLINE}
             estimates["negative_log_likelihood"] = float(fit.laplace.solution.value[0])
             tables = {
                 "at_age": at_age_table(inputs, best),
@@ -327,14 +337,15 @@ class Sam(AgeEstimator):
             }
             if converged:
                 series = series.assign(**assessment.intervals(fit, optimum, fbar))
-                ends = {name: [f"{name}_low", f"{name}_high"] for name in _HEADLINE}
+                ends = {name: [f"{name}_low", f"{name}_high"] for name in HEADLINE}
                 estimates["intervals"] = {n: series[e].iloc[-1].tolist() for n, e in ends.items()}
             if converged and fit.setting.config.plus_group[0]:
-                estimates |= reference_points(self, inputs, data, best, warnings)
+                points, diagnostics = reference_points(self, inputs, data, best)
+                estimates |= points
             if inputs.early:  # `ssb` is already that of the year after the last catch
                 estimates.pop("ssb_next_year", None)
             if converged and self.project:
                 tables["forecast"] = pd.DataFrame(self._projection(fit, fbar, seed))
             fits = assessment.fits(fit, optimum, ahead=converged)
-        whole = Assessment(self.type, converged, estimates, series, fits, warnings, tables)
+        whole = Assessment(self.type, estimates, series, fits, diagnostics, tables)
         return self.finished(whole, data)

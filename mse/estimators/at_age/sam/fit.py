@@ -8,12 +8,12 @@ import numpy as np
 
 from fishery_math.arrays import Array, Flags, Integers
 from fishery_math.numerics.laplace.fit import IN_LOOP, Fit, Start, fit
-from fishery_math.numerics.laplace.model import Model
+from fishery_math.numerics.laplace.model import Model, Parameter
 from fishery_math.numerics.laplace.search import Solution
 from mse.core.errors import BadKey, suggestion
 from mse.estimators.at_age.inputs import AgeFit
-from mse.estimators.at_age.sam.equations import Observations, write
-from mse.estimators.at_age.sam.unknowns import GUESSES, PLUS_F, Setting, parameters, rough_states
+from mse.estimators.at_age.sam.equations import ObservationEquations, state_equations
+from mse.estimators.at_age.sam.unknowns import GUESSES, PLUS_F, SamSetting, parameters, rough_states
 
 _VANISHED = math.log(3e-3)  # a standard deviation below any that real data can show
 # No fleet's numbers at age are known this well. A peak that supposes so follows that fleet wherever it
@@ -24,8 +24,10 @@ _PLUS_F_REACH = 4.0  # a factor of 50 either way
 
 
 class SamFit(NamedTuple):
-    setting: Setting
-    observations: Observations
+    """SAM's states and parameters at the optimum, for each replicate."""
+
+    setting: SamSetting
+    observations: ObservationEquations
     laplace: Fit
 
     @property
@@ -34,7 +36,7 @@ class SamFit(NamedTuple):
 
     def values(self, name: str, keys: Integers, theta: Array) -> Array:
         """By (row of theta, key), the parameters of one name. A key that has none gives NaN."""
-        places = {own: place for place, own in enumerate(self.names)}
+        places = {label: place for place, label in enumerate(self.names)}
         padded = np.column_stack([theta, np.full(len(theta), np.nan)])
         return np.ascontiguousarray(padded[:, [places.get(f"{name}_{key}", -1) for key in keys]])
 
@@ -70,8 +72,8 @@ class SamFit(NamedTuple):
         """
         high = self.laplace.on_bound & (self.laplace.solution.theta > 0.0)
         steps = np.char.startswith(self.names, "logSdLogFsta")
-        steady = self.vanished("logSdLogFsta")[:, steps].all(axis=1, keepdims=True)
-        return (high | steady) & np.char.startswith(self.names, "itrans_rho")
+        constant_f = self.vanished("logSdLogFsta")[:, steps].all(axis=1, keepdims=True)
+        return (high | constant_f) & np.char.startswith(self.names, "itrans_rho")
 
     @property
     def taken_as_exact(self) -> Flags:
@@ -91,16 +93,24 @@ class SamFit(NamedTuple):
         return self.vanished("logSd") | self.idle_correlation
 
     def stock(self, states: Array, theta: Array) -> AgeFit:
-        """One for each row of states and parameters."""
+        """Return the numbers and F that go with each row of states and parameters."""
         by_year = states.reshape(len(states), -1, self.setting.width)
         numbers, f = self.setting.at_age(by_year, self.plus_f(theta))
         f *= self.setting.fished[..., None]
-        fine, no_q = np.ones(len(f), dtype=bool), np.empty((len(f), 0))
-        return AgeFit(numbers, f, np.full(f.shape, np.nan), no_q, fine, ~fine, 1.0 * fine, theta)
+        return AgeFit(
+            numbers,
+            f,
+            selectivity=np.full(f.shape, np.nan),
+            log_q=np.empty((len(f), 0)),
+            converged=np.ones(len(f), dtype=bool),
+            on_bound=np.zeros(len(f), dtype=bool),
+            m_multiplier=np.ones(len(f)),
+            theta=theta,
+        )
 
     @property
     def best(self) -> AgeFit:
-        """A fit that is degenerate has not converged."""
+        """The stock at the optimum. A fit that is degenerate has not converged."""
         solution = self.laplace.solution
         bounded = self.laplace.on_bound & ~self.idle_correlation
         return self.stock(solution.states, solution.theta)._replace(
@@ -109,33 +119,44 @@ class SamFit(NamedTuple):
         )
 
 
-def model_of(
-    setting: Setting, fixed: Mapping[str, float], untied: Flags | bool = False
-) -> tuple[Model, Observations]:
-    """`untied` are the replicates whose plus group has an F of its own."""
-    states = rough_states(setting, GUESSES[0].f)
-    found = {parameter.name: parameter for parameter in parameters(setting, states, GUESSES[0])}
-    if PLUS_F in found:
+def parameters_of(
+    setting: SamSetting, states: Array, fixed: Mapping[str, float], untied: Flags | bool = False
+) -> list[Parameter]:
+    """List the parameters, with those that are `fixed` held, and refuse a name that is not one."""
+    by_name = {parameter.name: parameter for parameter in parameters(setting, states, GUESSES[0])}
+    if PLUS_F in by_name:
         reach = _PLUS_F_REACH * np.asarray(untied)
-        found[PLUS_F] = found[PLUS_F]._replace(lower=0.0 - reach, upper=reach)
+        by_name[PLUS_F] = by_name[PLUS_F]._replace(lower=0.0 - reach, upper=reach)
     for name, value in fixed.items():
-        if name not in found:
+        if name not in by_name:
             raise BadKey(
-                f"fixed.{name}", f"this model has no such parameter. {suggestion(name, found)}"
+                f"fixed.{name}", f"this model has no such parameter. {suggestion(name, by_name)}"
             )
-        found[name] = found[name].fixed_at(value)
-    model = Model(list(found.values()), states.reshape(len(states), -1))
-    return model, write(model, setting)
+        by_name[name] = by_name[name].fixed_at(value)
+    return list(by_name.values())
 
 
-def _starts(setting: Setting) -> Iterator[Start]:
+def check_fixed(setting: SamSetting, fixed: Mapping[str, float]) -> None:
+    parameters_of(setting, rough_states(setting, GUESSES[0].f), fixed)
+
+
+def model_of(
+    setting: SamSetting, fixed: Mapping[str, float], untied: Flags | bool = False
+) -> tuple[Model, ObservationEquations]:
+    """State the model. `untied` are the replicates whose plus group has an F of its own."""
+    states = rough_states(setting, GUESSES[0].f)
+    model = Model(parameters_of(setting, states, fixed, untied), states.reshape(len(states), -1))
+    return model, state_equations(model, setting)
+
+
+def _starts(setting: SamSetting) -> Iterator[Start]:
     for guess in GUESSES:
         states = rough_states(setting, guess.f)
         rough = Model(list(parameters(setting, states, guess)), states.reshape(len(states), -1))
         yield Start(rough.by_parameter("start"), rough.first_states)
 
 
-def _carried(earlier: SamFit, setting: Setting, model: Model) -> Solution | None:
+def _carried(earlier: SamFit, setting: SamSetting, model: Model) -> Solution | None:
     """The last year's states stand for any new years, and more years sharpen the curvature."""
     if earlier.names != [parameter.name for parameter in model.parameters]:
         return None
@@ -153,7 +174,7 @@ def _carried(earlier: SamFit, setting: Setting, model: Model) -> Solution | None
 
 
 def fit_sam(
-    setting: Setting,
+    setting: SamSetting,
     fixed: Mapping[str, float],
     tolerance: float,
     earlier: SamFit | None = None,
@@ -161,13 +182,13 @@ def fit_sam(
 ) -> SamFit:
     """A fit to a user's data tries every guess. One in the loop stops when two agree."""
     model, observations = model_of(setting, fixed, untied)
-    start = earlier and _carried(earlier, setting, model)
+    start = None if earlier is None else _carried(earlier, setting, model)
     agreeing = 2 if tolerance == IN_LOOP else len(GUESSES)
     errors = [p.name.startswith("logSdLogObs") and p.name not in fixed for p in model.parameters]
     laplace = fit(
         model,
         tolerance,
-        start or None,
+        start,
         starts=_starts(setting),
         agreeing=agreeing,
         is_singular=lambda theta: np.asarray((theta[:, errors] < _TOO_EXACT).any(axis=1)),

@@ -11,7 +11,7 @@ from mse.estimators.at_age.inputs import SSB, Inputs
 CATCH = "catch"
 
 
-class Fleet(NamedTuple):
+class SamFleet(NamedTuple):
     name: str
     ages: Integers  # their positions; an index of SSB has only the first
     values: Array  # (replicate, year, its ages)
@@ -21,23 +21,23 @@ class Fleet(NamedTuple):
     ends_blank: bool = False  # whether its file has an older age, with no values to fit
 
 
-def fleets_of(inputs: Inputs, oldest: Mapping[str, int | None]) -> list[Fleet]:
-    """The catch, and then each survey in the order of the data. `oldest` are their files' ages."""
+def fleets_of(inputs: Inputs, oldest: Mapping[str, int | None]) -> list[SamFleet]:
+    """List the catch, and then the surveys. `oldest` has the last age in each survey's file."""
     series, top = inputs.series, inputs.ages.size - 1
-    found = [Fleet(CATCH, np.arange(top + 1), inputs.catch, plus_group=True)]
+    fleets = [SamFleet(CATCH, np.arange(top + 1), inputs.catch, plus_group=True)]
     for source in np.unique(series.source):
-        own = np.flatnonzero(series.source == source)
-        is_ssb = bool(series.kind[own[0]] == SSB)
-        name, last_age = inputs.names[source], int(inputs.ages[series.last[own[-1]]])
-        found.append(
-            Fleet(
+        rows = np.flatnonzero(series.source == source)
+        is_ssb = bool(series.kind[rows[0]] == SSB)
+        name, last_age = inputs.names[source], int(inputs.ages[series.last[rows[-1]]])
+        fleets.append(
+            SamFleet(
                 name,
-                series.first[own],
-                np.exp(inputs.log_index[:, own]).swapaxes(1, 2),
-                time=float(series.start[own[0]] + series.end[own[0]]) / 2,
+                series.first[rows],
+                np.exp(inputs.log_index[:, rows]).swapaxes(1, 2),
+                time=float(series.start[rows[0]] + series.end[rows[0]]) / 2,
                 is_ssb=is_ssb,
-                plus_group=bool(series.last[own[-1]] == top) and not is_ssb,
+                plus_group=bool(series.last[rows[-1]] == top) and not is_ssb,
                 ends_blank=last_age < min(oldest.get(name) or 0, int(inputs.ages[-1])),
             )
         )
-    return found
+    return fleets

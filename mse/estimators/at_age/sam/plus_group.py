@@ -11,11 +11,12 @@ import numpy as np
 
 from fishery_math.arrays import Array, Flags
 from fishery_math.numerics.laplace.search import Solution
+from mse.core.diagnostics import Diagnostic, note
 from mse.estimators.at_age import support
 from mse.estimators.at_age.inputs import AgeFit, last_ssb
 from mse.estimators.at_age.sam.fit import SamFit, fit_sam
-from mse.estimators.at_age.sam.unknowns import PLUS_F, Setting
-from mse.estimators.plausibility import Doubt
+from mse.estimators.at_age.sam.unknowns import PLUS_F, SamSetting
+from mse.estimators.plausibility import unsupported_fit
 
 _EVIDENCE = 3.32  # the gain in log likelihood that rejects the tie at the 1% level
 # The plus group's F shows only in how cohorts pile up in it. With more error than this in survival,
@@ -26,10 +27,11 @@ _IRRECONCILABLE = 1.5  # and one beyond which two fits that are equally good lea
 # A plus group with less than this share of the F of the age before lies on the fall of a dome. Its fish
 # are then fished less the older they are, and a fit that gives them one F finds too few.
 _STEEP_DOME = 0.5
-_MOST_UNSEEN = 0.5  # of the SSB, that may be in such a plus group if no survey covers it
 
 
-class Choice(NamedTuple):
+class PlusGroupChoice(NamedTuple):
+    """For each replicate, the fit with the tie or the one without it."""
+
     fit: SamFit
     # By replicate, the last SSB of a fit without the tie over that of the one chosen, where the data
     # cannot choose between them. Elsewhere it is 1.
@@ -47,16 +49,16 @@ class Choice(NamedTuple):
             return np.zeros(is_steep.size, dtype=bool)
         biology = setting.inputs.biology
         spawners = fit.best.numbers[:, -1] * biology.weight[:, -1] * biology.maturity[:, -1]
-        return is_steep & (spawners[:, -1] > _MOST_UNSEEN * spawners.cumsum(axis=1)[:, -1])
+        return is_steep & (spawners[:, -1] > support.MOST_UNSEEN * spawners.cumsum(axis=1)[:, -1])
 
     @property
     def best(self) -> AgeFit:
-        """It has not converged where the plus group leaves its size in doubt."""
+        """The fitted stock, which has not converged where the plus group leaves its size in doubt."""
         best = self.fit.best
         return best._replace(converged=best.converged & ~self.is_undecided & ~self.rests_on_dome)
 
 
-def _can_test(setting: Setting, fixed: Mapping[str, float]) -> bool:
+def _can_test(setting: SamSetting, fixed: Mapping[str, float]) -> bool:
     """An error in survival that is held says nothing of how clear the test is."""
     survival = {f"logSdLogN_{key}" for key in setting.config.n_variance[1:]}
     return setting.config.tests_plus_group and not {PLUS_F, *survival} & set(fixed)
@@ -76,14 +78,17 @@ def _merged(tied: SamFit, untied: SamFit, chosen: Flags) -> SamFit:
 
 
 def _restarting(fit: SamFit, chosen: Flags) -> SamFit:
-    """A fit from which the `chosen` replicates cannot go on."""
+    """Return a fit from which the `chosen` replicates cannot go on."""
     solution = fit.laplace.solution._replace(converged=fit.laplace.solution.converged & ~chosen)
     return fit._replace(laplace=fit.laplace._replace(solution=solution))
 
 
 def choose(
-    setting: Setting, fixed: Mapping[str, float], tolerance: float, earlier: Choice | None = None
-) -> Choice:
+    setting: SamSetting,
+    fixed: Mapping[str, float],
+    tolerance: float,
+    earlier: PlusGroupChoice | None = None,
+) -> PlusGroupChoice:
     """Each replicate keeps the `earlier` choice, once its data have allowed one."""
     count = len(setting.inputs.catch)
     is_open, kept, start = np.ones(count, dtype=bool), np.zeros(count, dtype=bool), None
@@ -92,7 +97,7 @@ def choose(
         start = _restarting(earlier.fit, is_open)
     tied = fit_sam(setting, fixed, tolerance, start, kept)
     if not (_can_test(setting, fixed) and is_open.any()):
-        return Choice(tied, np.ones(count))
+        return PlusGroupChoice(tied, np.ones(count))
     untied = fit_sam(setting, fixed, tolerance, start, kept | is_open)
     with np.errstate(all="ignore"):
         is_clear = is_open & _is_sound(untied) & (untied.survival_sd < _CLEAR_SURVIVAL_SD)
@@ -101,28 +106,28 @@ def choose(
         is_rejected = tied.laplace.solution.value - untied.laplace.solution.value > _EVIDENCE
         matters = (np.abs(np.log(ratio)) > np.log(_MATERIAL)) | ~_is_sound(tied)
         rival = np.where(is_clear & ~is_rejected & (ratio > 0.0), ratio, 1.0)
-    return Choice(_merged(tied, untied, is_clear & is_rejected & matters), rival)
+    return PlusGroupChoice(_merged(tied, untied, is_clear & is_rejected & matters), rival)
 
 
-def doubts(choice: Choice) -> Iterator[Doubt]:
+def diagnose(choice: PlusGroupChoice) -> Iterator[Diagnostic]:
     if choice.is_undecided[0]:
-        yield Doubt(
+        yield unsupported_fit(
+            "plus_group_f_unknown",
             "its size rests on the plus group having the F of the age before. Without that, the data "
             f"are fitted as well by {choice.rival[0]:.2g} times the SSB. Use an older plus group, or "
-            f"state the log of the ratio of the two Fs: fixed.{PLUS_F} = 0 is SAM's default."
+            f"state the log of the ratio of the two Fs: fixed.{PLUS_F} = 0 is SAM's default.",
         )
     if choice.rests_on_dome[0]:
-        yield Doubt(
+        yield unsupported_fit(
+            "unseen_old_fish",
             "most of its SSB is in the plus group, which the fishery largely spares and no survey "
             "covers. Use an older plus group, add a survey of it, or state the log of its F over that "
-            f"of the age before with fixed.{PLUS_F}."
+            f"of the age before with fixed.{PLUS_F}.",
         )
-
-
-def remarks(fit: SamFit) -> Iterator[str]:
-    if fit.untied[0]:
+    if (fit := choice.fit).untied[0]:
         ratio = np.exp(fit.plus_f(fit.laplace.solution.theta)[0])
-        yield (
+        yield note(
+            "plus_group_untied",
             "The data reject SAM's default that the plus group has the F of the age before, so it has "
-            f"{ratio:.2g} times that F. Set fixed.{PLUS_F} = 0 to keep the default."
+            f"{ratio:.2g} times that F. Set fixed.{PLUS_F} = 0 to keep the default.",
         )

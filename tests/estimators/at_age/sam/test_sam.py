@@ -4,8 +4,10 @@ import pytest
 
 import mse
 from mse.core.options import validate
+from mse.core.reading import Reading
 from mse.estimators.at_age.sam.fit import model_of
 from mse.estimators.registry import AnyEstimator
+from mse.readers.requests import read_for
 from tests.estimators.laplace.derivatives import assert_exact
 from tests.reference.state_space import (
     MATURITY,
@@ -135,7 +137,7 @@ def test_every_derivative_is_exact_and_the_density_is_the_specifications(
         stockRecruitmentModelCode=1 if curve == "ricker" else 2,
     )
     sam = validate(AnyEstimator, {"type": "sam", "config": file, **TIMED})
-    data = sam.read(table.assign(age=table["age"] + first_age - 1), {})
+    data = read_for(sam, table.assign(age=table["age"] + first_age - 1), Reading())
     model, _ = model_of(sam.setting(sam.inputs(data), data), {})
     theta = model.by_parameter("start")[0] + np.random.default_rng(1).normal(
         0, 0.03, len(model.parameters)

@@ -20,23 +20,23 @@ from mse.estimators.at_age.inputs import NUMBERS, AgeFit, Inputs, last_ssb
 from mse.estimators.at_age.residuals import known_mean, log_residuals
 from mse.estimators.plausibility import largest
 
-NEAR = 0.7, 1.4  # an estimate between these multiples of the true SSB is near it
+NEAR_TRUTH = 0.7, 1.4  # an estimate between these multiples of the true SSB is near it
 
 
 class _Mixture(NamedTuple):
-    """A quantity's spread in a usual case and in an odd one, and how often it is odd."""
+    """The standard deviations of a typical case and of an outlier, and the share of outliers."""
 
-    usual: float
-    odd: float
-    odd_share: float
+    typical: float
+    outlier: float
+    outlier_share: float
 
 
-# The log ratio. The odd gear is domed or, more seldom, selects its fish within the plus group.
-_RATIO, _ODD_LOG_RATIO = _Mixture(0.15, 0.7, 0.3), -0.5
-_CARRIED_ON = 0.4  # the share of the last step in log selectivity that a usual gear takes again
+# The log ratio. An outlying gear is domed or, more seldom, selects its fish within the plus group.
+_RATIO, _OUTLIER_LOG_RATIO = _Mixture(0.15, 0.7, 0.3), -0.5
+_CARRIED_ON = 0.4  # the share of the last step in log selectivity that a typical gear takes again
 _SLOPE = _Mixture(0.015, 0.25, 0.25)  # a survey's change in log catchability from age to age
 _DRIFT = _Mixture(0.05, 0.2, 0.25)  # its log catchability in a block of years, about the mean
-_DEGREES = 3.0  # of freedom, in the tails of an odd survey's marks
+_DEGREES = 3.0  # of freedom, in the tails of an outlying survey's marks
 _BLOCK_YEARS, _RECENT_YEARS = 5, 10
 
 _NUDGE = 0.2  # in the log ratio, between the two fits
@@ -51,7 +51,7 @@ FitAt = Callable[[Inputs, Array, AgeFit | None], AgeFit]
 
 
 class PlusRatio(NamedTuple):
-    """By replicate."""
+    """The estimate, by replicate."""
 
     log_ratio: Array
     risk: Array  # the chance that, for want of the true ratio, the last SSB is not near the truth
@@ -62,18 +62,20 @@ def _log_normal(error: Array, variance: Array | float) -> Array:
 
 
 def _either(mixture: _Mixture, mark: Array, variance: Array) -> tuple[Array, Array]:
-    """The log densities of a mark with this sampling variance, in a usual survey and an odd one.
+    """The log densities of a mark with this sampling variance, in a typical survey and an outlier.
 
     The second has the tails of Student's t, so that a survey far astray does not drag the ratio.
     """
-    scale = mixture.odd**2 + variance
-    odd = -0.5 * ((_DEGREES + 1.0) * np.log1p(mark**2 / (_DEGREES * scale)) + np.log(scale))
-    return _log_normal(mark, mixture.usual**2 + variance), odd
+    scale = mixture.outlier**2 + variance
+    outlier = -0.5 * ((_DEGREES + 1.0) * np.log1p(mark**2 / (_DEGREES * scale)) + np.log(scale))
+    return _log_normal(mark, mixture.typical**2 + variance), outlier
 
 
-def _mixed(mixture: _Mixture, usual: Array, odd: Array) -> Array:
+def _mixed(mixture: _Mixture, typical: Array, outlier: Array) -> Array:
     """The log density, from those of the two cases."""
-    return np.logaddexp(usual + np.log1p(-mixture.odd_share), odd + np.log(mixture.odd_share))
+    return np.logaddexp(
+        typical + np.log1p(-mixture.outlier_share), outlier + np.log(mixture.outlier_share)
+    )
 
 
 def _along(pair: Array, nudges: Array) -> Array:
@@ -110,7 +112,7 @@ def _block_means(errors: Array) -> tuple[Array, Array]:
 
 
 def _log_likelihood(inputs: Inputs, fits: tuple[AgeFit, AgeFit], nudges: Array) -> Array:
-    """By (replicate, trial). A survey that drifts is not trusted to see its older ages alike."""
+    """Return it by (replicate, trial). A survey that drifts is not trusted to see old ages alike."""
     residuals, series = np.array([log_residuals(inputs, fit) for fit in fits]), inputs.series
     log_q, total = known_mean(residuals), np.zeros(nudges.shape)
     errors = residuals - log_q[..., None]
@@ -118,7 +120,7 @@ def _log_likelihood(inputs: Inputs, fits: tuple[AgeFit, AgeFit], nudges: Array) 
     for source in np.unique(series.source):
         rows = np.flatnonzero(series.source == source)
         means, variance = _block_means(errors.take(rows, axis=2))
-        steady, drifting = (
+        stable, drifting = (
             np.nansum(density, axis=2)
             for density in _either(_DRIFT, _along(means, nudges), variance[:, None])
         )
@@ -130,8 +132,8 @@ def _log_likelihood(inputs: Inputs, fits: tuple[AgeFit, AgeFit], nudges: Array) 
                 q_variance.take(rows, axis=1),
             )
             level, sloping = _either(_SLOPE, _along(slope, nudges), variance[:, None])
-            steady, drifting = steady + _mixed(_SLOPE, level, sloping), drifting + sloping
-        total += _mixed(_DRIFT, steady, drifting)
+            stable, drifting = stable + _mixed(_SLOPE, level, sloping), drifting + sloping
+        total += _mixed(_DRIFT, stable, drifting)
     return total
 
 
@@ -142,10 +144,10 @@ def _log_prior(fit: AgeFit, log_ratios: Array) -> Array:
     """
     f = mean_of_last(fit.f, _RECENT_YEARS)
     step = np.nan_to_num(np.log(f[:, -2] / f[:, -3])).clip(-1.0, 1.0)[:, None]
-    usual = _log_normal(log_ratios - _CARRIED_ON * step, _RATIO.usual**2)
+    typical = _log_normal(log_ratios - _CARRIED_ON * step, _RATIO.typical**2)
     room = np.sqrt(f[:, -2:-1] / f[:, :-1].max(axis=1, keepdims=True))
-    odd = _log_normal(log_ratios - room * _ODD_LOG_RATIO, (room * _RATIO.odd) ** 2)
-    return _mixed(_RATIO, usual, odd)
+    outlier = _log_normal(log_ratios - room * _OUTLIER_LOG_RATIO, (room * _RATIO.outlier) ** 2)
+    return _mixed(_RATIO, typical, outlier)
 
 
 def _has_collapsed(fit: AgeFit) -> Flags:
@@ -167,11 +169,11 @@ def _round(fit_at: FitAt, inputs: Inputs, log_ratio: Array, fit: AgeFit) -> tupl
     trials = log_ratios(_QUOTIENTS)
     density = _log_prior(fit, trials) + trials
     density += _log_likelihood(inputs, (fit, nudged), (_QUOTIENTS - 1.0) / effect)
-    chance = np.nan_to_num(np.exp(density - largest(density)[:, None]))
-    chance /= chance.sum(axis=1, keepdims=True)
-    median = np.array([[np.interp(0.5, row.cumsum() - 0.5 * row, _QUOTIENTS)] for row in chance])
+    posterior = np.nan_to_num(np.exp(density - largest(density)[:, None]))
+    posterior /= posterior.sum(axis=1, keepdims=True)
+    median = np.array([[np.interp(0.5, row.cumsum() - 0.5 * row, _QUOTIENTS)] for row in posterior])
     error = _QUOTIENTS / median
-    risk = (chance * ((error < NEAR[0]) | (error > NEAR[1]))).sum(axis=1)
+    risk = (posterior * ((error < NEAR_TRUTH[0]) | (error > NEAR_TRUTH[1]))).sum(axis=1)
     better = log_ratios(median.clip(1.0 - _LONGEST_STEP, 1.0 + _LONGEST_STEP))[:, 0]
     collapsed, gain = _has_collapsed(fit), np.where(matters, np.abs(median[:, 0] - 1.0), 0.0)
     better = np.select([collapsed, gain > _LEAST_GAIN], [log_ratio + _RETREAT, better], log_ratio)
@@ -189,9 +191,8 @@ def estimate_ratio(
         if going.size == 0:
             break
         some, start = inputs.of(going), fit.of(going)
-        start = start._replace(
-            converged=~_has_collapsed(start)
-        )  # or the next fit would start there
+        # The next fit must not start from one that has collapsed.
+        start = start._replace(converged=~_has_collapsed(start))
         with np.errstate(all="ignore"):
             (better, risk[going]), far = _round(fit_at, some, log_ratio[going], start)
         # A search that turns back has passed the answer, and so goes at most half way.

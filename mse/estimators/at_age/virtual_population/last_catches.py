@@ -9,6 +9,7 @@ from pydantic import Field, model_validator
 
 from fishery_math.arrays import Array, Flags
 from mse.core.data import Data
+from mse.core.diagnostics import Diagnostic, warning
 from mse.core.errors import BadKey
 from mse.core.ledger import Ledger
 from mse.core.options import Positive
@@ -16,9 +17,9 @@ from mse.core.places import cells, listed
 from mse.core.requests import FEWEST_AGES
 from mse.estimators.at_age.base import AgeEstimator
 from mse.estimators.at_age.inputs import AgeFit, Inputs, spawning_biomass
-from mse.estimators.at_age.plus_ratio import NEAR, estimate_ratio
+from mse.estimators.at_age.virtual_population.plus_ratio import NEAR_TRUTH, estimate_ratio
 from mse.estimators.base import Assessment
-from mse.estimators.plausibility import Doubt
+from mse.estimators.plausibility import unsupported_fit
 
 # Shares of the years with no catch at the oldest true age. The catches put in their place add fish
 # that were never there, which in simulations raise SSB by a tenth at the second and much more beyond.
@@ -50,7 +51,7 @@ def _seldom_caught(inputs: Inputs) -> Flags:
 
 
 def _hangs_on_zeros(inputs: Inputs) -> Flags:
-    """By replicate."""
+    """By replicate, whether the oldest true age has no catch in too many of the years."""
     past = inputs.through_last_catch()
     fished = past.fished
     zeros = fished & (past.catch[..., -2] == 0.0)
@@ -65,7 +66,7 @@ def _too_many_zeros(inputs: Inputs) -> str:
 
 
 def _younger_plus_group(inputs: Inputs) -> str:
-    """The cure for an oldest true age that is seldom caught."""
+    """Return the cure for an oldest true age that is seldom caught."""
     often = ~_seldom_caught(inputs)
     sound = inputs.ages[:-1][often[:-1] & often[1:]]
     if sound.size == 0 or sound[-1] + 1 < inputs.first_age + FEWEST_AGES - 1:
@@ -74,6 +75,8 @@ def _younger_plus_group(inputs: Inputs) -> str:
 
 
 class FromLastCatches(AgeEstimator):
+    """VPA, cohort analysis and XSA. Each supplies `fit_at`, for a given F of the plus group."""
+
     needs_every_catch = True
 
     plus_group_ratio: Positive | None = Field(
@@ -107,7 +110,7 @@ class FromLastCatches(AgeEstimator):
         return self.balances and self.is_tuned and self.plus_group_ratio is None
 
     def fit_at(self, inputs: Inputs, plus_ratio: Array, earlier: AgeFit | None) -> AgeFit:
-        """The fit in which each replicate's plus group has this multiple of the F of the age below."""
+        """Fit with each replicate's plus group at this multiple of the F of the age below."""
         raise NotImplementedError
 
     def fit(self, inputs: Inputs, data: Data, earlier: AgeFit | None) -> AgeFit:
@@ -151,7 +154,7 @@ class FromLastCatches(AgeEstimator):
         if self.balances or self.plus_group is False:
             return np.ones(len(fit.f))
         past, life = (
-            fit.first(inputs.years.size - inputs.early),
+            fit.first(inputs.catch_years),
             inputs.through_last_catch().biology,
         )
         numbers = past.numbers[..., -2:]
@@ -168,7 +171,7 @@ class FromLastCatches(AgeEstimator):
         risk = fit.theta[:, _RISK] if self.estimates_ratio else np.zeros(len(fit.f))
         with np.errstate(all="ignore"):
             balanced = self._balanced_over_fitted(inputs, fit)
-        return risk > _HIGHEST_RISK, (balanced < NEAR[0]) | (balanced > NEAR[1])
+        return risk > _HIGHEST_RISK, (balanced < NEAR_TRUTH[0]) | (balanced > NEAR_TRUTH[1])
 
     def supported(self, inputs: Inputs, data: Data, earlier: AgeFit | None) -> AgeFit:
         fit = super().supported(inputs, data, earlier)
@@ -176,46 +179,50 @@ class FromLastCatches(AgeEstimator):
         failed = unknown | contradicts | _hangs_on_zeros(inputs)
         return fit._replace(converged=fit.converged & ~failed)
 
-    def _plus_group_doubts(self, inputs: Inputs, fit: AgeFit) -> Iterator[Doubt]:
+    def _diagnose_plus_group(self, inputs: Inputs, fit: AgeFit) -> Iterator[Diagnostic]:
         (unknown,), (contradicts,) = self._plus_group_faults(inputs, fit)
         oldest, top = inputs.ages[-2:]
         if unknown:
-            yield Doubt(
+            yield unsupported_fit(
+                "plus_group_f_unknown",
                 f"its SSB hangs on how hard the fish of age {top} and over are fished, which the "
                 "surveys do not show. Set an older plus_group if the data have more ages, or give "
-                f"plus_group_ratio, which is their F over that of age {oldest}."
+                f"plus_group_ratio, which is their F over that of age {oldest}.",
             )
         if contradicts:
-            yield Doubt(
+            yield unsupported_fit(
+                "plus_group_unbalanced",
                 "its plus group is not made of the fish that survive into it. With those, SSB would be "
                 f"{self._balanced_over_fitted(inputs, fit)[0]:.2g} times as large. Leave out "
-                f"{listed(self.oldest_rule)}, so that the plus group gives the F of age {oldest}."
+                f"{listed(self.oldest_rule)}, so that the plus group gives the F of age {oldest}.",
             )
 
-    def _shift_by_zeros(self, inputs: Inputs, data: Data, fit: AgeFit) -> tuple[float, str]:
-        """How far the last SSB hangs on the catches put in place of zeros, and that in words."""
+    def _diagnose_zeros(self, inputs: Inputs, data: Data, fit: AgeFit) -> Iterator[Diagnostic]:
+        """Refit, to see how far the last SSB hangs on the catches that were put in place of zeros."""
         catch = self.fitted_catch(inputs)
         made_up = catch > inputs.catch
         if not (fit.converged[0] and made_up.any()):
-            return 0.0, ""
+            return
         other = self.fit(inputs._replace(catch=np.where(made_up, 0.1 * catch, catch)), data, None)
         ssb, moved = (spawning_biomass(each, inputs.biology)[0, -1] for each in (fit, other))
         shift = abs(moved / ssb - 1.0)
         cure = _younger_plus_group(inputs) if _seldom_caught(inputs)[-2] else _STATISTICAL
-        cause = f"SSB moves by {shift:.0%} if the catches put in place of zeros are cut tenfold."
-        return shift, f"{cause} {cure}"
+        text = (
+            f"SSB moves by {shift:.0%} if the catches put in place of zeros are cut tenfold. {cure}"
+        )
+        if shift > _LARGEST_SHIFT:
+            yield unsupported_fit("ssb_rests_on_zeros", f"its {text}")
+        elif shift > _NOTABLE_SHIFT:
+            yield warning("ssb_rests_on_zeros", text)
 
-    def doubts(self, inputs: Inputs, data: Data, fit: AgeFit) -> list[Doubt]:
+    def diagnose_stock(self, inputs: Inputs, data: Data, fit: AgeFit) -> list[Diagnostic]:
         if _hangs_on_zeros(inputs)[0]:
-            return [Doubt(_too_many_zeros(inputs))]
-        doubts = [*super().doubts(inputs, data, fit), *self._plus_group_doubts(inputs, fit)]
-        shift, text = self._shift_by_zeros(inputs, data, fit)
-        return [*doubts, Doubt(f"its {text}")] if shift > _LARGEST_SHIFT else doubts
-
-    def remarks(self, inputs: Inputs, data: Data, fit: AgeFit) -> list[str]:
-        remarks = super().remarks(inputs, data, fit)
-        shift, text = self._shift_by_zeros(inputs, data, fit)
-        return [*remarks, text] if shift > _NOTABLE_SHIFT else remarks
+            return [unsupported_fit("oldest_age_seldom_caught", _too_many_zeros(inputs))]
+        return [
+            *super().diagnose_stock(inputs, data, fit),
+            *self._diagnose_plus_group(inputs, fit),
+            *self._diagnose_zeros(inputs, data, fit),
+        ]
 
     def extras(self, inputs: Inputs, data: Data, fit: AgeFit, assessment: Assessment) -> Assessment:
         if not self.estimates_ratio:
@@ -224,7 +231,7 @@ class FromLastCatches(AgeEstimator):
         return replace(assessment, estimates={**assessment.estimates, "plus_group_ratio": ratio})
 
     def fitted_catch(self, inputs: Inputs) -> Array:
-        catch, years = inputs.catch.copy(), inputs.years.size - inputs.early
+        catch, years = inputs.catch.copy(), inputs.catch_years
         _replace_terminal_zeros(catch[:, :years])
         return catch
 
@@ -234,4 +241,7 @@ class FromLastCatches(AgeEstimator):
             f"a cohort's last catch cannot be 0, so the zeros for {place} are replaced by half the "
             "smallest catch of their year."
         )
-        ledger.say(text, "catch", doubtful=bool(_seldom_caught(inputs)[-2]))
+        if _seldom_caught(inputs)[-2]:
+            ledger.warn("zeros_replaced", text, "catch")
+        else:
+            ledger.say(text, "catch")

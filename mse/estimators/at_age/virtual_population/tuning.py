@@ -17,16 +17,21 @@ from fishery_math.numerics.least_squares import (
     restart,
 )
 from fishery_math.numerics.squares import centre, normal_equations
-from mse.estimators.at_age.backward import (
+from mse.estimators.at_age.inputs import SSB, AgeFit, IndexSeries
+from mse.estimators.at_age.virtual_population.backward import (
     MOST_F,
     PATTERN_AGES,
     PATTERN_YEARS,
-    USUAL_F,
+    START_F,
     log_survivors_at,
     mean_catch,
 )
-from mse.estimators.at_age.inputs import SSB, AgeFit, Series
-from mse.estimators.at_age.rebuilding import Population, Settings, new_population, rebuild
+from mse.estimators.at_age.virtual_population.rebuilding import (
+    VpaPopulation,
+    VpaSettings,
+    new_population,
+    rebuild,
+)
 
 # Ages that the indices say little of keep last year's selectivity. It is a twenty-fifth of the weight
 # of an observation: with much less, errors in the catch send the F of old ages to its bound.
@@ -38,13 +43,13 @@ _NEIGHBOUR_PULL = 0.03
 # Survivors are bounded by the F of their cohort's last catch, or with no catch around their start.
 _LEAST_F, _LOG_REACH = 1e-5, 20.0
 # The first is added to each series' variance, so that none can take over the fit by being matched
-# exactly. With the second as that sum, which is usual, an observation has a weight of 1.
-_LEAST_VARIANCE, _USUAL_VARIANCE = 0.2**2, 0.1
+# exactly. With the second as that sum, which is typical, an observation has a weight of 1.
+_LEAST_VARIANCE, _TYPICAL_VARIANCE = 0.2**2, 0.1
 _TOLERANCE, _MOST_STEPS = 1e-10, 200
 
 
 @inner
-def _add_observation(stock: Population, series: Series, s: int, y: int, row: int) -> None:
+def _add_observation(stock: VpaPopulation, series: IndexSeries, s: int, y: int, row: int) -> None:
     rows, life, size, total = stock.rows, stock.biology, stock.rows.shape[0] - 1, 0.0
     for j in range(size):
         rows[j, row] = 0.0
@@ -71,17 +76,17 @@ def _reweigh(rows: Array, first: int, stop: int) -> float:
     normal likelihood. Returns what must be added to their sum of squares to give that objective."""
     residuals, count = rows[rows.shape[0] - 1, first:stop], stop - first
     squares = dot(residuals, residuals, count)
-    weight = _USUAL_VARIANCE / (_LEAST_VARIANCE + squares / count)
+    weight = _TYPICAL_VARIANCE / (_LEAST_VARIANCE + squares / count)
     for j in range(rows.shape[0]):
         for row in range(first, stop):
             rows[j, row] *= math.sqrt(weight)
     return (
-        count * _USUAL_VARIANCE * math.log1p(squares / count / _LEAST_VARIANCE) - weight * squares
+        count * _TYPICAL_VARIANCE * math.log1p(squares / count / _LEAST_VARIANCE) - weight * squares
     )
 
 
 @inner
-def _pull_selectivity(stock: Population, y: int, earlier: int, first: int) -> int:
+def _pull_selectivity(stock: VpaPopulation, y: int, earlier: int, first: int) -> int:
     """Add rows from `first` on that keep the pattern of F as it was. Returns the next free row."""
     rows, size, count = stock.rows, stock.rows.shape[0] - 1, first
     for a in range(stock.catch.shape[1] - 2):
@@ -100,7 +105,7 @@ def _pull_selectivity(stock: Population, y: int, earlier: int, first: int) -> in
 
 @inner
 def _add_log_f(
-    stock: Population, years: Integers, first: int, stop: int, scale: float, row: int
+    stock: VpaPopulation, years: Integers, first: int, stop: int, scale: float, row: int
 ) -> None:
     """Add to a row's prediction `scale` times the log of F summed over these years and ages."""
     rows, size, total = stock.rows, stock.rows.shape[0] - 1, 0.0
@@ -115,7 +120,7 @@ def _add_log_f(
 
 
 @inner
-def _pull_oldest(stock: Population, k: int, row: int) -> None:
+def _pull_oldest(stock: VpaPopulation, k: int, row: int) -> None:
     """In the kth year of fishing, keep the F of age A to that of the ages below as it was before."""
     oldest = stock.catch.shape[1] - 2
     younger = max(oldest - PATTERN_AGES, 0)
@@ -129,12 +134,12 @@ def _pull_oldest(stock: Population, k: int, row: int) -> None:
 
 
 @inner
-def _pull_to_neighbour(stock: Population, own: int, row: int) -> None:
+def _pull_to_neighbour(stock: VpaPopulation, parameter: int, row: int) -> None:
     """Compare a cohort's first cell with the year before, or with the next until fishing starts."""
     rows = stock.rows
     size = stock.rows.shape[0] - 1
-    age = min(stock.ends[own, 0], stock.ends[own, 1])
-    y, a = stock.ends[own, 0] - age, stock.ends[own, 1] - age
+    age = min(stock.ends[parameter, 0], stock.ends[parameter, 1])
+    y, a = stock.ends[parameter, 0] - age, stock.ends[parameter, 1] - age
     near = y + 1 if y == 0 or (stock.fished.size > 0 and y < stock.fished[0]) else y - 1
     for j in range(size):
         rows[j, row] = _NEIGHBOUR_PULL * (
@@ -145,7 +150,7 @@ def _pull_to_neighbour(stock: Population, own: int, row: int) -> None:
 
 @inner
 def objective(
-    theta: Array, stock: Population, settings: Settings, gradient: Array, hessian: Array
+    theta: Array, stock: VpaPopulation, settings: VpaSettings, gradient: Array, hessian: Array
 ) -> float:
     rebuild(theta, stock, settings)
     rows, count, last, beyond_squares = stock.rows, 0, stock.catch.shape[0] - 1, 0.0
@@ -174,7 +179,7 @@ def objective(
 
 @inner
 def _first_fully_selected(catch: Array, fished: Integers) -> int:
-    """The age past the one most caught in recent years, or at most the age below A."""
+    """Return the age past the one most caught in recent years, or at most the age below A."""
     peak, most = 0, 0.0
     for a in range(catch.shape[1] - 1):
         total = 0.0
@@ -186,8 +191,8 @@ def _first_fully_selected(catch: Array, fished: Integers) -> int:
 
 
 @inner
-def _start(stock: Population, settings: Settings, j: int) -> tuple[float, float, float]:
-    """A parameter's first value and its bounds, from its cohort's last catch."""
+def _start(stock: VpaPopulation, settings: VpaSettings, j: int) -> tuple[float, float, float]:
+    """Return a parameter's first value and its bounds, from its cohort's last catch."""
     y, a, mortality = stock.ends[j, 0], stock.ends[j, 1], stock.biology.natural_mortality
     since = 0.0  # natural mortality after that catch
     while stock.catch[y, a] <= 0.0 and y > 0 and a > 0:
@@ -195,7 +200,7 @@ def _start(stock: Population, settings: Settings, j: int) -> tuple[float, float,
         y, a = y - 1, a - 1
     catch, m = stock.catch[y, a], mortality[y, a]
     if not catch > 0.0:
-        guess = log_survivors_at(USUAL_F, m, mean_catch(stock.catch)) - since
+        guess = log_survivors_at(START_F, m, mean_catch(stock.catch)) - since
         return guess, guess - _LOG_REACH, guess + _LOG_REACH
     is_spared = settings.spares_young and a < _first_fully_selected(stock.catch, stock.fished)
     if y == stock.fished[-1] and not math.isnan(settings.terminal_f[a]) and not is_spared:
@@ -209,12 +214,12 @@ def _start(stock: Population, settings: Settings, j: int) -> tuple[float, float,
 
 
 @kernel
-def sequential_analysis(
+def fit_vpa(
     catch: Array,
     biology: Biology,
     log_index: Array,
     plus_ratio: Array,
-    settings: Settings,
+    settings: VpaSettings,
     out: AgeFit,
 ) -> None:
     """Fit each replicate, starting from the F in `out`."""

@@ -9,31 +9,34 @@ from fishery_math.numerics.elementary import exp, log
 from fishery_math.numerics.lanes import Lanes, where
 from mse.estimators.at_age.inputs import AgeFit
 
-USUAL_F = 0.3  # to start from, where nothing is known
+START_F = 0.3  # to start from, where nothing is known
 MOST_F = 5.0
 # The oldest true age's last F is held to that of this many younger ages, as over this many years.
 PATTERN_AGES, PATTERN_YEARS = 3, 5
 
 
 def guessed_f(shape: tuple[int, ...], earlier: AgeFit | None) -> Array:
-    """From earlier fits, one for each replicate or one for all. Their last year stands for new ones."""
+    """Return the F to start from, by (replicate, year, age).
+
+    There may be an earlier fit for each replicate, or one for all. Its last year stands for new ones.
+    """
     if earlier is None:
-        return np.full(shape, USUAL_F)
+        return np.full(shape, START_F)
     f = earlier.f.take(np.arange(shape[1]), axis=1, mode="clip")
-    f[~earlier.converged] = USUAL_F
-    f[~(f > 0.0)] = USUAL_F
+    f[~earlier.converged] = START_F
+    f[~(f > 0.0)] = START_F
     return f if f.shape == shape else np.broadcast_to(f, shape).copy()
 
 
 @inner
 def log_survivors_at(f: Lanes, m: Lanes, catch: Lanes) -> Lanes:
-    """The log of those left at the end of a year in which F took `catch`."""
+    """Return the log of the fish left at the end of a year in which F took `catch`."""
     return log(catch / f) - log_season_survival(f + m, 0.0, 1.0)[0] - (f + m)
 
 
 @inner
 def survivors_at(f: Lanes, m: Lanes, catch: Lanes) -> tuple[Lanes, Lanes]:
-    """Those left at the end of a year in which F took `catch`, and their derivative in ln F."""
+    """Return the fish left after a year in which F took `catch`, and their derivative in ln F."""
     z, growth = f + m, exp(f + m)
     survivors = catch * z / (f * (growth - 1.0))
     return survivors, survivors * (f / z - 1.0 - f * growth / (growth - 1.0))

@@ -14,29 +14,30 @@ from fishery_math.arrays import Array, Flags, Integers
 from fishery_math.equations.baranov import caught_share, mean_survival, season_slope
 from fishery_math.equations.life import Biology
 from fishery_math.numerics.compiled import allocating, inner
-from mse.estimators.at_age.backward import (
+from mse.estimators.at_age.inputs import NUMBERS, AgeFit, IndexSeries
+from mse.estimators.at_age.virtual_population.backward import (
     mean_catch,
     toward_balance,
 )
-from mse.estimators.at_age.inputs import NUMBERS, AgeFit, Series
 
-EXACT, POPE, MACCALL = range(3)
+EXACT, POPE, MACCALL = range(3)  # how the catch equation is solved
+_NO_PARAMETER = -1
 
 
-class Settings(NamedTuple):
+class VpaSettings(NamedTuple):
     method: int
     balances: bool  # whether the F of age A is that which leaves next year's plus group
     oldest_ages: int
     oldest_ratio: float
     oldest_f: float  # NaN to use the ratio
     terminal_f: Array  # (age,) NaN to tune
-    series: Series
+    series: IndexSeries
     weight: Array  # (series,)
     reweighs: bool  # whether each series also counts by the inverse of its residuals' variance
     spares_young: bool  # whether `terminal_f` is for the fully selected ages alone
 
 
-class Population(NamedTuple):
+class VpaPopulation(NamedTuple):
     """One replicate. Tables are by (year, age), and slopes then by parameter."""
 
     catch: Array
@@ -48,7 +49,7 @@ class Population(NamedTuple):
     log_q: Array
     log_n_slope: Array
     f_slope: Array
-    rows: Array
+    rows: Array  # (parameter + 1, residual) the slopes of the predictions, and last the residuals
     fished: Integers  # the years with any catch
     ends: Integers  # (parameter, 2) the year and age that it is the survivors of
     unseen: Flags  # (parameter,) whether its cohort was neither caught nor surveyed
@@ -56,7 +57,7 @@ class Population(NamedTuple):
 
 @inner
 def step_back(after: float, catch: float, m: float, method: int) -> tuple[float, float]:
-    """F in the year that left `after` alive, and its derivative in ln `after`."""
+    """Return the F of the year that left `after` alive, and its derivative in ln `after`."""
     if catch <= 0.0:
         return 0.0, 0.0
     lift = 1.0 / mean_survival(m, math.exp(-m)) if method == MACCALL else math.exp(0.5 * m)
@@ -77,21 +78,28 @@ def step_back(after: float, catch: float, m: float, method: int) -> tuple[float,
 
 
 @inner
-def _from_survivors(theta: Array, stock: Population, method: int, y: int, a: int, own: int) -> None:
-    """A cell from its survivors: parameter `own`, or if that is -1 the cohort's next cell."""
-    after = math.exp(theta[own]) if own >= 0 else stock.numbers[y + 1, a + 1]
+def _from_survivors(
+    theta: Array, stock: VpaPopulation, method: int, y: int, a: int, parameter: int
+) -> None:
+    """Fill a cell from its survivors, which are a parameter or else the cohort's next cell."""
+    after = (
+        stock.numbers[y + 1, a + 1] if parameter == _NO_PARAMETER else math.exp(theta[parameter])
+    )
     m = stock.biology.natural_mortality[y, a]
     f, by_after = step_back(after, stock.catch[y, a], m, method)
     stock.f[y, a], stock.numbers[y, a] = f, after * math.exp(f + m)
     for j in range(theta.size):
-        later = 1.0 * (j == own) if own >= 0 else stock.log_n_slope[y + 1, a + 1, j]
+        if parameter == _NO_PARAMETER:
+            later = stock.log_n_slope[y + 1, a + 1, j]
+        else:
+            later = 1.0 if j == parameter else 0.0
         stock.f_slope[y, a, j] = by_after * later
         stock.log_n_slope[y, a, j] = (1.0 + by_after) * later
 
 
 @inner
-def _from_catch(stock: Population, y: int, a: int) -> None:
-    """Numbers from the catch equation, for a cell whose F and its slopes are known."""
+def _from_catch(stock: VpaPopulation, y: int, a: int) -> None:
+    """Find the numbers from the catch equation, for a cell whose F and its slopes are known."""
     f, m = stock.f[y, a], stock.biology.natural_mortality[y, a]
     if f > 0.0:
         stock.numbers[y, a] = stock.catch[y, a] / caught_share(f, m)
@@ -107,8 +115,8 @@ def _from_catch(stock: Population, y: int, a: int) -> None:
 
 
 @inner
-def _project_plus_group(stock: Population, y: int) -> None:
-    """From the survivors of the year before."""
+def _project_plus_group(stock: VpaPopulation, y: int) -> None:
+    """Make the plus group of the survivors of the year before."""
     top, f, m = stock.catch.shape[1] - 1, stock.f[y - 1], stock.biology.natural_mortality[y - 1]
     joining = stock.numbers[y - 1, top - 1] * math.exp(-f[top - 1] - m[top - 1])
     total = joining + stock.numbers[y - 1, top] * math.exp(-f[top] - m[top])
@@ -120,8 +128,8 @@ def _project_plus_group(stock: Population, y: int) -> None:
 
 
 @inner
-def _oldest_rule(settings: Settings, fished: Integers, y: int) -> tuple[float, int]:
-    """The F that is given for age A, or else how many younger ages it follows."""
+def _oldest_rule(settings: VpaSettings, fished: Integers, y: int) -> tuple[float, int]:
+    """Return the F that is given for age A, or else how many younger ages it follows."""
     oldest = settings.terminal_f.size - 1
     terminal = fished.size > 0 and y == fished[-1] and not math.isnan(settings.terminal_f[oldest])
     given = settings.terminal_f[oldest] if terminal else settings.oldest_f
@@ -135,7 +143,7 @@ def _ends_fishing(catch: Array, y: int) -> bool:
 
 
 @inner
-def _fills_plus_group(catch: Array, settings: Settings, y: int) -> bool:
+def _fills_plus_group(catch: Array, settings: VpaSettings, y: int) -> bool:
     """Whether the F of age A comes from next year's plus group, whose catch must show its size."""
     top = catch.shape[1] - 1
     if not settings.balances or _ends_fishing(catch, y):
@@ -144,7 +152,7 @@ def _fills_plus_group(catch: Array, settings: Settings, y: int) -> bool:
 
 
 @inner
-def _from_plus_group(stock: Population, y: int) -> None:
+def _from_plus_group(stock: VpaPopulation, y: int) -> None:
     top, m = stock.catch.shape[1] - 1, stock.biology.natural_mortality
     mortality, catch = (m[y, top - 1], m[y, top]), (stock.catch[y, top - 1], stock.catch[y, top])
     f, slope = stock.f[y + 1, top - 1], 0.0
@@ -160,7 +168,7 @@ def _from_plus_group(stock: Population, y: int) -> None:
 
 
 @inner
-def _oldest(stock: Population, settings: Settings, y: int) -> None:
+def _oldest(stock: VpaPopulation, settings: VpaSettings, y: int) -> None:
     oldest, size = stock.catch.shape[1] - 2, stock.f_slope.shape[2]
     stock.f[y, oldest], count = _oldest_rule(settings, stock.fished, y)
     for j in range(size):
@@ -174,15 +182,15 @@ def _oldest(stock: Population, settings: Settings, y: int) -> None:
 
 
 @inner
-def rebuild(theta: Array, stock: Population, settings: Settings) -> None:
-    last, oldest, own = stock.catch.shape[0] - 1, stock.catch.shape[1] - 2, theta.size - 1
+def rebuild(theta: Array, stock: VpaPopulation, settings: VpaSettings) -> None:
+    last, oldest, parameter = stock.catch.shape[0] - 1, stock.catch.shape[1] - 2, theta.size - 1
     for y in range(last, -1, -1):
         method = EXACT if y == last else settings.method
         for a in range(oldest):
-            _from_survivors(theta, stock, method, y, a, a if y == last else -1)
-        if own >= oldest and stock.ends[own, 0] == y:
-            _from_survivors(theta, stock, method, y, oldest, own)
-            own -= 1
+            _from_survivors(theta, stock, method, y, a, a if y == last else _NO_PARAMETER)
+        if parameter >= oldest and stock.ends[parameter, 0] == y:
+            _from_survivors(theta, stock, method, y, oldest, parameter)
+            parameter -= 1
         elif _fills_plus_group(stock.catch, settings, y):
             _from_plus_group(stock, y)
         else:
@@ -202,7 +210,7 @@ def _any_caught(catch: Array) -> bool:
 
 
 @inner
-def _is_unseen(catch: Array, log_index: Array, settings: Settings, year: int, age: int) -> bool:
+def _is_unseen(catch: Array, log_index: Array, settings: VpaSettings, year: int, age: int) -> bool:
     series = settings.series
     for back in range(min(year, age) + 1):
         y, a = year - back, age - back
@@ -216,7 +224,7 @@ def _is_unseen(catch: Array, log_index: Array, settings: Settings, year: int, ag
 
 
 @inner
-def _has_rule(catch: Array, settings: Settings, fished: Integers, y: int) -> bool:
+def _has_rule(catch: Array, settings: VpaSettings, fished: Integers, y: int) -> bool:
     """Whether age A has an F in this year without a parameter of its own."""
     oldest, count = catch.shape[1] - 2, _oldest_rule(settings, fished, y)[1]
     if count == 0:
@@ -232,16 +240,17 @@ def new_population(
     biology: Biology,
     log_index: Array,
     plus_ratio: float,
-    settings: Settings,
+    settings: VpaSettings,
     out: AgeFit,
     i: int,
-) -> Population:
-    """Replicate i with its own parameters. Its numbers, F and catchabilities are those of `out`."""
+) -> VpaPopulation:
+    """Set up replicate i and its parameters. Its numbers, F and catchabilities are those of `out`."""
     years, ages = catch.shape
     oldest, fished, count = ages - 2, np.zeros(years, dtype=np.int64), 0
     for y in range(years):
-        fished[count] = y
-        count += _any_caught(catch[y])
+        if _any_caught(catch[y]):
+            fished[count] = y
+            count += 1
     fished, ends, size = fished[:count], np.zeros((oldest + years, 2), dtype=np.int64), oldest
     for a in range(oldest):
         ends[a, 0], ends[a, 1] = years - 1, a
@@ -253,7 +262,7 @@ def new_population(
     for j in range(size):
         unseen[j] = _is_unseen(catch, log_index, settings, ends[j, 0], ends[j, 1])
     rows = np.zeros((size + 1, (len(log_index) + oldest + 1) * years + size + 1))
-    return Population(
+    return VpaPopulation(
         catch, biology, log_index, plus_ratio, out.numbers[i], out.f[i], out.log_q[i], slopes[0],
         slopes[1], rows, fished, ends[:size], unseen,
     )  # fmt: skip

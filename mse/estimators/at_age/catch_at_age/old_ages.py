@@ -2,7 +2,8 @@
 
 from typing import NamedTuple
 
-from mse.estimators.plausibility import Doubt
+from mse.core.diagnostics import Diagnostic
+from mse.estimators.plausibility import unsupported_fit
 
 # Past this CV of the last SSB, one fit in four is out by more than a factor of 1.4.
 _VAGUEST_CV = 0.3
@@ -17,7 +18,7 @@ class LastSsb(NamedTuple):
     cv: float
 
 
-def vagueness(ssb: LastSsb) -> list[Doubt]:
+def diagnose_vague_ssb(ssb: LastSsb) -> list[Diagnostic]:
     """A small stock can fit as well as a large one whose old fish are spared."""
     if ssb.cv <= _VAGUEST_CV:
         return []
@@ -25,10 +26,10 @@ def vagueness(ssb: LastSsb) -> list[Doubt]:
         f"they do not show how hard the old fish are fished, and SSB has a CV of {ssb.cv:.2g}. "
         f"{_ASSUME_LEVEL} Or add a survey of the older ages."
     )
-    return [Doubt(cause)]
+    return [unsupported_fit("old_ages_f_unknown", cause)]
 
 
-def pooling(pooled: LastSsb, whole: LastSsb, oldest: int) -> list[Doubt]:
+def diagnose_pooling(pooled: LastSsb, whole: LastSsb, oldest: int) -> list[Diagnostic]:
     """A plus group has one F. If the gear spares its older fish, the fit cannot see them.
 
     That can only make the stock too small, so even a vague fit to all the ages counts against it.
@@ -41,4 +42,4 @@ def pooling(pooled: LastSsb, whole: LastSsb, oldest: int) -> list[Doubt]:
         f"its SSB is {ratio:.2g} times that of a fit to all the ages, so it rests on the choice of plus "
         f"group. Leave out plus_group, or set it nearer to {oldest}. {_ASSUME_LEVEL}"
     )
-    return [Doubt(cause)]
+    return [unsupported_fit("ssb_rests_on_plus_group", cause)]

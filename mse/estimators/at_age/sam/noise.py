@@ -7,52 +7,57 @@ import numpy as np
 from fishery_math.arrays import Array
 from fishery_math.numerics.compiled import kernel
 from fishery_math.numerics.laplace.inference import Optimum
-from mse.estimators.at_age.sam.configuration import AUTOREGRESSIVE
+from mse.estimators.at_age.sam.configuration import FCorrelation
 from mse.estimators.at_age.sam.fit import SamFit
 
 
 @kernel
 def _mirrored(root: Array, normal: Array, draws: int) -> Array:
-    """(replicate, row, draw) from (replicate, row, column) and (replicate, column, half the draws).
+    """Multiply `root` (replicate, row, column) by `normal` (replicate, column, half the draws).
 
-    The second half are the first with their signs turned, which costs nothing and steadies a median.
+    The second half of the draws are the first with their signs turned. That costs nothing, and
+    steadies a median.
     """
     count, rows, columns = root.shape
     half, out = normal.shape[2], np.zeros((count, rows, draws))
     for i in range(count):
         for row in range(rows):
-            own = out[i, row]
+            drawn = out[i, row]
             for column in range(columns):
                 factor, standard = root[i, row, column], normal[i, column]
                 if factor != 0.0:
                     for draw in range(half):
-                        own[draw] += factor * standard[draw]
+                        drawn[draw] += factor * standard[draw]
             for draw in range(half, draws):
-                own[draw] = -own[draw - half]
+                drawn[draw] = -drawn[draw - half]
     return out
 
 
 def _f_root(fit: SamFit) -> Array:
+    """Return a root of the covariance of a step in ln F, by (replicate, age, F state)."""
     config, theta = fit.setting.config, fit.laplace.solution.theta
     states = np.arange(config.f_variance.size)
     apart = np.abs(states[:, None] - states)
-    lags = apart if config.f_correlation == AUTOREGRESSIVE else np.minimum(apart, 1)
+    lags = apart if config.f_correlation == FCorrelation.AUTOREGRESSIVE else np.minimum(apart, 1)
     rhos = np.tanh(np.nan_to_num(fit.values("itrans_rho", states[:1], theta)))
     roots = np.array([np.linalg.cholesky(rho**lags) for rho in rhos[:, 0]])
     sd = np.exp(fit.values("logSdLogFsta", config.f_variance, theta))
     return np.ascontiguousarray((sd[:, :, None] * roots)[:, config.f_state])
 
 
-class Shocks(NamedTuple):
-    """What one year brings, by (replicate or 1, age or 1, draw or 1)."""
+class YearlyShocks(NamedTuple):
+    """The random part of one year, by (replicate or 1, age or 1, draw or 1)."""
 
     survival: Array | float  # multipliers
     f: Array | float
     recruits: Array  # (replicate, draw or 1)
 
 
-class Chance(NamedTuple):
-    """By replicate. Each root, times its own transpose, is the covariance of some logarithms."""
+class ForecastNoise(NamedTuple):
+    """The source of a stochastic forecast's draws, by replicate.
+
+    Each root, times its own transpose, is the covariance of some logarithms.
+    """
 
     generators: list[np.random.Generator]
     draws: int
@@ -76,12 +81,12 @@ class Chance(NamedTuple):
 
     def _normal(self, root: Array) -> Array:
         standard = np.empty((len(root), root.shape[2], (self.draws + 1) // 2))
-        for random, own in zip(self.generators, standard):
-            random.standard_normal(out=own)
+        for random, normal in zip(self.generators, standard):
+            random.standard_normal(out=normal)
         return _mirrored(root, standard, self.draws)
 
     def last_states(self, fit: SamFit) -> Array:
-        """By (replicate, state, draw). A replicate whose fit has failed has NaN."""
+        """Draw the last year's states, by (replicate, state, draw). A failed fit has NaN."""
         solution, width = fit.laplace.solution, fit.setting.width
         last = np.arange(solution.states.shape[1])[-width:]
         roots = np.full((len(solution.theta), width, width), np.nan)
@@ -90,10 +95,10 @@ class Chance(NamedTuple):
             roots[i] = Optimum(fit.laplace, i, held[i]).of_states(last).root
         return solution.states[:, last, None] + self._normal(roots)
 
-    def shocks(self) -> Shocks:
+    def shocks(self) -> YearlyShocks:
         survival = np.exp(self._normal(self.survival_root))
         picks = np.array(
             [g.integers(self.recruits.shape[1], size=self.draws) for g in self.generators]
         )
         f = 1.0 if self.f_root is None else np.exp(self._normal(self.f_root))
-        return Shocks(survival, f, np.take_along_axis(self.recruits, picks, axis=1))
+        return YearlyShocks(survival, f, np.take_along_axis(self.recruits, picks, axis=1))

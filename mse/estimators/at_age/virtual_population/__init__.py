@@ -1,0 +1,1 @@
+"""The methods that work backward along each cohort from its last catch: VPA, cohort analysis and XSA."""
