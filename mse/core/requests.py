@@ -5,7 +5,6 @@ An estimator opens no file. It states a request, which `mse.readers.requests.rea
 """
 
 from collections.abc import Callable, Mapping
-from dataclasses import dataclass
 from typing import Literal, NamedTuple, Protocol
 
 from fishery_math.arrays import Array, Integers
@@ -73,11 +72,6 @@ class CatchAtLengthRequest(NamedTuple):
 DataRequest = (
     SeriesRequest | AgeRequest | SeriesOrAgeRequest | LengthSampleRequest | CatchAtLengthRequest
 )
-
-
-@dataclass(frozen=True)
-class PooledData(Data):
-    unpooled: Data | None = None
 
 
 class RequestsData(Protocol):

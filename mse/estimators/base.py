@@ -1,6 +1,6 @@
 """What every estimator provides, in the loop and on a user's real data."""
 
-from collections.abc import Callable, Iterable, Iterator, Mapping
+from collections.abc import Callable, Iterable, Iterator, Mapping, Sequence
 from dataclasses import dataclass, field
 from typing import Any, ClassVar
 
@@ -87,13 +87,33 @@ class Assessment:
         return "\n".join([self.heading, *lines, *self.warnings])
 
 
-def fit_table(name: str, years: Integers, observed: Array, fitted: Array) -> pd.DataFrame:
-    """Make the rows of `Assessment.fits` for one series, with residuals in logarithms."""
+def _log_residuals(observed: Array, fitted: Array) -> Array:
     seen = (observed > 0.0) & (fitted > 0.0)
     residual = np.log(observed, where=seen, out=np.full(observed.shape, np.nan))
     residual[seen] -= np.log(fitted[seen])
-    columns = {"year": years, "observed": observed, "fitted": fitted, "residual": residual}
-    return pd.DataFrame({"series": name, **columns})
+    return residual
+
+
+def fit_table(name: str, years: Integers, observed: Array, fitted: Array) -> pd.DataFrame:
+    """Make the rows of `Assessment.fits` for one series, with residuals in logarithms."""
+    columns = {"series": name, "year": years, "observed": observed, "fitted": fitted}
+    return pd.DataFrame({**columns, "residual": _log_residuals(observed, fitted)})
+
+
+def fit_table_at_age(
+    labels: Sequence[tuple[str, float]], years: Integers, observed: Array, fitted: Array
+) -> pd.DataFrame:
+    """Make the rows of `Assessment.fits` from values by (series, year).
+
+    Each series is labelled by its name and its age, which is NaN if it has none.
+    """
+    if not labels:
+        return pd.DataFrame()
+    names, ages = (np.repeat(column, years.size) for column in zip(*labels))
+    observed, fitted = np.ravel(observed), np.ravel(fitted)
+    columns = {"series": names, "year": np.tile(years, len(labels))}
+    columns |= {"observed": observed, "fitted": fitted}
+    return pd.DataFrame({**columns, "residual": _log_residuals(observed, fitted), "age": ages})
 
 
 def diagnose_search(

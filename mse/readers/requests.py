@@ -15,7 +15,6 @@ from mse.core.requests import (
     CatchAtLengthRequest,
     DataRequest,
     LengthSampleRequest,
-    PooledData,
     RequestsData,
     SeriesOrAgeRequest,
     SeriesRequest,

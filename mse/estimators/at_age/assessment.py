@@ -18,7 +18,7 @@ from mse.estimators.at_age.inputs import (
     spawning_biomass,
 )
 from mse.estimators.at_age.options import AgeOptions
-from mse.estimators.base import Assessment, diagnose_search, fit_table
+from mse.estimators.base import Assessment, diagnose_search, fit_table_at_age
 from mse.estimators.stock_recruit import FEWEST_PAIRS
 
 HEADLINE = ("ssb", "f", "recruits")  # the series whose last values are an assessment's estimates
@@ -42,13 +42,11 @@ def stock_series(inputs: Inputs, fit: AgeFit, fbar: slice) -> pd.DataFrame:
 
 def _index_fits(inputs: Inputs, fit: AgeFit) -> pd.DataFrame:
     fitted, series = abundance(inputs, fit)[0] * np.exp(fit.log_q[0])[:, None], inputs.series
-    parts = [
-        fit_table(inputs.names[series.source[s]], inputs.years, np.exp(observed), fitted[s]).assign(
-            age=inputs.first_age + series.first[s] if series.kind[s] == NUMBERS else np.nan
-        )
-        for s, observed in enumerate(inputs.log_index[0])
+    labels = [
+        (inputs.names[source], inputs.first_age + first if kind == NUMBERS else np.nan)
+        for kind, first, source in zip(series.kind, series.first, series.source)
     ]
-    return pd.concat(parts, ignore_index=True) if parts else pd.DataFrame()
+    return fit_table_at_age(labels, inputs.years, np.exp(inputs.log_index[0]), fitted)
 
 
 def reference_points(

@@ -22,7 +22,7 @@ from mse.core.places import ages_named, cells
 from mse.core.requests import AgeRequest
 from mse.core.view import View
 from mse.estimators.at_age.options import NO_AGES
-from mse.estimators.base import Assessment, Estimator, fit_table
+from mse.estimators.base import Assessment, Estimator, fit_table_at_age
 
 
 @inner
@@ -206,10 +206,9 @@ class CatchCurve(CatchCurves, Estimator):
         if self.along == "cohort":
             catch = _along_cohorts(catch, ages)
         z, level = self.curves(data, catch)
-        fits = []
-        for step, a in enumerate(ages):
-            table = fit_table("catch", data.years, catch[0, :, a], np.exp(level[0] - z[0] * step))
-            fits.append(table.assign(age=data.ages[a]))
+        labels = [("catch", age) for age in data.ages[ages]]
+        fitted = np.exp(level - z * np.arange(len(ages))[:, None])
+        fits = fit_table_at_age(labels, data.years, catch[0, :, ages.start : stop].T, fitted)
         m, recent = float(self._mean_m(data)[0]), float(self._recent(z)[0])
         youngest, oldest = data.ages[[ages[0], ages[-1]]].tolist()
         by_year = pd.DataFrame({"year": data.years, "z": z[0], "f": z[0] - m})
@@ -217,7 +216,7 @@ class CatchCurve(CatchCurves, Estimator):
             self.type,
             estimates={"z": recent, "f": recent - m, "first_age": youngest, "last_age": oldest},
             series=by_year.dropna(axis=1, how="all"),
-            fits=pd.concat(fits),
+            fits=fits,
             diagnostics=_diagnose_slope(recent, m),
         )
 

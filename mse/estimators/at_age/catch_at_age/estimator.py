@@ -16,7 +16,7 @@ from mse.core.errors import BadKey
 from mse.core.ledger import Ledger
 from mse.core.options import Positive
 from mse.core.places import cells
-from mse.core.requests import AgeRequest, PooledData
+from mse.core.requests import AgeRequest
 from mse.estimators.at_age.base import AgeEstimator
 from mse.estimators.at_age.catch_at_age.fit import fit, reblocked
 from mse.estimators.at_age.catch_at_age.model import ModelStructure, ParameterLayout
@@ -38,7 +38,7 @@ from mse.estimators.at_age.catch_at_age.start import Batch, make_batch
 from mse.estimators.at_age.catch_at_age.uncertainty import Optimum, optimum_at
 from mse.estimators.at_age.inputs import AgeFit, Inputs, fitted_biology, last_ssb, spawning_biomass
 from mse.estimators.at_age.support import surveyed
-from mse.estimators.base import Assessment, fit_table
+from mse.estimators.base import Assessment, fit_table_at_age
 from operating_models.environment import sigma_of
 
 _TOTAL_CATCH_CV, _SAMPLE_SIZE = 0.05, 100.0  # defaults, as the keys describe them
@@ -206,7 +206,7 @@ class CatchAtAgeModel(AgeEstimator):
 
     def _diagnose_pooling(self, ssb: LastSsb, data: Data) -> list[Diagnostic]:
         """Compare the last SSB with that of a fit to all the ages, if the reader pooled some."""
-        if not isinstance(data, PooledData) or (whole := data.unpooled) is None:
+        if (whole := data.unpooled) is None:
             return []
         if data.years.size < whole.years.size:  # years have been peeled off
             whole = whole.first(data.years.size)
@@ -238,7 +238,7 @@ class CatchAtAgeModel(AgeEstimator):
         optimum = self.optimum(inputs, data, fit)
         estimates = {**assessment.estimates, "negative_log_likelihood": optimum.value}
         estimates |= _sigmas(inputs, optimum)
-        fits = pd.concat([*_catch_fits(inputs, optimum), assessment.fits], ignore_index=True)
+        fits = pd.concat([_catch_fits(inputs, optimum), assessment.fits], ignore_index=True)
         by_year = self._standard_errors(inputs, data, optimum)
         m_error = by_year.pop("m_multiplier_se")
         estimates |= {
@@ -278,9 +278,6 @@ def _sigmas(inputs: Inputs, optimum: Optimum) -> dict[str, float]:
     return {f"sigma_{name}": float(precision**-0.5) for name, count, precision in groups if count}
 
 
-def _catch_fits(inputs: Inputs, optimum: Optimum) -> list[pd.DataFrame]:
-    observed, fitted = inputs.catch[0], optimum.catch
-    return [
-        fit_table("catch", inputs.years, observed[:, a], fitted[:, a]).assign(age=age)
-        for a, age in enumerate(inputs.ages)
-    ]
+def _catch_fits(inputs: Inputs, optimum: Optimum) -> pd.DataFrame:
+    labels = [("catch", age) for age in inputs.ages]
+    return fit_table_at_age(labels, inputs.years, inputs.catch[0].T, optimum.catch.T)

@@ -13,7 +13,7 @@ from mse.core.places import listed
 from mse.estimators.at_age.sam.fit import SamFit
 from mse.estimators.at_age.sam.forecast import SamForecast
 from mse.estimators.at_age.sam.unknowns import PLUS_F
-from mse.estimators.base import fit_table
+from mse.estimators.base import fit_table_at_age
 from mse.estimators.plausibility import unsupported_fit
 from mse.estimators.state_space_checks import engine_doubts, engine_remarks, parameter_table
 
@@ -79,20 +79,19 @@ def fits(fit: SamFit, optimum: Optimum, ahead: bool) -> pd.DataFrame:
 
     With `ahead`, add the residuals of one-step predictions in the order of year, fleet and age.
     """
-    setting, tables = fit.setting, []
-    residuals = one_step_ahead(optimum, lambda _, years: years) if ahead else {}
+    setting, observations = fit.setting, fit.observations
+    keys, labels, observed = [], [], []
     for number, fleet in enumerate(setting.fleets):
         for a, column in setting.columns(number):
-            log_fitted = optimum.value(
-                fit.observations.equations, fit.observations.predictions[number, a]
-            )
-            observed = fleet.values[0, :, column]
-            table = fit_table(fleet.name, setting.inputs.years, observed, np.exp(log_fitted))
-            table["age"] = np.nan if fleet.is_ssb else setting.inputs.ages[a]
-            if ahead:
-                table["one_step_ahead"] = residuals[number, a]
-            tables.append(table)
-    return pd.concat(tables, ignore_index=True)
+            keys.append((number, a))
+            labels.append((fleet.name, np.nan if fleet.is_ssb else setting.inputs.ages[a]))
+            observed.append(fleet.values[0, :, column])
+    logs = [optimum.value(observations.equations, observations.predictions[key]) for key in keys]
+    table = fit_table_at_age(labels, setting.inputs.years, np.array(observed), np.exp(logs))
+    if ahead:
+        residuals = one_step_ahead(optimum, lambda _, years: years)
+        table["one_step_ahead"] = np.concatenate([residuals[key] for key in keys])
+    return table
 
 
 def forecast_row(year: int, stock: SamForecast) -> dict[str, float]:

@@ -38,7 +38,7 @@ from mse.estimators.at_age.sam.noise import ForecastNoise
 from mse.estimators.at_age.sam.unknowns import SamSetting
 from mse.estimators.base import Assessment
 from mse.readers.at_age.data import AgeData
-from mse.readers.requests import load_config, read_request
+from mse.readers.requests import read_request
 from operating_models.stock import Harvest
 
 
@@ -116,7 +116,6 @@ class Sam(AgeEstimator):
         if self.forecast == "deterministic":
             keys = "forecast_draws", "forecast_f_noise", "forecast_ssb"
             self.refuse(*keys, because='it is for forecast = "stochastic".')
-        load_config(self)
         return self
 
     @property
@@ -131,6 +130,7 @@ class Sam(AgeEstimator):
         self._config = config
 
     def _config_for(self, data: Data) -> SamConfig:
+        assert self.config is None or self._config is not None, "load_config has not been called"
         if self._config is None and (idle := data.assumed.idle_sam_config):
             problem = f"the stock's data come with a {idle}, but the stock was not fitted with it."
             raise BadKey("config", f"missing: {problem} Name that file here, or another.")
@@ -153,7 +153,7 @@ class Sam(AgeEstimator):
         return self.for_sam(super().data_request())
 
     def prepare(self, data: Data) -> Data:
-        fbar_ages = self.fbar_ages or stated_ages(data.assumed.sam_config, "fbarRange", 2)
+        fbar_ages = self.fbar_ages or stated_ages(self._config_for(data), "fbarRange", 2)
         return replace(data, assumed=data.assumed._replace(fbar_ages=fbar_ages))
 
     def usable(self, inputs: Inputs) -> Inputs:
@@ -186,16 +186,13 @@ class Sam(AgeEstimator):
 
     def fbar(self, inputs: Inputs, data: Data) -> slice:
         """In the loop, F means what it does in the operating model, unless this says otherwise."""
-        if self.fbar_ages or (data.ledger is None and self._config is None):
+        if self.fbar_ages or (data.ledger is None and self.config is None):
             return super().fbar(inputs, data)
         file = self._config_for(data)
         ages = stated_ages(file, "fbarRange", 2)
-        if ages is None:
-            return (
-                positions(default_fbar(inputs), inputs.ages, "")
-                if data.ledger
-                else super().fbar(inputs, data)
-            )
+        if ages is None and data.ledger is None:
+            return super().fbar(inputs, data)
+        ages = ages or default_fbar(inputs)
         if not inputs.ages[0] <= ages[0] <= ages[1] <= inputs.ages[-1]:
             raise file.error("fbarRange", "should be two of the model's ages, the younger first.")
         return positions(ages, inputs.ages, "")
@@ -216,9 +213,8 @@ class Sam(AgeEstimator):
         if CATCH in inputs.names:
             raise BadKey("", f"a survey is named '{CATCH}', as the catch is. Rename it.")
         setting = self.setting(inputs, data)
-        if setting.config.recruitment != RecruitmentModel.RANDOM_WALK and (
-            lacking := self.lacking(data)
-        ):
+        has_curve = setting.config.recruitment != RecruitmentModel.RANDOM_WALK
+        if has_curve and (lacking := self.lacking(data)):
             problem = "missing, and the stock-recruit curve of model.cfg needs it."
             raise BadKey(lacking[0], f"{problem} {unknown_biology.cure(lacking)}")
         check_fixed(setting, self.fixed)
