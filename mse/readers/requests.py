@@ -76,11 +76,7 @@ def _at_age(source: Source, request: AgeRequest) -> Data:
         unpooled = read_age_data(source, request._replace(plus_group=None)).data
     except InputError:  # the old ages can be read only when they are pooled
         return data
-    return (
-        data
-        if unpooled.ages.size == data.ages.size
-        else PooledData(**vars(data), unpooled=unpooled)
-    )
+    return data if unpooled.ages.size == data.ages.size else replace(data, unpooled=unpooled)
 
 
 def _config_with(source: Source) -> SamConfig:
