@@ -11,6 +11,7 @@ from fishery_math.equations.cohorts import reported_f
 from fishery_math.equations.discards import Retention
 from fishery_math.equations.life import Biology
 from mse.core.data import Data
+from mse.core.real_series import RealSeries
 from mse.core.streams import Streams
 from mse.estimators.at_age.base import AgeEstimator
 from mse.estimators.at_age.catch_at_age.uncertainty import Optimum
@@ -27,7 +28,6 @@ from mse.estimators.at_age.inputs import (
 )
 from mse.estimators.fitting.resampling import refit_until_converged, resample
 from mse.estimators.stock_recruit import pairs
-from mse.observation.setup import RealSeries
 from mse.readers.at_age.draws import Draws
 from mse.stocks.recruitment_fit import YearClasses
 from operating_models.age_structured import AgeState, AgeStructuredStock

@@ -1,138 +1,162 @@
-"""Read a stock's data at age, and find its past in them: published, drawn elsewhere, or fitted here."""
+"""Condition a stock on data at age. Its past is published with them, drawn elsewhere, or fitted here."""
 
+from collections.abc import Sequence
 from dataclasses import replace
+from functools import partial
 from pathlib import Path
-from typing import Annotated, Literal
+from typing import NamedTuple
 
 import numpy as np
 
 from fishery_math.arrays import Array
-from mse.conditioning.age_history import AgeHistory, DrawnHistory, implied_catch
-from mse.conditioning.sam_history import sam_history
+from mse.conditioning.history import ConditionedHistory, HistorySettings
+from mse.conditioning.old_at_age import AgeFitOptions as AgeFitOptions
+from mse.conditioning.old_at_age import read_history as read_history
+from mse.conditioning.past_at_age import history_at_age, implied_catch
+from mse.conditioning.real_data import with_fitted_catches
 from mse.core.data import Data
+from mse.core.diagnostics import Diagnostic
 from mse.core.errors import BadKey, InputError, under
-from mse.core.ledger import Ledger, Where
-from mse.core.options import Either
+from mse.core.ledger import Ledger
 from mse.core.places import listed, spans
+from mse.core.reading import Reading
+from mse.core.requests import AgeRequest
+from mse.core.streams import Streams
 from mse.estimators.at_age.base import AgeEstimator
-from mse.estimators.at_age.catch_at_age.estimator import CatchAtAgeModel
-from mse.estimators.at_age.inputs import blank_fit, fitted_biology, make_inputs
-from mse.estimators.at_age.sam.estimator import Sam
-from mse.estimators.at_age.vpa import Cohort, Vpa
-from mse.estimators.at_age.xsa import Xsa
-from mse.readers.at_age.data import AgeData, read_age_data
-from mse.readers.at_age.draws import read_draws
-from mse.readers.at_age.extent import Request
+from mse.estimators.at_age.draws import DrawnAges
+from mse.estimators.at_age.inputs import AgeFit, Inputs, blank_fit, fitted_biology, make_inputs
+from mse.estimators.drawable import DrawableFit, Uncertainty
+from mse.readers.at_age.data import read_age_data
+from mse.readers.at_age.draws import Draws, read_draws
 from mse.readers.at_age.sam_config import config_beside, stated_fbar
-from mse.stocks.base import Conditioning
+from mse.readers.requests import read_for
 
-AgeFitOptions = Annotated[
-    Literal["published"] | Vpa | Cohort | Xsa | CatchAtAgeModel | Sam, Either()
-]
-_POOR_MISFIT = 3.0  # times what a normal distribution of the parameters foretells
 _OTHER_CATCH = 2.0  # no assessment misses a year's catch by this factor
 
 
-def _check_catches(history: AgeHistory, fitted: Array, path: str, ledger: Ledger) -> None:
-    """`fitted` (1, year) is the catch in weight that the numbers and F imply."""
-    years, catch = history.data.years, history.data.catch[0]
-    ratio = fitted[0] / np.where(catch > 0.0, catch, np.nan)
+class AgeConditioning(NamedTuple):
+    data: Data  # with any unknown catches filled in, unlike those of the `fit`
+    fit: DrawableFit[DrawnAges]
+    inputs: Inputs  # with every index, and the biology that the fit assumed
+    draws: int = 0  # how many different pasts there are, if a table gives them
+
+    @property
+    def diagnostics(self) -> Sequence[Diagnostic]:
+        return self.fit.diagnostics
+
+    def history(self, streams: Streams, settings: HistorySettings) -> ConditionedHistory:
+        history = history_at_age(self.fit, self.inputs, streams, settings)
+        return replace(history, data=self.data, draws=self.draws)
+
+
+def _ledger_of_whole_biology(data: Data, path: str) -> Ledger:
+    """The ledger of data that have all the biology that a simulated stock needs."""
+    assert data.ledger is not None and data.biology is not None
+    for name, values in data.biology._asdict().items():
+        if np.isnan(values).any():
+            raise InputError(f"{path} has no {name} at age, which a simulated stock needs. Add it.")
+    return data.ledger
+
+
+def _as_fit(data: Data, numbers: Array, f: Array) -> DrawnAges:
+    """Numbers and F by (1, year, age) that were estimated elsewhere."""
+    return DrawnAges(blank_fit(make_inputs(data))._replace(numbers=numbers, f=f))
+
+
+def _published(path: str, reading: Reading) -> DrawableFit[DrawnAges]:
+    files = read_age_data(path, AgeRequest(reading, published=True))
+    _ledger_of_whole_biology(files.data, path)
+    if files.published is None:
+        cure = 'Add them, or fit the data here, as in fit = { type = "xsa" }.'
+        raise BadKey("fit", f"{path} has no complete tables of numbers and F at age. {cure}")
+    numbers, f = files.published
+    return DrawableFit(files.data, _as_fit(files.data, numbers[None], f[None]))
+
+
+def _from_table(table: Draws, best: AgeFit, streams: Streams) -> DrawnAges:
+    """Replicate i has draw i, and the draws start again if there are too few."""
+    chosen = np.array(streams.replicates) % len(table.f)
+    blank = best.of(np.zeros(chosen.size, dtype=np.int64))
+    return DrawnAges(blank._replace(numbers=table.numbers[chosen], f=table.f[chosen]))
+
+
+def _drawn_elsewhere(path: str, reading: Reading, draws: str) -> tuple[DrawableFit[DrawnAges], int]:
+    """The draws, whose geometric mean stands for the best fit, and how many there are."""
+    data = read_age_data(path, AgeRequest(reading)).data
+    table = read_draws(draws, data.years, data.ages, _ledger_of_whole_biology(data, path))
+    with np.errstate(divide="ignore"):
+        best = _as_fit(data, *(np.exp(np.log(part).mean(axis=0, keepdims=True)) for part in table))
+    return DrawableFit(data, best, partial(_from_table, table, best.stock)), len(table.f)
+
+
+def _fitted_here(
+    path: str, reading: Reading, estimator: AgeEstimator, uncertainty: Uncertainty
+) -> DrawableFit[DrawnAges]:
+    with under("fit"):
+        if estimator.plus_group is False:
+            raise BadKey("plus_group", "cannot be false: a stock's last age is a plus group.")
+        data = read_for(estimator, path, reading)
+    ledger = _ledger_of_whole_biology(data, path)
+    with under("fit"):
+        estimator.check_in_loop(data)
+        estimator.account(data, ledger)
+        data = estimator.assumed(data)
+        if unfitted := set(data.indices) - estimator.inputs(data).fitted_names:
+            ledger.say("not fitted, but carried on from the fit.", listed(sorted(unfitted)))
+        return estimator.drawable(data, uncertainty)
+
+
+def _check_catches(data: Data, implied: Array, path: str, fitted_here: bool) -> None:
+    """Compare the catches with those, by (1, year), that the numbers and F imply."""
+    catch = data.catch[0]
+    ratio = implied[0] / np.where(catch > 0.0, catch, np.nan)
     odd = (ratio > _OTHER_CATCH) | (ratio < 1.0 / _OTHER_CATCH)
     if not odd.any():
         return
     problem = (
         f"The stock's numbers and F give about {np.median(ratio[odd]):.3g} times the catch in the data "
-        f"for {spans(years[odd])}. Check their units, and that the catch has any discards that F has."
+        f"for {spans(data.years[odd])}. Check their units, and that the catch has any discards that F "
+        "has."
     )
     # The future starts from the last year, and its catches must be in the unit of the real ones.
-    if (history.estimator is None and odd[-1]) or 2 * odd.sum() > np.isfinite(ratio).sum():
+    if (odd[-1] and not fitted_here) or 2 * odd.sum() > np.isfinite(ratio).sum():
         raise InputError(f"{path}: {problem}")
-    ledger.say(problem, doubtful=True)
+    assert data.ledger is not None
+    data.ledger.warn("catch_not_implied", problem)
 
 
-def _published(path: str, found: AgeData, data: Data) -> AgeHistory:
-    if found.published is None:
-        cure = 'Add them, or fit the data here, as in fit = { type = "xsa" }.'
-        raise BadKey("fit", f"{path} has no complete tables of numbers and F at age. {cure}")
-    inputs, (numbers, f) = make_inputs(data), found.published
-    best = blank_fit(inputs)._replace(numbers=numbers[None], f=f[None])
-    return AgeHistory(data, inputs, best)
-
-
-def _drawn(path: str, data: Data, ledger: Ledger) -> AgeHistory:
-    """Their geometric mean stands for the best fit."""
-    draws, inputs = read_draws(path, data.years, data.ages, ledger), make_inputs(data)
-    with np.errstate(divide="ignore"):
-        numbers, f = (np.exp(np.log(part).mean(axis=0, keepdims=True)) for part in draws)
-    best = blank_fit(inputs)._replace(numbers=numbers, f=f)
-    return DrawnHistory(data, inputs, best, draws=draws)
-
-
-def _fitted(fit: AgeEstimator, data: Data, ledger: Ledger, uncertain: bool) -> AgeHistory:
-    with under("fit"):
-        fit.check_in_loop(data)
-    fit.account(data, ledger)
-    data = fit.assumed(data)
-    inputs = fit.inputs(data)
-    if unfitted := set(data.indices) - {inputs.names[i] for i in inputs.series.source}:
-        ledger.say("not fitted, but carried on from the fit.", listed(sorted(unfitted)))
-    if isinstance(fit, Sam):
-        return sam_history(fit, data, ledger, uncertain)
-    best, doubts = fit.judged(inputs, data)
-    if not best.converged[0]:
-        raise BadKey(
-            "fit", f"it did not converge. {' '.join(doubts) or 'Look at it with mse assess.'}"
-        )
-    for warning in doubts:
-        ledger.say(warning, doubtful=True)
-    history = AgeHistory(data, make_inputs(data), best, fit)
-    if not (isinstance(fit, CatchAtAgeModel) and uncertain):
-        return history
-    optimum = fit.optimum(inputs, data, best)
-    if optimum.misfit_of_draws() < _POOR_MISFIT:
-        return replace(history, optimum=optimum)
-    ledger.say(
-        "Draws from the fit's covariance would give stocks that the data rule out. So each future is "
-        "fitted to its own resample of the residuals of the catch and the indices."
+def _with_assessment_settings(data: Data, path: Path, estimator: AgeEstimator | None) -> Data:
+    """The data, which say what F means, and name any model.cfg beside them that was not used."""
+    if data.assumed.sam_config is not None:  # they were read with one, which has settled both
+        return data
+    beside = config_beside(path)
+    assumed = data.assumed._replace(
+        fbar_ages=estimator.fbar_ages if estimator else stated_fbar(path),
+        idle_sam_config=beside.name if beside else None,
     )
-    return replace(history, expected_catch=optimum.catch)
+    return replace(data, assumed=assumed)
 
 
-def read_history(
-    path: str, where: Where, fit: AgeFitOptions, uncertain: bool, draws: str | None
-) -> Conditioning:
-    if isinstance(fit, str):
-        found = read_age_data(path, Request(where, published=draws is None))
-    else:
-        with under("fit"):
-            if fit.plus_group is False:
-                raise BadKey("plus_group", "cannot be false: a stock's last age is a plus group.")
-            found = fit.read_all(path, where)
-    ledger, biology = found.data.ledger, found.data.biology
-    assert ledger is not None and biology is not None
-    for name, values in biology._asdict().items():
-        if np.isnan(values).any():
-            raise InputError(f"{path} has no {name} at age, which a simulated stock needs. Add it.")
-    data = found.data
+def condition_at_age(
+    path: str,
+    reading: Reading,
+    estimator: AgeEstimator | None,
+    uncertainty: Uncertainty,
+    draws: str | None = None,
+) -> AgeConditioning:
+    """With no `estimator`, the past is the table of `draws`, or else is published with the data."""
+    count = 0
     if draws is not None:
-        history = _drawn(draws, data, ledger)
-    elif isinstance(fit, str):
-        history = _published(path, found, data)
+        fit, count = _drawn_elsewhere(path, reading, draws)
+    elif estimator is None:
+        fit = _published(path, reading)
     else:
-        history = _fitted(fit, data, ledger, uncertain)
-    best = history.past(history.best)
-    fitted = implied_catch(best, fitted_biology(history.inputs, best))
-    _check_catches(history, fitted, path, ledger)
-    # A year with no catch data takes the fit's total, so that a rule can start from it.
-    if (unknown := np.isnan(data.catch)).any():
-        ledger.say(f"The whole catch of {spans(data.years[unknown[0]])} is the fitted stock's.")
-    data = replace(history.data, catch=np.where(unknown, fitted, data.catch))
-    if data.landings is not None:
-        landed = implied_catch(best, fitted_biology(history.inputs, best), data.fates)
-        data = replace(data, landings=np.where(unknown, landed, data.landings))
-    if not isinstance(fit, Sam):
-        fbar_ages = stated_fbar(Path(path)) if isinstance(fit, str) else fit.fbar_ages
-        data = replace(data, assumed=data.assumed._replace(fbar_ages=fbar_ages))
-    if not isinstance(fit, Sam) and (beside := config_beside(Path(path))):
-        data = replace(data, assumed=data.assumed._replace(idle_sam_config=beside.name))
-    return Conditioning(data, history)
+        fit = _fitted_here(path, reading, estimator, uncertainty)
+    inputs, best = make_inputs(fit.data), fit.best.stock.first(fit.data.years.size)
+    biology = fitted_biology(inputs, best)
+    catch = implied_catch(best, biology)
+    _check_catches(fit.data, catch, path, fitted_here=estimator is not None)
+    data = with_fitted_catches(fit.data, catch, implied_catch(best, biology, fit.data.fates))
+    return AgeConditioning(
+        _with_assessment_settings(data, Path(path), estimator), fit, inputs, count
+    )

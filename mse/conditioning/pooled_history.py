@@ -10,12 +10,13 @@ from mse.core.data import Data, Index
 from mse.core.errors import BadKey, under
 from mse.core.ledger import Where
 from mse.core.places import listed
+from mse.core.real_series import RealSeries
 from mse.core.streams import Streams
 from mse.estimators.base import Estimator
 from mse.estimators.delay_difference.estimator import DelayDifference
 from mse.estimators.examination import fit_and_diagnose
 from mse.estimators.production.estimator import Production
-from mse.observation.setup import RealSeries
+from mse.readers.requests import read_for
 from operating_models.stock import Season
 
 # A posterior is sampled once for a scenario, and each replicate picks one of its draws.
@@ -29,14 +30,16 @@ _Fit = TypeVar("_Fit", Production, DelayDifference)
 
 def read_and_check(path: str, where: Where, fit: Estimator) -> tuple[Data, list[str]]:
     """The data, and the warnings of the best fit to them."""
-    data = fit.read(path, where)
+    data = read_for(fit, path, where)
     with under("fit"):
         fit.refuse_what_is_for_assess()
         assessment = fit_and_diagnose(fit, data, 0)
         fit.check_in_loop(data)
         if not assessment.converged:
             raise BadKey("", f"it did not converge. {' '.join(assessment.warnings)}")
-    return data, [f"In the stock's fit: {w}" for w in assessment.warnings if w not in data.notes]
+    return data, [
+        f"In the stock's fit: {w}" for w in assessment.warnings if w not in data.diagnostics
+    ]
 
 
 def read_with_fallback(
@@ -53,7 +56,7 @@ def read_with_fallback(
     try:
         data, warnings = read_and_check(path, where, fit)
     except BadKey:
-        stated, fit = fit, with_priors(fit.read(path, where))
+        stated, fit = fit, with_priors(read_for(fit, path, where))
         data, warnings = read_and_check(path, where, fit)
         added = [name for name, prior in fit.priors if prior != getattr(stated.priors, name)]
         remarks.append(_LEANS_ON_PRIORS.format(listed(added)))

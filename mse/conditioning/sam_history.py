@@ -11,12 +11,12 @@ from mse.conditioning.age_history import AgeHistory
 from mse.core.data import Data
 from mse.core.errors import BadKey
 from mse.core.ledger import Ledger
+from mse.core.real_series import RealSeries
 from mse.core.streams import Streams
 from mse.estimators.at_age.inputs import AgeFit, make_inputs
 from mse.estimators.at_age.sam.assessment import fits as table_of_fits
 from mse.estimators.at_age.sam.estimator import Sam
 from mse.estimators.at_age.sam.fit import SamFit
-from mse.observation.setup import RealSeries
 
 
 @dataclass(frozen=True, kw_only=True)

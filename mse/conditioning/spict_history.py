@@ -16,13 +16,13 @@ from mse.core.data import Data, Index
 from mse.core.errors import BadKey
 from mse.core.ledger import Where
 from mse.core.places import spans
+from mse.core.real_series import RealSeries
 from mse.core.streams import Streams
 from mse.estimators.spict.assessment import GIVE_R_A_PRIOR, LEAST_PROCESS_ERROR, fits
 from mse.estimators.spict.dynamics import STOCK, Stock
 from mse.estimators.spict.equations import Grid
 from mse.estimators.spict.estimator import MAX_F_MSY, Spict
 from mse.estimators.spict.fit import SpictFit, fit_spict
-from mse.observation.setup import RealSeries
 from mse.stocks.base import Conditioning
 
 _VAGUE_SHAPE = 0.5  # the standard error of ln n

@@ -1,8 +1,9 @@
 """What every kind of operating model shares."""
+# ruff: noqa: E501
 
 from collections.abc import Iterator, Mapping, Sequence
-from dataclasses import dataclass, field
-from typing import Annotated, Any, ClassVar, NamedTuple, Self
+from dataclasses import dataclass, field, replace
+from typing import TYPE_CHECKING, Annotated, Any, ClassVar, NamedTuple, Self
 
 import numpy as np
 import pandas as pd
@@ -10,7 +11,10 @@ from pydantic import Field, model_validator
 
 from fishery_math.arrays import Array, Flags
 from fishery_math.equations.reference import ReferencePoints
+from mse.conditioning.depletion import StatedStock, scale_for_depletion
+from mse.conditioning.history import ConditionedHistory
 from mse.core.data import Data
+from mse.core.diagnostics import Diagnostic
 from mse.core.distributions import Number, OpenShare, PositiveValue, values, within
 from mse.core.errors import BadKey
 from mse.core.reading import READING_KEYS, ReadingKeys
@@ -19,15 +23,14 @@ from mse.core.timeline import Timeline
 from mse.observation.setup import ObservationSetup
 from mse.stocks.environment import Driver
 from mse.stocks.history import RISING_F, PastFishing
-from operating_models.stock import Catchability, State, Stock
+from operating_models.stock import Catchability, Harvest, State, Stock
 
 
-class Conditioning(NamedTuple):
-    """Real data and a fit to them, made once for a scenario and shared by all its chunks."""
-
+class Conditioning(NamedTuple):  # OLD
     data: Data
     fit: Any
     warnings: Sequence[str] = ()
+    diagnostics = property(lambda self: self.warnings)
 
 
 @dataclass(frozen=True)
@@ -36,24 +39,69 @@ class Start:
 
     stock: Stock
     state: State
-    subject: ObservationSetup
-    past: Mapping[str, Array] = field(default_factory=dict)  # real history, by (step, replicate)
+    setup: ObservationSetup
+    record: Mapping[str, Array] = field(default_factory=dict)  # the real past, by (step, replicate)
     parameters: Mapping[str, Array] = field(default_factory=dict)  # by replicate, to be stored
-    warnings: Sequence[str] = ()
+    diagnostics: Sequence[Diagnostic] = ()
     draws: int = 0  # how many different pasts there are, if a table gives them
+    history: ConditionedHistory | None = None
+
+    # BEGIN OLD
+    def __init__(self, stock, state, setup=None, record=None, parameters=None, diagnostics=(), draws=0, history=None, subject=None, past=None, warnings=None):  # type: ignore  # fmt: skip
+        vars(self).update(stock=stock, state=state, setup=subject or setup, record=past or record or {}, parameters=parameters or {}, diagnostics=diagnostics if warnings is None else warnings, draws=draws, history=history)  # fmt: skip
+
+    subject = property(lambda self: self.setup)
+    past = property(lambda self: self.record)
+    warnings = property(lambda self: self.diagnostics)
+    # END OLD
 
     @property
     def extrapolated(self) -> Flags:
         """By replicate, whether a fitted stock-recruit curve gives the stock no scale."""
         return np.isnan(self.stock.reference.unfished)
 
+    def after(self, history: ConditionedHistory) -> "Start":
+        """The same stock with this real past behind it, whose series its observations carry on."""
+        of_data = history.data.assumed
+        setup = self.setup._replace(
+            assumed=self.setup.assumed._replace(
+                sam_config=of_data.sam_config,
+                sam_fleets=of_data.sam_fleets,
+                sam_weights=of_data.sam_weights,
+                idle_sam_config=of_data.idle_sam_config,
+                unknown_catches=of_data.unknown_catches,
+            ),
+            real=history.data,
+            real_series=history.real_series,
+            real_catch=history.real_catch,
+            past_years=history.past_years or self.setup.past_years,
+        )
+        return replace(
+            self,
+            setup=setup,
+            record=history.record,
+            parameters={**self.parameters, **history.parameters},
+            diagnostics=[*history.diagnostics, *self.diagnostics],
+            draws=history.draws,
+            history=history,
+        )
+
 
 def landings_points(points: ReferencePoints) -> dict[str, Array]:
-    """Among the `Start.parameters` of a stock with discards."""
+    """The reference points for landings, as they are named among the `Start.parameters`."""
     return {"f_msy_landings": points.f_msy, "msy_landings": points.msy}
 
 
+def refuse_unsuited(uncertainty: str | None, suited: Sequence[str]) -> None:
+    """Refuse an `uncertainty` that is not among those which the fit can give."""
+    if uncertainty not in (None, "none", *suited):
+        choices = " or ".join(f'"{name}"' for name in suited or ["none"])
+        raise BadKey("uncertainty", f"cannot apply: with this fit it can only be {choices}.")
+
+
 class OperatingModel(ReadingKeys):
+    """The keys that every kind of stock has, and what a study asks of its table."""
+
     targets: ClassVar[tuple[str, ...]]  # what the environment can act on
     extras: ClassVar[tuple[str, ...]] = ()  # what else is kept of each year
     is_structured: ClassVar[bool] = False
@@ -74,9 +122,14 @@ class OperatingModel(ReadingKeys):
     )
     environment: dict[str, Driver] = Field({}, description="Drivers, by name.")
 
+    if TYPE_CHECKING:  # a key of each kind of stock that can be conditioned
+
+        @property
+        def data(self) -> str | None: ...
+
     @model_validator(mode="after")
     def _has_data_to_read(self) -> Self:
-        if getattr(self, "data", None) is None:
+        if self.data is None:
             self.refuse(*READING_KEYS, because="there are no data to read.")
         return self
 
@@ -87,7 +140,7 @@ class OperatingModel(ReadingKeys):
 
     @property
     def has_a_fitted_past(self) -> bool:
-        return getattr(self, "data", None) is not None
+        return self.data is not None
 
     @model_validator(mode="after")
     def _can_be_depleted(self) -> Self:
@@ -97,13 +150,13 @@ class OperatingModel(ReadingKeys):
 
     @property
     def past_fishing(self) -> PastFishing | None:
-        """That of a stock with no data."""
+        """The history that is simulated for a stock with no data."""
         if self.history is None and self.depletion is not None:
             return PastFishing.model_validate(RISING_F)
         return self.history
 
     def resized(self, factor: Array) -> Self:
-        """From parameters that have been drawn, a stock that is so many times as large."""
+        """The table of a stock that is so many times as large, once its parameters are drawn."""
         raise NotImplementedError
 
     def ssb_per_catch(self, state: State) -> Array | None:
@@ -114,8 +167,8 @@ class OperatingModel(ReadingKeys):
         return None
 
     def statements(self, timeline: Timeline) -> Iterator[tuple[str, str]]:
-        """Keys from which something was derived, and what that was."""
-        if self.depletion is not None and not (self.history or getattr(self, "data", None)):
+        """Each key from which something was derived, with a sentence that says what."""
+        if self.depletion is not None and not (self.history or self.data):
             years = RISING_F["years"]
             yield (
                 "depletion",
@@ -123,6 +176,7 @@ class OperatingModel(ReadingKeys):
             )
 
     def derived_at_age(self, timeline: Timeline) -> pd.DataFrame | None:
+        """Any values at age that were derived from the keys, to be shown to the user."""
         return None
 
     @model_validator(mode="after")
@@ -137,6 +191,7 @@ class OperatingModel(ReadingKeys):
         return self
 
     def fleet_catchability(self, anchor: Array, base: Array | None = None) -> Catchability:
+        """It is `base`, or else the key `catchability`, where the biomass is `anchor`."""
         power = values(self.catchability_power) if self.given("catchability_power") else None
         return Catchability(values(self.catchability) if base is None else base, power, anchor)
 
@@ -148,7 +203,7 @@ class OperatingModel(ReadingKeys):
         """Refuse to start every future from a best fit, unless the study says that it should."""
 
     def at_best_fit(self) -> Self:
-        """For a stock that has data: the same, with no draws from the uncertainty of their fit."""
+        """The table of a stock that has data, with no draws from the uncertainty of their fit."""
         return self.model_copy(update={"uncertainty": "none"})
 
     def timeline(self, conditioning: Conditioning | None, horizon: int) -> Timeline:
@@ -162,3 +217,23 @@ class OperatingModel(ReadingKeys):
     def build(self, conditioning: Conditioning | None, streams: Streams) -> Start:
         """Make the stock from parameters that have already been drawn."""
         raise NotImplementedError
+
+    def _as_stated(self, start: Start) -> StatedStock:
+        has_discards = start.setup.dimensions.has_discards
+        return StatedStock(start.stock, start.state, self.ssb_per_catch(start.state), has_discards)
+
+    def stock_of_size(self, factor: Array | None, streams: Streams) -> StatedStock:
+        """The stock at the start of its history, resized by any `factor`, with no regard to data."""
+        model = self if factor is None else self.resized(factor)
+        return self._as_stated(model.build(None, streams))
+
+    def depleted(self, streams: Streams, harvests: list[Harvest]) -> tuple[Start, list[Harvest]]:
+        """The stock and the fishing that lead to the drawn `depletion`."""
+        if not any(harvest.amount.any() for harvest in harvests):
+            problem = "cannot be reached by a history with no fishing. Give it some."
+            raise BadKey("depletion", problem)
+        start = self.build(None, streams)
+        scale = scale_for_depletion(self._as_stated(start), harvests, values(self.depletion))
+        if harvests[0].unit == "catch":  # a stock twice as large is depleted as by half the catches
+            return self.resized(1.0 / scale).build(None, streams), harvests
+        return start, [Harvest(unit, amount * scale) for unit, amount in harvests]

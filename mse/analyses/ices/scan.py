@@ -1,7 +1,6 @@
 """Fish a stock at each of several target Fs until it has forgotten its start, on the same futures."""
 
 import math
-from collections import deque
 from collections.abc import Iterator
 from typing import NamedTuple
 
@@ -11,7 +10,7 @@ import pandas as pd
 from fishery_math.arrays import Array
 from fishery_math.equations.equilibrium import per_recruit
 from mse.core.streams import Streams
-from mse.loop import Turn, cycle
+from mse.loop import Cycle, Turn
 from mse.management.manager import Decision, Oracle
 from mse.performance.ices import POOLED_YEARS, Ices
 from operating_models.age_structured import AgeStructuredStock
@@ -60,15 +59,17 @@ class Experiment(NamedTuple):
         return stock.opened(numbers, (ssb,) * stock.recruitment_lag, fleet_f, 0)
 
     def _turns(self, f: float) -> Iterator[Turn]:
-        states, target = deque([self._start(f)], maxlen=1), np.full(self.stock.replicates, f)
+        f_errors = self.errors.f if self.errors else None
+        cycle = Cycle(self.stock, [self._start(f)], implementation_error=f_errors)
+        target = np.full(self.stock.replicates, f)
 
         def decide(t: int, _: Oracle) -> Decision:
             if not self.trigger:
                 return Decision(Harvest("f", target))
-            seen = states[-1].ssb * (self.errors.ssb[t] if self.errors else 1.0)
+            seen = cycle.state.ssb * (self.errors.ssb[t] if self.errors else 1.0)
             return Decision(Harvest("f", f * np.minimum(seen / self.trigger, 1.0)))
 
-        return cycle(self.stock, states, range(self.years), decide, self.errors and self.errors.f)
+        return cycle.until(self.years, decide)
 
     def _pooled(self, fs: Array, names: tuple[str, ...]) -> Array:
         """By (F, name, year and replicate)."""

@@ -201,4 +201,4 @@ def ices_points(case: Case, read: str) -> Assessment:
     warnings = [*_yield_doubts(scan), *_risk_doubts(points, grid, never_safe)]
     warnings += _setting_doubts(setting)
     read = "\n".join([read, *assumptions(setting, averaged)])
-    return Assessment(METHOD, True, points, scan, pd.DataFrame(), warnings, tables, read)
+    return Assessment(METHOD, points, scan, pd.DataFrame(), warnings, tables, read)

@@ -13,8 +13,8 @@ from mse.core.errors import InputError
 from mse.core.ledger import Ledger
 from mse.core.options import plain
 from mse.core.places import all_of, counted
+from mse.core.real_series import RealSeries
 from mse.core.timeline import Timeline
-from mse.observation.setup import RealSeries
 from mse.readers.synthesis.files import report_at
 from mse.readers.synthesis.recruits import YearClasses
 from mse.readers.synthesis.run import Run, read_run

@@ -7,7 +7,7 @@ from fishery_math.equations.gear import KEPT, NUMBERS, WEIGHT
 from mse.core.data import Data, Index
 from mse.core.ledger import Ledger
 from mse.core.places import listed, spans
-from mse.observation.setup import RealSeries
+from mse.core.real_series import RealSeries
 from mse.readers.synthesis.indices import IN_NUMBERS, SPAWNERS, ReportedIndex
 from mse.readers.synthesis.layout import BYCATCH
 from mse.readers.synthesis.run import Run

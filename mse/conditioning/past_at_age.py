@@ -1,0 +1,159 @@
+"""The history that numbers and F at age give: the record, the surveys, and the stock as it ends."""
+
+from collections.abc import Mapping
+
+import numpy as np
+
+from fishery_math.arrays import Array
+from fishery_math.equations.cohorts import reported_f
+from fishery_math.equations.discards import Retention
+from fishery_math.equations.life import Biology
+from mse.conditioning.history import Cohorts, ConditionedHistory, HistorySettings, PastAtAge
+from mse.conditioning.real_data import catch_rates, relative_to_fleet
+from mse.conditioning.recent import FittedYears, recent_of
+from mse.conditioning.recruitment import YearClasses
+from mse.core.data import Data
+from mse.core.real_series import RealSeries
+from mse.core.streams import Streams
+from mse.estimators.at_age.draws import DrawnAges
+from mse.estimators.at_age.forecast import Averaging, outlook
+from mse.estimators.at_age.inputs import (
+    AgeFit,
+    Inputs,
+    abundance,
+    fitted_biology,
+    fitted_selectivity,
+    in_season,
+    selectivity,
+    spawning_biomass,
+)
+from mse.estimators.drawable import DrawableFit, log_ratios, mean_of_known, series_about_fit
+
+
+def _catch_in_numbers(stock: AgeFit, biology: Biology) -> Array:
+    """The fish that die of fishing, by (replicate, year, age)."""
+    return in_season(stock, biology, 0.0, 1.0) * stock.f
+
+
+def implied_catch(stock: AgeFit, biology: Biology, retention: Retention | None = None) -> Array:
+    """The weight of the catch by (replicate, year), or with a `retention` that of the landings."""
+    weight = biology.catch_weight
+    if retention is not None:
+        weight = weight * retention.landed_share
+    return (_catch_in_numbers(stock, biology) * weight).sum(axis=2)
+
+
+def _capture_f(stock: AgeFit, data: Data) -> Array:
+    """F, with the discards that survived it."""
+    return stock.f if data.fates is None else stock.f / data.fates.dying
+
+
+def _fleet_q(data: Data, f: Array) -> Array | None:
+    """The geometric mean of the reported F over real effort, if the data have any."""
+    if not (rates := catch_rates(data, data.indices)):
+        return None
+    return np.exp(mean_of_known(log_ratios(f, data.effort(data.indices[rates[0]]))))
+
+
+def _log_q_by_year(data: Data, inputs: Inputs, stock: AgeFit, fbar: slice) -> Array:
+    """The log of each observation over what a simulated index of catchability 1 would have read, by
+    (replicate, series, year)."""
+    expected = abundance(inputs, stock)
+    with np.errstate(divide="ignore", invalid="ignore"):
+        for number, index in enumerate(data.indices.values()):
+            rows = inputs.series.source == number
+            if index.kind == "cpue":
+                catch = implied_catch(stock, fitted_biology(inputs, stock))
+                expected[:, rows] = (catch / reported_f(stock.f, fbar))[:, None]
+            elif index.kind == "biomass":
+                # The simulated stock's selectivity peaks at 1, and a fit's need not.
+                expected[:, rows] /= fitted_selectivity(stock)[:, -1].max(axis=1)[:, None, None]
+        return inputs.log_index - np.log(expected)
+
+
+def _real_series(
+    data: Data,
+    inputs: Inputs,
+    stock: AgeFit,
+    best: AgeFit,
+    fbar: slice,
+    modelled: Mapping[str, RealSeries],
+) -> dict[str, RealSeries]:
+    """Each index, as the fit `modelled` it, or else with its catchability in each replicate and its
+    scatter about the best fit."""
+    if data.indices.keys() <= modelled.keys():
+        return {name: modelled[name] for name in data.indices}
+    of_best = _log_q_by_year(data, inputs, best, fbar)
+    of_each = of_best if stock is best else _log_q_by_year(data, inputs, stock, fbar)
+    seen = np.isfinite(of_best)
+    q = np.where(seen.any(axis=2), np.exp(mean_of_known(np.where(seen, of_each, np.nan))), np.nan)
+    residuals = np.where(seen, of_best - mean_of_known(of_best)[..., None], np.nan).swapaxes(1, 2)
+    series = {}
+    for number, (name, index) in enumerate(data.indices.items()):
+        rows = inputs.series.source == number
+        series[name] = series_about_fit(q[:, rows], residuals[..., rows], index.season)
+    return series | dict(modelled)
+
+
+def _year_classes(
+    data: Data, stock: AgeFit, biology: Biology, ssb: Array, opening: Array | None, lag: int
+) -> YearClasses:
+    """Those of the past, and that of the first projected year if the fit has its `opening` numbers."""
+    recruits = stock.numbers[..., 0]
+    if opening is not None:
+        # Its SSB matters only at a first age of 0, where last year's F is supposed to go on.
+        year = stock._replace(numbers=opening[:, None], f=stock.f[:, -1:])
+        ssb = np.hstack([ssb, spawning_biomass(year, Biology(*(part[:, -1:] for part in biology)))])
+        recruits = np.hstack([recruits, opening[:, :1]])
+    return YearClasses.of(data.years, ssb, recruits, lag)
+
+
+def _catch_residuals(inputs: Inputs, best: AgeFit) -> Array:
+    fitted = _catch_in_numbers(best, fitted_biology(inputs, best))
+    residuals = log_ratios(inputs.catch, fitted)
+    return residuals[np.isfinite(residuals)]
+
+
+def history_at_age(
+    fit: DrawableFit[DrawnAges], inputs: Inputs, streams: Streams, settings: HistorySettings
+) -> ConditionedHistory:
+    data, fbar, years = fit.data, settings.fbar, fit.data.years.size
+    assert data.biology is not None
+    drawn, best = fit.for_futures(streams, settings.uncertain), fit.best.stock.first(years)
+    stock = best if drawn is fit.best else drawn.stock.first(years)
+    opening = drawn.stock.numbers[:, -1] if drawn.stock.f.shape[1] > years else None
+    # Whether M varies must not depend on which replicates share a chunk, so the best fit decides.
+    biology = inputs.biology if (best.m_multiplier == 1.0).all() else fitted_biology(inputs, stock)
+    as_caught = biology._replace(catch_weight=data.biology.catch_weight)
+    capture_f, ssb = _capture_f(stock, data), spawning_biomass(stock, biology)
+    catch, f = implied_catch(stock, biology), reported_f(stock.f, fbar)
+    record = {
+        "biomass": (stock.numbers * selectivity(capture_f) * as_caught.catch_weight).sum(axis=2),
+        "ssb": ssb,
+        "catch": catch,
+        "landings": catch if data.fates is None else implied_catch(stock, biology, data.fates),
+        "f": f,
+        "recruits": stock.numbers[..., 0],
+    }
+    past = FittedYears(
+        data, inputs, as_caught, stock.m_multiplier, capture_f, _capture_f(best, data), fbar
+    )
+    recent, diagnostics = recent_of(past, settings.recent, streams)
+    count = settings.recent.count
+    next_year = outlook(stock, biology, fbar, Averaging(count, count, 1))
+    next_year.numbers[:, 0] = 0.0  # the simulated stock has its own recruits
+    at_age = PastAtAge(stock.numbers, capture_f, as_caught, _catch_residuals(inputs, best))
+    fleet_q, lag = _fleet_q(data, f), data.first_age + settings.recruitment_shift
+    series = _real_series(data, inputs, stock, best, fbar, drawn.indices)
+    return ConditionedHistory(
+        data,
+        {name: values.T for name, values in record.items()},
+        Cohorts(next_year.numbers[:, None], next_year.fleet_f, opening, at_age),
+        relative_to_fleet(data, series, fleet_q),
+        real_catch=drawn.catch_errors,
+        fleet_q=fleet_q,
+        year_classes=_year_classes(data, stock, biology, ssb, opening, lag),
+        recent=recent,
+        survival_sigma=drawn.survival_sigma,
+        diagnostics=[*fit.diagnostics, *diagnostics],
+    )

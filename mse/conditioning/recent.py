@@ -1,0 +1,168 @@
+"""The recent years of a stock's real past, from which its future takes its biology and fleet."""
+
+from collections.abc import Collection, Sequence
+from typing import NamedTuple
+
+import numpy as np
+
+from fishery_math.arrays import Array, Integers
+from fishery_math.equations.cohorts import reported_f
+from fishery_math.equations.discards import Retention
+from fishery_math.equations.life import Biology
+from mse.core.at_age import scaled_to_one
+from mse.core.data import Data
+from mse.core.diagnostics import Diagnostic, warning
+from mse.core.errors import BadKey
+from mse.core.places import cells, spans
+from mse.core.streams import Streams
+from mse.estimators.at_age.forecast import mean_of_last, recent_selectivity
+from mse.estimators.at_age.inputs import Inputs
+from operating_models.stock import Resampled
+
+
+class RecentYears(NamedTuple):
+    """Which years of the past the future is like. The fields are named as the study's keys are."""
+
+    count: int = 5  # of the last years, where no first and last year are given
+    biology_years: Sequence[int] | None = None
+    selectivity_years: Sequence[int] | None = None
+    resample: Collection[str] = ()  # "biology" and "selectivity", in place of their means
+    shared_selectivity: bool = False  # whether every replicate has that of the best fit
+
+    def window(self, given: Sequence[int] | None, years: Integers, key: str) -> slice:
+        """The positions among `years` of those from the first `given` to the last."""
+        if given is None:
+            return slice(-self.count, None)
+        if given[0] < years[0] or given[1] > years[-1]:
+            problem = f"should lie within {years[0]} to {years[-1]}, the years of the catch."
+            raise BadKey(key, problem)
+        return slice(int(given[0] - years[0]), int(given[1] - years[0]) + 1)
+
+
+class Recent(NamedTuple):
+    """The means of the recent years by (replicate or 1, age), and what is resampled in their place."""
+
+    biology: Biology
+    selectivity: Array
+    retention: Retention | None
+    resampled: dict[str, Resampled]
+
+
+class FittedYears(NamedTuple):
+    """What the recent years are taken from. Tables are by (replicate or 1, year, age)."""
+
+    data: Data
+    inputs: Inputs
+    biology: Biology  # with the fit's natural mortality
+    m_multiplier: Array  # which the fit put on that of the data
+    capture_f: Array
+    best_capture_f: Array
+    fbar: slice
+
+    def next_biology(self) -> Biology | None:
+        """The biology of the first projected year, if the data have it."""
+        if self.data.early is None or (biology := self.data.early.biology) is None:
+            return None
+        mortality = biology.natural_mortality * self.m_multiplier[:, None, None]
+        return biology._replace(natural_mortality=mortality)
+
+
+def _without_zero_weights(
+    biology: Biology, years: Integers, ages: Integers
+) -> tuple[Biology, list[Diagnostic]]:
+    """A weight of 0 stands for an age that was not sampled, and takes the mean of the other years'."""
+    tables, diagnostics = biology._asdict(), []
+    for name in ("weight", "catch_weight"):
+        table = tables[name]
+        weighed = (table > 0.0).sum(axis=1, keepdims=True)
+        if (gaps := (table == 0.0) & (weighed > 0)).any():
+            mean = table.sum(axis=1, keepdims=True) / np.maximum(weighed, 1)
+            tables[name] = np.where(gaps, mean, table)
+            place = cells(gaps[0], years.tolist(), ages.tolist())
+            text = f"The {name} is 0 for {place}. The future uses that age's mean instead."
+            diagnostics.append(warning("zero_weight", text))
+    return Biology(**tables), diagnostics
+
+
+def _varying(tables: dict[str, Array], picks: Integers) -> dict[str, Resampled]:
+    """Those of the tables, by (replicate or 1, year, ...), that differ between the years."""
+    return {
+        name: Resampled(np.ascontiguousarray(table.swapaxes(0, 1)), picks)
+        for name, table in tables.items()
+        if (table != table[:, :1]).any()
+    }
+
+
+def _resampled_biology(
+    past: FittedYears, biology: Biology, window: slice, streams: Streams
+) -> dict[str, Resampled]:
+    """Each year has one year of `biology`. The first projected year keeps any that the data have."""
+    tables, count = biology._asdict(), biology.weight.shape[1]
+    picks = streams.picks("biology", count)
+    if past.data.fates is not None:
+        tables["landed_size"] = past.data.fates.landed_size[:, window, None]
+    if (next_biology := past.next_biology()) is not None:
+        known = next_biology._asdict()
+        picks[streams.timeline.history] = count
+        for name, table in tables.items():
+            first_year = known.get(name, table[:, -1:])[: len(table)]
+            tables[name] = np.concatenate([table, first_year], axis=1)
+    return _varying(tables, picks)
+
+
+def _known_first_year(past: FittedYears, mean: Biology, streams: Streams) -> dict[str, Resampled]:
+    """The first projected year keeps the biology that the data have for it. It has no catch to weigh."""
+    if (known := past.next_biology()) is None:
+        return {}
+    picks = np.zeros((streams.timeline.length + 1, len(streams.replicates)), dtype=np.int64)
+    picks[streams.timeline.history] = 1
+    tables = {
+        name: np.stack([later, first[: len(later), 0]], axis=1)
+        for name, later, first in zip(Biology._fields, mean, known)
+        if name != "catch_weight"
+    }
+    return _varying(tables, picks)
+
+
+def _selectivity(
+    past: FittedYears, recent: RecentYears, window: slice, streams: Streams
+) -> tuple[Array, dict[str, Resampled]]:
+    """The mean selectivity of the years of the `window` that were fished, and any resampling of them."""
+    f = past.best_capture_f if recent.shared_selectivity else past.capture_f
+    if not (recent.selectivity_years or "selectivity" in recent.resample):
+        return recent_selectivity(f, recent.count), {}
+    years, was_fished = past.data.years, reported_f(past.best_capture_f[0], past.fbar) > 0.0
+    chosen = np.arange(years.size)[window][was_fished[window]]
+    if not chosen.size:
+        problem = f"there was no fishing in {spans(years[window])}. Choose other years."
+        raise BadKey("selectivity_years", problem)
+    f = np.ascontiguousarray(f[:, chosen])
+    patterns = f / np.maximum(reported_f(f, past.fbar), 1e-300)[..., None]
+    mean = scaled_to_one(mean_of_last(patterns, chosen.size))
+    if "selectivity" not in recent.resample:
+        return mean, {}
+    tables = {"selectivity": scaled_to_one(patterns)[:, :, None]}
+    if past.data.fates is not None:
+        tables["retention"] = past.data.fates.retention[:, chosen, None]
+    return mean, _varying(tables, streams.picks("selectivity", chosen.size))
+
+
+def recent_of(
+    past: FittedYears, recent: RecentYears, streams: Streams
+) -> tuple[Recent, list[Diagnostic]]:
+    years = past.data.years
+    of_biology = recent.window(recent.biology_years, years, "biology_years")
+    of_selectivity = recent.window(recent.selectivity_years, years, "selectivity_years")
+    biology = Biology(*(part[:, of_biology] for part in past.biology))
+    biology, diagnostics = _without_zero_weights(biology, years[of_biology], past.data.ages)
+    mean = Biology(*(mean_of_last(part, part.shape[1]) for part in biology))
+    if "biology" in recent.resample:
+        resampled = _resampled_biology(past, biology, of_biology, streams)
+    else:
+        resampled = _known_first_year(past, mean, streams)
+    selectivity, resampled_fleet = _selectivity(past, recent, of_selectivity, streams)
+    # The size of the landed fish goes with the weights, and the rest with the selectivity.
+    retention, sizes = (past.inputs.recent_fates(each) for each in (of_selectivity, of_biology))
+    if retention and sizes:
+        retention = retention._replace(landed_size=sizes.landed_size)
+    return Recent(mean, selectivity, retention, resampled | resampled_fleet), diagnostics

@@ -1,0 +1,1 @@
+"""Condition a stock on a Stock Synthesis run."""
