@@ -145,7 +145,7 @@ def advise(
         next_advice_year=course.next_advice,
         steps=pd.DataFrame(working(course, year), columns=["step", "value"]),
         checks=checks,
-        read="\n".join([*(own.statement for own in files.ledgers), *ledger.remarks]),
+        read="\n".join([*(own.statement for own in files.ledgers), *ledger.sentences]),
         warnings=[warning for own in (*files.ledgers, ledger) for warning in own.warnings],
         unit=setting.keys.output.unit,
         envelopes={

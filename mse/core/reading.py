@@ -11,9 +11,11 @@ RowChoice = dict[str, str | int | float]  # by column, the value of the rows to 
 
 
 class Reading(NamedTuple):
+    """The values of `ReadingKeys`, as the readers take them."""
+
     where: Mapping[str, str | int | float] = {}
     columns: Mapping[str, str] = {}  # by our name for a column, its header
-    accept: Mapping[str, list[int]] = {}  # by series, the years that only look like slips
+    accept: Mapping[str, list[int]] = {}  # by series, the years that only look like mistakes
 
 
 class ReadingKeys(Options):

@@ -1,7 +1,8 @@
 """A user's numbers by year and age, which cannot be changed without saying so.
 
 A grid's values are read-only. Each method that cuts, fills or combines them returns a new grid with
-a note of the cells concerned, and the notes reach the user when the grid is entered in a `Ledger`.
+a diagnostic that names the cells concerned, and these reach the user when the grid is entered in a
+`Ledger`. A diagnostic is a note, unless the method is given the code of a warning as `warn`.
 """
 
 from collections.abc import Iterable, Mapping, Sequence
@@ -11,55 +12,55 @@ from typing import Self
 import numpy as np
 
 from fishery_math.arrays import Array, Flags
-from mse.core.diagnostics import Diagnostic, note, warning
+from mse.core.diagnostics import Diagnostic, failure, note, warning
 from mse.core.errors import InputError
-from mse.core.ledger import Ledger, Slip
+from mse.core.ledger import NOTE, Ledger, SuspectValues
 from mse.core.places import cells, spans
 
 MOST_AGES, MOST_YEARS = 300, 1000
 
 
 def spanning(parts: Iterable[range]) -> range:
-    """From the first year or age of any part to the last of any."""
+    """The range from the first year or age of any part to the last of any."""
     starts, stops = zip(*((part.start, part.stop) for part in parts))
     return range(min(starts), max(stops))
 
 
 def within(numbers: range, kept: Flags) -> range:
-    """From the first that is kept to the last; all if none is."""
+    """The range from the first number that is `kept` to the last, or all of them if none is."""
     chosen = np.flatnonzero(kept)
     return numbers[chosen[0] : chosen[-1] + 1] if chosen.size else numbers
 
 
 def years_that_count(years: range, counts: Flags, ledger: Ledger) -> range:
-    """From the first that `counts` to the last. Those left out at either end are said."""
+    """The years from the first that `counts` to the last. Those left out at the ends are noted."""
     kept = within(years, counts)
     if empty := sorted(set(years) - set(kept)):
         ledger.say(f"There is no catch for {spans(empty)}, which the data are read without.")
     return kept
 
 
-def _overlap(own: range, wanted: range) -> tuple[slice, slice]:
-    """Where the numbers that they share lie in each."""
-    start = max(own.start, wanted.start)
-    stop = max(min(own.stop, wanted.stop), start)
-    return slice(start - own.start, stop - own.start), slice(
-        start - wanted.start, stop - wanted.start
-    )
+def _overlap(old: range, new: range) -> tuple[slice, slice]:
+    """The positions, in each range, of the numbers that the two share."""
+    start = max(old.start, new.start)
+    stop = max(min(old.stop, new.stop), start)
+    return slice(start - old.start, stop - old.start), slice(start - new.start, stop - new.start)
 
 
 @dataclass(frozen=True)
 class Grid:
+    """One table of numbers by year and age, with where it came from and what was done to it."""
+
     source: str  # where it is, for errors
-    name: str  # what notes call it
+    name: str  # what diagnostics call it
     first_year: int
     first_age: int | None  # None for a series by year, which has one column
     values: Array  # (year, age), NaN where missing
     origins: tuple[str, ...] = ()  # the files and columns that went into it
-    notes: tuple[Diagnostic, ...] = ()
+    diagnostics: tuple[Diagnostic, ...] = ()
     lines: Mapping[int, str] = field(default_factory=dict)  # where each year is, if in a table
     marked_plus: int | None = None  # an age that is written as a plus group, such as 4+
-    slips: tuple[Slip, ...] = ()  # which stop it from being entered, unless the user accepts them
+    suspects: tuple[SuspectValues, ...] = ()  # it cannot be entered unless the user accepts them
 
     def __post_init__(self) -> None:
         self.values.flags.writeable = False
@@ -83,38 +84,43 @@ class Grid:
 
     @property
     def has_year(self) -> Flags:
-        """As a column, whether each year has any value."""
+        """Whether each year has any value, as a column."""
         return np.asarray(self.known.any(axis=1, keepdims=True))
+
+    @property
+    def last_year(self) -> Flags:
+        """Whether each year is the last, as a column."""
+        return np.arange(len(self.values))[:, None] == len(self.values) - 1
 
     def cells(self, chosen: Flags) -> str:
         chosen = np.broadcast_to(chosen, self.values.shape)
         return cells(chosen, self.years, None if self.first_age is None else self.ages)
 
-    def noting(self, text: str, chosen: Flags | None = None, *, doubtful: bool = False) -> Self:
-        """With a note, if any cell is `chosen`. They are named in place of {cells}."""
+    def noting(self, text: str, chosen: Flags | None = None, *, warn: str | None = None) -> Self:
+        """Add a diagnostic, unless no cell is `chosen`. The cells are named in place of {cells}."""
         if chosen is not None:
             if not chosen.any():
                 return self
             text = text.replace("{cells}", self.cells(chosen))
-        said = (warning if doubtful else note)("reading", text, self.name)
-        return replace(self, notes=(*self.notes, said))
+        diagnostic = warning(warn, text, self.name) if warn else note(NOTE, text, self.name)
+        return replace(self, diagnostics=(*self.diagnostics, diagnostic))
 
     def refuse(self, chosen: Flags, problem: str) -> None:
         """Raise an error if any cell is `chosen`. They are named in place of {cells}."""
         if chosen.any():
             raise InputError(f"{self.source} {problem.replace('{cells}', self.cells(chosen))}")
 
-    def suspecting(self, chosen: Flags, problem: str, series: str = "") -> Self:
-        """As `refuse`, but the user can accept the cells, under the name `series` or its title."""
+    def suspecting(self, code: str, chosen: Flags, problem: str, series: str = "") -> Self:
+        """Mark cells that are refused unless the user accepts them, under `series` or its title."""
         if not chosen.any():
             return self
         years = tuple(np.array(self.years)[chosen.any(axis=1)].tolist())
         place = ", ".join(filter(None, [self.source, self.lines.get(years[0])]))
-        slip = Slip(place, problem.replace("{cells}", self.cells(chosen)), years, series)
-        return replace(self, slips=(*self.slips, slip))
+        diagnostic = failure(code, problem.replace("{cells}", self.cells(chosen)), place)
+        return replace(self, suspects=(*self.suspects, SuspectValues(diagnostic, years, series)))
 
     def look(self, years: range, ages: range | None = None) -> Array:
-        """The values on other years and ages, NaN where it has none. For judging them, not for use."""
+        """The values on other years and ages, with NaN where it has none. They are only for checks."""
         ages = self.ages if ages is None else ages
         rows, new_rows = _overlap(self.years, years)
         columns, new_columns = _overlap(self.ages, ages)
@@ -128,37 +134,40 @@ class Grid:
         ages: range | None = None,
         why: str = "the values for {cells} are outside the years or ages assessed, and are not used.",
         *,
-        doubtful: bool = False,
+        warn: str | None = None,
     ) -> Self:
-        """On other years and ages. Any values above 0 that fall outside them are noted."""
+        """Put it on other years and ages, and note any values above 0 that fall outside them."""
         ages = self.ages if ages is None else ages
         year_kept, age_kept = np.isin(self.years, years)[:, None], np.isin(self.ages, ages)
         lost_years = ~year_kept & self.positive.any(axis=1, keepdims=True)
         lost_ages = ~age_kept & (self.positive & year_kept).any(axis=0) & self.has_year
         return replace(
-            self.noting(why, lost_years | lost_ages, doubtful=doubtful),
+            self.noting(why, lost_years | lost_ages, warn=warn),
             first_year=years.start,
             first_age=None if self.first_age is None else ages.start,
             values=self.look(years, ages),
         )
 
     def changed(
-        self, chosen: Flags, new: "Grid | Array | float", why: str, *, doubtful: bool = False
+        self, chosen: Flags, new: "Grid | Array | float", why: str, *, warn: str | None = None
     ) -> Self:
-        """With `new` values in the `chosen` cells."""
+        """Put `new` values in the `chosen` cells, and say `why`."""
         if not chosen.any():
             return self
-        grid = self.noting(why, chosen, doubtful=doubtful)
+        grid = self.noting(why, chosen, warn=warn)
         if isinstance(new, Grid):
             grid, new = grid.drawing_on([new]), new.values
         return replace(grid, values=np.where(chosen, new, self.values))
 
     def drawing_on(self, others: Sequence["Grid"]) -> Self:
-        """With the origins and notes of other grids that went into it."""
-        origins = [*self.origins, *(origin for grid in others for origin in grid.origins)]
-        notes = [*self.notes, *(note for grid in others for note in grid.notes)]
-        slips = [*self.slips, *(slip for grid in others for slip in grid.slips)]
-        return replace(self, origins=tuple(origins), notes=tuple(notes), slips=tuple(slips))
+        """Add the origins, diagnostics and suspect values of other grids that went into it."""
+        grids = [self, *others]
+        return replace(
+            self,
+            origins=tuple(origin for grid in grids for origin in grid.origins),
+            diagnostics=tuple(each for grid in grids for each in grid.diagnostics),
+            suspects=tuple(each for grid in grids for each in grid.suspects),
+        )
 
     def without_negatives(self) -> Self:
         """One or two negative values are codes for a gap. More look like real numbers."""
@@ -166,7 +175,7 @@ class Grid:
         if np.unique(self.values[negative]).size > 2:
             problem = f"'{self.name}' is below 0 in {{cells}}, as logarithms or anomalies would be."
             cure = "Give the values themselves, or write NA for those that are missing."
-            grid = self.suspecting(negative, f"{problem} {cure}")
+            grid = self.suspecting("negative_values", negative, f"{problem} {cure}")
         return grid.changed(
             negative, np.nan, "the negative values for {cells} are taken as missing."
         )
@@ -191,9 +200,10 @@ class Grid:
 
     def entered(self, ledger: Ledger, title: str, *, with_ages: bool = True) -> Array:
         """The values (year, age) for use, once they are in the ledger as the series `title`."""
-        ledger.judge(title, self.slips)
-        ledger.enter(title, self._facts(with_ages))
-        ledger.take(self.years, self.origins, self.notes)
+        ledger.refuse_unaccepted(title, self.suspects)
+        ledger.enter(title, self._facts(with_ages), self.years)
+        ledger.use(*self.origins)
+        ledger.add(*self.diagnostics)
         return self.values.copy()
 
 
@@ -205,7 +215,7 @@ def combined(parts: Sequence[Grid], values: Array, name: str, how: str) -> Grid:
 
 
 def per_unit_effort(catch: Array, effort: Grid) -> Grid:
-    """`catch` is (year, 1), on the years of the effort."""
+    """Divide a `catch`, which is a column on the years of the effort, by that effort."""
     why = "there is no catch for {cells}, and so no catch per unit of this effort."
     effort = effort.changed(effort.known & ~(catch > 0.0), np.nan, why)
     return replace(effort, values=catch / effort.values)

@@ -5,7 +5,8 @@ from pathlib import Path
 from mse.readers.at_age.files import find_files
 from mse.readers.at_age.sam_config import config_beside
 from mse.readers.at_age.sources import named_files
-from mse.readers.yearly.sources import is_yearly, table_files
+from mse.readers.paths import table_files
+from mse.readers.yearly.sources import is_yearly
 
 
 def files_of(path: Path) -> list[Path]:
@@ -14,10 +15,10 @@ def files_of(path: Path) -> list[Path]:
 
 
 def _data_files(path: Path) -> list[Path]:
-    if found := find_files(path):
-        index = found.index_file
-        listed = [index, *(find_files(index) or found).present] if index else []
-        return list(dict.fromkeys([*found.fleets, *found.tables.values(), *listed]))
+    if files := find_files(path):
+        index = files.index_file
+        listed = [index, *(find_files(index) or files).present] if index else []
+        return list(dict.fromkeys([*files.fleets, *files.tables.values(), *listed]))
     if not path.is_dir():
         return [path]
     return table_files(path) if is_yearly(path) else list(named_files(path).values())

@@ -11,17 +11,17 @@ import numpy as np
 from fishery_math.arrays import Array
 from mse.core.data import MOST_CLASSES, Data, Lengths
 from mse.core.errors import BadKey, InputError, suggestion
-from mse.core.ledger import Ledger, Where
-from mse.core.places import listed, spans
-from mse.readers.at_age.files import visible_files
+from mse.core.ledger import Ledger
+from mse.core.places import listed, plural, spans
+from mse.core.reading import Reading
+from mse.readers.paths import table_files, visible_files
 from mse.readers.tables.at_length import Cells, length_tables, read_cells
-from mse.readers.tables.finding import Source, TableLike, name_of
-from mse.readers.yearly.sources import table_files
+from mse.readers.tables.finding import Source, TableLike, name_of, parts_of, paths_among
 
 UNDATED = 0  # the year of a sample whose table names none
 _ROUNDING = 0.01  # of a class's width, in a length as it is written
 _PATTERN = 6  # classes with fish, from which their spacing is no accident
-_STRAY, _SLIP = 1.5, 3.0  # times the next longest class: a rare fish, and one that cannot be
+_RARE, _IMPOSSIBLE = 1.5, 3.0  # times the next longest class: a rare fish, and one that cannot be
 
 
 class CatchAtLength(NamedTuple):
@@ -30,62 +30,61 @@ class CatchAtLength(NamedTuple):
     ledger: Ledger
 
 
-class Found(NamedTuple):
+class LengthTable(NamedTuple):
+    """A table of lengths that has been seen, but not yet read."""
+
     title: str  # of its file or sheet
     source: TableLike
     label: str  # in the ledger
 
 
-def find_lengths(source: Source, where: Where | None = None) -> Iterator[Found]:
+def find_lengths(source: Source, reading: Reading | None = None) -> Iterator[LengthTable]:
     """The tables of lengths among files, folders, sheets and DataFrames."""
-    parts = source if isinstance(source, list) else [source]
-    titled = source.items() if isinstance(source, Mapping) else (("", part) for part in parts)
-    for number, (title, part) in enumerate(titled, start=1):
+    for number, (key, part) in enumerate(parts_of(source), start=1):
         if not isinstance(part, str | PathLike):
-            label = title or f"table {number}"
-            yield from (
-                Found(own, table, label) for own, table, _ in length_tables(part, label, where)
-            )
+            label = key or f"table {number}"
+            for title, table, _ in length_tables(part, label, reading):
+                yield LengthTable(title, table, label)
             continue
         for file in table_files(path) if (path := Path(part)).is_dir() else [path]:
-            for own, table, _ in length_tables(file, title or file.stem, where):
-                yield Found(own, table, (title or file.name) if table is file else f"sheet {own}")
+            for title, table, _ in length_tables(file, key or file.stem, reading):
+                label = (key or file.name) if table is file else f"sheet {title}"
+                yield LengthTable(title, table, label)
 
 
 def _chosen(source: Source, ledger: Ledger, name: str | None) -> tuple[str, Cells]:
-    """The one table that a method on real data is to read, and its title."""
-    parts = source if isinstance(source, list) else [source]
-    paths = [Path(part) for part in parts if isinstance(part, str | PathLike)]
-    found = {own.title: own for own in find_lengths(source, ledger.told)}
+    """The title and the cells of the one table that a method on real data is to read."""
+    paths = paths_among(source)
+    tables = {table.title: table for table in find_lengths(source, ledger.user_keys)}
     is_one = not isinstance(source, list | Mapping) and not any(path.is_dir() for path in paths)
-    if is_one and len(found) < 2:
+    if is_one and len(tables) < 2:
         assert not isinstance(source, list | Mapping)
         cells = read_cells(source, ledger)
-    elif not found:
+    elif not tables:
         raise InputError(
             f"{name_of(source)} holds no table of lengths. Give one of length and catch."
         )
-    elif name not in found and len(found) > 1:
+    elif name not in tables and len(tables) > 1:
         problem = "missing." if name is None else f"there is no table '{name}'."
-        raise BadKey("lengths", f"{problem} {suggestion(name or '', found)}")
+        raise BadKey("lengths", f"{problem} {suggestion(name or '', tables)}")
     else:
-        own = found.get(name or "") or next(iter(found.values()))
-        files = [
-            file for path in paths for file in (visible_files(path) if path.is_dir() else [path])
-        ]
-        ledger.found(
-            [*(file.name for file in files if not is_one), *(f.label for f in found.values())]
-        )
-        ledger.use(own.label)
-        cells = read_cells(own.source, ledger, own.label)
+        chosen = tables.get(name or "") or next(iter(tables.values()))
+        if not is_one:
+            for path in paths:
+                files = visible_files(path) if path.is_dir() else [path]
+                ledger.register(*(file.name for file in files))
+        ledger.register(*(table.label for table in tables.values()))
+        ledger.use(chosen.label)
+        cells = read_cells(chosen.source, ledger, chosen.label)
     ledger.check_where()
     return name or "lengths", cells
 
 
 def _counted(cells: Cells, ledger: Ledger, subject: str) -> Cells:
-    """With 0 for a blank, and without the years that have no fish."""
-    for line in cells.lines[cells.counts < 0.0]:
-        raise cells.table.error(line, "a number of fish is negative. Write 0 if there were none.")
+    """Put 0 for a blank, and leave out the years that have no fish."""
+    if (negative := cells.lines[cells.counts < 0.0]).size:
+        problem = "a number of fish is negative. Write 0 if there were none."
+        raise cells.table.error(negative[0], problem)
     sampled = (cells.counts > 0.0).any(axis=1)
     if not sampled.any() or cells.lower.size < 2:
         raise InputError(f"{cells.table.name} needs a catch in at least 2 length classes.")
@@ -93,7 +92,8 @@ def _counted(cells: Cells, ledger: Ledger, subject: str) -> Cells:
         ledger.say(f"There are no fish in {spans(cells.years[~sampled])}, so no sample.", subject)
     counts, lines = cells.counts[sampled], cells.lines[sampled]
     if (blank := np.isnan(counts)).any():
-        place = f"{cells.table.place}{'s' * bool(np.ptp(lines[blank]))} {spans(set(lines[blank]))}"
+        blank_lines = set(lines[blank])
+        place = f"{plural(cells.table.place, len(blank_lines))} {spans(blank_lines)}"
         ledger.say(f"A blank is taken as no fish, on {place}.", subject)
         counts[blank] = 0.0
     years = None if cells.years is None else cells.years[sampled]
@@ -101,7 +101,7 @@ def _counted(cells: Cells, ledger: Ledger, subject: str) -> Cells:
 
 
 def _width(cells: Cells) -> float | None:
-    """That of the classes, if they lie on one grid, on which some may be absent."""
+    """The width of the classes, if they lie on one grid, on which some may be absent."""
     if cells.width is not None:
         return cells.width
     steps = np.diff(cells.lower)
@@ -126,10 +126,8 @@ def _with_every_class(cells: Cells, ledger: Ledger, subject: str) -> Cells:
         ledger.say("The classes differ in width. Each is taken to run up to the next.", subject)
         return cells
     places = ((lower - lower[0]) / width).round().astype(int)
-    every, counts = (
-        lower[0] + width * np.arange(places[-1] + 1),
-        np.zeros((len(cells.counts), places[-1] + 1)),
-    )
+    every = lower[0] + width * np.arange(places[-1] + 1)
+    counts = np.zeros((len(cells.counts), every.size))
     absent = [f"{length:g}" for length in np.delete(every, places)]
     if absent and cells.width is None:
         text = f"The classes are taken to be {width:g} wide, with no fish at {listed(absent)}."
@@ -141,30 +139,34 @@ def _with_every_class(cells: Cells, ledger: Ledger, subject: str) -> Cells:
     return cells._replace(lower=every, upper=upper, counts=counts, lines=lines)
 
 
-def _oddities(cells: Cells) -> Iterator[str]:
-    """Refuse classes that cannot be as they were meant, and name those that may not be."""
+def _diagnose_classes(cells: Cells, ledger: Ledger, subject: str) -> None:
+    """Refuse classes that cannot be as they were meant, and warn of those that may not be."""
     lower, upper, has_fish = cells.lower, cells.upper, cells.counts > 0.0
     held = np.flatnonzero(has_fish.any(axis=0))
-    if held.size >= _PATTERN and lower[held[-1]] > _STRAY * lower[held[-2]]:
+    if held.size >= _PATTERN and lower[held[-1]] > _RARE * lower[held[-2]]:
         line = cells.lines[has_fish[:, held[-1]], held[-1]][0]
-        if lower[held[-1]] > _SLIP * lower[held[-2]]:
+        if lower[held[-1]] > _IMPOSSIBLE * lower[held[-2]]:
             problem = f"the length {lower[held[-1]]:g} is far above the next longest"
             cure = "Correct it, or remove it."
             raise cells.table.error(line, f"{problem}, {lower[held[-2]]:g}. {cure}")
-        yield (
+        text = (
             f"The class {lower[held[-1]]:g}, on {cells.table.place} {line}, is far above the next "
             f"longest, {lower[held[-2]]:g}. Check that it is no slip."
         )
+        ledger.warn("outlier", text, subject)
     if (width := _width(cells)) is None:
         return
     if (short := np.flatnonzero(lower + width - upper > 1.0 + _ROUNDING)).size:
-        yield (
+        text = (
             f"The class {lower[short[0]]:g}-{upper[short[0]]:g} is taken to be {width:g} wide, like "
             "the others. If the classes between them had no fish, add those with 0."
         )
+        ledger.warn("length_class_widened", text, subject)
     places = ((lower - lower[0]) / width).round().astype(int)
-    steps = [np.diff(places[own]) for own in has_fish]
-    coarse = [own.size >= _PATTERN and np.median(own) == np.gcd.reduce(own) > 1 for own in steps]
+    steps = [np.diff(places[in_year]) for in_year in has_fish]
+    coarse = [
+        gaps.size >= _PATTERN and np.median(gaps) == np.gcd.reduce(gaps) > 1 for gaps in steps
+    ]
     if any(coarse) and cells.years is not None:
         raise InputError(
             f"{cells.table.name} has the fish of {spans(cells.years[coarse])} in wider classes than "
@@ -175,8 +177,7 @@ def _oddities(cells: Cells) -> Iterator[str]:
 def sample_of(cells: Cells, ledger: Ledger, name: str, subject: str = "") -> Data:
     """Data that have nothing but this sample."""
     cells = _counted(cells, ledger, subject)
-    for text in _oddities(cells):
-        ledger.say(text, subject, doubtful=True)
+    _diagnose_classes(cells, ledger, subject)
     cells = _with_every_class(cells, ledger, subject)
     sampled = np.array([UNDATED]) if cells.years is None else cells.years
     years = np.arange(sampled[0], sampled[-1] + 1)
@@ -192,9 +193,9 @@ def sample_of(cells: Cells, ledger: Ledger, name: str, subject: str = "") -> Dat
     return Data(years, np.full((1, years.size), np.nan), lengths={name: sample})
 
 
-def read_sample(source: Source, where: Where | None = None, name: str | None = None) -> Data:
-    """Of several tables, the one whose file or sheet has this `name`."""
-    ledger = Ledger(where)
+def read_sample(source: Source, reading: Reading | None = None, name: str | None = None) -> Data:
+    """Read yearly samples. Of several tables, that whose file or sheet has this `name` is read."""
+    ledger = Ledger(reading)
     name, cells = _chosen(source, ledger, name)
     return replace(sample_of(cells, ledger, name), ledger=ledger)
 
@@ -225,10 +226,10 @@ def _mean_catch(cells: Cells, ledger: Ledger, years: list[int] | None) -> Array:
 
 
 def read_lengths(
-    source: Source, where: Where | None = None, years: list[int] | None = None
+    source: Source, reading: Reading | None = None, years: list[int] | None = None
 ) -> CatchAtLength:
-    """A table of several years gives the mean of them all, or of those from `years[0]` to `years[1]`."""
-    ledger = Ledger(where)
+    """Read one catch at length: the mean of all years, or of those from `years[0]` to `years[1]`."""
+    ledger = Ledger(reading)
     _, cells = _chosen(source, ledger, None)
     if cells.width is not None:
         cells = _with_every_class(cells, ledger, "")
@@ -236,8 +237,8 @@ def read_lengths(
     if (caught := np.flatnonzero(catch > 0.0)).size < 2:
         raise InputError(f"{cells.table.name} needs a catch in at least 2 length classes.")
     kept = slice(caught[0], caught[-1] + 1)
-    for line in cells.lines[0, kept][~(catch[kept] >= 0.0)]:
-        raise cells.table.error(line, "the catch is missing. Write 0 if there was none.")
+    if (missing := cells.lines[0, kept][~(catch[kept] >= 0.0)]).size:
+        raise cells.table.error(missing[0], "the catch is missing. Write 0 if there was none.")
     lower = _starts(cells)[kept].copy()
     ledger.enter(f"the catch in {lower.size} length classes, from {lower[0]:g} to {lower[-1]:g}")
     if lower.size < catch.size:

@@ -1,10 +1,13 @@
-"""Paths as Windows users write them: with backslashes, and in any letter case."""
+"""List the files of a folder, and follow paths as Windows users write them: with backslashes, and in
+any letter case."""
 
 import re
 from pathlib import Path
 
 from mse.core.errors import InputError
 
+_TABLE_FILES = (".csv", ".tsv", ".txt", ".dat", ".prn", ".xlsx", ".xls", ".ods")
+# A comment or a string of TOML. A string in double quotes is `text`, after any `key` that is a path.
 _TOKEN = re.compile(
     r"""\#[^\n]*|'''.*?'''|\"\"\".*?\"\"\"|'[^'\n]*'|\u00a0"""
     r"""|(?P<key>\b(?:data|file|extends|config|draws)[ \t]*=[ \t]*)?"""
@@ -14,15 +17,19 @@ _TOKEN = re.compile(
 _PATH = re.compile(
     r"[a-z]:\\.*|.*\.(csv|tsv|txt|dat|idx|ind|xls[xm]?|ods|nc|cfg|toml|py:\w+)", re.IGNORECASE
 )
-_MEANT = re.compile(r'\\\\|\\"|\\u[0-9a-fA-F]{4}|\\U[0-9a-fA-F]{8}')
+_INTENDED_ESCAPE = re.compile(r'\\\\|\\"|\\u[0-9a-fA-F]{4}|\\U[0-9a-fA-F]{8}')
 
 
 def with_literal_paths(toml: str) -> str:
-    r"""TOML in which a path such as "data\new.csv" keeps its backslashes."""
+    r"""Escape the backslashes in the paths of a TOML text, so that "data\new.csv" keeps them."""
 
     def mend(token: re.Match[str]) -> str:
         text = token["text"]
-        if text and "\\" in _MEANT.sub("", text) and (token["key"] or _PATH.fullmatch(text)):
+        if (
+            text
+            and "\\" in _INTENDED_ESCAPE.sub("", text)
+            and (token["key"] or _PATH.fullmatch(text))
+        ):
             return token[0].replace("\\", "\\\\")
         return " " if token[0] == "\u00a0" else token[0]
 
@@ -45,9 +52,22 @@ def locate(folder: Path, name: str) -> Path:
     try:
         path = folder / name
         if not path.exists():
-            wanted, path = folder / Path(name.replace("\\", "/")).expanduser(), Path()
-            for part in wanted.parts:
+            written, path = folder / Path(name.replace("\\", "/")).expanduser(), Path()
+            for part in written.parts:
                 path = _any_case(path, part)
         return path.resolve()
     except (OSError, RuntimeError):
         return folder / name  # reading it will say what is wrong
+
+
+def visible_files(folder: Path) -> list[Path]:
+    """Its files, without hidden ones or the lock that Excel keeps beside an open workbook."""
+    try:
+        return sorted(p for p in folder.iterdir() if p.is_file() and p.name[0] not in ".~")
+    except OSError as error:
+        raise InputError(f"{folder} cannot be read: {error.strerror}.") from None
+
+
+def table_files(folder: Path) -> list[Path]:
+    """Those of its files that could hold a table, to judge by their endings."""
+    return [file for file in visible_files(folder) if file.suffix.lower() in _TABLE_FILES]

@@ -156,10 +156,10 @@ def _with_yearly(source: Source, setting: Setting, found: Files) -> Files:
 
 def _check_keys(setting: Setting, ledgers: list[Ledger]) -> None:
     for key in setting.reading.where:
-        if not any(key in ledger.matched for ledger in ledgers):
+        if not any(key in ledger.where_matched for ledger in ledgers):
             raise BadKey(f"where.{key}", "no table has such a column. Correct it, or remove it.")
     for name, header in setting.reading.columns.items():
-        if name != "year" and not any(name in ledger.renamed for ledger in ledgers):
+        if name != "year" and not any(name in ledger.columns_matched for ledger in ledgers):
             raise BadKey(f"columns.{name}", f"no table has the header '{header}'. Correct it.")
 
 

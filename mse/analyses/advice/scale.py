@@ -7,8 +7,8 @@ import numpy as np
 from fishery_math.arrays import Array, Flags
 from mse.core.data import Data
 from mse.core.ledger import Ledger
+from mse.readers.diagnose import diagnose_scale
 from mse.readers.grid import Grid
-from mse.readers.oddities import with_scale_checked
 
 _OUT_OF_SCALE = 10.0  # times the highest of the last values, or under the lowest by as much
 _OTHER_UNIT = 50.0  # times beyond every catch, for a quota
@@ -22,16 +22,20 @@ def _check_new_years(grid: Grid, is_new: Flags, is_index: bool, ledger: Ledger) 
     if not (usual := values[~is_new & (values > 0.0)][-_LAST_VALUES:]).size:
         return
     new_years = set(np.array(grid.years)[is_new].tolist())
-    checked = with_scale_checked(grid, kind="watched" if is_index else "amount")
+    checked = diagnose_scale(grid, kind="watched" if is_index else "amount")
     high, low = (
         is_new & (values > _OUT_OF_SCALE * usual.max()),
         is_new & (values < usual.min() / _OUT_OF_SCALE),
     )
-    if is_index and not checked.slips:
+    if is_index and not checked.suspects:
         problem = f"'{grid.name}' for {{cells}} is over tenfold that of the years before."
-        checked = checked.suspecting(high[:, None], f"{problem} Give every year one unit.")
-    ledger.judge(grid.name, [slip for slip in checked.slips if new_years & set(slip.years)])
-    if not checked.slips and (far := (high | low) & (values > 0.0)).any():
+        checked = checked.suspecting(
+            "change_of_unit", high[:, None], f"{problem} Give every year one unit."
+        )
+    ledger.refuse_unaccepted(
+        grid.name, [slip for slip in checked.suspects if new_years & set(slip.years)]
+    )
+    if not checked.suspects and (far := (high | low) & (values > 0.0)).any():
         text = (
             f"the values for {grid.cells(far[:, None])} differ more than tenfold from those before."
         )
@@ -55,9 +59,9 @@ def check_scales(record: Data, first: Data, quotas: Mapping[int, float], ledger:
         is_far = (allowed > _OTHER_UNIT * caught.max()) | (allowed < caught.min() / _OTHER_UNIT)
         problem = f"the quota for {{cells}} is over {_OTHER_UNIT:g} times from every catch."
         far = grid("quota", allowed).suspecting(
-            (is_far & (allowed > 0.0))[:, None], f"{problem} Give both one unit."
+            "quota_unit", (is_far & (allowed > 0.0))[:, None], f"{problem} Give both one unit."
         )
-        ledger.judge("quota", far.slips)
+        ledger.refuse_unaccepted("quota", far.suspects)
 
 
 def changes_of_scale(record: Data, own: Data | None) -> dict[str, float]:

@@ -17,7 +17,7 @@ from mse.core.errors import BadKey, InputError
 from mse.core.options import validate
 from mse.core.places import all_of
 from mse.estimators.from_lengths.lbspr import Lbspr
-from mse.readers.lengths import UNDATED, Found, read_sample
+from mse.readers.lengths import UNDATED, LengthTable, read_sample
 from mse.readers.yearly.series import read_series
 from mse.stocks.history import RISING_F
 
@@ -76,7 +76,7 @@ def _by_lbspr(data: Data, growth: dict[str, float]) -> tuple[dict[str, float], f
     return {"l50": half, "l95": rounded(max(fit["sl95"], 1.02 * half))}, fit["spr"]
 
 
-def _read(material: Material, found: Found) -> _Reading:
+def _read(material: Material, found: LengthTable) -> _Reading:
     known, data = material.known, read_sample(found.source, material.known.reading)
     sample = next(iter(data.lengths.values()))
     if np.count_nonzero(np.nansum(sample.counts[0], axis=0)) < _FEWEST_CLASSES:

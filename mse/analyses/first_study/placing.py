@@ -10,8 +10,8 @@ from pathlib import Path
 from mse.core.errors import InputError
 from mse.core.text import read_bytes
 from mse.readers.inventory import files_of
+from mse.readers.paths import table_files
 from mse.readers.synthesis.files import LARGEST_REPORT, report_at, runs_in
-from mse.readers.yearly.sources import table_files
 from mse.results.output import write_file
 
 COPIES = "study_data"

@@ -10,11 +10,12 @@ from mse.core.reading import Reading, ReadingKeys
 from mse.readers.at_age import tables as age_tables
 from mse.readers.at_age.files import find_files
 from mse.readers.at_age.lowestoft import heading
-from mse.readers.lengths import Found, find_lengths
+from mse.readers.lengths import LengthTable, find_lengths
+from mse.readers.paths import table_files
 from mse.readers.synthesis.files import is_model_input, report_at, runs_in
 from mse.readers.tables.finding import Source, name_of, sheets_of
 from mse.readers.yearly.catches import catch_columns
-from mse.readers.yearly.sources import gather, has_series, is_yearly, table_files
+from mse.readers.yearly.sources import gather, has_series, is_yearly
 
 Kind = Literal["run", "ages", "table", "lengths"]
 
@@ -32,7 +33,7 @@ class Known(ReadingKeys):
 class Sorted(NamedTuple):
     kind: Kind
     paths: list[Path]  # that the stock is read from; none if there are only lengths
-    lengths: list[Found]
+    lengths: list[LengthTable]
     unused: list[str]  # each with the reason
 
     @property

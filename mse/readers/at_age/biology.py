@@ -11,8 +11,8 @@ from mse.core.places import listed
 from mse.readers.at_age.catch import Catch
 from mse.readers.at_age.extent import Extent, Request
 from mse.readers.at_age.sources import StockTables
+from mse.readers.diagnose import diagnose_biology, median_by_age
 from mse.readers.grid import Grid, combined
-from mse.readers.oddities import usual_by_age, with_biology_checked
 
 _SHARES = ("maturity", "f_before_spawning", "m_before_spawning")
 _OTHER_UNIT = 20.0  # no real weights differ by this factor, between tables or between years
@@ -30,10 +30,11 @@ def _refuse_other_ages(grid: Grid, extent: Extent, has_options: bool) -> None:
     if grid.ages[0] > extent.ages[0] or grid.ages[-1] < extent.top or unknown_mix:
         younger = min(grid.ages[-1], extent.top - 1)
         pools = has_options and grid.ages[0] <= extent.ages[0] < younger - 1
-        cure = f", or set plus_group = {younger}" * pools
-        own, wanted = (f"{ages[0]} to {ages[-1]}" for ages in (grid.ages, extent.ages))
+        cure = f", or set plus_group = {younger}" if pools else ""
+        of_table, of_catch = (f"{ages[0]} to {ages[-1]}" for ages in (grid.ages, extent.ages))
         grid.refuse(
-            np.ones(1, bool), f"has the ages {own}, but the catch has {wanted}. Match them{cure}."
+            np.ones(1, bool),
+            f"has the ages {of_table}, but the catch has {of_catch}. Match them{cure}.",
         )
 
 
@@ -41,9 +42,8 @@ def _with_early_year(grid: Grid) -> Grid:
     """A table that stops with the catch goes on at its recent mean, as it does in SAM's forecast."""
     recent, known = grid.values[-1 - _RECENT : -1], grid.known[-1 - _RECENT : -1]
     mean = recent.sum(axis=0, where=known) / np.maximum(known.sum(axis=0), 1)
-    early = np.arange(len(grid.years))[:, None] == len(grid.years) - 1
     why = f"there is no value for {{cells}}, so the mean of the {len(recent)} years before is used."
-    return grid.changed(early & ~grid.has_year & known.any(axis=0), mean, why)
+    return grid.changed(grid.last_year & ~grid.has_year & known.any(axis=0), mean, why)
 
 
 def _on_extent(grid: Grid, extent: Extent) -> Grid:
@@ -65,39 +65,44 @@ def _refuse_gaps(grid: Grid, needed: Flags, role: str, request: Request) -> None
         cures.append(f"set first_year = {last + 1}")
     if request.has_options and missing[missing.any(axis=1), -1].all():
         age = grid.ages[missing.any(axis=0).argmax()] - 1
-        cures += [f"set plus_group = {age}"] * (age > grid.ages[0] + 1)
+        if age > grid.ages[0] + 1:
+            cures.append(f"set plus_group = {age}")
     if request.has_options and not role.endswith("spawning"):
         cures.append(f"set {role.removeprefix('catch_')} in its place")
     grid.refuse(missing, f"has no value for {{cells}}. {', or '.join(cures)}.")
 
 
 def _checked_weights(grid: Grid, needed: Flags) -> Grid:
-    """`needed` are the cells whose weight counts for something."""
+    """Check the `needed` cells, whose weight counts for something, for zeros and other units."""
     zero = needed & (grid.values == 0.0)
     whole = ~grid.positive.any(axis=1, keepdims=True) & zero.any(axis=1, keepdims=True)
     grid.refuse(whole, "has only weights of 0 for {cells}. Fill them in.")
     why = "the weight is 0 for {cells}, where the fish then count for nothing. Check it."
-    grid = grid.noting(why, zero, doubtful=True)
-    usual = usual_by_age(grid)
-    odd = (grid.values > _OTHER_UNIT * usual) | (
-        grid.positive & (grid.values < usual / _OTHER_UNIT)
+    grid = grid.noting(why, zero, warn="zero_weight")
+    median = median_by_age(grid)
+    odd = (grid.values > _OTHER_UNIT * median) | (
+        grid.positive & (grid.values < median / _OTHER_UNIT)
     )
     why = f"the weights for {{cells}} are over {_OTHER_UNIT:g} times off those of other years."
     # One weight of the smallest fish can really be that far off, and does little harm.
     is_whole_year = (odd | ~grid.positive).all(axis=1, keepdims=True)
-    is_heavy = grid.values > _OTHER_UNIT * usual.clip(np.nanmedian(usual) / 4)
-    slips = odd & needed & (is_whole_year | is_heavy)
-    grid = grid.suspecting(slips, f"in '{grid.name}', {why} Give every year one unit.", "weight")
-    return grid.noting(f"{why} Check their unit.", odd & needed & ~slips, doubtful=True)
+    is_heavy = grid.values > _OTHER_UNIT * median.clip(np.nanmedian(median) / 4)
+    suspect = odd & needed & (is_whole_year | is_heavy)
+    grid = grid.suspecting(
+        "change_of_unit", suspect, f"in '{grid.name}', {why} Give every year one unit.", "weight"
+    )
+    return grid.noting(f"{why} Check their unit.", odd & needed & ~suspect, warn="weight_unit")
 
 
 class _Assembly:
-    def __init__(self, shelf: StockTables, catch: Catch, request: Request) -> None:
-        self.shelf, self.catch, self.request, self.extent = shelf, catch, request, catch.extent
+    """Reads each part of the biology, and fills in for one that is missing from the others."""
+
+    def __init__(self, tables: StockTables, catch: Catch, request: Request) -> None:
+        self.tables, self.catch, self.request, self.extent = tables, catch, request, catch.extent
         self.everywhere = np.ones(catch.numbers.values.shape, dtype=bool)
 
     def table(self, role: str) -> Grid | None:
-        if (grid := self.shelf.get(role)) is None:
+        if (grid := self.tables.get(role)) is None:
             return None
         _refuse_other_ages(grid, self.extent, self.request.has_options)
         return _on_extent(grid, self.extent)
@@ -105,7 +110,7 @@ class _Assembly:
     def replacement(self, role: str) -> Array:
         """An option's values, which may be listed for the ages as written or for those that count."""
         tabulate, (years, ages, _, written, _) = self.request.replaced[role], self.extent
-        self.shelf.ledger.say("as set, in place of any in the data.", role)
+        self.tables.ledger.say("as set, in place of any in the data.", role)
         with suppress(BadKey):
             kept = slice(ages.start - written.start, ages.stop - written.start)
             return tabulate(np.array(written), np.array(years))[:, kept]
@@ -126,7 +131,7 @@ class _Assembly:
         if role in ("maturity", "natural_mortality") and grid.positive.any():
             none = ~np.asarray(grid.positive.any(axis=1, keepdims=True))
             grid.refuse(none, f"has a {role} of 0 at every age in {{cells}}. Fill it in.")
-        return with_biology_checked(grid, role)
+        return diagnose_biology(grid, role)
 
     def weight_of_parts(self, needed: Flags) -> Grid | None:
         """The mean weight of the landings and discards, or of the fleets, if each has its own."""
@@ -142,26 +147,31 @@ class _Assembly:
             weights.append(_checked_weights(weight, matters & needed))
         if len(weights) < 2:
             return weights[0] if weights else None
-        counts, own = np.array(numbers), np.array([weight.values for weight in weights])
+        counts, by_part = np.array(numbers), np.array([weight.values for weight in weights])
         shared = np.isfinite(counts).all(axis=0) & (counts > 0.0).any(axis=0)
         mean = weights[0].values.copy()
         np.divide(
-            (counts * own).sum(axis=0, where=counts > 0.0), counts.sum(axis=0), mean, where=shared
+            (counts * by_part).sum(axis=0, where=counts > 0.0),
+            counts.sum(axis=0),
+            mean,
+            where=shared,
         )
         how = f"the mean of {listed([weight.name for weight in weights])} over the fish caught."
         why = f"the shares are not known for {{cells}}, so {weights[0].name} is used."
         mixed = combined(weights, mean, "catch_weight", how)
-        return mixed.noting(why, ~shared & self.catch.numbers.positive, doubtful=True)
+        return mixed.noting(why, ~shared & self.catch.numbers.positive, warn="catch_shares_unknown")
 
     def any_parts_weight(self) -> Grid | None:
-        roles = [part.weight_role for part in self.catch.parts] * self.catch.is_summed
+        if not self.catch.is_summed:
+            return None
+        roles = [part.weight_role for part in self.catch.parts]
         weights = [weight for role in roles if (weight := self.table(role))]
         if not weights:
             return None
         text = (
             "some part of the catch has no weights, so these stand for the whole. Add the others."
         )
-        return weights[0].noting(text, doubtful=True)
+        return weights[0].noting(text, warn="weights_of_part_missing")
 
     def catch_weight(self) -> Grid | None:
         caught = self.catch.numbers.positive
@@ -177,7 +187,7 @@ class _Assembly:
         return _checked_weights(grid, caught)
 
     def weights(self, mature: Flags) -> dict[str, Grid]:
-        """Each stands for the other if that is not given."""
+        """The weights in the stock and in the catch. Each stands for the other if that is not given."""
         stock, catch = self.plain("weight"), self.catch_weight()
         if catch is None:
             if stock is None:
@@ -195,7 +205,7 @@ class _Assembly:
                 text = (
                     f"weights in the catch are {ratio:.4g} times the stock's. Give both one unit."
                 )
-                catch = catch.noting(text, doubtful=True)
+                catch = catch.noting(text, warn="weight_unit")
         return {"weight": stock, "catch_weight": catch}
 
     def spawning_maturity(self, maturity: Grid, weight: Grid) -> Grid:
@@ -211,37 +221,36 @@ class _Assembly:
 
     def lenient(self, role: str) -> Grid | None:
         """A table as far as it is known, for a method that can do without."""
-        grid = self.shelf.get(role)
-        return grid and _on_extent(grid, self.extent)
+        grid = self.tables.get(role)
+        return _on_extent(grid, self.extent) if grid else None
 
     def only_catch_weight(self) -> Grid | None:
-        """For a method that only adds up the catch."""
+        """The weights in the catch, for a method that needs no other biology."""
         grid, caught = self.catch_weight(), self.catch.numbers.positive
         if grid is None and (grid := self.table("weight")):
             _refuse_gaps(grid, caught, "weight", self.request)
             grid = _checked_weights(grid, caught).noting(_FOR_THE_CATCH)
         if grid is None:
-            self.shelf.ledger.say(
-                "The data give no weights, so the yield is in numbers.", doubtful=True
+            self.tables.ledger.warn(
+                "no_weights", "The data give no weights, so the yield is in numbers."
             )
-        return grid and grid.changed(
-            ~grid.known, 0.0, "there is no value, and no catch, for {cells}."
-        )
+            return None
+        return grid.changed(~grid.known, 0.0, "there is no value, and no catch, for {cells}.")
 
 
-def read_biology(shelf: StockTables, catch: Catch, request: Request) -> Biology:
-    """What is not given at all is NaN, except that spawning is then at the start of the year."""
-    assembly, ledger = _Assembly(shelf, catch, request), shelf.ledger
-    found = {role: assembly.replacement(role) for role in request.replaced}
-    if "weight" in found:
-        found["catch_weight"] = found["weight"]
-    wanted = [role for role in request.biology if role not in found]
+def read_biology(tables: StockTables, catch: Catch, request: Request) -> Biology:
+    """Read the biology. What is not given is NaN, but spawning is then at the start of the year."""
+    assembly, ledger = _Assembly(tables, catch, request), tables.ledger
+    values = {role: assembly.replacement(role) for role in request.replaced}
+    if "weight" in values:
+        values["catch_weight"] = values["weight"]
+    to_read = [role for role in request.biology if role not in values]
     if request.biology == Biology._fields:
-        plain = {role: assembly.plain(role) for role in wanted if not role.endswith("weight")}
+        plain = {role: assembly.plain(role) for role in to_read if not role.endswith("weight")}
         grids = {role: grid for role, grid in plain.items() if grid}
-        if "weight" in wanted:
+        if "weight" in to_read:
             maturity = (
-                grids["maturity"].values if "maturity" in grids else found.get("maturity", 1.0)
+                grids["maturity"].values if "maturity" in grids else values.get("maturity", 1.0)
             )
             grids |= assembly.weights(assembly.everywhere & (maturity > 0.0))
         if "maturity" in grids and "weight" in grids:
@@ -249,14 +258,14 @@ def read_biology(shelf: StockTables, catch: Catch, request: Request) -> Biology:
     else:
         partial = {
             role: assembly.only_catch_weight() if role == "catch_weight" else assembly.lenient(role)
-            for role in wanted
+            for role in to_read
         }
         grids = {role: grid for role, grid in partial.items() if grid}
-    for role in wanted:
+    for role in to_read:
         if role in grids:
-            found[role] = grids[role].entered(ledger, role, with_ages=False)
+            values[role] = grids[role].entered(ledger, role, with_ages=False)
         elif role.endswith("spawning"):
             ledger.say("not given, and so taken as 0.", role)
     shape = assembly.everywhere.shape
     absent = {role: 0.0 if role.endswith("spawning") else np.nan for role in Biology._fields}
-    return Biology(**{role: np.full((1, *shape), part) for role, part in (absent | found).items()})
+    return Biology(**{role: np.full((1, *shape), part) for role, part in (absent | values).items()})

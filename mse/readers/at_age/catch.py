@@ -8,10 +8,10 @@ from fishery_math.arrays import Flags
 from mse.core.errors import InputError
 from mse.core.places import ages_named, listed, spans
 from mse.readers.at_age.extent import Extent, Request, find_extent
-from mse.readers.at_age.plus_groups import with_plus_groups_checked
+from mse.readers.at_age.plus_groups import diagnose_plus_groups
 from mse.readers.at_age.sources import StockTables
+from mse.readers.diagnose import diagnose_closures, diagnose_scale, diagnose_vanishing_part
 from mse.readers.grid import Grid, combined, spanning
-from mse.readers.oddities import vanishing, with_closures_said, with_scale_checked
 
 _SUM = "catch sum"  # SAM's file for the years in which the fleets are known only together
 _ROUNDING = 0.02  # by which a year's total may differ from the sum of its parts
@@ -29,19 +29,21 @@ class Part(NamedTuple):
 
 
 class Catch(NamedTuple):
+    """The whole catch at age in numbers, with the parts that it was given in."""
+
     numbers: Grid
     parts: list[Part]  # on the same years and ages, if they add up to it
     extent: Extent
     is_summed: bool  # whether it was given only in parts
 
 
-def _parts(shelf: StockTables, needed: bool) -> list[Part]:
-    fleets = [role for role in shelf.roles if role.startswith("catch ") and role != _SUM]
+def _parts(tables: StockTables, needed: bool) -> list[Part]:
+    fleets = [role for role in tables.roles if role.startswith("catch ") and role != _SUM]
     roles = {role: role.replace("catch", "catch_weight") for role in fleets} or {
         "landings": "landings_weight",
         "discards": "discards_weight",
     }
-    grids = {role: (shelf.get if needed else shelf.peek)(role) for role in roles}
+    grids = {role: (tables.get if needed else tables.peek)(role) for role in roles}
     if not (fleets or grids["landings"]):
         return []
     return [Part(grid, roles[role]) for role, grid in grids.items() if grid]
@@ -57,15 +59,15 @@ def _on_extent(grid: Grid, extent: Extent) -> Grid:
 
 
 def _as_part(part: Part, extent: Extent) -> Part:
-    """Discards often have no old ages, and landings no young ones."""
+    """Count 0 at the ages that a part never has: discards often lack old fish, and landings young."""
     grid = _on_extent(part.numbers, extent)
     known = np.asarray(grid.known.any(axis=0))
     outside = (np.cumsum(known) == 0) | (np.cumsum(known[::-1])[::-1] == 0)
     why = f"there is no value at {ages_named(np.array(grid.ages)[outside].tolist())} in any year"
-    own_plus_group = part.is_fleet and not known[extent.top_column :].any()
-    why += ", so none are counted." + " Check that its last age is no plus group." * own_plus_group
-    filled = grid.changed(outside & grid.has_year, 0.0, why, doubtful=own_plus_group)
-    return part._replace(numbers=filled)
+    why, code = f"{why}, so none are counted.", None
+    if part.is_fleet and not known[extent.top_column :].any():
+        why, code = f"{why} Check that its last age is no plus group.", "younger_plus_group"
+    return part._replace(numbers=grid.changed(outside & grid.has_year, 0.0, why, warn=code))
 
 
 def _cure(request: Request, missing: Flags, extent: Extent, otherwise: str) -> str:
@@ -91,26 +93,28 @@ def _refuse_missing(grid: Grid, extent: Extent, request: Request) -> None:
 
 
 def _refuse_lacking_years(
-    parts: list[Part], wanted: Flags, extent: Extent, request: Request
+    parts: list[Part], needed: Flags, extent: Extent, request: Request
 ) -> None:
-    """Taken as 0, a part that is missing for a year would cut F; taken as unknown, it would void
-    the other parts."""
+    """Refuse a part that is missing for a whole year.
+
+    Taken as 0 it would cut F, and taken as unknown it would void the other parts.
+    """
     has = np.array([part.numbers.known.any(axis=1) for part in parts])
-    for (grid, _), own in zip(parts, has):
-        if (lacking := (wanted & has.any(axis=0) & ~own)[:, None] & ~grid.known).any():
+    for (grid, _), has_year in zip(parts, has):
+        if (lacking := (needed & has.any(axis=0) & ~has_year)[:, None] & ~grid.known).any():
             problem = "has no values for {cells}, so the whole catch is not known."
             otherwise = "write 0 if there were none, or fill in an estimate."
             grid.refuse(lacking, f"{problem} {_cure(request, lacking, extent, otherwise)}")
 
 
 def _sum(parts: list[Part], elsewhere: Flags | bool = False) -> Grid:
-    """`elsewhere` are the cells whose whole catch is known from another table."""
+    """Add up the parts. `elsewhere` are the cells whose whole catch is known from another table."""
     grids = [part.numbers for part in parts]
     if len(grids) == 1:
         return grids[0]
     needed = np.any([grid.positive for grid in grids], axis=0) & ~np.asarray(elsewhere)
     why = "there is no value for {cells}, where the whole catch is therefore missing."
-    grids = [grid.noting(why, needed & ~grid.known, doubtful=True) for grid in grids]
+    grids = [grid.noting(why, needed & ~grid.known, warn="part_of_catch_missing") for grid in grids]
     names = listed([grid.name for grid in grids])
     return combined(
         grids, np.sum([g.values for g in grids], axis=0), "catch", f"{names} are added."
@@ -123,16 +127,16 @@ def _differing_years(total: Grid, added: Grid) -> list[int]:
     return np.array(total.years)[np.abs(given - summed) > _ROUNDING * given].tolist()
 
 
-def _from_parts(parts: list[Part], shelf: StockTables, request: Request) -> Catch:
-    together = shelf.get(_SUM)
+def _from_parts(parts: list[Part], tables: StockTables, request: Request) -> Catch:
+    together = tables.get(_SUM)
     grids = [part.numbers for part in parts] + ([together] if together else [])
     by_fleet = parts[0].is_fleet
     years = spanning(grid.years for grid in grids) if by_fleet else grids[0].years
-    extent = find_extent(grids, years, shelf, request)
+    extent = find_extent(grids, years, tables, request)
     parts = [_as_part(part, extent) for part in parts]
-    together = together and _on_extent(together, extent)
+    together = _on_extent(together, extent) if together else None
     catch = _sum(parts, together.known if together else False)
-    wanted = np.ones(len(extent.years), dtype=bool)
+    needed = np.ones(len(extent.years), dtype=bool)
     if together:
         for grid, _ in parts:
             problem = (
@@ -142,21 +146,22 @@ def _from_parts(parts: list[Part], shelf: StockTables, request: Request) -> Catc
             grid.refuse(grid.positive & together.known & ~catch.known, f"{problem} {cure}")
         why = f"the catch for {{cells}} is that of {together.name}."
         catch = catch.changed(~catch.known & together.known, together, why)
-        wanted = ~together.has_year[:, 0]
-    _refuse_lacking_years(parts, wanted, extent, request)
-    catch = with_plus_groups_checked(catch, extent, request)
-    for grid in [p.numbers for p in parts if not together] + [catch] if request.every_catch else []:
-        _refuse_missing(grid, extent, request)
+        needed = ~together.has_year[:, 0]
+    _refuse_lacking_years(parts, needed, extent, request)
+    catch = diagnose_plus_groups(catch, extent, request)
+    if request.every_catch:
+        for grid in [catch] if together else [*(part.numbers for part in parts), catch]:
+            _refuse_missing(grid, extent, request)
     if len(parts) == 1 and not by_fleet:
-        expected = bool({"discards", "discards_weight"} & set(shelf.roles))
+        code = "discards_missing" if {"discards", "discards_weight"} & set(tables.roles) else None
         text = "with no numbers of discards given, this is taken as the whole catch."
-        catch = catch.noting(text, doubtful=expected)
+        catch = catch.noting(text, warn=code)
     return Catch(catch, parts, extent, True)
 
 
-def _from_total(total: Grid, parts: list[Part], shelf: StockTables, request: Request) -> Catch:
+def _from_total(total: Grid, parts: list[Part], tables: StockTables, request: Request) -> Catch:
     spare = [part.numbers for part in parts] if not total.known.all() else []
-    extent = find_extent([total, *spare], total.years, shelf, request)
+    extent = find_extent([total, *spare], total.years, tables, request)
     catch = _on_extent(total, extent)
     if parts:
         parts = [_as_part(part, extent) for part in parts]
@@ -166,47 +171,46 @@ def _from_total(total: Grid, parts: list[Part], shelf: StockTables, request: Req
                 text = (
                     f"this is the catch that is used, though it is not {names} in {spans(years)}."
                 )
-                catch = catch.noting(text, doubtful=True)
+                catch = catch.noting(text, warn="catch_differs_from_parts")
             parts = []
         else:
             why = f"there is no value for {{cells}}, so {names} is used."
             catch = catch.changed(~catch.known & added.known, added, why)
-    catch = with_plus_groups_checked(catch, extent, request)
+    catch = diagnose_plus_groups(catch, extent, request)
     if request.every_catch:
         _refuse_missing(catch, extent, request)
     return Catch(catch, parts, extent, False)
 
 
 def _checked(catch: Catch) -> Catch:
-    grid = with_closures_said(with_scale_checked(catch.numbers))
+    grid = diagnose_closures(diagnose_scale(catch.numbers))
     for part in catch.parts:
-        if warning := vanishing(part.numbers, grid):
-            grid = grid.noting(warning, doubtful=True)
+        grid = diagnose_vanishing_part(grid, part.numbers)
     return catch._replace(numbers=grid)
 
 
-def whole_catch(shelf: StockTables, request: Request, name: str) -> Catch:
-    """`name` is that of the source."""
-    total = shelf.get("catch")
-    parts = _parts(shelf, needed=not (total and total.positive.any()))
+def whole_catch(tables: StockTables, request: Request, name: str) -> Catch:
+    """Read the catch at age from a total, or else add up its parts. `name` is that of the source."""
+    total = tables.get("catch")
+    parts = _parts(tables, needed=not (total and total.positive.any()))
     if total and parts and not total.positive.any():
-        shelf.ledger.set_aside(total.name, "it has only zeros")
+        tables.ledger.set_aside(total.name, "it has only zeros")
         total = None
     if total:
-        return _checked(_from_total(total, parts, shelf, request))
+        return _checked(_from_total(total, parts, tables, request))
     if parts:
-        return _checked(_from_parts(parts, shelf, request))
-    if {"catch", "landings"} & set(shelf.roles):
+        return _checked(_from_parts(parts, tables, request))
+    if {"catch", "landings"} & set(tables.roles):
         raise InputError(f"{name}: the table of catch at age has no values. Fill it in.")
     cure = "Give a Lowestoft index file, a folder with cn.dat or catch.csv, or a 'catch' column."
-    raise InputError(f"{name} holds no catch numbers at age. {cure} {shelf.ledger.unused}".strip())
+    raise InputError(f"{name} holds no catch numbers at age. {cure} {tables.ledger.unused}".strip())
 
 
-def through_early_year(catch: Catch, shelf: StockTables) -> Catch:
-    """On years that end with the one after the last catch, if that has a survey."""
+def through_early_year(catch: Catch, tables: StockTables) -> Catch:
+    """Extend the years to the one after the last catch, if that has a survey."""
     years, uncaught = catch.extent.years, not catch.numbers.has_year[-1, 0]
     years = years if uncaught else range(years.start, years.stop + 1)
-    surveys = [fleet.grid for fleet in shelf.fleets.values() if fleet.kind != "cpue"]
+    surveys = [fleet.grid for fleet in tables.fleets.values() if fleet.kind != "cpue"]
     if not any((grid.look(years[-1:]) > 0.0).any() for grid in surveys):
         return catch
     extent = catch.extent._replace(years=years, ends_early=True)

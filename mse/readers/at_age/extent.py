@@ -8,8 +8,8 @@ import numpy as np
 from fishery_math.arrays import Array, Flags, Integers
 from fishery_math.equations.life import Biology
 from mse.core.errors import BadKey
-from mse.core.ledger import Where
 from mse.core.places import ages_named
+from mse.core.reading import Reading
 from mse.readers.at_age.sources import StockTables
 from mse.readers.grid import Grid, spanning, within, years_that_count
 
@@ -19,7 +19,7 @@ FEWEST_AGES = 3
 class Request(NamedTuple):
     """What a method wants of data at age, and the options that cut or replace them."""
 
-    where: Where | None = None
+    reading: Reading | None = None
     first_year: int | None = None
     plus_group: int | Literal[False] | None = None
     replaced: Mapping[str, Callable[[Integers, Integers], Array]] = {}  # from ages and years
@@ -35,6 +35,8 @@ class Request(NamedTuple):
 
 
 class Extent(NamedTuple):
+    """The years and ages on which a stock is read."""
+
     years: range
     ages: range
     top: int  # the age of the plus group, once any older ones are pooled
@@ -51,7 +53,7 @@ class Extent(NamedTuple):
         return self.top - self.ages[0]
 
     def of(self, grid: Grid) -> Grid:
-        """A grid on these years and ages."""
+        """Put a grid on these years and ages."""
         return grid.cut(self.years, self.ages)
 
 
@@ -62,39 +64,39 @@ def _has(grid: Grid | None, years: range, ages: range) -> Flags:
     return grid.look(years, ages) > 0.0
 
 
-def _alive(shelf: StockTables, request: Request, years: range, ages: range) -> Flags:
+def _alive(tables: StockTables, request: Request, years: range, ages: range) -> Flags:
     """By (year, age), whether the biology that is given has a fish that weighs something and can die."""
     alive = np.ones((len(years), len(ages)), dtype=bool)
     for role in {"natural_mortality", "weight"} - set(request.replaced):
-        if grid := shelf.peek(role):
+        if grid := tables.peek(role):
             alive &= _has(grid, years, ages)
     return alive
 
 
-def _years(catch: Array, years: range, ages: range, shelf: StockTables, request: Request) -> range:
+def _years(catch: Array, years: range, ages: range, tables: StockTables, request: Request) -> range:
     """A year at either end counts if it has a catch, a closure, or a survey that can be used."""
     surveyed = np.zeros(len(years), dtype=bool)
-    for fleet in shelf.fleets.values():
+    for fleet in tables.fleets.values():
         surveyed |= _has(fleet.grid, years, fleet.grid.ages).any(axis=1)
     closed = np.asarray(np.isfinite(catch).any(axis=(0, 2)))
     if not request.late_surveys:
         surveyed &= np.cumsum(closed[::-1])[::-1] > 0
-    real = _alive(shelf, request, years, ages).any(axis=1)
+    real = _alive(tables, request, years, ages).any(axis=1)
     usable = closed | (surveyed & (not request.every_catch))
-    return years_that_count(years, (catch > 0.0).any(axis=(0, 2)) | (real & usable), shelf.ledger)
+    return years_that_count(years, (catch > 0.0).any(axis=(0, 2)) | (real & usable), tables.ledger)
 
 
-def _ages(catch: Array, years: range, ages: range, shelf: StockTables, request: Request) -> range:
+def _ages(catch: Array, years: range, ages: range, tables: StockTables, request: Request) -> range:
     """The oldest age is the last that is caught. A young one may be there without being caught."""
     caught = np.asarray((catch > 0.0).any(axis=(0, 1)))
     if request.published:
-        caught |= _has(shelf.get("numbers"), years, ages).any(axis=0)
+        caught |= _has(tables.get("numbers"), years, ages).any(axis=0)
     surveyed = np.zeros(len(ages), dtype=bool)
-    for fleet in shelf.fleets.values():
+    for fleet in tables.fleets.values():
         if fleet.kind == "numbers_at_age":
             surveyed |= _has(fleet.grid, years, ages).any(axis=0)
     uncaught = np.isfinite(catch).any(axis=(0, 1)) | surveyed
-    young = uncaught & _alive(shelf, request, years, ages).any(axis=0)
+    young = uncaught & _alive(tables, request, years, ages).any(axis=0)
     return range(within(ages, caught | young).start, within(ages, caught).stop)
 
 
@@ -108,32 +110,32 @@ def _top(request: Request, ages: range, written: range) -> int:
     return min(request.plus_group, ages[-1])
 
 
-def find_extent(catches: list[Grid], years: range, shelf: StockTables, request: Request) -> Extent:
-    """`catches` are the tables that the catch may come from, within `years`."""
-    ledger = shelf.ledger
+def find_extent(catches: list[Grid], years: range, tables: StockTables, request: Request) -> Extent:
+    """Find the extent within `years`. `catches` are the tables that the catch may come from."""
+    ledger = tables.ledger
     written = spanning(grid.ages for grid in catches)
-    for fleet in shelf.fleets.values() if request.all_surveys else ():
-        years = range(min(years.start, fleet.grid.years.start), years.stop)
-        if fleet.kind == "numbers_at_age":
-            written = range(min(written.start, fleet.grid.ages.start), written.stop)
+    if request.all_surveys:
+        for fleet in tables.fleets.values():
+            years = range(min(years.start, fleet.grid.years.start), years.stop)
+            if fleet.kind == "numbers_at_age":
+                written = range(min(written.start, fleet.grid.ages.start), written.stop)
     if request.first_year is not None and request.first_year > years[0]:
         if request.first_year > years[-1]:
             raise BadKey("first_year", f"is after the last year of catch, {years[-1]}.")
         years = range(request.first_year, years.stop)
     kept = _years(
-        np.array([g.look(years, written) for g in catches]), years, written, shelf, request
+        np.array([g.look(years, written) for g in catches]), years, written, tables, request
     )
-    ages = _ages(np.array([g.look(kept, written) for g in catches]), kept, written, shelf, request)
+    ages = _ages(np.array([g.look(kept, written) for g in catches]), kept, written, tables, request)
     if young := written[: ages.start - written.start]:
         ledger.say(f"There is no catch at {ages_named(young)}, so the first age is {ages[0]}.")
     if old := written[ages.stop - written.start :]:
-        pooled = request.plus_group is False or (request.plus_group or old[0]) < old[0]
-        effect = (
-            "which the data are read without"
-            if pooled
-            else f"so they are read as with plus_group={ages[-1]}"
-        )
-        ledger.say(f"The data have no catch at {ages_named(old)}, {effect}.", doubtful=not pooled)
+        lack = f"The data have no catch at {ages_named(old)}"
+        if request.plus_group is False or (request.plus_group or old[0]) < old[0]:
+            ledger.say(f"{lack}, which the data are read without.")
+        else:
+            text = f"{lack}, so they are read as with plus_group={ages[-1]}."
+            ledger.warn("oldest_ages_empty", text)
     top = _top(request, ages, written)
     if top < ages[-1]:
         ledger.say(

@@ -9,6 +9,7 @@ from mse.core.errors import InputError
 from mse.core.places import listed
 from mse.core.text import read_text
 from mse.readers.at_age.lowestoft import Heading, explain_header, heading
+from mse.readers.paths import visible_files
 
 _BY_CODE = {
     1: "landings_tonnage",
@@ -60,14 +61,6 @@ class StockFiles(NamedTuple):
     absent: Mapping[str, str] = {}  # the files that the index lists in vain, each with any role
 
 
-def visible_files(folder: Path) -> list[Path]:
-    """Without hidden files, or the lock file that Excel keeps beside an open workbook."""
-    try:
-        return sorted(p for p in folder.iterdir() if p.is_file() and p.name[0] not in ".~")
-    except OSError as error:
-        raise InputError(f"{folder} cannot be read: {error.strerror}.") from None
-
-
 def listed_in(index: Path) -> list[str]:
     """The file names in an index file; none if it is some other kind of file."""
     try:
@@ -82,34 +75,34 @@ def listed_in(index: Path) -> list[str]:
     ):
         return []
     names = [re.match(r'"?(.*?\.[A-Za-z]\w*)(?=$|[\s"#!,;])|(\S+)', line) for line in lines[1:]]
-    found = [PureWindowsPath(name[1] or name[2]).name for name in names if name]
-    return found if not any(re.fullmatch(r"[-\d.,]+", name) for name in found[:3]) else []
+    files = [PureWindowsPath(name[1] or name[2]).name for name in names if name]
+    return [] if any(re.fullmatch(r"[-\d.,]+", name) for name in files[:3]) else files
 
 
 def _by_code(headings: dict[Path, Heading], where: Path) -> dict[str, Path]:
-    found: dict[str, Path] = {}
+    by_role: dict[str, Path] = {}
     for path, (_, code, form) in sorted(headings.items(), key=lambda p: p[1].code in _OLDER_CODES):
         role = _BY_CODE.get(code or 0)
-        if role is None or (code in _OLDER_CODES and (role in found or form != 1)):
+        if role is None or (code in _OLDER_CODES and (role in by_role or form != 1)):
             continue
-        if role.endswith("tonnage") and (role in found or form != 5):
+        if role.endswith("tonnage") and (role in by_role or form != 5):
             continue  # it serves only as a check
-        if role in found:
+        if role in by_role:
             cure = "Correct the code on the second line of one, or move it away."
             raise InputError(
-                f"{where}: {found[role].name} and {path.name} both hold {role}. {cure}"
+                f"{where}: {by_role[role].name} and {path.name} both hold {role}. {cure}"
             )
-        found[role] = path
-    return found
+        by_role[role] = path
+    return by_role
 
 
 def _headings(files: list[Path]) -> dict[Path, Heading]:
-    return {file: found for file in files if (found := heading(file))}
+    return {file: head for file in files if (head := heading(file))}
 
 
 def _fleet_files(headings: dict[Path, Heading], prefix: str) -> list[Path]:
-    """Those that start like the stock's other files, or else all."""
-    fleets = [path for path, found in headings.items() if found.holds_fleets]
+    """The files of tuning fleets whose names start like the stock's other files, or else all."""
+    fleets = [path for path, head in headings.items() if head.holds_fleets]
     return [path for path in fleets if path.name.lower().startswith(prefix.lower())] or fleets
 
 
@@ -172,21 +165,21 @@ def _sam_sets(files: list[Path]) -> dict[str, dict[tuple[str, str], Path]]:
 def _sam_tables(folder: Path, named: dict[tuple[str, str], Path]) -> dict[str, Path]:
     tables = {}
     for name, role in SAM_NAMES.items():
-        own = {label: file for (key, label), file in named.items() if key == name}
-        by_fleet = all(map(_FLEET_LABEL.fullmatch, own))
-        if "" in own or (
-            len(own) == 1 and not (by_fleet and name == "cw" and "catch" not in tables)
+        files = {label: file for (key, label), file in named.items() if key == name}
+        by_fleet = all(map(_FLEET_LABEL.fullmatch, files))
+        if "" in files or (
+            len(files) == 1 and not (by_fleet and name == "cw" and "catch" not in tables)
         ):
-            tables[role] = own.get("") or next(iter(own.values()))
+            tables[role] = files.get("") or next(iter(files.values()))
         elif by_fleet and name in ("cn", "cw"):
-            tables |= {f"{role} {label}": file for label, file in own.items()}
-        elif own and name not in ("lf", "lw"):
+            tables |= {f"{role} {label}": file for label, file in files.items()}
+        elif files and name not in ("lf", "lw"):
             cure = "Keep one."
             if name in ("cn", "cw"):
                 cure += (
                     f" If they are fleets, name them {name}_00001.dat, {name}_00002.dat and so on."
                 )
-            names = listed([file.name for file in own.values()])
+            names = listed([file.name for file in files.values()])
             raise InputError(f"{folder}: {names} could each be the {role}. {cure}")
     return tables
 

@@ -5,17 +5,17 @@ import numpy as np
 from fishery_math.arrays import Array
 from mse.core.data import Index
 from mse.readers.at_age.extent import Extent, Request
-from mse.readers.at_age.lowestoft import Fleet
+from mse.readers.at_age.lowestoft import TuningFleet
 from mse.readers.at_age.sources import StockTables
+from mse.readers.diagnose import diagnose_scale, diagnose_survey_steps
 from mse.readers.grid import Grid, combined, per_unit_effort, within
-from mse.readers.oddities import with_scale_checked, with_survey_steps_checked
 
 # Of a plus group. A blank for a larger part of it cannot mean that there were none.
 _SLIGHT_SHARE = 0.1
 
 
 def _pooled(grid: Grid, top: int) -> Grid:
-    """With the ages from `top` added up. A blank counts as 0 only at an age that is rare and slight."""
+    """Add up the ages from `top`. A blank counts as 0 only at an age that is rare and slight."""
     position = max(top - grid.ages[0], 0)
     old, present = grid.values[:, position:], grid.known[:, position:]
     total, surveyed = old.sum(axis=1, where=present), np.asarray(present.any(axis=1))
@@ -37,26 +37,26 @@ def _pooled(grid: Grid, top: int) -> Grid:
 
 
 def _with_values(grid: Grid) -> Grid | None:
-    """Cut to the ages that have any."""
+    """Cut a grid to the ages that have any values."""
     seen = np.asarray(grid.positive.any(axis=0))
     return grid.cut(grid.years, within(grid.ages, seen)) if seen.any() else None
 
 
 def _at_age(grid: Grid, extent: Extent, has_plus_group: bool) -> Grid | None:
     """A survey reaches into the plus group only if it has the catch's oldest age, or older."""
-    if (own := _with_values(grid.cut(extent.years))) is None:
+    if (survey := _with_values(grid.cut(extent.years))) is None:
         return None
-    last, oldest = extent.top, own.ages[-1]
+    last, oldest = extent.top, survey.ages[-1]
     has_all_the_old = oldest >= extent.ages[-1] or oldest == grid.marked_plus
-    if has_plus_group and has_all_the_old and own.ages[0] <= last:
-        own = _pooled(own, last) if oldest > last else own
+    if has_plus_group and has_all_the_old and survey.ages[0] <= last:
+        survey = _pooled(survey, last) if oldest > last else survey
     elif has_plus_group:
         why = "the values for {cells} are only a part of the plus group, and are not used."
-        own = own.cut(own.years, range(min(own.ages[0], last - 1), last), why)
-    return _with_values(own.cut(own.years, range(extent.ages[0], last + 1)).without_zeros())
+        survey = survey.cut(survey.years, range(min(survey.ages[0], last - 1), last), why)
+    return _with_values(survey.cut(survey.years, range(extent.ages[0], last + 1)).without_zeros())
 
 
-def _yearly(fleet: Fleet, extent: Extent, catch: Array) -> Grid | None:
+def _yearly(fleet: TuningFleet, extent: Extent, catch: Array) -> Grid | None:
     grid = _with_values(fleet.grid.cut(extent.years).without_zeros())
     if grid is None or fleet.kind != "cpue":
         return grid
@@ -64,11 +64,11 @@ def _yearly(fleet: Fleet, extent: Extent, catch: Array) -> Grid | None:
 
 
 def read_indices(
-    shelf: StockTables, extent: Extent, catch: Array, request: Request
+    tables: StockTables, extent: Extent, catch: Array, request: Request
 ) -> dict[str, Index]:
-    """`catch` is each year's in weight."""
-    indices, ledger, has_plus_group = {}, shelf.ledger, request.plus_group is not False
-    for name, fleet in shelf.fleets.items():
+    """Read the surveys and catch rates, by name. `catch` is each year's total in weight."""
+    indices, ledger, has_plus_group = {}, tables.ledger, request.plus_group is not False
+    for name, fleet in tables.fleets.items():
         at_age = fleet.kind == "numbers_at_age"
         grid = (
             _at_age(fleet.grid, extent, has_plus_group) if at_age else _yearly(fleet, extent, catch)
@@ -78,14 +78,14 @@ def read_indices(
             ledger.set_aside(name, "it has no values in the years and ages of the catch")
             continue
         if fleet.season is None and name not in request.timed:
-            cure = " Set seasons if it was later." * request.has_options
+            cure = " Set seasons if it was later." if request.has_options else ""
             grid = grid.noting(f"taken at the start of the year.{cure}")
         if fleet.kind == "biomass" and fleet.header_ages:
             # SAM tells its kinds of biomass apart by keyBiomassTreat, and not by the age.
             fleet = fleet._replace(kind="ssb") if request.all_surveys else fleet
             meaning = "SSB, as in SAM" if request.all_surveys else "exploitable biomass"
             grid = grid.noting(f"its negative age is taken to mark an index of {meaning}.")
-        grid = with_survey_steps_checked(with_scale_checked(grid))
+        grid = diagnose_survey_steps(diagnose_scale(grid))
         season = fleet.season or (0.0, 0.0)
         if not at_age:
             indices[name] = Index(fleet.kind, grid.entered(ledger, name).T, season)

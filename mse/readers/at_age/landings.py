@@ -12,26 +12,27 @@ from mse.readers.grid import Grid
 
 _RECENT_YEARS, _LEAST_DISCARDS, _MOST_DISCARDS = 5, 0.005, 0.95
 _ROUNDING = 1.001  # by which a part may exceed its whole
-_NO_SHARE = 1.5
+_OUTWEIGHS = 1.02  # landings that are this many times the catch's weight are beyond rounding
+_NO_SHARE = 1.5  # a table with values above this holds numbers of fish, and not shares
 _OTHER_UNIT = 20.0  # no landed fish differ by this factor from the whole catch of their age
 
 
 def _ratio(grid: Grid, whole: Array) -> Grid:
-    """1 where there is no whole to be a part of."""
+    """Divide a grid by a `whole`. The ratio is 1 where that is 0."""
     ones = np.ones(whole.shape)
     return replace(grid, values=np.divide(grid.values, whole, out=ones, where=whole > 0.0))
 
 
-def _given_retention(shelf: StockTables, catch: Catch) -> tuple[Grid, str] | None:
-    """With the role of the landed fish's weights."""
+def _given_retention(tables: StockTables, catch: Catch) -> tuple[Grid, str] | None:
+    """The share of the catch that was landed, and the role of the table of those fish's weights."""
     caught = catch.numbers.values
     if len(catch.parts) > 1 and catch.parts[0].weight_role == "landings_weight":
         return _ratio(catch.parts[0].numbers, caught), "landings_weight"
-    if share := shelf.peek("landed_share"):
+    if share := tables.peek("landed_share"):
         share = catch.extent.of(share)
         is_numbers = (share.values > _NO_SHARE).any()  # as some stocks give in its place
         return _ratio(share, caught) if is_numbers else share, "landed_weight"
-    if not (catch.parts or catch.is_summed) and (landed := shelf.peek("landings")):
+    if not (catch.parts or catch.is_summed) and (landed := tables.peek("landings")):
         return _ratio(catch.extent.of(landed), caught), "landings_weight"
     return None
 
@@ -42,60 +43,63 @@ def _completed(retention: Grid, catch: Catch) -> Grid:
     nearest = np.take_along_axis(retention.values, apart.argmin(axis=1), axis=0)
     why = "there is no value for {cells}, so that of the nearest year at that age is used."
     gaps = ~retention.known & caught & retention.known.any(axis=0)
-    retention = retention.changed(gaps, nearest, why, doubtful=True)
+    retention = retention.changed(gaps, nearest, why, warn="landed_share_missing")
     unknown = ~retention.known
     why = "there is no value for {cells}, where all of the catch is taken to be landed."
-    retention = retention.changed(unknown & caught, 1.0, why, doubtful=True)
+    retention = retention.changed(unknown & caught, 1.0, why, warn="landed_share_missing")
     why = "more is landed than caught for {cells}, so the landings are taken to be the whole catch."
-    retention = retention.noting(why, retention.values > _ROUNDING, doubtful=True)
+    retention = retention.noting(why, retention.values > _ROUNDING, warn="landings_exceed_catch")
     return replace(retention, values=np.fmin(retention.values, 1.0))
 
 
 def _landed_size(
-    shelf: StockTables, catch: Catch, role: str, landed: Array, weight: Array
+    tables: StockTables, catch: Catch, role: str, landed: Array, weight: Array
 ) -> Array:
-    """`landed` is the retention, and `weight` that of the whole catch."""
-    if (own := shelf.peek(role)) is None:
-        shelf.ledger.say("The landed fish have no weights of their own, and take the catch's.")
+    """The weight of a landed fish over the `weight` of one caught. `landed` is the retention."""
+    if (landed_weight := tables.peek(role)) is None:
+        tables.ledger.say("The landed fish have no weights of their own, and take the catch's.")
         return np.ones(weight.shape)
-    size = _ratio(catch.extent.of(own), weight)
+    size = _ratio(catch.extent.of(landed_weight), weight)
     counts = catch.numbers.positive & (landed > 0.0)
     why = "there is no weight for {cells}, so that of the whole catch is used for the landings."
     size = size.noting(why, counts & ~size.positive)
     odd = (size.values > _OTHER_UNIT) | (size.positive & (size.values < 1.0 / _OTHER_UNIT))
     why = f"the weights for {{cells}} are over {_OTHER_UNIT:g} times off the catch's. Check their unit."
-    size = size.noting(why, counts & odd, doubtful=True)
+    size = size.noting(why, counts & odd, warn="weight_unit")
     why = "the landings outweigh the catch for {cells}, and are cut to its weight."
-    size = size.noting(why, counts & (landed * size.values > 1.02))
-    values = size.entered(shelf.ledger, "landed_weight", with_ages=False)
+    size = size.noting(why, counts & (landed * size.values > _OUTWEIGHS))
+    values = size.entered(tables.ledger, "landed_weight", with_ages=False)
     values[~size.positive] = 1.0
     return values
 
 
-def read_fates(shelf: StockTables, catch: Catch, weight: Array | None) -> Retention | None:
-    """By (1, year, age), or None if no discards are known. `weight` is that of the catch, unless an
-    option has replaced the data's."""
-    if (found := _given_retention(shelf, catch)) is None:
+def read_retention(tables: StockTables, catch: Catch, weight: Array | None) -> Retention | None:
+    """The retention by (1, year, age), or None if no discards are known.
+
+    `weight` is that of the catch, or None if an option has replaced the data's.
+    """
+    if (given := _given_retention(tables, catch)) is None:
         return None
-    retention, caught = _completed(found[0], catch), catch.numbers
-    landed = retention.entered(shelf.ledger, "landed_share", with_ages=False)
+    share, weight_role = given
+    retention, caught = _completed(share, catch), catch.numbers
+    landed = retention.entered(tables.ledger, "landed_share", with_ages=False)
     if not (caught.positive & (landed < 1.0 / _ROUNDING)).any():
         return None
     size = np.ones(landed.shape)
     if weight is not None:
-        size = _landed_size(shelf, catch, found[1], landed, weight)
+        size = _landed_size(tables, catch, weight_role, landed, weight)
     return Retention(landed[None], size[None], np.zeros((1, *landed.shape))).within_the_catch()
 
 
-def say_discards(shelf: StockTables, catch: Array, landings: Array) -> None:
-    """Both are by year."""
+def say_discards(tables: StockTables, catch: Array, landings: Array) -> None:
+    """Say how much of the recent catch was discarded. The `catch` and `landings` are by year."""
     recent = np.flatnonzero(catch > 0.0)[-_RECENT_YEARS:]
     share = 1.0 - landings[recent].sum() / catch[recent].sum() if recent.size else 0.0
-    if share > _LEAST_DISCARDS:
-        shelf.ledger.say(
-            f"Discards are {share:.0%} of the catch's weight in its last years. They count in every "
-            "catch, yield, MSY and quota that is not said to be of landings."
-            + " Check their unit."
-            * bool(share > _MOST_DISCARDS),
-            doubtful=bool(share > _MOST_DISCARDS),
-        )
+    text = (
+        f"Discards are {share:.0%} of the catch's weight in its last years. They count in every "
+        "catch, yield, MSY and quota that is not said to be of landings."
+    )
+    if share > _MOST_DISCARDS:
+        tables.ledger.warn("nearly_all_discarded", f"{text} Check their unit.")
+    elif share > _LEAST_DISCARDS:
+        tables.ledger.say(text)

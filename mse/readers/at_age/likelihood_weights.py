@@ -23,7 +23,7 @@ def _by_year_and_age(attribute: Attribute, catch: Grid) -> Array:
 def likelihood_weights(
     attribute: Attribute, catch: Grid, extent: Extent
 ) -> dict[tuple[int, int], float]:
-    """By year and age, for the cells that have one. `catch` is the table as it was written."""
+    """The weights by year and age, where there are any. `catch` is the table as it was written."""
     weights: dict[tuple[int, int], float] = {}
     for (row, column), weight in np.ndenumerate(_by_year_and_age(attribute, catch)):
         year, age = catch.years[row], min(catch.ages[column], extent.top)

@@ -15,7 +15,7 @@ from mse.core.errors import InputError
 from mse.core.text import read_text
 from mse.readers.grid import MOST_AGES, MOST_YEARS, Grid
 from mse.readers.tables.numbers import decimal_marks, is_ambiguous, parse_number
-from mse.readers.tables.rows import MOST_LINES
+from mse.readers.tables.rows import check_length
 
 _YEARS = re.compile(r'[\s"]*(\d{4})[\s",;]+(\d{4})[\s",;]*($|[^\d\s",;])')
 _SEASON = re.compile(r'([\s",;]+|^)(\d[\s",;]+){2}[01.][\d.,]*[\s",;]+[01.]')
@@ -26,7 +26,9 @@ _FORMS = {1: (True, True), 2: (False, True), 3: (False, False), 5: (True, False)
 _FLEETS = 100  # a fleet file's second line is this plus the number of its fleets
 
 
-class Fleet(NamedTuple):
+class TuningFleet(NamedTuple):
+    """A survey or a commercial catch rate, as it was written."""
+
     grid: Grid  # per unit of effort
     kind: IndexKind = "numbers_at_age"
     season: tuple[float, float] | None = None  # None if the file does not say
@@ -46,7 +48,7 @@ def _is_comment(text: str) -> bool:
 
 
 def _without_comments(lines: list[tuple[int, str]]) -> list[tuple[int, str]]:
-    """What looks like a comment is a fleet's name if it is all that the fleet has, as in #Q1."""
+    """Drop the comments. One such as #Q1 is a fleet's name, if the fleet has no other."""
     plain = [k for k, (_, text) in enumerate(lines) if not _is_comment(text)]
     names = []
     for before, years, season in zip([-1, *plain], plain, plain[1:]):
@@ -63,8 +65,7 @@ class _Lines:
     def __init__(self, path: Path) -> None:
         self.path, self.number = path, 1
         content = read_text(path)
-        if content.count("\n") > MOST_LINES:
-            raise InputError(f"{path} has more than the limit of {MOST_LINES:,} lines.")
+        check_length(str(path), content)
         lines = enumerate(content.split("\n")[1:], start=2)
         self.left = _without_comments([(n, text) for n, text in lines if text.strip(" \t,;")])[::-1]
         # A comma is a decimal mark unless it also parts the whole numbers of the header.
@@ -85,7 +86,8 @@ class _Lines:
 
     def _number(self, word: str) -> float | None:
         if not is_ambiguous(word):
-            return parse_number(word) if parse_number(word) is not None else parse_number(word, ",")
+            number = parse_number(word)
+            return parse_number(word, ",") if number is None else number
         if "," in word and self._votes["."] == self._votes[","]:
             raise self.error(f"'{word}' could be thousands or a decimal. Write it with no comma.")
         return parse_number(word, "," if self._votes[","] > self._votes["."] else ".")
@@ -102,15 +104,15 @@ class _Lines:
         return text
 
     def numbers(self, what: str) -> list[float]:
-        found = []
+        values = []
         for word in self._words(self.text(what)):
             value = self._number(word)
             if value is None:
                 if word[:1].isdigit():
                     raise self.error(f"'{word}' is not a number. Correct it, or write NA.")
                 break
-            found.append(value)
-        return found
+            values.append(value)
+        return values
 
     def code_line(self, names: int) -> list[float]:
         """The numbers on the line after the title, which may hold anything or be left out.
@@ -124,10 +126,10 @@ class _Lines:
         return [float(word) for word in takewhile(_CODE.fullmatch, words)]
 
     def header(self, count: int, what: str) -> list[float]:
-        found = self.numbers(what)[:count]
-        if len(found) < count or not np.isfinite(found).all():
+        values = self.numbers(what)[:count]
+        if len(values) < count or not np.isfinite(values).all():
             raise self.error(f"expected {what}.")
-        return found
+        return values
 
     def span(self, what: str, most: int) -> tuple[int, int]:
         first, last = self.header(2, f"the first and last {what}")
@@ -139,21 +141,21 @@ class _Lines:
         """Rows that may wrap over several lines. Any numbers past `width` are in further columns."""
         table, starts = [], []
         for row in range(rows):
-            found, start = self.numbers(f"row {row + 1} of {rows}"), self.number
-            wrapped = len(found) < width
-            while len(found) < width and self.left and (more := self.numbers("the row ends")):
-                found += more
-            if len(found) < width or (wrapped and len(found) > width):
+            numbers, start = self.numbers(f"row {row + 1} of {rows}"), self.number
+            wrapped = len(numbers) < width
+            while len(numbers) < width and self.left and (more := self.numbers("the row ends")):
+                numbers += more
+            if len(numbers) < width or (wrapped and len(numbers) > width):
                 self.number = start
                 raise self.error(
                     f"this row should have {width} values. Write NA for a missing one."
                 )
-            table.append(found[: width + MOST_AGES])
+            table.append(numbers[: width + MOST_AGES])
             starts.append(start)
         values = np.array(list(zip_longest(*table, fillvalue=np.nan))).T
         if _starts_with_years(values, first_year):  # the year could make up for a blank cell
-            for start, found in zip(starts, table):
-                if len(found) == width < values.shape[1]:
+            for start, numbers in zip(starts, table):
+                if len(numbers) == width < values.shape[1]:
                     self.number = start
                     raise self.error(
                         "this row is shorter than others. Write NA for a missing value."
@@ -163,7 +165,7 @@ class _Lines:
 
 def _heading(path: Path, holds_fleets: bool) -> Heading:
     lines = _Lines(path)
-    codes = lines.code_line(int(holds_fleets))
+    codes = lines.code_line(1 if holds_fleets else 0)
     if holds_fleets:
         lines.text("a fleet's name")
     lines.span("year", MOST_YEARS)
@@ -183,7 +185,7 @@ def _heading(path: Path, holds_fleets: bool) -> Heading:
 
 
 def heading(path: Path) -> Heading | None:
-    """None if it is not a Lowestoft file."""
+    """What a file's first lines say of it, or None if it is not a Lowestoft file."""
     for holds_fleets in (False, True):
         with suppress(InputError):
             return _heading(path, holds_fleets)
@@ -204,7 +206,9 @@ def _starts_with_years(rows: Array, first_year: int) -> bool:
 
 def _to_last_age(grid: Grid, ages: int) -> Grid:
     why = "the values for {cells} are past the last age of the header, and are not used."
-    kept = grid.cut(grid.years, grid.ages[:ages], f"{why} Check the header.", doubtful=True)
+    kept = grid.cut(
+        grid.years, grid.ages[:ages], f"{why} Check the header.", warn="ages_past_header"
+    )
     return kept.without_negatives()
 
 
@@ -243,8 +247,8 @@ def read_at_age(path: Path) -> Grid:
         raise lines.error(
             "there are more rows than the header calls for. Correct its years or code."
         )
-    labelled = _starts_with_years(rows, first_year)
-    rows = rows[:, int(labelled) :]
+    if labelled := _starts_with_years(rows, first_year):
+        rows = rows[:, 1:]
     _check_width(rows, width, path)
     if not by_age:
         rows = _for_every_age(rows, ages, form, path)
@@ -256,7 +260,7 @@ def read_at_age(path: Path) -> Grid:
 
 
 def _per_effort(grid: Grid, effort: Array) -> Grid:
-    """`effort` is a column by year."""
+    """Divide a fleet's catches by its `effort`, which is a column by year."""
     why = "the effort is missing or 0 for {cells}, and so the values are not used."
     grid = grid.changed(~(effort > 0.0) & grid.positive, np.nan, why)
     why = "each row is divided by its first number, the effort."
@@ -264,7 +268,7 @@ def _per_effort(grid: Grid, effort: Array) -> Grid:
     return grid.changed(scaled, grid.values / np.maximum(effort, 1e-300), why)
 
 
-def _fleet(lines: _Lines, name: str) -> Fleet:
+def _fleet(lines: _Lines, name: str) -> TuningFleet:
     first_year, years = lines.span("year", MOST_YEARS)
     *_, start, end = lines.header(4, f"1, 1, and the start and end of the season of '{name}'")
     if not 0.0 <= start <= end <= 1.0:
@@ -291,12 +295,12 @@ def _fleet(lines: _Lines, name: str) -> Fleet:
     if labelled:
         grid = grid.noting("the first number of each row is taken as its year.")
     grid = _per_effort(_to_last_age(grid, ages), rows[:, :1])
-    return Fleet(grid, kind, (start, end), (first_age, first_age + ages - 1))
+    return TuningFleet(grid, kind, (start, end), (first_age, first_age + ages - 1))
 
 
-def read_fleets(path: Path) -> tuple[dict[str, Fleet], int | None]:
+def read_fleets(path: Path) -> tuple[dict[str, TuningFleet], int | None]:
     """Every fleet in the file, and how many its header claims."""
-    lines, fleets = _Lines(path), dict[str, Fleet]()
+    lines, fleets = _Lines(path), dict[str, TuningFleet]()
     codes = lines.code_line(1)
     while len(lines.left) > 1 or not fleets:
         name = " ".join(lines.text("a fleet's name").strip(' \t,;"').split())

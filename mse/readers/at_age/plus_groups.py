@@ -18,18 +18,18 @@ _CLEAR_HEAP = 1.3  # a plus group this many times its first age can be told from
 _CLIFF = 0.005  # to leave so few older fish, total mortality would have to be over 5
 
 
-def _is_heaped(catch: Array, own: Flags, others: Flags, last: int) -> bool:
+def _is_heaped(catch: Array, in_run: Flags, others: Flags, last: int) -> bool:
     """Whether, beside the age below, position `last` looks more like the others' sum from there up
     than like their single age."""
     others = others & (catch[:, last - 1] > 0.0) & (catch[:, last] > 0.0)
-    own = own & (catch[:, last - 1] > 0.0)
-    if not (own.any() and others.any()):
+    in_run = in_run & (catch[:, last - 1] > 0.0)
+    if not (in_run.any() and others.any()):
         return False
     older = catch[:, last:].sum(axis=1, where=catch[:, last:] > 0.0)
-    found = np.median(catch[own, last] / catch[own, last - 1])
+    observed = np.median(catch[in_run, last] / catch[in_run, last - 1])
     single = np.median(catch[others, last] / catch[others, last - 1])
     pooled = np.median(older[others] / catch[others, last - 1])
-    return bool(pooled > _CLEAR_HEAP * single and found**2 > single * pooled)
+    return bool(pooled > _CLEAR_HEAP * single and observed**2 > single * pooled)
 
 
 def _before_a_cliff(catch: Grid, top: int) -> int | None:
@@ -42,7 +42,7 @@ def _before_a_cliff(catch: Grid, top: int) -> int | None:
     return None
 
 
-class _Suspect(NamedTuple):
+class _Candidate(NamedTuple):
     """An age that may have been the plus group."""
 
     age: int
@@ -51,40 +51,45 @@ class _Suspect(NamedTuple):
     then: str = ""  # another cure
 
 
-def _short_years(catch: Grid, top: int) -> Iterator[_Suspect]:
+def _short_years(catch: Grid, top: int) -> Iterator[_Candidate]:
     """Runs of years whose catch ends at the same age, below the plus group."""
     fished, totals = catch.positive.any(axis=1), catch.values.sum(axis=1, where=catch.positive)
     oldest = len(catch.ages) - 1 - catch.positive[:, ::-1].argmax(axis=1)  # by year, as a position
     for last in range(FEWEST_AGES - 1, top):
         for run in runs(np.flatnonzero(fished & (oldest == last))):
-            own = np.isin(np.arange(len(catch.years)), run)
-            share = catch.values[own, last].sum() / totals[own].sum()
-            heaped = _is_heaped(catch.values, own, fished & (oldest > last), last)
+            in_run = np.isin(np.arange(len(catch.years)), run)
+            share = catch.values[in_run, last].sum() / totals[in_run].sum()
+            heaped = _is_heaped(catch.values, in_run, fished & (oldest > last), last)
             if share > (_LEAST_SHARE if heaped else _FAIR_SHARE):
-                blank = not catch.known[own, last + 1 :].any()
+                blank = not catch.known[in_run, last + 1 :].any()
                 years = catch.years[run.start : run.stop]
-                yield _Suspect(
+                yield _Candidate(
                     catch.ages[last],
                     f"has no catch above age {catch.ages[last]} in {spans(years)}",
-                    heaped and len(run) >= _FEWEST_YEARS - blank,
-                    f", or first_year = {years.stop}" * (run.start == 0),
+                    heaped and len(run) >= (_FEWEST_YEARS - 1 if blank else _FEWEST_YEARS),
+                    f", or first_year = {years.stop}" if run.start == 0 else "",
                 )
 
 
-def with_plus_groups_checked(catch: Grid, extent: Extent, request: Request) -> Grid:
-    """Read as a single age, a year's plus group makes its cohort too large all the way back."""
+def diagnose_plus_groups(catch: Grid, extent: Extent, request: Request) -> Grid:
+    """Refuse or warn of a plus group that is younger than the last age.
+
+    Read as a single age, it would make its cohort too large all the way back.
+    """
     top = extent.top_column
-    suspects = list(_short_years(catch, top))
+    candidates = list(_short_years(catch, top))
     if (cliff := _before_a_cliff(catch, top)) is not None:
         problem = f"has next to no catch at {ages_named(catch.ages[cliff + 1 :])}"
-        suspects.insert(0, _Suspect(catch.ages[cliff], problem, clear=True))
-    if not suspects:
+        candidates.insert(0, _Candidate(catch.ages[cliff], problem, clear=True))
+    if not candidates:
         return catch
-    age, problem, clear, then = max(suspects, key=lambda suspect: suspect.clear)
+    age, problem, clear, then = max(candidates, key=lambda candidate: candidate.clear)
     if clear and request.has_options and request.plus_group is None:
         raise InputError(
             f"{catch.source} {problem}, so age {age} seems to have been the plus group. Set "
             f"plus_group = {age}{then}. If it was not, set plus_group = {extent.top}."
         )
     cure = f"set plus_group = {age}" if request.has_options else "pool the older ages into it"
-    return catch.noting(f"it {problem}. If age {age} was the plus group, {cure}.", doubtful=True)
+    return catch.noting(
+        f"it {problem}. If age {age} was the plus group, {cure}.", warn="younger_plus_group"
+    )

@@ -7,18 +7,13 @@ from typing import NamedTuple
 
 from mse.core.errors import InputError, suggestion
 from mse.core.text import read_text
-from mse.readers.at_age.files import listed_in, visible_files
+from mse.readers.at_age.files import listed_in
+from mse.readers.paths import visible_files
 
 OPTIONS = (
     *("minAge", "maxAge", "maxAgePlusGroup", "keyLogFsta", "corFlag", "keyLogFpar", "keyQpow"),
-    *(
-        "keyVarF",
-        "keyVarLogN",
-        "keyVarObs",
-        "obsCorStruct",
-        "keyCorObs",
-        "stockRecruitmentModelCode",
-    ),
+    *("keyVarF", "keyVarLogN", "keyVarObs", "obsCorStruct", "keyCorObs"),
+    "stockRecruitmentModelCode",
     *("noScaledYears", "keyScaledYears", "keyParScaledYA", "keyBiomassTreat", "fixVarToWeight"),
     "fbarRange",
 )
@@ -64,21 +59,21 @@ class ConfigFile(NamedTuple):
 
 
 def _plain(word: str) -> str:
-    """Without quotes, and a whole number without its decimals."""
+    """Strip a word of its quotes, and a whole number of its decimals."""
     return re.sub(r"^(-?\d+)\.0*$", r"\1", word.strip("\"'“”").replace("\u2212", "-"))
 
 
 def _entries(path: Path) -> dict[str, Entry]:
-    found: dict[str, Entry] = {}
+    entries: dict[str, Entry] = {}
     rows: list[list[str]] | None = None
     for number, line in enumerate(read_text(path).split("\n"), start=1):
         words = [_plain(word) for word in re.findall(r"[^\s,;]+", line.partition("#")[0])]
         if words and words[0].startswith("$"):
-            if (name := words.pop(0)[1:]) in found:
-                problem = f"{name} is also given on line {found[name].line}. Keep one."
+            if (name := words.pop(0)[1:]) in entries:
+                problem = f"{name} is also given on line {entries[name].line}. Keep one."
                 raise InputError(f"{path}, line {number}: {problem}")
             rows = []
-            found[name] = Entry(number, rows)
+            entries[name] = Entry(number, rows)
         if words and rows is None:
             cure = (
                 "Use the file that SAM's saveConf() writes, in which each entry opens with $name."
@@ -86,9 +81,9 @@ def _entries(path: Path) -> dict[str, Entry]:
             raise InputError(f"{path}, line {number}: these values belong to no entry. {cure}")
         if words and rows is not None:
             rows.append(words)
-    if not found:
+    if not entries:
         raise InputError(f"{path} has no entries, such as $minAge. Name a model.cfg of SAM's.")
-    return found
+    return entries
 
 
 def _lacking(name: str, entry: Entry) -> str | None:
@@ -97,7 +92,7 @@ def _lacking(name: str, entry: Entry) -> str | None:
     if name == "keyLogFsta" and any(word.isdecimal() for row in entry.rows[1:] for word in row):
         return "gives F to a second fleet. This program has one: add the catches up."
     if name in _CHOICES:
-        # A word in place of a number is a slip, which has a message of its own.
+        # A word in place of a number is a mistake, which has a message of its own.
         asked = [w for w in words if w.removeprefix("-").isdecimal() or name == "obsCorStruct"]
         others, cure = set(asked) - set(_CHOICES[name]), f"It can be {', '.join(_CHOICES[name])}."
     elif name in _OFF:
@@ -145,10 +140,10 @@ def stated_fbar(data: Path) -> list[int] | None:
 
 
 def config_beside(data: Path) -> Path | None:
-    """In a folder of data, or beside an index file. SAM's own layout has it in ../conf."""
+    """The model.cfg in a folder of data, or beside an index file. SAM's own layout has it in ../conf."""
     if not (data.is_dir() or listed_in(data)):
         return None
     folder = data if data.is_dir() else data.parent
-    places = [folder] + [folder.parent / "conf"] * (folder.name == "data")
+    places = [folder, folder.parent / "conf"] if folder.name == "data" else [folder]
     files = (file for place in places if place.is_dir() for file in visible_files(place))
     return next((file for file in files if file.name.lower() == "model.cfg"), None)

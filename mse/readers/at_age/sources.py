@@ -9,12 +9,14 @@ from pathlib import Path
 
 from mse.core.errors import BadKey, InputError, suggestion
 from mse.core.ledger import Ledger
+from mse.core.places import counted
 from mse.readers.at_age import tables as age_tables
 from mse.readers.at_age.attributes import Attribute, read_attributes
-from mse.readers.at_age.files import StockFiles, find_files, not_beside, visible_files
-from mse.readers.at_age.lowestoft import Fleet, heading, read_at_age, read_fleets
+from mse.readers.at_age.files import StockFiles, find_files, not_beside
+from mse.readers.at_age.lowestoft import TuningFleet, heading, read_at_age, read_fleets
 from mse.readers.grid import Grid
-from mse.readers.tables.finding import Source, TableLike, read_table, sheets_of
+from mse.readers.paths import visible_files
+from mse.readers.tables.finding import Source, TableLike, parts_of, read_table, sheets_of
 from mse.readers.tables.rows import normal_name
 from mse.readers.tables.table import Table
 
@@ -25,7 +27,7 @@ class StockTables:
     that an option replaces stops nothing."""
 
     ledger: Ledger
-    fleets: dict[str, Fleet] = field(default_factory=dict)
+    fleets: dict[str, TuningFleet] = field(default_factory=dict)
     catch_weighting: Attribute | None = None  # the @weight of the catch file
     _tables: dict[str, Callable[[], Grid]] = field(default_factory=dict)
     _names: dict[str, str] = field(default_factory=dict)
@@ -35,7 +37,7 @@ class StockTables:
         return list(self._tables)
 
     def get(self, role: str) -> Grid | None:
-        """None if there is no such table, or it has no values."""
+        """The table with this role, or None if there is none or it has no values."""
         grid = self._tables[role]() if role in self._tables else None
         if grid is not None and not grid.known.any():
             self.ledger.set_aside(grid.name, "it has no values")
@@ -43,7 +45,7 @@ class StockTables:
         return grid
 
     def peek(self, role: str) -> Grid | None:
-        """As `get`, for a table that can be done without. None if it has a fault."""
+        """Get a table that can be done without. One that has a fault gives None."""
         with suppress(InputError):
             return self.get(role)
         return None
@@ -54,13 +56,13 @@ class StockTables:
         self._tables[role], self._names[role] = cache(load), name
 
     def put_named(self, name: str, place: str, load: Callable[[], Grid]) -> None:
-        """A table whose name says what it holds."""
+        """Add a table whose name says what it holds."""
         if name in age_tables.ROLES:
             self.put(age_tables.ROLES[name], place, load)
         else:
-            self.put_fleets({name: Fleet(load())})
+            self.put_fleets({name: TuningFleet(load())})
 
-    def put_fleets(self, fleets: Mapping[str, Fleet]) -> None:
+    def put_fleets(self, fleets: Mapping[str, TuningFleet]) -> None:
         for name, fleet in fleets.items():
             if name in self.fleets:
                 both = f"{self.fleets[name].grid.source} and {fleet.grid.source}"
@@ -69,8 +71,8 @@ class StockTables:
 
 
 def _numbers_at_age(path: Path) -> Grid:
-    found = heading(path)
-    if found and found.form == 5 and len(read_at_age(path).ages) > 1:
+    head = heading(path)
+    if head and head.form == 5 and len(read_at_age(path).ages) > 1:
         problem = "has one value for each year (format code 5), and so is no catch at age."
         raise InputError(f"{path} {problem} Correct its codes, or give the numbers at age.")
     return read_at_age(path)
@@ -80,13 +82,13 @@ def _absent(index: Path | None, name: str) -> Grid:
     raise not_beside(index, name)
 
 
-def _take_attributes(files: StockFiles, shelf: StockTables) -> None:
-    """SAM would act on them, so one that cannot be used here is refused."""
+def _take_attributes(files: StockFiles, tables: StockTables) -> None:
+    """Keep the catch's @weight. SAM would act on any attribute, so others are refused."""
     by_fleet = [role for role in files.tables if role.startswith("catch ") and role != "catch sum"]
     for role, file in [*files.tables.items(), *(("fleets", file) for file in files.fleets)]:
         for attribute in read_attributes(file):
-            if (role, attribute.name) == ("catch", "weight") and shelf.catch_weighting is None:
-                shelf.catch_weighting = attribute
+            if (role, attribute.name) == ("catch", "weight") and tables.catch_weighting is None:
+                tables.catch_weighting = attribute
             elif (role, attribute.name) != ("catch sum", "sumof"):
                 known = (
                     "This program reads only one @weight, in the file of the whole catch at age."
@@ -98,32 +100,32 @@ def _take_attributes(files: StockFiles, shelf: StockTables) -> None:
                 raise attribute.error(f"does not list every fleet. {cure}")
 
 
-def _from_lowestoft(files: StockFiles, shelf: StockTables) -> None:
-    _take_attributes(files, shelf)
+def _from_lowestoft(files: StockFiles, tables: StockTables) -> None:
+    _take_attributes(files, tables)
     for name, role in files.absent.items():
-        shelf.ledger.set_aside(name, "the index file lists it, but it is not there")
+        tables.ledger.set_aside(name, "the index file lists it, but it is not there")
         if role:
-            shelf.put(role, name, partial(_absent, files.index_file, name))
-    shelf.ledger.found(file.name for file in files.present if file != files.index_file)
+            tables.put(role, name, partial(_absent, files.index_file, name))
+    tables.ledger.register(*(file.name for file in files.present if file != files.index_file))
     for role, file in files.tables.items():
         caught = role.partition(" ")[0] in ("catch", "landings", "discards")
-        shelf.put(role, str(file), partial(_numbers_at_age if caught else read_at_age, file))
+        tables.put(role, str(file), partial(_numbers_at_age if caught else read_at_age, file))
     for file in files.fleets:
         fleets, claimed = read_fleets(file)
-        shelf.put_fleets(fleets)
-        if claimed not in (None, len(fleets)):
-            text = f"its header counts {claimed} fleet{'s' * (claimed != 1)}, but it holds"
-            shelf.ledger.say(f"{text} {len(fleets)}. All are read.", file.name)
+        tables.put_fleets(fleets)
+        if claimed is not None and claimed != len(fleets):
+            text = f"its header counts {counted(claimed, 'fleet')}, but it holds"
+            tables.ledger.say(f"{text} {len(fleets)}. All are read.", file.name)
 
 
 def named_files(folder: Path) -> dict[str, Path]:
     """The files of a folder that are named for a table at age."""
-    found: dict[str, Path] = {}
+    by_name: dict[str, Path] = {}
     for file in visible_files(folder):
         name = normal_name(file.stem)
-        if age_tables.is_known(name) and found.setdefault(name, file) != file:
-            raise InputError(f"{folder} has both {found[name].name} and {file.name}. Keep one.")
-    return found
+        if age_tables.is_known(name) and by_name.setdefault(name, file) != file:
+            raise InputError(f"{folder} has both {by_name[name].name} and {file.name}. Keep one.")
+    return by_name
 
 
 def _table(source: TableLike, ledger: Ledger, label: str = "") -> Table:
@@ -135,44 +137,44 @@ def _named_table(source: TableLike, ledger: Ledger, name: str, label: str) -> Gr
     return replace(grid, origins=(label, *grid.origins))
 
 
-def _from_named(sources: Iterable[tuple[str, str, TableLike]], shelf: StockTables) -> None:
-    """Each source comes with the name that says what it holds, and its label."""
-    ledger, seen = shelf.ledger, dict[str, str]()
+def _from_named(sources: Iterable[tuple[str, str, TableLike]], tables: StockTables) -> None:
+    """Add tables that each come with a name that says what they hold, and with a label."""
+    ledger, seen = tables.ledger, dict[str, str]()
     for written, label, source in sources:
-        ledger.found([label])
+        ledger.register(label)
         if (first := seen.setdefault(name := normal_name(written), label)) != label:
             raise BadKey(
                 "", f"{first} and {label} both hold {name}. Keep one, or rename the other."
             )
         if name == age_tables.YEARLY:
             ledger.use(label)
-            shelf.put_fleets(age_tables.yearly_fleets(_table(source, ledger, label)))
+            tables.put_fleets(age_tables.yearly_fleets(_table(source, ledger, label)))
         else:
-            shelf.put_named(name, label, partial(_named_table, source, ledger, name, label))
+            tables.put_named(name, label, partial(_named_table, source, ledger, name, label))
 
 
-def _from_one(source: TableLike, shelf: StockTables, label: str = "") -> None:
-    table = _table(source, shelf.ledger, label)
-    for name, load in age_tables.everything_in(table, shelf.ledger).items():
-        shelf.put_named(name, f"'{name}' in {table.name}", load)
+def _from_one(source: TableLike, tables: StockTables, label: str = "") -> None:
+    table = _table(source, tables.ledger, label)
+    for name, load in age_tables.everything_in(table, tables.ledger).items():
+        tables.put_named(name, f"'{name}' in {table.name}", load)
 
 
-def _from_path(path: Path, shelf: StockTables, label: str = "") -> None:
+def _from_path(path: Path, tables: StockTables, label: str = "") -> None:
     if files := find_files(path):
-        _from_lowestoft(files, shelf)
+        _from_lowestoft(files, tables)
     elif path.is_dir():
-        shelf.ledger.found(file.name for file in visible_files(path))
-        _from_named(((name, file.name, file) for name, file in named_files(path).items()), shelf)
+        tables.ledger.register(*(file.name for file in visible_files(path)))
+        _from_named(((name, file.name, file) for name, file in named_files(path).items()), tables)
     elif heading(path):
         raise InputError(f"{path} is one of a set of Lowestoft files. Name their folder.")
     elif sum(map(age_tables.is_known, sheets := sheets_of(path))) > 1:
-        shelf.ledger.found(f"sheet {title}" for title in sheets)
+        tables.ledger.register(*(f"sheet {title}" for title in sheets))
         known = filter(age_tables.is_known, sheets)
-        _from_named(((title, f"sheet {title}", sheets[title]) for title in known), shelf)
-    elif label and age_tables.is_known(path.stem) and not _holds_several(path, shelf.ledger):
-        _from_named([(path.stem, label, path)], shelf)
+        _from_named(((title, f"sheet {title}", sheets[title]) for title in known), tables)
+    elif label and age_tables.is_known(path.stem) and not _holds_several(path, tables.ledger):
+        _from_named([(path.stem, label, path)], tables)
     else:
-        _from_one(path, shelf, label)
+        _from_one(path, tables, label)
 
 
 def _holds_several(path: Path, ledger: Ledger) -> bool:
@@ -181,18 +183,18 @@ def _holds_several(path: Path, ledger: Ledger) -> bool:
 
 
 def gather(source: Source, ledger: Ledger) -> StockTables:
-    shelf = StockTables(ledger)
+    tables = StockTables(ledger)
     if isinstance(source, Mapping):
         for name in source:
             if not age_tables.is_known(name):
                 hint = suggestion(name, age_tables.ROLES)
                 raise InputError(f"'{name}' is no kind of table at age. {hint}")
-        _from_named(((name, name, table) for name, table in source.items()), shelf)
-        return shelf
-    parts = source if isinstance(source, list) else [source]
-    for number, part in enumerate(parts, start=1):
+        _from_named(((name, name, table) for name, table in source.items()), tables)
+        return tables
+    parts = parts_of(source)
+    for number, (_, part) in enumerate(parts, start=1):
         if isinstance(part, str | PathLike):
-            _from_path(Path(part), shelf, Path(part).name * (len(parts) > 1))
+            _from_path(Path(part), tables, Path(part).name if len(parts) > 1 else "")
         else:
-            _from_one(part, shelf, f"table {number}" * (len(parts) > 1))
-    return shelf
+            _from_one(part, tables, f"table {number}" if len(parts) > 1 else "")
+    return tables

@@ -10,7 +10,7 @@ import numpy as np
 from mse.core.errors import InputError
 from mse.core.ledger import Ledger
 from mse.readers.at_age.files import SAM_NAMES
-from mse.readers.at_age.lowestoft import Fleet
+from mse.readers.at_age.lowestoft import TuningFleet
 from mse.readers.grid import MOST_AGES, Grid
 from mse.readers.tables.column_names import BOUND_WORDS, ERROR_WORDS
 from mse.readers.tables.rows import normal_name
@@ -66,23 +66,25 @@ def _check_ages(table: Table, oldest: int) -> None:
 
 def _wide(table: Table, name: str) -> Grid:
     table.check_yearly()
-    columns = {int(match[1]): own for own in table.columns if (match := _AGE.fullmatch(own))}
+    columns = {
+        int(match[1]): column for column in table.columns if (match := _AGE.fullmatch(column))
+    }
     _check_ages(table, max(columns, default=0))
     if not columns or len(columns) != max(columns) - min(columns) + 1:
         raise InputError(f"{table.name} needs an 'age' column, or a column for every age in turn.")
-    if len(columns) < sum(bool(_AGE.fullmatch(own)) for own in table.columns):
+    if len(columns) < sum(bool(_AGE.fullmatch(column)) for column in table.columns):
         raise InputError(f"{table.name} has two columns for the same age. Keep one.")
     if set(_PLUS_GROUP) & set(table.columns):
         columns[max(columns) + 1] = table.find(*_PLUS_GROUP)
     values = np.column_stack([table.numbers(column) for column in columns.values()])
     grid = table.spread(name, values, np.array(list(columns)), list(columns.values()))
-    header = table.headers[table.columns.index(columns[max(columns)])]
+    header = table.header(columns[max(columns)])
     marked = max(columns) if re.search(r"\+|plus|gp", header.lower()) else None
     return replace(grid, marked_plus=marked).without_negatives()
 
 
 def _long(table: Table, column: str, name: str, *others: str) -> Grid:
-    """`others` are the columns that picked out its rows."""
+    """Read a column of a table with a row for each year and age. The `others` picked its rows."""
     ages = []
     for (line, _), text in zip(table.rows, table.texts("age")):
         if not (match := re.fullmatch(r"(\d{1,4})(?:[.,]0*)?\s*\+?", text)):
@@ -109,12 +111,14 @@ def _slot(table: Table, slot: str, *labels: str) -> Grid:
 
 def _by_slot(table: Table, ledger: Ledger) -> Loaders:
     """A table as FLR writes a stock or its indices, with one value to a row."""
-    labels = [table.find(*_SLOTS), *["cname"] * ("cname" in table.columns)]
+    labels = [table.find(*_SLOTS)]
+    if "cname" in table.columns:
+        labels.append("cname")
     keys, loaders = list(zip(*map(table.texts, labels))), Loaders()
     for key in dict.fromkeys(keys):
         slot, name = f"{labels[0]} {' of '.join(filter(None, key))}", normal_name(key[0])
-        ledger.found([table.item(slot)])
-        rows = table.only([own == key for own in keys])
+        ledger.register(table.item(slot))
+        rows = table.only([row_key == key for row_key in keys])
         if any(key[1:]):  # one index of several, whose other slots are not the stock's
             name = f"index_{normal_name(key[1])}" if name == "index" else ""
         if is_known(name) and set(rows.texts("age")) != {_NO_AGE}:
@@ -147,20 +151,20 @@ def named(table: Table, name: str) -> Grid:
         text = (
             "its values are not divided by its effort. If they are not yet per unit, divide them."
         )
-        grid = grid.noting(text, doubtful=True)
+        grid = grid.noting(text, warn="effort_not_applied")
     return grid
 
 
-def yearly_fleets(table: Table) -> dict[str, Fleet]:
+def yearly_fleets(table: Table) -> dict[str, TuningFleet]:
     """Effort, and indices of SSB or exploitable biomass, from a table with a row for each year."""
     fleets = {}
     for column in table.columns:
         if column == "effort" or _SSB.fullmatch(column) or _INDEX.fullmatch(column):
             grid = table.series(column).without_negatives()
             if column == "effort":
-                fleets[column] = Fleet(grid, "cpue", (0.0, 1.0))
+                fleets[column] = TuningFleet(grid, "cpue", (0.0, 1.0))
             else:
-                fleets[column] = Fleet(
+                fleets[column] = TuningFleet(
                     grid, "ssb" if column[:3] == "ssb" else "biomass", (0.0, 1.0)
                 )
     return fleets

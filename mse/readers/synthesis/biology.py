@@ -12,13 +12,13 @@ from fishery_math.arrays import Array
 from mse.core.errors import InputError
 from mse.core.ledger import Ledger
 from mse.readers.synthesis.layout import Layout, at_start
-from mse.readers.synthesis.sections import AGAIN, Report, Rows, Section
+from mse.readers.synthesis.sections import AGAIN, Report, ReportSection, Rows
 
 _SAME = 1e-4  # Z is worked out from numbers, and printed to six digits
 
 
 def with_benchmark(rows: Rows, layout: Layout, axes: tuple[str, ...], what: str) -> Array:
-    """By year and `axes`. A run that found no reference points has its last year's in their place."""
+    """Lay out rows by year and `axes`. With no benchmark, the last year stands in its place."""
     history = rows.spread(layout.axes("yr", *axes), what=what)
     benchmark = rows.spread(layout.axes("yr", *axes, years=[layout.benchmark]))
     is_given = np.isfinite(benchmark).all() and benchmark.any()
@@ -26,20 +26,20 @@ def with_benchmark(rows: Rows, layout: Layout, axes: tuple[str, ...], what: str)
 
 
 def _by_kind(rows: Rows, layout: Layout, axes: tuple[str, ...]) -> Array:
-    """With morph and age last. Platoons share their M, and only one of them may be listed."""
-    found = []
+    """Lay out M with morph and age last. Platoons share their M, so only one may be listed."""
+    by_morph = []
     for morph in layout.morphs:
-        own = rows.where(gp=morph.gp, sex=morph.sex, settlement=morph.settlement)
+        of_morph = rows.where(gp=morph.gp, sex=morph.sex, settlement=morph.settlement)
         what = f"M of morph {morph.morph}"
         if "yr" in rows:
-            found.append(with_benchmark(own, layout, axes, what))
+            by_morph.append(with_benchmark(of_morph, layout, axes, what))
         else:
-            found.append(own.spread(layout.axes(*axes), what=what))
-    return np.stack(found, axis=-2)
+            by_morph.append(of_morph.spread(layout.axes(*axes), what=what))
+    return np.stack(by_morph, axis=-2)
 
 
-def _mortality_rows(section: Section) -> Rows:
-    """Some builds print two eras in the benchmark's rows."""
+def _mortality_rows(section: ReportSection) -> Rows:
+    """The table of M. Some builds print two eras in the benchmark's rows."""
     lines = [
         re.sub(r"BENCH\s+TIME", "BENCH", line) if "BENCH" in line else line
         for line in section.lines
@@ -47,13 +47,13 @@ def _mortality_rows(section: Section) -> Rows:
     return replace(section, lines=lines).table("seas", "gp", "sex", "settlement")
 
 
-def _changes_of_one_kind(z: Array, usual: Array, first_whole_age: int) -> Array:
+def _changes_of_one_kind(z: Array, tabulated: Array, first_whole_age: int) -> Array:
     """The M of one growth pattern and sex over that in its table, by (year, age).
 
-    `z` is its yearly Z with no fishing, and `usual` the table's yearly M by (morph, age). Morphs that
-    settle at different times can differ in M, and a Z between theirs shows no change.
+    `z` is its yearly Z with no fishing, and `tabulated` the table's yearly M by (morph, age). Morphs
+    that settle at different times can differ in M, and a Z between theirs shows no change.
     """
-    lowest, highest = usual.min(axis=0), usual.max(axis=0)
+    lowest, highest = tabulated.min(axis=0), tabulated.max(axis=0)
     has_changed = ((z < (1.0 - _SAME) * lowest) | (z > (1.0 + _SAME) * highest)).any(axis=0)
     in_table = np.fmin(np.fmax(z[-1], lowest), highest)
     change = np.ones_like(z)
@@ -80,13 +80,13 @@ def _changes_by_year(report: Report, layout: Layout, m: Array, numbers: Array) -
 
 
 def natural_mortality(report: Report, layout: Layout, numbers: Array) -> Array:
-    """By (year, season, area, morph, age), as the `numbers` are.
+    """M by (year, season, area, morph, age), as the `numbers` are.
 
     Up to 3.30.19 a report has it for one year only, and its changes show in the Z with no fishing.
     """
     rows = _mortality_rows(report["Natural_Mortality"])
     if "yr" in rows:
-        found = _by_kind(rows, layout, ("seas", "area"))
+        m = _by_kind(rows, layout, ("seas", "area"))
     else:
         first = _by_kind(rows, layout, ("seas",))
         last = _by_kind(
@@ -96,25 +96,25 @@ def natural_mortality(report: Report, layout: Layout, numbers: Array) -> Array:
         )
         history = first * _changes_by_year(report, layout, first, numbers)[:, None]
         yearly = np.concatenate([history, [last if last.any() else first]])
-        found = np.repeat(yearly[:, :, None], layout.areas, axis=2)
-    if found.shape[-1] != layout.ages or not (found[..., -1].sum(axis=1) > 0.0).all():
+        m = np.repeat(yearly[:, :, None], layout.areas, axis=2)
+    if m.shape[-1] != layout.ages or not (m[..., -1].sum(axis=1) > 0.0).all():
         raise InputError(f"{rows.place} has no M above 0 for the plus group. {AGAIN}")
-    return found
+    return m
 
 
 def fecundity(selex: Rows, layout: Layout) -> Array:
-    """By (year, morph, age). Males have none."""
-    females = [own for own in layout.morphs if own.sex == 1]
-    own = with_benchmark(
+    """Fecundity by (year, morph, age). Males have none."""
+    females = [morph for morph in layout.morphs if morph.sex == 1]
+    of_females = with_benchmark(
         selex.where(factor="Fecund"), layout._replace(morphs=females), ("morph",), "Fecund"
     )
-    found = np.zeros((len(own), len(layout.morphs), layout.ages))
-    found[:, [morph.sex == 1 for morph in layout.morphs]] = own
-    return found
+    eggs = np.zeros((len(of_females), len(layout.morphs), layout.ages))
+    eggs[:, [morph.sex == 1 for morph in layout.morphs]] = of_females
+    return eggs
 
 
 def _last_weight(report: Report, layout: Layout) -> Array | None:
-    """By (season, morph, age), at the start of each season of the last year."""
+    """Weights by (season, morph, age), at the start of each season of the last year."""
     if (section := report.get("Biology_at_age_in_endyr")) is None:
         return None
     rows = section.table("seas", "morph", "int_age", width=15)
@@ -126,50 +126,52 @@ def _benchmark_weight(report: Report, layout: Layout, otherwise: Array) -> Array
     if (section := report.get("MEAN_BODY_WT(Begin)")) is None:
         return otherwise
     axes = layout.axes("yr", "seas", "morph", years=[layout.benchmark])
-    found = section.table("yr", "morph", "seas").spread(axes)
-    is_given = found.shape == otherwise.shape and np.isfinite(found).all() and found.any()
-    return found if is_given else otherwise
+    weight = section.table("yr", "morph", "seas").spread(axes)
+    is_given = weight.shape == otherwise.shape and np.isfinite(weight).all() and weight.any()
+    return weight if is_given else otherwise
 
 
 def stock_weight(
     report: Report, layout: Layout, numbers: Array, otherwise: Array, ledger: Ledger
 ) -> Array:
-    """By (year, season, morph, age), at the start of the season.
+    """Weights by (year, season, morph, age), at the start of the season.
 
     `numbers` have an axis for the area too. Where they show nothing, it is `otherwise`.
     """
-    found, alive = otherwise[:-1].copy(), numbers.sum(axis=2)
+    weight, alive = otherwise[:-1].copy(), numbers.sum(axis=2)
     if "BIOMASS_AT_AGE" in report:
         axes = layout.axes("yr", "seas", "area", "morph")
         biomass = at_start(report, "BIOMASS_AT_AGE").spread(axes).sum(axis=2)
-        np.divide(biomass, alive, out=found, where=(alive > 0.0) & (biomass > 0.0))
+        np.divide(biomass, alive, out=weight, where=(alive > 0.0) & (biomass > 0.0))
     elif (last := _last_weight(report, layout)) is not None:
-        found[:] = last
+        weight[:] = last
         ledger.say(
             "The report has no BIOMASS_AT_AGE, so the stock always has its last year's weights."
         )
     else:
-        ledger.say(
+        ledger.warn(
+            "no_stock_weights",
             "The report has no BIOMASS_AT_AGE or Wt_Beg, so the stock is given the weights of the "
             f"catch. That affects an assessment at age, and any new index of biomass. {AGAIN}",
-            doubtful=True,
         )
-    return np.concatenate([found, _benchmark_weight(report, layout, found[-1:])])
+    return np.concatenate([weight, _benchmark_weight(report, layout, weight[-1:])])
 
 
 def movement(report: Report, layout: Layout) -> Array:
-    """By (season, from, to, morph, age). A report has it for one year only, and not at all if
-    no fish move."""
+    """The shares that move, by (season, from, to, morph, age).
+
+    A report has them for one year only, and not at all if no fish move.
+    """
     seasons, areas = layout.durations.size, range(1, layout.areas + 1)
-    found = np.zeros((seasons, layout.areas, layout.areas, len(layout.morphs), layout.ages))
+    moving = np.zeros((seasons, layout.areas, layout.areas, len(layout.morphs), layout.ages))
     if layout.areas > 1 and "MOVEMENT" in report:
         rows = report["MOVEMENT"].table("seas", "gp", "source_area", "dest_area")
         axes = {**layout.axes("seas"), "source_area": areas, "dest_area": areas}
         for position, morph in enumerate(layout.morphs):
             shares = rows.where(gp=morph.gp).spread(axes)
-            np.copyto(found[..., position, :], shares, where=np.isfinite(shares))
+            np.copyto(moving[..., position, :], shares, where=np.isfinite(shares))
     # Staying is what is left, so that no fish is lost to the rounding of the printed shares.
     for area in range(layout.areas):
-        found[:, area, area] = 0.0
-        found[:, area, area] = np.maximum(1.0 - found[:, area].sum(axis=1), 0.0)
-    return found / found.sum(axis=2, keepdims=True)
+        moving[:, area, area] = 0.0
+        moving[:, area, area] = np.maximum(1.0 - moving[:, area].sum(axis=1), 0.0)
+    return moving / moving.sum(axis=2, keepdims=True)

@@ -45,16 +45,16 @@ def _listing(folder: Path) -> list[Path]:
 def _reports_in(folder: Path) -> list[Path]:
     """Report.sso, in preference to its compressed copy; or else the reports that were renamed."""
     files = [path for path in _listing(folder) if path.is_file()]
-    usual = [file for file in files if _NAME.fullmatch(file.name)]
-    return usual[:1] or [file for file in files if _OTHER_NAME.fullmatch(file.name)]
+    standard = [file for file in files if _NAME.fullmatch(file.name)]
+    return standard[:1] or [file for file in files if _OTHER_NAME.fullmatch(file.name)]
 
 
 def report_at(path: Path) -> Path | None:
     """The report that `path` is, or that is alone in its folder."""
     if not path.is_dir():
         return path if path.is_file() and _is_report(path) else None
-    found = _reports_in(path)
-    return found[0] if len(found) == 1 else None
+    reports = _reports_in(path)
+    return reports[0] if len(reports) == 1 else None
 
 
 def is_model_input(path: Path) -> bool:
@@ -67,13 +67,13 @@ def runs_in(folder: Path, depth: int = _DEEPEST) -> dict[str, Path]:
     """The reports in a folder of runs, by the name of their own folder or file."""
     if not folder.is_dir() or report_at(folder):
         return {}
-    found = {re.sub(r"(?i)\.sso(\.gz)?$", "", file.name): file for file in _reports_in(folder)}
+    runs = {re.sub(r"(?i)\.sso(\.gz)?$", "", file.name): file for file in _reports_in(folder)}
     for inner in (path for path in _listing(folder) if path.is_dir()):
         if report := report_at(inner):
-            found[inner.name] = report
+            runs[inner.name] = report
         elif depth > 1:
-            found |= {f"{inner.name}/{n}": file for n, file in runs_in(inner, depth - 1).items()}
-    return found
+            runs |= {f"{inner.name}/{n}": file for n, file in runs_in(inner, depth - 1).items()}
+    return runs
 
 
 def unfinished_in(folder: Path, depth: int = _DEEPEST) -> Iterator[Path]:

@@ -17,8 +17,8 @@ from fishery_math.equations.gear import GearAtLength, Sizes
 from fishery_math.numerics.arithmetic import ratio
 from mse.core.errors import InputError
 from mse.readers.synthesis.biology import with_benchmark
-from mse.readers.synthesis.layout import SURVEY, Fleet, Layout
-from mse.readers.synthesis.lengths import Lengths
+from mse.readers.synthesis.layout import SURVEY, Layout, ReportedFleet
+from mse.readers.synthesis.lengths import ReportedLengths
 from mse.readers.synthesis.sections import AGAIN, Rows
 
 _ONE = np.ones((1, 1, 1, 1, 1))
@@ -27,62 +27,61 @@ _NEXT_TO_NONE = 1e-4  # a share that is discarded, of whose fate six digits say 
 
 
 def _carried(rows: Rows | None, factor: str, layout: Layout) -> Array | None:
-    """By (year, morph, class), from rows by sex that skip the years in which nothing changed."""
-    if rows is None or not len(own := rows.where(factor=factor)):
+    """A factor by (year, morph, class), from rows by sex that skip the years with no change."""
+    if rows is None or not len(printed := rows.where(factor=factor)):
         return None
-    found = own.spread(layout.axes("yr", "sex", years=[*layout.years, layout.benchmark]))
-    found = found[:, [morph.sex - 1 for morph in layout.morphs]]
-    for year in range(1, len(found)):
-        if not (np.isfinite(found[year]).all() and (found[year].any() or year < len(found) - 1)):
-            found[year] = found[year - 1]
-    if not np.isfinite(found).all():
+    values = printed.spread(layout.axes("yr", "sex", years=[*layout.years, layout.benchmark]))
+    values = values[:, [morph.sex - 1 for morph in layout.morphs]]
+    for year in range(1, len(values)):
+        if not (np.isfinite(values[year]).all() and (values[year].any() or year < len(values) - 1)):
+            values[year] = values[year - 1]
+    if not np.isfinite(values).all():
         raise InputError(f"{rows.place} has no usable {factor} for {layout.years[0]}. {AGAIN}")
-    return found
+    return values
 
 
 @dataclass(frozen=True)
 class Gear:
-    """One fleet's. The first axis is the year, with the benchmark last."""
+    """What one fleet selects, keeps and kills. The first axis is the year, with the benchmark last."""
 
     selected: Array  # (year, season, morph, age)
     weight: Array  # likewise, of the fish that are caught
     at_age: tuple[Array, Array] | None  # retention and discard mortality, by (year, morph, age)
-    at_length: (
-        tuple[Array, Array, Array] | None
-    )  # selectivity and those two, by (year, morph, class)
-    lengths: Lengths | None
+    # Selectivity, retention and discard mortality, by (year, morph, class).
+    at_length: tuple[Array, Array, Array] | None
+    lengths: ReportedLengths | None
     sub_season: int | None  # of a survey, from 0
-    in_f_rows: (
-        Array  # (season, morph, age): the selectivity that the benchmark's F rows are made with
-    )
+    in_f_rows: Array  # (season, morph, age): the selectivity in the benchmark's rows of F
 
     @classmethod
     def read(
-        cls, fleet: Fleet, tables: tuple[Rows, Rows | None], layout: Layout, lengths: Lengths | None
+        cls,
+        fleet: ReportedFleet,
+        tables: tuple[Rows, Rows | None],
+        layout: Layout,
+        lengths: ReportedLengths | None,
     ) -> Self:
-        """`tables` are AGE_SELEX and any LEN_SELEX."""
-        by_age, by_length = (
-            t if t is None else t[t.numbers("fleet") == fleet.number] for t in tables
-        )
-        assert by_age is not None
+        """Read a fleet's gear from the `tables` AGE_SELEX and any LEN_SELEX."""
+        by_age = tables[0].where(fleet=fleet.number)
+        by_length = None if tables[1] is None else tables[1].where(fleet=fleet.number)
         axes, weights = ("seas", "morph"), by_age.where(factor="bodywt")
         selected = with_benchmark(
             by_age.where(factor="Asel2"), layout, axes, f"Asel2 of {fleet.name}"
         )
         # The mean weight of no fish is not a number.
-        weights = Rows(weights.place, weights.frame.replace(r"(?i).*(nan|#).*", 0.0, regex=True))
-        weights.frame.fillna(dict.fromkeys(weights.classes, 0.0), inplace=True)
-        weight = with_benchmark(weights, layout, axes, f"bodywt of {fleet.name}")
+        weight = with_benchmark(
+            weights.with_blanks_as_zero(), layout, axes, f"bodywt of {fleet.name}"
+        )
         retention, mortality = (_carried(by_age, factor, layout) for factor in ("Aret", "Amort"))
         at_age = None if retention is None or mortality is None else (retention, mortality)
         at_length = _at_length(by_length, layout) if lengths else None
-        found = cls(selected, weight, at_age, at_length, lengths, None, selected[-1])
+        gear = cls(selected, weight, at_age, at_length, lengths, None, selected[-1])
         if fleet.kind == SURVEY:
-            return found._as_last_used()
+            return gear._as_last_used()
         printed = by_age.where(factor="Asel2", yr=layout.benchmark).spread(layout.axes(*axes))
         can_build = (printed > 0.0).any() and len(by_age.where(factor="Asel", yr=layout.years[0]))
         alone = _carried(by_age, "Asel", layout) if can_build else None
-        return found if alone is None else found._rebuilt(alone)
+        return gear if alone is None else gear._rebuilt(alone)
 
     def _as_last_used(self) -> Self:
         """A survey goes on with the gear of the last year, whatever the benchmark's years are."""
@@ -90,11 +89,14 @@ class Gear:
         def held(part: Array) -> Array:
             return np.concatenate([part[:-1], part[-2:-1]])
 
-        at_length = self.at_length and (held(self.at_length[0]), *self.at_length[1:])
+        at_length = (held(self.at_length[0]), *self.at_length[1:]) if self.at_length else None
         return replace(self, selected=held(self.selected), at_length=at_length)
 
     def _rebuilt(self, alone: Array) -> Self:
-        """`alone` is Asel by (year, morph, age). The last year shows how far the key is out."""
+        """Build the benchmark's selectivity from its parts at age and at length.
+
+        `alone` is Asel by (year, morph, age). The last year shows how far the key is out.
+        """
         parts = [alone, *(self.at_length or ())[:1]]
         if all(np.allclose(part, part[-1], rtol=_SAME, atol=0.0) for part in parts):
             return self
@@ -127,8 +129,9 @@ class Gear:
         return year > 0 and all(np.array_equal(part[year], part[year - 1]) for part in parts)
 
     def netting(self, year: int, with_lengths: bool = False) -> GearAtLength:
+        """A year's gear as the stock takes it. It has one length class unless more are needed."""
         selected, weight = (part[year][None, ..., None] for part in (self.selected, self.weight))
-        found = GearAtLength(Sizes(_ONE, weight), selected, _ONE, _ONE)
+        gear = GearAtLength(Sizes(_ONE, weight), selected, _ONE, _ONE)
         needs_lengths = with_lengths or self.discards_at_length or self.sub_season is not None
         if self.lengths and self.at_length and needs_lengths:
             selectivity, *fate = (part[year][None, None, :, None] for part in self.at_length)
@@ -138,12 +141,12 @@ class Gear:
                 sizes = self.lengths.sizes(self.sub_season)
             scale = ratio(weight * keyed, weighed * (weight > 0.0), 1.0)
             sizes = sizes._replace(weight=sizes.weight * scale)
-            found = GearAtLength(sizes, selectivity * ratio(selected, keyed, 0.0), *fate)
+            gear = GearAtLength(sizes, selectivity * ratio(selected, keyed, 0.0), *fate)
         if self.at_age is None:
-            return found
+            return gear
         retention, mortality = (part[year][None, None, ..., None] for part in self.at_age)
-        return found._replace(
-            retention=found.retention * retention, mortality=found.mortality * mortality
+        return gear._replace(
+            retention=gear.retention * retention, mortality=gear.mortality * mortality
         )
 
 
@@ -156,5 +159,5 @@ def _at_length(rows: Rows | None, layout: Layout) -> tuple[Array, Array, Array] 
     if kept is None or dead is None:
         return selected, np.ones_like(selected), np.ones_like(selected)
     discarded = (selected - kept) * (selected - kept > _NEXT_TO_NONE * selected)
-    dying = ratio(dead - kept, discarded, 1.0 if mortality is None else mortality)
-    return selected, np.minimum(ratio(kept, selected, 1.0), 1.0), dying.clip(0.0, 1.0)
+    discard_mortality = ratio(dead - kept, discarded, 1.0 if mortality is None else mortality)
+    return selected, np.minimum(ratio(kept, selected, 1.0), 1.0), discard_mortality.clip(0.0, 1.0)

@@ -10,7 +10,7 @@ from fishery_math.arrays import Array
 from fishery_math.equations.seasons import edges_of
 from mse.core.ledger import Ledger
 from mse.core.places import spans
-from mse.readers.synthesis.layout import Fleet, Layout
+from mse.readers.synthesis.layout import Layout, ReportedFleet
 from mse.readers.synthesis.sections import Report, Rows
 
 IN_NUMBERS, IN_WEIGHT, SPAWNERS = 0, 1, 30  # the units of a survey that are abundance
@@ -19,7 +19,7 @@ _OTHER_UNITS = {2: "effort", 33: "recruitment", 34: "depletion"}
 
 class ReportedIndex(NamedTuple):
     name: str
-    fleet: Fleet
+    fleet: ReportedFleet
     period: tuple[float, float]  # as shares of the year, when it was last observed
     sub_season: int | None  # from 0, if it is printed
     within: float  # the share of its season that has passed by the middle of that period
@@ -30,8 +30,8 @@ class ReportedIndex(NamedTuple):
     vulnerable: Array  # in the years when it had its last timing
 
 
-def _timing(rows: Rows, fleet: Fleet, layout: Layout) -> Array:
-    """By (row, start and end)."""
+def _timing(rows: Rows, fleet: ReportedFleet, layout: Layout) -> Array:
+    """The start and end of each observation, as shares of the year, by (row, 2)."""
     edges, season = edges_of(layout.durations), rows.whole("seas") - 1
     start, end = edges[season], edges[season + 1]
     if fleet.timing < 0.0:
@@ -40,7 +40,7 @@ def _timing(rows: Rows, fleet: Fleet, layout: Layout) -> Array:
     return np.column_stack([time.clip(start, end - 1e-4)] * 2)
 
 
-def _series(rows: Rows, fleet: Fleet, ledger: Ledger) -> Iterator[tuple[str, Rows]]:
+def _series(rows: Rows, fleet: ReportedFleet, ledger: Ledger) -> Iterator[tuple[str, Rows]]:
     """A fleet that is observed in several seasons of a year has a series for each season,
     and for each part of a season in which it is observed more than once."""
     seasons, years = rows.whole("seas"), rows.whole("yr")
@@ -49,16 +49,20 @@ def _series(rows: Rows, fleet: Fleet, ledger: Ledger) -> Iterator[tuple[str, Row
         return
     ledger.say("each season's observations are a series of their own.", fleet.name)
     for season in np.unique(seasons):
-        own, name = rows[seasons == season], f"{fleet.name}_season{season}"
-        turn = own.frame.groupby("yr").cumcount().to_numpy() + 1
-        parts = own.whole("subseas") if "subseas" in own else turn
+        in_season, name = rows[seasons == season], f"{fleet.name}_season{season}"
+        observed_in = in_season.whole("yr")
+        # Each row's number among those of its year, from 1.
+        turn = np.tril(observed_in[:, None] == observed_in).sum(axis=1)
+        parts = in_season.whole("subseas") if "subseas" in in_season else turn
         if turn.max() == 1:
-            yield name, own
+            yield name, in_season
         else:
-            yield from ((f"{name}_part{part}", own[parts == part]) for part in np.unique(parts))
+            yield from (
+                (f"{name}_part{part}", in_season[parts == part]) for part in np.unique(parts)
+            )
 
 
-def _usable(rows: Rows, fleet: Fleet, layout: Layout, ledger: Ledger) -> Rows:
+def _usable(rows: Rows, fleet: ReportedFleet, layout: Layout, ledger: Ledger) -> Rows:
     years = rows.whole("yr")
     reasons = {
         "are outside the history": ~np.isin(years, layout.years),
@@ -83,7 +87,7 @@ def _unweighted(report: Report) -> set[int]:
     return set()
 
 
-def _of_catchability(parameters: dict[str, float], name: str, fleet: Fleet) -> float:
+def _of_catchability(parameters: dict[str, float], name: str, fleet: ReportedFleet) -> float:
     """The value of a parameter such as Q_power, or 0 if the fleet has none."""
     labels = (key for key in parameters if key.startswith(name) and f"({fleet.number})" in key)
     return next((parameters[label] for label in labels), 0.0)
@@ -91,9 +95,9 @@ def _of_catchability(parameters: dict[str, float], name: str, fleet: Fleet) -> f
 
 def read_indices(report: Report, layout: Layout, ledger: Ledger) -> list[ReportedIndex]:
     if "INDEX_2" not in report:
-        ledger.say("The report has no section INDEX_2, and so no real indices.", doubtful=True)
+        ledger.warn("no_indices", "The report has no section INDEX_2, and so no real indices.")
         return []
-    table, found = report["INDEX_2"].table("fleet", "yr", "vuln_bio", "obs", width=12), []
+    table, indices = report["INDEX_2"].table("fleet", "yr", "vuln_bio", "obs", width=12), []
     parameters, unweighted = report.labelled("PARAMETERS", 1), _unweighted(report)
     for fleet in layout.fleets:
         if not len(rows := table.where(fleet=fleet.number)):
@@ -125,7 +129,7 @@ def read_indices(report: Report, layout: Layout, ledger: Ledger) -> list[Reporte
                 )
                 at_last = part.numbers("calc_q")[last] * part.numbers("vuln_bio")[last] ** power
             passed = timing[last].mean() - edges_of(layout.durations)[season]
-            found.append(
+            indices.append(
                 ReportedIndex(
                     name,
                     fleet,
@@ -139,4 +143,4 @@ def read_indices(report: Report, layout: Layout, ledger: Ledger) -> list[Reporte
                     alike.spread(layout.axes("yr"), ["vuln_bio"])[:, 0],
                 )
             )
-    return found
+    return indices

@@ -14,7 +14,9 @@ BYCATCH, SURVEY, PREDATOR = 2, 3, 4  # types of fleet
 _MOST_CELLS = 20_000_000  # years x seasons x fleets x morphs x ages
 
 
-class Morph(NamedTuple):
+class ReportedMorph(NamedTuple):
+    """A part of the stock whose fish are alike at each age. Its fields are named as the columns."""
+
     morph: int
     sex: int  # 1 is female
     gp: int  # growth pattern
@@ -22,7 +24,7 @@ class Morph(NamedTuple):
     platoon: int
 
 
-class Fleet(NamedTuple):
+class ReportedFleet(NamedTuple):
     number: int
     kind: int
     timing: float  # below 0 if its index is the mean over a season
@@ -33,6 +35,8 @@ class Fleet(NamedTuple):
 
 
 class Layout(NamedTuple):
+    """The dimensions of a run."""
+
     years: range
     ages: int  # how many, from 0
     durations: Array
@@ -40,8 +44,8 @@ class Layout(NamedTuple):
     spawning_time: float  # NaN if it is not printed, until it has been worked out
     pope: bool
     areas: int
-    morphs: list[Morph]
-    fleets: list[Fleet]
+    morphs: list[ReportedMorph]
+    fleets: list[ReportedFleet]
 
     @property
     def benchmark(self) -> int:
@@ -49,12 +53,12 @@ class Layout(NamedTuple):
         return self.years[0] - 3
 
     def axes(self, *names: str, years: Sequence[int] = ()) -> dict[str, Sequence[int]]:
-        """For `Rows.spread`."""
+        """The values along each of these axes, as `Rows.spread` takes them."""
         every: dict[str, Sequence[int]] = {
             "yr": years or self.years,
             "seas": range(1, self.durations.size + 1),
             "area": range(1, self.areas + 1),
-            "morph": [own.morph for own in self.morphs],
+            "morph": [morph.morph for morph in self.morphs],
             "sex": (1, 2),
         }
         return {name: every[name] for name in names}
@@ -69,7 +73,7 @@ def time_series(report: Report) -> Rows:
     return report["TIME_SERIES"].table("yr", "area", "era", "seas", width=5).where(era="TIME")
 
 
-def _fleets(report: Report) -> list[Fleet]:
+def _fleets(report: Report) -> list[ReportedFleet]:
     definitions = report["DEFINITIONS"]
     # The earliest versions have no table, but a remark after each fleet's numbers.
     old = re.findall(r"(?m)^(.*)#\s*Fleet:_(\d+)_\s*(\S+)", "".join(definitions.lines))
@@ -77,21 +81,16 @@ def _fleets(report: Report) -> list[Fleet]:
         names = [name for _, _, name in old]
         rows = [[float(x) for x in (number, *values.split())][:7] for values, number, _ in old]
     else:
-        columns = (
-            "fleet",
-            "fleet_type",
-            "timing",
-            "area",
-            "catch_units",
-            "catch_mult",
-            "survey_units",
-        )
+        columns = ["fleet", "fleet_type", "timing", "area"]
+        columns += ["catch_units", "catch_mult", "survey_units"]
         table = definitions.table(*columns, "fleet_name")
         names = table.texts("fleet_name")
         rows = np.column_stack([table.whole(column) for column in columns]).tolist()
     names = [f"{n}_{i}" if names.count(n) > 1 else n for i, n in enumerate(names, start=1)]
     return [
-        Fleet(int(number), int(kind), timing, int(area) - 1, units == 2, int(survey_units), name)
+        ReportedFleet(
+            int(number), int(kind), timing, int(area) - 1, units == 2, int(survey_units), name
+        )
         for (number, kind, timing, area, units, _, survey_units), name in zip(rows, names)
     ]
 
@@ -117,7 +116,9 @@ def read_layout(report: Report, series: Rows, numbers: Rows) -> Layout:
     spawning = series[np.isfinite(series.numbers("spawnbio"))].whole("seas")
     season = [*definitions.after("^ *Spawn_seas"), *spawning, 1][0]
     time = definitions.after(r"^ *(?:Spawn_timing_in_season|spawntiming as frac\. of year)")
-    kinds = np.unique(np.column_stack([numbers.whole(name) for name in Morph._fields]), axis=0)
+    kinds = np.unique(
+        np.column_stack([numbers.whole(name) for name in ReportedMorph._fields]), axis=0
+    )
     years = series.whole("yr")
     layout = Layout(
         range(int(years.min()), int([*definitions.after("^ *End_year"), years.max()][0]) + 1),
@@ -125,9 +126,9 @@ def read_layout(report: Report, series: Rows, numbers: Rows) -> Layout:
         durations,
         int(season) - 1,
         time[0] if time else np.nan,
-        any(name.startswith("hrate") for name in series.frame),
+        any(name.startswith("hrate") for name in series.columns),
         int(max([*definitions.after("^ *N_areas"), series.whole("area").max()])),
-        [Morph(*row) for row in kinds.tolist()],
+        [ReportedMorph(*row) for row in kinds.tolist()],
         [fleet for fleet in _fleets(report) if fleet.kind != PREDATOR],
     )
     size = len(layout.years) * durations.size * len(layout.morphs) * layout.ages

@@ -10,12 +10,12 @@ from fishery_math.arrays import Array
 from fishery_math.equations.gear import Sizes
 from mse.core.errors import InputError
 from mse.readers.synthesis.layout import Layout
-from mse.readers.synthesis.sections import AGAIN, Report, Rows, Section
+from mse.readers.synthesis.sections import AGAIN, Report, ReportSection, Rows
 
 _PLACEHOLDER = 0.5  # printed for the fecundity at length of a run that is given it at age
 
 
-class Lengths(NamedTuple):
+class ReportedLengths(NamedTuple):
     chance: Array  # (sub-season, season, morph, age, class)
     weight: Array  # (morph, 1, class)
     length: Array  # (class,) midpoints
@@ -30,8 +30,8 @@ class Lengths(NamedTuple):
         return Sizes(chance[None], self.weight[None, None], self.length.reshape(1, 1, 1, 1, -1))
 
 
-def _printed_keys(section: Section, layout: Layout, classes: int) -> Array | None:
-    """None unless it has every season and morph."""
+def _printed_keys(section: ReportSection, layout: Layout, classes: int) -> Array | None:
+    """The printed keys from age to length, or None unless there is one for every season and morph."""
     blocks, morphs = {}, layout.axes("morph")["morph"]
     lines = [
         (number, line) for number, line in enumerate(section.lines, section.first) if line.strip()
@@ -54,33 +54,37 @@ def _printed_keys(section: Section, layout: Layout, classes: int) -> Array | Non
         return None
 
     def key(season: int, part: int, morph: int) -> Array:
-        """One that the run had no use for is blank."""
-        own = blocks.get((season, part, morph))
-        return own if own is not None and own.any() else blocks[season, 1 + len(parts) // 2, morph]
+        """A key that the run had no use for is blank, and that of mid-season stands for it."""
+        printed = blocks.get((season, part, morph))
+        return (
+            printed
+            if printed is not None and printed.any()
+            else blocks[season, 1 + len(parts) // 2, morph]
+        )
 
     return np.array([[[key(s, part, m) for m in morphs] for s in seasons] for part in parts])
 
 
-def _normal_keys(section: Section, layout: Layout, lower: Array) -> Array:
-    """At the start and the middle of each season, with the tails in the end classes."""
+def _normal_keys(section: ReportSection, layout: Layout, lower: Array) -> Array:
+    """Normal keys at the start and middle of each season, with the tails in the end classes."""
     columns = "len_beg", "len_mid", "sd_beg", "sd_mid"
     axes = {**layout.axes("seas", "morph"), "int_age": range(layout.ages)}
-    found = section.table("seas", "morph", *columns, width=15).spread(axes, columns, "length")
-    mean, sd = np.moveaxis(found, -1, 0).reshape(2, 2, *found.shape[:-1], 1)
+    moments = section.table("seas", "morph", *columns, width=15).spread(axes, columns, "length")
+    mean, sd = np.moveaxis(moments, -1, 0).reshape(2, 2, *moments.shape[:-1], 1)
     return np.diff(ndtr((lower[1:] - mean) / np.maximum(sd, 1e-9)), prepend=0.0, append=1.0)
 
 
 def _output(rows: Rows, bins: dict[str, list[int]]) -> Array:
     """Fecundity is a row's last value, which with one sex stands under the males' weight."""
     columns = [name for name in ("wt_f", "wt_m", "fec") if name in rows]
-    found = rows.spread(bins, columns)
-    weight, eggs = found[:, 0], found[:, np.isfinite(found).any(axis=0)][:, -1]
+    values = rows.spread(bins, columns)
+    weight, eggs = values[:, 0], values[:, np.isfinite(values).any(axis=0)][:, -1]
     if (eggs == _PLACEHOLDER).all():
         return np.ones(eggs.size)
     return np.divide(eggs, weight, out=np.ones(eggs.size), where=(weight > 0.0) & (eggs >= 0.0))
 
 
-def read_lengths(report: Report, layout: Layout) -> Lengths | None:
+def read_lengths(report: Report, layout: Layout) -> ReportedLengths | None:
     if "BIOLOGY" not in report:
         return None
     rows = report["BIOLOGY"].table("gp", "bin", "len_lo", "len_mean", "wt_f", width=8)
@@ -98,4 +102,4 @@ def read_lengths(report: Report, layout: Layout) -> Lengths | None:
         for morph in layout.morphs
     ]
     output = [_output(rows.where(gp=morph.gp), bins) for morph in layout.morphs]
-    return Lengths(chance, np.array(weight), first.numbers("len_mean"), np.array(output))
+    return ReportedLengths(chance, np.array(weight), first.numbers("len_mean"), np.array(output))

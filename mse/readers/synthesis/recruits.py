@@ -27,15 +27,15 @@ class ReportedCurve(NamedTuple):
 
 
 def read_curve(report: Report) -> ReportedCurve:
-    """Its parameters are taken by position, since their labels depend on the curve."""
+    """Read the stock-recruit curve. Its parameters are taken by position, as their labels vary."""
     text = "".join(report["SPAWN_RECRUIT"].lines[:3])
-    found = re.search(r"Function:\s*(\d+)|(\d+)\s*#\s*SR_Function", text)
-    own = {k: v for k, v in report["PARAMETERS"].labelled(1).items() if k.startswith("sr_")}
-    if not found or "sr_sigmar" not in own or len(own) < 3:
+    function = re.search(r"Function:\s*(\d+)|(\d+)\s*#\s*SR_Function", text)
+    parameters = {k: v for k, v in report["PARAMETERS"].labelled(1).items() if k.startswith("sr_")}
+    if not function or "sr_sigmar" not in parameters or len(parameters) < 3:
         raise InputError(f"{report.path} does not give its stock-recruit curve. {AGAIN}")
-    code, (log_r0, second, third, *_) = int(found[1] or found[2]), own.values()
-    keys: dict[str, Any] = {"r0": math.exp(log_r0), "sigma": own["sr_sigmar"]}
-    keys |= {"rho": rho} if (rho := own.get("sr_autocorr")) else {}
+    code, (log_r0, second, third, *_) = int(function[1] or function[2]), parameters.values()
+    keys: dict[str, Any] = {"r0": math.exp(log_r0), "sigma": parameters["sr_sigmar"]}
+    keys |= {"rho": rho} if (rho := parameters.get("sr_autocorr")) else {}
     if code == 2:
         keys |= {"type": "ricker", "steepness": 0.2 * math.exp(0.8 * second)}
     elif code in (3, 4):  # the second is constant recruitment
@@ -50,7 +50,7 @@ def read_curve(report: Report) -> ReportedCurve:
 
 
 def changing_parameters(report: Report) -> list[str]:
-    """Those that give the curve blocks, trends or deviations. A regime is no change of the curve."""
+    """The parameters that give the curve blocks, trends or deviations. A regime is none of these."""
     text = "".join(report["PARAMETERS"].lines)
     return re.findall(r"(?im)^\s*\d+\s+(SR_(?!regime)\S+_(?:BLK|ENV|DEV|Trend)\S*)", text)
 
@@ -68,7 +68,7 @@ def _at_benchmark(keys: dict[str, Any], derived: dict[str, float]) -> dict[str, 
 
 
 class YearClasses(NamedTuple):
-    """By the year in which they were spawned."""
+    """A run's recruits, by the year in which they were spawned."""
 
     expected: Array  # from the curve
     with_regime: Array
@@ -85,6 +85,8 @@ def read_year_classes(report: Report, layout: Layout) -> YearClasses:
 
 
 class Settling(NamedTuple):
+    """When and where each morph's recruits enter the stock."""
+
     entry: Integers  # (morph,) the age at which it settles
     delay: Integers  # (morph,) years after spawning
     arrivals: Array  # (year, season, area, morph) fish
@@ -101,15 +103,15 @@ def _events(report: Report) -> tuple[Rows, bool]:
     raise InputError(f"{report.path}: RECRUITMENT_DIST has no recruits. {AGAIN}")
 
 
-def _delay(arrived: Array, spawned: Array, usual: int, age: int) -> int:
+def _delay(arrived: Array, spawned: Array, nominal: int, age: int) -> int:
     """Versions differ in when fish of age 1 or more settle, so see which year class they follow."""
 
     def scatter(years: int) -> float:
         ratio = arrived[years:] / spawned[: spawned.size - years]
         return float(ratio.std() / ratio.mean()) if ratio.size > 2 and ratio.any() else math.inf
 
-    best = min(range(max(age, usual) + 1), key=scatter)
-    return best if scatter(best) < 0.5 * scatter(usual) else usual
+    best = min(range(max(age, nominal) + 1), key=scatter)
+    return best if scatter(best) < 0.5 * scatter(nominal) else nominal
 
 
 def read_settling(
@@ -122,37 +124,42 @@ def read_settling(
     entry, delay = np.zeros((2, count), dtype=np.int64)
     arrivals, shares = np.zeros(numbers.shape[:-1]), np.zeros(numbers.shape[1:-1])
     for position, morph in enumerate(layout.morphs):
-        own = events.where(gp=morph.gp, **{"settle_timing#": morph.settlement})
-        if not len(own):
+        event = events.where(gp=morph.gp, **{"settle_timing#": morph.settlement})
+        if not len(event):
             continue
         season, age, areas = (
-            own.whole("seas")[0] - 1,
-            int(own.whole("age")[0]),
-            own.whole("area") - 1,
+            event.whole("seas")[0] - 1,
+            int(event.whole("age")[0]),
+            event.whole("area") - 1,
         )
         if not (age < layout.ages - 1 and season < len(shares) and areas.max() < layout.areas):
             raise report.refuse("recruits that settle in the plus group, or outside its seasons")
-        share = own.numbers("recr_dist_f")
+        share = event.numbers("recr_dist_f")
         if morph.sex == 2:
             share = (
-                own.numbers("recr_dist_m") if "recr_dist_m" in own else share * (1 / females - 1)
+                event.numbers("recr_dist_m")
+                if "recr_dist_m" in event
+                else share * (1 / females - 1)
             )
         arrivals[:, season, :, position] = numbers[:, season, :, position, age]
         shares[season, areas, position] = share
-        month = own.numbers("settle_month")[0]
-        usual = int(max(month - 1.0, 0.0) // 12.0) + int(month < spawning_month)
+        month = event.numbers("settle_month")[0]
+        nominal = int(max(month - 1.0, 0.0) // 12.0) + int(month < spawning_month)
         arrived = arrivals[..., position].sum(axis=(1, 2))
-        entry[position], delay[position] = age, _delay(arrived, born, usual, age)
+        entry[position], delay[position] = age, _delay(arrived, born, nominal, age)
     if not has_benchmark and delay.max() < born.size and born[-1 - delay].all():
         return Settling(entry, delay, arrivals, arrivals[-1] / born[-1 - delay])
-    kinds, totals = [morph[1:4] for morph in layout.morphs], arrivals.sum(axis=(0, 1, 2))
+    kinds, totals = (
+        [(morph.sex, morph.gp, morph.settlement) for morph in layout.morphs],
+        arrivals.sum(axis=(0, 1, 2)),
+    )
     platoons = np.array([totals[[other == kind for other in kinds]].sum() for kind in kinds])
     shares *= np.divide(totals, platoons, out=np.ones(count), where=platoons > 0.0)
     shares /= shares.sum()
     # Those that settle within a season are put at its start, with as many more as will die by then.
     for position, morph in enumerate(layout.morphs):
-        own = events.where(gp=morph.gp, **{"settle_timing#": morph.settlement})
-        time = own.numbers("time_w/in_seas")[:1].sum()
+        event = events.where(gp=morph.gp, **{"settle_timing#": morph.settlement})
+        time = event.numbers("time_w/in_seas")[:1].sum()
         shares[..., position] *= np.exp(
             time * m[layout.spawning_season, :, position, entry[position]]
         )

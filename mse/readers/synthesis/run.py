@@ -1,4 +1,4 @@
-"""Assemble all that is needed of a run to live its history again, and to go on from it."""
+"""Assemble all that is needed of a run to replay its history, and to go on from it."""
 
 from dataclasses import replace
 from functools import lru_cache
@@ -15,8 +15,15 @@ from mse.core.places import listed
 from mse.readers.synthesis import biology
 from mse.readers.synthesis.gear import Gear
 from mse.readers.synthesis.indices import IN_WEIGHT, ReportedIndex, read_indices
-from mse.readers.synthesis.layout import SURVEY, Fleet, Layout, at_start, read_layout, time_series
-from mse.readers.synthesis.lengths import Lengths, read_lengths
+from mse.readers.synthesis.layout import (
+    SURVEY,
+    Layout,
+    ReportedFleet,
+    at_start,
+    read_layout,
+    time_series,
+)
+from mse.readers.synthesis.lengths import ReportedLengths, read_lengths
 from mse.readers.synthesis.recruits import (
     ReportedCurve,
     Settling,
@@ -33,7 +40,7 @@ _ROUNDING = 1e-5
 
 
 class Fishing(NamedTuple):
-    """Of each fleet in the layout. A survey's are 0."""
+    """The F and catches of each fleet in the layout. A survey's are 0."""
 
     f: Array  # (year, fleet, season) per year
     catch: Array  # (year, fleet, season, fate, measure) as the run has them
@@ -42,7 +49,7 @@ class Fishing(NamedTuple):
 
 
 class Run(NamedTuple):
-    """Where there is an axis of years, `biology` and `gear` say what it holds."""
+    """All that is read from a report. `biology` and `gear` say what an axis of years holds."""
 
     path: Path
     layout: Layout
@@ -53,7 +60,7 @@ class Run(NamedTuple):
     female_share: float  # by which that has been multiplied
     weight: Array
     movement: Array
-    lengths: Lengths | None
+    lengths: ReportedLengths | None
     gears: list[Gear]
     fishing: Fishing
     curve: ReportedCurve
@@ -69,35 +76,38 @@ def _benchmark_f(selex: Rows, layout: Layout, gears: list[Gear]) -> Array | None
         selex.where(factor="F"),
         layout.axes("yr", "seas", "morph", years=[layout.benchmark]),
     )
-    found = np.zeros((len(gears), layout.durations.size))
-    for own, fleet, gear in zip(found, layout.fleets, gears):
+    by_fleet = np.zeros((len(gears), layout.durations.size))
+    for by_season, fleet, gear in zip(by_fleet, layout.fleets, gears):
         if fleet.kind != SURVEY:
-            f = rows[rows.numbers("fleet") == fleet.number].spread(axes)[0].sum(axis=(1, 2))
-            own[:] = f / np.maximum(gear.in_f_rows.sum(axis=(1, 2)), 1e-300)
-    return found if np.isfinite(found).all() and found.any() else None
+            f = rows.where(fleet=fleet.number).spread(axes)[0].sum(axis=(1, 2))
+            by_season[:] = f / np.maximum(gear.in_f_rows.sum(axis=(1, 2)), 1e-300)
+    return by_fleet if np.isfinite(by_fleet).all() and by_fleet.any() else None
 
 
 def _fishing(series: Rows, layout: Layout, benchmark: Array | None) -> Fishing:
-    found = np.zeros((len(layout.years), len(layout.fleets), layout.durations.size, 8))
-    parts = [f"{fate}({unit})" for fate in ("sel", "dead", "retain") for unit in "nb"]
-    parts += ["obs_cat", "hrate" if layout.pope else "f"]
+    shape = len(layout.years), len(layout.fleets), layout.durations.size
+    fates, units = ("sel", "dead", "retain"), ("n", "b")
+    parts = ["obs_cat", "hrate" if layout.pope else "f"]
+    parts += [f"{fate}({unit})" for fate in fates for unit in units]
+    values = np.zeros((*shape, len(parts)))
     for position, fleet in enumerate(layout.fleets):
         if fleet.kind != SURVEY:
-            rows, columns = (
-                series.where(area=fleet.area + 1),
-                [f"{p}:_{fleet.number}" for p in parts],
-            )
-            found[:, position] = rows.spread(layout.axes("yr", "seas"), columns, f"{fleet.name}")
+            rows = series.where(area=fleet.area + 1)
+            columns = [f"{part}:_{fleet.number}" for part in parts]
+            values[:, position] = rows.spread(layout.axes("yr", "seas"), columns, fleet.name)
+    observed, f, catch = values[..., 0], values[..., 1], values[..., 2:]
     per_year = 1.0 / layout.durations if layout.pope else 1.0
     return Fishing(
-        found[..., 7] * per_year,
-        found[..., :6].reshape(*found.shape[:3], 3, 2),
-        found[..., 6],
+        f * per_year,
+        catch.reshape(*shape, len(fates), len(units)),
+        observed,
         None if benchmark is None else benchmark * per_year,
     )
 
 
-def _refuse_unexplained_discards(report: Report, fleet: Fleet, gear: Gear, catch: Array) -> None:
+def _refuse_unexplained_discards(
+    report: Report, fleet: ReportedFleet, gear: Gear, catch: Array
+) -> None:
     discards = (catch[..., KEPT, :] < (1.0 - _ROUNDING) * catch[..., CAUGHT, :]).any()
     if discards and gear.at_age is None and not gear.discards_at_length:
         raise InputError(
@@ -110,7 +120,7 @@ def _gears(
     report: Report,
     selex: Rows,
     layout: Layout,
-    lengths: Lengths | None,
+    lengths: ReportedLengths | None,
     indices: list[ReportedIndex],
 ) -> list[Gear]:
     by_length = (
@@ -125,11 +135,11 @@ def _gears(
         for index in indices
         if index.fleet.kind == SURVEY
     }
-    found = []
+    gears = []
     for fleet in layout.fleets:
         gear = Gear.read(fleet, (selex, by_length), layout, lengths)
-        found.append(gear if weights_are_data else replace(gear, sub_season=timed.get(fleet)))
-    return found
+        gears.append(gear if weights_are_data else replace(gear, sub_season=timed.get(fleet)))
+    return gears
 
 
 def _points(report: Report) -> dict[str, float]:
@@ -145,10 +155,10 @@ def _say_what_is_assumed(report: Report, layout: Layout, time: float, ledger: Le
     if layout.areas > 1 and "MOVEMENT" not in report:
         ledger.say("The report has no section MOVEMENT, so no fish move between its areas.")
     if labels := changing_parameters(report):
-        ledger.say(
+        ledger.warn(
+            "recruitment_curve_changes",
             f"The run's stock-recruit curve changes over time, by {listed(labels)}. The future has "
             "its base parameters. To use others, set recruitment.r0 and recruitment.steepness.",
-            doubtful=True,
         )
 
 
@@ -220,16 +230,16 @@ def _curve(path: Path, stamp: tuple[int, int]) -> ReportedCurve:
 
 @lru_cache(maxsize=1)
 def _run(path: Path, stamp: tuple[int, int]) -> Run:
-    found = _read(_latest_report(path, stamp))
+    run = _read(_latest_report(path, stamp))
     _latest_report.cache_clear()
-    return found
+    return run
 
 
 def curve_in(path: Path) -> ReportedCurve:
-    """A scenario is validated many times, so this is remembered for as long as the file is the same."""
+    """A run's curve. A study is validated many times, so it is kept while the file is the same."""
     return _curve(path.resolve(), _stamp(path))
 
 
 def read_run(path: Path) -> Run:
-    """The latest is remembered, for the scenarios of a sweep. It must not be changed."""
+    """Read a run. The latest is kept for the scenarios of a sweep, so it must not be changed."""
     return _run(path.resolve(), _stamp(path))

@@ -7,10 +7,11 @@ from collections.abc import Mapping, Sequence
 from contextlib import suppress
 from dataclasses import dataclass
 from pathlib import Path
-from typing import Any, Self
+from typing import NamedTuple, NoReturn, Self
 
 import numpy as np
 import pandas as pd
+from numpy.typing import NDArray
 
 from fishery_math.arrays import Array, Flags, Integers
 from mse.core.errors import InputError
@@ -44,50 +45,131 @@ def _names(line: str) -> list[str]:
     return [_SYNONYMS.get(word, word) for word in line.lower().split()]
 
 
+class _Cells(NamedTuple):
+    """A whole table, parsed once. The arrays are by row, and then by column."""
+
+    positions: dict[str, int]  # of the columns, by name
+    lines: Integers  # in the file
+    numbers: Array  # NaN for a blank or a word
+    is_word: Flags  # whether a cell is neither a number nor a blank
+    texts: dict[int, NDArray[np.object_]]  # by position, the columns that are not all numbers
+
+
+def _parse(header: list[str], rows: Mapping[int, str]) -> _Cells:
+    """Parse rows, which are given by their line numbers. Cells that a row lacks are blank."""
+    text = "\n".join([" ".join(map(str, range(len(header)))), *rows.values()])
+    frame = pd.read_csv(
+        io.BytesIO(text.encode()),
+        sep=r"\s+",
+        quoting=csv.QUOTE_NONE,
+        low_memory=False,
+        na_values=["_"],
+    )
+    is_numeric = np.array([dtype.kind in "fi" for dtype in frame.dtypes])
+    numbers, is_word = np.full(frame.shape, np.nan), np.zeros(frame.shape, dtype=bool)
+    numbers[:, is_numeric] = frame.loc[:, is_numeric].to_numpy(dtype=float)
+    texts = {}
+    for position in np.flatnonzero(~is_numeric).tolist():
+        texts[position] = words = np.array(list(map(str, frame.iloc[:, position].tolist())), object)
+        meanings = {word: _number(word) for word in set(words)}
+        numbers[:, position] = [meanings[word] for word in words]
+        is_word[:, position] = [meanings[word] is None for word in words]
+    positions = {name: header.index(name) for name in header}
+    if (
+        position := positions.get("fleet_name")
+    ) is not None:  # it may look like a blank or a number
+        texts[position] = np.array([row.split()[position] for row in rows.values()], object)
+    return _Cells(positions, np.array(list(rows), dtype=np.int64), numbers, is_word, texts)
+
+
+def _number(word: str) -> float | None:
+    """The number, NaN for a blank, or None for a word."""
+    try:
+        return float(word)
+    except ValueError:
+        return np.nan if _BLANK.fullmatch(word) else None
+
+
 @dataclass(frozen=True)
 class Rows:
-    """Rows of one table. The index of `frame` is the line in the file."""
+    """Some rows of one table."""
 
-    place: str
-    frame: pd.DataFrame
+    place: str  # the file and section, for errors
+    cells: _Cells
+    chosen: Integers  # the positions of these rows in the whole table
 
     def __len__(self) -> int:
-        return len(self.frame)
+        return self.chosen.size
 
     def __contains__(self, column: str) -> bool:
-        return column in self.frame
+        return column in self.cells.positions
 
     def __getitem__(self, keep: Flags) -> Self:
-        return type(self)(self.place, self.frame[keep])
+        return type(self)(self.place, self.cells, self.chosen[keep])
 
-    def where(self, **wanted: object) -> Self:
-        return self[np.all([self.frame[k].to_numpy() == v for k, v in wanted.items()], axis=0)]
-
-    def texts(self, column: str) -> list[str]:
-        return [str(cell) for cell in self.frame[column]]
-
-    def numbers(self, column: str) -> Array:
-        """NaN where the report has a blank."""
-        if column not in self:
-            raise InputError(f"{self.place} has no column {column}. {AGAIN}")
-        if (cells := self.frame[column]).dtype.kind in "fi":
-            return np.array(cells.to_numpy(), dtype=float)
-        found = pd.to_numeric(cells, errors="coerce")
-        for line, cell in cells[found.isna() & cells.notna()].items():
-            if not _BLANK.fullmatch(str(cell)):
-                raise InputError(f"{self.place}, line {line}: '{cell}' is not a number. {AGAIN}")
-        return found.to_numpy(dtype=float)
-
-    def whole(self, column: str) -> Integers:
-        if (blank := ~np.isfinite(found := self.numbers(column))).any():
-            line = self.frame.index[blank][0]
-            raise InputError(f"{self.place}, line {line}: {column} is blank. {AGAIN}")
-        return found.astype(np.int64)
+    @property
+    def columns(self) -> list[str]:
+        return list(self.cells.positions)
 
     @property
     def classes(self) -> list[str]:
         """The columns that are ages or lengths."""
-        return [name for name in self.frame if name[0].isdigit()]
+        return [name for name in self.columns if name[0].isdigit()]
+
+    def _position(self, column: str) -> int:
+        if column not in self:
+            raise InputError(f"{self.place} has no column {column}. {AGAIN}")
+        return self.cells.positions[column]
+
+    def where(self, **values: str | int) -> Self:
+        """The rows that have these values in these columns."""
+        keep = np.ones(len(self), dtype=bool)
+        for column, value in values.items():
+            if isinstance(value, str):
+                keep &= self._texts(column) == value
+            else:
+                keep &= self.cells.numbers[self.chosen, self._position(column)] == value
+        return self[keep]
+
+    def _texts(self, column: str) -> NDArray[np.object_]:
+        position = self._position(column)
+        if position in self.cells.texts:
+            return self.cells.texts[position][self.chosen]
+        return self.cells.numbers[self.chosen, position].astype(str).astype(object)
+
+    def texts(self, column: str) -> list[str]:
+        return list(self._texts(column))
+
+    def _block(self, columns: Sequence[str]) -> Array:
+        """The numbers by (row, column), with NaN where the report has a blank."""
+        positions = [self._position(column) for column in columns]
+        block = np.ix_(self.chosen, positions)
+        if (is_word := self.cells.is_word[block]).any():
+            column, row = np.argwhere(is_word.T)[0]
+            line, word = self.cells.lines[self.chosen[row]], self.texts(columns[column])[row]
+            raise InputError(f"{self.place}, line {line}: '{word}' is not a number. {AGAIN}")
+        return self.cells.numbers[block]
+
+    def numbers(self, column: str) -> Array:
+        """A column, with NaN where the report has a blank."""
+        return self._block([column])[:, 0]
+
+    def whole(self, column: str) -> Integers:
+        """A column of whole numbers, which may have no blank."""
+        values = self.numbers(column)
+        if (blank := ~np.isfinite(values)).any():
+            line = self.cells.lines[self.chosen[blank][0]]
+            raise InputError(f"{self.place}, line {line}: {column} is blank. {AGAIN}")
+        return values.astype(np.int64)
+
+    def with_blanks_as_zero(self) -> Self:
+        """The same rows, with 0 for each blank at an age or length."""
+        numbers, is_word = self.cells.numbers[self.chosen], self.cells.is_word[self.chosen]
+        is_class = np.isin(np.arange(numbers.shape[1]), list(map(self._position, self.classes)))
+        numbers[np.isnan(numbers) & ~is_word & is_class] = 0.0
+        texts = {position: words[self.chosen] for position, words in self.cells.texts.items()}
+        cells = _Cells(self.cells.positions, self.cells.lines[self.chosen], numbers, is_word, texts)
+        return type(self)(self.place, cells, np.arange(len(self)))
 
     def spread(
         self, axes: Mapping[str, Sequence[int]], columns: Sequence[str] = (), what: str = ""
@@ -97,20 +179,23 @@ class Rows:
         Other rows are passed over. What has no row is NaN, unless `what` is given to refuse it by.
         """
         columns = columns or self.classes
-        places = np.array([pd.Index(own).get_indexer(self.whole(k)) for k, own in axes.items()])
-        wanted = places.min(axis=0) >= 0
-        rows, found = self[wanted], np.full((*map(len, axes.values()), len(columns)), np.nan)
-        found[tuple(places[:, wanted])] = np.column_stack([rows.numbers(c) for c in columns])
-        if what and (bad := ~(np.isfinite(found) & (found >= 0.0))).any():
-            at = ", ".join(
-                f"{k} {own[i]}" for (k, own), i in zip(axes.items(), np.argwhere(bad)[0])
-            )
+        # By (row, value of the axis), whether the row has that value.
+        matches = [self.whole(name)[:, None] == np.array(values) for name, values in axes.items()]
+        inside = np.all([match.any(axis=1) for match in matches], axis=0)
+        laid_out = np.full((*map(len, axes.values()), len(columns)), np.nan)
+        places = tuple(np.nonzero(match[inside])[1] for match in matches)
+        laid_out[places] = self[inside]._block(columns)
+        if what and (bad := ~(np.isfinite(laid_out) & (laid_out >= 0.0))).any():
+            first = zip(axes.items(), np.argwhere(bad)[0])
+            at = ", ".join(f"{name} {values[i]}" for (name, values), i in first)
             raise InputError(f"{self.place} has no usable {what} for {at}. {AGAIN}")
-        return found
+        return laid_out
 
 
 @dataclass(frozen=True)
-class Section:
+class ReportSection:
+    """The lines of a report from one title to the next."""
+
     place: str
     first: int  # the number of the line that has its title
     lines: list[str]
@@ -121,57 +206,47 @@ class Section:
         It ends at the first line that is no row. A row has at least `width` cells, or else all.
         """
         lines = enumerate(self.lines, self.first)
-        header = next((own for _, line in lines if set(columns) <= set(own := _names(line))), None)
+        headers = (_names(line) for _, line in lines)
+        header = next((names for names in headers if set(columns) <= set(names)), None)
         if header is None:
             raise InputError(f"{self.place} has no table of {', '.join(columns)}. {AGAIN}")
         key, rows = header.index(columns[0]), dict[int, str]()
+        fewest = max(width or len(header), key + 1)
         for number, line in lines:
             cells = line.split()
-            if (
-                len(cells) >= max(width or len(header), key + 1)
-                and cells[key].lstrip("-").isdigit()
-            ):
+            if len(cells) >= fewest and cells[key].lstrip("-").isdigit():
                 rows[number] = line if len(cells) <= len(header) else " ".join(cells[: len(header)])
             elif rows and cells and not cells[0].startswith("#"):
                 break
-        text = "\n".join([" ".join(map(str, range(len(header)))), *rows.values()]).encode()
-        frame = pd.read_csv(
-            io.BytesIO(text), sep=r"\s+", quoting=csv.QUOTE_NONE, low_memory=False, na_values=["_"]
-        )
-        frame = frame.set_axis(header, axis=1).set_axis(list(rows))
-        frame = frame.loc[:, ~frame.columns.duplicated()]
-        if "fleet_name" in header:  # which may look like a blank or a number
-            place = header.index("fleet_name")
-            frame = frame.assign(fleet_name=[row.split()[place] for row in rows.values()])
-        return Rows(self.place, frame)
+        return Rows(self.place, _parse(header, rows), np.arange(len(rows)))
 
     def labelled(self, position: int = 0) -> dict[str, float]:
         """The number that follows the word at this position in each line, by that word in lower case."""
-        found: dict[str, float] = {}
+        values: dict[str, float] = {}
         for cells in (line.split() for line in self.lines):
             with suppress(ValueError, IndexError):
-                found.setdefault(cells[position].lower(), float(cells[position + 1]))
-        return found
+                values.setdefault(cells[position].lower(), float(cells[position + 1]))
+        return values
 
     def after(self, pattern: str) -> list[float]:
         """The numbers that follow the first match of a pattern."""
-        found = re.search(
-            rf"(?im){pattern}\S*((?:[ \t]+[-+]?[\d.][\d.e+-]*)+)", "".join(self.lines)
-        )
+        numbers = r"((?:[ \t]+[-+]?[\d.][\d.e+-]*)+)"
+        if not (match := re.search(rf"(?im){pattern}\S*{numbers}", "".join(self.lines))):
+            return []
         try:
-            return [float(word) for word in found[1].split()] if found else []
+            return [float(word) for word in match[1].split()]
         except ValueError:
-            raise InputError(
-                f"{self.place}: '{found and found[0]}' is no number. {AGAIN}"
-            ) from None
+            raise InputError(f"{self.place}: '{match[0]}' is no number. {AGAIN}") from None
 
 
-class Report(dict[str, Section]):
-    def __init__(self, path: Path, sections: Mapping[str, Section]) -> None:
+class Report(dict[str, ReportSection]):
+    """The sections that are read, by title. To ask for one that it lacks is an error for the user."""
+
+    def __init__(self, path: Path, sections: Mapping[str, ReportSection]) -> None:
         super().__init__(sections)
         self.path = path
 
-    def __missing__(self, name: str) -> Any:
+    def __missing__(self, name: str) -> NoReturn:
         raise InputError(f"{self.path} has no section {name}, or is cut short before it. {AGAIN}")
 
     def labelled(self, name: str, position: int = 0) -> dict[str, float]:
@@ -182,7 +257,7 @@ class Report(dict[str, Section]):
 
 
 def read_sections(path: Path) -> Report:
-    sections, version = dict[str, Section](), ""
+    sections, version = dict[str, ReportSection](), ""
     kept: list[str] | None = None
     for number, line in enumerate(lines_of(path), start=1):
         word = (line.split(None, 1) or [""])[0]
@@ -192,13 +267,13 @@ def read_sections(path: Path) -> Report:
             kept = None
             if name and name not in sections:
                 kept = []
-                sections[name] = Section(f"{path}: {name}", number, kept)
+                sections[name] = ReportSection(f"{path}: {name}", number, kept)
         if kept is not None:
             kept.append(line)
-    if (found := re.search(r"V(\d\.\d+)", version)) and found[1] != "3.30":
+    if (match := re.search(r"V(\d\.\d+)", version)) and match[1] != "3.30":
         cure = "Convert the model to 3.30, and run it again."
         raise InputError(
-            f"{path} is from Stock Synthesis {found[1]}, and only 3.30 is read. {cure}"
+            f"{path} is from Stock Synthesis {match[1]}, and only 3.30 is read. {cure}"
         )
     if "TIME_SERIES" not in sections and "DEFINITIONS" not in sections:
         raise InputError(f"{path} is not the report of a Stock Synthesis run. Name its Report.sso.")

@@ -17,11 +17,11 @@ _ROUNDING = 2e-5
 
 
 class Spawners(NamedTuple):
-    """Of some years. The first two are by (year, area, morph, age), as the spawning season starts."""
+    """The spawners of some years. Arrays are by (year, area, morph, age), as their season starts."""
 
     output: Array
     z: Array
-    ssb: Array  # as printed
+    ssb: Array  # (year,) as printed
 
     def misfit(self, time: float, share: float) -> float:
         ours = share * (self.output * np.exp(-self.z * time)).sum(axis=(1, 2, 3))
@@ -46,10 +46,10 @@ def spawners(
     years = np.unique(np.linspace(0, ssb.size - 1, _YEARS_TRIED).astype(int))
     years = years[ssb[years] > 0.0]
     rate, d = np.zeros_like(output[years]), layout.durations[season]
-    for own, year in zip(rate, years):
+    for by_area, year in zip(rate, years):
         for number in np.flatnonzero(f[year, :, season]):
-            dying = gears[number].netting(year).gear()[DEAD, NUMBERS, 0, season]
-            own[layout.fleets[number].area] += f[year, number, season] * dying
+            dead_selectivity = gears[number].netting(year).gear()[DEAD, NUMBERS, 0, season]
+            by_area[layout.fleets[number].area] += f[year, number, season] * dead_selectivity
     rate = -np.log1p(-np.minimum(rate * d, 0.95)) / d if layout.pope else rate
     return Spawners(output[years], m[years, season] + rate, ssb[years])
 

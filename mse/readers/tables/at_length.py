@@ -13,8 +13,9 @@ import numpy as np
 from fishery_math.arrays import Array, Integers
 from mse.core.data import MOST_CLASSES
 from mse.core.errors import InputError
-from mse.core.ledger import Ledger, Where
+from mse.core.ledger import Ledger
 from mse.core.places import spans
+from mse.core.reading import Reading
 from mse.readers.grid import MOST_YEARS
 from mse.readers.tables import fish_counts
 from mse.readers.tables.column_names import LENGTHS, MIDDLES
@@ -44,6 +45,8 @@ _LONGEST = 1e5  # in any unit
 
 
 class Cells(NamedTuple):
+    """The numbers of fish in a table, by year and length class."""
+
     table: Table
     years: Integers | None  # in rising order
     lower: Array  # of each class as it is written, in rising order
@@ -55,7 +58,7 @@ class Cells(NamedTuple):
 
 
 def _bounds(table: Table, line: int, text: str) -> tuple[float, float]:
-    """A class may be written 90, 90-100, [90,100), 100+ or >=100."""
+    """The lower and upper bound of a class, which may be written 90, 90-100, [90,100), 100+ or >=100."""
     if re.match(_UNDER, text):
         raise table.error(line, f"the class '{text}' has no lower bound. Write it like 90-100.")
     text = re.sub(rf"^{_OVER}\s*(.*)", r"\1+", text)
@@ -68,14 +71,14 @@ def _bounds(table: Table, line: int, text: str) -> tuple[float, float]:
     return ends[0], np.nan if upper is None else upper
 
 
-def _column(table: Table, usual: tuple[str, ...], others: tuple[str, ...]) -> str:
-    """One with a `usual` name, or else the first of the `others` that it has."""
+def _column(table: Table, common: tuple[str, ...], others: tuple[str, ...]) -> str:
+    """The column with a `common` name, or else the first of the `others` that it has."""
     rare = [name for name in others if name in table.columns]
-    return table.find(*(usual if set(usual) & set(table.columns) or not rare else rare[:1]))
+    return table.find(*(common if set(common) & set(table.columns) or not rare else rare[:1]))
 
 
 def _are_midpoints(table: Table, header: str, bounds: Array, ledger: Ledger) -> bool:
-    """By the `header` over the classes if it says, and otherwise by their labels.
+    """Whether classes are named by their middles. The `header` decides, or else their labels.
 
     Classes start at multiples of their width, so labels such as 2.5 and 7.5 are their middles.
     """
@@ -117,13 +120,13 @@ def _year_columns(table: Table) -> dict[str, int]:
 
 
 def _class_columns(table: Table) -> list[tuple[str, str]]:
-    """The name of each, and its class."""
+    """The columns that are length classes, each with its class as it is written."""
     matches = zip(table.columns, map(_CLASS.fullmatch, table.headers))
     return [(name, match[1].replace(" ", "")) for name, match in matches if match]
 
 
 def _years_of_rows(table: Table) -> Integers | None:
-    """A table of one period, such as 1990-1995, has none."""
+    """The year of each row, or None if the table has no years or is of one period, as 1990-1995."""
     if not set(YEAR_NAMES) & set(table.columns):
         return None
     if len(set(table.texts(table.year_column))) > 1:
@@ -136,7 +139,7 @@ def _years_of_rows(table: Table) -> Integers | None:
 def _laid_out(
     table: Table, years: Integers | None, bounds: Array, counts: Array, by_midpoint: bool = False
 ) -> Cells:
-    """`years` and `bounds` (..., 2) broadcast against `counts`, which are by (row, column)."""
+    """Add up `counts` (row, column) by year and class. `years` and `bounds` broadcast to them."""
     lower, first, across = np.unique(bounds[..., 0], return_index=True, return_inverse=True)
     dated = np.zeros((1, 1), dtype=np.int64) if years is None else years
     dates, down = np.unique(dated, return_inverse=True)
@@ -156,15 +159,15 @@ def _laid_out(
 
 
 def _counts(table: Table, columns: Iterable[str]) -> Array:
-    """By (row, column)."""
+    """The numbers of fish by (row, column)."""
     for column in columns:
         if fish_counts.is_in_weight(table, column):
-            raise fish_counts.weight_error(table, table.headers[table.columns.index(column)])
+            raise fish_counts.weight_error(table, column)
     return np.column_stack([table.numbers(column) for column in columns])
 
 
 def _years_of_fish(table: Table, ledger: Ledger) -> Integers | None:
-    """From a column of years, or else from one of dates."""
+    """The year of each fish, from a column of years or else from one of dates."""
     if (years := _years_of_rows(table)) is not None:
         ledger.use(table.item(table.year_column))
         return years[:, None]
@@ -234,7 +237,7 @@ def _classes_down(table: Table, ledger: Ledger) -> Cells:
         ledger.use(table.item(table.year_column))
     table.refuse_repeats(keys)
     ledger.use(*map(table.item, [name, *columns]))
-    header = f"{table.headers[table.columns.index(name)]} ({table.unit(name)})"
+    header = f"{table.header(name)} ({table.unit(name)})"
     by_midpoint = _are_midpoints(table, header, bounds, ledger)
     return _laid_out(table, years, bounds, _counts(table, columns), by_midpoint)
 
@@ -279,17 +282,17 @@ def read_cells(source: TableLike, ledger: Ledger, label: str = "") -> Cells:
 
 def _could_be_ages(table: Table) -> bool:
     starts = [re.search(r"\d+([.,]\d+)?", text) for _, text in _class_columns(table)]
-    steps = np.diff([float(own[0].replace(",", ".")) for own in starts if own])
+    steps = np.diff([float(start[0].replace(",", ".")) for start in starts if start])
     return steps.size < _FEWEST_UNLIKE_AGES - 1 or bool((np.abs(steps) == 1.0).any())
 
 
-def _name_if_lengths(source: TableLike, title: str, where: Where | None) -> str | None:
-    """If its columns are numbers that could be ages, a table's title decides."""
+def _name_if_lengths(source: TableLike, title: str, reading: Reading | None) -> str | None:
+    """The name of a table if it is of lengths. If its columns could be ages, its title decides."""
     try:
-        table = _down(source, Ledger(where).for_probing())
+        table = _down(source, Ledger(reading).for_probing())
     except NoTable:
-        found = None if _AGES.search(title) else _across(source, Ledger(where).for_probing())
-        return found.name if found and (_FILE.search(title) or not _could_be_ages(found)) else None
+        wide = None if _AGES.search(title) else _across(source, Ledger(reading).for_probing())
+        return wide.name if wide and (_FILE.search(title) or not _could_be_ages(wide)) else None
     except InputError:
         return title if _FILE.search(title) else None  # reading it will say what is wrong
     if not table.is_at_length:
@@ -303,7 +306,7 @@ def _name_if_lengths(source: TableLike, title: str, where: Where | None) -> str 
 
 
 def length_tables(
-    source: TableLike, title: str, where: Where | None = None
+    source: TableLike, title: str, reading: Reading | None = None
 ) -> Iterator[tuple[str, TableLike, str]]:
     """Each table of lengths in a file or DataFrame: its title, itself, and its name in messages."""
     parts: dict[str, TableLike] = {title: source}
@@ -311,6 +314,6 @@ def length_tables(
         with suppress(InputError):
             sheets = sheets_of(Path(source))
             parts = dict(sheets) if len(sheets) > 1 else parts
-    for own, part in parts.items():
-        if name := _name_if_lengths(part, own, where):
-            yield own, part, name
+    for part_title, part in parts.items():
+        if name := _name_if_lengths(part, part_title, reading):
+            yield part_title, part, name

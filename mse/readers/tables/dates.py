@@ -23,13 +23,13 @@ def _as_shown(texts: list[str]) -> list[int] | None:
     """Return the years that were typed, if a date's format has turned them into days of 1905."""
     first = [match.groups() for match in map(_YEAR_FIRST.fullmatch, texts) if match]
     last = [m.groups() for m in map(_YEAR_LAST.fullmatch, texts) if m and m[2].isdigit()]
-    readings: list[list[tuple[str, ...]]] = [
+    orders: list[list[tuple[str, ...]]] = [
         first,
         [(y, m, d) for d, m, y in last],
         [(y, m, d) for m, d, y in last],
     ]
     candidates = []
-    for dates in readings:
+    for dates in orders:
         days = [day for day in (_day_number(*parts) for parts in dates) if day and day in _YEARS]
         if len(days) == len(texts) and len(set(days)) > 1:
             candidates.append(days)

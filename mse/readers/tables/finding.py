@@ -1,7 +1,7 @@
 """Find the table in a text file, workbook or DataFrame."""
 
 import re
-from collections.abc import Callable, Iterable, Iterator, Mapping
+from collections.abc import Callable, Iterable, Iterator, Mapping, Sequence
 from dataclasses import replace
 from itertools import islice
 from os import PathLike
@@ -50,7 +50,9 @@ class NoTable(InputError):
     """There is no such table at all, as against one with a fault in it."""
 
 
-class _Wanted(NamedTuple):
+class _Query(NamedTuple):
+    """What is looked for, as in `read_table`, and how the rows are arranged first."""
+
     keys: tuple[str, ...]
     least: int
     suits: Callable[[Table], bool]
@@ -63,17 +65,17 @@ def _has_years_across(headers: list[str]) -> bool:
     return are_years([header for header in headers if count_numbers([header.lstrip("Xx")])])
 
 
-def _from_rows(name: str, rows: Iterable[Row], delimiter: str, wanted: _Wanted) -> Table | None:
+def _from_rows(name: str, rows: Iterable[Row], delimiter: str, query: _Query) -> Table | None:
     matched: dict[str, str] = {}
-    rows = renamed(wanted.arrange(rows), wanted.columns, wanted.least, matched)
-    if not (found := find_table(rows, wanted.keys, wanted.least)):
+    rows = renamed(query.arrange(rows), query.columns, query.least, matched)
+    if not (raw := find_table(rows, query.keys, query.least)):
         return None
-    found = with_whole_header(found)
-    headers, body, units = found.header, found.body, found.below[0][1] if found.below else []
-    if wanted.arrange is iter and wanted.keys == YEAR_NAMES and _has_years_across(headers):
+    raw = with_whole_header(raw)
+    headers, body, units = raw.header, raw.body, raw.below[0][1] if raw.below else []
+    if query.arrange is iter and query.keys == YEAR_NAMES and _has_years_across(headers):
         return None
-    place = "column" if wanted.arrange is years_across else "row" if delimiter == SHEET else "line"
-    table = Table(name, headers, [], delimiter, place, units, found.skipped, renamed=matched)
+    place = "column" if query.arrange is years_across else "row" if delimiter == SHEET else "line"
+    table = Table(name, headers, [], delimiter, place, units, raw.skipped, renamed=matched)
     for line, cells in body:
         if any(cells[len(headers) :]) or (delimiter == " " and len(cells) < len(headers)):
             problem = f"{len(cells)} values under {len(headers)} headers."
@@ -82,17 +84,20 @@ def _from_rows(name: str, rows: Iterable[Row], delimiter: str, wanted: _Wanted) 
     return table
 
 
-def _from_text(name: str, text: str, wanted: _Wanted) -> Table | None:
-    """A fault seen with one delimiter counts only if no other delimiter gives a table. Nor
-    does a table whose header is cut inside brackets, as by the comma of "Length (cm, midpoint)"."""
+def _from_text(name: str, text: str, query: _Query) -> Table | None:
+    """Try each delimiter in turn.
+
+    A fault seen with one counts only if no other gives a table. So does a table whose header is cut
+    inside brackets, as by the comma of "Length (cm, midpoint)".
+    """
     faults: list[InputError] = []
     cut: list[Table] = []
     for delimiter in _DELIMITERS:
         if delimiter == " " and (faults or cut):
             break  # spaces would cut up the cells of a table that has another delimiter
         try:
-            if table := _from_rows(name, split(name, text, delimiter), delimiter, wanted):
-                if all(own.count("(") == own.count(")") for own in table.headers):
+            if table := _from_rows(name, split(name, text, delimiter), delimiter, query):
+                if all(header.count("(") == header.count(")") for header in table.headers):
                     return table
                 cut.append(table)
         except InputError as fault:
@@ -102,21 +107,40 @@ def _from_text(name: str, text: str, wanted: _Wanted) -> Table | None:
     return next(iter(cut), None)
 
 
-def _from_sheets(name: str, sheets: dict[str, Sheet], wanted: _Wanted) -> Table | None:
+def _from_sheets(name: str, sheets: dict[str, Sheet], query: _Query) -> Table | None:
     tables = {
         title: table
         for title, sheet in sheets.items()
-        if (table := _from_rows(sheet.name, sheet.rows, SHEET, wanted))
+        if (table := _from_rows(sheet.name, sheet.rows, SHEET, query))
     }
-    if wanted.keys == YEAR_NAMES:
+    if query.keys == YEAR_NAMES:
         tables = {
             title: table for title, table in tables.items() if not table.is_at_length
         } or tables
-    tables = {title: table for title, table in tables.items() if wanted.suits(table)} or tables
+    tables = {title: table for title, table in tables.items() if query.suits(table)} or tables
     if len(tables) > 1:
         cure = "Hide all but one, or save that one as a file of its own."
         raise InputError(f"{name} has a matching table on the sheets {list(tables)}. {cure}")
     return next(iter(tables.values()), None)
+
+
+def parts_of(source: Source) -> list[tuple[str, TableLike]]:
+    """The files, folders and DataFrames in a source, each with its key if they are in a dict."""
+    if isinstance(source, Mapping):
+        return list(source.items())
+    return [("", part) for part in (source if isinstance(source, list) else [source])]
+
+
+def paths_among(source: Source) -> list[Path]:
+    """The files and folders that are given alone or in a list."""
+    return [
+        Path(part) for key, part in parts_of(source) if not key and isinstance(part, str | PathLike)
+    ]
+
+
+def source_of(parts: Sequence[TableLike]) -> Source:
+    """One part stands for itself, so that messages do not number it."""
+    return parts[0] if len(parts) == 1 else list(parts)
 
 
 def name_of(source: Source) -> str:
@@ -171,25 +195,25 @@ def how_to_name(name: str, header: str) -> str:
     return f'as in --set "columns.{name}={header}", which in a study is operating_model.columns.'
 
 
-def _why_none(name: str, content: str | dict[str, Sheet], wanted: _Wanted) -> InputError:
+def _why_none(name: str, content: str | dict[str, Sheet], query: _Query) -> InputError:
     for rows in _layouts(name, content):
         top = [row for row in islice(rows, 2 * LONGEST_TITLE) if any(row[1])]
         for number, (line, cells) in enumerate(top):
-            if is_header(cells, wanted.keys, wanted.least):
+            if is_header(cells, query.keys, query.least):
                 if not any(count_numbers(below) for _, below in top[number + 1 :]):
                     problem = f"{name} has a header on line {line}, but no rows of data below it."
                     return InputError(f"{problem} Add them, or check that it was saved whole.")
                 break
     if not _opening(content):
         return NoTable(
-            f"{name} is empty, so has no table with a '{wanted.keys[0]}' column. Save it again."
+            f"{name} is empty, so has no table with a '{query.keys[0]}' column. Save it again."
         )
-    problem = f"{name} has no table with a '{wanted.keys[0]}' column:"
+    problem = f"{name} has no table with a '{query.keys[0]}' column:"
     first = re.split(r"[,;\t|]", _opening(content))[0].strip('" ')[:30]
     first = first if first[:1].isalpha() else "HEADER"
     cure = (
         "Put a header row that has that word above the rows of data. If it has another name, say which "
-        f"header is which, {how_to_name(wanted.keys[0], first)}"
+        f"header is which, {how_to_name(query.keys[0], first)}"
     )
     return NoTable(f"{problem} it begins {_opening(content)!r}. {cure}")
 
@@ -211,17 +235,18 @@ def read_table(
     name, content = _content(source)
     if label and isinstance(source, pd.DataFrame):
         name = f"{name} '{label}'"
-    plain = _Wanted(keys, least, suits, ledger.reading.columns)
+    plain = _Query(keys, least, suits, ledger.reading.columns)
     ways = (years_as_row_names, years_across, years_by_another_name) if keys == YEAR_NAMES else ()
-    for wanted in [plain, *(plain._replace(arrange=way) for way in ways)]:
+    for query in [plain, *(plain._replace(arrange=way) for way in ways)]:
         if isinstance(content, str):
-            table = _from_text(name, content, wanted)
+            table = _from_text(name, content, query)
         else:
-            table = _from_sheets(name, content, wanted)
+            table = _from_sheets(name, content, query)
         if table is not None:
             table = replace(table, label=label)
-            for title, sheet in {} if isinstance(content, str) else content.items():
+            sheets = {} if isinstance(content, str) else content
+            for title, sheet in sheets.items():
                 if sheet.name != table.name and any(any(cells) for _, cells in sheet.rows):
-                    ledger.found([table.item(f"sheet {title}")])
+                    ledger.register(table.item(f"sheet {title}"))
             return table.entered(ledger)
     raise _why_none(name, content, plain)

@@ -36,8 +36,8 @@ _MOST_DECIMALS = 6
 
 def _parsed(table: Table, column: str) -> Array:
     """A column with NaN for all that is no number, to judge what it holds."""
-    position = table.columns.index(column)
-    numbers = (parse_number(cells[position].replace(",", ".")) for _, cells in table.rows)
+    texts = table.cells(table.columns.index(column))
+    numbers = (parse_number(text.replace(",", ".")) for text in texts)
     return np.array([np.nan if number is None else number for number in numbers])
 
 
@@ -47,7 +47,7 @@ def _numbers_the_rows(table: Table, column: str) -> bool:
 
 
 def is_in_weight(table: Table, column: str) -> bool:
-    """By its unit, which may be in its header, under it or in a column of units."""
+    """Whether its unit is a weight. That may be in its header, under it or in a column of units."""
     units = [table.unit(column)]
     for name in {"unit", "units"} & set(table.columns):
         units += table.texts(name)
@@ -66,7 +66,8 @@ def _weighs_the_count(table: Table, column: str, count: str, length: str) -> boo
     return bool(np.polyfit(size[known], each[known], 1)[0] > _POWER_OF_WEIGHT)
 
 
-def weight_error(table: Table, header: str) -> InputError:
+def weight_error(table: Table, column: str) -> InputError:
+    header = table.header(column)
     return InputError(
         f"{table.name}: '{header}' is a weight, but the methods at length need numbers of fish. Divide "
         "each class's weight by that of one fish of its length, and name the column 'count'."
@@ -87,7 +88,7 @@ def count_column(table: Table, length: str) -> str | None:
     if catches := [name for name in counting if name in CATCH]:
         return table.find(*catches)
     if named and not counting:
-        raise weight_error(table, table.headers[table.columns.index(named[0])])
+        raise weight_error(table, named[0])
     return next(iter(counting), None)
 
 
@@ -113,7 +114,7 @@ def possible_counts(table: Table, length: str) -> list[str]:
 
 
 def has_a_row_for_each_fish(table: Table, length: str, count: str | None) -> bool:
-    """With a column of counts, they must all be 1, or mostly 1 for lengths that come more than once."""
+    """Whether the rows are single fish. Any counts must be 1, or mostly 1 if lengths repeat."""
     if count is not None:
         ones = _parsed(table, count) == 1.0
         keys = [table.texts(name) for name in (length, *YEAR_NAMES) if name in table.columns]
@@ -134,7 +135,7 @@ def no_count_error(table: Table) -> InputError:
 
 
 def refuse_several_kinds(table: Table) -> None:
-    """Rows of single fish may repeat, so nothing else shows that they are of several stocks."""
+    """Refuse single fish of several stocks. Their rows may repeat, so nothing else would show it."""
     for column in (name for name in _KINDS if name in table.columns):
         if len(kinds := list(dict.fromkeys(table.texts(column)))) > 1:
             cure = f'Choose one, as in --set "where.{column}={kinds[0]}".'
@@ -145,7 +146,7 @@ def refuse_several_kinds(table: Table) -> None:
 
 
 def class_width(lengths: Array) -> float:
-    """A round one that holds a whole number of the steps in which the lengths were measured."""
+    """A round width that holds a whole number of the steps in which the lengths were measured."""
     scale = 10**_MOST_DECIMALS
     gaps = np.diff(np.unique((lengths * scale).round().astype(np.int64)))
     step = max(int(np.gcd.reduce(gaps, initial=0)), 1) / scale

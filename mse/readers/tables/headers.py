@@ -7,7 +7,7 @@ from itertools import zip_longest
 
 from mse.readers.tables.column_names import could_be_a_series, family, meaning
 from mse.readers.tables.numbers import MISSING
-from mse.readers.tables.rows import LONGEST_TITLE, Found, Row, normal_name, unit_in
+from mse.readers.tables.rows import LONGEST_TITLE, RawTable, Row, normal_name, unit_in
 
 DISPLACED = "unused_"  # before the name of a column, if the user gave that name to another
 # What pandas and R write for a blank header.
@@ -36,9 +36,9 @@ def renamed(
     `matched`.
     """
     for number, (line, cells) in enumerate(rows):
-        wanted = {name: header for name, header in columns.items() if name not in matched}
-        if wanted and number < 2 * LONGEST_TITLE and sum(map(bool, cells)) >= least:
-            names = {i: name for name, header in wanted.items() for i in _positions(header, cells)}
+        sought = {name: header for name, header in columns.items() if name not in matched}
+        if sought and number < 2 * LONGEST_TITLE and sum(map(bool, cells)) >= least:
+            names = {i: name for name, header in sought.items() for i in _positions(header, cells)}
             matched |= {name: cells[i] for i, name in names.items()}
             taken, cells = set(map(normal_name, names.values())), cells.copy()
             for i, cell in enumerate(cells):
@@ -122,7 +122,7 @@ def _with_row_above(above: list[str], header: list[str], key: int) -> list[str] 
     return None if names == header else names
 
 
-def with_whole_header(table: Found) -> Found:
+def with_whole_header(table: RawTable) -> RawTable:
     """Return the table with one name for each column, if its header takes two rows."""
     if table.below and (names := _with_row_below(table.header, table.below[0][1], table.key)):
         line, cells = table.below[0]

@@ -13,13 +13,13 @@ _CORNER = {"", "age", "ages", "year", "years"}  # as in "Year/Age"
 
 
 def are_years(cells: list[str]) -> bool:
-    """Three or more in a run, which no catches or weights would be."""
+    """Whether they are three or more years in a run, which no catches or weights would be."""
     years = [int(match[1][:4]) for match in map(_YEAR.fullmatch, cells) if match]
     return len(years) == len(cells) >= 3 and max(years) - min(years) < 2 * len(years)
 
 
 def years_as_row_names(rows: Iterable[Row]) -> list[Row]:
-    """A matrix as R writes it, with a header for its years. Empty if it is not one."""
+    """Give the years of a matrix that R wrote a header. Any other table gives no rows."""
     top = [row for row in rows if any(row[1])]
     for number, (line, header) in enumerate(top[:LONGEST_TITLE]):
         below = [cells for _, cells in top[number + 1 : number + 4]]
@@ -32,23 +32,27 @@ def years_as_row_names(rows: Iterable[Row]) -> list[Row]:
 
 
 def years_by_another_name(rows: Iterable[Row]) -> list[Row]:
-    """A table with a header such as SPiCT's timeC in place of "year". Empty if it is not one."""
+    """Put "year" in place of a header such as SPiCT's timeC. Any other table gives no rows."""
     top = [row for row in rows if any(row[1])]
     for number, (line, header) in enumerate(top[:LONGEST_TITLE]):
         names = [normal_name(cell) for cell in header]
-        for name in (name for name in _TIMES if name in names and len(names) > 1):
-            header = ["year" if i == names.index(name) else cell for i, cell in enumerate(header)]
+        times = [names.index(name) for name in _TIMES if name in names]
+        if times and len(names) > 1:
+            header = ["year" if i == times[0] else cell for i, cell in enumerate(header)]
             return [*top[:number], (line, header), *top[number + 1 :]]
     return []
 
 
 def years_across(rows: Iterable[Row]) -> list[Row]:
-    """A table with a column for each year, turned so that each is a row. Empty if it is not one."""
+    """Turn a table with a column for each year, so that each is a row. Any other gives no rows."""
     top = [cells for _, cells in rows if any(cells)]
     for number, header in enumerate(top[:LONGEST_TITLE]):
         filled, body = [i for i, cell in enumerate(header) if cell], top[number + 1 :]
-        first = filled[0] + (not _YEAR.fullmatch(header[filled[0]]))
-        last = filled[-1] - (normal_name(header[filled[-1]]) in _SUMMARIES)
+        first, last = filled[0], filled[-1]
+        if not _YEAR.fullmatch(header[first]):
+            first += 1
+        if normal_name(header[last]) in _SUMMARIES:
+            last -= 1
         if not (body and are_years(header[first : last + 1])):
             continue
         if first == 0:  # R writes no header over its row names

@@ -3,28 +3,11 @@
 import math
 import re
 from collections.abc import Iterable
+from functools import lru_cache
 
 MISSING = {
-    "",
-    "na",
-    "n/a",
-    "#n/a",
-    "n.a.",
-    "nan",
-    "<na>",
-    "nd",
-    "n.d.",
-    "..",
-    "...",
-    "---",
-    "\u2026",
-    "null",
-    "none",
-    "-",
-    "--",
-    ".",
-    "\u2013",
-    "\u2014",
+    *("", "na", "n/a", "#n/a", "n.a.", "nan", "<na>", "nd", "n.d.", "null", "none"),
+    *(".", "..", "...", "\u2026", "-", "--", "---", "\u2013", "\u2014"),
 }
 _SPACERS = re.compile(r"(?<=\d)[ '\u00a0\u2009\u202f\u2019](?=\d{3}(?!\d))")
 _PLAIN = re.compile(r"[+-]?(\d+(\.\d*)?|\.\d+)([eEdD][+-]?\d+)?", re.ASCII)
@@ -42,6 +25,7 @@ class Uncalculated(str):
     """The place, such as B5, of a workbook's formula that was saved with no value."""
 
 
+@lru_cache(maxsize=2**14, typed=True)  # a table is searched several times before it is read
 def parse_number(text: str, decimal: str = ".") -> float | None:
     """The number, NaN for a mark of a missing value, or None for anything else."""
     exact, text = isinstance(text, Exact), text.strip().translate(_ASCII)
@@ -59,7 +43,7 @@ def parse_number(text: str, decimal: str = ".") -> float | None:
 
 
 def decimal_marks(cells: Iterable[str]) -> dict[str, int]:
-    """For each decimal mark, how many cells can be read only with it."""
+    """Count, for each decimal mark, the cells that can be read only with it."""
     votes = {".": 0, ",": 0}
     for cell in cells:
         if isinstance(cell, Exact) or not ("." in cell or "," in cell):

@@ -5,6 +5,7 @@ import io
 import math
 import re
 from collections.abc import Iterable, Iterator
+from functools import lru_cache
 from itertools import islice
 from typing import NamedTuple
 
@@ -15,12 +16,15 @@ Row = tuple[int, list[str]]  # line number and cells
 
 MOST_LINES = 500_000
 LONGEST_TITLE = 100  # rows
+_LONGEST_HEADER = 200  # characters that are looked at
 _UNITS = re.compile(r"\([^()\n]*\)|\[[^\[\]\n]*\]")
 _LABEL = re.compile(r"\W*(grand |sub)?(totals?|sum|mean|average|sources?|notes?)\b", re.IGNORECASE)
 _COMMENT = re.compile(r"#(?!N/A|REF!|VALUE!|DIV/0!|NUM!|NAME\?)")
 
 
-class Found(NamedTuple):
+class RawTable(NamedTuple):
+    """The rows of a file, sorted into a table and what lies around it."""
+
     header: list[str]
     body: list[Row]
     key: int  # the position of the column by which it was found
@@ -29,25 +33,31 @@ class Found(NamedTuple):
     skipped: list[Row]  # those outside the table that hold numbers
 
 
+@lru_cache(maxsize=2**14)  # the search for a header asks this of the same cells many times
 def normal_name(header: str) -> str:
     """A header without its units, capitals and spaces: "Catch (t)" becomes "catch"."""
     number = parse_number(header)
     if number is not None and number >= 0.0 and number.is_integer():
         return str(int(number))  # an age, perhaps written 1.0
-    bare = re.sub(r"\(.*\)|\[.*\]", " ", header[:200]).lower()
+    bare = re.sub(r"\(.*\)|\[.*\]", " ", header[:_LONGEST_HEADER]).lower()
     return re.sub(r"[\W_]+", "_", bare).strip("_")
 
 
 def unit_in(header: str) -> str:
     """What a header gives in brackets, with the usual spellings of tonnes as "t"."""
-    found = _UNITS.search(header[:200])
-    unit = found[0][1:-1].strip().lower() if found else ""
+    brackets = _UNITS.search(header[:_LONGEST_HEADER])
+    unit = brackets[0][1:-1].strip().lower() if brackets else ""
     return re.sub(r"\b(metric )?(tonnes?|tons?|mt)\b", "t", unit)
 
 
-def split(name: str, text: str, delimiter: str) -> Iterator[Row]:
+def check_length(name: str, text: str) -> None:
     if text.count("\n") > MOST_LINES:
         raise InputError(f"{name} has more than the limit of {MOST_LINES:,} lines.")
+
+
+def split(name: str, text: str, delimiter: str) -> Iterator[Row]:
+    """Split a text into rows of cells. The delimiter " " stands for any run of white space."""
+    check_length(name, text)
     lines: Iterable[str] = io.StringIO(text)
     if delimiter == " ":
         lines = (" ".join(_UNITS.sub("", line).split()) + "\n" for line in lines)
@@ -72,14 +82,14 @@ def count_numbers(cells: list[str]) -> int:
 
 def _is_note(cells: list[str], key: int) -> bool:
     """Whether a row is a remark, units or a total. One with a mistyped year is none of these."""
-    own = cells[key] if key < len(cells) else ""
+    key_cell = cells[key] if key < len(cells) else ""
     numbers, first = count_numbers(cells), next(filter(None, cells))
-    if re.match(r"[-+.]?\d[^a-zA-Z]*$", own):
+    if re.match(r"[-+.]?\d[^a-zA-Z]*$", key_cell):
         return numbers == 1 and bool(_LABEL.match(first)) and ":" in first  # "Source: FAO", 2020
     if numbers == 0 or _LABEL.match(first):
         return True
     words = sum(len(re.findall(r"[^\W\d_]{2,}", cell)) for cell in cells)
-    return bool(re.fullmatch(r"\D{3,}", own)) and words > numbers
+    return bool(re.fullmatch(r"\D{3,}", key_cell)) and words > numbers
 
 
 def _body(rows: Iterable[Row]) -> list[Row]:
@@ -87,7 +97,7 @@ def _body(rows: Iterable[Row]) -> list[Row]:
 
 
 def _start(body: list[Row], key: int, keys: tuple[str, ...]) -> int | None:
-    """Where the data begin, past any units. None if the real header is still to come."""
+    """The row at which the data begin, past any units, or None if the real header is yet to come."""
     for number, (_, cells) in enumerate(body[:3]):
         if not _is_note(cells, key):
             later = (normal_name(cell) for _, row in body[number : number + 10] for cell in row)
@@ -103,11 +113,11 @@ def is_header(cells: list[str], keys: tuple[str, ...], least: int) -> bool:
 
 
 def _key_column(columns: list[str], keys: tuple[str, ...]) -> int:
-    """Beside a year, a season is a part of it."""
+    """The position of the first of the `keys` that it has, so that a year comes before a season."""
     return columns.index(next(name for name in keys if name in columns))
 
 
-def find_table(rows: Iterable[Row], keys: tuple[str, ...], least: int) -> Found | None:
+def find_table(rows: Iterable[Row], keys: tuple[str, ...], least: int) -> RawTable | None:
     """The first header that names one of `keys` among at least `least` columns, and its data.
 
     It has a cell for each column, even where the file has none.
@@ -136,7 +146,7 @@ def find_table(rows: Iterable[Row], keys: tuple[str, ...], least: int) -> Found 
             body.pop()
         inside = {line, *(row[0] for row in body)}
         skipped = [row for row in top + later if row[0] not in inside and count_numbers(row[1])]
-        return Found(header, body, key, above, below, skipped)
+        return RawTable(header, body, key, above, below, skipped)
     return None
 
 
@@ -152,7 +162,7 @@ def _is_fact(header: list[str], below: list[str], key: int) -> bool:
 
 
 def _has_row_names(body: list[Row], width: int) -> bool:
-    """R writes no header over its row names, which never repeat.
+    """Whether the first column is R's row names, which have no header and never repeat.
 
     Years in the first column alone are not row names: there, a stray comma made the extra cell.
     """

@@ -1,4 +1,8 @@
-"""Look in the XML of an .xlsx workbook for what its values do not show."""
+"""Look in the XML of an .xlsx workbook for two things that calamine does not tell.
+
+One is a formula that was saved with no value, which would be read as a blank. The other is how far a
+sheet's cells reach, which must be known before the sheet is loaded as a full grid.
+"""
 
 import re
 import zipfile
@@ -13,17 +17,20 @@ _LAST_CELL = re.compile(rb'dimension ref="\w+:([A-Z]{1,3}\d{1,7})"')
 _FORMULA = re.compile(rb"<(\w+:)?f[ >/]")
 
 
-class Contents(NamedTuple):
+class SheetContents(NamedTuple):
     cells: int  # from A1 to the last cell that holds anything
     uncalculated: list[str]  # the formulas that have no saved value, such as B5
 
 
 def row_and_column(place: str) -> tuple[int, int]:
-    """Return them counted from 1, for a cell such as B5."""
+    """Return the row and column of a cell such as B5, counted from 1."""
     match = _PLACE.fullmatch(place)
     if match is None:
         return 1, 1
-    return int(match[2]), sum((ord(c) - 64) * 26**i for i, c in enumerate(match[1][::-1]))
+    column = 0
+    for letter in match[1]:
+        column = 26 * column + ord(letter) - ord("A") + 1
+    return int(match[2]), column
 
 
 def _cells(xml: bytes) -> Iterator[ElementTree.Element]:
@@ -33,11 +40,11 @@ def _cells(xml: bytes) -> Iterator[ElementTree.Element]:
             element.clear()
 
 
-def _contents(xml: bytes, awaits_calculation: bool, most_cells: int) -> Contents:
+def _contents(xml: bytes, awaits_calculation: bool, most_cells: int) -> SheetContents:
     last = _LAST_CELL.search(xml[:4096])
     rows, columns = row_and_column(last[1].decode() if last else "")
     if rows * columns <= most_cells and not _FORMULA.search(xml):
-        return Contents(rows * columns, [])
+        return SheetContents(rows * columns, [])
     rows, columns, results = 0, 0, dict[str, str | None]()
     for cell in _cells(xml):
         place, value = cell.get("r", ""), cell.findtext("{*}v")
@@ -49,13 +56,13 @@ def _contents(xml: bytes, awaits_calculation: bool, most_cells: int) -> Contents
             results[place] = value if value or cell.get("t") == "str" else None
     # Some programs that write workbooks save 0 for every formula, and leave the rest to Excel.
     are_dummies = awaits_calculation and set(results.values()) == {"0"}
-    return Contents(
+    return SheetContents(
         rows * columns, [p for p, value in results.items() if value is None or are_dummies]
     )
 
 
-def contents_by_sheet(archive: zipfile.ZipFile, most_cells: int) -> dict[str, Contents]:
-    """Return them by each sheet's title. Other kinds of workbook give none.
+def contents_by_sheet(archive: zipfile.ZipFile, most_cells: int) -> dict[str, SheetContents]:
+    """Return the contents of each sheet, by its title. Other kinds of workbook give none.
 
     A sheet's own claim of its size counts cells that are only formatted, so it is checked if it is
     over `most_cells`.

@@ -41,6 +41,8 @@ def _same(cell: str, value: object) -> bool:
 
 @dataclass(frozen=True)
 class Table:
+    """A header and its rows of text. A column is known by the `normal_name` of its header."""
+
     name: str
     headers: list[str]  # as written
     rows: list[Row]
@@ -60,20 +62,26 @@ class Table:
         """What the ledger calls a column."""
         return f"{column} in {self.label}" if self.label else column
 
+    def header(self, column: str) -> str:
+        return self.headers[self.columns.index(column)]
+
+    def cells(self, position: int) -> list[str]:
+        return [cells[position] for _, cells in self.rows]
+
     def error(self, line: int, problem: str) -> InputError:
         return InputError(f"{self.name}, {self.place} {line}: {problem}")
 
     def find(self, *names: str) -> str:
         """The one column that has any of these names."""
-        found = [column for column in self.columns if column in map(normal_name, names)]
-        if not found:
+        matches = [column for column in self.columns if column in map(normal_name, names)]
+        if not matches:
             hint = suggestion(names[0], filter(None, self.columns))
             raise InputError(f"{self.name} has no column '{names[0]}'. {hint}")
-        if len(found) > 1:
+        if len(matches) > 1:
             raise InputError(
-                f"{self.name} has the columns {found}. Keep one, or rename the others."
+                f"{self.name} has the columns {matches}. Keep one, or rename the others."
             )
-        return found[0]
+        return matches[0]
 
     def texts(self, column: str) -> list[str]:
         position = self.columns.index(self.find(column))
@@ -83,7 +91,7 @@ class Table:
                 raise self.error(
                     line, f"{problem} Open the workbook in a spreadsheet, and save it."
                 )
-        return [cells[position] for _, cells in self.rows]
+        return self.cells(position)
 
     def unit(self, column: str) -> str:
         position = self.columns.index(column)
@@ -97,16 +105,16 @@ class Table:
         """Enter all that it holds in the ledger, and keep the rows that the user chose."""
         for position, column in enumerate(self.columns):
             if column:
-                ledger.found([self.item(column)])
-            elif position and any(cells[position] for _, cells in self.rows):
+                ledger.register(self.item(column))
+            elif position and any(self.cells(position)):
                 ledger.set_aside(self.item(f"column {position + 1}"), "it has no name")
         for line, cells in self.skipped:
             opening = next(filter(None, cells))[:20]
             ledger.set_aside(self.item(f"{self.place} {line}"), f"'{opening}'")
         for name, header in self.renamed.items():
-            ledger.renamed.add(name)
+            ledger.columns_matched.add(name)
             ledger.say(f"The column '{header}' is read as {name}.")
-        table = replace(self, can_choose=ledger.told is not None)
+        table = replace(self, can_choose=ledger.user_keys is not None)
         for key, value in ledger.reading.where.items():
             if (column := normal_name(key)) in self.columns:
                 texts = table.texts(column)
@@ -116,7 +124,7 @@ class Table:
                     if not str(value).isascii():
                         hint += " If its letters are garbled, save the file as UTF-8."
                     raise BadKey(f"where.{key}", f"no row of {self.name} has '{value}'. {hint}")
-                ledger.matched.add(key)
+                ledger.where_matched.add(key)
                 ledger.use(self.item(column))
                 ledger.say(f"Only the rows whose {column} is {value} are read.")
         return table
@@ -129,7 +137,10 @@ class Table:
         return "." if self.delimiter == "," else None
 
     def _in_doubt(self, text: str) -> bool:
-        """Semicolons and numbers stored as text suggest a country where 1.500 can be 1500."""
+        """Whether a cell's decimal mark is unknown.
+
+        Semicolons and numbers stored as text suggest a country where 1.500 can be 1500.
+        """
         suspect = "," in text or ("." in text and self.delimiter in (";", SHEET))
         return self._decimal is None and suspect and ("," in text or is_ambiguous(text))
 
@@ -149,7 +160,7 @@ class Table:
 
     @cached_property
     def year_column(self) -> str:
-        """Beside a year, a season is a part of it."""
+        """The column of years. One of seasons serves only if there is no other."""
         years = [name for name in YEAR_NAMES if "season" not in name]
         return self.find(*(years if set(years) & set(self.columns) else YEAR_NAMES))
 
@@ -175,11 +186,11 @@ class Table:
         dates = [i for i, column in enumerate(self.columns) if column in YEAR_NAMES]
         return len({tuple(cells[i] for i in dates) for _, cells in self.rows}) < len(self.rows)
 
-    def _parting(self, keys: Sequence[Hashable]) -> dict[str, list[str]]:
+    def _distinguishing_labels(self, keys: Sequence[Hashable]) -> dict[str, list[str]]:
         """The one or two columns of labels that tell apart the rows with the same key."""
         labels = {}
         for position, column in enumerate(self.columns):
-            texts = [cells[position] for _, cells in self.rows]
+            texts = self.cells(position)
             counts = Counter(texts)
             if column and len(counts) > 1 and "" not in counts and len(counts) <= len(texts) / 2:
                 labels[column] = texts
@@ -193,7 +204,7 @@ class Table:
         return {}
 
     def refuse_repeats(self, keys: Sequence[str]) -> None:
-        """`keys` say what each row is for, such as "the year 1990"."""
+        """Refuse two rows with the same key. A key says what its row is for, as in "the year 1990"."""
         seen = set()
         for (line, _), key in zip(self.rows, keys):
             if key in seen:
@@ -201,15 +212,17 @@ class Table:
             seen.add(key)
 
     def _cure_for_repeats(self, keys: Sequence[str]) -> str:
-        if not (parting := self._parting(keys)):
+        if not (by_column := self._distinguishing_labels(keys)):
             return "Keep one row for it."
-        held = [f"'{c}' ({len(own)} values: {listed(own)})" for c, own in parting.items()]
+        held = [
+            f"'{c}' ({len(labels)} values: {listed(labels)})" for c, labels in by_column.items()
+        ]
         cause = f"The rows repeat for each {' and '.join(held)}."
         if not self.can_choose:
             return f"{cause} Keep the rows of one."
         flags = " ".join(
-            f'--set "where.{c}={own[0]}"' if " " in own[0] else f"--set where.{c}={own[0]}"
-            for c, own in parting.items()
+            f'--set "where.{column}={first}"' if " " in first else f"--set where.{column}={first}"
+            for column, (first, *_) in by_column.items()
         )
         return (
             f"{cause} Choose one, as in {flags}, which in a scenario is operating_model.where. "
@@ -217,7 +230,7 @@ class Table:
         )
 
     def spread(self, name: str, values: Array, ages: Integers | None, columns: list[str]) -> Grid:
-        """`values` (row, ...) laid out by year and age. A cell that has no row is missing.
+        """Lay out `values` (row, ...) by year and age. A cell that has no row is missing.
 
         `ages` broadcast against the values, and `columns` are those that all this comes from.
         """

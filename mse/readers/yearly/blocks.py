@@ -27,17 +27,13 @@ _SPICT_ROLES = {"c": "catch", "i": "index", "e": "effort"}
 _OTHER_YEARS = re.compile(f"{DISPLACED}|class|cohort|birth|end|start|assess|advice|calendar|publi")
 
 
-def _cells(table: Table, position: int) -> list[str]:
-    return [cells[position] for _, cells in table.rows]
-
-
 def _is_given(text: str) -> bool:
     return text.lower() not in MISSING
 
 
 def _times(table: Table, position: int) -> list[float | None] | None:
     """Return a column as decimal years, with None for a blank. It is None if any cell is no year."""
-    texts = _cells(table, position)
+    texts = table.cells(position)
     years = iter(without_dates([text for text in texts if _is_given(text)]))
     times: list[float | None] = []
     for text in texts:
@@ -93,24 +89,33 @@ def _series_of(table: Table, position: int, year_columns: list[int]) -> list[int
         start = max((i for i in year_columns if i < position), default=-1)
         right = [i for i in meanings if start < i < position]
     subject = _subject(table.columns[position])
-    meant = meaning(subject)
+    subject_meaning = meaning(subject)
     named = [
         i
         for i, m in meanings.items()
-        if subject and (subject in (table.columns[i], m.name) or (meant.name and m == meant))
+        if subject
+        and (
+            subject in (table.columns[i], m.name) or (subject_meaning.name and m == subject_meaning)
+        )
     ]
-    alike = [i for i, m in meanings.items() if m.role and family(m.role) == family(meant.role)]
-    if meant.role and not meant.name and (beside := [i for i in alike if i in right]):
-        undated = [not _is_given(text) for text in _cells(table, position)]
+    alike = [
+        i for i, m in meanings.items() if m.role and family(m.role) == family(subject_meaning.role)
+    ]
+    if (
+        subject_meaning.role
+        and not subject_meaning.name
+        and (beside := [i for i in alike if i in right])
+    ):
+        undated = [not _is_given(text) for text in table.cells(position)]
         # Beside the one that is named, a series with values where these years end is not theirs.
         return [
             i
             for i in beside
             if i in named
-            or not (named and any(u and _is_given(t) for u, t in zip(undated, _cells(table, i))))
+            or not (named and any(u and _is_given(t) for u, t in zip(undated, table.cells(i))))
         ]
     differs = _times(table, position) != _times(table, year_columns[0])
-    if named or right or not (meant.role or (differs and not subject)):
+    if named or right or not (subject_meaning.role or (differs and not subject)):
         return named or right
     if len(alike) != 1:
         raise InputError(

@@ -25,16 +25,17 @@ _ROUNDING = 0.01  # by which a total may differ from the sum of its parts
 
 
 def by_name(columns: list[Column], role: str) -> dict[str, Column]:
-    found: dict[str, Column] = {}
+    """The columns that have this role, by their fleet or survey."""
+    named: dict[str, Column] = {}
     for column in columns:
         if column.meaning.role == role:
-            first = found.setdefault(column.meaning.name, column)
+            first = named.setdefault(column.meaning.name, column)
             if first is not column:
                 raise InputError(
-                    f"{column.tables[0].name}: both '{first.item}' and '{column.item}' could be the "
+                    f"{column.source}: both '{first.item}' and '{column.item}' could be the "
                     f"{role}. Keep the one that is meant, and rename or remove the other."
                 )
-    return found
+    return named
 
 
 def _check_whole(catch: Column, landings: Column | None, discards: Column, ledger: Ledger) -> None:
@@ -48,7 +49,8 @@ def _check_whole(catch: Column, landings: Column | None, discards: Column, ledge
     if landings is None:
         grid.refuse((grid.values >= 0.0) & (thrown_back > grid.values), f"{problem} {cure}")
         text = f"they are taken to be a part of {catch.name}. If that is only the landings, say so"
-        ledger.say(f"{text} {how_to_name('landings', catch.name)}", discards.item, doubtful=True)
+        text += f" {how_to_name('landings', catch.name)}"
+        ledger.warn("discards_taken_as_included", text, discards.item)
     else:
         is_landed = np.isclose(grid.values, landings.grid().look(grid.years), rtol=_ROUNDING)
         matter = thrown_back > _SLIGHT * grid.values
@@ -69,10 +71,11 @@ def _discards_beside(
             _check_whole(kept[name], landings.get(name), discards[name], ledger)
         if (kept.keys() - set(landed)) & {"", *_TOTALS}:
             return {}
-        for name in sorted(discards.keys() - kept.keys()) if landed else ():
+        if landed and (unpaired := discards.keys() - kept.keys()):
+            column = discards[min(unpaired)]
             raise InputError(
-                f"{discards[name].tables[0].name}: it is not clear whether the catches include "
-                f"'{discards[name].name}'. Add a total named 'catch'."
+                f"{column.source}: it is not clear whether the catches include "
+                f"'{column.name}'. Add a total named 'catch'."
             )
         discards = {name: column for name, column in discards.items() if name in landed}
     return {column.meaning.title: column for column in discards.values() if kept}
@@ -96,10 +99,10 @@ def catch_columns(columns: list[Column], ledger: Ledger) -> dict[str, Column]:
     Beside a catch, landings and discards are only parts of it.
     """
     catches, landings = by_name(columns, "catch"), by_name(columns, "landings")
-    for column in catches.values() if "" in landings else ():
-        if column.name == "yield":  # which may mean either
+    for column in catches.values():
+        if column.name == "yield" and "" in landings:  # a yield may be either
             raise InputError(
-                f"{column.tables[0].name}: both 'yield' and '{landings[''].item}' could be the catch. "
+                f"{column.source}: both 'yield' and '{landings[''].item}' could be the catch. "
                 "Name the whole catch 'catch'."
             )
     if catches and "" in landings and not catches.keys() & {"", *_TOTALS}:
@@ -137,7 +140,7 @@ def _total_among(catches: dict[str, Column]) -> Column | None:
 
 
 def _refuse_subtotals(columns: list[Column]) -> None:
-    """A column that is the sum of two or three others would count them twice."""
+    """Refuse a column that is the sum of two or three others, which would count them twice."""
     grids = [column.grid() for column in columns] if 3 < len(columns) <= _MOST_COMPARED else []
     for grid in grids:
         others = [(o.name, o.look(grid.years)) for o in grids if o is not grid and o.positive.any()]
@@ -160,7 +163,7 @@ def _parts(by_fleet: dict[str, Column]) -> list[Column]:
     _refuse_subtotals(columns)
     if sum(bool(_MEASURES.fullmatch(name)) for name in by_fleet) > 1:
         problem = f"{listed([column.item for column in columns])} seem to measure the same catch."
-        raise InputError(f"{columns[0].tables[0].name}: {problem} Keep one, {_OR_A_TOTAL}")
+        raise InputError(f"{columns[0].source}: {problem} Keep one, {_OR_A_TOTAL}")
     return columns
 
 
@@ -171,8 +174,8 @@ def added_up(catches: dict[str, Column]) -> list[Column]:
     odd = [c for c in columns if any(map(_NO_WEIGHT.fullmatch, (c.unit, c.meaning.name)))]
     if 0 < len(odd) < len(columns):
         problem = f"'{odd[0].item}' is a share or a count, and so cannot be added to the catch."
-        raise InputError(f"{odd[0].tables[0].name}: {problem} Give it as a weight, {_OR_A_TOTAL}")
+        raise InputError(f"{odd[0].source}: {problem} Give it as a weight, {_OR_A_TOTAL}")
     if len(units := sorted({column.unit for column in columns} - {""})) > 1:
         problem = f"the catches are in {' and '.join(units)}, and so cannot be added."
-        raise InputError(f"{columns[0].tables[0].name}: {problem} Convert them, {_OR_A_TOTAL}")
+        raise InputError(f"{columns[0].source}: {problem} Convert them, {_OR_A_TOTAL}")
     return columns

@@ -8,33 +8,28 @@ import numpy as np
 from fishery_math.arrays import Array
 from mse.core.data import Data, Index, IndexKind
 from mse.core.errors import BadKey, InputError, suggestion
-from mse.core.ledger import Ledger, Where
+from mse.core.ledger import Ledger
 from mse.core.places import listed
-from mse.readers.grid import Grid, combined, per_unit_effort, spanning, years_that_count
-from mse.readers.oddities import (
+from mse.core.reading import Reading
+from mse.readers.diagnose import (
+    diagnose_closures,
+    diagnose_codes,
+    diagnose_scale,
+    diagnose_zeros,
     empty_surveys,
-    with_closures_said,
-    with_codes_refused,
-    with_scale_checked,
-    with_zeros_seen,
 )
+from mse.readers.grid import Grid, combined, per_unit_effort, spanning, years_that_count
 from mse.readers.tables.column_names import LENGTHS
 from mse.readers.tables.finding import Source, how_to_name, name_of
 from mse.readers.yearly.catches import added_up, by_name, catch_columns, fleets_among
 from mse.readers.yearly.sources import Column, gather
 
-_STANDARDISED = {
-    "",
-    "standardised",
-    "standardized",
-    "std",
-    "stand",
-}  # the names of such a catch rate
+_STANDARDISED = {"", "standardised", "standardized", "std", "stand"}  # names of such a catch rate
 _SAME_RATE = 0.1  # by which rounding can make a catch rate differ from its catch over its effort
 
 
 def _years(catches: list[Grid], others: list[Column], ledger: Ledger) -> range:
-    """Those of the catch's rows, without any at either end that are empty."""
+    """The years of the catch's rows, without any at either end that are empty."""
     years = spanning(grid.years for grid in catches)
     beside = [c for c in others if any(t.name == catches[0].source for t in c.tables)]
     caught = np.any([np.isfinite(grid.look(years)) for grid in catches], axis=0)
@@ -48,18 +43,19 @@ def _years_of_any(grids: list[Grid], ledger: Ledger) -> range:
 
 
 def _complete(grid: Grid, column: Column, years: range) -> Grid:
+    """Put a catch on these years, and refuse it if any is missing."""
     grid = grid.cut(years)
-    for year in np.array(years)[~grid.known[:, 0]].tolist():
-        if year in grid.lines:
-            problem = (
-                f"'{column.name}' is missing for {year}. Estimate it, or write 0 for no fishing."
-            )
-            cure = " If there is no catch yet, remove the row." * (year == years[-1])
-            raise InputError(f"{grid.source}, {grid.lines[year]}: {problem}{cure}")
-        later = [place for own, place in sorted(grid.lines.items()) if own > year][:1]
-        place = ", ".join([grid.source, *later])
-        raise InputError(f"{place}: there is no row for {year}. Give every year a row.")
-    return grid
+    if grid.known.all():
+        return grid
+    year = years[int(grid.known.argmin())]
+    if year in grid.lines:
+        problem = f"'{column.name}' is missing for {year}. Estimate it, or write 0 for no fishing."
+        if year == years[-1]:
+            problem += " If there is no catch yet, remove the row."
+        raise InputError(f"{grid.source}, {grid.lines[year]}: {problem}")
+    later = [place for row_year, place in sorted(grid.lines.items()) if row_year > year]
+    place = ", ".join([grid.source, *later[:1]])
+    raise InputError(f"{place}: there is no row for {year}. Give every year a row.")
 
 
 def _observed(
@@ -67,10 +63,10 @@ def _observed(
 ) -> Grid | None:
     grid = column.grid().cut(years).without_negatives()
     if with_zeros:
-        grid = with_scale_checked(with_zeros_seen(grid), kind="watched")
+        grid = diagnose_scale(diagnose_zeros(grid), kind="watched")
     else:
         is_effort = column.meaning.role == "effort"
-        grid = with_scale_checked(grid.without_zeros(), kind="amount" if is_effort else "index")
+        grid = diagnose_scale(grid.without_zeros(), kind="amount" if is_effort else "index")
     if not grid.known.any():
         ledger.set_aside(column.item, "it has no values above 0 in the years of the catch")
         return None
@@ -90,11 +86,11 @@ def _efforts(
     columns: list[Column], catches: dict[str, Column], total: Grid, ledger: Ledger
 ) -> dict[str, Index]:
     """Each effort series becomes an index of catch per unit effort, under the effort's name."""
-    efforts, found = by_name(columns, "effort"), {}
+    efforts, rates = by_name(columns, "effort"), {}
     for fleet, column in efforts.items():
         if fleet not in catches and fleet and (len(efforts) > 1 or len(catches) > 1):
             problem = f"'{column.name}' needs a column 'catch_{fleet}' beside it."
-            raise InputError(f"{column.tables[0].name}: {problem}")
+            raise InputError(f"{column.source}: {problem}")
         if (effort := _observed(column, total.years, ledger)) is None:
             continue
         if fleet and fleet in catches:
@@ -108,27 +104,30 @@ def _efforts(
             if fleet:
                 effort = effort.noting("taken as the effort behind the whole catch.")
         if index := _catch_rate(effort, catch, column.meaning.title, ledger):
-            found[column.meaning.title] = index
-    return found
+            rates[column.meaning.title] = index
+    return rates
 
 
 def _set_beside_effort(column: Column, rate: Array, years: range, ledger: Ledger) -> None:
-    """Fitting both would count a fleet's data twice. `rate` is its catch over its effort."""
+    """Set aside a catch rate whose fleet has an effort too, since its data would count twice.
+
+    `rate` is the fleet's catch over its effort.
+    """
     ledger.set_aside(column.item, "the catch over the effort is used in its place")
     with suppress(InputError):
-        own = column.grid().look(years)[:, 0]
-        ratio = own[own > 0.0] / rate[own > 0.0]
+        given = column.grid().look(years)[:, 0]
+        ratio = given[given > 0.0] / rate[given > 0.0]
         if ratio.size and not ratio.max() < (1.0 + _SAME_RATE) * ratio.min():
             text = (
                 "it is not the catch over the effort, which is used. To fit it, remove the effort."
             )
-            ledger.say(text, column.item, doubtful=True)
+            ledger.warn("cpue_differs_from_effort", text, column.item)
 
 
 def _index(
     kind: IndexKind, column: Column, years: range, ledger: Ledger, with_zeros: bool
 ) -> dict[str, Index]:
-    """Return it under its title, or nothing if it has no values."""
+    """Return an index under its title, or nothing if it has no values."""
     if (grid := _observed(column, years, ledger, with_zeros)) is None:
         return {}
     empty = empty_surveys(column.grid().cut(years)) & ~grid.known
@@ -166,29 +165,29 @@ def covariates_of(
     columns: list[Column], named: Collection[str], years: range, ledger: Ledger
 ) -> dict[str, Array]:
     """Every other column of numbers, so that a wrong name can be met with the right ones."""
-    found = {}
+    covariates = {}
     for column in (column for column in columns if not column.meaning.role):
         if column.name in named:
-            found[column.name] = column.grid().cut(years).entered(ledger, column.name).T
+            covariates[column.name] = column.grid().cut(years).entered(ledger, column.name).T
         else:
             with suppress(InputError):  # a column of notes
-                found[column.name] = column.grid().look(years).T
-    return found
+                covariates[column.name] = column.grid().look(years).T
+    return covariates
 
 
 def whole_catch(added: list[Column], years: range, with_gaps: bool) -> tuple[Grid, str]:
     """The sum of the columns, and its title."""
     grids = [column.grid().without_negatives() for column in added]
     grids = [g.cut(years) if with_gaps else _complete(g, c, years) for g, c in zip(grids, added)]
-    grids = [with_codes_refused(grid, "catch") for grid in grids] if len(grids) > 1 else grids
+    grids = [diagnose_codes(grid, "catch") for grid in grids] if len(grids) > 1 else grids
     title = " + ".join(column.name for column in added)
     total = combined(grids, np.sum([grid.values for grid in grids], axis=0), title, "")
-    total = with_scale_checked(total, "catch", "amount")
+    total = diagnose_scale(total, "catch", "amount")
     if any(column.meaning.role == "discards" for column in added):
         total = total.noting("the discards are added to the landings, as fish that die.")
-    if len({c.tables[0].name for c in added if c.meaning.role != "discards"}) > 1:
+    if len({c.source for c in added if c.meaning.role != "discards"}) > 1:
         text = f"{listed([column.item for column in added])} are added, as different fleets."
-        total = total.noting(text, doubtful=True)
+        total = total.noting(text, warn="files_added_as_fleets")
     return total, title
 
 
@@ -213,7 +212,9 @@ def indices_of(
 
 def _check_columns(columns: list[Column], ledger: Ledger) -> None:
     """Refuse an entry of the key `columns` whose header is in no table."""
-    for name in sorted(set(ledger.reading.columns) - ledger.renamed - {"year", "age", *LENGTHS}):
+    unmatched = set(ledger.reading.columns) - ledger.columns_matched - {"year", "age", *LENGTHS}
+    if unmatched:
+        name = min(unmatched)
         hint = suggestion(ledger.reading.columns[name], (column.name for column in columns))
         problem = f"no table has the header '{ledger.reading.columns[name]}'."
         raise BadKey(f"columns.{name}", f"{problem} {hint}")
@@ -222,7 +223,7 @@ def _check_columns(columns: list[Column], ledger: Ledger) -> None:
 def _no_catch(source: Source, columns: list[Column]) -> InputError:
     problem = f"{name_of(source)} has no column 'catch'."
     others = [column for column in columns if not column.meaning.role]
-    if not (headers := [c.tables[0].headers[c.tables[0].columns.index(c.name)] for c in others]):
+    if not (headers := [c.tables[0].header(c.name) for c in others]):
         return InputError(f"{problem} Add one.")
     return InputError(
         f"{problem} Say which of {listed(headers)} holds it, {how_to_name('catch', headers[0])} "
@@ -231,10 +232,17 @@ def _no_catch(source: Source, columns: list[Column]) -> InputError:
 
 
 def read_series(
-    source: Source, named: Collection[str] = (), where: Where | None = None, with_gaps: bool = False
+    source: Source,
+    named: Collection[str] = (),
+    reading: Reading | None = None,
+    with_gaps: bool = False,
+    where: Reading | None = None,
 ) -> Data:
-    """`named` are the covariates that will be used. Only `with_gaps` may a year lack its catch."""
-    ledger = Ledger(where)
+    """Read the catch, indices and covariates of yearly tables.
+
+    `named` are the covariates that will be used. A year may lack its catch only `with_gaps`.
+    """
+    ledger = Ledger(where if reading is None else reading)
     columns = gather(source, ledger)
     ledger.check_where()
     _check_columns(columns, ledger)
@@ -248,7 +256,7 @@ def read_series(
     else:
         years = _years(grids, observed, ledger)
     total, title = whole_catch(added, years, with_gaps)
-    catch = with_closures_said(total, "catch").entered(ledger, title).T
+    catch = diagnose_closures(total, "catch").entered(ledger, title).T
     indices = indices_of(columns, catches, total, ledger)
     covariates = covariates_of(columns, named, years, ledger)
     return Data(np.array(years), catch, indices, covariates, ledger=ledger)

@@ -8,11 +8,13 @@ from pathlib import Path
 from typing import NamedTuple
 
 from mse.core.errors import InputError
-from mse.core.ledger import Ledger, Where
+from mse.core.ledger import Ledger
 from mse.core.places import listed
-from mse.readers.at_age.files import find_files, visible_files
+from mse.core.reading import Reading
+from mse.readers.at_age.files import find_files
 from mse.readers.at_age.tables import has_ages
 from mse.readers.grid import Grid, spanning
+from mse.readers.paths import table_files, visible_files
 from mse.readers.tables.at_length import length_tables
 from mse.readers.tables.column_names import (
     ERRORS,
@@ -25,20 +27,33 @@ from mse.readers.tables.column_names import (
     unit_in_name,
     with_role_last,
 )
-from mse.readers.tables.finding import NoTable, Source, TableLike, name_of, read_table, sheets_of
+from mse.readers.tables.finding import (
+    NoTable,
+    Source,
+    TableLike,
+    name_of,
+    parts_of,
+    paths_among,
+    read_table,
+    sheets_of,
+)
 from mse.readers.tables.headers import NO_HEADER
 from mse.readers.tables.numbers import MISSING, Uncalculated
 from mse.readers.tables.rows import normal_name
 from mse.readers.tables.table import Table
 from mse.readers.yearly.blocks import blocks
 
-_TABLE_FILES = (".csv", ".tsv", ".txt", ".dat", ".prn", ".xlsx", ".xls", ".ods")
-
 
 class Column(NamedTuple):
+    """One series of the yearly tables, which is parsed only when its grid is asked for."""
+
     name: str
     meaning: Meaning
     tables: list[Table]  # several, if each holds some of its years
+
+    @property
+    def source(self) -> str:
+        return self.tables[0].name
 
     @property
     def item(self) -> str:
@@ -62,9 +77,8 @@ class Column(NamedTuple):
                     f"{whole.cells(clash)}. Keep one, or rename it if it is another series."
                 )
             why = f"{grid.name} has the same values for {{cells}}, and they are counted once."
-            whole = whole.noting(
-                why, whole.positive & grid.known, doubtful=self.meaning.role == "catch"
-            )
+            code = "catch_given_twice" if self.meaning.role == "catch" else None
+            whole = whole.noting(why, whole.positive & grid.known, warn=code)
             why = f"the values for {{cells}} are from {grid.name}."
             whole = whole.changed(grid.known & ~whole.known, grid, why).drawing_on([grid])
             whole = replace(whole, lines={**grid.lines, **whole.lines})
@@ -82,13 +96,9 @@ def _has_catch(table: Table) -> bool:
     return any(meaning(column).role in ("catch", "landings") for column in table.columns)
 
 
-def table_files(folder: Path) -> list[Path]:
-    return [file for file in visible_files(folder) if file.suffix.lower() in _TABLE_FILES]
-
-
 def _in_path(path: Path, ledger: Ledger, alone: bool) -> Iterator[_Named]:
     if path.is_dir():
-        ledger.found(file.name for file in visible_files(path))
+        ledger.register(*(file.name for file in visible_files(path)))
         for file in table_files(path):
             yield _Named(file.name, role_of_file(file.stem), file, needed=False)
         return
@@ -117,20 +127,19 @@ def _is_split(workbook: Path, ledger: Ledger) -> bool:
 
 
 def _sources(source: Source, ledger: Ledger) -> Iterator[_Named]:
-    if isinstance(source, Mapping):
-        yield from (_Named(name, role_of_file(name), table) for name, table in source.items())
-        return
-    parts = source if isinstance(source, list) else [source]
-    for number, part in enumerate(parts, start=1):
-        if isinstance(part, str | PathLike):
+    parts = parts_of(source)
+    for number, (key, part) in enumerate(parts, start=1):
+        if isinstance(source, Mapping):
+            yield _Named(key, role_of_file(key), part)
+        elif isinstance(part, str | PathLike):
             yield from _in_path(Path(part), ledger, len(parts) == 1)
         else:
-            yield _Named(f"table {number}" * (len(parts) > 1), "", part)
+            yield _Named(f"table {number}" if len(parts) > 1 else "", "", part)
 
 
 def _has_only_lengths(content: TableLike, label: str, ledger: Ledger) -> bool:
     title = Path(content).stem if isinstance(content, str | PathLike) else label
-    if not (names := [name for _, _, name in length_tables(content, title, ledger.told)]):
+    if not (names := [name for _, _, name in length_tables(content, title, ledger.user_keys)]):
         return False
     try:
         return read_table(content, ledger.for_probing(), suits=_has_catch).name in names
@@ -148,7 +157,8 @@ def _tables(source: Source, ledger: Ledger) -> Iterator[tuple[Table, str]]:
         if role == ERRORS:
             ledger.set_aside(label, "its name marks errors")
             continue
-        ledger.found([label] * bool(label))
+        if label:
+            ledger.register(label)
         if _has_only_lengths(content, label, ledger):
             ledger.set_aside(label or name_of(content), "it holds lengths")
             continue
@@ -164,31 +174,30 @@ def _tables(source: Source, ledger: Ledger) -> Iterator[tuple[Table, str]]:
 
 
 def _is_lowestoft(source: Source) -> bool:
-    parts = source if isinstance(source, list) else [source]
-    return any(isinstance(part, str | PathLike) and find_files(Path(part)) for part in parts)
+    return any(map(find_files, paths_among(source)))
 
 
 def _is_at_age(table: Table, role: str) -> bool:
-    """An 'age' column, or columns of ages in place of a catch."""
+    """Whether it has an 'age' column, or columns of ages in place of a catch."""
     if "age" in table.columns:
         return len(set(table.years)) < len(table.rows)
     return has_ages(table) and not _has_catch(table) and family(role) in ("", "catch")
 
 
-def is_yearly(source: Source, where: Where | None = None) -> bool:
+def is_yearly(source: Source, reading: Reading | None = None) -> bool:
     """Whether it holds tables with a row for each year, and nothing at age."""
     if _is_lowestoft(source):
         return False
-    return not any(_is_at_age(*pair) for pair in _tables(source, Ledger(where).for_probing()))
+    return not any(_is_at_age(*pair) for pair in _tables(source, Ledger(reading).for_probing()))
 
 
-def has_series(source: Source, where: Where | None = None) -> bool:
-    return any(_tables(source, Ledger(where).for_probing()))
+def has_series(source: Source, reading: Reading | None = None) -> bool:
+    return any(_tables(source, Ledger(reading).for_probing()))
 
 
 def _is_numeric(table: Table, position: int) -> bool:
-    """A column with a slip in it still has more numbers than words."""
-    texts = [cells[position] for _, cells in table.rows if cells[position].lower() not in MISSING]
+    """Whether a column is mostly numbers, as even one with a mistake in it is."""
+    texts = [text for text in table.cells(position) if text.lower() not in MISSING]
     numbers = sum(isinstance(t, Uncalculated) or any(map(str.isdigit, t[:2])) for t in texts)
     return 2 * numbers >= len(texts)
 
@@ -213,9 +222,9 @@ def _named_role_last(meanings: dict[str, Meaning], numeric: set[str]) -> dict[st
     known = {c: m for c, m in meanings.items() if m.role and m.role != "discards"}
     alike = {family(m.role) for c, m in known.items() if m.name and with_role_last(c).role}
     unlike = {family(m.role) for c, m in known.items() if not (m.name and with_role_last(c).role)}
-    wanted = (alike | {"catch"}) - unlike
+    families = (alike | {"catch"}) - unlike
     last = {column: with_role_last(column) for column in numeric if not any(meanings[column])}
-    return {c: m for c, m in last.items() if m.role == "discards" or family(m.role) in wanted}
+    return {c: m for c, m in last.items() if m.role == "discards" or family(m.role) in families}
 
 
 def _meanings(table: Table, role: str, ledger: Ledger) -> dict[str, Meaning]:
@@ -256,7 +265,7 @@ def _refuse_unnamed_fleets(table: Table) -> None:
     for position, (before, column) in enumerate(pairwise(table.columns), start=1):
         is_blank = not column or NO_HEADER.fullmatch(table.headers[position])
         is_beside_catch = is_blank and family(meaning(before).role) == "catch"
-        filled = sum(bool(cells[position]) for _, cells in table.rows)
+        filled = sum(map(bool, table.cells(position)))
         if is_beside_catch and 2 * filled > len(table.rows) and _is_numeric(table, position):
             raise InputError(
                 f"{table.name}: column {position + 1} has numbers but no header, so it may be a part of "
@@ -275,6 +284,7 @@ def _refuse_mixed_units(table: Table) -> None:
 
 
 def gather(source: Source, ledger: Ledger) -> list[Column]:
+    """Every column of the yearly tables in a source, with what its name says that it holds."""
     tables = [] if _is_lowestoft(source) else list(_tables(source, ledger))
     at_age = [table for table, role in tables if _is_at_age(table, role)]
     tables = [(table, role) for table, role in tables if not any(table is t for t in at_age)]

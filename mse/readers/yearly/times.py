@@ -9,7 +9,7 @@ from mse.core.places import spans
 
 
 def observation_times(data: Data, index: str) -> Array | None:
-    """As shares of each year. The column may hold those, or decimal years such as 1990.25."""
+    """An index's times as shares of each year, from a column of those or of years such as 1990.25."""
     name = index.partition("_")[2]
     columns = [f"time{name}", f"time_{name}", f"time_{index}", f"{index}_time"]
     if (column := next((c for c in columns if c in data.covariates), None)) is None:

@@ -33,10 +33,10 @@ class Updates(NamedTuple):
 
 def _named(columns: list[Column], names: Collection[str]) -> list[Column]:
     """A column with the name of an index is that index, whatever else the name might mean."""
-    wanted = {normal_name(name) for name in names}
+    normal = {normal_name(name) for name in names}
     return [
         column._replace(meaning=Meaning("index", column.name))
-        if column.name in wanted - {column.meaning.title}
+        if column.name in normal - {column.meaning.title}
         and column.meaning.role in ("", "index", "cpue")
         else column
         for column in columns
@@ -46,14 +46,14 @@ def _named(columns: list[Column], names: Collection[str]) -> list[Column]:
 def _one(
     columns: list[Column], names: Collection[str], years: range, ledger: Ledger
 ) -> Array | None:
-    """By (1, year)."""
-    found = [column for column in columns if column.name in names]
-    if len(found) > 1:
-        both = " and ".join(f"'{column.item}'" for column in found)
-        raise InputError(f"{found[0].tables[0].name}: {both} say the same thing. Keep one.")
-    if not found:
+    """The values (1, year) of the one column that has any of these names, if there is one."""
+    matches = [column for column in columns if column.name in names]
+    if len(matches) > 1:
+        both = " and ".join(f"'{column.item}'" for column in matches)
+        raise InputError(f"{matches[0].source}: {both} say the same thing. Keep one.")
+    if not matches:
         return None
-    return found[0].grid().without_negatives().cut(years).entered(ledger, found[0].name).T
+    return matches[0].grid().without_negatives().cut(years).entered(ledger, matches[0].name).T
 
 
 def _by_year(
@@ -65,13 +65,14 @@ def _by_year(
 
 
 def _as_allowed(catch: Grid, quotas: Mapping[int, float]) -> Grid:
-    """A catch that follows its quota is no slip, however far that has moved."""
+    """Accept a catch that follows its quota, however far that has moved."""
     allowed = {
         year
         for year, [caught] in zip(catch.years, catch.values)
         if caught / _AS_ALLOWED <= quotas.get(year, np.nan) <= caught * _AS_ALLOWED
     }
-    return replace(catch, slips=tuple(s for s in catch.slips if not set(s.years) <= allowed))
+    suspects = (each for each in catch.suspects if not set(each.years) <= allowed)
+    return replace(catch, suspects=tuple(suspects))
 
 
 def read_updates(
@@ -81,9 +82,10 @@ def read_updates(
     covariates: Collection[str],
     with_zeros: bool,
 ) -> Updates:
-    """The `indices` and `covariates` are those that are looked for by name.
+    """Read the series, quotas and advice of yearly tables.
 
-    Only `with_zeros` is an index of 0 an observation.
+    The `indices` and `covariates` are looked for by name. An index of 0 is an observation only
+    `with_zeros`.
     """
     columns = _named(gather(source, ledger), indices)
     limits = [c.name for c in columns if _QUOTA.fullmatch(c.name) or _ADVICE.fullmatch(c.name)]

@@ -22,7 +22,7 @@ WHOLE = "2001,10,2.0\n2002,20,1.5\n2003,30,1.1\n"
 
 def read(tmp_path, text, name="table.csv", **keys):
     (tmp_path / name).write_text(text, encoding="utf-8")
-    return read_series(tmp_path / name, where=Reading(**keys))
+    return read_series(tmp_path / name, reading=Reading(**keys))
 
 
 def assert_whole(data, index=(2.0, 1.5, 1.1)):
@@ -201,7 +201,9 @@ def test_the_keys_are_the_same_in_every_command(tmp_path):
 def test_a_stock_is_found_by_its_name_in_any_code_page(page):
     file = FAULTS / f"encodings/{page}.csv"
     name = file.read_text(encoding=page).splitlines()[1].split(",")[1]
-    assert list(read_series(file, where={"stock": name}).catch[0]) == list(range(100, 110))
+    assert list(read_series(file, reading=Reading({"stock": name})).catch[0]) == list(
+        range(100, 110)
+    )
 
 
 @pytest.mark.parametrize("encoding", ["cp1252", "utf-8", "utf-16"])
@@ -209,7 +211,7 @@ def test_a_stock_is_found_by_its_name_in_any_code_page(page):
 def test_a_western_name_is_read_as_it_was_written(tmp_path, name, encoding):
     text = f"year,stock,catch\n2001,{name},5\n2001,other,6\n"
     (tmp_path / "a.csv").write_text(text, encoding=encoding)
-    assert read_series(tmp_path / "a.csv", where={"stock": name}).catch[0, 0] == 5
+    assert read_series(tmp_path / "a.csv", reading=Reading({"stock": name})).catch[0, 0] == 5
 
 
 def test_a_formula_with_no_saved_value_is_refused_by_its_cell():

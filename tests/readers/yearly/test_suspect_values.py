@@ -32,8 +32,8 @@ def test_a_slip_is_refused_until_it_is_accepted(file, series, years):
     ):
         mse.assess(path, "production")
     with pytest.raises(mse.InputError):
-        read_series(path, where=Reading(accept={series: [1990]}))
-    data = read_series(path, where=Reading(accept={series: years}))
+        read_series(path, reading=Reading(accept={series: [1990]}))
+    data = read_series(path, reading=Reading(accept={series: years}))
     values = data.catch if series == "catch" else data.indices[series].values
     np.testing.assert_allclose(values[0], pd.read_csv(path)[series])
 
