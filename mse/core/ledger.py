@@ -13,7 +13,6 @@ from mse.core.diagnostics import Diagnostic, Severity, in_words, note, warning
 from mse.core.errors import BadKey, InputError
 from mse.core.places import listed, spans
 from mse.core.reading import Reading
-from mse.core.reading import RowChoice as RowChoice
 
 Where = Reading
 NOTE = "assumption"  # the code of every note on what was assumed or changed in the data
@@ -82,6 +81,9 @@ class Ledger:
         self._series[title] = facts
         if years is not None and not self._span:
             self._span = f"{years[0]} to {years[-1]}: "
+
+    def take(self, years: range, *_: object) -> None:
+        self._span = self._span or f"{years[0]} to {years[-1]}: "
 
     def add(self, *diagnostics: Diagnostic) -> None:
         self._diagnostics += diagnostics

@@ -14,11 +14,11 @@ from mse.core.errors import BadKey, InputError, suggestion
 from mse.core.ledger import Ledger
 from mse.core.places import listed, plural, spans
 from mse.core.reading import Reading
+from mse.core.requests import UNDATED
 from mse.readers.paths import table_files, visible_files
 from mse.readers.tables.at_length import Cells, length_tables, read_cells
 from mse.readers.tables.finding import Source, TableLike, name_of, parts_of, paths_among
 
-UNDATED = 0  # the year of a sample whose table names none
 _ROUNDING = 0.01  # of a class's width, in a length as it is written
 _PATTERN = 6  # classes with fish, from which their spacing is no accident
 _RARE, _IMPOSSIBLE = 1.5, 3.0  # times the next longest class: a rare fish, and one that cannot be

@@ -6,8 +6,8 @@ import pytest
 
 import mse
 from mse.core.reading import Reading
+from mse.core.requests import AgeRequest
 from mse.readers.at_age.data import read_age_data
-from mse.readers.at_age.extent import Request
 from mse.readers.yearly.series import read_series
 from tests.readers.at_age.test_gaps import DISCARDS, STOCK, blanked, fit, in_parts
 from tests.readers.stocks import aged, named, pooled, write_coded, write_sam
@@ -18,7 +18,7 @@ POOL = pooled()
 
 
 def warnings_of(source):
-    return " ".join(read_age_data(source).data.ledger.warnings)
+    return " ".join(map(str, read_age_data(source).data.diagnostics))
 
 
 def scaled(table, year, by):
@@ -45,7 +45,7 @@ def test_a_slip_at_age_is_refused_by_name(role, change, said):
 
 def test_a_slip_at_age_can_be_accepted():
     source = named(STOCK | {"cn": blanked(STOCK["cn"], 2010, 3, 99999.0)})
-    data = read_age_data(source, Request(Reading(accept={"catch": [2010]}))).data
+    data = read_age_data(source, AgeRequest(Reading(accept={"catch": [2010]}))).data
     assert data.catch_at_age[0, 9, 2] == 99999
 
 
@@ -56,7 +56,7 @@ def test_an_effort_beside_a_survey_at_age_is_warned_of():
 
 @pytest.mark.parametrize("seed", range(5))
 def test_clean_data_have_no_warning(seed):
-    assert not warnings_of(named(aged(seed))) and not read_series(pooled(seed)).ledger.warnings
+    assert not warnings_of(named(aged(seed))) and not read_series(pooled(seed)).diagnostics
 
 
 def test_a_strong_year_class_is_no_slip():
@@ -95,7 +95,7 @@ def test_a_surveys_own_plus_group_is_the_sum_of_the_old_ages():
 
 def test_a_surveys_plus_group_is_missing_where_a_large_part_of_it_is():
     survey = blanked(STOCK["cn"], slice(2010), 7)
-    data = read_age_data(named(STOCK | {"survey": survey}), Request(plus_group=6)).data
+    data = read_age_data(named(STOCK | {"survey": survey}), AgeRequest(plus_group=6)).data
     oldest = data.indices["survey"].values[0, :, -1]
     assert np.isnan(oldest[:10]).all()
     np.testing.assert_allclose(oldest[10:], STOCK["cn"].loc[2011:, 6:].sum(axis=1))
@@ -185,5 +185,5 @@ def test_a_yearly_table_with_no_plain_meaning_is_refused(source, message):
 
 
 def test_a_cpue_that_is_not_the_catch_over_the_effort_is_warned_of():
-    assert not read_series(POOL.assign(cpue=3 * POOL.catch / POOL.effort)).ledger.warnings
-    assert "it is not the catch" in read_series(POOL.assign(cpue=1.0)).ledger.warnings[0]
+    assert not read_series(POOL.assign(cpue=3 * POOL.catch / POOL.effort)).diagnostics
+    assert "it is not the catch" in str(read_series(POOL.assign(cpue=1.0)).diagnostics[0])

@@ -5,8 +5,8 @@ import pandas as pd
 import pytest
 
 import mse
+from mse.core.requests import AgeRequest
 from mse.readers.at_age.data import read_age_data
-from mse.readers.at_age.extent import Request
 from mse.readers.lengths import read_lengths
 from mse.readers.yearly.series import read_series
 from tests.readers.stocks import (
@@ -248,7 +248,7 @@ def test_sams_fleets_may_be_known_only_together_in_early_years(tmp_path):
 def test_numbers_and_f_have_the_codes_28_and_27(tmp_path):
     write_coded(tmp_path, STOCK, n=(28, 5 * STOCK["cn"]), f=(27, STOCK["nm"]))
     (tmp_path / "last_f.txt").write_text("F in the last year\n1 13\n2016 2016\n1 7\n3\n0.4\n")
-    numbers, f = read_age_data(tmp_path, Request(published=True)).published
+    numbers, f = read_age_data(tmp_path, AgeRequest(published=True)).published
     np.testing.assert_array_equal([numbers, f], [5 * STOCK["cn"], STOCK["nm"]])
 
 
@@ -294,7 +294,7 @@ def test_a_long_table_as_flr_writes_it(tmp_path):
     two = pd.concat([as_flr(), as_flr().assign(iter=2, data=7.0)], ignore_index=True)
     with pytest.raises(mse.InputError, match=r"where\.iter=1"):
         mse.assess(two, "vpa")
-    assert_whole(read_age_data(two, Request({"iter": 1})).data)
+    assert_whole(read_age_data(two, AgeRequest({"iter": 1})).data)
 
 
 def test_flrs_indices_may_come_in_a_second_table():

@@ -58,4 +58,4 @@ def test_mixed_units_are_caught():
     long = pd.DataFrame(
         {"year": 2000, "age": [1, 2], "catch": 1, "weight": 2, "catch_weight": 2000}
     )
-    assert "1000 times" in read_age_data(long).data.ledger.warnings[0]
+    assert "1000 times" in str(read_age_data(long).data.diagnostics[0])

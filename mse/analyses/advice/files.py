@@ -11,11 +11,11 @@ from mse.analyses.advice.setting import Setting
 from mse.core.data import Data, Index
 from mse.core.errors import BadKey, InputError
 from mse.core.ledger import Ledger
+from mse.core.requests import AgeRequest
 from mse.estimators.at_age.sam.estimator import Sam
 from mse.estimators.base import named_columns
 from mse.observation.options import IndexOptions
 from mse.readers.at_age.data import read_age_data
-from mse.readers.at_age.extent import Request
 from mse.readers.lengths import find_lengths, sample_of
 from mse.readers.synthesis.files import report_at
 from mse.readers.tables.at_length import read_cells
@@ -184,7 +184,7 @@ def read_files(source: Source | None, setting: Setting) -> Files:
         }
         every_catch = getattr(estimator, "needs_every_catch", False)
         reading = setting.whole_reading._replace(where=setting.reading.where)
-        request = Request(reading, timed=frozenset(timed), every_catch=every_catch, early=True)
+        request = AgeRequest(reading, timed=frozenset(timed), every_catch=every_catch, early=True)
         aged = at_age if len(at_age) > 1 else at_age[0]
         # An operating model says which model.cfg the procedure was tested with.
         if isinstance(estimator, Sam) and setting.template is None:

@@ -25,11 +25,11 @@ from mse.core.data import Data
 from mse.core.errors import InputError
 from mse.core.ledger import Ledger
 from mse.core.options import validate
+from mse.core.requests import AgeRequest
 from mse.estimators.at_age.inputs import in_season
 from mse.estimators.at_age.sam.estimator import Sam
 from mse.estimators.at_age.vpa import Vpa
 from mse.readers.at_age.data import read_age_data
-from mse.readers.at_age.extent import Request
 from mse.readers.at_age.sam_config import config_beside
 from mse.readers.at_age.sources import gather
 from mse.readers.tables.finding import name_of
@@ -77,7 +77,7 @@ def _read(material: Material) -> _Files:
             options = {key: getattr(known, key) for key in known.given("first_year", "plus_group")}
             data = validate(Sam, {"type": "sam", **options}).read(source, known.reading)
             return _Files(material, data, data.assumed.fbar_ages, True)
-    request = Request(known.reading, known.first_year, known.plus_group, has_options=True)
+    request = AgeRequest(known.reading, known.first_year, known.plus_group, has_options=True)
     return _Files(material, read_age_data(source, request).data, None, config is not None)
 
 

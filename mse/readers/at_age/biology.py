@@ -8,8 +8,9 @@ from fishery_math.arrays import Array, Flags
 from fishery_math.equations.life import Biology
 from mse.core.errors import BadKey
 from mse.core.places import listed
+from mse.core.requests import AgeRequest
 from mse.readers.at_age.catch import Catch
-from mse.readers.at_age.extent import Extent, Request
+from mse.readers.at_age.extent import Extent
 from mse.readers.at_age.sources import StockTables
 from mse.readers.diagnose import diagnose_biology, median_by_age
 from mse.readers.grid import Grid, combined
@@ -57,7 +58,7 @@ def _on_extent(grid: Grid, extent: Extent) -> Grid:
     return grid.changed(short, np.take_along_axis(grid.values, last, axis=1), why)
 
 
-def _refuse_gaps(grid: Grid, needed: Flags, role: str, request: Request) -> None:
+def _refuse_gaps(grid: Grid, needed: Flags, role: str, request: AgeRequest) -> None:
     if not (missing := needed & ~grid.known).any():
         return
     cures, last = ["Fill it in"], grid.years[np.flatnonzero(missing.any(axis=1))[-1]]
@@ -97,7 +98,7 @@ def _checked_weights(grid: Grid, needed: Flags) -> Grid:
 class _Assembly:
     """Reads each part of the biology, and fills in for one that is missing from the others."""
 
-    def __init__(self, tables: StockTables, catch: Catch, request: Request) -> None:
+    def __init__(self, tables: StockTables, catch: Catch, request: AgeRequest) -> None:
         self.tables, self.catch, self.request, self.extent = tables, catch, request, catch.extent
         self.everywhere = np.ones(catch.numbers.values.shape, dtype=bool)
 
@@ -238,7 +239,7 @@ class _Assembly:
         return grid.changed(~grid.known, 0.0, "there is no value, and no catch, for {cells}.")
 
 
-def read_biology(tables: StockTables, catch: Catch, request: Request) -> Biology:
+def read_biology(tables: StockTables, catch: Catch, request: AgeRequest) -> Biology:
     """Read the biology. What is not given is NaN, but spawning is then at the start of the year."""
     assembly, ledger = _Assembly(tables, catch, request), tables.ledger
     values = {role: assembly.replacement(role) for role in request.replaced}

@@ -7,7 +7,8 @@ import numpy as np
 from fishery_math.arrays import Flags
 from mse.core.errors import InputError
 from mse.core.places import ages_named, listed, spans
-from mse.readers.at_age.extent import Extent, Request, find_extent
+from mse.core.requests import AgeRequest
+from mse.readers.at_age.extent import Extent, find_extent
 from mse.readers.at_age.plus_groups import diagnose_plus_groups
 from mse.readers.at_age.sources import StockTables
 from mse.readers.diagnose import diagnose_closures, diagnose_scale, diagnose_vanishing_part
@@ -70,7 +71,7 @@ def _as_part(part: Part, extent: Extent) -> Part:
     return part._replace(numbers=grid.changed(outside & grid.has_year, 0.0, why, warn=code))
 
 
-def _cure(request: Request, missing: Flags, extent: Extent, otherwise: str) -> str:
+def _cure(request: AgeRequest, missing: Flags, extent: Extent, otherwise: str) -> str:
     """A sentence: any options that would get round the `missing` cells, and what to do `otherwise`."""
     years, ages = np.array(extent.years), np.array(extent.ages)
     cures, last, first_age = [], years[missing.any(axis=1)][-1], ages[missing.any(axis=0)][0]
@@ -83,7 +84,7 @@ def _cure(request: Request, missing: Flags, extent: Extent, otherwise: str) -> s
     return otherwise[0].upper() + otherwise[1:]
 
 
-def _refuse_missing(grid: Grid, extent: Extent, request: Request) -> None:
+def _refuse_missing(grid: Grid, extent: Extent, request: AgeRequest) -> None:
     if (missing := ~grid.known).any():
         problem = (
             "has no value for {cells}, and a cohort cannot be followed through a missing catch."
@@ -93,7 +94,7 @@ def _refuse_missing(grid: Grid, extent: Extent, request: Request) -> None:
 
 
 def _refuse_lacking_years(
-    parts: list[Part], needed: Flags, extent: Extent, request: Request
+    parts: list[Part], needed: Flags, extent: Extent, request: AgeRequest
 ) -> None:
     """Refuse a part that is missing for a whole year.
 
@@ -127,7 +128,7 @@ def _differing_years(total: Grid, added: Grid) -> list[int]:
     return np.array(total.years)[np.abs(given - summed) > _ROUNDING * given].tolist()
 
 
-def _from_parts(parts: list[Part], tables: StockTables, request: Request) -> Catch:
+def _from_parts(parts: list[Part], tables: StockTables, request: AgeRequest) -> Catch:
     together = tables.get(_SUM)
     grids = [part.numbers for part in parts] + ([together] if together else [])
     by_fleet = parts[0].is_fleet
@@ -159,7 +160,7 @@ def _from_parts(parts: list[Part], tables: StockTables, request: Request) -> Cat
     return Catch(catch, parts, extent, True)
 
 
-def _from_total(total: Grid, parts: list[Part], tables: StockTables, request: Request) -> Catch:
+def _from_total(total: Grid, parts: list[Part], tables: StockTables, request: AgeRequest) -> Catch:
     spare = [part.numbers for part in parts] if not total.known.all() else []
     extent = find_extent([total, *spare], total.years, tables, request)
     catch = _on_extent(total, extent)
@@ -189,7 +190,7 @@ def _checked(catch: Catch) -> Catch:
     return catch._replace(numbers=grid)
 
 
-def whole_catch(tables: StockTables, request: Request, name: str) -> Catch:
+def whole_catch(tables: StockTables, request: AgeRequest, name: str) -> Catch:
     """Read the catch at age from a total, or else add up its parts. `name` is that of the source."""
     total = tables.get("catch")
     parts = _parts(tables, needed=not (total and total.positive.any()))

@@ -7,12 +7,12 @@ import numpy as np
 
 from fishery_math.arrays import Array
 from fishery_math.equations.life import Biology
-from mse.core.data import Assumptions, Data
+from mse.core.data import IN_YEAR, WITH_CATCHES, Assumptions, Data
 from mse.core.ledger import Ledger
 from mse.core.places import spans
+from mse.core.requests import AgeRequest
 from mse.readers.at_age.biology import read_biology
 from mse.readers.at_age.catch import Catch, through_early_year, whole_catch
-from mse.readers.at_age.extent import Request
 from mse.readers.at_age.indices import read_indices
 from mse.readers.at_age.landings import read_retention, say_discards
 from mse.readers.at_age.likelihood_weights import likelihood_weights
@@ -65,7 +65,9 @@ def _compare_with_tonnage(tables: StockTables, catch: Catch, total: Array) -> No
 def _with_last_year_early(data: Data) -> Data:
     """Move the last year to `Data.early`. The surveys with a value in it arrive within the year."""
     indices = {
-        name: replace(index, in_year=bool((index.values[0, -1] > 0.0).any()))
+        name: replace(
+            index, available=IN_YEAR if (index.values[0, -1] > 0.0).any() else WITH_CATCHES
+        )
         for name, index in data.indices.items()
     }
     return replace(data, indices=indices).first(data.years.size - 1)
@@ -87,9 +89,9 @@ def _for_sam(tables: StockTables, catch: Catch) -> Assumptions:
     return Assumptions(sam_fleets=oldest, sam_weights=weights)
 
 
-def read_age_data(source: Source, request: Request | None = None) -> AgeData:
+def read_age_data(source: Source, request: AgeRequest | None = None) -> AgeData:
     """The data as the request cuts, pools and replaces them, on the years and ages of the catch."""
-    request = request or Request()
+    request = request or AgeRequest()
     tables = gather(source, Ledger(request.reading))
     catch = whole_catch(tables, request, name_of(source))
     catch = through_early_year(catch, tables) if request.early else catch

@@ -1,37 +1,17 @@
 """Settle which years and ages of a stock's tables count, before any of their cells is judged."""
 
-from collections.abc import Callable, Mapping
-from typing import Literal, NamedTuple
+from typing import NamedTuple
 
 import numpy as np
 
-from fishery_math.arrays import Array, Flags, Integers
-from fishery_math.equations.life import Biology
+from fishery_math.arrays import Array, Flags
 from mse.core.errors import BadKey
 from mse.core.places import ages_named
-from mse.core.reading import Reading
+from mse.core.requests import FEWEST_AGES, AgeRequest
 from mse.readers.at_age.sources import StockTables
 from mse.readers.grid import Grid, spanning, within, years_that_count
 
-FEWEST_AGES = 3
-
-
-class Request(NamedTuple):
-    """What a method wants of data at age, and the options that cut or replace them."""
-
-    reading: Reading | None = None
-    first_year: int | None = None
-    plus_group: int | Literal[False] | None = None
-    replaced: Mapping[str, Callable[[Integers, Integers], Array]] = {}  # from ages and years
-    timed: frozenset[str] = frozenset()  # the indices whose season an option gives
-    biology: tuple[str, ...] = Biology._fields  # the parts that it uses
-    every_catch: bool = False  # whether it cannot cross a missing catch
-    published: bool = False  # whether it wants the numbers and F of an assessment
-    has_options: bool = False  # whether the user can set first_year, plus_group and the biology
-    early: bool = False  # whether it wants the surveys of the year after the last catch
-    all_surveys: bool = False  # whether surveys count that are earlier or younger than any catch
-    late_surveys: bool = True  # whether a survey makes a year count that is after the last catch
-    at_most_age: int | None = None  # a plus group that applies only if the data have older ages
+Request = AgeRequest
 
 
 class Extent(NamedTuple):
@@ -64,7 +44,7 @@ def _has(grid: Grid | None, years: range, ages: range) -> Flags:
     return grid.look(years, ages) > 0.0
 
 
-def _alive(tables: StockTables, request: Request, years: range, ages: range) -> Flags:
+def _alive(tables: StockTables, request: AgeRequest, years: range, ages: range) -> Flags:
     """By (year, age), whether the biology that is given has a fish that weighs something and can die."""
     alive = np.ones((len(years), len(ages)), dtype=bool)
     for role in {"natural_mortality", "weight"} - set(request.replaced):
@@ -73,7 +53,9 @@ def _alive(tables: StockTables, request: Request, years: range, ages: range) -> 
     return alive
 
 
-def _years(catch: Array, years: range, ages: range, tables: StockTables, request: Request) -> range:
+def _years(
+    catch: Array, years: range, ages: range, tables: StockTables, request: AgeRequest
+) -> range:
     """A year at either end counts if it has a catch, a closure, or a survey that can be used."""
     surveyed = np.zeros(len(years), dtype=bool)
     for fleet in tables.fleets.values():
@@ -86,7 +68,9 @@ def _years(catch: Array, years: range, ages: range, tables: StockTables, request
     return years_that_count(years, (catch > 0.0).any(axis=(0, 2)) | (real & usable), tables.ledger)
 
 
-def _ages(catch: Array, years: range, ages: range, tables: StockTables, request: Request) -> range:
+def _ages(
+    catch: Array, years: range, ages: range, tables: StockTables, request: AgeRequest
+) -> range:
     """The oldest age is the last that is caught. A young one may be there without being caught."""
     caught = np.asarray((catch > 0.0).any(axis=(0, 1)))
     if request.published:
@@ -100,7 +84,7 @@ def _ages(catch: Array, years: range, ages: range, tables: StockTables, request:
     return range(within(ages, caught | young).start, within(ages, caught).stop)
 
 
-def _top(request: Request, ages: range, written: range) -> int:
+def _top(request: AgeRequest, ages: range, written: range) -> int:
     if request.plus_group is None or request.plus_group is False:
         return min(ages[-1], max(request.at_most_age or ages[-1], ages[0] + FEWEST_AGES - 1))
     if request.plus_group < (least := ages[0] + FEWEST_AGES - 1):
@@ -110,7 +94,9 @@ def _top(request: Request, ages: range, written: range) -> int:
     return min(request.plus_group, ages[-1])
 
 
-def find_extent(catches: list[Grid], years: range, tables: StockTables, request: Request) -> Extent:
+def find_extent(
+    catches: list[Grid], years: range, tables: StockTables, request: AgeRequest
+) -> Extent:
     """Find the extent within `years`. `catches` are the tables that the catch may come from."""
     ledger = tables.ledger
     written = spanning(grid.ages for grid in catches)

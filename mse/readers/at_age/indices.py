@@ -4,7 +4,8 @@ import numpy as np
 
 from fishery_math.arrays import Array
 from mse.core.data import Index
-from mse.readers.at_age.extent import Extent, Request
+from mse.core.requests import AgeRequest
+from mse.readers.at_age.extent import Extent
 from mse.readers.at_age.lowestoft import TuningFleet
 from mse.readers.at_age.sources import StockTables
 from mse.readers.diagnose import diagnose_scale, diagnose_survey_steps
@@ -64,7 +65,7 @@ def _yearly(fleet: TuningFleet, extent: Extent, catch: Array) -> Grid | None:
 
 
 def read_indices(
-    tables: StockTables, extent: Extent, catch: Array, request: Request
+    tables: StockTables, extent: Extent, catch: Array, request: AgeRequest
 ) -> dict[str, Index]:
     """Read the surveys and catch rates, by name. `catch` is each year's total in weight."""
     indices, ledger, has_plus_group = {}, tables.ledger, request.plus_group is not False

@@ -1,11 +1,10 @@
 """Read SAM's model.cfg, and refuse by name whatever in it this program cannot do."""
 
 import re
-from collections.abc import Mapping
 from pathlib import Path
-from typing import NamedTuple
 
 from mse.core.errors import InputError, suggestion
+from mse.core.sam_config import ConfigEntry, SamConfig, stated_ages
 from mse.core.text import read_text
 from mse.readers.at_age.files import listed_in
 from mse.readers.paths import visible_files
@@ -40,31 +39,13 @@ _DETAILS = re.compile(
 )
 
 
-class Entry(NamedTuple):
-    line: int
-    rows: list[list[str]]
-
-    @property
-    def words(self) -> list[str]:
-        return [word for row in self.rows for word in row]
-
-
-class ConfigFile(NamedTuple):
-    name: str
-    entries: Mapping[str, Entry]  # only those that have values
-
-    def error(self, option: str, problem: str) -> InputError:
-        line = f", line {self.entries[option].line}" if option in self.entries else ""
-        return InputError(f"{self.name}{line}: {option} {problem}")
-
-
 def _plain(word: str) -> str:
     """Strip a word of its quotes, and a whole number of its decimals."""
     return re.sub(r"^(-?\d+)\.0*$", r"\1", word.strip("\"'“”").replace("\u2212", "-"))
 
 
-def _entries(path: Path) -> dict[str, Entry]:
-    entries: dict[str, Entry] = {}
+def _entries(path: Path) -> dict[str, ConfigEntry]:
+    entries: dict[str, ConfigEntry] = {}
     rows: list[list[str]] | None = None
     for number, line in enumerate(read_text(path).split("\n"), start=1):
         words = [_plain(word) for word in re.findall(r"[^\s,;]+", line.partition("#")[0])]
@@ -73,7 +54,7 @@ def _entries(path: Path) -> dict[str, Entry]:
                 problem = f"{name} is also given on line {entries[name].line}. Keep one."
                 raise InputError(f"{path}, line {number}: {problem}")
             rows = []
-            entries[name] = Entry(number, rows)
+            entries[name] = ConfigEntry(number, rows)
         if words and rows is None:
             cure = (
                 "Use the file that SAM's saveConf() writes, in which each entry opens with $name."
@@ -86,7 +67,7 @@ def _entries(path: Path) -> dict[str, Entry]:
     return entries
 
 
-def _lacking(name: str, entry: Entry) -> str | None:
+def _lacking(name: str, entry: ConfigEntry) -> str | None:
     """What is wrong with an entry, if it asks for something that this program does not have."""
     words = sorted(set(entry.words) - {"NA"})
     if name == "keyLogFsta" and any(word.isdecimal() for row in entry.rows[1:] for word in row):
@@ -109,11 +90,11 @@ def _lacking(name: str, entry: Entry) -> str | None:
     return f"is {value}, which this program cannot do. {cure}"
 
 
-def _parsed(path: Path) -> ConfigFile:
-    return ConfigFile(str(path), {k: entry for k, entry in _entries(path).items() if entry.rows})
+def _parsed(path: Path) -> SamConfig:
+    return SamConfig(str(path), {k: entry for k, entry in _entries(path).items() if entry.rows})
 
 
-def read_config(path: Path) -> ConfigFile:
+def read_config(path: Path) -> SamConfig:
     config = _parsed(path)
     problems = {name: _lacking(name, entry) for name, entry in config.entries.items()}
     lacking = {name: problem for name, problem in problems.items() if problem}
@@ -123,20 +104,10 @@ def read_config(path: Path) -> ConfigFile:
     return config
 
 
-def whole_numbers(file: ConfigFile, option: str, count: int) -> list[int] | None:
-    """An entry that is needed before the data are known, if the file has it."""
-    if option not in file.entries:
-        return None
-    words = file.entries[option].words
-    if len(words) != count or not all(map(str.isdecimal, words)):
-        raise file.error(option, f"should be {'an age' if count == 1 else 'two ages'}.")
-    return list(map(int, words))
-
-
 def stated_fbar(data: Path) -> list[int] | None:
     """The fbarRange of any model.cfg that lies with the data, whatever else that asks for."""
     path = config_beside(data)
-    return whole_numbers(_parsed(path), "fbarRange", 2) if path else None
+    return stated_ages(_parsed(path), "fbarRange", 2) if path else None
 
 
 def config_beside(data: Path) -> Path | None:

@@ -6,8 +6,8 @@ import pandas as pd
 import pytest
 
 import mse
+from mse.core.requests import AgeRequest
 from mse.readers.at_age.data import read_age_data
-from mse.readers.at_age.extent import Request
 from mse.readers.yearly.sources import is_yearly
 from tests.support import GADOID, SHARED, needs_shared
 
@@ -156,7 +156,7 @@ def test_the_quirks_of_four_real_stocks():
     )
     total = np.loadtxt(SHARED / "data/plaice/ple4-CATON.txt", skiprows=5)
     np.testing.assert_allclose(plaice.data.catch[0], total, rtol=1e-5)
-    published = read_age_data(SHARED / "data/plaice", Request(published=True)).published
+    published = read_age_data(SHARED / "data/plaice", AgeRequest(published=True)).published
     assert len(plaice.data.indices) == 3 and published[0].shape == (61, 10)
     assert list(cod.data.indices) == ["IBTS_Q1_gam", "IBTS_Q3_gam"] and cod.data.years[-1] == 2014
     assert herring.data.first_age == 0 and list(

@@ -139,7 +139,7 @@ def test_a_total_catch_with_no_values_is_the_sum_of_its_parts(tmp_path, years):
 
 def test_a_total_that_is_not_the_sum_of_its_parts_is_warned_of(tmp_path):
     data = read_age_data(in_parts(tmp_path, all=(25, LANDINGS))).data
-    assert "not catch.txt + thrown.txt in 2001 to 2016" in data.ledger.warnings[0]
+    assert "not catch.txt + thrown.txt in 2001 to 2016" in str(data.diagnostics[0])
 
 
 def test_the_weight_of_the_catch_is_the_mean_over_its_parts(tmp_path):
@@ -147,7 +147,7 @@ def test_the_weight_of_the_catch_is_the_mean_over_its_parts(tmp_path):
     expected = STOCK["cw"] * (LANDED + 0.5 * (1 - LANDED))
     np.testing.assert_allclose(read_age_data(tmp_path).data.biology.catch_weight[0], expected)
     (tmp_path / "thrown_weight.txt").unlink()
-    assert "these stand for the whole" in read_age_data(tmp_path).data.ledger.warnings[0]
+    assert "these stand for the whole" in str(read_age_data(tmp_path).data.diagnostics[0])
 
 
 @pytest.mark.parametrize(

@@ -4,8 +4,8 @@ import numpy as np
 import pandas as pd
 import pytest
 
+from mse.core.requests import AgeRequest
 from mse.readers.at_age.data import read_age_data
-from mse.readers.at_age.extent import Request
 from tests.support import SHARED, needs_shared
 
 YEARS = range(2001, 2009)
@@ -34,7 +34,7 @@ def read(tables, **request):
         )
         for name, values in tables.items()
     }
-    return read_age_data(frames, Request(**request)).data
+    return read_age_data(frames, AgeRequest(**request)).data
 
 
 @pytest.mark.parametrize("plus_group", [None, 3])
@@ -45,7 +45,7 @@ def test_every_form_gives_the_same_landings_whatever_the_plus_group(form, plus_g
     np.testing.assert_allclose(data.discards[0], DISCARDS @ DISCARDED)
     by_age = data.catch_at_age * data.biology.catch_weight * data.fates.landed_share
     np.testing.assert_allclose(by_age.sum(axis=2), data.landings)
-    assert "Not used" not in data.ledger.statement and not data.notes
+    assert "Not used" not in data.ledger.statement and not data.diagnostics
 
 
 def test_a_catch_that_is_all_landed_has_no_parts():
@@ -58,13 +58,17 @@ def test_what_is_filled_in_or_cut_is_said():
     data = read(WHOLE | {"landed_share": share})
     assert data.fates.retention[0, 2, 1] == pytest.approx(share[1, 1])
     assert data.fates.retention[0, 4, 3] == 1.0
-    assert "2003" in data.notes[0] and "the nearest year" in data.notes[0]
-    assert "2005" in data.notes[1] and "more is landed than caught" in data.notes[1]
+    assert "2003" in str(data.diagnostics[0]) and "the nearest year" in str(data.diagnostics[0])
+    assert "2005" in str(data.diagnostics[1]) and "more is landed than caught" in str(
+        data.diagnostics[1]
+    )
     assert "no weights of their own" in data.ledger.statement
 
 
 def test_landed_weights_in_another_unit_are_doubted():
-    assert "Check their unit" in read(FORMS["share"] | {"landed_weight": 1000 * LANDED}).notes[0]
+    assert "Check their unit" in str(
+        read(FORMS["share"] | {"landed_weight": 1000 * LANDED}).diagnostics[0]
+    )
 
 
 @needs_shared
