@@ -1,3 +1,5 @@
+from functools import cache
+
 import numpy as np
 import pandas as pd
 import pytest
@@ -90,6 +92,12 @@ def test_an_exact_fit_has_the_true_reference_points(curve, steepness):
         assert fit[name] == pytest.approx(float(truth[name]), rel=1e-3)
 
 
+@cache
+def quota_by_vpa(**options):
+    procedure = {"estimator": {"type": "vpa", **options}}
+    return float(simulate(FLAT_TOP, procedure=procedure, observation=EXACT, years=1).quota[0, 0])
+
+
 @pytest.mark.parametrize(
     "wrong",
     [
@@ -101,16 +109,7 @@ def test_an_exact_fit_has_the_true_reference_points(curve, steepness):
     ],
 )
 def test_an_assumption_can_be_set_wrong_on_purpose(wrong):
-    right, other = (
-        simulate(
-            FLAT_TOP,
-            procedure={"estimator": {"type": "vpa", **options}},
-            observation=EXACT,
-            years=1,
-        )
-        for options in ({}, wrong)
-    )
-    assert abs(float(other.quota[0, 0] / right.quota[0, 0]) - 1) > 0.03
+    assert abs(quota_by_vpa(**wrong) / quota_by_vpa() - 1) > 0.03
 
 
 @settings(max_examples=10)

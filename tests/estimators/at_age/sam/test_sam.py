@@ -1,3 +1,5 @@
+from functools import cache
+
 import numpy as np
 import pandas as pd
 import pytest
@@ -34,6 +36,12 @@ NOT_IN_THE_FILES = {
 
 def assess(table, **options):
     return mse.assess(table, "sam", **({"retrospective": 0} | TIMED | options))
+
+
+@cache
+def plain_fit():
+    """The default fit to the first simulated stock, with a forecast of two years."""
+    return assess(simulate_sam(1)[0], project=[{"f_multiple": 1.0}, {"f": 0.2}])
 
 
 def config(folder, **entries):
@@ -170,8 +178,8 @@ def test_the_survey_after_the_last_catch_is_used_unless_that_is_turned_off():
     table, _ = simulate_sam(1)
     last = table["year"] == 2021
     doubled = table.assign(index_survey=table["index_survey"] * np.where(last, 2.0, 1.0))
-    assert assess(table).series["year"].iloc[-1] == 2021
-    assert assess(doubled)["ssb"] > 1.2 * assess(table)["ssb"]
+    assert plain_fit().series["year"].iloc[-1] == 2021
+    assert assess(doubled)["ssb"] > 1.2 * plain_fit()["ssb"]
     without = assess(table[~last])
     assert without.series["year"].iloc[-1] == 2020
     assert assess(doubled, in_year_survey=False)["ssb"] == pytest.approx(without["ssb"], rel=1e-6)
@@ -189,7 +197,7 @@ def test_the_order_of_the_chosen_surveys_does_not_change_their_rows(tmp_path):
 def test_a_weight_divides_the_variance():
     table, _ = simulate_sam(1)
     weights = [{"fleet": "catch", "years": [1981, 2020], "weight": 4.0}]
-    plain, weighted = assess(table), assess(table, observation_weights=weights)
+    plain, weighted = plain_fit(), assess(table, observation_weights=weights)
     sd = [
         fit.tables["parameters"].set_index("parameter")["estimate"]["logSdLogObs_0"]
         for fit in (plain, weighted)
@@ -200,7 +208,7 @@ def test_a_weight_divides_the_variance():
 
 def test_the_stochastic_forecast_meets_its_targets_with_the_fits_own_spread():
     table, _ = simulate_sam(1)
-    plain = assess(table, project=[{"f_multiple": 1.0}, {"f": 0.2}])
+    plain = plain_fit()
     wanted = 0.8 * plain.tables["forecast"]["catch"][0]
     project = [{"f_multiple": 1.0}, {"f": 0.2}, {"catch": wanted}]
     fit = assess(table, project=project, forecast="stochastic", forecast_draws=40_000)
@@ -264,10 +272,20 @@ def test_what_a_configuration_cannot_have_is_refused_by_name(tmp_path, entries, 
         assess(simulate_sam(1, years=12)[0], config=config(tmp_path, **entries))
 
 
+@pytest.fixture(scope="module")
+def f_of_a_clean_configuration(tmp_path_factory):
+    table, folder = simulate_sam(1, years=20)[0], tmp_path_factory.mktemp("clean")
+    f = assess(table, config=config(folder, corFlag=0, fbarRange="2 4"))["f"]
+    assert f != assess(table)["f"]
+    return f
+
+
 @pytest.mark.parametrize(
     ("encoding", "end"), [("utf-8-sig", "\r\n"), ("utf-16", "\n"), ("cp1252", "\r")]
 )
-def test_a_configuration_reads_the_same_however_it_was_saved(tmp_path, encoding, end):
+def test_a_configuration_reads_the_same_however_it_was_saved(
+    tmp_path, encoding, end, f_of_a_clean_configuration
+):
     table, file = simulate_sam(1, years=20)[0], tmp_path / "saved.cfg"
     lines = [
         "# Sør",
@@ -280,5 +298,4 @@ def test_a_configuration_reads_the_same_however_it_was_saved(tmp_path, encoding,
         "0.0",
     ]
     file.write_bytes(end.join(lines).encode(encoding))
-    clean = assess(table, config=config(tmp_path, corFlag=0, fbarRange="2 4"))
-    assert assess(table, config=file)["f"] == clean["f"] != assess(table)["f"]
+    assert assess(table, config=file)["f"] == f_of_a_clean_configuration
