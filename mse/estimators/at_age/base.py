@@ -2,7 +2,7 @@
 
 from collections.abc import Callable
 from dataclasses import replace
-from typing import Any
+from typing import ClassVar
 
 import numpy as np
 import pandas as pd
@@ -21,6 +21,7 @@ from mse.core.requests import FEWEST_AGES
 from mse.core.view import View
 from mse.estimators.at_age import support, unknown_biology
 from mse.estimators.at_age.assessment import describe, stock_series
+from mse.estimators.at_age.draws import Bootstrap, DrawnAges, bootstrapped
 from mse.estimators.at_age.forecast import FitSummary, advice_estimate
 from mse.estimators.at_age.inputs import (
     AgeFit,
@@ -30,7 +31,7 @@ from mse.estimators.at_age.inputs import (
 from mse.estimators.at_age.options import AgeOptions
 from mse.estimators.at_age.residuals import diagnose_trends
 from mse.estimators.base import EVERYTHING, Assessment
-from mse.readers.at_age.data import AgeData
+from mse.estimators.drawable import DrawableFit, Uncertainty
 
 
 class AgeEstimator(AgeOptions):
@@ -38,6 +39,7 @@ class AgeEstimator(AgeOptions):
 
     chunk_size = 256
     forecasts_landings = True
+    uncertainties: ClassVar[tuple[Uncertainty, ...]] = ("bootstrap",)
 
     def fit(self, inputs: Inputs, data: Data, earlier: AgeFit | None) -> AgeFit:
         """Fit every replicate, starting from any `earlier` fit."""
@@ -75,12 +77,17 @@ class AgeEstimator(AgeOptions):
             return fit._replace(converged=np.zeros(1, dtype=bool)), failures(diagnostics)
         return fit, diagnostics
 
+    def drawable(
+        self, data: Data, uncertainty: Uncertainty, process_error: float | None = None
+    ) -> DrawableFit[DrawnAges]:
+        """Fit real data for an operating model. See `ConditioningEstimator`."""
+        inputs = self.inputs(data)
+        best, diagnostics = self.judged(inputs, data)
+        return bootstrapped(Bootstrap(self.supported, inputs, data, best), diagnostics, uncertainty)
+
     def fitted_catch(self, inputs: Inputs) -> Array:
         """Return the catch at age as the method takes it."""
         return inputs.catch
-
-    def read_all(self, source: Any, where: Any) -> AgeData:
-        return AgeData(self.read(source, where), None)
 
     def account(self, data: Data, ledger: Ledger) -> None:
         if lacking := self.lacking(data):

@@ -18,6 +18,7 @@ from mse.core.options import Positive
 from mse.core.places import cells
 from mse.core.requests import AgeRequest
 from mse.estimators.at_age.base import AgeEstimator
+from mse.estimators.at_age.catch_at_age.draws import with_covariance
 from mse.estimators.at_age.catch_at_age.fit import fit, reblocked
 from mse.estimators.at_age.catch_at_age.model import ModelStructure, ParameterLayout
 from mse.estimators.at_age.catch_at_age.old_ages import (
@@ -36,9 +37,11 @@ from mse.estimators.at_age.catch_at_age.selectivity import (
 )
 from mse.estimators.at_age.catch_at_age.start import Batch, make_batch
 from mse.estimators.at_age.catch_at_age.uncertainty import Optimum, optimum_at
+from mse.estimators.at_age.draws import DrawnAges
 from mse.estimators.at_age.inputs import AgeFit, Inputs, fitted_biology, last_ssb, spawning_biomass
 from mse.estimators.at_age.support import surveyed
 from mse.estimators.base import Assessment, fit_table_at_age
+from mse.estimators.drawable import DrawableFit, Uncertainty
 from operating_models.environment import sigma_of
 
 _TOTAL_CATCH_CV, _SAMPLE_SIZE = 0.05, 100.0  # defaults, as the keys describe them
@@ -47,6 +50,8 @@ _VAGUE_CV = 0.5  # of the last SSB
 
 class CatchAtAgeModel(AgeEstimator):
     """A statistical catch-at-age model: separable F, fitted to catches and any indices."""
+
+    uncertainties = ("covariance",)
 
     type: Literal["catch_at_age"]
     selectivity: Literal["free", "logistic"] = Field("free", description="Its form over age.")
@@ -189,6 +194,14 @@ class CatchAtAgeModel(AgeEstimator):
 
     def optimum(self, inputs: Inputs, data: Data, best: AgeFit) -> Optimum:
         return optimum_at(*self._batch(inputs, data, self._shifts(best)[0]), best.theta[0])
+
+    def drawable(
+        self, data: Data, uncertainty: Uncertainty, process_error: float | None = None
+    ) -> DrawableFit[DrawnAges]:
+        fit = super().drawable(data, uncertainty)
+        if uncertainty == "none":
+            return fit
+        return with_covariance(fit, self.optimum(self.inputs(data), data, fit.best.stock))
 
     @property
     def _frees_old_ages(self) -> bool:

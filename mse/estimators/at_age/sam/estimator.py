@@ -27,8 +27,9 @@ from mse.core.view import View
 from mse.estimators.at_age import support, unknown_biology
 from mse.estimators.at_age.assessment import HEADLINE, at_age_table, reference_points, stock_series
 from mse.estimators.at_age.base import AgeEstimator
+from mse.estimators.at_age.draws import DrawnAges
 from mse.estimators.at_age.inputs import EXPLOITABLE, AgeFit, Inputs
-from mse.estimators.at_age.sam import assessment, plus_group
+from mse.estimators.at_age.sam import assessment, draws, plus_group
 from mse.estimators.at_age.sam.advice_year import advice_estimate
 from mse.estimators.at_age.sam.configuration import RecruitmentModel, configuration_of, default_fbar
 from mse.estimators.at_age.sam.fit import SamFit, check_fixed
@@ -37,6 +38,7 @@ from mse.estimators.at_age.sam.forecast import SamForecast, base_year, forecast_
 from mse.estimators.at_age.sam.noise import ForecastNoise
 from mse.estimators.at_age.sam.unknowns import SamSetting
 from mse.estimators.base import Assessment
+from mse.estimators.drawable import DrawableFit, Uncertainty
 from mse.readers.at_age.data import AgeData
 from mse.readers.requests import read_request
 from operating_models.stock import Harvest
@@ -74,6 +76,7 @@ class Sam(AgeEstimator):
 
     chunk_size = 64
     is_costly = True
+    uncertainties = ("covariance",)
     real_data_only = (*AgeEstimator.real_data_only, "project")
 
     type: Literal["sam"]
@@ -263,6 +266,11 @@ class Sam(AgeEstimator):
         if data.ledger is not None and not failures(diagnostics):
             data.ledger.add(*diagnostics)
         return fit, optimum, failures(diagnostics)
+
+    def drawable(
+        self, data: Data, uncertainty: Uncertainty, process_error: float | None = None
+    ) -> DrawableFit[DrawnAges]:
+        return draws.drawable(*self.fit_and_diagnose(data), data, uncertainty)
 
     def _base_year(
         self,
