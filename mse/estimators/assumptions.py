@@ -32,7 +32,7 @@ class AssumesRecruitment(Options):
         return data.assumed.shepherd_c if self.shepherd_c is None else np.array([self.shepherd_c])
 
     def compensation(self, data: Data) -> Array | None:
-        """The curve's a times the unfished SSB per recruit, or None if it is to be estimated."""
+        """Return the curve's a times the unfished SSB per recruit, or None if it is to be estimated."""
         if self.steepness is None or isinstance(self.steepness, str):
             return None if self.steepness else data.assumed.compensation
         name, c = self.curve_name(data), self.exponent(data)

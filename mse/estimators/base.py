@@ -195,9 +195,11 @@ class Estimator(Options):
         return iter(())
 
     def provides(self, data: Data) -> frozenset[str]:
-        """The fields of `Estimate` that it fills, with "f" and "effort" for its two functions,
-        "scale" if biomass and F are in the stock's own units, and "outlook" if it gives the SSB of
-        other years and can cross a year at the last F."""
+        """Name the fields of `Estimate` that it fills.
+
+        Its two functions are "f" and "effort". With "scale", biomass and F are in the stock's own
+        units. With "outlook", it gives the SSB of other years and can cross a year at the last F.
+        """
         return EVERYTHING
 
     def check(self, data: Data) -> None:

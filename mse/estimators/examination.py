@@ -66,7 +66,7 @@ def _blank(value: Any) -> Any:
 
 
 def _withheld(assessment: Assessment) -> Assessment:
-    """A fit that has failed gives no estimates. Its residuals stay, since they may show why."""
+    """Blank the estimates of a fit that has failed. Its residuals stay, since they may show why."""
     estimates = {
         key: value if key in _OF_THE_SEARCH else _blank(value)
         for key, value in assessment.estimates.items()

@@ -39,7 +39,7 @@ def _is_supported(estimator: Reconstruction, series: pd.DataFrame, data: Data) -
 
 
 def _peeled(data: Data, years: int) -> Data:
-    """An index that runs ahead of the catches stays as far ahead of them."""
+    """Leave out the last years. An index that runs ahead of the catches stays as far ahead."""
     shorter = data.first(data.years.size - years)
     if ahead := int(np.isfinite(data.catch[0])[::-1].argmax()):
         shorter.catch[:, -ahead:] = np.nan
@@ -47,7 +47,7 @@ def _peeled(data: Data, years: int) -> Data:
 
 
 def _peels(estimator: Reconstruction, data: Data) -> dict[int, pd.DataFrame]:
-    """By the number of years left out, the history of each refit that succeeded."""
+    """Return the history of each refit that succeeded, by the number of years left out."""
     histories = {}
     for peel in range(1, estimator.retrospective + 1):
         shorter = _peeled(data, peel)
@@ -62,7 +62,7 @@ def _peels(estimator: Reconstruction, data: Data) -> dict[int, pd.DataFrame]:
 
 
 def _mohns_rho(full: pd.DataFrame, peels: Iterable[pd.DataFrame]) -> dict[str, float]:
-    """The mean, over the peels, of the relative error in each one's last year of data."""
+    """Average, over the peels, the relative error in each one's last year of data."""
     errors = [peel.iloc[-1] / full.loc[peel.index[-1]].replace(0.0, np.nan) - 1.0 for peel in peels]
     means = pd.DataFrame(errors).mean().items()
     return {f"mohns_rho_{str(name).removeprefix('mean_')}": float(rho) for name, rho in means}

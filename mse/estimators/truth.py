@@ -24,7 +24,7 @@ class SeesTruth(Estimator):
         return super().provides(data) | {"outlook"}
 
     def perception(self, streams: Streams) -> Callable[[Estimate, int], Estimate]:
-        """A function from the truth in step t to what management believes."""
+        """Return a function from the truth in step t to what management believes."""
         return lambda truth, t: truth
 
 

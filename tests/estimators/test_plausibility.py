@@ -24,41 +24,41 @@ def fit(source, method, **options):
 @pytest.mark.parametrize("method", METHODS)
 def test_a_stock_thousands_of_times_its_catch_has_not_converged(method):
     soaring = 0 * STOCK["survey"] + np.exp(0.5 * np.arange(16))[:, None]
-    found = fit(named(STOCK | {"survey": soaring}), method)
-    assert not found.converged and "msy" not in found.estimates
-    assert "times the largest catch. F is next to nothing" in found.warnings[0]
+    result = fit(named(STOCK | {"survey": soaring}), method)
+    assert not result.converged and "msy" not in result.estimates
+    assert "times the largest catch. F is next to nothing" in result.warnings[0]
 
 
 def test_weights_in_two_units_do_not_make_a_stock_too_large():
-    found = fit(named(STOCK | {"sw": 1000 * STOCK["sw"]}), "vpa")
-    assert found.converged and "Give both one unit" in found.warnings[0]
+    result = fit(named(STOCK | {"sw": 1000 * STOCK["sw"]}), "vpa")
+    assert result.converged and "Give both one unit" in result.warnings[0]
 
 
 @pytest.mark.parametrize(("method", "options"), [("production", {}), ("delay_difference", DELAY)])
 @pytest.mark.parametrize("growth", [0.0, 0.08])
 def test_an_index_that_no_catch_dents_gives_no_stock_and_no_msy(method, options, growth):
     index = np.exp(growth * np.arange(25)) * np.random.default_rng(1).lognormal(0, 0.1, 25)
-    found = fit(pooled()[["year", "catch"]].assign(index=index), method, **options)
-    assert not found.converged and np.isnan([found["msy"], found["b_msy"]]).all()
-    assert "The data cannot support" in found.warnings[0]
+    result = fit(pooled()[["year", "catch"]].assign(index=index), method, **options)
+    assert not result.converged and np.isnan([result["msy"], result["b_msy"]]).all()
+    assert "The data cannot support" in result.warnings[0]
 
 
 def test_an_absolute_estimate_supports_a_stock_that_is_hardly_fished():
     table = pooled()[["year", "catch"]].assign(index=1e5 * (1 + 0.01 * np.sin(np.arange(25))))
-    found = fit(table, "production", absolute=["index"], initial_depletion=1.0)
-    assert found.converged and found["k"] == pytest.approx(1e5, rel=0.02)
+    result = fit(table, "production", absolute=["index"], initial_depletion=1.0)
+    assert result.converged and result["k"] == pytest.approx(1e5, rel=0.02)
 
 
 def test_a_yield_curve_with_no_peak_in_sight_gives_no_msy():
     effort = np.linspace(1, 2, 12)
     table = pd.DataFrame({"year": range(12), "effort": effort, "catch": effort * (500 - effort)})
-    found = mse.assess(table, "equilibrium")  # the peak is at an effort of 250
-    assert not found.converged and np.isnan([found["msy"], found["effort_msy"]]).all()
+    result = mse.assess(table, "equilibrium")  # the peak is at an effort of 250
+    assert not result.converged and np.isnan([result["msy"], result["effort_msy"]]).all()
 
 
 def test_a_catch_that_does_not_fall_with_age_shows_no_mortality():
-    found = mse.assess({"catch": STOCK["cn"] * 0 + np.arange(1, 8)}, "catch_curve")
-    assert not found.converged and "does not fall with age" in found.warnings[0]
+    result = mse.assess({"catch": STOCK["cn"] * 0 + np.arange(1, 8)}, "catch_curve")
+    assert not result.converged and "does not fall with age" in result.warnings[0]
 
 
 @pytest.mark.parametrize("method", METHODS)
@@ -78,8 +78,8 @@ def test_a_fit_that_hangs_on_made_up_catches_has_not_converged():
     tables = aged(ages=16)
     tables["survey"] = tables["survey"].iloc[:, :6]
     rounded = named(tables | {"cn": tables["cn"].round()})
-    found = fit(rounded, "vpa")
-    assert not found.converged and "put in place of zeros" in " ".join(found.warnings)
+    result = fit(rounded, "vpa")
+    assert not result.converged and "put in place of zeros" in " ".join(result.warnings)
     assert fit(rounded, "vpa", plus_group=8)["ssb"] == pytest.approx(
         fit(named(tables), "vpa", plus_group=8)["ssb"], rel=0.05
     )
@@ -99,8 +99,8 @@ def test_an_impossible_f_fails_a_fit_and_a_stock_conditioned_on_it(tmp_path, opt
 
 @pytest.mark.parametrize("name", ["morocco-sardine", "senegal-sardinella"])
 def test_a_capacity_hundreds_of_times_the_catch_gives_no_reference_points(name):
-    found = fit(DATA / f"{name}.csv", "production")
-    assert not found.converged and np.isnan([found["k"], found["msy"]]).all()
+    result = fit(DATA / f"{name}.csv", "production")
+    assert not result.converged and np.isnan([result["k"], result["msy"]]).all()
 
 
 @needs_shared
@@ -133,9 +133,9 @@ def test_in_the_loop_such_a_fit_fails_and_sets_no_quota():
 
 @needs_shared
 def test_cods_msy_is_withheld_with_the_cause():
-    found = fit(COD, "catch_at_age")
-    assert found.converged and np.isnan([found[k] for k in ("msy", "b_msy", "unfished")]).all()
-    assert "do not show where the stock-recruit curve bends" in found.warnings[0]
+    result = fit(COD, "catch_at_age")
+    assert result.converged and np.isnan([result[k] for k in ("msy", "b_msy", "unfished")]).all()
+    assert "do not show where the stock-recruit curve bends" in result.warnings[0]
     assert np.isfinite(fit(COD, "catch_at_age", f_msy_proxy="f_0.1")["msy"])
 
 
@@ -186,9 +186,9 @@ def test_a_later_scenario_of_the_same_stock_takes_no_quota_from_it_either(tmp_pa
 @needs_shared
 def test_plaices_reference_points_say_that_discards_count_as_yield():
     changes = {"operating_model.recruitment.type": "hockey_stick"}
-    found = mse.reference_points(SHARED / "scenarios/plaice.toml", set=changes)
-    assert found["f_msy"] == pytest.approx(0.277, abs=5e-4)
-    assert "discards included" in found.warnings[-1] and "when F is 0.208" in found.warnings[-1]
+    result = mse.reference_points(SHARED / "scenarios/plaice.toml", set=changes)
+    assert result["f_msy"] == pytest.approx(0.277, abs=5e-4)
+    assert "discards included" in result.warnings[-1] and "when F is 0.208" in result.warnings[-1]
 
 
 def test_a_scenario_says_what_it_read(command):

@@ -19,7 +19,8 @@ from mse.core.errors import BadKey
 from mse.core.options import AgeRange, Count, Either, Interval
 from mse.core.requests import FEWEST_AGES, AgeRequest
 from mse.estimators.assumptions import AssumesRecruitment
-from mse.estimators.at_age import forecast, support, unknown_biology
+from mse.estimators.at_age import support, unknown_biology
+from mse.estimators.at_age.forecast import Averaging, Outlook, outlook, proxy_points
 from mse.estimators.at_age.inputs import (
     AgeFit,
     Inputs,
@@ -188,13 +189,11 @@ class AgeOptions(AssumesRecruitment, Reconstruction):
         ages = self.fbar_ages or data.assumed.fbar_ages
         return positions(ages, inputs.ages, "fbar_ages") if ages else slice(0, 0)
 
-    def averaging(self, inputs: Inputs) -> forecast.Averaging:
+    def averaging(self, inputs: Inputs) -> Averaging:
         recruits = self.recruitment_years
         if self.recruitment_from is not None:
             recruits = int((inputs.years >= self.recruitment_from).sum())
-        return forecast.Averaging(
-            self.recent_years, self.selectivity_years or self.recent_years, recruits
-        )
+        return Averaging(self.recent_years, self.selectivity_years or self.recent_years, recruits)
 
     def landed_share(self, inputs: Inputs) -> Array | None:
         """Return the share of the forecast's catch in weight that is kept, by (replicate, age)."""
@@ -202,22 +201,22 @@ class AgeOptions(AssumesRecruitment, Reconstruction):
         fates = inputs.recent_fates(slice(max(end - self.averaging(inputs).selectivity, 0), end))
         return None if fates is None else fates.landed_share
 
-    def first_forecast_year(self, inputs: Inputs, data: Data, fit: AgeFit) -> forecast.Outlook:
+    def first_forecast_year(self, inputs: Inputs, data: Data, fit: AgeFit) -> Outlook:
         """Return the stock in the year after the last catch."""
         past = inputs.through_last_catch()
         fished, fbar = fit.first(past.years.size), self.fbar(inputs, data)
         biology = fitted_biology(past, fished)
-        stock = forecast.outlook(fished, biology, fbar, self.averaging(past))
+        stock = outlook(fished, biology, fbar, self.averaging(past))
         stock = stock._replace(landed_share=self.landed_share(inputs))
         return stock._replace(numbers=fit.numbers[:, -1].copy()) if inputs.early else stock
 
     def reference(
-        self, inputs: Inputs, data: Data, fit: AgeFit, stock: forecast.Outlook
+        self, inputs: Inputs, data: Data, fit: AgeFit, stock: Outlook
     ) -> tuple[ReferencePoints, support.CurveSupport | None]:
         """Return the reference points that the data support, and with a curve, why any are NaN."""
         recruits = fit.numbers[..., 0].copy()
         if self.f_msy_proxy is not None:
-            return forecast.proxy_points(self.f_msy_proxy, stock, recruits.mean(axis=1)), None
+            return proxy_points(self.f_msy_proxy, stock, recruits.mean(axis=1)), None
         ssb, slope = spawning_biomass(fit, fitted_biology(inputs, fit)), self.compensation(data)
         if slope is not None:
             slope = slope / equilibrium.unfished_ssb_per_recruit(stock.biology, stock.fishery)

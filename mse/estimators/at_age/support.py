@@ -35,7 +35,7 @@ def _times_the_catch(inputs: Inputs, fit: AgeFit) -> Array:
 
 
 def _unseen_old(inputs: Inputs, fit: AgeFit) -> tuple[Flags, Array]:
-    """The old ages (replicate, age) that the fit has all but unfished, and their share of the SSB.
+    """Flag the old ages (replicate, age) that are all but unfished, and give their share of the SSB.
 
     Their numbers are a catch divided by next to no F, and so can be anything.
     """

@@ -72,9 +72,9 @@ def test_status_quo_is_right_when_f_stays_and_blind_to_a_closure(estimator):
 def test_an_exact_estimate_knows_the_ssb_of_the_years_before_and_after(estimator):
     turns = lived(in_loop(STEADY, estimator, {**CONSTANT_F, "f": 0.6}, data_lag=3) | {"years": 6})
     ssb, estimate = [turn.year.ssb[0] for turn in turns], turns[4].decision.estimate
-    found = [*(estimate.ssb_before(back)[0] for back in (3, 2, 1)), estimate.ssb[0]]
-    found.append(estimate.next_ssb_at(np.array([0.6]))[0])
-    np.testing.assert_allclose(found, ssb[1:], rtol=2e-3)
+    estimated = [*(estimate.ssb_before(back)[0] for back in (3, 2, 1)), estimate.ssb[0]]
+    estimated.append(estimate.next_ssb_at(np.array([0.6]))[0])
+    np.testing.assert_allclose(estimated, ssb[1:], rtol=2e-3)
     with pytest.raises(mse.InputError, match="takes 1 to 3 years"):
         estimate.ssb_before(4)
 

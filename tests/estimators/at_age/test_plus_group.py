@@ -66,44 +66,44 @@ def test_with_no_survey_a_young_plus_group_has_the_history_of_an_old_one():
 
 def test_one_terminal_f_is_that_of_the_fully_selected_ages():
     table, numbers = exact_stock(LEVEL, np.full(30, 0.3))
-    found = fit(table.drop(columns="index_survey"), "vpa", terminal_f=0.3)
-    np.testing.assert_allclose(found.series["recruits"], numbers[:, 0], rtol=0.05)
+    result = fit(table.drop(columns="index_survey"), "vpa", terminal_f=0.3)
+    np.testing.assert_allclose(result.series["recruits"], numbers[:, 0], rtol=0.05)
 
 
 @pytest.mark.parametrize("method", ["vpa", "xsa"])
 @pytest.mark.parametrize(("young", "ratio"), [(LEVEL, 0.4), (np.minimum(AGES, 5) ** 3 / 180, 1.4)])
 def test_a_survey_shows_how_hard_the_plus_group_is_fished(method, young, ratio):
     table, numbers = exact_stock(young * np.where(AGES > 5, ratio, 1.0))
-    found = fit(table, method, plus_group=6)
-    assert 0.5 < np.log(found["plus_group_ratio"]) / np.log(ratio) < 1.1  # the prior draws it to 1
-    assert found["ssb"] == pytest.approx(numbers[-1, 2:].sum(), rel=0.1)
+    result = fit(table, method, plus_group=6)
+    assert 0.5 < np.log(result["plus_group_ratio"]) / np.log(ratio) < 1.1  # the prior draws it to 1
+    assert result["ssb"] == pytest.approx(numbers[-1, 2:].sum(), rel=0.1)
 
 
 def test_a_given_ratio_recovers_a_domed_gear_exactly():
     table, numbers = exact_stock(np.where(AGES > 5, 0.4 * LEVEL[4], LEVEL))
-    found = fit(table, "vpa", plus_group=6, plus_group_ratio=0.4)
-    np.testing.assert_allclose(found.series["ssb"], numbers[:, 2:].sum(axis=1), rtol=1e-4)
+    result = fit(table, "vpa", plus_group=6, plus_group_ratio=0.4)
+    np.testing.assert_allclose(result.series["ssb"], numbers[:, 2:].sum(axis=1), rtol=1e-4)
 
 
 @pytest.mark.parametrize("method", ["vpa", "xsa"])
 def test_with_no_plus_group_the_oldest_age_follows_the_one_below(method):
     table, numbers = exact_stock(LEVEL)
-    found = fit(table[table["age"] <= 6], method, plus_group=False)
-    assert found["ssb"] == pytest.approx(numbers[-1, 2:6].sum(), rel=0.03)
+    result = fit(table[table["age"] <= 6], method, plus_group=False)
+    assert result["ssb"] == pytest.approx(numbers[-1, 2:6].sum(), rel=0.03)
 
 
 def test_a_plus_group_whose_size_no_survey_shows_gives_no_stock():
     table, _ = exact_stock(LEVEL, np.full(30, 0.06), surveyed=2)
     table["index_survey"] *= np.random.default_rng(2).lognormal(0.0, 0.3, len(table))
-    found = fit(table, "xsa", plus_group=6)
-    assert not found.converged and "give plus_group_ratio" in found.warnings[0]
+    result = fit(table, "xsa", plus_group=6)
+    assert not result.converged and "give plus_group_ratio" in result.warnings[0]
     assert fit(table, "xsa", plus_group=6, plus_group_ratio=1.0).converged
 
 
 @pytest.mark.parametrize(("method", "key"), [("vpa", "oldest_ages"), ("xsa", "shrinkage_ages")])
 def test_a_rule_for_the_oldest_age_that_the_plus_group_contradicts_gives_no_stock(method, key):
-    found = fit(CASE / "ages.csv", method, plus_group=6, **{key: 3})
-    assert not found.converged and f"Leave out {key}" in found.warnings[0]
+    result = fit(CASE / "ages.csv", method, plus_group=6, **{key: 3})
+    assert not result.converged and f"Leave out {key}" in result.warnings[0]
 
 
 @pytest.mark.parametrize("name", ["s", "xsa_unflagged"])
@@ -130,10 +130,10 @@ def test_a_study_whose_oldest_age_is_seldom_sampled_is_refused():
 @needs_shared
 @pytest.mark.parametrize("method", ["vpa", "xsa"])
 def test_plaice_is_near_its_published_stock_and_its_drifting_survey_is_named(method):
-    found, folder = fit(SHARED / "data/plaice", method), SHARED / "data/plaice"
+    result, folder = fit(SHARED / "data/plaice", method), SHARED / "data/plaice"
     numbers, weight, maturity = (
         np.loadtxt(folder / f"ple4-{name}.txt", skiprows=5, ndmin=2)[-1]
         for name in ("N", "WEST", "MATPROP")
     )
-    assert found["ssb"] == pytest.approx((numbers * weight * maturity).sum(), rel=0.15)
-    assert any("The residuals of SNS trend" in warning for warning in found.warnings)
+    assert result["ssb"] == pytest.approx((numbers * weight * maturity).sum(), rel=0.15)
+    assert any("The residuals of SNS trend" in warning for warning in result.warnings)

@@ -27,16 +27,16 @@ def table():
 
 @pytest.mark.parametrize("method", [*METHODS, "sam"])
 def test_an_f_at_msy_far_beyond_any_seen_is_withheld(method):
-    found = fit(FAULTS / "msy-unwarned", method)
-    assert found.converged and np.isnan([found[name] for name in AT_MSY]).all()
+    result = fit(FAULTS / "msy-unwarned", method)
+    assert result.converged and np.isnan([result[name] for name in AT_MSY]).all()
     assert any(
-        "are not given" in warning and "f_msy_proxy" in warning for warning in found.warnings
+        "are not given" in warning and "f_msy_proxy" in warning for warning in result.warnings
     )
 
 
 def test_a_proxy_stands_in_for_it():
-    found = fit(FAULTS / "msy-unwarned", "xsa", f_msy_proxy="f_0.1")
-    assert found["f_msy"] == found["f_0.1"]
+    result = fit(FAULTS / "msy-unwarned", "xsa", f_msy_proxy="f_0.1")
+    assert result["f_msy"] == result["f_0.1"]
 
 
 @pytest.mark.parametrize(("steepness", "fails"), [({}, False), ({"steepness": "estimate"}, True)])
@@ -48,19 +48,21 @@ def test_in_the_loop_it_fails_the_fit_unless_the_steepness_is_known(steepness, f
 
 
 def test_without_maturity_there_is_no_ssb_and_no_point_that_needs_it():
-    found = mse.assess(NO_MATURITY, "xsa", retrospective=1)
-    assert not {"ssb", "ssb_next_year", "unfished", "mohns_rho_ssb", *AT_MSY} & set(found.estimates)
-    assert "ssb" not in found.series and "set the method's maturity" in found.warnings[0]
-    assert found["f"] == pytest.approx(0.3, rel=0.02) and np.isfinite(found["f_0.1"])
+    result = mse.assess(NO_MATURITY, "xsa", retrospective=1)
+    assert not {"ssb", "ssb_next_year", "unfished", "mohns_rho_ssb", *AT_MSY} & set(
+        result.estimates
+    )
+    assert "ssb" not in result.series and "set the method's maturity" in result.warnings[0]
+    assert result["f"] == pytest.approx(0.3, rel=0.02) and np.isfinite(result["f_0.1"])
     mature = fit(NO_MATURITY, "xsa", maturity={"a50": 3.0, "a95": 4.472})
     assert mature["ssb"] == pytest.approx(7695, rel=0.01)
 
 
 @pytest.mark.parametrize("method", ["vpa", "catch_at_age", "sam"])
 def test_without_weights_there_are_only_numbers_and_f(table, method):
-    found = fit(table.drop(columns="weight"), method, plus_group=7)
-    assert found.converged
-    names = [*found.estimates, *found.series, *found.estimates.get("intervals", {})]
+    result = fit(table.drop(columns="weight"), method, plus_group=7)
+    assert result.converged
+    names = [*result.estimates, *result.series, *result.estimates.get("intervals", {})]
     in_weight = "ssb", "total_biomass", "catch", "f_max", "f_0.1", *AT_MSY
     assert not [name for name in names if name.startswith(in_weight)]
 
@@ -97,8 +99,8 @@ def test_without_maturity_a_rule_may_read_f_but_not_ssb():
 def test_a_survey_that_drifts_is_named(table, method):
     errors = np.random.default_rng(2).lognormal(0.0, 0.2, len(table))
     drifting = table["index_survey"] * errors * np.exp(-0.06 * (table["year"] - 2001))
-    found = fit(table.assign(index_drifting=drifting), method, plus_group=7)
-    [warning] = [text for text in found.warnings if "drifting trend" in text]
+    result = fit(table.assign(index_drifting=drifting), method, plus_group=7)
+    [warning] = [text for text in result.warnings if "drifting trend" in text]
     assert "against the fit, it falls" in warning and 'indices = ["index_survey"]' in warning
 
 

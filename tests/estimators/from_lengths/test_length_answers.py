@@ -39,21 +39,21 @@ def test_the_fit(case, by_lower_bound):
             length=table.pop("mid_length") - case["bin_width"] / 2, catch=table["sampled"]
         )
         table = table.query("catch > 0")
-    found = mse.assess(table, "lbspr", **options(case))
+    result = mse.assess(table, "lbspr", **options(case))
     [known] = (
         shared_table("lbspr_fits").query(f"case == {case['case']} and fit == 'plain'").itertuples()
     )
-    assert found.converged and not found.warnings
+    assert result.converged and not result.warnings
     for key in ("sl50", "sl95", "f_over_m", "objective"):
-        assert found[key] == pytest.approx(getattr(known, key), rel=1e-3), key
+        assert result[key] == pytest.approx(getattr(known, key), rel=1e-3), key
     # The package's SPR grows with the width of the classes, and ours does not.
-    assert known.spr - case["bin_width"] / case["linf"] < found["spr"] < known.spr + 1e-3
+    assert known.spr - case["bin_width"] / case["linf"] < result["spr"] < known.spr + 1e-3
 
 
 @pytest.mark.parametrize("row", rows_of("mean_length_answers"))
 def test_z_from_the_mean_length(row):
     keys = {"l_inf": row["linf"], "k": row["k"], "lc": row["lc"], "where": {"case": row["case"]}}
-    found = mse.assess(FILE, "mean_length", **keys)
-    assert [found["mean_length"], found["z"]] == pytest.approx(
+    result = mse.assess(FILE, "mean_length", **keys)
+    assert [result["mean_length"], result["z"]] == pytest.approx(
         [row["mean_length"], row["z"]], rel=1e-8
     )

@@ -15,8 +15,8 @@ LIFE = {"l_inf": 60.0, "m_over_k": 1.4, "l50": 33.0, "l95": 39.0}
 @pytest.mark.parametrize("width", [1.0, 3.0])
 def test_lbspr_recovers_the_stock_behind_exact_lengths(width, truth):
     lower, shares, _ = by_groups(width, *truth, **LIFE)
-    found = mse.assess(pd.DataFrame({"length": lower, "catch": 1e6 * shares}), "lbspr", **LIFE)
-    assert [found[key] for key in ("sl50", "sl95", "f_over_m")] == pytest.approx(truth, rel=1e-4)
+    result = mse.assess(pd.DataFrame({"length": lower, "catch": 1e6 * shares}), "lbspr", **LIFE)
+    assert [result[key] for key in ("sl50", "sl95", "f_over_m")] == pytest.approx(truth, rel=1e-4)
 
 
 @pytest.mark.parametrize("truth", [(25.0, 31.0, 0.2), (36.0, 40.0, 1.5), (15.0, 30.0, 4.0)])
@@ -27,16 +27,16 @@ def test_the_spr_is_that_of_the_stock_whatever_the_classes(width, truth):
 
     lower, shares, _ = by_groups(0.1, *truth, **LIFE)
     fish = pd.Series(1e6 * shares).groupby((lower + 0.05) // width * width).sum()
-    found = mse.assess(pd.DataFrame({"length": fish.index, "catch": fish.values}), "lbspr", **LIFE)
+    result = mse.assess(pd.DataFrame({"length": fish.index, "catch": fish.values}), "lbspr", **LIFE)
     # The error of the reference is in proportion to its step, and so can be taken out.
-    assert found["spr"] == pytest.approx(2.0 * spr(0.1) - spr(0.2), rel=0.01, abs=0.002)
+    assert result["spr"] == pytest.approx(2.0 * spr(0.1) - spr(0.2), rel=0.01, abs=0.002)
 
 
 @pytest.mark.parametrize("name", ["width-5.csv", "width-0.5.csv"])
 def test_wide_and_narrow_classes_of_one_catch_give_one_spr(name):
     life = {"l_inf": 100.0, "m_over_k": 1.5, "l50": 66.0, "l95": 70.0}
-    found = mse.assess(FAULTS / "lbspr-class-width" / name, "lbspr", **life)
-    assert found["spr"] == pytest.approx(0.313, abs=0.002)
+    result = mse.assess(FAULTS / "lbspr-class-width" / name, "lbspr", **life)
+    assert result["spr"] == pytest.approx(0.313, abs=0.002)
 
 
 def test_a_last_class_with_a_plus_takes_in_the_longer_fish():
@@ -56,8 +56,8 @@ def test_on_a_small_sample_it_is_as_good_as_scipy(seed):
         return -fish @ np.log((p + 1e-15) / (fish / 150 + 1e-15))
 
     best = optimize.minimize(misfit, np.log([25.0, 6.0, 1.0]))
-    found = mse.assess(pd.DataFrame({"length": lower, "catch": fish}), "lbspr", **LIFE)
-    assert [found["objective"], found["f_over_m"]] == pytest.approx(
+    result = mse.assess(pd.DataFrame({"length": lower, "catch": fish}), "lbspr", **LIFE)
+    assert [result["objective"], result["f_over_m"]] == pytest.approx(
         [best.fun, np.exp(best.x[2])], rel=1e-3
     )
 
@@ -69,9 +69,9 @@ def test_each_year_is_fitted_alone_and_the_report_shows_the_fits(tmp_path):
         for year, f in ((2018, 0.5), (2020, 2.0))
     }
     table = pd.DataFrame({"length": lower, **years, "2019": 1.0 * (lower == 30)})
-    found = mse.assess(table, "lbspr", out=tmp_path, **LIFE)
-    np.testing.assert_allclose(found.series["f_over_m"], [0.5, np.nan, 2.0], rtol=1e-4)
-    assert found["f_over_m"] == pytest.approx(2.0, rel=1e-4) and found.warnings == [
+    result = mse.assess(table, "lbspr", out=tmp_path, **LIFE)
+    np.testing.assert_allclose(result.series["f_over_m"], [0.5, np.nan, 2.0], rtol=1e-4)
+    assert result["f_over_m"] == pytest.approx(2.0, rel=1e-4) and result.warnings == [
         "There is no fit for 2019."
     ]
     assert "Fit to the lengths" in (tmp_path / "report.html").read_text(encoding="utf-8")
@@ -81,9 +81,9 @@ def test_each_year_is_fitted_alone_and_the_report_shows_the_fits(tmp_path):
 def test_it_names_fish_that_the_model_cannot_have_and_fails_if_they_are_many(l_inf, converged):
     lower, shares, _ = by_groups(2.0, 25.0, 31.0, 0.3, **LIFE)
     table = pd.DataFrame({"length": lower, "catch": shares})
-    found = mse.assess(table, "lbspr", **LIFE | {"l_inf": l_inf})
-    assert found.converged == converged
-    assert any(f"longer than the model's longest, {1.2 * l_inf:g}" in w for w in found.warnings)
+    result = mse.assess(table, "lbspr", **LIFE | {"l_inf": l_inf})
+    assert result.converged == converged
+    assert any(f"longer than the model's longest, {1.2 * l_inf:g}" in w for w in result.warnings)
 
 
 def test_mean_length_gives_the_z_and_spr_of_a_knife_edge_fishery():
@@ -92,7 +92,7 @@ def test_mean_length_gives_the_z_and_spr_of_a_knife_edge_fishery():
     table = pd.DataFrame(
         {"length": edges[:-1], "catch": -np.diff(((60 - edges) / (60 - lc)) ** ((m + f) / k))}
     )
-    found = mse.assess(
+    result = mse.assess(
         table, "mean_length", l_inf=60.0, k=k, natural_mortality=m, l50=33.0, l95=39.0
     )
 
@@ -105,16 +105,16 @@ def test_mean_length_gives_the_z_and_spr_of_a_knife_edge_fishery():
 
         return integrate.quad(at, 0, 150, points=[first], limit=200)[0]
 
-    assert [found["z"], found["spr"]] == pytest.approx([m + f, eggs(f) / eggs(0.0)], rel=1e-4)
+    assert [result["z"], result["spr"]] == pytest.approx([m + f, eggs(f) / eggs(0.0)], rel=1e-4)
 
 
 @pytest.mark.parametrize("lc", [22.0, 24.0, 25.0])
 def test_an_lc_inside_a_class_is_raised_to_the_next(lc):
     table = pd.DataFrame({"length": [15, 20, 25, 30, 35], "catch": [5, 40, 25, 12, 4]})
-    found = mse.assess(table, "mean_length", l_inf=50.0, k=0.2, lc=lc)
+    result = mse.assess(table, "mean_length", l_inf=50.0, k=0.2, lc=lc)
     mean = (25 * 27.5 + 12 * 32.5 + 4 * 37.5) / 41
-    assert found["z"] == pytest.approx(0.2 * (50 - mean) / (mean - 25))
-    assert ("lc is raised to 25" in found.read) == (lc < 25.0)
+    assert result["z"] == pytest.approx(0.2 * (50 - mean) / (mean - 25))
+    assert ("lc is raised to 25" in result.read) == (lc < 25.0)
 
 
 def test_a_cohort_analysis_is_exact_in_classes_where_fish_stay_long():
@@ -122,8 +122,8 @@ def test_a_cohort_analysis_is_exact_in_classes_where_fish_stay_long():
     numbers = 1e4 * ((60.0 - lower) / 40.0) ** ((m + f) / k)
     catch = f / (m + f) * -np.diff(numbers, append=0.0)
     keys = {"l_inf": 60.0, "k": k, "natural_mortality": m, "terminal_exploitation": f / (m + f)}
-    found = mse.assess(pd.DataFrame({"length": lower, "catch": catch}), "length_cohort", **keys)
-    np.testing.assert_allclose(found.series["f"], f, rtol=1e-6)
+    result = mse.assess(pd.DataFrame({"length": lower, "catch": catch}), "length_cohort", **keys)
+    np.testing.assert_allclose(result.series["f"], f, rtol=1e-6)
 
 
 @pytest.mark.parametrize("target", [0.3, 0.5])

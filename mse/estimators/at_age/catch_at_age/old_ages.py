@@ -19,7 +19,7 @@ class LastSsb(NamedTuple):
 
 
 def diagnose_vague_ssb(ssb: LastSsb) -> list[Diagnostic]:
-    """A small stock can fit as well as a large one whose old fish are spared."""
+    """Fail a vague SSB, since a small stock can fit as well as a large one whose old fish are spared."""
     if ssb.cv <= _VAGUEST_CV:
         return []
     cause = (
@@ -30,9 +30,10 @@ def diagnose_vague_ssb(ssb: LastSsb) -> list[Diagnostic]:
 
 
 def diagnose_pooling(pooled: LastSsb, whole: LastSsb, oldest: int) -> list[Diagnostic]:
-    """A plus group has one F. If the gear spares its older fish, the fit cannot see them.
+    """Fail an SSB that is far from that of a fit to all the ages.
 
-    That can only make the stock too small, so even a vague fit to all the ages counts against it.
+    A plus group has one F, so the fit cannot see any older fish that the gear spares. That can only
+    make the stock too small, so even a vague fit to all the ages counts against a smaller one.
     """
     ratio = pooled.value / whole.value
     is_too_large = ratio > _MOST_FROM_POOLING and whole.cv <= _VAGUEST_CV

@@ -35,13 +35,13 @@ class SamFit(NamedTuple):
         return [parameter.name for parameter in self.laplace.model.parameters]
 
     def values(self, name: str, keys: Integers, theta: Array) -> Array:
-        """By (row of theta, key), the parameters of one name. A key that has none gives NaN."""
+        """Return the parameters of one name, by (row of theta, key). A key that has none gives NaN."""
         places = {label: place for place, label in enumerate(self.names)}
         padded = np.column_stack([theta, np.full(len(theta), np.nan)])
         return np.ascontiguousarray(padded[:, [places.get(f"{name}_{key}", -1) for key in keys]])
 
     def plus_f(self, theta: Array) -> Array:
-        """By row of theta, the log of the plus group's F over that of its F state."""
+        """Return the log of the plus group's F over that of its F state, by row of theta."""
         return theta[:, self.names.index(PLUS_F)] if PLUS_F in self.names else np.zeros(len(theta))
 
     @property
@@ -52,7 +52,7 @@ class SamFit(NamedTuple):
 
     @property
     def survival_sd(self) -> Array:
-        """By replicate, the median over the ages after the first."""
+        """The standard deviation of log survival, by replicate, as a median over the ages."""
         keys = self.setting.config.n_variance[1:]
         return np.exp(
             np.median(self.values("logSdLogN", keys, self.laplace.solution.theta), axis=1)
@@ -157,7 +157,10 @@ def _starts(setting: SamSetting) -> Iterator[Start]:
 
 
 def _carried(earlier: SamFit, setting: SamSetting, model: Model) -> Solution | None:
-    """The last year's states stand for any new years, and more years sharpen the curvature."""
+    """Turn an earlier fit into a start, or return None if the model has changed.
+
+    The last year's states stand for any new years, and more years sharpen the curvature.
+    """
     if earlier.names != [parameter.name for parameter in model.parameters]:
         return None
     if not np.array_equal(earlier.setting.config.f_state, setting.config.f_state):
@@ -180,7 +183,7 @@ def fit_sam(
     earlier: SamFit | None = None,
     untied: Flags | bool = False,
 ) -> SamFit:
-    """A fit to a user's data tries every guess. One in the loop stops when two agree."""
+    """Find the optimum. On a user's data every guess is tried, and in the loop only until two agree."""
     model, observations = model_of(setting, fixed, untied)
     start = None if earlier is None else _carried(earlier, setting, model)
     agreeing = 2 if tolerance == IN_LOOP else len(GUESSES)

@@ -89,7 +89,7 @@ def choose(
     tolerance: float,
     earlier: PlusGroupChoice | None = None,
 ) -> PlusGroupChoice:
-    """Each replicate keeps the `earlier` choice, once its data have allowed one."""
+    """Fit with the tie and without it, and choose. A replicate keeps an `earlier` choice."""
     count = len(setting.inputs.catch)
     is_open, kept, start = np.ones(count, dtype=bool), np.zeros(count, dtype=bool), None
     if earlier is not None:

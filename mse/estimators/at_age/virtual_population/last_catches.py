@@ -149,8 +149,10 @@ class FromLastCatches(AgeEstimator):
             raise BadKey("plus_group", _too_many_zeros(inputs))
 
     def _balanced_over_fitted(self, inputs: Inputs, fit: AgeFit) -> Array:
-        """By replicate, the last SSB if the plus group were the survivors that the fit sends into it,
-        over the fit's own. It is 1 where the F of the oldest true age is chosen to make it so."""
+        """Return the factor on the last SSB if the plus group were the fish that survive into it.
+
+        It is 1 where the F of the oldest true age is chosen to make it so.
+        """
         if self.balances or self.plus_group is False:
             return np.ones(len(fit.f))
         past, life = (

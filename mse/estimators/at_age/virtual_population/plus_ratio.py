@@ -62,7 +62,7 @@ def _log_normal(error: Array, variance: Array | float) -> Array:
 
 
 def _either(mixture: _Mixture, mark: Array, variance: Array) -> tuple[Array, Array]:
-    """The log densities of a mark with this sampling variance, in a typical survey and an outlier.
+    """Return a mark's log densities, given its sampling variance, in a typical survey and an outlier.
 
     The second has the tails of Student's t, so that a survey far astray does not drag the ratio.
     """
@@ -72,7 +72,7 @@ def _either(mixture: _Mixture, mark: Array, variance: Array) -> tuple[Array, Arr
 
 
 def _mixed(mixture: _Mixture, typical: Array, outlier: Array) -> Array:
-    """The log density, from those of the two cases."""
+    """Return the log density, from those of the two cases."""
     return np.logaddexp(
         typical + np.log1p(-mixture.outlier_share), outlier + np.log(mixture.outlier_share)
     )
@@ -87,7 +87,7 @@ def _along(pair: Array, nudges: Array) -> Array:
 def _catchability_slope(
     ages: Integers, log_index: Array, log_q: Array, variance: Array
 ) -> tuple[Array, Array]:
-    """The slope (2, replicate) of `log_q` over a survey's older ages, and its sampling variance.
+    """Return the slope (2, replicate) of `log_q` over a survey's older ages, and its variance.
 
     Those ages are from its third on, and past the one of which it catches most. `variance`
     (replicate, age) is that of `log_q`. With under two such ages, the slope is 0 in both fits.
@@ -102,8 +102,10 @@ def _catchability_slope(
 
 
 def _block_means(errors: Array) -> tuple[Array, Array]:
-    """The means (2, replicate, block) of a survey's `errors` (2, replicate, series, year) in blocks
-    of years, and their sampling variances."""
+    """Average a survey's `errors` (2, replicate, series, year) in blocks of years.
+
+    Returns the means by (2, replicate, block), and their sampling variances.
+    """
     _, count, _, years = errors.shape
     padded = np.pad(errors, [(0, 0)] * 3 + [(-years % _BLOCK_YEARS, 0)], constant_values=np.nan)
     blocks = padded.swapaxes(2, 3).reshape(2, count, padded.shape[3] // _BLOCK_YEARS, -1)
@@ -112,7 +114,10 @@ def _block_means(errors: Array) -> tuple[Array, Array]:
 
 
 def _log_likelihood(inputs: Inputs, fits: tuple[AgeFit, AgeFit], nudges: Array) -> Array:
-    """Return it by (replicate, trial). A survey that drifts is not trusted to see old ages alike."""
+    """Return the log likelihood of the surveys' marks, by (replicate, trial).
+
+    A survey that drifts is not trusted to see its older ages alike.
+    """
     residuals, series = np.array([log_residuals(inputs, fit) for fit in fits]), inputs.series
     log_q, total = known_mean(residuals), np.zeros(nudges.shape)
     errors = residuals - log_q[..., None]
@@ -156,7 +161,7 @@ def _has_collapsed(fit: AgeFit) -> Flags:
 
 
 def _round(fit_at: FitAt, inputs: Inputs, log_ratio: Array, fit: AgeFit) -> tuple[PlusRatio, Flags]:
-    """From the `fit` at `log_ratio`, a better ratio, and whether it is too far off to be the last."""
+    """Improve on the `log_ratio` of a `fit`, and say whether the step is too long to be the last."""
     nudged = fit_at(inputs, np.exp(log_ratio + _NUDGE), fit)
     effect = last_ssb(inputs, fit) / last_ssb(inputs, nudged) - 1.0
     matters = (effect > _LEAST_EFFECT) & fit.converged & nudged.converged

@@ -54,14 +54,16 @@ def assert_like(fit, by_year, parameters):
     expected = pd.read_csv(by_year).rename(columns=lambda name: name.replace("fbar", "f"))
     assert fit.converged
     np.testing.assert_allclose(fit.series[expected.columns], expected, rtol=1e-4)
-    expected, found = pd.read_csv(parameters), fit.tables["parameters"]
+    expected, estimated = pd.read_csv(parameters), fit.tables["parameters"]
     for value in expected.query("name == 'marginal_nll'")["estimate"]:
         assert fit["negative_log_likelihood"] == pytest.approx(value, abs=1e-5)
     expected = expected.query("name != 'marginal_nll'")
-    assert list(found["parameter"]) == [
+    assert list(estimated["parameter"]) == [
         f"{n}_{k}" for n, k in zip(expected["name"], expected["index"])
     ]
-    np.testing.assert_allclose(found[["estimate", "se"]], expected[["estimate", "se"]], 1e-3, 1e-5)
+    np.testing.assert_allclose(
+        estimated[["estimate", "se"]], expected[["estimate", "se"]], 1e-3, 1e-5
+    )
 
 
 @needs_shared
@@ -163,10 +165,10 @@ def test_every_derivative_is_exact_and_the_density_is_the_specifications(
 def test_its_own_models_errors_are_recovered_and_its_residuals_are_standard_and_independent():
     table, ssb = simulate_sam(5, years=150, first_year=1850)
     fit = assess(table)
-    found = fit.tables["parameters"].set_index("parameter")
+    estimated = fit.tables["parameters"].set_index("parameter")
     names = ["logSdLogFsta_0", "logSdLogN_0", "logSdLogN_1", "logSdLogObs_0", "logSdLogObs_1"]
     assert (
-        np.abs(found["estimate"][names] - np.log([*SD.values()])) < 3 * found["se"][names]
+        np.abs(estimated["estimate"][names] - np.log([*SD.values()])) < 3 * estimated["se"][names]
     ).all()
     assert ((fit.series["ssb_low"] < ssb) & (ssb < fit.series["ssb_high"])).mean() > 0.88
     ahead = fit.fits.pivot(index="year", columns=["series", "age"], values="one_step_ahead")
