@@ -54,7 +54,7 @@ class Projection:
         self._lacks_points = bool(shares_lacking(world.start.stock.reference))
         self.manager = Manager(procedure, world.streams, observer.data, world.last_effort)
         self.cycle = Cycle(
-            under_measures(world.start.stock, procedure, world.start.subject.dimensions),
+            under_measures(world.start.stock, procedure, world.start.setup.dimensions),
             world.states,
             self.timeline.history,
             implementation_error=world.compliance,

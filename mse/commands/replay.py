@@ -54,11 +54,12 @@ def _row(turn: Turn, extras: tuple[str, ...]) -> dict[str, Any]:
 def _observed(data: Data) -> dict[str, Any]:
     series = {"observed_catch": data.catch[0]}
     for key, values in data.series().items():
-        series[f"observed_{'index_' * (f'observed_{key}' in series)}{key}"] = values[0]
+        name = f"observed_{key}"
+        series[f"observed_index_{key}" if name in series else name] = values[0]
     return series
 
 
-def _lived_again(case: Case, procedure: str, replicate: int) -> tuple[pd.DataFrame, Data]:
+def _replayed(case: Case, procedure: str, replicate: int) -> tuple[pd.DataFrame, Data]:
     world = make_world(case, range(replicate, replicate + 1), always_observe=True)
     observer = world.observer_for(case.scenario.procedures[procedure], detailed=True)
     past = pd.DataFrame({name: world.past[name][:, 0] for name in world.past if name != "recruits"})
@@ -77,7 +78,7 @@ def _same(first: xr.DataArray, second: xr.DataArray) -> bool:
 
 
 def _differing(stored: xr.Dataset, again: xr.Dataset) -> list[str]:
-    """The metrics, or else the variables, that differ between two datasets of one future."""
+    """Name the metrics, or else the variables, that differ between two datasets of one future."""
     metrics = [
         str(name)
         for name in again["metric"].to_numpy()
@@ -92,7 +93,7 @@ def _differing(stored: xr.Dataset, again: xr.Dataset) -> list[str]:
 
 
 def _scored_again(plan: Plan, case: Case, procedure: str, replicate: int) -> xr.Dataset:
-    """One future of one scenario, as a run would store it."""
+    """Return one future of one scenario, as a run would store it."""
     chunk = run_chunk(case, range(replicate, replicate + 1))
     data = gather(replace(plan, cases=[case], weights=[1.0]), 1, [(Task(0, range(1)), chunk)])
     # Only the first futures are sampled, and their scores are compared in any case.
@@ -155,7 +156,7 @@ def replay(
         problem = f"{stored_study(results.folder)} lacks the scenarios or procedures of this run."
         raise InputError(f"{problem} {_why(results.folder)}")
     case = plan.cases[s]
-    (table, data), timeline = _lived_again(case, name, replicate), case.timeline
+    (table, data), timeline = _replayed(case, name, replicate), case.timeline
     again, one = _scored_again(plan, case, name, replicate), slice(replicate, replicate + 1)
     place = {"scenario": s, "procedure": p, "replicate": one, SAMPLED: one}
     difference = None

@@ -24,7 +24,7 @@ _Form = TypeVar("_Form")
 
 
 def logistic(x: Array, half: Array | float, most: Array | float) -> Array:
-    """It is 0.5 at `half`, and 0.95 at `most`."""
+    """Return a logistic curve that is 0.5 at `half`, and 0.95 at `most`."""
     exponent = -math.log(19.0) * (x - half) / (most - half)
     return 1.0 / (1.0 + np.exp(np.minimum(exponent, 700.0)))
 
@@ -110,13 +110,13 @@ def _one_year(form: Any, ages: Integers, key: str) -> Array:
     if not isinstance(form, list):
         return np.repeat(values(form)[:, None], ages.size, axis=1)
     if len(form) != ages.size:
-        wanted = f"ages {ages[0]} to {ages[-1]} need {ages.size}"
-        raise BadKey(key, f"lists {len(form)} values, but {wanted}.")
+        need = f"ages {ages[0]} to {ages[-1]} need {ages.size}"
+        raise BadKey(key, f"lists {len(form)} values, but {need}.")
     return columns(form)
 
 
 def tabulate(form: Any, ages: Integers, years: Integers, key: str) -> Array:
-    """A drawn value at age as (year or 1, replicate or 1, age)."""
+    """Tabulate a drawn value at age, by (year or 1, replicate or 1, age)."""
     if not isinstance(form, ByYear):
         return _one_year(form, ages, key)[None]
     tables = np.stack(np.broadcast_arrays(*(_one_year(v, ages, key) for v in form.values)))
@@ -132,8 +132,8 @@ def scaled_to_one(selectivity: Array) -> Array:
     return selectivity / np.where(largest > 0.0, largest, 1.0)
 
 
-def positions(wanted: list[int], ages: Integers, key: str) -> slice:
-    """Where the range `wanted` lies among `ages`."""
-    if wanted[0] < ages[0] or wanted[1] > ages[-1]:
-        raise BadKey(key, f"{wanted} must lie within the ages {ages[0]} to {ages[-1]}.")
-    return slice(int(wanted[0] - ages[0]), int(wanted[1] - ages[0] + 1))
+def positions(span: list[int], ages: Integers, key: str) -> slice:
+    """Return where the first and last age of a `span` lie among `ages`."""
+    if span[0] < ages[0] or span[1] > ages[-1]:
+        raise BadKey(key, f"{span} must lie within the ages {ages[0]} to {ages[-1]}.")
+    return slice(int(span[0] - ages[0]), int(span[1] - ages[0] + 1))

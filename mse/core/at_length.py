@@ -58,7 +58,7 @@ class LengthAtAge(Options):
     cv: Annotated[Number, within(0.0, 0.25)] = Field(0.1, description="Of the lengths at one age.")
 
     def classes(self, ages: Array) -> tuple[Array, Array]:
-        """The share of the fish in each class, and its length by (replicate, ..., class)."""
+        """Return the share of the fish in each class, and its length by (replicate, ..., class)."""
         ages = ages[None, ..., None]
         l_inf, k, t0, cv = (_by_replicate(p, ages) for p in (self.l_inf, self.k, self.t0, self.cv))
         grown = -np.expm1(-k * (ages - t0).clip(0.0)) * (1.0 + cv * _SCORES)
@@ -84,11 +84,11 @@ SelectivityAtSize = Annotated[_Selectivity | ByYear[_Selectivity], Either()]
 
 def is_at_length(form: Any) -> bool:
     forms = form.values if isinstance(form, ByYear) else [form]
-    return any(isinstance(own, LengthOgive | LengthDome) for own in forms)
+    return any(isinstance(each, LengthOgive | LengthDome) for each in forms)
 
 
 def at_sizes(form: Any, ages: Integers, length: Array | None, year: int, key: str) -> Array:
-    """A drawn value at age or at length in one year, by (replicate, season, age, class).
+    """Tabulate a drawn value at age or at length in one year, by (replicate, season, age, class).
 
     `length` has those axes too. Any that makes no difference has one entry.
     """
@@ -103,5 +103,5 @@ def at_sizes(form: Any, ages: Integers, length: Array | None, year: int, key: st
         return form.at(length)
     position = float(np.interp(year, form.years, np.arange(len(form.years))))
     pair = form.values[int(position) :][:2]
-    before, after = (at_sizes(own, ages, length, year, key) for own in (pair[0], pair[-1]))
+    before, after = (at_sizes(each, ages, length, year, key) for each in (pair[0], pair[-1]))
     return before + position % 1.0 * (after - before)

@@ -157,7 +157,7 @@ Number = Annotated[float | Distribution, Either()]
 
 
 def support(value: float | Distribution) -> tuple[float, float]:
-    """The smallest and largest that a parameter can be."""
+    """Return the smallest and largest that a parameter can be."""
     return (value, value) if isinstance(value, int | float) else value.support
 
 
@@ -165,14 +165,12 @@ def within(low: float, high: float, ends: str = "[]") -> AfterValidator:
     """Keep a parameter in a range. A distribution may lose up to 1% of its tails to it."""
     least = math.nextafter(low, high) if ends[0] == "(" else low
     most = math.nextafter(high, low) if ends[1] == ")" else high
-    limits = [
-        f"{words[end in '[]']} {limit:g}"
-        for limit, end, words in zip(
-            (low, high), ends, (("above", "at least"), ("below", "at most"))
-        )
-        if math.isfinite(limit)
-    ]
-    wanted = " and ".join(limits) or "a finite number"
+    limits = []
+    if math.isfinite(low):
+        limits.append(f"above {low:g}" if ends[0] == "(" else f"at least {low:g}")
+    if math.isfinite(high):
+        limits.append(f"below {high:g}" if ends[1] == ")" else f"at most {high:g}")
+    allowed = " and ".join(limits) or "a finite number"
 
     def check(value: float | Distribution) -> float | Distribution:
         smallest, largest = support(value)
@@ -183,10 +181,9 @@ def within(low: float, high: float, ends: str = "[]") -> AfterValidator:
         elif least <= smallest and largest <= most:
             return value
         if isinstance(value, float):
-            raise BadKey(
-                "", f"should be {wanted}, not {value:g}.{if_percentage(value) * (high == 1.0)}"
-            )
-        raise BadKey("", f"every draw should be {wanted}. Narrow it, or set low and high.")
+            cure = if_percentage(value) if high == 1.0 else ""
+            raise BadKey("", f"should be {allowed}, not {value:g}.{cure}")
+        raise BadKey("", f"every draw should be {allowed}. Narrow it, or set low and high.")
 
     return AfterValidator(check)
 
@@ -221,7 +218,7 @@ def draw(spec: _Spec, key: str, uniform: Callable[[str], Array], drawn: dict[str
 
 
 def at_medians(spec: _Spec) -> _Spec:
-    """As `draw`, for one replicate that has the median of each distribution."""
+    """Do as `draw` does, for one replicate that has the median of each distribution."""
     return draw(spec, "", lambda _: np.array([0.5]), {})
 
 
@@ -230,7 +227,7 @@ def quantiles(value: float | Distribution, p: Array) -> Array:
 
 
 def refuse_distributions(spec: Options) -> None:
-    """For a table that borrows the forms of the operating model's but is never drawn."""
+    """Refuse them in a table that borrows the operating model's forms, but is never drawn."""
 
     def refuse(key: str) -> Array:
         raise BadKey(key.lstrip("."), "cannot be a distribution here. Give a number.")
@@ -239,10 +236,10 @@ def refuse_distributions(spec: Options) -> None:
 
 
 def values(parameter: Any) -> Array:
-    """A drawn parameter by replicate, of length 1 when it is a plain number."""
+    """Return a drawn parameter by replicate, of length 1 when it is a plain number."""
     return np.atleast_1d(np.asarray(parameter, dtype=float))
 
 
 def columns(parameters: list[Any]) -> Array:
-    """A list of drawn parameters as (replicate or 1, position)."""
+    """Stack a list of drawn parameters as (replicate or 1, position)."""
     return np.stack(np.broadcast_arrays(*map(values, parameters)), axis=1)

@@ -47,11 +47,11 @@ class Estimate:
     ssb_per_catch: Array | float = 1.0
 
     def landings_at(self, f: Array) -> Array:
-        """The part of `catch_at` that would be kept."""
+        """Return the part of `catch_at` that would be kept."""
         return (self._landings_at or self.catch_at)(f)
 
     def at_percentile(self, percent: float) -> "Estimate":
-        """The same with the biomass, the SSB and each catch at that percentile of their uncertainty."""
+        """Return a copy with its biomass, SSB and catches at a percentile of their uncertainty."""
         if self._at_percentile is None:
             cure = 'Use spict, or sam with forecast = "stochastic".'
             raise InputError(f"This estimator gives no percentiles. {cure}")
@@ -59,7 +59,7 @@ class Estimate:
 
 
 def years_back(ssb: Sequence[Array]) -> Callable[[int], Array]:
-    """`Estimate.ssb_before`, from the SSB of the last year of data and each before the advice year."""
+    """Make `Estimate.ssb_before` from the SSB of each year since the last one of the data."""
 
     def ssb_before(years: int) -> Array:
         if years not in range(1, len(ssb) + 1):
@@ -70,7 +70,7 @@ def years_back(ssb: Sequence[Array]) -> Callable[[int], Array]:
 
 
 def unknown(replicates: int) -> Estimate:
-    """For a rule that needs none, where there is no truth to give it."""
+    """Return a blank estimate, for a rule that needs none and has no truth to go on."""
     blank, yes = np.full(replicates, np.nan), np.ones(replicates, dtype=bool)
     return Estimate(
         blank, blank, blank, blank, blank, blank, yes, ~yes, lambda _: blank, lambda _: blank

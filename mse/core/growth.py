@@ -24,7 +24,7 @@ class FordGrowth(Options):
         return self
 
     def coefficients(self) -> tuple[Array, Array, Array]:
-        """That constant, rho and the weight of a recruit."""
+        """Return the constant of Ford's equation, rho, and the weight of a recruit."""
         rho, weight = values(self.rho), values(self.recruit_weight)
         return weight - rho * values(self.weight_before), rho, weight
 

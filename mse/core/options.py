@@ -26,6 +26,7 @@ from mse.core.errors import BadKey, InputError, if_percentage, suggestion
 
 _T = TypeVar("_T")
 _TAGS = ("type", "distribution")
+_NAMED_BY_TAG = 100  # a score above any count of matching keys
 
 
 class Options(BaseModel):
@@ -67,10 +68,6 @@ class Options(BaseModel):
     def refuse(self, *keys: str, because: str) -> None:
         if given := self.given(*keys):
             raise BadKey(given[0], f"cannot apply: {because}")
-
-
-def _keys(model: type[BaseModel]) -> list[str]:
-    return [field.alias or name for name, field in model.model_fields.items()]
 
 
 @cache
@@ -166,9 +163,15 @@ def chosen(what: str, choice: str | int, names: list[str]) -> int:
 
 
 def _tag(form: Any) -> tuple[str, tuple[str, ...]] | None:
+    """Return the key that names this kind of table, such as `type`, and the words that it takes."""
+    return _tag_of_table(form) if _is_model(form) else None
+
+
+@cache
+def _tag_of_table(model: type[BaseModel]) -> tuple[str, tuple[str, ...]] | None:
     for key in _TAGS:
-        if _is_model(form) and key in form.model_fields:
-            return key, get_args(form.model_fields[key].annotation)
+        if key in model.model_fields:
+            return key, get_args(model.model_fields[key].annotation)
     return None
 
 
@@ -183,8 +186,8 @@ def _fit(form: Any, value: Any) -> int:
         if not isinstance(value, Mapping):
             return int(isinstance(value, form))
         if tag := _tag(form):
-            return 100 + form.claims(value) if value.get(tag[0]) in tag[1] else 0
-        return len(set(value) & set(_keys(form)))
+            return _NAMED_BY_TAG + form.claims(value) if value.get(tag[0]) in tag[1] else 0
+        return len(value.keys() & _kinds(form).keys())
     if get_origin(form) is Literal:
         return int(isinstance(value, type(get_args(form)[0])))
     if form in (int, float):
@@ -196,7 +199,7 @@ def _describe(form: Any) -> str:
     if tag := _tag(form):
         return f'{{ {tag[0]} = "...", ... }}'
     if _is_model(form):
-        return "{ " + ", ".join(_keys(form)) + " }"
+        return "{ " + ", ".join(_kinds(form)) + " }"
     if get_origin(form) is Literal:
         return ", ".join(map(json.dumps, get_args(form)))
     return "a list" if get_origin(form) is list else "a number"
@@ -343,5 +346,6 @@ def _explain(problem: ErrorDetails) -> str:
     else:
         text = f"{problem['msg'].removeprefix('Input ')}, not {problem['input']!r}."
         most = problem.get("ctx", {}).get("le", problem.get("ctx", {}).get("lt"))
-        text += if_percentage(problem["input"]) if most == 1 else ""
+        if most == 1:
+            text += if_percentage(problem["input"])
     return str(BadKey(place.strip("."), text))

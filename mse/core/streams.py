@@ -10,9 +10,6 @@ from dataclasses import dataclass
 from typing import Any, Self
 
 import numpy as np
-from llvmlite import ir
-from numba import types
-from numba.extending import intrinsic
 from scipy.special import ndtri
 
 from fishery_math.arrays import Array, Integers
@@ -22,18 +19,16 @@ from operating_models.environment import autoregressive, lognormal
 
 _MULTIPLIERS = np.uint64(0xD2E7470EE14C6C93), np.uint64(0xCA5A826395121157)
 _KEY_STEPS = np.uint64(0x9E3779B97F4A7C15), np.uint64(0xBB67AE8584CAA73B)
+_HALF, _LOW_HALF = np.uint64(32), np.uint64(0xFFFFFFFF)
 
 
-@intrinsic  # type: ignore[untyped-decorator]
-def _high_product(typing_context: Any, a: Any, b: Any) -> Any:
-    """The top 64 bits of a 128-bit product."""
-
-    def generate(context: Any, builder: Any, signature: Any, arguments: Any) -> Any:
-        wide = ir.IntType(128)
-        product = builder.mul(*(builder.zext(argument, wide) for argument in arguments))
-        return builder.trunc(builder.lshr(product, wide(64)), ir.IntType(64))
-
-    return types.uint64(types.uint64, types.uint64), generate
+@inner
+def _high_product(a: Any, b: Any) -> Any:
+    """Return the top 64 bits of a 128-bit product, by long multiplication in halves of 32 bits."""
+    a_low, a_high, b_low, b_high = a & _LOW_HALF, a >> _HALF, b & _LOW_HALF, b >> _HALF
+    middle = a_high * b_low + ((a_low * b_low) >> _HALF)
+    carry = (a_low * b_high + (middle & _LOW_HALF)) >> _HALF
+    return a_high * b_high + (middle >> _HALF) + carry
 
 
 @inner
@@ -71,7 +66,7 @@ class Streams:
 
     @classmethod
     def of_trials(cls, seed: int, count: int) -> Self:
-        """For draws outside any run, such as the trials of a bootstrap."""
+        """Return streams for draws outside any run, such as the trials of a bootstrap."""
         return cls(seed, range(count), Timeline(0, 0, 0))
 
     def _key(self, source: str) -> tuple[np.uint64, np.uint64]:
@@ -79,7 +74,7 @@ class Streams:
         return np.uint64(self.seed), np.uint64(int.from_bytes(digest, "little"))
 
     def uniform(self, source: str, steps: range, size: int = 1) -> Array:
-        """Draws in (0, 1) by (step, replicate, element)."""
+        """Draw numbers in (0, 1), by (step, replicate, element)."""
         out = np.empty((len(steps), len(self.replicates), size))
         _fill(self._key(source), steps.start - self.timeline.history, self.replicates.start, out)
         return out
@@ -88,7 +83,7 @@ class Streams:
         return ndtri(self.uniform(source, steps, size))
 
     def once(self, source: str, size: int = 1) -> Array:
-        """Uniform draws by (replicate, element) that belong to no year."""
+        """Draw uniform numbers that belong to no year, by (replicate, element)."""
         origin = self.timeline.history
         return self.uniform(source, range(origin, origin + 1), size)[0]
 
@@ -101,7 +96,7 @@ class Streams:
         last: Array | None = None,
         between: Array | None = None,
     ) -> Array:
-        """Autocorrelated lognormal multipliers, by (step, replicate, element).
+        """Draw autocorrelated lognormal multipliers, by (step, replicate, element).
 
         There is one step past the horizon, for the state that the last year leaves. `sigma` and
         `rho` are by (replicate or 1, element or 1); `last` is the final historical standard score.
@@ -111,27 +106,29 @@ class Streams:
         if not sigma.any():
             return np.ones((len(steps), len(self.replicates), size))
         normal = self.normal(source, steps, size)
-        for k, link in enumerate(() if between is None else between.T):
-            normal[..., k + 1] = link * normal[..., k] + np.sqrt(1.0 - link**2) * normal[..., k + 1]
+        if between is not None:
+            for k, link in enumerate(between.T):
+                fresh = np.sqrt(1.0 - link**2) * normal[..., k + 1]
+                normal[..., k + 1] = link * normal[..., k] + fresh
         standard = autoregressive(normal, rho, self.timeline.history, last)
         return np.exp(sigma * standard) if self.median_one else lognormal(standard, sigma)
 
     def log_median(self, sigma: Array) -> Array:
-        """Of the `errors` that have this sigma."""
+        """Return the median of the logarithm of the `errors` that have this sigma."""
         return (0.0 if self.median_one else -0.5) * sigma**2
 
     def series(self, source: str, sigma: Array, rho: Array, last: Array | None = None) -> Array:
-        """As `errors`, by (step, replicate), for parameters by replicate."""
+        """Draw `errors` with one element, by (step, replicate), from parameters by replicate."""
         start = None if last is None else last[:, None]
         return self.errors(source, sigma[:, None], rho[:, None], last=start)[:, :, 0]
 
     def picks(self, source: str, count: int) -> Integers:
-        """One of `count` positions, each as likely, for the same steps and replicates as `series`."""
+        """Draw one of `count` positions, each as likely, by (step, replicate)."""
         uniform = self.uniform(source, range(self.timeline.length + 1))[:, :, 0]
         return (uniform * count).astype(np.int64)
 
     def generators(self, source: str, t: int) -> list[np.random.Generator]:
-        """A NumPy generator for each replicate in step t."""
+        """Return a NumPy generator for each replicate in step t."""
         year, key = (t - self.timeline.history) % 2**64, np.array(self._key(source))
         counters = (np.array([0, year, i, 0], dtype=np.uint64) for i in self.replicates)
         return [np.random.Generator(np.random.Philox(counter=c, key=key)) for c in counters]

@@ -24,15 +24,11 @@ class Threshold(Options):
     @property
     def needs(self) -> set[str]:
         """What an estimator must provide for it."""
-        return (
-            {"unfished"}
-            if self.depletion
-            else {"b_msy"}
-            if self.b_msy
-            else {"scale"}
-            if self.biomass
-            else set()
-        )
+        if self.depletion:
+            return {"unfished"}
+        if self.b_msy:
+            return {"b_msy"}
+        return {"scale"} if self.biomass else set()
 
     def level(self, unfished: Array, b_msy: Array) -> Array:
         if self.depletion:

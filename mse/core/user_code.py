@@ -70,7 +70,7 @@ def _reads(function: Callable[..., Any], position: int) -> bool:
 
 
 def _definition(source: bytes, name: str) -> CodeType | None:
-    """The code of a file's function, without running the file. None unless it is one plain `def`."""
+    """Compile a file's function without running the file. Return None unless it is one plain `def`."""
     try:
         tree = ast.parse(source)
         module = compile(tree, "", "exec")
@@ -120,7 +120,7 @@ class UserFunction(Options):
     def label(self) -> str:
         return getattr(self.function, "__name__", str(self.function))
 
-    def _found(self) -> Callable[..., Any]:
+    def _function(self) -> Callable[..., Any]:
         function = self.function
         if isinstance(function, str):
             file, _, name = function.rpartition(":")
@@ -132,12 +132,12 @@ class UserFunction(Options):
         return function
 
     def load(self) -> Callable[..., Any]:
-        """The function with its options. Whatever it raises is reported with its line."""
-        function = self._found()
+        """Return the function with its options. Whatever it raises is reported with its line."""
+        function = self._function()
         return lambda *arguments: self._guarded(function, *arguments, **self.options)
 
     def reads_argument(self, position: int) -> bool:
-        """Told from the code without running it, so that a check is safe and all chunks agree."""
+        """Tell whether it uses an argument. Its code is read and not run, so that a check is safe."""
         if not isinstance(self.function, str):
             return _reads(self.function, position)
         code = _definition(self._source, self.function.rpartition(":")[2])
@@ -148,6 +148,6 @@ class UserFunction(Options):
             return function(*arguments, **options)
         except Exception as error:
             frames = traceback.extract_tb(error.__traceback__)
-            theirs = [frame for frame in frames if frame.filename != __file__]
-            line = f" at line {theirs[0].lineno}" if theirs else ""
+            in_their_code = [frame for frame in frames if frame.filename != __file__]
+            line = f" at line {in_their_code[0].lineno}" if in_their_code else ""
             raise InputError(f"{self.label} failed{line}: {_cause(error)}") from error

@@ -14,8 +14,9 @@ from mse.performance.catalogue import Catalogue
 from mse.performance.scoring import score
 from mse.results.pieces import Chunk, by_procedure
 from mse.results.variables import MOST_SAMPLED, OF_CONDITIONING, SAMPLE_PREFIX, VARIABLES, describe
+from mse.scenario.plan import Plan
 from mse.scenario.schema import Scenario
-from mse.scenario.world import Case, World, world_of
+from mse.scenario.world import Case, World, asked_by_procedures, world_of
 from mse.simulation import Projection
 from operating_models.stock import FULFILLED, Stratum
 
@@ -36,8 +37,9 @@ project = Projection
 
 
 def outcome(turn: Turn, extras: tuple[str, ...]) -> dict[str, Any]:
-    """What is kept of a year, by replicate."""
-    year, (advice, estimate, failed, _, transfer, _) = turn.year, turn.decision
+    """Return what is kept of a year, by replicate."""
+    year, decision = turn.year, turn.decision
+    advice, estimate, failed = decision.advice, decision.estimate, decision.failed
     kept = {
         "biomass": year.biomass,
         "ssb": year.ssb,
@@ -47,8 +49,8 @@ def outcome(turn: Turn, extras: tuple[str, ...]) -> dict[str, Any]:
         "shortfall": getattr(year, advice.unit) < FULFILLED * turn.attempt.amount,
         "fit_status": NO_FIT,
     }
-    if transfer is not None:
-        kept["transfer"] = transfer
+    if decision.transfer is not None:
+        kept["transfer"] = decision.transfer
     if estimate is not None and failed is not None:
         kept["fit_status"] = failed
         kept["fit_on_bound"] = estimate.on_bound & ~failed
@@ -56,71 +58,72 @@ def outcome(turn: Turn, extras: tuple[str, ...]) -> dict[str, Any]:
     return kept | {name: getattr(year, name) for name in extras}
 
 
-def _sites(case: Case, world: World) -> dict[str, tuple[Stratum, str]]:
-    """The variables that are of one area or fleet, each with its place and what is asked there."""
-    dimensions, found = world.start.subject.dimensions, dict[str, tuple[Stratum, str]]()
-    for area, name in enumerate(dimensions.areas if len(dimensions.areas) > 1 else ()):
-        found |= {f"area_{what}.{name}": (Stratum(area), what) for what in ("ssb", "catch")}
-    for fleet, name in enumerate(dimensions.fleets if case.scenario.output.by_fleet else ()):
-        if name not in dimensions.idle_fleets:
-            found[f"fleet_catch.{name}"] = Stratum(fleet=fleet), "catch"
-    return found
+def _by_stratum(case: Case, world: World) -> dict[str, tuple[Stratum, str]]:
+    """Name the variables that are of one area or fleet, each with its stratum and its quantity."""
+    dimensions, variables = world.start.setup.dimensions, dict[str, tuple[Stratum, str]]()
+    if len(dimensions.areas) > 1:
+        for area, name in enumerate(dimensions.areas):
+            for quantity in ("ssb", "catch"):
+                variables[f"area_{quantity}.{name}"] = Stratum(area), quantity
+    if case.scenario.output.by_fleet:
+        for fleet, name in enumerate(dimensions.fleets):
+            if name not in dimensions.idle_fleets:
+                variables[f"fleet_catch.{name}"] = Stratum(fleet=fleet), "catch"
+    return variables
 
 
 def _observations(case: Case, data: Data) -> dict[str, Array]:
-    """In the projected years."""
+    """Return the indices and the reported catch of the projected years, if they are to be stored."""
     if not case.scenario.output.observations:
         return {}
-    found = {f"index.{name}": values for name, values in data.series().items()}
-    found["observed_catch"] = data.catch
-    return {name: values[:, case.timeline.history :] for name, values in found.items()}
+    series = {f"index.{name}": values for name, values in data.series().items()}
+    series["observed_catch"] = data.catch
+    return {name: values[:, case.timeline.history :] for name, values in series.items()}
 
 
 def discard_parts(case: Case, world: World) -> tuple[str, ...]:
+    """Name the parts of the catch, if any fish are discarded or released."""
     by_size = any(procedure.minimum_size for procedure in case.scenario.procedures.values())
-    any_discards = by_size or world.start.subject.dimensions.has_discards
-    return ("landings", "discards", "dead_discards") * any_discards
+    if by_size or world.start.setup.dimensions.has_discards:
+        return "landings", "discards", "dead_discards"
+    return ()
 
 
 def _extras(case: Case, world: World) -> tuple[str, ...]:
-    at_age = ("numbers", "f_at_age") * case.scenario.output.at_age
+    at_age = ("numbers", "f_at_age") if case.scenario.output.at_age else ()
     return case.scenario.operating_model.extras + discard_parts(case, world) + at_age
 
 
 def _blank(case: Case, world: World) -> Chunk:
-    """All that is known before management, and room for the rest."""
+    """Return a chunk with all that is known before management, and room for the rest."""
     procedures, timeline = case.scenario.procedures.values(), case.timeline
-    ages = world.start.subject.dimensions.ages if case.scenario.output.at_age else None
-    by_effort = any(procedure.unit == "effort" for procedure in procedures)
-    banks = any(procedure.banking for procedure in procedures)
-    shape = (len(procedures), len(world.streams.replicates), timeline.horizon)
-    width = 0 if ages is None else ages.size
-    variables = {
-        name: np.full((*shape, width) if "age" in v.dims else shape, v.blank, v.dtype)
-        for name in (
-            *_ALWAYS,
-            *_extras(case, world),
-            *["effort"] * by_effort,
-            *["transfer"] * banks,
-            *_sites(case, world),
-            *_observations(case, world.observer.data),
-        )
-        for v in [describe(name)]
-    }
+    names = [*_ALWAYS, *_extras(case, world)]
+    if any(procedure.unit == "effort" for procedure in procedures):
+        names.append("effort")
+    if any(procedure.banking for procedure in procedures):
+        names.append("transfer")
+    names += [*_by_stratum(case, world), *_observations(case, world.observer.data)]
+    ages = world.start.setup.dimensions.ages if case.scenario.output.at_age else None
+    by_year = len(procedures), len(world.streams.replicates), timeline.horizon
+    by_age = *by_year, 0 if ages is None else ages.size
+    variables = {}
+    for name in names:
+        kind = describe(name)
+        variables[name] = np.full(by_age if "age" in kind.dims else by_year, kind.blank, kind.dtype)
     variables |= {f"history_{name}": values.T for name, values in world.past.items()}
     variables |= world.start.stock.reference._asdict() | world.parameters
-    for name, driver in world.start.subject.drivers.items():
+    for name, driver in world.start.setup.drivers.items():
         variables[f"environment.{name}"] = driver[timeline.history : timeline.length].T
     return Chunk(variables, ages)
 
 
 def _sample(variables: dict[str, Any], count: int) -> dict[str, Any]:
-    """What the pooled metrics need of a chunk's first `count` replicates."""
+    """Return what the pooled metrics need of a chunk's first `count` replicates."""
     names = [name for name in variables if SAMPLE_PREFIX + name in VARIABLES]
-    found = {SAMPLE_PREFIX + name: variables[name][:, :count].copy() for name in names}
+    sample = {SAMPLE_PREFIX + name: variables[name][:, :count].copy() for name in names}
     if (past := variables["history_catch"]).size:
-        found["sampled_last_catch"] = past[:count, -1].copy()
-    return found
+        sample["sampled_last_catch"] = past[:count, -1].copy()
+    return sample
 
 
 def _score_bytes(scenario: Scenario) -> int:
@@ -129,31 +132,40 @@ def _score_bytes(scenario: Scenario) -> int:
     return len(scenario.procedures) * (8 * metrics + scenario.years)
 
 
-def replicate_bytes(case: Case, kept: bool, among: int = 1) -> int:
-    """What one replicate takes while it is computed, or on average is `kept` of one `among` so many."""
-    world = world_of(case, range(1))
-    variables, share = _blank(case, world).variables, 1.0
-    if not kept:  # samples of lengths can outweigh the rest
-        samples = world.observer.data.lengths.items()
-        variables |= {f"lengths.{name}": own.counts for name, own in samples}
-    if kept and not case.scenario.output.trajectories:
-        variables, share = _sample(variables, 1), min(MOST_SAMPLED / among, 1.0)
-    return _score_bytes(case.scenario) + round(share * sum(v.nbytes for v in variables.values()))
+def working_bytes(plan: Plan) -> int:
+    """Estimate what one replicate takes while it is computed, from the first scenario."""
+    case, world = plan.cases[0], plan.pilot
+    arrays = list(_blank(case, world).variables.values())
+    is_observed, _ = asked_by_procedures(case.scenario)
+    if is_observed:  # samples of lengths can outweigh the rest
+        arrays += [sample.counts for sample in world.observer.data.lengths.values()]
+    return _score_bytes(case.scenario) + sum(array.nbytes for array in arrays)
+
+
+def kept_bytes(plan: Plan, replicates: int = 1) -> int:
+    """Estimate what is kept of each of so many `replicates` on average, from the first scenario."""
+    case = plan.cases[0]
+    variables, share = _blank(case, plan.pilot).variables, 1.0
+    if not case.scenario.output.trajectories:
+        variables, share = _sample(variables, 1), min(MOST_SAMPLED / replicates, 1.0)
+    size = sum(array.nbytes for array in variables.values())
+    return _score_bytes(case.scenario) + round(share * size)
 
 
 def run_chunk(case: Case, replicates: range) -> Chunk:
+    """Simulate the history of these replicates once, project each procedure from it, and score them."""
     first, scenario, timeline = case.first_replicate, case.scenario, case.timeline
     world = world_of(case, range(first + replicates.start, first + replicates.stop))
     (variables, ages), extras = _blank(case, world), _extras(case, world)
-    sites = _sites(case, world)
+    by_stratum = _by_stratum(case, world)
     for number, procedure in enumerate(scenario.procedures.values()):
         observer = world.observer_for(procedure, scenario.output.observations)
         for turn in Projection(world, procedure, observer):
             safe_place()
-            parts = {
-                n: getattr(seen_from(site, turn.year), what) for n, (site, what) in sites.items()
-            }
-            for name, values in (outcome(turn, extras) | parts).items():
+            kept = outcome(turn, extras)
+            for name, (stratum, quantity) in by_stratum.items():
+                kept[name] = getattr(seen_from(stratum, turn.year), quantity)
+            for name, values in kept.items():
                 variables[name][number, :, turn.t - timeline.history] = values
         for name, values in _observations(case, observer.data).items():
             variables[name][number] = values

@@ -78,18 +78,21 @@ class Cluster:
     def results(
         self, function: Callable[..., Any], calls: Iterator[tuple[Any, ...]]
     ) -> Iterator[Any]:
-        """In any order. A call is drawn only when there is a worker for it, and `threads` is fresh."""
+        """Yield the results in any order.
+
+        A call is drawn only when there is a worker for it, and after `threads` has been counted anew.
+        """
         finished, pending = queue.SimpleQueue[Any](), dict[str, Any]()
-        counted, more, said = float("-inf"), True, False
+        counted, more, has_warned = float("-inf"), True, False
         try:
             while more or pending:
                 safe_place()
                 if time.monotonic() - counted > _POLL:
                     self.threads, counted = self._count(), time.monotonic()
-                    if not (self.threads or said):
+                    if not (self.threads or has_warned):
                         cure = f"Start one with: dask worker {self._address}"
                         _say(f"The scheduler has no workers. Waiting for the first. {cure}")
-                    said = not self.threads
+                    has_warned = not self.threads
                 while more and len(pending) < _AHEAD * self.threads:
                     if (arguments := next(calls, None)) is None:
                         more = False
@@ -143,7 +146,7 @@ def _client(address: str) -> Any:
 
 @contextmanager
 def connected(address: str) -> Iterator[Cluster]:
-    """Workers may still be queueing for their nodes, so only the scheduler has a deadline."""
+    """Connect to a scheduler. Only it has a deadline, since workers may still be queueing for nodes."""
     client = _client(address)
     try:
         yield Cluster(client, address)

@@ -15,21 +15,21 @@ from mse.scenario.world import Case, make_world
 from mse.simulation import Projection
 
 
-def _first_advice(case: Case, procedure: Procedure, company: int) -> list[float]:
-    """The first replicate's, until futures that share a real history have had time to part."""
+def _first_advice(case: Case, procedure: Procedure, others: int) -> list[float]:
+    """Return the first replicate's advice, until futures that share a history have had time to part."""
     years = len(procedure.first_quotas) + procedure.data_lag + procedure.cycle + 2
-    turns = islice(Projection(make_world(case, range(1 + company)), procedure), years)
-    said = (turn.decision.unconstrained for turn in turns)
-    return [float(advice[0]) for advice in said if advice is not None]
+    turns = islice(Projection(make_world(case, range(1 + others)), procedure), years)
+    unconstrained = (turn.decision.unconstrained for turn in turns)
+    return [float(advice[0]) for advice in unconstrained if advice is not None]
 
 
 def refuse_dependence(plan: Plan, workers: Workers) -> None:
     case = plan.cases[0]
     for name, procedure in case.scenario.procedures.items():
-        own = any(isinstance(part, UserFunction) for part in (procedure.rule, procedure.estimator))
-        if own and plan.most_replicates > 1:
+        parts = procedure.rule, procedure.estimator
+        if any(isinstance(part, UserFunction) for part in parts) and plan.most_replicates > 1:
             alone, together = (
-                workers.call(partial(_first_advice, case, procedure, company)) for company in (0, 1)
+                workers.call(partial(_first_advice, case, procedure, others)) for others in (0, 1)
             )
             if not np.allclose(alone, together, rtol=1e-3, atol=0.0, equal_nan=True):
                 raise BadKey(

@@ -19,13 +19,14 @@ def _in_main_thread() -> bool:
 
 
 def safe_place() -> None:
+    """Raise the KeyboardInterrupt that has been held back, if there is one."""
     if _pressed.is_set() and _in_main_thread():
         raise KeyboardInterrupt
 
 
 @contextmanager
 def held_back() -> Iterator[None]:
-    """A second Ctrl-C is not held back, and a program's own handler is left alone."""
+    """Hold back the first Ctrl-C, but not a second. A program's own handler is left alone."""
     if not (_in_main_thread() and signal.getsignal(signal.SIGINT) is signal.default_int_handler):
         yield
         return

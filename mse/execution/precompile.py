@@ -48,7 +48,7 @@ _MADE_UP_STOCKS: dict[str, dict[str, Any]] = {
     },
     "production": {"r": 0.4, "k": 100.0, "sigma": 0.1},
 }
-_HELPER = "import sys; from mse.execution.precompile import rehearse; rehearse(*sys.argv[1:])"
+_HELPER = "import sys; from mse.execution.precompile import precompile; precompile(*sys.argv[1:])"
 
 Job = tuple[str, str]  # "estimator" or "stock", and its type
 
@@ -68,7 +68,7 @@ def _made_up_data() -> Data:
     return Data(years, catch.sum(axis=2), indices, first_age=1, catch_at_age=catch, biology=biology)
 
 
-def rehearse(part: str, name: str) -> None:
+def precompile(part: str, name: str) -> None:
     if part == "estimator":
         with np.errstate(all="ignore"):
             validate(AnyEstimator, {"type": name}).history(_made_up_data())
@@ -87,38 +87,39 @@ def rehearse(part: str, name: str) -> None:
 
 
 def jobs_for(scenarios: Sequence[Scenario]) -> list[Job]:
-    """What is yet to be compiled, but for what making the plan starts with: a stock's fit, or itself."""
+    """List what is yet to be compiled, except what planning starts with: a stock's fit, or the stock."""
     models: list[Any] = [scenario.operating_model for scenario in scenarios]
-    fitted = [model for model in models if getattr(model, "data", None) is not None]
+    fitted = [model for model in models if model.data is not None]
     names = [getattr(getattr(model, "fit", None), "type", model.type) for model in fitted]
     taken, jobs = [ESTIMATORS.get(name) for name in names], list[Job]()
-    used = {own.estimator.type for scenario in scenarios for own in scenario.procedures.values()}
+    used = {each.estimator.type for scenario in scenarios for each in scenario.procedures.values()}
     for name, kernel in ESTIMATORS.items():
         if name in used and kernel not in taken and awaits_compiling(kernel):
             taken.append(kernel)
             jobs.append(("estimator", name))
     stocks = {model.type for model, name in zip(fitted, names) if name in ESTIMATORS}
-    return jobs + [
-        ("stock", n) for n, own in _STOCKS.items() if n in stocks and awaits_compiling(own)
-    ]
+    for name, kernel in _STOCKS.items():
+        if name in stocks and awaits_compiling(kernel):
+            jobs.append(("stock", name))
+    return jobs
 
 
 @contextmanager
 def compiling_ahead(jobs: int | None) -> Iterator[Callable[[Sequence[Scenario]], None]]:
-    """Gives what to call with a study's scenarios. At its end, their slow kernels are on disk.
+    """Give a function to call with a study's scenarios. On leaving, their slow kernels are on disk.
 
     A helper that fails costs only time, since the run then compiles the kernel itself.
     """
     helpers, left = list[subprocess.Popen[bytes]](), list[Job]()
 
     def start(scenarios: Sequence[Scenario]) -> None:
-        if jobs == 1 or not (wanted := jobs_for(scenarios)):
+        if jobs == 1 or not (pending := jobs_for(scenarios)):
             return
         spare = (joblib.cpu_count() if jobs is None or jobs < 1 else jobs) - 1
-        left.extend(wanted[spare:])
+        left.extend(pending[spare:])
         environment = os.environ | {"PYTHONPATH": os.pathsep.join(map(os.path.abspath, sys.path))}
         quiet: dict[str, Any] = dict.fromkeys(("stdin", "stdout", "stderr"), subprocess.DEVNULL)
-        for job in wanted[:spare]:
+        for job in pending[:spare]:
             with suppress(OSError):
                 command = [sys.executable, "-P", "-c", _HELPER, *job]
                 helpers.append(subprocess.Popen(command, env=environment, **quiet))
@@ -127,7 +128,7 @@ def compiling_ahead(jobs: int | None) -> Iterator[Callable[[Sequence[Scenario]],
         yield start
         if helpers:
             for job in left:
-                rehearse(*job)
+                precompile(*job)
             with compiling_elsewhere():
                 for helper in helpers:
                     helper.wait()

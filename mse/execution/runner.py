@@ -13,7 +13,7 @@ import joblib
 
 from mse.core.errors import InputError
 from mse.core.options import whole_number
-from mse.execution.chunk import replicate_bytes, run_chunk
+from mse.execution.chunk import kept_bytes, run_chunk, working_bytes
 from mse.execution.cluster import AGAIN, Cluster, connected
 from mse.results.pieces import CHUNK_BYTES, Chunk, Task
 from mse.results.provenance import code_identity
@@ -25,8 +25,8 @@ _FEWEST_SHARES = 24  # chunks of a run on a cluster, so that some are left for l
 _Result = TypeVar("_Result")
 
 
-def _parcel(function: Callable[[], Any]) -> tuple[str, bytes]:
-    """The arguments of `_unpack`. As bytes, a call that a worker cannot load does not kill it."""
+def _pack(function: Callable[[], Any]) -> tuple[str, bytes]:
+    """Return the arguments of `_unpack`. As bytes, a call that a worker cannot load does not kill it."""
     return code_identity(), cloudpickle.dumps(function)
 
 
@@ -43,14 +43,16 @@ def _unpack(code: str, call: bytes) -> Any:
 
 
 class Workers(NamedTuple):
+    """How many chunks can be computed at once, and the cluster that does so if there is one."""
+
     size: int
     cluster: Cluster | None = None
 
     def call(self, function: Callable[[], _Result]) -> _Result:
-        """On a worker of the cluster if there is one, and otherwise here."""
+        """Call it on a worker of the cluster if there is one, and otherwise here."""
         if self.cluster is None:
             return function()
-        (result,) = self.cluster.results(_unpack, iter([_parcel(function)]))
+        (result,) = self.cluster.results(_unpack, iter([_pack(function)]))
         return result
 
 
@@ -69,7 +71,7 @@ def hired(jobs: int | None, scheduler: str | None = None) -> Iterator[Workers]:
 def _best_size(plan: Plan, missing: int, workers: int) -> int:
     parts = *plan.parts, *(case.scenario.operating_model for case in plan.cases)
     fastest = min(missing, *(getattr(part, "chunk_size", missing) for part in parts))
-    largest = max(min(fastest, CHUNK_BYTES // replicate_bytes(plan.cases[0], kept=False)), 1)
+    largest = max(min(fastest, CHUNK_BYTES // working_bytes(plan)), 1)
     # A multiple of the number of workers keeps them all busy to the end.
     return math.ceil(missing / (math.ceil(missing / largest / workers) * workers))
 
@@ -77,7 +79,7 @@ def _best_size(plan: Plan, missing: int, workers: int) -> int:
 def make_tasks(
     plan: Plan, count: int, done: Iterable[Task], workers: int, chunk_size: int | None = None
 ) -> list[Task]:
-    """What `done` leaves of the first `count` replicates of each scenario."""
+    """Cut into tasks what `done` leaves of the first `count` replicates of each scenario."""
     finished: list[list[range]] = [[range(count, count)] for _ in plan.cases]
     for task in done:
         finished[task.case].append(task.replicates)
@@ -101,10 +103,8 @@ def _run(task: Task, case: Case) -> tuple[Task, Chunk]:
 
 
 def _waves(plan: Plan, tasks: list[Task], workers: int) -> list[list[Task]]:
-    """joblib would let finished chunks pile up without end behind a slow disk."""
-    largest = max(len(task.replicates) for task in tasks) * replicate_bytes(
-        plan.cases[0], kept=True
-    )
+    """Group the tasks, since joblib would let finished chunks pile up behind a slow disk."""
+    largest = max(len(task.replicates) for task in tasks) * kept_bytes(plan)
     size = workers * max(2, _BACKLOG // (largest * workers))
     return [tasks[start : start + size] for start in range(0, len(tasks), size)]
 
@@ -132,20 +132,20 @@ def _locally(
 
 
 def execute(plan: Plan, tasks: list[Task], workers: Workers) -> Iterator[tuple[Task, Chunk]]:
-    """Finished chunks, in any order."""
+    """Run the tasks, and yield their chunks in any order."""
     if not tasks:
         return
     count, cases = min(workers.size, len(tasks)), plan.cases
 
-    def parcel(task: Task) -> tuple[str, bytes]:
-        return _parcel(partial(_run, task, cases[task.case]))
+    def packed(task: Task) -> tuple[str, bytes]:
+        return _pack(partial(_run, task, cases[task.case]))
 
     if workers.cluster:
-        pieces = workers.cluster.results(_unpack, map(parcel, _shares(tasks, workers.cluster)))
+        pieces = workers.cluster.results(_unpack, map(packed, _shares(tasks, workers.cluster)))
     elif plan.runs_own_code and count > 1:  # which may hold the GIL
         run_chunk(cases[0], range(1))  # compiles here, so that each process need not
         unpack = joblib.delayed(_unpack)
-        pieces = _locally(plan, tasks, count, "processes", lambda task: unpack(*parcel(task)))
+        pieces = _locally(plan, tasks, count, "processes", lambda task: unpack(*packed(task)))
     else:  # the kernels release the GIL, so threads serve, and they start at once
         run = joblib.delayed(_run)
         pieces = _locally(plan, tasks, count, "threads", lambda task: run(task, cases[task.case]))

@@ -36,7 +36,7 @@ def _reach(
 
 
 def widest(data: xr.Dataset, column: str) -> float:
-    """The largest half-width of a metric's interval, over the rows that have one."""
+    """Return the largest half-width of a metric's interval, over the rows that have one."""
     card = Scorecard(data)
     rows = (m for scenario in range(len(card.scenarios)) for m in card.measures(column, scenario))
     return float(np.nanmax([0.0, *((m.high - m.low) / 2 for m in rows)]))
@@ -49,7 +49,10 @@ def simulate(
     progress: bool = False,
     chunk_size: int | None = None,
 ) -> xr.Dataset:
-    """Each stage's size follows from the stages before it alone, so a resumed run ends the same."""
+    """Run a plan. One that has a precision goes in stages, until its interval is narrow enough.
+
+    Each stage's size follows from the stages before it alone, so a resumed run ends the same.
+    """
     store, precision = store or Memory(plan, {}), plan.scenario.precision
     if precision is None:
         return _reach(plan, plan.scenario.replicates, store, workers, progress, chunk_size)

@@ -11,7 +11,7 @@ from typing import Any, Protocol
 import xarray as xr
 
 from mse.core.errors import InputError
-from mse.execution.chunk import replicate_bytes
+from mse.execution.chunk import kept_bytes
 from mse.results.access import Damaged, reading
 from mse.results.checkpoints import Checkpoint, Extent, issue, read_receipt, redeem
 from mse.results.collector import gather, gather_to_file
@@ -28,13 +28,13 @@ class Store(Protocol):
     def done(self) -> list[Task]: ...
 
     def assemble(self, count: int, fresh: Pieces) -> xr.Dataset:
-        """The first `count` replicates, from what is done and from `fresh` as it comes."""
+        """Gather the first `count` replicates, from what is done and from `fresh` as it comes."""
 
 
 def stored_bytes(plan: Plan) -> int:
-    """The size of the results, taking every scenario to be like the first."""
+    """Estimate the size of the results, taking every scenario to be like the first."""
     count = plan.most_replicates
-    return replicate_bytes(plan.cases[0], kept=True, among=count) * count * len(plan.cases)
+    return kept_bytes(plan, count) * count * len(plan.cases)
 
 
 class Memory:
@@ -68,7 +68,7 @@ class Checkpoints:
     def __init__(self, plan: Plan, attrs: dict[str, Any], claim: Claim) -> None:
         folder, files = claim.folder, chunk_files(claim.folder)
         self._plan, self._attrs, self._folder, self.whole = plan, attrs, folder, 0
-        self.file, self._receipts = folder / DATA, dict[Task, Checkpoint]()
+        self.file, self._checkpoints = folder / DATA, dict[Task, Checkpoint]()
         self._waiting = folder / CHUNKS / "whole.nc"
         # What is damaged is computed again, and stays where it is until that is done.
         for path in (self.file, self._waiting) if claim.reuses_results else (self._waiting,):
@@ -78,18 +78,18 @@ class Checkpoints:
                     self.file, self.whole = path, count
         for path in (path for path in files if path.suffix == ".json"):
             with suppress(Damaged):
-                receipt = read_receipt(path)
-                if receipt.draft in files and receipt.task.replicates.stop > self.whole:
-                    redeem(receipt)
-                    self._receipts[receipt.task] = receipt
+                checkpoint = read_receipt(path)
+                if checkpoint.draft in files and checkpoint.task.replicates.stop > self.whole:
+                    redeem(checkpoint)
+                    self._checkpoints[checkpoint.task] = checkpoint
 
     def done(self) -> list[Task]:
         earlier = [Task(case, range(self.whole)) for case in range(len(self._plan.cases))]
-        return earlier + list(self._receipts)
+        return earlier + list(self._checkpoints)
 
     def _tidy(self, *spared: Path) -> None:
-        """Remove the receipts and drafts that hold nothing of use. One that stays does no harm."""
-        useful = {path for own in self._receipts.values() for path in (own.path, own.draft)}
+        """Remove the checkpoints and drafts that hold nothing of use. One that stays does no harm."""
+        useful = {path for each in self._checkpoints.values() for path in (each.path, each.draft)}
         useful.update(spared)
         if self.file == self._waiting:
             useful.add(self.file)
@@ -103,9 +103,9 @@ class Checkpoints:
         draft = self._folder / CHUNKS / f"{uuid.uuid4().hex[:8]}.nc"
 
         def pieces() -> Iterator[tuple[Task, Chunk]]:
-            for task, receipt in list(self._receipts.items()):
+            for task, checkpoint in list(self._checkpoints.items()):
                 if task.replicates.stop <= count:
-                    yield task, redeem(receipt)
+                    yield task, redeem(checkpoint)
             self._tidy(draft)
             if self.whole:
                 yield from pieces_of(open_data(self._folder, self.file, sound=True))
@@ -113,14 +113,16 @@ class Checkpoints:
 
         def written(task: Task, chunk: Chunk, extents: dict[str, Extent]) -> None:
             if task.replicates.stop > self.whole:
-                self._receipts[task] = issue(draft, task, chunk, extents)
+                self._checkpoints[task] = issue(draft, task, chunk, extents)
 
         with writing(self._folder / DATA):
             draft.parent.mkdir(exist_ok=True)
             gather_to_file(self._plan, count, pieces(), self._attrs, draft, written)
             take_place(draft, self._waiting)
         self.file, self.whole = self._waiting, count
-        self._receipts = {t: own for t, own in self._receipts.items() if t.replicates.stop > count}
+        self._checkpoints = {
+            t: each for t, each in self._checkpoints.items() if t.replicates.stop > count
+        }
 
     def assemble(self, count: int, fresh: Pieces) -> xr.Dataset:
         try:

@@ -58,7 +58,7 @@ class Account:
         self.suspended = np.zeros(replicates, dtype=bool)  # as of the latest advice
 
     def settle(self, year: int, quota: Array) -> Array:
-        """The year's catch to aim at. A debt that the quota cannot repay is carried on."""
+        """Return the year's catch to aim at. A debt that the quota cannot repay is carried on."""
         elapsed = year - self._first_year
         share = self._shares[elapsed % len(self._shares)] if elapsed >= 0 else 0.0
         owed = self.transfer

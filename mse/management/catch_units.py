@@ -22,7 +22,7 @@ def _pool_as_ssb(estimate: Estimate, ssb_per_catch: Array) -> Estimate:
 
 
 def in_both_units(estimate: Estimate, estimator: Estimator, ssb_per_catch: Array) -> Estimate:
-    """The same, with its levels of SSB in the stock's unit, and the way back to that of the catch.
+    """Return the estimate with its levels of SSB in the stock's unit, and not in that of the catch.
 
     A method that fits one pool of fish to the catches finds all its sizes in the unit of those.
     """

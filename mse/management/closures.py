@@ -25,11 +25,12 @@ class Closure(Options):
 
 
 def closed_cells(closures: list[Closure], dimensions: Dimensions) -> Flags:
-    """By (season, area)."""
+    """Return by (season, area) whether it is closed."""
     if not dimensions.areas:
         raise BadKey("closed", "cannot apply: this stock has no areas or seasons.")
     closed = np.zeros((dimensions.seasons, len(dimensions.areas)), dtype=bool)
-    for number, (area, season) in enumerate((own.area, own.season) for own in closures):
+    for number, closure in enumerate(closures):
+        area, season = closure.area, closure.season
         if (season or 1) > dimensions.seasons:
             raise BadKey(f"closed[{number}].season", f"the stock has only {dimensions.seasons}.")
         key = f"closed[{number}].area"

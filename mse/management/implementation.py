@@ -24,7 +24,7 @@ class Implementation(Options):
             self.refuse("rho", because="there is no error to correlate. Set cv too.")
         return self
 
-    def compliance(self, streams: Streams) -> Array:
-        """What the fleets aim at over what was advised, by (step, replicate)."""
+    def errors(self, streams: Streams) -> Array:
+        """Draw what the fleets aim at over what was advised, by (step, replicate)."""
         sigma = sigma_of(values(self.cv))
         return values(self.bias) * streams.series("implementation", sigma, values(self.rho))

@@ -15,7 +15,7 @@ _RECENT_YEARS = 3
 
 
 def _landed_share(data: Data) -> Array:
-    """By replicate, in the latest years with any catch; 1 if there have been none."""
+    """Return the share of the catch that was landed in the latest years with any, or else 1."""
     assert data.landings is not None
     fished = (data.catch > 0.0) & np.isfinite(data.landings)
     recent = fished & (fished[:, ::-1].cumsum(axis=1)[:, ::-1] <= _RECENT_YEARS)
@@ -32,15 +32,15 @@ def _with_landings(estimate: Estimate, share: Array) -> Estimate:
 
 
 def by_recent_share(estimator: Callable[[View], Estimate]) -> Callable[[View], Estimate]:
-    """Landings are taken to stay the share of the catch that they have lately been."""
+    """Wrap an estimator, taking landings to stay the share of the catch that they have lately been."""
 
     def estimate(view: View) -> Estimate:
         share = _landed_share(view.data)
         committed = tuple(
-            Harvest("catch", set_.amount / share) if set_.unit == "landings" else set_
-            for set_ in view.committed
+            Harvest("catch", quota.amount / share) if quota.unit == "landings" else quota
+            for quota in view.committed
         )
-        own = replace(view, committed=committed, _data=lambda: view.data)
-        return _with_landings(estimator(own), share)
+        in_catch = replace(view, committed=committed, _data=lambda: view.data)
+        return _with_landings(estimator(in_catch), share)
 
     return estimate

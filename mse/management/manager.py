@@ -18,7 +18,7 @@ from mse.management.catch_units import in_both_units
 from mse.management.landings import by_recent_share
 from mse.management.memory import Memory, kept, lent
 from mse.management.procedure import Procedure
-from mse.management.rules.base import Advice
+from mse.management.rules.base import RuleAdvice
 from operating_models.stock import Harvest
 
 # The true stock as an estimate, given what is committed for the years since the data.
@@ -139,8 +139,8 @@ class Manager:
             if (ssb_per_catch := self._data.assumed.ssb_per_catch) is not None:
                 estimate = in_both_units(estimate, procedure.estimator, ssb_per_catch)
             advice = self._rule(view, estimate)
-            if not isinstance(advice, Advice):
-                advice = Advice(advice)
+            if not isinstance(advice, RuleAdvice):
+                advice = RuleAdvice(advice)
             view.note("The rule's advice", advice.amount)
             failed = ~(estimate.converged & np.isfinite(advice.amount))
             if procedure.reads_data:

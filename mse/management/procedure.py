@@ -21,7 +21,7 @@ from mse.estimators.truth import Perfect
 from mse.management.banking import Banking, SafeLimits
 from mse.management.closures import Closure
 from mse.management.freshness import Followed, followed_index, followed_sample, stopped
-from mse.management.rules.base import Advice
+from mse.management.rules.base import RuleAdvice
 from mse.management.rules.custom import PythonRule
 from mse.management.rules.mortality import HockeyStick
 from mse.management.rules.registry import AnyRule
@@ -182,7 +182,7 @@ class Procedure(Options):
             raise BadKey("rule.msy", "cannot apply: it includes discards. Give the quota as catch.")
         if self.unit == "effort":
             self.refuse("banking", because="it moves quota, and effort is set.")
-        by_trigger = self.banking and self.banking.suspend == "below_trigger"
+        by_trigger = self.banking is not None and self.banking.suspend == "below_trigger"
         if by_trigger and not isinstance(self.rule, HockeyStick):
             raise BadKey("banking.suspend", "cannot apply: only hockey_stick has a trigger.")
         return self
@@ -197,9 +197,15 @@ class Procedure(Options):
 
     @property
     def needs(self) -> set[str]:
-        needs = self.rule.needs | (self.banking.needs if self.banking else set())
-        needs |= {"outlook"} if self.intermediate_year == "status_quo" else set()
-        return (needs - {"f"}) | {"effort"} if self.unit == "effort" and "f" in needs else needs
+        """What its estimator must provide."""
+        needs = set(self.rule.needs)
+        if self.banking is not None:
+            needs |= self.banking.needs
+        if self.intermediate_year == "status_quo":
+            needs.add("outlook")
+        if self.unit == "effort" and "f" in needs:
+            return (needs - {"f"}) | {"effort"}
+        return needs
 
     @property
     def reads_data(self) -> bool:
@@ -221,14 +227,14 @@ class Procedure(Options):
     @property
     def cycle(self) -> int:
         """Years from one advice to the next."""
-        return self.interval if self.given("interval") else self.rule.lasts
+        return self.interval if self.given("interval") else self.rule.default_interval
 
     def follows(self, data: Data) -> list[str]:
-        """The indices that it reads."""
+        """Name the indices that it reads."""
         return list(data.indices) if "indices" in self.estimator.reads else self.rule.follows(data)
 
     def measures(self, data: Data) -> list[str]:
-        """The samples of lengths that it needs."""
+        """Name the samples of lengths that it needs."""
         return list(dict.fromkeys([*self.estimator.measures(data), *self.rule.measures(data)]))
 
     def _fitted_indices(self, data: Data) -> list[str]:
@@ -241,7 +247,7 @@ class Procedure(Options):
 
     def stopped_series(self, data: Data) -> Iterator[tuple[Sequence[Followed], Integers]]:
         """Yield the series whose end leaves it with no new data, and the replicates concerned."""
-        groups = self.rule.lives_on(data)
+        groups = self.rule.relies_on(data)
         if self.needs or isinstance(self.rule, PythonRule):
             fitted = self._fitted_indices(data)
             groups.append([followed_index(data, n, counts_zero=False, coasts=True) for n in fitted])
@@ -249,7 +255,7 @@ class Procedure(Options):
         return stopped(groups, data, self.cycle)
 
     def diagnose(self, data: Data) -> Iterator[Diagnostic]:
-        """What its user should know of it, with these data."""
+        """Say what its user should know of it, with these data."""
         yield from self.estimator.diagnose(data)
         yield from self.rule.diagnose(data)
 
@@ -258,17 +264,20 @@ class Procedure(Options):
         """The keys that it leaves to be set from the data once, and then kept."""
         parts = {"estimator": self.estimator, "rule": self.rule}
         return [
-            f"{n}.{key}" for n, own in parts.items() for key in own.frozen if not own.given(key)
+            f"{name}.{key}"
+            for name, part in parts.items()
+            for key in part.frozen
+            if not part.given(key)
         ]
 
     @property
     def from_life_history(self) -> list[str]:
         """The keys that it leaves to the medians of the stock's life history."""
         parts = self.estimator, self.rule
-        return [key for own in parts for key in own.life_keys if not own.given(key)]
+        return [key for part in parts for key in part.life_keys if not part.given(key)]
 
     def recent_catch(self, data: Data, history: int) -> Array:
-        """What `previous_catch` comes to, by replicate."""
+        """Return what `previous_catch` comes to, by replicate."""
         assert self.previous_catch is not None
         catch = getattr(data, self.unit)[:, : max(history - self.data_lag + 1, 0)]
         steps = latest_steps(catch >= 0.0, self.previous_catch.years)
@@ -328,15 +337,17 @@ class Procedure(Options):
             raise BadKey("previous_quota", "missing. With no history, this rule starts from it.")
 
     def suspends(self, quota: Array, view: View, estimate: Estimate, failed: Flags) -> Flags:
-        """Where no transfer is made. A failed fit cannot show that one is safe."""
-        when = self.banking and self.banking.suspend
+        """Return where no transfer is made. A failed fit cannot show that one is safe."""
+        when = None if self.banking is None else self.banking.suspend
         if isinstance(when, SafeLimits):
             return failed | when.broken(quota, view, estimate)
         if when and isinstance(self.rule, HockeyStick):
             return failed | ~self.rule.reaches_trigger(estimate)
         return np.zeros_like(failed)
 
-    def constrain(self, advice: Advice, view: View, previous: Array, estimate: Estimate) -> Array:
+    def constrain(
+        self, advice: RuleAdvice, view: View, previous: Array, estimate: Estimate
+    ) -> Array:
         """Apply the fallback where `advice` is NaN, and the limits on change, floor and cap."""
         quota = np.maximum(advice.amount, 0.0)
         up, down = self.largest_rise, self.largest_fall

@@ -16,7 +16,7 @@ from mse.core.real_series import RECENT_VALUES, RealSeries
 from mse.core.streams import Streams
 from mse.core.timeline import Timeline
 from mse.observation.options import IndexOptions, schedule
-from mse.observation.strata import fleet_of, index_site, seen_from
+from mse.observation.strata import fleet_of, index_stratum, seen_from
 from operating_models.environment import sigma_of
 from operating_models.stock import AgedYear, Dimensions, Season, Stratum, Year, in_year
 
@@ -33,11 +33,11 @@ class IndexModel:
     selectivity: Array | None = None  # (year or 1, replicate or 1, age)
     fleet: int | None = None
     age_power: Array | None = None  # (replicate or 1, age or 1) which a fit gave to each abundance
-    site: Stratum | None = None
+    stratum: Stratum | None = None
 
     def abundance(self, year: Year, t: int) -> Array:
-        """What it would read with no error and a catchability of 1, by (replicate, age or 1)."""
-        kind, year = self.index.kind, seen_from(self.site, year)
+        """Return what it would read with no error and a catchability of 1, by (replicate, age or 1)."""
+        kind, year = self.index.kind, seen_from(self.stratum, year)
         if kind == "cpue":
             rate = year.catch_rate(self.season, self.fleet)
             return np.where(year.catch > 0.0, rate, np.nan)[:, None]
@@ -79,7 +79,7 @@ def _power(options: IndexOptions) -> Array | None:
 
 
 def _gear(options: IndexOptions, dimensions: Dimensions, years: Integers) -> Array | None:
-    """The selectivity that an index was given, by (year or 1, replicate or 1, age)."""
+    """Tabulate the selectivity that an index was given, by (year or 1, replicate or 1, age)."""
     if dimensions.ages is None:
         options.refuse("selectivity", because="this stock has no ages.")
     elif options.selectivity is not None:
@@ -88,9 +88,9 @@ def _gear(options: IndexOptions, dimensions: Dimensions, years: Integers) -> Arr
 
 
 def _blank_index(options: IndexOptions, dimensions: Dimensions, years: int) -> tuple[Index, slice]:
-    """A new index with no values for its first `years`, and which of the stock's ages it reports."""
-    usual = {"numbers_at_age": (0.0, 0.0), "ssb": dimensions.spawning}
-    start, end = options.season or usual.get(options.type, dimensions.season)
+    """Return a new index that is blank for so many `years`, and the stock's ages that it reports."""
+    by_type = {"numbers_at_age": (0.0, 0.0), "ssb": dimensions.spawning}
+    start, end = options.season or by_type.get(options.type, dimensions.season)
     blank = np.full((1, years), np.nan)
     index = Index(
         options.type,
@@ -113,17 +113,17 @@ def _blank_index(options: IndexOptions, dimensions: Dimensions, years: int) -> t
     return index, ages
 
 
-def simulated_gauge(
+def simulated_index(
     name: str, options: IndexOptions, dimensions: Dimensions, first_step: int, streams: Streams
 ) -> IndexModel:
-    """A new index, simulated from `first_step` on."""
+    """Model a new index, which is simulated from `first_step` on."""
     timeline = streams.timeline
     options.refuse("recent_years", because="it is for a series in the real data.")
     if not options.given("cv"):
         options.refuse("rho", because="there is no error to correlate. Set cv too.")
     selectivity = _gear(options, dimensions, timeline.years)
     index, ages = _blank_index(options, dimensions, first_step)
-    site = index_site(options, dimensions)
+    stratum = index_stratum(options, dimensions)
     fleet = fleet_of(options.fleet, dimensions)
     running = schedule(options, timeline, timeline.year(first_step), 1)
     running[:first_step] = False
@@ -131,12 +131,15 @@ def simulated_gauge(
     q = np.repeat(values(options.catchability)[:, None], columns, axis=1)
     factor = _factor(name, options, q, sigma_of(values(options.cv))[:, None], running, streams)
     return IndexModel(
-        index, index.season, factor, _power(options), ages, selectivity, fleet, site=site
+        index, index.season, factor, _power(options), ages, selectivity, fleet, stratum=stratum
     )
 
 
 def _still_running(options: IndexOptions | None, index: Index, timeline: Timeline) -> Flags:
-    """By step. A real index goes on at its own rhythm if it has not ended, or has `options`."""
+    """Return the steps in which a real index goes on, at its own rhythm.
+
+    One that has ended starts again only if the study gives it `options`.
+    """
     seen = np.flatnonzero((index.values[0].reshape(index.values.shape[1], -1) > 0.0).any(axis=1))
     gaps = np.diff(seen[-4:])
     every = int(gaps[0]) if gaps.size == 3 and (gaps == gaps[0]).all() else 1
@@ -146,7 +149,7 @@ def _still_running(options: IndexOptions | None, index: Index, timeline: Timelin
     return running
 
 
-def continued_gauge(
+def continued_index(
     name: str,
     given: IndexOptions | None,
     index: Index,
@@ -154,7 +157,7 @@ def continued_gauge(
     dimensions: Dimensions,
     streams: Streams,
 ) -> IndexModel:
-    """A real index, which may have a value in the first projected year already."""
+    """Model the future of a real index, which may have a value in the first projected year already."""
     options = given or IndexOptions()
     fixed = (
         "catchability",
@@ -190,11 +193,11 @@ def continued_gauge(
         _power(options),
         ages,
         age_power=fitted.power,
-        site=fitted.site,
+        stratum=fitted.site,
     )
 
 
-class MortalityGauge(NamedTuple):
+class MortalityModel(NamedTuple):
     """Reads Z = M + Y/B (Defeo and Caddy 2001, eq. 3), with B the biomass that the fleet meets."""
 
     natural_mortality: Array

@@ -13,7 +13,7 @@ from mse.core.errors import BadKey
 from mse.core.streams import Streams
 from mse.observation.options import LengthSample, schedule
 from mse.observation.sampling import multinomial
-from mse.observation.strata import seen_from, site_of
+from mse.observation.strata import seen_from, stratum_of
 from operating_models.stock import Dimensions, SizedYear, Stratum, Year
 
 _ROOM = 1.1  # times the longest fish of the median stock, for those of the other replicates
@@ -21,13 +21,13 @@ _FEWEST_CLASSES = 3
 
 
 @dataclass(frozen=True)
-class LengthGauge:
+class LengthSampler:
     """One sample, ready to measure a chunk of replicates."""
 
     name: str
     options: LengthSample
     lower: Array
-    site: Stratum
+    stratum: Stratum
     running: Flags  # by step
     streams: Streams
     _latest: list[tuple[Sizing, Array]] = field(default_factory=list)  # and the key that it made
@@ -51,8 +51,8 @@ class LengthGauge:
         return year.sizing.of_survey(gear, edges)
 
     def expected(self, whole: Year) -> Array:
-        """The fish that there are to sample, by (replicate or 1, class)."""
-        year = cast(SizedYear, seen_from(self.site, whole))
+        """Return the fish that there are to sample, by (replicate or 1, class)."""
+        year = cast(SizedYear, seen_from(self.stratum, whole))
         if not self._latest or self._latest[0][0] is not year.sizing:
             self._latest[:] = [(year.sizing, self._new_key(year))]
         key = self._latest[0][1]
@@ -62,7 +62,7 @@ class LengthGauge:
         return year.found_at_length((start, end), key)
 
     def read(self, year: Year, t: int) -> Array:
-        """Counts by (replicate, class), which are NaN if there were no fish to measure."""
+        """Draw counts by (replicate, class), which are NaN if there were no fish to measure."""
         uniform = self.streams.uniform(f"lengths.{self.name}", range(t, t + 1), self.lower.size)[0]
         if len(fish := self.expected(year)) < len(uniform):
             fish = np.repeat(fish, len(uniform), axis=0)
@@ -71,9 +71,9 @@ class LengthGauge:
         return counts
 
 
-def length_gauge(
+def length_sampler(
     name: str, options: LengthSample, dimensions: Dimensions, streams: Streams
-) -> LengthGauge:
+) -> LengthSampler:
     if dimensions.longest is None:
         cure = "Give an age_structured stock a life_history or its growth."
         raise BadKey("", f"cannot apply: this stock has no lengths. {cure}")
@@ -84,11 +84,11 @@ def length_gauge(
         )
         raise BadKey("bin_width", f"{problem} The longest fish is about {dimensions.longest:.3g}.")
     timeline = streams.timeline
-    return LengthGauge(
+    return LengthSampler(
         name,
         options,
         options.bin_width * np.arange(classes, dtype=float),
-        site_of(options, dimensions, of_catch=options.type != "survey"),
+        stratum_of(options, dimensions, of_catch=options.type != "survey"),
         schedule(options, timeline, timeline.year(0), 1),
         streams,
     )

@@ -13,12 +13,12 @@ from mse.core.data import Data
 from mse.core.distributions import values
 from mse.core.errors import BadKey, suggestion, under
 from mse.core.streams import Streams
-from mse.observation.indices import IndexModel, MortalityGauge, continued_gauge, simulated_gauge
-from mse.observation.lengths import LengthGauge, length_gauge
+from mse.observation.indices import IndexModel, MortalityModel, continued_index, simulated_index
+from mse.observation.lengths import LengthSampler, length_sampler
 from mse.observation.options import Observation
 from mse.observation.sampling import multinomial
 from mse.observation.setup import ObservationSetup
-from mse.observation.strata import sample_site, seen_from
+from mse.observation.strata import sample_stratum, seen_from
 from operating_models.environment import sigma_of
 from operating_models.stock import AgedYear, Dimensions, DiscardingYear, DividedYear, Stratum, Year
 
@@ -33,14 +33,16 @@ class Observer:
     gauges: Mapping[str, IndexModel]
     age_draws: Array | None  # (step, replicate, age): uniform for a sample, else multipliers
     anchors: dict[str, Array]  # each hyperstable index's first abundance
-    mortality: MortalityGauge | None = None  # fills the covariate z
+    mortality: MortalityModel | None = None  # fills the covariate z
     sampled: Stratum | None = None  # the part of the catch that is aged, if not all
-    is_mixture: bool = False  # whether the biology at age is that of a mixture, and so is measured
-    measurers: Mapping[str, LengthGauge] = field(default_factory=dict)
+    measures_biology: bool = False  # as it must where each age is a changing mixture
+    measurers: Mapping[str, LengthSampler] = field(default_factory=dict)
 
     def fork(self, detailed: bool, discarding: bool = False) -> Self:
-        """A copy for one procedure. One that reads no data need only be told the catches. One that is
-        `discarding` is told the landings too, even if all fish were landed until now."""
+        """Return a copy for one procedure. Unless it is `detailed`, it observes only the catches.
+
+        One that is `discarding` observes the landings too, even if all fish were landed until now.
+        """
         fork = self
         if not detailed:
             data = self.data
@@ -51,7 +53,7 @@ class Observer:
         data = fork.data.map(np.copy)
         if discarding and data.landings is None:
             data = _all_landed(data)
-        if self.is_mixture and data.biology is not None:
+        if self.measures_biology and data.biology is not None:
             data = replace(data, biology=Biology._make(map(np.copy, data.biology)))
         return replace(fork, data=data, anchors=dict(self.anchors))
 
@@ -62,17 +64,17 @@ class Observer:
         self.sample(year, t)
 
     def sample(self, year: Year, t: int) -> None:
-        """All but the catch in weight. The landed shares and the biology are known without error."""
+        """Observe all but the catch in weight. The landed shares and the biology have no error."""
         if self.data.fates is not None:
             for known, part in zip(self.data.fates, cast(DiscardingYear, year).retention):
                 known[:, t] = part
-        if self.is_mixture and self.data.biology is not None:
+        if self.measures_biology and self.data.biology is not None:
             for known, part in zip(self.data.biology, cast(DividedYear, year).biology):
                 known[:, t] = part
-        for name, gauge in self.gauges.items():
-            if not np.isnan(gauge.factor[t, 0]).all():
+        for name, model in self.gauges.items():
+            if not np.isnan(model.factor[t, 0]).all():
                 target = self.data.indices[name].values[:, t]
-                target[:] = self._read(name, gauge, year, t).reshape(target.shape)
+                target[:] = self._read(name, model, year, t).reshape(target.shape)
         if self.data.catch_at_age is not None:  # asked only of a stock that has ages
             self.data.catch_at_age[:, t] = self._ages(cast(AgedYear, year), t)
         self.measure_lengths(year, t)
@@ -84,18 +86,18 @@ class Observer:
             if sampler.running[t]:
                 self.data.lengths[name].counts[:, t] = sampler.read(year, t)
 
-    def _read(self, name: str, gauge: IndexModel, year: Year, t: int) -> Array:
-        abundance = gauge.abundance(year, t)
-        if gauge.age_power is not None:
-            abundance = np.exp(gauge.age_power * np.log(np.maximum(abundance, 1e-300)))
-        if gauge.power is not None:
+    def _read(self, name: str, model: IndexModel, year: Year, t: int) -> Array:
+        abundance = model.abundance(year, t)
+        if model.age_power is not None:
+            abundance = np.exp(model.age_power * np.log(np.maximum(abundance, 1e-300)))
+        if model.power is not None:
             total = abundance.sum(axis=1, keepdims=True)
             total = np.where(total > 0.0, total, np.nan)
             anchor = self.anchors.get(name, total)
             anchor = self.anchors[name] = np.where(np.isnan(anchor), total, anchor)
-            abundance = abundance * np.exp((gauge.power - 1.0) * np.log(total / anchor))
-        reading = abundance * gauge.factor[t]
-        return reading * self.bias[:, None] if gauge.index.kind == "cpue" else reading
+            abundance = abundance * np.exp((model.power - 1.0) * np.log(total / anchor))
+        reading = abundance * model.factor[t]
+        return reading * self.bias[:, None] if model.index.kind == "cpue" else reading
 
     def _ages(self, year: AgedYear, t: int) -> Array:
         assert self.age_draws is not None
@@ -120,29 +122,29 @@ def _all_landed(data: Data) -> Data:
     return replace(data, landings=data.catch.copy())
 
 
-def _measurers(
+def _length_samplers(
     options: Observation, dimensions: Dimensions, streams: Streams
-) -> dict[str, LengthGauge]:
-    found = {}
+) -> dict[str, LengthSampler]:
+    samplers = {}
     for name, sample in options.lengths.items():
         with under(f"lengths.{name}"):
-            found[name] = length_gauge(name, sample, dimensions, streams)
-    return found
+            samplers[name] = length_sampler(name, sample, dimensions, streams)
+    return samplers
 
 
-def _gauges(
-    options: Observation, subject: ObservationSetup, streams: Streams
+def _index_models(
+    options: Observation, setup: ObservationSetup, streams: Streams
 ) -> dict[str, IndexModel]:
-    real, gauges = subject.real and subject.real.with_early(), {}
-    for name, fitted in subject.real_series.items():
+    real, gauges = None if setup.real is None else setup.real.with_early(), {}
+    for name, fitted in setup.real_series.items():
         assert real is not None
         with under(f"indices.{name}"):
-            gauges[name] = continued_gauge(
+            gauges[name] = continued_index(
                 name,
                 options.indices.get(name),
                 real.indices[name],
                 fitted,
-                subject.dimensions,
+                setup.dimensions,
                 streams,
             )
     for name, index in options.indices.items():
@@ -150,42 +152,42 @@ def _gauges(
             continue
         with under(f"indices.{name}"):
             if real is not None and not index.given("type"):
-                hint = suggestion(name, subject.real_series)
+                hint = suggestion(name, setup.real_series)
                 raise BadKey("", f"no such series was fitted. {hint} A new index needs a type.")
-            first_step = 0 if real is None or subject.past_years else streams.timeline.history
-            gauges[name] = simulated_gauge(name, index, subject.dimensions, first_step, streams)
+            first_step = 0 if real is None or setup.past_years else streams.timeline.history
+            gauges[name] = simulated_index(name, index, setup.dimensions, first_step, streams)
     return gauges
 
 
 def _covariates(
-    options: Observation, subject: ObservationSetup, streams: Streams
+    options: Observation, setup: ObservationSetup, streams: Streams
 ) -> dict[str, Array]:
-    found, steps = {}, range(streams.timeline.length)
+    covariates, steps = {}, range(streams.timeline.length)
     for name, observed in options.environment.items():
-        if name not in subject.drivers:
-            hint = suggestion(name, subject.drivers)
+        if name not in setup.drivers:
+            hint = suggestion(name, setup.drivers)
             raise BadKey(f"environment.{name}", f"the operating model has no such driver. {hint}")
         noise = streams.normal(f"observed.{name}", steps)[:, :, 0] * values(observed.sd)
-        found[name] = np.ascontiguousarray((subject.drivers[name][: len(steps)] + noise).T)
+        covariates[name] = np.ascontiguousarray((setup.drivers[name][: len(steps)] + noise).T)
     if options.total_mortality is not None:
-        found["z"] = np.full((len(streams.replicates), len(steps)), np.nan)
-    for name, series in (subject.real.covariates if subject.real else {}).items():
-        if name in found:
-            found[name][:, : series.shape[1]] = series
-    return found
+        covariates["z"] = np.full((len(streams.replicates), len(steps)), np.nan)
+    for name, series in (setup.real.covariates if setup.real else {}).items():
+        if name in covariates:
+            covariates[name][:, : series.shape[1]] = series
+    return covariates
 
 
-def _reporting(options: Observation, subject: ObservationSetup, streams: Streams) -> Array:
-    """The error in the reported catch, by (step, replicate)."""
-    if subject.real_catch and subject.dimensions.ages is None and not options.given("catch_cv"):
-        return subject.real_catch.errors("catch", streams)[:, :, 0]
+def _reporting(options: Observation, setup: ObservationSetup, streams: Streams) -> Array:
+    """Draw the error in the reported catch, by (step, replicate)."""
+    if setup.real_catch and setup.dimensions.ages is None and not options.given("catch_cv"):
+        return setup.real_catch.errors("catch", streams)[:, :, 0]
     return streams.series("catch", sigma_of(values(options.catch_cv)), np.zeros(1))
 
 
-def _age_draws(options: Observation, subject: ObservationSetup, streams: Streams) -> Array | None:
-    dimensions = subject.dimensions
+def _age_draws(options: Observation, setup: ObservationSetup, streams: Streams) -> Array | None:
+    dimensions = setup.dimensions
     if options.catch_at_age is None:
-        fitted = None if dimensions.ages is None else subject.real_catch
+        fitted = None if dimensions.ages is None else setup.real_catch
         return None if fitted is None else fitted.errors("catch_at_age", streams)
     if dimensions.ages is None:
         raise BadKey("catch_at_age", "cannot apply: this stock has no ages.")
@@ -197,7 +199,7 @@ def _age_draws(options: Observation, subject: ObservationSetup, streams: Streams
 
 def _mortality(
     options: Observation, dimensions: Dimensions, streams: Streams
-) -> MortalityGauge | None:
+) -> MortalityModel | None:
     if options.total_mortality is None:
         return None
     if dimensions.ages is not None:
@@ -205,78 +207,108 @@ def _mortality(
     if "z" in options.environment:
         raise BadKey("environment.z", "has the name of the total mortality. Rename the driver.")
     sigma = sigma_of(values(options.total_mortality.cv))
-    return MortalityGauge(
+    return MortalityModel(
         values(options.total_mortality.natural_mortality),
         dimensions.season,
         streams.series("total_mortality", sigma, np.zeros(1)),
     )
 
 
-def make_observer(options: Observation, subject: ObservationSetup, streams: Streams) -> Observer:
-    """An observer that holds the real data, if there are any. `options` are already drawn."""
-    timeline, real, ages = streams.timeline, subject.real, subject.dimensions.ages
+def _with_room(past: Array | None, streams: Streams, *ages: int) -> Array:
+    """Return an array by (replicate, step), and then any `ages`, that is NaN after the `past`."""
+    length = streams.timeline.length
+    series = np.full((len(streams.replicates), length, *ages), np.nan)
+    if past is not None:
+        series[:, : past.shape[1]] = past[:, :length]
+    return series
 
-    def buffer(past: Array | None, *trailing: int) -> Array:
-        blank = np.full((len(streams.replicates), timeline.length, *trailing), np.nan)
-        if past is not None:
-            blank[:, : past.shape[1]] = past[:, : timeline.length]
-        return blank
 
-    gauges = _gauges(options, subject, streams)
-    measurers = _measurers(options, subject.dimensions, streams)
+def _assumed_biology(options: Observation, setup: ObservationSetup) -> Biology | None:
+    if options.biology == "measured":
+        return setup.biology
+    if setup.mean_biology is None:
+        raise BadKey("biology", "cannot apply: the stock's biology is not resampled.")
+    return setup.mean_biology
+
+
+def _with_catch_at_age(
+    data: Data, options: Observation, setup: ObservationSetup, streams: Streams
+) -> Data:
+    """Add the real catch at age and what became of it, with room for the years to come."""
+    assert setup.dimensions.ages is not None
+    real, ages = setup.real, setup.dimensions.ages.size
+    data = replace(
+        data,
+        catch_at_age=_with_room(real.catch_at_age if real else None, streams, ages),
+        sample_size=options.catch_at_age.samples if options.catch_at_age else None,
+    )
+    if not setup.dimensions.has_discards:
+        return data
+    if real is None or (retention := real.fates) is None:
+        landed = np.ones((1, streams.timeline.history if real else 0, 1))
+        retention = Retention(landed, landed, np.zeros_like(landed))
+    return replace(data, fates=Retention(*(_with_room(part, streams, ages) for part in retention)))
+
+
+def make_observer(options: Observation, setup: ObservationSetup, streams: Streams) -> Observer:
+    """Make an observer that holds the real data, if there are any. `options` are already drawn."""
+    real, dimensions = setup.real, setup.dimensions
+    gauges = _index_models(options, setup, streams)
+    measurers = _length_samplers(options, dimensions, streams)
+    indices = {}
+    for name, model in gauges.items():
+        past = model.index.values
+        indices[name] = replace(model.index, values=_with_room(past, streams, *past.shape[2:]))
     data = Data(
-        timeline.years,
-        buffer(real.catch if real else None),
-        {
-            name: replace(g.index, values=buffer(g.index.values, *g.index.values.shape[2:]))
-            for name, g in gauges.items()
-        },
-        _covariates(options, subject, streams),
-        covariates_available={
-            name: driver.availability() for name, driver in options.environment.items()
-        },
-        biology=subject.biology,
-        assumed=subject.assumed,
-        first_age=0 if ages is None else int(ages[0]),
-        lengths={name: measurer.blank() for name, measurer in measurers.items()},
+        streams.timeline.years,
+        _with_room(real.catch if real else None, streams),
+        indices,
+        _covariates(options, setup, streams),
+        {name: driver.availability() for name, driver in options.environment.items()},
+        biology=_assumed_biology(options, setup),
+        assumed=setup.assumed,
+        first_age=0 if dimensions.ages is None else int(dimensions.ages[0]),
+        lengths={name: sampler.blank() for name, sampler in measurers.items()},
     )
-    if options.biology == "mean":
-        if subject.mean_biology is None:
-            raise BadKey("biology", "cannot apply: the stock's biology is not resampled.")
-        data = replace(data, biology=subject.mean_biology)
-    if subject.dimensions.has_discards:
-        known = real.landings if real else None
-        data = replace(data, landings=data.catch.copy() if known is None else buffer(known))
-    age_draws = _age_draws(options, subject, streams)
-    if ages is not None and age_draws is not None:
-        at_age = buffer(real.catch_at_age if real else None, ages.size)
-        samples = options.catch_at_age.samples if options.catch_at_age else None
-        data = replace(data, catch_at_age=at_age, sample_size=samples)
-        if subject.dimensions.has_discards:
-            landed = np.ones((1, timeline.history if real else 0, 1))
-            fates = (real and real.fates) or Retention(landed, landed, 0.0 * landed)
-            data = replace(data, fates=Retention(*(buffer(part, ages.size) for part in fates)))
+    if dimensions.has_discards:
+        landings = data.catch if real is None or real.landings is None else real.landings
+        data = replace(data, landings=_with_room(landings, streams))
+    age_draws, measures_biology = _age_draws(options, setup, streams), False
+    if dimensions.ages is not None and age_draws is not None:
+        data = _with_catch_at_age(data, options, setup, streams)
+        is_mixture = dimensions.is_mixture or (bool(dimensions.areas) and setup.biology is None)
+        if measures_biology := is_mixture and options.biology == "measured":
+            known = setup.biology or [None] * len(Biology._fields)
+            biology = Biology(*(_with_room(part, streams, dimensions.ages.size) for part in known))
+            data = replace(data, biology=biology)
     bias = values(options.catch_bias)
-    reporting = bias * _reporting(options, subject, streams)
-    mortality = _mortality(options, subject.dimensions, streams)
+    reporting = bias * _reporting(options, setup, streams)
+    mortality = _mortality(options, dimensions, streams)
     with under("catch_at_age"):
-        sampled = sample_site(options.catch_at_age, subject.dimensions)
-    dimensions = subject.dimensions
-    is_mixture = dimensions.is_mixture or (bool(dimensions.areas) and subject.biology is None)
-    is_mixture = is_mixture and age_draws is not None and options.biology != "mean"
-    if is_mixture:
-        assert ages is not None
-        known = subject.biology or [None] * len(Biology._fields)
-        data = replace(data, biology=Biology(*(buffer(part, ages.size) for part in known)))
+        sampled = sample_stratum(options.catch_at_age, dimensions)
     observer = Observer(
-        data, reporting, bias, gauges, age_draws, {}, mortality, sampled, is_mixture, measurers
+        data,
+        reporting,
+        bias,
+        gauges,
+        age_draws,
+        {},
+        mortality,
+        sampled,
+        measures_biology,
+        measurers,
     )
-    # What the real data lack is simulated from the stock's past, whose catch has no further error.
-    reporting[: len(subject.past_years)] = 1.0
-    if age_draws is not None or measurers or gauges.keys() - subject.real_series.keys():
-        for t, year in enumerate(subject.past_years):
-            observer.sample(year, t)
-    if measurers:
-        for t, year in enumerate(subject.sized_past):
-            observer.measure_lengths(year, t)
+    _observe_the_past(observer, setup)
     return observer
+
+
+def _observe_the_past(observer: Observer, setup: ObservationSetup) -> None:
+    """Simulate what the real data lack from the stock's past, whose catch has no further error."""
+    observer.reporting[: len(setup.past_years)] = 1.0
+    new_indices = observer.gauges.keys() - setup.real_series.keys()
+    if observer.age_draws is not None or observer.measurers or new_indices:
+        for t, year in enumerate(setup.past_years):
+            observer.sample(year, t)
+    if observer.measurers:
+        for t, year in enumerate(setup.sized_past):
+            observer.measure_lengths(year, t)

@@ -129,10 +129,12 @@ class LengthSample(Options):
 def schedule(
     options: IndexOptions | LengthSample, timeline: Timeline, first: int, every: int
 ) -> Flags:
-    """Whether it runs in each step, counting off its years from `first` unless it says."""
+    """Return whether a survey runs in each step, counting off its years from `first` unless it says."""
     years = timeline.years
-    for year in set(options.missing_years) - set(years):
-        raise BadKey("missing_years", f"{year} is outside the run, {years[0]} to {years[-1]}.")
+    if outside := set(options.missing_years) - set(years):
+        raise BadKey(
+            "missing_years", f"{min(outside)} is outside the run, {years[0]} to {years[-1]}."
+        )
     first = first if options.first_year is None else options.first_year
     last = years[-1] if options.last_year is None else options.last_year
     running = (years >= first) & (years <= last) & ~np.isin(years, options.missing_years)

@@ -11,7 +11,7 @@ from operating_models.stock import Dimensions, Year
 
 
 class ObservationSetup(NamedTuple):
-    """What the observer is pointed at."""
+    """What a stock tells the observer about itself, and about its real data if it has any."""
 
     dimensions: Dimensions
     drivers: Mapping[str, Array]  # (step, replicate)

@@ -6,14 +6,14 @@ from mse.core.errors import BadKey, position
 from mse.observation.options import CatchAtAge, IndexOptions, LengthSample
 from operating_models.stock import Dimensions, DividedYear, Stratum, Year
 
-_UNDIVIDED = "this stock has no ages, areas or seasons."
+_POOLED = "this stock has no ages, areas or seasons."
 
 
 def fleet_of(name: str | None, dimensions: Dimensions) -> int | None:
     return None if name is None else position(name, dimensions.fleets, "fleet", "fleet")
 
 
-def site_of(
+def stratum_of(
     options: IndexOptions | CatchAtAge | LengthSample, dimensions: Dimensions, of_catch: bool
 ) -> Stratum:
     area = (
@@ -23,14 +23,14 @@ def site_of(
     if of_catch and options.fleet in dimensions.idle_fleets:
         raise BadKey("fleet", f"{options.fleet} has no share, and so no catch. Choose another.")
     period = (options.season[0], options.season[1]) if of_catch and options.season else None
-    return Stratum(area, fleet, period, getattr(options, "in_numbers", False))
+    return Stratum(area, fleet, period, isinstance(options, IndexOptions) and options.in_numbers)
 
 
-def index_site(options: IndexOptions, dimensions: Dimensions) -> Stratum | None:
+def index_stratum(options: IndexOptions, dimensions: Dimensions) -> Stratum | None:
     is_rate = options.type == "cpue"
     if dimensions.areas:
-        return site_of(options, dimensions, of_catch=is_rate)
-    options.refuse("area", "in_numbers", because=_UNDIVIDED)
+        return stratum_of(options, dimensions, of_catch=is_rate)
+    options.refuse("area", "in_numbers", because=_POOLED)
     if is_rate:
         options.refuse("season", because="CPUE has the fleet's.")
     else:
@@ -38,15 +38,15 @@ def index_site(options: IndexOptions, dimensions: Dimensions) -> Stratum | None:
     return None
 
 
-def sample_site(options: CatchAtAge | None, dimensions: Dimensions) -> Stratum | None:
-    """None if the whole catch is sampled."""
+def sample_stratum(options: CatchAtAge | None, dimensions: Dimensions) -> Stratum | None:
+    """Return the part of the catch that is aged, or None if all of it is."""
     if options is None or not options.given("fleet", "area", "season"):
         return None
     if not dimensions.areas:
-        options.refuse("fleet", "area", "season", because=_UNDIVIDED)
-    return site_of(options, dimensions, of_catch=True)
+        options.refuse("fleet", "area", "season", because=_POOLED)
+    return stratum_of(options, dimensions, of_catch=True)
 
 
-def seen_from(site: Stratum | None, year: Year) -> Year:
-    """Only a stock that has areas is given a site."""
-    return year if site is None else cast(DividedYear, year).at(site)
+def seen_from(stratum: Stratum | None, year: Year) -> Year:
+    """Return the year as it is in a stratum, which only a stock with areas is given."""
+    return year if stratum is None else cast(DividedYear, year).at(stratum)

@@ -48,7 +48,7 @@ def diagnose_case(case: Case, world: World, size: StockSize) -> list[Diagnostic]
     diagnostics = [
         *_data_files(case),
         *diagnose_missing_points(case.missing_points),
-        *world.start.warnings,
+        *world.start.diagnostics,
         *_drifted_indices(scenario, world),
         *_mostly_unreported(scenario),
         *_stopped_indices(scenario, world),
@@ -116,7 +116,7 @@ def _too_few_draws(scenario: Scenario, world: World) -> Iterator[Diagnostic]:
 def _drifted_indices(scenario: Scenario, world: World) -> Iterator[Diagnostic]:
     """Say which real series go on from a level that they have drifted to, unless the study chose it."""
     options = scenario.observation.indices
-    for name, series in world.start.subject.real_series.items():
+    for name, series in world.start.setup.real_series.items():
         is_chosen = name in options and options[name].recent_years is not None
         goes_on = np.isfinite(world.observer.gauges[name].factor).any()
         if goes_on and not is_chosen and (drift := series.step()):
@@ -183,7 +183,7 @@ def _fish_lightly(stock: Stock, world: World) -> tuple[bool, set[str]]:
 
 
 def _empty_strata(scenario: Scenario, world: World) -> Iterator[Diagnostic]:
-    stock, dimensions = world.start.stock, world.start.subject.dimensions
+    stock, dimensions = world.start.stock, world.start.setup.dimensions
     if not dimensions.areas or not world.states[-1].biomass[0] > 0.0:
         return
     always_blank = _fish_lightly(stock, world)[1]

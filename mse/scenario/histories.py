@@ -19,8 +19,8 @@ class Histories(Generic[_History]):
         return Histories, ()  # sending one to another process can take longer than making it there
 
     def get(self, key: Hashable, replicates: int, make: Callable[[], _History]) -> _History:
-        if (found := self._kept.get(key)) is not None:
-            return found
+        if (kept := self._kept.get(key)) is not None:
+            return kept
         made = make()
         with self._lock:
             if replicates <= self._room:

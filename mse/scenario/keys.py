@@ -22,7 +22,7 @@ BY_NAME = frozenset(
 
 
 def split(key: str) -> list[str]:
-    """The parts of a key such as a.b, a."b.c" or a.links[0].lag."""
+    """Return the parts of a key such as a.b, a."b.c" or a.links[0].lag."""
     parts = [quoted or literal or bare.strip() for quoted, literal, bare in _PART.findall(key)]
     if not parts:
         raise InputError(f"'{key}' is not a key. Write one like operating_model.sigma.")
@@ -37,16 +37,16 @@ def joined(parts: Iterable[str]) -> str:
 
 
 def _keys_in(path: Sequence[str]) -> list[str | None]:
-    """`path` with None for each of a user's names, and for whatever is passed to their code."""
+    """Return `path` with None for each of a user's names, and for whatever is passed to their code."""
     keys: list[str | None] = []
     for part in path:
-        named = "options" in keys or (keys and keys[-1] in BY_NAME)
+        named = "options" in keys or (bool(keys) and keys[-1] in BY_NAME)
         keys.append(None if named else part)
     return keys
 
 
 def last_key(path: Sequence[str]) -> str | None:
-    """The key that `path` ends in, or None if it ends in a name of the user's."""
+    """Return the key that `path` ends in, or None if it ends in a name of the user's."""
     return _keys_in(path)[-1] if path else None
 
 
@@ -65,7 +65,7 @@ def _rivals(old: Mapping[str, Any], new: Mapping[str, Any]) -> bool:
 
 
 def _refuse_unquoted_name(key: str, depth: int, names: Iterable[str]) -> None:
-    """The part of `key` at `depth` is none of `names`, but may be the start of one with a dot."""
+    """Refuse a key whose part at `depth` is only the start of one of the `names`, up to a dot."""
     parts = split(key)
     for end in range(depth + 2, len(parts) + 1):
         if (name := ".".join(parts[depth:end])) in names:
@@ -76,7 +76,7 @@ def _refuse_unquoted_name(key: str, depth: int, names: Iterable[str]) -> None:
 def with_values(
     table: Mapping[str, Any], changes: Mapping[str, Any], path: Sequence[str] = ()
 ) -> Table:
-    """A copy of `table`, which is at `path` in its scenario, with each dotted key set."""
+    """Copy `table`, which is at `path` in its scenario, with each dotted key set."""
     result = _copied(table)
     for key, value in changes.items():
         node: Any = result
@@ -127,8 +127,8 @@ def parse_settings(settings: Iterable[str]) -> Table:
     """Read KEY=VALUE pairs, where the value is TOML or else a bare word."""
     changes = {}
     for setting in settings:
-        found = _SETTING.fullmatch(setting)
-        key, text = found.groups() if found else ("", "")
+        match = _SETTING.fullmatch(setting)
+        key, text = match.groups() if match else ("", "")
         if not key.strip():
             raise InputError(f"--set takes KEY=VALUE, not '{setting}'.")
         try:
@@ -142,7 +142,7 @@ def parse_settings(settings: Iterable[str]) -> Table:
 
 
 def show(value: Any) -> str:
-    """A value on one line, much as a scenario would have it."""
+    """Write a value on one line, much as a scenario would have it."""
     if isinstance(value, Mapping):
         return "{" + ", ".join(f"{key}={show(item)}" for key, item in value.items()) + "}"
     if isinstance(value, list):

@@ -51,7 +51,7 @@ class Source(NamedTuple):
         return [*self.read_from, *map(self.locate, self.names)]
 
     def as_named(self) -> Callable[[str], str]:
-        """A function that takes this machine's folders out of the paths that a text quotes."""
+        """Return a function that takes this machine's folders out of the paths that a text quotes."""
         named = {
             str(self.locate(name)): Path(name).name if Path(name).is_absolute() else name
             for name in self.names
@@ -63,7 +63,7 @@ class Source(NamedTuple):
 
 
 def _inside(path: list[str], name: str) -> list[str]:
-    """Where the key `name` of the table at `path` points. A sweep's and a case's are dotted."""
+    """Return where the key `name` of the table at `path` points. A sweep's or case's is dotted."""
     if path == ["sweep"] or (len(path) == 2 and path[0] in ("cases", "robustness")):
         parts = split(name or "_")
         return parts[:-1] if parts[-1].isdigit() and not holds_names(parts[:-1]) else parts
@@ -102,7 +102,7 @@ def _read(path: Path) -> Table:
 
 
 def _seen_from(child: Source, extends: str, name: str) -> str:
-    """A path in the file that `child` extends, as `child` would have written it."""
+    """Rewrite a path in the file that `child` extends, as `child` would have written it."""
     parent = child.locate(extends).parent
     if Path(name).is_absolute() or name.startswith("~") or parent == child.folder:
         return name
@@ -114,7 +114,7 @@ def _seen_from(child: Source, extends: str, name: str) -> str:
 
 
 def _whole(source: Source, extended: list[Path], depth: int = 0) -> Table:
-    """A scenario's tables laid over those of the file that it extends, which joins `extended`."""
+    """Lay a scenario's tables over those of the file that it extends, which joins `extended`."""
     table = with_dotted_keys(source.table)
     name = table.pop("extends", None)
     if name is None:

@@ -50,12 +50,9 @@ def shares_lacking(points: ReferencePoints) -> Shares:
     return {name: share for name, share in shares.items() if share > 0.0}
 
 
-def missing_points(case: Case, first: World, same_stock: Case | None) -> Shares:
-    """`first` is the case's first future. Trying more can take a refit for each, so an earlier case
-    with the same draws answers."""
-    model, draws = case.scenario.operating_model, (case.scenario.seed, case.timeline)
-    if same_stock and (same_stock.scenario.seed, same_stock.timeline) == draws:
-        return same_stock.missing_points
+def missing_points(case: Case, first: World) -> Shares:
+    """Find the points that a case's futures lack. `first` is its first future."""
+    model = case.scenario.operating_model
     lacking = shares_lacking(first.start.stock.reference)
     if lacking or (model.type == "age_structured" and model.recruitment.fit):
         return shares_lacking(make_world(case, range(DRAWS_TRIED)).start.stock.reference)
@@ -101,25 +98,26 @@ def _uses_in_judging(performance: Performance, other_columns: Mapping[str, str])
 
 
 def refuse_uses(scenario: Scenario, missing: Shares) -> None:
+    """Refuse a scenario in which any key needs a point that is missing."""
     _refuse(_uses(scenario), missing)
 
 
 def refuse_judging(performance: Performance, missing: Shares, targets: Iterable[str] = ()) -> None:
-    """Do the same for new levels and objectives of stored futures, or for the targets of a tuning."""
+    """Refuse new levels or objectives, or the targets of a tuning, that need a missing point."""
     _refuse(_uses_in_judging(performance, {f"target.{name}": name for name in targets}), missing)
 
 
 def _refuse(uses: Iterable[Use], missing: Shares) -> None:
     for key, needs, way_round in uses:
-        for point in (point for point, share in missing.items() if share > FEW_FUTURES):
-            if point in needs:
+        for point, share in missing.items():
+            if share > FEW_FUTURES and point in needs:
                 cause, cure = cause_and_cure(missing)
                 problem = f"it needs the stock's {POINT_NAMES[point]}, which is not known. {cause}"
                 raise BadKey(key, f"{problem} {cure} {way_round}")
 
 
 def failing_without_points(oracle: Oracle, needs: set[str]) -> Oracle:
-    """The truth, as a failed fit in the futures that lack a point which the procedure `needs`."""
+    """Make the truth a failed fit in the futures that lack a point which the procedure `needs`."""
 
     def truth(committed: tuple[Harvest, ...]) -> Estimate:
         estimate = oracle(committed)

@@ -22,7 +22,7 @@ class Omission(NamedTuple):
 
 
 def until_written(keys: Iterable[str]) -> str:
-    """The end of a sentence that says what is withheld, and then the cure."""
+    """Return the end of a sentence that says what is withheld, and then the cure."""
     keys = list(dict.fromkeys(keys))
     exact = ('type = "perfect"' if key.endswith(".estimator") else "0" for key in keys)
     return (
@@ -32,7 +32,7 @@ def until_written(keys: Iterable[str]) -> str:
 
 
 def _of_the_stock(model: Any) -> Iterator[str]:
-    """A fit may give the process error, or a random environment may stand for it."""
+    """Yield the key of the process error, unless a fit or a random environment gives that."""
     for driver in model.environment.values():
         acts_on_fish = any(link.to != "catchability" for link in driver.links)
         if isinstance(driver, Autoregressive) and acts_on_fish:
@@ -48,10 +48,10 @@ def _of_the_stock(model: Any) -> Iterator[str]:
 
 
 def _of_the_data(scenario: Scenario, procedure: Procedure, world: World) -> Iterator[str]:
-    """Only what the procedure reads counts. A real series takes its error from its residuals."""
+    """Yield the keys of errors in what the procedure reads. A real series has its residuals."""
     followed = procedure.follows(world.observer.data)
     for name, index in scenario.observation.indices.items():
-        is_real = name in world.start.subject.real_series
+        is_real = name in world.start.setup.real_series
         if name in followed and not (is_real or index.given("cv")):
             yield joined(["observation", "indices", name, "cv"])
     parts = procedure.estimator, procedure.rule
@@ -74,7 +74,7 @@ def _of_the_estimator(name: str, procedure: Procedure) -> Iterator[str]:
 
 
 def omissions(scenario: Scenario, world: World) -> list[Omission]:
-    """Find them in a scenario, whose `world` has every series observed."""
+    """Find the omissions of a scenario, whose `world` has every series observed."""
     return [
         Omission(key, name)
         for name, procedure in scenario.procedures.items()

@@ -9,7 +9,7 @@ from mse.scenario.sweeps import TABLES, dotted, sets
 
 
 def with_dotted_keys(table: Mapping[str, Any]) -> Table:
-    """A copy in which the sweep, its weights and the hypercube's ranges are each one flat table."""
+    """Copy a scenario, with its sweep, weights and hypercube's ranges each as one flat table."""
     flat = with_values(table, {})
     for name in ("sweep", "weights"):
         if name in flat:
@@ -20,7 +20,7 @@ def with_dotted_keys(table: Mapping[str, Any]) -> Table:
 
 
 def without_rival(table: Table, changes: Mapping[str, Any]) -> Table:
-    """A count of replicates takes the place of an earlier precision, and the other way round."""
+    """Drop an earlier precision if `changes` give the replicates, and the other way round."""
     tops = {split(key)[0] for key in changes}
     rivals = {"replicates": "precision", "precision": "replicates"}
     return {key: value for key, value in table.items() if rivals.get(key) not in tops}
@@ -39,23 +39,23 @@ def _force_in_case(case: Table, key: str, value: Any) -> None:
         node = node.get(part) if isinstance(node, dict) else None
     if isinstance(node, dict):
         node.pop(last, None)
-    for own in [own for own in case if lies_in(own, key)]:
-        del case[own]
+    for other in [other for other in case if lies_in(other, key)]:
+        del case[other]
     # What is left may replace a table that holds the key.
-    if any(split(own)[0] in above[:1] for own in case):
+    if any(split(other)[0] in above[:1] for other in case):
         case[joined(split(key))] = value
 
 
 def _force(table: Table, key: str, value: Any) -> None:
     for varied in (*_varied(table), table.get("weights", {})):
-        for own in [own for own in varied if lies_in(own, key)]:
-            del varied[own]
+        for other in [other for other in varied if lies_in(other, key)]:
+            del varied[other]
     sweep = table.get("sweep", {})
-    around = [own for own in sweep if lies_in(key, own) and isinstance(sweep[own], list)]
-    for own in around:
-        *above, last = split(own)
+    around = [other for other in sweep if lies_in(key, other) and isinstance(sweep[other], list)]
+    for other in around:
+        *above, last = split(other)
         inner = {joined(split(key)[len(above) :]): value}
-        sweep[own] = [with_values({last: v}, inner, above)[last] for v in sweep[own]]
+        sweep[other] = [with_values({last: v}, inner, above)[last] for v in sweep[other]]
     if not around and isinstance(cases := table.get("cases"), dict):
         for case in cases.values():
             if isinstance(case, dict):
@@ -63,7 +63,7 @@ def _force(table: Table, key: str, value: Any) -> None:
 
 
 def _check_weights(old: Table, new: Table, changes: Table) -> None:
-    """Listed weights go by position, and so are of no use for other values."""
+    """Refuse to keep listed weights for other swept values, since they go by position."""
     for key, weights in old.get("weights", {}).items():
         kept = key in new.get("weights", {}) and key not in changes.get("weights", {})
         listed = not (isinstance(weights, Mapping) and "file" in weights)
@@ -72,7 +72,7 @@ def _check_weights(old: Table, new: Table, changes: Table) -> None:
 
 
 def overridden(table: Table, changes: Mapping[str, Any]) -> Table:
-    """A copy of `table` in every scenario of which `changes` hold."""
+    """Copy `table`, so that `changes` hold in every one of its scenarios."""
     result = with_dotted_keys(without_rival(table, changes))
     for key, value in changes.items():
         if split(key)[0] not in TABLES:
@@ -83,11 +83,11 @@ def overridden(table: Table, changes: Mapping[str, Any]) -> Table:
     return result
 
 
-def check_extension(base: Table, own: Table, whole: Table) -> None:
+def check_extension(base: Table, child: Table, whole: Table) -> None:
     """Refuse what a file sets in vain, because of the sweep that it inherits."""
-    restated = [key for varied in _varied(own) for key in varied]
+    restated = [key for varied in _varied(child) for key in varied]
     for key in (key for varied in _varied(whole) for key in varied if key not in restated):
-        if sets(own, key):
+        if sets(child, key):
             cure = f'Remove it here, or give its values under [sweep] "{key}".'
             raise BadKey(key, f"is varied by the file that this one extends. {cure}")
-    _check_weights(base, whole, own)
+    _check_weights(base, whole, child)

@@ -2,7 +2,7 @@
 
 from collections.abc import Callable, Iterator, Mapping, Sequence
 from contextlib import contextmanager
-from dataclasses import dataclass, field
+from dataclasses import dataclass
 from itertools import islice
 from pathlib import Path
 from typing import Any
@@ -33,11 +33,14 @@ _SEARCHED = 20  # earlier cases with the same data, for one with the same stock
 
 @dataclass(frozen=True)
 class Plan:
+    """A study whose every scenario has been validated, conditioned and diagnosed."""
+
     source: Source
     cases: list[Case]
     # They add up to 1 over the reference scenarios, and over each robustness case.
     weights: list[float]
-    omissions: Mapping[str, list[Omission]] = field(default_factory=dict)  # by the case's label
+    omissions: Mapping[str, list[Omission]]  # by the case's label
+    pilot: World  # the first replicate of the first scenario, with every series observed
 
     @property
     def parts(self) -> Iterator[object]:
@@ -81,7 +84,7 @@ class Plan:
         return in_words(self.diagnostics)
 
     def omitted(self, case: Case, procedure: str | None = None) -> list[str]:
-        """The keys of the errors that a case leaves out, for one procedure or for any."""
+        """List the keys of the errors that a case leaves out, for one procedure or for any."""
         omitted = self.omissions.get(case.label, [])
         keys = (key for key, name in omitted if procedure in (None, name))
         return list(dict.fromkeys(keys))
@@ -89,14 +92,15 @@ class Plan:
     @property
     def read(self) -> str:
         """What was read from the scenario's data files, and what was made of it."""
-        said = dict.fromkeys(pair for case in self.cases for pair in _statements(case))
+        statements = dict.fromkeys(pair for case in self.cases for pair in _statements(case))
         runs = {case.swept.get(sweeps.RUN) for case in self.cases}
-        of_runs = [text.splitlines() for name, text in said if name in runs]
+        of_runs = [text.splitlines() for name, text in statements if name in runs]
         if len(of_runs) < 2:
-            return "\n".join(f"{name}: {text}" for name, text in said)
+            return "\n".join(f"{name}: {text}" for name, text in statements)
         shared = [line for line in of_runs[0] if all(line in lines for lines in of_runs)]
-        own = ((n, [x for x in text.splitlines() if x not in shared]) for n, text in said)
-        parts = [("The runs and their weights", [self._runs]), ("Every run", shared), *own]
+        parts = [("The runs and their weights", [self._runs]), ("Every run", shared)]
+        for name, text in statements:
+            parts.append((name, [line for line in text.splitlines() if line not in shared]))
         return "\n".join(f"{name}: " + "\n".join(lines) for name, lines in parts if lines)
 
     @property
@@ -113,14 +117,16 @@ class Plan:
 
     def __repr__(self) -> str:
         scenario, timeline = self.scenario, self.cases[0].timeline
-        harder = sum(map(bool, self.robustness))
+        scenarios = counted(len(self.cases), "scenario")
+        if in_robustness := sum(map(bool, self.robustness)):
+            scenarios += f" ({in_robustness:,} of them in robustness cases)"
+        replicates = counted(self.most_replicates, "replicate")
+        if scenario.precision:
+            replicates = f"up to {replicates}"
         return (
-            f"{self.title}\n{counted(len(self.cases), 'scenario')}"
-            f"{f' ({harder:,} of them in robustness cases)' * bool(harder)} x "
-            f"{counted(len(scenario.procedures), 'procedure')} x "
-            f"{'up to ' * bool(scenario.precision)}{counted(self.most_replicates, 'replicate')}, "
-            f"years {timeline.start_year} to "
-            f"{timeline.years[-1]}, after {counted(timeline.history, 'year')} of history"
+            f"{self.title}\n{scenarios} x {counted(len(scenario.procedures), 'procedure')} x "
+            f"{replicates}, years {timeline.start_year} to {timeline.years[-1]}, "
+            f"after {counted(timeline.history, 'year')} of history"
         )
 
 
@@ -154,29 +160,37 @@ def _validated(source: Source, variant: sweeps.Variant) -> Scenario:
 
 
 def _with_the_stock(scenario: Scenario, cases: list[Case]) -> Case | None:
-    """The first that has the same stock. One without data has nothing to lend."""
+    """Find the first case that has the same stock. One without data has no fit to lend."""
     model = scenario.operating_model
-    if (data := getattr(model, "data", None)) is None:
+    if model.data is None:
         return None
-    alike = (c for c in cases if getattr(c.scenario.operating_model, "data", None) == data)
-    wanted = plain(model)
+    alike = (c for c in cases if c.scenario.operating_model.data == model.data)
+    keys = plain(model)
     return next(
-        (c for c in islice(alike, _SEARCHED) if plain(c.scenario.operating_model) == wanted), None
+        (c for c in islice(alike, _SEARCHED) if plain(c.scenario.operating_model) == keys), None
     )
 
 
 def _typical_size(case: Case, first: World) -> StockSize:
-    """That of the `first` replicate, unless replicates differ in their reference points."""
+    """Return the size of the `first` replicate, or of the best fit if replicates differ in it."""
     drawn = any(key.startswith("operating_model") for key in first.parameters)
     world = at_best_fit(case) if drawn or case.conditioning else first
     points = world.start.stock.reference
     return StockSize(points.unfished, points.b_msy, world.states[-1].ssb)
 
 
+def _draws(case: Case) -> tuple[object, ...]:
+    """Return all that decides a stock's random numbers."""
+    return case.scenario.seed, case.scenario.errors, case.timeline
+
+
 def _case(
     scenario: Scenario, swept: Table, earlier: Case | None, sets_quotas: bool
-) -> tuple[Case, list[Omission]]:
-    """An `earlier` case of the same stock lends its fit to the data."""
+) -> tuple[Case, World]:
+    """Condition and check one scenario, and return it with its first replicate.
+
+    An `earlier` case of the same stock lends its fit to the data.
+    """
     with under("operating_model"):
         conditioning = earlier.conditioning if earlier else scenario.operating_model.condition()
     timeline = scenario.operating_model.timeline(conditioning, scenario.years)
@@ -188,23 +202,27 @@ def _case(
     for name, procedure in scenario.procedures.items():
         with under(joined(["procedures", name])):
             procedure.check(world.observer_for(procedure, detailed=True).data, timeline.history)
-            under_measures(world.start.stock, procedure, world.start.subject.dimensions)
-    size = _typical_size(case, world)
+            under_measures(world.start.stock, procedure, world.start.setup.dimensions)
+    # Finding these can take a refit for each draw, and the same draws give the same answers.
+    if earlier and _draws(earlier) == _draws(case):
+        size, missing = earlier.size, earlier.missing_points
+    else:
+        size, missing = _typical_size(case, world), missing_points(case, world)
+    assert size is not None
     refuse_mistakes(scenario, size, timeline.year(0))
-    missing = missing_points(case, world, earlier)
-    life_history = world.start.subject.assumed.life_history
-    case = case._replace(missing_points=missing, life_history=life_history)
+    life_history = world.start.setup.assumed.life_history
+    case = case._replace(size=size, missing_points=missing, life_history=life_history)
     case = case._replace(diagnostics=tuple(diagnose_case(case, world, size)))
     if sets_quotas:
         refuse_uses(scenario, missing)
         refuse_unreached_depletion(case, world)
         with under("operating_model"):
             scenario.operating_model.refuse_unstated_certainty()
-    return case, omissions(scenario, world)
+    return case, world
 
 
 def _statements(case: Case) -> Iterator[tuple[str, str]]:
-    """The name of each of the user's files or runs, and what was read from it."""
+    """Yield the name of each of the user's files or runs, and what was read from it."""
     model: Any = case.scenario.operating_model
     if case.conditioning is not None and (ledger := case.conditioning.data.ledger) is not None:
         ledger.use(*case.scenario.observation.environment)  # their real values are the past's
@@ -218,9 +236,9 @@ def _statements(case: Case) -> Iterator[tuple[str, str]]:
 def _check_alike(case: Case, first: Case) -> None:
     if list(case.scenario.procedures) != list(first.scenario.procedures):
         raise BadKey("sweep", "every scenario must have the same procedures.")
-    if (own := case.timeline.start_year) != (usual := first.timeline.start_year):
+    if (start := case.timeline.start_year) != (first_start := first.timeline.start_year):
         problem = "every scenario must start projecting in the same year."
-        years = f"This one starts in {own}, and {first.label} in {usual}. Study them apart."
+        years = f"This one starts in {start}, and {first.label} in {first_start}. Study them apart."
         raise BadKey("runs" if sweeps.RUN in case.swept else "sweep", f"{problem} {years}")
     one, other = case.scenario.performance, first.scenario.performance
     for key in ("periods", "objectives", "maximise", "across"):
@@ -258,7 +276,7 @@ def make_plan(
             source = source._replace(table=with_only(source.table, only, known))
         variants = variants_of(source)
     places = [f"{file} ({sweeps.label(v.swept)})" if v.swept else file for v in variants]
-    scenarios, cases, omitted = [], list[Case](), {}
+    scenarios, cases, omitted, pilot = [], list[Case](), {}, None
     for variant, place in zip(variants, places):
         with blaming(place):
             scenarios.append(_validated(source, variant))
@@ -267,8 +285,9 @@ def make_plan(
     for number, (variant, place, validated) in enumerate(zip(variants, places, scenarios)):
         with blaming(place):
             earlier = _with_the_stock(validated, [*old[number : number + 1], *cases[::-1], *fitted])
-            case, left_out = _case(validated, variant.swept, earlier, sets_quotas)
+            case, world = _case(validated, variant.swept, earlier, sets_quotas)
             cases.append(case)
-            omitted[case.label] = left_out
+            omitted[case.label], pilot = omissions(validated, world), pilot or world
             _check_alike(case, cases[0])
-    return Plan(source, cases, [float(variant.weight) for variant in variants], omitted)
+    assert pilot is not None
+    return Plan(source, cases, [float(variant.weight) for variant in variants], omitted, pilot)

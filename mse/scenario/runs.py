@@ -21,19 +21,19 @@ _TABLES = (".csv", ".tsv", ".txt", ".xlsx", ".xls", ".ods")
 
 
 def _listed_weights(folder: Path, names: list[str]) -> dict[str, float]:
-    """From any table of run and weight that lies among the runs."""
+    """Read the weights from any table of run and weight that lies among the runs."""
     if not (file := locate(folder, _WEIGHTS)).is_file():
         return {}
-    table, found = read_table(file, Ledger(), ("run", "weight"), least=1), {}
+    table, weights = read_table(file, Ledger(), ("run", "weight"), least=1), {}
     for (line, _), name, weight in zip(table.rows, table.texts("run"), table.numbers("weight")):
         if name not in names:
             raise table.error(line, f"there is no run '{name}'. {suggestion(name, names)}")
-        if name in found or not (np.isfinite(weight) and weight >= 0.0):
+        if name in weights or not (np.isfinite(weight) and weight >= 0.0):
             raise table.error(line, f"'{name}' needs one weight, of 0 or more.")
-        found[name] = float(weight)
-    if missing := [name for name in names if name not in found]:
+        weights[name] = float(weight)
+    if missing := [name for name in names if name not in weights]:
         raise InputError(f"{file} has no weight for {listed(missing)}. Add a row for each.")
-    return found
+    return weights
 
 
 def _data_of(table: Table) -> Any:
@@ -63,7 +63,7 @@ def _refuse_passing_over(folder: Path, has_weights: bool) -> None:
 
 
 def with_runs(table: Table, find: Callable[[str], Path], is_chosen: bool) -> Table:
-    """A copy in which [runs] has the data and weight of every run, and the stock has no data.
+    """Copy a scenario, so that [runs] has the data and weight of every run, and the stock has none.
 
     If its data are one run that `is_chosen` by an override, that takes the place of the set.
     """
@@ -90,11 +90,11 @@ def with_runs(table: Table, find: Callable[[str], Path], is_chosen: bool) -> Tab
         if data
     }
     for name, run in given.items():
-        own = run.model_dump(exclude_unset=True) if isinstance(run, Run) else {"weight": run}
-        if "data" not in own and reports:
+        keys = run.model_dump(exclude_unset=True) if isinstance(run, Run) else {"weight": run}
+        if "data" not in keys and reports:
             position(name, runs, "run", joined(["runs", name]))
-        elif "data" not in own:
+        elif "data" not in keys:
             raise BadKey(joined(["runs", name, "data"]), "missing. Name its report or its folder.")
-        runs[name] = runs.get(name, {}) | own
+        runs[name] = runs.get(name, {}) | keys
     stock = {key: value for key, value in model.items() if key != "data"}
     return table | {"operating_model": stock, "runs": runs}

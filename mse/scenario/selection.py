@@ -9,7 +9,7 @@ from mse.scenario.sweeps import NAMED
 
 
 def _pruned(node: Any, path: list[str], names: Sequence[str]) -> Any:
-    """`node`, which is at `path` in a scenario, with nothing of the other procedures."""
+    """Copy `node`, which is at `path` in a scenario, with nothing of the other procedures."""
     if isinstance(node, list):  # the values of a swept key
         return [_pruned(item, path, names) for item in node]
     if not isinstance(node, Mapping) or path not in ([], ["procedures"]):
@@ -23,7 +23,7 @@ def _pruned(node: Any, path: list[str], names: Sequence[str]) -> Any:
 
 
 def with_only(table: Table, names: Sequence[str], known: Sequence[str]) -> Table:
-    """What is swept of the other procedures goes too, since it would only repeat the same runs."""
+    """Keep only the named procedures. What is swept of the others goes too, as it would repeat runs."""
     for name in names:
         if name not in known:
             raise InputError(f"There is no procedure '{name}'. {suggestion(name, known)}")

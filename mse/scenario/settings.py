@@ -45,7 +45,7 @@ def decides(first: Sequence[object], second: Sequence[object]) -> bool:
 
 
 def _labels(rows: Sequence[Leaves], paths: list[tuple[str, ...]]) -> list[str]:
-    """A name for each combination of values. A file is named without its folder, if that will do."""
+    """Name each combination of values. A file is named without its folder, if that will do."""
     names = dict(zip(paths, short_names([joined(path) for path in paths]).values()))
     whole = [", ".join(f"{names[p]}={row[p]}" for p in paths if p in row) or "base" for row in rows]
     short = [re.sub(r"(?<=function=)[^=]*[\\/]", "", text) for text in whole]
@@ -53,22 +53,22 @@ def _labels(rows: Sequence[Leaves], paths: list[tuple[str, ...]]) -> list[str]:
 
 
 def _chosen(rows: Sequence[Leaves], name: str, swept: list[list[str]]) -> list[tuple[str, ...]]:
-    """The values of one procedure that vary between scenarios, and that a manager can choose."""
+    """Find the values of one procedure that vary between scenarios, and that a manager can choose."""
     varied, top = _varied(rows), ("procedures", name)
     kinds = {row.get((*top, "estimator", "type"), "perfect") for row in rows}
     errors = _ASSUMED | {"bias", "cv", "rho"} | ({"type"} if kinds <= {*SEES_TRUTH} else set())
 
     def source(path: tuple[str, ...]) -> tuple[str, ...]:
-        """The swept key that gives this value, or nothing if a case does."""
+        """Return the swept key that gives this value, or nothing if a case does."""
         return path[: max((len(key) for key in swept if [*path[: len(key)]] == key), default=0)]
 
-    own = [path for path in varied if path[:2] == top]
-    chosen = [path for path in own if not (path[2] == "estimator" and path[3] in errors)]
+    of_procedure = [path for path in varied if path[:2] == top]
+    chosen = [path for path in of_procedure if not (path[2] == "estimator" and path[3] in errors)]
     # A swept table is chosen whole, with any errors in it, and so is a case's kind of estimator.
     tables = {source(p) for p in chosen if source(p) or p[2:] == ("estimator", "type")}
-    chosen = [path for path in own if path in chosen or source(path) in tables]
+    chosen = [path for path in of_procedure if path in chosen or source(path) in tables]
     # Cases that give each world a setting of its own, such as 80% of its MSY, offer no choice.
-    unknown = [p for p in varied if p not in chosen and (p[0] != "procedures" or p in own)]
+    unknown = [p for p in varied if p not in chosen and (p[0] != "procedures" or p in of_procedure)]
     by_case = [path for path in chosen if not source(path)]
     if decides(_values(rows, unknown), _values(rows, by_case)):
         return [path for path in chosen if source(path)]
@@ -76,7 +76,7 @@ def _chosen(rows: Sequence[Leaves], name: str, swept: list[list[str]]) -> list[t
 
 
 def layout(tables: Sequence[Table], swept: Sequence[Table], full: Sequence[Table] = ()) -> Layout:
-    """From each scenario's tables, and the swept values that tell it from the others.
+    """Lay out a study, from each scenario's tables and the swept values that tell it apart.
 
     With the `full` tables, defaults and all, a default that one case writes out is no difference.
     """
@@ -102,7 +102,9 @@ def layout(tables: Sequence[Table], swept: Sequence[Table], full: Sequence[Table
 
 
 def stored_scenarios(toml: str) -> tuple[list[Table], list[Table]]:
-    """The arguments of `layout`, from the scenario in a results file. No other file is read."""
+    """Return the arguments of `layout`, from the scenario in a results file and no other."""
     table = tomllib.loads(toml)
-    found = variants({key: value for key, value in table.items() if key != "weights"})
-    return [variant.applied(table) for variant in found], [variant.swept for variant in found]
+    scenarios = variants({key: value for key, value in table.items() if key != "weights"})
+    return [variant.applied(table) for variant in scenarios], [
+        variant.swept for variant in scenarios
+    ]

@@ -68,7 +68,7 @@ class Variant(NamedTuple):
     swept: Table  # what tells it from the others: dotted keys, and any of `NAMED`
     case: Table  # what its named case and its run change
     weight: float  # among the reference scenarios, or among those of its robustness case
-    harder: Mapping[str, Any] = MappingProxyType({})  # what its robustness case changes
+    robustness: Mapping[str, Any] = MappingProxyType({})  # what its robustness case changes
 
     @property
     def values(self) -> Table:
@@ -78,9 +78,9 @@ class Variant(NamedTuple):
         return {key: self.swept[key] for key in keys}
 
     def applied(self, table: Mapping[str, Any]) -> Table:
-        """Its scenario, from the whole file's tables."""
+        """Return its scenario, from the whole file's tables."""
         base = {key: value for key, value in table.items() if key not in TABLES}
-        return merged(with_values(merged(base, self.case), self.values), self.harder)
+        return merged(with_values(merged(base, self.case), self.values), self.robustness)
 
 
 def _are_weights(key: str, table: Mapping[str, Any]) -> bool:
@@ -92,21 +92,21 @@ def _are_weights(key: str, table: Mapping[str, Any]) -> bool:
 
 
 def dotted(table: Any, name: str, prefix: str = "") -> Table:
-    """A table by dotted key. Unquoted dotted keys reach us as nested tables."""
+    """Flatten a table to dotted keys. Unquoted dotted keys reach us as nested tables."""
     if not isinstance(table, Mapping):
         raise BadKey(name, f'should be a table such as [{name}] "operating_model.r" = [0.2, 0.4].')
-    found: Table = {}
+    flat: Table = {}
     for part, value in table.items():
         nested = isinstance(value, Mapping)
         one_name = nested and prefix and re.search(r'[."\[\]]', part) and holds_names(split(prefix))
         key = prefix + (joined([part]) if one_name else part)
         if nested and not (name == "weights" and _are_weights(key, value)):
-            found |= dotted(value, name, f"{key}.")
+            flat |= dotted(value, name, f"{key}.")
         elif name == "sweep" and isinstance(value, str | int | float):
-            found[key] = [value]  # as R passes a list of one
+            flat[key] = [value]  # as R passes a list of one
         else:
-            found[key] = value
-    return found
+            flat[key] = value
+    return flat
 
 
 def sets(changes: Mapping[str, Any], key: str) -> bool:
@@ -114,16 +114,16 @@ def sets(changes: Mapping[str, Any], key: str) -> bool:
     node: Any = changes
     for part in split(key):
         node = node.get(part) if isinstance(node, Mapping) else None
-    return node is not None or any(lies_in(own, key) for own in changes)
+    return node is not None or any(lies_in(changed, key) for changed in changes)
 
 
-def _variable(key: str, place: str) -> None:
+def _refuse_fixed(key: str, place: str) -> None:
     if split(key)[0] in _WHOLE_RUN + TABLES:
         raise BadKey(place, "cannot be swept: it is the same for a whole run.")
 
 
 def _swept(key: str, values: Any, design: Design) -> list[Variant]:
-    _variable(key, f'sweep."{key}"')
+    _refuse_fixed(key, f'sweep."{key}"')
     if not isinstance(values, list) or not values:
         raise BadKey(f'sweep."{key}"', f"should be a list of values, not {values!r}.")
     if len(set(map(show, values))) < len(values):
@@ -138,7 +138,7 @@ def _named(cases: Mapping[str, Table], varied: list[str]) -> list[Variant]:
     weighed = any("weight" in changes for changes in cases.values())
     for name, changes in cases.items():
         for key in changes:
-            _variable(key, f"cases.{name}.{key}")
+            _refuse_fixed(key, f"cases.{name}.{key}")
             if "." in key and sets({k: v for k, v in changes.items() if "." not in k}, key):
                 problem = "is given both in quotes and without. Write it one way throughout."
                 raise BadKey(f"cases.{name}.{key}", problem)
@@ -173,36 +173,42 @@ def _value(changes: Mapping[str, Any], key: str) -> Any:
     return node
 
 
-def _harder(name: str, table: Mapping[str, Any], reference: list[Variant]) -> list[Variant]:
-    """A robustness case is laid over every reference scenario, or those of the run or case it names.
+def _robustness_variants(
+    name: str, table: Mapping[str, Any], reference: list[Variant]
+) -> list[Variant]:
+    """Lay a robustness case over every reference scenario, or those of the run or case it names.
 
     Scenarios that differ only in what it sets become one.
     """
     changes = {key: value for key, value in table.items() if key not in (CASE, RUN)}
     for key in changes:
-        _variable(key, f"robustness.{name}.{key}")
+        _refuse_fixed(key, f"robustness.{name}.{key}")
     for key in (CASE, RUN) & table.keys():
-        known = dict.fromkeys(str(own.swept[key]) for own in reference if key in own.swept)
+        known = dict.fromkeys(
+            str(variant.swept[key]) for variant in reference if key in variant.swept
+        )
         position(str(table[key]), known, key, f"robustness.{name}.{key}")
-        reference = [own for own in reference if own.swept[key] == str(table[key])]
+        reference = [variant for variant in reference if variant.swept[key] == str(table[key])]
     if not changes:
         raise BadKey(f"robustness.{name}", "changes nothing. Give it the keys that differ.")
-    found: dict[str, Variant] = {}
-    for own in reference:
-        fixed = {key: _value(changes, DATA if key == RUN else key) for key in own.swept}
+    distinct: dict[str, Variant] = {}
+    for variant in reference:
+        fixed = {key: _value(changes, DATA if key == RUN else key) for key in variant.swept}
         fixed = {k: name if k == RUN else v for k, v in fixed.items() if v is not None}
-        swept = own.swept | fixed | {ROBUSTNESS: name}
-        earlier = found.get(show(swept), own._replace(weight=0.0))
-        found[show(swept)] = Variant(swept, own.case, earlier.weight + own.weight, changes)
-    total = sum(own.weight for own in found.values())
+        swept = variant.swept | fixed | {ROBUSTNESS: name}
+        earlier = distinct.get(show(swept), variant._replace(weight=0.0))
+        distinct[show(swept)] = Variant(
+            swept, variant.case, earlier.weight + variant.weight, changes
+        )
+    total = sum(variant.weight for variant in distinct.values())
     return [
-        own._replace(weight=own.weight / total if total else 1 / len(found))
-        for own in found.values()
+        variant._replace(weight=variant.weight / total if total else 1 / len(distinct))
+        for variant in distinct.values()
     ]
 
 
 def latin(samples: int, names: list[str], seed: int) -> Array:
-    """The middles of the parts of (0, 1), by (sample, name)."""
+    """Draw a Latin hypercube in (0, 1), as the middles of its parts by (sample, name)."""
     streams = Streams.of_trials(seed, samples)
     order = [np.argsort(streams.once(f"hypercube.{name}")[:, 0]) for name in names]
     return (np.column_stack(order) + 0.5) / samples
@@ -210,7 +216,7 @@ def latin(samples: int, names: list[str], seed: int) -> Array:
 
 def _sampled(cube: Hypercube) -> list[Variant]:
     for key, (low, high) in cube.ranges.items():
-        _variable(key, f'hypercube.ranges."{key}"')
+        _refuse_fixed(key, f'hypercube.ranges."{key}"')
         if low == high:
             raise BadKey(f'hypercube.ranges."{key}"', "has no width. Set the key in its own table.")
     lows, highs = np.transpose(list(cube.ranges.values()))
@@ -224,48 +230,57 @@ def _sampled(cube: Hypercube) -> list[Variant]:
 def variants(table: Mapping[str, Any]) -> list[Variant]:
     sweep = dotted(table.get("sweep", {}), "sweep")
     design = validate(Design, {key: table[key] for key in Design.model_fields if key in table})
-    for key in design.weights.keys() - sweep.keys():
+    if unswept := design.weights.keys() - sweep.keys():
+        key = min(unswept)
         raise BadKey(f'weights."{key}"', f"is not a key of [sweep]. {suggestion(key, sweep)}")
     varied = [*sweep, *(design.hypercube.ranges if design.hypercube else ())]
-    for key in varied + [RUN] * bool(design.runs) + [ROBUSTNESS] * bool(design.robustness):
+    named = [key for key, used in ((RUN, design.runs), (ROBUSTNESS, design.robustness)) if used]
+    for key in varied + named:
         if sets(table, f"performance.metrics.{joined([key])}"):
             raise BadKey(f"performance.metrics.{key}", "is the name of a swept key too. Rename it.")
     axes = [_named(design.cases, varied)] if design.cases else []
-    axes += [_runs(design.runs, design, varied)] if design.runs else []
+    if design.runs:
+        axes.append(_runs(design.runs, design, varied))
     if design.hypercube:
-        for key in design.hypercube.ranges.keys() & sweep.keys():
-            raise BadKey(f'sweep."{key}"', "is in the hypercube too. Keep it in one.")
+        if twice := design.hypercube.ranges.keys() & sweep.keys():
+            raise BadKey(f'sweep."{min(twice)}"', "is in the hypercube too. Keep it in one.")
         axes.append(_sampled(design.hypercube))
     axes += [_swept(key, values, design) for key, values in sweep.items()]
     count = math.prod(map(len, axes)) * (1 + len(design.robustness))
     if count > MOST_CASES:
         raise BadKey("sweep", f"makes {count:,} scenarios, and the limit is {MOST_CASES:,}.")
-    posterior, found = joint_shares(design.weights, sweep), []
+    posterior, reference = joint_shares(design.weights, sweep), []
     for parts in itertools.product(*axes):
         swept = {key: value for part in parts for key, value in part.swept.items()}
         weight = math.prod(part.weight for part in parts) * posterior(swept)
         changes = {key: value for part in parts for key, value in part.case.items()}
-        found.append(
+        reference.append(
             Variant(swept | {ROBUSTNESS: ""} if design.robustness else swept, changes, weight)
         )
     if "" in design.robustness:
         raise BadKey("robustness", "one of its cases has no name. Give it one.")
-    return found + [v for name, own in design.robustness.items() for v in _harder(name, own, found)]
+    robustness = design.robustness.items()
+    return reference + [
+        v for name, keys in robustness for v in _robustness_variants(name, keys, reference)
+    ]
 
 
 def short_names(keys: list[str]) -> dict[str, str]:
-    """Each key's shortest ending that tells it from the others."""
+    """Return each key's shortest ending that tells it from the others."""
     parts = {key: split(key) for key in keys}
     names = {}
-    for key, own in parts.items():
-        size = 2 if own[-1] == "type" or own[-1].isdigit() else 1
-        while size < len(own) and sum(p[-size:] == own[-size:] for p in parts.values()) > 1:
+    for key, path in parts.items():
+        size = 2 if path[-1] == "type" or path[-1].isdigit() else 1
+        while size < len(path) and sum(p[-size:] == path[-size:] for p in parts.values()) > 1:
             size += 1
-        names[key] = ".".join(own[-size:])
+        names[key] = ".".join(path[-size:])
     return names
 
 
 def label(swept: Table) -> str:
     names = short_names(list(swept))
-    parts = (f"{names[key]}=" * (key not in NAMED) + show(value) for key, value in swept.items())
+    parts = (
+        show(value) if key in NAMED else f"{names[key]}={show(value)}"
+        for key, value in swept.items()
+    )
     return ", ".join(filter(None, parts)) or "base"

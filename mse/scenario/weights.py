@@ -41,8 +41,9 @@ def _nearest(draws: Draws, values: list[Any]) -> list[float]:
         raise BadKey("", "draws can weigh only a sweep of numbers.")
     table = read_table(draws.file, Ledger(), (normal_name(draws.column),), least=1)
     sample = table.numbers(draws.column)
-    for row in np.flatnonzero(np.isnan(sample)):
-        raise table.error(table.rows[row][0], f"'{draws.column}' has no draw. Remove the row.")
+    if (blank := np.flatnonzero(np.isnan(sample))).size:
+        line = table.rows[blank[0]][0]
+        raise table.error(line, f"'{draws.column}' has no draw. Remove the row.")
     reach = np.ptp(values)
     if reach and (sample.max() < min(values) - reach or sample.min() > max(values) + reach):
         raise InputError(
@@ -55,7 +56,7 @@ def _nearest(draws: Draws, values: list[Any]) -> list[float]:
 def joint_shares(
     weights: Mapping[str, Weights], sweep: Mapping[str, list[Any]]
 ) -> Callable[[Mapping[str, Any]], float]:
-    """For the swept values of a scenario, the share of each posterior's draws that is nearest."""
+    """Return a function from a scenario's swept values to the share of the draws that is nearest."""
     files: dict[str, dict[str, list[float]]] = {}
     for key, draws in weights.items():
         if isinstance(draws, Draws):

@@ -8,6 +8,8 @@ from typing import NamedTuple
 import numpy as np
 
 from fishery_math.arrays import Array, Flags
+from mse.conditioning.depletion import depletion_reached
+from mse.conditioning.history import Conditioning
 from mse.core.data import LifeValues
 from mse.core.diagnostics import Diagnostic
 from mse.core.distributions import draw, values
@@ -18,11 +20,11 @@ from mse.loop import Cycle
 from mse.management.manager import Decision
 from mse.management.procedure import Procedure
 from mse.observation.observer import Observer, make_observer
+from mse.performance.levels import StockSize
 from mse.scenario.histories import Histories
 from mse.scenario.keys import Table
 from mse.scenario.schema import Scenario
-from mse.stocks.base import Conditioning, OperatingModel, Start
-from mse.stocks.depletion import depleted, depletion_reached
+from mse.stocks.base import OperatingModel, Start
 from operating_models.stock import Harvest, State
 
 HISTORY = ("biomass", "ssb", "catch", "f")
@@ -42,6 +44,7 @@ class Case(NamedTuple):
     first_replicate: int = 0  # above 0, it meets other futures than the same run from 0
     # By each reference point that some of its futures lack, the share of them that do.
     missing_points: Mapping[str, float] = {}
+    size: StockSize | None = None  # of its typical future
     life_history: LifeValues | None = None  # what its procedures are told
     histories: "Histories[World] | None" = None  # shared with cases that differ only in procedures
 
@@ -52,13 +55,13 @@ class Case(NamedTuple):
 
 @dataclass(frozen=True)
 class World:
-    """What every procedure starts from, and the luck that each will meet."""
+    """What every procedure starts from, and the random errors that each will meet."""
 
     streams: Streams
     start: Start
     states: tuple[State, ...]  # of the latest years, ending with the first that is projected
     observer: Observer
-    compliance: Array
+    compliance: Array  # (step, replicate) what the fleets aim at over what was advised
     past: dict[str, Array]  # (step, replicate)
     parameters: dict[str, Array]  # those that differ between replicates
 
@@ -80,14 +83,14 @@ def _history(
 
     The past is the real one, or else is simulated with these `harvests` while `observer` watches.
     """
-    dimensions, names = start.subject.dimensions, list(HISTORY)
+    dimensions, names = start.setup.dimensions, list(HISTORY)
     if dimensions.ages is not None:
         names.append("recruits")
     if dimensions.has_discards:
         names.append("landings")
     past = {name: np.empty((streams.timeline.history, len(streams.replicates))) for name in names}
-    for name in past.keys() & start.past.keys():
-        past[name][:] = start.past[name]
+    for name in past.keys() & start.record.keys():
+        past[name][:] = start.record[name]
     cycle = Cycle(start.stock, [start.state], observer=observer, remembered=remembered)
     for turn in cycle.until(len(harvests), lambda t, _: Decision(harvests[t])):
         for name in names:
@@ -95,28 +98,32 @@ def _history(
     return past, tuple(cycle.states)
 
 
-def _begun(
+def _start(
     model: OperatingModel, conditioning: Conditioning | None, streams: Streams
 ) -> tuple[Start, list[Harvest]]:
-    """The stock, and any fishing that it has yet to live through before management."""
+    """Build the stock, and list the harvests of any history that is yet to be simulated."""
     history = None if conditioning else model.past_fishing
     harvests = history.harvests(len(streams.replicates)) if history else []
     if harvests and model.depletion is not None:
-        return depleted(model, lambda own: own.build(None, streams), harvests)
+        return model.depleted(streams, harvests)
     return model.build(conditioning, streams), harvests
 
 
-def _asked_by_procedures(scenario: Scenario) -> tuple[bool, int]:
-    """All that a world knows of them: whether any data are wanted, and the longest data lag."""
+def asked_by_procedures(scenario: Scenario) -> tuple[bool, int]:
+    """Return all that a world needs of the procedures: whether any reads data, and the longest lag."""
     procedures = scenario.procedures.values()
-    is_observed = scenario.output.observations or any(own.reads_data for own in procedures)
-    return is_observed, max(own.data_lag for own in procedures)
+    is_observed = scenario.output.observations or any(each.reads_data for each in procedures)
+    return is_observed, max(each.data_lag for each in procedures)
 
 
 def make_world(
     case: Case, replicates: range, always_observe: bool = False, median: bool = False
 ) -> World:
-    """With `median`, every distribution is at its median."""
+    """Draw the stocks of these replicates, and take them through their history.
+
+    Without `always_observe`, only the catches are observed unless some procedure reads more. With
+    `median`, every distribution is at its median.
+    """
     scenario, timeline = case.scenario, case.timeline
     streams = Streams(scenario.seed, replicates, timeline, scenario.errors == "median_one")
     drawn = dict[str, Array]()
@@ -129,33 +136,33 @@ def make_world(
         for key in ("operating_model", "observation", "implementation")
     )
     with under("operating_model"):
-        start, harvests = _begun(model, case.conditioning, streams)
+        start, harvests = _start(model, case.conditioning, streams)
     with under("observation"):
-        observer = make_observer(observation, start.subject, streams)
-    is_observed, longest_lag = _asked_by_procedures(scenario)
+        observer = make_observer(observation, start.setup, streams)
+    is_observed, longest_lag = asked_by_procedures(scenario)
     if not (always_observe or is_observed):
         observer = observer.fork(detailed=False)
     past, states = _history(start, harvests, observer, streams, longest_lag)
     if (ssb_per_catch := model.ssb_per_catch(states[-1])) is not None:
         assumed = observer.data.assumed._replace(ssb_per_catch=ssb_per_catch)
         observer.data = replace(observer.data, assumed=assumed)
-    compliance = implementation.compliance(streams)
+    compliance = implementation.errors(streams)
     parameters = drawn | dict(start.parameters)
     if model.depletion is not None:
-        parameters |= depletion_reached(model.depletion, start.stock, states[-1])
+        parameters |= depletion_reached(values(model.depletion), start.stock, states[-1])
     return World(streams, start, states, observer, compliance, past, parameters)
 
 
 def world_of(case: Case, replicates: range) -> World:
-    """As `make_world`, from the case's histories if it has any."""
+    """Make a world, or take it from the case's histories if it keeps any."""
     if case.histories is None:
         return make_world(case, replicates)
-    key = repr(case.swept), replicates, _asked_by_procedures(case.scenario)
+    key = repr(case.swept), replicates, asked_by_procedures(case.scenario)
     return case.histories.get(key, len(replicates), partial(make_world, case, replicates))
 
 
 def at_best_fit(case: Case, always_observe: bool = False) -> World:
-    """One replicate, with the stock at its best fit or its median parameters."""
+    """Make one replicate, with the stock at its best fit or its median parameters."""
     model = case.scenario.operating_model
     best = model.at_best_fit() if case.conditioning else model
     scenario = case.scenario.model_copy(update={"operating_model": best})
@@ -163,13 +170,15 @@ def at_best_fit(case: Case, always_observe: bool = False) -> World:
 
 
 def refuse_unreached_depletion(case: Case, first: World) -> None:
-    """A few futures may miss their depletion by chance, but a stock that mostly stays far above it is
-    a safer one than the study meant. `first` is the case's first future."""
+    """Refuse a stock that mostly stays far above its depletion, and so is safer than was meant.
+
+    A few futures may miss it by chance. `first` is the case's first future.
+    """
 
     def stays_high(world: World) -> Flags:
         stated = case.scenario.operating_model.depletion
-        wanted = world.parameters.get("operating_model.depletion", stated)
-        return world.parameters["opening_depletion"] > _FAR_ABOVE * values(wanted)
+        target = world.parameters.get("operating_model.depletion", stated)
+        return world.parameters["opening_depletion"] > _FAR_ABOVE * values(target)
 
     if case.scenario.operating_model.depletion is None or not stays_high(first).any():
         return

@@ -22,8 +22,8 @@ def assessed(stock, observation, *names):
 
 
 @pytest.mark.parametrize("name", precompile.ESTIMATORS)
-def test_a_rehearsal_calls_the_kernel_with_the_types_of_a_run(name):
-    precompile.rehearse("estimator", name)
+def test_precompiling_calls_the_kernel_with_the_types_of_a_run(name):
+    precompile.precompile("estimator", name)
     assert len(precompile.ESTIMATORS[name].signatures) == 1
     observation = INDEX if name in ("production", "spict") else NOISY
     mse.run(assessed({**noisy(FLAT_TOP), "history": HISTORY}, observation, name), jobs=1)
@@ -54,7 +54,7 @@ def test_helpers_take_what_the_plan_does_not_start_with(monkeypatch, table, expe
 
 
 @pytest.mark.parametrize("name", ["age_structured", "production"])
-def test_a_helper_process_rehearses_a_stock(name):
+def test_a_helper_process_precompiles_a_stock(name):
     subprocess.run([sys.executable, "-c", precompile._HELPER, "stock", name], check=True)
 
 

@@ -14,7 +14,7 @@ from mse.management.freshness import Followed, followed_sample
 ANY_CONTROL: tuple[Control, ...] = ("catch", "landings", "effort")
 
 
-class Advice(NamedTuple):
+class RuleAdvice(NamedTuple):
     """What a rule may return in place of the bare amounts."""
 
     amount: Array
@@ -27,7 +27,7 @@ class Rule(Options):
     reads_catch: ClassVar[bool] = False
     starts_from_advice: ClassVar[bool] = False  # and not from the quota that managers then set
     columns: ClassVar[tuple[str, ...]] = ()  # the covariates that it looks for in real data
-    lasts: ClassVar[int] = 1  # the years of one advice, unless the procedure says
+    default_interval: ClassVar[int] = 1  # the years of one advice, unless the procedure says
     frozen: ClassVar[tuple[str, ...]] = ()  # keys that default to what the data show at first use
     life_keys: ClassVar[tuple[str, ...]] = ()  # keys that default to the stock's life history
 
@@ -46,29 +46,30 @@ class Rule(Options):
         return False
 
     def follows(self, data: Data) -> list[str]:
-        """The indices that it reads."""
+        """Name the indices that it reads."""
         return list(data.indices) if self.reads_data else []
 
     def measures(self, data: Data) -> list[str]:
-        """The samples of lengths that it needs."""
+        """Name the samples of lengths that it needs."""
         return []
 
-    def lives_on(self, data: Data) -> list[list[Followed]]:
-        """Groups of series. It has nothing new to go on if all of any one group have stopped."""
+    def relies_on(self, data: Data) -> list[list[Followed]]:
+        """List groups of series. It has nothing new to go on if all of any one group have stopped."""
         return [[followed_sample(data, name)] for name in self.measures(data)]
 
     def check(self, data: Data) -> None:
         """Refuse data that it cannot work with."""
 
     def diagnose(self, data: Data) -> Iterator[Diagnostic]:
+        """Say what its user should know of it, with these data."""
         return iter(())
 
     def refuse_for_good(self, data: Data) -> None:
-        """It gave no advice on these real data. Refuse them, if no fallback should cover for that."""
+        """Refuse real data on which it gave no advice, if no fallback should cover for that."""
 
-    def start(self) -> Callable[[View, Estimate], Array | Advice]:
+    def start(self) -> Callable[[View, Estimate], Array | RuleAdvice]:
         return self.advise
 
     def advise(self, view: View, estimate: Estimate) -> Array:
-        """The quota or effort by replicate; NaN where there is no telling."""
+        """Return the quota or effort by replicate, with NaN where there is no telling."""
         raise NotImplementedError

@@ -118,7 +118,7 @@ class _Guarded(IndexRule):
         return self.multiplier or 0.5
 
     def _base(self, view: View, index: Array, last: Integers) -> Array:
-        """The advice before b and m."""
+        """Return the advice before b and m."""
         return view.previous * _trend(view, index, last, 2, 3)
 
     def advise(self, view: View, estimate: Estimate) -> Array:
@@ -128,9 +128,8 @@ class _Guarded(IndexRule):
 
         def above_the_lowest() -> Array:
             """An index that is still too short for any advice sets no trigger."""
-            return _TRIGGER * (
-                np.fmin.reduce(_positive(index), axis=1, initial=np.nan) + 0.0 * base
-            )
+            lowest = np.fmin.reduce(_positive(index), axis=1, initial=np.nan)
+            return np.where(np.isfinite(base), _TRIGGER * lowest, np.nan)
 
         trigger = _level(view, "i_trigger", self.i_trigger, above_the_lowest)
         b = _safeguard(view, window_mean(index, last, 1), trigger)
@@ -168,11 +167,11 @@ class _WithLengths(_Guarded):
                 indicators.check_unit(sample, data.required_life_value(self, "l_inf"))
             indicators.check_plus_group(sample)
             held = sample.labels[(sample.counts[0] > 0.0).any(axis=0)]
-            for key in self.given("lc", "l_ref") if held.size else ():
+            for key in self.given("lc", "l_ref"):
+                length = getattr(self, key)
                 if (
-                    not held[0] / _OTHER_LENGTHS
-                    <= (length := getattr(self, key))
-                    <= held[-1] * _OTHER_LENGTHS
+                    held.size
+                    and not held[0] / _OTHER_LENGTHS <= length <= held[-1] * _OTHER_LENGTHS
                 ):
                     span = f"the fish are in classes from {held[0]:g} to {held[-1]:g}"
                     raise BadKey(key, f"is {length:g}, but {span}. Give it in their unit.")
@@ -183,7 +182,7 @@ class _WithLengths(_Guarded):
             yield from indicators.diagnose_sample(sample, data.assumed.minimum_size)
 
     def _references(self, view: View) -> tuple[Lengths, Array, Array]:
-        """The sample, lc and l_ref."""
+        """Return the sample, lc and l_ref."""
         sample = view.data.lengths[view.data.sample_named(self.lengths)]
         limit = view.data.assumed.minimum_size
         lc = _level(view, "lc", self.lc, lambda: first_capture(sample, sample.labels, 0.5, limit))
@@ -200,7 +199,7 @@ class _WithLengths(_Guarded):
 class Rfb(_WithLengths):
     """Last advice x r x f x b x m: the index's trend, mean length over l_ref, and two precautions."""
 
-    lasts = 2
+    default_interval = 2
     frozen = ("i_trigger", "lc")
     life_keys = ("l_inf", "k")
 
@@ -231,7 +230,7 @@ class Rfb(_WithLengths):
 class Rb(_Guarded):
     """Last advice x r x b x m. It reads no lengths, and is meant as a last resort."""
 
-    lasts = 2
+    default_interval = 2
 
     type: Literal["rb"]
 

@@ -1,4 +1,4 @@
-"""A user's own rule."""
+"""A user's copies rule."""
 
 from collections.abc import Callable, Mapping
 from dataclasses import replace
@@ -11,7 +11,7 @@ from mse.core.errors import InputError
 from mse.core.estimate import Estimate
 from mse.core.user_code import UserFunction
 from mse.core.view import View
-from mse.management.rules.base import ANY_CONTROL, Advice, Rule
+from mse.management.rules.base import ANY_CONTROL, Rule, RuleAdvice
 
 
 class PythonRule(UserFunction, Rule):
@@ -31,23 +31,23 @@ class PythonRule(UserFunction, Rule):
     def reads_stock(self) -> bool:
         return self.reads_argument(1)
 
-    def _advice(self, view: View, result: Any) -> Advice:
+    def _advice(self, view: View, result: Any) -> RuleAdvice:
         what = f"The result of {self.label}"
         if not isinstance(result, Mapping):
-            return Advice(view.by_replicate(result, what))
+            return RuleAdvice(view.by_replicate(result, what))
         if "advice" not in result or not set(result) <= {"advice", "lift_limits"}:
             raise InputError(f"{what} should have the key 'advice', and at most 'lift_limits' too.")
         lifted = view.by_replicate(result.get("lift_limits", False), f"{what}, 'lift_limits',")
-        return Advice(view.by_replicate(result["advice"], what), lifted > 0.0)
+        return RuleAdvice(view.by_replicate(result["advice"], what), lifted > 0.0)
 
-    def start(self) -> Callable[[View, Estimate], Advice]:
+    def start(self) -> Callable[[View, Estimate], RuleAdvice]:
         function = self.load()
 
-        def advise(view: View, estimate: Estimate) -> Advice:
-            # A perfect estimate is the true stock's own arrays, which the user must not alter.
-            own: dict[str, Any] = {
+        def advise(view: View, estimate: Estimate) -> RuleAdvice:
+            # A perfect estimate is the true stock's copies arrays, which the user must not alter.
+            copies: dict[str, Any] = {
                 k: v.copy() for k, v in vars(estimate).items() if isinstance(v, np.ndarray)
             }
-            return self._advice(view, function(view, replace(estimate, **own)))
+            return self._advice(view, function(view, replace(estimate, **copies)))
 
         return advise

@@ -17,9 +17,9 @@ from mse.management.rules.base import ANY_CONTROL, Rule
 
 
 def response(gap: Array, gain: float, gain_down: float | None) -> Array:
-    """1 + gain x gap, but not below 0."""
-    own = np.where(gap < 0.0, gain if gain_down is None else gain_down, gain)
-    return np.maximum(1.0 + own * gap, 0.0)
+    """Return 1 + gain x gap, but not below 0."""
+    slope = np.where(gap < 0.0, gain if gain_down is None else gain_down, gain)
+    return np.maximum(1.0 + slope * gap, 0.0)
 
 
 class IndexRule(Rule):
@@ -45,33 +45,33 @@ class IndexRule(Rule):
             raise BadKey("index", "is at age, but this rule follows an index of biomass.")
         return [self.index]
 
-    def lives_on(self, data: Data) -> list[list[Followed]]:
+    def relies_on(self, data: Data) -> list[list[Followed]]:
         indices = [
             followed_index(data, n, counts_zero=self.counts_zero) for n in self.follows(data)
         ]
-        return [indices, *super().lives_on(data)]
+        return [indices, *super().relies_on(data)]
 
     def check(self, data: Data) -> None:
         self.follows(data)
 
     def observed(self, data: Data) -> Array:
-        """Its one index by (replicate, year), with any value that came ahead of the catches."""
+        """Return its index by (replicate, year), with any value that came ahead of the catches."""
         [name] = self.follows(data)
-        parts = [
-            own.indices[name].values for own in (data, data.early) if own and name in own.indices
-        ]
+        parts = [data.indices[name].values]
+        if data.early is not None and name in data.early.indices:
+            parts.append(data.early.indices[name].values)
         return np.concatenate(parts, axis=1)
 
     def latest(self, view: View, count: int) -> tuple[Array, Array]:
-        """The last `count` observations and their years by replicate, or NaN if there are fewer."""
+        """Return the last `count` observations and their years, with NaN if there are fewer."""
         [name] = self.follows(view.data)
         whole = np.pad(view.data.indices[name].values, ((0, 0), (0, 1)), constant_values=np.nan)
         if not self.counts_zero:
             whole[whole == 0.0] = np.nan
         steps = latest_steps(whole[:, :-1] >= 0.0, count)
         values = np.take_along_axis(whole, steps.clip(-1), axis=1)
-        for own, step in zip(values.T, steps.T):
-            view.note(f"{name} in {view.data.year_at(step[0])}", own)
+        for value, step in zip(values.T, steps.T):
+            view.note(f"{name} in {view.data.year_at(step[0])}", value)
         return values, (steps + count).astype(float)
 
 

@@ -41,8 +41,8 @@ class _TargetF(Rule):
 
     def advice_at(self, f: Array | float, view: View, estimate: Estimate) -> Array:
         view.note("F that is advised", f)
-        wary = estimate if self.percentile is None else estimate.at_percentile(self.percentile)
-        return view.advice_at(f, wary)
+        forecast = estimate if self.percentile is None else estimate.at_percentile(self.percentile)
+        return view.advice_at(f, forecast)
 
     def target(self, estimate: Estimate) -> Array | float:
         return (self.f or 0.0) if self.f_msy is None else self.f_msy * estimate.f_msy
@@ -122,9 +122,14 @@ class HockeyStick(_TargetF):
     def needs(self) -> set[str]:
         below = self.below_b_lim
         levels = filter(None, [self.trigger, self.limit, self.close_below, below])
-        own = {"ssb", "outlook"} if self.ssb_lag or (below and below.rebuild) else {"ssb"}
-        own |= {"f_msy"} if self.floor_f_msy else {"scale"} if self.floor_f else set()
-        return super().needs.union(own, *(level.needs for level in levels))
+        needs = super().needs.union({"ssb"}, *(level.needs for level in levels))
+        if self.ssb_lag or (below is not None and below.rebuild):
+            needs.add("outlook")
+        if self.floor_f_msy:
+            needs.add("f_msy")
+        elif self.floor_f:
+            needs.add("scale")
+        return needs
 
     def _ssb(self, estimate: Estimate) -> Array:
         return estimate.ssb_before(self.ssb_lag) if self.ssb_lag else estimate.ssb
@@ -157,7 +162,8 @@ class HockeyStick(_TargetF):
         floor = self.floor_f_msy * estimate.f_msy if self.floor_f_msy else self.floor_f or 0.0
         f = target * ramp + np.minimum(floor, target) * (1.0 - ramp)
         if self.close_below is not None:
-            f *= ssb >= self.close_below.level(estimate.unfished, estimate.b_msy)
+            is_open = ssb >= self.close_below.level(estimate.unfished, estimate.b_msy)
+            f = f * is_open  # so that an unknown F stays unknown
         view.note("SSB that the rule reads", ssb)
         view.note("Trigger", trigger)
         view.note("Target F", target)

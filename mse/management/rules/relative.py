@@ -19,7 +19,7 @@ _ROUNDING = 1e-12  # a ratio that is on a step is not put below it
 
 
 def _mean(values: Array) -> Array:
-    """By replicate, of the years that were observed; NaN if none is."""
+    """Average by replicate the years that were observed, giving NaN if none was."""
     known = values >= 0.0
     return np.where(known, values, 0.0).sum(axis=1) / np.where(known.any(1), known.sum(1), np.nan)
 
@@ -32,7 +32,9 @@ class _RelativeRule(IndexRule):
     )
     reference_years: Years = Field(description="The first and the last.")
     recent: Count = Field(3, description="How many of the latest observed years are averaged.")
-    multiplier: NonNegative = Field(1.0, description="Of the advice. It is the usual key to tune.")
+    multiplier: NonNegative = Field(
+        1.0, description="Of the advice. It is the reference_rate key to tune."
+    )
 
     @model_validator(mode="after")
     def _one_way_to_name_them(self) -> Self:
@@ -66,22 +68,25 @@ class _RelativeRule(IndexRule):
                 raise BadKey("reference_years", f"{name} has no value from {first} to {last}.")
 
     def combined(self, data: Data, steps: Integers) -> Array:
-        """At these positions (replicate, year), which may be below 0. Its reference level is 1."""
+        """Return the weighted index over its reference level, at `steps` by (replicate, year).
+
+        It is NaN at a step below 0.
+        """
         total = weights = np.zeros(steps.shape)
         for name in self.follows(data):
             values, weight = data.indices[name].values, self.indices.get(name, 1.0)
-            own = (
+            relative = (
                 np.take_along_axis(values, steps.clip(0), axis=1) / self._level(data, name)[:, None]
             )
-            seen = np.isfinite(own) & (steps >= 0)
-            total, weights = total + weight * np.where(seen, own, 0.0), weights + weight * seen
+            seen = np.isfinite(relative) & (steps >= 0)
+            total, weights = total + weight * np.where(seen, relative, 0.0), weights + weight * seen
         return total / np.where(weights, weights, np.nan)
 
     def _level(self, data: Data, name: str) -> Array:
         return _mean(data.indices[name].values[:, self._reference(data)])
 
     def ratio(self, view: View) -> tuple[Array, Integers]:
-        """r, and the positions of its years."""
+        """Return r, and the positions of the years that give it."""
         data, names = view.data, self.follows(view.data)
         steps = latest_steps(
             np.any([data.indices[n].values >= 0.0 for n in names], axis=0), self.recent
@@ -89,8 +94,8 @@ class _RelativeRule(IndexRule):
         values = self.combined(data, steps)
         for name in names:
             view.note(f"Mean of {name} in the reference years", self._level(data, name))
-        for own, step in zip(values.T, steps.T):
-            view.note(f"Index of {data.year_at(step[0])} over its reference level", own)
+        for value, step in zip(values.T, steps.T):
+            view.note(f"Index of {data.year_at(step[0])} over its reference level", value)
         view.note("Their mean, r", ratio := values.mean(axis=1))
         return ratio, steps
 
@@ -181,11 +186,11 @@ class ConstantExploitation(_RelativeRule):
         )
         ramp = np.clip((ratio - self.limit) / max(self.trigger - self.limit, 1e-100), 0.0, 1.0)
         share = np.where(ratio >= self.trigger, 1.0, self.floor + (1.0 - self.floor) * ramp)
-        usual = catch[:, years].mean(axis=1) / _mean(index)
+        reference_rate = catch[:, years].mean(axis=1) / _mean(index)
         caught = np.take_along_axis(catch, steps.clip(0), axis=1).mean(axis=1)
-        view.note("E in the reference years", usual)
+        view.note("E in the reference years", reference_rate)
         view.note("Share of it that is the target", share)
         view.note("E in the latest years", caught / ratio)
         # After a closure, the quota is what the target E would take.
         overshoot = np.where(caught == 0.0, 1.0, view.previous / caught)
-        return self.multiplier * overshoot * usual * share * ratio
+        return self.multiplier * overshoot * reference_rate * share * ratio

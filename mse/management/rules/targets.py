@@ -61,13 +61,13 @@ class _Target(Rule):
         data, series = view.data, self._series(view.data)
         year = data.years[-1] if self.last_historical_year is None else self.last_historical_year
         last = np.full(view.replicates, year - data.years[0])
-        usual = view._frozen("level", lambda: window_mean(series, last, _HISTORICAL))
+        historical = view._frozen("level", lambda: window_mean(series, last, _HISTORICAL))
         caught = view._frozen(
             "catch", lambda: window_mean(getattr(data, view.control), last, _RECENT)
         )
         base = self.share * (self.catch or caught)
-        u = window_mean(series, last_known(series), _RECENT) / usual
-        view.note("Historical mean", usual)
+        u = window_mean(series, last_known(series), _RECENT) / historical
+        view.note("Historical mean", historical)
         view.note("u, the recent mean over it", u)
         view.note("The advice at the target", base)
         rising = 1.0 + (u - self.threshold) / (self.target - self.threshold)
@@ -110,8 +110,8 @@ class Ltarget(_Target):
         is_given = self.lengths is None and _MEAN_LENGTH in data.covariates
         return [] if is_given else [data.sample_named(self.lengths)]
 
-    def lives_on(self, data: Data) -> list[list[Followed]]:
-        return super().lives_on(data) or [[Followed(_MEAN_LENGTH, self._series(data))]]
+    def relies_on(self, data: Data) -> list[list[Followed]]:
+        return super().relies_on(data) or [[Followed(_MEAN_LENGTH, self._series(data))]]
 
     def check(self, data: Data) -> None:
         super().check(data)
