@@ -80,8 +80,7 @@ def observations_of(
     """The run's data, counted as the catch of its replayed `years` is, and how its indices go on."""
     fleets, calendar = years[0].conditions.fleets, np.array(run.layout.years)
     catch, landings = _catches(run, fleets.fate, fleets.measure, ledger)
-    ledger.take(run.layout.years, (), ())
-    ledger.enter("catch")
+    ledger.enter("catch", years=run.layout.years)
     indices, series = {}, {}
     for index in run.indices:
         kind: IndexKind = "ssb" if index.fleet.survey_units == SPAWNERS else "biomass"

@@ -39,57 +39,62 @@ def points(stock, **keys):
 
 
 @pytest.fixture(scope="module")
-def found(real):
+def result(real):
     return points(real[1])
 
 
+@pytest.fixture(scope="module")
+def quick_result(real):
+    return points(real[1], **QUICK)
+
+
 @pytest.mark.parametrize("row", [4, 12])
-def test_the_long_term_is_that_of_an_independent_eqsim(real, found, row):
-    ours = found.series.iloc[row]
+def test_the_long_term_is_that_of_an_independent_eqsim(real, result, row):
+    ours = result.series.iloc[row]
     for name, values in zip(
         ("ssb", "catch", "landings"), long_term(real[0], ours["f"], CORNER, **ERROR)
     ):
-        own = [ours[f"{name}_p{percent}"] for percent in (5, 50, 95)]
-        np.testing.assert_allclose(own, np.percentile(values, [5, 50, 95]), rtol=0.025)
+        simulated = [ours[f"{name}_p{percent}"] for percent in (5, 50, 95)]
+        np.testing.assert_allclose(simulated, np.percentile(values, [5, 50, 95]), rtol=0.025)
 
 
-def test_each_point_has_its_risk_under_its_own_assumptions(real, found):
+def test_each_point_has_its_risk_under_its_own_assumptions(real, result):
     def risk(name, corner, **keys):
-        return (long_term(real[0], found[name], corner, **keys)[0] < B_LIM).mean()
+        return (long_term(real[0], result[name], corner, **keys)[0] < B_LIM).mean()
 
-    assert found["msy_b_trigger"] == found["b_pa"] == pytest.approx(1.4 * B_LIM)
+    assert result["msy_b_trigger"] == result["b_pa"] == pytest.approx(1.4 * B_LIM)
     assert risk("f_p05", CORNER, trigger=1.4 * B_LIM, **ERROR) == pytest.approx(0.05, abs=0.01)
     assert risk("f_p05_no_trigger", CORNER, **ERROR) == pytest.approx(0.05, abs=0.01)
     assert risk("f_lim", B_LIM) == pytest.approx(0.5, abs=0.04)
-    unmanaged = long_term(real[0], found["f_msy_landings"], CORNER)[0]
-    assert found["b_msy_p05"] == pytest.approx(np.percentile(unmanaged, 5), rel=0.025)
-    assert found["f_pa"] == found["f_p05"] and found["f_msy_landings"] < found["f_msy_catch"]
+    unmanaged = long_term(real[0], result["f_msy_landings"], CORNER)[0]
+    assert result["b_msy_p05"] == pytest.approx(np.percentile(unmanaged, 5), rel=0.025)
+    assert result["f_pa"] == result["f_p05"] and result["f_msy_landings"] < result["f_msy_catch"]
 
 
 def test_with_no_noise_the_points_are_the_equilibria(tmp_path):
     invented_stock(tmp_path / "still.csv", noise=0.0)
     stock = {"type": "age_structured", "data": str(tmp_path / "still.csv"), "fbar_ages": [2, 4]}
-    found = points(stock, f_cv=0.0, f_phi=0.0, replicates=20, f_scan={"to": 0.5, "values": 51})
+    result = points(stock, f_cv=0.0, f_phi=0.0, replicates=20, f_scan={"to": 0.5, "values": 51})
     curve = {"type": "hockey_stick", "a": 2.0, "b": CORNER}
     exact = mse.reference_points({"operating_model": stock | {"recruitment": curve}})
-    assert found["f_msy_catch"] == pytest.approx(exact["f_msy"], abs=0.01)
-    assert found["f_msy_landings"] == pytest.approx(exact["f_msy_landings"], abs=0.01)
-    assert found["msy_catch"] == pytest.approx(exact["msy"], rel=1e-3)
-    assert found["msy_landings"] == pytest.approx(exact["msy_landings"], rel=1e-3)
+    assert result["f_msy_catch"] == pytest.approx(exact["f_msy"], abs=0.01)
+    assert result["f_msy_landings"] == pytest.approx(exact["f_msy_landings"], abs=0.01)
+    assert result["msy_catch"] == pytest.approx(exact["msy"], rel=1e-3)
+    assert result["msy_landings"] == pytest.approx(exact["msy_landings"], rel=1e-3)
 
 
 def test_fp05_caps_fmsy_and_its_range(real):
-    found = points(real[1], **QUICK, b_lim=600.0, b_trigger=0.0)
-    assert found["f_msy"] == found["f_msy_upper"] == found["f_p05"] < found["f_msy_landings"]
-    assert found["f_p05"] == found["f_p05_no_trigger"]
-    basis = found.tables["ices"].set_index("Reference point")["Technical basis"]
+    result = points(real[1], **QUICK, b_lim=600.0, b_trigger=0.0)
+    assert result["f_msy"] == result["f_msy_upper"] == result["f_p05"] < result["f_msy_landings"]
+    assert result["f_p05"] == result["f_p05_no_trigger"]
+    basis = result.tables["ices"].set_index("Reference point")["Technical basis"]
     assert basis["FMSY"].startswith("Capped by Fp.05")
 
 
 def test_a_capped_range_starts_at_95_percent_of_the_landings_at_the_cap():
-    found = mse.reference_points(FAULTS / "capped-f-lower/s.toml", ices=True)
-    assert found["f_msy"] == found["f_msy_upper"] == pytest.approx(0.299, abs=0.001)
-    assert found["f_msy_lower"] == pytest.approx(0.254, abs=0.001)
+    result = mse.reference_points(FAULTS / "capped-f-lower/s.toml", ices=True)
+    assert result["f_msy"] == result["f_msy_upper"] == pytest.approx(0.299, abs=0.001)
+    assert result["f_msy_lower"] == pytest.approx(0.254, abs=0.001)
 
 
 def test_recruits_can_come_from_the_ssb_of_a_year_earlier():
@@ -98,9 +103,9 @@ def test_recruits_can_come_from_the_ssb_of_a_year_earlier():
         study = FAULTS / "capped-f-lower/s.toml"
         return mse.reference_points(study, set={"operating_model": stock}, ices=True)
 
-    found = shifted("stock.csv", fbar_ages=[3, 6], recruitment_shift=1)
-    assert found["f_lim"] == pytest.approx(0.338, abs=0.001)
-    assert found.estimates == pytest.approx(
+    result = shifted("stock.csv", fbar_ages=[3, 6], recruitment_shift=1)
+    assert result["f_lim"] == pytest.approx(0.338, abs=0.001)
+    assert result.estimates == pytest.approx(
         shifted("ages-plus-one.csv", fbar_ages=[4, 7]).estimates
     )
 
@@ -114,18 +119,18 @@ def test_advice_has_the_usual_error_unless_another_is_given(real):
     assert f_p05(f_cv=0.3) == f_p05(f_cv=0.3, f_phi=0.0)
 
 
-def test_a_scan_that_is_coarse_beside_fmsy_is_refined(real, found):
+def test_a_scan_that_is_coarse_beside_fmsy_is_refined(real, result):
     wide = points(real[1], replicates=50, f_scan={"to": 8.0})
-    assert wide["f_msy_landings"] == pytest.approx(found["f_msy_landings"], abs=0.03)
-    assert wide["f_lower_landings"] == pytest.approx(found["f_lower_landings"], abs=0.02)
+    assert wide["f_msy_landings"] == pytest.approx(result["f_msy_landings"], abs=0.03)
+    assert wide["f_lower_landings"] == pytest.approx(result["f_lower_landings"], abs=0.02)
     assert wide.warnings == []
 
 
 def test_the_biomass_points_follow_their_keys(real):
-    found = points(real[1], **QUICK, b_lim="b_loss", b_sigma=0.1, b_trigger="b_msy_p05")
-    assert found["b_lim"] == pytest.approx(pairs_of(real[0])[2])
-    assert found["b_pa"] == pytest.approx(found["b_lim"] * math.exp(0.1645))
-    assert found["msy_b_trigger"] == found["b_msy_p05"] > found["b_pa"]
+    result = points(real[1], **QUICK, b_lim="b_loss", b_sigma=0.1, b_trigger="b_msy_p05")
+    assert result["b_lim"] == pytest.approx(pairs_of(real[0])[2])
+    assert result["b_pa"] == pytest.approx(result["b_lim"] * math.exp(0.1645))
+    assert result["msy_b_trigger"] == result["b_msy_p05"] > result["b_pa"]
 
 
 @pytest.mark.parametrize(
@@ -143,10 +148,8 @@ def test_the_biomass_points_follow_their_keys(real):
     ],
     ids=str,
 )
-def test_every_key_moves_fp05(real, keys):
-    assert (
-        0 < abs(points(real[1], **QUICK, **keys)["f_p05"] - points(real[1], **QUICK)["f_p05"]) < 0.2
-    )
+def test_every_key_moves_fp05(real, quick_result, keys):
+    assert 0 < abs(points(real[1], **QUICK, **keys)["f_p05"] - quick_result["f_p05"]) < 0.2
 
 
 def test_a_peak_and_a_crossing_are_interpolated():
@@ -156,17 +159,17 @@ def test_a_peak_and_a_crossing_are_interpolated():
     assert math.isnan(f_at_risk(scan.assign(risk=0.01), 0.05))
 
 
-def test_a_scan_that_ends_too_soon_and_a_blim_out_of_reach_are_explained(real, found):
+def test_a_scan_that_ends_too_soon_and_a_blim_out_of_reach_are_explained(real, result):
     short = points(real[1], replicates=50, f_scan={"to": 0.05, "values": 3})
     assert all(math.isnan(short[name]) for name in ("f_p05", "f_lim", "f_msy", "f_msy_lower"))
     assert math.isnan(short["f_msy_landings"]) and math.isnan(short["msy_catch"])
     assert "still rising" in short.warnings[0] and "Flim is not found" in short.warnings[-1]
-    late = points(real[1], replicates=50, f_scan={"from": found["f_msy"] - 0.03, "values": 99})
+    late = points(real[1], replicates=50, f_scan={"from": result["f_msy"] - 0.03, "values": 99})
     assert (
         math.isnan(late["f_msy_lower"]) and late["f_msy"] > 0 and "starts below" in late.warnings[0]
     )
     assert "is coarse" in points(real[1], replicates=50, f_scan={"values": 9}).warnings[0]
-    assert found.warnings == []
+    assert result.warnings == []
     hopeless = points(real[1], **QUICK, b_lim=1e6)
     assert math.isnan(hopeless["f_msy"]) and "over 5% at every F" in "".join(hopeless.warnings)
 
@@ -177,12 +180,12 @@ def test_the_command_prints_a_table_or_the_fixed_names_and_draws_a_report(real, 
     printed = command("reference-points", "stock.toml", "--ices", "--out", "points")
     assert "MSY Btrigger" in printed.out and "Biology is resampled from 2014 to 2018" in printed.out
     assert Path("points/report.html").read_text(encoding="utf-8").count("<img") == 4
-    found = json.loads(command("reference-points", "stock.toml", "--ices", "--json").out)
+    result = json.loads(command("reference-points", "stock.toml", "--ices", "--json").out)
     names = (
         "f_msy_catch f_msy_landings f_p05 f_lim f_pa msy_b_trigger f_msy f_msy_lower f_msy_upper"
     )
-    assert all(found[name] > 0 for name in names.split())
-    assert pd.read_csv("points/ices.csv")["Value"][1] == pytest.approx(found["f_msy"], abs=5e-4)
+    assert all(result[name] > 0 for name in names.split())
+    assert pd.read_csv("points/ices.csv")["Value"][1] == pytest.approx(result["f_msy"], abs=5e-4)
 
 
 def test_what_cannot_work_is_refused(real):
@@ -208,12 +211,12 @@ def test_the_scenarios_own_fleets_and_distributions_are_used_and_the_rest_is_nam
         "natural_mortality": {"distribution": "uniform", "low": 0.2, "high": 0.4},
         "recruitment": {"type": "hockey_stick", "fit": True, "sigma": 1.0},
     }
-    found = points(stock, **QUICK)
-    assert found["msy_landings"] == pytest.approx(0.25 * found["msy_catch"])
-    assert found["msy_catch"] == pytest.approx(
+    result = points(stock, **QUICK)
+    assert result["msy_landings"] == pytest.approx(0.25 * result["msy_catch"])
+    assert result["msy_catch"] == pytest.approx(
         points(stock | {"natural_mortality": 0.3}, **QUICK)["msy_catch"]
     )
-    assert "Selectivity is" not in found.read
-    assert any("no use of the stock's recruitment.sigma" in warning for warning in found.warnings)
+    assert "Selectivity is" not in result.read
+    assert any("no use of the stock's recruitment.sigma" in warning for warning in result.warnings)
     with pytest.raises(mse.InputError, match=r"recruitment: missing. Add it, or ask for --ices"):
         mse.reference_points({"operating_model": real[1], "ices": ICES})

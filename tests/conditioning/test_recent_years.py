@@ -54,15 +54,15 @@ def test_each_year_has_one_past_years_biology_and_anothers_fleet(real):
     def rows(of):
         return np.vstack([of(year) for year in years])
 
-    lived_as = years_of(rows(lambda year: year.biology.weight), tables["weight"])
+    biology_year = years_of(rows(lambda year: year.biology.weight), tables["weight"])
     for name in ("natural_mortality", "maturity", "catch_weight"):
-        own = rows(lambda year, name=name: getattr(year.biology, name))
-        np.testing.assert_array_equal(years_of(own, tables[name]), lived_as)
+        simulated = rows(lambda year, name=name: getattr(year.biology, name))
+        np.testing.assert_array_equal(years_of(simulated, tables[name]), biology_year)
     pattern = tables["f"] / tables["f"][:, 1:4].mean(axis=1, keepdims=True)
-    fished_as = years_of(rows(lambda year: year.f_at_age / year.f[:, None]), pattern)
-    kept_as = years_of(rows(lambda year: year.fates.retention), tables["landed_share"])
-    np.testing.assert_array_equal(kept_as, fished_as)
-    counts = pd.crosstab(lived_as, fished_as)
+    selectivity_year = years_of(rows(lambda year: year.f_at_age / year.f[:, None]), pattern)
+    retention_year = years_of(rows(lambda year: year.fates.retention), tables["landed_share"])
+    np.testing.assert_array_equal(retention_year, selectivity_year)
+    counts = pd.crosstab(biology_year, selectivity_year)
     assert list(counts.index) == [2015, 2016, 2017, 2018] and list(counts) == [2010, 2011, 2012]
     assert stats.chisquare(counts.to_numpy().ravel()).pvalue > 0.01
 

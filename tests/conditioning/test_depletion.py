@@ -127,7 +127,7 @@ def test_a_fitted_stock_whose_recruits_vary_has_the_truth_among_its_futures(tmp_
         model = validate(StructuredModel, stock | {"data": str(tmp_path / "stock.csv")})
         conditioning = model.condition()
         start = model.build(conditioning, Streams(1, range(30), model.timeline(conditioning, 1)))
-        low, high = np.quantile(start.past["ssb"][-1], [0.025, 0.975])
+        low, high = np.quantile(start.record["ssb"][-1], [0.025, 0.975])
         inside.append(low < ssb[-1] < high)
     assert sum(inside) >= 7
 

@@ -6,7 +6,7 @@ import pytest
 
 import mse
 from mse.readers.at_age.data import read_age_data
-from mse.readers.at_age.extent import Request
+from mse.core.requests import AgeRequest
 from tests.estimators.exact_data import DOME, WEIGHT, M, Q, write_stock
 from tests.support import (
     FAULTS,
@@ -41,7 +41,7 @@ def conditioned(data=GADOID, **keys):
 
 @needs_shared
 def test_a_published_assessment_is_carried_on_exactly():
-    real, (numbers, f), *_ = read_age_data(SHARED / "data/plaice", Request(published=True))
+    real, (numbers, f), *_ = read_age_data(SHARED / "data/plaice", AgeRequest(published=True))
     stock = conditioned(SHARED / "data/plaice", fit="published", fbar_ages=[2, 6], recent_years=3)
     run = simulate(stock, RULE, years=1, output={"at_age": True}).isel(replicate=0, year=0)
     survivors, pattern = numbers[-1] * np.exp(-f[-1] - 0.1), f[-3:].mean(axis=0)

@@ -38,7 +38,7 @@ def test_real_catches_and_indices_start_the_data_and_go_on_at_their_level(tmp_pa
 def test_an_index_has_the_scatter_of_its_residuals(tmp_path):
     run, world = RUNS["plain"], world_of(study(saved(tmp_path)))[1]
     residuals = np.log(observations(run)["survey"] / run.vulnerable(run.fleets[3]))
-    assert world.start.subject.real_series["survey"].sigma == pytest.approx(
+    assert world.start.setup.real_series["survey"].sigma == pytest.approx(
         np.nanstd(residuals), 1e-4
     )
 
@@ -47,10 +47,10 @@ def test_sigma_alone_overrides_the_reports_and_leaves_the_curve(tmp_path):
     report, logs = saved(tmp_path), {}
     for sigma in (None, 0.7):
         stock = {"recruitment": {"sigma": sigma}} if sigma else {}
-        found = one(study(report, stock=stock, years=1, replicates=3000, output={"at_age": True}))
-        logs[sigma] = np.log(found["numbers"][:, 0, 0].to_numpy())
+        result = one(study(report, stock=stock, years=1, replicates=3000, output={"at_age": True}))
+        logs[sigma] = np.log(result["numbers"][:, 0, 0].to_numpy())
         assert np.exp(logs[sigma]).mean() == pytest.approx(
-            RUNS["plain"].curve(float(found["ssb"][0, 0])), 0.04
+            RUNS["plain"].curve(float(result["ssb"][0, 0])), 0.04
         )
     assert logs[None].std() == pytest.approx(0.35, rel=0.05)
     assert logs[0.7].std() == pytest.approx(2 * logs[None].std())
@@ -98,20 +98,20 @@ def test_a_key_overrides_the_future_and_leaves_the_past(change, tmp_path):
 
 def test_given_shares_divide_the_quota_and_define_the_reference_points(tmp_path):
     stock = {**QUIET, "fleets": {"north": {"share": 1.0}, "south": {"share": 3.0}}}
-    found = one(
+    result = one(
         study(saved(tmp_path, "divided"), None, stock, years=200, output={"by_fleet": True})
     )
-    np.testing.assert_allclose(found["fleet_catch.north"], 0.25 * found["quota"], rtol=1e-9)
-    np.testing.assert_allclose(found["ssb"][:, -1], found["b_msy"], rtol=1e-6)
+    np.testing.assert_allclose(result["fleet_catch.north"], 0.25 * result["quota"], rtol=1e-9)
+    np.testing.assert_allclose(result["ssb"][:, -1], result["b_msy"], rtol=1e-6)
 
 
 def test_those_with_no_share_divide_what_is_left(tmp_path):
     stock = {**QUIET, "fleets": {"north": {"share": 0.4}}, "areas": {"1": {"recruits": 0.9}}}
     report = saved(tmp_path, "divided")
-    found = one(study(report, None, stock, output={"by_fleet": True}))
-    np.testing.assert_allclose(found["fleet_catch.north"], 0.4 * found["quota"], rtol=1e-9)
+    result = one(study(report, None, stock, output={"by_fleet": True}))
+    np.testing.assert_allclose(result["fleet_catch.north"], 0.4 * result["quota"], rtol=1e-9)
     stock["areas"]["2"] = {"recruits": 0.1}
-    np.testing.assert_allclose(one(study(report, None, stock))["ssb"], found["ssb"], rtol=1e-9)
+    np.testing.assert_allclose(one(study(report, None, stock))["ssb"], result["ssb"], rtol=1e-9)
     with pytest.raises(mse.InputError, match=r"fleets: .* add up to 40.*Write 40% as 0\.4"):
         mse.check(study(report, stock={"fleets": {"north": {"share": 40.0}}}))
 
@@ -119,8 +119,8 @@ def test_those_with_no_share_divide_what_is_left(tmp_path):
 @pytest.mark.parametrize("name", ["plain", "females", "eggs", "one_sex_eggs"])
 def test_a_maturity_that_is_given_leaves_ssb_in_the_runs_unit(name, tmp_path):
     stock = {"maturity": {"l50": 140.0, "l95": 140.0 + 10.0 * np.log(19.0)}}
-    found = mse.reference_points(study(saved(tmp_path, name), stock=stock))
-    assert found["unfished"] == pytest.approx(RUNS[name].unfished, rel=3e-5)
+    result = mse.reference_points(study(saved(tmp_path, name), stock=stock))
+    assert result["unfished"] == pytest.approx(RUNS[name].unfished, rel=3e-5)
 
 
 def test_a_placeholder_for_fecundity_at_length_is_not_taken_for_eggs(tmp_path):
@@ -129,8 +129,8 @@ def test_a_placeholder_for_fecundity_at_length_is_not_taken_for_eggs(tmp_path):
         return f"{head}Mat*Fec Wt_M Fec\n" + re.sub(r"(?m) \S+$", " 0.5", rows, count=25)
 
     stock = {"maturity": {"l50": 140.0, "l95": 140.0 + 10.0 * np.log(19.0)}}
-    found = mse.reference_points(study(saved(tmp_path, change=blanked), stock=stock))
-    assert found["unfished"] == pytest.approx(RUNS["plain"].unfished, rel=3e-5)
+    result = mse.reference_points(study(saved(tmp_path, change=blanked), stock=stock))
+    assert result["unfished"] == pytest.approx(RUNS["plain"].unfished, rel=3e-5)
 
 
 def test_other_biology_moves_the_curve_with_a_warning_that_says_how_to_keep_it(tmp_path):
@@ -140,15 +140,15 @@ def test_other_biology_moves_the_curve_with_a_warning_that_says_how_to_keep_it(t
     stock["recruitment"] = {"a": a, "b": b, "sigma": 0.0}
     table = study(report, stock=stock, output={"at_age": True})
     assert "steepness" not in "".join(mse.check(table).warnings)
-    found = one(table).isel(replicate=0, year=0)
-    assert float(found["numbers"][0]) == pytest.approx(run.curve(float(found["ssb"])), rel=3e-5)
+    result = one(table).isel(replicate=0, year=0)
+    assert float(result["numbers"][0]) == pytest.approx(run.curve(float(result["ssb"])), rel=3e-5)
 
 
 def test_an_index_of_ssb_follows_its_own_area(tmp_path):
     report = saved(tmp_path, "divided", change=lambda t: t.replace("1 0 survey", "30 0 survey"))
     keys = {"observation": {"indices": {"survey": {"cv": 0.0}}}, "output": {"observations": True}}
-    found = one(study(report, procedure={"closed": [{"area": 1}]}, **keys))
-    ratio = (found["index.survey"] / found["area_ssb.2"]).to_numpy()
+    result = one(study(report, procedure={"closed": [{"area": 1}]}, **keys))
+    ratio = (result["index.survey"] / result["area_ssb.2"]).to_numpy()
     np.testing.assert_allclose(ratio, ratio[0, 0], rtol=1e-9)
 
 
