@@ -4,8 +4,9 @@ import atexit
 import gc
 import io
 import sys
+from collections.abc import Callable
 from pathlib import Path
-from typing import Annotated, Any
+from typing import Annotated, Any, TypeVar
 
 import typer
 from typer.core import TyperCommand
@@ -20,6 +21,7 @@ app = typer.Typer(
     pretty_exceptions_enable=False,
 )
 
+_Answer = TypeVar("_Answer", "mse.Assessment", "mse.Tuning", "mse.Advice")
 ScenarioFile = Annotated[Path, typer.Argument(metavar="SCENARIO", help="A scenario file (TOML).")]
 Settings = Annotated[
     list[str] | None,
@@ -40,6 +42,17 @@ def _changes(settings: list[str] | None) -> dict[str, object]:
     from mse.scenario.keys import parse_settings
 
     return parse_settings(settings or [])
+
+
+def _show(
+    answer: _Answer, in_text: Callable[[_Answer], None], as_json: bool, out: Path | None
+) -> None:
+    if as_json:
+        display.show_json(answer.to_dict())
+        return
+    in_text(answer)
+    if out is not None:
+        print(f"Results are in {out}")
 
 
 def _version(asked: bool) -> None:
@@ -154,10 +167,7 @@ def assess(
         assessment = mse.assess(
             [*data], method, set=_changes(settings), out=out, seed=seed, force=force
         )
-    if as_json:
-        display.show_json(assessment.to_dict())
-    else:
-        display.show_assessment(assessment, out)
+    _show(assessment, display.show_assessment, as_json, out)
 
 
 @app.command()
@@ -180,7 +190,7 @@ def reference_points(
 ) -> None:
     """Work out the reference points of a scenario's stock."""
     with display.announcing_compilation():
-        found = mse.reference_points(
+        points = mse.reference_points(
             scenario,
             set=_changes(settings),
             out=out,
@@ -190,10 +200,7 @@ def reference_points(
             jobs=jobs,
             force=force,
         )
-    if as_json:
-        display.show_json(found.to_dict())
-    else:
-        display.show_assessment(found, out)
+    _show(points, display.show_assessment, as_json, out)
 
 
 class _TakesPairs(TyperCommand):
@@ -202,8 +209,10 @@ class _TakesPairs(TyperCommand):
     def parse_args(self, ctx: Any, args: list[str]) -> list[str]:
         spread = []
         for position, argument in enumerate(args):
-            second = position > 1 and args[position - 2] == "--between"
-            spread += ["--between"] * (second and not argument.startswith("--")) + [argument]
+            is_second = position > 1 and args[position - 2] == "--between"
+            if is_second and not argument.startswith("--"):
+                spread.append("--between")
+            spread.append(argument)
         return super().parse_args(ctx, spread)
 
 
@@ -263,10 +272,7 @@ def tune(
             scheduler=scheduler,
             progress=True,
         )
-    if as_json:
-        display.show_json(tuning.to_dict())
-    else:
-        display.show_tuning(tuning, out)
+    _show(tuning, display.show_tuning, as_json, out)
 
 
 @app.command()
@@ -306,10 +312,7 @@ def advise(
             out=out,
             force=force,
         )
-    if as_json:
-        display.show_json(advice.to_dict())
-    else:
-        display.show_advice(advice, out)
+    _show(advice, display.show_advice, as_json, out)
 
 
 @app.command()

@@ -4,7 +4,6 @@ import re
 import sys
 from collections.abc import Iterable, Iterator
 from contextlib import contextmanager
-from pathlib import Path
 from typing import TYPE_CHECKING, Any
 
 from rich import box
@@ -18,6 +17,7 @@ if TYPE_CHECKING:
     from mse.analyses.first_study.study import FirstStudy
 
 _MOST_RANKED = 10  # the report lists them all
+_MOST_OBSERVED = 4  # series in the table of a replay
 
 
 def _console() -> Console:
@@ -64,6 +64,10 @@ def show_table(cells: "pd.DataFrame", labels: int = 1) -> None:
     _console().print(table)
 
 
+def _show_standings(standings: "pd.DataFrame") -> None:
+    show_table(standings[:_MOST_RANKED].map(lambda cell: cell.replace("\n", " ")), labels=2)
+
+
 def show_results(whole: "Results") -> None:
     from mse.reporting.tables import run_notes, run_warnings
     from mse.reporting.verdict import objectives_in_words, verdict
@@ -78,21 +82,23 @@ def show_results(whole: "Results") -> None:
     answer, standings = verdict(card)
     if len(card.scenarios) > 1:
         # No row above is the worst case or the weighted mean on which the verdict rests.
-        cut = f", the first {_MOST_RANKED} of {len(standings)}" * (len(standings) > _MOST_RANKED)
-        print(f"{'Over the scenarios' if card.omitted else 'As judged'}{cut}:")
-        show_table(standings[:_MOST_RANKED].map(lambda cell: cell.replace("\n", " ")), labels=2)
+        title = "Over the scenarios" if card.omitted else "As judged"
+        if len(standings) > _MOST_RANKED:
+            title += f", the first {_MOST_RANKED} of {len(standings)}"
+        print(f"{title}:")
+        _show_standings(standings)
     print(objectives_in_words(card), answer, sep="\n", flush=True)
     for name, part in whole.robustness.items():
         answer, standings = verdict(Scorecard(part.data))
         print(f"\nRobustness case {name}, which does not count in that verdict: {answer}")
-        show_table(standings[:_MOST_RANKED].map(lambda cell: cell.replace("\n", " ")), labels=2)
+        _show_standings(standings)
     show_warnings(run_warnings(whole))
     if notes := run_notes(whole):
         print(f"Note: {notes}")
     print(f"Results are in {results.folder}")
 
 
-def show_assessment(assessment: "Assessment", out: Path | None) -> None:
+def show_assessment(assessment: "Assessment") -> None:
     from mse.reporting.tables import estimates, readable
 
     if assessment.read:
@@ -106,8 +112,6 @@ def show_assessment(assessment: "Assessment", out: Path | None) -> None:
         if key in assessment.tables:
             show_table(readable(assessment.tables[key]))
     show_warnings(assessment.warnings)
-    if out is not None:
-        print(f"Results are in {out}")
 
 
 def show_studies() -> None:
@@ -125,14 +129,14 @@ def show_first_study(study: "FirstStudy") -> None:
     print("These are guesses. Each is marked GUESS in the file:")
     for subject in dict.fromkeys(guess.subject for guess in study.guesses):
         keys = [guess.key for guess in study.guesses if guess.subject == subject]
-        print(f"  {subject}: {keys[0]}{' and the like' * (len(keys) > 1)}")
+        print(f"  {subject}: {keys[0]}{' and the like' if len(keys) > 1 else ''}")
     print(*(f"\nTO ADD: {text}" for text in study.wanted), flush=True, sep="")
     show_warnings(study.warnings)
     path = f'"{study.path}"' if re.search(r"\s", str(study.path)) else study.path
     print(f"Wrote {study.path}. It runs as it is, with: mse run {path}")
 
 
-def show_tuning(tuning: "Tuning", out: Path | None) -> None:
+def show_tuning(tuning: "Tuning") -> None:
     from mse.reporting.tables import frontier_table
 
     print(repr(tuning))
@@ -140,11 +144,9 @@ def show_tuning(tuning: "Tuning", out: Path | None) -> None:
         print("\nThe trade-off frontier:")
         show_table(frontier_table(tuning), labels=0)
     show_warnings(tuning.warnings)
-    if out is not None:
-        print(f"Results are in {out}")
 
 
-def show_advice(advice: "Advice", out: Path | None) -> None:
+def show_advice(advice: "Advice") -> None:
     from mse.reporting.tables import checks_table, steps_table
 
     print(advice.read)
@@ -153,8 +155,6 @@ def show_advice(advice: "Advice", out: Path | None) -> None:
         show_table(checks_table(advice), labels=3)
     print(*filter(None, [advice.answer, advice.verdict]), sep="\n", flush=True)
     show_warnings(advice.warnings)
-    if out is not None:
-        print(f"Results are in {out}")
 
 
 def show_replay(table: "pd.DataFrame") -> None:
@@ -168,20 +168,12 @@ def show_replay(table: "pd.DataFrame") -> None:
     shown = table.loc[about["start_year"] - 5 :]
     # Of a survey at age, the other ages are left to --json.
     series = [name for name in shown if name.startswith("observed_") and shown[name].notna().any()]
-    observed = list({re.sub(r"_\d+$", "", n): n for n in reversed(series)}.values())[::-1][:4]
-    first = [
-        "ssb",
-        *observed,
-        "ssb_estimate",
-        "msy_estimate",
-        "advice",
-        "quota",
-        "transfer",
-        "effort",
-        "catch",
-        "landings",
-        "f",
-    ]
+    by_survey: dict[str, str] = {}
+    for name in series:
+        by_survey.setdefault(re.sub(r"_\d+$", "", name), name)
+    observed = list(by_survey.values())[:_MOST_OBSERVED]
+    first = ["ssb", *observed, "ssb_estimate", "msy_estimate", "advice", "quota", "transfer"]
+    first += ["effort", "catch", "landings", "f"]
     cells = shown.filter(items=first).map(number).replace("n/a", "")
     flags = {"fit_status": "fit failed", "fit_on_bound": "fit on a bound", "shortfall": "shortfall"}
     raised = shown.filter(items=list(flags)) == 1

@@ -9,19 +9,16 @@ import numpy as np
 import pandas as pd
 
 from mse.analyses.advice import exceptional
-from mse.analyses.advice.course import (
-    earlier_quotas,
-    follow,
-    last_data_year,
-    say_what_is_stale,
-    say_what_waits_for_a_catch,
-)
-from mse.analyses.advice.files import read_files
-from mse.analyses.advice.record import joined
+from mse.analyses.advice.adopted import AdoptedProcedure, load_procedure
+from mse.analyses.advice.application import apply_procedure
+from mse.analyses.advice.latest import diagnose_late_catch, diagnose_stale_series, last_data_year
+from mse.analyses.advice.new_data import read_new_data
+from mse.analyses.advice.quotas import earlier_quotas
+from mse.analyses.advice.record import join_data
 from mse.analyses.advice.result import Advice, working
 from mse.analyses.advice.scale import check_scales
-from mse.analyses.advice.setting import Setting, read_setting
 from mse.core.data import Data
+from mse.core.diagnostics import in_words
 from mse.core.errors import InputError, under
 from mse.core.ledger import Ledger
 from mse.core.options import whole_number
@@ -31,7 +28,7 @@ from mse.results.destination import Destination, paths_in
 from mse.results.finished import Results
 from mse.results.folder import REPORT, destination, open_results
 from mse.results.output import to_json
-from mse.scenario.keys import joined as dotted
+from mse.scenario.keys import joined
 from mse.scenario.loading import ScenarioLike
 from mse.scenario.plan import blaming, name_of
 
@@ -40,39 +37,41 @@ _FARTHEST = 50  # years after the data
 
 
 def _record(
-    setting: Setting, parts: list[Data], year: int | None, ledger: Ledger
+    adopted: AdoptedProcedure, parts: list[Data], year: int | None, ledger: Ledger
 ) -> tuple[Data, int]:
     """All the real data, and the year to advise on."""
     if not parts:
         raise InputError("There are no real data in the scenario. Give them with --data.")
-    procedure = setting.procedure
-    whole = joined(parts, setting.template, -10_000, Ledger())
+    procedure = adopted.procedure
+    whole = join_data(parts, adopted.template, int(parts[0].years[-1]), Ledger())
     last = last_data_year(procedure, whole)
     if year is None:
         year = last + procedure.data_lag
-        say_what_waits_for_a_catch(procedure, whole, last, ledger)
+        diagnose_late_catch(procedure, whole, last, ledger)
     first = min(int(part.years[0]) for part in parts) + procedure.data_lag
     if not first <= year <= last + _FARTHEST:
         raise InputError(f"--year should be from {first} to {last + _FARTHEST} with these data.")
-    if setting.real is not None:
-        years = setting.real.years
+    if adopted.real is not None:
+        years = adopted.real.years
         ledger.say(f"The operating model's own real data give {years[0]} to {years[-1]}.")
-    if setting.start_year is not None and procedure.first_quotas:
-        agreed = range(setting.start_year, setting.start_year + len(procedure.first_quotas))
+    if adopted.start_year is not None and procedure.first_quotas:
+        agreed = range(adopted.start_year, adopted.start_year + len(procedure.first_quotas))
         ledger.say(f"In the scenario, the first_quotas are those of {spans(agreed)}.")
-    if setting.world and procedure.estimator.reads_data:
-        ledger.say(f"What the estimator assumes is from the scenario {setting.world}.")
+    if adopted.scenario and procedure.estimator.reads_data:
+        ledger.say(f"What the estimator assumes is from the scenario {adopted.scenario}.")
     ledger.say(f"The advice for {year} rests on the data through {year - procedure.data_lag}.")
-    return joined(parts, setting.template, year, ledger), year
+    return join_data(parts, adopted.template, year, ledger), year
 
 
 @contextmanager
 def _explained(ledger: Ledger) -> Iterator[None]:
-    """A procedure may lack data because of how they were joined, so an error tells of that too."""
+    """Add the warnings to any error, since a procedure may lack data by how they were joined."""
     try:
         yield
     except InputError as error:
-        raise InputError("\n".join([str(error), *ledger.warnings])) from error.__cause__
+        raise InputError(
+            "\n".join([str(error), *in_words(ledger.diagnostics)])
+        ) from error.__cause__
 
 
 def _write(folder: Destination, advice: Advice, title: str) -> None:
@@ -117,24 +116,24 @@ def advise(
     replicate = None if replicate is None else whole_number(replicate, "replicate")
     if replicate is not None and not 0 <= replicate < 2**62:
         raise InputError(f"There is no replicate {replicate}. They are counted from 0.")
-    setting = read_setting(scenario, procedure, set or {}, replicate)
-    ledger = Ledger(setting.whole_reading)
-    files = read_files(list(data) or None if isinstance(data, list | tuple) else data, setting)
-    parts = [*filter(None, [setting.real]), *files.data]
-    record, year = _record(setting, parts, year, ledger)
-    adopted = earlier_quotas(setting, files, year, ledger)
-    check_scales(record, parts[0], {} if setting.procedure.unit == "effort" else adopted, ledger)
-    with _explained(ledger), blaming(name_of(scenario)), under(dotted(["procedures", procedure])):
-        course = follow(setting, record, year, adopted, ledger)
-        say_what_is_stale(setting.procedure, record, year, ledger)
+    adopted = load_procedure(scenario, procedure, set or {}, replicate)
+    ledger = Ledger(adopted.whole_reading)
+    files = read_new_data(list(data) or None if isinstance(data, list | tuple) else data, adopted)
+    parts = [*filter(None, [adopted.real]), *files.data]
+    record, year = _record(adopted, parts, year, ledger)
+    quotas = earlier_quotas(adopted, files, year, ledger)
+    check_scales(record, parts[0], {} if adopted.procedure.unit == "effort" else quotas, ledger)
+    with _explained(ledger), blaming(name_of(scenario)), under(joined(["procedures", procedure])):
+        applied = apply_procedure(adopted, record, year, quotas, ledger)
+        diagnose_stale_series(adopted.procedure, record, year, ledger)
     checks, ranges = None, {}
     if results is not None:
         run = results if isinstance(results, Results) else open_results(results)
-        futures = exceptional.simulated(run, setting, ledger)
-        ranges = exceptional.envelopes(futures, setting, record, ledger)
-        checks = exceptional.checks(setting, record, year, course, futures, ranges)
-    real = pd.DataFrame({name: own[0] for name, own in record.series().items()}, record.years)
-    decision = course.decision
+        futures = exceptional.tested_futures(run, adopted, ledger)
+        ranges = exceptional.envelopes(futures, adopted, record, ledger)
+        checks = exceptional.checks(adopted, record, year, applied, futures, ranges)
+    real = pd.DataFrame({name: values[0] for name, values in record.series().items()}, record.years)
+    decision = applied.decision
     advice = Advice(
         procedure,
         year,
@@ -142,17 +141,19 @@ def advise(
         decision.advice.unit,
         due=decision.estimate is not None,
         failed=bool(np.any(decision.failed)),
-        next_advice_year=course.next_advice,
-        steps=pd.DataFrame(working(course, year), columns=["step", "value"]),
+        next_advice_year=applied.next_advice_year,
+        steps=pd.DataFrame(working(applied, year), columns=["step", "value"]),
         checks=checks,
-        read="\n".join([*(own.statement for own in files.ledgers), *ledger.sentences]),
-        warnings=[warning for own in (*files.ledgers, ledger) for warning in own.warnings],
-        unit=setting.keys.output.unit,
+        read="\n".join([*(each.statement for each in files.ledgers), *ledger.sentences]),
+        warnings=in_words(
+            diagnostic for each in (*files.ledgers, ledger) for diagnostic in each.diagnostics
+        ),
+        unit=adopted.keys.output.unit,
         envelopes={
-            name: own.join(real.reindex(columns=[name])[name].rename("observed"), how="outer")
-            for name, own in ranges.items()
+            name: ends.join(real.reindex(columns=[name])[name].rename("observed"), how="outer")
+            for name, ends in ranges.items()
         },
     )
     if folder:
-        _write(folder, advice, setting.keys.title or procedure)
+        _write(folder, advice, adopted.keys.title or procedure)
     return advice

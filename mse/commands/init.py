@@ -32,17 +32,17 @@ def studies() -> dict[str, str]:
 
 def _files(study: Path) -> list[Path]:
     """The study, and every file that it needs."""
-    table, found = tomllib.loads(read_text(study)), [study]
+    table, files = tomllib.loads(read_text(study)), [study]
 
-    def note(name: str) -> str:
+    def collect(name: str) -> str:
         path = _STUDIES / name
         # Data at age are a folder of files, named by their index.
         whole = path if path.is_dir() else path.parent if path.suffix == ".txt" else None
-        found.extend(sorted(filter(Path.is_file, whole.rglob("*"))) if whole else [path])
+        files.extend(sorted(filter(Path.is_file, whole.rglob("*"))) if whole else [path])
         return name
 
-    map_paths(table, note)
-    return found + (_files(_STUDIES / table["extends"]) if "extends" in table else [])
+    map_paths(table, collect)
+    return files + (_files(_STUDIES / table["extends"]) if "extends" in table else [])
 
 
 def _copy(example: str, out: Path) -> Path:

@@ -10,6 +10,7 @@ import pandas as pd
 
 from mse.analyses.ices.sequence import ices_points
 from mse.analyses.tuning.risk_points import risk_points
+from mse.core.diagnostics import Diagnostic, note
 from mse.core.errors import BadKey, InputError
 from mse.estimators.base import Assessment
 from mse.execution.runner import hired
@@ -17,8 +18,9 @@ from mse.performance.reference_points import find
 from mse.readers.synthesis.files import report_at
 from mse.reporting.assessment_folder import ALWAYS_WRITTEN, write_assessment
 from mse.results.folder import destination
+from mse.scenario.diagnostics import diagnose_missing_points
 from mse.scenario.loading import ScenarioLike, Source, load
-from mse.scenario.missing_points import not_given, shares_lacking
+from mse.scenario.missing_points import shares_lacking
 from mse.scenario.plan import Plan, blaming, make_plan, name_of
 from mse.scenario.sweeps import RUN
 from mse.scenario.world import at_best_fit
@@ -28,7 +30,8 @@ _ANY_CURVE = {"type": "hockey_stick", "fit": True, "other_curves": ["ricker", "b
 _FROM_THE_CURVE = ("unfished", "b_msy", "msy", "f_msy", "two_thirds_f_msy", "b_50%r", "b_80%r")
 
 
-def _two_yields(values: Mapping[str, Any], only_dead: bool) -> list[str]:
+def _diagnose_yields(values: Mapping[str, Any], only_dead: bool) -> list[Diagnostic]:
+    """Say which yield the MSY is of, for a stock that has discards."""
     if "msy_landings" not in values:
         return []
     catch = (
@@ -36,10 +39,11 @@ def _two_yields(values: Mapping[str, Any], only_dead: bool) -> list[str]:
         if only_dead
         else "the whole catch, discards included"
     )
-    said = f"Yield and MSY here are {catch}, and f_msy is the F for that."
+    text = f"Yield and MSY here are {catch}, and f_msy is the F for that."
     landings, f = values["msy_landings"], values["f_msy_landings"]
-    peak = f" Landings alone are greatest, at {landings:,.6g}, when F is {f:.3f}."
-    return [said + peak * (not math.isnan(f))]
+    if not math.isnan(f):
+        text += f" Landings alone are greatest, at {landings:,.6g}, when F is {f:.3f}."
+    return [note("yield_includes_discards", text)]
 
 
 def _in_equilibrium(
@@ -47,41 +51,39 @@ def _in_equilibrium(
 ) -> Assessment:
     case = plan.cases[0]
     world = at_best_fit(case)
-    values, curves, tables = find(
-        world.start.stock, world.past, world.start.subject.dimensions.has_discards
-    )
-    warnings = list(world.start.warnings)
-    if missing := not_given(shares_lacking(world.start.stock.reference)):
-        if risk is not None:
-            raise InputError(f"--risk needs reference points. {missing[0]}")
-        warnings = missing + warnings
-    if world.start.extrapolated[0]:
+    start = world.start
+    values, curves, tables = find(start.stock, world.past, start.setup.dimensions.has_discards)
+    missing = diagnose_missing_points(shares_lacking(start.stock.reference))
+    if missing and risk is not None:
+        raise InputError(f"--risk needs reference points. {missing[0]}")
+    diagnostics = [*missing, *start.diagnostics]
+    if start.extrapolated[0]:
         values |= dict.fromkeys(_FROM_THE_CURVE, math.nan)
         values |= {name: math.nan for name in values if name.endswith("_landings")}
         curves = curves.drop(columns=["yield", "ssb", "landings"], errors="ignore")
-    warnings += _two_yields(
+    diagnostics += _diagnose_yields(
         values, getattr(case.scenario.operating_model, "counts_the_dead", False)
     )
     if case.conditioning is None and case.timeline.history:
-        warnings.append("The points that rest on the past use one simulated history.")
+        text = "The points that rest on the past use one simulated history."
+        diagnostics.append(note("one_simulated_history", text))
     if risk is not None:
         with hired(jobs) as workers:
-            more, doubts = risk_points(plan, dict(values), risk, assessment_cv, workers)
-        values, warnings = {**values, **more}, warnings + doubts
+            more, not_found = risk_points(plan, dict(values), risk, assessment_cv, workers)
+        values, diagnostics = {**values, **more}, diagnostics + not_found
     return Assessment(
-        "reference_points", True, values, curves, pd.DataFrame(), warnings, tables, plan.read
+        "reference_points", values, curves, pd.DataFrame(), diagnostics, tables, plan.read
     )
 
 
 def _stand_ins(source: Source, ices: bool) -> dict[str, Any]:
-    """For what a run would need, and the reference points do not."""
+    """Keys that stand in for what a run would need, and the reference points do not."""
     table = source.table
     changes: dict[str, Any] = {} if "procedures" in table else {"procedures": _UNFISHED}
     model = table.get("operating_model")
-    has_no_curve = isinstance(model, Mapping) and "data" in model and "recruitment" not in model
-    has_no_curve = has_no_curve and not report_at(
-        source.locate(str(table["operating_model"]["data"]))
-    )
+    if not isinstance(model, Mapping) or "data" not in model:
+        return changes
+    has_no_curve = "recruitment" not in model and not report_at(source.locate(str(model["data"])))
     if has_no_curve and (ices or "ices" in table):
         if not ices:
             raise BadKey("operating_model.recruitment", "missing. Add it, or ask for --ices.")
@@ -129,17 +131,22 @@ def reference_points(
             result = ices_points(case, plan.read)
     else:
         result = _in_equilibrium(plan, risk, assessment_cv, jobs)
-    warnings = [*(case.conditioning.data.notes if case.conditioning else ()), *result.warnings]
+    of_data = case.conditioning.data.diagnostics if case.conditioning else ()
+    diagnostics = [*of_data, *result.diagnostics]
     if len(plan.cases) > 1:
+        text = f"These are for the sweep's first scenario, {case.label}. Choose with --set."
         if RUN in case.swept:
             cure = "For another run, give its folder with --set operating_model.data=FOLDER."
-            warnings.append(f"These are for the first scenario, {case.label}. {cure}")
-        else:
-            warnings.append(
-                f"These are for the sweep's first scenario, {case.label}. Choose with --set."
-            )
+            text = f"These are for the first scenario, {case.label}. {cure}"
+        diagnostics.append(note("first_scenario_only", text))
     as_named = plan.source.as_named()
-    result = replace(result, diagnostics=list(map(as_named, warnings)), read=as_named(result.read))
+    diagnostics = [
+        Diagnostic(each.code, as_named(each.message), each.severity, as_named(each.key))
+        if isinstance(each, Diagnostic)
+        else as_named(each)
+        for each in diagnostics
+    ]
+    result = replace(result, diagnostics=diagnostics, read=as_named(result.read))
     if folder:
         write_assessment(folder, result, plan.title)
     return result

@@ -12,7 +12,6 @@ import numpy as np
 from mse.analyses.tuning.result import Tuning
 from mse.analyses.tuning.search import search
 from mse.analyses.tuning.trials import Trials
-from mse.commands.run import overrides
 from mse.core.errors import BadKey, InputError
 from mse.execution.independence import refuse_dependence
 from mse.execution.precompile import compiling_ahead
@@ -20,7 +19,7 @@ from mse.execution.runner import hired
 from mse.results.folder import REPORT, destination
 from mse.results.output import to_json
 from mse.scenario.keys import parse_settings
-from mse.scenario.loading import ScenarioLike
+from mse.scenario.loading import ScenarioLike, overrides
 from mse.scenario.plan import make_plan
 
 _FILES = ("tuning.json", "trials.csv", "frontier.csv", REPORT)
@@ -41,13 +40,15 @@ def _bounds(vary: str | Sequence[str], between: Sequence[Any]) -> dict[str, tupl
 
 def _targets(target: str | Sequence[str] | Mapping[str, float]) -> dict[str, float]:
     texts = [target] if isinstance(target, str) else target
-    found = dict(texts) if isinstance(texts, Mapping) else {}
+    bounds = dict(texts) if isinstance(texts, Mapping) else {}
     if not isinstance(texts, Mapping) and all("=" in text for text in texts):
-        found = parse_settings(texts)
-    if not (found and all(isinstance(v, int | float) and math.isfinite(v) for v in found.values())):
+        bounds = parse_settings(texts)
+    if not (
+        bounds and all(isinstance(v, int | float) and math.isfinite(v) for v in bounds.values())
+    ):
         given = texts if isinstance(texts, Mapping) else " ".join(map(str, texts))
         raise InputError(f"--target takes METRIC=VALUE, such as risk3=0.05, not {given}.")
-    return found
+    return bounds
 
 
 def tune(
@@ -88,8 +89,8 @@ def tune(
     """
     bounds, targets = _bounds(vary, between), None if target is None else _targets(target)
     changes = overrides({**(set or {}), "robustness": {}}, replicates=replicates, seed=seed)
-    judging = {"performance.across": across, "performance.maximise": maximise}
-    changes |= {key: value for key, value in judging.items() if value}
+    performance = {"performance.across": across, "performance.maximise": maximise}
+    changes |= {key: value for key, value in performance.items() if value}
     with compiling_ahead(1 if scheduler else jobs) as start:
         plan = make_plan(scenario, changes, on_valid=start)
     if plan.scenario.precision:

@@ -1,1 +1,7 @@
-"""Apply an adopted procedure to real data, and see whether those are like what was simulated."""
+"""Apply an adopted procedure to real data, as `mse advise` does.
+
+`adopted` loads the procedure from its study, `new_data` reads the user's files, and `record` joins
+them to the stock's own data. `latest` finds the year that they allow advice for, and `quotas` the
+quotas before it. `application` then sets the quota, and `exceptional` checks the data against the
+futures that the procedure was tested on.
+"""

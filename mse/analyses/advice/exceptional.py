@@ -9,9 +9,11 @@ import numpy as np
 import pandas as pd
 
 from fishery_math.arrays import Array
-from mse.analyses.advice.course import Course, last_data_year, last_with
+from mse.analyses.advice.adopted import AdoptedProcedure
+from mse.analyses.advice.application import AdviceYear
+from mse.analyses.advice.latest import last_data_year, last_with
+from mse.analyses.advice.quotas import removals
 from mse.analyses.advice.scale import changes_of_scale
-from mse.analyses.advice.setting import Setting
 from mse.core.data import Data
 from mse.core.errors import InputError, suggestion
 from mse.core.ledger import Ledger
@@ -25,6 +27,8 @@ _ESTIMATE = "SSB estimate"
 
 
 class Check(NamedTuple):
+    """One real value beside its simulated range. It is a row of `Advice.checks`."""
+
     check: str  # "index", "estimate" or "catch"
     series: str
     year: int
@@ -35,7 +39,7 @@ class Check(NamedTuple):
     flagged: bool
 
 
-class Simulated(NamedTuple):
+class TestedFutures(NamedTuple):
     """The futures of one procedure in the reference scenarios."""
 
     results: Results
@@ -54,7 +58,7 @@ class Simulated(NamedTuple):
 
 
 def _quantiles(values: Array, weights: Array, shares: list[float]) -> Array:
-    """Each value stands at the middle of its own weight."""
+    """Weighted quantiles, for which each value stands at the middle of its own weight."""
     counts = np.isfinite(values) & (weights > 0.0)
     if not counts.any():
         return np.full(len(shares), np.nan)
@@ -64,13 +68,13 @@ def _quantiles(values: Array, weights: Array, shares: list[float]) -> Array:
 
 
 def _settings(table: Table) -> Table:
-    """A run's copies of files have other folders."""
+    """A procedure's keys without the folders of its files, since a run's copies lie elsewhere."""
     return map_paths(table, lambda name: Path(name).name)
 
 
-def simulated(whole: Results, setting: Setting, ledger: Ledger) -> Simulated:
-    results, name, place = whole.reference, setting.name, whole.folder or "The run"
-    if name not in (names := [str(own) for own in results.data["procedure"].to_numpy()]):
+def tested_futures(whole: Results, adopted: AdoptedProcedure, ledger: Ledger) -> TestedFutures:
+    results, name, place = whole.reference, adopted.name, whole.folder or "The run"
+    if name not in (names := [str(each) for each in results.data["procedure"].to_numpy()]):
         raise InputError(f"{place} has no procedure '{name}'. {suggestion(name, names)}")
     if "observed_catch" not in results.data:
         cure = "Run it again with --set output.observations=true."
@@ -78,28 +82,30 @@ def simulated(whole: Results, setting: Setting, ledger: Ledger) -> Simulated:
     tables = stored_scenarios(results.data.attrs["scenario"])[0][: results.data.sizes["scenario"]]
     same = [
         s
-        for s, own in enumerate(tables)
-        if _settings(own["procedures"][name]) == _settings(setting.table)
+        for s, table in enumerate(tables)
+        if _settings(table["procedures"][name]) == _settings(adopted.table)
     ]
     if not same:
         text = f"{place} tested {name} with other settings, so its futures may not be those of this one."
-        ledger.say(text, doubtful=True)
-    return Simulated(results, names.index(name), same or list(range(len(tables))))
+        ledger.warn("tested_with_other_settings", text)
+    return TestedFutures(results, names.index(name), same or list(range(len(tables))))
 
 
 def envelopes(
-    futures: Simulated, setting: Setting, data: Data, ledger: Ledger
+    futures: TestedFutures, adopted: AdoptedProcedure, data: Data, ledger: Ledger
 ) -> dict[str, pd.DataFrame]:
-    """Of each index, by its name in `Data.series`, and on the scale that it has in the `data`."""
-    share = setting.keys.exceptional.envelope
+    """The simulated range of each index, by its name in `Data.series`, on the scale of the `data`."""
+    share = adopted.keys.exceptional.envelope
     stored = [str(name) for name in futures.results.data if str(name).startswith("index.")]
-    found = {unquote(name).removeprefix("index."): futures.envelope(name, share) for name in stored}
-    for name, ratio in changes_of_scale(data, setting.real).items():
-        if name in found:
-            found[name] *= ratio
+    ranges = {
+        unquote(name).removeprefix("index."): futures.envelope(name, share) for name in stored
+    }
+    for name, ratio in changes_of_scale(data, adopted.real).items():
+        if name in ranges:
+            ranges[name] *= ratio
             text = f"its old years are typically {ratio:.4g} times those that were tested"
             ledger.say(f"{text}, so its simulated values are multiplied by as much.", name)
-    return found
+    return ranges
 
 
 def _placed(check: str, name: str, year: int, value: float, ends: pd.Series) -> Check:
@@ -111,10 +117,10 @@ def _placed(check: str, name: str, year: int, value: float, ends: pd.Series) -> 
 
 
 def _indices(
-    setting: Setting, data: Data, last: int, ranges: Mapping[str, pd.DataFrame]
+    adopted: AdoptedProcedure, data: Data, last: int, ranges: Mapping[str, pd.DataFrame]
 ) -> Iterator[Check]:
-    """`last` is the latest year whose data should have arrived."""
-    procedure, real = setting.procedure, data.series()
+    """Check each index in each simulated year. Data are due up to the year `last`."""
+    procedure, real = adopted.procedure, data.series()
     used = set(procedure.follows(data))
     for name, envelope in ranges.items():
         source = name if name in data.indices else name.removesuffix("_at_age").rpartition("_")[0]
@@ -122,7 +128,9 @@ def _indices(
         for year, ends in envelope.iterrows():
             if np.isfinite(value := float(values.get(year, np.nan))):
                 yield _placed("index", name, year, value, ends)
-            elif year <= last - (index.lag if index else 0) and np.isfinite(ends["low"]):
+            elif year <= last - (max(index.available.delay, 0) if index else 0) and np.isfinite(
+                ends["low"]
+            ):
                 finding = "missing" if source in used else "missing, but not used"
                 yield Check(
                     "index", name, year, value, ends["low"], ends["high"], finding, source in used
@@ -130,14 +138,14 @@ def _indices(
 
 
 def _catches(
-    setting: Setting, data: Data, last: int, first: int, course: Course
+    adopted: AdoptedProcedure, data: Data, last: int, first: int, applied: AdviceYear
 ) -> Iterator[Check]:
-    if (unit := setting.procedure.unit) == "effort":
+    if (series := removals(adopted.procedure, data)) is None:
         return
-    caught = dict(zip(data.years.tolist(), getattr(data, unit)[0].tolist()))
+    unit, caught = adopted.procedure.unit, dict(zip(data.years.tolist(), series[0].tolist()))
     for year in range(first, max(last, last_with(data, data.catch) or last) + 1):
-        value, quota = caught.get(year, np.nan), course.aims.get(year, np.nan)
-        most = quota * (1.0 + setting.keys.exceptional.overshoot)
+        value, quota = caught.get(year, np.nan), applied.allowed.get(year, np.nan)
+        most = quota * (1.0 + adopted.keys.exceptional.overshoot)
         findings = {
             "missing": np.isnan(value),
             "no quota is known": np.isnan(quota),
@@ -145,42 +153,34 @@ def _catches(
             "over the quota, within the margin": value > quota * (1.0 + _ROUNDING),
         }
         finding = next((text for text, holds in findings.items() if holds), "within the quota")
-        yield Check(
-            "catch",
-            unit,
-            year,
-            value,
-            np.nan,
-            quota,
-            finding,
-            finding in ("missing", "over the quota"),
-        )
+        flagged = finding in ("missing", "over the quota")
+        yield Check("catch", unit, year, value, np.nan, quota, finding, flagged)
 
 
 def checks(
-    setting: Setting,
+    adopted: AdoptedProcedure,
     data: Data,
     year: int,
-    course: Course,
-    futures: Simulated,
+    applied: AdviceYear,
+    futures: TestedFutures,
     ranges: Mapping[str, pd.DataFrame],
 ) -> pd.DataFrame:
-    """For a catch, `high` is its quota."""
-    last, years = year - setting.procedure.data_lag, futures.results.data["year"].to_numpy()
+    """Check the real indices, catches and estimate. For a catch, `high` is its quota."""
+    last, years = year - adopted.procedure.data_lag, futures.results.data["year"].to_numpy()
     if not np.isin(data.years, years).any() or last > years[-1]:
         raise InputError(
             f"{futures.results.folder or 'The run'} simulated {years[0]} to {years[-1]}, and the data "
             f"are for {data.years[0]} to {last}. Test the procedure again over these years."
         )
-    found = [
-        *_indices(setting, data, last, ranges),
-        *_catches(setting, data, last, int(years[0]), course),
+    rows = [
+        *_indices(adopted, data, last, ranges),
+        *_catches(adopted, data, last, int(years[0]), applied),
     ]
-    if last < last_data_year(setting.procedure, data):  # an earlier year was asked for
-        found = [check for check in found if check.year <= last]
-    estimate, failed = course.decision.estimate, course.decision.failed
-    if estimate and failed is not None and setting.procedure.estimator.reads_data and year in years:
-        ends = futures.envelope("ssb_estimate", setting.keys.exceptional.envelope).loc[year]
+    if last < last_data_year(adopted.procedure, data):  # an earlier year was asked for
+        rows = [check for check in rows if check.year <= last]
+    estimate, failed = applied.decision.estimate, applied.decision.failed
+    if estimate and failed is not None and adopted.procedure.estimator.reads_data and year in years:
+        ends = futures.envelope("ssb_estimate", adopted.keys.exceptional.envelope).loc[year]
         if not (failed[0] or estimate.relative) and np.isfinite(estimate.ssb[0]):
-            found.append(_placed("estimate", _ESTIMATE, year, float(estimate.ssb[0]), ends))
-    return pd.DataFrame(found, columns=Check._fields)
+            rows.append(_placed("estimate", _ESTIMATE, year, float(estimate.ssb[0]), ends))
+    return pd.DataFrame(rows, columns=Check._fields)

@@ -9,31 +9,36 @@ from mse.readers.tables.rows import normal_name
 
 
 def _column(name: str) -> str:
-    own = normal_name(name)
-    return own if own.startswith("index_") else f"index_{own}"
+    column = normal_name(name)
+    return column if column.startswith("index_") else f"index_{column}"
 
 
 def _wide(data: Data, values: Array, ages: Integers, plus_group: bool = True) -> pd.DataFrame:
-    heads = [f"{age}{'+' * bool(plus_group and age == ages[-1])}" for age in ages]
+    heads = [str(age) for age in ages]
+    if plus_group:
+        heads[-1] += "+"
     return pd.DataFrame(values[0], pd.Index(data.years, name="year"), heads).reset_index()
 
 
 def tables_of(data: Data, quotas: Array) -> dict[str, pd.DataFrame]:
-    """By the name of their file. `quotas` are by year, and `data` of one replicate."""
+    """The tables of one replicate's `data` and yearly `quotas`, by the names of their files."""
     yearly = {"catch": data.catch, "landings": data.landings, "quota": quotas[None]}
     yearly |= {_column(name): index.values for name, index in data.biomass_indices().items()}
     columns = {
-        name: own[0] for name, own in (yearly | dict(data.covariates)).items() if own is not None
+        name: values[0]
+        for name, values in (yearly | dict(data.covariates)).items()
+        if values is not None
     }
-    found = {"yearly.csv": pd.DataFrame({"year": data.years, **columns})}
+    tables = {"yearly.csv": pd.DataFrame({"year": data.years, **columns})}
     for name, sample in data.lengths.items():
         classes = [f"{lower:.12g}" for lower in sample.lower]
-        classes[-1] += "+" * sample.plus_group
+        if sample.plus_group:
+            classes[-1] += "+"
         rows = pd.MultiIndex.from_product([data.years, classes], names=["year", "length"])
         table = pd.DataFrame({"catch": sample.counts[0].ravel()}, rows)
-        found[f"lengths_{normal_name(name)}.csv"] = table.dropna().reset_index()
+        tables[f"lengths_{normal_name(name)}.csv"] = table.dropna().reset_index()
     if data.catch_at_age is None or data.biology is None:
-        return found
+        return tables
     at_age = {"catch": data.catch_at_age, **data.biology._asdict()}
     # Above 1, maturity holds the weight that fish gain by the time they spawn.
     if ((gain := np.maximum(data.biology.maturity, 1.0)) > 1.0).any():
@@ -42,10 +47,12 @@ def tables_of(data: Data, quotas: Array) -> dict[str, pd.DataFrame]:
     if data.fates is not None:
         landed_weight = data.fates.landed_size * data.biology.catch_weight
         at_age |= {"landed_share": data.fates.retention, "landed_weight": landed_weight}
-    found |= {f"at_age/{name}.csv": _wide(data, own, data.ages) for name, own in at_age.items()}
+    tables |= {
+        f"at_age/{name}.csv": _wide(data, values, data.ages) for name, values in at_age.items()
+    }
     for name, index in data.indices.items():
         if index.kind == "numbers_at_age":
-            found[f"at_age/{_column(name)}.csv"] = _wide(
+            tables[f"at_age/{_column(name)}.csv"] = _wide(
                 data, index.values, index.ages, index.plus_group
             )
-    return found
+    return tables

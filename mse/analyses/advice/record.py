@@ -5,36 +5,39 @@ from dataclasses import replace
 
 import numpy as np
 
-from fishery_math.arrays import Array, Integers
+from fishery_math.arrays import Array, Flags, Integers
 from fishery_math.equations.discards import Retention
 from fishery_math.equations.life import Biology
 from mse.core.data import Data, Index
 from mse.core.ledger import Ledger
 from mse.core.places import spans
 
-_ROUNDING, _RESCALED = 1e-3, 0.01  # differences worth a remark, and that may mean a new scale
+_ROUNDING, _RESCALED = 1e-3, 0.01  # differences worth a note, and that may mean a new scale
 Dated = tuple[Integers, Array | None]  # years, and any values by (1, year, ...)
 
 
-def _on(years: Integers, own: Integers, values: Array) -> Array:
-    found = np.full((1, years.size, *values.shape[2:]), np.nan)
-    found[:, np.isin(years, own)] = values[:1, np.isin(own, years)]
-    return found
+def _on(years: Integers, old_years: Integers, values: Array) -> Array:
+    """Move values from their `old_years` to other `years`, with NaN where they have none."""
+    moved = np.full((1, years.size, *values.shape[2:]), np.nan)
+    moved[:, np.isin(years, old_years)] = values[:1, np.isin(old_years, years)]
+    return moved
 
 
-def _seen(values: Array) -> Array:
-    return np.isfinite(values[0]).reshape(values.shape[1], -1).any(axis=1) * 1.0
+def _seen(values: Array) -> Flags:
+    """Whether each year has any value."""
+    return np.asarray(np.isfinite(values[0]).reshape(values.shape[1], -1).any(axis=1))
 
 
-def _laid(years: Integers, parts: Sequence[Dated]) -> Array | None:
-    """Each part fills what the later ones leave blank, if it has their ages."""
-    found = None
-    for own, values in reversed(parts):
-        if values is not None and found is None:
-            found = _on(years, own, values)
-        elif values is not None and found is not None and values.shape[2:] == found.shape[2:]:
-            found = np.where(np.isnan(found), _on(years, own, values), found)
-    return found
+def _overlaid(years: Integers, parts: Sequence[Dated]) -> Array | None:
+    """Lay the parts over each other. Each fills what the later leave blank, if it has their ages."""
+    layers = [_on(years, when, values) for when, values in parts if values is not None]
+    if not layers:
+        return None
+    top = layers.pop()
+    for layer in reversed(layers):
+        if layer.shape == top.shape:
+            top = np.where(np.isnan(top), layer, top)
+    return top
 
 
 def _revised(years: Integers, old: Array, new: Array, least: float = _ROUNDING) -> Integers:
@@ -43,40 +46,43 @@ def _revised(years: Integers, old: Array, new: Array, least: float = _ROUNDING) 
 
 
 def _index(name: str, years: Integers, parts: Sequence[Data], ledger: Ledger) -> Index:
-    """A series that has been revised may be on a new scale, so nothing of the old one is kept."""
+    """Join an index. One that has been revised may have a new scale, so no old value is kept."""
     first, *later = (part for part in parts if name in part.indices)
-    found = replace(
+    merged = replace(
         first.indices[name], values=_on(years, first.years, first.indices[name].values), effort=None
     )
     for part in later:
-        index, old = part.indices[name], found.values
+        index, old = part.indices[name], merged.values
         new = _on(years, part.years, index.values)
-        is_other = old.shape != new.shape or index.first_age != found.first_age
+        is_other = old.shape != new.shape or index.first_age != merged.first_age
         changed = years[:0] if is_other else _revised(years, old, new, _RESCALED)
         if is_other or changed.size:
-            lost, when = years[_seen(old) > _seen(new)], f" in {spans(changed)}" * (not is_other)
+            when = "" if is_other else f" in {spans(changed)}"
             text = f"the new values differ from the stock's own{when}, and take their place."
-            gap = (
-                f" The old ones for {spans(lost)} are not used, since the scale may differ. Give "
-                "either the whole series or only its new years."
-            )
-            ledger.say(text + gap * bool(lost.size), name, doubtful=bool(lost.size))
+            if (lost := years[_seen(old) & ~_seen(new)]).size:
+                text += (
+                    f" The old ones for {spans(lost)} are not used, since the scale may differ. Give "
+                    "either the whole series or only its new years."
+                )
+                ledger.warn("index_revised_in_part", text, name)
+            else:
+                ledger.say(text, name)
         else:
             if (slight := _revised(years, old, new)).size:
                 text = f"the values for {spans(slight)} are the file's, and differ by under 1%."
                 ledger.say(text, name)
             new = np.where(np.isnan(new), old, new)
-        found = replace(index, values=new, effort=None)
-    return found
+        merged = replace(index, values=new, effort=None)
+    return merged
 
 
 def _at_age(years: Integers, parts: Sequence[Data], template: Data | None, ledger: Ledger) -> Data:
-    """Biology that the files do not give is what the procedure was told in its tests."""
+    """Join the data at age. Biology that the files do not give is what the tests assumed."""
     aged = [part for part in parts if part.catch_at_age is not None]
     last = aged[-1] if aged else template
-    found = Data(years, np.empty((1, 0)))
+    record = Data(years, np.empty((1, 0)))
     if last is None or last.biology is None:
-        return found
+        return record
     aged = [part for part in aged if part.ages.tolist() == last.ages.tolist()]
     tables = [(part.years, part.biology) for part in aged]
     if template and template.biology and template.ages.tolist() == last.ages.tolist():
@@ -87,25 +93,27 @@ def _at_age(years: Integers, parts: Sequence[Data], template: Data | None, ledge
             lacking = [n for n, part in aged[-1].biology._asdict().items() if np.isnan(part).all()]
             for name in lacking:
                 ledger.say("the files do not give it, so it is the operating model's.", name)
-    fields = range(len(Biology._fields))
-    biology = Biology._make(_laid(years, [(own, b and b[i]) for own, b in tables]) for i in fields)
-    found = replace(found, first_age=last.first_age, biology=biology)
+    biology = Biology._make(
+        _overlaid(years, [(when, table[i]) for when, table in tables if table is not None])
+        for i in range(len(Biology._fields))
+    )
+    record = replace(record, first_age=last.first_age, biology=biology)
     if not aged:
-        return found
+        return record
     fates = None
     if any(part.fates for part in aged):
         ones = (years, np.ones_like(biology.weight))
-        retention, size = (
-            _laid(years, [ones, *((p.years, p.fates and p.fates[i]) for p in aged)]) for i in (0, 1)
-        )
+        given = [(part.years, part.fates) for part in aged if part.fates]
+        retention = _overlaid(years, [ones, *((when, each.retention) for when, each in given)])
+        size = _overlaid(years, [ones, *((when, each.landed_size) for when, each in given)])
         assert retention is not None and size is not None
         fates = Retention(retention, size, _survival(template, retention))
-    catch = _laid(years, [(part.years, part.catch_at_age) for part in aged])
-    return replace(found, catch_at_age=catch, fates=fates)
+    catch = _overlaid(years, [(part.years, part.catch_at_age) for part in aged])
+    return replace(record, catch_at_age=catch, fates=fates)
 
 
 def _survival(template: Data | None, like: Array) -> Array:
-    """Of discards, which no data show. It is the last that the procedure was told in its tests."""
+    """The survival of discards. No data show it, so it is the last that the tests assumed."""
     if (
         template is None
         or template.fates is None
@@ -117,24 +125,24 @@ def _survival(template: Data | None, like: Array) -> Array:
     return known[-1:].sum(axis=0) * np.ones_like(like)
 
 
-def joined(parts: Sequence[Data], template: Data | None, last_year: int, ledger: Ledger) -> Data:
-    """One replicate, from the first year of any of the `parts` to at least `last_year`."""
+def join_data(parts: Sequence[Data], template: Data | None, last_year: int, ledger: Ledger) -> Data:
+    """Join the `parts` into one replicate, from the first year of any to at least `last_year`."""
     first = min(int(part.years[0]) for part in parts)
     years = np.arange(first, max(last_year, *(int(part.years[-1]) for part in parts)) + 1)
-    catch = _laid(years, [(part.years, part.catch) for part in parts])
+    catch = _overlaid(years, [(part.years, part.catch) for part in parts])
     assert catch is not None
     if (changed := _revised(years, _on(years, parts[0].years, parts[0].catch), catch)).size:
         ledger.say(f"The catch of {spans(changed)} is the last file's, and differs from the other.")
     order = [*(template.indices if template else ()), *(n for part in parts for n in part.indices)]
     names = [name for name in dict.fromkeys(order) if any(name in part.indices for part in parts)]
     covariates = {
-        name: _laid(years, [(part.years, part.covariates.get(name)) for part in parts])
+        name: _overlaid(years, [(part.years, part.covariates.get(name)) for part in parts])
         for name in dict.fromkeys(name for part in parts for name in part.covariates)
     }
-    found = replace(
+    record = replace(
         _at_age(years, parts, template, ledger),
         catch=catch,
-        landings=_laid(years, [(part.years, part.landings) for part in parts]),
+        landings=_overlaid(years, [(part.years, part.landings) for part in parts]),
         indices={name: _index(name, years, parts, ledger) for name in names},
         covariates={name: values for name, values in covariates.items() if values is not None},
         lengths={
@@ -145,17 +153,17 @@ def joined(parts: Sequence[Data], template: Data | None, last_year: int, ledger:
     )
     if template is None:
         return replace(
-            found, assumed=next((p.assumed for p in parts[::-1] if p.biology), found.assumed)
+            record, assumed=next((p.assumed for p in parts[::-1] if p.biology), record.assumed)
         )
     blank = {
         name: replace(index, values=np.full((1, years.size, *index.values.shape[2:]), np.nan))
         for name, index in template.indices.items()
     }
     return replace(
-        found,
-        indices=blank | dict(found.indices),
-        landings=None if template.landings is None else found.landings,
-        leads=template.leads,
+        record,
+        indices=blank | dict(record.indices),
+        landings=None if template.landings is None else record.landings,
+        covariates_available=template.covariates_available,
         assumed=template.assumed._replace(
             sam_weights={cell: w for part in parts for cell, w in part.assumed.sam_weights.items()}
         ),

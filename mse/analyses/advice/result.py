@@ -7,7 +7,7 @@ from typing import Any
 import numpy as np
 import pandas as pd
 
-from mse.analyses.advice.course import Course
+from mse.analyses.advice.application import AdviceYear
 from mse.core.places import spans
 from mse.performance.wording import exact
 
@@ -66,13 +66,14 @@ class Advice:
     def answer(self) -> str:
         """The quota, in a sentence."""
         what = {"catch": "quota", "landings": "quota of landings", "effort": "effort"}[self.control]
-        amount = f"{exact(self.advice)} {self.unit * (self.control != 'effort')}".strip()
+        amount = exact(self.advice)
+        if self.unit and self.control != "effort":
+            amount += f" {self.unit}"
         text = f"{self.procedure} sets the {what} for {self.year} at {amount}."
         if not self.due:
             text = f"No advice is due for {self.year}: the {what} stands at {amount}."
-        text += (
-            " The fit failed or there is no usable advice, so this is the fallback." * self.failed
-        )
+        if self.failed:
+            text += " The fit failed or there is no usable advice, so this is the fallback."
         return f"{text} The next advice is for {self.next_advice_year}."
 
     @property
@@ -87,9 +88,11 @@ class Advice:
             return none if self.checks.empty else "No exceptional circumstances are found."
         flagged = self.checks[self.checks["flagged"]].groupby(["series", "finding"], sort=False)
         words = {"below": "below what was simulated", "above": "above what was simulated"}
-        found = [f"{s} is {words.get(f, f)} in {spans(rows['year'])}" for (s, f), rows in flagged]
+        findings = [
+            f"{s} is {words.get(f, f)} in {spans(rows['year'])}" for (s, f), rows in flagged
+        ]
         return (
-            f"Exceptional circumstances: {'; '.join(found)}. "
+            f"Exceptional circumstances: {'; '.join(findings)}. "
             "That calls for a scientific review, and does not itself change the quota."
         )
 
@@ -98,16 +101,18 @@ class Advice:
         return "\n".join(filter(None, [self.answer, *steps, self.verdict, *self.warnings]))
 
 
-def working(course: Course, year: int) -> Iterator[tuple[str, float]]:
-    decision = course.decision
-    if np.isfinite(course.previous):
-        yield f"Quota of {year - 1}", course.previous
-    is_usable = decision.estimate is not None and bool(np.all(decision.estimate.converged))
-    for name, title in _ESTIMATES.items() if is_usable else ():
-        if np.isfinite(value := float(getattr(decision.estimate, name)[0])):
-            is_relative = decision.estimate and decision.estimate.relative and "msy" not in name[:3]
-            yield title + ", in the units of the index" * bool(is_relative), value
-    yield from ((str(label), float(np.ravel(value)[0])) for label, value in course.notes)
+def working(applied: AdviceYear, year: int) -> Iterator[tuple[str, float]]:
+    """Each step from the data to the quota, with its value."""
+    decision = applied.decision
+    if np.isfinite(applied.previous_quota):
+        yield f"Quota of {year - 1}", applied.previous_quota
+    if (estimate := decision.estimate) is not None and np.all(estimate.converged):
+        for name, title in _ESTIMATES.items():
+            if estimate.relative and name != "msy":
+                title += ", in the units of the index"
+            if np.isfinite(value := float(getattr(estimate, name)[0])):
+                yield title, value
+    yield from ((str(label), float(np.ravel(value)[0])) for label, value in applied.steps)
     yield f"Quota of {year}", float(decision.advice.amount[0])
     if decision.transfer is not None:
         yield "Borrowed from the next year, or below 0 banked", float(decision.transfer[0])

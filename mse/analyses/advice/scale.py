@@ -17,15 +17,15 @@ _ROUNDING = 1e-3
 
 
 def _check_new_years(grid: Grid, is_new: Flags, is_index: bool, ledger: Ledger) -> None:
-    """Refuse a slip in the new years of a series, which no file alone could show."""
+    """Refuse a mistake in the new years of a series, which no file alone could show."""
     values = grid.values[:, 0]
-    if not (usual := values[~is_new & (values > 0.0)][-_LAST_VALUES:]).size:
+    if not (recent := values[~is_new & (values > 0.0)][-_LAST_VALUES:]).size:
         return
     new_years = set(np.array(grid.years)[is_new].tolist())
     checked = diagnose_scale(grid, kind="watched" if is_index else "amount")
     high, low = (
-        is_new & (values > _OUT_OF_SCALE * usual.max()),
-        is_new & (values < usual.min() / _OUT_OF_SCALE),
+        is_new & (values > _OUT_OF_SCALE * recent.max()),
+        is_new & (values < recent.min() / _OUT_OF_SCALE),
     )
     if is_index and not checked.suspects:
         problem = f"'{grid.name}' for {{cells}} is over tenfold that of the years before."
@@ -33,17 +33,17 @@ def _check_new_years(grid: Grid, is_new: Flags, is_index: bool, ledger: Ledger) 
             "change_of_unit", high[:, None], f"{problem} Give every year one unit."
         )
     ledger.refuse_unaccepted(
-        grid.name, [slip for slip in checked.suspects if new_years & set(slip.years)]
+        grid.name, [each for each in checked.suspects if new_years & set(each.years)]
     )
     if not checked.suspects and (far := (high | low) & (values > 0.0)).any():
         text = (
             f"the values for {grid.cells(far[:, None])} differ more than tenfold from those before."
         )
-        ledger.say(f"{text} Check that every year has one unit.", grid.name, doubtful=True)
+        ledger.warn("change_of_unit", f"{text} Check that every year has one unit.", grid.name)
 
 
 def check_scales(record: Data, first: Data, quotas: Mapping[int, float], ledger: Ledger) -> None:
-    """The `record` joins the `first` data and later ones. Any `quotas` are in the unit of the catch."""
+    """Check the years that the `record` adds to the `first` data, and any `quotas` of catch."""
 
     def grid(name: str, values: Array) -> Grid:
         return Grid("The data", name, int(record.years[0]), None, values.reshape(-1, 1).copy())
@@ -64,16 +64,16 @@ def check_scales(record: Data, first: Data, quotas: Mapping[int, float], ledger:
         ledger.refuse_unaccepted("quota", far.suspects)
 
 
-def changes_of_scale(record: Data, own: Data | None) -> dict[str, float]:
-    """By series, the median of the `record` over the stock's `own` data, where that is not 1."""
-    if own is None:
+def changes_of_scale(record: Data, tested: Data | None) -> dict[str, float]:
+    """By series, the median of the `record` over the `tested` data, where that is not 1."""
+    if tested is None:
         return {}
-    found, new = {}, record.series()
-    for name, [old] in own.series().items():
+    ratios, new = {}, record.series()
+    for name, [old] in tested.series().items():
         if name in new:
-            values = new[name][0, np.isin(record.years, own.years)]
+            values = new[name][0, np.isin(record.years, tested.years)]
             both = (values > 0.0) & (old > 0.0)
             ratio = float(np.median(values[both] / old[both])) if both.any() else 1.0
             if abs(ratio - 1.0) > _ROUNDING:
-                found[name] = ratio
-    return found
+                ratios[name] = ratio
+    return ratios

@@ -7,6 +7,7 @@ from typing import NamedTuple
 import numpy as np
 
 from mse.analyses.tuning.trials import Point, Trials
+from mse.core.diagnostics import Diagnostic, note
 from mse.core.errors import InputError
 from mse.performance.intervals import Measure, difference
 from mse.results.decisions import within_noise
@@ -20,7 +21,7 @@ _NEAR = 0.01  # of the target
 class Crossing(NamedTuple):
     point: Point  # on the side that meets the target
     interval: tuple[float, float]  # the values whose own intervals hold the target
-    notes: list[str]
+    diagnostics: list[Diagnostic]
 
 
 def _listed(trials: Trials, points: list[Point], column: str) -> str:
@@ -38,7 +39,10 @@ def _resolution(trials: Trials, column: str, good: Point, bad: Point) -> float:
 
     It is a share of the uncertainty in the value, which is the metric's over its slope.
     """
-    [(low, high)], ends = trials.bounds.values(), [trials.at(own)[column] for own in (good, bad)]
+    [(low, high)], ends = (
+        trials.bounds.values(),
+        [trials.at(point)[column] for point in (good, bad)],
+    )
     noise = min((end.high - end.low) / 2.0 for end in ends)
     hidden = _HIDDEN * noise / abs(ends[0].value - ends[1].value) * abs(good[0] - bad[0])
     return min(hidden, _COARSEST * (high - low)) if hidden > 0.0 else 0.0
@@ -46,35 +50,35 @@ def _resolution(trials: Trials, column: str, good: Point, bad: Point) -> float:
 
 def _likely_share(trials: Trials, column: str, good: Point, bad: Point) -> float:
     """How far from `good` to `bad` the target lies, on a parabola through the nearest other trial."""
-    shares = {own: (own[0] - good[0]) / (bad[0] - good[0]) for own in trials.outcomes}
-    nearest = sorted(shares, key=lambda own: abs(shares[own] - 0.5))[:3]
-    gaps = [trials.at(own)[column].value - trials.aims[column].bound for own in nearest]
+    shares = {point: (point[0] - good[0]) / (bad[0] - good[0]) for point in trials.outcomes}
+    nearest = sorted(shares, key=lambda point: abs(shares[point] - 0.5))[:3]
+    gaps = [trials.at(point)[column].value - trials.aims[column].bound for point in nearest]
     if not (np.isfinite(gaps).all() and all(gaps)):  # at the target itself, it may be level
         return 0.5
-    roots = np.roots(np.polyfit([shares[own] for own in nearest], gaps, len(nearest) - 1))
+    roots = np.roots(np.polyfit([shares[point] for point in nearest], gaps, len(nearest) - 1))
     within = [float(root.real) for root in roots if not root.imag and 0.0 < root.real < 1.0]
     return within[0] if within else 0.5
 
 
 def _next_value(trials: Trials, column: str, good: Point, bad: Point, margin: float) -> float:
-    """Near the likely crossing, but a little toward the farther end, so as to bring that in."""
-    share, least = (
-        _likely_share(trials, column, good, bad),
-        min(margin / abs(bad[0] - good[0]), 0.5),
-    )
+    """Choose a value near the likely crossing, but toward the farther end, so as to bring that in."""
+    share = _likely_share(trials, column, good, bad)
+    least = min(margin / abs(bad[0] - good[0]), 0.5)
     share += math.copysign(0.5 * least, 0.5 - share)
     return good[0] + min(max(share, least), 1.0 - least) * (bad[0] - good[0])
 
 
 def _narrow(trials: Trials, column: str, good: Point, bad: Point) -> tuple[Point, Point]:
-    """Close in on a crossing until noise hides the rest. With none, or at a jump, go much closer."""
+    """Close in on a crossing until noise hides the rest. With none, or at a jump, go much closer.
+
+    Each trial is a whole simulation and the metric may be a step function. So the search stops by the
+    metric's interval, and keeps to values that the key can take, which no library's root finder does.
+    """
     [(low, high)], target, widths = trials.bounds.values(), trials.aims[column].bound, list[float]()
     finest = _FINEST * (high - low)
     while (width := abs(good[0] - bad[0])) > finest:
-        measure, enough = (
-            trials.at(good)[column],
-            max(_resolution(trials, column, good, bad), finest),
-        )
+        measure = trials.at(good)[column]
+        enough = max(_resolution(trials, column, good, bad), finest)
         if width <= enough and measure.low <= target <= measure.high:
             break
         # At a jump or a sharp bend, halving is surer.
@@ -130,27 +134,34 @@ def _out_of_reach(trials: Trials, scan: list[Point], turns: bool) -> InputError:
     )
 
 
-def _jump(trials: Trials, column: str, good: Point, bad: Point) -> list[str]:
-    """A note if even the nearest value leaves the metric well short of its target."""
+def _diagnose_jump(trials: Trials, column: str, good: Point, bad: Point) -> list[Diagnostic]:
+    """Give a note if even the nearest value leaves the metric well short of its target."""
     measure, beyond = trials.at(good)[column], trials.at(bad)[column]
     target = trials.aims[column].bound
     slack = _NEAR * abs(target)
     if measure.low - slack <= target <= measure.high + slack:
         return []
     step = f"from {measure.value:.4g} to {beyond.value:.4g}"
-    return [f"{column} jumps past the target, {step}. This value is on the safe side."]
+    return [
+        note("jump", f"{column} jumps past the target, {step}. This value is on the safe side.")
+    ]
 
 
 def find_crossing(trials: Trials) -> Crossing:
+    """Scan the key's range, and narrow each bracket that holds the target."""
     [(key, (low, high))], [column] = trials.bounds.items(), trials.aims
     scan = sorted({trials.nearest([value]) for value in np.linspace(low, high, _SCAN)})
     turns = _turns([trials.at(point)[column] for point in scan])
     if not (brackets := _brackets(trials, scan)):
         raise _out_of_reach(trials, scan, turns)
     (good, bad), *later = (_narrow(trials, column, *ends) for ends in brackets)
-    notes = [f"{column} is not monotonic in {key}: it is {_listed(trials, scan, column)}."] * turns
+    notes = []
+    if turns:
+        text = f"{column} is not monotonic in {key}: it is {_listed(trials, scan, column)}."
+        notes.append(note("not_monotonic", text))
     if later:
         others = ", ".join(f"{point[0]:.6g}" for point, _ in later)
-        notes.append(f"The target is also crossed at {others}. This is the lowest crossing.")
+        text = f"The target is also crossed at {others}. This is the lowest crossing."
+        notes.append(note("several_crossings", text))
     interval = _edge(trials, column, good, -1), _edge(trials, column, good, 1)
-    return Crossing(good, interval, notes + _jump(trials, column, good, bad))
+    return Crossing(good, interval, notes + _diagnose_jump(trials, column, good, bad))

@@ -24,7 +24,7 @@ def _best_of_spread(trials: Trials) -> Array:
 
 
 def _climb(trials: Trials, start: Array) -> None:
-    """By COBYLA, which needs no gradient. `trials` remembers all that it finds."""
+    """Climb by COBYLA, which needs no gradient. `trials` remembers all that it finds."""
     scale = max(abs(outcome[trials.maximised].value) for outcome in trials.outcomes.values()) or 1.0
     minimize(
         lambda shares: -trials.gain(trials.place(shares)) / scale,
@@ -46,10 +46,10 @@ def best_within_limits(trials: Trials) -> Point:
     best = trials.best
     if not trials.meets(best):
         values = ", ".join(f"{key} = {value:g}" for key, value in zip(trials.bounds, best))
-        found = ", ".join(f"{c} = {trials.at(best)[c].value:.4g}" for c in trials.aims)
+        metrics = ", ".join(f"{c} = {trials.at(best)[c].value:.4g}" for c in trials.aims)
         raise InputError(
             f"None of {len(trials.outcomes)} trials meets every target. The nearest was {values}, "
-            f"with {found}. Widen --between, or ease a target."
+            f"with {metrics}. Widen --between, or ease a target."
         )
     return best
 

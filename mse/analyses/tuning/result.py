@@ -1,6 +1,7 @@
 """The answer of `mse.tune`."""
 
 from dataclasses import dataclass
+from math import isnan
 from typing import Any
 
 import pandas as pd
@@ -17,7 +18,7 @@ class Tuning:
       new ones.
     - `confirmed`: whether those two agree within their noise.
     - `trials`, `frontier`: DataFrames of every trial, and of those that no other beats.
-    - `notes`, `warnings`: remarks on the search, and doubts about the study.
+    - `notes`, `warnings`: notes on the search, and warnings about the study.
     """
 
     procedure: str
@@ -49,7 +50,7 @@ class Tuning:
         values = ", ".join(f"{key} = {value:.7g}" for key, value in self.values.items())
         lines = [f"{self.procedure}: {values}"]
         if self.interval:
-            ends = (f"{end:.4g}" if end == end else "beyond the bracket" for end in self.interval)
+            ends = ("beyond the bracket" if isnan(end) else f"{end:.4g}" for end in self.interval)
             lines[0] += f" (95% interval: {' to '.join(ends)})"
         for name, outcome in (("tuning", self.tuned), ("fresh", self.fresh)):
             lines.append(f"On the {self.replicates:,} {name} replicates:")
@@ -57,5 +58,6 @@ class Tuning:
                 f"  {column} = {m['value']:.5g} ({m['low']:.5g} to {m['high']:.5g})"
                 for column, m in outcome.items()
             ]
-        verdict = "The fresh replicates confirm it, within the noise of the two sets."
-        return "\n".join([*lines, *[verdict] * self.confirmed, *self.notes])
+        if self.confirmed:
+            lines.append("The fresh replicates confirm it, within the noise of the two sets.")
+        return "\n".join([*lines, *self.notes])

@@ -8,6 +8,7 @@ from scipy.special import ndtri
 
 from mse.analyses.tuning.crossing import find_crossing
 from mse.analyses.tuning.trials import Trials
+from mse.core.diagnostics import Diagnostic, warning
 from mse.core.errors import InputError
 from mse.execution.runner import Workers
 from mse.performance.options import Objective
@@ -35,16 +36,16 @@ def _long_term(plan: Plan, cv: float) -> Plan:
 
 def risk_points(
     plan: Plan, known: dict[str, Any], risk: float, cv: float, workers: Workers
-) -> tuple[dict[str, Any], list[str]]:
-    """`known` are the deterministic points, and `cv` is that of the assessment."""
+) -> tuple[dict[str, Any], list[Diagnostic]]:
+    """Find the points by tuning. `known` are the deterministic ones, and `cv` is the assessment's."""
     if not (0.0 < risk < 0.5 and cv >= 0.0):
         raise InputError("--risk should lie between 0 and 0.5, and --assessment-cv not below 0.")
     if len(plan.cases) > 1:
         raise InputError("--risk needs one scenario. Give each swept key one value with --set.")
     plan = _long_term(plan, cv)
     highest = min(_TIMES_F_MSY * known["f_msy"], _HIGHEST_F)
-    found: dict[str, Any] = {}
-    intervals, warnings = {}, list[str]()
+    points: dict[str, Any] = {}
+    intervals, diagnostics = {}, []
     for name, key, top, target in (
         ("mcy", "rule.catch", _TIMES_MSY * known["msy"], risk),
         ("f_at_limit", "rule.f", highest, 0.5),
@@ -55,14 +56,15 @@ def risk_points(
         try:
             point, intervals[name], _ = find_crossing(trials)
         except InputError as error:
-            found[name] = math.nan
-            warnings.append(f"{name} was not found. {error}")
+            points[name] = math.nan
+            diagnostics.append(warning("risk_point_not_found", f"{name} was not found. {error}"))
             continue
-        found[name] = point[0]
+        points[name] = point[0]
         if name == "mcy":
             f = trials.card(point, trajectories=True).data["f"]
-            found["f_mcy"] = float(np.median(f[..., -_JUDGED:]))
+            points["f_mcy"] = float(np.median(f[..., -_JUDGED:]))
     limit = plan.scenario.performance.limit
     b_lim = float(limit.level(np.array(known["unfished"]), np.array(known["b_msy"])))
     margin = math.exp(float(ndtri(1.0 - risk)) * math.sqrt(math.log1p(cv**2)))
-    return found | {"b_limit": b_lim, "b_pa": b_lim * margin, "intervals": intervals}, warnings
+    points |= {"b_limit": b_lim, "b_pa": b_lim * margin, "intervals": intervals}
+    return points, diagnostics

@@ -13,10 +13,9 @@ from mse.analyses.tuning.trials import Point, Trials
 from mse.scenario.sweeps import latin
 
 _TRIALS = 14  # for each key
-_WIDEST, _NARROWEST = (
-    0.25,
-    0.06,
-)  # the reach of the first surface and the last, in shares of each range
+# The reach of the first surface and of the last, in shares of each range.
+_WIDEST, _NARROWEST = 0.25, 0.06
+_FIRST_STEP = 0.6 * _WIDEST  # between the trials through which the first surface is fitted
 _CANDIDATES = 2000  # places at which the surfaces are read
 _APART = 0.1  # of the reach: a trial closer than this to another would teach nothing
 _STIFFNESS = 1e-4  # keeps a surface flat in any direction that the trials do not show
@@ -40,11 +39,11 @@ def _heights(trials: Trials, point: Point) -> list[float]:
 
     A risk rises ever faster, and its root is nearer to a plane. So targets are compared as roots.
     """
-    outcome, found = trials.at(point), []
+    outcome, slacks = trials.at(point), []
     for column, aim in trials.aims.items():
         value, bound = (np.sign(x) * np.sqrt(abs(x)) for x in (outcome[column].value, aim.bound))
-        found.append((value - bound if aim.max is None else bound - value) / (abs(bound) or 1.0))
-    return [outcome[trials.maximised].value, *found]
+        slacks.append((value - bound if aim.max is None else bound - value) / (abs(bound) or 1.0))
+    return [outcome[trials.maximised].value, *slacks]
 
 
 def _next_point(trials: Trials, reach: float, pattern: Array) -> Point | None:
@@ -61,11 +60,11 @@ def _next_point(trials: Trials, reach: float, pattern: Array) -> Point | None:
 
 
 def climb_surfaces(trials: Trials, start: Array) -> None:
-    """`trials` remembers all that it finds."""
+    """Climb from `start`, which is in shares of each range. `trials` remembers all that is found."""
     axes = np.eye(start.size)
     steps = [0.0 * start, *axes, *-axes, *(a + b for a, b in itertools.combinations(axes, 2))]
-    middle = np.clip(start, 0.6 * _WIDEST, 1.0 - 0.6 * _WIDEST)
-    for shares in (start, *(middle + 0.6 * _WIDEST * step for step in steps[1:])):
+    middle = np.clip(start, _FIRST_STEP, 1.0 - _FIRST_STEP)
+    for shares in (start, *(middle + _FIRST_STEP * step for step in steps[1:])):
         if trials.allows(point := trials.place(shares)):
             trials.at(point)
     pattern = 2.0 * latin(_CANDIDATES, list(trials.bounds), seed=1) - 1.0

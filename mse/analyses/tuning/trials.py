@@ -32,7 +32,7 @@ Outcome = dict[str, Measure]
 
 
 def _path(procedure: str, key: str) -> list[str]:
-    """A key may be given from the top of the scenario, or from its procedure."""
+    """The full path of a key, which may be given from the top of the study or from its procedure."""
     parts = split(key)
     if parts[:2] == ["procedures", procedure]:
         return parts
@@ -45,6 +45,8 @@ def _slack(aim: Objective, value: float) -> float:
 
 
 class Trials:
+    """Runs a procedure at points, which are values of its varied keys, and remembers the outcomes."""
+
     def __init__(
         self,
         plan: Plan,
@@ -99,11 +101,11 @@ class Trials:
         self.periods = list(dict.fromkeys(periods))
 
     def _judged(self, card: Scorecard, column: str, aim: Objective) -> Measure:
-        """Any other settings that are swept are choices still open, so the worst of them counts."""
+        """Measure a target's metric. Other swept settings are open choices, so the worst counts."""
         is_whole = self._catalogue.columns[column][1] == WHOLE
         columns = [f"{column}_{period}" for period in self.periods if is_whole] or [column]
         return extreme(
-            [m for own in columns for m in card.against(own, aim)], aim.better == "lower"
+            [m for name in columns for m in card.against(name, aim)], aim.better == "lower"
         )
 
     @property
@@ -139,8 +141,8 @@ class Trials:
         With several keys one end will do, since another key may make room for the other.
         """
         faults = [self._fault({key: float(end)}) for end in ends]
-        if (found := list(filter(None, faults))) and (len(found) > 1 or len(self.bounds) == 1):
-            raise found[0]
+        if (errors := list(filter(None, faults))) and (len(errors) > 1 or len(self.bounds) == 1):
+            raise errors[0]
         halves = min(ends) + 0.5, max(ends) - 0.5
         return all(float(end).is_integer() for end in ends) and all(
             self._fault({key: half}) for half in halves
@@ -175,8 +177,8 @@ class Trials:
             only = {self._procedure: case.scenario.procedures[self._procedure]}
             scenario = case.scenario.model_copy(update={"procedures": only})
             same = repr(plain(scenario))
-            own = case._replace(scenario=scenario, first_replicate=first_replicate)
-            cases.setdefault(same, own._replace(histories=self._histories))
+            alone = case._replace(scenario=scenario, first_replicate=first_replicate)
+            cases.setdefault(same, alone._replace(histories=self._histories))
             weights[same] += weight
         plan = replace(plan, cases=list(cases.values()), weights=list(weights.values()))
         return Scorecard(simulate(plan, self._workers))
@@ -194,8 +196,9 @@ class Trials:
         if self._announce:
             values = ", ".join(f"{key} = {value:.6g}" for key, value in zip(self.bounds, point))
             shown = dict.fromkeys([*self.aims, self.maximised])
-            found = ", ".join(f"{c} = {number(outcome[c].value)}" for c in shown)
-            self._announce(f"{values}: {found}{' on fresh replicates' * bool(first_replicate)}")
+            metrics = ", ".join(f"{c} = {number(outcome[c].value)}" for c in shown)
+            futures = " on fresh replicates" if first_replicate else ""
+            self._announce(f"{values}: {metrics}{futures}")
         return outcome
 
     def at(self, point: Point) -> Outcome:
@@ -204,7 +207,7 @@ class Trials:
         return self.outcomes[point]
 
     def fresh(self, point: Point) -> Outcome:
-        """On as many replicates again, which the search never saw."""
+        """Run a point on as many replicates again, which the search never saw."""
         return self._measure(point, self.replicates)
 
     def meets(self, point: Point) -> bool:
@@ -218,13 +221,13 @@ class Trials:
         return np.array([_slack(aim, outcome[column].value) for column, aim in self.aims.items()])
 
     def gain(self, point: Point) -> float:
-        """Values that cannot go together gain nothing, and never more than any that were tried."""
+        """The metric that is maximised. Values that cannot go together get less than any others."""
         if self.allows(point):
             return self.at(point)[self.maximised].value
         return min([0.0, *(outcome[self.maximised].value for outcome in self.outcomes.values())])
 
     def merit(self, point: Point) -> tuple[float, float]:
-        """Meeting the targets comes first, and then what is maximised."""
+        """A key to sort by, in which meeting the targets comes before what is maximised."""
         return min(float(self.slacks(point).min()), 0.0), self.gain(point)
 
     @property

@@ -21,7 +21,7 @@ from mse.scenario.sweeps import ROBUSTNESS, label
 from mse.scenario.world import at_best_fit, make_world
 
 
-class _Needed(Options):
+class _AdviceKeys(Options):
     """All that advice needs of a scenario."""
 
     title: str = ""
@@ -32,21 +32,21 @@ class _Needed(Options):
     output: Output = Output()
 
 
-class Setting(NamedTuple):
+class AdoptedProcedure(NamedTuple):
+    """A procedure, with what its study says of the stock and the data."""
+
     name: str
     table: Table  # the procedure's, as it was written
-    keys: _Needed
+    keys: _AdviceKeys
     replicate: int | None  # the simulated future that is repeated, if the data are one
     reading: Reading  # of the files that are given for the advice
     # The rest come from an operating model.
-    template: Data | None = (
-        None  # of one future: only its series and assumptions count, not its values
-    )
-    real: Data | None = None
+    template: Data | None = None  # one future's data, for their series and assumptions
+    real: Data | None = None  # that the stock was conditioned on
     start_year: int | None = None
     stock: object = None  # its keys
     stock_reading: Reading = Reading()  # of its own data, which newer files may be like
-    world: str = ""  # which scenario it is, if there are several
+    scenario: str = ""  # the label of the one that is used, if there are several
 
     @property
     def procedure(self) -> Procedure:
@@ -74,27 +74,28 @@ def _with_only(table: Table, name: str) -> Table:
     return table | {"procedures": {name: procedures[name]}}
 
 
-def read_setting(
+def load_procedure(
     scenario: ScenarioLike, name: str, changes: Mapping[str, Any], replicate: int | None
-) -> Setting:
-    """Of several scenarios, the most plausible gives the assumptions."""
+) -> AdoptedProcedure:
+    """Load a procedure from its study. Of several scenarios, the most plausible is used."""
     of_files = {key: value for key, value in changes.items() if split(key)[0] in READING_KEYS}
     reading = validate(ReadingKeys, with_values({}, plain(of_files))).reading
     with blaming(name_of(scenario)):
         source = load(scenario, {key: changes[key] for key in changes if key not in of_files})
-        variants = [own for own in variants_of(source) if not own.swept.get(ROBUSTNESS)]
-        tables = [_with_only(own.applied(source.table), name) for own in variants]
-        if any(own["procedures"] != tables[0]["procedures"] for own in tables):
+        variants = [each for each in variants_of(source) if not each.swept.get(ROBUSTNESS)]
+        tables = [_with_only(each.applied(source.table), name) for each in variants]
+        if any(table["procedures"] != tables[0]["procedures"] for table in tables):
             cure = "Give each of its swept keys one value with --set."
             raise BadKey(f"procedures.{name}", f"differs between the scenarios. {cure}")
         chosen, table = max(zip(variants, tables), key=lambda pair: pair[0].weight)
-        for key in table.keys() - Scenario.model_fields.keys():
-            raise BadKey(key, f"unknown key. {suggestion(key, Scenario.model_fields)}")
-        needed = {key: table[key] for key in _Needed.model_fields if key in table}
-        keys = validate(_Needed, map_paths(needed, lambda path: str(source.locate(path))))
-        setting = Setting(name, table["procedures"][name], keys, replicate, reading)
+        if unknown := [key for key in table if key not in Scenario.model_fields]:
+            hint = suggestion(unknown[0], Scenario.model_fields)
+            raise BadKey(unknown[0], f"unknown key. {hint}")
+        needed = {key: table[key] for key in _AdviceKeys.model_fields if key in table}
+        keys = validate(_AdviceKeys, map_paths(needed, lambda path: str(source.locate(path))))
+        adopted = AdoptedProcedure(name, table["procedures"][name], keys, replicate, reading)
         if "operating_model" not in table:
-            return setting
+            return adopted
         case = make_plan(
             source._replace(table=table), {}, blame=name_of(scenario), sets_quotas=False
         ).cases[0]
@@ -102,12 +103,12 @@ def read_setting(
         world = at_best_fit(case, always_observe=True)
     else:
         world = make_world(case, range(replicate, replicate + 1), always_observe=True)
-    real = case.conditioning and replace(case.conditioning.data.with_early(), ledger=None)
-    return setting._replace(
-        template=world.observer_for(setting.procedure, detailed=True).data,
+    real = replace(case.conditioning.data.with_early(), ledger=None) if case.conditioning else None
+    return adopted._replace(
+        template=world.observer_for(adopted.procedure, detailed=True).data,
         real=real,
         stock=case.scenario.operating_model,
         stock_reading=case.scenario.operating_model.reading,
         start_year=case.timeline.start_year,
-        world=label(chosen.swept) if len(variants) > 1 else "",
+        scenario=label(chosen.swept) if len(variants) > 1 else "",
     )

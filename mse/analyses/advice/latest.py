@@ -1,0 +1,88 @@
+"""Find how far the real data reach, and say which series lag behind."""
+
+import numpy as np
+
+from fishery_math.arrays import Array
+from mse.core.data import IN_YEAR, Data
+from mse.core.errors import InputError
+from mse.core.ledger import Ledger
+from mse.core.places import listed, spans
+from mse.management.procedure import Procedure
+from mse.management.rules.custom import PythonRule
+
+
+def last_with(data: Data, values: Array) -> int | None:
+    """The last year that has any of these values (1, year, ...), which start with the data."""
+    seen = np.flatnonzero(np.isfinite(values[0]).any(axis=tuple(range(1, values.ndim - 1))))
+    return int(data.years[seen[-1]]) if seen.size else None
+
+
+def needs_catch(procedure: Procedure, data: Data) -> bool:
+    """Whether the procedure reads the catch. A user's rule may do without, if there is none."""
+    does_without = isinstance(procedure.rule, PythonRule) and last_with(data, data.catch) is None
+    return "catch" in procedure.estimator.reads or (procedure.rule.reads_catch and not does_without)
+
+
+def last_data_year(procedure: Procedure, data: Data) -> int:
+    """The year of the last catch, or of the last catch or index if the procedure needs no catch.
+
+    Lengths count only if it follows no index.
+    """
+    years = [last_with(data, data.catch)]
+    if not needs_catch(procedure, data):
+        for index in data.indices.values():
+            year = last_with(data, index.values)
+            if year is not None and index.available == IN_YEAR and procedure.data_lag > 1:
+                year -= 1
+            years.append(year)
+        if not (data.indices and procedure.follows(data)):
+            years += [last_with(data, sample.counts) for sample in data.lengths.values()]
+    if not (known := [year for year in years if year is not None]):
+        raise InputError(
+            "The data have no catch, which this procedure needs. Add a column 'catch'."
+        )
+    return max(known)
+
+
+def diagnose_late_catch(procedure: Procedure, data: Data, last: int, ledger: Ledger) -> None:
+    """Warn if the indices reach beyond `last`, the `last_data_year`, as only an in-year one should."""
+    indices = data.indices.values()
+    newest = max((last_with(data, index.values) or last for index in indices), default=last)
+    is_in_year = any(index.available == IN_YEAR for index in indices) and newest == last + 1
+    if needs_catch(procedure, data) and newest > last and not is_in_year:
+        ledger.warn(
+            "catch_behind_indices",
+            f"The indices reach {newest}, but the catch only {last}. For the advice of "
+            f"{newest + procedure.data_lag}, add the catch of {spans(range(last + 1, newest + 1))}.",
+        )
+
+
+def diagnose_stale_series(procedure: Procedure, data: Data, year: int, ledger: Ledger) -> None:
+    """Say which series have no value for the last year, and whether the advice fails for that."""
+    known, due = procedure.known(data, year - int(data.years[0])), year - procedure.data_lag
+    for group, _ in procedure.stopped_series(known):
+        ledger.warn(
+            "series_stopped",
+            "there is no new value, so there is no usable advice. Add the latest data, or advise on an "
+            "earlier --year. If it always comes late or is not run yearly, give it a lag or every under "
+            "[observation].",
+            listed([series.name for series in group]),
+        )
+    for name in procedure.follows(known):
+        index = known.indices[name]
+        last, index_due = last_with(known, index.values), due - max(index.available.delay, 0)
+        if last is None:
+            ledger.warn("series_empty", "the data have no value.", name)
+        elif last + index.every <= index_due:
+            text = f"the last value is of {last}, and the advice could use that of {index_due}."
+            if "indices" in procedure.estimator.reads:  # a fit can cross a missing year
+                ledger.say(text, name)
+            else:
+                ledger.warn("series_stale", text, name)
+    for name in procedure.measures(known):
+        last = last_with(known, known.lengths[name].counts)
+        if last is None:
+            ledger.warn("series_empty", f"There are no lengths up to {due}.")
+        elif last + known.lengths[name].every <= due:
+            text = f"The last lengths are of {last}, and the advice could use those of {due}."
+            ledger.warn("series_stale", text)
