@@ -10,8 +10,7 @@ import numpy as np
 
 from fishery_math.arrays import Array
 
-_MOST_ROUNDS = 150
-_NARROWEST = 1e-12  # a bracket of this relative width holds the root, or a jump across 0
+_NARROWEST = 1e-15  # a bracket of this relative width holds the root, or a jump across 0
 _PROGRESS = 0.7  # unless a step cuts the gap to this share of the last, the next one bisects
 _GROWTH, _MOST_GROWTH = 4.0, 8.0  # factors on x for a blind step, and at most for any step
 
@@ -23,6 +22,7 @@ def find_root(
     *,
     first: Array | None = None,
     tolerance: float = 1e-13,
+    rounds: int = 150,
 ) -> Array:
     """The x at which `gap` falls through 0, for each element, with 0 <= `low` <= x <= `high`.
 
@@ -32,16 +32,18 @@ def find_root(
 
     The answer is `low` if the gap is not positive there, and `high` if it is positive throughout. At
     a jump it is the last x with a positive gap. If `high` is infinite, give the `first` x to try.
+    It stops after so many `rounds`, each of which calls `gap` once.
 
-    The method is inverse quadratic interpolation, safeguarded by bisection. An element is held
-    still once it is solved, so that its bits do not depend on the others.
+    The method is inverse quadratic interpolation, safeguarded by bisection. A gap that is only
+    ever 1 or -1 makes it plain bisection. An element is held still once it is solved, so that its
+    bits do not depend on the others.
     """
     high = np.broadcast_to(high, low.shape)
     x = np.array(high) if first is None else first
     last_x, last_gap = low, gap(low)
     solved = ~(last_gap > tolerance)
     last_slope = earlier_gap = np.full(low.shape, np.nan)
-    for _ in range(_MOST_ROUNDS):
+    for _ in range(rounds):
         if solved.all():
             break
         x = np.where(solved, low, x)

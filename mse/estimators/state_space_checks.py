@@ -7,37 +7,52 @@ import pandas as pd
 
 from fishery_math.arrays import Flags
 from fishery_math.numerics.laplace.inference import Optimum
+from mse.core.diagnostics import Diagnostic, warning
 from mse.core.places import listed
-from mse.estimators.plausibility import Doubt
+from mse.estimators.plausibility import unsupported_fit
 
 _VAGUE = 5.0  # the standard error of a logarithm that the data say nothing of
 
 
 def _names(optimum: Optimum, chosen: Flags) -> str:
-    return listed([p.name for p, own in zip(optimum.fit.model.parameters, chosen) if own])
+    return listed(
+        [p.name for p, is_chosen in zip(optimum.fit.model.parameters, chosen) if is_chosen]
+    )
 
 
 def parameter_table(optimum: Optimum) -> pd.DataFrame:
-    """A parameter that is held, or is on a bound, has no standard error."""
+    """Each parameter with its standard error. One that is held, or is on a bound, has none."""
     errors = np.where(optimum.free, np.sqrt(np.diag(optimum.parameter_covariance)), np.nan)
     names = [parameter.name for parameter in optimum.fit.model.parameters]
     return pd.DataFrame({"parameter": names, "estimate": optimum.theta, "se": errors})
 
 
-def engine_doubts(optimum: Optimum) -> Iterator[Doubt]:
-    """The reasons for which the fit has not converged."""
+def diagnose_optimum(optimum: Optimum) -> Iterator[Diagnostic]:
+    """Fail a fit that reached no optimum, or one that has no standard errors."""
     if not optimum.fit.solution.converged[0]:
         cure = "Simplify the model, or hold a parameter with the option fixed."
-        yield Doubt(f"the search found no optimum from any start. {cure}")
+        yield unsupported_fit(
+            "not_converged", f"the search found no optimum from any start. {cure}"
+        )
     elif np.isnan(optimum.parameter_covariance).any():
         cause = "the likelihood is flat in some direction, so it has no standard errors."
-        yield Doubt(f"it is degenerate: {cause} Simplify the model, or hold a parameter.")
+        cure = "Simplify the model, or hold a parameter."
+        yield unsupported_fit("flat_likelihood", f"it is degenerate: {cause} {cure}")
 
 
-def engine_remarks(optimum: Optimum, explained: Flags | bool = False) -> Iterator[str]:
-    """`explained` are the parameters of which the model has something better to say."""
-    others, variances = ~np.asarray(explained), np.diag(optimum.parameter_covariance)
+def is_vague(optimum: Optimum) -> Flags:
+    """By parameter, whether the data leave it free to run off."""
+    return np.diag(optimum.parameter_covariance) > _VAGUE**2
+
+
+def diagnose_parameters(optimum: Optimum, explained: Flags | bool = False) -> Iterator[Diagnostic]:
+    """Warn of parameters that are on a bound or vague, but for those that the model has `explained`."""
+    others = ~np.asarray(explained)
     if (bounded := optimum.fit.on_bound[0] & others).any():
-        yield f"The best fit is on a bound of {_names(optimum, bounded)}, and is held there."
-    if (vague := (variances > _VAGUE**2) & others).any():
-        yield f"The data do not determine {_names(optimum, vague)}."
+        text = f"The best fit is on a bound of {_names(optimum, bounded)}, and is held there."
+        yield warning("on_bound", text)
+    if (vague := is_vague(optimum) & others).any():
+        yield warning("vague_parameter", f"The data do not determine {_names(optimum, vague)}.")
+
+
+engine_doubts, engine_remarks = diagnose_optimum, diagnose_parameters  # TEMPORARY

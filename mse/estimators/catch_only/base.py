@@ -10,6 +10,7 @@ from pydantic import Field
 
 from fishery_math.arrays import Array
 from mse.core.data import Data
+from mse.core.diagnostics import Diagnostic, warning
 from mse.core.errors import BadKey
 from mse.core.ledger import Ledger
 from mse.core.places import spans
@@ -37,18 +38,21 @@ def scaled(depletion: Array, times: float) -> Array:
 
 def summary(draws: dict[str, Array]) -> dict[str, Any]:
     """Medians, and the intervals of whatever varies. With no draws, all are NaN."""
-    medians = {name: float(np.median(own)) if own.size else np.nan for name, own in draws.items()}
-    varied = {name: own for name, own in draws.items() if own.size and np.ptp(own) > 0.0}
-    intervals = {name: np.quantile(own, INTERVAL).tolist() for name, own in varied.items()}
+    medians = {
+        name: float(np.median(values)) if values.size else np.nan for name, values in draws.items()
+    }
+    varied = {
+        name: values for name, values in draws.items() if values.size and np.ptp(values) > 0.0
+    }
+    intervals = {name: np.quantile(values, INTERVAL).tolist() for name, values in varied.items()}
     return {**medians, "intervals": intervals} if intervals else medians
 
 
 class CatchOnly(Estimator):
     reads = ("catch",)
     frozen = ("depletion_year",)
-    answers: ClassVar[
-        dict[str, str]
-    ]  # the estimates that advice rests on, and their names in prose
+    # The estimates that advice rests on, and their names in prose.
+    answers: ClassVar[dict[str, str]]
     draws: ClassVar[tuple[int, int]] = (5000, 200)  # by default, on real data and in the loop
 
     depletion_year: int | None = Field(
@@ -64,10 +68,11 @@ class CatchOnly(Estimator):
         return False
 
     def count(self, in_loop: bool) -> int:
-        return self.samples or self.draws[in_loop]
+        on_real_data, in_the_loop = self.draws
+        return self.samples or (in_the_loop if in_loop else on_real_data)
 
     def since_fishing_began(self, data: Data) -> Data:
-        """Years of no catch before the first are no part of the fishery's history."""
+        """The data without any years of no catch before the first."""
         return data.since(int(data.years[(data.catch[0] != 0.0).argmax()]))
 
     def history(self, data: Data) -> Array:
@@ -94,16 +99,17 @@ class CatchOnly(Estimator):
             )
             raise BadKey("", f"{problem} Give it all the catches since fishing began.")
 
-    def assessed(self, data: Data, seed: int, count: int, times: float) -> Assessment:
-        """With the depletion `times` what is assumed, whose median is among the estimates."""
+    def assess_at(self, data: Data, seed: int, count: int, times: float) -> Assessment:
+        """Assess with the depletion at `times` what is assumed. Its median is among the estimates."""
         raise NotImplementedError
 
     def _sensitivity(self, data: Data, seed: int, count: int) -> tuple[Assessment, pd.DataFrame]:
-        tried = [self.assessed(data, seed, count, times) for times in _TRIED]
+        tried = [self.assess_at(data, seed, count, times) for times in _TRIED]
         keys = ["assumed_depletion", *self.answers]
-        return tried[1], pd.DataFrame([{key: own[key] for key in keys} for own in tried])
+        return tried[1], pd.DataFrame([{key: fit[key] for key in keys} for fit in tried])
 
-    def _dependence(self, table: pd.DataFrame) -> str:
+    def _diagnose_depletion(self, table: pd.DataFrame) -> Diagnostic:
+        """Say how the answers move with the assumed depletion, from the table of `_sensitivity`."""
         low, assumed, high = (row for _, row in table.iterrows())
 
         def change(other: pd.Series) -> str:
@@ -115,20 +121,24 @@ class CatchOnly(Estimator):
                 for name, ratio in ratios.items()
             )
 
-        lower, own, higher = (f"{value:.2g}" for value in table["assumed_depletion"])
-        text = f"The answer rests on the assumed depletion of {own}, which catches cannot test."
+        lower, middle, higher = (f"{value:.2g}" for value in table["assumed_depletion"])
+        text = f"The answer rests on the assumed depletion of {middle}, which catches cannot test."
         if assumed.isna().any():
-            return f"{text} No stock that took these catches ends there, so there is no answer."
-        return f"{text} At {lower}, {change(low)}. At {higher}, {change(high)}."
+            text += " No stock that took these catches ends there, so there is no answer."
+        else:
+            text += f" At {lower}, {change(low)}. At {higher}, {change(high)}."
+        return warning("assumed_depletion", text)
 
-    def diagnose(self, data: Data) -> Iterator[str]:
+    def diagnose(self, data: Data) -> Iterator[Diagnostic]:
         if np.isfinite(data.catch[0]).all() and np.count_nonzero(self.history(data)[0]):
             first = self.since_fishing_began(Data(data.years, data.catch[:1], assumed=data.assumed))
-            yield self._dependence(self._sensitivity(first, 1, self.count(in_loop=True))[1])
+            yield self._diagnose_depletion(self._sensitivity(first, 1, self.count(in_loop=True))[1])
 
     def assess(self, data: Data, seed: int) -> Assessment:
-        found, table = self._sensitivity(
-            self.since_fishing_began(data), seed, self.count(in_loop=False)
+        fished = self.since_fishing_began(data)
+        assessment, table = self._sensitivity(fished, seed, self.count(in_loop=False))
+        return replace(
+            assessment,
+            diagnostics=[*assessment.diagnostics, self._diagnose_depletion(table)],
+            tables={**assessment.tables, "sensitivity": table},
         )
-        warnings = [*found.warnings, self._dependence(table)]
-        return replace(found, diagnostics=warnings, tables={**found.tables, "sensitivity": table})

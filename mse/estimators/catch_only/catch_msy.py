@@ -13,7 +13,7 @@ from mse.core.ledger import Ledger
 from mse.core.options import Either, Span
 from mse.estimators.base import Assessment
 from mse.estimators.catch_only.base import scaled, spread_evenly
-from mse.estimators.catch_only.pools import Curve, Pools
+from mse.estimators.catch_only.pools import HybridCurve, Pools
 from mse.estimators.catch_only.reduction import StockReduction
 
 _RATES = {"very_low": [0.015, 0.1], "low": [0.05, 0.5], "medium": [0.2, 1.0], "high": [0.6, 1.5]}
@@ -21,9 +21,9 @@ _SIZES = np.array([1.0, 50.0])  # times the largest catch
 
 
 def schaefer(r: Array, k: Array, start: Array) -> Pools:
-    """A year takes its catch at once, so that MSY takes the share r / 2."""
+    """Schaefer's stocks, in which a year takes its catch at once, so that MSY takes the share r / 2."""
     none = np.zeros((1, 1))
-    curve = Curve(r, none, none, none, none)
+    curve = HybridCurve(r, none, none, none, none)
     return Pools(k, start, none + 0.5, -np.log1p(-0.5 * r), none, curve, logistic=True)
 
 
@@ -55,17 +55,16 @@ class CatchMsy(StockReduction):
     @model_validator(mode="after")
     def _in_range(self) -> Self:
         self.exactly_one("resilience", "r")
-        for key, most in (
-            ("r", 1.99),
-            ("k", np.inf),
-            ("initial_depletion", 1.0),
-            ("depletion", 1.0),
+        for key, value, most in (
+            ("r", self.r, 1.99),
+            ("k", self.k, np.inf),
+            ("initial_depletion", self.initial_depletion, 1.0),
+            ("depletion", self.depletion, 1.0),
         ):
-            ends = np.atleast_1d(getattr(self, key) if self.given(key) else most)
+            ends = np.atleast_1d(most if value is None else value)
             if ends[0] < 0.0 or (ends[0] == 0.0 and key != "depletion") or ends[-1] > most:
-                raise BadKey(
-                    key, "should be above 0" + f" and at most {most:g}" * (key != "k") + "."
-                )
+                limit = f" and at most {most:g}" if most < np.inf else ""
+                raise BadKey(key, f"should be above 0{limit}.")
         if self.depletion and self.depletion[0] == self.depletion[1]:
             raise BadKey(
                 "depletion", "is a range in which draws may end. Widen it, as in [0.2, 0.4]."
@@ -77,18 +76,18 @@ class CatchMsy(StockReduction):
         count = np.where(kept.any(axis=1), kept.sum(axis=1), np.nan)
         return np.exp(np.log(np.where(kept, msy, 1.0)).sum(axis=1) / count)
 
-    def particulars(self, pools: Pools) -> dict[str, Array]:
+    def extra_estimates(self, pools: Pools) -> dict[str, Array]:
         return {"r": pools.curve.rate, "initial_depletion": pools.start}
 
-    def assessed(self, data: Data, seed: int, count: int, times: float) -> Assessment:
-        found = super().assessed(data, seed, count, times)
-        if "draws" not in found.tables:
-            return found
-        spread = float(np.log(found.tables["draws"]["msy"]).std())
-        return replace(found, estimates={**found.estimates, "msy_sd_log": spread})
+    def assess_at(self, data: Data, seed: int, count: int, times: float) -> Assessment:
+        result = super().assess_at(data, seed, count, times)
+        if "draws" not in result.tables:
+            return result
+        spread = float(np.log(result.tables["draws"]["msy"]).std())
+        return replace(result, estimates={**result.estimates, "msy_sd_log": spread})
 
     def _ranges(self, catch: Array) -> tuple[Array, ...]:
-        """Of r, K, the first depletion and the last, for one series."""
+        """The ranges of r, K, the first depletion and the last, for one series of catches."""
         half = 0.5 * catch.max()
         ranges = (
             self.r or _RATES[self.resilience or ""],
@@ -109,14 +108,14 @@ class CatchMsy(StockReduction):
         self, data: Data, seed: int, count: int, times: float, most: int
     ) -> tuple[Pools, float]:
         shares = spread_evenly(seed, count)
-        found, middles = np.full((3, data.replicates, min(most, count)), np.nan), []
+        accepted, middles = np.full((3, data.replicates, min(most, count)), np.nan), []
         for i, catch in enumerate(self.history(data)):
             *ranges, last = self._ranges(catch)
             low, high = scaled(last, times)
-            drawn = [ends[0] + (ends[1] - ends[0]) * own for ends, own in zip(ranges, shares)]
+            drawn = [ends[0] + (ends[1] - ends[0]) * share for ends, share in zip(ranges, shares)]
             end = schaefer(*drawn).unexploited().after(catch[None])
             is_kept = (end.depletion > 0.0) & (low <= end.depletion) & (end.depletion <= high)
             kept = np.flatnonzero(is_kept & (end.peak <= 1.0))[:most]
-            found[:, i, : kept.size] = [own[0, kept] for own in drawn]
+            accepted[:, i, : kept.size] = [values[0, kept] for values in drawn]
             middles.append(0.5 * (low + high))
-        return schaefer(*found), float(middles[0])
+        return schaefer(*accepted), float(middles[0])

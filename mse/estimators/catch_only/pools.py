@@ -10,7 +10,7 @@ from fishery_math.numerics.compiled import inner, kernel, row
 from fishery_math.numerics.elementary import exp, log
 
 
-class Curve(NamedTuple):
+class HybridCurve(NamedTuple):
     """Production over K, at a biomass over K of x, is rate (x - x^power). Below the join it is
     x (base + slope x). All are by (replicate or 1, draw)."""
 
@@ -37,7 +37,7 @@ def _advance(
     first: int,
     catch: Array,
     unfished: Array,
-    curve: Curve,
+    curve: HybridCurve,
     logistic: bool,
 ) -> None:
     """`recent` (replicate, delay, draw) holds the biomass of year t at t modulo the delay."""
@@ -69,19 +69,19 @@ def _advance(
 
 @dataclass(frozen=True)
 class Pools:
-    """Every array is by (replicate, draw), or broadcasts to that. A rejected draw has no `unfished`."""
+    """Draws of a stock, as arrays that broadcast to (replicate, draw). A rejected one has no size."""
 
     unfished: Array
     start: Array  # over `unfished`
     b_msy_over_k: Array
     f_msy: Array
     natural_mortality: Array  # that competes with F for the fish; 0 if the model has none
-    curve: Curve
+    curve: HybridCurve
     delay: int = 1  # years from the biomass to its production
     logistic: bool = False  # whether only the curve's rate need be read
 
     def taken_by(self, f: Array) -> Array:
-        """The share of the biomass."""
+        """The share of the biomass that this F takes."""
         z = np.maximum(f + self.natural_mortality, 1e-300)
         return -f / z * np.expm1(-z)
 
@@ -89,12 +89,12 @@ class Pools:
     def msy(self) -> Array:
         return self.taken_by(self.f_msy) * self.b_msy_over_k * self.unfished
 
-    def unexploited(self) -> "State":
+    def unexploited(self) -> "PoolState":
         start = np.broadcast_to(self.start, self.unfished.shape)
-        return State(self, np.repeat(start[:, None], self.delay, axis=1), start.copy(), 0)
+        return PoolState(self, np.repeat(start[:, None], self.delay, axis=1), start.copy(), 0)
 
 
-class State(NamedTuple):
+class PoolState(NamedTuple):
     pools: Pools
     recent: Array
     peak: Array  # the highest depletion so far
@@ -102,11 +102,11 @@ class State(NamedTuple):
 
     @property
     def depletion(self) -> Array:
-        """0 for good, once a pool could not give a catch."""
+        """The present depletion, which is 0 for good once a pool could not give a catch."""
         return self.recent[:, self.years % self.pools.delay]
 
     def after(self, catch: Array) -> Self:
-        """`catch` is by (replicate, year)."""
+        """The pools after these catches, by (replicate, year)."""
         pools, recent, peak = self.pools, self.recent.copy(), self.peak.copy()
         _advance(
             recent, peak, self.years, catch.copy(), pools.unfished, pools.curve, pools.logistic

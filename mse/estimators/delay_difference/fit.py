@@ -35,7 +35,7 @@ _TOLERANCE, _MOST_STEPS = 1e-9, 1000
 _LARGER = 0.0, 1.5, -1.0  # added to ln of the unfished biomass in each cold start
 
 
-class Model(NamedTuple):
+class DelayModel(NamedTuple):
     life: Life  # its natural mortality is not read
     recruitment_age: int
     curve: int
@@ -45,8 +45,16 @@ class Model(NamedTuple):
     penalty: Array  # (2, parameter) the centre of each prior, and one over its spread
     variance: Array  # (replicate,) of the data, which the priors are weighed against
 
+    def copies(self, count: int) -> "DelayModel":
+        """A model of one replicate, for so many."""
+        return self._replace(
+            life=self.life.of(count),
+            shepherd_c=np.resize(self.shepherd_c, count),
+            variance=np.resize(self.variance, count),
+        )
 
-class Problem(NamedTuple):
+
+class DelayWorkspace(NamedTuple):
     """One replicate's data, and what the last evaluation made of them."""
 
     catch: Array
@@ -58,25 +66,45 @@ class Problem(NamedTuple):
     log_q: Array
 
 
-class Fits(NamedTuple):
-    """Every field has the replicate as its first axis."""
+class DelaySolution(NamedTuple):
+    """A batch of fitted stocks. Every field has the replicate as its first axis."""
 
     theta: Array
     squares: Array
     converged: Flags
     on_bound: Flags  # (parameter + 1,) the last for F
     state: Array  # (3, year + 1)
-    log_ab: Array  # (2,)
-    log_q: Array
+    log_ab: Array  # (2,) of the stock-recruit curve
+    log_q: Array  # (series,)
+
+    @property
+    def biomass(self) -> Array:
+        return self.state[:, BIOMASS]
+
+    @property
+    def f(self) -> Array:
+        return np.log(self.state[:, BIOMASS, :-1] / self.state[:, ESCAPEMENT, :-1])
+
+    @property
+    def catch(self) -> Array:
+        return self.state[:, BIOMASS, :-1] - self.state[:, ESCAPEMENT, :-1]
+
+    @property
+    def q(self) -> Array:
+        return np.exp(self.log_q)
+
+    @property
+    def fitted(self) -> Array:
+        return self.q[:, :, None] * self.state[:, None, BIOMASS, :-1]
 
 
 @allocating
-def new_problem(catch: Array, log_index: Array) -> Problem:
+def new_workspace(catch: Array, log_index: Array) -> DelayWorkspace:
     series, years = log_index.shape
     state, slope = np.zeros((3, years + 1)), np.zeros((3, years + 1, PARAMETERS))
     curve = np.zeros((2, PARAMETERS + 1))
     rows = np.zeros((PARAMETERS + 1, (series + 1) * years + PARAMETERS))
-    return Problem(catch, log_index, state, slope, curve, rows, np.zeros(series))
+    return DelayWorkspace(catch, log_index, state, slope, curve, rows, np.zeros(series))
 
 
 @inlined
@@ -103,43 +131,45 @@ def _set_curve(
 
 
 @inner
-def _open(theta: Array, model: Model, i: int, problem: Problem) -> None:
-    """The stock-recruit curve, and the first year's stock."""
+def _open(theta: Array, model: DelayModel, i: int, work: DelayWorkspace) -> None:
+    """Set the stock-recruit curve, and the first year's stock."""
     alpha, rho, m = model.life.alpha[i], model.life.rho[i], math.exp(theta[LOG_M])
     biomass, numbers = per_recruit(0.0, m, alpha, rho, model.life.recruit_weight[i])
     survival = math.exp(-m)
     numbers_by_m = -m * survival * numbers
     biomass_by_m = -m * survival * (alpha * numbers**2 / biomass + rho) / (1.0 - rho * survival)
-    _set_curve(theta, model.curve, model.shepherd_c[i], biomass, biomass_by_m, problem.curve)
-    problem.state[BIOMASS, 0] = model.initial_depletion * math.exp(theta[LOG_UNFISHED])
-    problem.state[NUMBERS, 0] = problem.state[BIOMASS, 0] * numbers / biomass
-    problem.slope[BIOMASS, 0, LOG_UNFISHED] = problem.slope[NUMBERS, 0, LOG_UNFISHED] = 1.0
-    problem.slope[NUMBERS, 0, LOG_M] = numbers_by_m - biomass_by_m
+    _set_curve(theta, model.curve, model.shepherd_c[i], biomass, biomass_by_m, work.curve)
+    work.state[BIOMASS, 0] = model.initial_depletion * math.exp(theta[LOG_UNFISHED])
+    work.state[NUMBERS, 0] = work.state[BIOMASS, 0] * numbers / biomass
+    work.slope[BIOMASS, 0, LOG_UNFISHED] = work.slope[NUMBERS, 0, LOG_UNFISHED] = 1.0
+    work.slope[NUMBERS, 0, LOG_M] = numbers_by_m - biomass_by_m
 
 
 @inlined
-def _take_catch(problem: Problem, t: int, row: int) -> int:
+def _take_catch(work: DelayWorkspace, t: int, row: int) -> int:
     """Find year t's escapement. A catch that cannot be taken fills a `row` of penalty.
 
     Returns the next free row.
     """
-    state, slope, least = problem.state, problem.slope, math.exp(-MAX_F)
-    biomass, catch = state[BIOMASS, t], problem.catch[t]
+    state, slope, least = work.state, work.slope, math.exp(-MAX_F)
+    biomass, catch = state[BIOMASS, t], work.catch[t]
     capped = catch > (1.0 - least) * biomass
     escaped = state[ESCAPEMENT, t] = least * biomass if capped else biomass - catch
     for j in range(PARAMETERS):
         slope[ESCAPEMENT, t, j] = slope[BIOMASS, t, j] * (1.0 if capped else biomass / escaped)
-        problem.rows[j, row] = slope[BIOMASS, t, j]
+        work.rows[j, row] = slope[BIOMASS, t, j]
     if not capped:
         return row
-    problem.rows[VALUE, row] = math.log(catch / ((1.0 - least) * biomass))
+    work.rows[VALUE, row] = math.log(catch / ((1.0 - least) * biomass))
     return row + 1
 
 
 @inlined
-def _renew(model: Model, i: int, problem: Problem, t: int, m: float, b: float) -> None:
+def _survive_and_recruit(
+    model: DelayModel, i: int, work: DelayWorkspace, t: int, m: float, b: float
+) -> None:
     """Year t + 1: the survivors, a year heavier, and the recruits. Then the slopes of both."""
-    state, slope, curve = problem.state, problem.slope, problem.curve
+    state, slope, curve = work.state, work.slope, work.curve
     alpha, rho, weight = model.life.alpha[i], model.life.rho[i], model.life.recruit_weight[i]
     biomass, numbers = state[BIOMASS, t], state[NUMBERS, t]
     born = t + 1 - model.recruitment_age
@@ -163,67 +193,75 @@ def _renew(model: Model, i: int, problem: Problem, t: int, m: float, b: float) -
 
 
 @inner
-def _project(theta: Array, model: Model, i: int, problem: Problem) -> int:
-    """Returns how many rows of penalty there are, one for each catch that cannot be taken."""
-    m, b, count = math.exp(theta[LOG_M]), math.exp(problem.curve[LOG_B, VALUE]), 0
-    for t in range(problem.catch.size):
-        count = _take_catch(problem, t, count)
-        _renew(model, i, problem, t, m, b)
+def _project(theta: Array, model: DelayModel, i: int, work: DelayWorkspace) -> int:
+    """Run the stock forward, and return how many catches it could not supply."""
+    m, b, count = math.exp(theta[LOG_M]), math.exp(work.curve[LOG_B, VALUE]), 0
+    for t in range(work.catch.size):
+        count = _take_catch(work, t, count)
+        _survive_and_recruit(model, i, work, t, m, b)
     return count
 
 
 @inner
 def objective(
-    theta: Array, model: Model, i: int, problem: Problem, gradient: Array, hessian: Array
+    theta: Array, model: DelayModel, i: int, work: DelayWorkspace, gradient: Array, hessian: Array
 ) -> float:
-    _open(theta, model, i, problem)
-    count, rows = _project(theta, model, i, problem), problem.rows
-    for s in range(problem.log_q.size):
+    _open(theta, model, i, work)
+    count, rows = _project(theta, model, i, work), work.rows
+    for s in range(work.log_q.size):
         first = count
-        for t in range(problem.catch.size):
-            if not math.isnan(problem.log_index[s, t]):
+        for t in range(work.catch.size):
+            if not math.isnan(work.log_index[s, t]):
                 for j in range(PARAMETERS):
-                    rows[j, count] = problem.slope[BIOMASS, t, j]
-                rows[VALUE, count] = problem.log_index[s, t] - math.log(problem.state[BIOMASS, t])
+                    rows[j, count] = work.slope[BIOMASS, t, j]
+                rows[VALUE, count] = work.log_index[s, t] - math.log(work.state[BIOMASS, t])
                 count += 1
-        problem.log_q[s] = centre(rows, first, count, math.sqrt(model.weight[s]))
+        work.log_q[s] = centre(rows, first, count, math.sqrt(model.weight[s]))
     count = add_priors(theta, model.penalty, model.variance[i], rows, count)
     return normal_equations(rows, count, gradient, hessian)
 
 
 @inner
-def _try(search: Search, start: Array, model: Model, i: int, problem: Problem, out: Fits) -> None:
+def _search_from(
+    search: Search,
+    start: Array,
+    model: DelayModel,
+    i: int,
+    work: DelayWorkspace,
+    out: DelaySolution,
+) -> None:
+    """Search from one start, and keep the result if it is replicate i's best so far."""
     restart(search, start)
-    wanted, value = True, math.nan
-    while wanted:
-        value = objective(search.trial, model, i, problem, search.gradient, search.hessian)
-        wanted = advance(search, value)
+    goes_on, value = True, math.nan
+    while goes_on:
+        value = objective(search.trial, model, i, work, search.gradient, search.hessian)
+        goes_on = advance(search, value)
     capped = False
-    for t in range(problem.catch.size):
-        capped |= (
-            problem.state[ESCAPEMENT, t] < _NEAR_CAP * math.exp(-MAX_F) * problem.state[BIOMASS, t]
-        )
-    found = converged(search) or (capped and stalled(search))
-    if out.converged[i] and not (found and value < out.squares[i]):
+    for t in range(work.catch.size):
+        capped |= work.state[ESCAPEMENT, t] < _NEAR_CAP * math.exp(-MAX_F) * work.state[BIOMASS, t]
+    is_optimum = converged(search) or (capped and stalled(search))
+    if out.converged[i] and not (is_optimum and value < out.squares[i]):
         return
-    out.squares[i], out.converged[i], out.on_bound[i, AT_MAX_F] = value, found, capped
+    out.squares[i], out.converged[i], out.on_bound[i, AT_MAX_F] = value, is_optimum, capped
     for j in range(PARAMETERS):
         out.theta[i, j], out.on_bound[i, j] = search.trial[j], on_bound(search, j)
-        copy_into(out.state[i, j], problem.state[j])
-    out.log_ab[i, LOG_A] = problem.curve[LOG_A, VALUE]
-    out.log_ab[i, LOG_B] = problem.curve[LOG_B, VALUE]
-    copy_into(out.log_q[i], problem.log_q)
+        copy_into(out.state[i, j], work.state[j])
+    out.log_ab[i, LOG_A] = work.curve[LOG_A, VALUE]
+    out.log_ab[i, LOG_B] = work.curve[LOG_B, VALUE]
+    copy_into(out.log_q[i], work.log_q)
 
 
 @kernel
-def _fit_batch(catch: Array, log_index: Array, model: Model, bounds: Array, out: Fits) -> None:
+def _fit_batch(
+    catch: Array, log_index: Array, model: DelayModel, bounds: Array, out: DelaySolution
+) -> None:
     search, start = new_search(PARAMETERS, _TOLERANCE, _MOST_STEPS), np.zeros(PARAMETERS)
     for i in range(catch.shape[0]):
-        problem = new_problem(catch[i], log_index[i])
+        work = new_workspace(catch[i], log_index[i])
         copy_into(search.lower, bounds[i, 0])
         copy_into(search.upper, bounds[i, 2])
         if not math.isnan(out.theta[i, 0]):
-            _try(search, out.theta[i], model, i, problem, out)
+            _search_from(search, out.theta[i], model, i, work, out)
             if bounds[i, 0, LOG_UNFISHED] == bounds[i, 2, LOG_UNFISHED]:
                 continue
             if out.converged[i] and not (
@@ -233,13 +271,18 @@ def _fit_batch(catch: Array, log_index: Array, model: Model, bounds: Array, out:
         for larger in _LARGER:
             copy_into(start, bounds[i, 1])
             start[LOG_UNFISHED] += larger
-            _try(search, start, model, i, problem, out)
+            _search_from(search, start, model, i, work, out)
 
 
-def fit(catch: Array, log_index: Array, model: Model, bounds: Array, warm: Array) -> Fits:
-    """`bounds` holds lower bounds, a cold start and upper bounds. `warm` is NaN where there is none."""
+def fit(
+    catch: Array, log_index: Array, model: DelayModel, bounds: Array, warm: Array
+) -> DelaySolution:
+    """Fit each replicate, from `warm` unless that is NaN.
+
+    `bounds` are by (replicate, 3, parameter): the lower bounds, a cold start and the upper bounds.
+    """
     count, series, years = log_index.shape
-    out = Fits(
+    out = DelaySolution(
         theta=warm.copy(),
         squares=np.full(count, np.nan),
         converged=np.zeros(count, dtype=bool),
@@ -252,13 +295,17 @@ def fit(catch: Array, log_index: Array, model: Model, bounds: Array, warm: Array
     return out
 
 
-def log_curves(model: Model, thetas: Array) -> Array:
+def evaluate(model: DelayModel, catch: Array, log_index: Array, thetas: Array) -> DelaySolution:
+    """One replicate's data under each of `thetas`. One that cannot take a catch has failed."""
+    count, no_room = len(thetas), np.repeat(thetas[:, None], 3, axis=1)
+    catches, log_indices = (np.repeat(part[None], count, axis=0) for part in (catch, log_index))
+    solution = fit(catches, log_indices, model.copies(count), no_room, thetas)
+    return solution._replace(converged=~solution.on_bound[:, AT_MAX_F])
+
+
+def log_curves(model: DelayModel, thetas: Array) -> Array:
     """The ln a and ln b of the stock-recruit curve under each of `thetas`, for one replicate's model."""
-    count = len(thetas)
-    copies = model._replace(
-        life=model.life.of(count),
-        shepherd_c=np.resize(model.shepherd_c, count),
-        variance=np.resize(model.variance, count),
-    )
-    no_room = np.repeat(thetas[:, None], 3, axis=1)
-    return fit(np.zeros((count, 1)), np.zeros((count, 1, 1)), copies, no_room, thetas).log_ab
+    return evaluate(model, np.zeros(1), np.zeros((1, 1)), thetas).log_ab
+
+
+Fits = DelaySolution  # TEMPORARY

@@ -1,8 +1,6 @@
 """A delay-difference model with noisy recruits, from which an operating model draws its futures."""
 
 import math
-from functools import partial
-from typing import NamedTuple
 
 import numpy as np
 
@@ -11,7 +9,6 @@ from fishery_math.equations import delay
 from fishery_math.equations.recruitment import CURVES, make_curve, recruits_batch
 from mse.core.data import Data
 from mse.core.distributions import Normal
-from mse.estimators.delay_difference.estimator import DelayDifference
 from mse.estimators.delay_difference.fit import (
     BIOMASS,
     ESCAPEMENT,
@@ -20,13 +17,16 @@ from mse.estimators.delay_difference.fit import (
     MAX_F,
     NUMBERS,
     PARAMETERS,
-    Fits,
-    Model,
+    DelayModel,
+    DelaySolution,
+    evaluate,
     log_curves,
 )
+from mse.estimators.delay_difference.options import DelayOptions
 from mse.estimators.fitting.filtering import StateSpace, sample_pasts
-from mse.estimators.fitting.priors import ParameterPrior, Posterior, normal_within
-from mse.estimators.pooled import NUDGE
+from mse.estimators.fitting.posterior import Posterior
+from mse.estimators.fitting.priors import ParameterPrior, normal_within
+from mse.estimators.pooled_fit import NUDGE
 
 # The default priors, each a median and the standard deviation of its log. MSY is near a fifth of M
 # times the unfished biomass, so the first puts MSY a little under the largest catch.
@@ -35,14 +35,7 @@ _RECRUITMENT_ERROR = 0.5, 0.5
 _STEEPNESS = 0.65, 0.2  # the mean and standard deviation of a normal prior
 
 
-class _Setting(NamedTuple):
-    model: Model  # of one replicate
-    catch: Array  # (year,)
-    bounds: Array  # (lower, start or upper, parameter)
-    beliefs: list[ParameterPrior]
-
-
-def with_usual_steepness(options: DelayDifference) -> DelayDifference:
+def with_default_priors(options: DelayOptions, data: Data) -> DelayOptions:
     """The options with the draws' default prior on a steepness that is neither given nor has one."""
     if isinstance(options.steepness, float) or options.priors.steepness:
         return options
@@ -50,32 +43,35 @@ def with_usual_steepness(options: DelayDifference) -> DelayDifference:
     if options.curve == "ricker":
         highest = math.inf
     mean, sd = _STEEPNESS
-    usual = Normal(distribution="normal", mean=mean, sd=sd, low=0.21, high=0.99 * min(highest, 2.0))
-    priors = options.priors.model_copy(update={"steepness": usual})
+    default = Normal(
+        distribution="normal", mean=mean, sd=sd, low=0.21, high=0.99 * min(highest, 2.0)
+    )
+    priors = options.priors.model_copy(update={"steepness": default})
     return options.model_copy(update={"priors": priors, "steepness": None})
 
 
-def _thetas(setting: _Setting, scores: Array) -> Array:
-    """From standard normal scores of the priors, by (stock, parameter)."""
-    lower, start, upper = setting.bounds
+def _thetas(bounds: Array, priors: list[ParameterPrior], catch: Array, scores: Array) -> Array:
+    """The parameters by (stock, parameter), from standard normal scores of their priors."""
+    lower, start, upper = bounds
     theta, (loss, sd) = np.tile(start, (len(scores), 1)), _NATURAL_LOSS_OVER_LARGEST_CATCH
-    usual = math.log(loss * setting.catch.max()) - start[LOG_M]
-    j = LOG_UNFISHED
-    theta[:, j] = normal_within(scores[:, j], usual, sd, lower[j], upper[j])
-    for belief in setting.beliefs:
-        theta[:, belief.position] = belief.at(scores[:, belief.position])
+    centre, j = math.log(loss * catch.max()) - start[LOG_M], LOG_UNFISHED
+    theta[:, j] = normal_within(scores[:, j], centre, sd, lower[j], upper[j])
+    for prior in priors:
+        theta[:, prior.position] = prior.at(scores[:, prior.position])
     return theta
 
 
-class _Dynamics:
-    """The filter follows the biomass alone. The mean weight, and the spawners whose young are yet to
-    recruit, are carried along at their best estimates."""
+class DelayDynamics:
+    """The `Dynamics` of a stock for each row of `theta`, under one replicate's catches.
 
-    def __init__(self, setting: _Setting, scores: Array) -> None:
-        model, self._setting = setting.model, setting
-        self.theta = _thetas(setting, scores)
+    The filter follows the biomass alone. The mean weight, and the spawners whose young are yet to
+    recruit, are carried along at their best estimates.
+    """
+
+    def __init__(self, model: DelayModel, catch: Array, theta: Array) -> None:
+        self._model, self._catch, self.theta = model, catch, theta
         self.log_unfished = self.theta[:, LOG_UNFISHED].copy()
-        self.first = np.full(len(scores), math.log(model.initial_depletion))
+        self.first = np.full(len(theta), math.log(model.initial_depletion))
         a, b = np.exp(log_curves(model, self.theta)).T
         self._curve = make_curve(CURVES[model.curve], a, b, model.shepherd_c)
         self._life = model.life._replace(natural_mortality=np.exp(self.theta[:, LOG_M].copy()))
@@ -86,13 +82,13 @@ class _Dynamics:
         self._spawners = dict.fromkeys(range(1 - model.recruitment_age, 0), first_biomass)
 
     def indices(self, t: int, log_depletion: Array) -> tuple[Array, Array]:
-        series = self._setting.model.weight.size
-        return np.tile(log_depletion, (series, 1)), np.ones((series, 1))
+        levels = np.tile(log_depletion, (self._model.weight.size, 1))
+        return levels, np.ones(levels.shape)
 
     def advance(self, t: int, log_depletion: Array) -> tuple[Array, Array, Array]:
-        life, age = self._life, self._setting.model.recruitment_age
+        life, age = self._life, self._model.recruitment_age
         biomass = np.exp(log_depletion + self.log_unfished)
-        escaped = biomass - self._setting.catch[t]
+        escaped = biomass - self._catch[t]
         escaped = self._spawners[t] = np.where(
             escaped > math.exp(-MAX_F) * biomass, escaped, np.nan
         )
@@ -111,34 +107,35 @@ class _Dynamics:
 
 
 def state_space_draws(
-    options: DelayDifference, data: Data, draws: int, seed: int
-) -> tuple[Posterior, Fits]:
-    options = with_usual_steepness(options)
-    model, catch = options.model(data), data.catch[0]
-    setting = _Setting(model, catch, options.bounds(data, model)[0], options.beliefs(data))
+    options: DelayOptions, data: Data, draws: int, seed: int
+) -> tuple[Posterior, DelaySolution]:
+    """Draw stocks, each with its own history, from the posterior of the model with noisy recruits."""
+    options = with_default_priors(options, data)
+    model, catch, log_index = options.model(data), data.catch[0], options.log_observations(data)[0]
+    bounds, priors = options.bounds(data, model)[0], options.parameter_priors(data)
     space = StateSpace(
-        partial(_Dynamics, setting),
+        lambda scores: DelayDynamics(model, catch, _thetas(bounds, priors, catch, scores)),
         parameters=PARAMETERS,
         process_error=_RECRUITMENT_ERROR,
-        log_index=options.log_observations(data)[0],
+        log_index=log_index,
         weight=model.weight,
         absolute=np.zeros(model.weight.size, dtype=bool),
     )
     posterior, biomass, fitted = sample_pasts(space, draws, seed)
-    fits = options.at(data, posterior.thetas)[1]
-    state = np.full(fits.state.shape, np.nan)
+    solution = evaluate(model, catch, log_index, posterior.thetas)
+    state = np.full(solution.state.shape, np.nan)
     state[:, BIOMASS] = biomass
     state[:, ESCAPEMENT, :-1] = biomass[:, :-1] * np.exp(
         -delay.f_for_catch(catch, biomass[:, :-1], MAX_F)
     )
-    state[:, NUMBERS] = _numbers(model.life, fits, state)
-    return posterior, fits._replace(state=state, log_q=np.log(fitted[..., 0] / biomass[:, :1]))
+    state[:, NUMBERS] = _numbers(model.life, solution, state)
+    return posterior, solution._replace(state=state, log_q=np.log(fitted[..., 0] / biomass[:, :1]))
 
 
-def _numbers(life: delay.Life, fits: Fits, state: Array) -> Array:
-    """By (draw, year + 1). Whatever biomass the survivors do not account for is that of recruits."""
-    biomass, survival = state[:, BIOMASS], np.exp(-np.exp(fits.theta[:, LOG_M]))
-    numbers = [biomass[:, 0] * fits.state[:, NUMBERS, 0] / fits.state[:, BIOMASS, 0]]
+def _numbers(life: delay.Life, solution: DelaySolution, state: Array) -> Array:
+    """The numbers by (draw, year + 1). Any biomass that the survivors do not explain is recruits."""
+    biomass, survival = state[:, BIOMASS], np.exp(-np.exp(solution.theta[:, LOG_M]))
+    numbers = [biomass[:, 0] * solution.state[:, NUMBERS, 0] / solution.state[:, BIOMASS, 0]]
     for t in range(biomass.shape[1] - 1):
         kept = survival * state[:, ESCAPEMENT, t] / biomass[:, t]
         grown = kept * (life.alpha * numbers[t] + life.rho * biomass[:, t])
@@ -146,3 +143,7 @@ def _numbers(life: delay.Life, fits: Fits, state: Array) -> Array:
         recruits = (biomass[:, t + 1] - old) / life.recruit_weight
         numbers.append(kept * numbers[t] * old / grown + recruits)
     return np.column_stack(numbers)
+
+
+def with_usual_steepness(options):  # TEMPORARY
+    return with_default_priors(options, None)

@@ -14,8 +14,10 @@ import numpy as np
 from scipy.special import ndtr
 
 from fishery_math.arrays import Array, Flags
+from fishery_math.numerics.compiled import contiguous, kernel
+from fishery_math.numerics.elementary import log
 from mse.core.streams import Streams
-from mse.estimators.fitting.priors import Posterior, sample_scores
+from mse.estimators.fitting.posterior import Posterior, sample_scores
 
 _INDEX_ERROR = 0.2, 0.8  # the prior's median, and the standard deviation of its log
 # The prior of each catchability is flat in its log, while the mean depletion stays within these.
@@ -28,14 +30,16 @@ class Dynamics(Protocol):
 
     theta: Array  # (stock, parameter) as the model's own fit has them
     log_unfished: Array
-    first: Array
+    first: Array  # the log depletion in the first year
 
     def indices(self, t: int, log_depletion: Array) -> tuple[Array, Array]:
         """By (series, stock), the log of each index but for its catchability, and the slope of that."""
 
     def advance(self, t: int, log_depletion: Array) -> tuple[Array, Array, Array | float]:
-        """The log of the mean depletion a year later, which is NaN if the catch cannot be taken; its
-        slope; and the share of that biomass on which the process error acts."""
+        """The log of the mean depletion a year later, its slope, and the share of it that is noisy.
+
+        The first is NaN if the catch cannot be taken. The process error acts on that share alone.
+        """
 
 
 class StateSpace(NamedTuple):
@@ -56,21 +60,49 @@ class Pasts(NamedTuple):
 
 
 class _Year(NamedTuple):
-    """Of the log depletion: its mean and variance given the data so far, and those of next year's."""
+    """The mean and variance of the log depletion given the data so far, this year and the next."""
 
-    log_likelihood: Array
     mean: Array
     variance: Array
-    slope: Array
+    slope: Array  # of next year's in this year's
     next_mean: Array
     next_variance: Array
 
 
+@kernel
+def _update(
+    observed: Array, log_q: Array, error_variance: Array, predicted: Array, slopes: Array,
+    forecast: Array, forecast_variance: Array, log_likelihood: Array,
+) -> tuple[Array, Array]:  # fmt: skip
+    """Kalman's update by each of a year's `observed` log indices in turn.
+
+    The next four arrays are by (series, stock), and the rest by stock. It returns the new mean and
+    variance, and adds to `log_likelihood`.
+    """
+    mean, variance = forecast.copy(), forecast_variance.copy()
+    for s in range(observed.size):
+        if math.isnan(observed[s]):
+            continue
+        index, level, error, slope = observed[s], predicted[s], error_variance[s], slopes[s]
+        for i in range(mean.size):
+            surprise = index - log_q[s, i] - level[i] - slope[i] * (mean[i] - forecast[i])
+            total = slope[i] * slope[i] * variance[i] + error[i]
+            per_total = 1.0 / total
+            log_likelihood[i] -= 0.5 * (log(total) + surprise * surprise * per_total)
+            mean[i] += variance[i] * slope[i] * surprise * per_total
+            variance[i] *= error[i] * per_total
+    return mean, variance
+
+
 class _Filter:
-    """The scores are the dynamics' own, those of the two errors, and one for each catchability."""
+    """The extended Kalman filter, run through the years for a batch of stocks.
+
+    The `scores` (stock, score) are those of the dynamics, of the two errors, and of each catchability.
+    """
 
     def __init__(self, model: StateSpace, scores: Array) -> None:
-        self._model, self.dynamics = model, model.dynamics(scores[:, : model.parameters])
+        self._log_index = contiguous(model.log_index.T)
+        self.dynamics = model.dynamics(scores[:, : model.parameters])
         process, index, *levels = scores[:, model.parameters :].T
         self._process_variance = _squared_lognormal(process, *model.process_error)
         self._index_variance = _squared_lognormal(index, *_INDEX_ERROR) / model.weight[:, None]
@@ -78,49 +110,35 @@ class _Filter:
         low, high = _MEAN_DEPLETIONS
         for s, level in zip(np.flatnonzero(~model.absolute), levels):
             self.log_q[s] = np.nanmean(model.log_index[s]) - low - (high - low) * ndtr(level)
+        self.log_likelihood = np.zeros(len(scores))  # NaN for a stock that cannot take the catches
+        self._years = list(self._run())
+        self.log_likelihood[~np.isfinite(self._years[-1].next_mean)] = np.nan
 
-    def years(self) -> Iterator[_Year]:
-        mean = self.dynamics.first
-        variance = np.zeros(mean.size)
-        for t, observed in enumerate(self._model.log_index.T):
-            seen, log_likelihood = np.flatnonzero(np.isfinite(observed)), np.zeros(mean.size)
-            if seen.size:
-                forecast, (expected, slopes) = mean, self.dynamics.indices(t, mean)
-            for s in seen:
-                slope = slopes[s]
-                surprise = observed[s] - self.log_q[s] - expected[s] - slope * (mean - forecast)
-                total = slope * slope * variance + self._index_variance[s]
-                log_likelihood -= 0.5 * (np.log(total) + surprise * surprise / total)
-                mean = mean + variance * slope * surprise / total
-                variance = variance * self._index_variance[s] / total
+    def _run(self) -> Iterator[_Year]:
+        mean, variance = self.dynamics.first, np.zeros(self.log_likelihood.size)
+        has_index = np.isfinite(self._log_index).any(axis=1).tolist()
+        for t, observed in enumerate(self._log_index):
+            if has_index[t]:
+                mean, variance = _update(
+                    observed, self.log_q, self._index_variance, *self.dynamics.indices(t, mean),
+                    mean, variance, self.log_likelihood,
+                )  # fmt: skip
             later, slope, exposed = self.dynamics.advance(t, mean)
             added = exposed * exposed * self._process_variance
-            year = _Year(
-                log_likelihood,
-                mean,
-                variance,
-                slope,
-                next_mean=later - 0.5 * added,  # so that the error has a mean of 1
-                next_variance=slope * slope * variance + added,
-            )
-            yield year
-            mean, variance = year.next_mean, year.next_variance
-
-    def log_likelihood(self) -> Array:
-        years = list(self.years())
-        total = np.sum([year.log_likelihood for year in years], axis=0)
-        return np.where(np.isfinite(years[-1].next_mean), total, np.nan)
+            next_mean = later - 0.5 * added  # so that the error has a mean of 1
+            next_variance = slope * slope * variance + added
+            yield _Year(mean, variance, slope, next_mean, next_variance)
+            mean, variance = next_mean, next_variance
 
     def history(self, random: np.random.Generator) -> Array:
         """A draw of each stock's log depletion, by (year + 1, stock)."""
-        years = list(self.years())
-        path = [random.normal(years[-1].next_mean, np.sqrt(years[-1].next_variance))]
-        for year in reversed(years):
+        last = self._years[-1]
+        path = [random.normal(last.next_mean, np.sqrt(last.next_variance))]
+        for year in reversed(self._years):
             gain = year.variance * year.slope / year.next_variance
-            left = np.maximum(year.variance * (1.0 - gain * year.slope), 0.0)
-            path.append(
-                random.normal(year.mean + gain * (path[-1] - year.next_mean), np.sqrt(left))
-            )
+            mean = year.mean + gain * (path[-1] - year.next_mean)
+            variance = np.maximum(year.variance * (1.0 - gain * year.slope), 0.0)
+            path.append(random.normal(mean, np.sqrt(variance)))
         return np.array(path[::-1])
 
 
@@ -130,8 +148,10 @@ def _squared_lognormal(scores: Array, median: float, log_sd: float) -> Array:
 
 @np.errstate(all="ignore")
 def sample_pasts(model: StateSpace, draws: int, seed: int) -> Pasts:
+    """Draw parameters from their posterior, and for each draw a history of the stock."""
+
     def log_likelihood(scores: Array) -> Array:
-        return _Filter(model, scores).log_likelihood()
+        return _Filter(model, scores).log_likelihood
 
     size = model.parameters + 2 + int((~model.absolute).sum())
     random = Streams.of_trials(seed, 1).generators("posterior", 0)[0]

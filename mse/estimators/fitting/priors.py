@@ -8,18 +8,9 @@ from scipy.special import ndtr, ndtri
 
 from fishery_math.arrays import Array
 from mse.core.distributions import Lognormal, Normal, Uniform, within
-from mse.core.errors import BadKey
 from mse.core.options import Either
-from mse.core.streams import Streams
 
 Prior = Annotated[Normal | Lognormal | Uniform, Either(), within(0.0, np.inf, "()")]
-_AIMED_R_HAT = 1.01  # sampling goes on until it is reached
-WORST_R_HAT = 1.02  # above it there is a warning
-_FAILED_R_HAT = 1.1  # above it the sample is not one of the posterior
-_POPULATIONS, _PARTICLES = 16, 256
-_MOVES = 12  # of every particle, between one tempering or sample and the next
-_SPARE_ROUNDS = 20  # for the populations to come to agree
-_IMPOSSIBLE = -1e200  # a log likelihood
 
 
 class ParameterPrior(NamedTuple):
@@ -42,161 +33,18 @@ def normal_within(
     return np.clip(centre + sd * ndtri(below + (within_high - below) * ndtr(standard)), low, high)
 
 
-def as_penalty(beliefs: list[ParameterPrior], bounds: Array) -> Array:
-    """Each parameter's centre and one over its spread, which is 0 for a flat prior. `bounds`
-    (replicate, 2, parameter) are replaced by the priors' own.
+def as_penalty(priors: list[ParameterPrior], bounds: Array) -> Array:
+    """Each parameter's centre, and one over its spread, which is 0 for a flat prior.
+
+    `bounds` (replicate, 2, parameter) are overwritten with those of the priors.
 
     The normal that stands in for a prior has its median and central 68%. For a lognormal prior on a
     parameter that is fitted as a logarithm it is exact.
     """
     penalty = np.zeros((2, bounds.shape[2]))
-    for belief in beliefs:
-        least, low, centre, high, most = belief.at(np.array([-6.0, -1.0, 0.0, 1.0, 6.0]))
-        bounds[:, :, belief.position] = least, most
-        if not isinstance(belief.prior, Uniform):
-            penalty[:, belief.position] = centre, 2.0 / (high - low)
+    for stated in priors:
+        least, low, centre, high, most = stated.at(np.array([-6.0, -1.0, 0.0, 1.0, 6.0]))
+        bounds[:, :, stated.position] = least, most
+        if not isinstance(stated.prior, Uniform):
+            penalty[:, stated.position] = centre, 2.0 / (high - low)
     return penalty
-
-
-class Posterior(NamedTuple):
-    thetas: Array  # (draw, parameter)
-    r_hat: float  # the largest over the parameters
-    effective_draws: float  # the smallest
-
-    @property
-    def warnings(self) -> list[str]:
-        if self.r_hat < WORST_R_HAT:
-            return []
-        return [
-            f"Independent posterior samples differ a little (R-hat {self.r_hat:.3f}), so the ends of "
-            "its intervals are rough. Firmer priors would steady them."
-        ]
-
-
-def _diagnose(scores: Array) -> tuple[float, float]:
-    """R-hat and the effective number of draws, from (population, particle, parameter)."""
-    inside, between = scores.var(axis=1).mean(axis=0), scores.mean(axis=1).var(axis=0, ddof=1)
-    effective = min((len(scores) * (inside + between) / between).min(), scores[..., 0].size)
-    return float(np.sqrt(1.0 + between / inside).max()), float(effective)
-
-
-def _in_effect(weights: Array) -> float:
-    """The effective number of particles in a population, on average."""
-    return float((weights.sum(axis=1) ** 2 / (weights**2).sum(axis=1)).mean())
-
-
-class _Particles:
-    """Independent populations, led from the prior to the posterior by tempering the likelihood."""
-
-    def __init__(
-        self,
-        likelihood: Callable[[Array], Array],
-        shape: tuple[int, int, int],
-        moves: int,
-        random: np.random.Generator,
-    ):
-        self._likelihood, self._moves, self._random, self.heat = likelihood, moves, random, 0.0
-        self.scores = random.normal(size=shape)  # of the priors
-        self._logs = self._evaluate(self.scores)
-
-    def _evaluate(self, scores: Array) -> Array:
-        logs = self._likelihood(scores.reshape(-1, scores.shape[2])).reshape(scores.shape[:2])
-        return np.where(np.isfinite(logs), logs, _IMPOSSIBLE)
-
-    def temper(self) -> None:
-        """Raise the likelihood's power while two thirds of the particles stay in effect."""
-        logs, rise = self._logs - self._logs.max(axis=1, keepdims=True), 1.0 - self.heat
-        possible = (logs > 0.5 * _IMPOSSIBLE).sum(axis=1).mean()
-        while not _in_effect(np.exp(rise * logs)) > possible / 1.5:
-            rise *= 0.8
-        self.heat += rise
-        self._resample(np.exp(rise * logs))
-
-    def _resample(self, weights: Array) -> None:
-        """Systematically, within each population."""
-        for population, edges in enumerate(weights.cumsum(axis=1)):
-            spokes = (self._random.uniform() + self._random.permutation(_PARTICLES)) / _PARTICLES
-            kept = np.searchsorted(edges, spokes * edges[-1])
-            self.scores[population] = self.scores[population, kept]
-            self._logs[population] = self._logs[population, kept]
-
-    def move(self) -> None:
-        """A Metropolis step along differences between members of the other half (ter Braak)."""
-        random, half, rows = self._random, _PARTICLES // 2, np.arange(len(self.scores))[:, None]
-        for own, other in ((slice(half), half), (slice(half, None), 0)):
-            here, logs = self.scores[:, own], self._logs[:, own]
-            a, b = (self.scores[rows, other + random.integers(half, size=logs.shape)] for _ in "ab")
-            length = np.exp(random.uniform(-3.0, 0.2, (*logs.shape, 1)))
-            proposal = here + length * (a - b) + random.normal(0.0, 1e-4, here.shape)
-            found = self._evaluate(proposal)
-            gain = self.heat * (found - logs) - 0.5 * (proposal**2 - here**2).sum(axis=2)
-            accepted = gain > -random.exponential(size=logs.shape)
-            here[accepted], logs[accepted] = proposal[accepted], found[accepted]
-
-    def mix(self) -> None:
-        for _ in range(self._moves):
-            self.move()
-
-    def sample(self, draws: int) -> Posterior:
-        """Reach the posterior, and then take draws from it, as scores of the priors."""
-        while self.heat < 1.0 - 1e-12:
-            self.temper()
-            self.mix()
-        size, kept = self._logs.size, []
-        for round_ in range(_SPARE_ROUNDS + draws // size):
-            self.mix()
-            kept.append(self.scores.reshape(size, -1).copy())
-            r_hat, effective = _diagnose(self.scores)
-            if r_hat < _AIMED_R_HAT and round_ * size >= draws:
-                break
-        if not r_hat < _FAILED_R_HAT:
-            problem = f"independent samples of the posterior disagree (R-hat {r_hat:.2f})."
-            raise BadKey("priors", f"{problem} Give firmer priors, or fix a parameter.")
-        latest = np.concatenate(kept[-1 - draws // size :])
-        chosen = self._random.choice(len(latest), draws, replace=False)
-        return Posterior(latest[chosen], r_hat, effective)
-
-
-def sample_scores(
-    log_likelihood: Callable[[Array], Array],
-    size: int,
-    draws: int,
-    random: np.random.Generator,
-    populations: int = _POPULATIONS,
-    moves: int = _MOVES,
-) -> Posterior:
-    """Draw from the posterior of `size` parameters whose priors are standard normal. Where the log
-    likelihood is not finite, they are impossible."""
-    return _Particles(log_likelihood, (populations, _PARTICLES, size), moves, random).sample(draws)
-
-
-def sample_posterior(
-    squares: Callable[[Array], Array],
-    freedom: int,
-    bounds: Array,
-    beliefs: list[ParameterPrior],
-    draws: int,
-    seed: int,
-) -> Posterior:
-    """Draw from the posterior of a least-squares fit whose `bounds` are (2, parameter).
-
-    Catchabilities and the error variance are integrated out under flat priors on their logarithms,
-    which leaves the likelihood squares^(-freedom / 2). A parameter with no belief is flat in bounds.
-    """
-    stated = {belief.position: belief for belief in beliefs}
-    for j in np.flatnonzero(bounds[0] < bounds[1]).tolist():
-        flat = Uniform(distribution="uniform", low=float(bounds[0, j]), high=float(bounds[1, j]))
-        stated.setdefault(j, ParameterPrior(j, flat, np.asarray))
-
-    def thetas(scores: Array) -> Array:
-        result = np.tile(bounds[0], (len(scores), 1))
-        for column, belief in enumerate(stated.values()):
-            result[:, belief.position] = belief.at(scores[:, column])
-        return result
-
-    def log_likelihood(scores: Array) -> Array:
-        return -0.5 * freedom * np.log(np.maximum(squares(thetas(scores)), 1e-300))
-
-    random = Streams.of_trials(seed, 1).generators("posterior", 0)[0]
-    scores, r_hat, effective = sample_scores(log_likelihood, len(stated), draws, random)
-    return Posterior(thetas(scores), r_hat, effective)

@@ -2,6 +2,7 @@
 
 import math
 from collections.abc import Callable, Mapping
+from dataclasses import replace
 from typing import Any, TypeVar
 
 import numpy as np
@@ -11,6 +12,7 @@ from scipy.special import ndtr, ndtri
 from fishery_math.arrays import Array
 from mse.core.errors import InputError
 from mse.core.streams import Streams
+from mse.estimators.base import Assessment
 
 _Fits = TypeVar("_Fits")
 _ATTEMPTS = 20
@@ -66,21 +68,19 @@ def bc_interval(estimate: float, trials: Array, level: float) -> tuple[float, fl
     return float(low), float(high)
 
 
-def summarise(
-    estimates: Mapping[str, float], trials: Mapping[str, Array], level: float
-) -> pd.DataFrame:
-    """A row for each quantity, in the form of Prager's Table 2."""
-    rows = []
-    for name, draws in trials.items():
-        estimate = estimates[name]
-        corrected = 2.0 * estimate - float(np.median(draws))
-        low, high = bc_interval(estimate, draws, level)
-        first, third = bc_interval(estimate, draws, 0.5)
+def with_intervals(assessment: Assessment, trials: Mapping[str, Array], level: float) -> Assessment:
+    """Add each quantity's interval from its trials, and a table in the form of Prager's Table 2."""
+    rows, intervals = [], {}
+    for name, values in trials.items():
+        estimate = assessment.estimates[name]
+        corrected = 2.0 * estimate - float(np.median(values))
+        intervals[name] = list(bc_interval(estimate, values, level))
+        first, third = bc_interval(estimate, values, 0.5)
         spread = (third - first) / corrected if corrected else np.nan
-        rows.append((name, estimate, corrected, low, high, spread))
+        rows.append((name, estimate, corrected, *intervals[name], spread))
     columns = ["quantity", "estimate", "bias_corrected", "low", "high", "relative_iqr"]
-    return pd.DataFrame(rows, columns=columns)
-
-
-def intervals(table: pd.DataFrame) -> dict[str, list[float]]:
-    return {row.quantity: [row.low, row.high] for row in table.itertuples()}
+    return replace(
+        assessment,
+        estimates={**assessment.estimates, "intervals": intervals},
+        tables={**assessment.tables, "intervals": pd.DataFrame(rows, columns=columns)},
+    )

@@ -12,7 +12,7 @@ from typing import NamedTuple
 from fishery_math.numerics.bounded import Point, factorise_free, newton_step, within_bounds
 from fishery_math.numerics.compiled import allocating, inner
 from fishery_math.numerics.lanes import Lanes, Mask, Table, put, where, zeros
-from mse.estimators.production.model import LOG_K, F, Problem
+from mse.estimators.production.model import LOG_K, F, ProductionWorkspace
 
 _ROUNDS = 40
 _RELAXATIONS = 0.05, 4.0  # the least and the most that a step is multiplied by
@@ -38,8 +38,8 @@ def new_approach(size: int) -> Approach:
 
 
 @inner
-def begin_lane(nearing: Approach, lane: int) -> None:
-    put(nearing.state, _DONE, lane, 0.0)
+def begin_lane(approach: Approach, lane: int) -> None:
+    put(approach.state, _DONE, lane, 0.0)
 
 
 @inner
@@ -75,9 +75,9 @@ def _shape_step(point: Point, shear: Table, relaxation: Lanes) -> None:
 
 
 @inner
-def _move(point: Point, problem: Problem, going: Mask) -> Lanes:
+def _move(point: Point, work: ProductionWorkspace, going: Mask) -> Lanes:
     """Take the step, shortened if it would change any F by much. Returns the largest change."""
-    step, f, slope = point.step, problem.stock.level[F], problem.stock.slope[F]
+    step, f, slope = point.step, work.stock.level[F], work.stock.slope[F]
     change, largest = slope[step.size], 0.0
     for j in range(step.size):
         largest = max(largest, abs(step[j]))
@@ -97,25 +97,25 @@ def _move(point: Point, problem: Problem, going: Mask) -> Lanes:
 
 @inner
 def come_closer(
-    nearing: Approach, point: Point, problem: Problem, value: Lanes, busy: Mask
+    approach: Approach, point: Point, work: ProductionWorkspace, value: Lanes, busy: Mask
 ) -> Lanes:
     """Take the objective at the F that the stock holds, and move the trial and F. Returns the outcome.
 
     Once they have settled, `value` stands for the sum of squares after this last move.
     """
-    factor, state, size = nearing.factor, nearing.state, point.trial.size
+    factor, state, size = approach.factor, approach.state, point.trial.size
     for j in range(size):
         for k in range(size):
             factor[j, k] = point.hessian[j, k]
     sound = busy & math.isfinite(value) & factorise_free(point, factor)
     sound &= math.isfinite(newton_step(point, factor))
     # The first step mostly makes room for new data, and says little about the rate.
-    corrected = _relaxation(point.step, nearing.earlier, state[_RELAXATION])
+    corrected = _relaxation(point.step, approach.earlier, state[_RELAXATION])
     state[_RELAXATION], state[_DONE] = where(state[_DONE] > 1.0, corrected, 1.0), state[_DONE] + 1.0
     for j in range(size):
-        nearing.earlier[j] = point.step[j]
-    _shape_step(point, problem.shear, state[_RELAXATION])
-    largest = _move(point, problem, sound)
+        approach.earlier[j] = point.step[j]
+    _shape_step(point, work.shear, state[_RELAXATION])
+    largest = _move(point, work, sound)
     unstable = point.hessian[LOG_K, LOG_K] > _UNSTABLE_CURVATURE
     settled = largest < where(unstable, _SETTLED_IF_UNSTABLE, _SETTLED)
     outcome = where(state[_DONE] < _ROUNDS, GOING, LOST)

@@ -13,33 +13,34 @@ from mse.estimators.production.model import ON_Q, ON_R, POWER, TREND
 
 
 class Effect(NamedTuple):
+    """One parameter that acts on r or on a catchability, by its `design` in each year."""
+
     name: str
     role: int
     series: int
     design: Array  # (replicate or 1, year)
     unit: Array | None = None  # of a covariate, by replicate; else its value is a ratio or a power
     middle: Array | float = 0.0  # of its bounds
-    reach: float = 5.0
+    reach: float = 5.0  # from there to either bound
 
     def value(self, theta: Array) -> Array:
-        """As it is reported."""
+        """The effect as it is reported."""
         if self.unit is not None:
             return theta / self.unit
         return theta if self.role == POWER else np.exp(theta)
 
 
 def _standardised(values: Array) -> tuple[Array, Array]:
-    """A missing value counts as the mean."""
+    """Each row in standard deviations from its mean, and that unit. A missing value counts as 0."""
     spread = np.maximum(np.nanstd(values, axis=1), 1e-300)
-    return np.nan_to_num(
-        (values - np.nanmean(values, axis=1, keepdims=True)) / spread[:, None]
-    ), spread
+    anomalies = values - np.nanmean(values, axis=1, keepdims=True)
+    return np.nan_to_num(anomalies / spread[:, None]), spread
 
 
 def on_productivity(data: Data, names: list[str]) -> list[Effect]:
-    found = (_standardised(data.covariates[name]) for name in names)
     return [
-        Effect(f"r_effect_{name}", ON_R, 0, *pair, reach=2.0) for name, pair in zip(names, found)
+        Effect(f"r_effect_{name}", ON_R, 0, *_standardised(data.covariates[name]), reach=2.0)
+        for name in names
     ]
 
 
@@ -61,17 +62,17 @@ class Catchability(Options):
 
     def effects(self, data: Data, s: int, suffix: str) -> list[Effect]:
         years = data.years[None]
-        found = [
+        effects = [
             Effect(f"q_ratio_{year}{suffix}", ON_Q, s, (years >= year).astype(float))
             for year in self.blocks
         ]
         if self.form == "trend":
-            found.append(
+            effects.append(
                 Effect(f"q_ratio{suffix}", TREND, s, (years - years[0, 0]) / np.ptp(years))
             )
         if self.form == "power":
-            found.append(Effect(f"q_power{suffix}", POWER, s, np.zeros(years.shape), reach=0.95))
+            effects.append(Effect(f"q_power{suffix}", POWER, s, np.zeros(years.shape), reach=0.95))
         for name in self.covariates:
             design, unit = _standardised(data.covariates[name])
-            found.append(Effect(f"q_effect_{name}{suffix}", ON_Q, s, design, unit))
-        return found
+            effects.append(Effect(f"q_effect_{name}{suffix}", ON_Q, s, design, unit))
+        return effects

@@ -11,17 +11,12 @@ from mse.core.estimate import Estimate
 from mse.core.ledger import Ledger
 from mse.core.places import spans
 from mse.core.view import View
-from mse.estimators.base import Assessment, Reconstruction, check_covariate, yearly
-from mse.estimators.pooled import (
-    check_series,
-    surplus_estimate,
-)
-from mse.estimators.production import assessment
-from mse.estimators.production.fit import Fits
+from mse.estimators.base import Assessment, Reconstruction, check_covariate
+from mse.estimators.pooled import check_series, surplus_estimate
+from mse.estimators.production.fit import ProductionSolution
 from mse.estimators.production.model import EFFECTS, LOG_R
-from mse.estimators.production.options import (
-    ProductionOptions,
-)
+from mse.estimators.production.options import ProductionOptions
+from mse.estimators.production.solved import ProductionFit
 
 
 class Production(ProductionOptions):
@@ -37,15 +32,16 @@ class Production(ProductionOptions):
     def sized_by_catches(self) -> bool:
         return not (self.absolute or self.priors.k)
 
+    @property
+    def _q_covariates(self) -> list[str]:
+        return [name for change in self.changes for name in change.covariates]
+
     def account(self, data: Data, ledger: Ledger) -> None:
         super().account(data, ledger)
-        for name in [
-            *self.r_covariates,
-            *(n for change in self.changes for n in change.covariates),
-        ]:
+        for name in self.r_covariates + self._q_covariates:
             if (missing := np.isnan(data.covariates[name][0])).any():
                 text = f"there is no value for {spans(data.years[missing])}, so its mean is used."
-                ledger.say(text, name, doubtful=True)
+                ledger.warn("covariate_filled", text, name)
         if self.residuals == "yield":
             unexplained = np.isnan(self.driving_effort(data)[0]).any(axis=0)
             if years := spans(data.years[unexplained]):
@@ -64,7 +60,7 @@ class Production(ProductionOptions):
             raise BadKey("residuals", '"yield" needs the effort behind all of the catch.')
         for name in self.r_covariates:
             check_covariate(data, name, "r_covariates")
-        for name in (name for change in self.changes for name in change.covariates):
+        for name in self._q_covariates:
             check_covariate(data, name, "catchability.covariates")
         for year in (year for change in self.changes for year in change.blocks):
             if year <= data.years[0]:
@@ -77,28 +73,27 @@ class Production(ProductionOptions):
         super().check_in_loop(data)
 
     def start(self, needs: set[str]) -> Callable[[View], Estimate]:
-        fits: Fits | None = None
+        best: ProductionSolution | None = None
 
         def estimate(view: View) -> Estimate:
-            nonlocal fits
-            model, batch = self.setting(view.data)
-            fits = self.solve(model, batch, fits)
-            parameters = fits.r, fits.k, self.effort_catchability(view.data, fits.q)
+            nonlocal best
+            fit = ProductionFit(self, view.data, best)
+            best = fit.best
+            parameters = best.r, best.k, self.effort_catchability(view.data, best.q)
             # A stock that does not grow at all advises next to no catch. To fail that fit would keep
             # the last quota on a falling stock, so it stands, as a fit on a bound.
-            is_slow = fits.theta[:, LOG_R] < batch.bounds[:, :, LOG_R].mean(axis=1)
-            stands = fits.converged & fits.on_bound[:, LOG_R] & is_slow
-            flags = self.is_sound(fits) | stands, fits.on_bound.sum(axis=1) > 0
-            return surplus_estimate(
-                view, fits.biomass[:, -1].copy(), parameters, self.growth, flags
-            )
+            is_slow = best.theta[:, LOG_R] < fit.bounds[:, :, LOG_R].mean(axis=1)
+            stands = best.converged & best.on_bound[:, LOG_R] & is_slow
+            flags = fit.is_sound | stands, best.on_bound.sum(axis=1) > 0
+            biomass = best.biomass[:, -1].copy()
+            return surplus_estimate(view, biomass, parameters, self.growth, flags)
 
         return estimate
 
     def assess(self, data: Data, seed: int) -> Assessment:
-        return assessment.describe(assessment.with_shape(self, data), data, seed)
+        return ProductionFit(self, data).with_intervals(
+            self.confidence, seed, trials=self.bootstrap, draws=self.posterior
+        )
 
     def history(self, data: Data) -> pd.DataFrame | None:
-        options = assessment.with_shape(self, data)
-        fits = options.solve(*options.setting(data))
-        return yearly(data, fits.biomass[0], fits.f[0]) if self.is_sound(fits)[0] else None
+        return ProductionFit(self, data).history()

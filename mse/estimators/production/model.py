@@ -15,10 +15,17 @@ LOG_R, LOG_K, LOG_B1, EFFECTS = range(4)
 # makes q run in a straight line to exp(theta) times its first value; or is q's power of biomass.
 ON_R, ON_Q, TREND, POWER = range(4)
 # Rows of `Trajectory.level`. CPUE differs from the mean only when a catch cannot be taken.
-AT_START, MEAN, CPUE, F, SUPPLY = range(5)
+AT_START, MEAN, CPUE, F, SUPPLY, LEVELS = range(6)
 
 
-class Model(NamedTuple):
+def season_of(timing: int) -> tuple[float, float]:
+    """The part of the year that an index covers, if it follows this row of the levels."""
+    return (0.0, 0.0) if timing == AT_START else (0.0, 1.0)
+
+
+class ProductionModel(NamedTuple):
+    """What is the same for every replicate."""
+
     growth: Growth
     b1_penalty: bool
     by_effort: bool  # whether effort, where it is known, sets F
@@ -29,8 +36,8 @@ class Model(NamedTuple):
     penalty: Array  # (2, parameter) the centre of each prior, and one over its spread
 
 
-class Observations(NamedTuple):
-    """In a batch, each field has the replicate as an extra first axis. In a problem they are tables."""
+class ProductionData(NamedTuple):
+    """The data of a batch have the replicate as an extra first axis. In a workspace they are lanes."""
 
     catch: Array  # (year,)
     log_index: Array  # (series, year)
@@ -41,7 +48,7 @@ class Observations(NamedTuple):
 
 
 class Trajectory(NamedTuple):
-    """Biomass is in units of K. SUPPLY is the model's catch over the observed one.
+    """A stock through the years, in units of K. SUPPLY is the model's catch over the observed one.
 
     Slopes have a column for each parameter, and one more: the change that would follow, to first
     order, from moving every F to where it takes the observed catch.
@@ -56,12 +63,12 @@ class Trajectory(NamedTuple):
     rate: Table  # (year,) r
 
 
-class Problem(NamedTuple):
+class ProductionWorkspace(NamedTuple):
     """The data of replicates in lanes, and what the last evaluation made of them."""
 
-    model: Model
+    model: ProductionModel
     b1_is_free: bool
-    data: Observations
+    data: ProductionData
     stock: Trajectory
     log_q: Table  # (series,) for biomass in units of K
     rows: Table  # (column, residual) weighted slopes of the predictions, then the residuals
@@ -71,35 +78,35 @@ class Problem(NamedTuple):
 
 
 @allocating
-def new_problem(model: Model, batch: Observations) -> Problem:
+def new_workspace(model: ProductionModel, batch: ProductionData) -> ProductionWorkspace:
     (_, series, years), size = batch.log_index.shape, batch.bounds.shape[2]
-    data = Observations(
-        zeros(years),
-        zeros(series, years),
-        zeros(series, batch.effort.shape[2]),
-        zeros(size - EFFECTS, years),
-        zeros(series + 1),
-        zeros(2, 0),
+    data = ProductionData(
+        catch=zeros(years),
+        log_index=zeros(series, years),
+        effort=zeros(series, batch.effort.shape[2]),
+        design=zeros(size - EFFECTS, years),
+        weight=zeros(series + 1),
+        bounds=zeros(2, 0),
     )
     stock = Trajectory(
-        zeros(5, years + 1),
-        zeros(5, size + 1, years),
-        zeros(years, 8),
-        zeros(series, years),
-        zeros(size + 1, years),
-        zeros(size + 1, years),
-        zeros(years),
+        level=zeros(LEVELS, years + 1),
+        slope=zeros(LEVELS, size + 1, years),
+        partial=zeros(years, 8),
+        log_q=zeros(series, years),
+        effect=zeros(size + 1, years),
+        driven=zeros(size + 1, years),
+        rate=zeros(years),
     )
     b1_is_free = batch.bounds[0, 0, LOG_B1] < batch.bounds[0, 1, LOG_B1]
     rows, shear = zeros(size + 1, (series + 1) * years + size + 1), zeros(size + 1)
-    return Problem(
+    return ProductionWorkspace(
         model, b1_is_free, data, stock, zeros(series), rows, shear, zeros(size), zeros(size, size)
     )
 
 
 @inner
-def load_data(data: Observations, lane: int, batch: Observations, i: int) -> None:
-    """The bounds are left to the search."""
+def load_data(data: ProductionData, lane: int, batch: ProductionData, i: int) -> None:
+    """Put replicate i's data in a lane. Its bounds are left to the search."""
     load_lane(data.catch, lane, batch.catch[i])
     load_lane(data.log_index, lane, batch.log_index[i])
     load_lane(data.effort, lane, batch.effort[i])

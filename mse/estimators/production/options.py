@@ -5,31 +5,29 @@ from typing import Annotated, Literal, Self
 import numpy as np
 from pydantic import Field, model_validator
 
-from fishery_math.arrays import Array, Flags
+from fishery_math.arrays import Array
 from fishery_math.equations import surplus
 from mse.core.data import Data, Index
 from mse.core.errors import BadKey
 from mse.core.options import Either, NonNegative, Options, Positive
 from mse.core.streams import Streams
 from mse.estimators.base import Reconstruction
+from mse.estimators.fitting.posterior import Posterior, sample_posterior
 from mse.estimators.fitting.priors import (
     ParameterPrior,
-    Posterior,
     Prior,
     as_penalty,
-    sample_posterior,
 )
 from mse.estimators.fitting.resampling import refit_until_converged, resample
 from mse.estimators.pooled import (
-    FIRST_VARIANCE,
-    VARIANCE_UPDATES,
     FitsIndices,
     FreeShape,
     GivesIntervals,
     Trials,
 )
+from mse.estimators.pooled_fit import FIRST_VARIANCE, VARIANCE_UPDATES
 from mse.estimators.production.effects import Catchability, Effect, on_productivity
-from mse.estimators.production.fit import Fits, evaluate, fit
+from mse.estimators.production.fit import ProductionSolution, evaluate, fit
 from mse.estimators.production.model import (
     AT_START,
     CPUE,
@@ -39,8 +37,8 @@ from mse.estimators.production.model import (
     LOG_R,
     MEAN,
     ON_Q,
-    Model,
-    Observations,
+    ProductionData,
+    ProductionModel,
 )
 
 Time = Literal["continuous", "discrete"]
@@ -51,7 +49,10 @@ _LEAST_SD = 0.05  # keeps a short series that happens to fit well from taking al
 F_MSY_BOUNDS = {"continuous": (0.005, 1.5), "discrete": (0.005, 0.75)}
 _K_BOUNDS = 0.5, 1000.0  # times the largest catch
 _B1_BOUNDS = 0.01, 20.0  # times K
-_USUAL_F, _LOG_Q_REACH = 0.2, 7.0  # a q that sets F is sought this far around one that gives that F
+_TYPICAL_F, _LOG_Q_REACH = (
+    0.2,
+    7.0,
+)  # a q that sets F is sought this far around one that gives that F
 
 
 class ProductionPriors(Options):
@@ -116,6 +117,10 @@ class ProductionOptions(GivesIntervals, FitsIndices, Reconstruction):
         return self
 
     @property
+    def makes_intervals(self) -> bool:
+        return bool(self.bootstrap or self.posterior)
+
+    @property
     def changes(self) -> list[Catchability]:
         return self.catchability if isinstance(self.catchability, list) else [self.catchability]
 
@@ -124,17 +129,9 @@ class ProductionOptions(GivesIntervals, FitsIndices, Reconstruction):
         return surplus.Growth(surplus.exponent_of(self.shape), self.time == "discrete", self.max_f)
 
     @property
-    def beliefs(self) -> list[ParameterPrior]:
+    def parameter_priors(self) -> list[ParameterPrior]:
         priors = self.priors.r, self.priors.k, self.priors.initial_depletion
         return [ParameterPrior(position, prior) for position, prior in enumerate(priors) if prior]
-
-    def undetermined(self, fits: Fits) -> Flags:
-        """By replicate, whether each of r, K and B1/K is on a bound that no prior has set."""
-        priors = self.priors.r, self.priors.k, self.priors.initial_depletion
-        return fits.on_bound[:, :EFFECTS] & np.array([prior is None for prior in priors])
-
-    def is_sound(self, fits: Fits) -> Flags:
-        return fits.converged & ~self.undetermined(fits).any(axis=1)
 
     def _timing(self, index: Index) -> int:
         declared = not self.given("index_timing") and index.season == (0.0, 0.0)
@@ -143,28 +140,31 @@ class ProductionOptions(GivesIntervals, FitsIndices, Reconstruction):
         return CPUE if index.kind == "cpue" and self.time == "continuous" else MEAN
 
     def driving_effort(self, data: Data) -> Array:
-        """By (replicate, series, year): NaN in a year when it does not account for all the catch."""
-        efforts = [data.effort(i) * (i.kind == "cpue") for i in self.series(data).values()]
+        """The effort by (replicate, series, year), but NaN where it does not explain all the catch."""
+        efforts = [
+            data.effort(index) if index.kind == "cpue" else np.zeros(data.catch.shape)
+            for index in self.series(data).values()
+        ]
         effort = np.nan_to_num(np.stack(efforts, axis=1))
         explained = np.nan_to_num(effort * self.observations(data)).sum(axis=1)
         whole = np.isclose(explained, data.catch, rtol=1e-6, atol=0.0)
         return np.where(whole[:, None], effort, np.nan)
 
     def effects(self, data: Data) -> list[Effect]:
-        found, names = on_productivity(data, self.r_covariates), list(self.series(data))
+        effects, names = on_productivity(data, self.r_covariates), list(self.series(data))
         for change in self.changes:
             s = self.position(data, change.series, "catchability.series")
-            found += change.effects(data, s, f"_{names[s]}" * (len(self.changes) > 1))
+            effects += change.effects(data, s, f"_{names[s]}" if len(self.changes) > 1 else "")
         for s, index in enumerate(self.series(data).values()):
             if self.residuals == "yield" and index.kind == "cpue":
                 # Here q sets F, and so is a parameter.
-                middle = np.log(_USUAL_F / np.nanmean(data.effort(index), axis=1))
+                middle = np.log(_TYPICAL_F / np.nanmean(data.effort(index), axis=1))
                 every_year = np.ones((1, data.years.size))
-                found.append(Effect("", ON_Q, s, every_year, middle=middle, reach=_LOG_Q_REACH))
-        return found
+                effects.append(Effect("", ON_Q, s, every_year, middle=middle, reach=_LOG_Q_REACH))
+        return effects
 
     def _bounds(self, data: Data, effects: list[Effect]) -> Array:
-        """By (replicate, lower or upper, parameter)."""
+        """The bounds of the search, by (replicate, lower or upper, parameter)."""
         bounds = np.empty((data.replicates, 2, EFFECTS + len(effects)))
         largest_catch = np.maximum(data.catch.max(axis=1), 1e-300)[:, None]
         first = self.initial_depletion
@@ -178,11 +178,11 @@ class ProductionOptions(GivesIntervals, FitsIndices, Reconstruction):
             bounds[..., j] = np.reshape(effect.middle, (-1, 1)) + either_way
         return bounds
 
-    def _model(self, data: Data, effects: list[Effect], penalty: Array) -> Model:
+    def _model(self, data: Data, effects: list[Effect], penalty: Array) -> ProductionModel:
         series, by_effort = self.series(data), self.residuals == "yield"
         b1_is_free = self.initial_depletion == "estimate" and not self.priors.initial_depletion
         sets_f = [name for name, index in series.items() if by_effort and index.kind == "cpue"]
-        return Model(
+        return ProductionModel(
             self.growth,
             b1_penalty=self.b1_penalty and b1_is_free,
             by_effort=by_effort,
@@ -193,16 +193,16 @@ class ProductionOptions(GivesIntervals, FitsIndices, Reconstruction):
             penalty=penalty,
         )
 
-    def setting(self, data: Data) -> tuple[Model, Observations]:
+    def setting(self, data: Data) -> tuple[ProductionModel, ProductionData]:
         """The model and the data, as the kernels take them."""
         effects, log_index = self.effects(data), self.log_observations(data)
         bounds = self._bounds(data, effects)
-        model = self._model(data, effects, as_penalty(self.beliefs, bounds))
+        model = self._model(data, effects, as_penalty(self.parameter_priors, bounds))
         design = np.empty((data.replicates, len(effects), data.years.size))
         for e, effect in enumerate(effects):
             design[:, e] = effect.design
         no_effort = np.empty((*log_index.shape[:2], 0))
-        return model, Observations(
+        return model, ProductionData(
             catch=np.ascontiguousarray(data.catch),
             log_index=log_index,
             effort=self.driving_effort(data) if model.by_effort else no_effort,
@@ -211,12 +211,18 @@ class ProductionOptions(GivesIntervals, FitsIndices, Reconstruction):
             bounds=bounds,
         )
 
-    def solve(self, model: Model, data: Observations, earlier: Fits | None = None) -> Fits:
+    def solve(
+        self,
+        model: ProductionModel,
+        data: ProductionData,
+        earlier: ProductionSolution | None = None,
+    ) -> ProductionSolution:
         """Fit, and where weights depend on the residuals, update `data.weight` and fit again."""
         fits = fit(model, data, earlier)
         weights, variance = data.weight[:, :-1], data.weight[:, -1]  # views, changed in place
         given = weights.copy()
-        for _ in range(_REWEIGHTINGS if self.reweight else VARIANCE_UPDATES * model.penalty.any()):
+        updates = VARIANCE_UPDATES if model.penalty.any() else 0
+        for _ in range(_REWEIGHTINGS if self.reweight else updates):
             squares = (data.log_index - np.log(fits.fitted)) ** 2
             total, count = np.nansum(squares, axis=2), np.isfinite(squares).sum(axis=2)
             if self.reweight:  # by precision, scaled to a mean of 1 over the observations
@@ -226,21 +232,26 @@ class ProductionOptions(GivesIntervals, FitsIndices, Reconstruction):
             fits = fit(model, data, fits)
         return fits
 
+    # TEMPORARY from here on
     def resampled(
-        self, model: Model, data: Observations, best: Fits, streams: Streams
-    ) -> tuple[Fits, int]:
+        self,
+        model: ProductionModel,
+        data: ProductionData,
+        best: ProductionSolution,
+        streams: Streams,
+    ) -> tuple[ProductionSolution, int]:
         """A bootstrap trial for each replicate, and how many were drawn again."""
 
-        def refit(uniform: Array) -> Fits:
+        def refit(uniform: Array) -> ProductionSolution:
             log_index = np.log(resample(np.exp(data.log_index[0]), best.fitted[0], uniform))
-            batch = Observations(*(np.repeat(part, len(uniform), axis=0) for part in data))
+            batch = ProductionData(*(np.repeat(part, len(uniform), axis=0) for part in data))
             return fit(model, batch._replace(log_index=log_index), best)
 
         return refit_until_converged(refit, data.log_index.shape[1:], streams)
 
     def sampled(
-        self, model: Model, data: Observations, draws: int, seed: int
-    ) -> tuple[Posterior, Fits]:
+        self, model: ProductionModel, data: ProductionData, draws: int, seed: int
+    ) -> tuple[Posterior, ProductionSolution]:
         unpenalised = model._replace(penalty=0.0 * model.penalty)
 
         def squares(thetas: Array) -> Array:
@@ -248,5 +259,7 @@ class ProductionOptions(GivesIntervals, FitsIndices, Reconstruction):
             return np.where(fits.converged, fits.squares, np.inf)
 
         freedom = int(np.isfinite(data.log_index).sum() - (~model.absolute).sum())
-        posterior = sample_posterior(squares, freedom, data.bounds[0], self.beliefs, draws, seed)
+        posterior = sample_posterior(
+            squares, freedom, data.bounds[0], self.parameter_priors, draws, seed
+        )
         return posterior, evaluate(unpenalised, data, posterior.thetas)

@@ -17,7 +17,7 @@ from mse.estimators.production.model import (
     SUPPLY,
     TREND,
     F,
-    Problem,
+    ProductionWorkspace,
 )
 
 # Columns of `Trajectory.partial`: the slopes of a year's log end and log mean biomass in ln of its
@@ -31,21 +31,17 @@ _CATCH_TOLERANCE = 1e-6  # the rest is corrected to first order
 
 
 @inner
-def _apply_effects(theta: Table, problem: Problem) -> None:
-    model, stock, r = problem.model, problem.stock, exp(theta[LOG_R])
+def _apply_effects(theta: Table, work: ProductionWorkspace) -> None:
+    model, stock, r = work.model, work.stock, exp(theta[LOG_R])
     for t in range(stock.rate.size):
         stock.rate[t] = r
     if model.role.size:
         clear(stock.log_q)
     for e in range(model.role.size):
-        value, slope, log_q = (
-            theta[EFFECTS + e],
-            stock.effect[EFFECTS + e],
-            stock.log_q[model.series[e]],
-        )
-        last = exp(value)
+        value, slope = theta[EFFECTS + e], stock.effect[EFFECTS + e]
+        log_q, last = stock.log_q[model.series[e]], exp(value)
         for t in range(stock.rate.size):
-            x = slope[t] = problem.data.design[e, t]
+            x = slope[t] = work.data.design[e, t]
             if model.role[e] == ON_R:
                 stock.rate[t] *= exp(value * x)
             elif model.role[e] == TREND:
@@ -56,39 +52,41 @@ def _apply_effects(theta: Table, problem: Problem) -> None:
 
 
 @inner
-def _exert_effort(problem: Problem) -> None:
-    """Prager's eq. 11."""
-    model, stock, effort = problem.model, problem.stock, problem.data.effort
+def _exert_effort(work: ProductionWorkspace) -> None:
+    """Find the F that the efforts exert, and its slopes (Prager's eq. 11)."""
+    model, stock, effort = work.model, work.stock, work.data.effort
     for t in range(effort.shape[1]):
         total = 0.0
         for s in range(effort.shape[0]):
             total += exp(stock.log_q[s, t]) * effort[s, t]
         stock.driven[len(stock.driven) - 1, t] = total
         for e in range(model.role.size):
-            own = exp(stock.log_q[model.series[e], t]) * effort[model.series[e], t]
+            fleet_f = exp(stock.log_q[model.series[e], t]) * effort[model.series[e], t]
             acts = (total > 0.0) & (model.role[e] != ON_R)
             stock.driven[EFFECTS + e, t] = where(
-                acts, stock.effect[EFFECTS + e, t] * own / total, 0.0
+                acts, stock.effect[EFFECTS + e, t] * fleet_f / total, 0.0
             )
 
 
 @inlined
-def _live_year(x: Lanes, wanted: Lanes, t: int, problem: Problem, solve: bool, busy: Mask) -> Lanes:
-    """Record year t, which starts at x and whose catch is `wanted`. Returns the biomass at its end."""
-    growth, stock = problem.model.growth, problem.stock
+def _project_year(
+    x: Lanes, catch: Lanes, t: int, work: ProductionWorkspace, solve: bool, busy: Mask
+) -> Lanes:
+    """Record year t, which starts at x and has this catch. Returns the biomass at its end."""
+    growth, stock = work.model.growth, work.stock
     level, partial, r = stock.level, stock.partial[t], stock.rate[t]
     by_effort = stock.driven[len(stock.driven) - 1, t]
     driven = by_effort > 0.0
-    f, wanted = where(driven, by_effort, level[F, t]), where(driven, 0.0, wanted)
+    f, catch = where(driven, by_effort, level[F, t]), where(driven, 0.0, catch)
     solving = ~driven & solve
     unknown = ~(f > 0.0) | (solving & (f >= growth.max_f))
     if in_any_lane(unknown):
-        f = where(unknown, min(wanted / x, 1.0), f)
-    f, correction, year = take(x, r, wanted, f, growth, _CATCH_TOLERANCE, solving & busy)
+        f = where(unknown, min(catch / x, 1.0), f)
+    f, correction, year = take(x, r, catch, f, growth, _CATCH_TOLERANCE, solving & busy)
     mean = year.mean * (1.0 + year.mean_f * correction)
     end = year.end * (1.0 + year.end_f * correction)
     capped = solving & (f >= growth.max_f)
-    supply = where((wanted > 0.0) & (capped | (not solve)), f * mean / wanted, 1.0)
+    supply = where((catch > 0.0) & (capped | (not solve)), f * mean / catch, 1.0)
 
     alive, end = where(end > _SMALLEST, 1.0, 0.0), where(end > _SMALLEST, end, _SMALLEST)
     partial[_END_X], partial[_MEAN_X] = year.end_x * alive, year.mean_x
@@ -104,35 +102,34 @@ def _live_year(x: Lanes, wanted: Lanes, t: int, problem: Problem, solve: bool, b
 
 
 @inner
-def project(theta: Table, problem: Problem, solve: bool, busy: Mask) -> None:
+def project(theta: Table, work: ProductionWorkspace, solve: bool, busy: Mask) -> None:
     """Run the stock forward: with `solve` at the F that takes each catch, else at the F it holds.
 
     The search for F does not wait for a lane that is not `busy`.
     """
-    stock, catch = problem.stock, problem.data.catch
-    _apply_effects(theta, problem)
-    _exert_effort(problem)
+    stock, catch = work.stock, work.data.catch
+    _apply_effects(theta, work)
+    _exert_effort(work)
     per_k, x = exp(-theta[LOG_K]), exp(theta[LOG_B1])
     for t in range(catch.size):
-        x = _live_year(x, catch[t] * per_k, t, problem, solve, busy)
+        x = _project_year(x, catch[t] * per_k, t, work, solve, busy)
     stock.level[AT_START, catch.size] = x
     for t in range(catch.size):
         stock.partial[t, _UNTAKEN] = 0.0 if solve else -log_near(stock.level[SUPPLY, t], 1.0, 0.0)
 
 
 @inner
-def differentiate(column: int, problem: Problem) -> None:
+def differentiate(column: int, work: ProductionWorkspace) -> None:
     """Fill one column of the slopes, holding each catch that sets F at what was observed."""
-    stock, model = problem.stock, problem.model
+    stock, model = work.stock, work.model
     slope, level = stock.slope, stock.level
     gap = column == slope.shape[1] - 1
-    by_k, by_gap, x = 1.0 * (column == LOG_K), 1.0 * gap, 1.0 * (column == LOG_B1)
+    by_k, by_gap = 1.0 if column == LOG_K else 0.0, 1.0 if gap else 0.0
+    x, by_log_r = 1.0 if column == LOG_B1 else 0.0, 1.0 if column == LOG_R else 0.0
     on_r = column >= EFFECTS and not gap and model.role[column - EFFECTS] == ON_R
     for t in range(len(stock.partial)):
-        partial, by_r = (
-            stock.partial[t],
-            stock.effect[column, t] if on_r else 1.0 * (column == LOG_R),
-        )
+        partial = stock.partial[t]
+        by_r = stock.effect[column, t] if on_r else by_log_r
         at_same_f = partial[_MEAN_X] * x + partial[_MEAN_R] * by_r
         f = (partial[_UNTAKEN] * by_gap - by_k - at_same_f) * partial[_RESPONSE]
         if model.by_effort and not gap:

@@ -10,43 +10,52 @@ from pydantic import Field
 
 from fishery_math.arrays import Array, Flags
 from mse.core.data import Data
+from mse.core.diagnostics import Diagnostic, failure
 from mse.core.errors import BadKey
 from mse.core.estimate import Estimate
 from mse.core.ledger import Ledger
 from mse.core.places import spans
 from mse.core.streams import Streams
 from mse.core.view import View
-from mse.estimators.base import Assessment, Estimator, fit_warnings
+from mse.estimators.base import Assessment, Estimator, diagnose_search
 from mse.estimators.fitting import resampling
-from mse.estimators.pooled import FEWEST_OBSERVATIONS, GivesIntervals, Trials, bound_causes
-from mse.estimators.regression.problem import Problem
+from mse.estimators.pooled import FEWEST_OBSERVATIONS, GivesIntervals, Trials, diagnose_bounds
+from mse.estimators.regression.problem import RegressionProblem
 from mse.estimators.regression.solver import Solution
 
 
 class Regression(GivesIntervals, Estimator):
+    """An estimator that is a small regression, written in NumPy, with no stock to project."""
+
     real_data_only: ClassVar[tuple[str, ...]] = ("bootstrap", "jackknife")
     chunk_size = 256
-    caution: ClassVar[tuple[str, ...]] = ()  # said of every fit
+    diagnostics: ClassVar[tuple[Diagnostic, ...]] = ()  # of the method itself, for every sound fit
 
     exclude_years: list[int] = Field([], description="Leave their residuals out.")
     bootstrap: Trials = Field(0, description="Trials of the residual bootstrap, in `mse assess`.")
     jackknife: bool = Field(False, description="Refit without each year in turn, in `mse assess`.")
 
-    def formulate(self, data: Data) -> Problem:
+    @property
+    def makes_intervals(self) -> bool:
+        return self.bootstrap > 0
+
+    def formulate(self, data: Data) -> RegressionProblem:
+        """State the regression for each replicate of the data."""
         raise NotImplementedError
 
     def estimate(
-        self, view: View, theta: Array, found: dict[str, Array], flags: tuple[Flags, Flags]
+        self, view: View, theta: Array, quantities: dict[str, Array], flags: tuple[Flags, Flags]
     ) -> Estimate:
+        """Make a fit into an estimate. `flags` say whether it converged, and is on a bound."""
         raise NotImplementedError
 
     def complete(
-        self, assessment: Assessment, data: Data, problem: Problem, best: Solution
+        self, assessment: Assessment, data: Data, problem: RegressionProblem, best: Solution
     ) -> Assessment:
         """Add the method's own series, tables and warnings."""
         raise NotImplementedError
 
-    def problem(self, data: Data) -> Problem:
+    def problem(self, data: Data) -> RegressionProblem:
         problem, excluded = self.formulate(data), np.isin(data.years, self.exclude_years)
         return replace(problem, observed=np.where(excluded, np.nan, problem.observed))
 
@@ -81,14 +90,14 @@ class Regression(GivesIntervals, Estimator):
             nonlocal best
             problem = self.problem(view.data)
             best = problem.solve(best)
-            found = problem.quantities(best.theta)
+            quantities = problem.quantities(best.theta)
             is_sound = best.converged & ~best.on_bound.any(axis=1)
-            flags = is_sound & (found["msy"] > 0.0), best.on_bound.sum(axis=1) > 0
-            return self.estimate(view, best.theta, found, flags)
+            flags = is_sound & (quantities["msy"] > 0.0), best.on_bound.sum(axis=1) > 0
+            return self.estimate(view, best.theta, quantities, flags)
 
         return estimate
 
-    def _resampled(self, problem: Problem, best: Solution, seed: int) -> dict[str, Array]:
+    def _resampled(self, problem: RegressionProblem, best: Solution, seed: int) -> dict[str, Array]:
         fitted, seen = problem.predict(best.theta)[0], np.isfinite(problem.observed[0])
         scale = fitted if problem.proportional else np.ones(fitted.size)
         errors = (problem.observed[0] - fitted)[seen] / scale[seen]
@@ -103,23 +112,23 @@ class Regression(GivesIntervals, Estimator):
         return problem.quantities(trials.theta)
 
     def _jackknife(
-        self, problem: Problem, best: Solution, data: Data
+        self, problem: RegressionProblem, best: Solution, data: Data
     ) -> tuple[dict[str, Any], pd.DataFrame]:
         """One trial for each year, which is left out of the fit and then predicted from it."""
         left_out = np.flatnonzero(np.isfinite(problem.observed[0]))
         hidden = np.arange(data.years.size) == left_out[:, None]  # (trial, year)
         trials = replace(problem, observed=np.where(hidden, np.nan, problem.observed)).solve(best)
-        deterministic = np.full(data.years.size, np.nan)
-        deterministic[left_out] = problem.predict(trials.theta)[hidden]
+        predicted = np.full(data.years.size, np.nan)
+        predicted[left_out] = problem.predict(trials.theta)[hidden]
         table = pd.DataFrame(problem.quantities(trials.theta))
         errors = (table.std(ddof=0, skipna=False) * np.sqrt(left_out.size - 1)).to_dict()
         table.insert(0, "year_left_out", data.years[left_out])
-        found = {"jackknife_r_squared": problem.r_squared(deterministic), "standard_errors": errors}
-        return found, table
+        r_squared = problem.r_squared(predicted)
+        return {"jackknife_r_squared": r_squared, "standard_errors": errors}, table
 
     def assess(self, data: Data, seed: int) -> Assessment:
-        for year in set(self.exclude_years) - set(data.years):
-            raise BadKey("exclude_years", f"{year} is not in the data.")
+        if strays := [year for year in self.exclude_years if year not in data.years]:
+            raise BadKey("exclude_years", f"{strays[0]} is not in the data.")
         with np.errstate(all="ignore"):
             problem = self.problem(data)
             best = problem.solve()
@@ -128,33 +137,42 @@ class Regression(GivesIntervals, Estimator):
                 assessment = self._with_uncertainty(assessment, problem, best, data, seed)
             return self.complete(assessment, data, problem, best)
 
-    def _assessment(self, problem: Problem, best: Solution, data: Data) -> Assessment:
+    def _assessment(self, problem: RegressionProblem, best: Solution, data: Data) -> Assessment:
         observed, fitted = problem.observed[0], problem.predict(best.theta)[0]
         estimates = {name: float(x[0]) for name, x in problem.quantities(best.theta).items()}
         estimates["r_squared"] = problem.r_squared(fitted)
         estimates["sum_of_squares"] = float(np.nansum((observed - fitted) ** 2))
-        converged, has_peak = bool(best.converged[0]), estimates["msy"] > 0.0
         cures = {parameter.name: parameter.cure for parameter in problem.parameters}
-        causes = bound_causes(cures, best.on_bound[0])
-        warnings = fit_warnings(converged, [], [])
-        if converged and not has_peak:
-            warnings.append("The fitted yield has no maximum, so there is no MSY.")
+        diagnostics = [
+            *diagnose_bounds(cures, best.on_bound[0]),
+            *diagnose_search(best.converged[0]),
+        ]
+        if best.converged[0] and not estimates["msy"] > 0.0:
+            text = "The fitted yield has no maximum, so there is no MSY."
+            diagnostics.append(failure("no_msy", text))
         fits = pd.DataFrame({"series": problem.response, "year": data.years, "observed": observed})
         fits = fits.assign(fitted=fitted, residual=observed - fitted)
         series = pd.DataFrame({"year": data.years, "catch": data.catch[0]})
-        is_sound = converged and has_peak and not causes
-        warnings = list(self.caution) if is_sound else causes + warnings
-        return Assessment(self.method, is_sound, estimates, series, fits, warnings)
+        return Assessment(
+            self.method, estimates, series, fits, diagnostics or list(self.diagnostics)
+        )
 
     def _with_uncertainty(
-        self, assessment: Assessment, problem: Problem, best: Solution, data: Data, seed: int
+        self,
+        assessment: Assessment,
+        problem: RegressionProblem,
+        best: Solution,
+        data: Data,
+        seed: int,
     ) -> Assessment:
-        estimates, tables = dict(assessment.estimates), {}
         if self.bootstrap:
             trials = self._resampled(problem, best, seed)
-            tables["intervals"] = resampling.summarise(estimates, trials, self.confidence)
-            estimates["intervals"] = resampling.intervals(tables["intervals"])
+            assessment = resampling.with_intervals(assessment, trials, self.confidence)
         if self.jackknife:
-            found, tables["jackknife"] = self._jackknife(problem, best, data)
-            estimates |= found
-        return replace(assessment, estimates=estimates, tables=tables)
+            estimates, table = self._jackknife(problem, best, data)
+            assessment = replace(
+                assessment,
+                estimates={**assessment.estimates, **estimates},
+                tables={**assessment.tables, "jackknife": table},
+            )
+        return assessment

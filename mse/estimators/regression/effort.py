@@ -12,7 +12,7 @@ from mse.core.estimate import Estimate
 from mse.core.ledger import Ledger
 from mse.core.view import View
 from mse.estimators.base import EVERYTHING
-from mse.estimators.pooled import NO_INDEX
+from mse.estimators.pooled import NO_INDEX, effort_position
 from mse.estimators.regression.base import Regression
 from mse.estimators.regression.problem import mean_of
 
@@ -20,7 +20,7 @@ SHAPE_EXPONENTS = -0.9, 9.0  # the range of p = m - 1 that a shape may take
 
 
 class Rates(NamedTuple):
-    """By (replicate, year), over their means so that every parameter is of the order of 1."""
+    """The catch rate and effort by (replicate, year), over their means so that both are near 1."""
 
     cpue: Array
     effort: Array
@@ -29,7 +29,7 @@ class Rates(NamedTuple):
 
 
 def power(base: Array, exponent: Array | float) -> Array:
-    """Unlike `**`, this rounds the same way for one replicate as for many."""
+    """Raise to a power. Unlike `**`, this rounds the same way for one replicate as for many."""
     return np.exp(exponent * np.log(base))
 
 
@@ -39,7 +39,10 @@ def falling_weights(years: int) -> Array:
 
 
 def lagged_mean(values: Array, weights: Array, pad: bool) -> Array:
-    """With `pad`, the first known value stands for the years before it; else those are NaN."""
+    """The weighted mean of each year and those before it.
+
+    With `pad`, the first known value stands for the years before it. Otherwise those are NaN.
+    """
     early = np.full((len(values), 1), np.nan)
     if pad:
         known = np.isfinite(values)
@@ -53,7 +56,7 @@ def lagged_mean(values: Array, weights: Array, pad: bool) -> Array:
 
 
 def year_before(values: Array) -> Array:
-    """NaN in the first year."""
+    """The value of the year before, which is NaN in the first year."""
     return lagged_mean(values, np.array([0.0, 1.0]), pad=False)
 
 
@@ -62,7 +65,7 @@ def latest(values: Array) -> Array:
     return values[np.arange(len(values)), -1 - np.isfinite(values)[:, ::-1].argmax(axis=1)]
 
 
-def steady_share(load: Array, p: Array | float) -> Array:
+def equilibrium_depletion(load: Array, p: Array | float) -> Array:
     """Equilibrium biomass over K when F / r is `load`, carried on below 0 as a straight line is."""
     left = 1.0 - p * load
     general = np.sign(left) * power(np.abs(left), 1.0 / np.where(p == 0.0, 1.0, p))
@@ -70,6 +73,8 @@ def steady_share(load: Array, p: Array | float) -> Array:
 
 
 class OnEffort(Regression):
+    """A regression on one catch rate and its effort."""
+
     series: str | None = Field(None, description="Default: the effort, or else the first index.")
 
     def index_name(self, data: Data) -> str:
@@ -90,7 +95,7 @@ class OnEffort(Regression):
         name = self.index_name(data)
         if self.series is None and len(data.biomass_indices()) > 1:
             text = f"This method fits one series, here {name}. Set series to choose another."
-            ledger.say(text, doubtful=True)
+            ledger.warn("series_chosen", text)
         if data.indices[name].effort is None:
             ledger.say(f"Effort is taken as the whole catch over {name}.")
         super().account(data, ledger)
@@ -101,8 +106,8 @@ class OnEffort(Regression):
         return Rates(cpue / mean_of(cpue), effort / mean_of(effort), mean_of(cpue), mean_of(effort))
 
     def provides(self, data: Data) -> frozenset[str]:
-        rates = [name for name, index in data.indices.items() if index.kind == "cpue"]
-        return EVERYTHING if rates[:1] == [self.index_name(data)] else EVERYTHING - {"effort"}
+        has_effort = effort_position(data, [self.index_name(data)]) is not None
+        return EVERYTHING if has_effort else EVERYTHING - {"effort"}
 
 
 def relative_estimate(

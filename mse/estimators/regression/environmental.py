@@ -25,10 +25,10 @@ from mse.estimators.regression.effort import (
     latest,
     relative_estimate,
 )
-from mse.estimators.regression.links import NEED_POSITIVE, Form, Link, stage_weights
-from mse.estimators.regression.problem import Parameter, Problem, mean_of
+from mse.estimators.regression.links import NEED_POSITIVE, EnvironmentalLink, Form, stage_weights
+from mse.estimators.regression.problem import Coefficient, RegressionProblem, mean_of
 from mse.estimators.regression.solver import Solution
-from mse.estimators.regression.surface import Course, Surface
+from mse.estimators.regression.surface import Surface, SurfaceModel
 
 
 class Environmental(OnEffort):
@@ -92,9 +92,14 @@ class Environmental(OnEffort):
         return data.covariates[self.variable], data.covariates[second]
 
     def check(self, data: Data) -> None:
-        keys = {"variable": self.abundance, "catchability_variable": self.catchability}
-        for key, form in keys.items():
-            name = getattr(self, key) or self.variable
+        for key, name, form in (
+            ("variable", self.variable, self.abundance),
+            (
+                "catchability_variable",
+                self.catchability_variable or self.variable,
+                self.catchability,
+            ),
+        ):
             check_covariate(data, name, key)
             if form in NEED_POSITIVE and (data.covariates[name] <= 0.0).any():
                 raise BadKey(
@@ -102,20 +107,20 @@ class Environmental(OnEffort):
                 )
         super().check(data)
 
-    def _rivals(self, data: Data) -> dict[str, Array]:
+    def _other_efforts(self, data: Data) -> dict[str, Array]:
         """The other fleets' effort."""
         efforts = {name: index.effort for name, index in data.indices.items()}
         return {n: e for n, e in efforts.items() if e is not None and n != self.index_name(data)}
 
     def draws_on(self, data: Data) -> set[str]:
-        return super().draws_on(data) | set(self._rivals(data))
+        return super().draws_on(data) | set(self._other_efforts(data))
 
     def account(self, data: Data, ledger: Ledger) -> None:
-        if rivals := list(self._rivals(data)):
+        if others := list(self._other_efforts(data)):
             text = (
                 f"times other_fleets ({self.other_fleets:g}), added to the effort that is fitted."
             )
-            ledger.say(text, listed(rivals))
+            ledger.say(text, listed(others))
         lags = {self.index_name(data): self._effort_years, self.variable: self._weights.size}
         for name in (name for name, years in lags.items() if years > 1):
             ledger.say(
@@ -129,31 +134,34 @@ class Environmental(OnEffort):
 
     def _surface(self, data: Data, theta: Array) -> Surface:
         v, v_catchability = self._variables(data)
-        links = Link.of(self.abundance, v), Link.of(self.catchability, v_catchability)
+        links = (
+            EnvironmentalLink.of(self.abundance, v),
+            EnvironmentalLink.of(self.catchability, v_catchability),
+        )
         return Surface(self.model, *links, self.rates(data), theta)
 
     def provides(self, data: Data) -> frozenset[str]:
         return super().provides(data) - {"scale"}
 
-    def _course(self, data: Data) -> Course:
+    def _surface_model(self, data: Data) -> SurfaceModel:
         surface, (v, v_catchability) = self._surface(data, np.empty(0)), self._variables(data)
-        rates, rivals = surface.rates, sum(self._rivals(data).values(), np.zeros(v.shape))
+        rates, others = surface.rates, sum(self._other_efforts(data).values(), np.zeros(v.shape))
         per_cpue = rates.effort * rates.effort_unit if self.response == "catch" else 1.0
-        return Course(
+        return SurfaceModel(
             surface,
             lagged_mean(v, self._weights, pad=True),
             v_catchability,
             # The first known effort stands for the years before it, each under its own catchability.
             effort=lagged_mean(rates.effort, np.ones(1), pad=True),
-            other_effort=self.other_fleets * rivals / rates.effort_unit,
+            other_effort=self.other_fleets * others / rates.effort_unit,
             effort_weights=falling_weights(self._effort_years),
             unit=rates.cpue_unit * per_cpue,
         )
 
-    def _parameters(self, surface: Surface) -> list[Parameter]:
+    def _parameters(self, surface: Surface) -> list[Coefficient]:
         """The three starts have no effect of the environment, and opposed effects either way."""
         decay = None if self.decay is None else np.log(self.decay * surface.rates.effort_unit)
-        shape = Parameter("the shape", *SHAPE_EXPONENTS, [1.0] * 3, "Set shape.")
+        shape = Coefficient("the shape", *SHAPE_EXPONENTS, [1.0] * 3, "Set shape.")
         if self.model == "additive":  # then it is a scale, in mean catch rates
             shape = shape._replace(
                 lower=0.0, upper=100.0, name="the additive scale", cure="Set decay."
@@ -163,20 +171,20 @@ class Environmental(OnEffort):
         elif self.shape is not None:
             shape = shape.fixed_at(self.shape - 1.0)
         return [
-            Parameter("abundance", -100.0, 100.0, starts=[1.5] * 3),  # in mean catch rates
+            Coefficient("abundance", -100.0, 100.0, starts=[1.5] * 3),  # in mean catch rates
             surface.abundance.parameter("the link to abundance", starts=[0.0, 0.7, -0.7]),
             surface.catchability.parameter("the link to catchability", starts=[0.0, -0.7, 0.7]),
-            Parameter("the effect of effort", -12.0, 5.0, starts=[-1.0] * 3).fixed_at(decay),
+            Coefficient("the effect of effort", -12.0, 5.0, starts=[-1.0] * 3).fixed_at(decay),
             shape,
         ]
 
-    def formulate(self, data: Data) -> Problem:
-        course = self._course(data)
-        parameters = self._parameters(course.surface)
+    def formulate(self, data: Data) -> RegressionProblem:
+        model = self._surface_model(data)
+        parameters = self._parameters(model.surface)
         proportional = self.residuals == "proportional"
-        return Problem(self.response, course.observed, course, parameters, proportional)
+        return RegressionProblem(self.response, model.observed, model, parameters, proportional)
 
-    def _foreseen(self, view: View, name: str) -> Array:
+    def _forecast(self, view: View, name: str) -> Array:
         """A variable through the advice year: as observed, then decaying toward its mean."""
         series = np.hstack([view.data.covariates[name], view.data.outlook[name]])
         mean, years = mean_of(series), view.year - view.data.years[0] + 1
@@ -189,11 +197,11 @@ class Environmental(OnEffort):
         return mean + np.column_stack(columns)
 
     def estimate(
-        self, view: View, theta: Array, found: dict[str, Array], flags: tuple[Flags, Flags]
+        self, view: View, theta: Array, quantities: dict[str, Array], flags: tuple[Flags, Flags]
     ) -> Estimate:
         surface = self._surface(view.data, theta)
-        v = lagged_mean(self._foreseen(view, self.variable), self._weights, pad=True)
-        v_catchability = self._foreseen(view, self.catchability_variable or self.variable)
+        v = lagged_mean(self._forecast(view, self.variable), self._weights, pad=True)
+        v_catchability = self._forecast(view, self.catchability_variable or self.variable)
         optimum = surface.optimum(v[:, -1:], v_catchability[:, -1:])
         # The last catch rate, moved by what the environment has done since to catchability.
         y = surface.y(v_catchability)
@@ -202,7 +210,7 @@ class Environmental(OnEffort):
         return relative_estimate(view, cpue, {name: x[:, 0] for name, x in optimum.items()}, flags)
 
     def _r_squared_without(self, data: Data) -> float:
-        """Of the same model with no environment."""
+        """The r squared of the same model with no environment."""
         plain = self.model_copy(update={"abundance": "none", "catchability": "none"}).problem(data)
         return plain.r_squared(plain.predict(plain.solve().theta)[0])
 
@@ -213,7 +221,7 @@ class Environmental(OnEffort):
         return pd.DataFrame({self.variable: grid[0], **_at_msy(surface, grid, v_catchability)})
 
     def complete(
-        self, assessment: Assessment, data: Data, problem: Problem, best: Solution
+        self, assessment: Assessment, data: Data, problem: RegressionProblem, best: Solution
     ) -> Assessment:
         surface, (v, v_catchability) = self._surface(data, best.theta), self._variables(data)
         yearly = _at_msy(surface, lagged_mean(v, self._weights, pad=True), v_catchability)

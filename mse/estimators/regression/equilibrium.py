@@ -13,25 +13,27 @@ from pydantic import Field
 
 from fishery_math.arrays import Array, Flags
 from fishery_math.equations.surplus import exponent_of
+from fishery_math.numerics.roots import find_root
 from mse.core.data import Data
+from mse.core.diagnostics import warning
 from mse.core.errors import BadKey
 from mse.core.estimate import Estimate
 from mse.core.options import Count, Either
 from mse.core.view import View
 from mse.estimators.base import Assessment
-from mse.estimators.pooled import FreeShape, contrast_warnings
+from mse.estimators.pooled import FreeShape, diagnose_contrast
 from mse.estimators.regression.effort import (
     SHAPE_EXPONENTS,
     OnEffort,
     Rates,
+    equilibrium_depletion,
     falling_weights,
     lagged_mean,
     latest,
     power,
     relative_estimate,
-    steady_share,
 )
-from mse.estimators.regression.problem import Parameter, Problem
+from mse.estimators.regression.problem import Coefficient, RegressionProblem
 from mse.estimators.regression.solver import Solution
 
 
@@ -50,19 +52,20 @@ def _turning(p: Array, beta: Array) -> Array:
     )
 
 
-def _share(load: Array, p: Array, beta: Array) -> Array:
+def _depletion(load: Array, p: Array, beta: Array) -> Array:
     """The x that goes with an effort, on the branch that the unfished stock is on."""
     if not beta.any():
-        return steady_share(load, p)
-    low, high = np.log(np.nan_to_num(_turning(p, beta), nan=1e-30)) + 0.0 * load, 0.0 * load
-    for _ in range(58):  # bisect ln x down to its last bit
-        middle = 0.5 * (low + high)
-        above = _load(np.exp(middle), p, beta) < load
-        low, high = np.where(above, low, middle), np.where(above, middle, high)
-    return np.exp(high)
+        return equilibrium_depletion(load, p)
+    least = np.nan_to_num(_turning(p, beta), nan=1e-30) + 0.0 * load
+
+    def spare_load(minus_log_x: Array) -> Array:
+        return load - _load(np.exp(-minus_log_x), p, beta)
+
+    # The search takes differences of this, so it is solved to the last bits.
+    return np.exp(-find_root(spare_load, np.zeros(least.shape), -np.log(least), tolerance=1e-14))
 
 
-class _Curve(NamedTuple):
+class _ProductionCurve(NamedTuple):
     """One set of parameters for each row, as columns, in the units of `Rates`."""
 
     top: Array  # U0
@@ -71,7 +74,7 @@ class _Curve(NamedTuple):
     beta: Array
 
     @classmethod
-    def of(cls, theta: Array) -> "_Curve":
+    def of(cls, theta: Array) -> "_ProductionCurve":
         log_top, log_reach, p, beta = (column.copy() for column in theta.T[:, :, None])
         return cls(np.exp(log_top), np.exp(log_reach), p, beta)
 
@@ -81,7 +84,7 @@ class _Curve(NamedTuple):
         return cpue, rates.effort_unit * self.reach * _load(x, self.p, self.beta)
 
 
-class _Steady(NamedTuple):
+class _EquilibriumModel(NamedTuple):
     """Each year as a point on the curve."""
 
     rates: Rates
@@ -103,11 +106,11 @@ class _Steady(NamedTuple):
         return np.where(np.isfinite(self.rates.cpue + self.effort), self.unit * scaled, np.nan)
 
     def predict(self, theta: Array) -> Array:
-        top, reach, p, beta = _Curve.of(theta)
+        top, reach, p, beta = _ProductionCurve.of(theta)
         if self.response == "effort":
             x = power(self.rates.cpue / top, 1.0 / (1.0 + beta))
             return self.unit * reach * _load(x, p, beta)
-        x = _share(self.effort / reach, p, beta)
+        x = _depletion(self.effort / reach, p, beta)
         return self.unit * top * (x * power(x, beta) if beta.any() else x)
 
     def _status(self, cpue_msy: Array, effort_msy: Array, beta: Array) -> dict[str, Array]:
@@ -118,10 +121,10 @@ class _Steady(NamedTuple):
         return {"b_over_b_msy": biomass, "f_over_f_msy": relative_effort * relative_cpue / biomass}
 
     def quantities(self, theta: Array) -> dict[str, Array]:
-        curve = _Curve.of(theta)
+        curve = _ProductionCurve.of(theta)
         cpue_msy, effort_msy = curve.point(_turning(curve.p, -np.ones(1)), self.rates)
         cpue_critical, effort_critical = curve.point(_turning(curve.p, curve.beta), self.rates)
-        found = {
+        quantities = {
             "cpue_unfished": self.rates.cpue_unit * curve.top,
             "shape": 1.0 + curve.p,
             "beta": curve.beta,
@@ -133,15 +136,20 @@ class _Steady(NamedTuple):
             "yield_critical": cpue_critical * effort_critical,
             **self._status(cpue_msy, effort_msy, curve.beta),
         }
-        return {k: v[:, 0] for k, v in found.items() if self.can_collapse or "critical" not in k}
+        return {
+            k: v[:, 0] for k, v in quantities.items() if self.can_collapse or "critical" not in k
+        }
 
 
 class Equilibrium(OnEffort):
     """A production curve fitted as if the stock were always in equilibrium with its effort."""
 
-    caution = (
-        "An equilibrium fit counts the fishing down of a stock as production, and so usually "
-        "overestimates MSY and the effort for it. Compare with the method production.",
+    diagnostics = (
+        warning(
+            "assumes_equilibrium",
+            "An equilibrium fit counts the fishing down of a stock as production, and so usually "
+            "overestimates MSY and the effort for it. Compare with the method production.",
+        ),
     )
 
     type: Literal["equilibrium"]
@@ -167,52 +175,52 @@ class Equilibrium(OnEffort):
         if np.nanmax(effort) - np.nanmin(effort) <= 1e-9:
             raise BadKey("", "the effort is constant, so nothing shows how the stock answers it.")
 
-    def _parameters(self, rates: Rates) -> list[Parameter]:
+    def _parameters(self, rates: Rates) -> list[Coefficient]:
         """The search starts a little above the highest catch rate, from a steep curve and a flat one."""
         log_top = np.log(np.nanmax(rates.cpue, axis=1, keepdims=True)) + 0.1
         p = None if self.shape == "estimate" else exponent_of(self.shape)
         beta = None if isinstance(self.beta, str) else self.beta
         return [
-            Parameter("the unfished catch rate", -5.0, 5.0, starts=[log_top, log_top]),  # ln U0
-            Parameter("the effort at MSY", -5.0, 7.0, starts=[1.5, 3.0]),  # ln f0
-            Parameter("the shape", *SHAPE_EXPONENTS, [1.0, 1.0], "Set shape.").fixed_at(p),
-            Parameter("beta", -0.95, 5.0, [0.1, 0.1], "Set beta.").fixed_at(beta),
+            Coefficient("the unfished catch rate", -5.0, 5.0, starts=[log_top, log_top]),  # ln U0
+            Coefficient("the effort at MSY", -5.0, 7.0, starts=[1.5, 3.0]),  # ln f0
+            Coefficient("the shape", *SHAPE_EXPONENTS, [1.0, 1.0], "Set shape.").fixed_at(p),
+            Coefficient("beta", -0.95, 5.0, [0.1, 0.1], "Set beta.").fixed_at(beta),
         ]
 
-    def formulate(self, data: Data) -> Problem:
+    def formulate(self, data: Data) -> RegressionProblem:
         rates = self.rates(data)
         effort = lagged_mean(rates.effort, falling_weights(self.averaging_years), pad=False)
         response = self.response or ("cpue" if self.beta == 0.0 else "effort")
         can_collapse = self.beta == "estimate" or float(self.beta) < 0.0
-        model = _Steady(rates, effort, response, can_collapse)
-        return Problem(response, model.observed, model, self._parameters(rates))
+        model = _EquilibriumModel(rates, effort, response, can_collapse)
+        return RegressionProblem(response, model.observed, model, self._parameters(rates))
 
     def estimate(
-        self, view: View, theta: Array, found: dict[str, Array], flags: tuple[Flags, Flags]
+        self, view: View, theta: Array, quantities: dict[str, Array], flags: tuple[Flags, Flags]
     ) -> Estimate:
         rates = self.rates(view.data)
-        return relative_estimate(view, latest(rates.cpue * rates.cpue_unit), found, flags)
+        return relative_estimate(view, latest(rates.cpue * rates.cpue_unit), quantities, flags)
 
     def complete(
-        self, assessment: Assessment, data: Data, problem: Problem, best: Solution
+        self, assessment: Assessment, data: Data, problem: RegressionProblem, best: Solution
     ) -> Assessment:
         rates = self.rates(data)
         effort, cpue = (rates.effort * rates.effort_unit)[0], (rates.cpue * rates.cpue_unit)[0]
         trend = problem.predict(best.theta)[0] if problem.response == "cpue" else rates.cpue[0]
-        warnings = assessment.warnings + contrast_warnings(trend)
+        diagnostics = [*assessment.diagnostics, *diagnose_contrast(trend)]
         if np.nanmax(effort) > assessment.estimates.get("effort_critical", np.inf):
             text = "Effort has been above the critical level, where the stock cannot persist."
-            warnings.append(text)
+            diagnostics.append(warning("critical_effort", text))
         widest = 2.0 * max(np.nanmax(effort), assessment["effort_msy"])
         return replace(
             assessment,
             series=assessment.series.assign(effort=effort, cpue=cpue),
             tables={**assessment.tables, "curve": _yield_curve(best.theta, rates, widest)},
-            diagnostics=warnings,
+            diagnostics=diagnostics,
         )
 
 
 def _yield_curve(theta: Array, rates: Rates, widest: float) -> pd.DataFrame:
-    """From the unfished stock down to 1% of it, or as far as an effort of `widest`."""
-    [cpue], [effort] = _Curve.of(theta).point(np.linspace(1.0, 0.01, 199), rates)
+    """Yield against effort, from the unfished stock down to 1% of it or to an effort of `widest`."""
+    [cpue], [effort] = _ProductionCurve.of(theta).point(np.linspace(1.0, 0.01, 199), rates)
     return pd.DataFrame({"effort": effort, "yield": effort * cpue})[effort < widest]

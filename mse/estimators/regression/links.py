@@ -6,14 +6,14 @@ import numpy as np
 
 from fishery_math.arrays import Array
 from mse.estimators.regression.effort import power
-from mse.estimators.regression.problem import Parameter, mean_of
+from mse.estimators.regression.problem import Coefficient, mean_of
 
 Form = Literal["none", "proportional", "power", "linear", "parabolic", "ricker", "exponential"]
 NEED_POSITIVE = ("proportional", "power", "parabolic", "ricker")
 _STRONGEST = 30.0  # a bound on the parameter c, far beyond any real effect
 
 
-class Link(NamedTuple):
+class EnvironmentalLink(NamedTuple):
     """A function of V that is `level` at the variable's mean, with at most one more parameter."""
 
     form: Form
@@ -21,15 +21,15 @@ class Link(NamedTuple):
     spread: Array
 
     @classmethod
-    def of(cls, form: Form, values: Array) -> "Link":
+    def of(cls, form: Form, values: Array) -> "EnvironmentalLink":
         return cls(form, mean_of(values), np.sqrt(mean_of((values - mean_of(values)) ** 2)))
 
     @property
     def has_parameter(self) -> bool:
         return self.form not in ("none", "proportional")
 
-    def parameter(self, name: str, starts: list[float]) -> Parameter:
-        return Parameter(name, -_STRONGEST, _STRONGEST, starts).fixed_at(
+    def parameter(self, name: str, starts: list[float]) -> Coefficient:
+        return Coefficient(name, -_STRONGEST, _STRONGEST, starts).fixed_at(
             None if self.has_parameter else 0.0
         )
 
@@ -47,8 +47,10 @@ class Link(NamedTuple):
         return ratio * (level + c * (1.0 - ratio))  # a proportional link has c = 0
 
     def coefficients(self, level: Array, c: Array, unit: Array) -> dict[str, Array]:
-        """Of `unit` times the function, in the paper's forms: a, b V, b V^c, a + b V, a V - b V^2,
-        a V exp(-b V); and a exp(b V)."""
+        """The coefficients of `unit` times the function, in the paper's forms.
+
+        Those are a, b V, b V^c, a + b V, a V - b V^2, a V exp(-b V) and a exp(b V).
+        """
         level, mean, slope = unit * level, self.mean, c / self.spread
         return {
             "none": {"a": level},

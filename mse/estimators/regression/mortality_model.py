@@ -9,7 +9,7 @@ import numpy as np
 
 from fishery_math.arrays import Array
 from mse.estimators.regression.effort import latest, year_before
-from mse.estimators.regression.problem import Parameter, mean_of
+from mse.estimators.regression.problem import Coefficient, mean_of
 
 LEAST_F = 0.01  # biomass is yield over F, which means nothing as F nears 0
 LEAST_M = 1e-3
@@ -39,19 +39,22 @@ class YieldsAndZ(NamedTuple):
         usable = np.isfinite(self.z + self.last_z if self.dynamic else self.z)
         return np.where(usable, self.catch, np.nan)
 
-    def parameters(self, r: float | None, k: float | None, m: float | None) -> list[Parameter]:
-        """Any that is given is fixed. A start has M at half the least Z, and MSY at the mean catch."""
+    def parameters(self, r: float | None, k: float | None, m: float | None) -> list[Coefficient]:
+        """The parameters, of which any that is given is fixed.
+
+        A start has M at half the least Z, and MSY at the mean catch.
+        """
         least_z = np.fmin.reduce(self.z, axis=1, keepdims=True)
-        usual_f = mean_of(self.z) - 0.5 * least_z
-        rates = [2.0 * usual_f, 5.0 * usual_f]  # as if fished at F of MSY, and well below it
-        log_r = Parameter(
+        typical_f = mean_of(self.z) - 0.5 * least_z
+        rates = [2.0 * typical_f, 5.0 * typical_f]  # as if fished at F of MSY, and well below it
+        log_r = Coefficient(
             "r", np.log(_R_BOUNDS[0]), np.log(_R_BOUNDS[1]), [np.log(x) for x in rates], "Set r."
         )
-        log_k = Parameter("K", *_LOG_K_BOUNDS, [np.log(4.0 / x) for x in rates], "Set k.")
+        log_k = Coefficient("K", *_LOG_K_BOUNDS, [np.log(4.0 / x) for x in rates], "Set k.")
         return [
             log_r.fixed_at(None if r is None else np.log(r)),
             log_k.fixed_at(None if k is None else np.log(k / self.unit)),
-            Parameter("M", LEAST_M, least_z - LEAST_F, [0.5 * least_z] * 2, _SET_M).fixed_at(m),
+            Coefficient("M", LEAST_M, least_z - LEAST_F, [0.5 * least_z] * 2, _SET_M).fixed_at(m),
         ]
 
     def predict(self, theta: Array) -> Array:
@@ -63,7 +66,7 @@ class YieldsAndZ(NamedTuple):
         return self.unit * f * _grown(last_biomass, r, k, self.last_catch)
 
     def linearised_scale(self, theta: Array) -> Array:
-        """Of the residuals, since eq. 8 regresses yield over F and chooses M for the best r squared."""
+        """What divides the residuals, since eq. 8 regresses yield over F and maximises r squared."""
         f = self.z - _columns(theta)[2]
         biomass = self.catch / self.unit / f
         return self.unit * f * np.sqrt(mean_of((biomass - mean_of(biomass)) ** 2))
@@ -102,7 +105,7 @@ def next_year(biomass: Array, r: Array, k: Array, catch: Array) -> Array:
 
 
 def filtered_biomass(catches: Array, fs: Array, r: Array, k: Array) -> Array:
-    """At the start of the year after the data, which are by (replicate, year).
+    """The biomass at the start of the year after the data, which are by (replicate, year).
 
     Yield over F alone would feed on itself: a catch curve is slow to show a cut in F, so a cut in
     catch looks like a fall in the stock. It only nudges the model's own prediction, and less so when F

@@ -13,12 +13,12 @@ Column = Array | float  # (replicate, 1), or one number for all
 
 
 def mean_of(values: Array) -> Array:
-    """Of what is finite in each row, as a column."""
+    """The mean of what is finite in each row, as a column."""
     seen = np.isfinite(values)
     return np.where(seen, values, 0.0).sum(axis=1, keepdims=True) / seen.sum(axis=1, keepdims=True)
 
 
-class Equations(Protocol):
+class RegressionModel(Protocol):
     """A model on its data. Theta is by (replicate, parameter), or is many thetas for one data set."""
 
     def predict(self, theta: Array) -> Array:
@@ -28,33 +28,33 @@ class Equations(Protocol):
         """What is reported, by replicate."""
 
 
-class Parameter(NamedTuple):
+class Coefficient(NamedTuple):
     name: str  # as a warning calls it
     lower: Column
     upper: Column
     starts: Sequence[Column]  # its value in each cold start
     cure: str = "Use a simpler model, or data with more contrast."  # if it ends on a bound
 
-    def fixed_at(self, value: Column | None) -> "Parameter":
-        """Left free by None."""
+    def fixed_at(self, value: Column | None) -> "Coefficient":
+        """This parameter held at `value`, or left free if that is None."""
         return self if value is None else self._replace(lower=value, upper=value)
 
 
 @dataclass(frozen=True)
-class Problem:
+class RegressionProblem:
     response: str
     observed: Array  # (replicate, year), NaN where it is not used
-    equations: Equations
-    parameters: list[Parameter]
+    model: RegressionModel
+    parameters: list[Coefficient]
     proportional: bool = False
-    simpler: "Problem | None" = None  # whose solution is the first start
+    simpler: "RegressionProblem | None" = None  # whose solution is the first start
     scale: Callable[[Array], Array] | None = None  # of the residuals; default the mean response
 
     def predict(self, theta: Array) -> Array:
-        return self.equations.predict(theta)
+        return self.model.predict(theta)
 
     def quantities(self, theta: Array) -> dict[str, Array]:
-        return self.equations.quantities(theta)
+        return self.model.quantities(theta)
 
     def residuals(self, theta: Array) -> Array:
         fitted = self.predict(theta)
@@ -69,20 +69,20 @@ class Problem:
         return np.hstack([np.broadcast_to(column, shape) for column in columns]).astype(float)
 
     def solve(self, earlier: Solution | None = None) -> Solution:
-        """From the earlier solution, and where that fails or there is none, from every start."""
+        """Fit from the earlier solution, and where that fails or there is none, from every start."""
         lower = self._theta([parameter.lower for parameter in self.parameters])
         upper = self._theta([parameter.upper for parameter in self.parameters])
         starts = [self._theta(start) for start in zip(*(p.starts for p in self.parameters))]
-        wanted = np.ones(len(lower), dtype=bool)
+        pending = np.ones(len(lower), dtype=bool)
         if earlier is None:
             starts = [self.simpler.solve().theta, *starts] if self.simpler else starts
-            best = minimise(self.residuals, starts.pop(0), lower, upper, wanted)
+            best = minimise(self.residuals, starts.pop(0), lower, upper, pending)
         else:
             warm = np.where(earlier.converged[:, None], earlier.theta, starts[0])
-            best = minimise(self.residuals, warm, lower, upper, wanted)
-            wanted = ~best.converged | best.on_bound.any(axis=1)
-        for start in starts if wanted.any() else []:
-            best = best_of(best, minimise(self.residuals, start, lower, upper, wanted), wanted)
+            best = minimise(self.residuals, warm, lower, upper, pending)
+            pending = ~best.converged | best.on_bound.any(axis=1)
+        for start in starts if pending.any() else []:
+            best = best_of(best, minimise(self.residuals, start, lower, upper, pending), pending)
         return best
 
     def r_squared(self, fitted: Array) -> float:

@@ -9,23 +9,26 @@ from pydantic import Field
 from fishery_math.arrays import Array, Flags
 from fishery_math.equations import surplus
 from mse.core.data import Data
+from mse.core.diagnostics import failure, warning
 from mse.core.estimate import Estimate
 from mse.core.view import View
 from mse.estimators.base import Assessment
-from mse.estimators.pooled import contrast_warnings, surplus_estimate
+from mse.estimators.pooled import diagnose_contrast, surplus_estimate
 from mse.estimators.regression.effort import OnEffort, Rates, lagged_mean, latest, year_before
-from mse.estimators.regression.problem import Parameter, Problem
+from mse.estimators.regression.problem import Coefficient, RegressionProblem
 from mse.estimators.regression.solver import Solution
 
 _UNBOUNDED = 1e3  # the regression is linear, and needs no bounds
 _UNSTABLE_R = 2.0  # from here up, an unfished stock that grows in yearly steps never settles
-_TOO_FAST = (
+_TOO_FAST = failure(
+    "unstable_r",
     f"The regression gives an impossible r, of {_UNSTABLE_R:g} or more. Noise in the catch rate "
-    "inflates r, because the rate is on both sides of the regression. Use production."
+    "inflates r, because the rate is on both sides of the regression. Use production.",
 )
-_WRONG_SIGN = (
+_WRONG_SIGN = failure(
+    "wrong_sign",
     "The regression gives an impossible r, K or q, which is not above 0. Too little contrast, a "
-    "noisy catch rate or years of collapse can each do this. Use production."
+    "noisy catch rate or years of collapse can each do this. Use production.",
 )
 
 
@@ -65,7 +68,12 @@ class _Changes(NamedTuple):
 class ProcessError(OnEffort):
     """Takes the catch rates as exact, and puts all the error in the stock's growth."""
 
-    caution = ("A process-error fit is imprecise if the index is noisy. Compare with production.",)
+    diagnostics = (
+        warning(
+            "assumes_exact_index",
+            "A process-error fit is imprecise if the index is noisy. Compare with production.",
+        ),
+    )
 
     type: Literal["process_error"]
     variant: Literal["walters_hilborn", "schnute"] = Field("walters_hilborn", description="Whose.")
@@ -74,10 +82,10 @@ class ProcessError(OnEffort):
     def _growth(self) -> surplus.Growth:
         return surplus.Growth(1.0, self.variant == "walters_hilborn", 3.0)
 
-    def _biomass(self, data: Data, found: dict[str, Array]) -> Array:
-        """By (replicate, year + 1) at the start of the year, projected where no rate is known."""
-        r, k, rates = found["r"].copy(), found["k"].copy(), self.rates(data)
-        seen, path = rates.cpue * rates.cpue_unit / found["q"][:, None], [k]
+    def _biomass(self, data: Data, quantities: dict[str, Array]) -> Array:
+        """The biomass by (replicate, year + 1) at the start of the year, projected across any gap."""
+        r, k, rates = quantities["r"].copy(), quantities["k"].copy(), self.rates(data)
+        seen, path = rates.cpue * rates.cpue_unit / quantities["q"][:, None], [k]
         for level, catch in zip(seen.T, data.catch.T.copy()):
             if not self._growth.discrete:  # the rate is the year's mean: step half a year back
                 level = level - 0.5 * (r * level * (1.0 - level / k) - catch)
@@ -85,7 +93,7 @@ class ProcessError(OnEffort):
             path.append(surplus.fish_year(path[-1], r, k, catch, True, self._growth)[2])
         return np.column_stack(path)
 
-    def formulate(self, data: Data) -> Problem:
+    def formulate(self, data: Data) -> RegressionProblem:
         rates = self.rates(data)
         ratio = rates.cpue / year_before(rates.cpue)
         if self.variant == "schnute":  # the log change, against the means of the two years
@@ -94,34 +102,37 @@ class ProcessError(OnEffort):
             change, weights = ratio - 1.0, np.array([0.0, 1.0])
         crowding = lagged_mean(rates.cpue, weights, pad=False)
         pressure = lagged_mean(rates.effort, weights, pad=False)
-        return Problem(
+        return RegressionProblem(
             "change in catch rate",
             np.where(np.isfinite(crowding + pressure), change, np.nan),
             _Changes(rates, crowding, pressure, self._growth),
-            [Parameter(name, -_UNBOUNDED, _UNBOUNDED, [0.0]) for name in ("r", "r / (q K)", "q")],
+            [Coefficient(name, -_UNBOUNDED, _UNBOUNDED, [0.0]) for name in ("r", "r / (q K)", "q")],
         )
 
     def estimate(
-        self, view: View, theta: Array, found: dict[str, Array], flags: tuple[Flags, Flags]
+        self, view: View, theta: Array, quantities: dict[str, Array], flags: tuple[Flags, Flags]
     ) -> Estimate:
-        biomass = self._biomass(view.data, found)[:, -1].copy()
+        biomass = self._biomass(view.data, quantities)[:, -1].copy()
         return surplus_estimate(
-            view, biomass, (found["r"].copy(), found["k"], found["q"]), self._growth, flags
+            view,
+            biomass,
+            (quantities["r"].copy(), quantities["k"], quantities["q"]),
+            self._growth,
+            flags,
         )
 
     def complete(
-        self, assessment: Assessment, data: Data, problem: Problem, best: Solution
+        self, assessment: Assessment, data: Data, problem: RegressionProblem, best: Solution
     ) -> Assessment:
         biomass = self._biomass(data, problem.quantities(best.theta))[0]
         if not assessment["msy"] > 0.0:
             wrong = _TOO_FAST if (best.theta > 0.0).all() else _WRONG_SIGN
-            return replace(assessment, converged=False, diagnostics=[wrong])
+            return replace(assessment, diagnostics=[wrong])
         estimates = {**assessment.estimates, "b_over_b_msy": biomass[-1] / assessment["b_msy"]}
         series = assessment.series.assign(biomass=biomass[:-1])
-        warnings = contrast_warnings(biomass)
         return replace(
             assessment,
             estimates=estimates,
             series=series,
-            diagnostics=assessment.warnings + warnings,
+            diagnostics=[*assessment.diagnostics, *diagnose_contrast(biomass)],
         )

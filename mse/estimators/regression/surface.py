@@ -12,11 +12,11 @@ from scipy.special import lambertw
 from fishery_math.arrays import Array
 from mse.estimators.regression.effort import (
     Rates,
+    equilibrium_depletion,
     lagged_mean,
     power,
-    steady_share,
 )
-from mse.estimators.regression.links import Link
+from mse.estimators.regression.links import EnvironmentalLink
 from mse.estimators.regression.problem import mean_of
 
 # The parameters: g at the variable's mean, the one parameter of g and of y, ln of the pressure of
@@ -28,8 +28,8 @@ class Surface(NamedTuple):
     """A model with its parameters, which are columns by replicate, in the units of `rates`."""
 
     model: str
-    abundance: Link
-    catchability: Link
+    abundance: EnvironmentalLink
+    catchability: EnvironmentalLink
     rates: Rates
     theta: Array
 
@@ -51,7 +51,7 @@ class Surface(NamedTuple):
         if self.model == "additive":
             return g + self.column(SHAPE) * np.exp(-load)
         if self.model == "generalised":
-            return g * steady_share(load / power(g, self.p), self.p)
+            return g * equilibrium_depletion(load / power(g, self.p), self.p)
         return g - load if self.model == "linear" else g * np.exp(-load)
 
     def optimum(self, v: Array, v_catchability: Array) -> dict[str, Array]:
@@ -76,29 +76,31 @@ class Surface(NamedTuple):
     def _catchability_coefficients(self, y_unit: Array) -> dict[str, Array]:
         if not self.catchability.has_parameter:
             return {}
-        found = self.catchability.coefficients(np.ones(1), self.column(Y_LINK), y_unit)
-        return {"c": found["c"]} if self.catchability.form == "power" else found
+        values = self.catchability.coefficients(np.ones(1), self.column(Y_LINK), y_unit)
+        return {"c": values["c"]} if self.catchability.form == "power" else values
 
     def coefficients(self) -> dict[str, Array]:
-        """In the paper's form, where y reads V or V^c and g takes up its constant."""
+        """The coefficients in the paper's form, where y reads V or V^c and g takes up its constant."""
         y_unit = self.catchability.natural_unit(self.column(Y_LINK))
         unit = self.rates.cpue_unit / y_unit
         links = {
             "abundance": self.abundance.coefficients(self.column(LEVEL), self.column(G_LINK), unit),
             "catchability": self._catchability_coefficients(y_unit),
         }
-        found = {f"{link}_{k}": value for link, own in links.items() for k, value in own.items()}
+        values = {
+            f"{link}_{k}": value for link, of_link in links.items() for k, value in of_link.items()
+        }
         pressure = np.exp(self.column(LOG_PRESSURE)) * power(unit, self.p)
-        found["effort_coefficient"] = pressure / (self.rates.effort_unit * y_unit)
+        values["effort_coefficient"] = pressure / (self.rates.effort_unit * y_unit)
         if self.model == "generalised":
-            found["effort_coefficient"] *= self.p
-            found["shape"] = 1.0 + self.column(SHAPE)
+            values["effort_coefficient"] *= self.p
+            values["shape"] = 1.0 + self.column(SHAPE)
         elif self.model == "additive":
-            found["additive_scale"] = unit * self.column(SHAPE)
-        return found
+            values["additive_scale"] = unit * self.column(SHAPE)
+        return values
 
 
-class Course(NamedTuple):
+class SurfaceModel(NamedTuple):
     """A fishery's path over a surface. Series are by (replicate, year), in the units of its rates."""
 
     surface: Surface  # with no parameters yet
@@ -109,23 +111,23 @@ class Course(NamedTuple):
     effort_weights: Array  # (lag,)
     unit: Array  # from a catch rate to the response
 
-    def _felt(self, effort: Array) -> Array:
+    def _lagged(self, effort: Array) -> Array:
         return lagged_mean(effort, self.effort_weights, pad=True)
 
     @property
     def observed(self) -> Array:
-        terms = self.v + self.v_catchability + self._felt(self.effort + self.other_effort)
+        terms = self.v + self.v_catchability + self._lagged(self.effort + self.other_effort)
         return np.where(np.isfinite(terms), self.unit * self.surface.rates.cpue, np.nan)
 
     def predict(self, theta: Array) -> Array:
         surface = self.surface._replace(theta=theta)
         y = surface.y(self.v_catchability)
-        effective = self._felt(y * self.effort + mean_of(y) * self.other_effort)
+        effective = self._lagged(y * self.effort + mean_of(y) * self.other_effort)
         return self.unit * y * surface.fished(surface.g(self.v), effective)
 
     def quantities(self, theta: Array) -> dict[str, Array]:
-        """Those at MSY are for the mean environment."""
+        """The coefficients, and the reference points of the mean environment."""
         surface = self.surface._replace(theta=theta)
-        found = surface.optimum(surface.abundance.mean, surface.catchability.mean)
-        found |= surface.coefficients()
-        return {name: np.broadcast_to(x, (len(theta), 1))[:, 0] for name, x in found.items()}
+        values = surface.optimum(surface.abundance.mean, surface.catchability.mean)
+        values |= surface.coefficients()
+        return {name: np.broadcast_to(x, (len(theta), 1))[:, 0] for name, x in values.items()}

@@ -2,7 +2,7 @@
 
 from collections.abc import Callable, Iterator
 from dataclasses import replace
-from typing import Annotated, Any, Literal, Self
+from typing import Annotated, Literal, Self
 
 import numpy as np
 import pandas as pd
@@ -13,10 +13,12 @@ from fishery_math.arrays import Array, Flags
 from fishery_math.equations import surplus
 from mse.core.at_age import positions
 from mse.core.data import Data
+from mse.core.diagnostics import Diagnostic, failure, warning
 from mse.core.errors import BadKey, under
 from mse.core.estimate import Estimate
-from mse.core.ledger import Ledger, Where
+from mse.core.ledger import Ledger
 from mse.core.options import Either, Positive
+from mse.core.requests import AgeRequest, DataRequest, SeriesOrAgeRequest, SeriesRequest
 from mse.core.view import View
 from mse.estimators.at_age.catch_curve import CatchCurves
 from mse.estimators.at_age.inputs import AgeFit
@@ -24,7 +26,6 @@ from mse.estimators.at_age.vpa import Cohort, Vpa
 from mse.estimators.at_age.xsa import Xsa
 from mse.estimators.base import EVERYTHING, Assessment
 from mse.estimators.examination import fit_and_diagnose
-from mse.estimators.pooled import failed_for
 from mse.estimators.regression.base import Regression
 from mse.estimators.regression.effort import latest
 from mse.estimators.regression.mortality_model import (
@@ -33,12 +34,8 @@ from mse.estimators.regression.mortality_model import (
     filtered_biomass,
     next_year,
 )
-from mse.estimators.regression.problem import Problem
+from mse.estimators.regression.problem import RegressionProblem
 from mse.estimators.regression.solver import Solution
-from mse.readers.at_age.data import read_age_data
-from mse.readers.at_age.extent import Request
-from mse.readers.yearly.series import read_series
-from mse.readers.yearly.sources import is_yearly
 
 _PARAMETERS = ("r", "k", "natural_mortality")
 _PROFILE_POINTS = 25
@@ -48,9 +45,10 @@ _LAGGING_Z = (
     "the dynamic model needs each year's own Z, but a catch curve lags it by years. Set vpa, or "
     'model = "quadratic".'
 )
-_NEAR_LEAST_Z_CAUSE = (
+_M_NEAR_LEAST_Z = failure(
+    "m_near_least_z",
     "M is near the smallest Z, where the linearised model must not be used. Set natural_mortality, or "
-    'model = "quadratic".'
+    'model = "quadratic".',
 )
 _NO_Z = (
     "this method needs total mortality. Under [observation], add catch_at_age = { samples = 500 } "
@@ -84,21 +82,27 @@ class YieldMortality(CatchCurves, Regression):
             self.refuse("regression", because="Z comes from the VPA.")
         return self
 
-    def read(self, source: Any, where: Where) -> Data:
+    def data_request(self) -> DataRequest:
         if self.vpa is not None:
             with under("vpa"):
-                data = self.vpa.read(source, where)
-                if not (tuned := fit_and_diagnose(self.vpa, data, 0)).converged:
+                return self.vpa.data_request()._replace(key="vpa")
+        ages = AgeRequest(biology=("catch_weight",))
+        if self.given("ages", "regression"):
+            return ages
+        return SeriesOrAgeRequest(SeriesRequest(("z",)), ages)
+
+    def prepare(self, data: Data) -> Data:
+        if self.vpa is not None:
+            with under("vpa"):
+                if not (vpa := fit_and_diagnose(self.vpa, data, 0)).converged:
                     raise BadKey(
-                        "", f"it did not converge, so gives no Z. {' '.join(tuned.warnings)}"
+                        "", f"it did not converge, so gives no Z. {' '.join(vpa.warnings)}"
                     )
             return replace(self._with_vpa_z(data, None)[0], indices={})  # they have done their part
-        if self.given("ages", "regression") or not is_yearly(source, where):
-            data = read_age_data(source, Request(where, biology=("catch_weight",))).data
+        if data.catch_at_age is not None:
             assert data.ledger is not None
             self.account_for_curves(data, data.ledger)
-            return data
-        if "z" not in (data := read_series(source, ["z"], where)).covariates:
+        elif "z" not in data.covariates:
             raise BadKey("", "there is no column 'z' of numbers. Add it, or give data at age.")
         return data
 
@@ -136,8 +140,8 @@ class YieldMortality(CatchCurves, Regression):
         def after_vpa(view: View) -> Estimate:
             nonlocal fit
             data, fit = self._with_vpa_z(view.data, fit)
-            found = regress(replace(view, _data=lambda: data))
-            return replace(found, converged=found.converged & fit.converged)
+            estimate = regress(replace(view, _data=lambda: data))
+            return replace(estimate, converged=estimate.converged & fit.converged)
 
         return regress if self.vpa is None else after_vpa
 
@@ -165,41 +169,46 @@ class YieldMortality(CatchCurves, Regression):
         return (m > _NEAR_LEAST_Z * np.fmin.reduce(z, axis=1)) & (self.model == "linearised")
 
     def _z(self, data: Data) -> Array:
-        """NaN in an excluded year, whose Z must neither bound M nor predict the next year."""
+        """Z by (replicate, year). An excluded year has none, lest it bound M or predict the next."""
         z = data.covariates["z"] if "z" in data.covariates else self.curves(data)[0]
         usable = (z > (self.natural_mortality or LEAST_F) + LEAST_F) & (data.catch > 0.0)
         return np.where(usable & ~np.isin(data.years, self.exclude_years), z, np.nan)
 
-    def formulate(self, data: Data) -> Problem:
+    def formulate(self, data: Data) -> RegressionProblem:
         model = YieldsAndZ.of(data.catch, self._z(data), dynamic=self._is_dynamic(data))
-        steady = self.model_copy(update={"model": "quadratic"})
-        return Problem(
+        equilibrium = self.model_copy(update={"model": "quadratic"})
+        return RegressionProblem(
             "catch",
             model.observed,
             model,
             model.parameters(self.r, self.k, self.natural_mortality),
-            simpler=steady.problem(data) if model.dynamic else None,
+            simpler=equilibrium.problem(data) if model.dynamic else None,
             scale=model.linearised_scale if self.model == "linearised" else None,
         )
 
     def estimate(
-        self, view: View, theta: Array, found: dict[str, Array], flags: tuple[Flags, Flags]
+        self, view: View, theta: Array, quantities: dict[str, Array], flags: tuple[Flags, Flags]
     ) -> Estimate:
-        r, k, data = found["r"], found["k"], view.data
+        r, k, data = quantities["r"], quantities["k"], view.data
         rates = [index for index in data.indices.values() if index.kind == "cpue"]
-        f = self._z(data) - found["natural_mortality"][:, None]
+        f = self._z(data) - quantities["natural_mortality"][:, None]
         q = latest(f / data.effort(rates[0])) if rates else np.full(r.size, np.nan)
         biomass = filtered_biomass(data.catch, f, r, k)
         for unit, amount in view.committed:
             biomass = next_year(biomass, r, k, amount * q * biomass if unit == "effort" else amount)
         # Z less M is the catch over the biomass. In a stock that is caught at once, that is 1 - e^-F.
         at_once, one = data.assumed.caught_at_once, np.ones(1)
-        points = k, found["b_msy"], surplus.f_for(found["f_msy"], one, at_once), found["msy"]
+        points = (
+            k,
+            quantities["b_msy"],
+            surplus.f_for(quantities["f_msy"], one, at_once),
+            quantities["msy"],
+        )
         return Estimate(
             biomass,
             biomass,
             *points,
-            flags[0] & ~self._is_near_least_z(self._z(data), found["natural_mortality"]),
+            flags[0] & ~self._is_near_least_z(self._z(data), quantities["natural_mortality"]),
             flags[1],
             catch_at=lambda f: surplus.effort_for(f, one, at_once) * biomass,
             effort_at=lambda f: surplus.effort_for(f, q, at_once),
@@ -216,20 +225,23 @@ class YieldMortality(CatchCurves, Regression):
         for value in values:
             problem = self.model_copy(update={name: float(value)}).problem(data)
             theta = problem.solve().theta
-            found = problem.quantities(theta)
-            row = {name: value} | {key: found[key][0] for key in (*_PARAMETERS, "msy")}
+            quantities = problem.quantities(theta)
+            row = {name: value} | {key: quantities[key][0] for key in (*_PARAMETERS, "msy")}
             rows.append(row | {"r_squared": problem.r_squared(problem.predict(theta)[0])})
         return pd.DataFrame(rows)
 
-    def _warnings(self, data: Data, z: Array, m: float) -> Iterator[str]:
+    def _diagnose_z(self, data: Data, z: Array, m: float) -> Iterator[Diagnostic]:
         if np.nanmax(z) - m < _ENOUGH_CONTRAST * (np.nanmin(z) - m):
-            yield "There is little contrast: F varies by less than half."
-        wanted = (data.catch[0] > 0.0) & ~np.isin(data.years, self.exclude_years)
-        if (lost := int((np.isnan(z) & wanted).sum())) > 0:
-            yield f"{lost} years have no Z, or one too near M, and are left out."
+            yield warning(
+                "little_contrast", "There is little contrast: F varies by less than half."
+            )
+        expected = (data.catch[0] > 0.0) & ~np.isin(data.years, self.exclude_years)
+        if (lost := int((np.isnan(z) & expected).sum())) > 0:
+            text = f"{lost} years have no Z, or one too near M, and are left out."
+            yield warning("years_without_z", text)
 
     def complete(
-        self, assessment: Assessment, data: Data, problem: Problem, best: Solution
+        self, assessment: Assessment, data: Data, problem: RegressionProblem, best: Solution
     ) -> Assessment:
         z, residuals = self._z(data)[0], assessment.fits["residual"]
         r, k, m = (assessment[name] for name in _PARAMETERS)
@@ -241,19 +253,20 @@ class YieldMortality(CatchCurves, Regression):
         tables = {**assessment.tables, "curve": curve}
         if self.profile is not None:
             tables["profile"] = self._profile(data, self.profile, assessment[self.profile])
+        diagnostics = [*assessment.diagnostics, *self._diagnose_z(data, z, m)]
         if self._is_near_least_z(z[None], np.array([m]))[0]:
-            assessment = failed_for(assessment, [_NEAR_LEAST_Z_CAUSE])
+            diagnostics.insert(0, _M_NEAR_LEAST_Z)
         return replace(
             assessment,
             estimates=estimates,
             series=assessment.series.assign(z=z, f=z - m, biomass=data.catch[0] / (z - m)),
             tables=tables,
-            diagnostics=[*assessment.warnings, *self._warnings(data, z, m)],
+            diagnostics=diagnostics,
         )
 
 
 def _residual_tests(residuals: pd.Series) -> dict[str, float]:
-    """Of whether they are normal, and independent from year to year."""
+    """Test whether the residuals are normal, and independent from year to year."""
     from scipy.stats import shapiro  # slow to load
 
     errors, count = residuals - residuals.mean(), int(residuals.count())

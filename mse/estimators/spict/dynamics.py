@@ -39,7 +39,7 @@ class Stock(NamedTuple):
         return {"msy": msy, "b_msy": msy / f_msy, "f_msy": f_msy}
 
     def points(self) -> dict[str, Any]:
-        """The stochastic ones, which much process error can make negative."""
+        """The stochastic reference points, which much process error can make negative."""
         msy, b_msy, f = self.deterministic_points().values()
         variance, p = np.exp(2.0 * self.log_sd_b), self.p
         square = (2.0 - f) * (2.0 - f)

@@ -34,7 +34,13 @@ class Grid(NamedTuple):
         """The node of each 1 January."""
         return np.arange(self.years + 1) * self.steps
 
+    @property
+    def states(self) -> int:
+        """How many there are."""
+        return int(self.log_f(self.last)) + 1
+
     def log_b(self, nodes: Any) -> Any:
+        """The place of ln B among the states. Each node has two, and each year's catch two more."""
         return 2 * (nodes + nodes // self.steps)
 
     def log_f(self, nodes: Any) -> Any:
@@ -50,15 +56,17 @@ class Grid(NamedTuple):
         return self.openings[:-1] + np.ceil(np.round(times * self.steps - 0.5, 9)).astype(np.int64)
 
 
-class Series(NamedTuple):
+class TimedIndex(NamedTuple):
     values: Array  # (replicate, year)
     times: Array  # (year,) as shares of it
 
 
 class Setting(NamedTuple):
+    """The data of a batch, with the priors and whatever is fixed."""
+
     grid: Grid
     catch: Array  # (replicate, year)
-    indices: Mapping[str, Series]
+    indices: Mapping[str, TimedIndex]
     priors: Mapping[str, tuple[float, float]]  # the mean and standard deviation of each logarithm
     fixed: Mapping[str, float]
     max_f_msy: float
@@ -70,7 +78,7 @@ class Setting(NamedTuple):
         The R package takes such a catch as missing, and so goes on fishing through a closure. Here
         there is no fishing, and only the random walk of F goes on unseen.
         """
-        return 1.0 * (self.catch != 0.0)
+        return (self.catch != 0.0).astype(float)
 
     def of(self, replicates: Integers) -> "Setting":
         indices = {
@@ -80,7 +88,7 @@ class Setting(NamedTuple):
         return self._replace(catch=self.catch[replicates], indices=indices)
 
 
-def _usual(values: Array) -> tuple[Array, Array]:
+def _mean_and_largest(values: Array) -> tuple[Array, Array]:
     """The mean and the largest of what was seen, by replicate."""
     seen = np.where(values > 0.0, values, 0.0)
     mean = seen.sum(axis=1) / np.maximum((seen > 0.0).sum(axis=1), 1)
@@ -88,7 +96,7 @@ def _usual(values: Array) -> tuple[Array, Array]:
 
 
 def _parameters(setting: Setting) -> Iterator[Parameter]:
-    mean, largest = _usual(setting.catch)
+    mean, largest = _mean_and_largest(setting.catch)
     log_k, log_sd = np.log(4.0 * largest), math.log(_FIRST_SD)
     log_f_msy = np.log(2.0 * mean) - log_k  # at which MSY is the mean catch
     yield Parameter(
@@ -99,27 +107,25 @@ def _parameters(setting: Setting) -> Iterator[Parameter]:
     for name in ("sd_b", "sd_f", "sd_c"):
         yield Parameter(f"log_{name}", log_sd, 0.3, *_LOG_SDS)
     for name, series in setting.indices.items():
-        yield Parameter(f"log_q_{name}", np.log(_usual(series.values)[1]) - log_k, 0.2)
+        yield Parameter(f"log_q_{name}", np.log(_mean_and_largest(series.values)[1]) - log_k, 0.2)
         yield Parameter(f"log_sd_{name}", log_sd, 0.2, *_LOG_SDS)
 
 
 def names(setting: Setting) -> list[str]:
-    """Of the parameters, as a user fixes them."""
+    """The parameters' names, as a user fixes them."""
     return [parameter.name.removeprefix("log_") for parameter in _parameters(setting)]
 
 
 def _first_states(setting: Setting, log_k: Array) -> Array:
-    """Half of K throughout, under the F that takes each catch from it."""
+    """Start at half of K throughout, under the F that takes each catch from it."""
     grid, nodes = setting.grid, np.arange(setting.grid.last + 1)
-    catch = np.where(setting.catch > 0.0, setting.catch, _usual(setting.catch)[0][:, None])
-    log_b, states = (
-        log_k[:, None] + math.log(0.5),
-        np.zeros((len(catch), grid.log_f(grid.last) + 1)),
+    catch = np.where(
+        setting.catch > 0.0, setting.catch, _mean_and_largest(setting.catch)[0][:, None]
     )
+    log_b, states = log_k[:, None] + math.log(0.5), np.zeros((len(catch), grid.states))
+    years = np.minimum(nodes // grid.steps, grid.years - 1)
     states[:, grid.log_b(nodes)] = log_b
-    states[:, grid.log_f(nodes)] = (np.log(catch) - log_b)[
-        :, np.minimum(nodes // grid.steps, grid.years - 1)
-    ]
+    states[:, grid.log_f(nodes)] = (np.log(catch) - log_b)[:, years]
     return states
 
 

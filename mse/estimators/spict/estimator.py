@@ -14,18 +14,24 @@ from fishery_math.numerics.laplace.inference import Optimum
 from mse.core.data import Data, Index
 from mse.core.errors import BadKey, suggestion
 from mse.core.estimate import Estimate, years_back
-from mse.core.ledger import Ledger, Where
+from mse.core.ledger import Ledger
 from mse.core.options import Either, Fraction, Options, Positive
 from mse.core.places import listed, spans
+from mse.core.requests import SeriesRequest
 from mse.core.view import View
 from mse.estimators.base import EVERYTHING, Assessment, Reconstruction
-from mse.estimators.pooled import NO_INDEX, ShapeNumber, check_series, contrast_warnings
+from mse.estimators.pooled import (
+    NO_INDEX,
+    ShapeNumber,
+    check_series,
+    diagnose_contrast,
+    effort_position,
+)
 from mse.estimators.spict import assessment, forecast
-from mse.estimators.spict.equations import Grid, Series, Setting, names
+from mse.estimators.spict.equations import Grid, Setting, TimedIndex, names
 from mse.estimators.spict.fit import SpictFit, fit_spict, refit
+from mse.estimators.spict.times import observation_times
 from mse.estimators.state_space_checks import parameter_table
-from mse.readers.yearly.series import read_series
-from mse.readers.yearly.times import observation_times
 
 _FIRST_NODE = math.exp(-0.2234)  # the R package's 0.8, as it rounds it
 # Noisy recruitment can look like a tiny stock that renews itself many times a year. A scientist would
@@ -40,7 +46,7 @@ class LogPrior(Options):
     sd: Positive = Field(description="Of its logarithm.")
 
 
-Prior = Annotated[LogPrior | Literal[False], Either()]
+OptionalPrior = Annotated[LogPrior | Literal[False], Either()]
 # With no prior at all these can run off without end.
 _SWITCHED_OFF = {
     "n": LogPrior(median=2.0, sd=10.0),
@@ -52,21 +58,25 @@ _SWITCHED_OFF = {
 class SpictPriors(Options):
     """False removes one. As in the R package, n, alpha and beta then keep a prior with an sd of 10."""
 
-    n: Prior = Field(LogPrior(median=2.0, sd=2.0), description="The shape.")
-    alpha: Prior = Field(LogPrior(median=1.0, sd=2.0), description="Each index's error over sd_b.")
-    beta: Prior = Field(LogPrior(median=1.0, sd=2.0), description="sd_c over sd_f.")
-    initial_depletion: Prior = Field(
+    n: OptionalPrior = Field(LogPrior(median=2.0, sd=2.0), description="The shape.")
+    alpha: OptionalPrior = Field(
+        LogPrior(median=1.0, sd=2.0), description="Each index's error over sd_b."
+    )
+    beta: OptionalPrior = Field(LogPrior(median=1.0, sd=2.0), description="sd_c over sd_f.")
+    initial_depletion: OptionalPrior = Field(
         LogPrior(median=_FIRST_NODE, sd=10.0), description="First B/K."
     )
-    initial_f: Prior = Field(LogPrior(median=_FIRST_NODE, sd=10.0), description="The first F.")
-    r: Prior = Field(False, description="The rate of increase.")
-    k: Prior = Field(False, description="The carrying capacity.")
-    m: Prior = Field(False, description="The deterministic MSY.")
-    q: Prior = Field(False, description="The first index's catchability.")
-    sd_b: Prior = Field(False, description="The process error in biomass.")
-    sd_f: Prior = Field(False, description="The yearly step of ln F.")
-    sd_c: Prior = Field(False, description="The error in a catch.")
-    sd_i: Prior = Field(False, description="The error in each index.")
+    initial_f: OptionalPrior = Field(
+        LogPrior(median=_FIRST_NODE, sd=10.0), description="The first F."
+    )
+    r: OptionalPrior = Field(False, description="The rate of increase.")
+    k: OptionalPrior = Field(False, description="The carrying capacity.")
+    m: OptionalPrior = Field(False, description="The deterministic MSY.")
+    q: OptionalPrior = Field(False, description="The first index's catchability.")
+    sd_b: OptionalPrior = Field(False, description="The process error in biomass.")
+    sd_f: OptionalPrior = Field(False, description="The yearly step of ln F.")
+    sd_c: OptionalPrior = Field(False, description="The error in a catch.")
+    sd_i: OptionalPrior = Field(False, description="The error in each index.")
 
 
 class Spict(Reconstruction):
@@ -84,7 +94,7 @@ class Spict(Reconstruction):
     index_timing: Literal["mean", "start"] = Field(
         "mean",
         description="Indices are of mid-year, or of 1 January. If this is not set, one that is "
-        "simulated or has a column of times is of its own time.",
+        "simulated or has a column of times is of its stated time.",
     )
     times: dict[str, Fraction] = Field({}, description="By index, its time as a share of the year.")
     indices: list[str] | None = Field(None, min_length=1, description="Which to use; default all.")
@@ -129,13 +139,17 @@ class Spict(Reconstruction):
     def series(self, data: Data) -> dict[str, Index]:
         known = data.biomass_indices()
         for key, chosen in (("indices", self.indices or []), ("times", self.times)):
-            for name in set(chosen) - set(known):
-                raise BadKey(key, f"there is no index '{name}'. {suggestion(name, known)}")
+            if strays := [name for name in chosen if name not in known]:
+                raise BadKey(
+                    key, f"there is no index '{strays[0]}'. {suggestion(strays[0], known)}"
+                )
         return {name: index for name, index in known.items() if name in (self.indices or known)}
 
-    def read(self, source: Any, where: Where) -> Data:
-        """An index's season is the time that it is taken to be of."""
-        data = read_series(source, where=where, with_gaps=True)
+    def data_request(self) -> SeriesRequest:
+        return SeriesRequest(with_gaps=True)
+
+    def prepare(self, data: Data) -> Data:
+        """Make each index's season the time that it is taken to be of."""
         indices = {
             name: replace(index, season=(float(self._times(data, name).mean()),) * 2)
             for name, index in data.indices.items()
@@ -147,13 +161,15 @@ class Spict(Reconstruction):
             return np.full(data.years.size, self.times[name])
         if self.given("index_timing"):
             return np.full(data.years.size, 0.5 if self.index_timing == "mean" else 0.0)
-        if data.ledger is not None and (own := observation_times(data, name)) is not None:
-            return own
+        if data.ledger is not None and (stated := observation_times(data, name)) is not None:
+            return stated
         return np.full(data.years.size, sum(data.indices[name].season) / 2)
 
     def setting(self, data: Data) -> Setting:
-        series = {n: Series(i.values, self._times(data, n)) for n, i in self.series(data).items()}
-        usual = MAX_F_MSY if data.ledger is None else math.inf
+        series = {
+            n: TimedIndex(i.values, self._times(data, n)) for n, i in self.series(data).items()
+        }
+        default = MAX_F_MSY if data.ledger is None else math.inf
         stated = {name: prior or _SWITCHED_OFF.get(name) for name, prior in self.priors}
         priors = {name: (math.log(p.median), p.sd) for name, p in stated.items() if p}
         return Setting(
@@ -162,7 +178,7 @@ class Spict(Reconstruction):
             series,
             priors,
             self._fixed,
-            self.max_f_msy or usual,
+            self.max_f_msy or default,
         )
 
     def check(self, data: Data) -> None:
@@ -172,34 +188,27 @@ class Spict(Reconstruction):
         check_series(np.nan_to_num(data.catch[0]), observed)
         if len(set(known := names(self.setting(data)))) < len(known):
             raise BadKey("", "an index is named b, c or f, like another of its errors. Rename it.")
-        for name in set(self.fixed) - set(known):
-            raise BadKey(f"fixed.{name}", f"there is no such parameter. It has {listed(known)}.")
+        if strays := [name for name in self.fixed if name not in known]:
+            problem = f"there is no such parameter. It has {listed(known)}."
+            raise BadKey(f"fixed.{strays[0]}", problem)
 
     def account(self, data: Data, ledger: Ledger) -> None:
         if years := spans(data.years[np.isnan(data.catch[0])]):
-            ledger.say(f"it is missing in {years}, so the model's own is used.", "catch")
+            ledger.say(f"it is missing in {years}, so the model's stated is used.", "catch")
         for name, (values, times) in self.setting(data).indices.items():
             first, last = (end(times[values[0] > 0.0]) for end in (np.min, np.max))
-            when = f"{first:.3g}" + f" to {last:.3g}" * bool(last - first > 1e-9)
-            rate = "the catch over it is the index, " * name.startswith("effort")
+            when = f"{first:.3g} to {last:.3g}" if last - first > 1e-9 else f"{first:.3g}"
+            rate = "the catch over it is the index, " if name.startswith("effort") else ""
             ledger.say(f"{rate}taken at {when} of the way through the year.", name)
         year = data.years[-1]
         ledger.say(f"The latest biomass is that of 1 January {year + 1}, and F the mean of {year}.")
 
-    def _effort_series(self, data: Data) -> int | None:
-        """The position of the data's first catch rate, which gives effort its units, if it is used."""
-        rates, used = (
-            [n for n, i in data.indices.items() if i.kind == "cpue"],
-            list(self.series(data)),
-        )
-        return used.index(rates[0]) if rates and rates[0] in used else None
-
     def provides(self, data: Data) -> frozenset[str]:
-        lacking = {"effort"} if self._effort_series(data) is None else set()
+        lacking = {"effort"} if effort_position(data, self.series(data)) is None else set()
         return (EVERYTHING | {"percentile", "outlook"}) - lacking
 
     def _estimate(self, view: View, fit: SpictFit, uncertain: bool) -> Estimate:
-        position, grid = self._effort_series(view.data), fit.setting.grid
+        position, grid = effort_position(view.data, self.series(view.data)), fit.setting.grid
         q = np.full(view.replicates, np.nan) if position is None else fit.q[:, position]
         known = view.data.years.size  # the fit has one year more if an in-year index has arrived
         stock, rates = forecast.outlook(fit, int(grid.openings[known])), []
@@ -214,7 +223,9 @@ class Spict(Reconstruction):
             else:
                 stock = stock.at_f(rates[-1]).fished()[1]
 
-        def with_quantities(start: forecast.Outlook, of: Callable[[Any], Array]) -> dict[str, Any]:
+        def with_quantities(
+            start: forecast.SpictForecast, of: Callable[[Any], Array]
+        ) -> dict[str, Any]:
             def catch_at(f: Array) -> Array:
                 return np.where(f == 0.0, 0.0, of(start.at_f(f).fished()[0]))
 
@@ -232,10 +243,10 @@ class Spict(Reconstruction):
             for f in later:
                 start = start.at_f(f).fished()[1]
             return replace(
-                found, **with_quantities(start, lambda x: forecast.percentile(x, percent))
+                estimate, **with_quantities(start, lambda x: forecast.percentile(x, percent))
             )
 
-        found = Estimate(
+        estimate = Estimate(
             **with_quantities(stock, forecast.median),
             **fit.stock.points(),
             unfished=np.exp(fit.stock.log_k),
@@ -245,7 +256,7 @@ class Spict(Reconstruction):
             ssb_before=years_back(ssb),
             _at_percentile=at_percentile if uncertain else None,
         )
-        return found
+        return estimate
 
     def start(self, needs: set[str]) -> Callable[[View], Estimate]:
         fit: SpictFit | None = None
@@ -262,31 +273,46 @@ class Spict(Reconstruction):
         return estimate
 
     def _advice(self, fit: SpictFit, data: Data) -> pd.DataFrame:
-        """It starts with the first year that no observation lies within."""
-        later = [(v[0, -1] > 0.0) and times[-1] > 0.0 for v, times in fit.setting.indices.values()]
-        opening = data.years.size - (np.isnan(data.catch[0, -1]) and not any(later))
+        """The table of advice, which starts with the first year that no observation lies within."""
+        indices, opening = fit.setting.indices.values(), data.years.size
+        has_index_within = any(values[0, -1] > 0.0 and times[-1] > 0.0 for values, times in indices)
+        if np.isnan(data.catch[0, -1]) and not has_index_within:
+            opening -= 1
         node, year = int(fit.setting.grid.openings[opening]), int(data.years[0] + opening)
         return assessment.advice(fit, node, year, self.intermediate_years + 1)
 
+    @np.errstate(all="ignore")
+    def assess_fit(self, fit: SpictFit, data: Data) -> Assessment:
+        """Describe and judge a fit, with no forecast and no one-step-ahead residuals."""
+        optimum = Optimum(fit.laplace)
+        estimates = assessment.estimates(fit, optimum)
+        estimates["negative_log_likelihood"] = float(fit.laplace.solution.value[0])
+        series = assessment.series(fit, optimum, data.years)
+        diagnostics = list(assessment.diagnose_stock(fit, optimum, estimates))
+        if not diagnostics:
+            diagnostics += assessment.diagnose_intervals(
+                optimum, estimates, self.states_process_error
+            )
+        diagnostics += diagnose_contrast(series["biomass"].to_numpy())
+        fits = assessment.fits(fit, optimum, data.years, ahead=False)
+        tables = {"parameters": parameter_table(optimum)}
+        return Assessment(self.type, estimates, series, fits, diagnostics, tables)
+
     def assess(self, data: Data, seed: int) -> Assessment:
         fit = fit_spict(self.setting(data))
-        optimum = Optimum(fit.laplace)
+        result = self.assess_fit(fit, data)
+        if not result.converged:
+            return result
         with np.errstate(all="ignore"):
-            estimates = assessment.estimates(fit, optimum)
-            estimates["negative_log_likelihood"] = float(fit.laplace.solution.value[0])
-            doubts = list(assessment.doubts(fit, optimum, estimates))
-            converged = not doubts
-            series = assessment.series(fit, optimum, data.years)
-            tables = {"parameters": parameter_table(optimum)}
-            if converged:
-                tables["advice"] = self._advice(fit, data)
-                estimates |= tables["advice"][["tac", "tac_all_fractiles"]].iloc[-1].to_dict()
-            fits = assessment.fits(fit, optimum, data.years, ahead=converged)
-        warnings = [str(doubt) for doubt in doubts]
-        if converged:
-            warnings += assessment.remarks(optimum, estimates, self.states_process_error)
-        warnings += contrast_warnings(series["biomass"].to_numpy())
-        return Assessment(self.type, converged, estimates, series, fits, warnings, tables)
+            advice = self._advice(fit, data)
+            fits = assessment.fits(fit, Optimum(fit.laplace), data.years, ahead=True)
+        quotas = advice[["tac", "tac_all_fractiles"]].iloc[-1].to_dict()
+        return replace(
+            result,
+            estimates={**result.estimates, **quotas},
+            fits=fits,
+            tables={**result.tables, "advice": advice},
+        )
 
     def last_estimated(self, data: Data) -> int:
         return int(data.years[np.isfinite(data.catch[0])][-1])

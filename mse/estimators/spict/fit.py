@@ -19,12 +19,10 @@ _PLAUSIBLE_PEAK = 0.1, 0.9  # B at MSY over K
 _LOG_F_MSY, _LOG_K, _LOG_SD_B, _LOG_SD_C = map(
     Stock._fields.index, ("log_f_msy", "log_k", "log_sd_b", "log_sd_c")
 )
-_OTHER_STARTS = (
-    (3.0, 0.08),
-    (0.5, 0.05),
-)  # times the usual size, and the errors of biomass and catch
+# Each is a multiple of the default size, and the error of both the biomass and the catch.
+_OTHER_STARTS = (3.0, 0.08), (0.5, 0.05)
 # A stock with an F at MSY above the first may have a rival peak, which is sought from the second.
-_FAST, _USUAL_F_MSY = 0.7, 0.25
+_FAST, _TYPICAL_F_MSY = 0.7, 0.25
 # One with little process error may have a rival with much, and the other way round.
 _SMALL_SD_B, _LARGE_SD_B = 0.02, 0.12
 # A scout is followed up if it ends this far away in one of those logs, and this near in likelihood.
@@ -37,12 +35,12 @@ class SpictFit(NamedTuple):
 
     @property
     def stock(self) -> Stock:
-        """By replicate."""
+        """The stock's parameters, each by replicate."""
         return Stock._make(self.laplace.solution.theta[:, :STOCK].T.copy())
 
     @property
     def q(self) -> Array:
-        """By (replicate, index)."""
+        """The catchabilities by (replicate, index)."""
         return np.exp(self.laplace.solution.theta[:, STOCK::2].copy())
 
     @property
@@ -70,6 +68,7 @@ class SpictFit(NamedTuple):
 
     @property
     def is_credible(self) -> Flags:
+        """Whether it is sound, and has its F at MSY within bounds."""
         return self.is_sound & ~self.laplace.on_bound[:, _LOG_F_MSY]
 
     @property
@@ -78,15 +77,15 @@ class SpictFit(NamedTuple):
 
 
 def _carried(earlier: SpictFit, grid: Grid, catch: Array) -> Solution:
-    """New years keep the last biomass, under the F that takes their catch from it."""
+    """Extend a solution. New years keep the last biomass, under the F that takes their catch."""
     solution, old = earlier.laplace.solution, earlier.setting.grid
-    states = np.zeros((len(catch), grid.log_f(grid.last) + 1))
+    states = np.zeros((len(catch), grid.states))
     states[:, : solution.states.shape[1]] = solution.states
     new = np.arange(old.last + 1, grid.last + 1)
     log_b, log_f = solution.states[:, -2:-1], solution.states[:, -1:]
-    wanted = np.log(np.where(catch[:, -1:] > 0.0, catch[:, -1:], np.nan)) - log_b
+    log_needed_f = np.log(np.where(catch[:, -1:] > 0.0, catch[:, -1:], np.nan)) - log_b
     # F moves there through the year, and so ends twice as far as it is on average.
-    change = np.nan_to_num(1.5 * (wanted - log_f)) * (new - old.last) / max(new.size, 1)
+    change = np.nan_to_num(1.5 * (log_needed_f - log_f)) * (new - old.last) / max(new.size, 1)
     states[:, grid.log_b(new)], states[:, grid.log_f(new)] = log_b, log_f + change
     return solution._replace(states=states)
 
@@ -104,7 +103,7 @@ def _resized(grid: Grid, theta: Array, states: Array, larger: Array | float) -> 
 
 def _slower(best: SpictFit) -> Solution:
     solution = best.laplace.solution
-    larger = np.maximum(solution.theta[:, [_LOG_F_MSY]] - math.log(_USUAL_F_MSY), math.log(2.0))
+    larger = np.maximum(solution.theta[:, [_LOG_F_MSY]] - math.log(_TYPICAL_F_MSY), math.log(2.0))
     theta, states = _resized(best.setting.grid, solution.theta, solution.states, larger)
     return solution._replace(theta=theta, states=states)
 
@@ -119,12 +118,12 @@ def _with_other_noise(best: SpictFit) -> Solution:
 def _searched(
     setting: Setting, start: Solution, rows: Integers, tolerance: float, measured: bool
 ) -> SpictFit:
-    """Of these replicates alone, and from this start alone."""
+    """Fit these replicates alone, from this start alone."""
     setting, start = setting.of(rows), Solution._make(field[rows] for field in start)
     return SpictFit(setting, fit(model_of(setting), tolerance, start, measured=measured, starts=[]))
 
 
-def _challenge(
+def _try_rival_peak(
     best: SpictFit, start: Solution, chosen: Flags, tolerance: float, measured: bool
 ) -> None:
     """Search again for the `chosen` replicates, and give each the better of its two peaks.
@@ -139,21 +138,24 @@ def _challenge(
     reached = scouts.laplace.solution
     moved = np.abs(reached.theta - solution.theta[rows])[:, [_LOG_F_MSY, _LOG_SD_B]].max(axis=1)
     is_near = reached.value < to_beat[rows] + _LEFT_TO_GAIN
-    hopeful = np.flatnonzero(scouts.is_credible & (moved > _APART) & is_near)
-    if not hopeful.size:
+    promising = np.flatnonzero(scouts.is_credible & (moved > _APART) & is_near)
+    if not promising.size:
         return
-    rival, rows = _searched(scouts.setting, reached, hopeful, tolerance, measured), rows[hopeful]
+    rival, rows = (
+        _searched(scouts.setting, reached, promising, tolerance, measured),
+        rows[promising],
+    )
     wins = rival.is_credible & (rival.laplace.solution.value < to_beat[rows])
     for whole, field in zip(solution, rival.laplace.solution):
         whole[rows[wins]] = field[wins]
 
 
 def _starts(setting: Setting, model: Model) -> Iterator[Start]:
-    """The R package's, and for when that leads to no optimum a larger stock, and a smaller one."""
-    usual = model.by_parameter("start")
-    yield Start(usual, model.first_states)
+    """The R package's start, and in case that finds no optimum a larger stock and a smaller one."""
+    default = model.by_parameter("start")
+    yield Start(default, model.first_states)
     for larger, sd in _OTHER_STARTS:
-        theta = usual.copy()
+        theta = default.copy()
         theta[:, _LOG_SD_B] = theta[:, _LOG_SD_C] = math.log(sd)
         yield Start(*_resized(setting.grid, theta, model.first_states, math.log(larger)))
 
@@ -167,7 +169,7 @@ def _fitted(setting: Setting, tolerance: float, start: Solution | None, measured
 
 
 def refit(setting: Setting, earlier: SpictFit | None, measured: bool = False) -> SpictFit:
-    """In the loop, from last year's fit.
+    """Fit in the loop, from last year's fit.
 
     The likelihood can have several peaks, and a search stays on the one where it starts. Those that
     differ much in the size of the stock are a small, fast stock and a large, slow one.
@@ -175,13 +177,17 @@ def refit(setting: Setting, earlier: SpictFit | None, measured: bool = False) ->
     start = None if earlier is None else _carried(earlier, setting.grid, setting.catch)
     tolerance = IN_LOOP if earlier is None else _WARM
     best = _fitted(setting, tolerance, start, measured)
-    _challenge(best, _slower(best), best.stock.log_f_msy > math.log(_FAST), tolerance, measured)
+    _try_rival_peak(
+        best, _slower(best), best.stock.log_f_msy > math.log(_FAST), tolerance, measured
+    )
     return best
 
 
 def fit_spict(setting: Setting) -> SpictFit:
-    """To real data, from the usual start and then from where each kind of rival peak would lie."""
+    """Fit real data, from the default start and then from where each kind of rival peak would lie."""
     best = _fitted(setting, ON_REAL_DATA, None, measured=True)
     for start in _slower, _with_other_noise:
-        _challenge(best, start(best), best.laplace.solution.converged, ON_REAL_DATA, measured=True)
+        _try_rival_peak(
+            best, start(best), best.laplace.solution.converged, ON_REAL_DATA, measured=True
+        )
     return best

@@ -35,8 +35,8 @@ def percentile(log: Uncertain, percent: float) -> Array:
     return median(log) * np.exp(ndtri(percent / 100.0) * log_error(log))
 
 
-class Outlook(NamedTuple):
-    """The start of a year."""
+class SpictForecast(NamedTuple):
+    """A stock at the start of a year after its data."""
 
     log_b: Uncertain
     log_f: Uncertain
@@ -45,7 +45,7 @@ class Outlook(NamedTuple):
     unused: int  # the first source of error that is free for the noise to come; 0 if none is kept
 
     def at_f(self, f: Array) -> Self:
-        """F is multiplied by what brings its median there, and keeps its error."""
+        """The same with F multiplied by what brings its median to `f`. It keeps its error."""
         log_target = np.log(np.maximum(f, _LEAST_F))[:, None]
         return self._replace(log_f=self.log_f - self.log_f[:, :1].real + log_target)
 
@@ -75,8 +75,8 @@ class Outlook(NamedTuple):
         return f_for_catch(lambda f: median(self.at_f(f).fished()[0]), target)
 
 
-def outlook(fit: SpictFit, node: int, uncertain_years: int = 0) -> Outlook:
-    """From a node that no data follow. Errors are kept for so many years, or not at all."""
+def outlook(fit: SpictFit, node: int, uncertain_years: int = 0) -> SpictForecast:
+    """A forecast from a node that no data follow. It keeps errors for so many years, if any."""
     grid, solution = fit.setting.grid, fit.laplace.solution
     places = np.array([grid.log_b(node), grid.log_f(node)])
     values = np.hstack([solution.states[:, places], solution.theta[:, :STOCK]])[:, :, None]
@@ -90,11 +90,13 @@ def outlook(fit: SpictFit, node: int, uncertain_years: int = 0) -> Outlook:
             ]
         values = values + 1j * _TINY * errors
     log_b, log_f, *parameters = np.ascontiguousarray(values.swapaxes(0, 1))
-    return Outlook(log_b, log_f, Stock(*parameters), grid.steps, known if uncertain_years else 0)
+    return SpictForecast(
+        log_b, log_f, Stock(*parameters), grid.steps, known if uncertain_years else 0
+    )
 
 
-def after_early_year(fit: SpictFit, f: Array, uncertain_years: int = 0) -> Outlook:
-    """From the end of the fit's last year, which has an index but no catch yet, if it is fished at `f`.
+def after_early_year(fit: SpictFit, f: Array, uncertain_years: int = 0) -> SpictForecast:
+    """A forecast from the end of the fit's last year, which has an index but no catch, at this `f`.
 
     The fit has that year fished as its random walk would have it. What it found from the index is
     kept, and the biomass is moved by the difference that the other F makes.

@@ -6,7 +6,7 @@ from hypothesis import strategies as st
 
 import mse
 from fishery_math.equations.delay import Life
-from mse.estimators.delay_difference.fit import Model, new_problem, objective
+from mse.estimators.delay_difference.fit import DelayModel, new_workspace, objective
 from tests.support import CURVES, DELAYED, FIN_WHALE, HISTORY, noisy, scenario, simulate
 
 EXACT = {"indices": {"survey": {"type": "biomass"}}}
@@ -32,7 +32,7 @@ def test_the_stock_obeys_schnutes_second_order_equation():
 @given(st.integers(0, 3), st.integers(1, 4), st.floats(0.0, 1.0), st.sampled_from([500.0, 3000.0]))
 def test_the_gradient_matches_finite_differences(curve, age, rho, unfished):
     life = Life(*np.array([[0.2], [0.5], [rho], [1.2]]))
-    model = Model(
+    model = DelayModel(
         life,
         age,
         curve,
@@ -42,11 +42,11 @@ def test_the_gradient_matches_finite_differences(curve, age, rho, unfished):
         np.ones((2, 3)),
         np.array([0.04]),
     )
-    problem = new_problem(np.linspace(20, 200, 12), np.random.default_rng(2).normal(size=(2, 12)))
+    work = new_workspace(np.linspace(20, 200, 12), np.random.default_rng(2).normal(size=(2, 12)))
     theta, gradient = np.log([unfished, 6.0, 0.25]), np.zeros(3)
 
     def value(point):
-        return objective(point, model, 0, problem, gradient, np.zeros((3, 3)))
+        return objective(point, model, 0, work, gradient, np.zeros((3, 3)))
 
     expected = [(value(theta + h) - value(theta - h)) / 2e-7 for h in 1e-7 * np.eye(3)]
     value(theta)

@@ -33,7 +33,7 @@ class Decaying:
         self.theta, self.log_unfished, self.first = scores, *np.zeros((2, len(scores)))
 
     def indices(self, t, log_depletion):
-        return log_depletion[None], np.ones((1, 1))
+        return log_depletion[None], np.ones((1, log_depletion.size))
 
     def advance(self, t, log_depletion):
         return 0.8 * log_depletion, np.full(log_depletion.size, 0.8), 1.0
@@ -49,7 +49,7 @@ def test_on_a_linear_model_the_likelihood_and_the_histories_are_the_multivariate
     data = states[np.ix_(seen, seen)] + error * np.eye(seen.size)
     filtered = _Filter(model, np.zeros((20_000, 2)))
     density = multivariate_normal(mean[seen], data).logpdf(observed[seen])
-    assert filtered.log_likelihood()[0] == pytest.approx(density + 2.0 * np.log(2.0 * np.pi))
+    assert filtered.log_likelihood[0] == pytest.approx(density + 2.0 * np.log(2.0 * np.pi))
     gain, paths = states[:, seen] @ np.linalg.inv(data), filtered.history(np.random.default_rng(1))
     expected = mean + gain @ (observed[seen] - mean[seen])
     np.testing.assert_allclose(paths.mean(axis=1), expected, atol=0.01)

@@ -6,7 +6,7 @@ import pytest
 
 import mse
 from mse.core.options import validate
-from mse.execution.chunk import project
+from mse.simulation import Projection
 from tests.support import (
     AGED,
     POOL,
@@ -66,7 +66,7 @@ def warm_and_cold(table, every):
         return procedure.rule.advise(view, estimate)
 
     spy = validate(type(procedure), {"rule": {"type": "python", "function": remembering}})
-    for turn in project(world, procedure.model_copy(update={"rule": spy.rule})):
+    for turn in Projection(world, procedure.model_copy(update={"rule": spy.rule})):
         if (turn.t - case.timeline.history) % every == every - 1:
             cold = procedure.estimator.in_loop(set())(seen["view"])
             assert cold.converged.all() and turn.decision.estimate.converged.all()
@@ -186,7 +186,7 @@ def test_the_years_around_the_advice_join_up_at_status_quo_f(estimator, size):
         }
         case, world = world_of(study(estimator, replicates=1, years=3, **keys))
         procedure, observer = case.scenario.procedures["a"], world.observer
-        estimate = list(project(world, procedure, observer))[lag - 1].decision.estimate
+        estimate = list(Projection(world, procedure, observer))[lag - 1].decision.estimate
         data = procedure.known(observer.data, case.timeline.history + lag - 1)
         return estimate, procedure.estimator.history(data).set_index("year")[size]
 

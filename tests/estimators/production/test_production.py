@@ -92,6 +92,6 @@ def test_the_gradient_matches_finite_differences(shape, form, max_f, depletion):
     ).setting(data)
     theta = batch.bounds[0].mean(axis=0) + 0.1
     theta[:3], steps = np.log([0.6, 1200, depletion]), 1e-5 * np.eye(theta.size)
-    above, below = (evaluated(model, batch, theta + own).squares for own in (steps, -steps))
+    above, below = (evaluated(model, batch, theta + shift).squares for shift in (steps, -steps))
     gradient, expected = evaluated(model, batch, theta[None]).gradient[0], (above - below) / 2e-5
     np.testing.assert_allclose(gradient, expected, rtol=1e-4, atol=1e-5)

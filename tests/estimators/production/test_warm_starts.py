@@ -7,8 +7,8 @@ from scipy.optimize import least_squares
 import mse
 from benchmarks.workloads import WORKLOADS
 from mse.estimators.production.fit import evaluate
-from mse.execution.chunk import project
 from mse.scenario.world import make_world
+from mse.simulation import Projection
 
 
 def last_year(name, replicates, years):
@@ -28,7 +28,7 @@ def last_year(name, replicates, years):
     spying = procedure.model_copy(
         update={"rule": Spy(**procedure.rule.model_dump(exclude_none=True))}
     )
-    *_, turn = project(make_world(case, range(replicates)), spying)
+    *_, turn = Projection(make_world(case, range(replicates)), spying)
     return procedure, turn.decision.estimate, views[-1][0]
 
 

@@ -5,8 +5,8 @@ import pandas as pd
 import pytest
 
 import mse
-from mse.execution.chunk import project
 from mse.scenario.world import make_world
+from mse.simulation import Projection
 from tests.support import SCENARIOS
 
 
@@ -27,7 +27,7 @@ def test_the_tournaments_fits_fail_exactly_where_plain_least_squares_is_impossib
     case = mse.check(SCENARIOS / "tournament.toml", set=change).cases[0]
     world, failures = make_world(case, range(100)), 0
     observer = world.observer.fork(detailed=True)
-    for turn in project(world, case.scenario.procedures["process_error"], observer):
+    for turn in Projection(world, case.scenario.procedures["process_error"], observer):
         if turn.decision.estimate is None:
             continue
         data = observer.data.first(turn.t)
