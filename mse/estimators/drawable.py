@@ -80,13 +80,6 @@ def series_about_fit(median_q: Array, residuals: Array, season: tuple[float, flo
     return RealSeries(median_q, np.sqrt(variance)[None], season, residuals.mean(axis=0))
 
 
-def with_catchabilities(series: Mapping[str, RealSeries], q: Array) -> dict[str, RealSeries]:
-    """The same indices of biomass, with the catchabilities (replicate, series) of other draws."""
-    return {
-        name: each._replace(median_q=q[:, [s]]) for s, (name, each) in enumerate(series.items())
-    }
-
-
 def biomass_series(
     observed: Mapping[str, Array], fitted: Array, q: Array, seasons: Sequence[tuple[float, float]]
 ) -> dict[str, RealSeries]:

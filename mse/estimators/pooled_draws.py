@@ -1,8 +1,9 @@
 """What is drawn from a fit of a pool of biomass, and what the estimators share in drawing it."""
 
-from collections.abc import Callable, Mapping, Sequence
-from functools import cache
-from typing import NamedTuple, TypeVar
+from collections.abc import Callable, Mapping
+from dataclasses import dataclass
+from functools import cache, partial
+from typing import Any, Generic, NamedTuple, TypeVar
 
 import numpy as np
 
@@ -12,18 +13,26 @@ from fishery_math.equations.recruitment import Curve
 from mse.core.data import Data
 from mse.core.diagnostics import Diagnostic, warning
 from mse.core.errors import BadKey
-from mse.core.options import Options
 from mse.core.places import listed
 from mse.core.real_series import RealSeries
 from mse.core.streams import Streams
 from mse.estimators.base import Assessment, Estimator
-from mse.estimators.drawable import Uncertainty, not_converged
+from mse.estimators.drawable import DrawableFit, Uncertainty, biomass_series, not_converged
 from mse.estimators.examination import diagnose_fit
+from mse.estimators.fitting.posterior import Posterior
+from mse.estimators.pooled_fit import PooledFit, PooledSolution
 
 # A posterior is sampled once for a scenario, and each replicate picks one of its draws.
 POSTERIOR_DRAWS, STATE_SPACE_DRAWS, POSTERIOR_SEED = 10_000, 4000, 0
-_Solution = TypeVar("_Solution")
-_Estimator = TypeVar("_Estimator", bound=Estimator)
+_Fit = TypeVar("_Fit")
+_PooledFit = TypeVar("_PooledFit", bound=PooledFit[Any])
+_Options = TypeVar("_Options", bound=Estimator)
+_Solution = TypeVar("_Solution", bound=PooledSolution)
+
+
+def _rows(values: Array, rows: Integers) -> Array:
+    """These replicates of an array, unless it has one row for all."""
+    return values if len(values) == 1 else values[rows]
 
 
 class SurplusProduction(NamedTuple):
@@ -37,6 +46,11 @@ class SurplusProduction(NamedTuple):
     process_error: Array | None = None
     steps: int = 1
 
+    def of(self, rows: Integers) -> "SurplusProduction":
+        sigma = None if self.process_error is None else _rows(self.process_error, rows)
+        r, k, exponent = (_rows(part, rows) for part in (self.r, self.k, self.exponent))
+        return self._replace(r=r, k=k, exponent=exponent, process_error=sigma)
+
 
 class DelayDynamics(NamedTuple):
     """The parameters of a delay-difference model, and its state after the data, by replicate or 1."""
@@ -44,6 +58,14 @@ class DelayDynamics(NamedTuple):
     life: delay.Life
     curve: Curve
     state: delay.Pool
+
+    def of(self, rows: Integers) -> "DelayDynamics":
+        biomass, numbers, escapements = self.state
+        return DelayDynamics(
+            delay.Life._make(_rows(part, rows) for part in self.life),
+            self.curve._replace(parameters=_rows(self.curve.parameters, rows)),
+            delay.Pool(biomass[rows], numbers[rows], tuple(part[rows] for part in escapements)),
+        )
 
 
 class DrawnPool(NamedTuple):
@@ -56,70 +78,113 @@ class DrawnPool(NamedTuple):
     indices: Mapping[str, RealSeries]  # each catchability is of the biomass, for catch rates too
     catch_errors: RealSeries | None = None
 
+    def of(self, rows: Integers) -> "DrawnPool":
+        """These replicates alone. They may differ in their catchabilities, but not in their errors."""
+        indices = {
+            name: series._replace(median_q=_rows(series.median_q, rows))
+            for name, series in self.indices.items()
+        }
+        biomass, f, catch = (_rows(part, rows) for part in (self.biomass, self.f, self.catch))
+        return DrawnPool(biomass, f, catch, self.dynamics.of(rows), indices, self.catch_errors)
 
-def posterior_picks(count: int, streams: Streams) -> Integers:
-    """Which of so many draws from a posterior each replicate takes."""
-    return (streams.once("posterior")[:, 0] * count).astype(np.int64)
+
+def picked_from(sample: DrawnPool, streams: Streams) -> DrawnPool:
+    """Each replicate takes one draw at random from a sample of a posterior."""
+    return sample.of((streams.once("posterior")[:, 0] * len(sample.biomass)).astype(np.int64))
 
 
 def sound_fit(
     estimator: Estimator,
     data: Data,
-    solve: Callable[[], _Solution],
-    describe: Callable[[_Solution], Assessment],
-) -> tuple[_Solution, list[Diagnostic]]:
-    """Solve once, and judge the solution as `mse assess` would. One that has failed is refused."""
+    solve: Callable[[], _Fit],
+    assess: Callable[[_Fit], Assessment],
+) -> tuple[_Fit, list[Diagnostic]]:
+    """Solve once, and judge the fit as `mse assess` would. One that has failed is refused."""
 
     @cache
-    def solution() -> _Solution:
+    def fit() -> _Fit:
         estimator.check_in_loop(data)
         return solve()
 
     estimator.refuse_what_is_for_assess()
-    assessment = diagnose_fit(estimator, data, lambda: describe(solution()))
+    assessment = diagnose_fit(estimator, data, lambda: assess(fit()))
     if not assessment.converged:
         raise not_converged(assessment.diagnostics)
-    of_the_data = {each.code for each in data.ledger.diagnostics} if data.ledger else set()
-    return solution(), [
+    of_the_data = data.diagnostics
+    return fit(), [
         Diagnostic(each.code, f"In the stock's fit: {each}", each.severity)
         for each in assessment.diagnostics
-        if each.code not in of_the_data
+        if each not in of_the_data
     ]
 
 
-def sound_fit_or_priors(
-    estimator: _Estimator,
-    fit: Callable[[_Estimator], tuple[_Solution, list[Diagnostic]]],
-    with_priors: Callable[[], tuple[_Estimator, Sequence[str]]],
-    uncertainty: Uncertainty,
-) -> tuple[_Estimator, _Solution, list[Diagnostic]]:
-    """The options that give a sound best fit, that fit, and what bears on its draws.
+@dataclass(frozen=True)
+class LeastSquaresDraws(Generic[_Options, _PooledFit, _Solution]):
+    """How a model that is fitted by least squares gives each of its three kinds of draws."""
 
-    The default draws have wide priors, and so need no sound fit by least squares. One that fails for
-    want of those priors is made again with them: `with_priors` gives those options, and the names of
-    the priors that it added.
-    """
-    leans_on_priors = []
-    try:
-        solution, diagnostics = fit(estimator)
-    except BadKey:
-        if uncertainty == "bootstrap":  # its trials stay about the fit, which must stand by itself
-            raise
-        estimator, added = with_priors()
-        if not added:
-            raise
-        solution, diagnostics = fit(estimator)
-        text = (
-            "The data alone do not determine the stock, so its fit leans on a wide default prior on "
-            f"{listed(list(added))}. Put what is known of it under priors."
+    solve: Callable[[_Options, Data], _PooledFit]
+    with_default_priors: Callable[[_Options, Data], _Options]
+    state_space_draws: Callable[[_Options, Data, int, int], tuple[Posterior, _Solution]]
+    dynamics: Callable[[_PooledFit, _Solution], SurplusProduction | DelayDynamics]
+
+    def _sound_fit(self, options: _Options, data: Data) -> tuple[_PooledFit, list[Diagnostic]]:
+        return sound_fit(options, data, lambda: self.solve(options, data), lambda f: f.assessment())
+
+    def _best_fit(
+        self, options: _Options, data: Data, uncertainty: Uncertainty
+    ) -> tuple[_PooledFit, list[Diagnostic]]:
+        """A sound best fit, and the diagnostics that bear on its draws.
+
+        The default draws have wide priors, and so need no sound fit by least squares. One that fails
+        for want of those priors is made again with them. A bootstrap stays about the fit, which must
+        then stand by itself.
+        """
+        leans_on_priors = []
+        try:
+            fit, diagnostics = self._sound_fit(options, data)
+        except BadKey:
+            with_priors = self.with_default_priors(options, data)
+            before, after = (each.model_dump()["priors"] for each in (options, with_priors))
+            added = [name for name in after if after[name] != before[name]]
+            if uncertainty == "bootstrap" or not added:
+                raise
+            fit, diagnostics = self._sound_fit(with_priors, data)
+            text = (
+                "The data alone do not determine the stock, so its fit leans on a wide default prior "
+                f"on {listed(added)}. Put what is known of it under priors."
+            )
+            leans_on_priors = [warning("leans_on_priors", text)]
+        if uncertainty == "state_space":  # these draws do not rest on the best fit
+            return fit, leans_on_priors
+        return fit, leans_on_priors + diagnostics
+
+    def _pasts(self, fit: _PooledFit, stocks: _Solution, fitted: Array) -> DrawnPool:
+        """The `stocks`, whose indices have their scatter about the `fitted` (past, series, year)."""
+        observed = dict(zip(fit.options.series(fit.data), fit.observed))
+        indices = biomass_series(observed, fitted, stocks.q, fit.seasons)
+        return DrawnPool(
+            stocks.biomass, stocks.f, fit.data.catch, self.dynamics(fit, stocks), indices
         )
-        leans_on_priors = [warning("leans_on_priors", text)]
-    # State-space draws do not rest on the best fit, so its weaknesses are not theirs.
-    if uncertainty == "state_space":
-        diagnostics = []
-    return estimator, solution, leans_on_priors + diagnostics
 
+    def _bootstrap(self, fit: _PooledFit, streams: Streams) -> DrawnPool:
+        return self._pasts(fit, fit.bootstrap(streams)[0], fit.best.fitted)
 
-def priors_added(before: Options, after: Options) -> list[str]:
-    """The names of the priors that differ between two tables of them."""
-    return [name for (name, prior), (_, earlier) in zip(after, before) if prior != earlier]
+    def drawable(
+        self, options: _Options, data: Data, uncertainty: Uncertainty
+    ) -> DrawableFit[DrawnPool]:
+        fit, diagnostics = self._best_fit(options, data, uncertainty)
+        best = self._pasts(fit, fit.best, fit.best.fitted)
+        if uncertainty == "none":
+            return DrawableFit(data, best, None, diagnostics)
+        if uncertainty == "bootstrap":
+            return DrawableFit(data, best, partial(self._bootstrap, fit), diagnostics)
+        if uncertainty == "posterior":
+            posterior, stocks = fit.posterior(POSTERIOR_DRAWS, POSTERIOR_SEED)
+            sample = self._pasts(fit, stocks, fit.best.fitted)
+        else:  # each of these draws has its own process errors, and so its own residuals
+            posterior, stocks = self.state_space_draws(
+                options, data, STATE_SPACE_DRAWS, POSTERIOR_SEED
+            )
+            sample = self._pasts(fit, stocks, stocks.fitted)
+        diagnostics += posterior.diagnostics
+        return DrawableFit(data, best, partial(picked_from, sample), diagnostics)

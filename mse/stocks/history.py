@@ -1,6 +1,6 @@
 """The fishing that a simulated stock has been through before management begins."""
 
-from typing import Annotated, Any, Self
+from typing import Annotated, Literal, Self
 
 import numpy as np
 from pydantic import Field, model_validator
@@ -43,15 +43,21 @@ class PastFishing(Options):
         return self
 
     @property
-    def _course(self) -> tuple[Any, Any]:
-        unit = self.given("f", "catch", "effort")[0]
-        return unit, getattr(self, unit)
+    def _course(self) -> tuple[Literal["f", "catch", "effort"], Course]:
+        if self.f is not None:
+            return "f", self.f
+        if self.catch is not None:
+            return "catch", self.catch
+        assert self.effort is not None
+        return "effort", self.effort
 
     @property
     def length(self) -> int:
-        return self.years or len(self._course[1])
+        course = self._course[1]
+        return len(course) if isinstance(course, list) else self.years or 0
 
     def harvests(self, replicates: int) -> list[Harvest]:
+        """What is taken in each year of history, once any distributions have been drawn."""
         unit, course = self._course
         if isinstance(course, list):
             table = columns(course).T
@@ -66,8 +72,8 @@ class PastFishing(Options):
 RISING_F = {"years": 50, "f": {"from": 0.004, "to": 0.2}}
 
 
-def rescaled(size: Any, factor: Array, key: str) -> Array:
-    """A drawn key that gives a stock its size, which its catches have overruled."""
+def rescaled(size: object, factor: Array, key: str) -> Array:
+    """Multiply the key that gives a stock its size by the `factor` that its catches call for."""
     if isinstance(size, np.ndarray):
         raise BadKey(key, "cannot be a distribution: the catches decide the size. Give a number.")
-    return size * factor
+    return values(size) * factor

@@ -89,13 +89,12 @@ def _draw(yearly: _YearlyFit, joint: Normal, streams: Streams) -> DrawnPool:
     return yearly.pasts(joint.draws(ndtri(streams.once("covariance", joint.mean.size))))
 
 
-class SoundSpictFit(NamedTuple):
-    fit: SpictFit
-    optimum: Optimum
-    diagnostics: list[Diagnostic]
+# Fits the data with these parameters held besides the options' own, and refuses a fit that fails.
+_FitHolding = Callable[[dict[str, float]], tuple[SpictFit, list[Diagnostic]]]
 
 
-def _refuse_tiny_stock(fit: SpictFit, max_f_msy: float) -> None:
+def refuse_tiny_stock(fit: SpictFit, max_f_msy: float) -> None:
+    """On real data the search has no bound on F at MSY, but an operating model must keep to it."""
     f_msy = float(np.exp(fit.stock.log_f_msy[0]))
     if f_msy > max_f_msy * (1.0 + 1e-9) and "f_msy_deterministic" not in fit.setting.fixed:
         cause = (
@@ -106,21 +105,16 @@ def _refuse_tiny_stock(fit: SpictFit, max_f_msy: float) -> None:
 
 
 def fit_with_process_error(
-    fit_holding: Callable[[dict[str, float]], SoundSpictFit],
-    data: Data,
-    process_error: float | None,
-    states_process_error: bool,
-    max_f_msy: float,
-) -> SoundSpictFit:
+    fit_holding: _FitHolding, data: Data, process_error: float | None, may_be_lost: bool
+) -> tuple[SpictFit, list[Diagnostic]]:
     """A fit that has not lost its process error. If it would, that is held at `process_error`.
 
-    `fit_holding` fits the data with some more parameters fixed.
+    It `may_be_lost` unless the options fix it or give it a prior.
     """
-    sound = fit_holding({})
-    _refuse_tiny_stock(sound.fit, max_f_msy)
-    fitted = float(np.exp(sound.fit.stock.log_sd_b[0]))
-    if fitted >= assessment.LEAST_PROCESS_ERROR or states_process_error:
-        return sound
+    fit, diagnostics = fit_holding({})
+    fitted = float(np.exp(fit.stock.log_sd_b[0]))
+    if fitted >= assessment.LEAST_PROCESS_ERROR or not may_be_lost:
+        return fit, diagnostics
     if process_error is None:
         raise BadKey(
             "priors.sd_b",
@@ -128,17 +122,17 @@ def fit_with_process_error(
             "sure of the stock to be an operating model. Give it a prior, such as { median = 0.1, "
             "sd = 0.3 }, or set operating_model.sigma.",
         )
-    if process_error <= fitted:
-        return sound
-    sound = fit_holding({"sd_b": process_error})
-    _refuse_tiny_stock(sound.fit, max_f_msy)
-    assert data.ledger is not None
-    data.ledger.say(f"The fit's process error falls to {fitted:.2g}, so it is held at sigma.")
-    return sound
+    if process_error > fitted:
+        fit, diagnostics = fit_holding({"sd_b": process_error})
+        assert data.ledger is not None
+        data.ledger.say(f"The fit's process error falls to {fitted:.2g}, so it is held at sigma.")
+    return fit, diagnostics
 
 
-def drawable(sound: SoundSpictFit, data: Data, uncertainty: Uncertainty) -> DrawableFit[DrawnPool]:
-    fit, optimum, diagnostics = sound
+def drawable(
+    fit: SpictFit, diagnostics: list[Diagnostic], data: Data, uncertainty: Uncertainty
+) -> DrawableFit[DrawnPool]:
+    optimum = Optimum(fit.laplace)
     table, names = assessment.fits(fit, optimum, data.years, ahead=False), fit.setting.indices
     yearly = _YearlyFit(
         fit.setting.grid,
