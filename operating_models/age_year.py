@@ -8,9 +8,26 @@ import numpy as np
 
 from fishery_math.arrays import Array
 from fishery_math.equations import cohorts
-from fishery_math.equations.discards import Retention, Yield, counting
+from fishery_math.equations.discards import Retention, Yield
 from fishery_math.equations.life import Biology, Fishery
 from operating_models.stock import Season
+
+
+def counting(
+    part: Yield, biology: Biology, gear: Fishery, fates: Retention | None
+) -> tuple[Biology, Fishery]:
+    """The same for the equations of a catch, in which F is of the fish that die and yield is `part`.
+
+    The `gear` has the selectivity of capture, and its `fates` are by (replicate, fleet, age).
+    """
+    if fates is None or (part == "catch" and not fates.spares_some):
+        return biology, gear
+    dying = fates.dying
+    counted = (fates.landed_share if part == "landings" else 1.0) / dying
+    fishery = gear._replace(selectivity=gear.selectivity * dying)
+    if gear.share.shape[-1] == 1:  # a lone fleet has the fastest kernels, which take only a weight
+        return biology._replace(catch_weight=biology.catch_weight * counted[:, 0]), fishery
+    return biology, fishery._replace(counted=counted)
 
 
 class Conditions(NamedTuple):

@@ -7,11 +7,12 @@ from typing import NamedTuple, Self
 import numpy as np
 
 from fishery_math.arrays import Array
+from fishery_math.equations.equilibrium import SCAN_POINTS, SCAN_RATIO
 from fishery_math.equations.reference import ReferencePoints
 from fishery_math.numerics.compiled import inner, kernel
 from fishery_math.numerics.peak import climb, scan
 from fishery_math.numerics.secant import ROUNDS, first_f, next_f
-from operating_models.msy import SCAN_POINTS, SCAN_RATIO, points_at_the_peak
+from operating_models.msy import points_at_the_peak
 from operating_models.pooled import PooledFishing, PooledStock, PooledYear, SingleFleet
 from operating_models.stock import Forcing, Season, in_year
 

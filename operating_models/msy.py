@@ -8,8 +8,6 @@ from fishery_math.arrays import Array, Flags
 from fishery_math.equations.reference import ReferencePoints
 
 ANY_F = 100.0  # no fish of an age that is fished so hard survives the year
-# The search for MSY first scans so many values of F, each this share of the one before.
-SCAN_POINTS, SCAN_RATIO = 28, 0.7
 _NO_HIGHER = 1e-6  # a peak that rises by less than this above the end of the curve is none
 
 # From a cap on F, the points at the largest yield under it, and the yield at the cap.

@@ -195,7 +195,7 @@ class AgeStructuredStock:
 
         def caught_from(numbers: Array) -> cohorts.Fished:
             return cohorts.fish_year(
-                numbers, biology, fishery, target, harvest.is_yield, state.fleet_f
+                numbers, biology, fishery, target, int(harvest.is_yield), state.fleet_f
             )
 
         numbers, biomass, past_ssb = state.numbers, state.biomass, state.past_ssb

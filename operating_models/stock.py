@@ -72,6 +72,9 @@ class Forcing:
     noise: Mapping[str, Array]
     held_from: int | None = None  # the environment stays as in this year
 
+    def acts_on(self, name: str) -> bool:
+        return name in self.environment or name in self.noise
+
     def on(self, name: str, values: Array, t: int) -> Array:
         """Apply year t's multipliers to `values`, whose first axis is the replicate."""
         year = t if self.held_from is None else self.held_from

@@ -1,4 +1,7 @@
-"""One year in the life of a batch of age-structured stocks."""
+"""One year of a batch of plain age-structured stocks, which have one morph, season and area.
+
+The simulated stock and the assessments' forecasts share these kernels.
+"""
 
 from typing import NamedTuple
 
@@ -13,6 +16,9 @@ from fishery_math.equations.baranov import (
     season_survival,
 )
 from fishery_math.equations.fleets import (
+    FLEET_F,
+    QUOTA,
+    TARGET_F,
     exert_f,
     headline_f,
     new_mortality,
@@ -24,6 +30,7 @@ from fishery_math.equations.life import (
     Fishery,
     biology_of,
     fishery_of,
+    highest_f,
     spawning_biomass,
 )
 from fishery_math.numerics.compiled import inlined, inner, kernel, row
@@ -42,41 +49,65 @@ class Fished(NamedTuple):
     survivors: Array  # (replicate, age) a year older, with no recruits yet
 
 
+class _Block(NamedTuple):
+    """The replicates that are being fished together, by (age, lane)."""
+
+    numbers: Array
+    natural_mortality: Array
+    catch_weight: Array
+    selectivity: Array
+    f: Array
+
+
+class _Halley(NamedTuple):
+    """Each lane's search for the F that takes its catch."""
+
+    f: Array
+    highest: Array
+    is_settled: Array  # 1 or 0
+    catch: Array  # at that F, followed by its first two derivatives
+    slope: Array
+    bend: Array
+
+
 @kernel
 def fish_year(
-    numbers: Array, biology: Biology, fishery: Fishery, target: Array, by_catch: bool, guess: Array
+    numbers: Array, biology: Biology, fishery: Fishery, target: Array, given: int, guess: Array
 ) -> Fished:
-    """Fish `numbers` (replicate, age) for a year, to a `target` that is a catch or a reported F.
+    """Fish `numbers` (replicate, age) for a year, to a `target` that is a QUOTA or a TARGET_F.
 
-    `guess` (replicate, fleet) starts the search for the F that takes a catch.
+    `guess` (replicate, fleet) starts the search for the F that takes a quota. If FLEET_F is `given`,
+    the fleets fish at `guess`, and there is no target.
     """
     (count, ages), fleets, fleet_f = numbers.shape, fishery.share.shape[1], guess.copy()
     out = Fished(
         fleet_f, np.empty(count), np.zeros(count), np.empty(count), np.empty((count, ages))
     )
     mortality = new_mortality(fleets, ages)
-    if fleets > 1:
+    if fleets > 1 and given != FLEET_F:
         for i in range(count):
             life, gear = biology_of(biology, i), fishery_of(fishery, i)
             for fleet in range(fleets):
                 mortality.by_fleet[fleet] = guess[i, fleet]
-            if by_catch:
+            if given == QUOTA:
                 take_catch(target[i], numbers[i], life, gear, mortality)
             else:
                 exert_f(target[i], numbers[i], life, gear, mortality, False)
             for fleet in range(fleets):
                 fleet_f[i, fleet] = mortality.by_fleet[fleet]
-    elif not by_catch:
+    elif given == TARGET_F:
         _exert_alone(target, fishery, fleet_f)
-    block, sums = np.zeros((5, ages, _LANES)), np.zeros((5, _LANES))
+    by_age, by_lane = np.zeros((5, ages, _LANES)), np.zeros((6, _LANES))
+    block = _Block(by_age[0], by_age[1], by_age[2], by_age[3], by_age[4])
+    search = _Halley(by_lane[0], by_lane[1], by_lane[2], by_lane[3], by_lane[4], by_lane[5])
     for first in range(0, count, _LANES):
         lanes = min(_LANES, count - first)
-        _load(numbers, first, lanes, block[0])
-        _load(biology.natural_mortality, first, lanes, block[1])
-        _load(biology.catch_weight, first, lanes, block[2])
-        if fleets == 1 and by_catch:
-            _take_alone(target[first : first + lanes], fishery, first, block, sums, fleet_f)
-        _catch_and_age(fishery, first, lanes, block, out)
+        _load(numbers, first, lanes, block.numbers)
+        _load(biology.natural_mortality, first, lanes, block.natural_mortality)
+        _load(biology.catch_weight, first, lanes, block.catch_weight)
+        if fleets == 1 and given == QUOTA:
+            _take_alone(target[first : first + lanes], fishery, first, block, search, fleet_f)
+        _catch_and_age(fishery, first, lanes, block, mortality.at_age, out)
     _spawn(numbers, biology, fishery, fleet_f, mortality.at_age, out.ssb)
     return out
 
@@ -93,55 +124,65 @@ def _load(values: Array, first: int, lanes: int, by_age: Array) -> None:
 
 @inner
 def _exert_alone(target: Array, fishery: Fishery, fleet_f: Array) -> None:
+    """`exert_f` for a stock with one fleet."""
+    selectivity = fishery.selectivity
+    nominal = fishery.nominal if fishery.nominal.size else selectivity
     unit = largest = 0.0
     for i in range(target.size):
-        if i < fishery.selectivity.shape[0]:
-            selectivity = fishery.selectivity[i, 0]
-            unit = headline_f(selectivity, fishery.fbar_start, fishery.fbar_stop)
-            largest = headline_f(selectivity, 0, 0)
+        if i < len(nominal):
+            unit = headline_f(nominal[i, 0], fishery.fbar_start, fishery.fbar_stop)
+        if i < len(selectivity):
+            largest = headline_f(selectivity[i, 0], 0, 0)
         fleet_f[i, 0] = min(target[i] / unit, fishery.max_f / largest) if unit > 0.0 else 0.0
 
 
 @inner
 def _take_alone(
-    catch: Array, fishery: Fishery, first: int, block: Array, sums: Array, fleet_f: Array
+    quota: Array, fishery: Fishery, first: int, block: _Block, search: _Halley, fleet_f: Array
 ) -> None:
     """`f_for_catch` for each lane. One that has settled is left alone, whatever the others need."""
-    f, settled, taken, slope, bend = sums[0], sums[1], sums[2], sums[3], sums[4]
-    _load(fishery.selectivity[:, 0], first, catch.size, block[3])
-    for i in range(catch.size):
-        f[i], settled[i] = min(fleet_f[first + i, 0], fishery.max_f), 0.0
+    f, highest, is_settled = search.f, search.highest, search.is_settled
+    catch, slope, bend = search.catch, search.slope, search.bend
+    _load(fishery.selectivity[:, 0], first, quota.size, block.selectivity)
+    for i in range(quota.size):
+        peak = fishery.peak[min(first + i, len(fishery.peak) - 1)]
+        highest[i] = highest_f(fishery.max_f, peak, 0)
+        f[i], is_settled[i] = min(fleet_f[first + i, 0], highest[i]), 0.0
     for _ in range(MOST_STEPS):
-        for i in range(catch.size):
-            taken[i] = slope[i] = bend[i] = 0.0
-        for age in range(block.shape[1]):
-            alive, m, weight, s = block[0, age], block[1, age], block[2, age], block[3, age]
-            for i in range(catch.size):
-                terms = catch_terms(alive[i] * weight[i], s[i], m[i], f[i])
-                taken[i] += terms[0]
+        for i in range(quota.size):
+            catch[i] = slope[i] = bend[i] = 0.0
+        for age in range(len(block.numbers)):
+            alive, m = block.numbers[age], block.natural_mortality[age]
+            weight, selectivity = block.catch_weight[age], block.selectivity[age]
+            for i in range(quota.size):
+                terms = catch_terms(alive[i] * weight[i], selectivity[i], m[i], f[i])
+                catch[i] += terms[0]
                 slope[i] += terms[1]
                 bend[i] += terms[2]
         moving = False
-        for i in range(catch.size):
-            if not settled[i]:
-                f[i], final = halley(catch[i], f[i], (taken[i], slope[i], bend[i]), fishery.max_f)
-                fleet_f[first + i, 0], settled[i], moving = f[i], final, moving or not final
+        for i in range(quota.size):
+            if not is_settled[i]:
+                f[i], final = halley(quota[i], f[i], (catch[i], slope[i], bend[i]), highest[i])
+                fleet_f[first + i, 0], is_settled[i], moving = f[i], final, moving or not final
         if not moving:
             break
 
 
 @inner
-def _catch_and_age(fishery: Fishery, first: int, lanes: int, block: Array, out: Fished) -> None:
-    last, catch = block.shape[1] - 1, out.catch[first : first + lanes]
+def _catch_and_age(
+    fishery: Fishery, first: int, lanes: int, block: _Block, at_age: Array, out: Fished
+) -> None:
+    """Fill in the reported F, the catch and the survivors. `at_age` is room for one F at age."""
+    numbers, last, catch = block.numbers, at_age.size - 1, out.catch[first : first + lanes]
     for i in range(first, first + lanes):
-        at_age = out.survivors[i]  # as scratch, until the survivors are known
-        selectivity = fishery.selectivity[min(i, fishery.selectivity.shape[0] - 1)]
+        selectivity = fishery.selectivity[min(i, len(fishery.selectivity) - 1)]
         sum_over_fleets(out.fleet_f[i], selectivity, at_age)
         out.f[i] = headline_f(at_age, fishery.fbar_start, fishery.fbar_stop)
         for age in range(at_age.size):
-            block[4, age, i - first] = at_age[age]
+            block.f[age, i - first] = at_age[age]
     for age in range(last + 1):
-        alive, m, weight, f = block[0, age], block[1, age], block[2, age], block[4, age]
+        alive, m = numbers[age], block.natural_mortality[age]
+        weight, f = block.catch_weight[age], block.f[age]
         for i in range(lanes):
             z = f[i] + m[i]
             survival = exp(-z)
@@ -151,8 +192,8 @@ def _catch_and_age(fishery: Fishery, first: int, lanes: int, block: Array, out: 
         survivors = out.survivors[first + i]
         survivors[0] = 0.0
         for age in range(last):
-            survivors[age + 1] = block[0, age, i]
-        survivors[last] += block[0, last, i]
+            survivors[age + 1] = numbers[age, i]
+        survivors[last] += numbers[last, i]
 
 
 @inner
@@ -163,24 +204,24 @@ def _spawn(
     f_before, m_before = biology.f_before_spawning, biology.m_before_spawning
     at_start = not (_any(f_before) or _any(m_before))
     for i in range(ssb.size):
-        own_weight, mature = weight[min(i, len(weight) - 1)], maturity[min(i, len(maturity) - 1)]
+        size, mature = weight[min(i, len(weight) - 1)], maturity[min(i, len(maturity) - 1)]
         if at_start:
-            ssb[i] = _weighed(numbers[i], own_weight, mature)
+            ssb[i] = _weighed(numbers[i], size, mature)
             continue
         selectivity = fishery.selectivity[min(i, len(fishery.selectivity) - 1)]
         sum_over_fleets(fleet_f[i], selectivity, at_age)
         before = f_before[min(i, len(f_before) - 1)], m_before[min(i, len(m_before) - 1)]
-        life = Biology(m[min(i, len(m) - 1)], own_weight, own_weight, mature, before[0], before[1])
+        life = Biology(m[min(i, len(m) - 1)], size, size, mature, before[0], before[1])
         ssb[i] = spawning_biomass(numbers[i], at_age, life)
 
 
 @inner
 def _any(values: Array) -> bool:
-    found = False
+    is_positive = False
     for i in range(values.shape[0]):
         for age in range(values.shape[1]):
-            found |= values[i, age] > 0.0
-    return found
+            is_positive |= values[i, age] > 0.0
+    return is_positive
 
 
 @inlined

@@ -27,8 +27,14 @@ from fishery_math.equations.recruitment import (
     equilibrium_ssb_batch,
 )
 from fishery_math.equations.reference import ReferencePoints
+from fishery_math.numerics.arithmetic import ratio
 from fishery_math.numerics.compiled import allocating, inner, kernel
 from fishery_math.numerics.peak import climb, scan
+from fishery_math.numerics.roots import find_root
+
+# A search for the peak of a yield first scans so many values of F, each this share of the last.
+SCAN_POINTS, SCAN_RATIO = 28, 0.7
+_SLIGHT_F = 1e-9  # over which the slope at the origin is measured
 
 
 class PerRecruit(NamedTuple):
@@ -36,6 +42,7 @@ class PerRecruit(NamedTuple):
     ssb: Array  # (replicate,)
     numbers: Array  # (replicate, age)
     fleet_f: Array  # (replicate, fleet)
+    f: Array  # (replicate,) as reported, which `max_f` may hold below what was asked
 
 
 class _Stock(NamedTuple):
@@ -61,8 +68,9 @@ def _per_recruit(
     exert_f(f, numbers, biology, fishery, mortality, True)
     catch = 0.0
     for age in range(numbers.size):
-        own = mortality.at_age[age]
-        share = own * mean_survival(own + biology.natural_mortality[age], mortality.other[age])
+        f_at_age = mortality.at_age[age]
+        z = f_at_age + biology.natural_mortality[age]
+        share = f_at_age * mean_survival(z, mortality.survival[age])
         weight = biology.catch_weight[age] * counted_at_age(fishery, mortality, age)
         catch += numbers[age] * share * weight
     return catch, spawning_biomass(numbers, mortality.at_age, biology)
@@ -72,15 +80,15 @@ def _per_recruit(
 def per_recruit(f: Array, biology: Biology, fishery: Fishery) -> PerRecruit:
     """Yield, SSB and numbers per recruit at each reported `f`, one to a replicate."""
     _, fleets, ages = fishery.selectivity.shape
-    out = PerRecruit(
-        np.empty(f.size), np.empty(f.size), np.empty((f.size, ages)), np.empty((f.size, fleets))
-    )
+    numbers, fleet_f = np.empty((f.size, ages)), np.empty((f.size, fleets))
+    out = PerRecruit(np.empty(f.size), np.empty(f.size), numbers, fleet_f, np.empty(f.size))
     mortality = new_mortality(fleets, ages)
     for i in range(f.size):
         life, gear = biology_of(biology, i), fishery_of(fishery, i)
         out.catch[i], out.ssb[i] = _per_recruit(f[i], life, gear, mortality, out.numbers[i])
         for fleet in range(fleets):
             out.fleet_f[i, fleet] = mortality.by_fleet[fleet]
+        out.f[i] = headline_f(mortality.at_age, fishery.fbar_start, fishery.fbar_stop)
     return out
 
 
@@ -113,8 +121,8 @@ def _highest_f(stock: _Stock) -> float:
 @inner
 def _best_f(stock: _Stock, slope_share: float) -> float:
     """The F at which the yield curve has `slope_share` of its slope at the origin; 0 for MSY."""
-    cost = slope_share * _yield_and_ssb(1e-9, stock)[0] / 1e-9
-    peak = scan(_highest_f(stock), 0.7, 28)
+    cost = slope_share * _yield_and_ssb(_SLIGHT_F, stock)[0] / _SLIGHT_F
+    peak = scan(_highest_f(stock), SCAN_RATIO, SCAN_POINTS)
     while not peak.found:
         peak = climb(peak, _yield_and_ssb(peak.probe, stock)[0] - cost * peak.probe)
     return peak.best
@@ -133,12 +141,20 @@ def f_at_slope(share: float, biology: Biology, fishery: Fishery, curve: Curve) -
     return _best_fs(batch_size(biology, fishery, curve.parameters), biology, fishery, curve, share)
 
 
+def at_replacement(
+    curve: Curve, yield_per_recruit: Array, ssb_per_recruit: Array
+) -> tuple[Array, Array]:
+    """The yield and SSB of the stock whose recruits just replace it."""
+    ssb = equilibrium_ssb_batch(curve, ssb_per_recruit)
+    return yield_per_recruit * ssb / np.where(ssb > 0.0, ssb_per_recruit, 1.0), ssb
+
+
 def yield_and_ssb(
     f: Array, biology: Biology, fishery: Fishery, curve: Curve
 ) -> tuple[Array, Array]:
-    steady = per_recruit(f, biology, fishery)
-    ssb = equilibrium_ssb_batch(curve, steady.ssb)
-    return steady.catch * ssb / np.where(ssb > 0.0, steady.ssb, 1.0), ssb
+    """The equilibrium yield and SSB at each reported `f`."""
+    one_recruit = per_recruit(f, biology, fishery)
+    return at_replacement(curve, one_recruit.catch, one_recruit.ssb)
 
 
 def reference_points(
@@ -152,18 +168,11 @@ def reference_points(
     )
 
 
-@kernel
 def f_for_ssb(ssb: Array, biology: Biology, fishery: Fishery, curve: Curve) -> Array:
     """The largest F whose equilibrium SSB is still above `ssb`, one to a replicate."""
-    result = np.empty(ssb.size)
-    for i in range(ssb.size):
-        stock = _stock(biology, fishery, curve, i)
-        low, high = 0.0, _highest_f(stock)
-        for _ in range(55):
-            middle = 0.5 * (low + high)
-            if _yield_and_ssb(middle, stock)[1] > ssb[i]:
-                low = middle
-            else:
-                high = middle
-        result[i] = low
-    return result
+
+    def gap(f: Array) -> Array:
+        return ratio(yield_and_ssb(f, biology, fishery, curve)[1] - ssb, ssb, 0.0)
+
+    highest = per_recruit(np.full(ssb.size, fishery.max_f), biology, fishery).f
+    return find_root(gap, np.zeros(ssb.size), highest)

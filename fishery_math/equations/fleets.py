@@ -7,11 +7,14 @@ import numpy as np
 
 from fishery_math.arrays import Array
 from fishery_math.equations.baranov import f_for_catch, mean_survival
-from fishery_math.equations.life import Biology, Fishery, counted_share, survivorship
+from fishery_math.equations.life import Biology, Fishery, counted_share, highest_f, survivorship
 from fishery_math.numerics.compiled import allocating, inlined, inner
 
+TARGET_F, QUOTA, FLEET_F = range(3)  # what is given: the reported F, the yield, or each fleet's F
+MOST_ROUNDS = 2000  # of a search for the fleets' F
+NO_FISH = 1e-290  # a fleet whose yield for a unit of F is no more than this finds nothing
 _TOLERANCE = 1e-13
-_MAX_ROUNDS = 2000
+_SLOW_PROGRESS, _LEAST_PACE = 0.9, 0.05  # when steps are halved, and to what share at the least
 
 
 class Mortality(NamedTuple):
@@ -19,16 +22,18 @@ class Mortality(NamedTuple):
 
     by_fleet: Array  # (fleet,) F on a fully selected age
     at_age: Array  # (age,) summed over fleets
-    biomass: Array  # (age,) scratch
-    other: Array  # (age,) scratch
-    mix: Array  # (fleet,) scratch
-    wanted: Array  # (fleet,) scratch
+    biomass: Array  # (age,) what a fleet can catch
+    other: Array  # (age,) all mortality but that of the fleet being solved
+    survival: Array  # (age,) through a year of equilibrium
+    mix: Array  # (fleet,) their proportions of F
+    balanced: Array  # (fleet,) the proportions that would give each its share
 
 
 @allocating
 def new_mortality(fleets: int, ages: int) -> Mortality:
-    by_fleet, by_age = np.zeros((3, fleets)), np.zeros((3, ages))
-    return Mortality(by_fleet[0], by_age[0], by_age[1], by_age[2], by_fleet[1], by_fleet[2])
+    by_fleet, by_age = np.zeros((3, fleets)), np.zeros((4, ages))
+    at_age, biomass, other, survival = by_age[0], by_age[1], by_age[2], by_age[3]
+    return Mortality(by_fleet[0], at_age, biomass, other, survival, by_fleet[1], by_fleet[2])
 
 
 @inlined
@@ -75,7 +80,7 @@ def take_catch(
     share stops at `max_f`; if the sum at some age is still above that, all are scaled down alike.
     """
     f, selectivity = out.by_fleet, fishery.selectivity
-    for _ in range(_MAX_ROUNDS):
+    for _ in range(MOST_ROUNDS):
         settled = True
         for fleet in range(f.size):
             before = f[fleet]
@@ -85,10 +90,9 @@ def take_catch(
                 out.other[age] += biology.natural_mortality[age]
                 weight = biology.catch_weight[age] * counted_share(fishery, fleet, age)
                 out.biomass[age] = numbers[age] * weight
-            own = catch * fishery.share[fleet]
-            f[fleet] = f_for_catch(
-                out.biomass, selectivity[fleet], out.other, own, before, fishery.max_f
-            )
+            quota = catch * fishery.share[fleet]
+            cap = highest_f(fishery.max_f, fishery.peak, fleet)
+            f[fleet] = f_for_catch(out.biomass, selectivity[fleet], out.other, quota, before, cap)
             settled = settled and abs(f[fleet] - before) <= _TOLERANCE * f[fleet]
         if settled or f.size == 1:
             break
@@ -99,32 +103,39 @@ def take_catch(
 
 @inner
 def exert_f(
-    f: float, numbers: Array, biology: Biology, fishery: Fishery, out: Mortality, steady: bool
+    f: float,
+    numbers: Array,
+    biology: Biology,
+    fishery: Fishery,
+    out: Mortality,
+    at_equilibrium: bool,
 ) -> None:
     """Find the fleets' F whose reported F is `f` and whose catches are in their agreed shares.
 
-    With `steady`, `numbers` is an output: the equilibrium numbers per recruit under that F.
-    `out.other` then holds their survival.
+    With `at_equilibrium`, `numbers` is an output: the equilibrium numbers per recruit under that F.
     """
     for fleet in range(out.mix.size):
         out.mix[fleet] = fishery.share[fleet]
     pace, last_change = 1.0, math.inf
-    for _ in range(_MAX_ROUNDS):
-        sum_over_fleets(out.mix, fishery.selectivity, out.at_age)
+    for _ in range(MOST_ROUNDS):
+        nominal = fishery.nominal if fishery.nominal.size else fishery.selectivity
+        sum_over_fleets(out.mix, nominal, out.at_age)
         unit = headline_f(out.at_age, fishery.fbar_start, fishery.fbar_stop)
+        if fishery.nominal.size:
+            sum_over_fleets(out.mix, fishery.selectivity, out.at_age)
         for fleet in range(out.mix.size):
             out.by_fleet[fleet] = out.mix[fleet]
         _scale(out.by_fleet, out.at_age, f / unit if unit > 0.0 else 0.0, fishery.max_f)
-        if steady:
-            survivorship(out.at_age, biology.natural_mortality, numbers, out.other)
+        if at_equilibrium:
+            survivorship(out.at_age, biology.natural_mortality, numbers, out.survival)
         if out.mix.size == 1:
             break
         change = _rebalance(numbers, biology, fishery, out, pace)
         if change <= _TOLERANCE:
             break
         # In equilibrium a fleet on the young starves one on the old, and full steps overshoot.
-        if change > 0.9 * last_change:
-            pace = max(0.5 * pace, 0.05)
+        if change > _SLOW_PROGRESS * last_change:
+            pace = max(0.5 * pace, _LEAST_PACE)
         last_change = change
 
 
@@ -136,18 +147,18 @@ def _rebalance(
     for age in range(numbers.size):
         z = out.at_age[age] + biology.natural_mortality[age]
         out.biomass[age] = numbers[age] * biology.catch_weight[age] * mean_survival(z, math.exp(-z))
-    wanted, total = out.wanted, 0.0
-    for fleet in range(wanted.size):
+    balanced, total = out.balanced, 0.0
+    for fleet in range(balanced.size):
         vulnerable = 0.0
         for age in range(numbers.size):
             yielded = fishery.selectivity[fleet, age] * counted_share(fishery, fleet, age)
             vulnerable += out.biomass[age] * yielded
-        wanted[fleet] = fishery.share[fleet] / vulnerable if vulnerable > 1e-290 else 0.0
-        total += wanted[fleet]
+        balanced[fleet] = fishery.share[fleet] / vulnerable if vulnerable > NO_FISH else 0.0
+        total += balanced[fleet]
     change = 0.0
     if total > 0.0:
-        for fleet in range(wanted.size):
-            gap = wanted[fleet] / total - out.mix[fleet]
+        for fleet in range(balanced.size):
+            gap = balanced[fleet] / total - out.mix[fleet]
             change = max(change, abs(gap))
             out.mix[fleet] += pace * gap
     return change

@@ -54,6 +54,14 @@ def _binned(amounts: Array, length: Array, edges: Array) -> Array:
     return np.diff(_shorter_than(next(flat), next(flat), edges)).reshape(*shape[:-1], -1)
 
 
+def undersized(length: Array, limit: SizeLimit) -> Array:
+    """The share of each length class that is shorter than the limit."""
+    bounds = _bounds(length)
+    lower, width = bounds[..., :-1], np.diff(bounds)
+    is_below = np.where(lower < limit.length, 1.0, 0.0)
+    return ratio(limit.length - lower, width, is_below).clip(0.0, 1.0)
+
+
 def limited(netting: GearAtLength, limit: SizeLimit) -> GearAtLength:
     """Undersized fish are released. Those that live are no part of the catch."""
     assert netting.sizes.length is not None

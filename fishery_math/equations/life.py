@@ -10,7 +10,7 @@ from fishery_math.numerics.compiled import allocating, inlined, inner, row
 
 
 class Biology(NamedTuple):
-    """Each field has age as its last axis. The last age is a plus group.
+    """The life of a fish at each age. Age is the last axis, and the last age is a plus group.
 
     In a batch the axes are (replicate, age), with one row when all replicates agree.
     """
@@ -26,18 +26,30 @@ class Biology(NamedTuple):
 class Fishery(NamedTuple):
     """The fleets. In a batch the arrays have a leading axis for the replicate, as in `Biology`."""
 
-    selectivity: Array  # (fleet, age), each fleet's at most 1
+    selectivity: Array  # (fleet, age), of the fish that die
     share: Array  # (fleet,), of the yield in weight
     fbar_start: int  # reported F is the mean over positions fbar_start:fbar_stop,
     fbar_stop: int  # or the largest F at age when that range is empty
     max_f: float
     # (fleet, age): the yield for each unit of weight that dies. Empty if that is 1 throughout.
     counted: Array = np.empty((1, 0, 0))
+    # (fleet,): its greatest selectivity of capture. Empty if that is 1 for every fleet.
+    peak: Array = np.empty((1, 0))
+    # (fleet, age): the selectivity by which a target F is reckoned. Empty if it is the one above.
+    nominal: Array = np.empty((1, 0, 0))
 
 
 @inlined
 def counted_share(fishery: Fishery, fleet: int, age: int) -> float:
     return fishery.counted[fleet, age] if fishery.counted.size else 1.0
+
+
+@inlined
+def highest_f(max_f: float, peak: Array, fleet: int) -> float:
+    """The F of a fleet at which it alone meets its most selected age at the rate `max_f`."""
+    if not peak.size:
+        return max_f
+    return max_f / peak[fleet] if peak[fleet] > 0.0 else 0.0
 
 
 @allocating
@@ -55,8 +67,9 @@ def biology_of(batch: Biology, i: int) -> Biology:
 @allocating
 def fishery_of(batch: Fishery, i: int) -> Fishery:
     selectivity, share = row(batch.selectivity, i), row(batch.share, i)
-    counted = row(batch.counted, i)
-    return Fishery(selectivity, share, batch.fbar_start, batch.fbar_stop, batch.max_f, counted)
+    counted, peak, nominal = row(batch.counted, i), row(batch.peak, i), row(batch.nominal, i)
+    fbar_start, fbar_stop = batch.fbar_start, batch.fbar_stop
+    return Fishery(selectivity, share, fbar_start, fbar_stop, batch.max_f, counted, peak, nominal)
 
 
 @inner

@@ -31,9 +31,9 @@ def make_curve(name: str, a: ArrayLike, b: ArrayLike, c: ArrayLike = 1.0) -> Cur
 
 def chosen_among(curves: list[Curve], choice: Integers) -> Curve:
     """A batch in which each replicate has its own curve from the batch at this position."""
-    own = np.array([curve.parameters for curve in curves])[choice, np.arange(choice.size)]
+    parameters = np.array([curve.parameters for curve in curves])[choice, np.arange(choice.size)]
     kinds = np.array([curve.kind for curve in curves])[choice]
-    return Curve(MIXED, np.column_stack([own, kinds]))
+    return Curve(MIXED, np.column_stack([parameters, kinds]))
 
 
 def from_steepness(name: str, r0: Array, steepness: Array, spr0: Array, c: Array) -> Curve:
@@ -63,8 +63,8 @@ def with_depensation(curve: Curve, depletion: Array, spr0: Array) -> Curve:
 
 @allocating
 def curve_of(batch: Curve, i: int) -> Curve:
-    own = row(batch.parameters, i)
-    return Curve(int(own[-1]) if batch.kind == MIXED else batch.kind, own)
+    parameters = row(batch.parameters, i)
+    return Curve(int(parameters[-1]) if batch.kind == MIXED else batch.kind, parameters)
 
 
 @inner

@@ -1,0 +1,29 @@
+"""Work out a year with the faster of the two kernels that can. Only the stock's shape decides which."""
+
+from fishery_math.arrays import Array
+from fishery_math.equations.fleets import TARGET_F
+from operating_models.age_structured import general, plain
+from operating_models.age_structured.conditions import Conditions
+from operating_models.age_structured.kernels.allocation import StartOfYear
+from operating_models.age_structured.kernels.sums import total_at_start
+from operating_models.age_structured.result import Aim, YearResult
+
+
+def project(conditions: Conditions, start: StartOfYear, aim: Aim) -> YearResult:
+    """The year that opens with these fish, and is fished to this aim."""
+    kernel = plain.project if conditions.is_plain else general.project
+    return kernel(conditions, start, aim)
+
+
+def project_per_recruit(conditions: Conditions, aim: Aim) -> YearResult:
+    """A year of the equilibrium with one recruit a year."""
+    is_plain = conditions.is_plain and aim.given == TARGET_F
+    return (plain.per_recruit if is_plain else general.per_recruit)(conditions, aim)
+
+
+def stock_sizes(conditions: Conditions, start: StartOfYear, fleet_f: Array) -> tuple[Array, Array]:
+    """The exploitable biomass as the year opens, and its SSB if the fleets fish at `fleet_f`."""
+    kernel = plain.until_spawning if conditions.is_plain else general.until_spawning
+    numbers, ssb = kernel(conditions, start, fleet_f)
+    fleets = conditions.fleets
+    return total_at_start(numbers, fleets.exploitable(fleets.measure)), ssb

@@ -1,0 +1,70 @@
+"""What a kernel is asked to do with a year, and what it gives back."""
+
+from collections.abc import Callable
+from dataclasses import dataclass
+from functools import cached_property
+from typing import NamedTuple
+
+from fishery_math.arrays import Array
+from fishery_math.equations.discards import Yield
+from fishery_math.equations.fleets import FLEET_F, TARGET_F
+from operating_models.age_structured.fleets import Fleets
+from operating_models.age_structured.kernels.allocation import FleetRates
+
+
+class Aim(NamedTuple):
+    """How hard the fleets are to fish."""
+
+    given: int  # QUOTA, TARGET_F or FLEET_F
+    target: Array  # (replicate,) the quota or the reported F
+    fleet_f: Array  # (replicate, fleet) if that is given. Otherwise a search may start from it
+    part: Yield = "catch"  # which the fleets share out
+    is_effort: bool = False  # whether a TARGET_F comes from an effort
+
+    @classmethod
+    def at(cls, fleet_f: Array) -> "Aim":
+        """Fish at this F by (replicate, fleet)."""
+        return cls(FLEET_F, fleet_f[:, 0].copy(), fleet_f)
+
+    def is_nominal(self, fleets: Fleets) -> bool:
+        """Whether the target is the F that the fleets would exert without their minimum size."""
+        return self.given == TARGET_F and fleets.release is not None
+
+    def rates(self, fleets: Fleets, is_pooled: bool) -> FleetRates:
+        """What a unit of each fleet's F does, as the search for that F must see it.
+
+        With an effort under a minimum size, the shares are of the fish that the fleets meet, so
+        that none makes up for what it releases.
+        """
+        rates = fleets.rates(self.part, is_pooled)
+        if not self.is_nominal(fleets):
+            return rates
+        nominal = fleets.unlimited.rates(self.part, is_pooled)
+        counted = nominal.counted if self.is_effort else rates.counted
+        return nominal._replace(dead_selectivity=rates.dead_selectivity, counted=counted)
+
+
+@dataclass(frozen=True)
+class YearResult:
+    """A year as a kernel has worked it out. Each array has the replicate as its first axis."""
+
+    numbers: Array  # (season, area, cell) at the start of the season, with any that just settled
+    survivors: Array  # (area, cell) a year older, with no recruits yet
+    recruits: Array  # (morph,) the size of its year class
+    fleet_f: Array  # (fleet,)
+    ssb: Array
+    f: Array | None  # the reported F and the yield, if the kernel has added them up on its way
+    counted: Array | None
+    # The plain kernel keeps neither of these two, since most years are never asked for them.
+    find_z: Callable[[], Array]
+    find_exposed: Callable[[Array], Array]  # from Z
+
+    @cached_property
+    def z(self) -> Array:
+        """The total mortality per year, by (season, area, cell)."""
+        return self.find_z()
+
+    @cached_property
+    def exposed(self) -> Array:
+        """The catch for a unit of F, by (season, area, cell): mean numbers times season length."""
+        return self.find_exposed(self.z)
