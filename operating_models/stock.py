@@ -129,6 +129,7 @@ class Stratum(NamedTuple):
     fleet: int | None = None  # whose catch is sampled, or whose gear a survey uses
     period: Season | None = None  # of the catch
     in_numbers: bool = False  # whether fish are counted, and not weighed
+    in_weight: bool = False  # whether they are weighed, even if the catch counts them
 
 
 class State(Protocol):

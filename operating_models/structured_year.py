@@ -97,7 +97,7 @@ class StructuredYear:
     @cached_property
     def _pattern(self) -> Array:
         """The fishing that goes on at the site."""
-        (area, fleet, period, _), conditions = self.site, self.conditions
+        (area, fleet, period, *_), conditions = self.site, self.conditions
         pattern, edges = conditions.open_pattern.copy(), conditions.edges
         if fleet is not None:
             pattern[np.arange(len(pattern)) != fleet] = 0.0
@@ -251,7 +251,7 @@ class StructuredYear:
         return at_length(rates, self.lived.exposed, self.conditions.gear[fate, NUMBERS], key)
 
     def found_at_length(self, season: Season, key: Array) -> Array:
-        (area, fleet, _, _), lived, conditions = self.site, self.lived, self.conditions
+        (area, fleet, *_), lived, conditions = self.site, self.lived, self.conditions
         fish = np.zeros_like(lived.numbers)
         for own, share, start, end in conditions.stretches(season):
             z = lived.z[:, own]

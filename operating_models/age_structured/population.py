@@ -105,7 +105,7 @@ class AgePopulation:
     expected_demography: Callable[[int], Demography]  # the same, with nothing resampled
     curve: Curve
     forcing: Forcing
-    rates: RateFunctions = RateFunctions()
+    rates: RateFunctions = field(default_factory=RateFunctions)
     _latest: list[_Latest] = field(default_factory=list, init=False, repr=False)
 
     def _forced(self, t: int) -> Demography:

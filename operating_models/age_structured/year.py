@@ -7,6 +7,7 @@ Nothing is added up until it is asked for.
 from collections.abc import Iterator
 from dataclasses import dataclass, replace
 from functools import cached_property
+from itertools import pairwise
 from typing import Self
 
 import numpy as np
@@ -40,7 +41,7 @@ def _stretches(durations: Array, period: Season) -> Iterator[tuple[int, float, f
         yield season, 1.0, time, time
     else:
         edges = edges_of(durations).tolist()
-        for season, (opens, closes) in enumerate(zip(edges, edges[1:])):
+        for season, (opens, closes) in enumerate(pairwise(edges)):
             first, last = max(start, opens), min(end, closes)
             if last > first:
                 yield season, (last - first) / (end - start), first - opens, last - opens
@@ -72,7 +73,15 @@ class AgeYear:
 
     @property
     def _measure(self) -> int:
-        return NUMBERS if self.stratum.in_numbers else self._fleets.measure
+        if self.stratum.in_numbers:
+            return NUMBERS
+        return WEIGHT if self.stratum.in_weight else self._fleets.measure
+
+    @property
+    def _is_whole(self) -> bool:
+        """Whether the stratum takes in every area, fleet and season."""
+        stratum = self.stratum
+        return stratum.area is None and stratum.fleet is None and stratum.period is None
 
     # The stock
 
@@ -173,7 +182,7 @@ class AgeYear:
     @cached_property
     def _pattern(self) -> Array:
         """The fishing that goes on in the stratum, by (fleet, season, area)."""
-        (area, fleet, period, _), durations = self.stratum, self._fleets.calendar.durations
+        (area, fleet, period, *_), durations = self.stratum, self._fleets.calendar.durations
         pattern = self._fleets.open_pattern.copy()
         if fleet is not None:
             pattern[np.arange(len(pattern)) != fleet] = 0.0
@@ -206,7 +215,8 @@ class AgeYear:
     def part(self, fate: int) -> Array:
         """The fish that are caught, that die or that are kept, in the measure of the catch."""
         fate, counted = self._simplest(fate), self._simplest(self._fleets.fate_of(self.counted))
-        if fate == counted and self.stratum == _WHOLE and self.result.counted is not None:
+        is_counted = fate == counted and self._is_whole and self._measure == self._fleets.measure
+        if is_counted and self.result.counted is not None:
             return self.result.counted
         return self._taken(fate, self._measure).sum(axis=1)
 
@@ -259,7 +269,7 @@ class AgeYear:
             catch = year._taken(fleets.fate, year._measure, directed).sum(axis=1)
         else:
             catch = year.catch
-        if year.stratum._replace(in_numbers=False) == _WHOLE:
+        if year._is_whole:
             f = self.exerted
         else:
             f = self._reported(fleets.unlimited.f_at_age_under(year._pattern), fleet is not None)
@@ -324,7 +334,7 @@ class AgeYear:
         return at_length(rates, self.result.exposed, self._fleets.take(fate, NUMBERS), key)
 
     def found_at_length(self, season: Season, key: Array) -> Array:
-        (area, fleet, _, _), numbers, fleets = self.stratum, self.result.numbers, self._fleets
+        (area, fleet, *_), numbers, fleets = self.stratum, self.result.numbers, self._fleets
         fish = np.zeros_like(numbers)
         for number, share, start, end in _stretches(fleets.calendar.durations, season):
             z = self.result.z[:, number]

@@ -276,7 +276,7 @@ def _fish(stock: _Replicate, given: int, target: float, fleet_f: Array) -> None:
 @inner
 def _project_one(
     i: int,
-    calendar: Calendar,
+    shared: tuple[Calendar, _Workspace],
     rates: VitalRates,
     fleets: FleetRates,
     start: StartOfYear,
@@ -284,10 +284,10 @@ def _project_one(
     given: int,
     target: float,
     at_equilibrium: bool,
-    room: _Workspace,
     out: SeasonalYear,
 ) -> None:
     """Fill in the year of replicate i, which has this `curve` and `target`."""
+    calendar, room = shared  # a plain tuple hands them over whole, as `_Replicate` needs them
     stock = _Replicate(
         calendar,
         VitalRates(
@@ -357,10 +357,8 @@ def _project_all(
     out: SeasonalYear,
 ) -> None:
     for i in range(target.size):
-        curve = curve_of(start.curve, i)
-        _project_one(
-            i, calendar, rates, fleets, start, curve, given, target[i], at_equilibrium, room, out
-        )
+        shared, curve = (calendar, room), curve_of(start.curve, i)
+        _project_one(i, shared, rates, fleets, start, curve, given, target[i], at_equilibrium, out)
 
 
 def _new_workspace(seasons: int, areas: int, cells: int, fleets: int, ages: int) -> _Workspace:
