@@ -12,7 +12,7 @@ from mse.estimators.base import Assessment, Reconstruction
 from mse.estimators.examination import fit_and_diagnose
 from mse.estimators.registry import AnyEstimator
 from mse.estimators.retrospective import with_retrospective
-from mse.readers.requests import load_config
+from mse.readers.requests import load_config, read_for
 from mse.readers.synthesis.files import report_at
 from mse.readers.tables.finding import Source, name_of
 from mse.readers.yearly.sources import is_yearly
@@ -77,7 +77,7 @@ def assess(
             raise InputError(f"{part} is a Stock Synthesis report, and no table of data. {cure}")
     folder = None if out is None else _folder(Path(out), force, data, reading)
     try:
-        content = estimator.read(data, reading)
+        content = read_for(estimator, data, reading)
         assessment = fit_and_diagnose(estimator, content, seed)
         if isinstance(estimator, Reconstruction) and assessment.converged:
             assessment = with_retrospective(assessment, estimator, content)

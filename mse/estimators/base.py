@@ -25,7 +25,7 @@ EVERYTHING = REFERENCE_POINTS | {"biomass", "ssb", "f", "effort", "scale"}
 _COLUMN_KEYS = ("covariates", "variable")
 
 
-@dataclass(frozen=True, init=False)
+@dataclass(frozen=True)
 class Assessment:
     """The fit of one method to one set of real data. `fit["msy"]` gives an estimate by name.
 
@@ -47,16 +47,6 @@ class Assessment:
     diagnostics: list[Diagnostic] = field(default_factory=list)
     tables: Mapping[str, pd.DataFrame] = field(default_factory=dict)
     read: str = ""
-
-    def __init__(self, *args: Any, **keys: Any) -> None:
-        converged = keys.pop("converged", True)
-        if len(args) > 1 and isinstance(args[1], bool | np.bool_):
-            converged, args = args[1], (args[0], *args[2:])
-        names = "method", "estimates", "series", "fits", "diagnostics", "tables", "read"
-        values = {"diagnostics": [], "tables": {}, "read": ""} | dict(zip(names, args)) | keys
-        if not converged and not failures(said := values["diagnostics"]):
-            values["diagnostics"] = [failure("not_converged", str(said[0])), *said[1:]]
-        vars(self).update(values)
 
     @property
     def converged(self) -> bool:
@@ -129,9 +119,6 @@ def diagnose_search(
             text = f"{name} is on a bound of the search: the data do not determine it."
             diagnostics.append(warning("on_bound", text))
     return diagnostics
-
-
-fit_warnings = diagnose_search
 
 
 def check_covariate(data: Data, name: str, key: str) -> None:

@@ -4,7 +4,6 @@ A search can settle on numbers that nothing in the data bears on. Such a fit has
 """
 
 from dataclasses import replace
-from typing import NamedTuple
 
 import numpy as np
 
@@ -19,15 +18,6 @@ LARGEST_STOCK = 100.0
 FARTHEST_POINT = 20.0
 # An MSY of this many times the largest catch lies on a part of the yield curve that was never seen.
 FARTHEST_MSY = 5.0
-
-
-class Doubt(NamedTuple):
-    """A reason why a fit is not believed, and so has not converged."""
-
-    cause: str
-
-    def __str__(self) -> str:
-        return f"The data cannot support this fit: {self.cause}"
 
 
 def unsupported_fit(code: str, cause: str) -> Diagnostic:

@@ -15,7 +15,7 @@ from mse.estimators.at_age.sam.forecast import SamForecast
 from mse.estimators.at_age.sam.unknowns import PLUS_F
 from mse.estimators.base import fit_table_at_age
 from mse.estimators.plausibility import unsupported_fit
-from mse.estimators.state_space_checks import engine_doubts, engine_remarks, parameter_table
+from mse.estimators.state_space_checks import diagnose_optimum, diagnose_parameters, parameter_table
 
 _STANDARD_ERRORS = 2.0  # either way, as SAM reports its intervals
 # At this standard error of its log, the estimate is as likely as not to be out by a factor of 1.4.
@@ -35,7 +35,7 @@ def diagnose(fit: SamFit, optimum: Optimum) -> Iterator[Diagnostic]:
             f"are another model's output. Hold {listed(list(names[exact]))} with the option fixed, "
             "at the log of a likely error, such as -2.3 for 10%.",
         )
-    yield from (unsupported_fit("no_optimum", doubt.cause) for doubt in engine_doubts(optimum))
+    yield from diagnose_optimum(optimum)
     log_ssb = optimum.quantity(fit.observations.equations, np.log(fit.observations.now.ssb))
     if fit.best.converged[0] and (error := optimum.errors(log_ssb)[-1]) > _VAGUEST_SSB:
         factor = np.exp(min(_STANDARD_ERRORS * error, np.log(1e3)))
@@ -45,7 +45,9 @@ def diagnose(fit: SamFit, optimum: Optimum) -> Iterator[Diagnostic]:
             f"{factor:,.1f} or more either way. Add years or a survey, or hold a catchability "
             "(logFpar) with the option fixed.",
         )
-    yield from (note("held", text) for text in engine_remarks(optimum, fit.held[0]))
+    # Of so many parameters one is often on a bound or vague, so that is only noted.
+    for diagnostic in diagnose_parameters(optimum, fit.held[0]):
+        yield note(diagnostic.code, diagnostic.message)
     if (none := (fit.vanished("logSd") & ~fit.taken_as_exact)[0]).any():
         errors = listed(list(names[none]))
         text = (

@@ -39,8 +39,6 @@ from mse.estimators.at_age.sam.noise import ForecastNoise
 from mse.estimators.at_age.sam.unknowns import SamSetting
 from mse.estimators.base import Assessment
 from mse.estimators.drawable import DrawableFit, Uncertainty
-from mse.readers.at_age.data import AgeData
-from mse.readers.requests import read_request
 from operating_models.stock import Harvest
 
 
@@ -138,10 +136,6 @@ class Sam(AgeEstimator):
             problem = f"the stock's data come with a {idle}, but the stock was not fitted with it."
             raise BadKey("config", f"missing: {problem} Name that file here, or another.")
         return self._config or data.assumed.sam_config or DEFAULT_CONFIG
-
-    def read_as(self, source: Any, request: Any) -> AgeData:
-        request = self.for_sam(AgeRequest(*request))
-        return AgeData(self.prepare(read_request(request, source, request.where)), None)
 
     def for_sam(self, request: AgeRequest) -> AgeRequest:
         """Return the request with what SAM needs besides: every survey, and a model.cfg."""
