@@ -28,7 +28,8 @@ class Life(NamedTuple):
     recruit_weight: Array
 
     def of(self, replicates: int) -> "Life":
-        return Life(*(np.resize(part, replicates) for part in self))
+        """The same for so many replicates, if it is given once for all."""
+        return Life._make(part[np.arange(replicates) % part.size] for part in self)
 
 
 class Pool(NamedTuple):

@@ -175,7 +175,7 @@ class Dbsra(_DepletionBased, StockReduction):
 
         def is_large_enough(log_cut: Array) -> Array:
             too_small = after_catches(largest * np.exp(-log_cut)).depletion < depletion
-            return np.where(too_small, -1.0, 1.0)
+            return np.where(too_small & (log_cut > 0.0), -1.0, 1.0)  # even if the largest cycles
 
         # Near a collapse the depletion is far too steep in the size for interpolation to help.
         widest = np.log(largest / smallest)

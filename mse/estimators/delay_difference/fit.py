@@ -46,11 +46,11 @@ class DelayModel(NamedTuple):
     variance: Array  # (replicate,) of the data, which the priors are weighed against
 
     def copies(self, count: int) -> "DelayModel":
-        """A model of one replicate, for so many."""
+        """The same for so many replicates, if it is of one."""
         return self._replace(
             life=self.life.of(count),
-            shepherd_c=np.resize(self.shepherd_c, count),
-            variance=np.resize(self.variance, count),
+            shepherd_c=np.full(count, self.shepherd_c),
+            variance=np.full(count, self.variance),
         )
 
 

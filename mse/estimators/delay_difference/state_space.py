@@ -82,7 +82,7 @@ class DelayDynamics:
         self._spawners = dict.fromkeys(range(1 - model.recruitment_age, 0), first_biomass)
 
     def indices(self, t: int, log_depletion: Array) -> tuple[Array, Array]:
-        levels = np.tile(log_depletion, (self._model.weight.size, 1))
+        levels = log_depletion[None].repeat(self._model.weight.size, axis=0)
         return levels, np.ones(levels.shape)
 
     def advance(self, t: int, log_depletion: Array) -> tuple[Array, Array, Array]:

@@ -72,14 +72,14 @@ class _Year(NamedTuple):
 @kernel
 def _update(
     observed: Array, log_q: Array, error_variance: Array, predicted: Array, slopes: Array,
-    forecast: Array, forecast_variance: Array, log_likelihood: Array,
-) -> tuple[Array, Array]:  # fmt: skip
+    mean: Array, variance: Array, log_likelihood: Array,
+) -> None:  # fmt: skip
     """Kalman's update by each of a year's `observed` log indices in turn.
 
-    The next four arrays are by (series, stock), and the rest by stock. It returns the new mean and
-    variance, and adds to `log_likelihood`.
+    The next four arrays are by (series, stock), and the rest by stock. The last three are updated in
+    place.
     """
-    mean, variance = forecast.copy(), forecast_variance.copy()
+    forecast = mean.copy()
     for s in range(observed.size):
         if math.isnan(observed[s]):
             continue
@@ -91,7 +91,6 @@ def _update(
             log_likelihood[i] -= 0.5 * (log(total) + surprise * surprise * per_total)
             mean[i] += variance[i] * slope[i] * surprise * per_total
             variance[i] *= error[i] * per_total
-    return mean, variance
 
 
 class _Filter:
@@ -119,7 +118,8 @@ class _Filter:
         has_index = np.isfinite(self._log_index).any(axis=1).tolist()
         for t, observed in enumerate(self._log_index):
             if has_index[t]:
-                mean, variance = _update(
+                mean, variance = mean.copy(), variance.copy()  # the last year keeps its forecast
+                _update(
                     observed, self.log_q, self._index_variance, *self.dynamics.indices(t, mean),
                     mean, variance, self.log_likelihood,
                 )  # fmt: skip

@@ -9,7 +9,7 @@ import math
 import numpy as np
 
 from fishery_math.arrays import Array
-from fishery_math.numerics.compiled import inner, kernel, row
+from fishery_math.numerics.compiled import inner, kernel
 from fishery_math.numerics.elementary import exp, log
 from mse.estimators.production.model import (
     AT_START,
@@ -51,15 +51,16 @@ def _grow_half_a_year(x: Array, change: Array, decay: Array, p: float) -> None:
 
 @kernel
 def _project(
-    log_start: Array, catch: Array, r: Array, decay: Array, p: float, discrete: bool, share: float
-) -> tuple[Array, Array]:
-    """The log depletion after a `share` of the year, which is 0.5 or 1, and its slope in `log_start`.
+    log_start: Array, catch: Array, r: Array, decay: Array, p: float, discrete: bool, share: float,
+    out: Array,
+) -> None:  # fmt: skip
+    """Put in `out` the log depletion after a `share` of the year, and its slope in `log_start`.
 
-    The arrays are by stock, and the year's `catch` is in units of K. Only the whole catch decides
-    whether a stock is possible, so only the end of the year can be NaN.
+    The share is 0.5 or 1. The arrays are by stock, and the year's `catch` is in units of K. Only the
+    whole catch decides whether a stock is possible, so only the end of the year can be NaN.
     """
     size = log_start.size
-    start, x, change = np.empty(size), np.empty(size), np.empty(size)  # the last is dx / d ln start
+    start, x, change = np.empty(size), out[0], out[1]  # the last is dx / d ln start
     for i in range(size):
         start[i] = change[i] = exp(log_start[i])
     if discrete:
@@ -82,7 +83,6 @@ def _project(
             x[i] -= _AT_EACH_END * catch[i]
     for i in range(size):
         x[i], change[i] = log(x[i]), change[i] / x[i]
-    return x, change
 
 
 class ProductionDynamics:
@@ -102,8 +102,10 @@ class ProductionDynamics:
 
     def _after(self, share: float, t: int, log_depletion: Array) -> tuple[Array, Array]:
         p, discrete, _ = self._model.growth
-        r, decay = row(self._r, t), row(self._decay, t)
-        return _project(log_depletion, self._catch[t], r, decay, p, discrete, share)
+        year, out = min(t, len(self._r) - 1), np.empty((2, log_depletion.size))
+        r, decay = self._r[year], self._decay[year]
+        _project(log_depletion, self._catch[t], r, decay, p, discrete, share, out)
+        return out[0], out[1]
 
     def indices(self, t: int, log_depletion: Array) -> tuple[Array, Array]:
         model, shape = self._model, (len(self._at_start), log_depletion.size)
