@@ -53,6 +53,3 @@ def diagnose_parameters(optimum: Optimum, explained: Flags | bool = False) -> It
         yield warning("on_bound", text)
     if (vague := is_vague(optimum) & others).any():
         yield warning("vague_parameter", f"The data do not determine {_names(optimum, vague)}.")
-
-
-engine_doubts, engine_remarks = diagnose_optimum, diagnose_parameters  # TEMPORARY

@@ -1,6 +1,7 @@
 """The `delay_difference` estimator: its checks, and its use in the loop and on real data."""
 
 from collections.abc import Callable
+from typing import ClassVar
 
 import numpy as np
 import pandas as pd
@@ -12,15 +13,19 @@ from mse.core.errors import BadKey
 from mse.core.estimate import Estimate
 from mse.core.view import View
 from mse.estimators.base import Assessment, Reconstruction
+from mse.estimators.delay_difference.draws import DRAWS
 from mse.estimators.delay_difference.fit import MAX_F, DelaySolution
 from mse.estimators.delay_difference.options import DelayOptions
 from mse.estimators.delay_difference.options import DelayPriors as DelayPriors  # TEMPORARY
 from mse.estimators.delay_difference.solved import DelayFit
+from mse.estimators.drawable import DrawableFit, Uncertainty
+from mse.estimators.pooled_draws import DrawnPool
 
 
 class DelayDifference(DelayOptions):
     """A delay-difference model fitted to catches and indices of the biomass before the catch."""
 
+    uncertainties: ClassVar[tuple[Uncertainty, ...]] = ("state_space", "bootstrap", "posterior")
     real_data_only = (*Reconstruction.real_data_only, "posterior")
 
     @property
@@ -75,6 +80,12 @@ class DelayDifference(DelayOptions):
 
     def assess(self, data: Data, seed: int) -> Assessment:
         return DelayFit(self, data).with_intervals(self.confidence, seed, draws=self.posterior)
+
+    def drawable(
+        self, data: Data, uncertainty: Uncertainty, process_error: float | None = None
+    ) -> DrawableFit[DrawnPool]:
+        """Fit real data for an operating model. See `ConditioningEstimator`."""
+        return DRAWS.drawable(self, data, uncertainty)
 
     def history(self, data: Data) -> pd.DataFrame | None:
         return DelayFit(self, data).history()

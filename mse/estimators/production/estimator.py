@@ -1,6 +1,7 @@
 """The `production` estimator: its checks, and its use in the loop and on real data."""
 
 from collections.abc import Callable
+from typing import ClassVar
 
 import numpy as np
 import pandas as pd
@@ -12,7 +13,10 @@ from mse.core.ledger import Ledger
 from mse.core.places import spans
 from mse.core.view import View
 from mse.estimators.base import Assessment, Reconstruction, check_covariate
+from mse.estimators.drawable import DrawableFit, Uncertainty
 from mse.estimators.pooled import check_series, surplus_estimate
+from mse.estimators.pooled_draws import DrawnPool
+from mse.estimators.production.draws import DRAWS
 from mse.estimators.production.fit import ProductionSolution
 from mse.estimators.production.model import EFFECTS, LOG_R
 from mse.estimators.production.options import ProductionOptions
@@ -23,6 +27,7 @@ class Production(ProductionOptions):
     """A surplus production model fitted to catches and indices of biomass (Prager 1994)."""
 
     chunk_size = 2048
+    uncertainties: ClassVar[tuple[Uncertainty, ...]] = ("state_space", "bootstrap", "posterior")
     real_data_only = (
         *Reconstruction.real_data_only,
         *("bootstrap", "posterior", "project_catch", "project_effort"),
@@ -94,6 +99,12 @@ class Production(ProductionOptions):
         return ProductionFit(self, data).with_intervals(
             self.confidence, seed, trials=self.bootstrap, draws=self.posterior
         )
+
+    def drawable(
+        self, data: Data, uncertainty: Uncertainty, process_error: float | None = None
+    ) -> DrawableFit[DrawnPool]:
+        """Fit real data for an operating model. See `ConditioningEstimator`."""
+        return DRAWS.drawable(self, data, uncertainty)
 
     def history(self, data: Data) -> pd.DataFrame | None:
         return ProductionFit(self, data).history()

@@ -3,7 +3,7 @@
 import math
 from collections.abc import Callable
 from dataclasses import replace
-from typing import Annotated, Any, Literal, Self
+from typing import Annotated, Any, ClassVar, Literal, Self
 
 import numpy as np
 import pandas as pd
@@ -12,6 +12,7 @@ from pydantic import Field, model_validator
 from fishery_math.arrays import Array
 from fishery_math.numerics.laplace.inference import Optimum
 from mse.core.data import Data, Index
+from mse.core.diagnostics import Diagnostic
 from mse.core.errors import BadKey, suggestion
 from mse.core.estimate import Estimate, years_back
 from mse.core.ledger import Ledger
@@ -20,6 +21,7 @@ from mse.core.places import listed, spans
 from mse.core.requests import SeriesRequest
 from mse.core.view import View
 from mse.estimators.base import EVERYTHING, Assessment, Reconstruction
+from mse.estimators.drawable import DrawableFit, Uncertainty
 from mse.estimators.pooled import (
     NO_INDEX,
     ShapeNumber,
@@ -27,7 +29,8 @@ from mse.estimators.pooled import (
     diagnose_contrast,
     effort_position,
 )
-from mse.estimators.spict import assessment, forecast
+from mse.estimators.pooled_draws import DrawnPool, sound_fit
+from mse.estimators.spict import assessment, draws, forecast
 from mse.estimators.spict.equations import Grid, Setting, TimedIndex, names
 from mse.estimators.spict.fit import SpictFit, fit_spict, refit
 from mse.estimators.spict.times import observation_times
@@ -84,6 +87,7 @@ class Spict(Reconstruction):
 
     chunk_size = 64
     is_costly = True
+    uncertainties: ClassVar[tuple[Uncertainty, ...]] = ("covariance",)
     real_data_only = (*Reconstruction.real_data_only, "intermediate_years")
 
     type: Literal["spict"]
@@ -313,6 +317,27 @@ class Spict(Reconstruction):
             fits=fits,
             tables={**result.tables, "advice": advice},
         )
+
+    def drawable(
+        self, data: Data, uncertainty: Uncertainty, process_error: float | None = None
+    ) -> DrawableFit[DrawnPool]:
+        """Fit real data for an operating model. See `ConditioningEstimator`."""
+
+        def fit_holding(held: dict[str, float]) -> tuple[SpictFit, list[Diagnostic]]:
+            options = self.model_copy(update={"fixed": self.fixed | held})
+            fit, diagnostics = sound_fit(
+                options,
+                data,
+                lambda: fit_spict(options.setting(data)),
+                lambda fit: options.assess_fit(fit, data),
+            )
+            draws.refuse_tiny_stock(fit, self.max_f_msy or MAX_F_MSY)
+            return fit, diagnostics
+
+        fit, diagnostics = draws.fit_with_process_error(
+            fit_holding, data, process_error, may_be_lost=not self.states_process_error
+        )
+        return draws.drawable(fit, diagnostics, data, uncertainty)
 
     def last_estimated(self, data: Data) -> int:
         return int(data.years[np.isfinite(data.catch[0])][-1])

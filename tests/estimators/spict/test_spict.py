@@ -4,8 +4,10 @@ import pytest
 
 import mse
 from mse.core.options import validate
+from mse.core.reading import Reading
 from mse.estimators.registry import AnyEstimator
 from mse.estimators.spict.equations import model_of
+from mse.readers.requests import read_for
 from tests.estimators.laplace.derivatives import assert_exact
 from tests.reference.state_space import STOCK, simulate_spict, spict_joint
 from tests.support import SHARED, needs_shared
@@ -52,7 +54,7 @@ def test_every_derivative_is_exact_and_the_density_is_the_specifications(steps, 
     spict = validate(
         AnyEstimator, {"type": "spict", "steps_per_year": steps, "times": {"index": time}}
     )
-    model = model_of(spict.setting(spict.read(table, {})))
+    model = model_of(spict.setting(read_for(spict, table, Reading())))
 
     def joint(theta, states):
         f_msy, k, n, sd_b, sd_f, sd_c, q, sd_i = np.exp(theta)
