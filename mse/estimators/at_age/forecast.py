@@ -12,6 +12,7 @@ import numpy as np
 from fishery_math.arrays import Array, Flags
 from fishery_math.equations import cohorts, equilibrium, recruitment
 from fishery_math.equations.cohorts import reported_f
+from fishery_math.equations.fleets import QUOTA, TARGET_F
 from fishery_math.equations.life import Biology, Fishery
 from fishery_math.equations.reference import ReferencePoints
 from mse.core.estimate import Estimate, years_back
@@ -62,9 +63,8 @@ class Outlook(NamedTuple):
         if unit == "f_multiple":
             fbar = slice(fishery.fbar_start, fishery.fbar_stop)
             target = target * self.fleet_f[:, 0] * reported_f(fishery.selectivity[:, 0], fbar)
-        return cohorts.fish_year(
-            self.numbers, biology, fishery, target, harvest.is_yield, self.fleet_f
-        )
+        control = QUOTA if harvest.is_yield else TARGET_F
+        return cohorts.fish_year(self.numbers, biology, fishery, target, control, self.fleet_f)
 
     def after(self, fished: cohorts.Fished) -> "Outlook":
         fished.survivors[:, 0] = self.recruits
