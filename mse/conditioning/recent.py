@@ -17,7 +17,18 @@ from mse.core.places import cells, spans
 from mse.core.streams import Streams
 from mse.estimators.at_age.forecast import mean_of_last, recent_selectivity
 from mse.estimators.at_age.inputs import Inputs
-from operating_models.stock import Resampled
+
+
+class Resampled(NamedTuple):
+    """A value that each replicate takes, in each year, from one of some past years."""
+
+    table: Array  # (past year, replicate or 1, ...)
+    picks: Integers  # (year, replicate)
+
+    def in_year(self, t: int) -> Array:
+        if self.table.shape[1] == 1:
+            return self.table[:, 0].take(self.picks[t], axis=0)
+        return self.table[self.picks[t], np.arange(self.table.shape[1])]
 
 
 class RecentYears(NamedTuple):

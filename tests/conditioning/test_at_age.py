@@ -5,8 +5,8 @@ import pandas as pd
 import pytest
 
 import mse
-from mse.readers.at_age.data import read_age_data
 from mse.core.requests import AgeRequest
+from mse.readers.at_age.data import read_age_data
 from tests.estimators.exact_data import DOME, WEIGHT, M, Q, write_stock
 from tests.support import (
     FAULTS,
@@ -129,7 +129,7 @@ def test_future_surveys_and_recruitment_have_the_fits_level_and_noise():
 
 
 def test_draws_that_the_data_would_rule_out_give_way_to_a_bootstrap(monkeypatch):
-    monkeypatch.setattr("mse.conditioning.at_age._POOR_MISFIT", 0.0)
+    monkeypatch.setattr("mse.estimators.at_age.catch_at_age.draws._POOR_MISFIT", 0.0)
     fit = mse.assess(GADOID, "catch_at_age", retrospective=0)
     ssb = simulate(conditioned(), RULE, years=1, replicates=60).history_ssb[:, -1]
     assert float(ssb.median()) == pytest.approx(fit["ssb"], rel=0.1)

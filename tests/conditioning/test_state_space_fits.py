@@ -193,11 +193,16 @@ def test_each_replicate_has_its_own_draw_whatever_the_chunks(fixture, request):
     )
 
 
-@pytest.fixture
-def drawn(tmp_path):
-    """Three draws, each a multiple of one fit, and their table."""
+@pytest.fixture(scope="module")
+def fitted_elsewhere():
     table = simulate_sam(1)[0].query("year < 2021")
-    at_age = mse.assess(table, "sam", retrospective=0, **TIMED).tables["at_age"]
+    return table, mse.assess(table, "sam", retrospective=0, **TIMED).tables["at_age"]
+
+
+@pytest.fixture
+def drawn(tmp_path, fitted_elsewhere):
+    """Three draws, each a multiple of one fit, and their table."""
+    table, at_age = fitted_elsewhere
     draws = pd.concat(
         [at_age.assign(replicate=k, numbers=at_age["numbers"] * (0.8 + 0.1 * k)) for k in (1, 2, 3)]
     )
@@ -220,6 +225,13 @@ def test_draws_made_elsewhere_give_each_replicate_its_past(drawn):
     spawners = left[:, :-1] @ (WEIGHT * MATURITY)[1:] + left[:, -1] * WEIGHT[-1]
     np.testing.assert_allclose(results["ssb"].squeeze(), spawners)
     assert "only 3 draws" in results.data.attrs["warnings"]
+
+
+def test_the_best_fit_of_a_table_of_draws_is_their_geometric_mean(drawn):
+    stock, draws = drawn
+    numbers = draws["numbers"].to_numpy().reshape(3, 40, 6).prod(axis=0) ** (1 / 3)
+    points = mse.reference_points({"operating_model": stock})
+    assert points["b_loss"] == pytest.approx((numbers @ (WEIGHT * MATURITY)).min())
 
 
 @needs_shared
