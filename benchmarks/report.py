@@ -75,7 +75,7 @@ def measured(page: Page, study: dict[str, object], folder: Path) -> str:
     report = mse.report(results)
     written = time.perf_counter()
     page.goto(report.as_uri())
-    page.locator(".overview svg").wait_for()
+    page.locator(".overview svg").first.wait_for()
     opened, folded = time.perf_counter(), response(page)
     for fold in page.locator(".fold > summary").all():
         fold.click()

@@ -16,8 +16,8 @@ if __name__ == "__main__":
         browser = playwright.chromium.launch(executable_path=shutil.which("chromium"))
         page = browser.new_page(viewport={"width": 1200, "height": 700}, device_scale_factor=1.5)
         page.goto((folder / "run/report.html").as_uri())
-        page.locator(".overview svg").wait_for()
-        bottom = page.locator(".overview").evaluate("own => own.getBoundingClientRect().bottom")
+        page.locator(".overview svg").first.wait_for()
+        bottom = page.locator(".overview").evaluate("part => part.getBoundingClientRect().bottom")
         page.screenshot(
             path=folder / "top.png", clip={"x": 0, "y": 0, "width": 1200, "height": bottom}
         )

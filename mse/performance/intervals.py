@@ -1,7 +1,12 @@
-"""Statistics over replicates, with their 95% Monte Carlo intervals."""
+"""Statistics over replicates, with their 95% Monte Carlo intervals.
+
+The functions that take a `Scatter`, and `extreme`, also run in a report's page. They and all that
+they call keep to the plain Python that `mse.reporting.browser.translation` describes.
+"""
 
 import math
 from collections.abc import Callable, Sequence
+from functools import cache
 from typing import NamedTuple
 
 import numpy as np
@@ -16,6 +21,7 @@ _Z = float(ndtri(1.0 - _TAIL))
 _WORST_TAIL = 0.04
 # With few trials it can miss that often on both sides at once, and so cover under 93%.
 _FEW_TRIALS, _WORST_TAIL_OF_FEW = 50, 0.035
+_MANY_EVENTS = 200  # from here on, Wilson's interval is by far the wider one
 LEAST_KNOWN = 0.9  # the share of the replicates that must have a score
 
 
@@ -36,6 +42,18 @@ class Measure(NamedTuple):
     is_largest: bool = False  # which over several scenarios is the largest in any, and no mean
 
 
+class Scatter(NamedTuple):
+    """The replicates' influence on a value, with all that an interval needs to know of it."""
+
+    influence: Array
+    squares: float  # the sum of the squares of the influences
+    replicates: int
+
+
+def _scatter(influence: Array) -> Scatter:
+    return Scatter(influence, float(np.square(influence).sum()), influence.size)
+
+
 def wilson(share: float, trials: float, z: float = _Z) -> tuple[float, float]:
     """The score interval of a proportion."""
     middle = share + z**2 / (2 * trials)
@@ -54,39 +72,47 @@ def _exact(share: float, trials: float, tail: float) -> tuple[float, float]:
     return min(least(share * trials), share), max(1.0 - least((1.0 - share) * trials), share)
 
 
-def _guarded(share: float, trials: float) -> tuple[float, float]:
+def share_interval(share: float, trials: float) -> tuple[float, float]:
     """Wilson's interval, widened where events, or their absences, are few."""
-    tail = _WORST_TAIL_OF_FEW if trials < _FEW_TRIALS else _WORST_TAIL
-    (low, high), (least, most) = wilson(share, trials), _exact(share, trials, tail)
-    return (min(low, least), max(high, most)) if 0.0 < share < 1.0 else (low, high)
+    low, high = wilson(share, trials)
+    if not 0.0 < share < 1.0 or min(share, 1.0 - share) * trials > _MANY_EVENTS:
+        return low, high
+    least, most = _exact(share, trials, _WORST_TAIL_OF_FEW if trials < _FEW_TRIALS else _WORST_TAIL)
+    return min(low, least), max(high, most)
 
 
+@cache
 def widening(count: int) -> float:
     """How much wider `count` normal intervals must be to hold all at once (Bonferroni)."""
     return float(ndtri(1.0 - _TAIL / count)) / _Z
 
 
-def _student(value: float, influence: Array, extra: float = 0.0) -> Measure:
-    count = influence.size
+@cache
+def student_t(count: int) -> float:
+    """The standard errors on each side of the mean of `count` values that make its interval."""
+    return float(stdtrit(count - 1, 1.0 - _TAIL))
+
+
+def _student(value: float, scatter: Scatter, extra_squares: float = 0.0) -> Measure:
+    count = scatter.replicates
     if count < 2:
-        return Measure(value, math.nan, math.nan, influence)
-    error = math.sqrt((np.square(influence).sum() + extra) / (count * (count - 1)))
-    half = float(stdtrit(count - 1, 0.975)) * error
-    return Measure(value, value - half, value + half, influence)
+        return Measure(value, math.nan, math.nan, scatter.influence)
+    half = student_t(count) * math.sqrt((scatter.squares + extra_squares) / (count * (count - 1)))
+    return Measure(value, value - half, value + half, scatter.influence)
 
 
-def _bounded(value: float, influence: Array) -> Measure:
+def _bounded(value: float, scatter: Scatter) -> Measure:
     """The interval of a proportion, for as many independent trials as would give the same variance.
 
     The variance of a rare event is mostly unseen, so each end allows for a replicate at its extreme.
     """
-    value, squares, count = min(value, 1.0), float(np.square(influence).sum()), influence.size
+    value, count = min(value, 1.0), scatter.replicates
 
     def ends(extreme: float) -> tuple[float, float]:
-        variance = max(squares + (extreme - value) ** 2, 1e-300) / count
-        return _guarded(value, count * max(value * (1.0 - value) / variance, 1.0))
+        variance = max(scatter.squares + (extreme - value) ** 2, 1e-300) / count
+        return share_interval(value, count * max(value * (1.0 - value) / variance, 1.0))
 
-    return Measure(value, ends(0.0)[0], ends(1.0)[1], influence, is_share=True)
+    return Measure(value, ends(0.0)[0], ends(1.0)[1], scatter.influence, is_share=True)
 
 
 def _of_those_known(statistic: Callable[[Array], Measure], values: Array) -> Measure:
@@ -103,13 +129,13 @@ def mean(values: Array) -> Measure:
     if np.isnan(values).any():
         return _of_those_known(mean, values)
     value = float(values.mean())
-    return _student(value, values - value)
+    return _student(value, _scatter(values - value))
 
 
 def waiting_time(values: Array) -> Measure:
     """A mean of years before an event, whose lower end allows for an early one that is rare."""
     measure = mean(values)
-    low = _student(measure.value, measure.influence, measure.value**2).low
+    low = _student(measure.value, _scatter(measure.influence), measure.value**2).low
     return measure._replace(low=low, wary=True)
 
 
@@ -118,7 +144,7 @@ def rate(values: Array) -> Measure:
     if np.isnan(values).any():
         return _of_those_known(rate, values)
     value = float(values.mean())
-    return _bounded(value, values - value)
+    return _bounded(value, _scatter(values - value))
 
 
 def median(values: Array) -> Measure:
@@ -167,44 +193,61 @@ def worst_year(flags: Array) -> Measure:
     return worst._replace(low=low, inflation=inflation, wary=yearly.size > 1)
 
 
-def difference(first: Measure, second: Measure) -> Measure:
-    """Paired by replicate. Shares get one more discordant pair, lest a handful look decisive."""
-    extra = float(first.is_share and second.is_share)
-    gap = _student(first.value - second.value, first.influence - second.influence, extra)
+def paired_difference(first: Measure, second: Measure, scatter: Scatter) -> Measure:
+    """One measure less another. Shares get one more discordant pair, lest a handful look decisive."""
+    extra_squares = 1.0 if first.is_share and second.is_share else 0.0
+    gap = _student(first.value - second.value, scatter, extra_squares)
     return gap._replace(low=gap.low - first.inflation, high=gap.high + second.inflation)
 
 
-def expectation(measures: Sequence[Measure], weights: Array) -> Measure:
+def difference(first: Measure, second: Measure) -> Measure:
+    """One measure less another, paired by replicate."""
+    return paired_difference(first, second, _scatter(first.influence - second.influence))
+
+
+def weighted_mean(measures: Sequence[Measure], weights: Array, scatter: Scatter) -> Measure:
+    """Combine the measures of several scenarios, given the `scatter` of their weighted sum."""
     if len(measures) == 1:
         return measures[0]
+    weighted = list(zip(weights, measures))
     if measures[0].is_largest:
-        counted = (m for m, weight in zip(measures, weights) if weight > 0.0)
-        return max(counted, key=lambda measure: measure.value)
-    value, low, inflation = (
-        float(sum(weight * getattr(m, part) for weight, m in zip(weights, measures)))
-        for part in ("value", "low", "inflation")
-    )
-    influence = sum((w * m.influence for w, m in zip(weights, measures)), np.zeros(1))
-    shares = all(m.is_share for m in measures)
-    found = _bounded(value, influence) if shares else _student(value, influence)
+        return max((m for weight, m in weighted if weight > 0.0), key=lambda m: m.value)
+    value = float(sum(weight * m.value for weight, m in weighted))
+    are_shares = all(m.is_share for m in measures)
+    combined = _bounded(value, scatter) if are_shares else _student(value, scatter)
     if not any(m.wary for m in measures):
-        return found
+        return combined
     # Noise averages out over scenarios. An unseen event, or picking each one's worst year, does not.
-    return found._replace(low=min(low, found.low), inflation=inflation, wary=True)
+    low = float(sum(weight * m.low for weight, m in weighted))
+    inflation = float(sum(weight * m.inflation for weight, m in weighted))
+    return combined._replace(low=min(low, combined.low), inflation=inflation, wary=True)
+
+
+def expectation(measures: Sequence[Measure], weights: Array) -> Measure:
+    """The weighted mean of the measures of several scenarios, which share their random numbers."""
+    influence = sum((weight * m.influence for weight, m in zip(weights, measures)), np.zeros(1))
+    return weighted_mean(measures, weights, _scatter(influence))
+
+
+def _furthest(ends: list[float], highest: bool) -> float:
+    if any(math.isnan(end) for end in ends):
+        return math.nan
+    return max(ends) if highest else min(ends)
 
 
 def extreme(measures: Sequence[Measure], highest: bool) -> Measure:
     """The highest or lowest. Any of the others may truly be so, and the pick flatters its inner end."""
-    sign, wider = 1.0 if highest else -1.0, widening(len(measures))
-    values, lows, highs = sign * np.transpose([m[:3] for m in measures])
-    inner, outer = (lows, highs) if highest else (highs, lows)
-    known = ~np.isnan(values)
-    if len(measures) == 1 or not known.any():
+    known = [m for m in measures if not math.isnan(m.value)]
+    if len(measures) == 1 or not known:
         return measures[0]
-    found, inner = measures[int(np.nanargmax(values))], values - wider * (values - inner)
-    low, high = (
-        sign * float(ends[known].max()) for ends in ((inner, outer) if highest else (outer, inner))
-    )
+    wider, lows, highs = widening(len(measures)), [m.low for m in known], [m.high for m in known]
+    if highest:
+        picked = max(known, key=lambda m: m.value)
+        lows = [m.value - wider * (m.value - m.low) for m in known]
+    else:
+        picked = min(known, key=lambda m: m.value)
+        highs = [m.value - wider * (m.value - m.high) for m in known]
+    low, high = _furthest(lows, highest), _furthest(highs, highest)
     if all(m.is_share for m in measures):
         low, high = max(low, 0.0), min(high, 1.0)
-    return found._replace(low=low, high=high)
+    return picked._replace(low=low, high=high)

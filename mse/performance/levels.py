@@ -13,7 +13,7 @@ from mse.performance import intervals
 from mse.performance.options import FLimit, Performance
 from mse.performance.wording import number
 
-STARTS_COLLAPSED = "starts_collapsed"  # the code of a warning that new levels may lift
+COLLAPSE_LEVEL = "collapse_level"  # the code of a warning that new levels may lift
 # Beyond these multiples of the stock's size, a level is taken to be in another unit.
 _LEAST, _MOST = 0.002, 2.0
 _MOST_DEPLETED = 0.02  # assumed of a stock whose unfished SSB is not known
@@ -73,7 +73,7 @@ def level_warnings(performance: Performance, size: StockSize) -> Iterator[Diagno
         return
     if _median(size.opening - performance.collapse_level(size.unfished, size.b_msy)) < 0.0:
         yield warning(
-            STARTS_COLLAPSED,
+            COLLAPSE_LEVEL,
             f"The stock starts below performance.collapse ({performance.collapse_in_words}), so a "
             "future counts as collapsed even if it recovers. Lower that level, or judge a later "
             "period.",

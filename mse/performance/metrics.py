@@ -118,6 +118,11 @@ class Metric(NamedTuple):
     better: Literal["lower", "higher", "nearer 0"]
     unit: Literal["%", "biomass", "years", ""]
 
+    @property
+    def is_chance(self) -> bool:
+        """Whether a value of 0 or 1 only means that no exception was seen."""
+        return self.statistic in (intervals.rate, intervals.worst_year, user_statistic)
+
 
 def _years_before(flags: Flags) -> Integers:
     return np.where(flags.any(axis=1), flags.argmax(axis=1), flags.shape[1])
@@ -320,5 +325,6 @@ POOLED: dict[str, Callable[[Stored], Array]] = {
 }
 
 
-def own_statistic(values: Array) -> Measure:
+def user_statistic(values: Array) -> Measure:
+    """The mean of a user's metric, which is taken for a chance if every score is 0 or 1."""
     return (intervals.rate if np.isin(values, (0.0, 1.0)).all() else intervals.mean)(values)

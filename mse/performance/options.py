@@ -13,7 +13,7 @@ from mse.core.thresholds import Threshold
 from mse.core.user_code import UserFunction
 
 WHOLE = "all"  # the period of every projected year
-_USUAL_COLLAPSE = Threshold(depletion=0.1)
+_DEFAULT_COLLAPSE = Threshold(depletion=0.1)
 
 
 class FLimit(Options):
@@ -25,6 +25,7 @@ class FLimit(Options):
         return f"the quota cannot be caught with F at or below {self.f:g}"
 
 
+# Its methods also run in a report's page, through mse.reporting.browser.translation.
 class Objective(Options):
     """A bound on a metric. Give one of the two keys."""
 
@@ -99,15 +100,15 @@ class Performance(Options):
         """The SSB below which each replicate has collapsed, unless collapse is an `FLimit`."""
         if isinstance(self.collapse, Threshold):
             return self.collapse.level(unfished, b_msy)
-        return np.fmin(_USUAL_COLLAPSE.level(unfished, b_msy), self.limit.level(unfished, b_msy))
+        return np.fmin(_DEFAULT_COLLAPSE.level(unfished, b_msy), self.limit.level(unfished, b_msy))
 
     @property
     def collapse_in_words(self) -> str:
         if self.collapse is not None:
             return str(self.collapse)
         if self.limit.depletion is None:
-            return f"{_USUAL_COLLAPSE}, or the limit if that is lower"
-        return str(min(_USUAL_COLLAPSE, self.limit, key=lambda level: level.depletion or 0.0))
+            return f"{_DEFAULT_COLLAPSE}, or the limit if that is lower"
+        return str(min(_DEFAULT_COLLAPSE, self.limit, key=lambda level: level.depletion or 0.0))
 
     def maximised(self, has_discards: bool) -> str:
         """The column that ranks procedures. Fish that are thrown back are no gain."""
@@ -118,9 +119,11 @@ class Performance(Options):
         return self.objectives or {"risk3": Objective(max=0.05)}
 
     @property
-    def own(self) -> dict[str, float | None]:
-        """Any quantile of each of the user's metrics."""
+    def user_metrics(self) -> dict[str, float | None]:
+        """The names of the user's metrics, each with its quantile, or None if it is a mean."""
         return {name: metric.quantile for name, metric in self.metrics.items()}
+
+    own = user_metrics
 
     def is_calendar(self, period: str, count: int) -> bool:
         """Numbers that could count the `count` projected years do so."""
@@ -128,14 +131,14 @@ class Performance(Options):
 
     def spans(self, years: Integers) -> dict[str, slice]:
         """The positions of each period among the projected `years`."""
-        found = {WHOLE: slice(0, years.size)}
+        spans = {WHOLE: slice(0, years.size)}
         for name, (first, last) in self.periods.items():
             origin = int(years[0]) if self.is_calendar(name, years.size) else 1
-            found[name] = slice(first - origin, last - origin + 1)
+            spans[name] = slice(first - origin, last - origin + 1)
             if first < origin or last - origin >= years.size:
                 problem = f"is outside the {years.size} projected years, {years[0]} to {years[-1]}."
                 raise BadKey(f"periods.{name}", f"{problem} Count them from 1, or name them.")
-        return found
+        return spans
 
 
 class Precision(Options):

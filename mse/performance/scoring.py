@@ -13,7 +13,7 @@ from mse.performance.metrics import Futures
 from mse.performance.options import OwnMetric, Performance
 
 
-def _own_score(name: str, metric: OwnMetric, futures: Futures) -> Array:
+def _user_score(name: str, metric: OwnMetric, futures: Futures) -> Array:
     value, count = metric.load()(futures), len(futures["ssb"])
     try:
         scores = np.asarray(value, dtype=float)
@@ -44,7 +44,7 @@ def score(
                 scores[m, number, p] = (
                     built_in(futures)
                     if built_in
-                    else _own_score(name, performance.metrics[name], futures)
+                    else _user_score(name, performance.metrics[name], futures)
                 )
             if number == 0:
                 below_limit[p] = futures.below_limit

@@ -1,12 +1,17 @@
-"""A metric's value in words and digits that claim no more than is known."""
+"""A metric's value in words and digits that claim no more than is known.
+
+These functions also run in a report's page, so they keep to the plain Python that
+`mse.reporting.browser.translation` describes.
+"""
 
 import math
-import re
-from collections.abc import Iterator
+from collections.abc import Callable
 
-from mse.performance.intervals import rate, worst_year
-from mse.performance.metrics import Metric, own_statistic
+from mse.performance.metrics import Metric
 from mse.performance.options import Objective
+
+_MOST_PLACES = 12
+_EARLIEST_DATE = 1000  # a stock with no data counts its years from 1
 
 
 def number(value: float, digits: int = 4) -> str:
@@ -66,7 +71,9 @@ def amount(value: float, unit: str, signed: bool = False, noise: float = 0.0) ->
         text = "<0.0001"
     else:
         text = number(_deserved(size, noise))
-    return ("-" if value < 0 else "+" * signed) + text
+    if value < 0:
+        return f"-{text}"
+    return f"+{text}" if signed else text
 
 
 def unit_of(metric: Metric, biomass_unit: str) -> str:
@@ -74,27 +81,48 @@ def unit_of(metric: Metric, biomass_unit: str) -> str:
     return {"biomass": biomass_unit, "years": "years"}.get(metric.unit, "")
 
 
+def titled(metric: Metric, biomass_unit: str) -> str:
+    """A metric's title with its unit, for an axis or the head of a column."""
+    unit = unit_of(metric, biomass_unit)
+    return f"{metric.title} ({unit})" if unit else metric.title
+
+
+def years_in_words(first: int, last: int, to: str = " to ") -> str:
+    if first >= _EARLIEST_DATE:
+        return f"{first}" if first == last else f"{first}{to}{last}"
+    return f"year {first}" if first == last else f"years {first}{to}{last}"
+
+
 def gap(value: float, unit: str, signed: bool = False, noise: float = 0.0) -> str:
     """A difference or a regret. One of nothing must not read as a chance of 0%."""
     return "0" if value == 0.0 else amount(value, unit, signed, noise)
 
 
-def _rounded(text: str, unit: str) -> float:
-    return float(re.sub(r"[<>,%]", "", text)) / (100 if unit == "%" else 1)
+def _read_back(text: str, unit: str) -> float:
+    """The value that a reader would take a text to stand for."""
+    digits = "".join(letter for letter in text if letter not in "<>,%")
+    return float(digits) / (100 if unit == "%" else 1)
 
 
-def _digits(value: float, unit: str, noise: float = 0.0) -> Iterator[str]:
-    """The value, to more and more places."""
-    yield amount(value, unit, noise=noise)
-    yield amount(value, unit)
-    for places in range(1, 13):
-        yield f"{100 * value:.{places}f}%" if unit == "%" else f"{value:,.{places}f}"
+def _shortest(value: float, unit: str, noise: float, will_do: Callable[[str], bool]) -> str:
+    """The value to the fewest places that will do, or nothing if none will."""
+    for text in (amount(value, unit, noise=noise), amount(value, unit)):
+        if will_do(text):
+            return text
+    for places in range(1, _MOST_PLACES + 1):
+        text = f"{100 * value:.{places}f}%" if unit == "%" else f"{value:,.{places}f}"
+        if will_do(text):
+            return text
+    return ""
 
 
 def in_full(value: float, unit: str) -> str:
     """A user's own figure, with all of its digits."""
-    texts = (text for text in _digits(value, unit) if text[0] not in "<>")
-    return next((t for t in texts if math.isclose(_rounded(t, unit), value)), f"{value:g}")
+
+    def is_exact(text: str) -> bool:
+        return text[0] not in "<>" and math.isclose(_read_back(text, unit), value)
+
+    return _shortest(value, unit, 0.0, is_exact) or f"{value:g}"
 
 
 def _beside(value: float, unit: str, aim: Objective | None, noise: float) -> str:
@@ -105,27 +133,23 @@ def _beside(value: float, unit: str, aim: Objective | None, noise: float) -> str
         return amount(value, unit)
 
     def agrees(text: str) -> bool:
-        shown = _rounded(text, unit)
+        shown = _read_back(text, unit)
         return aim.met(aim.bound if math.isclose(shown, aim.bound) else shown) == aim.met(value)
 
-    return next(filter(agrees, _digits(value, unit, noise)), amount(value, unit))
-
-
-def is_chance(metric: Metric) -> bool:
-    return metric.statistic in (rate, worst_year, own_statistic)
+    return _shortest(value, unit, noise, agrees) or amount(value, unit)
 
 
 def rarity(value: float, low: float, high: float, metric: Metric) -> str:
     """For an event that was never seen, or always: how rare it may be. Otherwise nothing."""
-    if not is_chance(metric) or not 0 <= low < high <= 1:
+    if not metric.is_chance or not 0 <= low < high <= 1:
         return ""
     if value == 0.0:
-        text = upper_bound(high)
+        side, text = "<", upper_bound(high)
     elif value >= 1.0 - 1e-12:  # weights add up to 1 only so nearly
-        text = lower_bound(low)
+        side, text = ">", lower_bound(low)
     else:
         return ""
-    return "<>"[value > 0.0] + (text if metric.unit == "%" else f"{_rounded(text, '%'):.10g}")
+    return side + (text if metric.unit == "%" else f"{_read_back(text, '%'):.10g}")
 
 
 def stated(
@@ -145,12 +169,19 @@ def stated(
 
 
 def with_interval(
-    value: float, low: float, high: float, metric: Metric, aim: Objective | None = None
+    value: float,
+    low: float,
+    high: float,
+    metric: Metric,
+    aim: Objective | None = None,
+    preface: str = "",
 ) -> str:
-    """The value, and its interval on a second line."""
-    if bound := rarity(value, low, high, metric):
-        words = ("under", "none seen") if value == 0.0 else ("over", "no exception seen")
-        return f"{words[0]} {bound[1:]}\n({words[1]})"
+    """The value, and on a second line its interval, which any `preface` introduces."""
+    if bound := rarity(value, low, high, metric)[1:]:
+        return (
+            f"under {bound}\n(none seen)" if value == 0.0 else f"over {bound}\n(no exception seen)"
+        )
     least = max(low, 0.0) if metric.unit and metric.better != "nearer 0" else low
-    first, last = (amount(x, metric.unit, noise=noise_of(low, high)) for x in (least, high))
-    return stated(value, low, high, metric, aim) + f"\n({first} to {last})" * (first != last)
+    first, last = (amount(end, metric.unit, noise=noise_of(low, high)) for end in (least, high))
+    text = stated(value, low, high, metric, aim)
+    return text if first == last else f"{text}\n({preface}{first} to {last})"

@@ -4,7 +4,8 @@ import pandas as pd
 from matplotlib.figure import Figure
 
 from mse.analyses.advice.result import Advice
-from mse.reporting.figures import BLUE, RED, caption, panels
+from mse.reporting.exhibits import BLUE, RED
+from mse.reporting.figures import caption, panels
 from mse.reporting.page import Section, render
 from mse.reporting.tables import checks_table, steps_table
 

@@ -8,7 +8,8 @@ from matplotlib.axes import Axes
 from matplotlib.figure import Figure
 
 from mse.estimators.base import Assessment
-from mse.reporting.figures import BLUE, GREEN, GREY, ORANGE, PURPLE, RED, SKY, literal, panels
+from mse.reporting.exhibits import BLUE, GREEN, GREY, ORANGE, PURPLE, RED, SKY
+from mse.reporting.figures import literal, panels
 from mse.reporting.ices import ices_sections
 from mse.reporting.page import Section, render
 from mse.reporting.tables import estimates, readable
@@ -59,14 +60,16 @@ def stock_summary(series: pd.DataFrame, peels: pd.DataFrame | None = None) -> Fi
     x = series.columns[0]
     shown = [c for c in _LABELS if c != x and c in (series if peels is None else peels)]
     figure, grid = panels(len(shown), across=2 if len(shown) in (2, 4) else 3, whole_x=x == "year")
+    peeled = []
     if peels is not None:
         recent = series[x].max() - 4 * peels["peel"].max()
-        series, peels = series[series[x] >= recent], peels[peels[x] >= recent]
+        series = series[series[x] >= recent]
+        peeled = [rows for _, rows in peels[peels[x] >= recent].groupby("peel")]
     for axes, column in zip(grid, shown):
         axes.plot(series[x], series[column], color=BLUE)
         if band := _band(series, column):
             axes.fill_between(series[x], *band, color=BLUE, alpha=0.2, linewidth=0)
-        for _, peel in peels.groupby("peel") if peels is not None else []:
+        for peel in peeled:
             axes.plot(peel[x], peel[column], "-o", color=ORANGE, lw=1, markevery=[-1], markersize=4)
         if "_over_" in column:
             axes.axhline(1.0, color=GREY, linestyle="--", linewidth=1)
@@ -107,7 +110,7 @@ def fitted_series(fits: pd.DataFrame, logged: bool) -> Figure:
         totals = rows.groupby("year")[["observed", "fitted"]].sum()
         left.plot(totals["observed"], "o", color=GREY, markersize=4, label="observed")
         left.plot(totals["fitted"], color=BLUE, label="fitted")
-        left.set(xlabel="Year", title=title + ", summed over ages" * at_age)
+        left.set(xlabel="Year", title=f"{title}, summed over ages" if at_age else title)
         left.set_ylim(bottom=min(0.0, totals.min(axis=None)))
         _residuals(right, rows, at_age)
     grid[0].legend(frameon=False)
@@ -186,7 +189,7 @@ def _main_sections(assessment: Assessment) -> Iterator[Section]:
         yield Section("Estimates", table=estimates(assessment))
     if assessment.read:
         yield Section("What was read", listing=assessment.read)
-    bands = "Bands are intervals." * ("intervals" in assessment.estimates)
+    bands = "Bands are intervals." if "intervals" in assessment.estimates else ""
     legend = "Bands are 95% intervals." if "ssb_se" in series or "parameters" in tables else bands
     heading = "In equilibrium" if series.columns[0] == "f" else "The stock"
     if len(series) > 1 and assessment.converged:

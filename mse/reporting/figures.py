@@ -1,4 +1,4 @@
-"""The look that all plots share."""
+"""The look that all Matplotlib figures share."""
 
 import base64
 import io
@@ -8,34 +8,16 @@ import textwrap
 
 from matplotlib.axes import Axes
 from matplotlib.axis import Axis
+from matplotlib.backends.backend_agg import FigureCanvasAgg
 from matplotlib.figure import Figure
 from matplotlib.ticker import FuncFormatter, MaxNLocator
 from PIL import Image
 
 from mse.performance.metrics import Metric
-from mse.performance.wording import unit_of
+from mse.performance.wording import titled
 
-# Okabe and Ito's palette, which readers with any common colour blindness can tell apart.
-BLUE, ORANGE, GREEN, RED, SKY, PURPLE = (
-    "#0072B2",
-    "#E69F00",
-    "#009E73",
-    "#D55E00",
-    "#56B4E9",
-    "#CC79A7",
-)
-GREY = "#555555"
-# The quadrants of a Kobe plot differ in lightness too, so they can be told apart with no colour vision.
-ZONE_COLOURS = {"green": "#1B9E5A", "orange": "#F5A031", "yellow": "#FAF08C", "red": "#96141C"}
-ZONE_NAMES = {
-    "green": "Green: neither overfished nor overfishing",
-    "orange": "Orange: overfishing",
-    "yellow": "Yellow: overfished",
-    "red": "Red: overfished and overfishing",
-}
 _LETTERS_AN_INCH = 10
 _PIXELS = 1_000_000  # in a picture, unless its text would blur
-COLOURS = (BLUE, ORANGE, GREEN, RED, SKY, PURPLE, "black")
 
 
 def literal(text: object) -> str:
@@ -48,12 +30,12 @@ def caption(name: object, width: int = 26, lines: int = 2) -> str:
     # textwrap breaks only at spaces, so a long name gets one after the last _ that fits.
     text = re.sub(rf"^(?=\S{{{width + 1}}})(\S{{1,{width - 1}}}_)", r"\1 ", str(name))
     wrapped = textwrap.wrap(text, width, max_lines=lines, placeholder="…")
-    return literal("\n".join(wrapped)).replace("_", " _", text.startswith("_"))
+    shown = literal("\n".join(wrapped))
+    return f" {shown}" if text.startswith("_") else shown
 
 
-def titled(metric: Metric, biomass_unit: str) -> str:
-    unit = unit_of(metric, biomass_unit)
-    return metric.title + f" ({unit})" * bool(unit)
+def with_commas(axis: Axis) -> None:
+    axis.set_major_formatter(FuncFormatter(lambda value, _: f"{value:,.10g}"))
 
 
 def as_percent(axis: Axis, from_zero: bool = True) -> None:
@@ -74,6 +56,7 @@ def upright(figure: Figure, text: str) -> str:
 
 
 def labelled(figure: Figure, x: str, y: str) -> Figure:
+    """Name the axes of all the panels at once."""
     figure.supxlabel(literal(x), fontsize=10)
     figure.supylabel(upright(figure, y), fontsize=10, multialignment="center")
     return figure
@@ -104,8 +87,8 @@ def panels(
             MaxNLocator(12 // columns + 1, integer=whole_x, steps=[1, 2, 5, 10])
         )
         if not whole_x:
-            axes.xaxis.set_major_formatter(FuncFormatter(lambda value, _: f"{value:,.10g}"))
-        axes.yaxis.set_major_formatter(FuncFormatter(lambda value, _: f"{value:,.10g}"))
+            with_commas(axes.xaxis)
+        with_commas(axes.yaxis)
         axes.grid(axis="y", color="#e6e6e6")
         axes.set_axisbelow(True)
     return figure, grid[:count]
@@ -113,9 +96,9 @@ def panels(
 
 def embedded(figure: Figure) -> str:
     """The figure as a data URL, so that a report is one file. A palette makes it a third of the size."""
-    dpi = min(max(math.sqrt(_PIXELS / figure.get_size_inches().prod()), 80), 130)
-    drawn, buffer = io.BytesIO(), io.BytesIO()
-    figure.savefig(drawn, format="png", dpi=dpi, pil_kwargs={"compress_level": 0})
-    picture = Image.open(drawn).convert("RGB")
+    figure.set_dpi(min(max(math.sqrt(_PIXELS / figure.get_size_inches().prod()), 80), 130))
+    canvas, buffer = FigureCanvasAgg(figure), io.BytesIO()
+    pixels, size = canvas.print_to_buffer()  # type: ignore[no-untyped-call]  # savefig draws twice
+    picture = Image.frombytes("RGBA", size, pixels).convert("RGB")
     picture.quantize(method=Image.Quantize.MAXCOVERAGE).save(buffer, format="png")
     return "data:image/png;base64," + base64.b64encode(buffer.getvalue()).decode()

@@ -54,4 +54,7 @@ def _in_words(key: str, unit: str) -> str:
 def keys_in_words(keys: list[str], unit: str) -> dict[str, str]:
     """Two keys that would read alike are told apart by their own names."""
     words, short = [_in_words(key, unit) for key in keys], short_names(keys)
-    return {key: own + f" ({short[key]})" * (words.count(own) > 1) for key, own in zip(keys, words)}
+    return {
+        key: f"{text} ({short[key]})" if words.count(text) > 1 else text
+        for key, text in zip(keys, words)
+    }

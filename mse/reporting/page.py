@@ -1,30 +1,57 @@
 """Fill in the templates of the reports."""
 
-from collections.abc import Mapping, Sequence
+import base64
+import html
+from collections.abc import Callable, Sequence
 from functools import cache
 from importlib.resources import files
-from typing import NamedTuple
+from typing import TYPE_CHECKING, Any, NamedTuple
 
 import jinja2
 import pandas as pd
 from markupsafe import Markup
-from matplotlib.figure import Figure
 
-from mse.reporting.figures import embedded
+from mse.reporting.exhibits import Cell, Exhibit, Table
+from mse.reporting.markup import exhibit_elements, table_element
+from mse.reporting.svg import Element
+from mse.results.output import legible
 from mse.version import __version__
+
+if TYPE_CHECKING:
+    from matplotlib.figure import Figure
+
+_WIDTH = 1000  # pixels, for which a chart is drawn where no script can measure the page
+
+
+def _plain(value: Any) -> Any:
+    """Turn named tuples into dicts, so that a script finds their fields by name."""
+    if not isinstance(value, list | tuple):
+        return value
+    items = [_plain(item) for item in value]
+    return dict(zip(value._fields, items)) if hasattr(value, "_fields") else items
+
+
+class Live(NamedTuple):
+    """How a browser makes a section anew for a changed view: as `show(card, *arguments)`."""
+
+    show: Callable[..., list[Exhibit]]
+    arguments: tuple[Any, ...]
+    case: int = 0  # the number of the robustness case whose card it is, or 0 for the study's
+
+    def as_data(self) -> dict[str, Any]:
+        return {"show": self.show.__name__, "arguments": _plain(self.arguments), "case": self.case}
 
 
 class Section(NamedTuple):
     heading: str
     text: str = ""
-    figure: Figure | None = None
+    figure: "Figure | None" = None
     table: pd.DataFrame | None = None
     listing: str = ""
     lead: str = ""  # the answer, set large above the text
     level: int = 2
-    caption: str = ""  # of the table or figure, with which a script replaces it
-    shades: Sequence[Sequence[str]] = ()  # the style of each of the table's cells
-    live: Mapping[str, object] | None = None  # how `main.js` redraws it for a changed view
+    exhibits: Sequence[Exhibit] = ()
+    live: Live | None = None  # without this, it shows the study as it was run in any view
 
 
 class Fold(NamedTuple):
@@ -40,12 +67,45 @@ def _verbatim(name: str) -> Markup:
     return Markup((files("mse.reporting") / "templates" / name).read_text("utf-8"))
 
 
+def _written(element: Element | str) -> str:
+    if isinstance(element, str):
+        return html.escape(element, quote=False)
+    attributes = "".join(
+        f' {name}="{html.escape(str(value))}"'
+        for name, value in element.attributes.items()
+        if value and not callable(value)
+    )
+    text = f"<{element.tag}{attributes}>{''.join(map(_written, element.children))}</{element.tag}>"
+    if element.frame is None:
+        return text
+    # As an image, a panel can be saved or copied, and costs a browser little until it is seen.
+    encoded = base64.b64encode(legible(text).encode()).decode()
+    description = html.escape(element.attributes["aria-label"])
+    return f'<img alt="{description}" src="data:image/svg+xml;base64,{encoded}">'
+
+
+def _exhibit_html(exhibit: Exhibit) -> Markup:
+    return Markup("\n".join(map(_written, exhibit_elements(exhibit, _WIDTH))))
+
+
+def _table_html(frame: pd.DataFrame) -> Markup:
+    heads, rows = list(map(str, frame.columns)), list(frame.itertuples(index=False))
+    table = Table(heads, rows, lambda row: [Cell(str(cell)) for cell in row])
+    return Markup(_written(table_element(table, len(rows))))
+
+
+def _embedded(figure: "Figure") -> str:
+    from mse.reporting.figures import embedded  # matplotlib is slow to load
+
+    return embedded(figure)
+
+
 @cache
 def _environment() -> jinja2.Environment:
     environment = jinja2.Environment(
         loader=jinja2.PackageLoader("mse.reporting"), autoescape=True, trim_blocks=True
     )
-    environment.filters["embedded"] = embedded
+    environment.filters.update(embedded=_embedded, exhibit=_exhibit_html, table=_table_html)
     environment.globals.update(verbatim=_verbatim, version=__version__)
     environment.policies["json.dumps_kwargs"] = {"separators": (",", ":"), "allow_nan": False}
     return environment

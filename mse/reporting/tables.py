@@ -6,33 +6,19 @@ import pandas as pd
 
 from mse.analyses.advice.result import Advice
 from mse.analyses.tuning.result import Tuning
+from mse.core.diagnostics import in_words
 from mse.estimators.base import Assessment
 from mse.performance.intervals import rate
 from mse.performance.metrics import Metric
-from mse.performance.wording import exact, number, percent, rarity
-from mse.results.conditioning import conditioning_warnings
+from mse.performance.wording import exact, number, rarity
+from mse.results.diagnostics import diagnose_run
 from mse.results.finished import Results
 from mse.results.headline import with_ends
 from mse.scenario.keys import show
 
 
 def run_warnings(results: Results) -> list[str]:
-    found = [*results.data.attrs["warnings"].splitlines(), *conditioning_warnings(results.data)]
-    worst = results.summary.groupby("procedure", sort=False)
-    for column, least, text in (
-        ("fit_failure_rate", 0.01, "failed, and the fallback set the quota"),
-        ("fit_on_bound_rate", 0.2, "had a parameter on a bound of the search"),
-    ):
-        for name, most in worst[column].max().items():
-            if most >= least:
-                found.append(f"{name}: up to {percent(most)} of fits {text}.")
-    precision = tomllib.loads(results.data.attrs["scenario"]).get("precision", {})
-    if precision and (column := precision.get("metric", "p_collapse")) in results.summary:
-        reached = (results.summary[f"{column}_high"] - results.summary[f"{column}_low"]).max() / 2
-        capped = results.data.sizes["replicate"] >= precision["max_replicates"]
-        if capped and reached > precision["half_width"]:
-            found.append(f"At the ceiling of replicates, {column} is known only to ±{reached:.3g}.")
-    return found
+    return in_words(diagnose_run(results.data, results.summary))
 
 
 def run_notes(results: Results) -> str:
@@ -82,7 +68,7 @@ def checks_table(advice: Advice) -> pd.DataFrame:
         (
             row.series,
             str(row.year),
-            row.finding + " (flagged)" * row.flagged,
+            f"{row.finding} (flagged)" if row.flagged else row.finding,
             number(row.value),
             f"quota {number(row.high)}"
             if row.check == "catch"

@@ -5,7 +5,9 @@ from matplotlib.figure import Figure
 from mse.analyses.tuning.result import Tuning
 from mse.performance.catalogue import Catalogue
 from mse.performance.metrics import Metric
-from mse.reporting.figures import BLUE, GREY, RED, label_metric, legend, literal, panels, titled
+from mse.performance.wording import titled
+from mse.reporting.exhibits import BLUE, GREY, RED
+from mse.reporting.figures import label_metric, legend, literal, panels
 from mse.reporting.page import Section, render
 from mse.reporting.tables import frontier_table
 from mse.scenario.plan import Plan

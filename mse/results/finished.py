@@ -36,8 +36,8 @@ class Results:
         return self.data[name]
 
     def _part(self, name: str) -> "Results":
-        own = np.flatnonzero(self.data[_ROBUSTNESS] == name)
-        span, rows = slice(own[0], own[-1] + 1), self.data.sizes["procedure"]
+        members = np.flatnonzero(self.data[_ROBUSTNESS] == name)
+        span, rows = slice(members[0], members[-1] + 1), self.data.sizes["procedure"]
         data = self.data.isel(scenario=span)
         weights = data[WEIGHT_WITHIN].to_numpy()
         data = data.assign_coords(weight=("scenario", weights)).drop_vars(
@@ -71,12 +71,7 @@ class Results:
         card = Scorecard(judged.data)
         better = card.metric(metric).better
         values = judged.summary[metric].to_numpy().reshape(len(card.scenarios), -1)
-        outcomes = pd.DataFrame(
-            decisions.by_world(card, values),
-            pd.Index(card.names, name="procedure"),
-            list(card.worlds),
-        )
-        return decisions.decision_table(outcomes, decisions.world_weights(card), better)
+        return decisions.candidates_decision_table(card, values, better)
 
     def rescore(self, set: Mapping[str, Any]) -> "Results":
         """The same futures under other `performance.*` keys. Nothing is simulated or written."""

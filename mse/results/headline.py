@@ -42,12 +42,12 @@ def headline(data: xr.Dataset, summary: pd.DataFrame) -> pd.DataFrame:
     table.append(("Procedure", list(summary["procedure"])))
     shown = [card.maximised, *aims]
     judged = [card.columns[column][0] for column in shown]
-    for name in dict.fromkeys([*_HEADS, *["mean_landings"] * has_discards(card, summary), *judged]):
-        columns = [name] * (name not in judged)
-        columns += [column for column in shown if card.columns[column][0] == name]
+    landings = ["mean_landings"] if has_discards(card, summary) else []
+    for name in dict.fromkeys([*_HEADS, *landings, *judged]):
+        columns = [column for column in shown if card.columns[column][0] == name] or [name]
         for column in dict.fromkeys(columns):
             metric, rows = card.metric(column), with_ends(summary, column)
-            period = f" ({card.columns[column][1]})" * (column != name)
+            period = "" if column == name else f" ({card.columns[column][1]})"
             if name == "final_depletion" and column not in aims:
                 cells = ["n/a" if math.isnan(value) else f"{value:.2f}" for value, _, _ in rows]
             else:
@@ -58,10 +58,10 @@ def headline(data: xr.Dataset, summary: pd.DataFrame) -> pd.DataFrame:
             table.append((_HEADS.get(name, card.catalogue.metrics[name].title) + period, cells))
             if name == "p_collapse":
                 table.append((f"95% interval{period}", [_collapse_interval(*row) for row in rows]))
-    return from_columns(table)
+    return _from_columns(table)
 
 
-def from_columns(columns: Iterable[tuple[str, Sequence[str]]]) -> pd.DataFrame:
+def _from_columns(columns: Iterable[tuple[str, Sequence[str]]]) -> pd.DataFrame:
     """Heads may repeat, since some are a user's names."""
     heads, cells = zip(*columns)
     return pd.DataFrame(list(zip(*cells)), columns=list(heads))

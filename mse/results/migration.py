@@ -9,7 +9,10 @@ from typing import Any
 import numpy as np
 import xarray as xr
 
+from mse.core.diagnostics import warning
 from mse.performance.catalogue import clashes
+from mse.performance.levels import COLLAPSE_LEVEL
+from mse.results.diagnostics import diagnostic_attributes
 from mse.results.pieces import pieces_of
 from mse.scenario.keys import Table, joined
 from mse.scenario.settings import layout, stored_scenarios
@@ -78,6 +81,17 @@ def _with_terms_of_verdict(data: xr.Dataset) -> xr.Dataset:
     )
 
 
+def _with_diagnostics(data: xr.Dataset) -> xr.Dataset:
+    """Up to version 0.2.0 a run stored only its warnings' sentences. One kind has to be recognised."""
+    if "diagnostics" in data.attrs:
+        return data
+    diagnostics = [
+        warning(COLLAPSE_LEVEL if "performance.collapse" in line else "unclassified", line)
+        for line in data.attrs.get("warnings", "").splitlines()
+    ]
+    return data.assign_attrs(diagnostic_attributes(diagnostics))
+
+
 def _columns(name: str, periods: list[str]) -> list[str]:
     return [name, *(f"{name}_{period}" for period in periods)]
 
@@ -127,7 +141,7 @@ def migrated(data: xr.Dataset) -> xr.Dataset:
     """
     _hold_years_to_scores(data)
     steps = _with_statistic, _with_layout, _with_reads_stock, _with_terms_of_verdict
-    for step in (*steps, _without_clashes):
+    for step in (*steps, _with_diagnostics, _without_clashes):
         data = step(data)
     return data
 

@@ -10,12 +10,14 @@ import numpy as np
 import xarray as xr
 
 from fishery_math.equations.reference import ReferencePoints
+from mse.core.diagnostics import Diagnostic
 from mse.core.errors import BadKey, InputError, under
 from mse.core.options import plain, validate
 from mse.performance.catalogue import Catalogue
-from mse.performance.levels import StockSize, check_levels, level_warnings
+from mse.performance.levels import COLLAPSE_LEVEL, StockSize, check_levels, level_warnings
 from mse.performance.options import Performance
 from mse.performance.scoring import score
+from mse.results.diagnostics import diagnostic_attributes, stored_diagnostics
 from mse.results.pieces import by_procedure, pieces_of
 from mse.results.scorecard import (
     Scorecard,
@@ -26,8 +28,6 @@ from mse.results.scorecard import (
 from mse.results.variables import VARIABLES
 from mse.scenario.keys import Table, lies_in, show, split, with_values
 from mse.scenario.missing_points import refuse_judging, shares_lacking
-
-_OF_PERFORMANCE = re.compile(r"\bperformance\.\w")  # such a warning names the key that it is about
 
 
 def _as_stated(data: xr.Dataset) -> list[Table]:
@@ -65,8 +65,8 @@ def _refuse_missing_points(data: xr.Dataset, performances: list[Performance]) ->
 def _kept_metrics(card: Scorecard, new: Performance) -> dict[str, float | None]:
     """Stored metrics of the user's own are kept as they are, unless the periods change."""
     same_periods = list(new.periods.items()) == list(card.performance().periods.items())
-    own = card.catalogue.own.items()
-    return {name: quantile for name, quantile in own if same_periods and name not in new.metrics}
+    stored = card.catalogue.user_metrics.items()
+    return {name: quantile for name, quantile in stored if same_periods and name not in new.metrics}
 
 
 def _scored_again(
@@ -79,9 +79,9 @@ def _scored_again(
     scores = np.empty((scenarios, fresh + len(kept), periods, procedures, replicates))
     below_limit = np.empty(data["below_limit"].shape, dtype="i1")
     for (case, part), chunk in pieces_of(data):
-        found = score(by_procedure(chunk.variables), years, performances[case], names[:fresh])
-        scores[case, :fresh, ..., part.start : part.stop] = found["score"]
-        below_limit[case, :, part.start : part.stop] = found["below_limit"]
+        scored = score(by_procedure(chunk.variables), years, performances[case], names[:fresh])
+        scores[case, :fresh, ..., part.start : part.stop] = scored["score"]
+        below_limit[case, :, part.start : part.stop] = scored["below_limit"]
     if kept:
         scores[:, fresh:] = data["score"].sel(metric=kept)
     return {
@@ -90,16 +90,15 @@ def _scored_again(
     }
 
 
-def _warnings(data: xr.Dataset, performances: list[Performance]) -> list[str]:
+def _diagnose_again(data: xr.Dataset, performances: list[Performance]) -> list[Diagnostic]:
     """Check each scenario's new levels, and put any warnings of them in place of the stored ones."""
-    stored = data.attrs["warnings"].splitlines()
-    warnings = [text for text in stored if not _OF_PERFORMANCE.search(text)]
+    diagnostics = [each for each in stored_diagnostics(data) if each.code != COLLAPSE_LEVEL]
     for scenario, performance in enumerate(performances):
         stock = data.isel(scenario=scenario, procedure=0, year=0)
         size = StockSize(*(stock[name].to_numpy() for name in ("unfished", "b_msy", "ssb")))
         check_levels(performance, size)
-        warnings += level_warnings(performance, size)
-    return list(dict.fromkeys(warnings))
+        diagnostics += level_warnings(performance, size)
+    return diagnostics
 
 
 def rescored(data: xr.Dataset, changes: Mapping[str, Any]) -> xr.Dataset:
@@ -110,17 +109,18 @@ def rescored(data: xr.Dataset, changes: Mapping[str, Any]) -> xr.Dataset:
     kept = _kept_metrics(card, first)
     with under("performance"):
         periods = list(first.spans(data["year"].to_numpy()))
-        known = Catalogue(first.own | kept, first.periods)
+        known = Catalogue(first.user_metrics | kept, first.periods)
+        lost = set(card.user_metrics) - set(known.user_metrics)
         for column in (*first.objectives, first.maximise or card.maximised):
-            if column in card.columns and card.columns[column][0] in set(card.own) - set(known.own):
+            if column in card.columns and card.columns[column][0] in lost:
                 cure = "Run the study again with them, or judge it without that metric."
                 raise BadKey("periods", f"cannot change, since {column} would be lost. {cure}")
         known.check_aims(first)
-        warnings = _warnings(data, performances)
+        diagnostics = _diagnose_again(data, performances)
     new = _scored_again(data, performances, known.scored, list(kept))
     stored = ("scenario", [stored_form(performance) for performance in performances])
     coords = metric_coordinates(known) | {"period": periods, "performance": stored}
     data = data.drop_dims("metric").drop_vars("period").assign_coords(coords).assign(new)
     lines = [f"{key} = {show(value)}\n" for key, value in plain(changes).items()]
     changed = data.attrs.get("rescored", "") + "".join(lines)
-    return data.assign_attrs(rescored=changed, warnings="\n".join(warnings))
+    return data.assign_attrs(rescored=changed, **diagnostic_attributes(diagnostics))

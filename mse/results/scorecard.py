@@ -13,16 +13,17 @@ import xarray as xr
 from fishery_math.arrays import Array, Integers
 from mse.core.options import validate
 from mse.performance.catalogue import Catalogue
-from mse.performance.intervals import Measure, expectation, extreme
+from mse.performance.intervals import Measure, difference, expectation, extreme
 from mse.performance.metrics import POOLED, Metric
-from mse.performance.options import WHOLE, Objective, Performance
+from mse.performance.options import WHOLE, FLimit, Objective, Performance
 from mse.performance.pooled import median_of_blocks
+from mse.performance.wording import years_in_words
 from mse.results.variables import SAMPLE_PREFIX, SAMPLED
+from mse.scenario.omissions import until_written
 from mse.scenario.settings import Layout
 
 _SMALL = 32 * 2**20
 _BLOCK = 2**20  # yearly values that are read at a time
-_EARLIEST_DATE = 1000  # a stock with no data counts its years from 1
 _FIRST = ("p_collapse", "p_collapse_low", "p_collapse_high")
 
 
@@ -37,19 +38,19 @@ def stored_form(performance: Performance) -> str:
 
 def metric_coordinates(catalogue: Catalogue) -> dict[str, Any]:
     """`statistic` is blank for a built-in metric, and for a user's own is "mean" or the quantile."""
-    own = {name: str(quantile or "mean") for name, quantile in catalogue.own.items()}
+    how = {name: str(quantile or "mean") for name, quantile in catalogue.user_metrics.items()}
     names = catalogue.scored
-    return {"metric": names, "statistic": ("metric", [own.get(name, "") for name in names])}
+    return {"metric": names, "statistic": ("metric", [how.get(name, "") for name in names])}
 
 
 def _catalogue(data: xr.Dataset, names: list[str], periods: list[str]) -> Catalogue:
     """Stored results may lack some of the built-in metrics."""
     stated = zip(names, map(str, data["statistic"].to_numpy()))
-    own = {name: None if how == "mean" else float(how) for name, how in stated if how}
+    user_metrics = {name: None if how == "mean" else float(how) for name, how in stated if how}
     held = {*names, "risk3"}
     if "ssb" in data or SAMPLED in data.dims:
         held |= POOLED.keys()
-    return Catalogue(own, periods, held)
+    return Catalogue(user_metrics, periods, held)
 
 
 def swept_columns(data: xr.Dataset) -> dict[str, list[object]]:
@@ -64,6 +65,7 @@ class Candidate(NamedTuple):
     procedure: int
     scenarios: Integers
     weights: Array  # of those worlds; they add up to 1
+    worlds: list[str]  # their names
 
 
 class Scorecard:
@@ -76,18 +78,25 @@ class Scorecard:
             for dim in ("scenario", "procedure", "metric", "period")
         )
         self.catalogue = _catalogue(data, self._metrics, self._periods[1:])
-        self.own, self.columns = list(self.catalogue.own), self.catalogue.columns
+        self.user_metrics, self.columns = list(self.catalogue.user_metrics), self.catalogue.columns
         self.weights: Array = data["weight"].to_numpy()
+        self._performances: dict[str, Performance] = {}
+        self._described: dict[str, Metric] = {}
+        self._weighted: dict[str, list[Measure]] = {}
+        self._worst: dict[tuple[str, str], list[Measure]] = {}
 
     def performance(self, scenario: int = 0) -> Performance:
-        return validate(Performance, json.loads(str(self.data["performance"].to_numpy()[scenario])))
+        stored = str(self.data.variables["performance"].to_numpy()[scenario])
+        if stored not in self._performances:
+            self._performances[stored] = validate(Performance, json.loads(stored))
+        return self._performances[stored]
 
     @cached_property
     def _shared(self) -> Performance:
         """For the periods and objectives, which are the same in every scenario."""
         return self.performance()
 
-    @property
+    @cached_property
     def maximised(self) -> str:
         return self._shared.maximised(self._has_landings and "mean_landings" in self.columns)
 
@@ -102,14 +111,52 @@ class Scorecard:
         return list(dict.fromkeys(key for keys in by_scenario for key in str(keys).splitlines()))
 
     @property
+    def withheld(self) -> str:
+        """A sentence on why there is no verdict, or nothing if there is one."""
+        return f"There is no verdict {until_written(self.omitted)}" if self.omitted else ""
+
+    @cached_property
     def aims(self) -> dict[str, Objective]:
         return self._shared.aims
 
+    @property
+    def objectives(self) -> list[tuple[str, Objective]]:
+        """The `aims` as pairs, since a report's reader can bring two of them onto one column."""
+        return list(self.aims.items())
+
+    @property
+    def has_default_objective(self) -> bool:
+        return not self._shared.objectives
+
+    @property
+    def across(self) -> str:
+        return self._shared.across
+
+    @property
+    def unit(self) -> str:
+        return str(self.data.attrs["unit"])
+
+    @property
+    def levels_in_words(self) -> list[tuple[str, str]]:
+        """By scenario, its limit and what counts as a collapse."""
+
+        def in_words(performance: Performance) -> tuple[str, str]:
+            if isinstance(performance.collapse, FLimit):
+                return str(performance.limit), str(performance.collapse)
+            return str(performance.limit), f"it falls below {performance.collapse_in_words}"
+
+        return [in_words(self.performance(scenario)) for scenario in range(len(self.scenarios))]
+
     def metric(self, column: str) -> Metric:
-        """The title of one over a period names its years."""
-        metric, (name, period) = self.catalogue.judged(column, self._shared), self.columns[column]
-        years = f" ({self.period_in_words(period, '-')})" * (period != WHOLE)
-        return metric._replace(title=self.catalogue.metrics[name].title + years)
+        """A column's metric. If that is over a period, its title names the years."""
+        if column not in self._described:
+            metric = self.catalogue.judged(column, self._shared)
+            name, period = self.columns[column]
+            title = self.catalogue.metrics[name].title
+            if period != WHOLE:
+                title += f" ({self.period_in_words(period, '-')})"
+            self._described[column] = metric._replace(title=title)
+        return self._described[column]
 
     def _span(self, column: str) -> slice:
         return self._spans[self.columns[column][1]]
@@ -125,13 +172,7 @@ class Scorecard:
         return {name: (int(years[s][0]), int(years[s][-1])) for name, s in self._spans.items()}
 
     def period_in_words(self, name: str, to: str = " to ") -> str:
-        first, last = self.periods[name]
-        dated = first >= _EARLIEST_DATE
-        return (
-            f"{'year ' * (not dated)}{first}"
-            if first == last
-            else f"{'years ' * (not dated)}{first}{to}{last}"
-        )
+        return years_in_words(*self.periods[name], to)
 
     def _stored(self, name: str, scenario: int, procedure: int, part: slice) -> Array | None:
         """A variable of some replicates, from its sample if the run kept only summaries."""
@@ -144,8 +185,9 @@ class Scorecard:
         name = SAMPLE_PREFIX + name if SAMPLED in self.data.dims else name
         if name not in self.data.variables:
             return None
-        place = (procedure,) * ("procedure" in self.data.variables[name].dims)
-        return np.asarray(self._part(name, scenario)[*place, part])
+        values = self._part(name, scenario)
+        by_procedure = "procedure" in self.data.variables[name].dims
+        return np.asarray(values[procedure, part] if by_procedure else values[part])
 
     def _part(self, name: str, *place: int | slice) -> Any:
         """A variable's latest part is kept, since the next read is usually from the same."""
@@ -185,10 +227,8 @@ class Scorecard:
         """By procedure."""
         statistic = self.metric(column).statistic
         if self.catalogue.is_pooled(column):
-            blocks = (
-                partial(self.yearly, column, scenario, p) for p in range(len(self.procedures))
-            )
-            return [median_of_blocks(own) for own in blocks]
+            procedures = range(len(self.procedures))
+            return [median_of_blocks(partial(self.yearly, column, scenario, p)) for p in procedures]
         return [statistic(scores) for scores in self.scores(column, scenario)]
 
     @cached_property
@@ -198,10 +238,10 @@ class Scorecard:
     @cached_property
     def worlds(self) -> dict[str, float]:
         """The weight of each way that the fishery may be: a scenario, less any swept settings."""
-        found = dict.fromkeys(self.layout.worlds, 0.0)
+        totals = dict.fromkeys(self.layout.worlds, 0.0)
         for world, weight in zip(self.layout.worlds, self.weights):
-            found[world] += weight
-        return found
+            totals[world] += weight
+        return totals
 
     def pooled(self, scenarios: Iterable[int]) -> tuple[Integers, Array]:
         """One of these scenarios for each world among them, and the shares of those worlds."""
@@ -218,17 +258,19 @@ class Scorecard:
     @cached_property
     def candidates(self) -> list[Candidate]:
         """What a manager can choose between: each procedure, at each of its swept settings."""
-        found = []
+        candidates = []
         for p, name in enumerate(self.procedures):
             tried: dict[str, list[int]] = {}
             for scenario, settings in enumerate(self.layout.settings):
                 tried.setdefault(settings[p], []).append(scenario)
             for setting, scenarios in tried.items():
                 label = f"{name} ({setting})" if setting else name
-                found.append(Candidate(label, p, *self.pooled(scenarios)))
-        return found
+                distinct, weights = self.pooled(scenarios)
+                worlds = [self.layout.worlds[scenario] for scenario in distinct]
+                candidates.append(Candidate(label, p, distinct, weights, worlds))
+        return candidates
 
-    @property
+    @cached_property
     def names(self) -> list[str]:
         return [candidate.name for candidate in self.candidates]
 
@@ -243,14 +285,27 @@ class Scorecard:
 
     def weighted(self, column: str) -> list[Measure]:
         """By candidate, the weighted mean over its worlds."""
+        if column not in self._weighted:
+            self._weighted[column] = self._weighted_means(column)
+        return self._weighted[column]
+
+    def _weighted_means(self, column: str) -> list[Measure]:
         rows = zip(self.by_candidate(column), self.candidates)
         return [expectation(row, candidate.weights) for row, candidate in rows]
 
     def against(self, column: str, aim: Objective) -> list[Measure]:
         """By candidate, what must meet an objective: that mean, or the worst of its worlds."""
-        if self._shared.across == "weighted":
+        if self.across == "weighted" or len(self.worlds) == 1:
             return self.weighted(column)
-        return [extreme(row, aim.better == "lower") for row in self.by_candidate(column)]
+        if (column, aim.better) not in self._worst:
+            rows = self.by_candidate(column)
+            self._worst[column, aim.better] = [extreme(row, aim.better == "lower") for row in rows]
+        return self._worst[column, aim.better]
+
+    def difference(self, column: str, first: int, second: int) -> Measure:
+        """One candidate's weighted mean less another's, compared future by future."""
+        means = self.weighted(column)
+        return difference(means[first], means[second])
 
     def by_candidate(self, column: str) -> list[list[Measure]]:
         """By candidate, and then in the order of its scenarios."""
@@ -258,7 +313,7 @@ class Scorecard:
         return [[table[s][c.procedure] for s in c.scenarios] for c in self.candidates]
 
     def _same_as(self, column: str) -> str:
-        """With no discards, the median landings need not be found anew."""
+        """With no discards, the median landings need not be measured anew."""
         twin = column.replace("median_landings", "median_catch", 1)
         return twin if self.catalogue.is_pooled(column) and not self._has_landings else column
 
@@ -272,13 +327,13 @@ class Scorecard:
             key: [cell for cell in cells for _ in range(count)] for key, cells in labels.items()
         }
         table["procedure"] = [name for _ in self.scenarios for name in self.procedures]
-        values, ends, found = {}, {}, dict[str, list[Any]]()
+        values, ends, measured = {}, {}, dict[str, list[Any]]()
         for column in self.columns:
             scenarios = range(len(self.scenarios))
-            found[column] = found.get(self._same_as(column)) or [
+            measured[column] = measured.get(self._same_as(column)) or [
                 m[:3] for scenario in scenarios for m in self.measures(column, scenario)
             ]
-            values[column], ends[f"{column}_low"], ends[f"{column}_high"] = zip(*found[column])
+            values[column], ends[f"{column}_low"], ends[f"{column}_high"] = zip(*measured[column])
         first = {name: (values | ends)[name] for name in _FIRST}
         weight = {"weight": np.repeat(self.weights, count)}
         return pd.DataFrame(table | first | values | ends | weight)

@@ -1,5 +1,6 @@
 import csv
 import shutil
+from functools import cache
 
 import pytest
 from playwright.sync_api import sync_playwright
@@ -8,17 +9,18 @@ from playwright.sync_api import sync_playwright
 class Reader:
     """A report in a browser, used as its reader would use it."""
 
-    def __init__(self, page):
-        self.page = page
+    def __init__(self, page, scripts):
+        self.page, self.scripts = page, scripts
 
     def unfold(self):
         self.page.evaluate("document.querySelectorAll('.fold').forEach(f => f.open = true)")
-        self.page.evaluate("new Promise(done => requestAnimationFrame(() => setTimeout(done)))")
+        if self.scripts:
+            self.page.evaluate("new Promise(done => requestAnimationFrame(() => setTimeout(done)))")
         return self
 
     def section(self, heading):
-        own = self.page.get_by_role("heading", name=heading, exact=True)
-        return self.page.locator("section").filter(has=own)
+        title = self.page.get_by_role("heading", name=heading, exact=True)
+        return self.page.locator("section").filter(has=title)
 
     def text(self, name):
         return self.page.locator(f"#{name}").text_content()
@@ -41,54 +43,56 @@ class Reader:
             return list(csv.DictReader(file))
 
     def change(self, menu, *, untick=(), weights=None):
-        own = self.page.locator(f"#{menu}")
-        own.locator("summary").click()
+        control = self.page.locator(f"#{menu}")
+        control.locator("summary").click()
         for name in untick:
-            own.get_by_role("checkbox", name=name, exact=True).uncheck()
+            control.get_by_role("checkbox", name=name, exact=True).uncheck()
         for name, weight in (weights or {}).items():
-            own.get_by_label(f"Weight of {name}").fill(str(weight))
+            control.get_by_label(f"Weight of {name}").fill(str(weight))
         self.page.keyboard.press("Escape")
 
     def choose(self, label, value):
         self.page.get_by_label(label, exact=True).select_option(value)
 
-    def hover(self, mark, plot):
+    def hover(self, mark):
         """The words that a plot shows when the pointer is on one of its marks."""
         mark.hover(force=True)
-        tip = plot.locator("[aria-label=tip] text")
-        tip.wait_for()
-        return " ".join(tip.locator("tspan").all_text_contents()).replace("\u200b", "")
+        return self.page.get_by_role("tooltip").text_content().replace("\n", " ")
 
 
 @pytest.fixture(scope="module")
 def browser():
-    found = next(filter(None, map(shutil.which, ("chromium", "chromium-browser"))), None)
-    if not found:
+    program = next(filter(None, map(shutil.which, ("chromium", "chromium-browser"))), None)
+    if not program:
         pytest.skip("Chromium is not on the PATH. On Debian: apt-get install chromium")
     with sync_playwright() as playwright:
-        yield playwright.chromium.launch(executable_path=found)
+        yield playwright.chromium.launch(executable_path=program)
+
+
+@pytest.fixture(scope="module")
+def context_of(browser):
+    """A context takes far longer to make than a page, so there is one with scripts and one without."""
+    return cache(lambda scripts: browser.new_context(java_script_enabled=scripts, offline=True))
 
 
 @pytest.fixture
-def read(browser):
+def read(context_of):
     """Open a report. It may raise no error, and ask for nothing but itself."""
-    faults, contexts = [], []
+    faults, pages = [], []
 
     def opened(path, width=1366, scripts=True):
-        size = {"width": width, "height": 768}
-        contexts.append(
-            browser.new_context(viewport=size, java_script_enabled=scripts, offline=True)
-        )
-        page, own = contexts[-1].new_page(), (path.as_uri(), "data:", "blob:")
+        page, itself = context_of(scripts).new_page(), (path.as_uri(), "data:", "blob:")
+        pages.append(page)
+        page.set_viewport_size({"width": width, "height": 768})
         for event in ("pageerror", "console"):  # older Playwrights refuse a built-in method here
             page.on(event, lambda fault: faults.append(fault))
-        page.on("request", lambda asked: asked.url.startswith(own) or faults.append(asked.url))
+        page.on("request", lambda asked: asked.url.startswith(itself) or faults.append(asked.url))
         page.goto(path.as_uri())
         if scripts:
-            page.locator(".overview svg").wait_for()
-        return Reader(page)
+            page.locator(".overview svg").first.wait_for()
+        return Reader(page, scripts)
 
     yield opened
-    for context in contexts:
-        context.close()
+    for page in pages:
+        page.close()
     assert not faults

@@ -73,7 +73,7 @@ def test_names_stay_text_in_the_page_and_the_spreadsheet(tmp_path):
     mse.run(table, out=tmp_path)
     page = (tmp_path / "report.html").read_text(encoding="utf-8")
     assert "<script>" not in page and "&lt;b&gt;Año" in page
-    assert page.count("data:image/png") >= 2
+    assert page.count("data:image/") >= 2
     assert "'=1+1" in (tmp_path / "summary.csv").read_text(encoding="utf-8-sig")
     assert list(mse.open_results(tmp_path).summary["procedure"]) == names
 

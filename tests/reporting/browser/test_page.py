@@ -1,19 +1,18 @@
 """The report in a real browser. A changed view is held to a run of the study with those changes."""
 
+import base64
 import re
 
 import numpy as np
 import pytest
-from hypothesis import given, settings
-from hypothesis import strategies as st
 
 import mse
-from mse.performance import intervals, wording
-from mse.performance.metrics import METRICS
-from mse.performance.options import Objective
+from mse.performance import wording
+from mse.reporting import charts, run_tables
 from mse.reporting import run as run_report
-from mse.reporting.explorer import digest
-from mse.reporting.run_tables import Tables
+from mse.reporting import verdict as verdicts
+from mse.reporting.browser import digest
+from mse.reporting.exhibits import Style
 from mse.reporting.verdict import objectives_in_words, verdict
 from mse.results.scorecard import Scorecard
 from tests.support import HISTORY, POOL, ROOT, noisy, scenario
@@ -55,7 +54,7 @@ def report(results):
 
 def rerun(weights, without=(), **performance):
     """`weights` are by the value of r."""
-    kept = {name: own for name, own in STUDY["procedures"].items() if name not in without}
+    kept = {name: table for name, table in STUDY["procedures"].items() if name not in without}
     sweep = {"sweep": {R: [*weights]}, "weights": {R: [*weights.values()]}}
     changes = {"procedures": kept, "performance": PERFORMANCE | performance}
     return mse.run(STUDY | sweep | changes, jobs=1)
@@ -65,6 +64,13 @@ def rows_of(table):
     return [list(table.columns), *table.to_numpy().tolist()]
 
 
+def picture(section):
+    """The SVG of a section's first panel, in a page without scripts."""
+    return base64.b64decode(
+        section.locator("img").first.get_attribute("src").partition(",")[2]
+    ).decode()
+
+
 def ends(rows, head):
     """From a downloaded table, by procedure."""
     parts = head, f"{head}, low", f"{head}, high"
@@ -72,19 +78,45 @@ def ends(rows, head):
 
 
 def test_with_scripts_and_without_the_page_says_the_same(read, report):
-    live, plain = read(report).unfold(), read(report, scripts=False)
-    for fold in plain.page.locator(".fold > summary").all():
-        fold.click()
+    live, plain = read(report).unfold(), read(report, scripts=False).unfold()
     assert live.tables() == plain.tables() and len(plain.tables()) == 14
     for name in ("verdict", "objectives", "robustness"):
         assert live.text(name) == plain.text(name) != ""
     assert plain.section("Trade-off").locator("img").is_visible()
     assert live.page.locator("#changes").is_hidden()
+    drawn = live.section("Box plots").locator("svg").evaluate("svg => svg.outerHTML")
+    assert drawn == picture(plain.section("Box plots"))
+
+
+def the_goals(card):
+    return "the goals"
+
+
+def in_lower_case(card, columns):
+    return [card.metric(column).title.lower() for column in columns]
+
+
+def test_one_edit_changes_a_sentence_a_table_or_a_plot_everywhere(
+    read, results, tmp_path, monkeypatch
+):
+    monkeypatch.setattr(verdicts, "the_objectives", the_goals)
+    monkeypatch.setattr(run_tables, "_heads", in_lower_case)
+    monkeypatch.setattr(charts, "_BOUND", Style("#123456"))
+    report = mse.report(results, out=tmp_path)
+    live, plain = read(report).unfold(), read(report, scripts=False).unfold()
+    live.choose("Period", "early")
+    assert "the goals" in verdict(Scorecard(results.reference.data))[0]
+    for reader in (live, plain):
+        assert "the goals" in reader.text("verdict")
+        assert "chance of collapse" in reader.tables(reader.section("The main metrics"))[0][0]
+    assert live.section("Trade-off").locator("g[stroke='#123456'] line").count() == 1
+    assert 'stroke="#123456"' in picture(plain.section("Trade-off"))
+    assert "#123456" in [line.get_color() for line in mse.plots.trade_off(results).axes[0].lines]
 
 
 @pytest.mark.parametrize("across", ["weighted", "worst"])
 def test_filtered_and_reweighted_figures_are_those_of_a_run_with_those_changes(
-    read, report, across
+    read, report, across, tmp_path
 ):
     reader = read(report)
     reader.change("procedures", untick=["bold"])
@@ -94,24 +126,17 @@ def test_filtered_and_reweighted_figures_are_those_of_a_run_with_those_changes(
     objectives = PERFORMANCE["objectives"] | {"risk3": {"max": 0.375}}
     other = rerun({0.3: 5, 0.5: 0.5, 0.6: 2}, ["bold"], across=across, objectives=objectives)
     card = Scorecard(other.data)
-    answer, standings = verdict(card)
+    answer, _ = verdict(card)
     assert (reader.text("verdict"), reader.text("objectives")) == (
         answer,
         objectives_in_words(card),
     )
-    tables = Tables(digest.Digests(other), list(standings.index))
-    sections = [
-        tables.differences(),
-        *tables.performance(),
-        *tables.decisions(),
-        tables.by_scenario(),
-    ]
-    expected = [rows_of(own.table) for own in sections if own.table is not None]
-    assert reader.unfold().tables()[1:-1] == expected
+    expected = read(mse.report(other, out=tmp_path), scripts=False).unfold().tables()
+    assert reader.unfold().tables()[:-1] == expected and len(expected) == 13
     saved = reader.download(STANDINGS)
-    found = ends(saved, "Risk in the worst year, at most 37.5%")
+    downloaded = ends(saved, "Risk in the worst year, at most 37.5%")
     for name, measure in zip(card.names, card.against("risk3", card.aims["risk3"])):
-        assert found[name] == pytest.approx(measure[:3], rel=1e-6)
+        assert downloaded[name] == pytest.approx(measure[:3], rel=1e-6)
     for said in (reader.text("changes"), saved[0]["Changed view"]):
         assert re.search(
             r"3 of the 4 procedures.*3 of the 4 scen.*r=0.3 66.7%.*37.5%, not 20", said
@@ -162,7 +187,7 @@ def test_hovering_gives_the_value_and_its_interval_on_the_chosen_axes(read, repo
     reader.choose("Across", "final_depletion")
     reader.choose("Up", "median_catch_late")
     plot, best = reader.section("Trade-off"), verdict(card)[1].index[0]
-    said = reader.hover(plot.locator("[aria-label=dot] circle").last, plot)
+    said = reader.hover(plot.locator(".dots circle").last)
     for column in ("final_depletion", "median_catch_late"):
         value, interval = wording.with_interval(
             *card.weighted(column)[best][:3], card.metric(column)
@@ -191,13 +216,13 @@ def test_boxes_quadrants_and_single_futures_are_those_of_the_stored_futures(read
     for label, value in (("Scenario", "2"), ("Show", "catch"), ("Pick out", "7")):
         reader.choose(label, value)
     plot = reader.section("The futures of one scenario")
-    said = reader.hover(plot.locator("[aria-description='Future 7'] path"), plot)
+    said = reader.hover(plot.locator("[aria-description='Future 7'] path"))
     year, median, single = re.search(r"(\d+) Median: (\S+).*Future 7: (\S+)", said).groups()
-    own = data.sel(scenario="r=0.5")
+    stored = data.sel(scenario="r=0.5")
     catch = (
-        own["catch"].sel(year=int(year))
+        stored["catch"].sel(year=int(year))
         if int(year) > 2025
-        else own["history_catch"].sel(history_year=int(year))
+        else stored["history_catch"].sel(history_year=int(year))
     )
     assert float(single) == float(f"{float(catch[7]):.3g}")
     assert f"{float(median):.2g}" == f"{float(catch.median()):.2g}"
@@ -214,11 +239,11 @@ def test_the_first_screen_has_the_answer_a_phone_needs_no_sideways_scroll_and_it
     read, report
 ):
     desk = read(report)
-    for part in ("#verdict", ".overview table", ".overview svg"):
+    for part in ("#verdict", ".overview table", ".overview figure"):
         box = desk.page.locator(part).bounding_box()
         assert box["y"] + box["height"] <= 768
     assert len(desk.tables()) == 1
-    count = "window.drawn = document.querySelectorAll('.fold[open] svg').length"
+    count = "window.drawn = document.querySelectorAll('.fold[open] figure > svg').length"
     desk.page.evaluate(f"addEventListener('beforeprint', () => {count})")
     assert desk.page.pdf().startswith(b"%PDF") and desk.page.evaluate("drawn") > 8
     assert len(desk.tables()) == 1
@@ -228,20 +253,20 @@ def test_the_first_screen_has_the_answer_a_phone_needs_no_sideways_scroll_and_it
 def test_a_page_with_little_room_keeps_its_size_and_its_values_and_errs_to_wide_intervals(
     read, report, results, tmp_path, monkeypatch
 ):
-    parts = r'</h1>(.*)<footer>.*id="about">([^<]*).*id="parcel">([^<]*)'
-    body, about, parcel = re.search(parts, report.read_text("utf-8"), re.DOTALL).groups()
+    parts = r'</h1>(.*)<footer>.*id="about">([^<]*).*id="payload">([^<]*)'
+    body, about, payload = re.search(parts, report.read_text("utf-8"), re.DOTALL).groups()
     monkeypatch.setattr(digest, "_NUMBERS", 1)
     monkeypatch.setattr(digest, "_FEW_CELLS", 1)
-    monkeypatch.setattr(run_report, "LARGEST", len(body + about) + len(parcel) // 4)
+    monkeypatch.setattr(run_report, "LARGEST", len(body + about) + len(payload) // 4)
     small = mse.report(results, out=tmp_path)
-    assert small.stat().st_size < report.stat().st_size - len(parcel) // 2
+    assert small.stat().st_size < report.stat().st_size - len(payload) // 2
     reader = read(small).unfold()
     assert reader.tables()[0] == read(report).tables()[0]
     reader.change("scenarios", weights={"r=0.3": 50})
     card = Scorecard(rerun({0.3: 50, 0.4: 50, 0.5: 25, 0.6: 12.5}).data)
-    found = ends(reader.download(STANDINGS), "Yearly catch (t)")
+    downloaded = ends(reader.download(STANDINGS), "Yearly catch (t)")
     for name, measure in zip(card.names, card.weighted("mean_catch")):
-        value, low, high = found[name]
+        value, low, high = downloaded[name]
         assert value == pytest.approx(measure.value) and low < measure.low < measure.high < high
     assert "wider than they need be" in reader.section(STANDINGS).text_content()
     assert "as-run" in reader.section("Timing and low points").get_attribute("class")
@@ -266,7 +291,7 @@ def test_a_grid_rings_the_best_setting_that_meets_the_bound(read, tmp_path):
         safe = summary[summary["risk3"] <= bound / 100]
         assert plot.locator("rect[fill='url(#hatch)']").count() == len(summary) - len(safe)
         best = safe["scenario"][safe["mean_catch"].idxmax()]
-        assert best in reader.hover(plot.locator("[stroke=black] rect"), plot)
+        assert best in reader.hover(plot.locator("[stroke=black] rect"))
 
 
 def test_the_report_of_a_stored_release_and_of_a_bare_run_can_be_explored(read, tmp_path):
@@ -276,47 +301,6 @@ def test_the_report_of_a_stored_release_and_of_a_bare_run_can_be_explored(read, 
         results = mse.open_results(source) if name == "old" else source
         assert reader.text("verdict") == verdict(Scorecard(results.data))[0]
         assert not re.search(r"NaN|undefined", reader.page.locator("body").inner_text())
-
-
-@pytest.fixture(scope="module")
-def script(browser):
-    page, folder = browser.new_page(), ROOT / "mse/reporting/templates/explorer"
-    for name in ("statistics.js", "wording.js"):
-        page.add_script_tag(path=folder / name)
-    return page.evaluate
-
-
-SIZES = st.builds(
-    lambda n, power: n * 2.0**-4 * 10.0**power, st.integers(0, 4000), st.integers(-8, 6)
-)
-SHARES = st.integers(0, 2000).map(lambda n: n / 2000)
-
-
-@settings(max_examples=200)
-@given(st.sampled_from(sorted(METRICS)), SIZES, SHARES, SHARES, SIZES, st.booleans())
-def test_the_browser_words_a_measure_as_python_does(
-    script, name, size, share, reach, bound, is_max
-):
-    metric = METRICS[name]
-    value, most = (share, 1.0) if wording.is_chance(metric) else (size, np.inf)
-    half = reach**3 * (value or 1.0)
-    measure = {"value": value, "low": max(value - half, 0.0), "high": min(value + half, most)}
-    aim = Objective(**{"max" if is_max else "min": bound})
-    about = {"unit": metric.unit, "better": metric.better, "isChance": wording.is_chance(metric)}
-    found = script(
-        "parts => withInterval(...parts)", [measure, about, {"bound": bound, "isMax": is_max}]
-    )
-    assert found == wording.with_interval(*measure.values(), metric, aim)
-
-
-@settings(max_examples=100)
-@given(st.floats(1e-7, 1.0), st.floats(0.0, 7.0), st.booleans())
-def test_the_browser_bounds_a_share_as_scipy_does(script, share, power, is_flipped):
-    share, trials = 1.0 - share**3 if is_flipped else share**3, 10.0**power
-    expected = intervals._guarded(share, trials)
-    assert script("parts => guarded(...parts)", [share, trials]) == pytest.approx(
-        expected, 1e-6, 1e-11
-    )
 
 
 @pytest.fixture(scope="module")
@@ -344,10 +328,30 @@ def test_a_future_that_is_picked_out_is_drawn_against_its_own_levels(read, unjud
     plot = reader.section("The futures of one scenario").locator("svg").first
     assert plot.locator("[aria-description=Limit] rect").count() == 1
     reader.choose("Pick out", "8")
+    heights = {  # of the grid's lines, by the numbers beside them
+        float(label.text_content().replace(",", "")): float(label.get_attribute("y"))
+        for label in plot.locator("> text[text-anchor=end]").all()
+    }
     for name, share in (("Limit", 0.2), ("Collapse", 0.1)):
-        pixel = plot.locator(f"[aria-description={name}] line").get_attribute("y1")
-        level = plot.evaluate("(svg, y) => svg.scale('y').invert(y)", float(pixel))
-        assert level == pytest.approx(share * float(unjudged["operating_model.k"][0, 8]), rel=1e-3)
+        pixel = float(plot.locator(f"[aria-description={name}] line").get_attribute("y1"))
+        level = share * float(unjudged["operating_model.k"][0, 8])
+        assert pixel == pytest.approx(np.interp(level, [*heights], [*heights.values()]), abs=0.11)
+
+
+def test_a_click_on_a_thin_line_picks_its_future_out(read, report):
+    reader = read(report).unfold()
+    plot = reader.section("The futures of one scenario").locator("svg").first
+    plot.scroll_into_view_if_needed()
+    x, y = (
+        plot.locator(".line[stroke-width='0.5'] path")
+        .nth(4)
+        .get_attribute("d")
+        .split()[-2]
+        .split(",")
+    )
+    corner = plot.bounding_box()
+    reader.page.mouse.click(corner["x"] + float(x), corner["y"] + float(y))
+    assert reader.page.get_by_label("Pick out", exact=True).input_value() == "4"
 
 
 def test_a_setting_that_missed_a_scenario_is_judged_only_once_that_is_left_out(read, tmp_path):

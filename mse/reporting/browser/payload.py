@@ -1,4 +1,4 @@
-"""Named arrays, compressed into the room that a page has left. `parcel.js` unpacks them."""
+"""Named arrays, compressed into the room that a page has left. `payload.js` unpacks them."""
 
 import base64
 import zlib

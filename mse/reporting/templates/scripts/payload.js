@@ -1,4 +1,4 @@
-// Unpack the arrays that parcel.py stored.
+// Unpack the arrays that payload.py stored.
 
 /** The page had no room for these numbers. */
 class Missing extends Error {}

@@ -1,4 +1,4 @@
-"""Plots that sum up all scenarios."""
+"""A metric over the swept keys of a study."""
 
 from typing import Any, NamedTuple
 
@@ -10,21 +10,10 @@ from matplotlib.figure import Figure
 
 from mse.core.errors import InputError, suggestion
 from mse.performance.metrics import Metric
-from mse.performance.wording import stated, upper_bound
-from mse.reporting.figures import (
-    BLUE,
-    GREY,
-    as_percent,
-    caption,
-    label_metric,
-    literal,
-    panels,
-    titled,
-    upright,
-)
+from mse.performance.wording import stated, titled, upper_bound
+from mse.reporting.exhibits import GREY, panels_note
+from mse.reporting.figures import as_percent, caption, literal, panels, upright
 from mse.reporting.key_words import keys_in_words
-from mse.reporting.verdict import leaders
-from mse.results.decisions import findings
 from mse.results.finished import Results
 from mse.results.headline import with_ends
 from mse.results.scorecard import Scorecard, swept_columns
@@ -32,68 +21,12 @@ from mse.scenario.keys import show
 from mse.scenario.settings import decides
 from mse.scenario.sweeps import label
 
-MOST_NAMED = 36
 _MOST_LEVELS, _MOST_MAPS = 15, 24
-
-
-def axis_label(card: Scorecard, column: str) -> str:
-    return titled(card.metric(column), card.data.attrs["unit"])
 
 
 def _shades(metric: Metric) -> str:
     """From light to dark, so they need no colour vision. Brown is for what is bad."""
     return "Blues" if metric.better == "higher" else "YlOrBr"
-
-
-def _spaced(heights: np.ndarray, gap: float) -> np.ndarray:
-    """Heights from 0 to 1, moved apart by at least `gap`."""
-    order, steps = np.argsort(heights, kind="stable"), gap * np.arange(heights.size)
-    placed = np.empty(heights.size)
-    placed[order] = np.minimum(np.maximum.accumulate(heights[order] - steps), 1 - steps[-1]) + steps
-    return placed
-
-
-def trade_off(results: Results, x: str | None = None, y: str | None = None) -> Figure:
-    """Two metrics with their intervals, as weighted means over scenarios.
-
-    A metric with an objective is shown as it is judged. `x` defaults to the first such, and `y` to
-    the one that is maximised. A hollow dot misses an objective. Of very many procedures, only the
-    leading ones are named.
-    """
-    results = results.reference
-    card = Scorecard(results.data)
-    aims, named = card.aims, sorted(leaders(card, MOST_NAMED))
-    count, y = len(named), y or card.maximised
-    x = x or next((column for column in aims if column != y), "risk3")
-    shown = (card.against(c, aims[c]) if c in aims else card.weighted(c) for c in (x, y))
-    xs, ys = (np.array([m[:3] for m in measures]).T for measures in shown)
-    figure, (axes,) = panels(1, whole_x=False)
-    figure.set_size_inches(10, max(3.8, 0.27 * count + 1))
-    bars = {name: np.nan_to_num(np.abs(v[1:] - v[0])) for name, v in (("xerr", xs), ("yerr", ys))}
-    axes.errorbar(xs[0], ys[0], fmt="o", color=BLUE, linewidth=1, **bars)
-    if not card.omitted:
-        misses = [not all(finding.met for finding in row) for row in findings(card)]
-        axes.scatter(xs[0, misses], ys[0, misses], s=16, color="white", linewidths=0, zorder=3)
-    for column, axis, line in ((x, axes.xaxis, axes.axvline), (y, axes.yaxis, axes.axhline)):
-        if column in aims:
-            line(aims[column].bound, color="black", ls="--", linewidth=1)
-        label_metric(axis, card.metric(column), card.data.attrs["unit"])
-    bottom, top = axes.get_ylim()
-    heights = np.nan_to_num((ys[0, named] - bottom) / (top - bottom))
-    names, points = np.array(card.names)[named], zip(xs[0, named], ys[0, named])
-    for name, point, height in zip(names, points, _spaced(heights, min(0.075, 1 / count))):
-        leader = {"arrowstyle": "-", "color": "#bbbbbb", "lw": 0.6, "relpos": (0, 0.5)}
-        text = caption(name, width=60, lines=1)
-        axes.annotate(
-            text,
-            point,
-            (1.03, height),
-            textcoords="axes fraction",
-            va="center",
-            arrowprops=leader,
-            zorder=1,
-        )
-    return figure
 
 
 class _Map(NamedTuple):
@@ -103,7 +36,7 @@ class _Map(NamedTuple):
 
 def _maps(results: Results, card: Scorecard, column: str, keys: list[str]) -> list[_Map]:
     """One for each procedure, and for each of its settings that the keys leave open."""
-    swept, found = swept_columns(results.data), []
+    swept, maps = swept_columns(results.data), []
     ends = np.reshape(with_ends(results.summary, column), (len(card.scenarios), -1, 3))
     places = list(zip(*(swept[key] for key in keys)))
     for p, name in enumerate(card.procedures):
@@ -121,8 +54,8 @@ def _maps(results: Results, card: Scorecard, column: str, keys: list[str]) -> li
         for title, group in groups.items():
             pooled = {place: card.pooled(scenarios) for place, scenarios in group.items()}
             cells = {place: (w @ ends[s, p]).tolist() for place, (s, w) in pooled.items()}
-            found.append(_Map(title, cells))
-    return found
+            maps.append(_Map(title, cells))
+    return maps
 
 
 def _grid(
@@ -145,7 +78,7 @@ def _grid(
         range(len(columns)),
         labels[0],
         fontsize=8,
-        rotation=40 * crowded,
+        rotation=40 if crowded else 0,
         ha="right" if crowded else "center",
     )
     axes.set_yticks(range(len(rows)), labels[1], fontsize=8)
@@ -161,7 +94,8 @@ def _dots(
     ]
     values, _, highs = np.transpose(list(cells.values()))
     unseen = (values == 0.0) & (highs > 0.0) & (metric.unit == "%")
-    x, y = np.array(places[0]), np.array([*places, np.where(unseen, highs, values)][1])
+    x = np.array(places[0])
+    y = np.array(places[1]) if len(places) > 1 else np.where(unseen, highs, values)
     style: dict[str, Any] = {
         "cmap": _shades(metric),
         "norm": scale,
@@ -190,9 +124,8 @@ def risk_map(
     card, swept = Scorecard(results.data), swept_columns(results.data)
     about, names = card.metric(metric), keys_in_words(list(swept), card.data.attrs["unit"])
     keys = list(dict.fromkeys([*filter(None, (x, y)), *swept]))[:2]
-    for key in keys or ["any"]:
-        if key not in swept:
-            raise InputError(f"This run sweeps no key '{key}'. {suggestion(key, swept)}")
+    if unswept := [key for key in keys or ["any"] if key not in swept]:
+        raise InputError(f"This run sweeps no key '{unswept[0]}'. {suggestion(unswept[0], swept)}")
     values, maps = results.summary[metric].to_numpy(), _maps(results, card, metric, keys)
     scale = Normalize(np.nanmin([0.0, *values]), np.nanmax([0.05, *values]))
     many = any(len(set(swept[key])) > _MOST_LEVELS for key in keys)
@@ -208,12 +141,12 @@ def risk_map(
             axes.set_title(caption(title, width=34), fontsize=10)
             (_dots if many else _grid)(axes, cells, scale, about)
         if len(maps) > _MOST_MAPS:
-            text = f"The first {_MOST_MAPS} of {len(maps)} panels. The summary has every value."
+            text = f"{panels_note(_MOST_MAPS, len(maps))} The summary has every value."
             figure.suptitle(text, fontsize=10)
     bar = figure.colorbar(
         ScalarMappable(scale, _shades(about)),
         ax=grid,
-        label=upright(figure, axis_label(card, metric)),
+        label=upright(figure, titled(about, card.unit)),
         aspect=10 * figure.get_figheight(),
     )
     if about.unit == "%":

@@ -7,38 +7,25 @@ const ACROSS = { worst: "in every scenario", weighted: "on weighted average" };
 const worldShares = (view, worlds) => normalised(worlds.map((world) => view.weights[world]));
 
 function changesInWords(card) {
-  const [{ about, view, set, worlds }, usual] = [card, statedView(card.about)];
+  const [{ about, view, set, worlds, worldNumbers }, stated] = [card, statedView(card.about)];
+  const inBrackets = (names, text) => when(names.length && names.length <= MOST_LISTED, ` (${text})`);
   const kept = (names, all, noun) =>
-    when(
-      names.length < all,
-      `${names.length} of the ${all} ${noun}${when(names.length && names.length <= MOST_LISTED, ` (${listed(names)})`)}`,
-    );
+    when(names.length < all, `${names.length} of the ${all} ${noun}${inBrackets(names, python.listed(names, MOST_LISTED))}`);
   const shown = set.candidates.map(([name]) => name).filter((name) => !view.hidden.has(name));
-  const shares = worldShares(view, worlds).map(
-    (share, i) => `${card.worldName(worlds[i])} ${percent(share)}`,
-  );
-  const moved = card.aims.filter((aim) => aim.bound !== usual.bounds[aim.number]);
+  const shares = worldShares(view, worldNumbers).map((share, i) => `${worlds[i]} ${python.percent(share)}`);
+  const moved = ({ column, objective, bound }) =>
+    when(
+      objective.bound !== bound,
+      `${python.objective_in_words(card, column, objective)}, not ${python.in_full(bound, card.metric(column).unit)}`,
+    );
   return [
     kept(shown, set.candidates.length, "procedures"),
-    kept(
-      worlds.map((world) => card.worldName(world)),
-      set.worlds.length,
-      "scenarios",
-    ),
-    when(
-      isReweighted(view, about),
-      `other weights${when(worlds.length <= MOST_LISTED, ` (${shares.join("; ")})`)}`,
-    ),
-    when(
-      worlds.length > 1 && worlds.every((world) => !view.weights[world]),
-      "equal weights, since all are 0",
-    ),
-    when(view.period, `everything judged over ${card.periods[0][3]}`),
-    when(view.across !== usual.across, `objectives held ${ACROSS[view.across]}`),
-    ...moved.map(
-      (aim) =>
-        `${aimInWords(card, aim)}, not ${inFull(usual.bounds[aim.number], card.metric(aim.column).unit)}`,
-    ),
+    kept(worlds, set.worlds.length, "scenarios"),
+    when(isReweighted(view, about), `other weights${inBrackets(worlds, shares.join("; "))}`),
+    when(worlds.length > 1 && worldNumbers.every((world) => !view.weights[world]), "equal weights, since all are 0"),
+    view.period && `everything judged over ${card.period_in_words(view.period)}`,
+    when(view.across !== stated.across, `objectives held ${ACROSS[view.across]}`),
+    ...card.inForce.map(moved),
   ]
     .filter(Boolean)
     .join("; ");
@@ -70,11 +57,11 @@ function checklist(title, items, left, changed, hint) {
   search.hidden = items.length <= MANY_TO_LIST;
   search.oninput = () =>
     rows.forEach((row) => (row.item.hidden = !row.name.toLowerCase().includes(search.value.toLowerCase())));
-  const found = () => rows.filter((row) => !row.item.hidden);
+  const matching = () => rows.filter((row) => !row.item.hidden);
   const top = tools(
     search,
-    button("All", () => tick(found(), true)),
-    button("None", () => tick(found(), false)),
+    button("All", () => tick(matching(), true)),
+    button("None", () => tick(matching(), false)),
   );
   const summary = element("summary");
   const panel = element(
@@ -108,10 +95,10 @@ function numberField(properties, take) {
 
 function scenarioControl(set, view, changed) {
   const shares = set.worlds.map(() => element("output"));
-  const items = set.worlds.map(([name], world) => {
+  const items = set.worlds.map(({ name, weight: stated }, world) => {
     const value = Number(view.weights[world].toPrecision(4));
     const weight = numberField({ min: 0, max: 1e15, value, ariaLabel: `Weight of ${name}` }, (typed) => {
-      view.weights[world] = typed === value ? 100 * set.worlds[world][1] : typed;
+      view.weights[world] = typed === value ? 100 * stated : typed;
       changed();
     });
     return { name, key: world, extras: [weight, shares[world]] };
@@ -120,10 +107,8 @@ function scenarioControl(set, view, changed) {
     "Weights are relative, and beside each is its share. An objective that must hold in every scenario ignores them.";
   const list = checklist("Scenarios", items, view.omitted, changed, hint);
   function follow(card) {
-    const found = new Map(d3.zip(card.worlds, worldShares(view, card.worlds)));
-    shares.forEach(
-      (output, world) => (output.textContent = found.has(world) ? percent(found.get(world)) : ""),
-    );
+    const inView = new Map($zip(card.worldNumbers, worldShares(view, card.worldNumbers).map((share) => python.percent(share))));
+    shares.forEach((output, world) => (output.textContent = inView.get(world) ?? ""));
     list.follow();
   }
   return { field: list.field, follow };
@@ -146,22 +131,26 @@ function choiceControl(label, options, view, key, changed) {
 /** A slider over the values that the procedures have, and a field for any other bound. */
 function boundControl(about, set, number, view, changed) {
   const { column, bound, isMax } = set.aims[number];
-  const scale = about.metrics[column].unit === "%" ? 100 : 1;
+  const metric = new Map(about.metrics).get(column);
+  const scale = metric.unit === "%" ? 100 : 1;
   const values = set
     .cellsOf(column)
     .map((measure) => measure.value)
     .filter(Number.isFinite);
-  let [low, high] = d3.extent([0, 2 * bound, ...values]);
-  const isShare = about.metrics[column].isChance && scale === 100;
+  let [low, high] = [$min, $max].map((end) => end([0, 2 * bound, ...values]));
+  const isShare = metric.is_chance && scale === 100;
   if (isShare) high = Math.min(high, 1);
-  const [min, max] = d3.nice(scale * low, scale * (high > low ? high : 1), 10);
-  const value = Number((scale * bound).toPrecision(12));
+  [low, high] = [scale * low, scale * (high > low ? high : 1)];
+  const round = python.tick_step(high - low, 10);
+  const tidy = (value) => Number(value.toPrecision(12));
+  const [min, max] = [tidy(round * Math.floor(low / round)), tidy(round * Math.ceil(tidy(high / round)))];
+  const value = tidy(scale * bound);
   const move = (to, other) => {
     other.value = to;
-    view.bounds[number] = to === value ? bound : Number((to / scale).toPrecision(12));
+    view.bounds[number] = to === value ? bound : tidy(to / scale);
     changed();
   };
-  const slider = element("input", { type: "range", min, max, step: d3.tickStep(min, max, 150), value });
+  const slider = element("input", { type: "range", min, max, step: tidy(python.tick_step(max - min, 150)), value });
   const typed = numberField({ value, ...(isShare && { min: 0, max: 100 }) }, (to) => move(to, slider));
   slider.oninput = () => move(slider.valueAsNumber, typed);
   const words = element("span");
@@ -172,10 +161,10 @@ function boundControl(about, set, number, view, changed) {
     element("span", { className: "bound" }, slider, typed, when(scale === 100, "%")),
   );
   function follow(card) {
-    const aim = card.aims.find((own) => own.number === number);
+    const aim = card.inForce.find((other) => other.number === number);
     field.hidden = !aim;
     if (!aim) return;
-    typed.ariaLabel = words.textContent = `${card.metric(aim.column).label}, at ${isMax ? "most" : "least"}`;
+    typed.ariaLabel = words.textContent = `${python.titled(card.metric(aim.column), card.unit)}, at ${isMax ? "most" : "least"}`;
     slider.ariaLabel = `Slider for ${typed.ariaLabel}`;
   }
   return { field, follow };
@@ -184,9 +173,9 @@ function boundControl(about, set, number, view, changed) {
 /** Each has its `field`, and a function by which it follows a new card. */
 function controlsFor(about, set, view, changed) {
   const procedures = set.candidates.map(([name]) => ({ name, key: name }));
-  const periods = about.periods.map(([name, , , words]) => [
+  const periods = about.periods.map(([name, years]) => [
     name,
-    name === about.whole ? `All years: ${words}` : `${name}: ${words}`,
+    `${name === python.WHOLE ? "All years" : name}: ${python.years_in_words(...years)}`,
   ]);
   const several = set.worlds.length > 1;
   return [
