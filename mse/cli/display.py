@@ -10,6 +10,8 @@ from rich import box
 from rich.console import Console
 from rich.table import Table
 
+from mse.core.diagnostics import in_words
+
 if TYPE_CHECKING:
     import pandas as pd
 
@@ -130,8 +132,8 @@ def show_first_study(study: "FirstStudy") -> None:
     for subject in dict.fromkeys(guess.subject for guess in study.guesses):
         keys = [guess.key for guess in study.guesses if guess.subject == subject]
         print(f"  {subject}: {keys[0]}{' and the like' if len(keys) > 1 else ''}")
-    print(*(f"\nTO ADD: {text}" for text in study.wanted), flush=True, sep="")
-    show_warnings(study.warnings)
+    print(*(f"\nTO ADD: {text}" for text in study.to_add), flush=True, sep="")
+    show_warnings(in_words(study.diagnostics))
     path = f'"{study.path}"' if re.search(r"\s", str(study.path)) else study.path
     print(f"Wrote {study.path}. It runs as it is, with: mse run {path}")
 

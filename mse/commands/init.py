@@ -6,8 +6,8 @@ from os import PathLike
 from pathlib import Path
 from typing import Any
 
-from mse.analyses.first_study.placing import refuse_to_replace
-from mse.analyses.first_study.sorting import Known
+from mse.analyses.first_study.data_path import refuse_to_replace
+from mse.analyses.first_study.inputs import InitKeys
 from mse.analyses.first_study.study import FirstStudy, write_first_study
 from mse.core.errors import InputError, suggestion
 from mse.core.options import plain, validate
@@ -65,7 +65,7 @@ def first_study(data: Paths, set: Mapping[str, Any] | None, out: str | PathLike[
         cure = "A study names its data, so save any DataFrame as a file first."
         raise InputError(f"data should be the path of a file or folder, or a list of them. {cure}")
     paths = {Path(part).resolve(): Path(part) for part in parts}
-    known = validate(Known, with_values({}, plain(set or {})))
+    known = validate(InitKeys, with_values({}, plain(set or {})))
     return write_first_study(list(paths.values()), known, Path(out))
 
 

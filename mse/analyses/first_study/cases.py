@@ -3,14 +3,14 @@
 from collections.abc import Iterator, Sequence
 from itertools import pairwise
 
-from mse.analyses.first_study.document import Document, Section, between
-from mse.analyses.first_study.stock import MODEL
+from mse.analyses.first_study.document import Document, TomlTable, between
+from mse.analyses.first_study.draft import MODEL
 
 # The middle comes first, since `mse reference-points` gives the points of the first scenario.
 LEVELS = "middle", "low", "high"
 
 
-def by_level(document: Document, *path: str) -> Iterator[tuple[str, Section]]:
+def by_level(document: Document, *path: str) -> Iterator[tuple[str, TomlTable]]:
     """Split the study three ways. Yields each case's level, and its table at `path` in the stock."""
     for case, level in document.split_cases(LEVELS).items():
         yield level, document.section("cases", case, MODEL, *path)

@@ -12,7 +12,7 @@ import tomli_w
 from mse.results.output import legible
 from mse.scenario.keys import Table, joined
 
-GUESS, FOUND, GIVEN, CHOICE = "GUESS", "From the data", "Given", "Choice"
+GUESS, FROM_DATA, GIVEN, CHOICE = "GUESS", "From the data", "Given", "Choice"
 _WIDTH = 100
 _ORDER = (
     "operating_model",
@@ -30,8 +30,8 @@ def rounded(value: Any, digits: int = 3) -> float:
 
 
 def extremes(values: Collection[float]) -> str:
-    """As in "0.2 to 0.35", or one number if they are alike."""
-    return " to ".join(dict.fromkeys(f"{rounded(own, 2):g}" for own in (min(values), max(values))))
+    """Name the range of some values, as in "0.2 to 0.35", or one number if they are alike."""
+    return " to ".join(dict.fromkeys(f"{rounded(end, 2):g}" for end in (min(values), max(values))))
 
 
 def between(low: float, high: float, kind: str = "uniform") -> Table:
@@ -39,7 +39,7 @@ def between(low: float, high: float, kind: str = "uniform") -> Table:
 
 
 def one_line(text: str) -> str:
-    """Without the line ends and control characters that a user's names can bring."""
+    """Strip a text of the line ends and control characters that a user's names can bring."""
     return re.sub(r"[\s\0-\x1f\x7f]+", " ", legible(text)).strip()
 
 
@@ -63,7 +63,7 @@ def _key(name: str) -> str:
 
 
 def inline(value: Any) -> str:
-    """As TOML, on one line."""
+    """Write a value as TOML, on one line."""
     if isinstance(value, Mapping):
         return f"{{ {', '.join(f'{_key(k)} = {inline(item)}' for k, item in value.items())} }}"
     if isinstance(value, list):
@@ -89,13 +89,15 @@ def _assignment(key: str, value: Any) -> list[str]:
     return [line]
 
 
-class Guess(NamedTuple):
+class GuessedKey(NamedTuple):
+    """A key whose value the data could not give."""
+
     key: str  # dotted
     subject: str  # in words
 
 
 @dataclass
-class Section:
+class TomlTable:
     """One table of the file."""
 
     path: tuple[str, ...]
@@ -103,16 +105,16 @@ class Section:
     lines: list[str] = field(default_factory=list)
     guesses: dict[str, str] = field(default_factory=dict)  # by key, the subject
 
-    def remark(self, text: str) -> None:
+    def comment(self, text: str) -> None:
         self.lines += _comment(text)
 
     def put(self, key: str, value: Any, comment: str = "") -> None:
-        """With no comment, it comes under that of the key before."""
+        """Set a key. With no comment, it comes under that of the key before."""
         self.values[key] = value
         self.lines += [*_wrapped(comment, "# "), *_assignment(key, value)]
 
-    def found(self, key: str, value: Any, how: str) -> None:
-        self.put(key, value, f"{FOUND}: {how}")
+    def from_data(self, key: str, value: Any, how: str) -> None:
+        self.put(key, value, f"{FROM_DATA}: {how}")
 
     def given(self, key: str, value: Any) -> None:
         self.put(key, value, f"{GIVEN}: you set it.")
@@ -127,11 +129,13 @@ class Section:
 
 
 class Document:
-    def __init__(self) -> None:
-        self._sections: dict[tuple[str, ...], Section] = {}
+    """The tables of a study, which can be read as values or written out with their comments."""
 
-    def section(self, *path: str) -> Section:
-        return self._sections.setdefault(path, Section(path))
+    def __init__(self) -> None:
+        self._sections: dict[tuple[str, ...], TomlTable] = {}
+
+    def section(self, *path: str) -> TomlTable:
+        return self._sections.setdefault(path, TomlTable(path))
 
     @property
     def cases(self) -> list[str]:
@@ -151,22 +155,22 @@ class Document:
                 self._sections[path] = replace(deepcopy(section), path=path)
         return {f"{name}_{case}": name for name in names for case in earlier}
 
-    def _in_order(self) -> Iterator[Section]:
+    def _in_order(self) -> Iterator[TomlTable]:
         """Each table comes just after the one that holds it, and otherwise as they were begun."""
-        begun = list(
+        paths = list(
             dict.fromkeys(path[:n] for path in self._sections for n in range(len(path) + 1))
         )
 
         def place(path: tuple[str, ...]) -> list[int]:
-            inner = [begun.index(path[:n]) for n in range(2, len(path) + 1)]
+            inner = [paths.index(path[:n]) for n in range(2, len(path) + 1)]
             return [_ORDER.index(path[0]), *inner] if path else []
 
         return (self._sections[path] for path in sorted(self._sections, key=place))
 
     @property
-    def guesses(self) -> list[Guess]:
+    def guesses(self) -> list[GuessedKey]:
         return [
-            Guess(one_line(joined([*section.path, key])), subject)
+            GuessedKey(one_line(joined([*section.path, key])), subject)
             for section in self._in_order()
             for key, subject in section.guesses.items()
         ]
@@ -182,9 +186,10 @@ class Document:
         return whole
 
     def text(self, preface: list[str]) -> str:
-        """`preface` has the paragraphs of the opening comment, and "" for an empty line."""
+        """The file. `preface` has the paragraphs of its opening comment, and "" for an empty line."""
         lines = [line for paragraph in preface for line in _comment(paragraph)]
-        for section in (own for own in self._in_order() if own.lines):
-            heading = f"[{'.'.join(map(_key, section.path))}]"
-            lines += ["", *[heading] * bool(section.path), *section.lines]
+        for section in self._in_order():
+            if section.lines:
+                heading = [f"[{'.'.join(map(_key, section.path))}]"] if section.path else []
+                lines += ["", *heading, *section.lines]
         return "\n".join(lines) + "\n"

@@ -4,23 +4,22 @@ from collections.abc import Callable, Iterator
 from contextlib import suppress
 from dataclasses import dataclass
 from functools import partial
-from typing import Any
 
 import numpy as np
 
-from mse.analyses.first_study import from_catches, recruits
+from mse.analyses.first_study import from_catches, recruitment
 from mse.analyses.first_study.cases import by_level
-from mse.analyses.first_study.document import Document, Section, rounded
-from mse.analyses.first_study.noise import cv_of
-from mse.analyses.first_study.stock import (
+from mse.analyses.first_study.document import Document, TomlTable, rounded
+from mse.analyses.first_study.draft import (
     MODEL,
-    Material,
+    DraftInputs,
+    DraftStock,
     NotCredible,
-    Stock,
     check_msy,
     first_credible,
 )
-from mse.analyses.first_study.trial import Trial, spread
+from mse.analyses.first_study.observation import cv_of
+from mse.analyses.first_study.pilot import Pilot, spread
 from mse.core.data import Data
 from mse.core.errors import InputError
 from mse.core.ledger import Ledger
@@ -32,14 +31,15 @@ from mse.estimators.at_age.vpa import Vpa
 from mse.readers.at_age.data import read_age_data
 from mse.readers.at_age.sam_config import config_beside
 from mse.readers.at_age.sources import gather
+from mse.readers.requests import read_for
 from mse.readers.tables.finding import name_of
 from mse.scenario.keys import Table
 
 _NAMES = {"sam": "SAM", "catch_at_age": "a statistical catch-at-age model", "xsa": "XSA"}
-_USUAL_M, _USUAL_F = 0.2, 0.3
+_GUESSED_M, _GUESSED_F = 0.2, 0.3
 _RECENT = 10  # years, whose catch shows the ages that matter
 _MAIN_AGES = 0.2, 0.8  # of the catch in weight, counted from the youngest age
-_LEAST_CATCH_ERROR, _USUAL_CATCH_CV = 0.05, 0.2
+_LEAST_CATCH_ERROR, _GUESSED_CATCH_CV = 0.05, 0.2
 _WIDEST_SSB = 10.0  # the factor over which the middle 90% of the futures may start
 _FARTHEST_MSY = 3.0  # times the largest catch. Ages can show a stock that is lightly fished
 _LAST_F_MULTIPLES = {"low": 1.5, "middle": 1.0, "high": 1.0 / 1.5}  # by the level of the stock
@@ -47,8 +47,10 @@ _ROUNDS, _SETTLED_YEARS = 15, 5  # of the search for a last F that is like the F
 
 
 @dataclass(frozen=True)
-class _Files:
-    material: Material
+class _AgeFiles:
+    """The data at age as they were first read, from which each candidate stock is drafted."""
+
+    inputs: DraftInputs
     data: Data
     fbar: list[int] | None  # from a model.cfg
     has_config: bool
@@ -56,11 +58,11 @@ class _Files:
     @property
     def cuts(self) -> Table:
         """The user's own options of the fit."""
-        known = self.material.known
-        return {key: getattr(known, key) for key in known.given("first_year", "plus_group")}
+        return self.inputs.keys.cuts
 
     @property
     def lacking(self) -> list[str]:
+        """The parts of the biology that the data do not give."""
         keys = "natural_mortality", "weight", "maturity"
         return [key for key in keys if np.isnan(getattr(self.data.biology, key)).all()]
 
@@ -69,20 +71,19 @@ class _Files:
         return any(index.kind in ("numbers_at_age", "ssb") for index in self.data.indices.values())
 
 
-def _read(material: Material) -> _Files:
-    known, source = material.known, material.files.source
-    paths = material.files.paths
+def _read(inputs: DraftInputs) -> _AgeFiles:
+    known, source = inputs.keys, inputs.files.source
+    paths = inputs.files.paths
     if config := config_beside(paths[0]) if len(paths) == 1 else None:
         with suppress(InputError):  # the fit will say what is wrong with it
-            options = {key: getattr(known, key) for key in known.given("first_year", "plus_group")}
-            data = validate(Sam, {"type": "sam", **options}).read(source, known.reading)
-            return _Files(material, data, data.assumed.fbar_ages, True)
+            data = read_for(validate(Sam, {"type": "sam", **known.cuts}), source, known.reading)
+            return _AgeFiles(inputs, data, data.assumed.fbar_ages, True)
     request = AgeRequest(known.reading, known.first_year, known.plus_group, has_options=True)
-    return _Files(material, read_age_data(source, request).data, None, config is not None)
+    return _AgeFiles(inputs, read_age_data(source, request).data, None, config is not None)
 
 
 def _recent_catch(data: Data, by_weight: bool) -> np.ndarray:
-    """Each age's share."""
+    """Each age's share of the recent catch."""
     assert data.catch_at_age is not None and data.biology is not None
     weight = np.nan_to_num(data.biology.catch_weight[0], nan=1.0) if by_weight else 1.0
     catch = np.nan_to_num(data.catch_at_age[0] * weight)
@@ -90,21 +91,21 @@ def _recent_catch(data: Data, by_weight: bool) -> np.ndarray:
     return total / total.sum()
 
 
-def _put_fbar(model: Section, files: _Files) -> None:
+def _put_fbar(model: TomlTable, files: _AgeFiles) -> None:
     if files.fbar:
-        model.found("fbar_ages", files.fbar, "the fbarRange of model.cfg.")
+        model.from_data("fbar_ages", files.fbar, "the fbarRange of model.cfg.")
         return
     ages = files.data.ages[:-1]
     ends = np.searchsorted(_recent_catch(files.data, by_weight=True).cumsum(), _MAIN_AGES)
     how = "F is the mean over the ages that gave most of the recent catch, below the plus group."
-    model.found("fbar_ages", ages[ends.clip(max=ages.size - 1)].tolist(), how)
+    model.from_data("fbar_ages", ages[ends.clip(max=ages.size - 1)].tolist(), how)
 
 
-def _guess_biology(fit: Section, files: _Files) -> None:
+def _guess_biology(fit: TomlTable, files: _AgeFiles) -> None:
     data = files.data
     peak = max(float(data.ages[_recent_catch(data, by_weight=False).argmax()]), 1.0)
     guesses = {
-        "natural_mortality": (_USUAL_M, "the natural mortality", "It is the value of tradition."),
+        "natural_mortality": (_GUESSED_M, "the natural mortality", "It is the value of tradition."),
         "weight": (
             {"w_inf": 1.0, "k": rounded(3.0 / (data.ages[-1] + 1.0), 2), "t0": -0.5},
             "the weight at age",
@@ -121,7 +122,7 @@ def _guess_biology(fit: Section, files: _Files) -> None:
         fit.guess(key, value, subject, f"The data have none. {why}")
 
 
-def _put_fit(document: Document, files: _Files, method: str, why: str) -> Section:
+def _put_fit(document: Document, files: _AgeFiles, method: str, why: str) -> TomlTable:
     fit = document.section(MODEL, "fit")
     fit.choice("type", method, why)
     for key, value in files.cuts.items():
@@ -130,9 +131,9 @@ def _put_fit(document: Document, files: _Files, method: str, why: str) -> Sectio
     return fit
 
 
-def _put_catch_errors(document: Document, trial: Trial) -> None:
-    """SAM carries its own on."""
-    conditioning, section = trial.cases[0].conditioning, document.section("observation")
+def _put_catch_errors(document: Document, pilot: Pilot) -> None:
+    """Write the error in the future's catch at age. A stock that SAM fitted has SAM's own."""
+    conditioning, section = pilot.cases[0].conditioning, document.section("observation")
     assert conditioning is not None
     history = conditioning.fit
     best, caught = history.past(history.best), history.inputs.catch[0]
@@ -141,54 +142,55 @@ def _put_catch_errors(document: Document, trial: Trial) -> None:
     errors = np.log(caught[seen] / fitted[seen])
     if (sigma := float(errors.std())) >= _LEAST_CATCH_ERROR:
         how = "the scatter of the catch at age about that of the stock's numbers and F."
-        section.found("catch_at_age", {"cv": cv_of(sigma)}, how)
+        section.from_data("catch_at_age", {"cv": cv_of(sigma)}, how)
     else:
         why = "The stock's past takes the catches as exact, so it cannot show it."
-        section.guess("catch_at_age", {"cv": _USUAL_CATCH_CV}, "the error in the catch at age", why)
+        section.guess(
+            "catch_at_age", {"cv": _GUESSED_CATCH_CV}, "the error in the catch at age", why
+        )
 
 
-def _completed(files: _Files, document: Document, summary: str, method: str) -> Stock:
+def _completed(files: _AgeFiles, document: Document, summary: str, method: str) -> DraftStock:
     _put_fbar(document.section(MODEL), files)
-    document.section(MODEL).remark(
+    document.section(MODEL).comment(
         "From the data: the future has the mean biology and selectivity of the last five years."
     )
     table = document.table
-    table[MODEL]["recruitment"] = recruits.FITTED
-    trial = Trial.of(table, files.material.folder)
-    if not spread(trial.opening_ssb) <= _WIDEST_SSB:
+    table[MODEL]["recruitment"] = recruitment.FITTED
+    pilot = Pilot.of(table, files.inputs.folder)
+    if not spread(pilot.opening_ssb) <= _WIDEST_SSB:
         raise NotCredible(f"it leaves the present SSB unknown within a factor of {_WIDEST_SSB:g}.")
-    conditioning = trial.cases[0].conditioning
-    for warning in conditioning.warnings if conditioning else ():
-        raise NotCredible(warning)
-    trial, b_lim = recruits.settle(document, trial)
+    conditioning = pilot.cases[0].conditioning
+    if conditioning and conditioning.diagnostics:
+        raise NotCredible(str(conditioning.diagnostics[0]))
+    pilot, b_lim = recruitment.write_curves(document, pilot)
     is_tuned = files.has_surveys and method != "vpa"
     methods = list(dict.fromkeys([method, "xsa", "catch_at_age"])) if is_tuned else []
     if method != "sam" and methods:
-        _put_catch_errors(document, trial)
-    wanted = [
+        _put_catch_errors(document, pilot)
+    to_add = [
         f"The data have no {key} at age. Add a table of it and run mse init again, or set "
         f"operating_model.fit.{key} to a list with a value for each age."
         for key in files.lacking
     ]
-    estimators = [{"type": own} for own in methods if own in _NAMES]
-    return Stock(summary, document, trial, estimators, b_lim=b_lim, wanted=wanted)
+    estimators = [{"type": name} for name in methods if name in _NAMES]
+    return DraftStock(summary, document, pilot, estimators, b_lim=b_lim, to_add=to_add)
 
 
-def _published(files: _Files) -> Stock:
-    document, model = files.material.begun("age_structured")
-    model.found("fit", "published", "the past is that of the numbers and F in your files.")
+def _published(files: _AgeFiles) -> DraftStock:
+    document, model = files.inputs.begin("age_structured")
+    model.from_data("fit", "published", "the past is that of the numbers and F in your files.")
     stock = _completed(files, document, "that of the assessment in the files", "published")
-    other = '{ type = "sam" }'
-    cure = f", or try operating_model.fit = {other}" * files.has_surveys
-    stock.wanted.append(
+    cure = ', or try operating_model.fit = { type = "sam" }' if files.has_surveys else ""
+    stock.to_add.append(
         "Every future starts from the same numbers, so the risks of the first years are too low. To "
         f"carry the doubt about them, give a table of operating_model.draws in place of the fit{cure}."
     )
     return stock
 
 
-def _fitted(files: _Files, method: str) -> Stock:
-    document, _ = files.material.begun("age_structured")
+def _fitted(files: _AgeFiles, method: str) -> DraftStock:
+    document, _ = files.inputs.begin("age_structured")
     why = "it finds the past from the catch at age and any surveys."
     if method == "sam":
         settings = (
@@ -198,36 +200,36 @@ def _fitted(files: _Files, method: str) -> Stock:
     _put_fit(document, files, method, f"{why} Each future starts from its own draw from the fit.")
     stock = _completed(files, document, f"age-structured, and fitted by {_NAMES[method]}", method)
     if not (method == "sam" and files.has_config):  # a group's own fit has been reviewed
-        check_msy(stock.trial, _FARTHEST_MSY)
+        check_msy(stock.pilot, _FARTHEST_MSY)
     return stock
 
 
-def _steady_last_f(files: _Files, options: Table) -> list[float]:
+def _settled_last_f(files: _AgeFiles, options: Table) -> list[float]:
     """By age below the plus group, the last F that equals the mean of the years before it."""
-    known, last = files.material.known, np.full(files.data.ages.size - 1, _USUAL_F)
-    data = validate(Vpa, options).read(files.material.files.source, known.reading)
+    known, last = files.inputs.keys, np.full(files.data.ages.size - 1, _GUESSED_F)
+    data = read_for(validate(Vpa, options), files.inputs.files.source, known.reading)
     for _ in range(_ROUNDS):
-        vpa: Any = validate(Vpa, options | {"terminal_f": last.tolist()})
+        vpa = validate(Vpa, options | {"terminal_f": last.tolist()})
         vpa.check(data)
         f = vpa.fit(vpa.inputs(data), data, None).f[0]
         last = np.nan_to_num(f[-1 - _SETTLED_YEARS : -1, :-1].mean(axis=0)).clip(1e-3, 2.0)
-    return [rounded(own, 2) for own in last]
+    return [rounded(f, 2) for f in last]
 
 
-def _untuned(files: _Files) -> Stock:
-    document, model = files.material.begun("age_structured")
+def _untuned(files: _AgeFiles) -> DraftStock:
+    document, model = files.inputs.begin("age_structured")
     model.choice("uncertainty", "none", "with no survey to resample, the cases carry the doubt.")
     fit = _put_fit(document, files, "vpa", "it finds the past from the catch at age alone.")
     why = f"No survey tunes it, so at each age it is near the mean of the {_SETTLED_YEARS} years before."
-    last_f, subject = _steady_last_f(files, dict(fit.values)), "the last year's F"
+    last_f, subject = _settled_last_f(files, dict(fit.values)), "the last year's F"
     fit.guess("terminal_f", last_f, subject, why)
     stock = _completed(files, document, "that of a VPA whose last F is guessed", "vpa")
     for level, section in by_level(document, "fit"):
         times = _LAST_F_MULTIPLES[level]
         why = f"The stock is {level} if that F is {times:.2g} times the guess."
         section.guess("terminal_f", [rounded(times * f, 2) for f in last_f], subject, why)
-    stock.trial = files.material.tried(document)
-    stock.wanted.append(
+    stock.pilot = files.inputs.pilot(document)
+    stock.to_add.append(
         "No survey shows the present stock, so it rests on operating_model.fit.terminal_f, which may "
         "be out by a factor of two or more. The cases try three values. Add a survey at age (a tuning "
         "file, or columns index_<name>) and run mse init again."
@@ -235,10 +237,10 @@ def _untuned(files: _Files) -> Stock:
     return stock
 
 
-def _candidates(files: _Files) -> Iterator[tuple[str, Callable[[], Stock]]]:
-    """The group's own assessment comes first."""
-    material, sam = files.material, ("SAM", partial(_fitted, files, "sam"))
-    roles = gather(material.files.source, Ledger(material.known.reading)).roles
+def _candidates(files: _AgeFiles) -> Iterator[tuple[str, Callable[[], DraftStock]]]:
+    """The ways to make a stock, by name, with the working group's own assessment first."""
+    inputs, sam = files.inputs, ("SAM", partial(_fitted, files, "sam"))
+    roles = gather(inputs.files.source, Ledger(inputs.keys.reading)).roles
     suits_sam = not from_catches.was_closed(files.data)
     if files.has_config and suits_sam:
         yield sam
@@ -253,26 +255,23 @@ def _candidates(files: _Files) -> Iterator[tuple[str, Callable[[], Stock]]]:
     yield "A VPA with a guessed last F", partial(_untuned, files)
 
 
-def draft(material: Material) -> Stock:
-    files, passed_over = _read(material), list[str]()
+def draft(inputs: DraftInputs) -> DraftStock:
+    files, rejected = _read(inputs), list[str]()
     if files.has_surveys and from_catches.was_closed(files.data):
-        passed_over.append(
-            "SAM was not used: it would go on fishing through the years with no catch."
-        )
-    from_catches.check_catches(material, files.data)
-    if stock := first_credible(_candidates(files), passed_over):
+        rejected.append("SAM was not used: it would go on fishing through the years with no catch.")
+    from_catches.check_catches(inputs, files.data)
+    if stock := first_credible(_candidates(files), rejected):
         return stock
     if np.isnan(files.data.catch).any() or "weight" in files.lacking:
-        problem = f"{name_of(material.files.source)}: no stock can be made from these data."
-        cures = ["They have no survey at age, and one would allow other fits."] * (
-            not files.has_surveys
-        )
-        cures += ["Add the weights at age."] * ("weight" in files.lacking)
-        if (
-            gaps := files.data.years[np.isnan(files.data.catch[0])]
-        ).size and "weight" not in files.lacking:
+        problem = f"{name_of(inputs.files.source)}: no stock can be made from these data."
+        cures, gaps = [], files.data.years[np.isnan(files.data.catch[0])]
+        if not files.has_surveys:
+            cures.append("They have no survey at age, and one would allow other fits.")
+        if "weight" in files.lacking:
+            cures.append("Add the weights at age.")
+        else:
             cures.append(
                 f"Fill in the missing catches, or start after them: --set first_year={gaps[-1] + 1}"
             )
-        raise InputError("\n".join([problem, *passed_over, *cures]))
-    return from_catches.draft(material, files.data, passed_over)
+        raise InputError("\n".join([problem, *rejected, *cures]))
+    return from_catches.draft(inputs, files.data, rejected)

@@ -9,11 +9,11 @@ from pathlib import Path
 
 import numpy as np
 
-from mse.analyses.first_study import noise
+from mse.analyses.first_study import observation
 from mse.analyses.first_study.cases import LEVELS, guess_depletion
-from mse.analyses.first_study.document import Document, Section, between
-from mse.analyses.first_study.stock import MODEL, Material, Stock
-from mse.analyses.first_study.trial import Trial
+from mse.analyses.first_study.document import Document, TomlTable, between
+from mse.analyses.first_study.draft import MODEL, DraftInputs, DraftStock
+from mse.analyses.first_study.pilot import Pilot
 from mse.core.data import Data
 from mse.core.errors import InputError
 from mse.core.places import counted, spans
@@ -24,7 +24,7 @@ BY_FIRST_CATCH = "It may be far below K if the first catch was already half of t
 _FEWEST_CATCHES = 3
 # Of r, in the order in which they are tried. Only a slow stock stays low long after its catches fell.
 _RATES = (0.15, 0.6), (0.05, 0.2), (0.015, 0.07)
-_MOST_STRAINED = 0.02  # of the futures
+_MOST_IMPLAUSIBLE = 0.02  # of the futures
 _NEARLY_GONE = 0.015  # of K
 _CRASHED = 0.1  # of an index's peak. A catch can fall so far from management alone
 _SMOOTHED = 3  # years
@@ -35,22 +35,23 @@ _AFTER_A_CRASH = 0.02, 0.05, 0.1, 0.2
 
 
 def first_depletion(data: Data) -> tuple[float, float]:
+    """The range of the first year's depletion, to judge by the first catch."""
     catch = data.catch[0][data.catch[0] > 0.0]
     return (0.25, 0.85) if catch[0] >= 0.5 * catch.max() else (0.8, 1.0)
 
 
 def was_closed(data: Data) -> bool:
-    """SAM takes a catch of 0 as missing, and would go on fishing through such years."""
+    """Whether any year after the first catch has none."""
     catch = data.catch[0]
     return bool((catch[np.argmax(catch > 0.0) :] == 0.0).any())
 
 
-def guess_first_depletion(model: Section, data: Data) -> None:
+def guess_first_depletion(model: TomlTable, data: Data) -> None:
     value, subject = between(*first_depletion(data)), "the first year's depletion"
     model.guess("initial_depletion", value, subject, BY_FIRST_CATCH)
 
 
-def guess_process_error(model: Section, why: str) -> None:
+def guess_process_error(model: TomlTable, why: str) -> None:
     text = f"{why} Good and bad years move the biomass by about {PROCESS_ERROR:.0%}."
     model.guess("sigma", PROCESS_ERROR, "the process error", text)
 
@@ -61,14 +62,14 @@ def _recent_over_peak(values: np.ndarray) -> float:
 
 
 def _last_depletion(data: Data) -> tuple[Sequence[float], str]:
-    """By the longest index that is still running, or else by the catches."""
+    """Guess the ends of the present depletion from the longest running index, or else the catches."""
     series = {
         name: index.values[0][index.values[0] > 0.0]
         for name, index in data.biomass_indices().items()
         if (index.values[0, -_SMOOTHED:] > 0.0).any()
     }
-    usable = [name for name, own in series.items() if own.size >= 2 * _SMOOTHED]
-    name = max(usable, key=lambda own: series[own].size, default="the catch")
+    usable = [name for name, values in series.items() if values.size >= 2 * _SMOOTHED]
+    name = max(usable, key=lambda each: series[each].size, default="the catch")
     level = _recent_over_peak(series[name] if usable else data.catch[0])
     why = (
         f"Lately {name} has been at {level:.0%} of its peak, and the range is lower if that is "
@@ -79,7 +80,7 @@ def _last_depletion(data: Data) -> tuple[Sequence[float], str]:
     return (_NEAR_THE_PEAK if level >= 0.5 else _FALLEN), why
 
 
-def _guess_rate(section: Section, rates: tuple[float, float]) -> None:
+def _guess_rate(section: TomlTable, rates: tuple[float, float]) -> None:
     why = "Each future draws its own."
     if rates != _RATES[0]:
         why += " A faster stock would have recovered from these catches."
@@ -87,7 +88,7 @@ def _guess_rate(section: Section, rates: tuple[float, float]) -> None:
 
 
 def _document(data: Data, rates: Mapping[str, tuple[float, float]], file: str) -> Document:
-    """`rates` has the range of r in each case."""
+    """Draft the stock. `rates` has the range of r in each case."""
     document = Document()
     model, largest = document.section(MODEL), float(data.catch.max())
     model.put("type", "production")
@@ -99,65 +100,65 @@ def _document(data: Data, rates: Mapping[str, tuple[float, float]], file: str) -
     guess_first_depletion(model, data)
     guess_process_error(model, "There is no fit to show it.")
     how = "this is only a start. Each future has the K at which the catches give its depletion."
-    model.found("k", largest, how)
-    model.found("start_year", int(data.years[-1]) + 1, "the year after the last catch.")
+    model.from_data("k", largest, how)
+    model.from_data("start_year", int(data.years[-1]) + 1, "the year after the last catch.")
     how = (
         f"the catches of {spans(data.years)}, copied from {file}. A change there is not seen here."
     )
-    document.section(MODEL, "history").found("catch", data.catch[0].tolist(), how)
-    noise.simulate_indices(document, data)
+    document.section(MODEL, "history").from_data("catch", data.catch[0].tolist(), how)
+    observation.simulate_indices(document, data)
     return document
 
 
-def _strained(trial: Trial) -> float:
+def _implausible_share(pilot: Pilot) -> float:
     """The share of the futures that miss their depletion, or reach it only by nearly dying out."""
-    missed = trial.each(lambda world: world.parameters["depletion_missed"]) > 0
-    lowest = trial.each(lambda world: world.past["ssb"].min(axis=0)) / trial.point("unfished")
+    missed = pilot.each(lambda world: world.parameters["depletion_missed"]) > 0
+    lowest = pilot.each(lambda world: world.past["ssb"].min(axis=0)) / pilot.point("unfished")
     return float((missed | (lowest < _NEARLY_GONE)).mean())
 
 
-def check_catches(material: Material, data: Data) -> None:
-    name = name_of(material.files.source)
+def check_catches(inputs: DraftInputs, data: Data) -> None:
+    name = name_of(inputs.files.source)
     if (count := int((data.catch > 0.0).sum())) < _FEWEST_CATCHES:
         problem = f"has a catch in {counted(count, 'year')}, and a study needs {_FEWEST_CATCHES}."
         raise InputError(f"{name} {problem} Give it all the catches since fishing began.")
 
 
-def _rates(material: Material, data: Data) -> dict[str, tuple[float, float]]:
+def _rates(inputs: DraftInputs, data: Data) -> dict[str, tuple[float, float]]:
     """By case, the fastest range of r that can lead to its depletion, or else the nearest to it."""
     tried = dict[tuple[float, float], list[float]]()
     for rates in _RATES:
-        trial = material.tried(_document(data, dict.fromkeys(LEVELS, rates), ""))
-        tried[rates] = [max(_strained(case), _MOST_STRAINED) for case in trial.apart]
-        if max(tried[rates]) <= _MOST_STRAINED:
+        pilot = inputs.pilot(_document(data, dict.fromkeys(LEVELS, rates), ""))
+        tried[rates] = [max(_implausible_share(case), _MOST_IMPLAUSIBLE) for case in pilot.apart]
+        if max(tried[rates]) <= _MOST_IMPLAUSIBLE:
             break
     best = np.argmin(list(tried.values()), axis=0)
     return {level: _RATES[choice] for level, choice in zip(LEVELS, best)}
 
 
-def draft(material: Material, data: Data, passed_over: list[str]) -> Stock:
-    check_catches(material, data)
-    file = name_of([Path(path.name) for path in material.files.paths])
-    document = _document(data, _rates(material, data), file)
-    trial = material.tried(document)
-    lack = "No fit to these data is credible" if passed_over else "There is no effort or index"
-    wanted = [
+def draft(inputs: DraftInputs, data: Data, rejected: list[str]) -> DraftStock:
+    check_catches(inputs, data)
+    file = name_of([Path(path.name) for path in inputs.files.paths])
+    document = _document(data, _rates(inputs, data), file)
+    pilot = inputs.pilot(document)
+    lack = "No fit to these data is credible" if rejected else "There is no effort or index"
+    to_add = [
         f"{lack}, so nothing shows how large or productive the stock is. Set "
         "operating_model.depletion and operating_model.r from what is known of it, and remove any "
         "case that this rules out."
     ]
-    if not passed_over:
-        wanted.append("To have them fitted, add a column effort or index, and run mse init again.")
+    if not rejected:
+        to_add.append("To have them fitted, add a column effort or index, and run mse init again.")
     assert data.ledger is not None
     summary = (
         "a production model with the real catches, whose productivity and depletion are guessed"
     )
-    return Stock(
+    return DraftStock(
         summary,
         document,
-        trial,
+        pilot,
         is_assessed=False,
-        wanted=wanted,
+        to_add=to_add,
         ledgers={file: data.ledger},
-        passed_over=passed_over,
+        rejected=rejected,
     )

@@ -8,16 +8,16 @@ import numpy as np
 from fishery_math.arrays import Array
 from mse.analyses.first_study import from_catches
 from mse.analyses.first_study.cases import by_level
-from mse.analyses.first_study.document import Document, Section, rounded
-from mse.analyses.first_study.stock import (
+from mse.analyses.first_study.document import Document, TomlTable, rounded
+from mse.analyses.first_study.draft import (
     MODEL,
-    Material,
+    DraftInputs,
+    DraftStock,
     NotCredible,
-    Stock,
     check_msy,
     first_credible,
 )
-from mse.analyses.first_study.trial import Trial, spread
+from mse.analyses.first_study.pilot import Pilot, spread
 from mse.core.data import Data
 from mse.core.errors import InputError
 from mse.performance.wording import number
@@ -31,12 +31,12 @@ _RATES = 0.03, 1.5  # the r of nearly all fished stocks lies between these
 # SPiCT often puts the process error near 0, and is then far too sure. Above this range the model
 # explains little of what the index did.
 _PROCESS_ERRORS = 0.04, 0.35
-_USUAL_RATE = {"median": 0.3, "sd": 0.5}
+_RATE_PRIOR = {"median": 0.3, "sd": 0.5}
 _LEAST_PRIOR_SD = 0.2
-_USUAL_PROCESS_ERROR = {"median": from_catches.PROCESS_ERROR, "sd": 0.3}
-# The widest that the middle 90% of the futures may range, as factors: for the data to have told the
-# state of the stock, and for a fit to be of any use.
-_TOLD = {"MSY": 1.5, "depletion": 2.2}
+_PROCESS_ERROR_PRIOR = {"median": from_catches.PROCESS_ERROR, "sd": 0.3}
+# The widest that the middle 90% of the futures may range, as factors: for the state of the stock to be
+# well known, and for a fit to be of any use.
+_WELL_KNOWN = {"MSY": 1.5, "depletion": 2.2}
 _WIDEST = {"MSY": 8.0, "depletion": 15.0}
 _DEPLETIONS = 0.005, 1.3
 _FARTHEST_MSY = 1.5  # times the largest catch
@@ -47,31 +47,31 @@ _CASE_CVS = {"r": 0.2, "initial_depletion": 0.1}
 _SUBJECTS = {"r": "the rate of increase", "initial_depletion": "the first year's depletion"}
 
 
-def _rates(trial: Trial) -> Array:
-    return trial.each(lambda world: world.parameters[f"{MODEL}.r"])
+def _rates(pilot: Pilot) -> Array:
+    return pilot.each(lambda world: world.parameters[f"{MODEL}.r"])
 
 
-def _unknown(trial: Trial, widest: Mapping[str, float]) -> str:
+def _unknown(pilot: Pilot, widest: Mapping[str, float]) -> str:
     """What the draws leave unknown within its factor, in words."""
-    values = {"MSY": trial.point("msy"), "depletion": trial.opening_ssb / trial.point("unfished")}
+    values = {"MSY": pilot.point("msy"), "depletion": pilot.opening_ssb / pilot.point("unfished")}
     for name, factor in widest.items():
         if not spread(values[name]) <= factor:
             return f"the {name} unknown within a factor of {factor:g}"
     return ""
 
 
-def _judged(trial: Trial) -> str:
-    """The median of the draws in words, if they are credible."""
-    unfished = trial.point("unfished")
-    r, depletion = np.median(_rates(trial)), np.median(trial.opening_ssb / unfished)
+def _credible_summary(pilot: Pilot) -> str:
+    """Put the median of the draws in words, or raise `NotCredible`."""
+    unfished = pilot.point("unfished")
+    r, depletion = np.median(_rates(pilot)), np.median(pilot.opening_ssb / unfished)
     if not _RATES[0] <= r <= _RATES[1]:
         raise NotCredible(f"its r is {r:.3g}, which is outside {_RATES[0]} to {_RATES[1]}.")
     if not _DEPLETIONS[0] <= depletion <= _DEPLETIONS[1]:
         raise NotCredible(f"it puts the stock at {depletion:.1%} of K.")
-    check_msy(trial, _FARTHEST_MSY)
-    if unknown := _unknown(trial, _WIDEST):
+    check_msy(pilot, _FARTHEST_MSY)
+    if unknown := _unknown(pilot, _WIDEST):
         raise NotCredible(f"it leaves {unknown}.")
-    k, msy = (number(np.median(values), 3) for values in (unfished, trial.point("msy")))
+    k, msy = (number(np.median(values), 3) for values in (unfished, pilot.point("msy")))
     return (
         f"in the median future r is {r:.2g}, K {k} and MSY {msy}, and the stock is now at "
         f"{depletion:.0%} of K."
@@ -82,11 +82,11 @@ def _priors(data: Data) -> Table:
     low, high = from_catches.first_depletion(data)
     sd = max(0.5 * np.log(high / low), _LEAST_PRIOR_SD)
     start = {"median": rounded(np.sqrt(low * high), 2), "sd": rounded(sd, 2)}
-    return {"r": _USUAL_RATE, "initial_depletion": start, "sd_b": _USUAL_PROCESS_ERROR}
+    return {"r": _RATE_PRIOR, "initial_depletion": start, "sd_b": _PROCESS_ERROR_PRIOR}
 
 
-def _begun(material: Material, method: str) -> tuple[Document, Section]:
-    document, model = material.begun("production")
+def _begun(inputs: DraftInputs, method: str) -> tuple[Document, TomlTable]:
+    document, model = inputs.begin("production")
     fit = document.section(MODEL, "fit")
     fit.put("type", method, "Each future starts from its own draw from this fit.")
     why = "Catches and an index seldom show it."
@@ -94,14 +94,14 @@ def _begun(material: Material, method: str) -> tuple[Document, Section]:
     return document, model
 
 
-def _with_cases(material: Material, stock: Stock) -> Stock:
-    """Unless the data tell the stock's state, it gets a low, a middle and a high case."""
-    if not (unknown := _unknown(stock.trial, _TOLD)):
+def _with_cases(inputs: DraftInputs, stock: DraftStock) -> DraftStock:
+    """Give the stock a low, a middle and a high case, unless the data tell its state well."""
+    if not (unknown := _unknown(stock.pilot, _WELL_KNOWN)):
         return stock
-    trial, is_spict = stock.trial, stock.document.table[MODEL]["fit"]["type"] == "spict"
+    pilot, is_spict = stock.pilot, stock.document.table[MODEL]["fit"]["type"] == "spict"
     drawn = {
-        "r": _rates(trial),
-        "initial_depletion": trial.each(lambda w: w.past["ssb"][0]) / trial.point("unfished"),
+        "r": _rates(pilot),
+        "initial_depletion": pilot.each(lambda w: w.past["ssb"][0]) / pilot.point("unfished"),
     }
     for level, priors in by_level(stock.document, "fit", "priors"):
         for key, values in drawn.items():
@@ -111,16 +111,16 @@ def _with_cases(material: Material, stock: Stock) -> Stock:
                 prior = {"median": middle, "sd": cv}
             why = f"It is in the {level} part of what the data allow."
             priors.guess(key, prior, f"a prior on {_SUBJECTS[key]}", why)
-    stock.wanted.append(
+    stock.to_add.append(
         f"The data leave {unknown}, so there is a low, a middle and a high case. Remove any case that "
         "other knowledge of the stock rules out."
     )
-    stock.trial = material.tried(stock.document)
+    stock.pilot = inputs.pilot(stock.document)
     return stock
 
 
-def _by_spict(material: Material, priors: Table) -> Stock:
-    document, model = _begun(material, "spict")
+def _by_spict(inputs: DraftInputs, priors: Table) -> DraftStock:
+    document, model = _begun(inputs, "spict")
     if priors:
         held = document.section(MODEL, "fit", "priors")
         for key, what, why in (
@@ -129,67 +129,69 @@ def _by_spict(material: Material, priors: Table) -> Stock:
             ("sd_b", "the process error", "Good and bad years move the biomass by about 10%."),
         ):
             held.guess(key, priors[key], f"a prior on {what}", why)
-    trial = material.tried(document)
-    sigma = float(at_best_fit(trial.cases[0]).start.parameters["operating_model.sigma"][0])
+    pilot = inputs.pilot(document)
+    sigma = float(at_best_fit(pilot.cases[0]).start.parameters["operating_model.sigma"][0])
     if not _PROCESS_ERRORS[0] <= sigma <= _PROCESS_ERRORS[1]:
         side = "low" if sigma < _PROCESS_ERRORS[0] else "high"
         raise NotCredible(f"its process error of {sigma:.2g} is too {side} to trust.")
-    model.remark(
-        f"From the data{' and the priors' if priors else ''}: {_judged(trial)} The process error, "
+    model.comment(
+        f"From the data{' and the priors' if priors else ''}: {_credible_summary(pilot)} The process error, "
         f"sigma, is {sigma:.2g}. Each future draws its own, and its own error in the reported catch."
     )
     summary = "a production model that SPiCT fitted"
     if not priors:
         # Its draws are normal about the best fit, which serves only if the data hold that firmly.
-        if unknown := _unknown(trial, _TOLD):
+        if unknown := _unknown(pilot, _WELL_KNOWN):
             raise NotCredible(f"it leaves {unknown}.")
-        return Stock(summary, document, trial, [_SPICT, _PRODUCTION])
-    wanted = [
+        return DraftStock(summary, document, pilot, [_SPICT, _PRODUCTION])
+    to_add = [
         "The data alone give no credible fit, so it leans on priors. Put what is known of the species "
         "in operating_model.fit.priors.r, and of the early fishery in its initial_depletion."
     ]
     estimators = [_SPICT | {"priors": priors}, _PRODUCTION]
-    stock = Stock(f"{summary}, with guessed priors", document, trial, estimators, wanted=wanted)
-    return _with_cases(material, stock)
+    stock = DraftStock(
+        f"{summary}, with guessed priors", document, pilot, estimators, to_add=to_add
+    )
+    return _with_cases(inputs, stock)
 
 
-def _by_production(material: Material, priors: Table) -> Stock:
-    document, model = _begun(material, "production")
+def _by_production(inputs: DraftInputs, priors: Table) -> DraftStock:
+    document, model = _begun(inputs, "production")
     from_catches.guess_process_error(model, "Catches and an index seldom show it.")
-    trial = material.tried(document)
-    model.remark(f"From the data: {_judged(trial)}")
-    # Priors steady a fit that often fails.
-    rate = rounded(np.median(_rates(trial)), 2)
-    on_r = {"distribution": "lognormal", "mean": rate, "cv": _USUAL_RATE["sd"]}
+    pilot = inputs.pilot(document)
+    model.comment(f"From the data: {_credible_summary(pilot)}")
+    # Priors stabilise a fit that often fails.
+    rate = rounded(np.median(_rates(pilot)), 2)
+    on_r = {"distribution": "lognormal", "mean": rate, "cv": _RATE_PRIOR["sd"]}
     estimators = [
         _PRODUCTION,
         _PRODUCTION | {"priors": {"r": on_r}},
-        _SPICT | {"priors": priors | {"r": _USUAL_RATE | {"median": rate}}},
+        _SPICT | {"priors": priors | {"r": _RATE_PRIOR | {"median": rate}}},
     ]
-    stock = Stock("a production model, drawn from its posterior", document, trial, estimators)
-    return _with_cases(material, stock)
+    stock = DraftStock("a production model, drawn from its posterior", document, pilot, estimators)
+    return _with_cases(inputs, stock)
 
 
-def _fits(material: Material, data: Data) -> Iterator[tuple[str, Callable[[], Stock]]]:
-    """Those that assume the least come first."""
+def _fits(inputs: DraftInputs, data: Data) -> Iterator[tuple[str, Callable[[], DraftStock]]]:
+    """The fits to try, by name. Those that assume the least come first."""
     years = np.any([index.values[0] > 0.0 for index in data.indices.values()], axis=0).sum()
     if years >= _FEWEST_YEARS:
-        yield "SPiCT without priors", partial(_by_spict, material, {})
+        yield "SPiCT without priors", partial(_by_spict, inputs, {})
     if np.isfinite(data.catch).all():
-        yield "The production model", partial(_by_production, material, _priors(data))
-    yield "SPiCT with priors", partial(_by_spict, material, _priors(data))
+        yield "The production model", partial(_by_production, inputs, _priors(data))
+    yield "SPiCT with priors", partial(_by_spict, inputs, _priors(data))
 
 
-def draft(material: Material) -> Stock:
-    read = partial(read_series, material.files.source, where=material.known.reading)
+def draft(inputs: DraftInputs) -> DraftStock:
+    read = partial(read_series, inputs.files.source, reading=inputs.keys.reading)
     gap: InputError | None = None
     try:
         data = read()
     except InputError as error:  # SPiCT can cross a year with no catch data, and nothing else can
         data, gap = read(with_gaps=True), error
-    passed_over = list[str]()
-    if data.indices and (stock := first_credible(_fits(material, data), passed_over)):
+    rejected = list[str]()
+    if data.indices and (stock := first_credible(_fits(inputs, data), rejected)):
         return stock
     if gap:
         raise gap
-    return from_catches.draft(material, data, passed_over)
+    return from_catches.draft(inputs, data, rejected)

@@ -1,11 +1,11 @@
 import pytest
 
-from mse.analyses.first_study import assessing, procedures, trial
+from mse.analyses.first_study import estimators, pilot, procedures
 
 
 @pytest.fixture(autouse=True)
-def short_trials(monkeypatch):
+def short_pilots(monkeypatch):
     """They cost more than all the rest of a first study."""
-    monkeypatch.setattr(assessing, "_PILOT_FUTURES", (2, 2))
-    for module in (trial, procedures):
+    monkeypatch.setattr(estimators, "_PILOT_FUTURES", (2, 2))
+    for module in (pilot, procedures):
         monkeypatch.setattr(module, "FUTURES", 50)

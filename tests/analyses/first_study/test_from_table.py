@@ -2,7 +2,7 @@ import numpy as np
 import pytest
 
 import mse
-from mse.analyses.first_study import assessing
+from mse.analyses.first_study import estimators
 from mse.scenario.world import make_world
 from tests.analyses.first_study.drafts import K, R, Study, saved, schaefer
 from tests.support import SHARED, needs_shared
@@ -81,7 +81,7 @@ def test_a_stock_that_stays_low_long_after_its_catches_ended_is_taken_to_be_slow
 
 
 def test_an_assessment_that_often_fails_gives_way_to_a_marked_shortcut(tmp_path, monkeypatch):
-    monkeypatch.setattr(assessing, "_MOST_FAILURES", -1.0)
+    monkeypatch.setattr(estimators, "_MOST_FAILURES", -1.0)
     study = Study(saved(schaefer(25), tmp_path / "stock.csv"), tmp_path)
     assert study.procedures["msy_rule"]["estimator"]["type"] == "shortcut"
     assert "fits failed in a trial" in study.comments

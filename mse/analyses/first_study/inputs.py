@@ -13,14 +13,14 @@ from mse.readers.at_age.lowestoft import heading
 from mse.readers.lengths import LengthTable, find_lengths
 from mse.readers.paths import table_files
 from mse.readers.synthesis.files import is_model_input, report_at, runs_in
-from mse.readers.tables.finding import Source, name_of, sheets_of
+from mse.readers.tables.finding import Source, name_of, sheets_of, source_of
 from mse.readers.yearly.catches import catch_columns
 from mse.readers.yearly.sources import gather, has_series, is_yearly
 
-Kind = Literal["run", "ages", "table", "lengths"]
+DataKind = Literal["run", "ages", "table", "lengths"]
 
 
-class Known(ReadingKeys):
+class InitKeys(ReadingKeys):
     """What a user can add to the files."""
 
     first_year: int | None = None
@@ -29,20 +29,24 @@ class Known(ReadingKeys):
     k: Positive | None = None
     l50: Positive | None = None
 
+    @property
+    def cuts(self) -> dict[str, int]:
+        """Those of first_year and plus_group that are given."""
+        cuts = {"first_year": self.first_year, "plus_group": self.plus_group}
+        return {key: value for key, value in cuts.items() if value is not None}
 
-class Sorted(NamedTuple):
-    kind: Kind
+
+class InputFiles(NamedTuple):
+    """A user's files, by the part that each will play."""
+
+    kind: DataKind
     paths: list[Path]  # that the stock is read from; none if there are only lengths
     lengths: list[LengthTable]
     unused: list[str]  # each with the reason
 
     @property
     def source(self) -> Source:
-        return _source(self.paths)
-
-
-def _source(paths: list[Path]) -> Source:
-    return paths[0] if len(paths) == 1 else [*paths]
+        return source_of(self.paths)
 
 
 def _is_run(path: Path) -> bool:
@@ -61,14 +65,14 @@ def _is_at_age(path: Path, reading: Reading) -> bool:
         raise
 
 
-def _beside(runs: list[Path], paths: list[Path]) -> Sorted:
+def _beside(runs: list[Path], paths: list[Path]) -> InputFiles:
     if len(runs) > 1:
         cure = "To make them one reference set, put them in a folder, and name that."
         raise InputError(f"{name_of([*runs])} each hold a Stock Synthesis run. {cure}")
     others = [path for path in paths if path != runs[0]]
     if runs[0].is_dir() and not report_at(runs[0]):
         others += [file for file in table_files(runs[0]) if file.name.lower() != "weights.csv"]
-    return Sorted("run", runs, [], [f"{path.name} (a run has its own data)" for path in others])
+    return InputFiles("run", runs, [], [f"{path.name} (a run has its own data)" for path in others])
 
 
 def _refuse_unfinished(path: Path, reading: Reading) -> None:
@@ -79,10 +83,10 @@ def _refuse_unfinished(path: Path, reading: Reading) -> None:
         raise InputError(f"{path} is the input of a Stock Synthesis run. {cure}")
 
 
-def sort(paths: list[Path], known: Known) -> Sorted:
+def classify(paths: list[Path], known: InitKeys) -> InputFiles:
     """Of several kinds, the richest gives the stock: a run, then ages, then a table, then lengths."""
-    for path in (own for own in paths if not own.exists()):
-        raise InputError(f"{path} does not exist. Check its name and folder.")
+    if absent := [path for path in paths if not path.exists()]:
+        raise InputError(f"{absent[0]} does not exist. Check its name and folder.")
     if runs := [path for path in paths if _is_run(path)]:
         return _beside(runs, paths)
     for path in paths:
@@ -93,16 +97,16 @@ def sort(paths: list[Path], known: Known) -> Sorted:
         for path in paths
         if not lengths[path] or find_files(path) or has_series(path, known.reading)
     ]
-    samples = [found for own in lengths.values() for found in own]
+    samples = [table for tables in lengths.values() for table in tables]
     if aged := [path for path in rest if _is_at_age(path, known.reading)]:
         unused = [
             f"{p.name} (the stock comes from the data at age)" for p in paths if p not in aged
         ]
-        return Sorted("ages", aged, [], unused)
+        return InputFiles("ages", aged, [], unused)
     if not samples:
-        return Sorted("table", rest, [], [])
+        return InputFiles("table", rest, [], [])
     ledger = Ledger(known.reading)
-    if rest and not catch_columns(gather(_source(rest), ledger), ledger):
+    if rest and not catch_columns(gather(source_of(rest), ledger), ledger):
         unused = [f"the yearly table of {name_of([Path(p.name) for p in rest])} (it has no catch)"]
-        return Sorted("lengths", [], samples, unused)
-    return Sorted("lengths", rest, samples, [])
+        return InputFiles("lengths", [], samples, unused)
+    return InputFiles("lengths", rest, samples, [])

@@ -2,7 +2,7 @@ import numpy as np
 import pytest
 from scipy.signal import lfilter
 
-from mse.analyses.first_study.noise import correlation, roughness
+from mse.analyses.first_study.observation import correlation, roughness
 
 
 def test_roughness_finds_the_error_about_any_smooth_trend_and_across_gaps():

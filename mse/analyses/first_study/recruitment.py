@@ -4,21 +4,20 @@ from typing import Any, NamedTuple
 
 import numpy as np
 
-from mse.analyses.first_study.document import Document, Section, between, rounded
-from mse.analyses.first_study.stock import MODEL
-from mse.analyses.first_study.trial import Trial
+from mse.analyses.first_study.document import Document, TomlTable, between, rounded
+from mse.analyses.first_study.draft import MODEL
+from mse.analyses.first_study.pilot import Pilot
 from mse.core.options import validate
 from mse.performance.wording import number
 from mse.scenario.world import Case, at_best_fit
 from mse.stocks.recruitment import Recruitment
-from mse.stocks.recruitment_fit import FLAT_RECRUITMENT
 
 FITTED = {"type": "hockey_stick", "fit": True}
 # Of the unfished SSB. A corner above it leaves a stock that can bear next to no fishing, and mostly
 # means that the data have no low SSB.
 _HIGHEST_CORNER = 1 / 3
-STEEPNESS, _USUAL_LIMIT = (0.6, 0.9), 0.2
-LEAST_SIGMA, _USUAL_SIGMA = 0.1, 0.5
+STEEPNESS, _LEAST_LIMIT = (0.6, 0.9), 0.2
+LEAST_SIGMA, _GUESSED_SIGMA = 0.1, 0.5
 _STEEPNESSES = {  # that are tried. Ricker's can be above 1
     "beverton_holt": np.arange(6, 20) / 20,
     "ricker": np.append(np.arange(6, 20) / 20, [1.0, 1.2, 1.5, 2.0]),
@@ -31,31 +30,31 @@ _FORMS = {
 }
 
 
-def guess_noise(section: Section, why: str) -> None:
+def guess_noise(section: TomlTable, why: str) -> None:
     section.guess(
-        "sigma", _USUAL_SIGMA, "the noise in recruitment", f"{why} Many stocks have this."
+        "sigma", _GUESSED_SIGMA, "the noise in recruitment", f"{why} Many stocks have this."
     )
 
 
-def guess_steepness(section: Section) -> None:
+def guess_steepness(section: TomlTable) -> None:
     section.guess("steepness", between(*STEEPNESS), "the steepness", "Each future draws its own.")
 
 
-def _put_noise(section: Section, sigma: float, rho: float | None) -> None:
+def _put_noise(section: TomlTable, sigma: float, rho: float | None) -> None:
     if sigma < LEAST_SIGMA:
         guess_noise(section, f"The past gives {sigma:.2f}, which is less than any real stock has.")
         return
     text = "From the data: each future has the sigma and rho of the residuals about its own curve."
     best = "" if rho is None else f" At the best fit they are {sigma:.2f} and {rho:.2f}."
-    section.remark(text + best)
+    section.comment(text + best)
 
 
-class _Curve(NamedTuple):
+class _AllowedCurve(NamedTuple):
     name: str
     steepness: tuple[float, float] | None = None  # a hockey stick has none
 
 
-class _Pairs:
+class _StockRecruitPairs:
     """The SSB and recruits of the best fit's past, and what they say of each curve."""
 
     def __init__(self, case: Case) -> None:
@@ -69,14 +68,15 @@ class _Pairs:
         stock: Any = self._best.start.stock
         self._per_recruit = stock.per_recruit(np.zeros(1))[1]
         self.bends_high = slope * self._per_recruit[0] * _HIGHEST_CORNER < 1.0
-        self.bend_is_unseen = self.stick.on_bound or FLAT_RECRUITMENT in case.warnings
+        is_flat = any(getattr(each, "code", "") == "flat_recruitment" for each in case.diagnostics)
+        self.bend_is_unseen = self.stick.on_bound or is_flat
 
     def _scatter(self, name: str, steepness: float) -> float:
         curve = validate(Recruitment, {"type": name, "fit": True, "steepness": steepness})
         fit = curve.fitted(self._classes, self._per_recruit, self._best.streams)
         return float(np.mean(fit.residuals**2))
 
-    def allowed(self) -> list[_Curve]:
+    def allowed(self) -> list[_AllowedCurve]:
         """The curves whose likelihood is near the best, each with the steepness at which it is."""
         scatters = {
             name: np.array([self._scatter(name, steepness) for steepness in tried])
@@ -87,28 +87,28 @@ class _Pairs:
         independent = self.stick.residuals.size * (1.0 - rho) / (1.0 + rho)
         least = max(min(of_stick, *map(min, scatters.values())), LEAST_SIGMA**2)
         most = least * np.exp(min(_DEVIANCE / independent, _DEVIANCE))
-        curves = [_Curve("hockey_stick")] if of_stick <= most and not self.bends_high else []
+        curves = [_AllowedCurve("hockey_stick")] if of_stick <= most and not self.bends_high else []
         for name, tried in _STEEPNESSES.items():
             allowed = tried[scatters[name] <= most]
-            usual = allowed[(allowed >= STEEPNESS[0]) & (allowed <= STEEPNESS[1])]
-            if (chosen := usual if usual.size else allowed).size:
-                curves.append(_Curve(name, (float(chosen[0]), float(chosen[-1]))))
+            common = allowed[(allowed >= STEEPNESS[0]) & (allowed <= STEEPNESS[1])]
+            if (chosen := common if common.size else allowed).size:
+                curves.append(_AllowedCurve(name, (float(chosen[0]), float(chosen[-1]))))
         return curves
 
 
-def _put_curve(section: Section, curve: _Curve, pairs: _Pairs) -> None:
+def _put_curve(section: TomlTable, curve: _AllowedCurve, pairs: _StockRecruitPairs) -> None:
     subject, sigma = "the form of the stock-recruit curve", float(pairs.stick.sigma[0])
     section.guess("type", curve.name, subject, _FORMS[curve.name])
     if curve.steepness is not None:
         low, high = curve.steepness
         why = "The data allow this, and each future draws its own from any range."
         section.guess("steepness", between(low, high) if low < high else low, "the steepness", why)
-        section.found("fit", True, "the curve's height is fitted to the stock's past.")
+        section.from_data("fit", True, "the curve's height is fitted to the stock's past.")
         _put_noise(section, sigma, None)
         return
     corner = rounded(pairs.corner)
     how = f"it is fitted to the stock's past, and bends at an SSB of {number(corner, 3)}."
-    section.found("fit", True, how)
+    section.from_data("fit", True, how)
     if pairs.bend_is_unseen:
         why = (
             "The data hardly show it. It is held at the best fit's, which is near the edge of them."
@@ -117,32 +117,35 @@ def _put_curve(section: Section, curve: _Curve, pairs: _Pairs) -> None:
     _put_noise(section, sigma, float(pairs.stick.rho[0]))
 
 
-def _tried(trial: Trial, curve: _Curve, pairs: _Pairs) -> Trial:
-    section = Section(())
+def _tried(pilot: Pilot, curve: _AllowedCurve, pairs: _StockRecruitPairs) -> Pilot:
+    section = TomlTable(())
     _put_curve(section, curve, pairs)
-    return trial.with_recruitment(section.values)
+    return pilot.with_recruitment(section.values)
 
 
-def settle(document: Document, trial: Trial) -> tuple[Trial, float]:
-    """`trial` has the `FITTED` curve. Returns it with a case for each allowed curve, and Blim."""
-    pairs = _Pairs(trial.cases[0])
-    trials = {curve: _tried(trial, curve, pairs) for curve in pairs.allowed()}
+def write_curves(document: Document, pilot: Pilot) -> tuple[Pilot, float]:
+    """Write a case for each curve that the data allow, and return their pilot and Blim.
+
+    `pilot` has the `FITTED` curve.
+    """
+    pairs = _StockRecruitPairs(pilot.cases[0])
+    pilots = {curve: _tried(pilot, curve, pairs) for curve in pairs.allowed()}
     # A curve that bends far beyond the data gives the stock no size. A hockey stick bends within them.
-    trials = {
+    pilots = {
         curve: tried
-        for curve, tried in trials.items()
+        for curve, tried in pilots.items()
         if not tried.each(lambda world: world.start.extrapolated).any()
-    } or {_Curve("hockey_stick"): _tried(trial, _Curve("hockey_stick"), pairs)}
-    first, *others = trials
+    } or {_AllowedCurve("hockey_stick"): _tried(pilot, _AllowedCurve("hockey_stick"), pairs)}
+    first, *others = pilots
     _put_curve(document.section(MODEL, "recruitment"), first, pairs)
     if others:
         text = "The data allow several stock-recruit curves. This case has the one that is above."
-        document.section("cases", first.name).remark(text)
+        document.section("cases", first.name).comment(text)
     for curve in others:
         _put_curve(document.section("cases", curve.name, MODEL, "recruitment"), curve, pairs)
     b_lim = pairs.corner
     if first.steepness is not None:
         # Below the lowest SSB of the past, recruitment rests on the guessed steepness alone.
-        unfished = float(np.median(trials[first].point("unfished")))
-        b_lim = min(max(pairs.lowest_ssb, _USUAL_LIMIT * unfished), _HIGHEST_CORNER * unfished)
-    return Trial([tried.cases[0] for tried in trials.values()]), rounded(b_lim)
+        unfished = float(np.median(pilots[first].point("unfished")))
+        b_lim = min(max(pairs.lowest_ssb, _LEAST_LIMIT * unfished), _HIGHEST_CORNER * unfished)
+    return Pilot([tried.cases[0] for tried in pilots.values()]), rounded(b_lim)

@@ -44,38 +44,41 @@ def _copies(paths: list[Path], folder: Path) -> dict[Path, bytes]:
 
 
 @dataclass
-class Placement:
-    data: str  # the value of that key
+class DataPath:
+    """Where a study finds its data."""
+
+    data: str  # the value of operating_model.data
     is_copy: bool = False
     is_needed: bool = False  # to be set once a study names it
 
 
 @contextmanager
-def placed(paths: list[Path], folder: Path) -> Iterator[Placement]:
-    """Where a study in `folder` finds its data.
+def data_path_for(paths: list[Path], folder: Path) -> Iterator[DataPath]:
+    """Yield the path by which a study in `folder` finds its data.
 
     A study names one file or folder, so several are copied into one. So is a file whose path a study
     cannot hold. Copies that turn out not to be needed are taken away again.
     """
     names = [_relative(path, folder) for path in paths]
     if len(names) < 2 and not any(map(_UNNAMEABLE.search, names)):
-        yield Placement("".join(names))
+        yield DataPath("".join(names))
         return
     home = folder / COPIES
     copies = _copies(paths, home)
-    for other in sorted(set(table_files(home)) - set(copies)) if home.is_dir() else ():
-        raise InputError(f"{other} would be read with these data. Move it, or choose an --out.")
+    if home.is_dir() and (others := set(table_files(home)) - set(copies)):
+        cure = "Move it, or choose an --out."
+        raise InputError(f"{min(others)} would be read with these data. {cure}")
     for path, content in copies.items():
         refuse_to_replace(path, content)
     new = [path for path in copies if not path.exists()]
     is_one_file = len(paths) == len(copies) == 1 and paths[0].is_file()
-    placement = Placement(f"{COPIES}/{next(iter(copies)).name}" if is_one_file else COPIES, True)
+    data_path = DataPath(f"{COPIES}/{next(iter(copies)).name}" if is_one_file else COPIES, True)
     try:
         for path in new:
             write_file(path, copies[path])
-        yield placement
+        yield data_path
     finally:
-        if new and not placement.is_needed:
+        if new and not data_path.is_needed:
             with suppress(OSError):
                 for path in new:
                     path.unlink(missing_ok=True)

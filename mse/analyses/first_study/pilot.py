@@ -1,6 +1,7 @@
 """Try a drafted stock on a few futures, to see whether it is credible and how large it is."""
 
-from collections.abc import Callable, Iterable
+import math
+from collections.abc import Callable
 from dataclasses import dataclass
 from functools import cached_property
 from pathlib import Path
@@ -10,7 +11,6 @@ import numpy as np
 
 from fishery_math.arrays import Array
 from mse.core.options import validate
-from mse.execution.chunk import project
 from mse.loop import Turn
 from mse.management.procedure import Procedure
 from mse.observation.options import Observation
@@ -19,6 +19,7 @@ from mse.scenario.loading import Source
 from mse.scenario.plan import make_plan
 from mse.scenario.sweeps import RUN
 from mse.scenario.world import Case, World, make_world
+from mse.simulation import Projection
 from mse.stocks.recruitment import Recruitment
 from operating_models.stock import Harvest
 
@@ -28,10 +29,11 @@ NO_FISHING = {"rule": {"type": "constant_catch", "catch": 0.0}}
 
 
 @dataclass(frozen=True)
-class Trial:
-    """Its cases are the runs of a reference set, or possibilities that are judged apart.
+class Pilot:
+    """A few futures of a drafted stock.
 
-    Arrays are by future, of one case after another.
+    Its cases are the runs of a reference set, or possibilities that are judged apart. Arrays are by
+    future, with one case after another.
     """
 
     cases: list[Case]
@@ -43,23 +45,23 @@ class Trial:
 
     @cached_property
     def apart(self) -> list[Self]:
-        """A trial of each part in which a procedure must be safe."""
+        """A pilot of each part in which a procedure must be safe."""
         if len(self.cases) == 1 or RUN in self.cases[0].swept:
             return [self]
         return [type(self)([case]) for case in self.cases]
 
     def lowest_median(self, values: Array) -> float:
-        """Of those parts. Futures that have no value are left out, and it is NaN if none has one."""
+        """The lowest of those parts' medians, over the futures that have a value, or else NaN."""
         known = [part[np.isfinite(part)] for part in np.split(values, len(self.apart))]
         return min((float(np.median(part)) for part in known if part.size), default=np.nan)
 
     def _with(self, change: Callable[[Case], dict[str, Any]]) -> Self:
-        """The fit to the data is kept."""
+        """Change each case's scenario, and keep its fit to the data."""
         scenarios = [case.scenario.model_copy(update=change(case)) for case in self.cases]
         return type(self)(
             [
-                case._replace(scenario=own, timeline=case.timeline._replace(horizon=own.years))
-                for case, own in zip(self.cases, scenarios)
+                case._replace(scenario=new, timeline=case.timeline._replace(horizon=new.years))
+                for case, new in zip(self.cases, scenarios)
             ]
         )
 
@@ -76,7 +78,7 @@ class Trial:
     def worlds(self) -> list[World]:
         if len(self.apart) > 1:
             return [part.worlds[0] for part in self.apart]
-        count = -(-FUTURES // len(self.cases))
+        count = math.ceil(FUTURES / len(self.cases))
         return [make_world(case, range(count), always_observe=True) for case in self.cases]
 
     def each(self, value: Callable[[World], Any]) -> Array:
@@ -93,7 +95,7 @@ class Trial:
         return self.each(lambda world: world.states[-1].ssb)
 
     def first_catch(self, f: float | None, f_msy: float = 1.0) -> Array:
-        """In the first projected year: at `f`, or else at this multiple of each future's F at MSY."""
+        """The first projected year's catch at `f`, or else at a multiple of each future's F at MSY."""
 
         def catch(world: World) -> Array:
             stock, timeline = world.start.stock, world.streams.timeline
@@ -104,18 +106,17 @@ class Trial:
         return self.each(catch)
 
     def project(self, table: Table, futures: int) -> list[Turn]:
-        """A procedure's years in the first scenario. Raises `InputError` if it cannot be used there."""
+        """Run a procedure in the first case, or raise `InputError` if it cannot be used there."""
         procedure = validate(Procedure, table)
         case = self._with(lambda _: {"procedures": {NAME: procedure}}).cases[0]
         world = make_world(case, range(futures), always_observe=True)
         procedure.check(world.observer_for(procedure, detailed=True).data, case.timeline.history)
-        return list(project(world, procedure))
+        return list(Projection(world, procedure))
 
 
-def spread(values: Iterable[float] | Array) -> float:
+def spread(values: Array) -> float:
     """The 95th percentile over the 5th, or infinity if some are not above 0."""
-    own = np.asarray(values)
-    if not (np.isfinite(own) & (own > 0.0)).all():
+    if not (np.isfinite(values) & (values > 0.0)).all():
         return np.inf
-    low, high = np.quantile(own, [0.05, 0.95])
+    low, high = np.quantile(values, [0.05, 0.95])
     return float(high / low)
