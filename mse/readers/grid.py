@@ -161,7 +161,7 @@ class Grid:
 
     def drawing_on(self, others: Sequence["Grid"]) -> Self:
         """Add the origins, diagnostics and suspect values of other grids that went into it."""
-        grids = [self, *others]
+        grids: list[Grid] = [self, *others]
         return replace(
             self,
             origins=tuple(origin for grid in grids for origin in grid.origins),

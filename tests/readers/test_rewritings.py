@@ -68,6 +68,7 @@ def figures(fit, scale=1.0):
 def assert_same(source, method, seed, scale=1.0):
     found, expected = fitted(source, method), clean(method, seed)
     assert found.converged and expected.converged
+    assert np.isfinite(list(figures(expected).values())).any()
     assert figures(found, scale) == pytest.approx(figures(expected), rel=1e-4, nan_ok=True)
 
 
@@ -156,6 +157,7 @@ def test_lengths_however_they_are_written(seed, fill, short, tall, unit):
 
 def assert_announced(source, reference, method, year):
     """The blank is refused with its year, or changes the statement, or changes nothing."""
+    assert reference.converged and np.isfinite(list(figures(reference).values())).any()
     try:
         found = fitted(source, method)
     except mse.InputError as error:
@@ -163,6 +165,22 @@ def assert_announced(source, reference, method, year):
         return
     same = figures(found) == pytest.approx(figures(reference), rel=1e-9, nan_ok=True)
     assert same or found.read != reference.read
+
+
+def with_discards():
+    tables = aged()
+    return tables | {"d": 0.3 * tables["cn"], "dw": 0.5 * tables["cw"]}
+
+
+def write_parts(tables, folder):
+    parts = {"d": (22, tables["d"]), "dw": (23, tables["dw"])}
+    return write_coded(Path(folder), {n: t for n, t in tables.items() if n not in parts}, **parts)
+
+
+@cache
+def with_no_blank(method):
+    with tempfile.TemporaryDirectory() as folder:
+        return fitted(write_parts(with_discards(), folder), method)
 
 
 @pytest.mark.parametrize("method", AT_AGE)
@@ -173,17 +191,10 @@ def assert_announced(source, reference, method, year):
     age=st.sampled_from([1, 2, 5, 6, 7]),
 )
 def test_a_blank_at_age_is_announced(method, name, year, age):
-    tables = aged()
-    tables |= {"d": 0.3 * tables["cn"], "dw": 0.5 * tables["cw"]}
-
-    def write(folder):
-        parts = {"d": (22, tables["d"]), "dw": (23, tables["dw"])}
-        return write_coded(folder, {n: t for n, t in tables.items() if n not in parts}, **parts)
-
+    tables = with_discards()
+    tables[name].loc[year, min(age, tables[name].columns[-1])] = np.nan
     with tempfile.TemporaryDirectory() as folder:
-        reference = fitted(write(Path(folder)), method)
-        tables[name].loc[year, min(age, tables[name].columns[-1])] = np.nan
-        assert_announced(write(Path(folder)), reference, method, year)
+        assert_announced(write_parts(tables, folder), with_no_blank(method), method, year)
 
 
 @pytest.mark.parametrize("method", YEARLY)

@@ -135,8 +135,9 @@ def _by_spict(inputs: DraftInputs, priors: Table) -> DraftStock:
         side = "low" if sigma < _PROCESS_ERRORS[0] else "high"
         raise NotCredible(f"its process error of {sigma:.2g} is too {side} to trust.")
     model.comment(
-        f"From the data{' and the priors' if priors else ''}: {_credible_summary(pilot)} The process error, "
-        f"sigma, is {sigma:.2g}. Each future draws its own, and its own error in the reported catch."
+        f"From the data{' and the priors' if priors else ''}: {_credible_summary(pilot)} The process "
+        f"error, sigma, is {sigma:.2g}. Each future draws its own, and its own error in the reported "
+        "catch."
     )
     summary = "a production model that SPiCT fitted"
     if not priors:

@@ -100,7 +100,10 @@ def _followed(pilot: Pilot) -> tuple[dict[str, float], Integers]:
 
 
 def _index_rule(document: Document, pilot: Pilot, f: float | None, share: float) -> list[str]:
-    """Write a rule that aims at a `share` of `f`, or else of F at MSY. Return its indices, best first."""
+    """Write a rule that aims at a `share` of `f`, or else of F at MSY.
+
+    Return the indices that it follows, with the best first.
+    """
     weights, steps = _followed(pilot)
     if not weights:
         return []

@@ -65,8 +65,9 @@ _HORIZONS = (0.1, 20), (0.04, 30), (0.0, 50)
 _KEY_AS_CURE = re.compile(r", or set \w+ in its place")  # there is no study to set it in
 _FEWEST_OF_A_RUN = 10  # futures, in a large reference set
 _MARKS = (
-    f'Each value is marked "{FROM_DATA}", or {GUESS} if the data could not give it, or "{CHOICE}" if it is '
-    "a setting that claims nothing about the stock. A value with no mark goes with the one above it."
+    f'Each value is marked "{FROM_DATA}", or {GUESS} if the data could not give it, or "{CHOICE}" if '
+    "it is a setting that claims nothing about the stock. A value with no mark goes with the one above "
+    "it."
 )
 
 

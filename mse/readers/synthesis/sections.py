@@ -75,9 +75,8 @@ def _parse(header: list[str], rows: Mapping[int, str]) -> _Cells:
         numbers[:, position] = [meanings[word] for word in words]
         is_word[:, position] = [meanings[word] is None for word in words]
     positions = {name: header.index(name) for name in header}
-    if (
-        position := positions.get("fleet_name")
-    ) is not None:  # it may look like a blank or a number
+    if "fleet_name" in positions:  # a name may look like a blank or a number
+        position = positions["fleet_name"]
         texts[position] = np.array([row.split()[position] for row in rows.values()], object)
     return _Cells(positions, np.array(list(rows), dtype=np.int64), numbers, is_word, texts)
 
@@ -143,7 +142,7 @@ class Rows:
     def _block(self, columns: Sequence[str]) -> Array:
         """The numbers by (row, column), with NaN where the report has a blank."""
         positions = [self._position(column) for column in columns]
-        block = np.ix_(self.chosen, positions)
+        block = self.chosen[:, None], np.array(positions, dtype=np.int64)
         if (is_word := self.cells.is_word[block]).any():
             column, row = np.argwhere(is_word.T)[0]
             line, word = self.cells.lines[self.chosen[row]], self.texts(columns[column])[row]

@@ -2,7 +2,6 @@ import numpy as np
 import pandas as pd
 import pytest
 
-import mse
 from tests.analyses.first_study.drafts import Study
 from tests.estimators.exact_data import write_stock
 from tests.readers.stocks import aged, long, write_coded, write_sam
@@ -26,7 +25,7 @@ def test_published_numbers_are_the_past_and_give_the_noise_of_its_recruits(tmp_p
     (tmp_path / "stock").mkdir()
     truth = write_stock(tmp_path / "stock", recruits=recruits, without=("yearly",))
     study = Study(tmp_path / "stock", tmp_path)
-    assert study.model["fit"] == "published" and not mse.check(study.path).warnings
+    assert study.model["fit"] == "published" and not study.plan.warnings
     sigma = float(study.comments.partition("At the best fit they are ")[2].split()[0])
     assert sigma == pytest.approx(np.log(recruits[1:]).std(), rel=0.1)
     recent = study.procedures["recent_catch"]["rule"]["catch"]
@@ -41,7 +40,7 @@ def test_a_closure_is_fitted_by_a_model_that_knows_it_for_one(tmp_path):
     truth = write_stock(tmp_path / "stock", closed=(2015, 2016), without=("numbers", "f", "yearly"))
     study = Study(tmp_path / "stock", tmp_path)
     assert study.model["fit"]["type"] == "catch_at_age" and "go on fishing" in study.comments
-    past = mse.check(study.path).cases[0].conditioning.fit.best
+    past = study.plan.cases[0].conditioning.fit.best
     assert past.numbers[0, -1, 2:5] == pytest.approx(truth.numbers[-1, 2:5], rel=0.05)
 
 
@@ -50,7 +49,8 @@ def test_a_survey_that_contradicts_the_published_stock_does_not_steer_its_rules(
     write_stock(folder, without=("yearly",))
     survey = pd.read_csv(folder / "survey.csv", index_col="year")
     survey.mul(np.geomspace(1, 30, len(survey)), axis=0).to_csv(folder / "survey.csv")
-    assert "The rules do not use xsa: " in Study(folder, tmp_path).comments
+    study = Study(folder, tmp_path)
+    assert study.model["fit"] == "published" and "The rules do not use xsa: " in study.comments
 
 
 def test_lowestoft_files_with_no_fleet_rest_on_a_last_f_that_is_said_to_be_guessed(tmp_path):
@@ -59,7 +59,7 @@ def test_lowestoft_files_with_no_fleet_rest_on_a_last_f_that_is_said_to_be_guess
     assert study.comment_on("terminal_f").startswith("GUESS")
     assert "operating_model.fit.terminal_f" in study.notes
     assert study.procedures["msy_rule"]["estimator"]["type"] == "shortcut"
-    assert not mse.check(study.path).warnings
+    assert not study.plan.warnings
 
 
 def test_biology_that_a_table_at_age_lacks_is_guessed_and_its_keys_are_named(tmp_path):

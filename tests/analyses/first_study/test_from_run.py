@@ -13,7 +13,7 @@ def test_a_run_is_known_by_its_content_and_gives_rules_that_reach_their_aims(tmp
     study = Study(packed, tmp_path / "study")
     assert study.model == {"type": "age_structured", "data": "../base model"}
     assert study.comment_on("estimator").startswith("GUESS") and "folder of runs" in study.notes
-    assert not mse.check(study.path).warnings
+    assert not study.plan.warnings
     summary, points = study.run(40), mse.reference_points(study.path)
     at_msy, depletion = points["b_msy"] / points["unfished"], summary["final_depletion"]
     assert depletion["msy_rule"] == pytest.approx(at_msy, rel=0.25)
@@ -25,4 +25,4 @@ def test_a_folder_of_runs_is_a_weighted_set_that_shares_the_futures(tmp_path):
         saved(tmp_path / "runs" / name, name)
     study = Study(tmp_path / "runs", tmp_path)
     assert study.table["replicates"] == 500 and study.table["performance"]["across"] == "weighted"
-    assert len(mse.check(study.path).cases) == 2
+    assert len(study.plan.cases) == 2

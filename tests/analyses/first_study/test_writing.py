@@ -8,7 +8,7 @@ import pytest
 import mse
 from mse.analyses.first_study.document import Document, Prose, one_line
 from mse.readers.paths import with_literal_paths
-from tests.analyses.first_study.drafts import Study, saved, schaefer
+from tests.analyses.first_study.drafts import Study, saved, schaefer, telling
 
 CATCHES = schaefer(12)[["year", "catch"]]
 
@@ -26,13 +26,13 @@ def test_the_two_commands_alone_give_a_run_that_owns_to_its_guesses(command):
 
 @pytest.mark.parametrize("words", ["", "a\r\nb = 1\0", "''' \u2028 # " + "long " * 40])
 def test_no_name_or_comment_can_break_the_file(words):
-    for own in ("a.b", "żółw\u00a0 [1]", '"""\\n\n\x7f\\', "it's\t#"):
-        document, notes = Document(), Prose.of(f"{words} {own}.")
+    for name in ("a.b", "żółw\u00a0 [1]", '"""\\n\n\x7f\\', "it's\t#"):
+        document, notes = Document(), Prose.of(f"{words} {name}.")
         document.section().put("notes", notes)
-        document.section("observation", "indices", own).guess("cv", 0.2, own, words)
-        expected = {"notes": notes, "observation": {"indices": {own: {"cv": 0.2}}}}
-        assert tomllib.loads(with_literal_paths(document.text([own, words]))) == expected
-        assert "\n" not in one_line(own)
+        document.section("observation", "indices", name).guess("cv", 0.2, name, words)
+        expected = {"notes": notes, "observation": {"indices": {name: {"cv": 0.2}}}}
+        assert tomllib.loads(with_literal_paths(document.text([name, words]))) == expected
+        assert "\n" not in one_line(name)
 
 
 def test_an_edited_study_is_never_replaced_and_an_unedited_one_may_be_written_again(command):
@@ -46,7 +46,7 @@ def test_an_edited_study_is_never_replaced_and_an_unedited_one_may_be_written_ag
 
 
 def test_several_tables_are_copied_into_one_folder_but_only_for_a_study_that_names_it(tmp_path):
-    table = schaefer(25)
+    table = telling()
     files = [saved(table[["year", name]], tmp_path / f"{name}.csv") for name in ("catch", "index")]
     study = Study(files, tmp_path / "fitted")
     assert study.model["data"] == "study_data"
@@ -61,7 +61,7 @@ def test_several_tables_are_copied_into_one_folder_but_only_for_a_study_that_nam
 @pytest.mark.skipif(sys.platform == "win32", reason="Windows allows no such names")
 @pytest.mark.parametrize("name", ['żółw "1" #.csv', "two\nlines \\n.csv"])
 def test_a_file_may_have_any_name(tmp_path, name):
-    study = Study(saved(schaefer(25), tmp_path / name), tmp_path / "study")
+    study = Study(saved(telling(), tmp_path / name), tmp_path / "study")
     assert (study.path.parent / study.model["data"]).read_bytes() == (tmp_path / name).read_bytes()
 
 
