@@ -26,7 +26,7 @@ class Closure(Options):
 
 def closed_cells(closures: list[Closure], dimensions: Dimensions) -> Flags:
     """Return by (season, area) whether it is closed."""
-    if not dimensions.areas:
+    if not any(dimensions.areas) and dimensions.seasons == 1:
         raise BadKey("closed", "cannot apply: this stock has no areas or seasons.")
     closed = np.zeros((dimensions.seasons, len(dimensions.areas)), dtype=bool)
     for number, closure in enumerate(closures):

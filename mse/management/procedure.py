@@ -102,7 +102,7 @@ class Procedure(Options):
         "last_quota", description="The quota after a failed fit; a number is a fixed quota."
     )
     banking: Banking | None = Field(None, description="Of quota between years. Default: none.")
-    closed: list[Closure] = Field([], description="Areas or seasons of a structured stock.")
+    closed: list[Closure] = Field([], description="Areas or seasons, of a stock that has several.")
     minimum_size: Positive | None = Field(None, description="Shorter fish are released.")
     release_mortality: Fraction | None = Field(
         None, description="The share of those that dies. They count as catch, but not as landings."

@@ -45,12 +45,12 @@ class IndexOptions(Options):
     )
     fleet: str | None = Field(
         None,
-        description="Whose catch rate it is; default all fleets'. In a structured stock, a survey "
+        description="Whose catch rate it is; default all fleets'. In a stock with ages, a survey "
         "finds what this fleet's gear would keep.",
     )
-    area: AreaName | None = Field(None, description="In a structured stock. Default: all.")
+    area: AreaName | None = Field(None, description="Of a stock that has several. Default: all.")
     in_numbers: bool = Field(
-        False, description="In a structured stock, it counts the fish and does not weigh them."
+        False, description="In a stock with ages, it counts the fish and does not weigh them."
     )
     lag: Annotated[int, Field(ge=0)] = Field(0, description="Years of delay beyond `data_lag`.")
     in_year: bool | None = Field(
@@ -147,7 +147,7 @@ def schedule(
 class CatchAtAge(Options):
     """How the ages in the catch are observed. Give samples or cv.
 
-    In a structured stock they may come from a part of the catch, which is raised to the whole.
+    In a stock with ages they may come from a part of the catch, which is raised to the whole.
     """
 
     samples: Annotated[int, Field(ge=1, le=10_000_000)] | None = Field(

@@ -16,9 +16,11 @@ def fleet_of(name: str | None, dimensions: Dimensions) -> int | None:
 def stratum_of(
     options: IndexOptions | CatchAtAge | LengthSample, dimensions: Dimensions, of_catch: bool
 ) -> Stratum:
-    area = (
-        None if options.area is None else position(options.area, dimensions.areas, "area", "area")
-    )
+    area = None
+    if options.area is not None:
+        if not any(dimensions.areas):
+            raise BadKey("area", "cannot apply: this stock has no areas.")
+        area = position(options.area, dimensions.areas, "area", "area")
     fleet = fleet_of(options.fleet, dimensions)
     if of_catch and options.fleet in dimensions.idle_fleets:
         raise BadKey("fleet", f"{options.fleet} has no share, and so no catch. Choose another.")

@@ -199,6 +199,9 @@ def _case(
     case = Case(sweeps.label(swept), swept, scenario, conditioning, timeline)
     # The history of one replicate shows what data each procedure will really have.
     world = make_world(case, range(1), always_observe=True)
+    if scenario.output.by_fleet and not world.start.setup.dimensions.fleets:
+        cure = "Name them under operating_model.fleets."
+        raise BadKey("output.by_fleet", f"cannot apply: this stock has no fleets. {cure}")
     for name, procedure in scenario.procedures.items():
         with under(joined(["procedures", name])):
             procedure.check(world.observer_for(procedure, detailed=True).data, timeline.history)

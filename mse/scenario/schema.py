@@ -103,9 +103,7 @@ class Scenario(Options):
             if len(procedure.first_quotas) > self.years:
                 problem = f"lists more quotas than the {self.years} years that are projected."
                 raise BadKey(f"procedures.{name}.first_quotas", problem)
-        if self.operating_model.type != "age_structured":
-            if self.output.at_age:
-                raise BadKey("output.at_age", "cannot apply: this stock has no ages.")
-            if self.output.by_fleet:
-                raise BadKey("output.by_fleet", "cannot apply: this stock has no fleets.")
+        for key, part in (("at_age", "ages"), ("by_fleet", "fleets")):
+            if getattr(self.output, key) and self.operating_model.type != "age_structured":
+                raise BadKey(f"output.{key}", f"cannot apply: this stock has no {part}.")
         return self

@@ -96,7 +96,7 @@ class _Guarded(IndexRule):
     frozen: ClassVar[tuple[str, ...]] = ("i_trigger",)
     window: ClassVar[int] = 5  # the years of index that one advice reads
 
-    k: Positive | None = Field(None, description="Growth rate. Default: the life_history's.")
+    k: Positive | None = Field(None, description="Growth rate. Default: the stock's.")
     l_inf: Positive | None = Field(
         None, description="In the unit of the lengths. Default: the same."
     )
