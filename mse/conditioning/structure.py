@@ -56,6 +56,7 @@ class StockStructure(NamedTuple):
     f_before_spawning: Array | None = None
     m_before_spawning: Array | None = None
     landed_size: Array | None = None  # the weight of a landed fish over the mean in the catch
+    newborn_spawn: bool = False  # whether a fit's data have mature fish of the first age
 
     @property
     def groups(self) -> list[str]:

@@ -67,12 +67,12 @@ class _Driver(Options):
     links: list[Link] = Field([], description="What it acts on.")
 
     def series(self, source: str, steps: range, streams: Streams) -> tuple[Array, Array]:
-        """Its values by (step, replicate or 1), and its normal level."""
+        """Give its values by (step, replicate or 1), and its normal level."""
         raise NotImplementedError
 
 
 def _elapsed(steps: range, streams: Streams) -> Integers:
-    """Years since the first projected one."""
+    """Count the years since the first projected one."""
     return np.arange(steps.start, steps.stop) - streams.timeline.history
 
 
@@ -227,7 +227,7 @@ class FromFile(_Driver):
         return bool(years[-1] + 1 < timeline.year(0) or years[0] > timeline.year(timeline.history))
 
     def statement(self, timeline: Timeline) -> str:
-        """What was read, and how it stands for the years that it lacks."""
+        """Say what was read, and how it stands for the years that it lacks."""
         years = self._record[0]
         if self._is_apart(timeline):
             how = f"It has none of the run's years, so its {years[0]} stands for {timeline.start_year}."
@@ -257,8 +257,8 @@ Driver = Annotated[Autoregressive | Cycle | Trend | Regimes | Events | FromFile,
 def drive(
     drivers: Mapping[str, Driver], streams: Streams
 ) -> tuple[dict[str, Array], dict[str, Array]]:
-    """Each drawn driver's values and each target's multiplier, by (step, replicate)."""
-    found: dict[str, Array] = {}
+    """Give each drawn driver's values and each target's multiplier, by (step, replicate)."""
+    by_driver: dict[str, Array] = {}
     multipliers: dict[str, Array] = {}
     length = streams.timeline.length + 1
     for name, driver in drivers.items():
@@ -266,9 +266,9 @@ def drive(
         with under(f"environment.{name}"):
             series, normal = driver.series(f"environment.{name}", range(-lead, length), streams)
             series = series * np.ones(len(streams.replicates))
-            found[name] = series[lead:]
+            by_driver[name] = series[lead:]
             for number, link in enumerate(driver.links):
                 with under(f"links[{number}]"):
                     factor = link.multiplier(series[lead - link.lag :][:length], normal)
                 multipliers[link.to] = multipliers.get(link.to, 1.0) * factor
-    return found, multipliers
+    return by_driver, multipliers

@@ -8,6 +8,14 @@ from pydantic import Field, model_validator
 
 from fishery_math.arrays import Array, Flags
 from fishery_math.equations import recruitment
+from mse.conditioning.recruitment import (
+    FittedRecruitment,
+    YearClasses,
+    bootstrapped,
+    likeliest,
+    resampled_errors,
+    serial_correlation,
+)
 from mse.core.data import Assumptions
 from mse.core.distributions import (
     Correlation,
@@ -22,15 +30,8 @@ from mse.core.errors import BadKey
 from mse.core.options import Either, Options, Positive
 from mse.core.streams import Streams
 from mse.estimators.stock_recruit import FEWEST_PAIRS, RivalCurve, fit_curve
+from mse.stocks.defaults import is_zero, not_at_default
 from mse.stocks.history import rescaled
-from mse.stocks.recruitment_fit import (
-    FittedRecruitment,
-    YearClasses,
-    bootstrapped,
-    likeliest,
-    resampled_errors,
-    serial_correlation,
-)
 from operating_models.stock import Forcing
 
 CurveName = Literal["beverton_holt", "ricker", "shepherd", "hockey_stick", "logistic"]
@@ -76,8 +77,13 @@ class Recruitment(Options):
     residuals: Literal["lognormal", "resampled", "smoothed"] = Field(
         "lognormal", description="Or draw the errors from the fit's own, as they are or smoothed."
     )
-    sigma: Spread = Field(0.0, description="Marginal standard deviation of log recruitment.")
-    rho: Correlation = Field(0.0, description="Its correlation from year to year.")
+    sigma: Spread | None = Field(
+        None,
+        description="Marginal standard deviation of log recruitment. Default: 0, or the fit's.",
+    )
+    rho: Correlation | None = Field(
+        None, description="Its correlation from year to year, likewise."
+    )
     clip: Positive | None = Field(None, description="Keep a log error within this many sigma.")
     depensation: Annotated[Number, within(0.0, 0.5)] = Field(
         0.0, description="The share of unfished SSB at which recruitment is about halved."
@@ -94,11 +100,12 @@ class Recruitment(Options):
             if self.type == "hockey_stick":
                 self.refuse("steepness", because="a hockey stick has none.")
             return self._one_kind_of_fit()._steepness_in_range()
-        self.refuse(*OF_A_FIT, because="it is for fit = true.")
+        self.refuse(*not_at_default(self, OF_A_FIT), because="it is for fit = true.")
         if self.type == "shepherd":
             self.require("c", because="A Shepherd curve needs its exponent.")
         if not self.given("sigma"):
-            self.refuse("rho", because="there is no error to correlate. Set sigma too.")
+            if not is_zero(self.rho):
+                self.refuse("rho", because="there is no error to correlate. Set sigma too.")
             self.refuse("clip", because="there is no error to clip. Set sigma too.")
         if self.type in ("hockey_stick", "logistic"):
             self.refuse("r0", "unfished", "steepness", because="this curve is given by a and b.")
@@ -111,6 +118,11 @@ class Recruitment(Options):
         size = "r0" if self.unfished is None else "unfished"
         self.require(size, "steepness", because=f"{size} and steepness go together.")
         return self._steepness_in_range()
+
+    @property
+    def stated_sigma(self) -> Array:
+        """The drawn `sigma`, which is 0 if it is not given."""
+        return values(0.0 if self.sigma is None else self.sigma)
 
     @property
     def curves(self) -> list[str]:
@@ -130,12 +142,12 @@ class Recruitment(Options):
             self.require("c", because="With steepness, a Shepherd curve needs its exponent.")
         highest = np.inf if self.type == "ricker" else 0.2 ** (1.0 - support(self.c or 1.0)[0])
         if support(self.steepness or 0.0)[1] > highest:
-            cure = " Give its distribution a high." * (not isinstance(self.steepness, float))
+            cure = "" if isinstance(self.steepness, float) else " Give its distribution a high."
             raise BadKey("steepness", f"should be at most {highest:.4g} for this curve.{cure}")
         return self
 
     def curve(self, spr0: Array) -> recruitment.Curve:
-        """The drawn curve, for a stock with this unfished SSB per recruit."""
+        """Make the drawn curve, for a stock with this unfished SSB per recruit."""
         if not (spr0 > 0.0).all():
             raise BadKey("", "the stock has no spawners. Check its weight and maturity.")
         c = values(1.0 if self.c is None else self.c)
@@ -147,21 +159,22 @@ class Recruitment(Options):
         return self.completed(curve, spr0)
 
     def resized(self, factor: Array) -> Self:
-        """The drawn curve of a stock that is so many times as large."""
+        """Return the drawn table of a stock that is so many times as large."""
         [key, *_] = self.given("r0", "unfished", "b")
         is_inverse = key == "b" and self.type in ("beverton_holt", "ricker")
-        own = 1.0 / factor if is_inverse else factor
-        return self.model_copy(
-            update={key: rescaled(getattr(self, key), own, f"recruitment.{key}")}
-        )
+        multiple = 1.0 / factor if is_inverse else factor
+        value = rescaled(getattr(self, key), multiple, f"recruitment.{key}")
+        return self.model_copy(update={key: value})
 
     def fitted_years(self, classes: YearClasses) -> tuple[Flags, Flags]:
-        """Which year classes lie within `fit_years`, and which of those are not omitted."""
+        """Mark which year classes lie within `fit_years`, and which of those are not omitted."""
         years, born = classes.years, classes.years - classes.first_age
-        first, last = self.fit_years or (years[0], years[-1] - classes.ends_ahead)
+        last_of_history = years[-1] - 1 if classes.ends_ahead else years[-1]
+        first, last = self.fit_years or (years[0], last_of_history)
         within = (years >= first) & (years <= last)
-        for year in sorted(set(self.omit_year_classes) - set(born[within])):
-            raise BadKey("omit_year_classes", f"{year} is not among those that would be fitted.")
+        if unknown := set(self.omit_year_classes) - set(born[within]):
+            problem = f"{min(unknown)} is not among those that would be fitted."
+            raise BadKey("omit_year_classes", problem)
         used = within & ~np.isin(born, self.omit_year_classes)
         if used.sum() < FEWEST_PAIRS:
             key = "fit_years" if self.fit_years else "fit"
@@ -198,7 +211,7 @@ class Recruitment(Options):
             rho,
             best.lift,
             residuals[:, used].copy(),
-            last=residuals[:, -1 - classes.ends_ahead],
+            last=residuals[:, -2 if classes.ends_ahead else -1],
             opening=residuals[:, -1] if classes.ends_ahead else None,
             on_bound=bool(best.on_bound.any()) and not self.bootstrap,
         )
@@ -211,15 +224,15 @@ class Recruitment(Options):
         last: Array | None = None,
         ahead: int = 0,
     ) -> Forcing:
-        """The environment's multipliers, and this noise.
+        """Join the errors in recruitment to the environment's multipliers, which are the `links`.
 
         With no `fit`, `last` is any known standard score, of `ahead` years after the last of history.
         """
         if fit and self.residuals != "lognormal":
             noise = resampled_errors(fit, self.residuals == "smoothed", streams)
             return Forcing(links, {"recruitment": noise})
-        sigma = fit.sigma if fit and not self.given("sigma") else values(self.sigma)
-        rho = fit.rho if fit and not self.given("rho") else values(self.rho)
+        sigma = fit.sigma if fit and self.sigma is None else self.stated_sigma
+        rho = fit.rho if fit and self.rho is None else values(0.0 if self.rho is None else self.rho)
         # A smaller sigma than the fit's shrinks the last residual, but a larger does not inflate it.
         last = fit.last / np.maximum(fit.sigma, sigma) if fit else last
         noise, middle = streams.series("recruitment", sigma, rho, last), streams.log_median(sigma)
@@ -242,7 +255,7 @@ class Recruitment(Options):
 
 
 def _through(noise: Array, t: int, log_error: Array, rho: Array) -> Array:
-    """The same autocorrelated errors (step, replicate), given that in step t the log was this."""
+    """Condition autocorrelated errors (step, replicate) on their log in step t being `log_error`."""
     noise, shift = noise.copy(), log_error - np.log(noise[t])
     for errors in noise[t:]:
         errors *= np.exp(shift)
@@ -251,6 +264,6 @@ def _through(noise: Array, t: int, log_error: Array, rho: Array) -> Array:
 
 
 def assumptions(name: str, curve: recruitment.Curve, spr0: Array) -> Assumptions:
-    """The shape of the true curve, without its scale."""
+    """Tell an assessment the shape of the true curve, but not its scale."""
     a, _, c = curve.parameters[:, :3].T
     return Assumptions(name, a * spr0, c.copy())

@@ -3,13 +3,12 @@
 from typing import Annotated
 
 from mse.core.options import Either
-from mse.stocks.age_structured import AgeStructuredModel
+from mse.stocks.age_structured.model import AgeStructuredModel
 from mse.stocks.delay_difference import DelayDifferenceModel
 from mse.stocks.mixing import MixingModel
 from mse.stocks.production import ProductionModel
-from mse.stocks.structured.model import StructuredModel
 
 AnyOperatingModel = Annotated[
-    ProductionModel | AgeStructuredModel | StructuredModel | DelayDifferenceModel | MixingModel,
+    ProductionModel | AgeStructuredModel | DelayDifferenceModel | MixingModel,
     Either(),
 ]

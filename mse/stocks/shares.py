@@ -13,10 +13,13 @@ from mse.core.errors import BadKey
 _PER_CENT = 10.0  # a share so large is more likely a percentage than a weight
 
 
-def with_the_rest(given: Sequence[Any], usual: Array, key: str) -> Array:
-    """Shares by (replicate, part). Parts that are given none divide what is left of 1 as in `usual`."""
+def with_the_rest(given: Sequence[Any], defaults: Array, key: str) -> Array:
+    """Complete the `given` shares, by (replicate, part).
+
+    Parts whose share is None divide what is left of 1, in proportion to their `defaults`.
+    """
     shares = columns([0.0 if share is None else share for share in given])
-    others = usual * [share is None for share in given]
+    others = np.where([share is None for share in given], defaults, 0.0)
     if not others.any():
         return shares
     left = 1.0 - shares.sum(axis=1, keepdims=True)
@@ -27,7 +30,7 @@ def with_the_rest(given: Sequence[Any], usual: Array, key: str) -> Array:
 
 
 def stated_shares(shares: Sequence[Any]) -> list[Any]:
-    """The `share` of each fleet of a stock that has no report, or None where it takes of the rest.
+    """Check the `share` of each fleet of a stock that has no report. None takes part of the rest.
 
     A number above 1 is no part of a quota, but a weight, and a fleet that has none then weighs 1.
     """

@@ -6,7 +6,7 @@ from typing import Annotated, Literal, Self
 import numpy as np
 from pydantic import Field, PrivateAttr, model_validator
 
-from fishery_math.arrays import Array, Integers
+from fishery_math.arrays import Array
 from fishery_math.equations.gear import Sizes
 from mse.core.at_age import logistic
 from mse.core.at_length import LengthAtAge, LengthWeight
@@ -23,8 +23,9 @@ RELATIONS = {
 }
 LATEST_MATURITY = 0.99  # of l_inf. No fish reaches an l50 that is drawn above its l_inf
 _UNGROWN = 0.05  # of l_inf, at the plus group
-_RARE = 0.01
-_GRID = (np.arange(400) + 0.5) / 400
+_RARE = 0.01  # a share of the draws
+_GRID = (np.arange(400) + 0.5) / 400  # probabilities at which two distributions are compared
+_OF_MATURITY = ("l_inf", "k", "t0", "l50", "a50")
 _WIDTH_BELOW, _WIDTH_ABOVE = 2.0, 5000.0  # years from the peak at which selectivity is a half
 
 
@@ -62,8 +63,8 @@ class LifeHistory(Options):
                 cure = "Check that both are in cm, narrow their distributions, or give a50."
                 raise BadKey("l50", f"must be below {LATEST_MATURITY} times l_inf. {cure}")
         middle, high = np.array([0.5]), np.array([1.0 - _RARE])
-        own = {key: quantiles(getattr(self, key), middle) for key in self.given(*_OF_MATURITY)}
-        a50 = float(self.model_copy(update=own).age_at_maturity[0, 0])
+        medians = {key: quantiles(getattr(self, key), middle) for key in self.given(*_OF_MATURITY)}
+        a50 = float(self.model_copy(update=medians).age_at_maturity[0, 0])
         if not a50 > 0.0:
             raise BadKey("l50", f"is reached at age {a50:.2g}, before birth. Check it and t0.")
         slowest = quantiles(self.t0, high) - math.log(_UNGROWN) / quantiles(self.k, 1.0 - high)
@@ -104,30 +105,36 @@ class LifeHistory(Options):
     def maturity(self, ages: Array) -> Array:
         return logistic(ages, self.age_at_maturity, self.age_at_maturity + 1.0)
 
-    def selectivity(self, ages: Integers) -> Array:
-        past = ages + 0.5 - self.age_at_maturity
-        found = np.exp2(-((past / np.where(past < 0.0, _WIDTH_BELOW, _WIDTH_ABOVE)) ** 2))
-        return found / np.maximum(found.max(axis=1, keepdims=True), 1e-300)
+    def selectivity(self, ages: Array) -> Array:
+        mature_for = ages + 0.5 - self.age_at_maturity
+        selected = np.exp2(
+            -((mature_for / np.where(mature_for < 0.0, _WIDTH_BELOW, _WIDTH_ABOVE)) ** 2)
+        )
+        return selected / np.maximum(selected.max(axis=1, keepdims=True), 1e-300)
 
-    def natural_mortality(self, ages: Integers) -> Array:
+    def natural_mortality(self, ages: Array) -> Array:
         k, log_l_inf = _column(self.k), np.log(_column(self.l_inf))
         if self.mortality == "jensen":
             return 1.5 * k * np.ones(ages.size)
         if self.mortality == "then":
             return 4.118 * np.exp(0.73 * np.log(k) - 0.33 * log_l_inf) * np.ones(ages.size)
-        if not ((length := self.length(ages.astype(float) + 0.5)) > 0.0).all():
-            problem = f"leaves fish of age {ages[0]} with no length, and so no M."
+        if not ((length := self.length(ages + 0.5)) > 0.0).all():
+            problem = f"leaves fish of age {ages[0]:g} with no length, and so no M."
             raise BadKey("life_history.t0", f"{problem} Lower it, or start the ages later.")
         return k * np.exp(0.55 - 1.61 * np.log(length) + 1.44 * log_l_inf)
 
+    @property
+    def growth(self) -> LengthAtAge:
+        return LengthAtAge.model_construct(l_inf=self.l_inf, k=self.k, t0=self.t0, cv=self.cv)
+
+    def overridden(self, growth: LengthAtAge | None, relation: LengthWeight | None) -> Self:
+        """Return the life history of a group that has its own growth or length_weight."""
+        return self.model_copy(update=dict(growth or {}) | dict(relation or {}))
+
     def sizes(self, ages: Array) -> Sizes:
-        """With one season. The mean weight at each age is that of its mean length."""
-        growth = LengthAtAge.model_construct(l_inf=self.l_inf, k=self.k, t0=self.t0, cv=self.cv)
+        """Give the sizes for one season. The mean weight at each age is that of its mean length."""
         relation = LengthWeight.model_construct(a=self.a, b=self.b)
-        chance, length = growth.classes(ages[None])
+        chance, length = self.growth.classes(ages[None])
         sizes = Sizes(chance, relation.at(length), length)
         typical = relation.at(length[..., length.shape[-1] // 2])
         return sizes._replace(weight=sizes.weight * (typical / sizes.mean(sizes.weight))[..., None])
-
-
-_OF_MATURITY = ("l_inf", "k", "t0", "l50", "a50")

@@ -1,4 +1,4 @@
-"""The tables inside a structured stock: its groups, areas, movement and fleets."""
+"""The tables inside an age-structured stock: its groups, areas, movement and fleets."""
 
 from typing import Annotated, Self
 
@@ -9,6 +9,7 @@ from mse.core.at_length import LengthAtAge, LengthWeight, SelectivityAtSize, Sha
 from mse.core.distributions import NonNegativeValue, PositiveValue
 from mse.core.errors import BadKey
 from mse.core.options import AreaName, Count, Either, NonNegative, Options
+from mse.stocks.defaults import is_zero
 
 QuotaShare = Annotated[NonNegativeValue | ByYear[NonNegativeValue], Either()]
 
@@ -69,8 +70,8 @@ class Move(Options):
         return self
 
 
-class StructuredFleet(Options):
-    """A fleet of a structured stock. With a share of 0, it only lends its gear to a survey."""
+class Fleet(Options):
+    """One of several fleets. With a share of 0, it only lends its gear to a survey."""
 
     share: QuotaShare | None = Field(
         None,
@@ -79,8 +80,8 @@ class StructuredFleet(Options):
     )
     fixed_f: NonNegative | None = Field(
         None,
-        description="In place of a share, for a fleet of a report: it exerts this F whatever the "
-        "quota. Default: that of a bycatch fleet in the run's reference points.",
+        description="In place of a share: it exerts this F whatever the quota. A report's bycatch "
+        "fleet has that of the run's reference points.",
     )
     area: AreaName | None = Field(None, description="Default: it exerts the same F in every area.")
     effort_by_season: BySeason | None = Field(
@@ -92,6 +93,10 @@ class StructuredFleet(Options):
     )
     retention: ShareAtSize | None = Field(None, description="In place of the stock's.")
     discard_survival: ShareAtSize | None = Field(None, description="In place of the stock's.")
+
+    @property
+    def is_idle(self) -> bool:
+        return is_zero(self.share)
 
     @model_validator(mode="after")
     def _has_a_share_or_an_f(self) -> Self:

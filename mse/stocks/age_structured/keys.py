@@ -1,0 +1,441 @@
+"""The keys of an age-structured stock, and the checks that they fit together."""
+
+from collections.abc import Mapping
+from enum import Enum, auto
+from pathlib import Path
+from typing import Annotated, Any, Literal, Self
+
+import numpy as np
+from pydantic import (
+    BeforeValidator,
+    ConfigDict,
+    Field,
+    PrivateAttr,
+    model_validator,
+)
+
+from fishery_math.arrays import Array, Integers
+from mse.core.at_age import RateAtAge, ShareAtAge, WeightAtAge, positions
+from mse.core.at_length import LengthAtAge, LengthWeight, SelectivityAtSize, ShareAtSize
+from mse.core.distributions import FractionValue, Number, Spread, at_medians, within
+from mse.core.errors import BadKey
+from mse.core.options import (
+    AgeRange,
+    CalendarYears,
+    Count,
+    Either,
+    InputPath,
+    Positive,
+    plain,
+    within_a_year,
+)
+from mse.core.reading import READING_KEYS
+from mse.estimators.at_age.catch_at_age.estimator import CatchAtAgeModel
+from mse.estimators.at_age.sam.estimator import Sam
+from mse.estimators.at_age.vpa import Cohort, Vpa
+from mse.estimators.at_age.xsa import Xsa
+from mse.estimators.drawable import Uncertainty
+from mse.readers.grid import MOST_AGES
+from mse.readers.synthesis.files import report_at
+from mse.stocks.age_structured import sources
+from mse.stocks.age_structured.life_history import RECRUITMENT, LifeHistory
+from mse.stocks.age_structured.parts import Area, BySeason, Fleet, Group, Move
+from mse.stocks.base import OperatingModel, refuse_unsuited
+from mse.stocks.defaults import is_zero, not_at_default
+from mse.stocks.recruitment import Recruitment
+
+AgeFitOptions = Annotated[
+    Literal["published"] | Vpa | Cohort | Xsa | CatchAtAgeModel | Sam, Either()
+]
+
+_MOST_SEASONS = 52
+_MOST_CELLS = 200_000  # of the largest array of one replicate
+_ROUNDING_OF_SEASONS = 0.011  # of a year, so that three seasons of 0.33 will do
+_RECENT_YEARS, _RECENT_YEARS_OF_A_RUN = 5, 3
+_BY_THE_RUN = "the run decides it. Change it there, and run it again."
+_OF_A_FIT_AT_AGE = ("fit", "draws", "opening_numbers", "shared_selectivity")
+_OF_RECENT_YEARS = ("biology_years", "selectivity_years", "resample")
+
+
+class Source(Enum):
+    """Where a stock's past comes from."""
+
+    KEYS = auto()  # it is simulated
+    CATCHES = auto()  # real catches and any indices give a stated stock its size
+    FIT_AT_AGE = auto()  # numbers and F at age: published, drawn elsewhere, or fitted here
+    REPORT = auto()  # a Stock Synthesis run
+
+
+def _with_optional_recruitment(schema: dict[str, Any]) -> None:
+    """Tell editors that beside a report, any or all of the recruitment keys can be left out."""
+    schema["required"].remove("recruitment")
+    some = {"type": "object", "propertyNames": {"enum": list(Recruitment.model_fields)}}
+    whole = {"$ref": schema["properties"]["recruitment"]["$ref"]}
+    schema["properties"]["recruitment"] = {
+        "anyOf": [whole, some],
+        "description": "Recruits of the first age. Required, without a report or a life_history.",
+    }
+
+
+class AgeStructuredKeys(OperatingModel):
+    """The table of keys. `AgeStructuredModel` builds the stock from them."""
+
+    model_config = ConfigDict(json_schema_extra=_with_optional_recruitment)
+    targets = ("recruitment", "natural_mortality", "weight", "catchability")
+
+    type: Literal["age_structured"]
+
+    # The structure
+    life_history: LifeHistory | None = Field(
+        None, description="It gives whatever the other keys do not."
+    )
+    ages: AgeRange | None = Field(None, description="First and last. The last is a plus group.")
+    seasons: Annotated[Count | list[Positive], Either()] = Field(
+        1, description="How many equal ones, or their lengths as shares of a year or in months."
+    )
+    groups: dict[str, Group] = Field({}, description="Sexes or growth patterns, by name.")
+    areas: dict[str, Area] = Field({}, description="By name.")
+    movement: list[Move] | None = Field(None, description="Default: none, or the report's.")
+
+    # The biology
+    natural_mortality: RateAtAge | None = Field(None, description="Per year.")
+    survival_sigma: Annotated[Spread | list[Spread], Either()] | None = Field(
+        None,
+        description="Of a log error each year in the numbers that reach each age above the first. "
+        "Default: none, or that of a SAM fit.",
+    )
+    growth: LengthAtAge | None = Field(
+        None, description="It gives the stock lengths. By itself it changes no weight."
+    )
+    length_weight: LengthWeight | None = Field(None, description="From length to weight.")
+    weight: WeightAtAge | None = Field(
+        None, description="Or the weight at age in the stock, which holds all year."
+    )
+    catch_weight: WeightAtAge | None = Field(None, description="In the catch; default `weight`.")
+    maturity: ShareAtSize | None = Field(
+        None, description="At age 0 it is 0, unless the data's is not."
+    )
+    spawning_time: Annotated[FractionValue, BeforeValidator(within_a_year)] | None = Field(
+        None, description="As a share of the year. Default: 0, or the data's or life history's."
+    )
+    f_before_spawning: ShareAtAge | None = Field(
+        None, description="The share of the year's F that comes before spawning, in place of that."
+    )
+    m_before_spawning: ShareAtAge | None = Field(None, description="The same for M.")
+    recruitment: Recruitment = Field(description="Recruits of the first age.")
+    recruitment_shift: int = Field(
+        0,
+        ge=0,
+        le=5,
+        description="Recruits come from the SSB of so many years earlier than their age says: 1 for "
+        "autumn spawners that are aged by winter rings.",
+    )
+    settlement: BySeason | None = Field(
+        None,
+        description="The shares of the recruits that arrive as each season starts. Default: "
+        "all in the first.",
+    )
+    initial_depletion: Annotated[Number, within(0.0, 1.0, "(]")] = Field(
+        1.0, description="Start history in equilibrium at this share of the unfished SSB."
+    )
+
+    # The fishery
+    selectivity: SelectivityAtSize | None = Field(None, description="Of any fleet that has none.")
+    retention: ShareAtSize | None = Field(
+        None,
+        description="The share of the fish caught that is landed. Default: the data's, or all.",
+    )
+    landed_weight: WeightAtAge | None = Field(
+        None, description="Default: the data's, or with a retention that of the fish that it keeps."
+    )
+    discard_survival: ShareAtSize | None = Field(
+        None, description="The share of discards that lives. Default: what the fit assumed, or 0."
+    )
+    fleets: dict[str, Fleet] = Field(
+        {}, description="By name. Default: one, which fishes everywhere, or the report's."
+    )
+    shares_of: Literal["catch", "effort"] | None = Field(
+        None,
+        description="What the fleets' shares divide. Default: catch, or for a report in which "
+        "no share is changed, effort.",
+    )
+    catch_unit: Literal["weight", "numbers"] = Field(
+        "weight", description="Of quotas, catches, MSY and the exploitable stock."
+    )
+    catch_counts: Literal["caught", "dead"] | None = Field(
+        None,
+        description="Whether discards that survive count as catch. Default: caught, or for a "
+        "report, dead.",
+    )
+    fbar_ages: AgeRange | None = Field(
+        None,
+        description="Report and target the mean F of these ages. Default: those of the fit or its "
+        "model.cfg, or else the largest F at age.",
+    )
+
+    # The real past
+    data: InputPath | None = Field(
+        None,
+        description="Files at age; or a Stock Synthesis report, its folder, or a folder of runs. Any "
+        "biology or selectivity beside them holds from the first projected year. Or, beside a "
+        "life_history or ages, a table of yearly catches and any indices.",
+    )
+    fit: AgeFitOptions = Field(
+        "published", description="The numbers and F of files at age, or how to fit them."
+    )
+    uncertainty: Literal["none", "bootstrap", "covariance"] | None = Field(
+        None,
+        description="How each replicate is drawn from the fit. Default: covariance for catch_at_age "
+        'and sam, else bootstrap. With "none", all start from the best fit.',
+    )
+    draws: InputPath | None = Field(
+        None, description="Or a table of replicate, year, age, numbers and f, made elsewhere."
+    )
+    opening_numbers: Literal["fitted", "survivors"] = Field(
+        "fitted",
+        description="If the fit has numbers for the first projected year: start from all of them, or "
+        "from its recruits and the survivors of the year before.",
+    )
+    recent_years: Count | None = Field(
+        None,
+        description="The future has the mean biology and selectivity of so many last years; default "
+        "5. The fleets of a report that gives them no shares keep those of these years; default 3.",
+    )
+    biology_years: CalendarYears | None = Field(
+        None, description="Or the first and last year to take weights, maturity and M from."
+    )
+    selectivity_years: CalendarYears | None = Field(
+        None, description="The same for selectivity and retention."
+    )
+    resample: list[Literal["biology", "selectivity"]] = Field(
+        [], description="Each future year has that of one of those years, in place of their mean."
+    )
+    shared_selectivity: bool = Field(
+        False, description="Every replicate takes it from the best fit, and not from its own draw."
+    )
+
+    # These two are settled on validation, as a worker may not see the files or the distributions.
+    _names_a_report: bool = PrivateAttr(False)
+    _medians: Any = PrivateAttr(None)
+
+    @classmethod
+    def of_report(cls, report: str, keys: Mapping[str, Any]) -> Self:
+        """Make the table of a run from `keys` that are already valid. It has no recruitment."""
+        table = cls.model_construct(type="age_structured", data=report, recruitment=None, **keys)
+        table._names_a_report = True
+        return table
+
+    def given(self, *keys: str) -> list[str]:
+        """List those of the keys that are set to something other than their default."""
+        return not_at_default(self, super().given(*keys))
+
+    @property
+    def source(self) -> Source:
+        if self.data is None:
+            return Source.KEYS
+        if self.life_history is not None or self.ages is not None:
+            return Source.CATCHES
+        return Source.REPORT if self._names_a_report else Source.FIT_AT_AGE
+
+    @property
+    def has_a_fitted_past(self) -> bool:
+        return self.source in (Source.FIT_AT_AGE, Source.REPORT)
+
+    @property
+    def has_a_solved_size(self) -> bool:
+        """Whether catches, real or stated, decide the size of the stock."""
+        has_catches = self.history is not None and self.history.catch is not None
+        return self.source is Source.CATCHES or (has_catches and self.depletion is not None)
+
+    @property
+    def medians(self) -> Self:
+        """These keys with each distribution at its median, whatever has since been drawn."""
+        return self._medians or self
+
+    @property
+    def age_range(self) -> list[int]:
+        """The first and last age of a stock whose data do not give them."""
+        return self.ages or (self.life_history.ages if self.life_history else [])
+
+    @property
+    def durations(self) -> Array:
+        """The length of each season, in years."""
+        lengths = np.ones(self.seasons) if isinstance(self.seasons, int) else np.array(self.seasons)
+        return lengths / lengths.sum()
+
+    @property
+    def recent_year_count(self) -> int:
+        return self.recent_years or self._default_recent_years
+
+    @property
+    def _default_recent_years(self) -> int:
+        return _RECENT_YEARS_OF_A_RUN if self.source is Source.REPORT else _RECENT_YEARS
+
+    @property
+    def counts_the_dead(self) -> bool:
+        """Whether the catch leaves out the discards that survive."""
+        return self.catch_counts == "dead" if self.catch_counts else self.source is Source.REPORT
+
+    @property
+    def shares_are_of_effort(self) -> bool:
+        if self.shares_of is not None:
+            return self.shares_of == "effort"
+        has_shares = any(fleet.share is not None for fleet in self.fleets.values())
+        return self.source is Source.REPORT and not has_shares
+
+    @property
+    def gives_every_selectivity(self) -> bool:
+        """Whether no fleet is left with the selectivity of the data or the life history."""
+        return self.selectivity is not None or self._each_fleet_has_a_selectivity
+
+    @property
+    def _each_fleet_has_a_selectivity(self) -> bool:
+        if self.source is Source.REPORT or not self.fleets:  # a run has fleets that no key names
+            return False
+        return all(fleet.selectivity is not None for fleet in self.fleets.values())
+
+    @property
+    def _is_untuned(self) -> bool:
+        return not isinstance(self.fit, str) and bool(self.fit.given("terminal_f"))
+
+    @property
+    def kind_of_uncertainty(self) -> Uncertainty:
+        """How the replicates are drawn from a fit at age."""
+        if isinstance(self.fit, str) or self._is_untuned:
+            return "none"
+        return self.uncertainty or self.fit.uncertainties[0]
+
+    @property
+    def has_growth(self) -> bool:
+        """Whether the keys give every fish a length."""
+        by_group = bool(self.groups) and all(group.growth for group in self.groups.values())
+        return by_group or self.growth is not None or self.life_history is not None
+
+    def fbar(self, ages: Integers) -> slice:
+        """Find the ages of the reported F. The slice is empty if that is the largest F at age."""
+        return positions(self.fbar_ages, ages, "fbar_ages") if self.fbar_ages else slice(0, 0)
+
+    def refuse_unstated_certainty(self) -> None:
+        if self._is_untuned and self.uncertainty != "none":
+            raise BadKey(
+                "uncertainty",
+                "no index tunes a fit that is given terminal_f, so there is nothing to draw the futures "
+                'from. Write uncertainty = "none", and try a low and a high terminal_f as cases.',
+            )
+
+    def refuse_too_many_cells(self, ages: int) -> None:
+        morphs = max(len(self.groups), 1) * np.count_nonzero(self.settlement or [1])
+        cells = self.durations.size * morphs * ages
+        if cells * max(len(self.areas) ** 2, len(self.fleets), 1) > _MOST_CELLS:
+            raise BadKey("", "has too many ages, groups, seasons, areas and fleets. Join some.")
+
+    @model_validator(mode="before")
+    @classmethod
+    def _with_default_recruitment(cls, table: Any) -> Any:
+        """A report or a life history gives the recruitment keys that the table leaves out."""
+        if not isinstance(table, Mapping):
+            return table
+        report, recruitment = sources.report_named(table), plain(table.get("recruitment", {}))
+        if not isinstance(recruitment, dict):
+            return table
+        if report is not None:
+            for key in ("life_history", "ages"):
+                if table.get(key) is not None:
+                    raise BadKey(key, f"cannot apply: {_BY_THE_RUN}")
+            return {**table, "recruitment": sources.recruitment_beside_report(recruitment, report)}
+        if table.get("life_history") is not None:
+            return {**table, "recruitment": sources.completed_recruitment(recruitment, RECRUITMENT)}
+        return table
+
+    @model_validator(mode="after")
+    def _fits_together(self) -> Self:
+        self._names_a_report = self.data is not None and report_at(Path(self.data)) is not None
+        if self.source is Source.REPORT:
+            self._check_beside_a_report()
+        elif self.source is Source.FIT_AT_AGE:
+            self._check_beside_a_fit()
+        else:
+            self._check_stated()
+        self._check_seasons()
+        self._check_no_key_is_overruled()
+        self._medians = at_medians(self)
+        return self
+
+    def _refuse_recent_years(self, because: str) -> None:
+        if self.recent_year_count != self._default_recent_years:
+            self.refuse("recent_years", because=because)
+
+    def _check_beside_a_report(self) -> None:
+        structure = "seasons", "settlement", "recruitment_shift", "growth", "length_weight"
+        past = "history", "start_year", "initial_depletion", *READING_KEYS
+        self.refuse(*structure, *past, because=_BY_THE_RUN)
+        if of_a_fit := self.given(*_OF_A_FIT_AT_AGE):
+            raise BadKey(of_a_fit[0], "cannot apply to a report, which is the fit.")
+        if self.uncertainty != "none":
+            self.refuse("uncertainty", because="a report has one past. Give several runs.")
+        for name, group in self.groups.items():
+            if decided := group.given("area", "growth", "length_weight"):
+                raise BadKey(f"groups.{name}.{decided[0]}", "cannot apply: the run decides it.")
+
+    def _check_beside_a_fit(self) -> None:
+        self.refuse("history", "start_year", "initial_depletion", because="the data decide it.")
+        if self.draws is not None:
+            self.refuse("fit", "uncertainty", because="the draws take its place.")
+        refuse_unsuited(
+            self.uncertainty, () if isinstance(self.fit, str) else self.fit.uncertainties
+        )
+        if self.biology_years and self.selectivity_years:
+            self._refuse_recent_years("biology_years and selectivity_years replace it.")
+        if self.gives_every_selectivity:
+            self.refuse("shared_selectivity", because="the selectivity is given.")
+
+    def _check_stated(self) -> None:
+        if self.life_history is None:
+            if self.data is not None and not sources.holds_yearly_tables(self.data, self.columns):
+                self.refuse("ages", because="the data decide it.")
+            self.require("ages", because="Give it, a life_history, or data.")
+            if not self.groups:
+                self.require("natural_mortality", because="Give it, or data.")
+                if self.length_weight is None:
+                    self.require("weight", because="Give it, or data.")
+                self.require("maturity", because="Give it, or data.")
+        else:
+            self.refuse("growth", "length_weight", because="the life_history gives it.")
+        if self.data is None:
+            reason = "there are no data."
+            if self.uncertainty != "none":
+                self.refuse("uncertainty", because=reason)
+        else:
+            reason = (
+                "it is for data at age, and beside a life_history or ages only catches and indices "
+                "are read. To give lengths to a stock that is fitted at age, write its growth."
+            )
+            self.refuse("history", "start_year", "catchability", because="the data decide it.")
+            if self.depletion is not None:
+                self.refuse("uncertainty", because="with a depletion, no index is fitted.")
+            refuse_unsuited(self.uncertainty, ("bootstrap",))
+        self.refuse(*_OF_A_FIT_AT_AGE, *_OF_RECENT_YEARS, because=reason)
+        self._refuse_recent_years(reason)
+        if self.recruitment.fit:
+            raise BadKey("recruitment.fit", "cannot apply: there are no data to fit.")
+        first, last = self.age_range
+        if not 1 <= last - first < MOST_AGES:
+            raise BadKey("ages", f"there must be between 2 and {MOST_AGES} ages.")
+
+    def _check_seasons(self) -> None:
+        total = 1.0 if isinstance(self.seasons, int) else sum(self.seasons)
+        if min(abs(total - 1.0), abs(total / 12.0 - 1.0)) > _ROUNDING_OF_SEASONS:
+            raise BadKey("seasons", f"add up to {total:g}. They should make 1 year, or 12 months.")
+        if (self.seasons if isinstance(self.seasons, int) else len(self.seasons)) > _MOST_SEASONS:
+            raise BadKey("seasons", f"there can be at most {_MOST_SEASONS}.")
+
+    def _check_no_key_is_overruled(self) -> None:
+        if self.weight is not None:
+            self.refuse("length_weight", because="the weight at age is given.")
+        has_both_shares = len(self.given("f_before_spawning", "m_before_spawning")) == 2
+        if has_both_shares and not is_zero(self.spawning_time):
+            self.refuse("spawning_time", because="both of its shares are given separately.")
+        if self._each_fleet_has_a_selectivity:
+            self.refuse("selectivity", because="every one of the fleets has its own.")
+        if self.gives_every_selectivity and "selectivity" in self.resample:
+            raise BadKey("resample", "cannot apply to the selectivity, which is given.")

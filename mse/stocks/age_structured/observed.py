@@ -1,0 +1,144 @@
+"""What observation and management are told of an age-structured stock."""
+
+from collections.abc import Mapping
+from functools import cache
+
+import numpy as np
+
+from fishery_math.arrays import Array
+from fishery_math.equations.gear import CAUGHT, KEPT, NUMBERS
+from fishery_math.equations.life import Biology
+from mse.conditioning.history import Cohorts, ConditionedHistory
+from mse.core.errors import BadKey
+from mse.stocks.age_structured.future import Future
+from mse.stocks.age_structured.keys import AgeStructuredKeys, Source
+from mse.stocks.age_structured.parts import Fleet
+from mse.stocks.age_structured.structure import is_idle
+from mse.stocks.defaults import is_zero
+from operating_models.age_structured.equilibrium import unfished
+from operating_models.age_structured.year import AgeYear
+from operating_models.stock import Dimensions
+
+_ALL_KEPT = 1.0 - 1e-6  # in the six digits of a report
+
+
+def _has_discards(
+    keys: AgeStructuredKeys, future: Future, history: ConditionedHistory | None
+) -> bool:
+    if any(table.retention is not None for table in (keys, *keys.fleets.values())):
+        return True
+    if history is not None and history.recent is not None:
+        return history.recent.retention is not None
+    years = [year for year in history.past_years if isinstance(year, AgeYear)] if history else []
+    gears = future.first.fleets.gear, *(year.conditions.fleets.gear for year in years)
+    return any(
+        (gear.take(KEPT, NUMBERS) < _ALL_KEPT * gear.take(CAUGHT, NUMBERS)).any() for gear in gears
+    )
+
+
+def _refuse_keys_of_discards(keys: AgeStructuredKeys) -> None:
+    tables: dict[str, AgeStructuredKeys | Fleet] = {"": keys}
+    tables |= {f"fleets.{name}.": fleet for name, fleet in keys.fleets.items()}
+    idle = [
+        f"{path}discard_survival"
+        for path, table in tables.items()
+        if table.discard_survival is not None and not is_zero(table.discard_survival)
+    ]
+    idle += keys.given("landed_weight")
+    if keys.counts_the_dead != (keys.source is Source.REPORT):
+        idle.append("catch_counts")
+    if idle:
+        raise BadKey(idle[0], "cannot apply: nothing is discarded. Set retention too.")
+
+
+def _is_mixture(keys: AgeStructuredKeys, future: Future) -> bool:
+    """Say whether the mean fish of an age depends on how the stock has been fished."""
+    weighs_by_length = keys.life_history is not None or any(
+        table.length_weight is not None for table in (keys, *keys.groups.values())
+    )
+    counts_otherwise = keys.catch_unit == "numbers" or keys.counts_the_dead
+    is_reported = keys.source is Source.REPORT
+    return future.first.is_mixture or weighs_by_length or counts_otherwise or is_reported
+
+
+def dimensions_of(
+    keys: AgeStructuredKeys,
+    future: Future,
+    history: ConditionedHistory | None,
+    longest: float | None,
+) -> Dimensions:
+    structure, demography = future.structure, future.first.demography
+    if not (has_discards := _has_discards(keys, future, history)):
+        _refuse_keys_of_discards(keys)
+    spawns_late = demography.spawns_late or keys.source is Source.FIT_AT_AGE
+    idle = [
+        name for name, fleet in structure.fleets.items() if is_idle(keys.fleets.get(name), fleet)
+    ]
+    return Dimensions(
+        structure.ages,
+        tuple(name for name in structure.fleets if name),
+        spawning=(0.0, 1.0 if spawns_late else 0.0),
+        has_discards=has_discards,
+        areas=structure.areas,
+        seasons=structure.calendar.durations.size,
+        idle_fleets=tuple(idle),
+        longest=longest,
+        is_mixture=_is_mixture(keys, future),
+    )
+
+
+def _by_year(tables: list[Array]) -> Array:
+    """Join tables by (replicate or 1, age) into one by (replicate or 1, year, age)."""
+    if all(table is tables[0] for table in tables):
+        return np.broadcast_to(
+            tables[0][:, None], (len(tables[0]), len(tables), tables[0].shape[1])
+        )
+    return np.stack(np.broadcast_arrays(*tables), axis=1)
+
+
+def assumed_biology(
+    future: Future,
+    history: ConditionedHistory | None,
+    is_mixture: bool,
+    links: Mapping[str, Array],
+    measured_until: int,
+) -> Biology:
+    """Give the biology that an assessment is told, by (replicate or 1, year, age).
+
+    Weights are as measured, but M is without the environment's `links`. What is resampled is told
+    before the step `measured_until`, and from then on its mean. A mixture has the biology of the
+    unfished stock, until a year's own is measured along with the ages of its catch.
+    """
+    timeline = future.streams.timeline
+    fitted = None
+    if history is not None and isinstance(history.population, Cohorts):
+        fitted = history.population.at_age
+
+    @cache
+    def mean_biology(year: int) -> Biology:
+        return future.in_year(year).biology
+
+    def in_step(t: int) -> Biology:
+        if future.resampled is not None and timeline.history <= t < measured_until:
+            if not is_mixture:
+                return future.resampled(t).biology
+            if t == timeline.history:  # the data may have a survey of that year already
+                return unfished(future.resampled(t)).biology
+        return future.unfished.biology if is_mixture else mean_biology(future.year_of(t))
+
+    first = 0 if fitted is None else timeline.history
+    years = [in_step(t) for t in range(first, timeline.length)]
+    biology = Biology(*(_by_year(list(tables)) for tables in zip(*years)))
+    if "weight" in links and not is_mixture:
+        factor = links["weight"][first : timeline.length].T[..., None]
+        biology = biology._replace(
+            weight=biology.weight * factor, catch_weight=biology.catch_weight * factor
+        )
+    if fitted is None:
+        return biology
+
+    def joined(past: Array, later: Array) -> Array:
+        rows = max(len(past), len(later))
+        return np.hstack([np.broadcast_to(x, (rows, *x.shape[1:])) for x in (past, later)])
+
+    return Biology(*map(joined, fitted.biology, biology))

@@ -1,0 +1,80 @@
+"""Live a fitted past again, so that its lengths can be sampled and new indices can follow it.
+
+Each future's year starts from its own fitted numbers, and has its own fitted F at age in every
+season, area and group. So it gives the fitted catch at age, which the growth spreads over lengths.
+"""
+
+from collections.abc import Iterator
+from dataclasses import dataclass, replace
+
+import numpy as np
+
+from fishery_math.arrays import Array
+from fishery_math.equations.discards import Retention
+from fishery_math.equations.life import Biology
+from mse.conditioning.history import Cohorts, ConditionedHistory
+from mse.stocks.age_structured.conditions import conditions_in
+from mse.stocks.age_structured.keys import AgeStructuredKeys
+from mse.stocks.age_structured.parts import Fleet, Group
+from mse.stocks.age_structured.recent import structure_beside_fit
+from mse.stocks.age_structured.structure import with_fitted_values
+from operating_models.age_structured.conditions import Conditions
+from operating_models.age_structured.population import replayed
+from operating_models.age_structured.stock import AgeStructuredStock
+from operating_models.age_structured.year import AgeYear
+
+# The keys that hold only from the first projected year. The fit decides these for the past.
+_OF_THE_FUTURE = (
+    *("natural_mortality", "weight", "length_weight", "catch_weight", "maturity"),
+    *("selectivity", "retention", "landed_weight", "discard_survival"),
+)
+
+
+def _keys_of_the_past(keys: AgeStructuredKeys) -> AgeStructuredKeys:
+    """Keep the stock's structure and growth, and the gears of its surveys."""
+    groups = {
+        name: Group.model_construct(share=group.share, area=group.area, growth=group.growth)
+        for name, group in keys.groups.items()
+    }
+    fleets = dict.fromkeys(keys.fleets, Fleet())
+    for name, fleet in keys.fleets.items():
+        if fleet.is_idle:
+            has_none = fleet.selectivity is None
+            fleets[name] = fleet.model_copy(
+                update={"selectivity": keys.selectivity} if has_none else {}
+            )
+    changes = dict.fromkeys(_OF_THE_FUTURE) | {"groups": groups, "fleets": fleets}
+    return keys.model_copy(update=changes)
+
+
+@dataclass(frozen=True)
+class FittedYearsAtLength:
+    """The years of a stock's fitted past, in order. Nothing is worked out until they are wanted."""
+
+    keys: AgeStructuredKeys
+    history: ConditionedHistory
+    stock: AgeStructuredStock
+
+    def __iter__(self) -> Iterator[AgeYear]:
+        keys, data = _keys_of_the_past(self.keys), self.history.data
+        past = self.history.population_as(Cohorts).at_age
+        assert past is not None
+        stated = structure_beside_fit(keys, self.history)
+        everyone = np.arange(self.stock.replicates) % len(past.numbers)
+
+        def conditions_of(t: int, f: Array, retention: Retention | None) -> Conditions:
+            biology = Biology(*(table[:, t] for table in past.biology))
+            structure = with_fitted_values(stated, keys, biology, f, retention)
+            return conditions_in(keys, structure, int(data.years[t]))
+
+        # The lengths of an age's catch do not depend on its F, so one sizing serves every year.
+        sizing = conditions_of(-1, np.ones((1, data.ages.size)), None).fleets.sizing
+        spread = self.stock.baseline.fleets.spread
+        for t in range(data.years.size):
+            retention = None if data.fates is None else Retention(*(x[:, t] for x in data.fates))
+            demography, fleets = conditions_of(t, past.capture_f[:, t], retention)
+            numbers = past.numbers[everyone, t]
+            conditions = Conditions(demography, replace(fleets, sizing=sizing, spread=spread))
+            older = self.stock.distributed(numbers)
+            year = replayed(conditions, older, fleets.share, recruits=numbers[:, 0])
+            yield replace(year, catchability=self.stock.catchability.base)

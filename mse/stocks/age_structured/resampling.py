@@ -1,0 +1,107 @@
+"""Give each future, in each year, the biology or the selectivity of one year of the real past.
+
+The study's keys are laid over each of those years in turn. So whatever they give, for the stock or
+for one group or fleet, is the same in all of them, and only the rest varies.
+"""
+
+from collections.abc import Callable, Sequence
+from dataclasses import replace
+from functools import lru_cache
+from typing import Literal, NamedTuple
+
+import numpy as np
+
+from fishery_math.arrays import Array, Integers
+from fishery_math.equations.discards import Retention
+from mse.conditioning.recent import Resampled
+from mse.conditioning.structure import StockStructure
+from mse.stocks.age_structured.conditions import conditions_in
+from mse.stocks.age_structured.keys import AgeStructuredKeys
+from operating_models.age_structured.conditions import Conditions
+from operating_models.age_structured.gear import Gear
+
+_OF_DEMOGRAPHY = (
+    "natural_mortality",
+    "weight",
+    "maturity",
+    "spawning_weight",
+    "f_before_spawning",
+    "m_before_spawning",
+)
+_RESAMPLED = {
+    "biology": (*_OF_DEMOGRAPHY, "catch_weight", "landed_size"),
+    "selectivity": ("selectivity", "retention", "survival", "survival_in_weight"),
+}
+
+
+class PastYears(NamedTuple):
+    """The real years from which one part of the future is drawn."""
+
+    part: Literal["biology", "selectivity"]
+    structures: Sequence[StockStructure]  # one for each of those years
+    picks: Integers  # (step, replicate) positions among them
+
+
+def _arrays(conditions: Conditions) -> dict[str, Array]:
+    """Name all that can be resampled."""
+    gear, ones = conditions.fleets.gear, np.ones((1, 1, 1, conditions.fleets.gear.weight.shape[-1]))
+    retention = gear.retention or Retention(ones, ones, 0.0 * ones)
+    arrays = {name: getattr(conditions.demography, name) for name in _OF_DEMOGRAPHY}
+    arrays |= {"selectivity": gear.selectivity, "catch_weight": gear.weight, **retention._asdict()}
+    if gear.survival_in_weight is not None:
+        arrays["survival_in_weight"] = gear.survival_in_weight
+    return {name: array for name, array in arrays.items() if array is not None}
+
+
+def _with_arrays(conditions: Conditions, arrays: dict[str, Array]) -> Conditions:
+    demography, fleets = conditions
+    if changes := {name: arrays[name] for name in _OF_DEMOGRAPHY if name in arrays}:
+        demography = replace(demography, **changes)
+    if arrays.keys() - changes.keys():
+        every, retention = _arrays(conditions) | arrays, fleets.gear.retention
+        if arrays.keys() & set(Retention._fields):
+            retention = Retention(*(every[name] for name in Retention._fields))
+        selectivity, weight = every["selectivity"], every["catch_weight"]
+        gear = Gear(selectivity, weight, retention, every.get("survival_in_weight"))
+        fleets = replace(fleets, gear=gear)
+    return Conditions(demography, fleets)
+
+
+def _varying(keys: AgeStructuredKeys, past: PastYears, year: int) -> dict[str, Resampled]:
+    """Tabulate the arrays that differ between the past years, under the keys of a calendar year."""
+    by_year = [_arrays(conditions_in(keys, structure, year)) for structure in past.structures]
+    tables = {
+        name: np.stack(np.broadcast_arrays(*(arrays[name] for arrays in by_year)))
+        for name in _RESAMPLED[past.part]
+        if all(name in arrays for arrays in by_year)
+    }
+    return {
+        name: Resampled(table, past.picks)
+        for name, table in tables.items()
+        if (table != table[0]).any()
+    }
+
+
+def resampled_conditions(
+    keys: AgeStructuredKeys,
+    mean_in: Callable[[int], Conditions],
+    year_of: Callable[[int], int],
+    pasts: Sequence[PastYears],
+) -> Callable[[int], Conditions] | None:
+    """Give the conditions of each step as it is lived, or None if nothing is resampled.
+
+    `mean_in` gives the mean conditions of the calendar year that `year_of` gives for a step.
+    """
+    if not pasts:
+        return None
+
+    @lru_cache(maxsize=2)
+    def tables_in(year: int) -> dict[str, Resampled]:
+        return {name: table for past in pasts for name, table in _varying(keys, past, year).items()}
+
+    @lru_cache(maxsize=2)  # a year is opened as the one before it is fished
+    def in_step(t: int) -> Conditions:
+        picked = {name: table.in_year(t) for name, table in tables_in(year_of(t)).items()}
+        return _with_arrays(mean_in(year_of(t)), picked)
+
+    return in_step

@@ -1,1 +1,0 @@
-"""A stock with sexes, seasons or areas: stated in a scenario, or from a Stock Synthesis run."""
