@@ -10,8 +10,6 @@ import numpy as np
 
 from fishery_math.arrays import Array
 from mse.conditioning.history import ConditionedHistory, HistorySettings
-from mse.conditioning.old_at_age import AgeFitOptions as AgeFitOptions
-from mse.conditioning.old_at_age import read_history as read_history
 from mse.conditioning.past_at_age import history_at_age, implied_catch
 from mse.conditioning.real_data import with_fitted_catches
 from mse.core.data import Data

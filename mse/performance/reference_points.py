@@ -13,15 +13,12 @@ import pandas as pd
 import scipy  # loads `optimize`, which is slow, only when it is used
 
 from fishery_math.arrays import Array
-from fishery_math.equations import equilibrium, recruitment
-from fishery_math.equations.life import Fishery
+from fishery_math.equations import recruitment
 from mse.estimators.stock_recruit import FEWEST_PAIRS, FITTED_CURVES, fit_curve, pairs
-from operating_models.age_structured import AgeStructuredStock
+from operating_models.age_structured.stock import AgeStructuredStock
 from operating_models.delay_difference import DelayDifferenceStock
 from operating_models.stock import Stock
-from operating_models.structured import StructuredStock
 
-Aged = AgeStructuredStock | StructuredStock
 Curves = Callable[[Array], dict[str, Array]]  # from F to yield, ssb and any per-recruit values
 
 
@@ -32,9 +29,9 @@ class Findings(NamedTuple):
 
 
 def _curves(stock: Stock, has_discards: bool, f: Array) -> dict[str, Array]:
-    catch, ssb = stock.steady(f)
+    catch, ssb = stock.equilibrium(f)
     curves = {"yield": catch, "ssb": ssb}
-    if isinstance(stock, Aged):
+    if isinstance(stock, AgeStructuredStock):
         catch, ssb = stock.per_recruit(f)
         curves |= {
             "yield_per_recruit": catch,
@@ -42,7 +39,7 @@ def _curves(stock: Stock, has_discards: bool, f: Array) -> dict[str, Array]:
             "replacement_slope": 1.0 / ssb,
         }
         if has_discards:
-            curves["landings"] = stock.steady(f, "landings")[0]
+            curves["landings"] = stock.equilibrium(f, "landings")[0]
     return curves
 
 
@@ -81,19 +78,11 @@ class _Solver(NamedTuple):
 
 def _by_first_capture(stock: AgeStructuredStock, grid: Array) -> pd.DataFrame:
     """Per-recruit values under knife-edge selection, where F is that of every age that is caught."""
-    biology, fishery = stock.baseline(stock.reference_year)
-    size, tables = biology.weight.shape[1], []
-    for first in range(size):
-        edge = Fishery(
-            (np.arange(size) >= first)[None, None].astype(float),
-            np.ones((1, 1)),
-            0,
-            0,
-            fishery.max_f,
-        )
-        steady = equilibrium.per_recruit(grid, biology, edge)
-        values = {"f": grid, "yield_per_recruit": steady.catch, "ssb_per_recruit": steady.ssb}
-        tables.append(pd.DataFrame({"age_at_first_capture": stock.first_age + first, **values}))
+    tables = []
+    for age in stock.ages.tolist():
+        catch, ssb = stock.knife_edge_per_recruit(age, grid)
+        values = {"f": grid, "yield_per_recruit": catch, "ssb_per_recruit": ssb}
+        tables.append(pd.DataFrame({"age_at_first_capture": age, **values}))
     return pd.concat(tables, ignore_index=True)
 
 
@@ -119,7 +108,7 @@ def _stock_recruit(ssb: Array, recruits: Array) -> dict[str, pd.DataFrame]:
     return {"stock_recruit": pd.DataFrame(rows), "recruitment": points}
 
 
-def _at_age(stock: Aged, solver: _Solver, past: dict[str, Array], found: Findings) -> None:
+def _at_age(stock: AgeStructuredStock, solver: _Solver, past: dict[str, Array], found: Findings) -> None:
     values, unfished = found.values, float(stock.unfished_ssb_per_recruit[0])
     if "landings" in found.curves:
         landed = stock.landings_reference._asdict()
@@ -133,7 +122,7 @@ def _at_age(stock: Aged, solver: _Solver, past: dict[str, Array], found: Finding
         values[f"b_{percent}%r"] = _ssb_for_recruitment(
             stock.curve, values["unfished"], percent / 100
         )
-    if isinstance(stock, AgeStructuredStock):
+    if stock.is_plain:
         found.tables["first_capture"] = _by_first_capture(
             stock, found.curves["f"].to_numpy().copy()
         )
@@ -160,7 +149,7 @@ def find(stock: Stock, past: dict[str, Array], has_discards: bool = False) -> Fi
     top = min(math.ceil(10 * np.nanmax([1.0, 1.1 * values["f_crash"]])) / 10, solver.max_f)
     grid = np.arange(round(100 * top) + 1) / 100
     found = Findings(values, pd.DataFrame({"f": grid, **solver.curves(grid)}), {})
-    if isinstance(stock, Aged):
+    if isinstance(stock, AgeStructuredStock):
         _at_age(stock, solver, past, found)
     else:
         values["f_0.1"] = solver.slope_is("yield", 0.1)

@@ -104,7 +104,6 @@ class OperatingModel(ReadingKeys):
 
     targets: ClassVar[tuple[str, ...]]  # what the environment can act on
     extras: ClassVar[tuple[str, ...]] = ()  # what else is kept of each year
-    is_structured: ClassVar[bool] = False
 
     history: PastFishing | None = Field(
         None, description="Simulated fishing before the first year."
@@ -159,7 +158,7 @@ class OperatingModel(ReadingKeys):
         """The table of a stock that is so many times as large, once its parameters are drawn."""
         raise NotImplementedError
 
-    def ssb_per_catch(self, state: State) -> Array | None:
+    def ssb_per_catch(self, stock: Stock, state: State, t: int) -> Array | None:
         """By replicate, the SSB of the mature fish that make one unit of catch in this state.
 
         It is None where both are weights.
@@ -220,7 +219,8 @@ class OperatingModel(ReadingKeys):
 
     def _as_stated(self, start: Start) -> StatedStock:
         has_discards = start.setup.dimensions.has_discards
-        return StatedStock(start.stock, start.state, self.ssb_per_catch(start.state), has_discards)
+        ssb_per_catch = self.ssb_per_catch(start.stock, start.state, 0)
+        return StatedStock(start.stock, start.state, ssb_per_catch, has_discards)
 
     def stock_of_size(self, factor: Array | None, streams: Streams) -> StatedStock:
         """The stock at the start of its history, resized by any `factor`, with no regard to data."""

@@ -8,9 +8,9 @@ import mse
 from mse.core.options import validate
 from mse.core.streams import Streams
 from mse.results.conditioning import conditioning_warnings
-from mse.stocks.structured.model import StructuredModel
+from mse.stocks.age_structured.model import AgeStructuredModel
 from tests.limited import LIFE, LIVING, SIZED
-from tests.stocks.structured.test_stated import DIVIDED
+from tests.stocks.age_structured.test_stated import DIVIDED
 from tests.support import AGED, DELAYED, HISTORY, POOL, noisy, scenario, simulate
 
 DOUBTED = {"distribution": "uniform", "low": 0.1, "high": 0.6}
@@ -124,7 +124,7 @@ def test_a_fitted_stock_whose_recruits_vary_has_the_truth_among_its_futures(tmp_
         index = catch / f * np.random.default_rng(number).lognormal(0.0, 0.1, 25)
         table = pd.DataFrame({"year": range(1996, 2021), "catch": catch, "index": index})
         table.to_csv(tmp_path / "stock.csv", index=False)
-        model = validate(StructuredModel, stock | {"data": str(tmp_path / "stock.csv")})
+        model = validate(AgeStructuredModel, stock | {"data": str(tmp_path / "stock.csv")})
         conditioning = model.condition()
         start = model.build(conditioning, Streams(1, range(30), model.timeline(conditioning, 1)))
         low, high = np.quantile(start.record["ssb"][-1], [0.025, 0.975])

@@ -1,7 +1,7 @@
 import pytest
 
 import mse
-from tests.stocks.structured.test_stated import DIVIDED
+from tests.stocks.age_structured.test_stated import DIVIDED
 from tests.support import AGED, HISTORY, scenario
 
 SLOPE = {"type": "index_slope"}

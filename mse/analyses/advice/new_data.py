@@ -24,7 +24,7 @@ from mse.readers.tables.finding import Source, source_of
 from mse.readers.tables.rows import normal_name
 from mse.readers.yearly.sources import has_series, is_yearly
 from mse.readers.yearly.updates import read_updates
-from mse.stocks.structured.past import read_data
+from mse.stocks.age_structured.report import read_data
 
 
 class NewData(NamedTuple):

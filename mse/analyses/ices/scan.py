@@ -1,20 +1,20 @@
 """Fish a stock at each of several target Fs until it has forgotten its start, on the same futures."""
 
 import math
+from bisect import bisect_left
 from collections.abc import Iterator
 from typing import NamedTuple
 
 import numpy as np
 import pandas as pd
+from operating_models.age_structured.stock import AgeStructuredStock
 
 from fishery_math.arrays import Array
-from fishery_math.equations.equilibrium import per_recruit
 from mse.core.streams import Streams
 from mse.loop import Cycle, Turn
 from mse.management.manager import Decision, Oracle
 from mse.performance.ices import POOLED_YEARS, Ices
-from operating_models.age_structured import AgeStructuredStock
-from operating_models.stock import Harvest, State
+from operating_models.stock import Harvest
 
 PERCENTILES = (2.5, 5.0, 25.0, 50.0, 75.0, 95.0, 97.5)
 QUANTITIES = ("recruits", "ssb", "catch", "landings")
@@ -26,14 +26,14 @@ def _percentiles(values: Array) -> Array:
     return np.interp(places, np.arange(values.size), np.sort(values))
 
 
-class Errors(NamedTuple):
-    """Multipliers by (step, replicate)."""
+class AdviceErrors(NamedTuple):
+    """Multipliers by (step, replicate), on the F that is advised and on the SSB that the rule sees."""
 
     f: Array
     ssb: Array
 
     @classmethod
-    def of(cls, options: Ices, streams: Streams) -> "Errors":
+    def of(cls, options: Ices, streams: Streams) -> "AdviceErrors":
         f_sigma = options.f_cv / math.sqrt(1.0 - options.phi**2)
         return cls(
             streams.series("ices.f", np.array([f_sigma]), np.array([options.phi])),
@@ -41,26 +41,21 @@ class Errors(NamedTuple):
         )
 
 
-class Experiment(NamedTuple):
+class LongTerm(NamedTuple):
+    """A stock that is fished at a target F for many years, of which the last are pooled."""
+
     stock: AgeStructuredStock
     years: int
     recruits: float  # each future starts in equilibrium with these
     b_lim: float
-    errors: Errors | None = None
-    trigger: float = 0.0
-
-    def _start(self, f: float) -> State:
-        stock = self.stock
-        steady = per_recruit(np.array([f]), *stock.baseline(0))
-        numbers, ssb, fleet_f = (
-            np.repeat(part, stock.replicates, axis=0)
-            for part in (self.recruits * steady.numbers, self.recruits * steady.ssb, steady.fleet_f)
-        )
-        return stock.opened(numbers, (ssb,) * stock.recruitment_lag, fleet_f, 0)
+    errors: AdviceErrors | None = None
+    trigger: float = 0.0  # the SSB below which the target F falls, if any
 
     def _turns(self, f: float) -> Iterator[Turn]:
         f_errors = self.errors.f if self.errors else None
-        cycle = Cycle(self.stock, [self._start(f)], implementation_error=f_errors)
+        cycle = Cycle(
+            self.stock, [self.stock.at_constant_f(f, self.recruits)], implementation_error=f_errors
+        )
         target = np.full(self.stock.replicates, f)
 
         def decide(t: int, _: Oracle) -> Decision:
@@ -72,12 +67,14 @@ class Experiment(NamedTuple):
         return cycle.until(self.years, decide)
 
     def _pooled(self, fs: Array, names: tuple[str, ...]) -> Array:
-        """By (F, name, year and replicate)."""
-        found = np.empty((fs.size, len(names), POOLED_YEARS, self.stock.replicates))
+        """The named quantities, by (F, name, pooled year and replicate)."""
+        pooled = np.empty((fs.size, len(names), POOLED_YEARS, self.stock.replicates))
         for turns in zip(*map(self._turns, fs)):
             if (year := turns[0].t - self.years + POOLED_YEARS) >= 0:
-                found[:, :, year] = [[getattr(turn.year, name) for name in names] for turn in turns]
-        return found.reshape(fs.size, len(names), -1)
+                pooled[:, :, year] = [
+                    [getattr(turn.year, name) for name in names] for turn in turns
+                ]
+        return pooled.reshape(fs.size, len(names), -1)
 
     def ssb_at(self, f: float) -> Array:
         return self._pooled(np.array([f]), ("ssb",))[0, 0]
@@ -87,13 +84,13 @@ class Experiment(NamedTuple):
 
     def table(self, grid: Array) -> pd.DataFrame:
         """By F, the risk and the percentiles of each quantity."""
-        rows, names = [], QUANTITIES if self.stock.fates else QUANTITIES[:-1]
+        rows, names = [], QUANTITIES if self.stock.has_discards else QUANTITIES[:-1]
         for fs in np.array_split(grid, math.ceil(grid.size / _TOGETHER)):
             for f, pooled in zip(fs, self._pooled(fs, names)):
-                found = dict(zip(names, map(_percentiles, pooled)))
-                found.setdefault("landings", found["catch"])
+                percentiles = dict(zip(names, map(_percentiles, pooled)))
+                percentiles.setdefault("landings", percentiles["catch"])
                 row = {"f": f, "risk": (pooled[names.index("ssb")] < self.b_lim).mean()}
-                for name, values in found.items():
+                for name, values in percentiles.items():
                     row |= {f"{name}_p{p:g}": value for p, value in zip(PERCENTILES, values)}
                 rows.append(row)
         return pd.DataFrame(rows)
@@ -104,12 +101,13 @@ class Experiment(NamedTuple):
         All meet the same futures, so risk grows with F, and halving the grid finds the place. If even
         the lowest F is too risky, it may not, and every value is tried.
         """
-        risks, low, high = dict[int, float](), -1, grid.size
-        while high - low > 1:
-            middle = (low + high) // 2
-            risks[middle] = self.risk_at(grid[middle])
-            low, high = (middle, high) if risks[middle] < level else (low, middle)
-        if low < 0:
+        risks = dict[int, float]()
+
+        def is_safe(place: int) -> bool:
+            risks[place] = self.risk_at(grid[place])
+            return risks[place] < level
+
+        if bisect_left(range(grid.size)[::-1], True, key=is_safe) == grid.size:
             return self.table(grid)[["f", "risk"]]
         tried = sorted(risks)
         return pd.DataFrame({"f": grid[tried], "risk": [risks[place] for place in tried]})

@@ -8,9 +8,10 @@ import numpy as np
 import pandas as pd
 
 from fishery_math.arrays import Array
-from mse.analyses.ices.scan import Errors, Experiment
-from mse.analyses.ices.stock import Setting
+from mse.analyses.ices.scan import AdviceErrors, LongTerm
+from mse.analyses.ices.stock import EqSimSetup
 from mse.analyses.ices.tables import advice_table, assumptions, curve_tables
+from mse.core.diagnostics import Diagnostic, warning
 from mse.core.errors import BadKey
 from mse.core.places import all_of
 from mse.estimators.base import Assessment
@@ -22,10 +23,14 @@ _FINE = 200  # values of F to which the median yield is interpolated
 _PRETTY_GOOD = 0.95  # of the greatest yield, at the ends of the range
 _COARSE = 1 / 3  # of FMSY, as a step of the scan
 _MOST_REFINEMENTS = 2  # each cuts the step near FMSY to a quarter
-_USUAL_MARGIN, _Z95 = 1.4, 1.645  # from Blim to Bpa
+_DEFAULT_MARGIN = 1.4  # Bpa over Blim, if the error of the assessment is not given
+_PLAUSIBLE_B_LIM = 0.1, 2.0  # times the lowest SSB of the past, and times the highest
+_Z95 = 1.645  # the 95th percentile of a standard normal, as ICES rounds it
 
 
-class Peak(NamedTuple):
+class YieldPeak(NamedTuple):
+    """The F of the greatest yield, the range of F that gives 95% of that yield, and the yield."""
+
     f: float
     lower: float
     upper: float
@@ -40,11 +45,11 @@ def _yield_curve(scan: pd.DataFrame, part: str) -> tuple[Array, Array]:
     return fine, np.interp(fine, f, scan[f"{part}_p50"])
 
 
-def peak_of(scan: pd.DataFrame, part: str) -> Peak:
-    """Of the median catch or landings."""
+def peak_of(scan: pd.DataFrame, part: str) -> YieldPeak:
+    """The peak of the median "catch" or "landings" in a scan."""
     fine, medians = _yield_curve(scan, part)
     good = fine[medians >= _PRETTY_GOOD * medians.max()]
-    return Peak(*map(float, (fine[medians.argmax()], good[0], good[-1], medians.max())))
+    return YieldPeak(*map(float, (fine[medians.argmax()], good[0], good[-1], medians.max())))
 
 
 def f_at_risk(scan: pd.DataFrame, level: float) -> float:
@@ -57,11 +62,11 @@ def f_at_risk(scan: pd.DataFrame, level: float) -> float:
     return float(np.interp(level, risk[ends], f[ends]))
 
 
-def _within_scan(peak: Peak, grid: Array) -> Peak:
+def _within_scan(peak: YieldPeak, grid: Array) -> YieldPeak:
     """The same, with NaN for what lies at an end of the scan, and so may lie beyond it."""
     ends = grid[[0, -1]]
     if peak.f in ends:
-        return Peak(*[math.nan] * 4)
+        return YieldPeak(*[math.nan] * 4)
     lower, upper = (math.nan if f in ends else f for f in (peak.lower, peak.upper))
     return peak._replace(lower=lower, upper=upper)
 
@@ -85,16 +90,16 @@ def _advised(scan: pd.DataFrame, f_p05: float) -> dict[str, float]:
     return {"f_msy": f_msy, "f_msy_lower": lower, "f_msy_upper": upper}
 
 
-def _scanned(experiment: Experiment, options: FScan) -> pd.DataFrame:
+def _scanned(long_term: LongTerm, options: FScan) -> pd.DataFrame:
     """Unless their number is given, values of F are added until the step is fine beside FMSY."""
-    scan = experiment.table(options.grid)
+    scan = long_term.table(options.grid)
     for _ in range(0 if options.given("values") else _MOST_REFINEMENTS):
         if not _is_coarse(scan):
             break
         grid, peak = scan["f"].to_numpy(), peak_of(scan, "landings")
         near = grid[: np.searchsorted(grid, peak.upper) + 2]
         between = np.linspace(near[:-1], near[1:], 5)[1:-1].ravel()
-        scan = pd.concat([scan, experiment.table(between)]).sort_values("f", ignore_index=True)
+        scan = pd.concat([scan, long_term.table(between)]).sort_values("f", ignore_index=True)
     return scan
 
 
@@ -102,70 +107,80 @@ def _is_coarse(scan: pd.DataFrame) -> bool:
     return bool(scan["f"][1] - scan["f"][0] > _COARSE * peak_of(scan, "landings").f)
 
 
-def _b_pa(setting: Setting) -> float:
-    options = setting.options
-    margin = _USUAL_MARGIN if options.b_sigma is None else math.exp(_Z95 * options.b_sigma)
-    b_pa = options.b_pa or margin * setting.b_lim
-    if b_pa < setting.b_lim:
-        raise BadKey("ices.b_pa", f"should not be below Blim, which is {setting.b_lim:,.6g}.")
+def _b_pa(setup: EqSimSetup) -> float:
+    options = setup.options
+    margin = _DEFAULT_MARGIN if options.b_sigma is None else math.exp(_Z95 * options.b_sigma)
+    b_pa = options.b_pa or margin * setup.b_lim
+    if b_pa < setup.b_lim:
+        raise BadKey("ices.b_pa", f"should not be below Blim, which is {setup.b_lim:,.6g}.")
     return b_pa
 
 
-def _yield_doubts(scan: pd.DataFrame) -> Iterator[str]:
+def _diagnose_yield(scan: pd.DataFrame) -> Iterator[Diagnostic]:
     (bottom, second, *_, top), landings = scan["f"], peak_of(scan, "landings")
+    at_the_end = f"F = {top:g}, where the scan ends. Raise ices.f_scan.to."
     if top in (peak_of(scan, "catch").f, landings.f):
-        yield f"The yield is still rising at F = {top:g}, where the scan ends. Raise ices.f_scan.to."
+        yield warning("yield_still_rising", f"The yield is still rising at {at_the_end}")
     elif landings.upper == top:
-        yield f"The range of FMSY goes past F = {top:g}, where the scan ends. Raise ices.f_scan.to."
+        yield warning("range_above_scan", f"The range of FMSY goes past {at_the_end}")
     if landings.lower == bottom:
-        yield f"The range of FMSY starts below the scan's F = {bottom:g}. Lower ices.f_scan.from."
+        text = f"The range of FMSY starts below the scan's F = {bottom:g}. Lower ices.f_scan.from."
+        yield warning("range_below_scan", text)
     elif _is_coarse(scan):
-        yield (
+        yield warning(
+            "coarse_scan",
             f"The scan's step of {second - bottom:.3g} is coarse beside FMSY, which is known only to "
-            "within a step. Leave out ices.f_scan.values to have the scan refined."
+            "within a step. Leave out ices.f_scan.values to have the scan refined.",
         )
 
 
-def _risk_doubts(points: dict[str, float], grid: Array, never_safe: bool) -> Iterator[str]:
+def _diagnose_risk(points: dict[str, float], grid: Array, never_safe: bool) -> Iterator[Diagnostic]:
     if never_safe:
         cure = "Start ices.f_scan from 0." if grid[0] else "Check Blim."
-        yield f"The risk is over 5% at every F of the scan, so neither Fp.05 nor FMSY is given. {cure}"
+        text = "The risk is over 5% at every F of the scan, so neither Fp.05 nor FMSY is given."
+        yield warning("never_safe", f"{text} {cure}")
     elif math.isnan(points["f_p05"]):
-        yield (
+        yield warning(
+            "f_p05_above_scan",
             f"The risk is under 5% at F = {grid[-1]:g}, where the scan ends. So Fp.05 is not found, "
-            "and caps nothing. Raise ices.f_scan.to."
+            "and caps nothing. Raise ices.f_scan.to.",
         )
     if 0.0 < points["msy_b_trigger"] < points["b_lim"]:
-        yield "MSY Btrigger is below Blim. Check ices.b_trigger."
+        yield warning("trigger_below_b_lim", "MSY Btrigger is below Blim. Check ices.b_trigger.")
     if math.isnan(points["f_lim"]):
-        yield "Flim is not found: the risk does not pass 50% within the scan. Widen ices.f_scan."
+        text = "Flim is not found: the risk does not pass 50% within the scan. Widen ices.f_scan."
+        yield warning("f_lim_outside_scan", text)
     elif points["f_p05"] > points["f_lim"]:
-        yield "Fp.05 is above Flim, which has its own stock-recruit curve and no advice rule."
+        text = "Fp.05 is above Flim, which has its own stock-recruit curve and no advice rule."
+        yield warning("f_p05_above_f_lim", text)
 
 
-def _setting_doubts(setting: Setting) -> Iterator[str]:
-    yield from setting.warnings
-    if unused := setting.unused:
-        yield f"These points follow EqSim, and so make no use of the stock's {all_of(unused)}."
-    if setting.model.fbar_ages is None:
-        yield "F is the largest at any age. For ICES's Fbar, set operating_model.fbar_ages."
-    low, high = setting.past.ssb.min(), setting.past.ssb.max()
-    if not 0.1 * low < setting.b_lim < 2.0 * high:
-        yield f"Blim is far from the stock's SSB, of {low:,.6g} to {high:,.6g}. Check its units."
+def _diagnose_setup(setup: EqSimSetup) -> Iterator[Diagnostic]:
+    yield from setup.history.diagnostics
+    if unused := setup.unused_keys:
+        text = f"These points follow EqSim, and so make no use of the stock's {all_of(unused)}."
+        yield warning("not_in_eqsim", text)
+    if setup.model.fbar_ages is None:
+        text = "F is the largest at any age. For ICES's Fbar, set operating_model.fbar_ages."
+        yield warning("no_fbar", text)
+    low, high = setup.past_ssb.min(), setup.past_ssb.max()
+    if not _PLAUSIBLE_B_LIM[0] * low < setup.b_lim < _PLAUSIBLE_B_LIM[1] * high:
+        text = f"Blim is far from the stock's SSB, of {low:,.6g} to {high:,.6g}. Check its units."
+        yield warning("b_lim_far_from_ssb", text)
 
 
 def ices_points(case: Case, read: str) -> Assessment:
+    """The reference points of a case's stock. `read` says what was found in its data."""
     if (options := case.scenario.ices) is None:
         raise BadKey("ices", "missing. Add an [ices] table, with at least b_lim.")
-    setting = Setting.of(case, options)
-    b_lim, b_pa = setting.b_lim, _b_pa(setting)
-    averaged, cornered = setting.recruitment(), setting.recruitment(for_f_lim=True)
-    fit = setting.fitted(averaged)
-    exact = Experiment(
-        setting.stock(averaged, fit), options.years, float(setting.past.recruits.mean()), b_lim
-    )
-    with_error = exact._replace(errors=Errors.of(options, setting.streams))
-    at_b_lim = exact._replace(stock=setting.stock(cornered, setting.fitted(cornered)))
+    setup = EqSimSetup.of(case, options)
+    b_lim, b_pa = setup.b_lim, _b_pa(setup)
+    averaged, cornered = setup.recruitment(), setup.recruitment(for_f_lim=True)
+    fit = setup.fitted(averaged)
+    recruits = float(setup.history.record["recruits"].mean())
+    exact = LongTerm(setup.stock(averaged, fit), options.years, recruits, b_lim)
+    with_error = exact._replace(errors=AdviceErrors.of(options, setup.streams))
+    at_b_lim = exact._replace(stock=setup.stock(cornered, setup.fitted(cornered)))
     scan = _scanned(with_error, options.f_scan)
     grid = scan["f"].to_numpy()
     limit_risks = at_b_lim.risks_around(0.5, grid)
@@ -194,11 +209,11 @@ def ices_points(case: Case, read: str) -> Assessment:
         points[f"f_p{percent:02}_no_trigger"] = f_at_risk(scan, percent / 100)
     tables = {
         "ices": advice_table(points, options),
-        **curve_tables(setting, averaged, fit),
+        **curve_tables(setup, averaged, fit),
         "risk_with_trigger": rule_risks,
         "risk_for_f_lim": limit_risks,
     }
-    warnings = [*_yield_doubts(scan), *_risk_doubts(points, grid, never_safe)]
-    warnings += _setting_doubts(setting)
-    read = "\n".join([read, *assumptions(setting, averaged)])
-    return Assessment(METHOD, points, scan, pd.DataFrame(), warnings, tables, read)
+    diagnostics = [*_diagnose_yield(scan), *_diagnose_risk(points, grid, never_safe)]
+    diagnostics += _diagnose_setup(setup)
+    read = "\n".join([read, *assumptions(setup, averaged)])
+    return Assessment(METHOD, points, scan, pd.DataFrame(), diagnostics, tables, read)

@@ -6,12 +6,12 @@ import numpy as np
 import pandas as pd
 
 from fishery_math.equations.recruitment import CURVES, MIXED, recruits_batch
-from mse.analyses.ices.stock import Setting
+from mse.analyses.ices.stock import EqSimSetup
+from mse.conditioning.recruitment import FittedRecruitment
 from mse.core.places import ages_named, all_of, spans
 from mse.performance.ices import Ices
 from mse.performance.wording import number
 from mse.stocks.recruitment import Recruitment
-from mse.stocks.recruitment_fit import FittedRecruitment
 
 _POINTS = 60  # of SSB, at which the curves are drawn
 _DRAWS = 10  # of recruits from each replicate's curve, for the band around them
@@ -38,11 +38,11 @@ def _biomass_bases(points: dict[str, float], options: Ices) -> dict[str, str]:
 
 
 def advice_table(points: dict[str, float], options: Ices) -> pd.DataFrame:
-    """In the layout of ICES's advice sheets."""
+    """The points and their technical basis, in the layout of ICES's advice sheets."""
 
-    def capped(name: str, uncapped: str, conditioning: str) -> str:
+    def capped(name: str, uncapped: str, basis: str) -> str:
         if points[name] != points["f_p05"]:
-            return conditioning
+            return basis
         return f"Capped by Fp.05. Uncapped, it is {_shown(uncapped, points[uncapped])}"
 
     most, ends = "Most median landings at a constant F", "95% of those landings"
@@ -71,22 +71,22 @@ def advice_table(points: dict[str, float], options: Ices) -> pd.DataFrame:
 
 
 def curve_tables(
-    setting: Setting, recruitment: Recruitment, fit: FittedRecruitment
+    setup: EqSimSetup, recruitment: Recruitment, fit: FittedRecruitment
 ) -> dict[str, pd.DataFrame]:
     """Each curve's fit to all the pairs and its share of the futures; those pairs; and the curves."""
-    classes, curve = setting.past.year_classes(), fit.curve
+    classes, curve = setup.year_classes, fit.curve
     kinds = curve.parameters[:, -1] if curve.kind == MIXED else np.array([curve.kind])
-    ssb = np.linspace(0.0, 1.05 * max(classes.ssb.max(), setting.b_lim), _POINTS)
+    ssb = np.linspace(0.0, 1.05 * max(classes.ssb.max(), setup.b_lim), _POINTS)
     rows, lines = [], {"ssb": ssb}
     for name in recruitment.curves:
         alone = {"type": name, "other_curves": [], "bootstrap": False}
-        own = setting.fitted(recruitment.model_copy(update=alone))
-        a, b = own.curve.parameters[0, :2]
+        to_all = setup.fitted(recruitment.model_copy(update=alone))
+        a, b = to_all.curve.parameters[0, :2]
         share = (kinds == CURVES.index(name)).mean()
-        rows.append({"curve": name, "a": a, "b": b, "sigma": own.sigma[0], "share": share})
-        lines[name] = recruits_batch(own.curve, ssb)
-    errors = np.exp(fit.sigma * setting.streams.normal("ices.band", range(_DRAWS))[..., 0])
-    drawn = [recruits_batch(curve, np.full(fit.sigma.size, own)) * errors for own in ssb]
+        rows.append({"curve": name, "a": a, "b": b, "sigma": to_all.sigma[0], "share": share})
+        lines[name] = recruits_batch(to_all.curve, ssb)
+    errors = np.exp(fit.sigma * setup.streams.normal("ices.band", range(_DRAWS))[..., 0])
+    drawn = [recruits_batch(curve, np.full(fit.sigma.size, level)) * errors for level in ssb]
     for percent in (5, 50, 95):
         lines[f"p{percent}"] = np.percentile(drawn, percent, axis=(1, 2))
     pairs = {
@@ -99,8 +99,8 @@ def curve_tables(
     return {name: pd.DataFrame(table) for name, table in tables.items()}
 
 
-def _of_f(setting: Setting) -> str:
-    options, ages = setting.options, setting.model.fbar_ages
+def _f_in_words(setup: EqSimSetup) -> str:
+    options, ages = setup.options, setup.model.fbar_ages
     meaning = (
         f"the mean over {ages_named(range(ages[0], ages[1] + 1))}" if ages else "the largest at age"
     )
@@ -112,21 +112,21 @@ def _of_f(setting: Setting) -> str:
     )
 
 
-def _of_years(setting: Setting, part: str) -> str:
-    first, last = getattr(setting.model, f"{part}_years")
-    how = "resampled from" if part in setting.model.resample else "the mean of"
+def _years_in_words(setup: EqSimSetup, part: str) -> str:
+    first, last = getattr(setup.model, f"{part}_years")
+    how = "resampled from" if part in setup.model.resample else "the mean of"
     return f"{part.capitalize()} is {how} {first} to {last}."
 
 
-def assumptions(setting: Setting, recruitment: Recruitment) -> list[str]:
-    """In sentences, defaults included."""
-    classes = setting.past.year_classes()
+def assumptions(setup: EqSimSetup, recruitment: Recruitment) -> list[str]:
+    """What the simulations assumed, defaults included, in sentences."""
+    classes = setup.year_classes
     years = spans(classes.years[recruitment.fitted_years(classes)[1]])
     parts = (
-        ["biology"] if setting.model.given("selectivity", "fleets") else ["biology", "selectivity"]
+        ["biology"] if setup.model.given("selectivity", "fleets") else ["biology", "selectivity"]
     )
     return [
-        _of_f(setting),
-        " ".join(_of_years(setting, part) for part in parts),
+        _f_in_words(setup),
+        " ".join(_years_in_words(setup, part) for part in parts),
         f"Each future bootstraps the recruits of {years}, and fits {all_of(recruitment.curves)}.",
     ]

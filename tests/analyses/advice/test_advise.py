@@ -11,7 +11,7 @@ from mse.estimators.registry import AnyEstimator
 from scripts.invented_run import Invented
 from scripts.write_report import Writer, observations
 from tests.limited import LIVING, MONITORED
-from tests.stocks.structured.test_stated import DIVIDED
+from tests.stocks.age_structured.test_stated import DIVIDED
 from tests.support import AGED, GADOID, HISTORY, POOL, PRODUCTION, SURVEY, noisy, scenario
 from tests.synthesis import RUNS, saved, study
 

@@ -1,3 +1,0 @@
-"""Moved."""
-
-from mse.conditioning.recruitment import *  # noqa: F403
