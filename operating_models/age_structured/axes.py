@@ -14,8 +14,7 @@ from fishery_math.arrays import Array
 
 def filled(values: Array, *shape: int) -> Array:
     """The values with this `shape` after the replicate, laid out as kernels need them."""
-    is_ready = values.flags.c_contiguous and values.flags.writeable and values.dtype == np.float64
-    if is_ready and values.shape[1:] == shape:
+    if values.shape[1:] == shape and values.flags.carray and values.dtype == np.float64:
         return values
     result = np.empty((len(values), *shape))
     result[...] = values

@@ -68,6 +68,21 @@ class Demography:
         """What any fish adds to the SSB, by (replicate, cell)."""
         return self.maturity * self.mature_weight
 
+    @cached_property
+    def fecundity_by_area(self) -> Array:
+        """The same by (replicate, 1, area, cell)."""
+        return filled(self.fecundity[:, None, None], 1, self.areas, self.cells)
+
+    @cached_property
+    def delays(self) -> list[int]:
+        """By morph, the years from spawning to settling."""
+        return [int(delay) for delay in self.calendar.delay]
+
+    @cached_property
+    def entry_cells(self) -> list[int]:
+        """By morph, the cell in which it settles."""
+        return [morph * self.ages + int(age) for morph, age in enumerate(self.calendar.entry)]
+
     @property
     def spawns_by_age(self) -> bool:
         """Whether the mortality before spawning is given by age, and not by the calendar."""

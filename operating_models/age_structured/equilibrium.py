@@ -8,24 +8,23 @@ import numpy as np
 from fishery_math.arrays import Array
 from fishery_math.equations.discards import Yield
 from fishery_math.equations.equilibrium import SCAN_POINTS, SCAN_RATIO, at_replacement
-from fishery_math.equations.fleets import TARGET_F
 from fishery_math.equations.recruitment import Curve, equilibrium_ssb_batch
 from fishery_math.equations.reference import ReferencePoints
 from fishery_math.numerics import peak
 from fishery_math.numerics.arithmetic import ratio
 from fishery_math.numerics.roots import find_root
 from operating_models.age_structured.conditions import Conditions
-from operating_models.age_structured.projection import project_per_recruit
+from operating_models.age_structured.projection import per_recruit_curves, project_per_recruit
 from operating_models.age_structured.result import Aim
 from operating_models.age_structured.year import AgeYear
 from operating_models.msy import points_at_the_peak, with_a_scale
 
-_NO_GUESS, _ONE = np.empty((0, 0)), np.ones(1)
+_ONE = np.ones(1)
 
 
 def per_recruit(conditions: Conditions, f: Array, part: Yield = "catch") -> AgeYear:
     """The equilibrium of one recruit a year at each reported `f`, one to a replicate."""
-    aim = Aim(TARGET_F, np.array(f, dtype=float), _NO_GUESS, part)
+    aim = Aim.in_equilibrium(f, part)
     return AgeYear(conditions, project_per_recruit(conditions, aim), _ONE, part)
 
 
@@ -71,8 +70,7 @@ class Equilibria:
 
     def per_recruit(self, f: Array, part: Yield = "catch") -> tuple[Array, Array]:
         """The yield and SSB per recruit at each reported F."""
-        year = per_recruit(self.conditions, f, part)
-        return year.catch if part == "catch" else year.landings, year.ssb
+        return per_recruit_curves(self.conditions, part)(f)
 
     def yield_and_ssb(self, f: Array, part: Yield = "catch") -> tuple[Array, Array]:
         """The equilibrium yield and SSB at each reported F."""
@@ -99,13 +97,15 @@ class Equilibria:
         if max_f != fleets.max_f:
             conditions = self.conditions._replace(fleets=replace(fleets, max_f=max_f))
             capped = replace(self, conditions=conditions)
+        curves = per_recruit_curves(capped.conditions, part)
+
+        def yield_at(f: Array) -> Array:
+            return at_replacement(self.curve, *curves(f))[0]
+
         highest = capped._highest_f(self.unfished_ssb.size)
-        f_msy = peak.of_each(
-            lambda f: capped.yield_and_ssb(f, part)[0], highest, SCAN_RATIO, SCAN_POINTS
-        )
-        msy, b_msy = capped.yield_and_ssb(f_msy, part)
-        points = ReferencePoints(self.unfished_ssb, b_msy, f_msy, msy)
-        return points, capped.yield_and_ssb(highest, part)[0]
+        f_msy = peak.of_each(yield_at, highest, SCAN_RATIO, SCAN_POINTS)
+        msy, b_msy = at_replacement(self.curve, *curves(f_msy))
+        return ReferencePoints(self.unfished_ssb, b_msy, f_msy, msy), yield_at(highest)
 
     def _points(self, part: Yield) -> ReferencePoints:
         points = points_at_the_peak(

@@ -2,7 +2,6 @@
 
 from collections.abc import Callable
 from dataclasses import dataclass, field, replace
-from typing import Self
 
 import numpy as np
 
@@ -17,6 +16,8 @@ from operating_models.age_structured.result import Aim
 from operating_models.age_structured.state import AgeState
 from operating_models.age_structured.year import AgeYear
 from operating_models.stock import Catchability, Forcing, Harvest
+
+_ANY_BIOMASS = np.ones(1)  # for a catchability that does not depend on it
 
 
 @dataclass(frozen=True)
@@ -68,7 +69,7 @@ class FleetDynamics:
     ) -> AgeFishing:
         """Find each fleet's F. The search ends with the year at that F, which is handed on."""
         fleets, cohorts = self.in_year(t), state.cohorts
-        biomass = np.ones(1) if self.catchability.power is None else state.biomass
+        biomass = _ANY_BIOMASS if self.catchability.power is None else state.biomass
         catchability = self.catchability.at(biomass, self.forcing, t)
         target = np.empty(len(cohorts.numbers))
         target[:] = harvest.as_f(catchability).amount
@@ -82,5 +83,6 @@ class FleetDynamics:
     def effort_for(self, f: Array, biomass: Array, t: int) -> Array:
         return f / self.catchability.at(biomass, self.forcing, t)
 
-    def deterministic(self, t: int) -> Self:
-        return replace(self, fleets=self.expected_fleets, forcing=self.forcing.deterministic(t))
+    def deterministic(self, t: int) -> "FleetDynamics":
+        expected, forcing = self.expected_fleets, self.forcing.deterministic(t)
+        return FleetDynamics(expected, expected, self.catchability, forcing, self.measures)

@@ -3,12 +3,13 @@
 import numpy as np
 
 from fishery_math.arrays import Array
+from fishery_math.equations.discards import Yield
 from fishery_math.equations.fleets import FLEET_F
 from fishery_math.equations.recruitment import constant
 from fishery_math.equations.seasons import Calendar
 from operating_models.age_structured.conditions import Conditions
 from operating_models.age_structured.kernels.allocation import StartOfYear, project_year
-from operating_models.age_structured.result import Aim, YearResult
+from operating_models.age_structured.result import Aim, PerRecruitCurves, YearResult
 
 NO_CURVE = constant(np.ones(1))  # for a year whose recruits are all known
 
@@ -50,6 +51,17 @@ def per_recruit(conditions: Conditions, aim: Aim) -> YearResult:
         np.ones(1),
     )
     return _project(conditions, demography.calendar, start, aim, True)
+
+
+def per_recruit_curves(conditions: Conditions, part: Yield) -> PerRecruitCurves:
+    """The yield and SSB of that equilibrium."""
+
+    def curves(f: Array) -> tuple[Array, Array]:
+        year = per_recruit(conditions, Aim.in_equilibrium(f, part))
+        assert year.counted is not None  # equilibria have no minimum size
+        return year.counted, year.ssb
+
+    return curves
 
 
 def until_spawning(

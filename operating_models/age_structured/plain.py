@@ -10,6 +10,7 @@ import numpy as np
 
 from fishery_math.arrays import Array
 from fishery_math.equations import cohorts, equilibrium
+from fishery_math.equations.discards import Yield
 from fishery_math.equations.fleets import FLEET_F
 from fishery_math.equations.life import Biology, Fishery
 from fishery_math.equations.recruitment import recruits_batch
@@ -20,7 +21,7 @@ from operating_models.age_structured.kernels.allocation import (
     NEWBORN_TOLERANCE,
     StartOfYear,
 )
-from operating_models.age_structured.result import Aim, YearResult
+from operating_models.age_structured.result import Aim, PerRecruitCurves, YearResult
 
 
 class _Spawned(NamedTuple):
@@ -165,3 +166,15 @@ def per_recruit(conditions: Conditions, aim: Aim) -> YearResult:
         year.fleet_f, year.f, year.catch * settled, year.ssb * settled, survivors
     )
     return _result(conditions, aim, numbers, np.ones(len(numbers)), fished, True)
+
+
+def per_recruit_curves(conditions: Conditions, part: Yield) -> PerRecruitCurves:
+    """The yield and SSB of that equilibrium."""
+    biology, fishery = _inputs(conditions, Aim.in_equilibrium(np.zeros(1), part))
+    settled = conditions.demography.settlement[:, 0, 0, 0]
+
+    def curves(f: Array) -> tuple[Array, Array]:
+        year = equilibrium.per_recruit(np.array(f, dtype=float), biology, fishery)
+        return year.catch * settled, year.ssb * settled
+
+    return curves

@@ -10,7 +10,7 @@ Its M, weight and maturity may depend on its state. To make M rise with the numb
 
 from collections.abc import Callable
 from dataclasses import dataclass, field, replace
-from typing import NamedTuple, Self
+from typing import NamedTuple
 
 import numpy as np
 
@@ -55,9 +55,8 @@ class AgeFishing(NamedTuple):
 def _settled(demography: Demography, numbers: Array, recruits: Array) -> Array:
     """A copy of `numbers` with those of the `recruits` that settle as the year opens."""
     numbers = np.array(numbers, dtype=float, order="C")
-    for morph, entry in enumerate(demography.calendar.entry.tolist()):
-        settling = recruits[:, morph, None] * demography.settlement[:, 0, :, morph]
-        numbers[:, :, morph * demography.ages + entry] += settling
+    for morph, cell in enumerate(demography.entry_cells):
+        numbers[:, :, cell] += recruits[:, morph, None] * demography.settlement[:, 0, :, morph]
     return numbers
 
 
@@ -142,15 +141,17 @@ class AgePopulation:
         demography = self._in_state(self._forced(t), cohorts.numbers, t)
         factor = demography.weight_factor
         weighed = fleets if factor is None else fleets.with_weight_times(factor)
-        self._latest[:] = [_Latest(t, cohorts, fleets, Conditions(demography, weighed))]
-        return Conditions(demography, weighed)
+        conditions = Conditions(demography, weighed)
+        self._latest[:] = [_Latest(t, cohorts, fleets, conditions)]
+        return conditions
 
     def start_of_year(self, cohorts: Cohorts, t: int) -> StartOfYear:
         """The fish as a kernel takes them."""
-        delay, deviation = self.demography(t).calendar.delay, _ONE
-        is_unborn = np.zeros(delay.size, dtype=bool) if cohorts.is_recruited else delay == 0
-        if is_unborn.any():
-            deviation = self.forcing.on("recruitment", _ONE, t)
+        delays = self.demography(t).delays
+        if cohorts.is_recruited or 0 not in delays:
+            is_unborn, deviation = np.zeros(len(delays), dtype=bool), _ONE
+        else:
+            is_unborn, deviation = np.equal(delays, 0), self.forcing.on("recruitment", _ONE, t)
         return StartOfYear(cohorts.numbers, cohorts.recruits, is_unborn, self.curve, deviation)
 
     def year(self, cohorts: Cohorts, t: int, fishing: AgeFishing) -> AgeYear:
@@ -174,7 +175,7 @@ class AgePopulation:
 
         The recruits come from the past SSB, unless they are given by replicate.
         """
-        delays = self.demography(t).calendar.delay.tolist()
+        delays = self.demography(t).delays
         if (errors := self.forcing.noise.get("survival")) is not None:
             survivors = survivors * np.tile(errors[t], len(delays))[:, None]
         if recruits is not None:
@@ -212,9 +213,9 @@ class AgePopulation:
         is_recruited: bool,
     ) -> Cohorts:
         demography = self.demography(t)
-        waiting = past_ssb[len(past_ssb) - max(demography.calendar.delay.tolist()) :]
+        waiting = past_ssb[len(past_ssb) - max(demography.delays) :]
         return Cohorts(_settled(demography, numbers, recruits), recruits, waiting, is_recruited)
 
-    def deterministic(self, t: int) -> Self:
-        forcing = self.forcing.deterministic(t)
-        return replace(self, demography=self.expected_demography, forcing=forcing)
+    def deterministic(self, t: int) -> "AgePopulation":
+        expected, forcing = self.expected_demography, self.forcing.deterministic(t)
+        return AgePopulation(expected, expected, self.curve, forcing, self.rates)

@@ -1,12 +1,13 @@
 """Work out a year with the faster of the two kernels that can. Only the stock's shape decides which."""
 
 from fishery_math.arrays import Array
+from fishery_math.equations.discards import Yield
 from fishery_math.equations.fleets import TARGET_F
 from operating_models.age_structured import general, plain
 from operating_models.age_structured.conditions import Conditions
 from operating_models.age_structured.kernels.allocation import StartOfYear
 from operating_models.age_structured.kernels.sums import total_at_start
-from operating_models.age_structured.result import Aim, YearResult
+from operating_models.age_structured.result import Aim, PerRecruitCurves, YearResult
 
 
 def project(conditions: Conditions, start: StartOfYear, aim: Aim) -> YearResult:
@@ -21,9 +22,19 @@ def project_per_recruit(conditions: Conditions, aim: Aim) -> YearResult:
     return (plain.per_recruit if is_plain else general.per_recruit)(conditions, aim)
 
 
+def per_recruit_curves(conditions: Conditions, part: Yield) -> PerRecruitCurves:
+    """The yield and SSB of `project_per_recruit` alone, for a search that tries many values of F."""
+    kernel = plain.per_recruit_curves if conditions.is_plain else general.per_recruit_curves
+    return kernel(conditions, part)
+
+
 def stock_sizes(conditions: Conditions, start: StartOfYear, fleet_f: Array) -> tuple[Array, Array]:
     """The exploitable biomass as the year opens, and its SSB if the fleets fish at `fleet_f`."""
-    kernel = plain.until_spawning if conditions.is_plain else general.until_spawning
-    numbers, ssb = kernel(conditions, start, fleet_f)
-    fleets = conditions.fleets
+    demography, fleets = conditions
+    if demography.spawns_late or any(start.is_unsettled):
+        kernel = plain.until_spawning if conditions.is_plain else general.until_spawning
+        numbers, ssb = kernel(conditions, start, fleet_f)
+    else:
+        numbers = start.numbers[:, None]
+        ssb = total_at_start(numbers, demography.fecundity_by_area)
     return total_at_start(numbers, fleets.exploitable(fleets.measure)), ssb

@@ -5,11 +5,18 @@ from dataclasses import dataclass
 from functools import cached_property
 from typing import NamedTuple
 
+import numpy as np
+
 from fishery_math.arrays import Array
 from fishery_math.equations.discards import Yield
 from fishery_math.equations.fleets import FLEET_F, TARGET_F
 from operating_models.age_structured.fleets import Fleets
 from operating_models.age_structured.kernels.allocation import FleetRates
+
+
+# From the reported F of each replicate, to its yield and SSB per recruit.
+PerRecruitCurves = Callable[[Array], tuple[Array, Array]]
+_NO_GUESS = np.empty((0, 0))
 
 
 class Aim(NamedTuple):
@@ -25,6 +32,11 @@ class Aim(NamedTuple):
     def at(cls, fleet_f: Array) -> "Aim":
         """Fish at this F by (replicate, fleet)."""
         return cls(FLEET_F, fleet_f[:, 0].copy(), fleet_f)
+
+    @classmethod
+    def in_equilibrium(cls, f: Array, part: Yield) -> "Aim":
+        """Fish at this reported F, with no last year to start from."""
+        return cls(TARGET_F, np.array(f, dtype=float), _NO_GUESS, part)
 
     def is_nominal(self, fleets: Fleets) -> bool:
         """Whether the target is the F that the fleets would exert without their minimum size."""
@@ -44,7 +56,7 @@ class Aim(NamedTuple):
         return nominal._replace(dead_selectivity=rates.dead_selectivity, counted=counted)
 
 
-@dataclass(frozen=True)
+@dataclass
 class YearResult:
     """A year as a kernel has worked it out. Each array has the replicate as its first axis."""
 

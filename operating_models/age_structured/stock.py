@@ -106,7 +106,7 @@ class AgeStructuredStock:
 
     def deterministic(self, t: int) -> Self:
         population, fleets = self.population.deterministic(t), self.fleets.deterministic(t)
-        return replace(self, population=population, fleets=fleets)
+        return type(self)(population, fleets, self.equilibria, self.first_age)
 
     def with_forcing(self, forcing: Forcing) -> Self:
         population = replace(self.population, forcing=forcing)

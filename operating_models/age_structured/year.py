@@ -158,7 +158,7 @@ class AgeYear:
         fleet_f = self.fleet_f if with_bycatch else self.fleet_f * ~self._fleets.is_bycatch
         return cohorts.reported_f(cohorts.f_at_age(fleet_f, f_at_age), self._fleets.fbar)
 
-    @cached_property
+    @property
     def f(self) -> Array:
         return self._reported(self._fleets.f_at_age) if self.result.f is None else self.result.f
 
@@ -214,8 +214,10 @@ class AgeYear:
 
     def part(self, fate: int) -> Array:
         """The fish that are caught, that die or that are kept, in the measure of the catch."""
-        fate, counted = self._simplest(fate), self._simplest(self._fleets.fate_of(self.counted))
-        is_counted = fate == counted and self._is_whole and self._measure == self._fleets.measure
+        counted = self._fleets.fate_of(self.counted)
+        is_counted = fate == counted or self._simplest(fate) == self._simplest(counted)
+        if self.stratum is not _WHOLE:
+            is_counted &= self._is_whole and self._measure == self._fleets.measure
         if is_counted and self.result.counted is not None:
             return self.result.counted
         return self._taken(fate, self._measure).sum(axis=1)
