@@ -13,7 +13,6 @@ from fishery_math.equations.fleets import FLEET_F, TARGET_F
 from operating_models.age_structured.fleets import Fleets
 from operating_models.age_structured.kernels.allocation import FleetRates
 
-
 # From the reported F of each replicate, to its yield and SSB per recruit.
 PerRecruitCurves = Callable[[Array], tuple[Array, Array]]
 _NO_GUESS = np.empty((0, 0))
