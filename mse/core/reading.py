@@ -28,7 +28,8 @@ class ReadingKeys(Options):
         {}, description='The headers of the data, as in { year = "Anno", catch = "Catture" }.'
     )
     accept: dict[str, Annotated[int | list[int], Either()]] = Field(
-        {}, description="Years whose values look like slips but are right, as in { catch = 2005 }."
+        {},
+        description="Years whose values look like mistakes but are right, as in { catch = 2005 }.",
     )
 
     @property

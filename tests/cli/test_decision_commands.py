@@ -19,8 +19,10 @@ def small(tmp_path):
 
 def test_tune_prints_only_json_and_takes_a_pair_for_each_key(command, small):
     one = ["tune", small, "--procedure", "a", "--vary", "rule.f", "--between", 0, 0.5]
-    found = json.loads(command(*one, "--target", "final_depletion=0.5", "--json", "--out", "t").out)
-    assert 0.15 < found["value"] < 0.25 and found["fresh"]["final_depletion"]["low"] > 0
+    printed = json.loads(
+        command(*one, "--target", "final_depletion=0.5", "--json", "--out", "t").out
+    )
+    assert 0.15 < printed["value"] < 0.25 and printed["fresh"]["final_depletion"]["low"] > 0
     two = [*one, "--vary", "rule.trigger.depletion", "--between", 0.1, 0.9]
     assert "frontier" in command(*two, "--target", "risk2=0.1").out
     assert command(*two[:-1], "--target", "risk2=0.1").code == 2

@@ -129,8 +129,8 @@ def test_what_could_be_read_two_ways_is_refused(saved, text, message):
 
 
 def test_labels_halfway_between_round_lengths_are_midpoints():
-    found = mse.assess(MIDPOINTS / "lengths.csv", "lbspr", **LARGE)
-    assert found["f_over_m"] == pytest.approx(0.752, abs=5e-4) and "as the middles" in found.read
+    fit = mse.assess(MIDPOINTS / "lengths.csv", "lbspr", **LARGE)
+    assert fit["f_over_m"] == pytest.approx(0.752, abs=5e-4) and "as the middles" in fit.read
 
 
 @pytest.mark.parametrize(

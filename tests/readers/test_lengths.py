@@ -55,9 +55,10 @@ def test_every_form_gives_the_same_samples(form):
 
 @pytest.mark.parametrize("form", FORMS)
 def test_a_cohort_analysis_takes_their_mean_or_that_of_some_years(form):
-    found = read_lengths(saved(FORMS[form]))
+    lengths = read_lengths(saved(FORMS[form]))
     assert (
-        found.catch.tolist() == [3, 8, 2, 2.5] and "mean of 2014 and 2016" in found.ledger.statement
+        lengths.catch.tolist() == [3, 8, 2, 2.5]
+        and "mean of 2014 and 2016" in lengths.ledger.statement
     )
     keys = {"l_inf": 40.0, "k": 0.3, "natural_mortality": 0.2, "years": [2016, 2016]}
     assert mse.assess("lengths.csv", "length_cohort", **keys).series["catch"].tolist() == COUNTS[1]
@@ -103,8 +104,10 @@ def test_advice_finds_the_lengths_among_other_tables(form):
     files = [saved(FORMS[form], "all/lengths.csv"), saved(SERIES, "all/series.csv")]
     procedure = {**RFB, "rule": {**RFB["rule"], "lc": 10.0}}
     for data in (files, files[::-1], "all"):
-        found = advice(data, procedure)
-        assert found.advice == expected and found.year == 2017 and "holds lengths" not in found.read
+        answer = advice(data, procedure)
+        assert (
+            answer.advice == expected and answer.year == 2017 and "holds lengths" not in answer.read
+        )
     assert "lengths.csv (it holds lengths)" in read_series("all").ledger.statement
 
 
@@ -184,8 +187,8 @@ def test_a_sample_that_may_mislead_gets_a_warning_in_a_fit_and_in_advice(text, w
     fit = mse.assess(saved(text), "mean_length", l_inf=40.0, k=0.2)
     rule = {**RFB["rule"], "lc": 10.0, "i_trigger": 1.0}
     advised = advice([saved(SERIES, "series.csv"), "lengths.csv"], {**RFB, "rule": rule})
-    for found in (fit.warnings, advised.warnings):
-        assert [warning in own for own in found] == [True] * bool(warning)
+    for actual in (fit.warnings, advised.warnings):
+        assert [warning in each for each in actual] == [True] * bool(warning)
 
 
 @pytest.mark.parametrize(

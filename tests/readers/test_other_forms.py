@@ -27,8 +27,8 @@ EXACT = {"time": "discrete", "index_timing": "start", "retrospective": 0}
 
 def assert_whole(data):
     np.testing.assert_allclose(data.catch_at_age[0], STOCK["cn"])
-    for found, name in zip(data.biology, ("nm", "sw", "cw", "mo", "pf", "pm"), strict=True):
-        np.testing.assert_allclose(found[0], STOCK[name])
+    for actual, name in zip(data.biology, ("nm", "sw", "cw", "mo", "pf", "pm"), strict=True):
+        np.testing.assert_allclose(actual[0], STOCK[name])
     np.testing.assert_allclose(next(iter(data.indices.values())).values[0], STOCK["survey"])
 
 
@@ -64,8 +64,8 @@ def test_years_are_never_taken_for_ages():
 def test_beside_a_catch_the_landings_are_not_used(tmp_path, header, landings):
     text = (FAULTS / "catches-beside-landings/plural.csv").read_text()
     (tmp_path / "a.csv").write_text(text.replace("Catches", header).replace("Landings", landings))
-    found = mse.assess(tmp_path / "a.csv", "production", **EXACT)
-    assert found["msy"] == pytest.approx(100, rel=1e-4) and "Not used: " in found.read
+    fit = mse.assess(tmp_path / "a.csv", "production", **EXACT)
+    assert fit["msy"] == pytest.approx(100, rel=1e-4) and "Not used: " in fit.read
 
 
 @pytest.mark.parametrize(
@@ -307,5 +307,5 @@ def test_flrs_indices_may_come_in_a_second_table():
 
 def test_empty_length_classes_at_the_ends_are_left_out_and_a_gap_is_said():
     table = pd.DataFrame({"length": ["0-9", "10-19", "20-29", "40-49", "50-59"]})
-    found = read_lengths(table.assign(catch=[0, 5, 4, 3, None]))
-    assert found.lower.tolist() == [10, 20, 40] and "as from 20 to 40" in found.ledger.statement
+    lengths = read_lengths(table.assign(catch=[0, 5, 4, 3, None]))
+    assert lengths.lower.tolist() == [10, 20, 40] and "as from 20 to 40" in lengths.ledger.statement

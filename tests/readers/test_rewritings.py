@@ -61,15 +61,15 @@ def clean(method, seed):
 
 
 def figures(fit, scale=1.0):
-    found = {name: fit[name] for name in RATES if name in fit.estimates}
-    return found | {name: fit[name] / scale for name in WEIGHTS if name in fit.estimates}
+    actual = {name: fit[name] for name in RATES if name in fit.estimates}
+    return actual | {name: fit[name] / scale for name in WEIGHTS if name in fit.estimates}
 
 
 def assert_same(source, method, seed, scale=1.0):
-    found, expected = fitted(source, method), clean(method, seed)
-    assert found.converged and expected.converged
+    fit, expected = fitted(source, method), clean(method, seed)
+    assert fit.converged and expected.converged
     assert np.isfinite(list(figures(expected).values())).any()
-    assert figures(found, scale) == pytest.approx(figures(expected), rel=1e-4, nan_ok=True)
+    assert figures(fit, scale) == pytest.approx(figures(expected), rel=1e-4, nan_ok=True)
 
 
 @st.composite
@@ -159,12 +159,12 @@ def assert_announced(source, reference, method, year):
     """The blank is refused with its year, or changes the statement, or changes nothing."""
     assert reference.converged and np.isfinite(list(figures(reference).values())).any()
     try:
-        found = fitted(source, method)
+        fit = fitted(source, method)
     except mse.InputError as error:
         assert str(year) in str(error)
         return
-    same = figures(found) == pytest.approx(figures(reference), rel=1e-9, nan_ok=True)
-    assert same or found.read != reference.read
+    same = figures(fit) == pytest.approx(figures(reference), rel=1e-9, nan_ok=True)
+    assert same or fit.read != reference.read
 
 
 def with_discards():

@@ -10,7 +10,7 @@ from mse.core.errors import BadKey
 from mse.core.places import listed
 from mse.core.requests import AgeRequest
 from mse.readers.at_age.catch import Catch
-from mse.readers.at_age.extent import Extent
+from mse.readers.at_age.extent import StockExtent
 from mse.readers.at_age.sources import StockTables
 from mse.readers.diagnose import diagnose_biology, median_by_age
 from mse.readers.grid import Grid, combined
@@ -23,7 +23,7 @@ _RECENT = 4  # years
 _FOR_THE_CATCH = "with no weights in the catch given, these stand for them too."
 
 
-def _refuse_other_ages(grid: Grid, extent: Extent, has_options: bool) -> None:
+def _refuse_other_ages(grid: Grid, extent: StockExtent, has_options: bool) -> None:
     """A table may have more ages than the catch, but not one for the whole of the catch's plus group."""
     beyond = grid.look(extent.years, range(extent.top, max(grid.ages.stop, extent.top + 1)))
     differs = ((beyond[:, 1:] > 0.0) & (beyond[:, 1:] != beyond[:, :1])).any()
@@ -47,7 +47,7 @@ def _with_early_year(grid: Grid) -> Grid:
     return grid.changed(grid.last_year & ~grid.has_year & known.any(axis=0), mean, why)
 
 
-def _on_extent(grid: Grid, extent: Extent) -> Grid:
+def _on_extent(grid: Grid, extent: StockExtent) -> Grid:
     """A row that stops short within the plus group ends with the value for all of its older fish."""
     grid = extent.of(grid)
     if extent.ends_early:

@@ -8,7 +8,7 @@ from fishery_math.arrays import Flags
 from mse.core.errors import InputError
 from mse.core.places import ages_named, listed, spans
 from mse.core.requests import AgeRequest
-from mse.readers.at_age.extent import Extent, find_extent
+from mse.readers.at_age.extent import StockExtent, find_extent
 from mse.readers.at_age.plus_groups import diagnose_plus_groups
 from mse.readers.at_age.sources import StockTables
 from mse.readers.diagnose import diagnose_closures, diagnose_scale, diagnose_vanishing_part
@@ -34,7 +34,7 @@ class Catch(NamedTuple):
 
     numbers: Grid
     parts: list[Part]  # on the same years and ages, if they add up to it
-    extent: Extent
+    extent: StockExtent
     is_summed: bool  # whether it was given only in parts
 
 
@@ -50,7 +50,7 @@ def _parts(tables: StockTables, needed: bool) -> list[Part]:
     return [Part(grid, roles[role]) for role, grid in grids.items() if grid]
 
 
-def _on_extent(grid: Grid, extent: Extent) -> Grid:
+def _on_extent(grid: Grid, extent: StockExtent) -> Grid:
     """A year whose row stops short within the plus group had a younger plus group of its own."""
     grid = extent.of(grid)
     none_older = np.cumsum(grid.known[:, ::-1], axis=1)[:, ::-1] == 0
@@ -59,7 +59,7 @@ def _on_extent(grid: Grid, extent: Extent) -> Grid:
     return grid.changed(none_older & extent.pooled & reaches_it, 0.0, why)
 
 
-def _as_part(part: Part, extent: Extent) -> Part:
+def _as_part(part: Part, extent: StockExtent) -> Part:
     """Count 0 at the ages that a part never has: discards often lack old fish, and landings young."""
     grid = _on_extent(part.numbers, extent)
     known = np.asarray(grid.known.any(axis=0))
@@ -71,7 +71,7 @@ def _as_part(part: Part, extent: Extent) -> Part:
     return part._replace(numbers=grid.changed(outside & grid.has_year, 0.0, why, warn=code))
 
 
-def _cure(request: AgeRequest, missing: Flags, extent: Extent, otherwise: str) -> str:
+def _cure(request: AgeRequest, missing: Flags, extent: StockExtent, otherwise: str) -> str:
     """A sentence: any options that would get round the `missing` cells, and what to do `otherwise`."""
     years, ages = np.array(extent.years), np.array(extent.ages)
     cures, last, first_age = [], years[missing.any(axis=1)][-1], ages[missing.any(axis=0)][0]
@@ -84,7 +84,7 @@ def _cure(request: AgeRequest, missing: Flags, extent: Extent, otherwise: str) -
     return otherwise[0].upper() + otherwise[1:]
 
 
-def _refuse_missing(grid: Grid, extent: Extent, request: AgeRequest) -> None:
+def _refuse_missing(grid: Grid, extent: StockExtent, request: AgeRequest) -> None:
     if (missing := ~grid.known).any():
         problem = (
             "has no value for {cells}, and a cohort cannot be followed through a missing catch."
@@ -94,7 +94,7 @@ def _refuse_missing(grid: Grid, extent: Extent, request: AgeRequest) -> None:
 
 
 def _refuse_lacking_years(
-    parts: list[Part], needed: Flags, extent: Extent, request: AgeRequest
+    parts: list[Part], needed: Flags, extent: StockExtent, request: AgeRequest
 ) -> None:
     """Refuse a part that is missing for a whole year.
 

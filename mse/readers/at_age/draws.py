@@ -9,7 +9,7 @@ from mse.core.errors import InputError
 from mse.core.ledger import Ledger
 from mse.core.places import ages_named, spans
 from mse.readers.tables.finding import read_table
-from mse.readers.tables.table import Table
+from mse.readers.tables.table import DataTable
 
 _COLUMNS = (
     ("replicate", "iter", "iteration", "draw"),
@@ -27,7 +27,7 @@ class Draws(NamedTuple):
     f: Array
 
 
-def _whole_numbers(table: Table, column: str) -> Integers:
+def _whole_numbers(table: DataTable, column: str) -> Integers:
     values = table.numbers(column)
     if (wrong := ~(np.abs(values) < 1e15) | (values != np.round(values))).any():
         line, _ = table.rows[wrong.argmax()]
@@ -36,7 +36,7 @@ def _whole_numbers(table: Table, column: str) -> Integers:
 
 
 def _laid_out(
-    table: Table, places: tuple[Integers, ...], column: str, shape: tuple[int, ...]
+    table: DataTable, places: tuple[Integers, ...], column: str, shape: tuple[int, ...]
 ) -> Array:
     values = np.full(shape, np.nan)
     inside = np.all([(place >= 0) & (place < size) for place, size in zip(places, shape)], axis=0)

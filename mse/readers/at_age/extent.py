@@ -14,7 +14,7 @@ from mse.readers.grid import Grid, spanning, within, years_that_count
 Request = AgeRequest
 
 
-class Extent(NamedTuple):
+class StockExtent(NamedTuple):
     """The years and ages on which a stock is read."""
 
     years: range
@@ -96,7 +96,7 @@ def _top(request: AgeRequest, ages: range, written: range) -> int:
 
 def find_extent(
     catches: list[Grid], years: range, tables: StockTables, request: AgeRequest
-) -> Extent:
+) -> StockExtent:
     """Find the extent within `years`. `catches` are the tables that the catch may come from."""
     ledger = tables.ledger
     written = spanning(grid.ages for grid in catches)
@@ -128,4 +128,4 @@ def find_extent(
             f"Ages {top} to {ages[-1]} are pooled as the plus group, whose weights, maturity and "
             "natural mortality are their means over the fish caught."
         )
-    return Extent(kept, ages, top, written)
+    return StockExtent(kept, ages, top, written)

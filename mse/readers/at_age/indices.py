@@ -5,7 +5,7 @@ import numpy as np
 from fishery_math.arrays import Array
 from mse.core.data import Index
 from mse.core.requests import AgeRequest
-from mse.readers.at_age.extent import Extent
+from mse.readers.at_age.extent import StockExtent
 from mse.readers.at_age.lowestoft import TuningFleet
 from mse.readers.at_age.sources import StockTables
 from mse.readers.diagnose import diagnose_scale, diagnose_survey_steps
@@ -43,7 +43,7 @@ def _with_values(grid: Grid) -> Grid | None:
     return grid.cut(grid.years, within(grid.ages, seen)) if seen.any() else None
 
 
-def _at_age(grid: Grid, extent: Extent, has_plus_group: bool) -> Grid | None:
+def _at_age(grid: Grid, extent: StockExtent, has_plus_group: bool) -> Grid | None:
     """A survey reaches into the plus group only if it has the catch's oldest age, or older."""
     if (survey := _with_values(grid.cut(extent.years))) is None:
         return None
@@ -57,7 +57,7 @@ def _at_age(grid: Grid, extent: Extent, has_plus_group: bool) -> Grid | None:
     return _with_values(survey.cut(survey.years, range(extent.ages[0], last + 1)).without_zeros())
 
 
-def _yearly(fleet: TuningFleet, extent: Extent, catch: Array) -> Grid | None:
+def _yearly(fleet: TuningFleet, extent: StockExtent, catch: Array) -> Grid | None:
     grid = _with_values(fleet.grid.cut(extent.years).without_zeros())
     if grid is None or fleet.kind != "cpue":
         return grid
@@ -65,7 +65,7 @@ def _yearly(fleet: TuningFleet, extent: Extent, catch: Array) -> Grid | None:
 
 
 def read_indices(
-    tables: StockTables, extent: Extent, catch: Array, request: AgeRequest
+    tables: StockTables, extent: StockExtent, catch: Array, request: AgeRequest
 ) -> dict[str, Index]:
     """Read the surveys and catch rates, by name. `catch` is each year's total in weight."""
     indices, ledger, has_plus_group = {}, tables.ledger, request.plus_group is not False

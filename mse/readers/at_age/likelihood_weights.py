@@ -4,7 +4,7 @@ import numpy as np
 
 from fishery_math.arrays import Array
 from mse.readers.at_age.attributes import Attribute
-from mse.readers.at_age.extent import Extent
+from mse.readers.at_age.extent import StockExtent
 from mse.readers.grid import Grid
 
 
@@ -21,7 +21,7 @@ def _by_year_and_age(attribute: Attribute, catch: Grid) -> Array:
 
 
 def likelihood_weights(
-    attribute: Attribute, catch: Grid, extent: Extent
+    attribute: Attribute, catch: Grid, extent: StockExtent
 ) -> dict[tuple[int, int], float]:
     """The weights by year and age, where there are any. `catch` is the table as it was written."""
     weights: dict[tuple[int, int], float] = {}

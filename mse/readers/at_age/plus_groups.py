@@ -9,7 +9,7 @@ from fishery_math.arrays import Array, Flags
 from mse.core.errors import InputError
 from mse.core.places import ages_named, runs, spans
 from mse.core.requests import FEWEST_AGES, AgeRequest
-from mse.readers.at_age.extent import Extent
+from mse.readers.at_age.extent import StockExtent
 from mse.readers.grid import Grid
 
 _FEWEST_YEARS = 3  # of zeros in a row; a year or two may lack old fish by chance
@@ -72,7 +72,7 @@ def _short_years(catch: Grid, top: int) -> Iterator[_Candidate]:
                 )
 
 
-def diagnose_plus_groups(catch: Grid, extent: Extent, request: AgeRequest) -> Grid:
+def diagnose_plus_groups(catch: Grid, extent: StockExtent, request: AgeRequest) -> Grid:
     """Refuse or warn of a plus group that is younger than the last age.
 
     Read as a single age, it would make its cohort too large all the way back.

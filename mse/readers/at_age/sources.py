@@ -18,7 +18,7 @@ from mse.readers.grid import Grid
 from mse.readers.paths import visible_files
 from mse.readers.tables.finding import Source, TableLike, parts_of, read_table, sheets_of
 from mse.readers.tables.rows import normal_name
-from mse.readers.tables.table import Table
+from mse.readers.tables.table import DataTable
 
 
 @dataclass
@@ -128,7 +128,7 @@ def named_files(folder: Path) -> dict[str, Path]:
     return by_name
 
 
-def _table(source: TableLike, ledger: Ledger, label: str = "") -> Table:
+def _table(source: TableLike, ledger: Ledger, label: str = "") -> DataTable:
     return read_table(source, ledger, suits=age_tables.has_ages, label=label)
 
 

@@ -14,7 +14,7 @@ from mse.readers.at_age.lowestoft import TuningFleet
 from mse.readers.grid import MOST_AGES, Grid
 from mse.readers.tables.column_names import BOUND_WORDS, ERROR_WORDS
 from mse.readers.tables.rows import normal_name
-from mse.readers.tables.table import Table
+from mse.readers.tables.table import DataTable
 
 Loaders = dict[str, Callable[[], Grid]]  # by name; a table is parsed only if it is needed
 
@@ -52,11 +52,11 @@ def is_known(name: str) -> bool:
     return name in ROLES or name == YEARLY or bool(_INDEX.fullmatch(name))
 
 
-def has_ages(table: Table) -> bool:
+def has_ages(table: DataTable) -> bool:
     return "age" in table.columns or any(map(_AGE.fullmatch, table.columns))
 
 
-def _check_ages(table: Table, oldest: int) -> None:
+def _check_ages(table: DataTable, oldest: int) -> None:
     if oldest > MOST_AGES:
         cure = "If these are years, they should run down the page, or be three or more."
         raise InputError(
@@ -64,7 +64,7 @@ def _check_ages(table: Table, oldest: int) -> None:
         )
 
 
-def _wide(table: Table, name: str) -> Grid:
+def _wide(table: DataTable, name: str) -> Grid:
     table.check_yearly()
     columns = {
         int(match[1]): column for column in table.columns if (match := _AGE.fullmatch(column))
@@ -83,7 +83,7 @@ def _wide(table: Table, name: str) -> Grid:
     return replace(grid, marked_plus=marked).without_negatives()
 
 
-def _long(table: Table, column: str, name: str, *others: str) -> Grid:
+def _long(table: DataTable, column: str, name: str, *others: str) -> Grid:
     """Read a column of a table with a row for each year and age. The `others` picked its rows."""
     ages = []
     for (line, _), text in zip(table.rows, table.texts("age")):
@@ -99,17 +99,17 @@ def _long(table: Table, column: str, name: str, *others: str) -> Grid:
     return replace(grid, marked_plus=max(marked, default=None)).without_negatives()
 
 
-def _column(table: Table, column: str) -> Grid:
+def _column(table: DataTable, column: str) -> Grid:
     grid = _long(table, column, table.item(column))
     return replace(grid, source=f"{table.name}, column '{column}'")
 
 
-def _slot(table: Table, slot: str, *labels: str) -> Grid:
+def _slot(table: DataTable, slot: str, *labels: str) -> Grid:
     grid = _long(table, table.find("data", "value"), slot, *labels)
     return replace(grid, source=f"{table.name}, {slot}", origins=(*grid.origins, table.item(slot)))
 
 
-def _by_slot(table: Table, ledger: Ledger) -> Loaders:
+def _by_slot(table: DataTable, ledger: Ledger) -> Loaders:
     """A table as FLR writes a stock or its indices, with one value to a row."""
     labels = [table.find(*_SLOTS)]
     if "cname" in table.columns:
@@ -126,12 +126,12 @@ def _by_slot(table: Table, ledger: Ledger) -> Loaders:
     return loaders
 
 
-def holds_slots(table: Table) -> bool:
+def holds_slots(table: DataTable) -> bool:
     columns = set(table.columns)
     return "age" in columns and bool(columns & set(_SLOTS)) and bool(columns & {"data", "value"})
 
 
-def everything_in(table: Table, ledger: Ledger) -> Loaders:
+def everything_in(table: DataTable, ledger: Ledger) -> Loaders:
     """A long table of everything, or a wide one of the catch."""
     if holds_slots(table):
         return _by_slot(table, ledger)
@@ -141,7 +141,7 @@ def everything_in(table: Table, ledger: Ledger) -> Loaders:
     return {column: partial(_column, table, column) for column in known}
 
 
-def named(table: Table, name: str) -> Grid:
+def named(table: DataTable, name: str) -> Grid:
     """A wide or long table that is named for what it holds."""
     if "age" in table.columns:
         grid = _long(table, table.find(name, "data", "value"), table.label)
@@ -155,7 +155,7 @@ def named(table: Table, name: str) -> Grid:
     return grid
 
 
-def yearly_fleets(table: Table) -> dict[str, TuningFleet]:
+def yearly_fleets(table: DataTable) -> dict[str, TuningFleet]:
     """Effort, and indices of SSB or exploitable biomass, from a table with a row for each year."""
     fleets = {}
     for column in table.columns:

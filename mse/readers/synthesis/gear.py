@@ -41,7 +41,7 @@ def _carried(rows: Rows | None, factor: str, layout: Layout) -> Array | None:
 
 
 @dataclass(frozen=True)
-class Gear:
+class ReportedGear:
     """What one fleet selects, keeps and kills. The first axis is the year, with the benchmark last."""
 
     selected: Array  # (year, season, morph, age)

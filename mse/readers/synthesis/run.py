@@ -13,7 +13,7 @@ from mse.core.errors import InputError
 from mse.core.ledger import Ledger
 from mse.core.places import listed
 from mse.readers.synthesis import biology
-from mse.readers.synthesis.gear import Gear
+from mse.readers.synthesis.gear import ReportedGear
 from mse.readers.synthesis.indices import IN_WEIGHT, ReportedIndex, read_indices
 from mse.readers.synthesis.layout import (
     SURVEY,
@@ -61,7 +61,7 @@ class Run(NamedTuple):
     weight: Array
     movement: Array
     lengths: ReportedLengths | None
-    gears: list[Gear]
+    gears: list[ReportedGear]
     fishing: Fishing
     curve: ReportedCurve
     year_classes: YearClasses
@@ -71,7 +71,7 @@ class Run(NamedTuple):
     ledger: Ledger
 
 
-def _benchmark_f(selex: Rows, layout: Layout, gears: list[Gear]) -> Array | None:
+def _benchmark_f(selex: Rows, layout: Layout, gears: list[ReportedGear]) -> Array | None:
     rows, axes = (
         selex.where(factor="F"),
         layout.axes("yr", "seas", "morph", years=[layout.benchmark]),
@@ -106,7 +106,7 @@ def _fishing(series: Rows, layout: Layout, benchmark: Array | None) -> Fishing:
 
 
 def _refuse_unexplained_discards(
-    report: Report, fleet: ReportedFleet, gear: Gear, catch: Array
+    report: Report, fleet: ReportedFleet, gear: ReportedGear, catch: Array
 ) -> None:
     discards = (catch[..., KEPT, :] < (1.0 - _ROUNDING) * catch[..., CAUGHT, :]).any()
     if discards and gear.at_age is None and not gear.discards_at_length:
@@ -122,7 +122,7 @@ def _gears(
     layout: Layout,
     lengths: ReportedLengths | None,
     indices: list[ReportedIndex],
-) -> list[Gear]:
+) -> list[ReportedGear]:
     by_length = (
         report["LEN_SELEX"].table("yr", "factor", "fleet") if "LEN_SELEX" in report else None
     )
@@ -137,7 +137,7 @@ def _gears(
     }
     gears = []
     for fleet in layout.fleets:
-        gear = Gear.read(fleet, (selex, by_length), layout, lengths)
+        gear = ReportedGear.read(fleet, (selex, by_length), layout, lengths)
         gears.append(gear if weights_are_data else replace(gear, sub_season=timed.get(fleet)))
     return gears
 

@@ -8,7 +8,7 @@ import scipy  # loads `optimize`, which is slow, only when it is used
 
 from fishery_math.arrays import Array
 from fishery_math.equations.gear import DEAD, NUMBERS
-from mse.readers.synthesis.gear import Gear
+from mse.readers.synthesis.gear import ReportedGear
 from mse.readers.synthesis.layout import Layout
 from mse.readers.synthesis.sections import Report
 
@@ -39,7 +39,7 @@ class Spawners(NamedTuple):
 
 
 def spawners(
-    layout: Layout, output: Array, m: Array, fishing: tuple[list[Gear], Array], ssb: Array
+    layout: Layout, output: Array, m: Array, fishing: tuple[list[ReportedGear], Array], ssb: Array
 ) -> Spawners:
     """`output` is numbers times fecundity, and `fishing` has F by (year, fleet, season)."""
     (gears, f), season = fishing, layout.spawning_season

@@ -23,7 +23,7 @@ from mse.readers.tables.finding import NoTable, TableLike, read_table, sheets_of
 from mse.readers.tables.fish_counts import CATCH, COUNTS
 from mse.readers.tables.numbers import parse_number
 from mse.readers.tables.rows import normal_name
-from mse.readers.tables.table import YEAR_NAMES, Table
+from mse.readers.tables.table import YEAR_NAMES, DataTable
 
 _YEAR = re.compile(r"(?:[a-z]+_?)?((?:1[6-9]|2[0-2])\d\d)(?:_\d{2,4})?")  # as in x2014 or 2014_15
 _CUT = r"[\[(]([\d.]+), ?([\d.]+)[\])]"
@@ -47,7 +47,7 @@ _LONGEST = 1e5  # in any unit
 class Cells(NamedTuple):
     """The numbers of fish in a table, by year and length class."""
 
-    table: Table
+    table: DataTable
     years: Integers | None  # in rising order
     lower: Array  # of each class as it is written, in rising order
     upper: Array  # NaN if it is not written, and infinite for a class such as 100+
@@ -57,7 +57,7 @@ class Cells(NamedTuple):
     width: float | None = None  # of the classes that single fish were put in
 
 
-def _bounds(table: Table, line: int, text: str) -> tuple[float, float]:
+def _bounds(table: DataTable, line: int, text: str) -> tuple[float, float]:
     """The lower and upper bound of a class, which may be written 90, 90-100, [90,100), 100+ or >=100."""
     if re.match(_UNDER, text):
         raise table.error(line, f"the class '{text}' has no lower bound. Write it like 90-100.")
@@ -71,13 +71,13 @@ def _bounds(table: Table, line: int, text: str) -> tuple[float, float]:
     return ends[0], np.nan if upper is None else upper
 
 
-def _column(table: Table, common: tuple[str, ...], others: tuple[str, ...]) -> str:
+def _column(table: DataTable, common: tuple[str, ...], others: tuple[str, ...]) -> str:
     """The column with a `common` name, or else the first of the `others` that it has."""
     rare = [name for name in others if name in table.columns]
     return table.find(*(common if set(common) & set(table.columns) or not rare else rare[:1]))
 
 
-def _are_midpoints(table: Table, header: str, bounds: Array, ledger: Ledger) -> bool:
+def _are_midpoints(table: DataTable, header: str, bounds: Array, ledger: Ledger) -> bool:
     """Whether classes are named by their middles. The `header` decides, or else their labels.
 
     Classes start at multiples of their width, so labels such as 2.5 and 7.5 are their middles.
@@ -113,19 +113,19 @@ def _are_midpoints(table: Table, header: str, bounds: Array, ledger: Ledger) -> 
     return True
 
 
-def _year_columns(table: Table) -> dict[str, int]:
+def _year_columns(table: DataTable) -> dict[str, int]:
     if set(CATCH) & set(table.columns):
         return {}
     return {name: int(match[1]) for name in table.columns if (match := _YEAR.fullmatch(name))}
 
 
-def _class_columns(table: Table) -> list[tuple[str, str]]:
+def _class_columns(table: DataTable) -> list[tuple[str, str]]:
     """The columns that are length classes, each with its class as it is written."""
     matches = zip(table.columns, map(_CLASS.fullmatch, table.headers))
     return [(name, match[1].replace(" ", "")) for name, match in matches if match]
 
 
-def _years_of_rows(table: Table) -> Integers | None:
+def _years_of_rows(table: DataTable) -> Integers | None:
     """The year of each row, or None if the table has no years or is of one period, as 1990-1995."""
     if not set(YEAR_NAMES) & set(table.columns):
         return None
@@ -137,7 +137,11 @@ def _years_of_rows(table: Table) -> Integers | None:
 
 
 def _laid_out(
-    table: Table, years: Integers | None, bounds: Array, counts: Array, by_midpoint: bool = False
+    table: DataTable,
+    years: Integers | None,
+    bounds: Array,
+    counts: Array,
+    by_midpoint: bool = False,
 ) -> Cells:
     """Add up `counts` (row, column) by year and class. `years` and `bounds` broadcast to them."""
     lower, first, across = np.unique(bounds[..., 0], return_index=True, return_inverse=True)
@@ -158,7 +162,7 @@ def _laid_out(
     return Cells(table, None if years is None else dates, lower, upper, laid, lines, by_midpoint)
 
 
-def _counts(table: Table, columns: Iterable[str]) -> Array:
+def _counts(table: DataTable, columns: Iterable[str]) -> Array:
     """The numbers of fish by (row, column)."""
     for column in columns:
         if fish_counts.is_in_weight(table, column):
@@ -166,7 +170,7 @@ def _counts(table: Table, columns: Iterable[str]) -> Array:
     return np.column_stack([table.numbers(column) for column in columns])
 
 
-def _years_of_fish(table: Table, ledger: Ledger) -> Integers | None:
+def _years_of_fish(table: DataTable, ledger: Ledger) -> Integers | None:
     """The year of each fish, from a column of years or else from one of dates."""
     if (years := _years_of_rows(table)) is not None:
         ledger.use(table.item(table.year_column))
@@ -181,7 +185,7 @@ def _years_of_fish(table: Table, ledger: Ledger) -> Integers | None:
     return None
 
 
-def _single_fish(table: Table, length: str, count: str | None, ledger: Ledger) -> Cells:
+def _single_fish(table: DataTable, length: str, count: str | None, ledger: Ledger) -> Cells:
     """Put the fish in classes."""
     fish_counts.refuse_several_kinds(table)
     if (unmeasured := np.isnan(table.numbers(length))).all():
@@ -209,11 +213,11 @@ def _single_fish(table: Table, length: str, count: str | None, ledger: Ledger) -
     )
 
 
-def _length_column(table: Table) -> str:
+def _length_column(table: DataTable) -> str:
     return _column(table, LENGTHS[:3], LENGTHS[3:])
 
 
-def _classes_down(table: Table, ledger: Ledger) -> Cells:
+def _classes_down(table: DataTable, ledger: Ledger) -> Cells:
     name = _length_column(table)
     if not (columns := _year_columns(table)):
         count = fish_counts.count_column(table, name)
@@ -242,7 +246,7 @@ def _classes_down(table: Table, ledger: Ledger) -> Cells:
     return _laid_out(table, years, bounds, _counts(table, columns), by_midpoint)
 
 
-def _classes_across(table: Table, ledger: Ledger) -> Cells:
+def _classes_across(table: DataTable, ledger: Ledger) -> Cells:
     columns, classes = zip(*_class_columns(table))
     table.check_yearly()
     ledger.use(*map(table.item, [table.year_column, *columns]))
@@ -253,7 +257,7 @@ def _classes_across(table: Table, ledger: Ledger) -> Cells:
     return _laid_out(table, table.years[:, None], bounds, _counts(table, columns), by_midpoint)
 
 
-def _across(source: TableLike, probe: Ledger) -> Table | None:
+def _across(source: TableLike, probe: Ledger) -> DataTable | None:
     """A table with a row for each year, and numbers for its other headers."""
     with suppress(InputError):
         if len(_class_columns(table := read_table(source, probe))) >= _FEWEST_COLUMNS:
@@ -261,7 +265,7 @@ def _across(source: TableLike, probe: Ledger) -> Table | None:
     return None
 
 
-def _down(source: TableLike, ledger: Ledger, label: str = "") -> Table:
+def _down(source: TableLike, ledger: Ledger, label: str = "") -> DataTable:
     """A table with a column of lengths, which may be its only one."""
     read = partial(read_table, source, ledger, LENGTHS, label=label)
     try:
@@ -280,7 +284,7 @@ def read_cells(source: TableLike, ledger: Ledger, label: str = "") -> Cells:
     return _classes_down(table, ledger)
 
 
-def _could_be_ages(table: Table) -> bool:
+def _could_be_ages(table: DataTable) -> bool:
     starts = [re.search(r"\d+([.,]\d+)?", text) for _, text in _class_columns(table)]
     steps = np.diff([float(start[0].replace(",", ".")) for start in starts if start])
     return steps.size < _FEWEST_UNLIKE_AGES - 1 or bool((np.abs(steps) == 1.0).any())

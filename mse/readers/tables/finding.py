@@ -29,7 +29,7 @@ from mse.readers.tables.rows import (
     normal_name,
     split,
 )
-from mse.readers.tables.table import SHEET, YEAR_NAMES, Table
+from mse.readers.tables.table import SHEET, YEAR_NAMES, DataTable
 from mse.readers.tables.workbooks import is_workbook, read_sheets
 
 
@@ -55,7 +55,7 @@ class _Query(NamedTuple):
 
     keys: tuple[str, ...]
     least: int
-    suits: Callable[[Table], bool]
+    suits: Callable[[DataTable], bool]
     columns: Mapping[str, str]  # the user's key of that name
     arrange: Callable[[Iterable[Row]], Iterable[Row]] = iter
 
@@ -65,7 +65,7 @@ def _has_years_across(headers: list[str]) -> bool:
     return are_years([header for header in headers if count_numbers([header.lstrip("Xx")])])
 
 
-def _from_rows(name: str, rows: Iterable[Row], delimiter: str, query: _Query) -> Table | None:
+def _from_rows(name: str, rows: Iterable[Row], delimiter: str, query: _Query) -> DataTable | None:
     matched: dict[str, str] = {}
     rows = renamed(query.arrange(rows), query.columns, query.least, matched)
     if not (raw := find_table(rows, query.keys, query.least)):
@@ -75,7 +75,7 @@ def _from_rows(name: str, rows: Iterable[Row], delimiter: str, query: _Query) ->
     if query.arrange is iter and query.keys == YEAR_NAMES and _has_years_across(headers):
         return None
     place = "column" if query.arrange is years_across else "row" if delimiter == SHEET else "line"
-    table = Table(name, headers, [], delimiter, place, units, raw.skipped, renamed=matched)
+    table = DataTable(name, headers, [], delimiter, place, units, raw.skipped, renamed=matched)
     for line, cells in body:
         if any(cells[len(headers) :]) or (delimiter == " " and len(cells) < len(headers)):
             problem = f"{len(cells)} values under {len(headers)} headers."
@@ -84,14 +84,14 @@ def _from_rows(name: str, rows: Iterable[Row], delimiter: str, query: _Query) ->
     return table
 
 
-def _from_text(name: str, text: str, query: _Query) -> Table | None:
+def _from_text(name: str, text: str, query: _Query) -> DataTable | None:
     """Try each delimiter in turn.
 
     A fault seen with one counts only if no other gives a table. So does a table whose header is cut
     inside brackets, as by the comma of "Length (cm, midpoint)".
     """
     faults: list[InputError] = []
-    cut: list[Table] = []
+    cut: list[DataTable] = []
     for delimiter in _DELIMITERS:
         if delimiter == " " and (faults or cut):
             break  # spaces would cut up the cells of a table that has another delimiter
@@ -107,7 +107,7 @@ def _from_text(name: str, text: str, query: _Query) -> Table | None:
     return next(iter(cut), None)
 
 
-def _from_sheets(name: str, sheets: dict[str, Sheet], query: _Query) -> Table | None:
+def _from_sheets(name: str, sheets: dict[str, Sheet], query: _Query) -> DataTable | None:
     tables = {
         title: table
         for title, sheet in sheets.items()
@@ -224,9 +224,9 @@ def read_table(
     keys: tuple[str, ...] = YEAR_NAMES,
     *,
     least: int = 2,
-    suits: Callable[[Table], bool] = lambda table: True,
+    suits: Callable[[DataTable], bool] = lambda table: True,
     label: str = "",
-) -> Table:
+) -> DataTable:
     """Read the table whose header has one of `keys`, past any title above and notes below.
 
     Among the sheets of a workbook, those whose table `suits` come first. One of several tables has

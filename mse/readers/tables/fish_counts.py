@@ -9,7 +9,7 @@ from fishery_math.arrays import Array
 from mse.core.errors import InputError
 from mse.core.places import listed
 from mse.readers.tables.numbers import parse_number
-from mse.readers.tables.table import YEAR_NAMES, Table
+from mse.readers.tables.table import YEAR_NAMES, DataTable
 
 CATCH = ("catch", "catches", "numbers", "number", "number_caught")
 COUNTS = (
@@ -34,19 +34,19 @@ _CLASSES = 30  # at least this many reach from 0 to the long fish, if they were 
 _MOST_DECIMALS = 6
 
 
-def _parsed(table: Table, column: str) -> Array:
+def _parsed(table: DataTable, column: str) -> Array:
     """A column with NaN for all that is no number, to judge what it holds."""
     texts = table.cells(table.columns.index(column))
     numbers = (parse_number(text.replace(",", ".")) for text in texts)
     return np.array([np.nan if number is None else number for number in numbers])
 
 
-def _numbers_the_rows(table: Table, column: str) -> bool:
+def _numbers_the_rows(table: DataTable, column: str) -> bool:
     values = _parsed(table, column)
     return values.size >= _FEWEST_ROWS and bool((np.diff(values) == 1.0).all())
 
 
-def is_in_weight(table: Table, column: str) -> bool:
+def is_in_weight(table: DataTable, column: str) -> bool:
     """Whether its unit is a weight. That may be in its header, under it or in a column of units."""
     units = [table.unit(column)]
     for name in {"unit", "units"} & set(table.columns):
@@ -54,7 +54,7 @@ def is_in_weight(table: Table, column: str) -> bool:
     return any(map(_IN_WEIGHT.search, units))
 
 
-def _weighs_the_count(table: Table, column: str, count: str, length: str) -> bool:
+def _weighs_the_count(table: DataTable, column: str, count: str, length: str) -> bool:
     """Whether the column's value for one fish grows with length as a weight does."""
     with np.errstate(all="ignore"):
         each = np.log(_parsed(table, column) / _parsed(table, count))
@@ -66,7 +66,7 @@ def _weighs_the_count(table: Table, column: str, count: str, length: str) -> boo
     return bool(np.polyfit(size[known], each[known], 1)[0] > _POWER_OF_WEIGHT)
 
 
-def weight_error(table: Table, column: str) -> InputError:
+def weight_error(table: DataTable, column: str) -> InputError:
     header = table.header(column)
     return InputError(
         f"{table.name}: '{header}' is a weight, but the methods at length need numbers of fish. Divide "
@@ -74,7 +74,7 @@ def weight_error(table: Table, column: str) -> InputError:
     )
 
 
-def count_column(table: Table, length: str) -> str | None:
+def count_column(table: DataTable, length: str) -> str | None:
     """The column that has numbers of fish, if there is one. A catch comes before a sample."""
     named = [name for name in (*CATCH, *COUNTS) if name in table.columns]
     if not _are_classes(table, length):
@@ -92,7 +92,7 @@ def count_column(table: Table, length: str) -> str | None:
     return next(iter(counting), None)
 
 
-def _are_classes(table: Table, length: str) -> bool:
+def _are_classes(table: DataTable, length: str) -> bool:
     """Whether the lengths mostly go on from row to row by one step, as those of single fish do not."""
     steps = np.diff(_parsed(table, length)).round(_MOST_DECIMALS)
     if np.isnan(steps).all():
@@ -101,7 +101,7 @@ def _are_classes(table: Table, length: str) -> bool:
     return bool(step != 0.0 and 2 * count > steps.size)
 
 
-def possible_counts(table: Table, length: str) -> list[str]:
+def possible_counts(table: DataTable, length: str) -> list[str]:
     """The headers of the other columns of numbers, of which any could count fish by another name."""
     return [
         header
@@ -113,7 +113,7 @@ def possible_counts(table: Table, length: str) -> list[str]:
     ]
 
 
-def has_a_row_for_each_fish(table: Table, length: str, count: str | None) -> bool:
+def has_a_row_for_each_fish(table: DataTable, length: str, count: str | None) -> bool:
     """Whether the rows are single fish. Any counts must be 1, or mostly 1 if lengths repeat."""
     if count is not None:
         ones = _parsed(table, count) == 1.0
@@ -126,7 +126,7 @@ def has_a_row_for_each_fish(table: Table, length: str, count: str | None) -> boo
     return not possible_counts(table, length) and not (has_numbers and _are_classes(table, length))
 
 
-def no_count_error(table: Table) -> InputError:
+def no_count_error(table: DataTable) -> InputError:
     return InputError(
         f"{table.name} has no column 'catch' for the number of fish, only {listed(table.headers)}. "
         "Rename one, or add up those that are parts of it. If each row is one fish, add a column "
@@ -134,7 +134,7 @@ def no_count_error(table: Table) -> InputError:
     )
 
 
-def refuse_several_kinds(table: Table) -> None:
+def refuse_several_kinds(table: DataTable) -> None:
     """Refuse single fish of several stocks. Their rows may repeat, so nothing else would show it."""
     for column in (name for name in _KINDS if name in table.columns):
         if len(kinds := list(dict.fromkeys(table.texts(column)))) > 1:

@@ -40,7 +40,7 @@ def _same(cell: str, value: object) -> bool:
 
 
 @dataclass(frozen=True)
-class Table:
+class DataTable:
     """A header and its rows of text. A column is known by the `normal_name` of its header."""
 
     name: str

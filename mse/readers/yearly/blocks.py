@@ -16,7 +16,7 @@ from mse.readers.tables.column_names import family, meaning
 from mse.readers.tables.dates import without_dates
 from mse.readers.tables.headers import DISPLACED
 from mse.readers.tables.numbers import MISSING, Exact, parse_number
-from mse.readers.tables.table import SEASON, YEAR_NAMES, Table
+from mse.readers.tables.table import SEASON, YEAR_NAMES, DataTable
 
 _FIRST_YEAR, _LAST_YEAR = 1800, 2200
 _FEWEST_UNNAMED = 5  # rising values that show a column to be years, though its name does not
@@ -31,7 +31,7 @@ def _is_given(text: str) -> bool:
     return text.lower() not in MISSING
 
 
-def _times(table: Table, position: int) -> list[float | None] | None:
+def _times(table: DataTable, position: int) -> list[float | None] | None:
     """Return a column as decimal years, with None for a blank. It is None if any cell is no year."""
     texts = table.cells(position)
     years = iter(without_dates([text for text in texts if _is_given(text)]))
@@ -54,7 +54,7 @@ def _subject(column: str) -> str:
     return _SPICT_ROLES[match[1]] + match[2] if match else rest
 
 
-def _holds_other_years(table: Table, position: int, main: int) -> bool:
+def _holds_other_years(table: DataTable, position: int, main: int) -> bool:
     column, subject = table.columns[position], _subject(table.columns[position])
     if meaning(column).role or _OTHER_YEARS.search(column):
         return False
@@ -78,7 +78,7 @@ def _holds_other_years(table: Table, position: int, main: int) -> bool:
     return is_rising and given[-1] - given[0] < 2 * len(given)
 
 
-def _series_of(table: Table, position: int, year_columns: list[int]) -> list[int]:
+def _series_of(table: DataTable, position: int, year_columns: list[int]) -> list[int]:
     """Return the columns that go with these years: by their name, or else those to the right."""
     end = min((i for i in year_columns if i > position), default=len(table.columns))
     meanings = {i: meaning(c) for i, c in enumerate(table.columns) if c and i not in year_columns}
@@ -125,7 +125,7 @@ def _series_of(table: Table, position: int, year_columns: list[int]) -> list[int
     return alike
 
 
-def _block(table: Table, position: int, series: list[int]) -> Table:
+def _block(table: DataTable, position: int, series: list[int]) -> DataTable:
     """Return these columns as a table of their own, with any time within the year as a column."""
     times, name = _times(table, position), table.columns[position]
     roles = {i: meaning(table.columns[i]) for i in series}
@@ -150,7 +150,7 @@ def _block(table: Table, position: int, series: list[int]) -> Table:
     return replace(table, headers=headers, rows=rows, units=units)
 
 
-def blocks(table: Table, ledger: Ledger) -> list[Table]:
+def blocks(table: DataTable, ledger: Ledger) -> list[DataTable]:
     """Return a table for each column of years, with the series that go with it."""
     main = next(table.columns.index(name) for name in YEAR_NAMES if name in table.columns)
     others = [

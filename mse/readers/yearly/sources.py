@@ -40,7 +40,7 @@ from mse.readers.tables.finding import (
 from mse.readers.tables.headers import NO_HEADER
 from mse.readers.tables.numbers import MISSING, Uncalculated
 from mse.readers.tables.rows import normal_name
-from mse.readers.tables.table import Table
+from mse.readers.tables.table import DataTable
 from mse.readers.yearly.blocks import blocks
 
 
@@ -49,7 +49,7 @@ class Column(NamedTuple):
 
     name: str
     meaning: Meaning
-    tables: list[Table]  # several, if each holds some of its years
+    tables: list[DataTable]  # several, if each holds some of its years
 
     @property
     def source(self) -> str:
@@ -92,7 +92,7 @@ class _Named(NamedTuple):
     needed: bool = True  # whether it is an error for it to hold no table
 
 
-def _has_catch(table: Table) -> bool:
+def _has_catch(table: DataTable) -> bool:
     return any(meaning(column).role in ("catch", "landings") for column in table.columns)
 
 
@@ -151,7 +151,7 @@ def _sheets(content: TableLike) -> Mapping[str, TableLike]:
     return sheets_of(Path(content)) if isinstance(content, str | PathLike) else {}
 
 
-def _tables(source: Source, ledger: Ledger) -> Iterator[tuple[Table, str]]:
+def _tables(source: Source, ledger: Ledger) -> Iterator[tuple[DataTable, str]]:
     """Each table, with the role that its name gives."""
     for label, role, content, needed in _sources(source, ledger):
         if role == ERRORS:
@@ -177,7 +177,7 @@ def _is_lowestoft(source: Source) -> bool:
     return any(map(find_files, paths_among(source)))
 
 
-def _is_at_age(table: Table, role: str) -> bool:
+def _is_at_age(table: DataTable, role: str) -> bool:
     """Whether it has an 'age' column, or columns of ages in place of a catch."""
     if "age" in table.columns:
         return len(set(table.years)) < len(table.rows)
@@ -195,7 +195,7 @@ def has_series(source: Source, reading: Reading | None = None) -> bool:
     return any(_tables(source, Ledger(reading).for_probing()))
 
 
-def _is_numeric(table: Table, position: int) -> bool:
+def _is_numeric(table: DataTable, position: int) -> bool:
     """Whether a column is mostly numbers, as even one with a mistake in it is."""
     texts = [text for text in table.cells(position) if text.lower() not in MISSING]
     numbers = sum(isinstance(t, Uncalculated) or any(map(str.isdigit, t[:2])) for t in texts)
@@ -227,7 +227,7 @@ def _named_role_last(meanings: dict[str, Meaning], numeric: set[str]) -> dict[st
     return {c: m for c, m in last.items() if m.role == "discards" or family(m.role) in families}
 
 
-def _meanings(table: Table, role: str, ledger: Ledger) -> dict[str, Meaning]:
+def _meanings(table: DataTable, role: str, ledger: Ledger) -> dict[str, Meaning]:
     chosen = set(map(normal_name, ledger.reading.where))
     columns = [c for c in table.columns if c and c != table.year_column and c not in chosen]
     numeric = {c for c in columns if _is_numeric(table, table.columns.index(c))}
@@ -247,7 +247,7 @@ def _meanings(table: Table, role: str, ledger: Ledger) -> dict[str, Meaning]:
     return {c: detail if m.role and is_detail(c, columns) else m for c, m in meanings.items()}
 
 
-def _refuse_fleets_left_out(table: Table, meanings: Mapping[str, Meaning]) -> None:
+def _refuse_fleets_left_out(table: DataTable, meanings: Mapping[str, Meaning]) -> None:
     """Beside catches by fleet with no total, a column that is named for a gear may be another."""
     fleets = [m.name for m in meanings.values() if m.role in ("catch", "landings")]
     if not (fleets and all(fleets)):
@@ -260,7 +260,7 @@ def _refuse_fleets_left_out(table: Table, meanings: Mapping[str, Meaning]) -> No
             )
 
 
-def _refuse_unnamed_fleets(table: Table) -> None:
+def _refuse_unnamed_fleets(table: DataTable) -> None:
     """Numbers with no header beside a catch are what a merged cell over several fleets leaves."""
     for position, (before, column) in enumerate(pairwise(table.columns), start=1):
         is_blank = not column or NO_HEADER.fullmatch(table.headers[position])
@@ -273,7 +273,7 @@ def _refuse_unnamed_fleets(table: Table) -> None:
             )
 
 
-def _refuse_mixed_units(table: Table) -> None:
+def _refuse_mixed_units(table: DataTable) -> None:
     for column in {"unit", "units"} & set(table.columns):
         units = [text.lower() for text in table.texts(column)]
         first = next(filter(None, units), "")

@@ -35,17 +35,17 @@ def test_the_swordfish_rule_gives_the_adopted_quota_and_shows_its_working(comman
     index = [0.6292, 0.6722, 0.7356, 1.0893, 0.9783, 1.2658]
     pd.DataFrame({"year": range(2017, 2023), "index": index}).to_csv("index.csv", index=False)
     arguments = "advise", "swo.toml", "--procedure", "MCC11", "--data", "index.csv"
-    found = json.loads(command(*arguments, "--json", "--out", "advice").out)
-    steps = {row["step"]: row["value"] for row in found["steps"]}
-    assert (found["year"], round(found["advice"]), found["next_advice_year"]) == (
+    printed = json.loads(command(*arguments, "--json", "--out", "advice").out)
+    steps = {row["step"]: row["value"] for row in printed["steps"]}
+    assert (printed["year"], round(printed["advice"]), printed["next_advice_year"]) == (
         2025,
         14_769,
         2028,
     )
     assert (round(steps["Their mean, r"], 3), steps["Factor for that r"]) == (1.636, 1.55)
-    assert found["warnings"] == [] and found["exceptional"] is None
+    assert printed["warnings"] == [] and printed["exceptional"] is None
     assert "MCC11 sets the quota for 2025 at 14,769." in command(*arguments).out
-    assert json.loads(Path("advice/advice.json").read_text(encoding="utf-8")) == found
+    assert json.loads(Path("advice/advice.json").read_text(encoding="utf-8")) == printed
 
 
 PAST = {"history": HISTORY, "start_year": 2021}
@@ -164,10 +164,10 @@ def test_on_a_replicates_own_data_it_gives_that_replicates_quota(name, tmp_path,
     assert (results["fit_status"] == 0).any()
     mse.replay("run", replicate=1, out="data")
     for year in (2021, 2024):
-        found = mse.advise(
+        advice = mse.advise(
             table, procedure="a", data=sorted(Path("data").glob("[!.]*")), year=year, replicate=1
         )
-        assert found.advice == pytest.approx(float(results["quota"].sel(year=year)), rel=1e-6)
+        assert advice.advice == pytest.approx(float(results["quota"].sel(year=year)), rel=1e-6)
 
 
 @pytest.mark.parametrize("name", ["cpue", "cpue_north", "index"])
@@ -177,8 +177,8 @@ def test_an_effort_is_rehearsed_too_whatever_its_index_is_called(name, tmp_path,
     table = scenario(POOLED, {"type": "index_slope"}, procedure=procedure, observation=observation)
     effort = mse.run(table, out="run", report=False, jobs=1)["effort"].sel(year=2024)
     mse.replay("run", replicate=1, out="data")
-    found = mse.advise(table, procedure="a", data="data", year=2024, replicate=1)
-    assert found.advice == pytest.approx(effort.values[0, 0, 1], rel=1e-6)
+    advice = mse.advise(table, procedure="a", data="data", year=2024, replicate=1)
+    assert advice.advice == pytest.approx(effort.values[0, 0, 1], rel=1e-6)
 
 
 RULE = {"type": "index_target", "reference_years": [2018, 2020], "index": "survey", "recent": 1}
@@ -240,15 +240,15 @@ def test_new_years_join_the_runs_own_data_and_keep_the_cycle(adopted):
 
 def test_the_envelope_is_of_the_weighted_reference_scenarios(adopted):
     table, results = adopted
-    found = mse.advise(
+    advice = mse.advise(
         table, procedure="a", data=news(results, catch=[6000.0, 5500.0]), results=results.folder
     )
     values = results["index.survey"].sel(year=2022)[:, 0].to_numpy()
     pooled = np.concatenate([values[0], values[0], values[0], values[1]])
-    row = found.checks.set_index(["series", "year"]).loc["survey", 2022]
+    row = advice.checks.set_index(["series", "year"]).loc["survey", 2022]
     assert [row["low"], row["high"]] == pytest.approx(np.quantile(pooled, [0.025, 0.975]), rel=0.01)
-    assert found.exceptional is False
-    assert list(found.checks["finding"]) == ["inside"] * 4 + [
+    assert advice.exceptional is False
+    assert list(advice.checks["finding"]) == ["inside"] * 4 + [
         "within the quota",
         "over the quota, within the margin",
     ]
@@ -267,8 +267,8 @@ def test_the_envelope_is_of_the_weighted_reference_scenarios(adopted):
 def test_exceptional_circumstances_are_flagged(adopted, changes, flagged, tmp_path):
     table, results = adopted
     data = news(results, **{"catch": [6000.0, 5000.0]} | changes)
-    found = mse.advise(table, procedure="a", data=data, results=results, out=tmp_path)
-    rows = found.checks[found.checks["flagged"]]
+    advice = mse.advise(table, procedure="a", data=data, results=results, out=tmp_path)
+    rows = advice.checks[advice.checks["flagged"]]
     assert list(zip(rows["series"], rows["year"], rows["finding"])) == flagged
     page = (tmp_path / "report.html").read_text(encoding="utf-8")
     assert ("calls for a scientific review" in page) == bool(flagged)
@@ -279,9 +279,9 @@ def test_other_settings_and_a_revised_index_are_warned_of(adopted):
     changed = mse.advise(table, procedure="a", results=results, set={"procedures.a.rule.gain": 0.5})
     assert "with other settings" in changed.warnings[0]
     revised = pd.DataFrame({"year": range(2018, 2021), "survey": [10.0, 20.0, 30.0]})
-    found = mse.advise(table, procedure="a", data=revised)
-    assert found.advice == pytest.approx(6000.0 * 1.5)
-    assert "The old ones for 2010 to 2017 are not used" in found.warnings[0]
+    advice = mse.advise(table, procedure="a", data=revised)
+    assert advice.advice == pytest.approx(6000.0 * 1.5)
+    assert "The old ones for 2010 to 2017 are not used" in advice.warnings[0]
 
 
 @pytest.mark.parametrize(
@@ -340,17 +340,17 @@ def test_an_old_year_that_is_repeated_may_be_rounded_but_not_changed(adopted):
 def test_an_earlier_year_is_not_checked_on_later_data(adopted):
     table, results = adopted
     data = news(results, survey=[1.0, 4.0])
-    found = mse.advise(table, procedure="a", data=data, results=results, year=2023)
-    assert set(found.checks["year"]) == {2021}
+    advice = mse.advise(table, procedure="a", data=data, results=results, year=2023)
+    assert set(advice.checks["year"]) == {2021}
 
 
 def test_indices_that_wait_for_a_catch_are_warned_of(adopted):
     table, results = adopted
     rule = {"type": "constant_exploitation", "reference_years": [2018, 2020], "index": "survey"}
     table = table | {"procedures": {"a": {"rule": rule}}}
-    found = mse.advise(table, procedure="a", data=news(results).drop(columns="catch"))
-    assert found.year == 2021
-    assert "For the advice of 2023, add the catch of 2021 and 2022" in found.warnings[0]
+    advice = mse.advise(table, procedure="a", data=news(results).drop(columns="catch"))
+    assert advice.year == 2021
+    assert "For the advice of 2023, add the catch of 2021 and 2022" in advice.warnings[0]
 
 
 def test_a_newer_run_gives_its_data_and_leaves_the_cycle(adopted, tmp_path):
@@ -360,9 +360,9 @@ def test_a_newer_run_gives_its_data_and_leaves_the_cycle(adopted, tmp_path):
         pd.DataFrame({"year": [2022], "quota": [5000.0]}),
         observations(newer)["survey"],
     )
-    found = mse.advise(table, procedure="a", data=[tmp_path, quotas])
-    assert (found.year, found.due) == (2024, True)
-    assert found.advice == pytest.approx(5000.0 * survey[-1] / survey[-5:-2].mean(), rel=1e-5)
+    advice = mse.advise(table, procedure="a", data=[tmp_path, quotas])
+    assert (advice.year, advice.due) == (2024, True)
+    assert advice.advice == pytest.approx(5000.0 * survey[-1] / survey[-5:-2].mean(), rel=1e-5)
 
 
 def test_with_no_operating_model_it_fits_what_mse_assess_fits():
@@ -370,9 +370,9 @@ def test_with_no_operating_model_it_fits_what_mse_assess_fits():
     rule = {"type": "hockey_stick", "f": 0.2, "trigger": {"biomass": 1.0}, "ssb_lag": 1}
     table = {"procedures": {"a": {"estimator": {"type": "xsa", **options}, "rule": rule}}}
     series = mse.assess(GADOID, "xsa", retrospective=0, **options).series.set_index("year")
-    found = mse.advise(table, procedure="a", data=GADOID)
-    steps = found.steps.set_index("step")["value"]
-    assert steps["SSB that the rule reads"] == pytest.approx(series["ssb"][found.year - 1])
+    advice = mse.advise(table, procedure="a", data=GADOID)
+    steps = advice.steps.set_index("step")["value"]
+    assert steps["SSB that the rule reads"] == pytest.approx(series["ssb"][advice.year - 1])
 
 
 TABLE = pd.DataFrame({"year": range(2010, 2021), "index": np.linspace(2.0, 1.0, 11)})

@@ -23,8 +23,8 @@ F = {"procedure": "a", "vary": "rule.f", "between": (0.0, 0.35), "jobs": 1}
 
 
 def test_the_value_is_the_closed_forms_and_lies_on_the_safe_side():
-    found = mse.tune(STEADY, **F, target="final_depletion=0.4")
-    assert 0.24 - 1e-4 < found.value <= 0.24 and found.confirmed and not found.notes
+    tuning = mse.tune(STEADY, **F, target="final_depletion=0.4")
+    assert 0.24 - 1e-4 < tuning.value <= 0.24 and tuning.confirmed and not tuning.notes
 
 
 @pytest.mark.parametrize(
@@ -36,33 +36,33 @@ def test_a_set_of_scenarios(across, f):
         "sweep": {"operating_model.r": [0.3, 0.6]},
         "weights": {"operating_model.r": [1, 3]},
     }
-    found = mse.tune(table, **F, target={"final_depletion": 0.5}, across=across)
-    assert found.value == pytest.approx(f, abs=1e-4)
-    summary = mse.run(table, set={"procedures.a.rule.f": found.value}).summary
-    assert found.tuned["mean_catch"]["value"] == pytest.approx(
+    tuning = mse.tune(table, **F, target={"final_depletion": 0.5}, across=across)
+    assert tuning.value == pytest.approx(f, abs=1e-4)
+    summary = mse.run(table, set={"procedures.a.rule.f": tuning.value}).summary
+    assert tuning.tuned["mean_catch"]["value"] == pytest.approx(
         summary["mean_catch"] @ summary["weight"]
     )
 
 
 def test_a_case_that_sets_the_key_is_tuned_too():
     cases = {"good": {}, "poor": {"operating_model.r": 0.3, "procedures.a.rule.f": 0.02}}
-    found = mse.tune({**STEADY, "cases": cases}, **F, target="final_depletion=0.5")
-    assert found.value == pytest.approx(0.15, abs=1e-4)
+    tuning = mse.tune({**STEADY, "cases": cases}, **F, target="final_depletion=0.5")
+    assert tuning.value == pytest.approx(0.15, abs=1e-4)
 
 
 def test_values_that_cannot_go_together_are_passed_over():
     rule = {"type": "hockey_stick", "f": 0.3, "trigger": {"b_msy": 1.0}, "limit": {"b_msy": 0.5}}
     keys = {"vary": ["rule.trigger.b_msy", "rule.limit.b_msy"], "between": [(0.4, 2), (0, 1.2)]}
     table = scenario(POOL, rule, years=20, replicates=2)
-    found = mse.tune(table, procedure="a", **keys, target="final_depletion=0.5", jobs=1)
-    assert (found.trials["rule.limit.b_msy"] <= found.trials["rule.trigger.b_msy"]).all()
-    assert found.tuned["final_depletion"]["value"] >= 0.5
+    tuning = mse.tune(table, procedure="a", **keys, target="final_depletion=0.5", jobs=1)
+    assert (tuning.trials["rule.limit.b_msy"] <= tuning.trials["rule.trigger.b_msy"]).all()
+    assert tuning.tuned["final_depletion"]["value"] >= 0.5
 
 
 def test_a_response_that_turns_is_explained_with_its_other_crossing():
-    found = mse.tune(STEADY, **F, target="mean_catch_late=75")
-    assert found.value == pytest.approx(0.1, abs=1e-4)
-    assert "not monotonic" in found.notes[0] and "also crossed at 0." in found.notes[1]
+    tuning = mse.tune(STEADY, **F, target="mean_catch_late=75")
+    assert tuning.value == pytest.approx(0.1, abs=1e-4)
+    assert "not monotonic" in tuning.notes[0] and "also crossed at 0." in tuning.notes[1]
 
 
 @pytest.mark.parametrize(
@@ -84,23 +84,23 @@ def test_a_question_with_no_answer_is_explained(changes, message):
 
 def test_risk_is_tuned_on_the_runs_own_futures_and_checked_on_the_next():
     table = scenario(noisy(POOL, 0.6), {"type": "constant_f", "f": 0.1}, years=20, replicates=400)
-    found = mse.tune(table, **F, target="risk2=0.1")
-    run = mse.run(table, replicates=800, set={"procedures.a.rule.f": found.value})
+    tuning = mse.tune(table, **F, target="risk2=0.1")
+    run = mse.run(table, replicates=800, set={"procedures.a.rule.f": tuning.value})
     below = run["below_limit"][0, 0].any("year").to_numpy()
-    assert found.tuned["risk2"]["value"] == below[:400].mean()
+    assert tuning.tuned["risk2"]["value"] == below[:400].mean()
     assert 0.0 <= 0.1 - below[:400].mean() < 0.5 * math.sqrt(0.1 * 0.9 / 400)
-    assert found.fresh["risk2"]["value"] == below[400:].mean()
-    assert found.confirmed and found.interval[0] < found.value < found.interval[1]
+    assert tuning.fresh["risk2"]["value"] == below[400:].mean()
+    assert tuning.confirmed and tuning.interval[0] < tuning.value < tuning.interval[1]
 
 
 def test_a_key_of_whole_numbers_stays_whole():
     table = scenario(noisy(POOL, 0.6), years=20, replicates=100)
-    found = mse.tune(table, procedure="a", vary="interval", between=(1, 12), target="risk2=0.3")
+    tuning = mse.tune(table, procedure="a", vary="interval", between=(1, 12), target="risk2=0.3")
     risks = [
-        mse.run(table, set={"procedures.a.interval": found.value + more}).summary["risk2"][0]
+        mse.run(table, set={"procedures.a.interval": tuning.value + more}).summary["risk2"][0]
         for more in (0, 1)
     ]
-    assert isinstance(found.value, int) and risks[0] <= 0.3 < risks[1]
+    assert isinstance(tuning.value, int) and risks[0] <= 0.3 < risks[1]
 
 
 def test_several_keys_find_the_most_catch_that_a_limit_allows(tmp_path):
@@ -108,10 +108,10 @@ def test_several_keys_find_the_most_catch_that_a_limit_allows(tmp_path):
     rule = {"type": "hockey_stick", "f": 0.1, "trigger": {"depletion": 0.5}}
     table = {**STEADY, "procedures": {"a": {"rule": rule, "estimator": {"type": "perfect"}}}}
     keys = {"vary": ["rule.f", "rule.trigger.depletion"], "between": [(0.02, 0.3), (0.1, 0.9)]}
-    found = mse.tune(table, procedure="a", **keys, target="final_depletion=0.7", out=tmp_path)
-    run = mse.run(table, set={f"procedures.a.{key}": value for key, value in found.value.items()})
+    tuning = mse.tune(table, procedure="a", **keys, target="final_depletion=0.7", out=tmp_path)
+    run = mse.run(table, set={f"procedures.a.{key}": value for key, value in tuning.value.items()})
     assert 83.3 < run.summary["mean_catch_late"][0] <= 84.0
-    assert (np.diff(found.frontier["final_depletion"]) < 0).all() and len(found.frontier) > 5
+    assert (np.diff(tuning.frontier["final_depletion"]) < 0).all() and len(tuning.frontier) > 5
     assert {"tuning.json", "frontier.csv", "report.html"} <= {
         file.name for file in tmp_path.iterdir()
     }
@@ -143,16 +143,16 @@ NOISY = scenario(noisy(POOL, 0.3), {"type": "constant_f", "f": 0.1}, years=20, r
 
 @pytest.mark.parametrize("target", ["risk3=0.05", "final_depletion=0.45"])
 def test_the_search_stops_once_noise_hides_the_rest(target):
-    found = mse.tune(NOISY, **F, target=target)
-    missed = found.trials["rule.f"][~found.trials["meets"]].min()
-    assert 0.0 < missed - found.value < 0.25 * (found.interval[1] - found.interval[0])
-    assert len(found.trials) <= 13  # halving down to the finest step would take 17
+    tuning = mse.tune(NOISY, **F, target=target)
+    missed = tuning.trials["rule.f"][~tuning.trials["meets"]].min()
+    assert 0.0 < missed - tuning.value < 0.25 * (tuning.interval[1] - tuning.interval[0])
+    assert len(tuning.trials) <= 13  # halving down to the finest step would take 17
 
 
 def test_a_target_that_a_wide_range_meets_exactly_is_followed_to_its_edge():
-    found = mse.tune(NOISY, **F, target="risk2=0")
-    beyond = mse.run(NOISY, set={"procedures.a.rule.f": found.value + 0.01 * 0.35})
-    assert found.tuned["risk2"]["value"] == 0.0 < beyond.summary["risk2"][0]
+    tuning = mse.tune(NOISY, **F, target="risk2=0")
+    beyond = mse.run(NOISY, set={"procedures.a.rule.f": tuning.value + 0.01 * 0.35})
+    assert tuning.tuned["risk2"]["value"] == 0.0 < beyond.summary["risk2"][0]
 
 
 def test_trials_share_a_history_unless_the_key_changes_it(monkeypatch):

@@ -18,8 +18,8 @@ def assert_clean(data):
     np.testing.assert_array_equal(data.years, CLEAN.years)
     np.testing.assert_allclose(data.catch_at_age, CLEAN.catch_at_age)
     np.testing.assert_allclose(data.biology, CLEAN.biology)
-    for found, expected in zip(data.indices.values(), CLEAN.indices.values(), strict=True):
-        np.testing.assert_allclose(found.values, expected.values)
+    for actual, expected in zip(data.indices.values(), CLEAN.indices.values(), strict=True):
+        np.testing.assert_allclose(actual.values, expected.values)
 
 
 @pytest.fixture

@@ -34,14 +34,14 @@ def in_parts(folder, discards=DISCARDS, **others):
     [("long", "vpa", {"ssb": 1686}), ("short", "catch_at_age", {"ssb": 1831, "f": 0.194})],
 )
 def test_empty_oldest_ages_are_left_out(folder, method, expected):
-    found = fit(FAULTS / "zero-padded-ages" / folder, method)
-    assert {name: found[name] for name in expected} == pytest.approx(expected, rel=2e-3)
+    assessment = fit(FAULTS / "zero-padded-ages" / folder, method)
+    assert {name: assessment[name] for name in expected} == pytest.approx(expected, rel=2e-3)
 
 
 def test_xsa_names_the_empty_ages_and_the_plus_group_that_it_takes():
-    found = fit(FAULTS / "zero-padded-ages/long", "xsa")
-    assert "ages 9 to 11" in found.warnings[0] and "plus_group=8" in found.warnings[0]
-    assert found["ssb"] == pytest.approx(1686, rel=0.07)  # XSA's shrinkage has its own bias
+    assessment = fit(FAULTS / "zero-padded-ages/long", "xsa")
+    assert "ages 9 to 11" in assessment.warnings[0] and "plus_group=8" in assessment.warnings[0]
+    assert assessment["ssb"] == pytest.approx(1686, rel=0.07)  # XSA's shrinkage has its own bias
 
 
 def test_a_list_at_age_may_include_the_empty_ages_or_not():
@@ -59,8 +59,8 @@ def test_weights_that_stop_early_are_refused_with_the_file_and_year():
 
 
 def test_fish_of_age_0_can_be_mature():
-    found = fit(FAULTS / "age0-maturity-dropped/stock.csv")
-    assert found["ssb"] == pytest.approx(10.731, abs=5e-4)
+    assessment = fit(FAULTS / "age0-maturity-dropped/stock.csv")
+    assert assessment["ssb"] == pytest.approx(10.731, abs=5e-4)
     set_so = fit(FAULTS / "age0-maturity-dropped/stock.csv", maturity=[0.5] + [1.0] * 7)
     assert set_so["ssb"] == pytest.approx(10.731, abs=5e-4)
     statistical = fit(FAULTS / "age0-maturity-dropped/stock.csv", "catch_at_age")
@@ -70,8 +70,8 @@ def test_fish_of_age_0_can_be_mature():
 @pytest.mark.parametrize("folder", ["catch-only", "catch-and-weights"])
 @pytest.mark.parametrize("option", [{"plus_group": 7}, {"first_year": 2005}])
 def test_gaps_that_an_option_removes_are_no_fault(folder, option):
-    found = fit(FAULTS / "plus-group-changes" / folder, **option)
-    assert found["ssb"] == pytest.approx(1831, abs=0.5)
+    assessment = fit(FAULTS / "plus-group-changes" / folder, **option)
+    assert assessment["ssb"] == pytest.approx(1831, abs=0.5)
 
 
 @pytest.mark.parametrize("method", ["vpa", "catch_at_age"])
@@ -82,8 +82,8 @@ def test_a_plus_group_that_changes_is_noticed_however_it_is_marked(method, mark)
     tables = named(STOCK | {"cn": blanked(catch, slice(2005), 7, mark)})
     with pytest.raises(mse.InputError, match=r"above age 6 in 2001 to 2005.*plus_group = 6"):
         fit(tables, method)
-    found, expected = (fit(t, method, plus_group=6) for t in (tables, named(STOCK)))
-    assert found["f"] == pytest.approx(expected["f"], rel=1e-2)
+    assessment, expected = (fit(t, method, plus_group=6) for t in (tables, named(STOCK)))
+    assert assessment["f"] == pytest.approx(expected["f"], rel=1e-2)
 
 
 @pytest.mark.parametrize(
@@ -93,9 +93,9 @@ def test_a_plus_group_that_changes_is_noticed_however_it_is_marked(method, mark)
 def test_a_table_that_an_option_replaces_is_not_judged(tmp_path, role, key, value):
     write_sam(tmp_path, STOCK)
     (tmp_path / f"{role}.dat").write_text("Title\n1 2\n2001 2016\n0 3\n2\n20 x\n")
-    found = fit(tmp_path, **{key: value})
-    assert found["ssb"] == pytest.approx(fit(named(STOCK))["ssb"])
-    assert f"Not used: {role}.dat" in found.read
+    assessment = fit(tmp_path, **{key: value})
+    assert assessment["ssb"] == pytest.approx(fit(named(STOCK))["ssb"])
+    assert f"Not used: {role}.dat" in assessment.read
 
 
 def test_a_catch_curve_needs_no_weights_or_maturity():
@@ -109,16 +109,16 @@ def test_years_with_no_discards_are_refused(tmp_path, method, discards):
     message = r"thrown\.txt has no values for 2001 to 2005.*first_year = 2006, write 0"
     with pytest.raises(mse.InputError, match=message):
         fit(in_parts(tmp_path, discards), method)
-    found, whole = (fit(s, method, first_year=2006) for s in (tmp_path, named(STOCK)))
-    assert found["f"] == pytest.approx(whole["f"], rel=1e-6)
+    assessment, whole = (fit(s, method, first_year=2006) for s in (tmp_path, named(STOCK)))
+    assert assessment["f"] == pytest.approx(whole["f"], rel=1e-6)
 
 
 def test_one_missing_discard_makes_that_catch_missing(tmp_path):
     in_parts(tmp_path, blanked(DISCARDS, 2010, 2))
     with pytest.raises(mse.InputError, match=r"thrown\.txt has no value for age 2 in 2010"):
         fit(tmp_path)
-    found = fit(tmp_path, "catch_at_age")
-    assert "age 2 in 2010, where the whole catch is therefore missing" in found.warnings[0]
+    assessment = fit(tmp_path, "catch_at_age")
+    assert "age 2 in 2010, where the whole catch is therefore missing" in assessment.warnings[0]
 
 
 @pytest.mark.parametrize("discards", [DISCARDS[[1, 2, 3]], DISCARDS.replace(0.0, np.nan)])
@@ -203,8 +203,8 @@ def test_what_a_method_leaves_of_an_index_is_said():
 
 def test_a_surveys_old_ages_are_not_pooled_when_the_catch_has_no_plus_group():
     tables = named({name: table.loc[:, :4] for name, table in STOCK.items()})
-    found = fit(tables | {"survey": STOCK["survey"]}, plus_group=False)
-    np.testing.assert_allclose(found.fits.query("age == 4")["observed"], STOCK["survey"][4])
+    assessment = fit(tables | {"survey": STOCK["survey"]}, plus_group=False)
+    np.testing.assert_allclose(assessment.fits.query("age == 4")["observed"], STOCK["survey"][4])
 
 
 def test_a_year_at_the_start_of_each_row_is_not_a_catch(tmp_path):

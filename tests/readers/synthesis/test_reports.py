@@ -23,31 +23,31 @@ def run_of(report, years=3, **keywords):
     return results.isel(scenario=0, procedure=0, replicate=0), results.attrs["warnings"]
 
 
-def assert_is_the_run(found, run):
+def assert_is_the_run(future, run):
     catch = np.array([np.sum(year["catch"], axis=(0, 1)) for year in run.history])
-    np.testing.assert_allclose(found["history_ssb"], [y["ssb"].sum() for y in run.history], 3e-5)
-    np.testing.assert_allclose(found["history_catch"], catch[:, 1, 1], 3e-5)
-    if "history_landings" in found:
-        np.testing.assert_allclose(found["history_landings"], catch[:, 2, 1], 3e-5)
-    points = [float(found[name]) for name in ("unfished", "msy", "b_msy")]
+    np.testing.assert_allclose(future["history_ssb"], [y["ssb"].sum() for y in run.history], 3e-5)
+    np.testing.assert_allclose(future["history_catch"], catch[:, 1, 1], 3e-5)
+    if "history_landings" in future:
+        np.testing.assert_allclose(future["history_landings"], catch[:, 2, 1], 3e-5)
+    points = [float(future[name]) for name in ("unfished", "msy", "b_msy")]
     np.testing.assert_allclose(points, [run.unfished, *run.equilibrium(run.effort_at_msy)], 1e-4)
 
 
 @pytest.mark.parametrize("name", RUNS)
 def test_a_run_is_lived_again_and_f_of_msy_leads_to_its_ssb(name, tmp_path):
-    found, warnings = run_of(saved(tmp_path, name), years=200)
-    assert_is_the_run(found, RUNS[name])
+    future, warnings = run_of(saved(tmp_path, name), years=200)
+    assert_is_the_run(future, RUNS[name])
     assert warnings == ""
-    assert float(found["ssb"][-1]) == pytest.approx(float(found["b_msy"]), rel=1e-6)
-    assert float(found["catch"][-1]) == pytest.approx(float(found["msy"]), rel=1e-6)
+    assert float(future["ssb"][-1]) == pytest.approx(float(future["b_msy"]), rel=1e-6)
+    assert float(future["catch"][-1]) == pytest.approx(float(future["msy"]), rel=1e-6)
 
 
 @pytest.mark.parametrize("name", ["divided", "late", "two_delays", "pope"])
 def test_the_future_goes_on_as_the_run_would_have(name, tmp_path):
     run, rule = RUNS[name], {"type": "constant_catch", "catch": 0.0}
-    found, _ = run_of(saved(tmp_path, name), years=6, rule=rule)
+    future, _ = run_of(saved(tmp_path, name), years=6, rule=rule)
     numbers, classes = run.history[-1]["after"], [year["recruits"] for year in run.history]
-    for ssb in found["ssb"].to_numpy():
+    for ssb in future["ssb"].to_numpy():
         lived = run.year(numbers, 0.0 * run.pattern, classes, run.curve)
         numbers, classes = lived["after"], [*classes, lived["recruits"]]
         assert ssb == pytest.approx(lived["ssb"].sum(), rel=3e-5)
@@ -97,8 +97,8 @@ def test_with_no_biomass_at_age_the_stock_has_its_printed_weights_or_a_warning(t
 @pytest.mark.parametrize("version", [1, 12, 15, 18, 25])
 @pytest.mark.parametrize("name", ["divided", "one_sex"])
 def test_other_versions_read_alike(name, version, tmp_path):
-    found, warnings = run_of(saved(tmp_path, name, version))
-    assert_is_the_run(found, RUNS[name])
+    future, warnings = run_of(saved(tmp_path, name, version))
+    assert_is_the_run(future, RUNS[name])
     assert "Vuln_bio" not in warnings and "With our dynamics" not in warnings
 
 
@@ -108,19 +108,19 @@ def test_when_and_how_many_spawn_is_found_from_the_ssb(sexes, version, tmp_path)
     catches = (30_000.0, 12_000.0, 3000.0, 3000.0, 5000.0, 4000.0)
     run = Invented(range(2001, 2007), sexes=sexes, spawning_time=0.8, catches=catches)
     (tmp_path / "Report.sso").write_text(Writer(run, version).text(), encoding="utf-8")
-    found, _ = run_of(tmp_path)
-    np.testing.assert_allclose(found["history_ssb"], [y["ssb"].sum() for y in run.history], 3e-5)
-    assert float(found["unfished"]) == pytest.approx(run.unfished, rel=3e-5)
+    future, _ = run_of(tmp_path)
+    np.testing.assert_allclose(future["history_ssb"], [y["ssb"].sum() for y in run.history], 3e-5)
+    assert float(future["unfished"]) == pytest.approx(run.unfished, rel=3e-5)
 
 
 @pytest.mark.parametrize("moving", [0.0, 0.1])
 def test_with_no_section_on_movement_none_move_and_a_mismatch_is_warned_of(moving, tmp_path):
     run = replace(RUNS["divided"], moving=moving)
     (tmp_path / "Report.sso").write_text(Writer(run).text(("MOVEMENT",)), encoding="utf-8")
-    found, warnings = run_of(tmp_path)
+    future, warnings = run_of(tmp_path)
     assert ("such as movement" in warnings) == bool(moving)
     if not moving:
-        assert_is_the_run(found, run)
+        assert_is_the_run(future, run)
 
 
 @pytest.mark.parametrize(
@@ -152,20 +152,20 @@ def test_the_future_has_the_benchmarks_selectivity_and_not_its_mean_over_other_y
     text = with_rows(Writer(past).text(), r"(?:Lsel|Dead|Keep) \d 2002 ", Writer(later).text())
     (tmp_path / "Report.sso").write_text(text, encoding="utf-8")
     rule, keys = {"type": "constant_catch", "catch": 0.0}, {"output": {"observations": True}}
-    found, _ = run_of(tmp_path, rule=rule, **keys)
-    points = [float(found[name]) for name in ("msy", "b_msy")]
+    future, _ = run_of(tmp_path, rule=rule, **keys)
+    points = [float(future[name]) for name in ("msy", "b_msy")]
     np.testing.assert_allclose(points, later.equilibrium(later.effort_at_msy), 1e-4)
     (tmp_path / "same.sso").write_text(Writer(past).text(), encoding="utf-8")
     same, _ = run_of(tmp_path / "same.sso", rule=rule, **keys)
-    np.testing.assert_allclose(found["index.survey"], same["index.survey"], rtol=1e-9)
+    np.testing.assert_allclose(future["index.survey"], same["index.survey"], rtol=1e-9)
 
 
 def test_a_benchmarks_selectivity_at_age_is_that_of_its_asel(tmp_path):
     def spared(text):
         return re.sub(r"(?m)^(Asel [12] 2002 .* label)( 1){4}", r"\1 0 0 0 0", text)
 
-    found, _ = run_of(saved(tmp_path, change=spared), output={"at_age": True})
-    assert not found["f_at_age"][:, :4].any() and found["f_at_age"][:, 4:].all()
+    future, _ = run_of(saved(tmp_path, change=spared), output={"at_age": True})
+    assert not future["f_at_age"][:, :4].any() and future["f_at_age"][:, 4:].all()
 
 
 def test_the_future_has_the_benchmarks_weights(tmp_path):
@@ -176,8 +176,8 @@ def test_the_future_has_the_benchmarks_weights(tmp_path):
         )
 
     stock = {"maturity": {"l50": 140.0, "l95": 140.0 + 10.0 * np.log(19.0)}}
-    found = mse.reference_points(study(saved(tmp_path, change=lighter), stock=stock))
-    assert found["unfished"] == pytest.approx(RUNS["plain"].unfished, rel=3e-5)
+    points = mse.reference_points(study(saved(tmp_path, change=lighter), stock=stock))
+    assert points["unfished"] == pytest.approx(RUNS["plain"].unfished, rel=3e-5)
 
 
 def test_two_observations_in_a_season_are_two_series(tmp_path):
@@ -194,12 +194,12 @@ def test_a_value_that_is_a_mean_of_years_does_not_change_the_catchability(tmp_pa
         return re.sub(row, r"\1 9\3 end_SuprPer 1", text)
 
     keys = {"observation": {"indices": {"survey": {"cv": 0.0}}}, "output": {"observations": True}}
-    (usual, _), (found, _) = (
+    (usual, _), (future, _) = (
         run_of(saved(tmp_path / name, change=change), **keys)
         for name, change in (("a", str), ("b", pooled))
     )
     assert "end_SuprPer" in (tmp_path / "b/Report.sso").read_text(encoding="utf-8")
-    np.testing.assert_allclose(found["index.survey"], usual["index.survey"], rtol=2e-5)
+    np.testing.assert_allclose(future["index.survey"], usual["index.survey"], rtol=2e-5)
 
 
 def test_a_fleet_keeps_a_name_that_looks_like_a_blank(tmp_path):
@@ -277,8 +277,8 @@ def test_the_wrong_file_of_a_run_is_named_as_such(tmp_path):
 def test_a_curve_that_is_lacking_can_be_replaced(tmp_path):
     report = saved(tmp_path, change=lambda text: text.replace("Function: 3", "Function: 6"))
     stock = {"recruitment": {"type": "beverton_holt", "steepness": 0.8}}
-    found = mse.reference_points(study(report, stock=stock))
-    assert found["b_msy"] == pytest.approx(
+    points = mse.reference_points(study(report, stock=stock))
+    assert points["b_msy"] == pytest.approx(
         RUNS["plain"].equilibrium(RUNS["plain"].effort_at_msy)[1], 1e-4
     )
 
@@ -298,9 +298,9 @@ def test_other_curves_are_those_of_stock_synthesis(code, second, recruits, tmp_p
 
     run = RUNS["plain"]
     table = study(saved(tmp_path, change=change), stock=QUIET, years=1, output={"at_age": True})
-    found = mse.run(table, jobs=1).data.isel(scenario=0, procedure=0, replicate=0, year=0)
-    expected = run.r0 * recruits(float(found["ssb"]) / run.unfished)
-    assert float(found["numbers"][0]) == pytest.approx(expected, rel=2e-5)
+    future = mse.run(table, jobs=1).data.isel(scenario=0, procedure=0, replicate=0, year=0)
+    expected = run.r0 * recruits(float(future["ssb"]) / run.unfished)
+    assert float(future["numbers"][0]) == pytest.approx(expected, rel=2e-5)
 
 
 def test_a_mismatch_is_warned_of_and_the_future_starts_from_the_report(tmp_path):
@@ -308,12 +308,12 @@ def test_a_mismatch_is_warned_of_and_the_future_starts_from_the_report(tmp_path)
         start, end = text.index("\nMOVEMENT"), text.index("\nTIME_SERIES")
         return text[:start] + text[start:end].replace(" 0.1", " 0.6") + text[end:]
 
-    found, warnings = run_of(saved(tmp_path / "a", "divided", change=still))
+    future, warnings = run_of(saved(tmp_path / "a", "divided", change=still))
     right, _ = run_of(saved(tmp_path / "b", "divided"))
     assert re.search(r"SSB differs from the report's by up to [\d.]+%, in 200\d to 2020", warnings)
-    drift = abs(float(found["history_ssb"][-1] / right["history_ssb"][-1]) - 1)
+    drift = abs(float(future["history_ssb"][-1] / right["history_ssb"][-1]) - 1)
     assert (
-        abs(float(found["ssb"][0] / right["ssb"][0]) - 1) < 0.5 * drift
+        abs(float(future["ssb"][0] / right["ssb"][0]) - 1) < 0.5 * drift
     )  # one year's error, not all
 
 
@@ -348,7 +348,7 @@ def test_the_shipped_runs_are_what_the_script_writes():
 )
 def test_real_runs(name, points):
     folder = SHARED / "data/synthesis" / name
-    found, warnings = run_of(folder, years=500)
+    future, warnings = run_of(folder, years=500)
     series = pd.read_csv(folder / "series.csv")
     theirs = {
         "ssb": "ssb",
@@ -357,9 +357,9 @@ def test_real_runs(name, points):
         "recruits": "recruits",
     }
     for ours, column in theirs.items():
-        if f"history_{ours}" in found:
-            np.testing.assert_allclose(found[f"history_{ours}"], series[column], rtol=1e-4)
-    np.testing.assert_allclose([found[key] for key in ("unfished", "b_msy", "msy")], points, 1e-3)
-    assert float(found["ssb"][-1]) == pytest.approx(float(found["b_msy"]), rel=1e-6)
+        if f"history_{ours}" in future:
+            np.testing.assert_allclose(future[f"history_{ours}"], series[column], rtol=1e-4)
+    np.testing.assert_allclose([future[key] for key in ("unfished", "b_msy", "msy")], points, 1e-3)
+    assert float(future["ssb"][-1]) == pytest.approx(float(future["b_msy"]), rel=1e-6)
     assert ("those of a proxy" in warnings) == (name == "two_areas")
     assert "differs from the report's" not in warnings

@@ -10,8 +10,8 @@ import pytest
 
 import mse
 from mse.core.reading import Reading
+from mse.estimators.spict.times import observation_times
 from mse.readers.yearly.series import read_series
-from mse.readers.yearly.times import observation_times
 from tests.readers.tables.test_workbooks import workbook
 from tests.support import FAULTS, scenario
 
