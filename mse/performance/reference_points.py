@@ -108,7 +108,9 @@ def _stock_recruit(ssb: Array, recruits: Array) -> dict[str, pd.DataFrame]:
     return {"stock_recruit": pd.DataFrame(rows), "recruitment": points}
 
 
-def _at_age(stock: AgeStructuredStock, solver: _Solver, past: dict[str, Array], found: Findings) -> None:
+def _at_age(
+    stock: AgeStructuredStock, solver: _Solver, past: dict[str, Array], found: Findings
+) -> None:
     values, unfished = found.values, float(stock.unfished_ssb_per_recruit[0])
     if "landings" in found.curves:
         landed = stock.landings_reference._asdict()

@@ -143,7 +143,9 @@ def make_world(
     if not (always_observe or is_observed):
         observer = observer.fork(detailed=False)
     past, states = _history(start, harvests, observer, streams, longest_lag)
-    if (ssb_per_catch := model.ssb_per_catch(start.stock, states[-1], timeline.history)) is not None:
+    if (
+        ssb_per_catch := model.ssb_per_catch(start.stock, states[-1], timeline.history)
+    ) is not None:
         assumed = observer.data.assumed._replace(ssb_per_catch=ssb_per_catch)
         observer.data = replace(observer.data, assumed=assumed)
     compliance = implementation.errors(streams)

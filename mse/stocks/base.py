@@ -1,9 +1,8 @@
 """What every kind of operating model shares."""
-# ruff: noqa: E501
 
 from collections.abc import Iterator, Mapping, Sequence
 from dataclasses import dataclass, field, replace
-from typing import TYPE_CHECKING, Annotated, Any, ClassVar, NamedTuple, Self
+from typing import TYPE_CHECKING, Annotated, ClassVar, Self
 
 import numpy as np
 import pandas as pd
@@ -12,8 +11,7 @@ from pydantic import Field, model_validator
 from fishery_math.arrays import Array, Flags
 from fishery_math.equations.reference import ReferencePoints
 from mse.conditioning.depletion import StatedStock, scale_for_depletion
-from mse.conditioning.history import ConditionedHistory
-from mse.core.data import Data
+from mse.conditioning.history import ConditionedHistory, Conditioning
 from mse.core.diagnostics import Diagnostic
 from mse.core.distributions import Number, OpenShare, PositiveValue, values, within
 from mse.core.errors import BadKey
@@ -24,13 +22,6 @@ from mse.observation.setup import ObservationSetup
 from mse.stocks.environment import Driver
 from mse.stocks.history import RISING_F, PastFishing
 from operating_models.stock import Catchability, Harvest, State, Stock
-
-
-class Conditioning(NamedTuple):  # OLD
-    data: Data
-    fit: Any
-    warnings: Sequence[str] = ()
-    diagnostics = property(lambda self: self.warnings)
 
 
 @dataclass(frozen=True)
@@ -45,15 +36,6 @@ class Start:
     diagnostics: Sequence[Diagnostic] = ()
     draws: int = 0  # how many different pasts there are, if a table gives them
     history: ConditionedHistory | None = None
-
-    # BEGIN OLD
-    def __init__(self, stock, state, setup=None, record=None, parameters=None, diagnostics=(), draws=0, history=None, subject=None, past=None, warnings=None):  # type: ignore  # fmt: skip
-        vars(self).update(stock=stock, state=state, setup=subject or setup, record=past or record or {}, parameters=parameters or {}, diagnostics=diagnostics if warnings is None else warnings, draws=draws, history=history)  # fmt: skip
-
-    subject = property(lambda self: self.setup)
-    past = property(lambda self: self.record)
-    warnings = property(lambda self: self.diagnostics)
-    # END OLD
 
     @property
     def extrapolated(self) -> Flags:

@@ -7,7 +7,7 @@ import pytest
 import mse
 from mse.core.options import validate
 from mse.core.streams import Streams
-from mse.results.conditioning import conditioning_warnings
+from mse.results.diagnostics import diagnose_conditioning
 from mse.stocks.age_structured.model import AgeStructuredModel
 from tests.limited import LIFE, LIVING, SIZED
 from tests.stocks.age_structured.test_stated import DIVIDED
@@ -70,8 +70,8 @@ def test_a_replicate_that_cannot_get_there_is_kept_and_reported():
     )
     assert 0 < missed.sum() < 30 and (reached[missed] < 0.95).all()
     assert any(
-        f"{missed.sum()} of 30" in text and "depletion" in text
-        for text in conditioning_warnings(results.data)
+        each.code == "depletion_missed" and f"{missed.sum()} of 30" in each.message
+        for each in diagnose_conditioning(results.data)
     )
 
 

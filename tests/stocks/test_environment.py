@@ -84,7 +84,11 @@ def pulse(to, **link):
     ("stock", "to", "read"),
     [
         (AGED, "recruitment", lambda year: year.numbers[0, 0]),
-        (AGED, "natural_mortality", lambda year: year.conditions.demography.natural_mortality.flat[3]),
+        (
+            AGED,
+            "natural_mortality",
+            lambda year: year.conditions.demography.natural_mortality.flat[3],
+        ),
         (AGED, "weight", lambda year: year.biology.weight[0, 3]),
         (AGED, "catchability", lambda year: year.catchability[0]),
         (POOL, "r", lambda year: year.r[0]),

@@ -39,7 +39,7 @@ def true_ssb(past, plan, name, futures):
     procedure, stock = plan.scenario.procedures[name], past.stock.futures(futures)
     world = make_world(plan.cases[0], range(futures), always_observe=True)
     timeline, data = world.streams.timeline, world.observer_for(procedure, True).data.map(np.copy)
-    if world.start.subject.real is None:  # such a study has made up its past indices
+    if world.start.setup.real is None:  # such a study has made up its past indices
         for t, row in enumerate(past.table.to_dict("records")):
             _record(data, t, row)
     manager, ssb = Manager(procedure, world.streams, data, np.full(futures, past.last_f)), []

@@ -20,12 +20,12 @@ from mse.analyses.first_study.draft import (
 )
 from mse.analyses.first_study.observation import cv_of
 from mse.analyses.first_study.pilot import Pilot, spread
+from mse.conditioning.history import Cohorts
 from mse.core.data import Data
 from mse.core.errors import InputError
 from mse.core.ledger import Ledger
 from mse.core.options import validate
 from mse.core.requests import AgeRequest
-from mse.estimators.at_age.inputs import in_season
 from mse.estimators.at_age.sam.estimator import Sam
 from mse.estimators.at_age.vpa import Vpa
 from mse.readers.at_age.data import read_age_data
@@ -34,6 +34,7 @@ from mse.readers.at_age.sources import gather
 from mse.readers.requests import read_for
 from mse.readers.tables.finding import name_of
 from mse.scenario.keys import Table
+from mse.scenario.world import at_best_fit
 
 _NAMES = {"sam": "SAM", "catch_at_age": "a statistical catch-at-age model", "xsa": "XSA"}
 _GUESSED_M, _GUESSED_F = 0.2, 0.3
@@ -133,14 +134,11 @@ def _put_fit(document: Document, files: _AgeFiles, method: str, why: str) -> Tom
 
 def _put_catch_errors(document: Document, pilot: Pilot) -> None:
     """Write the error in the future's catch at age. A stock that SAM fitted has SAM's own."""
-    conditioning, section = pilot.cases[0].conditioning, document.section("observation")
-    assert conditioning is not None
-    history = conditioning.fit
-    best, caught = history.past(history.best), history.inputs.catch[0]
-    fitted = (in_season(best, history.inputs.biology, 0.0, 1.0) * best.f)[0]
-    seen = (caught > 0.0) & (fitted > 0.0)
-    errors = np.log(caught[seen] / fitted[seen])
-    if (sigma := float(errors.std())) >= _LEAST_CATCH_ERROR:
+    history, section = at_best_fit(pilot.cases[0]).start.history, document.section("observation")
+    assert history is not None
+    at_age = history.population_as(Cohorts).at_age
+    assert at_age is not None
+    if (sigma := float(at_age.catch_residuals.std())) >= _LEAST_CATCH_ERROR:
         how = "the scatter of the catch at age about that of the stock's numbers and F."
         section.from_data("catch_at_age", {"cv": cv_of(sigma)}, how)
     else:

@@ -59,9 +59,10 @@ class _StockRecruitPairs:
 
     def __init__(self, case: Case) -> None:
         model: Any = case.scenario.operating_model
-        assert case.conditioning is not None
         self._best = at_best_fit(case)
-        self._classes = model.past(case.conditioning, case.conditioning.fit.best).year_classes()
+        history = self._best.start.history
+        assert history is not None and history.year_classes is not None
+        self._classes = history.year_classes
         self.stick = model.recruitment.fitted(self._classes, np.ones(1), self._best.streams)
         slope, self.corner = map(float, self.stick.curve.parameters[0, :2])
         self.lowest_ssb = float(self._classes.lowest_ssb[0])

@@ -7,13 +7,13 @@ from typing import NamedTuple
 
 import numpy as np
 import pandas as pd
-from operating_models.age_structured.stock import AgeStructuredStock
 
 from fishery_math.arrays import Array
 from mse.core.streams import Streams
 from mse.loop import Cycle, Turn
 from mse.management.manager import Decision, Oracle
 from mse.performance.ices import POOLED_YEARS, Ices
+from operating_models.age_structured.stock import AgeStructuredStock
 from operating_models.stock import Harvest
 
 PERCENTILES = (2.5, 5.0, 25.0, 50.0, 75.0, 95.0, 97.5)

@@ -3,8 +3,6 @@
 from dataclasses import dataclass
 from typing import Self
 
-from operating_models.age_structured.stock import AgeStructuredStock
-
 from fishery_math.arrays import Array
 from mse.conditioning.history import ConditionedHistory
 from mse.conditioning.recruitment import FittedRecruitment, YearClasses
@@ -18,6 +16,7 @@ from mse.scenario.world import Case
 from mse.stocks.age_structured.future import Future
 from mse.stocks.age_structured.model import AgeStructuredModel
 from mse.stocks.recruitment import Recruitment
+from operating_models.age_structured.stock import AgeStructuredStock
 
 _CURVES = ["ricker", "hockey_stick", "beverton_holt"]
 _WINDOW = 5  # years, which end with the one before the last
