@@ -10,8 +10,9 @@ LOWEST := .venv-lowest
 demo: $(READY)
 	$(BIN)/mse run scenarios/swordfish.toml
 
+# Each worker has a core, so threads in the linear algebra would only wait for each other.
 test: $(READY)
-	$(BIN)/pytest --numprocesses $(JOBS) --dist loadfile
+	OPENBLAS_NUM_THREADS=1 $(BIN)/pytest --numprocesses $(JOBS) --dist loadfile
 
 # Made afresh each time, since what the lowest versions themselves depend on keeps changing.
 test-lowest:

@@ -89,8 +89,6 @@ class Schema:
                     yield from self.named(option[key])
 
     def heading(self, name: str) -> str:
-        if name == "StructuredModel":  # whose type is that of the plain one
-            return "structured model"
         keys = self.tables[name]["properties"]
         tag = keys.get("type", keys.get("distribution", {}))
         if "description" not in tag and ("const" in tag or "enum" in tag):
