@@ -59,7 +59,7 @@ def _copy(example: str, out: Path) -> Path:
 
 
 def first_study(data: Paths, set: Mapping[str, Any] | None, out: str | PathLike[str]) -> FirstStudy:
-    """As `init` with data, and with all that there is to tell of the study."""
+    """Write a first study as `init` does, and return all that there is to tell of it."""
     parts: list[Any] = list(data) if isinstance(data, list | tuple) else [data]
     if not parts or not all(isinstance(part, str | PathLike) for part in parts):
         cure = "A study names its data, so save any DataFrame as a file first."

@@ -185,7 +185,7 @@ class Grid:
         return self.changed(self.values == 0.0, np.nan, why)
 
     def _facts(self, with_ages: bool) -> str:
-        """Its ages, its years if fewer than the data's, and how many cells within them are missing."""
+        """Say the grid's ages, its years if fewer than the data's, and how many cells it lacks."""
         years = within(self.years, self.has_year)
         inside = self.look(years)
         facts = []

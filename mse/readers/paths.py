@@ -61,7 +61,7 @@ def locate(folder: Path, name: str) -> Path:
 
 
 def visible_files(folder: Path) -> list[Path]:
-    """Its files, without hidden ones or the lock that Excel keeps beside an open workbook."""
+    """A folder's files, without hidden ones or the lock that Excel keeps beside a workbook."""
     try:
         return sorted(p for p in folder.iterdir() if p.is_file() and p.name[0] not in ".~")
     except OSError as error:
@@ -69,5 +69,5 @@ def visible_files(folder: Path) -> list[Path]:
 
 
 def table_files(folder: Path) -> list[Path]:
-    """Those of its files that could hold a table, to judge by their endings."""
+    """The files of a folder that could hold a table, to judge by their endings."""
     return [file for file in visible_files(folder) if file.suffix.lower() in _TABLE_FILES]

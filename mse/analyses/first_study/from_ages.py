@@ -203,7 +203,7 @@ def _fitted(files: _AgeFiles, method: str) -> DraftStock:
 
 
 def _settled_last_f(files: _AgeFiles, options: Table) -> list[float]:
-    """By age below the plus group, the last F that equals the mean of the years before it."""
+    """Find, at each age below the plus group, the last F that equals its mean in earlier years."""
     known, last = files.inputs.keys, np.full(files.data.ages.size - 1, _GUESSED_F)
     data = read_for(validate(Vpa, options), files.inputs.files.source, known.reading)
     for _ in range(_ROUNDS):

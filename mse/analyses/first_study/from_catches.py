@@ -125,7 +125,7 @@ def check_catches(inputs: DraftInputs, data: Data) -> None:
 
 
 def _rates(inputs: DraftInputs, data: Data) -> dict[str, tuple[float, float]]:
-    """By case, the fastest range of r that can lead to its depletion, or else the nearest to it."""
+    """Choose for each case the fastest range of r that can give its depletion, or the nearest."""
     tried = dict[tuple[float, float], list[float]]()
     for rates in _RATES:
         pilot = inputs.pilot(_document(data, dict.fromkeys(LEVELS, rates), ""))

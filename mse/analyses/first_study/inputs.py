@@ -31,7 +31,7 @@ class InitKeys(ReadingKeys):
 
     @property
     def cuts(self) -> dict[str, int]:
-        """Those of first_year and plus_group that are given."""
+        """The keys that cut data at age, where they are given."""
         cuts = {"first_year": self.first_year, "plus_group": self.plus_group}
         return {key: value for key, value in cuts.items() if value is not None}
 
@@ -84,7 +84,7 @@ def _refuse_unfinished(path: Path, reading: Reading) -> None:
 
 
 def classify(paths: list[Path], known: InitKeys) -> InputFiles:
-    """Of several kinds, the richest gives the stock: a run, then ages, then a table, then lengths."""
+    """Sort the files. The richest kind gives the stock: a run, then ages, then tables."""
     if absent := [path for path in paths if not path.exists()]:
         raise InputError(f"{absent[0]} does not exist. Check its name and folder.")
     if runs := [path for path in paths if _is_run(path)]:

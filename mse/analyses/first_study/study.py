@@ -1,4 +1,4 @@
-"""From a user's files to a study that has been checked and written."""
+"""Draft a study of a user's files, check it and write it."""
 
 import math
 import re

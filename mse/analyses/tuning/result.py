@@ -43,7 +43,10 @@ class Tuning:
 
     def to_dict(self) -> dict[str, Any]:
         """Plain values, as `--json` prints them."""
-        tables = {name: getattr(self, name).to_dict("records") for name in ("trials", "frontier")}
+        tables = {
+            "trials": self.trials.to_dict("records"),
+            "frontier": self.frontier.to_dict("records"),
+        }
         return {"value": self.value, **vars(self), **tables}
 
     def __repr__(self) -> str:

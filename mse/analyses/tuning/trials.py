@@ -214,7 +214,7 @@ class Trials:
         return all(aim.met(self.at(point)[column].value) for column, aim in self.aims.items())
 
     def slacks(self, point: Point) -> Array:
-        """By target, the share of it that is to spare. It is negative where the target is missed."""
+        """The share of each target that is to spare, which is negative where it is missed."""
         if not self.allows(point):
             return np.full(len(self.aims), -1.0)
         outcome = self.at(point)

@@ -25,7 +25,7 @@ class StockExtent(NamedTuple):
 
     @property
     def pooled(self) -> Flags:
-        """By age, whether it is above the plus group's first."""
+        """Whether each age is above the first of the plus group."""
         return np.array(self.ages) > self.top
 
     @property
@@ -38,14 +38,14 @@ class StockExtent(NamedTuple):
 
 
 def _has(grid: Grid | None, years: range, ages: range) -> Flags:
-    """By (year, age), whether it has a value above 0."""
+    """Whether a grid has a value above 0, by (year, age)."""
     if grid is None:
         return np.zeros((len(years), len(ages)), dtype=bool)
     return grid.look(years, ages) > 0.0
 
 
 def _alive(tables: StockTables, request: AgeRequest, years: range, ages: range) -> Flags:
-    """By (year, age), whether the biology that is given has a fish that weighs something and can die."""
+    """Whether any biology that is given has a weight and an M above 0, by (year, age)."""
     alive = np.ones((len(years), len(ages)), dtype=bool)
     for role in {"natural_mortality", "weight"} - set(request.replaced):
         if grid := tables.peek(role):

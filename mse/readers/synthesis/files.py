@@ -27,7 +27,7 @@ def _raw(path: Path) -> io.BufferedIOBase:
 
 
 def _is_report(file: Path) -> bool:
-    """By its name, or by what its start says."""
+    """Whether a file is a report, to judge by its name or by its first lines."""
     if file.name.lower().endswith((".sso", ".sso.gz")):
         return True
     with suppress(OSError, EOFError, zlib.error), _raw(file) as raw:
