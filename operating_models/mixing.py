@@ -13,7 +13,7 @@ from fishery_math.numerics.compiled import inner, kernel
 from fishery_math.numerics.peak import climb, scan
 from fishery_math.numerics.secant import ROUNDS, first_f, next_f
 from operating_models.msy import points_at_the_peak
-from operating_models.pooled import PooledFishing, PooledStock, PooledYear, SingleFleet
+from operating_models.pooled import PooledFishing, PooledYear
 from operating_models.stock import Forcing, Season, in_year
 
 Pair = tuple[float, float]
@@ -220,9 +220,3 @@ class MixingPopulation:
 
     def deterministic(self, t: int) -> Self:
         return replace(self, forcing=self.forcing.deterministic(t))
-
-
-# GOING
-def MixingStock(stocks, catchability, max_f, forcing, reference_year):
-    fleet = SingleFleet(catchability, max_f, forcing)
-    return PooledStock(MixingPopulation(stocks, forcing, reference_year), fleet)

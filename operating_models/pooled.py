@@ -116,8 +116,6 @@ class PooledStock:
     def equilibrium(self, f: Array) -> tuple[Array, Array]:
         return self.population.equilibrium(f)
 
-    steady = equilibrium
-
     def fish(self, state: State, t: int, harvest: Harvest) -> tuple[Year, State]:
         fishing = self.fleet.fishing(self.population, state, t, harvest)
         return self.population.advance(state, t, fishing)

@@ -8,7 +8,7 @@ import numpy as np
 from fishery_math.arrays import Array
 from fishery_math.equations import surplus
 from fishery_math.equations.reference import ReferencePoints
-from operating_models.pooled import PooledFishing, PooledStock, PooledYear, SingleFleet
+from operating_models.pooled import PooledFishing, PooledYear
 from operating_models.stock import Forcing, Season, State, Year
 
 # With a lag, growth is exponential within a year. That is Schaefer's growth with a vast K, at a
@@ -111,11 +111,3 @@ class ProductionPopulation:
 
     def deterministic(self, t: int) -> Self:
         return replace(self, forcing=self.forcing.deterministic(t))
-
-
-# GOING
-class ProductionStock(PooledStock):
-    def __init__(self, r, k, catchability, growth, forcing):
-        fleet = SingleFleet(catchability, growth.max_f, forcing)
-        super().__init__(ProductionPopulation(r, k, growth, forcing), fleet)
-        vars(self).update(r=r, k=k)

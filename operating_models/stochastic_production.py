@@ -10,7 +10,7 @@ from fishery_math.arrays import Array
 from fishery_math.equations.reference import ReferencePoints
 from fishery_math.numerics.compiled import inner, kernel
 from fishery_math.numerics.secant import ROUNDS, first_f, next_f
-from operating_models.pooled import PooledFishing, PooledStock, PooledYear, SingleFleet
+from operating_models.pooled import PooledFishing, PooledYear
 from operating_models.production import ProductionState
 from operating_models.stock import Forcing, Season
 
@@ -120,14 +120,3 @@ class StochasticProductionPopulation:
 
     def deterministic(self, t: int) -> Self:
         return replace(self, forcing=self.forcing.deterministic(t))
-
-
-# GOING
-Pool = ProductionState
-
-
-class StochasticProductionStock(PooledStock):
-    def __init__(self, r, k, p, steps, catchability, max_f, forcing):
-        fleet = SingleFleet(catchability, max_f, forcing)
-        super().__init__(StochasticProductionPopulation(r, k, p, steps, forcing), fleet)
-        vars(self).update(r=r, k=k, p=p)

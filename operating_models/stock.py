@@ -52,18 +52,6 @@ class Harvest(NamedTuple):
         return Harvest("f", self.amount * catchability) if self.unit == "effort" else self
 
 
-class Resampled(NamedTuple):
-    """A value that each replicate takes, in each year, from one of some past years."""
-
-    table: Array  # (past year, replicate or 1, ...)
-    picks: Integers  # (year, replicate)
-
-    def in_year(self, t: int) -> Array:
-        if self.table.shape[1] == 1:
-            return self.table[:, 0].take(self.picks[t], axis=0)
-        return self.table[self.picks[t], np.arange(self.table.shape[1])]
-
-
 @dataclass(frozen=True)
 class Forcing:
     """Multipliers (year, replicate) on named parts of a model."""

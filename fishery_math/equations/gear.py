@@ -6,8 +6,8 @@ import numpy as np
 
 from fishery_math.arrays import Array
 
-CAUGHT, DEAD, KEPT = range(3)
-NUMBERS, WEIGHT = range(2)
+CAUGHT, DEAD, KEPT = range(3)  # the fates of a fish that meets a gear
+NUMBERS, WEIGHT = range(2)  # the measures of a catch
 
 
 def _of_morph(values: Array, morph: int) -> Array:
@@ -15,14 +15,17 @@ def _of_morph(values: Array, morph: int) -> Array:
 
 
 class Sizes(NamedTuple):
-    """The last two axes are (age, length class). With no lengths there is one class."""
+    """How the fish of each age are spread over lengths, and what they weigh.
+
+    The last two axes are (age, length class). With no lengths there is one class.
+    """
 
     chance: Array  # of each class, at an age
     weight: Array
     length: Array | None = None
 
     def mean(self, values: Array) -> Array:
-        """By age."""
+        """The mean over the length classes of each age."""
         return np.ascontiguousarray(self.chance * values).sum(axis=-1)
 
     def of_morph(self, morph: int) -> "Sizes":
@@ -31,12 +34,20 @@ class Sizes(NamedTuple):
 
 
 class GearAtLength(NamedTuple):
-    """One fleet. Arrays broadcast to (replicate, season, age, class), with any morph before age."""
+    """What one fleet does to fish of each age and length.
+
+    Arrays broadcast to (replicate, season, age, class), with any morph before age.
+    """
 
     sizes: Sizes
     selectivity: Array
     retention: Array
     mortality: Array  # of the fish that are discarded
+
+    def dead_selectivity(self) -> Array:
+        """The fish that die, for one fish and a unit of F, by those axes but the class."""
+        dead = self.retention + (1.0 - self.retention) * self.mortality
+        return self.sizes.mean(self.selectivity * dead)
 
     def gear(self) -> Array:
         """For one fish and a unit of F, by fate, measure and those axes but the class."""
@@ -52,14 +63,3 @@ class GearAtLength(NamedTuple):
     def of_morph(self, morph: int) -> "GearAtLength":
         parts = (_of_morph(part, morph) for part in self[1:])
         return GearAtLength(self.sizes.of_morph(morph), *parts)
-
-
-def gears(nettings: list[list[GearAtLength]], seasons: int, ages: int) -> Array:
-    """From those of each fleet and morph, by (fate, measure, replicate or 1, fleet, season, cell)."""
-    each = [[netting.gear() for netting in fleet] for fleet in nettings]
-    rows = max(gear.shape[2] for fleet in each for gear in fleet)
-    whole = np.empty((3, 2, rows, len(each), seasons, len(each[0]), ages))
-    for number, fleet in enumerate(each):
-        for morph, gear in enumerate(fleet):
-            whole[:, :, :, number, :, morph] = gear
-    return whole.reshape(*whole.shape[:5], -1)

@@ -175,6 +175,6 @@ def release_under(limit: SizeLimit, sizing: Sizing, ages: int) -> Release:
         short, kept = undersized(length, limit), chance * gear.selectivity * gear.retention
         return _mean(short, kept, chance), _mean(short, kept * weight, chance)
 
-    each: list[list[tuple[Array, ...]]] = [list(map(too_short, fleet)) for fleet in sizing[0]]
+    each: list[list[tuple[Array, ...]]] = [list(map(too_short, fleet)) for fleet in sizing.gears]
     in_numbers, in_weight = _joined(each, sizing.seasons, ages)
     return Release(in_numbers, in_weight, limit.mortality)

@@ -76,12 +76,12 @@ def test_sexes_seasons_and_areas_that_are_alike_give_the_plain_stock(seed):
 
 def test_lengths_change_no_bit_of_a_stock_that_is_fished_by_age():
     stocks = [random_stock(seed) for seed in range(12)]
-    by_age = [s for s in stocks if s.baseline.fleets.sizing[0][0][0].selectivity.shape[-1] == 1]
+    by_age = [s for s in stocks if s.baseline.fleets.sizing.gears[0][0].selectivity.shape[-1] == 1]
     assert len(by_age) > 4
     for stock in by_age:
         fleets = stock.baseline.fleets
         one_class = {"chance": np.ones((1, 1, 1, 1)), "length": None}
-        gears = [[g._replace(sizes=g.sizes._replace(**one_class))] for (g,) in fleets.sizing[0]]
+        gears = [[g._replace(sizes=g.sizes._replace(**one_class))] for (g,) in fleets.sizing.gears]
         unsized = replace(fleets, gear=gear_of(gears, 1, fleets.ages), sizing=None)
         conditions = stock.baseline._replace(fleets=unsized)
         without = stock_of(conditions, stock.curve, stock.forcing, stock.catchability)
