@@ -24,6 +24,7 @@ from mse.scenario.missing_points import shares_lacking
 from mse.scenario.plan import Plan, blaming, make_plan, name_of
 from mse.scenario.sweeps import RUN
 from mse.scenario.world import at_best_fit
+from mse.stocks.age_structured.keys import AgeStructuredKeys
 
 _UNFISHED = {"unfished": {"rule": {"type": "constant_catch", "catch": 0.0}}}
 _ANY_CURVE = {"type": "hockey_stick", "fit": True, "other_curves": ["ricker", "beverton_holt"]}
@@ -61,9 +62,8 @@ def _in_equilibrium(
         values |= dict.fromkeys(_FROM_THE_CURVE, math.nan)
         values |= {name: math.nan for name in values if name.endswith("_landings")}
         curves = curves.drop(columns=["yield", "ssb", "landings"], errors="ignore")
-    diagnostics += _diagnose_yields(
-        values, getattr(case.scenario.operating_model, "counts_the_dead", False)
-    )
+    if isinstance(model := case.scenario.operating_model, AgeStructuredKeys):
+        diagnostics += _diagnose_yields(values, model.counts_the_dead)
     if case.conditioning is None and case.timeline.history:
         text = "The points that rest on the past use one simulated history."
         diagnostics.append(note("one_simulated_history", text))
@@ -142,8 +142,6 @@ def reference_points(
     as_named = plan.source.as_named()
     diagnostics = [
         Diagnostic(each.code, as_named(each.message), each.severity, as_named(each.key))
-        if isinstance(each, Diagnostic)
-        else as_named(each)
         for each in diagnostics
     ]
     result = replace(result, diagnostics=diagnostics, read=as_named(result.read))

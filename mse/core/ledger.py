@@ -14,7 +14,6 @@ from mse.core.errors import BadKey, InputError
 from mse.core.places import listed, spans
 from mse.core.reading import Reading
 
-Where = Reading
 NOTE = "assumption"  # the code of every note on what was assumed or changed in the data
 
 
@@ -53,9 +52,7 @@ class Ledger:
 
     @property
     def reading(self) -> Reading:
-        if isinstance(self.user_keys, Reading):
-            return self.user_keys
-        return Reading(self.user_keys or {})
+        return Reading() if self.user_keys is None else self.user_keys
 
     def for_probing(self) -> "Ledger":
         """An empty ledger for a first look at a table, which knows the user's headers."""
@@ -82,15 +79,12 @@ class Ledger:
         if years is not None and not self._span:
             self._span = f"{years[0]} to {years[-1]}: "
 
-    def take(self, years: range, *_: object) -> None:
-        self._span = self._span or f"{years[0]} to {years[-1]}: "
-
     def add(self, *diagnostics: Diagnostic) -> None:
         self._diagnostics += diagnostics
 
-    def say(self, text: str, subject: str = "", *, doubtful: bool = False) -> None:
+    def say(self, text: str, subject: str = "") -> None:
         """Note what was assumed or changed. The `subject` is a file, column or series."""
-        self.add(warning(NOTE, text, subject) if doubtful else note(NOTE, text, subject))
+        self.add(note(NOTE, text, subject))
 
     def warn(self, code: str, text: str, subject: str = "") -> None:
         """Say something that is also a reason to doubt a result."""
@@ -123,10 +117,6 @@ class Ledger:
     def diagnostics(self) -> list[Diagnostic]:
         """The reasons to doubt a result from these data. Mere notes are only in the statement."""
         return _merged(each for each in self._diagnostics if each.severity is not Severity.NOTE)
-
-    @property
-    def warnings(self) -> list[Diagnostic]:
-        return self.diagnostics
 
     @property
     def sentences(self) -> list[str]:

@@ -3,12 +3,14 @@
 from mse.analyses.first_study import recruitment
 from mse.analyses.first_study.document import extremes
 from mse.analyses.first_study.draft import MODEL, DraftInputs, DraftStock
+from mse.stocks.age_structured.keys import AgeStructuredKeys
 
 
 def draft(inputs: DraftInputs) -> DraftStock:
     document, model = inputs.begin("age_structured")
     pilot = inputs.pilot(document)
-    curves = [dict(case.scenario.operating_model)["recruitment"] for case in pilot.cases]
+    models = [case.scenario.operating_model for case in pilot.cases]
+    curves = [keys.recruitment for keys in models if isinstance(keys, AgeStructuredKeys)]
     sigmas, rhos = [curve.sigma for curve in curves], [curve.rho for curve in curves]
     model.comment(
         "From the data: the past, the biology, the fleets and the stock-recruit curve are the run's. "

@@ -1,6 +1,6 @@
 """Find the stock-recruit curves that a stock's past at age allows, and from them a limit."""
 
-from typing import Any, NamedTuple
+from typing import NamedTuple
 
 import numpy as np
 
@@ -10,7 +10,9 @@ from mse.analyses.first_study.pilot import Pilot
 from mse.core.options import validate
 from mse.performance.wording import number
 from mse.scenario.world import Case, at_best_fit
+from mse.stocks.age_structured.keys import AgeStructuredKeys
 from mse.stocks.recruitment import Recruitment
+from operating_models.age_structured.stock import AgeStructuredStock
 
 FITTED = {"type": "hockey_stick", "fit": True}
 # Of the unfished SSB. A corner above it leaves a stock that can bear next to no fishing, and mostly
@@ -58,18 +60,17 @@ class _StockRecruitPairs:
     """The SSB and recruits of the best fit's past, and what they say of each curve."""
 
     def __init__(self, case: Case) -> None:
-        model: Any = case.scenario.operating_model
-        self._best = at_best_fit(case)
-        history = self._best.start.history
+        model, self._best = case.scenario.operating_model, at_best_fit(case)
+        history, stock = self._best.start.history, self._best.start.stock
+        assert isinstance(model, AgeStructuredKeys) and isinstance(stock, AgeStructuredStock)
         assert history is not None and history.year_classes is not None
         self._classes = history.year_classes
         self.stick = model.recruitment.fitted(self._classes, np.ones(1), self._best.streams)
         slope, self.corner = map(float, self.stick.curve.parameters[0, :2])
         self.lowest_ssb = float(self._classes.lowest_ssb[0])
-        stock: Any = self._best.start.stock
         self._per_recruit = stock.per_recruit(np.zeros(1))[1]
         self.bends_high = slope * self._per_recruit[0] * _HIGHEST_CORNER < 1.0
-        is_flat = any(getattr(each, "code", "") == "flat_recruitment" for each in case.diagnostics)
+        is_flat = any(each.code == "flat_recruitment" for each in case.diagnostics)
         self.bend_is_unseen = self.stick.on_bound or is_flat
 
     def _scatter(self, name: str, steepness: float) -> float:

@@ -11,8 +11,6 @@ from mse.core.requests import FEWEST_AGES, AgeRequest
 from mse.readers.at_age.sources import StockTables
 from mse.readers.grid import Grid, spanning, within, years_that_count
 
-Request = AgeRequest
-
 
 class StockExtent(NamedTuple):
     """The years and ages on which a stock is read."""

@@ -128,7 +128,7 @@ class ReportedGear:
         parts = self.selected, self.weight, *(self.at_age or ()), *(self.at_length or ())
         return year > 0 and all(np.array_equal(part[year], part[year - 1]) for part in parts)
 
-    def netting(self, year: int, with_lengths: bool = False) -> GearAtLength:
+    def of_year(self, year: int, with_lengths: bool = False) -> GearAtLength:
         """A year's gear as the stock takes it. It has one length class unless more are needed."""
         selected, weight = (part[year][None, ..., None] for part in (self.selected, self.weight))
         gear = GearAtLength(Sizes(_ONE, weight), selected, _ONE, _ONE)
@@ -148,6 +148,8 @@ class ReportedGear:
         return gear._replace(
             retention=gear.retention * retention, mortality=gear.mortality * mortality
         )
+
+    netting = of_year
 
 
 def _at_length(rows: Rows | None, layout: Layout) -> tuple[Array, Array, Array] | None:

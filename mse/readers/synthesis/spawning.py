@@ -7,7 +7,6 @@ import numpy as np
 import scipy  # loads `optimize`, which is slow, only when it is used
 
 from fishery_math.arrays import Array
-from fishery_math.equations.gear import DEAD, NUMBERS
 from mse.readers.synthesis.gear import ReportedGear
 from mse.readers.synthesis.layout import Layout
 from mse.readers.synthesis.sections import Report
@@ -48,7 +47,7 @@ def spawners(
     rate, d = np.zeros_like(output[years]), layout.durations[season]
     for by_area, year in zip(rate, years):
         for number in np.flatnonzero(f[year, :, season]):
-            dead_selectivity = gears[number].netting(year).gear()[DEAD, NUMBERS, 0, season]
+            dead_selectivity = gears[number].of_year(year).dead_selectivity()[0, season]
             by_area[layout.fleets[number].area] += f[year, number, season] * dead_selectivity
     rate = -np.log1p(-np.minimum(rate * d, 0.95)) / d if layout.pope else rate
     return Spawners(output[years], m[years, season] + rate, ssb[years])

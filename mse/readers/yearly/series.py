@@ -236,13 +236,12 @@ def read_series(
     named: Collection[str] = (),
     reading: Reading | None = None,
     with_gaps: bool = False,
-    where: Reading | None = None,
 ) -> Data:
     """Read the catch, indices and covariates of yearly tables.
 
     `named` are the covariates that will be used. A year may lack its catch only `with_gaps`.
     """
-    ledger = Ledger(where if reading is None else reading)
+    ledger = Ledger(reading)
     columns = gather(source, ledger)
     ledger.check_where()
     _check_columns(columns, ledger)
