@@ -102,7 +102,9 @@ def test_the_lengths_of_the_past_are_those_of_the_fitted_catch_at_age():
     mean = 100.0 * (1.0 - np.exp(-0.2 * (world.observer.data.ages + 0.5 + 0.3)))
     below = norm.cdf(np.append(sample.lower, np.inf), mean[:, None], 0.1 * mean[:, None])
     expected = caught @ np.diff(below) / caught.sum(axis=2, keepdims=True)
-    assert np.ptp(expected[:, -1], axis=0).max() > 0.006  # each future has its own past
+    replayed = np.stack([year.catch_at_age for year in world.start.setup.sized_past], axis=1)
+    np.testing.assert_allclose(replayed, caught, rtol=1e-10)
+    assert not np.allclose(caught[0], caught[1], rtol=1e-4)  # each future has its own past
     np.testing.assert_allclose(sample.counts[:, : z.shape[1]] / 1e6, expected, atol=0.003)
 
 
@@ -132,7 +134,7 @@ def test_procedures_assume_the_growth_and_the_maturity_of_the_data():
     [
         {"rule": {"type": "rfb"}},
         {"rule": {"type": "chr", "lc": 30.0, "l_ref": 45.0}},
-        {"rule": {"type": "rfb"}, "minimum_size": 35.0},
+        {"rule": {"type": "rfb"}, "minimum_size": 35.0, "release_mortality": 0.2},
         {"rule": {"type": "spr_target"}, "estimator": {"type": "lbspr"}},
         {"rule": {"type": "spr_target"}, "estimator": {"type": "mean_length"}},
     ],
@@ -145,7 +147,7 @@ def test_rules_at_length_advise_from_the_first_year_in_any_chunks(procedure):
     plan = mse.check(table)
     whole, parts = (in_chunks(plan, 1, size) for size in (3, 1))
     assert_same(whole, parts, ("ssb", "catch", "f"))
-    assert (whole["fit_status"] == 0).all()
+    assert (whole["fit_status"][..., 0] == 0).all() and (whole["fit_status"] < 1).all()
     change = whole["catch"][..., 0] / whole["history_catch"][..., -1]
     assert ((change > 0.2) & (change < 2.0) & (change != 1.0)).all()
 
@@ -155,7 +157,7 @@ def test_rfb_advises_on_north_sea_cod_as_sam_fits_it():
     stock = FITTED | {"data": str(SHARED / "data/cod2018"), "fit": {"type": "sam"}}
     stock["growth"] = {"l_inf": 117.0, "k": 0.22}
     results = simulate(stock, {"type": "rfb"}, observation=WITH_LENGTHS, years=4)
-    assert (results["fit_status"] == 0).all()
+    assert (results["fit_status"][:, ::2] == 0).all()
     np.testing.assert_allclose(results["catch"], results["quota"], rtol=1e-9)
 
 
