@@ -20,6 +20,22 @@ from operating_models.age_structured.equilibrium import spread_of
 # A year's conditions are wanted as it opens and again as it is fished. Those of a stock with no
 # lengths or divisions are small, and so all are kept for the next procedure.
 _YEARS_KEPT = 3
+# The keys that can change by year, and that only one half of the conditions reads.
+_OF_DEMOGRAPHY_ALONE = {
+    "natural_mortality",
+    "maturity",
+    "f_before_spawning",
+    "m_before_spawning",
+    "movement",
+}
+_OF_FLEETS_ALONE = {
+    "catch_weight",
+    "selectivity",
+    "retention",
+    "landed_weight",
+    "discard_survival",
+    "fleets",
+}
 
 
 def conditions_in(keys: AgeStructuredKeys, structure: StockStructure, year: int) -> Conditions:
@@ -62,9 +78,16 @@ def conditions_by_year(
     first = conditions_in(keys, structure, first_year)
     spread, is_small = spread_of(first), not first.is_mixture and first.fleets.sizing is None
 
+    first = Conditions(first.demography, replace(first.fleets, spread=spread))
+    changing = {key for key, value in keys if [*_named_years(value)]}
+
     @lru_cache(maxsize=None if is_small else _YEARS_KEPT)
     def in_year(year: int) -> Conditions:
-        demography, fleets = first if year == first_year else conditions_in(keys, structure, year)
-        return Conditions(demography, replace(fleets, spread=spread))
+        (demography, fleets), overlay = first, Overlay(keys, structure, year)
+        if year != first_year and changing - _OF_FLEETS_ALONE:
+            demography = demography_of(overlay)
+        if year != first_year and changing - _OF_DEMOGRAPHY_ALONE:
+            fleets = replace(fleets_of(overlay, demography.calendar), spread=spread)
+        return Conditions(demography, fleets)
 
     return in_year

@@ -16,7 +16,7 @@ from fishery_math.equations.discards import Retention
 from mse.conditioning.recent import Resampled
 from mse.conditioning.structure import StockStructure
 from mse.stocks.age_structured.conditions import conditions_in
-from mse.stocks.age_structured.keys import AgeStructuredKeys
+from mse.stocks.age_structured.keys import AgeStructuredKeys, Source
 from operating_models.age_structured.conditions import Conditions
 from operating_models.age_structured.gear import Gear
 
@@ -99,9 +99,17 @@ def resampled_conditions(
     def tables_in(year: int) -> dict[str, Resampled]:
         return {name: table for past in pasts for name, table in _varying(keys, past, year).items()}
 
+    # Without these, a key that changes by year replaces whole arrays, and leaves the others alone.
+    tables_change = keys.source is Source.REPORT or keys.given(
+        "groups", "fleets", "growth", "landed_weight"
+    )
+
     @lru_cache(maxsize=2)  # a year is opened as the one before it is fished
     def in_step(t: int) -> Conditions:
-        picked = {name: table.in_year(t) for name, table in tables_in(year_of(t)).items()}
+        if not keys.resample and not pasts[0].picks[t].any():  # only the first year has its own
+            return mean_in(year_of(t))
+        tables = tables_in(year_of(t if tables_change else 0))
+        picked = {name: table.in_year(t) for name, table in tables.items()}
         return _with_arrays(mean_in(year_of(t)), picked)
 
     return in_step
