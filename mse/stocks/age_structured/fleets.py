@@ -104,6 +104,8 @@ def _with_landed_sizes(overlay: Overlay, gear: Gear) -> Gear:
         size = by_cell(structure.landed_size)
         # The size of the landed fish in the data goes with the retention in the data.
         applies &= [keys.retention is None and table.retention is None for table, _ in fleets]
+    if not applies.any():
+        return gear
     size = np.where(applies[:, None, None], size, retention.landed_size)
     return gear._replace(retention=retention._replace(landed_size=size))
 
