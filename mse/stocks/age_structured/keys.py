@@ -219,9 +219,10 @@ class AgeStructuredKeys(OperatingModel):
     _medians: Any = PrivateAttr(None)
 
     @classmethod
-    def of_report(cls, report: str, keys: Mapping[str, Any]) -> Self:
+    def of_report(cls, report: str, keys: Mapping[str, Any]) -> "AgeStructuredKeys":
         """Make the table of a run from `keys` that are already valid. It has no recruitment."""
-        table = cls.model_construct(type="age_structured", data=report, recruitment=None, **keys)
+        every: dict[str, Any] = {"type": "age_structured", "data": report, "recruitment": None}
+        table = cls.model_construct(**every, **keys)
         table._names_a_report = True
         return table
 
@@ -304,6 +305,15 @@ class AgeStructuredKeys(OperatingModel):
         if isinstance(self.fit, str) or self._is_untuned:
             return "none"
         return self.uncertainty or self.fit.uncertainties[0]
+
+    @property
+    def tables_of_gear(self) -> dict[str, "AgeStructuredKeys | Fleet"]:
+        """The tables that can give a selectivity or discards, by the start of their dotted keys."""
+        return {"": self, **{f"fleets.{name}.": fleet for name, fleet in self.fleets.items()}}
+
+    @property
+    def groups_differ_in_maturity(self) -> bool:
+        return any(group.maturity is not None for group in self.groups.values())
 
     @property
     def has_growth(self) -> bool:

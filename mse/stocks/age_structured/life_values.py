@@ -75,7 +75,9 @@ class MedianStock(NamedTuple):
             a50 = _first(keys.life_history.overridden(growth, None).age_at_maturity)
             a95, aged = a50 + 1.0, 0.0
         else:
-            a50, a95 = (_age_at(maturity[morph], structure.ages + 0.0, p) for p in (0.5, 0.95))
+            a50, a95 = (
+                _age_at(maturity[morph], structure.ages.astype(float), p) for p in (0.5, 0.95)
+            )
             aged = self.spawning_time
         l_inf, k, t0 = _first(growth.l_inf), _first(growth.k), _first(growth.t0)
         l50, l95 = (-l_inf * float(np.expm1(-k * max(age + aged - t0, 0.0))) for age in (a50, a95))
@@ -93,7 +95,9 @@ class MedianStock(NamedTuple):
         selected = by_cell.reshape(-1, ages.size).mean(axis=0)
         columns = {
             "age": ages,
-            "length": self.keys.life_history.length(ages + self.spawning_time)[0].clip(0.0),
+            "length": self.keys.life_history.length(ages.astype(float) + self.spawning_time)[
+                0
+            ].clip(0.0),
             "weight": biology.weight[0],
             "natural_mortality": biology.natural_mortality[0],
             "maturity": biology.maturity[0],
@@ -121,7 +125,7 @@ class MedianStock(NamedTuple):
             said.append(
                 f"In {life.overgrown:.2%} of draws, l50 is cut to {LATEST_MATURITY} x l_inf."
             )
-        if all(table.selectivity is None for table in (keys, *keys.fleets.values())):
+        if all(table.selectivity is None for table in keys.tables_of_gear.values()):
             said.append("Selectivity is full at maturity, and a half two years earlier.")
         steep = "" if curve.steepness is None else f"steepness {_first(curve.steepness):.3g} and "
         said.append(

@@ -102,6 +102,8 @@ class AgeStructuredModel(AgeStructuredKeys):
                 "The lengths of the past are simulated from the fitted catch at age and the growth. "
                 + median.growth_in_words()
             )
+        if self.groups_differ_in_maturity and data.ledger is not None:
+            data.ledger.say("The groups have their own maturity, but SSB keeps the fit's scale.")
         return conditioning
 
     def statements(self, timeline: Timeline) -> Iterator[tuple[str, str]]:
@@ -167,7 +169,7 @@ class AgeStructuredModel(AgeStructuredKeys):
         curve, fit = self._curve(spr0, history, streams)
         drivers, links = drive(self.environment, streams)
         forcing = self._forcing(links, curve, fit, history, future)
-        largest_b_msy = np.inf
+        largest_b_msy: Array | float = np.inf
         if history is not None and fit is not None:
             largest_b_msy = FARTHEST_POINT * history.record["ssb"].max(axis=0)
         stock = self._with_catchability(
@@ -224,7 +226,8 @@ class AgeStructuredModel(AgeStructuredKeys):
         else:
             forcing = self.recruitment.forcing(links, streams, fit)
         if self.survival_sigma is not None:
-            sigma, level = tabulate(self.survival_sigma, ages, ages, "survival_sigma")[0], 1.0
+            sigma = tabulate(self.survival_sigma, ages, ages, "survival_sigma")[0]
+            level = np.ones(1)
         elif history is not None and history.survival_sigma is not None:
             sigma = history.survival_sigma
             level = np.exp(-streams.log_median(sigma))  # the fit took its errors' median to be 1

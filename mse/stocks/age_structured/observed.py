@@ -12,7 +12,6 @@ from mse.conditioning.history import Cohorts, ConditionedHistory
 from mse.core.errors import BadKey
 from mse.stocks.age_structured.future import Future
 from mse.stocks.age_structured.keys import AgeStructuredKeys, Source
-from mse.stocks.age_structured.parts import Fleet
 from mse.stocks.age_structured.structure import is_idle
 from mse.stocks.defaults import is_zero
 from operating_models.age_structured.equilibrium import unfished
@@ -25,7 +24,7 @@ _ALL_KEPT = 1.0 - 1e-6  # in the six digits of a report
 def _has_discards(
     keys: AgeStructuredKeys, future: Future, history: ConditionedHistory | None
 ) -> bool:
-    if any(table.retention is not None for table in (keys, *keys.fleets.values())):
+    if any(table.retention is not None for table in keys.tables_of_gear.values()):
         return True
     if history is not None and history.recent is not None:
         return history.recent.retention is not None
@@ -37,11 +36,9 @@ def _has_discards(
 
 
 def _refuse_keys_of_discards(keys: AgeStructuredKeys) -> None:
-    tables: dict[str, AgeStructuredKeys | Fleet] = {"": keys}
-    tables |= {f"fleets.{name}.": fleet for name, fleet in keys.fleets.items()}
     idle = [
         f"{path}discard_survival"
-        for path, table in tables.items()
+        for path, table in keys.tables_of_gear.items()
         if table.discard_survival is not None and not is_zero(table.discard_survival)
     ]
     idle += keys.given("landed_weight")
@@ -53,9 +50,8 @@ def _refuse_keys_of_discards(keys: AgeStructuredKeys) -> None:
 
 def _is_mixture(keys: AgeStructuredKeys, future: Future) -> bool:
     """Say whether the mean fish of an age depends on how the stock has been fished."""
-    weighs_by_length = keys.life_history is not None or any(
-        table.length_weight is not None for table in (keys, *keys.groups.values())
-    )
+    relations = keys.length_weight, *(group.length_weight for group in keys.groups.values())
+    weighs_by_length = keys.life_history is not None or any(relations)
     counts_otherwise = keys.catch_unit == "numbers" or keys.counts_the_dead
     is_reported = keys.source is Source.REPORT
     return future.first.is_mixture or weighs_by_length or counts_otherwise or is_reported

@@ -11,6 +11,7 @@ from mse.conditioning.history import Cohorts, ConditionedHistory, RunPast
 from mse.conditioning.recent import Recent, RecentYears
 from mse.conditioning.structure import Morph, StockStructure
 from mse.core.streams import Streams
+from mse.stocks.age_structured.conditions import conditions_in
 from mse.stocks.age_structured.demography import Overlay, demography_of
 from mse.stocks.age_structured.keys import AgeStructuredKeys
 from mse.stocks.age_structured.resampling import PastYears
@@ -19,6 +20,7 @@ from mse.stocks.age_structured.structure import (
     with_fitted_values,
     with_shares_of_recruits,
 )
+from operating_models.age_structured.equilibrium import spread_of
 
 
 def recent_years_of(keys: AgeStructuredKeys) -> RecentYears:
@@ -72,11 +74,11 @@ def _on_the_fitted_scale(
     at_age, recent = history.population_as(Cohorts).at_age, history.recent
     assert at_age is not None and recent is not None
     structure, year = _with_recent(stated, keys, recent), int(history.data.years[-1]) + 1
-    numbers = at_age.numbers[:, -1, None] * structure.settlement.sum(axis=(1, 2))[..., None]
+    shares = spread_of(conditions_in(keys, structure, year))[:, 0].sum(axis=1)  # by cell
+    numbers = np.tile(at_age.numbers[:, -1], len(structure.morphs)) * shares
 
     def ssb(of_keys: AgeStructuredKeys) -> Array:
-        fecundity = demography_of(Overlay(of_keys, structure, year)).fecundity
-        return (numbers.reshape(len(numbers), -1) * fecundity).sum(axis=1)
+        return (numbers * demography_of(Overlay(of_keys, structure, year)).fecundity).sum(axis=1)
 
     alike = {
         name: group.model_copy(update={"maturity": None}) for name, group in keys.groups.items()
@@ -98,7 +100,7 @@ def _after_a_fit(
     keys: AgeStructuredKeys, history: ConditionedHistory, recent: Recent
 ) -> tuple[StockStructure, list[PastYears]]:
     stated = structure_beside_fit(keys, history)
-    if any(group.maturity is not None for group in keys.groups.values()):
+    if keys.groups_differ_in_maturity:
         stated = _on_the_fitted_scale(stated, keys, history)
     return _with_recent(stated, keys, recent), [*_fitted_years(stated, keys, recent)]
 

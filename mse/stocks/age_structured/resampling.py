@@ -7,7 +7,7 @@ for one group or fleet, is the same in all of them, and only the rest varies.
 from collections.abc import Callable, Sequence
 from dataclasses import replace
 from functools import lru_cache
-from typing import Literal, NamedTuple
+from typing import Any, NamedTuple
 
 import numpy as np
 
@@ -37,7 +37,7 @@ _RESAMPLED = {
 class PastYears(NamedTuple):
     """The real years from which one part of the future is drawn."""
 
-    part: Literal["biology", "selectivity"]
+    part: str  # "biology" or "selectivity"
     structures: Sequence[StockStructure]  # one for each of those years
     picks: Integers  # (step, replicate) positions among them
 
@@ -55,7 +55,8 @@ def _arrays(conditions: Conditions) -> dict[str, Array]:
 
 def _with_arrays(conditions: Conditions, arrays: dict[str, Array]) -> Conditions:
     demography, fleets = conditions
-    if changes := {name: arrays[name] for name in _OF_DEMOGRAPHY if name in arrays}:
+    changes: dict[str, Any] = {name: arrays[name] for name in _OF_DEMOGRAPHY if name in arrays}
+    if changes:
         demography = replace(demography, **changes)
     if arrays.keys() - changes.keys():
         every, retention = _arrays(conditions) | arrays, fleets.gear.retention

@@ -84,6 +84,14 @@ def test_each_age_is_divided_as_in_the_unfished_stock():
     np.testing.assert_allclose(whole, undivided.indices["whole"].values[:, -1], rtol=1e-12)
 
 
+def test_ssb_keeps_its_scale_when_only_the_longer_lived_sex_spawns():
+    groups = {"female": {}, "male": {"maturity": 0.0, "natural_mortality": 0.6}}
+    divided = simulate(FITTED | {"groups": groups, "spawning_time": 0.0}, AT_F, years=1)
+    plain = simulate(FITTED | {"spawning_time": 0.0}, AT_F, years=1)
+    # The scale is that of the last fitted year, whose mix of ages is a little different.
+    np.testing.assert_allclose(divided["ssb"], plain["ssb"], rtol=0.02)
+
+
 def test_a_fleet_with_its_own_selectivity_is_not_resampled():
     fleets = {"data": {}, "stated": {"selectivity": {"a50": 4.0, "a95": 5.0}}}
     table = scenario(FITTED | {"resample": ["selectivity"], "fleets": fleets}, AT_F, years=6)
