@@ -45,10 +45,6 @@ class AgeRequest(NamedTuple):
     sam_config: SamConfig | None = None  # in place of any model.cfg that lies with the data
     key: str = ""  # the table that holds these options, if it is not the estimator's own
 
-    @property
-    def where(self) -> Reading | None:
-        return self.reading
-
 
 class SeriesOrAgeRequest(NamedTuple):
     """Whichever of the two kinds of data the files hold."""

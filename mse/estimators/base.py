@@ -19,7 +19,6 @@ from mse.core.requests import DataRequest, SeriesRequest
 from mse.core.sam_config import SamConfig
 from mse.core.view import View
 from mse.estimators.plausibility import beyond_the_catches, failing
-from mse.readers.requests import read_for
 
 EVERYTHING = REFERENCE_POINTS | {"biomass", "ssb", "f", "effort", "scale"}
 _COLUMN_KEYS = ("covariates", "variable")
@@ -218,9 +217,6 @@ class Estimator(Options):
             return failing(fitted, beyond_the_catches(fitted, view.data, uses_points))
 
         return estimate if self.sized_by_catches else fit
-
-    def read(self, source: Any, where: Any) -> Data:
-        return read_for(self, source, where)
 
     @property
     def config_path(self) -> str | None:

@@ -66,7 +66,7 @@ class AgeEstimator(AgeOptions):
         """Judge a fit to a user's data. This may make checks that are too slow for the loop."""
         return support.diagnose(inputs, fit, self.fbar(inputs, data))
 
-    def judged(self, inputs: Inputs, data: Data) -> tuple[AgeFit, list[Diagnostic]]:
+    def fit_real_data(self, inputs: Inputs, data: Data) -> tuple[AgeFit, list[Diagnostic]]:
         """Fit a user's data, and return the fit with the causes of its failure or else its warnings.
 
         A search that merely did not converge has no cause, so ask the fit whether it converged.
@@ -82,7 +82,7 @@ class AgeEstimator(AgeOptions):
     ) -> DrawableFit[DrawnAges]:
         """Fit real data for an operating model. See `ConditioningEstimator`."""
         inputs = self.inputs(data)
-        best, diagnostics = self.judged(inputs, data)
+        best, diagnostics = self.fit_real_data(inputs, data)
         return bootstrapped(Bootstrap(self.supported, inputs, data, best), diagnostics, uncertainty)
 
     def fitted_catch(self, inputs: Inputs) -> Array:
@@ -211,7 +211,7 @@ class AgeEstimator(AgeOptions):
 
     def assess(self, data: Data, seed: int) -> Assessment:
         inputs = self.inputs(data)
-        fit, diagnostics = self.judged(inputs, data)
+        fit, diagnostics = self.fit_real_data(inputs, data)
         with np.errstate(all="ignore"):
             assessment = describe(self, inputs, data, fit, diagnostics)
         if fit.converged[0]:
