@@ -11,10 +11,8 @@ from mse.core.options import CalendarYears, Either, NonNegative, Options, Positi
 from mse.estimators.stock_recruit import RivalCurve
 
 POOLED_YEARS = 50  # the last of each projection
-_USUAL_CV, _USUAL_PHI = (
-    0.212,
-    0.423,
-)  # of the advice error, as ICES's working groups commonly set it
+# Of the advice error, as ICES's working groups commonly set it.
+_DEFAULT_CV, _DEFAULT_PHI = 0.212, 0.423
 
 
 class FScan(Options):
@@ -74,13 +72,13 @@ class Ices(Options):
         description="What is left out of this is averaged over its years.",
     )
     f_cv: Annotated[float, Field(ge=0, le=2)] = Field(
-        _USUAL_CV,
+        _DEFAULT_CV,
         description="EqSim's Fcv: the standard deviation of each year's new error in log F.",
     )
     f_phi: Annotated[float, Field(gt=-1, lt=1)] | None = Field(
         None,
         description="EqSim's Fphi: the share of last year's error that is carried on. Default: "
-        f"{_USUAL_PHI}, or 0 if f_cv is given.",
+        f"{_DEFAULT_PHI}, or 0 if f_cv is given.",
     )
     ssb_cv: Annotated[float, Field(ge=0, le=2)] = Field(
         0.0, description="The standard deviation of the error in the log SSB that the rule reads."
@@ -99,4 +97,4 @@ class Ices(Options):
     def phi(self) -> float:
         if self.f_phi is not None:
             return self.f_phi
-        return 0.0 if self.given("f_cv") else _USUAL_PHI
+        return 0.0 if self.given("f_cv") else _DEFAULT_PHI

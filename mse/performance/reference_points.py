@@ -16,13 +16,14 @@ from fishery_math.arrays import Array
 from fishery_math.equations import recruitment
 from mse.estimators.stock_recruit import FEWEST_PAIRS, FITTED_CURVES, fit_curve, pairs
 from operating_models.age_structured.stock import AgeStructuredStock
-from operating_models.delay_difference import DelayDifferenceStock
+from operating_models.delay_difference import DelayDifferencePopulation
+from operating_models.pooled import PooledStock
 from operating_models.stock import Stock
 
 Curves = Callable[[Array], dict[str, Array]]  # from F to yield, ssb and any per-recruit values
 
 
-class Findings(NamedTuple):
+class ReferenceCurves(NamedTuple):
     values: dict[str, Any]
     curves: pd.DataFrame
     tables: dict[str, pd.DataFrame]
@@ -52,13 +53,18 @@ class _Solver(NamedTuple):
 
     def falls_to(self, name: str, level: float) -> float:
         """The F at which a falling curve reaches `level`; NaN if none from 0 to max_f does."""
-        low, high = 0.0, self.max_f
-        if not self.at(name, high) <= level <= self.at(name, low):
+        if not self.at(name, self.max_f) <= level <= self.at(name, 0.0):
             return math.nan
-        for _ in range(55):
-            middle = 0.5 * (low + high)
-            low, high = (middle, high) if self.at(name, middle) > level else (low, middle)
-        return low
+
+        def excess(f: float) -> float:
+            value = self.at(name, f)
+            return (
+                value - level if value > 0.0 else -1.0
+            )  # a crashed stock stays at 0, which is no root
+
+        if not excess(0.0) > 0.0:
+            return 0.0
+        return float(scipy.optimize.brentq(excess, 0.0, self.max_f, xtol=1e-14))
 
     def slope_is(self, name: str, share: float) -> float:
         """The F at which a curve has `share` of its slope at the origin; NaN if none has."""
@@ -70,10 +76,10 @@ class _Solver(NamedTuple):
         if gain[best] <= gain[-1]:
             return math.nan
         bounds = grid[max(best - 1, 0)], grid[best + 1]
-        found = scipy.optimize.minimize_scalar(
+        peak = scipy.optimize.minimize_scalar(
             lambda f: cost * f - self.at(name, f), bounds=bounds, options={"xatol": 1e-10}
         )
-        return float(found.x)
+        return float(peak.x)
 
 
 def _by_first_capture(stock: AgeStructuredStock, grid: Array) -> pd.DataFrame:
@@ -109,10 +115,10 @@ def _stock_recruit(ssb: Array, recruits: Array) -> dict[str, pd.DataFrame]:
 
 
 def _at_age(
-    stock: AgeStructuredStock, solver: _Solver, past: dict[str, Array], found: Findings
+    stock: AgeStructuredStock, solver: _Solver, past: dict[str, Array], points: ReferenceCurves
 ) -> None:
-    values, unfished = found.values, float(stock.unfished_ssb_per_recruit[0])
-    if "landings" in found.curves:
+    values, unfished = points.values, float(stock.unfished_ssb_per_recruit[0])
+    if "landings" in points.curves:
         landed = stock.landings_reference._asdict()
         values |= {f"{name}_landings": float(landed[name][0]) for name in ("b_msy", "f_msy", "msy")}
     values["f_max"] = solver.slope_is("yield_per_recruit", 0.0)
@@ -125,19 +131,19 @@ def _at_age(
             stock.curve, values["unfished"], percent / 100
         )
     if stock.is_plain:
-        found.tables["first_capture"] = _by_first_capture(
-            stock, found.curves["f"].to_numpy().copy()
+        points.tables["first_capture"] = _by_first_capture(
+            stock, points.curves["f"].to_numpy().copy()
         )
     if len(past["ssb"]) - stock.recruitment_lag >= FEWEST_PAIRS:
         ssb, recruits = pairs(past["ssb"].T, past["recruits"].T, stock.recruitment_lag)
         for name, below in (("f_low", 0.1), ("f_med", 0.5), ("f_high", 0.9)):
             survival = float(np.quantile(recruits / np.maximum(ssb, 1e-300), below))
             values[name] = solver.falls_to("ssb_per_recruit", 1.0 / max(survival, 1e-300))
-        found.tables.update(_stock_recruit(ssb, recruits))
-        values["stock_recruit"] = found.tables["stock_recruit"].set_index("curve").to_dict("index")
+        points.tables.update(_stock_recruit(ssb, recruits))
+        values["stock_recruit"] = points.tables["stock_recruit"].set_index("curve").to_dict("index")
 
 
-def find(stock: Stock, past: dict[str, Array], has_discards: bool = False) -> Findings:
+def find(stock: Stock, past: dict[str, Array], has_discards: bool = False) -> ReferenceCurves:
     """For a stock of one replicate, and its history by (year, 1)."""
     solver = _Solver(partial(_curves, stock, has_discards), stock.max_f)
     values: dict[str, Any] = {
@@ -150,11 +156,11 @@ def find(stock: Stock, past: dict[str, Array], has_discards: bool = False) -> Fi
         values["f_loss"] = solver.falls_to("ssb", values["b_loss"])
     top = min(math.ceil(10 * np.nanmax([1.0, 1.1 * values["f_crash"]])) / 10, solver.max_f)
     grid = np.arange(round(100 * top) + 1) / 100
-    found = Findings(values, pd.DataFrame({"f": grid, **solver.curves(grid)}), {})
+    points = ReferenceCurves(values, pd.DataFrame({"f": grid, **solver.curves(grid)}), {})
     if isinstance(stock, AgeStructuredStock):
-        _at_age(stock, solver, past, found)
+        _at_age(stock, solver, past, points)
     else:
         values["f_0.1"] = solver.slope_is("yield", 0.1)
-    if isinstance(stock, DelayDifferenceStock):
+    if isinstance(stock, PooledStock) and isinstance(stock.population, DelayDifferencePopulation):
         values["escapement_msy"] = values["b_msy"] - values["msy"]
-    return found
+    return points
