@@ -4,6 +4,7 @@ import numpy as np
 import pytest
 
 import mse
+from mse.core.reading import Reading
 from mse.estimators.from_lengths.growth_groups import catch_shares
 from mse.estimators.from_lengths.lbspr import Lbspr, spawning_potential
 from mse.readers.lengths import read_sample
@@ -21,7 +22,7 @@ def options(case):
 
 @pytest.mark.parametrize("case", rows_of("lbspr_cases"))
 def test_the_expected_lengths_and_spr(case):
-    data = read_sample(FILE, {"case": case["case"]})
+    data = read_sample(FILE, Reading({"case": case["case"]}))
     groups = Lbspr(type="lbspr", **options(case)).layout(data).groups
     selection = np.array([case["sl50"], case["sl95"] - case["sl50"]]) / case["linf"]
     parameters = np.log([[*selection, case["f_over_m"]]])
