@@ -120,11 +120,3 @@ class Cycle:
             ssb_before=years_back(ssb),
             next_ssb_at=lambda f: expected.fish(state, t, Harvest("f", f))[1].ssb,
         )
-
-
-def cycle(
-    stock: Stock, states: deque[State], steps: range, decide: Adviser, compliance: Array | None
-) -> Iterator[Turn]:
-    loop = Cycle(stock, states, steps.start, implementation_error=compliance)
-    loop.states = states
-    return loop.until(steps.stop, decide)

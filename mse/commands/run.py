@@ -18,8 +18,7 @@ from mse.results.output import legible
 from mse.results.provenance import Provenance, provenance
 from mse.results.scorecard import Scorecard
 from mse.results.trust import remember_code
-from mse.scenario.loading import ScenarioLike
-from mse.scenario.loading import overrides as overrides
+from mse.scenario.loading import ScenarioLike, overrides
 from mse.scenario.plan import Plan, make_plan
 from mse.version import __version__
 

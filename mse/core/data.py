@@ -9,7 +9,7 @@ Each index and covariate has an `Availability`, which says when its values becom
 
 from collections.abc import Callable, Mapping
 from dataclasses import dataclass, field, replace
-from typing import Any, Literal, NamedTuple, Self
+from typing import Literal, NamedTuple, Self
 
 import numpy as np
 
@@ -58,18 +58,10 @@ class Index:
     first_age: int = 0
     plus_group: bool = False  # whether the last age includes all older fish
     available: Availability = WITH_CATCHES
-    lag: int = 0
     effort: Array | None = None  # behind a real catch rate
-    in_year: bool = False
     every: int = 1  # years from one run to the next, by its design
     # The years in which a real index found nothing. Their values are NaN, for the fits.
     zero_years: tuple[int, ...] = ()
-
-    def __post_init__(self) -> None:
-        if self.available == WITH_CATCHES and (self.lag or self.in_year):
-            object.__setattr__(self, "available", Availability(self.lag or -1))
-        object.__setattr__(self, "lag", max(self.available.delay, 0))
-        object.__setattr__(self, "in_year", self.available == IN_YEAR)
 
     @property
     def ages(self) -> Integers:
@@ -166,17 +158,12 @@ class Data:
     fates: Retention | None = None  # of the catch at age, if some is discarded
     lengths: Mapping[str, Lengths] = field(default_factory=dict)
     unpooled: "Data | None" = None  # a user's data with all their ages, if the old ones were pooled
-    leads: Any = None
 
     def __post_init__(self) -> None:
         object.__setattr__(self, "lengths", Named(self.lengths, "sample of lengths"))
         object.__setattr__(self, "indices", Named(self.indices, "index"))
         object.__setattr__(self, "covariates", Named(self.covariates, "covariate"))
         object.__setattr__(self, "outlook", Named(self.outlook, "covariate"))
-        object.__setattr__(
-            self, "covariates_available", self.covariates_available or self.leads or {}
-        )
-        object.__setattr__(self, "leads", self.covariates_available)
 
     @property
     def replicates(self) -> int:
@@ -190,10 +177,6 @@ class Data:
     def diagnostics(self) -> list[Diagnostic]:
         """What was doubtful in reading a user's files. Simulated data have none."""
         return self.ledger.diagnostics if self.ledger else []
-
-    @property
-    def notes(self) -> tuple[str, ...]:
-        return tuple(self.diagnostics)
 
     @property
     def ages(self) -> Integers:
@@ -403,5 +386,7 @@ class Data:
 
     def required_life_value(self, options: object, key: str) -> float:
         if (value := self.life_value(options, key)) is None:
-            raise BadKey(key, "missing. Only a stock with a life_history gives it a default.")
+            raise BadKey(
+                key, "missing. Only a stock with a life_history or growth gives it a default."
+            )
         return value

@@ -143,6 +143,3 @@ def diagnose_sample(
             "minimum_size_above_classes",
             f"The minimum_size is above the last class, {sample.lower[-1]:g}. Check its unit.",
         )
-
-
-doubts = diagnose_sample

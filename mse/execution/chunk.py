@@ -33,9 +33,6 @@ _ALWAYS = (
 )
 
 
-project = Projection
-
-
 def outcome(turn: Turn, extras: tuple[str, ...]) -> dict[str, Any]:
     """Return what is kept of a year, by replicate."""
     year, decision = turn.year, turn.decision

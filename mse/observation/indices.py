@@ -185,9 +185,7 @@ def continued_index(
         ages = positions(list(index.ages[[0, -1]]), dimensions.ages, "")
     available = options.availability(index.available)
     return IndexModel(
-        replace(
-            index, available=available, lag=0, in_year=False, effort=None, every=options.every or 1
-        ),
+        replace(index, available=available, effort=None, every=options.every or 1),
         fitted.season,
         _factor(name, options, q, sigma, running, streams, fitted.between),
         _power(options),

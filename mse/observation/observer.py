@@ -1,6 +1,6 @@
 """Collect each year's data from the true stock."""
 
-from collections.abc import Mapping
+from collections.abc import Iterable, Mapping
 from dataclasses import dataclass, field, replace
 from typing import Self, cast
 
@@ -71,15 +71,19 @@ class Observer:
         if self.measures_biology and self.data.biology is not None:
             for known, part in zip(self.data.biology, cast(DividedYear, year).biology):
                 known[:, t] = part
-        for name, model in self.gauges.items():
-            if not np.isnan(model.factor[t, 0]).all():
-                target = self.data.indices[name].values[:, t]
-                target[:] = self._read(name, model, year, t).reshape(target.shape)
+        self.read_indices(self.gauges, year, t)
         if self.data.catch_at_age is not None:  # asked only of a stock that has ages
             self.data.catch_at_age[:, t] = self._ages(cast(AgedYear, year), t)
         self.measure_lengths(year, t)
         if self.mortality is not None:
             self.data.covariates["z"][:, t] = self.mortality.read(year, t)
+
+    def read_indices(self, names: Iterable[str], year: Year, t: int) -> None:
+        for name in names:
+            model = self.gauges[name]
+            if not np.isnan(model.factor[t, 0]).all():  # it runs this year
+                target = self.data.indices[name].values[:, t]
+                target[:] = self._read(name, model, year, t).reshape(target.shape)
 
     def measure_lengths(self, year: Year, t: int) -> None:
         for name, sampler in self.measurers.items():
@@ -154,7 +158,8 @@ def _index_models(
             if real is not None and not index.given("type"):
                 hint = suggestion(name, setup.real_series)
                 raise BadKey("", f"no such series was fitted. {hint} A new index needs a type.")
-            first_step = 0 if real is None or setup.past_years else streams.timeline.history
+            has_a_past = real is None or setup.past_years or setup.sized_past
+            first_step = 0 if has_a_past else streams.timeline.history
             gauges[name] = simulated_index(name, index, setup.dimensions, first_step, streams)
     return gauges
 
@@ -309,6 +314,7 @@ def _observe_the_past(observer: Observer, setup: ObservationSetup) -> None:
     if observer.age_draws is not None or observer.measurers or new_indices:
         for t, year in enumerate(setup.past_years):
             observer.sample(year, t)
-    if observer.measurers:
+    if observer.measurers or new_indices:
         for t, year in enumerate(setup.sized_past):
+            observer.read_indices(new_indices, year, t)
             observer.measure_lengths(year, t)

@@ -6,7 +6,7 @@ from typing import NamedTuple
 from fishery_math.arrays import Array
 from fishery_math.equations.life import Biology
 from mse.core.data import Assumptions, Data
-from mse.core.real_series import RealSeries as RealSeries
+from mse.core.real_series import RealSeries
 from operating_models.stock import Dimensions, Year
 
 
@@ -22,5 +22,6 @@ class ObservationSetup(NamedTuple):
     real_catch: RealSeries | None = None  # if the fit found errors in the catch, at age or in all
     mean_biology: Biology | None = None  # `biology` without the resampling of the years to come
     past_years: Sequence[Year] = ()  # the real past, of one replicate, if it can be observed anew
-    # The past of a stock that was fitted at age, of which only the lengths are observed anew.
+    # The past of a stock with growth that was fitted at age. Only lengths and new indices are
+    # observed in it, since the rest are real data.
     sized_past: Iterable[Year] = ()

@@ -66,12 +66,6 @@ def cause_and_cure(missing: Shares) -> tuple[str, str]:
     return (f"{cause}." if share == 1.0 else f"{cause}, in about {share:.0%} of futures."), cure
 
 
-def not_given(missing: Shares) -> list[str]:
-    from importlib import import_module
-
-    return list(import_module("mse.scenario.diagnostics").diagnose_missing_points(missing))
-
-
 def _uses(scenario: Scenario) -> Iterator[Use]:
     for name, procedure in scenario.procedures.items():
         if isinstance(procedure.estimator, SeesTruth):

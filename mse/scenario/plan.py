@@ -247,7 +247,7 @@ def _check_alike(case: Case, first: Case) -> None:
     for key in ("periods", "objectives", "maximise", "across"):
         if getattr(one, key) != getattr(other, key):
             raise BadKey(f"performance.{key}", "must be the same in every scenario.")
-    if list(one.own.items()) != list(other.own.items()):
+    if list(one.user_metrics.items()) != list(other.user_metrics.items()):
         raise BadKey(
             "performance.metrics", "must have the same names and quantiles in every scenario."
         )

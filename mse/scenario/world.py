@@ -48,10 +48,6 @@ class Case(NamedTuple):
     life_history: LifeValues | None = None  # what its procedures are told
     histories: "Histories[World] | None" = None  # shared with cases that differ only in procedures
 
-    @property
-    def warnings(self) -> tuple[Diagnostic, ...]:
-        return self.diagnostics
-
 
 @dataclass(frozen=True)
 class World:

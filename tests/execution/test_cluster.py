@@ -2,8 +2,6 @@
 
 import os
 import socket
-import subprocess
-import sys
 import threading
 import time
 from concurrent.futures import ThreadPoolExecutor
@@ -16,6 +14,7 @@ import mse
 from mse.commands import run as running
 from mse.execution import cluster as clusters
 from mse.execution import runner
+from tests.execution.forking import forked
 from tests.support import POOL, noisy, scenario, until
 
 distributed = pytest.importorskip("distributed")
@@ -51,13 +50,11 @@ def start_scheduler(stack, port=0):
     return stack.enter_context(distributed.LocalCluster(n_workers=0, protocol="tcp", **where))
 
 
-def start_worker(stack, address):
-    command = [sys.executable, "-m", "distributed.cli.dask_worker", address, "--no-nanny"]
-    command += ["--nthreads", "1", "--host", "127.0.0.1"]
-    command += ["--no-dashboard", "--dashboard-address", "127.0.0.1:0"]
-    worker = stack.enter_context(subprocess.Popen(command, stderr=subprocess.DEVNULL))
-    stack.callback(worker.kill)
-    return worker
+def start_worker(stack, address, **environment):
+    code = "import runpy; runpy.run_module('distributed.cli.dask_worker', run_name='__main__')"
+    options = ["--no-nanny", "--nthreads", "1", "--host", "127.0.0.1"]
+    options += ["--no-dashboard", "--dashboard-address", "127.0.0.1:0"]
+    return stack.enter_context(forked(code, address, *options, **environment))
 
 
 @pytest.fixture
@@ -163,18 +160,20 @@ def test_a_cluster_with_no_shared_files_survives_a_killed_worker(tmp_path, monke
     with ExitStack() as stack:
         cluster = start_scheduler(stack)
         address = cluster.scheduler_address
-        for doomed in ("", str(busy)):
-            monkeypatch.setenv("DOOMED", doomed)
-            worker = start_worker(stack, address)
-        monkeypatch.delenv("DOOMED")
+        start_worker(stack, address)
+        worker = start_worker(stack, address, DOOMED=str(busy))
         cluster.wait_for_workers(2, timeout=100)
 
         def kill_at_work():
-            while not busy.exists() and worker.poll() is None:
+            while not busy.exists() and worker.is_alive():
                 time.sleep(0.05)
             worker.kill()
 
-        threading.Thread(target=kill_at_work, daemon=True).start()
+        killer = threading.Thread(target=kill_at_work, daemon=True)
+        killer.start()
         remote = mse.run(table, scheduler=address, out=tmp_path / "out", report=False)
-        assert busy.exists() and worker.wait(60) != 0
+        assert busy.exists()
+        killer.join(60)
+        worker.join(60)
+        assert worker.exitcode not in (None, 0)
     xr.testing.assert_identical(remote.data, local.data)

@@ -53,9 +53,9 @@ def test_helpers_take_what_the_plan_does_not_start_with(monkeypatch, table, expe
     assert precompile.jobs_for(scenarios) == []
 
 
-@pytest.mark.parametrize("name", ["age_structured", "production"])
-def test_a_helper_process_precompiles_a_stock(name):
-    subprocess.run([sys.executable, "-c", precompile._HELPER, "stock", name], check=True)
+def test_a_helper_process_precompiles_each_stock():
+    twice = f"{precompile._HELPER}; sys.argv[2] = 'production'; {precompile._HELPER}"
+    subprocess.run([sys.executable, "-c", twice, "stock", "age_structured"], check=True)
 
 
 @pytest.mark.parametrize(("jobs", "helpers"), [(1, 0), (2, 1)])

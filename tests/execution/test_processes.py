@@ -17,20 +17,22 @@ import multiprocessing, os, pathlib, sys
 import mse
 
 RATE = 0.1
+multiprocessing.set_start_method("spawn")
 
 def share(view, estimate):
     pathlib.Path(f"script-{{os.getpid()}}").touch()
     return RATE * estimate.biomass
 
 def main():
-    multiprocessing.set_start_method("spawn")
     table = {table}
     for name, function in (("script", share), ("file", "reguła.py:share")):
         table["procedures"][name] = {{"rule": {{"type": "python", "function": function}}}}
     ssb = mse.run(table, jobs=2)["ssb"]
     print(os.getpid(), bool((ssb == ssb.sel(procedure="a")).all()))
 
-{start}
+main()
+if __name__ == '__main__':
+    main()
 """
 FILE = """
 import os, pathlib
@@ -41,14 +43,15 @@ def share(view, estimate):  # udział
 """
 
 
-@pytest.mark.parametrize("start", ["main()", "if __name__ == '__main__': main()"])
-def test_a_script_runs_once_and_its_rules_run_in_other_processes(tmp_path, start):
+def test_a_script_runs_once_and_its_rules_run_in_other_processes(tmp_path):
+    """It makes one run with no guard on its main code, and one with."""
     table = scenario(noisy(POOL), {"type": "proportional", "rate": 0.1}, replicates=8)
-    (tmp_path / "study.py").write_text(SCRIPT.format(table=table, start=start), encoding="utf-8")
+    (tmp_path / "study.py").write_text(SCRIPT.format(table=table), encoding="utf-8")
     (tmp_path / "reguła.py").write_text(FILE, encoding="utf-8")
     printed = subprocess.check_output([sys.executable, "study.py"], cwd=tmp_path, text=True)
-    parent, same = printed.split()
-    assert same == "True"
+    unguarded, guarded = printed.splitlines()
+    parent, same = unguarded.split()
+    assert same == "True" and guarded == unguarded
     for rule in ("script", "file"):
         assert {path.name for path in tmp_path.glob(f"{rule}-*")} - {f"{rule}-{parent}"}
 

@@ -122,11 +122,11 @@ def test_procedures_that_fish_differently_meet_the_same_observation_errors():
 
 
 def test_a_longer_history_changes_no_projected_draw():
-    def luck(history):
+    def process_errors(history):
         table = scenario({**noisy(POOL), "history": {"years": history, "f": 0.1}})
-        return world_of(table)[1].start.stock.forcing.noise["biomass"][-15:]
+        return world_of(table)[1].start.stock.population.forcing.noise["biomass"][-15:]
 
-    np.testing.assert_array_equal(luck(5), luck(30))
+    np.testing.assert_array_equal(process_errors(5), process_errors(30))
 
 
 def dice(view, estimate, name=""):

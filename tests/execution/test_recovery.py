@@ -1,6 +1,7 @@
 """A run that is stopped, extended or contested ends with the bits of an unbroken one."""
 
 import errno
+import os
 import shutil
 import signal
 import subprocess
@@ -13,11 +14,12 @@ import xarray as xr
 import mse
 from mse.performance.metrics import POOLED
 from mse.results.output import PatientFile
+from tests.execution.forking import forked
 from tests.support import AGED, HISTORY, POOL, noisy, scenario, until
 
 # A shell may start the tests with Ctrl-C ignored, and their processes would inherit that.
 HEED = "import signal; signal.signal(signal.SIGINT, signal.default_int_handler)"
-MSE = [sys.executable, "-c", f"{HEED}; from mse.cli import main; main()"]
+MAIN = f"{HEED}; from mse.cli import main; main()"
 SMALL = scenario(noisy(POOL), replicates=20_000, years=3)
 # While the file "hold" exists, a process gets through two chunks and then waits, or dies.
 RULE = """
@@ -50,22 +52,19 @@ def held(tmp_path):
 @pytest.mark.parametrize("stop", ["kill", "interrupt", "dead worker"])
 def test_a_stopped_run_goes_on_from_its_finished_chunks(held, tmp_path, computed, stop):
     out, jobs = tmp_path / "out", "2" if stop == "dead worker" else "1"
-    (tmp_path / "hold").write_text("die" * (stop == "dead worker"))
-    with subprocess.Popen(
-        [*MSE, "run", held, "--out", out, "--jobs", jobs], stderr=subprocess.PIPE, text=True
-    ) as process:
-        try:
-            if stop == "dead worker":
-                assert "A worker process died" in process.communicate(timeout=200)[1]
-            else:
-                until((tmp_path / "waiting").exists)
-                with pytest.raises(mse.InputError, match="Another run is writing"):
-                    mse.run(SMALL, out=out, force=True)
-                if stop == "interrupt" and sys.platform != "win32":
-                    process.send_signal(signal.SIGINT)
-                    process.wait(60)
-        finally:
-            process.kill()
+    (tmp_path / "hold").write_text("die" if stop == "dead worker" else "")
+    errors = tmp_path / "errors.txt"
+    with forked(MAIN, "run", held, "--out", out, "--jobs", jobs, stderr=errors) as process:
+        if stop == "dead worker":
+            until(lambda: not process.is_alive())
+            assert "A worker process died" in errors.read_text()
+        else:
+            until((tmp_path / "waiting").exists)
+            with pytest.raises(mse.InputError, match="Another run is writing"):
+                mse.run(SMALL, out=out, force=True)
+            if stop == "interrupt" and sys.platform != "win32":
+                os.kill(process.pid, signal.SIGINT)
+                until(lambda: not process.is_alive())
     (tmp_path / "hold").unlink()
     with pytest.raises(mse.InputError, match="again, to finish it"):
         mse.open_results(out)
@@ -179,7 +178,7 @@ def test_results_that_the_system_stops_short_give_an_error_and_no_crash(tmp_path
     whole = mse.run(study, out=tmp_path / "whole", report=False)
     largest = int(share * (whole.folder / "results.nc").stat().st_size)
     limit = f"import resource; resource.setrlimit(resource.RLIMIT_FSIZE, ({largest}, {largest}))"
-    command = [*MSE[:2], f"{limit}; {MSE[2]}", "run", study, "--out", out]
+    command = [sys.executable, "-c", f"{limit}; {MAIN}", "run", study, "--out", out]
     stopped = subprocess.run(command, capture_output=True, text=True)
     assert stopped.returncode == 2 and "Traceback" not in stopped.stderr
     assert "results.nc cannot be written" in stopped.stderr

@@ -1,8 +1,11 @@
+"""A plan warns of what is valid but doubtful."""
+
 import pytest
 
 import mse
+from mse.core.diagnostics import failures
 from tests.stocks.age_structured.test_stated import DIVIDED
-from tests.support import AGED, HISTORY, scenario
+from tests.support import AGED, HISTORY, POOL, SCENARIOS, SURVEY, noisy, scenario
 
 SLOPE = {"type": "index_slope"}
 FLEETS = {
@@ -59,3 +62,49 @@ def test_a_length_in_another_unit_is_refused():
     }
     with pytest.raises(mse.InputError, match=r"operating_model\.maturity: is at a length of 550"):
         warnings(in_mm)
+
+
+SOUND = scenario(noisy(POOL), procedure={"estimator": {"type": "perfect"}}, observation=SURVEY)
+
+
+@pytest.mark.parametrize(
+    ("changes", "message"),
+    [
+        ({"observation.catch_bias": 0.2}, "For 20% unreported, write 0.8"),
+        (
+            {"operating_model": POOL},
+            "no verdict or tuning until the study gives operating_model.sigma",
+        ),
+        ({"operating_model.initial_depletion": 0.05}, "starts below performance.collapse"),
+    ],
+)
+def test_a_likely_mistake_gets_one_warning(changes, message):
+    [warning] = mse.check(SOUND, set=changes).warnings
+    assert message in warning
+
+
+@pytest.mark.parametrize("study", sorted(SCENARIOS.glob("*.toml")), ids=lambda path: path.stem)
+def test_the_studies_have_none(study):
+    """But catch-only methods always warn, and little_data tries chr outside its range on purpose."""
+    meant = (
+        ("In dcac:", "In dbsra:", "In catch_msy:", "In chr:") if study.stem == "little_data" else ()
+    )
+    warnings = mse.check(study).warnings
+    assert all(warning.startswith(("In the stock's fit", *meant)) for warning in warnings)
+
+
+def test_a_percentage_for_a_share_is_refused():
+    with pytest.raises(mse.InputError, match=r"For 5% write 0\.05"):
+        mse.check(SOUND, set={"performance.objectives.risk3.max": 5})
+    with pytest.raises(mse.InputError, match=r"For 5% write 0\.05"):
+        mse.tune(SOUND, procedure="a", vary="rule.f_msy", between=(0, 1), target="risk3=5")
+
+
+def test_the_diagnostics_of_a_sweep_come_once_each_and_grouped_by_code():
+    sweep = {"observation.catch_bias": [0.1, 0.2], "seed": [1, 2]}
+    stock = POOL | {"initial_depletion": 0.05}
+    plan = mse.check(SOUND | {"operating_model": stock, "sweep": sweep})
+    codes = [diagnostic.code for diagnostic in plan.diagnostics]
+    assert codes == [*["catch_mostly_unreported"] * 2, "collapse_level", "errors_omitted"]
+    assert failures(plan.diagnostics) == plan.diagnostics[-1:]
+    assert plan.warnings == list(map(str, plan.diagnostics))
