@@ -10,7 +10,7 @@ from mse.execution.interrupts import held_back
 from mse.execution.precompile import compiling_ahead
 from mse.execution.runner import hired
 from mse.execution.stages import simulate
-from mse.execution.stores import Checkpoints, Memory, stored_bytes
+from mse.execution.stores import FolderStore, MemoryStore, stored_bytes
 from mse.results import folder as folders
 from mse.results.diagnostics import diagnostic_attributes
 from mse.results.finished import Results
@@ -81,12 +81,12 @@ def run(
         refuse_dependence(plan, workers)
         attrs = _attributes(plan, made_from)
         if not out:
-            data = simulate(plan, workers, Memory(plan, attrs), progress)
+            data = simulate(plan, workers, MemoryStore(plan, attrs), progress)
             return Results(data, Scorecard(data).summary())
         folder = folders.default_folder(plan.source.name, made_from) if out is True else Path(out)
         with folders.claimed(folder, made_from, stored_bytes(plan), force, report) as claim:
             remember_code(case.scenario for case in plan.cases)
-            store, page = Checkpoints(plan, attrs, claim), None
+            store, page = FolderStore(plan, attrs, claim), None
             data = simulate(plan, workers, store, progress)
             results = Results(data, Scorecard(data).summary(), folder)
             if report:

@@ -47,11 +47,6 @@ class Options(BaseModel):
                 raise BadKey(str(key), f"unknown key. {suggestion(key, kinds)}")
         return {key: _as_meant(kinds[key], value) for key, value in table.items()}
 
-    @classmethod
-    def claims(cls, table: Mapping[str, Any]) -> bool:
-        """Whether a table is this one, and not another that has the same `type`."""
-        return False
-
     def given(self, *keys: str) -> list[str]:
         """Return those of the keys that the user set."""
         return [k for k in keys if k in self.model_fields_set and getattr(self, k) is not None]
@@ -186,7 +181,7 @@ def _fit(form: Any, value: Any) -> int:
         if not isinstance(value, Mapping):
             return int(isinstance(value, form))
         if tag := _tag(form):
-            return _NAMED_BY_TAG + form.claims(value) if value.get(tag[0]) in tag[1] else 0
+            return _NAMED_BY_TAG if value.get(tag[0]) in tag[1] else 0
         return len(value.keys() & _kinds(form).keys())
     if get_origin(form) is Literal:
         return int(isinstance(value, type(get_args(form)[0])))

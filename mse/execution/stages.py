@@ -8,7 +8,7 @@ import xarray as xr
 from mse.execution.interrupts import held_back, safe_place
 from mse.execution.progress import progress_bar
 from mse.execution.runner import Workers, execute, make_tasks
-from mse.execution.stores import Memory, Store
+from mse.execution.stores import MemoryStore, Store
 from mse.results.pieces import Pieces
 from mse.results.scorecard import Scorecard
 from mse.scenario.plan import Plan
@@ -53,7 +53,7 @@ def simulate(
 
     Each stage's size follows from the stages before it alone, so a resumed run ends the same.
     """
-    store, precision = store or Memory(plan, {}), plan.scenario.precision
+    store, precision = store or MemoryStore(plan, {}), plan.scenario.precision
     if precision is None:
         return _reach(plan, plan.scenario.replicates, store, workers, progress, chunk_size)
     count = store.whole or min(_FIRST_STAGE, precision.max_replicates)

@@ -37,7 +37,9 @@ def stored_bytes(plan: Plan) -> int:
     return kept_bytes(plan, count) * count * len(plan.cases)
 
 
-class Memory:
+class MemoryStore:
+    """Holds the results of a run that has no folder."""
+
     LARGEST = 16 * 10**9
 
     def __init__(self, plan: Plan, attrs: dict[str, Any]) -> None:
@@ -59,7 +61,7 @@ class Memory:
         return self._data
 
 
-class Checkpoints:
+class FolderStore:
     """Chunks go straight into a draft of results.nc. Once whole, it waits as `file` for that name.
 
     A draft that was left unfinished is only ever read. Its chunks are copied into the next one.

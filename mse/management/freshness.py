@@ -1,7 +1,7 @@
 """Notice when the series that a procedure follows have stopped, so that it has nothing new to go on.
 
-A series has stopped if it has no value within its usual gap, or within the procedure's cycle if that is
-longer. So a survey that is run every third year has not stopped in the two years between.
+A series has stopped if it has no value within its usual gap, or within the interval of advice if
+that is longer. So a survey that is run every third year has not stopped in the two years between.
 """
 
 from collections.abc import Iterator, Sequence
@@ -48,9 +48,9 @@ def _usual_gap(steps: Integers, is_seen: Flags) -> Integers:
     return np.where(gaps[:, -2] > 0, gaps[:, -2], gaps[:, -1])
 
 
-def _still_stopped(series: Followed, rows: Integers, catch: Array, cycle: int) -> Integers:
+def _still_stopped(series: Followed, rows: Integers, catch: Array, interval: int) -> Integers:
     """Return those of the replicates `rows` in which the series has stopped."""
-    least, coasting = max(series.every, cycle), _COASTING_YEARS if series.coasts else 0
+    least, coasting = max(series.every, interval), _COASTING_YEARS if series.coasts else 0
     if not (rows := rows[~series.seen(rows, slice(-least - coasting, None)).any(axis=1)]).size:
         return rows
     seen = series.seen(rows, slice(None))
@@ -65,12 +65,12 @@ def _still_stopped(series: Followed, rows: Integers, catch: Array, cycle: int) -
 
 
 def stopped(
-    groups: Sequence[Sequence[Followed]], data: Data, cycle: int
+    groups: Sequence[Sequence[Followed]], data: Data, interval: int
 ) -> Iterator[tuple[Sequence[Followed], Integers]]:
     """Yield each group of series that have all stopped, with the replicates in which they have."""
     for group in groups:
         rows = np.arange(data.replicates)
         for series in group:
-            rows = _still_stopped(series, rows, data.catch, cycle) if rows.size else rows
+            rows = _still_stopped(series, rows, data.catch, interval) if rows.size else rows
         if group and rows.size:
             yield group, rows

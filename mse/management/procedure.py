@@ -226,6 +226,10 @@ class Procedure(Options):
 
     @property
     def cycle(self) -> int:
+        return self.advice_interval
+
+    @property
+    def advice_interval(self) -> int:
         """Years from one advice to the next."""
         return self.interval if self.given("interval") else self.rule.default_interval
 
@@ -252,7 +256,7 @@ class Procedure(Options):
             fitted = self._fitted_indices(data)
             groups.append([followed_index(data, n, counts_zero=False, coasts=True) for n in fitted])
             groups += [[followed_sample(data, name)] for name in self.estimator.measures(data)]
-        return stopped(groups, data, self.cycle)
+        return stopped(groups, data, self.advice_interval)
 
     def diagnose(self, data: Data) -> Iterator[Diagnostic]:
         """Say what its user should know of it, with these data."""
@@ -292,7 +296,7 @@ class Procedure(Options):
         """Whether the rule gives advice for the projected year at this position."""
         agreed = len(self.first_quotas)
         counted = step - agreed if self.count_interval_from == "first_advice" else step
-        return step == agreed or (step > agreed and counted % self.cycle == 0)
+        return step == agreed or (step > agreed and counted % self.advice_interval == 0)
 
     def known(self, data: Data, t: int) -> Data:
         """Return a copy of the data that have arrived when step t is advised on."""

@@ -281,8 +281,7 @@ def make_observer(options: Observation, setup: ObservationSetup, streams: Stream
     age_draws, measures_biology = _age_draws(options, setup, streams), False
     if dimensions.ages is not None and age_draws is not None:
         data = _with_catch_at_age(data, options, setup, streams)
-        is_mixture = dimensions.is_mixture or (bool(dimensions.areas) and setup.biology is None)
-        if measures_biology := is_mixture and options.biology == "measured":
+        if measures_biology := dimensions.is_mixture and options.biology == "measured":
             known = setup.biology or [None] * len(Biology._fields)
             biology = Biology(*(_with_room(part, streams, dimensions.ages.size) for part in known))
             data = replace(data, biology=biology)

@@ -32,20 +32,15 @@ _MOST_YEARS = 0.5  # the share of the years in which an age must be caught to co
 _FITS_EMPTY_AGES = ("catch_at_age", "catch_curve")
 
 
-def _typed(each: Diagnostic | str) -> Diagnostic:
-    return each if isinstance(each, Diagnostic) else warning("unclassified", each)
-
-
 def _introduced(words: str, diagnostic: Diagnostic) -> Diagnostic:
     """Return the same diagnostic, with some words in front to say what it belongs to."""
-    diagnostic = _typed(diagnostic)
     return Diagnostic(diagnostic.code, f"{words}: {diagnostic}", diagnostic.severity)
 
 
 def diagnose_case(case: Case, world: World, size: StockSize) -> list[Diagnostic]:
     """Diagnose one scenario. `world` is its first replicate, with every series observed."""
     scenario = case.scenario
-    diagnostics = [
+    return [
         *_data_files(case),
         *diagnose_missing_points(case.missing_points),
         *world.start.diagnostics,
@@ -61,7 +56,6 @@ def diagnose_case(case: Case, world: World, size: StockSize) -> list[Diagnostic]
         *_rule_levels(scenario, size),
         *level_warnings(scenario.performance, size),
     ]
-    return list(map(_typed, diagnostics))
 
 
 def diagnose_study(cases: Sequence[Case], omitted: Sequence[str]) -> list[Diagnostic]:
