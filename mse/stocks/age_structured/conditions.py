@@ -1,9 +1,8 @@
 """Give the conditions of each year: the study's values, laid over the stock's structure."""
 
-from collections.abc import Callable, Iterator
+from collections.abc import Iterator
 from dataclasses import replace
-from functools import lru_cache
-from typing import Any
+from typing import Any, TypeVar
 
 from pydantic import BaseModel
 
@@ -17,6 +16,7 @@ from mse.stocks.age_structured.keys import AgeStructuredKeys
 from operating_models.age_structured.conditions import Conditions
 from operating_models.age_structured.equilibrium import spread_of
 
+_Value = TypeVar("_Value")
 # A year's conditions are wanted as it opens and again as it is fished. Those of a stock with no
 # lengths or divisions are small, and so all are kept for the next procedure.
 _YEARS_KEPT = 3
@@ -54,20 +54,18 @@ def _named_years(node: Any) -> Iterator[int]:
             yield from _named_years(part)
 
 
-def year_of_step(keys: AgeStructuredKeys, timeline: Timeline) -> Callable[[int], int]:
-    """Map each step to a calendar year that has its values. Steps that are alike share one."""
-    years = [*_named_years(keys)] or [timeline.start_year]
-    first, last = min(years), max(years)
-    return lambda t: min(max(timeline.year(min(t, timeline.length - 1)), first), last)
+def remember(cache: dict[int, _Value], key: int, value: _Value, most: int | None) -> _Value:
+    """Put a value in a cache, which forgets its oldest if it would hold over the `most`.
 
-
-def conditions_by_year(
-    keys: AgeStructuredKeys, structure: StockStructure, first_year: int
-) -> Callable[[int], Conditions]:
-    """Make each calendar year's conditions when they are wanted.
-
-    A mixture's F is pooled in the proportions that the unfished stock has in the `first_year`.
+    Unlike `lru_cache`, this leaves a stock that can be pickled.
     """
+    cache[key] = value
+    if most is not None and len(cache) > most:
+        del cache[next(iter(cache))]
+    return value
+
+
+def _refuse_unknown_names(keys: AgeStructuredKeys, structure: StockStructure) -> None:
     for table, names, known in (
         ("groups", keys.groups, structure.groups),
         ("fleets", keys.fleets, structure.fleets),
@@ -75,19 +73,39 @@ def conditions_by_year(
     ):
         for name in names:
             position(name, known, table.removesuffix("s"), f"{table}.{name}")
-    first = conditions_in(keys, structure, first_year)
-    spread, is_small = spread_of(first), not first.is_mixture and first.fleets.sizing is None
 
-    first = Conditions(first.demography, replace(first.fleets, spread=spread))
-    changing = {key for key, value in keys if [*_named_years(value)]}
 
-    @lru_cache(maxsize=None if is_small else _YEARS_KEPT)
-    def in_year(year: int) -> Conditions:
-        (demography, fleets), overlay = first, Overlay(keys, structure, year)
-        if year != first_year and changing - _OF_FLEETS_ALONE:
+class YearlyConditions:
+    """Called with a step, it gives that step's conditions. Steps that are alike share one object."""
+
+    def __init__(
+        self, keys: AgeStructuredKeys, structure: StockStructure, timeline: Timeline
+    ) -> None:
+        _refuse_unknown_names(keys, structure)
+        self.keys, self.structure, self.timeline = keys, structure, timeline
+        named = {key: years for key, value in keys if (years := [*_named_years(value)])}
+        every = [year for years in named.values() for year in years] or [timeline.start_year]
+        self._changing, self._span = set(named), (min(every), max(every))
+
+        # A mixture's F is always pooled as the unfished stock of the first projected year is spread.
+        first = conditions_in(keys, structure, self.year_of(timeline.history))
+        self.first = first._replace(fleets=replace(first.fleets, spread=spread_of(first)))
+        is_small = not first.is_mixture and first.fleets.sizing is None
+        self._kept, self._most_kept = dict[int, Conditions](), None if is_small else _YEARS_KEPT
+
+    def year_of(self, t: int) -> int:
+        """Find a calendar year that has a step's values, the same for all steps that are alike."""
+        year = self.timeline.year(min(t, self.timeline.length - 1))
+        return min(max(year, self._span[0]), self._span[1])
+
+    def __call__(self, t: int) -> Conditions:
+        if (year := self.year_of(t)) == self.year_of(self.timeline.history):
+            return self.first
+        if (kept := self._kept.get(year)) is not None:
+            return kept
+        (demography, fleets), overlay = self.first, Overlay(self.keys, self.structure, year)
+        if self._changing - _OF_FLEETS_ALONE:
             demography = demography_of(overlay)
-        if year != first_year and changing - _OF_DEMOGRAPHY_ALONE:
-            fleets = replace(fleets_of(overlay, demography.calendar), spread=spread)
-        return Conditions(demography, fleets)
-
-    return in_year
+        if self._changing - _OF_DEMOGRAPHY_ALONE:
+            fleets = replace(fleets_of(overlay, demography.calendar), spread=fleets.spread)
+        return remember(self._kept, year, Conditions(demography, fleets), self._most_kept)

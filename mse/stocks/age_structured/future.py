@@ -1,6 +1,5 @@
 """All that an age-structured stock is made of, but for its recruitment."""
 
-from collections.abc import Callable
 from dataclasses import dataclass
 from functools import cached_property
 from typing import Self
@@ -13,10 +12,10 @@ from mse.conditioning.history import ConditionedHistory
 from mse.conditioning.structure import StockStructure
 from mse.core.errors import BadKey
 from mse.core.streams import Streams
-from mse.stocks.age_structured.conditions import conditions_by_year, year_of_step
+from mse.stocks.age_structured.conditions import YearlyConditions
 from mse.stocks.age_structured.keys import AgeStructuredKeys
 from mse.stocks.age_structured.recent import structure_after
-from mse.stocks.age_structured.resampling import resampled_conditions
+from mse.stocks.age_structured.resampling import ResampledConditions
 from operating_models.age_structured.conditions import Conditions
 from operating_models.age_structured.equilibrium import unfished
 from operating_models.age_structured.stock import AgeStructuredStock
@@ -28,10 +27,8 @@ from operating_models.stock import Catchability, Forcing
 class Future:
     """The biology and fleets of a chunk of replicates, in each year that is to be simulated."""
 
-    structure: StockStructure
-    year_of: Callable[[int], int]  # by step, a calendar year that has its values
-    in_year: Callable[[int], Conditions]  # by that year, with the means of whatever is resampled
-    resampled: Callable[[int], Conditions] | None  # by step as it is lived, if anything is
+    conditions: YearlyConditions  # with the means of whatever is resampled
+    resampled: ResampledConditions | None  # as they are lived, if anything is
     streams: Streams
 
     @classmethod
@@ -39,23 +36,20 @@ class Future:
         cls, keys: AgeStructuredKeys, history: ConditionedHistory | None, streams: Streams
     ) -> Self:
         structure, pasts = structure_after(keys, history, streams)
-        year_of = year_of_step(keys, streams.timeline)
-        first_year = year_of(streams.timeline.history)
-        in_year = conditions_by_year(keys, structure, first_year)
-        fleets = in_year(first_year).fleets
+        conditions = YearlyConditions(keys, structure, streams.timeline)
+        fleets = conditions.first.fleets
         if keys.fbar_ages and not fleets.f_at_age[:, ~fleets.is_bycatch, fleets.fbar].any():
             raise BadKey("fbar_ages", "no fleet catches these ages, so their F is always 0.")
-        resampled = resampled_conditions(keys, in_year, year_of, pasts)
-        return cls(structure, year_of, in_year, resampled, streams)
+        return cls(conditions, ResampledConditions(conditions, pasts) if pasts else None, streams)
 
-    def conditions(self, t: int) -> Conditions:
-        """Give the conditions of a step, with the means of whatever is resampled."""
-        return self.in_year(self.year_of(t))
+    @property
+    def structure(self) -> StockStructure:
+        return self.conditions.structure
 
     @property
     def first(self) -> Conditions:
         """The conditions of the first projected year, which define the reference points."""
-        return self.conditions(self.streams.timeline.history)
+        return self.conditions.first
 
     @cached_property
     def unfished(self) -> AgeYear:

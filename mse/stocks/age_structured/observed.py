@@ -1,7 +1,6 @@
 """What observation and management are told of an age-structured stock."""
 
 from collections.abc import Mapping
-from functools import cache
 
 import numpy as np
 
@@ -110,9 +109,9 @@ def assumed_biology(
     if history is not None and isinstance(history.population, Cohorts):
         fitted = history.population.at_age
 
-    @cache
-    def mean_biology(year: int) -> Biology:
-        return future.in_year(year).biology
+    means = dict[
+        int, Biology
+    ]()  # by calendar year, so that steps which are alike share their arrays
 
     def in_step(t: int) -> Biology:
         if future.resampled is not None and timeline.history <= t < measured_until:
@@ -120,7 +119,11 @@ def assumed_biology(
                 return future.resampled(t).biology
             if t == timeline.history:  # the data may have a survey of that year already
                 return unfished(future.resampled(t)).biology
-        return future.unfished.biology if is_mixture else mean_biology(future.year_of(t))
+        if is_mixture:
+            return future.unfished.biology
+        if (year := future.conditions.year_of(t)) not in means:
+            means[year] = future.conditions(t).biology
+        return means[year]
 
     first = 0 if fitted is None else timeline.history
     years = [in_step(t) for t in range(first, timeline.length)]

@@ -11,7 +11,8 @@ from mse.conditioning.structure import StockStructure
 from mse.conditioning.synthesis.report import RunConditioning, condition_on_report, read_run_data
 from mse.core.data import Data
 from mse.core.ledger import Ledger
-from mse.stocks.age_structured.conditions import conditions_by_year
+from mse.core.timeline import Timeline
+from mse.stocks.age_structured.conditions import YearlyConditions
 from mse.stocks.age_structured.fleets import fixed_f
 from mse.stocks.age_structured.keys import AgeStructuredKeys
 from mse.stocks.recruitment import Recruitment
@@ -21,7 +22,7 @@ _OF_COUNTING = ("catch_unit", "catch_counts")
 
 
 def _as_reported(keys: AgeStructuredKeys, structure: StockStructure) -> Conditions:
-    return conditions_by_year(keys, structure, 0)(0)  # these keys hold in any year
+    return YearlyConditions(keys, structure, Timeline(0, 0, 1)).first  # these keys hold in any year
 
 
 def _with_only(stock: object, report: str, *kept: str) -> AgeStructuredKeys:

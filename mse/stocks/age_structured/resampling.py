@@ -4,9 +4,8 @@ The study's keys are laid over each of those years in turn. So whatever they giv
 for one group or fleet, is the same in all of them, and only the rest varies.
 """
 
-from collections.abc import Callable, Sequence
+from collections.abc import Sequence
 from dataclasses import replace
-from functools import lru_cache
 from typing import Any, NamedTuple
 
 import numpy as np
@@ -15,11 +14,12 @@ from fishery_math.arrays import Array, Integers
 from fishery_math.equations.discards import Retention
 from mse.conditioning.recent import Resampled
 from mse.conditioning.structure import StockStructure
-from mse.stocks.age_structured.conditions import conditions_in
+from mse.stocks.age_structured.conditions import YearlyConditions, conditions_in, remember
 from mse.stocks.age_structured.keys import AgeStructuredKeys, Source
 from operating_models.age_structured.conditions import Conditions
 from operating_models.age_structured.gear import Gear
 
+_STEPS_KEPT = 2  # a year is opened as the one before it is fished
 _OF_DEMOGRAPHY = (
     "natural_mortality",
     "weight",
@@ -83,34 +83,29 @@ def _varying(keys: AgeStructuredKeys, past: PastYears, year: int) -> dict[str, R
     }
 
 
-def resampled_conditions(
-    keys: AgeStructuredKeys,
-    mean_in: Callable[[int], Conditions],
-    year_of: Callable[[int], int],
-    pasts: Sequence[PastYears],
-) -> Callable[[int], Conditions] | None:
-    """Give the conditions of each step as it is lived, or None if nothing is resampled.
+class ResampledConditions:
+    """Called with a step, it gives that step's conditions as they are lived."""
 
-    `mean_in` gives the mean conditions of the calendar year that `year_of` gives for a step.
-    """
-    if not pasts:
-        return None
+    def __init__(self, mean: YearlyConditions, pasts: Sequence[PastYears]) -> None:
+        self._mean, self._pasts, keys = mean, pasts, mean.keys
+        # Without these, a key that changes by year replaces whole arrays and leaves the others alone.
+        overlaps = keys.given("groups", "fleets", "growth", "landed_weight")
+        self._tables_change = bool(overlaps) or keys.source is Source.REPORT
+        self._tables, self._steps = dict[int, dict[str, Resampled]](), dict[int, Conditions]()
 
-    @lru_cache(maxsize=2)
-    def tables_in(year: int) -> dict[str, Resampled]:
-        return {name: table for past in pasts for name, table in _varying(keys, past, year).items()}
+    def _tables_in(self, year: int) -> dict[str, Resampled]:
+        if (kept := self._tables.get(year)) is not None:
+            return kept
+        tables = dict[str, Resampled]()
+        for past in self._pasts:
+            tables |= _varying(self._mean.keys, past, year)
+        return remember(self._tables, year, tables, _STEPS_KEPT)
 
-    # Without these, a key that changes by year replaces whole arrays, and leaves the others alone.
-    tables_change = keys.source is Source.REPORT or keys.given(
-        "groups", "fleets", "growth", "landed_weight"
-    )
-
-    @lru_cache(maxsize=2)  # a year is opened as the one before it is fished
-    def in_step(t: int) -> Conditions:
-        if not keys.resample and not pasts[0].picks[t].any():  # only the first year has its own
-            return mean_in(year_of(t))
-        tables = tables_in(year_of(t if tables_change else 0))
+    def __call__(self, t: int) -> Conditions:
+        if not self._mean.keys.resample and t != self._mean.timeline.history:
+            return self._mean(t)  # only the first projected year has a biology of its own
+        if (kept := self._steps.get(t)) is not None:
+            return kept
+        tables = self._tables_in(self._mean.year_of(t if self._tables_change else 0))
         picked = {name: table.in_year(t) for name, table in tables.items()}
-        return _with_arrays(mean_in(year_of(t)), picked)
-
-    return in_step
+        return remember(self._steps, t, _with_arrays(self._mean(t), picked), _STEPS_KEPT)
