@@ -66,16 +66,16 @@ def _on_the_fitted_scale(
     stated: StockStructure, keys: AgeStructuredKeys, history: ConditionedHistory
 ) -> StockStructure:
     """Scale what a mature fish adds to SSB, so that the groups' own maturities leave the SSB of the
-    last fitted stock as it was.
+    fit's survivors as it was.
 
     If males are left out of SSB, for example, each female counts for about two. The fit's SSB, the
     curve that is fitted to it and any real index of it then go on in one unit.
     """
-    at_age, recent = history.population_as(Cohorts).at_age, history.recent
-    assert at_age is not None and recent is not None
+    survivors, recent = history.population_as(Cohorts).survivors[:, 0], history.recent
+    assert recent is not None
     structure, year = _with_recent(stated, keys, recent), int(history.data.years[-1]) + 1
     shares = spread_of(conditions_in(keys, structure, year))[:, 0].sum(axis=1)  # by cell
-    numbers = np.tile(at_age.numbers[:, -1], len(structure.morphs)) * shares
+    numbers = np.tile(survivors, len(structure.morphs)) * shares
 
     def ssb(of_keys: AgeStructuredKeys) -> Array:
         return (numbers * demography_of(Overlay(of_keys, structure, year)).fecundity).sum(axis=1)

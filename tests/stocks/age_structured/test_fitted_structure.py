@@ -88,8 +88,7 @@ def test_ssb_keeps_its_scale_when_only_the_longer_lived_sex_spawns():
     groups = {"female": {}, "male": {"maturity": 0.0, "natural_mortality": 0.6}}
     divided = simulate(FITTED | {"groups": groups, "spawning_time": 0.0}, AT_F, years=1)
     plain = simulate(FITTED | {"spawning_time": 0.0}, AT_F, years=1)
-    # The scale is that of the last fitted year, whose mix of ages is a little different.
-    np.testing.assert_allclose(divided["ssb"], plain["ssb"], rtol=0.02)
+    np.testing.assert_allclose(divided["ssb"], plain["ssb"], rtol=1e-9)
 
 
 def test_a_fleet_with_its_own_selectivity_is_not_resampled():
