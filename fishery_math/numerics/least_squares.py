@@ -26,11 +26,44 @@ from fishery_math.numerics.lanes import Lanes, Mask
 _VALUE, _DAMPING, _PREDICTED, _CALLS, _OUTCOME = range(5)
 _RUNNING, _CONVERGED, _STALLED, _FAILED = 0.0, 1.0, 2.0, 3.0
 LEAST_DAMPING = 1e-9
-_LONGEST_STEP = 2.0  # in any parameter
-_MOST_DAMPINGS = 60  # tenfold rises, in the search for a step that promises a fall
-# A search whose steps promise under this share of its tolerance has stalled, unless it is this level.
-_NO_PROGRESS, _LEVEL = 1e-4, 1e-3
+_MOST_DAMPINGS = 60  # rises, in the search for a step that promises a fall
+_GOOD_GAIN, _FAIR_GAIN = 0.75, 0.25  # a step's fall over what the quadratic model predicted
+_NO_PROGRESS = 1e-4  # steps that promise under this share of the tolerance end the search
+# It has then converged if no slope is above the first, or if it is relative and a full step would gain
+# under the second share. That is so where two parameters cannot be told apart.
+_LEVEL_SLOPE, _LEVEL_SHARE = 1e-3, 1e-5
+_NEGLIGIBLE = (
+    1e-12  # a relative tolerance is taken on no less, since a perfect fit has only rounding
+)
 VECTORS, MATRICES, NUMBERS = 7, 3, 5  # how many of each a search keeps
+
+
+class Damping(NamedTuple):
+    """How a search limits its steps. The damping is added to the diagonal of the Hessian."""
+
+    # Whether the damping is a share of the Hessian's trace, and the tolerance one of the objective.
+    # Otherwise the objective should be of the order of 1 or more, as a log likelihood is.
+    is_relative: bool
+    least: float
+    first: float
+    # The factors on it after each kind of step.
+    good: float
+    fair: float
+    poor: float
+    rejected: float
+    longest_step: float  # in any parameter
+
+
+_STANDARD = Damping(
+    is_relative=False,
+    least=LEAST_DAMPING,
+    first=LEAST_DAMPING,
+    good=0.2,
+    fair=1.0,
+    poor=2.0,
+    rejected=4.0,
+    longest_step=2.0,
+)
 
 
 class Search(NamedTuple):
@@ -41,6 +74,7 @@ class Search(NamedTuple):
     upper: Array  # equal to `lower` for a fixed parameter
     tolerance: float  # on the further fall in the objective that a full step predicts
     max_calls: int
+    damping: Damping
     best: Array
     best_gradient: Array
     best_hessian: Array
@@ -51,7 +85,12 @@ class Search(NamedTuple):
 
 @allocating
 def search_in(
-    vectors: Array, matrices: Array, state: Array, tolerance: float, max_calls: int
+    vectors: Array,
+    matrices: Array,
+    state: Array,
+    tolerance: float,
+    max_calls: int,
+    damping: Damping,
 ) -> Search:
     """A search that is kept in these arrays, so that it can go on in a later call of a kernel."""
     return Search(
@@ -62,6 +101,7 @@ def search_in(
         upper=vectors[3],
         tolerance=tolerance,
         max_calls=max_calls,
+        damping=damping,
         best=vectors[4],
         best_gradient=vectors[5],
         best_hessian=matrices[1],
@@ -74,7 +114,7 @@ def search_in(
 @allocating
 def new_search(size: int, tolerance: float, max_calls: int) -> Search:
     vectors, matrices = np.zeros((VECTORS, size)), np.zeros((MATRICES, size, size))
-    return search_in(vectors, matrices, np.zeros(NUMBERS), tolerance, max_calls)
+    return search_in(vectors, matrices, np.zeros(NUMBERS), tolerance, max_calls, _STANDARD)
 
 
 @inner
@@ -82,7 +122,7 @@ def restart(search: Search, start: Array) -> None:
     for j in range(search.trial.size):
         search.trial[j] = min(max(start[j], search.lower[j]), search.upper[j])
     search.state[_VALUE] = math.inf
-    search.state[_DAMPING] = LEAST_DAMPING
+    search.state[_DAMPING] = search.damping.first
     search.state[_CALLS] = 0.0
     search.state[_OUTCOME] = _RUNNING
 
@@ -126,16 +166,16 @@ def advance(search: Search, value: float) -> bool:
     improved = value < state[_VALUE]
     if improved:
         if state[_CALLS] > 1.0:
-            gain = (state[_VALUE] - value) / state[_PREDICTED]
-            # The nearer the fall is to what the quadratic model predicted, the less the damping.
-            _damp(search, 0.2 if gain > 0.75 else 1.0 if gain > 0.25 else 2.0)
+            gain, rule = (state[_VALUE] - value) / state[_PREDICTED], search.damping
+            fair_or_poor = rule.fair if gain > _FAIR_GAIN else rule.poor
+            _damp(search, rule.good if gain > _GOOD_GAIN else fair_or_poor)
         state[_VALUE] = value
         _accept(search)
     elif state[_CALLS] == 1.0:
         state[_OUTCOME] = _FAILED
         return False
     else:
-        _damp(search, 4.0)
+        _damp(search, search.damping.rejected)
     state[_OUTCOME] = _propose(search)
     if state[_OUTCOME] == _RUNNING:
         return True
@@ -153,39 +193,41 @@ def _accept(search: Search) -> None:
 @inner
 def _damp(search: Search, factor: float) -> None:
     damping = search.state[_DAMPING] * factor
-    if factor > 1.0:
+    if factor > 1.0 and not search.damping.is_relative:
         # Damping far below the curvature along the last step would change nothing.
         length = 0.0
         for j in range(search.step.size):
             length += search.step[j] ** 2
         damping = max(damping, 0.5 * factor * search.state[_PREDICTED] / max(length, 1e-300))
-    search.state[_DAMPING] = max(damping, LEAST_DAMPING)
+    search.state[_DAMPING] = max(damping, search.damping.least)
 
 
 @inner
 def _propose(search: Search) -> float:
     """Place the next trial, with as much damping as it needs, and return the outcome so far."""
-    state = search.state
-    small = search.tolerance * (1.0 + abs(state[_VALUE]))
+    state, rule = search.state, search.damping
+    small = search.tolerance * ((_NEGLIGIBLE if rule.is_relative else 1.0) + abs(state[_VALUE]))
     for _ in range(_MOST_DAMPINGS):
         if _solve(search, state[_DAMPING]):
             expected = _expected_fall(search)
             if expected <= small:
                 # Damping alone can make a step small. Only an undamped one shows a minimum.
-                if state[_DAMPING] > LEAST_DAMPING and _solve(search, LEAST_DAMPING):
-                    if _expected_fall(search) <= small:
-                        return _CONVERGED
-                    if expected <= _NO_PROGRESS * small:
-                        return _CONVERGED if _steepest(search) < _LEVEL else _STALLED
-                    _solve(search, state[_DAMPING])
-                else:
+                if not (state[_DAMPING] > rule.least and _solve(search, rule.least)):
                     return _CONVERGED
+                if _expected_fall(search) <= small:
+                    return _CONVERGED
+                if expected <= _NO_PROGRESS * small:
+                    return _CONVERGED if _is_level(search) else _STALLED
+                _solve(search, state[_DAMPING])
             if state[_CALLS] >= search.max_calls:
                 return _FAILED
             state[_PREDICTED] = _place_trial(search)
             if state[_PREDICTED] > 0.0:
                 return _RUNNING
-        state[_DAMPING] = max(10.0 * state[_DAMPING], 1e-6)
+        if rule.is_relative:
+            state[_DAMPING] *= rule.rejected
+        else:
+            state[_DAMPING] = max(10.0 * state[_DAMPING], 1e-6)
     return _FAILED
 
 
@@ -202,12 +244,15 @@ def _is_held(search: Search, j: int) -> Mask:
 
 
 @inner
-def _steepest(search: Search) -> float:
+def _is_level(search: Search) -> bool:
+    """Whether a search that can go no further is at a minimum. Its step must be the undamped one."""
+    if search.damping.is_relative:
+        return _expected_fall(search) <= _LEVEL_SHARE * abs(search.state[_VALUE])
     slope = 0.0
     for j in range(search.step.size):
         if not _is_held(search, j):
             slope = max(slope, abs(search.best_gradient[j]))
-    return slope
+    return slope < _LEVEL_SLOPE
 
 
 @inner
@@ -222,6 +267,11 @@ def _expected_fall(search: Search) -> float:
 def _solve(search: Search, damping: float) -> bool:
     """The damped Newton step in the parameters that no bound holds."""
     factor, step, size = search.factor, search.step, search.step.size
+    if search.damping.is_relative:
+        trace = 1e-100
+        for j in range(size):
+            trace += search.best_hessian[j, j]
+        damping *= trace
     for j in range(size):
         copy_into(factor[j], search.best_hessian[j])
         factor[j, j] += damping
@@ -241,11 +291,11 @@ def _solve(search: Search, damping: float) -> bool:
 def _place_trial(search: Search) -> float:
     """Shorten the step, keep it in bounds, and return the fall that the quadratic model predicts."""
     step, size = search.step, search.step.size
-    longest = _LONGEST_STEP
+    longest = limit = search.damping.longest_step
     for j in range(size):
         longest = max(longest, abs(step[j]))
     for j in range(size):
-        moved = search.best[j] + step[j] * _LONGEST_STEP / longest
+        moved = search.best[j] + step[j] * limit / longest
         search.trial[j] = min(max(moved, search.lower[j]), search.upper[j])
         step[j] = search.trial[j] - search.best[j]
     fall = 0.0

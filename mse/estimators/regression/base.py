@@ -9,6 +9,7 @@ import pandas as pd
 from pydantic import Field
 
 from fishery_math.arrays import Array, Flags
+from fishery_math.numerics.curve_fitting import LeastSquares
 from mse.core.data import Data
 from mse.core.diagnostics import Diagnostic, failure
 from mse.core.errors import BadKey
@@ -21,7 +22,6 @@ from mse.estimators.base import Assessment, Estimator, diagnose_search
 from mse.estimators.fitting import resampling
 from mse.estimators.pooled import FEWEST_OBSERVATIONS, GivesIntervals, Trials, diagnose_bounds
 from mse.estimators.regression.problem import RegressionProblem
-from mse.estimators.regression.solver import Solution
 
 
 class Regression(GivesIntervals, Estimator):
@@ -50,7 +50,7 @@ class Regression(GivesIntervals, Estimator):
         raise NotImplementedError
 
     def complete(
-        self, assessment: Assessment, data: Data, problem: RegressionProblem, best: Solution
+        self, assessment: Assessment, data: Data, problem: RegressionProblem, best: LeastSquares
     ) -> Assessment:
         """Add the method's own series, tables and warnings."""
         raise NotImplementedError
@@ -84,7 +84,7 @@ class Regression(GivesIntervals, Estimator):
             )
 
     def start(self, needs: set[str]) -> Callable[[View], Estimate]:
-        best: Solution | None = None
+        best: LeastSquares | None = None
 
         def estimate(view: View) -> Estimate:
             nonlocal best
@@ -97,12 +97,14 @@ class Regression(GivesIntervals, Estimator):
 
         return estimate
 
-    def _resampled(self, problem: RegressionProblem, best: Solution, seed: int) -> dict[str, Array]:
+    def _resampled(
+        self, problem: RegressionProblem, best: LeastSquares, seed: int
+    ) -> dict[str, Array]:
         fitted, seen = problem.predict(best.theta)[0], np.isfinite(problem.observed[0])
         scale = fitted if problem.proportional else np.ones(fitted.size)
         errors = (problem.observed[0] - fitted)[seen] / scale[seen]
 
-        def refit(uniform: Array) -> Solution:
+        def refit(uniform: Array) -> LeastSquares:
             drawn = errors[(uniform * errors.size).astype(np.int64)]
             observed = np.where(seen, fitted + drawn * scale, np.nan)
             return replace(problem, observed=observed).solve(best)
@@ -112,7 +114,7 @@ class Regression(GivesIntervals, Estimator):
         return problem.quantities(trials.theta)
 
     def _jackknife(
-        self, problem: RegressionProblem, best: Solution, data: Data
+        self, problem: RegressionProblem, best: LeastSquares, data: Data
     ) -> tuple[dict[str, Any], pd.DataFrame]:
         """One trial for each year, which is left out of the fit and then predicted from it."""
         left_out = np.flatnonzero(np.isfinite(problem.observed[0]))
@@ -137,7 +139,7 @@ class Regression(GivesIntervals, Estimator):
                 assessment = self._with_uncertainty(assessment, problem, best, data, seed)
             return self.complete(assessment, data, problem, best)
 
-    def _assessment(self, problem: RegressionProblem, best: Solution, data: Data) -> Assessment:
+    def _assessment(self, problem: RegressionProblem, best: LeastSquares, data: Data) -> Assessment:
         observed, fitted = problem.observed[0], problem.predict(best.theta)[0]
         estimates = {name: float(x[0]) for name, x in problem.quantities(best.theta).items()}
         estimates["r_squared"] = problem.r_squared(fitted)
@@ -161,7 +163,7 @@ class Regression(GivesIntervals, Estimator):
         self,
         assessment: Assessment,
         problem: RegressionProblem,
-        best: Solution,
+        best: LeastSquares,
         data: Data,
         seed: int,
     ) -> Assessment:

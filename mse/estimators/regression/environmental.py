@@ -8,6 +8,7 @@ import pandas as pd
 from pydantic import Field, model_validator
 
 from fishery_math.arrays import Array, Flags
+from fishery_math.numerics.curve_fitting import LeastSquares
 from mse.core.data import Data
 from mse.core.errors import BadKey
 from mse.core.estimate import Estimate
@@ -27,7 +28,6 @@ from mse.estimators.regression.effort import (
 )
 from mse.estimators.regression.links import NEED_POSITIVE, EnvironmentalLink, Form, stage_weights
 from mse.estimators.regression.problem import Coefficient, RegressionProblem, mean_of
-from mse.estimators.regression.solver import Solution
 from mse.estimators.regression.surface import Surface, SurfaceModel
 
 
@@ -221,7 +221,7 @@ class Environmental(OnEffort):
         return pd.DataFrame({self.variable: grid[0], **_at_msy(surface, grid, v_catchability)})
 
     def complete(
-        self, assessment: Assessment, data: Data, problem: RegressionProblem, best: Solution
+        self, assessment: Assessment, data: Data, problem: RegressionProblem, best: LeastSquares
     ) -> Assessment:
         surface, (v, v_catchability) = self._surface(data, best.theta), self._variables(data)
         yearly = _at_msy(surface, lagged_mean(v, self._weights, pad=True), v_catchability)

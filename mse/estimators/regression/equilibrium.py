@@ -13,6 +13,7 @@ from pydantic import Field
 
 from fishery_math.arrays import Array, Flags
 from fishery_math.equations.surplus import exponent_of
+from fishery_math.numerics.curve_fitting import LeastSquares
 from fishery_math.numerics.roots import find_root
 from mse.core.data import Data
 from mse.core.diagnostics import warning
@@ -34,7 +35,6 @@ from mse.estimators.regression.effort import (
     relative_estimate,
 )
 from mse.estimators.regression.problem import Coefficient, RegressionProblem
-from mse.estimators.regression.solver import Solution
 
 
 def _load(x: Array, p: Array, beta: Array) -> Array:
@@ -202,7 +202,7 @@ class Equilibrium(OnEffort):
         return relative_estimate(view, latest(rates.cpue * rates.cpue_unit), quantities, flags)
 
     def complete(
-        self, assessment: Assessment, data: Data, problem: RegressionProblem, best: Solution
+        self, assessment: Assessment, data: Data, problem: RegressionProblem, best: LeastSquares
     ) -> Assessment:
         rates = self.rates(data)
         effort, cpue = (rates.effort * rates.effort_unit)[0], (rates.cpue * rates.cpue_unit)[0]

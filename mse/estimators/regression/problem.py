@@ -7,7 +7,7 @@ from typing import NamedTuple, Protocol
 import numpy as np
 
 from fishery_math.arrays import Array
-from mse.estimators.regression.solver import Solution, best_of, minimise
+from fishery_math.numerics.curve_fitting import LeastSquares, best_of, minimise
 
 Column = Array | float  # (replicate, 1), or one number for all
 
@@ -68,7 +68,7 @@ class RegressionProblem:
         shape = len(self.observed), 1
         return np.hstack([np.broadcast_to(column, shape) for column in columns]).astype(float)
 
-    def solve(self, earlier: Solution | None = None) -> Solution:
+    def solve(self, earlier: LeastSquares | None = None) -> LeastSquares:
         """Fit from the earlier solution, and where that fails or there is none, from every start."""
         lower = self._theta([parameter.lower for parameter in self.parameters])
         upper = self._theta([parameter.upper for parameter in self.parameters])

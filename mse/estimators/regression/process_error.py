@@ -8,6 +8,7 @@ from pydantic import Field
 
 from fishery_math.arrays import Array, Flags
 from fishery_math.equations import surplus
+from fishery_math.numerics.curve_fitting import LeastSquares
 from mse.core.data import Data
 from mse.core.diagnostics import failure, warning
 from mse.core.estimate import Estimate
@@ -16,7 +17,6 @@ from mse.estimators.base import Assessment
 from mse.estimators.pooled import diagnose_contrast, surplus_estimate
 from mse.estimators.regression.effort import OnEffort, Rates, lagged_mean, latest, year_before
 from mse.estimators.regression.problem import Coefficient, RegressionProblem
-from mse.estimators.regression.solver import Solution
 
 _UNBOUNDED = 1e3  # the regression is linear, and needs no bounds
 _UNSTABLE_R = 2.0  # from here up, an unfished stock that grows in yearly steps never settles
@@ -122,7 +122,7 @@ class ProcessError(OnEffort):
         )
 
     def complete(
-        self, assessment: Assessment, data: Data, problem: RegressionProblem, best: Solution
+        self, assessment: Assessment, data: Data, problem: RegressionProblem, best: LeastSquares
     ) -> Assessment:
         biomass = self._biomass(data, problem.quantities(best.theta))[0]
         if not assessment["msy"] > 0.0:

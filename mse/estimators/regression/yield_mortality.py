@@ -11,6 +11,7 @@ from scipy.special import chdtrc
 
 from fishery_math.arrays import Array, Flags
 from fishery_math.equations import surplus
+from fishery_math.numerics.curve_fitting import LeastSquares
 from mse.core.at_age import positions
 from mse.core.data import Data
 from mse.core.diagnostics import Diagnostic, failure, warning
@@ -35,7 +36,6 @@ from mse.estimators.regression.mortality_model import (
     next_year,
 )
 from mse.estimators.regression.problem import RegressionProblem
-from mse.estimators.regression.solver import Solution
 
 _PARAMETERS = ("r", "k", "natural_mortality")
 _PROFILE_POINTS = 25
@@ -241,7 +241,7 @@ class YieldMortality(CatchCurves, Regression):
             yield warning("years_without_z", text)
 
     def complete(
-        self, assessment: Assessment, data: Data, problem: RegressionProblem, best: Solution
+        self, assessment: Assessment, data: Data, problem: RegressionProblem, best: LeastSquares
     ) -> Assessment:
         z, residuals = self._z(data)[0], assessment.fits["residual"]
         r, k, m = (assessment[name] for name in _PARAMETERS)
