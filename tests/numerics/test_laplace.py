@@ -88,8 +88,8 @@ def test_one_step_ahead_residuals_are_the_kalman_filters_innovations(optimum):
             gain = variance / (variance + error)
             level, variance = level + gain * (value - level), (1 - gain) * variance
         variance += step
-    found = one_step_ahead(optimum, lambda _, years: years)["level"]
-    np.testing.assert_allclose(found, expected, atol=1e-6)
+    residuals = one_step_ahead(optimum, lambda _, years: years)["level"]
+    np.testing.assert_allclose(residuals, expected, atol=1e-6)
 
 
 def test_a_data_set_has_the_same_fit_alone_and_in_company(optimum):

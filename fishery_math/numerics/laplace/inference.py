@@ -131,11 +131,14 @@ class Optimum:
         unknowns = [x for x in equations.inputs if graph.nodes[x].kind != DATA]
         [slopes] = graph.slopes([node], {x: {x: graph.one} for x in unknowns})
         values = self._values(equations, graph, [node, *slopes.values()])
-        matrix = scipy.sparse.csr_array((cases.size, self.states.size + self.theta.size))
-        for x, slope in slopes.items():
-            columns = equations.inputs[x] + self.states.size * (graph.nodes[x].kind == PARAMETER)
-            entries, columns, _ = np.broadcast_arrays(values[slope], columns, cases)
-            matrix += scipy.sparse.csr_array((entries, (cases, columns)), shape=matrix.shape)
+        entries = np.empty((len(slopes), cases.size))
+        columns = np.empty(entries.shape, np.int64)
+        for k, (x, slope) in enumerate(slopes.items()):
+            first = self.states.size if graph.nodes[x].kind == PARAMETER else 0
+            entries[k], columns[k] = values[slope], first + equations.inputs[x]
+        places = np.tile(cases, len(slopes)), columns.ravel()
+        shape = cases.size, self.states.size + self.theta.size
+        matrix = scipy.sparse.csr_array((entries.ravel(), places), shape=shape)
         return Linearised(np.broadcast_to(values[node], cases.shape), matrix)
 
     def value(self, equations: Equations, expression: Expression) -> Array:

@@ -16,7 +16,6 @@ from mse.estimators.base import Assessment, Reconstruction
 from mse.estimators.delay_difference.draws import DRAWS
 from mse.estimators.delay_difference.fit import MAX_F, DelaySolution
 from mse.estimators.delay_difference.options import DelayOptions
-from mse.estimators.delay_difference.options import DelayPriors as DelayPriors  # TEMPORARY
 from mse.estimators.delay_difference.solved import DelayFit
 from mse.estimators.drawable import DrawableFit, Uncertainty
 from mse.estimators.pooled_draws import DrawnPool
@@ -89,24 +88,3 @@ class DelayDifference(DelayOptions):
 
     def history(self, data: Data) -> pd.DataFrame | None:
         return DelayFit(self, data).history()
-
-    # TEMPORARY from here on
-    def fit(self, data):
-        return DelayFit(self, data).best
-
-    def at(self, data, thetas):
-        return data, DelayFit(self, data).at(thetas)
-
-    def sampled(self, data, draws, seed):
-        return DelayFit(self, data).posterior(draws, seed)[0]
-
-    def stock(self, data, fits):
-        return DelayFit(self, data.map(lambda x: x[:1])).stock(fits)
-
-
-def fishing_mortality(fits):
-    return fits.f
-
-
-def fitted_indices(fits):
-    return fits.fitted

@@ -35,7 +35,7 @@ _TOLERANCE, _MOST_STEPS = 1e-9, 1000
 _LARGER = 0.0, 1.5, -1.0  # added to ln of the unfished biomass in each cold start
 
 
-class DelayModel(NamedTuple):
+class DelayStructure(NamedTuple):
     life: Life  # its natural mortality is not read
     recruitment_age: int
     curve: int
@@ -45,7 +45,7 @@ class DelayModel(NamedTuple):
     penalty: Array  # (2, parameter) the centre of each prior, and one over its spread
     variance: Array  # (replicate,) of the data, which the priors are weighed against
 
-    def copies(self, count: int) -> "DelayModel":
+    def copies(self, count: int) -> "DelayStructure":
         """The same for so many replicates, if it is of one."""
         return self._replace(
             life=self.life.of(count),
@@ -131,7 +131,7 @@ def _set_curve(
 
 
 @inner
-def _open(theta: Array, model: DelayModel, i: int, work: DelayWorkspace) -> None:
+def _open(theta: Array, model: DelayStructure, i: int, work: DelayWorkspace) -> None:
     """Set the stock-recruit curve, and the first year's stock."""
     alpha, rho, m = model.life.alpha[i], model.life.rho[i], math.exp(theta[LOG_M])
     biomass, numbers = per_recruit(0.0, m, alpha, rho, model.life.recruit_weight[i])
@@ -166,7 +166,7 @@ def _take_catch(work: DelayWorkspace, t: int, row: int) -> int:
 
 @inlined
 def _survive_and_recruit(
-    model: DelayModel, i: int, work: DelayWorkspace, t: int, m: float, b: float
+    model: DelayStructure, i: int, work: DelayWorkspace, t: int, m: float, b: float
 ) -> None:
     """Year t + 1: the survivors, a year heavier, and the recruits. Then the slopes of both."""
     state, slope, curve = work.state, work.slope, work.curve
@@ -193,7 +193,7 @@ def _survive_and_recruit(
 
 
 @inner
-def _project(theta: Array, model: DelayModel, i: int, work: DelayWorkspace) -> int:
+def _project(theta: Array, model: DelayStructure, i: int, work: DelayWorkspace) -> int:
     """Run the stock forward, and return how many catches it could not supply."""
     m, b, count = math.exp(theta[LOG_M]), math.exp(work.curve[LOG_B, VALUE]), 0
     for t in range(work.catch.size):
@@ -204,7 +204,12 @@ def _project(theta: Array, model: DelayModel, i: int, work: DelayWorkspace) -> i
 
 @inner
 def objective(
-    theta: Array, model: DelayModel, i: int, work: DelayWorkspace, gradient: Array, hessian: Array
+    theta: Array,
+    model: DelayStructure,
+    i: int,
+    work: DelayWorkspace,
+    gradient: Array,
+    hessian: Array,
 ) -> float:
     _open(theta, model, i, work)
     count, rows = _project(theta, model, i, work), work.rows
@@ -225,7 +230,7 @@ def objective(
 def _search_from(
     search: Search,
     start: Array,
-    model: DelayModel,
+    model: DelayStructure,
     i: int,
     work: DelayWorkspace,
     out: DelaySolution,
@@ -253,7 +258,7 @@ def _search_from(
 
 @kernel
 def _fit_batch(
-    catch: Array, log_index: Array, model: DelayModel, bounds: Array, out: DelaySolution
+    catch: Array, log_index: Array, model: DelayStructure, bounds: Array, out: DelaySolution
 ) -> None:
     search, start = new_search(PARAMETERS, _TOLERANCE, _MOST_STEPS), np.zeros(PARAMETERS)
     for i in range(catch.shape[0]):
@@ -275,7 +280,7 @@ def _fit_batch(
 
 
 def fit(
-    catch: Array, log_index: Array, model: DelayModel, bounds: Array, warm: Array
+    catch: Array, log_index: Array, model: DelayStructure, bounds: Array, warm: Array
 ) -> DelaySolution:
     """Fit each replicate, from `warm` unless that is NaN.
 
@@ -295,7 +300,7 @@ def fit(
     return out
 
 
-def evaluate(model: DelayModel, catch: Array, log_index: Array, thetas: Array) -> DelaySolution:
+def evaluate(model: DelayStructure, catch: Array, log_index: Array, thetas: Array) -> DelaySolution:
     """One replicate's data under each of `thetas`. One that cannot take a catch has failed."""
     count, no_room = len(thetas), np.repeat(thetas[:, None], 3, axis=1)
     catches, log_indices = (np.repeat(part[None], count, axis=0) for part in (catch, log_index))
@@ -303,9 +308,6 @@ def evaluate(model: DelayModel, catch: Array, log_index: Array, thetas: Array) -
     return solution._replace(converged=~solution.on_bound[:, AT_MAX_F])
 
 
-def log_curves(model: DelayModel, thetas: Array) -> Array:
+def log_curves(model: DelayStructure, thetas: Array) -> Array:
     """The ln a and ln b of the stock-recruit curve under each of `thetas`, for one replicate's model."""
     return evaluate(model, np.zeros(1), np.zeros((1, 1)), thetas).log_ab
-
-
-Fits = DelaySolution  # TEMPORARY

@@ -19,7 +19,7 @@ from mse.estimators.delay_difference.fit import (
     LOG_SURPLUS,
     LOG_UNFISHED,
     PARAMETERS,
-    DelayModel,
+    DelayStructure,
 )
 from mse.estimators.fitting.priors import ParameterPrior, Prior
 from mse.estimators.pooled import FitsIndices, GivesIntervals, Trials
@@ -85,7 +85,7 @@ class DelayOptions(GivesIntervals, AssumesRecruitment, FitsIndices, Reconstructi
             if p
         ]
 
-    def model(self, data: Data) -> DelayModel:
+    def model(self, data: Data) -> DelayStructure:
         age, life = data.assumed.recruitment_age, data.assumed.life
         if life is None and data.biology is not None:
             age, life = _life_at_age(data)
@@ -96,7 +96,7 @@ class DelayOptions(GivesIntervals, AssumesRecruitment, FitsIndices, Reconstructi
             life = life._replace(natural_mortality=np.array([self.natural_mortality]))
         if self.growth is not None:
             life = delay.Life(life.natural_mortality, *self.growth.coefficients())
-        return DelayModel(
+        return DelayStructure(
             life=life.of(data.replicates),
             recruitment_age=self.recruitment_age or age,
             curve=CURVES.index(self.curve_name(data)),
@@ -107,7 +107,7 @@ class DelayOptions(GivesIntervals, AssumesRecruitment, FitsIndices, Reconstructi
             variance=np.full(data.replicates, FIRST_VARIANCE),
         )
 
-    def bounds(self, data: Data, model: DelayModel) -> Array:
+    def bounds(self, data: Data, model: DelayStructure) -> Array:
         """Lower bounds, a start, and upper bounds, by (replicate, 3, parameter)."""
         log_catch = np.log(np.maximum(data.catch.max(axis=1), 1e-300))[:, None]
         known = self.compensation(data)

@@ -21,8 +21,8 @@ from mse.estimators.delay_difference.fit import (
     MAX_F,
     NUMBERS,
     PARAMETERS,
-    DelayModel,
     DelaySolution,
+    DelayStructure,
     evaluate,
     fit,
 )
@@ -41,6 +41,8 @@ def _replacement_yield(pool: delay.Pool, life: delay.Life, curve: Curve) -> Arra
 
 
 class DelayFit(PooledFit[DelaySolution]):
+    """A delay-difference model fitted to each replicate of its data, from any `earlier` solution."""
+
     size_cure = "Set steepness, or give priors."
     cures: ClassVar = {
         "the unfished biomass": "Give priors.unfished.",
@@ -64,7 +66,7 @@ class DelayFit(PooledFit[DelaySolution]):
 
     def _solve(
         self,
-        model: DelayModel,
+        model: DelayStructure,
         catch: Array,
         log_index: Array,
         bounds: Array,
@@ -73,7 +75,7 @@ class DelayFit(PooledFit[DelaySolution]):
         """Fit, and if there are priors, weigh them against the residuals' variance and fit again."""
         model, count = model._replace(penalty=self._penalty), len(catch)
 
-        def search(model: DelayModel, earlier: DelaySolution | None) -> DelaySolution:
+        def search(model: DelayStructure, earlier: DelaySolution | None) -> DelaySolution:
             warm = np.full((count, PARAMETERS), np.nan)
             if earlier is not None:
                 warm[earlier.converged] = earlier.theta[earlier.converged]

@@ -17,8 +17,8 @@ from mse.estimators.delay_difference.fit import (
     MAX_F,
     NUMBERS,
     PARAMETERS,
-    DelayModel,
     DelaySolution,
+    DelayStructure,
     evaluate,
     log_curves,
 )
@@ -61,14 +61,14 @@ def _thetas(bounds: Array, priors: list[ParameterPrior], catch: Array, scores: A
     return theta
 
 
-class DelayDynamics:
+class LinearisedDelay:
     """The `Dynamics` of a stock for each row of `theta`, under one replicate's catches.
 
     The filter follows the biomass alone. The mean weight, and the spawners whose young are yet to
     recruit, are carried along at their best estimates.
     """
 
-    def __init__(self, model: DelayModel, catch: Array, theta: Array) -> None:
+    def __init__(self, model: DelayStructure, catch: Array, theta: Array) -> None:
         self._model, self._catch, self.theta = model, catch, theta
         self.log_unfished = self.theta[:, LOG_UNFISHED].copy()
         self.first = np.full(len(theta), math.log(model.initial_depletion))
@@ -114,7 +114,7 @@ def state_space_draws(
     model, catch, log_index = options.model(data), data.catch[0], options.log_observations(data)[0]
     bounds, priors = options.bounds(data, model)[0], options.parameter_priors(data)
     space = StateSpace(
-        lambda scores: DelayDynamics(model, catch, _thetas(bounds, priors, catch, scores)),
+        lambda scores: LinearisedDelay(model, catch, _thetas(bounds, priors, catch, scores)),
         parameters=PARAMETERS,
         process_error=_RECRUITMENT_ERROR,
         log_index=log_index,
@@ -143,7 +143,3 @@ def _numbers(life: delay.Life, solution: DelaySolution, state: Array) -> Array:
         recruits = (biomass[:, t + 1] - old) / life.recruit_weight
         numbers.append(kept * numbers[t] * old / grown + recruits)
     return np.column_stack(numbers)
-
-
-def with_usual_steepness(options):  # TEMPORARY
-    return with_default_priors(options, None)

@@ -38,10 +38,6 @@ class Posterior(NamedTuple):
         )
         return [warning("rough_posterior", text)]
 
-    @property
-    def warnings(self) -> list[Diagnostic]:  # TEMPORARY
-        return self.diagnostics
-
 
 def _agreement(scores: Array) -> tuple[float, float]:
     """R-hat and the effective number of draws, from (population, particle, parameter)."""

@@ -39,7 +39,7 @@ from mse.estimators.production.model import (
     LEVELS,
     F,
     ProductionData,
-    ProductionModel,
+    ProductionStructure,
     ProductionWorkspace,
     load_data,
     new_workspace,
@@ -88,7 +88,7 @@ def _blank(data: ProductionData, thetas: Array) -> Descents:
 
 
 def descend(
-    model: ProductionModel, data: ProductionData, thetas: Array, f: Array, patient: Flags
+    model: ProductionStructure, data: ProductionData, thetas: Array, f: Array, patient: Flags
 ) -> Descents:
     """Search from these parameters and F, where 0 is an F that is not known.
 
@@ -117,7 +117,7 @@ def descend(
     return out._replace(converged=out.converged | final | cornered)
 
 
-def evaluated(model: ProductionModel, data: ProductionData, thetas: Array) -> Descents:
+def evaluated(model: ProductionStructure, data: ProductionData, thetas: Array) -> Descents:
     """The first replicate's data under each of `thetas`, which has converged if it takes every catch."""
     out, first = _blank(data, thetas), ProductionData(*(part[:1] for part in data))
     work_through(_AT_CATCHES, model, first, out, np.arange(len(thetas)))
@@ -152,7 +152,7 @@ def _record(point: Point, work: ProductionWorkspace, lane: int, out: Descents, i
 
 @kernel
 def work_through(
-    task: int, model: ProductionModel, batch: ProductionData, out: Descents, chosen: Integers
+    task: int, model: ProductionStructure, batch: ProductionData, out: Descents, chosen: Integers
 ) -> None:
     work, size = new_workspace(model, batch), out.theta.shape[1]
     point, approach = new_point(work.gradient, work.hessian), new_approach(size)

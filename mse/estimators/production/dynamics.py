@@ -19,7 +19,7 @@ from mse.estimators.production.model import (
     POWER,
     TREND,
     ProductionData,
-    ProductionModel,
+    ProductionStructure,
 )
 
 _AT_EACH_END = 0.25  # the share of the catch that is taken as the year starts, and as it ends
@@ -85,10 +85,10 @@ def _project(
         x[i], change[i] = log(x[i]), change[i] / x[i]
 
 
-class ProductionDynamics:
+class LinearisedProduction:
     """The `Dynamics` of a stock for each row of `theta`, under the first replicate's catches."""
 
-    def __init__(self, model: ProductionModel, data: ProductionData, theta: Array) -> None:
+    def __init__(self, model: ProductionStructure, data: ProductionData, theta: Array) -> None:
         self._model, self._design, self.theta = model, data.design[0], theta
         log_r, self.log_unfished, self.first = theta[:, :EFFECTS].T.copy()
         self._effects = theta[:, EFFECTS:].T

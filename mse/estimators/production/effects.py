@@ -44,7 +44,7 @@ def on_productivity(data: Data, names: list[str]) -> list[Effect]:
     ]
 
 
-class Catchability(Options):
+class CatchabilityChanges(Options):
     """How the catchability of one series changes."""
 
     series: str | None = Field(None, description="Default: the effort, or else the first index.")

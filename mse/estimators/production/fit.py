@@ -19,7 +19,7 @@ from mse.estimators.production.model import (
     POWER,
     F,
     ProductionData,
-    ProductionModel,
+    ProductionStructure,
 )
 
 # Cold starts: MSY over biomass at MSY, MSY over the mean catch, and B1/K. The first two are
@@ -78,7 +78,7 @@ def _of(data: ProductionData, chosen: Integers) -> ProductionData:
 
 
 def _record(
-    model: ProductionModel,
+    model: ProductionStructure,
     descents: Descents,
     bounds: Array,
     out: ProductionSolution,
@@ -104,7 +104,7 @@ def _record(
 
 
 def _keep_better(
-    model: ProductionModel,
+    model: ProductionStructure,
     descents: Descents,
     bounds: Array,
     out: ProductionSolution,
@@ -120,7 +120,7 @@ def _keep_better(
 
 
 def _cold_start(
-    model: ProductionModel, data: ProductionData, rate: float, msy: float, b1: float
+    model: ProductionStructure, data: ProductionData, rate: float, msy: float, b1: float
 ) -> Array:
     p, theta = model.growth.exponent, data.bounds.mean(axis=1)
     b_msy = depletion_at_msy(p)
@@ -131,7 +131,7 @@ def _cold_start(
 
 
 def _try_starts(
-    model: ProductionModel,
+    model: ProductionStructure,
     data: ProductionData,
     out: ProductionSolution,
     chosen: Integers,
@@ -155,7 +155,7 @@ def _try_starts(
 
 
 def _try_cold(
-    model: ProductionModel, data: ProductionData, out: ProductionSolution, chosen: Integers
+    model: ProductionStructure, data: ProductionData, out: ProductionSolution, chosen: Integers
 ) -> None:
     b1_is_fixed = data.bounds[0, 0, LOG_B1] == data.bounds[0, 1, LOG_B1]
     numbers = [n for n, (_, _, b1) in enumerate(_STARTS) if not (b1_is_fixed and b1 > 1.0)]
@@ -169,7 +169,7 @@ def _try_cold(
 
 @np.errstate(all="ignore")
 def fit(
-    model: ProductionModel, data: ProductionData, earlier: ProductionSolution | None = None
+    model: ProductionStructure, data: ProductionData, earlier: ProductionSolution | None = None
 ) -> ProductionSolution:
     """Fit each replicate. `earlier` fits, one for each or one for all, are the starting points."""
     out = _blank(len(data.catch), data)
@@ -190,11 +190,8 @@ def fit(
 
 
 @np.errstate(all="ignore")
-def evaluate(model: ProductionModel, data: ProductionData, thetas: Array) -> ProductionSolution:
+def evaluate(model: ProductionStructure, data: ProductionData, thetas: Array) -> ProductionSolution:
     """The first replicate's data under each of `thetas`. One that cannot take a catch has failed."""
     out = _blank(len(thetas), data)
     _record(model, evaluated(model, data, thetas), data.bounds[:1], out, np.arange(len(thetas)))
     return out
-
-
-Fits = ProductionSolution  # TEMPORARY

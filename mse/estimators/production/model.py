@@ -23,7 +23,7 @@ def season_of(timing: int) -> tuple[float, float]:
     return (0.0, 0.0) if timing == AT_START else (0.0, 1.0)
 
 
-class ProductionModel(NamedTuple):
+class ProductionStructure(NamedTuple):
     """What is the same for every replicate."""
 
     growth: Growth
@@ -66,7 +66,7 @@ class Trajectory(NamedTuple):
 class ProductionWorkspace(NamedTuple):
     """The data of replicates in lanes, and what the last evaluation made of them."""
 
-    model: ProductionModel
+    model: ProductionStructure
     b1_is_free: bool
     data: ProductionData
     stock: Trajectory
@@ -78,7 +78,7 @@ class ProductionWorkspace(NamedTuple):
 
 
 @allocating
-def new_workspace(model: ProductionModel, batch: ProductionData) -> ProductionWorkspace:
+def new_workspace(model: ProductionStructure, batch: ProductionData) -> ProductionWorkspace:
     (_, series, years), size = batch.log_index.shape, batch.bounds.shape[2]
     data = ProductionData(
         catch=zeros(years),

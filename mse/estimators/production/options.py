@@ -10,24 +10,20 @@ from fishery_math.equations import surplus
 from mse.core.data import Data, Index
 from mse.core.errors import BadKey
 from mse.core.options import Either, NonNegative, Options, Positive
-from mse.core.streams import Streams
 from mse.estimators.base import Reconstruction
-from mse.estimators.fitting.posterior import Posterior, sample_posterior
 from mse.estimators.fitting.priors import (
     ParameterPrior,
     Prior,
     as_penalty,
 )
-from mse.estimators.fitting.resampling import refit_until_converged, resample
 from mse.estimators.pooled import (
     FitsIndices,
     FreeShape,
     GivesIntervals,
     Trials,
 )
-from mse.estimators.pooled_fit import FIRST_VARIANCE, VARIANCE_UPDATES
-from mse.estimators.production.effects import Catchability, Effect, on_productivity
-from mse.estimators.production.fit import ProductionSolution, evaluate, fit
+from mse.estimators.pooled_fit import FIRST_VARIANCE
+from mse.estimators.production.effects import CatchabilityChanges, Effect, on_productivity
 from mse.estimators.production.model import (
     AT_START,
     CPUE,
@@ -38,12 +34,10 @@ from mse.estimators.production.model import (
     MEAN,
     ON_Q,
     ProductionData,
-    ProductionModel,
+    ProductionStructure,
 )
 
 Time = Literal["continuous", "discrete"]
-_REWEIGHTINGS = 8
-_LEAST_SD = 0.05  # keeps a short series that happens to fit well from taking all the weight
 
 # The bounds of the search. F at MSY is r / m, and yearly steps are unstable from 1 up.
 F_MSY_BOUNDS = {"continuous": (0.005, 1.5), "discrete": (0.005, 0.75)}
@@ -81,7 +75,7 @@ class ProductionOptions(GivesIntervals, FitsIndices, Reconstruction):
     )
     absolute: list[str] = Field([], description="Indices that are estimates of biomass itself.")
     reweight: bool = Field(False, description="Weight each series by one over its mean square.")
-    catchability: Annotated[Catchability | list[Catchability], Either()] = Field(
+    catchability: Annotated[CatchabilityChanges | list[CatchabilityChanges], Either()] = Field(
         [], description="Changes in it, for one series or a list."
     )
     r_covariates: list[str] = Field([], description="ln r is linear in each of these.")
@@ -121,7 +115,7 @@ class ProductionOptions(GivesIntervals, FitsIndices, Reconstruction):
         return bool(self.bootstrap or self.posterior)
 
     @property
-    def changes(self) -> list[Catchability]:
+    def changes(self) -> list[CatchabilityChanges]:
         return self.catchability if isinstance(self.catchability, list) else [self.catchability]
 
     @property
@@ -178,11 +172,11 @@ class ProductionOptions(GivesIntervals, FitsIndices, Reconstruction):
             bounds[..., j] = np.reshape(effect.middle, (-1, 1)) + either_way
         return bounds
 
-    def _model(self, data: Data, effects: list[Effect], penalty: Array) -> ProductionModel:
+    def _model(self, data: Data, effects: list[Effect], penalty: Array) -> ProductionStructure:
         series, by_effort = self.series(data), self.residuals == "yield"
         b1_is_free = self.initial_depletion == "estimate" and not self.priors.initial_depletion
         sets_f = [name for name, index in series.items() if by_effort and index.kind == "cpue"]
-        return ProductionModel(
+        return ProductionStructure(
             self.growth,
             b1_penalty=self.b1_penalty and b1_is_free,
             by_effort=by_effort,
@@ -193,7 +187,7 @@ class ProductionOptions(GivesIntervals, FitsIndices, Reconstruction):
             penalty=penalty,
         )
 
-    def setting(self, data: Data) -> tuple[ProductionModel, ProductionData]:
+    def inputs(self, data: Data) -> tuple[ProductionStructure, ProductionData]:
         """The model and the data, as the kernels take them."""
         effects, log_index = self.effects(data), self.log_observations(data)
         bounds = self._bounds(data, effects)
@@ -210,56 +204,3 @@ class ProductionOptions(GivesIntervals, FitsIndices, Reconstruction):
             weight=np.tile([*self.series_weights(data), FIRST_VARIANCE], (data.replicates, 1)),
             bounds=bounds,
         )
-
-    def solve(
-        self,
-        model: ProductionModel,
-        data: ProductionData,
-        earlier: ProductionSolution | None = None,
-    ) -> ProductionSolution:
-        """Fit, and where weights depend on the residuals, update `data.weight` and fit again."""
-        fits = fit(model, data, earlier)
-        weights, variance = data.weight[:, :-1], data.weight[:, -1]  # views, changed in place
-        given = weights.copy()
-        updates = VARIANCE_UPDATES if model.penalty.any() else 0
-        for _ in range(_REWEIGHTINGS if self.reweight else updates):
-            squares = (data.log_index - np.log(fits.fitted)) ** 2
-            total, count = np.nansum(squares, axis=2), np.isfinite(squares).sum(axis=2)
-            if self.reweight:  # by precision, scaled to a mean of 1 over the observations
-                raw = given / np.maximum(total / np.maximum(count, 1), _LEAST_SD**2)
-                weights[:] = raw * (count.sum(axis=1) / (raw * count).sum(axis=1))[:, None]
-            variance[:] = (weights * total).sum(axis=1) / np.maximum(count.sum(axis=1), 1)
-            fits = fit(model, data, fits)
-        return fits
-
-    # TEMPORARY from here on
-    def resampled(
-        self,
-        model: ProductionModel,
-        data: ProductionData,
-        best: ProductionSolution,
-        streams: Streams,
-    ) -> tuple[ProductionSolution, int]:
-        """A bootstrap trial for each replicate, and how many were drawn again."""
-
-        def refit(uniform: Array) -> ProductionSolution:
-            log_index = np.log(resample(np.exp(data.log_index[0]), best.fitted[0], uniform))
-            batch = ProductionData(*(np.repeat(part, len(uniform), axis=0) for part in data))
-            return fit(model, batch._replace(log_index=log_index), best)
-
-        return refit_until_converged(refit, data.log_index.shape[1:], streams)
-
-    def sampled(
-        self, model: ProductionModel, data: ProductionData, draws: int, seed: int
-    ) -> tuple[Posterior, ProductionSolution]:
-        unpenalised = model._replace(penalty=0.0 * model.penalty)
-
-        def squares(thetas: Array) -> Array:
-            fits = evaluate(unpenalised, data, thetas)
-            return np.where(fits.converged, fits.squares, np.inf)
-
-        freedom = int(np.isfinite(data.log_index).sum() - (~model.absolute).sum())
-        posterior = sample_posterior(
-            squares, freedom, data.bounds[0], self.parameter_priors, draws, seed
-        )
-        return posterior, evaluate(unpenalised, data, posterior.thetas)

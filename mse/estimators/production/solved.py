@@ -13,7 +13,7 @@ from mse.core.diagnostics import Diagnostic, warning
 from mse.core.errors import BadKey
 from mse.estimators.base import Assessment, diagnose_search
 from mse.estimators.fitting.scalar import least_along
-from mse.estimators.pooled_fit import PooledFit
+from mse.estimators.pooled_fit import VARIANCE_UPDATES, PooledFit
 from mse.estimators.production.fit import ProductionSolution, evaluate, fit
 from mse.estimators.production.model import (
     EFFECTS,
@@ -21,12 +21,14 @@ from mse.estimators.production.model import (
     LOG_K,
     LOG_R,
     ProductionData,
-    ProductionModel,
+    ProductionStructure,
     season_of,
 )
 from mse.estimators.production.options import ProductionOptions
 
 _SHAPES = np.geomspace(0.2, 8.0, 12)  # that are tried before the best is refined
+_REWEIGHTINGS = 8
+_LEAST_SD = 0.05  # keeps a short series that happens to fit well from taking all the weight
 _FAR_ABOVE_K = 1.5
 # Another optimum is a rival if it is this far away in ln r and ln K, and its sum of squares is worse
 # by less than so many variances, which is about the 95% point of chi-squared.
@@ -45,13 +47,38 @@ def _with_shape(options: ProductionOptions, data: Data) -> ProductionOptions:
     return options.model_copy(update={"shape": least_along(squares, _SHAPES)})
 
 
-def _freedom(model: ProductionModel, batch: ProductionData) -> int:
+def _solve(
+    model: ProductionStructure,
+    batch: ProductionData,
+    reweight: bool,
+    earlier: ProductionSolution | None = None,
+) -> ProductionSolution:
+    """Fit, and where weights depend on the residuals, update `batch.weight` and fit again."""
+    solution = fit(model, batch, earlier)
+    if not (reweight or model.penalty.any()):
+        return solution
+    weights, variance = batch.weight[:, :-1], batch.weight[:, -1]  # views, changed in place
+    given = weights.copy()
+    for _ in range(_REWEIGHTINGS if reweight else VARIANCE_UPDATES):
+        squares = (batch.log_index - np.log(solution.fitted)) ** 2
+        total, count = np.nansum(squares, axis=2), np.isfinite(squares).sum(axis=2)
+        if reweight:  # by precision, scaled to a mean of 1 over the observations
+            raw = given / np.maximum(total / np.maximum(count, 1), _LEAST_SD**2)
+            weights[:] = raw * (count.sum(axis=1) / (raw * count).sum(axis=1))[:, None]
+        variance[:] = (weights * total).sum(axis=1) / np.maximum(count.sum(axis=1), 1)
+        solution = fit(model, batch, solution)
+    return solution
+
+
+def _freedom(model: ProductionStructure, batch: ProductionData) -> int:
     """The residual degrees of freedom of the first replicate."""
     free = (batch.bounds[0, 0] < batch.bounds[0, 1]).sum() + (~model.absolute).sum()
     return int(np.isfinite(batch.log_index).sum() - free)
 
 
 class ProductionFit(PooledFit[ProductionSolution]):
+    """A production model fitted to each replicate of its data, from an `earlier` solution if any."""
+
     size_cure = (
         'Give r a prior, such as priors.r = { distribution = "lognormal", mean = 0.3, cv = 0.5 }.'
     )
@@ -66,9 +93,9 @@ class ProductionFit(PooledFit[ProductionSolution]):
         self, options: ProductionOptions, data: Data, earlier: ProductionSolution | None = None
     ) -> None:
         self.options, self.data = _with_shape(options, data), data
-        self.model, self.batch = self.options.setting(data)
+        self.model, self.batch = self.options.inputs(data)
         self.priors, self.absolute = options.parameter_priors, self.model.absolute
-        self.best = self.options.solve(self.model, self.batch, earlier)
+        self.best = _solve(self.model, self.batch, options.reweight, earlier)
         self.bounds, self.weights = self.batch.bounds, self.batch.weight[:, :-1]
 
     @property
@@ -145,14 +172,14 @@ class ProductionFit(PooledFit[ProductionSolution]):
 
     def _f_ratio(self) -> dict[str, float]:
         """Test the fit against the same model with nothing that changes (Prager's eq. 13)."""
-        no_changes = {"catchability": [], "r_covariates": [], "reweight": False}
+        no_changes = {"catchability": [], "r_covariates": []}
         plain = self.options.model_copy(update=no_changes)
-        model, batch = plain.setting(self.data)
+        model, batch = plain.inputs(self.data)
         batch.weight[:] = self.batch.weight
         freedom, squares = _freedom(self.model, self.batch), self.best.squares[0]
         if (extra := _freedom(model, batch) - freedom) == 0:
             return {}
-        gain = max(plain.solve(model, batch).squares[0] - squares, 0.0)
+        gain = max(_solve(model, batch, reweight=False).squares[0] - squares, 0.0)
         ratio = gain / extra / max(squares / freedom, 1e-300)
         return {"f_ratio": float(ratio), "f_ratio_p": float(fdtrc(extra, freedom, ratio))}
 

@@ -12,7 +12,7 @@ from mse.core.distributions import Lognormal
 from mse.estimators.fitting.filtering import StateSpace, sample_pasts
 from mse.estimators.fitting.posterior import Posterior
 from mse.estimators.fitting.priors import normal_within
-from mse.estimators.production.dynamics import ProductionDynamics
+from mse.estimators.production.dynamics import LinearisedProduction
 from mse.estimators.production.fit import ProductionSolution, evaluate
 from mse.estimators.production.model import (
     EFFECTS,
@@ -21,10 +21,11 @@ from mse.estimators.production.model import (
     LOG_R,
     ON_R,
     ProductionData,
-    ProductionModel,
+    ProductionStructure,
     season_of,
 )
 from mse.estimators.production.options import F_MSY_BOUNDS, ProductionOptions
+from mse.estimators.production.solved import ProductionFit
 
 # The default priors, each a median and the standard deviation of its log. They are wide, and serve to
 # keep out the stocks that a one-way trip cannot: those that never grow, or that no catch could dent.
@@ -70,7 +71,7 @@ def with_default_priors(options: ProductionOptions, data: Data) -> ProductionOpt
 
 
 def _thetas(
-    options: ProductionOptions, model: ProductionModel, data: ProductionData, scores: Array
+    options: ProductionOptions, model: ProductionStructure, data: ProductionData, scores: Array
 ) -> Array:
     """The parameters by (stock, parameter), from standard normal scores of their priors."""
     (lower, upper), catch = data.bounds[0], data.catch[0]
@@ -110,11 +111,11 @@ def state_space_draws(
     The catches are taken as known, so effort is an index whatever `residuals` says.
     """
     options = _with_default_r(options).model_copy(update={"residuals": "effort"})
-    model, batch = options.setting(data)
+    model, batch = options.inputs(data)
     if options.reweight:
-        options.solve(model, batch)
+        batch = ProductionFit(options, data).batch
     space = StateSpace(
-        lambda scores: ProductionDynamics(model, batch, _thetas(options, model, batch, scores)),
+        lambda scores: LinearisedProduction(model, batch, _thetas(options, model, batch, scores)),
         parameters=batch.bounds.shape[2],
         process_error=_PROCESS_ERROR,
         log_index=batch.log_index[0],
@@ -135,6 +136,3 @@ def state_space_draws(
         )
     q = fitted[..., -1] / seen_biomass
     return posterior, fits._replace(biomass=biomass, f=f, q=q, fitted=fitted)
-
-
-with_usual_priors = with_default_priors  # TEMPORARY

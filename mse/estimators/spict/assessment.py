@@ -38,12 +38,12 @@ def _with_ends(optimum: Optimum, equations: Equations, value: Any) -> Array:
 
 def series(fit: SpictFit, optimum: Optimum, years: Integers) -> pd.DataFrame:
     """The stock with its intervals on each 1 January, through that of the year after the data."""
-    grid, opening = fit.setting.grid, Equations(years.size + 1)
+    grid, opening = fit.inputs.grid, Equations(years.size + 1)
     biomass, f = (np.exp(opening.state(at(grid.openings))) for at in (grid.log_b, grid.log_f))
     points = stock_in(opening).points()
     status = {"b_over_b_msy": biomass / points["b_msy"], "f_over_f_msy": f / points["f_msy"]}
     table = pd.DataFrame({"year": np.append(years, years[-1] + 1)})
-    table["catch"] = np.append(fit.setting.catch[0], np.nan)
+    table["catch"] = np.append(fit.inputs.catch[0], np.nan)
     for name, value in {"biomass": biomass, "f": f, **status}.items():
         ends = _with_ends(optimum, opening, value)
         if name in ("f", "f_over_f_msy"):
@@ -54,7 +54,7 @@ def series(fit: SpictFit, optimum: Optimum, years: Integers) -> pd.DataFrame:
 
 def _fished_on_openings(fit: SpictFit) -> Array:
     """1 or 0 for each 1 January. A closure that the data end in is taken to go on."""
-    return np.append(fit.setting.fished[0], fit.setting.fished[0, -1])
+    return np.append(fit.inputs.fished[0], fit.inputs.fished[0, -1])
 
 
 def _with_status(fit: SpictFit, biomass: Array, f: Array) -> dict[str, Array]:
@@ -71,7 +71,7 @@ def _means(fit: SpictFit) -> dict[str, Array]:
 
 def history(fit: SpictFit, years: Integers) -> pd.DataFrame:
     """The columns of `series`, but for the intervals."""
-    grid, [states] = fit.setting.grid, fit.laplace.solution.states
+    grid, [states] = fit.inputs.grid, fit.laplace.solution.states
     biomass, f = (np.exp(states[at(grid.openings)]) for at in (grid.log_b, grid.log_f))
     columns = _with_status(fit, biomass, f * _fished_on_openings(fit))
     return pd.DataFrame({"year": np.append(years, years[-1] + 1), **columns, **_means(fit)})
@@ -79,7 +79,7 @@ def history(fit: SpictFit, years: Integers) -> pd.DataFrame:
 
 def estimates(fit: SpictFit, optimum: Optimum) -> dict[str, Any]:
     """The reference points, status and parameters, with their `intervals`."""
-    grid, once = fit.setting.grid, Equations(1)
+    grid, once = fit.inputs.grid, Equations(1)
     stock = stock_in(once)
     points, last_year = stock.points(), np.arange(grid.last - grid.steps, grid.last)
     mean_f = (
@@ -95,7 +95,7 @@ def estimates(fit: SpictFit, optimum: Optimum) -> dict[str, Any]:
     for place, parameter in enumerate(fit.laplace.model.parameters):
         values[parameter.name.removeprefix("log_")] = np.exp(once.parameter(place))
     with_ends = {name: _with_ends(optimum, once, x)[:, 0].tolist() for name, x in values.items()}
-    if not fit.setting.fished[0, -1]:
+    if not fit.inputs.fished[0, -1]:
         with_ends["f_over_f_msy"] = [0.0, 0.0, 0.0]
     intervals = {name: [low, high] for name, (_, low, high) in with_ends.items() if low != high}
     return {name: best for name, (best, _, _) in with_ends.items()} | {"intervals": intervals}
@@ -124,7 +124,7 @@ def advice(fit: SpictFit, node: int, first_year: int, years: int) -> pd.DataFram
             "tac_all_fractiles": forecast.percentile(cautious_catch, _PERCENTILE),
         }
         rows.append({"year": year} | {name: float(value[0]) for name, value in row.items()})
-        stock = stock.fished()[1] if fit.setting.fished[0, -1] else stock.closed()
+        stock = stock.fished()[1] if fit.inputs.fished[0, -1] else stock.closed()
     return pd.DataFrame(rows)
 
 
@@ -133,13 +133,13 @@ def fits(fit: SpictFit, optimum: Optimum, years: Integers, ahead: bool) -> pd.Da
 
     For those, a catch is known at the end of its year.
     """
-    setting, states = fit.setting, optimum.states
-    tables = [fit_table("catch", years, setting.catch[0], states[setting.grid.catches.totals])]
-    for (name, (values, times)), q in zip(setting.indices.items(), fit.q[0]):
-        biomass = np.exp(states[setting.grid.log_b(setting.grid.nearest(times))])
+    inputs, states = fit.inputs, optimum.states
+    tables = [fit_table("catch", years, inputs.catch[0], states[inputs.grid.catches.totals])]
+    for (name, (values, times)), q in zip(inputs.indices.items(), fit.q[0]):
+        biomass = np.exp(states[inputs.grid.log_b(inputs.grid.nearest(times))])
         tables.append(fit_table(name, years, values[0], q * biomass))
     if ahead:
-        times_of = [np.ones(years.size), *(index.times for index in setting.indices.values())]
+        times_of = [np.ones(years.size), *(index.times for index in inputs.indices.values())]
         residuals = one_step_ahead(optimum, lambda number, cases: cases + times_of[number][cases])
         tables = [table.assign(one_step_ahead=residuals[n]) for n, table in enumerate(tables)]
     return pd.concat(tables, ignore_index=True)
@@ -153,7 +153,7 @@ def diagnose_stock(
     if not fit.laplace.solution.converged[0]:
         return
     # The loop's bound on F at MSY is not set on real data, so a high one is the user's.
-    is_stated = fit.stock.log_f_msy[0] >= np.log(fit.setting.max_f_msy) - 1e-9
+    is_stated = fit.stock.log_f_msy[0] >= np.log(fit.inputs.max_f_msy) - 1e-9
     is_loose = Stock._make((fit.laplace.on_bound[0] | is_vague(optimum))[:STOCK])
     if is_loose.log_k or (is_loose.log_f_msy and not is_stated):
         cause = "the data do not determine the size of the stock or its productivity."

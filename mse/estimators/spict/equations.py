@@ -61,7 +61,7 @@ class TimedIndex(NamedTuple):
     times: Array  # (year,) as shares of it
 
 
-class Setting(NamedTuple):
+class SpictInputs(NamedTuple):
     """The data of a batch, with the priors and whatever is fixed."""
 
     grid: Grid
@@ -80,7 +80,7 @@ class Setting(NamedTuple):
         """
         return (self.catch != 0.0).astype(float)
 
-    def of(self, replicates: Integers) -> "Setting":
+    def of(self, replicates: Integers) -> "SpictInputs":
         indices = {
             name: series._replace(values=series.values[replicates])
             for name, series in self.indices.items()
@@ -95,33 +95,29 @@ def _mean_and_largest(values: Array) -> tuple[Array, Array]:
     return np.maximum(mean, 1e-100), np.maximum(seen.max(axis=1), 1e-100)
 
 
-def _parameters(setting: Setting) -> Iterator[Parameter]:
-    mean, largest = _mean_and_largest(setting.catch)
+def _parameters(inputs: SpictInputs) -> Iterator[Parameter]:
+    mean, largest = _mean_and_largest(inputs.catch)
     log_k, log_sd = np.log(4.0 * largest), math.log(_FIRST_SD)
     log_f_msy = np.log(2.0 * mean) - log_k  # at which MSY is the mean catch
-    yield Parameter(
-        "log_f_msy_deterministic", log_f_msy, 0.15, -_REACH, math.log(setting.max_f_msy)
-    )
+    yield Parameter("log_f_msy_deterministic", log_f_msy, 0.15, -_REACH, math.log(inputs.max_f_msy))
     yield Parameter("log_k", log_k, 0.2, log_k - _REACH, log_k + _REACH)
     yield Parameter("log_n", math.log(2.0), 0.4, *np.log(_SHAPES))
     for name in ("sd_b", "sd_f", "sd_c"):
         yield Parameter(f"log_{name}", log_sd, 0.3, *_LOG_SDS)
-    for name, series in setting.indices.items():
+    for name, series in inputs.indices.items():
         yield Parameter(f"log_q_{name}", np.log(_mean_and_largest(series.values)[1]) - log_k, 0.2)
         yield Parameter(f"log_sd_{name}", log_sd, 0.2, *_LOG_SDS)
 
 
-def names(setting: Setting) -> list[str]:
+def names(inputs: SpictInputs) -> list[str]:
     """The parameters' names, as a user fixes them."""
-    return [parameter.name.removeprefix("log_") for parameter in _parameters(setting)]
+    return [parameter.name.removeprefix("log_") for parameter in _parameters(inputs)]
 
 
-def _first_states(setting: Setting, log_k: Array) -> Array:
+def _first_states(inputs: SpictInputs, log_k: Array) -> Array:
     """Start at half of K throughout, under the F that takes each catch from it."""
-    grid, nodes = setting.grid, np.arange(setting.grid.last + 1)
-    catch = np.where(
-        setting.catch > 0.0, setting.catch, _mean_and_largest(setting.catch)[0][:, None]
-    )
+    grid, nodes = inputs.grid, np.arange(inputs.grid.last + 1)
+    catch = np.where(inputs.catch > 0.0, inputs.catch, _mean_and_largest(inputs.catch)[0][:, None])
     log_b, states = log_k[:, None] + math.log(0.5), np.zeros((len(catch), grid.states))
     years = np.minimum(nodes // grid.steps, grid.years - 1)
     states[:, grid.log_b(nodes)] = log_b
@@ -133,48 +129,48 @@ def stock_in(equations: Equations) -> Stock:
     return Stock._make(map(equations.parameter, range(STOCK)))
 
 
-def _process(model: Model, setting: Setting) -> None:
-    grid = setting.grid
+def _process(model: Model, inputs: SpictInputs) -> None:
+    grid = inputs.grid
     nodes, h = np.arange(grid.last), 1.0 / grid.steps
     steps = model.equations(nodes.size)
     stock, log_root_h = stock_in(steps), 0.5 * math.log(h)
     log_b, next_log_b = steps.state(grid.log_b(nodes)), steps.state(grid.log_b(nodes + 1))
     log_f, next_log_f = steps.state(grid.log_f(nodes)), steps.state(grid.log_f(nodes + 1))
-    f = np.exp(log_f) * steps.data(setting.fished[:, nodes // grid.steps])
+    f = np.exp(log_f) * steps.data(inputs.fished[:, nodes // grid.steps])
     steps.normal(next_log_b - log_b, h * stock.drift(log_b, f), stock.log_sd_b + log_root_h)
     steps.normal(next_log_f - log_f, 0.0, stock.log_sd_f + log_root_h)
 
 
-def _catches(model: Model, setting: Setting) -> None:
-    grid, nodes = setting.grid, np.arange(setting.grid.last)
+def _catches(model: Model, inputs: SpictInputs) -> None:
+    grid, nodes = inputs.grid, np.arange(inputs.grid.last)
     steps = model.summands(nodes.size)
     caught = np.exp(steps.state(grid.log_b(nodes)) + steps.state(grid.log_f(nodes))) / grid.steps
     model.add_up(steps, caught, grid.catches, joins=nodes // grid.steps)
     years = model.equations(grid.years)
-    log_catch, seen = years.observations(setting.catch)
+    log_catch, seen = years.observations(inputs.catch)
     predicted = np.log(years.state(grid.catches.totals))
     years.normal(log_catch, predicted, stock_in(years).log_sd_c, seen, observes=0)
 
 
-def _indices(model: Model, setting: Setting) -> None:
-    for number, series in enumerate(setting.indices.values()):
-        years = model.equations(setting.grid.years)
+def _indices(model: Model, inputs: SpictInputs) -> None:
+    for number, series in enumerate(inputs.indices.values()):
+        years = model.equations(inputs.grid.years)
         log_q, log_sd = (years.parameter(STOCK + 2 * number + k) for k in (0, 1))
-        log_b = years.state(setting.grid.log_b(setting.grid.nearest(series.times)))
+        log_b = years.state(inputs.grid.log_b(inputs.grid.nearest(series.times)))
         log_index, seen = years.observations(series.values)
         years.normal(log_index, log_q + log_b, log_sd, seen, observes=1 + number)
 
 
-def _priors(model: Model, setting: Setting) -> None:
+def _priors(model: Model, inputs: SpictInputs) -> None:
     once = model.equations(1)
     stock, first = stock_in(once), np.zeros(1, dtype=np.int64)
-    index_sds = [once.parameter(STOCK + 2 * k + 1) for k in range(len(setting.indices))]
+    index_sds = [once.parameter(STOCK + 2 * k + 1) for k in range(len(inputs.indices))]
     subjects = {
         "n": [stock.log_n],
         "alpha": [log_sd - stock.log_sd_b for log_sd in index_sds],
         "beta": [stock.log_sd_c - stock.log_sd_f],
-        "initial_depletion": [once.state(setting.grid.log_b(first)) - stock.log_k],
-        "initial_f": [once.state(setting.grid.log_f(first))],
+        "initial_depletion": [once.state(inputs.grid.log_b(first)) - stock.log_k],
+        "initial_f": [once.state(inputs.grid.log_f(first))],
         "r": [stock.log_r],
         "k": [stock.log_k],
         "m": [stock.log_m],
@@ -184,22 +180,22 @@ def _priors(model: Model, setting: Setting) -> None:
         "sd_c": [stock.log_sd_c],
         "sd_i": index_sds,
     }
-    for name, (mean, sd) in setting.priors.items():
+    for name, (mean, sd) in inputs.priors.items():
         for subject in subjects[name]:
             once.normal(subject, mean, math.log(sd))
     model.constant = _UNUSED_PRIOR
 
 
-def model_of(setting: Setting) -> Model:
+def model_of(inputs: SpictInputs) -> Model:
     parameters = [
-        parameter.fixed_at(math.log(setting.fixed[name])) if name in setting.fixed else parameter
-        for name, parameter in zip(names(setting), _parameters(setting))
+        parameter.fixed_at(math.log(inputs.fixed[name])) if name in inputs.fixed else parameter
+        for name, parameter in zip(names(inputs), _parameters(inputs))
     ]
     model = Model(
-        parameters, _first_states(setting, np.resize(parameters[1].start, len(setting.catch)))
+        parameters, _first_states(inputs, np.resize(parameters[1].start, len(inputs.catch)))
     )
-    _process(model, setting)
-    _catches(model, setting)
-    _indices(model, setting)
-    _priors(model, setting)
+    _process(model, inputs)
+    _catches(model, inputs)
+    _indices(model, inputs)
+    _priors(model, inputs)
     return model

@@ -31,7 +31,7 @@ from mse.estimators.pooled import (
 )
 from mse.estimators.pooled_draws import DrawnPool, sound_fit
 from mse.estimators.spict import assessment, draws, forecast
-from mse.estimators.spict.equations import Grid, Setting, TimedIndex, names
+from mse.estimators.spict.equations import Grid, SpictInputs, TimedIndex, names
 from mse.estimators.spict.fit import SpictFit, fit_spict, refit
 from mse.estimators.spict.times import observation_times
 from mse.estimators.state_space_checks import parameter_table
@@ -169,14 +169,14 @@ class Spict(Reconstruction):
             return stated
         return np.full(data.years.size, sum(data.indices[name].season) / 2)
 
-    def setting(self, data: Data) -> Setting:
+    def inputs(self, data: Data) -> SpictInputs:
         series = {
             n: TimedIndex(i.values, self._times(data, n)) for n, i in self.series(data).items()
         }
         default = MAX_F_MSY if data.ledger is None else math.inf
         stated = {name: prior or _SWITCHED_OFF.get(name) for name, prior in self.priors}
         priors = {name: (math.log(p.median), p.sd) for name, p in stated.items() if p}
-        return Setting(
+        return SpictInputs(
             Grid(data.years.size, self.steps_per_year),
             np.where(np.isin(data.years, data.assumed.unknown_catches), np.nan, data.catch),
             series,
@@ -190,7 +190,7 @@ class Spict(Reconstruction):
             raise BadKey("", NO_INDEX)
         observed = np.array([index.values[0] for index in series.values()])
         check_series(np.nan_to_num(data.catch[0]), observed)
-        if len(set(known := names(self.setting(data)))) < len(known):
+        if len(set(known := names(self.inputs(data)))) < len(known):
             raise BadKey("", "an index is named b, c or f, like another of its errors. Rename it.")
         if strays := [name for name in self.fixed if name not in known]:
             problem = f"there is no such parameter. It has {listed(known)}."
@@ -199,7 +199,7 @@ class Spict(Reconstruction):
     def account(self, data: Data, ledger: Ledger) -> None:
         if years := spans(data.years[np.isnan(data.catch[0])]):
             ledger.say(f"it is missing in {years}, so the model's stated is used.", "catch")
-        for name, (values, times) in self.setting(data).indices.items():
+        for name, (values, times) in self.inputs(data).indices.items():
             first, last = (end(times[values[0] > 0.0]) for end in (np.min, np.max))
             when = f"{first:.3g} to {last:.3g}" if last - first > 1e-9 else f"{first:.3g}"
             rate = "the catch over it is the index, " if name.startswith("effort") else ""
@@ -212,12 +212,12 @@ class Spict(Reconstruction):
         return (EVERYTHING | {"percentile", "outlook"}) - lacking
 
     def _estimate(self, view: View, fit: SpictFit, uncertain: bool) -> Estimate:
-        position, grid = effort_position(view.data, self.series(view.data)), fit.setting.grid
+        position, grid = effort_position(view.data, self.series(view.data)), fit.inputs.grid
         q = np.full(view.replicates, np.nan) if position is None else fit.q[:, position]
         known = view.data.years.size  # the fit has one year more if an in-year index has arrived
         stock, rates = forecast.outlook(fit, int(grid.openings[known])), []
         ssb = [np.exp(fit.laplace.solution.states[:, grid.log_b(grid.openings[known - 1])].copy())]
-        fished = fit.setting.fished[:, known - 1]
+        fished = fit.inputs.fished[:, known - 1]
         for number, harvest in enumerate(view.committed):
             ssb.append(forecast.median(stock.log_b))
             f = stock.f_for(harvest.as_f(q))
@@ -271,18 +271,18 @@ class Spict(Reconstruction):
             data, early = view.data, view.data.early
             if early is not None and early.indices.keys() & self.series(data):
                 data = data.with_early()
-            fit = refit(self.setting(data), fit, measured=uncertain)
+            fit = refit(self.inputs(data), fit, measured=uncertain)
             return self._estimate(view, fit, uncertain)
 
         return estimate
 
     def _advice(self, fit: SpictFit, data: Data) -> pd.DataFrame:
         """The table of advice, which starts with the first year that no observation lies within."""
-        indices, opening = fit.setting.indices.values(), data.years.size
+        indices, opening = fit.inputs.indices.values(), data.years.size
         has_index_within = any(values[0, -1] > 0.0 and times[-1] > 0.0 for values, times in indices)
         if np.isnan(data.catch[0, -1]) and not has_index_within:
             opening -= 1
-        node, year = int(fit.setting.grid.openings[opening]), int(data.years[0] + opening)
+        node, year = int(fit.inputs.grid.openings[opening]), int(data.years[0] + opening)
         return assessment.advice(fit, node, year, self.intermediate_years + 1)
 
     @np.errstate(all="ignore")
@@ -303,7 +303,7 @@ class Spict(Reconstruction):
         return Assessment(self.type, estimates, series, fits, diagnostics, tables)
 
     def assess(self, data: Data, seed: int) -> Assessment:
-        fit = fit_spict(self.setting(data))
+        fit = fit_spict(self.inputs(data))
         result = self.assess_fit(fit, data)
         if not result.converged:
             return result
@@ -328,7 +328,7 @@ class Spict(Reconstruction):
             fit, diagnostics = sound_fit(
                 options,
                 data,
-                lambda: fit_spict(options.setting(data)),
+                lambda: fit_spict(options.inputs(data)),
                 lambda fit: options.assess_fit(fit, data),
             )
             draws.refuse_tiny_stock(fit, self.max_f_msy or MAX_F_MSY)
@@ -343,5 +343,5 @@ class Spict(Reconstruction):
         return int(data.years[np.isfinite(data.catch[0])][-1])
 
     def history(self, data: Data) -> pd.DataFrame | None:
-        fit = fit_spict(self.setting(data))
+        fit = fit_spict(self.inputs(data))
         return assessment.history(fit, data.years) if fit.is_sound[0] else None

@@ -11,7 +11,7 @@ from fishery_math.numerics.laplace.fit import IN_LOOP, ON_REAL_DATA, SAME_PEAK, 
 from fishery_math.numerics.laplace.model import Model
 from fishery_math.numerics.laplace.search import Solution
 from mse.estimators.spict.dynamics import STOCK, Stock
-from mse.estimators.spict.equations import Grid, Setting, model_of
+from mse.estimators.spict.equations import Grid, SpictInputs, model_of
 
 # Tolerances of a search from last year's fit, and of one that need only tell which peak it is on.
 _WARM, _SCOUTING = 1e-4, 5e-2
@@ -30,8 +30,12 @@ _APART, _LEFT_TO_GAIN = 0.3, 0.15
 
 
 class SpictFit(NamedTuple):
-    setting: Setting
+    inputs: SpictInputs
     laplace: Fit
+
+    @property
+    def setting(self) -> SpictInputs:  # TEMPORARY
+        return self.inputs
 
     @property
     def stock(self) -> Stock:
@@ -46,20 +50,20 @@ class SpictFit(NamedTuple):
     @property
     def yearly_means(self) -> tuple[Array, Array]:
         """The mean biomass and F, by (replicate, year)."""
-        grid, states = self.setting.grid, self.laplace.solution.states
+        grid, states = self.inputs.grid, self.laplace.solution.states
         nodes = np.arange(grid.last).reshape(grid.years, grid.steps)
         biomass, f = (
             sum(np.exp(states[:, at(step)]) for step in nodes.T) / grid.steps
             for at in (grid.log_b, grid.log_f)
         )
-        return np.asarray(biomass), f * self.setting.fished
+        return np.asarray(biomass), f * self.inputs.fished
 
     @property
     def is_lopsided(self) -> Flags:
         """Whether an estimated shape has production peak near 0 or near K."""
         peak = np.exp(-self.stock.log_n / self.stock.p)
         is_plausible = (_PLAUSIBLE_PEAK[0] < peak) & (peak < _PLAUSIBLE_PEAK[1])
-        return ~is_plausible & ("n" not in self.setting.fixed)
+        return ~is_plausible & ("n" not in self.inputs.fixed)
 
     @property
     def is_sound(self) -> Flags:
@@ -78,7 +82,7 @@ class SpictFit(NamedTuple):
 
 def _carried(earlier: SpictFit, grid: Grid, catch: Array) -> Solution:
     """Extend a solution. New years keep the last biomass, under the F that takes their catch."""
-    solution, old = earlier.laplace.solution, earlier.setting.grid
+    solution, old = earlier.laplace.solution, earlier.inputs.grid
     states = np.zeros((len(catch), grid.states))
     states[:, : solution.states.shape[1]] = solution.states
     new = np.arange(old.last + 1, grid.last + 1)
@@ -104,7 +108,7 @@ def _resized(grid: Grid, theta: Array, states: Array, larger: Array | float) -> 
 def _slower(best: SpictFit) -> Solution:
     solution = best.laplace.solution
     larger = np.maximum(solution.theta[:, [_LOG_F_MSY]] - math.log(_TYPICAL_F_MSY), math.log(2.0))
-    theta, states = _resized(best.setting.grid, solution.theta, solution.states, larger)
+    theta, states = _resized(best.inputs.grid, solution.theta, solution.states, larger)
     return solution._replace(theta=theta, states=states)
 
 
@@ -116,11 +120,11 @@ def _with_other_noise(best: SpictFit) -> Solution:
 
 
 def _searched(
-    setting: Setting, start: Solution, rows: Integers, tolerance: float, measured: bool
+    inputs: SpictInputs, start: Solution, rows: Integers, tolerance: float, measured: bool
 ) -> SpictFit:
     """Fit these replicates alone, from this start alone."""
-    setting, start = setting.of(rows), Solution._make(field[rows] for field in start)
-    return SpictFit(setting, fit(model_of(setting), tolerance, start, measured=measured, starts=[]))
+    inputs, start = inputs.of(rows), Solution._make(field[rows] for field in start)
+    return SpictFit(inputs, fit(model_of(inputs), tolerance, start, measured=measured, starts=[]))
 
 
 def _try_rival_peak(
@@ -134,7 +138,7 @@ def _try_rival_peak(
     if not (rows := np.flatnonzero(chosen & solution.converged)).size:
         return
     to_beat = np.where(best.is_credible, solution.value - SAME_PEAK, np.inf)
-    scouts = _searched(best.setting, start, rows, _SCOUTING, measured=False)
+    scouts = _searched(best.inputs, start, rows, _SCOUTING, measured=False)
     reached = scouts.laplace.solution
     moved = np.abs(reached.theta - solution.theta[rows])[:, [_LOG_F_MSY, _LOG_SD_B]].max(axis=1)
     is_near = reached.value < to_beat[rows] + _LEFT_TO_GAIN
@@ -142,7 +146,7 @@ def _try_rival_peak(
     if not promising.size:
         return
     rival, rows = (
-        _searched(scouts.setting, reached, promising, tolerance, measured),
+        _searched(scouts.inputs, reached, promising, tolerance, measured),
         rows[promising],
     )
     wins = rival.is_credible & (rival.laplace.solution.value < to_beat[rows])
@@ -150,42 +154,44 @@ def _try_rival_peak(
         whole[rows[wins]] = field[wins]
 
 
-def _starts(setting: Setting, model: Model) -> Iterator[Start]:
+def _starts(inputs: SpictInputs, model: Model) -> Iterator[Start]:
     """The R package's start, and in case that finds no optimum a larger stock and a smaller one."""
     default = model.by_parameter("start")
     yield Start(default, model.first_states)
     for larger, sd in _OTHER_STARTS:
         theta = default.copy()
         theta[:, _LOG_SD_B] = theta[:, _LOG_SD_C] = math.log(sd)
-        yield Start(*_resized(setting.grid, theta, model.first_states, math.log(larger)))
+        yield Start(*_resized(inputs.grid, theta, model.first_states, math.log(larger)))
 
 
-def _fitted(setting: Setting, tolerance: float, start: Solution | None, measured: bool) -> SpictFit:
-    model = model_of(setting)
-    starts = _starts(setting, model)
+def _fitted(
+    inputs: SpictInputs, tolerance: float, start: Solution | None, measured: bool
+) -> SpictFit:
+    model = model_of(inputs)
+    starts = _starts(inputs, model)
     return SpictFit(
-        setting, fit(model, tolerance, start, measured=measured, starts=starts, agreeing=1)
+        inputs, fit(model, tolerance, start, measured=measured, starts=starts, agreeing=1)
     )
 
 
-def refit(setting: Setting, earlier: SpictFit | None, measured: bool = False) -> SpictFit:
+def refit(inputs: SpictInputs, earlier: SpictFit | None, measured: bool = False) -> SpictFit:
     """Fit in the loop, from last year's fit.
 
     The likelihood can have several peaks, and a search stays on the one where it starts. Those that
     differ much in the size of the stock are a small, fast stock and a large, slow one.
     """
-    start = None if earlier is None else _carried(earlier, setting.grid, setting.catch)
+    start = None if earlier is None else _carried(earlier, inputs.grid, inputs.catch)
     tolerance = IN_LOOP if earlier is None else _WARM
-    best = _fitted(setting, tolerance, start, measured)
+    best = _fitted(inputs, tolerance, start, measured)
     _try_rival_peak(
         best, _slower(best), best.stock.log_f_msy > math.log(_FAST), tolerance, measured
     )
     return best
 
 
-def fit_spict(setting: Setting) -> SpictFit:
+def fit_spict(inputs: SpictInputs) -> SpictFit:
     """Fit real data, from the default start and then from where each kind of rival peak would lie."""
-    best = _fitted(setting, ON_REAL_DATA, None, measured=True)
+    best = _fitted(inputs, ON_REAL_DATA, None, measured=True)
     for start in _slower, _with_other_noise:
         _try_rival_peak(
             best, start(best), best.laplace.solution.converged, ON_REAL_DATA, measured=True

@@ -77,7 +77,7 @@ class SpictForecast(NamedTuple):
 
 def outlook(fit: SpictFit, node: int, uncertain_years: int = 0) -> SpictForecast:
     """A forecast from a node that no data follow. It keeps errors for so many years, if any."""
-    grid, solution = fit.setting.grid, fit.laplace.solution
+    grid, solution = fit.inputs.grid, fit.laplace.solution
     places = np.array([grid.log_b(node), grid.log_f(node)])
     values = np.hstack([solution.states[:, places], solution.theta[:, :STOCK]])[:, :, None]
     known = 2 + STOCK
@@ -101,7 +101,7 @@ def after_early_year(fit: SpictFit, f: Array, uncertain_years: int = 0) -> Spict
     The fit has that year fished as its random walk would have it. What it found from the index is
     kept, and the biomass is moved by the difference that the other F makes.
     """
-    grid = fit.setting.grid
+    grid = fit.inputs.grid
     opening, end = outlook(fit, int(grid.openings[-2])), outlook(fit, grid.last, uncertain_years)
     stated, fitted = (opening.at_f(rate).fished()[1] for rate in (f, fit.yearly_means[1][:, -1]))
     return end._replace(log_b=end.log_b + stated.log_b - fitted.log_b).at_f(f)

@@ -24,9 +24,9 @@ def test_dcac(row):
 
 @pytest.mark.parametrize("row", rows_of("dbsra_answers"))
 def test_dbsra(row):
-    found = assessed("dbsra", row, age_at_maturity=row["age_mature"])
+    fit = assessed("dbsra", row, age_at_maturity=row["age_mature"])
     for key in ("n", "k", "u_msy", "msy", "ofl"):
-        assert found[key] == pytest.approx(row[key], rel=1e-5), key
+        assert fit[key] == pytest.approx(row[key], rel=1e-5), key
 
 
 def test_each_listed_draw_of_catch_msy():
@@ -44,15 +44,15 @@ def test_each_listed_draw_of_catch_msy():
             "initial_depletion": row["first_b_over_k"],
         }
         table = shared_table("lingcod_catch")
-        found = mse.assess(table, "catch_msy", depletion=[0.01, 0.25], samples=1, **keys)
-        assert found["kept"] == row["kept"]
+        fit = mse.assess(table, "catch_msy", depletion=[0.01, 0.25], samples=1, **keys)
+        assert fit["kept"] == row["kept"]
 
 
 @pytest.mark.parametrize("row", rows_of("catch_msy_answers"))
 def test_catch_msy(row):
     names = {"r": "r", "k": "k", "initial_depletion": "first", "depletion": "final"}
     ranges = {key: [row[f"{name}_low"], row[f"{name}_high"]] for key, name in names.items()}
-    found = mse.assess(LIMITED / "lingcod_catch.csv", "catch_msy", **ranges)
-    ours = [found["msy"], found["r"], found["k"], found["msy_sd_log"]]
+    fit = mse.assess(LIMITED / "lingcod_catch.csv", "catch_msy", **ranges)
+    ours = [fit["msy"], fit["r"], fit["k"], fit["msy_sd_log"]]
     known = [row[key] for key in ("msy_geometric_mean", "r_median", "k_median", "msy_sd_log")]
     assert ours == pytest.approx(known, rel=0.06)

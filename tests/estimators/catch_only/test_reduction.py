@@ -51,15 +51,15 @@ def test_the_curve_is_smooth_where_it_becomes_foxs():
 
 def test_a_depletion_that_only_a_collapse_could_give_has_no_answer():
     table = pd.DataFrame({"year": range(40), "catch": [100.0] * 5 + [0.0] * 35})
-    found = mse.assess(table, "dbsra", natural_mortality=0.9, age_at_maturity=1, depletion=0.01)
-    assert not found.converged and found["kept"] == 0 and "No draw" in " ".join(found.warnings)
+    fit = mse.assess(table, "dbsra", natural_mortality=0.9, age_at_maturity=1, depletion=0.01)
+    assert not fit.converged and fit["kept"] == 0 and "No draw" in " ".join(fit.warnings)
 
 
 def test_dcac_over_draws_has_the_quantiles_of_its_depletion():
-    found = mse.assess(TABLE, "dcac", natural_mortality=0.15, depletion=DOUBTED)
+    fit = mse.assess(TABLE, "dcac", natural_mortality=0.15, depletion=DOUBTED)
     depletion = stats.beta(0.4 * 23, 0.6 * 23).ppf([0.5, 0.025, 0.975])
     known = CATCH.sum() / (30 + (1 - depletion) / (0.4 * 0.8 * 0.15))
-    assert [found["dcac"], *found["intervals"]["dcac"]] == pytest.approx(known, rel=1e-3)
+    assert [fit["dcac"], *fit["intervals"]["dcac"]] == pytest.approx(known, rel=1e-3)
 
 
 @pytest.mark.parametrize(
@@ -71,13 +71,13 @@ def test_dcac_over_draws_has_the_quantiles_of_its_depletion():
     ],
 )
 def test_each_says_how_much_rests_on_the_depletion(method, keys, half, tmp_path):
-    found, key = (
+    fit, key = (
         mse.assess(TABLE, method, out=tmp_path, **keys),
         "dcac" if method == "dcac" else "ofl",
     )
     lower = mse.assess(TABLE, method, **{**keys, "depletion": half})[key]
-    assert found.tables["sensitivity"][key][0] == pytest.approx(lower)
-    assert f"would be {1 - lower / found[key]:.0%} lower" in found.warnings[-1]
+    assert fit.tables["sensitivity"][key][0] == pytest.approx(lower)
+    assert f"would be {1 - lower / fit[key]:.0%} lower" in fit.warnings[-1]
     procedure = {
         "estimator": {"type": method, **keys},
         "rule": {"type": "constant_catch", "msy": 1.0},
@@ -103,9 +103,9 @@ def test_in_the_loop_dbsra_is_fitted_once_and_then_follows_the_catches(lag):
 
 
 def test_a_depletion_of_an_earlier_year_is_carried_on_by_the_later_catches():
-    found = mse.assess(TABLE, "dbsra", age_at_maturity=3, depletion_year=2010, **KNOWN)
-    assert followed(found["k"], 0.4, 3, CATCH[:20]) == pytest.approx(0.35 * found["k"])
-    assert followed(found["k"], 0.4, 3) == pytest.approx(found["biomass"])
+    fit = mse.assess(TABLE, "dbsra", age_at_maturity=3, depletion_year=2010, **KNOWN)
+    assert followed(fit["k"], 0.4, 3, CATCH[:20]) == pytest.approx(0.35 * fit["k"])
+    assert followed(fit["k"], 0.4, 3) == pytest.approx(fit["biomass"])
 
 
 def test_catch_msy_finds_the_msy_of_a_schaefer_stock_whose_state_it_is_told():
@@ -113,9 +113,9 @@ def test_catch_msy_finds_the_msy_of_a_schaefer_stock_whose_state_it_is_told():
     for catch in CATCH:
         biomass += 0.35 * biomass * (1 - biomass / 1000.0) - catch
     ends = [biomass / 1000.0 - 0.05, biomass / 1000.0 + 0.05]
-    found = mse.assess(TABLE, "catch_msy", resilience="low", initial_depletion=1.0, depletion=ends)
-    low, high = found["intervals"]["msy"]
-    assert low < 87.5 < high and found["msy"] == pytest.approx(87.5, rel=0.25)
+    fit = mse.assess(TABLE, "catch_msy", resilience="low", initial_depletion=1.0, depletion=ends)
+    low, high = fit["intervals"]["msy"]
+    assert low < 87.5 < high and fit["msy"] == pytest.approx(87.5, rel=0.25)
 
 
 @pytest.mark.parametrize(

@@ -6,7 +6,7 @@ from hypothesis import strategies as st
 
 import mse
 from fishery_math.equations.delay import Life
-from mse.estimators.delay_difference.fit import DelayModel, new_workspace, objective
+from mse.estimators.delay_difference.fit import DelayStructure, new_workspace, objective
 from tests.support import CURVES, DELAYED, FIN_WHALE, HISTORY, noisy, scenario, simulate
 
 EXACT = {"indices": {"survey": {"type": "biomass"}}}
@@ -32,7 +32,7 @@ def test_the_stock_obeys_schnutes_second_order_equation():
 @given(st.integers(0, 3), st.integers(1, 4), st.floats(0.0, 1.0), st.sampled_from([500.0, 3000.0]))
 def test_the_gradient_matches_finite_differences(curve, age, rho, unfished):
     life = Life(*np.array([[0.2], [0.5], [rho], [1.2]]))
-    model = DelayModel(
+    model = DelayStructure(
         life,
         age,
         curve,
@@ -78,8 +78,8 @@ def test_steepness_and_m_are_recovered_from_exact_data():
         "growth": DELAYED["growth"],
     }
     fit = mse.assess(table, "delay_difference", **options)
-    found = [fit[name] for name in ("steepness", "natural_mortality", "q", "msy")]
-    np.testing.assert_allclose(found, [0.7, 0.2, 0.3, float(run.msy)], rtol=1e-3)
+    estimates = [fit[name] for name in ("steepness", "natural_mortality", "q", "msy")]
+    np.testing.assert_allclose(estimates, [0.7, 0.2, 0.3, float(run.msy)], rtol=1e-3)
 
 
 def test_few_fits_fail_with_noise():

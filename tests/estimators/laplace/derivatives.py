@@ -64,9 +64,9 @@ def assert_exact(model, theta, joint):
     )
 
     near = mode + np.random.default_rng(1).normal(0, 0.01, mode.size)
-    found, slopes = probe.joint(theta, near)
+    joint_value, slopes = probe.joint(theta, near)
     hessian = probe.hessian()
-    np.testing.assert_allclose(found + model.constant, joint(theta, near), rtol=1e-11)
+    np.testing.assert_allclose(joint_value + model.constant, joint(theta, near), rtol=1e-11)
     np.testing.assert_allclose(
         slopes, differences(lambda u: probe.joint(theta, u)[0], near), 1e-5, 1e-5
     )

@@ -58,7 +58,7 @@ def study(estimator, rule=RULE, *, replicates=4, years=4, **procedure):
 def warm_and_cold(table, every):
     """The estimated SSB as the loop finds it, and as a first fit to the same data does."""
     case, world = world_of(table)
-    [procedure], found = case.scenario.procedures.values(), []
+    [procedure], ratios = case.scenario.procedures.values(), []
     seen = {}
 
     def remembering(view, estimate):
@@ -70,8 +70,8 @@ def warm_and_cold(table, every):
         if (turn.t - case.timeline.history) % every == every - 1:
             cold = procedure.estimator.in_loop(set())(seen["view"])
             assert cold.converged.all() and turn.decision.estimate.converged.all()
-            found.append(turn.decision.estimate.ssb / cold.ssb)
-    return np.array(found)
+            ratios.append(turn.decision.estimate.ssb / cold.ssb)
+    return np.array(ratios)
 
 
 @pytest.mark.parametrize("estimator", [{"type": "sam"}, SPICT], ids=["sam", "spict"])
@@ -168,10 +168,10 @@ def test_a_rule_closes_below_its_level_and_keeps_its_line_above():
         "trigger": {"biomass": 500.0},
         "close_below": {"biomass": 300.0},
     }
-    found = [
+    rates = [
         simulate(POOL | {"initial_depletion": x}, rule, years=1).f[0, 0] for x in (0.29, 0.31, 0.6)
     ]
-    np.testing.assert_allclose(found, [0.0, 0.2 * 310 / 500, 0.2], atol=1e-9)
+    np.testing.assert_allclose(rates, [0.0, 0.2 * 310 / 500, 0.2], atol=1e-9)
 
 
 @pytest.mark.parametrize(("estimator", "size"), [({"type": "sam"}, "ssb"), (SPICT, "biomass")])

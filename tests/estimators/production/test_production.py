@@ -30,8 +30,8 @@ def exact_table(m, discrete, depletion):
 def test_a_stock_is_recovered_from_exact_data(shape, m, discrete):
     options = {"time": "discrete", "index_timing": "start"} if discrete else {}
     fit = mse.assess(exact_table(m, discrete, 0.8), "production", shape=shape, **options)
-    found = [fit[name] for name in ("r", "k", "q", "initial_depletion")]
-    np.testing.assert_allclose(found, [0.5, 1000, 0.01, 0.8], rtol=1e-3)
+    estimates = [fit[name] for name in ("r", "k", "q", "initial_depletion")]
+    np.testing.assert_allclose(estimates, [0.5, 1000, 0.01, 0.8], rtol=1e-3)
 
 
 def test_the_optimum_is_the_one_that_scipy_finds_on_the_reference_model():
@@ -39,13 +39,13 @@ def test_the_optimum_is_the_one_that_scipy_finds_on_the_reference_model():
     table["index"] *= np.random.default_rng(3).lognormal(0, 0.08, len(table))
 
     def residuals(logs):
-        (r, k, q), found = np.exp(logs), []
+        (r, k, q), fitted_rates = np.exp(logs), []
         biomass = k
         for catch, index in zip(table["catch"], table["index"]):
             end = models.production_year(biomass, r, k, 2, catch, True)[2]
-            found.append(np.log(index / (q * (biomass + end) / 2)))
+            fitted_rates.append(np.log(index / (q * (biomass + end) / 2)))
             biomass = end
-        return found
+        return fitted_rates
 
     expected = np.exp(least_squares(residuals, np.log([0.5, 1100, 0.01]), xtol=1e-13, ftol=1e-13).x)
     fit = mse.assess(table, "production", time="discrete", initial_depletion=1.0)
@@ -87,9 +87,9 @@ def test_the_gradient_matches_finite_differences(shape, form, max_f, depletion):
         "catchability": changes,
         "priors": priors,
     }
-    model, batch = Production(
-        type="production", shape=shape, max_f=max_f, **form, **extras
-    ).setting(data)
+    model, batch = Production(type="production", shape=shape, max_f=max_f, **form, **extras).inputs(
+        data
+    )
     theta = batch.bounds[0].mean(axis=0) + 0.1
     theta[:3], steps = np.log([0.6, 1200, depletion]), 1e-5 * np.eye(theta.size)
     above, below = (evaluated(model, batch, theta + shift).squares for shift in (steps, -steps))

@@ -44,7 +44,7 @@ def test_a_warm_fit_is_the_cold_one(name, replicates):
 
 def test_scipy_cannot_improve_a_warm_production_fit():
     procedure, warm, view = last_year("production", 10, 12)
-    model, batch = procedure.estimator.setting(view.data)
+    model, batch = procedure.estimator.inputs(view.data)
     for i in range(10):
         one = type(batch)(*(part[i : i + 1] for part in batch))
 

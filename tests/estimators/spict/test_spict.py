@@ -54,7 +54,7 @@ def test_every_derivative_is_exact_and_the_density_is_the_specifications(steps, 
     spict = validate(
         AnyEstimator, {"type": "spict", "steps_per_year": steps, "times": {"index": time}}
     )
-    model = model_of(spict.setting(read_for(spict, table, Reading())))
+    model = model_of(spict.inputs(read_for(spict, table, Reading())))
 
     def joint(theta, states):
         f_msy, k, n, sd_b, sd_f, sd_c, q, sd_i = np.exp(theta)

@@ -73,11 +73,11 @@ def test_advice_uses_an_in_year_index_as_an_assessment_does(name):
 def test_a_refit_leaves_a_tiny_fast_stock_for_a_better_peak():
     """Last year's fit is put on the false peak by a prior, which this year's does not have."""
     spict = validate(AnyEstimator, {"type": "spict", "shape": "schaefer", "max_f_msy": 1.5})
-    setting = spict.setting(spict.read(simulate_spict(22, years=25)[0], {}))
-    pulled = setting._replace(priors={**setting.priors, "r": (np.log(2.8), 0.01)})
+    inputs = spict.inputs(spict.read(simulate_spict(22, years=25)[0], {}))
+    pulled = inputs._replace(priors={**inputs.priors, "r": (np.log(2.8), 0.01)})
     earlier = SpictFit(pulled, fit(model_of(pulled), 1e-4))
-    stuck = fit(model_of(setting), 1e-4, earlier.laplace.solution).solution
-    moved = refit(setting, earlier).laplace.solution
+    stuck = fit(model_of(inputs), 1e-4, earlier.laplace.solution).solution
+    moved = refit(inputs, earlier).laplace.solution
     assert np.exp(stuck.theta[0, 0]) > 1.0 > 0.5 > np.exp(moved.theta[0, 0])
     assert moved.value[0] < stuck.value[0]
 
