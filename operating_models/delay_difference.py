@@ -10,7 +10,7 @@ from fishery_math.equations import delay, surplus
 from fishery_math.equations.recruitment import Curve
 from fishery_math.equations.reference import ReferencePoints
 from operating_models.msy import points_at_the_peak
-from operating_models.pooled import PooledFishing, PooledStock, PooledYear, SingleFleet
+from operating_models.pooled import PooledFishing, PooledYear
 from operating_models.stock import Forcing, Season
 
 
@@ -66,10 +66,3 @@ class DelayDifferencePopulation:
 
     def deterministic(self, t: int) -> Self:
         return replace(self, forcing=self.forcing.deterministic(t))
-
-
-# GOING
-class DelayDifferenceStock(PooledStock):
-    def __init__(self, life, curve, catchability, max_f, forcing):
-        fleet = SingleFleet(catchability, max_f, forcing)
-        super().__init__(DelayDifferencePopulation(life, curve, forcing), fleet)

@@ -119,6 +119,12 @@ class Fleets:
         """`Gear.take` under any minimum size, by (replicate, fleet, season, cell) in full."""
         return filled(self.limited_gear.take(fate, measure), *self.pattern.shape[:2], self.cells)
 
+    @_cached
+    def take_unlanded(self, fate: int, measure: int) -> Array | None:
+        """The part of `take` that is not landed, or None if there is none."""
+        share = self.limited_gear.unlanded_share(fate, measure)
+        return None if share is None else np.ascontiguousarray(self.take(CAUGHT, measure) * share)
+
     @cached_property
     def open_pattern(self) -> Array:
         """The pattern once each fleet's effort has moved from what is closed to the rest."""

@@ -10,7 +10,7 @@ import numpy as np
 
 from fishery_math.arrays import Array
 from fishery_math.equations.discards import LEAST_DEAD, Retention
-from fishery_math.equations.gear import CAUGHT, KEPT, NUMBERS, GearAtLength
+from fishery_math.equations.gear import CAUGHT, KEPT, NUMBERS, WEIGHT, GearAtLength
 from fishery_math.equations.lengths import SizeLimit, Sizing, undersized
 from fishery_math.numerics.arithmetic import ratio
 
@@ -47,8 +47,19 @@ class Gear(NamedTuple):
         """How many replicates differ: 1 when they all agree."""
         return max(map(len, (self.selectivity, self.weight, *(self.retention or ()))))
 
-    def _survival_in_weight(self, retention: Retention) -> Array:
-        return retention.survival if self.survival_in_weight is None else self.survival_in_weight
+    def _survival(self, retention: Retention, measure: int) -> Array:
+        if measure == NUMBERS or self.survival_in_weight is None:
+            return retention.survival
+        return self.survival_in_weight
+
+    def unlanded_share(self, fate: int, measure: int) -> Array | None:
+        """The share of the catch that has this fate and is not landed, or None if there is none."""
+        if (retention := self.retention) is None or fate == KEPT:
+            return None
+        landed = retention.retention if measure == NUMBERS else retention.landed_share
+        if fate == CAUGHT or not retention.spares_some:
+            return 1.0 - landed
+        return np.maximum(1.0 - landed, 0.0) * (1.0 - self._survival(retention, measure))
 
     def share(self, fate: int, measure: int) -> Array | None:
         """The share of the catch that has this fate, or None for the whole."""
@@ -61,7 +72,7 @@ class Gear(NamedTuple):
         if measure == NUMBERS:
             return retention.dying
         discarded = np.maximum(1.0 - retention.landed_share, 0.0)
-        return 1.0 - discarded * self._survival_in_weight(retention)
+        return 1.0 - discarded * self._survival(retention, measure)
 
     def take(self, fate: int, measure: int) -> Array:
         """The number or weight of fish with this fate, for one fish and a unit of F."""
@@ -84,12 +95,16 @@ class Gear(NamedTuple):
             """The catch over the old one, the share of it kept, and the survival of the rest."""
             discarded, kept = np.maximum(1.0 - landed, 0.0), landed * (1.0 - released)
             unlanded = discarded + landed * released * release.mortality
-            caught = np.maximum(kept + unlanded, LEAST_DEAD)
-            return caught, kept / caught, ratio(discarded * survival, unlanded, 0.0)
+            # Where every fish is released alive, a trace is still caught, and it survives.
+            caught, is_trace = (
+                np.maximum(kept + unlanded, LEAST_DEAD),
+                np.where(kept > 0.0, 0.0, 1.0),
+            )
+            return caught, kept / caught, ratio(discarded * survival, unlanded, is_trace)
 
         caught, kept, survival = shares(retention.retention, retention.survival, release.in_numbers)
         caught_weight, kept_weight, survival_in_weight = shares(
-            retention.landed_share, self._survival_in_weight(retention), release.in_weight
+            retention.landed_share, self._survival(retention, WEIGHT), release.in_weight
         )
         return Gear(
             self.selectivity * caught,

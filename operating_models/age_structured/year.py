@@ -206,21 +206,26 @@ class AgeYear:
         is_fished = self.fleet_f.any(axis=1, keepdims=True)
         return self._taken(fate, measure, np.where(is_fished, self.fleet_f, self._fleets.share))
 
-    def _simplest(self, fate: int) -> int:
-        """CAUGHT, if all the fish that are caught have this fate."""
-        gear = self._fleets.limited_gear
-        is_all = not gear.discards_some or (fate == DEAD and not gear.spares_some)
-        return CAUGHT if is_all else fate
+    def _unlanded(self, fate: int) -> Array:
+        """The fish with this fate that are not landed, in the measure of the catch."""
+        if (gear := self._fleets.take_unlanded(fate, self._measure)) is None:
+            return np.zeros(len(self.fleet_f))
+        exposed, ages = self.result.exposed, self._fleets.ages
+        return catch_by_age(self.fleet_f, self._pattern, exposed, gear, ages).sum(axis=1)
 
     def part(self, fate: int) -> Array:
         """The fish that are caught, that die or that are kept, in the measure of the catch."""
-        counted = self._fleets.fate_of(self.counted)
-        is_counted = fate == counted or self._simplest(fate) == self._simplest(counted)
-        if self.stratum is not _WHOLE:
-            is_counted &= self._is_whole and self._measure == self._fleets.measure
-        if is_counted and self.result.counted is not None:
-            return self.result.counted
-        return self._taken(fate, self._measure).sum(axis=1)
+        fleets, known = self._fleets, self.result.counted
+        is_whole = self.stratum is _WHOLE or (self._is_whole and self._measure == fleets.measure)
+        if known is None or not is_whole:
+            return self._taken(fate, self._measure).sum(axis=1)
+        if (
+            fate == (counted := fleets.fate_of(self.counted))
+            or not fleets.limited_gear.discards_some
+        ):
+            return known
+        # By difference, so that the parts are the same to the bit when nothing is discarded.
+        return np.maximum(known + (self._unlanded(fate) - self._unlanded(counted)), 0.0)
 
     @cached_property
     def catch(self) -> Array:
@@ -232,11 +237,11 @@ class AgeYear:
 
     @property
     def discards(self) -> Array:
-        return np.maximum(self.part(CAUGHT) - self.landings, 0.0)
+        return np.maximum(self._unlanded(CAUGHT), 0.0)
 
     @property
     def dead_discards(self) -> Array:
-        return np.maximum(self.part(DEAD) - self.landings, 0.0)
+        return np.maximum(self._unlanded(DEAD), 0.0)
 
     @cached_property
     def catch_at_age(self) -> Array:

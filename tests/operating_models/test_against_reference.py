@@ -14,10 +14,10 @@ SHAPES = {"schaefer": 2.0, "fox": 1.0}
 @given(aged_stocks(), seeds, st.floats(0.1, 0.9))
 def test_age_structured_kernels_match_numpy(stock, seed, multiple):
     table = scenario(noisy(stock), {"type": "constant_catch", "msy": multiple}, seed=seed, years=8)
-    luck = world_of(table)[1].start.stock.forcing.noise["recruitment"][:, 1]
+    deviations = world_of(table)[1].start.stock.population.forcing.noise["recruitment"][:, 1]
     model = models.AgeModel(stock)
     for t, turn in enumerate(lived(table)):
-        expected = model.year(turn.attempt.amount[1], luck[t], luck[t + 1])
+        expected = model.year(turn.attempt.amount[1], deviations[t], deviations[t + 1])
         found = turn.year.ssb[1], turn.year.f[1], turn.year.catch[1]
         np.testing.assert_allclose(found, expected, rtol=1e-9)
 
@@ -26,7 +26,7 @@ def test_age_structured_kernels_match_numpy(stock, seed, multiple):
 def test_production_kernels_match_an_ode_solver(stock, seed, multiple, depletion):
     stock = {**noisy(stock), "initial_depletion": depletion}
     table = scenario(stock, {"type": "constant_catch", "msy": multiple}, seed=seed, years=4)
-    luck = world_of(table)[1].start.stock.forcing.noise["biomass"][:, 1]
+    deviations = world_of(table)[1].start.stock.population.forcing.noise["biomass"][:, 1]
     biomass, m = 1000.0 * depletion, SHAPES.get(stock["shape"], stock["shape"])
     for t, turn in enumerate(lived(table)):
         if biomass < 1.0:
@@ -35,7 +35,7 @@ def test_production_kernels_match_an_ode_solver(stock, seed, multiple, depletion
         f, catch, end = models.production_year(biomass, stock["r"], 1000.0, m, quota, discrete)
         found = turn.year.biomass[1], turn.year.f[1], turn.year.catch[1]
         np.testing.assert_allclose(found, (biomass, f, catch), rtol=1e-9)
-        biomass = end * luck[t]
+        biomass = end * deviations[t]
 
 
 @pytest.mark.parametrize("m", [0.3, 1.0, 1.01, 2.0, 6.0])

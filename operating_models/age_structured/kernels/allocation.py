@@ -105,7 +105,8 @@ class _Replicate(NamedTuple):
     calendar: Calendar
     rates: VitalRates
     fleets: FleetRates
-    start: StartOfYear  # with a float for its deviation
+    start: StartOfYear
+    deviation: float  # its own `start.recruitment_deviation`
     year: Seasons
     room: _Workspace
     at_equilibrium: bool
@@ -122,8 +123,7 @@ def _spawn_newborn(stock: _Replicate) -> None:
         are_mature |= start.is_unsettled[morph] and fecundity > 0.0
     for _ in range(NEWBORN_ROUNDS):
         _follow(stock, calendar.spawning_season + 1)
-        born = recruits(start.curve, spawners(calendar, rates, stock.year))
-        born *= start.recruitment_deviation
+        born = recruits(start.curve, spawners(calendar, rates, stock.year)) * stock.deviation
         is_moving = False
         for morph in range(calendar.entry.size):
             if start.is_unsettled[morph]:
@@ -316,8 +316,9 @@ def _project_one(
             out.recruits[i],
             start.is_unsettled,
             curve,
-            start.recruitment_deviation[_row(start.recruitment_deviation, i)],
+            start.recruitment_deviation,
         ),
+        start.recruitment_deviation[_row(start.recruitment_deviation, i)],
         Seasons(
             out.numbers[i],
             out.z[i],
@@ -369,7 +370,10 @@ def _new_workspace(seasons: int, areas: int, cells: int, fleets: int, ages: int)
         np.empty(cells),
         PlusGroup(np.empty((areas + 1, areas)), np.empty(areas)),
         new_search(fleets),
-        *np.zeros((4, fleets)),
+        np.zeros(fleets),
+        np.zeros(fleets),
+        np.zeros(fleets),
+        np.zeros(fleets),
         np.empty((areas, cells)),
         np.empty(ages),
     )
@@ -392,12 +396,17 @@ def project_year(
     """
     (count, areas, cells), seasons = start.numbers.shape, calendar.durations.size
     _, fleet_count, ages = fleets.f_at_age.shape
+    by_season = count, seasons, areas, cells
     out = SeasonalYear(
-        *(np.empty((count, seasons, areas, cells)) for _ in range(3)),
+        np.empty(by_season),
+        np.empty(by_season),
+        np.empty(by_season),
         np.empty((count, areas, cells)),
         start.recruits.copy(),
         fleet_f.copy() if given == FLEET_F else np.empty((count, fleet_count)),
-        *np.empty((3, count)),
+        np.empty(count),
+        np.empty(count),
+        np.empty(count),
     )
     room = _new_workspace(seasons, areas, cells, fleet_count, ages)
     _project_all(calendar, rates, fleets, start, given, target, at_equilibrium, room, out)
