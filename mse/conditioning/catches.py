@@ -10,7 +10,6 @@ from dataclasses import replace
 from typing import NamedTuple
 
 import numpy as np
-from operating_models.age_structured.stock import AgeStructuredStock
 
 from fishery_math.arrays import Array, Flags
 from fishery_math.numerics import peak
@@ -41,6 +40,7 @@ from mse.estimators.drawable import biomass_series, log_ratios, mean_of_known
 from mse.estimators.fitting.resampling import resample
 from mse.estimators.plausibility import LARGEST_STOCK
 from mse.readers.yearly.series import read_series
+from operating_models.age_structured.stock import AgeStructuredStock
 from operating_models.stock import Harvest
 
 _FEWEST_VALUES = 3  # fewer can be met exactly, whatever the size
@@ -52,8 +52,9 @@ _ALL_YEAR = (0.0, 1.0)
 class _SizedPast(NamedTuple):
     """A stock of the size that was found for it, taken through the real catches."""
 
-    size_factor: Array
+    scale: Array  # the multiple of the catches that does as much to the stock at its stated size
     stated: StatedStock
+    resized: StatedStock
     years: list[FishedYear]
     q: Array  # (replicate, series)
     fitted: Array  # (replicate, series, year)
@@ -61,7 +62,18 @@ class _SizedPast(NamedTuple):
 
     @property
     def depletion(self) -> Array:
-        return self.years[-1].next_state.ssb / self.stated.stock.reference.unfished
+        return self.years[-1].next_state.ssb / self.resized.stock.reference.unfished
+
+
+class _MedianFit(NamedTuple):
+    """What the real data say of the stock with its median parameters."""
+
+    scale: float  # of the catches, that suits the stock at the size that is stated
+    trace: (
+        Array  # (year,) the SSB of that stock under those catches, by which it can be known again
+    )
+    indices: Array  # (series, year) as it expects them
+    depletion: float
 
 
 def _observed(data: Data) -> Array:
@@ -97,7 +109,11 @@ def _best_scale(
     """The multiple of the catches that fits the indices best, for a stock of this `size` in catches."""
 
     def log_likelihood(scale: Array) -> Array:
-        years = list(fish_through(stated, harvests, scale))
+        years = []
+        for fished in fish_through(stated, harvests, scale):
+            if fished.fell_short.all():
+                return np.full(scale.size, -np.inf)
+            years.append(fished)
         value = _log_likelihood(observed, _abundance(years, data))
         return np.where(years[-1].fell_short, -np.inf, value)
 
@@ -114,16 +130,25 @@ def _without_past_noise(stated: StatedStock, years: int) -> StatedStock:
     return stated._replace(stock=stock.with_forcing(replace(stock.forcing, noise=noise)))
 
 
+def _harvests(data: Data, replicates: int) -> list[Harvest]:
+    return [Harvest("catch", np.full(replicates, catch)) for catch in data.catch[0]]
+
+
+def _trace(stated: StatedStock, harvests: list[Harvest], scale: float) -> Array:
+    """The SSB by (replicate, year)."""
+    return np.column_stack([each.year.ssb for each in fish_through(stated, harvests, scale)])
+
+
 def _sized_past(
     data: Data,
     observed: Array,
     streams: Streams,
     settings: HistorySettings,
-    fallback_depletion: float | None = None,
+    median: _MedianFit | None = None,
 ) -> _SizedPast:
-    """A replicate whose `observed` indices give it no size takes any `fallback_depletion`."""
+    """A replicate whose `observed` indices give it no size takes the depletion of the `median`."""
     count, stock_of = len(streams.replicates), settings.stock_of
-    harvests = [Harvest("catch", np.full(count, catch)) for catch in data.catch[0]]
+    harvests = _harvests(data, count)
     # An index goes on from its residuals about the past, which must then be that of the best fit.
     has_noisy_past = not data.indices or (settings.uncertain and settings.depletion is None)
 
@@ -135,26 +160,31 @@ def _sized_past(
     stated, unfitted = build(None), np.zeros(count, dtype=bool)
     if settings.depletion is not None:
         scale = scale_for_depletion(stated, harvests, settings.depletion)
+    elif (
+        median is not None
+        and not settings.uncertain
+        and (_trace(stated, harvests, median.scale) == median.trace).all()
+    ):  # it is the median stock with the real indices, whose size is known already
+        scale = np.full(count, median.scale)
     else:
         size = size_in_catches(stated, harvests)
         scale = _best_scale(stated, size, harvests, data, observed)
         unfitted = size / scale > LARGEST_STOCK
-        if fallback_depletion is not None and unfitted.any():
-            fallback = scale_for_depletion(stated, harvests, np.array([fallback_depletion]))
+        if median is not None and unfitted.any():
+            fallback = scale_for_depletion(stated, harvests, np.array([median.depletion]))
             scale = np.where(unfitted, fallback, scale)
-    stated = build(1.0 / scale)  # a stock twice as large is depleted as by half the catches
-    years = list(fish_through(stated, harvests))
+    resized = build(1.0 / scale)  # a stock twice as large is depleted as by half the catches
+    years = list(fish_through(resized, harvests))
     abundance = _abundance(years, data)
     q = np.exp(mean_of_known(log_ratios(observed, abundance)))
-    return _SizedPast(1.0 / scale, stated, years, q, q[..., None] * abundance, unfitted)
+    return _SizedPast(scale, stated, resized, years, q, q[..., None] * abundance, unfitted)
 
 
 class CatchConditioning(NamedTuple):
     """The real catches and indices, and what they say of the stock with its median parameters."""
 
     data: Data
-    fitted: Array  # (series, year) the indices as that stock expects them
-    depletion: float
+    median: _MedianFit
     diagnostics: Sequence[Diagnostic] = ()
 
     def history(self, streams: Streams, settings: HistorySettings) -> ConditionedHistory:
@@ -162,8 +192,8 @@ class CatchConditioning(NamedTuple):
         is_fitted = settings.depletion is None
         if is_fitted and settings.uncertain:
             uniform = streams.once("bootstrap", observed.size).reshape(-1, *observed.shape[1:])
-            observed = resample(observed[0], self.fitted, uniform)
-        past = _sized_past(data, observed, streams, settings, self.depletion)
+            observed = resample(observed[0], self.median.indices, uniform)
+        past = _sized_past(data, observed, streams, settings, self.median)
         years = [fished.year for fished in past.years]
         record, parameters = record_of(years), dict[str, Array]()
         if past.stated.has_discards:
@@ -172,12 +202,12 @@ class CatchConditioning(NamedTuple):
             parameters["opening_depletion"] = past.depletion
             parameters["size_unfitted"] = past.unfitted.astype(np.int8)
         real = dict(zip(data.indices, _observed(data)))
-        series = biomass_series(real, self.fitted[None], past.q, [_ALL_YEAR] * len(real))
+        series = biomass_series(real, self.median.indices[None], past.q, [_ALL_YEAR] * len(real))
         fleet_q = catchability_of_effort(data, series)
         return ConditionedHistory(
             data,
             record,
-            SizedStock(past.size_factor, past.years[-1].next_state),
+            SizedStock(1.0 / past.scale, past.years[-1].next_state),
             relative_to_fleet(data, series, fleet_q),
             fleet_q=fleet_q,
             past_years=years,
@@ -195,7 +225,7 @@ def _in_words(data: Data, past: _SizedPast, is_fitted: bool) -> str:
     errors = listed([f"{sd:.2g} in {name}" for name, sd in zip(data.indices, spreads)])
     return (
         "Fitted to the indices, the median stock has an unfished SSB of "
-        f"{past.stated.stock.reference.unfished[0]:,.6g} and a depletion of {past.depletion[0]:.3g}. "
+        f"{past.resized.stock.reference.unfished[0]:,.6g} and a depletion of {past.depletion[0]:.3g}. "
         f"Its log residuals have a spread of {errors}."
     )
 
@@ -219,4 +249,8 @@ def condition_on_catches(
         raise BadKey("depletion", f"{problem} Give it, as a distribution if it is in doubt.")
     assert data.ledger is not None
     data.ledger.say(_in_words(data, past, is_fitted=depletion is None))
-    return CatchConditioning(data, past.fitted[0], float(past.depletion[0]))
+    scale = float(past.scale[0])
+    trace = _trace(past.stated, _harvests(data, 1), scale)[0]
+    return CatchConditioning(
+        data, _MedianFit(scale, trace, past.fitted[0], float(past.depletion[0]))
+    )

@@ -105,6 +105,18 @@ def test_an_exact_index_gives_back_the_size(tmp_path, true_index):
     np.testing.assert_allclose(data["unfished"], 1300.0, rtol=1e-5)
 
 
+def test_with_no_draws_each_future_still_has_the_size_that_fits_its_own_parameters(
+    tmp_path, true_index
+):
+    stock = {**STEADY, "data": real_past(tmp_path, index=true_index), "uncertainty": "none"}
+    doubted = {"distribution": "uniform", "low": 0.15, "high": 0.4}
+    data = simulate(stock | {"natural_mortality": doubted}, replicates=2, years=1)
+    m = float(data["operating_model.natural_mortality"][1])
+    alone = simulate(stock | {"natural_mortality": m}, replicates=1, years=1)
+    np.testing.assert_allclose(data["unfished"][1], alone["unfished"], rtol=1e-6)
+    assert not np.isclose(*data["unfished"].values, rtol=1e-3)
+
+
 def test_a_bootstrap_spreads_the_size_as_fresh_surveys_would(tmp_path, true_index):
     sizes = []
     for errors in np.random.default_rng(1).lognormal(0.0, 0.15, (10, 30)):
@@ -149,7 +161,7 @@ def test_catches_that_cannot_show_a_size_need_a_depletion(tmp_path):
         ({"depletion": 0.05, "max_f": 0.01}, "depletion: cannot be reached: most futures"),
         ({"life_history": {**LIFE, "l_inf": 800.0, "l50": 400.0}}, "l_inf: is 800, .* in cm"),
         ({"selectivity": {"l50": 400.0, "l95": 450.0}}, "selectivity: is at a length of 400"),
-        ({"seasons": 4}, "seasons: cannot apply"),
+        ({"growth": SIZED["growth"]}, "growth: cannot apply"),
     ],
 )
 def test_what_cannot_work_is_refused(keys, message):

@@ -60,7 +60,7 @@ def test_each_year_has_one_past_years_biology_and_anothers_fleet(real):
         np.testing.assert_array_equal(years_of(simulated, tables[name]), biology_year)
     pattern = tables["f"] / tables["f"][:, 1:4].mean(axis=1, keepdims=True)
     selectivity_year = years_of(rows(lambda year: year.f_at_age / year.f[:, None]), pattern)
-    retention_year = years_of(rows(lambda year: year.fates.retention), tables["landed_share"])
+    retention_year = years_of(rows(lambda year: year.retention.retention), tables["landed_share"])
     np.testing.assert_array_equal(retention_year, selectivity_year)
     counts = pd.crosstab(biology_year, selectivity_year)
     assert list(counts.index) == [2015, 2016, 2017, 2018] and list(counts) == [2010, 2011, 2012]
@@ -93,6 +93,12 @@ def test_what_the_scenario_gives_is_not_resampled(real):
     year = lived(scenario(stock, RULE, replicates=20))[0].year
     assert (year.biology.natural_mortality == 0.3).all() and not year.discards.any()
     assert np.ptp(year.biology.weight[:, 0]) > 0
+
+
+def test_a_stated_landed_weight_holds_whatever_weights_are_resampled(real):
+    year = lived(scenario(real[1] | BOTH | {"landed_weight": 0.05}, RULE, replicates=20))[0].year
+    landed_fish = (year.catch_at_age * year.retention.retention).sum(axis=1)
+    np.testing.assert_allclose(year.landings, 0.05 * landed_fish)
 
 
 def test_a_weight_of_nothing_takes_its_ages_mean_and_is_said(real, tmp_path):
@@ -165,7 +171,7 @@ def test_every_error_can_have_a_median_of_one():
         "errors": "median_one",
     }
     _, world = world_of(scenario({**POOL, "sigma": 0.5}, replicates=4000, **tables))
-    [process] = world.start.stock.forcing.noise.values()
+    [process] = world.start.stock.population.forcing.noise.values()
     for errors in (process, world.compliance, world.observer.gauges["survey"].factor):
         assert np.median(errors) == pytest.approx(1.0, abs=0.01) and errors.mean() > 1.1
 
@@ -183,7 +189,6 @@ def test_chunks_and_the_horizon_change_no_bit(real, noise):
     ("keys", "message"),
     [
         ({"biology_years": [2015, 2020]}, "biology_years: should lie within 1990 to 2019"),
-        (BOTH | {"landed_weight": 0.1}, "landed_weight: cannot apply"),
         ({"opening_numbers": "survivors"}, "opening_numbers: cannot apply"),
         ({"resample": ["selectivity"], "selectivity": 1.0}, "resample: cannot apply"),
         ({"recruitment": CURVE | {"type": "ricker", "breakpoint": 5.0}}, "only a hockey stick"),

@@ -1,6 +1,7 @@
 """A scenario's stock as EqSim has it: the best fit, recent years resampled, and bootstrapped curves."""
 
-from dataclasses import dataclass
+from dataclasses import dataclass, replace
+from functools import cache
 from typing import Self
 
 from fishery_math.arrays import Array
@@ -24,6 +25,9 @@ _CLIP = 3.0  # standard deviations, at which the errors in recruitment are cut o
 _OF_THE_CURVE = ("a", "b", "c", "r0", "steepness", "depensation")
 _OF_ITS_ERRORS = ("sigma", "rho", "residuals", "clip")
 _NO_CAP = 100.0  # on F
+# Every F meets the same resampled years. They are made only once if they have no more values than this,
+# by year, replicate and age, which take about 100 MB.
+_MOST_KEPT = 1_000_000
 
 
 def _as_in_eqsim(case: Case, options: Ices) -> AgeStructuredModel:
@@ -66,6 +70,9 @@ class EqSimSetup:
             history = model.conditioned_history(case.conditioning, streams)
         with under("operating_model"):
             future = model.future(history, streams)
+        size = options.years * options.replicates * future.first.demography.maturity.shape[-1]
+        if future.resampled is not None and size <= _MOST_KEPT:
+            future = replace(future, resampled=cache(future.resampled))
         return cls(options, model, history, future, streams)
 
     @property

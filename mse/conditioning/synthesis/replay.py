@@ -3,14 +3,14 @@
 from dataclasses import replace
 
 import numpy as np
-from operating_models.age_structured.conditions import Conditions
-from operating_models.age_structured.gear import Gear, gear_of
-from operating_models.age_structured.population import replayed
-from operating_models.age_structured.year import AgeYear
 
 from fishery_math.arrays import Array
 from mse.conditioning.synthesis.structure import patterns_of
 from mse.readers.synthesis.run import Run
+from operating_models.age_structured.conditions import Conditions
+from operating_models.age_structured.gear import Gear, gear_of
+from operating_models.age_structured.population import replayed
+from operating_models.age_structured.year import AgeYear
 
 
 def opening_numbers(run: Run, year: int) -> Array:
@@ -21,7 +21,7 @@ def opening_numbers(run: Run, year: int) -> Array:
 
 
 def _gear_in(run: Run, year: int) -> Gear:
-    layout, by_fleet = run.layout, (gear.netting(year) for gear in run.gears)
+    layout, by_fleet = run.layout, (gear.of_year(year) for gear in run.gears)
     by_morph = [[gear.of_morph(m) for m in range(len(layout.morphs))] for gear in by_fleet]
     return gear_of(by_morph, layout.durations.size, layout.ages)
 

@@ -76,7 +76,7 @@ def _fleets(run: Run, recent_years: int, year: int) -> Iterator[tuple[str, Fleet
         effort, pattern = patterns_of(run, fishing.benchmark, pattern)
     catch = _recent_sum(fishing.catch[..., DEAD, WEIGHT].sum(axis=2), recent_years)
     for number, (fleet, gear) in enumerate(zip(run.layout.fleets, run.gears)):
-        at_length = gear.netting(year, with_lengths=True)
+        at_length = gear.of_year(year, with_lengths=True)
         structure = FleetStructure(
             [at_length.of_morph(morph) for morph in range(len(run.layout.morphs))],
             pattern[number],
