@@ -86,8 +86,8 @@ def test_each_age_is_divided_as_in_the_unfished_stock():
 
 def test_ssb_keeps_its_scale_when_only_the_longer_lived_sex_spawns():
     groups = {"female": {}, "male": {"maturity": 0.0, "natural_mortality": 0.6}}
-    divided = simulate(FITTED | {"groups": groups, "spawning_time": 0.0}, AT_F, years=1)
-    plain = simulate(FITTED | {"spawning_time": 0.0}, AT_F, years=1)
+    stock = FITTED | {"spawning_time": 0.0, "maturity": {"a50": 3.5, "a95": 3.6}}  # no recruit spawns
+    plain, divided = (simulate(table, AT_F, years=1) for table in (stock, stock | {"groups": groups}))
     np.testing.assert_allclose(divided["ssb"], plain["ssb"], rtol=1e-9)
 
 
