@@ -10,6 +10,7 @@ from functools import cache
 from typing import NamedTuple
 
 import numpy as np
+from numpy.typing import NDArray
 from scipy.special import bdtr, betaincinv, ndtri, stdtrit
 
 from fishery_math.arrays import Array
@@ -22,6 +23,9 @@ _WORST_TAIL = 0.04
 # With few trials it can miss that often on both sides at once, and so cover under 93%.
 _FEW_TRIALS, _WORST_TAIL_OF_FEW = 50, 0.035
 _MANY_EVENTS = 200  # from here on, Wilson's interval is by far the wider one
+# So that no interval hangs on the last bits of a number: a value this near another, in proportion, is
+# tied with it, and a share this near 0 or 1 is one of which no exception was seen.
+_TIE, _CERTAIN = 1e-9, 1e-12
 LEAST_KNOWN = 0.9  # the share of the replicates that must have a score
 
 
@@ -52,6 +56,12 @@ class Scatter(NamedTuple):
 
 def _scatter(influence: Array) -> Scatter:
     return Scatter(influence, float(np.square(influence).sum()), influence.size)
+
+
+def sides(values: Array, level: float) -> NDArray[np.int8]:
+    """Return -1 for each value below a level, 1 for each above, and 0 for one tied or missing."""
+    margin = _TIE * abs(level) if math.isfinite(level) else 0.0
+    return (values > level + margin).view(np.int8) - (values < level - margin).view(np.int8)
 
 
 def wilson(share: float, trials: float, z: float = _Z) -> tuple[float, float]:
@@ -106,7 +116,9 @@ def _bounded(value: float, scatter: Scatter) -> Measure:
 
     The variance of a rare event is mostly unseen, so each end allows for a replicate at its extreme.
     """
-    value, count = min(value, 1.0), scatter.replicates
+    count = scatter.replicates
+    if value < _CERTAIN or value > 1.0 - _CERTAIN:
+        value = 0.0 if value < 0.5 else 1.0
 
     def ends(extreme: float) -> tuple[float, float]:
         variance = max(scatter.squares + (extreme - value) ** 2, 1e-300) / count
@@ -158,7 +170,7 @@ def median(values: Array) -> Measure:
     low, high = float(known[outer]), float(known[-1 - outer])
     spread = (high - low) / (2 * _Z) * values.size / math.sqrt(count)
     low, high = (low, high) if count > 1 else (math.nan, math.nan)
-    return Measure(value, low, high, spread * np.nan_to_num(np.sign(values - value)))
+    return Measure(value, low, high, spread * sides(values, value))
 
 
 def largest(values: Array) -> Measure:
@@ -175,7 +187,7 @@ def quantile(values: Array, share: float) -> Measure:
     first, last = (int(np.searchsorted(chances, tail)) for tail in (_TAIL, 1.0 - _TAIL))
     low, high = float(known[max(first - 1, 0)]), float(known[min(last, count - 1)])
     spread = (high - low) / (2 * _Z) * math.sqrt(count / (share * (1.0 - share)))
-    above = (values > value) + 0.5 * (values == value)
+    above = (1.0 + sides(values, value).astype(float)) / 2
     ends = low if first > 0 else math.nan, high if last < count else math.nan
     return Measure(value, *ends, spread * (above - above.mean()))
 

@@ -7,7 +7,7 @@ from typing import NamedTuple
 import numpy as np
 
 from fishery_math.arrays import Array, Integers
-from mse.performance.intervals import Measure, mean
+from mse.performance.intervals import Measure, mean, sides
 
 Blocks = Callable[[], Iterable[Array]]  # each call gives the same arrays by (replicate, year)
 # Over the root of the replicates that are sampled: six standard errors of a share, at the least.
@@ -42,7 +42,7 @@ def _bracket(block: Array) -> tuple[float, float]:
 
 
 def _middle(blocks: Blocks, whole: bool) -> _Middle:
-    """The first block shows where to look, unless the `whole` range is wanted."""
+    """The first block shows where to look, unless the `whole` range is asked for."""
     low, high, below, total, parts = -math.inf, math.inf, 0, 0, list[tuple[Array, Integers]]()
     for block in blocks():
         known = block.size - int(np.count_nonzero(np.isnan(block)))
@@ -59,8 +59,8 @@ def _middle(blocks: Blocks, whole: bool) -> _Middle:
 def _share_below(block: Array, value: float) -> Array:
     """By replicate. A year at the value counts half."""
     known = block.shape[1] - np.count_nonzero(np.isnan(block[0]))
-    sides = (block < value).view(np.uint8) + (block <= value).view(np.uint8)
-    return np.einsum("ij->i", sides, dtype=np.int64) / (2.0 * max(known, 1))
+    above_less_below = np.einsum("ij->i", sides(block, value), dtype=np.int64)
+    return (known - above_less_below) / (2.0 * max(known, 1))
 
 
 def _mean_share_below(blocks: Blocks, value: float) -> Measure:

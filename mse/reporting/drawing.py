@@ -100,7 +100,11 @@ def _draw_marks(axes: Axes, marks: list[Mark], columns: int) -> None:
             case "rectangles":
                 fills = mark.fills or [style.fill] * len(mark.x)
                 for x, y, x2, y2, fill in zip(mark.x, mark.y, mark.x2, mark.y2, fills):
-                    look = area | {"facecolor": fill, "clip_on": False, "in_layout": False}
+                    look: dict[str, Any] = area | {
+                        "facecolor": fill,
+                        "clip_on": False,
+                        "in_layout": False,
+                    }
                     axes.add_artist(Rectangle((x, y), x2 - x, y2 - y, **look))
             case "text":
                 _draw_texts(axes, mark, columns)
@@ -153,6 +157,8 @@ def figure_of(chart: Chart) -> Figure:
     names = sum(len(mark.texts) for mark in first.marks if mark.shape == "names")
     rows = math.ceil(len(grid) / chart.across)
     height = max(chart.height / _PIXELS_AN_INCH, _ROOM_A_NAME * names) + _ROOM_A_ROW
+    if not is_stacked and len(grid) <= 2:
+        height += _ROOM_A_ROW  # since each panel is so wide
     figure.set_size_inches(chart.width / 100, rows * height + _ROOM_AROUND)
     for axes, panel in zip(grid, chart.panels):
         _draw_panel(axes, panel, 110 if is_stacked else 26)

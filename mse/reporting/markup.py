@@ -51,16 +51,18 @@ def _caption(sentences: Sequence[str]) -> list[Element]:
 
 def _chart_element(chart: Chart, width: float) -> Element:
     """The axes are named outside the panels, where long names can wrap."""
+    width = max(width, _NARROWEST_PANEL)
     points = sum(len(mark.x) + len(mark.y2) for mark in chart.panels[0].marks)
     panels = chart.panels[: max(_MOST_POINTS // max(points, 1), 1)]
     fitting = min(max(math.floor(width / _NARROWEST_PANEL), 1), chart.across)
     across = math.ceil(len(panels) / math.ceil(len(panels) / fitting))
     widest = _WIDEST_PANEL if chart.across > 1 else chart.width
     each = math.floor(min((width - _PANEL_GAP * (across - 1)) / across, widest))
-    figures = []
+    is_roomy = chart.across > 1 and each > 1.5 * _NARROWEST_PANEL  # with fewer panels than might be
+    height, figures = chart.height * (1.4 if is_roomy else 1.0), []
     for panel in panels:
         title = [Element("figcaption", {}, [panel.title])] if panel.title else []
-        picture = panel_element(panel, chart.name, each, chart.height)
+        picture = panel_element(panel, chart.name, each, height)
         figures.append(Element("figure", {}, [*title, picture]))
     key = [Element("span", {}, [_swatch(style), words]) for words, style in chart.key]
     columns = f"grid-template-columns: repeat({across}, minmax(0, {each}px))"

@@ -75,14 +75,14 @@ def reading(path: Path) -> Iterator[None]:
     except InputError:
         raise
     except Exception as error:  # the libraries raise all kinds for content that makes no sense
-        found = _explained(path, error)
-        if isinstance(found, Damaged):
+        explained = _explained(path, error)
+        if isinstance(explained, Damaged):
             # A library may report a refusal of the system's as bad content.
             try:
                 _read_through(path)
             except (OSError, MemoryError) as refusal:
-                found = _explained(path, refusal)
-        raise found from None
+                explained = _explained(path, refusal)
+        raise explained from None
 
 
 def patiently(change: Callable[[], object]) -> None:

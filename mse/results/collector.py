@@ -44,17 +44,17 @@ def _swept_column(values: list[Any]) -> NDArray[Any]:
 
 def _layout(plan: Plan) -> Layout:
     """Each robustness case is laid out by itself."""
-    found, as_named = Layout([], []), plan.source.as_named()
+    whole, as_named = Layout([], []), plan.source.as_named()
     for _, pairs in groupby(zip(plan.robustness, plan.cases), key=lambda pair: pair[0]):
         cases = [case for _, case in pairs]
         compared = cases if len(cases) > 1 else []  # a first dump takes a tenth of a second
-        own = layout(
+        part = layout(
             [map_paths(plain(c.scenario), as_named) for c in cases],
             [c.swept for c in cases],
             [c.scenario.model_dump(by_alias=True, warnings=False) for c in compared],
         )
-        found = Layout(found.settings + own.settings, found.worlds + own.worlds)
-    return found
+        whole = Layout(whole.settings + part.settings, whole.worlds + part.worlds)
+    return whole
 
 
 def _skeleton(plan: Plan, count: int) -> xr.Dataset:
@@ -134,7 +134,7 @@ def _fill(
             if ages is not None and not np.array_equal(ages, chunk.ages):
                 raise BadKey("output.at_age", "needs the same ages in every scenario of the sweep.")
             ages, sizes["age"] = chunk.ages, chunk.ages.size
-        variables = {name: _in_full(name, own, sizes) for name, own in chunk.variables.items()}
+        variables = {name: _in_full(name, raw, sizes) for name, raw in chunk.variables.items()}
         for name, values in variables.items():
             if name not in arrays:
                 shape = tuple(sizes[dim] for dim in ("scenario", *describe(name).dims))
@@ -184,9 +184,9 @@ def _append(
         def on_disk(task: Task, chunk: Chunk) -> None:
             raw.flush()
             disk.check()
-            own = {name: stored[stored_name(name)] for name in chunk.variables}
+            arrays = {name: stored[stored_name(name)] for name in chunk.variables}
             written(
-                task, chunk, {n: Extent(x.id.get_offset() or 0, x.shape) for n, x in own.items()}
+                task, chunk, {n: Extent(x.id.get_offset() or 0, x.shape) for n, x in arrays.items()}
             )
 
         ages = _fill(pieces, sizes, create, on_disk)

@@ -99,7 +99,7 @@ class Destination:
         )
 
     def refuse_sources(self, names: Iterable[str]) -> None:
-        for name in filter(self._is_source, names):
+        if name := next(filter(self._is_source, names), None):
             problem = f"The results would replace {self.folder / name}, which they are made from."
             raise InputError(f"{problem} Choose another --out.")
 
@@ -109,7 +109,7 @@ class Destination:
         self.refuse_sources(names)
         if self._force:
             return
-        for name in filter(self.is_users, names):
+        if name := next(filter(self.is_users, names), None):
             cause = "has been edited" if name in self._written else "is there already"
             raise InputError(
                 f"{self.folder / name} {cause}, and would be replaced. "

@@ -11,6 +11,7 @@ from os import PathLike
 from pathlib import Path
 from typing import Any
 
+import numpy as np
 import pandas as pd
 import xarray as xr
 from filelock import FileLock, Timeout
@@ -138,7 +139,7 @@ class Claim:
         self.folder, self._made_from = folder, made_from
         self._continues, self._repeat = _continues(folder, made_from), _is_repeat(folder, made_from)
         # A user's code can change through files that we cannot see, so a repeat runs it again.
-        self.reuses_results = self._continues and not (self._repeat and made_from.own_code)
+        self.reuses_results = self._continues and not (self._repeat and made_from.runs_user_code)
         earlier = run_files(folder)
         self._study = SCENARIO
         if earlier.is_users(SCENARIO) and not earlier.holds(SCENARIO, made_from.scenario):
@@ -167,7 +168,7 @@ class Claim:
         copies |= self._made_from.files
         changed = [name for name, content in copies.items() if not files.holds(name, content)]
         files.refuse_sources([RECORD, DATA, *changed])
-        for name in filter(files.is_users, changed):
+        if name := next(filter(files.is_users, changed), None):
             problem = f"{folder / name} is not a copy that a run made, and one would replace it."
             raise InputError(f"{problem} Move it, or choose another --out.")
         files.refuse_to_replace([SUMMARY, REPORT] if report else [SUMMARY])
@@ -306,8 +307,9 @@ def _summary(file: Path, data: xr.Dataset) -> pd.DataFrame:
         rows = all(list(text[k]) == list(map(as_text, exact[k])) for k in ("scenario", "procedure"))
         if rows and set(card.columns) <= set(text):
             # Some versions of pandas would lose the last bit of a number that they parsed.
-            numbers = text.loc[:, "p_collapse":]
-            return text.assign(**numbers.mask(numbers == "").astype(float), **exact)
+            cells = text.loc[:, "p_collapse":]
+            numbers = np.where(cells.to_numpy() == "", "nan", cells.to_numpy()).astype(float)
+            return pd.DataFrame(exact).join(pd.DataFrame(numbers, columns=cells.columns))
     return card.summary()
 
 

@@ -126,7 +126,11 @@ def as_text(cell: Any) -> Any:
 
 
 def csv_text(table: pd.DataFrame) -> str:
-    return table.map(as_text).rename(columns=as_text).to_csv(index=False, lineterminator="\n")
+    guarded = table.copy()
+    for place, dtype in enumerate(table.dtypes):
+        if dtype.kind not in "biuf":  # a column of numbers holds no text
+            guarded.isetitem(place, table.iloc[:, place].map(as_text))
+    return guarded.rename(columns=as_text).to_csv(index=False, lineterminator="\n")
 
 
 def _jsonable(value: Any) -> Any:

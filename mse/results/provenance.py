@@ -34,7 +34,7 @@ class Provenance(NamedTuple):
     files: dict[str, bytes]  # by path inside the results folder
     identity: str  # the same for any number of replicates
     replicates: int
-    own_code: bool
+    runs_user_code: bool
     sources: list[Path]  # the user's files and folders
 
 
@@ -93,24 +93,24 @@ def _toml(table: Mapping[str, Any]) -> str:
         f"{_inline(key)} = {_inline(values)}\n" for key, values in table.get("sweep", {}).items()
     ]
     rest = tomli_w.dumps({key: value for key, value in table.items() if key != "sweep"})
-    return legible(rest + "\n[sweep]\n" * bool(lines) + "".join(lines))
+    return legible("".join([rest, "\n[sweep]\n", *lines]) if lines else rest)
 
 
 def _rows_used(plan: Plan) -> dict[Path, list[Reading]]:
     """For each path that some scenario reads, how each of them reads it."""
     used: dict[Path, list[Reading]] = {}
 
-    def note(name: str, reading: Reading = _WHOLE) -> str:
+    def record(name: str, reading: Reading = _WHOLE) -> str:
         if reading not in (choices := used.setdefault(Path(name), [])):
             choices.append(reading)
         return name
 
-    map_paths(plan.source.table.get("weights", {}), lambda n: note(str(plan.source.locate(n))))
+    map_paths(plan.source.table.get("weights", {}), lambda n: record(str(plan.source.locate(n))))
     for case in plan.cases:
         table = plain(case.scenario)
         if data := table["operating_model"].pop("data", None):
-            note(data, getattr(case.scenario.operating_model, "reading", _WHOLE))
-        map_paths(table, note)
+            record(data, getattr(case.scenario.operating_model, "reading", _WHOLE))
+        map_paths(table, record)
     return used
 
 
@@ -132,7 +132,8 @@ def provenance(plan: Plan) -> Provenance:
             # So does a name that differs from another only in case, which Windows ignores.
             names = {other.name.casefold() for other in stored}
             taken = path.name.casefold() in names or bool(listed_in(path))
-            stored[path] = f"{INPUTS}/{f'{len(stored) + 1}/' * taken}{path.name}"
+            parent = f"{INPUTS}/{len(stored) + 1}" if taken else INPUTS
+            stored[path] = f"{parent}/{path.name}"
             for file in files_of(path):
                 place = stored[path] if path.is_dir() else stored[path].rpartition("/")[0]
                 name, content = excerpt(file, used[path])

@@ -3,12 +3,15 @@
 A small file is loaded whole. A large one is opened again for each read, so it may have changed in
 between: more replicates leave the earlier ones as they were, and any other change is noticed.
 Each variable is held to its checksum when it is first read.
+
+xarray's own lazy reading keeps its file open. So a large file is read through the interface that its
+guide "How to add a new backend" lays down, which is the only use of `xarray.core` in the package.
 """
 
 import uuid
 import weakref
-from collections.abc import Callable
-from contextlib import suppress
+from collections.abc import Callable, Iterator
+from contextlib import contextmanager, suppress
 from functools import partial
 from pathlib import Path
 from typing import Any, Self
@@ -102,6 +105,8 @@ _sources = weakref.WeakSet[_Source]()
 
 
 class _OnDisk(BackendArray):
+    """A variable that is read from its source whenever a part of it is needed."""
+
     def __init__(self, source: _Source, name: str, like: xr.Variable) -> None:
         self._source, self._name, self.shape, self.dtype = source, name, like.shape, like.dtype
 
@@ -122,7 +127,18 @@ class _OnDisk(BackendArray):
         return indexing.explicit_indexing_adapter(key, self.shape, support, self._read)
 
 
-class _Backend(BackendEntrypoint):
+@contextmanager
+def _opened(file: h5py.File, decode: bool) -> Iterator[xr.Dataset]:
+    with h5netcdf.File(file, "r", decode_vlen_strings=True) as netcdf:
+        store = xr.backends.H5NetCDFStore(netcdf)
+        with xr.open_dataset(store, decode_cf=decode, decode_timedelta=False) as data:
+            data.attrs.pop(CHECKSUMS, None)
+            yield data
+
+
+class _LargeResults(BackendEntrypoint):
+    """Loads the coordinates, and leaves on disk whatever grows with the number of replicates."""
+
     def open_dataset(  # type: ignore[override]
         self,
         path: Path,
@@ -131,33 +147,35 @@ class _Backend(BackendEntrypoint):
         sound: bool,
         drop_variables: None = None,
     ) -> xr.Dataset:
-        with open_hdf5(path) as file, h5netcdf.File(file, "r", decode_vlen_strings=True) as netcdf:
-            store = xr.backends.H5NetCDFStore(netcdf)
-            raw = xr.open_dataset(store, decode_cf=False, cache=False)
-            raw.set_close(None)
-            raw.attrs.pop(CHECKSUMS, None)
-            lazy = []
-            if raw.nbytes > _SMALL:
-                lazy = [str(n) for n, v in raw.items() if {"replicate", SAMPLED} & set(v.dims)]
-                source = _Source(path, raw.sizes["replicate"], identity)
-                source.unverified = set() if sound else set(lazy)
-                _sources.add(source)
+        with open_hdf5(path) as file, _opened(file, decode=False) as raw:
+            lazy = [
+                str(n) for n, variable in raw.items() if {"replicate", SAMPLED} & set(variable.dims)
+            ]
+            source = _Source(path, raw.sizes["replicate"], identity)
             if not sound:
                 verify(file, but=lazy)
+                source.unverified = set(lazy)
             for name, variable in raw.variables.items():
                 if name in lazy:
                     on_disk: Any = indexing.LazilyIndexedArray(_OnDisk(source, str(name), variable))
                     variable.data = on_disk
                 else:
                     variable.load()
+        _sources.add(source)
         return xr.decode_cf(raw, decode_timedelta=False)
 
 
 def open_stored(path: Path, identity: Callable[[], object], sound: bool = False) -> xr.Dataset:
     """A file that is known to be `sound` is not held to its checksums again."""
     with reading(path):
-        data = xr.open_dataset(path, engine=_Backend, identity=identity, sound=sound, cache=False)
-        return data.load() if data.nbytes <= _SMALL else data
+        if path.stat().st_size > _SMALL:
+            return xr.open_dataset(
+                path, engine=_LargeResults, identity=identity, sound=sound, cache=False
+            )
+        with open_hdf5(path) as file, _opened(file, decode=True) as data:
+            if not sound:
+                verify(file)
+            return data.load()
 
 
 def sound_replicates(path: Path) -> int:

@@ -92,7 +92,7 @@ _NAMED = {
 
 def stored_name(name: str) -> str:
     """NetCDF allows no slash in a name, nor a space in a coordinate's. `unquote` undoes this."""
-    return re.sub(r"[\s/%]", lambda found: quote(found[0], safe=""), name)
+    return re.sub(r"[\s/%]", lambda match: quote(match[0], safe=""), name)
 
 
 def describe(name: str) -> Variable:

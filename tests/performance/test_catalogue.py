@@ -27,10 +27,10 @@ def test_tuning_seeks_landings_where_the_fleet_discards():
     stock = noisy(AGED, 0.0) | {"retention": {"a50": 5.0, "a95": 6.0}}
     table = scenario(stock, {"type": "constant_effort", "effort": 0.1}, years=30, replicates=2)
     keys = {"vary": "rule.effort", "between": (0.05, 0.6), "target": ["risk1=1", "risk2=1"]}
-    found = mse.tune(table, procedure="a", **keys, jobs=1)
-    best = found.trials.set_index("rule.effort").idxmax(numeric_only=True)
-    assert found.maximised == "mean_landings"
-    assert found.value == best["mean_landings"] < best["mean_catch"]
+    tuning = mse.tune(table, procedure="a", **keys, jobs=1)
+    best = tuning.trials.set_index("rule.effort").idxmax(numeric_only=True)
+    assert tuning.maximised == "mean_landings"
+    assert tuning.value == best["mean_landings"] < best["mean_catch"]
 
 
 def total(futures):

@@ -54,9 +54,9 @@ def test_calendar_years_and_counted_years_mean_the_same(results):
 
 
 def test_the_largest_change_of_a_weighted_set_is_the_largest_in_any_scenario():
-    found = mse.run(study() | {"sweep": {"seed": [1, 2, 3]}}, replicates=5, jobs=1)
-    [judged] = Scorecard(found.data).weighted("max_quota_change")
-    each = found.summary["max_quota_change"]
+    swept = mse.run(study() | {"sweep": {"seed": [1, 2, 3]}}, replicates=5, jobs=1)
+    [judged] = Scorecard(swept.data).weighted("max_quota_change")
+    each = swept.summary["max_quota_change"]
     assert each.nunique() > 1
     assert judged.value == each.max()
 

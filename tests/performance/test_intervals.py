@@ -1,5 +1,7 @@
 """Intervals must cover the truth about 95% of the time."""
 
+from functools import partial
+
 import numpy as np
 import pytest
 from scipy import special, stats
@@ -7,6 +9,7 @@ from scipy import special, stats
 import mse
 from mse.performance import intervals
 from mse.performance.metrics import METRICS
+from mse.performance.pooled import pooled_median
 from tests.support import POOL, scenario
 
 TRIALS = 1000
@@ -36,9 +39,9 @@ def test_the_chance_of_collapse_is_covered_whatever_it_is(trials):
 
 def paired(statistic, transform):
     def make(random):
-        common, own = random.normal(size=(2, 400))
+        common, separate = random.normal(size=(2, 400))
         return intervals.difference(
-            statistic(transform(common + 0.5)), statistic(transform(0.8 * common + 0.6 * own))
+            statistic(transform(common + 0.5)), statistic(transform(0.8 * common + 0.6 * separate))
         )
 
     return make
@@ -206,3 +209,23 @@ def test_a_few_missing_scores_are_passed_over_but_not_many(statistic):
     few, many = (np.append(scores, np.full(count, np.nan)) for count in (4, 5))
     assert statistic(few)[:3] == statistic(scores)[:3] and statistic(few).value == 0.5
     assert np.isnan(statistic(many)[:3]).all()
+
+
+@pytest.mark.parametrize(
+    "statistic", [intervals.median, partial(intervals.quantile, share=0.4), pooled_median]
+)
+def test_an_interval_does_not_hang_on_the_last_bits_of_tied_values(statistic):
+    """Catches that take one quota differ by rounding. Exact ties are what they stand for."""
+    rng = np.random.default_rng(3)
+    shape = (40, 6) if statistic is pooled_median else 40
+    tied = rng.choice([7.0, 8.0, 9.0, 10.0, 11.0], shape, p=[0.3, 0.15, 0.1, 0.15, 0.3])
+    exact, rounded = statistic(tied), statistic(tied * (1.0 + 1e-13 * rng.normal(size=shape)))
+    assert exact.low < exact.high and rounded[:3] == pytest.approx(exact[:3], rel=1e-9)
+    np.testing.assert_allclose(rounded.influence, exact.influence, atol=1e-9)
+
+
+@pytest.mark.parametrize("events", [0, 8])
+def test_rounding_is_no_exception_to_a_share(events):
+    expected = stats.binomtest(events, 8).proportion_ci(method="wilson")
+    measure = intervals.rate(np.full(8, abs(events / 8 - 1e-16)))
+    assert measure.value == events / 8 and measure[1:3] == pytest.approx(expected)

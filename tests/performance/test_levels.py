@@ -4,7 +4,10 @@ import numpy as np
 import pytest
 
 import mse
+from mse.core.diagnostics import Severity, failure, warning
+from mse.performance.levels import COLLAPSE_LEVEL
 from mse.reporting.verdict import objectives_in_words, verdict
+from mse.results.diagnostics import diagnostic_attributes, stored_diagnostics
 from mse.results.scorecard import Scorecard
 from tests.support import FAULTS, POOL, ROOT, scenario
 
@@ -66,6 +69,16 @@ def test_rescoring_works_out_its_warnings_afresh():
     assert "starts below performance.collapse (10%" in low.data.attrs["warnings"]
     assert lowered.data.attrs["warnings"] == ""
     assert "starts below performance.collapse (8%" in raised.data.attrs["warnings"]
+
+
+def test_rescoring_knows_a_warning_by_its_code_and_keeps_the_others():
+    run = mse.run(scenario(POOL | {"sigma": 0.0}, UNFISHED), jobs=1)
+    kept = failure("other", "It names performance.collapse too.", key="a.b")
+    stored = diagnostic_attributes([warning(COLLAPSE_LEVEL, "In any words."), kept])
+    again = mse.Results(run.data.assign_attrs(stored), run.summary).rescore({}).data
+    [left] = stored_diagnostics(again)
+    assert (left.code, left.severity, left.key) == ("other", Severity.FAILURE, "a.b")
+    assert again.attrs["warnings"] == "a.b: It names performance.collapse too."
 
 
 def test_a_future_is_drawn_against_its_own_levels():

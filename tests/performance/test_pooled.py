@@ -28,9 +28,9 @@ def test_blocks_give_the_median_of_the_whole(seed, count, years, tied, ordered):
     values = np.random.default_rng(seed).lognormal(size=(count, years))
     values = np.round(values) if tied else values
     values = np.sort(values, axis=0) if ordered else values  # so that the first block misleads
-    found = median_of_blocks(lambda: [values[:100], values[100:]][: 1 + (count > 100)])
-    assert found.value == pytest.approx(np.median(values), rel=1e-14)
-    np.testing.assert_allclose(found[:3], pooled_median(values)[:3], rtol=1e-12)
+    measure = median_of_blocks(lambda: [values[:100], values[100:]][: 1 + (count > 100)])
+    assert measure.value == pytest.approx(np.median(values), rel=1e-14)
+    np.testing.assert_allclose(measure[:3], pooled_median(values)[:3], rtol=1e-12)
 
 
 @pytest.mark.parametrize("shared", [0.0, 0.9])
@@ -38,17 +38,17 @@ def test_the_interval_holds_the_median_however_alike_a_replicates_years_are(shar
     random, held, errors = np.random.default_rng(2), [], []
     for _ in range(3000):
         values = shared * random.normal(size=(80, 1)) + (1 - shared) * random.normal(size=(80, 10))
-        found = pooled_median(values)
-        held.append(found.low <= 0.0 <= found.high)
-        errors.append((found.value, found.influence.std() / 80**0.5))
+        measure = pooled_median(values)
+        held.append(measure.low <= 0.0 <= measure.high)
+        errors.append((measure.value, measure.influence.std() / 80**0.5))
     assert np.mean(held) == pytest.approx(0.95, abs=0.015)
     assert np.mean(errors, axis=0)[1] == pytest.approx(np.std(errors, axis=0)[0], rel=0.1)
 
 
 def test_a_quantiles_interval_holds_it_or_is_missing():
     samples = np.random.default_rng(2).uniform(size=(1000, 200))
-    found = [intervals.quantile(values, 0.05) for values in samples]
-    assert 0.95 <= np.mean([m.low <= 0.05 <= m.high for m in found]) < 0.99
+    measures = [intervals.quantile(values, 0.05) for values in samples]
+    assert 0.95 <= np.mean([m.low <= 0.05 <= m.high for m in measures]) < 0.99
     assert np.isnan(intervals.quantile(samples[0, :20], 0.05).low)
 
 
@@ -85,12 +85,12 @@ def test_a_users_metric_gives_any_quantile_and_keeps_it_when_stored(tmp_path):
         scenario(STOCK, replicates=60, performance={"metrics": metrics}), out=tmp_path
     )
     values = results["catch"].squeeze().min("year")
-    for found in (
+    for scored in (
         results,
         mse.open_results(tmp_path).rescore({"performance.limit.depletion": 0.3}),
     ):
-        assert found.summary["lean"][0] == pytest.approx(np.quantile(values, 0.1))
-        assert found.summary["usual"][0] == pytest.approx(float(values.mean()))
+        assert scored.summary["lean"][0] == pytest.approx(np.quantile(values, 0.1))
+        assert scored.summary["usual"][0] == pytest.approx(float(values.mean()))
 
 
 def test_other_periods_are_refused_if_a_users_metric_is_judged():

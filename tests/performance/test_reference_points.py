@@ -42,40 +42,40 @@ def test_yield_per_recruit_by_age_at_first_capture():
 @pytest.mark.parametrize("curve", CURVES)
 def test_the_equilibrium_curves_and_f_crash_are_where_the_dynamics_lead(curve):
     stock = {**AGED, "recruitment": curve, "selectivity": {"a50": 1.5, "a95": 3.0}}
-    found = points(stock)
-    row, end = found.series.iloc[15], settled(stock, 0.15)
+    reference = points(stock)
+    row, end = reference.series.iloc[15], settled(stock, 0.15)
     assert (row["yield"], row["ssb"]) == pytest.approx((float(end.catch), float(end.ssb)))
     assert row["replacement_slope"] == pytest.approx(
         AgeModel(stock).recruits(row["ssb"]) / row["ssb"]
     )
-    assert settled(stock, 0.9 * found["f_crash"]).ssb > 1.0
-    assert settled(stock, 1.1 * found["f_crash"]).ssb < 0.01
+    assert settled(stock, 0.9 * reference["f_crash"]).ssb > 1.0
+    assert settled(stock, 1.1 * reference["f_crash"]).ssb < 0.01
 
 
 def test_the_other_entries_of_table_7_3():
     early = {**AGED, "selectivity": {"a50": 1.5, "a95": 3.0}}
     stock = {**noisy(early), "history": HISTORY}
-    found, past = points(stock), simulate(stock, replicates=1).isel(replicate=0)
+    reference, past = points(stock), simulate(stock, replicates=1).isel(replicate=0)
     constant = {
         **early,
         "recruitment": {"type": "hockey_stick", "a": 1e6, "b": 1e-6},
     }  # one recruit
-    assert float(settled(constant, found["f_35%"]).ssb) == pytest.approx(
+    assert float(settled(constant, reference["f_35%"]).ssb) == pytest.approx(
         0.35 * AgeModel(early).spr0
     )
     survival = past.history_recruits.values[1:] / past.history_ssb.values[:-1]
     for name, above in (("f_low", 0.9), ("f_med", 0.5), ("f_high", 0.1)):
-        replacement = 1 / float(settled(constant, found[name]).ssb)
+        replacement = 1 / float(settled(constant, reference[name]).ssb)
         assert (survival > replacement).mean() == pytest.approx(above, abs=1 / survival.size)
-    assert found["b_loss"] == float(past.history_ssb.min())
-    assert float(settled(early, found["f_loss"]).ssb) == pytest.approx(found["b_loss"])
+    assert reference["b_loss"] == float(past.history_ssb.min())
+    assert float(settled(early, reference["f_loss"]).ssb) == pytest.approx(reference["b_loss"])
     most = 4 * 0.7 * 400 / (5 * 0.7 - 1)
-    assert AgeModel(early).recruits(found["b_50%r"]) == pytest.approx(0.5 * most, rel=1e-5)
+    assert AgeModel(early).recruits(reference["b_50%r"]) == pytest.approx(0.5 * most, rel=1e-5)
 
 
 def test_a_schaefer_stock_has_pragers_f_0_1():
-    found = points(POOL)
-    assert (found["f_0.1"], found["f_crash"]) == pytest.approx((0.45 * 0.4, 0.4), rel=1e-6)
+    reference = points(POOL)
+    assert (reference["f_0.1"], reference["f_crash"]) == pytest.approx((0.45 * 0.4, 0.4), rel=1e-6)
 
 
 @pytest.mark.parametrize(
@@ -109,5 +109,5 @@ def test_stock_recruit_fits_match_scipy(name, truth):
 
 @pytest.mark.parametrize(("c", "expected"), [(0.8, [np.nan, np.nan]), (1.0, [200.0, 800.0])])
 def test_a_share_of_the_most_recruits_needs_a_curve_with_a_limit(c, expected):
-    found = points({**AGED, "recruitment": {"type": "shepherd", "a": 2.0, "b": 200.0, "c": c}})
-    np.testing.assert_allclose([found["b_50%r"], found["b_80%r"]], expected, rtol=1e-5)
+    reference = points({**AGED, "recruitment": {"type": "shepherd", "a": 2.0, "b": 200.0, "c": c}})
+    np.testing.assert_allclose([reference["b_50%r"], reference["b_80%r"]], expected, rtol=1e-5)

@@ -78,7 +78,7 @@ def test_an_odd_run_has_a_report_that_needs_no_network(tmp_path, changes):
     page = mse.report(tmp_path).read_text(encoding="utf-8")
     page = re.sub(
         r"<script [^>]*>.*?</script>",
-        lambda found: found[0].partition(">")[0],
+        lambda script: script[0].partition(">")[0],
         page,
         flags=re.DOTALL,
     )

@@ -76,8 +76,8 @@ def test_no_table_or_map_gives_a_chance_of_0_or_100_per_cent(tmp_path):
 def test_a_frontier_gives_the_bound_of_a_risk_that_no_trial_saw():
     table = scenario(STEADY, QUOTA, replicates=100)
     keys = {"vary": "rule.catch", "between": (1, 9), "target": ["risk3=0.05", "risk2=0.1"]}
-    found = mse.tune(table, procedure="a", **keys, jobs=1)
-    assert set(frontier_table(found)["risk3"]) == {"<0.037"}
+    tuning = mse.tune(table, procedure="a", **keys, jobs=1)
+    assert set(frontier_table(tuning)["risk3"]) == {"<0.037"}
 
 
 @pytest.mark.parametrize(

@@ -17,11 +17,11 @@ TABLE["procedures"] |= {
 
 def test_differences_are_paired_and_equal_procedures_are_within_noise():
     results = mse.run(TABLE)
-    found = results.differences("mean_catch").set_index(["procedure", "against"])
+    gaps = results.differences("mean_catch").set_index(["procedure", "against"])
     catch = results["catch"][0].mean("year")
     expected = stats.ttest_rel(catch[0], catch[1]).confidence_interval()
-    assert tuple(found.loc[("a", "b"), ["low", "high"]]) == pytest.approx(tuple(expected))
-    assert list(found["within_noise"]) == [False, True, False]
+    assert tuple(gaps.loc[("a", "b"), ["low", "high"]]) == pytest.approx(tuple(expected))
+    assert list(gaps["within_noise"]) == [False, True, False]
 
 
 def test_worst_case_and_regret_by_hand():
@@ -49,8 +49,8 @@ def test_a_users_metric_has_periods_and_outlives_rescoring():
     def big(futures, least):
         return futures["catch"].min(axis=1) > least
 
-    own = {"type": "python", "function": big, "options": {"least": 60}}
-    performance = {"metrics": {"big": own}, "periods": {"early": [1, 5]}}
+    metric = {"type": "python", "function": big, "options": {"least": 60}}
+    performance = {"metrics": {"big": metric}, "periods": {"early": [1, 5]}}
     results = mse.run({**TABLE, "performance": performance}, jobs=1)
     expected = (results["catch"][0, :, :, :5].min("year") > 60).mean("replicate")
     assert list(results.summary["big_early"]) == pytest.approx(expected.to_numpy())
@@ -60,8 +60,12 @@ def test_a_users_metric_has_periods_and_outlives_rescoring():
 
 
 def test_an_objective_says_which_way_a_users_metric_is_better_and_a_count_is_no_share():
-    own = {"type": "python", "function": lambda futures: futures.below_limit.sum(axis=1)}
-    performance = {"metrics": {"bad": own}, "objectives": {"bad": {"max": 1}}, "across": "weighted"}
+    metric = {"type": "python", "function": lambda futures: futures.below_limit.sum(axis=1)}
+    performance = {
+        "metrics": {"bad": metric},
+        "objectives": {"bad": {"max": 1}},
+        "across": "weighted",
+    }
     sweep = {"operating_model.r": [1.5, 0.1]}
     quota = {"type": "constant_catch", "catch": 120.0}
     results = mse.run(scenario(POOL, quota, years=20, performance=performance, sweep=sweep), jobs=1)

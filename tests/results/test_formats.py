@@ -42,6 +42,13 @@ def test_a_stored_result_opens_whole_and_can_be_reported_and_rescored(tmp_path, 
     np.testing.assert_allclose(stricter["risk1"], below.to_numpy().ravel())
 
 
+def test_a_stored_warning_of_the_levels_goes_when_they_change_and_another_stays():
+    results = mse.open_results(FITTED)
+    first, second = results.data.attrs["warnings"].splitlines()
+    assert "is above performance.limit" in second
+    assert results.rescore({}).data.attrs["warnings"] == first
+
+
 def test_a_stored_metric_with_the_name_of_a_built_in_one_is_kept_beside_it():
     results = mse.open_results(FITTED)
     catch, summary = results["catch"], results.rescore({}).summary
