@@ -5,6 +5,7 @@ import pandas as pd
 import pytest
 
 import mse
+from mse.core.reading import Reading
 from mse.core.requests import AgeRequest
 from mse.readers.at_age.data import read_age_data
 from mse.readers.lengths import read_lengths
@@ -294,7 +295,7 @@ def test_a_long_table_as_flr_writes_it(tmp_path):
     two = pd.concat([as_flr(), as_flr().assign(iter=2, data=7.0)], ignore_index=True)
     with pytest.raises(mse.InputError, match=r"where\.iter=1"):
         mse.assess(two, "vpa")
-    assert_whole(read_age_data(two, AgeRequest({"iter": 1})).data)
+    assert_whole(read_age_data(two, AgeRequest(Reading({"iter": 1}))).data)
 
 
 def test_flrs_indices_may_come_in_a_second_table():

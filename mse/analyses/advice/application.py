@@ -77,7 +77,7 @@ def _afresh(
     procedure: Procedure, data: Data, year: int, quotas_set: Mapping[int, float], ledger: Ledger
 ) -> _Outset:
     """Start just after the data, with the quotas of the years since then as the first quotas."""
-    if procedure.cycle > 1 or procedure.banking:
+    if procedure.advice_interval > 1 or procedure.banking:
         ledger.say(f"The procedure starts afresh, so {year} opens its cycle, with nothing banked.")
     if frozen := procedure.set_at_first_use:
         ledger.warn(

@@ -1,5 +1,7 @@
 """The stock of a Stock Synthesis run, or of a folder of runs."""
 
+from typing import cast
+
 from mse.analyses.first_study import recruitment
 from mse.analyses.first_study.document import extremes
 from mse.analyses.first_study.draft import MODEL, DraftInputs, DraftStock
@@ -11,7 +13,8 @@ def draft(inputs: DraftInputs) -> DraftStock:
     pilot = inputs.pilot(document)
     models = [case.scenario.operating_model for case in pilot.cases]
     curves = [keys.recruitment for keys in models if isinstance(keys, AgeStructuredKeys)]
-    sigmas, rhos = [curve.sigma for curve in curves], [curve.rho for curve in curves]
+    sigmas = [cast(float, curve.sigma or 0.0) for curve in curves]
+    rhos = [cast(float, curve.rho or 0.0) for curve in curves]
     model.comment(
         "From the data: the past, the biology, the fleets and the stock-recruit curve are the run's. "
         f"Its recruits have a sigma of {extremes(sigmas)} and a rho of {extremes(rhos)}."

@@ -149,8 +149,6 @@ class ReportedGear:
             retention=gear.retention * retention, mortality=gear.mortality * mortality
         )
 
-    netting = of_year
-
 
 def _at_length(rows: Rows | None, layout: Layout) -> tuple[Array, Array, Array] | None:
     selected, kept, dead, mortality = (
