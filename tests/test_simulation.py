@@ -10,7 +10,8 @@ from hypothesis import given, settings
 from hypothesis import strategies as st
 
 import mse
-from mse.simulation import Simulation
+from mse import Simulation
+from tests import synthesis
 from tests.support import (
     AGED,
     DATA,
@@ -62,7 +63,9 @@ STOCKS = {
     "xsa_fit": AT_AGE | {"fit": {"type": "xsa"}, "uncertainty": "bootstrap"},
     "catch_at_age_fit": AT_AGE | {"fit": {"type": "catch_at_age"}},
     "sam_fit": AT_AGE | {"fit": {"type": "sam"}},
+    "sam_fit_with_growth": AT_AGE | {"fit": {"type": "sam"}, "growth": {"l_inf": 90.0, "k": 0.2}},
 }
+PROCEDURE = {"rule": {"type": "constant_catch", "catch": 1.0}, "data_lag": 3, "max_quota": 2.0}
 
 
 def study(stock=STOCKS["pooled"], **tables):
@@ -249,9 +252,6 @@ def test_a_copy_goes_its_own_way():
     assert_same_arrays(twin.view, simulation.view)
 
 
-PROCEDURE = {"rule": {"type": "constant_catch", "catch": 1.0}, "data_lag": 3, "max_quota": 2.0}
-
-
 def test_no_part_of_a_procedure_is_applied_and_that_is_said():
     table = study(procedures={"tiny": PROCEDURE})
     plain, simulation = Simulation(study()), Simulation(mse.Scenario.model_validate(table))
@@ -281,6 +281,18 @@ def test_one_of_several_scenarios_must_be_chosen(design):
         assert_same_arrays(played(Simulation(table, scenario=choice)), expected)
     with pytest.raises(mse.InputError, match="There is no scenario '2'"):
         Simulation(table, scenario=2)
+
+
+def test_one_run_of_a_reference_set_gives_its_bits_in_the_whole_set(tmp_path):
+    synthesis.saved(tmp_path / "a", "plain")
+    synthesis.saved(tmp_path / "b", "divided")
+    rule = {"type": "python", "function": policy}
+    table = synthesis.study(tmp_path, rule, years=3, **ERRORS)
+    run = mse.run(table, jobs=1).data.sel(scenario="b", procedure="a")
+    simulation = Simulation(table, scenario="b")
+    years = [simulation.step(quota=policy(simulation.view)) for _ in simulation.years]
+    for name in VARIABLES:
+        np.testing.assert_array_equal([year[name] for year in years], run[name].T)
 
 
 def test_a_file_is_read_beside_its_data(tmp_path):

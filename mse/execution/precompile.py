@@ -22,10 +22,14 @@ from mse.core.data import Data, Index
 from mse.core.options import validate
 from mse.estimators.at_age import survivors
 from mse.estimators.at_age.catch_at_age import fit as catch_at_age
+from mse.estimators.base import Estimator
 from mse.estimators.production import descent
 from mse.estimators.registry import AnyEstimator
 from mse.scenario.plan import make_plan
 from mse.scenario.schema import Scenario
+from mse.stocks.age_structured.model import AgeStructuredModel
+from mse.stocks.production import ProductionModel
+from mse.stocks.registry import AnyOperatingModel
 
 # The estimators and stocks that take long to compile, each with the kernel that takes longest.
 ESTIMATORS = {
@@ -86,11 +90,18 @@ def precompile(part: str, name: str) -> None:
     make_plan(study, {})
 
 
+def _fitted_by(model: AnyOperatingModel) -> str:
+    """Name the estimator that a stock is fitted with, or else the kind of stock."""
+    if isinstance(model, AgeStructuredModel | ProductionModel) and isinstance(model.fit, Estimator):
+        return model.fit.type
+    return model.type
+
+
 def jobs_for(scenarios: Sequence[Scenario]) -> list[Job]:
     """List what is yet to be compiled, except what planning starts with: a stock's fit, or the stock."""
-    models: list[Any] = [scenario.operating_model for scenario in scenarios]
+    models = [scenario.operating_model for scenario in scenarios]
     fitted = [model for model in models if model.data is not None]
-    names = [getattr(getattr(model, "fit", None), "type", model.type) for model in fitted]
+    names = [_fitted_by(model) for model in fitted]
     taken, jobs = [ESTIMATORS.get(name) for name in names], list[Job]()
     used = {each.estimator.type for scenario in scenarios for each in scenario.procedures.values()}
     for name, kernel in ESTIMATORS.items():

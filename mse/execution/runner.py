@@ -69,8 +69,10 @@ def hired(jobs: int | None, scheduler: str | None = None) -> Iterator[Workers]:
 
 
 def _best_size(plan: Plan, missing: int, workers: int) -> int:
-    parts = *plan.parts, *(case.scenario.operating_model for case in plan.cases)
-    fastest = min(missing, *(getattr(part, "chunk_size", missing) for part in parts))
+    fastest = missing
+    for scenario in (case.scenario for case in plan.cases):
+        sizes = [procedure.estimator.chunk_size for procedure in scenario.procedures.values()]
+        fastest = min(fastest, scenario.operating_model.chunk_size, *sizes)
     largest = max(min(fastest, CHUNK_BYTES // working_bytes(plan)), 1)
     # A multiple of the number of workers keeps them all busy to the end.
     return math.ceil(missing / (math.ceil(missing / largest / workers) * workers))

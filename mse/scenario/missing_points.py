@@ -20,6 +20,8 @@ from mse.performance.options import Performance
 from mse.scenario.keys import joined
 from mse.scenario.schema import Scenario
 from mse.scenario.world import DRAWS_TRIED, Case, World, make_world
+from mse.stocks.age_structured.model import AgeStructuredModel
+from mse.stocks.delay_difference import DelayDifferenceModel
 from operating_models.stock import Harvest
 
 FEW_FUTURES = 0.05  # a share of futures that is too small to decide a risk
@@ -71,8 +73,11 @@ def _uses(scenario: Scenario) -> Iterator[Use]:
         if isinstance(procedure.estimator, SeesTruth):
             key = joined(["procedures", name, "rule"])
             yield key, procedure.needs, "Or state the rule in F and biomass."
-    curve = getattr(scenario.operating_model, "recruitment", None)
-    if curve is not None and curve.depensation != 0.0:
+    model = scenario.operating_model
+    if (
+        isinstance(model, AgeStructuredModel | DelayDifferenceModel)
+        and model.recruitment.depensation != 0.0
+    ):
         yield "operating_model.recruitment.depensation", {"unfished"}, "Or remove it."
     precision = {"precision.metric": scenario.precision.metric} if scenario.precision else {}
     yield from _uses_in_judging(scenario.performance, precision)

@@ -226,8 +226,9 @@ def _case(
 
 def _statements(case: Case) -> Iterator[tuple[str, str]]:
     """Yield the name of each of the user's files or runs, and what was read from it."""
-    model: Any = case.scenario.operating_model
+    model = case.scenario.operating_model
     if case.conditioning is not None and (ledger := case.conditioning.data.ledger) is not None:
+        assert model.data is not None
         ledger.use(*case.scenario.observation.environment)  # their real values are the past's
         yield case.swept.get(sweeps.RUN) or Path(model.data).name, ledger.statement
     yield from model.statements(case.timeline)

@@ -104,15 +104,15 @@ SEEN = {"indices": {"spring": {}, "autumn": {}}, "environment": {"sst": {}}}
     ],
 )
 def test_a_name_that_does_not_exist_is_answered_with_those_that_do(part, look, message):
-    own = {"type": "python", "function": lambda view, *_: look(view.data)}
+    python = {"type": "python", "function": lambda view, *_: look(view.data)}
     with pytest.raises(mse.InputError, match=rf"failed at line \d+: .*{message}"):
-        simulate(WATCHED, procedure={part: own}, observation=SEEN)
+        simulate(WATCHED, procedure={part: python}, observation=SEEN)
 
 
 def test_a_metric_is_told_the_variables_that_exist():
-    own = {"type": "python", "function": lambda futures: futures["yield"]}
+    python = {"type": "python", "function": lambda futures: futures["yield"]}
     with pytest.raises(mse.InputError, match=r"no variable 'yield'\. Choose from: .*catch"):
-        simulate(POOL, performance={"metrics": {"mine": own}})
+        simulate(POOL, performance={"metrics": {"mine": python}})
 
 
 def test_a_function_can_still_test_for_a_name_or_catch_the_key_error():
@@ -124,8 +124,8 @@ def test_a_function_can_still_test_for_a_name_or_catch_the_key_error():
             return 7.0 * (error.args[0] == "x")
 
     rule = {"type": "python", "function": lambda view, _: probed(view.data.indices, "spring")}
-    own = {"type": "python", "function": lambda f: np.full(len(f["ssb"]), probed(f, "ssb"))}
-    run = simulate(WATCHED, rule, observation=SEEN, performance={"metrics": {"mine": own}})
+    python = {"type": "python", "function": lambda f: np.full(len(f["ssb"]), probed(f, "ssb"))}
+    run = simulate(WATCHED, rule, observation=SEEN, performance={"metrics": {"mine": python}})
     assert (run.quota == 7).all() and (run.score.sel(metric="mine") == 7).all()
 
 

@@ -21,10 +21,10 @@ def run(quotas, banking=SHARES, **procedure):
 
 
 def test_a_steady_quota_of_100_gives_90_120_80_120():
-    found = run([100.0] * 4, max_change=0.01, previous_quota=100.0)
-    np.testing.assert_allclose(found.catch, [90, 120, 80, 120])
-    np.testing.assert_allclose(found.transfer, [-10, 10, -10, 10])
-    assert (found.quota == 100).all() and not found.shortfall.any()
+    result = run([100.0] * 4, max_change=0.01, previous_quota=100.0)
+    np.testing.assert_allclose(result.catch, [90, 120, 80, 120])
+    np.testing.assert_allclose(result.transfer, [-10, 10, -10, 10])
+    assert (result.quota == 100).all() and not result.shortfall.any()
 
 
 def test_the_shares_start_after_the_agreed_quotas_or_in_their_own_year():
@@ -36,25 +36,25 @@ def test_the_shares_start_after_the_agreed_quotas_or_in_their_own_year():
 
 
 def test_a_debt_outlasts_a_closure():
-    found = run([100.0, 0.0, 4.0, 100.0], {"shares": [0.1, 0.0, 0.0, 0.0]})
-    np.testing.assert_allclose(found.catch, [110, 0, 0, 94])
+    result = run([100.0, 0.0, 4.0, 100.0], {"shares": [0.1, 0.0, 0.0, 0.0]})
+    np.testing.assert_allclose(result.catch, [110, 0, 0, 94])
 
 
 def test_the_forecast_crosses_a_year_at_its_catch_and_not_its_quota():
-    found = simulate(POOL, procedure={"banking": {"shares": [-0.3, 0.3]}, "data_lag": 2})
-    np.testing.assert_allclose(found.ssb_estimate, found.ssb, rtol=1e-9)
+    result = simulate(POOL, procedure={"banking": {"shares": [-0.3, 0.3]}, "data_lag": 2})
+    np.testing.assert_allclose(result.ssb_estimate, result.ssb, rtol=1e-9)
 
 
 def test_below_the_trigger_no_new_transfer_is_made_but_the_last_is_settled():
     rule = {"type": "hockey_stick", "f": 0.5, "trigger": {"biomass": 500.0}}
-    found = simulate(
+    result = simulate(
         POOL, rule, procedure={"banking": {"shares": [0.1], "suspend": "below_trigger"}}
     )
-    above = found.ssb >= 500.0
+    above = result.ssb >= 500.0
     assert above.any() and not above.all()
-    np.testing.assert_allclose(found.transfer, 0.1 * found.quota * above)
-    owed = found.transfer.shift(year=1, fill_value=0.0)
-    np.testing.assert_allclose(found.catch, found.quota + found.transfer - owed)
+    np.testing.assert_allclose(result.transfer, 0.1 * result.quota * above)
+    owed = result.transfer.shift(year=1, fill_value=0.0)
+    np.testing.assert_allclose(result.catch, result.quota + result.transfer - owed)
 
 
 # From 400 the stock grows by 96. A quota of 60 needs an F of 0.163, and leaves 436.
@@ -65,8 +65,8 @@ def test_below_the_trigger_no_new_transfer_is_made_but_the_last_is_settled():
 def test_safe_limits_suspend_below_bpa_with_too_high_an_f_or_no_recovery(b_pa, f_pa, suspended):
     banking = {"shares": [0.1], "suspend": {"b_pa": {"biomass": b_pa}, "f_pa": f_pa}}
     stock, rule = {**STEPPED, "initial_depletion": 0.4}, {"type": "constant_catch", "catch": 60.0}
-    found = simulate(stock, rule, procedure={"banking": banking}, years=1)
-    np.testing.assert_allclose(found.catch, 60.0 if suspended else 66.0)
+    result = simulate(stock, rule, procedure={"banking": banking}, years=1)
+    np.testing.assert_allclose(result.catch, 60.0 if suspended else 66.0)
 
 
 def test_a_failed_fit_suspends_only_what_needs_an_estimate():

@@ -35,10 +35,10 @@ def test_a_replicate_whose_fit_fails_keeps_what_it_remembered():
         counts += 1
         return counts
 
-    found = simulate(
+    result = simulate(
         POOL, own(count), procedure={"estimator": own(fit), "fallback": "close"}, years=3
     )
-    np.testing.assert_array_equal(found.quota, [[0, 1, 2], [1, 0, 2], [1, 2, 0]])
+    np.testing.assert_array_equal(result.quota, [[0, 1, 2], [1, 0, 2], [1, 2, 0]])
 
 
 def test_memory_that_is_not_by_replicate_is_refused():

@@ -26,10 +26,10 @@ def test_it_gives_the_yield_per_recruit_of_that_age_at_first_capture(first, dyin
     data = simulate(stock, {"type": "constant_effort", "effort": f}, procedure=procedure, years=15)
     alive, landed, lost = 1.0, 0.0, 0.0
     for age, weight in enumerate(BOX_7_6["weight"], start=1):
-        own = f if age >= first else dying * f
-        caught = alive * weight * own / (own + 0.2) * -np.expm1(-own - 0.2)
+        deadly_f = f if age >= first else dying * f
+        caught = alive * weight * deadly_f / (deadly_f + 0.2) * -np.expm1(-deadly_f - 0.2)
         landed, lost = (landed + caught, lost) if age >= first else (landed, lost + caught)
-        alive *= np.exp(-own - 0.2)
+        alive *= np.exp(-deadly_f - 0.2)
     last = data.isel(replicate=0, year=-1)
     assert [last["landings"], last["dead_discards"]] == pytest.approx([landed, lost], rel=1e-9)
 
@@ -56,7 +56,7 @@ def test_a_quota_beside_it_is_met_in_its_own_unit(control):
 
 def test_if_every_released_fish_dies_the_stock_gains_nothing():
     rule = {"type": "constant_effort", "effort": 0.3}
-    free, limited = (simulate(LIVING, rule, procedure=own) for own in ({}, limit(50.0, 1.0)))
+    free, limited = (simulate(LIVING, rule, procedure=keys) for keys in ({}, limit(50.0, 1.0)))
     np.testing.assert_allclose(limited["ssb"], free["ssb"], rtol=1e-9)
     assert (limited["landings"] < 0.9 * free["catch"]).all()
 
@@ -75,10 +75,10 @@ TWO_FLEETS = {
 def test_no_fleet_fishes_harder_to_make_up_for_what_it_releases(shares_of):
     stock, rule = {**TWO_FLEETS, "shares_of": shares_of}, {"type": "constant_effort", "effort": 0.3}
     free, limited = (
-        lived(scenario(stock, rule, procedure=own))[0].year for own in ({}, limit(50.0, 0.0))
+        lived(scenario(stock, rule, procedure=keys))[0].year for keys in ({}, limit(50.0, 0.0))
     )
     # The inshore fleet meets a few more fish, because it no longer thins them.
-    np.testing.assert_allclose(limited.lived.fleet_f, free.lived.fleet_f, rtol=0.15)
+    np.testing.assert_allclose(limited.fleet_f, free.fleet_f, rtol=0.15)
     np.testing.assert_allclose(limited.effort, 0.3, rtol=1e-8)
     assert (limited.lived.survivors >= 0.97 * free.lived.survivors).all()
     np.testing.assert_allclose(limited.catch, limited.weight_of(limited.catch_at_age), rtol=1e-9)
@@ -89,8 +89,8 @@ def test_the_f_of_a_rule_is_on_the_scale_of_the_fishery_with_no_limit(control):
     """The limit spares most fish of the ages that F is averaged over, but no age is fished harder."""
     stock, rule = {**SIZED, "fbar_ages": [2, 4]}, {"type": "constant_f", "f": 0.2}
     free, limited = (
-        lived(scenario(stock, rule, procedure={"control": control, **own}))[0].year
-        for own in ({}, limit(55.0, 0.0))
+        lived(scenario(stock, rule, procedure={"control": control, **keys}))[0].year
+        for keys in ({}, limit(55.0, 0.0))
     )
     np.testing.assert_allclose(limited.f_at_age[:, -1], free.f_at_age[:, -1], rtol=1e-2)
     assert (limited.f_at_age <= free.f_at_age * (1.0 + 1e-7)).all() and (limited.f < 0.02).all()
@@ -114,7 +114,9 @@ def test_releasing_the_small_fish_does_not_pass_for_lighter_fishing(procedure):
     if procedure["rule"]["type"] == "rfb":
         procedure = {"rule": {**procedure["rule"], "l_inf": 80.0}}
     table = {"procedures": {"a": {**procedure, **limit(40.0, 0.0), "previous_quota": 100.0}}}
-    before, after = (mse.advise(table, procedure="a", data=[series, own]) for own in (every, legal))
+    before, after = (
+        mse.advise(table, procedure="a", data=[series, sample]) for sample in (every, legal)
+    )
     assert after.advice == pytest.approx(before.advice, rel=1e-12) and before.advice != 100.0
 
 

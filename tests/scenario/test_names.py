@@ -33,11 +33,11 @@ def written(folder, name, table):
 
 
 def test_every_table_of_names_in_the_schema_is_known_as_one():
-    found, seen = set(), set()
+    tables, seen = set(), set()
 
     def visit(kind, key):
         if get_origin(kind) is dict:
-            found.add(key)
+            tables.add(key)
         is_table = not get_origin(kind) and isinstance(kind, type) and issubclass(kind, BaseModel)
         if is_table and kind not in seen:
             seen.add(kind)
@@ -47,7 +47,7 @@ def test_every_table_of_names_in_the_schema_is_known_as_one():
             visit(part, key)
 
     visit(mse.Scenario, "")
-    assert found == BY_NAME
+    assert tables == BY_NAME
 
 
 def test_a_procedure_named_f_is_extended():
@@ -91,13 +91,13 @@ def test_a_name_survives_extends_a_case_and_storing(tmp_path, name):
     in_case = mse.check(parent, set={"cases": {name: changes}})
     results = mse.run(child, out=tmp_path / "run", report=False, jobs=1)
     for plan in (mse.check(child), in_case, mse.check(tmp_path / "run/scenario.toml")):
-        found = plan.scenario
-        model, index = found.operating_model, found.observation.indices[name]
+        study = plan.scenario
+        model, index = study.operating_model, study.observation.indices[name]
         assert (model.fleets[name].share, model.fleets[name].selectivity) == (2.0, 1.0)
         assert (model.environment[name].amplitude, model.environment[name].period) == (2.0, 4.0)
-        assert (index.type, index.cv, found.procedures[name].interval) == ("ssb", 0.3, 2)
-        assert found.procedures[name].rule.options == {name: "y", "other": 1}
-        assert found.performance.periods == {name: [2, 3], "other": [1, 1]}
+        assert (index.type, index.cv, study.procedures[name].interval) == ("ssb", 0.3, 2)
+        assert study.procedures[name].rule.options == {name: "y", "other": 1}
+        assert study.performance.periods == {name: [2, 3], "other": [1, 1]}
     assert results.summary[f"{name}_{name}"].item() == pytest.approx(10.0)
     assert name in mse.open_results(tmp_path / "run").summary["procedure"].item()
     story = mse.replay(tmp_path / "run")
@@ -121,8 +121,8 @@ def test_a_procedure_of_any_name_is_set_swept_weighted_and_tuned(name):
     assert list(results.decision_table("risk1").index) == [f"{name} (f={f})" for f in (0.1, 0.3)]
     if name in ("f", *ODD):
         target = {"mean_catch": float(results.summary["mean_catch"][0])}
-        found = mse.tune(table, procedure=name, vary=key, between=(0, 0.6), target=target, jobs=1)
-        assert found.value == pytest.approx(0.1, abs=2e-4)
+        tuning = mse.tune(table, procedure=name, vary=key, between=(0, 0.6), target=target, jobs=1)
+        assert tuning.value == pytest.approx(0.1, abs=2e-4)
 
 
 def test_setting_one_name_removes_no_other():

@@ -101,12 +101,12 @@ AGED_CHANGES = {
 }
 
 
-@pytest.mark.parametrize(("stock", "own"), [(POOL, POOL_CHANGES), (AGED, AGED_CHANGES)])
-def test_every_option_changes_the_result(stock, own):
+@pytest.mark.parametrize(("stock", "stock_changes"), [(POOL, POOL_CHANGES), (AGED, AGED_CHANGES)])
+def test_every_option_changes_the_result(stock, stock_changes):
     changes = [
         (prefix + key, value) for prefix, table in CHANGES.items() for key, value in table.items()
     ]
-    changes += [(f"operating_model.{key}", value) for key, value in own.items()]
+    changes += [(f"operating_model.{key}", value) for key, value in stock_changes.items()]
     before = mse.run(base(stock), jobs=1)["ssb"].values
     idle = [
         key

@@ -53,8 +53,8 @@ def test_settings_are_rows_of_a_decision_table_and_worlds_are_its_columns():
     # A Schaefer stock settles at K (1 + sqrt(1 - 4 C / r K)) / 2, or at K (1 - F / r).
     r = np.array([0.3, 0.5])
     levels = [*((1 + np.sqrt(1 - 4 * c / (1000 * r))) / 2 for c in (40, 60)), 1 - 0.1 / r]
-    found = results.decision_table("final_depletion")["expectation"]
-    np.testing.assert_allclose(found, np.array(levels) @ [0.25, 0.75], rtol=1e-3)
+    expectation = results.decision_table("final_depletion")["expectation"]
+    np.testing.assert_allclose(expectation, np.array(levels) @ [0.25, 0.75], rtol=1e-3)
 
 
 def test_a_procedure_that_is_not_swept_is_judged_as_it_would_be_alone():
@@ -154,9 +154,9 @@ def test_a_map_gives_each_further_setting_a_panel_and_averages_only_worlds():
         "seed": [1, 2],
     }
     figure = mse.plots.risk_map(mse.run({**PAIR, "sweep": sweep}, jobs=1), "mean_catch")
-    found = {axes.get_title(): axes.images[0].get_array() for axes in figure.axes if axes.images}
-    assert list(found) == ["a (catch=40.0)", "a (catch=60.0)", "b"]
-    np.testing.assert_allclose(list(found.values()), [np.full((2, 2), c) for c in (40, 60, 10)])
+    panels = {axes.get_title(): axes.images[0].get_array() for axes in figure.axes if axes.images}
+    assert list(panels) == ["a (catch=40.0)", "a (catch=60.0)", "b"]
+    np.testing.assert_allclose(list(panels.values()), [np.full((2, 2), c) for c in (40, 60, 10)])
 
 
 def test_the_report_of_a_grid_draws_the_futures_of_the_setting_that_it_recommends(tmp_path):
@@ -173,7 +173,7 @@ def test_tuning_meets_its_target_at_every_other_setting_and_averages_none():
     )
     table["procedures"]["b"] = {"rule": RULE}
     sweep = {"procedures.a.max_quota": [20.0, 999.0], "procedures.b.rule.catch": [1.0, 2.0, 3.0]}
-    found = mse.tune(
+    tuning = mse.tune(
         table | {"sweep": sweep},
         procedure="a",
         vary="rule.f",
@@ -182,6 +182,6 @@ def test_tuning_meets_its_target_at_every_other_setting_and_averages_none():
         across="weighted",
         jobs=1,
     )
-    assert found.value == pytest.approx(0.2, abs=1e-4)
-    assert found.tuned["mean_catch"]["value"] == pytest.approx(20.0)
-    assert len(found.notes) == 1 and "2 other swept settings" in found.notes[0]
+    assert tuning.value == pytest.approx(0.2, abs=1e-4)
+    assert tuning.tuned["mean_catch"]["value"] == pytest.approx(20.0)
+    assert len(tuning.notes) == 1 and "2 other swept settings" in tuning.notes[0]

@@ -71,8 +71,8 @@ RULE, AT_F = "procedures.a.rule", {"type": "constant_f", "f": 0.3}
 )
 def test_a_key_that_is_set_holds_in_every_scenario_and_in_the_stored_one(design, changes):
     plan = mse.check(scenario(POOL, AT_F, **design), set=changes)
-    for found in (plan, mse.check(tomllib.loads(provenance(plan).scenario))):
-        assert {case.scenario.procedures["a"].rule.f for case in found.cases} == {0.05}
+    for checked in (plan, mse.check(tomllib.loads(provenance(plan).scenario))):
+        assert {case.scenario.procedures["a"].rule.f for case in checked.cases} == {0.05}
 
 
 def test_the_order_of_a_sweep_is_stored_and_is_part_of_the_run(tmp_path):
@@ -84,7 +84,7 @@ def test_the_order_of_a_sweep_is_stored_and_is_part_of_the_run(tmp_path):
 
 
 @pytest.mark.parametrize(
-    ("own", "message"),
+    ("child", "message"),
     [
         ({"operating_model": {"k": 5.0}}, "varied by the file that this one extends"),
         ({"sweep": {K: [900, 1200]}}, "for the values swept before"),
@@ -92,7 +92,7 @@ def test_the_order_of_a_sweep_is_stored_and_is_part_of_the_run(tmp_path):
         ({"cases": {"y": {K: 5.0}}}, "swept too"),
     ],
 )
-def test_what_an_inherited_design_would_undo_is_refused(tmp_path, own, message):
+def test_what_an_inherited_design_would_undo_is_refused(tmp_path, child, message):
     design = {
         "sweep": {K: [500, 900]},
         "weights": {K: [1, 9]},
@@ -100,7 +100,7 @@ def test_what_an_inherited_design_would_undo_is_refused(tmp_path, own, message):
     }
     (tmp_path / "base.toml").write_text(tomli_w.dumps(BASE | design))
     with pytest.raises(mse.InputError, match=message):
-        mse.check({"extends": tmp_path / "base.toml", **own})
+        mse.check({"extends": tmp_path / "base.toml", **child})
     mse.check({"extends": tmp_path / "base.toml", "sweep": {K: [1, 2]}, "weights": {K: [1, 9]}})
 
 
@@ -112,9 +112,9 @@ def test_a_scenario_extends_one_in_another_folder(tmp_path):
         'extends = "base/swordfish.toml"\noperating_model.sigma = 0.2\n'
         "procedures.precautionary.rule.trigger = { depletion = 0.4 }\n"
     )
-    found = mse.check(tmp_path / "mine.toml").scenario
-    rule = found.procedures["precautionary"].rule
-    assert (found.operating_model.sigma, found.years, rule.f_msy) == (0.2, 30, 0.7)
+    study = mse.check(tmp_path / "mine.toml").scenario
+    rule = study.procedures["precautionary"].rule
+    assert (study.operating_model.sigma, study.years, rule.f_msy) == (0.2, 30, 0.7)
     assert (rule.trigger.depletion, rule.trigger.b_msy) == (0.4, None)
     (tmp_path / "base/swordfish.toml").write_text('extends = "../mine.toml"')
     with pytest.raises(mse.InputError, match="goes in a circle"):

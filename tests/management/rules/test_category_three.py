@@ -36,8 +36,8 @@ def test_advice_that_starts_afresh_names_the_levels_to_write_down():
 
 
 def test_a_trend_from_few_years_gets_a_warning():
-    found = advice({"type": "rb", "i_trigger": 1.0}, [2.0, 2.0, None, None, None, 3.0])
-    assert "a value in only 2 of the 5 years" in " ".join(found.warnings)
+    result = advice({"type": "rb", "i_trigger": 1.0}, [2.0, 2.0, None, None, None, 3.0])
+    assert "a value in only 2 of the 5 years" in " ".join(result.warnings)
 
 
 def test_a_rule_that_is_told_each_scenario_s_growth_gets_a_warning():

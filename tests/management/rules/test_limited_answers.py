@@ -40,11 +40,11 @@ def test_rfb_rb_and_chr_on_plaice(row):
     rule = {"type": row["rule"], **{key: row[name] for name, key in names.items() if name in row}}
     if "lc_for_l_ref" in row:
         rule["l_ref"] = 0.75 * row["lc_for_l_ref"] + 0.25 * row["linf"]
-    found = advice(
+    result = advice(
         {"rule": rule}, [LIMITED / "plaice_series.csv", LIMITED / "plaice_lengths.csv"], row
     )
-    assert found.advice == pytest.approx(row["advice"], rel=1e-8)
-    steps = dict(found.steps.itertuples(index=False))
+    assert result.advice == pytest.approx(row["advice"], rel=1e-8)
+    steps = dict(result.steps.itertuples(index=False))
     unused = {"l_mean", "f"} if row["rule"] == "chr" else set()
     for name in STEPS.keys() & row.keys() - unused:
         assert steps[STEPS[name]] == pytest.approx(row[name], rel=1e-8), name
@@ -59,9 +59,9 @@ def test_one_over_two(row):
             row["i_stat"],
             pd.DataFrame({"year": [2018, 2019, 2020], "index": index}),
         )
-    found = advice({"rule": rule}, data, row)
-    assert found.advice == pytest.approx(row["advice"], rel=1e-8)
-    assert dict(found.steps.itertuples(index=False))["i_stat"] == pytest.approx(
+    result = advice({"rule": rule}, data, row)
+    assert result.advice == pytest.approx(row["advice"], rel=1e-8)
+    assert dict(result.steps.itertuples(index=False))["i_stat"] == pytest.approx(
         row["i_stat"], rel=1e-8
     )
 
@@ -76,5 +76,5 @@ def test_the_targets_and_the_slope_of_geromont_and_butterworth(row):
     else:
         rule = {"type": family.lower(), "target": level, "share": share}
         procedure = {"rule": rule | {"last_historical_year": row["last_historical_year"]}}
-    found = advice(procedure, shared_table("target_series"), row)
-    assert found.advice == pytest.approx(row["advice"], rel=1e-8)
+    result = advice(procedure, shared_table("target_series"), row)
+    assert result.advice == pytest.approx(row["advice"], rel=1e-8)

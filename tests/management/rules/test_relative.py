@@ -33,8 +33,8 @@ def index(ratio):
     ],
 )
 def test_index_target(keys, ratio, expected):
-    found = advice({"type": "index_target", **keys}, {"previous_quota": 40.0}, index=index(ratio))
-    assert found == pytest.approx(expected)
+    result = advice({"type": "index_target", **keys}, {"previous_quota": 40.0}, index=index(ratio))
+    assert result == pytest.approx(expected)
 
 
 @pytest.mark.parametrize(
@@ -43,8 +43,8 @@ def test_index_target(keys, ratio, expected):
 )
 def test_a_step_holds_from_its_own_ratio_up(ratio, factor):
     steps = [[0.0, 0.5], [0.5, 0.75], [0.75, 1.0], [1.15, 1.15], [1.25, 1.25]]
-    found = advice({"type": "index_steps", "catch": 200.0, "steps": steps}, index=index(ratio))
-    assert found == pytest.approx(200.0 * factor)
+    result = advice({"type": "index_steps", "catch": 200.0, "steps": steps}, index=index(ratio))
+    assert result == pytest.approx(200.0 * factor)
 
 
 @pytest.mark.parametrize(
@@ -60,16 +60,16 @@ def test_constant_exploitation(ratio, share):
     }
     catch = [50.0, 60.0, 70.0, 1.0, 1.0, 80.0, 90.0, 100.0]
     target, latest = share * 60.0 / 2.0, 90.0 / (2.0 * ratio)
-    found = advice(rule, {"previous_quota": 95.0}, index=index(ratio), catch=catch)
-    assert found == pytest.approx(0.9 * 95.0 * target / latest)
+    result = advice(rule, {"previous_quota": 95.0}, index=index(ratio), catch=catch)
+    assert result == pytest.approx(0.9 * 95.0 * target / latest)
 
 
 def test_constant_exploitation_reopens_a_closed_fishery():
     catch = [60.0] * 5 + [0.0] * 3
-    found = advice(
+    result = advice(
         {"type": "constant_exploitation"}, {"previous_quota": 0.0}, index=index(1.5), catch=catch
     )
-    assert found == pytest.approx(90.0)
+    assert result == pytest.approx(90.0)
 
 
 def test_indices_are_scaled_then_weighted_in_the_years_that_each_was_observed():
@@ -108,8 +108,8 @@ def test_the_albacore_rule_falls_to_its_floor(depletion, f_over_f_msy):
         "limit": {"b_msy": 0.4},
     }
     for floor in ({"floor_f_msy": 0.1}, {"floor_f": 0.02}):
-        found = simulate({**POOL, "initial_depletion": depletion}, rule | floor, years=1)
-        np.testing.assert_allclose(found["f"], 0.2 * f_over_f_msy, rtol=1e-7)
+        result = simulate({**POOL, "initial_depletion": depletion}, rule | floor, years=1)
+        np.testing.assert_allclose(result["f"], 0.2 * f_over_f_msy, rtol=1e-7)
 
 
 def quotas(rule, **procedure):
