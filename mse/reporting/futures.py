@@ -110,7 +110,8 @@ def fans(futures: ScenarioFutures, variable: str) -> Chart:
     count = min(len(charts.SINGLE_COLOURS), data.sizes["replicate"])
     history = Fan([], [[] for _ in BANDS])
     if (past := data.get(f"history_{variable}")) is not None:
-        history = Fan(data["history_year"].to_numpy().tolist(), bands(past.to_numpy()).tolist())
+        past = past.dropna("history_year", how="all")  # another scenario's may be longer
+        history = Fan(past["history_year"].to_numpy().tolist(), bands(past.to_numpy()).tolist())
     marked = levels(futures)[:, :count].tolist() if variable == "ssb" else []
     by_procedure = zip(futures.card.procedures, bands(series).tolist(), series[:, :count].tolist())
     by_name = {name: Fan(futures.card.years, *rows) for name, *rows in by_procedure}

@@ -87,8 +87,8 @@ def test_a_weighted_share_allows_for_events_that_the_likeliest_scenario_has_not_
     weights, chances = np.array([0.005, 0.995]), (0.2, 0.002)
 
     def make(random):
-        luck = random.random(200)
-        return intervals.expectation([intervals.rate(1.0 * (luck < p)) for p in chances], weights)
+        draws = random.random(200)
+        return intervals.expectation([intervals.rate(1.0 * (draws < p)) for p in chances], weights)
 
     assert coverage(make, weights @ chances) >= 0.93
 

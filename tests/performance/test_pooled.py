@@ -82,7 +82,7 @@ def test_a_run_of_summaries_alone_has_the_same_ones_even_when_continued(tmp_path
 def test_a_users_metric_gives_any_quantile_and_keeps_it_when_stored(tmp_path):
     metrics = {"lean": OWN | {"quantile": 0.1}, "usual": OWN}
     results = mse.run(
-        scenario(STOCK, replicates=60, performance={"metrics": metrics}), out=tmp_path
+        scenario(STOCK, replicates=60, performance={"metrics": metrics}), out=tmp_path, jobs=1
     )
     values = results["catch"].squeeze().min("year")
     for scored in (

@@ -86,6 +86,13 @@ def test_an_odd_run_has_a_report_that_needs_no_network(tmp_path, changes):
     assert "Assumptions" in page and not re.search(r"\bnan\b", re.sub(r'"data:[^"]*"', "", page))
 
 
+def test_a_chart_keeps_to_its_room_and_says_what_it_left_out(tmp_path, monkeypatch):
+    monkeypatch.setattr("mse.reporting.markup._MOST_POINTS", 1)
+    page = mse.report(mse.run(THREE, replicates=2), out=tmp_path).read_text("utf-8")
+    section = page.split("<h3>Kobe plot</h3>")[1].split("</section>")[0]
+    assert section.count("<img") == 1 and "The first 1 of 3 panels." in section
+
+
 def test_no_history_is_clipped_and_one_that_towers_has_a_panel_of_its_own():
     for f, panels in ((0.1, 1), (0.38, 2)):
         stock = POOL | {"history": {"years": 40, "f": f}}

@@ -38,25 +38,24 @@ def test_results_over_32_mb_outlast_an_extension_a_rescoring_and_a_forced_run(tm
     assert [path.name for path in tmp_path.glob("*.nc")] == ["results.nc"]
 
 
-@pytest.mark.parametrize(
-    "place",
-    [
-        {},
-        {"replicate": -1},
-        {"replicate": slice(-2, None)},
-        {"replicate": slice(None, None, -2)},
-        {"replicate": slice(4, 2)},
-        {"replicate": [4, 0, -1, 0], "year": [3, 1]},
-        {"replicate": []},
-        {"scenario": 0, "procedure": 0, "replicate": 1, "year": 2},
-        {"replicate": xr.DataArray([0, 3], dims="z"), "year": xr.DataArray([5, 1], dims="z")},
-    ],
-    ids=range(9),
-)
-def test_any_selection_keeps_its_meaning_after_an_extension(tmp_path, all_large, place):
-    first = mse.run(TABLE, out=tmp_path, report=False)
+SELECTIONS = [
+    {},
+    {"replicate": -1},
+    {"replicate": slice(-2, None)},
+    {"replicate": slice(None, None, -2)},
+    {"replicate": slice(4, 2)},
+    {"replicate": [4, 0, -1, 0], "year": [3, 1]},
+    {"replicate": []},
+    {"scenario": 0, "procedure": 0, "replicate": 1, "year": 2},
+    {"replicate": xr.DataArray([0, 3], dims="z"), "year": xr.DataArray([5, 1], dims="z")},
+]
+
+
+def test_any_selection_keeps_its_meaning_after_an_extension(tmp_path, all_large):
+    first, expected = mse.run(TABLE, out=tmp_path, report=False), mse.run(TABLE).data
     mse.run(TABLE, replicates=8, out=tmp_path, report=False)
-    xr.testing.assert_identical(first.data.isel(place).load(), mse.run(TABLE).data.isel(place))
+    for place in SELECTIONS:
+        xr.testing.assert_identical(first.data.isel(place).compute(), expected.isel(place))
 
 
 def test_a_large_file_reads_as_xarray_reads_it(all_large):

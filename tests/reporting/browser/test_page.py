@@ -52,6 +52,12 @@ def report(results):
     return results.folder / "report.html"
 
 
+@pytest.fixture
+def no_maps(monkeypatch):
+    """Risk maps take most of a small report's time, and follow no view."""
+    monkeypatch.setattr("mse.reporting.risk_map.risk_map", lambda *_: None)
+
+
 def rerun(weights, without=(), **performance):
     """`weights` are by the value of r."""
     kept = {name: table for name, table in STUDY["procedures"].items() if name not in without}
@@ -84,6 +90,8 @@ def test_with_scripts_and_without_the_page_says_the_same(read, report):
         assert live.text(name) == plain.text(name) != ""
     assert plain.section("Trade-off").locator("img").is_visible()
     assert live.page.locator("#changes").is_hidden()
+    is_drawn = "images => images.map(image => image.naturalWidth > 0)"
+    assert set(plain.page.locator("img").evaluate_all(is_drawn)) == {True}
     drawn = live.section("Box plots").locator("svg").evaluate("svg => svg.outerHTML")
     assert drawn == picture(plain.section("Box plots"))
 
@@ -96,6 +104,7 @@ def in_lower_case(card, columns):
     return [card.metric(column).title.lower() for column in columns]
 
 
+@pytest.mark.usefixtures("no_maps")
 def test_one_edit_changes_a_sentence_a_table_or_a_plot_everywhere(
     read, results, tmp_path, monkeypatch
 ):
@@ -114,6 +123,7 @@ def test_one_edit_changes_a_sentence_a_table_or_a_plot_everywhere(
     assert "#123456" in [line.get_color() for line in mse.plots.trade_off(results).axes[0].lines]
 
 
+@pytest.mark.usefixtures("no_maps")
 @pytest.mark.parametrize("across", ["weighted", "worst"])
 def test_filtered_and_reweighted_figures_are_those_of_a_run_with_those_changes(
     read, report, across, tmp_path
@@ -232,6 +242,7 @@ def test_a_users_text_stays_text_in_the_page_and_the_download(read, report):
     reader = read(report).unfold()
     assert reader.page.title() == reader.page.locator("h1").text_content() == TITLE
     assert ODD in [row[0] for row in reader.tables()[0]] and not reader.page.locator("b").count()
+    assert ODD in reader.section("Box plots").locator("text").all_text_contents()
     assert f"'{ODD}" in [row["Procedure"] for row in reader.download(STANDINGS)]
 
 
@@ -247,7 +258,9 @@ def test_the_first_screen_has_the_answer_a_phone_needs_no_sideways_scroll_and_it
     desk.page.evaluate(f"addEventListener('beforeprint', () => {count})")
     assert desk.page.pdf().startswith(b"%PDF") and desk.page.evaluate("drawn") > 8
     assert len(desk.tables()) == 1
-    assert read(report, 360).unfold().page.evaluate("document.documentElement.scrollWidth") == 360
+    for scripts in (True, False):
+        phone = read(report, 360, scripts).unfold()
+        assert phone.page.evaluate("document.documentElement.scrollWidth") == 360
 
 
 def test_a_page_with_little_room_keeps_its_size_and_its_values_and_errs_to_wide_intervals(
@@ -272,6 +285,7 @@ def test_a_page_with_little_room_keeps_its_size_and_its_values_and_errs_to_wide_
     assert "as-run" in reader.section("Timing and low points").get_attribute("class")
 
 
+@pytest.mark.usefixtures("no_maps")
 def test_a_grid_rings_the_best_setting_that_meets_the_bound(read, tmp_path):
     rule = {"type": "hockey_stick", "f": 0.2, "trigger": {"biomass": 300.0}}
     sweep = {
@@ -294,6 +308,7 @@ def test_a_grid_rings_the_best_setting_that_meets_the_bound(read, tmp_path):
         assert best in reader.hover(plot.locator("[stroke=black] rect"))
 
 
+@pytest.mark.usefixtures("no_maps")
 def test_the_report_of_a_stored_release_and_of_a_bare_run_can_be_explored(read, tmp_path):
     bare = scenario(POOL, years=1, replicates=1, output={"trajectories": False})
     for name, source in (("old", ROOT / "tests/fixtures/format_1"), ("bare", mse.run(bare))):
@@ -354,6 +369,7 @@ def test_a_click_on_a_thin_line_picks_its_future_out(read, report):
     assert reader.page.get_by_label("Pick out", exact=True).input_value() == "4"
 
 
+@pytest.mark.usefixtures("no_maps")
 def test_a_setting_that_missed_a_scenario_is_judged_only_once_that_is_left_out(read, tmp_path):
     cases = {"base": {}, "poor": {R: 0.2}, "bold": {"procedures.a.rule.catch": 80.0}}
     table = scenario(noisy(POOL), RULES[ODD], replicates=5, cases=cases)

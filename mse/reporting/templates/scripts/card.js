@@ -14,7 +14,9 @@ function statedView(about) {
 }
 
 const isReweighted = (view, about) =>
-  statedView(about).weights.some((weight, world) => !view.omitted.has(world) && weight !== view.weights[world]);
+  statedView(about).weights.some(
+    (weight, world) => !view.omitted.has(world) && weight !== view.weights[world],
+  );
 
 /** If none has any weight, all have the same. */
 function normalised(weights) {

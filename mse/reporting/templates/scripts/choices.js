@@ -4,7 +4,9 @@ const THIN_LINES = 10;
 
 /** Offer those of the columns in view that the page `holds`. The choice follows a change of period. */
 function chooseColumn(choice, card, holds, title, otherwise) {
-  const columns = [...card.columns.keys()].filter((column) => holds(column) && card.in_period(column) === column);
+  const columns = [...card.columns.keys()].filter(
+    (column) => holds(column) && card.in_period(column) === column,
+  );
   if (!columns.length) throw new Missing("columns");
   const options = columns.map((column) => [column, title(column)]);
   return choice.offer(options, otherwise, (column) => card.in_period(column));
@@ -13,7 +15,10 @@ function chooseColumn(choice, card, holds, title, otherwise) {
 function tradeOffChoices(redraw) {
   const [across, up] = ["Across", "Up"].map((label) => picker(label, redraw));
   function show(card) {
-    const [holds, title] = [(column) => Object.hasOwn(card.set.packed, column), (column) => card.metric(column).title];
+    const [holds, title] = [
+      (column) => Object.hasOwn(card.set.packed, column),
+      (column) => card.metric(column).title,
+    ];
     const x = chooseColumn(across, card, holds, title, python.opposite_of(card, card.maximised));
     const y = chooseColumn(up, card, holds, title, card.maximised);
     const hasWide = [x, y].some((column) => python.as_judged(card, column).some(isWide));
@@ -55,26 +60,48 @@ function fanChoices(redraw) {
     };
     const held = card.worldNumbers.filter((world) => order.some((c) => payload.has(keyOf(c, world))));
     if (!held.length) throw new Missing("futures");
-    const world = scenario.offer(held.map((number) => [number, set.worlds[number].name]), about.firstWorld);
-    const picked = future.offer([[-1, "No single future"], ...$range(about.singles).map((n) => [n, `Future ${n}`])]);
+    const world = scenario.offer(
+      held.map((number) => [number, set.worlds[number].name]),
+      about.firstWorld,
+    );
+    const picked = future.offer([
+      [-1, "No single future"],
+      ...$range(about.singles).map((n) => [n, `Future ${n}`]),
+    ]);
     const hasHistory = payload.has(`history/${world}/${name}`) && about.historyYears.length;
-    const spans = [[true, "History and future"], [false, "The future only"]];
+    const spans = [
+      [true, "History and future"],
+      [false, "The future only"],
+    ];
     const history = span.offer(hasHistory ? spans : spans.slice(1))
       ? storedFan(about, payload.get(`history/${world}/${name}`), about.historyYears)
-      : new python.Fan([], python.BANDS.map(() => []));
+      : new python.Fan(
+          [],
+          python.BANDS.map(() => []),
+        );
     const shown = order.filter((c) => payload.has(keyOf(c, world))).slice(0, python.MOST_PANELS);
-    const fans = shown.map((c) => storedFan(about, payload.get(keyOf(c, world)), card.years, card.candidates[c].procedure));
+    const fans = shown.map((c) =>
+      storedFan(about, payload.get(keyOf(c, world)), card.years, card.candidates[c].procedure),
+    );
     const levels = name === "ssb" ? rowsOf(payload.get(`history/${world}/levels`), about.singles) : [];
     const period = view.period && view.period !== python.WHOLE ? card.periods.get(view.period) : null;
     const thin = Math.min(about.singles, THIN_LINES);
     const byName = new Map(shown.map((c, i) => [card.names[c], fans[i]]));
-    const fanView = new python.FanView(history, levels, about.drawn, thin, picked < 0 ? null : picked, period);
+    const fanView = new python.FanView(
+      history,
+      levels,
+      about.drawn,
+      thin,
+      picked < 0 ? null : picked,
+      period,
+    );
     const [exhibit] = python.fans(fanView, new Map(about.variables).get(name), byName);
     function onClick(panel, distance) {
       const t = $min($range(card.years.length), { key: (t) => distance(card.years[t], 0)[0] });
       const isInHistory = history.years.some((year) => distance(year, 0)[0] < distance(card.years[t], 0)[0]);
       const singles = byName.get(panel.title)?.singles;
-      if (singles && !isInHistory) future.choose($min($range(thin), { key: (n) => distance(0, singles[n][t])[1] }));
+      if (singles && !isInHistory)
+        future.choose($min($range(thin), { key: (n) => distance(0, singles[n][t])[1] }));
     }
     const notes = [
       "Click on a thin line to follow that future under every procedure. mse replay --replicate takes its number.",

@@ -10,7 +10,10 @@ function changesInWords(card) {
   const [{ about, view, set, worlds, worldNumbers }, stated] = [card, statedView(card.about)];
   const inBrackets = (names, text) => when(names.length && names.length <= MOST_LISTED, ` (${text})`);
   const kept = (names, all, noun) =>
-    when(names.length < all, `${names.length} of the ${all} ${noun}${inBrackets(names, python.listed(names, MOST_LISTED))}`);
+    when(
+      names.length < all,
+      `${names.length} of the ${all} ${noun}${inBrackets(names, python.listed(names, MOST_LISTED))}`,
+    );
   const shown = set.candidates.map(([name]) => name).filter((name) => !view.hidden.has(name));
   const shares = worldShares(view, worldNumbers).map((share, i) => `${worlds[i]} ${python.percent(share)}`);
   const moved = ({ column, objective, bound }) =>
@@ -22,7 +25,10 @@ function changesInWords(card) {
     kept(shown, set.candidates.length, "procedures"),
     kept(worlds, set.worlds.length, "scenarios"),
     when(isReweighted(view, about), `other weights${inBrackets(worlds, shares.join("; "))}`),
-    when(worlds.length > 1 && worldNumbers.every((world) => !view.weights[world]), "equal weights, since all are 0"),
+    when(
+      worlds.length > 1 && worldNumbers.every((world) => !view.weights[world]),
+      "equal weights, since all are 0",
+    ),
     view.period && `everything judged over ${card.period_in_words(view.period)}`,
     when(view.across !== stated.across, `objectives held ${ACROSS[view.across]}`),
     ...card.inForce.map(moved),
@@ -107,7 +113,12 @@ function scenarioControl(set, view, changed) {
     "Weights are relative, and beside each is its share. An objective that must hold in every scenario ignores them.";
   const list = checklist("Scenarios", items, view.omitted, changed, hint);
   function follow(card) {
-    const inView = new Map($zip(card.worldNumbers, worldShares(view, card.worldNumbers).map((share) => python.percent(share))));
+    const inView = new Map(
+      $zip(
+        card.worldNumbers,
+        worldShares(view, card.worldNumbers).map((share) => python.percent(share)),
+      ),
+    );
     shares.forEach((output, world) => (output.textContent = inView.get(world) ?? ""));
     list.follow();
   }
@@ -150,7 +161,13 @@ function boundControl(about, set, number, view, changed) {
     view.bounds[number] = to === value ? bound : tidy(to / scale);
     changed();
   };
-  const slider = element("input", { type: "range", min, max, step: tidy(python.tick_step(max - min, 150)), value });
+  const slider = element("input", {
+    type: "range",
+    min,
+    max,
+    step: tidy(python.tick_step(max - min, 150)),
+    value,
+  });
   const typed = numberField({ value, ...(isShare && { min: 0, max: 100 }) }, (to) => move(to, slider));
   slider.oninput = () => move(slider.valueAsNumber, typed);
   const words = element("span");
@@ -164,7 +181,8 @@ function boundControl(about, set, number, view, changed) {
     const aim = card.inForce.find((other) => other.number === number);
     field.hidden = !aim;
     if (!aim) return;
-    typed.ariaLabel = words.textContent = `${python.titled(card.metric(aim.column), card.unit)}, at ${isMax ? "most" : "least"}`;
+    typed.ariaLabel =
+      words.textContent = `${python.titled(card.metric(aim.column), card.unit)}, at ${isMax ? "most" : "least"}`;
     slider.ariaLabel = `Slider for ${typed.ariaLabel}`;
   }
   return { field, follow };

@@ -53,8 +53,15 @@ function exhibitElement(exhibit, width, heading, changes) {
       numbers && button("Download as CSV", () => download(numbers, heading, changes)),
       count > most && button(`Show all ${count.toLocaleString("en")} rows`, () => fill(count)),
     );
-    const hasWide = table?.rows.slice(0, most).some((row) => table.cells(row).some((cell) => isWide(cell.measure)));
-    const parts = python.exhibit_elements({ ...withNotes(exhibit, when(hasWide, WIDE_NOTE)), table }, width, most, [buttons]);
+    const hasWide = table?.rows
+      .slice(0, most)
+      .some((row) => table.cells(row).some((cell) => isWide(cell.measure)));
+    const parts = python.exhibit_elements(
+      { ...withNotes(exhibit, when(hasWide, WIDE_NOTE)), table },
+      width,
+      most,
+      [buttons],
+    );
     holder.replaceChildren(...parts.map((part) => built(part, exhibit.onClick)));
   }
   fill(python.MOST_ROWS);

@@ -22,7 +22,10 @@ function liveSection(section, live) {
     const width = scene.printing ? PRINT_WIDTH : section.clientWidth;
     let parts = [caption("Nothing is chosen.")];
     try {
-      if (!scene.isEmpty) parts = show(scene.cardOf(live.case)).map((each) => exhibitElement(each, width, heading, scene.changes));
+      if (!scene.isEmpty)
+        parts = show(scene.cardOf(live.case)).map((each) =>
+          exhibitElement(each, width, heading, scene.changes),
+        );
     } catch (error) {
       if (!(error instanceof Missing)) throw error;
       parts = asRun;
@@ -44,7 +47,10 @@ byId("changes").append(element("strong", {}, "Changed view: "), changesText, " "
 
 function robustnessNow({ cardOf, changes }) {
   try {
-    return python.robustness_in_words(cardOf(0), new Map(about.cases.map((name, i) => [name, cardOf(i + 1)])));
+    return python.robustness_in_words(
+      cardOf(0),
+      new Map(about.cases.map((name, i) => [name, cardOf(i + 1)])),
+    );
   } catch (error) {
     if (!(error instanceof Missing)) throw error;
     return when(!changes, byId("robustness").dataset.asRun);

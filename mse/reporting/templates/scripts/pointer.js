@@ -15,7 +15,10 @@ function followPointer(svg, frame, onClick) {
       const [dx, dy] = distance(x[i], y[i]);
       return { x: dx, y: dy, both: Math.hypot(dx, dy) }[along];
     });
-    const nearest = $min($range(x.length).filter((i) => gaps[i] <= REACH), { key: (i) => gaps[i], default: null });
+    const nearest = $min(
+      $range(x.length).filter((i) => gaps[i] <= REACH),
+      { key: (i) => gaps[i], default: null },
+    );
     tip.hidden = nearest === null;
     if (tip.hidden) return;
     tip.textContent = words(nearest);
@@ -30,4 +33,5 @@ function followPointer(svg, frame, onClick) {
   svg.onclick = (event) => event.pointerType !== "touch" && onClick?.(frame.panel, distanceFrom(event));
 }
 
-for (const type of ["scroll", "pointerdown"]) addEventListener(type, () => (tip.hidden = true), { capture: true });
+for (const type of ["scroll", "pointerdown"])
+  addEventListener(type, () => (tip.hidden = true), { capture: true });

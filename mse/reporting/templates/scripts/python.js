@@ -1,15 +1,19 @@
 // Python's built-ins, for the functions that translation.py brings into the page, and for the scripts.
 // A list or a tuple is an Array, a dict is a Map, and None is null.
 
-const $list = (items) => (Array.isArray(items) ? [...items] : [...(items instanceof Map ? items.keys() : items)]);
+const $list = (items) =>
+  Array.isArray(items) ? [...items] : [...(items instanceof Map ? items.keys() : items)];
 const $len = (items) => items.length ?? items.size;
 const $bool = (x) => x !== null && x !== undefined && x !== false && x !== 0 && $len(x) !== 0;
 const $and = (first, second) => ($bool(first) ? second() : first);
 const $or = (first, second) => ($bool(first) ? first : second());
-const $equal = (a, b) => a === b || (Array.isArray(a) && Array.isArray(b) && a.length === b.length && a.every((x, i) => $equal(x, b[i])));
+const $equal = (a, b) =>
+  a === b ||
+  (Array.isArray(a) && Array.isArray(b) && a.length === b.length && a.every((x, i) => $equal(x, b[i])));
 const $add = (a, b) => (Array.isArray(a) ? [...a, ...b] : a + b);
 const $addTo = (a, b) => (Array.isArray(a) ? (a.push(...$list(b)), a) : a + b);
-const $setItem = (owner, key, value) => (owner instanceof Map ? owner.set(key, value) : (owner[key < 0 ? owner.length + key : key] = value));
+const $setItem = (owner, key, value) =>
+  owner instanceof Map ? owner.set(key, value) : (owner[key < 0 ? owner.length + key : key] = value);
 function $multiply(a, b) {
   if (typeof a === "object" || typeof a === "string") throw new TypeError("Only numbers can be multiplied.");
   return a * b;
@@ -46,11 +50,14 @@ function compare(a, b) {
 }
 const $sorted = (items, { key = (x) => x } = {}) => $list(items).sort((a, b) => compare(key(a), key(b)));
 /** As in Python, the first of several equals is kept, and so is a NaN that comes first. */
-const furthest = (sign) => (...given) => {
-  const [items, { key = (x) => x, default: otherwise } = {}] = given.length > 1 && typeof given[1] !== "object" ? [given] : given;
-  if (!$len(items) && otherwise !== undefined) return otherwise;
-  return $list(items).reduce((kept, x) => (sign * compare(key(x), key(kept)) > 0 ? x : kept));
-};
+const furthest =
+  (sign) =>
+  (...given) => {
+    const [items, { key = (x) => x, default: otherwise } = {}] =
+      given.length > 1 && typeof given[1] !== "object" ? [given] : given;
+    if (!$len(items) && otherwise !== undefined) return otherwise;
+    return $list(items).reduce((kept, x) => (sign * compare(key(x), key(kept)) > 0 ? x : kept));
+  };
 const $max = furthest(1);
 const $min = furthest(-1);
 
@@ -60,7 +67,8 @@ const $fromkeys = (keys, value = null) => new Map($list(keys).map((key) => [key,
 const $get = (dict, key, otherwise = null) => (dict.has(key) ? dict.get(key) : otherwise);
 const $items = (dict) => [...dict];
 const $values = (dict) => [...dict.values()];
-const $_replace = (record, changes) => Object.assign(Object.create(Object.getPrototypeOf(record)), record, changes);
+const $_replace = (record, changes) =>
+  Object.assign(Object.create(Object.getPrototypeOf(record)), record, changes);
 
 // Numbers
 const $nan = NaN;
