@@ -18,8 +18,8 @@ def test_age_structured_kernels_match_numpy(stock, seed, multiple):
     model = models.AgeModel(stock)
     for t, turn in enumerate(lived(table)):
         expected = model.year(turn.attempt.amount[1], deviations[t], deviations[t + 1])
-        found = turn.year.ssb[1], turn.year.f[1], turn.year.catch[1]
-        np.testing.assert_allclose(found, expected, rtol=1e-9)
+        simulated = turn.year.ssb[1], turn.year.f[1], turn.year.catch[1]
+        np.testing.assert_allclose(simulated, expected, rtol=1e-9)
 
 
 @given(pools(), seeds, st.floats(0.1, 2.5), st.floats(0.2, 3.0))
@@ -33,8 +33,8 @@ def test_production_kernels_match_an_ode_solver(stock, seed, multiple, depletion
             break
         quota, discrete = turn.attempt.amount[1], stock["time"] == "discrete"
         f, catch, end = models.production_year(biomass, stock["r"], 1000.0, m, quota, discrete)
-        found = turn.year.biomass[1], turn.year.f[1], turn.year.catch[1]
-        np.testing.assert_allclose(found, (biomass, f, catch), rtol=1e-9)
+        simulated = turn.year.biomass[1], turn.year.f[1], turn.year.catch[1]
+        np.testing.assert_allclose(simulated, (biomass, f, catch), rtol=1e-9)
         biomass = end * deviations[t]
 
 

@@ -53,8 +53,8 @@ def test_a_year_follows_the_catch_equation_with_only_the_dead_in_f():
         replicate=0
     )
     catch, landings, dead, left = by_hand(run.numbers[0].to_numpy(), 0.5)
-    found = [run[name][0] for name in ("catch", "landings", "discards", "dead_discards", "f")]
-    np.testing.assert_allclose(found, [catch, landings, catch - landings, dead, 0.5], rtol=1e-9)
+    simulated = [run[name][0] for name in ("catch", "landings", "discards", "dead_discards", "f")]
+    np.testing.assert_allclose(simulated, [catch, landings, catch - landings, dead, 0.5], rtol=1e-9)
     np.testing.assert_allclose(run.numbers[1, 1:4], left[:3], rtol=1e-9)
 
 
@@ -68,8 +68,8 @@ def test_each_msy_is_the_peak_of_its_own_yield(part, suffix):
         return parts[part]
 
     peak = minimize_scalar(lambda f: -steady(f), bounds=(0.01, 3.0), options={"xatol": 1e-8})
-    found, run = mse.reference_points(scenario(SMALL)), simulate(SMALL).isel(replicate=0)
-    for source in (found, run):
+    points, run = mse.reference_points(scenario(SMALL)), simulate(SMALL).isel(replicate=0)
+    for source in (points, run):
         assert float(source[f"msy{suffix}"]) == pytest.approx(-peak.fun, rel=1e-8)
         assert float(source[f"f_msy{suffix}"]) == pytest.approx(peak.x, rel=1e-4)
 
