@@ -225,10 +225,6 @@ class Procedure(Options):
         return self.max_change if self.max_decrease is None else self.max_decrease
 
     @property
-    def cycle(self) -> int:
-        return self.advice_interval
-
-    @property
     def advice_interval(self) -> int:
         """Years from one advice to the next."""
         return self.interval if self.given("interval") else self.rule.default_interval

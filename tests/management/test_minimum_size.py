@@ -80,7 +80,7 @@ def test_no_fleet_fishes_harder_to_make_up_for_what_it_releases(shares_of):
     # The inshore fleet meets a few more fish, because it no longer thins them.
     np.testing.assert_allclose(limited.fleet_f, free.fleet_f, rtol=0.15)
     np.testing.assert_allclose(limited.effort, 0.3, rtol=1e-8)
-    assert (limited.lived.survivors >= 0.97 * free.lived.survivors).all()
+    assert (limited.survivors >= 0.97 * free.survivors).all()
     np.testing.assert_allclose(limited.catch, limited.weight_of(limited.catch_at_age), rtol=1e-9)
 
 
