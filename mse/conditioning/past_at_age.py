@@ -117,6 +117,7 @@ def _catch_residuals(inputs: Inputs, best: AgeFit) -> Array:
 def history_at_age(
     fit: DrawableFit[DrawnAges], inputs: Inputs, streams: Streams, settings: HistorySettings
 ) -> ConditionedHistory:
+    """Draw each replicate's numbers and F from the `fit`, and work out all that follows from them."""
     data, fbar, years = fit.data, settings.fbar, fit.data.years.size
     assert data.biology is not None
     drawn, best = fit.for_futures(streams, settings.uncertain), fit.best.stock.first(years)
@@ -139,7 +140,7 @@ def history_at_age(
         data, inputs, as_caught, stock.m_multiplier, capture_f, _capture_f(best, data), fbar
     )
     recent, diagnostics = recent_of(past, settings.recent, streams)
-    count = settings.recent.count
+    count = settings.recent.last_years
     next_year = outlook(stock, biology, fbar, Averaging(count, count, 1))
     next_year.numbers[:, 0] = 0.0  # the simulated stock has its own recruits
     at_age = PastAtAge(stock.numbers, capture_f, as_caught, _catch_residuals(inputs, best))

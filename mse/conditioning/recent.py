@@ -32,9 +32,9 @@ class Resampled(NamedTuple):
 
 
 class RecentYears(NamedTuple):
-    """Which years of the past the future is like. The fields are named as the study's keys are."""
+    """Which years of the past the future is like."""
 
-    count: int = 5  # of the last years, where no first and last year are given
+    last_years: int = 5  # how many, where no first and last year are given
     biology_years: Sequence[int] | None = None
     selectivity_years: Sequence[int] | None = None
     resample: Collection[str] = ()  # "biology" and "selectivity", in place of their means
@@ -43,7 +43,7 @@ class RecentYears(NamedTuple):
     def window(self, given: Sequence[int] | None, years: Integers, key: str) -> slice:
         """The positions among `years` of those from the first `given` to the last."""
         if given is None:
-            return slice(-self.count, None)
+            return slice(-self.last_years, None)
         if given[0] < years[0] or given[1] > years[-1]:
             problem = f"should lie within {years[0]} to {years[-1]}, the years of the catch."
             raise BadKey(key, problem)
@@ -141,7 +141,7 @@ def _selectivity(
     """The mean selectivity of the years of the `window` that were fished, and any resampling of them."""
     f = past.best_capture_f if recent.shared_selectivity else past.capture_f
     if not (recent.selectivity_years or "selectivity" in recent.resample):
-        return recent_selectivity(f, recent.count), {}
+        return recent_selectivity(f, recent.last_years), {}
     years, was_fished = past.data.years, reported_f(past.best_capture_f[0], past.fbar) > 0.0
     chosen = np.arange(years.size)[window][was_fished[window]]
     if not chosen.size:
@@ -161,6 +161,7 @@ def _selectivity(
 def recent_of(
     past: FittedYears, recent: RecentYears, streams: Streams
 ) -> tuple[Recent, list[Diagnostic]]:
+    """The biology and fleet that each future takes from the `past`."""
     years = past.data.years
     of_biology = recent.window(recent.biology_years, years, "biology_years")
     of_selectivity = recent.window(recent.selectivity_years, years, "selectivity_years")

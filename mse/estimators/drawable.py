@@ -52,10 +52,13 @@ class ConditioningEstimator(Protocol[Drawn]):
         """
 
 
-def not_converged(diagnostics: Sequence[Diagnostic]) -> BadKey:
-    """The error with which a fit that has failed is refused as an operating model."""
+class FailedFit(BadKey):
+    """The options and data were in order, but the fit cannot serve as an operating model."""
+
+
+def not_converged(diagnostics: Sequence[Diagnostic]) -> FailedFit:
     causes = " ".join(in_words(diagnostics)) or "Look at it with mse assess."
-    return BadKey("", f"it did not converge. {causes}")
+    return FailedFit("", f"it did not converge. {causes}")
 
 
 def mean_of_known(values: Array) -> Array:

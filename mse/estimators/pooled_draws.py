@@ -12,12 +12,17 @@ from fishery_math.equations import delay
 from fishery_math.equations.recruitment import Curve
 from mse.core.data import Data
 from mse.core.diagnostics import Diagnostic, warning
-from mse.core.errors import BadKey
 from mse.core.places import listed
 from mse.core.real_series import RealSeries
 from mse.core.streams import Streams
 from mse.estimators.base import Assessment, Estimator
-from mse.estimators.drawable import DrawableFit, Uncertainty, biomass_series, not_converged
+from mse.estimators.drawable import (
+    DrawableFit,
+    FailedFit,
+    Uncertainty,
+    biomass_series,
+    not_converged,
+)
 from mse.estimators.examination import diagnose_fit
 from mse.estimators.fitting.posterior import Posterior
 from mse.estimators.pooled_fit import PooledFit, PooledSolution
@@ -142,7 +147,7 @@ class LeastSquaresDraws(Generic[_Options, _PooledFit, _Solution]):
         leans_on_priors = []
         try:
             fit, diagnostics = self._sound_fit(options, data)
-        except BadKey:
+        except FailedFit:
             with_priors = self.with_default_priors(options, data)
             before, after = (each.model_dump()["priors"] for each in (options, with_priors))
             added = [name for name in after if after[name] != before[name]]

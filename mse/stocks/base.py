@@ -31,11 +31,19 @@ class Start:
     stock: Stock
     state: State
     setup: ObservationSetup
-    record: Mapping[str, Array] = field(default_factory=dict)  # the real past, by (step, replicate)
     parameters: Mapping[str, Array] = field(default_factory=dict)  # by replicate, to be stored
     diagnostics: Sequence[Diagnostic] = ()
-    draws: int = 0  # how many different pasts there are, if a table gives them
     history: ConditionedHistory | None = None
+
+    @property
+    def record(self) -> Mapping[str, Array]:
+        """The series of any real past, by (year, replicate or 1)."""
+        return self.history.record if self.history else {}
+
+    @property
+    def draws(self) -> int:
+        """How many different pasts there are, if a table gives them."""
+        return self.history.draws if self.history else 0
 
     @property
     def extrapolated(self) -> Flags:
@@ -61,10 +69,8 @@ class Start:
         return replace(
             self,
             setup=setup,
-            record=history.record,
             parameters={**self.parameters, **history.parameters},
             diagnostics=[*history.diagnostics, *self.diagnostics],
-            draws=history.draws,
             history=history,
         )
 

@@ -88,6 +88,13 @@ def _pooled(**keys):
     return scenario({"type": "production", "data": DATA / "swordfish.csv", **keys})
 
 
+@pytest.mark.parametrize("uncertainty", ["state_space", "bootstrap"])
+def test_a_shape_to_be_estimated_is_refused_by_its_key(uncertainty):
+    study = _pooled(fit={"type": "production", "shape": "estimate"}, uncertainty=uncertainty)
+    with pytest.raises(mse.InputError, match=r"operating_model\.fit\.shape: cannot be estimated"):
+        mse.check(study)
+
+
 @pytest.mark.parametrize(
     "study",
     [

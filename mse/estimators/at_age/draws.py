@@ -1,6 +1,7 @@
 """What is drawn from a fit at age for an operating model, and the bootstrap that any such fit has."""
 
 from collections.abc import Callable, Mapping
+from dataclasses import dataclass
 from typing import NamedTuple
 
 import numpy as np
@@ -25,7 +26,8 @@ class DrawnAges(NamedTuple):
     survival_sigma: Array | None = None  # by age, if the fit has process error
 
 
-class Bootstrap(NamedTuple):
+@dataclass(frozen=True)
+class Bootstrap:
     """Draws by refitting: each replicate has its own resample of the residuals of the best fit."""
 
     refit: Callable[[Inputs, Data, AgeFit], AgeFit]  # from the best fit as its start

@@ -33,8 +33,10 @@ _VAGUE_SHAPE_WARNING = warning(
 
 
 class _YearlyFit(NamedTuple):
-    """What is needed to turn values of ln B on each 1 January, of each year's ln F and ln catch, and
-    of the parameters, into pasts."""
+    """Turns rows of values into pasts.
+
+    A row has ln B on each 1 January, each year's ln F, each year's ln catch, and then the parameters.
+    """
 
     grid: Grid
     fished: Array  # (1, year), which is 0 in a closure
@@ -70,7 +72,7 @@ class _YearlyFit(NamedTuple):
 
 
 def _joint_distribution(optimum: Optimum, grid: Grid) -> Normal:
-    """That of the values which `_YearlyFit` takes."""
+    """The normal distribution of the rows that `_YearlyFit` takes."""
     years = Equations(grid.years)
     nodes = [grid.log_f(grid.openings[:-1] + step) for step in range(grid.steps)]
     mean_f = sum(np.exp(years.state(places)) for places in nodes) / grid.steps
@@ -132,6 +134,7 @@ def fit_with_process_error(
 def drawable(
     fit: SpictFit, diagnostics: list[Diagnostic], data: Data, uncertainty: Uncertainty
 ) -> DrawableFit[DrawnPool]:
+    """The best fit and its draws, from a sound `fit` with its `diagnostics`."""
     optimum = Optimum(fit.laplace)
     table, names = assessment.fits(fit, optimum, data.years, ahead=False), fit.setting.indices
     yearly = _YearlyFit(

@@ -26,4 +26,4 @@ def with_covariance(fit: DrawableFit[DrawnAges], optimum: Optimum) -> DrawableFi
         "Draws from the fit's covariance would give stocks that the data rule out. So each future is "
         "fitted to its own resample of the residuals of the catch and the indices."
     )
-    return replace(fit, draw=fit.draw._replace(fitted_catch=optimum.catch))
+    return replace(fit, draw=replace(fit.draw, fitted_catch=optimum.catch))

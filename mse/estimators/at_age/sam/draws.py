@@ -78,6 +78,7 @@ def _with_plus_groups(data: Data, fit: SamFit) -> Data:
 def drawable(
     fit: SamFit, optimum: Optimum, failures: list[Diagnostic], data: Data, uncertainty: Uncertainty
 ) -> DrawableFit[DrawnAges]:
+    """Refuse a fit that has `failures`, or that no simulated stock can carry on."""
     if failures:
         raise not_converged(failures)
     config = fit.setting.config
