@@ -78,8 +78,8 @@ def test_reference_points_and_an_unresampled_future_have_the_mean_of_those_years
 def test_an_assessment_is_told_each_years_biology_or_only_the_mean(real):
     tables, stock = real
     measured, mean = (
-        observed(stock | BOTH, {"biology": told}, quota=1.0)[0].biology.weight
-        for told in ("measured", "mean")
+        observed(stock | BOTH, {"biology": biology}, quota=1.0)[0].biology.weight
+        for biology in ("measured", "mean")
     )
     assert (
         len(set(years_of(measured[:, YEARS.size :].reshape(-1, AGES.size), tables["weight"]))) == 4

@@ -154,11 +154,11 @@ def test_an_index_of_ssb_follows_its_own_area(tmp_path):
 
 def test_a_survey_does_not_take_the_weights_of_the_catch(tmp_path):
     rule, report = {"type": "constant_catch", "catch": 0.0}, saved(tmp_path, "divided")
-    usual, other = (
+    plain, other = (
         one(study(report, rule, stock, output={"observations": True}))["index.survey"]
         for stock in ({}, {"catch_weight": 500.0})
     )
-    np.testing.assert_allclose(other, usual, rtol=1e-12)
+    np.testing.assert_allclose(other, plain, rtol=1e-12)
 
 
 def test_following_an_index_that_has_stopped_is_warned_of(tmp_path):
