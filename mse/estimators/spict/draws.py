@@ -98,7 +98,7 @@ _FitHolding = Callable[[dict[str, float]], tuple[SpictFit, list[Diagnostic]]]
 def refuse_tiny_stock(fit: SpictFit, max_f_msy: float) -> None:
     """On real data the search has no bound on F at MSY, but an operating model must keep to it."""
     f_msy = float(np.exp(fit.stock.log_f_msy[0]))
-    if f_msy > max_f_msy * (1.0 + 1e-9) and "f_msy_deterministic" not in fit.setting.fixed:
+    if f_msy > max_f_msy * (1.0 + 1e-9) and "f_msy_deterministic" not in fit.inputs.fixed:
         cause = (
             f"its F at MSY is {f_msy:.2g}, which is that of a tiny stock that no catch can deplete."
         )
@@ -136,10 +136,10 @@ def drawable(
 ) -> DrawableFit[DrawnPool]:
     """The best fit and its draws, from a sound `fit` with its `diagnostics`."""
     optimum = Optimum(fit.laplace)
-    table, names = assessment.fits(fit, optimum, data.years, ahead=False), fit.setting.indices
+    table, names = assessment.fits(fit, optimum, data.years, ahead=False), fit.inputs.indices
     yearly = _YearlyFit(
-        fit.setting.grid,
-        fit.setting.fished,
+        fit.inputs.grid,
+        fit.inputs.fished,
         {name: table["residual"][table["series"] == name].to_numpy() for name in names},
         {name: data.indices[name].season for name in names},
     )
