@@ -115,7 +115,7 @@ class _Filter:
 
     def _run(self) -> Iterator[_Year]:
         mean, variance = self.dynamics.first, np.zeros(self.log_likelihood.size)
-        has_index = np.isfinite(self._log_index).any(axis=1).tolist()
+        has_index = np.asarray(np.isfinite(self._log_index).any(axis=1))
         for t, observed in enumerate(self._log_index):
             if has_index[t]:
                 mean, variance = mean.copy(), variance.copy()  # the last year keeps its forecast

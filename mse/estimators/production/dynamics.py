@@ -98,7 +98,7 @@ class LinearisedProduction:
         self._r = np.atleast_2d(np.exp(log_r))  # (year or 1, stock)
         self._decay = np.exp(-0.5 * self._r)
         self._at_start = (model.timing == AT_START).tolist()
-        self._powers = np.flatnonzero(model.role == POWER)
+        self._powers = np.flatnonzero(model.role == POWER).tolist()
 
     def _after(self, share: float, t: int, log_depletion: Array) -> tuple[Array, Array]:
         p, discrete, _ = self._model.growth

@@ -172,8 +172,7 @@ class ProductionFit(PooledFit[ProductionSolution]):
 
     def _f_ratio(self) -> dict[str, float]:
         """Test the fit against the same model with nothing that changes (Prager's eq. 13)."""
-        no_changes = {"catchability": [], "r_covariates": []}
-        plain = self.options.model_copy(update=no_changes)
+        plain = self.options.model_copy(update={"catchability": [], "r_covariates": []})
         model, batch = plain.inputs(self.data)
         batch.weight[:] = self.batch.weight
         freedom, squares = _freedom(self.model, self.batch), self.best.squares[0]

@@ -1,3 +1,5 @@
+from functools import cache
+
 import numpy as np
 import pandas as pd
 import pytest
@@ -22,6 +24,7 @@ DISCRETE = {
 OPTIONS = {key: value for key, value in DISCRETE.items() if key != "type"}
 
 
+@cache
 def grid_posterior():
     """The discrete Schaefer model on a grid of ln r and ln K: log densities, and quantities."""
     r, k = np.meshgrid(np.geomspace(0.03, 1.2, 700), np.geomspace(4e4, 6e5, 700))
@@ -99,6 +102,8 @@ def test_a_delay_difference_posterior_and_its_replacement_yield(tmp_path):
     )
     draws = pd.read_csv(tmp_path / "posterior.csv")
     assert fit["r_hat"] < 1.02 and draws["steepness"].between(0.4, 0.95).all()
+    last = fit.series.iloc[-1][["b_over_b_msy_low", "b_over_b_msy_high"]]
+    np.testing.assert_allclose(last, np.quantile(draws["b_over_b_msy"], [0.1, 0.9]))
     stock = {
         "type": "delay_difference",
         "data": DATA / "swordfish.csv",

@@ -39,13 +39,13 @@ def test_the_optimum_is_the_one_that_scipy_finds_on_the_reference_model():
     table["index"] *= np.random.default_rng(3).lognormal(0, 0.08, len(table))
 
     def residuals(logs):
-        (r, k, q), fitted_rates = np.exp(logs), []
+        (r, k, q), errors = np.exp(logs), []
         biomass = k
         for catch, index in zip(table["catch"], table["index"]):
             end = models.production_year(biomass, r, k, 2, catch, True)[2]
-            fitted_rates.append(np.log(index / (q * (biomass + end) / 2)))
+            errors.append(np.log(index / (q * (biomass + end) / 2)))
             biomass = end
-        return fitted_rates
+        return errors
 
     expected = np.exp(least_squares(residuals, np.log([0.5, 1100, 0.01]), xtol=1e-13, ftol=1e-13).x)
     fit = mse.assess(table, "production", time="discrete", initial_depletion=1.0)
