@@ -46,7 +46,7 @@ class StockReduction(CatchOnly):
         return medians(msy)
 
     def extra_estimates(self, pools: Pools) -> dict[str, Array]:
-        """The method's values estimates, by (1, draw)."""
+        """The method's own estimates, by (1, draw)."""
         return {}
 
     def _points(self, pools: Pools) -> Estimate:
@@ -79,7 +79,7 @@ class StockReduction(CatchOnly):
             biomass = state.depletion * pools.unfished
 
             def catch_at(f: Array) -> Array:
-                """Each draw is fished at the same multiple of its values Fmsy."""
+                """Each draw is fished at the same multiple of its own Fmsy."""
                 return medians(biomass * pools.taken_by((f / points.f_msy)[:, None] * pools.f_msy))
 
             middle = medians(biomass)

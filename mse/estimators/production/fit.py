@@ -182,7 +182,7 @@ def fit(
         descents = descend(model, subset, out.theta[warm], out.f[warm], patient)
         _keep_better(model, descents, subset.bounds, out, warm)
         # On a bound the surface is often flat, and a better optimum may have opened elsewhere.
-        # A small stock fished very hard is an optimum of its subset, which new data never dislodge.
+        # A small stock fished very hard is an optimum of its own, which new data never dislodge.
         cold |= ~out.converged | out.on_bound[:, LOG_R] | out.on_bound[:, LOG_K]
         cold[warm] |= descents.f_over_barrier > _HARD_FISHED
     _try_cold(model, data, out, np.flatnonzero(cold))

@@ -61,7 +61,7 @@ def _depletion(load: Array, p: Array, beta: Array) -> Array:
     def spare_load(minus_log_x: Array) -> Array:
         return load - _load(np.exp(-minus_log_x), p, beta)
 
-    # The search takes differences of this, so it is solved to the last bits.
+    # The search takes differences of this, so it is solved almost to the last bit.
     return np.exp(-find_root(spare_load, np.zeros(least.shape), -np.log(least), tolerance=1e-14))
 
 

@@ -98,7 +98,7 @@ class Spict(Reconstruction):
     index_timing: Literal["mean", "start"] = Field(
         "mean",
         description="Indices are of mid-year, or of 1 January. If this is not set, one that is "
-        "simulated or has a column of times is of its stated time.",
+        "simulated or has a column of times is of its own time.",
     )
     times: dict[str, Fraction] = Field({}, description="By index, its time as a share of the year.")
     indices: list[str] | None = Field(None, min_length=1, description="Which to use; default all.")
@@ -198,7 +198,7 @@ class Spict(Reconstruction):
 
     def account(self, data: Data, ledger: Ledger) -> None:
         if years := spans(data.years[np.isnan(data.catch[0])]):
-            ledger.say(f"it is missing in {years}, so the model's stated is used.", "catch")
+            ledger.say(f"it is missing in {years}, so the model's own is used.", "catch")
         for name, (values, times) in self.inputs(data).indices.items():
             first, last = (end(times[values[0] > 0.0]) for end in (np.min, np.max))
             when = f"{first:.3g} to {last:.3g}" if last - first > 1e-9 else f"{first:.3g}"

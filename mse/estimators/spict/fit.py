@@ -34,10 +34,6 @@ class SpictFit(NamedTuple):
     laplace: Fit
 
     @property
-    def setting(self) -> SpictInputs:  # TEMPORARY
-        return self.inputs
-
-    @property
     def stock(self) -> Stock:
         """The stock's parameters, each by replicate."""
         return Stock._make(self.laplace.solution.theta[:, :STOCK].T.copy())
