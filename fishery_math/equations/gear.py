@@ -49,17 +49,6 @@ class GearAtLength(NamedTuple):
         dead = self.retention + (1.0 - self.retention) * self.mortality
         return self.sizes.mean(self.selectivity * dead)
 
-    def gear(self) -> Array:
-        """For one fish and a unit of F, by fate, measure and those axes but the class."""
-        dead = self.retention + (1.0 - self.retention) * self.mortality
-        parts = [
-            self.sizes.mean(self.selectivity * fate * measure)
-            for fate in (1.0, dead, self.retention)
-            for measure in (1.0, self.sizes.weight)
-        ]
-        whole = np.stack(np.broadcast_arrays(*parts))
-        return whole.reshape(3, 2, *whole.shape[1:])
-
     def of_morph(self, morph: int) -> "GearAtLength":
         parts = (_of_morph(part, morph) for part in self[1:])
         return GearAtLength(self.sizes.of_morph(morph), *parts)

@@ -76,7 +76,7 @@ class FleetDynamics:
         given = QUOTA if harvest.is_yield else TARGET_F
         aim = Aim(given, target, state.fleet_f, harvest.part, harvest.unit == "effort")
         conditions = population.conditions(cohorts, t, fleets)
-        result = project(conditions, population.start_of_year(cohorts, t), aim)
+        result = project(conditions, population.start_of_year(cohorts, t, conditions), aim)
         year = AgeYear(conditions, result, catchability, harvest.part)
         return AgeFishing(fleets, result.fleet_f, catchability, year)
 

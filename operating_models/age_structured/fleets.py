@@ -1,5 +1,6 @@
 """The fleets of one year: their gear, where and when they fish, and their shares."""
 
+import math
 from collections.abc import Callable, Hashable
 from dataclasses import dataclass, field, replace
 from functools import cached_property, wraps
@@ -82,11 +83,16 @@ class Fleets:
 
     @cached_property
     def is_plain(self) -> bool:
-        """Whether the plain kernel can fish with them. They then have one morph, season and area."""
+        """Whether the plain kernel can fish with them.
+
+        It has one morph that settles at the first age, one season and one area. Its catch is
+        Baranov's, and none of it is bycatch.
+        """
         calendar = self.calendar
-        is_undivided = calendar.entry.size == self.pattern[0].size == 1
-        is_special = calendar.pope or calendar.entry[0] > 0 or self.is_bycatch.any()
-        return is_undivided and not is_special and bool((self.open_pattern == 1.0).all())
+        if calendar.entry.tolist() != [0] or calendar.pope:
+            return False
+        has_bycatch = self.fixed_f is not None and not all(map(math.isnan, self.fixed_f.tolist()))
+        return not has_bycatch and self.open_pattern.tolist() == [[[1.0]]] * len(self.pattern)
 
     def fate_of(self, part: Yield) -> int:
         return self.fate if part == "catch" else KEPT
@@ -215,11 +221,15 @@ class Fleets:
             int(self.fbar.start),
             int(self.fbar.stop),
             float(self.max_f),
-            peak=filled(gear.selectivity[:, :, 0].max(axis=2), fleets),
         )
         if counted is not None:
             fishery = fishery._replace(counted=filled(counted[:, :, 0], fleets, ages))
         return filled(weight[:, 0, 0], ages), fishery
+
+    @cached_property
+    def plain_peak(self) -> Array:
+        """The `Fishery.peak` that goes with that, which only a quota needs."""
+        return filled(self.limited_gear.selectivity[:, :, 0].max(axis=2), len(self.pattern))
 
     @_cached
     def exploitable(self, measure: int) -> Array:

@@ -30,8 +30,8 @@ def _project(
         year.ssb,
         f,
         counted,
-        lambda: year.z,
-        lambda _: year.exposed,
+        year.z,
+        year.exposed,
     )
 
 

@@ -4,6 +4,7 @@ It has the functions of `general.py`, and a test holds it to the same answers.
 """
 
 from collections.abc import Callable
+from functools import partial
 from typing import NamedTuple, TypeVar
 
 import numpy as np
@@ -11,7 +12,7 @@ import numpy as np
 from fishery_math.arrays import Array
 from fishery_math.equations import cohorts, equilibrium
 from fishery_math.equations.discards import Yield
-from fishery_math.equations.fleets import FLEET_F
+from fishery_math.equations.fleets import FLEET_F, QUOTA
 from fishery_math.equations.life import Biology, Fishery
 from fishery_math.equations.recruitment import recruits_batch
 from fishery_math.numerics.arithmetic import ratio
@@ -49,6 +50,8 @@ def _inputs(conditions: Conditions, aim: Aim) -> tuple[Biology, Fishery]:
             weight = counted[:, 0]
         else:
             weight, fishery = np.ones((1, fleets.ages)), fishery._replace(counted=counted)
+    elif aim.given == QUOTA:
+        fishery = fishery._replace(peak=fleets.plain_peak)
     return demography.plain_biology._replace(catch_weight=weight), fishery
 
 
@@ -103,6 +106,10 @@ def until_spawning(
     return numbers[:, None, None], ssb
 
 
+def _z(fleet_f: Array, dead_selectivity: Array, natural_mortality: Array) -> Array:
+    return (cohorts.f_at_age(fleet_f, dead_selectivity) + natural_mortality)[:, None, None]
+
+
 def _result(
     conditions: Conditions,
     aim: Aim,
@@ -111,17 +118,11 @@ def _result(
     fished: cohorts.Fished,
     has_yield: bool,
 ) -> YearResult:
+    """Give the year the axes of seasons, areas and morphs, and each fleet its own F."""
     (demography, fleets), fleet_f = conditions, fished.fleet_f
     if _is_pooled(conditions, aim):
         fleet_f = fleets.pooled.of_each_fleet(fleet_f)
-
-    def find_z() -> Array:
-        f = cohorts.f_at_age(fleet_f, fleets.plain_fishery(aim.part)[1].selectivity)
-        return (f + demography.plain_biology.natural_mortality)[:, None, None]
-
-    def find_exposed(z: Array) -> Array:
-        return cohorts.numbers_in_season(numbers, z[:, 0, 0], 0.0, 1.0)[:, None, None]
-
+    dead_selectivity = fleets.plain_fishery(aim.part)[1].selectivity
     return YearResult(
         numbers[:, None, None],
         fished.survivors[:, None],
@@ -130,8 +131,7 @@ def _result(
         fished.ssb,
         fished.f,
         fished.catch if has_yield else None,
-        find_z,
-        find_exposed,
+        partial(_z, fleet_f, dead_selectivity, demography.plain_biology.natural_mortality),
     )
 
 

@@ -60,6 +60,14 @@ def _settled(demography: Demography, numbers: Array, recruits: Array) -> Array:
     return numbers
 
 
+def _cohorts(
+    demography: Demography, numbers: Array, recruits: Array, past_ssb: tuple[Array, ...]
+) -> Cohorts:
+    """Settle the first recruits, and forget each SSB whose young have all been counted."""
+    waiting = past_ssb[len(past_ssb) - max(demography.delays) :]
+    return Cohorts(_settled(demography, numbers, recruits), recruits, waiting)
+
+
 def _by_morph(recruits: Array, replicates: int, morphs: int) -> Array:
     return np.broadcast_to(recruits[:, None], (replicates, morphs)).astype(float, order="C")
 
@@ -145,9 +153,9 @@ class AgePopulation:
         self._latest[:] = [_Latest(t, cohorts, fleets, conditions)]
         return conditions
 
-    def start_of_year(self, cohorts: Cohorts, t: int) -> StartOfYear:
+    def start_of_year(self, cohorts: Cohorts, t: int, conditions: Conditions) -> StartOfYear:
         """The fish as a kernel takes them."""
-        delays = self.demography(t).delays
+        delays = conditions.demography.delays
         if cohorts.is_recruited or 0 not in delays:
             is_unborn, deviation = np.zeros(len(delays), dtype=bool), _ONE
         else:
@@ -160,7 +168,7 @@ class AgePopulation:
             return fishing.year
         conditions = self.conditions(cohorts, t, fishing.fleets)
         aim = Aim.at(np.array(fishing.fleet_f, dtype=float, order="C"))
-        result = project(conditions, self.start_of_year(cohorts, t), aim)
+        result = project(conditions, self.start_of_year(cohorts, t, conditions), aim)
         return AgeYear(conditions, result, fishing.catchability)
 
     def advance(self, state: Cohorts, t: int, fishing: AgeFishing) -> tuple[AgeYear, Cohorts]:
@@ -175,7 +183,8 @@ class AgePopulation:
 
         The recruits come from the past SSB, unless they are given by replicate.
         """
-        delays = self.demography(t).delays
+        demography = self.demography(t)
+        delays = demography.delays
         if (errors := self.forcing.noise.get("survival")) is not None:
             survivors = survivors * np.tile(errors[t], len(delays))[:, None]
         if recruits is not None:
@@ -189,32 +198,21 @@ class AgePopulation:
                 expected = recruits_batch(self.curve, past_ssb[-delay])
                 born[delay] = self.forcing.on("recruitment", expected, first_settles)
             year_classes[:, morph] = born[delay]
-        return self._cohorts(survivors, year_classes, past_ssb, t, False)
+        return _cohorts(demography, survivors, year_classes, past_ssb)
 
     def opened(
         self, numbers: Array, recruits: Array, past_ssb: tuple[Array, ...], t: int
     ) -> Cohorts:
         """Open year t with known `recruits` by replicate, which `numbers` do not hold yet."""
-        year_classes = _by_morph(recruits, len(numbers), self.demography(t).morphs)
-        return self._cohorts(numbers, year_classes, past_ssb, t, True)
+        demography = self.demography(t)
+        year_classes = _by_morph(recruits, len(numbers), demography.morphs)
+        return _cohorts(demography, numbers, year_classes, past_ssb)._replace(is_recruited=True)
 
     def in_equilibrium(self, numbers: Array, recruits: Array, ssb: Array) -> Cohorts:
         """Open year 0 after many years with these recruits and this SSB. Newborn are still to come."""
-        delay = self.demography(0).calendar.delay
-        year_classes = np.outer(recruits, delay > 0)
-        return self._cohorts(numbers, year_classes, (ssb,) * int(delay.max()), 0, False)
-
-    def _cohorts(
-        self,
-        numbers: Array,
-        recruits: Array,
-        past_ssb: tuple[Array, ...],
-        t: int,
-        is_recruited: bool,
-    ) -> Cohorts:
-        demography = self.demography(t)
-        waiting = past_ssb[len(past_ssb) - max(demography.delays) :]
-        return Cohorts(_settled(demography, numbers, recruits), recruits, waiting, is_recruited)
+        demography = self.demography(0)
+        year_classes = np.where(demography.calendar.delay > 0, recruits[:, None], 0.0)
+        return _cohorts(demography, numbers, year_classes, (ssb,) * max(demography.delays))
 
     def deterministic(self, t: int) -> "AgePopulation":
         expected, forcing = self.expected_demography, self.forcing.deterministic(t)

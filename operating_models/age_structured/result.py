@@ -8,6 +8,7 @@ from typing import NamedTuple
 import numpy as np
 
 from fishery_math.arrays import Array
+from fishery_math.equations.cohorts import numbers_in_season
 from fishery_math.equations.discards import Yield
 from fishery_math.equations.fleets import FLEET_F, TARGET_F
 from operating_models.age_structured.fleets import Fleets
@@ -66,16 +67,18 @@ class YearResult:
     ssb: Array
     f: Array | None  # the reported F and the yield, if the kernel has added them up on its way
     counted: Array | None
-    # The plain kernel keeps neither of these two, since most years are never asked for them.
-    find_z: Callable[[], Array]
-    find_exposed: Callable[[Array], Array]  # from Z
+    # The plain kernel keeps neither of the next two, since most years are never asked for them.
+    known_z: Array | Callable[[], Array]
+    known_exposed: Array | None = None
 
     @cached_property
     def z(self) -> Array:
         """The total mortality per year, by (season, area, cell)."""
-        return self.find_z()
+        return self.known_z() if callable(self.known_z) else self.known_z
 
     @cached_property
     def exposed(self) -> Array:
         """The catch for a unit of F, by (season, area, cell): mean numbers times season length."""
-        return self.find_exposed(self.z)
+        if self.known_exposed is not None:
+            return self.known_exposed
+        return numbers_in_season(self.numbers[:, 0, 0], self.z[:, 0, 0], 0.0, 1.0)[:, None, None]

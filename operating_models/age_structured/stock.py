@@ -13,6 +13,7 @@ from fishery_math.equations.lengths import SizeLimit
 from fishery_math.equations.recruitment import Curve, equilibrium_ssb_batch
 from fishery_math.equations.reference import ReferencePoints
 from operating_models.age_structured.conditions import Conditions
+from operating_models.age_structured.demography import Demography
 from operating_models.age_structured.equilibrium import Equilibria, per_recruit, spread_of
 from operating_models.age_structured.fleet_dynamics import FleetDynamics, TechnicalMeasures
 from operating_models.age_structured.fleets import Fleets
@@ -24,6 +25,10 @@ from operating_models.age_structured.year import AgeYear
 from operating_models.stock import Catchability, Forcing, Harvest
 
 ByStep = Callable[[int], Conditions]
+
+
+def _demography_of(conditions: ByStep, t: int) -> Demography:
+    return conditions(t).demography
 
 
 def _fleets_of(conditions: ByStep, caps_landings: bool, t: int) -> Fleets:
@@ -64,7 +69,7 @@ class AgeStructuredStock:
         """
         actual = resampled_conditions or conditions
         population = AgePopulation(
-            lambda t: actual(t).demography, lambda t: conditions(t).demography, curve, forcing
+            partial(_demography_of, actual), partial(_demography_of, conditions), curve, forcing
         )
         fleets = FleetDynamics(
             partial(_fleets_of, actual, caps_landings),
@@ -97,7 +102,9 @@ class AgeStructuredStock:
 
     def _sizes(self, cohorts: Cohorts, fleet_f: Array, t: int) -> tuple[Array, Array]:
         conditions = self.population.conditions(cohorts, t, self.fleets.in_year(t))
-        return stock_sizes(conditions, self.population.start_of_year(cohorts, t), fleet_f)
+        return stock_sizes(
+            conditions, self.population.start_of_year(cohorts, t, conditions), fleet_f
+        )
 
     def _state(self, cohorts: Cohorts, fleet_f: Array, t: int) -> AgeState:
         return AgeState(cohorts, fleet_f, partial(self._sizes, cohorts, fleet_f, t))
@@ -210,7 +217,8 @@ class AgeStructuredStock:
         demography, fleets = self.baseline
         selectivity = (self.ages >= age).astype(float)[None, None, None]
         gear, one = Gear(selectivity, fleets.gear.weight[:, :1]), np.ones((1, 1))
-        fleet = Fleets(fleets.calendar, gear, one[None], one, slice(0, 0), fleets.max_f)
+        largest_f = slice(0, 0)  # no range of ages, so the reported F is that of the fish caught
+        fleet = Fleets(fleets.calendar, gear, one[None], one, largest_f, fleets.max_f)
         year = per_recruit(Conditions(demography, replace(fleet, measure=fleets.measure)), f)
         return year.catch, year.ssb
 
@@ -247,7 +255,7 @@ class AgeStructuredStock:
 
         The first age is left out, since its fish are the recruits.
         """
-        older = numbers * (np.arange(numbers.shape[1]) > 0)
+        older = np.where(self.ages > self.first_age, numbers, 0.0)
         by_cell = np.tile(older, self.baseline.demography.morphs)
         return by_cell[:, None] * spread_of(self.baseline)[:, 0]
 

@@ -2,6 +2,7 @@
 
 from contextlib import contextmanager
 from dataclasses import replace
+from functools import partial
 from unittest.mock import patch
 
 import numpy as np
@@ -32,6 +33,10 @@ def calendar_of(delay, seasons=1, morphs=1, spawning_time=0.0, moves=False):
     return Calendar(durations, 0, spawning_time, entry, entry + delay, np.full(seasons, moves))
 
 
+def _every_year(conditions, t):
+    return conditions
+
+
 def stock_of(conditions, curve, forcing=None, catchability=None, replicates=REPLICATES):
     conditions = conditions._replace(
         fleets=replace(conditions.fleets, spread=spread_of(conditions))
@@ -39,7 +44,7 @@ def stock_of(conditions, curve, forcing=None, catchability=None, replicates=REPL
     return AgeStructuredStock.of(
         replicates=replicates,
         first_age=int(conditions.demography.calendar.delay[0]),
-        conditions=lambda _: conditions,
+        conditions=partial(_every_year, conditions),
         curve=curve,
         catchability=catchability or Catchability(np.ones(1)),
         forcing=forcing or Forcing({}, {}),

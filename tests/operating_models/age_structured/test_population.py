@@ -1,11 +1,13 @@
 """The population advances under a given F, and its rates may depend on its state."""
 
+import pickle
 from contextlib import nullcontext
 from dataclasses import replace
 
 import numpy as np
 import pytest
 
+from fishery_math.equations.discards import Retention
 from fishery_math.equations.recruitment import constant
 from operating_models.age_structured.conditions import Conditions
 from operating_models.age_structured.demography import Demography
@@ -118,3 +120,21 @@ def test_known_recruits_open_a_year_even_if_they_are_born_in_it(seasons):
     year, state = stock.fish(state, 0, Harvest("f", ONE))
     np.testing.assert_allclose(year.numbers, numbers)
     assert stock.fish(state, 1, Harvest("f", ONE))[0].recruits == pytest.approx(1000.0)
+
+
+@pytest.mark.parametrize("shape", [{}, {"seasons": 2, "areas": 2}])
+def test_a_stock_goes_on_the_same_after_it_is_pickled_with_its_state_and_year(shape):
+    stock, harvest = random_stock(1, **shape), Harvest("f", np.full(REPLICATES, 0.2))
+    year, state = stock.fish(stock.at_equilibrium(ONE), 0, harvest)
+    copy, same_year, same_state = pickle.loads(pickle.dumps((stock, year, state)))
+    np.testing.assert_array_equal(same_year.catch_at_age, year.catch_at_age)
+    ours, theirs = stock.fish(state, 1, harvest)[1], copy.fish(same_state, 1, harvest)[1]
+    np.testing.assert_array_equal(ours.ssb, theirs.ssb)
+
+
+def test_a_knife_edge_gear_lands_all_whatever_the_stocks_own_fleet_discards():
+    stock, half = even_stock(), np.full((1, 1, 1, AGES), 0.5)
+    gear = stock.baseline.fleets.gear._replace(retention=Retention(half, 2.0 * half, half))
+    conditions = stock.baseline._replace(fleets=replace(stock.baseline.fleets, gear=gear))
+    catch, _ = stock_of(conditions, stock.curve).knife_edge_per_recruit(3, np.array([0.3]))
+    assert catch == pytest.approx(np.exp(-0.2 * 2) * 0.3 / (0.3 + 0.2), rel=1e-12)
