@@ -123,8 +123,6 @@ class Performance(Options):
         """The names of the user's metrics, each with its quantile, or None if it is a mean."""
         return {name: metric.quantile for name, metric in self.metrics.items()}
 
-    own = user_metrics
-
     def is_calendar(self, period: str, count: int) -> bool:
         """Numbers that could count the `count` projected years do so."""
         return self.periods[period][1] > count

@@ -22,6 +22,10 @@ class _Middle(NamedTuple):
     below: int  # how many are below the first
     total: int
 
+    def ties(self, value: float) -> int:
+        """How many of these values are tied with this one."""
+        return int(np.diff(self.reached, prepend=self.below)[sides(self.values, value) == 0].sum())
+
     def quantile(self, share: float) -> float:
         """As NumPy's, or NaN if it lies outside these values."""
         place = min(max(share, 0.0), 1.0) * (self.total - 1)
@@ -67,6 +71,17 @@ def _mean_share_below(blocks: Blocks, value: float) -> Measure:
     return mean(np.concatenate([_share_below(block, value) for block in blocks()]))
 
 
+def _reach_of_side(blocks: Blocks, value: float, side: int) -> float:
+    """Return half the interval of the share of years strictly below (-1) or above (1) a value."""
+
+    def shares(block: Array) -> Array:
+        known = np.count_nonzero(~np.isnan(block[0]))
+        return np.count_nonzero(sides(block, value) == side, axis=1) / max(known, 1)
+
+    share = mean(np.concatenate([shares(block) for block in blocks()]))
+    return share.high - share.value
+
+
 def _influenced(value: float, low: float, high: float, share: Measure) -> Measure:
     reach = share.high - share.value
     slope = (high - low) / (2.0 * reach) if reach > 0.0 else 0.0
@@ -77,7 +92,8 @@ def median_of_blocks(blocks: Blocks, whole: bool = False) -> Measure:
     """With Woodruff's interval. A year may be missing, in all replicates alike.
 
     A replicate's years are not independent. So the interval is found for the mean of the replicates'
-    shares of years below the median, and then turned back into values.
+    shares of years below the median, and then turned back into values. Where years are tied at the
+    median, as under a fixed quota, each end rests on the share that lies strictly on its own side.
     """
     middle = _middle(blocks, whole)
     value = middle.quantile(0.5)
@@ -85,7 +101,10 @@ def median_of_blocks(blocks: Blocks, whole: bool = False) -> Measure:
     reach = share.high - share.value
     if math.isnan(reach) or not middle.total:
         return Measure(value, math.nan, math.nan, np.zeros(share.influence.size))
-    low, high = middle.quantile(0.5 - reach), middle.quantile(0.5 + reach)
+    down, up = reach, reach
+    if middle.ties(value) > 1:
+        down, up = (_reach_of_side(blocks, value, side) for side in (-1, 1))
+    low, high = middle.quantile(0.5 - down), middle.quantile(0.5 + up)
     if math.isnan(value + low + high) and not whole:
         return median_of_blocks(blocks, whole=True)
     return _influenced(value, low, high, share)

@@ -45,6 +45,17 @@ def test_the_interval_holds_the_median_however_alike_a_replicates_years_are(shar
     assert np.mean(errors, axis=0)[1] == pytest.approx(np.std(errors, axis=0)[0], rel=0.1)
 
 
+@pytest.mark.parametrize("sign", [1.0, -1.0])
+def test_the_interval_holds_a_median_that_lies_just_short_of_a_fixed_quota(sign):
+    """Catches are uniform up to a quota of 0.52, which 48% of the futures take. The median is 0.5."""
+    random = np.random.default_rng(1)
+    samples = (
+        sign * np.minimum(random.random((100, 1)), 0.52).repeat(3, axis=1) for _ in range(1000)
+    )
+    measures = map(pooled_median, samples)
+    assert np.mean([m.low <= sign * 0.5 <= m.high for m in measures]) >= 0.93
+
+
 def test_a_quantiles_interval_holds_it_or_is_missing():
     samples = np.random.default_rng(2).uniform(size=(1000, 200))
     measures = [intervals.quantile(values, 0.05) for values in samples]

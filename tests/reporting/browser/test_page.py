@@ -7,6 +7,7 @@ import numpy as np
 import pytest
 
 import mse
+import mse.plots  # before any test sets the risk map aside
 from mse.performance import wording
 from mse.reporting import charts, run_tables
 from mse.reporting import run as run_report
