@@ -138,6 +138,8 @@ class Grid:
     ) -> Self:
         """Put it on other years and ages, and note any values above 0 that fall outside them."""
         ages = self.ages if ages is None else ages
+        if (years, ages) == (self.years, self.ages):
+            return self
         year_kept, age_kept = np.isin(self.years, years)[:, None], np.isin(self.ages, ages)
         lost_years = ~year_kept & self.positive.any(axis=1, keepdims=True)
         lost_ages = ~age_kept & (self.positive & year_kept).any(axis=0) & self.has_year

@@ -4,6 +4,7 @@ import ast
 import io
 import json
 import os
+import re
 import shutil
 import subprocess
 import sys
@@ -97,7 +98,8 @@ def test_every_text_file_is_opened_with_a_named_encoding():
         ast.unparse(node)
         for package in ("mse", "operating_models", "fishery_math")
         for file in (ROOT / package).rglob("*.py")
-        for node in ast.walk(ast.parse(file.read_text(encoding="utf-8")))
+        if re.search(r"(open|_text)\(", source := file.read_text(encoding="utf-8"))
+        for node in ast.walk(ast.parse(source))
         if isinstance(node, ast.Call)
         if ast.unparse(node.func) == "open"
         or getattr(node.func, "attr", "") in ("open", "read_text", "write_text")
