@@ -29,13 +29,13 @@ from mse.observation.observer import Observer
 from mse.scenario.loading import ScenarioLike, Source, load, overrides
 from mse.scenario.missing_points import failing_without_points, shares_lacking
 from mse.scenario.plan import Plan, blaming, make_plan, name_of, variants_of
-from mse.scenario.schema import Scenario
 from mse.scenario.sweeps import label
 from mse.scenario.world import World, make_world
 from operating_models.stock import Harvest
 
 # A study must have a procedure to be planned. This one stands in, and is never asked for advice.
 _NO_PROCEDURE = {"rule": {"type": "constant_catch", "catch": 0.0}}
+_ANY_RULE = {"type": "constant_f", "f": 0.0}
 _MOST_LISTED = 20  # scenarios, in a message
 
 
@@ -50,13 +50,13 @@ class Projection:
         self, world: World, procedure: Procedure, observer: Observer | None = None
     ) -> None:
         observer = observer or world.observer_for(procedure)
-        self.timeline, self._procedure = world.streams.timeline, procedure
+        self._end, self._procedure = world.streams.timeline.length, procedure
         self._lacks_points = bool(shares_lacking(world.start.stock.reference))
         self.manager = Manager(procedure, world.streams, observer.data, world.last_effort)
         self.cycle = Cycle(
             under_measures(world.start.stock, procedure, world.start.setup.dimensions),
             world.states,
-            self.timeline.history,
+            world.streams.timeline.history,
             implementation_error=world.compliance,
             observer=observer,
             past=map(PastYear, world.past["ssb"], world.past["f"]),
@@ -68,15 +68,8 @@ class Projection:
             oracle = failing_without_points(oracle, self._procedure.needs)
         return self.manager.decide(t, oracle)
 
-    def step(self, harvest: Harvest | None = None) -> Turn:
-        """Simulate the next year, with the procedure's advice or else with this `harvest`."""
-        if harvest is None:
-            return self.cycle.step(self._advise)
-        return self.cycle.step(lambda _t, _oracle: self.manager.adopt(harvest))
-
     def __iter__(self) -> Iterator[Turn]:
-        while self.cycle.t < self.timeline.length:
-            yield self.step()
+        return self.cycle.until(self._end, self._advise)
 
 
 @dataclass(frozen=True, eq=False)
@@ -128,7 +121,9 @@ class Simulation:
         data_lag: int = 1,
         control: Control = "catch",
     ) -> None:
-        self._procedure = _conventions(data_lag, control)
+        # This procedure only says when data arrive and what is regulated. Its rule allows any control.
+        conventions = {"rule": _ANY_RULE, "data_lag": data_lag, "control": control}
+        self._procedure: Procedure = validate(Procedure, plain(conventions))
         given = study.source if isinstance(study, Plan) else study
         with blaming(name_of(given)):
             source = load(given, overrides(set, replicates=replicates, seed=seed))
@@ -149,7 +144,7 @@ class Simulation:
         """
         if seed is not None:
             change = validate(dict[str, Seed], {"seed": whole_number(seed, "seed")})
-            case = self._case._replace(scenario=self._scenario.model_copy(update=change))
+            case = self._case._replace(scenario=self._case.scenario.model_copy(update=change))
             self._world = make_world(case, range(self.replicates), always_observe=True)
             self._case = case
         observer = self._world.observer_for(self._procedure, detailed=True)
@@ -157,13 +152,9 @@ class Simulation:
         self._memory: dict[str, Any] = {}
 
     @property
-    def _scenario(self) -> Scenario:
-        return self._case.scenario
-
-    @property
     def replicates(self) -> int:
         """The number of futures."""
-        return self._scenario.replicates
+        return self._case.scenario.replicates
 
     @property
     def years(self) -> range:
@@ -220,7 +211,8 @@ class Simulation:
         else:
             raise InputError("Give exactly one of quota and effort, as in step(quota=100).")
         memory = checked(self._memory, self.replicates)
-        year = self._projection.step(harvest).year
+        cycle, manager = self._projection.cycle, self._projection.manager
+        year = cycle.step(lambda _t, _oracle: manager.adopt(harvest)).year
         self._memory = memory
         return YearOutcome(year.ssb.copy(), year.biomass.copy(), year.catch.copy(), year.f.copy())
 
@@ -233,15 +225,6 @@ class Simulation:
             f"{counted(self.data_lag, 'year')}."
         )
         return "\n".join([summary, *(f"Warning: {sentence}" for sentence in self.warnings)])
-
-
-def _conventions(data_lag: int, control: Control) -> Procedure:
-    """Return a procedure that only says when data arrive, and in what unit management starts."""
-    rule = {"type": "constant_f", "f": 0.0}  # which allows any control
-    procedure: Procedure = validate(
-        Procedure, plain({"rule": rule, "data_lag": data_lag, "control": control})
-    )
-    return procedure
 
 
 def _one_scenario(source: Source, choice: str | int | None) -> dict[str, Any]:

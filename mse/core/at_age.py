@@ -97,7 +97,6 @@ PlainSelectivity = Annotated[NonNegativeValue | list[NonNegativeValue] | Ogive |
 
 # Each kind of `ByYear` is made here, at the top level: one made in a class cannot always be pickled.
 FractionByYear = Annotated[FractionValue | ByYear[FractionValue], Either()]
-PositiveByYear = Annotated[PositiveValue | ByYear[NonNegativeValue], Either()]
 RateAtAge = Annotated[_Rate | ByYear[_Rate], Either()]
 WeightAtAge = Annotated[_Weight | ByYear[_Weight], Either()]
 ShareAtAge = Annotated[PlainShare | ByYear[PlainShare], Either()]

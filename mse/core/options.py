@@ -25,7 +25,7 @@ from pydantic_core import CoreSchema, ErrorDetails, core_schema
 from mse.core.errors import BadKey, InputError, if_percentage, suggestion
 
 _T = TypeVar("_T")
-_TAGS = ("type", "distribution")
+TAGS = ("type", "distribution")
 _NAMED_BY_TAG = 100  # a score above any count of matching keys
 
 
@@ -164,7 +164,7 @@ def _tag(form: Any) -> tuple[str, tuple[str, ...]] | None:
 
 @cache
 def _tag_of_table(model: type[BaseModel]) -> tuple[str, tuple[str, ...]] | None:
-    for key in _TAGS:
+    for key in TAGS:
         if key in model.model_fields:
             return key, get_args(model.model_fields[key].annotation)
     return None
@@ -278,17 +278,13 @@ Fraction = Annotated[float, Field(ge=0, le=1)]
 Count = Annotated[int, Field(ge=1)]
 Seed = Annotated[int, Field(ge=0, lt=2**63)]
 # A report's areas are known by their numbers, which need no quotes.
-AreaName = Annotated[
-    str,
-    BeforeValidator(_numbered, json_schema_input_type=str | int),
-]
+AreaName = Annotated[str, BeforeValidator(_numbered, json_schema_input_type=str | int)]
 AgeRange = Annotated[list[Annotated[int, Field(ge=0)]], AfterValidator(_ordered)]
 YearRange = Annotated[list[Count], AfterValidator(_ordered)]
 Years = Annotated[list[int], AfterValidator(_ordered)]  # of a stock whose years may be 0 or less
 CalendarYears = Annotated[YearRange, BeforeValidator(_calendar)]
 Span = Annotated[list[Annotated[float, Field(allow_inf_nan=False)]], AfterValidator(_ordered)]
 Interval = Annotated[list[Fraction], AfterValidator(_ordered)]
-TimeOfYear = Annotated[Fraction, BeforeValidator(within_a_year)]
 PartOfYear = Annotated[Interval, BeforeValidator(_part_of_a_year)]
 
 

@@ -4,9 +4,10 @@ import math
 
 import numpy as np
 import xarray as xr
+from rich.console import Console
+from rich.progress import BarColumn, MofNCompleteColumn, Progress, TimeElapsedColumn
 
 from mse.execution.interrupts import held_back, safe_place
-from mse.execution.progress import progress_bar
 from mse.execution.runner import Workers, execute, make_tasks
 from mse.execution.stores import MemoryStore, Store
 from mse.results.pieces import Pieces
@@ -24,12 +25,14 @@ def _reach(
     tasks = make_tasks(plan, count, usable, workers.size, chunk_size)
     total = count * len(plan.cases)
     done = total - sum(len(task.replicates) for task in tasks)
-    with held_back(), progress_bar(total, done, progress) as advance:
+    columns = "Futures", BarColumn(), MofNCompleteColumn(), TimeElapsedColumn()
+    with held_back(), Progress(*columns, console=Console(stderr=True), disable=not progress) as bar:
+        futures = bar.add_task("", total=total, completed=done)
 
         def fresh() -> Pieces:
             for task, chunk in execute(plan, tasks, workers):
                 yield task, chunk
-                advance(len(task.replicates))
+                bar.advance(futures, len(task.replicates))
                 safe_place()
 
         return store.assemble(count, fresh())

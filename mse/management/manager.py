@@ -2,6 +2,7 @@
 
 from collections import deque
 from collections.abc import Callable
+from copy import deepcopy
 from typing import NamedTuple, cast
 
 import numpy as np
@@ -16,7 +17,7 @@ from mse.estimators.truth import SeesTruth
 from mse.management.banking import Account
 from mse.management.catch_units import in_both_units
 from mse.management.landings import by_recent_share
-from mse.management.memory import Memory, kept, lent
+from mse.management.memory import Memory, kept
 from mse.management.procedure import Procedure
 from mse.management.rules.base import RuleAdvice
 from operating_models.stock import Harvest
@@ -122,7 +123,7 @@ class Manager:
             tuple(committed),
             lambda: procedure.known(self._data, t),
             self._streams,
-            lent(self._memory),
+            deepcopy(self._memory),
             self.notes,
         )
 

@@ -11,11 +11,6 @@ from mse.core.errors import InputError
 Memory = dict[str, NDArray[Any]]  # every array has the replicate as its first axis
 
 
-def lent(memory: Memory) -> dict[str, Any]:
-    """Return a copy that may be changed in place."""
-    return {name: values.copy() for name, values in memory.items()}
-
-
 def _by_replicate(name: str, value: Any, replicates: int) -> NDArray[Any]:
     values = np.array(value if isinstance(value, np.ndarray | np.generic | int | float) else None)
     if values.dtype.kind not in "biuf" or values.shape[:1] not in ((), (replicates,)):

@@ -69,8 +69,7 @@ class Procedure(Options):
     )
     interval: Count = Field(1, description="Years from one advice to the next; 2 for rfb and rb.")
     count_interval_from: Literal["first_year", "first_advice"] = Field(
-        "first_year",
-        description="The first projected year, or the year after the first_quotas.",
+        "first_year", description="The first projected year, or the year after the first_quotas."
     )
     data_lag: Annotated[int, Field(ge=1, le=20)] = Field(
         1, description="The quota for year y uses data through the end of y - data_lag."

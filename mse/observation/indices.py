@@ -8,9 +8,7 @@ import numpy as np
 from fishery_math.arrays import Array, Flags, Integers
 from mse.core.at_age import positions, scaled_to_one, tabulate
 from mse.core.data import Index
-from mse.core.distributions import (
-    values,
-)
+from mse.core.distributions import values
 from mse.core.errors import BadKey
 from mse.core.real_series import RECENT_VALUES, RealSeries
 from mse.core.streams import Streams

@@ -126,16 +126,6 @@ def _all_landed(data: Data) -> Data:
     return replace(data, landings=data.catch.copy())
 
 
-def _length_samplers(
-    options: Observation, dimensions: Dimensions, streams: Streams
-) -> dict[str, LengthSampler]:
-    samplers = {}
-    for name, sample in options.lengths.items():
-        with under(f"lengths.{name}"):
-            samplers[name] = length_sampler(name, sample, dimensions, streams)
-    return samplers
-
-
 def _index_models(
     options: Observation, setup: ObservationSetup, streams: Streams
 ) -> dict[str, IndexModel]:
@@ -259,8 +249,10 @@ def make_observer(options: Observation, setup: ObservationSetup, streams: Stream
     """Make an observer that holds the real data, if there are any. `options` are already drawn."""
     real, dimensions = setup.real, setup.dimensions
     gauges = _index_models(options, setup, streams)
-    measurers = _length_samplers(options, dimensions, streams)
-    indices = {}
+    indices, measurers = {}, {}
+    for name, sample in options.lengths.items():
+        with under(f"lengths.{name}"):
+            measurers[name] = length_sampler(name, sample, dimensions, streams)
     for name, model in gauges.items():
         past = model.index.values
         indices[name] = replace(model.index, values=_with_room(past, streams, *past.shape[2:]))

@@ -9,13 +9,7 @@ from fishery_math.arrays import Flags
 from mse.core.at_age import SelectivityAtAge
 from mse.core.at_length import LengthDome, LengthOgive
 from mse.core.data import IN_YEAR, WITH_CATCHES, Availability, IndexKind
-from mse.core.distributions import (
-    Correlation,
-    NonNegativeValue,
-    Number,
-    PositiveValue,
-    within,
-)
+from mse.core.distributions import Correlation, NonNegativeValue, Number, PositiveValue, within
 from mse.core.errors import BadKey
 from mse.core.options import AgeRange, AreaName, Count, Either, Options, PartOfYear, Positive
 from mse.core.timeline import Timeline

@@ -6,9 +6,9 @@ from collections.abc import Iterable, Mapping, Sequence
 from typing import Any
 
 from mse.core.errors import BadKey, InputError
+from mse.core.options import TAGS
 
 Table = dict[str, Any]
-_TAGS = ("type", "distribution")
 _ALTERNATIVES = {"depletion", "b_msy", "biomass", "f", "max", "min"}  # each is a table's only key
 _PART = re.compile(r""""([^"]*)"|(?<![^.])'([^']*)'(?![^.])|([^.\[\]"]+)""")
 _SETTING = re.compile(r"""((?:"[^"]*"|(?<![^.])'[^']*'(?=[.=])|[^=])*)=(.*)""", re.DOTALL)
@@ -60,6 +60,13 @@ def lies_in(key: str, table: str) -> bool:
     return split(key)[: len(split(table))] == split(table)
 
 
+def value_at(node: Any, parts: Iterable[str]) -> Any:
+    """Return what nested tables hold under the parts of a key, or None if they hold nothing."""
+    for part in parts:
+        node = node.get(part) if isinstance(node, Mapping) else None
+    return node
+
+
 def _rivals(old: Mapping[str, Any], new: Mapping[str, Any]) -> bool:
     return len(old) == len(new) == 1 and {*old, *new} <= _ALTERNATIVES
 
@@ -109,7 +116,7 @@ def merged(base: Mapping[str, Any], changes: Mapping[str, Any]) -> Table:
 def _overlaid(base: Any, new: Any, path: Sequence[str] = ()) -> Any:
     if not (isinstance(base, Mapping) and isinstance(new, Mapping)):
         return new
-    other_kind = any(new.get(tag, base.get(tag)) != base.get(tag) for tag in _TAGS)
+    other_kind = any(new.get(tag, base.get(tag)) != base.get(tag) for tag in TAGS)
     if not holds_names(path) and (other_kind or _rivals(base, new)):
         return new
     laid = {key: _overlaid(base.get(key), value, [*path, key]) for key, value in new.items()}

@@ -4,7 +4,7 @@ from collections.abc import Iterator, Mapping
 from typing import Any
 
 from mse.core.errors import BadKey
-from mse.scenario.keys import Table, joined, lies_in, split, with_values
+from mse.scenario.keys import Table, joined, lies_in, split, value_at, with_values
 from mse.scenario.sweeps import TABLES, dotted, sets
 
 
@@ -34,10 +34,7 @@ def _varied(table: Table) -> Iterator[Table]:
 
 def _force_in_case(case: Table, key: str, value: Any) -> None:
     *above, last = split(key)
-    node: Any = case
-    for part in above:
-        node = node.get(part) if isinstance(node, dict) else None
-    if isinstance(node, dict):
+    if isinstance(node := value_at(case, above), dict):
         node.pop(last, None)
     for other in [other for other in case if lies_in(other, key)]:
         del case[other]

@@ -14,7 +14,17 @@ from fishery_math.arrays import Array
 from mse.core.errors import BadKey, position, suggestion, under
 from mse.core.options import Either, NonNegative, Options, Seed, Span, validate
 from mse.core.streams import Streams
-from mse.scenario.keys import Table, holds_names, joined, lies_in, merged, show, split, with_values
+from mse.scenario.keys import (
+    Table,
+    holds_names,
+    joined,
+    lies_in,
+    merged,
+    show,
+    split,
+    value_at,
+    with_values,
+)
 from mse.scenario.weights import Draws, Weights, joint_shares, probabilities
 
 MOST_CASES = 10_000
@@ -111,10 +121,8 @@ def dotted(table: Any, name: str, prefix: str = "") -> Table:
 
 def sets(changes: Mapping[str, Any], key: str) -> bool:
     """Whether a case or a file gives this key a value, or any key inside it."""
-    node: Any = changes
-    for part in split(key):
-        node = node.get(part) if isinstance(node, Mapping) else None
-    return node is not None or any(lies_in(changed, key) for changed in changes)
+    is_nested = value_at(changes, split(key)) is not None
+    return is_nested or any(lies_in(changed, key) for changed in changes)
 
 
 def _refuse_fixed(key: str, place: str) -> None:
@@ -166,13 +174,6 @@ def _runs(runs: Mapping[str, Run], design: Design, varied: list[str]) -> list[Va
     return [Variant({RUN: n}, {DATA: run.data}, w) for (n, run), w in zip(runs.items(), weights)]
 
 
-def _value(changes: Mapping[str, Any], key: str) -> Any:
-    node: Any = merged({}, changes)
-    for part in split(key):
-        node = node.get(part) if isinstance(node, Mapping) else None
-    return node
-
-
 def _robustness_variants(
     name: str, table: Mapping[str, Any], reference: list[Variant]
 ) -> list[Variant]:
@@ -191,9 +192,9 @@ def _robustness_variants(
         reference = [variant for variant in reference if variant.swept[key] == str(table[key])]
     if not changes:
         raise BadKey(f"robustness.{name}", "changes nothing. Give it the keys that differ.")
-    distinct: dict[str, Variant] = {}
+    nested, distinct = merged({}, changes), dict[str, Variant]()
     for variant in reference:
-        fixed = {key: _value(changes, DATA if key == RUN else key) for key in variant.swept}
+        fixed = {key: value_at(nested, split(DATA if key == RUN else key)) for key in variant.swept}
         fixed = {k: name if k == RUN else v for k, v in fixed.items() if v is not None}
         swept = variant.swept | fixed | {ROBUSTNESS: name}
         earlier = distinct.get(show(swept), variant._replace(weight=0.0))
