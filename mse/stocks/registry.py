@@ -9,6 +9,5 @@ from mse.stocks.mixing import MixingModel
 from mse.stocks.production import ProductionModel
 
 AnyOperatingModel = Annotated[
-    ProductionModel | AgeStructuredModel | DelayDifferenceModel | MixingModel,
-    Either(),
+    ProductionModel | AgeStructuredModel | DelayDifferenceModel | MixingModel, Either()
 ]

@@ -18,8 +18,8 @@ from mse.core.errors import BadKey, position
 from mse.stocks.age_structured.demography import Overlay
 from mse.stocks.age_structured.keys import AgeStructuredKeys, Source
 from mse.stocks.age_structured.parts import Fleet
+from mse.stocks.age_structured.shares import stated_shares, with_the_rest
 from mse.stocks.age_structured.structure import by_season, is_idle
-from mse.stocks.shares import stated_shares, with_the_rest
 from operating_models.age_structured.fleets import Fleets
 from operating_models.age_structured.gear import Gear, gear_of
 

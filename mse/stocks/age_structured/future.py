@@ -1,5 +1,6 @@
 """All that an age-structured stock is made of, but for its recruitment."""
 
+from collections.abc import Callable
 from dataclasses import dataclass
 from functools import cached_property
 from typing import Self
@@ -28,7 +29,7 @@ class Future:
     """The biology and fleets of a chunk of replicates, in each year that is to be simulated."""
 
     conditions: YearlyConditions  # with the means of whatever is resampled
-    resampled: ResampledConditions | None  # as they are lived, if anything is
+    resampled: Callable[[int], Conditions] | None  # by step as they are lived, if anything is
     streams: Streams
 
     @classmethod

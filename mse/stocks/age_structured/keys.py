@@ -1,4 +1,4 @@
-"""The keys of an age-structured stock, and the checks that they fit together."""
+"""The keys of an age-structured stock, and what follows from them alone."""
 
 from collections.abc import Mapping
 from enum import Enum, auto
@@ -6,13 +6,7 @@ from pathlib import Path
 from typing import Annotated, Any, Literal, Self
 
 import numpy as np
-from pydantic import (
-    BeforeValidator,
-    ConfigDict,
-    Field,
-    PrivateAttr,
-    model_validator,
-)
+from pydantic import BeforeValidator, ConfigDict, Field, PrivateAttr, model_validator
 
 from fishery_math.arrays import Array, Integers
 from mse.core.at_age import RateAtAge, ShareAtAge, WeightAtAge, positions
@@ -26,35 +20,26 @@ from mse.core.options import (
     Either,
     InputPath,
     Positive,
-    plain,
     within_a_year,
 )
-from mse.core.reading import READING_KEYS
 from mse.estimators.at_age.catch_at_age.estimator import CatchAtAgeModel
 from mse.estimators.at_age.sam.estimator import Sam
 from mse.estimators.at_age.vpa import Cohort, Vpa
 from mse.estimators.at_age.xsa import Xsa
 from mse.estimators.drawable import Uncertainty
-from mse.readers.grid import MOST_AGES
 from mse.readers.synthesis.files import report_at
-from mse.stocks.age_structured import sources
-from mse.stocks.age_structured.life_history import RECRUITMENT, LifeHistory
+from mse.stocks.age_structured.life_history import LifeHistory
 from mse.stocks.age_structured.parts import Area, BySeason, Fleet, Group, Move
-from mse.stocks.base import OperatingModel, refuse_unsuited
-from mse.stocks.defaults import is_zero, not_at_default
+from mse.stocks.age_structured.sources import with_default_recruitment
+from mse.stocks.base import OperatingModel
+from mse.stocks.defaults import not_at_default
 from mse.stocks.recruitment import Recruitment
 
 AgeFitOptions = Annotated[
     Literal["published"] | Vpa | Cohort | Xsa | CatchAtAgeModel | Sam, Either()
 ]
 
-_MOST_SEASONS = 52
-_MOST_CELLS = 200_000  # of the largest array of one replicate
-_ROUNDING_OF_SEASONS = 0.011  # of a year, so that three seasons of 0.33 will do
 _RECENT_YEARS, _RECENT_YEARS_OF_A_RUN = 5, 3
-_BY_THE_RUN = "the run decides it. Change it there, and run it again."
-_OF_A_FIT_AT_AGE = ("fit", "draws", "opening_numbers", "shared_selectivity")
-_OF_RECENT_YEARS = ("biology_years", "selectivity_years", "resample")
 
 
 class Source(Enum):
@@ -266,10 +251,10 @@ class AgeStructuredKeys(OperatingModel):
 
     @property
     def recent_year_count(self) -> int:
-        return self.recent_years or self._default_recent_years
+        return self.recent_years or self.default_recent_years
 
     @property
-    def _default_recent_years(self) -> int:
+    def default_recent_years(self) -> int:
         return _RECENT_YEARS_OF_A_RUN if self.source is Source.REPORT else _RECENT_YEARS
 
     @property
@@ -287,10 +272,10 @@ class AgeStructuredKeys(OperatingModel):
     @property
     def gives_every_selectivity(self) -> bool:
         """Whether no fleet is left with the selectivity of the data or the life history."""
-        return self.selectivity is not None or self._each_fleet_has_a_selectivity
+        return self.selectivity is not None or self.each_fleet_has_a_selectivity
 
     @property
-    def _each_fleet_has_a_selectivity(self) -> bool:
+    def each_fleet_has_a_selectivity(self) -> bool:
         if self.source is Source.REPORT or not self.fleets:  # a run has fleets that no key names
             return False
         return all(fleet.selectivity is not None for fleet in self.fleets.values())
@@ -333,119 +318,13 @@ class AgeStructuredKeys(OperatingModel):
                 'from. Write uncertainty = "none", and try a low and a high terminal_f as cases.',
             )
 
-    def refuse_too_many_cells(self, ages: int) -> None:
-        morphs = max(len(self.groups), 1) * np.count_nonzero(self.settlement or [1])
-        cells = self.durations.size * morphs * ages
-        if cells * max(len(self.areas) ** 2, len(self.fleets), 1) > _MOST_CELLS:
-            raise BadKey("", "has too many ages, groups, seasons, areas and fleets. Join some.")
-
     @model_validator(mode="before")
     @classmethod
     def _with_default_recruitment(cls, table: Any) -> Any:
-        """A report or a life history gives the recruitment keys that the table leaves out."""
-        if not isinstance(table, Mapping):
-            return table
-        report, recruitment = sources.report_named(table), plain(table.get("recruitment", {}))
-        if not isinstance(recruitment, dict):
-            return table
-        if report is not None:
-            for key in ("life_history", "ages"):
-                if table.get(key) is not None:
-                    raise BadKey(key, f"cannot apply: {_BY_THE_RUN}")
-            return {**table, "recruitment": sources.recruitment_beside_report(recruitment, report)}
-        if table.get("life_history") is not None:
-            return {**table, "recruitment": sources.completed_recruitment(recruitment, RECRUITMENT)}
-        return table
+        return with_default_recruitment(table) if isinstance(table, Mapping) else table
 
     @model_validator(mode="after")
-    def _fits_together(self) -> Self:
+    def _settle(self) -> Self:
         self._names_a_report = self.data is not None and report_at(Path(self.data)) is not None
-        if self.source is Source.REPORT:
-            self._check_beside_a_report()
-        elif self.source is Source.FIT_AT_AGE:
-            self._check_beside_a_fit()
-        else:
-            self._check_stated()
-        self._check_seasons()
-        self._check_no_key_is_overruled()
         self._medians = at_medians(self)
         return self
-
-    def _refuse_recent_years(self, because: str) -> None:
-        if self.recent_year_count != self._default_recent_years:
-            self.refuse("recent_years", because=because)
-
-    def _check_beside_a_report(self) -> None:
-        structure = "seasons", "settlement", "recruitment_shift", "growth", "length_weight"
-        past = "history", "start_year", "initial_depletion", *READING_KEYS
-        self.refuse(*structure, *past, because=_BY_THE_RUN)
-        if of_a_fit := self.given(*_OF_A_FIT_AT_AGE):
-            raise BadKey(of_a_fit[0], "cannot apply to a report, which is the fit.")
-        if self.uncertainty != "none":
-            self.refuse("uncertainty", because="a report has one past. Give several runs.")
-        for name, group in self.groups.items():
-            if decided := group.given("area", "growth", "length_weight"):
-                raise BadKey(f"groups.{name}.{decided[0]}", "cannot apply: the run decides it.")
-
-    def _check_beside_a_fit(self) -> None:
-        self.refuse("history", "start_year", "initial_depletion", because="the data decide it.")
-        if self.draws is not None:
-            self.refuse("fit", "uncertainty", because="the draws take its place.")
-        refuse_unsuited(
-            self.uncertainty, () if isinstance(self.fit, str) else self.fit.uncertainties
-        )
-        if self.biology_years and self.selectivity_years:
-            self._refuse_recent_years("biology_years and selectivity_years replace it.")
-        if self.gives_every_selectivity:
-            self.refuse("shared_selectivity", because="the selectivity is given.")
-
-    def _check_stated(self) -> None:
-        if self.life_history is None:
-            if self.data is not None and not sources.holds_yearly_tables(self.data, self.columns):
-                self.refuse("ages", because="the data decide it.")
-            self.require("ages", because="Give it, a life_history, or data.")
-            if not self.groups:
-                self.require("natural_mortality", because="Give it, or data.")
-                if self.length_weight is None:
-                    self.require("weight", because="Give it, or data.")
-                self.require("maturity", because="Give it, or data.")
-        else:
-            self.refuse("growth", "length_weight", because="the life_history gives it.")
-        if self.data is None:
-            reason = "there are no data."
-            if self.uncertainty != "none":
-                self.refuse("uncertainty", because=reason)
-        else:
-            reason = (
-                "it is for data at age, and beside a life_history or ages only catches and indices "
-                "are read. To give lengths to a stock that is fitted at age, write its growth."
-            )
-            self.refuse("history", "start_year", "catchability", because="the data decide it.")
-            if self.depletion is not None:
-                self.refuse("uncertainty", because="with a depletion, no index is fitted.")
-            refuse_unsuited(self.uncertainty, ("bootstrap",))
-        self.refuse(*_OF_A_FIT_AT_AGE, *_OF_RECENT_YEARS, because=reason)
-        self._refuse_recent_years(reason)
-        if self.recruitment.fit:
-            raise BadKey("recruitment.fit", "cannot apply: there are no data to fit.")
-        first, last = self.age_range
-        if not 1 <= last - first < MOST_AGES:
-            raise BadKey("ages", f"there must be between 2 and {MOST_AGES} ages.")
-
-    def _check_seasons(self) -> None:
-        total = 1.0 if isinstance(self.seasons, int) else sum(self.seasons)
-        if min(abs(total - 1.0), abs(total / 12.0 - 1.0)) > _ROUNDING_OF_SEASONS:
-            raise BadKey("seasons", f"add up to {total:g}. They should make 1 year, or 12 months.")
-        if (self.seasons if isinstance(self.seasons, int) else len(self.seasons)) > _MOST_SEASONS:
-            raise BadKey("seasons", f"there can be at most {_MOST_SEASONS}.")
-
-    def _check_no_key_is_overruled(self) -> None:
-        if self.weight is not None:
-            self.refuse("length_weight", because="the weight at age is given.")
-        has_both_shares = len(self.given("f_before_spawning", "m_before_spawning")) == 2
-        if has_both_shares and not is_zero(self.spawning_time):
-            self.refuse("spawning_time", because="both of its shares are given separately.")
-        if self._each_fleet_has_a_selectivity:
-            self.refuse("selectivity", because="every one of the fleets has its own.")
-        if self.gives_every_selectivity and "selectivity" in self.resample:
-            raise BadKey("resample", "cannot apply to the selectivity, which is given.")

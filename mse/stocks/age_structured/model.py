@@ -6,6 +6,7 @@ from typing import Self
 
 import numpy as np
 import pandas as pd
+from pydantic import model_validator
 
 from fishery_math.arrays import Array
 from fishery_math.equations.recruitment import Curve, equilibrium_ssb_batch
@@ -28,19 +29,18 @@ from mse.core.errors import BadKey, under
 from mse.core.streams import Streams
 from mse.core.timeline import Timeline
 from mse.estimators.plausibility import FARTHEST_POINT
-from mse.observation.setup import ObservationSetup
 from mse.stocks.age_structured import checks
+from mse.stocks.age_structured.consistency import check_consistency
 from mse.stocks.age_structured.counting import recounted
 from mse.stocks.age_structured.future import Future
 from mse.stocks.age_structured.keys import AgeStructuredKeys, Source
-from mse.stocks.age_structured.life_values import MedianStock, longest_fish
-from mse.stocks.age_structured.observed import assumed_biology, dimensions_of
+from mse.stocks.age_structured.life_values import MedianStock
+from mse.stocks.age_structured.observed import observation_setup
 from mse.stocks.age_structured.past_lengths import FittedYearsAtLength
 from mse.stocks.age_structured.recent import recent_years_of
 from mse.stocks.age_structured.report import condition_on_run
 from mse.stocks.base import Start, landings_points
 from mse.stocks.environment import drive
-from mse.stocks.recruitment import assumptions
 from operating_models.age_structured.axes import in_season
 from operating_models.age_structured.demography import Demography
 from operating_models.age_structured.state import AgeState
@@ -58,6 +58,11 @@ class AgeStructuredModel(AgeStructuredKeys):
 
     It can have sexes, seasons, areas, lengths, several fleets and discards, in any combination.
     """
+
+    @model_validator(mode="after")
+    def _is_consistent(self) -> Self:
+        check_consistency(self)
+        return self
 
     @property
     def chunk_size(self) -> int:
@@ -120,7 +125,7 @@ class AgeStructuredModel(AgeStructuredKeys):
         if conditioning is not None and self.source is Source.FIT_AT_AGE:
             medians = medians.at_best_fit().with_fbar_of(conditioning)
             best_fit = medians.conditioned_history(conditioning, streams)
-        return MedianStock(medians, Future.of(medians, best_fit, streams))
+        return MedianStock(medians, medians.future(best_fit, streams))
 
     # Once for a chunk of replicates
 
@@ -176,7 +181,7 @@ class AgeStructuredModel(AgeStructuredKeys):
             future.stock(curve, forcing, largest_b_msy=largest_b_msy), history
         )
 
-        setup = self._setup(future, history, median, curve, drivers, links)
+        setup = observation_setup(future, history, median, stock, drivers)
         if as_fitted is not None and as_fitted.recent is not None and median is not None:
             setup = setup._replace(sized_past=FittedYearsAtLength(self, as_fitted, stock))
         parameters = _unfished_by_area(future, curve)
@@ -187,17 +192,13 @@ class AgeStructuredModel(AgeStructuredKeys):
             diagnostics.append(FLAT_RECRUITMENT)
         if history is None:
             state = self._state_in_equilibrium(stock)
-            return Start(stock, state, setup, parameters=parameters, diagnostics=diagnostics)
+            return Start(stock, state, setup, parameters, diagnostics)
         if self.source is Source.REPORT and self.recruitment.r0 is not None:
             diagnostics += of_a_run.diagnose_moved_curve(history, self.recruitment.curve, spr0)
-        start = Start(
-            stock,
-            self._opening(stock, history),
-            setup,
-            parameters=parameters,
-            diagnostics=diagnostics,
-        )
-        return start.after(history)
+        if isinstance(history.population, Cohorts) and history.population.opening_numbers is None:
+            self.refuse("opening_numbers", because="the fit has none for the first projected year.")
+        state = opening_state(stock, history, from_survivors=self.opening_numbers == "survivors")
+        return Start(stock, state, setup, parameters, diagnostics).after(history)
 
     def _curve(
         self, spr0: Array, history: ConditionedHistory | None, streams: Streams
@@ -248,32 +249,6 @@ class AgeStructuredModel(AgeStructuredKeys):
         base = None if history is None else history.fleet_q
         return stock.with_catchability(self.fleet_catchability(anchor, base))
 
-    def _setup(
-        self,
-        future: Future,
-        history: ConditionedHistory | None,
-        median: MedianStock | None,
-        curve: Curve,
-        drivers: Mapping[str, Array],
-        links: Mapping[str, Array],
-    ) -> ObservationSetup:
-        timeline, longest = future.streams.timeline, None
-        if future.first.fleets.sizing is not None:  # every chunk must have the same length classes
-            longest = longest_fish(future.structure if median is None else median.future.structure)
-        dimensions = dimensions_of(self, future, history, longest)
-        assumed = assumptions(
-            self.recruitment.type, curve, future.unfished_ssb_per_recruit
-        )._replace(
-            fbar_ages=self.fbar_ages, life_history=None if median is None else median.life_values()
-        )
-        biology = assumed_biology(future, history, dimensions.is_mixture, links, timeline.length)
-        setup = ObservationSetup(dimensions, drivers, biology, assumed)
-        if history is None or "biology" not in self.resample:
-            return setup
-        known = timeline.history if history.data.early is None else timeline.history + 1
-        mean_biology = assumed_biology(future, history, dimensions.is_mixture, links, known)
-        return setup._replace(mean_biology=mean_biology)
-
     def _state_in_equilibrium(self, stock: AgeStructuredStock) -> State:
         depletion = values(self.initial_depletion)
         state = stock.at_equilibrium(depletion)
@@ -283,11 +258,6 @@ class AgeStructuredModel(AgeStructuredKeys):
                 problem = f"no steady F holds this stock below {reached.max():.3g}. Use a history."
                 raise BadKey("initial_depletion", problem)
         return state
-
-    def _opening(self, stock: AgeStructuredStock, history: ConditionedHistory) -> State:
-        if isinstance(history.population, Cohorts) and history.population.opening_numbers is None:
-            self.refuse("opening_numbers", because="the fit has none for the first projected year.")
-        return opening_state(stock, history, from_survivors=self.opening_numbers == "survivors")
 
     def ssb_per_catch(self, stock: Stock, state: State, t: int) -> Array | None:
         """The catch may count fish, and the SSB of a report may count eggs."""

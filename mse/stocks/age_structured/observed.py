@@ -1,6 +1,7 @@
 """What observation and management are told of an age-structured stock."""
 
 from collections.abc import Mapping
+from functools import partial
 
 import numpy as np
 
@@ -9,11 +10,15 @@ from fishery_math.equations.gear import CAUGHT, KEPT, NUMBERS
 from fishery_math.equations.life import Biology
 from mse.conditioning.history import Cohorts, ConditionedHistory
 from mse.core.errors import BadKey
+from mse.observation.setup import ObservationSetup
 from mse.stocks.age_structured.future import Future
 from mse.stocks.age_structured.keys import AgeStructuredKeys, Source
+from mse.stocks.age_structured.life_values import MedianStock, longest_fish
 from mse.stocks.age_structured.structure import is_idle
 from mse.stocks.defaults import is_zero
+from mse.stocks.recruitment import assumptions
 from operating_models.age_structured.equilibrium import unfished
+from operating_models.age_structured.stock import AgeStructuredStock
 from operating_models.age_structured.year import AgeYear
 from operating_models.stock import Dimensions
 
@@ -56,7 +61,7 @@ def _is_mixture(keys: AgeStructuredKeys, future: Future) -> bool:
     return future.first.is_mixture or weighs_by_length or counts_otherwise or is_reported
 
 
-def dimensions_of(
+def _dimensions(
     keys: AgeStructuredKeys,
     future: Future,
     history: ConditionedHistory | None,
@@ -91,7 +96,7 @@ def _by_year(tables: list[Array]) -> Array:
     return np.stack(np.broadcast_arrays(*tables), axis=1)
 
 
-def assumed_biology(
+def _assumed_biology(
     future: Future,
     history: ConditionedHistory | None,
     is_mixture: bool,
@@ -141,3 +146,26 @@ def assumed_biology(
         return np.hstack([np.broadcast_to(x, (rows, *x.shape[1:])) for x in (past, later)])
 
     return Biology(*map(joined, fitted.biology, biology))
+
+
+def observation_setup(
+    future: Future,
+    history: ConditionedHistory | None,
+    median: MedianStock | None,
+    stock: AgeStructuredStock,
+    drivers: Mapping[str, Array],
+) -> ObservationSetup:
+    keys, timeline, longest = future.conditions.keys, future.streams.timeline, None
+    if future.first.fleets.sizing is not None:  # every chunk must have the same length classes
+        longest = longest_fish(future.structure if median is None else median.future.structure)
+    dimensions = _dimensions(keys, future, history, longest)
+    assumed = assumptions(keys.recruitment.type, stock.curve, future.unfished_ssb_per_recruit)
+    life_values = None if median is None else median.life_values()
+    assumed = assumed._replace(fbar_ages=keys.fbar_ages, life_history=life_values)
+    links = stock.forcing.environment
+    biology = partial(_assumed_biology, future, history, dimensions.is_mixture, links)
+    setup = ObservationSetup(dimensions, drivers, biology(timeline.length), assumed)
+    if history is None or "biology" not in keys.resample:
+        return setup
+    known = timeline.history if history.data.early is None else timeline.history + 1
+    return setup._replace(mean_biology=biology(known))

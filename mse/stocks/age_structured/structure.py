@@ -17,7 +17,9 @@ from mse.core.errors import BadKey, position
 from mse.stocks.age_structured.keys import AgeStructuredKeys
 from mse.stocks.age_structured.life_history import LifeHistory
 from mse.stocks.age_structured.parts import Fleet, Group
-from mse.stocks.shares import with_the_rest
+from mse.stocks.age_structured.shares import with_the_rest
+
+_MOST_CELLS = 200_000  # in the largest array of one replicate
 
 
 def by_season(shares: Sequence[float], seasons: int, key: str) -> Array:
@@ -129,11 +131,12 @@ def stated_structure(
     """
     if ages is None:
         ages = np.arange(keys.age_range[0], keys.age_range[1] + 1)
-    keys.refuse_too_many_cells(ages.size)
     durations, time = keys.durations, _spawning_time(keys, spawning_time)
     seasons, starts, areas = durations.size, edges_of(durations)[:-1], tuple(keys.areas) or ("",)
     timing = by_season(keys.settlement or [1.0] + [0.0] * (seasons - 1), seasons, "settlement")
     kinds = [(name, s) for name in keys.groups or [""] for s in np.flatnonzero(timing).tolist()]
+    if seasons * len(kinds) * ages.size * max(len(areas) ** 2, len(keys.fleets)) > _MOST_CELLS:
+        raise BadKey("", "has too many ages, groups, seasons, areas and fleets. Join some.")
     morphs, gears = [], []
     for group, season in kinds:
         aged = ages - starts[season]

@@ -8,6 +8,7 @@ from scipy.stats import norm
 
 import mse
 from mse.scenario.world import make_world
+from tests.reference.stock import invented_stock
 from tests.support import (
     GADOID,
     SHARED,
@@ -68,6 +69,18 @@ def test_parts_that_are_alike_give_the_undivided_stock_and_its_real_indices(part
         )
 
 
+def test_an_assessment_in_the_loop_is_told_the_same_of_a_divided_stock():
+    keywords = {
+        "procedure": {"estimator": FITTED["fit"]},
+        "observation": {"catch_at_age": {"cv": 0.1}},
+    }
+    plain, divided = (
+        simulate(FITTED | VARIED | parts, AT_F, years=4, **keywords) for parts in ({}, ALIKE["all"])
+    )
+    for name in ("ssb_estimate", "quota", "ssb"):
+        np.testing.assert_allclose(divided[name], plain[name], rtol=1e-8, err_msg=name)
+
+
 def test_growth_changes_not_one_bit_of_the_dynamics():
     assert_same(projected(None, True), projected("lengths", True))
 
@@ -86,8 +99,13 @@ def test_each_age_is_divided_as_in_the_unfished_stock():
 
 def test_ssb_keeps_its_scale_when_only_the_longer_lived_sex_spawns():
     groups = {"female": {}, "male": {"maturity": 0.0, "natural_mortality": 0.6}}
-    stock = FITTED | {"spawning_time": 0.0, "maturity": {"a50": 3.5, "a95": 3.6}}  # no recruit spawns
-    plain, divided = (simulate(table, AT_F, years=1) for table in (stock, stock | {"groups": groups}))
+    stock = FITTED | {
+        "spawning_time": 0.0,
+        "maturity": {"a50": 3.5, "a95": 3.6},
+    }  # no recruit spawns
+    plain, divided = (
+        simulate(table, AT_F, years=1) for table in (stock, stock | {"groups": groups})
+    )
     np.testing.assert_allclose(divided["ssb"], plain["ssb"], rtol=1e-9)
 
 
@@ -185,6 +203,22 @@ def test_a_catch_in_numbers_goes_on_from_the_real_catch_at_age():
     np.testing.assert_allclose(data.catch, data.catch_at_age.sum(axis=2), rtol=1e-9)
     np.testing.assert_allclose(data.biology.catch_weight, 1.0)
     np.testing.assert_allclose(results["history_catch"], data.catch[:, :-2], rtol=0.05)
+
+
+def test_a_catch_of_the_dead_leaves_out_the_real_discards_that_survived(tmp_path):
+    tables = invented_stock(tmp_path / "stock.csv")
+    fit = {"type": "vpa", "terminal_f": 0.3, "discard_survival": 0.4}
+    stock = FITTED | {"data": str(tmp_path / "stock.csv"), "fit": fit, "uncertainty": "none"}
+    data, _ = observed(stock | {"catch_counts": "dead"}, {"catch_at_age": {"cv": 0.0}}, years=3)
+    landed = tables["catch"] * tables["landed_share"]
+    landings = (landed * tables["landed_weight"]).sum(axis=1)
+    discards = (tables["catch"] * tables["catch_weight"]).sum(axis=1) - landings
+    np.testing.assert_allclose(data.catch[0, :-2], landings + 0.6 * discards, rtol=1e-9)
+    np.testing.assert_allclose(data.landings[0, :-2], landings, rtol=1e-9)
+    dead = landed + 0.6 * (tables["catch"] - landed)
+    np.testing.assert_allclose(data.catch_at_age[0, :-2], dead, rtol=1e-9)
+    weighed = (data.catch_at_age * data.biology.catch_weight).sum(axis=2)
+    np.testing.assert_allclose(weighed, data.catch, rtol=1e-9)
 
 
 @pytest.mark.parametrize(

@@ -13,7 +13,7 @@ pytestmark = needs_shared
 
 @pytest.mark.parametrize("row", rows_of("life_history_answers"), ids=lambda row: row["stock"])
 def test_the_biology_and_msy(row):
-    [given] = [own for own in rows_of("life_history_stocks") if own["stock"] == row["stock"]]
+    [given] = [stock for stock in rows_of("life_history_stocks") if stock["stock"] == row["stock"]]
     case = mse.check(scenario(stock_of(given))).cases[0]
     ours = case.scenario.operating_model.derived_at_age(case.timeline)
     known = shared_table("life_history_at_age").query(f"stock == '{row['stock']}'")
@@ -26,6 +26,6 @@ def test_the_biology_and_msy(row):
         np.testing.assert_allclose(ours[name], known[key], rtol=1e-5, err_msg=name)
     np.testing.assert_allclose(ours["maturity"], known["maturity"], rtol=0, atol=1e-5)
     points = mse.reference_points({"operating_model": stock_of(given)})
-    found = [points[key] for key in ("unfished", "f_msy", "msy", "b_msy")]
-    assert found == pytest.approx([1000.0, row["f_msy"], row["msy"], row["ssb_msy"]], rel=1e-5)
+    computed = [points[key] for key in ("unfished", "f_msy", "msy", "b_msy")]
+    assert computed == pytest.approx([1000.0, row["f_msy"], row["msy"], row["ssb_msy"]], rel=1e-5)
     assert 1000.0 / points["ssb_per_recruit_unfished"] == pytest.approx(row["r0"], rel=1e-5)

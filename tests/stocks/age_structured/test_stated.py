@@ -100,7 +100,7 @@ def test_like_sexes_areas_and_seasons_give_the_plain_stock(stock, parts, rule, d
     more = {key: value for part in parts for key, value in ALIKE[part].items()}
     keywords = {"observation": SAMPLED, "procedure": {"data_lag": 2}, "years": 6}
     keywords["output"] = {"at_age": True, "observations": True}
-    plain, divided = (simulate(own, rule, **keywords) for own in (stock, stock | more))
+    plain, divided = (simulate(table, rule, **keywords) for table in (stock, stock | more))
     for name in plain:
         # The top of a yield curve is flat, so its place is known to only half the digits.
         flat = name in ("b_msy", "f_msy", "f_msy_landings")
@@ -111,15 +111,15 @@ def test_like_sexes_areas_and_seasons_give_the_plain_stock(stock, parts, rule, d
 
 
 def test_like_areas_with_a_fleet_each_give_the_plain_stock_and_its_assessment():
-    fleets = {name: {"area": name, "share": own["recruits"]} for name, own in AREAS.items()}
+    fleets = {name: {"area": name, "share": area["recruits"]} for name, area in AREAS.items()}
     stock = {**noisy(AGED), "history": HISTORY, "initial_depletion": 0.6}
     keywords = {
         "observation": SAMPLED,
         "procedure": {"estimator": {"type": "xsa", "q_plateau_age": 5}},
     }
     plain, divided = (
-        simulate(own, {"type": "constant_f", "f": 0.2}, years=4, **keywords)
-        for own in (stock, {**stock, "areas": AREAS, "fleets": fleets, "seasons": 4})
+        simulate(table, {"type": "constant_f", "f": 0.2}, years=4, **keywords)
+        for table in (stock, {**stock, "areas": AREAS, "fleets": fleets, "seasons": 4})
     )
     for name in ("ssb", "catch", "f", "biomass", "ssb_estimate"):
         np.testing.assert_allclose(divided[name], plain[name], rtol=1e-9, err_msg=name)
@@ -168,19 +168,21 @@ def test_it_stays_unfished_and_f_of_msy_yields_msy(stock):
 @settings(max_examples=20)
 def test_the_quota_is_taken_in_its_shares_or_the_year_is_flagged(stock, control, size):
     rule, output = {"type": "constant_catch", "catch": 10.0**size}, {"by_fleet": True}
-    found = simulate(noisy(stock), rule, procedure={"control": control}, output=output)
-    taken = ~found["shortfall"].to_numpy().astype(bool)
-    np.testing.assert_allclose(found[control].to_numpy()[taken], 10.0**size, rtol=1e-9)
-    assert (found[control].to_numpy()[~taken] < 10.0**size).all() and (
-        found["f"] <= 3.0 + 1e-9
+    results = simulate(noisy(stock), rule, procedure={"control": control}, output=output)
+    taken = ~results["shortfall"].to_numpy().astype(bool)
+    np.testing.assert_allclose(results[control].to_numpy()[taken], 10.0**size, rtol=1e-9)
+    assert (results[control].to_numpy()[~taken] < 10.0**size).all() and (
+        results["f"] <= 3.0 + 1e-9
     ).all()
     if control == "catch" and stock["shares_of"] == "catch":
         np.testing.assert_allclose(
-            found["fleet_catch.line"].to_numpy()[taken], 10.0**size / 3, 1e-9
+            results["fleet_catch.line"].to_numpy()[taken], 10.0**size / 3, 1e-9
         )
-    np.testing.assert_allclose(found["area_catch.north"], found["fleet_catch.trawl"], rtol=1e-12)
     np.testing.assert_allclose(
-        found["area_ssb.north"] + found["area_ssb.south"], found["ssb"], 1e-12
+        results["area_catch.north"], results["fleet_catch.trawl"], rtol=1e-12
+    )
+    np.testing.assert_allclose(
+        results["area_ssb.north"] + results["area_ssb.south"], results["ssb"], 1e-12
     )
 
 
@@ -277,7 +279,8 @@ def test_a_value_by_year_changes_as_in_the_plain_stock():
         "history": HISTORY,
     }
     plain, divided = (
-        simulate(own, {"type": "constant_f", "f": 0.2}) for own in (stock, stock | {"seasons": 2})
+        simulate(table, {"type": "constant_f", "f": 0.2})
+        for table in (stock, stock | {"seasons": 2})
     )
     np.testing.assert_allclose(divided["ssb"], plain["ssb"], rtol=1e-9)
 
@@ -346,7 +349,7 @@ def test_samples_come_from_their_fleet_and_are_raised_to_the_whole_catch():
         {"type": "catch_at_age"},
         {"type": "sam"},
     ],
-    ids=lambda own: own["type"],
+    ids=lambda estimator: estimator["type"],
 )
 def test_estimators_work_on_the_pooled_data(estimator):
     observation = {
@@ -355,11 +358,11 @@ def test_estimators_work_on_the_pooled_data(estimator):
         "indices": without(SAMPLED["indices"], "gear", "rate", "spawners"),
     }
     stock, rule = {**noisy(DIVIDED), "history": HISTORY}, {"type": "constant_f", "f": 0.1}
-    found = simulate(
+    results = simulate(
         stock, rule, procedure={"estimator": estimator}, observation=observation, years=2
     )
-    assert (found["fit_status"] == 0).mean() > 0.6
-    assert 0.03 < float(found["f"].median()) < 0.3
+    assert (results["fit_status"] == 0).mean() > 0.6
+    assert 0.03 < float(results["f"].median()) < 0.3
 
 
 @pytest.mark.parametrize(

@@ -7,7 +7,7 @@ from tests.support import FAULTS
 STUDY = FAULTS / "fleet-share/s.toml"
 
 
-@pytest.mark.parametrize("shape", [{}, {"operating_model.seasons": 1}], ids=["plain", "structured"])
+@pytest.mark.parametrize("shape", [{}, {"operating_model.seasons": 2}], ids=["plain", "seasonal"])
 def test_a_fleet_with_no_share_takes_what_the_others_leave(shape):
     assert mse.reference_points(STUDY, set=shape)["msy"] == pytest.approx(2798, abs=0.5)
 
