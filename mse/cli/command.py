@@ -222,10 +222,7 @@ def tune(
     *,
     procedure: Annotated[str, typer.Option(metavar="NAME", help="The procedure to tune.")],
     vary: Annotated[list[str], typer.Option(metavar="KEY", help="Such as rule.f_msy. Repeatable.")],
-    between: Annotated[
-        list[float],
-        typer.Option(metavar="LOW HIGH", help="For each --vary."),
-    ],
+    between: Annotated[list[float], typer.Option(metavar="LOW HIGH", help="For each --vary.")],
     target: Annotated[
         list[str] | None,
         typer.Option(

@@ -147,10 +147,8 @@ def _with_yearly(source: Source, adopted: AdoptedProcedure, files: NewData) -> N
         *procedure.rule.columns,
         *(template.covariates if template else ()),
     ]
-    ledger, by_column = (
-        Ledger(adopted.whole_reading),
-        {normal_name(name): name for name in covariates},
-    )
+    ledger = Ledger(adopted.whole_reading)
+    by_column = {normal_name(name): name for name in covariates}
     with_zeros = "indices" not in procedure.estimator.reads  # fits are to logarithms
     data, quotas, advice = read_updates(
         source, ledger, list(_mentioned(adopted)), by_column, with_zeros

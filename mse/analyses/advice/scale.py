@@ -23,10 +23,8 @@ def _check_new_years(grid: Grid, is_new: Flags, is_index: bool, ledger: Ledger) 
         return
     new_years = set(np.array(grid.years)[is_new].tolist())
     checked = diagnose_scale(grid, kind="watched" if is_index else "amount")
-    high, low = (
-        is_new & (values > _OUT_OF_SCALE * recent.max()),
-        is_new & (values < recent.min() / _OUT_OF_SCALE),
-    )
+    high = is_new & (values > _OUT_OF_SCALE * recent.max())
+    low = is_new & (values < recent.min() / _OUT_OF_SCALE)
     if is_index and not checked.suspects:
         problem = f"'{grid.name}' for {{cells}} is over tenfold that of the years before."
         checked = checked.suspecting(

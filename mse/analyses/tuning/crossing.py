@@ -39,10 +39,8 @@ def _resolution(trials: Trials, column: str, good: Point, bad: Point) -> float:
 
     It is a share of the uncertainty in the value, which is the metric's over its slope.
     """
-    [(low, high)], ends = (
-        trials.bounds.values(),
-        [trials.at(point)[column] for point in (good, bad)],
-    )
+    [(low, high)] = trials.bounds.values()
+    ends = [trials.at(point)[column] for point in (good, bad)]
     noise = min((end.high - end.low) / 2.0 for end in ends)
     hidden = _HIDDEN * noise / abs(ends[0].value - ends[1].value) * abs(good[0] - bad[0])
     return min(hidden, _COARSEST * (high - low)) if hidden > 0.0 else 0.0

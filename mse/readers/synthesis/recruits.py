@@ -127,11 +127,9 @@ def read_settling(
         event = events.where(gp=morph.gp, **{"settle_timing#": morph.settlement})
         if not len(event):
             continue
-        season, age, areas = (
-            event.whole("seas")[0] - 1,
-            int(event.whole("age")[0]),
-            event.whole("area") - 1,
-        )
+        season = event.whole("seas")[0] - 1
+        age = int(event.whole("age")[0])
+        areas = event.whole("area") - 1
         if not (age < layout.ages - 1 and season < len(shares) and areas.max() < layout.areas):
             raise report.refuse("recruits that settle in the plus group, or outside its seasons")
         share = event.numbers("recr_dist_f")
@@ -149,10 +147,8 @@ def read_settling(
         entry[position], delay[position] = age, _delay(arrived, born, nominal, age)
     if not has_benchmark and delay.max() < born.size and born[-1 - delay].all():
         return Settling(entry, delay, arrivals, arrivals[-1] / born[-1 - delay])
-    kinds, totals = (
-        [(morph.sex, morph.gp, morph.settlement) for morph in layout.morphs],
-        arrivals.sum(axis=(0, 1, 2)),
-    )
+    kinds = [(morph.sex, morph.gp, morph.settlement) for morph in layout.morphs]
+    totals = arrivals.sum(axis=(0, 1, 2))
     platoons = np.array([totals[[other == kind for other in kinds]].sum() for kind in kinds])
     shares *= np.divide(totals, platoons, out=np.ones(count), where=platoons > 0.0)
     shares /= shares.sum()

@@ -72,10 +72,8 @@ class Run(NamedTuple):
 
 
 def _benchmark_f(selex: Rows, layout: Layout, gears: list[ReportedGear]) -> Array | None:
-    rows, axes = (
-        selex.where(factor="F"),
-        layout.axes("yr", "seas", "morph", years=[layout.benchmark]),
-    )
+    rows = selex.where(factor="F")
+    axes = layout.axes("yr", "seas", "morph", years=[layout.benchmark])
     by_fleet = np.zeros((len(gears), layout.durations.size))
     for by_season, fleet, gear in zip(by_fleet, layout.fleets, gears):
         if fleet.kind != SURVEY:
@@ -172,10 +170,8 @@ def _read(report: Report) -> Run:
     numbers = alive.spread(layout.axes("yr", "seas", "area", "morph"), what="numbers")
     spawning = series.where(seas=layout.spawning_season + 1)
     ssb = spawning.spread(layout.axes("yr", "area"), ["spawnbio"], "SpawnBio").sum(axis=(1, 2))
-    selex, lengths = (
-        report["AGE_SELEX"].table("yr", "factor", "morph"),
-        read_lengths(report, layout),
-    )
+    selex = report["AGE_SELEX"].table("yr", "factor", "morph")
+    lengths = read_lengths(report, layout)
     gears = _gears(report, selex, layout, lengths, indices)
     fishing = _fishing(series, layout, _benchmark_f(selex, layout, gears))
     for position, (fleet, gear) in enumerate(zip(fleets, gears)):
