@@ -2,6 +2,7 @@ import numpy as np
 import pandas as pd
 import pytest
 
+from mse.scenario.world import at_best_fit
 from tests.analyses.first_study.drafts import Study
 from tests.estimators.exact_data import write_stock
 from tests.readers.stocks import aged, long, write_coded, write_sam
@@ -40,7 +41,7 @@ def test_a_closure_is_fitted_by_a_model_that_knows_it_for_one(tmp_path):
     truth = write_stock(tmp_path / "stock", closed=(2015, 2016), without=("numbers", "f", "yearly"))
     study = Study(tmp_path / "stock", tmp_path)
     assert study.model["fit"]["type"] == "catch_at_age" and "go on fishing" in study.comments
-    past = at_best_fit(study.plan.cases[0]).start.history.population.at_age.stock
+    past = at_best_fit(study.plan.cases[0]).start.history.population.at_age
     assert past.numbers[0, -1, 2:5] == pytest.approx(truth.numbers[-1, 2:5], rel=0.05)
 
 
