@@ -69,19 +69,9 @@ class Demography:
         return self.maturity * self.mature_weight
 
     @cached_property
-    def fecundity_by_area(self) -> Array:
-        """The same by (replicate, 1, area, cell)."""
-        return filled(self.fecundity[:, None, None], 1, self.areas, self.cells)
-
-    @cached_property
     def delays(self) -> list[int]:
         """By morph, the years from spawning to settling."""
-        return [int(delay) for delay in self.calendar.delay]
-
-    @cached_property
-    def entry_cells(self) -> list[int]:
-        """By morph, the cell in which it settles."""
-        return [morph * self.ages + int(age) for morph, age in enumerate(self.calendar.entry)]
+        return list(self.calendar.delay.tolist())
 
     @property
     def spawns_by_age(self) -> bool:
@@ -97,10 +87,11 @@ class Demography:
     @cached_property
     def before_spawning(self) -> tuple[Array, Array]:
         """The times of the year until which F and M act before spawning, by (replicate, cell)."""
-        calendar = self.calendar
+        calendar, f_time, m_time = self.calendar, self.f_before_spawning, self.m_before_spawning
+        if f_time is not None and m_time is not None:
+            return f_time, m_time
         time = edges_of(calendar.durations)[calendar.spawning_season] + calendar.spawning_time
         at_time = np.full((1, self.cells), min(time, 1.0))
-        f_time, m_time = self.f_before_spawning, self.m_before_spawning
         return at_time if f_time is None else f_time, at_time if m_time is None else m_time
 
     def _within_seasons(self, time: Array) -> Array:

@@ -17,11 +17,13 @@ import numpy as np
 from fishery_math.arrays import Array
 from fishery_math.equations.recruitment import Curve, recruits_batch
 from fishery_math.numerics.arithmetic import ratio
+from operating_models.age_structured.axes import filled
 from operating_models.age_structured.conditions import Conditions
 from operating_models.age_structured.demography import Demography
 from operating_models.age_structured.fleets import Fleets
 from operating_models.age_structured.general import NO_CURVE
 from operating_models.age_structured.kernels.allocation import StartOfYear
+from operating_models.age_structured.kernels.sums import settle_at_start
 from operating_models.age_structured.projection import project
 from operating_models.age_structured.result import Aim
 from operating_models.age_structured.state import Cohorts
@@ -53,10 +55,10 @@ class AgeFishing(NamedTuple):
 
 
 def _settled(demography: Demography, numbers: Array, recruits: Array) -> Array:
-    """A copy of `numbers` with those of the `recruits` that settle as the year opens."""
-    numbers = np.array(numbers, dtype=float, order="C")
-    for morph, cell in enumerate(demography.entry_cells):
-        numbers[:, :, cell] += recruits[:, morph, None] * demography.settlement[:, 0, :, morph]
+    numbers, settlement = numbers.astype(float, order="C"), demography.settlement
+    settle_at_start(
+        numbers, recruits, filled(settlement, *settlement.shape[1:]), demography.calendar.entry
+    )
     return numbers
 
 
@@ -189,15 +191,12 @@ class AgePopulation:
             survivors = survivors * np.tile(errors[t], len(delays))[:, None]
         if recruits is not None:
             return self.opened(survivors, recruits, past_ssb, t)
-        year_classes, born = np.zeros((len(survivors), len(delays))), dict[int, Array]()
+        year_classes = np.zeros((len(survivors), len(delays)))
         for morph, delay in enumerate(delays):
-            if delay == 0:
-                continue
-            if delay not in born:
+            if delay > 0:
                 first_settles = max(t - delay + min(delays), 0)
                 expected = recruits_batch(self.curve, past_ssb[-delay])
-                born[delay] = self.forcing.on("recruitment", expected, first_settles)
-            year_classes[:, morph] = born[delay]
+                year_classes[:, morph] = self.forcing.on("recruitment", expected, first_settles)
         return _cohorts(demography, survivors, year_classes, past_ssb)
 
     def opened(

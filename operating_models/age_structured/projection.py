@@ -4,10 +4,12 @@ from fishery_math.arrays import Array
 from fishery_math.equations.discards import Yield
 from fishery_math.equations.fleets import TARGET_F
 from operating_models.age_structured import general, plain
+from operating_models.age_structured.axes import filled
 from operating_models.age_structured.conditions import Conditions
 from operating_models.age_structured.kernels.allocation import StartOfYear
 from operating_models.age_structured.kernels.sums import total_at_start
 from operating_models.age_structured.result import Aim, PerRecruitCurves, YearResult
+from operating_models.age_structured.state import Opening
 
 
 def project(conditions: Conditions, start: StartOfYear, aim: Aim) -> YearResult:
@@ -28,13 +30,12 @@ def per_recruit_curves(conditions: Conditions, part: Yield) -> PerRecruitCurves:
     return kernel(conditions, part)
 
 
-def stock_sizes(conditions: Conditions, start: StartOfYear, fleet_f: Array) -> tuple[Array, Array]:
-    """The exploitable biomass as the year opens, and its SSB if the fleets fish at `fleet_f`."""
+def until_spawning(conditions: Conditions, start: StartOfYear, fleet_f: Array) -> Opening:
+    """The stock as the year opens, with the SSB that it will have if the fleets fish at `fleet_f`."""
     demography, fleets = conditions
     if demography.spawns_late or any(start.is_unsettled):
         kernel = plain.until_spawning if conditions.is_plain else general.until_spawning
-        numbers, ssb = kernel(conditions, start, fleet_f)
-    else:
-        numbers = start.numbers[:, None]
-        ssb = total_at_start(numbers, demography.fecundity_by_area)
-    return total_at_start(numbers, fleets.exploitable(fleets.measure)), ssb
+        return Opening(fleets, *kernel(conditions, start, fleet_f))
+    numbers = start.numbers[:, None]
+    fecundity = filled(demography.fecundity[:, None, None], 1, demography.areas, demography.cells)
+    return Opening(fleets, numbers, total_at_start(numbers, fecundity))

@@ -6,6 +6,8 @@ from functools import cached_property
 from typing import NamedTuple
 
 from fishery_math.arrays import Array
+from operating_models.age_structured.fleets import Fleets
+from operating_models.age_structured.kernels.sums import total_at_start
 
 
 class Cohorts(NamedTuple):
@@ -17,22 +19,31 @@ class Cohorts(NamedTuple):
     is_recruited: bool = False  # whether even the recruits that are born in this year are known
 
 
+class Opening(NamedTuple):
+    """A year that has been followed as far as spawning."""
+
+    fleets: Fleets
+    numbers: Array  # (replicate, season, area, cell) with any newborn
+    ssb: Array
+
+
 @dataclass(frozen=True)
 class AgeState:
     """The fish, and the F with which their fleets ended last year."""
 
     cohorts: Cohorts
     fleet_f: Array  # (replicate, fleet)
-    find_sizes: Callable[[], tuple[Array, Array]]  # biomass and SSB; most years never need them
+    until_spawning: Callable[[], Opening]  # at that F; most years never need it
 
     @cached_property
-    def _sizes(self) -> tuple[Array, Array]:
-        return self.find_sizes()
+    def _opening(self) -> Opening:
+        return self.until_spawning()
 
-    @property
+    @cached_property
     def biomass(self) -> Array:
-        return self._sizes[0]
+        fleets, numbers, _ = self._opening
+        return total_at_start(numbers, fleets.exploitable(fleets.measure))
 
     @property
     def ssb(self) -> Array:
-        return self._sizes[1]
+        return self._opening.ssb

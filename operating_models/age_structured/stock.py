@@ -19,8 +19,8 @@ from operating_models.age_structured.fleet_dynamics import FleetDynamics, Techni
 from operating_models.age_structured.fleets import Fleets
 from operating_models.age_structured.gear import Gear
 from operating_models.age_structured.population import AgeFishing, AgePopulation, RateFunctions
-from operating_models.age_structured.projection import stock_sizes
-from operating_models.age_structured.state import AgeState, Cohorts
+from operating_models.age_structured.projection import until_spawning
+from operating_models.age_structured.state import AgeState, Cohorts, Opening
 from operating_models.age_structured.year import AgeYear
 from operating_models.stock import Catchability, Forcing, Harvest
 
@@ -100,14 +100,14 @@ class AgeStructuredStock:
             state.cohorts, t, AgeFishing(self.fleets.in_year(t), state.fleet_f)
         )
 
-    def _sizes(self, cohorts: Cohorts, fleet_f: Array, t: int) -> tuple[Array, Array]:
+    def _opening(self, cohorts: Cohorts, fleet_f: Array, t: int) -> Opening:
         conditions = self.population.conditions(cohorts, t, self.fleets.in_year(t))
-        return stock_sizes(
+        return until_spawning(
             conditions, self.population.start_of_year(cohorts, t, conditions), fleet_f
         )
 
     def _state(self, cohorts: Cohorts, fleet_f: Array, t: int) -> AgeState:
-        return AgeState(cohorts, fleet_f, partial(self._sizes, cohorts, fleet_f, t))
+        return AgeState(cohorts, fleet_f, partial(self._opening, cohorts, fleet_f, t))
 
     # Variants
 

@@ -206,12 +206,20 @@ class AgeYear:
         is_fished = self.fleet_f.any(axis=1, keepdims=True)
         return self._taken(fate, measure, np.where(is_fished, self.fleet_f, self._fleets.share))
 
-    def _unlanded(self, fate: int) -> Array:
-        """The fish with this fate that are not landed, in the measure of the catch."""
+    def _not_landed(self, fate: int) -> Array:
         if (gear := self._fleets.take_unlanded(fate, self._measure)) is None:
             return np.zeros(len(self.fleet_f))
         exposed, ages = self.result.exposed, self._fleets.ages
         return catch_by_age(self.fleet_f, self._pattern, exposed, gear, ages).sum(axis=1)
+
+    @cached_property
+    def _discarded(self) -> Array:
+        return self._not_landed(CAUGHT)
+
+    def _unlanded(self, fate: int) -> Array:
+        """The fish with this fate that are not landed, in the measure of the catch."""
+        is_all = fate == CAUGHT or (fate == DEAD and not self._fleets.limited_gear.spares_some)
+        return self._discarded if is_all else self._not_landed(fate)
 
     def part(self, fate: int) -> Array:
         """The fish that are caught, that die or that are kept, in the measure of the catch."""

@@ -1,4 +1,4 @@
-"""Sums over the morphs, areas and seasons of a year that has been fished.
+"""Sums over the morphs, areas and seasons of a year.
 
 Arrays of fish are by (replicate, season, area, cell). Those that multiply them have one row when all
 replicates agree.
@@ -6,7 +6,7 @@ replicates agree.
 
 import numpy as np
 
-from fishery_math.arrays import Array
+from fishery_math.arrays import Array, Integers
 from fishery_math.equations.baranov import season_survival
 from fishery_math.numerics.arithmetic import dot
 from fishery_math.numerics.compiled import inner, kernel
@@ -104,3 +104,15 @@ def total_at_start(numbers: Array, value: Array) -> Array:
     out = np.zeros(len(numbers))
     _add_at_start(numbers, value, out)
     return out
+
+
+@kernel
+def settle_at_start(numbers: Array, recruits: Array, settlement: Array, entry: Integers) -> None:
+    """Add to `numbers` (replicate, area, cell) the `recruits` (replicate, morph) that settle at once."""
+    count, areas, cells = numbers.shape
+    for morph in range(entry.size):
+        cell = morph * (cells // entry.size) + entry[morph]
+        for area in range(areas):
+            for i in range(count):
+                share = settlement[min(i, len(settlement) - 1), 0, area, morph]
+                numbers[i, area, cell] += recruits[i, morph] * share
