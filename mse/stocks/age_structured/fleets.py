@@ -81,13 +81,20 @@ def _gears(overlay: Overlay, name: str) -> Iterator[GearAtLength]:
         )
 
 
+def retention_of(gear: Gear) -> Retention:
+    """Give a gear's retention, spelled out even if it lands every fish."""
+    if gear.retention is not None:
+        return gear.retention
+    ones = np.ones((1, 1, 1, gear.weight.shape[-1]))
+    return Retention(ones, ones, 0.0 * ones)
+
+
 def _with_landed_sizes(overlay: Overlay, gear: Gear) -> Gear:
     """Give the landed fish the `landed_weight`, or else the size that they have in a fit's data."""
     keys, structure = overlay.keys, overlay.structure
     if keys.landed_weight is None and structure.landed_size is None:
         return gear
-    ones = np.ones((1, 1, 1, gear.weight.shape[-1]))
-    retention = gear.retention or Retention(ones, ones, 0.0 * ones)
+    retention = retention_of(gear)
 
     def by_cell(at_age: Array) -> Array:
         return np.tile(at_age, len(structure.morphs))[:, None, None]

@@ -15,6 +15,7 @@ from fishery_math.equations.discards import Retention
 from mse.conditioning.recent import Resampled
 from mse.conditioning.structure import StockStructure
 from mse.stocks.age_structured.conditions import YearlyConditions, conditions_in, remember
+from mse.stocks.age_structured.fleets import retention_of
 from mse.stocks.age_structured.keys import AgeStructuredKeys, Source
 from operating_models.age_structured.conditions import Conditions
 from operating_models.age_structured.gear import Gear
@@ -44,8 +45,8 @@ class PastYears(NamedTuple):
 
 def _arrays(conditions: Conditions) -> dict[str, Array]:
     """Name all that can be resampled."""
-    gear, ones = conditions.fleets.gear, np.ones((1, 1, 1, conditions.fleets.gear.weight.shape[-1]))
-    retention = gear.retention or Retention(ones, ones, 0.0 * ones)
+    gear = conditions.fleets.gear
+    retention = retention_of(gear)
     arrays = {name: getattr(conditions.demography, name) for name in _OF_DEMOGRAPHY}
     arrays |= {"selectivity": gear.selectivity, "catch_weight": gear.weight, **retention._asdict()}
     if gear.survival_in_weight is not None:
@@ -58,12 +59,16 @@ def _with_arrays(conditions: Conditions, arrays: dict[str, Array]) -> Conditions
     changes: dict[str, Any] = {name: arrays[name] for name in _OF_DEMOGRAPHY if name in arrays}
     if changes:
         demography = replace(demography, **changes)
-    if arrays.keys() - changes.keys():
-        every, retention = _arrays(conditions) | arrays, fleets.gear.retention
-        if arrays.keys() & set(Retention._fields):
-            retention = Retention(*(every[name] for name in Retention._fields))
-        selectivity, weight = every["selectivity"], every["catch_weight"]
-        gear = Gear(selectivity, weight, retention, every.get("survival_in_weight"))
+    if len(arrays) > len(changes):
+        gear, retention = fleets.gear, fleets.gear.retention
+        if discards := {name: arrays[name] for name in Retention._fields if name in arrays}:
+            retention = retention_of(gear)._replace(**discards)
+        gear = Gear(
+            arrays.get("selectivity", gear.selectivity),
+            arrays.get("catch_weight", gear.weight),
+            retention,
+            arrays.get("survival_in_weight", gear.survival_in_weight),
+        )
         fleets = replace(fleets, gear=gear)
     return Conditions(demography, fleets)
 
