@@ -1,19 +1,16 @@
 """Condition a stock on data at age. Its past is published with them, drawn elsewhere, or fitted here."""
 
-from collections.abc import Sequence
 from dataclasses import replace
 from functools import partial
 from pathlib import Path
-from typing import NamedTuple
 
 import numpy as np
 
 from fishery_math.arrays import Array
-from mse.conditioning.history import ConditionedHistory, HistorySettings
+from mse.conditioning.history import Conditioning
 from mse.conditioning.past_at_age import history_at_age, implied_catch
 from mse.conditioning.real_data import with_fitted_catches
 from mse.core.data import Data
-from mse.core.diagnostics import Diagnostic
 from mse.core.errors import BadKey, InputError, under
 from mse.core.ledger import Ledger
 from mse.core.places import listed, spans
@@ -22,7 +19,7 @@ from mse.core.requests import AgeRequest
 from mse.core.streams import Streams
 from mse.estimators.at_age.base import AgeEstimator
 from mse.estimators.at_age.draws import DrawnAges
-from mse.estimators.at_age.inputs import AgeFit, Inputs, blank_fit, fitted_biology, make_inputs
+from mse.estimators.at_age.inputs import AgeFit, blank_fit, fitted_biology, make_inputs
 from mse.estimators.drawable import DrawableFit, Uncertainty
 from mse.readers.at_age.data import read_age_data
 from mse.readers.at_age.draws import Draws, read_draws
@@ -30,21 +27,6 @@ from mse.readers.at_age.sam_config import config_beside, stated_fbar
 from mse.readers.requests import read_for
 
 _OTHER_CATCH = 2.0  # no assessment misses a year's catch by this factor
-
-
-class AgeConditioning(NamedTuple):
-    data: Data  # with any unknown catches filled in, unlike those of the `fit`
-    fit: DrawableFit[DrawnAges]
-    inputs: Inputs  # with every index, and the biology that the fit assumed
-    draws: int = 0  # how many different pasts there are, if a table gives them
-
-    @property
-    def diagnostics(self) -> Sequence[Diagnostic]:
-        return self.fit.diagnostics
-
-    def history(self, streams: Streams, settings: HistorySettings) -> ConditionedHistory:
-        history = history_at_age(self.fit, self.inputs, streams, settings)
-        return replace(history, data=self.data, draws=self.draws)
 
 
 def _ledger_of_whole_biology(data: Data, path: str) -> Ledger:
@@ -141,7 +123,7 @@ def condition_at_age(
     estimator: AgeEstimator | None,
     uncertainty: Uncertainty,
     draws: str | None = None,
-) -> AgeConditioning:
+) -> Conditioning:
     """With no `estimator`, the past is the table of `draws`, or else is published with the data."""
     count = 0
     if draws is not None:
@@ -155,6 +137,5 @@ def condition_at_age(
     catch = implied_catch(best, biology)
     _check_catches(fit.data, catch, path, fitted_here=estimator is not None)
     data = with_fitted_catches(fit.data, catch, implied_catch(best, biology, fit.data.fates))
-    return AgeConditioning(
-        _with_assessment_settings(data, Path(path), estimator), fit, inputs, count
-    )
+    data = _with_assessment_settings(data, Path(path), estimator)
+    return Conditioning(data, partial(history_at_age, fit, inputs, data, count), fit.diagnostics)

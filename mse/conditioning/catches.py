@@ -5,8 +5,8 @@ lie on the curve, and the stock's size is the one parameter. Real recruits do no
 alone would give about half the true error of that fit. So each drawn past has its own recruits too.
 """
 
-from collections.abc import Sequence
 from dataclasses import replace
+from functools import partial
 from typing import NamedTuple
 
 import numpy as np
@@ -23,6 +23,7 @@ from mse.conditioning.depletion import (
 )
 from mse.conditioning.history import (
     ConditionedHistory,
+    Conditioning,
     HistorySettings,
     SizedStock,
     StockOfSize,
@@ -30,7 +31,6 @@ from mse.conditioning.history import (
 )
 from mse.conditioning.real_data import catchability_of_effort, relative_to_fleet
 from mse.core.data import Data
-from mse.core.diagnostics import Diagnostic
 from mse.core.errors import BadKey
 from mse.core.places import listed
 from mse.core.reading import Reading
@@ -69,9 +69,7 @@ class _MedianFit(NamedTuple):
     """What the real data say of the stock with its median parameters."""
 
     scale: float  # of the catches, that suits the stock at the size that is stated
-    trace: (
-        Array  # (year,) the SSB of that stock under those catches, by which it can be known again
-    )
+    trace: Array  # (year,) its SSB under those catches, by which it can be known again
     indices: Array  # (series, year) as it expects them
     depletion: float
 
@@ -180,39 +178,34 @@ def _sized_past(
     return _SizedPast(scale, stated, resized, years, q, q[..., None] * abundance, unfitted)
 
 
-class CatchConditioning(NamedTuple):
-    """The real catches and indices, and what they say of the stock with its median parameters."""
-
-    data: Data
-    median: _MedianFit
-    diagnostics: Sequence[Diagnostic] = ()
-
-    def history(self, streams: Streams, settings: HistorySettings) -> ConditionedHistory:
-        data, observed = self.data, _observed(self.data)[None]
-        is_fitted = settings.depletion is None
-        if is_fitted and settings.uncertain:
-            uniform = streams.once("bootstrap", observed.size).reshape(-1, *observed.shape[1:])
-            observed = resample(observed[0], self.median.indices, uniform)
-        past = _sized_past(data, observed, streams, settings, self.median)
-        years = [fished.year for fished in past.years]
-        record, parameters = record_of(years), dict[str, Array]()
-        if past.stated.has_discards:
-            data = replace(data, landings=record["landings"].T)
-        if is_fitted:
-            parameters["opening_depletion"] = past.depletion
-            parameters["size_unfitted"] = past.unfitted.astype(np.int8)
-        real = dict(zip(data.indices, _observed(data)))
-        series = biomass_series(real, self.median.indices[None], past.q, [_ALL_YEAR] * len(real))
-        fleet_q = catchability_of_effort(data, series)
-        return ConditionedHistory(
-            data,
-            record,
-            SizedStock(1.0 / past.scale, past.years[-1].next_state),
-            relative_to_fleet(data, series, fleet_q),
-            fleet_q=fleet_q,
-            past_years=years,
-            parameters=parameters,
-        )
+def _history(
+    data: Data, median: _MedianFit, streams: Streams, settings: HistorySettings
+) -> ConditionedHistory:
+    observed = _observed(data)[None]
+    is_fitted = settings.depletion is None
+    if is_fitted and settings.uncertain:
+        uniform = streams.once("bootstrap", observed.size).reshape(-1, *observed.shape[1:])
+        observed = resample(observed[0], median.indices, uniform)
+    past = _sized_past(data, observed, streams, settings, median)
+    years = [fished.year for fished in past.years]
+    record, parameters = record_of(years), dict[str, Array]()
+    if past.stated.has_discards:
+        data = replace(data, landings=record["landings"].T)
+    if is_fitted:
+        parameters["opening_depletion"] = past.depletion
+        parameters["size_unfitted"] = past.unfitted.astype(np.int8)
+    real = dict(zip(data.indices, _observed(data)))
+    series = biomass_series(real, median.indices[None], past.q, [_ALL_YEAR] * len(real))
+    fleet_q = catchability_of_effort(data, series)
+    return ConditionedHistory(
+        data,
+        record,
+        SizedStock(1.0 / past.scale, past.years[-1].next_state),
+        relative_to_fleet(data, series, fleet_q),
+        fleet_q=fleet_q,
+        past_years=years,
+        parameters=parameters,
+    )
 
 
 def _in_words(data: Data, past: _SizedPast, is_fitted: bool) -> str:
@@ -232,7 +225,7 @@ def _in_words(data: Data, past: _SizedPast, is_fitted: bool) -> str:
 
 def condition_on_catches(
     path: str, reading: Reading, depletion: Array | None, stock_of: StockOfSize
-) -> CatchConditioning:
+) -> Conditioning:
     """`stock_of` builds the stock with its median parameters, and `depletion` is its median if given."""
     data = read_series(path, (), reading)
     observed = _observed(data)
@@ -251,6 +244,5 @@ def condition_on_catches(
     data.ledger.say(_in_words(data, past, is_fitted=depletion is None))
     scale = float(past.scale[0])
     trace = _trace(past.stated, _harvests(data, 1), scale)[0]
-    return CatchConditioning(
-        data, _MedianFit(scale, trace, past.fitted[0], float(past.depletion[0]))
-    )
+    median = _MedianFit(scale, trace, past.fitted[0], float(past.depletion[0]))
+    return Conditioning(data, partial(_history, data, median))

@@ -2,7 +2,7 @@
 
 from collections.abc import Callable, Mapping, Sequence
 from dataclasses import dataclass, field
-from typing import NamedTuple, Protocol, TypeVar
+from typing import NamedTuple, TypeVar
 
 import numpy as np
 
@@ -101,18 +101,15 @@ class HistorySettings(NamedTuple):
     depletion: Array | None = None  # at which those leave it, if it is not fitted to indices
 
 
-class Conditioning(Protocol):
-    """Real data and what was made of them, once for a scenario. All its chunks share it."""
+@dataclass(frozen=True)
+class Conditioning:
+    """Real data and what was made of them, once for a scenario. It is sent to every worker."""
 
-    @property
-    def data(self) -> Data: ...
-
-    @property
-    def diagnostics(self) -> Sequence[Diagnostic]:
-        """Those of the fit. The ledger of the data has those of their reading."""
-
-    def history(self, streams: Streams, settings: HistorySettings) -> ConditionedHistory:
-        """The past of each replicate of the streams."""
+    data: Data
+    history: Callable[[Streams, HistorySettings], ConditionedHistory]  # of the streams' replicates
+    diagnostics: Sequence[
+        Diagnostic
+    ] = ()  # of the fit: the data's ledger has those of their reading
 
 
 def record_of(years: Sequence[Year]) -> dict[str, Array]:

@@ -1,9 +1,9 @@
 """Start the first projected year of a stock with ages from the end of its history."""
 
 import numpy as np
-from operating_models.age_structured.stock import AgeStructuredStock
 
 from mse.conditioning.history import Cohorts, ConditionedHistory, SizedStock
+from operating_models.age_structured.stock import AgeStructuredStock
 from operating_models.stock import State
 
 

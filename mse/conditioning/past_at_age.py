@@ -115,9 +115,17 @@ def _catch_residuals(inputs: Inputs, best: AgeFit) -> Array:
 
 
 def history_at_age(
-    fit: DrawableFit[DrawnAges], inputs: Inputs, streams: Streams, settings: HistorySettings
+    fit: DrawableFit[DrawnAges],
+    inputs: Inputs,
+    completed: Data,
+    draws: int,
+    streams: Streams,
+    settings: HistorySettings,
 ) -> ConditionedHistory:
-    """Draw each replicate's numbers and F from the `fit`, and work out all that follows from them."""
+    """Draw each replicate's numbers and F from the `fit`, and work out all that follows from them.
+
+    `inputs` have every index. `completed` are the fit's data with any unknown catches filled in.
+    """
     data, fbar, years = fit.data, settings.fbar, fit.data.years.size
     assert data.biology is not None
     drawn, best = fit.for_futures(streams, settings.uncertain), fit.best.stock.first(years)
@@ -147,7 +155,7 @@ def history_at_age(
     fleet_q, lag = _fleet_q(data, f), data.first_age + settings.recruitment_shift
     series = _real_series(data, inputs, stock, best, fbar, drawn.indices)
     return ConditionedHistory(
-        data,
+        completed,
         {name: values.T for name, values in record.items()},
         Cohorts(next_year.numbers[:, None], next_year.fleet_f, opening, at_age),
         relative_to_fleet(data, series, fleet_q),
@@ -157,4 +165,5 @@ def history_at_age(
         recent=recent,
         survival_sigma=drawn.survival_sigma,
         diagnostics=[*fit.diagnostics, *diagnostics],
+        draws=draws,
     )

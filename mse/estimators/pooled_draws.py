@@ -7,7 +7,7 @@ from typing import Any, Generic, NamedTuple, TypeVar
 
 import numpy as np
 
-from fishery_math.arrays import Array, Integers
+from fishery_math.arrays import Array
 from fishery_math.equations import delay
 from fishery_math.equations.recruitment import Curve
 from mse.core.data import Data
@@ -28,16 +28,12 @@ from mse.estimators.fitting.posterior import Posterior
 from mse.estimators.pooled_fit import PooledFit, PooledSolution
 
 # A posterior is sampled once for a scenario, and each replicate picks one of its draws.
-POSTERIOR_DRAWS, STATE_SPACE_DRAWS, POSTERIOR_SEED = 10_000, 4000, 0
+_POSTERIOR_DRAWS, _STATE_SPACE_DRAWS, _SEED = 10_000, 4000, 0
 _Fit = TypeVar("_Fit")
+_Indices = Mapping[str, RealSeries]
 _PooledFit = TypeVar("_PooledFit", bound=PooledFit[Any])
 _Options = TypeVar("_Options", bound=Estimator)
 _Solution = TypeVar("_Solution", bound=PooledSolution)
-
-
-def _rows(values: Array, rows: Integers) -> Array:
-    """These replicates of an array, unless it has one row for all."""
-    return values if len(values) == 1 else values[rows]
 
 
 class SurplusProduction(NamedTuple):
@@ -51,11 +47,6 @@ class SurplusProduction(NamedTuple):
     process_error: Array | None = None
     steps: int = 1
 
-    def of(self, rows: Integers) -> "SurplusProduction":
-        sigma = None if self.process_error is None else _rows(self.process_error, rows)
-        r, k, exponent = (_rows(part, rows) for part in (self.r, self.k, self.exponent))
-        return self._replace(r=r, k=k, exponent=exponent, process_error=sigma)
-
 
 class DelayDynamics(NamedTuple):
     """The parameters of a delay-difference model, and its state after the data, by replicate or 1."""
@@ -63,14 +54,6 @@ class DelayDynamics(NamedTuple):
     life: delay.Life
     curve: Curve
     state: delay.Pool
-
-    def of(self, rows: Integers) -> "DelayDynamics":
-        biomass, numbers, escapements = self.state
-        return DelayDynamics(
-            delay.Life._make(_rows(part, rows) for part in self.life),
-            self.curve._replace(parameters=_rows(self.curve.parameters, rows)),
-            delay.Pool(biomass[rows], numbers[rows], tuple(part[rows] for part in escapements)),
-        )
 
 
 class DrawnPool(NamedTuple):
@@ -82,20 +65,6 @@ class DrawnPool(NamedTuple):
     dynamics: SurplusProduction | DelayDynamics
     indices: Mapping[str, RealSeries]  # each catchability is of the biomass, for catch rates too
     catch_errors: RealSeries | None = None
-
-    def of(self, rows: Integers) -> "DrawnPool":
-        """These replicates alone. They may differ in their catchabilities, but not in their errors."""
-        indices = {
-            name: series._replace(median_q=_rows(series.median_q, rows))
-            for name, series in self.indices.items()
-        }
-        biomass, f, catch = (_rows(part, rows) for part in (self.biomass, self.f, self.catch))
-        return DrawnPool(biomass, f, catch, self.dynamics.of(rows), indices, self.catch_errors)
-
-
-def picked_from(sample: DrawnPool, streams: Streams) -> DrawnPool:
-    """Each replicate takes one draw at random from a sample of a posterior."""
-    return sample.of((streams.once("posterior")[:, 0] * len(sample.biomass)).astype(np.int64))
 
 
 def sound_fit(
@@ -132,9 +101,6 @@ class LeastSquaresDraws(Generic[_Options, _PooledFit, _Solution]):
     state_space_draws: Callable[[_Options, Data, int, int], tuple[Posterior, _Solution]]
     dynamics: Callable[[_PooledFit, _Solution], SurplusProduction | DelayDynamics]
 
-    def _sound_fit(self, options: _Options, data: Data) -> tuple[_PooledFit, list[Diagnostic]]:
-        return sound_fit(options, data, lambda: self.solve(options, data), lambda f: f.assessment())
-
     def _best_fit(
         self, options: _Options, data: Data, uncertainty: Uncertainty
     ) -> tuple[_PooledFit, list[Diagnostic]]:
@@ -144,16 +110,22 @@ class LeastSquaresDraws(Generic[_Options, _PooledFit, _Solution]):
         for want of those priors is made again with them. A bootstrap stays about the fit, which must
         then stand by itself.
         """
+
+        def attempt(options: _Options) -> tuple[_PooledFit, list[Diagnostic]]:
+            return sound_fit(
+                options, data, partial(self.solve, options, data), lambda f: f.assessment()
+            )
+
         leans_on_priors = []
         try:
-            fit, diagnostics = self._sound_fit(options, data)
+            fit, diagnostics = attempt(options)
         except FailedFit:
             with_priors = self.with_default_priors(options, data)
             before, after = (each.model_dump()["priors"] for each in (options, with_priors))
             added = [name for name in after if after[name] != before[name]]
             if uncertainty == "bootstrap" or not added:
                 raise
-            fit, diagnostics = self._sound_fit(with_priors, data)
+            fit, diagnostics = attempt(with_priors)
             text = (
                 "The data alone do not determine the stock, so its fit leans on a wide default prior "
                 f"on {listed(added)}. Put what is known of it under priors."
@@ -163,33 +135,39 @@ class LeastSquaresDraws(Generic[_Options, _PooledFit, _Solution]):
             return fit, leans_on_priors
         return fit, leans_on_priors + diagnostics
 
-    def _pasts(self, fit: _PooledFit, stocks: _Solution, fitted: Array) -> DrawnPool:
-        """The `stocks`, whose indices have their scatter about the `fitted` (past, series, year)."""
-        observed = dict(zip(fit.options.series(fit.data), fit.observed))
-        indices = biomass_series(observed, fitted, stocks.q, fit.seasons)
+    def _pasts(self, fit: _PooledFit, indices: _Indices, stocks: _Solution) -> DrawnPool:
+        """The `stocks`, each with its own catchabilities, and all with the errors of the `indices`."""
+        drawn = {
+            name: series._replace(median_q=stocks.q[:, [s]])
+            for s, (name, series) in enumerate(indices.items())
+        }
         return DrawnPool(
-            stocks.biomass, stocks.f, fit.data.catch, self.dynamics(fit, stocks), indices
+            stocks.biomass, stocks.f, fit.data.catch, self.dynamics(fit, stocks), drawn
         )
 
-    def _bootstrap(self, fit: _PooledFit, streams: Streams) -> DrawnPool:
-        return self._pasts(fit, fit.bootstrap(streams)[0], fit.best.fitted)
+    def _bootstrap(self, fit: _PooledFit, indices: _Indices, streams: Streams) -> DrawnPool:
+        return self._pasts(fit, indices, fit.bootstrap(streams)[0])
+
+    def _pick(self, fit: _PooledFit, indices: _Indices, sample: Any, streams: Streams) -> DrawnPool:
+        """Each replicate takes one row, at random, of each array in a `sample` of solutions."""
+        rows = (streams.once("posterior")[:, 0] * len(sample.theta)).astype(np.int64)
+        return self._pasts(fit, indices, sample._make(part[rows] for part in sample))
 
     def drawable(
         self, options: _Options, data: Data, uncertainty: Uncertainty
     ) -> DrawableFit[DrawnPool]:
         fit, diagnostics = self._best_fit(options, data, uncertainty)
-        best = self._pasts(fit, fit.best, fit.best.fitted)
+        observed = dict(zip(fit.options.series(data), fit.observed))
+        indices = biomass_series(observed, fit.best.fitted, fit.best.q, fit.seasons)
+        best = self._pasts(fit, indices, fit.best)
         if uncertainty == "none":
             return DrawableFit(data, best, None, diagnostics)
         if uncertainty == "bootstrap":
-            return DrawableFit(data, best, partial(self._bootstrap, fit), diagnostics)
+            return DrawableFit(data, best, partial(self._bootstrap, fit, indices), diagnostics)
         if uncertainty == "posterior":
-            posterior, stocks = fit.posterior(POSTERIOR_DRAWS, POSTERIOR_SEED)
-            sample = self._pasts(fit, stocks, fit.best.fitted)
+            posterior, sample = fit.posterior(_POSTERIOR_DRAWS, _SEED)
         else:  # each of these draws has its own process errors, and so its own residuals
-            posterior, stocks = self.state_space_draws(
-                options, data, STATE_SPACE_DRAWS, POSTERIOR_SEED
-            )
-            sample = self._pasts(fit, stocks, stocks.fitted)
+            posterior, sample = self.state_space_draws(options, data, _STATE_SPACE_DRAWS, _SEED)
+            indices = biomass_series(observed, sample.fitted, sample.q, fit.seasons)
         diagnostics += posterior.diagnostics
-        return DrawableFit(data, best, partial(picked_from, sample), diagnostics)
+        return DrawableFit(data, best, partial(self._pick, fit, indices, sample), diagnostics)

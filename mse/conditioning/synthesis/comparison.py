@@ -3,10 +3,6 @@
 from collections.abc import Iterator, Mapping
 
 import numpy as np
-from operating_models.age_structured.conditions import Conditions
-from operating_models.age_structured.equilibrium import per_recruit_at
-from operating_models.age_structured.stock import AgeStructuredStock
-from operating_models.age_structured.year import AgeYear
 
 from fishery_math.arrays import Array, Flags
 from fishery_math.equations.gear import CAUGHT, DEAD, KEPT, WEIGHT
@@ -17,6 +13,10 @@ from mse.core.errors import InputError
 from mse.core.places import spans
 from mse.readers.synthesis.layout import BYCATCH, SURVEY
 from mse.readers.synthesis.run import Run
+from operating_models.age_structured.conditions import Conditions
+from operating_models.age_structured.equilibrium import per_recruit_at
+from operating_models.age_structured.stock import AgeStructuredStock
+from operating_models.age_structured.year import AgeYear
 from operating_models.stock import Catchability, Forcing, Stratum
 
 # Relative differences that are worth a warning. Six printed digits allow a third of the first.

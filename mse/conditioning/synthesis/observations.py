@@ -1,7 +1,6 @@
 """The real catches and indices of a Stock Synthesis run, which start each replicate's data."""
 
 import numpy as np
-from operating_models.age_structured.year import AgeYear
 
 from fishery_math.arrays import Array
 from fishery_math.equations.gear import KEPT, NUMBERS, WEIGHT
@@ -12,6 +11,7 @@ from mse.core.real_series import RealSeries
 from mse.readers.synthesis.indices import IN_NUMBERS, SPAWNERS, ReportedIndex
 from mse.readers.synthesis.layout import BYCATCH
 from mse.readers.synthesis.run import Run
+from operating_models.age_structured.year import AgeYear
 from operating_models.stock import Stratum
 
 _OTHER_CATCH, _OTHER_TREND = 0.05, 0.02  # differences that are worth a warning

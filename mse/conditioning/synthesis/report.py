@@ -1,24 +1,14 @@
 """The past of a stock that starts from a Stock Synthesis run. It is worked out once for a scenario."""
 
-from collections.abc import Callable, Mapping, Sequence
+from collections.abc import Callable, Mapping
 from copy import deepcopy
+from dataclasses import dataclass
 from functools import partial
 from pathlib import Path
-from typing import NamedTuple
-
-from operating_models.age_structured.conditions import Conditions
-from operating_models.age_structured.equilibrium import unfished
-from operating_models.age_structured.population import replayed
 
 from fishery_math.arrays import Array
 from fishery_math.equations.recruitment import Curve
-from mse.conditioning.history import (
-    Cohorts,
-    ConditionedHistory,
-    HistorySettings,
-    RunPast,
-    record_of,
-)
+from mse.conditioning.history import Cohorts, ConditionedHistory, Conditioning, RunPast, record_of
 from mse.conditioning.recruitment import YearClasses
 from mse.conditioning.structure import StockStructure
 from mse.conditioning.synthesis.comparison import diagnose_history, diagnose_points
@@ -26,30 +16,25 @@ from mse.conditioning.synthesis.observations import observations_of
 from mse.conditioning.synthesis.replay import opening_numbers, replay
 from mse.conditioning.synthesis.structure import structure_of
 from mse.core.data import Data
-from mse.core.diagnostics import Diagnostic
 from mse.core.errors import InputError
 from mse.core.ledger import Ledger
 from mse.core.places import all_of, counted
-from mse.core.streams import Streams
 from mse.readers.synthesis.files import report_at
 from mse.readers.synthesis.run import Run, read_run
+from operating_models.age_structured.conditions import Conditions
+from operating_models.age_structured.equilibrium import unfished
+from operating_models.age_structured.population import replayed
 
 _OTHER_REGIME = 0.01  # a change in recruitment that is worth a warning
 
 
-class RunConditioning(NamedTuple):
-    """A run has one past, which every future shares."""
-
+@dataclass(frozen=True, kw_only=True)
+class RunConditioning(Conditioning):
     structure: StockStructure
-    past: ConditionedHistory
-    diagnostics: Sequence[Diagnostic] = ()
 
-    @property
-    def data(self) -> Data:
-        return self.past.data
 
-    def history(self, streams: Streams, settings: HistorySettings) -> ConditionedHistory:
-        return self.past
+def _shared_by_all(history: ConditionedHistory, *_: object) -> ConditionedHistory:
+    return history
 
 
 def _describe(structure: StockStructure, ledger: Ledger) -> None:
@@ -115,4 +100,4 @@ def condition_on_report(
         year_classes=YearClasses.of(data.years, record["ssb"].T, record["recruits"].T, lag),
         past_years=years,
     )
-    return RunConditioning(structure, history)
+    return RunConditioning(data, partial(_shared_by_all, history), structure=structure)
