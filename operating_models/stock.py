@@ -48,7 +48,7 @@ class Harvest(NamedTuple):
         return self.unit == self.part
 
     def as_f(self, catchability: Array) -> "Harvest":
-        """With F in place of any effort."""
+        """The same harvest with an F in place of any effort."""
         return Harvest("f", self.amount * catchability) if self.unit == "effort" else self
 
 
@@ -72,7 +72,7 @@ class Forcing:
         return values
 
     def noise_on(self, name: str, values: Array, t: int) -> Array:
-        """For noise that has a second axis of its own, such as age."""
+        """Apply year t's noise alone, which has a second axis of its own, such as the step."""
         return values * self.noise[name][t] if name in self.noise else values
 
     def deterministic(self, t: int) -> "Forcing":
@@ -128,7 +128,7 @@ class State(Protocol):
 
     @property
     def ssb(self) -> Array:
-        """If fishing comes before spawning, this supposes that last year's F goes on."""
+        """The SSB of the year. If fishing comes before spawning, it supposes last year's F."""
 
 
 class Year(State, Protocol):
@@ -167,7 +167,7 @@ class AgedYear(Year, Protocol):
 
     @property
     def catch_at_age(self) -> Array:
-        """In numbers."""
+        """The catch in numbers."""
 
     def numbers_in(self, season: Season, selectivity: Array | None = None) -> Array:
         """Mean numbers during part of the year, as a gear of this selectivity finds them."""
@@ -192,7 +192,7 @@ class DividedYear(AgedYear, Protocol):
 
     @property
     def biology(self) -> Biology:
-        """By (replicate, age), of the mixture that there is this year."""
+        """The biology by (replicate, age) of the mixture that there is this year."""
 
     def at(self, stratum: Stratum) -> Self:
         """The same year, which answers for that stratum alone."""
@@ -208,10 +208,11 @@ class SizedYear(DividedYear, Protocol):
     @property
     def fate_of_catch(self) -> int: ...
 
-    def caught_at_length(self, fate: int, key: Array) -> Array: ...
+    def caught_at_length(self, fate: int, key: Array) -> Array:
+        """The fish of the catch that have this fate."""
 
     def found_at_length(self, season: Season, key: Array) -> Array:
-        """By a survey, which has the gear of the stratum's fleet if it has one."""
+        """The fish that a survey finds. It has the gear of the stratum's fleet if it has one."""
 
 
 _Fishing = TypeVar("_Fishing", contravariant=True)

@@ -105,7 +105,7 @@ class Demography:
 
     @cached_property
     def vital_rates(self) -> VitalRates:
-        """The same for the general kernel."""
+        """The biology as the general kernel takes it."""
         seasons, areas, cells = self.calendar.durations.size, self.areas, self.cells
         movement = np.eye(areas)[None, None, :, :, None] if self.movement is None else self.movement
         f_time, m_time = map(self._within_seasons, self.before_spawning)
@@ -120,13 +120,13 @@ class Demography:
 
     @cached_property
     def plain_biology(self) -> Biology:
-        """The same for the plain kernel. Its catch weights are still to be taken from the fleets."""
+        """The biology as the plain kernel takes it, but for the catch weights, which are the fleets'."""
         m, weight = self.natural_mortality[:, 0, 0], self.mature_weight
         parts = m, weight, weight, self.maturity, *self.before_spawning
         return Biology._make(filled(part, self.cells) for part in parts)
 
     def with_mortality(self, natural_mortality: Array) -> Self:
-        """With the M that the environment or the state has made of this one."""
+        """Take the M that the environment or the state has made of this one."""
         unforced = self.unforced_mortality
         return replace(
             self,
@@ -135,7 +135,7 @@ class Demography:
         )
 
     def with_weight_times(self, factor: Array) -> Self:
-        """With every weight of a fish multiplied by `factor` (replicate, season, cell)."""
+        """Multiply every weight of a fish by `factor` (replicate, season, cell)."""
         at_spawning = self.spawning_weight
         if at_spawning is not None:
             at_spawning = at_spawning * in_season(factor, self.calendar.spawning_season)

@@ -65,7 +65,7 @@ class Equilibria:
 
     @cached_property
     def unfished_ssb(self) -> Array:
-        """It has one row if all replicates agree."""
+        """The unfished SSB, which has one row if all replicates agree."""
         return equilibrium_ssb_batch(self.curve, self.unfished_ssb_per_recruit)
 
     def per_recruit(self, f: Array, part: Yield = "catch") -> tuple[Array, Array]:

@@ -42,7 +42,10 @@ def _cached(method: _Method) -> _Method:
 
 @dataclass(frozen=True)
 class Fleets:
-    """`axes.py` explains the shapes. What follows from the fields is worked out when first asked for."""
+    """The fleets, and the tables that follow from them, each worked out when it is first asked for.
+
+    `axes.py` explains the shapes.
+    """
 
     calendar: Calendar
     gear: Gear  # with no minimum size
@@ -78,7 +81,7 @@ class Fleets:
 
     @cached_property
     def is_bycatch(self) -> Flags:
-        """By fleet."""
+        """Whether each fleet keeps a fixed F."""
         return np.isfinite(self._fixed_f)
 
     @cached_property
@@ -103,7 +106,7 @@ class Fleets:
         return replace(self, gear=self.gear.within_the_catch())
 
     def with_weight_times(self, factor: Array) -> Self:
-        """With the weight of each fish multiplied by `factor` (replicate, season, cell)."""
+        """Multiply the weight of each fish caught by `factor` (replicate, season, cell)."""
         return replace(self, gear=self.gear._replace(weight=self.gear.weight * factor[:, None]))
 
     @cached_property
@@ -112,7 +115,7 @@ class Fleets:
 
     @property
     def unlimited(self) -> Self:
-        """With no minimum size. Effort, surveys and the exploitable stock are reckoned so."""
+        """The same fleets with no minimum size. Effort, surveys and the exploitable stock are reckoned so."""
         return self if self.release is None else self._without_release
 
     @cached_property

@@ -8,7 +8,8 @@ from fishery_math.equations.fleets import FLEET_F
 from fishery_math.equations.recruitment import constant
 from fishery_math.equations.seasons import Calendar
 from operating_models.age_structured.conditions import Conditions
-from operating_models.age_structured.kernels.allocation import StartOfYear, project_year
+from operating_models.age_structured.kernels.allocation import StartOfYear
+from operating_models.age_structured.kernels.batch import project_year
 from operating_models.age_structured.result import Aim, PerRecruitCurves, YearResult
 
 NO_CURVE = constant(np.ones(1))  # for a year whose recruits are all known

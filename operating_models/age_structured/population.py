@@ -1,9 +1,10 @@
 """A population of cohorts, which advances under whatever F its fleets exert.
 
-Its M, weight and maturity may depend on its state. To make M rise with the number of fish:
+Its M, weight and maturity may depend on its state. This makes M rise with the number of fish:
 
     def crowded(t, numbers, natural_mortality):
-        return natural_mortality * (numbers.sum(axis=(1, 2)) / 4000.0)[:, None, None, None] ** 0.5
+        fish = numbers.sum(axis=(1, 2))
+        return natural_mortality * np.sqrt(fish / 4000.0)[:, None, None, None]
 
     stock = stock.with_rates(RateFunctions(natural_mortality=crowded))
 """
@@ -26,13 +27,13 @@ from operating_models.age_structured.kernels.allocation import StartOfYear
 from operating_models.age_structured.kernels.sums import settle_at_start
 from operating_models.age_structured.projection import project
 from operating_models.age_structured.result import Aim
-from operating_models.age_structured.state import Cohorts
+from operating_models.age_structured.state import CohortState
 from operating_models.age_structured.year import AgeYear
 from operating_models.stock import Forcing
 
 _ONE = np.ones(1)
 
-# From the step, `Cohorts.numbers`, and a field of the year's `Demography` with the environment's
+# From the step, `CohortState.numbers`, and a field of the year's `Demography` with the environment's
 # effect, to what that field is instead. It must treat each replicate by itself.
 RateFunction = Callable[[int, Array, Array], Array]
 
@@ -64,10 +65,10 @@ def _settled(demography: Demography, numbers: Array, recruits: Array) -> Array:
 
 def _cohorts(
     demography: Demography, numbers: Array, recruits: Array, past_ssb: tuple[Array, ...]
-) -> Cohorts:
+) -> CohortState:
     """Settle the first recruits, and forget each SSB whose young have all been counted."""
     waiting = past_ssb[len(past_ssb) - max(demography.delays) :]
-    return Cohorts(_settled(demography, numbers, recruits), recruits, waiting)
+    return CohortState(_settled(demography, numbers, recruits), recruits, waiting)
 
 
 def _by_morph(recruits: Array, replicates: int, morphs: int) -> Array:
@@ -98,7 +99,7 @@ class _Latest(NamedTuple):
     """Conditions that were worked out, and for what."""
 
     t: int
-    cohorts: Cohorts
+    cohorts: CohortState
     fleets: Fleets
     conditions: Conditions
 
@@ -140,7 +141,7 @@ class AgePopulation:
             demography = replace(demography, maturity=maturity_of(t, numbers, demography.maturity))
         return demography
 
-    def conditions(self, cohorts: Cohorts, t: int, fleets: Fleets) -> Conditions:
+    def conditions(self, cohorts: CohortState, t: int, fleets: Fleets) -> Conditions:
         """The conditions in which these fleets meet these fish in year t.
 
         A forecast asks for them several times, so the latest are kept.
@@ -155,7 +156,7 @@ class AgePopulation:
         self._latest[:] = [_Latest(t, cohorts, fleets, conditions)]
         return conditions
 
-    def start_of_year(self, cohorts: Cohorts, t: int, conditions: Conditions) -> StartOfYear:
+    def start_of_year(self, cohorts: CohortState, t: int, conditions: Conditions) -> StartOfYear:
         """The fish as a kernel takes them."""
         delays = conditions.demography.delays
         if cohorts.is_recruited or 0 not in delays:
@@ -164,7 +165,7 @@ class AgePopulation:
             is_unborn, deviation = np.equal(delays, 0), self.forcing.on("recruitment", _ONE, t)
         return StartOfYear(cohorts.numbers, cohorts.recruits, is_unborn, self.curve, deviation)
 
-    def year(self, cohorts: Cohorts, t: int, fishing: AgeFishing) -> AgeYear:
+    def year(self, cohorts: CohortState, t: int, fishing: AgeFishing) -> AgeYear:
         """Year t under this fishing."""
         if fishing.year is not None:
             return fishing.year
@@ -173,14 +174,16 @@ class AgePopulation:
         result = project(conditions, self.start_of_year(cohorts, t, conditions), aim)
         return AgeYear(conditions, result, fishing.catchability)
 
-    def advance(self, state: Cohorts, t: int, fishing: AgeFishing) -> tuple[AgeYear, Cohorts]:
+    def advance(
+        self, state: CohortState, t: int, fishing: AgeFishing
+    ) -> tuple[AgeYear, CohortState]:
         """Year t under this fishing, and the fish that open the next."""
         year = self.year(state, t, fishing)
         return year, self.recruit(year.survivors, (*state.past_ssb, year.ssb), t + 1)
 
     def recruit(
         self, survivors: Array, past_ssb: tuple[Array, ...], t: int, recruits: Array | None = None
-    ) -> Cohorts:
+    ) -> CohortState:
         """Open year t from the last one's `survivors`, with any noise in their survival.
 
         The recruits come from the past SSB, unless they are given by replicate.
@@ -201,13 +204,13 @@ class AgePopulation:
 
     def opened(
         self, numbers: Array, recruits: Array, past_ssb: tuple[Array, ...], t: int
-    ) -> Cohorts:
+    ) -> CohortState:
         """Open year t with known `recruits` by replicate, which `numbers` do not hold yet."""
         demography = self.demography(t)
         year_classes = _by_morph(recruits, len(numbers), demography.morphs)
         return _cohorts(demography, numbers, year_classes, past_ssb)._replace(is_recruited=True)
 
-    def in_equilibrium(self, numbers: Array, recruits: Array, ssb: Array) -> Cohorts:
+    def in_equilibrium(self, numbers: Array, recruits: Array, ssb: Array) -> CohortState:
         """Open year 0 after many years with these recruits and this SSB. Newborn are still to come."""
         demography = self.demography(0)
         year_classes = np.where(demography.calendar.delay > 0, recruits[:, None], 0.0)

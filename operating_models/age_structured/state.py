@@ -10,7 +10,7 @@ from operating_models.age_structured.fleets import Fleets
 from operating_models.age_structured.kernels.sums import total_at_start
 
 
-class Cohorts(NamedTuple):
+class CohortState(NamedTuple):
     """The fish, which are all that the population needs to go on."""
 
     numbers: Array  # (replicate, area, cell) with the known recruits that settle as the year opens
@@ -31,7 +31,7 @@ class Opening(NamedTuple):
 class AgeState:
     """The fish, and the F with which their fleets ended last year."""
 
-    cohorts: Cohorts
+    cohorts: CohortState
     fleet_f: Array  # (replicate, fleet)
     until_spawning: Callable[[], Opening]  # at that F; most years never need it
 

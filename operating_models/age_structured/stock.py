@@ -20,7 +20,7 @@ from operating_models.age_structured.fleets import Fleets
 from operating_models.age_structured.gear import Gear
 from operating_models.age_structured.population import AgeFishing, AgePopulation, RateFunctions
 from operating_models.age_structured.projection import until_spawning
-from operating_models.age_structured.state import AgeState, Cohorts, Opening
+from operating_models.age_structured.state import AgeState, CohortState, Opening
 from operating_models.age_structured.year import AgeYear
 from operating_models.stock import Catchability, Forcing, Harvest
 
@@ -100,13 +100,13 @@ class AgeStructuredStock:
             state.cohorts, t, AgeFishing(self.fleets.in_year(t), state.fleet_f)
         )
 
-    def _opening(self, cohorts: Cohorts, fleet_f: Array, t: int) -> Opening:
+    def _opening(self, cohorts: CohortState, fleet_f: Array, t: int) -> Opening:
         conditions = self.population.conditions(cohorts, t, self.fleets.in_year(t))
         return until_spawning(
             conditions, self.population.start_of_year(cohorts, t, conditions), fleet_f
         )
 
-    def _state(self, cohorts: Cohorts, fleet_f: Array, t: int) -> AgeState:
+    def _state(self, cohorts: CohortState, fleet_f: Array, t: int) -> AgeState:
         return AgeState(cohorts, fleet_f, partial(self._opening, cohorts, fleet_f, t))
 
     # Variants
@@ -123,7 +123,7 @@ class AgeStructuredStock:
         return replace(self, fleets=replace(self.fleets, catchability=catchability))
 
     def with_rates(self, rates: RateFunctions) -> Self:
-        """With an M, weight or maturity that depends on the numbers at the start of each year."""
+        """Let M, weight or maturity depend on the numbers at the start of each year."""
         return replace(self, population=replace(self.population, rates=rates))
 
     def closing(self, closed: Flags) -> Self:
@@ -224,7 +224,7 @@ class AgeStructuredStock:
 
     # First states
 
-    def _first_state(self, cohorts: Cohorts, fleet_f: Array, t: int) -> AgeState:
+    def _first_state(self, cohorts: CohortState, fleet_f: Array, t: int) -> AgeState:
         shape = len(cohorts.numbers), len(self.baseline.fleets.pattern)
         return self._state(cohorts, np.broadcast_to(fleet_f, shape).astype(float, order="C"), t)
 

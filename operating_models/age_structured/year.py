@@ -150,7 +150,6 @@ class AgeYear:
 
     @property
     def fleet_f(self) -> Array:
-        """By (replicate, fleet)."""
         return self.result.fleet_f
 
     def _reported(self, f_at_age: Array, with_bycatch: bool = False) -> Array:

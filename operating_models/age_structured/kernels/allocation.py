@@ -1,12 +1,10 @@
-"""A year of seasons for a batch of replicates, with each fleet's F found from a quota or a target F.
+"""Find each fleet's F in one replicate's year of seasons, from a quota or a target F.
 
 The search is Broyden's. It rises from no fishing, and so finds the least F that will do.
 """
 
 import math
 from typing import NamedTuple
-
-import numpy as np
 
 from fishery_math.arrays import Array, Flags
 from fishery_math.equations.fleets import (
@@ -19,11 +17,11 @@ from fishery_math.equations.fleets import (
     sum_over_fleets,
 )
 from fishery_math.equations.life import highest_f
-from fishery_math.equations.recruitment import Curve, curve_of, recruits
+from fishery_math.equations.recruitment import Curve, recruits
 from fishery_math.equations.seasons import Calendar
 from fishery_math.numerics.arithmetic import dot, dot_in_order
-from fishery_math.numerics.broyden import Search, is_solved, new_search, restart
-from fishery_math.numerics.compiled import inner, kernel
+from fishery_math.numerics.broyden import Search, is_solved, restart
+from fishery_math.numerics.compiled import inner
 from operating_models.age_structured.kernels.seasons import (
     PlusGroup,
     Seasons,
@@ -38,7 +36,6 @@ from operating_models.age_structured.kernels.seasons import (
 
 # Newborn that add to the SSB that begets them are found by iteration, to this relative change.
 NEWBORN_TOLERANCE, NEWBORN_ROUNDS = 1e-12, 200
-_CACHE_LINE = 64  # bytes
 _ANY_SCALE = 1e100  # stands for the infinite F that no fish would call for, until `max_f` cuts it
 
 
@@ -71,21 +68,7 @@ class StartOfYear(NamedTuple):
     recruitment_deviation: Array  # (replicate,) multiplies the newborn
 
 
-class SeasonalYear(NamedTuple):
-    """Each field has the replicate as its first axis. The first four are as in `Seasons`."""
-
-    numbers: Array
-    z: Array
-    exposed: Array
-    survivors: Array
-    recruits: Array  # (morph,)
-    fleet_f: Array  # (fleet,)
-    f: Array  # as reported
-    counted: Array  # the yield
-    ssb: Array
-
-
-class _Workspace(NamedTuple):
+class AllocationSpace(NamedTuple):
     """Arrays that each replicate uses in its turn."""
 
     survival: Array  # these four as in `Seasons`
@@ -102,19 +85,21 @@ class _Workspace(NamedTuple):
     f_at_age: Array  # (age,)
 
 
-class _Replicate(NamedTuple):
+class OneReplicate(NamedTuple):
+    """The rows of one replicate, and the year that is being worked out for it."""
+
     calendar: Calendar
     rates: VitalRates
     fleets: FleetRates
     start: StartOfYear
     deviation: float  # its own `start.recruitment_deviation`
     year: Seasons
-    room: _Workspace
+    room: AllocationSpace
     at_equilibrium: bool
 
 
 @inner
-def _spawn_newborn(stock: _Replicate) -> None:
+def _spawn_newborn(stock: OneReplicate) -> None:
     """Find the recruits that are spawned in this year and settle in it."""
     calendar, rates, start = stock.calendar, stock.rates, stock.start
     ages = rates.fecundity.size // calendar.entry.size
@@ -136,14 +121,14 @@ def _spawn_newborn(stock: _Replicate) -> None:
 
 
 @inner
-def _follow(stock: _Replicate, seasons: int) -> None:
+def _follow(stock: OneReplicate, seasons: int) -> None:
     start = stock.start
     numbers, year_classes, is_unsettled = start.numbers, start.recruits, start.is_unsettled
     follow(stock.calendar, stock.rates, numbers, year_classes, is_unsettled, seasons, stock.year)
 
 
 @inner
-def _try(stock: _Replicate, fleet_f: Array, is_first: bool) -> None:
+def _try(stock: OneReplicate, fleet_f: Array, is_first: bool) -> None:
     """Work out the year at this F, and each fleet's yield for a unit of F."""
     calendar, rates, fleets, year = stock.calendar, stock.rates, stock.fleets, stock.year
     m, seasons = rates.natural_mortality, calendar.durations.size
@@ -169,13 +154,13 @@ def _try(stock: _Replicate, fleet_f: Array, is_first: bool) -> None:
 
 
 @inner
-def _reported_f(stock: _Replicate, fleet_f: Array) -> float:
+def reported_f(stock: OneReplicate, fleet_f: Array) -> float:
     sum_over_fleets(fleet_f, stock.fleets.f_at_age, stock.room.f_at_age)
     return headline_f(stock.room.f_at_age, stock.fleets.fbar_start, stock.fleets.fbar_stop)
 
 
 @inner
-def _hold_to_max_f(stock: _Replicate, fleet_f: Array, everywhere: bool) -> bool:
+def _hold_to_max_f(stock: OneReplicate, fleet_f: Array, everywhere: bool) -> bool:
     """Where a cell's yearly F is above `max_f`, scale down the fleets of its area, or all of them.
 
     Returns whether any may have been.
@@ -209,7 +194,7 @@ def _fix_bycatch(fleets: FleetRates, fleet_f: Array) -> None:
 
 
 @inner
-def _needed_f(stock: _Replicate, given: int, target: float, fleet_f: Array) -> None:
+def _needed_f(stock: OneReplicate, given: int, target: float, fleet_f: Array) -> None:
     """Fill in the F that would meet the target if each fleet kept its last yield for a unit of F."""
     fleets, yield_per_f = stock.fleets, stock.room.yield_per_f
     for fleet in range(fleet_f.size):
@@ -225,7 +210,7 @@ def _needed_f(stock: _Replicate, given: int, target: float, fleet_f: Array) -> N
 
 
 @inner
-def _in_proportion(stock: _Replicate, given: int, target: float, fleet_f: Array) -> None:
+def _in_proportion(stock: OneReplicate, given: int, target: float, fleet_f: Array) -> None:
     """Set the fleets' proportions of F by their shares, and scale them together to the target."""
     fleets, yield_per_f = stock.fleets, stock.room.yield_per_f
     largest = 0.0
@@ -236,7 +221,7 @@ def _in_proportion(stock: _Replicate, given: int, target: float, fleet_f: Array)
         largest = max(largest, fleet_f[fleet])
     for fleet in range(fleet_f.size):
         fleet_f[fleet] = fleet_f[fleet] / largest if largest > 0.0 else fleets.share[fleet]
-    unit = dot_in_order(fleet_f, yield_per_f) if given == QUOTA else _reported_f(stock, fleet_f)
+    unit = dot_in_order(fleet_f, yield_per_f) if given == QUOTA else reported_f(stock, fleet_f)
     scale = 0.0
     if target > 0.0 and (unit > 0.0 or given == QUOTA):
         scale = min(target / unit, _ANY_SCALE)
@@ -246,7 +231,7 @@ def _in_proportion(stock: _Replicate, given: int, target: float, fleet_f: Array)
 
 
 @inner
-def _fish(stock: _Replicate, given: int, target: float, fleet_f: Array) -> None:
+def fish(stock: OneReplicate, given: int, target: float, fleet_f: Array) -> None:
     """Find `fleet_f`, unless it is given, and leave the year as it goes at that F."""
     fleets, room = stock.fleets, stock.room
     fleet_by_fleet = given == QUOTA and not fleets.by_effort
@@ -272,151 +257,3 @@ def _fish(stock: _Replicate, given: int, target: float, fleet_f: Array) -> None:
             _fix_bycatch(fleets, fleet_f)
             if not (is_held or gives_up):
                 break
-
-
-@inner
-def _project_one(
-    i: int,
-    shared: tuple[Calendar, _Workspace],
-    rates: VitalRates,
-    fleets: FleetRates,
-    start: StartOfYear,
-    curve: Curve,
-    given: int,
-    target: float,
-    at_equilibrium: bool,
-    out: SeasonalYear,
-) -> None:
-    """Fill in the year of replicate i, which has this `curve` and `target`."""
-    calendar, room = shared  # a plain tuple hands them over whole, as `_Replicate` needs them
-    stock = _Replicate(
-        calendar,
-        VitalRates(
-            rates.natural_mortality[_row(rates.natural_mortality, i)],
-            rates.fecundity[_row(rates.fecundity, i)],
-            rates.settlement[_row(rates.settlement, i)],
-            rates.movement[_row(rates.movement, i)],
-            rates.f_before_spawning[_row(rates.f_before_spawning, i)],
-            rates.m_before_spawning[_row(rates.m_before_spawning, i)],
-        ),
-        FleetRates(
-            fleets.pattern,
-            fleets.dead_selectivity[_row(fleets.dead_selectivity, i)],
-            fleets.counted[_row(fleets.counted, i)],
-            fleets.f_at_age[_row(fleets.f_at_age, i)],
-            fleets.peak[_row(fleets.peak, i)],
-            fleets.share[_row(fleets.share, i)],
-            fleets.fixed_f,
-            fleets.by_effort,
-            fleets.fbar_start,
-            fleets.fbar_stop,
-            fleets.max_f,
-        ),
-        StartOfYear(
-            start.numbers[i],
-            out.recruits[i],
-            start.is_unsettled,
-            curve,
-            start.recruitment_deviation,
-        ),
-        start.recruitment_deviation[_row(start.recruitment_deviation, i)],
-        Seasons(
-            out.numbers[i],
-            out.z[i],
-            out.exposed[i],
-            room.survival,
-            room.exposure,
-            out.survivors[i],
-            room.before_moving,
-            room.z_before_spawning,
-        ),
-        room,
-        at_equilibrium,
-    )
-    fleet_f = out.fleet_f[i]
-    _fish(stock, given, target, fleet_f)
-    out.counted[i] = dot_in_order(fleet_f, room.yield_per_f)
-    out.f[i] = _reported_f(stock, fleet_f)
-    out.ssb[i] = spawners(calendar, stock.rates, stock.year)
-
-
-@inner
-def _row(values: Array, replicate: int) -> int:
-    """A replicate's row, in an array that has only one when all replicates agree."""
-    return replicate if len(values) > 1 else 0
-
-
-@kernel
-def _project_all(
-    calendar: Calendar,
-    rates: VitalRates,
-    fleets: FleetRates,
-    start: StartOfYear,
-    given: int,
-    target: Array,
-    at_equilibrium: bool,
-    room: _Workspace,
-    out: SeasonalYear,
-) -> None:
-    for i in range(target.size):
-        shared, curve = (calendar, room), curve_of(start.curve, i)
-        _project_one(i, shared, rates, fleets, start, curve, given, target[i], at_equilibrium, out)
-
-
-def _aligned(*shape: int) -> Array:
-    """An empty array that starts on a cache line, which makes the kernel about a fifth faster."""
-    size, spare = math.prod(shape), _CACHE_LINE // 8
-    room = np.empty(size + spare)
-    first = -room.ctypes.data % _CACHE_LINE // room.itemsize
-    return room[first : first + size].reshape(shape)
-
-
-def _new_workspace(seasons: int, areas: int, cells: int, fleets: int, ages: int) -> _Workspace:
-    return _Workspace(
-        _aligned(seasons, areas, cells),
-        _aligned(seasons, areas, cells),
-        _aligned(areas, cells),
-        np.empty(cells),
-        PlusGroup(np.empty((areas + 1, areas)), np.empty(areas)),
-        new_search(fleets),
-        np.zeros(fleets),
-        np.zeros(fleets),
-        np.zeros(fleets),
-        np.zeros(fleets),
-        np.empty((areas, cells)),
-        np.empty(ages),
-    )
-
-
-def project_year(
-    calendar: Calendar,
-    rates: VitalRates,
-    fleets: FleetRates,
-    start: StartOfYear,
-    given: int,
-    target: Array,
-    fleet_f: Array,
-    at_equilibrium: bool,
-) -> SeasonalYear:
-    """Fish to a `target` (replicate,) that is a QUOTA or a TARGET_F, or else at `fleet_f`.
-
-    With `at_equilibrium`, the year is that of an equilibrium, and overwrites `start.numbers`.
-    The arrays are made here, because compiled code that makes them is slow to compile.
-    """
-    (count, areas, cells), seasons = start.numbers.shape, calendar.durations.size
-    _, fleet_count, ages = fleets.f_at_age.shape
-    by_season = count, seasons, areas, cells
-    out = SeasonalYear(
-        _aligned(*by_season),
-        _aligned(*by_season),
-        _aligned(*by_season),
-        _aligned(count, areas, cells),
-        start.recruits.copy(),
-        fleet_f.copy() if given == FLEET_F else np.empty((count, fleet_count)),
-        np.empty(count),
-        np.empty(count),
-        np.empty(count),
-    )
-    room = _new_workspace(seasons, areas, cells, fleet_count, ages)
-    _project_all(calendar, rates, fleets, start, given, target, at_equilibrium, room, out)
-    return out
