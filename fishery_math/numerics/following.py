@@ -15,13 +15,7 @@ import math
 from typing import NamedTuple
 
 from fishery_math.numerics.acceleration import Memory, accelerate, forget, new_memory
-from fishery_math.numerics.bounded import (
-    Point,
-    factorise_free,
-    newton_step,
-    presses,
-    within_bounds,
-)
+from fishery_math.numerics.bounded import Point, factorise_free, newton_step, presses, within_bounds
 from fishery_math.numerics.compiled import allocating, inlined, inner
 from fishery_math.numerics.lanes import Lanes, Mask, Table, in_any_lane, where, zeros
 

@@ -94,21 +94,11 @@ def search_in(
 ) -> Search:
     """A search that is kept in these arrays, so that it can go on in a later call of a kernel."""
     return Search(
-        trial=vectors[0],
-        gradient=vectors[1],
-        hessian=matrices[0],
-        lower=vectors[2],
-        upper=vectors[3],
-        tolerance=tolerance,
-        max_calls=max_calls,
-        damping=damping,
-        best=vectors[4],
-        best_gradient=vectors[5],
-        best_hessian=matrices[1],
-        factor=matrices[2],
-        step=vectors[6],
+        trial=vectors[0], gradient=vectors[1], hessian=matrices[0], lower=vectors[2], upper=vectors[3],
+        tolerance=tolerance, max_calls=max_calls, damping=damping, best=vectors[4],
+        best_gradient=vectors[5], best_hessian=matrices[1], factor=matrices[2], step=vectors[6],
         state=state,
-    )
+    )  # fmt: skip
 
 
 @allocating
@@ -238,9 +228,27 @@ def presses_on_bound(x: Lanes, slope: Lanes, lower: Lanes, upper: Lanes) -> Mask
 
 
 @inner
-def _is_held(search: Search, j: int) -> Mask:
-    x, slope = search.best[j], search.best_gradient[j]
-    return presses_on_bound(x, slope, search.lower[j], search.upper[j])
+def solve_free(
+    hessian: Array, ridge: float, gradient: Array, x: Array, lower: Array, upper: Array,
+    factor: Array, step: Array,
+) -> bool:  # fmt: skip
+    """Put in `step` Newton's step from x, in the parameters that no bound holds.
+
+    Returns whether there is one: the Hessian, plus `ridge` on its diagonal, must be positive definite.
+    """
+    for j in range(x.size):
+        copy_into(factor[j], hessian[j])
+        factor[j, j] += ridge
+        step[j] = -gradient[j]
+    for j in range(x.size):
+        if presses_on_bound(x[j], gradient[j], lower[j], upper[j]):
+            for k in range(x.size):
+                factor[j, k] = factor[k, j] = 0.0
+            factor[j, j], step[j] = 1.0, 0.0
+    if not factorise(factor, x.size):
+        return False
+    back_substitute(factor, step, x.size)
+    return True
 
 
 @inner
@@ -248,11 +256,11 @@ def _is_level(search: Search) -> bool:
     """Whether a search that can go no further is at a minimum. Its step must be the undamped one."""
     if search.damping.is_relative:
         return _expected_fall(search) <= _LEVEL_SHARE * abs(search.state[_VALUE])
-    slope = 0.0
-    for j in range(search.step.size):
-        if not _is_held(search, j):
-            slope = max(slope, abs(search.best_gradient[j]))
-    return slope < _LEVEL_SLOPE
+    for j, slope in enumerate(search.best_gradient):
+        is_held = presses_on_bound(search.best[j], slope, search.lower[j], search.upper[j])
+        if not is_held and abs(slope) >= _LEVEL_SLOPE:
+            return False
+    return True
 
 
 @inner
@@ -265,26 +273,16 @@ def _expected_fall(search: Search) -> float:
 
 @inner
 def _solve(search: Search, damping: float) -> bool:
-    """The damped Newton step in the parameters that no bound holds."""
-    factor, step, size = search.factor, search.step, search.step.size
+    """Set the step that has this damping, and return whether there is one."""
     if search.damping.is_relative:
         trace = 1e-100
-        for j in range(size):
+        for j in range(search.step.size):
             trace += search.best_hessian[j, j]
         damping *= trace
-    for j in range(size):
-        copy_into(factor[j], search.best_hessian[j])
-        factor[j, j] += damping
-        step[j] = -search.best_gradient[j]
-    for j in range(size):
-        if _is_held(search, j):
-            for k in range(size):
-                factor[j, k] = factor[k, j] = 0.0
-            factor[j, j], step[j] = 1.0, 0.0
-    if not factorise(factor, size):
-        return False
-    back_substitute(factor, step, size)
-    return math.isfinite(_expected_fall(search))
+    return solve_free(
+        search.best_hessian, damping, search.best_gradient, search.best, search.lower, search.upper,
+        search.factor, search.step,
+    ) and math.isfinite(_expected_fall(search))  # fmt: skip
 
 
 @inner

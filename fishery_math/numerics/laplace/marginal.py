@@ -18,10 +18,7 @@ from fishery_math.numerics.laplace.derivation import (
     SUMS,
     TIES,
 )
-from fishery_math.numerics.laplace.program import (
-    Program,
-    run,
-)
+from fishery_math.numerics.laplace.program import Program, run
 from fishery_math.numerics.least_squares import copy_into
 
 _MOST_STEPS = 100

@@ -7,9 +7,7 @@ import numpy as np
 
 from fishery_math.arrays import Array, Flags, Integers
 from fishery_math.numerics.arithmetic import dot_in_order
-from fishery_math.numerics.cholesky import back_substitute, factorise
-from fishery_math.numerics.compiled import inlined, inner, kernel
-from fishery_math.numerics.lanes import Mask
+from fishery_math.numerics.compiled import inner, kernel
 from fishery_math.numerics.laplace.marginal import (
     ROUNDING,
     Work,
@@ -19,7 +17,7 @@ from fishery_math.numerics.laplace.marginal import (
     response,
 )
 from fishery_math.numerics.laplace.program import Program, from_engine, to_engine
-from fishery_math.numerics.least_squares import copy_into, presses_on_bound
+from fishery_math.numerics.least_squares import copy_into, solve_free
 
 _LONGEST_STEP = 1.0  # in any parameter
 _SHORTEST_SHARE = 1e-5  # of a step
@@ -69,24 +67,12 @@ class _Search(NamedTuple):
 _VALUE, _UNSETTLED, _EVALUATIONS = range(3)
 
 
-@inlined
-def _is_held(search: _Search, j: int) -> Mask:
-    return presses_on_bound(search.theta[j], search.gradient[j], search.lower[j], search.upper[j])
-
-
 @inner
-def _factorise_free(search: _Search, ridge: float) -> Mask:
-    """Factorise the curvature, plus `ridge` on its diagonal, in the parameters that can move."""
-    factor, size = search.factor, search.theta.size
-    for j in range(size):
-        copy_into(factor[j], search.curvature[j])
-        factor[j, j] += ridge
-    for j in range(size):
-        if _is_held(search, j):
-            for k in range(size):
-                factor[j, k] = factor[k, j] = 0.0
-            factor[j, j] = 1.0
-    return factorise(factor, size)
+def _solve(search: _Search, ridge: float) -> bool:
+    return solve_free(
+        search.curvature, ridge, search.gradient, search.theta, search.lower, search.upper,
+        search.factor, search.step,
+    )  # fmt: skip
 
 
 @inner
@@ -96,17 +82,14 @@ def _set_step(search: _Search) -> float:
     A curvature that is not positive definite is first made so.
     """
     step, ridge = search.step, 0.0
-    while not _factorise_free(search, ridge):
+    while not _solve(search, ridge):
         ridge = max(4.0 * ridge, _LEAST_RIDGE)
         if not ridge < _LARGEST_RIDGE:
             return math.nan
     if ridge > 0.0:
         for j in range(step.size):
             search.curvature[j, j] += 2.0 * ridge
-        _factorise_free(search, 0.0)
-    for j in range(step.size):
-        step[j] = 0.0 if _is_held(search, j) else -search.gradient[j]
-    back_substitute(search.factor, step, step.size)
+        _solve(search, 0.0)
     return -dot_in_order(step, search.gradient)
 
 

@@ -51,14 +51,6 @@ class StateSpace(NamedTuple):
     absolute: Flags  # (series,) whether it is an estimate of the biomass itself
 
 
-class Pasts(NamedTuple):
-    """Draws from the posterior, along the first axis of each array."""
-
-    posterior: Posterior
-    biomass: Array  # (year + 1,) at the start of each year
-    fitted: Array  # (series, year)
-
-
 class _Year(NamedTuple):
     """The mean and variance of the log depletion given the data so far, this year and the next."""
 
@@ -147,8 +139,11 @@ def _squared_lognormal(scores: Array, median: float, log_sd: float) -> Array:
 
 
 @np.errstate(all="ignore")
-def sample_pasts(model: StateSpace, draws: int, seed: int) -> Pasts:
-    """Draw parameters from their posterior, and for each draw a history of the stock."""
+def sample_pasts(model: StateSpace, draws: int, seed: int) -> tuple[Posterior, Array, Array]:
+    """Draw parameters from their posterior, and for each draw a history of the stock.
+
+    That is its biomass by (draw, year + 1), and its fitted indices by (draw, series, year).
+    """
 
     def log_likelihood(scores: Array) -> Array:
         return _Filter(model, scores).log_likelihood
@@ -160,8 +155,5 @@ def sample_pasts(model: StateSpace, draws: int, seed: int) -> Pasts:
     drawn = _Filter(model, posterior.thetas)
     path, dynamics = drawn.history(random), drawn.dynamics
     log_fitted = [drawn.log_q + dynamics.indices(t, level)[0] for t, level in enumerate(path[:-1])]
-    return Pasts(
-        posterior._replace(thetas=dynamics.theta),
-        biomass=np.exp(path + dynamics.log_unfished).T,
-        fitted=np.exp(log_fitted).T,
-    )
+    biomass = np.exp(path + dynamics.log_unfished)
+    return posterior._replace(thetas=dynamics.theta), biomass.T, np.exp(log_fitted).T

@@ -9,13 +9,7 @@ from typing import NamedTuple
 import numpy as np
 
 from fishery_math.arrays import Array, Flags, Integers
-from fishery_math.numerics.bounded import (
-    Point,
-    advance_lane,
-    new_point,
-    new_searches,
-    restart_lane,
-)
+from fishery_math.numerics.bounded import Point, advance_lane, new_point, new_searches, restart_lane
 from fishery_math.numerics.compiled import inner, kernel
 from fishery_math.numerics.lanes import (
     WIDTH,

@@ -11,17 +11,8 @@ from mse.core.data import Data, Index
 from mse.core.errors import BadKey
 from mse.core.options import Either, NonNegative, Options, Positive
 from mse.estimators.base import Reconstruction
-from mse.estimators.fitting.priors import (
-    ParameterPrior,
-    Prior,
-    as_penalty,
-)
-from mse.estimators.pooled import (
-    FitsIndices,
-    FreeShape,
-    GivesIntervals,
-    Trials,
-)
+from mse.estimators.fitting.priors import ParameterPrior, Prior, as_penalty
+from mse.estimators.pooled import FitsIndices, FreeShape, GivesIntervals, Trials
 from mse.estimators.pooled_fit import FIRST_VARIANCE
 from mse.estimators.production.effects import CatchabilityChanges, Effect, on_productivity
 from mse.estimators.production.model import (

@@ -90,7 +90,7 @@ class Regression(GivesIntervals, Estimator):
             nonlocal best
             problem = self.problem(view.data)
             best = problem.solve(best)
-            quantities = problem.quantities(best.theta)
+            quantities = problem.model.quantities(best.theta)
             is_sound = best.converged & ~best.on_bound.any(axis=1)
             flags = is_sound & (quantities["msy"] > 0.0), best.on_bound.sum(axis=1) > 0
             return self.estimate(view, best.theta, quantities, flags)
@@ -100,7 +100,7 @@ class Regression(GivesIntervals, Estimator):
     def _resampled(
         self, problem: RegressionProblem, best: LeastSquares, seed: int
     ) -> dict[str, Array]:
-        fitted, seen = problem.predict(best.theta)[0], np.isfinite(problem.observed[0])
+        fitted, seen = problem.model.predict(best.theta)[0], np.isfinite(problem.observed[0])
         scale = fitted if problem.proportional else np.ones(fitted.size)
         errors = (problem.observed[0] - fitted)[seen] / scale[seen]
 
@@ -111,7 +111,7 @@ class Regression(GivesIntervals, Estimator):
 
         streams = Streams.of_trials(seed, self.bootstrap)
         trials, _ = resampling.refit_until_converged(refit, seen.shape, streams)
-        return problem.quantities(trials.theta)
+        return problem.model.quantities(trials.theta)
 
     def _jackknife(
         self, problem: RegressionProblem, best: LeastSquares, data: Data
@@ -121,8 +121,8 @@ class Regression(GivesIntervals, Estimator):
         hidden = np.arange(data.years.size) == left_out[:, None]  # (trial, year)
         trials = replace(problem, observed=np.where(hidden, np.nan, problem.observed)).solve(best)
         predicted = np.full(data.years.size, np.nan)
-        predicted[left_out] = problem.predict(trials.theta)[hidden]
-        table = pd.DataFrame(problem.quantities(trials.theta))
+        predicted[left_out] = problem.model.predict(trials.theta)[hidden]
+        table = pd.DataFrame(problem.model.quantities(trials.theta))
         errors = (table.std(ddof=0, skipna=False) * np.sqrt(left_out.size - 1)).to_dict()
         table.insert(0, "year_left_out", data.years[left_out])
         r_squared = problem.r_squared(predicted)
@@ -140,8 +140,8 @@ class Regression(GivesIntervals, Estimator):
             return self.complete(assessment, data, problem, best)
 
     def _assessment(self, problem: RegressionProblem, best: LeastSquares, data: Data) -> Assessment:
-        observed, fitted = problem.observed[0], problem.predict(best.theta)[0]
-        estimates = {name: float(x[0]) for name, x in problem.quantities(best.theta).items()}
+        observed, fitted = problem.observed[0], problem.model.predict(best.theta)[0]
+        estimates = {name: float(x[0]) for name, x in problem.model.quantities(best.theta).items()}
         estimates["r_squared"] = problem.r_squared(fitted)
         estimates["sum_of_squares"] = float(np.nansum((observed - fitted) ** 2))
         cures = {parameter.name: parameter.cure for parameter in problem.parameters}

@@ -212,7 +212,7 @@ class Environmental(OnEffort):
     def _r_squared_without(self, data: Data) -> float:
         """The r squared of the same model with no environment."""
         plain = self.model_copy(update={"abundance": "none", "catchability": "none"}).problem(data)
-        return plain.r_squared(plain.predict(plain.solve().theta)[0])
+        return plain.r_squared(plain.model.predict(plain.solve().theta)[0])
 
     def _across_its_range(self, surface: Surface, v: Array) -> pd.DataFrame:
         """MSY and its effort if the variable stayed at each of its values."""

@@ -206,7 +206,9 @@ class Equilibrium(OnEffort):
     ) -> Assessment:
         rates = self.rates(data)
         effort, cpue = (rates.effort * rates.effort_unit)[0], (rates.cpue * rates.cpue_unit)[0]
-        trend = problem.predict(best.theta)[0] if problem.response == "cpue" else rates.cpue[0]
+        trend = (
+            problem.model.predict(best.theta)[0] if problem.response == "cpue" else rates.cpue[0]
+        )
         diagnostics = [*assessment.diagnostics, *diagnose_contrast(trend)]
         if np.nanmax(effort) > assessment.estimates.get("effort_critical", np.inf):
             text = "Effort has been above the critical level, where the stock cannot persist."

@@ -50,14 +50,8 @@ class RegressionProblem:
     simpler: "RegressionProblem | None" = None  # whose solution is the first start
     scale: Callable[[Array], Array] | None = None  # of the residuals; default the mean response
 
-    def predict(self, theta: Array) -> Array:
-        return self.model.predict(theta)
-
-    def quantities(self, theta: Array) -> dict[str, Array]:
-        return self.model.quantities(theta)
-
     def residuals(self, theta: Array) -> Array:
-        fitted = self.predict(theta)
+        fitted = self.model.predict(theta)
         if self.scale:
             scale = self.scale(theta)
         else:

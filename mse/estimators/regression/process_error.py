@@ -124,7 +124,7 @@ class ProcessError(OnEffort):
     def complete(
         self, assessment: Assessment, data: Data, problem: RegressionProblem, best: LeastSquares
     ) -> Assessment:
-        biomass = self._biomass(data, problem.quantities(best.theta))[0]
+        biomass = self._biomass(data, problem.model.quantities(best.theta))[0]
         if not assessment["msy"] > 0.0:
             wrong = _TOO_FAST if (best.theta > 0.0).all() else _WRONG_SIGN
             return replace(assessment, diagnostics=[wrong])

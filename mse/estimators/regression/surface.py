@@ -10,12 +10,7 @@ import numpy as np
 from scipy.special import lambertw
 
 from fishery_math.arrays import Array
-from mse.estimators.regression.effort import (
-    Rates,
-    equilibrium_depletion,
-    lagged_mean,
-    power,
-)
+from mse.estimators.regression.effort import Rates, equilibrium_depletion, lagged_mean, power
 from mse.estimators.regression.links import EnvironmentalLink
 from mse.estimators.regression.problem import mean_of
 

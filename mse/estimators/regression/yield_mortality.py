@@ -225,9 +225,9 @@ class YieldMortality(CatchCurves, Regression):
         for value in values:
             problem = self.model_copy(update={name: float(value)}).problem(data)
             theta = problem.solve().theta
-            quantities = problem.quantities(theta)
+            quantities = problem.model.quantities(theta)
             row = {name: value} | {key: quantities[key][0] for key in (*_PARAMETERS, "msy")}
-            rows.append(row | {"r_squared": problem.r_squared(problem.predict(theta)[0])})
+            rows.append(row | {"r_squared": problem.r_squared(problem.model.predict(theta)[0])})
         return pd.DataFrame(rows)
 
     def _diagnose_z(self, data: Data, z: Array, m: float) -> Iterator[Diagnostic]:

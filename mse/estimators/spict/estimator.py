@@ -104,8 +104,7 @@ class Spict(Reconstruction):
     indices: list[str] | None = Field(None, min_length=1, description="Which to use; default all.")
     priors: SpictPriors = Field(SpictPriors(), description="The defaults are the R package's.")
     fixed: dict[str, Positive] = Field(
-        {},
-        description="To hold: k, f_msy_deterministic, sd_b, sd_f, sd_c, q_<index>, sd_<index>.",
+        {}, description="To hold: k, f_msy_deterministic, sd_b, sd_f, sd_c, q_<index>, sd_<index>."
     )
     max_f_msy: Positive | None = Field(
         None, description="A bound on the search. Default: 1.5 in the loop, and none on real data."

@@ -7,9 +7,11 @@ import pytest
 import mse
 from fishery_math.numerics.laplace.fit import fit
 from mse.core.options import validate
+from mse.core.reading import Reading
 from mse.estimators.registry import AnyEstimator
 from mse.estimators.spict.equations import model_of
 from mse.estimators.spict.fit import SpictFit, refit
+from mse.readers.requests import read_for
 from tests.reference.state_space import simulate_spict
 from tests.support import FAULTS, SHARED, needs_shared
 from tests.tournament.truth import PoolCase, pool_past
@@ -73,7 +75,7 @@ def test_advice_uses_an_in_year_index_as_an_assessment_does(name):
 def test_a_refit_leaves_a_tiny_fast_stock_for_a_better_peak():
     """Last year's fit is put on the false peak by a prior, which this year's does not have."""
     spict = validate(AnyEstimator, {"type": "spict", "shape": "schaefer", "max_f_msy": 1.5})
-    inputs = spict.inputs(spict.read(simulate_spict(22, years=25)[0], {}))
+    inputs = spict.inputs(read_for(spict, simulate_spict(22, years=25)[0], Reading()))
     pulled = inputs._replace(priors={**inputs.priors, "r": (np.log(2.8), 0.01)})
     earlier = SpictFit(pulled, fit(model_of(pulled), 1e-4))
     stuck = fit(model_of(inputs), 1e-4, earlier.laplace.solution).solution
