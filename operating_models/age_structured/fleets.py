@@ -115,7 +115,7 @@ class Fleets:
 
     @property
     def unlimited(self) -> Self:
-        """The same fleets with no minimum size. Effort, surveys and the exploitable stock are reckoned so."""
+        """The same fleets with no minimum size, as effort, surveys and exploitable stock see them."""
         return self if self.release is None else self._without_release
 
     @cached_property

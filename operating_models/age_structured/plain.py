@@ -151,7 +151,10 @@ def project(conditions: Conditions, start: StartOfYear, aim: Aim) -> YearResult:
         recruits, numbers, fished = _with_newborn(conditions, start, recruits, fish)
     else:
         fished = fish(numbers)
-    has_yield = not (fishery.counted.size or (aim.is_effort and aim.is_nominal(conditions.fleets)))
+    # The kernel adds up only a lone fleet's yield, and under an effort it may not be the true one.
+    has_yield = fishery.share.shape[1] == 1 and not (
+        aim.is_effort and aim.is_nominal(conditions.fleets)
+    )
     return _result(conditions, aim, numbers, recruits, fished, has_yield)
 
 

@@ -7,6 +7,7 @@ from hypothesis import strategies as st
 from scipy.optimize import minimize_scalar
 
 import mse
+from mse.execution.chunk import run_chunk
 from tests.support import (
     AGED,
     HISTORY,
@@ -156,3 +157,22 @@ def test_a_sweep_may_have_discards_in_some_scenarios_and_chunks_change_no_bit():
 def test_what_cannot_apply_is_refused(stock, procedure, message):
     with pytest.raises(mse.InputError, match=message):
         mse.check(scenario(stock, procedure=procedure))
+
+
+@pytest.mark.parametrize("control", ["catch", "landings"])
+def test_futures_that_discard_nothing_have_the_same_bits_beside_those_that_do(control):
+    gear = {"selectivity": AGED["selectivity"]}
+    stock = without(AGED, "selectivity") | {
+        "fleets": {"a": gear | {"share": 0.3}, "b": gear},
+        "retention": {"distribution": "choice", "values": [1.0, 0.6]},
+        "discard_survival": {"distribution": "choice", "values": [0.0, 0.5]},
+    }
+    rule = {"type": "constant_catch", "catch": 60.0}
+    case = mse.check(scenario(stock, rule, procedure={"control": control}, replicates=8)).cases[0]
+    together = run_chunk(case, range(8)).variables
+    discards = together["discards"].sum(axis=2)
+    assert (discards == 0.0).any() and (discards > 0.0).any()
+    for i in range(8):
+        alone = run_chunk(case, range(i, i + 1)).variables
+        for name in ("ssb", "catch", "landings", "discards", "dead_discards", "f"):
+            np.testing.assert_array_equal(alone[name][:, 0], together[name][:, i], err_msg=name)
