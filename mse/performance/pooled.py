@@ -92,8 +92,8 @@ def median_of_blocks(blocks: Blocks, whole: bool = False) -> Measure:
     """With Woodruff's interval. A year may be missing, in all replicates alike.
 
     A replicate's years are not independent. So the interval is found for the mean of the replicates'
-    shares of years below the median, and then turned back into values. Where years are tied at the
-    median, as under a fixed quota, each end rests on the share that lies strictly on its own side.
+    shares of years below the median, and then turned back into values. Where many years are tied at
+    the median, as under a fixed quota, each end also allows for the share strictly on its own side.
     """
     middle = _middle(blocks, whole)
     value = middle.quantile(0.5)
@@ -102,8 +102,8 @@ def median_of_blocks(blocks: Blocks, whole: bool = False) -> Measure:
     if math.isnan(reach) or not middle.total:
         return Measure(value, math.nan, math.nan, np.zeros(share.influence.size))
     down, up = reach, reach
-    if middle.ties(value) > 1:
-        down, up = (_reach_of_side(blocks, value, side) for side in (-1, 1))
+    if middle.ties(value) > middle.total / share.influence.size:  # more than one replicate's years
+        down, up = (max(reach, _reach_of_side(blocks, value, side)) for side in (-1, 1))
     low, high = middle.quantile(0.5 - down), middle.quantile(0.5 + up)
     if math.isnan(value + low + high) and not whole:
         return median_of_blocks(blocks, whole=True)
