@@ -3,13 +3,17 @@
 from matplotlib.figure import Figure
 
 from mse.core.errors import InputError, suggestion
-from mse.reporting import charts, futures
+from mse.reporting import futures
 from mse.reporting.card import ReportCard
+from mse.reporting.charts.boxes import boxes_exhibits
+from mse.reporting.charts.grid import grid_exhibits
+from mse.reporting.charts.kobe import kobe_by_year_exhibits
+from mse.reporting.charts.trade_off import opposite_of, trade_off_exhibits
 from mse.reporting.drawing import figure_of
 from mse.reporting.exhibits import Chart, Exhibit, panels_note
 from mse.reporting.figures import panels
 from mse.reporting.futures import ScenarioFutures
-from mse.reporting.grid import grid_layout, gridded, one_column
+from mse.reporting.grid_layout import grid_layout, gridded, one_column
 from mse.reporting.risk_map import risk_map
 from mse.results.finished import Results
 
@@ -53,7 +57,7 @@ def trade_off(results: Results, x: str | None = None, y: str | None = None) -> F
     """
     card = ReportCard(results.reference)
     y = y or card.maximised
-    chart = _chart(charts.trade_off(card, x or charts.opposite_of(card, y), y))
+    chart = _chart(trade_off_exhibits(card, x or opposite_of(card, y), y))
     return figure_of(chart._replace(width=1000))  # in a report it stands beside a table
 
 
@@ -75,7 +79,7 @@ def grid(
         cure = suggestion(procedure, known) if known else "List two of its keys under [sweep]."
         raise InputError(f"{procedure or 'The procedure'} has no grid of settings. {cure}")
     layout = grid_layout(card, procedure or known[0], x, y) if known else one_column(card)
-    chart = _chart(charts.grid(card, layout, metric or ""))
+    chart = _chart(grid_exhibits(card, layout, metric or ""))
     figure = figure_of(chart._replace(panels=chart.panels[:_MOST_GRIDS]))
     if note := panels_note(_MOST_GRIDS, len(chart.panels)):
         figure.supxlabel(note, size=10)
@@ -91,7 +95,7 @@ def boxes(results: Results, metric: str = "mean_catch") -> Figure:
     scored = [column for column, (name, _) in card.columns.items() if name in card.catalogue.scored]
     if metric not in scored:
         raise InputError(f"A single future has no '{metric}'. {suggestion(metric, scored)}")
-    return figure_of(_chart(charts.boxes(card, metric)))
+    return figure_of(_chart(boxes_exhibits(card, metric)))
 
 
 def kobe_by_year(results: Results) -> Figure:
@@ -101,7 +105,7 @@ def kobe_by_year(results: Results) -> Figure:
     """
     card = ReportCard(results.reference)
     _require_zones(card)
-    return figure_of(_chart(charts.kobe_by_year(card)))
+    return figure_of(_chart(kobe_by_year_exhibits(card)))
 
 
 def fans(results: Results, variable: str = "ssb", scenario: int | str = 0) -> Figure:

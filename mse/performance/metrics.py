@@ -243,11 +243,7 @@ METRICS: dict[str, Metric] = {
         "years",
     ),
     "time_to_rebuild": Metric(
-        "Time to rebuild",
-        _time_to_rebuild,
-        intervals.mean,
-        "lower",
-        "years",
+        "Time to rebuild", _time_to_rebuild, intervals.mean, "lower", "years"
     ),
     "closure_rate": _share("Years closed", lambda f: (f._quotas[:, f._span] == 0.0).mean(axis=1)),
     "lowest_ssb": Metric(

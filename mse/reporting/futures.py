@@ -13,9 +13,10 @@ from mse.core.options import validate
 from mse.management.rules.registry import AnyRule
 from mse.performance.metrics import ZONES
 from mse.performance.options import FLimit
-from mse.reporting import charts
 from mse.reporting.card import BANDS, ReportCard
-from mse.reporting.charts import SMALL_PANEL, Fan, FanView
+from mse.reporting.charts.fans import SINGLE_COLOURS, Fan, FanView, fan_chart, fan_marks
+from mse.reporting.charts.kobe import ZONE_LOOKS, share_of_futures, zone_key
+from mse.reporting.charts.shared import SMALL_PANEL, highest, level_line, of_years, spanning
 from mse.reporting.exhibits import (
     BLUE,
     GREEN,
@@ -107,7 +108,7 @@ def variable_in_words(data: xr.Dataset, variable: str) -> str:
 def fans(futures: ScenarioFutures, variable: str) -> Chart:
     """Chart the fans of one variable, with as many single futures as can be told apart."""
     data, series = futures.data, futures.data[variable].to_numpy()
-    count = min(len(charts.SINGLE_COLOURS), data.sizes["replicate"])
+    count = min(len(SINGLE_COLOURS), data.sizes["replicate"])
     history = Fan([], [[] for _ in BANDS])
     if (past := data.get(f"history_{variable}")) is not None:
         past = past.dropna("history_year", how="all")  # another scenario's may be longer
@@ -116,7 +117,7 @@ def fans(futures: ScenarioFutures, variable: str) -> Chart:
     by_procedure = zip(futures.card.procedures, bands(series).tolist(), series[:, :count].tolist())
     by_name = {name: Fan(futures.card.years, *rows) for name, *rows in by_procedure}
     view = FanView(history, marked, data.sizes["replicate"], count)
-    return charts.fan_chart(view, variable_in_words(data, variable), by_name)
+    return fan_chart(view, variable_in_words(data, variable), by_name)
 
 
 def _advises_by_estimate(procedure: Mapping[str, Any], reads_stock: bool) -> bool:
@@ -149,10 +150,10 @@ def estimates(futures: ScenarioFutures, procedures: list[int]) -> Chart:
     known = np.nan_to_num(quantiles, posinf=0.0)
     # The bands may run off the top, but no median.
     top = min(max(1.1 * known.max(), 2.0), 1.1 * max(3.6, known[:, 2].max()))
-    x, y = charts.of_years(card.years), Scale(0.0, top, grid=True)
-    unbiased = charts.level_line(x, 1.0, Style(GREY, width=0.8))
+    x, y = of_years(card.years), Scale(0.0, top, grid=True)
+    unbiased = level_line(x, 1.0, Style(GREY, width=0.8))
     panels = [
-        Panel(card.procedures[p], x, y, [*charts.fan_marks(Fan(card.years, rows), BLUE), unbiased])
+        Panel(card.procedures[p], x, y, [*fan_marks(Fan(card.years, rows), BLUE), unbiased])
         for p, rows in zip(procedures, quantiles.tolist())
     ]
     label = "Estimated over true spawning stock"
@@ -172,10 +173,10 @@ def kobe(futures: ScenarioFutures) -> Chart:
         for zone, share in zip(ZONES, shares):
             east, north = _KOBE_CORNERS[zone]
             far_x, far_y = x.high if east else x.low, y.high if north else y.low
-            fill = Style(fill=charts.ZONE_LOOKS[zone][1], opacity=_KOBE_OPACITY)
+            fill = Style(fill=ZONE_LOOKS[zone][1], opacity=_KOBE_OPACITY)
             quadrants.append(Mark("rectangles", fill, [1.0], [1.0], [far_x], [far_y]))
             style = Style("white", width=7.0, align="right" if east else "left")
-            text = charts.share_of_futures(share, card.counted)
+            text = share_of_futures(share, card.counted)
             place = [far_x * 0.99 if east else 0.0], [0.93 * far_y if north else 0.15]
             labels.append(Mark("text", style, *place, texts=[text]))
         path_x, path_y = (np.nanmedian(values, axis=0).tolist() for values in (xs, ys))
@@ -195,7 +196,7 @@ def kobe(futures: ScenarioFutures) -> Chart:
         list(map(panel, card.procedures, stock, fishing, last_shares)),
         SMALL_PANEL,
         across=4,
-        key=charts.zone_key(_KOBE_OPACITY),
+        key=zone_key(_KOBE_OPACITY),
     )
 
 
@@ -213,8 +214,8 @@ def _by_year(card: ReportCard, shares: Array, name: str) -> Chart:
     styles = [Style(colour, width=1.8, dash=dash) for dash in dashes for colour in _LINE_COLOURS]
     key, years = list(zip(card.procedures, itertools.cycle(styles))), np.array(card.years)
     marks = [m for row, (_, style) in zip(shares, key) for m in _line_marks(years, row, style)]
-    y = Scale(0.0, max(1.05 * charts.highest(shares.tolist()), 0.01), "%", grid=True)
-    panel = Panel("", charts.of_years(card.years), y, marks)
+    y = Scale(0.0, max(1.05 * highest(shares.tolist()), 0.01), "%", grid=True)
+    panel = Panel("", of_years(card.years), y, marks)
     return Chart(name, "Year", name, [panel], _LARGE_PANEL, key=key)
 
 
@@ -241,8 +242,8 @@ def convergence(futures: ScenarioFutures, column: str) -> Chart:
     steps = np.linspace(max(total / _CONVERGENCE_STEPS, 1), total, _CONVERGENCE_STEPS)
     counts = np.unique(steps.astype(int))
     ends = np.array([[metric.statistic(row[:n])[:3] for n in counts] for row in by_procedure])
-    x = charts.spanning([0.0, total], "")._replace(grid=False)
-    y = charts.spanning(ends.ravel().tolist(), metric.unit)
+    x = spanning([0.0, total], "")._replace(grid=False)
+    y = spanning(ends.ravel().tolist(), metric.unit)
 
     def panel(name: str, rows: Array) -> Panel:
         value, low, high = rows.T

@@ -8,13 +8,18 @@ import numpy as np
 from markupsafe import Markup
 
 from mse.performance.metrics import MAIN_METRICS
-from mse.reporting import charts, futures, run_tables
+from mse.reporting import futures, run_tables
 from mse.reporting.browser.contents import page_contents
 from mse.reporting.browser.digest import Digests
 from mse.reporting.card import ReportCard
+from mse.reporting.charts.boxes import boxes_exhibits
+from mse.reporting.charts.fans import fans_exhibits
+from mse.reporting.charts.grid import grid_exhibits
+from mse.reporting.charts.kobe import kobe_by_year_exhibits
+from mse.reporting.charts.trade_off import opposite_of, trade_off_exhibits
 from mse.reporting.exhibits import Chart, Exhibit
 from mse.reporting.futures import ScenarioFutures
-from mse.reporting.grid import grid_layout, gridded
+from mse.reporting.grid_layout import grid_layout, gridded
 from mse.reporting.page import Fold, Live, Section, filled
 from mse.reporting.tables import run_notes, run_warnings
 from mse.reporting.verdict import (
@@ -55,8 +60,8 @@ def _standings(card: ReportCard) -> Section:
 
 
 def _trade_off(card: ReportCard) -> Section:
-    axes = charts.opposite_of(card, card.maximised), card.maximised
-    return _live("Trade-off", "", charts.trade_off, card, *axes)._replace(level=2)
+    axes = opposite_of(card, card.maximised), card.maximised
+    return _live("Trade-off", "", trade_off_exhibits, card, *axes)._replace(level=2)
 
 
 def _grids(card: ReportCard) -> Iterator[Section]:
@@ -67,7 +72,7 @@ def _grids(card: ReportCard) -> Iterator[Section]:
     if card.withheld:
         text = "Each cell is one setting. None is marked as the best, since there is no verdict."
     for name in gridded(card):
-        yield _live(f"The settings of {name}", text, charts.grid, card, grid_layout(card, name))
+        yield _live(f"The settings of {name}", text, grid_exhibits, card, grid_layout(card, name))
 
 
 def _pictured_scenarios(card: ReportCard) -> dict[int, str]:
@@ -119,7 +124,7 @@ def _futures(card: ReportCard, pictured: dict[int, str]) -> Iterator[Section]:
             chart = futures.fans(ScenarioFutures.at(card, number), name)
             notes = [role] if name == "ssb" else []
             exhibits.append(Exhibit(_of_scenario(card, words, number), chart=chart, notes=notes))
-    live = Live(charts.fans, ())
+    live = Live(fans_exhibits, ())
     yield Section("The futures of one scenario", text, level=3, exhibits=exhibits, live=live)
 
 
@@ -130,7 +135,7 @@ def _quadrants(card: ReportCard) -> Iterator[Section]:
         "are green, yellow, orange and red. The percentages beside them are those of the last year."
     )
     if card.has_zones:
-        yield _live("Kobe quadrants by year", text, charts.kobe_by_year, card)
+        yield _live("Kobe quadrants by year", text, kobe_by_year_exhibits, card)
 
 
 def _spread(card: ReportCard) -> Iterator[Section]:
@@ -138,7 +143,7 @@ def _spread(card: ReportCard) -> Iterator[Section]:
         "A box holds the middle half of the futures, and its line holds 90% of them. The mark inside "
         "is the median. Unlike an interval, this spread does not shrink as futures are added."
     )
-    yield _live("Box plots", text, charts.boxes, card, "mean_catch")
+    yield _live("Box plots", text, boxes_exhibits, card, "mean_catch")
 
 
 def _main_metrics(card: ReportCard) -> list[str]:

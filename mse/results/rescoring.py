@@ -19,12 +19,7 @@ from mse.performance.options import Performance
 from mse.performance.scoring import score
 from mse.results.diagnostics import diagnostic_attributes, stored_diagnostics
 from mse.results.pieces import by_procedure, pieces_of
-from mse.results.scorecard import (
-    Scorecard,
-    metric_coordinates,
-    stored_form,
-    swept_columns,
-)
+from mse.results.scorecard import Scorecard, metric_coordinates, stored_form, swept_columns
 from mse.results.variables import VARIABLES
 from mse.scenario.keys import Table, lies_in, show, split, with_values
 from mse.scenario.missing_points import refuse_judging, shares_lacking

@@ -12,12 +12,16 @@ from mse.performance import intervals, wording
 from mse.performance.catalogue import column_name
 from mse.performance.metrics import ZONES
 from mse.performance.options import WHOLE, Objective
-from mse.reporting import charts, exhibits, markup, svg, verdict
+from mse.reporting import exhibits, markup, svg, verdict
 from mse.reporting.browser import series
 from mse.reporting.browser.digest import Digests
 from mse.reporting.browser.payload import Payload
 from mse.reporting.browser.translation import javascript
 from mse.reporting.card import BANDS, TIE, ReportCard
+from mse.reporting.charts.boxes import title_of_one_future
+from mse.reporting.charts.fans import Fan, FanView
+from mse.reporting.charts.shared import MOST_PANELS
+from mse.reporting.charts.trade_off import as_judged, opposite_of
 from mse.reporting.futures import DRAWN
 
 _FOR_FUTURES = 2_500_000  # bytes: a small study's page need not be as large as it may be
@@ -29,12 +33,12 @@ _FUNCTIONS: list[Callable[..., Any]] = [
     *(wording.in_full, wording.percent, wording.titled, wording.years_in_words),
     *(verdict.answer, verdict.objectives_in_words, verdict.robustness_in_words),
     *(verdict.judge, verdict.listed, verdict.objective_in_words),
-    *(charts.Fan, charts.FanView, charts.as_judged, charts.opposite_of),
-    *(charts.title_of_one_future, markup.exhibit_elements, svg.tick_step),
+    *(Fan, FanView, as_judged, opposite_of),
+    *(title_of_one_future, markup.exhibit_elements, svg.tick_step),
 ]
 _CONSTANTS = {
     "BANDS": BANDS,
-    "MOST_PANELS": charts.MOST_PANELS,
+    "MOST_PANELS": MOST_PANELS,
     "MOST_ROWS": exhibits.MOST_ROWS,
     "TIE": TIE,
     "WHOLE": WHOLE,

@@ -314,6 +314,9 @@ def javascript(
     `supplied` gives the JavaScript that stands in for any function that cannot be translated.
     """
     program = _Program(supplied or {})
-    named = {function.__name__: function for function in functions} | dict(constants or {})
+    named = dict(constants or {})
+    for function in functions:
+        if named.setdefault(function.__name__, function) is not function:
+            raise Untranslatable(f"a page has two functions named {function.__name__}")
     members = ", ".join(f"{name}: {program.value(value)}" for name, value in named.items())
     return "\n".join(["(() => {", *program.sources, f"return {{ {members} }};", "})()"])

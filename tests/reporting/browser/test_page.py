@@ -9,10 +9,11 @@ import pytest
 import mse
 import mse.plots  # before any test sets the risk map aside
 from mse.performance import wording
-from mse.reporting import charts, run_tables
 from mse.reporting import run as run_report
+from mse.reporting import run_tables
 from mse.reporting import verdict as verdicts
 from mse.reporting.browser import digest
+from mse.reporting.charts import trade_off
 from mse.reporting.exhibits import Style
 from mse.reporting.verdict import objectives_in_words, verdict
 from mse.results.scorecard import Scorecard
@@ -111,7 +112,7 @@ def test_one_edit_changes_a_sentence_a_table_or_a_plot_everywhere(
 ):
     monkeypatch.setattr(verdicts, "the_objectives", the_goals)
     monkeypatch.setattr(run_tables, "_heads", in_lower_case)
-    monkeypatch.setattr(charts, "_BOUND", Style("#123456"))
+    monkeypatch.setattr(trade_off, "_BOUND", Style("#123456"))
     report = mse.report(results, out=tmp_path)
     live, plain = read(report).unfold(), read(report, scripts=False).unfold()
     live.choose("Period", "early")

@@ -22,7 +22,9 @@ function tradeOffChoices(redraw) {
     const x = chooseColumn(across, card, holds, title, python.opposite_of(card, card.maximised));
     const y = chooseColumn(up, card, holds, title, card.maximised);
     const hasWide = [x, y].some((column) => python.as_judged(card, column).some(isWide));
-    return python.trade_off(card, x, y).map((exhibit) => withNotes(exhibit, when(hasWide, WIDE_NOTE)));
+    return python
+      .trade_off_exhibits(card, x, y)
+      .map((exhibit) => withNotes(exhibit, when(hasWide, WIDE_NOTE)));
   }
   return { fields: [across.field, up.field], show };
 }
@@ -32,7 +34,7 @@ function boxChoices(redraw) {
   function show(card) {
     const holds = (column) => card.payload.has(`box/${column}/scores`);
     const title = (column) => python.title_of_one_future(card, column);
-    return python.boxes(card, chooseColumn(metric, card, holds, title, card.maximised));
+    return python.boxes_exhibits(card, chooseColumn(metric, card, holds, title, card.maximised));
   }
   return { fields: [metric.field], show };
 }
@@ -95,7 +97,7 @@ function fanChoices(redraw) {
       picked < 0 ? null : picked,
       period,
     );
-    const [exhibit] = python.fans(fanView, new Map(about.variables).get(name), byName);
+    const [exhibit] = python.fans_exhibits(fanView, new Map(about.variables).get(name), byName);
     function onClick(panel, distance) {
       const t = $min($range(card.years.length), { key: (t) => distance(card.years[t], 0)[0] });
       const isInHistory = history.years.some((year) => distance(year, 0)[0] < distance(card.years[t], 0)[0]);
@@ -120,5 +122,9 @@ function fanChoices(redraw) {
   return { fields: [scenario.field, variable.field, future.field, span.field], show };
 }
 
-// By the name of the function in charts.py.
-const WITH_CHOICES = { trade_off: tradeOffChoices, boxes: boxChoices, fans: fanChoices };
+// By the name of the function in the charts folder.
+const WITH_CHOICES = {
+  trade_off_exhibits: tradeOffChoices,
+  boxes_exhibits: boxChoices,
+  fans_exhibits: fanChoices,
+};

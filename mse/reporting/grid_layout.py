@@ -4,7 +4,7 @@ import math
 from typing import Any
 
 from mse.core.errors import InputError
-from mse.reporting.charts import GridCell, GridLayout
+from mse.reporting.charts.grid import GridCell, GridLayout
 from mse.reporting.key_words import keys_in_words
 from mse.results.scorecard import Scorecard, swept_columns
 from mse.scenario.keys import split
