@@ -187,9 +187,9 @@ def quantile(values: Array, share: float) -> Measure:
     first, last = (int(np.searchsorted(chances, tail)) for tail in (_TAIL, 1.0 - _TAIL))
     low, high = float(known[max(first - 1, 0)]), float(known[min(last, count - 1)])
     spread = (high - low) / (2 * _Z) * math.sqrt(count / (share * (1.0 - share)))
-    above: Array = (1.0 + sides(values, value).astype(np.float64)) / 2
+    above = 0.5 + 0.5 * sides(values, value)
     ends = low if first > 0 else math.nan, high if last < count else math.nan
-    return Measure(value, *ends, spread * (above - above.mean()))
+    return Measure(value, *ends, np.asarray(spread * (above - above.mean()), float))
 
 
 def worst_year(flags: Array) -> Measure:

@@ -30,6 +30,7 @@ function liveSection(section, live) {
       if (!(error instanceof Missing)) throw error;
       parts = asRun;
     }
+    tip.hidden = true;
     content.replaceChildren(...parts);
     section.classList.toggle("as-run", parts === asRun);
     bar.hidden = parts === asRun || scene.isEmpty;

@@ -25,13 +25,12 @@ function followPointer(svg, frame, onClick) {
     const point = new DOMPoint(frame.x(x[nearest]), frame.y(y[nearest])).matrixTransform(svg.getScreenCTM());
     const { clientWidth, clientHeight } = document.documentElement;
     const fitsBelow = point.y + 10 + tip.offsetHeight <= clientHeight;
-    tip.style.left = `${Math.max(Math.min(point.x + 10, clientWidth - tip.offsetWidth), 0)}px`;
-    tip.style.top = `${fitsBelow ? point.y + 10 : point.y - 10 - tip.offsetHeight}px`;
+    tip.style.left = `${scrollX + Math.max(Math.min(point.x + 10, clientWidth - tip.offsetWidth), 0)}px`;
+    tip.style.top = `${scrollY + (fitsBelow ? point.y + 10 : point.y - 10 - tip.offsetHeight)}px`;
   }
   svg.onpointermove = svg.onpointerdown = showTip;
   svg.onpointerleave = (event) => (tip.hidden = event.pointerType !== "touch" || tip.hidden);
   svg.onclick = (event) => event.pointerType !== "touch" && onClick?.(frame.panel, distanceFrom(event));
 }
 
-for (const type of ["scroll", "pointerdown"])
-  addEventListener(type, () => (tip.hidden = true), { capture: true });
+addEventListener("pointerdown", () => (tip.hidden = true), { capture: true }); // a touch elsewhere
