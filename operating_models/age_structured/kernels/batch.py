@@ -136,7 +136,7 @@ def _project_all(
 
 
 def _aligned(*shape: int) -> Array:
-    """An empty array that starts on a cache line, which makes the kernel about a fifth faster."""
+    """An empty array that starts on a cache line, which makes the kernel about 15% faster."""
     size, spare = math.prod(shape), _CACHE_LINE // 8
     room = np.empty(size + spare)
     first = -room.ctypes.data % _CACHE_LINE // room.itemsize
