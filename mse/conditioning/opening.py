@@ -2,9 +2,25 @@
 
 import numpy as np
 
+from fishery_math.arrays import Array
+from fishery_math.numerics.arithmetic import ratio
 from mse.conditioning.history import Cohorts, ConditionedHistory, SizedStock
+from operating_models.age_structured.fleets import Fleets
 from operating_models.age_structured.stock import AgeStructuredStock
 from operating_models.stock import State
+
+
+def _by_fleet(last_f: Array, fleets: Fleets) -> Array:
+    """Divide the whole stock's last F (replicate, 1) among the fleets, by (replicate, fleet).
+
+    A bycatch fleet has its fixed F. One that reaches only some areas needs more than its share.
+    """
+    everywhere = fleets.f_at_age_under(np.ones_like(fleets.pattern))
+    reach = ratio(fleets.f_at_age.max(axis=2), everywhere.max(axis=2), 1.0)
+    bycatch = np.zeros(1) if fleets.fixed_f is None else np.nan_to_num(fleets.fixed_f)
+    directed = np.maximum(last_f - (bycatch * reach).sum(axis=1, keepdims=True), 0.0)
+    reached = (fleets.share * reach).sum(axis=1, keepdims=True)
+    return bycatch + fleets.share * ratio(directed, reached, 0.0)
 
 
 def opening_state(
@@ -22,7 +38,7 @@ def opening_state(
     survivors, fleet_f = cohorts.survivors[each], cohorts.last_f[each]
     if cohorts.run is None:
         survivors = stock.distributed(survivors[:, 0])
-        fleet_f = fleet_f * stock.conditions(0).fleets.share
+        fleet_f = _by_fleet(fleet_f, stock.conditions(0).fleets)
     # Recruits whose parents spawned before the data have those of the first year.
     ssb = np.pad(history.record["ssb"][:, each], ((stock.longest_lag, 0), (0, 0)), "edge")
     past_ssb = tuple(np.ascontiguousarray(ssb))

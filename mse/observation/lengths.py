@@ -72,8 +72,9 @@ class LengthSampler:
 
 
 def length_sampler(
-    name: str, options: LengthSample, dimensions: Dimensions, streams: Streams
+    name: str, options: LengthSample, dimensions: Dimensions, first_step: int, streams: Streams
 ) -> LengthSampler:
+    """Make a sample, which is taken from `first_step` on."""
     if dimensions.longest is None:
         cure = "Give an age_structured stock a life_history or its growth."
         raise BadKey("", f"cannot apply: this stock has no lengths. {cure}")
@@ -83,12 +84,13 @@ def length_sampler(
             f"makes {classes:,} classes, but there must be {_FEWEST_CLASSES} to {MOST_CLASSES:,}."
         )
         raise BadKey("bin_width", f"{problem} The longest fish is about {dimensions.longest:.3g}.")
-    timeline = streams.timeline
+    running = schedule(options, streams.timeline, streams.timeline.year(first_step), 1)
+    running[:first_step] = False
     return LengthSampler(
         name,
         options,
         options.bin_width * np.arange(classes, dtype=float),
         stratum_of(options, dimensions, of_catch=options.type != "survey"),
-        schedule(options, timeline, timeline.year(0), 1),
+        running,
         streams,
     )

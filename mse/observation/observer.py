@@ -148,7 +148,7 @@ def _index_models(
             if real is not None and not index.given("type"):
                 hint = suggestion(name, setup.real_series)
                 raise BadKey("", f"no such series was fitted. {hint} A new index needs a type.")
-            has_a_past = real is None or setup.past_years or setup.sized_past
+            has_a_past = real is None or setup.past_years or setup.has_a_sized_past(index.fleet)
             first_step = 0 if has_a_past else streams.timeline.history
             gauges[name] = simulated_index(name, index, setup.dimensions, first_step, streams)
     return gauges
@@ -252,7 +252,9 @@ def make_observer(options: Observation, setup: ObservationSetup, streams: Stream
     indices, measurers = {}, {}
     for name, sample in options.lengths.items():
         with under(f"lengths.{name}"):
-            measurers[name] = length_sampler(name, sample, dimensions, streams)
+            lacks_a_past = setup.sized_past and not setup.has_a_sized_past(sample.fleet)
+            first_step = streams.timeline.history if lacks_a_past else 0
+            measurers[name] = length_sampler(name, sample, dimensions, first_step, streams)
     for name, model in gauges.items():
         past = model.index.values
         indices[name] = replace(model.index, values=_with_room(past, streams, *past.shape[2:]))

@@ -25,3 +25,8 @@ class ObservationSetup(NamedTuple):
     # The past of a stock with growth that was fitted at age. Only lengths and new indices are
     # observed in it, since the rest are real data.
     sized_past: Iterable[Year] = ()
+
+    def has_a_sized_past(self, fleet: str | None) -> bool:
+        """Whether that past shows what this fleet saw. A fit does not tell several fleets apart."""
+        working = set(self.dimensions.fleets) - set(self.dimensions.idle_fleets)
+        return bool(self.sized_past) and not (fleet in working and len(working) > 1)

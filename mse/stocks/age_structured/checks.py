@@ -14,9 +14,11 @@ from mse.core.distributions import values
 from mse.core.errors import BadKey
 from mse.stocks.age_structured.keys import AgeStructuredKeys
 from mse.stocks.age_structured.life_history import RECRUITMENT
+from operating_models.age_structured.year import AgeYear
 
 _FAR_TOO_LONG = 2.0  # times the mean length of the oldest fish
 _ANOTHER_UNIT_OF_WEIGHT = 10.0  # times the weights in the data
+_STEP_IN_SSB = 0.05  # in proportion
 _IN_CM = 3.0, 500.0  # an l_inf outside these is in metres or mm
 _LONG = 250.0  # cm, which only billfish, sharks and the largest tunas reach
 _TAKEN_AS_CM = (
@@ -70,6 +72,25 @@ def refuse_weights_in_another_unit(
         if abs(np.log(factor)) > np.log(_ANOTHER_UNIT_OF_WEIGHT):
             cure = "Give its `a` in their unit, or leave it out to keep the weights in the data."
             raise BadKey(key, f"gives {factor:.3g} times the weights in the data. {cure}")
+
+
+def diagnose_spawning_weights(
+    keys: AgeStructuredKeys, unfished: AgeYear, recent: Recent
+) -> Iterator[Diagnostic]:
+    """Warn if a length_weight changes what spawners weigh, and so the scale of a fit's SSB."""
+    if not any(table.length_weight for table in (keys, *keys.groups.values())):
+        return
+    stated, fitted = unfished.biology, recent.biology
+    at_age = unfished.numbers[0]
+    factor = at_age @ (stated.weight * stated.maturity)[0]
+    factor /= at_age @ (fitted.weight * fitted.maturity)[0]
+    if abs(factor - 1.0) > _STEP_IN_SSB:
+        yield warning(
+            "step_in_ssb",
+            f"With a length_weight, the same fish make {factor:.2f} times the SSB that they do in the "
+            "data. So SSB steps in the first projected year, under the same stock-recruit curve and "
+            "limits. Unless that is meant, leave it out to keep the weights in the data.",
+        )
 
 
 def diagnose_life_history(keys: AgeStructuredKeys) -> Iterator[Diagnostic]:

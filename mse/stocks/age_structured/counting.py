@@ -103,3 +103,12 @@ def recounted(keys: AgeStructuredKeys, history: ConditionedHistory) -> Condition
         population=cohorts._replace(at_age=past),
         real_series=_series(history, last_share),
     )
+
+
+def with_unsettled_recruits(history: ConditionedHistory) -> ConditionedHistory:
+    """Let the real indices count a whole year class from the start of its year, as the fit did."""
+    series = {
+        name: index._replace(site=(index.site or Stratum())._replace(with_unsettled=True))
+        for name, index in history.real_series.items()
+    }
+    return replace(history, real_series=series)

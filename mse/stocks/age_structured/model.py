@@ -31,7 +31,7 @@ from mse.core.timeline import Timeline
 from mse.estimators.plausibility import FARTHEST_POINT
 from mse.stocks.age_structured import checks
 from mse.stocks.age_structured.consistency import check_consistency
-from mse.stocks.age_structured.counting import recounted
+from mse.stocks.age_structured.counting import recounted, with_unsettled_recruits
 from mse.stocks.age_structured.future import Future
 from mse.stocks.age_structured.keys import AgeStructuredKeys, Source
 from mse.stocks.age_structured.life_values import MedianStock
@@ -170,6 +170,8 @@ class AgeStructuredModel(AgeStructuredKeys):
         if history is not None and history.recent is not None:
             checks.refuse_weights_in_another_unit(self, future.structure, history.recent)
             history = recounted(self, history)
+            if self.settlement is not None:
+                history = with_unsettled_recruits(history)
         spr0 = future.unfished_ssb_per_recruit
         curve, fit = self._curve(spr0, history, streams)
         drivers, links = drive(self.environment, streams)
@@ -188,6 +190,8 @@ class AgeStructuredModel(AgeStructuredKeys):
         if setup.dimensions.has_discards:
             parameters |= landings_points(stock.landings_reference)
         diagnostics = [*checks.diagnose_life_history(self)]
+        if history is not None and history.recent is not None:
+            diagnostics += checks.diagnose_spawning_weights(self, future.unfished, history.recent)
         if fit is not None and fit.on_bound:
             diagnostics.append(FLAT_RECRUITMENT)
         if history is None:

@@ -12,6 +12,7 @@ import numpy as np
 from fishery_math.arrays import Array
 from fishery_math.equations.discards import Retention
 from fishery_math.equations.life import Biology
+from fishery_math.numerics.arithmetic import ratio
 from mse.conditioning.history import Cohorts, ConditionedHistory
 from mse.stocks.age_structured.conditions import conditions_in
 from mse.stocks.age_structured.keys import AgeStructuredKeys
@@ -72,9 +73,11 @@ class FittedYearsAtLength:
         spread = self.stock.baseline.fleets.spread
         for t in range(data.years.size):
             retention = None if data.fates is None else Retention(*(x[:, t] for x in data.fates))
-            demography, fleets = conditions_of(t, past.capture_f[:, t], retention)
+            f = past.capture_f[:, t]
+            largest_f = f.max(axis=1, keepdims=True)
+            demography, fleets = conditions_of(t, ratio(f, largest_f, 1.0), retention)
             numbers = past.numbers[everyone, t]
             conditions = Conditions(demography, replace(fleets, sizing=sizing, spread=spread))
             older = self.stock.distributed(numbers)
-            year = replayed(conditions, older, fleets.share, recruits=numbers[:, 0])
+            year = replayed(conditions, older, largest_f * fleets.share, recruits=numbers[:, 0])
             yield replace(year, catchability=self.stock.catchability.base)

@@ -142,6 +142,56 @@ def test_a_new_index_of_a_stock_with_growth_follows_its_fitted_past():
         np.testing.assert_allclose(data.indices[name].values, results[f"history_{name}"], 1e-9)
 
 
+def test_a_fleets_index_has_a_past_only_if_the_fit_can_tell_its_gear():
+    gear = {"type": "biomass", "cv": 0.0, "season": [0.0, 0.0], "fleet": "trawl"}
+    observation = {
+        "indices": {"trawl": gear},
+        "lengths": {"port": {"samples": 50, "bin_width": 5.0, "fleet": "trawl"}},
+    }
+    stock = FITTED | {"growth": GROWTH}
+    alone, results = observed(stock | {"fleets": {"trawl": {}}}, observation, years=1)
+    np.testing.assert_allclose(alone.indices["trawl"].values, results["history_biomass"], 1e-9)
+    among, _ = observed(stock | ALIKE["fleets"], observation, years=2)
+    for seen in (among.indices["trawl"].values, among.lengths["port"].counts):
+        assert np.isnan(seen[:, :-1]).all() and np.isfinite(seen[:, -1]).all()
+
+
+def test_a_real_survey_counts_the_recruits_that_settle_after_it():
+    late = FITTED | {"seasons": 2, "settlement": [0.0, 1.0]}
+    plain, settling = (observed(stock, {}, quota=0.0, years=2)[0] for stock in (FITTED, late))
+    before_settling = [
+        name
+        for name, index in plain.indices.items()
+        if index.kind == "numbers_at_age"
+        and index.first_age == plain.first_age
+        and index.season[1] <= 0.5
+    ]
+    assert before_settling
+    for name in before_settling:
+        np.testing.assert_allclose(
+            settling.indices[name].values[:, -1], plain.indices[name].values[:, -1], rtol=1e-9
+        )
+
+
+def test_fleets_in_their_own_areas_go_on_at_the_whole_stocks_last_f():
+    stock = FITTED | {"spawning_time": 0.6}
+    halves = {"areas": {"a": {}, "b": {}}, "fleets": {"x": {"area": "a"}, "y": {"area": "b"}}}
+    bycatch = {"fleets": {"x": {}, "y": {"fixed_f": 0.05}}}
+    plain = simulate(stock, AT_F, years=1)["ssb_estimate"]
+    for parts in (halves, bycatch):
+        np.testing.assert_allclose(
+            simulate(stock | parts, AT_F, years=1)["ssb_estimate"], plain, 1e-9
+        )
+
+
+def test_a_length_weight_that_moves_the_scale_of_ssb_is_a_warning():
+    def warnings(**keys):
+        return " ".join(mse.check(scenario(FITTED | {"growth": GROWTH} | keys)).warnings)
+
+    assert "SSB steps in the first projected year" in warnings(length_weight={"a": 3e-5})
+    assert "SSB steps" not in warnings()
+
+
 def test_procedures_assume_the_growth_and_the_maturity_of_the_data():
     maturity = [0.0, 0.25, 0.75, 0.9, 1.0]
     stock = {**FITTED, "growth": GROWTH, "natural_mortality": 0.3, "spawning_time": 0.2}
