@@ -170,7 +170,7 @@ def median(values: Array) -> Measure:
     low, high = float(known[outer]), float(known[-1 - outer])
     spread = (high - low) / (2 * _Z) * values.size / math.sqrt(count)
     low, high = (low, high) if count > 1 else (math.nan, math.nan)
-    return Measure(value, low, high, spread * sides(values, value))
+    return Measure(value, low, high, spread * sides(values, value).astype(np.float64))
 
 
 def largest(values: Array) -> Measure:
@@ -187,9 +187,9 @@ def quantile(values: Array, share: float) -> Measure:
     first, last = (int(np.searchsorted(chances, tail)) for tail in (_TAIL, 1.0 - _TAIL))
     low, high = float(known[max(first - 1, 0)]), float(known[min(last, count - 1)])
     spread = (high - low) / (2 * _Z) * math.sqrt(count / (share * (1.0 - share)))
-    above = 0.5 + 0.5 * sides(values, value)
+    above = 0.5 + 0.5 * sides(values, value).astype(np.float64)
     ends = low if first > 0 else math.nan, high if last < count else math.nan
-    return Measure(value, *ends, np.asarray(spread * (above - above.mean()), float))
+    return Measure(value, *ends, spread * (above - above.mean()))
 
 
 def worst_year(flags: Array) -> Measure:

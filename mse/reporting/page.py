@@ -67,7 +67,7 @@ def _verbatim(name: str) -> Markup:
     return Markup((files("mse.reporting") / "templates" / name).read_text("utf-8"))
 
 
-def _written(element: Element | str) -> str:
+def _written(element: Element | str, as_image: bool = False) -> str:
     if isinstance(element, str):
         return html.escape(element, quote=False)
     attributes = "".join(
@@ -75,17 +75,19 @@ def _written(element: Element | str) -> str:
         for name, value in element.attributes.items()
         if value and not callable(value)
     )
-    text = f"<{element.tag}{attributes}>{''.join(map(_written, element.children))}</{element.tag}>"
-    if element.frame is None:
+    inside = "".join(_written(child, as_image) for child in element.children)
+    text = f"<{element.tag}{attributes}>{inside}</{element.tag}>"
+    if not (as_image and element.frame):
         return text
-    # As an image, a panel can be saved or copied, and costs a browser little until it is seen.
     encoded = base64.b64encode(legible(text).encode()).decode()
     description = html.escape(element.attributes["aria-label"])
     return f'<img alt="{description}" src="data:image/svg+xml;base64,{encoded}">'
 
 
 def _exhibit_html(exhibit: Exhibit) -> Markup:
-    return Markup("\n".join(map(_written, exhibit_elements(exhibit, _WIDTH))))
+    """A lone panel becomes an image, which a reader can save. Many would make the page slow to open."""
+    as_image = exhibit.chart is not None and len(exhibit.chart.panels) == 1
+    return Markup("\n".join(_written(part, as_image) for part in exhibit_elements(exhibit, _WIDTH)))
 
 
 def _table_html(frame: pd.DataFrame) -> Markup:

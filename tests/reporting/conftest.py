@@ -19,7 +19,7 @@ class Reader:
         return self
 
     def section(self, heading):
-        title = self.page.get_by_role("heading", name=heading, exact=True)
+        title = self.page.locator(f'h2:text-is("{heading}"), h3:text-is("{heading}")')
         return self.page.locator("section").filter(has=title)
 
     def text(self, name):
@@ -57,7 +57,7 @@ class Reader:
     def hover(self, mark):
         """The words that a plot shows when the pointer is on one of its marks."""
         mark.hover(force=True)
-        return self.page.get_by_role("tooltip").text_content().replace("\n", " ")
+        return self.page.locator("#tip:visible").text_content().replace("\n", " ")
 
 
 @pytest.fixture(scope="module")

@@ -90,7 +90,7 @@ def test_a_chart_keeps_to_its_room_and_says_what_it_left_out(tmp_path, monkeypat
     monkeypatch.setattr("mse.reporting.markup._MOST_POINTS", 1)
     page = mse.report(mse.run(THREE, replicates=2), out=tmp_path).read_text("utf-8")
     section = page.split("<h3>Kobe plot</h3>")[1].split("</section>")[0]
-    assert section.count("<img") == 1 and "The first 1 of 3 panels." in section
+    assert section.count("<figure>") == 1 and "The first 1 of 3 panels." in section
 
 
 def test_no_history_is_clipped_and_one_that_towers_has_a_panel_of_its_own():

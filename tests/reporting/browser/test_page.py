@@ -91,6 +91,7 @@ def test_with_scripts_and_without_the_page_says_the_same(read, report):
     for name in ("verdict", "objectives", "robustness"):
         assert live.text(name) == plain.text(name) != ""
     assert plain.section("Trade-off").locator("img").is_visible()
+    assert plain.section("Kobe quadrants by year").locator("figure > svg:visible").count() == 4
     assert live.page.locator("#changes").is_hidden()
     is_drawn = "images => images.map(image => image.naturalWidth > 0)"
     assert set(plain.page.locator("img").evaluate_all(is_drawn)) == {True}
@@ -256,7 +257,9 @@ def test_the_first_screen_has_the_answer_a_phone_needs_no_sideways_scroll_and_it
         box = desk.page.locator(part).bounding_box()
         assert box["y"] + box["height"] <= 768
     assert len(desk.tables()) == 1
-    count = "window.drawn = document.querySelectorAll('.fold[open] figure > svg').length"
+    count = (
+        "window.drawn = document.querySelectorAll('.fold[open] [data-live] figure > svg').length"
+    )
     desk.page.evaluate(f"addEventListener('beforeprint', () => {count})")
     assert desk.page.pdf().startswith(b"%PDF") and desk.page.evaluate("drawn") > 8
     assert len(desk.tables()) == 1
