@@ -1,8 +1,8 @@
 """What the package has to tell a user about a study, a data set or a fit."""
 
 from collections.abc import Iterable
+from dataclasses import dataclass, replace
 from enum import StrEnum
-from typing import Any, Self
 
 
 class Severity(StrEnum):
@@ -11,28 +11,21 @@ class Severity(StrEnum):
     FAILURE = "failure"  # the result cannot be believed, and so is not given
 
 
-class Diagnostic(str):
+@dataclass(frozen=True)
+class Diagnostic:
     """One finding. Code tells findings apart by their `code`, and never by their words."""
 
     code: str  # in snake case, the same wherever this kind of thing is found
     message: str  # whole sentences, with the cure if there is one
-    severity: Severity
-    key: str  # the dotted key, file or series that it is about, if there is one
+    severity: Severity = Severity.WARNING
+    key: str = ""  # the dotted key, file or series that it is about, if there is one
 
-    def __new__(
-        cls, code: str, message: str, severity: Severity = Severity.WARNING, key: str = ""
-    ) -> Self:
-        made = super().__new__(cls, f"{key}: {message}" if key else message)
-        made.code, made.message, made.severity, made.key = code, message, severity, key
-        return made
-
-    def __getnewargs__(self) -> Any:
-        return self.code, self.message, self.severity, self.key
+    def __str__(self) -> str:
+        return f"{self.key}: {self.message}" if self.key else self.message
 
     def under(self, table: str) -> "Diagnostic":
         """The same finding, with its key placed in `table`."""
-        key = f"{table}.{self.key}" if self.key else table
-        return Diagnostic(self.code, self.message, self.severity, key)
+        return replace(self, key=f"{table}.{self.key}" if self.key else table)
 
 
 def note(code: str, message: str, key: str = "") -> Diagnostic:
@@ -49,7 +42,7 @@ def failure(code: str, message: str, key: str = "") -> Diagnostic:
 
 def failures(diagnostics: Iterable[Diagnostic]) -> list[Diagnostic]:
     """Those for which a result is withheld."""
-    return [each for each in diagnostics if getattr(each, "severity", None) is Severity.FAILURE]
+    return [each for each in diagnostics if each.severity is Severity.FAILURE]
 
 
 def in_words(diagnostics: Iterable[Diagnostic]) -> list[str]:

@@ -78,7 +78,7 @@ def diagnose_spawning_weights(
     keys: AgeStructuredKeys, unfished: AgeYear, recent: Recent
 ) -> Iterator[Diagnostic]:
     """Warn if a length_weight changes what spawners weigh, and so the scale of a fit's SSB."""
-    if not any(table.length_weight for table in (keys, *keys.groups.values())):
+    if not (keys.length_weight or any(group.length_weight for group in keys.groups.values())):
         return
     stated, fitted = unfished.biology, recent.biology
     at_age = unfished.numbers[0]
