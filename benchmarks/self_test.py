@@ -100,10 +100,10 @@ class Sample(NamedTuple):
 def from_tables(sample: Callable[[Noise], Sample], estimator: Table, count: int) -> Outcome:
     """For methods that assume a steady state or a known depletion, as no simulated fishery has."""
     noise, ratios = Noise(), []
-    own = {key: value for key, value in estimator.items() if key != "type"}
+    keys = {key: value for key, value in estimator.items() if key != "type"}
     for _ in range(count):
         table, options, key, truth = sample(noise)
-        fit = mse.assess(table, estimator["type"], **options, **own)
+        fit = mse.assess(table, estimator["type"], **options, **keys)
         ratios.append(fit[key] / truth if fit.converged else np.nan)
     return Outcome({"dcac": "MSY"}.get(key, key.upper()), np.array(ratios))
 
@@ -193,16 +193,16 @@ def with_intervals(
     column: str, simulate: Callable[[int], Any], estimator: Table, count: int
 ) -> Outcome:
     """The last row of `mse.assess`'s series, on data from the model's own equations."""
-    own = {key: value for key, value in estimator.items() if key != "type"}
-    found = np.full((count, 2), np.nan)
+    options = {key: value for key, value in estimator.items() if key != "type"}
+    intervals = np.full((count, 2), np.nan)
     for seed in range(count):
         table, truth = simulate(seed)
-        fit = mse.assess(table, estimator["type"], retrospective=0, **own)
+        fit = mse.assess(table, estimator["type"], retrospective=0, **options)
         if fit.converged:
             estimate, low, high = fit.series.iloc[-1][[column, f"{column}_low", f"{column}_high"]]
-            found[seed] = estimate / truth[-1], low < truth[-1] < high
+            intervals[seed] = estimate / truth[-1], low < truth[-1] < high
     quantity = {"ssb": "SSB", "biomass": "Biomass", "b_over_b_msy": "B/Bmsy"}[column]
-    return Outcome(quantity, found[:, 0], covered=found[:, 1])
+    return Outcome(quantity, intervals[:, 0], covered=intervals[:, 1])
 
 
 def spict_status(seed: int) -> tuple[pd.DataFrame, Array]:

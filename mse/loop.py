@@ -4,7 +4,7 @@
           ^                                                          |
           +------------------- assessment  <-------------------------+
 
-It is written once, in `Cycle.step`. A simulated history, a run, a replay, a trial of tuning and a
+It is written once, in `AnnualCycle.step`. A simulated history, a run, a replay, a trial of tuning and a
 `Simulation` differ only in who gives the advice.
 """
 
@@ -39,7 +39,7 @@ class PastYear(NamedTuple):
     f: Array
 
 
-class Cycle:
+class AnnualCycle:
     """A stock and its data at the start of step `t`, which can be taken on a year at a time.
 
     `states` are the stock's in its latest years, and end with the present one. `past` are the years

@@ -20,7 +20,7 @@ from mse.core.named import UnknownName
 from mse.core.options import Seed, chosen, plain, validate, whole_number
 from mse.core.places import counted, listed
 from mse.core.view import Control, View
-from mse.loop import Cycle, PastYear, Turn
+from mse.loop import AnnualCycle, PastYear, Turn
 from mse.management.manager import Decision, Manager, Oracle
 from mse.management.measures import under_measures
 from mse.management.memory import checked
@@ -53,11 +53,11 @@ class Projection:
         self._end, self._procedure = world.streams.timeline.length, procedure
         self._lacks_points = bool(shares_lacking(world.start.stock.reference))
         self.manager = Manager(procedure, world.streams, observer.data, world.last_effort)
-        self.cycle = Cycle(
+        self.cycle = AnnualCycle(
             under_measures(world.start.stock, procedure, world.start.setup.dimensions),
             world.states,
             world.streams.timeline.history,
-            implementation_error=world.compliance,
+            implementation_error=world.implementation_error,
             observer=observer,
             past=map(PastYear, world.past["ssb"], world.past["f"]),
             remembered=procedure.data_lag,

@@ -32,7 +32,7 @@ class DelayYear(PooledYear):
 class DelayDifferencePopulation:
     """Forcing acts on recruitment and natural_mortality."""
 
-    life: delay.Life
+    life: delay.DelayBiology
     curve: Curve
     forcing: Forcing
 
@@ -50,13 +50,13 @@ class DelayDifferencePopulation:
         return catch, biomass
 
     def fishing_for_catch(
-        self, state: delay.Pool, t: int, catch: Array, max_f: float, catchability: Array
+        self, state: delay.DelayState, t: int, catch: Array, max_f: float, catchability: Array
     ) -> PooledFishing:
         return PooledFishing(delay.f_for_catch(catch, state.biomass, max_f), catchability)
 
     def advance(
-        self, state: delay.Pool, t: int, fishing: PooledFishing
-    ) -> tuple[DelayYear, delay.Pool]:
+        self, state: delay.DelayState, t: int, fishing: PooledFishing
+    ) -> tuple[DelayYear, delay.DelayState]:
         f = fishing.f
         mortality = self.forcing.on("natural_mortality", self.life.natural_mortality, t)
         recruitment_deviation = self.forcing.on("recruitment", np.ones(f.size), t + 1)

@@ -118,7 +118,6 @@ class Stratum(NamedTuple):
     period: Season | None = None  # of the catch
     in_numbers: bool = False  # whether fish are counted, and not weighed
     in_weight: bool = False  # whether they are weighed, even if the catch counts them
-    with_unsettled: bool = False  # whether a survey also finds recruits that settle later this year
 
 
 class State(Protocol):

@@ -14,8 +14,8 @@ def floors(pyproject: str) -> list[str]:
     pins = []
     for group in (*groups, *project["optional-dependencies"].values()):
         for requirement in group:
-            if found := _FLOOR.fullmatch(requirement):
-                pins.append(f"{found[1]}=={found[2]}")
+            if match := _FLOOR.fullmatch(requirement):
+                pins.append(f"{match[1]}=={match[2]}")
             elif not requirement.startswith(project["name"]):
                 raise ValueError(f"{requirement} needs a lowest version, written as name>=1.2")
     return pins

@@ -109,7 +109,7 @@ def world_of(table):
     return case, make_world(case, range(table["replicates"]), always_observe=True)
 
 
-def lived(table):
+def projected_years(table):
     """Every turn of a scenario's first procedure."""
     case, world = world_of(table)
     return list(Projection(world, next(iter(case.scenario.procedures.values()))))

@@ -68,15 +68,15 @@ def outcomes() -> Iterator[Row]:
         f_crash = float(np.fmin(points["f_crash"], MAX_F))
         for name, history in histories(points["f_msy"], f_crash).items():
             results = mse.run(study(stock, history, row["linf"] / 100.0))
-            for _, found in results.summary.iterrows():
+            for _, summary in results.summary.iterrows():
                 yield {
                     "stock": row["stock"],
                     "k": row["k"],
                     "history": name,
-                    "rule": found["procedure"],
-                    "risk": found["risk1"],
-                    "late risk": found["risk1_late"],
-                    "catch": found["mean_catch"] / points["msy"],
+                    "rule": summary["procedure"],
+                    "risk": summary["risk1"],
+                    "late risk": summary["risk1_late"],
+                    "catch": summary["mean_catch"] / points["msy"],
                 }
 
 
@@ -95,8 +95,8 @@ def main() -> None:
         bands[["risk", "late risk", "catch"]].median().round(3),
         sep="\n",
     )
-    for (rule, history), own in table.query("rule != 'closed'").groupby(["rule", "history"]):
-        risk, catch = (spearmanr(own["k"], own[name])[0] for name in ("risk", "catch"))
+    for (rule, history), rows in table.query("rule != 'closed'").groupby(["rule", "history"]):
+        risk, catch = (spearmanr(rows["k"], rows[name])[0] for name in ("risk", "catch"))
         print(f"{rule}, {history}: k's rank correlation: risk {risk:.2f}, catch {catch:.2f}.")
     print(f"It took {time.monotonic() - began:.0f} s.")
 

@@ -25,8 +25,8 @@ Row = dict[str, Any]
 
 def published(rule: str, f: float, trigger: float) -> pd.Series:
     table = pd.read_csv(PUBLISHED)
-    own = (table["rule"] == rule) & (table["f_target"] == f) & (table["b_trigger"] == trigger)
-    return table[own].iloc[0]
+    matches = (table["rule"] == rule) & (table["f_target"] == f) & (table["b_trigger"] == trigger)
+    return table[matches].iloc[0]
 
 
 def run(part: str, scenario: Path = STUDY, **keywords: Any) -> pd.DataFrame:
@@ -85,7 +85,7 @@ def intended() -> Iterator[Row]:
 
 def tuned() -> Iterator[Row]:
     """Rule A's best target and trigger, beside the published cell that is nearest."""
-    found = mse.tune(
+    tuning = mse.tune(
         STUDY,
         procedure="A",
         vary=["rule.f", "rule.trigger.biomass"],
@@ -94,9 +94,9 @@ def tuned() -> Iterator[Row]:
         out=OUT / "tuned",
         progress=True,
     )
-    f, trigger = found.values.values()
+    f, trigger = tuning.values.values()
     nearest = published("A", round(f, 2), round(trigger, -4))
-    for name, outcome in (("tuning", found.tuned), ("fresh", found.fresh)):
+    for name, outcome in (("tuning", tuning.tuned), ("fresh", tuning.fresh)):
         ours = {column: outcome[column]["value"] for column in ("median_catch_long", "risk3_long")}
         theirs = {f"{n} published": nearest[f"{n}_long"] for n in ("catch", "risk3")}
         yield {"futures": name, "f": f, "trigger": trigger, **ours, **theirs}

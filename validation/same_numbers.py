@@ -33,7 +33,9 @@ def numbers(study: Any) -> dict[str, Any]:
     results = mse.run(study, replicates=FUTURES, jobs=1, report=False)
     arrays = {str(name): variable.to_numpy() for name, variable in results.data.items()}
     arrays["summary"] = results.summary.select_dtypes("number").to_numpy()
-    return {name: array.astype(float) for name, array in arrays.items() if array.dtype.kind in "bif"}
+    return {
+        name: array.astype(float) for name, array in arrays.items() if array.dtype.kind in "bif"
+    }
 
 
 def difference(before: Any, after: Any) -> float:

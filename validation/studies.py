@@ -49,12 +49,12 @@ def process_error_failures() -> Iterator[Row]:
     }
     for name, change in changes.items():
         results = mse.run(SCENARIOS / "tournament.toml", set=change)
-        found = results.summary.set_index("procedure").loc["process_error"]
+        row = results.summary.set_index("procedure").loc["process_error"]
         run = results.data.sel(procedure="process_error").isel(scenario=0)
         failed, collapsed = run.fit_status == 1, run.ssb < 0.1 * run.unfished
         yield {
             "change": name,
-            **found[["fit_failure_rate", "p_collapse"]],
+            **row[["fit_failure_rate", "p_collapse"]],
             "failures": int(failed.sum()),
             "in the first year": int(failed.isel(year=0).sum()),
             "on a collapsed stock": int((failed & collapsed).sum()),
@@ -84,12 +84,12 @@ def worth_of_a_survey() -> Iterator[Row]:
     }
     for name, (key, *between) in tuned.items():
         for case, keys in study["cases"].items():
-            own = {**study, "cases": {case: keys}, "replicates": 2000}
-            found = mse.tune(
-                own, procedure=name, vary=f"rule.{key}", between=between, target="risk3=0.05"
+            one_case = {**study, "cases": {case: keys}, "replicates": 2000}
+            tuning = mse.tune(
+                one_case, procedure=name, vary=f"rule.{key}", between=between, target="risk3=0.05"
             )
-            fresh = {metric: values["value"] for metric, values in found.fresh.items()}
-            yield {"rule": name, "index": case, "key": key, "value": found.value, **fresh}
+            fresh = {metric: values["value"] for metric, values in tuning.fresh.items()}
+            yield {"rule": name, "index": case, "key": key, "value": tuning.value, **fresh}
 
 
 if __name__ == "__main__":

@@ -16,7 +16,7 @@ from fishery_math.numerics.compiled import inner, kernel
 from fishery_math.numerics.peak import climb, scan
 
 
-class Life(NamedTuple):
+class DelayBiology(NamedTuple):
     """Mortality and growth, by replicate.
 
     With alpha 0, and rho and the weight 1, biomass is numbers, as in Allen and Clark's model.
@@ -27,12 +27,12 @@ class Life(NamedTuple):
     rho: Array
     recruit_weight: Array
 
-    def of(self, replicates: int) -> "Life":
+    def of(self, replicates: int) -> "DelayBiology":
         """The same for so many replicates, if it is given once for all."""
-        return Life._make(part[np.arange(replicates) % part.size] for part in self)
+        return DelayBiology._make(part[np.arange(replicates) % part.size] for part in self)
 
 
-class Pool(NamedTuple):
+class DelayState(NamedTuple):
     """The recruited stock at the start of a year, by replicate."""
 
     biomass: Array
@@ -53,7 +53,7 @@ def per_recruit(f: float, m: float, alpha: float, rho: float, weight: float) -> 
 
 
 @kernel
-def equilibrium(f: Array, life: Life, curve: Curve) -> tuple[Array, Array, Array]:
+def equilibrium(f: Array, life: DelayBiology, curve: Curve) -> tuple[Array, Array, Array]:
     """Biomass, numbers and catch of each replicate under a constant F."""
     result = np.empty((3, f.size))
     m, alpha, rho, weight = life
@@ -67,7 +67,7 @@ def equilibrium(f: Array, life: Life, curve: Curve) -> tuple[Array, Array, Array
 
 
 @kernel
-def _f_msy(life: Life, curve: Curve, max_f: float) -> Array:
+def _f_msy(life: DelayBiology, curve: Curve, max_f: float) -> Array:
     m, alpha, rho, weight = life
     result = np.empty(m.size)
     for i in range(m.size):
@@ -80,13 +80,13 @@ def _f_msy(life: Life, curve: Curve, max_f: float) -> Array:
     return result
 
 
-def unfished_per_recruit(life: Life) -> Array:
+def unfished_per_recruit(life: DelayBiology) -> Array:
     survival = np.exp(-life.natural_mortality)
     grown = survival * life.alpha / (1.0 - survival) + life.recruit_weight
     return grown / (1.0 - life.rho * survival)
 
 
-def reference_points(life: Life, curve: Curve, max_f: float) -> ReferencePoints:
+def reference_points(life: DelayBiology, curve: Curve, max_f: float) -> ReferencePoints:
     f_msy = _f_msy(life, curve, max_f)
     b_msy, _, msy = equilibrium(f_msy, life, curve)
     return ReferencePoints(equilibrium(0.0 * f_msy, life, curve)[0], b_msy, f_msy, msy)
@@ -98,11 +98,13 @@ def f_for_catch(catch: Array, biomass: Array, max_f: float) -> Array:
     return np.where((catch >= biomass) & (catch > 0.0), max_f, np.minimum(taken, max_f))
 
 
-def advance(pool: Pool, f: Array, life: Life, curve: Curve, deviation: Array | float) -> Pool:
+def advance(
+    pool: DelayState, f: Array, life: DelayBiology, curve: Curve, deviation: Array | float
+) -> DelayState:
     """The pool a year later, with its recruits multiplied by `deviation`."""
     escapements = (*pool.escapements, pool.biomass * np.exp(-f))
     recruits = recruits_batch(curve, escapements[0]) * deviation
     survival = np.exp(-f - life.natural_mortality)
     grown = life.alpha * pool.numbers + life.rho * pool.biomass
     biomass = survival * grown + life.recruit_weight * recruits
-    return Pool(biomass, survival * pool.numbers + recruits, escapements[1:])
+    return DelayState(biomass, survival * pool.numbers + recruits, escapements[1:])

@@ -32,7 +32,7 @@ class Retention(NamedTuple):
         return bool(self.survival.any())
 
     @property
-    def dying(self) -> Array:
+    def dead_share(self) -> Array:
         """The share of the fish caught that dies."""
         return np.maximum(1.0 - (1.0 - self.retention) * self.survival, LEAST_DEAD)
 

@@ -29,7 +29,7 @@ class Growth(NamedTuple):
     max_f: float
 
 
-class Path(NamedTuple):
+class SurplusYear(NamedTuple):
     """Biomass at the end of a year, and the catch per unit of F, each with the derivatives of
     its logarithm with respect to ln x, r and F. In continuous time `mean` is the mean biomass."""
 
@@ -104,7 +104,7 @@ def _exp_ratio(a: Lanes, exp_a: Lanes) -> tuple[Lanes, Lanes]:
 
 
 @inlined
-def _logistic(x: Lanes, r: Lanes, f: Lanes) -> Path:
+def _logistic(x: Lanes, r: Lanes, f: Lanes) -> SurplusYear:
     """Prager (1994), eqs 4 and 6, with the cases F = r and F != r in one expression."""
     gain = exp(r - f)
     ratio, slope = _exp_ratio(r - f, gain)
@@ -114,7 +114,7 @@ def _logistic(x: Lanes, r: Lanes, f: Lanes) -> Path:
     total = where(crowding > 1e-3, log(1.0 + crowding), series)
     by_x, by_r, by_f = crowding * room, x * (ratio + r * slope) * room, -r * x * slope * room
     per_total, per_r = 1.0 / total, 1.0 / r
-    return Path(
+    return SurplusYear(
         x * gain * room,
         1.0 - by_x,
         1.0 - by_r,
@@ -147,7 +147,7 @@ def _at_time(
 
 
 @inner
-def _generalised(x: Lanes, r: Lanes, f: Lanes, p: float) -> Path:
+def _generalised(x: Lanes, r: Lanes, f: Lanes, p: float) -> SurplusYear:
     """A year on Fox's curve, or on Pella and Tomlinson's.
 
     The mean has no closed form. Gauss-Legendre panels take it, narrow at first where the biomass
@@ -170,11 +170,11 @@ def _generalised(x: Lanes, r: Lanes, f: Lanes, p: float) -> Path:
             by_f += part * d_f
         left, width = right, right
     end, end_x, end_r, end_f = _at_time(start, r, f, p, left)
-    return Path(end, end_x, end_r, end_f, mean, by_x / mean, by_r / mean, by_f / mean)
+    return SurplusYear(end, end_x, end_r, end_f, mean, by_x / mean, by_r / mean, by_f / mean)
 
 
 @inner
-def _discrete(x: Lanes, r: Lanes, f: Lanes, p: float) -> Path:
+def _discrete(x: Lanes, r: Lanes, f: Lanes, p: float) -> SurplusYear:
     power = x if p == 1.0 else exp(p * log(x))
     gain = -log(x) if p == 0.0 else (1.0 - power) / p
     escaped = exp(-f)
@@ -182,7 +182,7 @@ def _discrete(x: Lanes, r: Lanes, f: Lanes, p: float) -> Path:
     change = escaped + r * gain
     dead = change <= 0.0
     change = where(dead, 1.0, change)
-    return Path(
+    return SurplusYear(
         where(dead, 0.0, x * change),
         where(dead, 0.0, 1.0 - r * power / change),
         where(dead, 0.0, gain / change),
@@ -195,7 +195,7 @@ def _discrete(x: Lanes, r: Lanes, f: Lanes, p: float) -> Path:
 
 
 @inlined
-def path(x: Lanes, r: Lanes, f: Lanes, growth: Growth) -> Path:
+def path(x: Lanes, r: Lanes, f: Lanes, growth: Growth) -> SurplusYear:
     """A year at constant F, from a biomass above EXTINCT. The catch is f x `mean`."""
     if growth.discrete:
         return _discrete(x, r, f, growth.exponent)
@@ -207,7 +207,7 @@ def path(x: Lanes, r: Lanes, f: Lanes, growth: Growth) -> Path:
 @inlined
 def take(
     x: Lanes, r: Lanes, catch: Lanes, f: Lanes, growth: Growth, tolerance: float, solving: Mask
-) -> tuple[Lanes, Lanes, Path]:
+) -> tuple[Lanes, Lanes, SurplusYear]:
     """Find the F that takes `catch`: returns F, the last correction to it, and the path before it.
 
     `f` is a guess where it is `solving`, and is kept elsewhere. Catch rises with F to a peak and

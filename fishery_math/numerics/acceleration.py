@@ -14,7 +14,7 @@ _SETBACK = 3.0  # a gap this many times the smallest so far shows that the past 
 _KEPT, _SMALLEST_GAP = range(2)
 
 
-class Memory(NamedTuple):
+class Anderson(NamedTuple):
     """The changes between the latest rounds, in rings of `_DEPTH` rows."""
 
     values: Table  # of g; the extra last row holds g itself
@@ -26,20 +26,20 @@ class Memory(NamedTuple):
 
 
 @allocating
-def new_memory(size: int) -> Memory:
+def new_anderson(size: int) -> Anderson:
     rings = zeros(2, _DEPTH + 1, size)
     squares = zeros(2, _DEPTH, _DEPTH)
-    return Memory(rings[0], rings[1], squares[0], squares[1], zeros(_DEPTH), zeros(2))
+    return Anderson(rings[0], rings[1], squares[0], squares[1], zeros(_DEPTH), zeros(2))
 
 
 @inner
-def forget(memory: Memory) -> None:
+def forget(memory: Anderson) -> None:
     clear(memory.values)
     memory.state[_KEPT], memory.state[_SMALLEST_GAP] = 0.0, math.inf
 
 
 @inner
-def _remember(memory: Memory, x: Table, g: Table, slot: int, filled: int) -> Lanes:
+def _remember(memory: Anderson, x: Table, g: Table, slot: int, filled: int) -> Lanes:
     """Record the change since the last round in `slot`, and return the largest gap g - x."""
     values, gaps, gap = memory.values, memory.gaps, 0.0
     for j in range(x.size):
@@ -53,7 +53,7 @@ def _remember(memory: Memory, x: Table, g: Table, slot: int, filled: int) -> Lan
 
 
 @inner
-def _weigh(memory: Memory, newest: int, filled: int) -> None:
+def _weigh(memory: Anderson, newest: int, filled: int) -> None:
     """Find the mix of the changes that best cancels the present gap."""
     kept, factor, gaps = memory.state[_KEPT], memory.factor, memory.gaps
     for j in range(filled):
@@ -70,7 +70,7 @@ def _weigh(memory: Memory, newest: int, filled: int) -> None:
 
 
 @inner
-def accelerate(memory: Memory, x: Table, g: Table, round_: int) -> None:
+def accelerate(memory: Anderson, x: Table, g: Table, round_: int) -> None:
     """Given g at x, overwrite g with the next point to try. Round 0 follows `forget`."""
     state, newest, filled = memory.state, (round_ - 1) % _DEPTH, min(round_, _DEPTH)
     gap = _remember(memory, x, g, newest, filled)

@@ -17,7 +17,7 @@ _TOLERANCE = 1e-12  # relative
 _SLOWEST = 0.05  # the least share of the gap that a plain step covers
 
 
-class Search(NamedTuple):
+class Broyden(NamedTuple):
     inverse: Array  # from the gap g - x to the step that should close it
     gap: Array  # at the last point
     step: Array  # from there to this one
@@ -27,13 +27,13 @@ class Search(NamedTuple):
 
 
 @allocating
-def new_search(size: int) -> Search:
+def new_broyden(size: int) -> Broyden:
     rows = np.zeros((4, size))
-    return Search(np.zeros((size, size)), rows[0], rows[1], rows[2], rows[3], np.ones(1))
+    return Broyden(np.zeros((size, size)), rows[0], rows[1], rows[2], rows[3], np.ones(1))
 
 
 @inner
-def restart(search: Search, pace: float) -> None:
+def restart(search: Broyden, pace: float) -> None:
     search.pace[0] = pace
     for i in range(search.gap.size):
         search.step[i] = 0.0
@@ -42,7 +42,7 @@ def restart(search: Search, pace: float) -> None:
 
 
 @inner
-def _learn(search: Search, x: Array, g: Array) -> None:
+def _learn(search: Broyden, x: Array, g: Array) -> None:
     """Make `inverse` agree with what the last step did to the gap."""
     inverse, predicted, weight = search.inverse, search.predicted, search.weight
     scale = size = last_size = turn = 0.0
@@ -63,7 +63,7 @@ def _learn(search: Search, x: Array, g: Array) -> None:
 
 
 @inner
-def is_solved(search: Search, x: Array, g: Array, highest: Array) -> bool:
+def is_solved(search: Broyden, x: Array, g: Array, highest: Array) -> bool:
     """Whether `x` is the answer. If not, it is moved to the next point to try, up to `highest`."""
     settled, has_moved = True, False
     for i in range(x.size):

@@ -14,7 +14,7 @@ optimum, and the objective's last call was there.
 import math
 from typing import NamedTuple
 
-from fishery_math.numerics.acceleration import Memory, accelerate, forget, new_memory
+from fishery_math.numerics.acceleration import Anderson, accelerate, forget, new_anderson
 from fishery_math.numerics.bounded import Point, factorise_free, newton_step, presses, within_bounds
 from fishery_math.numerics.compiled import allocating, inlined, inner
 from fishery_math.numerics.lanes import Lanes, Mask, Table, in_any_lane, where, zeros
@@ -29,13 +29,13 @@ class Follower(NamedTuple):
     tolerance: float  # as a `Search` has
     best: Table
     state: Table
-    memory: Memory
+    memory: Anderson
 
 
 @allocating
 def new_follower(point: Point, tolerance: float) -> Follower:
     size = point.trial.size
-    return Follower(point, tolerance, zeros(size), zeros(2), new_memory(size))
+    return Follower(point, tolerance, zeros(size), zeros(2), new_anderson(size))
 
 
 @inlined

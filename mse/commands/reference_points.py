@@ -13,7 +13,7 @@ from mse.analyses.tuning.risk_points import risk_points
 from mse.core.diagnostics import Diagnostic, note
 from mse.core.errors import BadKey, InputError
 from mse.estimators.base import Assessment
-from mse.execution.runner import hired
+from mse.execution.runner import open_workers
 from mse.performance.reference_points import find
 from mse.readers.synthesis.files import report_at
 from mse.reporting.assessment_folder import ALWAYS_WRITTEN, write_assessment
@@ -68,7 +68,7 @@ def _in_equilibrium(
         text = "The points that rest on the past use one simulated history."
         diagnostics.append(note("one_simulated_history", text))
     if risk is not None:
-        with hired(jobs) as workers:
+        with open_workers(jobs) as workers:
             more, not_found = risk_points(plan, dict(values), risk, assessment_cv, workers)
         values, diagnostics = {**values, **more}, diagnostics + not_found
     return Assessment(

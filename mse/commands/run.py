@@ -8,7 +8,7 @@ from typing import Any
 from mse.execution.independence import refuse_dependence
 from mse.execution.interrupts import held_back
 from mse.execution.precompile import compiling_ahead
-from mse.execution.runner import hired
+from mse.execution.runner import open_workers
 from mse.execution.stages import simulate
 from mse.execution.stores import FolderStore, MemoryStore, stored_bytes
 from mse.results import folder as folders
@@ -77,7 +77,7 @@ def run(
     with compiling_ahead(1 if scheduler else jobs) as start:
         plan = make_plan(scenario, changes, only=only, on_valid=start)
     made_from = provenance(plan)
-    with hired(jobs, scheduler) as workers:
+    with open_workers(jobs, scheduler) as workers:
         refuse_dependence(plan, workers)
         attrs = _attributes(plan, made_from)
         if not out:

@@ -15,7 +15,7 @@ from mse.analyses.tuning.trials import Trials
 from mse.core.errors import BadKey, InputError
 from mse.execution.independence import refuse_dependence
 from mse.execution.precompile import compiling_ahead
-from mse.execution.runner import hired
+from mse.execution.runner import open_workers
 from mse.results.folder import REPORT, destination
 from mse.results.output import to_json
 from mse.scenario.keys import parse_settings
@@ -100,7 +100,7 @@ def tune(
     folder = None if out is None else destination(out, "tune", force, plan.source.paths)
     if folder:
         folder.check(_FILES)
-    with hired(jobs, scheduler) as workers:
+    with open_workers(jobs, scheduler) as workers:
         announce = partial(print, file=sys.stderr) if progress else None
         trials = Trials(plan, procedure, bounds, workers, announce)
         if targets is None:

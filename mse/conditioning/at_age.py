@@ -22,7 +22,7 @@ from mse.estimators.at_age.draws import DrawnAges
 from mse.estimators.at_age.inputs import AgeFit, blank_fit, fitted_biology, make_inputs
 from mse.estimators.drawable import DrawableFit, Uncertainty
 from mse.readers.at_age.data import read_age_data
-from mse.readers.at_age.draws import Draws, read_draws
+from mse.readers.at_age.draws import DrawsAtAge, read_draws
 from mse.readers.at_age.sam_config import config_beside, stated_fbar
 from mse.readers.requests import read_for
 
@@ -53,7 +53,7 @@ def _published(path: str, reading: Reading) -> DrawableFit[DrawnAges]:
     return DrawableFit(files.data, _as_fit(files.data, numbers[None], f[None]))
 
 
-def _from_table(table: Draws, best: AgeFit, streams: Streams) -> DrawnAges:
+def _from_table(table: DrawsAtAge, best: AgeFit, streams: Streams) -> DrawnAges:
     """Replicate i has draw i, and the draws start again if there are too few."""
     chosen = np.array(streams.replicates) % len(table.f)
     blank = best.of(np.zeros(chosen.size, dtype=np.int64))
@@ -136,6 +136,6 @@ def condition_at_age(
     biology = fitted_biology(inputs, best)
     catch = implied_catch(best, biology)
     _check_catches(fit.data, catch, path, fitted_here=estimator is not None)
-    data = with_fitted_catches(fit.data, catch, implied_catch(best, biology, fit.data.fates))
+    data = with_fitted_catches(fit.data, catch, implied_catch(best, biology, fit.data.retention))
     data = _with_assessment_settings(data, Path(path), estimator)
     return Conditioning(data, partial(history_at_age, fit, inputs, data, count), fit.diagnostics)

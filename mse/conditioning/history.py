@@ -17,7 +17,7 @@ from mse.core.diagnostics import Diagnostic
 from mse.core.real_series import RealSeries
 from mse.core.streams import Streams
 from mse.estimators.pooled_draws import DelayDynamics, SurplusProduction
-from mse.readers.synthesis.recruits import YearClasses as ReportedYearClasses
+from mse.readers.synthesis.recruits import ReportedYearClasses
 from operating_models.stock import State, Year
 
 # Builds the stock that a study states, so many times as large, or with None as it is stated.
@@ -44,7 +44,7 @@ class RunPast(NamedTuple):
     unfished_ssb_per_recruit: Array  # under its own benchmark settings
 
 
-class Cohorts(NamedTuple):
+class FinalCohorts(NamedTuple):
     """A stock with ages as its history ends, by replicate or 1."""
 
     # By (area, cell), a year older and with no recruits. A fit has one area, and its cells are ages.
@@ -69,7 +69,7 @@ class ConditionedHistory:
     data: Data  # in which the fit has filled in any unknown catches
     # By (year, replicate or 1): biomass, ssb, catch and f, and with ages landings and recruits.
     record: Mapping[str, Array]
-    population: SurplusProduction | DelayDynamics | Cohorts | SizedStock
+    population: SurplusProduction | DelayDynamics | FinalCohorts | SizedStock
     real_series: Mapping[str, RealSeries]  # how each index goes on
     next_biomass: Array | None = None  # of a pool, as the first projected year starts
     real_catch: RealSeries | None = None  # the errors in the catch, if the fit estimated them

@@ -4,7 +4,7 @@ import numpy as np
 
 from fishery_math.arrays import Array
 from fishery_math.numerics.arithmetic import ratio
-from mse.conditioning.history import Cohorts, ConditionedHistory, SizedStock
+from mse.conditioning.history import ConditionedHistory, FinalCohorts, SizedStock
 from operating_models.age_structured.fleets import Fleets
 from operating_models.age_structured.stock import AgeStructuredStock
 from operating_models.stock import State
@@ -33,7 +33,7 @@ def opening_state(
     """
     if isinstance(history.population, SizedStock):
         return history.population.state
-    cohorts, t = history.population_as(Cohorts), stock.reference_year
+    cohorts, t = history.population_as(FinalCohorts), stock.reference_year
     each = np.arange(stock.replicates) % len(cohorts.survivors)
     survivors, fleet_f = cohorts.survivors[each], cohorts.last_f[each]
     if cohorts.run is None:

@@ -8,7 +8,7 @@ from fishery_math.arrays import Array
 from fishery_math.equations.cohorts import reported_f
 from fishery_math.equations.discards import Retention
 from fishery_math.equations.life import Biology
-from mse.conditioning.history import Cohorts, ConditionedHistory, HistorySettings, PastAtAge
+from mse.conditioning.history import ConditionedHistory, FinalCohorts, HistorySettings, PastAtAge
 from mse.conditioning.real_data import catch_rates, relative_to_fleet
 from mse.conditioning.recent import FittedYears, recent_of
 from mse.conditioning.recruitment import YearClasses
@@ -16,10 +16,10 @@ from mse.core.data import Data
 from mse.core.real_series import RealSeries
 from mse.core.streams import Streams
 from mse.estimators.at_age.draws import DrawnAges
-from mse.estimators.at_age.forecast import Averaging, outlook
+from mse.estimators.at_age.forecast import Averaging, forecast_from
 from mse.estimators.at_age.inputs import (
     AgeFit,
-    Inputs,
+    AgeInputs,
     abundance,
     fitted_biology,
     fitted_selectivity,
@@ -45,7 +45,7 @@ def implied_catch(stock: AgeFit, biology: Biology, retention: Retention | None =
 
 def _capture_f(stock: AgeFit, data: Data) -> Array:
     """F, with the discards that survived it."""
-    return stock.f if data.fates is None else stock.f / data.fates.dying
+    return stock.f if data.retention is None else stock.f / data.retention.dead_share
 
 
 def _fleet_q(data: Data, f: Array) -> Array | None:
@@ -55,7 +55,7 @@ def _fleet_q(data: Data, f: Array) -> Array | None:
     return np.exp(mean_of_known(log_ratios(f, data.effort(data.indices[rates[0]]))))
 
 
-def _log_q_by_year(data: Data, inputs: Inputs, stock: AgeFit, fbar: slice) -> Array:
+def _log_q_by_year(data: Data, inputs: AgeInputs, stock: AgeFit, fbar: slice) -> Array:
     """The log of each observation over what a simulated index of catchability 1 would have read, by
     (replicate, series, year)."""
     expected = abundance(inputs, stock)
@@ -73,7 +73,7 @@ def _log_q_by_year(data: Data, inputs: Inputs, stock: AgeFit, fbar: slice) -> Ar
 
 def _real_series(
     data: Data,
-    inputs: Inputs,
+    inputs: AgeInputs,
     stock: AgeFit,
     best: AgeFit,
     fbar: slice,
@@ -108,7 +108,7 @@ def _year_classes(
     return YearClasses.of(data.years, ssb, recruits, lag)
 
 
-def _catch_residuals(inputs: Inputs, best: AgeFit) -> Array:
+def _catch_residuals(inputs: AgeInputs, best: AgeFit) -> Array:
     fitted = _catch_in_numbers(best, fitted_biology(inputs, best))
     residuals = log_ratios(inputs.catch, fitted)
     return residuals[np.isfinite(residuals)]
@@ -116,7 +116,7 @@ def _catch_residuals(inputs: Inputs, best: AgeFit) -> Array:
 
 def history_at_age(
     fit: DrawableFit[DrawnAges],
-    inputs: Inputs,
+    inputs: AgeInputs,
     completed: Data,
     draws: int,
     streams: Streams,
@@ -140,7 +140,9 @@ def history_at_age(
         "biomass": (stock.numbers * selectivity(capture_f) * as_caught.catch_weight).sum(axis=2),
         "ssb": ssb,
         "catch": catch,
-        "landings": catch if data.fates is None else implied_catch(stock, biology, data.fates),
+        "landings": catch
+        if data.retention is None
+        else implied_catch(stock, biology, data.retention),
         "f": f,
         "recruits": stock.numbers[..., 0],
     }
@@ -149,7 +151,7 @@ def history_at_age(
     )
     recent, diagnostics = recent_of(past, settings.recent, streams)
     count = settings.recent.last_years
-    next_year = outlook(stock, biology, fbar, Averaging(count, count, 1))
+    next_year = forecast_from(stock, biology, fbar, Averaging(count, count, 1))
     next_year.numbers[:, 0] = 0.0  # the simulated stock has its own recruits
     at_age = PastAtAge(stock.numbers, capture_f, as_caught, _catch_residuals(inputs, best))
     fleet_q, lag = _fleet_q(data, f), data.first_age + settings.recruitment_shift
@@ -157,7 +159,7 @@ def history_at_age(
     return ConditionedHistory(
         completed,
         {name: values.T for name, values in record.items()},
-        Cohorts(next_year.numbers[:, None], next_year.fleet_f, opening, at_age),
+        FinalCohorts(next_year.numbers[:, None], next_year.fleet_f, opening, at_age),
         relative_to_fleet(data, series, fleet_q),
         real_catch=drawn.catch_errors,
         fleet_q=fleet_q,

@@ -16,7 +16,7 @@ from mse.core.errors import BadKey
 from mse.core.places import cells, spans
 from mse.core.streams import Streams
 from mse.estimators.at_age.forecast import mean_of_last, recent_selectivity
-from mse.estimators.at_age.inputs import Inputs
+from mse.estimators.at_age.inputs import AgeInputs
 
 
 class Resampled(NamedTuple):
@@ -63,7 +63,7 @@ class FittedYears(NamedTuple):
     """What the recent years are taken from. Tables are by (replicate or 1, year, age)."""
 
     data: Data
-    inputs: Inputs
+    inputs: AgeInputs
     biology: Biology  # with the fit's natural mortality
     m_multiplier: Array  # which the fit put on that of the data
     capture_f: Array
@@ -110,8 +110,8 @@ def _resampled_biology(
     """Each year has one year of `biology`. The first projected year keeps any that the data have."""
     tables, count = biology._asdict(), biology.weight.shape[1]
     picks = streams.picks("biology", count)
-    if past.data.fates is not None:
-        tables["landed_size"] = past.data.fates.landed_size[:, window, None]
+    if past.data.retention is not None:
+        tables["landed_size"] = past.data.retention.landed_size[:, window, None]
     if (next_biology := past.next_biology()) is not None:
         known = next_biology._asdict()
         picks[streams.timeline.history] = count
@@ -153,8 +153,8 @@ def _selectivity(
     if "selectivity" not in recent.resample:
         return mean, {}
     tables = {"selectivity": scaled_to_one(patterns)[:, :, None]}
-    if past.data.fates is not None:
-        tables["retention"] = past.data.fates.retention[:, chosen, None]
+    if past.data.retention is not None:
+        tables["retention"] = past.data.retention.retention[:, chosen, None]
     return mean, _varying(tables, streams.picks("selectivity", chosen.size))
 
 
@@ -174,7 +174,7 @@ def recent_of(
         resampled = _known_first_year(past, mean, streams)
     selectivity, resampled_fleet = _selectivity(past, recent, of_selectivity, streams)
     # The size of the landed fish goes with the weights, and the rest with the selectivity.
-    retention, sizes = (past.inputs.recent_fates(each) for each in (of_selectivity, of_biology))
+    retention, sizes = (past.inputs.recent_retention(each) for each in (of_selectivity, of_biology))
     if retention and sizes:
         retention = retention._replace(landed_size=sizes.landed_size)
     return Recent(mean, selectivity, retention, resampled | resampled_fleet), diagnostics

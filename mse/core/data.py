@@ -14,7 +14,7 @@ from typing import Literal, NamedTuple, Self
 import numpy as np
 
 from fishery_math.arrays import Array, Integers
-from fishery_math.equations.delay import Life
+from fishery_math.equations.delay import DelayBiology
 from fishery_math.equations.discards import Retention
 from fishery_math.equations.life import Biology
 from fishery_math.numerics.compiled import contiguous
@@ -122,7 +122,7 @@ class Assumptions(NamedTuple):
     shepherd_c: Array = np.ones(1)
     fbar_ages: list[int] | None = None
     recruitment_age: int | None = None  # this and `life` are for a delay-difference stock
-    life: Life | None = None
+    life: DelayBiology | None = None
     sam_config: SamConfig | None = None  # the model.cfg of its own assessment
     # The surveys that the file has rows for, each with the oldest age in its header, if it has one.
     sam_fleets: Mapping[str, int | None] = {}
@@ -155,7 +155,7 @@ class Data:
     ledger: Ledger | None = None  # of a user's data, to which the options have been applied
     early: "Data | None" = None  # the year after these, with only the surveys that have arrived
     landings: Array | None = None  # the part of the catch that is kept, if some is discarded
-    fates: Retention | None = None  # of the catch at age, if some is discarded
+    retention: Retention | None = None  # of the catch at age, if some is discarded
     lengths: Mapping[str, Lengths] = field(default_factory=dict)
     unpooled: "Data | None" = None  # a user's data with all their ages, if the old ones were pooled
 
@@ -217,7 +217,9 @@ class Data:
             covariates={name: change(values) for name, values in self.covariates.items()},
             catch_at_age=None if self.catch_at_age is None else change(self.catch_at_age),
             landings=None if self.landings is None else change(self.landings),
-            fates=self.fates and Retention._make(map(change, self.fates)),
+            retention=None
+            if self.retention is None
+            else Retention._make(map(change, self.retention)),
             lengths={
                 name: replace(sample, counts=change(sample.counts))
                 for name, sample in self.lengths.items()
@@ -288,7 +290,7 @@ class Data:
         longer = self.map(lambda x: np.concatenate([x, np.full_like(x[:, :1], np.nan)], axis=1))
         for name, index in early.indices.items():
             longer.indices[name].values[:, -1:] = index.values
-        for part in longer.fates or ():
+        for part in longer.retention or ():
             part[:, -1] = part[:, -2]
         biology = self.biology
         if biology is not None and early.biology is not None:
@@ -302,7 +304,9 @@ class Data:
     def since(self, year: int | None) -> Self:
         """Return the data from `year` on."""
         skipped = int((self.years < year).sum()) if year is not None else 0
-        biology = self.biology and Biology(*(part[:, skipped:] for part in self.biology))
+        biology = (
+            None if self.biology is None else Biology(*(part[:, skipped:] for part in self.biology))
+        )
         later = self.map(lambda values: values[:, skipped:])
         return replace(later, years=self.years[skipped:], biology=biology)
 
@@ -323,9 +327,15 @@ class Data:
             indices = {
                 name: replace(index, plus_group=False) for name, index in self.indices.items()
             }
-            fates = self.fates and Retention(*(np.pad(part, last, "edge") for part in self.fates))
+            retention = (
+                None
+                if self.retention is None
+                else Retention(*(np.pad(part, last, "edge") for part in self.retention))
+            )
             catch = np.pad(catch, last)
-            return replace(self, catch_at_age=catch, biology=padded, indices=indices, fates=fates)
+            return replace(
+                self, catch_at_age=catch, biology=padded, indices=indices, retention=retention
+            )
         share = shares_caught(contiguous(catch), size - 1)
 
         def joined(values: Array, oldest: Array) -> Array:
@@ -333,15 +343,15 @@ class Data:
             return np.concatenate([young, oldest[..., None]], axis=2)
 
         biology = Biology(*(gathered(contiguous(part), share) for part in biology))
-        if (fates := self.fates) is not None:
-            oldest = Retention(*(part[..., size - 1 :] for part in fates))
+        if (retention := self.retention) is not None:
+            oldest = Retention(*(part[..., size - 1 :] for part in retention))
             weight = self.biology.catch_weight[..., size - 1 :]
             with np.errstate(divide="ignore", invalid="ignore"):
                 relative = np.nan_to_num(weight / biology.catch_weight[..., -1:], nan=1.0)
             oldest = oldest._replace(landed_size=oldest.landed_size * relative)
-            fates = Retention._make(map(joined, fates, oldest.pooled(share, axis=2)))
+            retention = Retention._make(map(joined, retention, oldest.pooled(share, axis=2)))
         catch = gathered(contiguous(catch), np.ones((1, *share.shape[1:])))
-        return replace(self, catch_at_age=catch, biology=biology, fates=fates)
+        return replace(self, catch_at_age=catch, biology=biology, retention=retention)
 
     def effort(self, index: Index) -> Array:
         """Return the effort behind an index, or else take the index as the fishery's catch rate."""

@@ -25,7 +25,7 @@ class RealSeries(NamedTuple):
     residuals: Array  # (year, age or 1) of the logs about the best fit; NaN where not seen
     between: Array | None = None  # the correlation of each age's error with the next age's
     power: Array | None = None  # of the abundance that it follows
-    site: Stratum | None = None
+    stratum: Stratum | None = None
 
     def errors(self, source: str, streams: Streams) -> Array:
         """Draw errors by (step, replicate, age or 1), with the median of 1 that the fit assumed."""

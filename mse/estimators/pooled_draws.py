@@ -51,9 +51,9 @@ class SurplusProduction(NamedTuple):
 class DelayDynamics(NamedTuple):
     """The parameters of a delay-difference model, and its state after the data, by replicate or 1."""
 
-    life: delay.Life
+    life: delay.DelayBiology
     curve: Curve
-    state: delay.Pool
+    state: delay.DelayState
 
 
 class DrawnPool(NamedTuple):

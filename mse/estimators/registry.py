@@ -6,8 +6,8 @@ from mse.core.options import Either
 from mse.estimators.at_age.catch_at_age.estimator import CatchAtAgeModel
 from mse.estimators.at_age.catch_curve import CatchCurve
 from mse.estimators.at_age.sam.estimator import Sam
-from mse.estimators.at_age.vpa import Cohort, Vpa
-from mse.estimators.at_age.xsa import Xsa
+from mse.estimators.at_age.virtual_population.vpa import Cohort, Vpa
+from mse.estimators.at_age.virtual_population.xsa import Xsa
 from mse.estimators.catch_only.catch_msy import CatchMsy
 from mse.estimators.catch_only.depletion_based import Dbsra, Dcac
 from mse.estimators.custom import PythonEstimator

@@ -20,8 +20,8 @@ from fishery_math.numerics.compiling.progress import compiling_elsewhere
 from fishery_math.numerics.laplace.search import search_batch
 from mse.core.data import Data, Index
 from mse.core.options import validate
-from mse.estimators.at_age import survivors
 from mse.estimators.at_age.catch_at_age import fit as catch_at_age
+from mse.estimators.at_age.virtual_population import survivors
 from mse.estimators.base import Estimator
 from mse.estimators.production import descent
 from mse.estimators.registry import AnyEstimator

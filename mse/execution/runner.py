@@ -57,7 +57,7 @@ class Workers(NamedTuple):
 
 
 @contextmanager
-def hired(jobs: int | None, scheduler: str | None = None) -> Iterator[Workers]:
+def open_workers(jobs: int | None, scheduler: str | None = None) -> Iterator[Workers]:
     jobs = None if jobs is None else whole_number(jobs, "jobs")
     if jobs is not None and jobs < 1 and jobs != -1:
         raise InputError(f"jobs should be at least 1, not {jobs}. Leave it out to use every core.")

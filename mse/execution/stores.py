@@ -13,7 +13,13 @@ import xarray as xr
 from mse.core.errors import InputError
 from mse.execution.chunk import kept_bytes
 from mse.results.access import Damaged, reading
-from mse.results.checkpoints import Checkpoint, Extent, issue, read_receipt, redeem
+from mse.results.checkpoints import (
+    Checkpoint,
+    Extent,
+    read_checkpoint,
+    read_chunk,
+    write_checkpoint,
+)
 from mse.results.collector import gather, gather_to_file
 from mse.results.folder import CHUNKS, DATA, Claim, chunk_files, open_data
 from mse.results.output import take_place, writing
@@ -80,9 +86,9 @@ class FolderStore:
                     self.file, self.whole = path, count
         for path in (path for path in files if path.suffix == ".json"):
             with suppress(Damaged):
-                checkpoint = read_receipt(path)
+                checkpoint = read_checkpoint(path)
                 if checkpoint.draft in files and checkpoint.task.replicates.stop > self.whole:
-                    redeem(checkpoint)
+                    read_chunk(checkpoint)
                     self._checkpoints[checkpoint.task] = checkpoint
 
     def done(self) -> list[Task]:
@@ -107,7 +113,7 @@ class FolderStore:
         def pieces() -> Iterator[tuple[Task, Chunk]]:
             for task, checkpoint in list(self._checkpoints.items()):
                 if task.replicates.stop <= count:
-                    yield task, redeem(checkpoint)
+                    yield task, read_chunk(checkpoint)
             self._tidy(draft)
             if self.whole:
                 yield from pieces_of(open_data(self._folder, self.file, sound=True))
@@ -115,7 +121,7 @@ class FolderStore:
 
         def written(task: Task, chunk: Chunk, extents: dict[str, Extent]) -> None:
             if task.replicates.stop > self.whole:
-                self._checkpoints[task] = issue(draft, task, chunk, extents)
+                self._checkpoints[task] = write_checkpoint(draft, task, chunk, extents)
 
         with writing(self._folder / DATA):
             draft.parent.mkdir(exist_ok=True)

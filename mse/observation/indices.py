@@ -189,7 +189,7 @@ def continued_index(
         _power(options),
         ages,
         age_power=fitted.power,
-        stratum=fitted.site,
+        stratum=fitted.stratum,
     )
 
 

@@ -30,13 +30,13 @@ class Observer:
     data: Data
     reporting: Array  # (step, replicate) reported over true catch
     bias: Array
-    gauges: Mapping[str, IndexModel]
+    index_models: Mapping[str, IndexModel]
     age_draws: Array | None  # (step, replicate, age): uniform for a sample, else multipliers
     anchors: dict[str, Array]  # each hyperstable index's first abundance
     mortality: MortalityModel | None = None  # fills the covariate z
     sampled: Stratum | None = None  # the part of the catch that is aged, if not all
     measures_biology: bool = False  # as it must where each age is a changing mixture
-    measurers: Mapping[str, LengthSampler] = field(default_factory=dict)
+    length_samplers: Mapping[str, LengthSampler] = field(default_factory=dict)
 
     def fork(self, detailed: bool, discarding: bool = False) -> Self:
         """Return a copy for one procedure. Unless it is `detailed`, it observes only the catches.
@@ -48,7 +48,12 @@ class Observer:
             data = self.data
             catches = Data(data.years, data.catch, landings=data.landings, assumed=data.assumed)
             fork = replace(
-                self, data=catches, gauges={}, age_draws=None, mortality=None, measurers={}
+                self,
+                data=catches,
+                index_models={},
+                age_draws=None,
+                mortality=None,
+                length_samplers={},
             )
         data = fork.data.map(np.copy)
         if discarding and data.landings is None:
@@ -65,13 +70,13 @@ class Observer:
 
     def sample(self, year: Year, t: int) -> None:
         """Observe all but the catch in weight. The landed shares and the biology have no error."""
-        if self.data.fates is not None:
-            for known, part in zip(self.data.fates, cast(DiscardingYear, year).retention):
+        if self.data.retention is not None:
+            for known, part in zip(self.data.retention, cast(DiscardingYear, year).retention):
                 known[:, t] = part
         if self.measures_biology and self.data.biology is not None:
             for known, part in zip(self.data.biology, cast(DividedYear, year).biology):
                 known[:, t] = part
-        self.read_indices(self.gauges, year, t)
+        self.read_indices(self.index_models, year, t)
         if self.data.catch_at_age is not None:  # asked only of a stock that has ages
             self.data.catch_at_age[:, t] = self._ages(cast(AgedYear, year), t)
         self.measure_lengths(year, t)
@@ -80,13 +85,13 @@ class Observer:
 
     def read_indices(self, names: Iterable[str], year: Year, t: int) -> None:
         for name in names:
-            model = self.gauges[name]
+            model = self.index_models[name]
             if not np.isnan(model.factor[t, 0]).all():  # it runs this year
                 target = self.data.indices[name].values[:, t]
                 target[:] = self._read(name, model, year, t).reshape(target.shape)
 
     def measure_lengths(self, year: Year, t: int) -> None:
-        for name, sampler in self.measurers.items():
+        for name, sampler in self.length_samplers.items():
             if sampler.running[t]:
                 self.data.lengths[name].counts[:, t] = sampler.read(year, t)
 
@@ -122,18 +127,18 @@ class Observer:
 def _all_landed(data: Data) -> Data:
     if data.catch_at_age is not None:
         landed = np.where(np.isnan(data.catch), np.nan, 1.0)[..., None] * np.ones(data.ages.size)
-        data = replace(data, fates=Retention(landed, landed.copy(), 0.0 * landed))
+        data = replace(data, retention=Retention(landed, landed.copy(), 0.0 * landed))
     return replace(data, landings=data.catch.copy())
 
 
 def _index_models(
     options: Observation, setup: ObservationSetup, streams: Streams
 ) -> dict[str, IndexModel]:
-    real, gauges = None if setup.real is None else setup.real.with_early(), {}
+    real, index_models = None if setup.real is None else setup.real.with_early(), {}
     for name, fitted in setup.real_series.items():
         assert real is not None
         with under(f"indices.{name}"):
-            gauges[name] = continued_index(
+            index_models[name] = continued_index(
                 name,
                 options.indices.get(name),
                 real.indices[name],
@@ -142,16 +147,16 @@ def _index_models(
                 streams,
             )
     for name, index in options.indices.items():
-        if name in gauges:
+        if name in index_models:
             continue
         with under(f"indices.{name}"):
             if real is not None and not index.given("type"):
                 hint = suggestion(name, setup.real_series)
                 raise BadKey("", f"no such series was fitted. {hint} A new index needs a type.")
-            has_a_past = real is None or setup.past_years or setup.has_a_sized_past(index.fleet)
+            has_a_past = real is None or setup.past_years or setup.has_fitted_years(index.fleet)
             first_step = 0 if has_a_past else streams.timeline.history
-            gauges[name] = simulated_index(name, index, setup.dimensions, first_step, streams)
-    return gauges
+            index_models[name] = simulated_index(name, index, setup.dimensions, first_step, streams)
+    return index_models
 
 
 def _covariates(
@@ -239,23 +244,25 @@ def _with_catch_at_age(
     )
     if not setup.dimensions.has_discards:
         return data
-    if real is None or (retention := real.fates) is None:
+    if real is None or (retention := real.retention) is None:
         landed = np.ones((1, streams.timeline.history if real else 0, 1))
         retention = Retention(landed, landed, np.zeros_like(landed))
-    return replace(data, fates=Retention(*(_with_room(part, streams, ages) for part in retention)))
+    return replace(
+        data, retention=Retention(*(_with_room(part, streams, ages) for part in retention))
+    )
 
 
 def make_observer(options: Observation, setup: ObservationSetup, streams: Streams) -> Observer:
     """Make an observer that holds the real data, if there are any. `options` are already drawn."""
     real, dimensions = setup.real, setup.dimensions
-    gauges = _index_models(options, setup, streams)
-    indices, measurers = {}, {}
+    index_models = _index_models(options, setup, streams)
+    indices, length_samplers = {}, {}
     for name, sample in options.lengths.items():
         with under(f"lengths.{name}"):
-            lacks_a_past = setup.sized_past and not setup.has_a_sized_past(sample.fleet)
+            lacks_a_past = setup.fitted_years and not setup.has_fitted_years(sample.fleet)
             first_step = streams.timeline.history if lacks_a_past else 0
-            measurers[name] = length_sampler(name, sample, dimensions, first_step, streams)
-    for name, model in gauges.items():
+            length_samplers[name] = length_sampler(name, sample, dimensions, first_step, streams)
+    for name, model in index_models.items():
         past = model.index.values
         indices[name] = replace(model.index, values=_with_room(past, streams, *past.shape[2:]))
     data = Data(
@@ -267,7 +274,7 @@ def make_observer(options: Observation, setup: ObservationSetup, streams: Stream
         biology=_assumed_biology(options, setup),
         assumed=setup.assumed,
         first_age=0 if dimensions.ages is None else int(dimensions.ages[0]),
-        lengths={name: sampler.blank() for name, sampler in measurers.items()},
+        lengths={name: sampler.blank() for name, sampler in length_samplers.items()},
     )
     if dimensions.has_discards:
         landings = data.catch if real is None or real.landings is None else real.landings
@@ -288,13 +295,13 @@ def make_observer(options: Observation, setup: ObservationSetup, streams: Stream
         data,
         reporting,
         bias,
-        gauges,
+        index_models,
         age_draws,
         {},
         mortality,
         sampled,
         measures_biology,
-        measurers,
+        length_samplers,
     )
     _observe_the_past(observer, setup)
     return observer
@@ -303,11 +310,13 @@ def make_observer(options: Observation, setup: ObservationSetup, streams: Stream
 def _observe_the_past(observer: Observer, setup: ObservationSetup) -> None:
     """Simulate what the real data lack from the stock's past, whose catch has no further error."""
     observer.reporting[: len(setup.past_years)] = 1.0
-    new_indices = observer.gauges.keys() - setup.real_series.keys()
-    if observer.age_draws is not None or observer.measurers or new_indices:
+    new_indices = observer.index_models.keys() - setup.real_series.keys()
+    if observer.age_draws is not None or observer.length_samplers or new_indices:
         for t, year in enumerate(setup.past_years):
             observer.sample(year, t)
-    if observer.measurers or new_indices:
-        for t, year in enumerate(setup.sized_past):
-            observer.read_indices(new_indices, year, t)
-            observer.measure_lengths(year, t)
+    if observer.length_samplers or new_indices:
+        rates = {name for name in new_indices if observer.data.indices[name].kind == "cpue"}
+        for t, (fished, surveyed) in enumerate(setup.fitted_years):
+            observer.read_indices(rates, fished, t)
+            observer.read_indices(new_indices - rates, surveyed, t)
+            observer.measure_lengths(fished, t)

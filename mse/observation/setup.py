@@ -10,6 +10,13 @@ from mse.core.real_series import RealSeries
 from operating_models.stock import Dimensions, Year
 
 
+class FittedYear(NamedTuple):
+    """One year of a fit at age, in the two ways that it can be observed."""
+
+    fished: Year  # by the year's own F at age, as its catch and catch rates were
+    surveyed: Year  # by the future's selectivity, so that a survey has one gear throughout
+
+
 class ObservationSetup(NamedTuple):
     """What a stock tells the observer about itself, and about its real data if it has any."""
 
@@ -24,9 +31,9 @@ class ObservationSetup(NamedTuple):
     past_years: Sequence[Year] = ()  # the real past, of one replicate, if it can be observed anew
     # The past of a stock with growth that was fitted at age. Only lengths and new indices are
     # observed in it, since the rest are real data.
-    sized_past: Iterable[Year] = ()
+    fitted_years: Iterable[FittedYear] = ()
 
-    def has_a_sized_past(self, fleet: str | None) -> bool:
+    def has_fitted_years(self, fleet: str | None) -> bool:
         """Whether that past shows what this fleet saw. A fit does not tell several fleets apart."""
         working = set(self.dimensions.fleets) - set(self.dimensions.idle_fleets)
-        return bool(self.sized_past) and not (fleet in working and len(working) > 1)
+        return bool(self.fitted_years) and not (fleet in working and len(working) > 1)

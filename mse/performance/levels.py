@@ -67,7 +67,7 @@ def check_levels(performance: Performance, size: StockSize) -> None:
         )
 
 
-def level_warnings(performance: Performance, size: StockSize) -> Iterator[Diagnostic]:
+def diagnose_levels(performance: Performance, size: StockSize) -> Iterator[Diagnostic]:
     """Warn of a level by which the stock has collapsed before management begins."""
     if isinstance(performance.collapse, FLimit):
         return

@@ -1,6 +1,6 @@
 """Find the finished chunks of a run that was stopped, in the results file that it left unfinished.
 
-That file is a draft. Once a chunk is in it, a small receipt says where its bytes lie and what they
+That file is a draft. Once a chunk is in it, a small checkpoint says where its bytes lie and what they
 add up to. So a chunk is read back without the HDF5 library, whose own records a kill can spoil.
 """
 
@@ -48,7 +48,9 @@ def _ages(chunk: Chunk) -> list[int] | None:
     return None if chunk.ages is None else list(chunk.ages.tolist())
 
 
-def issue(draft: Path, task: Task, chunk: Chunk, extents: Mapping[str, Extent]) -> Checkpoint:
+def write_checkpoint(
+    draft: Path, task: Task, chunk: Chunk, extents: Mapping[str, Extent]
+) -> Checkpoint:
     """For a chunk that has just been written, in the types and shapes that the draft has."""
     case, replicates = task
     variables = {
@@ -56,14 +58,14 @@ def issue(draft: Path, task: Task, chunk: Chunk, extents: Mapping[str, Extent]) 
         for name, values in chunk.variables.items()
     }
     path = draft.with_name(f"{case}-{replicates.start}-{replicates.stop}.json")
-    receipt = Checkpoint(path, draft, task, variables, _ages(chunk), _checksum(task, chunk))
+    checkpoint = Checkpoint(path, draft, task, variables, _ages(chunk), _checksum(task, chunk))
     write_file(
-        path, json.dumps([draft.name, case, replicates.start, replicates.stop, *receipt[3:]])
+        path, json.dumps([draft.name, case, replicates.start, replicates.stop, *checkpoint[3:]])
     )
-    return receipt
+    return checkpoint
 
 
-def read_receipt(path: Path) -> Checkpoint:
+def read_checkpoint(path: Path) -> Checkpoint:
     with reading(path):
         draft, case, start, stop, *rest = json.loads(path.read_bytes())
         return Checkpoint(path, path.with_name(draft), Task(case, range(start, stop)), *rest)
@@ -83,14 +85,14 @@ def _read_variable(file: BufferedReader, task: Task, name: str, entry: list[Any]
     return values.reshape(*shape[:axis], count, *shape[axis + 1 :])
 
 
-def redeem(receipt: Checkpoint) -> Chunk:
+def read_chunk(checkpoint: Checkpoint) -> Chunk:
     """Raises `Damaged` unless the chunk is whole."""
-    with reading(receipt.draft), receipt.draft.open("rb") as file:
+    with reading(checkpoint.draft), checkpoint.draft.open("rb") as file:
         variables = {
-            name: _read_variable(file, receipt.task, name, entry)
-            for name, entry in receipt.variables.items()
+            name: _read_variable(file, checkpoint.task, name, entry)
+            for name, entry in checkpoint.variables.items()
         }
-        chunk = Chunk(variables, None if receipt.ages is None else np.array(receipt.ages))
-        if _checksum(receipt.task, chunk) != receipt.checksum:
+        chunk = Chunk(variables, None if checkpoint.ages is None else np.array(checkpoint.ages))
+        if _checksum(checkpoint.task, chunk) != checkpoint.checksum:
             raise ValueError("a chunk has changed")
     return chunk

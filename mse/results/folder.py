@@ -31,7 +31,7 @@ FORMAT_VERSION = 1
 RECORD, DATA, SUMMARY, REPORT = "run.json", "results.nc", "summary.csv", "report.html"
 SCENARIO, CHUNKS = "scenario.toml", ".chunks"
 _BESIDE = "scenario.run.toml"  # the copy of the study, where scenario.toml is a file of the user's
-_CHUNK_SUFFIXES = ".json", ".nc", OLD_CHUNK_SUFFIX  # receipts and drafts
+_CHUNK_SUFFIXES = ".json", ".nc", OLD_CHUNK_SUFFIX  # checkpoints and drafts
 _OURS = (RECORD, DATA, SUMMARY, REPORT, SCENARIO, INPUTS)
 
 

@@ -14,7 +14,7 @@ from mse.core.diagnostics import Diagnostic
 from mse.core.errors import BadKey, InputError, under
 from mse.core.options import plain, validate
 from mse.performance.catalogue import Catalogue
-from mse.performance.levels import COLLAPSE_LEVEL, StockSize, check_levels, level_warnings
+from mse.performance.levels import COLLAPSE_LEVEL, StockSize, check_levels, diagnose_levels
 from mse.performance.options import Performance
 from mse.performance.scoring import score
 from mse.results.diagnostics import diagnostic_attributes, stored_diagnostics
@@ -92,7 +92,7 @@ def _diagnose_again(data: xr.Dataset, performances: list[Performance]) -> list[D
         stock = data.isel(scenario=scenario, procedure=0, year=0)
         size = StockSize(*(stock[name].to_numpy() for name in ("unfished", "b_msy", "ssb")))
         check_levels(performance, size)
-        diagnostics += level_warnings(performance, size)
+        diagnostics += diagnose_levels(performance, size)
     return diagnostics
 
 

@@ -17,7 +17,7 @@ from mse.management.measures import under_measures
 from mse.management.procedure import Procedure
 from mse.management.rules.empirical import IndexRule
 from mse.management.rules.mortality import HockeyStick
-from mse.performance.levels import StockSize, check_scale, level_warnings
+from mse.performance.levels import StockSize, check_scale, diagnose_levels
 from mse.scenario.keys import joined
 from mse.scenario.missing_points import FEW_FUTURES, POINT_NAMES, Shares, cause_and_cure
 from mse.scenario.mistakes import HIGHEST_TRIGGER, LEAST_MULTIPLIER, given_values
@@ -54,7 +54,7 @@ def diagnose_case(case: Case, world: World, size: StockSize) -> list[Diagnostic]
         *_too_few_draws(scenario, world),
         *_capped_falls(scenario),
         *_rule_levels(scenario, size),
-        *level_warnings(scenario.performance, size),
+        *diagnose_levels(scenario.performance, size),
     ]
 
 
@@ -112,7 +112,7 @@ def _drifted_indices(scenario: Scenario, world: World) -> Iterator[Diagnostic]:
     options = scenario.observation.indices
     for name, series in world.start.setup.real_series.items():
         is_chosen = name in options and options[name].recent_years is not None
-        goes_on = np.isfinite(world.observer.gauges[name].factor).any()
+        goes_on = np.isfinite(world.observer.index_models[name].factor).any()
         if goes_on and not is_chosen and (drift := series.step()):
             yield warning(
                 "index_drifted",
@@ -138,7 +138,7 @@ def _followed_indices(procedure: Procedure, world: World) -> list[str]:
 
 
 def _stopped_indices(scenario: Scenario, world: World) -> Iterator[Diagnostic]:
-    models, history = world.observer.gauges, world.streams.timeline.history
+    models, history = world.observer.index_models, world.streams.timeline.history
     stopped = [name for name, model in models.items() if np.isnan(model.factor[history:]).all()]
     for name, procedure in scenario.procedures.items():
         for index in _followed_indices(procedure, world):
@@ -160,7 +160,7 @@ def _stopped_samples(scenario: Scenario, world: World) -> Iterator[Diagnostic]:
     history = world.streams.timeline.history
     for name, procedure in scenario.procedures.items():
         for sample in procedure.measures(world.observer.data):
-            if not world.observer.measurers[sample].running[history:].any():
+            if not world.observer.length_samplers[sample].running[history:].any():
                 yield warning(
                     "lengths_stopped",
                     f"{name} reads the lengths of {sample}, which has stopped. Remove its last_year.",
@@ -171,7 +171,7 @@ def _fish_lightly(stock: Stock, world: World) -> tuple[bool, set[str]]:
     """Return whether a first year of light fishing has any catch, and the indices that find nothing."""
     t = world.streams.timeline.history
     year = stock.fish(world.states[-1], t, Harvest("f", np.full(1, _LIGHT_F)))[0]
-    models = world.observer.gauges
+    models = world.observer.index_models
     blank = {name for name, model in models.items() if not (model.abundance(year, t) > 0.0).any()}
     return bool(year.catch[0] > 0.0), blank
 

@@ -16,7 +16,7 @@ from mse.core.distributions import draw, values
 from mse.core.errors import BadKey, under
 from mse.core.streams import Streams
 from mse.core.timeline import Timeline
-from mse.loop import Cycle
+from mse.loop import AnnualCycle
 from mse.management.manager import Decision
 from mse.management.procedure import Procedure
 from mse.observation.observer import Observer, make_observer
@@ -57,7 +57,7 @@ class World:
     start: Start
     states: tuple[State, ...]  # of the latest years, ending with the first that is projected
     observer: Observer
-    compliance: Array  # (step, replicate) what the fleets aim at over what was advised
+    implementation_error: Array  # (step, replicate) what the fleets aim at over what was advised
     past: dict[str, Array]  # (step, replicate)
     parameters: dict[str, Array]  # those that differ between replicates
 
@@ -87,7 +87,7 @@ def _history(
     past = {name: np.empty((streams.timeline.history, len(streams.replicates))) for name in names}
     for name in past.keys() & start.record.keys():
         past[name][:] = start.record[name]
-    cycle = Cycle(start.stock, [start.state], observer=observer, remembered=remembered)
+    cycle = AnnualCycle(start.stock, [start.state], observer=observer, remembered=remembered)
     for turn in cycle.until(len(harvests), lambda t, _: Decision(harvests[t])):
         for name in names:
             past[name][turn.t] = getattr(turn.year, name)
@@ -144,11 +144,11 @@ def make_world(
     ) is not None:
         assumed = observer.data.assumed._replace(ssb_per_catch=ssb_per_catch)
         observer.data = replace(observer.data, assumed=assumed)
-    compliance = implementation.errors(streams)
+    implementation_error = implementation.errors(streams)
     parameters = drawn | dict(start.parameters)
     if model.depletion is not None:
         parameters |= depletion_reached(values(model.depletion), start.stock, states[-1])
-    return World(streams, start, states, observer, compliance, past, parameters)
+    return World(streams, start, states, observer, implementation_error, past, parameters)
 
 
 def world_of(case: Case, replicates: range) -> World:

@@ -20,7 +20,7 @@ from mse.core.streams import Streams
 from mse.core.timeline import Timeline
 from mse.observation.setup import ObservationSetup
 from mse.stocks.environment import Driver
-from mse.stocks.history import RISING_F, PastFishing
+from mse.stocks.past_fishing import RISING_F, PastFishing
 from operating_models.stock import Catchability, Harvest, State, Stock
 
 

@@ -89,7 +89,7 @@ class DelayDifferenceModel(OperatingModel):
     def _start(self, dynamics: DelayDynamics, q: Catchability, streams: Streams) -> Start:
         count, curve = len(streams.replicates), dynamics.curve
         life, (biomass, numbers, escapements) = dynamics.life.of(count), dynamics.state
-        state = delay.Pool(
+        state = delay.DelayState(
             np.resize(biomass, count),
             np.resize(numbers, count),
             tuple(np.resize(escapement, count) for escapement in escapements),
@@ -112,11 +112,13 @@ class DelayDifferenceModel(OperatingModel):
             q = self.fleet_catchability(history.record["biomass"][-1], history.fleet_q)
             return self._start(history.population_as(DelayDynamics), q, streams).after(history)
         growth = (self.growth or NO_GROWTH).coefficients()
-        life = delay.Life(values(self.natural_mortality), *growth).of(len(streams.replicates))
+        life = delay.DelayBiology(values(self.natural_mortality), *growth).of(
+            len(streams.replicates)
+        )
         with under("recruitment"):
             curve = self.recruitment.curve(delay.unfished_per_recruit(life))
         unfished = delay.equilibrium(np.zeros(len(streams.replicates)), life, curve)
         biomass, numbers = (values(self.initial_depletion) * part for part in unfished[:2])
-        state = delay.Pool(biomass, numbers, (biomass,) * (self.recruitment_age - 1))
+        state = delay.DelayState(biomass, numbers, (biomass,) * (self.recruitment_age - 1))
         q = self.fleet_catchability(unfished[0])
         return self._start(DelayDynamics(life, curve, state), q, streams)

@@ -21,7 +21,7 @@ from mse.core.streams import Streams
 from mse.observation.setup import ObservationSetup
 from mse.stocks.base import OperatingModel, Start
 from mse.stocks.environment import drive
-from mse.stocks.history import rescaled
+from mse.stocks.past_fishing import rescaled
 from operating_models.mixing import MixingPopulation, MixingState, Stocks
 from operating_models.pooled import PooledStock
 from operating_models.stock import Dimensions, Forcing

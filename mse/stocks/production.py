@@ -25,7 +25,7 @@ from mse.observation.setup import ObservationSetup
 from mse.readers.requests import read_for
 from mse.stocks.base import OperatingModel, Start, refuse_unsuited
 from mse.stocks.environment import drive
-from mse.stocks.history import rescaled
+from mse.stocks.past_fishing import rescaled
 from operating_models.pooled import PooledStock
 from operating_models.production import ProductionPopulation, ProductionState
 from operating_models.stochastic_production import StochasticProductionPopulation

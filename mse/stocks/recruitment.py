@@ -31,7 +31,7 @@ from mse.core.options import Either, Options, Positive
 from mse.core.streams import Streams
 from mse.estimators.stock_recruit import FEWEST_PAIRS, RivalCurve, fit_curve
 from mse.stocks.defaults import is_zero, not_at_default
-from mse.stocks.history import rescaled
+from mse.stocks.past_fishing import rescaled
 from operating_models.stock import Forcing
 
 CurveName = Literal["beverton_holt", "ricker", "shepherd", "hockey_stick", "logistic"]

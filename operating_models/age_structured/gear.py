@@ -70,7 +70,7 @@ class Gear(NamedTuple):
         if not retention.spares_some:
             return None
         if measure == NUMBERS:
-            return retention.dying
+            return retention.dead_share
         discarded = np.maximum(1.0 - retention.landed_share, 0.0)
         return 1.0 - discarded * self._survival(retention, measure)
 

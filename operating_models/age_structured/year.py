@@ -298,21 +298,9 @@ class AgeYear:
             value = value * (np.arange(areas) == self.stratum.area)[:, None]
         return filled(value, seasons, areas, cells)
 
-    @property
-    def _surveyed(self) -> Array:
-        """The fish that a survey can find as each season starts, by (replicate, season, area, cell)."""
-        if not self.stratum.with_unsettled:
-            return self.result.numbers
-        demography, numbers = self.conditions.demography, self.result.numbers.copy()
-        settling = self.result.recruits[:, None, None] * demography.vital_rates.settlement
-        first_cells = np.arange(demography.morphs) * demography.ages + demography.calendar.entry
-        for season in range(1, numbers.shape[1]):
-            numbers[:, :season, :, first_cells] += settling[:, season, None]
-        return numbers
-
     def _present(self, period: Season, value: Array) -> Array:
         """The mean over part of the year of the stratum's numbers times `value`, by (replicate, age)."""
-        numbers, value = self._surveyed, self._in_stratum(value)
+        numbers, value = self.result.numbers, self._in_stratum(value)
         result = np.zeros((len(numbers), self._fleets.ages))
         for stretch in _stretches(self._fleets.calendar.durations, period):
             add_present(numbers, self.result.z, value, stretch, result)
@@ -341,7 +329,7 @@ class AgeYear:
             self._fleets.exploitable(measure) if fleet is None else self._selected(fleet, measure)
         )
         if season[1] == 0.0:
-            return total_at_start(self._surveyed, self._in_stratum(value))
+            return total_at_start(self.result.numbers, self._in_stratum(value))
         return self._present(season, value).sum(axis=1)
 
     # Lengths

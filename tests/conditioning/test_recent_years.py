@@ -13,9 +13,9 @@ from tests.support import (
     ROOT,
     SHARED,
     in_chunks,
-    lived,
     needs_shared,
     observed,
+    projected_years,
     scenario,
     simulate,
     world_of,
@@ -49,7 +49,9 @@ def years_of(rows, table):
 
 def test_each_year_has_one_past_years_biology_and_anothers_fleet(real):
     tables, stock = real
-    years = [turn.year for turn in lived(scenario(stock | BOTH, RULE, replicates=150, years=8))]
+    years = [
+        turn.year for turn in projected_years(scenario(stock | BOTH, RULE, replicates=150, years=8))
+    ]
 
     def rows(of):
         return np.vstack([of(year) for year in years])
@@ -69,7 +71,7 @@ def test_each_year_has_one_past_years_biology_and_anothers_fleet(real):
 
 def test_reference_points_and_an_unresampled_future_have_the_mean_of_those_years(real):
     tables, stock = real
-    year = lived(scenario(stock | WINDOWS, RULE))[0].year
+    year = projected_years(scenario(stock | WINDOWS, RULE))[0].year
     np.testing.assert_allclose(year.biology.weight[0], tables["weight"][-5:-1].mean(axis=0))
     plain, drawn = (simulate(stock | keys, RULE) for keys in (WINDOWS, BOTH))
     assert (plain.msy == drawn.msy).all() and (plain.ssb != drawn.ssb).all()
@@ -90,13 +92,15 @@ def test_an_assessment_is_told_each_years_biology_or_only_the_mean(real):
 
 def test_what_the_scenario_gives_is_not_resampled(real):
     stock = real[1] | BOTH | {"natural_mortality": 0.3, "retention": 1.0}
-    year = lived(scenario(stock, RULE, replicates=20))[0].year
+    year = projected_years(scenario(stock, RULE, replicates=20))[0].year
     assert (year.biology.natural_mortality == 0.3).all() and not year.discards.any()
     assert np.ptp(year.biology.weight[:, 0]) > 0
 
 
 def test_a_stated_landed_weight_holds_whatever_weights_are_resampled(real):
-    year = lived(scenario(real[1] | BOTH | {"landed_weight": 0.05}, RULE, replicates=20))[0].year
+    year = projected_years(scenario(real[1] | BOTH | {"landed_weight": 0.05}, RULE, replicates=20))[
+        0
+    ].year
     landed_fish = (year.catch_at_age * year.retention.retention).sum(axis=1)
     np.testing.assert_allclose(year.landings, 0.05 * landed_fish)
 
@@ -106,7 +110,7 @@ def test_a_weight_of_nothing_takes_its_ages_mean_and_is_said(real, tmp_path):
     table.loc[(table["year"] == 2016) & (table["age"] == 3), "weight"] = 0.0
     table.to_csv(tmp_path / "gap.csv", index=False)
     table = scenario(real[1] | BOTH | {"data": str(tmp_path / "gap.csv")}, RULE, replicates=40)
-    assert lived(table)[0].year.biology.weight.all()
+    assert projected_years(table)[0].year.biology.weight.all()
     assert any("uses that age's mean" in warning for warning in mse.check(table).warnings)
 
 
@@ -172,7 +176,11 @@ def test_every_error_can_have_a_median_of_one():
     }
     _, world = world_of(scenario({**POOL, "sigma": 0.5}, replicates=4000, **tables))
     [process] = world.start.stock.population.forcing.noise.values()
-    for errors in (process, world.compliance, world.observer.gauges["survey"].factor):
+    for errors in (
+        process,
+        world.implementation_error,
+        world.observer.index_models["survey"].factor,
+    ):
         assert np.median(errors) == pytest.approx(1.0, abs=0.01) and errors.mean() > 1.1
 
 

@@ -103,7 +103,11 @@ def test_interval_estimator_and_horizon_change_no_draw(seed, interval, years, es
         recruitment = world.start.stock.forcing.noise["recruitment"]
         return [
             x[:23]
-            for x in (recruitment, world.observer.gauges["s"].factor, world.observer.reporting)
+            for x in (
+                recruitment,
+                world.observer.index_models["s"].factor,
+                world.observer.reporting,
+            )
         ]
 
     np.testing.assert_equal(

@@ -50,8 +50,8 @@ def test_nothing_later_than_the_lag_allows_can_change_a_quota(stock, procedure, 
     def run(factor):
         """From step `shock` on, the fleets overshoot and the survey misreads."""
         case, world = world_of(table)
-        world.compliance[20 + shock :] *= factor
-        world.observer.gauges["survey"].factor[20 + shock :] *= factor
+        world.implementation_error[20 + shock :] *= factor
+        world.observer.index_models["survey"].factor[20 + shock :] *= factor
         return np.array(
             [
                 turn.decision.advice.amount

@@ -6,7 +6,7 @@ import pytest
 
 import mse
 from tests.limited import LIVING, MONITORED, SIZED
-from tests.support import AGED, BOX_7_6, FAULTS, HISTORY, lived, scenario, simulate
+from tests.support import AGED, BOX_7_6, FAULTS, HISTORY, projected_years, scenario, simulate
 
 GROWTH = {"l_inf": 100.0, "k": 0.15, "t0": 0.0, "cv": 0.0}
 BIOLOGY = {"l_inf": 80.0, "k": 0.2, "natural_mortality": 0.25, "l50": 42.0, "l95": 50.0}
@@ -75,7 +75,8 @@ TWO_FLEETS = {
 def test_no_fleet_fishes_harder_to_make_up_for_what_it_releases(shares_of):
     stock, rule = {**TWO_FLEETS, "shares_of": shares_of}, {"type": "constant_effort", "effort": 0.3}
     free, limited = (
-        lived(scenario(stock, rule, procedure=keys))[0].year for keys in ({}, limit(50.0, 0.0))
+        projected_years(scenario(stock, rule, procedure=keys))[0].year
+        for keys in ({}, limit(50.0, 0.0))
     )
     # The inshore fleet meets a few more fish, because it no longer thins them.
     np.testing.assert_allclose(limited.fleet_f, free.fleet_f, rtol=0.15)
@@ -89,7 +90,7 @@ def test_the_f_of_a_rule_is_on_the_scale_of_the_fishery_with_no_limit(control):
     """The limit spares most fish of the ages that F is averaged over, but no age is fished harder."""
     stock, rule = {**SIZED, "fbar_ages": [2, 4]}, {"type": "constant_f", "f": 0.2}
     free, limited = (
-        lived(scenario(stock, rule, procedure={"control": control, **keys}))[0].year
+        projected_years(scenario(stock, rule, procedure={"control": control, **keys}))[0].year
         for keys in ({}, limit(55.0, 0.0))
     )
     np.testing.assert_allclose(limited.f_at_age[:, -1], free.f_at_age[:, -1], rtol=1e-2)

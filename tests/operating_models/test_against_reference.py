@@ -6,7 +6,16 @@ from hypothesis import strategies as st
 import mse
 from fishery_math.equations import surplus
 from tests.reference import models
-from tests.support import POOL, aged_stocks, lived, noisy, pools, scenario, seeds, world_of
+from tests.support import (
+    POOL,
+    aged_stocks,
+    noisy,
+    pools,
+    projected_years,
+    scenario,
+    seeds,
+    world_of,
+)
 
 SHAPES = {"schaefer": 2.0, "fox": 1.0}
 
@@ -16,7 +25,7 @@ def test_age_structured_kernels_match_numpy(stock, seed, multiple):
     table = scenario(noisy(stock), {"type": "constant_catch", "msy": multiple}, seed=seed, years=8)
     deviations = world_of(table)[1].start.stock.population.forcing.noise["recruitment"][:, 1]
     model = models.AgeModel(stock)
-    for t, turn in enumerate(lived(table)):
+    for t, turn in enumerate(projected_years(table)):
         expected = model.year(turn.attempt.amount[1], deviations[t], deviations[t + 1])
         simulated = turn.year.ssb[1], turn.year.f[1], turn.year.catch[1]
         np.testing.assert_allclose(simulated, expected, rtol=1e-9)
@@ -28,7 +37,7 @@ def test_production_kernels_match_an_ode_solver(stock, seed, multiple, depletion
     table = scenario(stock, {"type": "constant_catch", "msy": multiple}, seed=seed, years=4)
     deviations = world_of(table)[1].start.stock.population.forcing.noise["biomass"][:, 1]
     biomass, m = 1000.0 * depletion, SHAPES.get(stock["shape"], stock["shape"])
-    for t, turn in enumerate(lived(table)):
+    for t, turn in enumerate(projected_years(table)):
         if biomass < 1.0:
             break
         quota, discrete = turn.attempt.amount[1], stock["time"] == "discrete"

@@ -12,8 +12,8 @@ from tests.support import (
     CURVES,
     POOL,
     aged_stocks,
-    lived,
     noisy,
+    projected_years,
     scenario,
     simulate,
     stocks,
@@ -89,7 +89,7 @@ def test_a_plus_group_at_8_equals_one_at_25_when_older_ages_are_alike(curve, fir
 
 def test_biology_can_change_by_year():
     mortality = {"years": [2, 4], "values": [0.2, [0.4] * 5 + [0.6] * 5]}
-    turns = lived(scenario({**AGED, "natural_mortality": mortality}, NO_FISHING, years=6))
+    turns = projected_years(scenario({**AGED, "natural_mortality": mortality}, NO_FISHING, years=6))
     survival = [
         later.year.numbers[0, 7] / turn.year.numbers[0, 6] for turn, later in pairwise(turns)
     ]
@@ -98,7 +98,7 @@ def test_biology_can_change_by_year():
 
 @given(aged_stocks(), st.floats(0.5, 1.0))
 def test_an_aged_stock_can_start_at_a_fished_equilibrium(stock, depletion):
-    turn = lived(scenario({**stock, "initial_depletion": depletion}, years=1))[0]
+    turn = projected_years(scenario({**stock, "initial_depletion": depletion}, years=1))[0]
     estimate = turn.decision.estimate
     np.testing.assert_allclose(estimate.ssb / estimate.unfished, depletion, rtol=1e-8)
 

@@ -10,9 +10,9 @@ from tests.support import (
     AGED,
     HISTORY,
     POOL,
-    lived,
     noisy,
     observed,
+    projected_years,
     scenario,
     simulate,
     stocks,
@@ -105,7 +105,9 @@ def test_constant_slope_forcing_moves_r_and_k_together(shape, power):
         "years": [2],
         "links": [{"to": "constant_slope", "effect": 1.0, "form": "linear"}],
     }
-    year = lived(scenario({**POOL, "shape": shape, "environment": {"v": driver}}, years=2))[1].year
+    year = projected_years(
+        scenario({**POOL, "shape": shape, "environment": {"v": driver}}, years=2)
+    )[1].year
     assert (year.r[0], year.k[0]) == pytest.approx((0.4 * 2**power, 2000))
 
 
@@ -116,7 +118,9 @@ def test_the_fleet_mix_and_selectivity_can_shift():
     landed = np.array(
         [
             t.year.catch_at_age[0] * t.year.biology.catch_weight[0]
-            for t in lived(scenario(stock, {"type": "constant_catch", "catch": 60.0}, years=4))
+            for t in projected_years(
+                scenario(stock, {"type": "constant_catch", "catch": 60.0}, years=4)
+            )
         ]
     )
     np.testing.assert_allclose(landed[:, :3].sum(axis=1), [0, 15, 30, 30], atol=1e-7)

@@ -12,8 +12,8 @@ from tests.support import (
     PRODUCTION,
     SURVEY,
     aged_stocks,
-    lived,
     noisy,
+    projected_years,
     scenario,
     seeds,
     simulate,
@@ -48,7 +48,9 @@ def test_two_fleets_that_share_the_quota_equal_one(stock, multiple, share):
 def test_a_fleet_that_cannot_fill_its_share_does_not_stop_the_others():
     fleets = {"fry": {"selectivity": [1] + [0] * 9}, "adults": {"selectivity": [0] * 4 + [1] * 6}}
     stock = {**without(AGED, "selectivity"), "fleets": fleets}
-    year = lived(scenario(stock, {"type": "constant_catch", "catch": 400.0}, years=1))[0].year
+    year = projected_years(scenario(stock, {"type": "constant_catch", "catch": 400.0}, years=1))[
+        0
+    ].year
     landed = year.catch_at_age[0] * year.biology.catch_weight[0]
     assert year.fleet_f[0, 0] == 3.0
     assert landed[0] < 200.0

@@ -15,9 +15,9 @@ from tests.support import (
     aged_stocks,
     assert_same,
     in_chunks,
-    lived,
     noisy,
     observed,
+    projected_years,
     scenario,
     simulate,
     without,
@@ -110,7 +110,9 @@ def test_two_like_fleets_are_one_and_unlike_ones_keep_their_shares_of_the_landin
     for name in ("ssb", "catch", "dead_discards", "msy", "msy_landings"):
         np.testing.assert_allclose(two[name], one[name], rtol=1e-8)
     fleets["b"] |= {"retention": 1.0, "share": 2.0}
-    year = lived(scenario(without(pair, "landed_weight"), QUOTA, procedure=procedure))[0].year
+    year = projected_years(scenario(without(pair, "landed_weight"), QUOTA, procedure=procedure))[
+        0
+    ].year
     caught = year.fleet_f[0, :, None] * CAPTURE * year.numbers_in((0.0, 1.0))[0]
     np.testing.assert_allclose([caught[0] * KEPT @ WEIGHT, caught[1] @ WEIGHT], [10, 20], rtol=1e-8)
 

@@ -24,11 +24,11 @@ CASES = {
     "stochastic": (StochasticProductionPopulation(R, K, ONES, 4, FORCING), POOL),
     "delay": (
         DelayDifferencePopulation(
-            delay.Life(0.2 * ONES, 0.0 * ONES, ONES, ONES),
+            delay.DelayBiology(0.2 * ONES, 0.0 * ONES, ONES, ONES),
             make_curve("beverton_holt", 1.0, 0.004),
             FORCING,
         ),
-        delay.Pool(BIOMASS, BIOMASS, ()),
+        delay.DelayState(BIOMASS, BIOMASS, ()),
     ),
     "mixing": (
         MixingPopulation(

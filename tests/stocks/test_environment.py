@@ -2,7 +2,7 @@ import numpy as np
 import pytest
 
 import mse
-from tests.support import AGED, POOL, lived, observed, scenario, simulate
+from tests.support import AGED, POOL, observed, projected_years, scenario, simulate
 
 NO_FISHING = {"type": "constant_catch", "catch": 0.0}
 
@@ -97,7 +97,7 @@ def pulse(to, **link):
     ],
 )
 def test_a_link_multiplies_its_target_after_its_lag(stock, to, read, lag):
-    turns = lived(scenario({**stock, **pulse(to, lag=lag)}, NO_FISHING, years=2 + lag))
+    turns = projected_years(scenario({**stock, **pulse(to, lag=lag)}, NO_FISHING, years=2 + lag))
     values = np.array([read(turn.year) for turn in turns])
     np.testing.assert_allclose(values / values[0], [1] * (1 + lag) + [2])
 
@@ -112,12 +112,12 @@ def test_each_form_of_link(form, expected):
         "slope": 2,
         "links": [{"to": "r", "effect": 0.5, "form": form}],
     }
-    turns = lived(scenario({**POOL, "environment": {"v": trend}}, years=2))
+    turns = projected_years(scenario({**POOL, "environment": {"v": trend}}, years=2))
     assert turns[1].year.r[0] == pytest.approx(0.4 * expected)
 
 
 def test_a_link_can_state_its_reference_level():
-    turns = lived(scenario({**POOL, **pulse("r", reference=0.5)}, years=2))
+    turns = projected_years(scenario({**POOL, **pulse("r", reference=0.5)}, years=2))
     assert [turn.year.r[0] for turn in turns] == pytest.approx([0.2, 0.6])
 
 

@@ -54,11 +54,11 @@ def _source(root: str, module: str) -> str | None:
 @cache
 def _read(file: str) -> tuple[bytes, list[str]]:
     source = Path(file).read_bytes()
-    found = [
+    imports = [
         (package.decode(), names.decode().split(", ")) for package, names in _IMPORT.findall(source)
     ]
     dotted = [
-        name for package, names in found for name in (package, *(f"{package}.{n}" for n in names))
+        name for package, names in imports for name in (package, *(f"{package}.{n}" for n in names))
     ]
     modules, folder = [name for name in dotted if name.islower()], str(Path(file).parent)
     imported = (_source(root, module) for module in modules for root in (_ROOT, folder))

@@ -88,5 +88,5 @@ class _Fields(AttributeTemplate):  # type: ignore[misc]
 @lower_getattr_generic(Reference)
 def _field(context: Any, builder: Any, kind: Reference, address: Any, name: str) -> Any:
     position = kind.whole.fields.index(name)
-    own, place = kind.whole[position], cgutils.gep_inbounds(builder, address, 0, position)
-    return place if isinstance(handed_over(own), Reference) else builder.load(place)
+    field_type, place = kind.whole[position], cgutils.gep_inbounds(builder, address, 0, position)
+    return place if isinstance(handed_over(field_type), Reference) else builder.load(place)

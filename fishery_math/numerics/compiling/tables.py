@@ -94,9 +94,9 @@ def _get_signature(table: Any, index: Any) -> Any:
 
 
 def _set_signature(table: Any, index: Any, value: Any) -> Any:
-    found = _get_signature(table, index)
-    fits = found is not None and found.return_type == FLOATS and FLOATS.takes(value)
-    return types.none(*found.args, FLOATS) if fits else None
+    getter = _get_signature(table, index)
+    fits = getter is not None and getter.return_type == FLOATS and FLOATS.takes(value)
+    return types.none(*getter.args, FLOATS) if fits else None
 
 
 typed(operator.getitem, _get_signature)

@@ -1,4 +1,4 @@
-"""The type of a processor's vector of numbers, and its operators. `formulas.lanes` says how to use it.
+"""The type of a processor's vector of numbers, and its operators. `numerics.lanes` says how to use it.
 
 A plain number that meets a vector is repeated in every lane.
 """

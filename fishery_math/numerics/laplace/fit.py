@@ -34,14 +34,14 @@ class Fit(NamedTuple):
         return np.asarray(lies_on_bound(theta, lower, upper))
 
 
-class Start(NamedTuple):
+class StartingPoint(NamedTuple):
     """Where a search begins that has no earlier fit. Each field has the replicate as its first axis."""
 
     theta: Array  # a held parameter is led from here to its value
     states: Array
 
 
-def _cold(model: Model, start: Start) -> Solution:
+def _cold(model: Model, start: StartingPoint) -> Solution:
     count, spread = model.replicates, np.array([p.spread for p in model.parameters])
     return Solution(
         theta=start.theta.copy(),
@@ -76,7 +76,7 @@ def _search(fit: Fit, start: Solution, chosen: Flags, options: tuple[float, bool
         whole[rows] = field[position]
 
 
-def _from_start(fit: Fit, start: Start, chosen: Flags, tolerance: float) -> Solution:
+def _from_start(fit: Fit, start: StartingPoint, chosen: Flags, tolerance: float) -> Solution:
     """Fit the `chosen` replicates from one cold start.
 
     A variance that is held near 0 makes the states too stiff to find from a rough start. So a held
@@ -100,7 +100,11 @@ def _from_start(fit: Fit, start: Start, chosen: Flags, tolerance: float) -> Solu
 
 
 def _climb_peaks(
-    fit: Fit, starts: Iterable[Start], tolerance: float, agreeing: int, is_singular: Singular | None
+    fit: Fit,
+    starts: Iterable[StartingPoint],
+    tolerance: float,
+    agreeing: int,
+    is_singular: Singular | None,
 ) -> None:
     """Give each replicate that has not converged the best peak that the starts lead to."""
 
@@ -134,7 +138,7 @@ def fit(
     earlier: Solution | None = None,
     *,
     measured: bool = False,
-    starts: Iterable[Start] | None = None,
+    starts: Iterable[StartingPoint] | None = None,
     agreeing: int = 2,
     is_singular: Singular | None = None,
 ) -> Fit:
@@ -147,7 +151,7 @@ def fit(
     A peak that `is_singular` is taken only if no start leads to another.
     """
     bounds = np.stack([model.by_parameter("lower"), model.by_parameter("upper")])
-    default = Start(np.clip(model.by_parameter("start"), *bounds), model.first_states)
+    default = StartingPoint(np.clip(model.by_parameter("start"), *bounds), model.first_states)
     result = Fit(model, *assemble(model), bounds, _cold(model, default))
     if earlier is not None:
         theta = np.clip(earlier.theta, *bounds)

@@ -67,12 +67,12 @@ class Linearised(NamedTuple):
     slopes: Any  # a sparse matrix
 
 
-class Normal(NamedTuple):
+class MultivariateNormal(NamedTuple):
     mean: Array
     root: Array  # times its own transpose is the covariance
 
     @classmethod
-    def of(cls, mean: Array, covariance: Array) -> "Normal":
+    def of(cls, mean: Array, covariance: Array) -> "MultivariateNormal":
         """The distribution with this covariance. Whatever has no variance stays at its mean."""
         varies = np.ix_(*[np.diag(covariance) != 0.0] * 2)
         block, root = covariance[varies], np.zeros(covariance.shape)
@@ -164,16 +164,16 @@ class Optimum:
         whole = slopes[:, size:] + by_states @ responses.T
         return by_states @ solved.T + _product(_product(whole, self.parameter_covariance), whole.T)
 
-    def of_states(self, chosen: Integers) -> Normal:
+    def of_states(self, chosen: Integers) -> MultivariateNormal:
         """As `distribution` for these states alone, without the cost of sparse matrices."""
         solved, given = np.zeros((chosen.size, self.states.size)), self.fit.given[self._replicate]
         solved[np.arange(chosen.size), chosen] = 1.0
         slopes = _solved(self.fit.program, given, self.theta, self.states, solved)[:, chosen].T
         added = _product(_product(slopes, self.parameter_covariance), slopes.T)
-        return Normal.of(self.states[chosen], solved[:, chosen] + added)
+        return MultivariateNormal.of(self.states[chosen], solved[:, chosen] + added)
 
     def errors(self, quantities: Linearised) -> Array:
         return np.sqrt(np.diag(self.covariance(quantities)))
 
-    def distribution(self, quantities: Linearised) -> Normal:
-        return Normal.of(quantities.values, self.covariance(quantities))
+    def distribution(self, quantities: Linearised) -> MultivariateNormal:
+        return MultivariateNormal.of(quantities.values, self.covariance(quantities))

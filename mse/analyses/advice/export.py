@@ -44,9 +44,9 @@ def tables_of(data: Data, quotas: Array) -> dict[str, pd.DataFrame]:
     if ((gain := np.maximum(data.biology.maturity, 1.0)) > 1.0).any():
         at_age["maturity"] = data.biology.maturity / gain
         at_age["spawning_weight"] = data.biology.weight * gain
-    if data.fates is not None:
-        landed_weight = data.fates.landed_size * data.biology.catch_weight
-        at_age |= {"landed_share": data.fates.retention, "landed_weight": landed_weight}
+    if data.retention is not None:
+        landed_weight = data.retention.landed_size * data.biology.catch_weight
+        at_age |= {"landed_share": data.retention.retention, "landed_weight": landed_weight}
     tables |= {
         f"at_age/{name}.csv": _wide(data, values, data.ages) for name, values in at_age.items()
     }

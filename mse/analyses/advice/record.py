@@ -100,27 +100,27 @@ def _at_age(years: Integers, parts: Sequence[Data], template: Data | None, ledge
     record = replace(record, first_age=last.first_age, biology=biology)
     if not aged:
         return record
-    fates = None
-    if any(part.fates for part in aged):
+    retention = None
+    if any(part.retention for part in aged):
         ones = (years, np.ones_like(biology.weight))
-        given = [(part.years, part.fates) for part in aged if part.fates]
-        retention = _overlaid(years, [ones, *((when, each.retention) for when, each in given)])
+        given = [(part.years, part.retention) for part in aged if part.retention]
+        landed = _overlaid(years, [ones, *((when, each.retention) for when, each in given)])
         size = _overlaid(years, [ones, *((when, each.landed_size) for when, each in given)])
-        assert retention is not None and size is not None
-        fates = Retention(retention, size, _survival(template, retention))
+        assert landed is not None and size is not None
+        retention = Retention(landed, size, _survival(template, landed))
     catch = _overlaid(years, [(part.years, part.catch_at_age) for part in aged])
-    return replace(record, catch_at_age=catch, fates=fates)
+    return replace(record, catch_at_age=catch, retention=retention)
 
 
 def _survival(template: Data | None, like: Array) -> Array:
     """The survival of discards. No data show it, so it is the last that the tests assumed."""
     if (
         template is None
-        or template.fates is None
-        or template.fates.survival.shape[2] != like.shape[2]
+        or template.retention is None
+        or template.retention.survival.shape[2] != like.shape[2]
     ):
         return np.zeros_like(like)
-    survival = template.fates.survival[0]
+    survival = template.retention.survival[0]
     known = survival[np.isfinite(survival).all(axis=1)]
     return known[-1:].sum(axis=0) * np.ones_like(like)
 

@@ -20,14 +20,14 @@ from mse.analyses.first_study.draft import (
 )
 from mse.analyses.first_study.observation import cv_of
 from mse.analyses.first_study.pilot import Pilot, spread
-from mse.conditioning.history import Cohorts
+from mse.conditioning.history import FinalCohorts
 from mse.core.data import Data
 from mse.core.errors import InputError
 from mse.core.ledger import Ledger
 from mse.core.options import validate
 from mse.core.requests import AgeRequest
 from mse.estimators.at_age.sam.estimator import Sam
-from mse.estimators.at_age.vpa import Vpa
+from mse.estimators.at_age.virtual_population.vpa import Vpa
 from mse.readers.at_age.data import read_age_data
 from mse.readers.at_age.sam_config import config_beside
 from mse.readers.at_age.sources import gather
@@ -136,7 +136,7 @@ def _put_catch_errors(document: Document, pilot: Pilot) -> None:
     """Write the error in the future's catch at age. A stock that SAM fitted has SAM's own."""
     history, section = at_best_fit(pilot.cases[0]).start.history, document.section("observation")
     assert history is not None
-    at_age = history.population_as(Cohorts).at_age
+    at_age = history.population_as(FinalCohorts).at_age
     assert at_age is not None
     if (sigma := float(at_age.catch_residuals.std())) >= _LEAST_CATCH_ERROR:
         how = "the scatter of the catch at age about that of the stock's numbers and F."

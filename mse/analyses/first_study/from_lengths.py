@@ -26,7 +26,7 @@ from mse.core.requests import UNDATED
 from mse.estimators.from_lengths.lbspr import Lbspr
 from mse.readers.lengths import LengthTable, read_sample
 from mse.readers.yearly.series import read_series
-from mse.stocks.history import RISING_F
+from mse.stocks.past_fishing import RISING_F
 
 SAMPLE = "catch"
 _FEWEST_CLASSES = 4

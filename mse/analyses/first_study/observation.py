@@ -84,7 +84,7 @@ def simulate_indices(document: Document, data: Data) -> None:
 
 
 def _runs_on(world: World, name: str) -> bool:
-    return bool(np.isfinite(world.observer.gauges[name].factor).any())
+    return bool(np.isfinite(world.observer.index_models[name].factor).any())
 
 
 def _last_seen(world: World, name: str) -> int:

@@ -226,7 +226,7 @@ def write_procedures(stock: DraftStock, pilot: Pilot) -> EstimatorChoice:
             _fixed_catches(document, pilot)
         _efforts(document, with_lower=not has_catches)
         indices = _index_rule(document, pilot, None, _MORE_CAUTION)
-        if world.observer.measurers:
+        if world.observer.length_samplers:
             _length_rules(document, indices)
         return EstimatorChoice(None, MOST_FUTURES, [])
     rules, f = _model_rules(pilot, stock.b_lim)

@@ -10,7 +10,7 @@ import pandas as pd
 
 from fishery_math.arrays import Array
 from mse.core.streams import Streams
-from mse.loop import Cycle, Turn
+from mse.loop import AnnualCycle, Turn
 from mse.management.manager import Decision, Oracle
 from mse.performance.ices import POOLED_YEARS, Ices
 from operating_models.age_structured.stock import AgeStructuredStock
@@ -53,7 +53,7 @@ class LongTerm(NamedTuple):
 
     def _turns(self, f: float) -> Iterator[Turn]:
         f_errors = self.errors.f if self.errors else None
-        cycle = Cycle(
+        cycle = AnnualCycle(
             self.stock, [self.stock.at_constant_f(f, self.recruits)], implementation_error=f_errors
         )
         target = np.full(self.stock.replicates, f)

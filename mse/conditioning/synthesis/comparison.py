@@ -12,7 +12,7 @@ from mse.core.diagnostics import Diagnostic, note, warning
 from mse.core.errors import InputError
 from mse.core.places import spans
 from mse.readers.synthesis.layout import BYCATCH, SURVEY
-from mse.readers.synthesis.run import Run
+from mse.readers.synthesis.run import SynthesisRun
 from operating_models.age_structured.conditions import Conditions
 from operating_models.age_structured.equilibrium import per_recruit_at
 from operating_models.age_structured.stock import AgeStructuredStock
@@ -36,12 +36,12 @@ def _in_per_cent(gap: float, digits: int) -> str:
     return f"{np.format_float_positional(100 * gap, digits, fractional=False, trim='-')}%"
 
 
-def _difference(run: Run, gap: Array, is_off: Flags) -> str:
+def _difference(run: SynthesisRun, gap: Array, is_off: Flags) -> str:
     years = spans(np.array(run.layout.years)[is_off])
     return f"differs from the report's by up to {_in_per_cent(gap.max(), 2)}, in {years}"
 
 
-def _catch_gaps(run: Run, in_weight: list[AgeYear]) -> dict[str, Array]:
+def _catch_gaps(run: SynthesisRun, in_weight: list[AgeYear]) -> dict[str, Array]:
     """For each part of each fleet's catch, by its name in a sentence."""
     reported, gaps = run.fishing.catch[..., WEIGHT].sum(axis=2), {}
     for number, fleet in enumerate(run.layout.fleets):
@@ -56,7 +56,7 @@ def _catch_gaps(run: Run, in_weight: list[AgeYear]) -> dict[str, Array]:
     return gaps
 
 
-def diagnose_history(run: Run, years: list[AgeYear]) -> Iterator[Diagnostic]:
+def diagnose_history(run: SynthesisRun, years: list[AgeYear]) -> Iterator[Diagnostic]:
     """Say how well the replayed `years` match the run's.
 
     Dynamics that do not give its past cannot be trusted with its future, and are refused.
@@ -95,7 +95,7 @@ def _differs(ours: Mapping[str, float], reported: Mapping[str, float], *names: s
     return any(abs(ours[n] / reported[n] - 1.0) > _POINTS for n in names if n in reported)
 
 
-def _why_msy_differs(run: Run, benchmark: Conditions, curve: Curve) -> str:
+def _why_msy_differs(run: SynthesisRun, benchmark: Conditions, curve: Curve) -> str:
     if run.fishing.benchmark is None:
         return "The report does not say how its fleets share the effort at MSY."
     f = patterns_of(run, run.fishing.benchmark)[0]
@@ -112,7 +112,7 @@ def _why_msy_differs(run: Run, benchmark: Conditions, curve: Curve) -> str:
     return "We find the report's figures at its own F, so they are those of a proxy."
 
 
-def diagnose_points(run: Run, benchmark: Conditions, curve: Curve) -> Iterator[Diagnostic]:
+def diagnose_points(run: SynthesisRun, benchmark: Conditions, curve: Curve) -> Iterator[Diagnostic]:
     """Compare the run's reference points with ours, under its `benchmark` settings and its `curve`."""
     stock = AgeStructuredStock.of(
         replicates=1,

@@ -10,14 +10,14 @@ from mse.core.places import listed, spans
 from mse.core.real_series import RealSeries
 from mse.readers.synthesis.indices import IN_NUMBERS, SPAWNERS, ReportedIndex
 from mse.readers.synthesis.layout import BYCATCH
-from mse.readers.synthesis.run import Run
+from mse.readers.synthesis.run import SynthesisRun
 from operating_models.age_structured.year import AgeYear
 from operating_models.stock import Stratum
 
 _OTHER_CATCH, _OTHER_TREND = 0.05, 0.02  # differences that are worth a warning
 
 
-def _catches(run: Run, fate: int, measure: int, ledger: Ledger) -> tuple[Array, Array]:
+def _catches(run: SynthesisRun, fate: int, measure: int, ledger: Ledger) -> tuple[Array, Array]:
     """The catch and the landings by year: the landings in the data, and the run's own discards."""
     fishing, fleets = run.fishing, run.layout.fleets
     kept = fishing.catch[..., KEPT, :]
@@ -48,7 +48,9 @@ def _catches(run: Run, fate: int, measure: int, ledger: Ledger) -> tuple[Array, 
     return landings + np.maximum(discards, 0.0), landings
 
 
-def _series(run: Run, index: ReportedIndex, years: list[AgeYear], ledger: Ledger) -> RealSeries:
+def _series(
+    run: SynthesisRun, index: ReportedIndex, years: list[AgeYear], ledger: Ledger
+) -> RealSeries:
     """The index goes on with the catchability of its last observation, and the run's own residuals."""
     units, fleets = index.fleet.survey_units, run.layout.fleets
     if units == SPAWNERS:
@@ -70,12 +72,12 @@ def _series(run: Run, index: ReportedIndex, years: list[AgeYear], ledger: Ledger
         index.period,
         residuals[:, None],
         power=None if index.power == 1.0 else np.full((1, 1), index.power),
-        site=stratum,
+        stratum=stratum,
     )
 
 
 def observations_of(
-    run: Run, years: list[AgeYear], ledger: Ledger
+    run: SynthesisRun, years: list[AgeYear], ledger: Ledger
 ) -> tuple[Data, dict[str, RealSeries]]:
     """The run's data, counted as the catch of its replayed `years` is, and how its indices go on."""
     fleets, calendar = years[0].conditions.fleets, np.array(run.layout.years)

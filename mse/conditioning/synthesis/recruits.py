@@ -7,7 +7,7 @@ import numpy as np
 
 from fishery_math.arrays import Array
 from fishery_math.equations.recruitment import Curve, recruits_batch
-from mse.conditioning.history import Cohorts, ConditionedHistory, RunPast
+from mse.conditioning.history import ConditionedHistory, FinalCohorts, RunPast
 from mse.core.diagnostics import Diagnostic, warning
 from operating_models.stock import Forcing
 
@@ -16,7 +16,7 @@ _OTHER_BIOLOGY = 0.05  # a change in SSB per recruit that is worth a warning
 
 
 def _run(history: ConditionedHistory) -> RunPast:
-    run = history.population_as(Cohorts).run
+    run = history.population_as(FinalCohorts).run
     assert run is not None
     return run
 

@@ -6,27 +6,27 @@ import numpy as np
 
 from fishery_math.arrays import Array
 from mse.conditioning.synthesis.structure import patterns_of
-from mse.readers.synthesis.run import Run
+from mse.readers.synthesis.run import SynthesisRun
 from operating_models.age_structured.conditions import Conditions
 from operating_models.age_structured.gear import Gear, gear_of
 from operating_models.age_structured.population import replayed
 from operating_models.age_structured.year import AgeYear
 
 
-def opening_numbers(run: Run, year: int) -> Array:
+def opening_numbers(run: SynthesisRun, year: int) -> Array:
     """The run's numbers by (1, area, cell), before any of that year's recruits have settled."""
     numbers = run.numbers[year, 0].copy()
     numbers[:, np.arange(numbers.shape[1]), run.settling.entry] -= run.settling.arrivals[year, 0]
     return numbers.reshape(1, len(numbers), -1)
 
 
-def _gear_in(run: Run, year: int) -> Gear:
+def _gear_in(run: SynthesisRun, year: int) -> Gear:
     layout, by_fleet = run.layout, (gear.of_year(year) for gear in run.gears)
     by_morph = [[gear.of_morph(m) for m in range(len(layout.morphs))] for gear in by_fleet]
     return gear_of(by_morph, layout.durations.size, layout.ages)
 
 
-def replay(run: Run, reporting: Conditions) -> list[AgeYear]:
+def replay(run: SynthesisRun, reporting: Conditions) -> list[AgeYear]:
     """Each year, from the run's first numbers, its recruits and its F.
 
     `reporting` says what F means and how the catch is counted.

@@ -8,7 +8,13 @@ from pathlib import Path
 
 from fishery_math.arrays import Array
 from fishery_math.equations.recruitment import Curve
-from mse.conditioning.history import Cohorts, ConditionedHistory, Conditioning, RunPast, record_of
+from mse.conditioning.history import (
+    ConditionedHistory,
+    Conditioning,
+    FinalCohorts,
+    RunPast,
+    record_of,
+)
 from mse.conditioning.recruitment import YearClasses
 from mse.conditioning.structure import StockStructure
 from mse.conditioning.synthesis.comparison import diagnose_history, diagnose_points
@@ -20,7 +26,7 @@ from mse.core.errors import InputError
 from mse.core.ledger import Ledger
 from mse.core.places import all_of, counted
 from mse.readers.synthesis.files import report_at
-from mse.readers.synthesis.run import Run, read_run
+from mse.readers.synthesis.run import SynthesisRun, read_run
 from operating_models.age_structured.conditions import Conditions
 from operating_models.age_structured.equilibrium import unfished
 from operating_models.age_structured.population import replayed
@@ -47,7 +53,7 @@ def _describe(structure: StockStructure, ledger: Ledger) -> None:
     )
 
 
-def _warn_of_regime(run: Run, ledger: Ledger) -> None:
+def _warn_of_regime(run: SynthesisRun, ledger: Ledger) -> None:
     shift = run.year_classes.with_regime[-1] / run.year_classes.expected[-1]
     if abs(shift - 1.0) > _OTHER_REGIME:
         text = f"A regime multiplies the run's last recruits by {shift:.3g}, but no later ones."
@@ -95,7 +101,7 @@ def condition_on_report(
     history = ConditionedHistory(
         data,
         record,
-        Cohorts(last.survivors, last.fleet_f, run=of_the_run),
+        FinalCohorts(last.survivors, last.fleet_f, run=of_the_run),
         series,
         year_classes=YearClasses.of(data.years, record["ssb"].T, record["recruits"].T, lag),
         past_years=years,

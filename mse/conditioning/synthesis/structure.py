@@ -8,14 +8,14 @@ from fishery_math.arrays import Array
 from fishery_math.equations.gear import DEAD, WEIGHT, Sizes
 from fishery_math.equations.seasons import Calendar
 from mse.conditioning.structure import ALL, FleetStructure, Morph, StockStructure
-from mse.readers.synthesis.layout import BYCATCH, SURVEY, Layout
-from mse.readers.synthesis.run import Run
+from mse.readers.synthesis.layout import BYCATCH, SURVEY, RunLayout
+from mse.readers.synthesis.run import SynthesisRun
 
 BENCHMARK = -1  # after its real years, a run's tables have the values of its reference points
 _FEMALE = 1  # Stock Synthesis's code
 
 
-def group_names(layout: Layout) -> list[str]:
+def group_names(layout: RunLayout) -> list[str]:
     """The group of each morph: its sex, with its growth pattern if there are several."""
     has_sexes = len({morph.sex for morph in layout.morphs}) > 1
     has_patterns = len({morph.gp for morph in layout.morphs}) > 1
@@ -28,7 +28,7 @@ def group_names(layout: Layout) -> list[str]:
     return names
 
 
-def _morphs(run: Run, year: int) -> Iterator[Morph]:
+def _morphs(run: SynthesisRun, year: int) -> Iterator[Morph]:
     layout, season = run.layout, run.layout.spawning_season
     for number, group in enumerate(group_names(layout)):
         weight = run.weight[year, None, :, number]
@@ -51,7 +51,7 @@ def _morphs(run: Run, year: int) -> Iterator[Morph]:
         )
 
 
-def patterns_of(run: Run, f: Array, otherwise: Array | None = None) -> tuple[Array, Array]:
+def patterns_of(run: SynthesisRun, f: Array, otherwise: Array | None = None) -> tuple[Array, Array]:
     """From F by (fleet, season), each fleet's yearly F and its `Fleets.pattern`.
 
     One that is idle has its pattern from `otherwise`, or else an even one.
@@ -68,7 +68,9 @@ def _recent_sum(values: Array, count: int) -> Array:
     return values[values.reshape(len(values), -1).any(axis=1)][-count:].sum(axis=0)
 
 
-def _fleets(run: Run, recent_years: int, year: int) -> Iterator[tuple[str, FleetStructure]]:
+def _fleets(
+    run: SynthesisRun, recent_years: int, year: int
+) -> Iterator[tuple[str, FleetStructure]]:
     fishing = run.fishing
     fished_years = min(recent_years, fishing.f.any(axis=(1, 2)).sum())
     effort, pattern = patterns_of(run, _recent_sum(fishing.f, recent_years) / fished_years)
@@ -88,7 +90,7 @@ def _fleets(run: Run, recent_years: int, year: int) -> Iterator[tuple[str, Fleet
         yield fleet.name, structure
 
 
-def structure_of(run: Run, recent_years: int, year: int = BENCHMARK) -> StockStructure:
+def structure_of(run: SynthesisRun, recent_years: int, year: int = BENCHMARK) -> StockStructure:
     """It has the biology and gears of the year at this position, and the fleets' recent shares."""
     layout, settling = run.layout, run.settling
     stays = np.diagonal(run.movement, axis1=1, axis2=2).reshape(layout.durations.size, -1)

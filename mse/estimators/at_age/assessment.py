@@ -12,7 +12,7 @@ from mse.estimators.at_age.forecast import proxy_points
 from mse.estimators.at_age.inputs import (
     NUMBERS,
     AgeFit,
-    Inputs,
+    AgeInputs,
     abundance,
     fitted_biology,
     spawning_biomass,
@@ -24,7 +24,7 @@ from mse.estimators.stock_recruit import FEWEST_PAIRS
 HEADLINE = ("ssb", "f", "recruits")  # the series whose last values are an assessment's estimates
 
 
-def stock_series(inputs: Inputs, fit: AgeFit, fbar: slice) -> pd.DataFrame:
+def stock_series(inputs: AgeInputs, fit: AgeFit, fbar: slice) -> pd.DataFrame:
     biology = fitted_biology(inputs, fit)
     columns = {
         "catch": (inputs.catch * biology.catch_weight).sum(axis=2),
@@ -33,14 +33,14 @@ def stock_series(inputs: Inputs, fit: AgeFit, fbar: slice) -> pd.DataFrame:
         "recruits": fit.numbers[..., 0],
         "total_biomass": (fit.numbers * biology.weight).sum(axis=2),
     }
-    if inputs.fates is not None:
-        landed = inputs.catch * biology.catch_weight * inputs.fates.landed_share
+    if inputs.retention is not None:
+        landed = inputs.catch * biology.catch_weight * inputs.retention.landed_share
         columns["landings"] = landed.sum(axis=2)
         columns["discards"] = columns["catch"] - columns["landings"]
     return pd.DataFrame({"year": inputs.years, **{k: values[0] for k, values in columns.items()}})
 
 
-def _index_fits(inputs: Inputs, fit: AgeFit) -> pd.DataFrame:
+def _index_fits(inputs: AgeInputs, fit: AgeFit) -> pd.DataFrame:
     fitted, series = abundance(inputs, fit)[0] * np.exp(fit.log_q[0])[:, None], inputs.series
     labels = [
         (inputs.names[source], inputs.first_age + first if kind == NUMBERS else np.nan)
@@ -50,7 +50,7 @@ def _index_fits(inputs: Inputs, fit: AgeFit) -> pd.DataFrame:
 
 
 def reference_points(
-    options: AgeOptions, inputs: Inputs, data: Data, fit: AgeFit
+    options: AgeOptions, inputs: AgeInputs, data: Data, fit: AgeFit
 ) -> tuple[dict[str, float], list[Diagnostic]]:
     """Return next year's SSB and the reference points by name, with the cause of any that is NaN."""
     stock, diagnostics = options.first_forecast_year(inputs, data, fit), []
@@ -77,7 +77,7 @@ def reference_points(
     return {name: float(value[0]) for name, value in values.items()}, diagnostics
 
 
-def at_age_table(inputs: Inputs, fit: AgeFit, stop: int | None = None) -> pd.DataFrame:
+def at_age_table(inputs: AgeInputs, fit: AgeFit, stop: int | None = None) -> pd.DataFrame:
     """Tabulate the numbers and F of the ages before the position `stop`, or of all."""
     year, age = np.meshgrid(inputs.years, inputs.ages[:stop], indexing="ij")
     columns = {
@@ -90,7 +90,7 @@ def at_age_table(inputs: Inputs, fit: AgeFit, stop: int | None = None) -> pd.Dat
 
 
 def describe(
-    options: AgeOptions, inputs: Inputs, data: Data, fit: AgeFit, diagnostics: list[Diagnostic]
+    options: AgeOptions, inputs: AgeInputs, data: Data, fit: AgeFit, diagnostics: list[Diagnostic]
 ) -> Assessment:
     """Make the assessment of a fit, about which there are already these `diagnostics`."""
     series = stock_series(inputs, fit, options.fbar(inputs, data))

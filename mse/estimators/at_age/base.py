@@ -25,7 +25,7 @@ from mse.estimators.at_age.draws import Bootstrap, DrawnAges, bootstrapped
 from mse.estimators.at_age.forecast import FitSummary, advice_estimate
 from mse.estimators.at_age.inputs import (
     AgeFit,
-    Inputs,
+    AgeInputs,
     last_ssb,
 )
 from mse.estimators.at_age.options import AgeOptions
@@ -41,15 +41,17 @@ class AgeEstimator(AgeOptions):
     forecasts_landings = True
     uncertainties: ClassVar[tuple[Uncertainty, ...]] = ("bootstrap",)
 
-    def fit(self, inputs: Inputs, data: Data, earlier: AgeFit | None) -> AgeFit:
+    def fit(self, inputs: AgeInputs, data: Data, earlier: AgeFit | None) -> AgeFit:
         """Fit every replicate, starting from any `earlier` fit."""
         raise NotImplementedError
 
-    def check_inputs(self, inputs: Inputs, data: Data) -> None:
+    def check_inputs(self, inputs: AgeInputs, data: Data) -> None:
         """Refuse what only this method cannot work with."""
         raise NotImplementedError
 
-    def extras(self, inputs: Inputs, data: Data, fit: AgeFit, assessment: Assessment) -> Assessment:
+    def extras(
+        self, inputs: AgeInputs, data: Data, fit: AgeFit, assessment: Assessment
+    ) -> Assessment:
         """Add whatever only this method can report."""
         return assessment
 
@@ -57,16 +59,16 @@ class AgeEstimator(AgeOptions):
     def sized_by_catches(self) -> bool:
         return False  # `supported` judges it by what it has at each age
 
-    def supported(self, inputs: Inputs, data: Data, earlier: AgeFit | None) -> AgeFit:
+    def supported(self, inputs: AgeInputs, data: Data, earlier: AgeFit | None) -> AgeFit:
         """Fit every replicate, and count a fit that the data cannot support as not converged."""
         fit = self.fit(inputs, data, earlier)
         return fit._replace(converged=fit.converged & ~support.unsupported(inputs, fit))
 
-    def diagnose_stock(self, inputs: Inputs, data: Data, fit: AgeFit) -> list[Diagnostic]:
+    def diagnose_stock(self, inputs: AgeInputs, data: Data, fit: AgeFit) -> list[Diagnostic]:
         """Judge a fit to a user's data. This may make checks that are too slow for the loop."""
         return support.diagnose(inputs, fit, self.fbar(inputs, data))
 
-    def fit_real_data(self, inputs: Inputs, data: Data) -> tuple[AgeFit, list[Diagnostic]]:
+    def fit_real_data(self, inputs: AgeInputs, data: Data) -> tuple[AgeFit, list[Diagnostic]]:
         """Fit a user's data, and return the fit with the causes of its failure or else its warnings.
 
         A search that merely did not converge has no cause, so ask the fit whether it converged.
@@ -85,7 +87,7 @@ class AgeEstimator(AgeOptions):
         best, diagnostics = self.fit_real_data(inputs, data)
         return bootstrapped(Bootstrap(self.supported, inputs, data, best), diagnostics, uncertainty)
 
-    def fitted_catch(self, inputs: Inputs) -> Array:
+    def fitted_catch(self, inputs: AgeInputs) -> Array:
         """Return the catch at age as the method takes it."""
         return inputs.catch
 
@@ -106,7 +108,7 @@ class AgeEstimator(AgeOptions):
         if changed.any():
             self.account_for_catch(changed, inputs, ledger)
 
-    def account_for_catch(self, changed: Flags, inputs: Inputs, ledger: Ledger) -> None:
+    def account_for_catch(self, changed: Flags, inputs: AgeInputs, ledger: Ledger) -> None:
         """Say what `fitted_catch` did to the `changed` cells (year, age)."""
         raise NotImplementedError
 
@@ -187,7 +189,7 @@ class AgeEstimator(AgeOptions):
 
         return estimate
 
-    def catchability(self, inputs: Inputs, data: Data, fit: AgeFit) -> Array:
+    def catchability(self, inputs: AgeInputs, data: Data, fit: AgeFit) -> Array:
         """Return the reported F per unit of effort, over the latest years with any."""
         rates = [index.values for index in data.indices.values() if index.kind == "cpue"]
         if not rates:
@@ -198,7 +200,7 @@ class AgeEstimator(AgeOptions):
         order = np.argsort(ratio > 0.0, axis=1, kind="stable")[:, -self.recent_years :]
         return np.take_along_axis(ratio, order, axis=1).mean(axis=1)
 
-    def summary(self, inputs: Inputs, data: Data, fit: AgeFit, needs: set[str]) -> FitSummary:
+    def summary(self, inputs: AgeInputs, data: Data, fit: AgeFit, needs: set[str]) -> FitSummary:
         """Find reference points only if the rule `needs` any. A fit that lacks one of those fails."""
         points = ReferencePoints(*np.full((4, data.replicates), np.nan))
         converged = fit.converged

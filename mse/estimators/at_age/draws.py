@@ -11,7 +11,7 @@ from mse.core.data import Data
 from mse.core.diagnostics import Diagnostic
 from mse.core.real_series import RealSeries
 from mse.core.streams import Streams
-from mse.estimators.at_age.inputs import AgeFit, Inputs, abundance
+from mse.estimators.at_age.inputs import AgeFit, AgeInputs, abundance
 from mse.estimators.drawable import DrawableFit, Uncertainty, not_converged
 from mse.estimators.fitting.resampling import refit_until_converged, resample
 
@@ -30,8 +30,8 @@ class DrawnAges(NamedTuple):
 class Bootstrap:
     """Draws by refitting: each replicate has its own resample of the residuals of the best fit."""
 
-    refit: Callable[[Inputs, Data, AgeFit], AgeFit]  # from the best fit as its start
-    inputs: Inputs
+    refit: Callable[[AgeInputs, Data, AgeFit], AgeFit]  # from the best fit as its start
+    inputs: AgeInputs
     data: Data
     best: AgeFit
     fitted_catch: Array | None = None  # (year, age), if the catch is resampled as well

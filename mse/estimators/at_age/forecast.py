@@ -40,7 +40,7 @@ class FitSummary(NamedTuple):
     last_ssb: Array  # in the year of the last catch
 
 
-class Outlook(NamedTuple):
+class Forecast(NamedTuple):
     """The stock at the start of a year, with recent biology and selectivity, by replicate."""
 
     numbers: Array
@@ -50,7 +50,7 @@ class Outlook(NamedTuple):
     fleet_f: Array  # last year's
     landed_share: Array | None = None  # of the catch in weight, by (replicate, age)
 
-    def for_landings(self) -> "Outlook":
+    def for_landings(self) -> "Forecast":
         """Return the same stock with the landings as its yield."""
         if self.landed_share is None:
             return self
@@ -66,7 +66,7 @@ class Outlook(NamedTuple):
         control = QUOTA if harvest.is_yield else TARGET_F
         return cohorts.fish_year(self.numbers, biology, fishery, target, control, self.fleet_f)
 
-    def after(self, fished: cohorts.Fished) -> "Outlook":
+    def after(self, fished: cohorts.Fished) -> "Forecast":
         fished.survivors[:, 0] = self.recruits
         return self._replace(numbers=fished.survivors, fleet_f=fished.fleet_f)
 
@@ -75,7 +75,7 @@ class Outlook(NamedTuple):
         return cohorts.standing_stock(self.numbers, self.biology, self.fishery, self.fleet_f)
 
 
-def advice_estimate(stock: Outlook, committed: Iterable[Harvest], summary: FitSummary) -> Estimate:
+def advice_estimate(stock: Forecast, committed: Iterable[Harvest], summary: FitSummary) -> Estimate:
     """Take the `committed` harvests from the `stock` of the year after the last catch."""
     ssb = [summary.last_ssb]
     for harvest in committed:
@@ -111,7 +111,7 @@ def recent_selectivity(f: Array, years: int) -> Array:
     return pattern / np.maximum(pattern.max(axis=1, keepdims=True), 1e-300)
 
 
-def outlook(fit: AgeFit, biology: Biology, fbar: slice, recent: Averaging) -> Outlook:
+def forecast_from(fit: AgeFit, biology: Biology, fbar: slice, recent: Averaging) -> Forecast:
     """Return the year after the data, whose recruits are the geometric mean of the latest ones."""
     survivors = fit.numbers[:, -1] * np.exp(-fit.f[:, -1] - biology.natural_mortality[:, -1])
     latest = np.maximum(fit.numbers[:, -recent.recruits :, 0], 1e-300)
@@ -120,7 +120,7 @@ def outlook(fit: AgeFit, biology: Biology, fbar: slice, recent: Averaging) -> Ou
     numbers[:, 0] = recruits
     pattern = recent_selectivity(fit.f, recent.selectivity)
     unit = np.maximum(reported_f(pattern, fbar), 1e-300)
-    return Outlook(
+    return Forecast(
         numbers,
         recruits,
         Biology(*(mean_of_last(part, recent.biology) for part in biology)),
@@ -129,7 +129,7 @@ def outlook(fit: AgeFit, biology: Biology, fbar: slice, recent: Averaging) -> Ou
     )
 
 
-def proxy_points(proxy: str | float, stock: Outlook, recruits: Array) -> ReferencePoints:
+def proxy_points(proxy: str | float, stock: Forecast, recruits: Array) -> ReferencePoints:
     """Return reference points from per-recruit values, at Fmax, F0.1, or a share of unfished SSB left.
 
     Where no F that the fleet can exert is the proxy, all but the unfished level are NaN.

@@ -29,7 +29,7 @@ class IndexSeries(NamedTuple):
     source: Integers  # the position of the index that it belongs to
 
 
-class Inputs(NamedTuple):
+class AgeInputs(NamedTuple):
     """The data that a method at age is fitted to. The last age is a plus group.
 
     The catch counts the fish that die. The catch weight of each also covers those that were
@@ -44,7 +44,7 @@ class Inputs(NamedTuple):
     series: IndexSeries
     log_index: Array  # (replicate, series, year)
     early: bool = False  # whether the last year has surveys but no catch yet
-    fates: Retention | None = None  # (replicate, year, age)
+    retention: Retention | None = None  # (replicate, year, age)
 
     @property
     def ages(self) -> Integers:
@@ -70,34 +70,38 @@ class Inputs(NamedTuple):
         """Whether any series has the two values that it takes to show a trend."""
         return bool((np.isfinite(self.log_index[0]).sum(axis=1) > 1).any())
 
-    def through_last_catch(self) -> "Inputs":
+    def through_last_catch(self) -> "AgeInputs":
         """Return the inputs without any last year that has only surveys."""
         if not self.early:
             return self
-        fates = None if self.fates is None else Retention(*(part[:, :-1] for part in self.fates))
+        retention = (
+            None
+            if self.retention is None
+            else Retention(*(part[:, :-1] for part in self.retention))
+        )
         return self._replace(
             years=self.years[:-1],
             catch=self.catch[:, :-1].copy(),
             biology=Biology(*(part[:, :-1].copy() for part in self.biology)),
             log_index=self.log_index[..., :-1].copy(),
             early=False,
-            fates=fates,
+            retention=retention,
         )
 
-    def recent_fates(self, years: slice) -> Retention | None:
+    def recent_retention(self, years: slice) -> Retention | None:
         """Return the retention by (replicate, age) of all the fish caught at these positions."""
-        if self.fates is None:
+        if self.retention is None:
             return None
-        recent = Retention(*(part[:, years] for part in self.fates))
-        return recent.pooled(self.catch[:, years] / recent.dying, axis=1)
+        recent = Retention(*(part[:, years] for part in self.retention))
+        return recent.pooled(self.catch[:, years] / recent.dead_share, axis=1)
 
-    def of(self, replicates: Integers) -> "Inputs":
+    def of(self, replicates: Integers) -> "AgeInputs":
         """Return these replicates alone, without the retention, for which a fit has no use."""
         biology = Biology(*(part[replicates] if len(part) > 1 else part for part in self.biology))
         catch, log_index = self.catch[replicates], self.log_index[replicates]
-        return self._replace(catch=catch, biology=biology, log_index=log_index, fates=None)
+        return self._replace(catch=catch, biology=biology, log_index=log_index, retention=None)
 
-    def only(self, keep: Flags) -> "Inputs":
+    def only(self, keep: Flags) -> "AgeInputs":
         """Return the inputs with only these series of the indices."""
         if keep.all():
             return self
@@ -128,7 +132,7 @@ class AgeFit(NamedTuple):
         )
 
 
-def blank_fit(inputs: Inputs, parameters: int = 0) -> AgeFit:
+def blank_fit(inputs: AgeInputs, parameters: int = 0) -> AgeFit:
     count, shape = len(inputs.catch), inputs.catch.shape
     return AgeFit(
         np.full(shape, np.nan),
@@ -169,7 +173,7 @@ def _series_of(index: "Index", source: int, ages: Integers) -> Iterator[_OneSeri
             yield _OneSeries(NUMBERS, a, a, season, source, index.values[..., column])
 
 
-def make_inputs(data: "Data") -> Inputs:
+def make_inputs(data: "Data") -> AgeInputs:
     assert data.catch_at_age is not None and data.biology is not None
     indices = enumerate(data.indices.values())
     rows = [row for source, index in indices for row in _series_of(index, source, data.ages)]
@@ -185,10 +189,13 @@ def make_inputs(data: "Data") -> Inputs:
     for s, row in enumerate(rows):
         observed[:, s] = row.values
     catch, biology = data.catch_at_age, data.biology
-    if data.fates is not None and data.fates.spares_some:
-        dying = data.fates.dying
-        catch, biology = catch * dying, biology._replace(catch_weight=biology.catch_weight / dying)
-    return Inputs(
+    if data.retention is not None and data.retention.spares_some:
+        dead_share = data.retention.dead_share
+        catch, biology = (
+            catch * dead_share,
+            biology._replace(catch_weight=biology.catch_weight / dead_share),
+        )
+    return AgeInputs(
         data.years,
         data.first_age,
         contiguous(catch),
@@ -196,11 +203,11 @@ def make_inputs(data: "Data") -> Inputs:
         list(data.indices),
         series,
         known_logs(observed.ravel()).reshape(observed.shape),
-        fates=data.fates,
+        retention=data.retention,
     )
 
 
-def fitted_biology(inputs: Inputs, fit: AgeFit) -> Biology:
+def fitted_biology(inputs: AgeInputs, fit: AgeFit) -> Biology:
     """Return the biology with any multiplier on M that the fit has estimated."""
     if (fit.m_multiplier == 1.0).all():
         return inputs.biology
@@ -214,7 +221,7 @@ def spawning_biomass(fit: AgeFit, biology: Biology) -> Array:
     return spawners_by_year(max(map(len, tables)), numbers, f, Biology(*life))
 
 
-def last_ssb(inputs: Inputs, fit: AgeFit) -> Array:
+def last_ssb(inputs: AgeInputs, fit: AgeFit) -> Array:
     """Return the SSB of the last year that has a catch, by replicate."""
     year = [inputs.catch_years - 1]
     biology = Biology(*(part[:, year] for part in fitted_biology(inputs, fit)))
@@ -251,7 +258,7 @@ def fitted_selectivity(fit: AgeFit) -> Array:
     return np.where(np.isnan(fit.selectivity), selectivity(fit.f), fit.selectivity)
 
 
-def abundance(inputs: Inputs, fit: AgeFit) -> Array:
+def abundance(inputs: AgeInputs, fit: AgeFit) -> Array:
     """Return what each series measures, by (replicate, series, year)."""
     biology, series, measured = fitted_biology(inputs, fit), inputs.series, []
     seasons = {

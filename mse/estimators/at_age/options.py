@@ -20,10 +20,10 @@ from mse.core.options import AgeRange, Count, Either, Interval
 from mse.core.requests import FEWEST_AGES, AgeRequest
 from mse.estimators.assumptions import AssumesRecruitment
 from mse.estimators.at_age import support, unknown_biology
-from mse.estimators.at_age.forecast import Averaging, Outlook, outlook, proxy_points
+from mse.estimators.at_age.forecast import Averaging, Forecast, forecast_from, proxy_points
 from mse.estimators.at_age.inputs import (
     AgeFit,
-    Inputs,
+    AgeInputs,
     fitted_biology,
     make_inputs,
     spawning_biomass,
@@ -90,7 +90,7 @@ class AgeOptions(AssumesRecruitment, Reconstruction):
         """Whether it uses the surveys of the year after the last catch."""
         return False
 
-    def usable(self, inputs: Inputs) -> Inputs:
+    def usable(self, inputs: AgeInputs) -> AgeInputs:
         """Drop the series that the method cannot use."""
         return inputs
 
@@ -129,11 +129,11 @@ class AgeOptions(AssumesRecruitment, Reconstruction):
         return replace(data, biology=Biology(**parts))
 
     def _with_stated_survival(self, data: Data) -> Data:
-        if data.fates is None:
+        if data.retention is None:
             raise BadKey("discard_survival", "cannot apply: the data show no discards.")
         table = tabulate(self.discard_survival, data.ages, data.years, "discard_survival")
-        survival = np.broadcast_to(table.swapaxes(0, 1), data.fates.survival.shape).copy()
-        return replace(data, fates=data.fates._replace(survival=survival))
+        survival = np.broadcast_to(table.swapaxes(0, 1), data.retention.survival.shape).copy()
+        return replace(data, retention=data.retention._replace(survival=survival))
 
     def _pooled(self, data: Data) -> Data:
         """Return simulated data with this estimator's plus group."""
@@ -169,7 +169,7 @@ class AgeOptions(AssumesRecruitment, Reconstruction):
     def unknowable(self, data: Data) -> frozenset[str]:
         return unknown_biology.unknowable(self.lacking(data), self.f_msy_proxy)
 
-    def inputs(self, data: Data) -> Inputs:
+    def inputs(self, data: Data) -> AgeInputs:
         early = self.takes_early and data.early is not None
         data = self.assumed(data.with_early() if early else data)
         assert data.biology is not None
@@ -184,34 +184,36 @@ class AgeOptions(AssumesRecruitment, Reconstruction):
             data = data.with_ages(data.ages.size + 1)
         return self.usable(make_inputs(data)._replace(early=early))
 
-    def fbar(self, inputs: Inputs, data: Data) -> slice:
+    def fbar(self, inputs: AgeInputs, data: Data) -> slice:
         """Return the positions of the ages whose mean F is reported, or none for the largest F."""
         ages = self.fbar_ages or data.assumed.fbar_ages
         return positions(ages, inputs.ages, "fbar_ages") if ages else slice(0, 0)
 
-    def averaging(self, inputs: Inputs) -> Averaging:
+    def averaging(self, inputs: AgeInputs) -> Averaging:
         recruits = self.recruitment_years
         if self.recruitment_from is not None:
             recruits = int((inputs.years >= self.recruitment_from).sum())
         return Averaging(self.recent_years, self.selectivity_years or self.recent_years, recruits)
 
-    def landed_share(self, inputs: Inputs) -> Array | None:
+    def landed_share(self, inputs: AgeInputs) -> Array | None:
         """Return the share of the forecast's catch in weight that is kept, by (replicate, age)."""
         end = inputs.catch_years
-        fates = inputs.recent_fates(slice(max(end - self.averaging(inputs).selectivity, 0), end))
-        return None if fates is None else fates.landed_share
+        retention = inputs.recent_retention(
+            slice(max(end - self.averaging(inputs).selectivity, 0), end)
+        )
+        return None if retention is None else retention.landed_share
 
-    def first_forecast_year(self, inputs: Inputs, data: Data, fit: AgeFit) -> Outlook:
+    def first_forecast_year(self, inputs: AgeInputs, data: Data, fit: AgeFit) -> Forecast:
         """Return the stock in the year after the last catch."""
         past = inputs.through_last_catch()
         fished, fbar = fit.first(past.years.size), self.fbar(inputs, data)
         biology = fitted_biology(past, fished)
-        stock = outlook(fished, biology, fbar, self.averaging(past))
+        stock = forecast_from(fished, biology, fbar, self.averaging(past))
         stock = stock._replace(landed_share=self.landed_share(inputs))
         return stock._replace(numbers=fit.numbers[:, -1].copy()) if inputs.early else stock
 
     def reference(
-        self, inputs: Inputs, data: Data, fit: AgeFit, stock: Outlook
+        self, inputs: AgeInputs, data: Data, fit: AgeFit, stock: Forecast
     ) -> tuple[ReferencePoints, support.CurveSupport | None]:
         """Return the reference points that the data support, and with a curve, why any are NaN."""
         recruits = fit.numbers[..., 0].copy()

@@ -7,7 +7,7 @@ import pandas as pd
 
 from fishery_math.arrays import Array
 from mse.core.diagnostics import Diagnostic, warning
-from mse.estimators.at_age.inputs import AgeFit, Inputs, abundance
+from mse.estimators.at_age.inputs import AgeFit, AgeInputs, abundance
 
 # A trend is named if it is this large, in logs over the whole index, and this far from chance.
 _NOTABLE_RISE, _STANDARD_ERRORS = np.log(1.4), 2.0
@@ -22,7 +22,7 @@ def known_mean(values: Array) -> Array:
         return np.where(known, values, 0.0).sum(axis=-1) / known.sum(axis=-1)
 
 
-def log_residuals(inputs: Inputs, fit: AgeFit) -> Array:
+def log_residuals(inputs: AgeInputs, fit: AgeFit) -> Array:
     """Return the log of each index over what it measures, by (replicate, series, year)."""
     return inputs.log_index - np.log(abundance(inputs, fit))
 

@@ -9,7 +9,13 @@ from fishery_math.arrays import Array, Flags
 from fishery_math.equations.recruitment import HOCKEY_STICK
 from fishery_math.equations.reference import ReferencePoints
 from mse.core.diagnostics import Diagnostic, warning
-from mse.estimators.at_age.inputs import NUMBERS, AgeFit, Inputs, fitted_biology, spawning_biomass
+from mse.estimators.at_age.inputs import (
+    NUMBERS,
+    AgeFit,
+    AgeInputs,
+    fitted_biology,
+    spawning_biomass,
+)
 from mse.estimators.at_age.sums import alike, over_the_years, weighed_by_year
 from mse.estimators.plausibility import LARGEST_STOCK, largest, stock_size, unsupported_fit
 from mse.estimators.stock_recruit import CurveFit
@@ -26,7 +32,7 @@ FARTHEST_F = 1.5  # times the highest F seen; an F at MSY beyond it rests on the
 _PLAUSIBLE_F_MSY = 1.0
 
 
-def _times_the_catch(inputs: Inputs, fit: AgeFit) -> Array:
+def _times_the_catch(inputs: AgeInputs, fit: AgeFit) -> Array:
     """By replicate, the largest SSB over the largest catch, whatever units their weights are in."""
     biology = fitted_biology(inputs, fit)
     unit = biology.catch_weight[:, -1].sum(axis=1) / biology.weight[:, -1].sum(axis=1)
@@ -34,7 +40,7 @@ def _times_the_catch(inputs: Inputs, fit: AgeFit) -> Array:
     return unit * largest(spawning_biomass(fit, biology)) / largest(catch)
 
 
-def _unseen_old(inputs: Inputs, fit: AgeFit) -> tuple[Flags, Array]:
+def _unseen_old(inputs: AgeInputs, fit: AgeFit) -> tuple[Flags, Array]:
     """Flag the old ages (replicate, age) that are all but unfished, and give their share of the SSB.
 
     Their numbers are a catch divided by next to no F, and so can be anything.
@@ -48,25 +54,25 @@ def _unseen_old(inputs: Inputs, fit: AgeFit) -> tuple[Flags, Array]:
     return unseen, (by_age * unseen).sum(axis=1) / by_age.sum(axis=1)
 
 
-def surveyed(inputs: Inputs) -> Flags:
+def surveyed(inputs: AgeInputs) -> Flags:
     """By age, whether an index follows it on its own."""
     series = inputs.series
     alone = series.first[(series.kind == NUMBERS) & (series.first == series.last)]
     return np.isin(np.arange(inputs.ages.size), alone)
 
 
-def _rests_on_unseen(inputs: Inputs, unseen: Flags, share: Array) -> Flags:
+def _rests_on_unseen(inputs: AgeInputs, unseen: Flags, share: Array) -> Flags:
     """Old fish that a survey follows are real, even if the fishery spares them."""
     return (share > MOST_UNSEEN) & ~(unseen & surveyed(inputs)).any(axis=1)
 
 
-def _impossibly_fished(inputs: Inputs, fit: AgeFit) -> Flags:
+def _impossibly_fished(inputs: AgeInputs, fit: AgeFit) -> Flags:
     """By replicate, whether the last year has an impossible F on a fair share of its catch."""
     caught = np.nan_to_num(inputs.catch[:, -1] * inputs.biology.catch_weight[:, -1])
     return (caught * (fit.f[:, -1] > _IMPOSSIBLE_F)).sum(axis=1) > _FAIR_SHARE * caught.sum(axis=1)
 
 
-def unsupported(inputs: Inputs, fit: AgeFit) -> Flags:
+def unsupported(inputs: AgeInputs, fit: AgeFit) -> Flags:
     """By replicate, whether the data cannot support the fit. The loop makes these checks too."""
     with np.errstate(all="ignore"):
         too_large = _times_the_catch(inputs, fit) > LARGEST_STOCK
@@ -74,12 +80,12 @@ def unsupported(inputs: Inputs, fit: AgeFit) -> Flags:
         return too_large | unseen | _impossibly_fished(inputs, fit)
 
 
-def _in_unseen_old(inputs: Inputs, unseen: Flags, share: Array) -> str:
+def _in_unseen_old(inputs: AgeInputs, unseen: Flags, share: Array) -> str:
     first = inputs.ages[unseen[0]][0]
     return f"{share[0]:.0%} of its SSB is in fish of age {first} and over, which are hardly caught."
 
 
-def _diagnose_size(inputs: Inputs, fit: AgeFit) -> Iterator[Diagnostic]:
+def _diagnose_size(inputs: AgeInputs, fit: AgeFit) -> Iterator[Diagnostic]:
     times, (unseen, share) = _times_the_catch(inputs, fit)[0], _unseen_old(inputs, fit)
     if _rests_on_unseen(inputs, unseen, share)[0]:
         cure = (
@@ -98,7 +104,7 @@ def _diagnose_size(inputs: Inputs, fit: AgeFit) -> Iterator[Diagnostic]:
         yield warning("old_fish_rest_on_survey", text)
 
 
-def _high_f(inputs: Inputs, f: Array) -> str:
+def _high_f(inputs: AgeInputs, f: Array) -> str:
     """A last F that leaves next to no fish comes from a wrong catch, or one that drops away with age."""
     return (
         f"last F is {f.max():.3g}, at age {inputs.ages[f.argmax()]}. Check that age's catches. If "
@@ -106,7 +112,7 @@ def _high_f(inputs: Inputs, f: Array) -> str:
     )
 
 
-def _diagnose_f(inputs: Inputs, fit: AgeFit, fbar: slice) -> Iterator[Diagnostic]:
+def _diagnose_f(inputs: AgeInputs, fit: AgeFit, fbar: slice) -> Iterator[Diagnostic]:
     """A fit stands with an impossible F only at ages that have little catch and are not reported."""
     f = fit.f[0, -1]
     is_reported = (f[fbar] if fbar.stop else f).max() > _IMPOSSIBLE_F
@@ -116,7 +122,7 @@ def _diagnose_f(inputs: Inputs, fit: AgeFit, fbar: slice) -> Iterator[Diagnostic
         yield warning("high_f", f"The {_high_f(inputs, f)}")
 
 
-def diagnose(inputs: Inputs, fit: AgeFit, fbar: slice) -> list[Diagnostic]:
+def diagnose(inputs: AgeInputs, fit: AgeFit, fbar: slice) -> list[Diagnostic]:
     """Judge the size and the last F of a fit to a user's data.
 
     With an empty `fbar`, F is reported at its largest.

@@ -9,7 +9,7 @@ import numpy as np
 
 from mse.core.errors import BadKey
 from mse.core.estimate import REFERENCE_POINTS, Estimate
-from mse.estimators.at_age.inputs import EXPLOITABLE, SSB, Inputs
+from mse.estimators.at_age.inputs import EXPLOITABLE, SSB, AgeInputs
 from mse.estimators.base import Assessment
 
 _OF_SPAWNERS = frozenset({"ssb", "ssb_next_year", "unfished", "b_msy"})
@@ -35,7 +35,7 @@ def unknowable(lacking: list[str], proxy: str | float | None) -> frozenset[str]:
     return frozenset()
 
 
-def refuse_indices(inputs: Inputs, lacking: list[str]) -> None:
+def refuse_indices(inputs: AgeInputs, lacking: list[str]) -> None:
     for kind, source in zip(inputs.series.kind, inputs.series.source):
         if (kind == SSB and lacking) or (kind == EXPLOITABLE and "weight" in lacking):
             problem = f"missing, so the fit cannot be compared with '{inputs.names[source]}'."

@@ -9,7 +9,7 @@ from typing import NamedTuple
 import numpy as np
 
 from fishery_math.arrays import Array, Flags
-from fishery_math.equations.delay import Life, per_recruit
+from fishery_math.equations.delay import DelayBiology, per_recruit
 from fishery_math.equations.recruitment import BEVERTON_HOLT, RICKER, SHEPHERD, elasticities
 from fishery_math.numerics.compiled import allocating, inlined, inner, kernel
 from fishery_math.numerics.least_squares import (
@@ -36,7 +36,7 @@ _LARGER = 0.0, 1.5, -1.0  # added to ln of the unfished biomass in each cold sta
 
 
 class DelayStructure(NamedTuple):
-    life: Life  # its natural mortality is not read
+    life: DelayBiology  # its natural mortality is not read
     recruitment_age: int
     curve: int
     shepherd_c: Array  # (replicate,)

@@ -31,7 +31,7 @@ _SURPLUS = 0.1, 10.0, 1000.0  # compensation less 1
 _LOG_M_REACH = math.log(10.0)  # either way from the assumed M
 
 
-def _life_at_age(data: Data) -> tuple[int, delay.Life]:
+def _life_at_age(data: Data) -> tuple[int, delay.DelayBiology]:
     """Sum up a stock with ages: it recruits when half mature, and grows along a Ford-Walford line."""
     assert data.biology is not None
     m, _, weight, maturity, *_ = (part[:, -1] for part in data.biology)
@@ -41,7 +41,7 @@ def _life_at_age(data: Data) -> tuple[int, delay.Life]:
     slope = (spread * after).sum(axis=1) / np.maximum((spread**2).sum(axis=1), 1e-300)
     rho = np.clip(slope, 0.0, 1.0)
     alpha = np.maximum(after.mean(axis=1) - rho * before.mean(axis=1), 0.0)
-    life = delay.Life(m[:, first:].mean(axis=1), alpha, rho, weight[:, first])
+    life = delay.DelayBiology(m[:, first:].mean(axis=1), alpha, rho, weight[:, first])
     return max(data.first_age + first, 1), life
 
 
@@ -91,11 +91,11 @@ class DelayOptions(GivesIntervals, AssumesRecruitment, FitsIndices, Reconstructi
             age, life = _life_at_age(data)
         if life is None or age is None:
             self.require("natural_mortality", "recruitment_age", because="This model assumes it.")
-            age, life = 1, delay.Life(np.ones(1), *NO_GROWTH.coefficients())
+            age, life = 1, delay.DelayBiology(np.ones(1), *NO_GROWTH.coefficients())
         if self.natural_mortality is not None:
             life = life._replace(natural_mortality=np.array([self.natural_mortality]))
         if self.growth is not None:
-            life = delay.Life(life.natural_mortality, *self.growth.coefficients())
+            life = delay.DelayBiology(life.natural_mortality, *self.growth.coefficients())
         return DelayStructure(
             life=life.of(data.replicates),
             recruitment_age=self.recruitment_age or age,

@@ -31,7 +31,7 @@ from mse.estimators.fitting.priors import as_penalty
 from mse.estimators.pooled_fit import VARIANCE_UPDATES, PooledFit
 
 
-def _replacement_yield(pool: delay.Pool, life: delay.Life, curve: Curve) -> Array:
+def _replacement_yield(pool: delay.DelayState, life: delay.DelayBiology, curve: Curve) -> Array:
     """The catch that leaves next year's biomass the same as this year's; 0 if even none would not."""
 
     def growth(f: Array) -> Array:
@@ -105,13 +105,13 @@ class DelayFit(PooledFit[DelaySolution]):
         trials = self._solve(self.model.copies(count), catch, log_index, bounds, None)
         return trials._replace(converged=trials.converged & ~trials.on_bound[:, AT_MAX_F])
 
-    def stock(self, solution: DelaySolution) -> tuple[delay.Life, Curve, delay.Pool]:
+    def stock(self, solution: DelaySolution) -> tuple[delay.DelayBiology, Curve, delay.DelayState]:
         """The fitted stock at the start of the year after the data."""
         model, state = self.model.copies(len(solution.theta)), solution.state
         life = model.life._replace(natural_mortality=np.exp(solution.theta[:, LOG_M].copy()))
         a, b = np.exp(solution.log_ab).T
         waiting = tuple(state[:, ESCAPEMENT, t].copy() for t in range(-model.recruitment_age, -1))
-        pool = delay.Pool(state[:, BIOMASS, -1].copy(), state[:, NUMBERS, -1].copy(), waiting)
+        pool = delay.DelayState(state[:, BIOMASS, -1].copy(), state[:, NUMBERS, -1].copy(), waiting)
         return life, make_curve(CURVES[model.curve], a, b, model.shepherd_c), pool
 
     def quantities(self, solution: DelaySolution) -> dict[str, Array]:

@@ -132,7 +132,7 @@ def state_space_draws(
     return posterior, solution._replace(state=state, log_q=np.log(fitted[..., 0] / biomass[:, :1]))
 
 
-def _numbers(life: delay.Life, solution: DelaySolution, state: Array) -> Array:
+def _numbers(life: delay.DelayBiology, solution: DelaySolution, state: Array) -> Array:
     """The numbers by (draw, year + 1). Any biomass that the survivors do not explain is recruits."""
     biomass, survival = state[:, BIOMASS], np.exp(-np.exp(solution.theta[:, LOG_M]))
     numbers = [biomass[:, 0] * solution.state[:, NUMBERS, 0] / solution.state[:, BIOMASS, 0]]

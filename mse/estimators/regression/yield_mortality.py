@@ -23,8 +23,8 @@ from mse.core.requests import AgeRequest, DataRequest, SeriesOrAgeRequest, Serie
 from mse.core.view import View
 from mse.estimators.at_age.catch_curve import CatchCurves
 from mse.estimators.at_age.inputs import AgeFit
-from mse.estimators.at_age.vpa import Cohort, Vpa
-from mse.estimators.at_age.xsa import Xsa
+from mse.estimators.at_age.virtual_population.vpa import Cohort, Vpa
+from mse.estimators.at_age.virtual_population.xsa import Xsa
 from mse.estimators.base import EVERYTHING, Assessment
 from mse.estimators.examination import fit_and_diagnose
 from mse.estimators.regression.base import Regression

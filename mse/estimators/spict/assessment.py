@@ -14,7 +14,7 @@ from mse.core.diagnostics import Diagnostic, warning
 from mse.estimators.base import fit_table
 from mse.estimators.plausibility import unsupported_fit
 from mse.estimators.spict import forecast
-from mse.estimators.spict.dynamics import STOCK, Stock
+from mse.estimators.spict.dynamics import STOCK_PARAMETERS, SpictParameters
 from mse.estimators.spict.equations import stock_in
 from mse.estimators.spict.fit import SpictFit
 from mse.estimators.state_space_checks import diagnose_optimum, diagnose_parameters, is_vague
@@ -154,7 +154,9 @@ def diagnose_stock(
         return
     # The loop's bound on F at MSY is not set on real data, so a high one is the user's.
     is_stated = fit.stock.log_f_msy[0] >= np.log(fit.inputs.max_f_msy) - 1e-9
-    is_loose = Stock._make((fit.laplace.on_bound[0] | is_vague(optimum))[:STOCK])
+    is_loose = SpictParameters._make(
+        (fit.laplace.on_bound[0] | is_vague(optimum))[:STOCK_PARAMETERS]
+    )
     if is_loose.log_k or (is_loose.log_f_msy and not is_stated):
         cause = "the data do not determine the size of the stock or its productivity."
         yield unsupported_fit("size_unknown", f"{cause} {GIVE_R_A_PRIOR} K may need one too.")
@@ -181,7 +183,7 @@ def diagnose_intervals(
     optimum: Optimum, estimates: dict[str, Any], states_process_error: bool
 ) -> Iterator[Diagnostic]:
     """Warn of what leaves a sound fit less certain than its intervals say."""
-    is_sd_b = np.arange(optimum.theta.size) == Stock._fields.index("log_sd_b")
+    is_sd_b = np.arange(optimum.theta.size) == SpictParameters._fields.index("log_sd_b")
     yield from diagnose_parameters(optimum, explained=is_sd_b)
     if estimates["n"] < 1.0:
         yield warning(

@@ -10,7 +10,7 @@ import scipy  # loads its parts, which are slow, only when they are used
 from scipy.special import ndtri
 
 from fishery_math.arrays import Array
-from fishery_math.numerics.laplace.inference import Linearised, Normal, Optimum
+from fishery_math.numerics.laplace.inference import Linearised, MultivariateNormal, Optimum
 from fishery_math.numerics.laplace.model import Equations
 from mse.core.data import Data
 from mse.core.diagnostics import Diagnostic, warning
@@ -20,8 +20,8 @@ from mse.core.streams import Streams
 from mse.estimators.drawable import DrawableFit, Uncertainty
 from mse.estimators.pooled_draws import DrawnPool, SurplusProduction
 from mse.estimators.spict import assessment
-from mse.estimators.spict.dynamics import STOCK, Stock
-from mse.estimators.spict.equations import Grid
+from mse.estimators.spict.dynamics import STOCK_PARAMETERS, SpictParameters
+from mse.estimators.spict.equations import TimeGrid
 from mse.estimators.spict.fit import SpictFit
 
 _VAGUE_SHAPE = 0.5  # the standard error of ln n
@@ -38,16 +38,16 @@ class _YearlyFit(NamedTuple):
     A row has ln B on each 1 January, each year's ln F, each year's ln catch, and then the parameters.
     """
 
-    grid: Grid
+    grid: TimeGrid
     fished: Array  # (1, year), which is 0 in a closure
     residuals: Mapping[str, Array]  # by index, of the logs
     seasons: Mapping[str, tuple[float, float]]
 
     def pasts(self, values: Array) -> DrawnPool:
         years = self.grid.years
-        ends = np.cumsum([years + 1, years, years, STOCK])
+        ends = np.cumsum([years + 1, years, years, STOCK_PARAMETERS])
         log_b, log_f, log_catch, of_stock, of_indices = map(np.copy, np.split(values, ends, axis=1))
-        stock = Stock._make(of_stock.T.copy())
+        stock = SpictParameters._make(of_stock.T.copy())
         q, index_sd = np.exp(of_indices[:, 0::2].copy()), np.exp(of_indices[:, 1::2].copy())
         indices = {
             name: RealSeries(q[:, [s]], index_sd[:, [s]], self.seasons[name], residuals[:, None])
@@ -71,7 +71,7 @@ class _YearlyFit(NamedTuple):
         )
 
 
-def _joint_distribution(optimum: Optimum, grid: Grid) -> Normal:
+def _joint_distribution(optimum: Optimum, grid: TimeGrid) -> MultivariateNormal:
     """The normal distribution of the rows that `_YearlyFit` takes."""
     years = Equations(grid.years)
     nodes = [grid.log_f(grid.openings[:-1] + step) for step in range(grid.steps)]
@@ -87,7 +87,7 @@ def _joint_distribution(optimum: Optimum, grid: Grid) -> Normal:
     return optimum.distribution(Linearised(np.concatenate(values), scipy.sparse.vstack(slopes)))
 
 
-def _draw(yearly: _YearlyFit, joint: Normal, streams: Streams) -> DrawnPool:
+def _draw(yearly: _YearlyFit, joint: MultivariateNormal, streams: Streams) -> DrawnPool:
     return yearly.pasts(joint.draws(ndtri(streams.once("covariance", joint.mean.size))))
 
 
@@ -146,7 +146,10 @@ def drawable(
     joint, draw = _joint_distribution(optimum.without_vague(), yearly.grid), None
     if uncertainty != "none":
         draw = partial(_draw, yearly, joint)
-        if Stock._make(np.diag(optimum.parameter_covariance)[:STOCK]).log_n > _VAGUE_SHAPE**2:
+        if (
+            SpictParameters._make(np.diag(optimum.parameter_covariance)[:STOCK_PARAMETERS]).log_n
+            > _VAGUE_SHAPE**2
+        ):
             diagnostics = [*diagnostics, _VAGUE_SHAPE_WARNING]
     # SPiCT in a procedure goes on taking these catches as missing, though a rule is given the fit's.
     unknown = tuple(data.years[np.isnan(data.catch[0])])

@@ -5,7 +5,7 @@ from typing import Any, NamedTuple
 import numpy as np
 
 
-class Stock(NamedTuple):
+class SpictParameters(NamedTuple):
     """The first parameters of the model."""
 
     log_f_msy: Any  # the deterministic F at MSY, which a search can bound as it cannot m
@@ -50,4 +50,6 @@ class Stock(NamedTuple):
         }
 
 
-STOCK = len(Stock._fields)  # each index's ln q and ln of its error follow these
+STOCK_PARAMETERS = len(
+    SpictParameters._fields
+)  # each index's ln q and ln of its error follow these

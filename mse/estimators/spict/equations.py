@@ -8,7 +8,7 @@ import numpy as np
 
 from fishery_math.arrays import Array, Integers
 from fishery_math.numerics.laplace.model import Equations, Model, Parameter, Sums
-from mse.estimators.spict.dynamics import STOCK, Stock
+from mse.estimators.spict.dynamics import STOCK_PARAMETERS, SpictParameters
 
 # The R package's likelihood has this from a prior on a parameter that only effort data use.
 _UNUSED_PRIOR = 3.223926
@@ -18,7 +18,7 @@ _REACH = 12.0  # of ln K either way from its start, and of ln F at MSY below 0
 _FIRST_SD = 0.2
 
 
-class Grid(NamedTuple):
+class TimeGrid(NamedTuple):
     """The states are ln B and ln F of each node, and after each year's nodes its catch."""
 
     years: int
@@ -64,7 +64,7 @@ class TimedIndex(NamedTuple):
 class SpictInputs(NamedTuple):
     """The data of a batch, with the priors and whatever is fixed."""
 
-    grid: Grid
+    grid: TimeGrid
     catch: Array  # (replicate, year)
     indices: Mapping[str, TimedIndex]
     priors: Mapping[str, tuple[float, float]]  # the mean and standard deviation of each logarithm
@@ -125,8 +125,8 @@ def _first_states(inputs: SpictInputs, log_k: Array) -> Array:
     return states
 
 
-def stock_in(equations: Equations) -> Stock:
-    return Stock._make(map(equations.parameter, range(STOCK)))
+def stock_in(equations: Equations) -> SpictParameters:
+    return SpictParameters._make(map(equations.parameter, range(STOCK_PARAMETERS)))
 
 
 def _process(model: Model, inputs: SpictInputs) -> None:
@@ -155,7 +155,7 @@ def _catches(model: Model, inputs: SpictInputs) -> None:
 def _indices(model: Model, inputs: SpictInputs) -> None:
     for number, series in enumerate(inputs.indices.values()):
         years = model.equations(inputs.grid.years)
-        log_q, log_sd = (years.parameter(STOCK + 2 * number + k) for k in (0, 1))
+        log_q, log_sd = (years.parameter(STOCK_PARAMETERS + 2 * number + k) for k in (0, 1))
         log_b = years.state(inputs.grid.log_b(inputs.grid.nearest(series.times)))
         log_index, seen = years.observations(series.values)
         years.normal(log_index, log_q + log_b, log_sd, seen, observes=1 + number)
@@ -164,7 +164,7 @@ def _indices(model: Model, inputs: SpictInputs) -> None:
 def _priors(model: Model, inputs: SpictInputs) -> None:
     once = model.equations(1)
     stock, first = stock_in(once), np.zeros(1, dtype=np.int64)
-    index_sds = [once.parameter(STOCK + 2 * k + 1) for k in range(len(inputs.indices))]
+    index_sds = [once.parameter(STOCK_PARAMETERS + 2 * k + 1) for k in range(len(inputs.indices))]
     subjects = {
         "n": [stock.log_n],
         "alpha": [log_sd - stock.log_sd_b for log_sd in index_sds],
@@ -174,7 +174,7 @@ def _priors(model: Model, inputs: SpictInputs) -> None:
         "r": [stock.log_r],
         "k": [stock.log_k],
         "m": [stock.log_m],
-        "q": [once.parameter(STOCK)],
+        "q": [once.parameter(STOCK_PARAMETERS)],
         "sd_b": [stock.log_sd_b],
         "sd_f": [stock.log_sd_f],
         "sd_c": [stock.log_sd_c],

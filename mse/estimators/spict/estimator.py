@@ -31,7 +31,7 @@ from mse.estimators.pooled import (
 )
 from mse.estimators.pooled_draws import DrawnPool, sound_fit
 from mse.estimators.spict import assessment, draws, forecast
-from mse.estimators.spict.equations import Grid, SpictInputs, TimedIndex, names
+from mse.estimators.spict.equations import SpictInputs, TimedIndex, TimeGrid, names
 from mse.estimators.spict.fit import SpictFit, fit_spict, refit
 from mse.estimators.spict.times import observation_times
 from mse.estimators.state_space_checks import parameter_table
@@ -176,7 +176,7 @@ class Spict(Reconstruction):
         stated = {name: prior or _SWITCHED_OFF.get(name) for name, prior in self.priors}
         priors = {name: (math.log(p.median), p.sd) for name, p in stated.items() if p}
         return SpictInputs(
-            Grid(data.years.size, self.steps_per_year),
+            TimeGrid(data.years.size, self.steps_per_year),
             np.where(np.isin(data.years, data.assumed.unknown_catches), np.nan, data.catch),
             series,
             priors,

@@ -7,17 +7,24 @@ from typing import NamedTuple
 import numpy as np
 
 from fishery_math.arrays import Array, Flags, Integers
-from fishery_math.numerics.laplace.fit import IN_LOOP, ON_REAL_DATA, SAME_PEAK, Fit, Start, fit
+from fishery_math.numerics.laplace.fit import (
+    IN_LOOP,
+    ON_REAL_DATA,
+    SAME_PEAK,
+    Fit,
+    StartingPoint,
+    fit,
+)
 from fishery_math.numerics.laplace.model import Model
 from fishery_math.numerics.laplace.search import Solution
-from mse.estimators.spict.dynamics import STOCK, Stock
-from mse.estimators.spict.equations import Grid, SpictInputs, model_of
+from mse.estimators.spict.dynamics import STOCK_PARAMETERS, SpictParameters
+from mse.estimators.spict.equations import SpictInputs, TimeGrid, model_of
 
 # Tolerances of a search from last year's fit, and of one that need only tell which peak it is on.
 _WARM, _SCOUTING = 1e-4, 5e-2
 _PLAUSIBLE_PEAK = 0.1, 0.9  # B at MSY over K
 _LOG_F_MSY, _LOG_K, _LOG_SD_B, _LOG_SD_C = map(
-    Stock._fields.index, ("log_f_msy", "log_k", "log_sd_b", "log_sd_c")
+    SpictParameters._fields.index, ("log_f_msy", "log_k", "log_sd_b", "log_sd_c")
 )
 # Each is a multiple of the default size, and the error of both the biomass and the catch.
 _OTHER_STARTS = (3.0, 0.08), (0.5, 0.05)
@@ -34,14 +41,14 @@ class SpictFit(NamedTuple):
     laplace: Fit
 
     @property
-    def stock(self) -> Stock:
+    def stock(self) -> SpictParameters:
         """The stock's parameters, each by replicate."""
-        return Stock._make(self.laplace.solution.theta[:, :STOCK].T.copy())
+        return SpictParameters._make(self.laplace.solution.theta[:, :STOCK_PARAMETERS].T.copy())
 
     @property
     def q(self) -> Array:
         """The catchabilities by (replicate, index)."""
-        return np.exp(self.laplace.solution.theta[:, STOCK::2].copy())
+        return np.exp(self.laplace.solution.theta[:, STOCK_PARAMETERS::2].copy())
 
     @property
     def yearly_means(self) -> tuple[Array, Array]:
@@ -76,7 +83,7 @@ class SpictFit(NamedTuple):
         return np.all([point > 0.0 for point in self.stock.points().values()], axis=0)
 
 
-def _carried(earlier: SpictFit, grid: Grid, catch: Array) -> Solution:
+def _carried(earlier: SpictFit, grid: TimeGrid, catch: Array) -> Solution:
     """Extend a solution. New years keep the last biomass, under the F that takes their catch."""
     solution, old = earlier.laplace.solution, earlier.inputs.grid
     states = np.zeros((len(catch), grid.states))
@@ -90,12 +97,14 @@ def _carried(earlier: SpictFit, grid: Grid, catch: Array) -> Solution:
     return solution._replace(states=states)
 
 
-def _resized(grid: Grid, theta: Array, states: Array, larger: Array | float) -> tuple[Array, Array]:
+def _resized(
+    grid: TimeGrid, theta: Array, states: Array, larger: Array | float
+) -> tuple[Array, Array]:
     """A stock that is e^larger times the size and as much slower, with the same catches and indices."""
     theta, states, nodes = theta.copy(), states.copy(), np.arange(grid.last + 1)
     theta[:, [_LOG_F_MSY]] -= larger
     theta[:, [_LOG_K]] += larger
-    theta[:, STOCK::2] -= larger
+    theta[:, STOCK_PARAMETERS::2] -= larger
     states[:, grid.log_b(nodes)] += larger
     states[:, grid.log_f(nodes)] -= larger
     return theta, states
@@ -150,14 +159,14 @@ def _try_rival_peak(
         whole[rows[wins]] = field[wins]
 
 
-def _starts(inputs: SpictInputs, model: Model) -> Iterator[Start]:
+def _starts(inputs: SpictInputs, model: Model) -> Iterator[StartingPoint]:
     """The R package's start, and in case that finds no optimum a larger stock and a smaller one."""
     default = model.by_parameter("start")
-    yield Start(default, model.first_states)
+    yield StartingPoint(default, model.first_states)
     for larger, sd in _OTHER_STARTS:
         theta = default.copy()
         theta[:, _LOG_SD_B] = theta[:, _LOG_SD_C] = math.log(sd)
-        yield Start(*_resized(inputs.grid, theta, model.first_states, math.log(larger)))
+        yield StartingPoint(*_resized(inputs.grid, theta, model.first_states, math.log(larger)))
 
 
 def _fitted(

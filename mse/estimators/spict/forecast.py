@@ -13,7 +13,7 @@ from scipy.special import ndtri
 from fishery_math.arrays import Array
 from fishery_math.numerics.laplace.inference import Optimum
 from fishery_math.numerics.secant import f_for_catch
-from mse.estimators.spict.dynamics import STOCK, Stock
+from mse.estimators.spict.dynamics import STOCK_PARAMETERS, SpictParameters
 from mse.estimators.spict.fit import SpictFit
 from operating_models.stock import Harvest
 
@@ -40,7 +40,7 @@ class SpictForecast(NamedTuple):
 
     log_b: Uncertain
     log_f: Uncertain
-    stock: Stock
+    stock: SpictParameters
     steps: int
     unused: int  # the first source of error that is free for the noise to come; 0 if none is kept
 
@@ -79,8 +79,10 @@ def outlook(fit: SpictFit, node: int, uncertain_years: int = 0) -> SpictForecast
     """A forecast from a node that no data follow. It keeps errors for so many years, if any."""
     grid, solution = fit.inputs.grid, fit.laplace.solution
     places = np.array([grid.log_b(node), grid.log_f(node)])
-    values = np.hstack([solution.states[:, places], solution.theta[:, :STOCK]])[:, :, None]
-    known = 2 + STOCK
+    values = np.hstack([solution.states[:, places], solution.theta[:, :STOCK_PARAMETERS]])[
+        :, :, None
+    ]
+    known = 2 + STOCK_PARAMETERS
     if uncertain_years:
         errors = np.zeros((*values.shape[:2], known + 2 * grid.steps * uncertain_years))
         for i in np.flatnonzero(solution.converged).tolist():
@@ -91,7 +93,7 @@ def outlook(fit: SpictFit, node: int, uncertain_years: int = 0) -> SpictForecast
         values = values + 1j * _TINY * errors
     log_b, log_f, *parameters = np.ascontiguousarray(values.swapaxes(0, 1))
     return SpictForecast(
-        log_b, log_f, Stock(*parameters), grid.steps, known if uncertain_years else 0
+        log_b, log_f, SpictParameters(*parameters), grid.steps, known if uncertain_years else 0
     )
 
 

@@ -117,11 +117,11 @@ def read_age_data(source: Source, request: AgeRequest | None = None) -> AgeData:
     published = _published(tables, catch) if request.published else None
     catch_weight = None if "weight" in request.replaced else weight
     if request.biology == Biology._fields and (
-        fates := read_retention(tables, catch, catch_weight)
+        retention := read_retention(tables, catch, catch_weight)
     ):
-        landings = (numbers * weight * fates.landed_share).sum(axis=2)
+        landings = (numbers * weight * retention.landed_share).sum(axis=2)
         say_discards(tables, total, landings[0])
-        data = replace(data, landings=landings, fates=fates)
+        data = replace(data, landings=landings, retention=retention)
     ledger.check_where()
     data = data.with_ages(extent.top_column + 1)
     if extent.ends_early:

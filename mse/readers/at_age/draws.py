@@ -20,7 +20,7 @@ _COLUMNS = (
 )
 
 
-class Draws(NamedTuple):
+class DrawsAtAge(NamedTuple):
     """Numbers and F by (draw, year, age). They may reach a year past the catch, with no F."""
 
     numbers: Array
@@ -44,7 +44,7 @@ def _laid_out(
     return values
 
 
-def read_draws(path: str, years: Integers, ages: Integers, ledger: Ledger) -> Draws:
+def read_draws(path: str, years: Integers, ages: Integers, ledger: Ledger) -> DrawsAtAge:
     """Read a long table with the columns replicate, year, age, numbers and f."""
     columns_seen = Ledger()
     table = read_table(path, columns_seen)
@@ -78,4 +78,4 @@ def read_draws(path: str, years: Integers, ages: Integers, ledger: Ledger) -> Dr
         start = f"the survivors of {years[-1]} and new recruits, as they have no {years[-1] + 1}"
     text = f"{labels.size:,} draws of numbers and F. Each future starts from {start}."
     ledger.say(f"{text} {columns_seen.unused}".strip(), table.name)
-    return Draws(numbers, f)
+    return DrawsAtAge(numbers, f)

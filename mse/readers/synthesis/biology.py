@@ -11,13 +11,13 @@ import numpy as np
 from fishery_math.arrays import Array
 from mse.core.errors import InputError
 from mse.core.ledger import Ledger
-from mse.readers.synthesis.layout import Layout, at_start
+from mse.readers.synthesis.layout import RunLayout, at_start
 from mse.readers.synthesis.sections import AGAIN, Report, ReportSection, Rows
 
 _SAME = 1e-4  # Z is worked out from numbers, and printed to six digits
 
 
-def with_benchmark(rows: Rows, layout: Layout, axes: tuple[str, ...], what: str) -> Array:
+def with_benchmark(rows: Rows, layout: RunLayout, axes: tuple[str, ...], what: str) -> Array:
     """Lay out rows by year and `axes`. With no benchmark, the last year stands in its place."""
     history = rows.spread(layout.axes("yr", *axes), what=what)
     benchmark = rows.spread(layout.axes("yr", *axes, years=[layout.benchmark]))
@@ -25,7 +25,7 @@ def with_benchmark(rows: Rows, layout: Layout, axes: tuple[str, ...], what: str)
     return np.concatenate([history, benchmark if is_given else history[-1:]])
 
 
-def _by_kind(rows: Rows, layout: Layout, axes: tuple[str, ...]) -> Array:
+def _by_kind(rows: Rows, layout: RunLayout, axes: tuple[str, ...]) -> Array:
     """Lay out M with morph and age last. Platoons share their M, so only one may be listed."""
     by_morph = []
     for morph in layout.morphs:
@@ -63,7 +63,7 @@ def _changes_of_one_kind(z: Array, tabulated: Array, first_whole_age: int) -> Ar
     return change[:, np.minimum(np.arange(z.shape[1]).clip(first_whole_age), last_whole_age)]
 
 
-def _changes_by_year(report: Report, layout: Layout, m: Array, numbers: Array) -> Array:
+def _changes_by_year(report: Report, layout: RunLayout, m: Array, numbers: Array) -> Array:
     """Each year's M over that of the table `m` (season, morph, age), by (year, morph, age)."""
     changes = np.ones((len(layout.years), *m.shape[1:]))
     if "Z_AT_AGE_Annual_1" not in report:
@@ -79,7 +79,7 @@ def _changes_by_year(report: Report, layout: Layout, m: Array, numbers: Array) -
     return changes
 
 
-def natural_mortality(report: Report, layout: Layout, numbers: Array) -> Array:
+def natural_mortality(report: Report, layout: RunLayout, numbers: Array) -> Array:
     """M by (year, season, area, morph, age), as the `numbers` are.
 
     Up to 3.30.19 a report has it for one year only, and its changes show in the Z with no fishing.
@@ -102,7 +102,7 @@ def natural_mortality(report: Report, layout: Layout, numbers: Array) -> Array:
     return m
 
 
-def fecundity(selex: Rows, layout: Layout) -> Array:
+def fecundity(selex: Rows, layout: RunLayout) -> Array:
     """Fecundity by (year, morph, age). Males have none."""
     females = [morph for morph in layout.morphs if morph.sex == 1]
     of_females = with_benchmark(
@@ -113,7 +113,7 @@ def fecundity(selex: Rows, layout: Layout) -> Array:
     return eggs
 
 
-def _last_weight(report: Report, layout: Layout) -> Array | None:
+def _last_weight(report: Report, layout: RunLayout) -> Array | None:
     """Weights by (season, morph, age), at the start of each season of the last year."""
     if (section := report.get("Biology_at_age_in_endyr")) is None:
         return None
@@ -122,7 +122,7 @@ def _last_weight(report: Report, layout: Layout) -> Array | None:
     return rows.spread(axes, ["wt_beg"], "weight")[..., 0] if "wt_beg" in rows else None
 
 
-def _benchmark_weight(report: Report, layout: Layout, otherwise: Array) -> Array:
+def _benchmark_weight(report: Report, layout: RunLayout, otherwise: Array) -> Array:
     if (section := report.get("MEAN_BODY_WT(Begin)")) is None:
         return otherwise
     axes = layout.axes("yr", "seas", "morph", years=[layout.benchmark])
@@ -132,7 +132,7 @@ def _benchmark_weight(report: Report, layout: Layout, otherwise: Array) -> Array
 
 
 def stock_weight(
-    report: Report, layout: Layout, numbers: Array, otherwise: Array, ledger: Ledger
+    report: Report, layout: RunLayout, numbers: Array, otherwise: Array, ledger: Ledger
 ) -> Array:
     """Weights by (year, season, morph, age), at the start of the season.
 
@@ -157,7 +157,7 @@ def stock_weight(
     return np.concatenate([weight, _benchmark_weight(report, layout, weight[-1:])])
 
 
-def movement(report: Report, layout: Layout) -> Array:
+def movement(report: Report, layout: RunLayout) -> Array:
     """The shares that move, by (season, from, to, morph, age).
 
     A report has them for one year only, and not at all if no fish move.

@@ -17,7 +17,7 @@ from fishery_math.equations.gear import GearAtLength, Sizes
 from fishery_math.numerics.arithmetic import ratio
 from mse.core.errors import InputError
 from mse.readers.synthesis.biology import with_benchmark
-from mse.readers.synthesis.layout import SURVEY, Layout, ReportedFleet
+from mse.readers.synthesis.layout import SURVEY, ReportedFleet, RunLayout
 from mse.readers.synthesis.lengths import ReportedLengths
 from mse.readers.synthesis.sections import AGAIN, Rows
 
@@ -26,7 +26,7 @@ _SAME = 3e-5  # in six printed digits
 _NEXT_TO_NONE = 1e-4  # a share that is discarded, of whose fate six digits say nothing
 
 
-def _carried(rows: Rows | None, factor: str, layout: Layout) -> Array | None:
+def _carried(rows: Rows | None, factor: str, layout: RunLayout) -> Array | None:
     """A factor by (year, morph, class), from rows by sex that skip the years with no change."""
     if rows is None or not len(printed := rows.where(factor=factor)):
         return None
@@ -58,7 +58,7 @@ class ReportedGear:
         cls,
         fleet: ReportedFleet,
         tables: tuple[Rows, Rows | None],
-        layout: Layout,
+        layout: RunLayout,
         lengths: ReportedLengths | None,
     ) -> Self:
         """Read a fleet's gear from the `tables` AGE_SELEX and any LEN_SELEX."""
@@ -150,7 +150,7 @@ class ReportedGear:
         )
 
 
-def _at_length(rows: Rows | None, layout: Layout) -> tuple[Array, Array, Array] | None:
+def _at_length(rows: Rows | None, layout: RunLayout) -> tuple[Array, Array, Array] | None:
     selected, kept, dead, mortality = (
         _carried(rows, factor, layout) for factor in ("Lsel", "Keep", "Dead", "Mort")
     )

@@ -10,7 +10,7 @@ from fishery_math.arrays import Array
 from fishery_math.equations.seasons import edges_of
 from mse.core.ledger import Ledger
 from mse.core.places import spans
-from mse.readers.synthesis.layout import Layout, ReportedFleet
+from mse.readers.synthesis.layout import ReportedFleet, RunLayout
 from mse.readers.synthesis.sections import Report, Rows
 
 IN_NUMBERS, IN_WEIGHT, SPAWNERS = 0, 1, 30  # the units of a survey that are abundance
@@ -30,7 +30,7 @@ class ReportedIndex(NamedTuple):
     vulnerable: Array  # in the years when it had its last timing
 
 
-def _timing(rows: Rows, fleet: ReportedFleet, layout: Layout) -> Array:
+def _timing(rows: Rows, fleet: ReportedFleet, layout: RunLayout) -> Array:
     """The start and end of each observation, as shares of the year, by (row, 2)."""
     edges, season = edges_of(layout.durations), rows.whole("seas") - 1
     start, end = edges[season], edges[season + 1]
@@ -62,7 +62,7 @@ def _series(rows: Rows, fleet: ReportedFleet, ledger: Ledger) -> Iterator[tuple[
             )
 
 
-def _usable(rows: Rows, fleet: ReportedFleet, layout: Layout, ledger: Ledger) -> Rows:
+def _usable(rows: Rows, fleet: ReportedFleet, layout: RunLayout, ledger: Ledger) -> Rows:
     years = rows.whole("yr")
     reasons = {
         "are outside the history": ~np.isin(years, layout.years),
@@ -93,7 +93,7 @@ def _of_catchability(parameters: dict[str, float], name: str, fleet: ReportedFle
     return next((parameters[label] for label in labels), 0.0)
 
 
-def read_indices(report: Report, layout: Layout, ledger: Ledger) -> list[ReportedIndex]:
+def read_indices(report: Report, layout: RunLayout, ledger: Ledger) -> list[ReportedIndex]:
     if "INDEX_2" not in report:
         ledger.warn("no_indices", "The report has no section INDEX_2, and so no real indices.")
         return []

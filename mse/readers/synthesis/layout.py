@@ -34,7 +34,7 @@ class ReportedFleet(NamedTuple):
     name: str
 
 
-class Layout(NamedTuple):
+class RunLayout(NamedTuple):
     """The dimensions of a run."""
 
     years: range
@@ -104,7 +104,7 @@ def _refuse_other_dynamics(report: Report, durations: Array) -> None:
         raise report.refuse("hermaphroditism")
 
 
-def read_layout(report: Report, series: Rows, numbers: Rows) -> Layout:
+def read_layout(report: Report, series: Rows, numbers: Rows) -> RunLayout:
     definitions = report["DEFINITIONS"]
     durations = np.array(definitions.after("^ *Season_Durations"))
     if not (durations.size and (durations > 0.0).all()):
@@ -120,7 +120,7 @@ def read_layout(report: Report, series: Rows, numbers: Rows) -> Layout:
         np.column_stack([numbers.whole(name) for name in ReportedMorph._fields]), axis=0
     )
     years = series.whole("yr")
-    layout = Layout(
+    layout = RunLayout(
         range(int(years.min()), int([*definitions.after("^ *End_year"), years.max()][0]) + 1),
         len(numbers.classes),
         durations,

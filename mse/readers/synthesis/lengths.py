@@ -9,7 +9,7 @@ from scipy.special import ndtr
 from fishery_math.arrays import Array
 from fishery_math.equations.gear import Sizes
 from mse.core.errors import InputError
-from mse.readers.synthesis.layout import Layout
+from mse.readers.synthesis.layout import RunLayout
 from mse.readers.synthesis.sections import AGAIN, Report, ReportSection, Rows
 
 _PLACEHOLDER = 0.5  # printed for the fecundity at length of a run that is given it at age
@@ -30,7 +30,7 @@ class ReportedLengths(NamedTuple):
         return Sizes(chance[None], self.weight[None, None], self.length.reshape(1, 1, 1, 1, -1))
 
 
-def _printed_keys(section: ReportSection, layout: Layout, classes: int) -> Array | None:
+def _printed_keys(section: ReportSection, layout: RunLayout, classes: int) -> Array | None:
     """The printed keys from age to length, or None unless there is one for every season and morph."""
     blocks, morphs = {}, layout.axes("morph")["morph"]
     lines = [
@@ -65,7 +65,7 @@ def _printed_keys(section: ReportSection, layout: Layout, classes: int) -> Array
     return np.array([[[key(s, part, m) for m in morphs] for s in seasons] for part in parts])
 
 
-def _normal_keys(section: ReportSection, layout: Layout, lower: Array) -> Array:
+def _normal_keys(section: ReportSection, layout: RunLayout, lower: Array) -> Array:
     """Normal keys at the start and middle of each season, with the tails in the end classes."""
     columns = "len_beg", "len_mid", "sd_beg", "sd_mid"
     axes = {**layout.axes("seas", "morph"), "int_age": range(layout.ages)}
@@ -84,7 +84,7 @@ def _output(rows: Rows, bins: dict[str, list[int]]) -> Array:
     return np.divide(eggs, weight, out=np.ones(eggs.size), where=(weight > 0.0) & (eggs >= 0.0))
 
 
-def read_lengths(report: Report, layout: Layout) -> ReportedLengths | None:
+def read_lengths(report: Report, layout: RunLayout) -> ReportedLengths | None:
     if "BIOLOGY" not in report:
         return None
     rows = report["BIOLOGY"].table("gp", "bin", "len_lo", "len_mean", "wt_f", width=8)

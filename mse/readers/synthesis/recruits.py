@@ -8,7 +8,7 @@ import numpy as np
 
 from fishery_math.arrays import Array, Integers
 from mse.core.errors import InputError
-from mse.readers.synthesis.layout import Layout
+from mse.readers.synthesis.layout import RunLayout
 from mse.readers.synthesis.sections import AGAIN, Report, Rows
 
 _OTHER_CURVES = {
@@ -67,7 +67,7 @@ def _at_benchmark(keys: dict[str, Any], derived: dict[str, float]) -> dict[str, 
     return keys | {"r0": r0, "steepness": h}
 
 
-class YearClasses(NamedTuple):
+class ReportedYearClasses(NamedTuple):
     """A run's recruits, by the year in which they were spawned."""
 
     expected: Array  # from the curve
@@ -76,12 +76,14 @@ class YearClasses(NamedTuple):
     deviation: Array
 
 
-def read_year_classes(report: Report, layout: Layout) -> YearClasses:
+def read_year_classes(report: Report, layout: RunLayout) -> ReportedYearClasses:
     rows = report["SPAWN_RECRUIT"].table("yr", "pred_recr", width=6)
     columns = "exp_recr", "with_regime", "pred_recr"
     deviation = rows.spread(layout.axes("yr"), ["dev"])[:, 0]
     deviation[np.isnan(deviation)] = 0.0  # none was estimated
-    return YearClasses._make([*rows.spread(layout.axes("yr"), columns, "recruits").T, deviation])
+    return ReportedYearClasses._make(
+        [*rows.spread(layout.axes("yr"), columns, "recruits").T, deviation]
+    )
 
 
 class Settling(NamedTuple):
@@ -115,7 +117,7 @@ def _delay(arrived: Array, spawned: Array, nominal: int, age: int) -> int:
 
 
 def read_settling(
-    report: Report, layout: Layout, numbers: Array, m: Array, born: Array
+    report: Report, layout: RunLayout, numbers: Array, m: Array, born: Array
 ) -> Settling:
     """`numbers` are by (year, season, area, morph, age), and the benchmark's `m` by the last four."""
     (events, has_benchmark), count = _events(report), len(layout.morphs)

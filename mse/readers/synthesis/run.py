@@ -17,8 +17,8 @@ from mse.readers.synthesis.gear import ReportedGear
 from mse.readers.synthesis.indices import IN_WEIGHT, ReportedIndex, read_indices
 from mse.readers.synthesis.layout import (
     SURVEY,
-    Layout,
     ReportedFleet,
+    RunLayout,
     at_start,
     read_layout,
     time_series,
@@ -26,8 +26,8 @@ from mse.readers.synthesis.layout import (
 from mse.readers.synthesis.lengths import ReportedLengths, read_lengths
 from mse.readers.synthesis.recruits import (
     ReportedCurve,
+    ReportedYearClasses,
     Settling,
-    YearClasses,
     changing_parameters,
     read_curve,
     read_settling,
@@ -48,11 +48,11 @@ class Fishing(NamedTuple):
     benchmark: Array | None  # (fleet, season): F at the report's MSY
 
 
-class Run(NamedTuple):
+class SynthesisRun(NamedTuple):
     """All that is read from a report. `biology` and `gear` say what an axis of years holds."""
 
     path: Path
-    layout: Layout
+    layout: RunLayout
     numbers: Array  # (year, season, area, morph, age) at the start of the season
     ssb: Array
     natural_mortality: Array
@@ -64,14 +64,14 @@ class Run(NamedTuple):
     gears: list[ReportedGear]
     fishing: Fishing
     curve: ReportedCurve
-    year_classes: YearClasses
+    year_classes: ReportedYearClasses
     settling: Settling
     indices: list[ReportedIndex]
     points: dict[str, float]  # those of virgin, unfished, b_msy and msy that it gives
     ledger: Ledger
 
 
-def _benchmark_f(selex: Rows, layout: Layout, gears: list[ReportedGear]) -> Array | None:
+def _benchmark_f(selex: Rows, layout: RunLayout, gears: list[ReportedGear]) -> Array | None:
     rows = selex.where(factor="F")
     axes = layout.axes("yr", "seas", "morph", years=[layout.benchmark])
     by_fleet = np.zeros((len(gears), layout.durations.size))
@@ -82,11 +82,11 @@ def _benchmark_f(selex: Rows, layout: Layout, gears: list[ReportedGear]) -> Arra
     return by_fleet if np.isfinite(by_fleet).all() and by_fleet.any() else None
 
 
-def _fishing(series: Rows, layout: Layout, benchmark: Array | None) -> Fishing:
+def _fishing(series: Rows, layout: RunLayout, benchmark: Array | None) -> Fishing:
     shape = len(layout.years), len(layout.fleets), layout.durations.size
-    fates, units = ("sel", "dead", "retain"), ("n", "b")
+    retention, units = ("sel", "dead", "retain"), ("n", "b")
     parts = ["obs_cat", "hrate" if layout.pope else "f"]
-    parts += [f"{fate}({unit})" for fate in fates for unit in units]
+    parts += [f"{fate}({unit})" for fate in retention for unit in units]
     values = np.zeros((*shape, len(parts)))
     for position, fleet in enumerate(layout.fleets):
         if fleet.kind != SURVEY:
@@ -97,7 +97,7 @@ def _fishing(series: Rows, layout: Layout, benchmark: Array | None) -> Fishing:
     per_year = 1.0 / layout.durations if layout.pope else 1.0
     return Fishing(
         f * per_year,
-        catch.reshape(*shape, len(fates), len(units)),
+        catch.reshape(*shape, len(retention), len(units)),
         observed,
         None if benchmark is None else benchmark * per_year,
     )
@@ -117,7 +117,7 @@ def _refuse_unexplained_discards(
 def _gears(
     report: Report,
     selex: Rows,
-    layout: Layout,
+    layout: RunLayout,
     lengths: ReportedLengths | None,
     indices: list[ReportedIndex],
 ) -> list[ReportedGear]:
@@ -147,7 +147,7 @@ def _points(report: Report) -> dict[str, float]:
     return {name: derived[label] for label, name in labels.items() if derived.get(label, 0.0) > 0.0}
 
 
-def _say_what_is_assumed(report: Report, layout: Layout, time: float, ledger: Ledger) -> None:
+def _say_what_is_assumed(report: Report, layout: RunLayout, time: float, ledger: Ledger) -> None:
     if time > 0.0 and np.isnan(layout.spawning_time):
         ledger.say(f"Its SSB shows that the fish spawn {time:.3g} years into their season.")
     if layout.areas > 1 and "MOVEMENT" not in report:
@@ -160,7 +160,7 @@ def _say_what_is_assumed(report: Report, layout: Layout, time: float, ledger: Le
         )
 
 
-def _read(report: Report) -> Run:
+def _read(report: Report) -> SynthesisRun:
     series, alive, ledger = time_series(report), at_start(report, "NUMBERS_AT_AGE"), Ledger()
     layout = read_layout(report, series, alive)
     indices = read_indices(report, layout, ledger)
@@ -187,7 +187,7 @@ def _read(report: Report) -> Run:
     _say_what_is_assumed(report, layout, time, ledger)
     layout = layout._replace(spawning_time=time)
     in_catch = np.max([gear.weight for gear in gears], axis=0)
-    return Run(
+    return SynthesisRun(
         report.path,
         layout,
         numbers,
@@ -225,7 +225,7 @@ def _curve(path: Path, stamp: tuple[int, int]) -> ReportedCurve:
 
 
 @lru_cache(maxsize=1)
-def _run(path: Path, stamp: tuple[int, int]) -> Run:
+def _run(path: Path, stamp: tuple[int, int]) -> SynthesisRun:
     run = _read(_latest_report(path, stamp))
     _latest_report.cache_clear()
     return run
@@ -236,6 +236,6 @@ def curve_in(path: Path) -> ReportedCurve:
     return _curve(path.resolve(), _stamp(path))
 
 
-def read_run(path: Path) -> Run:
+def read_run(path: Path) -> SynthesisRun:
     """Read a run. The latest is kept for the scenarios of a sweep, so it must not be changed."""
     return _run(path.resolve(), _stamp(path))

@@ -8,7 +8,7 @@ import scipy  # loads `optimize`, which is slow, only when it is used
 
 from fishery_math.arrays import Array
 from mse.readers.synthesis.gear import ReportedGear
-from mse.readers.synthesis.layout import Layout
+from mse.readers.synthesis.layout import RunLayout
 from mse.readers.synthesis.sections import Report
 
 _YEARS_TRIED = 6
@@ -38,7 +38,11 @@ class Spawners(NamedTuple):
 
 
 def spawners(
-    layout: Layout, output: Array, m: Array, fishing: tuple[list[ReportedGear], Array], ssb: Array
+    layout: RunLayout,
+    output: Array,
+    m: Array,
+    fishing: tuple[list[ReportedGear], Array],
+    ssb: Array,
 ) -> Spawners:
     """`output` is numbers times fecundity, and `fishing` has F by (year, fleet, season)."""
     (gears, f), season = fishing, layout.spawning_season
@@ -53,7 +57,7 @@ def spawners(
     return Spawners(output[years], m[years, season] + rate, ssb[years])
 
 
-def time_and_share(report: Report, layout: Layout, known: Spawners) -> tuple[float, float]:
+def time_and_share(report: Report, layout: RunLayout, known: Spawners) -> tuple[float, float]:
     """When in their season the fish spawn, which up to 3.30.11 is not printed; and the share of them
     that count, since a run of one sex may count only its females."""
     females = report.labelled("PARAMETERS", 1).get("fracfemale_gp_1", 0.5)

@@ -3,7 +3,7 @@
 from mse.core.errors import BadKey
 from mse.core.reading import READING_KEYS
 from mse.readers.grid import MOST_AGES
-from mse.stocks.age_structured.keys import AgeStructuredKeys, Source
+from mse.stocks.age_structured.keys import AgeStructuredKeys, PastSource
 from mse.stocks.age_structured.sources import BY_THE_RUN, holds_yearly_tables
 from mse.stocks.base import refuse_unsuited
 from mse.stocks.defaults import is_zero
@@ -15,9 +15,9 @@ _OF_RECENT_YEARS = ("biology_years", "selectivity_years", "resample")
 
 
 def check_consistency(keys: AgeStructuredKeys) -> None:
-    if keys.source is Source.REPORT:
+    if keys.source is PastSource.REPORT:
         _check_beside_a_report(keys)
-    elif keys.source is Source.FIT_AT_AGE:
+    elif keys.source is PastSource.FIT_AT_AGE:
         _check_beside_a_fit(keys)
     else:
         _check_stated(keys)
@@ -45,6 +45,12 @@ def _check_beside_a_report(keys: AgeStructuredKeys) -> None:
 
 def _check_beside_a_fit(keys: AgeStructuredKeys) -> None:
     keys.refuse("history", "start_year", "initial_depletion", because="the data decide it.")
+    if keys.settlement is not None and any(keys.settlement[1:]):
+        problem = (
+            "cannot apply: the fit counts its recruits at the start of the year. Later arrivals would "
+            "escape deaths that it has counted, and make the stock too productive. Leave it out."
+        )
+        raise BadKey("settlement", problem)
     if keys.draws is not None:
         keys.refuse("fit", "uncertainty", because="the draws take its place.")
     refuse_unsuited(keys.uncertainty, () if isinstance(keys.fit, str) else keys.fit.uncertainties)

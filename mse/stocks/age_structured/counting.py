@@ -10,7 +10,7 @@ import numpy as np
 from fishery_math.arrays import Array
 from fishery_math.equations.discards import Retention
 from fishery_math.numerics.arithmetic import ratio
-from mse.conditioning.history import Cohorts, ConditionedHistory, PastAtAge
+from mse.conditioning.history import ConditionedHistory, FinalCohorts, PastAtAge
 from mse.core.at_age import scaled_to_one
 from mse.core.data import Data
 from mse.core.real_series import RealSeries
@@ -18,9 +18,9 @@ from mse.stocks.age_structured.keys import AgeStructuredKeys
 from operating_models.stock import Stratum
 
 
-def _fitted_catch(past: PastAtAge, fates: Retention) -> Array:
+def _fitted_catch(past: PastAtAge, retention: Retention) -> Array:
     """The numbers caught by Baranov's equation, by (replicate, year, age)."""
-    z = past.capture_f * fates.dying + past.biology.natural_mortality
+    z = past.capture_f * retention.dead_share + past.biology.natural_mortality
     return past.numbers * past.capture_f * ratio(-np.expm1(-z), z, 1.0)
 
 
@@ -32,7 +32,7 @@ def _series(history: ConditionedHistory, counted_share: Array) -> dict[str, Real
     series = dict(history.real_series)
     for name, index in history.data.indices.items():
         if index.kind in ("biomass", "cpue"):
-            series[name] = series[name]._replace(site=Stratum(in_weight=True))
+            series[name] = series[name]._replace(stratum=Stratum(in_weight=True))
         if index.kind == "cpue":
             q = series[name].median_q / counted_share[:, None]
             series[name] = series[name]._replace(median_q=q)
@@ -40,36 +40,36 @@ def _series(history: ConditionedHistory, counted_share: Array) -> dict[str, Real
 
 
 def _with_catches(
-    data: Data, catch: Array, landings: Array, at_age: Array, fates: Retention
+    data: Data, catch: Array, landings: Array, at_age: Array, retention: Retention
 ) -> Data:
     return replace(
         data,
         catch=catch,
         landings=None if data.landings is None else landings,
         catch_at_age=None if data.catch_at_age is None else data.catch_at_age * at_age,
-        fates=None if data.fates is None else fates,
+        retention=None if data.retention is None else retention,
     )
 
 
 def recounted(keys: AgeStructuredKeys, history: ConditionedHistory) -> ConditionedHistory:
     """Restate the record, the real catches and the weights in the catch as the keys count them."""
-    data, cohorts = history.data, history.population_as(Cohorts)
+    data, cohorts = history.data, history.population_as(FinalCohorts)
     past, in_numbers = cohorts.at_age, keys.catch_unit == "numbers"
     assert past is not None
     weight = past.biology.catch_weight
     ones = np.ones_like(weight)
-    fates = data.fates or Retention(ones, ones, 0.0 * ones)
-    if not (in_numbers or (keys.counts_the_dead and fates.spares_some)):
+    retention = data.retention or Retention(ones, ones, 0.0 * ones)
+    if not (in_numbers or (keys.counts_the_dead and retention.spares_some)):
         return history
 
     # For each fish that is caught: the fish that count, their weight, and the catch and landings.
-    spared = fates.survival if keys.counts_the_dead else 0.0 * ones
-    counted = fates._replace(survival=spared).dying
-    counted_weight = weight * (1.0 - (1.0 - fates.landed_share) * spared)
+    spared = retention.survival if keys.counts_the_dead else 0.0 * ones
+    counted = retention._replace(survival=spared).dead_share
+    counted_weight = weight * (1.0 - (1.0 - retention.landed_share) * spared)
     to_catch = counted if in_numbers else counted_weight
-    to_landings = fates.retention if in_numbers else weight * fates.landed_share
+    to_landings = retention.retention if in_numbers else weight * retention.landed_share
 
-    fitted = real = _fitted_catch(past, fates)
+    fitted = real = _fitted_catch(past, retention)
     if data.catch_at_age is not None:
         is_unknown = np.isnan(data.catch_at_age)
         real = (
@@ -88,27 +88,18 @@ def recounted(keys: AgeStructuredKeys, history: ConditionedHistory) -> Condition
     # A real total weight need not be the sum over the ages, and it is the one that is kept.
     raised = 1.0 if in_numbers else ratio(data.catch, total(real, weight), 1.0)
     mean_fish = to_catch / counted
-    recounted_fates = Retention(
-        fates.retention / counted,
-        ratio(to_landings, fates.retention * mean_fish, 1.0),
-        fates.survival - spared,
+    recounted_retention = Retention(
+        retention.retention / counted,
+        ratio(to_landings, retention.retention * mean_fish, 1.0),
+        retention.survival - spared,
     )
     catches = raised * total(real, to_catch), raised * total(real, to_landings)
     last_share = ratio(total(fitted, counted_weight), total(fitted, weight), 1.0)[:, -1]
     past = past._replace(biology=past.biology._replace(catch_weight=mean_fish))
     return replace(
         history,
-        data=_with_catches(data, *catches, counted, recounted_fates),
+        data=_with_catches(data, *catches, counted, recounted_retention),
         record=record,
         population=cohorts._replace(at_age=past),
         real_series=_series(history, last_share),
     )
-
-
-def with_unsettled_recruits(history: ConditionedHistory) -> ConditionedHistory:
-    """Let the real indices count a whole year class from the start of its year, as the fit did."""
-    series = {
-        name: index._replace(site=(index.site or Stratum())._replace(with_unsettled=True))
-        for name, index in history.real_series.items()
-    }
-    return replace(history, real_series=series)

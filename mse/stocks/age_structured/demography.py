@@ -14,7 +14,7 @@ from mse.core.at_age import tabulate
 from mse.core.at_length import at_sizes
 from mse.core.errors import BadKey, position
 from mse.core.options import Options
-from mse.stocks.age_structured.keys import AgeStructuredKeys, Source
+from mse.stocks.age_structured.keys import AgeStructuredKeys, PastSource
 from mse.stocks.age_structured.structure import no_movement
 from operating_models.age_structured.demography import Demography
 
@@ -123,7 +123,7 @@ def _without_the_unborn(overlay: Overlay, number: int, maturity: Array) -> Array
     keys, structure = overlay.keys, overlay.structure
     if structure.calendar.delay[number] > 0 or structure.newborn_spawn:
         return maturity
-    is_listed = keys.source is not Source.REPORT and isinstance(keys.maturity, list)
+    is_listed = keys.source is not PastSource.REPORT and isinstance(keys.maturity, list)
     if is_listed and overlay.at_age(keys.maturity, "maturity")[:, 0].any():
         raise BadKey("maturity", "must be 0 at age 0: fish cannot be their own parents.")
     return maturity * (np.arange(structure.ages.size) > structure.calendar.entry[number])

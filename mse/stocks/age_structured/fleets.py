@@ -16,7 +16,7 @@ from mse.core.at_age import tabulate
 from mse.core.at_length import at_sizes, is_at_length
 from mse.core.errors import BadKey, position
 from mse.stocks.age_structured.demography import Overlay
-from mse.stocks.age_structured.keys import AgeStructuredKeys, Source
+from mse.stocks.age_structured.keys import AgeStructuredKeys, PastSource
 from mse.stocks.age_structured.parts import Fleet
 from mse.stocks.age_structured.shares import stated_shares, with_the_rest
 from mse.stocks.age_structured.structure import by_season, is_idle
@@ -152,7 +152,7 @@ def _shares(overlay: Overlay) -> Array:
         _table_of(keys, name).share if np.isnan(f) else 0.0
         for name, f in zip(structure.fleets, fixed_f(keys, structure))
     ]
-    if keys.source is not Source.REPORT:
+    if keys.source is not PastSource.REPORT:
         stated = stated_shares(stated)
     one_age, this_year = structure.ages[:1], np.array([year])
     given = [

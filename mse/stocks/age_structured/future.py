@@ -29,7 +29,7 @@ class Future:
     """The biology and fleets of a chunk of replicates, in each year that is to be simulated."""
 
     conditions: YearlyConditions  # with the means of whatever is resampled
-    resampled: Callable[[int], Conditions] | None  # by step as they are lived, if anything is
+    resampled: Callable[[int], Conditions] | None  # by step, if anything is resampled
     streams: Streams
 
     @classmethod

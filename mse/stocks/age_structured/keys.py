@@ -24,8 +24,8 @@ from mse.core.options import (
 )
 from mse.estimators.at_age.catch_at_age.estimator import CatchAtAgeModel
 from mse.estimators.at_age.sam.estimator import Sam
-from mse.estimators.at_age.vpa import Cohort, Vpa
-from mse.estimators.at_age.xsa import Xsa
+from mse.estimators.at_age.virtual_population.vpa import Cohort, Vpa
+from mse.estimators.at_age.virtual_population.xsa import Xsa
 from mse.estimators.drawable import Uncertainty
 from mse.readers.synthesis.files import report_at
 from mse.stocks.age_structured.life_history import LifeHistory
@@ -42,7 +42,7 @@ AgeFitOptions = Annotated[
 _RECENT_YEARS, _RECENT_YEARS_OF_A_RUN = 5, 3
 
 
-class Source(Enum):
+class PastSource(Enum):
     """Where a stock's past comes from."""
 
     KEYS = auto()  # it is simulated
@@ -216,22 +216,22 @@ class AgeStructuredKeys(OperatingModel):
         return not_at_default(self, super().given(*keys))
 
     @property
-    def source(self) -> Source:
+    def source(self) -> PastSource:
         if self.data is None:
-            return Source.KEYS
+            return PastSource.KEYS
         if self.life_history is not None or self.ages is not None:
-            return Source.CATCHES
-        return Source.REPORT if self._names_a_report else Source.FIT_AT_AGE
+            return PastSource.CATCHES
+        return PastSource.REPORT if self._names_a_report else PastSource.FIT_AT_AGE
 
     @property
     def has_a_fitted_past(self) -> bool:
-        return self.source in (Source.FIT_AT_AGE, Source.REPORT)
+        return self.source in (PastSource.FIT_AT_AGE, PastSource.REPORT)
 
     @property
     def has_a_solved_size(self) -> bool:
         """Whether catches, real or stated, decide the size of the stock."""
         has_catches = self.history is not None and self.history.catch is not None
-        return self.source is Source.CATCHES or (has_catches and self.depletion is not None)
+        return self.source is PastSource.CATCHES or (has_catches and self.depletion is not None)
 
     @property
     def medians(self) -> Self:
@@ -255,19 +255,21 @@ class AgeStructuredKeys(OperatingModel):
 
     @property
     def default_recent_years(self) -> int:
-        return _RECENT_YEARS_OF_A_RUN if self.source is Source.REPORT else _RECENT_YEARS
+        return _RECENT_YEARS_OF_A_RUN if self.source is PastSource.REPORT else _RECENT_YEARS
 
     @property
     def counts_the_dead(self) -> bool:
         """Whether the catch leaves out the discards that survive."""
-        return self.catch_counts == "dead" if self.catch_counts else self.source is Source.REPORT
+        return (
+            self.catch_counts == "dead" if self.catch_counts else self.source is PastSource.REPORT
+        )
 
     @property
     def shares_are_of_effort(self) -> bool:
         if self.shares_of is not None:
             return self.shares_of == "effort"
         has_shares = any(fleet.share is not None for fleet in self.fleets.values())
-        return self.source is Source.REPORT and not has_shares
+        return self.source is PastSource.REPORT and not has_shares
 
     @property
     def gives_every_selectivity(self) -> bool:
@@ -276,7 +278,9 @@ class AgeStructuredKeys(OperatingModel):
 
     @property
     def each_fleet_has_a_selectivity(self) -> bool:
-        if self.source is Source.REPORT or not self.fleets:  # a run has fleets that no key names
+        if (
+            self.source is PastSource.REPORT or not self.fleets
+        ):  # a run has fleets that no key names
             return False
         return all(fleet.selectivity is not None for fleet in self.fleets.values())
 

@@ -14,9 +14,9 @@ from fishery_math.numerics.arithmetic import ratio
 from mse.conditioning.at_age import condition_at_age
 from mse.conditioning.catches import condition_on_catches
 from mse.conditioning.history import (
-    Cohorts,
     ConditionedHistory,
     Conditioning,
+    FinalCohorts,
     HistorySettings,
     SizedStock,
 )
@@ -31,9 +31,9 @@ from mse.core.timeline import Timeline
 from mse.estimators.plausibility import FARTHEST_POINT
 from mse.stocks.age_structured import checks
 from mse.stocks.age_structured.consistency import check_consistency
-from mse.stocks.age_structured.counting import recounted, with_unsettled_recruits
+from mse.stocks.age_structured.counting import recounted
 from mse.stocks.age_structured.future import Future
-from mse.stocks.age_structured.keys import AgeStructuredKeys, Source
+from mse.stocks.age_structured.keys import AgeStructuredKeys, PastSource
 from mse.stocks.age_structured.life_values import MedianStock
 from mse.stocks.age_structured.observed import observation_setup
 from mse.stocks.age_structured.past_lengths import FittedYearsAtLength
@@ -66,7 +66,7 @@ class AgeStructuredModel(AgeStructuredKeys):
 
     @property
     def chunk_size(self) -> int:
-        if self.source is Source.REPORT or self.given("groups", "areas", "seasons"):
+        if self.source is PastSource.REPORT or self.given("groups", "areas", "seasons"):
             return _CHUNK_OF_A_MIXTURE
         return _CHUNK_WITH_LENGTHS if self.has_growth else super().chunk_size
 
@@ -87,9 +87,9 @@ class AgeStructuredModel(AgeStructuredKeys):
     def condition(self) -> Conditioning | None:
         if self.data is None:
             return None
-        if self.source is Source.REPORT:
+        if self.source is PastSource.REPORT:
             return condition_on_run(self, self.data)
-        if self.source is Source.CATCHES:
+        if self.source is PastSource.CATCHES:
             medians = self.medians
             return condition_on_catches(
                 self.data, self.reading, medians._stated_depletion, medians.stock_of_size
@@ -122,7 +122,7 @@ class AgeStructuredModel(AgeStructuredKeys):
     def _median_stock(self, conditioning: Conditioning | None, timeline: Timeline) -> MedianStock:
         medians, best_fit = self.medians, None
         streams = Streams(0, range(1), timeline._replace(horizon=1))
-        if conditioning is not None and self.source is Source.FIT_AT_AGE:
+        if conditioning is not None and self.source is PastSource.FIT_AT_AGE:
             medians = medians.at_best_fit().with_fbar_of(conditioning)
             best_fit = medians.conditioned_history(conditioning, streams)
         return MedianStock(medians, medians.future(best_fit, streams))
@@ -144,7 +144,7 @@ class AgeStructuredModel(AgeStructuredKeys):
             stock_of=self.stock_of_size,
             depletion=self._stated_depletion,
         )
-        if self.source is Source.FIT_AT_AGE:
+        if self.source is PastSource.FIT_AT_AGE:
             fbar = self.with_fbar_of(conditioning).fbar(conditioning.data.ages)
             settings = settings._replace(fbar=fbar)
         return conditioning.history(streams, settings)
@@ -170,8 +170,6 @@ class AgeStructuredModel(AgeStructuredKeys):
         if history is not None and history.recent is not None:
             checks.refuse_weights_in_another_unit(self, future.structure, history.recent)
             history = recounted(self, history)
-            if self.settlement is not None:
-                history = with_unsettled_recruits(history)
         spr0 = future.unfished_ssb_per_recruit
         curve, fit = self._curve(spr0, history, streams)
         drivers, links = drive(self.environment, streams)
@@ -185,7 +183,7 @@ class AgeStructuredModel(AgeStructuredKeys):
 
         setup = observation_setup(future, history, median, stock, drivers)
         if as_fitted is not None and as_fitted.recent is not None and median is not None:
-            setup = setup._replace(sized_past=FittedYearsAtLength(self, as_fitted, stock))
+            setup = setup._replace(fitted_years=FittedYearsAtLength(self, as_fitted, stock))
         parameters = _unfished_by_area(future, curve)
         if setup.dimensions.has_discards:
             parameters |= landings_points(stock.landings_reference)
@@ -197,9 +195,12 @@ class AgeStructuredModel(AgeStructuredKeys):
         if history is None:
             state = self._state_in_equilibrium(stock)
             return Start(stock, state, setup, parameters, diagnostics)
-        if self.source is Source.REPORT and self.recruitment.r0 is not None:
+        if self.source is PastSource.REPORT and self.recruitment.r0 is not None:
             diagnostics += of_a_run.diagnose_moved_curve(history, self.recruitment.curve, spr0)
-        if isinstance(history.population, Cohorts) and history.population.opening_numbers is None:
+        if (
+            isinstance(history.population, FinalCohorts)
+            and history.population.opening_numbers is None
+        ):
             self.refuse("opening_numbers", because="the fit has none for the first projected year.")
         state = opening_state(stock, history, from_survivors=self.opening_numbers == "survivors")
         return Start(stock, state, setup, parameters, diagnostics).after(history)
@@ -224,7 +225,7 @@ class AgeStructuredModel(AgeStructuredKeys):
     ) -> Forcing:
         """Join the environment's `links` to the errors in recruitment and survival."""
         streams, ages = future.streams, future.structure.ages
-        if history is not None and self.source is Source.REPORT:
+        if history is not None and self.source is PastSource.REPORT:
             last = of_a_run.last_score(history, self.recruitment.stated_sigma)
             forcing = self.recruitment.forcing(links, streams, fit, *last)
             forcing = of_a_run.with_known_year_classes(forcing, history, curve)
@@ -265,7 +266,7 @@ class AgeStructuredModel(AgeStructuredKeys):
 
     def ssb_per_catch(self, stock: Stock, state: State, t: int) -> Array | None:
         """The catch may count fish, and the SSB of a report may count eggs."""
-        is_reported = self.source is Source.REPORT
+        is_reported = self.source is PastSource.REPORT
         if self.catch_unit == "weight" and not is_reported:
             return None
         assert isinstance(stock, AgeStructuredStock) and isinstance(state, AgeState)

@@ -8,11 +8,11 @@ import numpy as np
 from fishery_math.arrays import Array
 from fishery_math.equations.gear import CAUGHT, KEPT, NUMBERS
 from fishery_math.equations.life import Biology
-from mse.conditioning.history import Cohorts, ConditionedHistory
+from mse.conditioning.history import ConditionedHistory, FinalCohorts
 from mse.core.errors import BadKey
 from mse.observation.setup import ObservationSetup
 from mse.stocks.age_structured.future import Future
-from mse.stocks.age_structured.keys import AgeStructuredKeys, Source
+from mse.stocks.age_structured.keys import AgeStructuredKeys, PastSource
 from mse.stocks.age_structured.life_values import MedianStock, longest_fish
 from mse.stocks.age_structured.structure import is_idle
 from mse.stocks.defaults import is_zero
@@ -46,7 +46,7 @@ def _refuse_keys_of_discards(keys: AgeStructuredKeys) -> None:
         if table.discard_survival is not None and not is_zero(table.discard_survival)
     ]
     idle += keys.given("landed_weight")
-    if keys.counts_the_dead != (keys.source is Source.REPORT):
+    if keys.counts_the_dead != (keys.source is PastSource.REPORT):
         idle.append("catch_counts")
     if idle:
         raise BadKey(idle[0], "cannot apply: nothing is discarded. Set retention too.")
@@ -57,7 +57,7 @@ def _is_mixture(keys: AgeStructuredKeys, future: Future) -> bool:
     relations = keys.length_weight, *(group.length_weight for group in keys.groups.values())
     weighs_by_length = keys.life_history is not None or any(relations)
     counts_otherwise = keys.catch_unit == "numbers" or keys.counts_the_dead
-    is_reported = keys.source is Source.REPORT
+    is_reported = keys.source is PastSource.REPORT
     return future.first.is_mixture or weighs_by_length or counts_otherwise or is_reported
 
 
@@ -70,7 +70,7 @@ def _dimensions(
     structure, demography = future.structure, future.first.demography
     if not (has_discards := _has_discards(keys, future, history)):
         _refuse_keys_of_discards(keys)
-    spawns_late = demography.spawns_late or keys.source is Source.FIT_AT_AGE
+    spawns_late = demography.spawns_late or keys.source is PastSource.FIT_AT_AGE
     idle = [
         name for name, fleet in structure.fleets.items() if is_idle(keys.fleets.get(name), fleet)
     ]
@@ -111,7 +111,7 @@ def _assumed_biology(
     """
     timeline = future.streams.timeline
     fitted = None
-    if history is not None and isinstance(history.population, Cohorts):
+    if history is not None and isinstance(history.population, FinalCohorts):
         fitted = history.population.at_age
 
     means = dict[

@@ -1,4 +1,4 @@
-"""Live a fitted past again, so that its lengths can be sampled and new indices can follow it.
+"""Replay a fitted past, so that its lengths can be sampled and new indices can follow it.
 
 Each future's year starts from its own fitted numbers, and has its own fitted F at age in every
 season, area and group. So it gives the fitted catch at age, which the growth spreads over lengths.
@@ -13,7 +13,8 @@ from fishery_math.arrays import Array
 from fishery_math.equations.discards import Retention
 from fishery_math.equations.life import Biology
 from fishery_math.numerics.arithmetic import ratio
-from mse.conditioning.history import Cohorts, ConditionedHistory
+from mse.conditioning.history import ConditionedHistory, FinalCohorts
+from mse.observation.setup import FittedYear
 from mse.stocks.age_structured.conditions import conditions_in
 from mse.stocks.age_structured.keys import AgeStructuredKeys
 from mse.stocks.age_structured.parts import Fleet, Group
@@ -22,7 +23,6 @@ from mse.stocks.age_structured.structure import with_fitted_values
 from operating_models.age_structured.conditions import Conditions
 from operating_models.age_structured.population import replayed
 from operating_models.age_structured.stock import AgeStructuredStock
-from operating_models.age_structured.year import AgeYear
 
 # The keys that hold only from the first projected year. The fit decides these for the past.
 _OF_THE_FUTURE = (
@@ -56,9 +56,9 @@ class FittedYearsAtLength:
     history: ConditionedHistory
     stock: AgeStructuredStock
 
-    def __iter__(self) -> Iterator[AgeYear]:
+    def __iter__(self) -> Iterator[FittedYear]:
         keys, data = _keys_of_the_past(self.keys), self.history.data
-        past = self.history.population_as(Cohorts).at_age
+        past = self.history.population_as(FinalCohorts).at_age
         assert past is not None
         stated = structure_beside_fit(keys, self.history)
         everyone = np.arange(self.stock.replicates) % len(past.numbers)
@@ -70,9 +70,12 @@ class FittedYearsAtLength:
 
         # The lengths of an age's catch do not depend on its F, so one sizing serves every year.
         sizing = conditions_of(-1, np.ones((1, data.ages.size)), None).fleets.sizing
-        spread = self.stock.baseline.fleets.spread
+        future_fleets = self.stock.baseline.fleets
+        spread = future_fleets.spread
         for t in range(data.years.size):
-            retention = None if data.fates is None else Retention(*(x[:, t] for x in data.fates))
+            retention = (
+                None if data.retention is None else Retention(*(x[:, t] for x in data.retention))
+            )
             f = past.capture_f[:, t]
             largest_f = f.max(axis=1, keepdims=True)
             demography, fleets = conditions_of(t, ratio(f, largest_f, 1.0), retention)
@@ -80,4 +83,7 @@ class FittedYearsAtLength:
             conditions = Conditions(demography, replace(fleets, sizing=sizing, spread=spread))
             older = self.stock.distributed(numbers)
             year = replayed(conditions, older, largest_f * fleets.share, recruits=numbers[:, 0])
-            yield replace(year, catchability=self.stock.catchability.base)
+            year = replace(year, catchability=self.stock.catchability.base)
+            gear = future_fleets.gear._replace(weight=fleets.gear.weight)
+            with_future_gear = Conditions(demography, replace(future_fleets, gear=gear))
+            yield FittedYear(year, replace(year, conditions=with_future_gear))

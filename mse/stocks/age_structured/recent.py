@@ -7,7 +7,7 @@ import numpy as np
 from fishery_math.arrays import Array
 from fishery_math.equations.gear import GearAtLength, Sizes
 from fishery_math.equations.life import Biology
-from mse.conditioning.history import Cohorts, ConditionedHistory, RunPast
+from mse.conditioning.history import ConditionedHistory, FinalCohorts, RunPast
 from mse.conditioning.recent import Recent, RecentYears
 from mse.conditioning.structure import Morph, StockStructure
 from mse.core.streams import Streams
@@ -71,7 +71,7 @@ def _on_the_fitted_scale(
     If males are left out of SSB, for example, each female counts for about two. The fit's SSB, the
     curve that is fitted to it and any real index of it then go on in one unit.
     """
-    survivors, recent = history.population_as(Cohorts).survivors[:, 0], history.recent
+    survivors, recent = history.population_as(FinalCohorts).survivors[:, 0], history.recent
     assert recent is not None
     structure, year = _with_recent(stated, keys, recent), int(history.data.years[-1]) + 1
     shares = spread_of(conditions_in(keys, structure, year))[:, 0].sum(axis=1)  # by cell
@@ -168,7 +168,7 @@ def structure_after(
     keys: AgeStructuredKeys, history: ConditionedHistory | None, streams: Streams
 ) -> tuple[StockStructure, list[PastYears]]:
     """Give the structure of the future with its mean values, and any years that are resampled."""
-    if history is None or not isinstance(history.population, Cohorts):
+    if history is None or not isinstance(history.population, FinalCohorts):
         return stated_structure(keys), []
     if (run := history.population.run) is not None:
         return _after_a_run(keys, history, run, streams)

@@ -12,11 +12,12 @@ import numpy as np
 
 from fishery_math.arrays import Array, Integers
 from fishery_math.equations.discards import Retention
+from fishery_math.numerics.arithmetic import ratio
 from mse.conditioning.recent import Resampled
 from mse.conditioning.structure import StockStructure
 from mse.stocks.age_structured.conditions import YearlyConditions, conditions_in, remember
 from mse.stocks.age_structured.fleets import retention_of
-from mse.stocks.age_structured.keys import AgeStructuredKeys, Source
+from mse.stocks.age_structured.keys import AgeStructuredKeys, PastSource
 from operating_models.age_structured.conditions import Conditions
 from operating_models.age_structured.gear import Gear
 
@@ -29,8 +30,9 @@ _OF_DEMOGRAPHY = (
     "f_before_spawning",
     "m_before_spawning",
 )
+_OF_THE_FISH_CAUGHT = ("catch_weight", "landed_size")
 _RESAMPLED = {
-    "biology": (*_OF_DEMOGRAPHY, "catch_weight", "landed_size"),
+    "biology": (*_OF_DEMOGRAPHY, *_OF_THE_FISH_CAUGHT),
     "selectivity": ("selectivity", "retention", "survival", "survival_in_weight"),
 }
 
@@ -76,9 +78,14 @@ def _with_arrays(conditions: Conditions, arrays: dict[str, Array]) -> Conditions
 def _varying(keys: AgeStructuredKeys, past: PastYears, year: int) -> dict[str, Resampled]:
     """Tabulate the arrays that differ between the past years, under the keys of a calendar year."""
     by_year = [_arrays(conditions_in(keys, structure, year)) for structure in past.structures]
+    names = _RESAMPLED[past.part]
+    if (
+        keys.source is PastSource.REPORT
+    ):  # whose selectivity at length picks heavier or lighter fish
+        names = (*names, *_OF_THE_FISH_CAUGHT)
     tables = {
         name: np.stack(np.broadcast_arrays(*(arrays[name] for arrays in by_year)))
-        for name in _RESAMPLED[past.part]
+        for name in names
         if all(name in arrays for arrays in by_year)
     }
     return {
@@ -89,21 +96,23 @@ def _varying(keys: AgeStructuredKeys, past: PastYears, year: int) -> dict[str, R
 
 
 class ResampledConditions:
-    """Called with a step, it gives that step's conditions as they are lived."""
+    """Called with a step, it gives the conditions that each future really has then."""
 
     def __init__(self, mean: YearlyConditions, pasts: Sequence[PastYears]) -> None:
         self._mean, self._pasts, keys = mean, pasts, mean.keys
         # Without these, a key that changes by year replaces whole arrays and leaves the others alone.
         overlaps = keys.given("groups", "fleets", "growth", "landed_weight")
-        self._tables_change = bool(overlaps) or keys.source is Source.REPORT
-        self._tables, self._steps = dict[int, dict[str, Resampled]](), dict[int, Conditions]()
+        self._tables_change = bool(overlaps) or keys.source is PastSource.REPORT
+        self._tables, self._steps = (
+            dict[int, list[tuple[str, Resampled]]](),
+            dict[int, Conditions](),
+        )
 
-    def _tables_in(self, year: int) -> dict[str, Resampled]:
+    def _tables_in(self, year: int) -> list[tuple[str, Resampled]]:
         if (kept := self._tables.get(year)) is not None:
             return kept
-        tables = dict[str, Resampled]()
-        for past in self._pasts:
-            tables |= _varying(self._mean.keys, past, year)
+        keys = self._mean.keys
+        tables = [table for past in self._pasts for table in _varying(keys, past, year).items()]
         return remember(self._tables, year, tables, _STEPS_KEPT)
 
     def __call__(self, t: int) -> Conditions:
@@ -112,5 +121,10 @@ class ResampledConditions:
         if (kept := self._steps.get(t)) is not None:
             return kept
         tables = self._tables_in(self._mean.year_of(t if self._tables_change else 0))
-        picked = {name: table.in_year(t) for name, table in tables.items()}
-        return remember(self._steps, t, _with_arrays(self._mean(t), picked), _STEPS_KEPT)
+        mean, picked = self._mean(t), dict[str, Array]()
+        for name, table in tables:
+            if name in picked:  # both parts move it, each by its own factor
+                picked[name] = picked[name] * ratio(table.in_year(t), _arrays(mean)[name], 1.0)
+            else:
+                picked[name] = table.in_year(t)
+        return remember(self._steps, t, _with_arrays(mean, picked), _STEPS_KEPT)

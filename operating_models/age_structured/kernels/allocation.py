@@ -20,7 +20,7 @@ from fishery_math.equations.life import highest_f
 from fishery_math.equations.recruitment import Curve, recruits
 from fishery_math.equations.seasons import Calendar
 from fishery_math.numerics.arithmetic import dot, dot_in_order
-from fishery_math.numerics.broyden import Search, is_solved, restart
+from fishery_math.numerics.broyden import Broyden, is_solved, restart
 from fishery_math.numerics.compiled import inner
 from operating_models.age_structured.kernels.seasons import (
     PlusGroup,
@@ -76,7 +76,7 @@ class AllocationSpace(NamedTuple):
     before_moving: Array
     z_before_spawning: Array
     plus_group: PlusGroup
-    search: Search
+    search: Broyden
     yield_per_f: Array  # (fleet,) in the year as it was last tried
     needed: Array  # (fleet,) the F that would meet the target at that yield
     highest: Array  # (fleet,) the F that it may not exceed

@@ -12,7 +12,7 @@ from fishery_math.equations.fleets import (
 from fishery_math.equations.recruitment import Curve, curve_of
 from fishery_math.equations.seasons import Calendar
 from fishery_math.numerics.arithmetic import dot_in_order
-from fishery_math.numerics.broyden import new_search
+from fishery_math.numerics.broyden import new_broyden
 from fishery_math.numerics.compiled import inner, kernel
 from operating_models.age_structured.kernels.allocation import (
     AllocationSpace,
@@ -150,7 +150,7 @@ def _new_workspace(seasons: int, areas: int, cells: int, fleets: int, ages: int)
         _aligned(areas, cells),
         np.empty(cells),
         PlusGroup(np.empty((areas + 1, areas)), np.empty(areas)),
-        new_search(fleets),
+        new_broyden(fleets),
         np.zeros(fleets),
         np.zeros(fleets),
         np.zeros(fleets),

@@ -6,7 +6,7 @@ import pytest
 import mse
 from tests.estimators.aged import CONSTANT_F, EXACT, FLAT_TOP, NOISY, assessed
 from tests.reference.stock import invented_stock
-from tests.support import PRODUCTION, SURVEY, in_chunks, lived, noisy, scenario, simulate
+from tests.support import PRODUCTION, SURVEY, in_chunks, noisy, projected_years, scenario, simulate
 
 # With recruitment independent of the stock, a forecast from an exact fit is exact.
 STEADY = {**FLAT_TOP, "recruitment": {"type": "hockey_stick", "a": 400.0, "b": 1.0}}
@@ -70,7 +70,9 @@ def test_status_quo_is_right_when_f_stays_and_blind_to_a_closure(estimator):
 
 @pytest.mark.parametrize("estimator", [{"type": "vpa"}, {"type": "perfect"}])
 def test_an_exact_estimate_knows_the_ssb_of_the_years_before_and_after(estimator):
-    turns = lived(in_loop(STEADY, estimator, {**CONSTANT_F, "f": 0.6}, data_lag=3) | {"years": 6})
+    turns = projected_years(
+        in_loop(STEADY, estimator, {**CONSTANT_F, "f": 0.6}, data_lag=3) | {"years": 6}
+    )
     ssb, estimate = [turn.year.ssb[0] for turn in turns], turns[4].decision.estimate
     estimated = [*(estimate.ssb_before(back)[0] for back in (3, 2, 1)), estimate.ssb[0]]
     estimated.append(estimate.next_ssb_at(np.array([0.6]))[0])

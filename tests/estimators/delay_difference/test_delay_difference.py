@@ -5,7 +5,7 @@ from hypothesis import given
 from hypothesis import strategies as st
 
 import mse
-from fishery_math.equations.delay import Life
+from fishery_math.equations.delay import DelayBiology
 from mse.estimators.delay_difference.fit import DelayStructure, new_workspace, objective
 from tests.support import CURVES, DELAYED, FIN_WHALE, HISTORY, noisy, scenario, simulate
 
@@ -31,7 +31,7 @@ def test_the_stock_obeys_schnutes_second_order_equation():
 
 @given(st.integers(0, 3), st.integers(1, 4), st.floats(0.0, 1.0), st.sampled_from([500.0, 3000.0]))
 def test_the_gradient_matches_finite_differences(curve, age, rho, unfished):
-    life = Life(*np.array([[0.2], [0.5], [rho], [1.2]]))
+    life = DelayBiology(*np.array([[0.2], [0.5], [rho], [1.2]]))
     model = DelayStructure(
         life,
         age,

@@ -43,21 +43,21 @@ def test_every_form_gives_the_same_landings_whatever_the_plus_group(form, plus_g
     data = read(FORMS[form], plus_group=plus_group)
     np.testing.assert_allclose(data.landings[0], LANDINGS @ LANDED)
     np.testing.assert_allclose(data.discards[0], DISCARDS @ DISCARDED)
-    by_age = data.catch_at_age * data.biology.catch_weight * data.fates.landed_share
+    by_age = data.catch_at_age * data.biology.catch_weight * data.retention.landed_share
     np.testing.assert_allclose(by_age.sum(axis=2), data.landings)
     assert "Not used" not in data.ledger.statement and not data.diagnostics
 
 
 def test_a_catch_that_is_all_landed_has_no_parts():
-    assert read(WHOLE | {"landed_share": 1.0}).landings is None and read(WHOLE).fates is None
+    assert read(WHOLE | {"landed_share": 1.0}).landings is None and read(WHOLE).retention is None
 
 
 def test_what_is_filled_in_or_cut_is_said():
     share = LANDINGS / CATCH
     share[2, 1], share[4, 3] = np.nan, 1.2
     data = read(WHOLE | {"landed_share": share})
-    assert data.fates.retention[0, 2, 1] == pytest.approx(share[1, 1])
-    assert data.fates.retention[0, 4, 3] == 1.0
+    assert data.retention.retention[0, 2, 1] == pytest.approx(share[1, 1])
+    assert data.retention.retention[0, 4, 3] == 1.0
     assert "2003" in str(data.diagnostics[0]) and "the nearest year" in str(data.diagnostics[0])
     assert "2005" in str(data.diagnostics[1]) and "more is landed than caught" in str(
         data.diagnostics[1]

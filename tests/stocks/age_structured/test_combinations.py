@@ -138,6 +138,8 @@ def features(past):
         "bycatch": {"fleets": {"trawl": {}, "shrimp": {"fixed_f": 0.01}}},
         "shift": {"recruitment_shift": 1},
     }
+    if past not in STATED:  # a fit counts its recruits as the year starts
+        del keys["seasons"]["settlement"]
     return keys if past in ("life_history", "catches") else keys | {"lengths": {"growth": GROWTH}}
 
 

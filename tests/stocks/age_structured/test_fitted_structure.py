@@ -14,9 +14,9 @@ from tests.support import (
     SHARED,
     assert_same,
     in_chunks,
-    lived,
     needs_shared,
     observed,
+    projected_years,
     scenario,
     simulate,
 )
@@ -112,7 +112,9 @@ def test_ssb_keeps_its_scale_when_only_the_longer_lived_sex_spawns():
 def test_a_fleet_with_its_own_selectivity_is_not_resampled():
     fleets = {"data": {}, "stated": {"selectivity": {"a50": 4.0, "a95": 5.0}}}
     table = scenario(FITTED | {"resample": ["selectivity"], "fleets": fleets}, AT_F, years=6)
-    gears = np.array([turn.year.conditions.fleets.gear.selectivity for turn in lived(table)])
+    gears = np.array(
+        [turn.year.conditions.fleets.gear.selectivity for turn in projected_years(table)]
+    )
     assert np.ptp(gears[:, :, 0], axis=0).max() > 0.01
     assert np.ptp(gears[:, :, 1], axis=(0, 1)).max() == 0.0
 
@@ -127,10 +129,20 @@ def test_the_lengths_of_the_past_are_those_of_the_fitted_catch_at_age():
     mean = 100.0 * (1.0 - np.exp(-0.2 * (world.observer.data.ages + 0.5 + 0.3)))
     below = norm.cdf(np.append(sample.lower, np.inf), mean[:, None], 0.1 * mean[:, None])
     expected = caught @ np.diff(below) / caught.sum(axis=2, keepdims=True)
-    replayed = np.stack([year.catch_at_age for year in world.start.setup.sized_past], axis=1)
+    replayed = np.stack(
+        [year.fished.catch_at_age for year in world.start.setup.fitted_years], axis=1
+    )
     np.testing.assert_allclose(replayed, caught, rtol=1e-10)
     assert not np.allclose(caught[0], caught[1], rtol=1e-4)  # each future has its own past
     np.testing.assert_allclose(sample.counts[:, : z.shape[1]] / 1e6, expected, atol=0.003)
+
+
+def selected_by_the_future():
+    """The weight of each year's fitted fish that the selectivity of the future finds."""
+    history = make_world(mse.check(scenario(FITTED, AT_F)).cases[0], range(3)).start.history
+    past, selectivity = history.population.at_age, history.recent.selectivity
+    selectivity = selectivity / selectivity.max(axis=1, keepdims=True)
+    return (past.numbers * past.biology.catch_weight * selectivity[:, None]).sum(axis=2)
 
 
 def test_a_new_index_of_a_stock_with_growth_follows_its_fitted_past():
@@ -138,8 +150,8 @@ def test_a_new_index_of_a_stock_with_growth_follows_its_fitted_past():
     indices["biomass"]["season"] = [0.0, 0.0]
     stock = FITTED | ALIKE["all"]
     data, results = observed(stock, {"indices": indices}, years=1)
-    for name in indices:
-        np.testing.assert_allclose(data.indices[name].values, results[f"history_{name}"], 1e-9)
+    np.testing.assert_allclose(data.indices["ssb"].values, results["history_ssb"], 1e-9)
+    np.testing.assert_allclose(data.indices["biomass"].values, selected_by_the_future(), 1e-9)
 
 
 def test_a_fleets_index_has_a_past_only_if_the_fit_can_tell_its_gear():
@@ -149,28 +161,11 @@ def test_a_fleets_index_has_a_past_only_if_the_fit_can_tell_its_gear():
         "lengths": {"port": {"samples": 50, "bin_width": 5.0, "fleet": "trawl"}},
     }
     stock = FITTED | {"growth": GROWTH}
-    alone, results = observed(stock | {"fleets": {"trawl": {}}}, observation, years=1)
-    np.testing.assert_allclose(alone.indices["trawl"].values, results["history_biomass"], 1e-9)
+    alone, _ = observed(stock | {"fleets": {"trawl": {}}}, observation, years=1)
+    np.testing.assert_allclose(alone.indices["trawl"].values, selected_by_the_future(), 1e-9)
     among, _ = observed(stock | ALIKE["fleets"], observation, years=2)
     for seen in (among.indices["trawl"].values, among.lengths["port"].counts):
         assert np.isnan(seen[:, :-1]).all() and np.isfinite(seen[:, -1]).all()
-
-
-def test_a_real_survey_counts_the_recruits_that_settle_after_it():
-    late = FITTED | {"seasons": 2, "settlement": [0.0, 1.0]}
-    plain, settling = (observed(stock, {}, quota=0.0, years=2)[0] for stock in (FITTED, late))
-    before_settling = [
-        name
-        for name, index in plain.indices.items()
-        if index.kind == "numbers_at_age"
-        and index.first_age == plain.first_age
-        and index.season[1] <= 0.5
-    ]
-    assert before_settling
-    for name in before_settling:
-        np.testing.assert_allclose(
-            settling.indices[name].values[:, -1], plain.indices[name].values[:, -1], rtol=1e-9
-        )
 
 
 def test_fleets_in_their_own_areas_go_on_at_the_whole_stocks_last_f():
@@ -283,6 +278,7 @@ def test_a_catch_of_the_dead_leaves_out_the_real_discards_that_survived(tmp_path
             {"life_history": {"l_inf": 100.0, "k": 0.2, "l50": 40.0, "a": 0.01}},
             "fit: cannot apply.* write its growth",
         ),
+        ({"seasons": 2, "settlement": [0.5, 0.5]}, "settlement: cannot apply: the fit counts"),
         ({"ages": [1, 8]}, "ages: cannot apply: the data decide it"),
     ],
 )

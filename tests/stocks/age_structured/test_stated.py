@@ -15,9 +15,9 @@ from tests.support import (
     aged_stocks,
     assert_same,
     in_chunks,
-    lived,
     noisy,
     observed,
+    projected_years,
     scenario,
     simulate,
     without,
@@ -133,7 +133,9 @@ def test_fish_are_conserved_in_moving(stock):
         "groups": {"female": {}, "male": {}},
         "settlement": [1.0, 0.0, 0.0],
     }
-    turns = lived(scenario(noisy(stock), {"type": "constant_catch", "catch": 0.0}, years=3))
+    turns = projected_years(
+        scenario(noisy(stock), {"type": "constant_catch", "catch": 0.0}, years=3)
+    )
     for before, after in pairwise(turns):
         left = before.year.numbers * np.exp(-0.2)
         left[:, -2] += left[:, -1]
@@ -242,7 +244,9 @@ def test_drawn_parameters_give_the_same_bits_in_any_chunks_and_their_own_points(
 def test_selectivity_and_weight_at_length_are_integrated_over_the_lengths_at_age():
     growth = {"l_inf": 70.0, "k": 0.3, "t0": -0.5, "cv": 0.15}
     stock = {**without(AGED, "weight"), "growth": growth, "length_weight": {"a": 1e-5}}
-    year = lived(scenario(stock | {"selectivity": {"l50": 40.0, "l95": 50.0}}, years=1))[0].year
+    year = projected_years(scenario(stock | {"selectivity": {"l50": 40.0, "l95": 50.0}}, years=1))[
+        0
+    ].year
 
     def mean(age, power):
         middle = 70.0 * (1.0 - np.exp(-0.3 * (age + 0.5 + 0.5)))
@@ -266,7 +270,7 @@ def test_a_fleet_of_one_short_season_takes_baranovs_catch_of_that_season():
         "fleets": fleets,
         "catch_unit": "numbers",
     }
-    year = lived(scenario(stock, {"type": "constant_f", "f": 0.3}, years=1))[0].year
+    year = projected_years(scenario(stock, {"type": "constant_f", "f": 0.3}, years=1))[0].year
     z = 0.3 + 0.1 * 0.25
     expected = year.numbers.sum(axis=1) * np.exp(-0.9 * 0.25) * 0.3 / z * (1 - np.exp(-z))
     np.testing.assert_allclose(year.catch, expected, rtol=1e-12)

@@ -4,6 +4,7 @@ import numpy as np
 import pytest
 
 import mse
+from tests.support import SHARED, needs_shared
 from tests.synthesis import RUNS, saved, study
 
 AT_F = {"type": "constant_f", "f": 0.1}
@@ -41,3 +42,18 @@ def test_the_future_has_the_mean_of_the_chosen_years_or_one_of_them(tmp_path):
     np.testing.assert_allclose(mean, (1.0 + MORE_EGGS) / 2.0, rtol=1e-5)
     drawn = projected(report, resample=["biology"])["ssb"] / benchmark
     assert np.unique(drawn.round(4)) == pytest.approx([1.0, MORE_EGGS])
+
+
+@needs_shared
+def test_a_resampled_selectivity_at_length_catches_the_fish_that_its_own_year_did():
+    def catches(replicates, **keys):
+        stock = {"type": "age_structured", "data": str(SHARED / "data/councils/vermilion")}
+        stock |= {"recruitment": {"sigma": 0.0}, **keys}
+        table = {"operating_model": stock, "years": 1, "replicates": replicates}
+        return mse.Simulation(table).step(effort=0.1).catch
+
+    drawn = catches(60, selectivity_years=[1996, 2017], resample=["selectivity"])
+    first, last = (catches(1, selectivity_years=[year, year])[0] for year in (1996, 2017))
+    assert first != pytest.approx(last, rel=0.01)
+    for catch in (first, last):
+        assert np.isclose(drawn, catch, rtol=1e-9).any()

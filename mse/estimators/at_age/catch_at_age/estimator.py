@@ -36,9 +36,15 @@ from mse.estimators.at_age.catch_at_age.selectivity import (
     shift_of,
 )
 from mse.estimators.at_age.catch_at_age.start import Batch, make_batch
-from mse.estimators.at_age.catch_at_age.uncertainty import Optimum, optimum_at
+from mse.estimators.at_age.catch_at_age.uncertainty import CatchAtAgeOptimum, optimum_at
 from mse.estimators.at_age.draws import DrawnAges
-from mse.estimators.at_age.inputs import AgeFit, Inputs, fitted_biology, last_ssb, spawning_biomass
+from mse.estimators.at_age.inputs import (
+    AgeFit,
+    AgeInputs,
+    fitted_biology,
+    last_ssb,
+    spawning_biomass,
+)
 from mse.estimators.at_age.support import surveyed
 from mse.estimators.base import Assessment, fit_table_at_age
 from mse.estimators.drawable import DrawableFit, Uncertainty
@@ -94,7 +100,7 @@ class CatchAtAgeModel(AgeEstimator):
     def takes_early(self) -> bool:
         return self.in_year_survey
 
-    def check_inputs(self, inputs: Inputs, data: Data) -> None:
+    def check_inputs(self, inputs: AgeInputs, data: Data) -> None:
         first, last = inputs.ages[[1, -1]]
         if not (inputs.biology.natural_mortality[:, -1, -1] > 0.0).all():
             raise BadKey("natural_mortality", "must be above 0 in the plus group.")
@@ -122,7 +128,7 @@ class CatchAtAgeModel(AgeEstimator):
             text = f"the zeros for {cells(zeros, *labels)} have no logarithm, and are left out."
             ledger.say(f'{text} With likelihood = "multinomial" they count.', "catch")
 
-    def _columns(self, inputs: Inputs) -> Integers:
+    def _columns(self, inputs: AgeInputs) -> Integers:
         plateau = None if self.plateau_age is None else self.plateau_age - inputs.first_age
         return age_columns(inputs.ages.size, plateau)
 
@@ -132,7 +138,7 @@ class CatchAtAgeModel(AgeEstimator):
         likelihood = self.likelihood or ("lognormal" if samples is None else "multinomial")
         return float(samples or _SAMPLE_SIZE) if likelihood == "multinomial" else 0.0
 
-    def structure(self, inputs: Inputs, data: Data, shift: int = NO_DRIFT) -> ModelStructure:
+    def structure(self, inputs: AgeInputs, data: Data, shift: int = NO_DRIFT) -> ModelStructure:
         sample_size, curve = self._sample_size(data), self.curve_name(data)
         catch_cv = self.catch_cv or (_TOTAL_CATCH_CV if sample_size else np.nan)
         index_cvs = [self.index_cv.get(name, np.nan) for name in inputs.names]
@@ -162,7 +168,7 @@ class CatchAtAgeModel(AgeEstimator):
             ends_early=inputs.early,
         )
 
-    def _batch(self, inputs: Inputs, data: Data, shift: int) -> tuple[ModelStructure, Batch]:
+    def _batch(self, inputs: AgeInputs, data: Data, shift: int) -> tuple[ModelStructure, Batch]:
         structure = self.structure(inputs, data, shift)
         assumed = self.compensation(data), self.exponent(data)
         return structure, make_batch(inputs, structure, *assumed)
@@ -171,7 +177,7 @@ class CatchAtAgeModel(AgeEstimator):
         """By replicate, `NO_DRIFT` unless its selectivity drifts because its catches called for that."""
         return shift_of(fit) if self.selectivity_blocks is None else np.full(len(fit.f), NO_DRIFT)
 
-    def fit(self, inputs: Inputs, data: Data, earlier: AgeFit | None) -> AgeFit:
+    def fit(self, inputs: AgeInputs, data: Data, earlier: AgeFit | None) -> AgeFit:
         """One selectivity is tried first, and tested again once in each block's span of years.
 
         A replicate that has needed it to drift keeps to that for as long as its fits converge.
@@ -192,7 +198,7 @@ class CatchAtAgeModel(AgeEstimator):
                 part[chosen] = drifting[chosen]
         return fits
 
-    def optimum(self, inputs: Inputs, data: Data, best: AgeFit) -> Optimum:
+    def optimum(self, inputs: AgeInputs, data: Data, best: AgeFit) -> CatchAtAgeOptimum:
         return optimum_at(*self._batch(inputs, data, self._shifts(best)[0]), best.theta[0])
 
     def drawable(
@@ -212,7 +218,7 @@ class CatchAtAgeModel(AgeEstimator):
         unpooled_too = self.plus_group is not None and self._frees_old_ages
         return super().data_request()._replace(unpooled_too=unpooled_too)
 
-    def _last_ssb(self, inputs: Inputs, data: Data, fit: AgeFit) -> LastSsb:
+    def _last_ssb(self, inputs: AgeInputs, data: Data, fit: AgeFit) -> LastSsb:
         errors = self._standard_errors(inputs, data, self.optimum(inputs, data, fit))
         ssb = float(last_ssb(inputs, fit)[0])
         return LastSsb(ssb, errors["ssb_se"][inputs.catch_years - 1] / ssb)
@@ -229,14 +235,16 @@ class CatchAtAgeModel(AgeEstimator):
             return []
         return diagnose_pooling(ssb, self._last_ssb(inputs, whole, fit), inputs.ages[-1])
 
-    def diagnose_stock(self, inputs: Inputs, data: Data, fit: AgeFit) -> list[Diagnostic]:
+    def diagnose_stock(self, inputs: AgeInputs, data: Data, fit: AgeFit) -> list[Diagnostic]:
         diagnostics = super().diagnose_stock(inputs, data, fit)
         if failures(diagnostics) or not (fit.converged[0] and self._frees_old_ages):
             return diagnostics
         ssb = self._last_ssb(inputs, data, fit)
         return [*diagnostics, *self._diagnose_pooling(ssb, data), *diagnose_vague_ssb(ssb)]
 
-    def _standard_errors(self, inputs: Inputs, data: Data, optimum: Optimum) -> dict[str, Array]:
+    def _standard_errors(
+        self, inputs: AgeInputs, data: Data, optimum: CatchAtAgeOptimum
+    ) -> dict[str, Array]:
         def quantities(fit: AgeFit) -> dict[str, Array]:
             return {
                 "ssb_se": spawning_biomass(fit, fitted_biology(inputs, fit)),
@@ -247,7 +255,9 @@ class CatchAtAgeModel(AgeEstimator):
 
         return optimum.errors(quantities)
 
-    def extras(self, inputs: Inputs, data: Data, fit: AgeFit, assessment: Assessment) -> Assessment:
+    def extras(
+        self, inputs: AgeInputs, data: Data, fit: AgeFit, assessment: Assessment
+    ) -> Assessment:
         optimum = self.optimum(inputs, data, fit)
         estimates = {**assessment.estimates, "negative_log_likelihood": optimum.value}
         estimates |= _sigmas(inputs, optimum)
@@ -274,7 +284,7 @@ class CatchAtAgeModel(AgeEstimator):
         )
 
 
-def _layout(inputs: Inputs, per_block: int, blocks: int) -> ParameterLayout:
+def _layout(inputs: AgeInputs, per_block: int, blocks: int) -> ParameterLayout:
     log_m = per_block * blocks
     log_a = log_m + 1
     log_q = log_a + 2  # after ln a and ln b
@@ -284,13 +294,13 @@ def _layout(inputs: Inputs, per_block: int, blocks: int) -> ParameterLayout:
     )
 
 
-def _sigmas(inputs: Inputs, optimum: Optimum) -> dict[str, float]:
+def _sigmas(inputs: AgeInputs, optimum: CatchAtAgeOptimum) -> dict[str, float]:
     """Return the standard deviation of the log errors in the catch, and in each observed index."""
     counts, _, precisions = optimum.groups
     groups = zip(["catch", *inputs.names], counts, precisions)
     return {f"sigma_{name}": float(precision**-0.5) for name, count, precision in groups if count}
 
 
-def _catch_fits(inputs: Inputs, optimum: Optimum) -> pd.DataFrame:
+def _catch_fits(inputs: AgeInputs, optimum: CatchAtAgeOptimum) -> pd.DataFrame:
     labels = [("catch", age) for age in inputs.ages]
     return fit_table_at_age(labels, inputs.years, inputs.catch[0].T, optimum.catch.T)

@@ -37,7 +37,7 @@ from mse.estimators.at_age.catch_at_age.likelihood import (
 )
 from mse.estimators.at_age.catch_at_age.model import ModelStructure, ObservedTables, ParameterLayout
 from mse.estimators.at_age.catch_at_age.start import Batch
-from mse.estimators.at_age.inputs import AgeFit, Inputs, blank_fit
+from mse.estimators.at_age.inputs import AgeFit, AgeInputs, blank_fit
 
 _NEGLIGIBLE_F = 0.005
 _TOLERANCE, _MOST_STEPS = 1e-9, 300
@@ -47,7 +47,7 @@ _FOLLOW, _SEARCH_ON, _SEARCH_AFRESH = range(3)
 
 
 def fit(
-    inputs: Inputs, structure: ModelStructure, batch: Batch, earlier: AgeFit | None, due: Flags
+    inputs: AgeInputs, structure: ModelStructure, batch: Batch, earlier: AgeFit | None, due: Flags
 ) -> AgeFit:
     """Fit the replicates that are `due`. The others are left as not converged."""
     out, layout = blank_fit(inputs, batch.cold.shape[1]), structure.layout

@@ -6,7 +6,7 @@ import numpy as np
 
 from fishery_math.arrays import Array, Integers
 from mse.estimators.at_age.catch_at_age.model import ONE, Ties
-from mse.estimators.at_age.inputs import AgeFit, Inputs
+from mse.estimators.at_age.inputs import AgeFit, AgeInputs
 
 BLOCK_YEARS = 4
 NO_DRIFT = -1  # in place of the shift of the blocks, for a selectivity that does not drift
@@ -34,7 +34,7 @@ def age_columns(ages: int, plateau: int | None) -> Integers:
     return np.where(position == reference, ONE, position - (position > reference))
 
 
-def even_blocks(inputs: Inputs, shift: int) -> Integers:
+def even_blocks(inputs: AgeInputs, shift: int) -> Integers:
     """Number each year's block. The first is `shift` years short, and an early survey starts none."""
     last_catch = inputs.catch_years - 1
     return (np.minimum(np.arange(inputs.years.size), last_catch) + shift) // BLOCK_YEARS
@@ -89,7 +89,7 @@ def make_ties(
     return Ties(positions, signs, np.array([sd**-2.0 for _, sd in ties], dtype=float))
 
 
-def _catch_residuals(inputs: Inputs, fit: AgeFit, sample_size: float) -> tuple[Array, float]:
+def _catch_residuals(inputs: AgeInputs, fit: AgeFit, sample_size: float) -> tuple[Array, float]:
     """Return the residuals by (replicate, year, age), and the least variance to allow them."""
     z = fit.f + inputs.biology.natural_mortality * fit.m_multiplier[:, None, None]
     fitted = fit.numbers * fit.f * -np.expm1(-z) / z
@@ -116,7 +116,7 @@ def _pattern(residuals: Array, least: float, block: Integers) -> Array:
     return np.asarray((ratio - 1.0) / np.sqrt(2.0 / freedom))
 
 
-def shift_called_for(inputs: Inputs, fit: AgeFit, sample_size: float) -> Integers:
+def shift_called_for(inputs: AgeInputs, fit: AgeFit, sample_size: float) -> Integers:
     """By replicate, `NO_DRIFT` unless a fit with one selectivity misses an age's catch for years on end.
 
     Otherwise the blocks are shifted to where they show that best, because a sudden change inside a

@@ -12,7 +12,7 @@ from fishery_math.arrays import Array, Integers
 from fishery_math.equations.life import Biology
 from fishery_math.equations.recruitment import RICKER, SHEPHERD
 from mse.estimators.at_age.catch_at_age.model import ONE, ModelStructure, ParameterLayout
-from mse.estimators.at_age.inputs import Inputs
+from mse.estimators.at_age.inputs import AgeInputs
 
 _MODERATE_F = 0.25
 # F times the numbers at the start of a year overstates its catch by about this, as fish die meanwhile.
@@ -165,7 +165,7 @@ def _set_history(
 
 
 def make_batch(
-    inputs: Inputs, structure: ModelStructure, compensation: Array | None, c: Array
+    inputs: AgeInputs, structure: ModelStructure, compensation: Array | None, c: Array
 ) -> Batch:
     """`compensation` is fixed if it is given, and `c` is the exponent of a Shepherd curve."""
     layout, catch = structure.layout, np.fmax(inputs.catch, 0.0)  # 0 where it is missing

@@ -68,7 +68,7 @@ def evaluate(
     return out._replace(hessian=np.triu(out.hessian) + np.triu(out.hessian, 1).swapaxes(1, 2))
 
 
-class Optimum(NamedTuple):
+class CatchAtAgeOptimum(NamedTuple):
     """The best fit to one data set, with the covariance of its parameters."""
 
     structure: ModelStructure
@@ -152,7 +152,7 @@ def _root_without_vague(information: Array, free: Flags, structure: ModelStructu
         free[vagueness.argmax()] = False
 
 
-def optimum_at(structure: ModelStructure, batch: Batch, theta: Array) -> Optimum:
+def optimum_at(structure: ModelStructure, batch: Batch, theta: Array) -> CatchAtAgeOptimum:
     """The covariance is the inverse of the expected information, over the free parameters."""
     at_optimum = evaluate(structure, batch, theta[None])
     information, groups = partial(_information, structure, batch, theta), at_optimum.groups[0]
@@ -160,6 +160,6 @@ def optimum_at(structure: ModelStructure, batch: Batch, theta: Array) -> Optimum
     free = (batch.lower[0] < theta) & (theta < batch.upper[0]) & (np.diag(fitted) > 0.0)
     corrected = information(_unbiased_variances(groups, structure.sigma, information, fitted, free))
     root = _root_without_vague(corrected, free, structure)
-    return Optimum(
+    return CatchAtAgeOptimum(
         structure, batch, theta, float(at_optimum.value[0]), groups, at_optimum.catch[0], root
     )

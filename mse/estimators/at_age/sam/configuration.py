@@ -12,7 +12,7 @@ import numpy as np
 from fishery_math.arrays import Flags, Integers
 from mse.core.places import ages_named, listed
 from mse.core.sam_config import SamConfig, stated_ages
-from mse.estimators.at_age.inputs import Inputs
+from mse.estimators.at_age.inputs import AgeInputs
 from mse.estimators.at_age.sam.fleets import SamFleet
 
 
@@ -57,7 +57,7 @@ def _oldest_two_shared(count: int) -> Integers:
     return np.minimum(np.arange(count), max(count - 2, 0))
 
 
-def default_fbar(inputs: Inputs) -> list[int]:
+def default_fbar(inputs: AgeInputs) -> list[int]:
     """Return the ages between the quartiles of SAM's score, log catches times weights."""
     catch, years = inputs.catch[0], inputs.catch_years
     log_catch = np.log(catch, where=catch > 0.0, out=np.zeros(catch.shape))
@@ -75,7 +75,7 @@ class _ConfigParser:
     """
 
     def __init__(
-        self, file: SamConfig, inputs: Inputs, fleets: list[SamFleet], written: Sequence[str]
+        self, file: SamConfig, inputs: AgeInputs, fleets: list[SamFleet], written: Sequence[str]
     ) -> None:
         self.file, self.inputs, self.fleets, self.written = file, inputs, fleets, written
         self.rows = [written.index(fleet.name) for fleet in fleets]
@@ -251,7 +251,11 @@ class _ConfigParser:
 
 
 def configuration_of(
-    file: SamConfig, inputs: Inputs, fleets: list[SamFleet], written: Sequence[str], simulated: bool
+    file: SamConfig,
+    inputs: AgeInputs,
+    fleets: list[SamFleet],
+    written: Sequence[str],
+    simulated: bool,
 ) -> Configuration:
     """Fit a model.cfg to the data. `written` names the fleets that it has rows for, the catch first."""
     parser = _ConfigParser(file, inputs, fleets, written)

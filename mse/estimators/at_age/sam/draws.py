@@ -7,7 +7,7 @@ import numpy as np
 from scipy.special import ndtri
 
 from fishery_math.arrays import Array, Integers
-from fishery_math.numerics.laplace.inference import Normal, Optimum
+from fishery_math.numerics.laplace.inference import MultivariateNormal, Optimum
 from mse.core.data import Data
 from mse.core.diagnostics import Diagnostic
 from mse.core.errors import BadKey
@@ -60,7 +60,9 @@ def _as_drawn(fit: SamFit, residuals: list[Array], stock: AgeFit) -> DrawnAges:
     )
 
 
-def _draw(fit: SamFit, residuals: list[Array], joint: Normal, streams: Streams) -> DrawnAges:
+def _draw(
+    fit: SamFit, residuals: list[Array], joint: MultivariateNormal, streams: Streams
+) -> DrawnAges:
     """`joint` is the distribution of every state and then every parameter."""
     drawn = joint.draws(ndtri(streams.once("covariance", joint.mean.size)))
     states, theta = np.split(drawn, [fit.laplace.model.states], axis=1)

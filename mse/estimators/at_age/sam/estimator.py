@@ -28,7 +28,7 @@ from mse.estimators.at_age import support, unknown_biology
 from mse.estimators.at_age.assessment import HEADLINE, at_age_table, reference_points, stock_series
 from mse.estimators.at_age.base import AgeEstimator
 from mse.estimators.at_age.draws import DrawnAges
-from mse.estimators.at_age.inputs import EXPLOITABLE, AgeFit, Inputs
+from mse.estimators.at_age.inputs import EXPLOITABLE, AgeFit, AgeInputs
 from mse.estimators.at_age.sam import assessment, draws, plus_group
 from mse.estimators.at_age.sam.advice_year import advice_estimate
 from mse.estimators.at_age.sam.configuration import RecruitmentModel, configuration_of, default_fbar
@@ -153,10 +153,10 @@ class Sam(AgeEstimator):
         fbar_ages = self.fbar_ages or stated_ages(self._config_for(data), "fbarRange", 2)
         return replace(data, assumed=data.assumed._replace(fbar_ages=fbar_ages))
 
-    def usable(self, inputs: Inputs) -> Inputs:
+    def usable(self, inputs: AgeInputs) -> AgeInputs:
         return inputs.only(inputs.series.kind != EXPLOITABLE)
 
-    def _weights(self, inputs: Inputs, data: Data) -> dict[str, Array]:
+    def _weights(self, inputs: AgeInputs, data: Data) -> dict[str, Array]:
         """Return each fleet's weights by (year, age). The option overrides those of the catch file."""
         weights: dict[str, Array] = defaultdict(lambda: np.full(inputs.catch.shape[1:], np.nan))
         for (year, age), weight in data.assumed.sam_weights.items():
@@ -171,7 +171,7 @@ class Sam(AgeEstimator):
             weights[given.fleet][(inputs.years >= first) & (inputs.years <= last)] = given.weight
         return dict(weights)
 
-    def setting(self, inputs: Inputs, data: Data) -> SamSetting:
+    def setting(self, inputs: AgeInputs, data: Data) -> SamSetting:
         file, fleets = self._config_for(data), fleets_of(inputs, data.assumed.sam_fleets)
         # A file's rows are for every survey that its data had, or else for just those that are fitted.
         fitted, written = [fleet.name for fleet in fleets], [CATCH, *data.assumed.sam_fleets]
@@ -181,7 +181,7 @@ class Sam(AgeEstimator):
         config = configuration_of(file, inputs, fleets, written, simulated=data.ledger is None)
         return SamSetting(inputs, fleets, config, self._weights(inputs, data))
 
-    def fbar(self, inputs: Inputs, data: Data) -> slice:
+    def fbar(self, inputs: AgeInputs, data: Data) -> slice:
         """In the loop, F means what it does in the operating model, unless this says otherwise."""
         if self.fbar_ages or (data.ledger is None and self.config is None):
             return super().fbar(inputs, data)
@@ -201,7 +201,7 @@ class Sam(AgeEstimator):
         has_plus_group = self.setting(self.inputs(data), data).config.plus_group[0]
         return provided if has_plus_group else provided - REFERENCE_POINTS
 
-    def check_inputs(self, inputs: Inputs, data: Data) -> None:
+    def check_inputs(self, inputs: AgeInputs, data: Data) -> None:
         if not (inputs.biology.natural_mortality > 0.0).all():
             raise BadKey("natural_mortality", "must be above 0 at every age.")
         if not inputs.has_index:
@@ -236,7 +236,7 @@ class Sam(AgeEstimator):
             text += " It has surveys but no catch, so its F rests on the year before."
         ledger.say(text)
 
-    def fit(self, inputs: Inputs, data: Data, earlier: AgeFit | None) -> AgeFit:
+    def fit(self, inputs: AgeInputs, data: Data, earlier: AgeFit | None) -> AgeFit:
         return plus_group.choose(self.setting(inputs, data), self.fixed, IN_LOOP).best
 
     def last_estimated(self, data: Data) -> int:

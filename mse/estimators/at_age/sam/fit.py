@@ -7,7 +7,7 @@ from typing import NamedTuple
 import numpy as np
 
 from fishery_math.arrays import Array, Flags, Integers
-from fishery_math.numerics.laplace.fit import IN_LOOP, Fit, Start, fit
+from fishery_math.numerics.laplace.fit import IN_LOOP, Fit, StartingPoint, fit
 from fishery_math.numerics.laplace.model import Model, Parameter
 from fishery_math.numerics.laplace.search import Solution
 from mse.core.errors import BadKey, suggestion
@@ -149,11 +149,11 @@ def model_of(
     return model, state_equations(model, setting)
 
 
-def _starts(setting: SamSetting) -> Iterator[Start]:
+def _starts(setting: SamSetting) -> Iterator[StartingPoint]:
     for guess in GUESSES:
         states = rough_states(setting, guess.f)
         rough = Model(list(parameters(setting, states, guess)), states.reshape(len(states), -1))
-        yield Start(rough.by_parameter("start"), rough.first_states)
+        yield StartingPoint(rough.by_parameter("start"), rough.first_states)
 
 
 def _carried(earlier: SamFit, setting: SamSetting, model: Model) -> Solution | None:

@@ -6,7 +6,7 @@ from typing import NamedTuple
 import numpy as np
 
 from fishery_math.arrays import Array, Integers
-from mse.estimators.at_age.inputs import SSB, Inputs
+from mse.estimators.at_age.inputs import SSB, AgeInputs
 
 CATCH = "catch"
 
@@ -21,7 +21,7 @@ class SamFleet(NamedTuple):
     ends_blank: bool = False  # whether its file has an older age, with no values to fit
 
 
-def fleets_of(inputs: Inputs, oldest: Mapping[str, int | None]) -> list[SamFleet]:
+def fleets_of(inputs: AgeInputs, oldest: Mapping[str, int | None]) -> list[SamFleet]:
     """List the catch, and then the surveys. `oldest` has the last age in each survey's file."""
     series, top = inputs.series, inputs.ages.size - 1
     fleets = [SamFleet(CATCH, np.arange(top + 1), inputs.catch, plus_group=True)]

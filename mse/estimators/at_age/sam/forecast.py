@@ -8,7 +8,7 @@ from fishery_math.arrays import Array
 from fishery_math.equations.life import Biology
 from fishery_math.numerics.secant import f_for_catch
 from mse.estimators.at_age.forecast import Averaging, mean_of_last, recent_selectivity
-from mse.estimators.at_age.inputs import AgeFit, Inputs, a_year_older
+from mse.estimators.at_age.inputs import AgeFit, AgeInputs, a_year_older
 from mse.estimators.at_age.sam.fit import SamFit
 from mse.estimators.at_age.sam.noise import ForecastNoise, YearlyShocks
 from operating_models.stock import Harvest
@@ -119,7 +119,7 @@ class SamForecast(NamedTuple):
 
 
 def forecast_assumptions(
-    inputs: Inputs, best: AgeFit, recent: Averaging, averaged: bool, landed_share: Array | None
+    inputs: AgeInputs, best: AgeFit, recent: Averaging, averaged: bool, landed_share: Array | None
 ) -> ForecastAssumptions:
     """Selectivity is that of the fit's last year, unless it is `averaged`."""
     with_catch = best.f[:, : inputs.catch_years]

@@ -8,7 +8,7 @@ import numpy as np
 
 from fishery_math.arrays import Array, Integers
 from fishery_math.numerics.laplace.model import Parameter
-from mse.estimators.at_age.inputs import Inputs
+from mse.estimators.at_age.inputs import AgeInputs
 from mse.estimators.at_age.sam.configuration import (
     Configuration,
     FCorrelation,
@@ -46,7 +46,7 @@ GUESSES = (
 class SamSetting(NamedTuple):
     """The data and the configuration of a fit."""
 
-    inputs: Inputs
+    inputs: AgeInputs
     fleets: list[SamFleet]
     config: Configuration
     weights: Mapping[str, Array]  # of some fleets' observations, by (year, age); NaN for none

@@ -16,7 +16,7 @@ from mse.core.options import Positive
 from mse.core.places import cells, listed
 from mse.core.requests import FEWEST_AGES
 from mse.estimators.at_age.base import AgeEstimator
-from mse.estimators.at_age.inputs import AgeFit, Inputs, spawning_biomass
+from mse.estimators.at_age.inputs import AgeFit, AgeInputs, spawning_biomass
 from mse.estimators.at_age.virtual_population.plus_ratio import NEAR_TRUTH, estimate_ratio
 from mse.estimators.base import Assessment
 from mse.estimators.plausibility import unsupported_fit
@@ -44,13 +44,13 @@ def _replace_terminal_zeros(catch: Array) -> None:
     catch[i, y, a] = np.where(fished, 0.5 * smallest, 0.0)
 
 
-def _seldom_caught(inputs: Inputs) -> Flags:
+def _seldom_caught(inputs: AgeInputs) -> Flags:
     """By age, whether many of the years that were fished have no catch of it."""
     caught = inputs.catch[0] > 0.0
     return (~caught[caught.any(axis=1)]).mean(axis=0) > _MANY_ZEROS
 
 
-def _hangs_on_zeros(inputs: Inputs) -> Flags:
+def _hangs_on_zeros(inputs: AgeInputs) -> Flags:
     """By replicate, whether the oldest true age has no catch in too many of the years."""
     past = inputs.through_last_catch()
     fished = past.fished
@@ -58,14 +58,14 @@ def _hangs_on_zeros(inputs: Inputs) -> Flags:
     return zeros.sum(axis=1) > _TOO_MANY_ZEROS * fished.sum(axis=1)
 
 
-def _too_many_zeros(inputs: Inputs) -> str:
+def _too_many_zeros(inputs: AgeInputs) -> str:
     return (
         f"age {inputs.ages[-2]} is so seldom caught that the stock would be swollen by the catches "
         f"put in place of zeros. {_younger_plus_group(inputs)}"
     )
 
 
-def _younger_plus_group(inputs: Inputs) -> str:
+def _younger_plus_group(inputs: AgeInputs) -> str:
     """Return the cure for an oldest true age that is seldom caught."""
     often = ~_seldom_caught(inputs)
     sound = inputs.ages[:-1][often[:-1] & often[1:]]
@@ -109,11 +109,11 @@ class FromLastCatches(AgeEstimator):
     def estimates_ratio(self) -> bool:
         return self.balances and self.is_tuned and self.plus_group_ratio is None
 
-    def fit_at(self, inputs: Inputs, plus_ratio: Array, earlier: AgeFit | None) -> AgeFit:
+    def fit_at(self, inputs: AgeInputs, plus_ratio: Array, earlier: AgeFit | None) -> AgeFit:
         """Fit with each replicate's plus group at this multiple of the F of the age below."""
         raise NotImplementedError
 
-    def fit(self, inputs: Inputs, data: Data, earlier: AgeFit | None) -> AgeFit:
+    def fit(self, inputs: AgeInputs, data: Data, earlier: AgeFit | None) -> AgeFit:
         count, years = len(inputs.catch), inputs.years.size
         if not self.estimates_ratio:
             return self.fit_at(inputs, np.full(count, self.plus_group_ratio or 1.0), earlier)
@@ -127,7 +127,7 @@ class FromLastCatches(AgeEstimator):
         renewed = np.column_stack([*ratio, np.full(count, years)])
         return fit._replace(theta=np.where(due[:, None], renewed, kept))
 
-    def check_inputs(self, inputs: Inputs, data: Data) -> None:
+    def check_inputs(self, inputs: AgeInputs, data: Data) -> None:
         inputs = inputs.through_last_catch()
         if (missing := np.isnan(inputs.catch[0])).any():
             place = cells(missing, inputs.years.tolist(), inputs.ages.tolist())
@@ -148,7 +148,7 @@ class FromLastCatches(AgeEstimator):
         if _hangs_on_zeros(inputs := self.inputs(data))[0]:
             raise BadKey("plus_group", _too_many_zeros(inputs))
 
-    def _balanced_over_fitted(self, inputs: Inputs, fit: AgeFit) -> Array:
+    def _balanced_over_fitted(self, inputs: AgeInputs, fit: AgeFit) -> Array:
         """Return the factor on the last SSB if the plus group were the fish that survive into it.
 
         It is 1 where the F of the oldest true age is chosen to make it so.
@@ -168,20 +168,20 @@ class FromLastCatches(AgeEstimator):
         added = (plus_group - numbers[:, -1, 1]) * mature[:, -1]
         return 1.0 + added / (past.numbers[:, -1] * mature).sum(axis=1)
 
-    def _plus_group_faults(self, inputs: Inputs, fit: AgeFit) -> tuple[Flags, Flags]:
+    def _plus_group_faults(self, inputs: AgeInputs, fit: AgeFit) -> tuple[Flags, Flags]:
         """By replicate, whether the plus group's size is unknown, and whether it contradicts the fit."""
         risk = fit.theta[:, _RISK] if self.estimates_ratio else np.zeros(len(fit.f))
         with np.errstate(all="ignore"):
             balanced = self._balanced_over_fitted(inputs, fit)
         return risk > _HIGHEST_RISK, (balanced < NEAR_TRUTH[0]) | (balanced > NEAR_TRUTH[1])
 
-    def supported(self, inputs: Inputs, data: Data, earlier: AgeFit | None) -> AgeFit:
+    def supported(self, inputs: AgeInputs, data: Data, earlier: AgeFit | None) -> AgeFit:
         fit = super().supported(inputs, data, earlier)
         unknown, contradicts = self._plus_group_faults(inputs, fit)
         failed = unknown | contradicts | _hangs_on_zeros(inputs)
         return fit._replace(converged=fit.converged & ~failed)
 
-    def _diagnose_plus_group(self, inputs: Inputs, fit: AgeFit) -> Iterator[Diagnostic]:
+    def _diagnose_plus_group(self, inputs: AgeInputs, fit: AgeFit) -> Iterator[Diagnostic]:
         (unknown,), (contradicts,) = self._plus_group_faults(inputs, fit)
         oldest, top = inputs.ages[-2:]
         if unknown:
@@ -199,7 +199,7 @@ class FromLastCatches(AgeEstimator):
                 f"{listed(self.oldest_rule)}, so that the plus group gives the F of age {oldest}.",
             )
 
-    def _diagnose_zeros(self, inputs: Inputs, data: Data, fit: AgeFit) -> Iterator[Diagnostic]:
+    def _diagnose_zeros(self, inputs: AgeInputs, data: Data, fit: AgeFit) -> Iterator[Diagnostic]:
         """Refit, to see how far the last SSB hangs on the catches that were put in place of zeros."""
         catch = self.fitted_catch(inputs)
         made_up = catch > inputs.catch
@@ -217,7 +217,7 @@ class FromLastCatches(AgeEstimator):
         elif shift > _NOTABLE_SHIFT:
             yield warning("ssb_rests_on_zeros", text)
 
-    def diagnose_stock(self, inputs: Inputs, data: Data, fit: AgeFit) -> list[Diagnostic]:
+    def diagnose_stock(self, inputs: AgeInputs, data: Data, fit: AgeFit) -> list[Diagnostic]:
         if _hangs_on_zeros(inputs)[0]:
             return [unsupported_fit("oldest_age_seldom_caught", _too_many_zeros(inputs))]
         return [
@@ -226,18 +226,20 @@ class FromLastCatches(AgeEstimator):
             *self._diagnose_zeros(inputs, data, fit),
         ]
 
-    def extras(self, inputs: Inputs, data: Data, fit: AgeFit, assessment: Assessment) -> Assessment:
+    def extras(
+        self, inputs: AgeInputs, data: Data, fit: AgeFit, assessment: Assessment
+    ) -> Assessment:
         if not self.estimates_ratio:
             return assessment
         ratio = float(np.exp(fit.theta[0, _LOG_RATIO]))
         return replace(assessment, estimates={**assessment.estimates, "plus_group_ratio": ratio})
 
-    def fitted_catch(self, inputs: Inputs) -> Array:
+    def fitted_catch(self, inputs: AgeInputs) -> Array:
         catch, years = inputs.catch.copy(), inputs.catch_years
         _replace_terminal_zeros(catch[:, :years])
         return catch
 
-    def account_for_catch(self, changed: Flags, inputs: Inputs, ledger: Ledger) -> None:
+    def account_for_catch(self, changed: Flags, inputs: AgeInputs, ledger: Ledger) -> None:
         place = cells(changed, inputs.years.tolist(), inputs.ages.tolist())
         text = (
             f"a cohort's last catch cannot be 0, so the zeros for {place} are replaced by half the "

@@ -16,7 +16,7 @@ import numpy as np
 
 from fishery_math.arrays import Array, Flags, Integers
 from mse.estimators.at_age.forecast import mean_of_last
-from mse.estimators.at_age.inputs import NUMBERS, AgeFit, Inputs, last_ssb
+from mse.estimators.at_age.inputs import NUMBERS, AgeFit, AgeInputs, last_ssb
 from mse.estimators.at_age.residuals import known_mean, log_residuals
 from mse.estimators.plausibility import largest
 
@@ -47,7 +47,7 @@ _LONGEST_STEP, _SHORT_STEP, _ROUNDS = 0.3, 0.1, 8  # the steps are in that quoti
 _LEAST_REACH = 0.05  # in the log ratio; a search that is hemmed in so closely has settled
 _LEAST_F, _RETREAT = 0.002, 0.3  # a fit with less F at the oldest true age needs a higher log ratio
 
-FitAt = Callable[[Inputs, Array, AgeFit | None], AgeFit]
+FitAt = Callable[[AgeInputs, Array, AgeFit | None], AgeFit]
 
 
 class PlusRatio(NamedTuple):
@@ -113,7 +113,7 @@ def _block_means(errors: Array) -> tuple[Array, Array]:
     return known_mean(blocks), variance[:, None] / np.isfinite(blocks[0]).sum(axis=2)
 
 
-def _log_likelihood(inputs: Inputs, fits: tuple[AgeFit, AgeFit], nudges: Array) -> Array:
+def _log_likelihood(inputs: AgeInputs, fits: tuple[AgeFit, AgeFit], nudges: Array) -> Array:
     """Return the log likelihood of the surveys' marks, by (replicate, trial).
 
     A survey that drifts is not trusted to see its older ages alike.
@@ -160,7 +160,9 @@ def _has_collapsed(fit: AgeFit) -> Flags:
     return ~fit.converged | (fit.f[:, -_RECENT_YEARS:, -2].max(axis=1) < _LEAST_F)
 
 
-def _round(fit_at: FitAt, inputs: Inputs, log_ratio: Array, fit: AgeFit) -> tuple[PlusRatio, Flags]:
+def _round(
+    fit_at: FitAt, inputs: AgeInputs, log_ratio: Array, fit: AgeFit
+) -> tuple[PlusRatio, Flags]:
     """Improve on the `log_ratio` of a `fit`, and say whether the step is too long to be the last."""
     nudged = fit_at(inputs, np.exp(log_ratio + _NUDGE), fit)
     effect = last_ssb(inputs, fit) / last_ssb(inputs, nudged) - 1.0
@@ -186,7 +188,7 @@ def _round(fit_at: FitAt, inputs: Inputs, log_ratio: Array, fit: AgeFit) -> tupl
 
 
 def estimate_ratio(
-    fit_at: FitAt, inputs: Inputs, log_ratio: Array, fit: AgeFit, due: Flags
+    fit_at: FitAt, inputs: AgeInputs, log_ratio: Array, fit: AgeFit, due: Flags
 ) -> PlusRatio:
     """Search on from the `fit` at `log_ratio` for the replicates that are `due`, whose parts of
     `fit` are overwritten. A search that does not settle has a risk of 1."""

@@ -11,7 +11,7 @@ from mse.core.data import Data
 from mse.core.errors import BadKey
 from mse.core.ledger import Ledger
 from mse.core.options import Count, Either, Positive
-from mse.estimators.at_age.inputs import EXPLOITABLE, AgeFit, Inputs, blank_fit
+from mse.estimators.at_age.inputs import EXPLOITABLE, AgeFit, AgeInputs, blank_fit
 from mse.estimators.at_age.virtual_population import rebuilding, tuning
 from mse.estimators.at_age.virtual_population.backward import guessed_f
 from mse.estimators.at_age.virtual_population.last_catches import FromLastCatches
@@ -61,10 +61,10 @@ class _VirtualPopulation(FromLastCatches):
     def is_tuned(self) -> bool:
         return self.terminal_f is None
 
-    def usable(self, inputs: Inputs) -> Inputs:
+    def usable(self, inputs: AgeInputs) -> AgeInputs:
         return inputs.only(inputs.series.kind != EXPLOITABLE)
 
-    def check_inputs(self, inputs: Inputs, data: Data) -> None:
+    def check_inputs(self, inputs: AgeInputs, data: Data) -> None:
         super().check_inputs(inputs, data)
         for name in self.weights:
             data.index(name, f"weights.{name}")
@@ -81,7 +81,7 @@ class _VirtualPopulation(FromLastCatches):
                 "With terminal_f set, the indices are compared with the fit but do not tune it."
             )
 
-    def _settings(self, inputs: Inputs) -> rebuilding.VpaSettings:
+    def _settings(self, inputs: AgeInputs) -> rebuilding.VpaSettings:
         given = np.nan if self.terminal_f is None else self.terminal_f
         default = 1.0 if self.terminal_f is None else 0.0  # with no tuning the indices have no say
         return rebuilding.VpaSettings(
@@ -99,7 +99,7 @@ class _VirtualPopulation(FromLastCatches):
             spares_young=isinstance(self.terminal_f, float),
         )
 
-    def fit_at(self, inputs: Inputs, plus_ratio: Array, earlier: AgeFit | None) -> AgeFit:
+    def fit_at(self, inputs: AgeInputs, plus_ratio: Array, earlier: AgeFit | None) -> AgeFit:
         out, catch = blank_fit(inputs), self.fitted_catch(inputs)
         out = out._replace(f=guessed_f(catch.shape, earlier))
         settings = self._settings(inputs)

@@ -9,7 +9,7 @@ from typing import NamedTuple
 
 from fishery_math.arrays import Array, Integers
 from fishery_math.equations.baranov import log_season_survival, mean_survival
-from fishery_math.numerics.acceleration import Memory, accelerate, forget, new_memory
+from fishery_math.numerics.acceleration import Anderson, accelerate, forget, new_anderson
 from fishery_math.numerics.compiled import allocating, inlined, inner, kernel
 from fishery_math.numerics.elementary import exp, log_near
 from fishery_math.numerics.lanes import (
@@ -280,7 +280,7 @@ def _start(stock: _XsaPopulation) -> None:
 
 
 @inner
-def _iterate(stock: _XsaPopulation, settings: XsaSettings, memory: Memory) -> Mask:
+def _iterate(stock: _XsaPopulation, settings: XsaSettings, memory: Anderson) -> Mask:
     """Repeat the rounds until the survivors settle, and return whether they did.
 
     There can be several fixed points, and another start or longer steps can reach another of them.
@@ -317,7 +317,7 @@ def extended_survivors(
     """Fit the chosen replicates, starting from the F in `out`. `plus_ratio` is by (replicate, 1)."""
     _, years, ages = catch.shape
     stock = _new_population(years, ages, log_index.shape[1], log_index.shape[2])
-    memory = new_memory(stock.total.size)
+    memory = new_anderson(stock.total.size)
     for first in range(0, chosen.size, WIDTH):
         group = chosen[first : first + WIDTH]
         load(stock.catch, catch, group)

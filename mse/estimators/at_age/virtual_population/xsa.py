@@ -9,10 +9,17 @@ from fishery_math.arrays import Array, Integers
 from mse.core.data import Data
 from mse.core.errors import BadKey
 from mse.core.options import Count, NonNegative, Positive
-from mse.estimators.at_age.inputs import NUMBERS, AgeFit, Inputs, a_year_older, abundance, blank_fit
-from mse.estimators.at_age.survivors import XsaSettings, extended_survivors
+from mse.estimators.at_age.inputs import (
+    NUMBERS,
+    AgeFit,
+    AgeInputs,
+    a_year_older,
+    abundance,
+    blank_fit,
+)
 from mse.estimators.at_age.virtual_population.backward import guessed_f
 from mse.estimators.at_age.virtual_population.last_catches import FromLastCatches
+from mse.estimators.at_age.virtual_population.survivors import XsaSettings, extended_survivors
 
 # The plus group, or the age below, shows the oldest true age's F about as well as a survey would.
 _OLDEST_SE = 0.25
@@ -47,11 +54,11 @@ class Xsa(FromLastCatches):
     def oldest_rule(self) -> list[str]:
         return self.given("shrinkage_ages")
 
-    def usable(self, inputs: Inputs) -> Inputs:
+    def usable(self, inputs: AgeInputs) -> AgeInputs:
         series = inputs.series
         return inputs.only((series.kind == NUMBERS) & (series.last < inputs.ages.size - 1))
 
-    def check_inputs(self, inputs: Inputs, data: Data) -> None:
+    def check_inputs(self, inputs: AgeInputs, data: Data) -> None:
         super().check_inputs(inputs, data)
         if not inputs.has_index:
             cure = 'Give it a tuning fleet, or in a scenario an index of type "numbers_at_age".'
@@ -73,7 +80,7 @@ class Xsa(FromLastCatches):
         age = np.minimum(np.arange(years)[::-1] / (self.taper_years or 20), 1.0)
         return (1.0 - age ** (power or 3.0)) ** (power or 3.0)
 
-    def _q_from(self, inputs: Inputs) -> Integers:
+    def _q_from(self, inputs: AgeInputs) -> Integers:
         """Return the series whose catchability each uses: above the plateau, its index's first there."""
         series, itself = inputs.series, np.arange(inputs.series.kind.size)
         if self.q_plateau_age is None:
@@ -82,7 +89,7 @@ class Xsa(FromLastCatches):
         leader = (level & (series.source == series.source[:, None])).argmax(axis=1)
         return np.where(level, leader, itself)
 
-    def fit_at(self, inputs: Inputs, plus_ratio: Array, earlier: AgeFit | None) -> AgeFit:
+    def fit_at(self, inputs: AgeInputs, plus_ratio: Array, earlier: AgeFit | None) -> AgeFit:
         past = inputs.through_last_catch()
         if earlier is not None and inputs.early:
             earlier = earlier.first(earlier.f.shape[1] - 1)
@@ -105,7 +112,7 @@ class Xsa(FromLastCatches):
         )
         return self._with_early_year(inputs, out, taper) if inputs.early else out
 
-    def _with_early_year(self, inputs: Inputs, fit: AgeFit, taper: Array) -> AgeFit:
+    def _with_early_year(self, inputs: AgeInputs, fit: AgeFit, taper: Array) -> AgeFit:
         """Add the year after the last catch, with the survivors, the last F and estimated recruits."""
         left = fit.numbers[:, -1] * np.exp(-fit.f[:, -1] - inputs.biology.natural_mortality[:, -2])
         numbers = a_year_older(left)
@@ -118,7 +125,7 @@ class Xsa(FromLastCatches):
         longer.numbers[:, -1, 0] = self._early_recruits(inputs, longer, taper)
         return longer
 
-    def _early_recruits(self, inputs: Inputs, fit: AgeFit, taper: Array) -> Array:
+    def _early_recruits(self, inputs: AgeInputs, fit: AgeFit, taper: Array) -> Array:
         """Average, by their precision, the logs that each survey and the recent recruits give.
 
         `fit` has one recruit in that year, so a survey's last residual is its estimate.
