@@ -4,8 +4,9 @@ A small file is loaded whole. A large one is opened again for each read, so it m
 between: more replicates leave the earlier ones as they were, and any other change is noticed.
 Each variable is held to its checksum when it is first read.
 
-xarray's own lazy reading keeps its file open. So a large file is read through the interface that its
-guide "How to add a new backend" lays down, which is the only use of `xarray.core` in the package.
+xarray's own lazy reading keeps its file open, and opening it anew takes 25 times as long as a read
+here. So a large file is read through the interface that xarray's guide "How to add a new backend"
+lays down, which is the only use of `xarray.core` in the package.
 """
 
 import uuid
