@@ -12,14 +12,14 @@ demo: $(READY)
 
 # Each worker has a core, so threads in the linear algebra would only wait for each other.
 test: $(READY)
-	OPENBLAS_NUM_THREADS=1 $(BIN)/pytest --numprocesses $(JOBS) --dist loadfile
+	OPENBLAS_NUM_THREADS=1 $(BIN)/pytest --numprocesses $(JOBS) --dist worksteal
 
 # Made afresh each time, since what the lowest versions themselves depend on keeps changing.
 test-lowest:
 	$(PYTHON) -m venv --clear $(LOWEST)
 	$(PYTHON) scripts/floors.py > $(LOWEST)/floors.txt
 	PIP_CONSTRAINT=$(LOWEST)/floors.txt $(LOWEST)/bin/python -m pip install --quiet --editable ".[test]"
-	NUMBA_CACHE_DIR="$(CURDIR)/$(LOWEST)/numba" $(LOWEST)/bin/pytest --numprocesses $(JOBS) --dist loadfile
+	NUMBA_CACHE_DIR="$(CURDIR)/$(LOWEST)/numba" $(LOWEST)/bin/pytest --numprocesses $(JOBS) --dist worksteal
 
 lint: $(READY)
 	$(BIN)/ruff check .

@@ -32,6 +32,7 @@ _FILE = re.compile(r"# (\w+\.\w+)\n")
 _PICTURE = re.compile(r'\]\(pictures/([\w.-]+\.png)(?: "Plot (\d+) of .*")?\)')
 _PASSING = re.compile(r"Futures [━╸╺ -]*[\d/ :]+$|Compiling( the kernels|: )")
 _MEASURED = re.compile(r"\d+(?:,\d{3})*\.\d+|\d+(?:,\d{3})+")
+_SEARCH_ROUNDING = Decimal("1e-6")  # in proportion, as a fit in the loop magnifies the last bit
 _WIDTH = 96  # of printed sentences, which a terminal would wrap and a page would not
 _DPI = 110
 _COLOURS = 256  # enough for a plot, in well under half the bytes of full colour
@@ -134,7 +135,7 @@ def _is_rounding(shown: str, printed: str) -> bool:
         for word in (shown, printed)
     )
     return all(
-        abs(old - new) <= Decimal(1).scaleb(min(old.as_tuple().exponent, new.as_tuple().exponent))
+        abs(old - new) <= max(Decimal(1).scaleb(old.as_tuple().exponent), old * _SEARCH_ROUNDING)
         for old, new in zip(*numbers)
     )
 

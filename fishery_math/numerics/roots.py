@@ -31,8 +31,8 @@ def find_root(
     that stays at 0 beyond its root needs a `tolerance` of 0.
 
     The answer is `low` if the gap is not positive there, and `high` if it is positive throughout. At
-    a jump it is the last x with a positive gap. If `high` is infinite, give the `first` x to try.
-    It stops after so many `rounds`, each of which calls `gap` once.
+    a jump it is the last x with a positive gap. If `high` is infinite, give the `first` x to try,
+    and a gap that falls from the start. It stops after so many `rounds`, each of which calls `gap` once.
 
     The method is inverse quadratic interpolation, safeguarded by bisection. A gap that is only
     ever 1 or -1 makes it plain bisection. An element is held still once it is solved, so that its

@@ -28,13 +28,11 @@ _COLUMN_KEYS = ("covariates", "variable")
 class Assessment:
     """The fit of one method to one set of real data. `fit["msy"]` gives an estimate by name.
 
-    - `method`, `converged`: the estimator's type, and whether its fit converged.
+    - `method`: the estimator's type.
     - `estimates`: the values, by name. If the fit did not converge, these and `series` are NaN.
     - `series`: a DataFrame of the stock by year.
     - `fits`: a DataFrame of series, year, age if any, observed, fitted and residual.
-    - `warnings`: reasons to doubt the fit, as sentences.
-    - `diagnostics`: the same, each with a `code` and a `severity`. A fit has converged if none of
-      them is a failure.
+    - `diagnostics`: its warnings, each with a `code` and a `severity`.
     - `tables`: further DataFrames by name. In a folder, each becomes a CSV file.
     - `read`: the years and series that were found in the data, and what was left unused.
     """
@@ -49,10 +47,12 @@ class Assessment:
 
     @property
     def converged(self) -> bool:
+        """Whether the fit can be believed, which is so if none of its diagnostics is a failure."""
         return not failures(self.diagnostics)
 
     @property
     def warnings(self) -> list[str]:
+        """The reasons to doubt the fit, as sentences."""
         return in_words(self.diagnostics)
 
     def __getitem__(self, name: str) -> Any:

@@ -83,8 +83,13 @@ def _reach_of_side(blocks: Blocks, value: float, side: int) -> float:
 
 
 def _influenced(value: float, low: float, high: float, share: Measure) -> Measure:
-    reach = share.high - share.value
-    slope = (high - low) / (2.0 * reach) if reach > 0.0 else 0.0
+    """Scale the influence so that an even interval, which weighted means rebuild from it, is as wide.
+
+    Ties cut one arm short. Where it is under half of the other, the longer arm alone is used.
+    """
+    reach, (shorter, longer) = share.high - share.value, sorted([value - low, high - value])
+    arm = longer if shorter < 0.5 * longer else 0.5 * (shorter + longer)
+    slope = arm / reach if reach > 0.0 else 0.0
     return Measure(value, low, high, -slope * share.influence)
 
 

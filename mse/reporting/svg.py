@@ -79,7 +79,10 @@ def _box(x: float, y: float, x2: float, y2: float) -> dict[str, Any]:
 
 
 def _shortened(name: str, most: int) -> str:
-    return f"{name[: most - 1]}…" if len(name) > most else name
+    """Cut the middle of a long name, since a procedure's swept settings are at its end."""
+    head = most // 3
+    tail = most - head - 1
+    return f"{name[:head]}…{name[len(name) - tail :]}" if len(name) > most else name
 
 
 def tick_step(span: float, count: float) -> float:

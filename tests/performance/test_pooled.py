@@ -56,6 +56,17 @@ def test_the_interval_holds_a_median_that_lies_just_short_of_a_fixed_quota(sign)
     assert np.mean([m.low <= sign * 0.5 <= m.high for m in measures]) >= 0.93
 
 
+def test_the_weighted_mean_of_two_medians_is_held_though_one_is_tied_at_its_quota():
+    """Catches are uniform up to quotas of 0.55 and 0.3, so the medians are 0.5 and 0.3."""
+    random, held = np.random.default_rng(1), []
+    for _ in range(500):
+        catches = random.random((40, 1)).repeat(3, axis=1)
+        medians = [pooled_median(np.minimum(catches, quota)) for quota in (0.55, 0.3)]
+        mean = intervals.expectation(medians, np.array([0.5, 0.5]))
+        held.append(mean.low <= 0.4 <= mean.high)
+    assert np.mean(held) >= 0.93
+
+
 def test_a_quantiles_interval_holds_it_or_is_missing():
     samples = np.random.default_rng(2).uniform(size=(1000, 200))
     measures = [intervals.quantile(values, 0.05) for values in samples]

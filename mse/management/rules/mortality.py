@@ -80,7 +80,8 @@ def _rebuilding(f: Array, b_lim: Array, next_ssb_at: Callable[[Array], Array]) -
     def excess(trial: Array) -> Array:
         return np.where(b_lim > 0.0, next_ssb_at(trial) / scale - (1.0 + _MARGIN), 1.0)
 
-    return find_root(excess, np.zeros(f.size), f)
+    failed = np.isnan(f)  # and so left to the fallback
+    return np.where(failed, np.nan, find_root(excess, np.zeros(f.size), np.where(failed, 0.0, f)))
 
 
 class HockeyStick(_TargetF):
