@@ -19,6 +19,7 @@ from benchmarks.workloads import WORKLOADS
 ROOT = Path(__file__).resolve().parents[1]
 FUTURES = 8
 TOLERANCE = 1e-9
+_MOST_NAMED = 4  # of the variables that moved, from the one that moved most
 
 
 def studies() -> Iterator[tuple[str, Any]]:
@@ -32,7 +33,7 @@ def studies() -> Iterator[tuple[str, Any]]:
 def numbers(study: Any) -> dict[str, Any]:
     results = mse.run(study, replicates=FUTURES, jobs=1, report=False)
     arrays = {str(name): variable.to_numpy() for name, variable in results.data.items()}
-    arrays["summary"] = results.summary.select_dtypes("number").to_numpy()
+    arrays |= {f"summary.{name}": column.to_numpy() for name, column in results.summary.items()}
     return {
         name: array.astype(float) for name, array in arrays.items() if array.dtype.kind in "bif"
     }
@@ -59,11 +60,10 @@ def main(action: str, folder: str, *names: str) -> int:
             np.savez(file, **after)
             continue
         before = dict(np.load(file))
-        worst, variable = max(
-            (difference(before.get(key), after.get(key)), key) for key in before | after
-        )
-        changed += worst > TOLERANCE
-        print(f"{name:<24}{worst:9.1e}  {variable if worst > TOLERANCE else ''}", flush=True)
+        moves = {key: difference(before.get(key), after.get(key)) for key in before | after}
+        moved = sorted((key for key in moves if moves[key] > TOLERANCE), key=moves.get)[::-1]
+        changed += bool(moved)
+        print(f"{name:<24}{max(moves.values()):9.1e}  {', '.join(moved[:_MOST_NAMED])}", flush=True)
     return int(changed > 0)
 
 
