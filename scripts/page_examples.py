@@ -20,10 +20,10 @@ from typing import NamedTuple
 from unittest.mock import patch
 
 import matplotlib
-from matplotlib.figure import Figure
 from PIL import Image
 
 from mse.cli import main
+from mse.reporting import figures
 
 DOCS = Path(__file__).resolve().parent.parent / "docs"
 
@@ -162,17 +162,17 @@ def refresh(path: Path) -> None:
         TemporaryDirectory() as folder,
         chdir(folder),
         matplotlib.rc_context({"savefig.dpi": _DPI}),
-        patch.object(Figure, "savefig", autospec=True, side_effect=Figure.savefig) as saving,
+        patch.object(figures, "embedded", wraps=figures.embedded) as embedding,
     ):
         for block, printed in run_examples(page):
             ran.append((block, printed))
-            drawn[block.span[0]] = [call.args[0] for call in saving.call_args_list]
-            saving.reset_mock()
+            drawn[block.span[0]] = [call.args[0] for call in embedding.call_args_list]
+            embedding.reset_mock()
         for link in _PICTURE.finditer(page):
             name, number = link.groups()
             if number:
-                figures = drawn[max(start for start in drawn if start < link.start())]
-                figures[int(number) - 1].savefig(name)
+                plots = drawn[max(start for start in drawn if start < link.start())]
+                plots[int(number) - 1].savefig(name)
             if Path(name).exists():
                 save_small(Path(name), path.parent / "pictures" / name)
     if (fresh := with_outputs(page, ran)) != page:

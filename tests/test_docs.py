@@ -67,6 +67,7 @@ def blank_pictures(monkeypatch):
     """Every plot is still made, but rendering them all would take a third of the time."""
     save = Figure.savefig
     monkeypatch.setattr(Figure, "savefig", lambda _, *to, **how: save(Figure((1, 1)), *to, **how))
+    monkeypatch.setattr("mse.reporting.figures.embedded", lambda _: "data:image/png;base64,")
 
 
 @pytest.mark.parametrize("path", pages_with_examples(), ids=lambda path: path.stem)
@@ -100,7 +101,9 @@ def test_shown_output_may_differ_only_in_the_rounding_of_a_number(shown, printed
 def test_refreshing_a_page_rewrites_its_output_and_pictures(tmp_path):
     page = """```python
 from matplotlib.figure import Figure
+from mse.reporting import figures
 Figure((1, 1)).savefig("drawn.png")
+figures.embedded(Figure((1, 1)))
 print(6 * 7)
 ```
 ```output
