@@ -12,6 +12,10 @@ from mse.cli import main
 from mse.execution import runner
 from mse.results import access
 
+# The test workers already fill the cores. So a run has one job unless a test asks for more, and starts
+# no process to compile ahead.
+os.environ["LOKY_MAX_CPU_COUNT"] = "1"
+
 # No deadline: the first example to reach a kernel waits for it to compile.
 settings.register_profile(
     "seeded",
