@@ -9,7 +9,7 @@ import pytest
 from hypothesis import HealthCheck, Phase, settings
 
 from mse.cli import main
-from mse.execution import runner
+from mse.execution import precompile, runner
 from mse.results import access
 
 # The test workers already fill the cores. So a run has one job unless a test asks for more, and starts
@@ -83,3 +83,12 @@ def windows(monkeypatch):
     if sys.platform != "win32":
         for name in ("replace", "rename", "unlink", "remove"):
             monkeypatch.setattr(os, name, guarded(getattr(os, name)))
+
+
+@pytest.fixture(scope="session", autouse=True)
+def compiled_in_shares():
+    """Each worker first compiles a share of the slow kernels, so that no two compile the same one."""
+    if worker := os.environ.get("PYTEST_XDIST_WORKER"):
+        number, count = int(worker.removeprefix("gw")), int(os.environ["PYTEST_XDIST_WORKER_COUNT"])
+        for name in ("catch_at_age", "production", "xsa", "vpa", "sam")[number::count]:
+            precompile.precompile("estimator", name)
