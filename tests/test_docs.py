@@ -88,6 +88,9 @@ def test_a_pages_examples_run_and_print_what_it_shows(path, tmp_path, monkeypatc
     [
         ("risk is 4.9% of 1,204 t", "risk  is 5.0%\nof 1,203 t", True),
         ("risk is 4.9%", "risk is 5.1%", False),
+        ("fit_failure_rate = 0.002 (0 to 1)", "fit_failure_rate = 0.0017 (0 to 1)", True),
+        ("5.2% of its fits failed", "5.6% of its fits failed", True),
+        ("mean_catch = 14277", "mean_catch = 14377", False),
         ("fixed meets it", "fixed fails it", False),
         ("2 of 12 scenarios", "3 of 12 scenarios", False),
         ("from 1990", "from 1991", False),
