@@ -1,5 +1,6 @@
 """What is translated gives in Chromium what it gives in Python."""
 
+import json
 import math
 from typing import NamedTuple
 
@@ -123,9 +124,9 @@ def test_numbers_are_formatted_as_python_does_even_at_a_tie(script):
     rng = np.random.default_rng(1)
     others = rng.integers(-4000, 4000, 500) / 16 * 10.0 ** rng.integers(-9, 12, 500)
     values = [*ties, math.nan, -math.inf, *others.tolist()]
-    assert script("values => values.map(v => python.formatted(v))", values) == [
-        *map(formatted, values)
-    ]
+    as_text = [*map(json.dumps, values)]  # an older Playwright sends 0.0 as -0
+    in_browser = script("texts => texts.map(text => python.formatted(Number(text)))", as_text)
+    assert in_browser == [*map(formatted, values)]
 
 
 def with_numpy(values):
