@@ -140,10 +140,7 @@ def reference_points(
             text = f"These are for the first scenario, {case.label}. {cure}"
         diagnostics.append(note("first_scenario_only", text))
     as_named = plan.source.as_named()
-    diagnostics = [
-        Diagnostic(each.code, as_named(each.message), each.severity, as_named(each.key))
-        for each in diagnostics
-    ]
+    diagnostics = [each.reworded(as_named) for each in diagnostics]
     result = replace(result, diagnostics=diagnostics, read=as_named(result.read))
     if folder:
         write_assessment(folder, result, plan.title)

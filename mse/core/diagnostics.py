@@ -1,6 +1,6 @@
 """What the package has to tell a user about a study, a data set or a fit."""
 
-from collections.abc import Iterable
+from collections.abc import Callable, Iterable
 from dataclasses import dataclass, replace
 from enum import StrEnum
 
@@ -23,9 +23,9 @@ class Diagnostic:
     def __str__(self) -> str:
         return f"{self.key}: {self.message}" if self.key else self.message
 
-    def under(self, table: str) -> "Diagnostic":
-        """The same finding, with its key placed in `table`."""
-        return replace(self, key=f"{table}.{self.key}" if self.key else table)
+    def reworded(self, change: Callable[[str], str]) -> "Diagnostic":
+        """The same finding, with `change` applied to its key and message."""
+        return replace(self, message=change(self.message), key=change(self.key))
 
 
 def note(code: str, message: str, key: str = "") -> Diagnostic:

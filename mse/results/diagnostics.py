@@ -33,9 +33,7 @@ def diagnostic_attributes(
     `warnings` has their sentences, one to a line, and `diagnostics` has their fields as JSON.
     `reword` is applied to each key and message, for instance to shorten the paths in them.
     """
-    reworded = (
-        Diagnostic(d.code, reword(d.message), d.severity, reword(d.key)) for d in diagnostics
-    )
+    reworded = (each.reworded(reword) for each in diagnostics)
     distinct = list({str(d): d for d in reworded}.values())
     fields = [
         {"code": d.code, "severity": d.severity.value, "key": d.key, "message": d.message}
