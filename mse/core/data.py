@@ -24,6 +24,7 @@ from mse.core.ledger import Ledger
 from mse.core.named import Named
 from mse.core.plus_group import gathered, shares_caught
 from mse.core.sam_config import SamConfig
+from mse.core.timed import TimedData
 
 IndexKind = Literal["biomass", "ssb", "cpue", "numbers_at_age"]
 MOST_CLASSES = 1000  # of length
@@ -158,6 +159,7 @@ class Data:
     retention: Retention | None = None  # of the catch at age, if some is discarded
     lengths: Mapping[str, Lengths] = field(default_factory=dict)
     unpooled: "Data | None" = None  # a user's data with all their ages, if the old ones were pooled
+    timed: TimedData | None = None  # each observation, for a model in continuous time
 
     def __post_init__(self) -> None:
         object.__setattr__(self, "lengths", Named(self.lengths, "sample of lengths"))
@@ -217,6 +219,7 @@ class Data:
             covariates={name: change(values) for name, values in self.covariates.items()},
             catch_at_age=None if self.catch_at_age is None else change(self.catch_at_age),
             landings=None if self.landings is None else change(self.landings),
+            timed=None if self.timed is None else self.timed.map(change),
             retention=None
             if self.retention is None
             else Retention._make(map(change, self.retention)),

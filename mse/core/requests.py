@@ -22,6 +22,8 @@ class SeriesRequest(NamedTuple):
 
     covariates: tuple[str, ...] = ()  # the other columns that will be used
     with_gaps: bool = False  # whether a year may lack its catch
+    timed: bool = False  # whether to give each observation too, as `Data.timed`
+    effort_as: Literal["index", "f"] | None = None  # None leaves it to the layout of the table
 
 
 class AgeRequest(NamedTuple):
