@@ -191,6 +191,11 @@ class Procedure(Options):
         return self.rule.ssb_lag if isinstance(self.rule, HockeyStick) else 0
 
     @property
+    def catch_lag(self) -> int:
+        """Years from the last catch that is known to the year of the advice."""
+        return max(self.data_lag, 1)
+
+    @property
     def unit(self) -> Control:
         return self.control or self.rule.controls[0]
 
