@@ -18,15 +18,37 @@ from fishery_math.equations.delay import DelayBiology
 from fishery_math.equations.discards import Retention
 from fishery_math.equations.life import Biology
 from fishery_math.numerics.compiled import contiguous
+from mse.core.catch_fleets import CATCH, CatchFleet, pooled_retention
 from mse.core.diagnostics import Diagnostic
 from mse.core.errors import BadKey, suggestion
 from mse.core.ledger import Ledger
 from mse.core.named import Named
 from mse.core.plus_group import gathered, shares_caught
-from mse.core.sam_config import SamConfig
+from mse.core.sam_config import FleetSpan, Observation, SamConfig, WeightTable
 from mse.core.timed import TimedData
 
 IndexKind = Literal["biomass", "ssb", "cpue", "numbers_at_age"]
+# What else a real survey with one value a year can measure, in an assessment by SAM.
+SamIndexKind = Literal[
+    "catch",
+    "fishable_biomass",
+    "total_catch",
+    "total_landings",
+    "total_biomass",
+    "total_numbers",
+    "effort",
+]
+BIOMASS_TREATMENTS: Mapping[int, IndexKind | SamIndexKind] = {  # by keyBiomassTreat
+    0: "ssb",
+    1: "catch",
+    2: "fishable_biomass",
+    3: "total_catch",
+    4: "total_landings",
+    5: "total_biomass",
+    6: "total_numbers",
+    10: "effort",
+}
+_OF_BIOMASS = ("biomass", "ssb", "cpue", "fishable_biomass", "total_biomass")
 MOST_CLASSES = 1000  # of length
 
 
@@ -53,7 +75,7 @@ IN_YEAR = Availability(delay=-1)  # as a first-quarter survey comes with last ye
 class Index:
     """A survey or a catch rate."""
 
-    kind: IndexKind
+    kind: IndexKind | SamIndexKind
     values: Array  # (replicate, year), and then age for numbers_at_age
     season: tuple[float, float] = (0.0, 1.0)
     first_age: int = 0
@@ -127,7 +149,11 @@ class Assumptions(NamedTuple):
     sam_config: SamConfig | None = None  # the model.cfg of its own assessment
     # The surveys that the file has rows for, each with the oldest age in its header, if it has one.
     sam_fleets: Mapping[str, int | None] = {}
-    sam_weights: Mapping[tuple[int, int], float] = {}  # of the real catches, by year and age
+    sam_spans: Mapping[str, FleetSpan] = {}  # of every real catch fleet, survey and sum
+    sam_weights: Mapping[Observation, float] = {}  # from the attributes of the real catch files
+    weight_table: WeightTable | None = None  # of its real assessment, which overrides those
+    # For each input that SAM takes as a process, the years that its file has after the last catch.
+    biology_ahead: Mapping[str, int] = {}
     idle_sam_config: str | None = None  # a model.cfg that lies with its data, but did not shape it
     unknown_catches: tuple[int, ...] = ()  # real years whose catch SPiCT took as missing
     life_history: LifeValues | None = None
@@ -135,6 +161,19 @@ class Assumptions(NamedTuple):
     ssb_per_catch: Array | None = None  # as in `Estimate`, where it is not 1
     # Whether the stock moves in yearly steps, so that F takes the share 1 - e^-F.
     caught_at_once: bool = False
+
+    def after(self, real: "Assumptions") -> "Assumptions":
+        """Add what the assessment of a stock's `real` past was told."""
+        return self._replace(
+            sam_config=real.sam_config,
+            sam_fleets=real.sam_fleets,
+            sam_spans=real.sam_spans,
+            sam_weights=real.sam_weights,
+            weight_table=real.weight_table,
+            biology_ahead=real.biology_ahead,
+            idle_sam_config=real.idle_sam_config,
+            unknown_catches=real.unknown_catches,
+        )
 
 
 @dataclass(frozen=True)
@@ -160,6 +199,11 @@ class Data:
     lengths: Mapping[str, Lengths] = field(default_factory=dict)
     unpooled: "Data | None" = None  # a user's data with all their ages, if the old ones were pooled
     timed: TimedData | None = None  # each observation, for a model in continuous time
+    # The fleets and then their sums, if they are kept apart. The fields above hold their total.
+    catch_fleets: Mapping[str, CatchFleet] = field(default_factory=dict)
+    # The parts of the biology that SAM takes as processes, by (replicate, year, age) and with their
+    # gaps. In `biology`, each gap has a value that stands in for it.
+    observed_biology: Mapping[str, Array] = field(default_factory=dict)
 
     def __post_init__(self) -> None:
         object.__setattr__(self, "lengths", Named(self.lengths, "sample of lengths"))
@@ -223,6 +267,8 @@ class Data:
             retention=None
             if self.retention is None
             else Retention._make(map(change, self.retention)),
+            catch_fleets={name: fleet.map(change) for name, fleet in self.catch_fleets.items()},
+            observed_biology={name: change(part) for name, part in self.observed_biology.items()},
             lengths={
                 name: replace(sample, counts=change(sample.counts))
                 for name, sample in self.lengths.items()
@@ -276,7 +322,14 @@ class Data:
             return None
         no_catch, biology = np.full((self.replicates, 1), np.nan), self._biology_in(year)
         return Data(
-            self.years[year].copy(), no_catch, indices, first_age=self.first_age, biology=biology
+            self.years[year].copy(),
+            no_catch,
+            indices,
+            first_age=self.first_age,
+            biology=biology,
+            observed_biology={
+                name: part[:, year].copy() for name, part in self.observed_biology.items()
+            },
         )
 
     def arrived(self, name: str) -> Array:
@@ -293,7 +346,12 @@ class Data:
         longer = self.map(lambda x: np.concatenate([x, np.full_like(x[:, :1], np.nan)], axis=1))
         for name, index in early.indices.items():
             longer.indices[name].values[:, -1:] = index.values
-        for part in longer.retention or ():
+        for name, part in early.observed_biology.items():
+            longer.observed_biology[name][:, -1:] = part
+        carried_on = [*(longer.retention or ())]
+        for fleet in longer.catch_fleets.values():
+            carried_on += [fleet.weight, *(fleet.retention or ())]
+        for part in carried_on:
             part[:, -1] = part[:, -2]
         biology = self.biology
         if biology is not None and early.biology is not None:
@@ -340,21 +398,19 @@ class Data:
                 self, catch_at_age=catch, biology=padded, indices=indices, retention=retention
             )
         share = shares_caught(contiguous(catch), size - 1)
-
-        def joined(values: Array, oldest: Array) -> Array:
-            young = np.broadcast_to(values[..., : size - 1], (*oldest.shape, size - 1))
-            return np.concatenate([young, oldest[..., None]], axis=2)
-
         biology = Biology(*(gathered(contiguous(part), share) for part in biology))
-        if (retention := self.retention) is not None:
-            oldest = Retention(*(part[..., size - 1 :] for part in retention))
-            weight = self.biology.catch_weight[..., size - 1 :]
-            with np.errstate(divide="ignore", invalid="ignore"):
-                relative = np.nan_to_num(weight / biology.catch_weight[..., -1:], nan=1.0)
-            oldest = oldest._replace(landed_size=oldest.landed_size * relative)
-            retention = Retention._make(map(joined, retention, oldest.pooled(share, axis=2)))
-        catch = gathered(contiguous(catch), np.ones((1, *share.shape[1:])))
-        return replace(self, catch_at_age=catch, biology=biology, retention=retention)
+        weights = self.biology.catch_weight, biology.catch_weight
+        return replace(
+            self,
+            catch_at_age=gathered(contiguous(catch), np.ones((1, *share.shape[1:]))),
+            biology=biology,
+            retention=self.retention and pooled_retention(self.retention, *weights, share),
+            catch_fleets={name: fleet.with_ages(size) for name, fleet in self.catch_fleets.items()},
+            observed_biology={
+                name: gathered(contiguous(part), share)
+                for name, part in self.observed_biology.items()
+            },
+        )
 
     def effort(self, index: Index) -> Array:
         """Return the effort behind an index, or else take the index as the fishery's catch rate."""
@@ -365,7 +421,15 @@ class Data:
         )
 
     def biomass_indices(self) -> dict[str, Index]:
-        return {name: i for name, i in self.indices.items() if i.kind != "numbers_at_age"}
+        return {name: i for name, i in self.indices.items() if i.kind in _OF_BIOMASS}
+
+    def sam_ages(self) -> dict[str, range]:
+        """Return the ages of each of SAM's fleets. A biomass index has none."""
+        ages = dict.fromkeys(self.catch_fleets or [CATCH], range(self.first_age, self.ages[-1] + 1))
+        for name, index in self.indices.items():
+            is_at_age = index.kind == "numbers_at_age"
+            ages[name] = range(index.first_age, index.ages[-1] + 1) if is_at_age else range(0)
+        return ages | {name: span.ages for name, span in self.assumed.sam_spans.items()}
 
     def index(self, name: str, key: str) -> Index:
         """Return the index that the option `key` names."""

@@ -11,7 +11,7 @@ from fishery_math.arrays import Array, Integers
 from fishery_math.equations.life import Biology
 from mse.core.data import Data
 from mse.core.reading import Reading
-from mse.core.sam_config import SamConfig
+from mse.core.sam_config import SamConfig, WeightTable
 
 FEWEST_AGES = 3  # with the plus group
 UNDATED = 0  # the year of a sample of lengths whose table names none
@@ -45,6 +45,8 @@ class AgeRequest(NamedTuple):
     unpooled_too: bool = False  # whether to give the ages above `plus_group` as `Data.unpooled`
     for_sam: bool = False  # whether a model.cfg sets the oldest age, and is given with the data
     sam_config: SamConfig | None = None  # in place of any model.cfg that lies with the data
+    weight_table: WeightTable | None = None  # in place of any weights.csv that lies with the data
+    weights_beside: bool = True  # whether such a weights.csv counts
     key: str = ""  # the table that holds these options, if it is not the estimator's own
 
 
@@ -79,6 +81,11 @@ class RequestsData(Protocol):
     def config_path(self) -> str | None: ...
 
     def configure(self, config: SamConfig) -> None: ...
+
+    @property
+    def weights_path(self) -> str | None: ...
+
+    def take_weights(self, table: WeightTable) -> None: ...
 
     def data_request(self) -> DataRequest: ...
 

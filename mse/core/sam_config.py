@@ -1,9 +1,19 @@
-"""The settings of a SAM model, as a reader has found them in a model.cfg."""
+"""The settings of a SAM model as a reader has found them: its model.cfg and its weights."""
 
 from collections.abc import Mapping
 from typing import NamedTuple
 
-from mse.core.errors import InputError
+from mse.core.errors import InputError, suggestion
+
+# The parts of the biology that SAM can take as a process, each with the option that asks for it.
+PROCESSES = {
+    "weight": "stockWeightModel",
+    "catch_weight": "catchWeightModel",
+    "maturity": "matureModel",
+    "natural_mortality": "mortalityModel",
+}
+
+Observation = tuple[str, int, int | None]  # its fleet, year and age; a biomass index has no age
 
 
 class ConfigEntry(NamedTuple):
@@ -24,6 +34,35 @@ class SamConfig(NamedTuple):
     def error(self, option: str, problem: str) -> InputError:
         line = f", line {self.entries[option].line}" if option in self.entries else ""
         return InputError(f"{self.name}{line}: {option} {problem}")
+
+
+class FleetSpan(NamedTuple):
+    """The years and ages of a fleet's file, whether or not each has a value."""
+
+    years: range
+    ages: range  # empty for a biomass index
+
+
+class WeightTable(NamedTuple):
+    """The weights that a table gives to observations in SAM's likelihood."""
+
+    name: str  # of the file
+    weights: Mapping[Observation, float]
+    places: Mapping[Observation, str]  # the file and row of each
+
+    def check(self, ages: Mapping[str, range]) -> None:
+        """Refuse a row for a fleet that is not among those with these `ages`, or for another age."""
+        for (fleet, _, age), place in self.places.items():
+            if fleet not in ages:
+                problem = f"there is no fleet '{fleet}'. {suggestion(fleet, ages)}"
+            elif not ages[fleet] and age is not None:
+                problem = f"{fleet} has one value a year. Leave the age blank."
+            elif ages[fleet] and age not in ages[fleet]:
+                span = f"{ages[fleet][0]} to {ages[fleet][-1]}"
+                problem = f"the age is {'blank' if age is None else age}, but {fleet} has {span}."
+            else:
+                continue
+            raise InputError(f"{place}: {problem}")
 
 
 DEFAULT_CONFIG = SamConfig("SAM's default configuration", {})

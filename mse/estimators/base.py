@@ -16,7 +16,7 @@ from mse.core.estimate import REFERENCE_POINTS, Estimate
 from mse.core.ledger import Ledger
 from mse.core.options import Options
 from mse.core.requests import DataRequest, SeriesRequest
-from mse.core.sam_config import SamConfig
+from mse.core.sam_config import SamConfig, WeightTable
 from mse.core.view import View
 from mse.estimators.plausibility import beyond_the_catches, failing
 
@@ -225,6 +225,15 @@ class Estimator(Options):
 
     def configure(self, config: SamConfig) -> None:
         """Take the settings that were read from `config_path`."""
+        raise NotImplementedError
+
+    @property
+    def weights_path(self) -> str | None:
+        """The table that its key `observation_weights` names, if it has such a key."""
+        return None
+
+    def take_weights(self, table: WeightTable) -> None:
+        """Take the weights that were read from `weights_path`."""
         raise NotImplementedError
 
     def data_request(self) -> DataRequest:

@@ -1,6 +1,6 @@
 """Data at age as the arrays that the kernels take, the fit that they give, and what follows from it."""
 
-from collections.abc import Iterator
+from collections.abc import Callable, Iterator, Mapping
 from typing import TYPE_CHECKING, NamedTuple
 
 import numpy as np
@@ -13,9 +13,26 @@ from fishery_math.numerics.compiled import contiguous
 from mse.estimators.at_age.sums import alike, known_logs, spawners_by_year
 
 if TYPE_CHECKING:  # a kernel is compiled again when any file that it imports has changed
+    from mse.core.catch_fleets import CatchFleet
     from mse.core.data import Data, Index
 
-NUMBERS, SSB, EXPLOITABLE = range(3)  # what an index measures
+# What an index measures. Only SAM can predict those after the first three.
+NUMBERS, SSB, EXPLOITABLE = range(3)
+CATCH_INDEX, FISHABLE, TOTAL_CATCH, TOTAL_LANDINGS, TOTAL_BIOMASS, TOTAL_NUMBERS, EFFORT = range(
+    3, 10
+)
+_KINDS = {
+    "ssb": SSB,
+    "biomass": EXPLOITABLE,
+    "cpue": EXPLOITABLE,
+    "catch": CATCH_INDEX,
+    "fishable_biomass": FISHABLE,
+    "total_catch": TOTAL_CATCH,
+    "total_landings": TOTAL_LANDINGS,
+    "total_biomass": TOTAL_BIOMASS,
+    "total_numbers": TOTAL_NUMBERS,
+    "effort": EFFORT,
+}
 
 
 class IndexSeries(NamedTuple):
@@ -45,6 +62,8 @@ class AgeInputs(NamedTuple):
     log_index: Array  # (replicate, series, year)
     early: bool = False  # whether the last year has surveys but no catch yet
     retention: Retention | None = None  # (replicate, year, age)
+    catch_fleets: Mapping[str, "CatchFleet"] = {}  # this and the next are as in `Data`
+    observed_biology: Mapping[str, Array] = {}
 
     @property
     def ages(self) -> Integers:
@@ -70,6 +89,17 @@ class AgeInputs(NamedTuple):
         """Whether any series has the two values that it takes to show a trend."""
         return bool((np.isfinite(self.log_index[0]).sum(axis=1) > 1).any())
 
+    def observed(self, part: str) -> Array:
+        """Return a part of the biology as it was observed, with any gaps."""
+        return self.observed_biology.get(part, getattr(self.biology, part))
+
+    def _with_sam_data(self, change: Callable[[Array], Array]) -> "AgeInputs":
+        """Apply `change` to each array of the catch fleets and of the observed biology."""
+        return self._replace(
+            catch_fleets={name: fleet.map(change) for name, fleet in self.catch_fleets.items()},
+            observed_biology={name: change(part) for name, part in self.observed_biology.items()},
+        )
+
     def through_last_catch(self) -> "AgeInputs":
         """Return the inputs without any last year that has only surveys."""
         if not self.early:
@@ -79,7 +109,7 @@ class AgeInputs(NamedTuple):
             if self.retention is None
             else Retention(*(part[:, :-1] for part in self.retention))
         )
-        return self._replace(
+        return self._with_sam_data(lambda values: values[:, :-1].copy())._replace(
             years=self.years[:-1],
             catch=self.catch[:, :-1].copy(),
             biology=Biology(*(part[:, :-1].copy() for part in self.biology)),
@@ -99,7 +129,9 @@ class AgeInputs(NamedTuple):
         """Return these replicates alone, without the retention, for which a fit has no use."""
         biology = Biology(*(part[replicates] if len(part) > 1 else part for part in self.biology))
         catch, log_index = self.catch[replicates], self.log_index[replicates]
-        return self._replace(catch=catch, biology=biology, log_index=log_index, retention=None)
+        return self._with_sam_data(lambda values: values[replicates])._replace(
+            catch=catch, biology=biology, log_index=log_index, retention=None
+        )
 
     def only(self, keep: Flags) -> "AgeInputs":
         """Return the inputs with only these series of the indices."""
@@ -161,8 +193,7 @@ def _series_of(index: "Index", source: int, ages: Integers) -> Iterator[_OneSeri
     """Split an index into the series that a model with these ages can predict."""
     top, season = ages.size - 1, index.season
     if index.kind != "numbers_at_age":
-        kind = SSB if index.kind == "ssb" else EXPLOITABLE
-        yield _OneSeries(kind, 0, top, season, source, index.values)
+        yield _OneSeries(_KINDS[index.kind], 0, top, season, source, index.values)
         return
     for column, a in enumerate((index.ages - ages[0]).tolist()):
         is_plus_group = index.plus_group and (column == index.ages.size - 1 or a == top)
@@ -188,13 +219,15 @@ def make_inputs(data: "Data") -> AgeInputs:
     observed = np.empty((data.replicates, len(rows), data.years.size))
     for s, row in enumerate(rows):
         observed[:, s] = row.values
-    catch, biology = data.catch_at_age, data.biology
+    catch, biology, sampled = data.catch_at_age, data.biology, dict(data.observed_biology)
     if data.retention is not None and data.retention.spares_some:
         dead_share = data.retention.dead_share
         catch, biology = (
             catch * dead_share,
             biology._replace(catch_weight=biology.catch_weight / dead_share),
         )
+        if "catch_weight" in sampled:
+            sampled["catch_weight"] = sampled["catch_weight"] / dead_share
     return AgeInputs(
         data.years,
         data.first_age,
@@ -204,6 +237,8 @@ def make_inputs(data: "Data") -> AgeInputs:
         series,
         known_logs(observed.ravel()).reshape(observed.shape),
         retention=data.retention,
+        catch_fleets={name: fleet.of_the_dead() for name, fleet in data.catch_fleets.items()},
+        observed_biology=sampled,
     )
 
 

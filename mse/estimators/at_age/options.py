@@ -22,6 +22,7 @@ from mse.estimators.assumptions import AssumesRecruitment
 from mse.estimators.at_age import support, unknown_biology
 from mse.estimators.at_age.forecast import Averaging, Forecast, forecast_from, proxy_points
 from mse.estimators.at_age.inputs import (
+    EXPLOITABLE,
     AgeFit,
     AgeInputs,
     fitted_biology,
@@ -44,6 +45,8 @@ def _ones_for_missing(values: Array) -> Array:
 
 class AgeOptions(AssumesRecruitment, Reconstruction):
     needs_every_catch: ClassVar[bool] = False
+    # Whether it takes catch fleets apart, biology with gaps, and every kind of biomass index.
+    has_sam_data: ClassVar[bool] = False
 
     first_year: int | None = Field(None, description="Leave out the data before this.")
     natural_mortality: RateAtAge | None = Field(None, description="In place of the data's.")
@@ -126,14 +129,33 @@ class AgeOptions(AssumesRecruitment, Reconstruction):
             parts["catch_weight"] = parts["weight"]
         if ages[0] == 0 and not isinstance(self.maturity, list | None):
             parts["maturity"][..., 0] = 0.0  # as the same curve gives a simulated stock
-        return replace(data, biology=Biology(**parts))
+        stated = {*self.given(*_REPLACEABLE), *(["catch_weight"] if self.given("weight") else [])}
+        observed = {key: part for key, part in data.observed_biology.items() if key not in stated}
+        fleets = {
+            name: fleet._replace(
+                weight=np.broadcast_to(parts["weight"], fleet.weight.shape), observed_weight=None
+            )
+            if "weight" in stated
+            else fleet
+            for name, fleet in data.catch_fleets.items()
+        }
+        return replace(
+            data, biology=Biology(**parts), observed_biology=observed, catch_fleets=fleets
+        )
 
     def _with_stated_survival(self, data: Data) -> Data:
         if data.retention is None:
             raise BadKey("discard_survival", "cannot apply: the data show no discards.")
         table = tabulate(self.discard_survival, data.ages, data.years, "discard_survival")
         survival = np.broadcast_to(table.swapaxes(0, 1), data.retention.survival.shape).copy()
-        return replace(data, retention=data.retention._replace(survival=survival))
+        fleets = {
+            name: fleet._replace(
+                retention=fleet.retention and fleet.retention._replace(survival=survival)
+            )
+            for name, fleet in data.catch_fleets.items()
+        }
+        retention = data.retention._replace(survival=survival)
+        return replace(data, retention=retention, catch_fleets=fleets)
 
     def _pooled(self, data: Data) -> Data:
         """Return simulated data with this estimator's plus group."""
@@ -170,6 +192,9 @@ class AgeOptions(AssumesRecruitment, Reconstruction):
         return unknown_biology.unknowable(self.lacking(data), self.f_msy_proxy)
 
     def inputs(self, data: Data) -> AgeInputs:
+        if (data.catch_fleets or data.observed_biology) and not self.has_sam_data:
+            early_year = data.early and replace(data.early, observed_biology={})
+            data = replace(data, catch_fleets={}, observed_biology={}, early=early_year)
         early = self.takes_early and data.early is not None
         data = self.assumed(data.with_early() if early else data)
         assert data.biology is not None
@@ -182,7 +207,10 @@ class AgeOptions(AssumesRecruitment, Reconstruction):
             )
         if self.plus_group is False:
             data = data.with_ages(data.ages.size + 1)
-        return self.usable(make_inputs(data)._replace(early=early))
+        inputs = make_inputs(data)._replace(early=early)
+        if not self.has_sam_data:
+            inputs = inputs.only(inputs.series.kind <= EXPLOITABLE)
+        return self.usable(inputs)
 
     def fbar(self, inputs: AgeInputs, data: Data) -> slice:
         """Return the positions of the ages whose mean F is reported, or none for the largest F."""

@@ -3,6 +3,8 @@
 import numpy as np
 
 from fishery_math.arrays import Array
+from mse.core.catch_fleets import CATCH
+from mse.core.sam_config import Observation
 from mse.readers.at_age.attributes import Attribute
 from mse.readers.at_age.extent import StockExtent
 from mse.readers.grid import Grid
@@ -22,14 +24,14 @@ def _by_year_and_age(attribute: Attribute, catch: Grid) -> Array:
 
 def likelihood_weights(
     attribute: Attribute, catch: Grid, extent: StockExtent
-) -> dict[tuple[int, int], float]:
+) -> dict[Observation, float]:
     """The weights by year and age, where there are any. `catch` is the table as it was written."""
-    weights: dict[tuple[int, int], float] = {}
+    weights: dict[Observation, float] = {}
     for (row, column), weight in np.ndenumerate(_by_year_and_age(attribute, catch)):
         year, age = catch.years[row], min(catch.ages[column], extent.top)
         if np.isnan(weight) or year not in extent.years or not catch.positive[row, column]:
             continue
-        if weights.setdefault((year, age), float(weight)) != weight:
+        if weights.setdefault((CATCH, year, age), float(weight)) != weight:
             problem = (
                 f"differs in {year} between the ages that are pooled as {extent.top} and over."
             )
