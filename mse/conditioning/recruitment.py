@@ -6,6 +6,7 @@ import numpy as np
 
 from fishery_math.arrays import Array, Integers
 from fishery_math.equations.recruitment import Curve, chosen_among
+from mse.conditioning.smoothing import SmoothedResiduals, bandwidth
 from mse.core.diagnostics import warning
 from mse.core.streams import Streams
 from mse.estimators.stock_recruit import CurveFit, pairs
@@ -80,18 +81,17 @@ def serial_correlation(residuals: Array) -> Array:
     )
 
 
-def _bandwidth(residuals: Array) -> Array:
-    """The width of the smoothing, by Silverman's (1986) rule of thumb, for each replicate."""
-    spread = residuals.std(axis=1, ddof=1)
-    lower, upper = np.percentile(residuals, [25.0, 75.0], axis=1)
-    robust = np.where(upper > lower, np.minimum(spread, (upper - lower) / 1.34), spread)
-    return 0.9 * robust * residuals.shape[1] ** -0.2
+def resampled_errors(fit: FittedRecruitment, smoothed: bool, rho: Array, streams: Streams) -> Array:
+    """Multipliers on the curve by (step, replicate), each from one of that replicate's residuals.
 
-
-def resampled_errors(fit: FittedRecruitment, smoothed: bool, streams: Streams) -> Array:
-    """Multipliers on the curve by (step, replicate), each from one of that replicate's residuals."""
+    Only `smoothed` ones can have a correlation `rho` from year to year.
+    """
     picks = streams.picks("recruitment.residual", fit.residuals.shape[1])
     logs = fit.residuals[np.arange(picks.shape[1]) % len(fit.residuals), picks]
     if smoothed:
-        logs += _bandwidth(fit.residuals) * streams.normal("recruitment", range(len(picks)))[..., 0]
+        logs += bandwidth(fit.residuals) * streams.normal("recruitment", range(len(picks)))[..., 0]
+    if rho.any():
+        density, origin = SmoothedResiduals.of(fit.residuals), streams.timeline.history
+        correlated = density.autocorrelated(logs, rho, origin, fit.last, fit.opening)
+        logs = np.where(rho == 0.0, logs, correlated)  # whichever replicates share the chunk
     return np.exp(logs - fit.lift)

@@ -81,8 +81,10 @@ class Recruitment(Options):
         None,
         description="Marginal standard deviation of log recruitment. Default: 0, or the fit's.",
     )
-    rho: Correlation | None = Field(
-        None, description="Its correlation from year to year, likewise."
+    rho: Annotated[Correlation | Literal["fitted"], Either()] | None = Field(
+        None,
+        description="Its correlation from year to year, likewise. Smoothed residuals have none "
+        'unless it is given, as a number or "fitted".',
     )
     clip: Positive | None = Field(None, description="Keep a log error within this many sigma.")
     depensation: Annotated[Number, within(0.0, 0.5)] = Field(
@@ -101,6 +103,8 @@ class Recruitment(Options):
                 self.refuse("steepness", because="a hockey stick has none.")
             return self._one_kind_of_fit()._steepness_in_range()
         self.refuse(*not_at_default(self, OF_A_FIT), because="it is for fit = true.")
+        if self.rho == "fitted":
+            raise BadKey("rho", 'can be "fitted" only with fit = true. Give a number.')
         if self.type == "shepherd":
             self.require("c", because="A Shepherd curve needs its exponent.")
         if not self.given("sigma"):
@@ -134,7 +138,9 @@ class Recruitment(Options):
         if self.other_curves:
             self.refuse("steepness", because="it belongs to one curve, and there are other_curves.")
         if self.residuals != "lognormal":
-            self.refuse("sigma", "rho", "clip", because="the errors are drawn from the residuals.")
+            self.refuse("sigma", "clip", because="the errors are drawn from the residuals.")
+        if self.residuals == "resampled":
+            self.refuse("rho", because='they are drawn independently. Use residuals = "smoothed".')
         return self
 
     def _steepness_in_range(self) -> Self:
@@ -216,6 +222,13 @@ class Recruitment(Options):
             on_bound=bool(best.on_bound.any()) and not self.bootstrap,
         )
 
+    def _rho(self, fit: FittedRecruitment | None) -> Array:
+        """The correlation of the log errors from year to year, by replicate or 1."""
+        is_fitted = self.residuals == "lognormal" if self.rho is None else isinstance(self.rho, str)
+        if fit and is_fitted:
+            return fit.rho
+        return values(0.0 if self.rho is None else self.rho)
+
     def forcing(
         self,
         links: Mapping[str, Array],
@@ -228,11 +241,11 @@ class Recruitment(Options):
 
         With no `fit`, `last` is any known standard score, of `ahead` years after the last of history.
         """
+        rho = self._rho(fit)
         if fit and self.residuals != "lognormal":
-            noise = resampled_errors(fit, self.residuals == "smoothed", streams)
+            noise = resampled_errors(fit, self.residuals == "smoothed", rho, streams)
             return Forcing(links, {"recruitment": noise})
         sigma = fit.sigma if fit and self.sigma is None else self.stated_sigma
-        rho = fit.rho if fit and self.rho is None else values(0.0 if self.rho is None else self.rho)
         # A smaller sigma than the fit's shrinks the last residual, but a larger does not inflate it.
         last = fit.last / np.maximum(fit.sigma, sigma) if fit else last
         noise, middle = streams.series("recruitment", sigma, rho, last), streams.log_median(sigma)

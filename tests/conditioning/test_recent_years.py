@@ -6,6 +6,7 @@ import pytest
 from scipy import stats
 
 import mse
+from mse.conditioning.smoothing import SmoothedResiduals, bandwidth
 from tests.estimators.aged import FLAT_TOP
 from tests.reference.stock import AGES, YEARS, invented_stock, pairs_of
 from tests.support import (
@@ -143,6 +144,42 @@ def test_resampled_errors_are_the_residuals_and_smoothed_ones_add_silvermans_spr
     assert (smoothed - plain).std() == pytest.approx(width, rel=0.02)
 
 
+@pytest.mark.parametrize("rho", [0.7, -0.4, "fitted"])
+def test_autocorrelation_leaves_smoothed_residuals_their_density(real, rho):
+    ssb, recruits, _ = pairs_of(real[0])
+    residuals = np.log(recruits / np.minimum(ssb, 300.0))
+    residuals -= residuals.mean()
+    width = 0.9 * min(residuals.std(ddof=1), stats.iqr(residuals) / 1.34) * residuals.size**-0.2
+    _, logs = recruitment_of(real[1], 8000, breakpoint=300.0, residuals="smoothed", rho=rho)
+    if rho == "fitted":
+        rho = residuals[1:] @ residuals[:-1] / (residuals @ residuals)
+    assert np.sign(logs[0].mean()) == np.sign(rho * residuals[-1])  # it goes on from the last
+    before, last = logs[-2:]
+    assert np.corrcoef(before, last)[0, 1] == pytest.approx(rho, abs=0.025)
+    fit = stats.kstest(last, lambda x: stats.norm.cdf(x[:, None], residuals, width).mean(axis=1))
+    assert fit.pvalue > 0.01
+    mean = np.exp(residuals + width**2 / 2).mean()
+    assert np.exp(last).mean() == pytest.approx(mean, rel=0.02)
+
+
+def test_skewed_residuals_have_the_correlation_that_was_asked_for():
+    random = np.random.default_rng(1)
+    residuals = random.lognormal(0.0, 1.0, (1, 30))
+    draws = random.choice(residuals[0], (400, 500))
+    draws += bandwidth(residuals) * random.normal(size=draws.shape)
+    logs = SmoothedResiduals.of(residuals).autocorrelated(
+        draws, np.array([0.5]), 0, np.median(residuals, axis=1), None
+    )
+    assert np.corrcoef(logs[1:].ravel(), logs[:-1].ravel())[0, 1] == pytest.approx(0.5, abs=0.01)
+
+
+def test_a_slight_autocorrelation_hardly_changes_smoothed_residuals(real):
+    none, slight = (
+        recruitment_of(real[1], 20, residuals="smoothed", **keys)[1] for keys in ({}, {"rho": 1e-6})
+    )
+    np.testing.assert_allclose(slight, none, atol=1e-4)
+
+
 def test_a_bootstrap_has_the_spread_of_a_mean_and_mixes_the_curves(real):
     ssb, recruits, _ = pairs_of(real[0])
     logs = np.log(recruits / np.minimum(ssb, 300.0))
@@ -184,7 +221,7 @@ def test_every_error_can_have_a_median_of_one():
         assert np.median(errors) == pytest.approx(1.0, abs=0.01) and errors.mean() > 1.1
 
 
-@pytest.mark.parametrize("noise", [{"residuals": "smoothed"}, {"clip": 3.0}])
+@pytest.mark.parametrize("noise", [{"residuals": "smoothed", "rho": "fitted"}, {"clip": 3.0}])
 def test_chunks_and_the_horizon_change_no_bit(real, noise):
     curve = CURVE | {"bootstrap": True, "other_curves": ["ricker"]} | noise
     table = scenario(real[1] | BOTH | {"recruitment": curve}, RULE, replicates=5)
@@ -201,6 +238,8 @@ def test_chunks_and_the_horizon_change_no_bit(real, noise):
         ({"resample": ["selectivity"], "selectivity": 1.0}, "resample: cannot apply"),
         ({"recruitment": CURVE | {"type": "ricker", "breakpoint": 5.0}}, "only a hockey stick"),
         ({"recruitment": CURVE | {"residuals": "resampled", "sigma": 0.3}}, "sigma: cannot apply"),
+        ({"recruitment": CURVE | {"residuals": "resampled", "rho": 0.3}}, "rho: cannot apply"),
+        ({"recruitment": FLAT_TOP["recruitment"] | {"rho": "fitted"}}, "only with fit = true"),
         ({"recruitment": CURVE | {"omit_year_classes": [1970]}}, "1970 is not among"),
         ({"recruitment": FLAT_TOP["recruitment"] | {"bootstrap": True}}, "it is for fit = true"),
     ],
