@@ -227,7 +227,7 @@ def condition_on_catches(
     path: str, reading: Reading, depletion: Array | None, stock_of: StockOfSize
 ) -> Conditioning:
     """`stock_of` builds the stock with its median parameters, and `depletion` is its median if given."""
-    data = read_series(path, (), reading)
+    data = read_series(path, reading=reading)
     observed = _observed(data)
     if not data.catch.any():
         raise BadKey("data", "has no catch above 0, and so cannot give the stock a size.")

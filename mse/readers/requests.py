@@ -48,7 +48,7 @@ def read_request(request: DataRequest, source: Source, reading: Reading) -> Data
     """Return the data that a request asks for, before any estimator has prepared them."""
     match request:
         case SeriesRequest():
-            return read_series(source, request.covariates, reading, request.with_gaps)
+            return read_series(source, request, reading)
         case AgeRequest(key=""):
             return _at_age(source, request._replace(reading=reading))
         case AgeRequest():

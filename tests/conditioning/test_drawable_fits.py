@@ -58,7 +58,7 @@ def known(tmp_path_factory):
     }
     pd.DataFrame(table).to_csv(path, index=False)
     model = validate(ProductionModel, {"type": "production", "data": str(path)})
-    conditioning = condition_pool(read_series(path, (), Reading()), KnownStock(), "covariance")
+    conditioning = condition_pool(read_series(path, reading=Reading()), KnownStock(), "covariance")
     return model, conditioning, Streams(1, range(3), model.timeline(conditioning, 2))
 
 

@@ -48,7 +48,7 @@ _LIMIT = re.compile(r"(.*_)?(tac|quota|limit|advice|year|month|time|timing|date|
 # In a file of one kind of series, these columns are still no series.
 _LABELS = re.compile(
     r"(time|quarter|season|area|x|n|nobs|price|value|unnamed|row|stock)(_?\d+)?"
-    r"|(se|cv|sd|time)_.*|.*_code|time[cie]_?\d*"
+    r"|(se|cv|sd|time)_.*|.*_code|time[cie]_?\d*|stdevfac.*"
     r"|(.*_)?(vessels|boats|trips|hauls|sets|tows|stations|samples|hooks|days|hours)"
 )
 # Nor are these a fleet or a survey, where only a file's name or a merged cell would make them one.
@@ -136,6 +136,13 @@ def meaning(column: str, role_of_file: str = "") -> Meaning:
     if role_of_file and could_be_a_series(column, role_of_file):
         return Meaning(role_of_file, "" if _NO_NAME.fullmatch(column) else column)
     return Meaning()
+
+
+def factor_names(column: str) -> set[str]:
+    """The names of a column of factors on the error of a series, as index_cv or R's stdevfacI."""
+    meant = meaning(column)
+    names = {f"{column}_cv", f"{meant.title or column}_cv"}
+    return names | {f"stdevfac{family(meant.role)[0]}{meant.name}"} if meant.role else names
 
 
 def is_detail(column: str, columns: Collection[str]) -> bool:

@@ -10,7 +10,7 @@ from itertools import islice
 from typing import NamedTuple
 
 from mse.core.errors import InputError
-from mse.readers.tables.numbers import Uncalculated, parse_number
+from mse.readers.tables.numbers import MISSING, Uncalculated, parse_number
 
 Row = tuple[int, list[str]]  # line number and cells
 
@@ -55,10 +55,15 @@ def check_length(name: str, text: str) -> None:
         raise InputError(f"{name} has more than the limit of {MOST_LINES:,} lines.")
 
 
+def _with_quotes_closed(line: str) -> str:
+    """A comment may have a lone quotation mark, which must not open a cell."""
+    return line.replace('"', "") if line.startswith("#") and line.count('"') % 2 else line
+
+
 def split(name: str, text: str, delimiter: str) -> Iterator[Row]:
     """Split a text into rows of cells. The delimiter " " stands for any run of white space."""
     check_length(name, text)
-    lines: Iterable[str] = io.StringIO(text)
+    lines: Iterable[str] = map(_with_quotes_closed, io.StringIO(text))
     if delimiter == " ":
         lines = (" ".join(_UNITS.sub("", line).split()) + "\n" for line in lines)
     reader, start = csv.reader(lines, delimiter=delimiter, skipinitialspace=True), 1
@@ -89,7 +94,8 @@ def _is_note(cells: list[str], key: int) -> bool:
     if numbers == 0 or _LABEL.match(first):
         return True
     words = sum(len(re.findall(r"[^\W\d_]{2,}", cell)) for cell in cells)
-    return bool(re.fullmatch(r"\D{3,}", key_cell)) and words > numbers
+    is_word = re.fullmatch(r"\D{3,}", key_cell) and key_cell.lower() not in MISSING
+    return bool(is_word) and words > numbers
 
 
 def _body(rows: Iterable[Row]) -> list[Row]:

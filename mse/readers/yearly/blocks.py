@@ -1,6 +1,6 @@
 """Part a table whose series do not all have the same column of years.
 
-SPiCT's timeC, obsC, timeI and obsI are such a table, and so are two tables side by side on a sheet.
+Two tables side by side on a sheet are such a table, and so is one with a column survey_year.
 """
 
 import math
@@ -12,7 +12,7 @@ import numpy as np
 from mse.core.errors import InputError
 from mse.core.ledger import Ledger
 from mse.core.places import listed
-from mse.readers.tables.column_names import family, meaning
+from mse.readers.tables.column_names import factor_names, family, meaning
 from mse.readers.tables.dates import without_dates
 from mse.readers.tables.headers import DISPLACED
 from mse.readers.tables.numbers import MISSING, Exact, parse_number
@@ -31,7 +31,7 @@ def _is_given(text: str) -> bool:
     return text.lower() not in MISSING
 
 
-def _times(table: DataTable, position: int) -> list[float | None] | None:
+def decimal_years(table: DataTable, position: int) -> list[float | None] | None:
     """Return a column as decimal years, with None for a blank. It is None if any cell is no year."""
     texts = table.cells(position)
     years = iter(without_dates([text for text in texts if _is_given(text)]))
@@ -60,12 +60,12 @@ def _holds_other_years(table: DataTable, position: int, main: int) -> bool:
         return False
     if column in YEAR_NAMES and "season" not in column:
         return True
-    if (times := _times(table, position)) is None:
+    if (times := decimal_years(table, position)) is None:
         return bool(re.fullmatch(r"time[ie]_?\d*", column))  # reading it will say what is wrong
     given = [time for time in times if time is not None]
     if re.fullmatch(r"time[ie]_?\d*", column):
         return bool(given)
-    row_years = _times(table, main) or [None] * len(times)
+    row_years = decimal_years(table, main) or [None] * len(times)
     shifts = [np.inf if y is None else t - y for t, y in zip(times, row_years) if t is not None]
     # A time of 1991.0 may close 1990, but a whole column of them is another year.
     if all(0.0 <= shift <= 1.0 for shift in shifts) and set(shifts) != {1.0}:
@@ -114,7 +114,7 @@ def _series_of(table: DataTable, position: int, year_columns: list[int]) -> list
             if i in named
             or not (named and any(u and _is_given(t) for u, t in zip(undated, table.cells(i))))
         ]
-    differs = _times(table, position) != _times(table, year_columns[0])
+    differs = decimal_years(table, position) != decimal_years(table, year_columns[0])
     if named or right or not (subject_meaning.role or (differs and not subject)):
         return named or right
     if len(alike) != 1:
@@ -125,9 +125,15 @@ def _series_of(table: DataTable, position: int, year_columns: list[int]) -> list
     return alike
 
 
+def _factors_of(table: DataTable, series: list[int]) -> list[int]:
+    """Return the columns such as index_cv, which have the years of their series wherever they lie."""
+    names = {name for i in series for name in factor_names(table.columns[i])}
+    return [i for i, column in enumerate(table.columns) if column in names]
+
+
 def _block(table: DataTable, position: int, series: list[int]) -> DataTable:
     """Return these columns as a table of their own, with any time within the year as a column."""
-    times, name = _times(table, position), table.columns[position]
+    times, name = decimal_years(table, position), table.columns[position]
     roles = {i: meaning(table.columns[i]) for i in series}
     indices = [m.title for m in roles.values() if family(m.role) == "index"]
     is_timed = times is not None and not any(family(m.role) == "catch" for m in roles.values())
@@ -156,7 +162,7 @@ def blocks(table: DataTable, ledger: Ledger) -> list[DataTable]:
     others = [
         i for i in range(len(table.columns)) if i != main and _holds_other_years(table, i, main)
     ]
-    if not others and not any(time and time % 1.0 for time in _times(table, main) or ()):
+    if not others and not any(time and time % 1.0 for time in decimal_years(table, main) or ()):
         return [table]
     series = {i: _series_of(table, i, [main, *others]) for i in others}
     taken = [i for columns in series.values() for i in columns]
@@ -164,6 +170,9 @@ def blocks(table: DataTable, ledger: Ledger) -> list[DataTable]:
         headers = listed([f"'{table.headers[i]}'" for i in others])
         cure = "Put each just before its series, and name them alike, as in timeI1 and obsI1."
         raise InputError(f"{table.name}: {headers} could be the years of one series. {cure}")
+    for columns in series.values():
+        columns += [i for i in _factors_of(table, columns) if i not in taken]
+    taken = [i for columns in series.values() for i in columns]
     for position, columns in series.items():
         if named := [table.columns[i] for i in columns]:
             ledger.use(table.item(table.columns[position]))

@@ -2,6 +2,7 @@
 
 from collections.abc import Collection, Mapping
 from contextlib import suppress
+from dataclasses import replace
 
 import numpy as np
 
@@ -11,6 +12,7 @@ from mse.core.errors import BadKey, InputError, suggestion
 from mse.core.ledger import Ledger
 from mse.core.places import listed
 from mse.core.reading import Reading
+from mse.core.requests import SeriesRequest
 from mse.readers.diagnose import (
     diagnose_closures,
     diagnose_codes,
@@ -23,7 +25,9 @@ from mse.readers.tables.column_names import LENGTHS
 from mse.readers.tables.finding import Source, how_to_name, name_of
 from mse.readers.yearly.catches import added_up, by_name, catch_columns, fleets_among
 from mse.readers.yearly.sources import Column, gather
+from mse.readers.yearly.timed import beside_effort, effort_for_f, timed_data
 
+YEARLY = SeriesRequest()
 _STANDARDISED = {"", "standardised", "standardized", "std", "stand"}  # names of such a catch rate
 _SAME_RATE = 0.1  # by which rounding can make a catch rate differ from its catch over its effort
 
@@ -37,9 +41,14 @@ def _years(catches: list[Grid], others: list[Column], ledger: Ledger) -> range:
     return years_that_count(years, seen, ledger)
 
 
-def _years_of_any(grids: list[Grid], ledger: Ledger) -> range:
+def _years_of_any(columns: list[Column], ledger: Ledger) -> range:
+    """The years from the first value above 0 to the last, even if that is for a part of its year."""
+    grids = [column.grid() for column in columns]
     years = spanning(grid.years for grid in grids)
-    return years_that_count(years, np.any([g.look(years) > 0.0 for g in grids], axis=0), ledger)
+    seen = np.any([grid.look(years)[:, 0] > 0.0 for grid in grids], axis=0)
+    for series in (column.observations for column in columns if column.observations):
+        seen |= np.isin(years, series.years[series.values > 0.0])
+    return years_that_count(years, seen, ledger)
 
 
 def _complete(grid: Grid, column: Column, years: range) -> Grid:
@@ -48,6 +57,11 @@ def _complete(grid: Grid, column: Column, years: range) -> Grid:
     if grid.known.all():
         return grid
     year = years[int(grid.known.argmin())]
+    if column.observations and year in column.observations.years:
+        problem = f"the catches that start in {year} do not cover one whole year."
+        raise InputError(
+            f"{grid.source}, {grid.lines[year]}: {problem} Complete them, or use spict."
+        )
     if year in grid.lines:
         problem = f"'{column.name}' is missing for {year}. Estimate it, or write 0 for no fishing."
         if year == years[-1]:
@@ -191,14 +205,13 @@ def whole_catch(added: list[Column], years: range, with_gaps: bool) -> tuple[Gri
     return total, title
 
 
-def indices_of(
+def _all_indices(
     columns: list[Column],
     catches: dict[str, Column],
     total: Grid,
     ledger: Ledger,
-    with_zeros: bool = False,
+    with_zeros: bool,
 ) -> dict[str, Index]:
-    """Return the indices by name. Only `with_zeros` is a 0 an observation, as it is to a rule."""
     rates = _efforts(columns, fleets_among(catches), total, ledger)
     is_standardised = any(
         (name or column.unit or "nominal") in _STANDARDISED
@@ -208,6 +221,31 @@ def indices_of(
         del rates["effort"]
         ledger.set_aside("effort", "the standardised catch rate is used in its place")
     return rates | _indices(columns, rates, total.years, ledger, with_zeros)
+
+
+def with_indices(
+    data: Data,
+    columns: list[Column],
+    catches: dict[str, Column],
+    total: Grid,
+    request: SeriesRequest,
+    with_zeros: bool = False,
+) -> Data:
+    """Add the indices to data that have their catch and ledger, and each observation if asked for.
+
+    Only `with_zeros` is an index of 0 an observation, as it is to a rule.
+    """
+    ledger, effort = data.ledger, effort_for_f(columns, request)
+    assert ledger is not None
+    others = beside_effort(columns, effort, ledger)
+    data = replace(data, indices=_all_indices(others, catches, total, ledger, with_zeros))
+    for column in others:
+        if column.observations and (not request.timed or column.meaning.role == "effort"):
+            column.observations.note_yearly(column.name, ledger)
+    if not request.timed:
+        return data
+    added = added_up(catches) if catches else []
+    return replace(data, timed=timed_data(data, columns, added, effort, ledger))
 
 
 def _check_columns(columns: list[Column], ledger: Ledger) -> None:
@@ -232,15 +270,9 @@ def _no_catch(source: Source, columns: list[Column]) -> InputError:
 
 
 def read_series(
-    source: Source,
-    named: Collection[str] = (),
-    reading: Reading | None = None,
-    with_gaps: bool = False,
+    source: Source, request: SeriesRequest = YEARLY, reading: Reading | None = None
 ) -> Data:
-    """Read the catch, indices and covariates of yearly tables.
-
-    `named` are the covariates that will be used. A year may lack its catch only `with_gaps`.
-    """
+    """Read the catch, indices and covariates of yearly tables."""
     ledger = Ledger(reading)
     columns = gather(source, ledger)
     ledger.check_where()
@@ -250,12 +282,12 @@ def read_series(
     added = added_up(catches)
     grids = [column.grid().without_negatives() for column in added]
     observed = [column for column in columns if column.meaning.role in ("effort", "cpue", "index")]
-    if with_gaps:
-        years = _years_of_any([*grids, *(column.grid() for column in observed)], ledger)
+    if request.with_gaps:
+        years = _years_of_any([*added, *observed], ledger)
     else:
         years = _years(grids, observed, ledger)
-    total, title = whole_catch(added, years, with_gaps)
+    total, title = whole_catch(added, years, request.with_gaps)
     catch = diagnose_closures(total, "catch").entered(ledger, title).T
-    indices = indices_of(columns, catches, total, ledger)
-    covariates = covariates_of(columns, named, years, ledger)
-    return Data(np.array(years), catch, indices, covariates, ledger=ledger)
+    data = Data(np.array(years), catch, ledger=ledger)
+    data = with_indices(data, columns, catches, total, request)
+    return replace(data, covariates=covariates_of(columns, request.covariates, years, ledger))

@@ -42,6 +42,8 @@ from mse.readers.tables.numbers import MISSING, Uncalculated
 from mse.readers.tables.rows import normal_name
 from mse.readers.tables.table import DataTable
 from mse.readers.yearly.blocks import blocks
+from mse.readers.yearly.observations import Observations
+from mse.readers.yearly.spict_layouts import find_spict_table, is_spict_layout, read_spict_table
 
 
 class Column(NamedTuple):
@@ -50,6 +52,7 @@ class Column(NamedTuple):
     name: str
     meaning: Meaning
     tables: list[DataTable]  # several, if each holds some of its years
+    observations: Observations | None = None  # behind those years, in one of SPiCT's layouts
 
     @property
     def source(self) -> str:
@@ -163,7 +166,9 @@ def _tables(source: Source, ledger: Ledger) -> Iterator[tuple[DataTable, str]]:
             ledger.set_aside(label or name_of(content), "it holds lengths")
             continue
         try:
-            table = read_table(content, ledger, suits=_has_catch, label=label)
+            table = find_spict_table(content, ledger, label) or read_table(
+                content, ledger, suits=_has_catch, label=label
+            )
         except InputError as fault:
             if needed or role:
                 raise
@@ -179,6 +184,8 @@ def _is_lowestoft(source: Source) -> bool:
 
 def _is_at_age(table: DataTable, role: str) -> bool:
     """Whether it has an 'age' column, or columns of ages in place of a catch."""
+    if is_spict_layout(table):
+        return False
     if "age" in table.columns:
         return len(set(table.years)) < len(table.rows)
     return has_ages(table) and not _has_catch(table) and family(role) in ("", "catch")
@@ -283,6 +290,25 @@ def _refuse_mixed_units(table: DataTable) -> None:
                 raise table.error(line, f"{problem} Convert the values to one unit.")
 
 
+def _timed_columns(
+    tables: list[tuple[DataTable, str]], ledger: Ledger
+) -> tuple[list[Column], list[tuple[DataTable, str]]]:
+    """Take out the series that are in SPiCT's layouts, and return them with the tables that remain."""
+    columns, remaining = [], []
+    for table, role in tables:
+        if not is_spict_layout(table):
+            remaining.append((table, role))
+            continue
+        series, rest = read_spict_table(table, ledger)
+        for title, observations in series.items():
+            ledger.register(table.item(title))
+            yearly = observations.yearly(table, title)
+            columns.append(Column(title, meaning(title), [yearly], observations))
+        if rest is not None:
+            remaining.append((rest, ""))
+    return columns, remaining
+
+
 def gather(source: Source, ledger: Ledger) -> list[Column]:
     """Every column of the yearly tables in a source, with what its name says that it holds."""
     tables = [] if _is_lowestoft(source) else list(_tables(source, ledger))
@@ -298,6 +324,7 @@ def gather(source: Source, ledger: Ledger) -> list[Column]:
             f"{name_of(source)} holds data at age, which this method cannot use. {cure}"
         )
     columns: dict[tuple[str, Meaning], Column] = {}
+    timed, tables = _timed_columns(tables, ledger)
     tables = [(block, role) for table, role in tables for block in blocks(table, ledger)]
     for table, role in tables:
         table.check_yearly()
@@ -308,4 +335,10 @@ def gather(source: Source, ledger: Ledger) -> list[Column]:
             columns.setdefault((name, meant), Column(name, meant, [])).tables.append(table)
             if meant.why_not:
                 ledger.set_aside(table.item(name), meant.why_not)
-    return list(columns.values())
+    for number, column in enumerate(timed):
+        for other in (
+            c for c in [*timed[:number], *columns.values()] if c.meaning == column.meaning
+        ):
+            problem = f"{other.source} and {column.source} both have {column.name}."
+            raise InputError(f"{problem} Give all of its values in one table.")
+    return [*timed, *columns.values()]

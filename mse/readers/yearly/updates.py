@@ -11,6 +11,7 @@ from fishery_math.arrays import Array
 from mse.core.data import Data
 from mse.core.errors import InputError
 from mse.core.ledger import Ledger
+from mse.core.requests import SeriesRequest
 from mse.readers.grid import Grid, spanning
 from mse.readers.tables.column_names import Meaning
 from mse.readers.tables.finding import Source, name_of
@@ -81,11 +82,12 @@ def read_updates(
     indices: Collection[str],
     covariates: Collection[str],
     with_zeros: bool,
+    timed: SeriesRequest | None = None,
 ) -> Updates:
     """Read the series, quotas and advice of yearly tables.
 
     The `indices` and `covariates` are looked for by name. An index of 0 is an observation only
-    `with_zeros`.
+    `with_zeros`. `timed` is the request of an estimator that may ask for each observation.
     """
     columns = _named(gather(source, ledger), indices)
     limits = [c.name for c in columns if _QUOTA.fullmatch(c.name) or _ADVICE.fullmatch(c.name)]
@@ -102,8 +104,7 @@ def read_updates(
         total = _as_allowed(total, quotas)
         catch = total.entered(ledger, title).T
         landings = _one(columns, ["landings"], years, ledger)
-    observed = series.indices_of(columns, catches, total, ledger, with_zeros)
+    data = Data(np.array(years), catch, ledger=ledger, landings=landings)
+    data = series.with_indices(data, columns, catches, total, timed or series.YEARLY, with_zeros)
     others = series.covariates_of(columns, covariates, years, ledger)
-    return Updates(
-        Data(np.array(years), catch, observed, others, landings=landings), quotas, advice
-    )
+    return Updates(replace(data, covariates=others, ledger=None), quotas, advice)

@@ -10,7 +10,6 @@ import pytest
 
 import mse
 from mse.core.reading import Reading
-from mse.estimators.spict.times import observation_times
 from mse.readers.yearly.series import read_series
 from tests.readers.tables.test_workbooks import workbook
 from tests.support import FAULTS, scenario
@@ -99,14 +98,6 @@ def test_the_usual_headers_are_known(tmp_path, header):
 )
 def test_an_index_keeps_its_own_years(tmp_path, text):
     assert_whole(read(tmp_path, text), [np.nan, 1.5, 1.1])
-
-
-def test_each_of_spicts_indices_keeps_its_years_and_its_time_of_year(tmp_path):
-    header = "timeC,obsC,timeI1,obsI1,timeI2,obsI2\n"
-    data = read(tmp_path, header + "2001,1,2002.25,5,2001.75,7\n2002,1,,,2002.75,8\n")
-    np.testing.assert_array_equal(data.indices["index_1"].values[0], [np.nan, 5])
-    assert list(data.indices["index_2"].values[0]) == [7, 8]
-    assert [observation_times(data, name)[1] for name in data.indices] == [0.25, 0.75]
 
 
 def test_a_year_class_is_not_the_year_of_an_index(tmp_path):
