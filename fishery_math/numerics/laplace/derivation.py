@@ -2,6 +2,7 @@
 
 With the joint objective f, states u and parameters theta, let g and H be f's gradient and Hessian in u.
 The marginal objective is f + T, where T is half the log determinant of H, at the u where g is 0.
+T also takes off what counts only toward the mode, and half the log determinant of a field's precision.
 """
 
 from functools import lru_cache
@@ -13,6 +14,7 @@ from fishery_math.arrays import Flags, Integers
 from fishery_math.numerics.laplace.expressions import (
     CONSTANT,
     DATA,
+    FIELD_WEIGHT,
     PARAMETER,
     PULL,
     SHIFT,
@@ -27,6 +29,19 @@ OF_PARAMETERS, SUMS, JOINT, TIES, BY_STATES, BY_PARAMETERS, MIXED = range(7)
 STAGES = 7
 # What a result is added to: f; a state's value, g or slope; an entry of H; or a parameter's slope.
 TO_VALUE, TO_STATE, TO_GRADIENT, TO_STATE_SLOPE, TO_HESSIAN, TO_PARAMETER_SLOPE = range(6)
+# Or else: what is taken off the likelihood, or an entry of the fields' precision.
+TO_TAKEN_OFF, TO_PRECISION = range(6, 8)
+
+
+class Form(NamedTuple):
+    """A set of equations without its data and places. All but the flags are nodes."""
+
+    nodes: tuple[Node, ...]
+    objective: int
+    for_mode: int
+    summand: int | None
+    is_tie: bool
+    is_field: bool
 
 
 class Result(NamedTuple):
@@ -67,14 +82,18 @@ class _Deriver:
             weights[node] = self.graph.add(weights.get(node, self.graph.zero), weight)
         return weights
 
-    def results(self, f: int, stage: int) -> list[Result]:
-        graph = self.graph
+    def results(self, form: Form) -> list[Result]:
+        graph, f, stage = self.graph, form.objective, TIES if form.is_tie else JOINT
         g = graph.gradient({f: graph.one}, self.states)
         rows = graph.slopes(list(g.values()), {u: {u: graph.one} for u in self.states})
         h = {(u, v): entry for u, row in zip(g, rows) for v, entry in row.items() if v <= u}
 
         # A change in T is the change in H, weighed by the entries of its inverse.
         trace = [(entry, self._input(WEIGHT, *pair)) for pair, entry in h.items()]
+        precision = h if form.is_field else {}
+        trace += [(graph.negate(x), self._input(FIELD_WEIGHT, *at)) for at, x in precision.items()]
+        taken_off = [] if form.for_mode == graph.zero else [form.for_mode]
+        trace += [(graph.negate(x), graph.one) for x in taken_off]
         by_states = graph.gradient(self._weights(*trace), self.states)
         # The states follow the parameters so as to keep g at 0, which pulls on T in its turn.
         pulls = [(slope, self._input(PULL, u)) for u, slope in g.items()]
@@ -85,6 +104,8 @@ class _Deriver:
         mixed = {u: row[0] for u, row in zip(g, graph.slopes(list(g.values()), shift)) if row}
         return [
             Result(stage, graph.total(f), TO_VALUE),
+            *(Result(stage, graph.total(x), TO_TAKEN_OFF) for x in taken_off),
+            *(Result(OF_PARAMETERS, x, TO_PRECISION, pair) for pair, x in precision.items()),
             *(Result(stage, x, TO_GRADIENT, (u,)) for u, x in g.items()),
             *(Result(stage, x, TO_HESSIAN, pair) for pair, x in h.items()),
             *(Result(BY_STATES, x, TO_STATE_SLOPE, (u,)) for u, x in by_states.items()),
@@ -110,12 +131,12 @@ class _Deriver:
 
 
 @lru_cache(maxsize=64)
-def derive(nodes: tuple[Node, ...], f: int, is_tie: bool, summand: int | None) -> Derivation:
+def derive(form: Form) -> Derivation:
     """Work out the derivatives of f. They rest on the form of the equations alone, so are cached."""
-    deriver = _Deriver(nodes)
-    results = deriver.results(f, TIES if is_tie else JOINT)
-    if summand is not None:
-        results.append(Result(SUMS, summand, TO_STATE))
+    deriver = _Deriver(form.nodes)
+    results = deriver.results(form)
+    if form.summand is not None:
+        results.append(Result(SUMS, form.summand, TO_STATE))
     work, every = deriver.schedule(results), deriver.graph.nodes
     return Derivation(
         np.array([node.kind for node in every]),

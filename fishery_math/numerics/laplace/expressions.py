@@ -3,14 +3,16 @@
 A node is either a series, with a value for each case of an equation (such as each year), or single.
 """
 
-from collections.abc import Iterable, Mapping
+from collections.abc import Callable, Iterable, Mapping
 from typing import Any, NamedTuple
 
 import numpy as np
+import scipy  # loads its parts, which are slow, only when they are used
 
-# Inputs, and then operations. LINE is p x + q for a series x and single p and q.
-STATE, PARAMETER, DATA, WEIGHT, PULL, SHIFT, CONSTANT = range(7)
-ADD, SUBTRACT, MULTIPLY, LINE, EXP, LOG, RECIPROCAL, TOTAL = range(7, 15)
+# Inputs, and then operations. LINE is p x + q for a series x and single p and q, and STEP is x > 0.
+STATE, PARAMETER, DATA, WEIGHT, FIELD_WEIGHT, PULL, SHIFT, CONSTANT = range(8)
+ADD, SUBTRACT, MULTIPLY, LINE, EXP, LOG, RECIPROCAL, STEP, SOFTPLUS, LOGISTIC = range(8, 18)
+LOG_GAMMA, DIGAMMA, TRIGAMMA, TETRAGAMMA, TOTAL = range(18, 23)
 ARITHMETIC: dict[int, Any] = {
     ADD: np.add,
     SUBTRACT: np.subtract,
@@ -19,6 +21,21 @@ ARITHMETIC: dict[int, Any] = {
     EXP: np.exp,
     LOG: np.log,
     RECIPROCAL: lambda x: 1.0 / x,
+    STEP: lambda x: np.heaviside(x, 0.0),
+    SOFTPLUS: lambda x: np.logaddexp(0.0, x),
+    LOGISTIC: lambda x: scipy.special.expit(x),
+    LOG_GAMMA: lambda x: scipy.special.gammaln(x),
+    DIGAMMA: lambda x: scipy.special.digamma(x),
+    TRIGAMMA: lambda x: scipy.special.polygamma(1, x),
+    TETRAGAMMA: lambda x: scipy.special.polygamma(2, x),
+}
+# The operations whose slope is another operation on the same operand.
+_SLOPES = {
+    LOG: RECIPROCAL,
+    SOFTPLUS: LOGISTIC,
+    LOG_GAMMA: DIGAMMA,
+    DIGAMMA: TRIGAMMA,
+    TRIGAMMA: TETRAGAMMA,
 }
 
 
@@ -103,6 +120,17 @@ class Graph:
                 waiting += self.nodes[x].operands
         return sorted(ancestors)
 
+    def evaluate(self, results: Iterable[int], given: Callable[[int], Any]) -> dict[int, Any]:
+        """Work out these nodes and all that they rest on in NumPy. `given` has the inputs."""
+        values: dict[int, Any] = {}
+        for x in self.ancestry(results):
+            kind, operands, _, label = self.nodes[x]
+            if operands:
+                values[x] = ARITHMETIC[kind](*(values[operand] for operand in operands))
+            else:
+                values[x] = label if kind == CONSTANT else given(x)
+        return values
+
     def _chained(self, x: int, position: int, factor: int) -> int:
         """`factor` times the slope of node x in its operand at `position`."""
         kind, operands = self.nodes[x][:2]
@@ -114,8 +142,13 @@ class Graph:
             return self.multiply(factor, operands[1 - position])
         if kind == EXP:
             return self.multiply(factor, x)
-        if kind == LOG:
-            return self.multiply(factor, self.apply(RECIPROCAL, operands[0]))
+        if kind in _SLOPES:
+            return self.multiply(factor, self.apply(_SLOPES[kind], operands[0]))
+        if kind == LOGISTIC:
+            complement = self.apply(LOGISTIC, self.negate(operands[0]))
+            return self.multiply(factor, self.multiply(x, complement))
+        if kind == STEP:
+            return self.zero
         assert kind == RECIPROCAL
         return self.negate(self.multiply(factor, self.multiply(x, x)))
 
@@ -167,7 +200,7 @@ class Graph:
 
 
 class Expression:
-    """A node that can be used like a number, in arithmetic and in `np.exp` and `np.log`."""
+    """A node that can be used like a number, in arithmetic and in the `_FUNCTIONS` below."""
 
     def __init__(self, graph: Graph, node: int) -> None:
         self.graph, self.node = graph, node
@@ -178,7 +211,7 @@ class Expression:
         assert other.graph is self.graph, "these belong to different sets of equations"
         return other.node
 
-    def _applied(self, kind: int) -> "Expression":
+    def applied(self, kind: int) -> "Expression":
         return Expression(self.graph, self.graph.apply(kind, self.node))
 
     def __add__(self, other: "Number") -> "Expression":
@@ -200,15 +233,39 @@ class Expression:
         return -self + other
 
     def __rtruediv__(self, other: float) -> "Expression":
-        return self._applied(RECIPROCAL) * other
+        return self.applied(RECIPROCAL) * other
+
+    def __pow__(self, power: float) -> "Expression":
+        """Any power but the square needs a positive base."""
+        return self * self if power == 2 else (self.applied(LOG) * power).applied(EXP)
 
     __radd__, __rmul__ = __add__, __mul__
 
     def __array_ufunc__(self, function: Any, method: str, *operands: Any) -> Any:
-        if function in (np.exp, np.log):
-            return self._applied(EXP if function is np.exp else LOG)
-        reflected = {np.add: "add", np.subtract: "sub", np.multiply: "mul", np.divide: "truediv"}
-        return getattr(self, f"__r{reflected[function]}__")(float(operands[0]))
+        zero = Expression(self.graph, self.graph.zero)
+        return _FUNCTIONS[function.__name__](*(zero + operand for operand in operands))
 
 
 Number = Expression | float
+
+
+def _positive_part(x: Expression) -> Expression:
+    return x * x.applied(STEP)
+
+
+# By their names in NumPy and in `scipy.special`.
+_FUNCTIONS: dict[str, Callable[..., Expression]] = {
+    "add": lambda x, y: x + y,
+    "subtract": lambda x, y: x - y,
+    "multiply": lambda x, y: x * y,
+    "divide": lambda x, y: x / y,
+    "exp": lambda x: x.applied(EXP),
+    "log": lambda x: x.applied(LOG),
+    "sqrt": lambda x: x**0.5,
+    "tanh": lambda x: 2.0 * (2.0 * x).applied(LOGISTIC) - 1.0,
+    "minimum": lambda x, y: x - _positive_part(x - y),
+    "maximum": lambda x, y: x + _positive_part(y - x),
+    "logaddexp": lambda x, y: x + (y - x).applied(SOFTPLUS),
+    "expit": lambda x: x.applied(LOGISTIC),
+    "gammaln": lambda x: x.applied(LOG_GAMMA),
+}

@@ -9,15 +9,7 @@ import scipy  # loads its parts, which are slow, only when they are used
 from fishery_math.arrays import Array, Flags, Integers
 from fishery_math.numerics.compiled import kernel
 from fishery_math.numerics.laplace.banded import solve
-from fishery_math.numerics.laplace.expressions import (
-    ARITHMETIC,
-    CONSTANT,
-    DATA,
-    PARAMETER,
-    STATE,
-    Expression,
-    Graph,
-)
+from fishery_math.numerics.laplace.expressions import DATA, PARAMETER, STATE, Expression, Graph
 from fishery_math.numerics.laplace.fit import Fit
 from fishery_math.numerics.laplace.marginal import (
     factor_hessian,
@@ -111,18 +103,13 @@ class Optimum:
         return covariance
 
     def _values(self, equations: Equations, graph: Graph, nodes: list[int]) -> dict[int, Any]:
-        values: dict[int, Any] = {}
-        for x in graph.ancestry(nodes):
-            kind, operands, _, label = graph.nodes[x]
-            if kind in (STATE, PARAMETER):
-                values[x] = (self.states if kind == STATE else self.theta)[equations.inputs[x]]
-            elif kind == DATA:
-                values[x] = equations.inputs[x][self._replicate % len(equations.inputs[x])]
-            elif kind == CONSTANT:
-                values[x] = label
-            else:
-                values[x] = ARITHMETIC[kind](*(values[operand] for operand in operands))
-        return values
+        def given(x: int) -> Any:
+            kind, content = graph.nodes[x].kind, equations.inputs[x]
+            if kind == DATA:
+                return content[self._replicate % len(content)]
+            return (self.states if kind == STATE else self.theta)[content]
+
+        return graph.evaluate(nodes, given)
 
     def quantity(self, equations: Equations, expression: Expression) -> Linearised:
         """The value of an expression in each case, with its slopes."""

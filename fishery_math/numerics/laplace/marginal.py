@@ -8,7 +8,7 @@ import numpy as np
 from fishery_math.arrays import Array
 from fishery_math.numerics.arithmetic import dot_in_order
 from fishery_math.numerics.compiled import allocating, inlined, inner
-from fishery_math.numerics.laplace.banded import factorise, invert_within, solve
+from fishery_math.numerics.laplace.banded import Pattern, factorise, invert_within, solve
 from fishery_math.numerics.laplace.derivation import (
     BY_PARAMETERS,
     BY_STATES,
@@ -44,10 +44,14 @@ class Work(NamedTuple):
     parameters: Array
     parameter_slopes: Array
     shifts: Array
+    taken_off: Array
+    precision: Array  # of the fields, which is factored where it lies
+    field_weights: Array
     # Apart from it.
     factor: Array
     step: Array  # (state,) Newton's
     last_states: Array  # (state,) before the step
+    normaliser: Array  # (1,) what depends on the parameters alone
 
 
 @allocating
@@ -56,8 +60,8 @@ def new_work(program: Program) -> Work:
     memory = np.zeros(at[-1])
     s = [memory[at[k] : at[k + 1]] for k in range(at.size - 1)]
     return Work(
-        program, memory, s[0], s[1], s[2], s[3], s[4], s[5], s[6], s[7], s[8], s[9],
-        np.zeros(entries), np.zeros(states), np.zeros(states),
+        program, memory, s[0], s[1], s[2], s[3], s[4], s[5], s[6], s[7], s[8], s[9], s[10], s[11],
+        s[12], np.zeros(entries), np.zeros(states), np.zeros(states), np.zeros(1),
     )  # fmt: skip
 
 
@@ -77,7 +81,10 @@ def load(work: Work, given: Array) -> None:
 @inner
 def set_parameters(work: Work, theta: Array) -> None:
     copy_into(work.parameters, theta)
+    _clear(work.precision)
     run(work.program, work.memory, OF_PARAMETERS)
+    log_determinant = factorise(work.program.field_pattern, work.precision)[0]
+    work.normaliser[0] = work.program.constant - 0.5 * log_determinant
 
 
 @inner
@@ -85,6 +92,7 @@ def joint(work: Work) -> float:
     """The joint objective at the present states. It leaves their gradient and Hessian in memory."""
     program, states = work.program, work.states
     _clear(work.value)
+    _clear(work.taken_off)
     _clear(work.gradient)
     _clear(work.hessian)
     for total in program.totals:
@@ -156,9 +164,17 @@ def settle(work: Work, tolerance: float) -> tuple[float, float]:
             log_determinant = factor_hessian(work, damping)
         fall = _newton_step(work)
         if damping == 0.0 and fall <= tolerance:
-            return value + 0.5 * log_determinant + work.program.constant, fall
+            return value + 0.5 * log_determinant + work.normaliser[0] - work.taken_off[0], fall
         value = _go_downhill(work, value, fall)
     return math.nan, math.nan
+
+
+@inner
+def _set_weights(pattern: Pattern, factor: Array, weights: Array) -> None:
+    """Set the slope of half a matrix's log determinant in each of its entries."""
+    invert_within(pattern, factor, weights)
+    for j in range(pattern.starts.size - 1):
+        weights[pattern.starts[j]] *= 0.5  # the other entries stand for two each
 
 
 @inner
@@ -169,11 +185,9 @@ def marginal(work: Work, theta: Array, tolerance: float, gradient: Array) -> tup
     value, fall = settle(work, tolerance)
     if math.isnan(value):
         return value, fall
-    weights, pulls = work.weights, work.pulls
-    invert_within(pattern, work.factor, weights)
-    for j in range(pulls.size):
-        weights[pattern.starts[j]] *= 0.5  # the other entries stand for two each
-    slopes = work.state_slopes
+    _set_weights(pattern, work.factor, work.weights)
+    _set_weights(program.field_pattern, work.precision, work.field_weights)
+    slopes, pulls = work.state_slopes, work.pulls
     _clear(slopes)
     run(program, work.memory, BY_STATES)
     value += dot_in_order(slopes, work.step) - 0.5 * fall

@@ -1,7 +1,7 @@
-"""How a state-space model is stated: its unknowns, and the normal densities that tie them together."""
+"""How a state-space model is stated: its unknowns, and the densities that tie them together."""
 
 import math
-from collections.abc import Sequence
+from collections.abc import Iterator, Sequence
 from typing import Any, NamedTuple
 
 import numpy as np
@@ -9,32 +9,44 @@ import numpy as np
 from fishery_math.arrays import Array, Integers
 from fishery_math.numerics.laplace.expressions import (
     DATA,
+    DIGAMMA,
+    LOG_GAMMA,
+    LOGISTIC,
     PARAMETER,
     STATE,
+    TRIGAMMA,
     Expression,
     Graph,
     Node,
 )
-
-LOG_ROOT_TWO_PI = 0.5 * math.log(2.0 * math.pi)
+from fishery_math.numerics.special import LOG_ROOT_TWO_PI
 
 
 class Density(NamedTuple):
-    """One normal density in each case. Two fields are nodes; `counted` is 0 where it is missing."""
+    """One density in each case, as the normal that stands for it near the fit."""
 
-    residual: int  # over its standard deviation
-    counted: int
-    observes: Any  # what the model calls the observation; None for a process or a prior
+    error: Expression
+    log_sd: Expression
+    counted: Expression  # 0 where it is missing
+    observes: Any  # what the model calls the observation; None for one that gets no residual
+    mixture: tuple[tuple[Expression, Expression], ...] = ()  # each part's share and log sd
 
 
 class Equations:
-    """Equations that hold in each of `cases`, such as in every year but the first."""
+    """Equations that hold in each of `cases`, such as in every year but the first.
+
+    The arguments of a density are each an `Expression` or a plain number, and any of them may depend
+    on the states. It holds in the cases where `seen` is 1, and not where that is 0.
+    """
 
     def __init__(self, cases: int, is_tie: bool = False) -> None:
         self.cases, self.is_tie, self.graph = cases, is_tie, Graph()
         self.inputs: dict[int, Any] = {}  # by node: the places of unknowns, or the values of data
         self.densities: list[Density] = []
-        self.objective = Expression(self.graph, self.graph.zero)
+        self._zero = Expression(self.graph, self.graph.zero)
+        self.objective = self._zero
+        self.for_mode = self._zero  # the part of the objective that is no part of the likelihood
+        self.has_residuals = True
         self.summand: tuple[int, Integers] | None = None  # a node, and the sum that each case joins
         self._unknowns: dict[tuple[int, bytes], Expression] = {}
 
@@ -66,12 +78,110 @@ class Equations:
         seen = values > 0.0
         return self.data(np.log(np.where(seen, values, 1.0))), self.data(seen.astype(float))
 
+    def rests_on_states(self, *terms: Any) -> bool:
+        nodes = self.graph.ancestry((self._zero + term).node for term in terms)
+        return any(self.graph.nodes[x].kind == STATE for x in nodes)
+
+    def add(self, term: Any) -> None:
+        """Add a term to the objective in each case. One in the states leaves the model no residuals."""
+        self.objective += term
+        self.has_residuals &= not self.rests_on_states(term)
+
+    def add_for_mode(self, term: Any) -> None:
+        """Add a term that counts toward the states' mode and Hessian, but not the likelihood.
+
+        With half the log variance of a missing value, this is the same as making that value a state.
+        """
+        self.objective += term
+        self.for_mode += term
+
+    def _record(self, error: Any, log_sd: Any, seen: Any, observes: Any, mixture: Any = ()) -> None:
+        zero = self._zero
+        self.densities.append(Density(zero + error, zero + log_sd, zero + seen, observes, mixture))
+
     def normal(self, x: Any, mean: Any, log_sd: Any, seen: Any = 1.0, observes: Any = None) -> None:
-        """Say that x is normal in each case, or in those that are `seen`."""
-        nothing = Expression(self.graph, self.graph.zero)
-        residual = (nothing + x - mean) * np.exp(-log_sd)
+        """Say that x is normal."""
+        error = self._zero + x - mean
+        residual = error * np.exp(-log_sd)
         self.objective += seen * (0.5 * (residual * residual) + (log_sd + LOG_ROOT_TWO_PI))
-        self.densities.append(Density(residual.node, (nothing + seen).node, observes))
+        self._record(error, log_sd, seen, observes)
+
+    def normal_mixture(
+        self, x: Any, mean: Any, log_sd: Any, logit_share: Any, log_factor: Any,
+        seen: Any = 1.0, observes: Any = None,
+    ) -> None:  # fmt: skip
+        """Say that x has the density p N(mean, s^2) + (1 - p) N(mean, k^2 s^2).
+
+        The arguments give the log of s, the logit of p and the log of k.
+        """
+        error, log_sd, logit_share = (self._zero + v for v in (x - mean, log_sd, logit_share))
+        half_square, narrowing = 0.5 * (error * np.exp(-log_sd)) ** 2, np.exp(-2.0 * log_factor)
+        # Minus the log of the wide part, and the log odds that x is from the narrow one.
+        wide = np.logaddexp(0.0, logit_share) + log_factor + narrowing * half_square
+        odds = logit_share + log_factor - (1.0 - narrowing) * half_square
+        self.objective += seen * (wide - np.logaddexp(0.0, odds) + (log_sd + LOG_ROOT_TWO_PI))
+
+        precision = narrowing + (1.0 - narrowing) * odds.applied(LOGISTIC)
+        share = logit_share.applied(LOGISTIC)
+        mixture = (share, log_sd), (1.0 - share, log_sd + log_factor)
+        self._record(error, log_sd - 0.5 * np.log(precision), seen, observes, mixture)
+
+    def beta(self, x: Any, a: Any, b: Any, seen: Any = 1.0) -> None:
+        """Say that x, which lies strictly between 0 and 1, has the beta density of shapes a and b."""
+        a, b, log_x, log_rest = self._zero + a, self._zero + b, np.log(x), np.log(1.0 - x)
+        log_beta = a.applied(LOG_GAMMA) + b.applied(LOG_GAMMA) - (a + b).applied(LOG_GAMMA)
+        self.objective += seen * (log_beta - (a - 1.0) * log_x - (b - 1.0) * log_rest)
+
+        # The logit of x has this mean and variance.
+        mean = a.applied(DIGAMMA) - b.applied(DIGAMMA)
+        variance = a.applied(TRIGAMMA) + b.applied(TRIGAMMA)
+        self._record(log_x - log_rest - mean, 0.5 * np.log(variance), seen, None)
+
+    def correlated_normal(
+        self, x: Sequence[Any], mean: Sequence[Any], covariance: Sequence[Sequence[Any]],
+        seen: Sequence[Any], observes: Sequence[Any], expected: Any = 1.0,
+    ) -> None:  # fmt: skip
+        """Say that the vector x is normal. Only the lower triangle of `covariance` is read.
+
+        In the cases where the vector is `expected`, an element that is not seen counts as a state.
+        That differs from leaving it out only if the covariance depends on the states.
+        """
+        errors = [self._zero + value - centre for value, centre in zip(x, mean)]
+        lower = [[self._zero + c for c in row[: a + 1]] for a, row in enumerate(covariance)]
+        log_sd_seen = self._zero
+        for (error, log_sd), is_seen, name in zip(_in_turn(errors, lower, seen), seen, observes):
+            self.normal(error, 0.0, log_sd, is_seen, name)
+            log_sd_seen += is_seen * log_sd
+        has_gaps = expected * (1.0 - math.prod(seen, start=self._zero + 1.0))
+        is_ever_so = np.any(self.graph.evaluate([has_gaps.node], self.inputs.get)[has_gaps.node])
+        if is_ever_so and self.rests_on_states(*(c for row in lower for c in row)):
+            log_sd_all = sum(log_sd for _, log_sd in _in_turn(errors, lower, [1.0] * len(errors)))
+            self.add_for_mode(has_gaps * (log_sd_all - log_sd_seen))
+
+
+def _in_turn(
+    errors: list[Expression], lower: list[list[Expression]], seen: Sequence[Any]
+) -> Iterator[tuple[Expression, Any]]:
+    """Yield the error and log sd of each element of a normal vector, given those seen before it."""
+    errors, left = list(errors), [list(row) for row in lower]
+    for a, is_seen in enumerate(seen):
+        yield errors[a], 0.5 * np.log(left[a][a])
+        precision = is_seen / left[a][a]
+        for b in range(a + 1, len(errors)):
+            slope = left[b][a] * precision
+            errors[b] -= slope * errors[a]
+            for c in range(a + 1, b + 1):
+                left[b][c] -= slope * left[c][a]
+
+
+class Field(Equations):
+    """A part of the quadratic form of a Gaussian field. The engine adds the normalising constant."""
+
+    def near(self, x: Any, y: Any, log_sd: Any) -> None:
+        """Add half the square of (x - y) / sd, where x and y are linear in the states."""
+        error = self._zero + x - y
+        self.objective += 0.5 * (error * np.exp(-log_sd)) ** 2
+        self._record(error, log_sd, 1.0, None)
 
 
 class Sums(NamedTuple):
@@ -109,6 +219,11 @@ class Model:
     def equations(self, cases: int) -> Equations:
         self.parts.append(Equations(cases))
         return self.parts[-1]
+
+    def field(self, cases: int) -> Field:
+        """Equations of a Gaussian field. All of them together make one normal density."""
+        self.parts.append(part := Field(cases))
+        return part
 
     def summands(self, cases: int) -> Equations:
         """Equations that serve only to give `add_up` its terms."""

@@ -1,7 +1,7 @@
 """One-step-ahead residuals: each observation against its prediction from all before it.
 
-The model is linearised about the fit, with the parameters at their estimates. If it is right, the
-residuals are independent and standard normal.
+The model is linearised about the fit, with the parameters and every variance at their estimates. If it
+is right, the residuals are independent and standard normal.
 """
 
 from collections.abc import Callable, Iterator
@@ -25,6 +25,7 @@ class _Rows(NamedTuple):
     counted: Flags
     residuals: Array
     slopes: Any
+    mixture: Array  # (part, share or variance, case), with that of the residual as 1
 
 
 def _through_sums(optimum: Optimum) -> Any:
@@ -45,12 +46,34 @@ def _through_sums(optimum: Optimum) -> Any:
 def _densities(optimum: Optimum) -> Iterator[_Rows]:
     moves, size = _through_sums(optimum), optimum.states.size
     for equations in optimum.fit.model.parts:
-        for residual, counted, observes in equations.densities:
-            cases = optimum.value(equations, Expression(equations.graph, counted)) > 0.0
-            values, slopes = optimum.quantity(equations, Expression(equations.graph, residual))
-            yield _Rows(
-                observes, cases, values[cases], slopes[np.flatnonzero(cases)][:, :size] @ moves
+        if not equations.has_residuals:
+            raise ValueError(
+                "a term in the states that is no density leaves the model no residuals"
             )
+        for density in equations.densities:
+            cases = optimum.value(equations, density.counted) > 0.0
+            scale = np.exp(-optimum.value(equations, density.log_sd))
+            errors, slopes = optimum.quantity(equations, density.error)
+            slopes = (scipy.sparse.diags_array(scale) @ slopes)[np.flatnonzero(cases)]
+            mixture = np.empty((len(density.mixture), 2, equations.cases))
+            for part, (share, log_sd) in zip(mixture, density.mixture):
+                part[0] = optimum.value(equations, share)
+                part[1] = (np.exp(optimum.value(equations, log_sd)) * scale) ** 2
+            yield _Rows(
+                density.observes,
+                cases,
+                (errors * scale)[cases],
+                slopes[:, :size] @ moves,
+                mixture[..., cases],
+            )
+
+
+def _normal_quantiles(standardised: Array, variance: Array, mixture: Array) -> Array:
+    """Turn residuals of this `variance` into those of predictions whose error is a mixture."""
+    shares, variances = mixture[:, 0], mixture[:, 1] + (variance - 1.0)
+    tails = scipy.special.log_ndtr(-np.abs(standardised) * np.sqrt(variance / variances))
+    tail = scipy.special.logsumexp(tails, axis=0, b=shares)
+    return np.copysign(scipy.special.ndtri_exp(tail), standardised)
 
 
 def _before_any_data(process: Any, seen: Any) -> Array:
@@ -91,10 +114,15 @@ def one_step_ahead(optimum: Optimum, when: Callable[[Any, Integers], Any]) -> di
     standardised = scipy.linalg.solve_triangular(root, surprises, lower=True) * np.sign(
         np.diag(root)
     )
-    standardised[np.diag(root) ** 2 > _UNFORESEEN] = np.nan
+    variances = np.diag(root) ** 2
 
     residuals, ends = {}, np.cumsum([rows.residuals.size for rows in observed])
-    for rows, values in zip(observed, np.split(standardised[np.argsort(order)], ends)):
+    for rows, places in zip(observed, np.split(np.argsort(order), ends)):
+        values = standardised[places]
+        if rows.mixture.size:
+            values = _normal_quantiles(values, variances[places], rows.mixture)
         residuals[rows.observes] = np.full(rows.counted.size, np.nan)
-        residuals[rows.observes][rows.counted] = values
+        residuals[rows.observes][rows.counted] = np.where(
+            variances[places] > _UNFORESEEN, np.nan, values
+        )
     return residuals
