@@ -9,6 +9,7 @@ import numpy as np
 
 from fishery_math.arrays import Array
 from mse.core.data import Data
+from mse.core.diagnostics import Diagnostic
 from mse.core.errors import InputError
 from mse.core.estimate import Estimate
 from mse.core.streams import Streams
@@ -30,6 +31,9 @@ class View:
     memory: dict[str, Any] = field(default_factory=dict)  # kept from year to year, by replicate
     # The working, if it is to be shown.
     _notes: list[tuple[str, Array | float]] | None = field(default=None, repr=False)
+    # In real advice, a list that gets the fit's diagnostics. The estimator then fits as `mse assess`
+    # does, with the checks that are too slow for the loop.
+    fit_diagnostics: list[Diagnostic] | None = field(default=None, repr=False)
 
     @cached_property
     def data(self) -> Data:

@@ -18,6 +18,9 @@ def _pool_as_ssb(estimate: Estimate, ssb_per_catch: Array) -> Estimate:
         b_msy=estimate.b_msy * ssb_per_catch,
         ssb_before=lambda years: estimate.ssb_before(years) * ssb_per_catch,
         next_ssb_at=lambda f: estimate.next_ssb_at(f) * ssb_per_catch,
+        forecast_at=lambda f: [
+            year._replace(ssb=year.ssb * ssb_per_catch) for year in estimate.forecast_at(f)
+        ],
     )
 
 

@@ -9,6 +9,7 @@ import numpy as np
 
 from fishery_math.arrays import Array, Flags
 from mse.core.data import Data
+from mse.core.diagnostics import Diagnostic, failures
 from mse.core.estimate import Estimate
 from mse.core.streams import Streams
 from mse.core.view import Control, View
@@ -53,6 +54,8 @@ class Manager:
         self._rule = procedure.rule.start()
         self._memory: Memory = {}
         self.notes: list[tuple[str, Array | float]] | None = None  # a list here gets the working
+        self.fit_diagnostics: list[Diagnostic] | None = None  # as in `View`
+        self.expected: Harvest | None = None  # of last year, if a user states it for the forecast
         estimator, timeline = procedure.estimator, streams.timeline
         if isinstance(estimator, SeesTruth):
             self._perceive = estimator.perception(streams)
@@ -61,8 +64,8 @@ class Manager:
             if data.landings is not None and not estimator.forecasts_landings:
                 self._estimate = by_recent_share(self._estimate)
         # What was set for the years since the data. Reported catches stand in for the past's quotas.
-        self._committed = deque[Harvest](maxlen=procedure.data_lag - 1)
-        for t in range(timeline.history)[-procedure.data_lag :]:
+        self._committed = deque[Harvest](maxlen=procedure.catch_lag - 1)
+        for t in range(timeline.history)[-procedure.catch_lag :]:
             self._committed.append(Harvest("catch", data.catch[:, t].copy()))
         self._control, self.previous = procedure.unit, effort
         if timeline.history and procedure.unit != "effort":
@@ -116,6 +119,8 @@ class Manager:
         committed = [Harvest(unit, amount.copy()) for unit, amount in self._committed]
         if procedure.intermediate_year == "status_quo":
             committed = [Harvest("f_multiple", np.ones(self.previous.size)) for _ in committed]
+        if self.expected is not None:
+            committed[-1] = self.expected
         return View(
             self._streams.timeline.year(t),
             self._control,
@@ -125,6 +130,7 @@ class Manager:
             self._streams,
             deepcopy(self._memory),
             self.notes,
+            self.fit_diagnostics,
         )
 
     def _advise(self, t: int, oracle: Oracle, distrusted: bool) -> Decision:
@@ -135,7 +141,7 @@ class Manager:
                 estimate = self._perceive(oracle(view.committed), t)
             else:
                 estimate = self._estimate(view)
-            if distrusted:
+            if distrusted or failures(view.fit_diagnostics or []):
                 estimate = failing(estimate, np.ones(view.replicates, dtype=bool))
             if (ssb_per_catch := self._data.assumed.ssb_per_catch) is not None:
                 estimate = in_both_units(estimate, procedure.estimator, ssb_per_catch)

@@ -150,6 +150,12 @@ class Procedure(Options):
     def _consistent(self) -> Self:
         if self.unit not in self.rule.controls:
             raise BadKey("control", f'a {self.rule.type} rule sets "{self.rule.controls[0]}".')
+        if (
+            self.unit == "effort"
+            and self.rule.given("threshold")
+            and self.rule.type == "escapement"
+        ):
+            raise BadKey("control", 'with a threshold, escapement sets "catch". Give it an ssb.')
         if self.unit == "effort" and getattr(self.rule, "percentile", None):
             raise BadKey("rule.percentile", "cannot apply: it is of a catch, and effort is set.")
         if self.lift_below_trigger and not isinstance(self.rule, HockeyStick):

@@ -16,6 +16,7 @@ from mse.estimators.at_age.base import AgeEstimator
 from mse.management.measures import under_measures
 from mse.management.procedure import Procedure
 from mse.management.rules.empirical import IndexRule
+from mse.management.rules.escapement import Escapement
 from mse.management.rules.mortality import HockeyStick
 from mse.performance.levels import StockSize, check_scale, diagnose_levels
 from mse.scenario.keys import joined
@@ -255,6 +256,8 @@ def _capped_falls(scenario: Scenario) -> Iterator[Diagnostic]:
 def _rule_levels(scenario: Scenario, size: StockSize) -> Iterator[Diagnostic]:
     """Warn of a rule's odd levels. A grid may hold them on purpose, and their risk is still true."""
     for path, value in given_values(scenario.procedures, ("procedures",)):
+        if isinstance(value, Escapement) and isinstance(value.ssb, float):
+            path, value = (*path, "ssb"), value.level
         if isinstance(value, Threshold):
             try:
                 check_scale(value, size, joined(path), HIGHEST_TRIGGER)

@@ -81,7 +81,7 @@ def map_paths(node: Any, change: Callable[[str], str], path: Sequence[str] = ())
         }
     if isinstance(node, list):
         return [map_paths(item, change, path) for item in node]
-    if isinstance(node, str) and key in ("data", "file", "config", "draws"):
+    if isinstance(node, str) and key in ("data", "file", "config", "draws", "observation_weights"):
         return change(node)
     if isinstance(node, str) and key == "function" and ".py:" in node:
         file, _, name = node.rpartition(":")

@@ -12,6 +12,7 @@ from mse.observation.options import Observation
 from mse.performance.catalogue import Catalogue
 from mse.performance.ices import Ices
 from mse.performance.options import Exceptional, FLimit, Performance, Precision
+from mse.scenario.advice import AdviceOptions
 from mse.scenario.sweeps import Hypercube, RunOptions
 from mse.scenario.weights import Weights
 from mse.stocks.registry import AnyOperatingModel
@@ -63,7 +64,10 @@ class Scenario(Options):
     implementation: Implementation = Field(Implementation(), description="How advice is followed.")
     procedures: dict[str, Procedure] = Field(min_length=1, description="To compare, by name.")
     performance: Performance = Field(Performance(), description="How they are judged.")
-    ices: Ices | None = Field(None, description="For `mse reference-points --ices`.")
+    ices: Ices | None = Field(
+        None, description="For `mse reference-points --ices` and `mse advise --scenarios`."
+    )
+    advice: AdviceOptions = Field(AdviceOptions(), description="For `mse advise`.")
     exceptional: Exceptional = Field(Exceptional(), description="For `mse advise --results`.")
     output: Output = Field(Output(), description="What is stored.")
     sweep: dict[str, Any] = Field({}, description="Dotted keys with lists; their product is run.")

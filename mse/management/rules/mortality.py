@@ -1,21 +1,17 @@
 """Rules that choose an F, which the estimate then turns into a quota or an effort."""
 
-from collections.abc import Callable
 from typing import Annotated, Literal, Self
 
 import numpy as np
 from pydantic import Field, model_validator
 
 from fishery_math.arrays import Array, Flags
-from fishery_math.numerics.roots import find_root
 from mse.core.errors import BadKey
-from mse.core.estimate import Estimate
+from mse.core.estimate import Estimate, f_leaving
 from mse.core.options import Fraction, NonNegative
 from mse.core.thresholds import Threshold
 from mse.core.view import View
 from mse.management.rules.base import ANY_CONTROL, Rule
-
-_MARGIN = 1e-9  # of Blim, so that rounding never leaves a rebuilt stock just below it
 
 
 class _TargetF(Rule):
@@ -71,17 +67,6 @@ class BelowBLim(Threshold):
         if len(self.given("share", "floor")) + self.rebuild != 1:
             raise BadKey("", "give exactly one of share, floor, rebuild = true.")
         return self
-
-
-def _rebuilding(f: Array, b_lim: Array, next_ssb_at: Callable[[Array], Array]) -> Array:
-    """Find the largest F up to `f` that leaves `b_lim` for the year after, or 0 if none does."""
-    scale = np.where(b_lim > 0.0, b_lim, 1.0)
-
-    def excess(trial: Array) -> Array:
-        return np.where(b_lim > 0.0, next_ssb_at(trial) / scale - (1.0 + _MARGIN), 1.0)
-
-    failed = np.isnan(f)  # and so left to the fallback
-    return np.where(failed, np.nan, find_root(excess, np.zeros(f.size), np.where(failed, 0.0, f)))
 
 
 class HockeyStick(_TargetF):
@@ -150,7 +135,7 @@ class HockeyStick(_TargetF):
             return np.where(is_below, np.maximum(f, below.floor * target), f)
         if not is_below.any():
             return f
-        return _rebuilding(f, np.where(is_below, b_lim, 0.0), estimate.next_ssb_at)
+        return f_leaving(np.where(is_below, b_lim, 0.0), estimate.next_ssb_at, f)
 
     def advise(self, view: View, estimate: Estimate) -> Array:
         ssb = self._ssb(estimate)

@@ -3,10 +3,11 @@
 from typing import Annotated
 
 from mse.core.options import Either
-from mse.management.rules.biomass import Escapement, Proportional
+from mse.management.rules.biomass import Proportional
 from mse.management.rules.category_three import Chr, OneOverTwo, Rb, Rfb
 from mse.management.rules.custom import PythonRule
 from mse.management.rules.empirical import IndexRatio, IndexSlope
+from mse.management.rules.escapement import Escapement
 from mse.management.rules.fixed import ConstantCatch, ConstantEffort, PhasedReduction
 from mse.management.rules.mortality import ConstantF, HockeyStick
 from mse.management.rules.relative import ConstantExploitation, IndexSteps, IndexTarget
