@@ -9,7 +9,7 @@ from scipy.stats import multivariate_normal
 
 from fishery_math.numerics.compiled import kernel
 from fishery_math.numerics.laplace import banded
-from fishery_math.numerics.laplace.fit import ON_REAL_DATA, fit
+from fishery_math.numerics.laplace.fit import ON_REAL_DATA, fit, measured_at
 from fishery_math.numerics.laplace.inference import Optimum
 from fishery_math.numerics.laplace.model import Model, Parameter
 from fishery_math.numerics.laplace.residuals import one_step_ahead
@@ -66,6 +66,16 @@ def test_the_optimum_and_its_curvature_are_those_of_the_exact_likelihood(optimum
     np.testing.assert_allclose(optimum.theta, best.x, atol=1e-5)
     curvature = differences(lambda t: differences(exact, t, 1e-4), best.x, 1e-4)
     np.testing.assert_allclose(optimum.parameter_covariance, np.linalg.inv(curvature), rtol=1e-4)
+
+
+def test_the_curvature_can_be_measured_away_from_the_optimum(optimum):
+    theta = optimum.theta + np.array([0.5, -2.0])
+    start = optimum.fit.solution._replace(theta=theta[None])
+    solution = measured_at(optimum.fit.model, start).solution
+    np.testing.assert_array_equal(solution.theta[0], theta)
+    np.testing.assert_allclose(solution.states[0], smoothed(theta)[0], atol=1e-8)
+    curvature = differences(lambda t: differences(exact, t, 1e-4), theta, 1e-4)
+    np.testing.assert_allclose(solution.curvature[0], curvature, rtol=1e-4)
 
 
 def test_states_and_draws_have_the_smoothers_errors_and_those_of_the_parameters(optimum):

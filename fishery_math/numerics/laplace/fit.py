@@ -8,7 +8,7 @@ import numpy as np
 from fishery_math.arrays import Array, Flags, Integers
 from fishery_math.numerics.laplace.model import Model
 from fishery_math.numerics.laplace.program import Program, assemble
-from fishery_math.numerics.laplace.search import Solution, search_batch
+from fishery_math.numerics.laplace.search import Solution, measure_batch, search_batch
 from fishery_math.numerics.least_squares import lies_on_bound
 
 # A search ends when the parameters are within the root of this of the optimum, in standard errors.
@@ -150,7 +150,7 @@ def fit(
     `agreeing` of them have reached its highest peak. By default the only start is the model's.
     A peak that `is_singular` is taken only if no start leads to another.
     """
-    bounds = np.stack([model.by_parameter("lower"), model.by_parameter("upper")])
+    bounds = model.bounds
     default = StartingPoint(np.clip(model.by_parameter("start"), *bounds), model.first_states)
     result = Fit(model, *assemble(model), bounds, _cold(model, default))
     if earlier is not None:
@@ -161,4 +161,14 @@ def fit(
         _climb_peaks(
             result, [default] if starts is None else starts, tolerance, agreeing, is_singular
         )
+    return result
+
+
+def measured_at(model: Model, start: Solution) -> Fit:
+    """Settle the states and measure the curvature at the parameters of `start`, optimal or not.
+
+    A replicate has converged if that could be done.
+    """
+    result = Fit(model, *assemble(model), model.bounds, Solution._make(map(np.copy, start)))
+    measure_batch(result.program, result.given, result.bounds, result.solution)
     return result

@@ -243,6 +243,11 @@ class Model:
         ties.objective -= ties.state(sums.multipliers) * ties.state(sums.totals)
         self.sums = Sums(*(np.concatenate(pair) for pair in zip(self.sums, sums)))
 
+    @property
+    def bounds(self) -> Array:
+        """Those of the parameters, by (lower or upper, replicate, parameter)."""
+        return np.stack([self.by_parameter("lower"), self.by_parameter("upper")])
+
     def by_parameter(self, field: str) -> Array:
         """A field of `Parameter`, by (replicate, parameter)."""
         columns = [np.broadcast_to(getattr(p, field), self.replicates) for p in self.parameters]

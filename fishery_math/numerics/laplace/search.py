@@ -7,7 +7,7 @@ import numpy as np
 
 from fishery_math.arrays import Array, Flags, Integers
 from fishery_math.numerics.arithmetic import dot_in_order
-from fishery_math.numerics.compiled import inner, kernel
+from fishery_math.numerics.compiled import allocating, inner, kernel
 from fishery_math.numerics.laplace.marginal import (
     ROUNDING,
     Work,
@@ -268,26 +268,47 @@ def _finish(work: Work, search: _Search) -> None:
         search.states[j] += search.following[j]
 
 
+@allocating
+def _new_search(program: Program, bounds: Array, out: Solution, i: int) -> _Search:
+    size, states = out.theta.shape[1], np.zeros(out.states.shape[1])
+    to_engine(program, out.states[i], states)
+    v = np.zeros((6, size))
+    return _Search(
+        out.theta[i], states, out.curvature[i], bounds[0, i], bounds[1, i],
+        v[0], v[1], v[2], v[3], v[4], v[5], np.zeros((size, size)), np.zeros(states.size),
+        np.array([math.nan, 0.0, 0.0]),
+    )  # fmt: skip
+
+
+@inner
+def _report(program: Program, search: _Search, out: Solution, i: int) -> None:
+    from_engine(program, search.states, out.states[i])
+    out.value[i] = search.status[_VALUE]
+    out.evaluations[i] += int(search.status[_EVALUATIONS])
+
+
 @kernel
 def search_batch(
     program: Program, given: Array, bounds: Array, tolerance: float, warm: bool, measured: bool,
     out: Solution,
 ) -> None:  # fmt: skip
     """Start from what `out` holds. `bounds` are by (lower or upper, replicate, parameter)."""
-    work, size = new_work(program), out.theta.shape[1]
-    v, factor = np.zeros((6, size)), np.zeros((size, size))
-    states = np.zeros(out.states.shape[1])
+    work = new_work(program)
     for i in range(len(given)):
         load(work, given[i])
-        search = _Search(
-            out.theta[i], states, out.curvature[i], bounds[0, i], bounds[1, i],
-            v[0], v[1], v[2], v[3], v[4], v[5], factor, np.zeros(states.size), np.zeros(3),
-        )  # fmt: skip
-        search.status[_VALUE] = math.nan
-        to_engine(program, out.states[i], states)
+        search = _new_search(program, bounds, out, i)
         out.converged[i] = _optimise(work, search, tolerance, warm, measured)
         if out.converged[i]:
             _finish(work, search)
-        from_engine(program, states, out.states[i])
-        out.value[i] = search.status[_VALUE]
-        out.evaluations[i] += int(search.status[_EVALUATIONS])
+        _report(program, search, out, i)
+
+
+@kernel
+def measure_batch(program: Program, given: Array, bounds: Array, out: Solution) -> None:
+    """Settle the states and measure the curvature, at the parameters that `out` holds."""
+    work = new_work(program)
+    for i in range(len(given)):
+        load(work, given[i])
+        search = _new_search(program, bounds, out, i)
+        out.converged[i] = _measure(work, search, 2)
+        _report(program, search, out, i)
