@@ -156,9 +156,8 @@ def _rest(reader: _Reader) -> DataTable | None:
 
 def _wide(reader: _Reader) -> SpictTable:
     table, series = reader.table, dict[str, Observations]()
-    for column in table.columns:
-        if not _OBSERVED.fullmatch(column):
-            continue
+    # In order of their numbers, since the prior `q` is for the first index.
+    for column in sorted(filter(_OBSERVED.fullmatch, table.columns), key=lambda c: (len(c), c)):
         suffix = column.removeprefix("obs")
         if f"time{suffix}" not in table.columns:
             continue

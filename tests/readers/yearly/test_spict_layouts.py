@@ -83,6 +83,7 @@ def test_each_observation_keeps_its_time_length_and_factor(tmp_path, text):
 def test_a_workbook_or_a_data_frame_reads_like_the_text(tmp_path, text):
     frame = pd.read_csv(io.StringIO(text), comment="#")
     assert_as_written(read_series(frame, TIMED))
+    assert_as_written(read_series(frame[frame.columns[::-1]], TIMED))
     cells = frame.astype(object).where(frame.notna(), None).to_numpy().tolist()
     assert_as_written(read_series(workbook(tmp_path / "a.xlsx", a=[list(frame), *cells]), TIMED))
 
