@@ -20,6 +20,7 @@ from mse.analyses.first_study.draft import (
 from mse.analyses.first_study.pilot import Pilot, spread
 from mse.core.data import Data
 from mse.core.errors import InputError
+from mse.core.requests import SeriesRequest
 from mse.performance.wording import number
 from mse.readers.yearly.series import read_series
 from mse.scenario.keys import Table
@@ -189,7 +190,7 @@ def draft(inputs: DraftInputs) -> DraftStock:
     try:
         data = read()
     except InputError as error:  # SPiCT can cross a year with no catch data, and nothing else can
-        data, gap = read(with_gaps=True), error
+        data, gap = read(SeriesRequest(with_gaps=True)), error
     rejected = list[str]()
     if data.indices and (stock := first_credible(_fits(inputs, data), rejected)):
         return stock

@@ -4,7 +4,7 @@ from collections.abc import Mapping
 
 import numpy as np
 
-from fishery_math.arrays import Array
+from fishery_math.arrays import Array, Flags
 from mse.core.data import Data
 from mse.core.errors import BadKey, InputError
 from mse.core.ledger import Ledger
@@ -70,7 +70,7 @@ class _Timing:
             raise column.tables[0].error(line, f"{problem} {_FACTOR_CURE}")
         self._check_scale(title, seen.factors)
 
-    def _yearly_factors(self, title: str, names: list[str], seen: Array) -> Array:
+    def _yearly_factors(self, title: str, names: list[str], seen: Flags) -> Array:
         """The factor of each year, from the column that is named for the series, or else 1."""
         forms = {form for name in names for form in factor_names(name)}
         matches = [self.factors.pop(name) for name in sorted(forms & self.factors.keys())]
