@@ -11,7 +11,6 @@ from fishery_math.numerics.laplace.residuals import one_step_ahead
 from mse.core.diagnostics import Diagnostic, note
 from mse.core.places import listed
 from mse.estimators.at_age.sam.fit import SamFit
-from mse.estimators.at_age.sam.forecast import SamForecast
 from mse.estimators.at_age.sam.unknowns import PLUS_F
 from mse.estimators.base import fit_table_at_age
 from mse.estimators.plausibility import unsupported_fit
@@ -94,17 +93,3 @@ def fits(fit: SamFit, optimum: Optimum, ahead: bool) -> pd.DataFrame:
         residuals = one_step_ahead(optimum, lambda _, years: years)
         table["one_step_ahead"] = np.concatenate([residuals[key] for key in keys])
     return table
-
-
-def forecast_row(year: int, stock: SamForecast) -> dict[str, float]:
-    """Return a year's medians, and with draws their 2.5% and 97.5% quantiles."""
-    row: dict[str, float] = {"year": year}
-    quantities = {"f": stock.reported_f, "recruits": stock.numbers[:, 0], "ssb": stock.ssb}
-    quantities["catch"] = stock.catch
-    if stock.assumptions.landed_share is not None:
-        quantities |= {"landings": stock.landings, "discards": stock.catch - stock.landings}
-    for name, [draws] in quantities.items():
-        row[name] = float(np.median(draws))
-        if stock.noise is not None:
-            row[f"{name}_low"], row[f"{name}_high"] = np.quantile(draws, [0.025, 0.975])
-    return row

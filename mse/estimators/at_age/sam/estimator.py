@@ -1,81 +1,46 @@
 """The `sam` estimator."""
 
-from collections import defaultdict
-from collections.abc import Callable, Iterator
+from collections.abc import Callable
 from dataclasses import replace
 from typing import Any, Literal, Self
 
 import numpy as np
-import pandas as pd
 from pydantic import Field, PrivateAttr, model_validator
 
-from fishery_math.arrays import Array
 from fishery_math.numerics.laplace.fit import IN_LOOP, ON_REAL_DATA
 from fishery_math.numerics.laplace.inference import Optimum
 from mse.core.at_age import positions
 from mse.core.data import Data
 from mse.core.diagnostics import Diagnostic, failures
-from mse.core.errors import BadKey, suggestion, under
+from mse.core.errors import BadKey
 from mse.core.estimate import REFERENCE_POINTS, Estimate
 from mse.core.ledger import Ledger
-from mse.core.options import Count, InputPath, NonNegative, Options, Positive, YearRange
+from mse.core.options import InputPath
 from mse.core.places import ages_named, cells, spans
 from mse.core.requests import AgeRequest
 from mse.core.sam_config import DEFAULT_CONFIG, SamConfig, stated_ages
-from mse.core.streams import Streams
 from mse.core.view import View
 from mse.estimators.at_age import support, unknown_biology
 from mse.estimators.at_age.assessment import HEADLINE, at_age_table, reference_points, stock_series
-from mse.estimators.at_age.base import AgeEstimator
 from mse.estimators.at_age.draws import DrawnAges
 from mse.estimators.at_age.inputs import EXPLOITABLE, AgeFit, AgeInputs
 from mse.estimators.at_age.sam import assessment, draws, plus_group
-from mse.estimators.at_age.sam.advice_year import advice_estimate
 from mse.estimators.at_age.sam.configuration import RecruitmentModel, configuration_of, default_fbar
 from mse.estimators.at_age.sam.fit import SamFit, check_fixed
 from mse.estimators.at_age.sam.fleets import CATCH, fleets_of
-from mse.estimators.at_age.sam.forecast import SamForecast, base_year, forecast_assumptions
-from mse.estimators.at_age.sam.noise import ForecastNoise
+from mse.estimators.at_age.sam.projection import ForecastingSam
 from mse.estimators.at_age.sam.unknowns import SamSetting
 from mse.estimators.base import Assessment
 from mse.estimators.drawable import DrawableFit, Uncertainty
-from operating_models.stock import Harvest
 
 
-class Weight(Options):
-    """It divides the variance of some observations, or replaces it under fixVarToWeight."""
-
-    fleet: str = Field(description='"catch", or the name of a survey.')
-    years: YearRange = Field(description="First and last.")
-    weight: Positive = Field(description="Of every age in those years.")
-
-
-class Target(Options):
-    """What a year of a forecast is fished at. Give one of the four keys."""
-
-    f: NonNegative | None = Field(None, description="The median F.")
-    catch: NonNegative | None = Field(None, description="The median catch.")
-    landings: NonNegative | None = Field(None, description="The median landings.")
-    f_multiple: NonNegative | None = Field(None, description="A factor on the F so far.")
-
-    @model_validator(mode="after")
-    def _one_target(self) -> Self:
-        self.exactly_one(*type(self).model_fields)
-        return self
-
-    @property
-    def harvest(self) -> Harvest:
-        unit: Any = self.given(*type(self).model_fields)[0]
-        return Harvest(unit, np.array([getattr(self, unit)]))
-
-
-class Sam(AgeEstimator):
+class Sam(ForecastingSam):
     """The state-space assessment model, in which survival and F at age are random walks."""
 
     chunk_size = 64
     is_costly = True
     uncertainties = ("covariance",)
-    real_data_only = (*AgeEstimator.real_data_only, "project")
+    real_data_only = (*ForecastingSam.real_data_only, "project")
 
     type: Literal["sam"]
     config: InputPath | None = Field(
@@ -87,26 +52,6 @@ class Sam(AgeEstimator):
     fixed: dict[str, float] = Field(
         {}, description="Parameters to hold, by SAM's name and key, as in { logSdLogN_1 = -3.0 }."
     )
-    observation_weights: list[Weight] = Field([], description="Default: none.")
-    recent_years: Count = Field(5, description="The forecast averages their biology.")
-    selectivity_years: Count | None = Field(
-        None, description="It averages the selectivity of this many. Default: it keeps the last."
-    )
-    recruitment_years: Count = Field(10, description="It averages or resamples their recruits.")
-    forecast: Literal["deterministic", "stochastic"] = Field(
-        "deterministic", description="One path with no noise, or the medians of many."
-    )
-    forecast_draws: int = Field(1000, ge=10, le=100_000, description="Of a stochastic forecast.")
-    forecast_f_noise: bool = Field(
-        True, description="Whether F goes on with its random walk in it."
-    )
-    forecast_ssb: Literal["median", "median_numbers"] = Field(
-        "median",
-        description="The rule gets its median SSB, or the SSB of each age's median numbers.",
-    )
-    project: list[Target] = Field(
-        [], description="A forecast for `mse assess`: one for each year from the fit's last."
-    )
 
     _config: SamConfig | None = PrivateAttr(None)
 
@@ -114,9 +59,6 @@ class Sam(AgeEstimator):
     def _options_apply(self) -> Self:
         if self.plus_group is False:
             raise BadKey("plus_group", "cannot be false. Set maxAgePlusGroup to 0 in model.cfg.")
-        if self.forecast == "deterministic":
-            keys = "forecast_draws", "forecast_f_noise", "forecast_ssb"
-            self.refuse(*keys, because='it is for forecast = "stochastic".')
         return self
 
     @property
@@ -139,7 +81,7 @@ class Sam(AgeEstimator):
 
     def for_sam(self, request: AgeRequest) -> AgeRequest:
         """Return the request with what SAM needs besides: every survey, and a model.cfg."""
-        return request._replace(
+        return self.with_weights(request)._replace(
             all_surveys=True,
             late_surveys=self.in_year_survey,
             for_sam=True,
@@ -156,21 +98,6 @@ class Sam(AgeEstimator):
     def usable(self, inputs: AgeInputs) -> AgeInputs:
         return inputs.only(inputs.series.kind != EXPLOITABLE)
 
-    def _weights(self, inputs: AgeInputs, data: Data) -> dict[str, Array]:
-        """Return each fleet's weights by (year, age). The option overrides those of the catch file."""
-        weights: dict[str, Array] = defaultdict(lambda: np.full(inputs.catch.shape[1:], np.nan))
-        for (year, age), weight in data.assumed.sam_weights.items():
-            row, column = year - int(inputs.years[0]), age - inputs.first_age
-            if 0 <= row < inputs.years.size and 0 <= column < inputs.ages.size:
-                weights[CATCH][row, column] = weight
-        for given in self.observation_weights:
-            if given.fleet not in (names := [CATCH, *inputs.names]):
-                hint = suggestion(given.fleet, names)
-                raise BadKey("observation_weights", f"there is no fleet '{given.fleet}'. {hint}")
-            first, last = given.years
-            weights[given.fleet][(inputs.years >= first) & (inputs.years <= last)] = given.weight
-        return dict(weights)
-
     def setting(self, inputs: AgeInputs, data: Data) -> SamSetting:
         file, fleets = self._config_for(data), fleets_of(inputs, data.assumed.sam_fleets)
         # A file's rows are for every survey that its data had, or else for just those that are fitted.
@@ -179,7 +106,7 @@ class Sam(AgeEstimator):
         if not set(fitted) <= set(written) or rows == {len(fitted)}:
             written = sorted(fitted, key=[*written, *data.indices].index)
         config = configuration_of(file, inputs, fleets, written, simulated=data.ledger is None)
-        return SamSetting(inputs, fleets, config, self._weights(inputs, data))
+        return SamSetting(inputs, fleets, config, self.weights(inputs, data))
 
     def fbar(self, inputs: AgeInputs, data: Data) -> slice:
         """In the loop, F means what it does in the operating model, unless this says otherwise."""
@@ -266,25 +193,6 @@ class Sam(AgeEstimator):
     ) -> DrawableFit[DrawnAges]:
         return draws.drawable(*self.fit_and_diagnose(data), data, uncertainty)
 
-    def _base_year(
-        self,
-        fit: SamFit,
-        best: AgeFit,
-        fbar: slice,
-        generators: Callable[[], list[np.random.Generator]],
-    ) -> SamForecast:
-        inputs, noise = fit.setting.inputs, None
-        recent = self.averaging(inputs)
-        if self.forecast == "stochastic":
-            recruits = best.numbers[:, -recent.recruits :, 0]
-            noise = ForecastNoise.of(
-                fit, generators(), self.forecast_draws, recruits, self.forecast_f_noise
-            )
-        assumptions = forecast_assumptions(
-            inputs, best, recent, self.selectivity_years is not None, self.landed_share(inputs)
-        )
-        return base_year(fit, fbar, assumptions, noise)
-
     def start(self, needs: set[str]) -> Callable[[View], Estimate]:
         choice: plus_group.PlusGroupChoice | None = None
 
@@ -294,32 +202,12 @@ class Sam(AgeEstimator):
             choice = plus_group.choose(self.setting(inputs, data), self.fixed, IN_LOOP, choice)
             fit, best = choice.fit, choice.best
             best = best._replace(converged=best.converged & ~support.unsupported(inputs, best))
-            summary = self.summary(inputs, data, best, needs)
-            base = self._base_year(
-                fit, best, self.fbar(inputs, data), lambda: view._generators("sam")
-            )
-            stock = base if inputs.early else base.next_year()
-            median_numbers = self.forecast_ssb == "median_numbers"
-            return advice_estimate(stock, view.committed, summary, median_numbers)
+            return self.for_advice(fit, best, view, needs)
 
         return estimate
 
-    def _projection(self, fit: SamFit, fbar: slice, seed: int) -> Iterator[dict[str, float]]:
-        stock = self._base_year(
-            fit, fit.best, fbar, lambda: Streams.of_trials(seed, 1).generators("sam", 0)
-        )
-        for year, target in enumerate(self.project, start=int(fit.setting.inputs.years[-1])):
-            if stock.assumptions.landed_share is None:
-                with under("project"):
-                    target.refuse("landings", because="the data show no discards. Give catch.")
-            stock = stock.meeting(target.harvest)
-            yield assessment.forecast_row(year, stock)
-            stock = stock.next_year()
-
     def assess(self, data: Data, seed: int) -> Assessment:
-        self.refuse("forecast_ssb", because="it is for a rule to read, in a scenario.")
-        if not self.project:
-            self.refuse("forecast", because="there is nothing to forecast. Set project too.")
+        self.check_project(data)
         fit, optimum, diagnostics = self.fit_and_diagnose(data)
         inputs, best = fit.setting.inputs, fit.best
         converged, fbar = not failures(diagnostics), self.fbar(inputs, data)
@@ -343,7 +231,7 @@ class Sam(AgeEstimator):
             if inputs.early:  # `ssb` is already that of the year after the last catch
                 estimates.pop("ssb_next_year", None)
             if converged and self.project:
-                tables["forecast"] = pd.DataFrame(self._projection(fit, fbar, seed))
+                tables["forecast"] = self.projection(fit, data, seed)
             fits = assessment.fits(fit, optimum, ahead=converged)
         whole = Assessment(self.type, estimates, series, fits, diagnostics, tables)
         return self.finished(whole, data)

@@ -49,7 +49,7 @@ class YearlyShocks(NamedTuple):
     """The random part of one year, by (replicate or 1, age or 1, draw or 1)."""
 
     survival: Array | float  # multipliers
-    f: Array | float
+    f: Array | float  # with the fleet before those axes
     recruits: Array  # (replicate, draw or 1)
 
 
@@ -100,5 +100,5 @@ class ForecastNoise(NamedTuple):
         picks = np.array(
             [g.integers(self.recruits.shape[1], size=self.draws) for g in self.generators]
         )
-        f = 1.0 if self.f_root is None else np.exp(self._normal(self.f_root))
+        f = 1.0 if self.f_root is None else np.exp(self._normal(self.f_root))[None]
         return YearlyShocks(survival, f, np.take_along_axis(self.recruits, picks, axis=1))

@@ -1,0 +1,105 @@
+"""What SAM's forecast assumes of the biology, the landings, the recruits and the selectivity.
+
+Arrays are by (replicate or 1, age, draw or 1). Those of the catch have the fleet before these axes.
+"""
+
+from collections.abc import Sequence
+from typing import NamedTuple
+
+import numpy as np
+
+from fishery_math.arrays import Array
+from fishery_math.equations.discards import Retention
+from fishery_math.equations.life import Biology
+from mse.core.catch_fleets import CatchFleet
+from mse.estimators.at_age.forecast import Averaging, mean_of_last, recent_selectivity
+from mse.estimators.at_age.inputs import AgeFit, AgeInputs
+
+
+class Landed(NamedTuple):
+    """The part of each fleet's catch that is kept."""
+
+    share: Array  # of the catch in weight
+    fraction: Array  # of the fish that die, and so of F
+
+
+class AssumedYear(NamedTuple):
+    biology: Biology  # whose catch weights are by fleet
+    landed: Landed | None  # None if the data show no discards
+
+
+class ForecastAssumptions(NamedTuple):
+    """What a forecast assumes of the fit's last year and of those after it."""
+
+    years: Sequence[AssumedYear]  # the last holds from then on
+    recruits: Array  # (replicate, 1)
+    selectivity: Array | None  # by fleet; None if the last goes on
+
+    def year(self, ahead: int) -> AssumedYear:
+        return self.years[min(ahead, len(self.years) - 1)]
+
+
+def _fishing_fleets(inputs: AgeInputs, count: int) -> list[CatchFleet]:
+    """A model with one catch fleet is fitted to the total, however many the data have."""
+    if count == 1:
+        return [CatchFleet(inputs.catch, inputs.biology.catch_weight, inputs.retention)]
+    return list(inputs.catch_fleets.values())[:count]
+
+
+def _by_fleet(values: Sequence[Array]) -> Array:
+    return np.stack(np.broadcast_arrays(*values))
+
+
+def _landed(inputs: AgeInputs, fleet: CatchFleet, years: int) -> Landed:
+    """Average the landed fraction and the landing weight apart, as SAM does, over the last `years`.
+
+    A year that has only surveys counts among them, and neither it nor a closed year has any values.
+    """
+    end = inputs.catch_years
+    window = slice(min(max(inputs.years.size - years, 0), end - 1), end)
+    fished = inputs.fished[:, window, None]
+    counts = fished | ~fished.any(axis=1, keepdims=True)
+
+    def mean(values: Array) -> Array:
+        # Unlike sum, cumsum adds in the same order for any number of replicates.
+        return (values[:, window] * counts).cumsum(axis=1)[:, -1] / counts.sum(axis=1)
+
+    ones = np.ones(fleet.weight.shape)
+    kept = fleet.retention or Retention(ones, ones, 0.0 * ones)
+    caught_weight, fraction = fleet.weight * kept.dead_share, mean(kept.retention)
+    whole, landed = mean(caught_weight), mean(caught_weight * kept.landed_size)
+    size = np.divide(landed, whole, out=np.ones(landed.shape), where=whole > 0.0)
+    share = np.minimum(fraction * size, 1.0)
+    return Landed(share[..., None], (fraction / mean(kept.dead_share))[..., None])
+
+
+def _mean_year(
+    inputs: AgeInputs, fleets: list[CatchFleet], years: int, landed_years: int
+) -> AssumedYear:
+    """Average the biology of the last `years`, and the landed part of the last `landed_years`."""
+    biology = Biology(*(mean_of_last(part, years)[..., None] for part in inputs.biology))
+    weights = _by_fleet([mean_of_last(fleet.weight, years)[..., None] for fleet in fleets])
+    landed = None
+    if any(fleet.retention for fleet in fleets):
+        parts = zip(*(_landed(inputs, fleet, landed_years) for fleet in fleets))
+        landed = Landed(*map(_by_fleet, parts))
+    return AssumedYear(biology._replace(catch_weight=weights), landed)
+
+
+def forecast_assumptions(
+    inputs: AgeInputs, best: AgeFit, fleet_f: Array, recent: Averaging, averaged: bool
+) -> ForecastAssumptions:
+    """The fit's last year keeps the data that it has, and later years take recent means.
+
+    `fleet_f` is by (fleet, replicate, year, age). Its last selectivity goes on, unless `averaged`.
+    """
+    fleets = _fishing_fleets(inputs, len(fleet_f))
+    last = _mean_year(inputs, fleets, 1, recent.biology if inputs.early else 1)
+    later = _mean_year(inputs, fleets, recent.biology, recent.biology)
+    selectivity = None
+    if averaged:
+        side_by_side = np.concatenate(list(fleet_f[:, :, : inputs.catch_years]), axis=2)
+        pattern = recent_selectivity(side_by_side, recent.selectivity)
+        selectivity = np.stack(np.hsplit(pattern, len(fleet_f)))[..., None]
+    recruits = mean_of_last(best.numbers[..., :1], recent.recruits)
+    return ForecastAssumptions([last, later], recruits, selectivity)
