@@ -37,9 +37,13 @@ class CatchFleet(NamedTuple):
             observed_weight=None if self.observed_weight is None else change(self.observed_weight),
         )
 
-    def with_ages(self, size: int) -> "CatchFleet":
-        """Pool the oldest ages so that `size` are left, with their means over the fish caught."""
-        share = shares_caught(contiguous(self.numbers), size - 1)
+    def with_ages(self, size: int, whole: Array) -> "CatchFleet":
+        """Pool the oldest ages so that `size` are left, with their means over the fish caught.
+
+        In a year in which this fleet has none of them, those are the fish of the `whole` catch.
+        """
+        has_old = (self.numbers[..., size - 1 :] > 0.0).any(axis=2, keepdims=True)
+        share = shares_caught(np.where(has_old, self.numbers, whole), size - 1)
         means = self.map(lambda values: gathered(contiguous(values), share))
         return means._replace(
             numbers=gathered(contiguous(self.numbers), np.ones((1, *share.shape[1:]))),

@@ -48,6 +48,8 @@ BIOMASS_TREATMENTS: Mapping[int, IndexKind | SamIndexKind] = {  # by keyBiomassT
     6: "total_numbers",
     10: "effort",
 }
+TOTALS = ("total_catch", "total_landings")  # these stand in for the catch at age
+NOT_OF_ABUNDANCE = ("catch", *TOTALS, "effort")
 _OF_BIOMASS = ("biomass", "ssb", "cpue", "fishable_biomass", "total_biomass")
 MOST_CLASSES = 1000  # of length
 
@@ -151,6 +153,7 @@ class Assumptions(NamedTuple):
     sam_fleets: Mapping[str, int | None] = {}
     sam_spans: Mapping[str, FleetSpan] = {}  # of every real catch fleet, survey and sum
     sam_weights: Mapping[Observation, float] = {}  # from the attributes of the real catch files
+    simulated_weights: Mapping[Observation, float] = {}  # of the years after the real ones
     weight_table: WeightTable | None = None  # of its real assessment, which overrides those
     # For each input that SAM takes as a process, the years that its file has after the last catch.
     biology_ahead: Mapping[str, int] = {}
@@ -405,7 +408,9 @@ class Data:
             catch_at_age=gathered(contiguous(catch), np.ones((1, *share.shape[1:]))),
             biology=biology,
             retention=self.retention and pooled_retention(self.retention, *weights, share),
-            catch_fleets={name: fleet.with_ages(size) for name, fleet in self.catch_fleets.items()},
+            catch_fleets={
+                name: fleet.with_ages(size, catch) for name, fleet in self.catch_fleets.items()
+            },
             observed_biology={
                 name: gathered(contiguous(part), share)
                 for name, part in self.observed_biology.items()

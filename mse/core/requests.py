@@ -11,7 +11,7 @@ from fishery_math.arrays import Array, Integers
 from fishery_math.equations.life import Biology
 from mse.core.data import Data
 from mse.core.reading import Reading
-from mse.core.sam_config import SamConfig, WeightTable
+from mse.core.sam_config import SamConfig, WeightTable, processes
 
 FEWEST_AGES = 3  # with the plus group
 UNDATED = 0  # the year of a sample of lengths whose table names none
@@ -48,6 +48,11 @@ class AgeRequest(NamedTuple):
     weight_table: WeightTable | None = None  # in place of any weights.csv that lies with the data
     weights_beside: bool = True  # whether such a weights.csv counts
     key: str = ""  # the table that holds these options, if it is not the estimator's own
+
+    @property
+    def processes(self) -> list[str]:
+        """The parts of the biology that may have gaps, since SAM will take them as processes."""
+        return processes(self.sam_config) if self.for_sam and self.sam_config else []
 
 
 class SeriesOrAgeRequest(NamedTuple):

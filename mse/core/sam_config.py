@@ -50,22 +50,48 @@ class WeightTable(NamedTuple):
     weights: Mapping[Observation, float]
     places: Mapping[Observation, str]  # the file and row of each
 
-    def check(self, ages: Mapping[str, range]) -> None:
-        """Refuse a row for a fleet that is not among those with these `ages`, or for another age."""
-        for (fleet, _, age), place in self.places.items():
-            if fleet not in ages:
-                problem = f"there is no fleet '{fleet}'. {suggestion(fleet, ages)}"
-            elif not ages[fleet] and age is not None:
-                problem = f"{fleet} has one value a year. Leave the age blank."
-            elif ages[fleet] and age not in ages[fleet]:
-                span = f"{ages[fleet][0]} to {ages[fleet][-1]}"
-                problem = f"the age is {'blank' if age is None else age}, but {fleet} has {span}."
-            else:
-                continue
-            raise InputError(f"{place}: {problem}")
+    def matched(self, ages: Mapping[str, range]) -> "WeightTable":
+        """Spell each fleet as `ages` does, and refuse a row for another fleet or age."""
+        names = {_squeezed(name): name for name in ages}
+        weights, places = dict[Observation, float](), dict[Observation, str]()
+        for (written, year, age), place in self.places.items():
+            fleet = written if written in ages else names.get(_squeezed(written), written)
+            if problem := _unknown(fleet, age, ages):
+                raise InputError(f"{place}: {problem}")
+            if places.setdefault((fleet, year, age), place) != place:
+                raise InputError(f"{place}: another row has this fleet, year and age. Keep one.")
+            if (written, year, age) in self.weights:
+                weights[fleet, year, age] = self.weights[written, year, age]
+        return WeightTable(self.name, weights, places)
+
+
+def _squeezed(name: str) -> str:
+    """R writes the name of a survey without its spaces."""
+    return "".join(name.split()).casefold()
+
+
+def _unknown(fleet: str, age: int | None, ages: Mapping[str, range]) -> str | None:
+    if fleet not in ages:
+        return f"there is no fleet '{fleet}'. {suggestion(fleet, ages)}"
+    if not ages[fleet]:
+        return None if age is None else f"{fleet} has one value a year. Leave the age blank."
+    if age not in ages[fleet]:
+        span = f"ages {ages[fleet][0]} to {ages[fleet][-1]}"
+        return f"the age is {'blank' if age is None else age}, but {fleet} has {span}. Correct it."
+    return None
 
 
 DEFAULT_CONFIG = SamConfig("SAM's default configuration", {})
+
+
+def processes(config: SamConfig) -> list[str]:
+    """List the parts of the biology that a model.cfg takes as processes."""
+    entries = config.entries
+    return [
+        part
+        for part, option in PROCESSES.items()
+        if option in entries and {"1", "2"} & set(entries[option].words)
+    ]
 
 
 def stated_ages(config: SamConfig, option: str, count: int) -> list[int] | None:

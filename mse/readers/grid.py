@@ -40,6 +40,13 @@ def years_that_count(years: range, counts: Flags, ledger: Ledger) -> range:
     return kept
 
 
+def nearest_known(values: Array, known: Flags) -> Array:
+    """Give each cell the `known` value of the nearest row in its column, or NaN if there is none."""
+    rows = np.arange(len(values))
+    apart = np.abs(rows[:, None] - rows)[..., None] + rows.size * ~known
+    return np.take_along_axis(np.where(known, values, np.nan), apart.argmin(axis=1), axis=0)
+
+
 def _overlap(old: range, new: range) -> tuple[slice, slice]:
     """The positions, in each range, of the numbers that the two share."""
     start = max(old.start, new.start)

@@ -5,13 +5,15 @@ from pathlib import Path
 from mse.readers.at_age.files import find_files
 from mse.readers.at_age.sam_config import config_beside
 from mse.readers.at_age.sources import named_files
+from mse.readers.at_age.weight_table import weights_beside
 from mse.readers.paths import table_files
 from mse.readers.yearly.sources import is_yearly
 
 
 def files_of(path: Path) -> list[Path]:
     """Every file that reading `path` needs."""
-    return list(dict.fromkeys([*_data_files(path), *filter(None, [config_beside(path)])]))
+    for_sam = [*filter(None, [config_beside(path)]), *weights_beside(path)]
+    return list(dict.fromkeys([*_data_files(path), *for_sam]))
 
 
 def _data_files(path: Path) -> list[Path]:

@@ -1,7 +1,6 @@
 """Read a user's files for any estimator. Real data reach a fit only through `read_for`."""
 
 from dataclasses import replace
-from os import PathLike
 from pathlib import Path
 
 import numpy as np
@@ -19,11 +18,12 @@ from mse.core.requests import (
     SeriesOrAgeRequest,
     SeriesRequest,
 )
-from mse.core.sam_config import DEFAULT_CONFIG, SamConfig, stated_ages
+from mse.core.sam_config import WeightTable, stated_ages
 from mse.readers.at_age.data import read_age_data
-from mse.readers.at_age.sam_config import config_beside, read_config
+from mse.readers.at_age.sam_config import config_with, read_config
+from mse.readers.at_age.weight_table import read_weights, weights_beside
 from mse.readers.lengths import read_lengths, read_sample
-from mse.readers.tables.finding import Source
+from mse.readers.tables.finding import Source, paths_among
 from mse.readers.yearly.series import read_series
 from mse.readers.yearly.sources import is_yearly
 
@@ -35,13 +35,16 @@ def read_for(estimator: RequestsData, source: Source, reading: Reading) -> Data:
 
 
 def load_config(estimator: RequestsData) -> None:
-    """Read any file of settings that the estimator's options name, and hand it the settings."""
-    if estimator.config_path is None:
-        return
+    """Hand the estimator the settings and the weights in any files that its options name."""
+    key = "config"
     try:
-        estimator.configure(read_config(Path(estimator.config_path)))
+        if estimator.config_path is not None:
+            estimator.configure(read_config(Path(estimator.config_path)))
+        key = "observation_weights"
+        if estimator.weights_path is not None:
+            estimator.take_weights(read_weights(Path(estimator.weights_path)))
     except InputError as error:
-        raise BadKey("config", str(error)) from None
+        raise BadKey(key, str(error)) from None
 
 
 def read_request(request: DataRequest, source: Source, reading: Reading) -> Data:
@@ -79,16 +82,19 @@ def _at_age(source: Source, request: AgeRequest) -> Data:
     return data if unpooled.ages.size == data.ages.size else replace(data, unpooled=unpooled)
 
 
-def _config_with(source: Source) -> SamConfig:
-    """Return the settings of the first model.cfg that lies with the data, or else SAM's defaults."""
-    for part in source if isinstance(source, list) else [source]:
-        if isinstance(part, str | PathLike) and (path := config_beside(Path(part))):
-            return read_config(path)
-    return DEFAULT_CONFIG
+def _weights_with(source: Source) -> WeightTable | None:
+    """Return the table of SAM's weights that lies with the data, if there is one."""
+    paths = [path for part in paths_among(source) for path in weights_beside(part)]
+    if len(paths) > 1:
+        cure = "Keep one, or name one as observation_weights."
+        raise InputError(f"{paths[0]} and {paths[1]} both hold SAM's weights. {cure}")
+    return read_weights(paths[0], only_its_columns=True) if paths else None
 
 
 def _for_sam(source: Source, request: AgeRequest) -> Data:
-    config = request.sam_config or _config_with(source)
+    config = request.sam_config or config_with(source)
+    table = request.weight_table or (_weights_with(source) if request.weights_beside else None)
+    request = request._replace(sam_config=config, weight_table=table)
     if oldest := stated_ages(config, "maxAge", 1):
         request = request._replace(at_most_age=oldest[0])
     data, name = read_age_data(source, request).data, Path(config.name).name

@@ -4,7 +4,8 @@ from typing import NamedTuple
 
 import numpy as np
 
-from fishery_math.arrays import Flags
+from fishery_math.arrays import Array, Flags
+from mse.core.data import TOTALS
 from mse.core.errors import InputError
 from mse.core.places import ages_named, listed, spans
 from mse.core.requests import AgeRequest
@@ -12,9 +13,8 @@ from mse.readers.at_age.extent import StockExtent, find_extent
 from mse.readers.at_age.plus_groups import diagnose_plus_groups
 from mse.readers.at_age.sources import StockTables
 from mse.readers.diagnose import diagnose_closures, diagnose_scale, diagnose_vanishing_part
-from mse.readers.grid import Grid, combined, spanning
+from mse.readers.grid import Grid, combined, nearest_known, spanning
 
-_SUM = "catch sum"  # SAM's file for the years in which the fleets are known only together
 _ROUNDING = 0.02  # by which a year's total may differ from the sum of its parts
 
 
@@ -23,10 +23,19 @@ class Part(NamedTuple):
 
     numbers: Grid
     weight_role: str
+    role: str
 
     @property
     def is_fleet(self) -> bool:
         return self.weight_role.startswith("catch")
+
+
+class FleetSum(NamedTuple):
+    """A catch that is known only for several fleets together."""
+
+    numbers: Grid
+    members: tuple[int, ...]  # the positions of those fleets, from 0
+    role: str
 
 
 class Catch(NamedTuple):
@@ -36,21 +45,64 @@ class Catch(NamedTuple):
     parts: list[Part]  # on the same years and ages, if they add up to it
     extent: StockExtent
     is_summed: bool  # whether it was given only in parts
+    sums: tuple[FleetSum, ...] = ()
+    is_apart: bool = False  # whether the fleets will be fitted one by one
+    indexed: Flags | bool = False  # by (year, 1), whether an index needs that year's catch weights
+
+    @property
+    def caught(self) -> Flags:
+        """By (year, age), whether the weight of the fish caught counts for something."""
+        return self.numbers.positive | (self.indexed & ~self.numbers.known)
+
+    @property
+    def fleets(self) -> list[Part]:
+        return [part for part in self.parts if part.is_fleet]
+
+    @property
+    def is_shared_out(self) -> Flags:
+        """By (year, age), whether fish were caught, and each part's number of them is known."""
+        counts = np.array([part.numbers.values for part in self.parts])
+        return np.isfinite(counts).all(axis=0) & (counts > 0.0).any(axis=0)
+
+    def fleet_shares(self) -> Array:
+        """Return the shares by (fleet, year, age). An unknown one is that of the nearest year."""
+        known = self.is_shared_out
+        counts = np.array([nearest_known(part.numbers.values, known) for part in self.parts])
+        ever = np.array([part.numbers.positive.any(axis=0, keepdims=True) for part in self.parts])
+        never = ~known.any(axis=0)  # at such an age, the fleets that catch it count alike
+        counts[..., never] = (ever | ~ever.any(axis=0))[..., never]
+        return counts / counts.sum(axis=0)
 
 
-def _parts(tables: StockTables, needed: bool) -> list[Part]:
-    fleets = [role for role in tables.roles if role.startswith("catch ") and role != _SUM]
-    roles = {role: role.replace("catch", "catch_weight") for role in fleets} or {
+def _parts(tables: StockTables, needed: bool, is_apart: bool) -> list[Part]:
+    fleets = tables.catch_fleets
+    roles = {role: tables.of_fleet("catch_weight", role) for role in fleets} or {
         "landings": "landings_weight",
         "discards": "discards_weight",
     }
-    grids = {role: (tables.get if needed else tables.peek)(role) for role in roles}
+    # A fleet with no values keeps its place if a sum or a model.cfg counts on that.
+    keeps_place = fleets and needed and (is_apart or tables.catch_sums)
+    read = tables.required if keeps_place else tables.get if needed else tables.peek
+    grids = {role: read(role) for role in roles}
     if not (fleets or grids["landings"]):
         return []
-    return [Part(grid, roles[role]) for role, grid in grids.items() if grid]
+    return [Part(grid, roles[role], role) for role, grid in grids.items() if grid]
 
 
-def _on_extent(grid: Grid, extent: StockExtent) -> Grid:
+def _fleet_sum(tables: StockTables, role: str) -> FleetSum:
+    """Read a file of sums. With no @sumof, it is of every fleet."""
+    grid, count = tables.required(role), len(tables.catch_fleets)
+    if (attribute := tables.attributes.get((role, "sumof"))) is None:
+        return FleetSum(
+            grid.noting("with no @sumof, it is taken as every fleet's."), tuple(range(count)), role
+        )
+    members = sorted(attribute.values().ravel().tolist())
+    if len(set(members)) < len(members) or not set(members) <= set(range(1, count + 1)):
+        raise attribute.error(f"should list catch fleets from 1 to {count}, each at most once.")
+    return FleetSum(grid, tuple(int(member) - 1 for member in members), role)
+
+
+def on_extent(grid: Grid, extent: StockExtent) -> Grid:
     """A year whose row stops short within the plus group had a younger plus group of its own."""
     grid = extent.of(grid)
     none_older = np.cumsum(grid.known[:, ::-1], axis=1)[:, ::-1] == 0
@@ -59,16 +111,20 @@ def _on_extent(grid: Grid, extent: StockExtent) -> Grid:
     return grid.changed(none_older & extent.pooled & reaches_it, 0.0, why)
 
 
-def _as_part(part: Part, extent: StockExtent) -> Part:
+def _as_part(grid: Grid, extent: StockExtent, is_fleet: bool) -> Grid:
     """Count 0 at the ages that a part never has: discards often lack old fish, and landings young."""
-    grid = _on_extent(part.numbers, extent)
+    grid = on_extent(grid, extent)
     known = np.asarray(grid.known.any(axis=0))
     outside = (np.cumsum(known) == 0) | (np.cumsum(known[::-1])[::-1] == 0)
     why = f"there is no value at {ages_named(np.array(grid.ages)[outside].tolist())} in any year"
     why, code = f"{why}, so none are counted.", None
-    if part.is_fleet and not known[extent.top_column :].any():
+    if is_fleet and known.any() and not known[extent.top_column :].any():
         why, code = f"{why} Check that its last age is no plus group.", "younger_plus_group"
-    return part._replace(numbers=grid.changed(outside & grid.has_year, 0.0, why, warn=code))
+    return grid.changed(outside & grid.has_year, 0.0, why, warn=code)
+
+
+def _as_parts(parts: list[Part], extent: StockExtent) -> list[Part]:
+    return [part._replace(numbers=_as_part(part.numbers, extent, part.is_fleet)) for part in parts]
 
 
 def _cure(request: AgeRequest, missing: Flags, extent: StockExtent, otherwise: str) -> str:
@@ -93,16 +149,16 @@ def _refuse_missing(grid: Grid, extent: StockExtent, request: AgeRequest) -> Non
         grid.refuse(missing, f"{problem} {_cure(request, missing, extent, otherwise)}")
 
 
-def _refuse_lacking_years(
-    parts: list[Part], needed: Flags, extent: StockExtent, request: AgeRequest
-) -> None:
+def _refuse_lacking_years(catch: Catch, request: AgeRequest) -> None:
     """Refuse a part that is missing for a whole year.
 
     Taken as 0 it would cut F, and taken as unknown it would void the other parts.
     """
-    has = np.array([part.numbers.known.any(axis=1) for part in parts])
-    for (grid, _), has_year in zip(parts, has):
-        if (lacking := (needed & has.any(axis=0) & ~has_year)[:, None] & ~grid.known).any():
+    extent, has = catch.extent, np.array([part.numbers.has_year for part in catch.parts])
+    for each in catch.sums:
+        has[list(each.members)] |= each.numbers.has_year
+    for part, has_year in zip(catch.parts, has):
+        if (lacking := has.any(axis=0) & ~has_year & ~(grid := part.numbers).known).any():
             problem = "has no values for {cells}, so the whole catch is not known."
             otherwise = "write 0 if there were none, or fill in an estimate."
             grid.refuse(lacking, f"{problem} {_cure(request, lacking, extent, otherwise)}")
@@ -128,44 +184,78 @@ def _differing_years(total: Grid, added: Grid) -> list[int]:
     return np.array(total.years)[np.abs(given - summed) > _ROUNDING * given].tolist()
 
 
-def _from_parts(parts: list[Part], tables: StockTables, request: AgeRequest) -> Catch:
-    together = tables.get(_SUM)
-    grids = [part.numbers for part in parts] + ([together] if together else [])
+def _refuse_overlap(each: FleetSum, parts: list[Part], used: Flags) -> None:
+    """Refuse a fleet's catch beside that of a sum which does not say whose catches it holds."""
+    problem = (
+        f"has a catch for {{cells}}, as {each.numbers.name} has, which may or may not hold it."
+    )
+    for part in parts:
+        cure = "Make that file the sum of every fleet, and write NA here."
+        part.numbers.refuse(part.numbers.positive & used, f"{problem} {cure}")
+
+
+def _with_sums(parts: list[Part], sums: list[FleetSum], tables: StockTables, apart: bool) -> Grid:
+    """Add up the parts. A sum takes the place of its fleets wherever one of them is missing."""
+    counts = np.array([part.numbers.values for part in parts])
+    taken, uses = np.zeros(counts.shape, dtype=bool), []
+    for each in sorted(sums, key=lambda each: -len(each.members)):
+        grid, members = each.numbers, list(each.members)
+        used = grid.known & np.isnan(counts[members]).any(axis=0) & ~taken[members].any(axis=0)
+        if (each.role, "sumof") not in tables.attributes:
+            _refuse_overlap(each, parts, used)
+        for member in members:
+            counts[member, used], taken[member, used] = 0.0, True
+        counts[members[0], used] = grid.values[used]
+        uses.append((grid, used))
+    total = counts.sum(axis=0)
+    if apart:
+        whole = combined([part.numbers for part in parts], total, "the whole catch", "")
+        some = (counts > 0.0).any(axis=0) & np.isnan(total)
+        return whole.noting("it is not known for {cells}, where a fleet has no value.", some)
+    whole = _sum(parts, np.isfinite(total))
+    for grid, used in uses:
+        why = f"the catch for {{cells}} is that of {grid.name}."
+        if taken[:, used].all():
+            whole = whole.changed(used, grid, why)
+        else:
+            whole = whole.changed(used, total, f"{why[:-1]} and the other fleets.").drawing_on(
+                [grid]
+            )
+    return whole
+
+
+def _from_parts(parts: list[Part], tables: StockTables, request: AgeRequest, apart: bool) -> Catch:
     by_fleet = parts[0].is_fleet
+    sums = [_fleet_sum(tables, role) for role in tables.catch_sums if by_fleet]
+    grids = [part.numbers for part in parts] + [each.numbers for each in sums]
     years = spanning(grid.years for grid in grids) if by_fleet else grids[0].years
     extent = find_extent(grids, years, tables, request)
-    parts = [_as_part(part, extent) for part in parts]
-    together = _on_extent(together, extent) if together else None
-    catch = _sum(parts, together.known if together else False)
-    needed = np.ones(len(extent.years), dtype=bool)
-    if together:
-        for grid, _ in parts:
-            problem = (
-                f"has a catch for {{cells}}, as {together.name} has, which may or may not hold it."
-            )
-            cure = "Make that file the sum of every fleet, and write NA here."
-            grid.refuse(grid.positive & together.known & ~catch.known, f"{problem} {cure}")
-        why = f"the catch for {{cells}} is that of {together.name}."
-        catch = catch.changed(~catch.known & together.known, together, why)
-        needed = ~together.has_year[:, 0]
-    _refuse_lacking_years(parts, needed, extent, request)
+    parts = _as_parts(parts, extent)
+    for n, each in enumerate(sums):
+        is_whole = len(each.members) == len(parts)
+        grid = on_extent(each.numbers, extent) if is_whole else _as_part(each.numbers, extent, True)
+        sums[n] = each._replace(numbers=grid)
+    catch = _with_sums(parts, sums, tables, apart)
+    summed = Catch(catch, parts, extent, True, tuple(sums), apart)
+    if not apart:
+        _refuse_lacking_years(summed, request)
     catch = diagnose_plus_groups(catch, extent, request)
     if request.every_catch:
-        for grid in [catch] if together else [*(part.numbers for part in parts), catch]:
+        for grid in [catch] if sums else [*(part.numbers for part in parts), catch]:
             _refuse_missing(grid, extent, request)
     if len(parts) == 1 and not by_fleet:
         code = "discards_missing" if {"discards", "discards_weight"} & set(tables.roles) else None
         text = "with no numbers of discards given, this is taken as the whole catch."
         catch = catch.noting(text, warn=code)
-    return Catch(catch, parts, extent, True)
+    return summed._replace(numbers=catch)
 
 
 def _from_total(total: Grid, parts: list[Part], tables: StockTables, request: AgeRequest) -> Catch:
     spare = [part.numbers for part in parts] if not total.known.all() else []
     extent = find_extent([total, *spare], total.years, tables, request)
-    catch = _on_extent(total, extent)
+    catch = on_extent(total, extent)
     if parts:
-        parts = [_as_part(part, extent) for part in parts]
+        parts = _as_parts(parts, extent)
         added, names = _sum(parts, catch.known), " + ".join(part.numbers.name for part in parts)
         if years := _differing_years(catch, added):
             if len(parts) > 1:
@@ -185,22 +275,25 @@ def _from_total(total: Grid, parts: list[Part], tables: StockTables, request: Ag
 
 def _checked(catch: Catch) -> Catch:
     grid = diagnose_closures(diagnose_scale(catch.numbers))
-    for part in catch.parts:
+    for part in [] if catch.is_apart else catch.parts:
         grid = diagnose_vanishing_part(grid, part.numbers)
     return catch._replace(numbers=grid)
 
 
-def whole_catch(tables: StockTables, request: AgeRequest, name: str) -> Catch:
-    """Read the catch at age from a total, or else add up its parts. `name` is that of the source."""
-    total = tables.get("catch")
-    parts = _parts(tables, needed=not (total and total.positive.any()))
+def whole_catch(tables: StockTables, request: AgeRequest, name: str, apart: bool = False) -> Catch:
+    """Read the catch at age from a total, or else add up its parts. `name` is that of the source.
+
+    Fleets that will be fitted `apart` may lack whole years, and come before any total.
+    """
+    total = None if apart else tables.get("catch")
+    parts = _parts(tables, not (total and total.positive.any()), apart)
     if total and parts and not total.positive.any():
         tables.ledger.set_aside(total.name, "it has only zeros")
         total = None
     if total:
         return _checked(_from_total(total, parts, tables, request))
     if parts:
-        return _checked(_from_parts(parts, tables, request))
+        return _checked(_from_parts(parts, tables, request, apart))
     if {"catch", "landings"} & set(tables.roles):
         raise InputError(f"{name}: the table of catch at age has no values. Fill it in.")
     cure = "Give a Lowestoft index file, a folder with cn.dat or catch.csv, or a 'catch' column."
@@ -209,11 +302,13 @@ def whole_catch(tables: StockTables, request: AgeRequest, name: str) -> Catch:
 
 def through_early_year(catch: Catch, tables: StockTables) -> Catch:
     """Extend the years to the one after the last catch, if that has a survey."""
-    years, uncaught = catch.extent.years, not catch.numbers.has_year[-1, 0]
-    years = years if uncaught else range(years.start, years.stop + 1)
+    years = catch.extent.years
+    grids = [catch.numbers, *(p.numbers for p in catch.fleets), *(s.numbers for s in catch.sums)]
+    if any(grid.has_year[-1, 0] for grid in grids) or tables.years_indexed(TOTALS, years)[-1]:
+        years = range(years.start, years.stop + 1)
     surveys = [fleet.grid for fleet in tables.fleets.values() if fleet.kind != "cpue"]
     if not any((grid.look(years[-1:]) > 0.0).any() for grid in surveys):
         return catch
     extent = catch.extent._replace(years=years, ends_early=True)
     parts = [part._replace(numbers=extent.of(part.numbers)) for part in catch.parts]
-    return Catch(extent.of(catch.numbers), parts, extent, catch.is_summed)
+    return catch._replace(numbers=extent.of(catch.numbers), parts=parts, extent=extent)

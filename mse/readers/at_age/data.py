@@ -6,19 +6,37 @@ from typing import NamedTuple
 import numpy as np
 
 from fishery_math.arrays import Array
+from fishery_math.equations.discards import Retention
 from fishery_math.equations.life import Biology
-from mse.core.data import IN_YEAR, WITH_CATCHES, Assumptions, Data
+from mse.core.catch_fleets import CATCH
+from mse.core.data import IN_YEAR, TOTALS, WITH_CATCHES, Assumptions, Data
 from mse.core.ledger import Ledger
 from mse.core.places import spans
 from mse.core.requests import AgeRequest
-from mse.readers.at_age.biology import read_biology
+from mse.core.sam_config import FleetSpan, Observation
+from mse.readers.at_age.biology import StockBiology, read_biology
 from mse.readers.at_age.catch import Catch, through_early_year, whole_catch
+from mse.readers.at_age.catch_fleets import catch_fleets, read_fleet_numbers
 from mse.readers.at_age.indices import read_indices
-from mse.readers.at_age.landings import read_retention, say_discards
-from mse.readers.at_age.likelihood_weights import likelihood_weights
+from mse.readers.at_age.landings import (
+    fleet_retentions,
+    has_retention_by_fleet,
+    read_retention,
+    say_discards,
+    whole_retention,
+)
+from mse.readers.at_age.likelihood_weights import attribute_weights, table_for
+from mse.readers.at_age.sam_config import config_with
+from mse.readers.at_age.sam_fleets import apply_index_kinds, keeps_fleets_apart
 from mse.readers.at_age.sources import StockTables, gather
+from mse.readers.grid import spanning
 from mse.readers.tables.finding import Source, name_of
 
+_IN_CATCH_WEIGHT = (
+    "catch",
+    "fishable_biomass",
+    *TOTALS,
+)  # the indices that need the catch's weights
 _OTHER_TOTAL = 1.25  # sums of products commonly miss the official total by a tenth
 
 
@@ -73,57 +91,161 @@ def _with_last_year_early(data: Data) -> Data:
     return replace(data, indices=indices).first(data.years.size - 1)
 
 
-def _for_sam(tables: StockTables, catch: Catch) -> Assumptions:
-    """What the files hold that only SAM reads."""
-    top, weights = catch.extent.top, {}
-    oldest = {
-        name: min(fleet.header_ages[1], top) if fleet.header_ages else None
+def _written(tables: StockTables, catch: Catch) -> dict[str, FleetSpan]:
+    """The years and ages of each of SAM's fleets, as its file has them."""
+    if catch.is_apart:
+        grids = {name: tables.required(role) for name, role in tables.catch_roles.items()}
+        catches = {name: FleetSpan(grid.years, grid.ages) for name, grid in grids.items()}
+    else:
+        grids = {
+            role: grid
+            for role in ("catch", "landings", *tables.catch_roles.values())
+            if (grid := tables.peek(role))
+        }
+        catches = {
+            CATCH: FleetSpan(
+                spanning(grid.years for grid in grids.values()),
+                spanning(grid.ages for grid in grids.values()),
+            )
+        }
+    return catches | {
+        name: FleetSpan(
+            fleet.grid.years, fleet.grid.ages if fleet.kind == "numbers_at_age" else range(0)
+        )
         for name, fleet in tables.fleets.items()
     }
-    if tables.catch_weighting and (written := tables.get("catch")):
-        weights = likelihood_weights(tables.catch_weighting, written, catch.extent)
-        text = (
-            f"its @weight gives weights to {len(weights)} catches, which only the method sam uses."
-        )
-        tables.ledger.say(text, written.name)
-    return Assumptions(sam_fleets=oldest, sam_weights=weights)
+
+
+def _attribute_weights(
+    tables: StockTables, catch: Catch, for_sam: bool
+) -> dict[Observation, float]:
+    """The weights of the catch files that are fitted as they stand."""
+    roles = {CATCH: "catch"}
+    if catch.is_apart:
+        roles = tables.catch_roles
+    elif catch.is_summed:
+        roles = {CATCH: catch.parts[0].role} if len(catch.parts) == 1 and not catch.sums else {}
+    names, weights = {role: name for name, role in roles.items()}, dict[Observation, float]()
+    for (role, kind), attribute in tables.attributes.items():
+        written = tables.required(role)
+        if kind == "weight" and role in names:
+            of_file = attribute_weights(attribute, names[role], written, catch.extent)
+            weights |= of_file
+            text = f"its @weight gives weights to {len(of_file)} catches"
+            text += "." if for_sam else ", which only the method sam uses."
+            tables.ledger.say(text, written.name)
+        elif kind == "weight" and for_sam and catch.is_summed:
+            cure = "Give each fleet its rows in model.cfg, or remove it."
+            raise attribute.error(f"cannot be used, since the catch files are added up. {cure}")
+    return weights
+
+
+def _for_sam(
+    tables: StockTables, catch: Catch, biology: StockBiology, for_sam: bool
+) -> Assumptions:
+    """What the files hold that only SAM reads."""
+    extent = catch.extent
+    oldest = {
+        name: min(fleet.header_ages[1], extent.top) if fleet.header_ages else None
+        for name, fleet in tables.fleets.items()
+    }
+    last_catch = extent.years[-2 if extent.ends_early else -1]
+    return Assumptions(
+        sam_fleets=oldest,
+        sam_spans={
+            name: span._replace(
+                ages=range(min(span.ages.start, extent.top), min(span.ages.stop, extent.top + 1))
+            )
+            for name, span in _written(tables, catch).items()
+        },
+        sam_weights=_attribute_weights(tables, catch, for_sam),
+        biology_ahead={
+            part: max(year - last_catch, 0) for part, year in biology.last_years.items()
+        },
+    )
+
+
+def _catch(source: Source, tables: StockTables, request: AgeRequest) -> Catch:
+    """Read the catch, once any model.cfg has said which fleets there are and what they measure."""
+    config = request.sam_config if request.for_sam else None
+    apart = config is not None and keeps_fleets_apart(config, tables)
+    if any(fleet.kind in ("ssb", "biomass") for fleet in tables.fleets.values()):
+        apply_index_kinds(config or config_with(source, whole=False), tables, request.for_sam)
+    catch = whole_catch(tables, request, name_of(source), apart)
+    catch = through_early_year(catch, tables) if request.early else catch
+    return catch._replace(
+        indexed=tables.years_indexed(_IN_CATCH_WEIGHT, catch.extent.years)[:, None]
+    )
+
+
+def _retentions(
+    tables: StockTables, catch: Catch, biology: StockBiology, request: AgeRequest
+) -> tuple[Retention | None, dict[str, Retention]]:
+    """The retention of the whole catch, and that of each catch file by its role."""
+    weight, is_replaced = biology.catch_weight, "weight" in request.replaced
+    if request.biology != Biology._fields:
+        return None, {}
+    if not has_retention_by_fleet(tables, catch):
+        return read_retention(tables, catch, None if is_replaced else weight), {}
+    weights = biology.fleet_weights
+    if not (by_fleet := fleet_retentions(tables, catch, None if is_replaced else weights)):
+        return None, {}
+    whole = whole_retention(by_fleet, weights, catch, weight)
+    return whole, by_fleet | dict.fromkeys(tables.catch_sums, whole)
+
+
+def _fill_in_totals(data: Data, ledger: Ledger) -> None:
+    """Take the catch and the landings of a year with no catch at age from an index that gives them."""
+    totals = {name: index for name, index in data.indices.items() if index.kind in TOTALS}
+    for name, index in totals.items():
+        part, series = "catch", data.catch
+        if index.kind == "total_landings" and data.landings is not None:
+            part, series = "landings", data.landings
+        if (gaps := np.isnan(series) & (index.values > 0.0)).any():
+            series[gaps] = index.values[gaps]
+            ledger.say(f"it gives the {part} of {spans(data.years[gaps[0]])}.", name)
 
 
 def read_age_data(source: Source, request: AgeRequest | None = None) -> AgeData:
     """The data as the request cuts, pools and replaces them, on the years and ages of the catch."""
     request = request or AgeRequest()
     tables = gather(source, Ledger(request.reading))
-    catch = whole_catch(tables, request, name_of(source))
-    catch = through_early_year(catch, tables) if request.early else catch
+    catch = _catch(source, tables, request)
     ledger, extent = tables.ledger, catch.extent
-    numbers = catch.numbers.entered(ledger, "catch")
+    numbers = catch.numbers.entered(ledger, CATCH)
+    by_fleet = read_fleet_numbers(tables, catch) if catch.is_apart else {}
     biology = read_biology(tables, catch, request)
-    weight = biology.catch_weight[0]
-    if np.isnan(weight).all():
-        weight = np.ones(weight.shape)  # the catch is then in numbers
+    weight = biology.catch_weight
     total = (numbers * weight).sum(axis=1)
     if "weight" not in request.replaced:
-        _compare_with_tonnage(tables, catch, (numbers * biology.catch_weight[0]).sum(axis=1))
+        _compare_with_tonnage(tables, catch, (numbers * biology.whole.catch_weight[0]).sum(axis=1))
     data = Data(
         np.array(extent.years),
         total[None],
         read_indices(tables, extent, total, request),
         first_age=extent.ages[0],
         catch_at_age=numbers[None],
-        biology=biology,
-        assumed=_for_sam(tables, catch),
+        biology=biology.whole,
+        assumed=_for_sam(tables, catch, biology, request.for_sam),
         ledger=ledger,
+        observed_biology={part: values[None] for part, values in biology.observed.items()},
     )
     published = _published(tables, catch) if request.published else None
-    catch_weight = None if "weight" in request.replaced else weight
-    if request.biology == Biology._fields and (
-        retention := read_retention(tables, catch, catch_weight)
-    ):
+    retention, retentions = _retentions(tables, catch, biology, request)
+    if retention:
         landings = (numbers * weight * retention.landed_share).sum(axis=2)
         say_discards(tables, total, landings[0])
         data = replace(data, landings=landings, retention=retention)
+    if by_fleet:
+        data = replace(
+            data, catch_fleets=catch_fleets(by_fleet, tables, catch, biology, retentions)
+        )
     ledger.check_where()
+    _fill_in_totals(data, ledger)
     data = data.with_ages(extent.top_column + 1)
+    if request.weight_table:
+        table = table_for(request.weight_table, data, _written(tables, catch))
+        data = replace(data, assumed=data.assumed._replace(weight_table=table))
     if extent.ends_early:
         data = _with_last_year_early(data)
     return AgeData(data, published)

@@ -5,6 +5,7 @@ from typing import NamedTuple
 import numpy as np
 
 from fishery_math.arrays import Array, Flags
+from mse.core.data import TOTALS
 from mse.core.errors import BadKey
 from mse.core.places import ages_named
 from mse.core.requests import FEWEST_AGES, AgeRequest
@@ -45,7 +46,7 @@ def _has(grid: Grid | None, years: range, ages: range) -> Flags:
 def _alive(tables: StockTables, request: AgeRequest, years: range, ages: range) -> Flags:
     """Whether any biology that is given has a weight and an M above 0, by (year, age)."""
     alive = np.ones((len(years), len(ages)), dtype=bool)
-    for role in {"natural_mortality", "weight"} - set(request.replaced):
+    for role in {"natural_mortality", "weight"} - {*request.replaced, *request.processes}:
         if grid := tables.peek(role):
             alive &= _has(grid, years, ages)
     return alive
@@ -58,7 +59,7 @@ def _years(
     surveyed = np.zeros(len(years), dtype=bool)
     for fleet in tables.fleets.values():
         surveyed |= _has(fleet.grid, years, fleet.grid.ages).any(axis=1)
-    closed = np.asarray(np.isfinite(catch).any(axis=(0, 2)))
+    closed = np.isfinite(catch).any(axis=(0, 2)) | tables.years_indexed(TOTALS, years)
     if not request.late_surveys:
         surveyed &= np.cumsum(closed[::-1])[::-1] > 0
     real = _alive(tables, request, years, ages).any(axis=1)
@@ -101,6 +102,8 @@ def find_extent(
     if request.all_surveys:
         for fleet in tables.fleets.values():
             years = range(min(years.start, fleet.grid.years.start), years.stop)
+            if fleet.kind in TOTALS:
+                years = spanning([years, within(fleet.grid.years, fleet.grid.positive)])
             if fleet.kind == "numbers_at_age":
                 written = range(min(written.start, fleet.grid.ages.start), written.stop)
     if request.first_year is not None and request.first_year > years[0]:

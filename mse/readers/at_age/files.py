@@ -44,7 +44,9 @@ SAM_NAMES = {
     "lw": "landed_weight",
 }
 _SAM_FILE = re.compile(rf"(.*?)({'|'.join(SAM_NAMES)})(?:[_.-](.+))?")
-_FLEET_LABEL = re.compile(r"0\d+|\d{1,2}|[a-z]|sum")
+_BY_FLEET = ("cn", "cw", "lf", "lw")  # the files that each catch fleet may have
+_FLEET_LABEL = re.compile(r"0\d+|\d{1,2}|[a-z]|sum([_.-]?\d+)?")
+_SAM_LABEL = re.compile(r"0\d{4}|sum(_0\d{4})?")  # as SAM itself numbers them
 # An index file lists the tonnage, the catch and its weights, and then these. After them come two
 # tables of F that a VPA once started from and the fleets, and last any discards and total catch.
 _BY_PLACE = {code - 1: _BY_CODE[code] for code in range(4, 9)}
@@ -77,6 +79,15 @@ def listed_in(index: Path) -> list[str]:
     names = [re.match(r'"?(.*?\.[A-Za-z]\w*)(?=$|[\s"#!,;])|(\S+)', line) for line in lines[1:]]
     files = [PureWindowsPath(name[1] or name[2]).name for name in names if name]
     return [] if any(re.fullmatch(r"[-\d.,]+", name) for name in files[:3]) else files
+
+
+def files_beside(data: Path) -> list[Path]:
+    """The files in a folder of data or beside an index file, and those of SAM's own ../conf."""
+    if not (data.is_dir() or listed_in(data)):
+        return []
+    folder = data if data.is_dir() else data.parent
+    places = [folder, folder.parent / "conf"] if folder.name == "data" else [folder]
+    return [file for place in places if place.is_dir() for file in visible_files(place)]
 
 
 def _by_code(headings: dict[Path, Heading], where: Path) -> dict[str, Path]:
@@ -163,19 +174,21 @@ def _sam_sets(files: list[Path]) -> dict[str, dict[tuple[str, str], Path]]:
 
 
 def _sam_tables(folder: Path, named: dict[tuple[str, str], Path]) -> dict[str, Path]:
-    tables = {}
+    tables: dict[str, Path] = {}
     for name, role in SAM_NAMES.items():
         files = {label: file for (key, label), file in named.items() if key == name}
-        by_fleet = all(map(_FLEET_LABEL.fullmatch, files))
-        if "" in files or (
-            len(files) == 1 and not (by_fleet and name == "cw" and "catch" not in tables)
-        ):
+        is_label = _SAM_LABEL if "" in files else _FLEET_LABEL
+        labels = sorted(filter(is_label.fullmatch, files), key=lambda label: (len(label), label))
+        has_fleets = any(key.startswith("catch ") for key in tables)
+        by_fleet = len(labels) > 1 if name == "cn" else name in _BY_FLEET and has_fleets and labels
+        if by_fleet and ("" in files or len(labels) == len(files)):
+            tables |= {f"{role} {label}": files[label] for label in labels}
+            tables |= {role: files[""]} if "" in files else {}
+        elif "" in files or len(files) == 1:
             tables[role] = files.get("") or next(iter(files.values()))
-        elif by_fleet and name in ("cn", "cw"):
-            tables |= {f"{role} {label}": file for label, file in files.items()}
-        elif files and name not in ("lf", "lw"):
+        elif files and (has_fleets or name not in ("lf", "lw")):
             cure = "Keep one."
-            if name in ("cn", "cw"):
+            if name in _BY_FLEET:
                 cure += (
                     f" If they are fleets, name them {name}_00001.dat, {name}_00002.dat and so on."
                 )

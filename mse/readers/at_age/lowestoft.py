@@ -10,7 +10,7 @@ from typing import NamedTuple
 import numpy as np
 
 from fishery_math.arrays import Array
-from mse.core.data import IndexKind
+from mse.core.data import IndexKind, SamIndexKind
 from mse.core.errors import InputError
 from mse.core.text import read_text
 from mse.readers.grid import MOST_AGES, MOST_YEARS, Grid
@@ -30,7 +30,7 @@ class TuningFleet(NamedTuple):
     """A survey or a commercial catch rate, as it was written."""
 
     grid: Grid  # per unit of effort
-    kind: IndexKind = "numbers_at_age"
+    kind: IndexKind | SamIndexKind = "numbers_at_age"
     season: tuple[float, float] | None = None  # None if the file does not say
     header_ages: tuple[int, int] | None = None  # first and last, in a Lowestoft file
 

@@ -16,6 +16,7 @@ _FEWEST_YEARS = 3  # of zeros in a row; a year or two may lack old fish by chanc
 _LEAST_SHARE = 0.001  # of the catch in numbers; a smaller heap is a few stray fish
 _FAIR_SHARE = 0.01  # an age with this much would have older ones behind it
 _CLEAR_HEAP = 1.3  # a plus group this many times its first age can be told from it
+_STRAYS = 0.02  # of a strong year class, in all the ages above it
 _CLIFF = 0.005  # to leave so few older fish, total mortality would have to be over 5
 
 
@@ -43,6 +44,16 @@ def _before_a_cliff(catch: Grid, top: int) -> int | None:
     return None
 
 
+def _is_year_class(catch: Array, run: range, last: int) -> bool:
+    """Whether the fish at position `last` are still far the oldest in the year after a run.
+
+    Had they been a plus group, the older ones among them would be caught then.
+    """
+    if run.stop == len(catch) or last + 2 >= catch.shape[1]:
+        return False
+    return bool(catch[run.stop, last + 2 :].sum() < _STRAYS * catch[run.stop, last + 1])
+
+
 class _Candidate(NamedTuple):
     """An age that may have been the plus group."""
 
@@ -61,6 +72,8 @@ def _short_years(catch: Grid, top: int) -> Iterator[_Candidate]:
             in_run = np.isin(np.arange(len(catch.years)), run)
             share = catch.values[in_run, last].sum() / totals[in_run].sum()
             heaped = _is_heaped(catch.values, in_run, fished & (oldest > last), last)
+            if len(run) < _FEWEST_YEARS and _is_year_class(catch.values, run, last):
+                continue
             if share > (_LEAST_SHARE if heaped else _FAIR_SHARE):
                 blank = not catch.known[in_run, last + 1 :].any()
                 years = catch.years[run.start : run.stop]

@@ -1,12 +1,16 @@
 """Find what a file, folder, workbook or dict holds at age, without yet judging any of it."""
 
-from collections.abc import Callable, Iterable, Mapping
+from collections.abc import Callable, Container, Iterable, Mapping
 from contextlib import suppress
 from dataclasses import dataclass, field, replace
 from functools import cache, partial
 from os import PathLike
 from pathlib import Path
 
+import numpy as np
+
+from fishery_math.arrays import Flags
+from mse.core.catch_fleets import CATCH, CATCH_SUM, numbered
 from mse.core.errors import BadKey, InputError, suggestion
 from mse.core.ledger import Ledger
 from mse.core.places import counted
@@ -14,11 +18,19 @@ from mse.readers.at_age import tables as age_tables
 from mse.readers.at_age.attributes import Attribute, read_attributes
 from mse.readers.at_age.files import StockFiles, find_files, not_beside
 from mse.readers.at_age.lowestoft import TuningFleet, heading, read_at_age, read_fleets
+from mse.readers.at_age.weight_table import is_weight_table
 from mse.readers.grid import Grid
 from mse.readers.paths import visible_files
 from mse.readers.tables.finding import Source, TableLike, parts_of, read_table, sheets_of
 from mse.readers.tables.rows import normal_name
 from mse.readers.tables.table import DataTable
+
+# The attributes that change SAM's fit in ways that this program does not have.
+_UNSUPPORTED = {
+    **dict.fromkeys(("cov", "cov-weight", "cor"), "covariances that are given"),
+    "part": "partial surveys",
+    "time": "catches in a part of the year",
+}
 
 
 @dataclass
@@ -28,13 +40,50 @@ class StockTables:
 
     ledger: Ledger
     fleets: dict[str, TuningFleet] = field(default_factory=dict)
-    catch_weighting: Attribute | None = None  # the @weight of the catch file
+    # The @weight and @sumof of the catch files, by the file's role and the attribute's name.
+    attributes: dict[tuple[str, str], Attribute] = field(default_factory=dict)
     _tables: dict[str, Callable[[], Grid]] = field(default_factory=dict)
     _names: dict[str, str] = field(default_factory=dict)
 
     @property
     def roles(self) -> list[str]:
         return list(self._tables)
+
+    @property
+    def catch_sums(self) -> list[str]:
+        """The roles of SAM's files for catches that are known only for several fleets together."""
+        return [role for role in self._tables if role.startswith("catch sum")]
+
+    @property
+    def catch_fleets(self) -> list[str]:
+        """The roles of the catch fleets' files, in SAM's order."""
+        return [r for r in self._tables if r.startswith("catch ") and r not in self.catch_sums]
+
+    @property
+    def catch_roles(self) -> dict[str, str]:
+        """The roles of the catch fleets and then of their sums, by their names in an assessment."""
+        return {
+            numbered(name, position): role
+            for name, roles in ((CATCH, self.catch_fleets), (CATCH_SUM, self.catch_sums))
+            for position, role in enumerate(roles)
+        }
+
+    def of_fleet(self, role: str, fleet: str) -> str:
+        """Return the role of a catch fleet's table, which is the shared one if it has no other."""
+        its_role = f"{role} {fleet.removeprefix('catch ')}"
+        return its_role if its_role in self._tables else role
+
+    def years_indexed(self, kinds: Container[str], years: range) -> Flags:
+        """Whether each of these years has a value of an index of these kinds."""
+        grids = [fleet.grid for fleet in self.fleets.values() if fleet.kind in kinds]
+        indexed = np.zeros(len(years), dtype=bool)
+        for grid in grids:
+            indexed |= grid.look(years)[:, 0] > 0.0
+        return indexed
+
+    def required(self, role: str) -> Grid:
+        """The table with this role, even if it has no values."""
+        return self._tables[role]()
 
     def get(self, role: str) -> Grid | None:
         """The table with this role, or None if there is none or it has no values."""
@@ -82,22 +131,37 @@ def _absent(index: Path | None, name: str) -> Grid:
     raise not_beside(index, name)
 
 
+def _attribute_problem(attribute: Attribute, role: str, tables: StockTables) -> str | None:
+    """Say why an attribute of the file with this role cannot be used, if it cannot."""
+    if purpose := _UNSUPPORTED.get(attribute.name):
+        return f"This program has no {purpose}. Remove it, if the stock can be assessed without it."
+    if attribute.name == "weight" and role == "fleets":
+        return "A survey file takes none. Give its weights in a table, as observation_weights."
+    if attribute.name == "sumof" and role.startswith("catch ") and not role.startswith("catch sum"):
+        return "Name the file of a sum cn_sum.dat, or cn_sum_00001.dat and so on."
+    if (role, attribute.name) in tables.attributes:
+        return "The file has it twice. Keep one."
+    return None
+
+
 def _take_attributes(files: StockFiles, tables: StockTables) -> None:
-    """Keep the catch's @weight. SAM would act on any attribute, so others are refused."""
-    by_fleet = [role for role in files.tables if role.startswith("catch ") and role != "catch sum"]
+    """Keep those of the catch files, refuse together all that cannot be used, and name the rest."""
+    errors = []
     for role, file in [*files.tables.items(), *(("fleets", file) for file in files.fleets)]:
+        is_catch = role.partition(" ")[0] in ("catch", "landings")
         for attribute in read_attributes(file):
-            if (role, attribute.name) == ("catch", "weight") and tables.catch_weighting is None:
-                tables.catch_weighting = attribute
-            elif (role, attribute.name) != ("catch sum", "sumof"):
-                known = (
-                    "This program reads only one @weight, in the file of the whole catch at age."
+            if problem := _attribute_problem(attribute, role, tables):
+                errors.append(str(attribute.error(f"cannot be used. {problem}")))
+            elif (attribute.name == "weight" and is_catch) or (
+                attribute.name == "sumof" and role.startswith("catch sum")
+            ):
+                tables.attributes[role, attribute.name] = attribute
+            else:
+                tables.ledger.say(
+                    f"its @{attribute.name} is not used, nor is it by SAM.", file.name
                 )
-                cure = "Remove it, if the stock can be assessed without it."
-                raise attribute.error(f"cannot be used. {known} {cure}")
-            elif sorted(attribute.values().flat) != list(range(1, len(by_fleet) + 1)):
-                cure = f"Make the file the sum of all {len(by_fleet)} fleets."
-                raise attribute.error(f"does not list every fleet. {cure}")
+    if errors:
+        raise InputError("\n".join(errors))
 
 
 def _from_lowestoft(files: StockFiles, tables: StockTables) -> None:
@@ -123,7 +187,8 @@ def named_files(folder: Path) -> dict[str, Path]:
     by_name: dict[str, Path] = {}
     for file in visible_files(folder):
         name = normal_name(file.stem)
-        if age_tables.is_known(name) and by_name.setdefault(name, file) != file:
+        is_table = age_tables.is_known(name) and not is_weight_table(file)
+        if is_table and by_name.setdefault(name, file) != file:
             raise InputError(f"{folder} has both {by_name[name].name} and {file.name}. Keep one.")
     return by_name
 

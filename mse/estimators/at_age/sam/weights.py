@@ -58,8 +58,7 @@ class WeightedEstimator(AgeEstimator):
         if self.weights_path is None or data.ledger is not None:
             return data.assumed.weight_table
         assert self._weight_table is not None, "load_config has not been called"
-        self._weight_table.check(data.sam_ages())
-        return self._weight_table
+        return self._weight_table.matched(data.sam_ages())
 
     def weights(self, inputs: AgeInputs, data: Data) -> dict[str, Array]:
         """Return each fleet's weights by (year, age), with those of a biomass index at the first age.
@@ -69,6 +68,9 @@ class WeightedEstimator(AgeEstimator):
         weights: dict[str, Array] = defaultdict(lambda: np.full(inputs.catch.shape[1:], np.nan))
         table, first_year = self._table_for(data), int(inputs.years[0])
         by_cell = {**data.assumed.sam_weights, **(table.weights if table else {})}
+        # Simulated years go on with weights only where the real ones have any.
+        weighted, simulated = {fleet for fleet, _, _ in by_cell}, data.assumed.simulated_weights
+        by_cell = {cell: w for cell, w in simulated.items() if cell[0] in weighted} | by_cell
         years, ages = inputs.catch.shape[1:]
         for (fleet, year, age), weight in by_cell.items():
             row, column = year - first_year, 0 if age is None else age - inputs.first_age
