@@ -30,7 +30,7 @@ from mse.estimators.at_age.inputs import (
 )
 from mse.estimators.at_age.options import AgeOptions
 from mse.estimators.at_age.residuals import diagnose_trends
-from mse.estimators.base import EVERYTHING, Assessment
+from mse.estimators.base import EVERYTHING, Assessment, diagnose_search
 from mse.estimators.drawable import DrawableFit, Uncertainty
 
 
@@ -136,7 +136,7 @@ class AgeEstimator(AgeOptions):
         if self.takes_early and self.given("in_year_survey") and data.ledger is None:
             in_year = any(index.available == IN_YEAR for index in data.indices.values())
             if not in_year or data.early is None:
-                cure = "Give an index in_year = true, and the procedure a data_lag of 2 or more."
+                cure = "Give an index in_year = true, and the procedure a data_lag other than 1."
                 raise BadKey("in_year_survey", f"cannot apply: no such survey has arrived. {cure}")
         super().check_in_loop(data)
 
@@ -171,7 +171,11 @@ class AgeEstimator(AgeOptions):
         def estimate(view: View) -> Estimate:
             nonlocal fit
             inputs = self.inputs(view.data)
-            fit = self.supported(inputs, view.data, fit)
+            if view.fit_diagnostics is None:
+                fit = self.supported(inputs, view.data, fit)
+            else:
+                fit, diagnostics = self.fit_real_data(inputs, view.data)
+                view.fit_diagnostics.extend(diagnostics + diagnose_search(fit.converged[0]))
             stock = self.first_forecast_year(inputs, view.data, fit)
             summary = self.summary(inputs, view.data, fit, needs)
             return advice_estimate(stock, view.committed, summary)

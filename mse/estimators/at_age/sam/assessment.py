@@ -11,7 +11,8 @@ from fishery_math.numerics.laplace.residuals import one_step_ahead
 from mse.core.diagnostics import Diagnostic, note
 from mse.core.places import listed
 from mse.estimators.at_age.sam.fit import SamFit
-from mse.estimators.at_age.sam.unknowns import PLUS_F
+from mse.estimators.at_age.sam.observations import stated_years
+from mse.estimators.at_age.sam.setting import PLUS_F
 from mse.estimators.base import fit_table_at_age
 from mse.estimators.plausibility import unsupported_fit
 from mse.estimators.state_space_checks import diagnose_optimum, diagnose_parameters, parameter_table
@@ -47,7 +48,7 @@ def diagnose(fit: SamFit, optimum: Optimum) -> Iterator[Diagnostic]:
     # Of so many parameters one is often on a bound or vague, so that is only noted.
     for diagnostic in diagnose_parameters(optimum, fit.held[0]):
         yield note(diagnostic.code, diagnostic.message)
-    if (none := (fit.vanished("logSd") & ~fit.taken_as_exact)[0]).any():
+    if (none := (fit.vanished & ~fit.taken_as_exact)[0]).any():
         errors = listed(list(names[none]))
         text = (
             f"The data are fitted best with no error in {errors}, so the intervals allow for none."
@@ -85,11 +86,15 @@ def fits(fit: SamFit, optimum: Optimum, ahead: bool) -> pd.DataFrame:
     for number, fleet in enumerate(setting.fleets):
         for a, column in setting.columns(number):
             keys.append((number, a))
-            labels.append((fleet.name, np.nan if fleet.is_ssb else setting.inputs.ages[a]))
+            labels.append((fleet.name, np.nan if fleet.is_yearly else setting.inputs.ages[a]))
             observed.append(fleet.values[0, :, column])
-    logs = [optimum.value(observations.equations, observations.predictions[key]) for key in keys]
+    logs = [optimum.value(observations.equations, observations.predicted(*key)) for key in keys]
     table = fit_table_at_age(labels, setting.inputs.years, np.array(observed), np.exp(logs))
     if ahead:
-        residuals = one_step_ahead(optimum, lambda _, years: years)
-        table["one_step_ahead"] = np.concatenate([residuals[key] for key in keys])
+        years = [stated_years(setting, number) for number in range(len(setting.fleets))]
+        residuals = one_step_ahead(optimum, lambda key, cases: years[key[0]][cases])
+        by_year = np.full((len(keys), setting.inputs.years.size), np.nan)
+        for row, key in zip(by_year, keys):
+            row[years[key[0]]] = residuals.get(key, np.nan)
+        table["one_step_ahead"] = by_year.ravel()
     return table

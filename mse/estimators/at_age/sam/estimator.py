@@ -10,13 +10,14 @@ from pydantic import Field, PrivateAttr, model_validator
 from fishery_math.numerics.laplace.fit import IN_LOOP, ON_REAL_DATA
 from fishery_math.numerics.laplace.inference import Optimum
 from mse.core.at_age import positions
+from mse.core.catch_fleets import CATCH
 from mse.core.data import Data
 from mse.core.diagnostics import Diagnostic, failures
 from mse.core.errors import BadKey
 from mse.core.estimate import REFERENCE_POINTS, Estimate
 from mse.core.ledger import Ledger
 from mse.core.options import InputPath
-from mse.core.places import ages_named, cells, spans
+from mse.core.places import ages_named
 from mse.core.requests import AgeRequest
 from mse.core.sam_config import DEFAULT_CONFIG, SamConfig, stated_ages
 from mse.core.view import View
@@ -24,12 +25,12 @@ from mse.estimators.at_age import support, unknown_biology
 from mse.estimators.at_age.assessment import HEADLINE, at_age_table, reference_points, stock_series
 from mse.estimators.at_age.draws import DrawnAges
 from mse.estimators.at_age.inputs import EXPLOITABLE, AgeFit, AgeInputs
-from mse.estimators.at_age.sam import assessment, draws, plus_group
-from mse.estimators.at_age.sam.configuration import RecruitmentModel, configuration_of, default_fbar
+from mse.estimators.at_age.sam import accounting, assessment, draws, plus_group
+from mse.estimators.at_age.sam.configuring import catch_fleets_in, configuration_of, default_fbar
 from mse.estimators.at_age.sam.fit import SamFit, check_fixed
-from mse.estimators.at_age.sam.fleets import CATCH, fleets_of
+from mse.estimators.at_age.sam.fleets import fleets_of
 from mse.estimators.at_age.sam.projection import ForecastingSam
-from mse.estimators.at_age.sam.unknowns import SamSetting
+from mse.estimators.at_age.sam.setting import SamSetting
 from mse.estimators.base import Assessment
 from mse.estimators.drawable import DrawableFit, Uncertainty
 
@@ -98,14 +99,21 @@ class Sam(ForecastingSam):
     def usable(self, inputs: AgeInputs) -> AgeInputs:
         return inputs.only(inputs.series.kind != EXPLOITABLE)
 
+    def inputs(self, data: Data) -> AgeInputs:
+        """A model.cfg with one catch fleet is fitted to the total, however many the data have."""
+        inputs, file = super().inputs(data), self._config_for(data)
+        if (wanted := catch_fleets_in(file)) == 1:
+            return inputs._replace(catch_fleets={})
+        given = max(sum(not fleet.sum_of for fleet in inputs.catch_fleets.values()), 1)
+        if wanted != given:
+            option = "keyLogFsta" if "keyLogFsta" in file.entries else "corFlag"
+            problem = f"is for {wanted} catch fleets, but the data have {given}."
+            raise file.error(option, f"{problem} Is it this stock's file?")
+        return inputs
+
     def setting(self, inputs: AgeInputs, data: Data) -> SamSetting:
-        file, fleets = self._config_for(data), fleets_of(inputs, data.assumed.sam_fleets)
-        # A file's rows are for every survey that its data had, or else for just those that are fitted.
-        fitted, written = [fleet.name for fleet in fleets], [CATCH, *data.assumed.sam_fleets]
-        rows = {len(file.entries[k].rows) for k in ("keyLogFpar", "keyVarObs") if k in file.entries}
-        if not set(fitted) <= set(written) or rows == {len(fitted)}:
-            written = sorted(fitted, key=[*written, *data.indices].index)
-        config = configuration_of(file, inputs, fleets, written, simulated=data.ledger is None)
+        fleets = fleets_of(inputs, data)
+        config = configuration_of(self._config_for(data), inputs, fleets, data)
         return SamSetting(inputs, fleets, config, self.weights(inputs, data))
 
     def fbar(self, inputs: AgeInputs, data: Data) -> slice:
@@ -137,8 +145,7 @@ class Sam(ForecastingSam):
         if CATCH in inputs.names:
             raise BadKey("", f"a survey is named '{CATCH}', as the catch is. Rename it.")
         setting = self.setting(inputs, data)
-        has_curve = setting.config.recruitment != RecruitmentModel.RANDOM_WALK
-        if has_curve and (lacking := self.lacking(data)):
+        if setting.config.recruitment.needs_ssb and (lacking := self.lacking(data)):
             problem = "missing, and the stock-recruit curve of model.cfg needs it."
             raise BadKey(lacking[0], f"{problem} {unknown_biology.cure(lacking)}")
         check_fixed(setting, self.fixed)
@@ -146,18 +153,7 @@ class Sam(ForecastingSam):
     def account(self, data: Data, ledger: Ledger) -> None:
         super().account(data, ledger)
         inputs = self.inputs(data)
-        fished, years = self.setting(inputs, data).config.f_state >= 0, data.years.tolist()
-        catch = inputs.catch[0, : len(years)]
-        if (unseen := ~(catch > 0.0) & fished & inputs.fished[0, : len(years), None]).any():
-            place = cells(unseen, years, inputs.ages.tolist())
-            ledger.say(f"the values for {place} are 0 or missing, and are left out.", CATCH)
-        if closed := spans(inputs.years[~inputs.fished[0]]):
-            text = f"there is none in {closed}, so F is 0. If it is only unknown, write NA."
-            ledger.say(text, CATCH)
-        if (ignored := (catch > 0.0).any(axis=0) & ~fished).any():
-            ages = ages_named(inputs.ages[ignored].tolist())
-            text = f"keyLogFsta gives no F at {ages}, so it is left out."
-            ledger.warn("catch_without_f", text, CATCH)
+        accounting.account_for_fleets(self.setting(inputs, data), ledger)
         text = f"The fit's last year is {inputs.years[-1]}."
         if inputs.early:
             text += " It has surveys but no catch, so its F rests on the year before."
@@ -180,7 +176,7 @@ class Sam(ForecastingSam):
         optimum = Optimum(fit.laplace, held=fit.held[0])
         with np.errstate(all="ignore"):
             diagnostics = [
-                *self.diagnose_stock(inputs, data, fit.best),
+                *self.diagnose_stock(fit.inputs, data, fit.best),
                 *plus_group.diagnose(choice),
                 *assessment.diagnose(fit, optimum),
             ]
@@ -198,10 +194,14 @@ class Sam(ForecastingSam):
 
         def estimate(view: View) -> Estimate:
             nonlocal choice
-            inputs, data = self.inputs(view.data), view.data
-            choice = plus_group.choose(self.setting(inputs, data), self.fixed, IN_LOOP, choice)
+            if view.fit_diagnostics is not None:
+                fit, _, diagnostics = self.fit_and_diagnose(view.data)
+                view.fit_diagnostics.extend(diagnostics)
+                return self.for_advice(fit, fit.best, view, needs)
+            setting = self.setting(self.inputs(view.data), view.data)
+            choice = plus_group.choose(setting, self.fixed, IN_LOOP, choice)
             fit, best = choice.fit, choice.best
-            best = best._replace(converged=best.converged & ~support.unsupported(inputs, best))
+            best = best._replace(converged=best.converged & ~support.unsupported(fit.inputs, best))
             return self.for_advice(fit, best, view, needs)
 
         return estimate
@@ -209,7 +209,7 @@ class Sam(ForecastingSam):
     def assess(self, data: Data, seed: int) -> Assessment:
         self.check_project(data)
         fit, optimum, diagnostics = self.fit_and_diagnose(data)
-        inputs, best = fit.setting.inputs, fit.best
+        inputs, best = fit.inputs, fit.best
         converged, fbar = not failures(diagnostics), self.fbar(inputs, data)
         if data.ledger is not None:  # a stock that is conditioned on the fit has its own fbar_ages
             data.ledger.say(f"F is the mean over {ages_named(inputs.ages[fbar].tolist())}.")

@@ -11,10 +11,16 @@ from fishery_math.numerics.laplace.fit import IN_LOOP, Fit, StartingPoint, fit
 from fishery_math.numerics.laplace.model import Model, Parameter
 from fishery_math.numerics.laplace.search import Solution
 from mse.core.errors import BadKey, suggestion
-from mse.estimators.at_age.inputs import AgeFit
-from mse.estimators.at_age.sam.equations import ObservationEquations, state_equations
-from mse.estimators.at_age.sam.unknowns import GUESSES, PLUS_F, SamSetting, parameters, rough_states
+from mse.estimators.at_age.inputs import AgeFit, AgeInputs
+from mse.estimators.at_age.sam.correlations import correlations
+from mse.estimators.at_age.sam.error_sizes import typical_log_sd
+from mse.estimators.at_age.sam.observations import ObservationEquations, state_observations
+from mse.estimators.at_age.sam.processes import state_processes
+from mse.estimators.at_age.sam.rough import rough_states
+from mse.estimators.at_age.sam.setting import PLUS_F, SamSetting
+from mse.estimators.at_age.sam.unknowns import GUESSES, parameters
 
+_ERRORS = ("logSdLogFsta", "logSdLogN", "logSdLogObs", "sepFlogSd")  # logs of standard deviations
 _VANISHED = math.log(3e-3)  # a standard deviation below any that real data can show
 # No fleet's numbers at age are known this well. A peak that supposes so follows that fleet wherever it
 # goes, whatever its weights, and can be higher than the peak that fits all the data.
@@ -34,11 +40,33 @@ class SamFit(NamedTuple):
     def names(self) -> list[str]:
         return [parameter.name for parameter in self.laplace.model.parameters]
 
+    @property
+    def inputs(self) -> AgeInputs:
+        """The data, with the biology that the fit has."""
+        return self.setting.inputs
+
+    def named(self, *names: str) -> Flags:
+        """By parameter, whether it has one of these names, with any key."""
+        return np.isin([label.rpartition("_")[0] for label in self.names], names)
+
     def values(self, name: str, keys: Integers, theta: Array) -> Array:
         """Return the parameters of one name, by (row of theta, key). A key that has none gives NaN."""
         places = {label: place for place, label in enumerate(self.names)}
         padded = np.column_stack([theta, np.full(len(theta), np.nan)])
         return np.ascontiguousarray(padded[:, [places.get(f"{name}_{key}", -1) for key in keys]])
+
+    def correlation(self, number: int, theta: Array) -> Array:
+        """Return the correlations of a fleet's errors, by (row of theta, its age, its age)."""
+
+        def parameter(name: str, key: int) -> Array:
+            return theta[:, self.names.index(f"{name}_{key}")]
+
+        ages = self.setting.fleets[number].ages.tolist()
+        matrix = np.empty((len(theta), len(ages), len(ages)))
+        for a, row in enumerate(correlations(self.setting.config, parameter, number, ages)):
+            for b, entry in enumerate(row):
+                matrix[:, a, b] = matrix[:, b, a] = entry
+        return matrix
 
     def plus_f(self, theta: Array) -> Array:
         """Return the log of the plus group's F over that of its F state, by row of theta."""
@@ -58,22 +86,28 @@ class SamFit(NamedTuple):
             np.median(self.values("logSdLogN", keys, self.laplace.solution.theta), axis=1)
         )
 
-    def vanished(self, prefix: str) -> Flags:
+    @property
+    def vanished(self) -> Flags:
         """By (replicate, parameter), the estimated standard deviations that have run to nothing."""
         lower, upper = self.laplace.bounds
-        named = np.char.startswith(self.names, prefix)
-        return named & (lower < upper) & (self.laplace.solution.theta < _VANISHED)
+        log_sd = typical_log_sd(self.setting, self.names, self.laplace.solution.theta)
+        return self.named(*_ERRORS) & (lower < upper) & (log_sd < _VANISHED)
 
     @property
     def idle_correlation(self) -> Flags:
-        """By (replicate, parameter), a correlation between the steps in F that says nothing.
+        """By (replicate, parameter), a correlation in F that says nothing.
 
-        It is 1 if the selectivity is constant, and can be anything if F is. Neither is a fault.
+        That between a fleet's steps is 1 if its selectivity is constant, and can be anything if its F
+        is. That between years is 1 if a separable F is a random walk. None of these is a fault.
         """
+        config, vanished = self.setting.config, self.vanished
         high = self.laplace.on_bound & (self.laplace.solution.theta > 0.0)
-        steps = np.char.startswith(self.names, "logSdLogFsta")
-        constant_f = self.vanished("logSdLogFsta")[:, steps].all(axis=1, keepdims=True)
-        return (high | constant_f) & np.char.startswith(self.names, "itrans_rho")
+        idle = high & self.named("itrans_rho", "sepFlogitRho")
+        for fleet, key in enumerate(config.f_rho):
+            steps = [f"logSdLogFsta_{config.f_variance[state]}" for state in config.f_states(fleet)]
+            is_constant = vanished[:, np.isin(self.names, steps)].all(axis=1, keepdims=True)
+            idle |= is_constant & np.isin(self.names, f"itrans_rho_{key}")
+        return idle
 
     @property
     def taken_as_exact(self) -> Flags:
@@ -81,21 +115,26 @@ class SamFit(NamedTuple):
 
         A catch can be as good as exact while survival has an error, but a survey cannot.
         """
-        setting = self.setting
-        rows = zip(setting.fleets[1:], setting.config.variance[1:])
-        of_surveys = [f"logSdLogObs_{key}" for fleet, row in rows for key in row[fleet.ages]]
+        config = self.setting.config
+        is_survey = np.array([fleet.is_survey for fleet in self.setting.fleets])
+        keys = config.variance[config.observed & is_survey[:, None]]
+        of_surveys = np.isin(self.names, [f"logSdLogObs_{key}" for key in keys])
         no_survival_error = self.survival_sd[:, None] < _SLIGHT_SD
-        return self.vanished("logSdLogObs") & (np.isin(self.names, of_surveys) | no_survival_error)
+        return self.vanished & self.named("logSdLogObs") & (of_surveys | no_survival_error)
 
     @property
     def held(self) -> Flags:
         """By (replicate, parameter), those that get no standard error, as the likelihood is flat."""
-        return self.vanished("logSd") | self.idle_correlation
+        return self.vanished | self.idle_correlation
+
+    def f_by_fleet(self, states: Array, theta: Array) -> Array:
+        """Return F by (row, catch fleet, year, age), for each row of states and parameters."""
+        f = self.setting.f_by_fleet(self.setting.by_year(states), self.plus_f(theta))
+        return (f * self.setting.fished[..., None]).swapaxes(0, 1)
 
     def stock(self, states: Array, theta: Array) -> AgeFit:
         """Return the numbers and F that go with each row of states and parameters."""
-        by_year = states.reshape(len(states), -1, self.setting.width)
-        numbers, f = self.setting.at_age(by_year, self.plus_f(theta))
+        numbers, f = self.setting.at_age(self.setting.by_year(states), self.plus_f(theta))
         f *= self.setting.fished[..., None]
         return AgeFit(
             numbers,
@@ -115,7 +154,7 @@ class SamFit(NamedTuple):
         bounded = self.laplace.on_bound & ~self.idle_correlation
         return self.stock(solution.states, solution.theta)._replace(
             converged=solution.converged & ~self.taken_as_exact.any(axis=1),
-            on_bound=np.asarray((bounded | self.vanished("logSd")).any(axis=1)),
+            on_bound=np.asarray((bounded | self.vanished).any(axis=1)),
         )
 
 
@@ -146,7 +185,8 @@ def model_of(
     """State the model. `untied` are the replicates whose plus group has an F of its own."""
     states = rough_states(setting, GUESSES[0].f)
     model = Model(parameters_of(setting, states, fixed, untied), states.reshape(len(states), -1))
-    return model, state_equations(model, setting)
+    state_processes(model, setting)
+    return model, state_observations(model, setting)
 
 
 def _starts(setting: SamSetting) -> Iterator[StartingPoint]:
@@ -170,7 +210,7 @@ def _carried(earlier: SamFit, setting: SamSetting, model: Model) -> Solution | N
         earlier.setting.inputs.years,
         setting.inputs.years,
     )
-    by_year = solution.states.reshape(model.replicates, before.size, -1)
+    by_year = earlier.setting.by_year(solution.states)
     states = by_year[:, np.minimum(np.arange(now.size), before.size - 1)]
     curvature = solution.curvature * (now.size / before.size)
     return solution._replace(states=states.reshape(model.replicates, -1), curvature=curvature)
@@ -187,13 +227,15 @@ def fit_sam(
     model, observations = model_of(setting, fixed, untied)
     start = None if earlier is None else _carried(earlier, setting, model)
     agreeing = 2 if tolerance == IN_LOOP else len(GUESSES)
-    errors = [p.name.startswith("logSdLogObs") and p.name not in fixed for p in model.parameters]
+    names = [parameter.name for parameter in model.parameters]
+    errors = [name.startswith("logSdLogObs_") and name not in fixed for name in names]
+
+    def is_singular(theta: Array) -> Flags:
+        return np.asarray(
+            (typical_log_sd(setting, names, theta)[:, errors] < _TOO_EXACT).any(axis=1)
+        )
+
     laplace = fit(
-        model,
-        tolerance,
-        start,
-        starts=_starts(setting),
-        agreeing=agreeing,
-        is_singular=lambda theta: np.asarray((theta[:, errors] < _TOO_EXACT).any(axis=1)),
+        model, tolerance, start, starts=_starts(setting), agreeing=agreeing, is_singular=is_singular
     )
     return SamFit(setting, observations, laplace)

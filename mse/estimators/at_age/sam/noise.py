@@ -38,11 +38,11 @@ def _f_root(fit: SamFit) -> Array:
     config, theta = fit.setting.config, fit.laplace.solution.theta
     states = np.arange(config.f_variance.size)
     apart = np.abs(states[:, None] - states)
-    lags = apart if config.f_correlation == FCorrelation.AUTOREGRESSIVE else np.minimum(apart, 1)
+    lags = apart if config.f_correlation[0] == FCorrelation.AUTOREGRESSIVE else np.minimum(apart, 1)
     rhos = np.tanh(np.nan_to_num(fit.values("itrans_rho", states[:1], theta)))
     roots = np.array([np.linalg.cholesky(rho**lags) for rho in rhos[:, 0]])
     sd = np.exp(fit.values("logSdLogFsta", config.f_variance, theta))
-    return np.ascontiguousarray((sd[:, :, None] * roots)[:, config.f_state])
+    return np.ascontiguousarray((sd[:, :, None] * roots)[:, config.f_state[0]])
 
 
 class YearlyShocks(NamedTuple):

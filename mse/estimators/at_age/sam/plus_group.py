@@ -15,7 +15,7 @@ from mse.core.diagnostics import Diagnostic, note
 from mse.estimators.at_age import support
 from mse.estimators.at_age.inputs import AgeFit, last_ssb
 from mse.estimators.at_age.sam.fit import SamFit, fit_sam
-from mse.estimators.at_age.sam.unknowns import PLUS_F, SamSetting
+from mse.estimators.at_age.sam.setting import PLUS_F, SamSetting
 from mse.estimators.plausibility import unsupported_fit
 
 _EVIDENCE = 3.32  # the gain in log likelihood that rejects the tie at the 1% level
@@ -47,7 +47,7 @@ class PlusGroupChoice(NamedTuple):
         is_steep = fit.untied & (np.exp(fit.plus_f(fit.laplace.solution.theta)) < _STEEP_DOME)
         if not is_steep.any() or setting.config.plus_group[1:].any():
             return np.zeros(is_steep.size, dtype=bool)
-        biology = setting.inputs.biology
+        biology = fit.inputs.biology
         spawners = fit.best.numbers[:, -1] * biology.weight[:, -1] * biology.maturity[:, -1]
         return is_steep & (spawners[:, -1] > support.MOST_UNSEEN * spawners.cumsum(axis=1)[:, -1])
 
@@ -66,7 +66,7 @@ def _can_test(setting: SamSetting, fixed: Mapping[str, float]) -> bool:
 
 def _is_sound(fit: SamFit) -> Flags:
     best = fit.best
-    return best.converged & ~support.unsupported(fit.setting.inputs, best)
+    return best.converged & ~support.unsupported(fit.inputs, best)
 
 
 def _merged(tied: SamFit, untied: SamFit, chosen: Flags) -> SamFit:
@@ -102,7 +102,7 @@ def choose(
     with np.errstate(all="ignore"):
         is_clear = is_open & _is_sound(untied) & (untied.survival_sd < _CLEAR_SURVIVAL_SD)
         is_clear &= ~untied.laplace.on_bound[:, untied.names.index(PLUS_F)]
-        ratio = last_ssb(setting.inputs, untied.best) / last_ssb(setting.inputs, tied.best)
+        ratio = last_ssb(untied.inputs, untied.best) / last_ssb(tied.inputs, tied.best)
         is_rejected = tied.laplace.solution.value - untied.laplace.solution.value > _EVIDENCE
         matters = (np.abs(np.log(ratio)) > np.log(_MATERIAL)) | ~_is_sound(tied)
         rival = np.where(is_clear & ~is_rejected & (ratio > 0.0), ratio, 1.0)

@@ -1,26 +1,29 @@
-"""SAM's states and parameters: where each lies, and where a search starts."""
+"""SAM's parameters under its own names, their bounds, and where a search for them starts."""
 
 import math
-from collections.abc import Iterator, Mapping
+from collections.abc import Iterable, Iterator
 from typing import NamedTuple
 
 import numpy as np
 
 from fishery_math.arrays import Array, Integers
 from fishery_math.numerics.laplace.model import Parameter
-from mse.estimators.at_age.inputs import AgeInputs
-from mse.estimators.at_age.sam.configuration import (
-    Configuration,
-    FCorrelation,
-    RecruitmentModel,
+from mse.estimators.at_age.sam.configuration import FCorrelation, RecruitmentModel
+from mse.estimators.at_age.sam.error_sizes import error_sizes
+from mse.estimators.at_age.sam.rough import (
+    logs_of,
+    mean_of_known,
+    rough_log_measured,
+    rough_log_ssb,
 )
-from mse.estimators.at_age.sam.fleets import SamFleet
+from mse.estimators.at_age.sam.setting import PLUS_F, SamSetting
 
 LEAST_LOG_SD = math.log(1e-3)  # as good as none, and the least that keeps the Hessian sound
 _MOST_LOG_SD = math.log(20.0)
 _MOST_CORRELATION = 0.9999
-PLUS_F = "logPlusGroupF_0"  # the log of the plus group's F over that of the age before
 _LOG_B_REACH = 15.0  # either way from where the curve bends at the typical SSB
+_US_REACH = 10.0  # SAM's own bound
+_LOG_BETA_BOUNDS = -12.0, 2.0  # of a link: a variance from constant to the 7th power of the mean
 
 
 class StartingGuess(NamedTuple):
@@ -43,138 +46,118 @@ GUESSES = (
 )
 
 
-class SamSetting(NamedTuple):
-    """The data and the configuration of a fit."""
-
-    inputs: AgeInputs
-    fleets: list[SamFleet]
-    config: Configuration
-    weights: Mapping[str, Array]  # of some fleets' observations, by (year, age); NaN for none
-
-    @property
-    def fished(self) -> Array:
-        """By (replicate, year), 1, or 0 if the catch is 0 at every age."""
-        return self.inputs.fished.astype(float)
-
-    @property
-    def ages(self) -> int:
-        return self.inputs.ages.size
-
-    @property
-    def width(self) -> int:
-        """Each year's states are ln N at every age, and then ln F of every F state."""
-        return self.ages + self.config.f_variance.size
-
-    def columns(self, fleet: int) -> Iterator[tuple[int, int]]:
-        """Yield each age that a fleet can be fitted at, and its column in the fleet's values."""
-        for column, a in enumerate(self.fleets[fleet].ages.tolist()):
-            is_predicted = fleet > 0 or self.config.f_state[a] >= 0  # a catch needs an F
-            if is_predicted and self.config.variance[fleet, a] >= 0:
-                yield a, column
-
-    def at_age(self, states: Array, plus_f: Array, axis: int = 2) -> tuple[Array, Array]:
-        """Return numbers and F from three axes of states, of which `axis` holds one year's.
-
-        `plus_f` is the value of `PLUS_F` for each place on the first axis.
-        """
-        keys = self.config.f_state
-        log_n, log_f = states.take(range(self.ages), axis), states.take(self.ages + keys, axis)
-        np.moveaxis(log_f, axis, 2)[..., -1] += plus_f[:, None]
-        f = np.exp(log_f)
-        np.moveaxis(f, axis, 2)[..., keys < 0] = 0.0
-        return np.exp(log_n), f
+def _used(keys: Integers) -> Integers:
+    return np.unique(keys[keys >= 0])
 
 
-def _mean_of_known(values: Array, otherwise: float = np.nan) -> Array:
-    """Average over the second axis, adding in the same order for any number of replicates."""
-    known = np.isfinite(values)
-    total, count = np.where(known, values, 0.0).cumsum(axis=1)[:, -1], known.sum(axis=1)
-    return np.where(count > 0, total / np.maximum(count, 1), otherwise)
+def _held_unless(is_used: bool, parameter: Parameter) -> Parameter:
+    """A parameter that no equation has is held, so that a fit to fewer years has the same names."""
+    return parameter if is_used else parameter.fixed_at(parameter.start)
 
 
-def _logs(values: Array) -> Array:
-    return np.log(np.where(values > 0.0, values, np.nan))
+def _log_sd(name: str, keys: Iterable[int], start: float) -> Iterator[Parameter]:
+    for key in keys:
+        yield Parameter(f"{name}_{key}", start, 0.1, LEAST_LOG_SD, _MOST_LOG_SD)
 
 
-def rough_states(setting: SamSetting, f: float) -> Array:
-    """Return states by (replicate, year, state): this F, and the numbers that give the catch at it."""
-    inputs = setting.inputs
-    m = inputs.biology.natural_mortality
-    log_n = _logs(inputs.catch * (f + m) / (f * -np.expm1(-f - m)))
-    typical = _mean_of_known(log_n)
-    # The young are less caught than the rest, and were at least as many as their survivors.
-    for a in range(setting.ages - 2, -1, -1):
-        typical[:, a] = np.fmax(typical[:, a], typical[:, a + 1] + m[:, -1, a])
-    typical = np.where(np.isnan(typical), np.fmin.reduce(typical, axis=1)[:, None], typical)
-    log_n = typical[:, None] + np.nan_to_num(log_n - _mean_of_known(log_n)[:, None])
-    log_f = np.full((*log_n.shape[:2], setting.width - setting.ages), math.log(f))
-    return np.concatenate([log_n, log_f], axis=2)
+def _correlation(name: str, start: float, opposed: int = 1) -> Parameter:
+    """It is the tanh of this parameter. Many series cannot all be strongly `opposed` to one another."""
+    ends = math.atanh(-_MOST_CORRELATION / opposed), math.atanh(_MOST_CORRELATION)
+    return Parameter(name, start, 0.2, *ends)
 
 
-def _rough_ssb(setting: SamSetting, log_n: Array) -> Array:
-    biology = setting.inputs.biology
-    return np.log((np.exp(log_n) * biology.weight * biology.maturity).sum(axis=2))
-
-
-def _observed_keys(setting: SamSetting, keys: Integers, first_fleet: int = 0) -> list[int]:
-    fleets = range(first_fleet, len(setting.fleets))
-    used = {keys[fleet, a] for fleet in fleets for a, _ in setting.columns(fleet)}
-    return sorted(used - {-1})
-
-
-def _catchabilities(setting: SamSetting, log_n: Array) -> Iterator[Parameter]:
-    """Start each catchability where the rough numbers meet the survey."""
+def _catchabilities(setting: SamSetting, log_n: Array, f: float) -> Iterator[Parameter]:
+    """Start each catchability where the rough stock meets the survey."""
     ratios: dict[int, list[Array]] = {}
-    for number, fleet in enumerate(setting.fleets[1:], start=1):
+    for number, fleet in enumerate(setting.fleets):
         for a, column in setting.columns(number):
-            seen = _rough_ssb(setting, log_n) if fleet.is_ssb else log_n[..., a]
-            key = setting.config.catchability[number, a]
-            ratios.setdefault(key, []).append(_logs(fleet.values[..., column]) - seen)
-    for key in sorted(ratios.keys() - {-1}):
-        yield Parameter(f"logFpar_{key}", _mean_of_known(np.hstack(ratios[key]), 0.0), 0.1)
+            if (key := setting.config.catchability[number, a]) >= 0:
+                measured = rough_log_measured(setting, fleet, a, log_n, f)
+                ratios.setdefault(key, []).append(logs_of(fleet.values[..., column]) - measured)
+    for key in sorted(ratios):
+        yield Parameter(f"logFpar_{key}", mean_of_known(np.hstack(ratios[key]), 0.0), 0.1)
+
+
+def _observation_errors(setting: SamSetting, log_sd: float) -> Iterator[Parameter]:
+    """The start and the bounds are those of a typical observation, whatever its weight."""
+    for key, size in error_sizes(setting).items():
+        name = f"logSdLogObs_{key}"
+        if size.link >= 0:  # it is the link's alpha, whose scale rests on the units of the data
+            yield Parameter(name, math.log(math.expm1(math.exp(2.0 * log_sd))), 0.2)
+        else:
+            start, lower, upper = (
+                x + size.log_root_weight for x in (log_sd, LEAST_LOG_SD, _MOST_LOG_SD)
+            )
+            yield Parameter(name, start, 0.1, lower, upper)
 
 
 def _recruitment(setting: SamSetting, log_n: Array) -> Iterator[Parameter]:
-    """The curve starts at the typical recruits for the typical SSB, where crowding halves them."""
-    if setting.config.recruitment == RecruitmentModel.RANDOM_WALK:
+    """Every model starts at the typical recruits, and a curve bends at the typical SSB."""
+    model, periods = setting.config.recruitment, setting.config.periods
+    if model == RecruitmentModel.RANDOM_WALK:
         return
-    log_ssb = _mean_of_known(_rough_ssb(setting, log_n))
-    log_b = (
-        math.log(math.log(2.0)) - log_ssb
-        if setting.config.recruitment == RecruitmentModel.RICKER
-        else -log_ssb
-    )
-    yield Parameter("rec_pars_0", _mean_of_known(log_n[..., 0]) - log_ssb + math.log(2.0), 0.2)
+    log_r = mean_of_known(log_n[..., 0])
+    if model == RecruitmentModel.CONSTANT:
+        for key in range(periods.count):
+            yield _held_unless(key in periods.by_year[1:], Parameter(f"rec_pars_{key}", log_r, 0.2))
+        return
+    log_ssb = mean_of_known(rough_log_ssb(setting, log_n))
+    if model == RecruitmentModel.HOCKEY_STICK:
+        log_a, log_b = log_r, log_ssb
+    else:  # crowding halves the recruits there
+        log_a = log_r - log_ssb + math.log(2.0)
+        log_b = math.log(math.log(2.0)) - log_ssb if model == RecruitmentModel.RICKER else -log_ssb
+    yield Parameter("rec_pars_0", log_a, 0.2)
     yield Parameter("rec_pars_1", log_b, 0.4, log_b - _LOG_B_REACH, log_b + _LOG_B_REACH)
 
 
-def _log_sd(name: str, keys: Integers | list[int], start: float) -> Iterator[Parameter]:
-    for key in np.unique(keys):
-        yield Parameter(f"{name}_{key}", start, 0.1, LEAST_LOG_SD, _MOST_LOG_SD)
+def _f_correlations(setting: SamSetting) -> Iterator[Parameter]:
+    config = setting.config
+    for fleet, key in enumerate(config.f_rho):
+        if key >= 0 and (others := len(config.f_states(fleet)) - 1):
+            is_symmetric = config.f_correlation[fleet] == FCorrelation.SYMMETRIC
+            yield _correlation(f"itrans_rho_{key}", 0.5, others if is_symmetric else 1)
+
+
+def _separable(setting: SamSetting, guess: StartingGuess) -> Iterator[Parameter]:
+    """The pattern starts flat, and the level about the guess of F. One state has no pattern."""
+    states, logit_rho = setting.config.f_variance.size, 1.0
+    for key in range(states - 1):
+        yield Parameter(f"sepFalpha_{key}", 0.0, 0.05)
+    drift = (math.tanh(logit_rho) - 1.0) * math.log(guess.f)
+    yield Parameter(f"sepFalpha_{states - 1}", drift, 0.05)
+    for key in (0, 1):
+        yield _held_unless(key == 1 or states > 1, _correlation(f"sepFlogitRho_{key}", logit_rho))
+    for key, parameter in enumerate(_log_sd("sepFlogSd", (0, 1), guess.f_step)):
+        yield _held_unless(key == 1 or states > 1, parameter)
 
 
 def parameters(setting: SamSetting, states: Array, guess: StartingGuess) -> Iterator[Parameter]:
     """List the model's parameters, under SAM's names and keys and in its order."""
     config, log_n = setting.config, states[..., : setting.ages].copy()
-    yield from _catchabilities(setting, log_n)
-    for key in _observed_keys(setting, config.power, first_fleet=1):
+    yield from _catchabilities(setting, log_n, guess.f)
+    for key in _used(config.power[config.observed]):
         yield Parameter(f"logQpow_{key}", 0.0, 0.01, -3.0, 3.0)
-    yield from _log_sd("logSdLogFsta", config.f_variance, guess.f_step)
-    for key in np.unique(config.n_variance):
+    yield from _log_sd("logSdLogFsta", _used(config.f_variance), guess.f_step)
+    for key in _used(config.n_variance):
         of_recruits = key == config.n_variance[0]
         yield from _log_sd("logSdLogN", [key], guess.recruits if of_recruits else guess.survival)
-    yield from _log_sd("logSdLogObs", _observed_keys(setting, config.variance), guess.observation)
-    for key in np.unique(config.distance[config.distance >= 0]):
+    yield from _observation_errors(setting, guess.observation)
+    for key in _used(config.distance):
         yield Parameter(f"transfIRARdist_{key}", 0.05, 0.3, -8.0, 8.0)
+    for keys in config.unstructured.values():
+        for key in keys:
+            yield Parameter(f"sigmaObsParUS_{key}", 0.0, 0.2, -_US_REACH, _US_REACH)
     yield from _recruitment(setting, log_n)
-    if config.f_correlation != FCorrelation.INDEPENDENT and config.f_variance.size > 1:
-        # Many series cannot all be strongly opposed to one another.
-        opposed = (
-            config.f_variance.size - 1 if config.f_correlation == FCorrelation.SYMMETRIC else 1
-        )
-        ends = math.atanh(-_MOST_CORRELATION / opposed), math.atanh(_MOST_CORRELATION)
-        yield Parameter("itrans_rho_0", 0.5, 0.2, *ends)
-    for key in np.unique(config.scale[config.scale >= 0]):
+    yield from _f_correlations(setting)
+    for key in _used(config.scale):
         yield Parameter(f"logScale_{key}", 0.0, 0.1)
+    if config.is_separable:
+        yield from _separable(setting, guess)
+    for key in _used(config.link[config.observed]):
+        yield Parameter(f"predVarObs_{key}", 0.0, 0.02, *_LOG_BETA_BOUNDS)
+    for key in range(config.extra_sd.count):
+        extra = Parameter(f"logXtraSd_{key}", 0.0, 0.2, LEAST_LOG_SD, -LEAST_LOG_SD)
+        yield _held_unless(key in config.extra_sd.by_year, extra)
     if config.tests_plus_group:
         yield Parameter(PLUS_F, 0.0, 0.2).fixed_at(0.0)
