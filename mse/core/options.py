@@ -293,7 +293,8 @@ def plain(value: Any) -> Any:
     if isinstance(value, BaseModel):
         fields = type(value).model_fields
         given = [name for name in fields if name in value.model_fields_set]
-        return plain({fields[name].alias or name: getattr(value, name) for name in given})
+        table = {fields[name].alias or name: getattr(value, name) for name in given}
+        return plain(table | (value.model_extra or {}))
     if isinstance(value, Mapping):
         return {key: plain(item) for key, item in value.items() if item is not None}
     if isinstance(value, list | tuple | range):
