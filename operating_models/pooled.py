@@ -126,3 +126,6 @@ class PooledStock:
 
     def deterministic(self, t: int) -> "PooledStock":
         return PooledStock(self.population.deterministic(t), self.fleet.deterministic(t))
+
+    def as_year_opens(self, t: int) -> "PooledStock":
+        return self.deterministic(t - 1)

@@ -187,12 +187,16 @@ class DiscardingYear(AgedYear, Protocol):
         """What becomes of all the fleets' catch, by (replicate, age)."""
 
 
-class DividedYear(AgedYear, Protocol):
+class DividedYear(DiscardingYear, Protocol):
     """What more a stock can show if it has areas, seasons or sexes. By age, it pools them."""
 
     @property
     def biology(self) -> Biology:
         """The biology by (replicate, age) of the mixture that there is this year."""
+
+    @property
+    def f_at_age(self) -> Array:
+        """The F of the fish that die, by (replicate, age)."""
 
     def at(self, stratum: Stratum) -> Self:
         """The same year, which answers for that stratum alone."""
@@ -251,6 +255,9 @@ class Stock(Protocol):
 
     def deterministic(self, t: int) -> Self:
         """The same stock under `Forcing.deterministic`."""
+
+    def as_year_opens(self, t: int) -> Self:
+        """The stock that can be expected as year t opens, with that year's own recruits as they are."""
 
 
 class DividedStock(Stock, Protocol):

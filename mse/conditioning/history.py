@@ -14,7 +14,7 @@ from mse.conditioning.recruitment import YearClasses
 from mse.conditioning.structure import StockStructure
 from mse.core.data import Data
 from mse.core.diagnostics import Diagnostic
-from mse.core.real_series import RealSeries
+from mse.core.real_series import BiologyErrors, RealSeries
 from mse.core.streams import Streams
 from mse.estimators.pooled_draws import DelayDynamics, SurplusProduction
 from mse.readers.synthesis.recruits import ReportedYearClasses
@@ -49,7 +49,7 @@ class FinalCohorts(NamedTuple):
 
     # By (area, cell), a year older and with no recruits. A fit has one area, and its cells are ages.
     survivors: Array
-    last_f: Array  # (fleet,) at a selectivity of 1. A fit has one fleet
+    last_f: Array  # (fleet,) at a selectivity of 1. A fit has one for all its fleets
     opening_numbers: Array | None = None  # (age,) of the first projected year, if a fit has them
     at_age: PastAtAge | None = None
     run: RunPast | None = None
@@ -73,6 +73,8 @@ class ConditionedHistory:
     real_series: Mapping[str, RealSeries]  # how each index goes on
     next_biomass: Array | None = None  # of a pool, as the first projected year starts
     real_catch: RealSeries | None = None  # the errors in the catch, if the fit estimated them
+    real_fleets: Mapping[str, RealSeries] = field(default_factory=dict)  # or each fleet's
+    biology_errors: BiologyErrors = field(default_factory=BiologyErrors)
     fleet_q: Array | None = None  # F for each unit of effort, if the data have effort
     year_classes: YearClasses | None = None
     recent: Recent | None = None

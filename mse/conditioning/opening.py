@@ -5,6 +5,7 @@ import numpy as np
 from fishery_math.arrays import Array
 from fishery_math.numerics.arithmetic import ratio
 from mse.conditioning.history import ConditionedHistory, FinalCohorts, SizedStock
+from mse.core.distributions import columns
 from operating_models.age_structured.fleets import Fleets
 from operating_models.age_structured.stock import AgeStructuredStock
 from operating_models.stock import State
@@ -28,8 +29,9 @@ def opening_state(
 ) -> State:
     """The stock starts from any numbers that the fit has for that year, or else draws its recruits.
 
-    With `from_survivors` it takes only its recruits from those numbers. A fit at age knows no sexes,
-    areas or fleets, so its fish are shared out as the unfished stock's are, and its F as the catch is.
+    With `from_survivors` it takes only its recruits from those numbers. A fit at age knows no sexes
+    or areas, so its fish are shared out as the unfished stock's are. If it knows no fleets, its F is
+    shared out as the catch is.
     """
     if isinstance(history.population, SizedStock):
         return history.population.state
@@ -38,7 +40,13 @@ def opening_state(
     survivors, fleet_f = cohorts.survivors[each], cohorts.last_f[each]
     if cohorts.run is None:
         survivors = stock.distributed(survivors[:, 0])
-        fleet_f = _by_fleet(fleet_f, stock.conditions(0).fleets)
+        fleets = stock.conditions(0).fleets
+        if history.recent is not None and history.recent.fleets:
+            fitted = [fleet.last_f for fleet in history.recent.fleets.values()]
+            of_surveys = [0.0] * (len(fleets.pattern) - len(fitted))
+            fleet_f = columns([*fitted, *of_surveys])[each]
+        else:
+            fleet_f = _by_fleet(fleet_f, fleets)
     # Recruits whose parents spawned before the data have those of the first year.
     ssb = np.pad(history.record["ssb"][:, each], ((stock.longest_lag, 0), (0, 0)), "edge")
     past_ssb = tuple(np.ascontiguousarray(ssb))

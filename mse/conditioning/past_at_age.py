@@ -1,6 +1,8 @@
 """The history that numbers and F at age give: the record, the surveys, and the stock as it ends."""
 
 from collections.abc import Mapping
+from dataclasses import replace
+from typing import get_args
 
 import numpy as np
 
@@ -10,12 +12,12 @@ from fishery_math.equations.discards import Retention
 from fishery_math.equations.life import Biology
 from mse.conditioning.history import ConditionedHistory, FinalCohorts, HistorySettings, PastAtAge
 from mse.conditioning.real_data import catch_rates, relative_to_fleet
-from mse.conditioning.recent import FittedYears, recent_of
+from mse.conditioning.recent import FittedYears, FleetYears, recent_fleet, recent_of
 from mse.conditioning.recruitment import YearClasses
-from mse.core.data import Data
+from mse.core.data import Data, Index, SamIndexKind
 from mse.core.real_series import RealSeries
 from mse.core.streams import Streams
-from mse.estimators.at_age.draws import DrawnAges
+from mse.estimators.at_age.draws import DrawnAges, DrawnFleet
 from mse.estimators.at_age.forecast import Averaging, forecast_from
 from mse.estimators.at_age.inputs import (
     AgeFit,
@@ -43,9 +45,59 @@ def implied_catch(stock: AgeFit, biology: Biology, retention: Retention | None =
     return (_catch_in_numbers(stock, biology) * weight).sum(axis=2)
 
 
-def _capture_f(stock: AgeFit, data: Data) -> Array:
+def _dead_share(retention: Retention | None) -> Array | float:
+    return 1.0 if retention is None else retention.dead_share
+
+
+def _capture_f(f: Array, retention: Retention | None) -> Array:
     """F, with the discards that survived it."""
-    return stock.f if data.retention is None else stock.f / data.retention.dead_share
+    return f if retention is None else f / retention.dead_share
+
+
+def _biologies(
+    data: Data, inputs: AgeInputs, drawn: DrawnAges, best: AgeFit
+) -> tuple[Biology, Biology, Biology | None]:
+    """The biology of the past, first with the catch weight of the `inputs` and then with that of each
+    fish caught, and then any of the first projected year."""
+    assert data.biology is not None
+    years, following = data.years.size, None
+    if drawn.biology is not None:
+        as_caught = Biology(*(part[:, :years] for part in drawn.biology))
+        if drawn.biology.weight.shape[1] > years:
+            following = Biology(*(part[:, years:] for part in drawn.biology))
+        for_each_death = as_caught.catch_weight / _dead_share(data.retention)
+        return as_caught._replace(catch_weight=for_each_death), as_caught, following
+    # Whether M varies must not depend on which replicates share a chunk, so the best fit decides.
+    is_as_given = (best.m_multiplier == 1.0).all()
+    biology = inputs.biology if is_as_given else fitted_biology(inputs, drawn.stock)
+    if data.early is not None and (following := data.early.biology) is not None:
+        mortality = following.natural_mortality * drawn.stock.m_multiplier[:, None, None]
+        following = following._replace(natural_mortality=mortality)
+    return biology, biology._replace(catch_weight=data.biology.catch_weight), following
+
+
+def _fleet_years(
+    past: FittedYears, name: str, drawn: DrawnFleet, best: DrawnFleet, exposed: Array
+) -> tuple[FittedYears, Array]:
+    """The past as one of several fleets had it, and its landings by (replicate, year).
+
+    `exposed` is the catch in numbers for a unit of F.
+    """
+    years, retention = past.data.years.size, past.data.catch_fleets[name].retention
+    f, best_f = (_capture_f(fleet.f[:, :years], retention) for fleet in (drawn, best))
+    weight, following = drawn.weight[:, :years], past.next_biology
+    caught = exposed * f * weight
+    landed = caught if retention is None else caught * retention.landed_share
+    of_fleet = past._replace(
+        data=replace(past.data, retention=retention),
+        inputs=past.inputs._replace(
+            catch=past.inputs.catch_fleets[name].numbers, retention=retention
+        ),
+        biology=past.biology._replace(catch_weight=weight),
+        next_biology=following and following._replace(catch_weight=drawn.weight[:, -1:]),
+        fleet=FleetYears(name, f, best_f, caught.sum(axis=2)),
+    )
+    return of_fleet, landed.sum(axis=2)
 
 
 def _fleet_q(data: Data, f: Array) -> Array | None:
@@ -53,6 +105,25 @@ def _fleet_q(data: Data, f: Array) -> Array | None:
     if not (rates := catch_rates(data, data.indices)):
         return None
     return np.exp(mean_of_known(log_ratios(f, data.effort(data.indices[rates[0]]))))
+
+
+def _as_in_sam(index: Index, stock: AgeFit, inputs: AgeInputs, fbar: slice) -> Array:
+    """What an index of SAM's keyBiomassTreat measures, by (replicate, year)."""
+    biology = fitted_biology(inputs, stock)
+    match index.kind:
+        case "total_biomass":
+            return (in_season(stock, biology, *index.season) * biology.weight).sum(axis=2)
+        case "total_numbers":
+            return in_season(stock, biology, *index.season).sum(axis=2)
+        case "effort":
+            return reported_f(stock.f, fbar)
+        case "fishable_biomass":
+            biomass = in_season(stock, biology, 0.5, 0.5) * biology.catch_weight
+            return (biomass * stock.f).sum(axis=2) / stock.f.sum(axis=2)
+        case "total_landings":
+            return implied_catch(stock, biology, inputs.retention)
+        case _:
+            return implied_catch(stock, biology)
 
 
 def _log_q_by_year(data: Data, inputs: AgeInputs, stock: AgeFit, fbar: slice) -> Array:
@@ -68,6 +139,8 @@ def _log_q_by_year(data: Data, inputs: AgeInputs, stock: AgeFit, fbar: slice) ->
             elif index.kind == "biomass":
                 # The simulated stock's selectivity peaks at 1, and a fit's need not.
                 expected[:, rows] /= fitted_selectivity(stock)[:, -1].max(axis=1)[:, None, None]
+            elif index.kind in get_args(SamIndexKind):
+                expected[:, rows] = _as_in_sam(index, stock, inputs, fbar)[:, None]
         return inputs.log_index - np.log(expected)
 
 
@@ -127,15 +200,13 @@ def history_at_age(
     `inputs` have every index. `completed` are the fit's data with any unknown catches filled in.
     """
     data, fbar, years = fit.data, settings.fbar, fit.data.years.size
-    assert data.biology is not None
     drawn, best = fit.for_futures(streams, settings.uncertain), fit.best.stock.first(years)
     stock = best if drawn is fit.best else drawn.stock.first(years)
     opening = drawn.stock.numbers[:, -1] if drawn.stock.f.shape[1] > years else None
-    # Whether M varies must not depend on which replicates share a chunk, so the best fit decides.
-    biology = inputs.biology if (best.m_multiplier == 1.0).all() else fitted_biology(inputs, stock)
-    as_caught = biology._replace(catch_weight=data.biology.catch_weight)
-    capture_f, ssb = _capture_f(stock, data), spawning_biomass(stock, biology)
-    catch, f = implied_catch(stock, biology), reported_f(stock.f, fbar)
+    biology, as_caught, next_biology = _biologies(data, inputs, drawn, best)
+    capture_f, best_capture_f = (_capture_f(each.f, data.retention) for each in (stock, best))
+    ssb, f = spawning_biomass(stock, biology), reported_f(stock.f, fbar)
+    catch = implied_catch(stock, biology)
     record = {
         "biomass": (stock.numbers * selectivity(capture_f) * as_caught.catch_weight).sum(axis=2),
         "ssb": ssb,
@@ -146,24 +217,34 @@ def history_at_age(
         "f": f,
         "recruits": stock.numbers[..., 0],
     }
-    past = FittedYears(
-        data, inputs, as_caught, stock.m_multiplier, capture_f, _capture_f(best, data), fbar
-    )
+    past = FittedYears(data, inputs, as_caught, next_biology, capture_f, best_capture_f, fbar)
     recent, diagnostics = recent_of(past, settings.recent, streams)
+    if drawn.fleets:
+        exposed, fleets = in_season(stock, biology, 0.0, 1.0), {}
+        record["landings"] = np.zeros(1)
+        for name, fleet in drawn.fleets.items():
+            of_fleet, landings = _fleet_years(past, name, fleet, fit.best.fleets[name], exposed)
+            fleets[name], of_weights = recent_fleet(of_fleet, settings.recent, streams)
+            record["landings"] = record["landings"] + landings
+            diagnostics += [each for each in of_weights if each not in diagnostics]
+        recent = recent._replace(fleets=fleets)
     count = settings.recent.last_years
     next_year = forecast_from(stock, biology, fbar, Averaging(count, count, 1))
     next_year.numbers[:, 0] = 0.0  # the simulated stock has its own recruits
     at_age = PastAtAge(stock.numbers, capture_f, as_caught, _catch_residuals(inputs, best))
     fleet_q, lag = _fleet_q(data, f), data.first_age + settings.recruitment_shift
     series = _real_series(data, inputs, stock, best, fbar, drawn.indices)
+    classes = _year_classes(data, stock, biology, ssb, opening, lag)
     return ConditionedHistory(
         completed,
         {name: values.T for name, values in record.items()},
         FinalCohorts(next_year.numbers[:, None], next_year.fleet_f, opening, at_age),
         relative_to_fleet(data, series, fleet_q),
         real_catch=drawn.catch_errors,
+        real_fleets={name: fleet.errors for name, fleet in drawn.fleets.items()},
+        biology_errors=drawn.biology_errors,
         fleet_q=fleet_q,
-        year_classes=_year_classes(data, stock, biology, ssb, opening, lag),
+        year_classes=classes._replace(regime_start=drawn.regime_start),
         recent=recent,
         survival_sigma=drawn.survival_sigma,
         diagnostics=[*fit.diagnostics, *diagnostics],

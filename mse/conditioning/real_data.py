@@ -20,7 +20,7 @@ def with_fitted_catches(data: Data, catch: Array, landings: Array | None = None)
         what = "catch" if data.catch_at_age is None else "whole catch"
         data.ledger.say(f"The {what} of {spans(data.years[unknown[0]])} is the fitted stock's.")
     if data.landings is not None and landings is not None:
-        data = replace(data, landings=np.where(unknown, landings, data.landings))
+        data = replace(data, landings=np.where(np.isnan(data.landings), landings, data.landings))
     return replace(data, catch=np.where(unknown, catch, data.catch))
 
 

@@ -1,6 +1,6 @@
 """The recent years of a stock's real past, from which its future takes its biology and fleet."""
 
-from collections.abc import Collection, Sequence
+from collections.abc import Collection, Mapping, Sequence
 from typing import NamedTuple
 
 import numpy as np
@@ -9,6 +9,7 @@ from fishery_math.arrays import Array, Integers
 from fishery_math.equations.cohorts import reported_f
 from fishery_math.equations.discards import Retention
 from fishery_math.equations.life import Biology
+from fishery_math.numerics.arithmetic import ratio
 from mse.core.at_age import scaled_to_one
 from mse.core.data import Data
 from mse.core.diagnostics import Diagnostic, warning
@@ -40,6 +41,10 @@ class RecentYears(NamedTuple):
     resample: Collection[str] = ()  # "biology" and "selectivity", in place of their means
     shared_selectivity: bool = False  # whether every replicate has that of the best fit
 
+    @property
+    def chooses_selectivity_years(self) -> bool:
+        return bool(self.selectivity_years) or "selectivity" in self.resample
+
     def window(self, given: Sequence[int] | None, years: Integers, key: str) -> slice:
         """The positions among `years` of those from the first `given` to the last."""
         if given is None:
@@ -57,6 +62,16 @@ class Recent(NamedTuple):
     selectivity: Array
     retention: Retention | None
     resampled: dict[str, Resampled]
+    fleets: Mapping[str, "RecentFleet"] = {}  # if the fit keeps several apart
+
+
+class RecentFleet(NamedTuple):
+    """One of several fleets in the recent years. The last three are by replicate or 1."""
+
+    recent: Recent  # with its own selectivity, retention and catch weights
+    catch: Array  # its mean, in weight
+    effort: Array  # its mean F, at a selectivity of 1
+    last_f: Array  # the same in the last year
 
 
 class FittedYears(NamedTuple):
@@ -65,24 +80,26 @@ class FittedYears(NamedTuple):
     data: Data
     inputs: AgeInputs
     biology: Biology  # with the fit's natural mortality
-    m_multiplier: Array  # which the fit put on that of the data
+    next_biology: Biology | None  # that of the first projected year, if the data have it
     capture_f: Array
     best_capture_f: Array
     fbar: slice
-
-    def next_biology(self) -> Biology | None:
-        """The biology of the first projected year, if the data have it."""
-        if self.data.early is None or (biology := self.data.early.biology) is None:
-            return None
-        mortality = biology.natural_mortality * self.m_multiplier[:, None, None]
-        return biology._replace(natural_mortality=mortality)
+    fleet: "FleetYears | None" = None  # if only one of several is looked at
 
 
-def _without_zero_weights(
-    biology: Biology, years: Integers, ages: Integers
-) -> tuple[Biology, list[Diagnostic]]:
+class FleetYears(NamedTuple):
+    """One fleet's part in the `FittedYears`."""
+
+    name: str
+    capture_f: Array
+    best_capture_f: Array
+    catch: Array  # in weight, by (replicate or 1, year)
+
+
+def _without_zero_weights(past: FittedYears, window: slice) -> tuple[Biology, list[Diagnostic]]:
     """A weight of 0 stands for an age that was not sampled, and takes the mean of the other years'."""
-    tables, diagnostics = biology._asdict(), []
+    tables = {name: table[:, window] for name, table in past.biology._asdict().items()}
+    years, ages, diagnostics = past.data.years[window], past.data.ages, []
     for name in ("weight", "catch_weight"):
         table = tables[name]
         weighed = (table > 0.0).sum(axis=1, keepdims=True)
@@ -90,7 +107,8 @@ def _without_zero_weights(
             mean = table.sum(axis=1, keepdims=True) / np.maximum(weighed, 1)
             tables[name] = np.where(gaps, mean, table)
             place = cells(gaps[0], years.tolist(), ages.tolist())
-            text = f"The {name} is 0 for {place}. The future uses that age's mean instead."
+            whose = f" of {past.fleet.name}" if past.fleet and name == "catch_weight" else ""
+            text = f"The {name}{whose} is 0 for {place}. The future uses that age's mean instead."
             diagnostics.append(warning("zero_weight", text))
     return Biology(**tables), diagnostics
 
@@ -112,7 +130,7 @@ def _resampled_biology(
     picks = streams.picks("biology", count)
     if past.data.retention is not None:
         tables["landed_size"] = past.data.retention.landed_size[:, window, None]
-    if (next_biology := past.next_biology()) is not None:
+    if (next_biology := past.next_biology) is not None:
         known = next_biology._asdict()
         picks[streams.timeline.history] = count
         for name, table in tables.items():
@@ -123,7 +141,7 @@ def _resampled_biology(
 
 def _known_first_year(past: FittedYears, mean: Biology, streams: Streams) -> dict[str, Resampled]:
     """The first projected year keeps the biology that the data have for it. It has no catch to weigh."""
-    if (known := past.next_biology()) is None:
+    if (known := past.next_biology) is None:
         return {}
     picks = np.zeros((streams.timeline.length + 1, len(streams.replicates)), dtype=np.int64)
     picks[streams.timeline.history] = 1
@@ -135,20 +153,32 @@ def _known_first_year(past: FittedYears, mean: Biology, streams: Streams) -> dic
     return _varying(tables, picks)
 
 
-def _selectivity(
-    past: FittedYears, recent: RecentYears, window: slice, streams: Streams
-) -> tuple[Array, dict[str, Resampled]]:
-    """The mean selectivity of the years of the `window` that were fished, and any resampling of them."""
-    f = past.best_capture_f if recent.shared_selectivity else past.capture_f
-    if not (recent.selectivity_years or "selectivity" in recent.resample):
-        return recent_selectivity(f, recent.last_years), {}
+def _fished_years(past: FittedYears, recent: RecentYears) -> Integers:
+    """The positions of the years that give the future its selectivity."""
     years, was_fished = past.data.years, reported_f(past.best_capture_f[0], past.fbar) > 0.0
+    if not recent.chooses_selectivity_years:
+        return np.flatnonzero(was_fished)[-recent.last_years :]
+    window = recent.window(recent.selectivity_years, years, "selectivity_years")
     chosen = np.arange(years.size)[window][was_fished[window]]
     if not chosen.size:
         problem = f"there was no fishing in {spans(years[window])}. Choose other years."
         raise BadKey("selectivity_years", problem)
-    f = np.ascontiguousarray(f[:, chosen])
-    patterns = f / np.maximum(reported_f(f, past.fbar), 1e-300)[..., None]
+    return chosen
+
+
+def _selectivity(
+    past: FittedYears, recent: RecentYears, streams: Streams
+) -> tuple[Array, dict[str, Resampled]]:
+    """The mean selectivity of the recent years that were fished, and any resampling of them."""
+    whole, f = (
+        each.best_capture_f if recent.shared_selectivity else each.capture_f
+        for each in (past, past.fleet or past)
+    )
+    if not recent.chooses_selectivity_years:
+        return recent_selectivity(f, recent.last_years), {}
+    chosen = _fished_years(past, recent)
+    level = reported_f(np.ascontiguousarray(whole[:, chosen]), past.fbar)
+    patterns = np.ascontiguousarray(f[:, chosen]) / np.maximum(level, 1e-300)[..., None]
     mean = scaled_to_one(mean_of_last(patterns, chosen.size))
     if "selectivity" not in recent.resample:
         return mean, {}
@@ -165,16 +195,27 @@ def recent_of(
     years = past.data.years
     of_biology = recent.window(recent.biology_years, years, "biology_years")
     of_selectivity = recent.window(recent.selectivity_years, years, "selectivity_years")
-    biology = Biology(*(part[:, of_biology] for part in past.biology))
-    biology, diagnostics = _without_zero_weights(biology, years[of_biology], past.data.ages)
+    biology, diagnostics = _without_zero_weights(past, of_biology)
     mean = Biology(*(mean_of_last(part, part.shape[1]) for part in biology))
     if "biology" in recent.resample:
         resampled = _resampled_biology(past, biology, of_biology, streams)
     else:
         resampled = _known_first_year(past, mean, streams)
-    selectivity, resampled_fleet = _selectivity(past, recent, of_selectivity, streams)
+    selectivity, resampled_fleet = _selectivity(past, recent, streams)
     # The size of the landed fish goes with the weights, and the rest with the selectivity.
     retention, sizes = (past.inputs.recent_retention(each) for each in (of_selectivity, of_biology))
     if retention and sizes:
         retention = retention._replace(landed_size=sizes.landed_size)
     return Recent(mean, selectivity, retention, resampled | resampled_fleet), diagnostics
+
+
+def recent_fleet(
+    past: FittedYears, recent: RecentYears, streams: Streams
+) -> tuple[RecentFleet, list[Diagnostic]]:
+    """What each future takes from the past of one fleet. All fleets resample the same years."""
+    assert past.fleet is not None
+    values, diagnostics = recent_of(past, recent, streams)
+    chosen, width = _fished_years(past, recent), values.selectivity.sum(axis=1, keepdims=True)
+    f = ratio(past.fleet.capture_f.sum(axis=2), width, 0.0)
+    catch, effort = (mean_of_last(part[:, chosen], chosen.size) for part in (past.fleet.catch, f))
+    return RecentFleet(values, catch, effort, f[:, -1]), diagnostics

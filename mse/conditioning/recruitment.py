@@ -29,6 +29,7 @@ class YearClasses(NamedTuple):
     recruits: Array
     lowest_ssb: Array  # of all the past, by replicate or 1
     ends_ahead: bool  # whether the last of them recruits in the first projected year
+    regime_start: int | None = None  # the year of recruitment since which its mean is as it is now
 
     @classmethod
     def of(cls, years: Integers, ssb: Array, recruits: Array, lag: int) -> "YearClasses":

@@ -38,10 +38,12 @@ class FleetStructure(NamedTuple):
 
     gears: list[GearAtLength]  # by morph, each by (replicate, season, age, length class)
     pattern: Array  # (season, area) its F there for a yearly F of 1
-    effort: float  # its share, if the shares are of effort
-    catch: float  # its share, if they are of the catch
+    effort: Array | float  # its share, if the shares are of effort
+    catch: Array | float  # its share, if they are of the catch
     is_survey: bool = False
     bycatch_f: float | None = None  # the F that it keeps, if a run has it as a bycatch fleet
+    # By (replicate, age), the weight of a landed fish over the mean in its catch, in a fit's data.
+    landed_size: Array | None = None
 
 
 class StockStructure(NamedTuple):
@@ -52,10 +54,9 @@ class StockStructure(NamedTuple):
     settlement: Array  # (replicate, season, area, morph) shares of a year class
     movement: Array  # (season, from, to, morph, age)
     fleets: Mapping[str, FleetStructure]
-    # These three are by (replicate, age), where a fit at age gives them.
+    # These two are by (replicate, age), where a fit at age gives them.
     f_before_spawning: Array | None = None
     m_before_spawning: Array | None = None
-    landed_size: Array | None = None  # the weight of a landed fish over the mean in the catch
     newborn_spawn: bool = False  # whether a fit's data have mature fish of the first age
 
     @property

@@ -87,6 +87,31 @@ class Streams:
         origin = self.timeline.history
         return self.uniform(source, range(origin, origin + 1), size)[0]
 
+    def scores(
+        self,
+        source: str,
+        rho: Array,
+        size: int = 1,
+        last: Array | None = None,
+        between: Array | None = None,
+    ) -> Array:
+        """Draw autocorrelated standard normal numbers, by (step, replicate, element).
+
+        There is one step past the horizon, for the state that the last year leaves. `rho` is by
+        (replicate or 1, element or 1); `last` is the final historical score. `between` is the
+        correlation of each element with the next, by (replicate or 1, element - 1), or else the whole
+        matrix, by (replicate or 1, element, element).
+        """
+        normal = self.normal(source, range(self.timeline.length + 1), size)
+        if between is not None and between.ndim == 3:
+            root = np.linalg.cholesky(between)
+            normal = sum((root[..., k] * normal[..., [k]] for k in range(size)), np.zeros(1))
+        elif between is not None:
+            for k, link in enumerate(between.T):
+                fresh = np.sqrt(1.0 - link**2) * normal[..., k + 1]
+                normal[..., k + 1] = link * normal[..., k] + fresh
+        return autoregressive(normal, rho, self.timeline.history, last)
+
     def errors(
         self,
         source: str,
@@ -96,21 +121,10 @@ class Streams:
         last: Array | None = None,
         between: Array | None = None,
     ) -> Array:
-        """Draw autocorrelated lognormal multipliers, by (step, replicate, element).
-
-        There is one step past the horizon, for the state that the last year leaves. `sigma` and
-        `rho` are by (replicate or 1, element or 1); `last` is the final historical standard score.
-        `between` is the correlation of each element with the next, by (replicate or 1, element - 1).
-        """
-        steps = range(self.timeline.length + 1)
+        """Draw lognormal multipliers with those `scores`. `sigma` has the axes of `rho`."""
         if not sigma.any():
-            return np.ones((len(steps), len(self.replicates), size))
-        normal = self.normal(source, steps, size)
-        if between is not None:
-            for k, link in enumerate(between.T):
-                fresh = np.sqrt(1.0 - link**2) * normal[..., k + 1]
-                normal[..., k + 1] = link * normal[..., k] + fresh
-        standard = autoregressive(normal, rho, self.timeline.history, last)
+            return np.ones((self.timeline.length + 1, len(self.replicates), size))
+        standard = self.scores(source, rho, size, last, between)
         return np.exp(sigma * standard) if self.median_one else lognormal(standard, sigma)
 
     def log_median(self, sigma: Array) -> Array:

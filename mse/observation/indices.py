@@ -1,22 +1,28 @@
 """Surveys and catch rates, ready to read the true stock."""
 
 from dataclasses import dataclass, replace
-from typing import NamedTuple, cast
+from typing import NamedTuple, cast, get_args
 
 import numpy as np
 
 from fishery_math.arrays import Array, Flags, Integers
+from fishery_math.equations.cohorts import reported_f
+from fishery_math.numerics.arithmetic import ratio
 from mse.core.at_age import positions, scaled_to_one, tabulate
-from mse.core.data import Index
+from mse.core.data import Index, SamIndexKind
 from mse.core.distributions import values
 from mse.core.errors import BadKey
-from mse.core.real_series import RECENT_VALUES, RealSeries
+from mse.core.real_series import RECENT_VALUES, LinkedErrors, RealSeries
 from mse.core.streams import Streams
 from mse.core.timeline import Timeline
 from mse.observation.options import IndexOptions, schedule
 from mse.observation.strata import fleet_of, index_stratum, seen_from
 from operating_models.environment import sigma_of
-from operating_models.stock import AgedYear, Dimensions, Season, Stratum, Year, in_year
+from operating_models.stock import AgedYear, Dimensions, DividedYear, Season, Stratum, Year, in_year
+
+_MID_YEAR = 0.5, 0.5
+_OF_THE_FISHERY = "catch", "fishable_biomass", "effort"  # the kinds that follow the year's F
+_STAND_INS = "total_catch", "total_landings"  # for the real years that have no catch at age
 
 
 @dataclass(frozen=True)
@@ -32,10 +38,14 @@ class IndexModel:
     fleet: int | None = None
     age_power: Array | None = None  # (replicate or 1, age or 1) which a fit gave to each abundance
     stratum: Stratum | None = None
+    linked_errors: LinkedErrors | None = None  # in place of any error in the `factor`
+    fbar: slice | None = None  # the ages of an index of effort, if not those of the reported F
 
     def abundance(self, year: Year, t: int) -> Array:
         """Return what it would read with no error and a catchability of 1, by (replicate, age or 1)."""
         kind, year = self.index.kind, seen_from(self.stratum, year)
+        if kind in get_args(SamIndexKind):
+            return self._as_in_sam(cast(DividedYear, year))[:, None]
         if kind == "cpue":
             rate = year.catch_rate(self.season, self.fleet)
             return np.where(year.catch > 0.0, rate, np.nan)[:, None]
@@ -44,6 +54,25 @@ class IndexModel:
         if kind == "biomass" and self.selectivity is None:
             return year.exploitable(self.season)[:, None]
         return self._from_ages(cast(AgedYear, year), t)  # its dimensions have vouched for them
+
+    def _as_in_sam(self, year: DividedYear) -> Array:
+        """Return what an index of SAM's keyBiomassTreat measures, by replicate."""
+        match self.index.kind:
+            case "total_biomass":
+                return year.biomass_in(self.season, np.ones(1))
+            case "total_numbers":
+                return year.numbers_in(self.season).sum(axis=1)
+            case "effort":
+                return year.f if self.fbar is None else reported_f(year.f_at_age, self.fbar)
+            case "fishable_biomass":
+                f = year.f_at_age
+                selected = ratio(f, f.sum(axis=1, keepdims=True), np.nan)
+                caught = selected / year.retention.dead_share
+                return year.weight_of(caught * year.numbers_in(_MID_YEAR))
+            case "total_landings":
+                return year.landings
+            case _:
+                return year.catch
 
     def _from_ages(self, year: AgedYear, t: int) -> Array:
         selectivity = None if self.selectivity is None else in_year(self.selectivity, t)
@@ -138,6 +167,11 @@ def _still_running(options: IndexOptions | None, index: Index, timeline: Timelin
 
     One that has ended starts again only if the study gives it `options`.
     """
+    if index.kind in _STAND_INS:
+        if options is not None:
+            problem = "stands in for the real years with no catch at age (keyBiomassTreat 3 or 4)"
+            raise BadKey("", f"{problem}, and cannot go on. Set observation.catch_cv instead.")
+        return np.zeros(timeline.length, dtype=bool)
     seen = np.flatnonzero((index.values[0].reshape(index.values.shape[1], -1) > 0.0).any(axis=1))
     gaps = np.diff(seen[-4:])
     every = int(gaps[0]) if gaps.size == 3 and (gaps == gaps[0]).all() else 1
@@ -171,7 +205,12 @@ def continued_index(
     if options.given("type") and options.type != index.kind:
         raise BadKey("type", f'in the real data this series is "{index.kind}". Remove this key.')
     running = _still_running(given, index, streams.timeline)
-    sigma = sigma_of(values(options.cv))[:, None] if options.given("cv") else fitted.sigma
+    sigma, linked_errors = fitted.sigma, None
+    if options.given("cv"):
+        sigma = sigma_of(values(options.cv))[:, None]
+    elif fitted.link is not None:
+        linked_errors = fitted.linked_errors(f"index.{name}", values(options.rho)[:, None], streams)
+        sigma = np.zeros((1, 1))
     # A fit to logarithms finds the median, so this keeps the series level.
     q = fitted.median_q * np.exp(-streams.log_median(sigma))
     if isinstance(options.recent_years, int):
@@ -182,6 +221,8 @@ def continued_index(
     if index.kind == "numbers_at_age" and dimensions.ages is not None:
         ages = positions(list(index.ages[[0, -1]]), dimensions.ages, "")
     available = options.availability(index.available)
+    if index.kind in _OF_THE_FISHERY:  # so that no advice within the year can rest on it
+        index = replace(index, season=(0.0, 1.0))
     return IndexModel(
         replace(index, available=available, effort=None, every=options.every or 1),
         fitted.season,
@@ -190,6 +231,8 @@ def continued_index(
         ages,
         age_power=fitted.power,
         stratum=fitted.stratum,
+        linked_errors=linked_errors,
+        fbar=fitted.fbar,
     )
 
 

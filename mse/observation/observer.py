@@ -9,18 +9,20 @@ import numpy as np
 from fishery_math.arrays import Array
 from fishery_math.equations.discards import Retention
 from fishery_math.equations.life import Biology
-from mse.core.data import Data
+from mse.core.catch_fleets import CATCH, CatchFleet
+from mse.core.data import Assumptions, Data
 from mse.core.distributions import values
 from mse.core.errors import BadKey, suggestion, under
 from mse.core.streams import Streams
+from mse.core.timeline import Timeline
+from mse.observation.biology import BiologySampler
+from mse.observation.catches import CatchSampler, FleetSamplers, catch_sampler
 from mse.observation.indices import IndexModel, MortalityModel, continued_index, simulated_index
 from mse.observation.lengths import LengthSampler, length_sampler
 from mse.observation.options import Observation
-from mse.observation.sampling import multinomial
 from mse.observation.setup import ObservationSetup
-from mse.observation.strata import sample_stratum, seen_from
 from operating_models.environment import sigma_of
-from operating_models.stock import AgedYear, Dimensions, DiscardingYear, DividedYear, Stratum, Year
+from operating_models.stock import Dimensions, DiscardingYear, DividedYear, Year
 
 
 @dataclass
@@ -31,12 +33,12 @@ class Observer:
     reporting: Array  # (step, replicate) reported over true catch
     bias: Array
     index_models: Mapping[str, IndexModel]
-    age_draws: Array | None  # (step, replicate, age): uniform for a sample, else multipliers
+    catch_sampler: CatchSampler | FleetSamplers | None  # of the ages
     anchors: dict[str, Array]  # each hyperstable index's first abundance
     mortality: MortalityModel | None = None  # fills the covariate z
-    sampled: Stratum | None = None  # the part of the catch that is aged, if not all
     measures_biology: bool = False  # as it must where each age is a changing mixture
     length_samplers: Mapping[str, LengthSampler] = field(default_factory=dict)
+    biology_sampler: BiologySampler | None = None
 
     def fork(self, detailed: bool, discarding: bool = False) -> Self:
         """Return a copy for one procedure. Unless it is `detailed`, it observes only the catches.
@@ -51,7 +53,8 @@ class Observer:
                 self,
                 data=catches,
                 index_models={},
-                age_draws=None,
+                catch_sampler=None,
+                biology_sampler=None,
                 mortality=None,
                 length_samplers={},
             )
@@ -69,19 +72,26 @@ class Observer:
         self.sample(year, t)
 
     def sample(self, year: Year, t: int) -> None:
-        """Observe all but the catch in weight. The landed shares and the biology have no error."""
+        """Observe all but the catch in weight. The landed shares and `data.biology` have no error."""
         if self.data.retention is not None:
             for known, part in zip(self.data.retention, cast(DiscardingYear, year).retention):
                 known[:, t] = part
-        if self.measures_biology and self.data.biology is not None:
-            for known, part in zip(self.data.biology, cast(DividedYear, year).biology):
-                known[:, t] = part
+        self.measure_biology(year, t)
         self.read_indices(self.index_models, year, t)
         if self.data.catch_at_age is not None:  # asked only of a stock that has ages
-            self.data.catch_at_age[:, t] = self._ages(cast(AgedYear, year), t)
+            self.data.catch_at_age[:, t] = self._ages(cast(DividedYear, year), t)
+        if self.biology_sampler is not None:
+            self.biology_sampler.observe_fleets(self.data, t)
         self.measure_lengths(year, t)
         if self.mortality is not None:
             self.data.covariates["z"][:, t] = self.mortality.read(year, t)
+
+    def measure_biology(self, year: Year, t: int) -> None:
+        if self.measures_biology and self.data.biology is not None:
+            for known, part in zip(self.data.biology, cast(DividedYear, year).biology):
+                known[:, t] = part
+        if self.biology_sampler is not None:
+            self.biology_sampler.observe_stock(self.data, t)
 
     def read_indices(self, names: Iterable[str], year: Year, t: int) -> None:
         for name in names:
@@ -106,28 +116,36 @@ class Observer:
             anchor = self.anchors[name] = np.where(np.isnan(anchor), total, anchor)
             abundance = abundance * np.exp((model.power - 1.0) * np.log(total / anchor))
         reading = abundance * model.factor[t]
+        if model.linked_errors is not None:
+            reading = model.linked_errors.on(reading, t)
         return reading * self.bias[:, None] if model.index.kind == "cpue" else reading
 
-    def _ages(self, year: AgedYear, t: int) -> Array:
-        assert self.age_draws is not None
-        caught = cast(AgedYear, seen_from(self.sampled, year)).catch_at_age
-        if self.data.sample_size is None and self.sampled is None:
-            return caught * self.age_draws[t] * self.reporting[t][:, None]
-        errors = self.age_draws[t]
-        if self.data.sample_size is not None:
-            everyone = caught * np.ones((len(errors), 1))
-            caught, errors = multinomial(everyone, self.data.sample_size, errors), np.ones(1)
-        weight, whole = year.weight_of(caught), self.data.catch[:, t]
-        raised = whole / np.where(weight > 0.0, weight, np.inf)
-        if self.sampled is not None:  # a catch of which nothing was sampled has no ages
-            raised[(weight == 0.0) & (whole > 0.0)] = np.nan
-        return caught * raised[:, None] * errors
+    def _ages(self, year: DividedYear, t: int) -> Array:
+        sampler, reporting = self.catch_sampler, self.reporting[t]
+        assert sampler is not None
+        if isinstance(sampler, FleetSamplers):
+            return sampler.observe(self.data.catch_fleets, year, t, reporting)
+        return sampler.read(year, t, reporting, self.data.catch[:, t])
+
+
+def _with_retention_by_fleet(data: Data) -> Data:
+    """Give the fleets that have landed everything so far room for discards."""
+
+    def with_retention(fleet: CatchFleet) -> CatchFleet:
+        landed = np.where(np.isnan(fleet.weight), np.nan, 1.0)
+        return fleet._replace(
+            retention=fleet.retention or Retention(landed, landed.copy(), 0.0 * landed)
+        )
+
+    fleets = {name: with_retention(fleet) for name, fleet in data.catch_fleets.items()}
+    return replace(data, catch_fleets=fleets)
 
 
 def _all_landed(data: Data) -> Data:
     if data.catch_at_age is not None:
         landed = np.where(np.isnan(data.catch), np.nan, 1.0)[..., None] * np.ones(data.ages.size)
         data = replace(data, retention=Retention(landed, landed.copy(), 0.0 * landed))
+        data = _with_retention_by_fleet(data)
     return replace(data, landings=data.catch.copy())
 
 
@@ -184,19 +202,6 @@ def _reporting(options: Observation, setup: ObservationSetup, streams: Streams) 
     return streams.series("catch", sigma_of(values(options.catch_cv)), np.zeros(1))
 
 
-def _age_draws(options: Observation, setup: ObservationSetup, streams: Streams) -> Array | None:
-    dimensions = setup.dimensions
-    if options.catch_at_age is None:
-        fitted = None if dimensions.ages is None else setup.real_catch
-        return None if fitted is None else fitted.errors("catch_at_age", streams)
-    if dimensions.ages is None:
-        raise BadKey("catch_at_age", "cannot apply: this stock has no ages.")
-    if options.catch_at_age.samples:
-        return streams.uniform("catch_at_age", range(streams.timeline.length), dimensions.ages.size)
-    sigma = sigma_of(values(options.catch_at_age.cv))[:, None]
-    return streams.errors("catch_at_age", sigma, np.zeros((1, 1)), dimensions.ages.size)
-
-
 def _mortality(
     options: Observation, dimensions: Dimensions, streams: Streams
 ) -> MortalityModel | None:
@@ -242,14 +247,42 @@ def _with_catch_at_age(
         catch_at_age=_with_room(real.catch_at_age if real else None, streams, ages),
         sample_size=options.catch_at_age.samples if options.catch_at_age else None,
     )
+    if real is not None:
+
+        def with_room(past: Array) -> Array:
+            return _with_room(past, streams, ages)
+
+        data = replace(
+            data,
+            catch_fleets={name: fleet.map(with_room) for name, fleet in real.catch_fleets.items()},
+            observed_biology={
+                name: with_room(part) for name, part in real.with_early().observed_biology.items()
+            },
+        )
     if not setup.dimensions.has_discards:
         return data
+    data = _with_retention_by_fleet(data)
     if real is None or (retention := real.retention) is None:
         landed = np.ones((1, streams.timeline.history if real else 0, 1))
         retention = Retention(landed, landed, np.zeros_like(landed))
     return replace(
         data, retention=Retention(*(_with_room(part, streams, ages) for part in retention))
     )
+
+
+def _with_weights(
+    setup: ObservationSetup, index_models: Mapping[str, IndexModel], timeline: Timeline
+) -> Assumptions:
+    """Tell an assessment the weights that go with the errors of the simulated years."""
+    catches = {CATCH: setup.real_catch} if setup.real_catch else setup.real_fleets
+    weights = {}
+    for name, series in {**setup.real_series, **catches}.items():
+        years = timeline.years[timeline.history :]
+        if name in index_models:  # it may have a real value in the first of those
+            years = timeline.years[np.isfinite(index_models[name].factor[:, 0]).any(axis=1)]
+        for age, weight in series.weights.items():
+            weights |= {(name, year, age): weight for year in years.tolist()}
+    return setup.assumed._replace(simulated_weights=weights)
 
 
 def make_observer(options: Observation, setup: ObservationSetup, streams: Streams) -> Observer:
@@ -272,15 +305,15 @@ def make_observer(options: Observation, setup: ObservationSetup, streams: Stream
         _covariates(options, setup, streams),
         {name: driver.availability() for name, driver in options.environment.items()},
         biology=_assumed_biology(options, setup),
-        assumed=setup.assumed,
+        assumed=_with_weights(setup, index_models, streams.timeline),
         first_age=0 if dimensions.ages is None else int(dimensions.ages[0]),
         lengths={name: sampler.blank() for name, sampler in length_samplers.items()},
     )
     if dimensions.has_discards:
         landings = data.catch if real is None or real.landings is None else real.landings
         data = replace(data, landings=_with_room(landings, streams))
-    age_draws, measures_biology = _age_draws(options, setup, streams), False
-    if dimensions.ages is not None and age_draws is not None:
+    sampler, measures_biology = catch_sampler(options.catch_at_age, setup, streams), False
+    if dimensions.ages is not None and sampler is not None:
         data = _with_catch_at_age(data, options, setup, streams)
         if measures_biology := dimensions.is_mixture and options.biology == "measured":
             known = setup.biology or [None] * len(Biology._fields)
@@ -289,19 +322,17 @@ def make_observer(options: Observation, setup: ObservationSetup, streams: Stream
     bias = values(options.catch_bias)
     reporting = bias * _reporting(options, setup, streams)
     mortality = _mortality(options, dimensions, streams)
-    with under("catch_at_age"):
-        sampled = sample_stratum(options.catch_at_age, dimensions)
     observer = Observer(
         data,
         reporting,
         bias,
         index_models,
-        age_draws,
+        sampler,
         {},
         mortality,
-        sampled,
         measures_biology,
         length_samplers,
+        BiologySampler(setup.biology_errors, streams) if any(setup.biology_errors) else None,
     )
     _observe_the_past(observer, setup)
     return observer
@@ -311,7 +342,7 @@ def _observe_the_past(observer: Observer, setup: ObservationSetup) -> None:
     """Simulate what the real data lack from the stock's past, whose catch has no further error."""
     observer.reporting[: len(setup.past_years)] = 1.0
     new_indices = observer.index_models.keys() - setup.real_series.keys()
-    if observer.age_draws is not None or observer.length_samplers or new_indices:
+    if observer.catch_sampler is not None or observer.length_samplers or new_indices:
         for t, year in enumerate(setup.past_years):
             observer.sample(year, t)
     if observer.length_samplers or new_indices:

@@ -46,7 +46,9 @@ class IndexOptions(Options):
     in_numbers: bool = Field(
         False, description="In a stock with ages, it counts the fish and does not weigh them."
     )
-    lag: Annotated[int, Field(ge=0)] = Field(0, description="Years of delay beyond `data_lag`.")
+    lag: Annotated[int, Field(ge=0)] = Field(
+        0, description="Years by which it arrives after the catches."
+    )
     in_year: bool | None = Field(
         None,
         description="It arrives a year ahead of the catches, as a first-quarter survey does. Default: "

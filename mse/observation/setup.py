@@ -6,7 +6,7 @@ from typing import NamedTuple
 from fishery_math.arrays import Array
 from fishery_math.equations.life import Biology
 from mse.core.data import Assumptions, Data
-from mse.core.real_series import RealSeries
+from mse.core.real_series import BiologyErrors, RealSeries
 from operating_models.stock import Dimensions, Year
 
 
@@ -27,6 +27,8 @@ class ObservationSetup(NamedTuple):
     real: Data | None = None
     real_series: Mapping[str, RealSeries] = {}
     real_catch: RealSeries | None = None  # if the fit found errors in the catch, at age or in all
+    real_fleets: Mapping[str, RealSeries] = {}  # or those of each fleet, if it kept several apart
+    biology_errors: BiologyErrors = BiologyErrors()
     mean_biology: Biology | None = None  # `biology` without the resampling of the years to come
     past_years: Sequence[Year] = ()  # the real past, of one replicate, if it can be observed anew
     # The past of a stock with growth that was fitted at age. Only lengths and new indices are

@@ -40,9 +40,9 @@ def index_stratum(options: IndexOptions, dimensions: Dimensions) -> Stratum | No
     return None
 
 
-def sample_stratum(options: CatchAtAge | None, dimensions: Dimensions) -> Stratum | None:
+def sample_stratum(options: CatchAtAge, dimensions: Dimensions) -> Stratum | None:
     """Return the part of the catch that is aged, or None if all of it is."""
-    if options is None or not options.given("fleet", "area", "season"):
+    if not options.given("fleet", "area", "season"):
         return None
     if not dimensions.areas:
         options.refuse("fleet", "area", "season", because=_POOLED)

@@ -52,18 +52,13 @@ class Start:
 
     def after(self, history: ConditionedHistory) -> "Start":
         """The same stock with this real past behind it, whose series its observations carry on."""
-        of_data = history.data.assumed
         setup = self.setup._replace(
-            assumed=self.setup.assumed._replace(
-                sam_config=of_data.sam_config,
-                sam_fleets=of_data.sam_fleets,
-                sam_weights=of_data.sam_weights,
-                idle_sam_config=of_data.idle_sam_config,
-                unknown_catches=of_data.unknown_catches,
-            ),
+            assumed=self.setup.assumed.after(history.data.assumed),
             real=history.data,
             real_series=history.real_series,
             real_catch=history.real_catch,
+            real_fleets=history.real_fleets,
+            biology_errors=history.biology_errors,
             past_years=history.past_years or self.setup.past_years,
         )
         return replace(

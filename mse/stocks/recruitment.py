@@ -62,7 +62,9 @@ class Recruitment(Options):
         False, description="Fit the curve to the real history, and by default the noise."
     )
     fit_years: Annotated[list[int], Field(min_length=2, max_length=2)] | None = Field(
-        None, description="The first and last year of recruitment to fit; default all."
+        None,
+        description="The first and last year of recruitment to fit. Default: all, or the last period "
+        "of a SAM fit's constRecBreaks.",
     )
     omit_year_classes: list[int] = Field([], description="Not to fit, by the year of their birth.")
     breakpoint: Annotated[Positive | Literal["b_loss"], Either()] | None = Field(
@@ -176,15 +178,17 @@ class Recruitment(Options):
         """Mark which year classes lie within `fit_years`, and which of those are not omitted."""
         years, born = classes.years, classes.years - classes.first_age
         last_of_history = years[-1] - 1 if classes.ends_ahead else years[-1]
-        first, last = self.fit_years or (years[0], last_of_history)
+        first, last = self.fit_years or (classes.regime_start or years[0], last_of_history)
         within = (years >= first) & (years <= last)
         if unknown := set(self.omit_year_classes) - set(born[within]):
             problem = f"{min(unknown)} is not among those that would be fitted."
             raise BadKey("omit_year_classes", problem)
         used = within & ~np.isin(born, self.omit_year_classes)
         if used.sum() < FEWEST_PAIRS:
-            key = "fit_years" if self.fit_years else "fit"
-            raise BadKey(key, f"it needs at least {FEWEST_PAIRS} year classes, not {used.sum()}.")
+            problem = f"it needs at least {FEWEST_PAIRS} year classes, not {used.sum()}."
+            if classes.regime_start and not self.fit_years:
+                problem += f" The last period of constRecBreaks starts in {first}. Give fit_years."
+            raise BadKey("fit_years" if self.fit_years else "fit", problem)
         return within, used
 
     def fitted(self, classes: YearClasses, spr0: Array, streams: Streams) -> FittedRecruitment:

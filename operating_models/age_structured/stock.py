@@ -12,6 +12,7 @@ from fishery_math.equations.discards import Yield
 from fishery_math.equations.lengths import SizeLimit
 from fishery_math.equations.recruitment import Curve, equilibrium_ssb_batch
 from fishery_math.equations.reference import ReferencePoints
+from fishery_math.numerics.arithmetic import ratio
 from operating_models.age_structured.conditions import Conditions
 from operating_models.age_structured.demography import Demography
 from operating_models.age_structured.equilibrium import Equilibria, per_recruit, spread_of
@@ -114,6 +115,13 @@ class AgeStructuredStock:
     def deterministic(self, t: int) -> Self:
         population, fleets = self.population.deterministic(t), self.fleets.deterministic(t)
         return type(self)(population, fleets, self.equilibria, self.first_age)
+
+    def as_year_opens(self, t: int) -> Self:
+        expected, ones = self.deterministic(t - 1), np.ones(self.replicates)
+        actual, mean = (each.forcing.on("recruitment", ones, t) for each in (self, expected))
+        deviations = np.ones((t + 2, self.replicates))  # of which only the newborn need year t's
+        deviations[t] = ratio(actual, mean, 1.0)
+        return expected.with_forcing(replace(expected.forcing, noise={"recruitment": deviations}))
 
     def with_forcing(self, forcing: Forcing) -> Self:
         population = replace(self.population, forcing=forcing)

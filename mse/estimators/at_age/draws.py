@@ -7,13 +7,22 @@ from typing import NamedTuple
 import numpy as np
 
 from fishery_math.arrays import Array
+from fishery_math.equations.life import Biology
 from mse.core.data import Data
 from mse.core.diagnostics import Diagnostic
-from mse.core.real_series import RealSeries
+from mse.core.real_series import BiologyErrors, RealSeries
 from mse.core.streams import Streams
 from mse.estimators.at_age.inputs import AgeFit, AgeInputs, abundance
 from mse.estimators.drawable import DrawableFit, Uncertainty, not_converged
 from mse.estimators.fitting.resampling import refit_until_converged, resample
+
+
+class DrawnFleet(NamedTuple):
+    """One of several catch fleets. Tables are by (replicate or 1, year, age)."""
+
+    f: Array
+    weight: Array  # of each fish that it catches, whether or not it dies
+    errors: RealSeries  # in its catch at age
 
 
 class DrawnAges(NamedTuple):
@@ -24,6 +33,10 @@ class DrawnAges(NamedTuple):
     indices: Mapping[str, RealSeries] = {}
     catch_errors: RealSeries | None = None  # at age, if they are to be carried on
     survival_sigma: Array | None = None  # by age, if the fit has process error
+    fleets: Mapping[str, DrawnFleet] = {}  # if the fit keeps several apart
+    biology: Biology | None = None  # in the place of the data's, if the fit has estimated any of it
+    biology_errors: BiologyErrors = BiologyErrors()
+    regime_start: int | None = None  # the year since which mean recruitment has been as it is now
 
 
 @dataclass(frozen=True)

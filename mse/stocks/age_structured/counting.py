@@ -12,7 +12,9 @@ from fishery_math.equations.discards import Retention
 from fishery_math.numerics.arithmetic import ratio
 from mse.conditioning.history import ConditionedHistory, FinalCohorts, PastAtAge
 from mse.core.at_age import scaled_to_one
-from mse.core.data import Data
+from mse.core.data import BIOMASS_TREATMENTS, Data
+from mse.core.errors import BadKey
+from mse.core.places import listed
 from mse.core.real_series import RealSeries
 from mse.stocks.age_structured.keys import AgeStructuredKeys
 from operating_models.stock import Stratum
@@ -51,6 +53,19 @@ def _with_catches(
     )
 
 
+def _refuse_options_in_weight(data: Data, key: str) -> None:
+    """Refuse to restate the catch of a SAM fit that models the weight of all that is caught."""
+    kinds = {index.kind for index in data.indices.values()}
+    options = {
+        "several catch fleets": bool(data.catch_fleets),
+        "catchWeightModel": "catch_weight" in data.observed_biology,
+        "keyBiomassTreat 1 to 4": bool(kinds & {BIOMASS_TREATMENTS[k] for k in (1, 2, 3, 4)}),
+    }
+    if used := [option for option, is_used in options.items() if is_used]:
+        problem = f"cannot apply: with {listed(used)}, the fit weighs all that is caught."
+        raise BadKey(key, f"{problem} Leave this key out.")
+
+
 def recounted(keys: AgeStructuredKeys, history: ConditionedHistory) -> ConditionedHistory:
     """Restate the record, the real catches and the weights in the catch as the keys count them."""
     data, cohorts = history.data, history.population_as(FinalCohorts)
@@ -61,6 +76,7 @@ def recounted(keys: AgeStructuredKeys, history: ConditionedHistory) -> Condition
     retention = data.retention or Retention(ones, ones, 0.0 * ones)
     if not (in_numbers or (keys.counts_the_dead and retention.spares_some)):
         return history
+    _refuse_options_in_weight(data, "catch_unit" if in_numbers else "catch_counts")
 
     # For each fish that is caught: the fish that count, their weight, and the catch and landings.
     spared = retention.survival if keys.counts_the_dead else 0.0 * ones

@@ -14,6 +14,7 @@ from fishery_math.numerics.arithmetic import ratio
 from mse.conditioning.structure import StockStructure
 from mse.core.at_age import tabulate
 from mse.core.at_length import at_sizes, is_at_length
+from mse.core.distributions import columns
 from mse.core.errors import BadKey, position
 from mse.stocks.age_structured.demography import Overlay
 from mse.stocks.age_structured.keys import AgeStructuredKeys, PastSource
@@ -92,7 +93,8 @@ def retention_of(gear: Gear) -> Retention:
 def _with_landed_sizes(overlay: Overlay, gear: Gear) -> Gear:
     """Give the landed fish the `landed_weight`, or else the size that they have in a fit's data."""
     keys, structure = overlay.keys, overlay.structure
-    if keys.landed_weight is None and structure.landed_size is None:
+    fitted = [fleet.landed_size for fleet in structure.fleets.values()]
+    if keys.landed_weight is None and all(size is None for size in fitted):
         return gear
     retention = retention_of(gear)
 
@@ -107,8 +109,9 @@ def _with_landed_sizes(overlay: Overlay, gear: Gear) -> Gear:
             problem = "makes the landings outweigh the catch, whose mean is catch_weight."
             raise BadKey("landed_weight", f"{problem} Lower it, or the retention.")
     else:
-        assert structure.landed_size is not None
-        size = by_cell(structure.landed_size)
+        ones = np.ones((1, structure.ages.size))
+        sizes = [by_cell(ones if size is None else size) for size in fitted]
+        size = np.concatenate(np.broadcast_arrays(*sizes), axis=1)
         # The size of the landed fish in the data goes with the retention in the data.
         applies &= [keys.retention is None and table.retention is None for table, _ in fleets]
     if not applies.any():
@@ -159,7 +162,7 @@ def _shares(overlay: Overlay) -> Array:
         None if share is None else tabulate(share, one_age, this_year, "share")[0, :, 0]
         for share in stated
     ]
-    shares = with_the_rest(given, np.array([defaults]), "fleets")
+    shares = with_the_rest(given, columns(defaults), "fleets")
     if not shares.sum(axis=1).all():
         raise BadKey("fleets", f"no fleet has a share in {year}.")
     return shares / shares.sum(axis=1, keepdims=True)

@@ -137,7 +137,8 @@ class AgeStructuredKeys(OperatingModel):
         None, description="The share of discards that lives. Default: what the fit assumed, or 0."
     )
     fleets: dict[str, Fleet] = Field(
-        {}, description="By name. Default: one, which fishes everywhere, or the report's."
+        {},
+        description="By name. Default: one, which fishes everywhere, or those of a report or a SAM fit.",
     )
     shares_of: Literal["catch", "effort"] | None = Field(
         None,

@@ -52,13 +52,15 @@ def _refuse_keys_of_discards(keys: AgeStructuredKeys) -> None:
         raise BadKey(idle[0], "cannot apply: nothing is discarded. Set retention too.")
 
 
-def _is_mixture(keys: AgeStructuredKeys, future: Future) -> bool:
+def _is_mixture(
+    keys: AgeStructuredKeys, future: Future, history: ConditionedHistory | None
+) -> bool:
     """Say whether the mean fish of an age depends on how the stock has been fished."""
     relations = keys.length_weight, *(group.length_weight for group in keys.groups.values())
     weighs_by_length = keys.life_history is not None or any(relations)
     counts_otherwise = keys.catch_unit == "numbers" or keys.counts_the_dead
-    is_reported = keys.source is PastSource.REPORT
-    return future.first.is_mixture or weighs_by_length or counts_otherwise or is_reported
+    weighs_by_fleet = keys.source is PastSource.REPORT or bool(history and history.real_fleets)
+    return future.first.is_mixture or weighs_by_length or counts_otherwise or weighs_by_fleet
 
 
 def _dimensions(
@@ -83,7 +85,7 @@ def _dimensions(
         seasons=structure.calendar.durations.size,
         idle_fleets=tuple(idle),
         longest=longest,
-        is_mixture=_is_mixture(keys, future),
+        is_mixture=_is_mixture(keys, future, history),
     )
 
 

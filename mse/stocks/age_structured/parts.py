@@ -76,7 +76,7 @@ class Fleet(Options):
     share: QuotaShare | None = Field(
         None,
         description="Of the quota. Fleets with none divide what is left of 1 equally, or as in the "
-        "report.",
+        "report or the fit.",
     )
     fixed_f: NonNegative | None = Field(
         None,

@@ -1,5 +1,6 @@
 """Take the future's biology and gears from a real past: their means, and the years to resample."""
 
+from collections import ChainMap
 from collections.abc import Iterable, Iterator, Sequence
 
 import numpy as np
@@ -10,6 +11,8 @@ from fishery_math.equations.life import Biology
 from mse.conditioning.history import ConditionedHistory, FinalCohorts, RunPast
 from mse.conditioning.recent import Recent, RecentYears
 from mse.conditioning.structure import Morph, StockStructure
+from mse.core.errors import BadKey
+from mse.core.places import listed
 from mse.core.streams import Streams
 from mse.stocks.age_structured.conditions import conditions_in
 from mse.stocks.age_structured.demography import Overlay, demography_of
@@ -32,12 +35,13 @@ def recent_years_of(keys: AgeStructuredKeys) -> RecentYears:
 
 
 def _with_recent(stated: StockStructure, keys: AgeStructuredKeys, recent: Recent) -> StockStructure:
-    return with_fitted_values(stated, keys, recent.biology, recent.selectivity, recent.retention)
+    values = recent.biology, recent.selectivity, recent.retention
+    return with_fitted_values(stated, keys, *values, recent.fleets)
 
 
-def _as_in_one_year(recent: Recent, names: Iterable[str], position: int) -> Recent:
+def _as_in_one_year(recent: Recent, names: set[str], position: int) -> Recent:
     """Put one past year's values of some resampled tables in the place of their means."""
-    for name in names:
+    for name in recent.resampled.keys() & names:
         table = recent.resampled[name].table[position]
         at_age = table.reshape(len(table), -1)
         if name in Biology._fields:
@@ -46,18 +50,23 @@ def _as_in_one_year(recent: Recent, names: Iterable[str], position: int) -> Rece
             recent = recent._replace(selectivity=at_age)
         elif recent.retention is not None:
             recent = recent._replace(retention=recent.retention._replace(**{name: at_age}))
-    return recent
+    fleets = {
+        name: fleet._replace(recent=_as_in_one_year(fleet.recent, names, position))
+        for name, fleet in recent.fleets.items()
+    }
+    return recent._replace(fleets=fleets)
 
 
 def _fitted_years(
     stated: StockStructure, keys: AgeStructuredKeys, recent: Recent
 ) -> Iterator[PastYears]:
     biology = set(Biology._fields)
-    if not (keys.fleets and keys.gives_every_selectivity):  # else none of the fleets is the data's
-        biology.add("landed_size")
+    if recent.fleets or not (keys.fleets and keys.gives_every_selectivity):
+        biology.add("landed_size")  # some of the fleets are the data's
+    resampled = ChainMap(recent.resampled, *(f.recent.resampled for f in recent.fleets.values()))
     for part, fields in (("biology", biology), ("selectivity", {"selectivity", "retention"})):
-        if names := [name for name in recent.resampled if name in fields]:
-            table, picks = recent.resampled[names[0]]
+        if names := fields & resampled.keys():
+            table, picks = resampled[min(names)]
             years = (_as_in_one_year(recent, names, position) for position in range(len(table)))
             yield PastYears(part, [_with_recent(stated, keys, year) for year in years], picks)
 
@@ -92,13 +101,24 @@ def structure_beside_fit(keys: AgeStructuredKeys, history: ConditionedHistory) -
     """Make the structure that the keys state for a stock that is fitted at age, with no values yet."""
     assert history.recent is not None
     biology = history.recent.biology
-    stated = stated_structure(keys, history.data.ages, float(biology.m_before_spawning[0].mean()))
+    spawning_time = float(biology.m_before_spawning[0].mean())
+    stated = stated_structure(keys, history.data.ages, spawning_time, history.recent.fleets)
     return stated._replace(newborn_spawn=bool(biology.maturity[:, 0].any()))
+
+
+def _refuse_other_fleets(keys: AgeStructuredKeys, recent: Recent) -> None:
+    """Where the fit keeps its fleets apart, the catch of any other would be in none of the data."""
+    for name, fleet in keys.fleets.items():
+        if recent.fleets and name not in recent.fleets and not fleet.is_idle:
+            problem = f"is none of the fit's catch fleets, which are {listed(list(recent.fleets))}."
+            cure = "Name one of those, or give it share = 0 to lend its gear to a survey."
+            raise BadKey(f"fleets.{name}", f"{problem} {cure}")
 
 
 def _after_a_fit(
     keys: AgeStructuredKeys, history: ConditionedHistory, recent: Recent
 ) -> tuple[StockStructure, list[PastYears]]:
+    _refuse_other_fleets(keys, recent)
     stated = structure_beside_fit(keys, history)
     if keys.groups_differ_in_maturity:
         stated = _on_the_fitted_scale(stated, keys, history)

@@ -1,6 +1,6 @@
 """Make a stock's structure from its keys, with the values that a life history or a fit supplies."""
 
-from collections.abc import Sequence
+from collections.abc import Iterable, Mapping, Sequence
 from typing import Any
 
 import numpy as np
@@ -10,6 +10,7 @@ from fishery_math.equations.discards import Retention
 from fishery_math.equations.gear import GearAtLength, Sizes
 from fishery_math.equations.life import Biology
 from fishery_math.equations.seasons import Calendar, edges_of, moment
+from mse.conditioning.recent import RecentFleet
 from mse.conditioning.structure import ALL, BLANK, FleetStructure, Morph, StockStructure
 from mse.core.at_length import LengthAtAge, LengthWeight
 from mse.core.distributions import values
@@ -122,9 +123,14 @@ def _spawning_time(keys: AgeStructuredKeys, default: float) -> float:
 
 
 def stated_structure(
-    keys: AgeStructuredKeys, ages: Integers | None = None, spawning_time: float = 0.0
+    keys: AgeStructuredKeys,
+    ages: Integers | None = None,
+    spawning_time: float = 0.0,
+    fleets: Iterable[str] = (),
 ) -> StockStructure:
-    """Make the structure that the keys state. A fit gives the `ages`, and a default `spawning_time`.
+    """Make the structure that the keys state.
+
+    A fit gives the `ages`, a default `spawning_time`, and the first `fleets` if it has several.
 
     Each group has a morph for each season in which recruits settle. Those of a later season are
     younger by as much.
@@ -156,7 +162,7 @@ def stated_structure(
         morphs,
         _settlement(keys, kinds, timing),
         no_movement(seasons, len(areas), len(morphs), ages.size),
-        dict.fromkeys(keys.fleets or [""], fleet),
+        dict.fromkeys([*fleets, *keys.fleets] or [""], fleet),
     )
 
 
@@ -170,14 +176,30 @@ def _weighed(sizes: Sizes, weight: Array) -> Sizes:
     return sizes._replace(weight=_for_every_length(weight)) if sizes.weight is BLANK else sizes
 
 
+def _with_fitted_gear(
+    fleet: FleetStructure, weight: Array, selectivity: Array, retention: Retention | None
+) -> FleetStructure:
+    parts = [_for_every_length(selectivity), ALL, ALL]
+    if retention is not None:
+        parts[1:] = map(_for_every_length, (retention.retention, 1.0 - retention.survival))
+    return fleet._replace(
+        gears=[GearAtLength(_weighed(gear.sizes, weight), *parts) for gear in fleet.gears],
+        landed_size=None if retention is None else retention.landed_size,
+    )
+
+
 def with_fitted_values(
     structure: StockStructure,
     keys: AgeStructuredKeys,
     biology: Biology,
     selectivity: Array,
     retention: Retention | None,
+    fleets: Mapping[str, RecentFleet] | None = None,
 ) -> StockStructure:
-    """Give each morph and fleet of a stated structure these values by (replicate, age)."""
+    """Give each morph and fleet of a stated structure these values by (replicate, age).
+
+    Those `fleets` that the fit keeps apart have their own.
+    """
 
     def fitted_morph(morph: Morph) -> Morph:
         has_weight = morph.at_spawning.weight is not BLANK
@@ -188,23 +210,21 @@ def with_fitted_values(
             maturity=biology.maturity,
         )
 
-    def fitted_gear(gear: GearAtLength, is_survey: bool) -> GearAtLength:
-        sizes = _weighed(gear.sizes, biology.weight if is_survey else biology.catch_weight)
-        if retention is None or is_survey:
-            return GearAtLength(sizes, _for_every_length(selectivity), ALL, ALL)
-        parts = selectivity, retention.retention, 1.0 - retention.survival
-        return GearAtLength(sizes, *map(_for_every_length, parts))
-
     def fitted_fleet(name: str, fleet: FleetStructure) -> FleetStructure:
-        is_survey = is_idle(keys.fleets.get(name), fleet)
-        return fleet._replace(gears=[fitted_gear(gear, is_survey) for gear in fleet.gears])
+        gear = biology.catch_weight, selectivity, retention
+        if fleets and name in fleets:
+            recent, catch, effort, _ = fleets[name]
+            fleet = fleet._replace(catch=catch, effort=effort)
+            gear = recent.biology.catch_weight, recent.selectivity, recent.retention
+        if is_idle(keys.fleets.get(name), fleet):
+            gear = biology.weight, gear[1], None
+        return _with_fitted_gear(fleet, *gear)
 
     return structure._replace(
         morphs=[fitted_morph(morph) for morph in structure.morphs],
         fleets={name: fitted_fleet(name, fleet) for name, fleet in structure.fleets.items()},
         f_before_spawning=biology.f_before_spawning,
         m_before_spawning=biology.m_before_spawning,
-        landed_size=None if retention is None else retention.landed_size,
     )
 
 
