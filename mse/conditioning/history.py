@@ -75,6 +75,7 @@ class ConditionedHistory:
     real_catch: RealSeries | None = None  # the errors in the catch, if the fit estimated them
     real_fleets: Mapping[str, RealSeries] = field(default_factory=dict)  # or each fleet's
     biology_errors: BiologyErrors = field(default_factory=BiologyErrors)
+    real_effort: RealSeries | None = None  # the errors of an effort that observes F, if it goes on
     fleet_q: Array | None = None  # F for each unit of effort, if the data have effort
     year_classes: YearClasses | None = None
     recent: Recent | None = None

@@ -49,6 +49,16 @@ class RealSeries(NamedTuple):
     # The weight that an assessment gives it in the years to come, by age. A biomass index has no age.
     weights: Mapping[int | None, float] = {}
     fbar: slice | None = None  # the ages of an index of effort, if not those of the reported F
+    # With robust errors, the share of values that are outliers, and the sd of their further log error.
+    outliers: tuple[float, float] | None = None
+
+    def outlying(self, source: str, streams: Streams) -> Array | float:
+        """Draw what multiplies the usual errors, by (step, replicate, 1). It is 1 but for outliers."""
+        if self.outliers is None:
+            return 1.0
+        (share, sd), steps = self.outliers, range(streams.timeline.length + 1)
+        is_outlier = streams.uniform(f"{source}.is_outlier", steps) < share
+        return np.exp(sd * is_outlier * streams.normal(f"{source}.outlier", steps))
 
     def linked_errors(self, source: str, rho: Array, streams: Streams) -> LinkedErrors | None:
         if self.link is None:
@@ -60,7 +70,7 @@ class RealSeries(NamedTuple):
         """Draw errors by (step, replicate, age or 1), with the median of 1 that the fit assumed."""
         size = self.sigma.shape[1]
         errors = streams.errors(source, self.sigma, np.zeros((1, 1)), size, between=self.between)
-        return errors * np.exp(-streams.log_median(self.sigma))
+        return errors * np.exp(-streams.log_median(self.sigma)) * self.outlying(source, streams)
 
     def _latest(self, count: int) -> Array:
         return self.residuals[np.isfinite(self.residuals).any(axis=1)][-count:]

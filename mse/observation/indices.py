@@ -217,6 +217,9 @@ def continued_index(
         q = q * fitted.recent_level(options.recent_years)
     elif options.recent_years is None and fitted.step():
         q = q * fitted.recent_level(RECENT_VALUES)
+    factor = _factor(name, options, q, sigma, running, streams, fitted.between)
+    if fitted.outliers and not options.given("cv"):
+        factor = factor * np.asarray(fitted.outlying(f"index.{name}", streams))[:-1]
     ages = slice(None)
     if index.kind == "numbers_at_age" and dimensions.ages is not None:
         ages = positions(list(index.ages[[0, -1]]), dimensions.ages, "")
@@ -226,7 +229,7 @@ def continued_index(
     return IndexModel(
         replace(index, available=available, effort=None, every=options.every or 1),
         fitted.season,
-        _factor(name, options, q, sigma, running, streams, fitted.between),
+        factor,
         _power(options),
         ages,
         age_power=fitted.power,

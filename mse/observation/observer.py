@@ -14,6 +14,7 @@ from mse.core.data import Assumptions, Data
 from mse.core.distributions import values
 from mse.core.errors import BadKey, suggestion, under
 from mse.core.streams import Streams
+from mse.core.timed import TimedData
 from mse.core.timeline import Timeline
 from mse.observation.biology import BiologySampler
 from mse.observation.catches import CatchSampler, FleetSamplers, catch_sampler
@@ -39,6 +40,7 @@ class Observer:
     measures_biology: bool = False  # as it must where each age is a changing mixture
     length_samplers: Mapping[str, LengthSampler] = field(default_factory=dict)
     biology_sampler: BiologySampler | None = None
+    effort_errors: Array | None = None  # (step, replicate) of an effort that observes F
 
     def fork(self, detailed: bool, discarding: bool = False) -> Self:
         """Return a copy for one procedure. Unless it is `detailed`, it observes only the catches.
@@ -55,6 +57,7 @@ class Observer:
                 index_models={},
                 catch_sampler=None,
                 biology_sampler=None,
+                effort_errors=None,
                 mortality=None,
                 length_samplers={},
             )
@@ -69,6 +72,8 @@ class Observer:
         self.data.catch[:, t] = year.catch * self.reporting[t]
         if self.data.landings is not None:
             self.data.landings[:, t] = year.landings * self.reporting[t]
+        if self.effort_errors is not None and self.data.timed and self.data.timed.effort:
+            self.data.timed.effort.values[:, t, 0] = year.effort * self.effort_errors[t]
         self.sample(year, t)
 
     def sample(self, year: Year, t: int) -> None:
@@ -228,6 +233,16 @@ def _with_room(past: Array | None, streams: Streams, *ages: int) -> Array:
     return series
 
 
+def _timed_with_room(real: TimedData, setup: ObservationSetup, streams: Streams) -> TimedData:
+    """Make room for the years to come, in which any effort is that of the whole year."""
+    timed = real.map(lambda part: _with_room(part, streams, part.shape[2]))
+    if setup.real_effort and (effort := timed.effort):
+        future = np.s_[:, streams.timeline.history :, 0]
+        effort.start[future], effort.length[future] = 0.0, 1.0
+        effort.factor[future] = effort.usual_factor
+    return timed
+
+
 def _assumed_biology(options: Observation, setup: ObservationSetup) -> Biology | None:
     if options.biology == "measured":
         return setup.biology
@@ -309,6 +324,8 @@ def make_observer(options: Observation, setup: ObservationSetup, streams: Stream
         first_age=0 if dimensions.ages is None else int(dimensions.ages[0]),
         lengths={name: sampler.blank() for name, sampler in length_samplers.items()},
     )
+    if real and real.timed:
+        data = replace(data, timed=_timed_with_room(real.timed, setup, streams))
     if dimensions.has_discards:
         landings = data.catch if real is None or real.landings is None else real.landings
         data = replace(data, landings=_with_room(landings, streams))
@@ -333,6 +350,7 @@ def make_observer(options: Observation, setup: ObservationSetup, streams: Stream
         measures_biology,
         length_samplers,
         BiologySampler(setup.biology_errors, streams) if any(setup.biology_errors) else None,
+        setup.real_effort.errors("effort", streams)[:, :, 0] if setup.real_effort else None,
     )
     _observe_the_past(observer, setup)
     return observer

@@ -29,6 +29,7 @@ class ObservationSetup(NamedTuple):
     real_catch: RealSeries | None = None  # if the fit found errors in the catch, at age or in all
     real_fleets: Mapping[str, RealSeries] = {}  # or those of each fleet, if it kept several apart
     biology_errors: BiologyErrors = BiologyErrors()
+    real_effort: RealSeries | None = None  # the errors of an effort that observes F, if it goes on
     mean_biology: Biology | None = None  # `biology` without the resampling of the years to come
     past_years: Sequence[Year] = ()  # the real past, of one replicate, if it can be observed anew
     # The past of a stock with growth that was fitted at age. Only lengths and new indices are

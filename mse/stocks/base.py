@@ -59,6 +59,7 @@ class Start:
             real_catch=history.real_catch,
             real_fleets=history.real_fleets,
             biology_errors=history.biology_errors,
+            real_effort=history.real_effort,
             past_years=history.past_years or self.setup.past_years,
         )
         return replace(
