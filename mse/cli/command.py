@@ -285,8 +285,12 @@ def advise(
         Path | None,
         typer.Option(metavar="DIR", help="Its tests, to check for exceptional circumstances."),
     ] = None,
+    scenarios: Annotated[
+        bool, typer.Option("--scenarios", help="Add the advice sheet's table of catch scenarios.")
+    ] = False,
     year: Annotated[
-        int | None, typer.Option(help="To advise on. Default: the data's last, plus data_lag.")
+        int | None,
+        typer.Option(help="To advise on. Default: the data's last, plus a data_lag of at least 1."),
     ] = None,
     replicate: Annotated[
         int | None, typer.Option(help="Take the assumptions and random numbers of this future.")
@@ -303,6 +307,7 @@ def advise(
             procedure=procedure,
             data=[*data] if data else None,
             results=results,
+            scenarios=scenarios,
             year=year,
             replicate=replicate,
             set=_changes(settings),

@@ -2,8 +2,10 @@
 
 import re
 import sys
+import textwrap
 from collections.abc import Iterable, Iterator
 from contextlib import contextmanager
+from functools import partial
 from typing import TYPE_CHECKING, Any
 
 from rich import box
@@ -20,11 +22,12 @@ if TYPE_CHECKING:
 
 _MOST_RANKED = 10  # the report lists them all
 _MOST_OBSERVED = 4  # series in the table of a replay
+_UNWRAPPED, _HEAD_WIDTH = 250, 8  # characters, of a line and of the head of a column of numbers
 
 
-def _console() -> Console:
+def _console(width: int | None = None) -> Console:
     # Names are users' text, never markup; and a pipe has no width to wrap to.
-    width = None if sys.stdout.isatty() else 250
+    width = width if sys.stdout.isatty() else _UNWRAPPED
     return Console(markup=False, emoji=False, highlight=False, width=width)
 
 
@@ -54,7 +57,7 @@ def show_json(value: Any) -> None:
     print(to_json(value), end="")
 
 
-def show_table(cells: "pd.DataFrame", labels: int = 1) -> None:
+def show_table(cells: "pd.DataFrame", labels: int = 1, width: int | None = None) -> None:
     """Print text whose first `labels` columns name the row."""
     table = Table(box=box.SIMPLE_HEAD, pad_edge=False, collapse_padding=True)
     for number, column in enumerate(cells.columns):
@@ -63,7 +66,7 @@ def show_table(cells: "pd.DataFrame", labels: int = 1) -> None:
         )
     for row in cells.itertuples(index=False):
         table.add_row(*map(str, row))
-    _console().print(table)
+    _console(width).print(table)
 
 
 def _show_standings(standings: "pd.DataFrame") -> None:
@@ -148,13 +151,25 @@ def show_tuning(tuning: "Tuning") -> None:
     show_warnings(tuning.warnings)
 
 
+def _show_wide(cells: "pd.DataFrame") -> None:
+    """Print a table under narrow heads, and never break a number to fit the terminal."""
+    heads = partial(textwrap.fill, width=_HEAD_WIDTH, break_long_words=False)
+    show_table(cells.rename(columns=heads), width=_UNWRAPPED)
+
+
 def show_advice(advice: "Advice") -> None:
+    from mse.reporting.advice_sheet import sheet_tables
     from mse.reporting.tables import checks_table, steps_table
 
     print(advice.read)
     show_table(steps_table(advice))
     if advice.checks is not None and not advice.checks.empty:
         show_table(checks_table(advice), labels=3)
+    for heading, cells, notes in sheet_tables(advice.sheet, advice.unit):
+        print(heading)
+        _show_wide(cells)
+        if notes:
+            print(notes, end="\n\n")
     print(*filter(None, [advice.answer, advice.verdict]), sep="\n", flush=True)
     show_warnings(advice.warnings)
 

@@ -2,6 +2,7 @@
 
 from collections.abc import Iterator, Mapping
 from contextlib import contextmanager
+from dataclasses import replace
 from os import PathLike
 from typing import Any
 
@@ -13,10 +14,12 @@ from mse.analyses.advice.adopted import AdoptedProcedure, load_procedure
 from mse.analyses.advice.application import apply_procedure
 from mse.analyses.advice.latest import diagnose_late_catch, diagnose_stale_series, last_data_year
 from mse.analyses.advice.new_data import read_new_data
-from mse.analyses.advice.quotas import earlier_quotas
+from mse.analyses.advice.quotas import earlier_quotas, last_quota_and_advice
 from mse.analyses.advice.record import join_data
 from mse.analyses.advice.result import Advice, working
 from mse.analyses.advice.scale import check_scales
+from mse.analyses.advice.sheet import advice_sheet
+from mse.analyses.advice.terms import check_study
 from mse.core.data import Data
 from mse.core.diagnostics import in_words
 from mse.core.errors import InputError, under
@@ -33,6 +36,7 @@ from mse.scenario.loading import ScenarioLike
 from mse.scenario.plan import blaming, name_of
 
 _FILES = ("advice.json", "steps.csv", "checks.csv", REPORT)
+_SHEET_FILES = ("catch_scenarios.csv", "forecast_assumptions.csv")
 _FARTHEST = 50  # years after the data
 
 
@@ -46,9 +50,9 @@ def _record(
     whole = join_data(parts, adopted.template, int(parts[0].years[-1]), Ledger())
     last = last_data_year(procedure, whole)
     if year is None:
-        year = last + procedure.data_lag
+        year = last + procedure.catch_lag
         diagnose_late_catch(procedure, whole, last, ledger)
-    first = min(int(part.years[0]) for part in parts) + procedure.data_lag
+    first = min(int(part.years[0]) for part in parts) + procedure.catch_lag
     if not first <= year <= last + _FARTHEST:
         raise InputError(f"--year should be from {first} to {last + _FARTHEST} with these data.")
     if adopted.real is not None:
@@ -59,8 +63,9 @@ def _record(
         ledger.say(f"In the scenario, the first_quotas are those of {spans(agreed)}.")
     if adopted.scenario and procedure.estimator.reads_data:
         ledger.say(f"What the estimator assumes is from the scenario {adopted.scenario}.")
-    ledger.say(f"The advice for {year} rests on the data through {year - procedure.data_lag}.")
-    return join_data(parts, adopted.template, year, ledger), year
+    ledger.say(f"The advice for {year} rests on the data through {year - procedure.catch_lag}.")
+    record = join_data(parts, adopted.template, year, ledger)
+    return replace(record, ledger=Ledger()) if adopted.fits_as_assessed else record, year
 
 
 @contextmanager
@@ -81,7 +86,10 @@ def _write(folder: Destination, advice: Advice, title: str) -> None:
     if checks is None:
         checks = pd.DataFrame(columns=exceptional.Check._fields)
     contents = to_json(advice.to_dict()), advice.steps, checks, advice_report(advice, title)
-    folder.replace_output(dict(zip(_FILES, contents)))
+    files = dict(zip(_FILES, contents))
+    if advice.sheet is not None:
+        files |= zip(_SHEET_FILES, (advice.sheet.scenarios, advice.sheet.assumptions))
+    folder.replace_output(files)
 
 
 def advise(
@@ -90,6 +98,7 @@ def advise(
     procedure: str,
     data: Source | None = None,
     results: str | PathLike[str] | Results | None = None,
+    scenarios: bool = False,
     year: int | None = None,
     replicate: int | None = None,
     set: Mapping[str, Any] | None = None,
@@ -102,21 +111,26 @@ def advise(
     - `data`: real data, which are added to any that the study's stock has.
     - `results`: the run that tested the procedure. With it, the data are checked for exceptional
       circumstances.
-    - `year`: the one to advise on, by default the last of the data plus the procedure's `data_lag`.
+    - `scenarios`: whether to make the advice sheet's table of catch scenarios too.
+    - `year`: the one to advise on. By default it is the last of the data plus the procedure's
+      `data_lag`, or with a lag of 0 the year after the last catch.
     - `replicate`: a simulated future, whose assumptions and random numbers are to be used.
     - `set`: dotted keys, with the values that replace the study's. Those under `where`, `columns` and
       `accept` say how to read the `data`.
-    - `out`: a folder for the advice, its steps, its checks and a report.
+    - `out`: a folder for the advice, its steps, its checks, any scenarios and a report.
     - `force`: whether to replace files in `out` that this command did not write.
     """
     folder = None if out is None else destination(out, "advise", force, paths_in(data))
     if folder:
-        folder.check(_FILES)
+        folder.check(_FILES + _SHEET_FILES if scenarios else _FILES)
     year = None if year is None else whole_number(year, "year")
     replicate = None if replicate is None else whole_number(replicate, "replicate")
     if replicate is not None and not 0 <= replicate < 2**62:
         raise InputError(f"There is no replicate {replicate}. They are counted from 0.")
     adopted = load_procedure(scenario, procedure, set or {}, replicate)
+    if scenarios:
+        with blaming(name_of(scenario)):
+            check_study(adopted)
     ledger = Ledger(adopted.whole_reading)
     files = read_new_data(list(data) or None if isinstance(data, list | tuple) else data, adopted)
     parts = [*filter(None, [adopted.real]), *files.data]
@@ -124,9 +138,12 @@ def advise(
     quotas = earlier_quotas(adopted, files, year, ledger)
     check_scales(record, parts[0], {} if adopted.procedure.unit == "effort" else quotas, ledger)
     with _explained(ledger), blaming(name_of(scenario)), under(joined(["procedures", procedure])):
-        applied = apply_procedure(adopted, record, year, quotas, ledger)
+        applied = apply_procedure(adopted, record, year, quotas, ledger, scenarios)
         diagnose_stale_series(adopted.procedure, record, year, ledger)
-    checks, ranges = None, {}
+    sheet, checks, ranges = None, None, {}
+    if scenarios:
+        previous = last_quota_and_advice(adopted, files, year)
+        sheet = advice_sheet(adopted, applied, year, previous, ledger)
     if results is not None:
         run = results if isinstance(results, Results) else open_results(results)
         futures = exceptional.tested_futures(run, adopted, ledger)
@@ -153,6 +170,7 @@ def advise(
             name: ends.join(real.reindex(columns=[name])[name].rename("observed"), how="outer")
             for name, ends in ranges.items()
         },
+        sheet=sheet,
     )
     if folder:
         _write(folder, advice, adopted.keys.title or procedure)

@@ -26,6 +26,7 @@ class ForecastYear(NamedTuple):
     f_landings: Array | None = None  # the reported F of F at age times the landed fraction
     recruits: Array | None = None  # None if it has no ages
     ssb_draws: Array | None = None  # by (replicate, draw); None if it is deterministic
+    status_draws: Array | None = None  # likewise of SSB over that at MSY, if both are uncertain
 
 
 def _no_outlook(_: object) -> NoReturn:

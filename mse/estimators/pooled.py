@@ -1,6 +1,7 @@
 """What the estimators of a single pool of biomass share: their series, checks and diagnostics."""
 
-from collections.abc import Iterable, Iterator, Mapping
+from collections.abc import Callable, Iterable, Iterator, Mapping
+from dataclasses import replace
 from typing import Annotated, Literal, Self
 
 import numpy as np
@@ -12,11 +13,12 @@ from fishery_math.equations import surplus
 from mse.core.data import Data, Index
 from mse.core.diagnostics import Diagnostic, warning
 from mse.core.errors import BadKey, suggestion
-from mse.core.estimate import Estimate
+from mse.core.estimate import Estimate, ForecastYear
 from mse.core.ledger import Ledger
 from mse.core.options import Either, NonNegative, Options
 from mse.core.view import View
-from mse.estimators.base import EVERYTHING, Estimator, fit_table
+from mse.estimators.base import EVERYTHING, Assessment, Estimator, fit_table
+from mse.estimators.examination import diagnose_fit
 from mse.estimators.plausibility import unsupported_fit
 
 ShapeNumber = Annotated[float, Field(ge=0.1, le=10)]
@@ -89,6 +91,13 @@ def diagnose_bounds(cures: Mapping[str, str], on_bound: Flags) -> Iterator[Diagn
             yield unsupported_fit("stock_on_bound", f"{cause} {cure}")
 
 
+def diagnose_for_advice(estimator: Estimator, view: View, assess: Callable[[], Assessment]) -> None:
+    """In real advice, judge the fit that `assess` describes as `mse assess` would."""
+    if view.fit_diagnostics is not None:
+        assessment = diagnose_fit(estimator, replace(view.data, ledger=Ledger()), assess)
+        view.fit_diagnostics.extend(assessment.diagnostics)
+
+
 def effort_position(data: Data, names: Iterable[str]) -> int | None:
     """The place among `names` of the data's first catch rate, which gives effort its units."""
     rates, used = (
@@ -104,15 +113,28 @@ def surplus_estimate(
     parameters: tuple[Array, Array, Array],
     growth: surplus.Growth,
     flags: tuple[Flags, Flags],
+    last_f: Array | None = None,
 ) -> Estimate:
     """Carry a production stock with these r, K and q through the years whose quotas are set.
 
-    `flags` say whether each fit converged, and whether it is on a bound.
+    `flags` say whether each fit converged, and whether it is on a bound. `last_f` is that of the
+    last year of data, if the fit has one.
     """
-    r, k, q = parameters
+    (r, k, q), intermediate = parameters, []
     for unit, amount in view.committed:
         target = surplus.f_for(amount, q, growth.discrete) if unit == "effort" else amount
-        biomass = surplus.fish_year(biomass, r, k, target, unit == "catch", growth)[2]
+        last_f, catch, end = surplus.fish_year(biomass, r, k, target, unit == "catch", growth)
+        intermediate.append(ForecastYear(last_f, biomass, catch))
+        biomass = end
+
+    def forecast_at(f: Array) -> list[ForecastYear]:
+        years, start = list(intermediate), biomass
+        for _ in range(2):
+            _, catch, end = surplus.fish_year(start, r, k, f, False, growth._replace(max_f=np.inf))
+            years.append(ForecastYear(f, start, catch))
+            start = end
+        return years
+
     return Estimate(
         biomass,
         biomass,
@@ -120,6 +142,8 @@ def surplus_estimate(
         *flags,
         catch_at=lambda f: surplus.fish_year(biomass, r, k, f, False, growth)[1],
         effort_at=lambda f: surplus.effort_for(f, q, growth.discrete),
+        previous_f=last_f,
+        forecast_at=forecast_at,
     )
 
 

@@ -1,5 +1,6 @@
 """The [ices] table."""
 
+import math
 from typing import Annotated, Literal, Self
 
 import numpy as np
@@ -13,6 +14,25 @@ from mse.estimators.stock_recruit import RivalCurve
 POOLED_YEARS = 50  # the last of each projection
 # Of the advice error, as ICES's working groups commonly set it.
 _DEFAULT_CV, _DEFAULT_PHI = 0.212, 0.423
+_DEFAULT_MARGIN = 1.4  # Bpa over Blim, if the error of the assessment is not given
+_Z95 = 1.645  # the 95th percentile of a standard normal, as ICES rounds it
+TITLES = {  # of the reference points, by key
+    "f_msy": "FMSY",
+    "f_msy_lower": "FMSY lower",
+    "f_msy_upper": "FMSY upper",
+    "f_pa": "Fpa",
+    "f_lim": "Flim",
+    "b_lim": "Blim",
+    "b_pa": "Bpa",
+    "b_trigger": "MSY Btrigger",
+}
+_IN_ORDER = (  # by their definitions
+    ("f_msy_lower", "f_msy"),
+    ("f_msy", "f_msy_upper"),
+    ("f_msy_lower", "f_msy_upper"),
+    ("f_msy", "f_lim"),
+    ("b_lim", "b_pa"),
+)
 
 
 class FScan(Options):
@@ -34,10 +54,13 @@ class FScan(Options):
 
 
 class Ices(Options):
-    """How `mse reference-points --ices` works. Levels of biomass are of SSB, in the stock's units."""
+    """The adopted reference points, and how `mse reference-points --ices` estimates others.
 
-    b_lim: Annotated[Positive | Literal["b_loss"], Either()] = Field(
-        description="Blim, or the lowest SSB in the data."
+    Levels of biomass are of SSB, in the stock's units. The defaults are for `--ices` alone.
+    """
+
+    b_lim: Annotated[Positive | Literal["b_loss"], Either()] | None = Field(
+        None, description="Blim, or the lowest SSB in the data. `--ices` needs it."
     )
     b_pa: Positive | None = Field(None, description="Default: 1.4 times Blim.")
     b_sigma: Annotated[float, Field(gt=0, le=2)] | None = Field(
@@ -48,6 +71,11 @@ class Ices(Options):
         description="MSY Btrigger. Default: Bpa. With b_msy_p05 it is the 5th percentile of SSB at "
         "FMSY, if that is higher.",
     )
+    f_msy: Positive | None = Field(None, description="As adopted, for the catch scenarios.")
+    f_msy_lower: Positive | None = Field(None, description="Likewise.")
+    f_msy_upper: Positive | None = Field(None, description="Likewise.")
+    f_pa: Positive | None = Field(None, description="Likewise.")
+    f_lim: Positive | None = Field(None, description="Likewise.")
     curves: list[RivalCurve] | None = Field(
         None,
         min_length=1,
@@ -91,7 +119,21 @@ class Ices(Options):
     def _consistent(self) -> Self:
         if self.b_pa is not None:
             self.refuse("b_sigma", because="b_pa is given.")
+        for lower, upper in _IN_ORDER:
+            low, high = getattr(self, lower), getattr(self, upper)
+            if isinstance(low, float) and isinstance(high, float) and high < low:
+                raise BadKey(upper, f"should not be below {TITLES[lower]}, which is {low:,.6g}.")
         return self
+
+    @property
+    def adopted_f(self) -> dict[str, float]:
+        """The adopted values of F that are given, by key."""
+        return {key: f for key in TITLES if key[0] == "f" and (f := getattr(self, key)) is not None}
+
+    def b_pa_for(self, b_lim: float) -> float:
+        """Return Bpa as it is given, or else as it follows from Blim."""
+        margin = _DEFAULT_MARGIN if self.b_sigma is None else math.exp(_Z95 * self.b_sigma)
+        return self.b_pa or margin * b_lim
 
     @property
     def phi(self) -> float:

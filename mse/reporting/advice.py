@@ -4,6 +4,7 @@ import pandas as pd
 from matplotlib.figure import Figure
 
 from mse.analyses.advice.result import Advice
+from mse.reporting.advice_sheet import sheet_tables
 from mse.reporting.exhibits import BLUE, RED
 from mse.reporting.figures import caption, panels
 from mse.reporting.page import Section, render
@@ -31,6 +32,10 @@ def _against_envelopes(advice: Advice) -> Figure:
 def advice_report(advice: Advice, title: str) -> str:
     sections = [
         Section("Advice", advice.verdict, lead=advice.answer),
+        *(
+            Section(heading, notes, table=cells)
+            for heading, cells, notes in sheet_tables(advice.sheet, advice.unit)
+        ),
         Section("From the data to the quota", table=steps_table(advice)),
     ]
     if advice.checks is not None and not advice.checks.empty:

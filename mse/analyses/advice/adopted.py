@@ -7,12 +7,15 @@ from typing import Any, NamedTuple
 from pydantic import Field
 
 from mse.core.data import Data
-from mse.core.errors import BadKey, InputError, suggestion
+from mse.core.errors import BadKey, InputError, suggestion, under
 from mse.core.options import Options, plain, validate
 from mse.core.reading import READING_KEYS, Reading, ReadingKeys
+from mse.estimators.base import Reconstruction
 from mse.management.procedure import Procedure
 from mse.observation.options import Observation
+from mse.performance.ices import Ices
 from mse.performance.options import Exceptional
+from mse.scenario.advice import AdviceOptions
 from mse.scenario.keys import Table, split, with_values
 from mse.scenario.loading import ScenarioLike, load, map_paths
 from mse.scenario.plan import blaming, make_plan, name_of, variants_of
@@ -30,6 +33,8 @@ class _AdviceKeys(Options):
     observation: Observation = Observation()
     exceptional: Exceptional = Exceptional()
     output: Output = Output()
+    ices: Ices | None = None
+    advice: AdviceOptions = AdviceOptions()
 
 
 class AdoptedProcedure(NamedTuple):
@@ -53,6 +58,11 @@ class AdoptedProcedure(NamedTuple):
         return self.keys.procedures[self.name]
 
     @property
+    def fits_as_assessed(self) -> bool:
+        """Whether its estimator takes the data just as `mse assess` does, and not as in a simulation."""
+        return self.template is None and isinstance(self.procedure.estimator, Reconstruction)
+
+    @property
     def whole_reading(self) -> Reading:
         """What is said of the files for the advice, over what was said of the stock's own."""
         stock, files = self.stock_reading, self.reading
@@ -72,6 +82,18 @@ def _with_only(table: Table, name: str) -> Table:
         hint = suggestion(name, procedures if isinstance(procedures, Mapping) else ())
         raise InputError(f"There is no procedure '{name}'. {hint}")
     return table | {"procedures": {name: procedures[name]}}
+
+
+def _check_intermediate_year(adopted: AdoptedProcedure) -> None:
+    """Refuse a catch or an F for the intermediate year that no forecast would use."""
+    procedure, keys = adopted.procedure, ("intermediate_catch", "intermediate_f")
+    with under("advice"):
+        if procedure.data_lag < 2:
+            because = "there is no intermediate year. Set the procedure's data_lag to 2."
+            adopted.keys.advice.refuse(*keys, because=because)
+        if not isinstance(procedure.estimator, Reconstruction):
+            because = f"{procedure.estimator.type} makes no forecast from real data."
+            adopted.keys.advice.refuse(*keys, because=because)
 
 
 def load_procedure(
@@ -94,6 +116,7 @@ def load_procedure(
         needed = {key: table[key] for key in _AdviceKeys.model_fields if key in table}
         keys = validate(_AdviceKeys, map_paths(needed, lambda path: str(source.locate(path))))
         adopted = AdoptedProcedure(name, table["procedures"][name], keys, replicate, reading)
+        _check_intermediate_year(adopted)
         if "operating_model" not in table:
             return adopted
         case = make_plan(

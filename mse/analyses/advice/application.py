@@ -5,7 +5,6 @@ cycle, memory, account and fits stand as they would in a simulation. Otherwise i
 """
 
 from collections.abc import Mapping
-from dataclasses import replace
 from itertools import count
 from typing import NamedTuple
 
@@ -13,10 +12,10 @@ import numpy as np
 
 from fishery_math.arrays import Array
 from mse.analyses.advice.adopted import AdoptedProcedure
-from mse.analyses.advice.latest import last_with, needs_catch
+from mse.analyses.advice.latest import diagnose_missing_weights, last_with, needs_catch
 from mse.analyses.advice.quotas import quota_of, removals, stated_quotas
 from mse.core.data import Data
-from mse.core.diagnostics import Diagnostic, failures
+from mse.core.diagnostics import failures
 from mse.core.errors import BadKey, InputError, under
 from mse.core.estimate import Estimate, unknown
 from mse.core.ledger import Ledger
@@ -24,11 +23,14 @@ from mse.core.places import spans
 from mse.core.streams import Streams
 from mse.core.timeline import Timeline
 from mse.estimators.at_age.base import AgeEstimator
-from mse.estimators.base import Reconstruction
-from mse.estimators.examination import fit_and_diagnose
+from mse.estimators.at_age.sam.estimator import Sam
+from mse.estimators.spict.estimator import Spict
 from mse.estimators.truth import SeesTruth
 from mse.management.manager import Decision, Manager
 from mse.management.procedure import Procedure
+from operating_models.stock import Harvest
+
+_TAKEN = 1e-6  # a forecast that misses a catch by less than this share of it has taken it
 
 
 class AdviceYear(NamedTuple):
@@ -39,6 +41,8 @@ class AdviceYear(NamedTuple):
     steps: list[tuple[str, Array | float]]  # the rule's working
     allowed: dict[int, float]  # what the fleets could take in each earlier year
     next_advice_year: int
+    known: Data  # that had arrived by then
+    committed: tuple[Harvest, ...]  # what the forecast took of each intermediate year
 
 
 class _Outset(NamedTuple):
@@ -55,14 +59,19 @@ def _from_first_catch(procedure: Procedure, data: Data, last: int, ledger: Ledge
     if not needs_catch(procedure, data):
         return data
     first = int(data.years[np.isfinite(data.catch[0])][0])
-    before = data.years < first
-    if any(np.isfinite(index.values[0, before]).any() for index in data.indices.values()):
-        ledger.say(
-            f"The indices before {first}, which is the first year with a catch, are not used."
-        )
-    data = data.since(first)
+    crosses_gaps = isinstance(procedure.estimator, Spict)
+    if not crosses_gaps:
+        before = data.years < first
+        if any(np.isfinite(index.values[0, before]).any() for index in data.indices.values()):
+            text = (
+                f"The indices before {first}, which is the first year with a catch, are not used."
+            )
+            ledger.say(text)
+        data = data.since(first)
     series = {"catch": data.catch, "landings": data.landings}
     gaps = {name: np.isnan(values[0]) for name, values in series.items() if values is not None}
+    if crosses_gaps:
+        gaps = {"catch": data.years > (last_with(data, data.catch) or first)}
     if isinstance(procedure.estimator, AgeEstimator) and data.catch_at_age is not None:
         # Each such method deals with gaps in its own way, but none can do without its last years.
         gaps = {"catch at age": data.years > (last_with(data, data.catch_at_age) or first)}
@@ -74,9 +83,14 @@ def _from_first_catch(procedure: Procedure, data: Data, last: int, ledger: Ledge
 
 
 def _afresh(
-    procedure: Procedure, data: Data, year: int, quotas_set: Mapping[int, float], ledger: Ledger
+    adopted: AdoptedProcedure,
+    data: Data,
+    year: int,
+    quotas_set: Mapping[int, float],
+    ledger: Ledger,
 ) -> _Outset:
     """Start just after the data, with the quotas of the years since then as the first quotas."""
+    procedure, is_stated = adopted.procedure, adopted.keys.advice.expected is not None
     if procedure.advice_interval > 1 or procedure.banking:
         ledger.say(f"The procedure starts afresh, so {year} opens its cycle, with nothing banked.")
     if frozen := procedure.set_at_first_use:
@@ -86,14 +100,15 @@ def _afresh(
             "data. For later advice, write what it found into the scenario, or it will drift.",
         )
     quotas = stated_quotas(procedure, year - len(procedure.first_quotas)) | dict(quotas_set)
-    start = year - procedure.data_lag + 1
+    start = year - procedure.catch_lag + 1
     if procedure.previous_catch and year - 1 not in quotas:
         recent = float(procedure.recent_catch(data, year - int(data.years[0]))[0])
         if np.isfinite(recent):
             quotas[year - 1] = recent
             ledger.say(f"With no quota for {year - 1} in the data, previous_catch stands for it.")
     since = [
-        quota_of(y, quotas, data, procedure, ledger) for y in range(min(start, year - 1), year)
+        quota_of(y, quotas, data, procedure, ledger, is_stated and y == year - 1)
+        for y in range(min(start, year - 1), year)
     ]
     keys = {
         "first_quotas": since if start < year else [],
@@ -113,7 +128,9 @@ def _as_simulated(
     """
     quotas, history = stated_quotas(procedure, start) | dict(quotas_set), start - int(data.years[0])
     data = data.map(np.copy)
-    for t in range(max(history - procedure.data_lag + 1 + len(procedure.first_quotas), 0), history):
+    for t in range(
+        max(history - procedure.catch_lag + 1 + len(procedure.first_quotas), 0), history
+    ):
         for series in (data.catch, data.landings):
             if series is not None and np.isnan(series[0, t]):
                 series[0, t] = quota_of(int(data.years[t]), quotas, data, procedure, ledger)
@@ -146,14 +163,14 @@ def _outset(
     ledger: Ledger,
 ) -> _Outset:
     procedure, start = adopted.procedure, adopted.start_year
-    data = _from_first_catch(procedure, data, year - procedure.data_lag, ledger)
+    data = _from_first_catch(procedure, data, year - procedure.catch_lag, ledger)
     is_agreed = start is not None and 0 <= year - start < len(procedure.first_quotas)
     if not is_agreed:
         no_quotas = {"previous_quota": 0.0, "previous_catch": None, "first_quotas": list[float]()}
         procedure.model_copy(update=no_quotas).check(data, year - int(data.years[0]))
     if start is not None and (is_agreed or _can_start(procedure, data, start, year)):
         return _as_simulated(procedure, data, start, quotas_set, ledger)
-    return _afresh(procedure, data, year, quotas_set, ledger)
+    return _afresh(adopted, data, year, quotas_set, ledger)
 
 
 def _refuse_true_stock(procedure: Procedure) -> None:
@@ -169,17 +186,35 @@ def _no_truth(_: object) -> Estimate:
     return unknown(1)
 
 
-def _diagnose_fit(adopted: AdoptedProcedure, known: Data) -> list[Diagnostic]:
-    """The failures for which `mse assess` would withhold a fit to these data.
+def _is_fitted(procedure: Procedure, step: int) -> bool:
+    return procedure.is_due(step) and step >= len(procedure.first_quotas)
 
-    The manager's own fit cannot show them. It is that of the simulation, which starts from last
-    year's solution and leaves out the checks that are too slow for the loop.
-    """
-    estimator = adopted.procedure.estimator
-    if adopted.replicate is not None or not isinstance(estimator, Reconstruction):
-        return []
-    assessment = fit_and_diagnose(estimator, replace(known, ledger=Ledger()), adopted.keys.seed)
-    return failures(assessment.diagnostics)
+
+def _check_forecast(procedure: Procedure, known: Data, year: int, step: int) -> None:
+    """Refuse to make catch scenarios for a year with no fit, or from a fit with no SSB."""
+    if not _is_fitted(procedure, step):
+        cure = "Choose a --year for which it is due, or leave out --scenarios."
+        raise InputError(f"No advice is due for {year}, so there are no catch scenarios. {cure}")
+    if isinstance(estimator := procedure.estimator, AgeEstimator):
+        with under("estimator"):
+            estimator.check_needs({"ssb"}, known)
+
+
+def _diagnose_shortfall(
+    estimate: Estimate, committed: tuple[Harvest, ...], year: int, ledger: Ledger
+) -> None:
+    """Warn of an intermediate catch that the forecast's stock is too small to supply."""
+    if estimate.previous_f is None:
+        return
+    forecasts = estimate.forecast_at(estimate.previous_f)
+    for when, (harvest, forecast) in enumerate(zip(committed, forecasts), year - len(committed)):
+        taken = getattr(forecast, harvest.part)
+        if harvest.is_yield and taken is not None and taken < (1.0 - _TAKEN) * harvest.amount:
+            ledger.warn(
+                "intermediate_shortfall",
+                f"The stock cannot supply the {harvest.part} of {harvest.amount[0]:,.6g} in {when}. "
+                f"The forecast takes {taken[0]:,.6g}, at an F of {forecast.f[0]:.3g}.",
+            )
 
 
 def apply_procedure(
@@ -188,11 +223,15 @@ def apply_procedure(
     year: int,
     quotas_set: Mapping[int, float],
     ledger: Ledger,
+    for_scenarios: bool = False,
 ) -> AdviceYear:
     """Set the quota of `year`. The `data` run through it, and `quotas_set` are those before it."""
     _refuse_true_stock(adopted.procedure)
     procedure, data, start, allowed = _outset(adopted, data, year, quotas_set, ledger)
     timeline = Timeline(start, start - int(data.years[0]), year - start + 1)
+    known, step = procedure.known(data, timeline.length - 1), year - start
+    if for_scenarios:
+        _check_forecast(procedure, known, year, step)
     replicate = adopted.replicate or 0
     streams = Streams(adopted.keys.seed, range(replicate, replicate + 1), timeline)
     manager = Manager(procedure, streams, data, np.full(1, np.nan))
@@ -212,18 +251,24 @@ def apply_procedure(
             "If another was set, give it in a column 'quota'.",
         )
 
-    t, step = timeline.length - 1, year - start
-    is_fitted = procedure.is_due(step) and step >= len(procedure.first_quotas)
-    fit_failures = _diagnose_fit(adopted, procedure.known(data, t)) if is_fitted else []
-    ledger.add(*fit_failures)
-    previous, manager.notes = float(manager.previous[0]), []
-    decision = manager.decide(t, _no_truth, distrusted=bool(fit_failures))
+    t, previous = timeline.length - 1, float(manager.previous[0])
+    manager.notes, manager.expected = [], adopted.keys.advice.expected
+    manager.fit_diagnostics = [] if adopted.replicate is None else None
+    committed = manager.view(t).committed
+    decision = manager.decide(t, _no_truth)
+    ledger.add(*failures(manager.fit_diagnostics or []))
     if decision.estimate is not None:
+        if adopted.fits_as_assessed:
+            procedure.estimator.account(known, ledger)
+        elif adopted.replicate is None and isinstance(procedure.estimator, Sam):
+            diagnose_missing_weights(known, ledger)
         if np.any(decision.failed):
             with under("rule"):
-                procedure.rule.refuse_for_good(procedure.known(data, t))
+                procedure.rule.refuse_for_good(known)
+        elif procedure.needs or for_scenarios:
+            _diagnose_shortfall(decision.estimate, committed, year, ledger)
         # What is assumed at first use is judged on the data of that time.
         first_use = timeline.history + len(procedure.first_quotas)
         ledger.add(*procedure.diagnose(procedure.known(data, first_use)))
     wait = next(years for years in count(1) if procedure.is_due(step + years))
-    return AdviceYear(decision, previous, manager.notes, allowed, year + wait)
+    return AdviceYear(decision, previous, manager.notes, allowed, year + wait, known, committed)

@@ -166,7 +166,7 @@ def checks(
     ranges: Mapping[str, pd.DataFrame],
 ) -> pd.DataFrame:
     """Check the real indices, catches and estimate. For a catch, `high` is its quota."""
-    last, years = year - adopted.procedure.data_lag, futures.results.data["year"].to_numpy()
+    last, years = year - adopted.procedure.catch_lag, futures.results.data["year"].to_numpy()
     if not np.isin(data.years, years).any() or last > years[-1]:
         raise InputError(
             f"{futures.results.folder or 'The run'} simulated {years[0]} to {years[-1]}, and the data "

@@ -3,6 +3,8 @@
 import numpy as np
 
 from fishery_math.arrays import Array
+from mse.analyses.advice.record import last_weighted
+from mse.core.catch_fleets import CATCH
 from mse.core.data import IN_YEAR, Data
 from mse.core.errors import InputError
 from mse.core.ledger import Ledger
@@ -32,7 +34,7 @@ def last_data_year(procedure: Procedure, data: Data) -> int:
     if not needs_catch(procedure, data):
         for index in data.indices.values():
             year = last_with(data, index.values)
-            if year is not None and index.available == IN_YEAR and procedure.data_lag > 1:
+            if year is not None and index.available == IN_YEAR and procedure.data_lag != 1:
                 year -= 1
             years.append(year)
         if not (data.indices and procedure.follows(data)):
@@ -53,13 +55,41 @@ def diagnose_late_catch(procedure: Procedure, data: Data, last: int, ledger: Led
         ledger.warn(
             "catch_behind_indices",
             f"The indices reach {newest}, but the catch only {last}. For the advice of "
-            f"{newest + procedure.data_lag}, add the catch of {spans(range(last + 1, newest + 1))}.",
+            f"{newest + procedure.catch_lag}, add the catch of {spans(range(last + 1, newest + 1))}.",
+        )
+
+
+def diagnose_missing_weights(known: Data, ledger: Ledger) -> None:
+    """Warn of real years that SAM weights as it did the simulated ones, for want of their own."""
+    data, simulated = known.with_early(), {cell[:2] for cell in known.assumed.simulated_weights}
+    observed = {CATCH: data.catch_at_age} | {n: f.numbers for n, f in data.catch_fleets.items()}
+    observed |= {name: index.values for name, index in data.indices.items()}
+    for fleet in last_weighted(known.assumed):
+        last = None if (values := observed.get(fleet)) is None else last_with(data, values)
+        if years := sorted(y for name, y in simulated if name == fleet and y <= (last or 0)):
+            text = f"the files give no weights for {spans(years)}, so those of the tests are used."
+            ledger.warn("weights_assumed", f"{text} Add them to weights.csv.", fleet)
+
+
+def _diagnose_opening_survey(procedure: Procedure, known: Data, year: int, ledger: Ledger) -> None:
+    """Say which surveys from the start of the advice year are used, with a data_lag of 0."""
+    arrived = known.early.indices if known.early else {}
+    if used := [name for name in procedure.indices_read(known) if name in arrived]:
+        ledger.say(f"It also rests on {listed(used)} at the start of {year}.")
+    else:
+        ledger.warn(
+            "no_opening_survey",
+            f"No survey from the start of {year} is in the data, so the advice is as with data_lag "
+            "= 1. Add its value, and under [observation.indices] give it in_year = true and "
+            "season = [0, 0].",
         )
 
 
 def diagnose_stale_series(procedure: Procedure, data: Data, year: int, ledger: Ledger) -> None:
     """Say which series have no value for the last year, and whether the advice fails for that."""
-    known, due = procedure.known(data, year - int(data.years[0])), year - procedure.data_lag
+    known, due = procedure.known(data, year - int(data.years[0])), year - procedure.catch_lag
+    if procedure.data_lag == 0 and procedure.reads_data:
+        _diagnose_opening_survey(procedure, known, year, ledger)
     for group, _ in procedure.stopped_series(known):
         ledger.warn(
             "series_stopped",

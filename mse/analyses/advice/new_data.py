@@ -5,19 +5,20 @@ from collections.abc import Iterator, Mapping
 from dataclasses import replace
 from os import PathLike
 from pathlib import Path
-from typing import Any, NamedTuple
+from typing import Any, NamedTuple, TypeVar
 
 from mse.analyses.advice.adopted import AdoptedProcedure
-from mse.core.data import Data, Index
+from mse.core.data import Assumptions, Data, Index
 from mse.core.errors import BadKey, InputError
 from mse.core.ledger import Ledger
 from mse.core.requests import AgeRequest
+from mse.core.sam_config import Observation, WeightTable
 from mse.estimators.at_age.options import AgeOptions
 from mse.estimators.at_age.sam.estimator import Sam
 from mse.estimators.base import named_columns
 from mse.observation.options import IndexOptions
 from mse.readers.lengths import find_lengths, sample_of
-from mse.readers.requests import load_config, read_request
+from mse.readers.requests import read_request
 from mse.readers.synthesis.files import report_at
 from mse.readers.tables.at_length import read_cells
 from mse.readers.tables.finding import Source, source_of
@@ -25,6 +26,8 @@ from mse.readers.tables.rows import normal_name
 from mse.readers.yearly.sources import has_series, is_yearly
 from mse.readers.yearly.updates import read_updates
 from mse.stocks.age_structured.report import read_data
+
+_T = TypeVar("_T")
 
 
 class NewData(NamedTuple):
@@ -83,8 +86,27 @@ def _as_tested(name: str, index: Index, adopted: AdoptedProcedure) -> Index:
     return replace(tested, values=index.values)
 
 
+def _with_fleets(assumed: Assumptions, names: Mapping[str, str]) -> Assumptions:
+    """Give the surveys their new `names` in what SAM is told of them."""
+
+    def by_fleet(values: Mapping[str, _T]) -> dict[str, _T]:
+        return {names.get(fleet, fleet): value for fleet, value in values.items()}
+
+    def by_cell(values: Mapping[Observation, _T]) -> dict[Observation, _T]:
+        return {(names.get(fleet, fleet), y, a): value for (fleet, y, a), value in values.items()}
+
+    table = assumed.weight_table
+    return assumed._replace(
+        sam_fleets=by_fleet(assumed.sam_fleets),
+        sam_spans=by_fleet(assumed.sam_spans),
+        weight_table=table
+        and WeightTable(table.name, by_cell(table.weights), by_cell(table.places)),
+    )
+
+
 def _renamed(data: Data, adopted: AdoptedProcedure, ledger: Ledger) -> Data:
     known, indices = list(dict.fromkeys(_mentioned(adopted))), dict[str, Index]()
+    names: dict[str, str] = {}  # the scenario's, by title in the files
     for title, index in data.indices.items():
         name = _match(title, known, len(data.indices) == 1)
         if name is None and adopted.template is not None:
@@ -94,8 +116,8 @@ def _renamed(data: Data, adopted: AdoptedProcedure, ledger: Ledger) -> Data:
             raise InputError(f"Two series in the data could be the index {name}. Keep one.")
         if _bare(name) != _bare(title):
             ledger.say(f"taken as the scenario's {name}.", title)
-        indices[name] = _as_tested(name, index, adopted)
-    return replace(data, indices=indices, ledger=None)
+        indices[name], names[title] = _as_tested(name, index, adopted), name
+    return replace(data, indices=indices, assumed=_with_fleets(data.assumed, names), ledger=None)
 
 
 def _add(data: Data, adopted: AdoptedProcedure, files: NewData) -> None:
@@ -175,13 +197,18 @@ def _read_at_age(source: Source, adopted: AdoptedProcedure) -> Data:
         for name in _mentioned(adopted)
         for form in (name, normal_name(name), f"index_{_bare(name)}")
     )
+    reading = adopted.whole_reading._replace(where=adopted.reading.where)
+    if isinstance(estimator, AgeOptions) and adopted.fits_as_assessed:
+        request = estimator.data_request()._replace(timed=timed, early=True)
+        return estimator.prepare(read_request(request, source, reading))
     every_catch = isinstance(estimator, AgeOptions) and estimator.needs_every_catch
     request = AgeRequest(timed=timed, every_catch=every_catch, early=True)
-    reading = adopted.whole_reading._replace(where=adopted.reading.where)
-    # An operating model says which model.cfg the procedure was tested with.
-    if isinstance(estimator, Sam) and adopted.template is None:
-        load_config(estimator)
-        return estimator.prepare(read_request(estimator.for_sam(request), source, reading))
+    # Newer files are read by any model.cfg that the procedure was tested with.
+    for_sam = request._replace(for_sam=True, all_surveys=True)
+    if isinstance(estimator, Sam):
+        for_sam = estimator.for_sam(request)
+    if config := for_sam.sam_config or (adopted.template and adopted.template.assumed.sam_config):
+        request = for_sam._replace(sam_config=config)
     return read_request(request, source, reading)
 
 

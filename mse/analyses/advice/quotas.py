@@ -41,13 +41,22 @@ def _stand_in(
 
 
 def quota_of(
-    year: int, quotas: Mapping[int, float], data: Data, procedure: Procedure, ledger: Ledger
+    year: int,
+    quotas: Mapping[int, float],
+    data: Data,
+    procedure: Procedure,
+    ledger: Ledger,
+    is_crossed_otherwise: bool = False,
 ) -> float:
-    """A year's quota, or else a stand-in, with a warning if the advice depends on it."""
+    """A year's quota, or else a stand-in, with a warning if the advice depends on it.
+
+    A year that `is_crossed_otherwise` has its own catch or F for the forecast.
+    """
     quota, origin = (
         (quotas[year], "") if year in quotas else _stand_in(year, quotas, data, procedure)
     )
-    forecasts = bool(procedure.needs) and procedure.data_lag > 1
+    is_crossed = procedure.catch_lag > 1 and procedure.intermediate_year == "quota"
+    forecasts = bool(procedure.needs) and is_crossed and not is_crossed_otherwise
     if forecasts or procedure.rule.needs_previous or procedure.limits_change:
         cure = "Give it in a column 'quota' of the data, or as the procedure's previous_quota."
         if np.isnan(quota):
@@ -57,6 +66,20 @@ def quota_of(
             text = f"The quota of {year} is taken to be {origin}, {quota:,.6g}. {cure}"
             ledger.warn("quota_assumed", text)
     return quota
+
+
+def _stated_before(adopted: AdoptedProcedure, year: int) -> dict[int, float]:
+    procedure = adopted.procedure
+    start = year - len(procedure.first_quotas) if adopted.start_year is None else adopted.start_year
+    return stated_quotas(procedure, start)
+
+
+def last_quota_and_advice(
+    adopted: AdoptedProcedure, new: NewData, year: int
+) -> tuple[float, float]:
+    """Return those of the year before `year`, or NaN for one that is not given. Nothing stands in."""
+    quotas = _stated_before(adopted, year) | dict(new.quotas)
+    return quotas.get(year - 1, np.nan), new.advice.get(year - 1, np.nan)
 
 
 def earlier_quotas(
@@ -69,8 +92,7 @@ def earlier_quotas(
     a column of advice.
     """
     procedure = adopted.procedure
-    start = year - len(procedure.first_quotas) if adopted.start_year is None else adopted.start_year
-    stated = stated_quotas(procedure, start)
+    stated = _stated_before(adopted, year)
     quotas = {y: value for y, value in new.quotas.items() if y < year}
     advice = {y: value for y, value in new.advice.items() if y < year}
     if advice and not procedure.rule.starts_from_advice:
@@ -81,6 +103,6 @@ def earlier_quotas(
     elif year - 1 in advice:
         ledger.say(f"The procedure goes on from the advice for {year - 1}.")
     if year in new.advice:
-        cure = f"For that of {year + 1}, set the procedure's data_lag to {procedure.data_lag + 1}."
+        cure = f"For that of {year + 1}, set the procedure's data_lag to {procedure.catch_lag + 1}."
         ledger.say(f"The data already have an advice for {year}, which is not used. {cure}")
     return quotas | {y: stated.get(y, value) for y, value in advice.items()}

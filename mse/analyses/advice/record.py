@@ -1,6 +1,6 @@
 """Join the stock's own real data and the user's files into one record."""
 
-from collections.abc import Sequence
+from collections.abc import Callable, Sequence
 from dataclasses import replace
 
 import numpy as np
@@ -8,9 +8,11 @@ import numpy as np
 from fishery_math.arrays import Array, Flags, Integers
 from fishery_math.equations.discards import Retention
 from fishery_math.equations.life import Biology
-from mse.core.data import Data, Index
+from mse.core.catch_fleets import CatchFleet
+from mse.core.data import Assumptions, Data, Index
 from mse.core.ledger import Ledger
 from mse.core.places import spans
+from mse.readers.grid import spanning
 
 _ROUNDING, _RESCALED = 1e-3, 0.01  # differences worth a note, and that may mean a new scale
 Dated = tuple[Integers, Array | None]  # years, and any values by (1, year, ...)
@@ -100,29 +102,94 @@ def _at_age(years: Integers, parts: Sequence[Data], template: Data | None, ledge
     record = replace(record, first_age=last.first_age, biology=biology)
     if not aged:
         return record
-    retention = None
-    if any(part.retention for part in aged):
-        ones = (years, np.ones_like(biology.weight))
-        given = [(part.years, part.retention) for part in aged if part.retention]
-        landed = _overlaid(years, [ones, *((when, each.retention) for when, each in given)])
-        size = _overlaid(years, [ones, *((when, each.landed_size) for when, each in given)])
-        assert landed is not None and size is not None
-        retention = Retention(landed, size, _survival(template, landed))
+    retentions = [(part.years, part.retention) for part in aged]
+    retention = _retention(years, retentions, template.retention if template else None)
     catch = _overlaid(years, [(part.years, part.catch_at_age) for part in aged])
-    return replace(record, catch_at_age=catch, retention=retention)
+    observed = {
+        name: _overlaid(years, [(part.years, part.observed_biology.get(name)) for part in aged])
+        for name in aged[-1].observed_biology
+    }
+    return replace(
+        record,
+        catch_at_age=catch,
+        retention=retention,
+        catch_fleets={name: _fleet(name, years, aged, template) for name in aged[-1].catch_fleets},
+        observed_biology={name: part for name, part in observed.items() if part is not None},
+        unpooled=aged[-1].unpooled,
+    )
 
 
-def _survival(template: Data | None, like: Array) -> Array:
+def _fleet(name: str, years: Integers, parts: Sequence[Data], template: Data | None) -> CatchFleet:
+    """Join a catch fleet's data over the parts that keep it apart."""
+    given = [(part.years, part.catch_fleets[name]) for part in parts if name in part.catch_fleets]
+
+    def joined(array_of: Callable[[CatchFleet], Array | None]) -> Array | None:
+        return _overlaid(years, [(when, array_of(fleet)) for when, fleet in given])
+
+    numbers, weight = joined(lambda fleet: fleet.numbers), joined(lambda fleet: fleet.weight)
+    assert numbers is not None and weight is not None
+    tested = template.catch_fleets.get(name) if template else None
+    retentions = [(when, fleet.retention) for when, fleet in given]
+    return given[-1][1]._replace(
+        numbers=numbers,
+        weight=weight,
+        retention=_retention(years, retentions, tested and tested.retention),
+        observed_weight=joined(lambda fleet: fleet.observed_weight),
+    )
+
+
+def _retention(
+    years: Integers, parts: Sequence[tuple[Integers, Retention | None]], tested: Retention | None
+) -> Retention | None:
+    """Join the landed shares. In a year for which none is given, all the catch is landed."""
+    given = [(when, each) for when, each in parts if each]
+    if not given:
+        return None
+    ones = years, np.ones((1, years.size, given[-1][1].retention.shape[2]))
+    landed = _overlaid(years, [ones, *((when, each.retention) for when, each in given)])
+    size = _overlaid(years, [ones, *((when, each.landed_size) for when, each in given)])
+    assert landed is not None and size is not None
+    return Retention(landed, size, _survival(tested, landed))
+
+
+def _survival(tested: Retention | None, like: Array) -> Array:
     """The survival of discards. No data show it, so it is the last that the tests assumed."""
-    if (
-        template is None
-        or template.retention is None
-        or template.retention.survival.shape[2] != like.shape[2]
-    ):
+    if tested is None or tested.survival.shape[2] != like.shape[2]:
         return np.zeros_like(like)
-    survival = template.retention.survival[0]
+    survival = tested.survival[0]
     known = survival[np.isfinite(survival).all(axis=1)]
     return known[-1:].sum(axis=0) * np.ones_like(like)
+
+
+def last_weighted(assumed: Assumptions) -> dict[str, int]:
+    """Return by fleet the last year in which a real observation has a weight in SAM."""
+    cells = [*assumed.sam_weights, *(assumed.weight_table.weights if assumed.weight_table else ())]
+    return dict(sorted((fleet, year) for fleet, year, _ in cells))
+
+
+def _assumed(tested: Assumptions, parts: Sequence[Data]) -> Assumptions:
+    """Return what the tests assumed, with what the newest files say of SAM's fleets and weights."""
+    for assumed in (part.assumed for part in parts):
+        fleets = {
+            name: span._replace(
+                years=spanning([span.years, tested.sam_spans.get(name, span).years])
+            )
+            for name, span in assumed.sam_spans.items()
+        }
+        table, newer = tested.weight_table, assumed.weight_table
+        if table and newer:
+            newer = newer._replace(weights={**table.weights, **newer.weights})
+        tested = tested._replace(
+            sam_spans={**tested.sam_spans, **fleets},
+            sam_weights={**tested.sam_weights, **assumed.sam_weights},
+            weight_table=newer or table,
+            biology_ahead=assumed.biology_ahead or tested.biology_ahead,
+        )
+    last = last_weighted(tested)
+    simulated = tested.simulated_weights.items()
+    return tested._replace(
+        simulated_weights={cell: w for cell, w in simulated if cell[1] > last.get(cell[0], 0)}
+    )
 
 
 def join_data(parts: Sequence[Data], template: Data | None, last_year: int, ledger: Ledger) -> Data:
@@ -164,8 +231,6 @@ def join_data(parts: Sequence[Data], template: Data | None, last_year: int, ledg
         indices=blank | dict(record.indices),
         landings=None if template.landings is None else record.landings,
         covariates_available=template.covariates_available,
-        assumed=template.assumed._replace(
-            sam_weights={cell: w for part in parts for cell, w in part.assumed.sam_weights.items()}
-        ),
+        assumed=_assumed(template.assumed, parts),
         sample_size=template.sample_size,
     )

@@ -8,6 +8,7 @@ import numpy as np
 import pandas as pd
 
 from mse.analyses.advice.application import AdviceYear
+from mse.analyses.advice.sheet import AdviceSheet
 from mse.core.places import spans
 from mse.performance.wording import exact
 
@@ -33,6 +34,8 @@ class Advice:
     - `steps`: a DataFrame of each step and its value, from the data to the quota.
     - `checks`: a DataFrame of the checks for exceptional circumstances, if results were given.
     - `envelopes`: by index, the low, median and high of each simulated year, and what was observed.
+    - `catch_scenarios`, `forecast_assumptions`: DataFrames of the advice sheet's two tables. They are
+      None unless scenarios were asked for, or if the advice failed.
     - `read`, `warnings`: what was made of the data, and reasons for doubt.
     """
 
@@ -49,6 +52,17 @@ class Advice:
     warnings: list[str]
     unit: str = ""
     envelopes: Mapping[str, pd.DataFrame] = field(default_factory=dict)
+    sheet: AdviceSheet | None = None
+
+    @property
+    def catch_scenarios(self) -> pd.DataFrame | None:
+        """What each basis for the advice would catch, and what it would leave."""
+        return None if self.sheet is None else self.sheet.scenarios
+
+    @property
+    def forecast_assumptions(self) -> pd.DataFrame | None:
+        """The intermediate years, recruits and reference points behind the catch scenarios."""
+        return None if self.sheet is None else self.sheet.assumptions
 
     @property
     def exceptional(self) -> bool | None:
@@ -57,8 +71,9 @@ class Advice:
 
     def to_dict(self) -> dict[str, Any]:
         """Plain values, as `--json` prints them."""
-        tables = {"steps": self.steps, "checks": self.checks}
-        plain = {key: value for key, value in vars(self).items() if key != "envelopes"}
+        names = "steps", "checks", "catch_scenarios", "forecast_assumptions"
+        tables = {name: getattr(self, name) for name in names}
+        plain = {k: value for k, value in vars(self).items() if k not in ("envelopes", "sheet")}
         rows = {key: None if t is None else t.to_dict("records") for key, t in tables.items()}
         return plain | rows | {"exceptional": self.exceptional}
 

@@ -23,9 +23,7 @@ _FINE = 200  # values of F to which the median yield is interpolated
 _PRETTY_GOOD = 0.95  # of the greatest yield, at the ends of the range
 _COARSE = 1 / 3  # of FMSY, as a step of the scan
 _MOST_REFINEMENTS = 2  # each cuts the step near FMSY to a quarter
-_DEFAULT_MARGIN = 1.4  # Bpa over Blim, if the error of the assessment is not given
 _PLAUSIBLE_B_LIM = 0.1, 2.0  # times the lowest SSB of the past, and times the highest
-_Z95 = 1.645  # the 95th percentile of a standard normal, as ICES rounds it
 
 
 class YieldPeak(NamedTuple):
@@ -108,9 +106,7 @@ def _is_coarse(scan: pd.DataFrame) -> bool:
 
 
 def _b_pa(setup: EqSimSetup) -> float:
-    options = setup.options
-    margin = _DEFAULT_MARGIN if options.b_sigma is None else math.exp(_Z95 * options.b_sigma)
-    b_pa = options.b_pa or margin * setup.b_lim
+    b_pa = setup.options.b_pa_for(setup.b_lim)
     if b_pa < setup.b_lim:
         raise BadKey("ices.b_pa", f"should not be below Blim, which is {setup.b_lim:,.6g}.")
     return b_pa
@@ -173,6 +169,10 @@ def ices_points(case: Case, read: str) -> Assessment:
     """The reference points of a case's stock. `read` says what was found in its data."""
     if (options := case.scenario.ices) is None:
         raise BadKey("ices", "missing. Add an [ices] table, with at least b_lim.")
+    if options.b_lim is None:
+        raise BadKey(
+            "ices.b_lim", 'missing. Give Blim, or "b_loss" for the lowest SSB in the data.'
+        )
     setup = EqSimSetup.of(case, options)
     b_lim, b_pa = setup.b_lim, _b_pa(setup)
     averaged, cornered = setup.recruitment(), setup.recruitment(for_f_lim=True)

@@ -94,7 +94,7 @@ class EqSimSetup:
     @property
     def b_lim(self) -> float:
         given = self.options.b_lim
-        return float(self.past_ssb.min()) if isinstance(given, str) else given
+        return given if isinstance(given, float) else float(self.past_ssb.min())
 
     def recruitment(self, for_f_lim: bool = False) -> Recruitment:
         """The curves that each future is fitted with. Flim has a hockey stick that bends at Blim."""

@@ -38,7 +38,10 @@ def _biomass_bases(points: dict[str, float], options: Ices) -> dict[str, str]:
 
 
 def advice_table(points: dict[str, float], options: Ices) -> pd.DataFrame:
-    """The points and their technical basis, in the layout of ICES's advice sheets."""
+    """The points and their technical basis, in the layout of ICES's advice sheets.
+
+    Any adopted values of F stand beside them, and change none of them.
+    """
 
     def capped(name: str, uncapped: str, basis: str) -> str:
         if points[name] != points["f_p05"]:
@@ -64,10 +67,13 @@ def advice_table(points: dict[str, float], options: Ices) -> pd.DataFrame:
         ("Precautionary approach", "Flim", "f_lim"),
         ("Precautionary approach", "Fpa", "f_pa"),
     )
-    return pd.DataFrame(
+    table = pd.DataFrame(
         [(frame, title, _shown(name, points[name]), bases[name]) for frame, title, name in rows],
         columns=["Framework", "Reference point", "Value", "Technical basis"],
     )
+    if adopted := options.adopted_f:
+        table["Adopted"] = [_shown(n, adopted[n]) if n in adopted else "" for _, _, n in rows]
+    return table
 
 
 def curve_tables(

@@ -6,11 +6,12 @@ from typing import ClassVar
 import numpy as np
 import pandas as pd
 
+from fishery_math.arrays import Array
 from fishery_math.equations import delay, surplus
 from mse.core.data import Data
 from mse.core.distributions import refuse_distributions
 from mse.core.errors import BadKey
-from mse.core.estimate import Estimate
+from mse.core.estimate import Estimate, ForecastYear
 from mse.core.view import View
 from mse.estimators.base import Assessment, Reconstruction
 from mse.estimators.delay_difference.draws import DRAWS
@@ -18,7 +19,12 @@ from mse.estimators.delay_difference.fit import MAX_F, DelaySolution
 from mse.estimators.delay_difference.options import DelayOptions
 from mse.estimators.delay_difference.solved import DelayFit
 from mse.estimators.drawable import DrawableFit, Uncertainty
+from mse.estimators.pooled import diagnose_for_advice
 from mse.estimators.pooled_draws import DrawnPool
+
+
+def _year_at(f: Array, pool: delay.DelayState) -> ForecastYear:
+    return ForecastYear(f, pool.biomass, -np.expm1(-f) * pool.biomass)
 
 
 class DelayDifference(DelayOptions):
@@ -57,13 +63,16 @@ class DelayDifference(DelayOptions):
 
         def estimate(view: View) -> Estimate:
             nonlocal best
-            fit = DelayFit(self, view.data, best)
+            fit = DelayFit(self, view.data, best if view.fit_diagnostics is None else None)
+            diagnose_for_advice(self, view, fit.assessment)
             best = fit.best
             life, curve, pool = fit.stock(best)
             q = self.effort_catchability(view.data, best.q)
+            intermediate = []
             for unit, amount in view.committed:
                 catch = amount * q * pool.biomass if unit == "effort" else amount
-                f = delay.f_for_catch(catch, pool.biomass, MAX_F)
+                f = amount if unit == "f" else delay.f_for_catch(catch, pool.biomass, MAX_F)
+                intermediate.append(_year_at(f, pool))
                 pool = delay.advance(pool, f, life, curve, 1.0)
             return Estimate(
                 pool.biomass,
@@ -73,6 +82,12 @@ class DelayDifference(DelayOptions):
                 on_bound=best.on_bound.sum(axis=1) > 0,
                 catch_at=lambda f: -np.expm1(-f) * pool.biomass,
                 effort_at=lambda f: surplus.effort_for(f, q, True),
+                previous_f=intermediate[-1].f if intermediate else best.f[:, -1].copy(),
+                forecast_at=lambda f: [
+                    *intermediate,
+                    _year_at(f, pool),
+                    _year_at(f, delay.advance(pool, f, life, curve, 1.0)),
+                ],
             )
 
         return estimate

@@ -14,7 +14,7 @@ from mse.core.places import spans
 from mse.core.view import View
 from mse.estimators.base import Assessment, Reconstruction, check_covariate
 from mse.estimators.drawable import DrawableFit, Uncertainty
-from mse.estimators.pooled import check_series, surplus_estimate
+from mse.estimators.pooled import check_series, diagnose_for_advice, surplus_estimate
 from mse.estimators.pooled_draws import DrawnPool
 from mse.estimators.production.draws import DRAWS
 from mse.estimators.production.fit import ProductionSolution
@@ -82,7 +82,8 @@ class Production(ProductionOptions):
 
         def estimate(view: View) -> Estimate:
             nonlocal best
-            fit = ProductionFit(self, view.data, best)
+            fit = ProductionFit(self, view.data, best if view.fit_diagnostics is None else None)
+            diagnose_for_advice(self, view, fit.assessment)
             best = fit.best
             parameters = best.r, best.k, self.effort_catchability(view.data, best.q)
             # A stock that does not grow at all advises next to no catch. To fail that fit would keep
@@ -90,8 +91,8 @@ class Production(ProductionOptions):
             is_slow = best.theta[:, LOG_R] < fit.bounds[:, :, LOG_R].mean(axis=1)
             stands = best.converged & best.on_bound[:, LOG_R] & is_slow
             flags = fit.is_sound | stands, best.on_bound.sum(axis=1) > 0
-            biomass = best.biomass[:, -1].copy()
-            return surplus_estimate(view, biomass, parameters, self.growth, flags)
+            biomass, last_f = best.biomass[:, -1].copy(), best.f[:, -1].copy()
+            return surplus_estimate(view, biomass, parameters, self.growth, flags, last_f)
 
         return estimate
 
