@@ -330,6 +330,8 @@ class Data:
             indices,
             first_age=self.first_age,
             biology=biology,
+            timed=self.timed
+            and self.timed.map(lambda part: part[:, year].copy()).with_only(indices),
             observed_biology={
                 name: part[:, year].copy() for name, part in self.observed_biology.items()
             },
@@ -349,6 +351,10 @@ class Data:
         longer = self.map(lambda x: np.concatenate([x, np.full_like(x[:, :1], np.nan)], axis=1))
         for name, index in early.indices.items():
             longer.indices[name].values[:, -1:] = index.values
+        if longer.timed and early.timed:
+            for name, series in early.timed.indices.items():
+                for whole, part in zip(longer.timed.indices[name], series):
+                    whole[:, -1:] = part
         for name, part in early.observed_biology.items():
             longer.observed_biology[name][:, -1:] = part
         carried_on = [*(longer.retention or ())]

@@ -3,6 +3,10 @@
 import numpy as np
 import pandas as pd
 
+from mse.core.reading import Reading
+from mse.core.requests import AgeRequest
+from mse.readers.requests import read_request
+
 CODES = {"cn": 2, "cw": 3, "sw": 4, "nm": 5, "mo": 6, "pf": 7, "pm": 8}
 NAMES = {
     "cn": "catch",
@@ -83,6 +87,17 @@ def write_sam(folder, tables, prefix="", line_2=None):
         else:
             write_table(file, table, "1 2" if line_2 is None else line_2)
     return folder
+
+
+def write_config(folder, **entries):
+    text = "".join(f"${name}\n{values}\n" for name, values in entries.items())
+    (folder / "model.cfg").write_text(text)
+    return folder
+
+
+def read_for_sam(folder, **options):
+    request = AgeRequest(for_sam=True, all_surveys=True, early=True, has_options=True, **options)
+    return read_request(request, folder, Reading())
 
 
 def write_coded(folder, tables, **by_code):

@@ -14,6 +14,7 @@ from mse.analyses.first_study.inputs import InitKeys, InputFiles
 from mse.analyses.first_study.pilot import NAME, Pilot
 from mse.core.errors import InputError
 from mse.core.ledger import Ledger
+from mse.core.places import all_of
 from mse.core.reading import READING_KEYS
 from mse.scenario.keys import Table
 
@@ -75,6 +76,8 @@ def check_msy(pilot: Pilot, farthest: float) -> None:
 
 def reason(error: InputError) -> str:
     """An error's cause in a sentence, without the keys of a study that was never written."""
+    if len(entries := re.findall(r"model\.cfg, line \d+: (\w+)", str(error))) > 1:
+        return f"this program cannot do what model.cfg asks in {all_of(entries)}."
     text = re.sub(rf"^{NAME}: ({MODEL}[\w.]*: )?", "", str(error).splitlines()[0])
     first, *rest = re.split(r"(?<=\.) (?=[A-Z])", text.removeprefix("missing. "))
     sentence = next((each for each in rest if "cannot support" in each), first)

@@ -75,12 +75,16 @@ class _AgeFiles:
 def _read(inputs: DraftInputs) -> _AgeFiles:
     known, source = inputs.keys, inputs.files.source
     paths = inputs.files.paths
-    if config := config_beside(paths[0]) if len(paths) == 1 else None:
-        with suppress(InputError):  # the fit will say what is wrong with it
-            data = read_for(validate(Sam, {"type": "sam", **known.cuts}), source, known.reading)
-            return _AgeFiles(inputs, data, data.assumed.fbar_ages, True)
     request = AgeRequest(known.reading, known.first_year, known.plus_group, has_options=True)
-    return _AgeFiles(inputs, read_age_data(source, request).data, None, config is not None)
+    if not (len(paths) == 1 and config_beside(paths[0])):
+        return _AgeFiles(inputs, read_age_data(source, request).data, None, False)
+    try:
+        data = read_for(validate(Sam, {"type": "sam", **known.cuts}), source, known.reading)
+    except InputError:  # if another method can read the files, SAM's fit will say what is wrong
+        with suppress(InputError):
+            return _AgeFiles(inputs, read_age_data(source, request).data, None, True)
+        raise
+    return _AgeFiles(inputs, data, data.assumed.fbar_ages, True)
 
 
 def _recent_catch(data: Data, by_weight: bool) -> np.ndarray:

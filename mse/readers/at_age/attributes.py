@@ -24,24 +24,27 @@ _ARGUMENTS = {
     "matrix": ("data", "nrow", "ncol", "byrow", "dimnames"),
     "structure": ("data", "dim", "dimnames"),
 }
-_WORDS = {"NA": np.nan, "NA_real_": np.nan, "NA_integer_": np.nan, "TRUE": 1.0, "FALSE": 0.0}
+_WORDS = dict.fromkeys(("NA", "NA_real_", "NA_integer_", "NaN"), np.nan)
+_WORDS |= {"Inf": np.inf, "TRUE": 1.0, "FALSE": 0.0}
 
 
 class Attribute(NamedTuple):
     name: str
-    place: str  # its file and line
+    file: Path
+    line: int
     source: str
 
     def error(self, problem: str) -> InputError:
-        return InputError(f"{self.place}: @{self.name} {problem}")
+        return InputError(f"{self.file}, line {self.line}: @{self.name} {problem}")
 
     def values(self) -> Array:
         """A vector, or a matrix if the text gives it rows and columns."""
-        # R's 52L, .Dim and a:b become what Python's parser can take.
+        # R's 52L, a:b and names such as .Dim and class become what Python's parser can take.
         text = re.sub(r"(?<=\d)L\b", "", self.source).replace(".Dim", "dim").replace(":", "@")
+        text = re.sub(r"\.(?=[A-Za-z][\w.]*\s*=)", "", text).replace("class", "class_")
         try:
             return _value(ast.parse(text.strip(), mode="eval").body)
-        except (SyntaxError, ValueError, KeyError, ArithmeticError, RecursionError):
+        except (SyntaxError, ValueError, KeyError, ArithmeticError, RecursionError, MemoryError):
             forms = "numbers, NA, a:b, c(), rep(), matrix() and structure()"
             cure = f"Write it as R's dput() does, or with only {forms}."
             raise self.error(f"has a value that cannot be read. {cure}") from None
@@ -73,8 +76,10 @@ def _call(name: str, node: ast.Call) -> Array:
     if name == "c" and not node.keywords:
         return np.concatenate([_value(part).ravel("F") for part in node.args])
     written = dict(zip(_ARGUMENTS[name], node.args))
-    written |= {str(keyword.arg): keyword.value for keyword in node.keywords}
-    if len(written) < len(node.args) + len(node.keywords) or written.keys() - _ARGUMENTS[name]:
+    # What else structure() attaches, such as a class, changes no value.
+    keywords = [k for k in node.keywords if name != "structure" or k.arg in _ARGUMENTS[name]]
+    written |= {str(keyword.arg): keyword.value for keyword in keywords}
+    if len(written) < len(node.args) + len(keywords) or written.keys() - _ARGUMENTS[name]:
         raise ValueError
     given = {key: _value(part) for key, part in written.items() if key != "dimnames"}
     if name == "rep":
@@ -106,7 +111,7 @@ def read_attributes(path: Path) -> list[Attribute]:
         if not (match := _LINE.match(line)):
             continue
         if match[1]:
-            attributes.append(Attribute(match[1], f"{path}, line {number}", ""))
+            attributes.append(Attribute(match[1], path, number, ""))
         if attributes:
             last = attributes[-1]
             attributes[-1] = last._replace(source=f"{last.source} {match[2].strip()}")

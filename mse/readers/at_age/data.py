@@ -9,11 +9,10 @@ from fishery_math.arrays import Array
 from fishery_math.equations.discards import Retention
 from fishery_math.equations.life import Biology
 from mse.core.catch_fleets import CATCH
-from mse.core.data import IN_YEAR, TOTALS, WITH_CATCHES, Assumptions, Data
+from mse.core.data import IN_YEAR, TOTALS, WITH_CATCHES, Data
 from mse.core.ledger import Ledger
 from mse.core.places import spans
 from mse.core.requests import AgeRequest
-from mse.core.sam_config import FleetSpan, Observation
 from mse.readers.at_age.biology import StockBiology, read_biology
 from mse.readers.at_age.catch import Catch, through_early_year, whole_catch
 from mse.readers.at_age.catch_fleets import catch_fleets, read_fleet_numbers
@@ -25,11 +24,11 @@ from mse.readers.at_age.landings import (
     say_discards,
     whole_retention,
 )
-from mse.readers.at_age.likelihood_weights import attribute_weights, table_for
+from mse.readers.at_age.likelihood_weights import table_for
+from mse.readers.at_age.sam_assumptions import sam_assumptions, written_spans
 from mse.readers.at_age.sam_config import config_with
 from mse.readers.at_age.sam_fleets import apply_index_kinds, keeps_fleets_apart
 from mse.readers.at_age.sources import StockTables, gather
-from mse.readers.grid import spanning
 from mse.readers.tables.finding import Source, name_of
 
 _IN_CATCH_WEIGHT = (
@@ -89,80 +88,6 @@ def _with_last_year_early(data: Data) -> Data:
         for name, index in data.indices.items()
     }
     return replace(data, indices=indices).first(data.years.size - 1)
-
-
-def _written(tables: StockTables, catch: Catch) -> dict[str, FleetSpan]:
-    """The years and ages of each of SAM's fleets, as its file has them."""
-    if catch.is_apart:
-        grids = {name: tables.required(role) for name, role in tables.catch_roles.items()}
-        catches = {name: FleetSpan(grid.years, grid.ages) for name, grid in grids.items()}
-    else:
-        grids = {
-            role: grid
-            for role in ("catch", "landings", *tables.catch_roles.values())
-            if (grid := tables.peek(role))
-        }
-        catches = {
-            CATCH: FleetSpan(
-                spanning(grid.years for grid in grids.values()),
-                spanning(grid.ages for grid in grids.values()),
-            )
-        }
-    return catches | {
-        name: FleetSpan(
-            fleet.grid.years, fleet.grid.ages if fleet.kind == "numbers_at_age" else range(0)
-        )
-        for name, fleet in tables.fleets.items()
-    }
-
-
-def _attribute_weights(
-    tables: StockTables, catch: Catch, for_sam: bool
-) -> dict[Observation, float]:
-    """The weights of the catch files that are fitted as they stand."""
-    roles = {CATCH: "catch"}
-    if catch.is_apart:
-        roles = tables.catch_roles
-    elif catch.is_summed:
-        roles = {CATCH: catch.parts[0].role} if len(catch.parts) == 1 and not catch.sums else {}
-    names, weights = {role: name for name, role in roles.items()}, dict[Observation, float]()
-    for (role, kind), attribute in tables.attributes.items():
-        written = tables.required(role)
-        if kind == "weight" and role in names:
-            of_file = attribute_weights(attribute, names[role], written, catch.extent)
-            weights |= of_file
-            text = f"its @weight gives weights to {len(of_file)} catches"
-            text += "." if for_sam else ", which only the method sam uses."
-            tables.ledger.say(text, written.name)
-        elif kind == "weight" and for_sam and catch.is_summed:
-            cure = "Give each fleet its rows in model.cfg, or remove it."
-            raise attribute.error(f"cannot be used, since the catch files are added up. {cure}")
-    return weights
-
-
-def _for_sam(
-    tables: StockTables, catch: Catch, biology: StockBiology, for_sam: bool
-) -> Assumptions:
-    """What the files hold that only SAM reads."""
-    extent = catch.extent
-    oldest = {
-        name: min(fleet.header_ages[1], extent.top) if fleet.header_ages else None
-        for name, fleet in tables.fleets.items()
-    }
-    last_catch = extent.years[-2 if extent.ends_early else -1]
-    return Assumptions(
-        sam_fleets=oldest,
-        sam_spans={
-            name: span._replace(
-                ages=range(min(span.ages.start, extent.top), min(span.ages.stop, extent.top + 1))
-            )
-            for name, span in _written(tables, catch).items()
-        },
-        sam_weights=_attribute_weights(tables, catch, for_sam),
-        biology_ahead={
-            part: max(year - last_catch, 0) for part, year in biology.last_years.items()
-        },
-    )
 
 
 def _catch(source: Source, tables: StockTables, request: AgeRequest) -> Catch:
@@ -226,7 +151,7 @@ def read_age_data(source: Source, request: AgeRequest | None = None) -> AgeData:
         first_age=extent.ages[0],
         catch_at_age=numbers[None],
         biology=biology.whole,
-        assumed=_for_sam(tables, catch, biology, request.for_sam),
+        assumed=sam_assumptions(tables, catch, biology, request.for_sam),
         ledger=ledger,
         observed_biology={part: values[None] for part, values in biology.observed.items()},
     )
@@ -244,7 +169,7 @@ def read_age_data(source: Source, request: AgeRequest | None = None) -> AgeData:
     _fill_in_totals(data, ledger)
     data = data.with_ages(extent.top_column + 1)
     if request.weight_table:
-        table = table_for(request.weight_table, data, _written(tables, catch))
+        table = table_for(request.weight_table, data, written_spans(tables, catch))
         data = replace(data, assumed=data.assumed._replace(weight_table=table))
     if extent.ends_early:
         data = _with_last_year_early(data)

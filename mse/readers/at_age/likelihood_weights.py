@@ -8,11 +8,15 @@ from fishery_math.arrays import Array
 from mse.core.catch_fleets import CATCH
 from mse.core.data import TOTALS, Data
 from mse.core.errors import InputError
+from mse.core.ledger import Ledger
 from mse.core.places import counted, listed, spans
 from mse.core.sam_config import FleetSpan, Observation, WeightTable
 from mse.readers.at_age.attributes import Attribute
 from mse.readers.at_age.extent import StockExtent
 from mse.readers.grid import Grid
+
+_FEW = 0.25  # for each observation of a fleet that has a weight
+_FAR_FROM_ONE = 3.0  # times, either way; an observation with no weight counts as if it had 1
 
 
 def _by_year_and_age(attribute: Attribute, catch: Grid) -> Array:
@@ -66,6 +70,22 @@ def _observations(data: Data) -> set[Observation]:
     }
 
 
+def _warn_of_unweighted(
+    weights: Mapping[Observation, float], observed: set[Observation], name: str, ledger: Ledger
+) -> None:
+    """Warn of the few observations that a fleet's weights leave out, as when they are a year old."""
+    for fleet in dict.fromkeys(fleet for fleet, _, _ in weights):
+        given = [weight for cell, weight in weights.items() if cell[0] == fleet]
+        lacking = [cell[1] for cell in observed if cell[0] == fleet and cell not in weights]
+        usual = float(np.median(given))
+        if 0 < len(lacking) < _FEW * len(given) and max(usual, 1.0 / usual) > _FAR_FROM_ONE:
+            text = (
+                f"{fleet} has observations with no weight in {spans(set(lacking))}, though its "
+                f"others have about {usual:.2g}. They count very differently, so add their rows."
+            )
+            ledger.warn("weights_missing", text, name)
+
+
 def table_for(table: WeightTable, data: Data, written: Mapping[str, FleetSpan]) -> WeightTable:
     """Keep the weights of what the data observe, and say so. `written` has each fleet's own ages."""
     table = table.matched({name: span.ages for name, span in written.items()})
@@ -84,12 +104,13 @@ def table_for(table: WeightTable, data: Data, written: Mapping[str, FleetSpan]) 
             raise InputError(f"{place}: the weight {_pooled_apart(year, top)}")
         else:
             places[cell] = place
-    fleets = listed(list(dict.fromkeys(fleet for fleet, _, _ in weights))) or "any fleet"
-    text = f"it gives weights to {counted(len(weights), 'observation')}, of {fleets}."
+    text = f"it gives weights to {counted(len(weights), 'observation')}"
+    text += f", of {listed(list(dict.fromkeys(cell[0] for cell in weights)))}." if weights else "."
     if idle:
         years = spans({year for _, year, _ in idle})
-        text += f" It also has {counted(len(idle), 'row')} for no observation, in {years}."
+        text += f" Those for missing or unused values in {years} are ignored."
     assert data.ledger is not None
     data.ledger.use(table.name)
     data.ledger.say(text, table.name)
+    _warn_of_unweighted({**data.assumed.sam_weights, **weights}, observed, table.name, data.ledger)
     return WeightTable(table.name, weights, places)

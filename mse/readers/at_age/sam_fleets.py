@@ -3,6 +3,7 @@
 from pathlib import Path
 
 from mse.core.data import BIOMASS_TREATMENTS
+from mse.core.errors import InputError
 from mse.core.places import counted, listed
 from mse.core.sam_config import SamConfig
 from mse.readers.at_age.sam_config import TAGS, ends_with_tags
@@ -41,6 +42,9 @@ def keeps_fleets_apart(config: SamConfig, tables: StockTables) -> bool:
         raise config.error(
             option, f"{problem} Give each a file: cn_00001.dat, cn_00002.dat and so on."
         )
+    if count > 1 and (taken := [name for name in tables.fleets if name in tables.catch_roles]):
+        problem = "has the name of a catch fleet. Rename it."
+        raise InputError(f"{tables.fleets[taken[0]].grid.source} {problem}")
     rows = count + len(tables.fleets) + (len(tables.catch_sums) if count > 1 else 0)
     if ends_with_tags(config) and len(config.entries["keyVarObs"].rows) == rows + 1:
         raise config.error("keyVarObs", TAGS)
