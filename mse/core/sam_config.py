@@ -49,6 +49,7 @@ class WeightTable(NamedTuple):
     name: str  # of the file
     weights: Mapping[Observation, float]
     places: Mapping[Observation, str]  # the file and row of each
+    unused: str = ""  # a sentence that names any other rows and columns of the file
 
     def matched(self, ages: Mapping[str, range]) -> "WeightTable":
         """Spell each fleet as `ages` does, and refuse a row for another fleet or age."""
@@ -62,7 +63,7 @@ class WeightTable(NamedTuple):
                 raise InputError(f"{place}: another row has this fleet, year and age. Keep one.")
             if (written, year, age) in self.weights:
                 weights[fleet, year, age] = self.weights[written, year, age]
-        return WeightTable(self.name, weights, places)
+        return self._replace(weights=weights, places=places)
 
 
 def _squeezed(name: str) -> str:

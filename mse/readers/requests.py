@@ -21,7 +21,7 @@ from mse.core.requests import (
 from mse.core.sam_config import WeightTable, stated_ages
 from mse.readers.at_age.data import read_age_data
 from mse.readers.at_age.sam_config import config_with, read_config
-from mse.readers.at_age.weight_table import read_weights, weights_beside
+from mse.readers.at_age.weight_table import read_weights, warn_of_other_weights, weights_beside
 from mse.readers.lengths import read_lengths, read_sample
 from mse.readers.tables.finding import Source, paths_among
 from mse.readers.yearly.series import read_series
@@ -99,6 +99,8 @@ def _for_sam(source: Source, request: AgeRequest) -> Data:
         request = request._replace(at_most_age=oldest[0])
     data, name = read_age_data(source, request).data, Path(config.name).name
     assert data.ledger is not None
+    for path in paths_among(source) if request.weights_beside and not table else []:
+        warn_of_other_weights(path, data.ledger)
     data.ledger.use(name)
     data.ledger.say(f"The model is that of {name}.")
     return replace(data, assumed=data.assumed._replace(sam_config=config))

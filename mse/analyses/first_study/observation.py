@@ -97,7 +97,9 @@ def _put_errors(section: TomlTable, fits: list[RealSeries]) -> None:
     count = min(int(np.isfinite(fit.residuals).any(axis=1).sum()) for fit in fits)
     sigmas = np.concatenate([fit.sigma[0] for fit in fits])
     middle = float(np.median(sigmas)) if count >= _FEWEST_VALUES else None
-    if sigmas.size > 1 and middle is not None and middle >= _LEAST_CV:
+    if any(fit.weights or fit.link is not None or fit.outliers for fit in fits):
+        section.comment("From the data: it keeps the errors of the fit, which no one cv describes.")
+    elif sigmas.size > 1 and middle is not None and middle >= _LEAST_CV:
         ends = extremes([cv_of(sigma) for sigma in sigmas])
         each = "run" if len(fits) > 1 else "age"
         section.comment(f"From the data: each {each} keeps the cv of its own residuals, {ends}.")

@@ -80,6 +80,8 @@ def _cv(pilot: Pilot, name: str) -> float:
     options = pilot.cases[0].scenario.observation.indices[name]
     if options.given("cv"):
         return cast(float, options.cv)
+    if (series := pilot.worlds[0].start.setup.real_series[name]).link is not None:
+        return cv_of(float(np.nanstd(series.residuals)))
     sigmas = pilot.each(lambda world: world.start.setup.real_series[name].sigma[:, 0])
     return cv_of(float(np.median(sigmas)))
 

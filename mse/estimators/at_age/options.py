@@ -223,21 +223,13 @@ class AgeOptions(AssumesRecruitment, Reconstruction):
             recruits = int((inputs.years >= self.recruitment_from).sum())
         return Averaging(self.recent_years, self.selectivity_years or self.recent_years, recruits)
 
-    def landed_share(self, inputs: AgeInputs) -> Array | None:
-        """Return the share of the forecast's catch in weight that is kept, by (replicate, age)."""
-        end = inputs.catch_years
-        retention = inputs.recent_retention(
-            slice(max(end - self.averaging(inputs).selectivity, 0), end)
-        )
-        return None if retention is None else retention.landed_share
-
     def first_forecast_year(self, inputs: AgeInputs, data: Data, fit: AgeFit) -> Forecast:
         """Return the stock in the year after the last catch."""
         past = inputs.through_last_catch()
         fished, fbar = fit.first(past.years.size), self.fbar(inputs, data)
         biology = fitted_biology(past, fished)
         stock = forecast_from(fished, biology, fbar, self.averaging(past))
-        stock = stock._replace(landed_share=self.landed_share(inputs))
+        stock = stock.landing_as_lately(past, self.averaging(past).selectivity)
         return stock._replace(numbers=fit.numbers[:, -1].copy()) if inputs.early else stock
 
     def reference(

@@ -111,6 +111,6 @@ def table_for(table: WeightTable, data: Data, written: Mapping[str, FleetSpan]) 
         text += f" Those for missing or unused values in {years} are ignored."
     assert data.ledger is not None
     data.ledger.use(table.name)
-    data.ledger.say(text, table.name)
+    data.ledger.say(f"{text} {table.unused}".strip(), table.name)
     _warn_of_unweighted({**data.assumed.sam_weights, **weights}, observed, table.name, data.ledger)
     return WeightTable(table.name, weights, places)

@@ -1,6 +1,7 @@
 """Read a table of the weights that SAM gives to observations: fleet, year, age and weight."""
 
 import re
+from contextlib import suppress
 from pathlib import Path
 
 import numpy as np
@@ -9,7 +10,7 @@ from mse.core.errors import InputError
 from mse.core.ledger import Ledger
 from mse.core.places import all_of
 from mse.core.sam_config import Observation, WeightTable
-from mse.readers.at_age.files import files_beside
+from mse.readers.at_age.files import files_beside, find_files
 from mse.readers.tables.finding import NoTable, read_table
 from mse.readers.tables.numbers import parse_number
 from mse.readers.tables.table import DataTable
@@ -17,8 +18,8 @@ from mse.readers.tables.table import DataTable
 _COLUMNS = ("fleet", "year", "age", "weight")
 
 
-def _table(path: Path) -> DataTable:
-    return read_table(path, Ledger(), _COLUMNS[:1], suits=lambda table: "weight" in table.columns)
+def _table(path: Path, ledger: Ledger, key: str = "year") -> DataTable:
+    return read_table(path, ledger, (key,), suits=lambda table: "weight" in table.columns)
 
 
 def _age(table: DataTable, line: int, text: str) -> int | None:
@@ -32,8 +33,9 @@ def _age(table: DataTable, line: int, text: str) -> int | None:
 
 def read_weights(path: Path, only_its_columns: bool = False) -> WeightTable:
     """Read the table. A row whose weight is blank or NA gives none."""
+    seen = Ledger()
     try:
-        table = _table(path)
+        table = _table(path, seen)
     except NoTable:
         raise InputError(f"{path} has no table with the columns {all_of(_COLUMNS)}.") from None
     others = [column for column in table.columns if column not in ("", *_COLUMNS)]
@@ -55,17 +57,33 @@ def read_weights(path: Path, only_its_columns: bool = False) -> WeightTable:
         places[cell] = f"{table.name}, {table.place} {line}"
         if not np.isnan(weight):
             weights[cell] = weight
-    return WeightTable(path.name, weights, places)
+    seen.use(*_COLUMNS)
+    return WeightTable(path.name, weights, places, seen.unused)
 
 
 def is_weight_table(path: Path) -> bool:
     """Whether a file is SAM's weights.csv, and not one of the weights of the fish."""
     if path.stem.lower() != "weights":
         return False
-    try:
-        return set(_COLUMNS) <= set(_table(path).columns)
-    except InputError as error:  # a table of fleets with a fault must not be passed over
-        return not isinstance(error, NoTable)
+    with suppress(InputError):
+        return set(_COLUMNS) <= set(_table(path, Ledger()).columns)
+    try:  # a table of fleets that has a fault must not be passed over
+        _table(path, Ledger(), "fleet")
+    except NoTable:
+        return False
+    except InputError:
+        return True
+    return False
+
+
+def warn_of_other_weights(data: Path, ledger: Ledger) -> None:
+    """Warn of a weights.csv among Lowestoft files that lacks the columns of SAM's weights."""
+    for file in files_beside(data):
+        if file.name.lower() == "weights.csv" and find_files(data):
+            text = (
+                f"it is not used. If it has SAM's weights, give it the columns {all_of(_COLUMNS)}."
+            )
+            ledger.warn("weights_not_used", text, file.name)
 
 
 def weights_beside(data: Path) -> list[Path]:

@@ -11,7 +11,7 @@ from mse.estimators.at_age.sam.estimator import Sam
 from mse.readers.at_age.data import read_age_data
 from mse.readers.inventory import files_of
 from mse.readers.requests import read_for
-from tests.readers.stocks import aged, named, write_sam
+from tests.readers.stocks import aged, named, write_fleets, write_sam
 
 STOCK = aged()
 HEADER = "fleet,year,age,weight\n"
@@ -103,6 +103,18 @@ def test_a_table_with_further_columns_must_be_named_to_be_used(tmp_path):
     with pytest.raises(mse.InputError, match="has the column 'area' too"):
         weights(tmp_path)
     assert len(weights(tmp_path, observation_weights=str(tmp_path / "weights.csv"))[0]) == 1
+
+
+def test_a_table_that_lacks_a_column_is_warned_of(tmp_path):
+    given, data = weights(folder_with(tmp_path, "2002,3,4\n", "year,age,weight\n"))
+    assert not given and [each.code for each in data.diagnostics] == ["weights_not_used"]
+
+
+def test_a_last_row_is_no_note_however_many_words_its_survey_has(tmp_path):
+    name = "The joint bottom trawl survey in spring"
+    folder_with(tmp_path, ROWS.replace("survey", name))
+    write_fleets(tmp_path / "survey.dat", {name: STOCK["survey"]})
+    assert weights(tmp_path)[0][name, 2016, 1] == 0.5
 
 
 def test_among_tables_at_age_it_is_not_taken_for_the_weights_of_the_fish(tmp_path):
