@@ -25,6 +25,7 @@ from mse.core.ledger import Ledger
 from mse.core.named import Named
 from mse.core.plus_group import gathered, shares_caught
 from mse.core.sam_config import FleetSpan, Observation, SamConfig, WeightTable
+from mse.core.stated_year import StatedYear
 from mse.core.timed import TimedData
 
 IndexKind = Literal["biomass", "ssb", "cpue", "numbers_at_age"]
@@ -164,6 +165,7 @@ class Assumptions(NamedTuple):
     ssb_per_catch: Array | None = None  # as in `Estimate`, where it is not 1
     # Whether the stock moves in yearly steps, so that F takes the share 1 - e^-F.
     caught_at_once: bool = False
+    stated_years: Mapping[int, StatedYear] = {}  # of a forecast for real advice, by calendar year
 
     def after(self, real: "Assumptions") -> "Assumptions":
         """Add what the assessment of a stock's `real` past was told."""
