@@ -40,6 +40,8 @@ def _is_supported(estimator: Reconstruction, series: pd.DataFrame, data: Data) -
 
 def _peeled(data: Data, years: int) -> Data:
     """Leave out the last years. An index that runs ahead of the catches stays as far ahead."""
+    if data.timed is not None:
+        data = replace(data, timed=data.timed.peeled(years))
     shorter = data.first(data.years.size - years)
     if ahead := int(np.isfinite(data.catch[0])[::-1].argmax()):
         shorter.catch[:, -ahead:] = np.nan

@@ -93,7 +93,7 @@ def _residuals(axes: Axes, rows: pd.DataFrame, at_age: bool) -> None:
         )
         axes.set(ylabel="Age", yticks=rows["age"].unique()[:: 1 + rows["age"].nunique() // 12])
     else:
-        axes.bar(year, residual, color=colours)
+        axes.bar(year, residual, 0.8 * np.fmin(year.diff().min(), 1.0), color=colours)
     size = np.sqrt((rows[residual.name] ** 2).mean())
     name = "one step ahead" if ahead else "residuals"
     axes.set(xlabel="Year", title=f"{name} (root mean square {size:.2f})")
@@ -104,7 +104,10 @@ def fitted_series(fits: pd.DataFrame, logged: bool) -> Figure:
     groups = list(fits.dropna(subset="residual").groupby("series", sort=False))
     figure, grid = panels(2 * len(groups), across=2)
     for (name, rows), left, right in zip(groups, grid[::2], grid[1::2]):
-        is_rate = logged and str(name).startswith("effort")
+        is_total = "end" in rows and (rows["end"] > rows["start"]).any()
+        is_rate = logged and str(name).startswith("effort") and not is_total
+        if "end" in rows and rows["year"].duplicated().any():  # these must not be summed
+            rows = rows.assign(year=(rows["start"] + rows["end"]) / 2.0)
         title = literal(f"catch per unit {name}" if is_rate else name)
         at_age = "age" in rows and rows["age"].nunique() > 1
         totals = rows.groupby("year")[["observed", "fitted"]].sum()
