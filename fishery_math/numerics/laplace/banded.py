@@ -70,14 +70,23 @@ def _fill_crossings(starts: Integers, rows: Integers, crossings: Places) -> None
                 count += 1
 
 
+def _keys(size: int, first: Integers, second: Integers) -> Integers:
+    return np.minimum(first, second) * size + np.maximum(first, second)
+
+
+def filled_in(size: int, first: Integers, second: Integers) -> tuple[Integers, Integers]:
+    """The `starts` and `rows` of the factor of a matrix with entries at these pairs of places."""
+    return _lengths_and_rows(size, *np.divmod(np.sort(_keys(size, first, second)), size))
+
+
 def pattern_of(size: int, first: Integers, second: Integers) -> tuple[Pattern, Integers]:
     """The pattern of a matrix with entries at these pairs of places, and the entry of each pair."""
-    keys = np.minimum(first, second) * size + np.maximum(first, second)
-    starts, rows = _lengths_and_rows(size, *np.divmod(np.sort(keys), size))
+    starts, rows = filled_in(size, first, second)
     below = np.diff(starts) - 1
     crossings = np.empty((below * (below + 1) // 2).sum(), np.uint32)
     _fill_crossings(starts, rows, crossings)
-    entries = np.searchsorted(np.repeat(np.arange(size), below + 1) * size + rows, keys)
+    columns = np.repeat(np.arange(size), below + 1)
+    entries = np.searchsorted(columns * size + rows, _keys(size, first, second))
     return Pattern(starts.astype(np.uint64), rows.astype(np.uint32), crossings), entries
 
 

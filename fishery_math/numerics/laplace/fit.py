@@ -6,9 +6,16 @@ from typing import NamedTuple
 import numpy as np
 
 from fishery_math.arrays import Array, Flags, Integers
+from fishery_math.numerics.laplace import corners
+from fishery_math.numerics.laplace.assembly import assemble
 from fishery_math.numerics.laplace.model import Model
-from fishery_math.numerics.laplace.program import Program, assemble
-from fishery_math.numerics.laplace.search import Solution, measure_batch, search_batch
+from fishery_math.numerics.laplace.program import Program
+from fishery_math.numerics.laplace.search import (
+    Aim,
+    Solution,
+    measure_batch,
+    search_batch,
+)
 from fishery_math.numerics.least_squares import lies_on_bound
 
 # A search ends when the parameters are within the root of this of the optimum, in standard errors.
@@ -16,6 +23,7 @@ IN_LOOP, ON_REAL_DATA = 1e-5, 1e-11
 _ON_THE_WAY = 1e-2  # the same, for a fit that serves only as the start of another
 _STRIDE = 1.0  # in a parameter, over which the states can be followed
 SAME_PEAK = 0.01  # two fits whose log likelihoods differ by less count as one
+_MOST_ROUNDS = 60  # of moving cases across their corners
 # From theta by (replicate, parameter), whether a peak is high only by taking some data as exact.
 Singular = Callable[[Array], Flags]
 
@@ -59,8 +67,10 @@ def _first_alike(rows: Array) -> Integers:
     return np.array([seen.setdefault(row.tobytes(), i) for i, row in enumerate(rows)])
 
 
-def _search(fit: Fit, start: Solution, chosen: Flags, options: tuple[float, bool, bool]) -> None:
-    """Search for the `chosen` replicates. `options` are the tolerance, `warm` and `measured`.
+def _search_smooth(
+    fit: Fit, start: Solution, chosen: Flags, aim: Aim, known_peaks: Array | float = np.nan
+) -> None:
+    """Search for the `chosen` replicates.
 
     Those that share their data, as all do while only the real past is known, are fitted once.
     """
@@ -71,12 +81,37 @@ def _search(fit: Fit, start: Solution, chosen: Flags, options: tuple[float, bool
     distinct, position = np.unique(alike, return_inverse=True)
     solution = Solution._make(field[rows[distinct]] for field in start)
     bounds = np.ascontiguousarray(fit.bounds[:, rows[distinct]])
-    search_batch(fit.program, fit.given[rows[distinct]], bounds, *options, solution)
+    known = np.broadcast_to(known_peaks, chosen.shape)[rows[distinct]]
+    search_batch(fit.program, fit.given[rows[distinct]], bounds, known, aim, solution)
     for whole, field in zip(fit.solution, solution):
         whole[rows] = field[position]
 
 
-def _from_start(fit: Fit, start: StartingPoint, chosen: Flags, tolerance: float) -> Solution:
+def _search(
+    fit: Fit, start: Solution, chosen: Flags, aim: Aim, known_peaks: Array | float = np.nan
+) -> None:
+    """Search for the `chosen` replicates. With corners, go on until every case is on its own side."""
+    if not fit.program.sides.size:
+        _search_smooth(fit, start, chosen, aim, known_peaks)
+        return
+    held, solution = fit._replace(given=fit.given.copy()), fit.solution
+    sides = corners.Sides(corners.distances(fit.model, start.theta, start.states))
+    for step in Aim(max(aim.tolerance, IN_LOOP), aim.warm, False), aim._replace(warm=True):
+        moving = chosen
+        for _ in range(_MOST_ROUNDS):
+            held.given[:, fit.program.sides] = sides.held
+            _search_smooth(held, start, moving, step)
+            start, step = solution, step._replace(warm=True)
+            distances = corners.distances(fit.model, solution.theta, solution.states)
+            if not (moving := sides.move(distances, moving & solution.converged)).any():
+                break
+        solution.converged[moving] = False
+        chosen = chosen & solution.converged
+
+
+def _from_start(
+    fit: Fit, start: StartingPoint, chosen: Flags, tolerance: float, known_peaks: Array
+) -> Solution:
     """Fit the `chosen` replicates from one cold start.
 
     A variance that is held near 0 makes the states too stiff to find from a rough start. So a held
@@ -92,10 +127,11 @@ def _from_start(fit: Fit, start: StartingPoint, chosen: Flags, tolerance: float)
         on_the_way = fit._replace(
             bounds=np.where(lower == upper, theta, fit.bounds), solution=solution
         )
-        _search(on_the_way, solution, far, (_ON_THE_WAY, False, False))
+        _search(on_the_way, solution, far, Aim(_ON_THE_WAY, warm=False, measured=False))
         theta[far] += np.clip(np.clip(theta, lower, upper) - theta, -_STRIDE, _STRIDE)[far]
     np.clip(theta, lower, upper, out=theta)
-    _search(fit._replace(solution=solution), solution, chosen, (tolerance, False, True))
+    aim = Aim(tolerance, warm=False, measured=True)
+    _search(fit._replace(solution=solution), solution, chosen, aim, known_peaks)
     return solution
 
 
@@ -116,7 +152,8 @@ def _climb_peaks(
     unsettled, reached = ~best.converged, np.zeros(fit.model.replicates, dtype=np.int64)
     best.value[unsettled] = np.nan
     for start in starts:
-        other = _from_start(fit, start, unsettled, tolerance)
+        known_peaks = np.where(rank(best) == 2, best.value, np.nan)
+        other = _from_start(fit, start, unsettled, tolerance, known_peaks)
         is_higher = (other.value < best.value - SAME_PEAK) | np.isnan(best.value)
         better = unsettled & np.where(
             rank(other) == rank(best), is_higher, rank(other) > rank(best)
@@ -156,7 +193,7 @@ def fit(
     if earlier is not None:
         theta = np.clip(earlier.theta, *bounds)
         warm = earlier._replace(theta=theta, evaluations=0 * earlier.evaluations)
-        _search(result, warm, earlier.converged, (tolerance, True, measured))
+        _search(result, warm, earlier.converged, Aim(tolerance, warm=True, measured=measured))
     if not result.solution.converged.all():
         _climb_peaks(
             result, [default] if starts is None else starts, tolerance, agreeing, is_singular

@@ -1,5 +1,6 @@
 """What follows from a fit: any quantity with its standard error, joint draws, and residuals."""
 
+from collections.abc import Iterator, Sequence
 from functools import cached_property
 from typing import Any, NamedTuple
 
@@ -9,8 +10,9 @@ import scipy  # loads its parts, which are slow, only when they are used
 from fishery_math.arrays import Array, Flags, Integers
 from fishery_math.numerics.compiled import kernel
 from fishery_math.numerics.laplace.banded import solve
-from fishery_math.numerics.laplace.expressions import DATA, PARAMETER, STATE, Expression, Graph
+from fishery_math.numerics.laplace.expressions import Expression
 from fishery_math.numerics.laplace.fit import Fit
+from fishery_math.numerics.laplace.graph import ONE, PARAMETER, STATE, Graph
 from fishery_math.numerics.laplace.marginal import (
     factor_hessian,
     joint,
@@ -59,6 +61,16 @@ class Linearised(NamedTuple):
     slopes: Any  # a sparse matrix
 
 
+class Expansion(NamedTuple):
+    """An expression at the fit in each case, to the first order."""
+
+    values: Array
+    slopes: Array  # (case, term)
+    places: (
+        Integers  # (case, term) of each term's unknown, among the states and then the parameters
+    )
+
+
 class MultivariateNormal(NamedTuple):
     mean: Array
     root: Array  # times its own transpose is the covariance
@@ -102,36 +114,41 @@ class Optimum:
         covariance[free] = np.linalg.inv(curvature) if sound else np.nan
         return covariance
 
-    def _values(self, equations: Equations, graph: Graph, nodes: list[int]) -> dict[int, Any]:
-        def given(x: int) -> Any:
-            kind, content = graph.nodes[x].kind, equations.inputs[x]
-            if kind == DATA:
-                return content[self._replicate % len(content)]
-            return (self.states if kind == STATE else self.theta)[content]
+    def _table(self, equations: Equations, graph: Graph, nodes: list[int]) -> Array:
+        values = equations.evaluate(nodes, self.theta, self.states, self._replicate, graph)
+        table = np.empty((len(nodes), equations.cases))
+        for row, node in zip(table, nodes):
+            row[:] = values[node]
+        return table
 
-        return graph.evaluate(nodes, given)
-
-    def quantity(self, equations: Equations, expression: Expression) -> Linearised:
-        """The value of an expression in each case, with its slopes."""
-        node = expression.node
-        graph, cases = Graph(equations.graph.nodes), np.arange(equations.cases)
-        unknowns = [x for x in equations.inputs if graph.nodes[x].kind != DATA]
-        [slopes] = graph.slopes([node], {x: {x: graph.one} for x in unknowns})
-        values = self._values(equations, graph, [node, *slopes.values()])
-        entries = np.empty((len(slopes), cases.size))
-        columns = np.empty(entries.shape, np.int64)
-        for k, (x, slope) in enumerate(slopes.items()):
-            first = self.states.size if graph.nodes[x].kind == PARAMETER else 0
-            entries[k], columns[k] = values[slope], first + equations.inputs[x]
-        places = np.tile(cases, len(slopes)), columns.ravel()
-        shape = cases.size, self.states.size + self.theta.size
-        matrix = scipy.sparse.csr_array((entries.ravel(), places), shape=shape)
-        return Linearised(np.broadcast_to(values[node], cases.shape), matrix)
+    def values(self, equations: Equations, expressions: Sequence[Expression]) -> Array:
+        """The values of expressions by (expression, case), for little more than the cost of one."""
+        return self._table(equations, equations.graph, [e.node for e in expressions])
 
     def value(self, equations: Equations, expression: Expression) -> Array:
         """The value of an expression in each case."""
-        values = self._values(equations, equations.graph, [expression.node])[expression.node]
-        return np.broadcast_to(values, equations.cases)
+        return np.asarray(self.values(equations, [expression])[0])
+
+    def expanded(
+        self, equations: Equations, expressions: Sequence[Expression], kinds: tuple[int, ...]
+    ) -> Iterator[Expansion]:
+        """Yield each expression with its slopes in the unknowns of these kinds."""
+        graph, nodes = Graph(equations.graph.nodes), [e.node for e in expressions]
+        rows = graph.slopes(nodes, {x: {x: ONE} for x in graph.of_kind(*kinds)})
+        wanted = [x for node, slopes in zip(nodes, rows) for x in (node, *slopes.values())]
+        ends = np.cumsum([1 + len(slopes) for slopes in rows], dtype=np.int64)
+        for slopes, table in zip(rows, np.split(self._table(equations, graph, wanted), ends)):
+            places = np.empty((len(slopes), equations.cases), np.int64)
+            for row, x in zip(places, slopes):
+                row[:] = equations.inputs[x] + (0 if graph.kinds[x] == STATE else self.states.size)
+            yield Expansion(table[0], table[1:].T, places.T)
+
+    def quantity(self, equations: Equations, expression: Expression) -> Linearised:
+        """The value of an expression in each case, with its slopes."""
+        [(values, slopes, places)] = self.expanded(equations, [expression], (STATE, PARAMETER))
+        entries = slopes.ravel(), (np.indices(places.shape)[0].ravel(), places.ravel())
+        shape = equations.cases, self.states.size + self.theta.size
+        return Linearised(values, scipy.sparse.csr_array(entries, shape=shape))
 
     def unknowns(self, states: Integers) -> Linearised:
         """These states, and then every parameter."""

@@ -8,13 +8,14 @@ import numpy as np
 from fishery_math.arrays import Array
 from fishery_math.numerics.arithmetic import dot_in_order
 from fishery_math.numerics.compiled import allocating, inlined, inner
+from fishery_math.numerics.lanes import WIDTH
 from fishery_math.numerics.laplace.banded import Pattern, factorise, invert_within, solve
 from fishery_math.numerics.laplace.derivation import (
-    BY_PARAMETERS,
-    BY_STATES,
     JOINT,
     MIXED,
     OF_PARAMETERS,
+    OF_PULLS,
+    OF_TRACE,
     SUMS,
     TIES,
 )
@@ -57,7 +58,9 @@ class Work(NamedTuple):
 @allocating
 def new_work(program: Program) -> Work:
     at, states, entries = program.stretches, program.is_free.size, program.pattern.rows.size
-    memory = np.zeros(at[-1])
+    # A vector is read fastest if its address is a multiple of its size.
+    memory = np.zeros(at[-1] + WIDTH)
+    memory = memory[WIDTH - np.int64(memory.ctypes.data) // memory.itemsize % WIDTH :]
     s = [memory[at[k] : at[k + 1]] for k in range(at.size - 1)]
     return Work(
         program, memory, s[0], s[1], s[2], s[3], s[4], s[5], s[6], s[7], s[8], s[9], s[10], s[11],
@@ -189,15 +192,15 @@ def marginal(work: Work, theta: Array, tolerance: float, gradient: Array) -> tup
     _set_weights(program.field_pattern, work.precision, work.field_weights)
     slopes, pulls = work.state_slopes, work.pulls
     _clear(slopes)
-    run(program, work.memory, BY_STATES)
+    _clear(work.parameter_slopes)
+    run(program, work.memory, OF_TRACE)
     value += dot_in_order(slopes, work.step) - 0.5 * fall
     solve(pattern, work.factor, slopes)
     states = work.states
     for j in range(pulls.size):
         pulls[j] = work.step[j] - slopes[j]
         states[j] += work.step[j]
-    _clear(work.parameter_slopes)
-    run(program, work.memory, BY_PARAMETERS)
+    run(program, work.memory, OF_PULLS)
     copy_into(gradient, work.parameter_slopes)
     return value, fall
 

@@ -7,7 +7,8 @@ from typing import Any, NamedTuple
 import numpy as np
 
 from fishery_math.arrays import Array, Integers
-from fishery_math.numerics.laplace.expressions import (
+from fishery_math.numerics.laplace.expressions import Expression
+from fishery_math.numerics.laplace.graph import (
     DATA,
     DIGAMMA,
     LOG_GAMMA,
@@ -15,9 +16,8 @@ from fishery_math.numerics.laplace.expressions import (
     PARAMETER,
     STATE,
     TRIGAMMA,
-    Expression,
+    ZERO,
     Graph,
-    Node,
 )
 from fishery_math.numerics.special import LOG_ROOT_TWO_PI
 
@@ -43,7 +43,7 @@ class Equations:
         self.cases, self.is_tie, self.graph = cases, is_tie, Graph()
         self.inputs: dict[int, Any] = {}  # by node: the places of unknowns, or the values of data
         self.densities: list[Density] = []
-        self._zero = Expression(self.graph, self.graph.zero)
+        self._zero = Expression(self.graph, ZERO)
         self.objective = self._zero
         self.for_mode = self._zero  # the part of the objective that is no part of the likelihood
         self.has_residuals = True
@@ -51,7 +51,7 @@ class Equations:
         self._unknowns: dict[tuple[int, bytes], Expression] = {}
 
     def _input(self, kind: int, content: Any, is_series: bool) -> Expression:
-        node = self.graph.add_node(Node(kind, (), is_series, len(self.inputs)))
+        node = self.graph.new(kind, is_series)
         self.inputs[node] = content
         return Expression(self.graph, node)
 
@@ -78,9 +78,26 @@ class Equations:
         seen = values > 0.0
         return self.data(np.log(np.where(seen, values, 1.0))), self.data(seen.astype(float))
 
+    def evaluate(
+        self, nodes: list[int], theta: Array, states: Array, replicates: Any = slice(None),
+        graph: Graph | None = None,
+    ) -> dict[int, Any]:  # fmt: skip
+        """Work out nodes of these equations, or of a `graph` that extends theirs, in NumPy.
+
+        The last axis of `theta` and `states` is the place, and any other is that of the `replicates`.
+        """
+
+        def given(x: int) -> Any:
+            kind, content = self.graph.kinds[x], self.inputs[x]
+            if kind == DATA:
+                return content[replicates if len(content) > 1 else 0]
+            return (states if kind == STATE else theta)[..., content]
+
+        return (graph or self.graph).evaluate(nodes, given)
+
     def rests_on_states(self, *terms: Any) -> bool:
         nodes = self.graph.ancestry((self._zero + term).node for term in terms)
-        return any(self.graph.nodes[x].kind == STATE for x in nodes)
+        return any(self.graph.kinds[x] == STATE for x in nodes)
 
     def add(self, term: Any) -> None:
         """Add a term to the objective in each case. One in the states leaves the model no residuals."""

@@ -4,7 +4,7 @@ import numpy as np
 import scipy  # loads its parts, which are slow, only when they are used
 
 from fishery_math.arrays import Integers
-from fishery_math.numerics.laplace.expressions import STATE
+from fishery_math.numerics.laplace.graph import STATE
 from fishery_math.numerics.laplace.model import Field, Model
 
 
@@ -21,7 +21,7 @@ def _from_both_ends(model: Model) -> Integers:
         if part.summand is not None:
             term, sums = part.summand
             for node in part.graph.ancestry([term]):
-                if part.graph.nodes[node].kind == STATE:
+                if part.graph.kinds[node] == STATE:
                     np.maximum.at(latest, sums, turns[part.inputs[node]])
     totals, multipliers = model.sums
     turns[multipliers], turns[totals] = latest[totals] + 0.25, latest[totals] + 0.5

@@ -32,6 +32,8 @@ _WARM_STEPS, _STEPS, _MEASUREMENTS = 25, 100, 4
 _NEAR_ENOUGH = 1e-5
 # The states need to settle only to within this share of what the parameters still have to gain.
 _STATES_SHARE, _LOOSEST_STATES = 5e-2, 0.1
+# A search has arrived at a known peak if it promises no more than this, and is this near its value.
+_ARRIVING, _SAME_VALUE = 1e-3, 2e-3
 
 
 class Solution(NamedTuple):
@@ -43,6 +45,12 @@ class Solution(NamedTuple):
     value: Array  # the negative log likelihood
     converged: Flags
     evaluations: Integers
+
+
+class Aim(NamedTuple):
+    tolerance: float
+    warm: bool  # whether the start is an earlier optimum
+    measured: bool  # whether it has converged only when a curvature that was just measured says so
 
 
 class _Search(NamedTuple):
@@ -61,10 +69,10 @@ class _Search(NamedTuple):
     seen_change: Array  # and in fact
     factor: Array
     following: Array  # (state,) their response to the step
-    status: Array  # by the three names below
+    status: Array  # by the four names below
 
 
-_VALUE, _UNSETTLED, _EVALUATIONS = range(3)
+_VALUE, _UNSETTLED, _EVALUATIONS, _KNOWN_PEAK = range(4)
 
 
 @inner
@@ -182,10 +190,17 @@ def _advance(work: Work, search: _Search, fall: float, tolerance: float) -> bool
 
 
 @inner
+def _is_at_known_peak(search: _Search) -> bool:
+    return bool(abs(search.status[_VALUE] - search.status[_KNOWN_PEAK]) <= _SAME_VALUE)
+
+
+@inner
 def _descend(work: Work, search: _Search, tolerance: float, steps: int) -> int:
     """Returns how many steps it took to converge, or -1. The last evaluation must be where it stands."""
     for taken in range(steps):
         fall = _set_step(search)
+        if fall <= _ARRIVING and _is_at_known_peak(search):
+            return taken
         if fall <= tolerance and search.status[_UNSETTLED] > 0.1 * tolerance:
             if not _evaluate_here(work, search, _STATES_SHARE * tolerance):
                 break
@@ -235,14 +250,13 @@ def _measure(work: Work, search: _Search, sides: int) -> bool:
 
 
 @inner
-def _optimise(work: Work, search: _Search, tolerance: float, warm: bool, measured: bool) -> bool:
-    """Search, and return whether it converged.
-
-    If `measured`, it has converged only when a curvature that was just measured says so.
-    """
+def _optimise(work: Work, search: _Search, aim: Aim) -> bool:
+    """Search, and return whether it converged."""
+    tolerance, warm, measured = aim
     if not _evaluate_here(work, search, _STATES_SHARE * _LOOSEST_STATES):
         return False
-    if _descend(work, search, tolerance, _WARM_STEPS if warm else _STEPS) >= 0 and not measured:
+    has_ended = _descend(work, search, tolerance, _WARM_STEPS if warm else _STEPS) >= 0
+    if has_ended and (not measured or _is_at_known_peak(search)):
         return True
     taken = 0
     for left in range(_MEASUREMENTS, 0, -1):
@@ -276,7 +290,7 @@ def _new_search(program: Program, bounds: Array, out: Solution, i: int) -> _Sear
     return _Search(
         out.theta[i], states, out.curvature[i], bounds[0, i], bounds[1, i],
         v[0], v[1], v[2], v[3], v[4], v[5], np.zeros((size, size)), np.zeros(states.size),
-        np.array([math.nan, 0.0, 0.0]),
+        np.array([math.nan, 0.0, 0.0, math.nan]),
     )  # fmt: skip
 
 
@@ -289,15 +303,18 @@ def _report(program: Program, search: _Search, out: Solution, i: int) -> None:
 
 @kernel
 def search_batch(
-    program: Program, given: Array, bounds: Array, tolerance: float, warm: bool, measured: bool,
-    out: Solution,
-) -> None:  # fmt: skip
-    """Start from what `out` holds. `bounds` are by (lower or upper, replicate, parameter)."""
+    program: Program, given: Array, bounds: Array, known_peaks: Array, aim: Aim, out: Solution
+) -> None:
+    """Start from what `out` holds. `bounds` are by (lower or upper, replicate, parameter).
+
+    A search that arrives at the value of its replicate's known peak ends there, unfinished.
+    """
     work = new_work(program)
     for i in range(len(given)):
         load(work, given[i])
         search = _new_search(program, bounds, out, i)
-        out.converged[i] = _optimise(work, search, tolerance, warm, measured)
+        search.status[_KNOWN_PEAK] = known_peaks[i]
+        out.converged[i] = _optimise(work, search, aim)
         if out.converged[i]:
             _finish(work, search)
         _report(program, search, out, i)

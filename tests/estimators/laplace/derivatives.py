@@ -4,8 +4,8 @@ import numpy as np
 
 from fishery_math.numerics.compiled import kernel
 from fishery_math.numerics.laplace import marginal
+from fishery_math.numerics.laplace.assembly import assemble
 from fishery_math.numerics.laplace.banded import solve
-from fishery_math.numerics.laplace.program import assemble
 
 _load, _set, _joint = kernel(marginal.load), kernel(marginal.set_parameters), kernel(marginal.joint)
 _marginal, _response = kernel(marginal.marginal), kernel(marginal.response)
