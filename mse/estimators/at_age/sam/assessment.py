@@ -10,6 +10,7 @@ from fishery_math.numerics.laplace.inference import Optimum
 from fishery_math.numerics.laplace.residuals import one_step_ahead
 from mse.core.diagnostics import Diagnostic, note
 from mse.core.places import listed
+from mse.estimators.at_age.sam.field_report import biology_table, diagnose_fields
 from mse.estimators.at_age.sam.fit import SamFit
 from mse.estimators.at_age.sam.observations import stated_years
 from mse.estimators.at_age.sam.setting import PLUS_F
@@ -45,6 +46,7 @@ def diagnose(fit: SamFit, optimum: Optimum) -> Iterator[Diagnostic]:
             f"{factor:,.1f} or more either way. Add years or a survey, or hold a catchability "
             "(logFpar) with the option fixed.",
         )
+    yield from diagnose_fields(fit)
     # Of so many parameters one is often on a bound or vague, so that is only noted.
     for diagnostic in diagnose_parameters(optimum, fit.held[0]):
         yield note(diagnostic.code, diagnostic.message)
@@ -60,6 +62,10 @@ def parameters(optimum: Optimum) -> pd.DataFrame:
     """Tabulate the parameters. The plus group's F has a row only where it is not SAM's default."""
     table = parameter_table(optimum)
     return table[(table["parameter"] != PLUS_F) | (table["estimate"] != 0.0)]
+
+
+def biology(fit: SamFit, optimum: Optimum) -> pd.DataFrame:
+    return biology_table(fit, optimum, _STANDARD_ERRORS)
 
 
 def intervals(fit: SamFit, optimum: Optimum, fbar: slice) -> dict[str, Any]:

@@ -3,8 +3,9 @@
 Arrays are by (replicate or 1, age, draw or 1). Those of the catch have the fleet before these axes.
 """
 
+from collections import defaultdict
 from collections.abc import Sequence
-from typing import NamedTuple
+from typing import NamedTuple, Self
 
 import numpy as np
 
@@ -14,6 +15,7 @@ from fishery_math.equations.life import Biology
 from mse.core.catch_fleets import CatchFleet
 from mse.estimators.at_age.forecast import Averaging, mean_of_last, recent_selectivity
 from mse.estimators.at_age.inputs import AgeFit, AgeInputs
+from mse.estimators.at_age.sam.fields import CATCH_WEIGHT, Field
 
 
 class Landed(NamedTuple):
@@ -38,12 +40,28 @@ class ForecastAssumptions(NamedTuple):
     def year(self, ahead: int) -> AssumedYear:
         return self.years[min(ahead, len(self.years) - 1)]
 
+    def with_fields(self, fields: Sequence[Field], states: Sequence[Array]) -> Self:
+        """Take each part of the biology that has a field from the field, whose last year goes on.
 
-def _fishing_fleets(inputs: AgeInputs, count: int) -> list[CatchFleet]:
-    """A model with one catch fleet is fitted to the total, however many the data have."""
-    if count == 1:
-        return [CatchFleet(inputs.catch, inputs.biology.catch_weight, inputs.retention)]
-    return list(inputs.catch_fleets.values())[:count]
+        The `states` of each are by (replicate, year, age, draw), from the fit's last year.
+        """
+        years = []
+        for ahead in range(max([len(self.years), *(each.shape[1] for each in states)])):
+            by_part = defaultdict(list)
+            for field, each in zip(fields, states):
+                by_part[field.part].append(field.natural(each[:, min(ahead, each.shape[1] - 1)]))
+            parts = {
+                part: _by_fleet(values) if part == CATCH_WEIGHT else values[0]
+                for part, values in by_part.items()
+            }
+            year = self.year(ahead)
+            years.append(year._replace(biology=year.biology._replace(**parts)))
+        return self._replace(years=years)
+
+
+def _fishing_fleets(inputs: AgeInputs) -> list[CatchFleet]:
+    whole = CatchFleet(inputs.catch, inputs.biology.catch_weight, inputs.retention)
+    return [fleet for fleet in inputs.catch_fleets.values() if not fleet.sum_of] or [whole]
 
 
 def _by_fleet(values: Sequence[Array]) -> Array:
@@ -93,7 +111,7 @@ def forecast_assumptions(
 
     `fleet_f` is by (fleet, replicate, year, age). Its last selectivity goes on, unless `averaged`.
     """
-    fleets = _fishing_fleets(inputs, len(fleet_f))
+    fleets = _fishing_fleets(inputs)
     last = _mean_year(inputs, fleets, 1, recent.biology if inputs.early else 1)
     later = _mean_year(inputs, fleets, recent.biology, recent.biology)
     selectivity = None

@@ -8,6 +8,7 @@ from enum import IntEnum
 from typing import NamedTuple
 
 from fishery_math.arrays import Flags, Integers
+from mse.estimators.at_age.sam.fields import Field
 
 
 class FCorrelation(IntEnum):
@@ -63,6 +64,7 @@ class Configuration(NamedTuple):
     unstructured: Mapping[int, range]  # for each fleet that is US, the keys of its sigmaObsParUS
     weight_is_variance: Flags  # (fleet,) fixVarToWeight
     tests_plus_group: bool  # whether it has the F of the age before only by default
+    fields: tuple[Field, ...]  # stockWeightModel, catchWeightModel, matureModel, mortalityModel
     idle: tuple[str, ...]  # a sentence for each entry that has no effect, as it has none in SAM
 
     @property

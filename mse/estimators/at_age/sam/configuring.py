@@ -15,6 +15,7 @@ from mse.estimators.at_age.sam.configuration import (
     RecruitmentModel,
     YearlyKeys,
 )
+from mse.estimators.at_age.sam.fields import check_means, fields_of
 from mse.estimators.at_age.sam.fleets import TOTALS, SamFleet
 from mse.estimators.at_age.sam.keys import KeyReader
 
@@ -313,6 +314,9 @@ def configuration_of(
 
     is_separable = FCorrelation.SEPARABLE in correlations
     is_tied = len(f_state) == 1 and f_state[0, -1] == f_state[0, -2] >= 0
+    stock_states = inputs.years.size * (inputs.ages.size + f_state.max() + 1)
+    fields = tuple(fields_of(stock, data.assumed.biology_ahead, stock_states))
+    check_means(stock, fields, f_state)
     return Configuration(
         plus_group=plus_group,
         f_state=f_state,
@@ -334,5 +338,6 @@ def configuration_of(
         unstructured=seen.unstructured(observed, data.assumed.sam_spans),
         weight_is_variance=seen.weight_is_variance(),
         tests_plus_group=bool(plus_group[0] and is_tied and "keyLogFsta" not in file.entries),
+        fields=fields,
         idle=tuple(idle),
     )

@@ -5,6 +5,7 @@ from dataclasses import replace
 from typing import Any, Literal, Self
 
 import numpy as np
+import pandas as pd
 from pydantic import Field, PrivateAttr, model_validator
 
 from fishery_math.numerics.laplace.fit import IN_LOOP, ON_REAL_DATA
@@ -24,7 +25,7 @@ from mse.core.view import View
 from mse.estimators.at_age import support, unknown_biology
 from mse.estimators.at_age.assessment import HEADLINE, at_age_table, reference_points, stock_series
 from mse.estimators.at_age.draws import DrawnAges
-from mse.estimators.at_age.inputs import EXPLOITABLE, AgeFit, AgeInputs
+from mse.estimators.at_age.inputs import EXPLOITABLE, AgeInputs
 from mse.estimators.at_age.sam import accounting, assessment, draws, plus_group
 from mse.estimators.at_age.sam.configuring import catch_fleets_in, configuration_of, default_fbar
 from mse.estimators.at_age.sam.fit import SamFit, check_fixed
@@ -159,8 +160,11 @@ class Sam(ForecastingSam):
             text += " It has surveys but no catch, so its F rests on the year before."
         ledger.say(text)
 
-    def fit(self, inputs: AgeInputs, data: Data, earlier: AgeFit | None) -> AgeFit:
-        return plus_group.choose(self.setting(inputs, data), self.fixed, IN_LOOP).best
+    def history(self, data: Data) -> pd.DataFrame | None:
+        choice = plus_group.choose(self.setting(self.inputs(data), data), self.fixed, IN_LOOP)
+        inputs, best = choice.fit.inputs, choice.best
+        is_sound = best.converged & ~support.unsupported(inputs, best)
+        return stock_series(inputs, best, self.fbar(inputs, data)) if is_sound[0] else None
 
     def last_estimated(self, data: Data) -> int:
         return int(self.inputs(data).years[-1])
@@ -225,6 +229,8 @@ class Sam(ForecastingSam):
                 series = series.assign(**assessment.intervals(fit, optimum, fbar))
                 ends = {name: [f"{name}_low", f"{name}_high"] for name in HEADLINE}
                 estimates["intervals"] = {n: series[e].iloc[-1].tolist() for n, e in ends.items()}
+            if converged and fit.setting.fields:
+                tables["biology"] = assessment.biology(fit, optimum)
             if converged and fit.setting.config.plus_group[0]:
                 points, diagnostics = reference_points(self, inputs, data, best)
                 estimates |= points

@@ -14,11 +14,19 @@ from mse.core.errors import BadKey, suggestion
 from mse.estimators.at_age.inputs import AgeFit, AgeInputs
 from mse.estimators.at_age.sam.correlations import correlations
 from mse.estimators.at_age.sam.error_sizes import typical_log_sd
+from mse.estimators.at_age.sam.field_equations import (
+    at_limit,
+    carried_field,
+    field_parameters,
+    rough_field,
+    state_fields,
+)
+from mse.estimators.at_age.sam.fields import with_fields
 from mse.estimators.at_age.sam.observations import ObservationEquations, state_observations
 from mse.estimators.at_age.sam.processes import state_processes
 from mse.estimators.at_age.sam.rough import rough_states
 from mse.estimators.at_age.sam.setting import PLUS_F, SamSetting
-from mse.estimators.at_age.sam.unknowns import GUESSES, parameters
+from mse.estimators.at_age.sam.unknowns import GUESSES, StartingGuess, parameters
 
 _ERRORS = ("logSdLogFsta", "logSdLogN", "logSdLogObs", "sepFlogSd")  # logs of standard deviations
 _VANISHED = math.log(3e-3)  # a standard deviation below any that real data can show
@@ -43,7 +51,14 @@ class SamFit(NamedTuple):
     @property
     def inputs(self) -> AgeInputs:
         """The data, with the biology that the fit has."""
-        return self.setting.inputs
+        return self.inputs_at(self.laplace.solution.states, self.laplace.solution.theta)
+
+    def inputs_at(self, states: Array, theta: Array) -> AgeInputs:
+        """Return the data, with the biology that goes with each row of states and parameters."""
+        inputs, fields = self.setting.inputs, self.setting.fields
+        if not fields:
+            return inputs
+        return with_fields(inputs, fields, states, self.f_by_fleet(states, theta))
 
     def named(self, *names: str) -> Flags:
         """By parameter, whether it has one of these names, with any key."""
@@ -123,9 +138,13 @@ class SamFit(NamedTuple):
         return self.vanished & self.named("logSdLogObs") & (of_surveys | no_survival_error)
 
     @property
+    def fields_at_limit(self) -> Flags:
+        return at_limit(self.setting.fields, self.laplace)
+
+    @property
     def held(self) -> Flags:
         """By (replicate, parameter), those that get no standard error, as the likelihood is flat."""
-        return self.vanished | self.idle_correlation
+        return self.vanished | self.idle_correlation | self.fields_at_limit
 
     def f_by_fleet(self, states: Array, theta: Array) -> Array:
         """Return F by (row, catch fleet, year, age), for each row of states and parameters."""
@@ -151,18 +170,26 @@ class SamFit(NamedTuple):
     def best(self) -> AgeFit:
         """The stock at the optimum. A fit that is degenerate has not converged."""
         solution = self.laplace.solution
-        bounded = self.laplace.on_bound & ~self.idle_correlation
+        bounded = self.laplace.on_bound & ~self.idle_correlation & ~self.fields_at_limit
         return self.stock(solution.states, solution.theta)._replace(
             converged=solution.converged & ~self.taken_as_exact.any(axis=1),
             on_bound=np.asarray((bounded | self.vanished).any(axis=1)),
         )
 
 
-def parameters_of(
-    setting: SamSetting, states: Array, fixed: Mapping[str, float], untied: Flags | bool = False
+def _unknowns(setting: SamSetting, guess: StartingGuess) -> tuple[list[Parameter], Array]:
+    """Return the parameters, and the states by (replicate, state), as they start from a guess."""
+    stock = rough_states(setting, guess.f)
+    fields = [rough_field(field, len(stock)) for field in setting.fields]
+    listed = [*parameters(setting, stock, guess), *field_parameters(setting.fields)]
+    return listed, np.hstack([stock.reshape(len(stock), -1), *fields])
+
+
+def _as_held(
+    listed: list[Parameter], fixed: Mapping[str, float], untied: Flags | bool = False
 ) -> list[Parameter]:
-    """List the parameters, with those that are `fixed` held, and refuse a name that is not one."""
-    by_name = {parameter.name: parameter for parameter in parameters(setting, states, GUESSES[0])}
+    """Hold the parameters that are `fixed`, and refuse a name that is not one."""
+    by_name = {parameter.name: parameter for parameter in listed}
     if PLUS_F in by_name:
         reach = _PLUS_F_REACH * np.asarray(untied)
         by_name[PLUS_F] = by_name[PLUS_F]._replace(lower=0.0 - reach, upper=reach)
@@ -176,23 +203,23 @@ def parameters_of(
 
 
 def check_fixed(setting: SamSetting, fixed: Mapping[str, float]) -> None:
-    parameters_of(setting, rough_states(setting, GUESSES[0].f), fixed)
+    _as_held(_unknowns(setting, GUESSES[0])[0], fixed)
 
 
 def model_of(
     setting: SamSetting, fixed: Mapping[str, float], untied: Flags | bool = False
 ) -> tuple[Model, ObservationEquations]:
     """State the model. `untied` are the replicates whose plus group has an F of its own."""
-    states = rough_states(setting, GUESSES[0].f)
-    model = Model(parameters_of(setting, states, fixed, untied), states.reshape(len(states), -1))
+    listed, states = _unknowns(setting, GUESSES[0])
+    model = Model(_as_held(listed, fixed, untied), states)
+    state_fields(model, setting.fields)
     state_processes(model, setting)
     return model, state_observations(model, setting)
 
 
 def _starts(setting: SamSetting) -> Iterator[StartingPoint]:
     for guess in GUESSES:
-        states = rough_states(setting, guess.f)
-        rough = Model(list(parameters(setting, states, guess)), states.reshape(len(states), -1))
+        rough = Model(*_unknowns(setting, guess))
         yield StartingPoint(rough.by_parameter("start"), rough.first_states)
 
 
@@ -211,9 +238,12 @@ def _carried(earlier: SamFit, setting: SamSetting, model: Model) -> Solution | N
         setting.inputs.years,
     )
     by_year = earlier.setting.by_year(solution.states)
-    states = by_year[:, np.minimum(np.arange(now.size), before.size - 1)]
+    stock = by_year[:, np.minimum(np.arange(now.size), before.size - 1)]
+    pairs = zip(earlier.setting.fields, setting.fields)
+    fields = [carried_field(*pair, solution.states) for pair in pairs]
+    states = np.hstack([stock.reshape(model.replicates, -1), *fields])
     curvature = solution.curvature * (now.size / before.size)
-    return solution._replace(states=states.reshape(model.replicates, -1), curvature=curvature)
+    return solution._replace(states=states, curvature=curvature)
 
 
 def fit_sam(

@@ -4,7 +4,7 @@ from typing import NamedTuple, Self
 
 import numpy as np
 
-from fishery_math.arrays import Array
+from fishery_math.arrays import Array, Integers
 from fishery_math.numerics.compiled import kernel
 from fishery_math.numerics.laplace.inference import Optimum
 from mse.estimators.at_age.sam.configuration import FCorrelation
@@ -33,16 +33,36 @@ def _mirrored(root: Array, normal: Array, draws: int) -> Array:
     return out
 
 
-def _f_root(fit: SamFit) -> Array:
-    """Return a root of the covariance of a step in ln F, by (replicate, age, F state)."""
+def _random_walk_root(fit: SamFit) -> Array:
+    """Return a root of the covariance of a step in the F states. Fleets are independent."""
     config, theta = fit.setting.config, fit.laplace.solution.theta
-    states = np.arange(config.f_variance.size)
-    apart = np.abs(states[:, None] - states)
-    lags = apart if config.f_correlation[0] == FCorrelation.AUTOREGRESSIVE else np.minimum(apart, 1)
-    rhos = np.tanh(np.nan_to_num(fit.values("itrans_rho", states[:1], theta)))
-    roots = np.array([np.linalg.cholesky(rho**lags) for rho in rhos[:, 0]])
-    sd = np.exp(fit.values("logSdLogFsta", config.f_variance, theta))
-    return np.ascontiguousarray((sd[:, :, None] * roots)[:, config.f_state[0]])
+    roots = np.zeros((len(theta), config.f_variance.size, config.f_variance.size))
+    rhos = np.tanh(np.nan_to_num(fit.values("itrans_rho", config.f_rho, theta)))
+    for fleet, correlation in enumerate(config.f_correlation):
+        states = np.array(config.f_states(fleet))
+        apart = np.abs(states[:, None] - states)
+        lags = apart if correlation == FCorrelation.AUTOREGRESSIVE else np.minimum(apart, 1)
+        roots[:, states[:, None], states] = [np.linalg.cholesky(r**lags) for r in rhos[:, fleet]]
+    return np.exp(fit.values("logSdLogFsta", config.f_variance, theta))[:, :, None] * roots
+
+
+def _separable_root(fit: SamFit) -> Array:
+    """Return the same under corFlag 3, where the steps are the errors of the pattern and the level.
+
+    Each state but the last has its own step in the pattern, and those of all the states add up to 0.
+    """
+    count = fit.setting.config.f_variance.size
+    effects = np.eye(count)  # by (state, error), with the error of the level last
+    effects[-1], effects[:, -1] = -1.0, 1.0
+    keys = np.append(np.zeros(count - 1, dtype=np.int64), 1)
+    return effects * np.exp(fit.values("sepFlogSd", keys, fit.laplace.solution.theta))[:, None]
+
+
+def _f_root(fit: SamFit) -> Array:
+    """Return a root of the covariance of a step in ln F, by (replicate, fleet, age, F state)."""
+    config = fit.setting.config
+    roots = _separable_root(fit) if config.is_separable else _random_walk_root(fit)
+    return np.ascontiguousarray(roots[:, config.f_state])
 
 
 class YearlyShocks(NamedTuple):
@@ -63,7 +83,7 @@ class ForecastNoise(NamedTuple):
     draws: int
     recruits: Array  # (recent year,)
     survival_root: Array  # (age, age)
-    f_root: Array | None  # (age, F state) of a step in F
+    f_root: Array | None  # (fleet, age, F state) of a step in F
 
     @classmethod
     def of(
@@ -85,20 +105,23 @@ class ForecastNoise(NamedTuple):
             random.standard_normal(out=normal)
         return _mirrored(root, standard, self.draws)
 
-    def last_states(self, fit: SamFit) -> Array:
-        """Draw the last year's states, by (replicate, state, draw). A failed fit has NaN."""
-        solution, width = fit.laplace.solution, fit.setting.width
-        last = np.arange(solution.states.shape[1])[-width:]
-        roots = np.full((len(solution.theta), width, width), np.nan)
+    def states(self, fit: SamFit, places: Integers) -> Array:
+        """Draw these states together, by (replicate, state, draw). A failed fit has NaN."""
+        solution = fit.laplace.solution
+        roots = np.full((len(solution.theta), places.size, places.size), np.nan)
         held = fit.held
         for i in np.flatnonzero(solution.converged).tolist():
-            roots[i] = Optimum(fit.laplace, i, held[i]).of_states(last).root
-        return solution.states[:, last, None] + self._normal(roots)
+            roots[i] = Optimum(fit.laplace, i, held[i]).of_states(places).root
+        return solution.states[:, places, None] + self._normal(roots)
 
     def shocks(self) -> YearlyShocks:
         survival = np.exp(self._normal(self.survival_root))
         picks = np.array(
             [g.integers(self.recruits.shape[1], size=self.draws) for g in self.generators]
         )
-        f = 1.0 if self.f_root is None else np.exp(self._normal(self.f_root))[None]
+        f: Array | float = 1.0
+        if self.f_root is not None:
+            count, fleets, ages, states = self.f_root.shape
+            steps = self._normal(self.f_root.reshape(count, fleets * ages, states))
+            f = np.exp(steps).reshape(count, fleets, ages, self.draws).swapaxes(0, 1)
         return YearlyShocks(survival, f, np.take_along_axis(self.recruits, picks, axis=1))

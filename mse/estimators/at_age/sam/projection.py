@@ -7,6 +7,7 @@ import numpy as np
 import pandas as pd
 from pydantic import Field, model_validator
 
+from fishery_math.arrays import Array
 from fishery_math.equations.cohorts import reported_f
 from mse.core.data import Data
 from mse.core.errors import under
@@ -78,6 +79,21 @@ def _row(stock: SamForecast) -> dict[str, float]:
     return row
 
 
+def _last_states(fit: SamFit, years: int, noise: ForecastNoise | None) -> list[Array]:
+    """Return the states from which a forecast starts: the estimates, or else one joint draw of all.
+
+    The stock's are those of the fit's last year, by (replicate, state, draw). Each field's follow, with
+    up to so many more `years`, by (replicate, year, age, draw).
+    """
+    setting, last = fit.setting, fit.setting.inputs.years.size - 1
+    groups = [last * setting.width + np.arange(setting.width)]
+    groups += [field.places[last : last + years + 1] for field in setting.fields]
+    places = np.concatenate(groups, axis=None)
+    states = noise.states(fit, places) if noise else fit.laplace.solution.states[:, places, None]
+    parts = np.split(states, np.cumsum([group.size for group in groups]), axis=1)
+    return [part.reshape(len(part), *group.shape, -1) for part, group in zip(parts, groups)]
+
+
 class ForecastingSam(WeightedEstimator):
     """The part of the `sam` estimator that carries a fit forward."""
 
@@ -111,32 +127,42 @@ class ForecastingSam(WeightedEstimator):
         return self
 
     def _base_year(
-        self, fit: SamFit, fbar: slice, generators: Callable[[], list[np.random.Generator]]
+        self,
+        fit: SamFit,
+        fbar: slice,
+        years: int,
+        generators: Callable[[], list[np.random.Generator]],
     ) -> SamForecast:
-        """Return the fit's last year, from which the forecast starts."""
-        setting, solution, best = fit.setting, fit.laplace.solution, fit.best
-        inputs, noise = setting.inputs, None
-        recent = self.averaging(inputs)
+        """Return the fit's last year, from which a forecast can go on for so many more `years`."""
+        setting, solution, inputs, best = fit.setting, fit.laplace.solution, fit.inputs, fit.best
+        recent, noise = self.averaging(inputs), None
         if self.forecast == "stochastic":
             recruits = best.numbers[:, -recent.recruits :, 0]
             noise = ForecastNoise.of(
                 fit, generators(), self.forecast_draws, recruits, self.forecast_f_noise
             )
+        stock, *fields = _last_states(fit, years, noise)
+        past_f = fit.f_by_fleet(solution.states, solution.theta).swapaxes(0, 1)
         averaged = self.selectivity_years is not None
-        assumptions = forecast_assumptions(inputs, best, best.f[None], recent, averaged)
-        states = noise.last_states(fit) if noise else solution.states[:, -setting.width :, None]
-        numbers, f = setting.at_age(states, fit.plus_f(solution.theta), axis=1)
-        plus_group = bool(setting.config.plus_group[0])
-        year = SamForecast(numbers, f[None], assumptions, fbar, plus_group, noise)
+        assumptions = forecast_assumptions(inputs, best, past_f, recent, averaged)
+        year = SamForecast(
+            np.exp(stock[:, : setting.ages]),
+            setting.f_by_fleet(stock, fit.plus_f(solution.theta), axis=1),
+            assumptions.with_fields(setting.fields, fields),
+            fbar,
+            bool(setting.config.plus_group[0]),
+            noise,
+        )
         year = year.with_assumed_selectivity() if inputs.early else year
         # After a closed year the status quo is no fishing, whatever the random walk in F says.
         return year.times(setting.fished[:, inputs.catch_years - 1])
 
     def for_advice(self, fit: SamFit, best: AgeFit, view: View, needs: set[str]) -> Estimate:
         """Carry a fit to the advice year. `best` is its stock, and says where it has converged."""
-        inputs, data = fit.setting.inputs, view.data
+        inputs, data = fit.inputs, view.data
         summary, fbar = self.summary(inputs, data, best, needs), self.fbar(inputs, data)
-        base = self._base_year(fit, fbar, lambda: view._generators("sam"))
+        years = len(view.committed) + 2  # as far as the year after the advice year
+        base = self._base_year(fit, fbar, years, lambda: view._generators("sam"))
         return advice_estimate(
             base if inputs.early else base.next_year(),
             view.committed,
@@ -172,9 +198,9 @@ class ForecastingSam(WeightedEstimator):
 
     def projection(self, fit: SamFit, data: Data, seed: int) -> pd.DataFrame:
         """Tabulate the forecast that `project` asks for, and warn of each target that it misses."""
-        inputs = fit.setting.inputs
+        inputs, streams = fit.inputs, Streams.of_trials(seed, 1)
         stock = self._base_year(
-            fit, self.fbar(inputs, data), lambda: Streams.of_trials(seed, 1).generators("sam", 0)
+            fit, self.fbar(inputs, data), len(self.project), lambda: streams.generators("sam", 0)
         )
         table = pd.DataFrame(self._rows(stock))
         table.insert(0, "year", inputs.years[-1] + table.index)

@@ -8,6 +8,7 @@ import numpy as np
 from fishery_math.arrays import Array, Flags
 from mse.estimators.at_age.inputs import AgeInputs
 from mse.estimators.at_age.sam.configuration import Configuration
+from mse.estimators.at_age.sam.fields import Field
 from mse.estimators.at_age.sam.fleets import TOTALS, SamFleet
 
 PLUS_F = "logPlusGroupF_0"  # the log of the plus group's F over that of the age before
@@ -30,6 +31,10 @@ class SamSetting(NamedTuple):
             if fleet.kind in _OF_FISHING:
                 fished = fished | (fleet.values[..., 0] > 0.0)
         return fished.astype(float)
+
+    @property
+    def fields(self) -> tuple[Field, ...]:
+        return self.config.fields
 
     @property
     def ages(self) -> int:

@@ -40,7 +40,12 @@ class StockYear:
         return [self._equations.data(column) for column in np.moveaxis(table[:, self._years], 2, 0)]
 
     def biology(self, name: str, fleet: int = 0) -> list[Term]:
-        """Return a field of `Biology`. The weight in the catch is that of one catch `fleet`."""
+        """Return a part of `Biology`. The weight in the catch is that of one catch `fleet`."""
+        for field in self._setting.fields:
+            if (field.part, field.fleet) == (name, fleet):
+                return [
+                    field.natural(self._equations.state(x)) for x in field.places[self._years].T
+                ]
         if name == "catch_weight":
             return self.by_age(self._setting.catch_weight(fleet))
         return self.by_age(getattr(self._setting.inputs.biology, name))
@@ -58,12 +63,19 @@ class StockYear:
         """C = N F (1 - exp(-Z)) / Z, for the part of Z that is this F."""
         return self.log_n[a] + log_f + np.log((1.0 - np.exp(-self.z[a])) / self.z[a])
 
+    def _spawning_weights(self) -> list[Term]:
+        """Return the SSB that each fish would give if none were caught."""
+        life = self._setting.inputs.biology
+        if not self._setting.fields:  # it is all data, and need not be worked out again and again
+            survives_m = np.exp(-life.m_before_spawning * life.natural_mortality)
+            return self.by_age(life.weight * life.maturity * survives_m)
+        names = "weight", "maturity", "m_before_spawning", "natural_mortality"
+        parts = zip(*map(self.biology, names))
+        return [weight * mature * np.exp(-share * m) for weight, mature, share, m in parts]
+
     @cached_property
     def ssb(self) -> Term:
-        life = self._setting.inputs.biology
-        survives_m = np.exp(-life.m_before_spawning * life.natural_mortality)
-        weights = self.by_age(life.weight * life.maturity * survives_m)
-        parts = zip(weights, self.log_n, self.by_age(life.f_before_spawning), self.f)
+        parts = zip(self._spawning_weights(), self.log_n, self.biology("f_before_spawning"), self.f)
         return sum(weight * np.exp(log_n - share * f) for weight, log_n, share, f in parts)
 
 
