@@ -4,30 +4,29 @@ Arrays are by (replicate or 1, age, draw or 1). Those of the catch have the flee
 """
 
 from collections import defaultdict
-from collections.abc import Sequence
+from collections.abc import Mapping, Sequence
 from typing import NamedTuple, Self
 
 import numpy as np
 
 from fishery_math.arrays import Array
-from fishery_math.equations.discards import Retention
 from fishery_math.equations.life import Biology
 from mse.core.catch_fleets import CatchFleet
-from mse.estimators.at_age.forecast import Averaging, mean_of_last, recent_selectivity
+from mse.core.stated_year import StatedYear
+from mse.estimators.at_age.forecast import (
+    Averaging,
+    Landed,
+    mean_of_last,
+    recent_landed,
+    recent_selectivity,
+)
 from mse.estimators.at_age.inputs import AgeFit, AgeInputs
 from mse.estimators.at_age.sam.fields import CATCH_WEIGHT, Field
 
 
-class Landed(NamedTuple):
-    """The part of each fleet's catch that is kept."""
-
-    share: Array  # of the catch in weight
-    fraction: Array  # of the fish that die, and so of F
-
-
 class AssumedYear(NamedTuple):
     biology: Biology  # whose catch weights are by fleet
-    landed: Landed | None  # None if the data show no discards
+    landed: Landed | None  # by fleet; None if the data show no discards
 
 
 class ForecastAssumptions(NamedTuple):
@@ -36,9 +35,27 @@ class ForecastAssumptions(NamedTuple):
     years: Sequence[AssumedYear]  # the last holds from then on
     recruits: Array  # (replicate, 1)
     selectivity: Array | None  # by fleet; None if the last goes on
+    stated: Mapping[int, StatedYear] = {}  # by the years since the fit's last
+
+    def _usual(self, ahead: int) -> AssumedYear:
+        return self.years[min(ahead, len(self.years) - 1)]
 
     def year(self, ahead: int) -> AssumedYear:
-        return self.years[min(ahead, len(self.years) - 1)]
+        """Return what holds so many years after the fit's last, with whatever is stated of it."""
+        year = self._usual(ahead)
+        if ahead not in self.stated:
+            return year
+        parts = {
+            part: values[None, None, :, None] if part == CATCH_WEIGHT else values[None, :, None]
+            for part, values in self.stated[ahead].biology.items()
+        }
+        return year._replace(biology=year.biology._replace(**parts))
+
+    def m_survived(self, ahead: int) -> Array:
+        """Return the M that fish survive in a year. As in SAM it is the next year's, unless stated."""
+        is_stated = "natural_mortality" in self.stated.get(ahead, StatedYear()).biology
+        year = self.year(ahead) if is_stated else self._usual(ahead + 1)
+        return year.biology.natural_mortality
 
     def with_fields(self, fields: Sequence[Field], states: Sequence[Array]) -> Self:
         """Take each part of the biology that has a field from the field, whose last year goes on.
@@ -54,7 +71,7 @@ class ForecastAssumptions(NamedTuple):
                 part: _by_fleet(values) if part == CATCH_WEIGHT else values[0]
                 for part, values in by_part.items()
             }
-            year = self.year(ahead)
+            year = self._usual(ahead)
             years.append(year._replace(biology=year.biology._replace(**parts)))
         return self._replace(years=years)
 
@@ -68,29 +85,6 @@ def _by_fleet(values: Sequence[Array]) -> Array:
     return np.stack(np.broadcast_arrays(*values))
 
 
-def _landed(inputs: AgeInputs, fleet: CatchFleet, years: int) -> Landed:
-    """Average the landed fraction and the landing weight apart, as SAM does, over the last `years`.
-
-    A year that has only surveys counts among them, and neither it nor a closed year has any values.
-    """
-    end = inputs.catch_years
-    window = slice(min(max(inputs.years.size - years, 0), end - 1), end)
-    fished = inputs.fished[:, window, None]
-    counts = fished | ~fished.any(axis=1, keepdims=True)
-
-    def mean(values: Array) -> Array:
-        # Unlike sum, cumsum adds in the same order for any number of replicates.
-        return (values[:, window] * counts).cumsum(axis=1)[:, -1] / counts.sum(axis=1)
-
-    ones = np.ones(fleet.weight.shape)
-    kept = fleet.retention or Retention(ones, ones, 0.0 * ones)
-    caught_weight, fraction = fleet.weight * kept.dead_share, mean(kept.retention)
-    whole, landed = mean(caught_weight), mean(caught_weight * kept.landed_size)
-    size = np.divide(landed, whole, out=np.ones(landed.shape), where=whole > 0.0)
-    share = np.minimum(fraction * size, 1.0)
-    return Landed(share[..., None], (fraction / mean(kept.dead_share))[..., None])
-
-
 def _mean_year(
     inputs: AgeInputs, fleets: list[CatchFleet], years: int, landed_years: int
 ) -> AssumedYear:
@@ -99,8 +93,8 @@ def _mean_year(
     weights = _by_fleet([mean_of_last(fleet.weight, years)[..., None] for fleet in fleets])
     landed = None
     if any(fleet.retention for fleet in fleets):
-        parts = zip(*(_landed(inputs, fleet, landed_years) for fleet in fleets))
-        landed = Landed(*map(_by_fleet, parts))
+        parts = zip(*(recent_landed(inputs, fleet, landed_years) for fleet in fleets))
+        landed = Landed(*(_by_fleet(part)[..., None] for part in parts))
     return AssumedYear(biology._replace(catch_weight=weights), landed)
 
 

@@ -20,8 +20,9 @@ MOST_PRECISION = 1000.0  # of the beta density of maturity, k = 1000 logistic(lo
 _INWARD = 1.0 - 1e-6  # which moves a maturity off 0 and 1
 # The bounds of the parameters. At each, the likelihood has all but reached its limit.
 _LOG_PHI = -10.0, 15.0
-_LOG_SD = math.log(1e-4), math.log(1e3)
-_LOGIT_PRECISION = -12.0, 12.0
+_LOG_S = math.log(1e-4), math.log(1e3)
+_LOG_ERROR = math.log(1e-5), math.log(1e3)
+_LOGIT_PRECISION = -15.0, 15.0
 _NEAR_LIMIT = 2.0  # from a bound, within which a parameter has as good as no effect
 _LEAST_ROUGH_SD = 0.01
 _ROUGH_MATURITY = 0.01  # how near to 0 or 1 it starts
@@ -63,22 +64,26 @@ def _held_if_unseen(parameter: Parameter, cells: Array) -> Parameter:
 
 
 def _parameters_of(fields: Sequence[Field]) -> Iterator[Parameter]:
-    """List the parameters of the fields of one part, which are several only for catch fleets."""
+    """List the parameters of the fields of one part, which are several only for catch fleets.
+
+    They start where the field and its errors each make up much of the input's spread.
+    """
     names = fields[0].names
     for key in (key for field in fields for key in field.phi_keys):
         yield Parameter(f"{names.log_phi}_{key}", 1.0, 0.5, *_LOG_PHI)
     for field in fields:
-        yield Parameter(f"{names.log_s}_{field.fleet}", _log_spread(field) + 1.0, 0.1, *_LOG_SD)
+        yield Parameter(f"{names.log_s}_{field.fleet}", _log_spread(field) + 1.0, 0.1, *_LOG_S)
     mean_keys, error_keys = [f.mean_keys for f in fields], [f.error_keys for f in fields]
     spread = 0.2 if fields[0].part == MATURITY else 0.03
     for key in np.unique(mean_keys):
         cells = _at_key(fields, mean_keys, key)
         yield _held_if_unseen(Parameter(f"{names.mean}_{key}", _mean(cells), spread), cells)
     for key in np.unique(error_keys):
-        name, start = f"{names.error}_{key}", _log_spread(fields[0]) - 0.7
-        error = Parameter(name, start, 0.1, *_LOG_SD)
         if fields[0].part == MATURITY:
-            error = Parameter(name, -2.0, 0.15, *_LOGIT_PRECISION)
+            error = Parameter(f"{names.error}_{key}", -2.0, 0.15, *_LOGIT_PRECISION)
+        else:
+            start = _log_spread(fields[0]) - 0.7
+            error = Parameter(f"{names.error}_{key}", start, 0.1, *_LOG_ERROR)
         yield _held_if_unseen(error, _at_key(fields, error_keys, key))
 
 

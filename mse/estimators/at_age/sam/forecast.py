@@ -8,8 +8,9 @@ from fishery_math.arrays import Array, Flags
 from fishery_math.equations.life import Biology
 from fishery_math.numerics.secant import f_for_catch
 from mse.core.estimate import f_leaving
+from mse.estimators.at_age.forecast import Landed
 from mse.estimators.at_age.inputs import a_year_older
-from mse.estimators.at_age.sam.assumptions import ForecastAssumptions, Landed
+from mse.estimators.at_age.sam.assumptions import ForecastAssumptions
 from mse.estimators.at_age.sam.noise import ForecastNoise, YearlyShocks
 from operating_models.stock import Harvest
 
@@ -134,17 +135,27 @@ class SamForecast(NamedTuple):
         scale = self.reported_f / self._reported(_over_fleets(pattern))
         return self._replace(fleet_f=pattern * scale[:, None])
 
+    def with_stated_recruits(self) -> Self:
+        """Scale the recruits so that their median is any that is stated for this year."""
+        stated = self.assumptions.stated.get(self.ahead)
+        if stated is None or stated.recruits is None:
+            return self
+        numbers = self.numbers.copy()
+        numbers[:, 0] *= stated.recruits / np.median(numbers[:, 0], axis=1, keepdims=True)
+        return self._replace(numbers=numbers)
+
     def shocks(self) -> YearlyShocks:
         return (
             self.noise.shocks() if self.noise else YearlyShocks(1.0, 1.0, self.assumptions.recruits)
         )
 
     def next_year(self, shocks: YearlyShocks | None = None) -> Self:
-        """As in SAM, fish survive the old year's F but the new year's M."""
-        shocks, later = shocks or self.shocks(), self._replace(ahead=self.ahead + 1)
-        left = self.numbers * np.exp(-self.f - later.biology.natural_mortality)
+        shocks = shocks or self.shocks()
+        left = self.numbers * np.exp(-self.f - self.assumptions.m_survived(self.ahead))
         numbers = a_year_older(left, self.plus_group)
         numbers *= shocks.survival
         numbers[:, 0] = shocks.recruits
-        later = later._replace(numbers=numbers, fleet_f=self.fleet_f * shocks.f)
-        return later.with_assumed_selectivity()
+        later = self._replace(
+            numbers=numbers, fleet_f=self.fleet_f * shocks.f, ahead=self.ahead + 1
+        )
+        return later.with_assumed_selectivity().with_stated_recruits()

@@ -163,8 +163,11 @@ class ForecastingSam(WeightedEstimator):
         summary, fbar = self.summary(inputs, data, best, needs), self.fbar(inputs, data)
         years = len(view.committed) + 2  # as far as the year after the advice year
         base = self._base_year(fit, fbar, years, lambda: view._generators("sam"))
+        last = int(inputs.years[-1])
+        stated = {year - last: each for year, each in data.assumed.stated_years.items()}
+        base = base._replace(assumptions=base.assumptions._replace(stated=stated))
         return advice_estimate(
-            base if inputs.early else base.next_year(),
+            base.with_stated_recruits() if inputs.early else base.next_year(),
             view.committed,
             summary,
             last_f=reported_f(best.f[:, inputs.catch_years - 1], fbar),
