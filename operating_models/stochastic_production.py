@@ -33,30 +33,35 @@ class SteppedYear(PooledYear):
 
 
 @inner
-def _follow(path: Array, r: float, k: float, p: float, f: float, shocks: Array) -> float:
-    """Fill in the path from its start, by steps in the log of the biomass. Returns the catch."""
+def _follow(path: Array, growth: Array, f: float, season: Array, shocks: Array) -> float:
+    """Fill in the path from its start, by steps in the log of the biomass. Returns the catch.
+
+    `growth` has r, K and p, and `season` and `shocks` are by step.
+    """
+    r, k, p = growth[0], growth[1], growth[2]
     h, catch = 1.0 / shocks.size, 0.0
     for step in range(shocks.size):
         x = max(path[step] / k, _LEAST)
-        growth = h * r * -math.expm1(p * math.log(x)) / p
+        gain = h * r * -math.expm1(p * math.log(x)) / p
         # A step is too long for a very small or very large stock, which must not leap over K.
-        growth = min(growth, -math.log(x)) if x < 1.0 else max(growth, -math.log(x))
-        catch += h * f * path[step]
-        path[step + 1] = k * x * math.exp(growth - h * f) * shocks[step]
+        gain = min(gain, -math.log(x)) if x < 1.0 else max(gain, -math.log(x))
+        loss = h * f * season[step]
+        catch += loss * path[step]
+        path[step + 1] = k * x * math.exp(gain - loss) * shocks[step]
     return catch
 
 
 @kernel
 def _f_for_catch(
-    biomass: Array, growth: Array, target: Array, max_f: float, shocks: Array
+    biomass: Array, growth: Array, target: Array, max_f: float, season: Array, shocks: Array
 ) -> Array:
-    """`growth` has the rows r, K and p, and `shocks` is by (replicate, step)."""
+    """Each array has the replicate as its first axis."""
     result, path = np.full(target.size, max_f), np.empty(shocks.shape[1] + 1)
     for i in range(target.size):
         path[0] = biomass[i]
         last_f, last_catch, f = 0.0, 0.0, first_f(target[i], max_f)
         for _ in range(ROUNDS):
-            catch = _follow(path, growth[0, i], growth[1, i], growth[2, i], f, shocks[i])
+            catch = _follow(path, growth[i], f, season[i], shocks[i])
             following, is_answer = next_f(last_f, last_catch, f, catch, target[i], max_f)
             if is_answer:
                 result[i] = following
@@ -66,12 +71,14 @@ def _f_for_catch(
 
 
 @kernel
-def _project(biomass: Array, growth: Array, f: Array, shocks: Array) -> tuple[Array, Array]:
+def _project(
+    biomass: Array, growth: Array, f: Array, season: Array, shocks: Array
+) -> tuple[Array, Array]:
     """The biomass by (replicate, step + 1), and the catch."""
     path, catch = np.empty((f.size, shocks.shape[1] + 1)), np.empty(f.size)
     for i in range(f.size):
         path[i, 0] = biomass[i]
-        catch[i] = _follow(path[i], growth[0, i], growth[1, i], growth[2, i], f[i], shocks[i])
+        catch[i] = _follow(path[i], growth[i], f[i], season[i], shocks[i])
     return path, catch
 
 
@@ -85,7 +92,7 @@ class StochasticProductionPopulation:
     r: Array
     k: Array
     p: Array
-    steps: int
+    season: Array  # (replicate, step) F over its mean for the year
     forcing: Forcing
 
     is_caught_at_once = False
@@ -98,23 +105,23 @@ class StochasticProductionPopulation:
         biomass = self.k * np.maximum(1.0 - self.p * f / self.r, 0.0) ** (1.0 / self.p)
         return f * biomass, biomass
 
-    def _growth_and_shocks(self, t: int, replicates: int) -> tuple[Array, Array]:
+    def _growth_and_shocks(self, t: int) -> tuple[Array, Array]:
         r, k = self.forcing.on("r", self.r, t), self.forcing.on("k", self.k, t)
-        shocks = self.forcing.noise_on("shocks", np.ones((replicates, self.steps)), t)
-        return np.array([r, k, self.p]), shocks
+        shocks = self.forcing.noise_on("shocks", np.ones(self.season.shape), t)
+        return np.column_stack([r, k, self.p]), shocks
 
     def fishing_for_catch(
         self, state: ProductionState, t: int, catch: Array, max_f: float, catchability: Array
     ) -> PooledFishing:
-        growth, shocks = self._growth_and_shocks(t, catch.size)
-        f = _f_for_catch(state.biomass, growth, catch, max_f, shocks)
+        growth, shocks = self._growth_and_shocks(t)
+        f = _f_for_catch(state.biomass, growth, catch, max_f, self.season, shocks)
         return PooledFishing(f, catchability)
 
     def advance(
         self, state: ProductionState, t: int, fishing: PooledFishing
     ) -> tuple[SteppedYear, ProductionState]:
-        growth, shocks = self._growth_and_shocks(t, fishing.f.size)
-        path, catch = _project(state.biomass, growth, fishing.f, shocks)
+        growth, shocks = self._growth_and_shocks(t)
+        path, catch = _project(state.biomass, growth, fishing.f, self.season, shocks)
         year = SteppedYear(state.biomass, catch, fishing.f, fishing.catchability, path)
         return year, ProductionState(path[:, -1].copy())
 

@@ -20,6 +20,8 @@ def _history(
 ) -> ConditionedHistory:
     drawn = fit.for_futures(streams, settings.uncertain)
     biomass, fleet_q = drawn.biomass.T.copy(), catchability_of_effort(data, drawn.indices)
+    if drawn.effort is not None:
+        fleet_q = drawn.effort.median_q[:, 0]
     return ConditionedHistory(
         data,
         {"biomass": biomass[:-1], "ssb": biomass[:-1], "catch": drawn.catch.T, "f": drawn.f.T},
@@ -27,6 +29,7 @@ def _history(
         relative_to_fleet(data, drawn.indices, fleet_q),
         next_biomass=biomass[-1],
         real_catch=drawn.catch_errors,
+        real_effort=drawn.effort if data.timed and data.timed.effort_goes_on else None,
         fleet_q=fleet_q,
         diagnostics=fit.diagnostics,
     )

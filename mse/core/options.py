@@ -197,6 +197,8 @@ def _describe(form: Any) -> str:
         return "{ " + ", ".join(_kinds(form)) + " }"
     if get_origin(form) is Literal:
         return ", ".join(map(json.dumps, get_args(form)))
+    if form is str:
+        return "text in quotes"
     return "a list" if get_origin(form) is list else "a number"
 
 

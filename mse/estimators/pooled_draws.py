@@ -46,6 +46,7 @@ class SurplusProduction(NamedTuple):
     # A stock whose process error acts within the year has it, over a year, and its steps in a year.
     process_error: Array | None = None
     steps: int = 1
+    season: Array | None = None  # by (replicate or 1, step), F over its mean for the year
 
 
 class DelayDynamics(NamedTuple):
@@ -65,6 +66,7 @@ class DrawnPool(NamedTuple):
     dynamics: SurplusProduction | DelayDynamics
     indices: Mapping[str, RealSeries]  # each catchability is of the biomass, for catch rates too
     catch_errors: RealSeries | None = None
+    effort: RealSeries | None = None  # if it observes F, with the F for each unit of it
 
 
 def sound_fit(

@@ -153,7 +153,7 @@ class ProductionModel(OperatingModel):
             fitted.r * ones,
             fitted.k * ones,
             fitted.exponent * ones,
-            steps,
+            ones[:, None] * (np.ones(steps) if fitted.season is None else fitted.season),
             Forcing(multipliers, {"shocks": shocks}),
         )
         stock = PooledStock.of(population, q, self.max_f)

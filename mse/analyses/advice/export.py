@@ -24,6 +24,8 @@ def tables_of(data: Data, quotas: Array) -> dict[str, pd.DataFrame]:
     """The tables of one replicate's `data` and yearly `quotas`, by the names of their files."""
     yearly = {"catch": data.catch, "landings": data.landings, "quota": quotas[None]}
     yearly |= {_column(name): index.values for name, index in data.biomass_indices().items()}
+    if data.timed is not None and data.timed.effort is not None:
+        yearly["effort"] = data.timed.effort.yearly_values
     columns = {
         name: values[0]
         for name, values in (yearly | dict(data.covariates)).items()

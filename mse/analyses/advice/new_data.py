@@ -8,14 +8,16 @@ from pathlib import Path
 from typing import Any, NamedTuple, TypeVar
 
 from mse.analyses.advice.adopted import AdoptedProcedure
+from mse.analyses.advice.timed import refuse_fishing_years
 from mse.core.data import Assumptions, Data, Index
 from mse.core.errors import BadKey, InputError
 from mse.core.ledger import Ledger
-from mse.core.requests import AgeRequest
+from mse.core.requests import AgeRequest, SeriesRequest
 from mse.core.sam_config import Observation, WeightTable
 from mse.estimators.at_age.options import AgeOptions
 from mse.estimators.at_age.sam.estimator import Sam
 from mse.estimators.base import named_columns
+from mse.estimators.spict.estimator import Spict
 from mse.observation.options import IndexOptions
 from mse.readers.lengths import find_lengths, sample_of
 from mse.readers.requests import read_request
@@ -117,7 +119,12 @@ def _renamed(data: Data, adopted: AdoptedProcedure, ledger: Ledger) -> Data:
         if _bare(name) != _bare(title):
             ledger.say(f"taken as the scenario's {name}.", title)
         indices[name], names[title] = _as_tested(name, index, adopted), name
-    return replace(data, indices=indices, assumed=_with_fleets(data.assumed, names), ledger=None)
+    if (timed := data.timed) is not None:
+        timed = timed._replace(
+            indices={name: timed.indices[title] for title, name in names.items()}
+        )
+    assumed = _with_fleets(data.assumed, names)
+    return replace(data, indices=indices, timed=timed, assumed=assumed, ledger=None)
 
 
 def _add(data: Data, adopted: AdoptedProcedure, files: NewData) -> None:
@@ -162,6 +169,17 @@ def _add_lengths(source: Source, adopted: AdoptedProcedure, files: NewData) -> b
     return bool(tables)
 
 
+def _timed_request(adopted: AdoptedProcedure) -> SeriesRequest | None:
+    """Ask for each observation where SPiCT is fitted, and take an effort as it was in the tests."""
+    estimator, template = adopted.procedure.estimator, adopted.template
+    if template is None:
+        return estimator.data_request() if isinstance(estimator, Spict) else None
+    if template.timed is None and not isinstance(estimator, Spict):
+        return None
+    observes_f = template.timed is not None and template.timed.effort is not None
+    return SeriesRequest(with_gaps=True, timed=True, effort_as="f" if observes_f else "index")
+
+
 def _with_yearly(source: Source, adopted: AdoptedProcedure, files: NewData) -> NewData:
     procedure, template = adopted.procedure, adopted.template
     covariates = [
@@ -173,8 +191,11 @@ def _with_yearly(source: Source, adopted: AdoptedProcedure, files: NewData) -> N
     by_column = {normal_name(name): name for name in covariates}
     with_zeros = "indices" not in procedure.estimator.reads  # fits are to logarithms
     data, quotas, advice = read_updates(
-        source, ledger, list(_mentioned(adopted)), by_column, with_zeros
+        source, ledger, list(_mentioned(adopted)), by_column, with_zeros, _timed_request(adopted)
     )
+    if isinstance(procedure.estimator, Spict):
+        refuse_fishing_years(data)
+        data = procedure.estimator.prepare(replace(data, ledger=ledger))
     data = replace(data, covariates={by_column.get(k, k): v for k, v in data.covariates.items()})
     return NewData(
         [*files.data, _renamed(data, adopted, ledger)], quotas, [*files.ledgers, ledger], advice

@@ -8,6 +8,7 @@ import numpy as np
 from fishery_math.arrays import Array, Flags, Integers
 from fishery_math.equations.discards import Retention
 from fishery_math.equations.life import Biology
+from mse.analyses.advice.timed import join_timed, still_unknown
 from mse.core.catch_fleets import CatchFleet
 from mse.core.data import Assumptions, Data, Index
 from mse.core.ledger import Ledger
@@ -218,6 +219,7 @@ def join_data(parts: Sequence[Data], template: Data | None, last_year: int, ledg
             for name, sample in part.lengths.items()
         },
     )
+    record = replace(record, timed=join_timed(record, parts, ledger))
     if template is None:
         return replace(
             record, assumed=next((p.assumed for p in parts[::-1] if p.biology), record.assumed)
@@ -231,6 +233,8 @@ def join_data(parts: Sequence[Data], template: Data | None, last_year: int, ledg
         indices=blank | dict(record.indices),
         landings=None if template.landings is None else record.landings,
         covariates_available=template.covariates_available,
-        assumed=_assumed(template.assumed, parts),
+        assumed=_assumed(template.assumed, parts)._replace(
+            unknown_catches=still_unknown(record, parts[0])
+        ),
         sample_size=template.sample_size,
     )

@@ -1,5 +1,7 @@
 """Closures, indices that run ahead, priors that are switched off, and rival peaks."""
 
+from dataclasses import replace
+
 import numpy as np
 import pandas as pd
 import pytest
@@ -10,7 +12,8 @@ from mse.core.options import validate
 from mse.core.reading import Reading
 from mse.estimators.registry import AnyEstimator
 from mse.estimators.spict.equations import model_of
-from mse.estimators.spict.fit import SpictFit, refit
+from mse.estimators.spict.fit import SpictFit
+from mse.estimators.spict.search import refit
 from mse.readers.requests import read_for
 from tests.reference.state_space import simulate_spict
 from tests.support import FAULTS, SHARED, needs_shared
@@ -76,7 +79,7 @@ def test_a_refit_leaves_a_tiny_fast_stock_for_a_better_peak():
     """Last year's fit is put on the false peak by a prior, which this year's does not have."""
     spict = validate(AnyEstimator, {"type": "spict", "shape": "schaefer", "max_f_msy": 1.5})
     inputs = spict.inputs(read_for(spict, simulate_spict(22, years=25)[0], Reading()))
-    pulled = inputs._replace(priors={**inputs.priors, "r": (np.log(2.8), 0.01)})
+    pulled = replace(inputs, priors={**inputs.priors, "r": (np.log(2.8), 0.01)})
     earlier = SpictFit(pulled, fit(model_of(pulled), 1e-4))
     stuck = fit(model_of(inputs), 1e-4, earlier.laplace.solution).solution
     moved = refit(inputs, earlier).laplace.solution

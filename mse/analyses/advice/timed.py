@@ -1,0 +1,93 @@
+"""Join the observations that SPiCT fits one by one, with their times and the factors on their errors."""
+
+from collections.abc import Sequence
+from functools import partial
+
+import numpy as np
+
+from fishery_math.arrays import Array, Integers
+from mse.core.data import Data
+from mse.core.errors import InputError
+from mse.core.ledger import Ledger
+from mse.core.timed import SAME_TIME, TimedData, TimedSeries
+
+
+def refuse_fishing_years(data: Data) -> None:
+    """Refuse new catches that run over a New Year, since a procedure works in whole years."""
+    if data.timed is None:
+        return
+    catch = data.timed.catch
+    if (starts := catch.start[catch.start + catch.length > 1.0 + 2.0 * SAME_TIME]).size:
+        raise InputError(
+            "Some catches run over a New Year, but a procedure sets quotas for whole years. To work "
+            f"in fishing years, take {starts[-1]:g} off every time in the data."
+        )
+
+
+def _on(years: Integers, old_years: Integers, values: Array) -> Array:
+    moved = np.full((1, years.size, values.shape[2]), np.nan)
+    moved[:, np.isin(years, old_years)] = values[:1, np.isin(old_years, years)]
+    return moved
+
+
+def _series(name: str, part: Data) -> TimedSeries | None:
+    """One part's observations of a series, made from its yearly values if it has no others."""
+    if part.timed is not None and name in part.timed.series:
+        return part.timed.series[name]
+    if name == "catch":
+        values = np.where(np.isin(part.years, part.assumed.unknown_catches), np.nan, part.catch)
+        start, length = 0.0, 1.0
+    elif name in part.biomass_indices():
+        values, start, length = part.indices[name].values, np.nan, 0.0
+    else:
+        return None
+    values = values[..., None]
+    return TimedSeries(*np.broadcast_arrays(values, start, length, 1.0)).only(np.isfinite(values))
+
+
+def _overlaid(name: str, old: TimedSeries, new: TimedSeries, ledger: Ledger) -> TimedSeries:
+    """Lay new observations over the old. A plain yearly value only rescales those of its year."""
+    if new.is_yearly and not old.is_yearly:
+        yearly = old.yearly_values
+        has_detail = yearly > 0.0
+        ratio = np.nan_to_num(new.yearly_values / np.where(has_detail, yearly, np.nan), nan=1.0)
+        old = old._replace(values=old.values * ratio[..., None])
+        factor, new = old.usual_factor, new.only(~has_detail[..., None])
+        new = new._replace(factor=factor * new.factor)
+        if factor != 1.0 and np.isfinite(new.values).any():
+            text = f"the new values have no factor on their error, and take the usual {factor:.3g}."
+            ledger.say(text, name)
+    start, end = old.start[..., None], (old.start + old.length)[..., None]
+    new_start, new_end = new.start[:, :, None], (new.start + new.length)[:, :, None]
+    overlaps = np.minimum(end, new_end) - np.maximum(start, new_start) > 2.0 * SAME_TIME
+    is_replaced = np.any(overlaps | (new.length == 0.0)[:, :, None], axis=3)
+    return TimedSeries(*(np.concatenate(pair, axis=2) for pair in zip(old.only(~is_replaced), new)))
+
+
+def still_unknown(record: Data, first: Data) -> tuple[int, ...]:
+    """List the years whose catch in the `record` is still the one that a fit gave the `first` part."""
+    joined, filled = (dict(zip(d.years.tolist(), d.catch[0])) for d in (record, first))
+    return tuple(y for y in first.assumed.unknown_catches if np.isclose(joined[y], filled[y]))
+
+
+def join_timed(record: Data, parts: Sequence[Data], ledger: Ledger) -> TimedData | None:
+    """Join the `parts` on the years of the `record`, which has their yearly values already."""
+    if all(part.timed is None or part.timed.is_yearly for part in parts):
+        return None
+    is_known = ~np.isin(record.years, still_unknown(record, parts[0]))[:, None]
+
+    def joined(name: str) -> TimedSeries | None:
+        whole = None
+        for part in parts:
+            if (series := _series(name, part)) is None:
+                continue
+            series = series.map(partial(_on, record.years, part.years))
+            if name == "catch" and series.is_yearly:
+                series = series.only(is_known)
+            whole = series if whole is None else _overlaid(name, whole, series, ledger)
+        return whole
+
+    indices = {name: series for name in record.biomass_indices() if (series := joined(name))}
+    catch, has_effort = joined("catch"), any(part.timed and part.timed.effort for part in parts)
+    assert catch is not None
+    return TimedData(catch, indices, joined("effort") if has_effort else None)
