@@ -19,6 +19,7 @@ from mse.analyses.advice.record import join_data
 from mse.analyses.advice.result import Advice, working
 from mse.analyses.advice.scale import check_scales
 from mse.analyses.advice.sheet import advice_sheet
+from mse.analyses.advice.stated_years import with_stated_years
 from mse.analyses.advice.terms import check_study
 from mse.core.data import Data
 from mse.core.diagnostics import in_words
@@ -137,6 +138,8 @@ def advise(
     record, year = _record(adopted, parts, year, ledger)
     quotas = earlier_quotas(adopted, files, year, ledger)
     check_scales(record, parts[0], {} if adopted.procedure.unit == "effort" else quotas, ledger)
+    with blaming(name_of(scenario)):
+        record = with_stated_years(adopted, record, year, ledger)
     with _explained(ledger), blaming(name_of(scenario)), under(joined(["procedures", procedure])):
         applied = apply_procedure(adopted, record, year, quotas, ledger, scenarios)
         diagnose_stale_series(adopted.procedure, record, year, ledger)

@@ -1,7 +1,7 @@
 """The tables of an advice sheet: what the forecast assumes, and the catch scenarios."""
 
 import math
-from collections.abc import Iterator
+from collections.abc import Iterator, Sequence
 from typing import NamedTuple
 
 import numpy as np
@@ -15,6 +15,7 @@ from mse.core.data import Data
 from mse.core.estimate import Estimate, ForecastYear
 from mse.core.ledger import Ledger
 from mse.core.places import ages_named, all_of
+from mse.core.stated_year import StatedYear
 from mse.estimators.at_age.base import AgeEstimator
 from mse.performance.ices import TITLES
 from operating_models.stock import Harvest
@@ -66,6 +67,21 @@ def _intermediate(
         yield Assumption(name, year, float(value) if forecast.f[0] > NO_F else 0.0, notes)
 
 
+def _recruits(
+    estimator: AgeEstimator, known: Data, forecasts: Sequence[ForecastYear], first: int
+) -> Iterator[Assumption]:
+    for year, forecast in enumerate(forecasts, first):
+        assert forecast.recruits is not None
+        if known.assumed.stated_years.get(year, StatedYear()).recruits is not None:
+            source = "As stated"
+        elif year == first and known.early is not None and estimator.takes_early:
+            source = "From the fit"
+        else:
+            source = "From past recruitment"
+        notes = f"{source}; age {known.first_age}"
+        yield Assumption("recruits", year, float(forecast.recruits[0]), notes)
+
+
 def _assumptions(
     adopted: AdoptedProcedure, applied: AdviceYear, estimate: Estimate, terms: Terms
 ) -> Iterator[Assumption]:
@@ -79,13 +95,8 @@ def _assumptions(
     if not applied.committed:
         yield Assumption("f", year - 1, float(estimate.previous_f[0]), "From the fit")
     yield Assumption("ssb", year, float(estimate.ssb[0]), _FORECAST)
-    estimator, surveyed = adopted.procedure.estimator, applied.known.early is not None
-    for when, forecast in enumerate(forecasts, first):
-        if forecast.recruits is not None and isinstance(estimator, AgeEstimator):
-            is_fitted = when == first and surveyed and estimator.takes_early
-            notes = "From the fit" if is_fitted else "Assumed by the forecast"
-            age = applied.known.first_age
-            yield Assumption("recruits", when, float(forecast.recruits[0]), f"{notes}; age {age}")
+    if isinstance(estimator := adopted.procedure.estimator, AgeEstimator):
+        yield from _recruits(estimator, applied.known, forecasts, first)
     for name, value in (("quota", terms.previous_quota), ("advice", terms.previous_advice)):
         if math.isfinite(value):
             yield Assumption(name, year - 1, value, "As given")

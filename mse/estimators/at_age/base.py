@@ -178,7 +178,7 @@ class AgeEstimator(AgeOptions):
                 view.fit_diagnostics.extend(diagnostics + diagnose_search(fit.converged[0]))
             stock = self.first_forecast_year(inputs, view.data, fit)
             summary = self.summary(inputs, view.data, fit, needs)
-            return advice_estimate(stock, view.committed, summary)
+            return advice_estimate(stock.as_stated(view), view.committed, summary)
 
         return estimate
 

@@ -18,6 +18,8 @@ from fishery_math.equations.life import Biology, Fishery
 from fishery_math.equations.reference import ReferencePoints
 from mse.core.catch_fleets import CatchFleet
 from mse.core.estimate import Estimate, ForecastYear, years_back
+from mse.core.stated_year import StatedYear
+from mse.core.view import View
 from mse.estimators.at_age.inputs import AgeFit, AgeInputs, a_year_older
 from operating_models.stock import Harvest
 
@@ -59,6 +61,7 @@ class Forecast(NamedTuple):
     fleet_f: Array  # last year's
     landed_share: Array | None = None  # this and the next are as in `Landed`
     landed_fraction: Array | None = None
+    later: tuple[tuple[Biology, Array], ...] = ()  # the next years' biology and recruits, if stated
 
     def _reported(self, f: Array) -> Array:
         return reported_f(f, slice(self.fishery.fbar_start, self.fishery.fbar_stop))
@@ -66,6 +69,21 @@ class Forecast(NamedTuple):
     @property
     def previous_f(self) -> Array:
         return self.fleet_f[:, 0] * self._reported(self.fishery.selectivity[:, 0])
+
+    def as_stated(self, view: View) -> "Forecast":
+        """Return the year after the data with whatever is stated of it, and of the years to come."""
+        if not (stated := view.data.assumed.stated_years):
+            return self
+
+        def of_year(year: int, recruits: Array) -> tuple[Biology, Array]:
+            parts, given = stated.get(year, StatedYear())
+            biology = self.biology._replace(**{name: part[None] for name, part in parts.items()})
+            return biology, recruits if given is None else np.full(recruits.shape, given)
+
+        first, numbers = view.year - len(view.committed), self.numbers.copy()
+        biology, numbers[:, 0] = of_year(first, numbers[:, 0])
+        later = tuple(of_year(year, self.recruits) for year in range(first + 1, view.year + 2))
+        return self._replace(numbers=numbers, biology=biology, later=later)
 
     def landing_as_lately(self, inputs: AgeInputs, years: int) -> "Forecast":
         """Return the same stock, of whose catch as much is kept as in the last `years`."""
@@ -91,8 +109,12 @@ class Forecast(NamedTuple):
         return cohorts.fish_year(self.numbers, biology, fishery, target, control, self.fleet_f)
 
     def after(self, fished: cohorts.Fished) -> "Forecast":
-        fished.survivors[:, 0] = self.recruits
-        return self._replace(numbers=fished.survivors, fleet_f=fished.fleet_f)
+        biology, fished.survivors[:, 0] = (
+            self.later[0] if self.later else (self.biology, self.recruits)
+        )
+        return self._replace(
+            numbers=fished.survivors, biology=biology, fleet_f=fished.fleet_f, later=self.later[1:]
+        )
 
     def described(self, fished: cohorts.Fished) -> ForecastYear:
         """Describe this year, in which the stock is so `fished`."""
