@@ -1,6 +1,7 @@
 """The report of an assessment, or of a stock's reference points."""
 
 from collections.abc import Iterator
+from itertools import cycle
 
 import numpy as np
 import pandas as pd
@@ -38,6 +39,7 @@ _LABELS = {
     "yield_per_recruit": "Yield per recruit",
     "ssb_per_recruit": "SSB per recruit",
 }
+_FLEET_COLOURS = (BLUE, ORANGE, GREEN, PURPLE, SKY, RED, GREY)
 _MOST_SAMPLES = 12  # of lengths, in one figure
 _ONE_STEP_AHEAD = (
     "On the right, each observation is compared with its prediction from all earlier ones, in standard "
@@ -117,6 +119,18 @@ def fitted_series(fits: pd.DataFrame, logged: bool) -> Figure:
         left.set_ylim(bottom=min(0.0, totals.min(axis=None)))
         _residuals(right, rows, at_age)
     grid[0].legend(frameon=False)
+    return figure
+
+
+def by_fleet(table: pd.DataFrame) -> Figure:
+    figure, [left, right] = panels(2, across=2)
+    for (name, rows), colour in zip(table.groupby("fleet", sort=False), cycle(_FLEET_COLOURS)):
+        left.plot(rows["year"], rows["f"], color=colour, label=literal(name))
+        right.plot(rows["year"], rows["fitted_catch"], color=colour)
+        right.plot(rows["year"], rows["catch"], "o", color=colour, markersize=3)
+    left.set(xlabel="Year", ylabel=_LABELS["f"], ylim=(0, None))
+    right.set(xlabel="Year", ylabel=_LABELS["catch"], ylim=(0, None))
+    figure.legend(frameon=False, loc="outside right center")
     return figure
 
 
@@ -211,6 +225,11 @@ def _method_sections(assessment: Assessment) -> Iterator[Section]:
     for key in ("forecast", "advice"):
         if key in tables:
             yield Section(key.capitalize(), table=readable(tables[key]))
+    if "by_fleet" in tables:
+        text = (
+            "Lines are the fit. Dots are each fleet's reported catch, over the ages that have one."
+        )
+        yield Section("The catch fleets", text, by_fleet(tables["by_fleet"]))
     if "sensitivity" in tables:
         text = "The same method, with half and with one and a half times the depletion."
         yield Section("What the depletion decides", text, table=readable(tables["sensitivity"]))

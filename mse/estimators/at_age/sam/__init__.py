@@ -1,12 +1,15 @@
 """The state-space assessment model of Nielsen and Berg (2014), and Berg and Nielsen (2016).
 
-An option of model.cfg passes through four files, and a new one adds a few lines to each:
+An option of model.cfg passes through four places, and a new one adds a few lines to each:
 
 1. `mse/readers/at_age/sam_config.py` lets it through.
-2. `configuration.py` turns its words into a field of `Configuration`.
+2. `configuring.py` turns its words into a field of `Configuration`.
 3. `unknowns.py` lists its parameters, with their starts and bounds.
-4. `equations.py` states its equation. The derivatives follow from that.
+4. `processes.py`, `predictions.py` or `observations.py` states its equation, in the terms of
+   `stock_year.py`. The derivatives follow from that.
 
-`fit.py` and `plus_group.py` search for the optimum, and `assessment.py` reports it. `forecast.py` and
-`noise.py` project the stock, and `advice_year.py` sums the projection up for a rule.
+`fields.py` and `field_equations.py` have the biology as processes. `search.py` and `plus_group.py` find
+the optimum, `fit.py` reads the stock from it, and `assessment.py` reports it. `assumptions.py`,
+`noise.py` and `forecast.py` project the stock, which `projection.py` and `advice_year.py` sum up for a
+user and a rule.
 """

@@ -6,12 +6,15 @@ from typing import Any
 import numpy as np
 import pandas as pd
 
+from fishery_math.arrays import Array
 from fishery_math.numerics.laplace.inference import Optimum
 from fishery_math.numerics.laplace.residuals import one_step_ahead
 from mse.core.diagnostics import Diagnostic, note
 from mse.core.places import listed
+from mse.estimators.at_age.assessment import at_age_table
 from mse.estimators.at_age.sam.field_report import biology_table, diagnose_fields
 from mse.estimators.at_age.sam.fit import SamFit
+from mse.estimators.at_age.sam.fleets import TOTALS
 from mse.estimators.at_age.sam.observations import stated_years
 from mse.estimators.at_age.sam.setting import PLUS_F
 from mse.estimators.base import fit_table_at_age
@@ -58,10 +61,52 @@ def diagnose(fit: SamFit, optimum: Optimum) -> Iterator[Diagnostic]:
         yield note("error_vanished", text)
 
 
-def parameters(optimum: Optimum) -> pd.DataFrame:
+def _parameters(optimum: Optimum) -> pd.DataFrame:
     """Tabulate the parameters. The plus group's F has a row only where it is not SAM's default."""
     table = parameter_table(optimum)
     return table[(table["parameter"] != PLUS_F) | (table["estimate"] != 0.0)]
+
+
+def _by_fleet(fit: SamFit, f: Array, fbar: slice) -> pd.DataFrame:
+    """Tabulate each catch fleet's F, and its observed and fitted catch in weight.
+
+    `f` is by (catch fleet, year, age).
+    """
+    inputs, z = fit.inputs, f.sum(axis=0) + fit.inputs.biology.natural_mortality[0]
+    mean_numbers, tables = fit.best.numbers[0] * -np.expm1(-z) / z, []
+    for (name, fleet), fleet_f, keys in zip(
+        inputs.catch_fleets.items(), f, fit.setting.config.f_state
+    ):
+        observed = (fleet.numbers * fleet.weight)[0][:, keys >= 0]
+        columns = {
+            "year": inputs.years,
+            "fleet": name,
+            "f": fleet_f[:, fbar].mean(axis=1),
+            "catch": pd.DataFrame(observed).sum(axis=1, min_count=1),
+            "fitted_catch": (mean_numbers * fleet_f * fleet.weight[0]).sum(axis=1),
+        }
+        tables.append(pd.DataFrame(columns))
+    return pd.concat(tables, ignore_index=True)
+
+
+def tables(fit: SamFit, optimum: Optimum, fbar: slice) -> dict[str, pd.DataFrame]:
+    at_age = at_age_table(fit.inputs, fit.best)
+    by_name = {"at_age": at_age, "parameters": _parameters(optimum)}
+    if fit.setting.config.catch_fleets > 1:
+        [f] = fit.f_by_fleet(optimum.states[None], optimum.theta[None])
+        for fleet, fleet_f in zip(fit.setting.fleets, f):
+            at_age[f"f_{fleet.name}"] = fleet_f.ravel()
+        by_name["by_fleet"] = _by_fleet(fit, f, fbar)
+    return by_name
+
+
+def with_totals(series: pd.DataFrame, fit: SamFit) -> pd.DataFrame:
+    """Give the catch or the landings of the years in which a total stands in for the catch at age."""
+    for fleet in fit.setting.fleets:
+        if fleet.kind in TOTALS:
+            column = fleet.kind.removeprefix("total_") if "landings" in series else "catch"
+            series = series.fillna({column: pd.Series(fleet.values[0, :, 0])})
+    return series
 
 
 def biology(fit: SamFit, optimum: Optimum) -> pd.DataFrame:
@@ -94,7 +139,7 @@ def fits(fit: SamFit, optimum: Optimum, ahead: bool) -> pd.DataFrame:
             keys.append((number, a))
             labels.append((fleet.name, np.nan if fleet.is_yearly else setting.inputs.ages[a]))
             observed.append(fleet.values[0, :, column])
-    logs = [optimum.value(observations.equations, observations.predicted(*key)) for key in keys]
+    logs = optimum.values(observations.equations, [observations.predicted(*key) for key in keys])
     table = fit_table_at_age(labels, setting.inputs.years, np.array(observed), np.exp(logs))
     if ahead:
         years = [stated_years(setting, number) for number in range(len(setting.fleets))]

@@ -54,7 +54,7 @@ class Configuration(NamedTuple):
     periods: YearlyKeys  # (year,) of the mean recruits, by constRecBreaks
     catchability: Integers  # (fleet, age) keyLogFpar
     power: Integers  # (fleet, age) keyQpow
-    fbar: slice  # the ages of fbarRange, which an index of effort follows
+    fbar: slice  # the ages of fbarRange, if there is an index of effort to follow them
     scale: Integers  # (year, age) keyParScaledYA
     observed: Flags  # (fleet, age) whether it has an equation
     variance: Integers  # (fleet, age) keyVarObs

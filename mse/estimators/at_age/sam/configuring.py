@@ -125,11 +125,17 @@ class _StockKeys(KeyReader):
         self.require("keyVarLogN", keys, np.ones(self.ages, dtype=bool))
         return keys
 
-    def fbar(self, data: Data) -> slice:
-        ages = stated_ages(self.file, "fbarRange", 2) or data.assumed.fbar_ages
-        if ages is None:
-            ages = default_fbar(self.inputs) if data.ledger else self.inputs.ages[[0, -1]].tolist()
-        return slice(max(ages[0] - self.inputs.first_age, 0), ages[1] - self.inputs.first_age + 1)
+    def effort_ages(self, data: Data) -> slice:
+        """An index of effort follows the mean F of fbarRange, whichever ages are reported."""
+        option, first = "fbarRange", self.inputs.first_age
+        if all(fleet.kind != "effort" for fleet in self.fleets):
+            return slice(0)
+        if (ages := stated_ages(self.file, option, 2)) is None and data.ledger is None:
+            raise self.file.error(option, "is missing, and the index of effort needs it. Add it.")
+        ages = ages or default_fbar(self.inputs)
+        if not first <= ages[0] <= ages[1] < first + self.ages:
+            raise self.file.error(option, "should be two of the model's ages, the younger first.")
+        return slice(ages[0] - first, ages[1] - first + 1)
 
     def periods(self) -> YearlyKeys:
         """The year of a break is the last of its period."""
@@ -328,7 +334,7 @@ def configuration_of(
         periods=stock.periods(),
         catchability=catchability,
         power=power,
-        fbar=stock.fbar(data),
+        fbar=stock.effort_ages(data),
         scale=seen.scales(),
         observed=observed,
         variance=variance,

@@ -8,7 +8,12 @@ import numpy as np
 from fishery_math.arrays import Array
 from mse.estimators.at_age.sam.rough import logs_of, mean_of_known
 from mse.estimators.at_age.sam.setting import SamSetting
-from mse.estimators.at_age.sam.stock_year import Parameters
+from mse.estimators.at_age.sam.stock_year import Parameters, Term
+
+
+def linked_log_sd(alpha: Term, log_beta: Term, log_mean: Term) -> Term:
+    """Under predVarObsLink, the variance of a log is ln(1 + exp(alpha + (beta - 1) log_mean))."""
+    return 0.5 * np.log(np.logaddexp(0.0, alpha + (np.exp(log_beta) - 1.0) * log_mean))
 
 
 class ErrorSize(NamedTuple):
@@ -23,8 +28,7 @@ class ErrorSize(NamedTuple):
         usual = parameter("logSdLogObs", self.key)
         if self.link < 0:
             return np.asarray(usual - self.log_root_weight)
-        beta = np.exp(parameter("predVarObs", self.link))
-        return np.asarray(0.5 * np.log(np.logaddexp(0.0, usual + (beta - 1.0) * self.log_value)))
+        return np.asarray(linked_log_sd(usual, parameter("predVarObs", self.link), self.log_value))
 
 
 def _size(setting: SamSetting, key: int, cells: list[tuple[int, int, int]]) -> ErrorSize:

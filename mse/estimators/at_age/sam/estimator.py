@@ -23,14 +23,15 @@ from mse.core.requests import AgeRequest
 from mse.core.sam_config import DEFAULT_CONFIG, SamConfig, stated_ages
 from mse.core.view import View
 from mse.estimators.at_age import support, unknown_biology
-from mse.estimators.at_age.assessment import HEADLINE, at_age_table, reference_points, stock_series
+from mse.estimators.at_age.assessment import HEADLINE, reference_points, stock_series
 from mse.estimators.at_age.draws import DrawnAges
 from mse.estimators.at_age.inputs import EXPLOITABLE, AgeInputs
 from mse.estimators.at_age.sam import accounting, assessment, draws, plus_group
 from mse.estimators.at_age.sam.configuring import catch_fleets_in, configuration_of, default_fbar
-from mse.estimators.at_age.sam.fit import SamFit, check_fixed
-from mse.estimators.at_age.sam.fleets import fleets_of
+from mse.estimators.at_age.sam.fit import SamFit
+from mse.estimators.at_age.sam.fleets import TOTALS, fleets_of
 from mse.estimators.at_age.sam.projection import ForecastingSam
+from mse.estimators.at_age.sam.search import check_fixed
 from mse.estimators.at_age.sam.setting import SamSetting
 from mse.estimators.base import Assessment
 from mse.estimators.drawable import DrawableFit, Uncertainty
@@ -143,9 +144,14 @@ class Sam(ForecastingSam):
         if not inputs.has_index:
             cure = 'Add a survey, in a scenario of type "numbers_at_age" or "ssb".'
             raise BadKey("", f"SAM needs an index at age or of SSB, with at least 2 years. {cure}")
-        if CATCH in inputs.names:
-            raise BadKey("", f"a survey is named '{CATCH}', as the catch is. Rename it.")
+        for name in inputs.names:
+            if name == CATCH or name in inputs.catch_fleets:
+                raise BadKey("", f"a survey is named '{name}', as a catch is. Rename it.")
         setting = self.setting(inputs, data)
+        for fleet in setting.fleets:
+            if fleet.kind in TOTALS and fleet.name in setting.weights:
+                problem = f"{fleet.name} has the error of the catch at age, and takes no weight."
+                raise BadKey("observation_weights", f"{problem} Leave it out.")
         if setting.config.recruitment.needs_ssb and (lacking := self.lacking(data)):
             problem = "missing, and the stock-recruit curve of model.cfg needs it."
             raise BadKey(lacking[0], f"{problem} {unknown_biology.cure(lacking)}")
@@ -218,13 +224,10 @@ class Sam(ForecastingSam):
         if data.ledger is not None:  # a stock that is conditioned on the fit has its own fbar_ages
             data.ledger.say(f"F is the mean over {ages_named(inputs.ages[fbar].tolist())}.")
         with np.errstate(all="ignore"):
-            series = stock_series(inputs, best, fbar)
+            series = assessment.with_totals(stock_series(inputs, best, fbar), fit)
             estimates: dict[str, Any] = {name: float(series[name].iloc[-1]) for name in HEADLINE}
             estimates["negative_log_likelihood"] = float(fit.laplace.solution.value[0])
-            tables = {
-                "at_age": at_age_table(inputs, best),
-                "parameters": assessment.parameters(optimum),
-            }
+            tables = assessment.tables(fit, optimum, fbar)
             if converged:
                 series = series.assign(**assessment.intervals(fit, optimum, fbar))
                 ends = {name: [f"{name}_low", f"{name}_high"] for name in HEADLINE}

@@ -41,10 +41,6 @@ class SamFleet(NamedTuple):
         return not (self.is_catch or self.is_sum)
 
     @property
-    def is_ssb(self) -> bool:
-        return self.kind == "ssb"
-
-    @property
     def is_yearly(self) -> bool:
         """Whether it has one value a year, as what SAM calls a biomass index does."""
         return self.is_survey and self.kind != "numbers_at_age"

@@ -7,6 +7,7 @@ import numpy as np
 from fishery_math.arrays import Integers
 from fishery_math.numerics.laplace.model import Model
 from mse.estimators.at_age.sam.correlations import by_distance, correlations
+from mse.estimators.at_age.sam.error_sizes import linked_log_sd
 from mse.estimators.at_age.sam.fleets import TOTALS
 from mse.estimators.at_age.sam.predictions import Predictions
 from mse.estimators.at_age.sam.setting import SamSetting
@@ -28,24 +29,30 @@ class ObservationEquations(Predictions):
                 spread += np.exp(2.0 * self._usual_log_sd(fleet, a)) * (x * x)
         return 0.5 * np.log(spread) - np.log(total)
 
-    def _log_sd(self, number: int, a: int, usual: Term, prediction: Term) -> Term:
-        """Change the `usual` log sd by a link, by keyXtraSd or by a weight. Each overrides the last."""
-        log_sd = usual
-        if (
-            key := self.config.link[number, a]
-        ) >= 0:  # variance = ln(1 + exp(alpha + (beta - 1) mu))
-            beta = np.exp(self.parameter("predVarObs", key))
-            log_sd = 0.5 * np.log(np.logaddexp(0.0, usual + (beta - 1.0) * prediction))
-        if ((keys := self.config.extra_sd.by_year[number, a]) >= 0).any():
-            log_sd += self.where(keys >= 0) * (usual - log_sd) if log_sd is not usual else 0.0
-            log_sd += self.yearly_parameter("logXtraSd", keys)
-        if (weights := self.setting.weights.get(self.setting.fleets[number].name)) is None:
-            return log_sd
-        has_none = self.where(np.isnan(weights[:, a]))
-        log_root = self.equations.data(0.5 * np.log(np.nan_to_num(weights[self.years, a], nan=1.0)))
-        if self.config.weight_is_variance[number]:
-            return has_none * log_sd + log_root
-        return (usual if log_sd is usual else usual + has_none * (log_sd - usual)) - log_root
+    def _log_factor(self, number: int, a: int, usual: Term, prediction: Term) -> Term:
+        """Return what is added to the `usual` log sd by a weight, or else keyXtraSd, or else a link."""
+        weights = self.setting.weights.get(self.setting.fleets[number].name)
+        has_weight = np.zeros(1, dtype=bool) if weights is None else np.isfinite(weights[:, a])
+        extra_keys = np.where(has_weight, -1, self.config.extra_sd.by_year[number, a])
+        log_factor = self.yearly_parameter("logXtraSd", extra_keys)
+        if weights is not None:
+            log_root = self.equations.data(
+                0.5 * np.log(np.nan_to_num(weights[self.years, a], nan=1.0))
+            )
+            if self.config.weight_is_variance[number]:
+                log_factor += log_root - self.where(has_weight) * usual
+            else:
+                log_factor -= log_root
+        if (key := self.config.link[number, a]) >= 0:
+            linked = linked_log_sd(usual, self.parameter("predVarObs", key), prediction)
+            log_factor += self.where(~has_weight & (extra_keys < 0)) * (linked - usual)
+        return log_factor
+
+    def _log_sd(self, number: int, a: int, prediction: Term) -> Term:
+        if (kind := self.setting.fleets[number].kind) in TOTALS:
+            return self._total_log_sd(landed=kind == "total_landings")
+        usual = self._usual_log_sd(number, a)
+        return usual + self._log_factor(number, a, usual, prediction)
 
     def _values(self, number: int, column: int) -> tuple[Term, Term]:
         """Return the logs of a fleet's values at an age, and 1 in the years that have one."""
@@ -60,10 +67,7 @@ class ObservationEquations(Predictions):
         for a, column in self.setting.columns(number):
             (value, seen), prediction = self._values(number, column), self.predicted(number, a)
             rho = by_distance(self.config, self.parameter, number, younger, a)
-            if kind in TOTALS:
-                log_sd = self._total_log_sd(landed=kind == "total_landings")
-            else:
-                log_sd = self._log_sd(number, a, self._usual_log_sd(number, a), prediction)
+            log_sd = self._log_sd(number, a, prediction)
             score, explained = rho * score, rho * rho * explained
             mean, log_left = prediction + score * np.exp(log_sd), 0.5 * np.log(1.0 - explained)
             self.equations.normal(value, mean, log_sd + log_left, seen, observes=(number, a))
@@ -83,10 +87,7 @@ class ObservationEquations(Predictions):
     def _unstructured(self, number: int) -> None:
         ages = [a for a, _ in self.setting.columns(number)]
         predictions = [self.predicted(number, a) for a in ages]
-        sd = [
-            np.exp(self._log_sd(number, a, self._usual_log_sd(number, a), prediction))
-            for a, prediction in zip(ages, predictions)
-        ]
+        sd = [np.exp(self._log_sd(number, *pair)) for pair in zip(ages, predictions)]
         covariance = _scaled(correlations(self.config, self.parameter, number, ages), sd)
         self._all_ages(number, predictions, covariance)
 
@@ -104,11 +105,11 @@ class ObservationEquations(Predictions):
     def _sum(self, number: int) -> None:
         ages = [a for a, _ in self.setting.columns(number)]
         predictions = [self.predicted(number, a) for a in ages]
-        covariance, factors = self._sum_covariance(number, ages), []
-        for a, prediction, row in zip(ages, predictions, covariance):
-            usual = 0.5 * np.log(row[-1])
-            log_sd = self._log_sd(number, a, usual, prediction)
-            factors.append(1.0 if log_sd is usual else np.exp(log_sd - usual))
+        covariance = self._sum_covariance(number, ages)
+        factors = [
+            np.exp(self._log_factor(number, a, 0.5 * np.log(row[-1]), prediction))
+            for a, prediction, row in zip(ages, predictions, covariance)
+        ]
         self._all_ages(number, predictions, _scaled(covariance, factors))
 
     def observe(self, number: int) -> None:

@@ -14,7 +14,8 @@ from fishery_math.numerics.laplace.search import Solution
 from mse.core.diagnostics import Diagnostic, note
 from mse.estimators.at_age import support
 from mse.estimators.at_age.inputs import AgeFit, last_ssb
-from mse.estimators.at_age.sam.fit import SamFit, fit_sam
+from mse.estimators.at_age.sam.fit import SamFit
+from mse.estimators.at_age.sam.search import fit_sam
 from mse.estimators.at_age.sam.setting import PLUS_F, SamSetting
 from mse.estimators.plausibility import unsupported_fit
 

@@ -34,15 +34,17 @@ class StartingGuess(NamedTuple):
     recruits: float = -0.7
     survival: float = -0.7
     observation: float = -0.7
+    level_logit_rho: float = 1.0  # of a separable F, whose level may be all but a random walk
+    break_quantile: float = 0.5  # of the SSB, for a hockey stick
 
 
 # The likelihood often has a false peak, at which the old ages are hardly fished and far too many. A
 # search that starts from too low an F ends there, so the first guess is high.
 GUESSES = (
     StartingGuess(0.6),
-    StartingGuess(0.2),
-    StartingGuess(1.2, -2.5, -0.35, -1.5, 0.0),
-    StartingGuess(0.1, -2.5, -0.35, -1.5),
+    StartingGuess(0.2, level_logit_rho=3.0, break_quantile=0.25),
+    StartingGuess(1.2, -2.5, -0.35, -1.5, 0.0, level_logit_rho=3.0, break_quantile=0.75),
+    StartingGuess(0.1, -2.5, -0.35, -1.5, break_quantile=0.1),
 )
 
 
@@ -91,7 +93,7 @@ def _observation_errors(setting: SamSetting, log_sd: float) -> Iterator[Paramete
             yield Parameter(name, start, 0.1, lower, upper)
 
 
-def _recruitment(setting: SamSetting, log_n: Array) -> Iterator[Parameter]:
+def _recruitment(setting: SamSetting, log_n: Array, guess: StartingGuess) -> Iterator[Parameter]:
     """Every model starts at the typical recruits, and a curve bends at the typical SSB."""
     model, periods = setting.config.recruitment, setting.config.periods
     if model == RecruitmentModel.RANDOM_WALK:
@@ -103,7 +105,7 @@ def _recruitment(setting: SamSetting, log_n: Array) -> Iterator[Parameter]:
         return
     log_ssb = mean_of_known(rough_log_ssb(setting, log_n))
     if model == RecruitmentModel.HOCKEY_STICK:
-        log_a, log_b = log_r, log_ssb
+        log_a, log_b = log_r, np.quantile(rough_log_ssb(setting, log_n), guess.break_quantile, 1)
     else:  # crowding halves the recruits there
         log_a = log_r - log_ssb + math.log(2.0)
         log_b = math.log(math.log(2.0)) - log_ssb if model == RecruitmentModel.RICKER else -log_ssb
@@ -121,15 +123,16 @@ def _f_correlations(setting: SamSetting) -> Iterator[Parameter]:
 
 def _separable(setting: SamSetting, guess: StartingGuess) -> Iterator[Parameter]:
     """The pattern starts flat, and the level about the guess of F. One state has no pattern."""
-    states, logit_rho = setting.config.f_variance.size, 1.0
+    states = setting.config.f_variance.size
     for key in range(states - 1):
         yield Parameter(f"sepFalpha_{key}", 0.0, 0.05)
-    drift = (math.tanh(logit_rho) - 1.0) * math.log(guess.f)
+    drift = (math.tanh(guess.level_logit_rho) - 1.0) * math.log(guess.f)
     yield Parameter(f"sepFalpha_{states - 1}", drift, 0.05)
-    for key in (0, 1):
-        yield _held_unless(key == 1 or states > 1, _correlation(f"sepFlogitRho_{key}", logit_rho))
-    for key, parameter in enumerate(_log_sd("sepFlogSd", (0, 1), guess.f_step)):
-        yield _held_unless(key == 1 or states > 1, parameter)
+    yield _held_unless(states > 1, _correlation("sepFlogitRho_0", 1.0))
+    yield _correlation("sepFlogitRho_1", guess.level_logit_rho)
+    of_pattern, of_level = _log_sd("sepFlogSd", (0, 1), guess.f_step)
+    yield _held_unless(states > 1, of_pattern)
+    yield of_level
 
 
 def parameters(setting: SamSetting, states: Array, guess: StartingGuess) -> Iterator[Parameter]:
@@ -148,7 +151,7 @@ def parameters(setting: SamSetting, states: Array, guess: StartingGuess) -> Iter
     for keys in config.unstructured.values():
         for key in keys:
             yield Parameter(f"sigmaObsParUS_{key}", 0.0, 0.2, -_US_REACH, _US_REACH)
-    yield from _recruitment(setting, log_n)
+    yield from _recruitment(setting, log_n, guess)
     yield from _f_correlations(setting)
     for key in _used(config.scale):
         yield Parameter(f"logScale_{key}", 0.0, 0.1)

@@ -7,7 +7,7 @@ import pytest
 import mse
 from mse.core.options import validate
 from mse.core.reading import Reading
-from mse.estimators.at_age.sam.fit import model_of
+from mse.estimators.at_age.sam.search import model_of
 from mse.estimators.registry import AnyEstimator
 from mse.readers.requests import read_for
 from tests.estimators.laplace.derivatives import assert_exact
