@@ -44,6 +44,10 @@ class Assessment:
     diagnostics: list[Diagnostic] = field(default_factory=list)
     tables: Mapping[str, pd.DataFrame] = field(default_factory=dict)
     read: str = ""
+    # A method's `history` that starts from this fit. It lasts only until the retrospective is made.
+    _refit: Callable[[Data], pd.DataFrame | None] | None = field(
+        default=None, repr=False, compare=False
+    )
 
     @property
     def converged(self) -> bool:

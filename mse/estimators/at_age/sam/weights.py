@@ -71,6 +71,8 @@ class WeightedEstimator(AgeEstimator):
         # Simulated years go on with weights only where the real ones have any.
         weighted, simulated = {fleet for fleet, _, _ in by_cell}, data.assumed.simulated_weights
         by_cell = {cell: w for cell, w in simulated.items() if cell[0] in weighted} | by_cell
+        if not inputs.catch_fleets:  # the weights of several fleets are not those of their total
+            by_cell = {cell: w for cell, w in by_cell.items() if cell[0] not in data.catch_fleets}
         years, ages = inputs.catch.shape[1:]
         for (fleet, year, age), weight in by_cell.items():
             row, column = year - first_year, 0 if age is None else age - inputs.first_age
