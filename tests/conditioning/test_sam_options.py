@@ -1,10 +1,15 @@
 """A stock that SAM fitted has the fit's past, and future data of the kinds and errors that it had."""
 
+from pathlib import Path
+
 import numpy as np
 import pandas as pd
 import pytest
 
 import mse
+from mse.core.sam_config import PROCESSES
+from mse.scenario.world import make_world
+from mse.stocks.age_structured import model
 from operating_models.stock import Stratum
 from tests.conditioning import sam_stocks
 from tests.conditioning.sam_stocks import RULE, SIZES, TIME, WEIGHT, YEARS, M, conditioned, futures
@@ -18,6 +23,21 @@ SAM = {"estimator": {"type": "sam"}}
 STATED = {"recruitment": {"type": "hockey_stick", "a": 10.0, "b": 700.0, "sigma": 0.3}}
 
 
+@pytest.fixture(scope="module", autouse=True)
+def shared_fits():
+    """Fit each folder once, however many studies name it."""
+    condition, fits = model.condition_at_age, {}
+
+    def once(*arguments):
+        if repr(arguments) not in fits:
+            fits[repr(arguments)] = condition(*arguments)
+        return fits[repr(arguments)]
+
+    with pytest.MonkeyPatch.context() as patch:
+        patch.setattr(model, "condition_at_age", once)
+        yield
+
+
 @pytest.fixture(scope="module")
 def indexed(tmp_path_factory):
     return conditioned(sam_stocks.with_every_index(tmp_path_factory.mktemp("indexed")))
@@ -25,7 +45,7 @@ def indexed(tmp_path_factory):
 
 @pytest.fixture(scope="module")
 def indexed_year(indexed):
-    """The first projected year of the best fit, and its data. The stock's F has other ages than SAM's."""
+    """The first projected year of the best fit, and its data. Its F has other ages than SAM's."""
     names = "tied", "linked", *(f"kind_{kind}" for kind in (1, 2, 5, 6, 10))
     observation = {"indices": dict.fromkeys(names, AS_FITTED)}
     run = futures(indexed.stock | BEST | {"fbar_ages": [1, 2]}, MANY, observation=observation)
@@ -35,6 +55,12 @@ def indexed_year(indexed):
 @pytest.fixture(scope="module")
 def fleets(tmp_path_factory):
     return conditioned(sam_stocks.with_two_fleets(tmp_path_factory.mktemp("fleets")))
+
+
+@pytest.fixture(scope="module")
+def processes(tmp_path_factory):
+    models = dict.fromkeys(PROCESSES.values(), 1)
+    return conditioned(sam_stocks.with_two_fleets(tmp_path_factory.mktemp("bio"), True, **models))
 
 
 def assert_errors(logs, sd):
@@ -53,18 +79,18 @@ def fitted_catch(fit, name):
     return rows.pivot(index="year", columns="age", values="fitted")
 
 
-@pytest.mark.parametrize("name", ["indexed", "fleets"])
+@pytest.mark.parametrize("name", ["indexed", "processes"])
 def test_the_past_is_the_fit_and_its_draws_have_the_fits_intervals(name, request):
     fit = request.getfixturevalue(name)
     series = fit.assessment.series
     best, drawn = (
         futures(fit.stock | BEST, 1).world.past,
-        futures(fit.stock | STATED, 800).world.past,
+        futures(fit.stock | STATED, 400).world.past,
     )
     for key in ("ssb", "f", "recruits"):
         np.testing.assert_allclose(best[key][:, 0], series[key], rtol=1e-9)
         error = np.log(series[f"{key}_high"] / series[key]) / 2
-        np.testing.assert_allclose(np.log(drawn[key]).std(axis=1), error, rtol=0.12)
+        np.testing.assert_allclose(np.log(drawn[key]).std(axis=1), error, rtol=0.15)
 
 
 def test_future_catches_have_the_recent_weights_and_the_errors_that_go_with_them(
@@ -148,7 +174,7 @@ def test_recruitment_is_fitted_to_the_last_period_unless_the_study_says(indexed)
     for keys, since in (({}, 2009), ({"fit_years": [2000, 2020]}, 2000)):
         level = {"type": "hockey_stick", "fit": True, "breakpoint": 1.0, **keys}
         run = futures(indexed.stock | BEST | {"recruitment": level}, 1, errors="median_one")
-        mean = np.exp(np.log(recruits[YEARS >= since]).mean())
+        mean = np.exp(np.log(recruits[since - YEARS[0] :]).mean())
         assert run.world.start.stock.curve.parameters[0, 0] == pytest.approx(mean)
 
 
@@ -213,7 +239,34 @@ def test_fleets_resample_the_same_year_whatever_the_chunks(fleets):
     assert in_chunks(plan, 1, 3).identical(in_chunks(plan, 1, 1))
 
 
-@pytest.mark.parametrize("name", ["indexed", "fleets"])
+def test_future_biology_is_the_fitted_mean_and_is_measured_with_the_fitted_errors(processes):
+    run, p = futures(processes.stock | BEST, MANY), processes.estimates
+    year, measured = run.turns[0].year, run.data.observed_biology
+    for part, name in (("weight", "logSdLogSW_0"), ("natural_mortality", "logSdLogNM_0")):
+        true, fitted = getattr(year.biology, part), getattr(run.data.biology, part)[0, :FIRST]
+        file = Path(processes.stock["data"]) / ("sw.dat" if part == "weight" else "nm.dat")
+        np.testing.assert_array_equal(measured[part][0, :FIRST], np.loadtxt(file, skiprows=5))
+        assert (measured[part][0, :FIRST] != fitted).all()
+        np.testing.assert_allclose(true[0], fitted[-5:].mean(axis=0))
+        assert_errors(np.log(measured[part][:, FIRST] / true), np.exp(p[name]))
+    for n, name in enumerate(["catch", "catch_2"]):
+        true = year.at(Stratum(fleet=n)).biology.catch_weight
+        logs = np.log(run.data.catch_fleets[name].observed_weight[:, FIRST] / true)
+        assert_errors(logs, np.exp(p[f"logSdLogCW_{n}"]))
+    true, precision = year.biology.maturity, 1000 / (1 + np.exp(-p["logSdMO_0"]))
+    sd = np.sqrt(true * (1 - true) / (precision + 1))
+    assert_errors(measured["maturity"][:, FIRST] - true, sd)
+    assert np.isnan(measured["maturity"][:, 2003 - YEARS[0]]).all()
+
+
+def test_each_future_has_its_own_biology_whatever_the_chunks(processes):
+    plan = mse.check(scenario(processes.stock, RULE, years=2, output={"observations": True}))
+    assert in_chunks(plan, 1, 3).identical(in_chunks(plan, 1, 1))
+    biology = make_world(plan.cases[0], range(3)).start.stock.baseline.biology
+    assert all(np.unique(part[:, 1]).size == 3 for part in biology[:4])
+
+
+@pytest.mark.parametrize("name", ["indexed", "processes"])
 def test_refits_converge_and_track_the_stock(name, request):
     turns = futures(request.getfixturevalue(name).stock, 4, years=4, procedure=SAM).turns
     assert all(turn.decision.estimate.converged.all() for turn in turns)

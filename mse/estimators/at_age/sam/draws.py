@@ -17,6 +17,7 @@ from mse.core.errors import BadKey
 from mse.core.ledger import Ledger
 from mse.core.places import listed
 from mse.core.real_series import RECENT_VALUES
+from mse.core.sam_config import PROCESSES
 from mse.core.streams import Streams
 from mse.estimators.at_age.draws import DrawnAges, DrawnFleet
 from mse.estimators.at_age.sam import assessment, future_errors
@@ -61,7 +62,7 @@ def _as_caught(weight: Array, retention: Retention | None) -> Array:
 
 
 def _as_drawn(fit: SamFit, residuals: list[Array], states: Array, theta: Array) -> DrawnAges:
-    setting, config, inputs = fit.setting, fit.setting.config, fit.inputs
+    setting, config, inputs = fit.setting, fit.setting.config, fit.inputs_at(states, theta)
     series = {
         fleet.name: future_errors.series_of(fit, number, theta, residuals[number])
         for number, fleet in enumerate(setting.fleets)
@@ -84,7 +85,8 @@ def _as_drawn(fit: SamFit, residuals: list[Array], states: Array, theta: Array) 
         catch_errors=None if fleets else catches.popitem()[1],
         survival_sigma=np.exp(fit.values("logSdLogN", config.n_variance, theta)),
         fleets=fleets,
-        biology=biology if fleets else None,
+        biology=biology if fleets or setting.fields else None,
+        biology_errors=future_errors.biology_errors(fit, theta),
         regime_start=_regime_start(setting),
     )
 
@@ -168,6 +170,9 @@ def _account(setting: SamSetting, ledger: Ledger) -> None:
         ledger.say("not carried on, since the future has every catch at age.", listed(ended))
     if config.extra_sd.count:
         ledger.say("The errors of keyXtraSd belong to real years, and the future has none of them.")
+    if options := list(dict.fromkeys(PROCESSES[field.part] for field in setting.fields)):
+        text = "the stock has the fitted values, which are measured with the fitted error."
+        ledger.say(text, listed(options))
     if year := _regime_start(setting):
         text = f"a stock-recruit curve is fitted to the recruits since {year}, unless it has fit_years."
         ledger.say(text, "constRecBreaks")

@@ -6,11 +6,14 @@ They are the fit's own, so that a SAM which is refitted to those years supposes 
 from dataclasses import replace
 
 import numpy as np
+from scipy.special import expit
 
 from fishery_math.arrays import Array, Integers
 from mse.core.data import Data
-from mse.core.real_series import RECENT_VALUES, RealSeries
+from mse.core.real_series import RECENT_VALUES, BiologyErrors, RealSeries
 from mse.core.sam_config import Observation, WeightTable
+from mse.estimators.at_age.sam.field_equations import MOST_PRECISION
+from mse.estimators.at_age.sam.fields import CATCH_WEIGHT, MATURITY
 from mse.estimators.at_age.sam.fit import SamFit
 from mse.estimators.at_age.sam.setting import SamSetting
 
@@ -97,3 +100,17 @@ def series_of(fit: SamFit, number: int, theta: Array, residuals: Array) -> RealS
         weights={age: weight for age, weight, is_given in weighted if is_given},
         fbar=config.fbar if fleet.kind == "effort" else None,
     )
+
+
+def biology_errors(fit: SamFit, theta: Array) -> BiologyErrors:
+    """Return the error in measuring each part of the biology that is a process."""
+    of_stock, of_fleets = dict[str, Array](), dict[str, Array]()
+    for field in fit.setting.fields:
+        error = fit.values(field.names.error, field.error_keys, theta)
+        if field.part == MATURITY:
+            of_stock[MATURITY] = MOST_PRECISION * expit(error)
+        elif field.part == CATCH_WEIGHT and fit.setting.config.catch_fleets > 1:
+            of_fleets[fit.setting.fleets[field.fleet].name] = np.exp(error)
+        else:
+            of_stock[field.part] = np.exp(error)
+    return BiologyErrors(of_stock, of_fleets)
