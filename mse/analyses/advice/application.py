@@ -12,7 +12,7 @@ import numpy as np
 
 from fishery_math.arrays import Array
 from mse.analyses.advice.adopted import AdoptedProcedure
-from mse.analyses.advice.latest import diagnose_missing_weights, last_with, needs_catch
+from mse.analyses.advice.latest import diagnose_missing_weights, last_with_catch, needs_catch
 from mse.analyses.advice.quotas import quota_of, removals, stated_quotas
 from mse.core.data import Data
 from mse.core.diagnostics import failures
@@ -71,10 +71,10 @@ def _from_first_catch(procedure: Procedure, data: Data, last: int, ledger: Ledge
     series = {"catch": data.catch, "landings": data.landings}
     gaps = {name: np.isnan(values[0]) for name, values in series.items() if values is not None}
     if crosses_gaps:
-        gaps = {"catch": data.years > (last_with(data, data.catch) or first)}
+        gaps = {"catch": data.years > (last_with_catch(data, data.catch) or first)}
     if isinstance(procedure.estimator, AgeEstimator) and data.catch_at_age is not None:
         # Each such method deals with gaps in its own way, but none can do without its last years.
-        gaps = {"catch at age": data.years > (last_with(data, data.catch_at_age) or first)}
+        gaps = {"catch at age": data.years > (last_with_catch(data, data.catch_at_age) or first)}
     for name, is_gap in gaps.items():
         if (missing := data.years[is_gap & (data.years <= last)]).size:
             cure = "Add it with --data, or advise on an earlier --year."

@@ -19,6 +19,15 @@ def last_with(data: Data, values: Array) -> int | None:
     return int(data.years[seen[-1]]) if seen.size else None
 
 
+def last_with_catch(data: Data, catch: Array) -> int | None:
+    """The last year that has this `catch`, or one of the totals that stand in for it in SAM."""
+    totals = [
+        i.values for i in data.indices.values() if i.kind in ("total_catch", "total_landings")
+    ]
+    years = [last_with(data, values) for values in (catch, *totals)]
+    return max((year for year in years if year is not None), default=None)
+
+
 def needs_catch(procedure: Procedure, data: Data) -> bool:
     """Whether the procedure reads the catch. A user's rule may do without, if there is none."""
     does_without = isinstance(procedure.rule, PythonRule) and last_with(data, data.catch) is None
@@ -30,7 +39,7 @@ def last_data_year(procedure: Procedure, data: Data) -> int:
 
     Lengths count only if it follows no index.
     """
-    years = [last_with(data, data.catch)]
+    years = [last_with_catch(data, data.catch)]
     if not needs_catch(procedure, data):
         for index in data.indices.values():
             year = last_with(data, index.values)

@@ -51,8 +51,11 @@ def _constraint(harvest: Harvest, year: int, adopted: AdoptedProcedure, terms: T
         return f"Status quo: F ({terms.year - adopted.procedure.catch_lag})"
     if harvest.unit == "effort":
         return "At the effort that was set"
-    is_quota = not is_last or math.isfinite(terms.previous_quota)
-    return "TAC constraint" if is_quota else "Assumed, since the TAC is not given"
+    if not is_last or harvest.amount[0] == terms.previous_quota:
+        return "TAC constraint"
+    if math.isnan(terms.previous_quota):
+        return "Assumed, since the TAC is not given"
+    return "As reported, or as allowed after transfers"
 
 
 def _intermediate(

@@ -100,11 +100,11 @@ def test_every_row_is_that_of_a_forecast_by_hand(stock, method, stated):
     f |= {"f_msy": 0.3, "f_msy_lower": 0.2, "f_msy_upper": 0.4, "f_zero": 0.0, "f_pa": 0.45}
     f |= {"f_lim": 0.7, "f_status_quo": status_quo}
     for name in ("b_lim", "b_pa", "b_trigger"):
-        f[f"ssb_{name}"] = root(lambda f: ssb_next(f) - POINTS[name])
+        f[f"ssb_{name}"] = root(lambda f, name=name: ssb_next(f) - POINTS[name])
     f["ssb_unchanged"] = root(lambda f: ssb_next(f) - year.ssb(f))
     changes = {"minus_20": 0.8, "minus_15": 0.85, "unchanged": 1, "plus_15": 1.15, "plus_25": 1.25}
     for name, factor in changes.items():
-        f[f"tac_{name}"] = root(lambda f: factor * QUOTA - year.catch(f))
+        f[f"tac_{name}"] = root(lambda f, factor=factor: factor * QUOTA - year.catch(f))
     assert list(table.index) == list(f)
     for name, rate in f.items():
         catch, landings, f_landings = year.catch(rate), year.landings(rate), year.f_landings(rate)
