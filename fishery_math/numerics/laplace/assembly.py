@@ -6,8 +6,8 @@ from fishery_math.arrays import Array, Integers
 from fishery_math.numerics.lanes import WIDTH
 from fishery_math.numerics.laplace import derivation, graph
 from fishery_math.numerics.laplace.banded import Pattern, pattern_of
-from fishery_math.numerics.laplace.derivation import STAGES, Derivation, Form, Result, derive
-from fishery_math.numerics.laplace.model import Equations, Field, Model
+from fishery_math.numerics.laplace.derivation import STAGES, Derivation, Result, derive
+from fishery_math.numerics.laplace.model import Equations, Model
 from fishery_math.numerics.laplace.ordering import elimination_ranks
 from fishery_math.numerics.laplace.program import (
     FIELD_WEIGHTS,
@@ -49,12 +49,6 @@ _ADDED_TO = {
 }
 
 _Entries = dict[tuple[int, ...], Integers]  # of a matrix, by pair of states and then by case
-
-
-def _derived(part: Equations) -> Derivation:
-    summand = part.summand[0] if part.summand else None
-    terms = part.objective.node, part.for_mode.node, summand
-    return derive(Form(part.graph.nodes, *terms, part.is_tie, isinstance(part, Field)))
 
 
 def _padded(size: int) -> int:
@@ -171,7 +165,7 @@ def _places_of_total(part: Equations, result: Result) -> Integers:
 
 def assemble(model: Model) -> tuple[Program, Array]:
     """The program, and what is given to it by (replicate, place in `Program.given`)."""
-    parts = [(part, _derived(part)) for part in model.parts if part.cases]
+    parts = [(part, derive(form)) for part in model.parts for form in part.forms()]
     links = _Links(parts, derivation.TO_HESSIAN)
     ranks = elimination_ranks(model, links.states)
     pattern, entries = links.laid_out(ranks, model.states)
@@ -203,5 +197,6 @@ def assemble(model: Model) -> tuple[Program, Array]:
         multipliers=ranks[model.sums.multipliers],
         is_free=is_free,
         constant=model.constant - float(is_free.sum() - in_field.size) * LOG_ROOT_TWO_PI,
+        has_mixture=any(density.mixture for part in model.parts for density in part.densities),
     )
     return program, np.concatenate(assembler.values, axis=1)

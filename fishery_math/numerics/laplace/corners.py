@@ -20,7 +20,7 @@ _RECOVERY = 1.25  # of a stride that goes on the same way, since other cases mov
 def distances(model: Model, theta: Array, states: Array) -> Array:
     """Return how far each case is past its corner, by (replicate, place in `Program.sides`)."""
     columns = []
-    for part in model.parts:
+    for part in (each for each in model.parts for _ in each.forms()):
         for node in part.graph.of_kind(STEP):
             if part.graph.is_series[node]:
                 x = part.graph.operands[node][0]

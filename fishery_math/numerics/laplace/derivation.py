@@ -5,6 +5,7 @@ The marginal objective is f + T, where T is half the log determinant of H, at th
 T also takes off what counts only toward the mode, and half the log determinant of a field's precision.
 """
 
+from enum import Enum, auto
 from functools import lru_cache
 from itertools import chain
 from typing import NamedTuple
@@ -39,15 +40,22 @@ TO_VALUE, TO_STATE, TO_GRADIENT, TO_STATE_SLOPE, TO_HESSIAN, TO_PARAMETER_SLOPE 
 TO_TAKEN_OFF, TO_PRECISION = range(6, 8)
 
 
+class Role(Enum):
+    """What a term of the objective is."""
+
+    DENSITY = auto()
+    TIE = auto()  # of a sum to its terms
+    FIELD = auto()  # a part of a quadratic form, whose normalising constant is to be added
+    FOR_MODE = auto()  # counts toward the states' mode and Hessian, but not the likelihood
+
+
 class Form(NamedTuple):
-    """A set of equations without its data and places. Its terms are given as nodes."""
+    """A term of the objective without its data and places."""
 
     nodes: Nodes
-    objective: int
-    for_mode: int
-    summand: int | None
-    is_tie: bool
-    is_field: bool
+    objective: int  # its node
+    role: Role
+    summand: int | None = None
 
 
 class Result(NamedTuple):
@@ -87,7 +95,7 @@ class _Deriver:
         return [Result(stage, slope, targets[self.graph.kinds[x]], (x,)) for x, slope in slopes]
 
     def results(self, form: Form) -> list[Result]:
-        graph, f, stage = self.graph, form.objective, TIES if form.is_tie else JOINT
+        graph, f, stage = self.graph, form.objective, TIES if form.role == Role.TIE else JOINT
         g = graph.gradient([(f, ONE)], self.states)
         rows = graph.slopes(list(g.values()), {u: {u: ONE} for u in self.states})
         h = {(u, v): entry for u, row in zip(g, rows) for v, entry in row.items() if v <= u}
@@ -99,13 +107,13 @@ class _Deriver:
 
         # A change in T is the change in H, weighed by the entries of its inverse.
         trace = [(entry, self._input(WEIGHT, *pair)) for pair, entry in h.items()]
-        if form.is_field:
+        if form.role == Role.FIELD:
             for pair, entry in h.items():
                 results.append(Result(OF_PARAMETERS, entry, TO_PRECISION, pair))
                 trace.append((entry, graph.line(self._input(FIELD_WEIGHT, *pair), MINUS_ONE)))
-        if form.for_mode != ZERO:
-            results.append(Result(stage, graph.apply(TOTAL, form.for_mode), TO_TAKEN_OFF))
-            trace.append((form.for_mode, MINUS_ONE))
+        if form.role == Role.FOR_MODE:
+            results.append(Result(stage, graph.apply(TOTAL, f), TO_TAKEN_OFF))
+            trace.append((f, MINUS_ONE))
         results += self._slopes(OF_TRACE, trace, self.states + self.parameters)
 
         # The states follow the parameters so as to keep g at 0, which pulls on T in its turn.

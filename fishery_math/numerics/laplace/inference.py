@@ -159,13 +159,19 @@ class Optimum:
             every[chosen], scipy.sparse.csr_array(entries, shape=(chosen.size, every.size))
         )
 
+    def _spread(self, quantities: Linearised) -> tuple[Any, Array, Array]:
+        """Return the slopes in the states, those times the inverse Hessian, and the whole slopes in
+        the parameters, which include what comes by way of the states.
+        """
+        slopes, size = scipy.sparse.csr_array(quantities.slopes), self.states.size
+        by_states = slopes[:, :size]
+        solved, given = by_states.toarray(), self.fit.given[self._replicate]
+        responses = _solved(self.fit.program, given, self.theta, self.states, solved)
+        return by_states, solved, slopes[:, size:].toarray() + by_states @ responses.T
+
     def covariance(self, quantities: Linearised) -> Array:
         """The covariance that comes of the states' errors, plus what the parameters' errors add."""
-        slopes, size = quantities.slopes.toarray(), self.states.size
-        by_states, solved = scipy.sparse.csr_array(slopes[:, :size]), slopes[:, :size].copy()
-        given = self.fit.given[self._replicate]
-        responses = _solved(self.fit.program, given, self.theta, self.states, solved)
-        whole = slopes[:, size:] + by_states @ responses.T
+        by_states, solved, whole = self._spread(quantities)
         return by_states @ solved.T + _product(_product(whole, self.parameter_covariance), whole.T)
 
     def of_states(self, chosen: Integers) -> MultivariateNormal:
@@ -177,7 +183,10 @@ class Optimum:
         return MultivariateNormal.of(self.states[chosen], solved[:, chosen] + added)
 
     def errors(self, quantities: Linearised) -> Array:
-        return np.sqrt(np.diag(self.covariance(quantities)))
+        """The roots of the diagonal of `covariance`, without the cost of the rest."""
+        by_states, solved, whole = self._spread(quantities)
+        added = (_product(whole, self.parameter_covariance) * whole).sum(axis=1)
+        return np.sqrt(by_states.multiply(solved).sum(axis=1) + added)
 
     def distribution(self, quantities: Linearised) -> MultivariateNormal:
         return MultivariateNormal.of(quantities.values, self.covariance(quantities))

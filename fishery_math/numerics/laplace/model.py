@@ -7,6 +7,7 @@ from typing import Any, NamedTuple
 import numpy as np
 
 from fishery_math.arrays import Array, Integers
+from fishery_math.numerics.laplace.derivation import Form, Role
 from fishery_math.numerics.laplace.expressions import Expression
 from fishery_math.numerics.laplace.graph import (
     DATA,
@@ -39,13 +40,13 @@ class Equations:
     on the states. It holds in the cases where `seen` is 1, and not where that is 0.
     """
 
-    def __init__(self, cases: int, is_tie: bool = False) -> None:
-        self.cases, self.is_tie, self.graph = cases, is_tie, Graph()
+    def __init__(self, cases: int, role: Role = Role.DENSITY) -> None:
+        self.cases, self.role, self.graph = cases, role, Graph()
         self.inputs: dict[int, Any] = {}  # by node: the places of unknowns, or the values of data
         self.densities: list[Density] = []
         self._zero = Expression(self.graph, ZERO)
         self.objective = self._zero
-        self.for_mode = self._zero  # the part of the objective that is no part of the likelihood
+        self._for_mode = self._counts_for_mode = self._zero
         self.has_residuals = True
         self.summand: tuple[int, Integers] | None = None  # a node, and the sum that each case joins
         self._unknowns: dict[tuple[int, bytes], Expression] = {}
@@ -104,13 +105,27 @@ class Equations:
         self.objective += term
         self.has_residuals &= not self.rests_on_states(term)
 
-    def add_for_mode(self, term: Any) -> None:
+    def add_for_mode(self, term: Any, missing: Any = 1.0) -> None:
         """Add a term that counts toward the states' mode and Hessian, but not the likelihood.
 
         With half the log variance of a missing value, this is the same as making that value a state.
+        It counts where the data `missing` are 1, and costs nothing if they never are.
         """
-        self.objective += term
-        self.for_mode += term
+        self._for_mode += missing * term
+        self._counts_for_mode += missing
+
+    def forms(self) -> Iterator[Form]:
+        """Yield the terms that these equations add to the objective.
+
+        What counts for the mode stands apart, so that a replicate with nothing missing has the same
+        bits whether or not another in its batch brings that term in.
+        """
+        if self.cases == 0:
+            return
+        nodes, counts = self.graph.nodes, self._counts_for_mode.node
+        yield Form(nodes, self.objective.node, self.role, self.summand[0] if self.summand else None)
+        if np.any(self.graph.evaluate([counts], self.inputs.get)[counts]):
+            yield Form(nodes, self._for_mode.node, Role.FOR_MODE)
 
     def _record(self, error: Any, log_sd: Any, seen: Any, observes: Any, mixture: Any = ()) -> None:
         zero = self._zero
@@ -169,11 +184,9 @@ class Equations:
         for (error, log_sd), is_seen, name in zip(_in_turn(errors, lower, seen), seen, observes):
             self.normal(error, 0.0, log_sd, is_seen, name)
             log_sd_seen += is_seen * log_sd
-        has_gaps = expected * (1.0 - math.prod(seen, start=self._zero + 1.0))
-        is_ever_so = np.any(self.graph.evaluate([has_gaps.node], self.inputs.get)[has_gaps.node])
-        if is_ever_so and self.rests_on_states(*(c for row in lower for c in row)):
+        if self.rests_on_states(*(c for row in lower for c in row)):
             log_sd_all = sum(log_sd for _, log_sd in _in_turn(errors, lower, [1.0] * len(errors)))
-            self.add_for_mode(has_gaps * (log_sd_all - log_sd_seen))
+            self.add_for_mode(log_sd_all - log_sd_seen, expected * (1.0 - math.prod(seen)))
 
 
 def _in_turn(
@@ -239,12 +252,12 @@ class Model:
 
     def field(self, cases: int) -> Field:
         """Equations of a Gaussian field. All of them together make one normal density."""
-        self.parts.append(part := Field(cases))
+        self.parts.append(part := Field(cases, Role.FIELD))
         return part
 
     def summands(self, cases: int) -> Equations:
         """Equations that serve only to give `add_up` its terms."""
-        self.parts.append(Equations(cases, is_tie=True))
+        self.parts.append(Equations(cases, Role.TIE))
         return self.parts[-1]
 
     def add_up(self, part: Equations, term: Expression, sums: Sums, joins: Integers) -> None:

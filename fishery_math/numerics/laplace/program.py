@@ -45,6 +45,7 @@ class Program(NamedTuple):
     multipliers: Integers
     is_free: Array  # (state,) 0 for a sum or its multiplier, and otherwise 1
     constant: float
+    has_mixture: bool
 
 
 @inlined

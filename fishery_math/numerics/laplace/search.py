@@ -34,6 +34,7 @@ _NEAR_ENOUGH = 1e-5
 _STATES_SHARE, _LOOSEST_STATES = 5e-2, 0.1
 # A search has arrived at a known peak if it promises no more than this, and is this near its value.
 _ARRIVING, _SAME_VALUE = 1e-3, 2e-3
+_MOST_FOLDS, _ACROSS_FOLD = 4, 0.05  # how many a search crosses, and by how much of a parameter
 
 
 class Solution(NamedTuple):
@@ -271,6 +272,27 @@ def _optimise(work: Work, search: _Search, aim: Aim) -> bool:
 
 
 @inner
+def _cross_fold(work: Work, search: _Search, first_curvature: Array) -> bool:
+    """Step downhill from where a search has stuck, whatever that does to the objective.
+
+    Under a mixture the states can have several modes. Where one is about to vanish, its Hessian turns
+    singular and the approximation falls without limit. Just beyond, the states drop to a better mode.
+    """
+    steepest = 0.0
+    for j in range(search.theta.size):
+        if search.lower[j] < search.upper[j]:
+            steepest = max(steepest, abs(search.gradient[j]))
+    for j in range(search.theta.size):
+        moved = search.theta[j] - _ACROSS_FOLD * search.gradient[j] / steepest
+        search.trial[j] = min(max(moved, search.lower[j]), search.upper[j])
+        copy_into(search.curvature[j], first_curvature[j])
+    value, unsettled = _evaluate(work, search, 0.0, _MEASURING)
+    if not math.isnan(value):
+        _accept(work, search, value, unsettled)
+    return not math.isnan(value)
+
+
+@inner
 def _finish(work: Work, search: _Search) -> None:
     """Take the last step, which is too short to need checking and removes most of the error."""
     _shorten(search)
@@ -314,7 +336,12 @@ def search_batch(
         load(work, given[i])
         search = _new_search(program, bounds, out, i)
         search.status[_KNOWN_PEAK] = known_peaks[i]
+        first_curvature = search.curvature.copy()
         out.converged[i] = _optimise(work, search, aim)
+        for _ in range(_MOST_FOLDS if program.has_mixture else 0):
+            if out.converged[i] or not _cross_fold(work, search, first_curvature):
+                break
+            out.converged[i] = _optimise(work, search, aim)
         if out.converged[i]:
             _finish(work, search)
         _report(program, search, out, i)
