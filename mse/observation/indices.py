@@ -12,10 +12,11 @@ from mse.core.at_age import positions, scaled_to_one, tabulate
 from mse.core.data import Index, SamIndexKind
 from mse.core.distributions import values
 from mse.core.errors import BadKey
-from mse.core.real_series import RECENT_VALUES, LinkedErrors, RealSeries
+from mse.core.real_series import RECENT_VALUES, LinkedErrors
 from mse.core.streams import Streams
 from mse.core.timeline import Timeline
 from mse.observation.options import IndexOptions, schedule
+from mse.observation.setup import ObservationSetup
 from mse.observation.strata import fleet_of, index_stratum, seen_from
 from operating_models.environment import sigma_of
 from operating_models.stock import AgedYear, Dimensions, DividedYear, Season, Stratum, Year, in_year
@@ -162,10 +163,21 @@ def simulated_index(
     )
 
 
-def _still_running(options: IndexOptions | None, index: Index, timeline: Timeline) -> Flags:
+def _years_caught(setup: ObservationSetup, timeline: Timeline) -> int:
+    """Count the real years up to the last whose catch is known."""
+    caught = timeline.history
+    while timeline.year(caught - 1) in setup.assumed.unknown_catches:
+        caught -= 1
+    return caught
+
+
+def _still_running(
+    options: IndexOptions | None, index: Index, timeline: Timeline, caught: int
+) -> Flags:
     """Return the steps in which a real index goes on, at its own rhythm.
 
-    One that has ended starts again only if the study gives it `options`.
+    One that ended before the `caught` years with real catches did starts again only if the study
+    gives it `options`.
     """
     if index.kind in _STAND_INS:
         if options is not None:
@@ -175,7 +187,7 @@ def _still_running(options: IndexOptions | None, index: Index, timeline: Timelin
     seen = np.flatnonzero((index.values[0].reshape(index.values.shape[1], -1) > 0.0).any(axis=1))
     gaps = np.diff(seen[-4:])
     every = int(gaps[0]) if gaps.size == 3 and (gaps == gaps[0]).all() else 1
-    ended = options is None and seen[-1] + every < timeline.history
+    ended = options is None and seen[-1] + every < caught
     running = schedule(options or IndexOptions(), timeline, timeline.year(int(seen[-1])), every)
     running[: timeline.length if ended else max(timeline.history, seen[-1] + 1)] = False
     return running
@@ -185,12 +197,11 @@ def continued_index(
     name: str,
     given: IndexOptions | None,
     index: Index,
-    fitted: RealSeries,
-    dimensions: Dimensions,
+    setup: ObservationSetup,
     streams: Streams,
 ) -> IndexModel:
     """Model the future of a real index, which may have a value in the first projected year already."""
-    options = given or IndexOptions()
+    options, fitted, dimensions = given or IndexOptions(), setup.real_series[name], setup.dimensions
     fixed = (
         "catchability",
         "season",
@@ -204,7 +215,7 @@ def continued_index(
     options.refuse(*fixed, because="this series is in the real data, which decide it.")
     if options.given("type") and options.type != index.kind:
         raise BadKey("type", f'in the real data this series is "{index.kind}". Remove this key.')
-    running = _still_running(given, index, streams.timeline)
+    running = _still_running(given, index, streams.timeline, _years_caught(setup, streams.timeline))
     sigma, linked_errors = fitted.sigma, None
     if options.given("cv"):
         sigma = sigma_of(values(options.cv))[:, None]

@@ -158,17 +158,11 @@ def _index_models(
     options: Observation, setup: ObservationSetup, streams: Streams
 ) -> dict[str, IndexModel]:
     real, index_models = None if setup.real is None else setup.real.with_early(), {}
-    for name, fitted in setup.real_series.items():
+    for name in setup.real_series:
         assert real is not None
         with under(f"indices.{name}"):
-            index_models[name] = continued_index(
-                name,
-                options.indices.get(name),
-                real.indices[name],
-                fitted,
-                setup.dimensions,
-                streams,
-            )
+            given = options.indices.get(name)
+            index_models[name] = continued_index(name, given, real.indices[name], setup, streams)
     for name, index in options.indices.items():
         if name in index_models:
             continue
