@@ -17,6 +17,7 @@ import numpy as np
 from fishery_math.arrays import Array
 from mse.core.estimate import Estimate, years_back
 from mse.management.manager import Decision, Oracle
+from mse.management.within_year import opening_surveys
 from mse.observation.observer import Observer
 from operating_models.stock import Harvest, State, Stock, Year
 
@@ -39,12 +40,27 @@ class PastYear(NamedTuple):
     f: Array
 
 
+def survey_opening(observer: Observer, stock: Stock, state: State, t: int) -> None:
+    """Take the `in_year` surveys at the start of step t, ahead of its advice.
+
+    No fishing bears on them, so they find the same again when the year is observed as a whole.
+    """
+    data = observer.data
+    if (names := opening_surveys(data)) and t < data.years.size:
+        year = stock.fish(state, t, Harvest("f", np.zeros(data.replicates)))[0]
+        observer.read_indices(names, year, t)
+        observer.measure_biology(year, t)
+
+
 class AnnualCycle:
     """A stock and its data at the start of step `t`, which can be taken on a year at a time.
 
     `states` are the stock's in its latest years, and end with the present one. `past` are the years
     before step `t`. The last `remembered` of each are kept, which is the longest data lag that
     `true_estimate` can serve. `implementation_error` multiplies the advice, by (step, replicate).
+
+    If the advice is given `within_year`, each year's opening surveys and recruits are known before it.
+    The `observer` must have those of step `t` already.
     """
 
     def __init__(
@@ -57,8 +73,9 @@ class AnnualCycle:
         observer: Observer | None = None,
         past: Iterable[PastYear] = (),
         remembered: int = 1,
+        within_year: bool = False,
     ) -> None:
-        self.stock, self.t = stock, t
+        self.stock, self.t, self._within_year = stock, t, within_year
         self.states = deque(states, maxlen=remembered)
         self._past = deque(past, maxlen=remembered)
         self._implementation_error, self._observer = implementation_error, observer
@@ -75,6 +92,8 @@ class AnnualCycle:
         year, next_state = self.stock.fish(self.state, t, attempt)
         if self._observer is not None:
             self._observer.observe(year, t)
+            if self._within_year:
+                survey_opening(self._observer, self.stock, next_state, t + 1)
 
         self.states.append(next_state)
         self._past.append(PastYear(year.ssb, year.exerted))
@@ -100,6 +119,8 @@ class AnnualCycle:
         t, gap = self.t, len(committed)
         states, past = list(self.states)[-1 - gap :], list(self._past)[-1 - gap :]
         state, expected = states[0], self.stock.deterministic(t - len(states))
+        if self._within_year:
+            expected = self.stock.as_year_opens(t)
         ssb = [year.ssb for year in past]
         for years_ago in range(len(states) - 1, 0, -1):
             harvest = committed[-years_ago]

@@ -25,11 +25,13 @@ from mse.management.manager import Decision, Manager, Oracle
 from mse.management.measures import under_measures
 from mse.management.memory import checked
 from mse.management.procedure import Procedure
+from mse.management.within_year import refuse_later_surveys
 from mse.observation.observer import Observer
 from mse.scenario.loading import ScenarioLike, Source, load, overrides
 from mse.scenario.missing_points import failing_without_points, shares_lacking
 from mse.scenario.plan import Plan, blaming, make_plan, name_of, variants_of
 from mse.scenario.sweeps import label
+from mse.scenario.within_year import refuse_surveys_of_unborn
 from mse.scenario.world import World, make_world
 from operating_models.stock import Harvest
 
@@ -60,7 +62,8 @@ class Projection:
             implementation_error=world.implementation_error,
             observer=observer,
             past=map(PastYear, world.past["ssb"], world.past["f"]),
-            remembered=procedure.data_lag,
+            remembered=procedure.catch_lag,
+            within_year=procedure.data_lag == 0,
         )
 
     def _advise(self, t: int, oracle: Oracle) -> Decision:
@@ -105,7 +108,8 @@ class Simulation:
     - `replicates`, `seed`: replace the study's number of futures, and its seed.
     - `set`: dotted keys, with the values that replace the study's.
     - `scenario`: a name, or a number from 0. It is needed if the study has a sweep or cases.
-    - `data_lag`: the view of year y has data through the end of y - data_lag.
+    - `data_lag`: the view of year y has data through the end of y - data_lag. With 0 it has the
+      catches through y - 1, and in `data.early` the `in_year` surveys from the start of y.
     - `control`: "landings" makes a quota one of landings, and not of catch. With "effort", the first
       `view.previous` is the last effort of the history, and not its catch.
     """
@@ -134,7 +138,11 @@ class Simulation:
         [self._case], self._title = plan.cases, plan.title
         self._diagnostics = [*_diagnose_unused(table), *self._case.diagnostics]
         self._world = make_world(self._case, range(self.replicates), always_observe=True)
-        self._procedure.check(self._world.observer.data, self._case.timeline.history)
+        data = self._world.observer.data
+        self._procedure.check(data, self._case.timeline.history)
+        if self.data_lag == 0:
+            refuse_later_surveys(data, data.indices)
+            refuse_surveys_of_unborn(self._world, data.indices)
         self.reset()
 
     def reset(self, *, seed: int | None = None) -> None:
@@ -174,7 +182,7 @@ class Simulation:
 
     @property
     def data_lag(self) -> int:
-        """The view of year y has data through the end of y - data_lag."""
+        """The view of year y has data through the end of y - data_lag, or with 0 to the start of y."""
         return self._procedure.data_lag
 
     @property

@@ -308,7 +308,7 @@ def test_a_file_is_read_beside_its_data(tmp_path):
 @pytest.mark.parametrize(
     ("keywords", "message"),
     [
-        ({"data_lag": 0}, "^data_lag: should be greater than or equal to 1"),
+        ({"data_lag": -1}, "^data_lag: should be greater than or equal to 0"),
         ({"control": "quota"}, "^control: should be 'catch', 'landings' or 'effort'"),
         ({"control": "landings"}, "^control: cannot apply: this stock has no discards"),
         ({"replicates": 0}, "replicates: should be greater than or equal to 1"),

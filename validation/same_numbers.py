@@ -4,6 +4,7 @@
     python -m validation.same_numbers compare FOLDER [NAME...]    after it
 
 Each study runs a few futures. A difference is measured against the largest value of its variable.
+A variable that was not recorded is not compared.
 """
 
 import sys
@@ -40,7 +41,7 @@ def numbers(study: Any) -> dict[str, Any]:
 
 
 def difference(before: Any, after: Any) -> float:
-    if before is None or after is None or before.shape != after.shape:
+    if after is None or before.shape != after.shape:
         return np.inf
     finite = np.isfinite(before)
     if not np.array_equal(finite, np.isfinite(after)):
@@ -60,7 +61,7 @@ def main(action: str, folder: str, *names: str) -> int:
             np.savez(file, **after)
             continue
         before = dict(np.load(file))
-        moves = {key: difference(before.get(key), after.get(key)) for key in before | after}
+        moves = {key: difference(before[key], after.get(key)) for key in before}
         moved = sorted((key for key in moves if moves[key] > TOLERANCE), key=moves.get)[::-1]
         changed += bool(moved)
         print(f"{name:<24}{max(moves.values()):9.1e}  {', '.join(moved[:_MOST_NAMED])}", flush=True)

@@ -14,6 +14,7 @@ from mse.performance.catalogue import Catalogue
 from mse.performance.scoring import score
 from mse.results.pieces import Chunk, by_procedure
 from mse.results.variables import MOST_SAMPLED, OF_CONDITIONING, SAMPLE_PREFIX, VARIABLES, describe
+from mse.scenario.no_fishing import ssb_with_no_fishing
 from mse.scenario.plan import Plan
 from mse.scenario.schema import Scenario
 from mse.scenario.world import Case, World, asked_by_procedures, world_of
@@ -107,6 +108,8 @@ def _blank(case: Case, world: World) -> Chunk:
     for name in names:
         kind = describe(name)
         variables[name] = np.full(by_age if "age" in kind.dims else by_year, kind.blank, kind.dtype)
+    if case.has_t_min:
+        variables["ssb_no_fishing"] = ssb_with_no_fishing(world)
     variables |= {f"history_{name}": values.T for name, values in world.past.items()}
     variables |= world.start.stock.reference._asdict() | world.parameters
     for name, driver in world.start.setup.drivers.items():

@@ -17,7 +17,7 @@ from mse.simulation import Projection
 
 def _first_advice(case: Case, procedure: Procedure, others: int) -> list[float]:
     """Return the first replicate's advice, until futures that share a history have had time to part."""
-    years = len(procedure.first_quotas) + procedure.data_lag + procedure.advice_interval + 2
+    years = len(procedure.first_quotas) + procedure.catch_lag + procedure.advice_interval + 2
     turns = islice(Projection(make_world(case, range(1 + others)), procedure), years)
     unconstrained = (turn.decision.unconstrained for turn in turns)
     return [float(advice[0]) for advice in unconstrained if advice is not None]

@@ -79,20 +79,17 @@ class Manager:
         if procedure.banking is not None:
             self._account = Account(procedure.banking, first_advice, effort.size)
 
-    def decide(
-        self, t: int, oracle: Oracle, adopted: float | None = None, *, distrusted: bool = False
-    ) -> Decision:
+    def decide(self, t: int, oracle: Oracle, adopted: float | None = None) -> Decision:
         """Set step t's quota. Only `perfect` and `shortcut` are let near the oracle.
 
-        A quota that was really `adopted` takes the place of the procedure's. A fit that is
-        `distrusted` counts as failed.
+        A quota that was really `adopted` takes the place of the procedure's.
         """
         procedure, timeline = self._procedure, self._streams.timeline
         agreed, step = procedure.first_quotas, t - timeline.history
         if step < len(agreed):
             decision = Decision(Harvest(procedure.unit, np.full(self.previous.size, agreed[step])))
         elif procedure.is_due(step):
-            decision = self._advise(t, oracle, distrusted)
+            decision = self._advise(t, oracle)
         else:
             decision = Decision(Harvest(procedure.unit, self.previous))
         if adopted is not None:
@@ -133,7 +130,7 @@ class Manager:
             self.fit_diagnostics,
         )
 
-    def _advise(self, t: int, oracle: Oracle, distrusted: bool) -> Decision:
+    def _advise(self, t: int, oracle: Oracle) -> Decision:
         procedure, view = self._procedure, self.view(t)
         # Failed fits leave NaN behind them, which is dealt with below.
         with np.errstate(all="ignore"):
@@ -141,7 +138,7 @@ class Manager:
                 estimate = self._perceive(oracle(view.committed), t)
             else:
                 estimate = self._estimate(view)
-            if distrusted or failures(view.fit_diagnostics or []):
+            if failures(view.fit_diagnostics or []):
                 estimate = failing(estimate, np.ones(view.replicates, dtype=bool))
             if (ssb_per_catch := self._data.assumed.ssb_per_catch) is not None:
                 estimate = in_both_units(estimate, procedure.estimator, ssb_per_catch)

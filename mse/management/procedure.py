@@ -5,7 +5,7 @@ from dataclasses import replace
 from typing import Annotated, Any, Literal, Self
 
 import numpy as np
-from pydantic import ConfigDict, Field, model_validator
+from pydantic import ConfigDict, Field, ValidationInfo, field_validator, model_validator
 
 from fishery_math.arrays import Array, Flags, Integers
 from mse.core.data import Data
@@ -16,8 +16,9 @@ from mse.core.indicators import latest_steps
 from mse.core.options import Count, Either, Fraction, NonNegative, Options, Positive
 from mse.core.view import Control, View
 from mse.estimators.at_age.base import AgeEstimator
+from mse.estimators.base import Estimator
 from mse.estimators.registry import AnyEstimator
-from mse.estimators.truth import Perfect
+from mse.estimators.truth import Perfect, Shortcut
 from mse.management.banking import Banking, SafeLimits
 from mse.management.closures import Closure
 from mse.management.freshness import Followed, followed_index, followed_sample, stopped
@@ -25,6 +26,11 @@ from mse.management.rules.base import RuleAdvice
 from mse.management.rules.custom import PythonRule
 from mse.management.rules.mortality import HockeyStick
 from mse.management.rules.registry import AnyRule
+from mse.management.within_year import (
+    refuse_blind_to_surveys,
+    refuse_later_surveys,
+    with_opening_surveys,
+)
 from mse.readers.requests import load_config
 
 _ROUNDING = 1e-12  # a change of exactly the smallest size is made
@@ -52,6 +58,16 @@ def _with_optional_rule(schema: dict[str, Any]) -> None:
     schema.pop("required")
 
 
+def _with_zeros(data: Data) -> Data:
+    """A fit takes a real survey that found nothing as missing, but a rule must see the 0."""
+    indices = dict(data.indices)
+    for name, index in data.indices.items():
+        if index.zero_years:
+            is_zero = np.isnan(index.values) & np.isin(data.years, index.zero_years)
+            indices[name] = replace(index, values=np.where(is_zero, 0.0, index.values))
+    return replace(data, indices=indices)
+
+
 class Procedure(Options):
     """A way of setting quotas. Under effort control, read "effort" for "quota" throughout."""
 
@@ -59,6 +75,11 @@ class Procedure(Options):
 
     rule: AnyRule = Field(
         description="From the estimate to the advice. With only a minimum_size, effort stays as it was."
+    )
+    data_lag: Annotated[int, Field(ge=0, le=20)] = Field(
+        1,
+        description="The quota for year y uses data through the end of y - data_lag. With 0 it uses "
+        "those through y - 1, and the in_year surveys from the start of y.",
     )
     estimator: AnyEstimator = Field(
         Perfect(type="perfect"),
@@ -70,9 +91,6 @@ class Procedure(Options):
     interval: Count = Field(1, description="Years from one advice to the next; 2 for rfb and rb.")
     count_interval_from: Literal["first_year", "first_advice"] = Field(
         "first_year", description="The first projected year, or the year after the first_quotas."
-    )
-    data_lag: Annotated[int, Field(ge=1, le=20)] = Field(
-        1, description="The quota for year y uses data through the end of y - data_lag."
     )
     intermediate_year: Literal["quota", "status_quo"] = Field(
         "quota",
@@ -113,6 +131,11 @@ class Procedure(Options):
         if isinstance(table, Mapping) and "minimum_size" in table and "rule" not in table:
             return {**table, "rule": {"type": "constant_effort", "current": 1.0}}
         return table
+
+    @field_validator("estimator")
+    @classmethod
+    def _for_its_lag(cls, estimator: Estimator, info: ValidationInfo) -> Estimator:
+        return with_opening_surveys(estimator) if info.data.get("data_lag") == 0 else estimator
 
     @model_validator(mode="after")
     def _with_its_settings(self) -> Self:
@@ -176,13 +199,14 @@ class Procedure(Options):
 
     @model_validator(mode="after")
     def _years_and_units_agree(self) -> Self:
-        if self.intermediate_year == "status_quo" and self.data_lag == 1:
+        if self.intermediate_year == "status_quo" and self.catch_lag == 1:
             raise BadKey("intermediate_year", "cannot apply: there is none. Set data_lag = 2.")
         forecasts = self.needs != {"outlook"} or isinstance(self.rule, PythonRule)
         if self.intermediate_year == "status_quo" and not forecasts:
             raise BadKey("intermediate_year", "cannot apply: this rule makes no use of a forecast.")
-        if self._ssb_lag > self.data_lag:
-            raise BadKey("rule.ssb_lag", f"should be at most the data_lag, {self.data_lag}.")
+        if self._ssb_lag > self.catch_lag:
+            most = f"the data_lag, {self.data_lag}" if self.data_lag else "1"
+            raise BadKey("rule.ssb_lag", f"should be at most {most}.")
         if self.unit == "landings" and self.rule.given("msy"):
             raise BadKey("rule.msy", "cannot apply: it includes discards. Give the quota as catch.")
         if self.unit == "effort":
@@ -190,6 +214,19 @@ class Procedure(Options):
         by_trigger = self.banking is not None and self.banking.suspend == "below_trigger"
         if by_trigger and not isinstance(self.rule, HockeyStick):
             raise BadKey("banking.suspend", "cannot apply: only hockey_stick has a trigger.")
+        return self
+
+    @model_validator(mode="after")
+    def _errors_apply(self) -> Self:
+        if isinstance(self.estimator, Shortcut) and not isinstance(self.rule, PythonRule):
+            with under("estimator"):
+                self.estimator.check_needs(self.rule.needs)
+        return self
+
+    @model_validator(mode="after")
+    def _can_advise_within_year(self) -> Self:
+        if self.data_lag == 0 and self.reads_data:
+            refuse_blind_to_surveys(self.estimator, self.rule)
         return self
 
     @property
@@ -255,12 +292,25 @@ class Procedure(Options):
         chosen = getattr(estimator, "indices", None) or data.indices
         return [name for name in chosen if name in data.indices]
 
+    def indices_read(self, data: Data) -> list[str]:
+        """Name the indices on which its advice can depend."""
+        if self.estimator.type == "python":
+            return list(data.indices)
+        fitted, usable = self._fitted_indices(data), set(data.biomass_indices())
+        if fitted and isinstance(self.estimator, AgeEstimator):
+            usable = self.estimator.inputs(data).fitted_names
+        names = [*(name for name in fitted if name in usable), *self.rule.follows(data)]
+        return list(dict.fromkeys(names))
+
     def stopped_series(self, data: Data) -> Iterator[tuple[Sequence[Followed], Integers]]:
         """Yield the series whose end leaves it with no new data, and the replicates concerned."""
         groups = self.rule.relies_on(data)
         if self.needs or isinstance(self.rule, PythonRule):
             fitted = self._fitted_indices(data)
             groups.append([followed_index(data, n, counts_zero=False, coasts=True) for n in fitted])
+            if self.estimator.type == "spict" and data.timed and (effort := data.timed.effort):
+                observes_f = Followed("effort", effort.values, counts_zero=False, coasts=True)
+                groups[-1].append(observes_f)
             groups += [[followed_sample(data, name)] for name in self.estimator.measures(data)]
         return stopped(groups, data, self.advice_interval)
 
@@ -289,7 +339,7 @@ class Procedure(Options):
     def recent_catch(self, data: Data, history: int) -> Array:
         """Return what `previous_catch` comes to, by replicate."""
         assert self.previous_catch is not None
-        catch = getattr(data, self.unit)[:, : max(history - self.data_lag + 1, 0)]
+        catch = getattr(data, self.unit)[:, : max(history - self.catch_lag + 1, 0)]
         steps = latest_steps(catch >= 0.0, self.previous_catch.years)
         blank = np.full((data.replicates, 1), np.nan)
         latest = np.take_along_axis(np.hstack([catch, blank]), steps.clip(-1), axis=1)
@@ -306,14 +356,9 @@ class Procedure(Options):
 
     def known(self, data: Data, t: int) -> Data:
         """Return a copy of the data that have arrived when step t is advised on."""
-        known = data.first(t - self.data_lag + 1, observed=t)
         if "indices" not in self.estimator.reads:
-            # A fit takes a real survey that found nothing as missing, but a rule must see the 0.
-            for index in known.indices.values():
-                if index.zero_years:
-                    values = index.values[:, : index.available.years_known(known.years.size)]
-                    is_zero = np.isin(known.years[: values.shape[1]], index.zero_years)
-                    values[np.isnan(values) & is_zero] = 0.0
+            data = _with_zeros(data)
+        known = data.first(t - self.catch_lag + 1, observed=t + 1 if self.data_lag == 0 else t)
         if self.minimum_size is None:
             return known
         return replace(known, assumed=known.assumed._replace(minimum_size=self.minimum_size))
@@ -325,7 +370,7 @@ class Procedure(Options):
             cure = "Give an age_structured stock a retention, or data that have its landings."
             raise BadKey("control", f"cannot apply: this stock has no discards. {cure}")
         looks_back = self.intermediate_year == "status_quo" or self._ssb_lag > 0
-        if looks_back and history + len(self.first_quotas) < self.data_lag:
+        if looks_back and history + len(self.first_quotas) < self.catch_lag:
             raise BadKey(
                 "data_lag", "reaches back before the history. Give the stock a longer one."
             )
@@ -338,6 +383,8 @@ class Procedure(Options):
                 raise BadKey("", f"{self.estimator.type} cannot serve this rule: {reason}")
         with under("rule"):
             self.rule.check(self.known(whole, history + len(self.first_quotas)))
+        if self.data_lag == 0:
+            refuse_later_surveys(data, self.indices_read(data))
         if self.previous_catch and np.isnan(self.recent_catch(whole, history)[0]):
             raise BadKey(
                 "previous_catch", "there is no catch before the first advice. Give previous_quota."

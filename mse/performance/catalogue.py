@@ -7,7 +7,7 @@ from typing import Self
 
 from mse.core.errors import BadKey, as_share, suggestion
 from mse.performance import intervals
-from mse.performance.metrics import METRICS, POOLED, Metric, user_statistic
+from mse.performance.metrics import METRICS, POOLED, T_MIN, Metric, user_statistic
 from mse.performance.options import WHOLE, Performance
 
 _LABELS = frozenset({"scenario", "procedure", "weight", "case", "run", "robustness"})
@@ -100,9 +100,15 @@ class Catalogue:
         if column not in self.columns:
             raise BadKey(key, f"there is no metric '{column}'. {suggestion(column, self.columns)}")
 
+    def check_judged(self, column: str, key: str) -> None:
+        """Refuse a column that a study cannot be judged or run by."""
+        self.check(column, key)
+        if self.columns[column][0] == T_MIN:
+            raise BadKey(key, f"{column} is the same for every procedure. Use rebuilding_years.")
+
     def check_bound(self, column: str, bound: float, key: str) -> None:
         """Refuse an objective or target on no metric, or one that is a percentage."""
-        self.check(column, key)
+        self.check_judged(column, key)
         metric = self.metrics[self.columns[column][0]]
         is_ratio = metric.statistic in (intervals.median, intervals.largest) or self.is_pooled(
             column

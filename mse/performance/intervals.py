@@ -26,6 +26,9 @@ _MANY_EVENTS = 200  # from here on, Wilson's interval is by far the wider one
 # So that no interval hangs on the last bits of a number: a value this near another, in proportion, is
 # tied with it, and a share this near 0 or 1 is one of which no exception was seen.
 _TIE, _CERTAIN = 1e-9, 1e-12
+_REBUILT_RISK = (
+    0.05  # the largest share of futures below the limit in a year that counts as rebuilt
+)
 LEAST_KNOWN = 0.9  # the share of the replicates that must have a score
 
 
@@ -44,6 +47,12 @@ class Measure(NamedTuple):
     inflation: float = 0.0  # by how much picking the worst year may have raised the value
     wary: bool = False  # whether `low` allows for something that `influence` does not show
     is_largest: bool = False  # which over several scenarios is the largest in any, and no mean
+    yearly: Sequence[float] = ()  # of a rebuilding time: the share below the limit in each year
+
+    @property
+    def is_beyond(self) -> bool:
+        """Whether it is a time that lies beyond the period, so that only its low end is known."""
+        return math.isnan(self.value) and not math.isnan(self.low)
 
 
 class Scatter(NamedTuple):
@@ -205,8 +214,44 @@ def worst_year(flags: Array) -> Measure:
     return worst._replace(low=low, inflation=inflation, wary=yearly.size > 1)
 
 
+def _years_above(yearly: Sequence[float], share: float) -> float:
+    """Count the years before the first that is at or below a share, which may be all of them."""
+    for years, value in enumerate(yearly):
+        if value <= share + _CERTAIN:
+            return float(years)
+    return float(len(yearly))
+
+
+def _rebuilding_time(yearly: Sequence[float], scatter: Scatter) -> Measure:
+    """The interval runs from the first year that may be rebuilt to the first that surely is.
+
+    Each year has the score test of a share, with a correction for continuity. A weighted mean of
+    scenarios' flags varies no more than one flag would, so the test is safe for that too. If no year
+    is sure, the high end is the length of the period.
+    """
+    count, risk = scatter.replicates, _REBUILT_RISK
+    margin = _Z * math.sqrt(risk * (1.0 - risk) / count) + 0.5 / count
+    value, low, high = [
+        _years_above(yearly, share) for share in (risk, risk + margin, risk - margin)
+    ]
+    if value == len(yearly):
+        value, high = math.nan, math.nan
+    return Measure(value, low, high, scatter.influence, yearly=yearly)
+
+
+def rebuilding_time(flags: Array) -> Measure:
+    """The years before the first in which at most 5% of the flags (replicate, year) are raised."""
+    yearly = flags.sum(axis=0, dtype=np.int64) / len(flags)
+    return _rebuilding_time(yearly.tolist(), Scatter(np.zeros(len(flags)), 0.0, len(flags)))
+
+
 def paired_difference(first: Measure, second: Measure, scatter: Scatter) -> Measure:
     """One measure less another. Shares get one more discordant pair, lest a handful look decisive."""
+    if first.yearly:  # a whole number of years has no influence to pair, so the ends are used
+        low, high = first.low - second.high, first.high - second.low
+        if first.is_beyond or second.is_beyond:
+            low, high = math.nan, math.nan
+        return Measure(first.value - second.value, low, high, scatter.influence)
     extra_squares = 1.0 if first.is_share and second.is_share else 0.0
     gap = _student(first.value - second.value, scatter, extra_squares)
     return gap._replace(low=gap.low - first.inflation, high=gap.high + second.inflation)
@@ -224,6 +269,10 @@ def weighted_mean(measures: Sequence[Measure], weights: Array, scatter: Scatter)
     weighted = list(zip(weights, measures))
     if measures[0].is_largest:
         return max((m for weight, m in weighted if weight > 0.0), key=lambda m: m.value)
+    if measures[0].yearly:  # it is 95% of all the scenarios' futures together that must be rebuilt
+        years = range(len(measures[0].yearly))
+        pooled = [float(sum(weight * m.yearly[year] for weight, m in weighted)) for year in years]
+        return _rebuilding_time(pooled, scatter)
     value = float(sum(weight * m.value for weight, m in weighted))
     are_shares = all(m.is_share for m in measures)
     combined = _bounded(value, scatter) if are_shares else _student(value, scatter)
@@ -249,6 +298,8 @@ def _furthest(ends: list[float], highest: bool) -> float:
 
 def extreme(measures: Sequence[Measure], highest: bool) -> Measure:
     """The highest or lowest. Any of the others may truly be so, and the pick flatters its inner end."""
+    if highest and (beyond := [m for m in measures if m.is_beyond]):
+        return max(beyond, key=lambda m: m.low)
     known = [m for m in measures if not math.isnan(m.value)]
     if len(measures) == 1 or not known:
         return measures[0]

@@ -21,6 +21,7 @@ from mse.performance.pooled import pooled_median
 _ROUNDING = 1e-9
 _TINY = 1e-300
 ZONES = ("green", "orange", "yellow", "red")  # neither; overfishing; overfished; both
+T_MIN = "t_min"  # which a run has only if its stock starts low
 Stored = Callable[[str], Any]  # gives a variable by its name, or None if there is none
 
 
@@ -298,6 +299,16 @@ METRICS: dict[str, Metric] = {
         "lower",
         "%",
     ),
+    "rebuilding_years": Metric(
+        "Rebuilding time", None, intervals.rebuilding_time, "lower", "years"
+    ),
+    T_MIN: Metric("Time with no fishing, TMIN", None, intervals.rebuilding_time, "lower", "years"),
+}
+# The stored flags, by (replicate, year), of each metric that is made from the yearly risk.
+FLAGGED = {
+    "risk3": "below_limit",
+    "rebuilding_years": "below_limit",
+    T_MIN: "below_limit_no_fishing",
 }
 MAIN_METRICS = ("p_collapse", "risk3", "p_green", "mean_catch", "catch_aav", "final_depletion")
 

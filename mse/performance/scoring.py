@@ -10,7 +10,7 @@ from fishery_math.arrays import Array, Integers
 from mse.core.errors import InputError
 from mse.performance.catalogue import Catalogue
 from mse.performance.metrics import Futures
-from mse.performance.options import OwnMetric, Performance
+from mse.performance.options import WHOLE, OwnMetric, Performance
 
 
 def _user_score(name: str, metric: OwnMetric, futures: Futures) -> Array:
@@ -48,4 +48,8 @@ def score(
                 )
             if number == 0:
                 below_limit[p] = futures.below_limit
-    return {"score": scores, "below_limit": below_limit}
+    scored: dict[str, NDArray[Any]] = {"score": scores, "below_limit": below_limit}
+    if (ssb := procedures[0].get("ssb_no_fishing")) is not None:
+        unfished = Futures({**procedures[0], "ssb": ssb}, years, spans[WHOLE], performance)
+        scored["below_limit_no_fishing"] = unfished.below_limit.astype("i1")
+    return scored

@@ -164,6 +164,8 @@ def stated(
 
     With `fixed` its digits do not depend on its noise, so that a column of plain text lines up.
     """
+    if math.isnan(value) and not math.isnan(low):
+        return "not rebuilt"
     noise = 0.0 if fixed else noise_of(low, high)
     return rarity(value, low, high, metric) or _beside(value, metric.unit, aim, noise)
 
@@ -184,4 +186,4 @@ def with_interval(
     least = max(low, 0.0) if metric.unit and metric.better != "nearer 0" else low
     first, last = (amount(end, metric.unit, noise=noise_of(low, high)) for end in (least, high))
     text = stated(value, low, high, metric, aim)
-    return text if first == last else f"{text}\n({preface}{first} to {last})"
+    return text if first == last or math.isnan(value) else f"{text}\n({preface}{first} to {last})"

@@ -8,7 +8,9 @@ from matplotlib.cm import ScalarMappable
 from matplotlib.colors import Normalize
 from matplotlib.figure import Figure
 
+from fishery_math.arrays import Array, Integers
 from mse.core.errors import InputError, suggestion
+from mse.performance.intervals import expectation
 from mse.performance.metrics import Metric
 from mse.performance.wording import stated, titled, upper_bound
 from mse.reporting.exhibits import GREY, panels_note
@@ -39,6 +41,13 @@ def _maps(results: Results, card: Scorecard, column: str, keys: list[str]) -> li
     swept, maps = swept_columns(results.data), []
     ends = np.reshape(with_ends(results.summary, column), (len(card.scenarios), -1, 3))
     places = list(zip(*(swept[key] for key in keys)))
+
+    def combined(scenarios: Integers, procedure: int, weights: Array) -> list[float]:
+        if card.is_rebuilding_time(column):
+            measures = [card.measures(column, scenario)[procedure] for scenario in scenarios]
+            return list(expectation(measures, weights)[:3])
+        return (weights @ ends[scenarios, procedure]).tolist()
+
     for p, name in enumerate(card.procedures):
         settings = [row[p] for row in card.layout.settings]
         # Of the other keys, keep only those that are needed to tell its settings apart.
@@ -53,7 +62,7 @@ def _maps(results: Results, card: Scorecard, column: str, keys: list[str]) -> li
             groups.setdefault(title, {}).setdefault(place, []).append(s)
         for title, group in groups.items():
             pooled = {place: card.pooled(scenarios) for place, scenarios in group.items()}
-            cells = {place: (w @ ends[s, p]).tolist() for place, (s, w) in pooled.items()}
+            cells = {place: combined(s, p, w) for place, (s, w) in pooled.items()}
             maps.append(_Map(title, cells))
     return maps
 

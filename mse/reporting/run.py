@@ -30,7 +30,7 @@ from mse.reporting.verdict import (
     robustness_in_words,
 )
 from mse.results.finished import Results
-from mse.results.headline import has_discards
+from mse.results.headline import has_discards, rebuilding_metrics
 from mse.results.scorecard import swept_columns
 
 LARGEST = 9_500_000  # bytes, which leaves room under 10 MB for the scripts
@@ -184,6 +184,12 @@ def _performance(card: ReportCard) -> Iterator[Section]:
     if discards:
         text = "Every catch in this report includes the discards."
         yield metrics("Landings and discards", _DISCARDS, text)
+    if rebuilding := rebuilding_metrics(card.results.summary):
+        text = (
+            "The stock is rebuilt in the first year in which 95% of futures are at or above the limit, "
+            "with any scenarios pooled by weight. It may fall back later, which the risk would show."
+        )
+        yield metrics("Rebuilding", [*rebuilding, "risk3"], text)
     text = "A future in which the event never comes counts with the full length of the period."
     yield metrics("Timing and low points", _TIMING, text)
 

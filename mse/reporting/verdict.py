@@ -232,7 +232,7 @@ def answer(card: Scorecard) -> str:
         text = _none_passes(card, judgement)
     for column, aim in card.objectives:
         measures = zip(card.names, card.against(column, aim))
-        if unknown := [name for name, measure in measures if math.isnan(measure.value)]:
+        if unknown := [name for name, m in measures if math.isnan(m.value) and not m.is_beyond]:
             text += f" There is no {column} to judge for {listed(unknown)}."
     if not card.comparable:
         text += " The settings were not all tried in the same scenarios, and one that missed any "

@@ -122,12 +122,13 @@ class Finding(NamedTuple):
 
     @property
     def known(self) -> bool:
-        return self.tried and not math.isnan(self.measure.value)
+        return self.tried and (self.measure.is_beyond or not math.isnan(self.measure.value))
 
     @property
     def sure(self) -> bool:
         """Whether the whole interval lies on one side of the bound."""
-        ends = self.measure.low, self.measure.high
+        low, high = self.measure.low, self.measure.high
+        ends = [low] if self.measure.is_beyond else [low, high]
         agree = (math.isfinite(end) and self.objective.met(end) == self.met for end in ends)
         return self.tried and all(agree)
 

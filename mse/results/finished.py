@@ -71,7 +71,10 @@ class Results:
         card = Scorecard(judged.data)
         better = card.metric(metric).better
         values = judged.summary[metric].to_numpy().reshape(len(card.scenarios), -1)
-        return decisions.candidates_decision_table(card, values, better)
+        table = decisions.candidates_decision_table(card, values, better)
+        if card.is_rebuilding_time(metric):
+            table["expectation"] = [measure.value for measure in card.weighted(metric)]
+        return table
 
     def rescore(self, set: Mapping[str, Any]) -> "Results":
         """The same futures under other `performance.*` keys. Nothing is simulated or written."""

@@ -6,6 +6,7 @@ from collections.abc import Iterable, Sequence
 import pandas as pd
 import xarray as xr
 
+from mse.performance.metrics import T_MIN
 from mse.performance.wording import lower_bound, percent, stated, upper_bound
 from mse.results.scorecard import Scorecard, swept_columns
 from mse.scenario.keys import show
@@ -18,6 +19,7 @@ _HEADS = {
     "catch_aav": "Catch AAV",
     "final_depletion": "Final SSB/SSB0",
 }
+_REBUILDING_HEADS = {"rebuilding_years": "Years to rebuild", T_MIN: "TMIN"}
 
 
 def with_ends(table: pd.DataFrame, column: str) -> list[list[float]]:
@@ -34,6 +36,13 @@ def has_discards(card: Scorecard, summary: pd.DataFrame) -> bool:
     return "discard_rate" in card.columns and bool(summary["discard_rate"].any())
 
 
+def rebuilding_metrics(summary: pd.DataFrame) -> list[str]:
+    """Name the rebuilding time and any TMIN, unless the stock is rebuilt from the start."""
+    if (summary["rebuilding_years"] == 0.0).all():
+        return []
+    return [name for name in _REBUILDING_HEADS if name in summary]
+
+
 def headline(data: xr.Dataset, summary: pd.DataFrame) -> pd.DataFrame:
     """The main metrics and every one that is judged, each over the period that is judged."""
     card = Scorecard(data)
@@ -43,7 +52,7 @@ def headline(data: xr.Dataset, summary: pd.DataFrame) -> pd.DataFrame:
     shown = [card.maximised, *aims]
     judged = [card.columns[column][0] for column in shown]
     landings = ["mean_landings"] if has_discards(card, summary) else []
-    for name in dict.fromkeys([*_HEADS, *landings, *judged]):
+    for name in dict.fromkeys([*_HEADS, *landings, *judged, *rebuilding_metrics(summary)]):
         columns = [column for column in shown if card.columns[column][0] == name] or [name]
         for column in dict.fromkeys(columns):
             metric, rows = card.metric(column), with_ends(summary, column)
@@ -55,7 +64,8 @@ def headline(data: xr.Dataset, summary: pd.DataFrame) -> pd.DataFrame:
                     stated(v, low, high, metric, aims.get(column), fixed=True)
                     for v, low, high in rows
                 ]
-            table.append((_HEADS.get(name, card.catalogue.metrics[name].title) + period, cells))
+            head = (_HEADS | _REBUILDING_HEADS).get(name, card.catalogue.metrics[name].title)
+            table.append((head + period, cells))
             if name == "p_collapse":
                 table.append((f"95% interval{period}", [_collapse_interval(*row) for row in rows]))
     return _from_columns(table)

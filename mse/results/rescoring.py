@@ -15,6 +15,7 @@ from mse.core.errors import BadKey, InputError, under
 from mse.core.options import plain, validate
 from mse.performance.catalogue import Catalogue
 from mse.performance.levels import COLLAPSE_LEVEL, StockSize, check_levels, diagnose_levels
+from mse.performance.metrics import FLAGGED
 from mse.performance.options import Performance
 from mse.performance.scoring import score
 from mse.results.diagnostics import diagnostic_attributes, stored_diagnostics
@@ -72,16 +73,17 @@ def _scored_again(
     scenarios, procedures, replicates, _ = data["below_limit"].shape
     periods = len(performances[0].spans(years))
     scores = np.empty((scenarios, fresh + len(kept), periods, procedures, replicates))
-    below_limit = np.empty(data["below_limit"].shape, dtype="i1")
+    flags = {name: np.empty(data[name].shape, "i1") for name in FLAGGED.values() if name in data}
     for (case, part), chunk in pieces_of(data):
         scored = score(by_procedure(chunk.variables), years, performances[case], names[:fresh])
         scores[case, :fresh, ..., part.start : part.stop] = scored["score"]
-        below_limit[case, :, part.start : part.stop] = scored["below_limit"]
+        for name, values in flags.items():
+            values[case, ..., part.start : part.stop, :] = scored[name]
     if kept:
         scores[:, fresh:] = data["score"].sel(metric=kept)
     return {
         name: xr.Variable(("scenario", *VARIABLES[name].dims), values, data[name].attrs)
-        for name, values in (("score", scores), ("below_limit", below_limit))
+        for name, values in ({"score": scores} | flags).items()
     }
 
 

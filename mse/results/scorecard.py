@@ -13,8 +13,8 @@ import xarray as xr
 from fishery_math.arrays import Array, Integers
 from mse.core.options import validate
 from mse.performance.catalogue import Catalogue
-from mse.performance.intervals import Measure, difference, expectation, extreme
-from mse.performance.metrics import POOLED, Metric
+from mse.performance.intervals import Measure, difference, expectation, extreme, rebuilding_time
+from mse.performance.metrics import FLAGGED, POOLED, Metric
 from mse.performance.options import WHOLE, FLimit, Objective, Performance
 from mse.performance.pooled import median_of_blocks
 from mse.performance.wording import years_in_words
@@ -47,7 +47,7 @@ def _catalogue(data: xr.Dataset, names: list[str], periods: list[str]) -> Catalo
     """Stored results may lack some of the built-in metrics."""
     stated = zip(names, map(str, data["statistic"].to_numpy()))
     user_metrics = {name: None if how == "mean" else float(how) for name, how in stated if how}
-    held = {*names, "risk3"}
+    held = {*names, *(name for name, flags in FLAGGED.items() if flags in data)}
     if "ssb" in data or SAMPLED in data.dims:
         held |= POOLED.keys()
     return Catalogue(user_metrics, periods, held)
@@ -147,6 +147,10 @@ class Scorecard:
 
         return [in_words(self.performance(scenario)) for scenario in range(len(self.scenarios))]
 
+    def is_rebuilding_time(self, column: str) -> bool:
+        """Whether scenarios are combined in it by pooling their futures, and not by a mean."""
+        return self.metric(column).statistic is rebuilding_time
+
     def metric(self, column: str) -> Metric:
         """A column's metric. If that is over a period, its title names the years."""
         if column not in self._described:
@@ -206,13 +210,14 @@ class Scorecard:
             yield POOLED[name](stored)[:, self._span(column)]
 
     def scores(self, column: str, scenario: int) -> Array:
-        """By (procedure, replicate), and for risk3 or a pooled metric then by year."""
+        """By (procedure, replicate), and then by year for a metric that is flagged or pooled."""
         name, period = self.columns[column]
         if self.catalogue.is_pooled(column):
             procedures = range(len(self.procedures))
             return np.array([np.vstack([*self.yearly(column, scenario, p)]) for p in procedures])
-        if name == "risk3":
-            return np.asarray(self._variable("below_limit")[scenario])[..., self._span(column)]
+        if name in FLAGGED:
+            flags = np.asarray(self._variable(FLAGGED[name])[scenario])[..., self._span(column)]
+            return np.broadcast_to(flags, (len(self.procedures), *flags.shape[-2:]))
         place = slice(None), self._metrics.index(name), self._periods.index(period)
         return np.asarray(self._part("score", *place)[scenario])
 

@@ -44,6 +44,10 @@ VARIABLES = {
         PROJECTED, "1", "1 if the fleets could not take what they aimed at", "i1"
     ),
     "below_limit": Variable(PROJECTED, "1", "1 if SSB was below performance.limit", "i1"),
+    "ssb_no_fishing": Variable(("replicate", "year"), BIOMASS, "SSB if all fishing stopped"),
+    "below_limit_no_fishing": Variable(
+        ("replicate", "year"), "1", "1 if that was below performance.limit", "i1"
+    ),
     "score": Variable(
         ("metric", "period", "procedure", "replicate"), "by metric", "each future's own metrics"
     ),

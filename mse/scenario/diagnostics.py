@@ -235,7 +235,10 @@ def _empty_ages(scenario: Scenario, world: World) -> Iterator[Diagnostic]:
 def _methods(scenario: Scenario, world: World) -> Iterator[Diagnostic]:
     """Collect what each estimator and rule says of the data that it will first be given."""
     for name, procedure in scenario.procedures.items():
-        known = procedure.known(world.observer.data, world.streams.timeline.history)
+        data = (
+            world.observer_for(procedure).data if procedure.data_lag == 0 else world.observer.data
+        )
+        known = procedure.known(data, world.streams.timeline.history)
         for diagnostic in procedure.diagnose(known):
             yield _introduced(f"In {name}", diagnostic)
 

@@ -69,7 +69,7 @@ def _of_the_estimator(name: str, procedure: Procedure) -> Iterator[str]:
     if not procedure.given("estimator"):
         if procedure.needs or procedure.rule.reads_stock():
             yield joined(["procedures", name, "estimator"])
-    elif isinstance(estimator, Shortcut) and not estimator.given("cv"):
+    elif isinstance(estimator, Shortcut) and not estimator.given("cv", "f_cv"):
         yield joined(["procedures", name, "estimator", "cv"])
 
 

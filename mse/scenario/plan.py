@@ -25,6 +25,7 @@ from mse.scenario.mistakes import refuse_mistakes
 from mse.scenario.omissions import Omission, omissions
 from mse.scenario.schema import Scenario
 from mse.scenario.selection import with_only
+from mse.scenario.within_year import check_within_year
 from mse.scenario.world import Case, World, at_best_fit, make_world, refuse_unreached_depletion
 from mse.stocks.environment import FromFile
 
@@ -205,6 +206,8 @@ def _case(
     for name, procedure in scenario.procedures.items():
         with under(joined(["procedures", name])):
             procedure.check(world.observer_for(procedure, detailed=True).data, timeline.history)
+            if procedure.data_lag == 0:
+                check_within_year(scenario, procedure, world)
             under_measures(world.start.stock, procedure, world.start.setup.dimensions)
     # Finding these can take a refit for each draw, and the same draws give the same answers.
     if earlier and _draws(earlier) == _draws(case):

@@ -98,7 +98,7 @@ class Scenario(Options):
                 raise BadKey("collapse.f", f"is above operating_model.max_f, which is {most:g}.")
         if self.precision:
             self.refuse("replicates", because="[precision] decides how many are run.")
-            known.check(self.precision.metric, "precision.metric")
+            known.check_judged(self.precision.metric, "precision.metric")
         return self
 
     @model_validator(mode="after")

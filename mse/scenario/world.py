@@ -16,7 +16,7 @@ from mse.core.distributions import draw, values
 from mse.core.errors import BadKey, under
 from mse.core.streams import Streams
 from mse.core.timeline import Timeline
-from mse.loop import AnnualCycle
+from mse.loop import AnnualCycle, survey_opening
 from mse.management.manager import Decision
 from mse.management.procedure import Procedure
 from mse.observation.observer import Observer, make_observer
@@ -47,6 +47,7 @@ class Case(NamedTuple):
     size: StockSize | None = None  # of its typical future
     life_history: LifeValues | None = None  # what its procedures are told
     histories: "Histories[World] | None" = None  # shared with cases that differ only in procedures
+    has_t_min: bool = False  # whether its futures are also projected with no fishing
 
 
 @dataclass(frozen=True)
@@ -62,7 +63,15 @@ class World:
     parameters: dict[str, Array]  # those that differ between replicates
 
     def observer_for(self, procedure: Procedure, detailed: bool = False) -> Observer:
-        return self.observer.fork(detailed or procedure.reads_data, bool(procedure.minimum_size))
+        """Return a copy of the observer, with all that it has seen by the procedure's first year."""
+        observer = self.observer.fork(
+            detailed or procedure.reads_data, bool(procedure.minimum_size)
+        )
+        if procedure.data_lag == 0:
+            survey_opening(
+                observer, self.start.stock, self.states[-1], self.streams.timeline.history
+            )
+        return observer
 
     @property
     def last_effort(self) -> Array:
@@ -109,7 +118,7 @@ def asked_by_procedures(scenario: Scenario) -> tuple[bool, int]:
     """Return all that a world needs of the procedures: whether any reads data, and the longest lag."""
     procedures = scenario.procedures.values()
     is_observed = scenario.output.observations or any(each.reads_data for each in procedures)
-    return is_observed, max(each.data_lag for each in procedures)
+    return is_observed, max(each.catch_lag for each in procedures)
 
 
 def make_world(

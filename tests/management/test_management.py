@@ -125,7 +125,8 @@ def test_one_replicate_one_year_and_a_long_interval_all_work(stock, procedure, s
     results = mse.run({**table, "replicates": replicates, "years": years})
     assert results["quota"].shape == (1, 1, replicates, years)
     assert (results["quota"] == results["quota"].isel(year=0)).all()
-    assert np.isfinite(results.summary[list(METRICS)]).all(axis=None)
+    always_known = [name for name in METRICS if name not in ("rebuilding_years", "t_min")]
+    assert np.isfinite(results.summary[always_known]).all(axis=None)
 
 
 @given(stocks, seeds)

@@ -9,10 +9,10 @@ import numpy as np
 import pandas as pd
 
 from fishery_math.arrays import Array
-from mse.core.streams import Streams
+from mse.estimators.truth import AdviceErrors
 from mse.loop import AnnualCycle, Turn
 from mse.management.manager import Decision, Oracle
-from mse.performance.ices import POOLED_YEARS, Ices
+from mse.performance.ices import POOLED_YEARS
 from operating_models.age_structured.stock import AgeStructuredStock
 from operating_models.stock import Harvest
 
@@ -24,21 +24,6 @@ _TOGETHER = 8  # values of F that go through the years in step, and so share eac
 def _percentiles(values: Array) -> Array:
     places = np.array(PERCENTILES) / 100.0 * (values.size - 1)
     return np.interp(places, np.arange(values.size), np.sort(values))
-
-
-class AdviceErrors(NamedTuple):
-    """Multipliers by (step, replicate), on the F that is advised and on the SSB that the rule sees."""
-
-    f: Array
-    ssb: Array
-
-    @classmethod
-    def of(cls, options: Ices, streams: Streams) -> "AdviceErrors":
-        f_sigma = options.f_cv / math.sqrt(1.0 - options.phi**2)
-        return cls(
-            streams.series("ices.f", np.array([f_sigma]), np.array([options.phi])),
-            streams.series("ices.ssb", np.array([options.ssb_cv]), np.zeros(1)),
-        )
 
 
 class LongTerm(NamedTuple):

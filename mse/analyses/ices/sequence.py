@@ -8,13 +8,14 @@ import numpy as np
 import pandas as pd
 
 from fishery_math.arrays import Array
-from mse.analyses.ices.scan import AdviceErrors, LongTerm
+from mse.analyses.ices.scan import LongTerm
 from mse.analyses.ices.stock import EqSimSetup
 from mse.analyses.ices.tables import advice_table, assumptions, curve_tables
 from mse.core.diagnostics import Diagnostic, warning
 from mse.core.errors import BadKey
 from mse.core.places import all_of
 from mse.estimators.base import Assessment
+from mse.estimators.truth import AdviceErrors
 from mse.performance.ices import FScan
 from mse.scenario.world import Case
 
@@ -179,7 +180,8 @@ def ices_points(case: Case, read: str) -> Assessment:
     fit = setup.fitted(averaged)
     recruits = float(setup.history.record["recruits"].mean())
     exact = LongTerm(setup.stock(averaged, fit), options.years, recruits, b_lim)
-    with_error = exact._replace(errors=AdviceErrors.of(options, setup.streams))
+    errors = AdviceErrors.of(options.f_cv, options.phi, options.ssb_cv, setup.streams)
+    with_error = exact._replace(errors=errors)
     at_b_lim = exact._replace(stock=setup.stock(cornered, setup.fitted(cornered)))
     scan = _scanned(with_error, options.f_scan)
     grid = scan["f"].to_numpy()

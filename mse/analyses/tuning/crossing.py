@@ -6,7 +6,7 @@ from typing import NamedTuple
 
 import numpy as np
 
-from mse.analyses.tuning.trials import Point, Trials
+from mse.analyses.tuning.trials import Point, Trials, in_figures, steered_by
 from mse.core.diagnostics import Diagnostic, note
 from mse.core.errors import InputError
 from mse.performance.intervals import Measure, difference
@@ -25,7 +25,7 @@ class Crossing(NamedTuple):
 
 
 def _listed(trials: Trials, points: list[Point], column: str) -> str:
-    return "; ".join(f"{trials.at(p)[column].value:.4g} at {p[0]:.6g}" for p in points)
+    return "; ".join(f"{in_figures(trials.at(p)[column])} at {p[0]:.6g}" for p in points)
 
 
 def _turns(measures: list[Measure]) -> bool:
@@ -93,6 +93,8 @@ def _narrow(trials: Trials, column: str, good: Point, bad: Point) -> tuple[Point
 def _edge(trials: Trials, column: str, point: Point, direction: int) -> float:
     """Going outward from `point`, where the target leaves the metric's interval."""
     target = trials.aims[column].bound
+    if trials.at(point)[column].yearly:  # whole years cross the target between two of them
+        target = math.floor(target) + 0.5
 
     def outside(at: Point) -> float:
         measure = trials.at(at)[column]
@@ -118,7 +120,7 @@ def _brackets(trials: Trials, scan: list[Point]) -> list[tuple[Point, Point]]:
 
 def _out_of_reach(trials: Trials, scan: list[Point], turns: bool) -> InputError:
     [(key, (low, high))], [(column, aim)] = trials.bounds.items(), trials.aims.items()
-    values = [trials.at(point)[column].value for point in scan]
+    values = [steered_by(trials.at(point)[column], aim) for point in scan]
     side = "above" if min(values) > aim.bound else "at or below"
     if min(values) == max(values):
         cure = f"{key} makes no difference to it here."
@@ -139,7 +141,7 @@ def _diagnose_jump(trials: Trials, column: str, good: Point, bad: Point) -> list
     slack = _NEAR * abs(target)
     if measure.low - slack <= target <= measure.high + slack:
         return []
-    step = f"from {measure.value:.4g} to {beyond.value:.4g}"
+    step = f"from {in_figures(measure)} to {in_figures(beyond)}"
     return [
         note("jump", f"{column} jumps past the target, {step}. This value is on the safe side.")
     ]

@@ -1,11 +1,12 @@
 """Search several keys for the most of a metric within limits, and find the trade-off frontier."""
 
+import numpy as np
 import pandas as pd
 from scipy.optimize import minimize
 
 from fishery_math.arrays import Array
 from mse.analyses.tuning.surface import climb_surfaces
-from mse.analyses.tuning.trials import Point, Trials
+from mse.analyses.tuning.trials import Point, Trials, in_figures
 from mse.core.errors import InputError
 from mse.scenario.sweeps import latin
 
@@ -46,7 +47,7 @@ def best_within_limits(trials: Trials) -> Point:
     best = trials.best
     if not trials.meets(best):
         values = ", ".join(f"{key} = {value:g}" for key, value in zip(trials.bounds, best))
-        metrics = ", ".join(f"{c} = {trials.at(best)[c].value:.4g}" for c in trials.aims)
+        metrics = ", ".join(f"{c} = {in_figures(trials.at(best)[c])}" for c in trials.aims)
         raise InputError(
             f"None of {len(trials.outcomes)} trials meets every target. The nearest was {values}, "
             f"with {metrics}. Widen --between, or ease a target."
@@ -60,6 +61,6 @@ def frontier(trials: Trials) -> pd.DataFrame:
     signs = {trials.maximised: 1.0} | {
         c: 1.0 if aim.max is None else -1.0 for c, aim in trials.aims.items()
     }
-    good = table[list(signs)].to_numpy() * list(signs.values())
+    good = (table[list(signs)] * list(signs.values())).fillna(-np.inf).to_numpy()
     beaten = ((good[None] >= good[:, None]).all(2) & (good[None] > good[:, None]).any(2)).any(1)
     return table[~beaten].sort_values(trials.maximised, ignore_index=True)

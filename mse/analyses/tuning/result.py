@@ -7,6 +7,12 @@ from typing import Any
 import pandas as pd
 
 
+def _with_interval(value: float, low: float, high: float) -> str:
+    if isnan(value) and not isnan(low):
+        return "not rebuilt"
+    return f"{value:.5g} ({low:.5g} to {high:.5g})"
+
+
 @dataclass(frozen=True)
 class Tuning:
     """The answer of a tuning, with its check on futures that the search never saw.
@@ -58,8 +64,7 @@ class Tuning:
         for name, outcome in (("tuning", self.tuned), ("fresh", self.fresh)):
             lines.append(f"On the {self.replicates:,} {name} replicates:")
             lines += [
-                f"  {column} = {m['value']:.5g} ({m['low']:.5g} to {m['high']:.5g})"
-                for column, m in outcome.items()
+                f"  {column} = {_with_interval(**measure)}" for column, measure in outcome.items()
             ]
         if self.confirmed:
             lines.append("The fresh replicates confirm it, within the noise of the two sets.")

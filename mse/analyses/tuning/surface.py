@@ -9,7 +9,7 @@ import itertools
 import numpy as np
 
 from fishery_math.arrays import Array
-from mse.analyses.tuning.trials import Point, Trials
+from mse.analyses.tuning.trials import Point, Trials, steered_by
 from mse.scenario.sweeps import latin
 
 _TRIALS = 14  # for each key
@@ -41,7 +41,8 @@ def _heights(trials: Trials, point: Point) -> list[float]:
     """
     outcome, slacks = trials.at(point), []
     for column, aim in trials.aims.items():
-        value, bound = (np.sign(x) * np.sqrt(abs(x)) for x in (outcome[column].value, aim.bound))
+        pair = steered_by(outcome[column], aim), aim.bound
+        value, bound = (np.sign(x) * np.sqrt(abs(x)) for x in pair)
         slacks.append((value - bound if aim.max is None else bound - value) / (abs(bound) or 1.0))
     return [outcome[trials.maximised].value, *slacks]
 

@@ -39,6 +39,15 @@ def _path(procedure: str, key: str) -> list[str]:
     return ["procedures", procedure, *parts]
 
 
+def steered_by(measure: Measure, aim: Objective) -> float:
+    """The value that a search goes by. A stock that is never rebuilt misses its target by some way."""
+    return max(len(measure.yearly), aim.bound + 1.0) if measure.is_beyond else measure.value
+
+
+def in_figures(measure: Measure) -> str:
+    return "not rebuilt" if measure.is_beyond else f"{measure.value:.4g}"
+
+
 def _slack(aim: Objective, value: float) -> float:
     margin = value - aim.bound if aim.max is None else aim.bound - value
     return margin / (abs(aim.bound) or 1.0)
@@ -218,7 +227,7 @@ class Trials:
         if not self.allows(point):
             return np.full(len(self.aims), -1.0)
         outcome = self.at(point)
-        return np.array([_slack(aim, outcome[column].value) for column, aim in self.aims.items()])
+        return np.array([_slack(aim, steered_by(outcome[c], aim)) for c, aim in self.aims.items()])
 
     def gain(self, point: Point) -> float:
         """The metric that is maximised. Values that cannot go together get less than any others."""

@@ -24,6 +24,9 @@ class RuleAdvice(NamedTuple):
 class Rule(Options):
     controls: ClassVar[tuple[Control, ...]] = ("catch", "landings")  # the first is the default
     reads_data: ClassVar[bool] = False
+    takes_early: ClassVar[bool] = (
+        False  # whether it reads a survey of the year after the last catch
+    )
     reads_catch: ClassVar[bool] = False
     starts_from_advice: ClassVar[bool] = False  # and not from the quota that managers then set
     columns: ClassVar[tuple[str, ...]] = ()  # the covariates that it looks for in real data

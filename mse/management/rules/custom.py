@@ -18,7 +18,7 @@ class PythonRule(UserFunction, Rule):
     """`function(view, estimate, **options)` returns the advice for each replicate."""
 
     controls = ANY_CONTROL
-    reads_data = reads_catch = True
+    reads_data = reads_catch = takes_early = True
 
     uses: list[Literal["unfished", "b_msy", "f_msy", "msy", "percentile"]] = Field(
         [], description="Reference points that it reads, and whether it asks for a percentile."

@@ -6,7 +6,7 @@ import numpy as np
 from pydantic import Field
 
 from fishery_math.arrays import Array
-from mse.core.data import Data
+from mse.core.data import NOT_OF_ABUNDANCE, Data
 from mse.core.errors import BadKey
 from mse.core.estimate import Estimate
 from mse.core.indicators import latest_steps
@@ -22,9 +22,19 @@ def response(gap: Array, gain: float, gain_down: float | None) -> Array:
     return np.maximum(1.0 + slope * gap, 0.0)
 
 
+def check_index(data: Data, name: str, key: str) -> None:
+    """Refuse an index that the option `key` names, unless it is one of the stock's biomass."""
+    kind = data.index(name, key).kind
+    if kind == "numbers_at_age":
+        raise BadKey(key, "is at age, but this rule follows an index of biomass.")
+    if kind in NOT_OF_ABUNDANCE:
+        measured = kind.replace("_", " ")
+        raise BadKey(key, f"measures {measured}, but this rule follows an index of biomass.")
+
+
 class IndexRule(Rule):
     controls = ANY_CONTROL
-    reads_data = True
+    reads_data = takes_early = True
     counts_zero: ClassVar[bool] = True  # a survey that found nothing, which has no logarithm
 
     index: str | None = Field(None, description="Which index to follow, if there are several.")
@@ -41,8 +51,7 @@ class IndexRule(Rule):
             raise BadKey("", "needs an index of biomass. Add one under [observation.indices].")
         if self.index is None:
             raise BadKey("index", f"missing. Choose from: {', '.join(candidates)}.")
-        if data.index(self.index, "index").kind == "numbers_at_age":
-            raise BadKey("index", "is at age, but this rule follows an index of biomass.")
+        check_index(data, self.index, "index")
         return [self.index]
 
     def relies_on(self, data: Data) -> list[list[Followed]]:
@@ -57,15 +66,18 @@ class IndexRule(Rule):
     def observed(self, data: Data) -> Array:
         """Return its index by (replicate, year), with any value that came ahead of the catches."""
         [name] = self.follows(data)
+        return self.values_of(name, data)
+
+    def values_of(self, name: str, data: Data) -> Array:
         parts = [data.indices[name].values]
-        if data.early is not None and name in data.early.indices:
+        if self.takes_early and data.early is not None and name in data.early.indices:
             parts.append(data.early.indices[name].values)
         return np.concatenate(parts, axis=1)
 
     def latest(self, view: View, count: int) -> tuple[Array, Array]:
         """Return the last `count` observations and their years, with NaN if there are fewer."""
         [name] = self.follows(view.data)
-        whole = np.pad(view.data.indices[name].values, ((0, 0), (0, 1)), constant_values=np.nan)
+        whole = np.pad(self.observed(view.data), ((0, 0), (0, 1)), constant_values=np.nan)
         if not self.counts_zero:
             whole[whole == 0.0] = np.nan
         steps = latest_steps(whole[:, :-1] >= 0.0, count)

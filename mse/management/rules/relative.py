@@ -13,7 +13,7 @@ from mse.core.estimate import Estimate
 from mse.core.indicators import latest_steps
 from mse.core.options import Count, Fraction, NonNegative, Positive, Years
 from mse.core.view import View
-from mse.management.rules.empirical import IndexRule, response
+from mse.management.rules.empirical import IndexRule, check_index, response
 
 _ROUNDING = 1e-12  # a ratio that is on a step is not put below it
 
@@ -44,10 +44,7 @@ class _RelativeRule(IndexRule):
 
     def follows(self, data: Data) -> list[str]:
         for name in self.indices:
-            if data.index(name, f"indices.{name}").kind == "numbers_at_age":
-                raise BadKey(
-                    f"indices.{name}", "is at age, but this rule follows indices of biomass."
-                )
+            check_index(data, name, f"indices.{name}")
         return list(self.indices) or super().follows(data)
 
     def _reference(self, data: Data) -> slice:
@@ -67,14 +64,23 @@ class _RelativeRule(IndexRule):
             if not (index.values[0, self._reference(data)] > 0.0).any():
                 raise BadKey("reference_years", f"{name} has no value from {first} to {last}.")
 
+    def _by_index(self, data: Data) -> dict[str, Array]:
+        """Return each index by (replicate, year). All run as far as any that is ahead of the catches."""
+        series = {name: self.values_of(name, data) for name in self.follows(data)}
+        years = max(values.shape[1] for values in series.values())
+        return {
+            name: np.pad(values, ((0, 0), (0, years - values.shape[1])), constant_values=np.nan)
+            for name, values in series.items()
+        }
+
     def combined(self, data: Data, steps: Integers) -> Array:
         """Return the weighted index over its reference level, at `steps` by (replicate, year).
 
         It is NaN at a step below 0.
         """
         total = weights = np.zeros(steps.shape)
-        for name in self.follows(data):
-            values, weight = data.indices[name].values, self.indices.get(name, 1.0)
+        for name, values in self._by_index(data).items():
+            weight = self.indices.get(name, 1.0)
             relative = (
                 np.take_along_axis(values, steps.clip(0), axis=1) / self._level(data, name)[:, None]
             )
@@ -87,12 +93,10 @@ class _RelativeRule(IndexRule):
 
     def ratio(self, view: View) -> tuple[Array, Integers]:
         """Return r, and the positions of the years that give it."""
-        data, names = view.data, self.follows(view.data)
-        steps = latest_steps(
-            np.any([data.indices[n].values >= 0.0 for n in names], axis=0), self.recent
-        )
+        data, series = view.data, self._by_index(view.data)
+        steps = latest_steps(np.any([each >= 0.0 for each in series.values()], axis=0), self.recent)
         values = self.combined(data, steps)
-        for name in names:
+        for name in series:
             view.note(f"Mean of {name} in the reference years", self._level(data, name))
         for value, step in zip(values.T, steps.T):
             view.note(f"Index of {data.year_at(step[0])} over its reference level", value)
@@ -156,6 +160,7 @@ class ConstantExploitation(_RelativeRule):
 
     controls = ("catch", "landings")
     reads_catch = True
+    takes_early = False  # since each year of the index is set against its catch
 
     type: Literal["constant_exploitation"]
     trigger: NonNegative = Field(

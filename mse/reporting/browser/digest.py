@@ -138,6 +138,8 @@ class Digests:
             "inflation": np.array([measure.inflation for measure in cells], dtype=kind),
             "flags": np.array([_flags(measure) for measure in cells], dtype="u1"),
         }
+        if cells[0].yearly:
+            arrays["yearly"] = np.array([measure.yearly for measure in cells])
         # A difference between close rivals needs the last digits of each.
         bits = (
             _SINGLE_PRECISION_BITS

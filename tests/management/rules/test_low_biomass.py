@@ -4,7 +4,7 @@ import numpy as np
 import pytest
 
 import mse
-from mse.management.rules.mortality import _rebuilding
+from mse.core.estimate import f_leaving
 from tests.support import POOL, scenario, simulate
 
 RULE = {"type": "hockey_stick", "f": 0.4, "trigger": {"biomass": 500.0}}
@@ -67,5 +67,5 @@ def test_what_cannot_apply_is_refused(keys, message):
 
 def test_rebuilding_leaves_a_failed_fit_to_the_fallback():
     target, b_lim = np.array([0.5, np.nan, np.nan]), np.array([100.0, 100.0, 0.0])
-    f = _rebuilding(target, b_lim, lambda f: 120.0 * np.exp(-f))
+    f = f_leaving(b_lim, lambda f: 120.0 * np.exp(-f), target)
     np.testing.assert_allclose(f, [np.log(1.2), np.nan, np.nan], rtol=1e-7)

@@ -156,6 +156,21 @@ def test_filtered_and_reweighted_figures_are_those_of_a_run_with_those_changes(
         )
 
 
+@pytest.mark.usefixtures("no_maps")
+def test_a_rebuilding_time_is_of_the_futures_pooled_by_the_readers_weights(read, tmp_path):
+    def tables(stated, name, **changes):
+        low = {"performance": {"limit": {"depletion": 0.3}}, "weights": {R: stated}}
+        mse.run(STUDY | low, out=tmp_path / name)
+        reader = read(tmp_path / name / "report.html", scripts=bool(changes))
+        if changes:
+            reader.change("scenarios", **changes)
+        return reader.tables(reader.unfold().section("Rebuilding"))
+
+    weights = {"r=0.3": 1, "r=0.4": 1, "r=0.5": 20, "r=0.6": 78}
+    expected = tables(list(weights.values()), "other")
+    assert tables([9, 1, 1, 1], "own", weights=weights) == expected != tables([9, 1, 1, 1], "own")
+
+
 def test_a_period_moves_every_objective_and_the_view_can_be_put_back(read, report):
     reader = read(report)
     first = reader.text("verdict"), reader.tables()

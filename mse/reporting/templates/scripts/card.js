@@ -33,11 +33,15 @@ function storedSet(set, payload) {
     const [count, { width }] = [flags.length, set.packed[column]];
     // Single precision would turn a share of 0.0125 into 0.012500000186.
     const end = (i) => (ends instanceof Float32Array ? Number(ends[i].toPrecision(7)) : ends[i]);
+    const name = `${set.key}/metric/${column}/yearly`;
+    const yearly = payload.has(name) ? payload.get(name) : [];
+    const years = yearly.length / count;
     return $range(count).map((cell) => {
       const [value, low, high] = [0, 1, 2].map((row) => end(row * count + cell));
       const influence = { along: along.subarray(cell * width, (cell + 1) * width), rest: rest[cell] };
       const [isShare, wary, isLargest] = [1, 2, 4].map((bit) => Boolean(flags[cell] & bit));
-      return new python.Measure(value, low, high, influence, isShare, inflation[cell], wary, isLargest);
+      const traits = [isShare, inflation[cell], wary, isLargest, yearly.slice(cell * years, (cell + 1) * years)];
+      return new python.Measure(value, low, high, influence, ...traits);
     });
   });
   return { ...set, cellsOf, part: (name) => payload.get(`${set.key}/cells/${name}`) };
