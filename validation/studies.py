@@ -1,6 +1,6 @@
-"""Rerun four studies with one thing changed at a time, to show what their results rest on.
+"""Rerun five studies with one thing changed at a time, to show what their results rest on.
 
-The tables that it prints are those that docs/studies.md quotes.
+The tables that it prints are those that docs/studies.md and docs/short-lived.md quote.
 """
 
 import tomllib
@@ -92,11 +92,27 @@ def worth_of_a_survey() -> Iterator[Row]:
             yield {"rule": name, "index": case, "key": key, "value": tuning.value, **fresh}
 
 
+def cap_for_sandeel() -> Iterator[Row]:
+    """The cap on F that holds the sandeel's risk at 5%, by the survey's error."""
+    for cv in (0.2, 0.4, 0.6):
+        tuning = mse.tune(
+            SCENARIOS / "sandeel.toml",
+            procedure="capped",
+            vary="rule.f_cap",
+            between=(0.2, 1.4),
+            set={"observation.indices.dredge.cv": cv},
+        )
+        fresh = {metric: values["value"] for metric, values in tuning.fresh.items()}
+        cap = dict(zip(("cap", "low", "high"), (tuning.value, *tuning.interval)))
+        yield {"cv": cv, **cap, **fresh}
+
+
 if __name__ == "__main__":
     for table in (
         mortality_known_or_not,
         process_error_failures,
         roughy_refitted,
         worth_of_a_survey,
+        cap_for_sandeel,
     ):
         print(table.__doc__, pd.DataFrame(table()).round(3).to_string(index=False), "", sep="\n")

@@ -50,6 +50,15 @@ def test_spicts_35th_percentile_costs_catch_and_leaves_more_swordfish():
     assert rows["mean_catch"].idxmin() == rows["final_depletion"].idxmax() == "ices"
 
 
+def test_the_sandeel_needs_a_cap_on_f_only_because_its_survey_is_noisy():
+    rows = mse.run(SCENARIOS / "sandeel.toml", replicates=100).summary.set_index("procedure")
+    low, high = rows["risk1_settled_low"], rows["risk1_settled_high"]
+    assert high["known_stock"] < 0.05 and low["capped"] < 0.05 and high["capped"] < 0.08
+    assert low["uncapped"] > 0.1 and low["capped_before_survey"] > 0.1
+    assert rows.loc["capped", "mean_catch"] > rows.loc["capped_before_survey", "mean_catch"]
+    assert rows["fit_failure_rate"].max() < 0.01
+
+
 def study(name, replicates):
     """The results, and each metric by (scenario, procedure) in the file's order."""
     results = mse.run(SCENARIOS / f"{name}.toml", replicates=replicates)
