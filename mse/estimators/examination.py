@@ -72,7 +72,7 @@ def _withheld(assessment: Assessment) -> Assessment:
         for key, value in assessment.estimates.items()
     }
     series = assessment.series.assign(**dict.fromkeys(assessment.series.columns[1:], np.nan))
-    return replace(assessment, estimates=estimates, series=series, tables={})
+    return replace(assessment, estimates=estimates, series=series, tables={}, _refit=None)
 
 
 def _diagnose_size(assessment: Assessment, data: Data) -> list[Diagnostic]:

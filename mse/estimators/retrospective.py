@@ -48,16 +48,18 @@ def _peeled(data: Data, years: int) -> Data:
     return shorter
 
 
-def _peels(estimator: Reconstruction, data: Data) -> dict[int, pd.DataFrame]:
+def _peels(
+    assessment: Assessment, estimator: Reconstruction, data: Data
+) -> dict[int, pd.DataFrame]:
     """Return the history of each refit that succeeded, by the number of years left out."""
-    histories = {}
+    histories, refit = {}, assessment._refit or estimator.history
     for peel in range(1, estimator.retrospective + 1):
         shorter = _peeled(data, peel)
         try:
             estimator.check(shorter)
         except InputError:
             break
-        series = estimator.history(shorter)
+        series = refit(shorter)
         if series is not None and _is_supported(estimator, series, shorter):
             histories[peel] = series.set_index("year").loc[: estimator.last_estimated(shorter)]
     return histories
@@ -77,7 +79,8 @@ def _is_short_lived(estimator: Reconstruction, data: Data) -> bool:
 
 
 def with_retrospective(assessment: Assessment, estimator: Reconstruction, data: Data) -> Assessment:
-    peels = _peels(estimator, data)
+    peels = _peels(assessment, estimator, data)
+    assessment = replace(assessment, _refit=None)
     names = [n for n in _QUANTITIES if all(n in t for t in (assessment.series, *peels.values()))]
     diagnostics = list(assessment.diagnostics)
     if len(peels) < estimator.retrospective:

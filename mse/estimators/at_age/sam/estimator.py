@@ -2,6 +2,7 @@
 
 from collections.abc import Callable
 from dataclasses import replace
+from functools import partial
 from typing import Any, Literal, Self
 
 import numpy as np
@@ -22,7 +23,7 @@ from mse.core.places import ages_named
 from mse.core.requests import AgeRequest
 from mse.core.sam_config import DEFAULT_CONFIG, SamConfig, stated_ages
 from mse.core.view import View
-from mse.estimators.at_age import support, unknown_biology
+from mse.estimators.at_age import unknown_biology
 from mse.estimators.at_age.assessment import HEADLINE, reference_points, stock_series
 from mse.estimators.at_age.draws import DrawnAges
 from mse.estimators.at_age.inputs import EXPLOITABLE, AgeInputs
@@ -166,11 +167,14 @@ class Sam(ForecastingSam):
             text += " It has surveys but no catch, so its F rests on the year before."
         ledger.say(text)
 
-    def history(self, data: Data) -> pd.DataFrame | None:
-        choice = plus_group.choose(self.setting(self.inputs(data), data), self.fixed, IN_LOOP)
-        inputs, best = choice.fit.inputs, choice.best
-        is_sound = best.converged & ~support.unsupported(inputs, best)
-        return stock_series(inputs, best, self.fbar(inputs, data)) if is_sound[0] else None
+    def history(
+        self, data: Data, earlier: plus_group.PlusGroupChoice | None = None
+    ) -> pd.DataFrame | None:
+        """A peel starts from the whole fit, as in SAM, and so stays on the same peak."""
+        setting = self.setting(self.inputs(data), data)
+        choice = plus_group.choose(setting, self.fixed, IN_LOOP, earlier)
+        inputs, best = choice.fit.inputs, choice.supported
+        return stock_series(inputs, best, self.fbar(inputs, data)) if best.converged[0] else None
 
     def last_estimated(self, data: Data) -> int:
         return int(self.inputs(data).years[-1])
@@ -210,9 +214,7 @@ class Sam(ForecastingSam):
                 return self.for_advice(fit, fit.best, view, needs)
             setting = self.setting(self.inputs(view.data), view.data)
             choice = plus_group.choose(setting, self.fixed, IN_LOOP, choice)
-            fit, best = choice.fit, choice.best
-            best = best._replace(converged=best.converged & ~support.unsupported(fit.inputs, best))
-            return self.for_advice(fit, best, view, needs)
+            return self.for_advice(choice.fit, choice.supported, view, needs)
 
         return estimate
 
@@ -243,4 +245,7 @@ class Sam(ForecastingSam):
                 tables["forecast"] = self.projection(fit, data, seed)
             fits = assessment.fits(fit, optimum, ahead=converged)
         whole = Assessment(self.type, estimates, series, fits, diagnostics, tables)
+        if converged and self.retrospective:
+            start = plus_group.PlusGroupChoice(fit, rival=np.ones(1))
+            whole = replace(whole, _refit=partial(self.history, earlier=start))
         return self.finished(whole, data)

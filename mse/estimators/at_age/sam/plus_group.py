@@ -53,10 +53,13 @@ class PlusGroupChoice(NamedTuple):
         return is_steep & (spawners[:, -1] > support.MOST_UNSEEN * spawners.cumsum(axis=1)[:, -1])
 
     @property
-    def best(self) -> AgeFit:
-        """The fitted stock, which has not converged where the plus group leaves its size in doubt."""
+    def supported(self) -> AgeFit:
+        """The fitted stock, which has not converged where the data leave its size in doubt."""
         best = self.fit.best
-        return best._replace(converged=best.converged & ~self.is_undecided & ~self.rests_on_dome)
+        in_doubt = (
+            self.is_undecided | self.rests_on_dome | support.unsupported(self.fit.inputs, best)
+        )
+        return best._replace(converged=best.converged & ~in_doubt)
 
 
 def _can_test(setting: SamSetting, fixed: Mapping[str, float]) -> bool:

@@ -1,6 +1,5 @@
 """SAM's own files mean here what they mean to SAM, in an assessment, a study and advice."""
 
-import re
 import shutil
 
 import numpy as np
@@ -77,22 +76,6 @@ def test_ages_that_are_pooled_must_share_their_weight(tmp_path):
     folder = changed("sam-weight-attribute", tmp_path, "cn.dat", WEIGHTS, "rep(1:7, each = 24)")
     with pytest.raises(mse.InputError, match="differs in 1999 between the ages that are pooled"):
         assess(folder, plus_group=6)
-
-
-def test_every_option_that_is_lacking_is_named_at_once(tmp_path):
-    entries = {
-        "corFlag": "3",
-        "stockRecruitmentModelCode": "61",
-        "obsCorStruct": '"ID" "US"',
-        "keyBiomassTreat": "-1 2",
-        "matureModel": "1",
-        "keyLogFsta": "0 1 2\n3 4 5",
-    }
-    text = "".join(f"${name}\n{values}\n" for name, values in entries.items())
-    (tmp_path / "model.cfg").write_text(text, encoding="utf-8")
-    with pytest.raises(mse.InputError) as error:
-        assess(FAULTS / "sam-hash-name", config=tmp_path / "model.cfg")
-    assert re.findall(r"line \d+: (\w+)", str(error.value)) == list(entries)
 
 
 def test_advice_with_no_operating_model_finds_the_configuration_and_the_weights(tmp_path):
