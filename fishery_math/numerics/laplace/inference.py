@@ -110,8 +110,12 @@ class Optimum:
         """The inverse curvature, or NaN if that is not positive definite. A held parameter has none."""
         free, covariance = np.ix_(self.free, self.free), np.zeros((self.theta.size,) * 2)
         curvature = self.fit.solution.curvature[self._replicate][free]
-        sound = np.isfinite(curvature).all() and (np.linalg.eigvalsh(curvature) > 0.0).all()
-        covariance[free] = np.linalg.inv(curvature) if sound else np.nan
+        # A parameter near a limit has next to no curvature, which rounding would lose beside the rest.
+        with np.errstate(all="ignore"):
+            scale = np.outer(*[np.diag(curvature) ** -0.5] * 2)
+            scaled = curvature * scale
+        sound = np.isfinite(scaled).all() and (np.linalg.eigvalsh(scaled) > 0.0).all()
+        covariance[free] = np.linalg.inv(scaled) * scale if sound else np.nan
         return covariance
 
     def _table(self, equations: Equations, graph: Graph, nodes: list[int]) -> Array:
