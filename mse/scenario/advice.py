@@ -1,9 +1,10 @@
 """The [advice] table."""
 
+from collections.abc import Mapping
 from typing import Self
 
 import numpy as np
-from pydantic import Field, model_validator
+from pydantic import Field, field_validator, model_validator
 
 from mse.core.errors import BadKey
 from mse.core.options import Fraction, NonNegative, Options, Positive
@@ -31,8 +32,14 @@ class AdviceOptions(Options):
     intermediate_f: NonNegative | None = Field(None, description="Or the F of that year.")
     years: dict[str, YearOfForecast] = Field({}, description="By year, as in [advice.years.2025].")
 
+    @field_validator("years", mode="before")
+    @classmethod
+    def _years_as_text(cls, years: object) -> object:
+        """Python can give a year as a number, which TOML cannot."""
+        return {str(year): v for year, v in years.items()} if isinstance(years, Mapping) else years
+
     @model_validator(mode="after")
-    def _one_assumption(self) -> Self:
+    def _consistent(self) -> Self:
         if self.intermediate_catch is not None:
             self.refuse("intermediate_f", because="intermediate_catch is given.")
         if strays := [year for year in self.years if not year.isdecimal()]:

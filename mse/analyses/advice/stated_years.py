@@ -25,9 +25,9 @@ def _stated(options: YearOfForecast, inputs: AgeInputs, has_plus_group: bool) ->
     ages, biology = inputs.ages if has_plus_group else inputs.ages[:-1], {}
     for name in options.given(*_BIOLOGY):
         values = tabulate(getattr(options, name), ages, inputs.years, name).ravel()
-        # Data with no plus group are given one, whose fish weigh nothing.
-        padding = "constant" if name.endswith("weight") else "edge"
-        biology[name] = np.pad(values, (0, inputs.ages.size - ages.size), padding)
+        if not has_plus_group:  # the model adds one, whose fish weigh nothing
+            values = np.append(values, 0.0 if name.endswith("weight") else values[-1])
+        biology[name] = values
     return StatedYear(biology, options.recruits)
 
 

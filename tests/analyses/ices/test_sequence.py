@@ -48,6 +48,13 @@ def quick_result(real):
     return points(real[1], **QUICK)
 
 
+def test_adopted_values_stand_beside_the_estimates_and_change_none(real, quick_result):
+    adopted = points(real[1], **QUICK, f_msy=0.123, f_lim=0.9)
+    assert adopted.series.equals(quick_result.series) and adopted["f_msy"] == quick_result["f_msy"]
+    shown = adopted.tables["ices"].set_index("Reference point")["Adopted"]
+    assert shown[["FMSY", "Flim", "Fpa"]].tolist() == ["0.123", "0.900", ""]
+
+
 @pytest.mark.parametrize("row", [4, 12])
 def test_the_long_term_is_that_of_an_independent_eqsim(real, result, row):
     ours = result.series.iloc[row]
@@ -193,6 +200,7 @@ def test_what_cannot_work_is_refused(real):
         ({"operating_model": real[1]}, r"ices: missing. Add an \[ices\] table"),
         ({"operating_model": real[1], "ices": ICES | {"biology_years": [-5, -1]}}, "such as .2013"),
         ({"operating_model": AGED, "ices": ICES}, "needs a real past at age"),
+        ({"operating_model": real[1], "ices": {"f_msy": 0.2}}, "ices.b_lim: missing"),
         ({"operating_model": real[1], "ices": ICES | {"b_pa": 100.0}}, "ices.b_pa: should not be"),
         ({"operating_model": real[1], "ices": ICES | {"curves": ["ricker"]}}, "ices.breakpoint"),
         (
