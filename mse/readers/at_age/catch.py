@@ -10,6 +10,7 @@ from mse.core.errors import InputError
 from mse.core.places import ages_named, listed, spans
 from mse.core.requests import AgeRequest
 from mse.readers.at_age.extent import StockExtent, find_extent
+from mse.readers.at_age.fleet_sums import FleetSum, read_sum, with_sums
 from mse.readers.at_age.plus_groups import diagnose_plus_groups
 from mse.readers.at_age.sources import StockTables
 from mse.readers.diagnose import diagnose_closures, diagnose_scale, diagnose_vanishing_part
@@ -28,14 +29,6 @@ class Part(NamedTuple):
     @property
     def is_fleet(self) -> bool:
         return self.weight_role.startswith("catch")
-
-
-class FleetSum(NamedTuple):
-    """A catch that is known only for several fleets together."""
-
-    numbers: Grid
-    members: tuple[int, ...]  # the positions of those fleets, from 0
-    role: str
 
 
 class Catch(NamedTuple):
@@ -89,19 +82,6 @@ def _parts(tables: StockTables, needed: bool, is_apart: bool) -> list[Part]:
     return [Part(grid, roles[role], role) for role, grid in grids.items() if grid]
 
 
-def _fleet_sum(tables: StockTables, role: str) -> FleetSum:
-    """Read a file of sums. With no @sumof, it is of every fleet."""
-    grid, count = tables.required(role), len(tables.catch_fleets)
-    if (attribute := tables.attributes.get((role, "sumof"))) is None:
-        return FleetSum(
-            grid.noting("with no @sumof, it is taken as every fleet's."), tuple(range(count)), role
-        )
-    members = sorted(attribute.values().ravel().tolist())
-    if len(set(members)) < len(members) or not set(members) <= set(range(1, count + 1)):
-        raise attribute.error(f"should list catch fleets from 1 to {count}, each at most once.")
-    return FleetSum(grid, tuple(int(member) - 1 for member in members), role)
-
-
 def on_extent(grid: Grid, extent: StockExtent) -> Grid:
     """A year whose row stops short within the plus group had a younger plus group of its own."""
     grid = extent.of(grid)
@@ -111,20 +91,23 @@ def on_extent(grid: Grid, extent: StockExtent) -> Grid:
     return grid.changed(none_older & extent.pooled & reaches_it, 0.0, why)
 
 
-def _as_part(grid: Grid, extent: StockExtent, is_fleet: bool) -> Grid:
+def _as_part(grid: Grid, extent: StockExtent, is_added_fleet: bool) -> Grid:
     """Count 0 at the ages that a part never has: discards often lack old fish, and landings young."""
     grid = on_extent(grid, extent)
     known = np.asarray(grid.known.any(axis=0))
     outside = (np.cumsum(known) == 0) | (np.cumsum(known[::-1])[::-1] == 0)
     why = f"there is no value at {ages_named(np.array(grid.ages)[outside].tolist())} in any year"
     why, code = f"{why}, so none are counted.", None
-    if is_fleet and known.any() and not known[extent.top_column :].any():
+    if is_added_fleet and known.any() and not known[extent.top_column :].any():
         why, code = f"{why} Check that its last age is no plus group.", "younger_plus_group"
     return grid.changed(outside & grid.has_year, 0.0, why, warn=code)
 
 
-def _as_parts(parts: list[Part], extent: StockExtent) -> list[Part]:
-    return [part._replace(numbers=_as_part(part.numbers, extent, part.is_fleet)) for part in parts]
+def _as_parts(parts: list[Part], extent: StockExtent, apart: bool = False) -> list[Part]:
+    return [
+        part._replace(numbers=_as_part(part.numbers, extent, part.is_fleet and not apart))
+        for part in parts
+    ]
 
 
 def _cure(request: AgeRequest, missing: Flags, extent: StockExtent, otherwise: str) -> str:
@@ -157,8 +140,8 @@ def _refuse_lacking_years(catch: Catch, request: AgeRequest) -> None:
     extent, has = catch.extent, np.array([part.numbers.has_year for part in catch.parts])
     for each in catch.sums:
         has[list(each.members)] |= each.numbers.has_year
-    for part, has_year in zip(catch.parts, has):
-        if (lacking := has.any(axis=0) & ~has_year & ~(grid := part.numbers).known).any():
+    for (grid, *_), has_year in zip(catch.parts, has):
+        if (lacking := has.any(axis=0) & ~has_year & ~grid.known).any():
             problem = "has no values for {cells}, so the whole catch is not known."
             otherwise = "write 0 if there were none, or fill in an estimate."
             grid.refuse(lacking, f"{problem} {_cure(request, lacking, extent, otherwise)}")
@@ -184,58 +167,39 @@ def _differing_years(total: Grid, added: Grid) -> list[int]:
     return np.array(total.years)[np.abs(given - summed) > _ROUNDING * given].tolist()
 
 
-def _refuse_overlap(each: FleetSum, parts: list[Part], used: Flags) -> None:
-    """Refuse a fleet's catch beside that of a sum which does not say whose catches it holds."""
-    problem = (
-        f"has a catch for {{cells}}, as {each.numbers.name} has, which may or may not hold it."
-    )
-    for part in parts:
-        cure = "Make that file the sum of every fleet, and write NA here."
-        part.numbers.refuse(part.numbers.positive & used, f"{problem} {cure}")
-
-
-def _with_sums(parts: list[Part], sums: list[FleetSum], tables: StockTables, apart: bool) -> Grid:
-    """Add up the parts. A sum takes the place of its fleets wherever one of them is missing."""
-    counts = np.array([part.numbers.values for part in parts])
-    taken, uses = np.zeros(counts.shape, dtype=bool), []
-    for each in sorted(sums, key=lambda each: -len(each.members)):
-        grid, members = each.numbers, list(each.members)
-        used = grid.known & np.isnan(counts[members]).any(axis=0) & ~taken[members].any(axis=0)
-        if (each.role, "sumof") not in tables.attributes:
-            _refuse_overlap(each, parts, used)
-        for member in members:
-            counts[member, used], taken[member, used] = 0.0, True
-        counts[members[0], used] = grid.values[used]
-        uses.append((grid, used))
+def _whole(parts: list[Part], sums: list[FleetSum], apart: bool) -> Grid:
+    """Add up the parts, with any sums in the place of those that are missing."""
+    grids = [part.numbers for part in parts]
+    counts, uses = with_sums(grids, sums)
     total = counts.sum(axis=0)
     if apart:
-        whole = combined([part.numbers for part in parts], total, "the whole catch", "")
-        some = (counts > 0.0).any(axis=0) & np.isnan(total)
-        return whole.noting("it is not known for {cells}, where a fleet has no value.", some)
+        why = "it is not known for {cells}, where a fleet has no value."
+        in_part = (counts > 0.0).any(axis=0) & np.isnan(total)
+        return combined(grids, total, "the whole catch", "").noting(why, in_part)
     whole = _sum(parts, np.isfinite(total))
-    for grid, used in uses:
-        why = f"the catch for {{cells}} is that of {grid.name}."
-        if taken[:, used].all():
-            whole = whole.changed(used, grid, why)
-        else:
-            whole = whole.changed(used, total, f"{why[:-1]} and the other fleets.").drawing_on(
-                [grid]
-            )
+    for each, used in zip(sums, uses):
+        others = "" if len(each.members) == len(parts) else " and the other fleets"
+        why = f"the catch for {{cells}} is that of {each.numbers.name}{others}."
+        whole = whole.changed(used, combined([each.numbers], total, each.numbers.name, ""), why)
     return whole
 
 
 def _from_parts(parts: list[Part], tables: StockTables, request: AgeRequest, apart: bool) -> Catch:
     by_fleet = parts[0].is_fleet
-    sums = [_fleet_sum(tables, role) for role in tables.catch_sums if by_fleet]
+    sums = [read_sum(tables, role) for role in tables.catch_sums if by_fleet]
     grids = [part.numbers for part in parts] + [each.numbers for each in sums]
     years = spanning(grid.years for grid in grids) if by_fleet else grids[0].years
     extent = find_extent(grids, years, tables, request)
-    parts = _as_parts(parts, extent)
+    parts = _as_parts(parts, extent, apart)
     for n, each in enumerate(sums):
         is_whole = len(each.members) == len(parts)
-        grid = on_extent(each.numbers, extent) if is_whole else _as_part(each.numbers, extent, True)
+        grid = (
+            on_extent(each.numbers, extent)
+            if is_whole
+            else _as_part(each.numbers, extent, not apart)
+        )
         sums[n] = each._replace(numbers=grid)
-    catch = _with_sums(parts, sums, tables, apart)
+    catch = _whole(parts, sums, apart)
     summed = Catch(catch, parts, extent, True, tuple(sums), apart)
     if not apart:
         _refuse_lacking_years(summed, request)

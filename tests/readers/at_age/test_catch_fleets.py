@@ -74,10 +74,12 @@ def test_a_year_that_lacks_a_fleet_has_no_total_and_only_sam_can_do_without_one(
 
 def test_a_fleet_needs_numbers_and_weights_only_at_its_own_ages(tmp_path):
     old = {"cn_00001": 0.2 * CATCH.loc[:, 3:], "cw_00001": 0.5 * WEIGHT.loc[:, 3:]}
-    data = read_for_sam(three_fleets(tmp_path, **old))
+    young = {"cn_00002": 0.3 * CATCH.loc[:, :6]}
+    data = read_for_sam(three_fleets(tmp_path, **old, **young))
+    assert not data.diagnostics
     assert data.assumed.sam_spans["catch"].ages == range(3, 8)
     assert np.isfinite(data.catch_fleets["catch"].weight).all()
-    expected = (CATCH * WEIGHT * [1.0, 1.0, *[MEAN_SIZE] * 5]).sum(axis=1)
+    expected = (CATCH * WEIGHT * [1.0, 1.0, *[MEAN_SIZE] * 4, 0.8]).sum(axis=1)
     np.testing.assert_allclose(data.catch[0], expected)
 
 
