@@ -10,6 +10,8 @@ _SETTINGS = {
     "trigger": "Trigger spawning stock",
     "limit": "Spawning stock at closure",
     "below_b_lim": "Blim",
+    "f_cap": "Cap on fishing mortality",
+    "ssb": "Spawning stock to leave",
     "catch": "Quota ({unit})",
     "msy": "Quota over MSY",
     "rate": "Harvest rate",
