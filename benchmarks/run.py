@@ -3,12 +3,13 @@
 import sys
 import time
 import timeit
+from functools import partial
 from pathlib import Path
 
 from plain import PLAIN
 from scaling import cores, memory, sizes
 from timing import ROUNDS, commanded, marginal, run_command
-from workloads import HAKE, SAITHE, WORKLOADS, YEARS
+from workloads import HAKE, REAL_FITS, SAITHE, WORKLOADS, YEARS
 from yardstick import tick
 
 import mse
@@ -29,6 +30,24 @@ def budgets(names: list[str]) -> None:
             plain = (time.perf_counter() - start) / (count * YEARS)
             line += f"{plain / unit:>12,.0f}{plain / seconds:>6,.1f}x"
         print(line, flush=True)
+
+
+def real_fits() -> None:
+    """The whole of `mse.assess` by SAM, in millions of ticks, without its five peels and with them."""
+    print(f"{'real fit':<16}{'seconds':>9}{'M ticks':>9}{'R':>7}{'gain':>7}{'with peels':>12}")
+    for name, (r_ticks, folder, options) in REAL_FITS.items():
+        if not folder.exists():
+            print(f"{name} is left out: its data are not at {folder}.")
+            continue
+        assess = partial(mse.assess, folder, "sam", **options)
+        assert assess().converged
+        unit = tick()
+        alone, peeled = (
+            min(timeit.repeat(call, number=1, repeat=ROUNDS))
+            for call in (partial(assess, retrospective=0), assess)
+        )
+        line = f"{name:<16}{alone:>9.2f}{alone / unit / 1e6:>9,.0f}{r_ticks / 1e6:>7,.0f}"
+        print(f"{line}{r_ticks * unit / alone:>6.0f}x{peeled / unit / 1e6:>12,.0f}", flush=True)
 
 
 def ices() -> None:
@@ -83,7 +102,7 @@ def main(chosen: list[str]) -> None:
         print(f"{name} is left out: its data are not at {WORKLOADS[name].stock['data']}.\n")
     if names := [name for name in AVAILABLE if name in chosen or not chosen]:
         budgets(names)
-    for part in (ices, report, tuning, start_up, cores, sizes, memory):
+    for part in (real_fits, ices, report, tuning, start_up, cores, sizes, memory):
         if part.__name__ in chosen or not chosen:
             print()
             part()

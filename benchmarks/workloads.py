@@ -163,3 +163,28 @@ WORKLOADS = {
         {"estimator": {"type": "spict"}, "rule": {"type": "constant_f", "f_msy": 0.75}},
     ),
 }
+
+
+class RealFit(NamedTuple):
+    """An assessment by SAM whose files are not ours to ship."""
+
+    r_ticks: float  # what the R package takes for the fit and its intervals
+    folder: Path
+    options: dict[str, Any]
+
+
+_DATA = Path(__file__).resolve().parents[2] / "shared/data"
+_HERRING = _DATA / "ices_today/sam/spring_herring"
+REAL_FITS = {
+    "cod": RealFit(200e6, _DATA / "cod", {"config": str(_DATA / "state_space/sam/cod/model.cfg")}),
+    "spring_herring": RealFit(
+        550e6,
+        _HERRING,
+        {"fixed": {"logSdLogN_1": -5.0}, "observation_weights": str(_HERRING / "weights.csv")},
+    ),
+    "baltic_herring": RealFit(
+        2_000e6,
+        _HERRING.with_name("baltic_herring"),
+        {"fixed": {"itrans_rho_0": 2.0, "logSdLogFsta_1": -1.5}},
+    ),
+}

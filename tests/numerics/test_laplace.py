@@ -85,6 +85,8 @@ def test_states_and_draws_have_the_smoothers_errors_and_those_of_the_parameters(
     joint = optimum.distribution(optimum.unknowns(YEARS))
     np.testing.assert_allclose(joint.mean[:-2], mean, atol=1e-8)
     np.testing.assert_allclose(optimum.covariance(optimum.unknowns(YEARS)), expected, atol=1e-8)
+    errors = optimum.errors(optimum.unknowns(YEARS))
+    np.testing.assert_allclose(errors**2, np.diag(expected), atol=1e-8)
     draws = joint.draws(np.random.default_rng(1).standard_normal((20_000, joint.mean.size)))
     np.testing.assert_allclose(np.cov(draws.T), expected, atol=0.05 * expected.max())
 

@@ -16,10 +16,10 @@ NOISE = np.random.default_rng(5).normal(size=(4, YEARS.size))
 THETA = np.array([-1.0, -0.7, 0.6, 0.9])
 
 
-def walk(extra_states=0):
+def walk(extra_states=0, replicates=1):
     """Return a random walk whose log step is the first parameter, and equations for its years."""
     parameters = [Parameter(f"theta_{k}", start, 0.3) for k, start in enumerate(THETA)]
-    model = Model(parameters, np.zeros((1, YEARS.size + extra_states)))
+    model = Model(parameters, np.zeros((replicates, YEARS.size + extra_states)))
     steps = model.equations(YEARS.size - 1)
     steps.normal(steps.state(YEARS[1:]), steps.state(YEARS[:-1]), steps.parameter(0))
     years = model.equations(YEARS.size)
@@ -160,6 +160,50 @@ def test_a_missing_value_whose_variance_depends_on_the_states_counts_as_a_state(
     assert value == pytest.approx(exact[0], abs=1e-10)
     np.testing.assert_allclose(gradient, exact[1], atol=1e-8)
     np.testing.assert_allclose(mode, exact[2][: YEARS.size], atol=1e-8)
+
+
+def test_a_value_that_another_replicate_lacks_changes_no_bit():
+    def fitted(values):
+        model, years, u, t = walk(replicates=len(values))
+        x, seen = zip(*map(years.observations, np.moveaxis(values, 1, 0)))
+        years.correlated_normal(x, [u] * 3, covariance_of(u, t), seen, range(3))
+        return fit(model, ON_REAL_DATA).solution
+
+    values = np.exp(np.array([NOISE[:3], NOISE[1:]]))
+    values[1, 1, 2] = np.nan
+    for together, alone in zip(fitted(values), fitted(values[:1])):
+        np.testing.assert_array_equal(together[0], alone[0])
+
+
+def test_residuals_use_the_variance_at_the_fitted_states():
+    model, years, u, t = walk()
+    years.normal(years.data(NOISE[0]), u, t[1] + t[2] * u, observes="level")
+    optimum = held_at(model, THETA)
+    errors = np.exp(2.0 * (THETA[1] + THETA[2] * optimum.states))
+    level, variance, expected = NOISE[0, 0], errors[0], [np.nan]
+    for value, error in zip(NOISE[0, 1:], errors[1:]):  # the Kalman filter
+        variance += np.exp(2.0 * THETA[0])
+        expected.append((value - level) / np.sqrt(variance + error))
+        gain = variance / (variance + error)
+        level, variance = level + gain * (value - level), (1.0 - gain) * variance
+    residuals = one_step_ahead(optimum, lambda _, years: years)["level"]
+    np.testing.assert_allclose(residuals, expected, atol=1e-7)
+
+
+def test_a_beta_observation_informs_the_residuals_of_others():
+    """With large shapes, its logit is all but normal with the variance 1 / (k m (1 - m))."""
+    k, logits, residuals = 4e4, 0.01 * NOISE[0], []
+    for is_beta in (True, False):
+        model, years, u, _ = walk()
+        if is_beta:
+            years.beta(
+                years.data(special.expit(logits)), k * special.expit(u), k * special.expit(-u)
+            )
+        else:
+            years.normal(years.data(logits), u, 0.5 * np.log(4.0 / k))
+        years.normal(years.data(0.01 * NOISE[1]), u, np.log(0.01), observes="level")
+        residuals.append(one_step_ahead(held_at(model, THETA), lambda _, years: years)["level"])
+    np.testing.assert_allclose(*residuals, atol=1e-3)
 
 
 class TestField:

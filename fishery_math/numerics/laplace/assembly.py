@@ -117,7 +117,7 @@ class _Assembler:
 
         self._give(homes[list(derived.constants)], WIDTH, list(derived.constants.values()))
         data = np.flatnonzero(derived.kinds == graph.DATA)
-        self._give(homes[data], part.cases, [part.inputs[node] for node in data])
+        self._give(homes[data], part.cases, [part.inputs[node] for node in data.tolist()])
         for node in np.flatnonzero(derived.kinds == graph.SIDE):
             if is_series[node]:
                 start = sum(map(len, self.given))

@@ -12,7 +12,7 @@ from fishery_math.arrays import Array, Flags
 from fishery_math.numerics.laplace.graph import STEP
 from fishery_math.numerics.laplace.model import Model
 
-_ON_CORNER = 1e-4  # a case that is no further from it may be held to either side
+_ON_CORNER = 1e-4  # how near it the bisection brings a case
 _SHORTEST_STRIDE = 2.0**-8
 _RECOVERY = 1.25  # of a stride that goes on the same way, since other cases move its target
 
@@ -39,7 +39,8 @@ class Sides:
     def move(self, distances: Array, chosen: Flags) -> Flags:
         """Move the cases of the `chosen` replicates toward where they lie, and say which had any."""
         moves = np.sign((distances > 0.0) - self.held)
-        is_settled = (np.abs(distances) <= _ON_CORNER) | (self._strides < _SHORTEST_STRIDE)
+        is_between = (self.held > 0.0) & (self.held < 1.0) & (np.abs(distances) <= _ON_CORNER)
+        is_settled = is_between | (self._strides < _SHORTEST_STRIDE)
         moves[is_settled | ~chosen[:, None]] = 0.0
         self._strides[moves * self._last_moves < 0.0] *= 0.5
         self._strides[moves * self._last_moves > 0.0] *= _RECOVERY

@@ -66,8 +66,8 @@ class Graph:
 
     @property
     def nodes(self) -> Nodes:
-        lists = self.kinds, self.operands, self.is_series, self.constants.items()
-        return Nodes._make(map(tuple, lists))
+        constants = tuple(self.constants.items())
+        return Nodes(tuple(self.kinds), tuple(self.operands), tuple(self.is_series), constants)
 
     def of_kind(self, *kinds: int) -> list[int]:
         return [x for x, kind in enumerate(self.kinds) if kind in kinds]
@@ -195,7 +195,7 @@ class Graph:
         for x in self.ancestry(results):
             if by_node.keys().isdisjoint(self.operands[x]):
                 continue
-            by_node[x] = by_direction = {}
+            by_direction = by_node.setdefault(x, {})
             # Backward, so that the slope of a line's last term starts the sum for nothing.
             for operand, partial in zip(self.operands[x][::-1], self._partials(x)[::-1]):
                 for direction, slope in by_node.get(operand, {}).items():
