@@ -206,6 +206,12 @@ def test_a_study_can_change_one_fleets_share_and_lend_a_survey_a_gear(fleets):
     np.testing.assert_allclose(year.at(Stratum(fleet=1)).catch, 0.5 * year.catch)
 
 
+def test_one_fleets_stated_selectivity_leaves_the_others_to_be_resampled(fleets):
+    keys = {"fleets": {"catch_2": {"selectivity": 1.0}}, "resample": ["selectivity"]}
+    gear = futures(fleets.stock | BEST | keys, 10).turns[0].year.conditions.fleets.gear
+    assert np.ptp(gear.selectivity[:, 0, 0, 0]) > 0.0 and (gear.selectivity[:, 1] == 1.0).all()
+
+
 def test_each_fleet_is_observed_with_its_own_error_and_their_sum_is_not(fleets):
     run = futures(fleets.stock | BEST, MANY)
     year, (*each, of_both) = run.turns[0].year, run.data.catch_fleets.values()

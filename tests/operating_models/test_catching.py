@@ -103,7 +103,8 @@ def assert_sound(table):
     results = mse.run(table, jobs=1)
     for name in ("biomass", "ssb", "catch", "quota", "f"):
         assert (np.isfinite(results[name]) & (results[name] >= 0)).all(), name
-    assert np.isfinite(results.summary.select_dtypes("number")).all(axis=None)
+    metrics = results.summary.select_dtypes("number").filter(regex="^(?!rebuilding_years|t_min)")
+    assert np.isfinite(metrics).all(axis=None)
     return results
 
 

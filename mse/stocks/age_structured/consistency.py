@@ -1,7 +1,11 @@
 """Refuse keys of an age-structured stock that contradict one another, or have nothing to act on."""
 
+from collections.abc import Sequence
+
 from mse.core.errors import BadKey
+from mse.core.places import listed
 from mse.core.reading import READING_KEYS
+from mse.estimators.at_age.sam.estimator import Sam
 from mse.readers.grid import MOST_AGES
 from mse.stocks.age_structured.keys import AgeStructuredKeys, PastSource
 from mse.stocks.age_structured.sources import BY_THE_RUN, holds_yearly_tables
@@ -56,8 +60,6 @@ def _check_beside_a_fit(keys: AgeStructuredKeys) -> None:
     refuse_unsuited(keys.uncertainty, () if isinstance(keys.fit, str) else keys.fit.uncertainties)
     if keys.biology_years and keys.selectivity_years:
         _refuse_recent_years(keys, "biology_years and selectivity_years replace it.")
-    if keys.gives_every_selectivity:
-        keys.refuse("shared_selectivity", because="the selectivity is given.")
 
 
 def _check_stated(keys: AgeStructuredKeys) -> None:
@@ -108,7 +110,24 @@ def _check_no_key_is_overruled(keys: AgeStructuredKeys) -> None:
     has_both_shares = len(keys.given("f_before_spawning", "m_before_spawning")) == 2
     if has_both_shares and not is_zero(keys.spawning_time):
         keys.refuse("spawning_time", because="both of its shares are given separately.")
-    if keys.each_fleet_has_a_selectivity:
+    if not (isinstance(keys.fit, Sam) and keys.fleets):  # else its fit may add fleets to those
+        check_fleets(keys)
+
+
+def check_fleets(keys: AgeStructuredKeys, fitted: Sequence[str] = ()) -> None:
+    """Refuse the keys for a selectivity that no fleet is left with.
+
+    If a fit keeps the `fitted` fleets apart, refuse any other, whose catch would be in none of the data.
+    """
+    for name, fleet in keys.fleets.items():
+        if fitted and name not in fitted and not fleet.is_idle:
+            problem = f"is none of the fit's catch fleets, which are {listed(fitted)}."
+            cure = "Name one of those, or give it share = 0 to lend its gear to a survey."
+            raise BadKey(f"fleets.{name}", f"{problem} {cure}")
+    if keys.each_fleet_has_a_selectivity and keys.fleets.keys() >= set(fitted):
         keys.refuse("selectivity", because="every one of the fleets has its own.")
-    if keys.gives_every_selectivity and "selectivity" in keys.resample:
+    elif keys.selectivity is None:
+        return
+    keys.refuse("shared_selectivity", because="the selectivity is given.")
+    if "selectivity" in keys.resample:
         raise BadKey("resample", "cannot apply to the selectivity, which is given.")

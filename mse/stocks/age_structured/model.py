@@ -30,7 +30,7 @@ from mse.core.streams import Streams
 from mse.core.timeline import Timeline
 from mse.estimators.plausibility import FARTHEST_POINT
 from mse.stocks.age_structured import checks
-from mse.stocks.age_structured.consistency import check_consistency
+from mse.stocks.age_structured.consistency import check_consistency, check_fleets
 from mse.stocks.age_structured.counting import recounted
 from mse.stocks.age_structured.future import Future
 from mse.stocks.age_structured.keys import AgeStructuredKeys, PastSource
@@ -99,6 +99,7 @@ class AgeStructuredModel(AgeStructuredKeys):
             self.data, self.reading, estimator, self.kind_of_uncertainty, self.draws
         )
         data = conditioning.data
+        check_fleets(self, [name for name, fleet in data.catch_fleets.items() if not fleet.sum_of])
         if any(index.kind == "cpue" for index in data.indices.values()):
             self.refuse("catchability", because="it comes from the effort in the data.")
         if self.has_growth and data.ledger is not None:

@@ -11,8 +11,6 @@ from fishery_math.equations.life import Biology
 from mse.conditioning.history import ConditionedHistory, FinalCohorts, RunPast
 from mse.conditioning.recent import Recent, RecentYears
 from mse.conditioning.structure import Morph, StockStructure
-from mse.core.errors import BadKey
-from mse.core.places import listed
 from mse.core.streams import Streams
 from mse.stocks.age_structured.conditions import conditions_in
 from mse.stocks.age_structured.demography import Overlay, demography_of
@@ -106,19 +104,9 @@ def structure_beside_fit(keys: AgeStructuredKeys, history: ConditionedHistory) -
     return stated._replace(newborn_spawn=bool(biology.maturity[:, 0].any()))
 
 
-def _refuse_other_fleets(keys: AgeStructuredKeys, recent: Recent) -> None:
-    """Where the fit keeps its fleets apart, the catch of any other would be in none of the data."""
-    for name, fleet in keys.fleets.items():
-        if recent.fleets and name not in recent.fleets and not fleet.is_idle:
-            problem = f"is none of the fit's catch fleets, which are {listed(list(recent.fleets))}."
-            cure = "Name one of those, or give it share = 0 to lend its gear to a survey."
-            raise BadKey(f"fleets.{name}", f"{problem} {cure}")
-
-
 def _after_a_fit(
     keys: AgeStructuredKeys, history: ConditionedHistory, recent: Recent
 ) -> tuple[StockStructure, list[PastYears]]:
-    _refuse_other_fleets(keys, recent)
     stated = structure_beside_fit(keys, history)
     if keys.groups_differ_in_maturity:
         stated = _on_the_fitted_scale(stated, keys, history)

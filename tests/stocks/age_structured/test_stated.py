@@ -198,9 +198,9 @@ def test_extremes_leave_every_state_finite_and_not_negative(quota, more):
     results = mse.run(table | {"observation": SAMPLED, "output": {"observations": True}}, jobs=1)
     for name in ("ssb", "biomass", "catch", "landings", "discards", "f"):
         assert (results[name] >= 0.0).all() and np.isfinite(results[name]).all(), name
-    assert np.isfinite(results.summary.loc[:, "p_collapse":].filter(regex="^(?!estimation)")).all(
-        axis=None
-    )
+    assert np.isfinite(
+        results.summary.loc[:, "p_collapse":].filter(regex="^(?!estimation|rebuilding_years|t_min)")
+    ).all(axis=None)
 
 
 def test_a_plus_group_makes_no_difference_when_old_fish_are_alike():

@@ -168,6 +168,8 @@ def _account(setting: SamSetting, ledger: Ledger) -> None:
         )
     if ended:
         ledger.say("not carried on, since the future has every catch at age.", listed(ended))
+    if config.catch_fleets > 1:
+        ledger.say("By default each catch fleet keeps its recent selectivity, weights and share.")
     if config.extra_sd.count:
         ledger.say("The errors of keyXtraSd belong to real years, and the future has none of them.")
     if options := list(dict.fromkeys(PROCESSES[field.part] for field in setting.fields)):
