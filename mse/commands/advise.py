@@ -136,7 +136,7 @@ def advise(
     files = read_new_data(list(data) or None if isinstance(data, list | tuple) else data, adopted)
     parts = [*filter(None, [adopted.real]), *files.data]
     record, year = _record(adopted, parts, year, ledger)
-    quotas = earlier_quotas(adopted, files, year, ledger)
+    quotas = earlier_quotas(adopted, files, year, ledger, scenarios)
     check_scales(record, parts[0], {} if adopted.procedure.unit == "effort" else quotas, ledger)
     with blaming(name_of(scenario)):
         record = with_stated_years(adopted, record, year, ledger)

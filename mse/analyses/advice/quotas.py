@@ -83,20 +83,21 @@ def last_quota_and_advice(
 
 
 def earlier_quotas(
-    adopted: AdoptedProcedure, new: NewData, year: int, ledger: Ledger
+    adopted: AdoptedProcedure, new: NewData, year: int, ledger: Ledger, for_scenarios: bool
 ) -> dict[int, float]:
     """Return the quotas before `year` that the procedure goes on from, by their year.
 
     ICES's rules go on from the last advice, whatever quota was then set. Any other goes on from the
     quota. Where the one is not known, the other stands in. A quota that the study states comes before
-    a column of advice.
+    a column of advice, which is worth a warning unless the catch scenarios make use of that.
     """
     procedure = adopted.procedure
     stated = _stated_before(adopted, year)
     quotas = {y: value for y, value in new.quotas.items() if y < year}
     advice = {y: value for y, value in new.advice.items() if y < year}
     if advice and not procedure.rule.starts_from_advice:
-        advice = {y: value for y, value in advice.items() if y not in quotas}
+        known = {*quotas, *stated} if for_scenarios else quotas
+        advice = {y: value for y, value in advice.items() if y not in known}
     if differing := [y for y in advice if stated.get(y, advice[y]) != advice[y]]:
         text = f"the study states another quota for {spans(differing)}, which is used in its place."
         ledger.warn("advice_overridden", text, "advice")

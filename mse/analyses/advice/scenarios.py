@@ -96,8 +96,10 @@ class ScenarioFinder:
             landings, f_landings = _first(year.landings, catch), _first(year.f_landings, f)
         elif terms.control == "landings":
             landings = _first(estimate.landings_at(rate))
-        fishing = np.array([catch, landings, f, f_landings]) * (f > NO_F)
-        return Outcome(*fishing.tolist(), _first(year.ssb), _first(later.ssb), self._risk(later))
+        if f < NO_F:  # a part that is unknown stays so
+            catch, landings, f, f_landings = 0.0, 0.0 * landings, 0.0, 0.0 * f_landings
+        ssb, ssb_next = _first(year.ssb), _first(later.ssb)
+        return Outcome(catch, landings, f, f_landings, ssb, ssb_next, self._risk(later))
 
     def _over_f(self, value: Callable[[Outcome], float]) -> Callable[[Array], Array]:
         """Make a function for the solvers, which work on each replicate."""
@@ -106,7 +108,7 @@ class ScenarioFinder:
     def _meeting(self, f: Array, part: str, target: float) -> tuple[Outcome, bool]:
         """Return the outcome at `f`, and whether it meets a target. If so, it shows that exactly."""
         outcome = self.at(float(f[0]))
-        if abs(getattr(outcome, part) - target) > _MET * target:
+        if not math.isclose(getattr(outcome, part), target, rel_tol=_MET):
             return outcome, False
         met = {part: target}
         if outcome.landings == outcome.catch and part in ("catch", "landings"):
@@ -137,7 +139,7 @@ class ScenarioFinder:
         """
 
         def growth(outcome: Outcome) -> float:
-            return outcome.ssb_next / outcome.ssb
+            return outcome.ssb_next / outcome.ssb if outcome.ssb > 0.0 else 0.0
 
         trials = np.arange(_SEARCH_STEP, HIGHEST_F, _SEARCH_STEP).tolist()
         enough = next((f for f in trials if growth(self.at(f)) < 1.0), HIGHEST_F)
