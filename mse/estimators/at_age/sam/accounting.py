@@ -20,6 +20,12 @@ def _account_for_catch(setting: SamSetting, number: int, ledger: Ledger) -> None
     if (unseen := ~seen & observed & expected[:, None]).any():
         place = cells(unseen, inputs.years.tolist(), inputs.ages.tolist())
         ledger.say(f"the values for {place} are 0 or missing, and are left out.", fleet.name)
+    if stopped := spans(inputs.years[expected & (fleet.values[0][:, observed] == 0.0).all(axis=1)]):
+        text = (
+            f"it is 0 at every age in {stopped}. SAM takes that as unknown, and estimates the catch. "
+            "If there was none, write a tiny one, such as 1 fish at each age."
+        )
+        ledger.warn("zero_catch_is_unknown", text, fleet.name)
     if (ignored := seen.any(axis=0) & ~observed).any():
         text = f"keyLogFsta gives no F at {ages_named(inputs.ages[ignored].tolist())}"
         ledger.warn("catch_without_f", f"{text}, so it is left out.", fleet.name)

@@ -5,6 +5,7 @@ from functools import cached_property
 
 import numpy as np
 
+from fishery_math.arrays import Flags
 from fishery_math.numerics.laplace.model import Model
 from mse.estimators.at_age.sam.configuration import FCorrelation, RecruitmentModel
 from mse.estimators.at_age.sam.setting import SamSetting
@@ -95,13 +96,23 @@ class _ProcessEquations(YearlyEquations):
         self.equations.normal(v, mean, self.parameter("sepFlogSd", 1))
 
 
+def _is_seen_fishing(setting: SamSetting, number: int) -> Flags:
+    """By (replicate, age), whether a fleet has a catch, or has no record but is in a sum that has."""
+    values = setting.fleets[number].values
+    seen = np.asarray((values > 0.0).any(axis=1))
+    for fleet in setting.fleets:
+        if number in fleet.sum_of:
+            seen |= np.isnan(values).all(axis=1) & (fleet.values > 0.0).any(axis=1)
+    return seen
+
+
 def _hold_unseen_f(model: Model, setting: SamSetting) -> None:
     """An F state whose ages were never caught has nothing to give it a level, and is put near 0."""
     once, config = model.equations(1), setting.config
     for number, keys in enumerate(config.f_state):
-        caught = np.asarray((setting.fleets[number].values > 0.0).any(axis=1))
+        seen = _is_seen_fishing(setting, number)
         for state in config.f_states(number):
-            unseen = ~caught[:, keys == state].any(axis=1, keepdims=True)
+            unseen = ~seen[:, keys == state].any(axis=1, keepdims=True)
             log_f = once.state(np.array([setting.ages + state]))
             once.normal(log_f, _LOG_UNSEEN_F, 0.0, once.data(np.where(unseen, 1.0, 0.0)))
 

@@ -21,6 +21,7 @@ from mse.estimators.at_age.sam.setting import PLUS_F, SamSetting
 LEAST_LOG_SD = math.log(1e-3)  # as good as none, and the least that keeps the Hessian sound
 _MOST_LOG_SD = math.log(20.0)
 _MOST_CORRELATION = 0.9999
+_MARGIN = 1e-3  # from a singular covariance, within which the curvature can still be measured
 _LOG_B_REACH = 15.0  # either way from where the curve bends at the typical SSB
 _US_REACH = 10.0  # SAM's own bound
 _LOG_BETA_BOUNDS = -12.0, 2.0  # of a link: a variance from constant to the 7th power of the mean
@@ -64,8 +65,9 @@ def _log_sd(name: str, keys: Iterable[int], start: float) -> Iterator[Parameter]
 
 def _correlation(name: str, start: float, opposed: int = 1) -> Parameter:
     """It is the tanh of this parameter. Many series cannot all be strongly `opposed` to one another."""
-    ends = math.atanh(-_MOST_CORRELATION / opposed), math.atanh(_MOST_CORRELATION)
-    return Parameter(name, start, 0.2, *ends)
+    upper = math.atanh(_MOST_CORRELATION)
+    lower = -upper if opposed == 1 else math.atanh(-1.0 / opposed) + _MARGIN
+    return Parameter(name, start, 0.2, lower, upper)
 
 
 def _catchabilities(setting: SamSetting, log_n: Array, f: float) -> Iterator[Parameter]:

@@ -134,6 +134,17 @@ def test_a_sum_has_residuals_in_its_own_years_and_the_peels_succeed(fleets):
     assert fit.tables["retrospective"]["peel"].max() == 2 and abs(fit["mohns_rho_ssb"]) < 0.2
 
 
+def test_a_fleet_that_stops_is_warned_of_and_its_steps_may_be_as_opposed_as_can_be(tmp_path):
+    stock = stocks.several_fleets(years=24)
+    _, logs = written(stock, tmp_path)
+    logs[2, 18:] = -np.inf
+    fit = assess(stock.write(tmp_path, logs))
+    assert fit.converged and "catch_3: it is 0 at every age in 2019 to 2024" in " ".join(
+        fit.warnings
+    )
+    assert np.tanh(estimates(fit).loc["itrans_rho_1", "estimate"]) == pytest.approx(-0.5, abs=1e-3)
+
+
 def test_a_total_is_the_catch_of_its_year(tmp_path):
     _, logs = written(stocks.totals(years=25), tmp_path, [(slice(2), [1, 2, 3, 23, 24], ALL)])
     series = assess(tmp_path).series
