@@ -33,7 +33,7 @@ def advice_report(advice: Advice, title: str) -> str:
     sections = [
         Section("Advice", advice.verdict, lead=advice.answer),
         *(
-            Section(heading, notes, table=cells)
+            Section(heading, notes, table=cells, long_labels=True)
             for heading, cells, notes in sheet_tables(advice.sheet, advice.unit)
         ),
         Section("From the data to the quota", table=steps_table(advice)),

@@ -52,6 +52,7 @@ class Section(NamedTuple):
     level: int = 2
     exhibits: Sequence[Exhibit] = ()
     live: Live | None = None  # without this, it shows the study as it was run in any view
+    long_labels: bool = False  # whether the first column of its table needs room
 
 
 class Fold(NamedTuple):
