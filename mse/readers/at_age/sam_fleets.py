@@ -2,12 +2,15 @@
 
 from pathlib import Path
 
-from mse.core.data import BIOMASS_TREATMENTS
+import numpy as np
+
+from mse.core.data import BIOMASS_TREATMENTS, NOT_OF_ABUNDANCE
 from mse.core.errors import InputError
 from mse.core.places import counted, listed
 from mse.core.sam_config import SamConfig
 from mse.readers.at_age.sam_config import TAGS, ends_with_tags
 from mse.readers.at_age.sources import StockTables
+from mse.readers.grid import Grid
 
 _OPTION = "keyBiomassTreat"
 _MATRICES = ("keyLogFpar", "keyVarObs", "keyQpow", "keyVarF", "keyCorObs", "predVarObsLink")
@@ -66,6 +69,23 @@ def _treatments(config: SamConfig, tables: StockTables) -> dict[str, str]:
     return {}
 
 
+def _blank_false_closures(name: str, index: Grid, tables: StockTables) -> None:
+    """Take zeros for the whole catch of a year as missing, as SAM does, if an index shows fishing."""
+    roles = [
+        role for role in tables.roles if role.partition(" ")[0] in ("catch", "landings", "discards")
+    ]
+    grids = {role: grid for role in roles if (grid := tables.peek(role))}
+    uncaught = index.positive[:, 0].copy()
+    for grid in grids.values():
+        uncaught &= ~(grid.look(index.years) > 0.0).any(axis=1)
+    why = (
+        f"the zeros for {{cells}} are taken as missing, since {name} shows that there was fishing."
+    )
+    for role, grid in grids.items():
+        in_years = np.isin(grid.years, np.array(index.years)[uncaught])[:, None]
+        tables.revise(role, grid.changed(in_years & grid.known, np.nan, why))
+
+
 def apply_index_kinds(config: SamConfig, tables: StockTables, for_sam: bool) -> None:
     """Give each survey with one value a year the kind that keyBiomassTreat says.
 
@@ -79,6 +99,8 @@ def apply_index_kinds(config: SamConfig, tables: StockTables, for_sam: bool) -> 
             continue
         kind = BIOMASS_TREATMENTS.get(int(word))
         meaning = (kind or f"kind {word}").replace("_", " ").replace("ssb", "SSB")
+        if kind in NOT_OF_ABUNDANCE:
+            _blank_false_closures(name, fleet.grid, tables)
         if kind != fleet.kind:
             tables.ledger.use(Path(config.name).name)
         if kind is None or not (kind == "ssb" or for_sam):

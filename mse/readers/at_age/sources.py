@@ -104,6 +104,9 @@ class StockTables:
             raise InputError(f"{self._names[role]} and {name} both hold {role}. Keep one.")
         self._tables[role], self._names[role] = cache(load), name
 
+    def revise(self, role: str, grid: Grid) -> None:
+        self._tables[role] = lambda: grid
+
     def put_named(self, name: str, place: str, load: Callable[[], Grid]) -> None:
         """Add a table whose name says what it holds."""
         if name in age_tables.ROLES:

@@ -77,6 +77,14 @@ def test_a_total_catch_stands_in_for_last_years_with_no_catch_at_age(tmp_path):
         read_for_sam(tmp_path)
 
 
+def test_zeros_in_a_year_with_a_total_catch_are_no_closure_for_any_method(tmp_path):
+    catch = STOCK["cn"].copy()
+    catch.loc[[2005, 2010]] = 0.0
+    with_index(tmp_path, 3, TONNES.loc[2010:2010], cn=catch)
+    for data in read_for_sam(tmp_path), read_age_data(tmp_path).data:
+        assert not data.catch_at_age[0, 4].any() and np.isnan(data.catch_at_age[0, 9]).all()
+
+
 def test_a_total_catch_needs_the_catch_weights_of_its_years(tmp_path):
     short = {name: STOCK[name].loc[:2014] for name in ("cn", "cw")}
     with pytest.raises(mse.InputError, match=r"cw\.dat has no value for 2015 and 2016"):
