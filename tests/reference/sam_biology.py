@@ -54,7 +54,7 @@ def simulate_biology(seed, years=20):
     """The table of `simulate_sam` with noisy biology, some gaps in it, and an index of SSB."""
     table, ssb = simulate_sam(seed, years=years)
     random = np.random.default_rng(seed)
-    root = np.linalg.cholesky(covariance_of(years + 1, [2.0, 1.0], 0.5))
+    root = np.linalg.cholesky(covariance_of(years + 1, [2.0, 1.0], -0.5))
     waves = (root @ random.normal(size=(len(root), 4))).T
     for part, usual, wave in zip(SUFFIXES, (WEIGHT, 1.2 * WEIGHT, MATURITY, M), waves):
         usual = np.tile(usual, years + 1)
@@ -121,3 +121,30 @@ def biology_joint(table, states, p):
             normals.append((np.log(given[part]) - now, p[f"logSd{long}_0"]))
     logs += [norm.logpdf(errors, 0.0, np.exp(log_sd)) for errors, log_sd in normals]
     return total - sum(np.nansum(part, axis=(-2, -1)) for part in logs)
+
+
+def write_table(path, values, first_year=1981):
+    """Write values by (year, age from 1) as one of SAM's files."""
+    head = (
+        f"{path.stem}\n1 2\n{first_year} {first_year + len(values) - 1}\n1 {values.shape[1]}\n1\n"
+    )
+    rows = "\n".join(" ".join(map(repr, row)) for row in values.tolist())
+    path.write_text(head + rows.replace("nan", "NA") + "\n", encoding="utf-8")
+
+
+def write_folder(table, folder):
+    """Write a table like that of `simulate_biology` as SAM's files."""
+    given = {name: table[name].to_numpy().reshape(-1, 6) for name in table}
+    files = {"sw": "weight", "mo": "maturity", "nm": "natural_mortality"}
+    for file, name in (files | {"pf": "f_before_spawning", "pm": "m_before_spawning"}).items():
+        write_table(folder / f"{file}.dat", given[name])
+    write_table(folder / "cn.dat", given["catch"][:-1])
+    write_table(folder / "cw.dat", given["catch_weight"][:-1])
+    lines = ["Surveys", "102" if "index_ssb" in given else "101"]
+    for name, ages, count in (("index_survey", "1 5", 5), ("index_ssb", "-1 -1", 1)):
+        if name not in given:
+            continue
+        lines += [name, f"1981 {table['year'].max()}", f"1 1 {SURVEY_TIME} {SURVEY_TIME}", ages]
+        lines += [" ".join(map(repr, [1, *row])) for row in given[name][:, :count].tolist()]
+    (folder / "survey.dat").write_text("\n".join(lines) + "\n", encoding="utf-8")
+    return folder

@@ -76,9 +76,16 @@ class ForecastAssumptions(NamedTuple):
         return self._replace(years=years)
 
 
-def _fishing_fleets(inputs: AgeInputs) -> list[CatchFleet]:
-    whole = CatchFleet(inputs.catch, inputs.biology.catch_weight, inputs.retention)
-    return [fleet for fleet in inputs.catch_fleets.values() if not fleet.sum_of] or [whole]
+def _fishing_fleets(inputs: AgeInputs, years: int) -> list[CatchFleet]:
+    """A fleet has no weights for a year with only surveys, and takes the mean of the recent `years`."""
+    fleets = [fleet for fleet in inputs.catch_fleets.values() if not fleet.sum_of]
+    if not fleets:
+        return [CatchFleet(inputs.catch, inputs.biology.catch_weight, inputs.retention)]
+    if not inputs.early:
+        return fleets
+    known = [fleet.weight[:, :-1] for fleet in fleets]
+    weights = [np.hstack([x, mean_of_last(x, max(years - 1, 1))[:, None]]) for x in known]
+    return [fleet._replace(weight=weight) for fleet, weight in zip(fleets, weights)]
 
 
 def _by_fleet(values: Sequence[Array]) -> Array:
@@ -105,7 +112,7 @@ def forecast_assumptions(
 
     `fleet_f` is by (fleet, replicate, year, age). Its last selectivity goes on, unless `averaged`.
     """
-    fleets = _fishing_fleets(inputs)
+    fleets = _fishing_fleets(inputs, recent.biology)
     last = _mean_year(inputs, fleets, 1, recent.biology if inputs.early else 1)
     later = _mean_year(inputs, fleets, recent.biology, recent.biology)
     selectivity = None

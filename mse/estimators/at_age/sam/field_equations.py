@@ -5,14 +5,15 @@ link an age in consecutive years, a cohort, and the oldest age in consecutive ye
 """
 
 import math
-from collections.abc import Iterator, Sequence
+from collections.abc import Iterable, Iterator, Sequence
+from itertools import compress
 
 import numpy as np
 from scipy.special import expit, logit
 
 from fishery_math.arrays import Array, Flags, Integers
 from fishery_math.numerics.laplace.expressions import Expression
-from fishery_math.numerics.laplace.fit import Fit
+from fishery_math.numerics.laplace.fit import IN_LOOP, Fit, StartingPoint, fit
 from fishery_math.numerics.laplace.model import Equations, Model, Parameter
 from mse.estimators.at_age.sam.fields import MATURITY, NAMES, Field
 
@@ -94,13 +95,13 @@ def field_parameters(fields: Sequence[Field]) -> Iterator[Parameter]:
             yield from _parameters_of(of_part)
 
 
-def at_limit(fields: Sequence[Field], fit: Fit) -> Flags:
+def at_limit(fields: Sequence[Field], laplace: Fit) -> Flags:
     """By (replicate, parameter), those of the fields that have run off to where nothing changes.
 
     If a field does not vary at all, its links have no effect either.
     """
-    (lower, upper), theta = fit.bounds, fit.solution.theta
-    names = [parameter.name for parameter in fit.model.parameters]
+    (lower, upper), theta = laplace.bounds, laplace.solution.theta
+    names = [parameter.name for parameter in laplace.model.parameters]
     is_near = (lower < upper) & (np.minimum(theta - lower, upper - theta) < _NEAR_LIMIT)
     chosen = np.zeros(theta.shape, dtype=bool)
     for field in fields:
@@ -189,3 +190,27 @@ def state_fields(model: Model, fields: Sequence[Field]) -> None:
         equations = _FieldEquations(model, field)
         equations.process()
         equations.observations()
+
+
+def from_fields_alone(
+    model: Model, fields: Sequence[Field], starts: Iterable[StartingPoint]
+) -> Iterator[StartingPoint]:
+    """Yield the model's `starts`, with each part's fields at the best fit to their own input.
+
+    That takes little time, and leaves the search of the whole model far less to do.
+    """
+    theta, states = (
+        np.full(x.shape, np.nan) for x in (model.by_parameter("start"), model.first_states)
+    )
+    for part in dict.fromkeys(field.part for field in fields):
+        of_part = [field for field in fields if field.part == part]
+        places = np.concatenate([field.places for field in of_part], axis=None)
+        chosen = [p.name.rpartition("_")[0] in NAMES[part] for p in model.parameters]
+        alone = Model(list(compress(model.parameters, chosen)), model.first_states[:, places])
+        state_fields(alone, [field._replace(places=field.places - places[0]) for field in of_part])
+        best = fit(alone, IN_LOOP).solution
+        theta[np.ix_(best.converged, chosen)] = best.theta[best.converged]
+        states[np.ix_(best.converged, places)] = best.states[best.converged]
+    for start in starts:
+        pairs = zip((theta, states), start)
+        yield StartingPoint(*(np.where(np.isnan(known), rough, known) for known, rough in pairs))
