@@ -8,6 +8,7 @@ import pytest
 
 import mse
 from mse.core.sam_config import PROCESSES
+from mse.estimators.at_age.sam.estimator import Sam
 from mse.scenario.world import make_world
 from mse.stocks.age_structured import model
 from operating_models.stock import Stratum
@@ -100,6 +101,14 @@ def test_future_catches_have_the_recent_weights_and_the_errors_that_go_with_them
     sd = np.exp(indexed.estimates["logSdLogObs_0"]) / np.sqrt(weights)
     assert_errors(np.log(data.catch_at_age[:, FIRST] / year.catch_at_age), sd)
     assert data.assumed.simulated_weights == {("catch", 2021, a + 1): weights[a] for a in range(5)}
+
+
+def test_a_refit_has_the_future_weights_unless_it_leaves_out_the_real_ones(indexed_year):
+    data = indexed_year[1]
+    sam, unweighted = Sam(type="sam"), Sam(type="sam", observation_weights=[])
+    weights = sam.weights(sam.inputs(data), data)["catch"]
+    np.testing.assert_array_equal(weights[[0, FIRST - 2, FIRST], 2], [25.0, 1.0, 100.0])
+    assert not unweighted.weights(sam.inputs(data), data)
 
 
 def test_a_weight_that_is_a_variance_gives_the_error_and_a_list_reaches_the_refits(tmp_path):
