@@ -27,9 +27,7 @@ def diagnose_stock(
     is_converged = fit.laplace.solution.converged[0]
     if fit.inputs.robust and not is_converged:
         cause = "no search found an optimum, as it cannot tell whether some value is an outlier."
-        cure = (
-            "Hold fixed.robust_share and fixed.robust_factor, or give such a value a large factor."
-        )
+        cure = "Hold fixed.robust_share at 0.95, or give such a value a large factor."
         yield unsupported_fit("not_converged", f"{cause} {cure}")
     else:
         yield from diagnose_optimum(optimum)

@@ -23,6 +23,7 @@ from mse.estimators.spict.parameters import (
 
 # Tolerances of a search from last year's fit, and of one that need only tell which peak it is on.
 _WARM, _SCOUTING = 1e-4, 5e-2
+_COMPARING = 1e-3  # the tolerance at which the heights of two peaks can be compared
 # Each is a multiple of the default size, and the error of both the biomass and the catch.
 _OTHER_STARTS = (3.0, 0.08), (0.5, 0.05)
 # A stock with an F at MSY above the first may have a rival peak, which is sought from the second.
@@ -136,8 +137,12 @@ def _with_mixture(origin: SpictFit, mixture: Mixture) -> Solution:
 
 
 def _try_from(best: SpictFit, start: Solution, tolerance: float, measured: bool) -> bool:
-    rows = np.arange(best.inputs.replicates)
-    return _keep_better(best, _searched(best.inputs, start, rows, tolerance, measured), rows)
+    """Search again for every replicate, and say if any has found a better peak."""
+    scouts = _searched(best.inputs, start, np.arange(best.inputs.replicates), _COMPARING, False)
+    reached = scouts.laplace.solution
+    if not (rows := np.flatnonzero(scouts.is_credible & (reached.value < _to_beat(best)))).size:
+        return False
+    return _keep_better(best, _searched(best.inputs, reached, rows, tolerance, measured), rows)
 
 
 def _without_suspects(origin: SpictFit, name: str, suspects: slice) -> Solution:
