@@ -8,7 +8,7 @@ import numpy as np
 from fishery_math.arrays import Array, Flags, Integers
 from fishery_math.equations.discards import Retention
 from fishery_math.equations.life import Biology
-from mse.analyses.advice.timed import join_timed, still_unknown
+from mse.analyses.advice.timed import has_other_surveys, on_years, still_unknown, with_timed
 from mse.core.catch_fleets import CatchFleet
 from mse.core.data import Assumptions, Data, Index
 from mse.core.ledger import Ledger
@@ -19,13 +19,6 @@ _ROUNDING, _RESCALED = 1e-3, 0.01  # differences worth a note, and that may mean
 Dated = tuple[Integers, Array | None]  # years, and any values by (1, year, ...)
 
 
-def _on(years: Integers, old_years: Integers, values: Array) -> Array:
-    """Move values from their `old_years` to other `years`, with NaN where they have none."""
-    moved = np.full((1, years.size, *values.shape[2:]), np.nan)
-    moved[:, np.isin(years, old_years)] = values[:1, np.isin(old_years, years)]
-    return moved
-
-
 def _seen(values: Array) -> Flags:
     """Whether each year has any value."""
     return np.asarray(np.isfinite(values[0]).reshape(values.shape[1], -1).any(axis=1))
@@ -33,7 +26,7 @@ def _seen(values: Array) -> Flags:
 
 def _overlaid(years: Integers, parts: Sequence[Dated]) -> Array | None:
     """Lay the parts over each other. Each fills what the later leave blank, if it has their ages."""
-    layers = [_on(years, when, values) for when, values in parts if values is not None]
+    layers = [on_years(years, when, values) for when, values in parts if values is not None]
     if not layers:
         return None
     top = layers.pop()
@@ -52,11 +45,15 @@ def _index(name: str, years: Integers, parts: Sequence[Data], ledger: Ledger) ->
     """Join an index. One that has been revised may have a new scale, so no old value is kept."""
     first, *later = (part for part in parts if name in part.indices)
     merged = replace(
-        first.indices[name], values=_on(years, first.years, first.indices[name].values), effort=None
+        first.indices[name],
+        values=on_years(years, first.years, first.indices[name].values),
+        effort=None,
     )
     for part in later:
         index, old = part.indices[name], merged.values
-        new = _on(years, part.years, index.values)
+        if old.ndim == 2:
+            old = np.where(has_other_surveys(name, years, first, part), np.nan, old)
+        new = on_years(years, part.years, index.values)
         is_other = old.shape != new.shape or index.first_age != merged.first_age
         changed = years[:0] if is_other else _revised(years, old, new, _RESCALED)
         if is_other or changed.size:
@@ -199,7 +196,7 @@ def join_data(parts: Sequence[Data], template: Data | None, last_year: int, ledg
     years = np.arange(first, max(last_year, *(int(part.years[-1]) for part in parts)) + 1)
     catch = _overlaid(years, [(part.years, part.catch) for part in parts])
     assert catch is not None
-    if (changed := _revised(years, _on(years, parts[0].years, parts[0].catch), catch)).size:
+    if (changed := _revised(years, on_years(years, parts[0].years, parts[0].catch), catch)).size:
         ledger.say(f"The catch of {spans(changed)} is the last file's, and differs from the other.")
     order = [*(template.indices if template else ()), *(n for part in parts for n in part.indices)]
     names = [name for name in dict.fromkeys(order) if any(name in part.indices for part in parts)]
@@ -214,12 +211,12 @@ def join_data(parts: Sequence[Data], template: Data | None, last_year: int, ledg
         indices={name: _index(name, years, parts, ledger) for name in names},
         covariates={name: values for name, values in covariates.items() if values is not None},
         lengths={
-            name: replace(sample, counts=_on(years, part.years, sample.counts))
+            name: replace(sample, counts=on_years(years, part.years, sample.counts))
             for part in parts
             for name, sample in part.lengths.items()
         },
     )
-    record = replace(record, timed=join_timed(record, parts, ledger))
+    record = with_timed(record, parts, ledger)
     if template is None:
         return replace(
             record, assumed=next((p.assumed for p in parts[::-1] if p.biology), record.assumed)

@@ -1,15 +1,18 @@
 """Join the observations that SPiCT fits one by one, with their times and the factors on their errors."""
 
 from collections.abc import Sequence
+from dataclasses import replace
 from functools import partial
 
 import numpy as np
 
-from fishery_math.arrays import Array, Integers
+from fishery_math.arrays import Array, Flags, Integers
 from mse.core.data import Data
 from mse.core.errors import InputError
 from mse.core.ledger import Ledger
 from mse.core.timed import SAME_TIME, TimedData, TimedSeries
+
+_SAME_SURVEY = 0.05  # in years, by which two files may differ on when a survey was run
 
 
 def refuse_fishing_years(data: Data) -> None:
@@ -24,8 +27,9 @@ def refuse_fishing_years(data: Data) -> None:
         )
 
 
-def _on(years: Integers, old_years: Integers, values: Array) -> Array:
-    moved = np.full((1, years.size, values.shape[2]), np.nan)
+def on_years(years: Integers, old_years: Integers, values: Array) -> Array:
+    """Move values from their `old_years` to other `years`, with NaN where they have none."""
+    moved = np.full((1, years.size, *values.shape[2:]), np.nan)
     moved[:, np.isin(years, old_years)] = values[:1, np.isin(old_years, years)]
     return moved
 
@@ -45,6 +49,30 @@ def _series(name: str, part: Data) -> TimedSeries | None:
     return TimedSeries(*np.broadcast_arrays(values, start, length, 1.0)).only(np.isfinite(values))
 
 
+def _is_among(series: TimedSeries, other: TimedSeries) -> Flags:
+    """By observation, whether the `other` series has one of the same months, or of the same survey."""
+    start, end = series.start[..., None], (series.start + series.length)[..., None]
+    other_start, other_end = other.start[:, :, None], (other.start + other.length)[:, :, None]
+    overlaps = np.minimum(end, other_end) - np.maximum(start, other_start) > 2.0 * SAME_TIME
+    is_same_survey = (other.length == 0.0)[:, :, None] & ~(
+        np.abs(start - other_start) > _SAME_SURVEY
+    )
+    return np.any(overlaps | is_same_survey, axis=3)
+
+
+def has_other_surveys(name: str, years: Integers, old: Data, new: Data) -> Flags:
+    """By (1, year), whether two parts have an index at different times, and so different means."""
+    first, second = (_series(name, part) for part in (old, new))
+    if first is None or second is None:
+        return np.zeros((1, years.size), dtype=bool)
+    first, second = (
+        first.map(partial(on_years, years, old.years)),
+        second.map(partial(on_years, years, new.years)),
+    )
+    lone = [np.isfinite(a.values) & ~_is_among(a, b) for a, b in ((first, second), (second, first))]
+    return np.any(np.concatenate(lone, axis=2), axis=2) & np.isfinite(second.values).any(axis=2)
+
+
 def _overlaid(name: str, old: TimedSeries, new: TimedSeries, ledger: Ledger) -> TimedSeries:
     """Lay new observations over the old. A plain yearly value only rescales those of its year."""
     if new.is_yearly and not old.is_yearly:
@@ -57,11 +85,8 @@ def _overlaid(name: str, old: TimedSeries, new: TimedSeries, ledger: Ledger) -> 
         if factor != 1.0 and np.isfinite(new.values).any():
             text = f"the new values have no factor on their error, and take the usual {factor:.3g}."
             ledger.say(text, name)
-    start, end = old.start[..., None], (old.start + old.length)[..., None]
-    new_start, new_end = new.start[:, :, None], (new.start + new.length)[:, :, None]
-    overlaps = np.minimum(end, new_end) - np.maximum(start, new_start) > 2.0 * SAME_TIME
-    is_replaced = np.any(overlaps | (new.length == 0.0)[:, :, None], axis=3)
-    return TimedSeries(*(np.concatenate(pair, axis=2) for pair in zip(old.only(~is_replaced), new)))
+    kept = old.only(~_is_among(old, new))
+    return TimedSeries(*(np.concatenate(pair, axis=2) for pair in zip(kept, new)))
 
 
 def still_unknown(record: Data, first: Data) -> tuple[int, ...]:
@@ -70,10 +95,10 @@ def still_unknown(record: Data, first: Data) -> tuple[int, ...]:
     return tuple(y for y in first.assumed.unknown_catches if np.isclose(joined[y], filled[y]))
 
 
-def join_timed(record: Data, parts: Sequence[Data], ledger: Ledger) -> TimedData | None:
+def with_timed(record: Data, parts: Sequence[Data], ledger: Ledger) -> Data:
     """Join the `parts` on the years of the `record`, which has their yearly values already."""
     if all(part.timed is None or part.timed.is_yearly for part in parts):
-        return None
+        return record
     is_known = ~np.isin(record.years, still_unknown(record, parts[0]))[:, None]
 
     def joined(name: str) -> TimedSeries | None:
@@ -81,7 +106,7 @@ def join_timed(record: Data, parts: Sequence[Data], ledger: Ledger) -> TimedData
         for part in parts:
             if (series := _series(name, part)) is None:
                 continue
-            series = series.map(partial(_on, record.years, part.years))
+            series = series.map(partial(on_years, record.years, part.years))
             if name == "catch" and series.is_yearly:
                 series = series.only(is_known)
             whole = series if whole is None else _overlaid(name, whole, series, ledger)
@@ -90,4 +115,12 @@ def join_timed(record: Data, parts: Sequence[Data], ledger: Ledger) -> TimedData
     indices = {name: series for name in record.biomass_indices() if (series := joined(name))}
     catch, has_effort = joined("catch"), any(part.timed and part.timed.effort for part in parts)
     assert catch is not None
-    return TimedData(catch, indices, joined("effort") if has_effort else None)
+    means = {
+        name: replace(
+            index, values=np.where(index.values > 0.0, indices[name].yearly_values, index.values)
+        )
+        for name, index in record.indices.items()
+        if name in indices
+    }
+    timed = TimedData(catch, indices, joined("effort") if has_effort else None)
+    return replace(record, indices={**record.indices, **means}, timed=timed)

@@ -83,9 +83,10 @@ def test_the_loop_fits_the_real_observations_and_advice_repeats_it(stock, fit, t
 
 
 def test_advice_joins_new_observations_to_the_stocks_own(tmp_path, fit):
+    """The new file has the rest of a year that the stock's data have half of."""
     is_new = TABLE["time_start"] >= 2014.5
     study = scenario(stock_of(TABLE[~is_new], tmp_path), RULE, procedure={"estimator": FIT})
-    advice = mse.advise(study, procedure="a", data=TABLE[TABLE["time_start"] >= 2014])
+    advice = mse.advise(study, procedure="a", data=TABLE[is_new])
     assert (advice.year, advice.advice) == pytest.approx((2016, fit["tac"]), rel=1e-6)
 
 

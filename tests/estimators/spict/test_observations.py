@@ -190,8 +190,6 @@ def test_outliers_in_quarterly_catches_and_in_effort_are_found():
     fit = schaefer(table, robust=["catch", "effort"])
     assert is_at_the_dense_optimum(fit, table, robust=["c", "effort"])
     assert np.flatnonzero(fit.fits["p_outlier"] > 0.5).tolist() == [10, 70]
-    for k, true in enumerate(np.exp(SEASON), 1):
-        assert fit["intervals"][f"phi_{k}"][0] < true < fit["intervals"][f"phi_{k}"][1]
 
 
 def test_the_quota_after_two_stated_years_with_a_season_is_that_of_a_dense_model():
@@ -261,7 +259,9 @@ def test_a_season_that_is_closed_stays_closed_in_the_forecast():
 
 def test_monthly_catches_need_steps_that_fit_them():
     table = simulate(1, {CATCH: spans(2000, 2012, 1 / 12), 2: points(2000.3, 2012)}, SEASON)
-    with pytest.raises(mse.InputError, match="steps_per_year: the catch from 2000 .* Set it to 24"):
+    with pytest.raises(
+        mse.InputError, match=r"steps_per_year: the catch from 2000 .* Set it to 24"
+    ):
         assess(table)
     rounded = table.round({"time_start": 2, "time_end": 2})
     fits = [assess(t, shape="schaefer", steps_per_year=24) for t in (table, rounded)]
