@@ -83,7 +83,7 @@ def _overlaid(name: str, old: TimedSeries, new: TimedSeries, ledger: Ledger) -> 
         factor, new = old.usual_factor, new.only(~has_detail[..., None])
         new = new._replace(factor=factor * new.factor)
         if factor != 1.0 and np.isfinite(new.values).any():
-            text = f"the new values have no factor on their error, and take the usual {factor:.3g}."
+            text = f"with no factors other than 1, the new values take the usual {factor:.3g}."
             ledger.say(text, name)
     kept = old.only(~_is_among(old, new))
     return TimedSeries(*(np.concatenate(pair, axis=2) for pair in zip(kept, new)))
@@ -123,4 +123,5 @@ def with_timed(record: Data, parts: Sequence[Data], ledger: Ledger) -> Data:
         if name in indices
     }
     timed = TimedData(catch, indices, joined("effort") if has_effort else None)
-    return replace(record, indices={**record.indices, **means}, timed=timed)
+    totals = np.where(np.isnan(catch.yearly_values), record.catch, catch.yearly_values)
+    return replace(record, catch=totals, indices={**record.indices, **means}, timed=timed)
