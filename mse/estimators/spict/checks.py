@@ -8,8 +8,8 @@ import numpy as np
 from fishery_math.numerics.laplace.inference import Optimum
 from mse.core.diagnostics import Diagnostic, warning
 from mse.estimators.plausibility import unsupported_fit
-from mse.estimators.spict.dynamics import STOCK_PARAMETERS, SpictParameters
-from mse.estimators.spict.fit import LOG_SD_B, SpictFit
+from mse.estimators.spict.dynamics import LOG_SD_B, STOCK_PARAMETERS, SpictParameters
+from mse.estimators.spict.fit import SpictFit
 from mse.estimators.state_space_checks import diagnose_optimum, diagnose_parameters, is_vague
 
 # A stock with a higher F at MSY would replace itself within two months, as no fished stock does.

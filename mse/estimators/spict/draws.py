@@ -81,7 +81,7 @@ class _YearlyFit(NamedTuple):
         log_phi = [theta[:, place].copy() for place in inputs.season_places]
         by_step = zip(season_by_step(inputs.grid, log_phi), inputs.open_season)
         season = [np.atleast_1d(multiplier * is_open) for multiplier, is_open in by_step]
-        return np.asarray(np.transpose(season / (sum(season) / inputs.steps)))
+        return np.transpose(np.array(season) / (sum(season) / inputs.steps))
 
     def pasts(self, values: Array) -> DrawnPool:
         inputs, years = self.inputs, self.inputs.years
@@ -201,5 +201,6 @@ def drawable(
             diagnostics = [*diagnostics, _VAGUE_SHAPE_WARNING]
     # SPiCT in a procedure goes on taking these catches as missing, though a rule is given the fit's.
     assumed = data.assumed._replace(unknown_catches=tuple(data.years[np.isnan(data.catch[0])]))
-    data = replace(data, assumed=assumed, timed=None if data.timed.is_yearly else data.timed)
+    timed = data.timed._replace(indices={name: data.timed.indices[name] for name in inputs.indices})
+    data = replace(data, assumed=assumed, timed=None if timed.is_yearly else timed)
     return DrawableFit(data, yearly.pasts(joint.mean[None]), draw, diagnostics)

@@ -50,6 +50,8 @@ class SpictParameters(NamedTuple):
         }
 
 
-STOCK_PARAMETERS = len(
-    SpictParameters._fields
-)  # each index's ln q and ln of its error follow these
+STOCK_PARAMETERS = len(SpictParameters._fields)
+# The places of some of them.
+LOG_F_MSY, LOG_K, LOG_SD_B, LOG_SD_C = map(
+    SpictParameters._fields.index, ("log_f_msy", "log_k", "log_sd_b", "log_sd_c")
+)

@@ -1,13 +1,13 @@
 """SPiCT's equations, on a grid of nodes through the years."""
 
 import math
-from typing import Any
+from typing import Any, cast
 
 import numpy as np
 
 from fishery_math.arrays import Array, Integers
 from fishery_math.numerics.laplace.model import Equations, Model
-from mse.estimators.spict.dynamics import STOCK_PARAMETERS, SpictParameters
+from mse.estimators.spict.dynamics import LOG_K, STOCK_PARAMETERS, SpictParameters
 from mse.estimators.spict.inputs import CATCH, EFFORT, Observations, SpictInputs
 from mse.estimators.spict.parameters import FIRST_SD, first_states, parameters_of
 from mse.estimators.spict.season import spline_basis
@@ -55,7 +55,7 @@ def _observe(
         log_sd = log_sd + cases.data(np.log(factor))
     if name in inputs.robust:
         logit_share, log_excess = map(cases.parameter, inputs.robust_places)
-        log_factor = np.logaddexp(0.0, log_excess)
+        log_factor = np.logaddexp(0.0, cast(Any, log_excess))
         cases.normal_mixture(observed, predicted, log_sd, logit_share, log_factor, seen, name)
     else:
         cases.normal(observed, predicted, log_sd, seen, name)
@@ -138,9 +138,7 @@ def _priors(model: Model, inputs: SpictInputs) -> None:
 
 def model_of(inputs: SpictInputs) -> Model:
     parameters = parameters_of(inputs)
-    log_k = np.resize(
-        SpictParameters._make(parameters[:STOCK_PARAMETERS]).log_k.start, inputs.replicates
-    )
+    log_k = np.resize(parameters[LOG_K].start, inputs.replicates)
     model = Model(parameters, first_states(inputs, log_k))
     _process(model, inputs)
     _catches(model, inputs)

@@ -10,6 +10,7 @@ import pandas as pd
 
 from mse.core.data import Data
 from mse.core.diagnostics import Diagnostic, failures
+from mse.core.errors import BadKey
 from mse.core.estimate import Estimate
 from mse.core.ledger import Ledger
 from mse.core.places import spans
@@ -125,6 +126,9 @@ class Spict(SpictOptions):
         self, data: Data, uncertainty: Uncertainty, process_error: float | None = None
     ) -> DrawableFit[DrawnPool]:
         """Fit real data for an operating model. See `ConditioningEstimator`."""
+        if rate := self.rate_as_effort(data):
+            cure = f"Give the effort as a column, in place of {rate}."
+            raise BadKey("effort_as", f"a stock's fit needs the effort itself. {cure}")
 
         def fit_holding(held: dict[str, float]) -> tuple[SpictFit, list[Diagnostic]]:
             options = self.model_copy(update={"fixed": self.fixed | held})

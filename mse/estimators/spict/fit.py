@@ -8,13 +8,10 @@ from scipy.special import expit
 from fishery_math.arrays import Array, Flags
 from fishery_math.numerics.laplace.fit import Fit
 from fishery_math.numerics.laplace.inference import Optimum
-from mse.estimators.spict.dynamics import STOCK_PARAMETERS, SpictParameters
+from mse.estimators.spict.dynamics import LOG_F_MSY, LOG_SD_C, STOCK_PARAMETERS, SpictParameters
 from mse.estimators.spict.inputs import CATCH, SpictInputs
 from mse.estimators.spict.season import season_by_step
 
-LOG_F_MSY, LOG_K, LOG_SD_B, LOG_SD_C = map(
-    SpictParameters._fields.index, ("log_f_msy", "log_k", "log_sd_b", "log_sd_c")
-)
 _PLAUSIBLE_PEAK = 0.1, 0.9  # B at MSY over K
 _LEAST_CURVATURE = 0.04  # in a parameter that the data say anything of
 

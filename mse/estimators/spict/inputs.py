@@ -36,7 +36,8 @@ class Observations(NamedTuple):
     @classmethod
     def yearly(cls, values: Array, start: float, length: float, factor: float) -> "Observations":
         year = np.arange(values.shape[1])
-        return cls(values, year, year + start, *(np.full(year.size, x) for x in (length, factor)))
+        lengths, factors = np.full(year.size, length), np.full(year.size, factor)
+        return cls(values, year, year.astype(float) + start, lengths, factors)
 
     @property
     def end(self) -> Array:
@@ -49,7 +50,7 @@ class Observations(NamedTuple):
 
     def only(self, chosen: Flags | Integers) -> "Observations":
         values = np.ascontiguousarray(self.values[:, chosen])
-        return Observations(values, *(part[chosen] for part in self[1:]))
+        return Observations._make([values, *(part[chosen] for part in self[1:])])
 
     def joined(self, other: "Observations") -> "Observations":
         both = Observations._make(np.concatenate(pair, axis=-1) for pair in zip(self, other))
@@ -137,8 +138,10 @@ class SpictInputs:
         first = self.season_places.stop
         return range(first, first + 2 if self.robust else first)
 
-    def _closed_by(self, catch: Observations) -> Flags:
-        """By (replicate, node), whether it lies within one of these catches that is 0."""
+    @cached_property
+    def _closed(self) -> Flags:
+        """By (replicate, node), whether it lies within a catch that is 0."""
+        catch = self.catch
         nodes, intervals = self.grid.within(catch.start, catch.end)
         closed = np.zeros((self.replicates, self.grid.last), dtype=bool)
         rows, cases = np.nonzero((catch.values == 0.0)[:, intervals])
@@ -157,7 +160,7 @@ class SpictInputs:
         """By step of the year, 0 where the latest catches show a closed season, and otherwise 1."""
         is_open, nodes = np.ones(self.steps), self._last_season
         if nodes.size:
-            is_open[nodes % self.steps] = ~self._closed_by(self.catch)[0, nodes]
+            is_open[nodes % self.steps] = ~self._closed[0, nodes]
         return is_open if is_open.any() else np.ones(self.steps)
 
     @cached_property
@@ -167,7 +170,7 @@ class SpictInputs:
         The R package takes such a catch as missing, and so goes on fishing through a closure. Here
         there is no fishing, and only the random walk of F goes on unseen.
         """
-        fished = 1.0 - self._closed_by(self.catch)
+        fished = np.where(self._closed, 0.0, 1.0)
         if not self.open_season.all():
             later = np.arange(self._last_season[-1] + 1, self.grid.last)
             fished[:, later] *= self.open_season[later % self.steps]

@@ -53,7 +53,9 @@ def effort_behind(name: str, rate: Observations, data: Data) -> Observations:
         problem = f"{name} has several values in a year, so it gives no yearly effort."
         raise BadKey("effort_as", f"{problem} Give the effort itself.")
     values = _known_catch(data)[:, rate.year] / np.where(rate.values > 0.0, rate.values, np.nan)
-    return rate._replace(values=values, start=rate.year * 1.0, length=np.ones(rate.year.size))
+    return rate._replace(
+        values=values, start=rate.year.astype(float), length=np.ones(rate.year.size)
+    )
 
 
 def index(data: Data, name: str, time: float | None) -> Observations:

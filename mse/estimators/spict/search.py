@@ -10,8 +10,9 @@ from fishery_math.arrays import Array, Flags, Integers
 from fishery_math.numerics.laplace.fit import IN_LOOP, ON_REAL_DATA, SAME_PEAK, StartingPoint, fit
 from fishery_math.numerics.laplace.model import Model
 from fishery_math.numerics.laplace.search import Solution
+from mse.estimators.spict.dynamics import LOG_F_MSY, LOG_K, LOG_SD_B, LOG_SD_C
 from mse.estimators.spict.equations import model_of
-from mse.estimators.spict.fit import LOG_F_MSY, LOG_K, LOG_SD_B, LOG_SD_C, SpictFit
+from mse.estimators.spict.fit import SpictFit
 from mse.estimators.spict.inputs import SpictInputs
 from mse.estimators.spict.parameters import (
     FIRST_MIXTURE,
@@ -224,6 +225,7 @@ def refit(inputs: SpictInputs, earlier: SpictFit | None, measured: bool = False)
     return best
 
 
+@np.errstate(all="ignore")
 def fit_spict(inputs: SpictInputs) -> SpictFit:
     """Fit real data, from the default start and then from where each kind of rival peak would lie."""
     best = _fitted(inputs, ON_REAL_DATA, None, measured=True)
