@@ -57,7 +57,7 @@ def _future_series(fit: SpictFit, name: str, data: Data) -> _FutureSeries:
     timed = data.timed.series.get(name) if data.timed else None
     factor, outliers = 1.0 if timed is None else timed.usual_factor, None
     residuals = log_ratios(series.values[0], fit.predicted(name)[0])
-    if name in inputs.robust:
+    if name in inputs.robust and not fit.is_idle.any():
         [share], [times] = fit.robust
         further_sd = factor * np.exp(fit.log_sd(name)[0]) * np.sqrt(times**2 - 1.0)
         outliers = float(1.0 - share), float(further_sd)

@@ -26,6 +26,7 @@ from mse.estimators.spict.estimate import estimate_from
 from mse.estimators.spict.fit import SpictFit
 from mse.estimators.spict.options import MAX_F_MSY, SpictOptions
 from mse.estimators.spict.search import fit_spict, refit
+from mse.estimators.spict.stated_catch import with_stated_catch
 from mse.estimators.state_space_checks import parameter_table
 
 
@@ -102,11 +103,11 @@ class Spict(SpictOptions):
         estimates, diagnostics = dict(result.estimates), list(result.diagnostics)
         if self.intermediate_catch is not None:
             years = self.intermediate_years
-            fit = advice.with_stated_catch(fit, opening, years, self.intermediate_catch)
-            diagnostics += advice.diagnose_stated_catch(fit)
+            fit, predicted, doubts = with_stated_catch(fit, opening, years, self.intermediate_catch)
+            diagnostics += doubts
             if failures(diagnostics):
                 return replace(result, diagnostics=diagnostics)
-            estimates["intermediate_catch"] = advice.predicted_stated_catch(fit)
+            estimates["intermediate_catch"] = predicted
             opening, rows = opening + years, 1
         table = advice.ices_rule(fit, opening, first_year, rows)
         estimates |= table[["tac", "tac_all_fractiles"]].iloc[-1].to_dict()

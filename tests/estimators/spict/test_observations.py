@@ -217,6 +217,16 @@ def test_a_procedure_crosses_its_intermediate_year_as_a_stated_catch_does(share)
     assert advice.advice == pytest.approx(fit["tac"], rel=0.01)
 
 
+def test_a_stated_catch_is_no_outlier_and_an_impossible_one_fails():
+    held = {"sd_c": 0.02, "robust_share": 0.95, "robust_factor": 15.0}
+    options = {"robust": ["catch"], "fixed": held, "intermediate_years": 1}
+    catch = 0.6 * YEARLY["catch"].iloc[-1]
+    fit = schaefer(YEARLY, intermediate_catch=catch, **options)
+    assert fit["intermediate_catch"] == pytest.approx(catch, rel=0.03)
+    in_kg = schaefer(YEARLY, intermediate_years=1, intermediate_catch=1000 * catch)
+    assert not in_kg.converged and "Check its unit" in " ".join(in_kg.warnings)
+
+
 def test_robust_errors_change_nothing_where_there_are_no_outliers():
     table = simulate(1, {CATCH: spans(2000, 2016), 2: points(2000.3, 2016)})
     robust = schaefer(table, robust=["catch", "index_1"])
