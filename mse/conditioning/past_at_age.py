@@ -1,7 +1,6 @@
 """The history that numbers and F at age give: the record, the surveys, and the stock as it ends."""
 
 from collections.abc import Mapping
-from dataclasses import replace
 from typing import get_args
 
 import numpy as np
@@ -10,14 +9,15 @@ from fishery_math.arrays import Array
 from fishery_math.equations.cohorts import reported_f
 from fishery_math.equations.discards import Retention
 from fishery_math.equations.life import Biology
+from mse.conditioning.catch_fleets import fleet_history
 from mse.conditioning.history import ConditionedHistory, FinalCohorts, HistorySettings, PastAtAge
 from mse.conditioning.real_data import catch_rates, relative_to_fleet
-from mse.conditioning.recent import FittedYears, FleetYears, recent_fleet, recent_of
+from mse.conditioning.recent import FittedYears, capture_f_of, recent_of
 from mse.conditioning.recruitment import YearClasses
 from mse.core.data import Data, Index, SamIndexKind
 from mse.core.real_series import RealSeries
 from mse.core.streams import Streams
-from mse.estimators.at_age.draws import DrawnAges, DrawnFleet
+from mse.estimators.at_age.draws import DrawnAges
 from mse.estimators.at_age.forecast import Averaging, forecast_from
 from mse.estimators.at_age.inputs import (
     AgeFit,
@@ -45,28 +45,22 @@ def implied_catch(stock: AgeFit, biology: Biology, retention: Retention | None =
     return (_catch_in_numbers(stock, biology) * weight).sum(axis=2)
 
 
-def _dead_share(retention: Retention | None) -> Array | float:
-    return 1.0 if retention is None else retention.dead_share
-
-
-def _capture_f(f: Array, retention: Retention | None) -> Array:
-    """F, with the discards that survived it."""
-    return f if retention is None else f / retention.dead_share
-
-
 def _biologies(
     data: Data, inputs: AgeInputs, drawn: DrawnAges, best: AgeFit
 ) -> tuple[Biology, Biology, Biology | None]:
-    """The biology of the past, first with the catch weight of the `inputs` and then with that of each
-    fish caught, and then any of the first projected year."""
+    """Return the biology of the past twice, and any that is known of the first projected year.
+
+    In the first the catch weight is for each fish that dies, and in the others for each that is caught.
+    """
     assert data.biology is not None
     years, following = data.years.size, None
     if drawn.biology is not None:
         as_caught = Biology(*(part[:, :years] for part in drawn.biology))
         if drawn.biology.weight.shape[1] > years:
             following = Biology(*(part[:, years:] for part in drawn.biology))
-        for_each_death = as_caught.catch_weight / _dead_share(data.retention)
-        return as_caught._replace(catch_weight=for_each_death), as_caught, following
+        dead_share = 1.0 if data.retention is None else data.retention.dead_share
+        of_the_dead = as_caught._replace(catch_weight=as_caught.catch_weight / dead_share)
+        return of_the_dead, as_caught, following
     # Whether M varies must not depend on which replicates share a chunk, so the best fit decides.
     is_as_given = (best.m_multiplier == 1.0).all()
     biology = inputs.biology if is_as_given else fitted_biology(inputs, drawn.stock)
@@ -74,30 +68,6 @@ def _biologies(
         mortality = following.natural_mortality * drawn.stock.m_multiplier[:, None, None]
         following = following._replace(natural_mortality=mortality)
     return biology, biology._replace(catch_weight=data.biology.catch_weight), following
-
-
-def _fleet_years(
-    past: FittedYears, name: str, drawn: DrawnFleet, best: DrawnFleet, exposed: Array
-) -> tuple[FittedYears, Array]:
-    """The past as one of several fleets had it, and its landings by (replicate, year).
-
-    `exposed` is the catch in numbers for a unit of F.
-    """
-    years, retention = past.data.years.size, past.data.catch_fleets[name].retention
-    f, best_f = (_capture_f(fleet.f[:, :years], retention) for fleet in (drawn, best))
-    weight, following = drawn.weight[:, :years], past.next_biology
-    caught = exposed * f * weight
-    landed = caught if retention is None else caught * retention.landed_share
-    of_fleet = past._replace(
-        data=replace(past.data, retention=retention),
-        inputs=past.inputs._replace(
-            catch=past.inputs.catch_fleets[name].numbers, retention=retention
-        ),
-        biology=past.biology._replace(catch_weight=weight),
-        next_biology=following and following._replace(catch_weight=drawn.weight[:, -1:]),
-        fleet=FleetYears(name, f, best_f, caught.sum(axis=2)),
-    )
-    return of_fleet, landed.sum(axis=2)
 
 
 def _fleet_q(data: Data, f: Array) -> Array | None:
@@ -204,7 +174,7 @@ def history_at_age(
     stock = best if drawn is fit.best else drawn.stock.first(years)
     opening = drawn.stock.numbers[:, -1] if drawn.stock.f.shape[1] > years else None
     biology, as_caught, next_biology = _biologies(data, inputs, drawn, best)
-    capture_f, best_capture_f = (_capture_f(each.f, data.retention) for each in (stock, best))
+    capture_f, best_capture_f = (capture_f_of(each.f, data.retention) for each in (stock, best))
     ssb, f = spawning_biomass(stock, biology), reported_f(stock.f, fbar)
     catch = implied_catch(stock, biology)
     record = {
@@ -220,14 +190,12 @@ def history_at_age(
     past = FittedYears(data, inputs, as_caught, next_biology, capture_f, best_capture_f, fbar)
     recent, diagnostics = recent_of(past, settings.recent, streams)
     if drawn.fleets:
-        exposed, fleets = in_season(stock, biology, 0.0, 1.0), {}
-        record["landings"] = np.zeros(1)
-        for name, fleet in drawn.fleets.items():
-            of_fleet, landings = _fleet_years(past, name, fleet, fit.best.fleets[name], exposed)
-            fleets[name], of_weights = recent_fleet(of_fleet, settings.recent, streams)
-            record["landings"] = record["landings"] + landings
-            diagnostics += [each for each in of_weights if each not in diagnostics]
-        recent = recent._replace(fleets=fleets)
+        exposed = in_season(stock, biology, 0.0, 1.0)
+        fleets = fleet_history(
+            past, drawn.fleets, fit.best.fleets, exposed, settings.recent, streams
+        )
+        recent, record["landings"] = recent._replace(fleets=fleets.recent), fleets.landings
+        diagnostics = list(dict.fromkeys(diagnostics + fleets.diagnostics))
     count = settings.recent.last_years
     next_year = forecast_from(stock, biology, fbar, Averaging(count, count, 1))
     next_year.numbers[:, 0] = 0.0  # the simulated stock has its own recruits

@@ -96,6 +96,11 @@ class FleetYears(NamedTuple):
     catch: Array  # in weight, by (replicate or 1, year)
 
 
+def capture_f_of(f: Array, retention: Retention | None) -> Array:
+    """F, with the discards that survived it."""
+    return f if retention is None else f / retention.dead_share
+
+
 def _without_zero_weights(past: FittedYears, window: slice) -> tuple[Biology, list[Diagnostic]]:
     """A weight of 0 stands for an age that was not sampled, and takes the mean of the other years'."""
     tables = {name: table[:, window] for name, table in past.biology._asdict().items()}

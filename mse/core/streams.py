@@ -20,6 +20,7 @@ from operating_models.environment import autoregressive, lognormal
 _MULTIPLIERS = np.uint64(0xD2E7470EE14C6C93), np.uint64(0xCA5A826395121157)
 _KEY_STEPS = np.uint64(0x9E3779B97F4A7C15), np.uint64(0xBB67AE8584CAA73B)
 _HALF, _LOW_HALF = np.uint64(32), np.uint64(0xFFFFFFFF)
+_NUGGET = 1e-12  # lets a matrix of correlations be factored though rounding has made it singular
 
 
 @inner
@@ -104,7 +105,7 @@ class Streams:
         """
         normal = self.normal(source, range(self.timeline.length + 1), size)
         if between is not None and between.ndim == 3:
-            root = np.linalg.cholesky(between)
+            root = np.linalg.cholesky(between + _NUGGET * np.eye(size))
             normal = sum((root[..., k] * normal[..., [k]] for k in range(size)), np.zeros(1))
         elif between is not None:
             for k, link in enumerate(between.T):

@@ -284,7 +284,7 @@ def _with_weights(
 ) -> Assumptions:
     """Tell an assessment the weights that go with the errors of the simulated years."""
     catches = {CATCH: setup.real_catch} if setup.real_catch else setup.real_fleets
-    weights = {}
+    weights: dict[tuple[str, int, int | None], float] = {}
     for name, series in {**setup.real_series, **catches}.items():
         years = timeline.years[timeline.history :]
         if name in index_models:  # it may have a real value in the first of those

@@ -52,8 +52,9 @@ def _f_by_fleet(fit: SamFit, states: Array, theta: Array) -> Array:
     solution = fit.laplace.solution
     best = fit.f_by_fleet(solution.states, solution.theta).swapaxes(0, 1)
     drawn = fit.f_by_fleet(states, theta).swapaxes(0, 1)
-    log_change = ratio(sum(best * np.log(ratio(drawn, best, 1.0))), sum(best), 0.0)
-    return drawn * ratio(sum(best) * np.exp(log_change), sum(drawn), 0.0)
+    total = best.sum(axis=0)
+    log_change = ratio((best * np.log(ratio(drawn, best, 1.0))).sum(axis=0), total, 0.0)
+    return drawn * ratio(total * np.exp(log_change), drawn.sum(axis=0), 0.0)
 
 
 def _as_caught(weight: Array, retention: Retention | None) -> Array:
@@ -76,7 +77,7 @@ def _as_drawn(fit: SamFit, residuals: list[Array], states: Array, theta: Array) 
             fleet = inputs.catch_fleets[name]
             fleets[name] = DrawnFleet(f, _as_caught(fleet.weight, fleet.retention), errors)
             weighed = weighed + f * fleet.weight
-        stock = stock._replace(f=by_fleet.cumsum(axis=0)[-1])
+        stock = stock._replace(f=by_fleet.sum(axis=0))
         weight = ratio(weighed, stock.f, weight)
     biology = inputs.biology._replace(catch_weight=_as_caught(weight, inputs.retention))
     return DrawnAges(
