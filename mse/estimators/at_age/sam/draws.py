@@ -171,7 +171,7 @@ def _account(setting: SamSetting, ledger: Ledger) -> None:
         ledger.say("not carried on, since the future has every catch at age.", listed(ended))
     if config.catch_fleets > 1:
         ledger.say("By default each catch fleet keeps its recent selectivity, weights and share.")
-    if config.extra_sd.count:
+    if (config.extra_sd.by_year >= 0).any():
         ledger.say("The errors of keyXtraSd belong to real years, and the future has none of them.")
     if options := list(dict.fromkeys(PROCESSES[field.part] for field in setting.fields)):
         text = "the stock has the fitted values, which are measured with the fitted error."
