@@ -24,7 +24,7 @@ def with_opening_surveys(estimator: Estimator) -> Estimator:
     """Return the estimator with `in_year_survey` as its default, if it has that option."""
     if getattr(estimator, _OPTION, True) or estimator.given(_OPTION):
         return estimator
-    return estimator.model_construct(
+    return type(estimator).model_construct(
         estimator.model_fields_set, **dict(estimator) | {_OPTION: True}
     )
 
