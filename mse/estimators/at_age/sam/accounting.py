@@ -16,7 +16,7 @@ def _account_for_catch(setting: SamSetting, number: int, ledger: Ledger) -> None
     )
     seen, expected = fleet.values[0] > 0.0, setting.in_span(number)[0]
     if fleet.span is None:
-        expected = (setting.fished[0] > 0.0) & (np.arange(expected.size) < inputs.catch_years)
+        expected = inputs.fished[0] & (np.arange(expected.size) < inputs.catch_years)
     if (unseen := ~seen & observed & expected[:, None]).any():
         place = cells(unseen, inputs.years.tolist(), inputs.ages.tolist())
         ledger.say(f"the values for {place} are 0 or missing, and are left out.", fleet.name)
@@ -35,7 +35,7 @@ def account_for_fleets(setting: SamSetting, ledger: Ledger) -> None:
     for number, fleet in enumerate(setting.fleets):
         if not fleet.is_survey:
             _account_for_catch(setting, number, ledger)
-    if closed := spans(setting.inputs.years[setting.fished[0] == 0.0]):
+    if closed := spans(setting.inputs.years[~setting.inputs.fished[0]]):
         text = f"there is none in {closed}, so F is 0. If it is only unknown, write NA."
         ledger.say(text, CATCH)
     for sentence in setting.config.idle:

@@ -37,7 +37,7 @@ class RecruitmentModel(IntEnum):
 class YearlyKeys(NamedTuple):
     """The keys of a parameter that belongs to some years. The data need not reach them all."""
 
-    count: int
+    size: int  # how many keys there are
     by_year: Integers  # the year is its last axis
 
 

@@ -5,6 +5,7 @@ from collections.abc import Mapping, Sequence
 import numpy as np
 
 from fishery_math.arrays import Flags, Integers
+from mse.core.at_age import positions
 from mse.core.data import BIOMASS_TREATMENTS, Data
 from mse.core.places import listed
 from mse.core.sam_config import FleetSpan, SamConfig, stated_ages
@@ -19,6 +20,7 @@ from mse.estimators.at_age.sam.fields import check_means, fields_of
 from mse.estimators.at_age.sam.fleets import TOTALS, SamFleet
 from mse.estimators.at_age.sam.keys import KeyReader
 
+_TREATMENTS: Mapping[str, int] = {kind: code for code, kind in BIOMASS_TREATMENTS.items()}
 _WITH_POWER = ("numbers_at_age", "ssb", "fishable_biomass")
 
 
@@ -26,7 +28,7 @@ def _oldest_two_shared(count: int) -> Integers:
     return np.minimum(np.arange(count), max(count - 2, 0))
 
 
-def default_fbar(inputs: AgeInputs) -> list[int]:
+def _default_fbar(inputs: AgeInputs) -> list[int]:
     """Return the ages between the quartiles of SAM's score, log catches times weights."""
     catch, years = inputs.catch[0], inputs.catch_years
     log_catch = np.log(catch, where=catch > 0.0, out=np.zeros(catch.shape))
@@ -35,6 +37,14 @@ def default_fbar(inputs: AgeInputs) -> list[int]:
     return sorted(
         [int(inputs.ages[from_young.argmax()]), int(inputs.ages[::-1][from_old.argmax()])]
     )
+
+
+def fbar_range(file: SamConfig, inputs: AgeInputs) -> slice:
+    """Return the positions of the ages of fbarRange, or else of SAM's default for it."""
+    ages = stated_ages(file, "fbarRange", 2) or _default_fbar(inputs)
+    if not inputs.ages[0] <= ages[0] <= ages[1] <= inputs.ages[-1]:
+        raise file.error("fbarRange", "should be two of the model's ages, the younger first.")
+    return positions(ages, inputs.ages, "")
 
 
 def catch_fleets_in(file: SamConfig) -> int:
@@ -127,23 +137,22 @@ class _StockKeys(KeyReader):
 
     def effort_ages(self, data: Data) -> slice:
         """An index of effort follows the mean F of fbarRange, whichever ages are reported."""
-        option, first = "fbarRange", self.inputs.first_age
         if all(fleet.kind != "effort" for fleet in self.fleets):
             return slice(0)
-        if (ages := stated_ages(self.file, option, 2)) is None and data.ledger is None:
-            raise self.file.error(option, "is missing, and the index of effort needs it. Add it.")
-        ages = ages or default_fbar(self.inputs)
-        if not first <= ages[0] <= ages[1] < first + self.ages:
-            raise self.file.error(option, "should be two of the model's ages, the younger first.")
-        return slice(ages[0] - first, ages[1] - first + 1)
+        if not self.words("fbarRange") and data.ledger is None:
+            raise self.file.error(
+                "fbarRange", "is missing, and the index of effort needs it. Add it."
+            )
+        return fbar_range(self.file, self.inputs)
 
     def periods(self) -> YearlyKeys:
         """The year of a break is the last of its period."""
         option = "constRecBreaks"
-        for word in self.words(option):
+        years = [word for word in self.words(option) if word != "NA"]
+        for word in years:
             if not word.replace(".", "", 1).isdecimal():
                 raise self.file.error(option, f"has '{word}'. It takes years, or nothing.")
-        breaks = np.sort(np.array(self.words(option), dtype=float))
+        breaks = np.sort(np.array(years, dtype=float))
         return YearlyKeys(breaks.size + 1, np.searchsorted(breaks, self.inputs.years, side="left"))
 
 
@@ -151,8 +160,7 @@ class _ObservationKeys(KeyReader):
     """The options that say how the stock is observed."""
 
     def check_kinds(self) -> None:
-        option, codes = "keyBiomassTreat", {kind: k for k, kind in BIOMASS_TREATMENTS.items()}
-        in_data = [codes[fleet.kind] if fleet.is_yearly else -1 for fleet in self.fleets]
+        option, in_data = "keyBiomassTreat", [_TREATMENTS.get(f.kind, -1) for f in self.fleets]
         given = self.for_each_fleet(option, in_data, ())
         for fleet, code, expected in zip(self.fleets, given, in_data):
             if code != expected and (fleet.is_yearly or code > 0):
@@ -198,11 +206,15 @@ class _ObservationKeys(KeyReader):
                 self.require("keyVarObs", keys[number], needed, f"{fleet.name} at ")
         return keys
 
+    def links(self) -> Integers:
+        option = "predVarObsLink"
+        return self.by_fleet(option, self.blank()) if self.is_on(option) else self.blank()
+
     def extra_sd(self, can_have: Flags) -> tuple[YearlyKeys, list[str]]:
         """Return the keys, and a sentence on any rows for an observation that cannot have one."""
         option, years = "keyXtraSd", self.inputs.years.tolist()
         keys, idle = np.full((len(self.fleets), self.ages, len(years)), -1), set()
-        rows = self.numbers(option) if self.words(option) else []
+        rows = self.numbers(option) if self.is_on(option) else []
         for row in reversed(rows):  # of two rows for one observation, the first holds
             if len(row) != 4 or not 1 <= row[0] <= len(self.written) or row[3] < 0:
                 wanted = f"a fleet from 1 to {len(self.written)}, a year, an age and a key from 0"
@@ -305,7 +317,7 @@ def configuration_of(
 
     observed = seen.observed(f_state)
     catchability, variance = seen.catchabilities(), seen.variances(f_state, observed)
-    power, link = (seen.by_fleet(option, seen.blank()) for option in ("keyQpow", "predVarObsLink"))
+    power, link = seen.by_fleet("keyQpow", seen.blank()), seen.links()
     has_variance = np.array([_has_variance(fleet) for fleet in fleets])
     is_survey = np.array([fleet.is_survey for fleet in fleets])
     is_at_age = np.array([not fleet.is_yearly for fleet in fleets])
@@ -315,7 +327,7 @@ def configuration_of(
     idle += _clear("keyQpow", power, fleets, np.isin([f.kind for f in fleets], _WITH_POWER))
     idle += _clear("keyVarObs", variance, fleets, has_variance)
     idle += _clear("predVarObsLink", link, fleets, has_variance & is_at_age)
-    if stock.words("constRecBreaks") and recruitment != RecruitmentModel.CONSTANT:
+    if stock.is_on("constRecBreaks") and recruitment != RecruitmentModel.CONSTANT:
         idle.append("constRecBreaks has no effect unless stockRecruitmentModelCode is 3.")
 
     is_separable = FCorrelation.SEPARABLE in correlations

@@ -44,8 +44,9 @@ def _size(setting: SamSetting, key: int, cells: list[tuple[int, int, int]]) -> E
     log_roots = []
     for number, a, column in cells:
         weights = setting.weights.get(fleets[number].name)
-        divides = weights is not None and not config.weight_is_variance[number]
-        log_root = 0.5 * np.log(np.nan_to_num(weights[:, a], nan=1.0)) if divides else 0.0
+        log_root: Array | float = 0.0
+        if weights is not None and not config.weight_is_variance[number]:
+            log_root = 0.5 * np.log(np.nan_to_num(weights[:, a], nan=1.0))
         log_roots.append(np.where(fleets[number].values[..., column] > 0.0, log_root, np.nan))
     return ErrorSize(key, mean_of_known(np.hstack(log_roots), 0.0))
 

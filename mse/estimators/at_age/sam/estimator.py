@@ -11,7 +11,6 @@ from pydantic import Field, PrivateAttr, model_validator
 
 from fishery_math.numerics.laplace.fit import IN_LOOP, ON_REAL_DATA
 from fishery_math.numerics.laplace.inference import Optimum
-from mse.core.at_age import positions
 from mse.core.catch_fleets import CATCH
 from mse.core.data import Data
 from mse.core.diagnostics import Diagnostic, failures
@@ -28,9 +27,10 @@ from mse.estimators.at_age.assessment import HEADLINE, reference_points, stock_s
 from mse.estimators.at_age.draws import DrawnAges
 from mse.estimators.at_age.inputs import EXPLOITABLE, AgeInputs
 from mse.estimators.at_age.sam import accounting, assessment, draws, plus_group
-from mse.estimators.at_age.sam.configuring import catch_fleets_in, configuration_of, default_fbar
+from mse.estimators.at_age.sam.configuring import catch_fleets_in, configuration_of, fbar_range
 from mse.estimators.at_age.sam.fit import SamFit
 from mse.estimators.at_age.sam.fleets import TOTALS, fleets_of
+from mse.estimators.at_age.sam.plus_group import PlusGroupChoice
 from mse.estimators.at_age.sam.projection import ForecastingSam
 from mse.estimators.at_age.sam.search import check_fixed
 from mse.estimators.at_age.sam.setting import SamSetting
@@ -124,13 +124,9 @@ class Sam(ForecastingSam):
         if self.fbar_ages or (data.ledger is None and self.config is None):
             return super().fbar(inputs, data)
         file = self._config_for(data)
-        ages = stated_ages(file, "fbarRange", 2)
-        if ages is None and data.ledger is None:
+        if "fbarRange" not in file.entries and data.ledger is None:
             return super().fbar(inputs, data)
-        ages = ages or default_fbar(inputs)
-        if not inputs.ages[0] <= ages[0] <= ages[1] <= inputs.ages[-1]:
-            raise file.error("fbarRange", "should be two of the model's ages, the younger first.")
-        return positions(ages, inputs.ages, "")
+        return fbar_range(file, inputs)
 
     def provides(self, data: Data) -> frozenset[str]:
         provided = super().provides(data)
@@ -167,9 +163,7 @@ class Sam(ForecastingSam):
             text += " It has surveys but no catch, so its F rests on the year before."
         ledger.say(text)
 
-    def history(
-        self, data: Data, earlier: plus_group.PlusGroupChoice | None = None
-    ) -> pd.DataFrame | None:
+    def history(self, data: Data, earlier: PlusGroupChoice | None = None) -> pd.DataFrame | None:
         """A peel starts from the whole fit, as in SAM, and so stays on the same peak."""
         setting = self.setting(self.inputs(data), data)
         choice = plus_group.choose(setting, self.fixed, IN_LOOP, earlier)
@@ -204,7 +198,7 @@ class Sam(ForecastingSam):
         return draws.drawable(*self.fit_and_diagnose(data), data, uncertainty)
 
     def start(self, needs: set[str]) -> Callable[[View], Estimate]:
-        choice: plus_group.PlusGroupChoice | None = None
+        choice: PlusGroupChoice | None = None
 
         def estimate(view: View) -> Estimate:
             nonlocal choice
@@ -246,6 +240,6 @@ class Sam(ForecastingSam):
             fits = assessment.fits(fit, optimum, ahead=converged)
         whole = Assessment(self.type, estimates, series, fits, diagnostics, tables)
         if converged and self.retrospective:
-            start = plus_group.PlusGroupChoice(fit, rival=np.ones(1))
+            start = PlusGroupChoice(fit, rival=np.ones(1))
             whole = replace(whole, _refit=partial(self.history, earlier=start))
         return self.finished(whole, data)

@@ -10,9 +10,7 @@ from fishery_math.numerics.laplace.fit import Fit
 from mse.estimators.at_age.inputs import AgeFit, AgeInputs
 from mse.estimators.at_age.sam.correlations import correlations
 from mse.estimators.at_age.sam.error_sizes import typical_log_sd
-from mse.estimators.at_age.sam.field_equations import (
-    at_limit,
-)
+from mse.estimators.at_age.sam.field_equations import at_limit
 from mse.estimators.at_age.sam.fields import with_fields
 from mse.estimators.at_age.sam.observations import ObservationEquations
 from mse.estimators.at_age.sam.setting import PLUS_F, SamSetting
@@ -113,14 +111,19 @@ class SamFit(NamedTuple):
     def taken_as_exact(self) -> Flags:
         """By (replicate, parameter), the observation errors whose loss makes a fit degenerate.
 
-        A catch can be as good as exact while survival has an error, but a survey cannot.
+        A survey cannot be as good as exact. A catch can, while survival has an error, or some other age
+        or fleet has.
         """
-        config = self.setting.config
-        is_survey = np.array([fleet.is_survey for fleet in self.setting.fleets])
-        keys = config.variance[config.observed & is_survey[:, None]]
-        of_surveys = np.isin(self.names, [f"logSdLogObs_{key}" for key in keys])
-        no_survival_error = self.survival_sd[:, None] < _SLIGHT_SD
-        return self.vanished & self.named("logSdLogObs") & (of_surveys | no_survival_error)
+        config, vanished = self.setting.config, self.vanished
+        is_survey = np.array([fleet.is_survey for fleet in self.setting.fleets])[:, None]
+
+        def errors_of(fleets: Flags) -> Flags:
+            keys = config.variance[config.observed & fleets]
+            return np.isin(self.names, [f"logSdLogObs_{key}" for key in keys])
+
+        of_catches = errors_of(~is_survey)
+        no_error = vanished[:, of_catches].all(axis=1) & (self.survival_sd < _SLIGHT_SD)
+        return vanished & (errors_of(is_survey) | (of_catches & no_error[:, None]))
 
     @property
     def fields_at_limit(self) -> Flags:

@@ -35,6 +35,9 @@ class KeyReader:
     def words(self, option: str) -> list[str]:
         return self.file.entries[option].words if option in self.file.entries else []
 
+    def is_on(self, option: str) -> bool:
+        return bool(set(self.words(option)) - {"-1", "NA"})
+
     def is_lone(self, option: str) -> bool:
         return len(self.words(option)) == 1
 

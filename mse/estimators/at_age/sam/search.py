@@ -14,6 +14,7 @@ from mse.estimators.at_age.sam.error_sizes import typical_log_sd
 from mse.estimators.at_age.sam.field_equations import (
     carried_field,
     field_parameters,
+    from_fields_alone,
     rough_field,
     state_fields,
 )
@@ -118,7 +119,8 @@ def fit_sam(
             (typical_log_sd(setting, names, theta)[:, errors] < _TOO_EXACT).any(axis=1)
         )
 
+    starts = from_fields_alone(model, setting.fields, _starts(setting))
     laplace = fit(
-        model, tolerance, start, starts=_starts(setting), agreeing=agreeing, is_singular=is_singular
+        model, tolerance, start, starts=starts, agreeing=agreeing, is_singular=is_singular
     )
     return SamFit(setting, observations, laplace)

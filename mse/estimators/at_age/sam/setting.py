@@ -25,12 +25,8 @@ class SamSetting(NamedTuple):
 
     @property
     def fished(self) -> Array:
-        """By (replicate, year), 1, or 0 if every catch is 0 and no index shows any fishing."""
-        fished = self.inputs.fished
-        for fleet in self.fleets:
-            if fleet.kind in _OF_FISHING:
-                fished = fished | (fleet.values[..., 0] > 0.0)
-        return fished.astype(float)
+        """By (replicate, year), 1, or 0 if the catch is 0 at every age."""
+        return self.inputs.fished.astype(float)
 
     @property
     def fields(self) -> tuple[Field, ...]:
@@ -65,7 +61,7 @@ class SamSetting(NamedTuple):
                 years < years[0] + self.inputs.catch_years
             )
         if not fleet.is_survey or fleet.kind in _OF_FISHING:
-            inside &= self.fished > 0.0
+            inside &= self.inputs.fished
         return inside
 
     def catch_weight(self, number: int) -> Array:

@@ -6,7 +6,7 @@ from typing import Any
 
 import numpy as np
 
-from fishery_math.arrays import Array, Integers
+from fishery_math.arrays import Array, Flags, Integers
 from fishery_math.numerics.laplace.model import Equations, Model
 from mse.estimators.at_age.sam.setting import PLUS_F, SamSetting
 
@@ -98,7 +98,7 @@ class YearlyEquations:
         place = self.places.get(f"{name}_{key}")
         return 0.0 if place is None else self.equations.parameter(place)
 
-    def where(self, chosen: Array) -> Term:
+    def where(self, chosen: Flags) -> Term:
         """Return 1 in the years that are `chosen`, by (replicate, year) or year, and otherwise 0."""
         return self.equations.data(chosen[..., self.years].astype(float))
 

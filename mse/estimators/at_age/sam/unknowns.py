@@ -102,7 +102,7 @@ def _recruitment(setting: SamSetting, log_n: Array, guess: StartingGuess) -> Ite
         return
     log_r = mean_of_known(log_n[..., 0])
     if model == RecruitmentModel.CONSTANT:
-        for key in range(periods.count):
+        for key in range(periods.size):
             yield _held_unless(key in periods.by_year[1:], Parameter(f"rec_pars_{key}", log_r, 0.2))
         return
     log_ssb = mean_of_known(rough_log_ssb(setting, log_n))
@@ -161,7 +161,7 @@ def parameters(setting: SamSetting, states: Array, guess: StartingGuess) -> Iter
         yield from _separable(setting, guess)
     for key in _used(config.link[config.observed]):
         yield Parameter(f"predVarObs_{key}", 0.0, 0.02, *_LOG_BETA_BOUNDS)
-    for key in range(config.extra_sd.count):
+    for key in range(config.extra_sd.size):
         extra = Parameter(f"logXtraSd_{key}", 0.0, 0.2, LEAST_LOG_SD, -LEAST_LOG_SD)
         yield _held_unless(key in config.extra_sd.by_year, extra)
     if config.tests_plus_group:

@@ -145,6 +145,17 @@ def test_a_fleet_that_stops_is_warned_of_and_its_steps_may_be_as_opposed_as_can_
     assert np.tanh(estimates(fit).loc["itrans_rho_1", "estimate"]) == pytest.approx(-0.5, abs=1e-3)
 
 
+def test_exact_catches_make_a_fit_degenerate_only_if_every_fleet_has_them(tmp_path):
+    written(stocks.totals(years=25), tmp_path)
+    sam = validate(AnyEstimator, {"type": "sam"})
+    fit, *_ = sam.fit_and_diagnose(read_for(sam, tmp_path, Reading()))
+    theta = fit.laplace.solution.theta[0]
+    theta[np.isin(fit.names, ["logSdLogN_1", "logSdLogObs_2"])] = np.log(1e-3)
+    assert fit.best.converged[0]
+    theta[np.isin(fit.names, ["logSdLogObs_0", "logSdLogObs_1"])] = np.log(1e-3)
+    assert not fit.best.converged[0]
+
+
 def test_a_total_is_the_catch_of_its_year(tmp_path):
     _, logs = written(stocks.totals(years=25), tmp_path, [(slice(2), [1, 2, 3, 23, 24], ALL)])
     series = assess(tmp_path).series
