@@ -168,9 +168,9 @@ class _FieldEquations:
 
     def observations(self) -> None:
         """A weight or an M is lognormal about the field, and a maturity has the beta density."""
-        field = self.field
-        cells = self.cells[field.seen.any(axis=0)]
-        given, seen = (x.reshape(len(x), -1)[:, cells] for x in (field.given, field.seen))
+        field, ever_seen = self.field, self.field.seen.any(axis=0)
+        cells = self.cells[ever_seen]
+        given, seen = field.given[:, ever_seen], field.seen[:, ever_seen]
         equations = self.model.equations(cells.size)
         state = self._state(equations, cells)
         error = self._by_age(equations, self.names.error, field.error_keys, cells)
@@ -199,13 +199,12 @@ def from_fields_alone(
 
     That takes little time, and leaves the search of the whole model far less to do.
     """
-    theta, states = (
-        np.full(x.shape, np.nan) for x in (model.by_parameter("start"), model.first_states)
-    )
+    theta = np.full((model.replicates, len(model.parameters)), np.nan)
+    states = np.full(model.first_states.shape, np.nan)
     for part in dict.fromkeys(field.part for field in fields):
         of_part = [field for field in fields if field.part == part]
         places = np.concatenate([field.places for field in of_part], axis=None)
-        chosen = [p.name.rpartition("_")[0] in NAMES[part] for p in model.parameters]
+        chosen = np.array([p.name.rpartition("_")[0] in NAMES[part] for p in model.parameters])
         alone = Model(list(compress(model.parameters, chosen)), model.first_states[:, places])
         state_fields(alone, [field._replace(places=field.places - places[0]) for field in of_part])
         best = fit(alone, IN_LOOP).solution

@@ -159,8 +159,8 @@ def with_fields(
     fleets, count = dict(inputs.catch_fleets), fleet_f.shape[1]
     if CATCH_WEIGHT in parts and count > 1:
         shares = np.where(fleet_f.any(axis=1, keepdims=True), fleet_f, 1.0).swapaxes(0, 1)
-        weights = [fitted[CATCH_WEIGHT, fleet] for fleet in range(count)]
-        parts[CATCH_WEIGHT] = whole = sum(map(np.multiply, shares, weights)) / sum(shares)
+        weights = np.array([fitted[CATCH_WEIGHT, fleet] for fleet in range(count)])
+        parts[CATCH_WEIGHT] = whole = (shares * weights).sum(axis=0) / shares.sum(axis=0)
         for number, (name, fleet) in enumerate(fleets.items()):
             fleets[name] = fleet._replace(weight=weights[number] if number < count else whole)
     contiguous = {part: np.ascontiguousarray(values) for part, values in parts.items()}

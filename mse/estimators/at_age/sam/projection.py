@@ -131,12 +131,15 @@ class ForecastingSam(WeightedEstimator):
         fit: SamFit,
         fbar: slice,
         years: int,
-        generators: Callable[[], list[np.random.Generator]],
+        generators: Callable[[], list[np.random.Generator]] | None = None,
     ) -> SamForecast:
-        """Return the fit's last year, from which a forecast can go on for so many more `years`."""
+        """Return the fit's last year, from which a forecast can go on for so many more `years`.
+
+        Without `generators`, the forecast is deterministic.
+        """
         setting, solution, inputs, best = fit.setting, fit.laplace.solution, fit.inputs, fit.best
         recent, noise = self.averaging(inputs), None
-        if self.forecast == "stochastic":
+        if generators and self.forecast == "stochastic":
             recruits = best.numbers[:, -recent.recruits :, 0]
             noise = ForecastNoise.of(
                 fit, generators(), self.forecast_draws, recruits, self.forecast_f_noise
@@ -173,6 +176,10 @@ class ForecastingSam(WeightedEstimator):
             last_f=reported_f(best.f[:, inputs.catch_years - 1], fbar),
             median_numbers=self.forecast_ssb == "median_numbers",
         )
+
+    def next_ssb(self, fit: SamFit, data: Data) -> float:
+        """Return the SSB of the year after the fit's last, if its F goes on."""
+        return float(self._base_year(fit, self.fbar(fit.inputs, data), 1).next_year().ssb[0, 0])
 
     def check_project(self, data: Data) -> None:
         """Refuse, before a user's data are fitted, what their forecast could not do."""

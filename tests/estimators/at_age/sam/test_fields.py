@@ -7,6 +7,7 @@ import pandas as pd
 import pytest
 
 import mse
+from mse.core.estimate import FIT_FAILED
 from mse.core.options import validate
 from mse.core.reading import Reading
 from mse.estimators.registry import AnyEstimator
@@ -21,7 +22,7 @@ from tests.reference.sam_biology import (
     ssb_of,
     write_folder,
 )
-from tests.support import SHARED, needs_shared
+from tests.support import SHARED, in_chunks, needs_shared
 
 CASES = SHARED / "data/ices_today/sam"
 STOCK = {
@@ -179,6 +180,13 @@ def test_the_forecast_takes_the_later_years_of_each_field_and_then_keeps_the_las
         numbers = np.array([fit.series["recruits"][-10:].mean(), *left[:4], left[4:].sum()])
 
 
+def test_next_years_ssb_has_the_fields_next_year(tmp_path):
+    table = TABLE.fillna({"maturity": 0.5}).assign(natural_mortality=0.3, catch_weight=1.0)
+    folder = folder_of(tmp_path, table, STOCK | {"stockWeightModel": 1})
+    fit = assess(folder, in_year_survey=False, project=[{"f_multiple": 1.0}] * 2)
+    assert fit["ssb_next_year"] == pytest.approx(fit.tables["forecast"]["ssb"][1])
+
+
 def test_a_stochastic_forecast_draws_the_fields_with_the_stock(coupled):
     drawn, last = coupled[1].tables["forecast"].iloc[0], coupled[1].series.iloc[-1]
     assert np.log(drawn["ssb_high"] / drawn["ssb_low"]) == pytest.approx(
@@ -216,3 +224,11 @@ def test_in_the_loop_a_warm_fit_with_fields_equals_a_cold_one(tmp_path):
     estimator = {"type": "sam", "config": config(tmp_path, stockWeightModel=1, mortalityModel=2)}
     table = study(estimator, replicates=2, years=4, data_lag=2)
     np.testing.assert_allclose(warm_and_cold(table, every=2), 1.0, rtol=1e-3)
+
+
+def test_chunks_change_no_bit_of_a_forecast_that_draws_its_fields(tmp_path):
+    file = config(tmp_path, matureModel=1, catchWeightModel=1)
+    estimator = {"type": "sam", "config": file, "forecast": "stochastic", "forecast_draws": 20}
+    plan = mse.check(study(estimator, replicates=2, years=2, data_lag=2))
+    whole = in_chunks(plan, 1, 2)
+    assert whole.identical(in_chunks(plan, 1, 1)) and (whole["fit_status"] != FIT_FAILED).all()
