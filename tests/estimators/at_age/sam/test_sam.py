@@ -1,3 +1,4 @@
+import pickle
 from functools import cache
 
 import numpy as np
@@ -185,6 +186,14 @@ def test_the_survey_after_the_last_catch_is_used_unless_that_is_turned_off():
     without = assess(table[~last])
     assert without.series["year"].iloc[-1] == 2020
     assert assess(doubled, in_year_survey=False)["ssb"] == pytest.approx(without["ssb"], rel=1e-6)
+
+
+def test_a_peel_is_the_fit_to_the_data_of_its_year_and_the_result_can_be_pickled():
+    table, _ = simulate_sam(1)
+    fit = pickle.loads(pickle.dumps(assess(table, retrospective=2)))
+    then = table.query("year <= 2019").assign(catch=lambda t: t["catch"].where(t["year"] < 2019))
+    peel = fit.tables["retrospective"].query("peel == 2")
+    np.testing.assert_allclose(peel["ssb"], assess(then).series["ssb"], rtol=1e-3)
 
 
 def test_the_order_of_the_chosen_surveys_does_not_change_their_rows(tmp_path):
