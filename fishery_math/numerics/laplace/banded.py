@@ -11,11 +11,14 @@ import numpy as np
 from numpy.typing import NDArray
 
 from fishery_math.arrays import Array, Integers
-from fishery_math.numerics.compiled import inner, kernel
+from fishery_math.numerics.compiled import inlined, inner, kernel
 
 # These are unsigned, so that compiled code need not check for places counted from the end.
 Places = NDArray[np.uint32]
 _ONE = np.uint64(1)
+# A narrow band, such as SPiCT's, has this many entries below most of its diagonal. The loops over so
+# few cost more than their arithmetic, so a column of this length gets code of its own without them.
+_SHORT = np.uint64(3)
 
 
 class Pattern(NamedTuple):
@@ -90,6 +93,20 @@ def pattern_of(size: int, first: Integers, second: Integers) -> tuple[Pattern, I
     return Pattern(starts.astype(np.uint64), rows.astype(np.uint32), crossings), entries
 
 
+@inlined
+def _eliminate(
+    values: Array, crossings: Places, k: np.uint64, diagonal: np.uint64, below: np.uint64
+) -> None:
+    """Take a column out of the later ones. Its crossings start at k."""
+    first, inverse = diagonal + _ONE, values[diagonal]
+    for b in range(below):
+        share = values[first + b] * inverse
+        for a in range(b, below):
+            values[crossings[k]] -= share * values[first + a]
+            k += _ONE
+        values[first + b] = share
+
+
 @inner
 def factorise(pattern: Pattern, values: Array) -> tuple[float, int]:
     """Replace the matrix by L below the diagonal, and by 1 / D on it.
@@ -99,19 +116,18 @@ def factorise(pattern: Pattern, values: Array) -> tuple[float, int]:
     starts, crossings = pattern.starts, pattern.crossings
     log_size, product, negative, k = 0.0, 1.0, 0, np.uint64(0)
     for j in range(starts.size - 1):
-        diagonal, stop = starts[j], starts[j + 1]
+        diagonal, below = starts[j], starts[j + 1] - starts[j] - _ONE
         pivot = values[diagonal]
-        inverse = values[diagonal] = 1.0 / pivot
+        values[diagonal] = 1.0 / pivot
         negative += pivot < 0.0
         product *= abs(pivot)
         if not 1e-100 < product < 1e100:  # a logarithm for each would cost more than the column
             log_size, product = log_size + math.log(product), 1.0
-        for b in range(diagonal + _ONE, stop):
-            share = values[b] * inverse
-            for a in range(b, stop):
-                values[crossings[k]] -= share * values[a]
-                k += _ONE
-            values[b] = share
+        if below == _SHORT:
+            _eliminate(values, crossings, k, diagonal, _SHORT)
+        else:
+            _eliminate(values, crossings, k, diagonal, below)
+        k += below * (below + _ONE) >> _ONE
     return log_size + math.log(product), negative
 
 
@@ -130,26 +146,37 @@ def solve(pattern: Pattern, factor: Array, x: Array) -> None:
         x[j] = total
 
 
+@inlined
+def _invert_column(
+    factor: Array, inverse: Array, crossings: Places, k: np.uint64, diagonal: np.uint64,
+    below: np.uint64,
+) -> None:  # fmt: skip
+    """Find a column of the inverse from the later ones. Its crossings start at k."""
+    first, on_diagonal = diagonal + _ONE, factor[diagonal]
+    for b in range(below):
+        inverse[first + b] = 0.0
+    for b in range(below):
+        share = factor[first + b]
+        total = inverse[first + b] - inverse[crossings[k]] * share
+        k += _ONE
+        for a in range(b + _ONE, below):
+            known = inverse[crossings[k]]
+            inverse[first + a] -= known * share
+            total -= known * factor[first + a]
+            k += _ONE
+        inverse[first + b] = total
+        on_diagonal -= total * share
+    inverse[diagonal] = on_diagonal
+
+
 @inner
 def invert_within(pattern: Pattern, factor: Array, inverse: Array) -> None:
     """The entries of the inverse that lie within the pattern, by Takahashi's recursion."""
-    starts, crossings, end = pattern.starts, pattern.crossings, np.uint64(pattern.crossings.size)
+    starts, crossings, k = pattern.starts, pattern.crossings, np.uint64(pattern.crossings.size)
     for j in range(starts.size - 2, -1, -1):
-        diagonal, stop = starts[j], starts[j + 1]
-        below = stop - diagonal - _ONE
-        k = end = end - (below * (below + _ONE) >> _ONE)
-        for b in range(diagonal + _ONE, stop):
-            inverse[b] = 0.0
-        on_diagonal = factor[diagonal]
-        for b in range(diagonal + _ONE, stop):
-            share = factor[b]
-            total = inverse[b] - inverse[crossings[k]] * share
-            k += _ONE
-            for a in range(b + _ONE, stop):
-                known = inverse[crossings[k]]
-                inverse[a] -= known * share
-                total -= known * factor[a]
-                k += _ONE
-            inverse[b] = total
-            on_diagonal -= total * share
-        inverse[diagonal] = on_diagonal
+        diagonal, below = starts[j], starts[j + 1] - starts[j] - _ONE
+        k -= below * (below + _ONE) >> _ONE
+        if below == _SHORT:
+            _invert_column(factor, inverse, crossings, k, diagonal, _SHORT)
+        else:
+            _invert_column(factor, inverse, crossings, k, diagonal, below)

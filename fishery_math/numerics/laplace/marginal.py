@@ -140,11 +140,12 @@ def _go_downhill(work: Work, value: float, fall: float) -> float:
     for j in range(states.size):
         longest = max(longest, abs(work.step[j]) * work.program.is_free[j])
     share = _LONGEST_STEP / longest
+    noise = ROUNDING * (abs(value) + states.size)  # large terms can add up to next to nothing
     while share > _SHORTEST_SHARE:
         for j in range(states.size):
             states[j] = work.last_states[j] + share * work.step[j]
         new_value = joint(work)
-        if new_value <= value - 1e-4 * share * fall + ROUNDING * abs(value):
+        if new_value <= value - 1e-4 * share * fall + noise:
             return new_value
         share *= 0.4
     return math.nan
