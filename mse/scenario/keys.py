@@ -17,7 +17,7 @@ BY_NAME = frozenset(
     {"procedures", "cases", "indices", "environment", "fleets", "periods", "metrics", "objectives"}
     | {"sweep", "ranges", "weights", "seasons", "index_cv", "options", "where", "fixed", "times"}
     | {"groups", "areas", "selectivity_by_group", "runs", "robustness", "lengths"}
-    | {"columns", "accept"}
+    | {"columns", "accept", "years"}
 )
 
 

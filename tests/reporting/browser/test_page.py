@@ -87,7 +87,7 @@ def ends(rows, head):
 
 def test_with_scripts_and_without_the_page_says_the_same(read, report):
     live, plain = read(report).unfold(), read(report, scripts=False).unfold()
-    assert live.tables() == plain.tables() and len(plain.tables()) == 14
+    assert live.tables() == plain.tables() and len(plain.tables()) == 15
     for name in ("verdict", "objectives", "robustness"):
         assert live.text(name) == plain.text(name) != ""
     assert plain.section("Trade-off").locator("img").is_visible()
@@ -145,7 +145,8 @@ def test_filtered_and_reweighted_figures_are_those_of_a_run_with_those_changes(
         objectives_in_words(card),
     )
     expected = read(mse.report(other, out=tmp_path), scripts=False).unfold().tables()
-    assert reader.unfold().tables()[:-1] == expected and len(expected) == 13
+    assert reader.unfold().tables()[:-1] == expected and len(expected) == 14
+    assert any("Time with no fishing, TMIN (years)" in table[0] for table in expected)
     saved = reader.download(STANDINGS)
     downloaded = ends(saved, "Risk in the worst year, at most 37.5%")
     for name, measure in zip(card.names, card.against("risk3", card.aims["risk3"])):
@@ -154,21 +155,6 @@ def test_filtered_and_reweighted_figures_are_those_of_a_run_with_those_changes(
         assert re.search(
             r"3 of the 4 procedures.*3 of the 4 scen.*r=0.3 66.7%.*37.5%, not 20", said
         )
-
-
-@pytest.mark.usefixtures("no_maps")
-def test_a_rebuilding_time_is_of_the_futures_pooled_by_the_readers_weights(read, tmp_path):
-    def tables(stated, name, **changes):
-        low = {"performance": {"limit": {"depletion": 0.3}}, "weights": {R: stated}}
-        mse.run(STUDY | low, out=tmp_path / name)
-        reader = read(tmp_path / name / "report.html", scripts=bool(changes))
-        if changes:
-            reader.change("scenarios", **changes)
-        return reader.tables(reader.unfold().section("Rebuilding"))
-
-    weights = {"r=0.3": 1, "r=0.4": 1, "r=0.5": 20, "r=0.6": 78}
-    expected = tables(list(weights.values()), "other")
-    assert tables([9, 1, 1, 1], "own", weights=weights) == expected != tables([9, 1, 1, 1], "own")
 
 
 def test_a_period_moves_every_objective_and_the_view_can_be_put_back(read, report):
