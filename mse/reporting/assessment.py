@@ -122,6 +122,22 @@ def fitted_series(fits: pd.DataFrame, logged: bool) -> Figure:
     return figure
 
 
+def fitted_biology(table: pd.DataFrame) -> Figure:
+    """Each process of biology with its interval, over its measurements. Each age has a colour."""
+    groups = list(table.groupby(["quantity", "fleet"], sort=False))
+    figure, grid = panels(len(groups), across=2)
+    for ((quantity, fleet), field), axes in zip(groups, grid):
+        for (age, rows), colour in zip(field.groupby("age"), cycle(_FLEET_COLOURS)):
+            year, ends = rows["year"], (rows["fitted_low"], rows["fitted_high"])
+            axes.plot(year, rows["observed"], "o", color=colour, markersize=2)
+            axes.plot(year, rows["fitted"], color=colour)
+            axes.fill_between(year, *ends, color=colour, alpha=0.2, linewidth=0)
+            axes.text(year.iloc[-1], rows["fitted"].iloc[-1], f" {age}", color=colour, va="center")
+        label = str(quantity).replace("_", " ").capitalize()
+        axes.set(xlabel="Year", ylabel=label, title=literal(fleet), ylim=(0, None))
+    return figure
+
+
 def by_fleet(table: pd.DataFrame) -> Figure:
     figure, [left, right] = panels(2, across=2)
     for (name, rows), colour in zip(table.groupby("fleet", sort=False), cycle(_FLEET_COLOURS)):
@@ -236,6 +252,9 @@ def _method_sections(assessment: Assessment) -> Iterator[Section]:
     if "lengths" in tables:
         text = "Bars are the sample, and the line is the fit."
         yield Section("Fit to the lengths", text, fitted_lengths(tables["lengths"]))
+    if "biology" in tables:
+        text = "Dots are the input, and lines are the fit and its forecast, with their ages."
+        yield Section("Biology as a process", text, fitted_biology(tables["biology"]))
     if "retrospective" in tables:
         text = "Orange lines leave out the latest years. Mohn's rho is the mean error at the dots."
         yield Section("Retrospective", text, stock_summary(series, tables["retrospective"]))

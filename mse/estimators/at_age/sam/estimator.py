@@ -235,6 +235,8 @@ class Sam(ForecastingSam):
                 estimates |= points
             if inputs.early:  # `ssb` is already that of the year after the last catch
                 estimates.pop("ssb_next_year", None)
+            elif fit.setting.fields and "ssb_next_year" in estimates:  # under the fields' next year
+                estimates["ssb_next_year"] = self.next_ssb(fit, data)
             if converged and self.project:
                 tables["forecast"] = self.projection(fit, data, seed)
             fits = assessment.fits(fit, optimum, ahead=converged)
