@@ -39,7 +39,7 @@ _LABELS = {
     "yield_per_recruit": "Yield per recruit",
     "ssb_per_recruit": "SSB per recruit",
 }
-_FLEET_COLOURS = (BLUE, ORANGE, GREEN, PURPLE, SKY, RED, GREY)
+_COLOURS = (BLUE, ORANGE, GREEN, PURPLE, SKY, RED, GREY)
 _MOST_SAMPLES = 12  # of lengths, in one figure
 _ONE_STEP_AHEAD = (
     "On the right, each observation is compared with its prediction from all earlier ones, in standard "
@@ -127,7 +127,7 @@ def fitted_biology(table: pd.DataFrame) -> Figure:
     groups = list(table.groupby(["quantity", "fleet"], sort=False))
     figure, grid = panels(len(groups), across=2)
     for ((quantity, fleet), field), axes in zip(groups, grid):
-        for (age, rows), colour in zip(field.groupby("age"), cycle(_FLEET_COLOURS)):
+        for (age, rows), colour in zip(field.groupby("age"), cycle(_COLOURS)):
             year, ends = rows["year"], (rows["fitted_low"], rows["fitted_high"])
             axes.plot(year, rows["observed"], "o", color=colour, markersize=2)
             axes.plot(year, rows["fitted"], color=colour)
@@ -140,7 +140,7 @@ def fitted_biology(table: pd.DataFrame) -> Figure:
 
 def by_fleet(table: pd.DataFrame) -> Figure:
     figure, [left, right] = panels(2, across=2)
-    for (name, rows), colour in zip(table.groupby("fleet", sort=False), cycle(_FLEET_COLOURS)):
+    for (name, rows), colour in zip(table.groupby("fleet", sort=False), cycle(_COLOURS)):
         left.plot(rows["year"], rows["f"], color=colour, label=literal(name))
         right.plot(rows["year"], rows["fitted_catch"], color=colour)
         right.plot(rows["year"], rows["catch"], "o", color=colour, markersize=3)
