@@ -16,6 +16,7 @@ from fishery_math.numerics.laplace.expressions import Expression
 from fishery_math.numerics.laplace.fit import IN_LOOP, Fit, StartingPoint, fit
 from fishery_math.numerics.laplace.model import Equations, Model, Parameter
 from mse.estimators.at_age.sam.fields import MATURITY, NAMES, Field
+from mse.estimators.at_age.sam.rough import mean_of_known
 
 MOST_PRECISION = 1000.0  # of the beta density of maturity, k = 1000 logistic(logSdMO)
 _INWARD = 1.0 - 1e-6  # which moves a maturity off 0 and 1
@@ -37,13 +38,6 @@ def _rough_states(field: Field) -> Array:
     return np.log(values)
 
 
-def _mean(values: Array) -> Array:
-    """Average what is known on the second axis, adding in the same order for any number of rows."""
-    known = np.isfinite(values)
-    total = np.where(known, values, 0.0).cumsum(axis=1)[:, -1]
-    return np.asarray(total / np.maximum(known.sum(axis=1), 1))
-
-
 def _at_key(fields: Sequence[Field], keys: Sequence[Integers], key: int) -> Array:
     """Return the rough states of every cell that has this key, by (replicate or 1, cell)."""
     cells = [_rough_states(field)[..., row == key] for field, row in zip(fields, keys)]
@@ -53,8 +47,8 @@ def _at_key(fields: Sequence[Field], keys: Sequence[Integers], key: int) -> Arra
 def _log_spread(field: Field) -> Array:
     """Return the log of how much the input varies about the mean of each age, by replicate or 1."""
     states = _rough_states(field)
-    squares = ((states - _mean(states)[:, None]) ** 2).reshape(len(states), -1)
-    return np.log(np.maximum(np.sqrt(_mean(squares)), _LEAST_ROUGH_SD))
+    squares = ((states - mean_of_known(states)[:, None]) ** 2).reshape(len(states), -1)
+    return np.log(np.maximum(np.sqrt(mean_of_known(squares, 0.0)), _LEAST_ROUGH_SD))
 
 
 def _held_if_unseen(parameter: Parameter, cells: Array) -> Parameter:
@@ -78,7 +72,8 @@ def _parameters_of(fields: Sequence[Field]) -> Iterator[Parameter]:
     spread = 0.2 if fields[0].part == MATURITY else 0.03
     for key in np.unique(mean_keys):
         cells = _at_key(fields, mean_keys, key)
-        yield _held_if_unseen(Parameter(f"{names.mean}_{key}", _mean(cells), spread), cells)
+        mean = Parameter(f"{names.mean}_{key}", mean_of_known(cells, 0.0), spread)
+        yield _held_if_unseen(mean, cells)
     for key in np.unique(error_keys):
         if fields[0].part == MATURITY:
             error = Parameter(f"{names.error}_{key}", -2.0, 0.15, *_LOGIT_PRECISION)
@@ -115,7 +110,7 @@ def at_limit(fields: Sequence[Field], laplace: Fit) -> Flags:
 def rough_field(field: Field, replicates: int) -> Array:
     """Return where a search starts, by (replicate, state): at the input, or at the mean of its age."""
     states = _rough_states(field)
-    filled = np.where(np.isnan(states), _mean(states)[:, None], states)
+    filled = np.where(np.isnan(states), mean_of_known(states, 0.0)[:, None], states)
     return np.broadcast_to(filled.reshape(len(filled), -1), (replicates, field.places.size))
 
 
