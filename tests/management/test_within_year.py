@@ -11,8 +11,10 @@ from mse.simulation import Projection
 from tests.support import (
     AGED,
     POOL,
+    SHARED,
     assert_same,
     in_chunks,
+    needs_shared,
     noisy,
     observed,
     scenario,
@@ -252,3 +254,25 @@ def test_real_advice_is_for_the_year_after_the_last_catch_and_uses_its_survey(tm
     path.write_text(rows)
     advice = mse.advise(table, procedure="a", data=path)
     assert advice.year == 2025 and any("start of 2025" in line for line in advice.warnings)
+
+
+@pytest.mark.parametrize("method", ["sam", "catch_at_age"])
+def test_real_advice_on_a_futures_data_is_the_quota_of_that_future(method, tmp_path):
+    rule = {"type": "escapement", "ssb": 300.0, "f_cap": 1.0}
+    table = study(SHORT_LIVED, AT_AGE, rule, {"type": method}, years=3, replicates=1)
+    results = mse.run(table, out=tmp_path / "run", report=False)
+    mse.replay(tmp_path / "run", replicate=0, out=tmp_path / "future")
+    files = [tmp_path / "future" / name for name in ("at_age", "yearly.csv")]
+    advice = mse.advise(table, procedure="a", data=files, year=3, replicate=0)
+    assert advice.advice == pytest.approx(float(results["quota"][0, 0, 0, -1]), rel=1e-3)
+
+
+@needs_shared
+def test_cods_spring_survey_sets_its_own_years_quota_only_if_it_is_said_to_open_the_year():
+    procedure = NOW | {"estimator": {"type": "sam"}, "rule": CONSTANT_F}
+    table, keys = {"procedures": {"a": procedure}}, {"procedure": "a", "data": SHARED / "data/cod"}
+    with pytest.raises(mse.InputError, match=r"IBTS_Q1_gam runs until 0\.25"):
+        mse.advise(table, **keys)
+    advice = mse.advise(table, **keys, set={"observation.indices.IBTS_Q1_gam.season": [0, 0]})
+    assert (advice.year, advice.failed) == (2015, False)
+    assert "IBTS_Q1_gam at the start of 2015" in advice.read
