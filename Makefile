@@ -36,6 +36,7 @@ validate: $(READY)
 	$(BIN)/python validation/life_histories.py
 	$(BIN)/python -m benchmarks.self_test
 	$(BIN)/python -m validation.tournament
+	$(BIN)/python validation/sam_loops.py
 	$(BIN)/python validation/north_sea_cod.py
 
 docs: $(READY)
