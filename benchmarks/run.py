@@ -33,7 +33,7 @@ def budgets(names: list[str]) -> None:
 
 
 def real_fits() -> None:
-    """The whole of `mse.assess` by SAM, in millions of ticks, without its five peels and with them."""
+    """The processor time of a whole `mse.assess` by SAM, without its five peels and with them."""
     print(f"{'real fit':<16}{'seconds':>9}{'M ticks':>9}{'R':>7}{'gain':>7}{'with peels':>12}")
     for name, (r_ticks, folder, options) in REAL_FITS.items():
         if not folder.exists():
@@ -43,7 +43,7 @@ def real_fits() -> None:
         assert assess().converged
         unit = tick()
         alone, peeled = (
-            min(timeit.repeat(call, number=1, repeat=ROUNDS))
+            min(timeit.repeat(call, timer=time.process_time, number=1, repeat=ROUNDS))
             for call in (partial(assess, retrospective=0), assess)
         )
         line = f"{name:<16}{alone:>9.2f}{alone / unit / 1e6:>9,.0f}{r_ticks / 1e6:>7,.0f}"
