@@ -25,7 +25,7 @@ class TimedSeries(NamedTuple):
     values: Array
     start: Array  # as a share of the year; NaN too for an index whose table gives no time
     length: Array  # in years, and 0 for an index
-    factor: Array  # on the series' standard deviation
+    factor: Array  # on the series' standard deviation; NaN too in new data that give none
 
     def map(self, change: Callable[[Array], Array]) -> "TimedSeries":
         return TimedSeries._make(map(change, self))
@@ -49,10 +49,19 @@ class TimedSeries(NamedTuple):
         return np.asarray(totals / np.where(counts, counts, np.nan))
 
     @property
+    def has_factors(self) -> bool:
+        return bool(np.isfinite(self.factor).any())
+
+    def or_factor(self, factor: Array | float) -> "TimedSeries":
+        """Give this `factor` to each observation that has none."""
+        lacks = np.isnan(self.factor) & np.isfinite(self.length)
+        return self._replace(factor=np.where(lacks, factor, self.factor))
+
+    @property
     def is_yearly(self) -> bool:
         """Whether it says no more than a plain table with one value a year."""
         is_whole = (self.start == 0.0) & (self.length == 1.0)
-        is_plain = (is_whole | np.isnan(self.start)) & (self.factor == 1.0)
+        is_plain = (is_whole | np.isnan(self.start)) & (np.nan_to_num(self.factor, nan=1.0) == 1.0)
         return bool((is_plain | np.isnan(self.length)).all())
 
     @property
@@ -70,6 +79,13 @@ class TimedSeries(NamedTuple):
         shares = sizes / np.nansum(sizes, axis=1, keepdims=True)
         variance = np.nansum((shares * factor[years]) ** 2, axis=1)
         return float(np.median(np.sqrt(variance * np.where(covered > 0.0, covered, 1.0))))
+
+    @property
+    def latest_factor(self) -> float:
+        """The median factor of the single observations of the same years."""
+        factor = self.only(self.values > 0.0).factor[0]
+        years = np.flatnonzero(np.isfinite(factor).any(axis=1))[-_USUAL_YEARS:]
+        return float(np.nanmedian(factor[years])) if years.size else 1.0
 
     @property
     def last_end(self) -> float:
@@ -91,6 +107,14 @@ class TimedData(NamedTuple):
             self.catch.map(change),
             {name: series.map(change) for name, series in self.indices.items()},
             None if self.effort is None else self.effort.map(change),
+        )
+
+    def with_factors(self) -> "TimedData":
+        """Give a factor of 1 to each series that has none."""
+        return TimedData(
+            self.catch.or_factor(1.0),
+            {name: series.or_factor(1.0) for name, series in self.indices.items()},
+            self.effort and self.effort.or_factor(1.0),
         )
 
     @property

@@ -11,12 +11,13 @@ from mse.core.errors import BadKey, InputError, suggestion, under
 from mse.core.options import Options, plain, validate
 from mse.core.reading import READING_KEYS, Reading, ReadingKeys
 from mse.estimators.base import Reconstruction
+from mse.estimators.spict.estimator import INTERMEDIATE_KEYS, Spict
 from mse.management.procedure import Procedure
 from mse.observation.options import Observation
 from mse.performance.ices import Ices
 from mse.performance.options import Exceptional
 from mse.scenario.advice import AdviceOptions
-from mse.scenario.keys import Table, split, with_values
+from mse.scenario.keys import Table, joined, split, with_values
 from mse.scenario.loading import ScenarioLike, load, map_paths
 from mse.scenario.plan import blaming, make_plan, name_of, variants_of
 from mse.scenario.schema import Output, Scenario
@@ -84,6 +85,46 @@ def _with_only(table: Table, name: str) -> Table:
     return table | {"procedures": {name: procedures[name]}}
 
 
+def _as_data_lag(table: Table, name: str) -> tuple[Table, float | None]:
+    """Put SPiCT's keys for its intermediate years as a procedure's. Return any stated catch too."""
+    procedure = table["procedures"][name]
+    written = procedure.get("estimator") if isinstance(procedure, Mapping) else None
+    if not isinstance(written, Mapping) or written.get("type") != "spict":
+        return table, None
+    with under("advice"):
+        advice = validate(AdviceOptions, table.get("advice", {}))
+    with under(joined(["procedures", name, "estimator"])):
+        spict = validate(Spict, written)
+        catch = spict.intermediate_catch
+        if catch is None and not spict.intermediate_years:
+            return table, None
+        lag = max(spict.intermediate_years, 1) + 1
+        keys: Table = {"data_lag": lag} | (
+            {"intermediate_year": "status_quo"} if catch is None else {}
+        )
+        for key, value in keys.items():
+            if procedure.get(key, value) != value:
+                because = f"the procedure's {key} would have to be {value!r}."
+                spict.refuse(*INTERMEDIATE_KEYS, because=because)
+        if lag > 2:
+            because = "a procedure takes each year's catch from the column 'quota' of the data."
+            spict.refuse("intermediate_catch", because=because)
+        if advice.expected is not None:
+            spict.refuse("intermediate_catch", because="[advice] states that year too. Keep one.")
+    estimator = {key: value for key, value in written.items() if key not in INTERMEDIATE_KEYS}
+    table = table | {"procedures": {name: {**procedure, **keys, "estimator": estimator}}}
+    if catch is not None:
+        table |= {"advice": {**table.get("advice", {}), "intermediate_catch": catch}}
+    return table, catch
+
+
+def _stating(keys: _AdviceKeys, name: str, catch: float) -> _AdviceKeys:
+    procedure = keys.procedures[name]
+    assert isinstance(procedure.estimator, Spict)
+    procedure = procedure.model_copy(update={"estimator": procedure.estimator.stating(catch)})
+    return keys.model_copy(update={"procedures": {name: procedure}})
+
+
 def _check_intermediate_year(adopted: AdoptedProcedure) -> None:
     """Refuse a catch or an F for the intermediate year that no forecast would use."""
     procedure, keys = adopted.procedure, ("intermediate_catch", "intermediate_f")
@@ -113,8 +154,11 @@ def load_procedure(
         if unknown := [key for key in table if key not in Scenario.model_fields]:
             hint = suggestion(unknown[0], Scenario.model_fields)
             raise BadKey(unknown[0], f"unknown key. {hint}")
+        table, stated_catch = _as_data_lag(table, name)
         needed = {key: table[key] for key in _AdviceKeys.model_fields if key in table}
         keys = validate(_AdviceKeys, map_paths(needed, lambda path: str(source.locate(path))))
+        if stated_catch is not None:
+            keys = _stating(keys, name, stated_catch)
         adopted = AdoptedProcedure(name, table["procedures"][name], keys, replicate, reading)
         _check_intermediate_year(adopted)
         if "operating_model" not in table:

@@ -46,18 +46,24 @@ def _series(name: str, part: Data) -> TimedSeries | None:
     else:
         return None
     values = values[..., None]
-    return TimedSeries(*np.broadcast_arrays(values, start, length, 1.0)).only(np.isfinite(values))
+    return TimedSeries(*np.broadcast_arrays(values, start, length, np.nan)).only(
+        np.isfinite(values)
+    )
 
 
-def _is_among(series: TimedSeries, other: TimedSeries) -> Flags:
-    """By observation, whether the `other` series has one of the same months, or of the same survey."""
+def _matches(series: TimedSeries, other: TimedSeries) -> Flags:
+    """For each pair of a year's observations, whether they are of the same months, or survey."""
     start, end = series.start[..., None], (series.start + series.length)[..., None]
     other_start, other_end = other.start[:, :, None], (other.start + other.length)[:, :, None]
     overlaps = np.minimum(end, other_end) - np.maximum(start, other_start) > 2.0 * SAME_TIME
     is_same_survey = (other.length == 0.0)[:, :, None] & ~(
         np.abs(start - other_start) > _SAME_SURVEY
     )
-    return np.any(overlaps | is_same_survey, axis=3)
+    return np.asarray(overlaps | is_same_survey)
+
+
+def _is_among(series: TimedSeries, other: TimedSeries) -> Flags:
+    return np.any(_matches(series, other), axis=3)
 
 
 def has_other_surveys(name: str, years: Integers, old: Data, new: Data) -> Flags:
@@ -73,18 +79,33 @@ def has_other_surveys(name: str, years: Integers, old: Data, new: Data) -> Flags
     return np.any(np.concatenate(lone, axis=2), axis=2) & np.isfinite(second.values).any(axis=2)
 
 
+def _with_old_factors(
+    name: str, old: TimedSeries, new: TimedSeries, usual: float, ledger: Ledger
+) -> TimedSeries:
+    """Give each new value the factor of the old one that it replaces, or else the `usual` one."""
+    replaced = np.where(_matches(new, old), old.factor[:, :, None], np.nan)
+    new = new.or_factor(np.fmax.reduce(replaced, axis=3))
+    factors = new.factor[new.values > 0.0]
+    if (np.nan_to_num(factors, nan=1.0) != 1.0).any():
+        ledger.say(
+            "the new file has no factors, so each value that it repeats keeps its own.", name
+        )
+    if usual != 1.0 and np.isnan(factors).any():
+        ledger.say(f"the new values have no factors, and take the usual {usual:.3g}.", name)
+    return new.or_factor(usual)
+
+
 def _overlaid(name: str, old: TimedSeries, new: TimedSeries, ledger: Ledger) -> TimedSeries:
-    """Lay new observations over the old. A plain yearly value only rescales those of its year."""
-    if new.is_yearly and not old.is_yearly:
-        yearly = old.yearly_values
-        has_detail = yearly > 0.0
-        ratio = np.nan_to_num(new.yearly_values / np.where(has_detail, yearly, np.nan), nan=1.0)
-        old = old._replace(values=old.values * ratio[..., None])
-        factor, new = old.usual_factor, new.only(~has_detail[..., None])
-        new = new._replace(factor=factor * new.factor)
-        if factor != 1.0 and np.isfinite(new.values).any():
-            text = f"with no factors other than 1, the new values take the usual {factor:.3g}."
-            ledger.say(text, name)
+    """Lay new observations over the old. A yearly value with no factor only rescales its year's."""
+    if not new.has_factors:
+        usual = old.latest_factor
+        if new.is_yearly and not old.is_yearly:
+            yearly = old.yearly_values
+            has_detail = yearly > 0.0
+            ratio = np.nan_to_num(new.yearly_values / np.where(has_detail, yearly, np.nan), nan=1.0)
+            old = old._replace(values=old.values * ratio[..., None])
+            usual, new = old.usual_factor, new.only(~has_detail[..., None])
+        new = _with_old_factors(name, old, new, usual, ledger)
     kept = old.only(~_is_among(old, new))
     return TimedSeries(*(np.concatenate(pair, axis=2) for pair in zip(kept, new)))
 
@@ -109,7 +130,9 @@ def with_timed(record: Data, parts: Sequence[Data], ledger: Ledger) -> Data:
             series = series.map(partial(on_years, record.years, part.years))
             if name == "catch" and series.is_yearly:
                 series = series.only(is_known)
-            whole = series if whole is None else _overlaid(name, whole, series, ledger)
+            whole = (
+                series.or_factor(1.0) if whole is None else _overlaid(name, whole, series, ledger)
+            )
         return whole
 
     indices = {name: series for name in record.biomass_indices() if (series := joined(name))}

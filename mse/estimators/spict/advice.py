@@ -3,19 +3,11 @@
 import numpy as np
 import pandas as pd
 
-from mse.core.timed import SAME_TIME
 from mse.estimators.spict import forecast
 from mse.estimators.spict.fit import SpictFit
-from mse.estimators.spict.inputs import SpictInputs
 
 # The percentile of the catch, and the shares of B at MSY below which F falls, and is 0.
 _PERCENTILE, _TRIGGER, _LIMIT = 35.0, 0.5, 0.3
-
-
-def first_free_year(inputs: SpictInputs) -> int:
-    """The position of the first year that no observation lies within."""
-    last = max(series.end[series.is_known].max(initial=0.0) for series in inputs.series.values())
-    return min(int(np.ceil(last - 2.0 * SAME_TIME)), inputs.years)
 
 
 def ices_rule(fit: SpictFit, opening: int, first_year: int, years: int) -> pd.DataFrame:

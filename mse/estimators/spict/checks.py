@@ -1,15 +1,18 @@
 """Whether a SPiCT fit can be believed, and how far."""
 
 from collections.abc import Iterator
+from itertools import compress
 from typing import Any
 
 import numpy as np
 
 from fishery_math.numerics.laplace.inference import Optimum
 from mse.core.diagnostics import Diagnostic, warning
+from mse.core.places import listed
 from mse.estimators.plausibility import unsupported_fit
 from mse.estimators.spict.dynamics import LOG_SD_B, STOCK_PARAMETERS, SpictParameters
 from mse.estimators.spict.fit import SpictFit
+from mse.estimators.spict.parameters import FIRST_MIXTURE
 from mse.estimators.state_space_checks import diagnose_optimum, diagnose_parameters, is_vague
 
 # A stock with a higher F at MSY would replace itself within two months, as no fished stock does.
@@ -27,7 +30,7 @@ def diagnose_stock(
     is_converged = fit.laplace.solution.converged[0]
     if fit.inputs.robust and not is_converged:
         cause = "no search found an optimum, as it cannot tell whether some value is an outlier."
-        cure = "Hold fixed.robust_share at 0.95, or give such a value a large factor."
+        cure = "Give such a value a large factor, and leave its series out of robust."
         yield unsupported_fit("not_converged", f"{cause} {cure}")
     else:
         yield from diagnose_optimum(optimum)
@@ -66,6 +69,13 @@ def diagnose_intervals(
     """Warn of what leaves a sound fit less certain than its intervals say."""
     is_sd_b = np.arange(optimum.theta.size) == LOG_SD_B
     yield from diagnose_parameters(optimum, explained=is_sd_b | fit.is_idle[0])
+    if fit.is_held.any():
+        held = compress(FIRST_MIXTURE.items(), fit.is_held[0, fit.inputs.robust_places])
+        yield warning(
+            "robust_errors_held",
+            "No search could tell whether some value is an outlier, until it held "
+            f"{listed([f'{key} at {value:g}' for key, value in held])}. The fit is that one.",
+        )
     if fit.is_idle.any():
         yield warning(
             "no_outliers",

@@ -68,6 +68,22 @@ class _Crossing(NamedTuple):
         return stock
 
 
+class _StatedYear(NamedTuple):
+    """As `_Crossing`, for one year whose catch the fit has as its last observation."""
+
+    fit: SpictFit
+    known: int
+
+    def at_medians(self) -> tuple[list[ForecastYear], SpictForecast]:
+        fit, openings = self.fit, self.fit.inputs.grid.openings
+        biomass = forecast.median(forecast.outlook(fit, int(openings[self.known])).log_b)
+        year = ForecastYear(fit.mean_f_in(self.known), biomass, fit.inputs.catch.values[:, -1])
+        return [year], forecast.outlook(fit, int(openings[-1]))
+
+    def with_errors(self, years: Sequence[ForecastYear]) -> SpictForecast:
+        return forecast.outlook(self.fit, self.fit.inputs.grid.last, uncertain_years=1)
+
+
 def _quantities(start: SpictForecast, of: Callable[[Uncertain], Array]) -> dict[str, Any]:
     return {
         **dict.fromkeys(("biomass", "ssb"), of(start.log_b)),
@@ -90,13 +106,20 @@ def _two_years_at(f: Array, start: SpictForecast, has_errors: bool) -> list[Fore
 
 
 def estimate_from(
-    fit: SpictFit, known: int, committed: Sequence[Harvest], q: Array, has_errors: bool
+    fit: SpictFit,
+    known: int,
+    committed: Sequence[Harvest],
+    q: Array,
+    has_errors: bool,
+    stated: SpictFit | None = None,
 ) -> Estimate:
     """Forecast from so many `known` years. `q` turns effort into F.
 
-    Only a fit whose curvature was measured `has_errors`.
+    Only a fit whose curvature was measured `has_errors`. One that has gone on to a `stated` catch
+    takes the place of what is `committed`.
     """
-    crossing = _Crossing(fit, known, [harvest.as_f(q) for harvest in committed])
+    harvests = [harvest.as_f(q) for harvest in committed]
+    crossing = _Crossing(fit, known, harvests) if stated is None else _StatedYear(stated, known)
     years, stock = crossing.at_medians()
     grid, with_errors = fit.inputs.grid, cache(lambda: crossing.with_errors(years))
     last_biomass = np.exp(

@@ -3,17 +3,17 @@
 from collections.abc import Callable
 from dataclasses import replace
 from functools import partial
-from typing import ClassVar
+from typing import ClassVar, Self
 
 import numpy as np
 import pandas as pd
+from pydantic import PrivateAttr
 
 from mse.core.data import Data
 from mse.core.diagnostics import Diagnostic, failures
 from mse.core.errors import BadKey
 from mse.core.estimate import Estimate
 from mse.core.ledger import Ledger
-from mse.core.places import spans
 from mse.core.timed import SAME_TIME
 from mse.core.view import View
 from mse.estimators.base import EVERYTHING, Assessment
@@ -26,8 +26,10 @@ from mse.estimators.spict.estimate import estimate_from
 from mse.estimators.spict.fit import SpictFit
 from mse.estimators.spict.options import MAX_F_MSY, SpictOptions
 from mse.estimators.spict.search import fit_spict, refit
-from mse.estimators.spict.stated_catch import with_stated_catch
+from mse.estimators.spict.stated_catch import Period, intermediate_period, with_stated_catch
 from mse.estimators.state_space_checks import parameter_table
+
+INTERMEDIATE_KEYS = "intermediate_catch", "intermediate_years"
 
 
 class Spict(SpictOptions):
@@ -36,12 +38,18 @@ class Spict(SpictOptions):
     chunk_size = 64
     is_costly = True
     uncertainties: ClassVar[tuple[Uncertainty, ...]] = ("covariance",)
-    real_data_only = (*SpictOptions.real_data_only, "intermediate_years")
+    _stated_catch: float | None = PrivateAttr(None)  # of the year before some real advice
 
     def refuse_what_is_for_assess(self) -> None:
-        because = "it is for mse assess. With a data_lag of 2, a procedure takes that year's quota."
-        self.refuse("intermediate_catch", because=because)
+        because = "it is for a procedure in mse advise, or for mse assess. A simulation takes each "
+        self.refuse(*INTERMEDIATE_KEYS, because=f"{because}intermediate year from data_lag.")
         super().refuse_what_is_for_assess()
+
+    def stating(self, catch: float) -> Self:
+        """Return the estimator that adds this catch of its one intermediate year to real data."""
+        copy = self.model_copy()
+        copy._stated_catch = catch
+        return copy
 
     def draws_on(self, data: Data) -> set[str]:
         return set(filter(None, [self.rate_as_effort(data)]))
@@ -51,15 +59,30 @@ class Spict(SpictOptions):
         if rate := self.rate_as_effort(data):
             ledger.say("the catch over it is the effort, and it is no index.", rate)
         account_for(inputs, data, ledger)
-        if self.intermediate_catch is not None:
-            years = (
-                data.years[0] + advice.first_free_year(inputs) + np.arange(self.intermediate_years)
-            )
-            ledger.say(f"The intermediate catch is that of {spans(years)}.")
+        period = intermediate_period(inputs, self.intermediate_years)
+        if period is None or self.intermediate_catch is None:
+            return
+        text = f"The intermediate catch is that of {period.in_words(data.years[0])}."
+        if self.intermediate_years and (gap := intermediate_period(inputs, 0)):
+            cure = f"If it is that of {gap.in_words(data.years[0])}, leave out intermediate_years."
+            ledger.warn("intermediate_catch_after_gap", f"{text} {cure}")
+        else:
+            ledger.say(text)
 
     def provides(self, data: Data) -> frozenset[str]:
         lacking = {"effort"} if self.effort_series(data) is None else set()
         return (EVERYTHING | {"percentile", "outlook"}) - lacking
+
+    def _through_stated_year(self, fit: SpictFit, view: View) -> SpictFit | None:
+        """Add any stated catch to a sound fit of real data."""
+        assert view.fit_diagnostics is not None
+        if self._stated_catch is None or failures(view.fit_diagnostics):
+            return None
+        known = view.data.years.size
+        stated = with_stated_catch(fit, Period(known, known + 1), self._stated_catch)
+        view.fit_diagnostics.extend(stated.diagnostics)
+        view.note("The intermediate catch, as the fit puts it", stated.predicted)
+        return None if failures(stated.diagnostics) else stated.fit
 
     def start(self, needs: set[str]) -> Callable[[View], Estimate]:
         fit: SpictFit | None = None
@@ -71,13 +94,16 @@ class Spict(SpictOptions):
                 data = data.with_early()
             has_errors = "percentile" in needs or view.fit_diagnostics is not None
             if view.fit_diagnostics is None:
-                fit = refit(self.inputs(data), fit, measured=has_errors)
+                fit, stated = refit(self.inputs(data), fit, measured=has_errors), None
             else:
                 fit = fit_spict(self.inputs(data))
                 diagnose_for_advice(self, view, partial(self.assess_fit, fit, data))
+                stated = self._through_stated_year(fit, view)
+                if fit.is_held.any():
+                    view.note("With no optimum found, robust_share is held at", fit.robust[0])
             position = self.effort_series(data)
             q = np.full(view.replicates, np.nan) if position is None else fit.q[:, position]
-            return estimate_from(fit, view.data.years.size, view.committed, q, has_errors)
+            return estimate_from(fit, view.data.years.size, view.committed, q, has_errors, stated)
 
         return estimate
 
@@ -99,16 +125,16 @@ class Spict(SpictOptions):
         return Assessment(self.type, estimates, series, fits, diagnostics, tables)
 
     def _with_advice(self, result: Assessment, fit: SpictFit, first_year: int) -> Assessment:
-        opening, rows = advice.first_free_year(fit.inputs), self.intermediate_years + 1
+        opening, rows = fit.inputs.first_free_year, self.intermediate_years + 1
+        period = intermediate_period(fit.inputs, self.intermediate_years)
         estimates, diagnostics = dict(result.estimates), list(result.diagnostics)
-        if self.intermediate_catch is not None:
-            years = self.intermediate_years
-            fit, predicted, doubts = with_stated_catch(fit, opening, years, self.intermediate_catch)
+        if period and self.intermediate_catch is not None:
+            fit, predicted, doubts = with_stated_catch(fit, period, self.intermediate_catch)
             diagnostics += doubts
             if failures(diagnostics):
                 return replace(result, diagnostics=diagnostics)
             estimates["intermediate_catch"] = predicted
-            opening, rows = opening + years, 1
+            opening, rows = period.end, 1
         table = advice.ices_rule(fit, opening, first_year, rows)
         estimates |= table[["tac", "tac_all_fractiles"]].iloc[-1].to_dict()
         tables = {**result.tables, "advice": table}
@@ -149,8 +175,7 @@ class Spict(SpictOptions):
 
     def last_estimated(self, data: Data) -> int:
         """Return the last year that the catches cover to its end."""
-        catch = self.inputs(data).catch
-        return data.year_at(int(catch.end[catch.is_known].max() + 2.0 * SAME_TIME) - 1)
+        return data.year_at(int(self.inputs(data).catches_end + 2.0 * SAME_TIME) - 1)
 
     def history(self, data: Data) -> pd.DataFrame | None:
         fit = fit_spict(self.inputs(data))

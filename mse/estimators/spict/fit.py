@@ -10,6 +10,7 @@ from fishery_math.numerics.laplace.fit import Fit
 from fishery_math.numerics.laplace.inference import Optimum
 from mse.estimators.spict.dynamics import LOG_F_MSY, LOG_SD_C, STOCK_PARAMETERS, SpictParameters
 from mse.estimators.spict.inputs import CATCH, SpictInputs
+from mse.estimators.spict.parameters import FIRST_MIXTURE, as_estimated
 from mse.estimators.spict.season import season_by_step
 
 _PLAUSIBLE_PEAK = 0.1, 0.9  # B at MSY over K
@@ -84,6 +85,16 @@ class SpictFit(NamedTuple):
         return np.asarray(expit(evidence + np.log((1.0 - share) / share)))
 
     @property
+    def is_held(self) -> Flags:
+        """By (replicate, parameter), whether it is of robust errors and had to be held at its start."""
+        solution, places = self.laplace.solution, self.inputs.robust_places
+        held = np.zeros(solution.theta.shape, bool)
+        for place, (key, value) in zip(places, FIRST_MIXTURE.items()):
+            if key not in self.inputs.fixed:
+                held[:, place] = solution.theta[:, place] == as_estimated(key, value)
+        return held & solution.converged[:, None]
+
+    @property
     def is_idle(self) -> Flags:
         """By (replicate, parameter), whether it is of robust errors that the data have no use for.
 
@@ -94,10 +105,10 @@ class SpictFit(NamedTuple):
             (lower, upper), curvature = self.laplace.bounds, self.laplace.solution.curvature
             is_flat = curvature[:, places, places] < _LEAST_CURVATURE
             idle[:, places] = is_flat & (lower < upper)[:, places]
-        return idle
+        return idle & ~self.is_held
 
     def optimum(self, replicate: int = 0) -> Optimum:
-        return Optimum(self.laplace, replicate, held=self.is_idle[replicate])
+        return Optimum(self.laplace, replicate, held=(self.is_idle | self.is_held)[replicate])
 
     @property
     def is_on_bound(self) -> Flags:

@@ -82,10 +82,21 @@ class SpictInputs:
     priors: Mapping[str, LogNormal]
     fixed: Mapping[str, float]
     max_f_msy: float
+    has_stated_catch: bool = False  # whether the last catch is one that is expected, and not seen
 
     @property
     def replicates(self) -> int:
         return len(self.catch.values)
+
+    @property
+    def catches_end(self) -> float:
+        return float(self.catch.end[self.catch.is_known].max())
+
+    @property
+    def first_free_year(self) -> int:
+        """The position of the first year that no observation lies within."""
+        last = max(each.end[each.is_known].max(initial=0.0) for each in self.series.values())
+        return min(int(np.ceil(last - 2.0 * SAME_TIME)), self.years)
 
     @property
     def scaled(self) -> dict[str, Observations]:
@@ -111,9 +122,14 @@ class SpictInputs:
     def effort_sums(self) -> slice:
         return slice(self.catch.year.size, None)
 
+    @property
+    def _recorded(self) -> Observations:
+        """The catches that show how the fishing is spread over a year, as a stated one does not."""
+        return self.catch.only(np.arange(self.catch.year.size - self.has_stated_catch))
+
     @cached_property
     def is_seasonal(self) -> bool:
-        return bool((self.catch.length < _LONGEST_SEASONAL).any())
+        return bool((self._recorded.length < _LONGEST_SEASONAL).any())
 
     @property
     def has_unseen_quarter(self) -> bool:
@@ -151,8 +167,9 @@ class SpictInputs:
     @cached_property
     def _last_season(self) -> Integers:
         """The last year's worth of nodes that have catches for parts of a year, if any have."""
-        is_part = self.catch.length < 1.0 - 2.0 * SAME_TIME
-        stop = int(self.grid.following(self.catch.end[is_part]).max(initial=0))
+        catch = self._recorded
+        is_part = catch.length < 1.0 - 2.0 * SAME_TIME
+        stop = int(self.grid.following(catch.end[is_part]).max(initial=0))
         return np.arange(max(stop - self.steps, 0), stop)
 
     @cached_property

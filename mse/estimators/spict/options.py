@@ -21,6 +21,7 @@ from mse.estimators.spict.inputs import CATCH, EFFORT, LogNormal, Observations, 
 from mse.estimators.spict.parameters import ROBUST_FACTOR, ROBUST_SHARE, key_of, parameters_of
 from mse.estimators.spict.priors import SpictPriors
 from mse.estimators.spict.season import QUARTERS
+from mse.estimators.spict.stated_catch import intermediate_period
 from mse.estimators.spict.times import observation_times
 
 # Noisy recruitment can look like a tiny stock that renews itself many times a year. A scientist would
@@ -66,7 +67,9 @@ class SpictOptions(Reconstruction):
         0, ge=0, le=10, description="At the last F, between the data and the year of `tac`."
     )
     intermediate_catch: NonNegative | None = Field(
-        None, description="Or with this total catch over those years."
+        None,
+        description="Or with this total catch over those years. If there are none, it is that from "
+        "the last catch to the year of `tac`.",
     )
 
     @model_validator(mode="after")
@@ -216,8 +219,6 @@ class SpictOptions(Reconstruction):
             raise BadKey("steps_per_year", problem)
 
     def check(self, data: Data) -> None:
-        if self.intermediate_years == 0:
-            self.refuse("intermediate_catch", because="set intermediate_years too, usually to 1.")
         self._check_effort(data)
         inputs = self.inputs(data)
         catch = _yearly_means(inputs.catch, inputs.years)
@@ -228,6 +229,8 @@ class SpictOptions(Reconstruction):
         check_series(catch, np.array(seen))
         self._check_grid(inputs, data)
         self._check_names(inputs)
+        if intermediate_period(inputs, self.intermediate_years) is None:
+            self.refuse("intermediate_catch", because="set intermediate_years too, usually to 1.")
 
 
 def _yearly_means(series: Observations, years: int) -> Array:

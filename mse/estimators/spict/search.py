@@ -185,6 +185,22 @@ def _find_outliers(best: SpictFit, tolerance: float, measured: bool) -> None:
             return
 
 
+def _hold_mixture(best: SpictFit, tolerance: float, measured: bool) -> None:
+    """Where no optimum was found, hold the robust share at its start, and then the factor too.
+
+    If the parameters can drift to where a value is half an outlier, its states lose their curvature,
+    and Laplace's approximation rises without limit.
+    """
+    fixed = dict(best.inputs.fixed)
+    for key in [key for key in FIRST_MIXTURE if best.inputs.robust and key not in fixed]:
+        if not (rows := np.flatnonzero(~best.laplace.solution.converged)).size:
+            return
+        fixed = fixed | {key: FIRST_MIXTURE[key]}
+        held = _fitted(replace(best.inputs.of(rows), fixed=fixed), tolerance, None, measured)
+        _find_outliers(held, tolerance, measured)
+        _keep_better(best, held, rows)
+
+
 def _starts(inputs: SpictInputs, model: Model) -> Iterator[StartingPoint]:
     """The R package's start, and in case that finds no optimum a larger stock and a smaller one."""
     default = model.by_parameter("start")
@@ -220,6 +236,7 @@ def refit(inputs: SpictInputs, earlier: SpictFit | None, measured: bool = False)
         tolerance, best = _WARM, _fitted(inputs, _WARM, carried(earlier, inputs), measured)
         for name in sorted(inputs.robust):
             _try_from(best, _without_suspects(best, name, _SUSPECTS[0]), tolerance, measured)
+    _hold_mixture(best, tolerance, measured)
     is_fast = best.stock.log_f_msy > math.log(_FAST)
     _try_rival_peak(best, _slower(best), is_fast, tolerance, measured)
     return best
@@ -230,6 +247,7 @@ def fit_spict(inputs: SpictInputs) -> SpictFit:
     """Fit real data, from the default start and then from where each kind of rival peak would lie."""
     best = _fitted(inputs, ON_REAL_DATA, None, measured=True)
     _find_outliers(best, ON_REAL_DATA, measured=True)
+    _hold_mixture(best, ON_REAL_DATA, measured=True)
     for start in _slower, _with_other_noise:
         _try_rival_peak(
             best, start(best), best.laplace.solution.converged, ON_REAL_DATA, measured=True

@@ -22,7 +22,7 @@ class Observations(NamedTuple):
     start: Array  # in years with decimals
     length: Array  # in years, and 0 for an index
     values: Array
-    factors: Array  # on the series' standard deviation, as they are written
+    factors: Array  # on the series' standard deviation, or NaN if the table has none
 
     @property
     def years(self) -> Integers:
@@ -32,6 +32,10 @@ class Observations(NamedTuple):
     def are_totals(self) -> bool:
         """Whether they are sums over intervals, as catches and efforts are."""
         return bool(self.length.any())
+
+    @property
+    def has_factors(self) -> bool:
+        return bool(np.isfinite(self.factors).any())
 
     def only(self, chosen: Flags | Integers) -> "Observations":
         return Observations._make(part[chosen] for part in self)
@@ -76,5 +80,6 @@ class Observations(NamedTuple):
 
         start = np.round(self.start - self.years, 9)
         factors = self.factors.copy()
-        factors[self.values == 0.0] = 1.0  # a closure has no error, and so needs no factor
+        if self.has_factors:
+            factors[self.values == 0.0] = 1.0  # a closure has no error, and so needs no factor
         return TimedSeries(*map(laid_out, (self.values, start, self.length, factors)))

@@ -290,4 +290,5 @@ def read_series(
     catch = diagnose_closures(total, "catch").entered(ledger, title).T
     data = Data(np.array(years), catch, ledger=ledger)
     data = with_indices(data, columns, catches, total, request)
+    data = replace(data, timed=data.timed and data.timed.with_factors())
     return replace(data, covariates=covariates_of(columns, request.covariates, years, ledger))

@@ -94,7 +94,8 @@ class _Reader:
         if (negative := among & (values < 0.0)).any():
             when = listed([f"{time:.10g}" for time in start[negative]])
             self.ledger.say(f"the negative values for {when} are taken as missing.", title)
-        factors = np.ones(values.size) if factors is None else factors
+        # A blank counts as 0, which is refused, since NaN says that the table has no factors.
+        factors = np.full(values.size, np.nan) if factors is None else np.fmax(factors, 0.0)
         rows = np.flatnonzero(among & (values >= 0.0))
         if rows.size == 0:
             self.ledger.set_aside(self.table.item(title), "it has no values")

@@ -64,6 +64,8 @@ class _Timing:
 
     def _own_factors(self, title: str, column: Column, series: Observations) -> None:
         """Check the factors that one of SPiCT's layouts gives."""
+        if not series.has_factors:
+            return
         seen = series.only(series.values > 0.0)
         for line in seen.lines[~(seen.factors > 0.0)][:1]:
             problem = f"the stdevfac of {title} is blank or not above 0."
@@ -71,11 +73,11 @@ class _Timing:
         self._check_scale(title, seen.factors)
 
     def _yearly_factors(self, title: str, names: list[str], seen: Flags) -> Array:
-        """The factor of each year, from the column that is named for the series, or else 1."""
+        """The factor of each year, from the column that is named for the series, or else NaN."""
         forms = {form for name in names for form in factor_names(name)}
         matches = [self.factors.pop(name) for name in sorted(forms & self.factors.keys())]
         if not matches:
-            return np.ones(len(self.years))
+            return np.full(len(self.years), np.nan)
         if len(matches) > 1:
             both = listed([f"'{column.item}'" for column in matches])
             raise InputError(f"{matches[0].source}: {both} are each for {title}. Keep one.")
@@ -117,14 +119,14 @@ class _Timing:
     def catch_rate(self, title: str, effort: Column, values: Array) -> TimedSeries:
         """The yearly catch over an effort, with that effort's factors."""
         rate = self.yearly(title, [effort.name], values, 0.0)
-        if (series := effort.observations) is None or (series.factors == 1.0).all():
+        if (series := effort.observations) is None or not series.has_factors:
             return rate
         self._own_factors(title, effort, series)
         factors = series.on(self.years).factor
-        if factors.shape[2] > 1:
+        if factors.shape[2] > 1 and (series.factors != 1.0).any():
             problem = "an effort with several factors in a year gives no yearly index."
             raise BadKey("effort_as", f'{problem} Write "f", or remove the factors.')
-        return rate._replace(factor=rate.factor * factors)
+        return rate._replace(factor=rate.or_factor(1.0).factor * factors[..., :1])
 
 
 def timed_data(
@@ -132,7 +134,8 @@ def timed_data(
 ) -> TimedData:
     """Return the observations behind yearly `data`.
 
-    The `catches` are the columns that were added up, and `effort` is any that observes F.
+    The `catches` are the columns that were added up, and `effort` is any that observes F. A series
+    that is given no factors has NaN for them.
     """
     timing = _Timing(columns, range(data.years[0], data.years[-1] + 1), ledger)
     by_title: Mapping[str, Column] = {c.meaning.title: c for c in columns if c.meaning.role}

@@ -1,6 +1,7 @@
 """Timed observations, robust errors and effort in an operating model, in the loop and in advice."""
 
 import numpy as np
+import pandas as pd
 import pytest
 
 import mse
@@ -96,6 +97,29 @@ def test_advice_uses_a_catch_that_the_stocks_data_lacked(tmp_path):
     study = scenario(stock, RULE, procedure={"estimator": FIT})
     advice = mse.advise(study, procedure="a", data=table[["year", "catch"]].tail(1))
     assert advice.advice == pytest.approx(assessed(table)["tac"], rel=1e-6)
+
+
+@pytest.mark.parametrize(("written", "expected"), [(1.0, [1.0, 1.0]), (None, [0.6, 3.0])])
+@pytest.mark.parametrize("is_long", [False, True])
+def test_new_factors_are_used_as_written_and_only_absent_ones_default(
+    tmp_path, is_long, written, expected
+):
+    """The new file repeats the stock's last index, whose factor was 0.6, and adds a year."""
+    table = simulate(1, {CATCH: spans(2000, 2016), 2: points(2000.5, 2016)}).assign(stdevfac=3.0)
+    last = table.index[-2:]
+    table.loc[last[0], "stdevfac"] = 0.6
+    is_old = table["time_start"] < 2015
+    study = scenario(stock_of(table[is_old], tmp_path), RULE, procedure={"estimator": FIT})
+    new = table[table["time_start"] >= 2014].assign(stdevfac=[3.0, 3.0, written, written])
+    if not is_long:
+        columns = {"catch": new["obs"].values[:2], "index_1": new["obs"].values[2:]}
+        new = pd.DataFrame({"year": [2014, 2015], **columns, "index_1_cv": written})
+    if written is None:
+        new = new.drop(columns=["stdevfac", "index_1_cv"], errors="ignore")
+    table.loc[last, "stdevfac"] = expected
+    advice = mse.advise(study, procedure="a", data=new)
+    assert advice.advice == pytest.approx(assessed(table)["tac"], rel=1e-6)
+    assert ("no factors, and take the usual 3" in advice.read) == (written is None)
 
 
 def test_an_in_year_index_keeps_its_time_and_factor_in_advice():

@@ -135,6 +135,9 @@ def test_a_stated_intermediate_catch_gives_the_r_packages_quota():
     assert same_f["tac"] == pytest.approx(expected.tac_after_same_f[0], rel=1e-4)
     assert stated["tac"] == pytest.approx(expected.tac_after_it[0], rel=1e-4)
     assert stated["msy"] == same_f["msy"] and stated.tables["advice"]["year"].tolist() == [1991]
+    for keys, name in (({}, "tac_after_same_f"), ({"intermediate_catch": 18}, "tac_after_it")):
+        advice = advise(data, {"intermediate_years": 1, **keys})
+        assert (advice.year, advice.advice) == pytest.approx((1991, expected[name][0]), rel=1e-4)
 
 
 def is_at_the_dense_optimum(fit, table, robust=()):
@@ -204,6 +207,54 @@ def test_the_quota_after_two_stated_years_with_a_season_is_that_of_a_dense_model
     assert fit["intermediate_catch"] == pytest.approx(110.0, rel=0.1)
 
 
+HELD = {"sd_b": 0.08, "sd_c": 0.1, "sd_index_1": 0.1, "k": 1000.0}
+
+
+@pytest.mark.parametrize("last", [2008.0, 2008.75])
+def test_a_catch_stated_for_the_rest_of_the_datas_years_is_as_in_a_dense_model(last):
+    """A survey is in from the intermediate year, or the last fishing year ends within it."""
+    table = simulate(
+        3, {CATCH: spans(last - 8, last), 2: [*points(2001.0, 2009), (2008.5, 2008.5)]}
+    )
+    catch = 70.0 * (2009 - last)
+    fit = schaefer(table, fixed=HELD, intermediate_catch=catch)
+    later = schaefer(table, fixed=HELD, intermediate_catch=catch, intermediate_years=1)
+    assert "leave out intermediate_years" in " ".join(later.warnings)
+    rows = pd.concat(
+        [table, table[:1].assign(time_start=last, time_end=2009, obs=catch, stdevfac=1.0)]
+    )
+    p, dense = fit.estimates, Dense(rows.reset_index(drop=True), 2010, 8)
+    free = ["f_msy_deterministic", "sd_f", "q_index_1"]
+    expected = dense.quota(dense.states_through(fit.series, p), p, free, 2009)
+    assert (fit.tables["advice"]["year"][0], fit["tac"]) == pytest.approx(
+        (2009, expected), rel=1e-4
+    )
+    if last == 2008.0:
+        options = {
+            "shape": "schaefer",
+            "steps_per_year": 8,
+            "fixed": HELD,
+            "intermediate_catch": catch,
+        }
+        study = {"observation": {"indices": {"index_1": {"in_year": True}}}}
+        advice = advise(table, options, study=study, scenarios=True)
+        assert (advice.year, advice.advice) == pytest.approx((2009, expected), rel=1e-4)
+        assert not advice.warnings
+
+
+@pytest.mark.parametrize(
+    ("years", "keys", "message"),
+    [
+        (1, {"procedure": {"data_lag": 1}}, "data_lag would have to be 2"),
+        (2, {}, "from the column 'quota'"),
+        (1, {"study": {"advice": {"intermediate_f": 0.1}}}, "Keep one"),
+    ],
+)
+def test_a_procedure_refuses_a_stated_catch_that_its_study_contradicts(years, keys, message):
+    with pytest.raises(mse.InputError, match=f"estimator.intermediate_catch: .*{message}"):
+        advise(YEARLY, {"intermediate_years": years, "intermediate_catch": 50}, **keys)
+
+
 @pytest.mark.parametrize("share", [0.0, 0.8, 1.2])
 def test_a_procedure_crosses_its_intermediate_year_as_a_stated_catch_does(share):
     options, catch = (
@@ -239,6 +290,15 @@ def test_the_search_finds_outliers_that_f_could_follow():
     table.loc[[4, 13, 22], "obs"] *= [3.0, 0.4, 2.5]
     fit = schaefer(table, robust=["catch"], fixed={"robust_share": 0.9})
     assert np.flatnonzero(fit.fits["p_outlier"] > 0.5).tolist() == [4, 13, 22]
+
+
+def test_robust_errors_with_no_optimum_are_held_and_that_is_said():
+    table = simulate(13, {CATCH: spans(1990, 2020), 2: points(1990.3, 2020)}, sd=0.15)
+    table.loc[[52, 54, 32], "obs"] *= [0.15, 0.22, 0.49]
+    fit = assess(table, robust=["index_1"])
+    assert "held robust_share at 0.95" in " ".join(fit.warnings)
+    held = assess(table, robust=["index_1"], fixed={"robust_share": 0.95})
+    assert fit["tac"] == pytest.approx(held["tac"], rel=1e-6)
 
 
 def test_an_indexs_own_priors_override_the_general_ones():

@@ -111,7 +111,9 @@ def test_another_method_gets_yearly_totals_and_means_and_is_told_so(tmp_path):
 def test_other_columns_go_with_yearly_catches(tmp_path):
     (path := tmp_path / "a.csv").write_text("timeC,obsC,timeI,obsI,quota\n2001,9,2002.5,5,10\n")
     data, quotas, _ = read_updates(path, Ledger(), [], [], False, TIMED)
-    assert quotas == {2001: 10} and rows(data, data.timed.indices["index_1"]) == [(2002.5, 0, 5, 1)]
+    index = data.timed.indices["index_1"]
+    assert quotas == {2001: 10} and not index.has_factors
+    assert rows(data, index.or_factor(1.0)) == [(2002.5, 0, 5, 1)]
 
 
 @pytest.mark.parametrize(
