@@ -150,6 +150,7 @@ class Assumptions(NamedTuple):
     recruitment_age: int | None = None  # this and `life` are for a delay-difference stock
     life: DelayBiology | None = None
     sam_config: SamConfig | None = None  # the model.cfg of its own assessment
+    sam_fixed: Mapping[str, float] = {}  # the parameters that this assessment held
     # The surveys that the file has rows for, each with the oldest age in its header, if it has one.
     sam_fleets: Mapping[str, int | None] = {}
     sam_spans: Mapping[str, FleetSpan] = {}  # of every real catch fleet, survey and sum
@@ -171,6 +172,7 @@ class Assumptions(NamedTuple):
         """Add what the assessment of a stock's `real` past was told."""
         return self._replace(
             sam_config=real.sam_config,
+            sam_fixed=real.sam_fixed,
             sam_fleets=real.sam_fleets,
             sam_spans=real.sam_spans,
             sam_weights=real.sam_weights,
