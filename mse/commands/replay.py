@@ -167,7 +167,8 @@ def replay(
         )
     if out is not None:
         quotas = table["quota" if "quota" in table else "effort"].to_numpy()
-        destination(out, "replay", force, plan.source.paths).replace_output(tables_of(data, quotas))
+        tables = tables_of(data, quotas, case.scenario.procedures[name].estimator)
+        destination(out, "replay", force, plan.source.paths).replace_output(tables)
     before = int(again["score"].sel(metric="time_to_collapse", period=WHOLE).item())
     table.attrs = {
         "scenario": card.scenarios[s],

@@ -39,6 +39,7 @@ class AgeRequest(NamedTuple):
     published: bool = False  # whether the numbers and F of an assessment are to be read too
     has_options: bool = False  # whether the user can set first_year, plus_group and the biology
     early: bool = False  # whether to read the surveys of the year after the last catch
+    years_before_early: int = 4  # whose mean stands in for any biology that such a year lacks
     all_surveys: bool = False  # whether surveys count that are earlier or younger than any catch
     late_surveys: bool = True  # whether a survey makes a year count that is after the last catch
     at_most_age: int | None = None  # a plus group that applies only if the data have older ages

@@ -30,7 +30,6 @@ _IN_ORDER = (  # by their definitions
     ("f_msy_lower", "f_msy"),
     ("f_msy", "f_msy_upper"),
     ("f_msy_lower", "f_msy_upper"),
-    ("f_msy", "f_lim"),
     ("b_lim", "b_pa"),
 )
 

@@ -9,6 +9,7 @@ from mse.core.data import IN_YEAR, Data
 from mse.core.errors import InputError
 from mse.core.ledger import Ledger
 from mse.core.places import listed, spans
+from mse.estimators.at_age.base import AgeEstimator
 from mse.management.procedure import Procedure
 from mse.management.rules.custom import PythonRule
 
@@ -60,6 +61,10 @@ def diagnose_late_catch(procedure: Procedure, data: Data, last: int, ledger: Led
     indices = data.indices.values()
     newest = max((last_with(data, index.values) or last for index in indices), default=last)
     is_in_year = any(index.available == IN_YEAR for index in indices) and newest == last + 1
+    fit, comes_late = procedure.estimator, procedure.data_lag == 1
+    if is_in_year and isinstance(fit, AgeEstimator) and (comes_late or not fit.takes_early):
+        cure = "That needs a method with in_year_survey = true, and a data_lag other than 1."
+        ledger.say(f"The fit does not use the surveys of {newest}. {cure}")
     if needs_catch(procedure, data) and newest > last and not is_in_year:
         ledger.warn(
             "catch_behind_indices",

@@ -76,6 +76,11 @@ def _index(name: str, years: Integers, parts: Sequence[Data], ledger: Ledger) ->
     return merged
 
 
+def _measured(data: Data, part: str) -> Array | None:
+    """Return a part of the biology with any gaps that it has as a process."""
+    return data.observed_biology.get(part, getattr(data.biology, part, None))
+
+
 def _at_age(years: Integers, parts: Sequence[Data], template: Data | None, ledger: Ledger) -> Data:
     """Join the data at age. Biology that the files do not give is what the tests assumed."""
     aged = [part for part in parts if part.catch_at_age is not None]
@@ -85,6 +90,7 @@ def _at_age(years: Integers, parts: Sequence[Data], template: Data | None, ledge
         return record
     aged = [part for part in aged if part.ages.tolist() == last.ages.tolist()]
     tables = [(part.years, part.biology) for part in aged]
+    sampled = dict.fromkeys(name for part in aged for name in part.observed_biology)
     if template and template.biology and template.ages.tolist() == last.ages.tolist():
         known = np.flatnonzero(np.isfinite(template.biology.weight[0, :, 0]))
         nearest = np.clip(years - template.years[0], 0, known[-1] if known.size else 0)
@@ -92,7 +98,10 @@ def _at_age(years: Integers, parts: Sequence[Data], template: Data | None, ledge
         if aged and aged[-1].biology:
             lacking = [n for n, part in aged[-1].biology._asdict().items() if np.isnan(part).all()]
             for name in lacking:
-                ledger.say("the files do not give it, so it is the operating model's.", name)
+                unless = ", unless SAM fits it as a process" if name in sampled else ""
+                ledger.say(
+                    f"the files do not give it, so it is the operating model's{unless}.", name
+                )
     biology = Biology._make(
         _overlaid(years, [(when, table[i]) for when, table in tables if table is not None])
         for i in range(len(Biology._fields))
@@ -104,8 +113,8 @@ def _at_age(years: Integers, parts: Sequence[Data], template: Data | None, ledge
     retention = _retention(years, retentions, template.retention if template else None)
     catch = _overlaid(years, [(part.years, part.catch_at_age) for part in aged])
     observed = {
-        name: _overlaid(years, [(part.years, part.observed_biology.get(name)) for part in aged])
-        for name in aged[-1].observed_biology
+        name: _overlaid(years, [(part.years, _measured(part, name)) for part in aged])
+        for name in sampled
     }
     return replace(
         record,
@@ -166,7 +175,10 @@ def last_weighted(assumed: Assumptions) -> dict[str, int]:
 
 
 def _assumed(tested: Assumptions, parts: Sequence[Data]) -> Assumptions:
-    """Return what the tests assumed, with what the newest files say of SAM's fleets and weights."""
+    """Return what the tests assumed, with what the newest files say of SAM's fleets and weights.
+
+    A process of the biology reaches as far past the last catch as it does in either.
+    """
     for assumed in (part.assumed for part in parts):
         fleets = {
             name: span._replace(
@@ -181,7 +193,9 @@ def _assumed(tested: Assumptions, parts: Sequence[Data]) -> Assumptions:
             sam_spans={**tested.sam_spans, **fleets},
             sam_weights={**tested.sam_weights, **assumed.sam_weights},
             weight_table=newer or table,
-            biology_ahead=assumed.biology_ahead or tested.biology_ahead,
+            biology_ahead=dict(
+                sorted([*tested.biology_ahead.items(), *assumed.biology_ahead.items()])
+            ),
         )
     last = last_weighted(tested)
     simulated = tested.simulated_weights.items()

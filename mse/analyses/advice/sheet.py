@@ -17,6 +17,7 @@ from mse.core.ledger import Ledger
 from mse.core.places import ages_named, all_of
 from mse.core.stated_year import StatedYear
 from mse.estimators.at_age.base import AgeEstimator
+from mse.estimators.at_age.sam.estimator import Sam
 from mse.performance.ices import TITLES
 from operating_models.stock import Harvest
 
@@ -42,13 +43,18 @@ class AdviceSheet(NamedTuple):
     meaning_of_f: str  # as in "the mean over ages 2 to 4"; empty for a pool of biomass
 
 
-def _constraint(harvest: Harvest, year: int, adopted: AdoptedProcedure, terms: Terms) -> str:
+def _constraint(
+    harvest: Harvest, year: int, adopted: AdoptedProcedure, known: Data, terms: Terms
+) -> str:
     """Say what fixes the fishing in an intermediate year."""
     is_last = year == terms.year - 1
     if is_last and adopted.keys.advice.expected is not None:
         return "As stated"
     if harvest.unit == "f_multiple":
-        return f"Status quo: F ({terms.year - adopted.procedure.catch_lag})"
+        estimator = adopted.procedure.estimator
+        if isinstance(estimator, Sam):  # it gives a year with only surveys an F of its own
+            return f"Status quo, from the fit's F ({estimator.last_estimated(known)})"
+        return f"Status quo: F ({known.years[-1]})"
     if harvest.unit == "effort":
         return "At the effort that was set"
     if not is_last or harvest.amount[0] == terms.previous_quota:
@@ -93,7 +99,7 @@ def _assumptions(
     forecasts = estimate.forecast_at(estimate.previous_f)
     for when, (forecast, harvest) in enumerate(zip(forecasts, applied.committed), first):
         yield from _intermediate(
-            when, forecast, harvest, _constraint(harvest, when, adopted, terms)
+            when, forecast, harvest, _constraint(harvest, when, adopted, applied.known, terms)
         )
     if not applied.committed:
         yield Assumption("f", year - 1, float(estimate.previous_f[0]), "From the fit")

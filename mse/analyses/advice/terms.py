@@ -14,6 +14,7 @@ _OTHER_UNIT = 50.0  # times above or below the stock, for a level of biomass
 _USUAL_ORDER = (
     ("f_msy", "f_pa"),
     ("f_msy_upper", "f_pa"),
+    ("f_msy", "f_lim"),
     ("f_pa", "f_lim"),
     ("b_lim", "b_trigger"),
 )

@@ -21,7 +21,6 @@ _OTHER_UNIT = 20.0  # no real weights differ by this factor, between tables or b
 _HIGHEST_M = 5.0  # as the median over ages; more is a percentage, or another table
 _NEGLIGIBLE = 0.05  # a part with less of an age's catch often has no weight of its own
 _VERY_FEW = 0.01  # of a year's catch in numbers; such an age is often not weighed
-_RECENT = 4  # years
 _FOR_THE_CATCH = "with no weights in the catch given, these stand for them too."
 _ALIKE = 0.01  # fleets whose weights differ by less have the same mean, whatever their shares
 
@@ -53,11 +52,12 @@ def _refuse_other_ages(grid: Grid, extent: StockExtent, has_options: bool) -> No
         )
 
 
-def _with_early_year(grid: Grid) -> Grid:
+def _with_early_year(grid: Grid, years: int) -> Grid:
     """A table that stops with the catch goes on at its recent mean, as it does in SAM's forecast."""
-    recent, known = grid.values[-1 - _RECENT : -1], grid.known[-1 - _RECENT : -1]
+    recent, known = grid.values[-1 - years : -1], grid.known[-1 - years : -1]
     mean = recent.sum(axis=0, where=known) / np.maximum(known.sum(axis=0), 1)
-    why = f"there is no value for {{cells}}, so the mean of the {len(recent)} years before is used."
+    source = f"the mean of the {len(recent)} years" if len(recent) > 1 else "that of the year"
+    why = f"there is no value for {{cells}}, so {source} before is used."
     return grid.changed(grid.last_year & ~grid.has_year & known.any(axis=0), mean, why)
 
 
@@ -69,11 +69,13 @@ def _with_stand_ins(grid: Grid) -> Grid:
     return grid.changed(~grid.known, nearest, why)
 
 
-def _on_extent(grid: Grid, extent: StockExtent, is_process: bool = False) -> Grid:
+def _on_extent(
+    grid: Grid, extent: StockExtent, request: AgeRequest, is_process: bool = False
+) -> Grid:
     """A row that stops short within the plus group ends with the value for all of its older fish."""
     grid = extent.of(grid)
     if extent.ends_early and not is_process:
-        grid = _with_early_year(grid)
+        grid = _with_early_year(grid, request.years_before_early)
     last = len(grid.ages) - 1 - grid.known[:, ::-1].argmax(axis=1, keepdims=True)
     short = (np.arange(len(grid.ages)) > last) & (last >= extent.top_column)
     why = "there is no value for {cells}, so that of the last age given stands for the plus group."
@@ -137,9 +139,9 @@ class _Assembly:
         if not fleet:  # a fleet needs weights only at the ages that it catches
             _refuse_other_ages(grid, self.extent, self.request.has_options)
         if part not in self.request.processes:
-            return _on_extent(grid, self.extent)
+            return _on_extent(grid, self.extent, self.request)
         self.last_years[part] = grid.years[-1]
-        grid = _on_extent(grid, self.extent, is_process=True)
+        grid = _on_extent(grid, self.extent, self.request, is_process=True)
         grid = grid if part == "maturity" else grid.without_zeros()  # it is fitted in logarithms
         self.observed[role] = grid.values.copy()
         return _with_stand_ins(grid)
@@ -328,7 +330,7 @@ class _Assembly:
     def lenient(self, role: str) -> Grid | None:
         """A table as far as it is known, for a method that can do without."""
         grid = self.tables.get(role)
-        return _on_extent(grid, self.extent) if grid else None
+        return _on_extent(grid, self.extent, self.request) if grid else None
 
     def only_catch_weight(self) -> Grid | None:
         """The weights in the catch, for a method that needs no other biology."""

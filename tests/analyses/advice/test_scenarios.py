@@ -258,8 +258,9 @@ def test_what_cannot_work_is_refused_before_any_fit(stock, monkeypatch, keys, me
 
 
 def test_points_in_an_odd_order_or_another_unit_are_warned_of(stock):
-    warnings = advised(stock, ices={"f_msy": 0.3, "f_pa": 0.2, "b_lim": 9.0}).warnings
-    assert "FMSY is above Fpa" in warnings[0] and "Check its unit" in warnings[1]
+    points = {"f_msy": 0.3, "f_pa": 0.2, "f_lim": 0.25, "b_lim": 9.0}
+    f_pa, f_lim, unit = advised(stock, ices=points).warnings
+    assert "FMSY is above Fpa" in f_pa and "FMSY is above Flim" in f_lim and "its unit" in unit
 
 
 def test_the_command_writes_full_precision_and_shows_it_rounded(stock, command):

@@ -20,7 +20,7 @@ from mse.core.ledger import Ledger
 from mse.core.options import InputPath
 from mse.core.places import ages_named
 from mse.core.requests import AgeRequest
-from mse.core.sam_config import DEFAULT_CONFIG, SamConfig, stated_ages
+from mse.core.sam_config import DEFAULT_CONFIG, SamConfig, processes, stated_ages
 from mse.core.view import View
 from mse.estimators.at_age import unknown_biology
 from mse.estimators.at_age.assessment import HEADLINE, reference_points, stock_series
@@ -83,11 +83,16 @@ class Sam(ForecastingSam):
             raise BadKey("config", f"missing: {problem} Name that file here, or another.")
         return self._config or data.assumed.sam_config or DEFAULT_CONFIG
 
+    def processes(self, data: Data) -> list[str]:
+        """Name the parts of the biology that it fits as processes."""
+        return processes(self._config_for(data))
+
     def for_sam(self, request: AgeRequest) -> AgeRequest:
         """Return the request with what SAM needs besides: every survey, and a model.cfg."""
         return self.with_weights(request)._replace(
             all_surveys=True,
             late_surveys=self.in_year_survey,
+            years_before_early=max(self.recent_years - 1, 1),
             for_sam=True,
             sam_config=self._config,
         )
