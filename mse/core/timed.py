@@ -70,11 +70,11 @@ class TimedSeries(NamedTuple):
 
         It is the median over the last years, so that one provisional year does not decide it.
         """
-        values, _, length, factor = (part[0] for part in self.only(self.values > 0.0))
+        values, _, _, factor = (part[0] for part in self.only(self.values > 0.0))
         years = np.flatnonzero(np.isfinite(values).any(axis=1))[-_USUAL_YEARS:]
         if not years.size:
             return 1.0
-        covered = np.nansum(length[years], axis=1)
+        covered = np.nansum(self.length[0, years], axis=1)  # a closed season is known too
         sizes = np.where(covered[:, None] > 0.0, values[years], np.isfinite(values[years]))
         shares = sizes / np.nansum(sizes, axis=1, keepdims=True)
         variance = np.nansum((shares * factor[years]) ** 2, axis=1)

@@ -174,14 +174,30 @@ def _by_production(inputs: DraftInputs, priors: Table) -> DraftStock:
     return _with_cases(inputs, stock)
 
 
+def _has_detail(inputs: DraftInputs) -> bool:
+    """Whether the data have factors on their errors or catches by season, which only SPiCT uses."""
+    request = SeriesRequest(with_gaps=True, timed=True)
+    try:
+        timed = read_series(inputs.files.source, request, inputs.keys.reading).timed
+    except InputError:  # SPiCT's own fit reports it
+        return False
+    assert timed is not None
+    has_factors = any((np.abs(s.factor - 1.0) > 0.0).any() for s in timed.series.values())
+    return has_factors or timed.catch.values.shape[2] > 1
+
+
 def _fits(inputs: DraftInputs, data: Data) -> Iterator[tuple[str, Callable[[], DraftStock]]]:
     """The fits to try, by name. Those that assume the least come first."""
     years = np.any([index.values[0] > 0.0 for index in data.indices.values()], axis=0).sum()
     if years >= _FEWEST_YEARS:
         yield "SPiCT without priors", partial(_by_spict, inputs, {})
+    with_priors = [("SPiCT with priors", _by_spict)]
     if np.isfinite(data.catch).all():
-        yield "The production model", partial(_by_production, inputs, _priors(data))
-    yield "SPiCT with priors", partial(_by_spict, inputs, _priors(data))
+        with_priors.insert(
+            1 if _has_detail(inputs) else 0, ("The production model", _by_production)
+        )
+    for name, by_method in with_priors:
+        yield name, partial(by_method, inputs, _priors(data))
 
 
 def draft(inputs: DraftInputs) -> DraftStock:

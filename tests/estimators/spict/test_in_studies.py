@@ -5,6 +5,7 @@ import pandas as pd
 import pytest
 
 import mse
+from mse.core.timed import TimedSeries
 from tests.reference.spict import CATCH, EFFORT, SEASON, points, season, simulate, spans
 from tests.reference.state_space import simulate_spict
 from tests.support import POOL, in_chunks, observed, scenario
@@ -180,3 +181,18 @@ def test_the_catch_scenarios_have_the_chance_of_being_below_blim(fit):
 def test_what_cannot_serve_in_the_loop_is_refused(stock, options, message):
     with pytest.raises(mse.InputError, match=message):
         mse.check(scenario(stock, RULE, procedure={"estimator": FIT | options}))
+
+
+@pytest.mark.parametrize(("others", "expected"), [(0.0, 2**-0.5), (np.nan, 0.5)])
+def test_a_closed_season_adds_nothing_to_the_precision_of_a_years_catch(others, expected):
+    """Two equal quarters make the whole catch if the others are closed, or else half of four."""
+    values = np.array([[[5.0, 5.0, others, others]]])
+    series = TimedSeries(*np.broadcast_arrays(values, np.arange(4) / 4, 0.25, 1.0))
+    assert series.only(np.isfinite(values)).usual_factor == pytest.approx(expected)
+
+
+def test_a_first_study_keeps_the_factors_of_its_data(tmp_path):
+    table = simulate(2, {CATCH: spans(1995, 2016), 2: points(1995.5, 2016)})
+    table.to_csv(tmp_path / "stock.csv", index=False)
+    study = mse.init(data=tmp_path / "stock.csv", out=tmp_path / "study").read_text()
+    assert "production model that SPiCT fitted, with guessed priors" in study
