@@ -1,5 +1,6 @@
 """The whole catch at age, which is what kills fish, from a total or from its parts."""
 
+from dataclasses import replace
 from typing import NamedTuple
 
 import numpy as np
@@ -7,7 +8,7 @@ import numpy as np
 from fishery_math.arrays import Array, Flags
 from mse.core.data import TOTALS
 from mse.core.errors import InputError
-from mse.core.places import ages_named, listed, spans
+from mse.core.places import ages_named, all_of, listed, spans
 from mse.core.requests import AgeRequest
 from mse.readers.at_age.extent import StockExtent, find_extent
 from mse.readers.at_age.fleet_sums import FleetSum, read_sum, with_sums
@@ -200,6 +201,9 @@ def _from_parts(parts: list[Part], tables: StockTables, request: AgeRequest, apa
         )
         sums[n] = each._replace(numbers=grid)
     catch = _whole(parts, sums, apart)
+    if by_fleet and len(grids) > 1:  # an error in the whole must not blame the first fleet's file
+        files = all_of([grid.name for grid in grids])
+        catch = replace(catch, source=f"The whole catch of {files}", lines={})
     summed = Catch(catch, parts, extent, True, tuple(sums), apart)
     if not apart:
         _refuse_lacking_years(summed, request)

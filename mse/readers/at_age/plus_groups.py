@@ -88,7 +88,8 @@ def _short_years(catch: Grid, top: int) -> Iterator[_Candidate]:
 def diagnose_plus_groups(catch: Grid, extent: StockExtent, request: AgeRequest) -> Grid:
     """Refuse or warn of a plus group that is younger than the last age.
 
-    Read as a single age, it would make its cohort too large all the way back.
+    Read as a single age, it would make its cohort too large all the way back. Nothing is refused if
+    an option or a model.cfg states the plus group.
     """
     top = extent.top_column
     candidates = list(_short_years(catch, top))
@@ -98,7 +99,8 @@ def diagnose_plus_groups(catch: Grid, extent: StockExtent, request: AgeRequest) 
     if not candidates:
         return catch
     age, problem, clear, then = max(candidates, key=lambda candidate: candidate.clear)
-    if clear and request.has_options and request.plus_group is None:
+    is_stated = request.plus_group is not None or request.at_most_age == extent.top
+    if clear and request.has_options and not is_stated:
         raise InputError(
             f"{catch.source} {problem}, so age {age} seems to have been the plus group. Set "
             f"plus_group = {age}{then}. If it was not, set plus_group = {extent.top}."

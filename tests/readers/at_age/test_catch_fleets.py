@@ -46,6 +46,19 @@ def test_the_files_are_added_up_for_one_configured_fleet_and_for_other_methods(t
         np.testing.assert_allclose(data.catch, apart.catch)
 
 
+def test_a_heap_below_the_oldest_age_is_refused_unless_model_cfg_states_that_age(tmp_path):
+    heaped = CATCH.loc[:2005].copy()
+    heaped[6], heaped[7] = heaped[6] + heaped[7], np.nan
+    three_fleets(tmp_path, 2006, cn_sum=heaped)
+    with pytest.raises(
+        mse.InputError, match=r"whole catch of .*cn_sum.dat has no catch above age 6"
+    ):
+        read_for_sam(tmp_path)
+    data = read_for_sam(write_config(tmp_path, corFlag="2 2 2", maxAge=7))
+    assert [each.code for each in data.diagnostics] == ["younger_plus_group"]
+    np.testing.assert_allclose(data.catch_at_age[0, :5], heaped)
+
+
 def test_sums_of_some_of_the_fleets_make_up_the_whole_catch(tmp_path):
     sums = [("cn_sum_00001", (1, 3), 2005), ("cn_sum_00002", (1, 2, 3), 2002)]
     three_fleets(tmp_path, 2006, sums, cn_00002=0.3 * CATCH.loc[2003:])
