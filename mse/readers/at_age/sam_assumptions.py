@@ -64,7 +64,5 @@ def sam_assumptions(
             for name, (years, ages) in written_spans(tables, catch).items()
         },
         sam_weights=_catch_weights(tables, catch, for_sam),
-        biology_ahead={
-            part: max(last - last_catch, 0) for part, last in biology.last_years.items()
-        },
+        biology_ahead={part: last - last_catch for part, last in biology.last_years.items()},
     )

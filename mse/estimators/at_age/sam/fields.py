@@ -102,6 +102,17 @@ def _inputs_of(part: str, inputs: AgeInputs, catch_fleets: int) -> list[Array]:
     return [f.weight if f.observed_weight is None else f.observed_weight for f in fleets]
 
 
+def _input_years(table: Array, inputs: AgeInputs, ahead: int) -> int:
+    """Count the model's years that an input covers, if its file runs `ahead` of the last catch.
+
+    A file that ends before the catch lags less in a retrospective peel, and not at all once it has
+    simulated years. So it keeps every year that has a value.
+    """
+    with_values = np.flatnonzero(np.isfinite(table[:, : inputs.catch_years]).any(axis=(0, 2)))
+    years = max(inputs.catch_years + ahead, int(with_values.max(initial=0)) + 1)
+    return min(max(years, inputs.years.size - LATER_YEARS), inputs.years.size)
+
+
 def fields_of(
     reader: KeyReader, years_ahead: Mapping[str, int], first_place: int
 ) -> Iterator[Field]:
@@ -118,9 +129,9 @@ def fields_of(
         each_age = np.arange(len(tables) * ages).reshape(-1, ages)
         mean_keys = _keys(reader, names.mean_keys, each_age)
         error_keys = _keys(reader, names.error_keys, each_age // ages)
-        ahead = 0 if part == CATCH_WEIGHT else max(years_ahead.get(part, 1), 0)
-        years = min(inputs.catch_years + ahead, inputs.years.size)
+        ahead = 0 if part == CATCH_WEIGHT else years_ahead.get(part, 1)
         for fleet, table in enumerate(tables):
+            years = _input_years(table, inputs, ahead)
             later = np.full((len(table), LATER_YEARS, ages), np.nan)
             given = np.concatenate([table[:, :years], later], axis=1)
             places = first_place + np.arange(given[0].size).reshape(-1, ages)

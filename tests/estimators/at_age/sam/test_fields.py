@@ -21,6 +21,7 @@ from tests.reference.sam_biology import (
     smoothed,
     ssb_of,
     write_folder,
+    write_table,
 )
 from tests.support import SHARED, in_chunks, needs_shared
 
@@ -159,6 +160,21 @@ def test_an_independent_field_adds_its_closed_form_to_the_likelihood(weights_alo
         np.testing.assert_allclose(fields["fitted"][part], np.exp(mean), rtol=1e-6)
         nll += added
     assert fit["negative_log_likelihood"] == pytest.approx(nll, abs=1e-5)
+
+
+@pytest.mark.parametrize(("in_file", "years"), [(12, 12), (4, 6)])
+def test_a_field_ends_ten_years_after_its_file_but_not_before_the_fit(tmp_path, in_file, years):
+    table = TABLE.fillna({"maturity": 0.5}).assign(natural_mortality=0.3, catch_weight=1.0)
+    folder = folder_of(tmp_path, table.assign(weight=1.0), STOCK)
+    plain = assess(folder, indices=["index_survey"])["negative_log_likelihood"]
+    given = by_year(table, "weight")[:years].copy()
+    given[in_file:] = np.nan
+    config(folder, **STOCK, stockWeightModel=1)
+    write_table(folder / "sw.dat", given[:in_file])
+    fit = assess(folder, indices=["index_survey"], project=[{"f": 0.3}] * 2)
+    added, mean, _ = smoothed("weight", given, estimates(fit))
+    np.testing.assert_allclose(fit.tables["biology"]["fitted"], np.exp(mean), rtol=1e-6)
+    assert fit["negative_log_likelihood"] == pytest.approx(plain + added, abs=1e-5)
 
 
 def test_the_forecast_takes_the_later_years_of_each_field_and_then_keeps_the_last(weights_alone):
