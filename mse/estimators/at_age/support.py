@@ -20,7 +20,7 @@ from mse.estimators.at_age.sums import alike, over_the_years, weighed_by_year
 from mse.estimators.plausibility import LARGEST_STOCK, largest, stock_size, unsupported_fit
 from mse.estimators.stock_recruit import CurveFit
 
-_HIGH_F, _IMPOSSIBLE_F = 3.0, 4.99  # they leave 5% and under 1% of the fish alive
+_HIGH_F, IMPOSSIBLE_F = 3.0, 4.99  # they leave 5% and under 1% of the fish alive
 _FAIR_SHARE = 0.05  # of the catch; an impossible F on less of it spoils little else
 # Old fish are out of the fishery's sight at an F this many times below that of the ages it takes.
 _UNSEEN = 50.0
@@ -69,7 +69,7 @@ def _rests_on_unseen(inputs: AgeInputs, unseen: Flags, share: Array) -> Flags:
 def _impossibly_fished(inputs: AgeInputs, fit: AgeFit) -> Flags:
     """By replicate, whether the last year has an impossible F on a fair share of its catch."""
     caught = np.nan_to_num(inputs.catch[:, -1] * inputs.biology.catch_weight[:, -1])
-    return (caught * (fit.f[:, -1] > _IMPOSSIBLE_F)).sum(axis=1) > _FAIR_SHARE * caught.sum(axis=1)
+    return (caught * (fit.f[:, -1] > IMPOSSIBLE_F)).sum(axis=1) > _FAIR_SHARE * caught.sum(axis=1)
 
 
 def unsupported(inputs: AgeInputs, fit: AgeFit) -> Flags:
@@ -115,7 +115,7 @@ def _high_f(inputs: AgeInputs, f: Array) -> str:
 def _diagnose_f(inputs: AgeInputs, fit: AgeFit, fbar: slice) -> Iterator[Diagnostic]:
     """A fit stands with an impossible F only at ages that have little catch and are not reported."""
     f = fit.f[0, -1]
-    is_reported = (f[fbar] if fbar.stop else f).max() > _IMPOSSIBLE_F
+    is_reported = (f[fbar] if fbar.stop else f).max() > IMPOSSIBLE_F
     if (is_reported and fit.converged[0]) or _impossibly_fished(inputs, fit)[0]:
         yield unsupported_fit("impossible_f", f"its {_high_f(inputs, f)}")
     elif f.max() > _HIGH_F:

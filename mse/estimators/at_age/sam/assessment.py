@@ -9,14 +9,15 @@ import pandas as pd
 from fishery_math.arrays import Array
 from fishery_math.numerics.laplace.inference import Optimum
 from fishery_math.numerics.laplace.residuals import one_step_ahead
-from mse.core.diagnostics import Diagnostic, note
-from mse.core.places import listed
+from mse.core.diagnostics import Diagnostic, note, warning
+from mse.core.places import cells, listed
 from mse.estimators.at_age.assessment import at_age_table
 from mse.estimators.at_age.sam.field_report import biology_table, diagnose_fields
 from mse.estimators.at_age.sam.fit import SamFit
 from mse.estimators.at_age.sam.fleets import TOTALS
 from mse.estimators.at_age.sam.observations import stated_years
 from mse.estimators.at_age.sam.setting import PLUS_F
+from mse.estimators.at_age.support import IMPOSSIBLE_F
 from mse.estimators.base import fit_table_at_age
 from mse.estimators.plausibility import unsupported_fit
 from mse.estimators.state_space_checks import diagnose_optimum, diagnose_parameters, parameter_table
@@ -24,6 +25,20 @@ from mse.estimators.state_space_checks import diagnose_optimum, diagnose_paramet
 _STANDARD_ERRORS = 2.0  # either way, as SAM reports its intervals
 # At this standard error of its log, the estimate is as likely as not to be out by a factor of 1.4.
 _VAGUEST_SSB = 0.5
+
+
+def _diagnose_earlier_f(fit: SamFit) -> Iterator[Diagnostic]:
+    """The first year's F has no prior, and a catch that takes every fish sets no upper limit to it."""
+    best, inputs = fit.best, fit.setting.inputs
+    f = best.f[0, :-1]  # the last year is judged as it is for every method
+    if best.converged[0] and (impossible := f > IMPOSSIBLE_F).any():
+        place = cells(impossible, inputs.years[:-1].tolist(), inputs.ages.tolist())
+        yield warning(
+            "impossible_earlier_f",
+            f"F is as high as {f.max():.2g} for {place}, which leaves no fish alive. Do not use the "
+            "estimates of those cohorts. Check their catches, or let that age share its F with the "
+            "one before in keyLogFsta.",
+        )
 
 
 def diagnose(fit: SamFit, optimum: Optimum) -> Iterator[Diagnostic]:
@@ -49,6 +64,7 @@ def diagnose(fit: SamFit, optimum: Optimum) -> Iterator[Diagnostic]:
             f"{factor:,.1f} or more either way. Add years or a survey, or hold a catchability "
             "(logFpar) with the option fixed.",
         )
+    yield from _diagnose_earlier_f(fit)
     yield from diagnose_fields(fit)
     # Of so many parameters one is often on a bound or vague, so that is only noted.
     for diagnostic in diagnose_parameters(optimum, fit.held[0]):

@@ -14,6 +14,7 @@ from mse.estimators.registry import AnyEstimator
 from mse.readers.requests import read_for
 from tests.estimators.at_age.sam import stocks
 from tests.estimators.at_age.sam.stocks import PARAMETERS
+from tests.estimators.at_age.sam.test_sam import config
 from tests.estimators.laplace.derivatives import Probe
 from tests.reference.sam_options import FIRST_YEAR, catch_weight
 from tests.support import SHARED, needs_shared
@@ -172,6 +173,20 @@ def test_a_separable_f_is_0_in_a_closed_year_and_its_intervals_hold_the_truth(tm
     series, ssb = assess(tmp_path).series, stock.ssb(states)
     assert series.loc[3, ["f_low", "f", "f_high"]].tolist() == [0.0] * 3
     assert ((series["ssb_low"] < ssb) & (ssb < series["ssb_high"])).mean() > 0.8
+
+
+@needs_shared
+def test_a_first_f_that_runs_away_is_warned_of_until_it_is_shared(tmp_path):
+    def at_age(oldest_state):
+        rows = f"0 1 2 3 4 {oldest_state}" + 2 * ("\n" + "-1 " * 6)
+        catchabilities = "-1 " * 6 + "\n0 1 2 3 4 -1\n5 6 7 8 -1 -1"
+        file = config(tmp_path, corFlag=3, keyLogFsta=rows, keyLogFpar=catchabilities)
+        fit = assess(SHARED / "data/cod", config=file, first_year=1985)
+        return fit.tables["at_age"], "for age 6 in 1985" in " ".join(fit.warnings)
+
+    (free, is_warned), (shared, is_still_warned) = at_age(5), at_age(4)
+    assert free["f"].max() > 5.0 and is_warned
+    assert shared["f"].max() < 5.0 and not is_still_warned
 
 
 def test_a_peel_that_loses_a_period_or_an_extra_sd_still_fits_and_can_hold_it(tmp_path):
