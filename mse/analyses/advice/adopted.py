@@ -95,13 +95,13 @@ def _as_data_lag(table: Table, name: str) -> tuple[Table, float | None]:
         advice = validate(AdviceOptions, table.get("advice", {}))
     with under(joined(["procedures", name, "estimator"])):
         spict = validate(Spict, written)
-        catch = spict.intermediate_catch
-        if catch is None and not spict.intermediate_years:
+        if not spict.given(*INTERMEDIATE_KEYS):
             return table, None
-        lag = max(spict.intermediate_years, 1) + 1
-        keys: Table = {"data_lag": lag} | (
-            {"intermediate_year": "status_quo"} if catch is None else {}
-        )
+        catch = spict.intermediate_catch
+        lag = 1 + max(spict.intermediate_years, 0 if catch is None else 1)
+        keys: Table = {"data_lag": lag}
+        if catch is None and lag > 1:
+            keys["intermediate_year"] = "status_quo"
         for key, value in keys.items():
             if procedure.get(key, value) != value:
                 because = f"the procedure's {key} would have to be {value!r}."
