@@ -14,7 +14,7 @@ from mse.analyses.advice.adopted import AdoptedProcedure, load_procedure
 from mse.analyses.advice.application import apply_procedure
 from mse.analyses.advice.latest import diagnose_late_catch, diagnose_stale_series, last_data_year
 from mse.analyses.advice.new_data import read_new_data
-from mse.analyses.advice.quotas import earlier_quotas, last_quota_and_advice
+from mse.analyses.advice.quotas import check_stated, earlier_quotas, last_quota_and_advice
 from mse.analyses.advice.record import join_data
 from mse.analyses.advice.result import Advice, working
 from mse.analyses.advice.scale import check_scales
@@ -138,6 +138,8 @@ def advise(
     record, year = _record(adopted, parts, year, ledger)
     quotas = earlier_quotas(adopted, files, year, ledger, scenarios)
     check_scales(record, parts[0], {} if adopted.procedure.unit == "effort" else quotas, ledger)
+    if replicate is None:
+        check_stated(adopted, record, year, quotas, ledger)
     with blaming(name_of(scenario)):
         record = with_stated_years(adopted, record, year, ledger)
     with _explained(ledger), blaming(name_of(scenario)), under(joined(["procedures", procedure])):
@@ -146,7 +148,8 @@ def advise(
     sheet, checks, ranges = None, None, {}
     if scenarios:
         previous = last_quota_and_advice(adopted, files, year)
-        sheet = advice_sheet(adopted, applied, year, previous, ledger)
+        with blaming(name_of(scenario)):
+            sheet = advice_sheet(adopted, applied, year, previous, ledger)
     if results is not None:
         run = results if isinstance(results, Results) else open_results(results)
         futures = exceptional.tested_futures(run, adopted, ledger)

@@ -12,8 +12,14 @@ import numpy as np
 
 from fishery_math.arrays import Array
 from mse.analyses.advice.adopted import AdoptedProcedure
-from mse.analyses.advice.latest import diagnose_missing_weights, last_with_catch, needs_catch
+from mse.analyses.advice.latest import (
+    diagnose_missing_weights,
+    last_with_any_catch,
+    last_with_catch,
+    needs_catch,
+)
 from mse.analyses.advice.quotas import quota_of, removals, stated_quotas
+from mse.analyses.advice.scale import check_levels
 from mse.core.data import Data
 from mse.core.diagnostics import failures
 from mse.core.errors import BadKey, InputError, under
@@ -21,6 +27,7 @@ from mse.core.estimate import Estimate, unknown
 from mse.core.ledger import Ledger
 from mse.core.places import spans
 from mse.core.streams import Streams
+from mse.core.thresholds import Threshold
 from mse.core.timeline import Timeline
 from mse.estimators.at_age.base import AgeEstimator
 from mse.estimators.at_age.sam.estimator import Sam
@@ -28,8 +35,10 @@ from mse.estimators.spict.estimator import Spict
 from mse.estimators.truth import SeesTruth
 from mse.management.manager import Decision, Manager
 from mse.management.procedure import Procedure
+from mse.management.rules.base import Rule
 from operating_models.stock import Harvest
 
+_BEYOND_BELIEF = 10.0  # times what the stock can supply, for an intermediate catch
 _TAKEN = 1e-6  # a forecast that misses a catch by less than this share of it has taken it
 
 
@@ -71,7 +80,7 @@ def _from_first_catch(procedure: Procedure, data: Data, last: int, ledger: Ledge
     series = {"catch": data.catch, "landings": data.landings}
     gaps = {name: np.isnan(values[0]) for name, values in series.items() if values is not None}
     if crosses_gaps:
-        gaps = {"catch": data.years > (last_with_catch(data, data.catch) or first)}
+        gaps = {"catch": data.years > (last_with_any_catch(data) or first)}
     if isinstance(procedure.estimator, AgeEstimator) and data.catch_at_age is not None:
         # Each such method deals with gaps in its own way, but none can do without its last years.
         gaps = {"catch at age": data.years > (last_with_catch(data, data.catch_at_age) or first)}
@@ -201,20 +210,29 @@ def _check_forecast(procedure: Procedure, known: Data, year: int, step: int) -> 
 
 
 def _diagnose_shortfall(
-    estimate: Estimate, committed: tuple[Harvest, ...], year: int, ledger: Ledger
+    estimate: Estimate, committed: tuple[Harvest, ...], year: int, is_real: bool, ledger: Ledger
 ) -> None:
-    """Warn of an intermediate catch that the forecast's stock is too small to supply."""
+    """Warn of an intermediate catch that the stock cannot supply. Real advice refuses one far beyond."""
     if estimate.previous_f is None:
         return
     forecasts = estimate.forecast_at(estimate.previous_f)
     for when, (harvest, forecast) in enumerate(zip(committed, forecasts), year - len(committed)):
         taken = getattr(forecast, harvest.part)
         if harvest.is_yield and taken is not None and taken < (1.0 - _TAKEN) * harvest.amount:
-            ledger.warn(
-                "intermediate_shortfall",
+            text = (
                 f"The stock cannot supply the {harvest.part} of {harvest.amount[0]:,.6g} in {when}. "
-                f"The forecast takes {taken[0]:,.6g}, at an F of {forecast.f[0]:.3g}.",
+                f"The forecast takes {taken[0]:,.6g}, at an F of {forecast.f[0]:.3g}."
             )
+            if is_real and _BEYOND_BELIEF * taken < harvest.amount:
+                cure = "Check its unit, or give advice.intermediate_catch or advice.intermediate_f."
+                raise InputError(f"{text} {cure}")
+            ledger.warn("intermediate_shortfall", text)
+
+
+def _levels(rule: Rule) -> dict[str, float]:
+    """Return by key the levels that a rule states as a biomass."""
+    parts = {key: part for key, part in rule if isinstance(part, Threshold)}
+    return {key: part.biomass for key, part in parts.items() if part.biomass}
 
 
 def apply_procedure(
@@ -266,7 +284,12 @@ def apply_procedure(
             with under("rule"):
                 procedure.rule.refuse_for_good(known)
         elif procedure.needs or for_scenarios:
-            _diagnose_shortfall(decision.estimate, committed, year, ledger)
+            is_real = adopted.replicate is None
+            _diagnose_shortfall(decision.estimate, committed, year, is_real, ledger)
+            if is_real:
+                check_levels(
+                    _levels(procedure.rule), float(decision.estimate.ssb[0]), known, ledger, "rule"
+                )
         # What is assumed at first use is judged on the data of that time.
         first_use = timeline.history + len(procedure.first_quotas)
         ledger.add(*procedure.diagnose(procedure.known(data, first_use)))

@@ -10,6 +10,7 @@ from mse.core.errors import InputError
 from mse.core.ledger import Ledger
 from mse.core.places import listed, spans
 from mse.estimators.at_age.base import AgeEstimator
+from mse.estimators.spict.estimator import Spict
 from mse.management.procedure import Procedure
 from mse.management.rules.custom import PythonRule
 
@@ -29,6 +30,15 @@ def last_with_catch(data: Data, catch: Array) -> int | None:
     return max((year for year in years if year is not None), default=None)
 
 
+def last_with_any_catch(data: Data) -> int | None:
+    """The last year that has a catch, even if that covers only part of it."""
+    years = (
+        last_with_catch(data, data.catch),
+        data.timed and last_with(data, data.timed.catch.values),
+    )
+    return max(filter(None, years), default=None)
+
+
 def needs_catch(procedure: Procedure, data: Data) -> bool:
     """Whether the procedure reads the catch. A user's rule may do without, if there is none."""
     does_without = isinstance(procedure.rule, PythonRule) and last_with(data, data.catch) is None
@@ -38,9 +48,12 @@ def needs_catch(procedure: Procedure, data: Data) -> bool:
 def last_data_year(procedure: Procedure, data: Data) -> int:
     """The year of the last catch, or of the last catch or index if the procedure needs no catch.
 
-    Lengths count only if it follows no index.
+    Lengths count only if it follows no index. For SPiCT with no intermediate year, a year that is
+    partly fished counts too, since it is too late to advise on.
     """
     years = [last_with_catch(data, data.catch)]
+    if isinstance(procedure.estimator, Spict) and procedure.catch_lag == 1:
+        years.append(last_with_any_catch(data))
     if not needs_catch(procedure, data):
         for index in data.indices.values():
             year = last_with(data, index.values)
@@ -57,7 +70,12 @@ def last_data_year(procedure: Procedure, data: Data) -> int:
 
 
 def diagnose_late_catch(procedure: Procedure, data: Data, last: int, ledger: Ledger) -> None:
-    """Warn if the indices reach beyond `last`, the `last_data_year`, as only an in-year one should."""
+    """Say what the data have beyond `last`, the `last_data_year`, that the advice will not use."""
+    timed = data.timed.series if data.timed and isinstance(procedure.estimator, Spict) else {}
+    for name in filter(timed.__contains__, ("catch", "effort")):
+        if (end := last_with(data, timed[name].values) or last) > last:
+            text = f"the values of {spans(range(last + 1, end + 1))} are not used, since the last"
+            ledger.warn("after_last_catch", f"{text} whole year of catch is {last}.", name)
     indices = data.indices.values()
     newest = max((last_with(data, index.values) or last for index in indices), default=last)
     is_in_year = any(index.available == IN_YEAR for index in indices) and newest == last + 1
@@ -66,10 +84,14 @@ def diagnose_late_catch(procedure: Procedure, data: Data, last: int, ledger: Led
         cure = "That needs a method with in_year_survey = true, and a data_lag other than 1."
         ledger.say(f"The fit does not use the surveys of {newest}. {cure}")
     if needs_catch(procedure, data) and newest > last and not is_in_year:
+        in_year = (
+            f" To use an index of {last + 1} as it is, set its in_year under [observation.indices]."
+        )
         ledger.warn(
             "catch_behind_indices",
             f"The indices reach {newest}, but the catch only {last}. For the advice of "
-            f"{newest + procedure.catch_lag}, add the catch of {spans(range(last + 1, newest + 1))}.",
+            f"{newest + procedure.catch_lag}, add the catch of {spans(range(last + 1, newest + 1))}."
+            + (in_year if procedure.catch_lag > 1 else ""),
         )
 
 
@@ -115,6 +137,8 @@ def diagnose_stale_series(procedure: Procedure, data: Data, year: int, ledger: L
     for name in procedure.follows(known):
         index = known.indices[name]
         last, index_due = last_with(known, index.values), due - max(index.available.delay, 0)
+        if known.early and name in known.early.indices:
+            continue
         if last is None:
             ledger.warn("series_empty", "the data have no value.", name)
         elif last + index.every <= index_due:

@@ -76,7 +76,9 @@ def _match(name: str, known: list[str], alone: bool) -> str | None:
 def _as_tested(name: str, index: Index, adopted: AdoptedProcedure) -> Index:
     if adopted.template is None:
         options = adopted.keys.observation.indices.get(name) or IndexOptions()
-        start, end = options.season or index.season
+        estimator = adopted.procedure.estimator
+        fitted = estimator.seasons.get(name) if isinstance(estimator, AgeOptions) else None
+        start, end = fitted or options.season or index.season
         available = options.availability(index.available)
         return replace(index, season=(start, end), available=available, every=options.every or 1)
     tested = adopted.template.indices[name]

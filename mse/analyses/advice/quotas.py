@@ -8,6 +8,7 @@ from fishery_math.arrays import Array
 from mse.analyses.advice.adopted import AdoptedProcedure
 from mse.analyses.advice.latest import last_with
 from mse.analyses.advice.new_data import NewData
+from mse.analyses.advice.scale import check_amounts
 from mse.core.data import Data
 from mse.core.errors import InputError
 from mse.core.ledger import Ledger
@@ -40,6 +41,12 @@ def _stand_in(
     return np.nan, "unknown"
 
 
+def _depends_on_quota(procedure: Procedure, is_crossed_otherwise: bool) -> bool:
+    is_crossed = procedure.catch_lag > 1 and procedure.intermediate_year == "quota"
+    forecasts = bool(procedure.needs) and is_crossed and not is_crossed_otherwise
+    return forecasts or procedure.rule.needs_previous or procedure.limits_change
+
+
 def quota_of(
     year: int,
     quotas: Mapping[int, float],
@@ -55,9 +62,7 @@ def quota_of(
     quota, origin = (
         (quotas[year], "") if year in quotas else _stand_in(year, quotas, data, procedure)
     )
-    is_crossed = procedure.catch_lag > 1 and procedure.intermediate_year == "quota"
-    forecasts = bool(procedure.needs) and is_crossed and not is_crossed_otherwise
-    if forecasts or procedure.rule.needs_previous or procedure.limits_change:
+    if _depends_on_quota(procedure, is_crossed_otherwise):
         cure = "Give it in a column 'quota' of the data, or as the procedure's previous_quota."
         if np.isnan(quota):
             what = "effort" if procedure.unit == "effort" else "quota"
@@ -72,6 +77,21 @@ def _stated_before(adopted: AdoptedProcedure, year: int) -> dict[int, float]:
     procedure = adopted.procedure
     start = year - len(procedure.first_quotas) if adopted.start_year is None else adopted.start_year
     return stated_quotas(procedure, start)
+
+
+def check_stated(
+    adopted: AdoptedProcedure, record: Data, year: int, quotas: Mapping[int, float], ledger: Ledger
+) -> None:
+    """Refuse what the study states in another unit than the catch, if the advice depends on it.
+
+    The `quotas` of the data come before the study's.
+    """
+    procedure, advice = adopted.procedure, adopted.keys.advice
+    if advice.intermediate_catch is not None:
+        check_amounts(record, "intermediate_catch", {year - 1: advice.intermediate_catch}, ledger)
+    if procedure.unit != "effort" and _depends_on_quota(procedure, advice.expected is not None):
+        stated = {y: x for y, x in _stated_before(adopted, year).items() if y not in quotas}
+        check_amounts(record, "quota", stated, ledger)
 
 
 def last_quota_and_advice(

@@ -1,4 +1,4 @@
-"""Compare the scale of new data with that of the stock's own."""
+"""Compare the scale of new data, and of what a study states, with that of the stock."""
 
 from collections.abc import Mapping
 
@@ -6,12 +6,13 @@ import numpy as np
 
 from fishery_math.arrays import Array, Flags
 from mse.core.data import Data
+from mse.core.errors import BadKey
 from mse.core.ledger import Ledger
 from mse.readers.diagnose import diagnose_scale
 from mse.readers.grid import Grid
 
 _OUT_OF_SCALE = 10.0  # times the highest of the last values, or under the lowest by as much
-_OTHER_UNIT = 50.0  # times beyond every catch, for a quota
+_OTHER_UNIT = 50.0  # times beyond every catch for a quota, or beyond the stock for a level of it
 _LAST_VALUES = 10
 _ROUNDING = 1e-3
 
@@ -40,26 +41,56 @@ def _check_new_years(grid: Grid, is_new: Flags, is_index: bool, ledger: Ledger) 
         ledger.warn("change_of_unit", f"{text} Check that every year has one unit.", grid.name)
 
 
-def check_scales(record: Data, first: Data, quotas: Mapping[int, float], ledger: Ledger) -> None:
-    """Check the years that the `record` adds to the `first` data, and any `quotas` of catch."""
+def _grid(record: Data, name: str, values: Array) -> Grid:
+    return Grid("The data", name, int(record.years[0]), None, values.reshape(-1, 1).copy())
 
-    def grid(name: str, values: Array) -> Grid:
-        return Grid("The data", name, int(record.years[0]), None, values.reshape(-1, 1).copy())
 
-    is_new, [catch] = record.years > first.years[-1], record.catch
-    allowed = np.array([quotas.get(year, np.nan) for year in record.years.tolist()])
-    for name, index in record.indices.items():
-        if index.values.ndim == 2:
-            _check_new_years(grid(name, index.values), is_new, True, ledger)
-    is_explained = (catch <= _OUT_OF_SCALE * allowed) & (allowed <= _OUT_OF_SCALE * catch)
-    _check_new_years(grid("catch", catch), is_new & ~is_explained, False, ledger)
-    if (caught := catch[catch > 0.0]).size:
+def _by_year(record: Data, amounts: Mapping[int, float]) -> Array:
+    return np.array([amounts.get(year, np.nan) for year in record.years.tolist()])
+
+
+def check_amounts(record: Data, name: str, amounts: Mapping[int, float], ledger: Ledger) -> None:
+    """Refuse a quota, or a catch that is expected, which is in another unit than the catches."""
+    allowed = _by_year(record, amounts)
+    if (caught := record.catch[record.catch > 0.0]).size:
         is_far = (allowed > _OTHER_UNIT * caught.max()) | (allowed < caught.min() / _OTHER_UNIT)
-        problem = f"the quota for {{cells}} is over {_OTHER_UNIT:g} times from every catch."
-        far = grid("quota", allowed).suspecting(
+        problem = f"the {name} for {{cells}} is over {_OTHER_UNIT:g} times from every catch."
+        far = _grid(record, name, allowed).suspecting(
             "quota_unit", (is_far & (allowed > 0.0))[:, None], f"{problem} Give both one unit."
         )
-        ledger.refuse_unaccepted("quota", far.suspects)
+        ledger.refuse_unaccepted(name, far.suspects)
+
+
+def check_levels(
+    levels: Mapping[str, float], ssb: float, data: Data, ledger: Ledger, table: str
+) -> None:
+    """Refuse the `levels` of biomass in a `table` if all are in another unit, and warn of any that is.
+
+    The largest catch shows how large a collapsed stock once was. A lone level may be tiny on purpose.
+    """
+    size = np.fmax.reduce(data.catch[0], initial=ssb)
+    high = [key for key, level in levels.items() if level > _OTHER_UNIT * size]
+    low = [key for key, level in levels.items() if level < ssb / _OTHER_UNIT]
+    for key in high + low:
+        text = (
+            f"{levels[key]:,.10g} is far from the stock's size, which is {ssb:,.6g}. Check its unit, "
+            "which must be that of the data."
+        )
+        if len(high) == len(levels) or len(low) == len(levels) > 1:
+            raise BadKey(f"{table}.{key}", text)
+        ledger.warn("point_far_from_stock", text, f"{table}.{key}")
+
+
+def check_scales(record: Data, first: Data, quotas: Mapping[int, float], ledger: Ledger) -> None:
+    """Check the years that the `record` adds to the `first` data, and any `quotas` of catch."""
+    is_new, [catch] = record.years > first.years[-1], record.catch
+    allowed = _by_year(record, quotas)
+    for name, index in record.indices.items():
+        if index.values.ndim == 2:
+            _check_new_years(_grid(record, name, index.values), is_new, True, ledger)
+    is_explained = (catch <= _OUT_OF_SCALE * allowed) & (allowed <= _OUT_OF_SCALE * catch)
+    _check_new_years(_grid(record, "catch", catch), is_new & ~is_explained, False, ledger)
+    check_amounts(record, "quota", quotas, ledger)
 
 
 def changes_of_scale(record: Data, tested: Data | None) -> dict[str, float]:

@@ -9,6 +9,7 @@ import pandas as pd
 
 from mse.analyses.advice.adopted import AdoptedProcedure
 from mse.analyses.advice.application import AdviceYear
+from mse.analyses.advice.scale import check_levels
 from mse.analyses.advice.scenarios import NO_F, Terms, as_row, catch_scenarios
 from mse.analyses.advice.terms import adopted_points, diagnose_points, estimated_points
 from mse.core.data import Data
@@ -142,7 +143,9 @@ def advice_sheet(
     else:
         sources = estimated_points(estimate) | sources
     points = {key: sources[key][0] for key in TITLES if key in sources}
-    ledger.add(*diagnose_points(points, float(estimate.ssb[0])))
+    ledger.add(*diagnose_points(points))
+    levels = {key: value for key, value in given.items() if key.startswith("b_")}
+    check_levels(levels, float(estimate.ssb[0]), applied.known, ledger, "ices")
     if procedure.unit == "effort":
         previous = math.nan, math.nan
     terms = Terms(year, procedure.unit, points, *previous, has_ages, "b_lim" not in given)

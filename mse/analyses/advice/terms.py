@@ -10,7 +10,6 @@ from mse.estimators.base import Reconstruction
 from mse.performance.ices import TITLES, Ices
 
 _SHARES_OF_B_MSY = {"b_lim": 0.3, "b_trigger": 0.5}  # ICES's, for a production model
-_OTHER_UNIT = 50.0  # times above or below the stock, for a level of biomass
 _USUAL_ORDER = (
     ("f_msy", "f_pa"),
     ("f_msy_upper", "f_pa"),
@@ -58,13 +57,9 @@ def estimated_points(estimate: Estimate) -> dict[str, tuple[float, str]]:
     }
 
 
-def diagnose_points(points: Mapping[str, float], ssb: float) -> Iterator[Diagnostic]:
-    """Warn of reference points in an unusual order, or in another unit than this `ssb`."""
+def diagnose_points(points: Mapping[str, float]) -> Iterator[Diagnostic]:
+    """Warn of reference points in an unusual order."""
     for lower, upper in _USUAL_ORDER:
         if lower in points and upper in points and points[lower] > points[upper]:
             text = f"{TITLES[lower]} is above {TITLES[upper]}. Check ices.{lower} and ices.{upper}."
             yield warning("points_out_of_order", text)
-    for key in ("b_lim", "b_pa", "b_trigger"):
-        if (level := points.get(key)) and not ssb / _OTHER_UNIT < level < ssb * _OTHER_UNIT:
-            text = f"it is far from the stock's size, which is {ssb:,.6g}. Check its unit."
-            yield warning("point_far_from_stock", text, f"ices.{key}")

@@ -169,8 +169,34 @@ def test_a_stated_intermediate_f_is_the_status_quo(stock):
 
 
 def test_an_intermediate_catch_that_the_stock_cannot_supply_is_warned_of(stock):
-    advice = advised(stock, advice={"intermediate_catch": 1e6})
-    assert "The stock cannot supply the catch of 1e+06 in 2025." in advice.warnings[0]
+    advice = advised(stock, advice={"intermediate_catch": 1e5})
+    assert "The stock cannot supply the catch of 100,000 in 2025." in advice.warnings[0]
+
+
+@pytest.mark.parametrize(
+    ("keys", "message"),
+    [
+        ({"previous_quota": 1e3 * QUOTA}, "the quota for 2025 is over 50 times"),
+        ({"previous_quota": 1e-3 * QUOTA}, "the quota for 2025 is over 50 times"),
+        ({"advice": {"intermediate_catch": 1e-3 * QUOTA}}, "intermediate_catch for 2025 is over"),
+        ({"advice": {"intermediate_catch": 8e5}}, "cannot supply .* Check its unit"),
+        ({"ices": {"b_lim": 25e6}}, "ices.b_lim: 25,000,000 is far from"),
+        ({"ices": {"b_lim": 25.0, "b_pa": 30.0}}, "ices.b_lim: 25 is far from"),
+        (
+            {"rule": {"type": "hockey_stick", "f": 0.3, "trigger": {"biomass": 45e6}}},
+            "a.rule.trigger",
+        ),
+    ],
+)
+def test_what_is_stated_in_another_unit_than_the_data_is_refused(stock, keys, message):
+    with pytest.raises(mse.InputError, match=message):
+        advised(stock, **keys)
+
+
+def test_a_stock_that_has_collapsed_far_below_b_lim_gets_its_table(stock):
+    gone = {"2026": {"maturity": [0.001] * 7}}
+    advice = advised(stock, advice={"years": gone})
+    assert advice.catch_scenarios["ssb"].max() < POINTS["b_lim"] / 50 and advice.warnings == []
 
 
 def test_every_row_of_a_stochastic_forecast_has_the_same_draws(stock):
@@ -226,6 +252,18 @@ def test_spict_at_its_own_points_follows_the_advice_of_its_assessment():
     assert table.loc["procedure", "catch"] == pytest.approx(fit["tac"], 1e-4)
     assert table.loc["f_msy", "f"] == pytest.approx(fit["f_msy"]) == table.loc["msy_approach", "f"]
     assert table.loc["ssb_b_lim", "ssb_next"] == pytest.approx(0.3 * fit["b_msy"])
+
+
+def test_spict_advises_on_the_year_after_one_that_is_partly_fished():
+    last, years = int(POOL["year"].max()), POOL["year"].astype(float)
+    data = pd.DataFrame({"timeC": years, "obsC": POOL["catch"], "dtc": 1.0})
+    data = data.assign(timeI=years + 0.5, obsI=POOL["index"])
+    data.loc[len(data)] = last + 1.0, POOL["catch"].iloc[-1] / 2, 0.5, np.nan, np.nan
+    rule = {"type": "hockey_stick", "f_msy": 1.0, "trigger": {"b_msy": 0.5}, "percentile": 35.0}
+    keys = {"estimator": {"type": "spict"}, "rule": rule, "ices": {}, "previous_quota": None}
+    advice, fit = advised(data, data_lag=1, **keys), mse.assess(data, "spict", retrospective=0)
+    assert (advice.year, advice.advice) == (last + 2, pytest.approx(fit["tac"], 1e-4))
+    assert f"the values of {last + 1} are not used" in advised(data, **keys).warnings[0]
 
 
 def test_a_failed_fit_gives_no_table_and_leaves_none_of_an_earlier_run(tmp_path):

@@ -62,6 +62,17 @@ def test_catch_weights_from_before_the_recent_years_do_not_reach_the_forecast(tm
     assert advice.forecast_assumptions["notes"][0] == "Status quo, from the fit's F (1996)"
 
 
+def test_the_estimators_own_season_says_whether_a_survey_opens_the_year(tmp_path):
+    sam = {"type": "sam", "indices": ["index_survey"], "seasons": {"index_survey": [0.0, 0.0]}}
+    advice = advised(folder_of(tmp_path, WHOLE, STOCK), sam, data_lag=0)
+    assert "It also rests on index_survey at the start of 1996." in advice.read
+
+
 def test_surveys_after_the_last_catch_are_not_left_out_unsaid(tmp_path):
-    advice = advised(folder_of(tmp_path, WHOLE, STOCK), {"type": "xsa"}, data_lag=2)
+    advice = advised(
+        folder_of(tmp_path, WHOLE, STOCK),
+        {"type": "xsa"},
+        data_lag=2,
+        intermediate_year="status_quo",
+    )
     assert "The fit does not use the surveys of 1996." in advice.read
