@@ -103,6 +103,20 @@ def with_every_index(folder):
     return folder
 
 
+def with_a_weak_index(folder):
+    """Return the values of an index that follows the recruits with a power of only 0.3."""
+    random = np.random.default_rng(5)
+    numbers, f, catch = true_stock(random)
+    alive = numbers * np.exp(-TIME * (f.sum(axis=0) + M))
+    surveys = {
+        "good": 0.1 * alive[:, :3] * random.lognormal(0, 0.2, (YEARS.size, 3)),
+        "weak": alive[:, :1] ** 0.3 * np.random.default_rng(1).lognormal(0, 0.3, (YEARS.size, 1)),
+    }
+    caught = table(catch.sum(axis=0)) * random.lognormal(0, 0.1, catch.shape[1:])
+    _write(folder, {"cn": caught, "cw": table(WEIGHT)}, surveys, keyQpow=_rows([], [], [0]))
+    return surveys["weak"]
+
+
 def with_two_fleets(folder, noisy_biology=False, **config):
     """Only their sum is known in the first years. The second discards half of its youngest fish."""
     random = np.random.default_rng(2)

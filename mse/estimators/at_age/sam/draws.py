@@ -30,6 +30,10 @@ _SIMULATED_ERRORS = "logSdLogN", "logSdLogObs", "logSdLogSW", "logSdLogCW", "log
 # The likelihood of a small error is flat below it and steep above. Past this standard error of its
 # log, normal draws would give some futures an error that the data rule out.
 _VAGUEST_ERROR = 1.0
+_EXPONENTS = "logQpow", "predVarObs"
+# Past this standard error of its log, some draws of an exponent would be 0 or less. Kept above 0, they
+# would no longer suit the intercepts that were drawn with them.
+_VAGUEST_EXPONENT = 0.25
 
 
 def _residuals(fit: SamFit, optimum: Optimum) -> list[Array]:
@@ -104,8 +108,9 @@ def _draw(
 def _joint_distribution(fit: SamFit, optimum: Optimum) -> MultivariateNormal:
     """Return that of the states and parameters, given those parameters that are too vague to draw."""
     optimum = optimum.without_vague()
-    is_error = fit.named(*_SIMULATED_ERRORS)
-    is_vague = is_error & (np.diag(optimum.parameter_covariance) > _VAGUEST_ERROR**2)
+    kinds = [fit.named(*_SIMULATED_ERRORS), fit.named(*_EXPONENTS)]
+    vaguest = np.select(kinds, [_VAGUEST_ERROR, _VAGUEST_EXPONENT], np.inf)
+    is_vague = np.diag(optimum.parameter_covariance) > vaguest**2
     optimum = Optimum(fit.laplace, held=is_vague | ~optimum.free)
     joint = optimum.distribution(optimum.unknowns(np.arange(optimum.states.size)))
     if not np.isfinite(joint.root).all():
