@@ -50,7 +50,7 @@ def closed_loop(case: str, folder: Path) -> dict[str, Any]:
             "fit": sam,
             "recruitment": recruitment,
         },
-        "procedures": {"sam": {"estimator": sam, "rule": rule, "data_lag": 2}},
+        "procedures": {"sam": {"estimator": {"type": "sam"}, "rule": rule, "data_lag": 2}},
     }
     at_best_fit = {
         "operating_model.uncertainty": "none",

@@ -82,7 +82,7 @@ def init(
         typer.Option(
             "--set",
             metavar="KEY=VALUE",
-            help="With --data: where.COLUMN, first_year, plus_group, l_inf, k or l50.",
+            help="With --data: where.COLUMN, first_year, plus_group, fixed.NAME, l_inf, k or l50.",
         ),
     ] = None,
     out: Out = None,

@@ -80,8 +80,8 @@ def init(
 
     It is a copy of the worked study `example`, or a first study of your own `data`: a file or folder,
     or a list of them. That file opens with what was read, and marks each guess. `set` adds what the
-    files cannot say: `where.<column>`, `columns.<name>` and `accept.<series>` for tables; `first_year`
-    and `plus_group` for data at age; and `l_inf`, `k` and `l50` for lengths.
+    files cannot say: `where.<column>`, `columns.<name>` and `accept.<series>` for tables; `first_year`,
+    `plus_group` and SAM's `fixed.<parameter>` for data at age; and `l_inf`, `k` and `l50` for lengths.
     """
     if example is None and data is not None:
         return first_study(data, set, out).path

@@ -164,6 +164,29 @@ def test_a_drawn_power_keeps_its_index_at_its_level(indexed):
     assert logs.mean() == pytest.approx(best, abs=0.02)
 
 
+def test_a_vague_power_keeps_its_index_at_its_level_in_every_future(tmp_path):
+    real = sam_stocks.with_a_weak_index(tmp_path)
+    fit = conditioned(tmp_path)
+    world = futures(fit.stock | STATED, 1000).world
+    series = world.start.setup.real_series["weak"]
+    recruits = np.exp(np.log(fit.assessment.series["recruits"]).mean() - TIME * (M + 0.2))
+    logs = np.log(series.median_q * recruits**series.power) - np.log(real).mean()
+    assert np.abs(logs).max() < 0.35  # the mean of 25 errors of 0.3 has a standard error of 0.06
+
+
+def test_refits_hold_what_the_stocks_fit_held_unless_they_say_otherwise(fleets):
+    held = {"logSdLogObs_2": -3.0}  # the survey's, which is truly -1.6
+    stock = fleets.stock | BEST | {"fit": {"type": "sam", "fixed": held}}
+
+    def estimate(**keys):
+        run = futures(stock, 1, procedure={"estimator": {"type": "sam", **keys}})
+        return run.turns[0].decision.estimate.ssb[0]
+
+    assert estimate() == estimate(fixed=held) != pytest.approx(estimate(fixed={}), rel=0.01)
+    with pytest.raises(mse.InputError, match="holds logSdLogObs_2, but indices"):
+        estimate(indices=["survey"])
+
+
 def test_an_index_that_was_left_out_of_the_fit_goes_on_at_its_level(indexed):
     names = ["tied", "linked", "total"]
     stock = indexed.stock | BEST | {"fit": {"type": "sam", "indices": names}}

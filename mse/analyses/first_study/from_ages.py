@@ -9,7 +9,7 @@ import numpy as np
 
 from mse.analyses.first_study import from_catches, recruitment
 from mse.analyses.first_study.cases import by_level
-from mse.analyses.first_study.document import Document, TomlTable, rounded
+from mse.analyses.first_study.document import GIVEN, Document, TomlTable, rounded
 from mse.analyses.first_study.draft import (
     MODEL,
     DraftInputs,
@@ -22,7 +22,7 @@ from mse.analyses.first_study.observation import cv_of
 from mse.analyses.first_study.pilot import Pilot, spread
 from mse.conditioning.history import FinalCohorts
 from mse.core.data import Data
-from mse.core.errors import InputError
+from mse.core.errors import BadKey, InputError
 from mse.core.ledger import Ledger
 from mse.core.options import validate
 from mse.core.requests import AgeRequest
@@ -132,6 +132,8 @@ def _put_fit(document: Document, files: _AgeFiles, method: str, why: str) -> Tom
     fit.choice("type", method, why)
     for key, value in files.cuts.items():
         fit.given(key, value)
+    if fixed := files.inputs.keys.fixed:
+        fit.put("fixed", fixed, f"{GIVEN}: you set it. A procedure's SAM holds them too.")
     _guess_biology(fit, files)
     return fit
 
@@ -262,6 +264,10 @@ def draft(inputs: DraftInputs) -> DraftStock:
     if files.has_surveys and from_catches.was_closed(files.data):
         rejected.append("SAM was not used: it would go on fishing through the years with no catch.")
     from_catches.check_catches(inputs, files.data)
+    if inputs.keys.fixed:  # no other method could hold SAM's parameters
+        if rejected:
+            raise BadKey("fixed", f"cannot apply. {rejected[0]}")
+        return _fitted(files, "sam")
     if stock := first_credible(_candidates(files), rejected):
         return stock
     if np.isnan(files.data.catch).any() or "weight" in files.lacking:

@@ -25,6 +25,7 @@ class InitKeys(ReadingKeys):
 
     first_year: int | None = None
     plus_group: int | None = None
+    fixed: dict[str, float] | None = None  # of SAM
     l_inf: Positive | None = None
     k: Positive | None = None
     l50: Positive | None = None

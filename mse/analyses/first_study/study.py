@@ -57,7 +57,7 @@ _DRAFTS: dict[DataKind, Callable[[DraftInputs], DraftStock]] = {
 }
 _APPLYING: dict[str, tuple[tuple[DataKind, ...], str]] = {
     **dict.fromkeys(READING_KEYS, (("ages", "table", "lengths"), "tables")),
-    **dict.fromkeys(("first_year", "plus_group"), (("ages",), "data at age")),
+    **dict.fromkeys(("first_year", "plus_group", "fixed"), (("ages",), "data at age")),
     **dict.fromkeys(("l_inf", "k", "l50"), (("lengths",), "a stock that is built from lengths")),
 }
 # The least F at MSY, and the years that such a stock is given.

@@ -2,6 +2,7 @@ import numpy as np
 import pandas as pd
 import pytest
 
+import mse
 from mse.scenario.world import at_best_fit
 from tests.analyses.first_study.drafts import Study
 from tests.estimators.exact_data import write_stock
@@ -83,3 +84,11 @@ def test_north_sea_cod_is_judged_after_it_has_had_time_to_rebuild(tmp_path):
     assert study.model["fbar_ages"] == [2, 4] and "Discards are 23%" in study.comments
     assert list(study.table["performance"]["objectives"]) == ["risk3_late"]
     assert "Warning" not in study.comments
+
+
+def test_parameters_that_the_user_holds_reach_sams_fit_and_a_wrong_name_is_refused(tmp_path):
+    folder = write_sam(tmp_path / "stock", aged())
+    with pytest.raises(mse.InputError, match="logSdN_1: this model has no such parameter"):
+        Study(folder, tmp_path, set={"fixed.logSdN_1": -3.0})
+    study = Study(folder, tmp_path, set={"fixed.logSdLogN_1": -3.0})
+    assert study.model["fit"] == {"type": "sam", "fixed": {"logSdLogN_1": -3.0}}

@@ -1,6 +1,6 @@
 """The `sam` estimator."""
 
-from collections.abc import Callable
+from collections.abc import Callable, Mapping
 from dataclasses import replace
 from functools import partial
 from typing import Any, Literal, Self
@@ -18,7 +18,7 @@ from mse.core.errors import BadKey
 from mse.core.estimate import REFERENCE_POINTS, Estimate
 from mse.core.ledger import Ledger
 from mse.core.options import InputPath
-from mse.core.places import ages_named
+from mse.core.places import ages_named, listed
 from mse.core.requests import AgeRequest
 from mse.core.sam_config import DEFAULT_CONFIG, SamConfig, processes, stated_ages
 from mse.core.view import View
@@ -53,8 +53,10 @@ class Sam(ForecastingSam):
         "SAM's own defaults.",
     )
     in_year_survey: bool = Field(True, description="Use surveys of the year after the last catch.")
-    fixed: dict[str, float] = Field(
-        {}, description="Parameters to hold, by SAM's name and key, as in { logSdLogN_1 = -3.0 }."
+    fixed: dict[str, float] | None = Field(
+        None,
+        description="Parameters to hold, by SAM's name and key, as in { logSdLogN_1 = -3.0 }. "
+        "Default: those of the operating model's fit, if it has the same model.cfg. {} holds none.",
     )
 
     _config: SamConfig | None = PrivateAttr(None)
@@ -86,6 +88,18 @@ class Sam(ForecastingSam):
     def processes(self, data: Data) -> list[str]:
         """Name the parts of the biology that it fits as processes."""
         return processes(self._config_for(data))
+
+    def _fixed_for(self, data: Data) -> Mapping[str, float]:
+        """The parameters that the stock's fit held belong to its model, as its model.cfg does."""
+        if self.fixed is not None:
+            return self.fixed
+        held, file = data.assumed.sam_fixed, data.assumed.sam_config or DEFAULT_CONFIG
+        if not held or self._config_for(data).entries != file.entries:
+            return {}
+        if changed := self.given("indices", "plus_group"):
+            problem = f"the stock's fit holds {listed([*held])}, but {changed[0]} can alter keys."
+            raise BadKey("fixed", f"missing: {problem} Give them here, or write fixed = {{}}.")
+        return held
 
     def for_sam(self, request: AgeRequest) -> AgeRequest:
         """Return the request with what SAM needs besides: every survey, and a model.cfg."""
@@ -157,7 +171,7 @@ class Sam(ForecastingSam):
         if setting.config.recruitment.needs_ssb and (lacking := self.lacking(data)):
             problem = "missing, and the stock-recruit curve of model.cfg needs it."
             raise BadKey(lacking[0], f"{problem} {unknown_biology.cure(lacking)}")
-        check_fixed(setting, self.fixed)
+        check_fixed(setting, self._fixed_for(data))
 
     def account(self, data: Data, ledger: Ledger) -> None:
         super().account(data, ledger)
@@ -171,7 +185,7 @@ class Sam(ForecastingSam):
     def history(self, data: Data, earlier: PlusGroupChoice | None = None) -> pd.DataFrame | None:
         """A peel starts from the whole fit, as in SAM, and so stays on the same peak."""
         setting = self.setting(self.inputs(data), data)
-        choice = plus_group.choose(setting, self.fixed, IN_LOOP, earlier)
+        choice = plus_group.choose(setting, self._fixed_for(data), IN_LOOP, earlier)
         inputs, best = choice.fit.inputs, choice.supported
         return stock_series(inputs, best, self.fbar(inputs, data)) if best.converged[0] else None
 
@@ -184,7 +198,7 @@ class Sam(ForecastingSam):
         If it stands, whatever else there is to say of it goes in the data's ledger.
         """
         inputs = self.inputs(data)
-        choice = plus_group.choose(self.setting(inputs, data), self.fixed, ON_REAL_DATA)
+        choice = plus_group.choose(self.setting(inputs, data), self._fixed_for(data), ON_REAL_DATA)
         fit = choice.fit
         optimum = Optimum(fit.laplace, held=fit.held[0])
         with np.errstate(all="ignore"):
@@ -200,6 +214,7 @@ class Sam(ForecastingSam):
     def drawable(
         self, data: Data, uncertainty: Uncertainty, process_error: float | None = None
     ) -> DrawableFit[DrawnAges]:
+        data = replace(data, assumed=data.assumed._replace(sam_fixed=self._fixed_for(data)))
         return draws.drawable(*self.fit_and_diagnose(data), data, uncertainty)
 
     def start(self, needs: set[str]) -> Callable[[View], Estimate]:
@@ -212,7 +227,7 @@ class Sam(ForecastingSam):
                 view.fit_diagnostics.extend(diagnostics)
                 return self.for_advice(fit, fit.best, view, needs)
             setting = self.setting(self.inputs(view.data), view.data)
-            choice = plus_group.choose(setting, self.fixed, IN_LOOP, choice)
+            choice = plus_group.choose(setting, self._fixed_for(view.data), IN_LOOP, choice)
             return self.for_advice(choice.fit, choice.supported, view, needs)
 
         return estimate
