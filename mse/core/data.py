@@ -211,6 +211,7 @@ class Data:
     # The parts of the biology that SAM takes as processes, by (replicate, year, age) and with their
     # gaps. In `biology`, each gap has a value that stands in for it.
     observed_biology: Mapping[str, Array] = field(default_factory=dict)
+    is_simulated: bool = False  # if so, `biology` is true also of the years still to come
 
     def __post_init__(self) -> None:
         object.__setattr__(self, "lengths", Named(self.lengths, "sample of lengths"))

@@ -27,6 +27,7 @@ from mse.management.rules.custom import PythonRule
 from mse.management.rules.mortality import HockeyStick
 from mse.management.rules.registry import AnyRule
 from mse.management.within_year import (
+    known_as_year_opens,
     refuse_blind_to_surveys,
     refuse_later_surveys,
     with_opening_surveys,
@@ -358,7 +359,10 @@ class Procedure(Options):
         """Return a copy of the data that have arrived when step t is advised on."""
         if "indices" not in self.estimator.reads:
             data = _with_zeros(data)
-        known = data.first(t - self.catch_lag + 1, observed=t + 1 if self.data_lag == 0 else t)
+        if self.data_lag == 0:
+            known = known_as_year_opens(data, t)
+        else:
+            known = data.first(t - self.data_lag + 1, observed=t)
         if self.minimum_size is None:
             return known
         return replace(known, assumed=known.assumed._replace(minimum_size=self.minimum_size))

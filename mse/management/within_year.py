@@ -5,19 +5,39 @@ the `in_year` surveys that are taken as it opens.
 """
 
 from collections.abc import Iterable
+from dataclasses import replace
+
+import numpy as np
 
 from mse.core.data import IN_YEAR, Data
 from mse.core.errors import BadKey
+from mse.estimators.at_age.forecast import mean_of_last
 from mse.estimators.base import Estimator
 from mse.management.rules.base import Rule
 
 _TAKE_SURVEYS = ("sam", "xsa", "catch_at_age", "spict", "python")
 _OPTION = "in_year_survey"
+_RECENT = 4  # years of catch weights, as are averaged for a file that ends with the catches
 
 
 def opening_surveys(data: Data) -> list[str]:
     """Name the `in_year` indices that are taken at the start of the year."""
     return [name for name, i in data.indices.items() if i.available == IN_YEAR and not i.season[1]]
+
+
+def known_as_year_opens(data: Data, t: int) -> Data:
+    """Return a copy of what is known at the start of step t, before any of its catch is weighed.
+
+    Weights that a user gives for a year with no catch are an assumption, and are kept.
+    """
+    known = data.first(t, observed=t + 1)
+    early, past = known.early, known.biology
+    if early is None or early.biology is None or past is None or t == 0:
+        return known
+    if not (data.is_simulated or np.isfinite(data.catch[:, t : t + 1]).any()):
+        return known
+    recent = mean_of_last(past.catch_weight, _RECENT)[:, None]
+    return replace(known, early=replace(early, biology=early.biology._replace(catch_weight=recent)))
 
 
 def with_opening_surveys(estimator: Estimator) -> Estimator:
@@ -42,14 +62,31 @@ def refuse_blind_to_surveys(estimator: Estimator, rule: Rule) -> None:
         )
 
 
+def _latest_observation(data: Data, name: str) -> float:
+    """The share of the advice year that has passed by an index's last value with a time of its own."""
+    timed = data.early.timed if data.early else None
+    if timed is None or name not in timed.indices:
+        return 0.0
+    return float(np.nan_to_num(timed.indices[name].start).max(initial=0.0))
+
+
 def refuse_later_surveys(data: Data, names: Iterable[str]) -> None:
     """Refuse any of these indices that is `in_year`, but is not over when the fishing begins."""
     for name in names:
-        if (index := data.indices[name]).available == IN_YEAR and name not in opening_surveys(data):
-            raise BadKey(
-                "data_lag",
-                f"cannot be 0, since the in_year index {name} runs until {index.season[1]:g} of the "
-                "way through the year, and so would depend on the quota that it sets. Under "
-                "[observation.indices], give it in_year = false, or season = [0, 0] if it is over "
-                "before the fishing begins.",
+        if (index := data.indices[name]).available != IN_YEAR:
+            continue
+        if end := _latest_observation(data, name):
+            cure = f"give spict times = {{ {name} = 0 }}"
+        elif end := index.season[1]:
+            cure = (
+                "give it season = [0, 0], or for a survey that the operating model was fitted to, "
+                "set that fit's seasons (times, for spict)"
             )
+        else:
+            continue
+        raise BadKey(
+            "data_lag",
+            f"cannot be 0, since the in_year index {name} runs until {end:g} of the way through the "
+            "year, and so would depend on the quota that it sets. Under [observation.indices], give "
+            f"it in_year = false. If it is over before the fishing begins, {cure}.",
+        )

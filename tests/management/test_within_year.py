@@ -3,13 +3,18 @@
 from dataclasses import replace
 
 import numpy as np
+import pandas as pd
 import pytest
 from hypothesis import given, settings
 
 import mse
+from fishery_math.equations.life import Biology
+from mse.core.data import IN_YEAR, Data, Index
+from mse.management.within_year import known_as_year_opens
 from mse.simulation import Projection
 from tests.support import (
     AGED,
+    DATA,
     POOL,
     SHARED,
     assert_same,
@@ -276,3 +281,41 @@ def test_cods_spring_survey_sets_its_own_years_quota_only_if_it_is_said_to_open_
     advice = mse.advise(table, **keys, set={"observation.indices.IBTS_Q1_gam.season": [0, 0]})
     assert (advice.year, advice.failed) == (2015, False)
     assert "IBTS_Q1_gam at the start of 2015" in advice.read
+
+
+def test_the_catch_weights_of_the_advice_year_are_not_known_before_it_is_fished():
+    def assumed(is_simulated, catch):
+        weights = np.arange(1.0, 8.0)[None, :, None]
+        survey = Index("biomass", np.ones((1, 7)), (0.0, 0.0), available=IN_YEAR)
+        biology = Biology(*[weights] * len(Biology._fields))
+        catches = np.array([[1.0] * 6 + [catch]])
+        data = Data(
+            np.arange(7), catches, {"s": survey}, biology=biology, is_simulated=is_simulated
+        )
+        return known_as_year_opens(data, 6).early.biology.catch_weight.item()
+
+    assert assumed(True, np.nan) == assumed(False, 1.0) == (3 + 4 + 5 + 6) / 4
+    assert assumed(False, np.nan) == 7.0  # which the user has stated
+    assert observed(SHORT_LIVED, AT_AGE, procedure=NOW, years=1)[0].is_simulated
+
+
+def test_xsa_goes_on_after_a_closure_that_follows_a_very_large_catch():
+    table = study(SHORT_LIVED, with_survey(AT_AGE, cv=0.4, ages=[1, 3]), years=6, replicates=16)
+    keys = {"estimator": {"type": "xsa"}, "first_quotas": [1e4, 0.0, 0.0]}
+    table["procedures"]["a"] |= keys
+    table["operating_model"] = SHORT_LIVED | {"max_f": 2.0}
+    assert not (mse.run(table, jobs=1).data.fit_status == 1).any()
+
+
+def test_a_real_observation_from_later_in_the_year_is_refused_whatever_the_season(tmp_path):
+    years = pd.read_csv(DATA / "swordfish.csv", comment="#")
+    series = {"timeC": years.year, "obsC": years.catch}
+    series |= {"timeI": years.year + 1.5, "obsI": years.catch / years.effort}
+    pd.DataFrame(series).to_csv(path := tmp_path / "wide.csv", index=False)
+    procedure = NOW | {"rule": CONSTANT_F, "estimator": {"type": "spict"}, "previous_quota": 1e4}
+    opening = {"index_1": {"in_year": True, "season": [0.0, 0.0]}}
+    table = {"procedures": {"a": procedure}, "observation": {"indices": opening}}
+    with pytest.raises(mse.InputError, match=r"runs until 0.5 .* times = { index_1 = 0 }"):
+        mse.advise(table, procedure="a", data=path)
+    cure = {"procedures.a.estimator.times": {"index_1": 0.0}}
+    assert mse.advise(table, procedure="a", data=path, set=cure).year == years.year.max() + 1

@@ -11,7 +11,7 @@ from fishery_math.arrays import Array, Integers
 from fishery_math.equations.baranov import log_season_survival, mean_survival
 from fishery_math.numerics.acceleration import Anderson, accelerate, forget, new_anderson
 from fishery_math.numerics.compiled import allocating, inlined, inner, kernel
-from fishery_math.numerics.elementary import exp, log_near
+from fishery_math.numerics.elementary import exp, log, log_near
 from fishery_math.numerics.lanes import (
     WIDTH,
     Lanes,
@@ -37,6 +37,7 @@ from mse.estimators.at_age.virtual_population.backward import (
 
 _TOLERANCE, _ACCELERATED_ROUNDS, _ROUNDS = 1e-8, 150, 3000
 _BALANCE_STEPS = 3  # a fixed number, so that no lane waits on another
+_LEAST_SPARED = 1.0 / math.expm1(3.0)  # fish left for each one caught, at an F of 3
 
 
 class XsaSettings(NamedTuple):
@@ -71,15 +72,17 @@ class _XsaPopulation(NamedTuple):
     log_survivors: Table  # (cohort,)
     total: Table  # (cohort,) weighted corrections to log survivors
     weight: Table  # (cohort,)
+    floor: Table  # (cohort,) on the log survivors
 
 
 @allocating
 def _new_population(years: int, ages: int, series: int, index_years: int) -> _XsaPopulation:
-    t, by_cohort = zeros(7, years, ages), zeros(3, years + ages - 2)
+    t, by_cohort = zeros(7, years, ages), zeros(4, years + ages - 2)
     seen, by_series = zeros(2, series, index_years), zeros(2, series)
     return _XsaPopulation(
         t[0], t[1], t[2], t[3], t[4], t[5], t[6], seen[0], seen[1], by_series[0], by_series[1],
         zeros(index_years), zeros(1), zeros(years), by_cohort[0], by_cohort[1], by_cohort[2],
+        by_cohort[3],
     )  # fmt: skip
 
 
@@ -225,6 +228,7 @@ def _round(stock: _XsaPopulation, settings: XsaSettings) -> None:
         # A cohort that was neither caught nor surveyed is like its neighbour at the same age.
         alike = stock.log_numbers[y - 1 if y > 0 else 1, a] - m
         corrected = present + (stock.total[cohort] + pull) / weight
+        corrected = where(corrected < stock.floor[cohort], stock.floor[cohort], corrected)
         stock.total[cohort] = where(weight > 0.0, corrected, alike)
 
 
@@ -280,6 +284,22 @@ def _start(stock: _XsaPopulation) -> None:
 
 
 @inner
+def _find_floors(stock: _XsaPopulation) -> None:
+    """Hold to 3 the last F of each cohort that ends in a closure, where no shrinkage reaches it.
+
+    If the surveys found fewer of its fish than were then caught, its survivors would fall for ever.
+    """
+    years, oldest = stock.catch.shape[0], stock.catch.shape[1] - 2
+    for cohort in range(stock.floor.size):
+        last, least = min(cohort, years - 1), 0.0
+        for y in range(max(cohort - oldest, 0), last + 1):
+            half, catch = stock.half[y, y + oldest - cohort], stock.catch[y, y + oldest - cohort]
+            least = where(catch > 0.0, _LEAST_SPARED * catch, least / half) / half
+        is_held = (stock.catch[last, last + oldest - cohort] == 0.0) & (least > 0.0)
+        stock.floor[cohort] = where(is_held, log(least), -math.inf)
+
+
+@inner
 def _iterate(stock: _XsaPopulation, settings: XsaSettings, memory: Anderson) -> Mask:
     """Repeat the rounds until the survivors settle, and return whether they did.
 
@@ -327,6 +347,7 @@ def extended_survivors(
         load(stock.f, out.f, group)
         _count_observations(stock, settings)
         _start(stock)
+        _find_floors(stock)
         store_each(_iterate(stock, settings, memory), out.converged, group)
         _plus_group(stock)
         store(stock.numbers, out.numbers, group)
