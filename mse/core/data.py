@@ -211,7 +211,8 @@ class Data:
     # The parts of the biology that SAM takes as processes, by (replicate, year, age) and with their
     # gaps. In `biology`, each gap has a value that stands in for it.
     observed_biology: Mapping[str, Array] = field(default_factory=dict)
-    is_simulated: bool = False  # if so, `biology` is true also of the years still to come
+    # Simulated data hold the biology of years still to come: as it will be measured, or its mean.
+    future_biology: Literal["measured", "mean"] | None = None
 
     def __post_init__(self) -> None:
         object.__setattr__(self, "lengths", Named(self.lengths, "sample of lengths"))

@@ -22,12 +22,12 @@ from mse.estimators.truth import Perfect, Shortcut
 from mse.management.banking import Banking, SafeLimits
 from mse.management.closures import Closure
 from mse.management.freshness import Followed, followed_index, followed_sample, stopped
+from mse.management.known_data import known_data
 from mse.management.rules.base import RuleAdvice
 from mse.management.rules.custom import PythonRule
 from mse.management.rules.mortality import HockeyStick
 from mse.management.rules.registry import AnyRule
 from mse.management.within_year import (
-    known_as_year_opens,
     refuse_blind_to_surveys,
     refuse_later_surveys,
     with_opening_surveys,
@@ -57,16 +57,6 @@ class RecentCatch(Options):
 
 def _with_optional_rule(schema: dict[str, Any]) -> None:
     schema.pop("required")
-
-
-def _with_zeros(data: Data) -> Data:
-    """A fit takes a real survey that found nothing as missing, but a rule must see the 0."""
-    indices = dict(data.indices)
-    for name, index in data.indices.items():
-        if index.zero_years:
-            is_zero = np.isnan(index.values) & np.isin(data.years, index.zero_years)
-            indices[name] = replace(index, values=np.where(is_zero, 0.0, index.values))
-    return replace(data, indices=indices)
 
 
 class Procedure(Options):
@@ -357,12 +347,7 @@ class Procedure(Options):
 
     def known(self, data: Data, t: int) -> Data:
         """Return a copy of the data that have arrived when step t is advised on."""
-        if "indices" not in self.estimator.reads:
-            data = _with_zeros(data)
-        if self.data_lag == 0:
-            known = known_as_year_opens(data, t)
-        else:
-            known = data.first(t - self.data_lag + 1, observed=t)
+        known = known_data(data, t, self.data_lag, self.estimator)
         if self.minimum_size is None:
             return known
         return replace(known, assumed=known.assumed._replace(minimum_size=self.minimum_size))

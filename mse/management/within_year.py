@@ -5,39 +5,21 @@ the `in_year` surveys that are taken as it opens.
 """
 
 from collections.abc import Iterable
-from dataclasses import replace
 
 import numpy as np
 
 from mse.core.data import IN_YEAR, Data
 from mse.core.errors import BadKey
-from mse.estimators.at_age.forecast import mean_of_last
 from mse.estimators.base import Estimator
 from mse.management.rules.base import Rule
 
 _TAKE_SURVEYS = ("sam", "xsa", "catch_at_age", "spict", "python")
 _OPTION = "in_year_survey"
-_RECENT = 4  # years of catch weights, as are averaged for a file that ends with the catches
 
 
 def opening_surveys(data: Data) -> list[str]:
     """Name the `in_year` indices that are taken at the start of the year."""
     return [name for name, i in data.indices.items() if i.available == IN_YEAR and not i.season[1]]
-
-
-def known_as_year_opens(data: Data, t: int) -> Data:
-    """Return a copy of what is known at the start of step t, before any of its catch is weighed.
-
-    Weights that a user gives for a year with no catch are an assumption, and are kept.
-    """
-    known = data.first(t, observed=t + 1)
-    early, past = known.early, known.biology
-    if early is None or early.biology is None or past is None or t == 0:
-        return known
-    if not (data.is_simulated or np.isfinite(data.catch[:, t : t + 1]).any()):
-        return known
-    recent = mean_of_last(past.catch_weight, _RECENT)[:, None]
-    return replace(known, early=replace(early, biology=early.biology._replace(catch_weight=recent)))
 
 
 def with_opening_surveys(estimator: Estimator) -> Estimator:

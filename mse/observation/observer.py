@@ -317,7 +317,7 @@ def make_observer(options: Observation, setup: ObservationSetup, streams: Stream
         assumed=_with_weights(setup, index_models, streams.timeline),
         first_age=0 if dimensions.ages is None else int(dimensions.ages[0]),
         lengths={name: sampler.blank() for name, sampler in length_samplers.items()},
-        is_simulated=True,
+        future_biology=options.biology,
     )
     if real and real.timed:
         data = replace(data, timed=_timed_with_room(real.timed, setup, streams))

@@ -10,7 +10,8 @@ from hypothesis import given, settings
 import mse
 from fishery_math.equations.life import Biology
 from mse.core.data import IN_YEAR, Data, Index
-from mse.management.within_year import known_as_year_opens
+from mse.estimators.at_age.sam.estimator import Sam
+from mse.management.known_data import known_data
 from mse.simulation import Projection
 from tests.support import (
     AGED,
@@ -283,20 +284,23 @@ def test_cods_spring_survey_sets_its_own_years_quota_only_if_it_is_said_to_open_
     assert "IBTS_Q1_gam at the start of 2015" in advice.read
 
 
-def test_the_catch_weights_of_the_advice_year_are_not_known_before_it_is_fished():
-    def assumed(is_simulated, catch):
-        weights = np.arange(1.0, 8.0)[None, :, None]
-        survey = Index("biomass", np.ones((1, 7)), (0.0, 0.0), available=IN_YEAR)
+@pytest.mark.parametrize(("data_lag", "t"), [(0, 6), (2, 7)])
+def test_the_catch_weights_of_a_year_are_not_known_before_its_catch(data_lag, t):
+    def assumed(future_biology, catch, recent_years=5):
+        weights = np.arange(1.0, 9.0)[None, :, None]
+        survey = Index("biomass", np.ones((1, 8)), (0.0, 0.0), available=IN_YEAR)
         biology = Biology(*[weights] * len(Biology._fields))
-        catches = np.array([[1.0] * 6 + [catch]])
+        catches = np.array([[1.0] * 6 + [catch] * 2])
         data = Data(
-            np.arange(7), catches, {"s": survey}, biology=biology, is_simulated=is_simulated
+            np.arange(8), catches, {"s": survey}, biology=biology, future_biology=future_biology
         )
-        return known_as_year_opens(data, 6).early.biology.catch_weight.item()
+        known = known_data(data, t, data_lag, Sam(type="sam", recent_years=recent_years))
+        return known.early.biology.catch_weight.item()
 
-    assert assumed(True, np.nan) == assumed(False, 1.0) == (3 + 4 + 5 + 6) / 4
-    assert assumed(False, np.nan) == 7.0  # which the user has stated
-    assert observed(SHORT_LIVED, AT_AGE, procedure=NOW, years=1)[0].is_simulated
+    assert assumed("measured", np.nan) == assumed(None, 1.0) == (3 + 4 + 5 + 6) / 4
+    assert assumed("measured", np.nan, recent_years=3) == (5 + 6) / 2
+    assert assumed(None, np.nan) == assumed("mean", 1.0) == 7.0  # which are assumptions
+    assert observed(SHORT_LIVED, AT_AGE, procedure=NOW, years=1)[0].future_biology == "measured"
 
 
 def test_xsa_goes_on_after_a_closure_that_follows_a_very_large_catch():
