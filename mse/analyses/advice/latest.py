@@ -5,7 +5,7 @@ import numpy as np
 from fishery_math.arrays import Array
 from mse.analyses.advice.record import last_weighted
 from mse.core.catch_fleets import CATCH
-from mse.core.data import IN_YEAR, Data
+from mse.core.data import IN_YEAR, WITH_CATCHES, Data
 from mse.core.errors import InputError
 from mse.core.ledger import Ledger
 from mse.core.places import listed, spans
@@ -80,9 +80,17 @@ def diagnose_late_catch(procedure: Procedure, data: Data, last: int, ledger: Led
     newest = max((last_with(data, index.values) or last for index in indices), default=last)
     is_in_year = any(index.available == IN_YEAR for index in indices) and newest == last + 1
     fit, comes_late = procedure.estimator, procedure.data_lag == 1
+    takes_early = isinstance(fit, AgeEstimator | Spict) or procedure.rule.takes_early
     if is_in_year and isinstance(fit, AgeEstimator) and (comes_late or not fit.takes_early):
         cure = "That needs a method with in_year_survey = true, and a data_lag other than 1."
         ledger.say(f"The fit does not use the surveys of {newest}. {cure}")
+    elif is_in_year and takes_early and not comes_late:
+        for name in procedure.follows(data):
+            index = data.indices[name]
+            if index.available == WITH_CATCHES and last_with(data, index.values) == newest:
+                text = f"the value of {newest} is not used, since the tests had it a year later."
+                cure = "To use it, set its in_year under [observation.indices]."
+                ledger.warn("not_in_year", f"{text} {cure}", name)
     if needs_catch(procedure, data) and newest > last and not is_in_year:
         in_year = (
             f" To use an index of {last + 1} as it is, set its in_year under [observation.indices]."
