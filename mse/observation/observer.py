@@ -9,8 +9,9 @@ import numpy as np
 from fishery_math.arrays import Array
 from fishery_math.equations.discards import Retention
 from fishery_math.equations.life import Biology
+from mse.core.assumptions import Assumptions
 from mse.core.catch_fleets import CATCH, CatchFleet
-from mse.core.data import Assumptions, Data
+from mse.core.data import Data
 from mse.core.distributions import values
 from mse.core.errors import BadKey, suggestion, under
 from mse.core.streams import Streams

@@ -5,7 +5,8 @@ from typing import NamedTuple
 
 from fishery_math.arrays import Array
 from fishery_math.equations.life import Biology
-from mse.core.data import Assumptions, Data
+from mse.core.assumptions import Assumptions
+from mse.core.data import Data
 from mse.core.real_series import BiologyErrors, RealSeries
 from operating_models.stock import Dimensions, Year
 

@@ -37,8 +37,11 @@ def has_discards(card: Scorecard, summary: pd.DataFrame) -> bool:
 
 
 def rebuilding_metrics(summary: pd.DataFrame) -> list[str]:
-    """Name the rebuilding time and any TMIN, unless the stock is rebuilt from the start."""
-    if (summary["rebuilding_years"] == 0.0).all():
+    """Name the rebuilding time and any TMIN, unless the stock needs no rebuilding.
+
+    If fish are caught before they spawn, a procedure can put a sound stock low in its first year.
+    """
+    if (summary[T_MIN if T_MIN in summary else "rebuilding_years"] == 0.0).all():
         return []
     return [name for name in _REBUILDING_HEADS if name in summary]
 

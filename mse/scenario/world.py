@@ -10,7 +10,7 @@ import numpy as np
 from fishery_math.arrays import Array, Flags
 from mse.conditioning.depletion import depletion_reached
 from mse.conditioning.history import Conditioning
-from mse.core.data import LifeValues
+from mse.core.assumptions import LifeValues
 from mse.core.diagnostics import Diagnostic
 from mse.core.distributions import draw, values
 from mse.core.errors import BadKey, under

@@ -10,7 +10,7 @@ from fishery_math.arrays import Array
 from fishery_math.equations.surplus import Growth
 from mse.conditioning.history import ConditionedHistory, Conditioning, HistorySettings
 from mse.conditioning.pooled import condition_pool
-from mse.core.data import Assumptions
+from mse.core.assumptions import Assumptions
 from mse.core.distributions import Correlation, PositiveValue, Spread, quantiles, values
 from mse.core.errors import BadKey
 from mse.core.options import Either, InputPath

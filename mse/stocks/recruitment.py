@@ -16,7 +16,7 @@ from mse.conditioning.recruitment import (
     resampled_errors,
     serial_correlation,
 )
-from mse.core.data import Assumptions
+from mse.core.assumptions import Assumptions
 from mse.core.distributions import (
     Correlation,
     Number,

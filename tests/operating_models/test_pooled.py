@@ -17,11 +17,12 @@ R, K, BIOMASS = np.array([0.3, 0.6]), np.array([1000.0, 800.0]), np.array([700.0
 ONES, PAIRS = np.ones(2), np.ones((2, 2))
 NOISE = np.random.default_rng(0).lognormal(0.0, 0.1, (2, 2, 4))
 FORCING = Forcing({"r": NOISE[..., 0]}, {"biomass": NOISE[..., 1], "shocks": NOISE})
+SEASON = np.array([[1.0, 1.0, 1.0, 1.0], [2.0, 1.5, 0.5, 0.0]])
 POOL = ProductionState(BIOMASS)
 CASES = {
     "continuous": (ProductionPopulation(R, K, Growth(1.0, False, 3.0), FORCING), POOL),
     "discrete": (ProductionPopulation(R, K, Growth(0.0, True, 3.0), FORCING), POOL),
-    "stochastic": (StochasticProductionPopulation(R, K, ONES, 4, FORCING), POOL),
+    "stochastic": (StochasticProductionPopulation(R, K, ONES, SEASON, FORCING), POOL),
     "delay": (
         DelayDifferencePopulation(
             delay.DelayBiology(0.2 * ONES, 0.0 * ONES, ONES, ONES),

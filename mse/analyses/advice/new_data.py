@@ -9,7 +9,8 @@ from typing import Any, NamedTuple, TypeVar
 
 from mse.analyses.advice.adopted import AdoptedProcedure
 from mse.analyses.advice.timed import refuse_fishing_years
-from mse.core.data import Assumptions, Data, Index
+from mse.core.assumptions import Assumptions
+from mse.core.data import Data, Index
 from mse.core.errors import BadKey, InputError
 from mse.core.ledger import Ledger
 from mse.core.requests import AgeRequest, SeriesRequest

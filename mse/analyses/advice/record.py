@@ -9,8 +9,9 @@ from fishery_math.arrays import Array, Flags, Integers
 from fishery_math.equations.discards import Retention
 from fishery_math.equations.life import Biology
 from mse.analyses.advice.timed import has_other_surveys, on_years, still_unknown, with_timed
+from mse.core.assumptions import Assumptions
 from mse.core.catch_fleets import CatchFleet
-from mse.core.data import Assumptions, Data, Index
+from mse.core.data import Data, Index
 from mse.core.ledger import Ledger
 from mse.core.places import spans
 from mse.readers.grid import spanning

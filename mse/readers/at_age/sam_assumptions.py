@@ -1,7 +1,7 @@
 """What a stock's files hold that only SAM reads: each fleet's extent, and the catches' weights."""
 
+from mse.core.assumptions import Assumptions
 from mse.core.catch_fleets import CATCH
-from mse.core.data import Assumptions
 from mse.core.sam_config import FleetSpan, Observation
 from mse.readers.at_age.biology import StockBiology
 from mse.readers.at_age.catch import Catch

@@ -13,8 +13,8 @@ from fishery_math.equations.cohorts import reported_f
 from fishery_math.equations.recruitment import equilibrium_ssb_batch
 from fishery_math.equations.seasons import edges_of
 from mse.conditioning.structure import StockStructure
+from mse.core.assumptions import LifeValues
 from mse.core.at_length import LengthOgive
-from mse.core.data import LifeValues
 from mse.core.distributions import values
 from mse.stocks.age_structured.future import Future
 from mse.stocks.age_structured.keys import AgeStructuredKeys
