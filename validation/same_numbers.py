@@ -60,6 +60,9 @@ def main(action: str, folder: str, *names: str) -> int:
         if action == "record":
             np.savez(file, **after)
             continue
+        if not file.exists():
+            print(f"{name:<24}was not recorded")
+            continue
         before = dict(np.load(file))
         moves = {key: difference(before[key], after.get(key)) for key in before}
         moved = sorted((key for key in moves if moves[key] > TOLERANCE), key=moves.get)[::-1]
