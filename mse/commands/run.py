@@ -19,7 +19,6 @@ from mse.results.provenance import Provenance, provenance
 from mse.results.scorecard import Scorecard
 from mse.results.trust import remember_code
 from mse.scenario.loading import ScenarioLike, overrides
-from mse.scenario.no_fishing import with_t_min
 from mse.scenario.plan import Plan, make_plan
 from mse.version import __version__
 
@@ -76,7 +75,7 @@ def run(
     only = [procedure] if isinstance(procedure, str) else procedure or ()
     changes = overrides(set, replicates=replicates, seed=seed)
     with compiling_ahead(1 if scheduler else jobs) as start:
-        plan = with_t_min(make_plan(scenario, changes, only=only, on_valid=start))
+        plan = make_plan(scenario, changes, only=only, on_valid=start)
     made_from = provenance(plan)
     with open_workers(jobs, scheduler) as workers:
         refuse_dependence(plan, workers)

@@ -8,18 +8,18 @@ from fishery_math.arrays import Array
 from mse.core.data import Data
 from mse.core.estimate import NO_FIT
 from mse.execution.interrupts import safe_place
-from mse.loop import Turn
+from mse.loop import AnnualCycle, Turn
+from mse.management.manager import Decision
 from mse.observation.strata import seen_from
 from mse.performance.catalogue import Catalogue
 from mse.performance.scoring import score
 from mse.results.pieces import Chunk, by_procedure
 from mse.results.variables import MOST_SAMPLED, OF_CONDITIONING, SAMPLE_PREFIX, VARIABLES, describe
-from mse.scenario.no_fishing import ssb_with_no_fishing
 from mse.scenario.plan import Plan
 from mse.scenario.schema import Scenario
 from mse.scenario.world import Case, World, asked_by_procedures, world_of
 from mse.simulation import Projection
-from operating_models.stock import FULFILLED, Stratum
+from operating_models.stock import FULFILLED, Harvest, Stratum
 
 _ALWAYS = (
     "biomass",
@@ -92,6 +92,14 @@ def _extras(case: Case, world: World) -> tuple[str, ...]:
     return case.scenario.operating_model.extras + discard_parts(case, world) + at_age
 
 
+def _ssb_with_no_fishing(world: World) -> Array:
+    """Return it by (replicate, projected year)."""
+    timeline, closed = world.streams.timeline, Harvest("f", np.zeros(len(world.streams.replicates)))
+    cycle = AnnualCycle(world.start.stock, world.states, timeline.history)
+    turns = cycle.until(timeline.length, lambda _t, _oracle: Decision(closed))
+    return np.column_stack([turn.year.ssb for turn in turns])
+
+
 def _blank(case: Case, world: World) -> Chunk:
     """Return a chunk with all that is known before management, and room for the rest."""
     procedures, timeline = case.scenario.procedures.values(), case.timeline
@@ -108,8 +116,8 @@ def _blank(case: Case, world: World) -> Chunk:
     for name in names:
         kind = describe(name)
         variables[name] = np.full(by_age if "age" in kind.dims else by_year, kind.blank, kind.dtype)
-    if case.has_t_min:
-        variables["ssb_no_fishing"] = ssb_with_no_fishing(world)
+    if case.scenario.output.t_min:
+        variables["ssb_no_fishing"] = _ssb_with_no_fishing(world)
     variables |= {f"history_{name}": values.T for name, values in world.past.items()}
     variables |= world.start.stock.reference._asdict() | world.parameters
     for name, driver in world.start.setup.drivers.items():

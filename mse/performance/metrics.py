@@ -21,7 +21,7 @@ from mse.performance.pooled import pooled_median
 _ROUNDING = 1e-9
 _TINY = 1e-300
 ZONES = ("green", "orange", "yellow", "red")  # neither; overfishing; overfished; both
-T_MIN = "t_min"  # which a run has only if its stock starts low
+T_MIN = "t_min"  # which a run has only with output.t_min
 Stored = Callable[[str], Any]  # gives a variable by its name, or None if there is none
 
 

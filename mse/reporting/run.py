@@ -7,7 +7,7 @@ from urllib.parse import unquote
 import numpy as np
 from markupsafe import Markup
 
-from mse.performance.metrics import MAIN_METRICS
+from mse.performance.metrics import MAIN_METRICS, T_MIN
 from mse.reporting import futures, run_tables
 from mse.reporting.browser.contents import page_contents
 from mse.reporting.browser.digest import Digests
@@ -30,7 +30,7 @@ from mse.reporting.verdict import (
     robustness_in_words,
 )
 from mse.results.finished import Results
-from mse.results.headline import has_discards, rebuilding_metrics
+from mse.results.headline import has_discards
 from mse.results.scorecard import swept_columns
 
 LARGEST = 9_500_000  # bytes, which leaves room under 10 MB for the scripts
@@ -184,7 +184,9 @@ def _performance(card: ReportCard) -> Iterator[Section]:
     if discards:
         text = "Every catch in this report includes the discards."
         yield metrics("Landings and discards", _DISCARDS, text)
-    if rebuilding := rebuilding_metrics(card.results.summary):
+    summary = card.results.summary
+    if T_MIN in summary or (summary["rebuilding_years"] != 0.0).any():
+        rebuilding = [name for name in ("rebuilding_years", T_MIN) if name in summary]
         text = (
             "The stock is rebuilt in the first year in which 95% of futures are at or above the limit, "
             "with any scenarios pooled by weight. It may fall back later, which the risk would show."

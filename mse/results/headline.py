@@ -36,16 +36,6 @@ def has_discards(card: Scorecard, summary: pd.DataFrame) -> bool:
     return "discard_rate" in card.columns and bool(summary["discard_rate"].any())
 
 
-def rebuilding_metrics(summary: pd.DataFrame) -> list[str]:
-    """Name the rebuilding time and any TMIN, unless the stock needs no rebuilding.
-
-    If fish are caught before they spawn, a procedure can put a sound stock low in its first year.
-    """
-    if (summary[T_MIN if T_MIN in summary else "rebuilding_years"] == 0.0).all():
-        return []
-    return [name for name in _REBUILDING_HEADS if name in summary]
-
-
 def headline(data: xr.Dataset, summary: pd.DataFrame) -> pd.DataFrame:
     """The main metrics and every one that is judged, each over the period that is judged."""
     card = Scorecard(data)
@@ -55,7 +45,8 @@ def headline(data: xr.Dataset, summary: pd.DataFrame) -> pd.DataFrame:
     shown = [card.maximised, *aims]
     judged = [card.columns[column][0] for column in shown]
     landings = ["mean_landings"] if has_discards(card, summary) else []
-    for name in dict.fromkeys([*_HEADS, *landings, *judged, *rebuilding_metrics(summary)]):
+    rebuilding = list(_REBUILDING_HEADS) if T_MIN in summary else []
+    for name in dict.fromkeys([*_HEADS, *landings, *judged, *rebuilding]):
         columns = [column for column in shown if card.columns[column][0] == name] or [name]
         for column in dict.fromkeys(columns):
             metric, rows = card.metric(column), with_ends(summary, column)

@@ -31,6 +31,9 @@ class Output(Options):
     by_fleet: bool = Field(
         False, description="Also store each fleet's catch, in a stock with ages."
     )
+    t_min: bool = Field(
+        False, description="Also project the futures with no fishing, for the metric `t_min`."
+    )
     unit: str = Field("", description='Of biomass and catch, such as "t". It only labels them.')
 
     @model_validator(mode="after")

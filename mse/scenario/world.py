@@ -47,7 +47,6 @@ class Case(NamedTuple):
     size: StockSize | None = None  # of its typical future
     life_history: LifeValues | None = None  # what its procedures are told
     histories: "Histories[World] | None" = None  # shared with cases that differ only in procedures
-    has_t_min: bool = False  # whether its futures are also projected with no fishing
 
 
 @dataclass(frozen=True)

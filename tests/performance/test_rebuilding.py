@@ -11,7 +11,6 @@ import mse
 from mse.performance.intervals import difference, expectation, extreme, rebuilding_time
 from mse.reporting.verdict import judge
 from mse.results.scorecard import Scorecard
-from mse.scenario.no_fishing import with_t_min
 from tests.support import POOL, in_chunks, scenario
 
 LOW = POOL | {"initial_depletion": 0.1, "sigma": 0.0}
@@ -77,7 +76,7 @@ def test_scenarios_are_pooled_by_weight_and_one_that_never_rebuilds_is_the_worst
 @pytest.fixture(scope="module")
 def results(tmp_path_factory):
     performance = {"periods": {"late": [4, 20]}, "objectives": {"rebuilding_years": {"max": 7}}}
-    table = study(performance=performance, replicates=100)
+    table = study(performance=performance, replicates=100, output={"t_min": True})
     return mse.run(table, out=tmp_path_factory.mktemp("rebuilding") / "run")
 
 
@@ -125,14 +124,16 @@ def test_a_scenario_that_never_rebuilds_counts_by_its_weight():
 @pytest.mark.parametrize("trajectories", [True, False])
 def test_t_min_is_the_time_of_a_closure_on_the_same_futures_in_any_chunks(trajectories):
     stock = POOL | {"sigma": 0.15, "history": {"years": 12, "f": 0.4}}
-    plan = with_t_min(mse.check(study(stock, replicates=12, output={"trajectories": trajectories})))
+    plan = mse.check(
+        study(stock, replicates=12, output={"trajectories": trajectories, "t_min": True})
+    )
     for chunk_size in (1, 12):
         data = in_chunks(plan, 1, chunk_size).isel(scenario=0)
         closed = data["below_limit"].sel(procedure="closed")
         assert closed.any() and (data["below_limit_no_fishing"] == closed).all()
 
 
-def test_a_stock_that_starts_above_the_limit_is_not_projected_with_no_fishing():
+def test_a_sound_stock_takes_no_time_and_t_min_is_simulated_only_on_request():
     results = mse.run(study(LOW | {"initial_depletion": 0.5}))
     assert list(results.summary["rebuilding_years"]) == [0, 0, 0]
     assert "ssb_no_fishing" not in results.data and "t_min" not in results.summary

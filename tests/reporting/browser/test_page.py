@@ -38,7 +38,7 @@ STUDY = scenario(STOCK, years=10, replicates=60, title=TITLE, performance=PERFOR
     "procedures": {name: {"rule": rule, **EXACT} for name, rule in RULES.items()},
     "sweep": {R: [0.3, 0.4, 0.5, 0.6]},
     "weights": {R: [1, 4, 2, 1]},
-    "output": {"unit": "t"},
+    "output": {"unit": "t", "t_min": True},
 }
 STANDINGS = "Procedures against the objectives"
 
