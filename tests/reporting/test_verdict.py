@@ -36,7 +36,7 @@ def test_any_metric_with_an_objective_is_in_the_headline_and_the_reports_tables(
     objectives = {"risk1_long": {"max": 0.1}, "lowest_ssb": {"min": 100}}
     results = mse.run(RECOVERING, set={"performance.objectives": objectives}, replicates=20)
     assert re.search(
-        r"Mean yearly risk \(long\) +Lowest spawning stock .*\n.* <16.2% +150 ", repr(results)
+        r"Mean yearly risk \(long\) +Lowest spawning stock\n.* <16.2% +150$", repr(results)
     )
     table = page_of(results, tmp_path).split("The main metrics")[1].split("</section>")[0]
     assert "Mean yearly risk" in table and "<td>years 11-20</td>" in table
