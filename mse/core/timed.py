@@ -12,7 +12,7 @@ import numpy as np
 from fishery_math.arrays import Array, Flags
 
 SAME_TIME = 0.006  # in years, by which a time that is written with two decimals can be out
-_WHOLE_YEAR = 0.05  # by which twelve such months can miss a year
+WHOLE_YEAR = 0.05  # by which twelve such months can miss a year
 _USUAL_YEARS = 5  # the latest, which show what error a series usually has
 
 
@@ -44,7 +44,7 @@ class TimedSeries(NamedTuple):
         """By (replicate, year), an index's mean, or the total of intervals that make a whole year."""
         totals, covered = (np.nansum(part, axis=2) for part in (self.values, self.length))
         if covered.any():
-            return np.where(np.abs(covered - 1.0) < _WHOLE_YEAR, totals, np.nan)
+            return np.where(np.abs(covered - 1.0) < WHOLE_YEAR, totals, np.nan)
         counts = np.isfinite(self.values).sum(axis=2)
         return np.asarray(totals / np.where(counts, counts, np.nan))
 

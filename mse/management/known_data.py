@@ -5,11 +5,10 @@ from dataclasses import replace
 import numpy as np
 
 from mse.core.data import Data
+from mse.core.requests import AgeRequest
 from mse.estimators.at_age.forecast import mean_of_last
 from mse.estimators.at_age.options import AgeOptions
 from mse.estimators.base import Estimator
-
-_RECENT_YEARS = 5  # for an estimator that has no such option
 
 
 def _with_zeros(data: Data) -> Data:
@@ -42,6 +41,6 @@ def known_data(data: Data, t: int, data_lag: int, estimator: Estimator) -> Data:
     early, past = known.early, known.biology
     if not (early and early.biology and past and catches > 0 and _is_weighed(data, catches)):
         return known
-    years = estimator.recent_years if isinstance(estimator, AgeOptions) else _RECENT_YEARS
-    recent = mean_of_last(past.catch_weight, max(years - 1, 1))[:, None]
+    years = (estimator if isinstance(estimator, AgeOptions) else AgeRequest()).years_before_early
+    recent = mean_of_last(past.catch_weight, years)[:, None]
     return replace(known, early=replace(early, biology=early.biology._replace(catch_weight=recent)))

@@ -9,7 +9,7 @@ from fishery_math.arrays import Array, Flags, Integers
 from fishery_math.equations.cohorts import reported_f
 from fishery_math.numerics.arithmetic import ratio
 from mse.core.at_age import positions, scaled_to_one, tabulate
-from mse.core.data import Index, SamIndexKind
+from mse.core.data import TOTALS, Index, SamIndexKind
 from mse.core.distributions import values
 from mse.core.errors import BadKey
 from mse.core.real_series import RECENT_VALUES, LinkedErrors
@@ -23,7 +23,6 @@ from operating_models.stock import AgedYear, Dimensions, DividedYear, Season, St
 
 _MID_YEAR = 0.5, 0.5
 _OF_THE_FISHERY = "catch", "fishable_biomass", "effort"  # the kinds that follow the year's F
-_STAND_INS = "total_catch", "total_landings"  # for the real years that have no catch at age
 
 
 @dataclass(frozen=True)
@@ -179,7 +178,7 @@ def _still_running(
     One that ended before the `caught` years with real catches did starts again only if the study
     gives it `options`.
     """
-    if index.kind in _STAND_INS:
+    if index.kind in TOTALS:
         if options is not None:
             problem = "stands in for the real years with no catch at age (keyBiomassTreat 3 or 4)"
             raise BadKey("", f"{problem}, and cannot go on. Set observation.catch_cv instead.")

@@ -5,7 +5,7 @@ import numpy as np
 from fishery_math.arrays import Array
 from mse.analyses.advice.record import last_weighted
 from mse.core.catch_fleets import CATCH
-from mse.core.data import IN_YEAR, WITH_CATCHES, Data
+from mse.core.data import IN_YEAR, TOTALS, WITH_CATCHES, Data
 from mse.core.errors import InputError
 from mse.core.ledger import Ledger
 from mse.core.places import listed, spans
@@ -23,9 +23,7 @@ def last_with(data: Data, values: Array) -> int | None:
 
 def last_with_catch(data: Data, catch: Array) -> int | None:
     """The last year that has this `catch`, or one of the totals that stand in for it in SAM."""
-    totals = [
-        i.values for i in data.indices.values() if i.kind in ("total_catch", "total_landings")
-    ]
+    totals = [i.values for i in data.indices.values() if i.kind in TOTALS]
     years = [last_with(data, values) for values in (catch, *totals)]
     return max((year for year in years if year is not None), default=None)
 

@@ -7,9 +7,10 @@ from mse.core.diagnostics import Diagnostic, warning
 from mse.core.errors import BadKey, under
 from mse.core.estimate import Estimate
 from mse.estimators.base import Reconstruction
+from mse.estimators.spict.advice import LIMIT, TRIGGER
 from mse.performance.ices import TITLES, Ices
 
-_SHARES_OF_B_MSY = {"b_lim": 0.3, "b_trigger": 0.5}  # ICES's, for a production model
+_SHARES_OF_B_MSY = {"b_lim": LIMIT, "b_trigger": TRIGGER}  # ICES's, for a production model
 _USUAL_ORDER = (
     ("f_msy", "f_pa"),
     ("f_msy_upper", "f_pa"),

@@ -16,23 +16,8 @@ if TYPE_CHECKING:  # a kernel is compiled again when any file that it imports ha
     from mse.core.catch_fleets import CatchFleet
     from mse.core.data import Data, Index
 
-# What an index measures. Only SAM can predict those after the first three.
-NUMBERS, SSB, EXPLOITABLE = range(3)
-CATCH_INDEX, FISHABLE, TOTAL_CATCH, TOTAL_LANDINGS, TOTAL_BIOMASS, TOTAL_NUMBERS, EFFORT = range(
-    3, 10
-)
-_KINDS = {
-    "ssb": SSB,
-    "biomass": EXPLOITABLE,
-    "cpue": EXPLOITABLE,
-    "catch": CATCH_INDEX,
-    "fishable_biomass": FISHABLE,
-    "total_catch": TOTAL_CATCH,
-    "total_landings": TOTAL_LANDINGS,
-    "total_biomass": TOTAL_BIOMASS,
-    "total_numbers": TOTAL_NUMBERS,
-    "effort": EFFORT,
-}
+NUMBERS, SSB, EXPLOITABLE, ONLY_FOR_SAM = range(4)  # what an index measures
+_KINDS = {"ssb": SSB, "biomass": EXPLOITABLE, "cpue": EXPLOITABLE}
 
 
 class IndexSeries(NamedTuple):
@@ -193,7 +178,7 @@ def _series_of(index: "Index", source: int, ages: Integers) -> Iterator[_OneSeri
     """Split an index into the series that a model with these ages can predict."""
     top, season = ages.size - 1, index.season
     if index.kind != "numbers_at_age":
-        yield _OneSeries(_KINDS[index.kind], 0, top, season, source, index.values)
+        yield _OneSeries(_KINDS.get(index.kind, ONLY_FOR_SAM), 0, top, season, source, index.values)
         return
     for column, a in enumerate((index.ages - ages[0]).tolist()):
         is_plus_group = index.plus_group and (column == index.ages.size - 1 or a == top)

@@ -22,7 +22,7 @@ from mse.estimators.assumptions import AssumesRecruitment
 from mse.estimators.at_age import support, unknown_biology
 from mse.estimators.at_age.forecast import Averaging, Forecast, forecast_from, proxy_points
 from mse.estimators.at_age.inputs import (
-    EXPLOITABLE,
+    ONLY_FOR_SAM,
     AgeFit,
     AgeInputs,
     fitted_biology,
@@ -92,6 +92,11 @@ class AgeOptions(AssumesRecruitment, Reconstruction):
     def takes_early(self) -> bool:
         """Whether it uses the surveys of the year after the last catch."""
         return False
+
+    @property
+    def years_before_early(self) -> int:
+        """How many years stand in for one with only surveys, which is among the `recent_years`."""
+        return max(self.recent_years - 1, 1)
 
     def usable(self, inputs: AgeInputs) -> AgeInputs:
         """Drop the series that the method cannot use."""
@@ -209,7 +214,7 @@ class AgeOptions(AssumesRecruitment, Reconstruction):
             data = data.with_ages(data.ages.size + 1)
         inputs = make_inputs(data)._replace(early=early)
         if not self.has_sam_data:
-            inputs = inputs.only(inputs.series.kind <= EXPLOITABLE)
+            inputs = inputs.only(inputs.series.kind != ONLY_FOR_SAM)
         return self.usable(inputs)
 
     def fbar(self, inputs: AgeInputs, data: Data) -> slice:

@@ -7,7 +7,7 @@ from mse.estimators.spict import forecast
 from mse.estimators.spict.fit import SpictFit
 
 # The percentile of the catch, and the shares of B at MSY below which F falls, and is 0.
-_PERCENTILE, _TRIGGER, _LIMIT = 35.0, 0.5, 0.3
+_PERCENTILE, TRIGGER, LIMIT = 35.0, 0.5, 0.3
 
 
 def ices_rule(fit: SpictFit, opening: int, first_year: int, years: int) -> pd.DataFrame:
@@ -18,11 +18,11 @@ def ices_rule(fit: SpictFit, opening: int, first_year: int, years: int) -> pd.Da
     f_msy = forecast.median(points["f_msy"])
     for year in range(first_year + opening, first_year + opening + years):
         status, pressure = stock.log_b - points["b_msy"], stock.log_f - points["f_msy"]
-        share = np.minimum(forecast.median(status) / _TRIGGER, 1.0)
-        f = np.where(forecast.median(status) < _LIMIT, 0.0, share * f_msy)
+        share = np.minimum(forecast.median(status) / TRIGGER, 1.0)
+        f = np.where(forecast.median(status) < LIMIT, 0.0, share * f_msy)
         catch = stock.at_f(f).fished()[0]
         # The earlier rule is cautious about the biomass and about F as well, but has no limit.
-        cautious_share = np.minimum(forecast.percentile(status, _PERCENTILE) / _TRIGGER, 1.0)
+        cautious_share = np.minimum(forecast.percentile(status, _PERCENTILE) / TRIGGER, 1.0)
         cautious_f = f_msy * forecast.percentile(pressure, _PERCENTILE) / forecast.median(pressure)
         cautious_catch = stock.at_f(cautious_share * cautious_f).fished()[0]
         row = {

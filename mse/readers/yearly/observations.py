@@ -8,11 +8,9 @@ import numpy as np
 from fishery_math.arrays import Array, Flags, Integers
 from mse.core.ledger import Ledger
 from mse.core.places import spans
-from mse.core.timed import TimedSeries
+from mse.core.timed import WHOLE_YEAR, TimedSeries
 from mse.readers.tables.numbers import Exact
 from mse.readers.tables.table import DataTable
-
-_WHOLE_YEAR = 0.05  # by which twelve months can miss a year, if their times have two decimals
 
 
 class Observations(NamedTuple):
@@ -44,7 +42,7 @@ class Observations(NamedTuple):
         """The total of a whole year's intervals, or the mean of an index's values above 0."""
         within = self.only(self.years == year)
         if self.are_totals:
-            is_whole = abs(within.length.sum() - 1.0) < _WHOLE_YEAR
+            is_whole = abs(within.length.sum() - 1.0) < WHOLE_YEAR
             return float(within.values.sum()) if is_whole else np.nan
         return float(within.values.sum() / max(np.count_nonzero(within.values), 1))
 

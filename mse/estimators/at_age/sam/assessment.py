@@ -9,12 +9,12 @@ import pandas as pd
 from fishery_math.arrays import Array
 from fishery_math.numerics.laplace.inference import Optimum
 from fishery_math.numerics.laplace.residuals import one_step_ahead
+from mse.core.data import TOTALS
 from mse.core.diagnostics import Diagnostic, note, warning
 from mse.core.places import cells, listed
 from mse.estimators.at_age.assessment import at_age_table
 from mse.estimators.at_age.sam.field_report import biology_table, diagnose_fields
 from mse.estimators.at_age.sam.fit import SamFit
-from mse.estimators.at_age.sam.fleets import TOTALS
 from mse.estimators.at_age.sam.observations import stated_years
 from mse.estimators.at_age.sam.setting import PLUS_F
 from mse.estimators.at_age.support import IMPOSSIBLE_F

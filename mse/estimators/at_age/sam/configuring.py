@@ -6,7 +6,7 @@ import numpy as np
 
 from fishery_math.arrays import Flags, Integers
 from mse.core.at_age import positions
-from mse.core.data import BIOMASS_TREATMENTS, Data
+from mse.core.data import BIOMASS_TREATMENTS, TOTALS, Data
 from mse.core.places import listed
 from mse.core.sam_config import FleetSpan, SamConfig, stated_ages
 from mse.estimators.at_age.inputs import AgeInputs
@@ -17,7 +17,7 @@ from mse.estimators.at_age.sam.configuration import (
     YearlyKeys,
 )
 from mse.estimators.at_age.sam.fields import check_means, fields_of
-from mse.estimators.at_age.sam.fleets import TOTALS, SamFleet
+from mse.estimators.at_age.sam.fleets import SamFleet
 from mse.estimators.at_age.sam.keys import KeyReader
 
 _TREATMENTS: Mapping[str, int] = {kind: code for code, kind in BIOMASS_TREATMENTS.items()}

@@ -11,7 +11,7 @@ from fishery_math.equations.discards import Retention
 from fishery_math.equations.life import Biology
 from fishery_math.numerics.arithmetic import ratio
 from fishery_math.numerics.laplace.inference import MultivariateNormal, Optimum
-from mse.core.data import Data
+from mse.core.data import TOTALS, Data
 from mse.core.diagnostics import Diagnostic
 from mse.core.errors import BadKey
 from mse.core.ledger import Ledger
@@ -22,7 +22,6 @@ from mse.core.streams import Streams
 from mse.estimators.at_age.draws import DrawnAges, DrawnFleet
 from mse.estimators.at_age.sam import assessment, future_errors
 from mse.estimators.at_age.sam.fit import SamFit
-from mse.estimators.at_age.sam.fleets import TOTALS
 from mse.estimators.at_age.sam.setting import SamSetting
 from mse.estimators.drawable import DrawableFit, FailedFit, Uncertainty, not_converged
 

@@ -12,7 +12,7 @@ from pydantic import Field, PrivateAttr, model_validator
 from fishery_math.numerics.laplace.fit import IN_LOOP, ON_REAL_DATA
 from fishery_math.numerics.laplace.inference import Optimum
 from mse.core.catch_fleets import CATCH
-from mse.core.data import Data
+from mse.core.data import TOTALS, Data
 from mse.core.diagnostics import Diagnostic, failures
 from mse.core.errors import BadKey
 from mse.core.estimate import REFERENCE_POINTS, Estimate
@@ -29,7 +29,7 @@ from mse.estimators.at_age.inputs import EXPLOITABLE, AgeInputs
 from mse.estimators.at_age.sam import accounting, assessment, draws, plus_group
 from mse.estimators.at_age.sam.configuring import catch_fleets_in, configuration_of, fbar_range
 from mse.estimators.at_age.sam.fit import SamFit
-from mse.estimators.at_age.sam.fleets import TOTALS, fleets_of
+from mse.estimators.at_age.sam.fleets import fleets_of
 from mse.estimators.at_age.sam.plus_group import PlusGroupChoice
 from mse.estimators.at_age.sam.projection import ForecastingSam
 from mse.estimators.at_age.sam.search import check_fixed
@@ -106,7 +106,7 @@ class Sam(ForecastingSam):
         return self.with_weights(request)._replace(
             all_surveys=True,
             late_surveys=self.in_year_survey,
-            years_before_early=max(self.recent_years - 1, 1),
+            years_before_early=self.years_before_early,
             for_sam=True,
             sam_config=self._config,
         )

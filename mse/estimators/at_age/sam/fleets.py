@@ -11,8 +11,6 @@ from mse.core.data import Data, IndexKind, SamIndexKind
 from mse.core.sam_config import FleetSpan
 from mse.estimators.at_age.inputs import AgeInputs
 
-TOTALS = ("total_catch", "total_landings")  # these stand in for a catch at age, and have no keys
-
 
 class SamFleet(NamedTuple):
     """Anything that has a row in model.cfg."""

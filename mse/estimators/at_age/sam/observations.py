@@ -6,9 +6,9 @@ import numpy as np
 
 from fishery_math.arrays import Integers
 from fishery_math.numerics.laplace.model import Model
+from mse.core.data import TOTALS
 from mse.estimators.at_age.sam.correlations import by_distance, correlations
 from mse.estimators.at_age.sam.error_sizes import linked_log_sd
-from mse.estimators.at_age.sam.fleets import TOTALS
 from mse.estimators.at_age.sam.predictions import Predictions
 from mse.estimators.at_age.sam.setting import SamSetting
 from mse.estimators.at_age.sam.stock_year import Term

@@ -6,10 +6,11 @@ from typing import NamedTuple
 import numpy as np
 
 from fishery_math.arrays import Array, Flags
+from mse.core.data import TOTALS
 from mse.estimators.at_age.inputs import AgeInputs
 from mse.estimators.at_age.sam.configuration import Configuration
 from mse.estimators.at_age.sam.fields import Field
-from mse.estimators.at_age.sam.fleets import TOTALS, SamFleet
+from mse.estimators.at_age.sam.fleets import SamFleet
 
 PLUS_F = "logPlusGroupF_0"  # the log of the plus group's F over that of the age before
 _OF_FISHING = ("catch", "effort", *TOTALS)  # the indices that are 0 in a closed year

@@ -105,9 +105,10 @@ def _recruitment(setting: SamSetting, log_n: Array, guess: StartingGuess) -> Ite
         for key in range(periods.size):
             yield _held_unless(key in periods.by_year[1:], Parameter(f"rec_pars_{key}", log_r, 0.2))
         return
-    log_ssb = mean_of_known(rough_log_ssb(setting, log_n))
+    yearly_log_ssb = rough_log_ssb(setting, log_n)
+    log_ssb = mean_of_known(yearly_log_ssb)
     if model == RecruitmentModel.HOCKEY_STICK:
-        log_a, log_b = log_r, np.quantile(rough_log_ssb(setting, log_n), guess.break_quantile, 1)
+        log_a, log_b = log_r, np.quantile(yearly_log_ssb, guess.break_quantile, 1)
     else:  # crowding halves the recruits there
         log_a = log_r - log_ssb + math.log(2.0)
         log_b = math.log(math.log(2.0)) - log_ssb if model == RecruitmentModel.RICKER else -log_ssb
