@@ -214,6 +214,16 @@ def diagnose_closures(catch: Grid, series: str = "") -> Grid:
     return catch.noting(f"it is 0 {where} {{cells}}, so there was no fishing.", closed)
 
 
+def diagnose_zeros_for_sam(catch: Grid) -> Grid:
+    """In files that were written for SAM's R package, a year of zeros may not be a closure."""
+    closed = np.asarray((catch.values == 0.0).all(axis=1, keepdims=True))
+    problem = (
+        f"'{catch.name}' is 0 at every age in {{cells}}. That means no fishing here, but an unknown "
+        "catch to SAM's R package. To fit it as R does, write NA."
+    )
+    return catch.suspecting("zero_catch_for_sam", closed, problem)
+
+
 def _placeholders(index: Grid) -> Flags:
     """Flag the zeros between an index's values, if they are so many that they must mark years off."""
     begun = np.logical_or.accumulate(index.positive)

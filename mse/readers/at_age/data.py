@@ -16,6 +16,7 @@ from mse.core.requests import AgeRequest
 from mse.readers.at_age.biology import StockBiology, read_biology
 from mse.readers.at_age.catch import Catch, through_early_year, whole_catch
 from mse.readers.at_age.catch_fleets import catch_fleets, read_fleet_numbers
+from mse.readers.at_age.files import find_files
 from mse.readers.at_age.indices import read_indices
 from mse.readers.at_age.landings import (
     fleet_retentions,
@@ -29,7 +30,8 @@ from mse.readers.at_age.sam_assumptions import sam_assumptions, written_spans
 from mse.readers.at_age.sam_config import config_with
 from mse.readers.at_age.sam_fleets import apply_index_kinds, keeps_fleets_apart
 from mse.readers.at_age.sources import StockTables, gather
-from mse.readers.tables.finding import Source, name_of
+from mse.readers.diagnose import diagnose_zeros_for_sam
+from mse.readers.tables.finding import Source, name_of, paths_among
 
 _IN_CATCH_WEIGHT = (
     "catch",
@@ -97,6 +99,8 @@ def _catch(source: Source, tables: StockTables, request: AgeRequest) -> Catch:
     if any(fleet.kind in ("ssb", "biomass") for fleet in tables.fleets.values()):
         apply_index_kinds(config or config_with(source, whole=False), tables, request.for_sam)
     catch = whole_catch(tables, request, name_of(source), apart)
+    if config and config.entries and any(map(find_files, paths_among(source))):
+        catch = catch._replace(numbers=diagnose_zeros_for_sam(catch.numbers))
     catch = through_early_year(catch, tables) if request.early else catch
     return catch._replace(
         indexed=tables.years_indexed(_IN_CATCH_WEIGHT, catch.extent.years)[:, None]

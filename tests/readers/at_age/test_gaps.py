@@ -5,7 +5,10 @@ import pandas as pd
 import pytest
 
 import mse
+from mse.core.reading import Reading
+from mse.core.requests import AgeRequest
 from mse.readers.at_age.data import read_age_data
+from mse.readers.requests import read_request
 from tests.readers.stocks import aged, long, named, write_coded, write_sam, write_table
 from tests.support import FAULTS, SHARED, needs_shared
 
@@ -240,3 +243,19 @@ def test_a_reader_that_forgets_a_column_or_file_reports_it(tmp_path):
 def test_cods_file_of_discard_weights_is_listed_and_its_fleet_count_is_said():
     read = fit(SHARED / "data/cod", "xsa").read
     assert "Not used: dw.dat." in read and "but it holds 2" in read
+
+
+def test_a_year_of_zeros_in_files_written_for_sam_must_be_called_unknown_or_closed(tmp_path):
+    year = int(STOCK["cn"].index[10])
+
+    def catch(name, value, config=True, **keys):
+        (folder := tmp_path / name).mkdir()
+        write_sam(folder, STOCK | {"cn": blanked(STOCK["cn"], year, value=value)})
+        if config:
+            (folder / "model.cfg").write_text("$corFlag\n2\n")
+        return read_request(AgeRequest(for_sam=True), folder, Reading(**keys)).catch[0, 10]
+
+    with pytest.raises(mse.InputError, match=f"0 at every age in {year}.*NA.*accept.catch={year}"):
+        catch("zeros", 0.0)
+    assert np.isnan(catch("unknown", np.nan))
+    assert catch("closed", 0.0, accept={"catch": [year]}) == catch("plain", 0.0, config=False) == 0

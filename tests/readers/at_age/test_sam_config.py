@@ -6,8 +6,11 @@ import numpy as np
 import pytest
 
 import mse
+from mse.core.reading import Reading
+from mse.core.requests import AgeRequest
 from mse.readers.at_age.data import read_age_data
 from mse.readers.at_age.sam_config import read_config
+from mse.readers.requests import read_request
 from tests.readers.stocks import aged, read_for_sam, write_config, write_fleets, write_sam
 
 STOCK = aged()
@@ -81,7 +84,8 @@ def test_zeros_in_a_year_with_a_total_catch_are_no_closure_for_any_method(tmp_pa
     catch = STOCK["cn"].copy()
     catch.loc[[2005, 2010]] = 0.0
     with_index(tmp_path, 3, TONNES.loc[2010:2010], cn=catch)
-    for data in read_for_sam(tmp_path), read_age_data(tmp_path).data:
+    for_sam = read_request(AgeRequest(for_sam=True), tmp_path, Reading(accept={"catch": [2005]}))
+    for data in for_sam, read_age_data(tmp_path).data:
         assert not data.catch_at_age[0, 4].any() and np.isnan(data.catch_at_age[0, 9]).all()
 
 

@@ -25,6 +25,7 @@ HELD = {
     "baltic_herring": {"itrans_rho_0": 2.0, "logSdLogFsta_1": -1.5},
 }
 ALL = slice(None)
+CLOSED = {"catch": [FIRST_YEAR + 3]}  # the separable stock is not fished in its fourth year
 
 
 def assess(folder, **options):
@@ -94,10 +95,11 @@ def test_the_r_packages_fits_are_reproduced(tmp_path, case):
 def test_the_likelihood_is_that_of_a_model_in_which_missing_values_are_states(
     tmp_path, stock, gaps
 ):
+    reading = Reading(accept=CLOSED) if stock is stocks.separable else Reading()
     stock = stock(years=6)
     states, logs = written(stock, tmp_path, gaps)
     sam = validate(AnyEstimator, {"type": "sam"})
-    data = read_for(sam, tmp_path, Reading())
+    data = read_for(sam, tmp_path, reading)
     model, _ = model_of(sam.setting(sam.inputs(data), data), {})
     model.first_states[0] = states.ravel()
     theta = np.array([PARAMETERS[parameter.name] for parameter in model.parameters])
@@ -170,7 +172,7 @@ def test_a_total_is_the_catch_of_its_year(tmp_path):
 def test_a_separable_f_is_0_in_a_closed_year_and_its_intervals_hold_the_truth(tmp_path):
     stock = stocks.separable(years=30)
     states, _ = written(stock, tmp_path)
-    series, ssb = assess(tmp_path).series, stock.ssb(states)
+    series, ssb = assess(tmp_path, accept=CLOSED).series, stock.ssb(states)
     assert series.loc[3, ["f_low", "f", "f_high"]].tolist() == [0.0] * 3
     assert ((series["ssb_low"] < ssb) & (ssb < series["ssb_high"])).mean() > 0.8
 
@@ -212,10 +214,11 @@ def test_the_scale_of_the_weights_changes_only_the_errors_that_they_divide(tmp_p
 def test_an_entry_that_has_no_effect_is_named(tmp_path):
     stock = stocks.separable(years=25)
     _, logs = written(stock, tmp_path)
-    plain, only_kind_5 = assess(tmp_path), [[-1] * 4] * 4 + [stocks.first(0)] + [[-1] * 4] * 2
+    plain = assess(tmp_path, accept=CLOSED)
+    only_kind_5 = [[-1] * 4] * 4 + [stocks.first(0)] + [[-1] * 4] * 2
     entries = {"keyQpow": only_kind_5, "predVarObsLink": only_kind_5, "constRecBreaks": [2010]}
     changed(stock, **entries, keyXtraSd=[[2, 2005, 4, 0]]).write(tmp_path, logs)
-    fit = assess(tmp_path)
+    fit = assess(tmp_path, accept=CLOSED)
     assert fit["negative_log_likelihood"] == pytest.approx(plain["negative_log_likelihood"])
     said = " ".join(fit.warnings)
     assert all(f"{name} has no effect" in said for name in [*entries, "keyXtraSd"])
